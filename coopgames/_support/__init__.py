@@ -1,0 +1,1 @@
+"""What every layer shares: errors, limits, tolerances, progress and the LP solver."""

@@ -1,0 +1,100 @@
+"""A linear program that grows by rows and is solved again from its last basis, with HiGHS."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coopgames._support.arrays import Floats, Integers
+from coopgames._support.errors import RuleError
+from coopgames._support.tolerance import SOLVER
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    point: Floats
+    duals: Floats
+
+
+def _spread(values: ArrayLike, count: int) -> Floats:
+    return np.full(count, values, dtype=float)
+
+
+class LinearProgram:
+    """Minimise cost·x within bounds on x and on each row. Callers scale their numbers to 1."""
+
+    def __init__(self, cost: Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+        import highspy
+
+        self._status = highspy.HighsModelStatus
+        self._highs = highspy.Highs()
+        for option, value in {
+            "output_flag": False,
+            "parallel": "off",
+            "presolve": "off",
+            "primal_feasibility_tolerance": SOLVER,
+            "dual_feasibility_tolerance": SOLVER,
+        }.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.addVars(len(cost), _spread(lower, len(cost)), _spread(upper, len(cost)))
+        self.set_cost(cost)
+
+    def set_cost(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def bound_columns(self, columns: Integers, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        self._highs.changeColsBounds(
+            count, columns.astype(np.int32), _spread(lower, count), _spread(upper, count)
+        )
+
+    def add_rows(
+        self,
+        weights: ArrayLike,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        columns: ArrayLike | None = None,
+    ) -> None:
+        """Add one row for each row of `weights`; `columns` says where each weight belongs."""
+        matrix = np.atleast_2d(np.asarray(weights, dtype=float))
+        count, used = len(matrix), matrix != 0
+        places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
+        sizes = used.sum(axis=1)
+        self._highs.addRows(
+            count,
+            _spread(lower, count),
+            _spread(upper, count),
+            int(sizes.sum()),
+            (np.cumsum(sizes) - sizes).astype(np.int32),
+            np.broadcast_to(places, matrix.shape)[used].astype(np.int32),
+            matrix[used],
+        )
+
+    def delete_rows(self, rows: Integers) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def solve(self) -> Solution | None:
+        """The optimum, or None if no point is feasible."""
+        # A stale basis can mislead the solver, so only a cold start may report failure.
+        for _ in range(2):
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status == self._status.kOptimal:
+                found = self._highs.getSolution()
+                return Solution(np.array(found.col_value), np.array(found.row_dual))
+            self._highs.clearSolver()
+        if status in (self._status.kInfeasible, self._status.kUnboundedOrInfeasible):
+            return None
+        raise RuleError(
+            f"the LP solver failed ({self._highs.modelStatusToString(status)}). "
+            "Bring the game's largest and smallest values closer together."
+        )
+
+    def optimum(self) -> Solution:
+        """Solve a program that is known to be feasible."""
+        solution = self.solve()
+        if solution is None:
+            raise RuleError(
+                "the LP solver lost precision. "
+                "Bring the game's largest and smallest values closer together."
+            )
+        return solution

@@ -1,0 +1,90 @@
+"""What long work tells the user, and when it gives up."""
+
+import logging
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Self
+
+from coopgames._support.errors import RuleError
+
+LOGGER = logging.getLogger("coopgames")
+_QUIET_SECONDS = 2.0
+
+_shown: ContextVar[bool] = ContextVar("shown", default=False)
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+
+def notice(message: str) -> None:
+    """Tell the user of a choice made for them, as a warning of the logger `coopgames`."""
+    LOGGER.warning("%s", message)
+
+
+@contextmanager
+def showing_progress(shown: bool = True) -> Iterator[None]:
+    token = _shown.set(shown)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+@contextmanager
+def giving_up_after(seconds: float) -> Iterator[None]:
+    """Make each `Progress` inside raise RuleError once it cannot finish in time."""
+    token = _deadline.set(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+class Progress:
+    """A bar on standard error that appears only if the work proves long.
+
+    Work inside it shows no bar of its own.
+    """
+
+    def __init__(self, label: str, total: int | None = None, done: int = 0) -> None:
+        self._label, self._total, self._done = label, total, done
+        self._started = time.monotonic()
+        self._visible = _shown.get()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        self._token = _shown.set(False)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _shown.reset(self._token)
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, steps: int = 1) -> None:
+        self._done += steps
+        spent = time.monotonic() - self._started
+        self._give_up_if_late(spent)
+        if self._bar is not None:
+            self._bar.update(steps)
+        elif self._visible and spent > _QUIET_SECONDS and self._done != self._total:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=self._total,
+                initial=self._done,
+                unit="",
+                leave=False,
+                mininterval=0.2 if sys.stderr.isatty() else 5,
+            )
+
+    def _give_up_if_late(self, spent: float) -> None:
+        left = _deadline.get() - time.monotonic()
+        # Start-up and compiling would spoil an earlier forecast.
+        settled = spent > 5 * _QUIET_SECONDS and self._done
+        ahead = spent * (self._total / self._done - 1) if settled and self._total else 0.0
+        if self._done != self._total and ahead / 2 > left:
+            raise RuleError("it would take too long at this size. Raise --time-limit to wait.")

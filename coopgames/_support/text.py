@@ -1,0 +1,84 @@
+"""Names and numbers as they appear in messages."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str) -> str:
+    r"""Spell out control characters, so that a name cannot style or reorder what is shown.
+
+    >>> print(printable("red\x1b[31m"))
+    red\x1b[31m
+    """
+    if text.isprintable():
+        return text
+    return "".join(
+        character.encode("unicode_escape").decode()
+        if unicodedata.category(character) in {"Cc", "Cs", "Zl", "Zp"}
+        or character in _DIRECTION_MARKS
+        else character
+        for character in text
+    )
+
+
+def tidy(text: str) -> str:
+    """Drop the differences that nobody can see: outer spaces and how accents are composed."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def shorten(text: str, most: int = 60) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def quoted(value: object) -> str:
+    return f"'{shorten(value)}'" if isinstance(value, str) else shorten(str(value))
+
+
+def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
+    """Join names as in a sentence.
+
+    >>> listing(["A", "B", "C"]), listing(["A", "B", "C", "D"], most=2)
+    ('A, B and C', 'A, B and 2 more')
+    """
+    shown = [shorten(name) for name in names[:most]]
+    if len(names) > most:
+        return f"{', '.join(shown)} and {len(names) - most:,} more"
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def choices(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest known one, or else all of them."""
+    options = {option.casefold(): option for option in known}
+    close = difflib.get_close_matches(word.casefold()[:200], options, n=1, cutoff=0.7)
+    if close:
+        return f"Did you mean {quoted(options[close[0]])}?"
+    return f"Choose from {listing(list(options.values()), most=25, last='or')}."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def money(amount: float, scale: float | None = None) -> str:
+    """Two decimals, or significant digits where cents would hide amounts the size of `scale`.
+
+    >>> money(1234.5), money(0.00025), money(-1e-12, scale=100)
+    ('1,234.50', '0.00025', '0.00')
+    """
+    size = abs(amount if scale is None else scale)
+    if 0 < size < 0.1 or abs(amount) >= 1e18:
+        return f"{amount if abs(amount) > size * 1e-9 else 0:.4g}"
+    return f"{amount:z,.2f}"
+
+
+def quantity(amount: float) -> str:
+    """A number of units or a price, without needless zeros. NaN is a blank."""
+    if amount != amount:
+        return ""
+    if 0 < abs(amount) < 10 or abs(amount) >= 1e18:
+        return f"{amount:.4g}"
+    return f"{amount:z,.2f}".removesuffix(".00")

@@ -1,0 +1,15 @@
+"""Every tolerance. All are relative, so the unit of money never changes a verdict."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats, remaining
+
+TOLERANCE = 1e-9  # two amounts this close, relative to the money at stake, are equal
+NOISE = 1e-13  # what float64 arithmetic may lose, relative to the amounts it adds
+SOLVER = 1e-10  # of linear programs, which are scaled to 1 first
+CENT = 0.01
+
+
+def per_period(costs: Floats, bills: Floats) -> Floats:
+    """The largest excess that counts as none, for the subgame that starts in each period."""
+    return TOLERANCE * remaining(np.abs(costs)) + NOISE * float(np.abs(bills).sum())

@@ -1,0 +1,1 @@
+"""Reading game files, tables and splits. Knows no particular game."""

@@ -1,0 +1,1 @@
+"""Coalitions, TU games and dynamic games."""

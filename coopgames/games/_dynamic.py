@@ -1,0 +1,93 @@
+"""Games that unfold over time."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats, remaining
+from coopgames._support.errors import InputError
+from coopgames._support.text import listing
+from coopgames.games._coalitions import members_of
+from coopgames.games._game import Game, Kind
+from coopgames.games._tu import TUGame
+
+
+class DynamicGame(Game):
+    """A game played along an agreed plan. A subclass writes `period_costs` and `subgame`.
+
+    `periods` is their labels, or their number.
+    """
+
+    def __init__(
+        self, players: Iterable[str], periods: Iterable[str] | int, kind: Kind = "cost"
+    ) -> None:
+        labels = map(str, range(1, periods + 1)) if isinstance(periods, int) else periods
+        super().__init__(players, labels, kind)
+
+    def evaluate_subgames(self, first: int, last: int) -> Floats:
+        """Optional shortcut: `evaluate_range` of every subgame, as periods × coalitions."""
+        return np.array([subgame.evaluate_range(first, last) for subgame in self._subgames])
+
+    def alone(self) -> Floats:
+        return self.subgame(0).alone()
+
+    @cached_property
+    def _subgames(self) -> list[TUGame]:
+        return [self.subgame(start) for start in range(len(self.periods))]
+
+
+class StagesGame(DynamicGame):
+    """One static game in each period. Stage t counts discount^t: all money is present value."""
+
+    name = "stages"
+
+    def __init__(self, stages: Sequence[TUGame], discount: float = 1.0) -> None:
+        super().__init__(stages[0].players, len(stages), stages[0].kind)
+        for number, stage in enumerate(stages, 1):
+            if stage.kind != self.kind:
+                raise InputError(
+                    f"Stage {number} is a {stage.kind} game, but stage 1 is a {self.kind} game. "
+                    "Use one kind."
+                )
+            if odd := sorted(set(stage.players) ^ set(self.players)):
+                raise InputError(
+                    f"Stages 1 and {number} differ in {listing(odd)}. "
+                    "Give every stage the same players."
+                )
+        self.stages = tuple(stages)
+        self.weights = discount ** np.arange(len(stages), dtype=float)
+        position = {name: i for i, name in enumerate(self.players)}
+        # A stage may list the players in an order of its own.
+        self.seats = [np.array([position[name] for name in stage.players]) for stage in stages]
+
+    def stage_values(self, members: Flags, start: int = 0) -> Floats:
+        return np.array(
+            [
+                self.weights[t] * self.stages[t].evaluate(members[:, self.seats[t]])
+                for t in range(start, len(self.stages))
+            ]
+        )
+
+    def period_costs(self) -> Floats:
+        return self.stage_values(np.ones((1, len(self.players)), dtype=bool))[:, 0]
+
+    def subgame(self, start: int) -> TUGame:
+        if not 0 <= start < len(self.periods):
+            raise InputError(f"Periods count from 0 to {len(self.periods) - 1}, not {start}.")
+        return _LaterStages(self, start)
+
+    def evaluate_subgames(self, first: int, last: int) -> Floats:
+        members = members_of(np.arange(first, last), len(self.players))
+        return remaining(self.stage_values(members).T).T
+
+
+class _LaterStages(TUGame):
+    name = "stages"
+
+    def __init__(self, game: StagesGame, start: int) -> None:
+        super().__init__(game.players, game.kind)
+        self._game, self._start = game, start
+
+    def evaluate(self, members: Flags) -> Floats:
+        return self._game.stage_values(members, self._start).sum(axis=0)

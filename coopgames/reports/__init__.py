@@ -1,0 +1,1 @@
+"""Terminal text, spreadsheets, HTML and charts."""

@@ -1,0 +1,1 @@
+"""One solution concept a file, and the lift to dynamic games."""

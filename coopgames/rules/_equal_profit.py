@@ -1,0 +1,85 @@
+"""The equal profit method: the core point whose relative savings differ least."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import RuleError
+from coopgames._support.lp import LinearProgram, Solution
+from coopgames._support.text import quoted
+from coopgames._support.tolerance import SOLVER, TOLERANCE
+from coopgames.games._coalitions import members_of
+from coopgames.games._tu import TUGame, marginals
+from coopgames.stability._rows import Gains, most_violated
+
+
+def equal_profit(game: TUGame) -> Floats:
+    """Minimise the spread of saving_i / v(i) over the core.
+
+    Ties go to the point that raises the least relative saving most, then the next, so the
+    answer is unique and equal players get equal shares.
+
+    >>> equal_profit(TUGame.from_values([0, 100, 300, 200])).round(9)
+    array([ 50., 150.])
+    """
+    gains = Gains.of(game)
+    sizes = _sizes(game, gains.alone)
+    core = _CoreProgram(gains)
+    players, rated = len(sizes), np.flatnonzero(sizes)
+    if not len(rated):
+        return gains.shares(core.minimise(0, 0, 0).point[:players])
+    # The columns after the players: the highest rate, the lowest, and the lowest still free.
+    highest, lowest, level = players + np.arange(3)
+    weights = np.column_stack([np.ones(len(rated)), -sizes[rated]])
+
+    def against(column: int) -> Floats:
+        return np.column_stack([rated, np.full(len(rated), column)])
+
+    core.program.add_rows(weights, lower=0.0, columns=against(level))
+    core.program.add_rows(weights, upper=0.0, columns=against(highest))
+    core.program.add_rows(weights, lower=0.0, columns=against(lowest))
+    point = core.minimise(1, -1, 0).point
+    spread = point[highest] - point[lowest]
+    core.program.add_rows([1, -1], upper=spread + SOLVER / 100, columns=[highest, lowest])
+    while len(rated):
+        solution = core.minimise(0, 0, -1)
+        point = solution.point
+        # Row 0 is efficiency; the rows of the free players follow it.
+        stuck = solution.duals[1 : 1 + len(rated)] * sizes[rated] > 1e-8
+        core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER / 100, np.inf)
+        core.program.delete_rows(1 + np.flatnonzero(stuck))
+        rated = rated[~stuck]
+    return gains.shares(point[:players])
+
+
+def _sizes(game: TUGame, alone: Floats) -> Floats:
+    """Each value alone, scaled to 1; 0 for a player whom the core holds at 0 anyway."""
+    slack = TOLERANCE * np.abs(alone).max()
+    idle = np.abs(alone) <= slack
+    unrated = (alone < -slack) | (idle & (np.abs(marginals(game)) > slack))
+    if unrated.any():
+        who = int(unrated.argmax())
+        raise RuleError(
+            f"{quoted(game.players[who])} has the value {alone[who]:zg} alone, "
+            "so it has no relative saving."
+        )
+    return np.where(idle, 0.0, alone / (alone.max() or 1.0))
+
+
+class _CoreProgram:
+    """An LP over the core, with three further columns, that adds coalitions as they bind."""
+
+    def __init__(self, gains: Gains) -> None:
+        self._players, self._table = len(gains.alone), gains.table - gains.noise / 10
+        self.program = LinearProgram(np.zeros(self._players + 3), lower=-gains.noise / 10)
+        self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])
+
+    def minimise(self, *costs: float) -> Solution:
+        self.program.set_cost(np.append(np.zeros(self._players), costs))
+        while solution := self.program.solve():
+            point = solution.point[: self._players]
+            violated = most_violated(self._table, point, 0.0, most=2 * self._players)
+            if not len(violated):
+                return solution
+            self.program.add_rows(members_of(violated, self._players), self._table[violated])
+            self._table[violated] = -np.inf
+        raise RuleError("the core is empty. `coopgames inspect` shows the proof.")

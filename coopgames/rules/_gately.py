@@ -1,0 +1,36 @@
+"""The Gately point."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import RuleError
+from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._game import sign
+from coopgames.games._tu import TUGame, marginals
+from coopgames.rules._nucleolus import NO_IMPUTATION
+
+
+def gately(game: TUGame) -> Floats:
+    """The imputation at which all players have the same propensity to disrupt.
+
+    It shares the surplus in proportion to v(N) − v(N − i) − v(i).
+
+    >>> gately(TUGame.from_values([0, 0, 0, 4, 0, 4, 6, 10], kind="profit")).round(2)
+    array([2.5 , 3.75, 3.75])
+    """
+    alone, total = game.alone(), game.period_costs()[0]
+    surplus = sign(game) * (alone.sum() - total)
+    stakes = sign(game) * (alone - marginals(game))
+    slack = TOLERANCE * abs(surplus) + 10 * NOISE * (np.abs(alone).sum() + abs(total))
+    if surplus < -slack:
+        raise RuleError(NO_IMPUTATION)
+    if surplus <= slack:
+        return alone + (total - alone.sum()) / len(alone)
+    if np.abs(stakes).max() <= slack:
+        raise RuleError("each player adds just its own value, so all imputations are alike.")
+    if stakes.min() < -slack and stakes.max() > slack:
+        raise RuleError(
+            "some players add more than their own value to the group and others less, "
+            "so no imputation makes their propensities to disrupt equal."
+        )
+    return alone - sign(game) * surplus * (stakes / stakes.sum())

@@ -1,0 +1,40 @@
+"""What a rule is."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+from numpy.typing import ArrayLike
+
+from coopgames._support.arrays import Floats
+from coopgames.games._game import Game
+from coopgames.games._tu import TUGame
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """What a rule that samples returns: independent, unbiased answers along the first axis."""
+
+    replicates: Floats
+
+
+@attrs.frozen
+class Rule:
+    """A way to split a game of the class `applies_to`.
+
+    `compute(game)` returns one share for each player of a static game, or players × periods
+    bills of a dynamic one. It raises `RuleError` where the rule is undefined. Its keyword
+    arguments are the rule's options. A rule for static games is lifted to dynamic ones.
+    """
+
+    name: str = attrs.field(validator=attrs.validators.instance_of(str))
+    compute: Callable[..., ArrayLike | Estimate] = attrs.field(
+        validator=attrs.validators.is_callable()
+    )
+    summary: str = ""
+    applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)
+
+    @applies_to.validator
+    def _is_a_game(self, _: Any, value: Any) -> None:
+        if not (isinstance(value, type) and issubclass(value, Game)):
+            raise TypeError(f"applies_to of the rule {self.name} must be a class of games")

@@ -1,0 +1,41 @@
+"""The state of one hunt for blocking coalitions, shared by the methods that carry it out."""
+
+import time
+from functools import cached_property
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames.games._game import Game, sign
+from coopgames.games._tu import TUGame, evaluated
+
+
+class Audit:
+    """Looks for an excess above `tolerance[r]`, given each player's `shares[:, r]` from r on."""
+
+    def __init__(self, game: Game, shares: Floats, tolerance: Floats, deadline: float) -> None:
+        self.game, self.shares, self.tolerance, self.deadline = game, shares, tolerance, deadline
+        self.settled = np.zeros(len(game.periods), dtype=bool)
+        """The periods whose largest excess is known, or known to be none."""
+        self.found: dict[int, list[tuple[float, Flags]]] = {}
+        """The excess and members of the blocking coalitions of each period."""
+
+    @cached_property
+    def subgames(self) -> list[TUGame]:
+        return [self.game.subgame(start) for start in range(len(self.game.periods))]
+
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def open_periods(self) -> list[int]:
+        return np.flatnonzero(~self.settled).tolist()
+
+    def worst(self, period: int) -> tuple[float, Flags]:
+        return max(self.found[period], key=lambda entry: entry[0])
+
+    def consider(self, period: int, members: Flags) -> None:
+        """Value some coalitions, and keep those that block."""
+        values = evaluated(self.subgames[period], members)
+        excesses = sign(self.game) * (members @ self.shares[:, period] - values)
+        for row in np.flatnonzero(excesses > self.tolerance[period]):
+            self.found.setdefault(period, []).append((float(excesses[row]), members[row]))

@@ -1,0 +1,168 @@
+"""Whether a split is in the strong sequential core, which for a static game is the core."""
+
+import itertools
+import time
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from coopgames._support import limits, tolerance
+from coopgames._support.arrays import Floats, remaining
+from coopgames._support.errors import InputError
+from coopgames._support.text import choices, quoted
+from coopgames.games._coalitions import require_listable
+from coopgames.games._game import Game, sign
+from coopgames.games._tu import checked, names_of
+from coopgames.stability._audit import Audit
+from coopgames.stability._exhaustive import list_coalitions
+from coopgames.stability._search import guess, offers_search, prove
+from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability
+
+METHODS = ("auto", "certificate", "exhaustive", "search")
+_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
+_LISTING_PLAYERS = 20
+_TIED_PLANS = 32
+_OTHER_PLAN = "The bills pay for another optimal plan than ours, and were judged against it."
+
+
+def deadline_after(seconds: float) -> float:
+    if not (isinstance(seconds, int | float) and seconds >= 0):
+        raise InputError(f"The time limit is a number of seconds, not {quoted(seconds)}.")
+    return time.monotonic() + seconds
+
+
+def period_costs(game: Game) -> Floats:
+    return checked(game, game.period_costs(), (len(game.periods),))
+
+
+def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
+    return tolerance.per_period(period_costs(game), bills) + rounded * tolerance.CENT / 2
+
+
+def _imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
+    billed, costs = bills.sum(axis=0), period_costs(game)
+    wrong = np.flatnonzero(np.abs(billed - costs) > _slack(game, bills, rounded))
+    return tuple(Imbalance(game.periods[t], float(billed[t]), float(costs[t])) for t in wrong)
+
+
+def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
+    """The game along each optimal plan that the bills pay for (Definition 2), ours first."""
+    if not _imbalances(game, bills, rounded):
+        yield game
+    for other in game.tied_plans(bills.sum(axis=0), _slack(game, bills, rounded)):
+        if not _imbalances(other, bills, rounded):
+            yield other
+
+
+def judge(
+    game: Game,
+    bills: Floats,
+    method: str = "auto",
+    time_limit: float = limits.SECONDS,
+    rounded: bool = False,
+) -> Stability:
+    """Check (4a), (4b) and (4c) for bills of shape players × periods."""
+    if method not in METHODS:
+        raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
+    if method == "exhaustive":
+        require_listable(len(game.players), "Leave the method at 'auto'.")
+    deadline = deadline_after(time_limit)
+    verdicts: list[Stability] = []
+    for plan in itertools.islice(matching_plans(game, bills, rounded), _TIED_PLANS):
+        found = _judge_along(plan, bills, method, deadline, rounded)
+        if plan is not game:
+            found = attrs.evolve(found, notes=(_OTHER_PLAN, *found.notes))
+        # The first subgame is the same along every plan.
+        if found.verdict != "unstable" or found.blocking[0].period == game.periods[0]:
+            return found
+        verdicts.append(found)
+    if len(verdicts) == _TIED_PLANS:
+        doubt = f"It fails along {_TIED_PLANS} tied optimal plans, but more may fit these bills."
+        return attrs.evolve(verdicts[0], verdict="undecided", complete=False, notes=(doubt,))
+    return verdicts[0] if verdicts else _judge_along(game, bills, method, deadline, rounded)
+
+
+def _judge_along(
+    game: Game, bills: Floats, method: str, deadline: float, rounded: bool
+) -> Stability:
+    costs, shares = period_costs(game), remaining(bills)
+    imbalances = _imbalances(game, bills, rounded)
+    slack = tolerance.per_period(costs, bills)
+    if rounded:
+        # Invoices keep each player within a cent, once each period's cost is itself rounded.
+        drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
+        cent = tolerance.CENT * (1 + len(costs) * 2**-19)
+        audit = Audit(game, shares - sign(game) * cent, slack + remaining(drift), deadline)
+    else:
+        audit = Audit(game, shares, slack, deadline)
+    used = _run(audit, method, quickly=bool(imbalances))
+    blocking = tuple(_confirm(audit, shares))
+    complete = bool(audit.settled.all())
+    failed = bool(blocking or imbalances)
+    proved = [t for t in np.flatnonzero(audit.settled).tolist() if t not in audit.found]
+    return Stability(
+        verdict="unstable" if failed else "stable" if complete else "undecided",
+        method=used,
+        blocking=blocking,
+        imbalances=imbalances,
+        proved_periods=tuple(game.periods[t] for t in proved),
+        complete=complete,
+        allowed_rounding=rounded,
+        notes=() if failed or complete else (_why_undecided(audit, used),),
+        size=bills.shape[:2],
+    )
+
+
+def should_list(game: Game) -> bool:
+    """Whether listing every coalition is the best way to find each period's worst."""
+    players = len(game.players)
+    small = players <= _LISTING_PLAYERS and 2**players * len(game.periods) ** 2 <= _LISTING_WORK
+    return small or (players <= limits.LISTED_PLAYERS and not offers_search(game))
+
+
+def certify(audit: Audit) -> None:
+    bounds = audit.game.excess_bounds(audit.shares)
+    if bounds is not None:
+        audit.settled |= np.asarray(bounds) <= audit.tolerance
+
+
+def _run(audit: Audit, method: str, quickly: bool) -> Method:
+    if method in ("auto", "certificate"):
+        certify(audit)
+        if method == "certificate" or audit.settled.all():
+            return "certificate"
+    if method == "exhaustive" or (method == "auto" and should_list(audit.game)):
+        list_coalitions(audit)
+        return "exhaustive"
+    guess(audit)
+    if not quickly:
+        prove(audit)
+    return "search"
+
+
+def _confirm(audit: Audit, shares: Floats) -> Iterator[Blocking]:
+    """Value each period's worst coalition again, singly and from the game's definition."""
+    game = audit.game
+    for period in sorted(audit.found):
+        members = audit.worst(period)[1]
+        names = names_of(game, members)
+        value = audit.subgames[period].value(names)
+        if sign(game) * (audit.shares[members, period].sum() - value) > audit.tolerance[period] / 2:
+            excess = sign(game) * (shares[members, period].sum() - value)
+            yield Blocking(names, game.periods[period], float(excess))
+        else:
+            audit.settled[period] = False
+
+
+def _why_undecided(audit: Audit, method: Method) -> str:
+    if audit.found:
+        return "The game gave two different values for one coalition, so nothing rests on either."
+    if method == "certificate":
+        return "No certificate covers the rest. Leave the method at 'auto' to try the others."
+    if method == "search" and not offers_search(audit.game):
+        return (
+            "This game offers no exact search, and coalitions can be listed "
+            f"for at most {limits.LISTED_PLAYERS} players."
+        )
+    return "The time allowed was not enough for the rest. Raise --time-limit to go further."

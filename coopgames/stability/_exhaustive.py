@@ -1,0 +1,42 @@
+"""The check of (4c) for every coalition in every period, a block of coalitions at a time."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames.games._coalitions import blocks, members_of, subset_sums
+from coopgames.games._dynamic import DynamicGame
+from coopgames.games._game import Game, sign
+from coopgames.games._tu import checked
+from coopgames.stability._audit import Audit
+
+
+def _values(game: Game, first: int, last: int) -> Floats:
+    if isinstance(game, DynamicGame):
+        values = game.evaluate_subgames(first, last)
+    else:
+        values = np.asarray(game.subgame(0).evaluate_range(first, last))[None]
+    return checked(game, values, (len(game.periods), last - first))
+
+
+def list_coalitions(audit: Audit) -> None:
+    """Find each period's largest excess. Settles every period, or none if time runs out."""
+    game, shares = audit.game, audit.shares.T
+    periods, players = shares.shape
+    rows = np.arange(periods)
+    largest, culprits = audit.tolerance.copy(), np.zeros(periods, dtype=np.int64)
+    low = gaps = np.empty((periods, 0))
+    last = 0
+    for first, last in blocks(players, rows=periods):
+        if low.shape[1] != last - first:
+            low = subset_sums(shares[:, : (last - first).bit_length() - 1])
+            gaps = np.empty_like(low)
+        np.subtract(low, _values(game, first, last), out=gaps)
+        best = gaps.argmax(axis=1) if game.kind == "cost" else gaps.argmin(axis=1)
+        excess = sign(game) * (gaps[rows, best] + shares @ members_of(first, players))
+        culprits = np.where(excess > largest, first + best, culprits)
+        largest = np.maximum(largest, excess)
+        if audit.seconds_left() <= 0:
+            break
+    for period in np.flatnonzero(culprits).tolist():
+        audit.found[period] = [(float(largest[period]), members_of(culprits[period], players))]
+    audit.settled |= last == 1 << players

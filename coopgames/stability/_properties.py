@@ -1,0 +1,155 @@
+"""Questions about a game itself, whatever the split."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import RuleError
+from coopgames._support.progress import Progress
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.games._coalitions import members_of, require_listable, subset_sums
+from coopgames.games._game import Game
+from coopgames.games._tu import TUGame, names_of
+from coopgames.stability._excess_program import ExcessProgram
+from coopgames.stability._rows import Gains
+
+_MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
+
+
+@attrs.frozen
+class LeastCore:
+    """The smallest that the largest excess of a proper coalition can be made.
+
+    The core is `empty` when that `value` is positive. The `balanced` coalitions then prove
+    it: each player's weights add up to 1, yet their weighted values beat the whole group's.
+    """
+
+    value: float
+    empty: bool
+    balanced: dict[tuple[str, ...], float]
+
+
+def least_core(game: TUGame) -> LeastCore:
+    players = len(game.players)
+    if players == 1:
+        return LeastCore(0.0, False, {})
+    gains = Gains.of(game)
+    _, level, weights = ExcessProgram(gains.table).solve()
+    empty = level > TOLERANCE + gains.noise
+    cover = sum(weight for coalition, weight in weights.items() if coalition & 1)
+    balanced = {
+        names_of(game, members_of(coalition, players)): weight / cover
+        for coalition, weight in sorted(weights.items())
+    }
+    return LeastCore(level * abs(gains.unit) + 0.0, empty, balanced if empty else {})
+
+
+def _second_differences(values: Floats) -> Iterator[Floats]:
+    """v(S+i+j) − v(S+i) − v(S+j) + v(S) for all S, one array for each pair of players."""
+    players = len(values).bit_length() - 1
+    for i in range(players):
+        halves = values.reshape(-1, 2, 1 << i)
+        gain = (halves[:, 1] - halves[:, 0]).ravel()
+        for j in range(i, players - 1):
+            quarters = gain.reshape(-1, 2, 1 << j)
+            yield quarters[:, 1] - quarters[:, 0]
+
+
+def _merger_gains(values: Floats) -> Iterator[Floats]:
+    """v(S+T) − v(S) − v(T) for all disjoint S and T, where T has only players below S's last."""
+    players = len(values).bit_length() - 1
+    if players > _MOST_FOR_PAIRS:
+        raise RuleError(f"pairs of coalitions can be listed for at most {_MOST_FOR_PAIRS} players.")
+    for coalition in range(1, len(values)):
+        outside = [1 << i for i in range(coalition.bit_length()) if not coalition >> i & 1]
+        others = subset_sums(np.array(outside, dtype=np.int64))
+        yield values[coalition + others] - values[coalition] - values[others]
+
+
+class Properties:
+    """Answers about a game, each computed when first asked for.
+
+    Those about shape and the core concern the subgame of the first period.
+    """
+
+    def __init__(self, game: Game) -> None:
+        require_listable(len(game.players))
+        self._game = game
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self._game.subgame(0).values()
+
+    def _never_negative(self, direction: int, gains: Iterator[Floats]) -> bool:
+        slack = TOLERANCE * float(np.abs(self._values).max())
+        return all((direction * part).min() >= -slack for part in gains)
+
+    @cached_property
+    def convex(self) -> bool:
+        """A player adds more to a larger coalition."""
+        return self._never_negative(1, _second_differences(self._values))
+
+    @cached_property
+    def concave(self) -> bool:
+        """A player adds less to a larger coalition."""
+        return self._never_negative(-1, _second_differences(self._values))
+
+    def _additivity(self, direction: int) -> bool | None:
+        try:
+            return self._never_negative(direction, _merger_gains(self._values))
+        except RuleError:
+            alone = subset_sums(self._values[1 << np.arange(len(self._game.players))])
+            return None if self._never_negative(direction, iter([self._values - alone])) else False
+
+    @cached_property
+    def superadditive(self) -> bool | None:
+        """Disjoint coalitions are worth no less together. None if too large to decide."""
+        return self.convex or self._additivity(1)
+
+    @cached_property
+    def subadditive(self) -> bool | None:
+        """Disjoint coalitions are worth no more together. None if too large to decide."""
+        return self.concave or self._additivity(-1)
+
+    @cached_property
+    def least_core(self) -> LeastCore:
+        return least_core(self._game.subgame(0))
+
+    @cached_property
+    def empty_periods(self) -> dict[str, LeastCore]:
+        """The periods whose subgame has an empty core: none if a stable split exists."""
+        found = {}
+        with Progress("Periods", len(self._game.periods)) as progress:
+            for start, period in enumerate(self._game.periods):
+                core = least_core(self._game.subgame(start)) if start else self.least_core
+                if core.empty:
+                    found[period] = core
+                progress.advance()
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every answer, as `coopgames inspect --json` prints them."""
+        return {
+            "subadditive": self.subadditive,
+            "superadditive": self.superadditive,
+            "concave": self.concave,
+            "convex": self.convex,
+            "least_core_value": self.least_core.value,
+            "core_empty": self.least_core.empty,
+            "strong_sequential_core_empty": bool(self.empty_periods),
+            "empty_periods": [
+                {
+                    "period": period,
+                    "least_core_value": core.value,
+                    "balanced": [
+                        {"coalition": list(coalition), "weight": weight}
+                        for coalition, weight in core.balanced.items()
+                    ],
+                }
+                for period, core in self.empty_periods.items()
+            ],
+        }

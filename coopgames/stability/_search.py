@@ -1,0 +1,71 @@
+"""The check of (4c) where coalitions are too many to list: the game's own guesses and search."""
+
+import time
+
+import numpy as np
+
+from coopgames._support.progress import Progress
+from coopgames.games._game import Game, sign
+from coopgames.games._tu import TUGame, marginals
+from coopgames.stability._audit import Audit
+
+_SECONDS_AFTER_FINDING = 3.0  # the verdict is known by then; this only looks for a worse group
+_MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
+
+
+def offers_search(game: Game) -> bool:
+    return type(game.subgame(0)).search is not TUGame.search
+
+
+def guess(audit: Audit) -> None:
+    """Try each open period's suspects. A game that has none gets the obvious ones."""
+    periods = audit.open_periods()
+    with Progress("Looking for a group that leaves", len(periods)) as progress:
+        for period in periods:
+            if audit.seconds_left() <= 0:
+                return
+            suspects = audit.subgames[period].suspects(audit.shares[:, period])
+            if suspects is None:
+                _guess_the_obvious(audit, period)
+            elif len(suspects):
+                audit.consider(period, suspects)
+            progress.advance()
+
+
+def _guess_the_obvious(audit: Audit, period: int) -> None:
+    """The player who most wants to leave, everyone but the one who least pays its way, and all."""
+    subgame, shares = audit.subgames[period], audit.shares[:, period]
+    everyone = np.arange(len(shares))
+    rows = [everyone == np.argmax(sign(subgame) * (shares - subgame.alone())), everyone >= 0]
+    if len(shares) <= _MOST_FOR_GUESSES:
+        rows.append(everyone != np.argmin(sign(subgame) * (shares - marginals(subgame))))
+    audit.consider(period, np.array(rows))
+
+
+def prove(audit: Audit, hurry: bool = True) -> None:
+    """Run the exact search on each open period. With `hurry`, stop soon after a group is found.
+
+    Late periods come first because their subgames are small, so that a time-out leaves as
+    much proved as it can.
+    """
+    periods = sorted(
+        audit.open_periods(),
+        key=lambda period: (audit.worst(period)[0] if period in audit.found else 0, period),
+        reverse=True,
+    )
+    with Progress("Proving each period", len(periods)) as progress:
+        for period in periods:
+            if hurry and audit.found:
+                audit.deadline = min(audit.deadline, time.monotonic() + _SECONDS_AFTER_FINDING)
+            if audit.seconds_left() <= 0:
+                return
+            tolerance = float(audit.tolerance[period])
+            result = audit.subgames[period].search(
+                audit.shares[:, period], tolerance, audit.seconds_left()
+            )
+            if result is not None:
+                if result.members is not None:
+                    audit.consider(period, result.members[None])
+                known = audit.worst(period)[0] if period in audit.found else 0.0
+                audit.settled[period] = result.bound <= known + tolerance
+            progress.advance()

@@ -1,0 +1,129 @@
+"""What a check found, as data and in plain words."""
+
+from typing import Any, Literal
+
+import attrs
+
+from coopgames._support.text import counted, listing, money, printable
+
+Method = Literal["certificate", "exhaustive", "search"]
+
+_PROOFS = {
+    "certificate": "by a certificate that covers",
+    "exhaustive": "by checking each of",
+    "search": "by an exact search over",
+}
+
+
+@attrs.frozen
+class Blocking:
+    """A coalition that gains `excess` by leaving at the start of a period: (4c) fails."""
+
+    coalition: tuple[str, ...]
+    period: str
+    excess: float
+
+    def __str__(self) -> str:
+        who = listing(self.coalition)
+        when = f"at the start of period {printable(self.period)}"
+        return f"{who} would gain {money(self.excess)} by leaving {when}"
+
+
+@attrs.frozen
+class Imbalance:
+    """A period whose bills do not add up to its cost: (4a) or (4b) fails."""
+
+    period: str
+    billed: float
+    cost: float
+
+    def __str__(self) -> str:
+        gap = self.billed - self.cost
+        return (
+            f"{printable(self.period)} ({money(self.billed)} against {money(self.cost)}: "
+            f"{money(abs(gap))} {'over' if gap > 0 else 'short'})"
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Stability:
+    """The verdict on a split. `str()` gives it in plain words."""
+
+    verdict: Literal["stable", "unstable", "undecided"]
+    method: Method
+    blocking: tuple[Blocking, ...]
+    """The most aggrieved coalition found in each period that has one, in time order."""
+    imbalances: tuple[Imbalance, ...]
+    proved_periods: tuple[str, ...] = attrs.field(repr=False)
+    """The periods in which it is proved that no coalition gains by leaving."""
+    complete: bool
+    """Whether every period was settled, so that no worse or earlier coalition exists."""
+    allowed_rounding: bool
+    notes: tuple[str, ...]
+    _size: tuple[int, int] = attrs.field(repr=False)
+
+    @property
+    def worst(self) -> Blocking | None:
+        """The coalition that gains most; of equals, the earliest."""
+        most = max((found.excess for found in self.blocking), default=0.0)
+        return next((b for b in self.blocking if b.excess >= most * (1 - 1e-12)), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `stability` object of the JSON output."""
+
+        def plain(found: Blocking) -> dict[str, Any]:
+            return {**attrs.asdict(found), "coalition": list(found.coalition)}
+
+        return {
+            "verdict": self.verdict,
+            "method": self.method,
+            "worst": plain(self.worst) if self.worst else None,
+            "first": plain(self.blocking[0]) if self.blocking else None,
+            "imbalances": [attrs.asdict(imbalance) for imbalance in self.imbalances],
+            "proved_periods": list(self.proved_periods),
+            "complete": self.complete,
+            "allowed_rounding": self.allowed_rounding,
+            "notes": list(self.notes),
+        }
+
+    def __str__(self) -> str:
+        findings = {
+            "stable": self._proof,
+            "unstable": self._faults,
+            "undecided": self._doubts,
+        }[self.verdict]()
+        rounding = ["Allowed for rounding to cents."] if self.allowed_rounding else []
+        return f"{self.verdict.capitalize()}: " + "\n".join([*findings, *self.notes, *rounding])
+
+    def _proof(self) -> list[str]:
+        players, periods = self._size
+        coalitions = f"{2**players:,}" if players <= 20 else f"2^{players}"
+        when = f" in all {periods:,} periods" if periods > 1 else ""
+        return [
+            "the bills add up, and no group ever gains by leaving.",
+            f"Proved {_PROOFS[self.method]} the {coalitions} coalitions{when}.",
+        ]
+
+    def _faults(self) -> list[str]:
+        lines = []
+        if self.imbalances:
+            shown = "; ".join(map(str, self.imbalances[:5]))
+            more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
+            periods = counted(len(self.imbalances), "period")
+            lines.append(f"the bills do not add up to the group's total in {periods}: {shown}{more}.")
+        if self.worst:
+            lines.append(f"{self.worst}.")
+            if self.worst != self.blocking[0]:
+                lines.append(f"Before that, {self.blocking[0]}.")
+            if not self.complete:
+                lines.append("That is the worst group found; a worse one may exist.")
+        return lines
+
+    def _doubts(self) -> list[str]:
+        proved = self.proved_periods
+        which = f": {listing(proved, most=4)}" if proved else ""
+        return [
+            "the proof is not complete.",
+            f"Proved that no group leaves in {len(proved):,} of "
+            f"{counted(self._size[1], 'period')}{which}.",
+        ]
