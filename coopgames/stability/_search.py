@@ -9,7 +9,6 @@ from coopgames.games._game import Game, sign
 from coopgames.games._tu import TUGame, marginals
 from coopgames.stability._audit import Audit
 
-_SECONDS_AFTER_FINDING = 3.0  # the verdict is known by then; this only looks for a worse group
 _MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
 
 
@@ -42,27 +41,27 @@ def _guess_the_obvious(audit: Audit, period: int) -> None:
     audit.consider(period, np.array(rows))
 
 
-def prove(audit: Audit, hurry: bool = True) -> None:
-    """Run the exact search on each open period. With `hurry`, stop soon after a group is found.
+def prove(audit: Audit, seconds_after_finding: float = 3.0) -> None:
+    """Run the exact search on each open period.
 
     Late periods come first because their subgames are small, so that a time-out leaves as
-    much proved as it can.
+    much proved as it can. Once a group is found the verdict is known, and only a short while
+    goes to looking for a worse one.
     """
     periods = sorted(
         audit.open_periods(),
         key=lambda period: (audit.worst(period)[0] if period in audit.found else 0, period),
         reverse=True,
     )
+    deadline = audit.deadline
     with Progress("Proving each period", len(periods)) as progress:
         for period in periods:
-            if hurry and audit.found:
-                audit.deadline = min(audit.deadline, time.monotonic() + _SECONDS_AFTER_FINDING)
-            if audit.seconds_left() <= 0:
+            if audit.found:
+                deadline = min(deadline, time.monotonic() + seconds_after_finding)
+            if (seconds := deadline - time.monotonic()) <= 0:
                 return
             tolerance = float(audit.tolerance[period])
-            result = audit.subgames[period].search(
-                audit.shares[:, period], tolerance, audit.seconds_left()
-            )
+            result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
             if result is not None:
                 if result.members is not None:
                     audit.consider(period, result.members[None])

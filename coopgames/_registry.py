@@ -1,0 +1,132 @@
+"""The installed plugins. One that fails or clashes is reported, and the rest keep working."""
+
+import functools
+from collections.abc import Iterator
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+
+from coopgames import hookspecs
+from coopgames._support.errors import InputError, describe
+from coopgames._support.progress import notice
+from coopgames._support.text import choices, quoted
+from coopgames.hookspecs import GameType
+from coopgames.rules._rule import Rule
+
+_GROUP = "coopgames"
+
+
+@attrs.frozen
+class Origin:
+    plugin: str
+    package: str
+
+    def __str__(self) -> str:
+        return f"{self.plugin} ({self.package})"
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.game_types: dict[str, tuple[GameType, Origin]] = {}
+        self.rules: dict[tuple[str, type], tuple[Rule, Origin]] = {}
+        self.problems: list[tuple[Origin, str]] = []
+        self.registered: dict[str, object] = {}
+        """The plugins added by the running program."""
+        self._manager = pluggy.PluginManager(_GROUP)
+        self._manager.add_hookspecs(hookspecs)
+
+    def discover(self) -> None:
+        """Load the entry points. Ours come first, so no other package can take their names."""
+        points = [
+            (point.dist.name if point.dist else "", point.name, point)
+            for point in metadata.entry_points(group=_GROUP)
+        ]
+        for package, name, point in sorted(points, key=lambda p: (p[0] != _GROUP, p[:2])):
+            origin = Origin(name, package)
+            try:
+                self.add(point.load(), origin)
+            except (Exception, SystemExit) as error:
+                self._report(origin, f"it failed to load: {describe(error)}")
+
+    def add(self, plugin: object, origin: Origin) -> None:
+        """Take all of a plugin's offers, or raise and take none."""
+        try:
+            self._manager.register(plugin, str(origin))
+            self._manager.check_pending()
+            game_types = list(self._offers("coopgames_game_types", GameType))
+            rules = list(self._offers("coopgames_rules", Rule))
+        finally:
+            # Offers are collected once, so pluggy need not keep the plugin.
+            if self._manager.has_plugin(str(origin)):
+                self._manager.unregister(name=str(origin))
+        for game_type in game_types:
+            self._claim(self.game_types, game_type.name, game_type, origin, "game type")
+        for rule in rules:
+            self._claim(self.rules, (rule.name, rule.applies_to), rule, origin, "rule")
+
+    def _offers(self, hook: str, expected: type) -> Iterator[Any]:
+        for answer in getattr(self._manager.hook, hook)():
+            for offer in answer:
+                if not isinstance(offer, expected):
+                    raise TypeError(f"{hook} must return a list of {expected.__name__}")
+                yield offer
+
+    def _claim(self, taken: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str) -> None:
+        if key in taken:
+            owner = taken[key][1]
+            self._report(origin, f"its {noun} {quoted(offer.name)} is ignored: {owner} has that name")
+        else:
+            taken[key] = offer, origin
+
+    def _report(self, origin: Origin, problem: str) -> None:
+        self.problems.append((origin, problem))
+        notice(f"Plugin {origin}: {problem}.")
+
+    def remove(self, origin: Origin) -> None:
+        self.game_types = {k: v for k, v in self.game_types.items() if v[1] != origin}
+        self.rules = {k: v for k, v in self.rules.items() if v[1] != origin}
+        self.problems = [entry for entry in self.problems if entry[0] != origin]
+
+    def rule_names(self) -> list[str]:
+        return list(dict.fromkeys(name for name, _ in self.rules))
+
+    def rules_named(self, name: str) -> list[Rule]:
+        rules = [rule for rule, _ in self.rules.values() if rule.name == name]
+        if not rules:
+            hint = choices(str(name), self.rule_names())
+            raise InputError(f"There is no rule {quoted(name)}. {hint}")
+        return rules
+
+
+@functools.cache
+def registry() -> Registry:
+    plugins = Registry()
+    plugins.discover()
+    return plugins
+
+
+def _origin(name: str) -> Origin:
+    return Origin(name, "this program")
+
+
+def register(plugin: object, name: str | None = None) -> str:
+    """Add a plugin (a module or an object) to the running program, and return its name.
+
+    It replaces an earlier plugin of that name, so a notebook cell can be run again.
+    """
+    name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
+    unregister(name)
+    try:
+        registry().add(plugin, _origin(name))
+    except Exception as error:
+        raise InputError(f"Plugin {name} failed to load: {describe(error)}") from error
+    registry().registered[name] = plugin
+    return name
+
+
+def unregister(name: str) -> None:
+    """Remove a plugin that `register` added."""
+    registry().registered.pop(name, None)
+    registry().remove(_origin(name))

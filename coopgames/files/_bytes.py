@@ -1,0 +1,116 @@
+"""From a path to text: size limits and encodings."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import quoted
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£°–—‘’“”«»·\xa0]")
+_opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
+
+
+@contextmanager
+def recording_reads() -> Iterator[list[Path]]:
+    """Collect every file that is read inside, so that no output overwrites one."""
+    paths: list[Path] = []
+    outer, token = _opened.get(), _opened.set(paths)
+    try:
+        yield paths
+    finally:
+        _opened.reset(token)
+        if outer is not None:
+            outer.extend(paths)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Name a file in it.")
+        with path.open("rb") as file:
+            # A pipe reports no size, so the read itself is bounded too.
+            size = path.stat().st_size
+            data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{quoted(str(path))} cannot be a file's name. Correct it.") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20:,} MiB. Split it.")
+    if not data.strip():
+        raise InputError(f"{path}: the file is empty. Save it again with its contents.")
+    if (opened := _opened.get()) is not None:
+        opened.append(path.resolve())
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    encoding = encoding or _declared(data)
+    try:
+        return data.decode(encoding or "utf-8").removeprefix("\ufeff")
+    except LookupError:
+        raise InputError(
+            f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252."
+        ) from None
+    except UnicodeDecodeError as error:
+        guess = None if encoding else _guess(data)
+        if guess is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this is not {encoding or 'UTF-8'} text. "
+                "Save the file as UTF-8, or for a table give --encoding."
+            ) from None
+    notice(f"{path}: not UTF-8, so read as {guess}. If names look wrong, save it as UTF-8.")
+    return data.decode(guess)
+
+
+def _declared(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:4000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return encoding
+    return None
+
+
+def _guess(data: bytes) -> str | None:
+    """The code page of text that is not UTF-8, or None if it is damaged or not text."""
+    lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
+    sample = b"\n".join(list(lines)[:2000])
+    as_utf8 = sample.decode("utf-8", "replace")
+    broken = as_utf8.count("\ufffd")
+    if b"\0" in sample or sum(not c.isascii() for c in as_utf8) >= 2 * broken:
+        return None
+    # Detectors mistake a few Western accents for other scripts, so those come first.
+    candidates = [] if _WESTERN.search(sample.decode("cp1252", "replace")) else ["cp1252"]
+    if not candidates:
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(dict.fromkeys(re.findall(rb'[^,;\t"\n]*[\x80-\xff][^,;\t"\n]*', sample)))
+        candidates = [match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)]
+    for encoding in [*candidates, "cp1252"]:
+        try:
+            data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    return None

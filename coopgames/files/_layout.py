@@ -1,0 +1,197 @@
+"""From a long or wide table to one entry for each player, period and amount."""
+
+import itertools
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Floats, Integers
+from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import counted, quoted
+from coopgames.files._columns import Roles, holds_numbers, period_likeness
+from coopgames.files._grid import Column, TableOptions
+from coopgames.files._numbers import is_number, read_numbers
+from coopgames.files._stamps import likeness, stamps
+from coopgames.files._table import ROLE_WORDS, Table, is_total, suggests
+
+LAYOUTS = ("long", "periods-across", "periods-down")
+_SUMMARIES = ("average", "avg", "mean", "min", "max", "total", "sum")
+
+
+@attrs.frozen(eq=False)
+class Entries:
+    """Columns of equal length. `reading` says in words how the table was understood."""
+
+    players: Column
+    periods: Column
+    products: Column | None
+    amounts: Floats
+    reading: str
+
+
+@attrs.frozen
+class Known:
+    """The labels to expect, where a game has fixed them."""
+
+    players: Collection[str] = ()
+    periods: Collection[str] = ()
+
+
+def read_entries(table: Table, options: TableOptions, known: Known, signed: bool) -> Entries:
+    layout = options.layout or _recognise(Roles(table, options), known)
+    roles = Roles(table, options)
+    values: list[Column] = []
+    if layout == "long":
+        roles.choose_long(["period", "quantity", "player"])
+    else:
+        values = (_across if layout == "periods-across" else _down)(roles, known)
+    _refuse_overflow(table, wide=bool(values))
+    labels = [column for role, column in roles.chosen.items() if role != "quantity"]
+    body = table.without_totals(labels, known.players)
+    kept = dict(zip(table.columns, body.columns, strict=True))
+    chosen = {role: kept[column] for role, column in roles.chosen.items()}
+    for role, column in chosen.items():
+        if (blanks := column.blanks()).any():
+            cure = "Write 0 for none" if role == "quantity" else "Fill it in"
+            place = column.place(int(blanks.argmax()))
+            raise InputError(f"{place}: the {role} is blank. {cure}, or delete the row.")
+    reading = ", ".join(f"{role} from {quoted(column.title)}" for role, column in chosen.items())
+    cells = [kept[column] for column in values] or [chosen["quantity"]]
+    amounts = np.concatenate(read_numbers(cells, options.decimal, table.separator, signed))
+    if values:
+        missing = np.isnan(amounts)
+        if missing.any():
+            column_at, row = divmod(int(missing.argmax()), len(cells[0].codes))
+            count = counted(int(missing.sum()), "blank cell")
+            notice(f"{cells[column_at].place(row)}: read {count} as 0.")
+            amounts[missing] = 0.0
+        across = "period" if layout == "periods-across" else "player"
+        height, width = len(cells[0].codes), len(values)
+        titles = table.header.take(np.flatnonzero([c in set(values) for c in table.columns]))
+        rows = np.tile(np.arange(height), width)
+        chosen = {role: _spread(column, rows) for role, column in chosen.items()}
+        chosen[across] = _spread(titles, np.repeat(np.arange(width), height))
+        reading += f", a column for each {across}"
+    return Entries(chosen["player"], chosen["period"], chosen.get("product"), amounts, reading)
+
+
+def _spread(column: Column, entries: Integers) -> Column:
+    return attrs.evolve(
+        column, codes=column.codes[entries], place=lambda k: column.place(int(entries[k]))
+    )
+
+
+def _refuse_overflow(table: Table, wide: bool) -> None:
+    """Numbers without a header are most often the second half of a number like 12,5."""
+    for column in table.columns[1:]:
+        numbers = not column.title and (wide or table.separator) and column.where(is_number)
+        if isinstance(numbers, np.ndarray) and numbers.any():
+            entry = int(numbers.argmax())
+            raise InputError(
+                f"{column.place(entry)}: {quoted(column.cell(entry))} is in a column without a "
+                "header. Add one, or quote the cell that contains the separator."
+            )
+
+
+def _titled_periods(roles: Roles, known: Known) -> list[Column]:
+    """The free columns whose header is a period."""
+    return [c for c in roles.free() if c.title in known.periods or any(stamps(c.title))]
+
+
+def _recognise(roles: Roles, known: Known) -> str:
+    table, first = roles.table, roles.table.columns[0]
+    if "quantity" in roles.chosen or {"player", "period"} <= roles.chosen.keys():
+        return "long"
+    if known.players and sum(c.title in known.players for c in table.columns) >= max(
+        len(table.columns) / 2, 1
+    ) and not any(cell in known.players for cell in first.sample()):
+        return "periods-down"
+    numeric = [column for column in table.columns if holds_numbers(column)]
+    period_columns = [c for c in roles.headed("period") if period_likeness(c) or known.periods]
+    titled = _titled_periods(roles, known)
+    if titled and not period_columns and 2 * len(titled) >= len(numeric) - 1:
+        if roles.headed("player") or any(c.title in known.periods for c in titled):
+            return "periods-across"
+        top, side = likeness([c.title for c in titled if c is not first]), period_likeness(first)
+        ticks = [stamp.tick for c in titled if (stamp := stamps(c.title)[0])]
+        # A first row of plain numbers may be data whose header is missing.
+        counting = all(b == a + 1 for a, b in itertools.pairwise(ticks))
+        if top == side or (top == 2 > side and first.title and not counting):
+            raise InputError(
+                f"{table.header.place(0)}: cannot tell whether the first row or the first column "
+                "holds the periods. Add headers, or give --layout periods-across or periods-down."
+            )
+        return "periods-across" if top > side else "periods-down"
+    if likeness([column.title for column in titled]) == 3 and len(titled) > 1:
+        return "periods-across"
+    period = (period_columns or [max(table.columns[:2], key=period_likeness)])[0]
+    others = [column for column in numeric if column is not period and column.title]
+    names = [c for c in table.columns if c not in numeric and c is not period and c.sample()]
+    repeats = len(period.cells) < len(period.codes)
+    players, quantities = roles.headed("player"), roles.headed("quantity")
+    named_rows = any(column in names or repeats for column in players) or bool(names and repeats)
+    if named_rows or (len(players) == 1 and quantities) or (names and len(others) <= 1):
+        return "long"
+    if len(quantities) == 1 or (repeats and len(others) == 2 and not roles.headed("product")):
+        return "long"
+    return "periods-down"
+
+
+def _across(roles: Roles, known: Known) -> list[Column]:
+    """Choose the player column and return the columns of periods."""
+    table, titled = roles.table, _titled_periods(roles, known)
+    roles.choose_optional("product")
+    labels = [c for c in roles.free() if c not in titled or not holds_numbers(c)]
+    ahead = [column for column in labels if column in table.columns[:3] and column.sample()]
+    texts = [column for column in ahead if not holds_numbers(column)]
+    player = roles.choose("player", roles.headed("player") or texts or table.columns[:1])
+    if player.title and player.title in player.distinct():
+        raise table.header.error(0, "the table seems to have no header row. Add one.")
+    titled = _titled_periods(roles, known)
+    if not titled:
+        raise table.header.error(1, "found no periods in the header. Write them as in 1, 2, 3.")
+    first, last = (table.columns.index(titled[end]) for end in (0, -1))
+
+    def holds_a_period(column: Column) -> bool:
+        if column in titled or is_total(column.title) or suggests(column.title, _SUMMARIES):
+            return column in titled
+        # A misspelt period must be refused, not dropped as an extra column.
+        close = sum(character.isdigit() for character in column.title) > 0
+        inside = first < table.columns.index(column) < last
+        return (inside or close) and holds_numbers(column)
+
+    return _select(roles, [column for column in roles.free() if holds_a_period(column)])
+
+
+def _down(roles: Roles, known: Known) -> list[Column]:
+    """Choose the period column and return the columns of players."""
+    table = roles.table
+    dated = [column for column in roles.headed("period") if column.title not in known.players]
+    roles.choose("period", dated or [max(table.columns[:2], key=period_likeness)])
+    roles.choose_optional("product")
+    titles = {column.title for column in table.columns}
+
+    def holds_a_player(column: Column) -> bool:
+        if column.title in known.players:
+            return True
+        if not column.title or is_total(column.title, titles):
+            return False
+        if column.title.casefold() in (*ROLE_WORDS["period"] - {"t"}, *_SUMMARIES, "index"):
+            return False
+        cells = column.sample()
+        return not cells or any(map(is_number, cells)) or all(str(c)[0] == "#" for c in cells)
+
+    return _select(roles, [column for column in roles.free() if holds_a_player(column)])
+
+
+def _select(roles: Roles, values: list[Column]) -> list[Column]:
+    table, kept = roles.table, set(values)
+    if not values:
+        raise InputError(
+            f"{table.source}: found no column of numbers among {table.titles()}. Add one."
+        )
+    if rest := [column for column in roles.free() if column not in kept and column.title]:
+        notice(f"{table.source}: left out the columns {table.titles(rest)}.")
+    return values

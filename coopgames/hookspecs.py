@@ -1,0 +1,51 @@
+"""The hooks that a plugin implements, and what they return."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import pluggy
+
+from coopgames.files._fields import Field
+from coopgames.files._settings import Setting
+from coopgames.games._game import Game
+from coopgames.rules._rule import Rule
+
+__all__ = ["GameType", "coopgames_game_types", "coopgames_rules", "hookimpl"]
+
+hookimpl = pluggy.HookimplMarker("coopgames")
+_hookspec = pluggy.HookspecMarker("coopgames")
+
+
+@_hookspec
+def coopgames_game_types() -> Iterable["GameType"]:
+    """Return the plugin's game types, each with its settings and its generator."""
+    raise NotImplementedError
+
+
+@_hookspec
+def coopgames_rules() -> Iterable[Rule]:
+    """Return the plugin's allocation rules."""
+    raise NotImplementedError
+
+
+def _settings(settings: Iterable[Setting]) -> tuple[Setting, ...]:
+    listed = tuple(settings)
+    if not all(isinstance(setting, Setting) for setting in listed):
+        raise TypeError("settings must be a list of coopgames.Setting")
+    return listed
+
+
+@attrs.frozen
+class GameType:
+    """What `game = "<name>"` means in a game file."""
+
+    name: str = attrs.field(validator=attrs.validators.instance_of(str))
+    build: Callable[[Field], Game] = attrs.field(validator=attrs.validators.is_callable())
+    """Makes the game from its settings."""
+    summary: str = ""
+    settings: tuple[Setting, ...] = attrs.field(default=(), converter=_settings, kw_only=True)
+    generate: Callable[..., dict[str, Any]] | None = attrs.field(default=None, kw_only=True)
+    """For studies: makes a game file's keys from a numpy Generator and keyword settings."""
+    table_key: str | None = attrs.field(default=None, kw_only=True)
+    """Claims bare tables: one given in place of a game file becomes this setting."""
