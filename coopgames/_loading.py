@@ -53,13 +53,15 @@ def load(source: Any, /, **settings: Any) -> Game:
         for name, value in settings.items():
             typed = isinstance(value, FlagText)
             place = flag(name) if typed else f"keyword {name}"
-            if name not in declared and name != "game":
+            if name == "game":
+                continue
+            if name not in declared:
                 known = [flag(key) if typed else key for key in declared]
                 raise InputError(
                     f"{place} is not a setting of {game_type.name} games. "
                     f"They have {listing(known, most=30)}."
                 )
-            if value is not None and name != "game":
+            if value is not None:
                 value = parse_flag(declared[name], value.texts) if typed else value
                 fields[name] = Field(value, key=place, is_flag=True)
         merged = attrs.evolve(document, value=fields)

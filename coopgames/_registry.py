@@ -73,10 +73,14 @@ class Registry:
                     raise TypeError(f"{hook} must return a list of {expected.__name__}")
                 yield offer
 
-    def _claim(self, taken: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str) -> None:
+    def _claim(
+        self, taken: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str
+    ) -> None:
         if key in taken:
             owner = taken[key][1]
-            self._report(origin, f"its {noun} {quoted(offer.name)} is ignored: {owner} has that name")
+            self._report(
+                origin, f"its {noun} {quoted(offer.name)} is ignored: {owner} has that name"
+            )
         else:
             taken[key] = offer, origin
 

@@ -55,11 +55,12 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
-        self._token = _shown.set(False)
+        _shown.set(False)
         return self
 
     def __exit__(self, *_: object) -> None:
-        _shown.reset(self._token)
+        if self._visible:
+            _shown.set(True)
         if self._bar is not None:
             self._bar.close()
 

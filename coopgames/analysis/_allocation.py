@@ -47,7 +47,12 @@ class Allocation:
     """The figures of a result. `coopgames.Result` adds the ways to show them."""
 
     def __init__(
-        self, game: Game, rule: str, replicates: Floats, time_limit: float = limits.SECONDS
+        self,
+        game: Game,
+        rule: str,
+        replicates: Floats,
+        time_limit: float = limits.SECONDS,
+        stability: Stability | None = None,
     ) -> None:
         deadline_after(time_limit)
         self.game, self.rule = game, rule
@@ -55,6 +60,7 @@ class Allocation:
         self.bills: Floats = replicates.mean(axis=0) if len(replicates) > 1 else replicates[0]
         """Players × periods, for a static game too."""
         self.bills.flags.writeable = False
+        self._verdict = stability
 
     def _shaped(self, table: Floats) -> Floats:
         return table[:, 0] if isinstance(self.game, TUGame) else table
@@ -94,7 +100,7 @@ class Allocation:
 
     @cached_property
     def stability(self) -> Stability:
-        return judge(self.game, self.bills, time_limit=self._time_limit)
+        return self._verdict or judge(self.game, self.bills, time_limit=self._time_limit)
 
     @cached_property
     def details(self) -> dict[str, Any]:
@@ -128,7 +134,9 @@ class Allocation:
             "alone": by_player(self.alone),
             "negative_bills": self.negative_bills,
             "estimate": errors is not None,
-            "standard_errors": None if errors is None else by_player(errors.reshape(self.bills.shape)),
+            "standard_errors": None
+            if errors is None
+            else by_player(errors.reshape(self.bills.shape)),
             "stability": self.stability.to_dict(),
             "details": self.details,
         }

@@ -47,7 +47,9 @@ def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
     started = time.perf_counter()
     try:
         with giving_up_after(time_limit):
-            result = Allocation(game, rule, apply(registry().rules_named(rule), game, {}), time_limit)
+            result = Allocation(
+                game, rule, apply(registry().rules_named(rule), game, {}), time_limit
+            )
         seconds = time.perf_counter() - started
         _ = result.stability
     except Exception as error:

@@ -93,13 +93,11 @@ def _scale(column: Column, found: list[Stamp], bucket: str | None) -> _Scale:
     typed = dict(zip(ticks, texts, strict=True)) if found[0].word else {}
     word = re.split(r"\d", texts[0])[0] if found[0].word else ""
     digits = min(len(re.sub(r"\D", "", text)) for text in texts) if word else 1
-    return _Scale(
-        ticks, lambda t: typed.get(t, f"{word}{t - cycle if t > cycle else t:0{digits}}")
-    )
+    return _Scale(ticks, lambda t: typed.get(t, f"{word}{t - cycle if t > cycle else t:0{digits}}"))
 
 
 def _days(days: list[int], bucket: str | None) -> _Scale:
-    """Dates step by months if they share a day of the month, by weeks if a weekday, else by days."""
+    """Step by months if dates share a day of the month, by weeks if a weekday, else by days."""
     dates = [_date(day) for day in days]
     nominal = max(date.day for date in dates)
     if all(date.day == calendar.monthrange(date.year, date.month)[1] for date in dates):

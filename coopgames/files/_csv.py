@@ -97,7 +97,7 @@ def _read_fast(body: str, separator: str, options: TableOptions) -> list[Column]
     """None if polars might read this text differently from the csv module."""
     import polars as pl
 
-    if separator == " " or not separator.isascii() or ('"' in body and f'{separator} ' in body):
+    if separator == " " or not separator.isascii() or ('"' in body and f"{separator} " in body):
         return None
     if "\r" in body and body.count("\r") != body.count("\r\n"):
         return None

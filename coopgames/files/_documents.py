@@ -16,7 +16,8 @@ SUFFIXES = (".toml", ".json")
 _TOO_DEEP = f"nested more than {limits.NESTING} levels deep. Flatten it."
 # tomllib needs time and memory that grow with the square of a dotted key's length.
 _LONG_KEY = re.compile(
-    rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{limits.NESTING}}}""", re.M
+    rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{limits.NESTING}}}""",
+    re.M,
 )
 
 

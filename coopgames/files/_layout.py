@@ -104,9 +104,11 @@ def _recognise(roles: Roles, known: Known) -> str:
     table, first = roles.table, roles.table.columns[0]
     if "quantity" in roles.chosen or {"player", "period"} <= roles.chosen.keys():
         return "long"
-    if known.players and sum(c.title in known.players for c in table.columns) >= max(
-        len(table.columns) / 2, 1
-    ) and not any(cell in known.players for cell in first.sample()):
+    if (
+        known.players
+        and sum(c.title in known.players for c in table.columns) >= max(len(table.columns) / 2, 1)
+        and not any(cell in known.players for cell in first.sample())
+    ):
         return "periods-down"
     numeric = [column for column in table.columns if holds_numbers(column)]
     period_columns = [c for c in roles.headed("period") if period_likeness(c) or known.periods]

@@ -104,5 +104,7 @@ def _decimal_mark(columns: Sequence[Column], both: list[Floats], separator: str 
             f"{quoted(texts[0])} could be {point:g} or {comma:g}. "
             "Give --decimal point or --decimal comma.",
         )
-    notice(str(column.error(code, f"read {quoted(texts[0])} as {point:g}; --decimal changes that.")))
+    notice(
+        str(column.error(code, f"read {quoted(texts[0])} as {point:g}; --decimal changes that."))
+    )
     return 0

@@ -36,7 +36,9 @@ def require_size(products: int, players: int, periods: int, source: str) -> None
         (products * players * periods, limits.CELLS, "amounts (players × periods × products)"),
     ):
         if count > limit:
-            raise InputError(f"{source}: {count:,} {noun} is over the limit of {limit:,}. Use fewer.")
+            raise InputError(
+                f"{source}: {count:,} {noun} is over the limit of {limit:,}. Use fewer."
+            )
 
 
 def read_panel(
@@ -70,7 +72,9 @@ def read_panel(
 def add_up(cells: Integers, amounts: Floats, shape: tuple[int, ...], source: str) -> Floats:
     size = int(np.prod(shape))
     if repeats := len(cells) - int(np.count_nonzero(np.bincount(cells, minlength=size))):
-        notice(f"{source}: added {counted(repeats, 'amount')} to others of the same player and period.")
+        notice(
+            f"{source}: added {counted(repeats, 'amount')} to others of the same player and period."
+        )
     return np.bincount(cells, amounts, minlength=size).astype(float, copy=False).reshape(shape)
 
 

@@ -82,7 +82,9 @@ def _by_name(game: Game, allocation: Field) -> Floats:
 
 
 def _no_bills(names: list[str]) -> str:
-    return f"there are no bills for {listing([quoted(n) for n in names])}. Add them, with 0 for none."
+    return (
+        f"there are no bills for {listing([quoted(n) for n in names])}. Add them, with 0 for none."
+    )
 
 
 def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:

@@ -30,7 +30,9 @@ _TOTAL = r"(?:grand ?|sub-? ?|row |column )?totals?|sum|summe|gesamt(?:summe|erg
 
 def words(title: Cell) -> list[str]:
     """A header's words, whatever its case, spacing or punctuation."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", unicodedata.normalize("NFKC", as_text(title)))
+    text = re.sub(
+        r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", unicodedata.normalize("NFKC", as_text(title))
+    )
     return re.findall(r"[^\W_]+", text.casefold())
 
 
@@ -80,7 +82,9 @@ class Table:
 
     def without(self, rows: Flags) -> "Table":
         if rows.all():
-            raise InputError(f"{self.source}: there are no rows of data. Add them below the header.")
+            raise InputError(
+                f"{self.source}: there are no rows of data. Add them below the header."
+            )
         if not rows.any():
             return self
         kept = np.flatnonzero(~rows)

@@ -62,7 +62,9 @@ def _choose(sheets: Sheets, path: Path, wanted: str | None, topic: str) -> tuple
         if name is None and wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
             name = list(sheets)[int(wanted) - 1]
         if name is None:
-            raise InputError(f"{path}: no sheet is named {quoted(wanted)}. {choices(wanted, sheets)}")
+            raise InputError(
+                f"{path}: no sheet is named {quoted(wanted)}. {choices(wanted, sheets)}"
+            )
         return name, sheets[name][1]()
     visible = {name: read for name, (shown, read) in sheets.items() if shown}
     if by_name.get(topic) in visible:

@@ -83,7 +83,9 @@ def nearest_stable(game: Game, bills: Floats, deadline: float) -> tuple[Status, 
         program.set_cost(np.isin(np.arange(len(distance.moved)), negative).astype(float))
         status, shares, least = _cut_until_stable(game, distance, deadline)
         if status == "repaired":
-            program.add_rows(np.ones(len(negative)), upper=least + tolerance.SOLVER, columns=negative)
+            program.add_rows(
+                np.ones(len(negative)), upper=least + tolerance.SOLVER, columns=negative
+            )
             program.set_cost(distance.moved)
             status, shares, _ = _cut_until_stable(game, distance, deadline)
     if shares is None:
@@ -107,7 +109,7 @@ def _cut_until_stable(
             if listed and not audit.settled.all():
                 list_coalitions(audit)
             elif not listed:
-                guess(audit)
+                guess(audit, seconds_after_finding=np.inf)
                 if not audit.found:
                     prove(audit, seconds_after_finding=0.0)
             if not audit.found and audit.settled.all():

@@ -1,6 +1,7 @@
 """The check of (4c) where coalitions are too many to list: the game's own guesses and search."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,19 +17,33 @@ def offers_search(game: Game) -> bool:
     return type(game.subgame(0)).search is not TUGame.search
 
 
-def guess(audit: Audit) -> None:
-    """Try each open period's suspects. A game that has none gets the obvious ones."""
-    periods = audit.open_periods()
-    with Progress("Looking for a group that leaves", len(periods)) as progress:
+def _while_time_lasts(
+    audit: Audit, periods: list[int], label: str, seconds_after_finding: float
+) -> Iterator[tuple[int, float]]:
+    """Each period with the seconds left.
+
+    Once a group is found the verdict is known, so only a short while goes to worse ones.
+    """
+    deadline = audit.deadline
+    with Progress(label, len(periods)) as progress:
         for period in periods:
-            if audit.seconds_left() <= 0:
+            if audit.found:
+                deadline = min(deadline, time.monotonic() + seconds_after_finding)
+            if (seconds := deadline - time.monotonic()) <= 0:
                 return
-            suspects = audit.subgames[period].suspects(audit.shares[:, period])
-            if suspects is None:
-                _guess_the_obvious(audit, period)
-            elif len(suspects):
-                audit.consider(period, suspects)
+            yield period, seconds
             progress.advance()
+
+
+def guess(audit: Audit, seconds_after_finding: float = 2.0) -> None:
+    """Try each open period's suspects. A game that has none gets the obvious ones."""
+    periods, label = audit.open_periods(), "Looking for a group that leaves"
+    for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
+        suspects = audit.subgames[period].suspects(audit.shares[:, period])
+        if suspects is None:
+            _guess_the_obvious(audit, period)
+        elif len(suspects):
+            audit.consider(period, suspects)
 
 
 def _guess_the_obvious(audit: Audit, period: int) -> None:
@@ -45,26 +60,18 @@ def prove(audit: Audit, seconds_after_finding: float = 3.0) -> None:
     """Run the exact search on each open period.
 
     Late periods come first because their subgames are small, so that a time-out leaves as
-    much proved as it can. Once a group is found the verdict is known, and only a short while
-    goes to looking for a worse one.
+    much proved as it can.
     """
     periods = sorted(
         audit.open_periods(),
         key=lambda period: (audit.worst(period)[0] if period in audit.found else 0, period),
         reverse=True,
     )
-    deadline = audit.deadline
-    with Progress("Proving each period", len(periods)) as progress:
-        for period in periods:
-            if audit.found:
-                deadline = min(deadline, time.monotonic() + seconds_after_finding)
-            if (seconds := deadline - time.monotonic()) <= 0:
-                return
-            tolerance = float(audit.tolerance[period])
-            result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
-            if result is not None:
-                if result.members is not None:
-                    audit.consider(period, result.members[None])
-                known = audit.worst(period)[0] if period in audit.found else 0.0
-                audit.settled[period] = result.bound <= known + tolerance
-            progress.advance()
+    for period, seconds in _while_time_lasts(audit, periods, "Proving", seconds_after_finding):
+        tolerance = float(audit.tolerance[period])
+        result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
+        if result is not None:
+            if result.members is not None:
+                audit.consider(period, result.members[None])
+            known = audit.worst(period)[0] if period in audit.found else 0.0
+            audit.settled[period] = result.bound <= known + tolerance

@@ -10,7 +10,7 @@ Method = Literal["certificate", "exhaustive", "search"]
 
 _PROOFS = {
     "certificate": "by a certificate that covers",
-    "exhaustive": "by checking each of",
+    "exhaustive": "by checking",
     "search": "by an exact search over",
 }
 
@@ -97,11 +97,11 @@ class Stability:
 
     def _proof(self) -> list[str]:
         players, periods = self._size
-        coalitions = f"{2**players:,}" if players <= 20 else f"2^{players}"
+        coalitions = f"{2**players - 1:,}" if players <= 20 else f"2^{players}"
         when = f" in all {periods:,} periods" if periods > 1 else ""
         return [
             "the bills add up, and no group ever gains by leaving.",
-            f"Proved {_PROOFS[self.method]} the {coalitions} coalitions{when}.",
+            f"Proved {_PROOFS[self.method]} all {coalitions} coalitions{when}.",
         ]
 
     def _faults(self) -> list[str]:
@@ -110,7 +110,9 @@ class Stability:
             shown = "; ".join(map(str, self.imbalances[:5]))
             more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
             periods = counted(len(self.imbalances), "period")
-            lines.append(f"the bills do not add up to the group's total in {periods}: {shown}{more}.")
+            lines.append(
+                f"the bills do not add up to the group's total in {periods}: {shown}{more}."
+            )
         if self.worst:
             lines.append(f"{self.worst}.")
             if self.worst != self.blocking[0]:

@@ -1,0 +1,72 @@
+"""Judge your own split. Exits 0 if it is stable, 1 if unstable and 3 if undecided."""
+
+import argparse
+import re
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from coopgames._api import check, plan_of, repair
+from coopgames._results import Repair, Result
+from coopgames._support.errors import InputError
+from coopgames.cli import _shared
+from coopgames.files._fields import Field
+from coopgames.files._settings import TABLE_SETTINGS, flag, table_options
+from coopgames.files._splits import read_split
+from coopgames.reports._tables import warnings
+from coopgames.reports._terminal import changes_text, paragraphs
+from coopgames.stability._check import METHODS
+
+_STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
+_SPLIT_SETTINGS = [s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket")]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--repair", metavar="PATH", type=Path, help="write the nearest stable split"
+    )
+    parser.add_argument("--method", choices=METHODS, default="auto", help="how to check")
+    parser.add_argument("--exact", action="store_true", help="do not allow for rounding to cents")
+    _shared.add_run_flags(parser)
+    group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
+    for name in _SPLIT_SETTINGS:
+        group.add_argument(flag(f"split_{name}"), metavar="TEXT")
+    _shared.add_game(parser)
+    parser.add_argument("split", metavar="SPLIT", type=Path, help="bills as JSON or a table")
+
+
+def run(options: argparse.Namespace) -> int:
+    game = _shared.load_game(options)
+    outputs = [*options.out, *filter(None, [options.repair])]
+    _shared.require_outputs(outputs, [*game._sources, options.split])
+    flags = {
+        name: Field(getattr(options, f"split_{name}"), key=flag(f"split_{name}"), is_flag=True)
+        for name in _SPLIT_SETTINGS
+    }
+    try:
+        split = read_split(game, options.split, table_options(Field(flags)))
+    except InputError as error:
+        # The cures name the flags for FILE, which for SPLIT have a prefix.
+        cure = re.sub(rf"(?<=[ (])--(?=({'|'.join(_SPLIT_SETTINGS)})\b)", "--split-", str(error))
+        raise InputError(cure) from None
+    split = attrs.evolve(split, rounded=split.rounded and not options.exact)
+    stability = check(game, split, options.method, time_limit=options.time_limit)
+    yours = Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
+    _shared.write_all(options.out, yours.write)
+    document, text = stability.to_dict(), str(stability)
+    if options.repair:
+        if stability.verdict == "stable" and not (
+            split.rounded and options.repair.suffix == ".json"
+        ):
+            mended = Repair("repaired", yours, np.zeros_like(split.bills))
+        else:
+            mended = repair(game, split, time_limit=options.time_limit)
+        document["repair"], outcome = mended.to_dict(), str(mended)
+        if mended.result is not None and mended.changes is not None:
+            _shared.write_all([options.repair], mended.result.write)
+            changes = changes_text(game, mended.changes, options.all)
+            outcome = paragraphs(changes, *warnings(mended.result))
+        text = paragraphs(text, outcome)
+    _shared.show(options, lambda: document, lambda: text)
+    return _STATUS[stability.verdict]

@@ -1,0 +1,26 @@
+"""Rules side by side on one game."""
+
+import argparse
+
+from coopgames._api import compare
+from coopgames.cli import _shared
+from coopgames.reports._terminal import comparison_text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rule", metavar="NAME", action="append", help="repeat for more (default: all that apply)"
+    )
+    _shared.add_run_flags(parser)
+    _shared.add_game(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    game = _shared.load_game(options)
+    _shared.require_outputs(options.out, game._sources)
+    comparison = compare(game, options.rule, time_limit=options.time_limit)
+    _shared.write_all(options.out, comparison.write)
+    _shared.show(
+        options, comparison.to_dict, lambda: comparison_text(game, comparison.trials, options.all)
+    )
+    return 0

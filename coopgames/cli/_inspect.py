@@ -1,0 +1,18 @@
+"""Questions about a game: its shape, and whether any split is stable."""
+
+import argparse
+
+from coopgames._api import inspect
+from coopgames.cli import _shared
+from coopgames.reports._terminal import properties_text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    _shared.add_game(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    game = _shared.load_game(options)
+    properties = inspect(game)
+    _shared.show(options, properties.to_dict, lambda: properties_text(game, properties))
+    return 0

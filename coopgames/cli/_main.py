@@ -1,0 +1,92 @@
+"""The `coopgames` command: its parser, and how errors become exit statuses."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from coopgames._support.errors import InputError, describe
+from coopgames._support.progress import LOGGER, showing_progress
+from coopgames._support.text import choices, printable
+from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins
+
+_COMMANDS = {
+    "allocate": _allocate,
+    "check": _check,
+    "compare": _compare,
+    "inspect": _inspect,
+    "plugins": _plugins,
+}
+BAD_INPUT, FAULT, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="coopgames",
+        description="Who pays what and when, with proof that the split holds.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("coopgames"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        command.add_argument("--json", action="store_true", help="print one JSON document")
+        module.configure(command)
+        command.set_defaults(run=module.run, parser=command)
+    options, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        flags = [flag for action in options.parser._actions for flag in action.option_strings]
+        hint = choices(unknown[0], flags)
+        hint = f" {hint.removesuffix('?')}" if hint.endswith("?") else ""
+        options.parser.error(f"{unknown[0]} is not expected here{'.' if hint else ''}{hint}")
+    return options
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    notices = _Notices()
+    LOGGER.addHandler(notices)
+    try:
+        options = _parse(arguments)
+        with showing_progress():
+            status: int = options.run(options)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("\nInterrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except Exception as error:
+        # Python's own status for a crash is 1, which `check` uses for "unstable".
+        if os.environ.get("COOPGAMES_TRACEBACK"):
+            raise
+        print(
+            f"Fault in coopgames or a plugin: {printable(describe(error))}\n"
+            "Set COOPGAMES_TRACEBACK=1 to see where.",
+            file=sys.stderr,
+        )
+        return FAULT
+    finally:
+        LOGGER.removeHandler(notices)

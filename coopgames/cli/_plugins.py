@@ -1,0 +1,58 @@
+"""The installed games and rules, and where each comes from."""
+
+import argparse
+from typing import Any
+
+import attrs
+
+from coopgames._loading import settings_of
+from coopgames._registry import registry
+from coopgames._support.text import printable
+from coopgames.cli import _shared
+from coopgames.games._tu import TUGame
+from coopgames.reports._tables import TextTable
+from coopgames.reports._terminal import paragraphs, render
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def _document() -> dict[str, Any]:
+    plugins = registry()
+    return {
+        "games": [
+            {"name": name, "summary": kind.summary, "settings": list(settings_of(kind))}
+            | attrs.asdict(origin)
+            for name, (kind, origin) in plugins.game_types.items()
+        ],
+        "rules": [
+            {"name": rule.name, "summary": rule.summary} | attrs.asdict(origin)
+            for rule, origin in plugins.rules.values()
+        ],
+        "problems": [attrs.asdict(origin) | {"problem": text} for origin, text in plugins.problems],
+    }
+
+
+def _text() -> str:
+    plugins = registry()
+    games = [
+        [name, str(origin), kind.summary] for name, (kind, origin) in plugins.game_types.items()
+    ]
+    rules = [
+        [rule.name + "*" * (rule.applies_to is not TUGame), str(origin), rule.summary]
+        for rule, origin in plugins.rules.values()
+    ]
+    return paragraphs(
+        *(
+            render(TextTable([noun, "Plugin (package)", ""], rows, left=(0, 1, 2)), widest=100)
+            for noun, rows in (("Game", games), ("Rule", rules))
+        ),
+        "* For some game types only.",
+        "\n".join(printable(f"Plugin {origin}: {text}.") for origin, text in plugins.problems),
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    _shared.show(options, _document, _text)
+    return 0

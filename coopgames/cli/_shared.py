@@ -1,0 +1,96 @@
+"""The arguments and output that commands share."""
+
+import argparse
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from coopgames._loading import FlagText, load, settings_of
+from coopgames._registry import registry
+from coopgames._support import limits
+from coopgames._support.progress import notice
+from coopgames.files._settings import TABLE_SETTINGS, flag
+from coopgames.games._game import Game
+from coopgames.reports._output import json_text, require_writable
+
+_SETTING = "setting:"
+
+
+def seconds(text: str) -> float:
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
+
+
+def add_run_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        metavar="PATH",
+        type=Path,
+        action="append",
+        default=[],
+        help="write .json, .csv, .xlsx or .html; repeat the flag for more",
+    )
+    parser.add_argument("--all", action="store_true", help="print tables whole")
+    parser.add_argument(
+        "--time-limit",
+        metavar="SECONDS",
+        type=seconds,
+        default=limits.SECONDS,
+        help="answer 'undecided' after this long (default %(default)g)",
+    )
+
+
+def add_game(parser: argparse.ArgumentParser) -> None:
+    """Add FILE and every installed game type's settings. Call it after the command's own flags."""
+    parser.add_argument("file", metavar="FILE", help="a game file (TOML or JSON) or a table")
+    parser.add_argument("--game", help="the game type, if several could read the table")
+    groups = {"reading tables": list(TABLE_SETTINGS)} | {
+        f"{name} games": list(settings_of(entry[0]).values())
+        for name, entry in registry().game_types.items()
+    }
+    for title, settings in groups.items():
+        group = parser.add_argument_group(title)
+        taken = []
+        for setting in settings:
+            try:
+                group.add_argument(
+                    flag(setting.name),
+                    dest=_SETTING + setting.name,
+                    action="append",
+                    metavar=setting.kind.upper().removesuffix("S"),
+                    help=setting.help.replace("%", "%%"),
+                )
+            except argparse.ArgumentError:
+                # Game types share flags. A command's own flag leaves the setting to the file.
+                taken += [flag(setting.name)] * (setting not in TABLE_SETTINGS)
+        group.description = f"Also {', '.join(taken)}." if taken else None
+
+
+def load_game(options: argparse.Namespace) -> Game:
+    settings: dict[str, Any] = {
+        name.removeprefix(_SETTING): FlagText(texts)
+        for name, texts in vars(options).items()
+        if name.startswith(_SETTING) and texts
+    }
+    return load(options.file, game=options.game, **settings)
+
+
+def require_outputs(paths: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse a bad output path before the work starts."""
+    for path in paths:
+        require_writable(path, inputs)
+
+
+def write_all(paths: Iterable[Path], write: Callable[[Path], None]) -> None:
+    for path in paths:
+        write(path)
+        notice(f"wrote {path}.")
+
+
+def show(
+    options: argparse.Namespace, document: Callable[[], dict[str, Any]], text: Callable[[], str]
+) -> None:
+    print(json_text(document()) if options.json else text() + "\n", end="")

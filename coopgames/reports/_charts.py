@@ -1,0 +1,115 @@
+"""The charts of one result."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from coopgames._support.arrays import Floats
+from coopgames.analysis._allocation import Allocation
+from coopgames.games._game import Game, Series
+from coopgames.reports._figures import (
+    COLOURS,
+    GREY,
+    Chart,
+    amounts_axis,
+    drawing,
+    label,
+    periods_axis,
+)
+from coopgames.reports._tables import verbs
+
+_PANELS = 6
+_STACKED = 6
+_BARS = 60
+
+
+def allocation_charts(result: Allocation) -> dict[str, Chart]:
+    charts = {"savings": _against_alone(result)}
+    if len(result.game.periods) > 1:
+        if result.game.plan():
+            charts["plan"] = _plan(result.game)
+        charts["bills"] = _bills(result)
+    return charts
+
+
+def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> object:
+    """A bar for each period, drawn as one shape so that long horizons stay small files."""
+    edges = (np.arange(len(top))[:, None] + [-0.42, 0.42]).ravel()
+    tops, bottoms = (np.column_stack([y, np.zeros(len(y))]).ravel()[:-1] for y in (top, bottom))
+    return axes.stairs(tops, edges, baseline=bottoms, fill=True, color=colour, linewidth=0)
+
+
+def _plan(game: Game) -> Chart:
+    """One panel for each run of flows with the levels that follow it."""
+    panels: list[list[Series]] = []
+    for series in game.plan():
+        if not panels or (series.measure != "level" and panels[-1][-1].measure == "level"):
+            panels.append([])
+        panels[-1].append(series)
+    with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
+        grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
+        for axes, panel in zip(grid, panels, strict=False):
+            height, handles = np.zeros(len(game.periods)), []
+            for k, series in enumerate(panel):
+                values = np.nan_to_num(series.values)
+                if series.measure == "level":
+                    handles += axes.plot(values, color=COLOURS[5], linewidth=1.2)
+                else:
+                    handles.append(
+                        _columns(axes, height, height + values, COLOURS[(4 + 5 * k) % 8])
+                    )
+                    height = height + values
+            names = [label(series.label, 40) for series in panel]
+            axes.legend(
+                handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0
+            )
+            axes.set_ylabel("Units")
+            amounts_axis(axes)
+            periods_axis(axes, game.periods)
+        if len(panels) > _PANELS:
+            chart.supxlabel(f"The first {_PANELS} of {len(panels)}", fontsize=9)
+    return chart
+
+
+def _bills(result: Allocation) -> Chart:
+    game = result.game
+    order = np.argsort(-np.abs(result.bills).sum(axis=1), kind="stable")
+    named = len(order) if len(order) <= _STACKED + 1 else _STACKED
+    layers = [
+        (label(game.players[i]), result.bills[[i]], COLOURS[k]) for k, i in enumerate(order[:named])
+    ]
+    if named < len(order):
+        layers.append((f"{len(order) - named:,} others", result.bills[order[named:]], GREY))
+    with drawing(3.0) as chart:
+        axes = chart.subplots()
+        above, below, handles = np.zeros(len(game.periods)), np.zeros(len(game.periods)), []
+        for _, bills, colour in layers:
+            rise, fall = np.maximum(bills, 0).sum(axis=0), np.minimum(bills, 0).sum(axis=0)
+            handles.append(_columns(axes, above, above + rise, colour))
+            if fall.any():
+                _columns(axes, below + fall, below, colour)
+            above, below = above + rise, below + fall
+        axes.legend(
+            handles, [layer[0] for layer in layers], loc="upper left", bbox_to_anchor=(1, 1)
+        )  # type: ignore[arg-type]
+        axes.set_ylabel("Billed" if game.kind == "cost" else "Paid out")
+        amounts_axis(axes)
+        periods_axis(axes, game.periods)
+    return chart
+
+
+def _against_alone(result: Allocation) -> Chart:
+    game = result.game
+    shown = np.argsort(-np.abs(result.alone), kind="stable")[:_BARS]
+    rows, paid = np.arange(len(shown)), result.bills.sum(axis=1)[shown]
+    with drawing(0.9 + len(shown) * (0.3 if len(shown) < 15 else 0.15)) as chart:
+        axes = chart.subplots()
+        axes.barh(rows, result.alone[shown], 0.8, color=GREY, label="Alone")
+        together = f"{verbs(game)[0].capitalize()} in the group"
+        axes.barh(rows, paid, 0.45, color=COLOURS[0], label=together)
+        axes.set_yticks(rows, [label(game.players[i]) for i in shown], fontsize=8)
+        axes.set_ylim(len(shown) - 0.4, -0.6)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+        amounts_axis(axes, "x")
+        if len(shown) < len(game.players):
+            axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")
+    return chart

@@ -1,0 +1,134 @@
+"""The charts that compare rules."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from coopgames._support.arrays import Floats, remaining
+from coopgames._support.text import money
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.analysis._allocation import Allocation
+from coopgames.games._coalitions import members_of
+from coopgames.games._game import Game, sign
+from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
+from coopgames.reports._tables import verbs
+
+_PLAYERS = 25
+_PERIODS = 24
+_MARKERS = "os^Dv<>Ph*Xp"
+_CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+
+
+def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Chart]:
+    if not results:
+        return {}
+    charts = {"savings": _savings(game, results), "excess": _excesses(results)}
+    if len(game.players) == 3:
+        charts["cores"] = _cores(game, results)
+    return charts
+
+
+def _mark(axes: Axes, k: int, x: object, y: object) -> Line2D:
+    """Hollow marks, so that rules which agree all stay visible."""
+    style = {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]}
+    return axes.plot(x, y, linestyle="", markerfacecolor="none", markersize=7, **style)[0]  # type: ignore[arg-type]
+
+
+def _savings(game: Game, results: Sequence[Allocation]) -> Chart:
+    shown = np.argsort(-np.abs(results[0].alone), kind="stable")[:_PLAYERS]
+    with drawing(max(3.0, 0.8 + 0.4 * len(shown))) as chart:
+        axes, rows = chart.subplots(), np.arange(len(shown))
+        shifts = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
+        marks = [_mark(axes, k, r.savings[shown], rows + shifts[k]) for k, r in enumerate(results)]
+        axes.axvline(0, color="#8a939c", linewidth=0.8)
+        axes.set_yticks(rows, [label(game.players[i]) for i in shown])
+        axes.set_yticks(rows[1:] - 0.5, minor=True)
+        axes.tick_params(axis="y", which="both", length=0)
+        axes.grid(axis="y", which="minor")
+        axes.set_ylim(len(shown) - 0.5, -0.5)
+        some = f" (the {_PLAYERS} largest)" if len(shown) < len(game.players) else ""
+        axes.set_xlabel(f"What each {game.player_noun} {verbs(game)[1]} against going alone{some}")
+        amounts_axis(axes, "x")
+        axes.legend(marks, [r.rule for r in results], loc="upper left", bbox_to_anchor=(1, 1))
+    return chart
+
+
+def _excesses(results: Sequence[Allocation]) -> Chart:
+    worst = [result.stability.worst for result in results]
+    with drawing(0.8 + 0.25 * len(results)) as chart:
+        axes, rows = chart.subplots(), np.arange(len(results))
+        bars = axes.barh(rows, [found.excess if found else 0 for found in worst], color=COLOURS[5])
+        pairs = zip(worst, results, strict=True)
+        axes.bar_label(
+            bars, [money(w.excess) if w else r.stability.verdict for w, r in pairs], padding=4
+        )
+        axes.set_yticks(rows, [result.rule for result in results])
+        axes.invert_yaxis()
+        axes.set_xlim(0, 1.15 * max((found.excess for found in worst if found), default=1))
+        axes.set_xlabel("The most that a group was found to gain by leaving")
+        amounts_axis(axes, "x")
+    return chart
+
+
+def core_corners(gains: Floats, slack: float) -> Floats:
+    """The corners of a three-player core, from what each of the 8 coalitions gains."""
+    members = members_of(np.arange(8), 3).astype(float)
+    corners = []
+    for pair in itertools.combinations(range(1, 7), 2):
+        if sum(pair) != 7:  # complements give parallel lines
+            point = np.linalg.solve(members[[*pair, 7]], gains[[*pair, 7]])
+            if (members @ point >= gains - slack).all():
+                corners.append(point)
+    return np.array(corners).reshape(-1, 3)
+
+
+def _cores(game: Game, results: Sequence[Allocation]) -> Chart:
+    count = min(len(game.periods), _PERIODS)
+    across = min(count, 3)
+    down = math.ceil(count / across)
+    with drawing(0.9 + down * (2.7 if across == 3 else 3.8)) as chart:
+        marks: dict[str, Line2D] = {}
+        for start in range(count):
+            marks |= _core(chart.add_subplot(down, across, start + 1), game, start, results)
+        chart.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=6)
+        if count < len(game.periods):
+            chart.suptitle(f"The first {count} of {len(game.periods)} periods", fontsize=9)
+    return chart
+
+
+def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> dict[str, Line2D]:
+    """The triangle holds the splits that leave nobody worse off than alone."""
+    values = game.subgame(start).values()
+    alone, slack = values[[1, 2, 4]], TOLERANCE * float(np.abs(values).max())
+    gains = sign(game) * (members_of(np.arange(8), 3) @ alone - values)
+    corners = core_corners(gains, slack) @ _CORNERS
+    if gains[7] > slack:
+        outline = gains[7] * _CORNERS
+        axes.fill(*outline.T, facecolor="none", edgecolor="#8a939c")
+        for name, corner, shift in zip(game.players, outline, (-11, -11, 5), strict=True):
+            axes.annotate(
+                label(name, 14), corner, (0, shift), textcoords="offset points", ha="center"
+            )
+    if len(corners):
+        offsets = corners - corners.mean(axis=0)
+        ring = corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
+        axes.fill(*ring.T, facecolor="#cdeadd", edgecolor=COLOURS[2], linewidth=1.5)
+        axes.plot(*ring.T, ".", color=COLOURS[2], markersize=4)
+    marks = {}
+    for k, result in enumerate(results):
+        point = sign(game) * (alone - remaining(result.bills)[:, start])
+        # A split that does not add up from this period on lies outside the plane.
+        if abs(point.sum() - gains[7]) <= 10 * slack:
+            marks[result.rule] = _mark(axes, k, *(point @ _CORNERS))
+    note = ": empty core" if not len(corners) else ": nothing to share" if gains[7] <= slack else ""
+    axes.set_title(f"Period {label(game.periods[start])}{note}", loc="center")
+    if abs(gains[7]) <= slack:
+        axes.update_datalim(np.array([[-1, -1], [1, 1]]) * (np.abs(values).max() or 1) / 10)
+    axes.margins(0.13)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+    return marks

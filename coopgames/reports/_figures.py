@@ -1,0 +1,84 @@
+"""The look of all charts, and their conversion to SVG. Importing this loads matplotlib."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from coopgames._support.text import shorten
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
+GREY = "#c3c9d0"
+WIDTH = 9.0
+_STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,  # a name with dollar signs is not a formula
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "coopgames",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8a939c",
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+}
+
+
+class Chart(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return svg(self)
+
+
+@contextmanager
+def drawing(height: float) -> Iterator[Chart]:
+    with matplotlib.rc_context(_STYLE):
+        yield Chart(figsize=(WIDTH, height), layout="constrained")
+
+
+def svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the text, with fonts that matplotlib may lack.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    return re.sub(r'<g id="[^"]*"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def label(name: str, most: int = 28) -> str:
+    return shorten(name, most)
+
+
+def _compact(value: float, _: object = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e4, "k")):
+        if size <= abs(value) < 1e13:
+            return f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+    return f"{value:z,g}"
+
+
+def amounts_axis(axes: Axes, which: str = "y") -> None:
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    axis.set_major_formatter(FuncFormatter(_compact))
+    axis.grid(True)
+
+
+def periods_axis(axes: Axes, periods: Sequence[str]) -> None:
+    room = 90 // (max(len(label(period)) for period in periods) + 3)
+    ticks = MaxNLocator(max(room, 2), integer=True).tick_values(0, max(len(periods) - 1, 1))
+    shown = [int(tick) for tick in ticks if 0 <= tick < len(periods)]
+    axes.set_xticks(shown, [label(periods[t]) for t in shown])
+    axes.set_xlim(-0.6, len(periods) - 0.4)

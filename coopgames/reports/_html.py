@@ -1,0 +1,113 @@
+"""Self-contained HTML: no script, and nothing to fetch. Jinja escapes all but our own SVG."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from coopgames._support.text import money, printable
+from coopgames.analysis._allocation import Allocation
+from coopgames.analysis._comparison import Trial
+from coopgames.games._game import Game
+from coopgames.reports import _tables
+from coopgames.reports._tables import TextTable
+
+_PLAYERS = 2_000
+_STATEMENT_CELLS = 500_000
+_NOTEBOOK_ROWS = 20
+
+
+def page(template: str, charts: Mapping[str, Any], **content: Any) -> str:
+    import jinja2
+
+    drawings = {}
+    if charts:
+        from coopgames.reports._figures import svg
+
+        drawings = {name: svg(chart) for name, chart in charts.items()}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("coopgames.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(charts=drawings, **content)
+
+
+def notebook_html(lines: list[str], tables: list[TextTable], after: list[str]) -> str:
+    return page("notebook.html", {}, lines=lines, tables=tables, after=after)
+
+
+def allocation_summary(result: Allocation) -> str:
+    game = result.game
+    return notebook_html(
+        [_tables.heading(game), _tables.rule_line(result), _tables.saving_line(game, result.alone)],
+        [_tables.players_table(result, _NOTEBOOK_ROWS)],
+        [*_tables.warnings(result), *str(result.stability).splitlines()],
+    )
+
+
+def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
+    results = [trial.result for trial in trials if trial.result]
+    shares = [_tables.shares_table(game, results, _NOTEBOOK_ROWS, False)] if results else []
+    tables = [*shares, _tables.verdicts_table(trials)]
+    return notebook_html([_tables.heading(game)], tables, _tables.trial_notes(trials))
+
+
+def allocation_page(result: Allocation) -> str:
+    from coopgames.reports._charts import allocation_charts
+
+    game, scale = result.game, _tables.scale_of(result.game)
+    players = _tables.players_table(result, _PLAYERS)
+    columns = game.explain(result.rule, result.bills)
+    detailed = _STATEMENT_CELLS // (len(game.periods) * (len(columns) + 2))
+    statements = [
+        (row, *_tables.statement(result, columns, i, by_period=i < detailed))
+        for i, row in enumerate(players.rows if columns or len(game.periods) > 1 else [])
+    ]
+    saving, apart = float(result.savings.sum()), float(result.alone.sum())
+    pays, saves = _tables.verbs(game)
+    return page(
+        "allocation.html",
+        allocation_charts(result),
+        title=f"Who {pays} what, and when" if len(game.periods) > 1 else f"Who {pays} what",
+        heading=_tables.heading(game),
+        rule=printable(_tables.rule_line(result)),
+        figures=[
+            (f"The group {saves}", money(saving, scale), _tables.percent(saving, apart)),
+            (f"Together it {pays}", money(result.total, scale), ""),
+            ("Everyone alone", money(apart, scale), ""),
+        ],
+        verdict=result.stability.verdict,
+        findings=str(result.stability).splitlines(),
+        warnings=_tables.warnings(result),
+        noun=game.player_noun,
+        verbs=(pays, saves),
+        players=players,
+        plan=_tables.plan_table(game, None),
+        statements=statements,
+        detailed=detailed,
+    )
+
+
+def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
+    from coopgames.reports._comparison_charts import comparison_charts
+
+    results = [trial.result for trial in trials if trial.result]
+
+    def by_player(saved: bool) -> TextTable:
+        table = _tables.shares_table(game, results, _PLAYERS, saved)
+        headers, *rows = map(list, zip(table.headers, *table.rows, strict=True))
+        return TextTable(headers, rows, table.omitted)
+
+    return page(
+        "comparison.html",
+        comparison_charts(game, results),
+        title="Rules side by side",
+        heading=_tables.heading(game),
+        saving=_tables.saving_line(game, results[0].alone) if results else "",
+        verdicts=_tables.verdicts_table(trials),
+        notes=_tables.trial_notes(trials),
+        noun=game.player_noun,
+        verbs=_tables.verbs(game),
+        shares=[by_player(saved) for saved in (False, True) if results],
+    )

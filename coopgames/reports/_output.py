@@ -1,0 +1,69 @@
+"""Writing a file whole or not at all, and never over an input."""
+
+import json
+import os
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from coopgames._support.errors import InputError
+from coopgames._support.text import listing
+
+FORMATS = (".json", ".csv", ".xlsx", ".html")
+
+
+def require_writable(
+    path: Path, inputs: Iterable[Path], formats: Collection[str] = FORMATS
+) -> None:
+    if path.suffix.lower() not in formats:
+        raise InputError(
+            f"{path}: unknown format. End the name in {listing(list(formats), last='or')}."
+        )
+    try:
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is not a plain file. Choose another name.")
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+            raise InputError(f"{path}: this is an input of the run. Choose another name.")
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot write it ({error.strerror}). Close it, or choose another place."
+    )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is complete."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def json_text(document: dict[str, Any]) -> str:
+    """One top-level key on each line: readable, yet written by the fast encoder."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"

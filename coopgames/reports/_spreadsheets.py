@@ -1,0 +1,113 @@
+"""Invoices as CSV and xlsx. Names are written so that no spreadsheet takes one for a formula."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from coopgames._support.progress import notice
+from coopgames.analysis._allocation import Allocation
+from coopgames.analysis._comparison import Trial
+from coopgames.files._lookup import defused
+from coopgames.reports import _tables
+from coopgames.reports._output import replacing
+
+Row = Sequence[str | float]
+_SHEET_ROWS = 1_048_576
+
+
+def csv_cell(text: str) -> str:
+    """Also quoted at semicolons and tabs, where spreadsheets in some countries split cells."""
+    text = defused(text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]|^ ', text) else text
+
+
+def _warn_if_coarse(result: Allocation, path: Path) -> None:
+    if np.abs(result.invoices - result.bills).sum() > 0.01 * np.abs(result.bills).sum():
+        notice(f"{path}: whole cents are coarse for these amounts. JSON keeps them exact.")
+
+
+def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) -> None:
+    with replacing(path) as file:
+        file.write(b"rule," * by_rule + b"period,player,amount\r\n")
+        for result in results:
+            _warn_if_coarse(result, path)
+            players = [csv_cell(name) for name in result.game.players]
+            for period, amounts in zip(result.game.periods, result.invoices.T, strict=True):
+                start = f"{csv_cell(result.rule)}," * by_rule + csv_cell(period)
+                pairs = zip(players, amounts.tolist(), strict=True)
+                text = "".join([f"{start},{name},{amount:.2f}\r\n" for name, amount in pairs])
+                file.write(text.encode(errors="backslashreplace"))
+
+
+def _invoice_rows(result: Allocation) -> Iterator[Row]:
+    """A row for each bill, or for each player if a sheet cannot hold that many."""
+    game = result.game
+    if result.bills.size >= _SHEET_ROWS:
+        yield ["player", *game.periods]
+        for name, amounts in zip(game.players, result.invoices, strict=True):
+            yield [name, *amounts.tolist()]
+        return
+    yield ["period", "player", "amount"]
+    for period, amounts in zip(game.periods, result.invoices.T.tolist(), strict=True):
+        yield from zip([period] * len(amounts), game.players, amounts, strict=True)
+
+
+def write_invoices(path: Path, result: Allocation) -> None:
+    game = result.game
+    _warn_if_coarse(result, path)
+    pays, saves = _tables.verbs(game)
+    paid = result.invoices.sum(axis=1)
+    figures = np.round([paid, result.alone, result.savings], 2).tolist()
+    sheets: dict[str, Iterable[Row]] = {
+        "Bills": _invoice_rows(result),
+        "Summary": [["player", pays, "alone", saves], *zip(game.players, *figures, strict=True)],
+    }
+    if plan := game.plan():
+        values = [np.nan_to_num(series.values).tolist() for series in plan]
+        sheets["Plan"] = [
+            ["period", *(s.label for s in plan)],
+            *zip(game.periods, *values, strict=True),
+        ]
+    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings(result)]
+    sheets["Verdict"] = [[line] for line in lines + str(result.stability).splitlines()]
+    _write_workbook(path, sheets)
+
+
+def write_comparison(path: Path, trials: Sequence[Trial]) -> None:
+    verdicts = _tables.verdicts_table(trials)
+    notes = ([note] for note in _tables.trial_notes(trials))
+    shares: list[Row] = [["rule", "player", "amount", "alone", "saving"]]
+    for result in (trial.result for trial in trials if trial.result):
+        figures = np.array([result.bills.sum(axis=1), result.alone, result.savings]).T.tolist()
+        shares += [
+            [result.rule, n, *row] for n, row in zip(result.game.players, figures, strict=True)
+        ]
+    _write_workbook(
+        path, {"Verdicts": [verdicts.headers, *verdicts.rows, [], *notes], "Shares": shares}
+    )
+
+
+def _write_workbook(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
+    import xlsxwriter
+
+    packed = io.BytesIO()
+    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
+        bold, cents = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, 15, 20)
+            for r, row in enumerate(rows):
+                for c, cell in enumerate(row):
+                    if not isinstance(cell, str):
+                        sheet.write_number(r, c, cell, cents)
+                    elif cell.startswith("<r>"):
+                        # xlsxwriter would copy this into the sheet as markup for rich text.
+                        sheet.write_rich_string(r, c, cell[0], cell[1], cell[2:])
+                    else:
+                        sheet.write_string(r, c, cell, None if r else bold)
+    with replacing(path) as file:
+        file.write(packed.getbuffer())

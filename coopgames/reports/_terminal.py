@@ -1,0 +1,130 @@
+"""Results as terminal text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.text import counted, listing, money, printable, shorten
+from coopgames.analysis._allocation import Allocation
+from coopgames.analysis._comparison import Trial
+from coopgames.games._game import Game
+from coopgames.games._tu import TUGame
+from coopgames.reports import _tables
+from coopgames.reports._tables import TextTable
+from coopgames.stability._properties import Properties
+
+_ROWS = 12
+_COLUMNS = 6
+
+
+def render(table: TextTable, noun: str = "row", widest: int = 40) -> str:
+    from tabulate import tabulate
+
+    text = tabulate(
+        [[shorten(cell, widest) for cell in row] for row in table.rows],
+        [shorten(cell, widest) for cell in table.headers],
+        disable_numparse=True,
+        colalign=["left" if k in table.left else "right" for k in range(len(table.headers))]
+        if table.rows
+        else None,
+    )
+    return text + (f"\n... and {counted(table.omitted, f'more {noun}')}" if table.omitted else "")
+
+
+def paragraphs(*parts: str | None) -> str:
+    return "\n\n".join(part for part in parts if part)
+
+
+def allocation_text(result: Allocation, everything: bool = False) -> str:
+    """Savings, each player against going alone, the plan and the verdict, in that order."""
+    game, most = result.game, None if everything else _ROWS
+    players = _tables.players_table(result, most)
+    plan = _tables.plan_table(game, most, None if everything else _COLUMNS)
+    small = len(game.players) <= _ROWS and 1 < len(game.periods) <= _COLUMNS
+    hints = ["--all prints every row."] if players.omitted or (plan and plan.omitted) else []
+    if len(game.periods) > 1 and not small:
+        hints.append("--out bills.xlsx writes every bill, and --out report.html a report.")
+    return paragraphs(
+        f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
+        _tables.saving_line(game, result.alone),
+        render(players, game.player_noun),
+        render(_tables.bills_table(game, result.bills)) if small else None,
+        "\n".join(_tables.warnings(result)),
+        render(plan, "period") if plan and plan.rows else None,
+        str(result.stability),
+        " ".join(hints),
+    )
+
+
+def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
+    results = [trial.result for trial in trials if trial.result]
+    most = None if everything else _COLUMNS
+    shares = [_tables.shares_table(game, results, most, s) for s in (False, True) if results]
+    return paragraphs(
+        _tables.heading(game),
+        _tables.saving_line(game, results[0].alone) if results else None,
+        *(render(table, f"{game.player_noun}") for table in shares),
+        render(_tables.verdicts_table(trials)),
+        "\n".join(_tables.trial_notes(trials)),
+        "--all prints every column." if shares and shares[0].omitted else None,
+    )
+
+
+def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:
+    """Who pays more and who pays less after a repair, largest change first."""
+    scale, pays = _tables.scale_of(game), _tables.verbs(game)[0]
+    more, less = np.maximum(changes, 0).sum(axis=1), np.maximum(-changes, 0).sum(axis=1)
+    moved = [i for i in np.argsort(-(more + less), kind="stable") if changes[i].any()]
+    if not moved:
+        return "The split needs no repair."
+
+    def in_all(net: float) -> str:
+        same = abs(net) < 1e-9 * scale
+        return "the same" if same else f"{money(abs(net), scale)} {'more' if net > 0 else 'less'}"
+
+    rows = [
+        [printable(game.players[i]), in_all(more[i] - less[i])]
+        + [money(amount, scale) for amount in (more[i], less[i])]
+        for i in moved[: None if everything else _ROWS]
+    ]
+    headers = [game.player_noun.capitalize(), f"{pays.capitalize()} in all", "Raised by", "Cut by"]
+    return paragraphs(
+        f"The nearest stable split raises bills by {money(more.sum(), scale)} and cuts others by "
+        f"{money(less.sum(), scale)}.",
+        render(TextTable(headers, rows, len(moved) - len(rows)), game.player_noun),
+    )
+
+
+def properties_text(game: Game, properties: Properties) -> str:
+    words = {True: "yes", False: "no", None: "undecided at this size"}
+    static, empty = isinstance(game, TUGame), properties.empty_periods
+    rows = [
+        [name.capitalize(), words[getattr(properties, name)]]
+        for name in ("subadditive", "superadditive", "concave", "convex")
+    ]
+    rows.append(["Core", "empty" if properties.least_core.empty else "not empty"])
+    rows.append(["Least-core value", money(properties.least_core.value, _tables.scale_of(game))])
+    if not static:
+        when = f"empty in period {listing(list(empty), 5)}" if empty else "not empty"
+        rows.append(["Strong sequential core", when])
+    table = TextTable(["Question", "Answer"], rows, left=(0, 1))
+    proof = _emptiness_proof(game, properties) if empty else None
+    return paragraphs(_tables.heading(game), render(table, widest=80), proof)
+
+
+def _emptiness_proof(game: Game, properties: Properties) -> str:
+    period, core = next(iter(properties.empty_periods.items()))
+    subgame, scale = game.subgame(game.periods.index(period)), _tables.scale_of(game)
+    values, weights = subgame.values(core.balanced), list(core.balanced.values())
+    rows = [
+        [listing(coalition, 30), f"{weight:.4g}", money(value, scale)]
+        for coalition, weight, value in zip(core.balanced, weights, values, strict=True)
+    ]
+    when = "" if isinstance(game, TUGame) else f" in period {printable(period)}"
+    return paragraphs(
+        f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
+        f"values come to {money(values @ weights, scale)}, against "
+        f"{money(subgame.period_costs()[0], scale)} for the whole group.",
+        render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200),
+    )

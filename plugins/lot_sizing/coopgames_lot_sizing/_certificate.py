@@ -1,0 +1,43 @@
+"""A proof of stability for any number of retailers, in O(T² + nT)."""
+
+import numpy as np
+
+from coopgames_lot_sizing._costs import Costs, Floats
+from coopgames_lot_sizing._plan import Plan, from_then_on
+
+
+def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
+    """How far the prices could overcharge any smaller demand from each period on; 0 if sound.
+
+    By Lemma 1(b) they overcharge none if α_t + h_t ≥ α_{t+1} and the group's constraints (2b)
+    hold. Both are measured here from the numbers. A plan orders at most once in a period, so
+    the faults of its orders add up to no more than those of all periods.
+    """
+    faults, ceiling = np.zeros(len(demand)), np.inf
+    falling = np.zeros(len(demand))
+    for t in range(len(demand)):
+        if demand[t] > 0:
+            ceiling = falling[t] = np.minimum(ceiling, prices[t])
+            faults[t] = demand[t] * (prices[t] - ceiling)
+        ceiling += costs.holding[t]
+    for j in range(len(demand)):
+        over = np.cumsum(demand[j:] * falling[j:]) - costs.intervals(demand, j)
+        faults[j] += np.maximum(over.max(), 0.0)
+    return from_then_on(faults)
+
+
+def ceilings(plan: Plan, prices: Floats) -> Floats:
+    """From each period on: holding a retailer's stock, plus the rest of its demand at `prices`."""
+    valued = from_then_on(np.where(plan.product.group_needs > 0, prices, 0.0) * plan.product.needs)
+    return plan.sunk + np.pad(valued, [(0, 0), (0, 1)])[:, plan.uncovered]
+
+
+def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Floats:
+    """No coalition can do better than its members' ceilings, so it gains at most what they pay
+    above them. Products are separate games, so their ceilings add up.
+    """
+    above, faults = shares.copy(), np.zeros(shares.shape[1])
+    for plan, alpha in zip(plans, prices, strict=True):
+        above -= ceilings(plan, alpha)
+        faults += price_faults(plan.product.costs, plan.product.group_needs, alpha)
+    return np.maximum(above, 0.0).sum(axis=0) + faults

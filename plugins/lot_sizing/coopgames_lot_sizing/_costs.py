@@ -1,0 +1,104 @@
+"""What it costs to order and to hold one product."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from coopgames import TOLERANCE, InputError
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+ROUNDING = TOLERANCE / 1000  # so small that one such error in every period still adds up to little
+
+
+@attrs.frozen(eq=False)
+class Tiers:
+    """c_t(x) = the least of setups[t, m] + units[t, m]·x over the tiers m, for x > 0."""
+
+    setups: Floats
+    units: Floats
+
+    @classmethod
+    def of(cls, setup: Floats, unit: Floats, discounts: Sequence[tuple[float, float]]) -> "Tiers":
+        """`discounts` is (above, off) in rising order. Each tier meets the last at `above`.
+
+        >>> tiers = Tiers.of(np.array([100.0]), np.array([2.0]), [(500, 0.25)])
+        >>> tiers(0, np.array([0.0, 500.0, 600.0]))
+        array([   0., 1100., 1250.])
+        """
+        above, off = np.array([(0.0, 0.0), *discounts]).T
+        rebates = np.cumsum(np.diff(off, prepend=0.0) * above)
+        return cls(setup[:, None] + np.outer(unit, rebates), np.outer(unit, 1 - off))
+
+    def __call__(self, period: int, quantities: Floats) -> Floats:
+        costs = self.setups[period, 0] + self.units[period, 0] * quantities
+        for setup, unit in zip(self.setups[period, 1:], self.units[period, 1:], strict=True):
+            np.minimum(costs, setup + unit * quantities, out=costs)
+        costs[quantities <= 0] = 0.0
+        return costs
+
+
+@attrs.frozen(eq=False)
+class Curve:
+    """c_t(x) from a Python function of the period (from 0) and the quantity."""
+
+    function: Callable[[int, float], float]
+
+    def __call__(self, period: int, quantities: Floats) -> Floats:
+        costs = [self._one(period, x) if x > 0 else 0.0 for x in quantities.ravel().tolist()]
+        return np.array(costs).reshape(quantities.shape)
+
+    def _one(self, period: int, quantity: float) -> float:
+        cost = self.function(period, quantity)
+        if not isinstance(cost, numbers.Real | np.ndarray) or not np.isfinite(cost):
+            raise InputError(f"order_cost({period}, {quantity:g}) gave {cost!r}. Return a number.")
+        return float(cost)
+
+    def fault(self, period: int, demand: Floats) -> str | None:
+        """Why this period's cost is not concave and nondecreasing, if a sample shows it.
+
+        The sample has every quantity that the whole group or one retailer's period could
+        order first, and a grid below the largest.
+        """
+        totals = np.cumsum(demand[:, period:].sum(axis=0))
+        if totals[-1] <= 0:
+            return None
+        grid = np.append(np.linspace(0, 1, 65), np.geomspace(1e-4, 1, 17)) * totals[-1]
+        x = np.unique(np.concatenate([grid, totals, demand[:200, period]]))
+        y = self(period, x)
+        slack = ROUNDING * np.abs(y).max()
+        if (falls := np.diff(y) < -slack).any():
+            k = int(falls.argmax())
+            return f"it falls from {y[k]:g} for {x[k]:g} units to {y[k + 1]:g} for {x[k + 1]:g}"
+        chords = y[:-2] + (y[2:] - y[:-2]) * ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))
+        if (bends := y[1:-1] < chords - slack).any():
+            return f"it is not concave: further units cost more past {x[bends.argmax() + 1]:g}"
+        return None
+
+
+@attrs.frozen(eq=False)
+class Costs:
+    order: Tiers | Curve
+    holding: Floats
+    """h_t, for a unit in stock at the end of period t."""
+
+    def carrying(self, period: int) -> Floats:
+        """What it costs to hold a unit from `period` until that and each later period."""
+        return np.concatenate([[0.0], np.cumsum(self.holding[period:-1])])
+
+    def intervals(self, demand: Floats, period: int, first: int | None = None) -> Floats:
+        """The arc costs (1a): one order in `period` for the demand from `first` to each later one.
+
+        `demand` has periods along its first axis. `first` is `period` unless stock covers
+        the periods in between.
+        """
+        first = period if first is None else first
+        rest, carrying = demand[first:], self.carrying(period)[first - period :]
+        holding = np.cumsum((rest.T * carrying).T, axis=0)
+        return self.order(period, np.cumsum(rest, axis=0)) + holding

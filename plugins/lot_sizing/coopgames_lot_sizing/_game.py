@@ -1,0 +1,127 @@
+"""The dynamic lot-sizing game."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coopgames import DynamicGame, Field, Series, TUGame
+from coopgames_lot_sizing import _statements
+from coopgames_lot_sizing._batch import range_costs
+from coopgames_lot_sizing._certificate import excess_bounds
+from coopgames_lot_sizing._costs import Floats, Tiers
+from coopgames_lot_sizing._network import (
+    Interval,
+    after_stock,
+    least_cost,
+    replenishment_graph,
+    replenishment_intervals,
+)
+from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._problem import Product
+from coopgames_lot_sizing._subgame import Subgame, TieredSubgame, total
+from coopgames_lot_sizing._ties import plans_costing
+
+
+class LotSizingGame(DynamicGame):
+    """Retailers who order one or more products together. Make one with `coopgames.load`.
+
+    >>> import coopgames
+    >>> demand = {"A": [10, 0, 0], "B": [0, 10, 10]}
+    >>> game = coopgames.load({"game": "lot-sizing", "setup": 100, "holding": 1, "demand": demand})
+    >>> game.cost(), game.cost(["B"]), game.cost(["B"], start=1, stock=20)
+    (130.0, 110.0, 10.0)
+    """
+
+    name = "lot-sizing"
+    default_rule = "dual-price"
+    player_noun = "retailer"
+
+    def __init__(
+        self,
+        players: Iterable[str],
+        periods: Iterable[str],
+        products: list[Product],
+        intervals: list[list[Interval]] | None = None,
+    ) -> None:
+        super().__init__(players, periods, "cost")
+        self._products, self._intervals = products, intervals
+
+    @cached_property
+    def _plans(self) -> list[Plan]:
+        chosen = self._intervals or [
+            replenishment_intervals(product.costs, product.group_needs)
+            for product in self._products
+        ]
+        return [Plan(*pair) for pair in zip(self._products, chosen, strict=True)]
+
+    def cost(
+        self,
+        coalition: Iterable[str] | None = None,
+        start: int = 0,
+        stock: float = 0.0,
+        product: str | None = None,
+    ) -> float:
+        """f_r(R, ŝ) of one product, as in the paper: `stock` is all the coalition has, pooled."""
+        chosen, demand = self._demand_of(coalition, start, stock, product)
+        return least_cost(chosen.costs, demand, start, stock)
+
+    def graph(
+        self,
+        coalition: Iterable[str] | None = None,
+        start: int = 0,
+        stock: float = 0.0,
+        product: str | None = None,
+    ) -> Any:
+        """The networkx DAG behind `cost`, with nodes start..T and a `weight` on every arc.
+
+        The arc (j, k) is one order in j for periods j..k−1. `cost` is the shortest path plus
+        `graph.graph["holding"]`, the cost of holding the stock.
+        """
+        chosen, demand = self._demand_of(coalition, start, stock, product)
+        needs, holding = after_stock(chosen.costs, demand, start, stock)
+        graph = replenishment_graph(chosen.costs, needs, start)
+        graph.graph["holding"] = holding
+        return graph
+
+    def _demand_of(
+        self, coalition: Iterable[str] | None, start: int, stock: float, product: str | None
+    ) -> tuple[Product, Floats]:
+        Field(stock, "stock").number()
+        by_name = {entry.name: entry for entry in self._products}
+        only = self._products[0].name if len(by_name) == 1 else None
+        chosen = by_name[Field(product, "product").text(by_name, default=only)]
+        members = self.subgame(start).members(self.players if coalition is None else coalition)
+        return chosen, chosen.demand[members].sum(axis=0)
+
+    def period_costs(self) -> Floats:
+        return total(plan.order_costs + plan.holding_costs.sum(axis=0) for plan in self._plans)
+
+    def subgame(self, start: int) -> TUGame:
+        start = Field(start, "start").integer(0, len(self.periods) - 1)
+        tiered = all(isinstance(product.costs.order, Tiers) for product in self._products)
+        return (TieredSubgame if tiered else Subgame)(self.players, self._plans, start)
+
+    def evaluate_subgames(self, first: int, last: int) -> Floats:
+        starts = range(len(self.periods))
+        return total(range_costs(plan, first, last, starts) for plan in self._plans)
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        return excess_bounds(self._plans, [product.prices for product in self._products], shares)
+
+    def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["LotSizingGame"]:
+        if np.abs(costs.sum() - self.period_costs().sum()) > tolerance.sum():
+            return
+        for intervals in plans_costing(self._products, costs, tolerance):
+            if intervals != [plan.intervals for plan in self._plans]:
+                yield LotSizingGame(self.players, self.periods, self._products, intervals)
+
+    def details(self) -> dict[str, Any]:
+        return _statements.details(self.players, self._plans)
+
+    def plan(self) -> Sequence[Series]:
+        return _statements.plan_series(self._plans)
+
+    def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        return _statements.statement_columns(self._plans, rule, bills)

@@ -1,0 +1,80 @@
+"""The DAG of replenishment intervals: the definition of f_r, and the source of the plan."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames_lot_sizing._problem import use_stock
+
+Interval = tuple[int, int]  # one order in the first period, which lasts until the second
+_MANY_ARCS = 100_000
+
+
+def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: bool = False) -> Any:
+    """Nodes start..T; the arc (j, k) is one order in j for periods j..k−1, weighted by (1a).
+
+    With `prune`, an arc is left out if two orders would do as well.
+    """
+    end = len(demand)
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(start, end + 1))
+    weights, to_go = np.zeros((end + 1, end + 1)), np.zeros(end + 1)
+    count = 0
+    for j in reversed(range(start, end)):
+        weights[j, j + 1 :] = costs.intervals(demand, j)
+        heads = np.arange(j + 1, end + 1)
+        if prune:
+            far, direct = heads[1:], weights[j, j + 2 :]
+            useful = np.ones(len(heads), dtype=bool)
+            for middle in (far - 1, (j + far) // 2):
+                useful[1:] &= direct < weights[j, middle] + weights[middle, far]
+            through = weights[j, j + 1 :] + to_go[j + 1 :]
+            to_go[j] = through.min()
+            # Cheap holding leaves too many arcs for networkx; keep those on a shortest path.
+            if count > _MANY_ARCS:
+                useful &= through <= to_go[j] * (1 + 2 * ROUNDING)
+                useful[0] = True
+            heads = heads[useful]
+        count += len(heads)
+        arcs = zip(heads.tolist(), weights[j, heads].tolist(), strict=True)
+        graph.add_weighted_edges_from((j, k, weight) for k, weight in arcs)
+    return graph
+
+
+def costs_to_go(graph: Any) -> dict[int, float]:
+    return nx.single_source_dijkstra_path_length(graph.reverse(copy=False), max(graph))
+
+
+def replenishment_intervals(costs: Costs, demand: Floats) -> list[Interval]:
+    """An optimal plan. Of tied plans, the one that orders least and latest.
+
+    Ties are broken at each node from the costs to go alone, so a plan made again from a
+    later period agrees with the rest of this one.
+    """
+    graph = replenishment_graph(costs, demand, prune=True)
+    to_go = costs_to_go(graph)
+    intervals, node = [], 0
+    while node < len(demand):
+        best = to_go[node] * (1 + ROUNDING)
+        head = min(k for k, arc in graph[node].items() if arc["weight"] + to_go[k] <= best)
+        if demand[node:head].any():
+            intervals.append((node, head))
+        node = head
+    return intervals
+
+
+def after_stock(costs: Costs, demand: Floats, start: int, stock: float) -> tuple[Floats, float]:
+    """The demand from `start` on that `stock` does not cover, and the cost of holding the stock."""
+    needs, left = use_stock(demand[None, start:], np.array([stock]))
+    return np.append(np.zeros(start), needs[0]), float(left[0] @ costs.holding[start:])
+
+
+def least_cost(costs: Costs, demand: Floats, start: int = 0, stock: float = 0.0) -> float:
+    """f_r: hold the stock while it lasts, and order the rest along a shortest path.
+
+    Orders may be placed from `start` on, even before the stock runs out.
+    """
+    needs, holding = after_stock(costs, demand, start, stock)
+    return holding + costs_to_go(replenishment_graph(costs, needs, start, prune=True))[start]

@@ -1,0 +1,80 @@
+"""An optimal plan for one product, and who owns its stock."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from coopgames_lot_sizing._costs import Floats, Integers
+from coopgames_lot_sizing._network import Interval
+from coopgames_lot_sizing._problem import Product
+
+
+def from_then_on(amounts: Floats) -> Floats:
+    """Sums from each period on, along the last axis."""
+    return np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1]
+
+
+@attrs.frozen(eq=False, slots=False)
+class Plan:
+    """Each retailer owns what was ordered for its own demand, as in (3)."""
+
+    product: Product
+    intervals: list[Interval]
+
+    @cached_property
+    def _quantities(self) -> tuple[Floats, Floats]:
+        bought, held = np.zeros((2, *self.product.needs.shape))
+        for order, end in self.intervals:
+            ahead = from_then_on(self.product.needs[:, order:end])
+            bought[:, order], held[:, order : end - 1] = ahead[:, 0], ahead[:, 1:]
+        return bought, held
+
+    @property
+    def bought(self) -> Floats:
+        """Each retailer's part of each period's order."""
+        return self._quantities[0]
+
+    @cached_property
+    def stock(self) -> Floats:
+        """ŝ: each retailer's stock at the end of each period."""
+        return self._quantities[1] + self.product.opening_left
+
+    @cached_property
+    def orders(self) -> Floats:
+        return self.bought.sum(axis=0)
+
+    @cached_property
+    def order_costs(self) -> Floats:
+        costs = np.zeros(len(self.orders))
+        for order, _ in self.intervals:
+            costs[order] = self.product.costs.order(order, self.orders[order : order + 1])[0]
+        return costs
+
+    @cached_property
+    def holding_costs(self) -> Floats:
+        return self.stock * self.product.costs.holding
+
+    @cached_property
+    def uncovered(self) -> Integers:
+        """For a group that leaves at the start of each period, the first it must order for."""
+        first = np.arange(len(self.orders))
+        for order, end in self.intervals:
+            first[order + 1 : end] = end
+        return first
+
+    @cached_property
+    def sunk(self) -> Floats:
+        """What each retailer will pay to hold the stock it has at the start of each period."""
+        holding = self.product.costs.holding
+        costs = from_then_on(self.product.opening_left * holding)
+        for order, end in self.intervals:
+            span = slice(order + 1, end)
+            costs[:, span] += from_then_on(self._quantities[1][:, span] * holding[span])
+        return costs
+
+    def needs_from(self, start: int) -> Floats:
+        """The demand that retailers who leave at `start` must still order."""
+        needs = self.product.needs.copy()
+        needs[:, : self.uncovered[start]] = 0.0
+        return needs

@@ -1,0 +1,41 @@
+"""The hooks of the lot-sizing plugin."""
+
+from coopgames import GameType, Rule, hookimpl
+from coopgames_lot_sizing._game import LotSizingGame
+from coopgames_lot_sizing._generate import generate
+from coopgames_lot_sizing._reading import SETTINGS, build
+from coopgames_lot_sizing._rules import bills, dual_price, pro_rata, up_front
+
+
+@hookimpl
+def coopgames_game_types() -> list[GameType]:
+    summary = "Retailers who pool their orders"
+    return [
+        GameType(
+            "lot-sizing", build, summary, settings=SETTINGS, generate=generate, table_key="demand"
+        )
+    ]
+
+
+@hookimpl
+def coopgames_rules() -> list[Rule]:
+    return [
+        Rule(
+            "dual-price",
+            lambda game: bills(game._plans, dual_price),
+            "Each unit costs its period's dual price, and owners pay for holding",
+            applies_to=LotSizingGame,
+        ),
+        Rule(
+            "pro-rata",
+            lambda game: bills(game._plans, pro_rata),
+            "Each order is shared by quantity, and owners pay for holding",
+            applies_to=LotSizingGame,
+        ),
+        Rule(
+            "up-front",
+            lambda game: up_front(game._plans),
+            "The static core allocation, all paid in the first period",
+            applies_to=LotSizingGame,
+        ),
+    ]

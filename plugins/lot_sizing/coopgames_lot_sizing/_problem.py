@@ -1,0 +1,57 @@
+"""One product's demand and opening stock."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames_lot_sizing._prices import dual_prices
+
+
+def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
+    """Meet the first demands from stock. Returns the demand left and the stock left by period.
+
+    >>> use_stock(np.array([[4.0, 4.0, 4.0]]), np.array([5.0]))
+    (array([[0., 3., 4.]]), array([[1., 0., 0.]]))
+    """
+    if not stock.any():
+        return demand, np.zeros_like(demand)
+    balance = stock[:, None] - np.cumsum(demand, axis=1)
+    # Stock from an earlier run covers whole periods. A rounding error must not cost a setup.
+    balance[np.abs(balance) <= ROUNDING * stock[:, None]] = 0.0
+    had_stock = np.column_stack([stock, balance[:, :-1]]) > 0
+    return np.where(had_stock, np.maximum(-balance, 0.0), demand), np.maximum(balance, 0.0)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Product:
+    """Each retailer's opening stock meets its own demand only: pooled, it can empty the core."""
+
+    name: str
+    costs: Costs
+    demand: Floats
+    """Retailers × periods."""
+    opening_stock: Floats
+
+    @cached_property
+    def _after_stock(self) -> tuple[Floats, Floats]:
+        return use_stock(self.demand, self.opening_stock)
+
+    @property
+    def needs(self) -> Floats:
+        """The demand that opening stock leaves to be ordered."""
+        return self._after_stock[0]
+
+    @property
+    def opening_left(self) -> Floats:
+        """What remains of each retailer's opening stock at the end of each period."""
+        return self._after_stock[1]
+
+    @cached_property
+    def group_needs(self) -> Floats:
+        return self.needs.sum(axis=0)
+
+    @cached_property
+    def prices(self) -> Floats:
+        return dual_prices(self.costs, self.group_needs)

@@ -1,0 +1,69 @@
+"""What results and reports say about a plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coopgames import Series
+from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._rules import ORDER_SHARES
+
+
+def _label(text: str, plan: Plan) -> str:
+    return f"{text} ({plan.product.name})" if plan.product.name else text
+
+
+def details(players: Sequence[str], plans: list[Plan]) -> dict[str, Any]:
+    """Where products have names, each value is an object with a key for each."""
+    names = [plan.product.name for plan in plans]
+
+    def by_product(values: Sequence[Any]) -> Any:
+        return dict(zip(names, values, strict=True)) if any(names) else values[0]
+
+    def by_player(arrays: list[Floats]) -> dict[str, Any]:
+        return dict(zip(players, map(by_product, zip(*arrays, strict=True)), strict=True))
+
+    return {
+        "orders": by_product([plan.orders for plan in plans]),
+        "prices": by_product([plan.product.prices for plan in plans]),
+        "stock": by_player([plan.stock for plan in plans]),
+        "opening_stock": by_player([plan.product.opening_stock for plan in plans]),
+    }
+
+
+def plan_series(plans: list[Plan]) -> list[Series]:
+    return [
+        series
+        for plan in plans
+        for series in (
+            Series(_label("Order", plan), plan.orders),
+            Series(_label("Stock", plan), plan.stock.sum(axis=0), "level"),
+        )
+    ]
+
+
+def statement_columns(plans: list[Plan], rule: str, bills: Floats) -> list[Series]:
+    """Units × price + holding = bill. Other rules set no price, so the rest is one column."""
+    columns = []
+    for plan in plans:
+        columns += [
+            Series(_label("Demand", plan), plan.product.demand),
+            Series(_label("Units ordered", plan), plan.bought),
+        ]
+        if rule in ORDER_SHARES:
+            shares = ORDER_SHARES[rule](plan)
+            prices = shares / np.where(plan.bought > 0, plan.bought, np.nan)
+            columns += [
+                Series(_label("Price a unit", plan), prices, "price"),
+                Series(_label("Share of order", plan), shares, "money"),
+            ]
+        columns += [
+            Series(_label("Stock", plan), plan.stock, "level"),
+            Series(_label("Holding", plan), plan.holding_costs, "money"),
+        ]
+    if rule not in ORDER_SHARES:
+        rest = bills - np.sum([plan.holding_costs for plan in plans], axis=0)
+        columns.append(Series("Share of orders", rest, "money"))
+    return columns
