@@ -1,0 +1,1 @@
+"""The classic static games: airport, bankruptcy, weighted voting, glove and spanning tree."""

@@ -1,0 +1,62 @@
+"""Airport games: a coalition pays for the longest runway that any member needs."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from coopgames import Field, GameType, Rule, SearchResult, Setting, TUGame
+from coopgames_classic._shared import Flags, Floats, best_of, numbered, read_amounts
+
+
+class AirportGame(TUGame):
+    default_rule = "littlechild-owen"
+
+    def __init__(self, players: Iterable[str], costs: Floats) -> None:
+        super().__init__(players, "cost")
+        self.costs = costs
+
+    def evaluate(self, members: Flags) -> Floats:
+        return (members * self.costs).max(axis=1)
+
+    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+        """For a given runway, the best group is everyone who fits on it and pays something."""
+        order = np.argsort(self.costs)
+        runway = self.costs[order]
+        best = runway[np.argmax(np.cumsum(np.maximum(shares[order], 0)) - runway)]
+        return best_of(self, shares, (self.costs <= np.array([[-1], [best]])) & (shares > 0))
+
+
+def littlechild_owen(game: AirportGame) -> Floats:
+    """Each stretch of runway is shared equally by those who need it. This is the Shapley value.
+
+    >>> littlechild_owen(AirportGame("ABC", np.array([6.0, 12.0, 30.0])))
+    array([ 2.,  5., 23.])
+    """
+    order = np.argsort(game.costs, kind="stable")
+    stretches = np.diff(game.costs[order], prepend=0.0)
+    return np.cumsum(stretches / np.arange(len(order), 0, -1))[np.argsort(order)]
+
+
+def build(settings: Field) -> AirportGame:
+    return AirportGame(*read_amounts(settings["costs"]))
+
+
+def generate(rng: np.random.Generator, players: int = 4, unequal: float = 0.5) -> dict[str, Any]:
+    """`unequal` is the standard deviation of the log of the runway costs."""
+    return {"costs": numbered((100 * rng.lognormal(0, unequal, players)).round(2))}
+
+
+GAME_TYPE = GameType(
+    "airport",
+    build,
+    "Sharing a runway that must suit the largest plane",
+    settings=[Setting("costs", "the cost of the runway that each player needs")],
+    generate=generate,
+)
+RULE = Rule(
+    "littlechild-owen",
+    littlechild_owen,
+    "Each stretch of runway is shared by those who need it",
+    applies_to=AirportGame,
+)

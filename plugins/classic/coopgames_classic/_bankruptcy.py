@@ -1,0 +1,79 @@
+"""Bankruptcy games: a coalition is sure of what is left once all others are paid in full."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from coopgames import TOLERANCE, Field, GameType, Rule, SearchResult, Setting, TUGame
+from coopgames_classic._shared import Flags, Floats, best_of, numbered, read_amounts
+
+
+class BankruptcyGame(TUGame):
+    default_rule = "talmud"
+
+    def __init__(self, players: Iterable[str], claims: Floats, estate: float) -> None:
+        super().__init__(players, "profit")
+        self.claims, self.estate = claims, estate
+
+    def evaluate(self, members: Flags) -> Floats:
+        return np.maximum(self.estate - ~members @ self.claims, 0.0) * members.any(axis=1)
+
+    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+        """The value is the larger of two sums over members, and each has one best group."""
+        return best_of(self, shares, np.array([shares < 0, shares < self.claims]))
+
+
+def _equal_awards(caps: Floats, amount: float) -> Floats:
+    """Share `amount` equally, with nobody above its cap."""
+    rising = np.sort(caps)
+    levels = (amount - (np.cumsum(rising) - rising)) / np.arange(len(caps), 0, -1)
+    return np.minimum(caps, levels.max())
+
+
+def talmud(game: BankruptcyGame) -> Floats:
+    """Equal awards up to half of each claim, and equal losses beyond. This is the nucleolus.
+
+    >>> talmud(BankruptcyGame("ABC", np.array([100.0, 200.0, 300.0]), 200))
+    array([50., 75., 75.])
+    """
+    halves = game.claims / 2
+    if game.estate <= halves.sum():
+        return _equal_awards(halves, game.estate)
+    return game.claims - _equal_awards(halves, game.claims.sum() - game.estate)
+
+
+def build(settings: Field) -> BankruptcyGame:
+    players, claims = read_amounts(settings["claims"])
+    estate = settings["estate"].number()
+    if estate > claims.sum() * (1 + TOLERANCE / 1000):
+        raise settings["estate"].error(
+            f"{estate:g} is more than all claims, so nobody is bankrupt. "
+            f"Give at most {claims.sum():g}."
+        )
+    return BankruptcyGame(players, claims, estate)
+
+
+def generate(
+    rng: np.random.Generator, players: int = 4, unequal: float = 0.5, cover: float = 0.5
+) -> dict[str, Any]:
+    """`unequal` is the standard deviation of the log of the claims; the estate can `cover`
+    this fraction of them.
+    """
+    claims = (100 * rng.lognormal(0, unequal, players)).round(2)
+    return {"estate": round(cover * float(claims.sum()), 2), "claims": numbered(claims)}
+
+
+GAME_TYPE = GameType(
+    "bankruptcy",
+    build,
+    "Dividing an estate that cannot meet all claims",
+    settings=[
+        Setting("estate", "what there is to divide"),
+        Setting("claims", "each player's claim"),
+    ],
+    generate=generate,
+)
+RULE = Rule(
+    "talmud", talmud, "Equal awards up to half claims, then equal losses", applies_to=BankruptcyGame
+)

@@ -1,0 +1,14 @@
+"""The hooks of the classic games."""
+
+from coopgames import GameType, Rule, hookimpl
+from coopgames_classic import _airport, _bankruptcy, _glove, _spanning_tree, _voting
+
+
+@hookimpl
+def coopgames_game_types() -> list[GameType]:
+    return [game.GAME_TYPE for game in (_airport, _bankruptcy, _voting, _glove, _spanning_tree)]
+
+
+@hookimpl
+def coopgames_rules() -> list[Rule]:
+    return [_airport.RULE, _bankruptcy.RULE, _spanning_tree.RULE]

@@ -1,0 +1,102 @@
+"""Minimum-cost spanning tree games: a coalition joins its own members to the source."""
+
+import itertools
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from coopgames import Field, GameType, Rule, Setting, TUGame
+from coopgames_classic._shared import Flags, Floats
+
+_MOST_PLAYERS = 2_000
+
+
+class SpanningTreeGame(TUGame):
+    default_rule = "bird"
+
+    def __init__(self, graph: Any, source: str) -> None:
+        super().__init__([node for node in graph if node != source], "cost")
+        self.graph, self.source = graph, source
+
+    @cached_property
+    def _links(self) -> Floats:
+        """The cost of each link, with the source last."""
+        return nx.to_numpy_array(self.graph, [*self.players, self.source], nonedge=np.inf)
+
+    def value(self, coalition: Iterable[str]) -> float:
+        nodes = itertools.compress(self.players, self.members(coalition))
+        return nx.minimum_spanning_tree(self.graph.subgraph([self.source, *nodes])).size("weight")
+
+    def evaluate(self, members: Flags) -> Floats:
+        """Prim's algorithm, for all coalitions in step."""
+        waiting, rows = members.copy(), np.arange(len(members))
+        reach, costs = np.where(members, self._links[-1, :-1], np.inf), np.zeros(len(members))
+        while waiting.any():
+            nearest = reach.argmin(axis=1)
+            costs += np.where(waiting[rows, nearest], reach[rows, nearest], 0.0)
+            waiting[rows, nearest] = False
+            reach = np.where(waiting, np.minimum(reach, self._links[nearest, :-1]), np.inf)
+        return costs
+
+    def alone(self) -> Floats:
+        return self._links[-1, :-1].copy()
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        """Bird's split is in the core, so a group gains at most what it pays above that."""
+        return np.maximum(shares - bird(self)[:, None], 0.0).sum(axis=0)
+
+
+def bird(game: SpanningTreeGame) -> Floats:
+    """Each player pays for the link that leads from it towards the source in the cheapest tree."""
+    tree = nx.minimum_spanning_tree(game.graph)
+    costs = {
+        child: tree[parent][child]["weight"] for parent, child in nx.bfs_edges(tree, game.source)
+    }
+    return np.array([costs[name] for name in game.players])
+
+
+def build(settings: Field) -> SpanningTreeGame:
+    graph = nx.Graph()
+    for edge in settings["edges"].elements():
+        parts = edge.elements()
+        if len(parts) != 3:
+            raise edge.error('expected two ends and a cost, as in ["A", "B", 4].')
+        ends = parts[0].text(), parts[1].text()
+        if graph.has_edge(*ends) or ends[0] == ends[1]:
+            raise edge.error("this link is a loop or a repeat. Give each link once.")
+        graph.add_edge(*ends, weight=parts[2].number())
+    if not 2 <= len(graph) <= _MOST_PLAYERS + 1:
+        raise settings["edges"].error(f"link from 1 to {_MOST_PLAYERS:,} players to the source.")
+    source = settings["source"].text(graph)
+    for node in nx.non_neighbors(graph, source):
+        raise settings["edges"].error(f"{node} has no link to {source}, so no cost alone. Add one.")
+    return SpanningTreeGame(graph, source)
+
+
+def generate(rng: np.random.Generator, players: int = 4, remote: float = 0.5) -> dict[str, Any]:
+    """Players lie in a unit square, and the source is `remote` from its centre."""
+    places = {"source": np.array([0.5 + remote, 0.5])}
+    places |= {f"P{i + 1}": rng.random(2) for i in range(players)}
+    edges = [
+        [a, b, round(100 * float(np.hypot(*(places[a] - places[b]))), 2)]
+        for a, b in itertools.combinations(places, 2)
+    ]
+    return {"source": "source", "edges": edges}
+
+
+GAME_TYPE = GameType(
+    "spanning-tree",
+    build,
+    "Sharing the cheapest network that reaches a source",
+    settings=[
+        Setting("source", "the node that everyone must reach", "text"),
+        Setting("edges", 'the links, as in [["well", "A", 4], ...]'),
+    ],
+    generate=generate,
+)
+RULE = Rule(
+    "bird", bird, "Each pays for its own link towards the source", applies_to=SpanningTreeGame
+)

@@ -1,0 +1,56 @@
+"""Weighted voting games: a coalition wins 1 if its votes reach the quota."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from coopgames import TOLERANCE, Field, GameType, Setting, TUGame
+from coopgames_classic._shared import Flags, Floats, numbered, read_amounts
+
+_ROUNDING = 1 - TOLERANCE / 1000  # so that 0.1 + 0.7 reaches a quota of 0.8
+
+
+class VotingGame(TUGame):
+    default_rule = "shapley"
+
+    def __init__(self, players: Iterable[str], weights: Floats, quota: float) -> None:
+        super().__init__(players, "profit")
+        self.weights, self.quota = weights, quota
+
+    def evaluate(self, members: Flags) -> Floats:
+        return (members @ self.weights >= self.quota * _ROUNDING).astype(float)
+
+
+def build(settings: Field) -> VotingGame:
+    players, weights = read_amounts(settings["weights"])
+    quota = settings["quota"].number()
+    if not 0 < quota * _ROUNDING <= weights.sum():
+        raise settings["quota"].error(
+            f"with {quota:g}, everybody or nobody wins. Give more than 0 and at most "
+            f"{weights.sum():g}."
+        )
+    return VotingGame(players, weights, quota)
+
+
+def generate(
+    rng: np.random.Generator, players: int = 4, unequal: float = 0.5, majority: float = 0.5
+) -> dict[str, Any]:
+    """`unequal` is the standard deviation of the log of the votes; winning takes more than the
+    fraction `majority` of them.
+    """
+    weights = np.ceil(10 * rng.lognormal(0, unequal, players)).astype(int)
+    votes = int(weights.sum())
+    return {"quota": min(int(majority * votes) + 1, votes), "weights": numbered(weights)}
+
+
+GAME_TYPE = GameType(
+    "weighted-voting",
+    build,
+    "Power in a vote with unequal weights",
+    settings=[
+        Setting("quota", "the votes needed to win"),
+        Setting("weights", "each player's votes"),
+    ],
+    generate=generate,
+)

@@ -1,0 +1,1 @@
+"""Makers who pool resources over time: Owen's linear production game, period by period."""

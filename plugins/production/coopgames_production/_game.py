@@ -1,0 +1,130 @@
+"""The dynamic production game."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopgames import TOLERANCE, DynamicGame, Field, Series, TUGame
+from coopgames_production._prices import in_hand, owen_shares, owned_stock, price_faults
+from coopgames_production._problem import Floats, Problem
+from coopgames_production._program import Plan, Prices, Program
+
+
+class ProductionGame(DynamicGame):
+    name = "production"
+    default_rule = "dual-price"
+    player_noun = "maker"
+
+    def __init__(self, players: Iterable[str], problem: Problem, plan: Plan | None = None) -> None:
+        super().__init__(players, problem.cost.shape[1], "cost")
+        self._problem, self._agreed = problem, plan
+        self._totals = problem.demand.sum(axis=0), problem.supply.sum(axis=0)
+
+    @cached_property
+    def _optimum(self) -> tuple[Plan, Prices]:
+        program = Program(self._problem)
+        program.cost(*self._totals)
+        return self._agreed or program.plan(), program.prices()
+
+    @cached_property
+    def _owned(self) -> Floats:
+        return owned_stock(self._problem, self._optimum[0].stock)
+
+    def _shares(self) -> Floats:
+        return owen_shares(self._problem, self._owned, self._optimum[1])
+
+    def period_costs(self) -> Floats:
+        plan, problem = self._optimum[0], self._problem
+        costs = plan.made * problem.cost + plan.bought * problem.outside
+        return (costs + plan.stock * problem.holding).sum(axis=0)
+
+    def subgame(self, start: int) -> TUGame:
+        start = Field(start, "start").integer(0, len(self.periods) - 1)
+        return _Subgame(self.players, self._problem, in_hand(self._owned)[:, :, start], start)
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        above = np.maximum(shares - self._shares(), 0.0).sum(axis=0)
+        return above + price_faults(self._problem, self._optimum[1])
+
+    def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
+        """One optimal plan with these period costs, unless the agreed plan has them already."""
+        own = self.period_costs()
+        if (np.abs(costs - own) <= tolerance).all():
+            return
+        program = Program(self._problem)
+        # The solver may use all the room it gets, so it gets a little less than there is.
+        program.require_period_costs(costs, 0.99 * tolerance)
+        cost = program.solve(*self._totals)
+        if cost is not None and cost <= own.sum() * (1 + TOLERANCE / 10):
+            yield ProductionGame(self.players, self._problem, program.plan())
+
+    def details(self) -> dict[str, Any]:
+        plan, prices = self._optimum
+
+        def by_product(values: Floats) -> dict[str, Floats]:
+            return dict(zip(self._problem.products, values, strict=True))
+
+        return {
+            "made": by_product(plan.made),
+            "bought": by_product(plan.bought),
+            "prices": by_product(prices.demand),
+            "resource_prices": dict(zip(self._problem.resources, prices.resources, strict=True)),
+            "stock": dict(zip(self.players, map(by_product, self._owned), strict=True)),
+        }
+
+    def plan(self) -> Sequence[Series]:
+        plan = self._optimum[0]
+        return [
+            series
+            for p, name in enumerate(self._problem.products)
+            for series in (
+                Series(f"Make ({name})", plan.made[p]),
+                Series(f"Buy in ({name})", plan.bought[p]),
+                Series(f"Stock ({name})", plan.stock[p], "level"),
+            )
+        ]
+
+    def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        problem, prices, columns = self._problem, self._optimum[1], []
+        for p, name in enumerate(problem.products):
+            columns.append(Series(f"Demand ({name})", problem.demand[:, p]))
+            if rule == "dual-price":
+                price = np.broadcast_to(prices.demand[p], bills.shape)
+                columns.append(Series(f"Price a unit ({name})", price, "price"))
+            columns.append(Series(f"Stock ({name})", self._owned[:, p], "level"))
+        if rule == "dual-price":
+            needed = (problem.demand * prices.demand).sum(axis=1)
+            brought = (problem.supply * prices.resources).sum(axis=1)
+            columns += [
+                Series("Demand at these prices", needed, "money"),
+                Series("Credit for resources", -brought, "money"),
+                Series("Change in the value of stock", bills - needed + brought, "money"),
+            ]
+        return columns
+
+
+def dual_price(game: ProductionGame) -> Floats:
+    """Bill y^r − y^{r+1}, for Owen's shares y."""
+    return -np.diff(game._shares(), axis=1, append=0.0) + 0.0
+
+
+class _Subgame(TUGame):
+    name = "production"
+    player_noun = "maker"
+
+    def __init__(self, players: Iterable[str], problem: Problem, stock: Floats, start: int) -> None:
+        super().__init__(players, "cost")
+        self._problem, self._start = problem, start
+        self._needs, self._supply = (
+            problem.demand[:, :, start:].copy(),
+            problem.supply[:, :, start:],
+        )
+        self._needs[:, :, 0] -= stock
+
+    def evaluate(self, members: NDArray[np.bool_]) -> Floats:
+        program = Program(self._problem, self._start)
+        totals = ((self._needs[row].sum(axis=0), self._supply[row].sum(axis=0)) for row in members)
+        return np.array([program.cost(demand, supply) for demand, supply in totals])

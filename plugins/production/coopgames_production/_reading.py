@@ -1,0 +1,72 @@
+"""From settings to a production game."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopgames import Field, Setting
+from coopgames_production._game import ProductionGame
+from coopgames_production._problem import Floats, Problem
+
+SETTINGS = [
+    Setting("products", "for each product: cost, holding, outside and uses"),
+    Setting("players", "for each maker: demand and resources"),
+]
+_MOST_PERIODS = 4_000
+_MOST_AMOUNTS = 40_000_000
+
+
+def _optional(field: Field, allowed: Sequence[str] | None = None) -> dict[str, Field]:
+    return field.entries(allowed) if field.given else {}
+
+
+def build(settings: Field) -> ProductionGame:
+    products, players = settings["products"].entries(), settings["players"].entries()
+    for key, entries in (("products", products), ("players", players)):
+        if not entries:
+            raise settings[key].error("this is empty. Name at least one.")
+    for product in products.values():
+        product.entries(("cost", "holding", "outside", "uses"))
+    for player in players.values():
+        player.entries(("demand", "resources"))
+    resources = list(dict.fromkeys(k for p in products.values() for k in _optional(p["uses"])))
+    demand = [_optional(player["demand"], list(products)) for player in players.values()]
+    supply = [_optional(player["resources"], resources) for player in players.values()]
+    periods = _count_periods(settings["players"], demand)
+    if len(players) * (len(products) + len(resources)) * periods > _MOST_AMOUNTS:
+        raise settings.error(f"the game has over {_MOST_AMOUNTS:,} amounts. Make it smaller.")
+    for name in resources:
+        if not any(name in row for row in supply):
+            settings["players"].notice(f"nobody has any {name}, so what uses it is bought in.")
+
+    def amounts(rows: list[dict[str, Field]], names: Sequence[str]) -> Floats:
+        table = [[row.get(n, Field(None)).per_period(periods, 0.0) for n in names] for row in rows]
+        return np.array(table).reshape(len(rows), len(names), periods)
+
+    def prices(key: str, default: float | None = None) -> Floats:
+        return np.array(
+            [product[key].per_period(periods, default) for product in products.values()]
+        )
+
+    uses = [[product["uses"][k].number(0.0) for product in products.values()] for k in resources]
+    problem = Problem(
+        products=tuple(products),
+        resources=tuple(resources),
+        cost=prices("cost"),
+        holding=prices("holding", default=0.0),
+        outside=prices("outside"),
+        uses=np.array(uses).reshape(len(resources), len(products)),
+        demand=amounts(demand, list(products)),
+        supply=amounts(supply, resources),
+    )
+    return ProductionGame(players, problem)
+
+
+def _count_periods(players: Field, demand: list[dict[str, Field]]) -> int:
+    first = next((field for row in demand for field in row.values()), None)
+    if first is None:
+        raise players.error("nobody has any demand. Give a list with a number for each period.")
+    periods = len(first.numbers())
+    if not 1 <= periods <= _MOST_PERIODS:
+        raise first.error(f"{periods:,} periods. Give from 1 to {_MOST_PERIODS:,} numbers.")
+    return periods
