@@ -18,6 +18,7 @@ from coopgames.games._tu import SearchResult, TUGame
 from coopgames.hookspecs import GameType, hookimpl
 from coopgames.rules._rule import Estimate, Rule
 from coopgames.stability._verdict import Stability
+from coopgames.studies._study import Study, study
 
 __all__ = [
     "TOLERANCE",
@@ -37,6 +38,7 @@ __all__ = [
     "Series",
     "Setting",
     "Stability",
+    "Study",
     "TUGame",
     "allocate",
     "check",
@@ -46,5 +48,6 @@ __all__ = [
     "load",
     "register",
     "repair",
+    "study",
     "unregister",
 ]

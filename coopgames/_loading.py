@@ -61,7 +61,9 @@ def load(source: Any, /, **settings: Any) -> Game:
                     f"{place} is not a setting of {game_type.name} games. "
                     f"They have {listing(known, most=30)}."
                 )
-            if value is not None:
+            if isinstance(value, Field):
+                fields[name] = value
+            elif value is not None:
                 value = parse_flag(declared[name], value.texts) if typed else value
                 fields[name] = Field(value, key=place, is_flag=True)
         merged = attrs.evolve(document, value=fields)
@@ -77,10 +79,13 @@ def load(source: Any, /, **settings: Any) -> Game:
 def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
     game_types = {name: entry[0] for name, entry in registry().game_types.items()}
     document = source if isinstance(source, Field) else Field(source)
+    source = document.value
     is_path = isinstance(source, str | os.PathLike)
     if is_path and Path(source).suffix.lower() in SUFFIXES:
         document = document.document()
-    chosen = Field(settings.get("game"), key="--game", is_flag=True)
+    chosen = settings.get("game")
+    if not isinstance(chosen, Field):
+        chosen = Field(chosen, key="--game", is_flag=True)
     if not document.is_table:
         require_format(document)
         return document, game_types[(chosen if chosen.given else document["game"]).text(game_types)]
@@ -97,4 +102,5 @@ def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
             if fits
             else f"{label}: no installed plugin reads bare tables. Write a game file."
         )
-    return Field({fits[0].table_key: source}, label), fits[0]
+    key = fits[0].table_key or ""
+    return Field({key: attrs.evolve(document, key=key)}, label), fits[0]

@@ -12,13 +12,14 @@ from typing import NoReturn
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import LOGGER, showing_progress
 from coopgames._support.text import choices, printable
-from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins
+from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins, _study
 
 _COMMANDS = {
     "allocate": _allocate,
     "check": _check,
     "compare": _compare,
     "inspect": _inspect,
+    "study": _study,
     "plugins": _plugins,
 }
 BAD_INPUT, FAULT, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141

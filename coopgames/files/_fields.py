@@ -112,7 +112,7 @@ class Field:
             raise self.error(f"{quoted(value)} is not a number. Write digits, without quotes.")
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self._expected("a number")
-        if not abs(value) <= limits.MAGNITUDE:
+        if value != value or abs(value) > limits.MAGNITUDE:  # type: ignore[operator]
             raise self.error(f"this number is too large or not finite. Keep it below {1e100:g}.")
         if value < 0 and not signed:
             raise self.error(f"{value} is negative. Give 0 or more.")

@@ -1,6 +1,7 @@
 """The charts of one result."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from coopgames._support.arrays import Floats
@@ -31,7 +32,7 @@ def allocation_charts(result: Allocation) -> dict[str, Chart]:
     return charts
 
 
-def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> object:
+def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
     """A bar for each period, drawn as one shape so that long horizons stay small files."""
     edges = (np.arange(len(top))[:, None] + [-0.42, 0.42]).ravel()
     tops, bottoms = (np.column_stack([y, np.zeros(len(y))]).ravel()[:-1] for y in (top, bottom))
@@ -48,7 +49,7 @@ def _plan(game: Game) -> Chart:
     with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
         grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=False):
-            height, handles = np.zeros(len(game.periods)), []
+            height, handles = np.zeros(len(game.periods)), list[Artist]()
             for k, series in enumerate(panel):
                 values = np.nan_to_num(series.values)
                 if series.measure == "level":
@@ -90,7 +91,7 @@ def _bills(result: Allocation) -> Chart:
             above, below = above + rise, below + fall
         axes.legend(
             handles, [layer[0] for layer in layers], loc="upper left", bbox_to_anchor=(1, 1)
-        )  # type: ignore[arg-type]
+        )
         axes.set_ylabel("Billed" if game.kind == "cost" else "Paid out")
         amounts_axis(axes)
         periods_axis(axes, game.periods)

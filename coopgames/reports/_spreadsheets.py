@@ -18,10 +18,15 @@ Row = Sequence[str | float]
 _SHEET_ROWS = 1_048_576
 
 
-def csv_cell(text: str) -> str:
+def _csv_cell(text: str) -> str:
     """Also quoted at semicolons and tabs, where spreadsheets in some countries split cells."""
     text = defused(text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]|^ ', text) else text
+
+
+def csv_line(cells: Iterable[object]) -> bytes:
+    texts = (_csv_cell(c) if isinstance(c, str) else "" if c is None else str(c) for c in cells)
+    return (",".join(texts) + "\r\n").encode(errors="backslashreplace")
 
 
 def _warn_if_coarse(result: Allocation, path: Path) -> None:
@@ -34,9 +39,9 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
         file.write(b"rule," * by_rule + b"period,player,amount\r\n")
         for result in results:
             _warn_if_coarse(result, path)
-            players = [csv_cell(name) for name in result.game.players]
+            players = [_csv_cell(name) for name in result.game.players]
             for period, amounts in zip(result.game.periods, result.invoices.T, strict=True):
-                start = f"{csv_cell(result.rule)}," * by_rule + csv_cell(period)
+                start = f"{_csv_cell(result.rule)}," * by_rule + _csv_cell(period)
                 pairs = zip(players, amounts.tolist(), strict=True)
                 text = "".join([f"{start},{name},{amount:.2f}\r\n" for name, amount in pairs])
                 file.write(text.encode(errors="backslashreplace"))

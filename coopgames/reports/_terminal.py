@@ -124,7 +124,7 @@ def _emptiness_proof(game: Game, properties: Properties) -> str:
     when = "" if isinstance(game, TUGame) else f" in period {printable(period)}"
     return paragraphs(
         f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
-        f"values come to {money(values @ weights, scale)}, against "
+        f"values come to {money(float(values @ weights), scale)}, against "
         f"{money(subgame.period_costs()[0], scale)} for the whole group.",
         render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200),
     )

@@ -28,7 +28,7 @@ def equal_profit(game: TUGame) -> Floats:
     if not len(rated):
         return gains.shares(core.minimise(0, 0, 0).point[:players])
     # The columns after the players: the highest rate, the lowest, and the lowest still free.
-    highest, lowest, level = players + np.arange(3)
+    highest, lowest, level = range(players, players + 3)
     weights = np.column_stack([np.ones(len(rated)), -sizes[rated]])
 
     def against(column: int) -> Floats:

@@ -32,7 +32,7 @@ class Rule:
         validator=attrs.validators.is_callable()
     )
     summary: str = ""
-    applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)
+    applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)  # type: ignore[type-abstract]
 
     @applies_to.validator
     def _is_a_game(self, _: Any, value: Any) -> None:

@@ -59,7 +59,7 @@ def bird(game: SpanningTreeGame) -> Floats:
 
 
 def build(settings: Field) -> SpanningTreeGame:
-    graph = nx.Graph()
+    graph: Any = nx.Graph()
     for edge in settings["edges"].elements():
         parts = edge.elements()
         if len(parts) != 3:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from coopgames_lot_sizing._batch import backward_pass
-from coopgames_lot_sizing._costs import Costs, Flags, Floats, Tiers
+from coopgames_lot_sizing._costs import Costs, Flags, Floats, Integers, Tiers
 
 _ROUNDS = 20
 _KEPT = 10
@@ -39,7 +39,8 @@ class Remainder:
         to_go, heads = backward_pass(Costs(self.tiers, self.holding), demand)
         totals = np.vstack([np.zeros(len(groups)), np.cumsum(demand, axis=0)])
         opened = np.zeros((*self.tiers.units.shape, len(groups)), dtype=bool)
-        walking, nodes = np.arange(len(groups)), np.zeros(len(groups), dtype=np.intp)
+        walking = np.arange(len(groups))
+        nodes: Integers = np.zeros_like(walking)
         while len(walking):
             ends = heads[nodes, walking]
             amounts = totals[ends, walking] - totals[nodes, walking]

@@ -18,7 +18,7 @@ def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: boo
     With `prune`, an arc is left out if two orders would do as well.
     """
     end = len(demand)
-    graph = nx.DiGraph()
+    graph: Any = nx.DiGraph()
     graph.add_nodes_from(range(start, end + 1))
     weights, to_go = np.zeros((end + 1, end + 1)), np.zeros(end + 1)
     count = 0

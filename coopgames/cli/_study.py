@@ -1,0 +1,26 @@
+"""Rules across generated games and your own files. Run it again to resume."""
+
+import argparse
+from pathlib import Path
+
+from coopgames.cli import _shared
+from coopgames.studies._design import read_design
+from coopgames.studies._study import export, study
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="STUDY", help="a study file (TOML or JSON)")
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the results folder")
+    parser.add_argument("--jobs", metavar="N", type=int, default=1, help="local processes")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--export", metavar="ID", help="only write this instance as a game file")
+
+
+def run(options: argparse.Namespace) -> int:
+    if options.export:
+        path = export(read_design(options.file), options.export, options.out)
+        _shared.show(options, lambda: {"path": str(path)}, lambda: str(path))
+        return 0
+    result = study(options.file, options.out, jobs=options.jobs, scheduler=options.scheduler)
+    _shared.show(options, result.to_dict, lambda: str(result))
+    return 0

@@ -1,0 +1,101 @@
+"""Running the rules on one instance. This is all that a worker does."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coopgames._registry import register
+from coopgames._support import tolerance
+from coopgames._support.errors import describe
+from coopgames._support.text import printable
+from coopgames.analysis._allocation import Allocation
+from coopgames.analysis._comparison import try_rule
+from coopgames.studies._design import Cell
+
+Row = dict[str, Any]
+COLUMNS = (
+    "game",
+    "players",
+    "periods",
+    "instance",
+    "rule",
+    "verdict",
+    "excess",
+    "seconds",
+    "total",
+    "relative_excess",
+    "adds_up",
+    "static_core",
+    "negative_bills",
+    "error",
+    "settings",
+    "id",
+)
+
+
+@attrs.frozen(eq=False)
+class Task:
+    cell: Cell
+    seed: int
+    instance: int
+    rules: Sequence[str]
+    time_limit: float
+    plugins: dict[str, object]
+    """Those that the parent registered while it ran, which a worker cannot discover."""
+    parent: int = attrs.field(factory=os.getpid)
+
+
+def run_task(task: Task) -> list[Row]:
+    cell = task.cell
+    shared: Row = {
+        "game": cell.game,
+        "players": cell.settings.get("players"),
+        "periods": cell.settings.get("periods"),
+        "instance": task.instance,
+        "settings": cell.label,
+        "id": f"{cell.key}-{task.instance}",
+    }
+    if os.getpid() != task.parent:
+        for name, plugin in task.plugins.items():
+            register(plugin, name)
+    try:
+        game = cell.build(task.seed, task.instance)
+        shared["total"] = float(np.sum(game.period_costs()))
+    except Exception as error:
+        failure = {"verdict": "error", "error": printable(describe(error))}
+        return [shared | failure | {"rule": rule} for rule in task.rules]
+    shared |= {"players": len(game.players), "periods": len(game.periods)}
+    rows = []
+    for rule in task.rules:
+        trial = try_rule(game, rule, task.time_limit)
+        verdict = "error" if trial.crashed else "undefined"
+        failure = {"verdict": verdict, "error": printable(trial.reason or "")}
+        findings = _findings(trial.result) if trial.result else failure
+        rows.append(shared | findings | {"rule": rule, "seconds": round(trial.seconds, 6)})
+    return rows
+
+
+def _findings(result: Allocation) -> Row:
+    stability, first = result.stability, result.game.periods[0]
+    excess = stability.worst.excess if stability.worst else 0.0 if stability.complete else None
+    slack = tolerance.per_period(np.asarray(result.game.period_costs()), result.bills)[0]
+    static_core = None
+    if abs(result.bills.sum() - result.total) > slack or any(
+        found.period == first for found in stability.blocking
+    ):
+        static_core = 0
+    elif first in stability.proved_periods:
+        static_core = 1
+    return {
+        "verdict": stability.verdict,
+        "excess": excess,
+        "relative_excess": excess / abs(result.total)
+        if excess is not None and result.total
+        else None,
+        "adds_up": int(not stability.imbalances),
+        "static_core": static_core,
+        "negative_bills": result.negative_bills,
+    }

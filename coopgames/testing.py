@@ -1,0 +1,185 @@
+"""Conformance checks for plugin authors. Each raises AssertionError with the cause and the cure.
+
+def test_my_game():
+    coopgames.testing.check_game_type("my-game")
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coopgames._loading import load
+from coopgames._registry import registry
+from coopgames._support.arrays import Floats, remaining
+from coopgames._support.errors import InputError, RuleError
+from coopgames._support.text import choices, listing
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.analysis._allocation import run_rule
+from coopgames.games._coalitions import members_of, subset_sums
+from coopgames.games._dynamic import DynamicGame
+from coopgames.games._game import Game, sign
+from coopgames.games._tu import TUGame, names_of
+
+__all__ = ["check_game", "check_game_type"]
+
+_MOST_PLAYERS = 10
+_SEARCH_SECONDS = 30.0
+
+
+def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
+    """Check an installed game type's generator, and `check_game` on the games it makes."""
+    game_types = registry().game_types
+    if name not in game_types:
+        problems = "".join(f" Plugin {origin}: {text}." for origin, text in registry().problems)
+        raise AssertionError(
+            f"No game type {name} is installed. {choices(name, game_types)}{problems}"
+        )
+    generate = game_types[name][0].generate
+    if generate is None:
+        raise AssertionError(f"{name} has no generator. Give GameType one, or call check_game.")
+
+    def generated(seed: int) -> str:
+        try:
+            return json.dumps({"game": name, **generate(np.random.default_rng(seed), **settings)})
+        except TypeError as error:
+            raise AssertionError(
+                f"The generator of {name} must return a game file's keys as plain lists, numbers "
+                f"and text ({error}). Convert arrays with .tolist()."
+            ) from error
+
+    documents = [generated(seed) for seed in range(max(seeds, 3))]
+    if any(generated(seed) != document for seed, document in enumerate(documents)):
+        raise AssertionError(
+            f"The generator of {name} made two different games from one seed, so a study could "
+            "not be repeated or resumed. Draw every random number from its `rng` argument."
+        )
+    if len(set(documents)) == 1:
+        raise AssertionError(
+            f"The generator of {name} made the same game from every seed, so a study would count "
+            "one game many times. Draw from its `rng` argument, not from a seed of your own."
+        )
+    for document in documents[:seeds]:
+        check_game(load(json.loads(document)))
+
+
+def check_game(game: Game) -> None:
+    """Check that a small game's subgames, shortcuts, certificate and search all agree."""
+    if len(game.players) > _MOST_PLAYERS:
+        raise InputError(f"These checks list every coalition. Use at most {_MOST_PLAYERS} players.")
+    subgames = [game.subgame(start) for start in range(len(game.periods))]
+    _check_structure(game, subgames)
+    members = members_of(np.arange(1 << len(game.players)), len(game.players))
+    values = np.array([[s.value(names_of(s, row)) for row in members] for s in subgames])
+    slack = 100 * TOLERANCE * (float(np.abs(values).max()) or 1.0)
+    _check_costs(game, values, slack)
+    _check_batches(game, subgames, values, slack)
+    for shares in _probes(game, values):
+        excesses = sign(game) * (subset_sums(shares.T) - values)
+        _check_certificate(game, shares, excesses, slack)
+        for start, subgame in enumerate(subgames):
+            if subgame is not game:
+                _check_certificate(subgame, shares[:, [start]], excesses[[start]], slack)
+            _check_search(subgame, shares[:, start], excesses[start], slack)
+
+
+def _coalition(game: Game, number: int) -> str:
+    return "{" + listing(names_of(game, members_of(number, len(game.players))), 10) + "}"
+
+
+def _check_structure(game: Game, subgames: list[TUGame]) -> None:
+    if np.shape(game.period_costs()) != (len(game.periods),):
+        raise AssertionError(f"period_costs() must give {len(game.periods)} numbers, one a period.")
+    for start, subgame in enumerate(subgames):
+        same = isinstance(subgame, TUGame) and subgame.players == game.players
+        if not same or subgame.kind != game.kind:
+            raise AssertionError(
+                f"subgame({start}) must be a TUGame with the game's own kind and players, in the "
+                "same order, even those who have nothing left to do."
+            )
+
+
+def _check_costs(game: Game, values: Floats, slack: float) -> None:
+    for start, ahead in enumerate(remaining(np.asarray(game.period_costs(), dtype=float))):
+        if not abs(values[start, -1] - ahead) <= slack:
+            raise AssertionError(
+                f"subgame({start}) values the whole group at {values[start, -1]:.10g}, but the "
+                f"period costs from there on add up to {ahead:.10g}. Both must describe one "
+                "optimal plan: start the subgame from the state that the plan has reached."
+            )
+        if values[start, 0] != 0:
+            raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
+
+
+def _check_batches(game: Game, subgames: list[TUGame], values: Floats, slack: float) -> None:
+    count, players = values.shape[1], len(game.players)
+    everyone, later = np.arange(count), np.arange(count // 2, count)
+    shuffled = np.random.default_rng(0).permutation(count)
+    batches = [("alone()", 0, 1 << np.arange(players), game.alone())]
+    for start, subgame in enumerate(subgames):
+        batches += [
+            ("evaluate", start, shuffled, subgame.evaluate(members_of(shuffled, players))),
+            ("evaluate_range", start, everyone, subgame.evaluate_range(0, count)),
+            ("evaluate_range", start, later, subgame.evaluate_range(count // 2, count)),
+        ]
+    for numbers in (everyone, later) if isinstance(game, DynamicGame) else ():
+        assert isinstance(game, DynamicGame)
+        rows = game.evaluate_subgames(int(numbers[0]), count)
+        batches += [("evaluate_subgames", start, numbers, row) for start, row in enumerate(rows)]
+    for method, start, numbers, found in batches:
+        if np.shape(found) != numbers.shape:
+            raise AssertionError(f"{method} gave the shape {np.shape(found)}, not {numbers.shape}.")
+        for k in np.flatnonzero(~(np.abs(found - values[start, numbers]) <= slack))[:1]:
+            raise AssertionError(
+                f"In subgame({start}), the batch method {method} values "
+                f"{_coalition(game, numbers[k])} at {found[k]:.10g}, but singly it is worth "
+                f"{values[start, numbers[k]]:.10g}. A value must not depend on the rest of its "
+                "batch; bit i of a coalition's number, and column i of a batch, is player i."
+            )
+
+
+def _probes(game: Game, values: Floats) -> Iterator[Floats]:
+    """Shares at, near and far from stable ones, where a wrong proof is most likely to show."""
+    rng = np.random.default_rng(0)
+    for rule in dict.fromkeys([game.default_rule, "prenucleolus", "equal"]):
+        try:
+            shares = remaining(run_rule(game, rule, {})[0])
+        except RuleError:
+            continue
+        yield shares
+        for size in (0.001, 0.05, 0.5):
+            shift = rng.normal(size=shares.shape) * size * np.abs(values).max(axis=1)
+            yield shares + shift - shift.mean(axis=0)
+
+
+def _check_certificate(game: Game, shares: Floats, excesses: Floats, slack: float) -> None:
+    bounds = game.excess_bounds(shares)
+    if bounds is None:
+        return
+    if np.shape(bounds) != (len(excesses),):
+        raise AssertionError(f"excess_bounds must give {len(excesses)} numbers, one a period.")
+    for start in np.flatnonzero(excesses.max(axis=1) > np.asarray(bounds) + slack)[:1]:
+        raise AssertionError(
+            f"The certificate bounds every excess in period {start} by {bounds[start]:.10g}, but "
+            f"the exhaustive checker finds that {_coalition(game, excesses[start].argmax())} gains "
+            f"{excesses[start].max():.10g} under the shares {shares[:, start].tolist()}. "
+            "excess_bounds must hold for any shares: return inf where you can prove nothing."
+        )
+
+
+def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, slack: float) -> None:
+    suspects = subgame.suspects(shares)
+    if suspects is not None and (suspects.dtype != bool or suspects.shape[1:] != shares.shape):
+        raise AssertionError("suspects must give a boolean array with a column for each player.")
+    result = subgame.search(shares, slack / 100, _SEARCH_SECONDS)
+    if result is None:
+        return
+    number = 0 if result.members is None else int(result.members @ (1 << np.arange(len(shares))))
+    if min(result.bound, excesses[number]) < excesses.max() - slack:
+        raise AssertionError(
+            f"The search found {_coalition(subgame, number)} with excess {excesses[number]:.10g} "
+            f"and the bound {result.bound:.10g}, but the exhaustive checker finds that "
+            f"{_coalition(subgame, int(excesses.argmax()))} gains {excesses.max():.10g} under the "
+            f"shares {shares.tolist()}. A search is exact; return guesses from `suspects` instead."
+        )

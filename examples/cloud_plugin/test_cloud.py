@@ -1,0 +1,5 @@
+import coopgames.testing
+
+
+def test_conformance():
+    coopgames.testing.check_game_type("cloud")
