@@ -3,6 +3,8 @@
 The names below, with `coopgames.testing` and `coopgames.hookspecs`, are the public interface.
 """
 
+from typing import TYPE_CHECKING
+
 from coopgames._api import allocate, check, compare, inspect, repair
 from coopgames._loading import load
 from coopgames._registry import register, unregister
@@ -18,7 +20,19 @@ from coopgames.games._tu import SearchResult, TUGame
 from coopgames.hookspecs import GameType, hookimpl
 from coopgames.rules._rule import Estimate, Rule
 from coopgames.stability._verdict import Stability
-from coopgames.studies._study import Study, study
+
+if TYPE_CHECKING:
+    from coopgames.studies._study import Study, study
+else:
+
+    def __getattr__(name: str) -> object:
+        """Studies load on first use, so that small commands start sooner."""
+        if name not in ("Study", "study"):
+            raise AttributeError(f"module 'coopgames' has no attribute '{name}'")
+        from coopgames.studies import _study
+
+        return getattr(_study, name)
+
 
 __all__ = [
     "TOLERANCE",

@@ -43,12 +43,14 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=metadata.version("coopgames"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    arguments = sys.argv[1:] if arguments is None else arguments
     for name, module in _COMMANDS.items():
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         command.add_argument("--json", action="store_true", help="print one JSON document")
-        module.configure(command)
+        if name in arguments[:1]:
+            module.configure(command)
         command.set_defaults(run=module.run, parser=command)
     options, unknown = parser.parse_known_args(arguments)
     if unknown:

@@ -4,8 +4,6 @@ import argparse
 from pathlib import Path
 
 from coopgames.cli import _shared
-from coopgames.studies._design import read_design
-from coopgames.studies._study import export, study
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from coopgames.studies._design import read_design
+    from coopgames.studies._study import export, study
+
     if options.export:
         path = export(read_design(options.file), options.export, options.out)
         _shared.show(options, lambda: {"path": str(path)}, lambda: str(path))

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import struct
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,22 @@ from coopgames.files._panel import Panel, read_panel, require_size
 from coopgames.files._sources import is_frame
 
 _SEQUENCES = (list, tuple, np.ndarray, range)
+
+
+def _as_floats(value: Any) -> Floats | None:
+    """The quick way through a long list. None if some element needs a closer look."""
+    if isinstance(value, np.ndarray):
+        return value.astype(float) if value.ndim == 1 and value.dtype.kind in "iuf" else None
+    if not isinstance(value, _SEQUENCES):
+        return None
+    array = np.empty(len(value))
+    try:
+        struct.pack_into(f"{len(value)}d", array.data, 0, *value)
+    except (struct.error, OverflowError):
+        return None
+    # true and false pass for 1 and 0.
+    suspects = (array == (array > 0)).nonzero()[0].tolist()
+    return None if bool in {type(value[k]) for k in suspects} else array
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +76,8 @@ class Field:
     def _child(self, value: Any, step: str) -> "Field":
         if isinstance(value, Field):
             return attrs.evolve(value, options=self._options)
-        return attrs.evolve(self, value=value, key=(self._key + step).lstrip("."))
+        key = (self._key + step).lstrip(".")
+        return Field(value, self._source, key, self._folder, self._options, self.is_flag)
 
     def _expected(self, what: str) -> InputError:
         if not self.given:
@@ -126,17 +144,10 @@ class Field:
 
     def numbers(self, signed: bool = False) -> Floats:
         """A list of numbers."""
-        value = self.value
-        if isinstance(value, np.ndarray):
-            plain = value.ndim == 1 and value.dtype.kind in "iuf"
-        else:
-            plain = isinstance(value, _SEQUENCES) and set(map(type, value)) <= {int, float}
-        if plain:
-            try:
-                array = np.array(value, dtype=float)
-            except OverflowError:
-                array = np.array([np.inf])
-            if ((np.abs(array) <= limits.MAGNITUDE) & (signed | (array >= 0))).all():
+        array = _as_floats(self.value)
+        if array is not None and len(array):
+            least = -limits.MAGNITUDE if signed else 0
+            if least <= array[array.argmin()] and array[array.argmax()] <= limits.MAGNITUDE:
                 return array
         return np.array([field.number(signed=signed) for field in self.elements()])
 

@@ -18,18 +18,27 @@ _ROWS = 12
 _COLUMNS = 6
 
 
-def render(table: TextTable, noun: str = "row", widest: int = 40) -> str:
-    from tabulate import tabulate
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from wcwidth import wcswidth
 
-    text = tabulate(
-        [[shorten(cell, widest) for cell in row] for row in table.rows],
-        [shorten(cell, widest) for cell in table.headers],
-        disable_numparse=True,
-        colalign=["left" if k in table.left else "right" for k in range(len(table.headers))]
-        if table.rows
-        else None,
-    )
-    return text + (f"\n... and {counted(table.omitted, f'more {noun}')}" if table.omitted else "")
+    return max(wcswidth(text), 0)
+
+
+def render(table: TextTable, noun: str = "row", widest: int = 40) -> str:
+    rows = [[shorten(cell, widest) for cell in row] for row in (table.headers, *table.rows)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+
+    def padded(k: int, cell: str) -> str:
+        padding = " " * (widths[k] - _width(cell))
+        return cell + padding if k in table.left else padding + cell
+
+    lines = ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
+    if table.omitted:
+        lines.append(f"... and {counted(table.omitted, f'more {noun}')}")
+    return "\n".join(lines)
 
 
 def paragraphs(*parts: str | None) -> str:

@@ -71,9 +71,7 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
     key, _, number = game_id.rpartition("-")
     cell = next((cell for cell in design.cells if cell.key == key), None)
     if cell is None or not number.isdecimal() or int(number) >= cell.instances:
-        raise InputError(
-            f"The study has no instance {quoted(game_id)}. Copy an id from {RESULTS}."
-        )
+        raise InputError(f"The study has no instance {quoted(game_id)}. Copy an id from {RESULTS}.")
     if cell.loaded:
         raise InputError(f"{game_id} is your own file, {cell.settings['file']}. Use that.")
     path = folder / f"{game_id}.toml"

@@ -82,10 +82,14 @@ def lot_sizing(seed, players, periods, **changes):
     } | changes
 
 
-def stockpyl_cost(spec, coalition):
+def stockpyl(spec, coalition):
+    """The seconds of the solve alone, and the cost."""
     demand = np.array([row for i, row in enumerate(spec["demand"].values()) if coalition >> i & 1])
     periods, total = demand.shape[1], demand.sum(axis=0).tolist()
-    return wagner_whitin(periods, spec["holding"], spec["setup"], total, spec["unit"])[1]
+    seconds, answer = timed(
+        wagner_whitin, periods, spec["holding"], spec["setup"], total, spec["unit"]
+    )
+    return seconds, answer[1]
 
 
 def costs():
@@ -104,11 +108,11 @@ def costs():
     spec, rng = lot_sizing(1, 20, 52, holding=1.0), np.random.default_rng(0)
     values = coopgames.load(spec).subgame(0).values()
     for coalition in rng.integers(1, 2**20, 20).tolist():
-        assert np.isclose(values[coalition], stockpyl_cost(spec, coalition), rtol=1e-9)
+        assert np.isclose(values[coalition], stockpyl(spec, coalition)[1], rtol=1e-9)
     loop, listing, checking = [], {0: [], 2: []}, {0: [], 2: []}
     for seed in range(10, 17):
         sample, spec = rng.integers(1, 2**20, 20).tolist(), lot_sizing(seed, 20, 52)
-        loop.append(sum(timed(stockpyl_cost, spec, c)[0] for c in sample) / len(sample) * 2**20)
+        loop.append(sum(stockpyl(spec, c)[0] for c in sample) / len(sample) * 2**20)
         for tiers in (0, 2):
             game = coopgames.load(spec, discounts=TIERS[:tiers])
             seconds, values = timed(lambda game=game: game.subgame(0).values())
@@ -134,9 +138,9 @@ def bills():
         return result.total
 
     ours, theirs = [], []
-    for seed in range(3):
+    for seed in range(5):
         spec = lot_sizing(seed, 1000, 365, holding=1.0)
-        (mine, total), (peer, cost) = timed(whole_job, spec), timed(stockpyl_cost, spec, 2**1000 - 1)
+        (mine, total), (peer, cost) = timed(whole_job, spec), stockpyl(spec, 2**1000 - 1)
         assert np.isclose(total, cost, rtol=1e-9)
         ours.append(mine), theirs.append(peer)
     faster("Load, plan, bills and proof, 1,000 × 365", ours, theirs, 20)

@@ -57,8 +57,9 @@ def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
 
         padded = np.pad(demand, [(0, 0), (0, -count % LANES)])
         lanes = padded.reshape(periods, -1, LANES).transpose(1, 0, 2)
-        offsets = np.zeros((1, periods))
-        return _kernel.run(tiers, costs.holding, lanes, offsets, plan.uncovered, starts)[:, :count]
+        blocks = lanes, np.zeros((1, periods))
+        nothing = np.zeros((len(starts), LANES)), np.zeros((1, len(starts)))
+        return _kernel.run(tiers, costs.holding, blocks, nothing, plan.uncovered, starts)[:, :count]
     chunks = np.array_split(demand, 1 + demand.size // _CHUNK, axis=1)
     return np.hstack([_in_numpy(costs, chunk, plan.uncovered, starts) for chunk in chunks])
 
@@ -77,16 +78,15 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     needs, sunk = plan.product.needs, plan.sunk[:, starts.start : starts.stop]
     low, high = np.arange(min(LANES, last - first)), np.arange(first, last, LANES)
     lanes, offsets = _sums(needs, low).T, _sums(needs, high)
+    sunk_lanes, sunk_offsets = _sums(sunk, low).T, _sums(sunk, high)
     tiers = _kernel_tiers(plan, 2 ** len(needs))
     if tiers and len(low) == LANES:
         from coopgames_lot_sizing import _kernel
 
-        holding = plan.product.costs.holding
-        values = _kernel.run(tiers, holding, lanes[None], offsets, plan.uncovered, starts)
-    else:
-        demand = offsets.T[:, :, None] + lanes[:, None, :]
-        values = demand_costs(plan, demand.reshape(len(lanes), -1), starts)
-    for row in np.flatnonzero(sunk.any(axis=0)):
-        stock = sunk[:, row : row + 1]
-        values[row] += (_sums(stock, high) + _sums(stock, low).T).ravel()
-    return values
+        blocks = (lanes[None], offsets), (sunk_lanes, sunk_offsets)
+        return _kernel.run(tiers, plan.product.costs.holding, *blocks, plan.uncovered, starts)
+
+    def spread(lanes: Floats, offsets: Floats) -> Floats:
+        return (offsets.T[:, :, None] + lanes[:, None, :]).reshape(len(lanes), -1)
+
+    return demand_costs(plan, spread(lanes, offsets), starts) + spread(sunk_lanes, sunk_offsets)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Costs, Floats
+from coopgames_lot_sizing._costs import Costs, Floats, onward
 from coopgames_lot_sizing._plan import Plan, from_then_on
 
 
@@ -20,24 +20,26 @@ def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
             ceiling = falling[t] = np.minimum(ceiling, prices[t])
             faults[t] = demand[t] * (prices[t] - ceiling)
         ceiling += costs.holding[t]
-    for j in range(len(demand)):
-        over = np.cumsum(demand[j:] * falling[j:]) - costs.intervals(demand, j)
-        faults[j] += np.maximum(over.max(), 0.0)
-    return from_then_on(faults)
+    over = onward(demand * falling).cumsum(axis=1) - costs.arcs(demand)
+    return from_then_on(faults + np.maximum(over.max(axis=1), 0.0))
 
 
 def ceilings(plan: Plan, prices: Floats) -> Floats:
     """From each period on: holding a retailer's stock, plus the rest of its demand at `prices`."""
     valued = from_then_on(np.where(plan.product.group_needs > 0, prices, 0.0) * plan.product.needs)
-    return plan.sunk + np.pad(valued, [(0, 0), (0, 1)])[:, plan.uncovered]
+    limits = plan.sunk.copy(order="F")
+    for start, first in enumerate(plan.uncovered.tolist()):
+        if first < len(prices):
+            limits[:, start] += valued[:, first]
+    return limits
 
 
 def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Floats:
     """No coalition can do better than its members' ceilings, so it gains at most what they pay
     above them. Products are separate games, so their ceilings add up.
     """
-    above, faults = shares.copy(), np.zeros(shares.shape[1])
+    above, faults = shares.copy(order="F"), np.zeros(shares.shape[1])
     for plan, alpha in zip(plans, prices, strict=True):
         above -= ceilings(plan, alpha)
         faults += price_faults(plan.product.costs, plan.product.group_needs, alpha)
-    return np.maximum(above, 0.0).sum(axis=0) + faults
+    return np.maximum(above, 0.0, out=above).sum(axis=0) + faults

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -15,6 +16,11 @@ Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 ROUNDING = TOLERANCE / 1000  # so small that one such error in every period still adds up to little
+
+
+def onward(amounts: Floats) -> Floats:
+    """A square whose row j has the amounts from period j on, and zeros before."""
+    return amounts * ~np.tri(len(amounts), k=-1, dtype=bool)
 
 
 @attrs.frozen(eq=False)
@@ -36,11 +42,13 @@ class Tiers:
         rebates = np.cumsum(np.diff(off, prepend=0.0) * above)
         return cls(setup[:, None] + np.outer(unit, rebates), np.outer(unit, 1 - off))
 
-    def __call__(self, period: int, quantities: Floats) -> Floats:
-        costs = self.setups[period, 0] + self.units[period, 0] * quantities
-        for setup, unit in zip(self.setups[period, 1:], self.units[period, 1:], strict=True):
-            np.minimum(costs, setup + unit * quantities, out=costs)
-        costs[quantities <= 0] = 0.0
+    def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
+        costs = self.units[period, 0] * quantities
+        costs += self.setups[period, 0]
+        for tier in range(1, self.units.shape[1]):
+            line = self.setups[period, tier] + self.units[period, tier] * quantities
+            np.minimum(costs, line, out=costs)
+        costs *= quantities > 0
         return costs
 
 
@@ -50,8 +58,10 @@ class Curve:
 
     function: Callable[[int, float], float]
 
-    def __call__(self, period: int, quantities: Floats) -> Floats:
-        costs = [self._one(period, x) if x > 0 else 0.0 for x in quantities.ravel().tolist()]
+    def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
+        periods = np.broadcast_to(period, quantities.shape).ravel().tolist()
+        pairs = zip(periods, quantities.ravel().tolist(), strict=True)
+        costs = [self._one(t, x) if x > 0 else 0.0 for t, x in pairs]
         return np.array(costs).reshape(quantities.shape)
 
     def _one(self, period: int, quantity: float) -> float:
@@ -82,23 +92,37 @@ class Curve:
         return None
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Costs:
     order: Tiers | Curve
     holding: Floats
     """h_t, for a unit in stock at the end of period t."""
 
-    def carrying(self, period: int) -> Floats:
-        """What it costs to hold a unit from `period` until that and each later period."""
-        return np.concatenate([[0.0], np.cumsum(self.holding[period:-1])])
+    @cached_property
+    def carrying(self) -> Floats:
+        """[j, t] is the cost of holding a unit from period j until t, for t ≥ j.
+
+        Each row is summed afresh, so one prohibitive period cannot spoil the others' precision.
+        """
+        costs = np.zeros((len(self.holding),) * 2)
+        onward(self.holding)[:, :-1].cumsum(axis=1, out=costs[:, 1:])
+        return costs
+
+    def arcs(self, demand: Floats) -> Floats:
+        """(1a) for every interval: [j, t] is one order in j for the demand of j..t, for t ≥ j."""
+        rest = onward(demand)
+        costs = self.order(np.arange(len(demand))[:, None], rest.cumsum(axis=1))
+        rest *= self.carrying
+        costs += rest.cumsum(axis=1, out=rest)
+        return costs
 
     def intervals(self, demand: Floats, period: int, first: int | None = None) -> Floats:
-        """The arc costs (1a): one order in `period` for the demand from `first` to each later one.
+        """One row of `arcs`, for many demands: an order in `period` for `first` to each later one.
 
         `demand` has periods along its first axis. `first` is `period` unless stock covers
         the periods in between.
         """
         first = period if first is None else first
-        rest, carrying = demand[first:], self.carrying(period)[first - period :]
+        rest, carrying = demand[first:], self.carrying[period, first:]
         holding = np.cumsum((rest.T * carrying).T, axis=0)
         return self.order(period, np.cumsum(rest, axis=0)) + holding

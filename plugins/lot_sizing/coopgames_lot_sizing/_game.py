@@ -18,9 +18,9 @@ from coopgames_lot_sizing._network import (
     replenishment_graph,
     replenishment_intervals,
 )
-from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._subgame import Subgame, TieredSubgame, total
+from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing._ties import plans_costing
 
 

@@ -1,5 +1,7 @@
 """Blocking groups, fast: alternate the best plan for a group and the best group for a plan."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -10,7 +12,7 @@ _ROUNDS = 20
 _KEPT = 10
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Remainder:
     """What is left to order of one product for retailers who leave; periods count from then."""
 
@@ -18,6 +20,10 @@ class Remainder:
     holding: Floats
     needs: Floats
     prices: Floats
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs(self.tiers, self.holding)
 
     def rates(self, opened: Flags) -> Floats:
         """Periods × plans: the cheapest unit for each period, given periods × tiers × plans."""
@@ -36,7 +42,7 @@ class Remainder:
     def best_plans(self, groups: Flags) -> tuple[Floats, Flags]:
         """Each group's least cost, and the periods × tiers × groups in which it orders."""
         demand = self.needs.T @ groups.T
-        to_go, heads = backward_pass(Costs(self.tiers, self.holding), demand)
+        to_go, heads = backward_pass(self.costs, demand)
         totals = np.vstack([np.zeros(len(groups)), np.cumsum(demand, axis=0)])
         opened = np.zeros((*self.tiers.units.shape, len(groups)), dtype=bool)
         walking = np.arange(len(groups))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from coopgames import SearchResult
-from coopgames_lot_sizing._costs import Costs, Floats, Integers
+from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing._local_search import Remainder
 
 _SOLVER_GAP = 1e-5  # money is scaled so that the checker's tolerance is this large
@@ -34,7 +34,7 @@ def _assignments(
     periods, tiers = part.tiers.units.shape
     totals = np.pad(np.cumsum(part.needs, axis=1), [(0, 0), (1, 0)])
     for j, tier in np.ndindex(periods, tiers):
-        rates = part.tiers.units[j, tier] + Costs(part.tiers, part.holding).carrying(j)
+        rates = part.tiers.units[j, tier] + part.costs.carrying[j, j:]
         extra = part.needs[:, j:] * (rates - cheapest[j:])
         useless = np.cumsum(extra, axis=1) > room[:, None]
         later = np.arange(j, periods)

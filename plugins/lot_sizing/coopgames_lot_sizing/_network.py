@@ -5,7 +5,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats, Integers
 from coopgames_lot_sizing._problem import use_stock
 
 Interval = tuple[int, int]  # one order in the first period, which lasts until the second
@@ -17,30 +17,34 @@ def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: boo
 
     With `prune`, an arc is left out if two orders would do as well.
     """
-    end = len(demand)
+    weights = costs.arcs(demand)[start:, start:]
+    tails, lasts = _useful_arcs(weights) if prune else np.triu_indices(len(weights))
     graph: Any = nx.DiGraph()
-    graph.add_nodes_from(range(start, end + 1))
-    weights, to_go = np.zeros((end + 1, end + 1)), np.zeros(end + 1)
-    count = 0
-    for j in reversed(range(start, end)):
-        weights[j, j + 1 :] = costs.intervals(demand, j)
-        heads = np.arange(j + 1, end + 1)
-        if prune:
-            far, direct = heads[1:], weights[j, j + 2 :]
-            useful = np.ones(len(heads), dtype=bool)
-            for middle in (far - 1, (j + far) // 2):
-                useful[1:] &= direct < weights[j, middle] + weights[middle, far]
-            through = weights[j, j + 1 :] + to_go[j + 1 :]
-            to_go[j] = through.min()
-            # Cheap holding leaves too many arcs for networkx; keep those on a shortest path.
-            if count > _MANY_ARCS:
-                useful &= through <= to_go[j] * (1 + 2 * ROUNDING)
-                useful[0] = True
-            heads = heads[useful]
-        count += len(heads)
-        arcs = zip(heads.tolist(), weights[j, heads].tolist(), strict=True)
-        graph.add_weighted_edges_from((j, k, weight) for k, weight in arcs)
+    graph.add_nodes_from(range(start, len(demand) + 1))
+    arcs = (start + tails).tolist(), (start + lasts + 1).tolist(), weights[tails, lasts].tolist()
+    graph.add_weighted_edges_from(zip(*arcs, strict=True))
     return graph
+
+
+def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
+    """The arcs that beat a second order placed in their last period or halfway."""
+    useful = ~np.tri(len(weights), k=-1, dtype=bool)
+    split = weights[:, :-1] + weights.diagonal()[1:]
+    useful[:, 1:] &= (weights[:, 1:] < split) | np.eye(len(weights), dtype=bool)[:, 1:]
+    tails, lasts = np.nonzero(useful)
+    half = (tails + lasts + 1) // 2
+    split = weights[tails, half - 1] + weights[half, lasts]
+    kept = (tails == lasts) | (weights[tails, lasts] < split)
+    tails, lasts = tails[kept], lasts[kept]
+    if len(tails) > _MANY_ARCS:
+        # Cheap holding leaves too many arcs for networkx: keep those that start a shortest path.
+        to_go = np.zeros(len(weights) + 1)
+        for j in reversed(range(len(weights))):
+            to_go[j] = (weights[j, j:] + to_go[j + 1 :]).min()
+        tight = weights[tails, lasts] + to_go[lasts + 1] <= to_go[tails] * (1 + 2 * ROUNDING)
+        kept = tight | (tails == lasts)
+        tails, lasts = tails[kept], lasts[kept]
+    return tails, lasts
 
 
 def costs_to_go(graph: Any) -> dict[int, float]:

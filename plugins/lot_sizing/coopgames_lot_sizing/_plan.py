@@ -1,5 +1,6 @@
 """An optimal plan for one product, and who owns its stock."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import attrs
@@ -15,6 +16,12 @@ def from_then_on(amounts: Floats) -> Floats:
     return np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1]
 
 
+def total(parts: Iterable[Floats]) -> Floats:
+    """The sum over products, without a copy where there is only one."""
+    first, *others = parts
+    return sum(others, first)
+
+
 @attrs.frozen(eq=False, slots=False)
 class Plan:
     """Each retailer owns what was ordered for its own demand, as in (3)."""
@@ -24,10 +31,12 @@ class Plan:
 
     @cached_property
     def _quantities(self) -> tuple[Floats, Floats]:
-        bought, held = np.zeros((2, *self.product.needs.shape))
+        needs = self.product.needs
+        bought, held = np.zeros_like(needs), np.zeros_like(needs)
         for order, end in self.intervals:
-            ahead = from_then_on(self.product.needs[:, order:end])
-            bought[:, order], held[:, order : end - 1] = ahead[:, 0], ahead[:, 1:]
+            for t in reversed(range(order, end - 1)):
+                np.add(held[:, t + 1], needs[:, t + 1], out=held[:, t])
+            bought[:, order] = held[:, order] + needs[:, order]
         return bought, held
 
     @property
@@ -38,7 +47,8 @@ class Plan:
     @cached_property
     def stock(self) -> Floats:
         """ŝ: each retailer's stock at the end of each period."""
-        return self._quantities[1] + self.product.opening_left
+        held, product = self._quantities[1], self.product
+        return held + product.opening_left if product.opening_stock.any() else held
 
     @cached_property
     def orders(self) -> Floats:
@@ -46,10 +56,7 @@ class Plan:
 
     @cached_property
     def order_costs(self) -> Floats:
-        costs = np.zeros(len(self.orders))
-        for order, _ in self.intervals:
-            costs[order] = self.product.costs.order(order, self.orders[order : order + 1])[0]
-        return costs
+        return self.product.costs.order(np.arange(len(self.orders)), self.orders)
 
     @cached_property
     def holding_costs(self) -> Floats:
@@ -67,10 +74,13 @@ class Plan:
     def sunk(self) -> Floats:
         """What each retailer will pay to hold the stock it has at the start of each period."""
         holding = self.product.costs.holding
-        costs = from_then_on(self.product.opening_left * holding)
+        costs = self._quantities[1] * holding
         for order, end in self.intervals:
-            span = slice(order + 1, end)
-            costs[:, span] += from_then_on(self._quantities[1][:, span] * holding[span])
+            costs[:, order] = 0.0
+            for t in reversed(range(order + 1, end - 1)):
+                costs[:, t] += costs[:, t + 1]
+        if self.product.opening_stock.any():
+            costs += from_then_on(self.product.opening_left * holding)
         return costs
 
     def needs_from(self, start: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Costs, Floats
+from coopgames_lot_sizing._costs import Costs, Floats, onward
 
 
 def dual_prices(costs: Costs, demand: Floats) -> Floats:
@@ -19,15 +19,24 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
     array([3.33, 4.33, 5.33])
     """
     busy = np.flatnonzero(demand > 0)
+    amounts, found = demand[busy], np.zeros(len(busy))
+    carrying, totals = costs.carrying[:, busy], onward(demand).cumsum(axis=1)[:, busy]
+    budgets = costs.order(np.arange(len(demand))[:, None], totals)
+    firsts = np.searchsorted(busy, np.arange(busy[-1] + 1 if len(busy) else 0)).tolist()
+    for j, first in reversed(list(enumerate(firsts))):
+        later, held, total, budget = (
+            found[first:],
+            carrying[j, first:],
+            totals[j, first:],
+            budgets[j, first:],
+        )
+        # Period j has no price yet. Its 0 does no harm, since it is always among the first m.
+        spent = (amounts[first:] * (later - held)).cumsum()
+        beyond = (np.minimum.accumulate((budget - spent)[::-1])[::-1] + spent) / total
+        cap = np.minimum(np.minimum.accumulate(budget / total), beyond).max()
+        np.minimum(later, cap + held, out=later)
+        if busy[first] == j:
+            later[0] = cap
     prices = np.full(len(demand), np.nan)
-    for j in reversed(range(busy[-1] + 1 if len(busy) else 0)):
-        later = busy[np.searchsorted(busy, j) :]
-        amounts, carrying = demand[later], costs.carrying(j)[later - j]
-        totals = np.cumsum(amounts)
-        budgets = costs.order(j, totals)
-        # Period j has no price yet. Any number serves, since it is always among the first m.
-        spent = np.cumsum(amounts * np.nan_to_num(prices[later] - carrying))
-        within = np.minimum.accumulate(budgets / totals)
-        beyond = (np.minimum.accumulate((budgets - spent)[::-1])[::-1] + spent) / totals
-        prices[later] = np.fmin(prices[later], np.minimum(within, beyond).max() + carrying)
+    prices[busy] = found
     return prices

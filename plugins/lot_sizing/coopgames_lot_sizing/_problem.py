@@ -16,7 +16,7 @@ def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
     (array([[0., 3., 4.]]), array([[1., 0., 0.]]))
     """
     if not stock.any():
-        return demand, np.zeros_like(demand)
+        return demand, np.broadcast_to(0.0, demand.shape)
     balance = stock[:, None] - np.cumsum(demand, axis=1)
     # Stock from an earlier run covers whole periods. A rounding error must not cost a setup.
     balance[np.abs(balance) <= ROUNDING * stock[:, None]] = 0.0
@@ -30,8 +30,8 @@ class Product:
 
     name: str
     costs: Costs
-    demand: Floats
-    """Retailers × periods."""
+    demand: Floats = attrs.field(converter=np.asfortranarray)
+    """Retailers × periods, stored period by period because that is how the loops walk it."""
     opening_stock: Floats
 
     @cached_property

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
-from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._plan import Plan, total
 
 
 def dual_price(plan: Plan) -> Floats:
     """χ̂ of (5): each unit costs its period's dual price, less the holding that is billed later."""
     product, shares = plan.product, np.zeros_like(plan.bought)
     for order, end in plan.intervals:
-        net = product.prices[order:end] - product.costs.carrying(order)[: end - order]
+        net = product.prices[order:end] - product.costs.carrying[order, order:end]
         # fmax clears the NaN of periods without demand, and rounding errors below zero.
         shares[:, order] = np.einsum("it,t->i", product.needs[:, order:end], np.fmax(net, 0.0))
     return shares
@@ -27,7 +27,7 @@ ORDER_SHARES: dict[str, Callable[[Plan], Floats]] = {"dual-price": dual_price, "
 
 
 def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
-    return np.sum([order_shares(plan) + plan.holding_costs for plan in plans], axis=0)
+    return total(order_shares(plan) + plan.holding_costs for plan in plans)
 
 
 def up_front(plans: list[Plan]) -> Floats:

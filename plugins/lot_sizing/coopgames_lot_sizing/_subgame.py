@@ -11,13 +11,7 @@ from coopgames_lot_sizing._costs import Flags, Floats, Tiers
 from coopgames_lot_sizing._local_search import Remainder, local_search
 from coopgames_lot_sizing._milp import most_aggrieved
 from coopgames_lot_sizing._network import least_cost
-from coopgames_lot_sizing._plan import Plan
-
-
-def total(parts: Iterable[Floats]) -> Floats:
-    """The sum over products, without a copy where there is only one."""
-    first, *others = parts
-    return sum(others, first)
+from coopgames_lot_sizing._plan import Plan, total
 
 
 class Subgame(TUGame):
