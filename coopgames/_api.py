@@ -66,11 +66,13 @@ def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Rep
     """Find the stable split that moves the least money, without negative bills if possible."""
     given, deadline = _split(_game(game), split), deadline_after(time_limit)
     plan = plan_of(game, given)
-    status, bills = nearest_stable(plan, given.bills, deadline)
-    if bills is None:
-        return Repair(status)
-    result = Result(plan, "repair", bills[None], time_limit)
-    return Repair(status, result, bills - given.bills)
+    found = nearest_stable(plan, given.bills, deadline)
+    if isinstance(found, str):
+        return Repair(found)
+    bills, stability = found
+    return Repair(
+        "repaired", Result(plan, "repair", bills[None], stability=stability), bills - given.bills
+    )
 
 
 def plan_of(game: Game, split: Split) -> Game:

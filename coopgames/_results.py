@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -16,7 +16,6 @@ from coopgames.analysis._allocation import Allocation
 from coopgames.analysis._comparison import Trial, comparison_document
 from coopgames.games._game import Game
 from coopgames.reports import _html, _output, _spreadsheets, _terminal
-from coopgames.stability._repair import Status
 
 
 def _frame(columns: dict[str, Any], library: str | None) -> Any:
@@ -131,7 +130,7 @@ class Comparison:
 class Repair:
     """`status` is `repaired`, `impossible` (no stable split exists) or `undecided`."""
 
-    status: Status
+    status: Literal["repaired", "impossible", "undecided"]
     result: Result | None = None
     changes: Floats | None = None
     """The new bills less the old, as players × periods."""

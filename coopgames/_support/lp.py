@@ -26,7 +26,7 @@ class LinearProgram:
         import highspy
 
         self._status = highspy.HighsModelStatus
-        self._highs = highspy.Highs()
+        self._highs, self._method = highspy.Highs(), "simplex"
         for option, value in {
             "output_flag": False,
             "parallel": "off",
@@ -37,6 +37,12 @@ class LinearProgram:
             self._highs.setOptionValue(option, value)
         self._highs.addVars(len(cost), _spread(lower, len(cost)), _spread(upper, len(cost)))
         self.set_cost(cost)
+
+    def prefer_the_centre(self) -> None:
+        """From now on give the middle of the optimal face, not one of its corners."""
+        self._method = "ipm"
+        self._highs.setOptionValue("run_crossover", "off")
+        self._highs.setOptionValue("ipm_optimality_tolerance", SOLVER)
 
     def set_cost(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
@@ -72,16 +78,23 @@ class LinearProgram:
     def delete_rows(self, rows: Integers) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
 
-    def solve(self) -> Solution | None:
-        """The optimum, or None if no point is feasible."""
-        # A stale basis can mislead the solver, so only a cold start may report failure.
+    def solve(self, seconds: float = np.inf) -> Solution | None:
+        """The optimum, or None if no point is feasible. Raises TimeoutError after `seconds`."""
+        if seconds <= 0:
+            raise TimeoutError
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.setOptionValue("solver", self._method)
+        # A stale basis or an interior point can mislead: only a cold simplex may report failure.
         for _ in range(2):
             self._highs.run()
             status = self._highs.getModelStatus()
             if status == self._status.kOptimal:
                 found = self._highs.getSolution()
                 return Solution(np.array(found.col_value), np.array(found.row_dual))
+            if status == self._status.kTimeLimit:
+                raise TimeoutError
             self._highs.clearSolver()
+            self._highs.setOptionValue("solver", "simplex")
         if status in (self._status.kInfeasible, self._status.kUnboundedOrInfeasible):
             return None
         raise RuleError(

@@ -25,20 +25,30 @@ from coopgames.files._sources import is_frame
 _SEQUENCES = (list, tuple, np.ndarray, range)
 
 
-def _as_floats(value: Any) -> Floats | None:
-    """The quick way through a long list. None if some element needs a closer look."""
-    if isinstance(value, np.ndarray):
-        return value.astype(float) if value.ndim == 1 and value.dtype.kind in "iuf" else None
-    if not isinstance(value, _SEQUENCES):
-        return None
-    array = np.empty(len(value))
+def _as_matrix(rows: Sequence[Any], width: int, signed: bool = False) -> Floats | None:
+    """The quick way through long lists of numbers. None if some element needs a closer look."""
+    matrix, packer = np.empty((len(rows), width)), struct.Struct(f"{width}d")
     try:
-        struct.pack_into(f"{len(value)}d", array.data, 0, *value)
+        for row, target in zip(rows, matrix, strict=True):
+            if isinstance(row, np.ndarray) and row.shape == (width,) and row.dtype.kind in "iuf":
+                target[:] = row
+            elif isinstance(row, list | tuple):
+                packer.pack_into(target.data, 0, *row)
+            else:
+                return None
     except (struct.error, OverflowError):
         return None
+    least = -limits.MAGNITUDE if signed else 0
+    if not (least <= matrix.min(initial=0) and matrix.max(initial=0) <= limits.MAGNITUDE):
+        return None
     # true and false pass for 1 and 0.
-    suspects = (array == (array > 0)).nonzero()[0].tolist()
-    return None if bool in {type(value[k]) for k in suspects} else array
+    suspects = (matrix == 0) | (matrix == 1)
+    for row, flags in zip(rows, suspects, strict=True):
+        if type(row) is not np.ndarray and bool in {
+            type(row[k]) for k in flags.nonzero()[0].tolist()
+        }:
+            return None
+    return matrix
 
 
 @attrs.frozen(eq=False)
@@ -144,11 +154,9 @@ class Field:
 
     def numbers(self, signed: bool = False) -> Floats:
         """A list of numbers."""
-        array = _as_floats(self.value)
-        if array is not None and len(array):
-            least = -limits.MAGNITUDE if signed else 0
-            if least <= array[array.argmin()] and array[array.argmax()] <= limits.MAGNITUDE:
-                return array
+        width = len(self.value) if isinstance(self.value, _SEQUENCES) else 0
+        if (matrix := _as_matrix([self.value], width, signed)) is not None:
+            return matrix[0]
         return np.array([field.number(signed=signed) for field in self.elements()])
 
     def per_period(self, periods: int, default: float | None = None) -> Floats:
@@ -206,18 +214,24 @@ class Field:
         if not count:
             raise first.error("the list is empty. Give a number for each period.")
         require_size(len(products), len(rows), count, str(self.error("")).rstrip(": "))
-        values = np.zeros((len(products), len(rows), count))
-        for i, row in enumerate(rows.values()):
-            for product, field in row.items():
-                amounts = field.numbers()
-                if len(amounts) != count:
-                    raise field.error(
-                        f"{counted(len(amounts), 'number')} for {counted(count, 'period')}. "
-                        "Give one for each period, with 0 for none."
-                    )
-                values[products.index(product), i] = amounts
+        absent = Field(np.zeros(count))
+        fields = [row.get(product, absent) for product in products for row in rows.values()]
+        values = _as_matrix([field.value for field in fields], count)
+        if values is None:
+            values = np.array([field._series(count) for field in fields])
         labels = periods or [str(t + 1) for t in range(count)]
-        return Panel(tuple(products), tuple(rows), tuple(labels), values)
+        return Panel(
+            tuple(products), tuple(rows), tuple(labels), values.reshape(len(products), -1, count)
+        )
+
+    def _series(self, periods: int) -> Floats:
+        amounts = self.numbers()
+        if len(amounts) != periods:
+            raise self.error(
+                f"{counted(len(amounts), 'number')} for {counted(periods, 'period')}. "
+                "Give one for each period, with 0 for none."
+            )
+        return amounts
 
     def lookup(
         self, keys: Mapping[str, Sequence[str]], values: Mapping[str, Collection[str]]

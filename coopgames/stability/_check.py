@@ -87,7 +87,6 @@ def _judge_along(
     game: Game, bills: Floats, method: str, deadline: float, rounded: bool
 ) -> Stability:
     costs, shares = period_costs(game), remaining(bills)
-    imbalances = _imbalances(game, bills, rounded)
     slack = tolerance.per_period(costs, bills)
     if rounded:
         # Invoices keep each player within a cent, once each period's cost is itself rounded.
@@ -96,8 +95,13 @@ def _judge_along(
         audit = Audit(game, shares - sign(game) * cent, slack + remaining(drift), deadline)
     else:
         audit = Audit(game, shares, slack, deadline)
-    used = _run(audit, method, quickly=bool(imbalances))
-    blocking = tuple(_confirm(audit, shares))
+    used = _run(audit, method, quickly=bool(_imbalances(game, bills, rounded)))
+    return verdict_on(bills, audit, used, rounded)
+
+
+def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False) -> Stability:
+    game = audit.game
+    imbalances, blocking = _imbalances(game, bills, rounded), tuple(_confirm(audit, bills))
     complete = bool(audit.settled.all())
     failed = bool(blocking or imbalances)
     proved = [t for t in np.flatnonzero(audit.settled).tolist() if t not in audit.found]
@@ -141,7 +145,7 @@ def _run(audit: Audit, method: str, quickly: bool) -> Method:
     return "search"
 
 
-def _confirm(audit: Audit, shares: Floats) -> Iterator[Blocking]:
+def _confirm(audit: Audit, bills: Floats) -> Iterator[Blocking]:
     """Value each period's worst coalition again, singly and from the game's definition."""
     game = audit.game
     for period in sorted(audit.found):
@@ -149,7 +153,7 @@ def _confirm(audit: Audit, shares: Floats) -> Iterator[Blocking]:
         names = names_of(game, members)
         value = audit.subgames[period].value(names)
         if sign(game) * (audit.shares[members, period].sum() - value) > audit.tolerance[period] / 2:
-            excess = sign(game) * (shares[members, period].sum() - value)
+            excess = sign(game) * (bills[members, period:].sum() - value)
             yield Blocking(names, game.periods[period], float(excess))
         else:
             audit.settled[period] = False

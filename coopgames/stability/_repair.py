@@ -1,5 +1,6 @@
 """The stable split nearest to a given one, by an LP that adds blocking coalitions as it goes."""
 
+import time
 from typing import Literal
 
 import numpy as np
@@ -9,13 +10,14 @@ from coopgames._support.arrays import Flags, Floats, instalments, remaining
 from coopgames._support.lp import LinearProgram
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, sign
-from coopgames.games._tu import evaluated
+from coopgames.games._tu import TUGame, evaluated, marginals
 from coopgames.stability._audit import Audit
-from coopgames.stability._check import certify, period_costs, should_list
+from coopgames.stability._check import certify, period_costs, should_list, verdict_on
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess, prove
+from coopgames.stability._verdict import Method, Stability
 
-Status = Literal["repaired", "impossible", "undecided"]
+Found = tuple[Floats, Stability] | Literal["impossible", "undecided"]
 _CUTS_A_PERIOD = 10
 _MOST_BILLS = 200_000
 
@@ -28,6 +30,7 @@ class _Distance:
     def __init__(self, game: Game, bills: Floats) -> None:
         costs, count = period_costs(game), bills.size
         self.unit = float(np.abs(costs).sum() or np.abs(bills).sum() or 1.0) / len(bills)
+        self._given, self._costs, self.negative_sum = bills, costs, 0.0
         self._sign, self._seen = sign(game), set[tuple[int, bytes]]()
         self._shares, rise, cut, negative = np.arange(4 * count).reshape(4, *bills.shape)
         self.negative = negative.ravel()
@@ -51,12 +54,35 @@ class _Distance:
         owed = remaining(costs) / self.unit
         self.program.add_rows(np.ones(bills.T.shape), owed, owed, self._shares.T)
 
-    def solve(self) -> tuple[Floats, float] | None:
-        """The shares, and the sum of negative bills in the program's own unit."""
-        solution = self.program.solve()
+    def solve(self, deadline: float) -> Floats | None:
+        """The nearest bills that the rows so far allow, cleared of the solver's dust."""
+        solution = self.program.solve(deadline - time.monotonic())
         if solution is None:
             return None
-        return solution.point[self._shares] * self.unit, float(solution.point[self.negative].sum())
+        self.negative_sum = float(solution.point[self.negative].sum())
+        bills = instalments(solution.point[self._shares] * self.unit)
+        dust = tolerance.SOLVER * self.unit
+        bills = np.where(np.abs(bills - self._given) <= dust, self._given, bills)
+        bills[np.abs(bills) <= dust] = 0.0
+        moved = bills != self._given
+        largest = (
+            (np.abs(bills) * (moved | ~moved.any(axis=0))).argmax(axis=0),
+            np.arange(len(self._costs)),
+        )
+        gaps = self._costs - bills.sum(axis=0)
+        bills[largest] += np.where(np.abs(gaps) > tolerance.NOISE * np.abs(self._costs), gaps, 0.0)
+        return bills
+
+    def confine(self, period: int, subgame: TUGame) -> bool:
+        """Keep each share between the player's value alone and what it adds to the rest.
+
+        In a large game these few bounds do most of the work. False if they cross.
+        """
+        low, high = (marginals(subgame), subgame.alone())[:: int(self._sign)]
+        crossed = low > high + tolerance.TOLERANCE * np.abs([low, high]).sum()
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        self.program.bound_columns(self._shares[:, period], low / self.unit, high / self.unit)
+        return not crossed.any()
 
     def restrain(self, period: int, members: Flags, value: float) -> bool:
         """Add (4c) for one coalition. False if it is there already."""
@@ -68,56 +94,67 @@ class _Distance:
         return True
 
 
-def nearest_stable(game: Game, bills: Floats, deadline: float) -> tuple[Status, Floats | None]:
+def nearest_stable(game: Game, bills: Floats, deadline: float) -> Found:
     """Move the least money (the sum of all changes to bills) and keep bills from going negative.
 
     If every stable split has negative bills, their sum is made least first.
     """
     if bills.size > _MOST_BILLS:
-        return "undecided", None
+        return "undecided"
     distance = _Distance(game, bills)
-    status, shares, _ = _cut_until_stable(game, distance, deadline)
-    if status == "impossible":
-        program, negative = distance.program, distance.negative
-        program.bound_columns(negative, 0.0, np.inf)
-        program.set_cost(np.isin(np.arange(len(distance.moved)), negative).astype(float))
-        status, shares, least = _cut_until_stable(game, distance, deadline)
-        if status == "repaired":
-            program.add_rows(
-                np.ones(len(negative)), upper=least + tolerance.SOLVER, columns=negative
-            )
-            program.set_cost(distance.moved)
-            status, shares, _ = _cut_until_stable(game, distance, deadline)
-    if shares is None:
-        return status, None
-    repaired = instalments(shares)
-    # Clear the solver's dust from bills that did not move, or went to zero.
-    dust = tolerance.NOISE * np.abs(shares).max()
-    repaired = np.where(np.abs(repaired - bills) <= dust, bills, repaired)
-    return status, np.where(np.abs(repaired) <= dust, 0.0, repaired)
+    program, negative = distance.program, distance.negative
+    for period in range(len(game.periods)):
+        if time.monotonic() > deadline:
+            return "undecided"
+        if not distance.confine(period, game.subgame(period)):
+            return "impossible"
+    if not should_list(game):
+        # Very many splits are equally near, and the corners of that set keep meeting new cuts.
+        program.prefer_the_centre()
+    found = _cut_until_stable(game, distance, deadline)
+    if found != "impossible":
+        return found
+    program.bound_columns(negative, 0.0, np.inf)
+    program.set_cost(np.isin(np.arange(len(distance.moved)), negative).astype(float))
+    found = _cut_until_stable(game, distance, deadline)
+    if isinstance(found, str):
+        return found
+    least = distance.negative_sum + tolerance.SOLVER / 10
+    program.add_rows(np.ones(len(negative)), upper=least, columns=negative)
+    program.set_cost(distance.moved)
+    nearest = _cut_until_stable(game, distance, deadline)
+    return "undecided" if isinstance(nearest, str) else nearest
 
 
-def _cut_until_stable(
-    game: Game, distance: _Distance, deadline: float
-) -> tuple[Status, Floats | None, float]:
+def _cut_until_stable(game: Game, distance: _Distance, deadline: float) -> Found:
     costs, listed = period_costs(game), should_list(game)
     with Progress("Repairing") as progress:
-        while solved := distance.solve():
-            shares, negative = solved
-            audit = Audit(game, shares, tolerance.per_period(costs, instalments(shares)), deadline)
-            certify(audit)
-            if listed and not audit.settled.all():
-                list_coalitions(audit)
-            elif not listed:
-                guess(audit, seconds_after_finding=np.inf)
-                if not audit.found:
-                    prove(audit, seconds_after_finding=0.0)
-            if not audit.found and audit.settled.all():
-                return "repaired", shares, negative
-            if not _add_cuts(distance, audit) or audit.seconds_left() <= 0:
-                return "undecided", None, 0.0
-            progress.advance()
-    return "impossible", None, 0.0
+        try:
+            while (bills := distance.solve(deadline)) is not None:
+                audit = Audit(game, remaining(bills), tolerance.per_period(costs, bills), deadline)
+                method = _separate(audit, listed)
+                if not audit.found and audit.settled.all():
+                    return bills, verdict_on(bills, audit, method)
+                if not _add_cuts(distance, audit):
+                    return "undecided"
+                progress.advance()
+        except TimeoutError:
+            return "undecided"
+    return "impossible"
+
+
+def _separate(audit: Audit, listed: bool) -> Method:
+    """Find blocking coalitions in as many periods as is cheap, or prove that there are none."""
+    certify(audit)
+    if audit.settled.all():
+        return "certificate"
+    if listed:
+        list_coalitions(audit)
+        return "exhaustive"
+    guess(audit, seconds_after_finding=np.inf)
+    if not audit.found:
+        prove(audit, seconds_after_finding=0.0)
+    return "search"
 
 
 def _add_cuts(distance: _Distance, audit: Audit) -> bool:

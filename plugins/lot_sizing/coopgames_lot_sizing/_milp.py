@@ -20,6 +20,20 @@ from coopgames_lot_sizing._local_search import Remainder
 _SOLVER_GAP = 1e-5  # money is scaled so that the checker's tolerance is this large
 _COLUMNS_A_SECOND = 10_000  # a larger model would not even finish its first LP in time
 _MOST_COLUMNS = 500_000
+_OPTIONS = {
+    "mip_rel_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "parallel": "off",
+    # The local search has already done the guessing, and the model has nothing to presolve.
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 def _assignments(
@@ -121,10 +135,8 @@ def most_aggrieved(
         return SearchResult(None, bound)
     for option, value in {
         "time_limit": max(deadline - time.monotonic(), 0.01),
-        "mip_rel_gap": 0.0,
         "mip_abs_gap": tolerance * scale / 4,
-        "mip_feasibility_tolerance": 1e-9,
-        "parallel": "off",
+        **_OPTIONS,
     }.items():
         highs.setOptionValue(option, value)
     _solve(highs)
