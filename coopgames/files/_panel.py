@@ -1,5 +1,7 @@
 """Amounts by product, player and period."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,8 +66,7 @@ def read_panel(
     )
     if unlisted := sorted(set(range(shape[2])) - set(calendar.positions.tolist())):
         which = listing([labels[position] for position in unlisted], most=4)
-        count = counted(len(unlisted), "period")
-        notice(f"{table.source}: {count} without rows passed with nothing in them: {which}.")
+        notice(f"{table.source}: nobody lists {which}. Such a period still passes, with 0 for all.")
     return Panel(products, players, labels, add_up(cells, entries.amounts, shape, table.source))
 
 
@@ -97,7 +98,8 @@ def _names(column: Column) -> tuple[tuple[str, ...], Integers]:
     codes = [position.setdefault(as_text(cell), len(position)) for cell in column.distinct()]
     alike: dict[str, str] = {}
     for name in position:
-        if (twin := alike.setdefault(" ".join(name.casefold().split()).rstrip("."), name)) != name:
+        bare = re.sub(r"[\s\0]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
+        if (twin := alike.setdefault(bare, name)) != name:
             problem = f"{quoted(name)} and {quoted(twin)} count as two names."
             notice(str(column.error(codes.index(position[name]), problem)))
             break

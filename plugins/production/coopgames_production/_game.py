@@ -54,12 +54,14 @@ class ProductionGame(DynamicGame):
         own = self.period_costs()
         if (np.abs(costs - own) <= tolerance).all():
             return
-        program = Program(self._problem)
-        # The solver may use all the room it gets, so it gets a little less than there is.
-        program.require_period_costs(costs, 0.99 * tolerance)
-        cost = program.solve(*self._totals)
-        if cost is not None and cost <= own.sum() * (1 + TOLERANCE / 10):
-            yield ProductionGame(self.players, self._problem, program.plan())
+        # The solver uses all the room it gets, so it gets some only if the costs need it.
+        for room in (0.0, 0.99):
+            program = Program(self._problem)
+            program.require_period_costs(costs, room * tolerance)
+            cost = program.solve(*self._totals)
+            if cost is not None and cost <= own.sum() * (1 + TOLERANCE / 10):
+                yield ProductionGame(self.players, self._problem, program.plan())
+                return
 
     def details(self) -> dict[str, Any]:
         plan, prices = self._optimum

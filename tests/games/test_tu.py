@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import coopgames
+from coopgames import InputError, TUGame
+from coopgames.games._coalitions import blocks
+
+
+def test_bit_i_is_player_i_however_the_table_is_ordered():
+    game = TUGame.from_values({"B, A": 5, "A": 1, ("B",): 2})
+    assert game.players == ("A", "B")
+    assert game.values().tolist() == [0, 1, 2, 5]
+    assert game.values([["B"], [], ["A", "B"]]).tolist() == [2, 0, 5]
+
+
+def test_a_function_is_called_only_when_asked():
+    asked = []
+    game = TUGame.from_function(map(str, range(80)), lambda s: asked.append(s) or len(s))
+    assert not asked
+    assert game.value(["3", "70"]) == 2
+    coopgames.allocate(game, "equal")
+    assert [len(coalition) for coalition in asked] == [2, 80]
+
+
+def test_a_game_does_not_share_its_values():
+    values = np.array([0.0, 1, 2, 2])
+    game = TUGame.from_values(values)
+    values[1] = game.values()[2] = 9
+    assert game.values().tolist() == [0, 1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([0, 1, 2], r"2\^n values"),
+        ([1, 1], "empty coalition"),
+        ([0, np.nan], "finite"),
+        ([0, "x"], "numbers"),
+        ({"A": 1, "B": 1}, "A and B has no value"),
+        ({"A": 1, "A,C": 1}, "'C', who has no value alone"),
+        ({"A": 1, "B": 1, "A,B": 1, "B,A": 2}, "repeats"),
+    ],
+)
+def test_bad_values_are_refused(values, message):
+    with pytest.raises(InputError, match=message):
+        TUGame.from_values(values)
+
+
+@pytest.mark.parametrize(("players", "rows"), [(1, 1), (7, 1), (22, 52)])
+def test_blocks_are_aligned_bounded_and_cover_everything(players, rows):
+    first, last = np.array(list(blocks(players, rows))).T
+    assert [*first, 2**players] == [0, *last]
+    assert not (first % (last - first)).any()
+    assert (last - first).max() * rows <= 2**20

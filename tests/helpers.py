@@ -1,0 +1,135 @@
+"""Games to test on, and slow references that share no code with the product."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import coopgames
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+COSTS = {"game": "lot-sizing", "setup": 100, "holding": 1}
+TWO = COSTS | {"demand": {"A": [10, 0, 0], "B": [0, 10, 10]}}
+THREE = COSTS | {"demand": {"A": [10, 0, 0], "B": [0, 30, 10], "C": [0, 20, 30]}}
+seeds = st.integers(0, 2**32 - 1)
+
+
+def members(players):
+    return (np.arange(2**players)[:, None] >> np.arange(players)) & 1
+
+
+def demand_of(game):
+    """What a lot-sizing game read, by retailer."""
+    series = game.explain("dual-price", coopgames.allocate(game).bills)[0]
+    return dict(zip(game.players, series.values.tolist(), strict=True))
+
+
+def random_spec(seed, shape=None, players=None, periods=None, stock=False):
+    """A small lot-sizing game with zero demands and, being in small whole numbers, many ties."""
+    rng = np.random.default_rng(seed)
+    shape = shape or rng.choice(["setup", "discount"])
+    players, periods = players or rng.integers(1, 5), periods or rng.integers(1, 7)
+    demand = rng.integers(0, 9, (players, periods)) * (rng.random((players, periods)) < 0.7)
+    setup, unit = 5 * rng.integers(0, 9, periods), rng.integers(0, 6, periods)
+    spec = {
+        "game": "lot-sizing",
+        "holding": (rng.integers(0, 5, periods) / 2).tolist(),
+        "demand": {f"R{i}": row for i, row in enumerate(demand.tolist())},
+    }
+    if stock:
+        spec["opening_stock"] = {name: int(rng.integers(0, 14)) for name in spec["demand"]}
+    if shape == "power":
+        return spec | {"order_cost": lambda t, x: setup[t] / 2 + (1 + unit[t]) * x**0.6}
+    tiers = [{"above": 5, "off": 0.25}, {"above": 14, "off": 0.75}] * (shape == "discount")
+    return spec | {"setup": setup.tolist(), "unit": unit.tolist(), "discounts": tiers}
+
+
+def specs(*shapes, stock=False):
+    return st.builds(
+        random_spec,
+        seeds,
+        st.sampled_from(shapes or ["setup", "discount", "power"]),
+        stock=st.booleans() if stock else st.just(False),
+    )
+
+
+def large_spec(seed, players, periods, **changes):
+    rng = np.random.default_rng(seed)
+    demand = rng.integers(0, 30, (players, periods)) * (rng.random((players, periods)) < 0.8)
+    rows = {f"R{i}": row for i, row in enumerate(demand.tolist())}
+    return COSTS | {"setup": 50 * players, "unit": 2, "demand": rows} | changes
+
+
+def order_cost(spec, period, units):
+    if units <= 0:
+        return 0.0
+    if "order_cost" in spec:
+        return spec["order_cost"](period, units)
+    cost, last_off = spec["setup"][period] + spec["unit"][period] * units, 0
+    for tier in spec["discounts"]:
+        cost -= spec["unit"][period] * (tier["off"] - last_off) * max(units - tier["above"], 0)
+        last_off = tier["off"]
+    return cost
+
+
+def brute_force(spec, demand, start=0, stock=0):
+    """f_r by trying every order period for every period's demand, and tracking the stock."""
+    needs, left = {}, stock
+    for t in range(start, len(demand)):
+        if demand[t] > left:
+            needs[t] = demand[t] - left
+        left = max(left - demand[t], 0)
+    best = math.inf
+    for sources in itertools.product(*(range(start, t + 1) for t in needs)):
+        cost, held = 0.0, stock
+        for t in range(start, len(demand)):
+            units = sum(need for need, j in zip(needs.values(), sources, strict=True) if j == t)
+            held += units - demand[t]
+            cost += order_cost(spec, t, units) + spec["holding"][t] * held
+        best = min(best, cost)
+    return best
+
+
+def excess_table(game, bills):
+    """Periods × coalitions, from each coalition's single value."""
+    rows, sign = members(len(game.players)), 1 if game.kind == "cost" else -1
+    bills = np.reshape(bills, (len(game.players), -1))
+    return sign * np.array(
+        [
+            [
+                row @ bills[:, r:].sum(axis=1) - subgame.value(itertools.compress(game.players, row))
+                for row in rows
+            ]
+            for r, subgame in enumerate(map(game.subgame, range(len(game.periods))))
+        ]
+    )
+
+
+def shaken(bills, seed, size):
+    """Move money between players while each period keeps its total."""
+    shift = np.random.default_rng(seed).normal(size=bills.shape) * size
+    return bills + shift - shift.mean(axis=0)
+
+
+def random_values(seed, players=None, kind=None):
+    """A static game in a few whole numbers, so full of ties, that has imputations."""
+    rng = np.random.default_rng(seed)
+    players, kind = players or rng.integers(2, 7), kind or rng.choice(["cost", "profit"])
+    rows = members(players)
+    gains = rng.integers(0, rng.integers(2, 8), len(rows)) * (rows.sum(axis=1) > 1)
+    gains[-1] = max(1, gains.max() + rng.integers(-2, 5))
+    return rows @ rng.integers(8, 12, players) + (gains if kind == "profit" else -gains), str(kind)
+
+
+def is_balanced(collection, optional=()):
+    """Whether positive weights on `collection`, and any on `optional`, cover everyone once."""
+    rows = np.array([*collection, *optional], dtype=float)
+    count, needed = len(rows), len(collection)
+    floor = np.hstack([-np.eye(needed, count), np.ones((needed, 1))])
+    cover = np.hstack([rows.T, np.zeros((rows.shape[1], 1))])
+    result = linprog([0] * count + [-1], floor, np.zeros(needed), cover, np.ones(len(cover)))
+    return result.status == 0 and -result.fun > 1e-9

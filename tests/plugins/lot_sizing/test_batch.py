@@ -1,0 +1,59 @@
+import os
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from coopgames import allocate, load
+from coopgames_lot_sizing import _batch
+from helpers import excess_table, large_spec, members, random_spec, seeds, specs
+
+
+@given(specs(stock=True))
+def test_numpy_agrees_with_networkx(spec):
+    game = load(spec)
+    expected = -excess_table(game, np.zeros((len(game.players), len(game.periods))))
+    assert game.evaluate_subgames(0, expected.shape[1]) == pytest.approx(expected)
+    for start, row in enumerate(expected):
+        assert game.subgame(start).evaluate(members(len(game.players)) > 0) == pytest.approx(row)
+
+
+@given(seeds)
+@settings(max_examples=40)
+def test_the_kernel_agrees_with_numpy_and_the_whole_dag(seed):
+    rng = np.random.default_rng(seed)
+    game = load(random_spec(seed, players=9, periods=rng.integers(1, 25), stock=seed % 2))
+    expected, alone = game.evaluate_subgames(0, 512), game.alone()
+    start, rows = int(rng.integers(len(game.periods))), members(9) > 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_batch, "KERNEL_WORK", 0)
+        assert np.allclose(game.evaluate_subgames(256, 512), expected[:, 256:], rtol=1e-12)
+        assert np.allclose(game.subgame(start).values(), expected[start], rtol=1e-12)
+        assert np.allclose(game.subgame(start).evaluate(rows[5:]), expected[start, 5:], rtol=1e-12)
+        assert game.alone() == pytest.approx(alone)
+        values = game.subgame(0).values()
+    for number in rng.integers(1, 512, 0 if seed % 2 else 5):
+        graph = game.graph(np.array(game.players)[rows[number]])
+        shortest = nx.shortest_path_length(graph, 0, len(game.periods), "weight")
+        assert values[number] == pytest.approx(shortest)
+
+
+def test_threads_do_not_change_a_single_bit(monkeypatch):
+    game = load(large_spec(0, 17, 30, holding=0.37))
+    many = game.subgame(2).values()
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert np.array_equal(game.subgame(2).values(), many)
+
+
+def test_the_kernel_runs_where_no_cache_can_be_written():
+    spec = large_spec(0, 17, 30)
+    script = (
+        "import coopgames, numba.core.caching as caching; caching.CacheImpl._locator_classes = [];"
+        f"print(coopgames.load({spec}).subgame(0).values()[-1]);"
+        "from coopgames_lot_sizing._kernel import _blocks; print(type(_blocks._cache).__name__)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], text=True, env=os.environ)
+    assert output.split() == [str(allocate(load(spec)).total), "NullCache"]

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.optimize import linprog
+
+from coopgames import InputError, allocate, check, load
+from coopgames_production._generate import generate
+from coopgames_production._prices import price_faults
+from coopgames_production._program import Prices
+from helpers import EXAMPLES, members, seeds
+
+
+def random_spec(seed, players=3):
+    rng = np.random.default_rng(seed)
+    periods = int(rng.integers(1, 5))
+    spec = generate(rng, players, periods, capacity=rng.uniform(0.3, 1.5))
+    for product in spec["products"].values():
+        product["cost"] = rng.integers(0, 9, periods).tolist()
+        product["holding"] = rng.integers(0, 3, periods).tolist()
+    return {"game": "production", **spec}
+
+
+def own_lp(spec, names, start, stock):
+    """In cumulative form: stock is what came in less what went out, and is never negative."""
+    goods, makers = spec["products"], [spec["players"][name] for name in names]
+    count = len(goods["G1"]["cost"]) - start
+    running, cost, constant, needs = np.tri(count), [], 0.0, []
+    for good, product in goods.items():
+        demand = sum((np.array(m["demand"][good][start:]) for m in makers), np.zeros(count))
+        short = running @ demand - sum(stock[name][good][start - 1] for name in names if start)
+        holding = np.array(product["holding"][start:])
+        cost += [product["cost"][start:] + holding @ running, product["outside"] + holding @ running]
+        constant -= holding @ short
+        needs.append(-short)
+    covering = np.kron(np.eye(len(goods)), -np.hstack([running, running]))
+    using = [
+        np.kron([x for p in goods.values() for x in (p["uses"][k], 0)], np.eye(count))
+        for k in ("R1", "R2")
+    ]
+    limits = [sum((np.array(m["resources"][k][start:]) for m in makers), np.zeros(count)) for k in ("R1", "R2")]
+    return linprog(np.ravel(cost), np.vstack([covering, *using]), np.ravel([*needs, *limits])).fun + constant
+
+
+@given(seeds)
+@settings(max_examples=30)
+def test_dual_prices_hold_against_each_coalitions_own_lp(seed):
+    spec = random_spec(seed)
+    result = allocate(load(spec))
+    game, stock = result.game, result.details["stock"]
+    assert (result.stability.verdict, result.stability.method) == ("stable", "certificate")
+    for start in range(len(game.periods)):
+        rows = members(3) > 0
+        costs = [own_lp(spec, np.array(game.players)[row], start, stock) for row in rows]
+        assert game.subgame(start).values() == pytest.approx(costs, abs=1e-6)
+        paid = rows @ result.allocation[:, start:].sum(axis=1)
+        assert (paid <= np.array(costs) + 1e-6).all() and paid[-1] == pytest.approx(costs[-1])
+
+
+def test_the_certificate_covers_two_hundred_makers():
+    stability = allocate(load(random_spec(5, players=200))).stability
+    assert (stability.verdict, stability.method) == ("stable", "certificate")
+
+
+def test_the_certificate_rejects_bad_prices_and_bad_splits():
+    game = load(EXAMPLES / "workshops.toml")
+    prices = game._optimum[1]
+    assert price_faults(game._problem, prices)[0] < 1e-9
+    assert price_faults(game._problem, Prices(prices.demand + 1, prices.resources))[0] > 1
+    assert price_faults(game._problem, Prices(prices.demand, 0 * prices.resources))[0] > 1
+    split = allocate(game).allocation + np.outer([60, -60, 0], [1, 0, 0])
+    assert check(game, split, "certificate").verdict == "undecided"
+    assert check(game, split).verdict == "unstable"
+
+
+def chairs(holding=0.5, scale=1.0):
+    chair = {"cost": 3 * scale, "holding": holding * scale, "outside": 9 * scale, "uses": {"wood": 1}}
+    makers = {
+        "A": {"demand": {"chair": [0, 6, 0]}, "resources": {"wood": [10, 0, 0]}},
+        "B": {"demand": {"chair": [0, 2, 4]}},
+    }
+    return {"game": "production", "products": {"chair": chair}, "players": makers}
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_stock_belongs_to_those_whose_demand_it_meets_next(scale):
+    result = allocate(load(chairs(scale=scale)))
+    assert result.details["stock"]["A"]["chair"] == pytest.approx([6, 0, 0])
+    assert result.details["stock"]["B"]["chair"] == pytest.approx([4, 2, 0])
+    assert result.total / scale == pytest.approx(30 + 6 + 18)
+    assert result.stability.verdict == "stable"
+
+
+def test_a_split_may_pay_for_another_tied_plan():
+    spec = chairs(holding=0)
+    spec["players"] = {"A": {"demand": {"chair": [0, 4]}, "resources": {"wood": [4, 4]}}}
+    for first in (0, 3, 12):
+        assert check(load(spec), [[first, 12 - first]]).verdict == "stable"
+    assert check(load(spec), [[13, -1]]).verdict == "unstable"
+
+
+@pytest.mark.parametrize(
+    ("maker", "message"),
+    [
+        ({"demand": {"chairs": [1, 1, 1]}}, "players.B.demand.chairs.*Did you mean 'chair'"),
+        ({"resources": {"wod": [1, 1, 1]}}, "Did you mean 'wood'"),
+        ({"demand": {"chair": [1, 1]}}, "2 numbers for 3 periods"),
+    ],
+)
+def test_slips_in_the_file_are_named(maker, message):
+    spec = chairs()
+    spec["players"]["B"] = maker
+    with pytest.raises(InputError, match=message):
+        load(spec)

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+import coopgames
+from coopgames import TUGame, allocate, check, load
+from helpers import THREE, excess_table, large_spec, random_values, seeds, shaken, specs
+
+METHODS = ["auto", "exhaustive", "search"]
+
+
+@given(seeds)
+def test_the_core_checker_finds_the_largest_excess(seed):
+    game = TUGame.from_values(*random_values(seed))
+    split = shaken(allocate(game).allocation, seed, 0.3)
+    largest, found = excess_table(game, split).max(), check(game, split)
+    assert (found.verdict == "stable") == (largest < 1e-9)
+    assert (found.worst.excess if found.worst else 0) == pytest.approx(largest, abs=1e-9)
+
+
+@given(specs(stock=True), seeds)
+def test_each_period_reports_its_own_worst_coalition(spec, seed):
+    game = load(spec)
+    split = shaken(allocate(game).allocation, seed, 2)
+    table, found = excess_table(game, split), check(game, split, "exhaustive")
+    if found.notes:  # judged along a tied plan, which has other subgames
+        table, found = table[:1], [b for b in found.blocking if b.period == "1"]
+    else:
+        found = found.blocking
+    expected = {game.periods[r]: row.max() for r, row in enumerate(table) if row.max() > 1e-7}
+    assert {b.period: b.excess for b in found} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_names_who_blocks_when_and_by_how_much(method):
+    game = load(THREE)
+    worst = check(game, allocate(game, "pro-rata"), method).worst
+    assert (worst.coalition, worst.period, worst.excess) == (("B", "C"), "1", pytest.approx(80))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_split_in_the_static_core_can_fail_later(method):
+    game = load(THREE)
+    found = check(game, allocate(game).allocation + np.outer([1, -1, 0], [-5, 5, 0]), method)
+    assert (found.worst.period, found.worst.excess) == ("2", pytest.approx(5))
+    assert found.proved_periods == ("1", "3")
+
+
+def test_the_certificate_alone_never_passes_a_bad_split():
+    game = load(THREE)
+    assert check(game, allocate(game, "pro-rata"), "certificate").verdict == "undecided"
+
+
+def test_periods_that_do_not_add_up_are_named():
+    found = allocate(load(THREE), "up-front").stability
+    assert (found.verdict, found.worst) == ("unstable", None)
+    assert [(i.period, round(i.billed - i.cost)) for i in found.imbalances] == [("1", 40), ("2", -40)]
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e12])
+def test_the_unit_of_money_does_not_change_a_verdict(scale):
+    game = load(THREE, setup=100 * scale, holding=scale)
+    bills = allocate(game).allocation
+    assert check(game, bills).verdict == check(game, bills, "exhaustive").verdict == "stable"
+    assert check(game, bills + np.outer([-1, 1, 0], [1e-5 * scale, 0, 0])).verdict == "unstable"
+
+
+def test_listing_too_many_players_is_refused_at_once():
+    game = load(large_spec(0, 40, 3))
+    with pytest.raises(coopgames.InputError, match="limit is 26 players"):
+        check(game, allocate(game), "exhaustive")
+
+
+def test_a_large_game_without_a_search_is_never_called_stable():
+    game = TUGame.from_function(map(str, range(30)), lambda s: len(s) ** 0.5)
+    fair = allocate(game, "equal").allocation
+    assert check(game, fair).verdict == "undecided"
+    assert check(game, fair + np.append([1, -1], np.zeros(28))).verdict == "unstable"
+
+
+@pytest.mark.parametrize("method", ["exhaustive", "search"])
+def test_running_out_of_time_is_undecided(method):
+    game = load(large_spec(0, 12, 4))
+    found = check(game, allocate(game), method, time_limit=0)
+    assert found.verdict == "undecided"
+    assert "--time-limit" in str(found)
+
+
+def test_a_coalition_is_valued_again_before_it_is_named():
+    class Lying(TUGame):
+        def evaluate(self, members):
+            return members.sum(axis=1).astype(float)
+
+        def evaluate_range(self, first, last):
+            return np.zeros(last - first)
+
+    found = check(Lying("AB"), [1, 1])
+    assert (found.verdict, found.worst) == ("undecided", None)
+
+
+def test_a_value_that_is_not_a_number_proves_nothing():
+    game = TUGame.from_function("AB", lambda s: np.nan if len(s) == 1 else 2)
+    with pytest.raises(coopgames.InputError, match="finite"):
+        check(game, [1, 1])
