@@ -101,7 +101,8 @@ def excess_table(game, bills):
     return sign * np.array(
         [
             [
-                row @ bills[:, r:].sum(axis=1) - subgame.value(itertools.compress(game.players, row))
+                row @ bills[:, r:].sum(axis=1)
+                - subgame.value(itertools.compress(game.players, row))
                 for row in rows
             ]
             for r, subgame in enumerate(map(game.subgame, range(len(game.periods))))

@@ -4,19 +4,25 @@ from collections.abc import Callable, Collection
 
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
-from coopgames.files._grid import Column, TableOptions
+from coopgames.files._grid import Cell, Column, TableOptions
 from coopgames.files._numbers import is_number
 from coopgames.files._stamps import likeness
 from coopgames.files._table import ROLE_WORDS, Table, is_total, suggests
 
 
+def _is_code(cell: Cell) -> bool:
+    """Digits with leading zeros, such as 007, are a name."""
+    return isinstance(cell, str) and len(cell) > 2 and cell.isdecimal() and cell[0] == "0"
+
+
 def holds_numbers(column: Column) -> bool:
     cells = column.sample()
-    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+    return 2 * sum(is_number(cell) and not _is_code(cell) for cell in cells) >= len(cells) > 0
 
 
 def period_likeness(column: Column) -> int:
-    return likeness([cell for cell in column.sample() if not is_total(cell)])
+    cells = [cell for cell in column.sample() if not is_total(cell)]
+    return 0 if any(map(_is_code, cells[:1])) and not column.title else likeness(cells)
 
 
 _CONTENT: dict[str, Callable[[Column], bool]] = {

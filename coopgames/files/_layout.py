@@ -11,7 +11,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, quoted
 from coopgames.files._columns import Roles, holds_numbers, period_likeness
-from coopgames.files._grid import Column, TableOptions
+from coopgames.files._grid import Cell, Column, TableOptions
 from coopgames.files._numbers import is_number, read_numbers
 from coopgames.files._stamps import likeness, stamps
 from coopgames.files._table import ROLE_WORDS, Table, is_total, suggests
@@ -100,6 +100,11 @@ def _titled_periods(roles: Roles, known: Known) -> list[Column]:
     return [c for c in roles.free() if c.title in known.periods or any(stamps(c.title))]
 
 
+def _counting(cells: list[Cell]) -> bool:
+    ticks = [stamp.tick for cell in cells if (stamp := stamps(cell)[0])]
+    return len(ticks) == len(cells) and all(b == a + 1 for a, b in itertools.pairwise(ticks))
+
+
 def _recognise(roles: Roles, known: Known) -> str:
     table, first = roles.table, roles.table.columns[0]
     if "quantity" in roles.chosen or {"player", "period"} <= roles.chosen.keys():
@@ -117,9 +122,8 @@ def _recognise(roles: Roles, known: Known) -> str:
         if roles.headed("player") or any(c.title in known.periods for c in titled):
             return "periods-across"
         top, side = likeness([c.title for c in titled if c is not first]), period_likeness(first)
-        ticks = [stamp.tick for c in titled if (stamp := stamps(c.title)[0])]
         # A first row of plain numbers may be data whose header is missing.
-        counting = all(b == a + 1 for a, b in itertools.pairwise(ticks))
+        counting = _counting([column.title for column in titled])
         if top == side or (top == 2 > side and first.title and not counting):
             raise InputError(
                 f"{table.header.place(0)}: cannot tell whether the first row or the first column "
@@ -171,7 +175,15 @@ def _down(roles: Roles, known: Known) -> list[Column]:
     """Choose the period column and return the columns of players."""
     table = roles.table
     dated = [column for column in roles.headed("period") if column.title not in known.players]
-    roles.choose("period", dated or [max(table.columns[:2], key=period_likeness)])
+    period = roles.choose("period", dated or [max(table.columns[:2], key=period_likeness)])
+    if not dated and period.title and period_likeness(period) < 3 and not known.periods:
+        # Under a header like 'A', plain numbers are more likely a player's own amounts.
+        listed = [period.cell(row) for row in range(len(period.codes))]
+        if period_likeness(period) != 1 and not _counting([c for c in listed if not is_total(c)]):
+            raise InputError(
+                f"{table.source}: found no period column among {table.titles()}. "
+                "Add one, or name it with --period."
+            )
     roles.choose_optional("product")
     titles = {column.title for column in table.columns}
 

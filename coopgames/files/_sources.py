@@ -8,6 +8,8 @@ from coopgames._support.errors import InputError
 from coopgames.files._bytes import read_bytes
 from coopgames.files._csv import read_csv
 from coopgames.files._grid import Column, Grid, TableOptions, require_cells, to_cell
+from coopgames.files._stamps import likeness
+from coopgames.files._table import ROLE_WORDS, suggests
 from coopgames.files._workbooks import SUFFIXES, is_workbook, read_workbook
 
 
@@ -33,14 +35,27 @@ def open_grid(source: Any, options: TableOptions, topic: str) -> Grid:
 
 
 def _read_frame(frame: Any) -> Grid:
-    source = "The data frame"
-    require_cells(*frame.shape, source)  # type: ignore[call-arg]
+    source, (height, width) = "The data frame", frame.shape
+    require_cells(height, width, source)
     if hasattr(frame, "iloc"):
-        index = frame.index
-        if any(index.names) or index.dtype.kind not in "iu":
-            frame = frame.reset_index(names=[name or "" for name in index.names])
-        series = [column.astype(object).where(column.notna(), None) for _, column in frame.items()]
+        index, series = frame.index, [column for _, column in frame.items()]
+        columns = [Column.of(c.astype(object).where(c.notna(), None).to_list()) for c in series]
+        levels = [(name or "", index.get_level_values(k)) for k, name in enumerate(index.names)]
+        if (
+            not any(index.names)
+            and index.dtype.kind in "iu"
+            and sorted(index) != [*range(1, height + 1)]
+        ):
+            levels = []  # pandas's own row numbers
     else:
-        series = frame.get_columns()
-    columns = [Column.of(column.to_list()) for column in series]
-    return Grid(source, [[to_cell(name) for name in frame.columns]], lambda _: columns, header=0)
+        columns, levels = [Column.of(column.to_list()) for column in frame.get_columns()], []
+    titles = [to_cell(name) for name in frame.columns]
+    labelled = any(suggests(title, known) for title in titles for known in ROLE_WORDS.values())
+    numeric = all(isinstance(cell, float) for column in columns for cell in column.sample())
+    if numeric and not levels and not labelled:
+        if likeness(titles) > 1:
+            raise InputError(f"{source}: cannot tell its players from its periods. Name its index.")
+        levels = [("period", range(1, height + 1))]  # a column of amounts for each player
+    titles = [to_cell(name) for name, _ in levels] + titles
+    columns = [Column.of(labels) for _, labels in levels] + columns
+    return Grid(source, [titles], lambda _: columns, header=0)

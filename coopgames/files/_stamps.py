@@ -122,7 +122,7 @@ def likeness(cells: list[Cell]) -> int:
             return 0
         return 3 if stamp.scale != "count" or stamp.word in _TIME_WORDS else 1 if stamp.word else 2
 
-    return sorted(map(grade, cells))[len(cells) // 2] if cells else 0
+    return sorted(map(grade, cells))[(len(cells) - 1) // 2] if cells else 0
 
 
 def read_stamps(column: Column, dates: str | None) -> list[Stamp]:

@@ -101,7 +101,7 @@ class Table:
                 if marked:
                     totals |= column.where(marked.__contains__) & (column in labels or unlabelled)
         if totals.any():
-            first = labels[0].place(int(totals.argmax()))
+            first = self.columns[0].place(int(totals.argmax()))
             notice(f"{first}: left out {counted(int(totals.sum()), 'total row')}.")
         return self.without(totals)
 
@@ -136,13 +136,14 @@ def _placed(column: Column, title: str, source: str, top: int, number: int) -> C
 
 
 def _footnotes(columns: list[Column], empty: Flags) -> Flags:
-    """The rows at the end, below an empty one, that hold one piece of text each."""
+    """The last rows, of one piece of text each, from an empty row or a sentence down."""
     notes = np.zeros_like(empty)
     for row in range(len(empty) - 1, max(len(empty) - 50, 0), -1):
         cells = [cell for column in columns if (cell := column.cell(row)) != ""]
         if len(cells) > 1 or any(map(is_number, cells)):
             break
-        notes[row:] = empty[row] or notes[row:]
+        if not cells or re.search(r": |^\W+$|^\*|( \S+){5}", str(cells[0])):
+            notes[row:] = True
     if (notes & ~empty).any():
         notice(f"{columns[0].place(int((notes & ~empty).argmax()))}: left out the footnote.")
     return notes

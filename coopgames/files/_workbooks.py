@@ -20,14 +20,19 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 # calamine reads these cells as blanks, and a blank can mean 0. Each is turned into text.
-_HIDDEN_FAULTS = [
+_HIDDEN_FAULTS: list[tuple[bytes, Any]] = [
     (rb"""(<(?:\w+:)?c\b[^<>]*\st=)["']e["']""", rb'\1"str"'),
     (
         rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b(?:[^<>]*/>|[^<>]*>[^<>]*</f>)'
         rb"(?:<v ?/>|<v></v>)?</c>",
         rb'<c \1 t="str"><v>formula with no saved result</v></c>',
     ),
-    (rb'office:string-value=""(?=[^<>]*value-type="error")', b""),
+    (
+        rb'<table:table-cell [^<>]*value-type="error"[^<>]*?(?=/?>)',
+        lambda tag: (
+            re.sub(rb' \w+:[\w-]*value[\w-]*="[^"]*"', b"", tag[0]) + b' office:value-type="string"'
+        ),
+    ),
     (
         rb'<table:table-cell (?![^<>]*value-type)[^<>]*table:formula="[^"]*"[^<>]*/>',
         b'<table:table-cell office:value-type="string" '

@@ -24,12 +24,14 @@ class Series:
 
     A `flow` happens in a period and adds up over time, like an order. A `level` stands at
     the end of a period, like stock. `money` is a flow of money. A `price` is averaged over
-    time with the flow before it as weights. NaN leaves a cell blank.
+    time with the flow before it as weights. NaN leaves a cell blank. Series of one `group`,
+    such as a product, share a chart and a row of a statement.
     """
 
     label: str
     values: Floats
     measure: Literal["flow", "level", "money", "price"] = "flow"
+    group: str = ""
 
 
 def _labels(names: Iterable[str], noun: str) -> tuple[str, ...]:

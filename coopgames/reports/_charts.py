@@ -16,7 +16,7 @@ from coopgames.reports._figures import (
     label,
     periods_axis,
 )
-from coopgames.reports._tables import verbs
+from coopgames.reports._tables import title, verbs
 
 _PANELS = 6
 _STACKED = 6
@@ -40,12 +40,11 @@ def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
 
 
 def _plan(game: Game) -> Chart:
-    """One panel for each run of flows with the levels that follow it."""
-    panels: list[list[Series]] = []
+    """One panel for each group of series."""
+    groups: dict[str, list[Series]] = {}
     for series in game.plan():
-        if not panels or (series.measure != "level" and panels[-1][-1].measure == "level"):
-            panels.append([])
-        panels[-1].append(series)
+        groups.setdefault(series.group, []).append(series)
+    panels = list(groups.values())
     with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
         grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=False):
@@ -59,7 +58,7 @@ def _plan(game: Game) -> Chart:
                         _columns(axes, height, height + values, COLOURS[(4 + 5 * k) % 8])
                     )
                     height = height + values
-            names = [label(series.label, 40) for series in panel]
+            names = [label(title(series), 40) for series in panel]
             axes.legend(
                 handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0
             )

@@ -19,7 +19,7 @@ from coopgames.reports._tables import verbs
 
 _PLAYERS = 25
 _PERIODS = 24
-_MARKERS = "os^Dv<>Ph*Xp"
+_MARKERS = "os^Dv<>P*Xhp"
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 
 

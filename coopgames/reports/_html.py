@@ -1,5 +1,6 @@
 """Self-contained HTML: no script, and nothing to fetch. Jinja escapes all but our own SVG."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from coopgames.analysis._allocation import Allocation
 from coopgames.analysis._comparison import Trial
 from coopgames.games._game import Game
 from coopgames.reports import _tables
+from coopgames.reports._statements import Statements
 from coopgames.reports._tables import TextTable
 
 _PLAYERS = 2_000
@@ -41,7 +43,7 @@ def allocation_summary(result: Allocation) -> str:
     game = result.game
     return notebook_html(
         [_tables.heading(game), _tables.rule_line(result), _tables.saving_line(game, result.alone)],
-        [_tables.players_table(result, _NOTEBOOK_ROWS)],
+        [_tables.players_table(result, range(len(game.players))[:_NOTEBOOK_ROWS])],
         [*_tables.warnings(result), *str(result.stability).splitlines()],
     )
 
@@ -53,16 +55,24 @@ def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
     return notebook_html([_tables.heading(game)], tables, _tables.trial_notes(trials))
 
 
+def _natural(name: str) -> str:
+    """A sort key under which `Store 9` comes before `Store 10`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+
+
 def allocation_page(result: Allocation) -> str:
     from coopgames.reports._charts import allocation_charts
 
     game, scale = result.game, _tables.scale_of(result.game)
-    players = _tables.players_table(result, _PLAYERS)
-    columns = game.explain(result.rule, result.bills)
-    detailed = _STATEMENT_CELLS // (len(game.periods) * (len(columns) + 2))
+    shown = list(range(len(game.players)))
+    if len(shown) > _NOTEBOOK_ROWS:  # too many to find a name by eye
+        shown = sorted(shown, key=lambda i: _natural(game.players[i]))[:_PLAYERS]
+    players, source = _tables.players_table(result, shown), Statements(result)
+    detailed = _STATEMENT_CELLS // (len(game.periods) * (len(source.columns) + 2))
     statements = [
-        (row, *_tables.statement(result, columns, i, by_period=i < detailed))
-        for i, row in enumerate(players.rows if columns or len(game.periods) > 1 else [])
+        (row, source.totals(i), source.by_period(i) if k < detailed else None)
+        for k, (i, row) in enumerate(zip(shown, players.rows, strict=True))
+        if source.columns or len(game.periods) > 1
     ]
     saving, apart = float(result.savings.sum()), float(result.alone.sum())
     pays, saves = _tables.verbs(game)
@@ -83,6 +93,7 @@ def allocation_page(result: Allocation) -> str:
         noun=game.player_noun,
         verbs=(pays, saves),
         players=players,
+        plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, None),
         statements=statements,
         detailed=detailed,

@@ -73,7 +73,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
     if plan := game.plan():
         values = [np.nan_to_num(series.values).tolist() for series in plan]
         sheets["Plan"] = [
-            ["period", *(s.label for s in plan)],
+            ["period", *map(_tables.title, plan)],
             *zip(game.periods, *values, strict=True),
         ]
     lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings(result)]

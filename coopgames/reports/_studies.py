@@ -16,11 +16,14 @@ KEY = (
     "negative bill. No split counts the instances where the rule is undefined or failed."
 )
 _CHARTS = {
-    "stable_share": "How often each rule is stable, with 95% intervals.",
-    "mean_excess": "Where a coalition blocks, its gain against the total: mean and largest (dot).",
-    "fails_later_share": "How often a split in the static core fails later on.",
-    "negative_share": "How often a split has a negative bill.",
-    "mean_seconds": "The mean time that a rule takes, in milliseconds.",
+    "stable_share": ("How often each rule is stable", "With 95% intervals; n/a is no split."),
+    "mean_excess": (
+        "How much the worst coalition gains",
+        "Against the total, where one blocks: the mean (bar) and the largest (dot).",
+    ),
+    "fails_later_share": ("Fair at first, unstable later", "Of the splits in the static core."),
+    "negative_share": ("Negative bills", "The share of splits that have one."),
+    "mean_seconds": ("Time", "The mean for one game, without the check."),
 }
 _MOST_PANELS = 12
 
@@ -81,7 +84,14 @@ def _chart(figures: Figures, measure: str) -> Any:
         for axes, (title, rows) in zip(grid, groups, strict=False):
             for k, row in enumerate(rows):
                 if row[measure] is None:
-                    axes.text(0, k, " n/a", va="center", color="#8a939c", fontsize=8)
+                    axes.text(
+                        0,
+                        k,
+                        " n/a" if row["stable_share"] is None else " none",
+                        va="center",
+                        color="#8a939c",
+                        fontsize=8,
+                    )
                     continue
                 axes.barh(k, unit * row[measure], 0.7, color=COLOURS[4])
                 if measure == "stable_share":

@@ -55,7 +55,7 @@ def saving_line(game: Game, alone: Floats) -> str:
     share = f" ({percent(abs(saving), apart)})" if apart > 0 else ""
     verb = verbs(game)[1] if saving >= -1e-9 * scale else "loses"
     return (
-        f"The group {verb} {money(abs(saving), scale)}{share}: it {verbs(game)[0]} "
+        f"The group {verb} {money(abs(saving), scale)}{share}: "
         f"{money(total, scale)} together, against {money(apart, scale)} alone."
     )
 
@@ -75,16 +75,16 @@ def warnings(result: Allocation) -> list[str]:
     return lines
 
 
-def players_table(result: Allocation, most: int | None) -> TextTable:
+def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     game, scale = result.game, scale_of(result.game)
     pays, saves = (verb.capitalize() for verb in verbs(game))
     errors = result.standard_errors if isinstance(game, TUGame) else None
     rows = [
-        [printable(name)]
+        [printable(game.players[i])]
         + [money(x, scale) for x in (result.bills[i].sum(), result.alone[i], result.savings[i])]
         + [percent(result.savings[i], result.alone[i])]
         + ([] if errors is None else [money(errors[i])])
-        for i, name in enumerate(game.players[:most])
+        for i in shown
     ]
     headers = [game.player_noun.capitalize(), pays, "Alone", saves, "%"]
     headers += [] if errors is None else ["Standard error"]
@@ -100,6 +100,20 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
     return TextTable(["Bills by period", *map(printable, game.periods)], rows)
 
 
+def title(series: Series) -> str:
+    return f"{series.label} ({series.group})" if series.group else series.label
+
+
+def plan_line(game: Game) -> str:
+    """How often each thing happens."""
+    counts = [
+        f"{printable(title(series))} in {np.count_nonzero(series.values):,}"
+        for series in game.plan()
+        if series.measure != "level"
+    ]
+    return f"The plan: {listing(counts, 6)} of {counted(len(game.periods), 'period')}."
+
+
 def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextTable | None:
     """The periods in which something happens."""
     flows = [series for series in game.plan() if series.measure != "level"]
@@ -111,37 +125,8 @@ def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextT
         [printable(game.periods[t]), *(quantity(series.values[t]) for series in shown)]
         for t in busy[:most]
     ]
-    headers = ["Period", *(printable(series.label) for series in shown)]
+    headers = ["Period", *(printable(title(series)) for series in shown)]
     return TextTable(headers, rows, len(busy) - len(rows))
-
-
-def statement(
-    result: Allocation, columns: Sequence[Series], player: int, by_period: bool
-) -> tuple[list[tuple[str, str]], TextTable | None]:
-    """One player's totals, and its rows period by period."""
-    scale, game = scale_of(result.game), result.game
-
-    def shown(series: Series, value: float) -> str:
-        return money(value, scale) if series.measure == "money" else quantity(value)
-
-    columns = [*columns, Series("Bill", result.bills, "money")]
-    totals, weights = [], np.ones(len(game.periods))
-    for series in columns:
-        values = series.values[player]
-        if series.measure == "price":
-            if weights.any():
-                average = np.nansum(values * weights) / weights.sum()
-                totals.append((printable(f"{series.label}, average"), quantity(average)))
-        elif series.measure != "level":
-            totals.append((printable(series.label), shown(series, values.sum())))
-            weights = values
-    if not by_period:
-        return totals, None
-    cells = [[shown(s, value) for value in s.values[player].tolist()] for s in columns]
-    cells.append([money(amount) for amount in result.invoices[player].tolist()])
-    rows = [[printable(period), *row] for period, *row in zip(game.periods, *cells, strict=True)]
-    headers = ["Period", *(printable(series.label) for series in columns[:-1]), "Invoiced"]
-    return totals, TextTable(headers, [row[:-2] + row[-1:] for row in rows])
 
 
 def verdicts_table(trials: Sequence[Trial]) -> TextTable:

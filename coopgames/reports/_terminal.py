@@ -48,7 +48,7 @@ def paragraphs(*parts: str | None) -> str:
 def allocation_text(result: Allocation, everything: bool = False) -> str:
     """Savings, each player against going alone, the plan and the verdict, in that order."""
     game, most = result.game, None if everything else _ROWS
-    players = _tables.players_table(result, most)
+    players = _tables.players_table(result, range(len(game.players))[:most])
     plan = _tables.plan_table(game, most, None if everything else _COLUMNS)
     small = len(game.players) <= _ROWS and 1 < len(game.periods) <= _COLUMNS
     hints = ["--all prints every row."] if players.omitted or (plan and plan.omitted) else []
@@ -60,7 +60,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         render(players, game.player_noun),
         render(_tables.bills_table(game, result.bills)) if small else None,
         "\n".join(_tables.warnings(result)),
-        render(plan, "period") if plan and plan.rows else None,
+        f"{_tables.plan_line(game)}\n\n{render(plan, 'period')}" if plan and plan.rows else None,
         str(result.stability),
         " ".join(hints),
     )

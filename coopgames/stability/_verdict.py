@@ -25,6 +25,7 @@ class Blocking:
 
     def __str__(self) -> str:
         who = listing(self.coalition)
+        who = f"a group of {len(self.coalition):,} ({who})" if len(self.coalition) > 8 else who
         when = f"at the start of period {printable(self.period)}"
         return f"{who} would gain {money(self.excess)} by leaving {when}"
 

@@ -22,7 +22,9 @@ def test_littlechild_owen_is_the_shapley_value(seed):
 @given(seeds)
 def test_the_talmud_rule_is_the_nucleolus(seed):
     claims = amounts(seed)
-    game = load({"game": "bankruptcy", "claims": claims, "estate": seed % (sum(claims.values()) + 1)})
+    game = load(
+        {"game": "bankruptcy", "claims": claims, "estate": seed % (sum(claims.values()) + 1)}
+    )
     nucleolus = allocate(game, "nucleolus").allocation
     assert allocate(game).allocation == pytest.approx(nucleolus, abs=1e-9)
     assert inspect(game).convex
@@ -53,7 +55,9 @@ def test_the_scarce_glove_takes_all_in_the_core():
 @given(seeds)
 def test_birds_split_is_in_the_core(seed):
     spec = _spanning_tree.generate(np.random.default_rng(seed), players=6)
-    spec["edges"] = [[a, b, cost // 20] for a, b, cost in spec["edges"] if a == "source" or cost < 60]
+    spec["edges"] = [
+        [a, b, cost // 20] for a, b, cost in spec["edges"] if a == "source" or cost < 60
+    ]
     game = load({"game": "spanning-tree", **spec})
     assert check(game, allocate(game), "exhaustive").verdict == "stable"
 
@@ -73,7 +77,10 @@ def test_an_airport_of_a_hundred_is_decided_by_its_search(rule):
         ({"game": "weighted-voting", "quota": 9, "weights": {"A": 4}}, "nobody wins"),
         ({"game": "glove", "left": ["A"], "right": ["A"]}, r"right\[1\]"),
         ({"game": "airport", "costs": {}}, "no players"),
-        ({"game": "spanning-tree", "source": "S", "edges": [["S", "A", 1], ["A", "B", 1]]}, "B has no"),
+        (
+            {"game": "spanning-tree", "source": "S", "edges": [["S", "A", 1], ["A", "B", 1]]},
+            "B has no",
+        ),
     ],
 )
 def test_games_that_make_no_sense_are_refused(spec, message):

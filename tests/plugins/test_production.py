@@ -29,7 +29,10 @@ def own_lp(spec, names, start, stock):
         demand = sum((np.array(m["demand"][good][start:]) for m in makers), np.zeros(count))
         short = running @ demand - sum(stock[name][good][start - 1] for name in names if start)
         holding = np.array(product["holding"][start:])
-        cost += [product["cost"][start:] + holding @ running, product["outside"] + holding @ running]
+        cost += [
+            product["cost"][start:] + holding @ running,
+            product["outside"] + holding @ running,
+        ]
         constant -= holding @ short
         needs.append(-short)
     covering = np.kron(np.eye(len(goods)), -np.hstack([running, running]))
@@ -37,8 +40,14 @@ def own_lp(spec, names, start, stock):
         np.kron([x for p in goods.values() for x in (p["uses"][k], 0)], np.eye(count))
         for k in ("R1", "R2")
     ]
-    limits = [sum((np.array(m["resources"][k][start:]) for m in makers), np.zeros(count)) for k in ("R1", "R2")]
-    return linprog(np.ravel(cost), np.vstack([covering, *using]), np.ravel([*needs, *limits])).fun + constant
+    limits = [
+        sum((np.array(m["resources"][k][start:]) for m in makers), np.zeros(count))
+        for k in ("R1", "R2")
+    ]
+    return (
+        linprog(np.ravel(cost), np.vstack([covering, *using]), np.ravel([*needs, *limits])).fun
+        + constant
+    )
 
 
 @given(seeds)
@@ -73,7 +82,12 @@ def test_the_certificate_rejects_bad_prices_and_bad_splits():
 
 
 def chairs(holding=0.5, scale=1.0):
-    chair = {"cost": 3 * scale, "holding": holding * scale, "outside": 9 * scale, "uses": {"wood": 1}}
+    chair = {
+        "cost": 3 * scale,
+        "holding": holding * scale,
+        "outside": 9 * scale,
+        "uses": {"wood": 1},
+    }
     makers = {
         "A": {"demand": {"chair": [0, 6, 0]}, "resources": {"wood": [10, 0, 0]}},
         "B": {"demand": {"chair": [0, 2, 4]}},

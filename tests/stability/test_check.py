@@ -54,7 +54,10 @@ def test_the_certificate_alone_never_passes_a_bad_split():
 def test_periods_that_do_not_add_up_are_named():
     found = allocate(load(THREE), "up-front").stability
     assert (found.verdict, found.worst) == ("unstable", None)
-    assert [(i.period, round(i.billed - i.cost)) for i in found.imbalances] == [("1", 40), ("2", -40)]
+    assert [(i.period, round(i.billed - i.cost)) for i in found.imbalances] == [
+        ("1", 40),
+        ("2", -40),
+    ]
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e12])

@@ -31,7 +31,9 @@ def test_the_least_core_agrees_with_the_whole_lp_and_proves_emptiness(seed):
     count = len(game.players)
     proper = np.hstack([sign * members(count), -np.ones((len(values), 1))])[1:-1]
     everyone = [[1] * count + [0]]
-    best = linprog([0] * count + [1], proper, sign * values[1:-1], everyone, values[-1:], (None, None))
+    best = linprog(
+        [0] * count + [1], proper, sign * values[1:-1], everyone, values[-1:], (None, None)
+    )
     core = inspect(game).least_core
     assert core.value == pytest.approx(best.fun, abs=1e-8)
     assert core.empty == (best.fun > 1e-8)
@@ -46,6 +48,8 @@ def test_the_period_of_an_empty_core_is_named():
         pairs = dict.fromkeys(["A,B", "A,C", "B,C"], pair)
         return {"values": {"A": 0, "B": 0, "C": 0, **pairs, "A,B,C": everyone}}
 
-    found = inspect(load({"game": "stages", "kind": "profit", "stages": [stage(0, 9), stage(1, 1)]}))
+    found = inspect(
+        load({"game": "stages", "kind": "profit", "stages": [stage(0, 9), stage(1, 1)]})
+    )
     assert not found.least_core.empty
     assert list(found.empty_periods) == ["2"]

@@ -6,9 +6,9 @@ billed, less their setups, units and holding, subject to Σ_{j,m} x = z_i and x 
 orders are fixed each retailer decides for itself, so z needs no branching.
 """
 
-import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -111,13 +111,14 @@ def _build(remainders: list[Remainder], room: Floats, scale: float, most: float)
 def _solve(highs: Any) -> None:
     """Solve in a thread, so that Ctrl-C is seen at once."""
     highs.HandleUserInterrupt = True
-    solver = threading.Thread(target=highs.run)
-    solver.start()
-    try:
-        while solver.is_alive():
-            solver.join(0.1)
-    finally:
-        highs.cancelSolve()
+    with ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(highs.run)
+        try:
+            while not wait([solving], timeout=0.1).done:
+                pass
+        finally:
+            highs.cancelSolve()
+    solving.result()
 
 
 def most_aggrieved(

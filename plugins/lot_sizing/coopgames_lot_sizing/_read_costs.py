@@ -1,6 +1,7 @@
 """Each product's costs. A flag wins, then `products`, then the costs table, then the plain key."""
 
 import itertools
+import os
 
 import numpy as np
 
@@ -53,7 +54,9 @@ def _product_costs(settings: Field, panel: Panel, k: int, table: dict[str, Float
         column = table[key][:, k if table[key].shape[1] > 1 else 0]
         gaps = np.isnan(column)
         if gaps.any():
-            gap = f"the table has no {key}{of_product} in period {panel.periods[gaps.argmax()]}"
+            source = settings["costs"].value
+            where = source if isinstance(source, str | os.PathLike) else "the table"
+            gap = f"{where} has no {key}{of_product} in period {panel.periods[gaps.argmax()]}"
             if not fields[key].given:
                 raise settings["costs"].error(f"{gap}. Add it.")
             settings["costs"].notice(f"{gap}, so the key {key} applies wherever it has none.")

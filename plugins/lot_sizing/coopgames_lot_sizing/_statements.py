@@ -7,12 +7,8 @@ import numpy as np
 
 from coopgames import Series
 from coopgames_lot_sizing._costs import Floats
-from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._rules import ORDER_SHARES
-
-
-def _label(text: str, plan: Plan) -> str:
-    return f"{text} ({plan.product.name})" if plan.product.name else text
 
 
 def details(players: Sequence[str], plans: list[Plan]) -> dict[str, Any]:
@@ -38,8 +34,8 @@ def plan_series(plans: list[Plan]) -> list[Series]:
         series
         for plan in plans
         for series in (
-            Series(_label("Order", plan), plan.orders),
-            Series(_label("Stock", plan), plan.stock.sum(axis=0), "level"),
+            Series("Order", plan.orders, "flow", plan.product.name),
+            Series("Stock", plan.stock.sum(axis=0), "level", plan.product.name),
         )
     ]
 
@@ -48,22 +44,23 @@ def statement_columns(plans: list[Plan], rule: str, bills: Floats) -> list[Serie
     """Units × price + holding = bill. Other rules set no price, so the rest is one column."""
     columns = []
     for plan in plans:
+        product = plan.product.name
         columns += [
-            Series(_label("Demand", plan), plan.product.demand),
-            Series(_label("Units ordered", plan), plan.bought),
+            Series("Demand", plan.product.demand, "flow", product),
+            Series("Units ordered", plan.bought, "flow", product),
         ]
         if rule in ORDER_SHARES:
             shares = ORDER_SHARES[rule](plan)
             prices = shares / np.where(plan.bought > 0, plan.bought, np.nan)
             columns += [
-                Series(_label("Price a unit", plan), prices, "price"),
-                Series(_label("Share of order", plan), shares, "money"),
+                Series("Price a unit", prices, "price", product),
+                Series("Share of orders", shares, "money", product),
             ]
         columns += [
-            Series(_label("Stock", plan), plan.stock, "level"),
-            Series(_label("Holding", plan), plan.holding_costs, "money"),
+            Series("Stock", plan.stock, "level", product),
+            Series("Holding", plan.holding_costs, "money", product),
         ]
     if rule not in ORDER_SHARES:
-        rest = bills - np.sum([plan.holding_costs for plan in plans], axis=0)
+        rest = bills - total(plan.holding_costs for plan in plans)
         columns.append(Series("Share of orders", rest, "money"))
     return columns

@@ -83,20 +83,20 @@ class ProductionGame(DynamicGame):
             series
             for p, name in enumerate(self._problem.products)
             for series in (
-                Series(f"Make ({name})", plan.made[p]),
-                Series(f"Buy in ({name})", plan.bought[p]),
-                Series(f"Stock ({name})", plan.stock[p], "level"),
+                Series("Make", plan.made[p], "flow", name),
+                Series("Buy in", plan.bought[p], "flow", name),
+                Series("Stock", plan.stock[p], "level", name),
             )
         ]
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         problem, prices, columns = self._problem, self._optimum[1], []
         for p, name in enumerate(problem.products):
-            columns.append(Series(f"Demand ({name})", problem.demand[:, p]))
+            columns.append(Series("Demand", problem.demand[:, p], "flow", name))
             if rule == "dual-price":
                 price = np.broadcast_to(prices.demand[p], bills.shape)
-                columns.append(Series(f"Price a unit ({name})", price, "price"))
-            columns.append(Series(f"Stock ({name})", self._owned[:, p], "level"))
+                columns.append(Series("Price a unit", price, "price", name))
+            columns.append(Series("Stock", self._owned[:, p], "level", name))
         if rule == "dual-price":
             needed = (problem.demand * prices.demand).sum(axis=1)
             brought = (problem.supply * prices.resources).sum(axis=1)

@@ -93,7 +93,9 @@ def test_a_period_without_demand_has_no_price_and_no_setup():
 
 
 def test_opening_stock_is_not_pooled_because_that_can_empty_the_core():
-    game = load(COSTS, demand={"A": [1], "B": [1], "C": [0]}, opening_stock={"C": 1}, setup=1, holding=0)
+    game = load(
+        COSTS, demand={"A": [1], "B": [1], "C": [0]}, opening_stock={"C": 1}, setup=1, holding=0
+    )
     pooled = TUGame.from_function("ABC", lambda s: game.cost(s, stock=int("C" in s)))
     assert inspect(pooled).least_core.empty
     assert allocate(game).allocation.tolist() == [[0.5], [0.5], [0]]

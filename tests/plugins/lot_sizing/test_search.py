@@ -19,7 +19,10 @@ def mixed_game(seed):
 @given(seeds)
 def test_the_search_agrees_with_the_exhaustive_checker(seed):
     game = mixed_game(seed)
-    for split in (allocate(game, "nucleolus").allocation, shaken(allocate(game).allocation, seed, 1)):
+    for split in (
+        allocate(game, "nucleolus").allocation,
+        shaken(allocate(game).allocation, seed, 1),
+    ):
         searched, listed = check(game, split, "search"), check(game, split, "exhaustive")
         assert searched.verdict == listed.verdict
         found = {b.period: b.excess for b in searched.blocking}
