@@ -51,6 +51,10 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         command.add_argument("--json", action="store_true", help="print one JSON document")
         if name in arguments[:1]:
             module.configure(command)
+            needed = [
+                str(action.metavar) for action in command._actions if not action.option_strings
+            ]
+            command.usage = " ".join(["%(prog)s", *needed, "[options]"])
         command.set_defaults(run=module.run, parser=command)
     options, unknown = parser.parse_known_args(arguments)
     if unknown:

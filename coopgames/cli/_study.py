@@ -8,7 +8,9 @@ from coopgames.cli import _shared
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="STUDY", help="a study file (TOML or JSON)")
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the results folder")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the results folder (required)"
+    )
     parser.add_argument("--jobs", metavar="N", type=int, default=1, help="local processes")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument("--export", metavar="ID", help="only write this instance as a game file")

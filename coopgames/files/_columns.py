@@ -37,7 +37,7 @@ class Roles:
     """Hands out a table's columns, each to at most one role."""
 
     def __init__(self, table: Table, options: TableOptions) -> None:
-        self.table = table
+        self.table, self._has_flags = table, options.has_flags
         self.chosen: dict[str, Column] = {}
         self._settled = {"product"} if (options.product or "").casefold() == "none" else set()
         for role in ROLE_WORDS:
@@ -70,7 +70,9 @@ class Roles:
             self.chosen[role] = candidates[0]
             return candidates[0]
         table = self.table
-        cure = f"Name it with --{role}." if role in ROLE_WORDS else "Rename the others."
+        cure = (
+            f"Name it with --{role}." if self._has_flags else f"Head it '{role}', and no other so."
+        )
         if not candidates:
             raise InputError(
                 f"{table.source}: found no {role} column among {table.titles()}. {cure}"

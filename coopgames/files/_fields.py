@@ -243,5 +243,7 @@ class Field:
         has an array for each value found: one axis a key, of length 1 if the key has no column,
         with NaN where nothing is given. Rows for other periods are skipped.
         """
-        options = TableOptions(dates=self._options.dates, decimal=self._options.decimal)
+        options = TableOptions(
+            dates=self._options.dates, decimal=self._options.decimal, has_flags=False
+        )
         return read_lookup(self._table(), options, self._key.lstrip("-"), keys, values)

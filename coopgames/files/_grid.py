@@ -151,3 +151,5 @@ class TableOptions:
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    has_flags: bool = True
+    """Whether flags can name this table's sheet and columns; a side table has none."""

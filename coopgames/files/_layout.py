@@ -69,7 +69,8 @@ def read_entries(table: Table, options: TableOptions, known: Known, signed: bool
             amounts[missing] = 0.0
         across = "period" if layout == "periods-across" else "player"
         height, width = len(cells[0].codes), len(values)
-        titles = table.header.take(np.flatnonzero([c in set(values) for c in table.columns]))
+        used = set(values)
+        titles = table.header.take(np.flatnonzero([column in used for column in table.columns]))
         rows = np.tile(np.arange(height), width)
         chosen = {role: _spread(column, rows) for role, column in chosen.items()}
         chosen[across] = _spread(titles, np.repeat(np.arange(width), height))

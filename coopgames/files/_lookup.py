@@ -47,7 +47,7 @@ def read_lookup(
 ) -> dict[str, Floats]:
     """See `Field.lookup`."""
     table = find_table(open_grid(source, options, topic), TableOptions())
-    roles, main = Roles(table, TableOptions()), next(iter(keys))
+    roles, main = Roles(table, TableOptions(has_flags=False)), next(iter(keys))
     for role in keys:
         roles.choose_optional(role)
     if main not in roles.chosen:

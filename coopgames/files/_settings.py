@@ -73,7 +73,9 @@ _ALLOWED = {
 
 def table_options(settings: Field) -> TableOptions:
     fields = {setting.name: settings[setting.name] for setting in TABLE_SETTINGS}
-    given = {name: f.text(_ALLOWED.get(name)) for name, f in fields.items() if f.given}
+    given: dict[str, Any] = {
+        name: f.text(_ALLOWED.get(name)) for name, f in fields.items() if f.given
+    }
     if "decimal" in given:
         given["decimal"] = _MARKS[given["decimal"]]
     if "separator" in given:

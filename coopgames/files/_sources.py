@@ -27,7 +27,7 @@ def open_grid(source: Any, options: TableOptions, topic: str) -> Grid:
     path = Path(source)
     data = read_bytes(path, limits.TABLE_BYTES)
     if is_workbook(data):
-        return read_workbook(data, path, options.sheet, topic)
+        return read_workbook(data, path, options, topic)
     # Programs often save delimited text as .xls, but never as these.
     if path.suffix.lower() in set(SUFFIXES) - {".xls"}:
         raise InputError(f"{path}: this is not a workbook. Save it again as xlsx or CSV.")

@@ -12,7 +12,7 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, listing, quoted
-from coopgames.files._grid import Grid, require_cells
+from coopgames.files._grid import Grid, TableOptions, require_cells
 
 Rows = list[list[Any]]
 Sheets = dict[str, tuple[bool, Callable[[], Rows]]]  # name: (visible, reader)
@@ -45,11 +45,11 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def read_workbook(data: bytes, path: Path, sheet: str | None, topic: str) -> Grid:
+def read_workbook(data: bytes, path: Path, options: TableOptions, topic: str) -> Grid:
     """Read the sheet asked for, else the only one with a table, else the one named `topic`."""
     try:
         sheets = _legacy_sheets(data) if data.startswith(_OLE) else _zipped_sheets(data, path)
-        name, rows = _choose(sheets, path, sheet, topic)
+        name, rows = _choose(sheets, path, options, topic)
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
@@ -60,7 +60,8 @@ def read_workbook(data: bytes, path: Path, sheet: str | None, topic: str) -> Gri
     return Grid.of(f"{path}, sheet {quoted(name)}", rows)
 
 
-def _choose(sheets: Sheets, path: Path, wanted: str | None, topic: str) -> tuple[str, Rows]:
+def _choose(sheets: Sheets, path: Path, options: TableOptions, topic: str) -> tuple[str, Rows]:
+    wanted, topic = options.sheet, topic.replace("_", " ").replace("-", " ")
     by_name = {name.strip().casefold(): name for name in sheets}
     if wanted is not None:
         name = by_name.get(wanted.strip().casefold())
@@ -82,11 +83,11 @@ def _choose(sheets: Sheets, path: Path, wanted: str | None, topic: str) -> tuple
     if len(tables) > 1:
         raise InputError(
             f"{path}: the sheets {listing(list(tables), most=20)} could each be meant. "
-            "Choose one with --sheet."
+            + ("Choose one with --sheet." if options.has_flags else f"Name one '{topic}'.")
         )
     name, rows = tables.popitem()
     if len(sheets) > 1:
-        notice(f"{path}: read the sheet {quoted(name)}; --sheet chooses another.")
+        notice(f"{path}: read the sheet {quoted(name)}.")
     return name, rows
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
+from coopgames._support.progress import Progress
 from coopgames._support.text import choices, listing, quoted
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._game import Game, Kind
@@ -158,7 +159,12 @@ def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
 def _one_each(game: TUGame, inside: bool) -> Floats:
     everyone = np.arange(len(game.players))
     chunks = np.array_split(everyone, 1 + len(everyone) ** 2 // 2**22)
-    return np.concatenate([evaluated(game, (c[:, None] == everyone) == inside) for c in chunks])
+    values = np.empty(len(everyone))
+    with Progress("Players", len(chunks)) as progress:
+        for chunk in chunks:
+            values[chunk] = evaluated(game, (chunk[:, None] == everyone) == inside)
+            progress.advance()
+    return values
 
 
 def marginals(game: TUGame) -> Floats:

@@ -38,7 +38,7 @@ class Statements:
 
     def totals(self, player: int) -> TextTable:
         cells, weights = [], np.ones(len(self._result.game.periods))
-        for series in [*self.columns, Series("Bill", self._result.bills, "money")]:
+        for series in [*self.columns, Series("Bill in all", self._result.bills, "money")]:
             values = series.values[player]
             if series.measure == "price":
                 average = np.nansum(values * weights) / weights.sum() if weights.any() else np.nan
@@ -49,7 +49,7 @@ class Statements:
         return self._table([""], cells)
 
     def by_period(self, player: int) -> TextTable:
-        invoices = Series("Invoiced", self._result.invoices, "money")
+        invoices = Series("Invoiced in all", self._result.invoices, "money")
         cells = [(s, [self._text(s, x) for x in s.values[player].tolist()]) for s in self.columns]
         cells.append((invoices, [f"{x:z,.2f}" for x in invoices.values[player].tolist()]))
         return self._table(self._result.game.periods, cells)

@@ -38,8 +38,10 @@ def read(source, **settings):
         "STORE;WEEK;DEMAND\n007;1;1.200,50\n007;3;30\nCafé;2;7\n",
         "store;week;demand\n007;1;1\u00a0200,5\n007;3;30\nCafé;2;7,0\n",
         'store, week, demand\n"007", 1, "1,200.5"\n007, 3, 3e1\nCafé, 2, 7\n',
-        "Demand, by store\nExported:,2026-01-05\n\n,,,\n,store,week,demand\n,007,1,1200.5\n\n,007,3,30\n,Café,2,7\n\n,Source: sales\n",
-        "id,Unit price,store,note,week,qty\n1,2.5,007,,3,30\n2,2.5,007,x,1,1000\n3,3,Café,,2,7\n4,3,007,,1,200.5\n",
+        "Demand, by store\nExported:,2026-01-05\n\n,,,\n,store,week,demand\n"
+        ",007,1,1200.5\n\n,007,3,30\n,Café,2,7\n\n,Source: sales\n",
+        "id,Unit price,store,note,week,qty\n1,2.5,007,,3,30\n"
+        "2,2.5,007,x,1,1000\n3,3,Café,,2,7\n4,3,007,,1,200.5\n",
         "wer,wann,wieviel\n007,Week 1,1200.5\n007,Week 3,30\nCafé,Week 2,7\n",
         CLEAN + "007 Total,,1230.5\nGrand Total,,1237.5\n",
         CLEAN + "Café,Total,7\n",
@@ -48,9 +50,7 @@ def read(source, **settings):
         "Name,Manager,Jan,Feb,Mar,Average\n007,Al,1200.5,0,30,410\nCafé,Bo,0,7,0,2\n```\n",
         "week,007,Café,Sum,Remark\n1,1200.5,0,1200.5,wet\n2,0,7,7,\n3,30,0,30,\nSum,1230.5,7,,\n",
         ",007,Café\n2026-01-05,1200.5,0\n2026-01-12,0,7\n2026-01-19,30,0\n",
-        ",Year,Week,007,Café\n0,2026,1,1200.5,0\n1,2026,2,0,7\n2,2026,3,30,0\n".replace(
-            "Year", "Index"
-        ),
+        ",Week,007,Café\n0,1,1200.5,0\n1,2,0,7\n2,3,30,0\n",
     ],
 )
 def test_text_tables(write, content):

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench cross-check
+
+demo: $(VENV)/.plain
+	$(BIN)/coopgames allocate examples/cafes.csv --setup 400 --holding 0.3 --out report.html
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy examples/cloud_plugin/coopgames_cloud.py
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.peers
+	$(BIN)/python tests/benchmarks/run.py $(ROWS)
+
+cross-check: $(VENV)/.peers $(VENV)/.test
+	$(BIN)/python -m pytest tests/benchmarks/test_cross_check.py
+
+$(VENV)/.plain: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.plain
+	$(INSTALL) --editable '.[$*]'
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.plain
+	$(INSTALL) --editable '.[peers]'
+	$(INSTALL) --no-deps stockpyl
+	touch $@
