@@ -1,7 +1,9 @@
 """The installed plugins. One that fails or clashes is reported, and the rest keep working."""
 
 import functools
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from importlib import metadata
 from typing import Any
 
@@ -46,7 +48,8 @@ class Registry:
         for package, name, point in sorted(points, key=lambda p: (p[0] != _GROUP, p[:2])):
             origin = Origin(name, package)
             try:
-                self.add(point.load(), origin)
+                with redirect_stdout(sys.stderr):  # a chatty plugin must not spoil --json
+                    self.add(point.load(), origin)
             except (Exception, SystemExit) as error:
                 self._report(origin, f"it failed to load: {describe(error)}")
 

@@ -22,7 +22,7 @@ def text_of(name):
 
 
 def run_console(block, cli):
-    """Each line shown must begin a line of the output, in order. `...` stands for lines left out."""
+    """Each line shown must begin a line of the output, in order. `...` marks lines left out."""
     for session in block.replace("\\\n", " ").split("$ coopgames ")[1:]:
         command, *shown = session.splitlines()
         done = cli(*shlex.split(command))

@@ -102,12 +102,12 @@ class LinearProgram:
             "Bring the game's largest and smallest values closer together."
         )
 
-    def optimum(self) -> Solution:
-        """Solve a program that is known to be feasible."""
-        solution = self.solve()
-        if solution is None:
-            raise RuleError(
-                "the LP solver lost precision. "
-                "Bring the game's largest and smallest values closer together."
-            )
-        return solution
+
+def required(solution: Solution | None) -> Solution:
+    """The solution of a program that is known to be feasible."""
+    if solution is None:
+        raise RuleError(
+            "the LP solver lost precision. "
+            "Bring the game's largest and smallest values closer together."
+        )
+    return solution

@@ -23,6 +23,7 @@ from coopgames.files._grid import (
 )
 
 LARGE = 2**21  # characters; below this, importing polars costs more than it saves
+_MANY_COLUMNS = 1_000  # polars pays for each column
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARATION = re.compile(r'"?sep=(.)"?\r?\n', re.I)
 _SURELY_DECIMAL = r"\.(\d{1,2}|\d{4,})$"
@@ -44,7 +45,8 @@ def read_csv(data: bytes, path: Path, options: TableOptions) -> Grid:
     def columns_from(first: int) -> list[Column]:
         skipped = sum(map(len, itertools.islice(_lines(text), starts[first])))
         body = text[skipped:]
-        columns = _read_fast(body, separator, options) if len(body) > LARGE else None
+        suits_polars = len(body) > LARGE and len(head[first - 1]) < _MANY_COLUMNS
+        columns = _read_fast(body, separator, options) if suits_polars else None
         if columns is None:
             rows = _rows(io.StringIO(body, newline=""), separator, source, starts[first])
             columns = to_columns([tuple(row) for row, _ in rows], source)
@@ -82,7 +84,7 @@ def _separator(lines: list[str]) -> str:
     def longest_run(separator: str) -> int:
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
-            widths = [len(row) for row in rows if any(cell.strip() for cell in row)]
+            widths = [len(row) for row in rows if any(map(str.strip, row))]
         except csv.Error:
             return 0
         even = [len(list(run)) for width, run in itertools.groupby(widths) if width > 1]

@@ -15,10 +15,8 @@ from coopgames.files._bytes import decode, read_bytes
 SUFFIXES = (".toml", ".json")
 _TOO_DEEP = f"nested more than {limits.NESTING} levels deep. Flatten it."
 # tomllib needs time and memory that grow with the square of a dotted key's length.
-_LONG_KEY = re.compile(
-    rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{limits.NESTING}}}""",
-    re.M,
-)
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{limits.NESTING}}}", re.M)
 
 
 def read_document(path: Path) -> dict[str, Any]:

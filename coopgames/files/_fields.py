@@ -86,6 +86,8 @@ class Field:
     def _child(self, value: Any, step: str) -> "Field":
         if isinstance(value, Field):
             return attrs.evolve(value, options=self._options)
+        if hasattr(value, "to_numpy") and not is_frame(value):  # a pandas or polars series
+            value = value.to_numpy()
         key = (self._key + step).lstrip(".")
         return Field(value, self._source, key, self._folder, self._options, self.is_flag)
 
@@ -117,7 +119,7 @@ class Field:
 
     def elements(self) -> list["Field"]:
         """The fields of a list."""
-        if not isinstance(self.value, _SEQUENCES):
+        if not isinstance(self.value, _SEQUENCES) or not np.iterable(self.value):
             raise self._expected("a list")
         return [self._child(value, f"[{k}]") for k, value in enumerate(self.value, 1)]
 

@@ -1,7 +1,5 @@
 """From a long or wide table to one entry for each player, period and amount."""
 
-import itertools
-from collections.abc import Collection
 
 import attrs
 import numpy as np
@@ -11,12 +9,11 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, quoted
 from coopgames.files._columns import Roles, holds_numbers, period_likeness
-from coopgames.files._grid import Cell, Column, TableOptions
+from coopgames.files._grid import Column, TableOptions
 from coopgames.files._numbers import is_number, read_numbers
-from coopgames.files._stamps import likeness, stamps
+from coopgames.files._orientation import ACROSS, LONG, Known, counts_up, recognise, titled_periods
 from coopgames.files._table import ROLE_WORDS, Table, is_total, suggests
 
-LAYOUTS = ("long", "periods-across", "periods-down")
 _SUMMARIES = ("average", "avg", "mean", "min", "max", "total", "sum")
 
 
@@ -31,22 +28,14 @@ class Entries:
     reading: str
 
 
-@attrs.frozen
-class Known:
-    """The labels to expect, where a game has fixed them."""
-
-    players: Collection[str] = ()
-    periods: Collection[str] = ()
-
-
 def read_entries(table: Table, options: TableOptions, known: Known, signed: bool) -> Entries:
-    layout = options.layout or _recognise(Roles(table, options), known)
+    layout = options.layout or recognise(Roles(table, options), known)
     roles = Roles(table, options)
     values: list[Column] = []
-    if layout == "long":
+    if layout == LONG:
         roles.choose_long(["period", "quantity", "player"])
     else:
-        values = (_across if layout == "periods-across" else _down)(roles, known)
+        values = (_across if layout == ACROSS else _down)(roles, known)
     _refuse_overflow(table, wide=bool(values))
     labels = [column for role, column in roles.chosen.items() if role != "quantity"]
     body = table.without_totals(labels, known.players)
@@ -67,7 +56,7 @@ def read_entries(table: Table, options: TableOptions, known: Known, signed: bool
             count = counted(int(missing.sum()), "blank cell")
             notice(f"{cells[column_at].place(row)}: read {count} as 0.")
             amounts[missing] = 0.0
-        across = "period" if layout == "periods-across" else "player"
+        across = "period" if layout == ACROSS else "player"
         height, width = len(cells[0].codes), len(values)
         used = set(values)
         titles = table.header.take(np.flatnonzero([column in used for column in table.columns]))
@@ -96,59 +85,9 @@ def _refuse_overflow(table: Table, wide: bool) -> None:
             )
 
 
-def _titled_periods(roles: Roles, known: Known) -> list[Column]:
-    """The free columns whose header is a period."""
-    return [c for c in roles.free() if c.title in known.periods or any(stamps(c.title))]
-
-
-def _counting(cells: list[Cell]) -> bool:
-    ticks = [stamp.tick for cell in cells if (stamp := stamps(cell)[0])]
-    return len(ticks) == len(cells) and all(b == a + 1 for a, b in itertools.pairwise(ticks))
-
-
-def _recognise(roles: Roles, known: Known) -> str:
-    table, first = roles.table, roles.table.columns[0]
-    if "quantity" in roles.chosen or {"player", "period"} <= roles.chosen.keys():
-        return "long"
-    if (
-        known.players
-        and sum(c.title in known.players for c in table.columns) >= max(len(table.columns) / 2, 1)
-        and not any(cell in known.players for cell in first.sample())
-    ):
-        return "periods-down"
-    numeric = [column for column in table.columns if holds_numbers(column)]
-    period_columns = [c for c in roles.headed("period") if period_likeness(c) or known.periods]
-    titled = _titled_periods(roles, known)
-    if titled and not period_columns and 2 * len(titled) >= len(numeric) - 1:
-        if roles.headed("player") or any(c.title in known.periods for c in titled):
-            return "periods-across"
-        top, side = likeness([c.title for c in titled if c is not first]), period_likeness(first)
-        # A first row of plain numbers may be data whose header is missing.
-        counting = _counting([column.title for column in titled])
-        if top == side or (top == 2 > side and first.title and not counting):
-            raise InputError(
-                f"{table.header.place(0)}: cannot tell whether the first row or the first column "
-                "holds the periods. Add headers, or give --layout periods-across or periods-down."
-            )
-        return "periods-across" if top > side else "periods-down"
-    if likeness([column.title for column in titled]) == 3 and len(titled) > 1:
-        return "periods-across"
-    period = (period_columns or [max(table.columns[:2], key=period_likeness)])[0]
-    others = [column for column in numeric if column is not period and column.title]
-    names = [c for c in table.columns if c not in numeric and c is not period and c.sample()]
-    repeats = len(period.cells) < len(period.codes)
-    players, quantities = roles.headed("player"), roles.headed("quantity")
-    named_rows = any(column in names or repeats for column in players) or bool(names and repeats)
-    if named_rows or (len(players) == 1 and quantities) or (names and len(others) <= 1):
-        return "long"
-    if len(quantities) == 1 or (repeats and len(others) == 2 and not roles.headed("product")):
-        return "long"
-    return "periods-down"
-
-
 def _across(roles: Roles, known: Known) -> list[Column]:
     """Choose the player column and return the columns of periods."""
-    table, titled = roles.table, _titled_periods(roles, known)
+    table, titled = roles.table, titled_periods(roles, known)
     roles.choose_optional("product")
     labels = [c for c in roles.free() if c not in titled or not holds_numbers(c)]
     ahead = [column for column in labels if column in table.columns[:3] and column.sample()]
@@ -156,7 +95,7 @@ def _across(roles: Roles, known: Known) -> list[Column]:
     player = roles.choose("player", roles.headed("player") or texts or table.columns[:1])
     if player.title and player.title in player.distinct():
         raise table.header.error(0, "the table seems to have no header row. Add one.")
-    titled = _titled_periods(roles, known)
+    titled = titled_periods(roles, known)
     if not titled:
         raise table.header.error(1, "found no periods in the header. Write them as in 1, 2, 3.")
     first, last = (table.columns.index(titled[end]) for end in (0, -1))
@@ -180,7 +119,7 @@ def _down(roles: Roles, known: Known) -> list[Column]:
     if not dated and period.title and period_likeness(period) < 3 and not known.periods:
         # Under a header like 'A', plain numbers are more likely a player's own amounts.
         listed = [period.cell(row) for row in range(len(period.codes))]
-        if period_likeness(period) != 1 and not _counting([c for c in listed if not is_total(c)]):
+        if period_likeness(period) != 1 and not counts_up([c for c in listed if not is_total(c)]):
             raise InputError(
                 f"{table.source}: found no period column among {table.titles()}. "
                 "Add one, or name it with --period."

@@ -1,5 +1,6 @@
 """Numbers as people type them. One table has one decimal mark, which its own cells reveal."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -42,6 +43,7 @@ def readings(cell: Cell) -> tuple[float, float]:
     return point, comma
 
 
+@functools.lru_cache(maxsize=4096)
 def is_number(cell: Cell) -> bool:
     return not all(map(math.isnan, readings(cell)))
 

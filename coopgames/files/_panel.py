@@ -15,7 +15,8 @@ from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.files._calendar import Calendar, build_calendar, match_periods
 from coopgames.files._grid import Column, TableOptions, as_text
-from coopgames.files._layout import Known, read_entries
+from coopgames.files._layout import read_entries
+from coopgames.files._orientation import Known
 from coopgames.files._sources import open_grid
 from coopgames.files._table import find_table
 

@@ -9,7 +9,7 @@ import attrs
 
 from coopgames.files._fields import Field
 from coopgames.files._grid import TableOptions
-from coopgames.files._layout import LAYOUTS
+from coopgames.files._orientation import LAYOUTS
 
 
 @attrs.frozen

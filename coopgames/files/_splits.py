@@ -15,8 +15,9 @@ from coopgames._support.tolerance import CENT
 from coopgames.files._documents import SUFFIXES
 from coopgames.files._fields import Field
 from coopgames.files._grid import Column, TableOptions
-from coopgames.files._layout import Known, read_entries
+from coopgames.files._layout import read_entries
 from coopgames.files._lookup import defused, match_names, read_lookup
+from coopgames.files._orientation import Known
 from coopgames.files._panel import add_up, locate
 from coopgames.files._sources import is_frame, open_grid
 from coopgames.files._table import ROLE_WORDS, find_table, suggests

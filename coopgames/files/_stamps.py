@@ -1,6 +1,7 @@
 """Reading period labels: numbers, dates, ISO weeks, months, quarters and `Week 9`."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -40,6 +41,7 @@ _TIME_WORDS = _WEEK_WORDS | {"period", "day", "month", "quarter", "year", "q"}
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 
+@functools.lru_cache(maxsize=1024)
 def _month(word: str) -> int | None:
     fits = [m for m, names in enumerate(_MONTHS) if any(n.startswith(word) for n in names.split())]
     return fits[0] if len(word) >= 3 and len(fits) == 1 else None

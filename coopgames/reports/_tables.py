@@ -176,6 +176,7 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
                 f"{trial.rule}: from period {printable(first.period)} on, "
                 f"{listing(first.coalition, 4)} would {verbs(game)[0][:-1]} {money(billed, scale)} "
                 f"in the group, but {money(apart, scale)} outside it."
+                + ("" if result.stability.complete else " An earlier group may exist.")
             )
     return notes
 

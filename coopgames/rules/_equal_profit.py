@@ -4,11 +4,12 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.lp import LinearProgram, Solution
+from coopgames._support.lp import LinearProgram, Solution, required
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import SOLVER, TOLERANCE
 from coopgames.games._coalitions import members_of
 from coopgames.games._tu import TUGame, marginals
+from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._rows import Gains, most_violated
 
 
@@ -26,7 +27,7 @@ def equal_profit(game: TUGame) -> Floats:
     core = _CoreProgram(gains)
     players, rated = len(sizes), np.flatnonzero(sizes)
     if not len(rated):
-        return gains.shares(core.minimise(0, 0, 0).point[:players])
+        return gains.alone
     # The columns after the players: the highest rate, the lowest, and the lowest still free.
     highest, lowest, level = range(players, players + 3)
     weights = np.column_stack([np.ones(len(rated)), -sizes[rated]])
@@ -37,15 +38,15 @@ def equal_profit(game: TUGame) -> Floats:
     core.program.add_rows(weights, lower=0.0, columns=against(level))
     core.program.add_rows(weights, upper=0.0, columns=against(highest))
     core.program.add_rows(weights, lower=0.0, columns=against(lowest))
-    point = core.minimise(1, -1, 0).point
+    point = required(core.minimise(1, -1, 0)).point
     spread = point[highest] - point[lowest]
-    core.program.add_rows([1, -1], upper=spread + SOLVER / 100, columns=[highest, lowest])
-    while len(rated):
-        solution = core.minimise(0, 0, -1)
+    core.program.add_rows([1, -1], upper=spread + SOLVER, columns=[highest, lowest])
+    # Where rounding leaves no room to break ties, the last point has the least spread anyway.
+    while len(rated) and (solution := core.minimise(0, 0, -1)):
         point = solution.point
         # Row 0 is efficiency; the rows of the free players follow it.
         stuck = solution.duals[1 : 1 + len(rated)] * sizes[rated] > 1e-8
-        core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER / 100, np.inf)
+        core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER, np.inf)
         core.program.delete_rows(1 + np.flatnonzero(stuck))
         rated = rated[~stuck]
     return gains.shares(point[:players])
@@ -69,11 +70,17 @@ class _CoreProgram:
     """An LP over the core, with three further columns, that adds coalitions as they bind."""
 
     def __init__(self, gains: Gains) -> None:
-        self._players, self._table = len(gains.alone), gains.table - gains.noise / 10
-        self.program = LinearProgram(np.zeros(self._players + 3), lower=-gains.noise / 10)
+        self._players = len(gains.alone)
+        level = ExcessProgram(gains.table.copy()).solve()[1] if self._players > 1 else 0.0
+        if gains.rules_out_core(level):
+            raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
+        # A core that is one point may look empty by a rounding error; this gives it back.
+        give = max(level, 0.0)
+        self._table = gains.table - give
+        self.program = LinearProgram(np.zeros(self._players + 3), lower=-give)
         self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])
 
-    def minimise(self, *costs: float) -> Solution:
+    def minimise(self, *costs: float) -> Solution | None:
         self.program.set_cost(np.append(np.zeros(self._players), costs))
         while solution := self.program.solve():
             point = solution.point[: self._players]
@@ -82,4 +89,4 @@ class _CoreProgram:
                 return solution
             self.program.add_rows(members_of(violated, self._players), self._table[violated])
             self._table[violated] = -np.inf
-        raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
+        return None

@@ -23,7 +23,7 @@ def shapley(game: TUGame, samples: int | None = None, seed: int = 0) -> Floats |
     array([9.5, 8. , 6.5])
     """
     if samples is None:
-        require_listable(len(game.players), "Ask for an estimate with --samples 1000.")
+        require_listable(len(game.players), "Ask for an estimate with `allocate --samples 1000`.")
         return _exact(game)
     for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:

@@ -65,6 +65,8 @@ def judge(
     """Check (4a), (4b) and (4c) for bills of shape players × periods."""
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
+    if method == "search" and not offers_search(game):
+        raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
         require_listable(len(game.players), "Leave the method at 'auto'.")
     deadline = deadline_after(time_limit)
@@ -138,7 +140,8 @@ def _run(audit: Audit, method: str, quickly: bool) -> Method:
             return "certificate"
     if method == "exhaustive" or (method == "auto" and should_list(audit.game)):
         list_coalitions(audit)
-        return "exhaustive"
+        if method == "exhaustive" or audit.settled.all() or audit.seconds_left() <= 0:
+            return "exhaustive"
     guess(audit)
     if not quickly:
         prove(audit)
@@ -164,7 +167,7 @@ def _why_undecided(audit: Audit, method: Method) -> str:
         return "The game gave two different values for one coalition, so nothing rests on either."
     if method == "certificate":
         return "No certificate covers the rest. Leave the method at 'auto' to try the others."
-    if method == "search" and not offers_search(audit.game):
+    if len(audit.game.players) > limits.LISTED_PLAYERS and not offers_search(audit.game):
         return (
             "This game offers no exact search, and coalitions can be listed "
             f"for at most {limits.LISTED_PLAYERS} players."

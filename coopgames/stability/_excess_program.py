@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.lp import LinearProgram
+from coopgames._support.lp import LinearProgram, required
 from coopgames.games._coalitions import members_of
 from coopgames.stability._rows import most_violated
 
@@ -50,7 +50,7 @@ class ExcessProgram:
     def solve(self) -> tuple[Floats, float, dict[int, float]]:
         """Return x, ε and the positive dual weights of coalitions."""
         while True:
-            solution = self._program.optimum()
+            solution = required(self._program.solve())
             point, level = solution.point[:-1], float(solution.point[-1])
             probe = (point + level, 0.0) if self._per_capita else (point, level)
             violated = most_violated(self.table, *probe, most=2 * self.players)

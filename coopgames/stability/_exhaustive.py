@@ -1,5 +1,7 @@
 """The check of (4c) for every coalition in every period, a block of coalitions at a time."""
 
+import time
+
 import numpy as np
 
 from coopgames._support.arrays import Floats
@@ -8,6 +10,8 @@ from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, sign
 from coopgames.games._tu import checked
 from coopgames.stability._audit import Audit
+
+_PATIENCE = 5.0  # seconds before a listing that cannot finish in time is given up
 
 
 def _values(game: Game, first: int, last: int) -> Floats:
@@ -19,14 +23,15 @@ def _values(game: Game, first: int, last: int) -> Floats:
 
 
 def list_coalitions(audit: Audit) -> None:
-    """Find each period's largest excess. Settles every period, or none if time runs out."""
+    """Find each period's largest excess. Settles every period, or none if time is too short."""
     game, shares = audit.game, audit.shares.T
     periods, players = shares.shape
     rows = np.arange(periods)
     largest, culprits = audit.tolerance.copy(), np.zeros(periods, dtype=np.int64)
     low = gaps = np.empty((periods, 0))
-    last = 0
+    last, started = 0, time.monotonic()
     for first, last in blocks(players, rows=periods):
+        block_started = time.monotonic()
         if low.shape[1] != last - first:
             low = subset_sums(shares[:, : (last - first).bit_length() - 1])
             gaps = np.empty_like(low)
@@ -35,7 +40,11 @@ def list_coalitions(audit: Audit) -> None:
         excess = sign(game) * (gaps[rows, best] + shares @ members_of(first, players))
         culprits = np.where(excess > largest, first + best, culprits)
         largest = np.maximum(largest, excess)
-        if audit.seconds_left() <= 0:
+        now = time.monotonic()
+        ahead = (now - block_started) / (last - first) * ((1 << players) - last)
+        # The first block may include compiling, so it is no guide.
+        hopeless = first and now - started > _PATIENCE and ahead > 3 * audit.seconds_left()
+        if hopeless or audit.seconds_left() <= 0:
             break
     for period in np.flatnonzero(culprits).tolist():
         audit.found[period] = [(float(largest[period]), members_of(culprits[period], players))]

@@ -39,7 +39,7 @@ def least_core(game: TUGame) -> LeastCore:
         return LeastCore(0.0, False, {})
     gains = Gains.of(game)
     _, level, weights = ExcessProgram(gains.table).solve()
-    empty = level > TOLERANCE + gains.noise
+    empty = gains.rules_out_core(level)
     cover = sum(weight for coalition, weight in weights.items() if coalition & 1)
     balanced = {
         names_of(game, members_of(coalition, players)): weight / cover

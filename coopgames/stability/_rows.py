@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.tolerance import NOISE, SOLVER
+from coopgames._support.tolerance import NOISE, SOLVER, TOLERANCE
 from coopgames.games._coalitions import as_matrix, split_sums
 from coopgames.games._game import sign
 from coopgames.games._tu import TUGame
@@ -31,7 +31,7 @@ class Gains:
     def of(cls, game: TUGame) -> "Gains":
         table = game.values()
         alone = table[1 << np.arange(len(game.players))]
-        matrix = as_matrix(table)
+        matrix, total = as_matrix(table), abs(float(table[-1]))
         for sums in split_sums(alone):
             matrix -= sums
         noise = NOISE * float(np.abs(alone).sum())
@@ -39,8 +39,14 @@ class Gains:
         best = -table.min() if game.kind == "cost" else table.max()
         sizes = (max(best, abs(table[-1])), np.abs(table).max(), np.abs(alone).sum())
         scale = next((float(size) for size in sizes if size > noise), 1.0)
+        # Verdicts are relative to the total, which may be far smaller than the gains.
+        scale = min(scale, max(total, scale / 1000))
         table *= -sign(game) / scale
         return cls(table, alone, -sign(game) * scale, noise / scale)
+
+    def rules_out_core(self, level: float) -> bool:
+        """Whether a least-core value in this form is more than a rounding error."""
+        return level > TOLERANCE + self.noise
 
     def shares(self, point: Floats) -> Floats:
         return self.alone + self.unit * point

@@ -78,6 +78,14 @@ def test_names_that_look_like_totals_numbers_or_blanks_stay(write):
     assert list(read(write("demand.csv", "store,1,2\n101,5,5\n102,5,5\n"))) == ["101", "102"]
 
 
+def test_retailers_named_like_headers_do_not_make_a_table_long(write):
+    path = write("demand.csv", "week,Value Mart,Corner Store\n1,5,6\n2,7,8\n")
+    assert read(path) == {"Value Mart": [5, 7], "Corner Store": [6, 8]}
+    assert read(write("demand.csv", "week,Store ID,Units sold\n1,5,6\n2,5,8\n")) == {"5": [6, 8]}
+    game = load(write("demand.csv", "week,item,A,B\n1,x,5,6\n1,y,7,8\n"), setup=1)
+    assert (game.players, len(game._products)) == (("A", "B"), 2)
+
+
 def test_notices_say_what_was_read_and_left_out(write, caplog):
     read(write("demand.csv", CLEAN + "007,3,1\ncafé,5,1\nTotal,,9\n"))
     for text in (
@@ -114,6 +122,7 @@ def test_notices_say_what_was_read_and_left_out(write, caplog):
         ("store,Jan,Fbe,Mar\nA,1,2,3\n", "cell C1: 'Fbe'"),
         ("week,A,B\n1,5,x\n2,5,4\n", "cell C2: 'x'"),
         ("A,B\n10,0\n0,10\n5,10\n", "found no period column"),
+        ("week,a,b\n1,1,5\n1,2,5\n", "--layout long or periods-down"),
         (",1,2\n1,5,5\n2,5,5\n", "--layout"),
         ("A,10,20,5\nB,3,4,5\n", "Add headers"),
         ("A,1,2\nB,1,5\nA,2,5\n", "no header row"),

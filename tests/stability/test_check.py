@@ -4,6 +4,7 @@ from hypothesis import given
 
 import coopgames
 from coopgames import TUGame, allocate, check, load
+from coopgames.stability import _exhaustive
 from helpers import THREE, excess_table, large_spec, random_values, seeds, shaken, specs
 
 METHODS = ["auto", "exhaustive", "search"]
@@ -87,6 +88,14 @@ def test_running_out_of_time_is_undecided(method):
     found = check(game, allocate(game), method, time_limit=0)
     assert found.verdict == "undecided"
     assert "--time-limit" in str(found)
+
+
+def test_a_listing_that_cannot_finish_gives_way_to_the_obvious_suspects(monkeypatch):
+    monkeypatch.setattr(_exhaustive, "_PATIENCE", 0)
+    game = TUGame.from_function(map(str, range(26)), lambda s: len(s) ** 0.5)
+    split = allocate(game, "equal").allocation + np.append(np.zeros(24), [-1, 1])
+    found = check(game, split, time_limit=5)
+    assert (found.verdict, found.method, found.complete) == ("unstable", "search", False)
 
 
 def test_a_coalition_is_valued_again_before_it_is_named():
