@@ -2,8 +2,7 @@
 
 import numbers
 import os
-import struct
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Sized
 from pathlib import Path
 from typing import Any
 
@@ -18,37 +17,12 @@ from coopgames._support.text import choices, counted, listing, quoted, shorten, 
 from coopgames.files._calendar import follows, match_periods
 from coopgames.files._documents import read_document
 from coopgames.files._grid import Column, TableOptions, as_text, to_cell
+from coopgames.files._lists import as_matrix
 from coopgames.files._lookup import read_lookup
 from coopgames.files._panel import Panel, read_panel, require_size
 from coopgames.files._sources import is_frame
 
 _SEQUENCES = (list, tuple, np.ndarray, range)
-
-
-def _as_matrix(rows: Sequence[Any], width: int, signed: bool = False) -> Floats | None:
-    """The quick way through long lists of numbers. None if some element needs a closer look."""
-    matrix, packer = np.empty((len(rows), width)), struct.Struct(f"{width}d")
-    try:
-        for row, target in zip(rows, matrix, strict=True):
-            if isinstance(row, np.ndarray) and row.shape == (width,) and row.dtype.kind in "iuf":
-                target[:] = row
-            elif isinstance(row, list | tuple):
-                packer.pack_into(target.data, 0, *row)
-            else:
-                return None
-    except (struct.error, OverflowError):
-        return None
-    least = -limits.MAGNITUDE if signed else 0
-    if not (least <= matrix.min(initial=0) and matrix.max(initial=0) <= limits.MAGNITUDE):
-        return None
-    # true and false pass for 1 and 0.
-    suspects = (matrix == 0) | (matrix == 1)
-    for row, flags in zip(rows, suspects, strict=True):
-        if type(row) is not np.ndarray and bool in {
-            type(row[k]) for k in flags.nonzero()[0].tolist()
-        }:
-            return None
-    return matrix
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +45,8 @@ class Field:
 
     def error(self, problem: str) -> InputError:
         """An error at this place. Say what is wrong, then the cure."""
-        key = self._key if self.is_flag or not self._key else f"key {self._key}"
+        key = shorten(self._key, 120)
+        key = key if self.is_flag or not key else f"key {key}"
         place = ", ".join(filter(None, [self._source, key]))
         return InputError(f"{place}: {problem}" if place else problem[0].upper() + problem[1:])
 
@@ -86,7 +61,7 @@ class Field:
     def _child(self, value: Any, step: str) -> "Field":
         if isinstance(value, Field):
             return attrs.evolve(value, options=self._options)
-        if hasattr(value, "to_numpy") and not is_frame(value):  # a pandas or polars series
+        if type(value).__name__ == "Series":  # of pandas or polars
             value = value.to_numpy()
         key = (self._key + step).lstrip(".")
         return Field(value, self._source, key, self._folder, self._options, self.is_flag)
@@ -100,7 +75,7 @@ class Field:
         """The field under a key; if that is absent, a field that is not `given`."""
         if self.given and not isinstance(self.value, Mapping):
             raise self._expected("a table of keys and values")
-        return self._child(self.value.get(key) if self.given else None, f".{shorten(key)}")
+        return self._child(self.value.get(key) if self.given else None, f".{key}")
 
     def entries(self, allowed: Collection[str] | None = None) -> dict[str, "Field"]:
         """The fields of a table by key. Any key outside `allowed` is an error."""
@@ -109,7 +84,7 @@ class Field:
         fields = {}
         for key, value in self.value.items():
             name = tidy(str(key))
-            field = self._child(value, f".{shorten(name)}")
+            field = self._child(value, f".{name}")
             if allowed is not None and name not in allowed:
                 raise field.error(f"{quoted(name)} is not known here. {choices(name, allowed)}")
             if name in fields or not name:
@@ -156,8 +131,8 @@ class Field:
 
     def numbers(self, signed: bool = False) -> Floats:
         """A list of numbers."""
-        width = len(self.value) if isinstance(self.value, _SEQUENCES) else 0
-        if (matrix := _as_matrix([self.value], width, signed)) is not None:
+        width = len(self.value) if np.iterable(self.value) and isinstance(self.value, Sized) else 0
+        if (matrix := as_matrix([self.value], width, signed)) is not None:
             return matrix[0]
         return np.array([field.number(signed=signed) for field in self.elements()])
 
@@ -212,13 +187,13 @@ class Field:
         if not products or ("" in products and len(products) > 1):
             raise self.error("give each player a list of numbers, or each a list for each product.")
         first = next(field for row in rows.values() for field in row.values())
-        count = len(periods or first.elements())
+        count = len(periods or first.numbers())
         if not count:
             raise first.error("the list is empty. Give a number for each period.")
         require_size(len(products), len(rows), count, str(self.error("")).rstrip(": "))
         absent = Field(np.zeros(count))
         fields = [row.get(product, absent) for product in products for row in rows.values()]
-        values = _as_matrix([field.value for field in fields], count)
+        values = as_matrix([field.value for field in fields], count)
         if values is None:
             values = np.array([field._series(count) for field in fields])
         labels = periods or [str(t + 1) for t in range(count)]

@@ -1,6 +1,5 @@
 """From a long or wide table to one entry for each player, period and amount."""
 
-
 import attrs
 import numpy as np
 

@@ -75,7 +75,9 @@ def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> F
             message = f"The rule {rule.name} has no option {quoted(option)}. Leave it out."
             raise InputError(message) from None
     answer = rule.compute(game, **options)
-    replicates = np.array(answer.replicates if isinstance(answer, Estimate) else [answer], float)
+    replicates = np.asarray(
+        answer.replicates if isinstance(answer, Estimate) else np.asarray(answer)[None], float
+    )
     shape = (len(game.players),) + (() if isinstance(game, TUGame) else (len(game.periods),))
     if replicates.shape[1:] != shape:
         raise RuleError(f"it returned an array of shape {replicates.shape[1:]}, not {shape}.")

@@ -42,7 +42,11 @@ def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
 
 def _imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
     billed, costs = bills.sum(axis=0), period_costs(game)
-    wrong = np.flatnonzero(np.abs(billed - costs) > _slack(game, bills, rounded))
+    gaps = np.abs(billed - costs)
+    # The first test is the stricter one, and spares most splits a pass over all bills.
+    if (gaps <= tolerance.TOLERANCE * np.abs(costs)).all():
+        return ()
+    wrong = np.flatnonzero(gaps > _slack(game, bills, rounded))
     return tuple(Imbalance(game.periods[t], float(billed[t]), float(costs[t])) for t in wrong)
 
 

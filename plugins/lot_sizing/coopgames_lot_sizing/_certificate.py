@@ -24,22 +24,23 @@ def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
     return from_then_on(faults + np.maximum(over.max(axis=1), 0.0))
 
 
-def ceilings(plan: Plan, prices: Floats) -> Floats:
-    """From each period on: holding a retailer's stock, plus the rest of its demand at `prices`."""
-    valued = from_then_on(np.where(plan.product.group_needs > 0, prices, 0.0) * plan.product.needs)
-    limits = plan.sunk.copy(order="F")
-    for start, first in enumerate(plan.uncovered.tolist()):
-        if first < len(prices):
-            limits[:, start] += valued[:, first]
-    return limits
-
-
 def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Floats:
     """No coalition can do better than its members' ceilings, so it gains at most what they pay
-    above them. Products are separate games, so their ceilings add up.
+    above them.
+
+    A retailer's ceiling is the cost of holding its stock, plus the rest of its demand at
+    `prices`. Products are separate games, so their ceilings add up.
     """
     above, faults = shares.copy(order="F"), np.zeros(shares.shape[1])
     for plan, alpha in zip(plans, prices, strict=True):
-        above -= ceilings(plan, alpha)
-        faults += price_faults(plan.product.costs, plan.product.group_needs, alpha)
+        product = plan.product
+        faults += price_faults(product.costs, product.group_needs, alpha)
+        above -= plan.sunk
+        priced, valued = np.where(product.group_needs > 0, alpha, 0.0), np.zeros(len(shares))
+        counted = len(alpha)  # `valued` covers the demand from this period on
+        for start, first in reversed(list(enumerate(plan.uncovered.tolist()))):
+            if first < counted:
+                valued += product.needs[:, first:counted] @ priced[first:counted]
+                counted = first
+            above[:, start] -= valued
     return np.maximum(above, 0.0, out=above).sum(axis=0) + faults

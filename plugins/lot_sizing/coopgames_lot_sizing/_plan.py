@@ -32,7 +32,7 @@ class Plan:
     @cached_property
     def _quantities(self) -> tuple[Floats, Floats]:
         needs = self.product.needs
-        bought, held = np.zeros_like(needs), np.zeros_like(needs)
+        bought, held = np.zeros(needs.shape, order="F"), np.zeros(needs.shape, order="F")
         for order, end in self.intervals:
             for t in reversed(range(order, end - 1)):
                 np.add(held[:, t + 1], needs[:, t + 1], out=held[:, t])

@@ -18,25 +18,23 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
     >>> dual_prices(costs, np.full(3, 10.0)).round(2)
     array([3.33, 4.33, 5.33])
     """
-    busy = np.flatnonzero(demand > 0)
+    prices, busy = np.full(len(demand), np.nan), np.flatnonzero(demand > 0)
     amounts, found = demand[busy], np.zeros(len(busy))
     carrying, totals = costs.carrying[:, busy], onward(demand).cumsum(axis=1)[:, busy]
     budgets = costs.order(np.arange(len(demand))[:, None], totals)
     firsts = np.searchsorted(busy, np.arange(busy[-1] + 1 if len(busy) else 0)).tolist()
+    lowest = np.minimum.accumulate
     for j, first in reversed(list(enumerate(firsts))):
-        later, held, total, budget = (
-            found[first:],
-            carrying[j, first:],
-            totals[j, first:],
-            budgets[j, first:],
-        )
+        later, held = found[first:], carrying[j, first:]
+        total, budget = totals[j, first:], budgets[j, first:]
         # Period j has no price yet. Its 0 does no harm, since it is always among the first m.
         spent = (amounts[first:] * (later - held)).cumsum()
-        beyond = (np.minimum.accumulate((budget - spent)[::-1])[::-1] + spent) / total
-        cap = np.minimum(np.minimum.accumulate(budget / total), beyond).max()
+        caps = np.minimum(
+            lowest(budget / total), (lowest((budget - spent)[::-1])[::-1] + spent) / total
+        )
+        cap = caps[caps.argmax()]
         np.minimum(later, cap + held, out=later)
         if busy[first] == j:
             later[0] = cap
-    prices = np.full(len(demand), np.nan)
     prices[busy] = found
     return prices

@@ -10,7 +10,7 @@ from coopgames_lot_sizing._plan import Plan, total
 
 def dual_price(plan: Plan) -> Floats:
     """χ̂ of (5): each unit costs its period's dual price, less the holding that is billed later."""
-    product, shares = plan.product, np.zeros_like(plan.bought)
+    product, shares = plan.product, np.zeros(plan.bought.shape, order="F")
     for order, end in plan.intervals:
         net = product.prices[order:end] - product.costs.carrying[order, order:end]
         # fmax clears the NaN of periods without demand, and rounding errors below zero.
@@ -27,7 +27,10 @@ ORDER_SHARES: dict[str, Callable[[Plan], Floats]] = {"dual-price": dual_price, "
 
 
 def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
-    return total(order_shares(plan) + plan.holding_costs for plan in plans)
+    amounts = total(order_shares(plan) for plan in plans)
+    for plan in plans:
+        amounts += plan.holding_costs
+    return amounts
 
 
 def up_front(plans: list[Plan]) -> Floats:
