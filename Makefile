@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench cross-check
+.PHONY: demo test lint bench bench-sizes cross-check
 
 demo: $(VENV)/.plain
 	$(BIN)/coopgames allocate examples/cafes.csv --setup 400 --holding 0.3 --out report.html
@@ -16,10 +16,13 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy examples/cloud_plugin/coopgames_cloud.py
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 bench: $(VENV)/.peers
 	$(BIN)/python tests/benchmarks/run.py $(ROWS)
+
+bench-sizes: $(VENV)/.peers
+	$(BIN)/python tests/benchmarks/sizes.py
 
 cross-check: $(VENV)/.peers $(VENV)/.test
 	$(BIN)/python -m pytest tests/benchmarks/test_cross_check.py

@@ -16,16 +16,15 @@ KEY = (
     "negative bill. No split counts the instances where the rule is undefined or failed."
 )
 _CHARTS = {
-    "stable_share": ("How often each rule is stable", "With 95% intervals; n/a is no split."),
+    "stable_share": ("How often each rule is stable", "The whiskers are 95% intervals."),
     "mean_excess": (
         "How much the worst coalition gains",
-        "Against the total, where one blocks: the mean (bar) and the largest (dot).",
+        "Against the total, where one blocks: the mean, with a whisker to the largest.",
     ),
     "fails_later_share": ("Fair at first, unstable later", "Of the splits in the static core."),
     "negative_share": ("Negative bills", "The share of splits that have one."),
     "mean_seconds": ("Time", "The mean for one game, without the check."),
 }
-_MOST_PANELS = 12
 
 
 def _groups(figures: Figures) -> dict[str, list[dict[str, Any]]]:
@@ -67,57 +66,41 @@ def tables(figures: Figures) -> dict[str, TextTable]:
     }
 
 
-def charts(figures: Figures) -> dict[str, Any]:
-    return {measure: _chart(figures, measure) for measure in _CHARTS}
+def _chart(figures: Figures, measure: str) -> dict[str, list[dict[str, Any]]]:
+    """A panel for each game type with a bar for each rule; lengths are fractions of one scale.
 
+    The template draws these, since matplotlib would take seconds that no worker can share.
+    """
+    ends = {"stable_share": ("stable_low", "stable_high"), "mean_excess": (measure, "worst_excess")}
+    longest = max(row[ends.get(measure, [measure])[-1]] or 0 for row in figures)
+    scale = 1.0 if measure.endswith("share") else longest or 1.0
 
-def _chart(figures: Figures, measure: str) -> Any:
-    """A panel for each game type, with a bar for each rule."""
-    from coopgames.reports._figures import COLOURS, drawing, label
+    def bar(row: dict[str, Any]) -> dict[str, Any]:
+        value = row[measure]
+        if value is None:
+            text = "no split" if row["stable_share"] is None else "none"
+        elif measure == "mean_seconds":
+            text = f"{1000 * value:,.1f} ms"
+        else:
+            text = _share(value, int(measure == "mean_excess"))
+        whisker = [row[end] / scale for end in ends.get(measure, []) if value is not None]
+        return {
+            "rule": row["rule"],
+            "length": (value or 0) / scale,
+            "whisker": whisker,
+            "text": text,
+        }
 
-    groups = list(_groups(figures).items())[:_MOST_PANELS]
-    rules = [row["rule"] for row in groups[0][1]]
-    across = min(len(groups), 3)
-    down, unit = -(-len(groups) // across), 1000 if measure == "mean_seconds" else 100
-    with drawing(down * (0.7 + 0.2 * len(rules))) as chart:
-        grid = chart.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
-        for axes, (title, rows) in zip(grid, groups, strict=False):
-            for k, row in enumerate(rows):
-                if row[measure] is None:
-                    axes.text(
-                        0,
-                        k,
-                        " n/a" if row["stable_share"] is None else " none",
-                        va="center",
-                        color="#8a939c",
-                        fontsize=8,
-                    )
-                    continue
-                axes.barh(k, unit * row[measure], 0.7, color=COLOURS[4])
-                if measure == "stable_share":
-                    axes.plot(
-                        [100 * row["stable_low"], 100 * row["stable_high"]], [k, k], "k|-", lw=1
-                    )
-                elif measure == "mean_excess":
-                    axes.plot(100 * row["worst_excess"], k, "k.")
-            axes.set_title(label(title, 34))
-            axes.set_xlabel("ms" if measure == "mean_seconds" else "%")
-            axes.grid(axis="x")
-        for axes in grid[len(groups) :]:
-            axes.set_visible(False)
-        grid[0].set_yticks(range(len(rules)), rules)
-        grid[0].set_ylim(len(rules) - 0.4, -0.6)
-        grid[0].set_xlim(0, 103 if measure.endswith("share") else None)
-    return chart
+    return {title: [bar(row) for row in rows] for title, rows in _groups(figures).items()}
 
 
 def study_page(heading: str, by_game: Figures, by_cell: Figures) -> str:
     return page(
         "study.html",
-        charts(by_game),
+        {},
         title="Rules across games",
         heading=heading,
-        captions=_CHARTS,
+        sections=[(*texts, _chart(by_game, measure)) for measure, texts in _CHARTS.items()],
         key=KEY,
         by_game=tables(by_game),
         by_cell=tables(by_cell),

@@ -19,9 +19,10 @@ from coopgames.reports._output import replacing, require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.studies._design import Design, read_design
-from coopgames.studies._ledger import REPORT, RESULTS, SUMMARY, open_ledger, read_rows
+from coopgames.studies._ledger import REPORT, RESULTS, SUMMARY, Ledger, open_ledger, read_rows
 from coopgames.studies._rows import Task
 from coopgames.studies._summary import summarise
+from coopgames.studies._workers import Runner, workers
 
 _MOST_JOBS = 1024
 
@@ -56,10 +57,6 @@ class Study:
         """The document that `study --json` prints."""
         return {"format": FORMAT, "by_game": self.by_game, "by_cell": self.by_cell}
 
-    def charts(self) -> dict[str, Any]:
-        """The report's matplotlib figures, by the name of the figure they show."""
-        return _studies.charts(self.by_game)
-
     def export(self, game_id: str) -> Path:
         """Write the instance that has this `id` in results.csv as a game file in the folder."""
         return export(self._design, game_id, self.folder)
@@ -87,33 +84,34 @@ def study(
 
     `jobs` is a number of local processes, and `scheduler` the address of a Dask cluster.
     """
-    from coopgames.studies._workers import finishing
-
     jobs = Field(jobs, key="--jobs", is_flag=True).integer(1, _MOST_JOBS)
     if scheduler and jobs > 1:
         raise InputError("--jobs and --scheduler exclude each other. Give one.")
-    design, folder = read_design(source), Path(out)
-    total = sum(cell.instances for cell in design.cells) * len(design.rules)
-    with open_ledger(folder, design) as ledger:
-        if ledger.rows:
-            notice(f"{folder / RESULTS}: {ledger.rows:,} of {total:,} rows are there already.")
-        tasks = (
-            Task(cell, design.seed, instance, rules, design.time_limit, registry().registered)
-            for cell, instance in design.tasks()
-            if (rules := ledger.missing(cell.key, instance))
-        )
-        with (
-            finishing(tasks, jobs, scheduler) as finished,
-            Progress("Rows", total, ledger.rows) as progress,
-        ):
-            for rows in finished:
-                ledger.append(rows)
-                progress.advance(len(rows))
-        result = Study(folder, *summarise(design, read_rows(folder, design)), design)
-        _write_summary(result)
+    # The workers start up while the design is read.
+    with workers(jobs, scheduler) as run:
+        design, folder = read_design(source), Path(out)
+        with open_ledger(folder, design) as ledger:
+            _fill(ledger, design, run)
+            result = Study(folder, *summarise(design, read_rows(folder, design)), design)
+            _write_summary(result)
     if errors := sum(row["errors"] for row in result.by_game):
         notice(f"{folder / RESULTS}: {counted(errors, 'row')} failed; see the column error.")
     return result
+
+
+def _fill(ledger: Ledger, design: Design, run: Runner) -> None:
+    total = sum(cell.instances for cell in design.cells) * len(design.rules)
+    if ledger.rows:
+        notice(f"{ledger.rows:,} of {total:,} rows are in {RESULTS} already.")
+    tasks = (
+        Task(cell, design.seed, instance, rules, design.time_limit, registry().registered)
+        for cell, instance in design.tasks()
+        if (rules := ledger.missing(cell.key, instance))
+    )
+    with Progress("Rows", total, ledger.rows) as progress:
+        for rows in run(tasks):
+            ledger.append(rows)
+            progress.advance(len(rows))
 
 
 def _write_summary(result: Study) -> None:

@@ -3,15 +3,17 @@
 import itertools
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import closing, contextmanager
 from typing import Any
 
+from coopgames._registry import registry
 from coopgames._support.errors import InputError, describe
-from coopgames._support.progress import notice
+from coopgames._support.progress import LOGGER, notice
 from coopgames.studies._rows import Row, Task, run_task
 
 _THREAD_VARIABLES = (
@@ -22,18 +24,17 @@ _THREAD_VARIABLES = (
     "POLARS_MAX_THREADS",
 )
 _QUEUED_A_WORKER = 4
+Runner = Callable[[Iterator[Task]], Iterator[list[Row]]]
 
 
 @contextmanager
-def finishing(
-    tasks: Iterator[Task], jobs: int, scheduler: str | None
-) -> Iterator[Iterator[list[Row]]]:
-    """The rows of each task, in the order they finish."""
-    if scheduler is None and jobs == 1:
-        yield map(run_task, tasks)
+def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
+    """A function that gives the rows of each task, in the order they finish."""
+    if not scheduler and jobs == 1:
+        yield lambda tasks: map(run_task, tasks)
         return
-    with _cluster(scheduler) if scheduler else _processes(jobs) as (executor, workers):
-        yield _as_completed(executor, tasks, workers * _QUEUED_A_WORKER)
+    with _cluster(scheduler) if scheduler else _processes(jobs) as (executor, count):
+        yield lambda tasks: _as_completed(executor, tasks, count * _QUEUED_A_WORKER)
 
 
 def _as_completed(executor: Any, tasks: Iterator[Task], window: int) -> Iterator[list[Row]]:
@@ -63,6 +64,9 @@ def _serve(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    # The parent has reported any broken plugin, and standard output is the parent's alone.
+    LOGGER.disabled, sys.stdout = True, sys.stderr
+    registry()
 
 
 @contextmanager
@@ -72,11 +76,10 @@ def _processes(jobs: int) -> Iterator[tuple[Any, int]]:
     threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, loky.cpu_count() // jobs)))
     pool = loky.ProcessPoolExecutor(jobs, initializer=_serve, initargs=(os.getpid(),), env=threads)
     try:
+        pool.submit(int)  # the first task is what starts the processes
         yield pool, jobs
-    except BaseException:
+    finally:
         pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
 
 
 @contextmanager

@@ -10,11 +10,8 @@ import csv
 import json
 import os
 import platform
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import coopgame
@@ -23,63 +20,10 @@ from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
 import coopgames
+from measuring import ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "coopgames"]
-TIERS = [{"above": 500, "off": 0.05}, {"above": 1500, "off": 0.12}]
-ROWS = []
-
-
-def timed(function, *arguments, **keywords):
-    started = time.perf_counter()
-    answer = function(*arguments, **keywords)
-    return time.perf_counter() - started, answer
-
-
-def process(command, **environment):
-    """Seconds, peak megabytes and output of a command."""
-    # A child's peak memory starts from its parent's, so a small process does the measuring.
-    probe = (
-        "import resource, subprocess, sys, time; t = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL);"
-        "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    full = [sys.executable, "-c", probe, *map(str, command)]
-    text = subprocess.check_output(full, text=True, env=os.environ | environment)
-    output, _, last = text.rstrip().rpartition("\n")
-    seconds, peak = map(float, last.split())
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), output
-
-
-def faster(work, ours, theirs, target=None):
-    ours, theirs = statistics.median(ours), statistics.median(theirs)
-    ratio = theirs / ours
-    goal = [f"{target:,}× faster", "met" if ratio >= target else "MISSED"] if target else ["", ""]
-    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
-    ROWS.append([work, f"{ours:.3g} s", f"{theirs:,.5g} s", f"{shown}× faster", *goal])
-
-
-def at_most(work, ours, theirs, target):
-    ours, theirs = statistics.median(ours), statistics.median(theirs)
-    goal = [f"at most {target}×", "met" if ours / theirs <= target else "MISSED"]
-    ROWS.append([work, f"{ours:.3g} s", f"{theirs:.3g} s", f"{ours / theirs:.2f}× the time", *goal])
-
-
-def memory(work, megabytes, target):
-    goal = [f"under {target:,} MB", "met" if megabytes < target else "MISSED"]
-    ROWS.append([work, f"{megabytes:,.0f} MB", "", "", *goal])
-
-
-def lot_sizing(seed, players, periods, **changes):
-    rng = np.random.default_rng(seed)
-    demand = rng.integers(0, 41, (players, periods)).tolist()
-    return {
-        "game": "lot-sizing",
-        "setup": (rng.uniform(0.5, 1.5, periods) * 80 * players).tolist(),
-        "unit": rng.uniform(4, 6, periods).tolist(),
-        "holding": rng.uniform(0.5, 1.5, periods).tolist(),
-        "demand": {f"R{i}": row for i, row in enumerate(demand)},
-    } | changes
 
 
 def stockpyl(spec, coalition):
@@ -240,15 +184,15 @@ def startup():
 
 
 def study():
-    seconds, rows = {}, {}
+    seconds, rows = {1: [], 2: []}, []
     with tempfile.TemporaryDirectory() as folder:
-        for jobs in (1, 2):
-            out = Path(folder, str(jobs))
+        for run, jobs in enumerate([1, 2, 2, 1]):
+            out = Path(folder, str(run))
             command = [*COMMAND, "study", ROOT / "examples/study.toml", "--out", out]
-            seconds[jobs] = [process([*command, "--jobs", jobs])[0]]
+            seconds[jobs].append(process([*command, "--jobs", jobs])[0])
             with (out / "results.csv").open(newline="") as file:
-                rows[jobs] = sorted(str(row | {"seconds": 0}) for row in csv.DictReader(file))
-    assert rows[1] == rows[2]
+                rows.append(sorted(str(row | {"seconds": 0}) for row in csv.DictReader(file)))
+    assert all(found == rows[0] for found in rows)
     faster("The example study on 2 workers", seconds[2], seconds[1], 1.7)
 
 

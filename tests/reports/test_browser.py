@@ -93,5 +93,9 @@ def test_the_study_report(show):
     games = [{"game": "glove", "periods": 2}, {"game": "lot-sizing"}]
     coopgames.study({"instances": 3, "rules": ["shapley", "pro-rata"], "games": games}, "out")
     page = show("out/report.html")
-    assert page.locator("svg").count() == 5
+    assert page.locator("svg").count() == 10
+    assert page.locator("svg").first.locator("text").all_text_contents()[-2:] == [
+        "pro-rata",
+        "no split",
+    ]
     assert page.locator("h3").all_inner_texts() == ["glove (n = 3)", "lot-sizing (n = 3)"]

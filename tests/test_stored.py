@@ -1,0 +1,36 @@
+"""What users stored in each format keeps opening. Never regenerate the files in tests/stored."""
+
+import json
+import shutil
+
+import pytest
+
+from coopgames import allocate, check, load, study
+from helpers import ROOT
+
+
+@pytest.fixture(autouse=True)
+def stored(folder):
+    shutil.copytree(ROOT / "tests/stored/1", folder, dirs_exist_ok=True)
+
+
+def test_a_game_file_and_its_results(folder):
+    game, result = load("game.toml"), json.loads((folder / "result.json").read_text())
+    now = allocate(game).to_dict()
+    assert now.keys() >= result.keys() and now["stability"].keys() >= result["stability"].keys()
+    assert now["allocation"]["B"] == pytest.approx(result["allocation"]["B"])
+    assert check(game, "result.json").verdict == check(game, "bills.csv").verdict == "stable"
+    later = load("game.toml", first_period=2, unit=2, opening_stock="result.json")
+    assert allocate(later).details["opening_stock"] == {"A": 0, "B": 20}
+
+
+def test_a_study_resumes_with_the_same_games(folder):
+    before = (folder / "study/results.csv").read_bytes()
+    assert study("study.toml", "study").by_game[0]["instances"] == 1
+    assert (folder / "study/results.csv").read_bytes() == before
+    study("study.toml", "again")
+    totals = [
+        (folder / name / "results.csv").read_text().splitlines()[1].split(",")[8]
+        for name in ("study", "again")
+    ]
+    assert float(totals[0]) == pytest.approx(float(totals[1]))
