@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
     document, text = stability.to_dict(), str(stability)
     if options.repair:
         if stability.verdict == "stable" and not (
-            split.rounded and options.repair.suffix == ".json"
+            split.rounded and options.repair.suffix.lower() == ".json"
         ):
             mended = Repair("repaired", yours, np.zeros_like(split.bills))
         else:

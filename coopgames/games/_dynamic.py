@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats, remaining
+from coopgames._support.arrays import Flags, Floats, instalments, remaining
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
@@ -76,6 +76,17 @@ class StagesGame(DynamicGame):
         if not 0 <= start < len(self.periods):
             raise InputError(f"Periods count from 0 to {len(self.periods) - 1}, not {start}.")
         return _LaterStages(self, start)
+
+    def excess_bounds(self, shares: Floats) -> Floats | None:
+        """A coalition gains no more than the most it could gain in each stage, added up."""
+        bounds = []
+        stages = zip(self.stages, self.seats, self.weights, instalments(shares).T, strict=True)
+        for stage, seats, weight, bills in stages:
+            bound = stage.excess_bounds(bills[seats, None] / weight) if weight else None
+            if bound is None:
+                return None
+            bounds.append(weight * bound[0])
+        return remaining(np.array(bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         members = members_of(np.arange(first, last), len(self.players))

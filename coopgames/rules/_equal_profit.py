@@ -10,7 +10,7 @@ from coopgames._support.tolerance import SOLVER, TOLERANCE
 from coopgames.games._coalitions import members_of
 from coopgames.games._tu import TUGame, marginals
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._rows import Gains, most_violated
+from coopgames.stability._row_generation import Gains, most_violated
 
 
 def equal_profit(game: TUGame) -> Floats:

@@ -12,7 +12,7 @@ from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import as_matrix, members_of, split_sums
 from coopgames.games._tu import TUGame
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._rows import Gains
+from coopgames.stability._row_generation import Gains
 
 NO_IMPUTATION = "the group does worse than its members alone, so no split leaves each as well off."
 

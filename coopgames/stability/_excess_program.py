@@ -5,7 +5,7 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.lp import LinearProgram, required
 from coopgames.games._coalitions import members_of
-from coopgames.stability._rows import most_violated
+from coopgames.stability._row_generation import most_violated
 
 _FIXED = -1  # marks a row that is an equation
 

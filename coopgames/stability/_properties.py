@@ -15,7 +15,7 @@ from coopgames.games._coalitions import members_of, require_listable, subset_sum
 from coopgames.games._game import Game
 from coopgames.games._tu import TUGame, names_of
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._rows import Gains
+from coopgames.stability._row_generation import Gains
 
 _MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
 

@@ -69,6 +69,17 @@ def _serve(parent: int) -> None:
     registry()
 
 
+def _start(pool: Any) -> None:
+    """A first task starts the processes. They inherit ignoring Ctrl-C, which is ours to handle."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        pool.submit(int)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 @contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Any, int]]:
     import loky
@@ -76,7 +87,7 @@ def _processes(jobs: int) -> Iterator[tuple[Any, int]]:
     threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, loky.cpu_count() // jobs)))
     pool = loky.ProcessPoolExecutor(jobs, initializer=_serve, initargs=(os.getpid(),), env=threads)
     try:
-        pool.submit(int)  # the first task is what starts the processes
+        _start(pool)
         yield pool, jobs
     finally:
         pool.shutdown(kill_workers=True)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 
 from coopgames import InputError, allocate, check, inspect, load
-from coopgames_classic import _spanning_tree
+from coopgames.testing import check_game
+from coopgames_classic import _airport, _bankruptcy, _glove, _spanning_tree
 from helpers import seeds
 
 
@@ -62,12 +63,20 @@ def test_birds_split_is_in_the_core(seed):
     assert check(game, allocate(game), "exhaustive").verdict == "stable"
 
 
-@pytest.mark.parametrize("rule", ["littlechild-owen", "equal"])
-def test_an_airport_of_a_hundred_is_decided_by_its_search(rule):
-    game = load({"game": "airport", "costs": {f"P{i}": i**2 for i in range(1, 101)}})
-    stability = allocate(game, rule).stability
-    assert (stability.method, stability.complete) == ("search", True)
-    assert stability.verdict == ("unstable" if rule == "equal" else "stable")
+@pytest.mark.parametrize(
+    ("rule", "verdict"), [("littlechild-owen", "stable"), ("equal", "unstable")]
+)
+def test_an_airport_of_a_hundred_is_decided_once_and_over_time(rule, verdict):
+    stage = {"game": "airport", "costs": {f"P{i}": i**2 for i in range(1, 101)}}
+    for spec in (stage, {"game": "stages", "stages": [stage] * 3, "discount": 0.9}):
+        assert allocate(load(spec), rule).stability.verdict == verdict
+
+
+@pytest.mark.parametrize("family", [_airport, _bankruptcy, _glove, _spanning_tree])
+def test_each_classic_conforms_as_a_dynamic_game(family):
+    rng = np.random.default_rng(0)
+    stages = [{"game": family.GAME_TYPE.name, **family.generate(rng, 5)} for _ in range(3)]
+    check_game(load({"game": "stages", "stages": stages, "discount": 0.8}))
 
 
 @pytest.mark.parametrize(

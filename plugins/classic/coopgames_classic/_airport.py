@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import Field, GameType, Rule, SearchResult, Setting, TUGame
-from coopgames_classic._shared import Flags, Floats, best_of, numbered, read_amounts
+from coopgames import Field, GameType, Rule, Setting
+from coopgames_classic._shared import Flags, Floats, SolvedGame, numbered, read_amounts
 
 
-class AirportGame(TUGame):
+class AirportGame(SolvedGame):
     default_rule = "littlechild-owen"
 
     def __init__(self, players: Iterable[str], costs: Floats) -> None:
@@ -19,12 +19,12 @@ class AirportGame(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         return (members * self.costs).max(axis=1)
 
-    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+    def suspects(self, shares: Floats) -> Flags:
         """For a given runway, the best group is everyone who fits on it and pays something."""
         order = np.argsort(self.costs)
         runway = self.costs[order]
         best = runway[np.argmax(np.cumsum(np.maximum(shares[order], 0)) - runway)]
-        return best_of(self, shares, (self.costs <= np.array([[-1], [best]])) & (shares > 0))
+        return (self.costs <= np.array([[-1], [best]])) & (shares > 0)
 
 
 def littlechild_owen(game: AirportGame) -> Floats:

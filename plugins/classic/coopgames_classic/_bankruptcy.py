@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import TOLERANCE, Field, GameType, Rule, SearchResult, Setting, TUGame
-from coopgames_classic._shared import Flags, Floats, best_of, numbered, read_amounts
+from coopgames import TOLERANCE, Field, GameType, Rule, Setting
+from coopgames_classic._shared import Flags, Floats, SolvedGame, numbered, read_amounts
 
 
-class BankruptcyGame(TUGame):
+class BankruptcyGame(SolvedGame):
     default_rule = "talmud"
 
     def __init__(self, players: Iterable[str], claims: Floats, estate: float) -> None:
@@ -19,9 +19,9 @@ class BankruptcyGame(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         return np.maximum(self.estate - ~members @ self.claims, 0.0) * members.any(axis=1)
 
-    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+    def suspects(self, shares: Floats) -> Flags:
         """The value is the larger of two sums over members, and each has one best group."""
-        return best_of(self, shares, np.array([shares < 0, shares < self.claims]))
+        return np.array([shares < 0, shares < self.claims])
 
 
 def _equal_awards(caps: Floats, amount: float) -> Floats:

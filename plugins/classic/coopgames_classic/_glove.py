@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import Field, GameType, SearchResult, Setting, TUGame
-from coopgames_classic._shared import Flags, Floats, best_of
+from coopgames import Field, GameType, Setting
+from coopgames_classic._shared import Flags, Floats, SolvedGame
 
 
-class GloveGame(TUGame):
+class GloveGame(SolvedGame):
     def __init__(self, left: list[str], right: list[str], price: float) -> None:
         super().__init__([*left, *right], "profit")
         self.lefts, self.price = len(left), price
@@ -17,14 +17,14 @@ class GloveGame(TUGame):
         left, right = np.split(members, [self.lefts], axis=1)
         return self.price * np.minimum(left.sum(axis=1), right.sum(axis=1))
 
-    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+    def suspects(self, shares: Floats) -> Flags:
         """Pair the worst paid of each side while that gains, and add all who are paid below 0."""
         left = np.argsort(shares[: self.lefts])
         right = self.lefts + np.argsort(shares[self.lefts :])
         members, paid = shares < 0, np.maximum(shares, 0)
         for pair in zip(left, right, strict=False):
             members[list(pair)] |= paid[list(pair)].sum() < self.price
-        return best_of(self, shares, members[None])
+        return members[None]
 
 
 def build(settings: Field) -> GloveGame:

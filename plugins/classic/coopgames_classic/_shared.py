@@ -1,5 +1,6 @@
 """What the classic games have in common."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,17 @@ def numbered(amounts: NDArray[Any]) -> dict[str, Any]:
     return {f"P{i + 1}": amount for i, amount in enumerate(amounts.tolist())}
 
 
-def best_of(game: TUGame, shares: Floats, candidates: Flags) -> SearchResult:
-    """The search of a game whose most aggrieved coalition is always among these candidates."""
-    gaps = candidates @ shares - game.evaluate(candidates)
-    excesses = gaps if game.kind == "cost" else -gaps
-    return SearchResult(candidates[excesses.argmax()], float(excesses.max()))
+class SolvedGame(TUGame):
+    """A game that can name a few coalitions, of which one is the most aggrieved."""
+
+    @abstractmethod
+    def suspects(self, shares: Floats) -> Flags: ...
+
+    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+        candidates = self.suspects(shares)
+        gaps = candidates @ shares - self.evaluate(candidates)
+        excesses = gaps if self.kind == "cost" else -gaps
+        return SearchResult(candidates[excesses.argmax()], float(excesses.max()))
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        return np.array([self.search(shares[:, 0], 0.0, np.inf).bound])

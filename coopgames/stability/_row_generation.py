@@ -29,7 +29,7 @@ class Gains:
 
     @classmethod
     def of(cls, game: TUGame) -> "Gains":
-        table = game.values()
+        table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         alone = table[1 << np.arange(len(game.players))]
         matrix, total = as_matrix(table), abs(float(table[-1]))
         for sums in split_sums(alone):
