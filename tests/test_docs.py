@@ -23,8 +23,8 @@ def text_of(name):
 
 def run_console(block, cli):
     """Each line shown must begin a line of the output, in order. `...` marks lines left out."""
-    for session in block.replace("\\\n", " ").split("$ coopgames ")[1:]:
-        command, *shown = session.splitlines()
+    for example in block.replace("\\\n", " ").split("$ coopgames ")[1:]:
+        command, *shown = example.splitlines()
         done = cli(*shlex.split(command))
         assert done.status in (0, 1), done.err
         printed = iter((done.err + done.out).splitlines())
