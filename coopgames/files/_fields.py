@@ -110,7 +110,7 @@ class Field:
 
     def number(self, default: float | None = None, signed: bool = False) -> float:
         """A finite number, which must not be negative unless `signed`."""
-        value = self.value
+        value = self.value.item() if isinstance(self.value, np.generic) else self.value
         if not self.given and default is not None:
             return default
         if isinstance(value, str):

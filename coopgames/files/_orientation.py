@@ -9,7 +9,7 @@ from coopgames._support.errors import InputError
 from coopgames.files._columns import Roles, holds_numbers, period_likeness
 from coopgames.files._grid import Cell, Column
 from coopgames.files._stamps import likeness, stamps
-from coopgames.files._table import ROLE_WORDS, words
+from coopgames.files._table import ROLE_WORDS, is_total, words
 
 LAYOUTS = LONG, ACROSS, DOWN = "long", "periods-across", "periods-down"
 _QUALIFIERS = frozenset({"id", "no", "number", "code", "sold", "weekly", "daily", "monthly"})
@@ -25,7 +25,12 @@ class Known:
 
 def titled_periods(roles: Roles, known: Known) -> list[Column]:
     """The free columns whose header is a period."""
-    return [c for c in roles.free() if c.title in known.periods or any(stamps(c.title))]
+    return [
+        column
+        for column in roles.free()
+        if column.title in known.periods
+        or (any(stamps(column.title)) and not is_total(column.title))
+    ]
 
 
 def counts_up(cells: list[Cell]) -> bool:

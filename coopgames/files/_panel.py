@@ -68,7 +68,21 @@ def read_panel(
     if unlisted := sorted(set(range(shape[2])) - set(calendar.positions.tolist())):
         which = listing([labels[position] for position in unlisted], most=4)
         notice(f"{table.source}: nobody lists {which}. Such a period still passes, with 0 for all.")
-    return Panel(products, players, labels, add_up(cells, entries.amounts, shape, table.source))
+    values = add_up(cells, entries.amounts, shape, table.source)
+    _notice_a_hidden_total(players, values, table.source)
+    return Panel(products, players, labels, values)
+
+
+def _notice_a_hidden_total(players: Sequence[str], values: Floats, source: str) -> None:
+    """A total under an unusual label would otherwise double the demand unseen."""
+    largest = int(values.sum(axis=(0, 2)).argmax())
+    if (
+        len(players) > 2
+        and values.any()
+        and np.allclose(2 * values[:, largest], values.sum(axis=1), atol=0)
+    ):
+        name = quoted(players[largest])
+        notice(f"{source}: {name} is the sum of all others. If it is a total, label it 'Total'.")
 
 
 def add_up(cells: Integers, amounts: Floats, shape: tuple[int, ...], source: str) -> Floats:

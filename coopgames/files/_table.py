@@ -43,8 +43,14 @@ def suggests(title: Cell, vocabulary: Collection[str]) -> bool:
     return known and not any(word.isdecimal() or len(word) == 1 for word in parts[1:])
 
 
+def _qualifies_a_total(word: str) -> bool:
+    roles = ROLE_WORDS["period"] | ROLE_WORDS["quantity"] | {"store", "shop", "retailer"}
+    general = word in ("all", "overall", "annual", "weekly", "monthly", "per", "of")
+    return general or word in roles or word[:-1] in roles or bool(re.fullmatch(r"20\d\d", word))
+
+
 def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
-    """`Total`, or a subtotal such as `North Total` where `North` is among the `others`.
+    """`Total`, `Year total`, or a subtotal such as `North Total` where `North` is among the `others`.
 
     >>> is_total("Grand total:"), is_total("TotalUS"), is_total("North Total", ["North"])
     (True, False, True)
@@ -55,7 +61,7 @@ def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
     if match is None:
         return False
     rest = match[1] or match[2]
-    return not rest or rest in others or rest.casefold() in ("all", "units", "demand", "overall")
+    return not rest or rest in others or all(map(_qualifies_a_total, words(rest)))
 
 
 @attrs.frozen(eq=False)
@@ -93,16 +99,20 @@ class Table:
     def without_totals(self, labels: Sequence[Column], known: Collection[str] = ()) -> "Table":
         """Leave out rows whose `labels` say total, or have a blank where another column does."""
         totals = np.zeros(len(labels[0].codes), dtype=bool)
+        seen: set[str] = set()
         unlabelled = np.logical_or.reduce([column.blanks() for column in labels])
         for column in self.columns if unlabelled.any() else labels:
             if isinstance(column.cells, list):
                 texts = set(map(as_text, column.cells))
                 marked = {text for text in texts if text not in known and is_total(text, texts)}
                 if marked:
+                    seen |= set(map(quoted, marked))
                     totals |= column.where(marked.__contains__) & (column in labels or unlabelled)
         if totals.any():
-            first = self.columns[0].place(int(totals.argmax()))
-            notice(f"{first}: left out {counted(int(totals.sum()), 'total row')}.")
+            first, count = self.columns[0].place(int(totals.argmax())), int(totals.sum())
+            notice(
+                f"{first}: left out {counted(count, 'total row')}, marked {listing(sorted(seen), 3)}."
+            )
         return self.without(totals)
 
 

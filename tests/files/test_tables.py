@@ -45,6 +45,8 @@ def read(source, **settings):
         "wer,wann,wieviel\n007,Week 1,1200.5\n007,Week 3,30\nCafé,Week 2,7\n",
         CLEAN + "007 Total,,1230.5\nGrand Total,,1237.5\n",
         CLEAN + "Café,Total,7\n",
+        "store,1,2,3,Total 2026\n007,1200.5,0,30,1230.5\nCafé,0,7,0,7\nTotal all stores,1,1,1,3\n",
+        "week,007,Café,Weekly total\n1,1200.5,0,1200.5\n2,0,7,7\n3,30,0,30\n",
         "store,1,2,3\n007,1200.5,0,30\nCafé,0,7,0\n",
         ",3,1,2,Total\n007,30,1200.5,,1230.5\nCafé,,,7,7\nTotal,30,1200.5,7,1237.5\n",
         "Name,Manager,Jan,Feb,Mar,Average\n007,Al,1200.5,0,30,410\nCafé,Bo,0,7,0,2\n```\n",
@@ -76,6 +78,11 @@ def test_names_that_look_like_totals_numbers_or_blanks_stay(write):
         "Store 2",
     ]
     assert list(read(write("demand.csv", "store,1,2\n101,5,5\n102,5,5\n"))) == ["101", "102"]
+
+
+def test_a_total_under_another_name_gets_a_notice(write, caplog):
+    assert len(read(write("demand.csv", "week,A,B,Chain\n1,1,2,3\n2,4,1,5\n"))) == 3
+    assert "'Chain' is the sum of all others" in caplog.text
 
 
 def test_retailers_named_like_headers_do_not_make_a_table_long(write):
