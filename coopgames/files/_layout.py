@@ -13,7 +13,7 @@ from coopgames.files._numbers import is_number, read_numbers
 from coopgames.files._orientation import ACROSS, LONG, Known, counts_up, recognise, titled_periods
 from coopgames.files._table import ROLE_WORDS, Table, is_total, suggests
 
-_SUMMARIES = ("average", "avg", "mean", "min", "max", "total", "sum")
+_SUMMARIES = ("average", "avg", "total", "sum")
 
 
 @attrs.frozen(eq=False)
@@ -49,21 +49,28 @@ def read_entries(table: Table, options: TableOptions, known: Known, signed: bool
     cells = [kept[column] for column in values] or [chosen["quantity"]]
     amounts = np.concatenate(read_numbers(cells, options.decimal, table.separator, signed))
     if values:
-        missing = np.isnan(amounts)
-        if missing.any():
-            column_at, row = divmod(int(missing.argmax()), len(cells[0].codes))
-            count = counted(int(missing.sum()), "blank cell")
-            notice(f"{cells[column_at].place(row)}: read {count} as 0.")
-            amounts[missing] = 0.0
-        across = "period" if layout == ACROSS else "player"
-        height, width = len(cells[0].codes), len(values)
-        used = set(values)
+        across, used = "period" if layout == ACROSS else "player", set(values)
         titles = table.header.take(np.flatnonzero([column in used for column in table.columns]))
-        rows = np.tile(np.arange(height), width)
-        chosen = {role: _spread(column, rows) for role, column in chosen.items()}
-        chosen[across] = _spread(titles, np.repeat(np.arange(width), height))
-        reading += f", a column for each {across}"
+        chosen = _unpivot(chosen, across, titles)
+        amounts, reading = _blanks_as_zero(amounts, cells), f"{reading}, a column for each {across}"
     return Entries(chosen["player"], chosen["period"], chosen.get("product"), amounts, reading)
+
+
+def _unpivot(labels: dict[str, Column], across: str, titles: Column) -> dict[str, Column]:
+    """Labels for every cell of a wide table, column after column."""
+    height, width = len(next(iter(labels.values())).codes), len(titles.codes)
+    rows, columns = np.tile(np.arange(height), width), np.repeat(np.arange(width), height)
+    return {role: _spread(c, rows) for role, c in labels.items()} | {
+        across: _spread(titles, columns)
+    }
+
+
+def _blanks_as_zero(amounts: Floats, cells: list[Column]) -> Floats:
+    blank = np.isnan(amounts)
+    if blank.any():
+        column, row = divmod(int(blank.argmax()), len(cells[0].codes))
+        notice(f"{cells[column].place(row)}: read {counted(int(blank.sum()), 'blank cell')} as 0.")
+    return np.where(blank, 0.0, amounts)
 
 
 def _spread(column: Column, entries: Integers) -> Column:
@@ -103,9 +110,9 @@ def _across(roles: Roles, known: Known) -> list[Column]:
         if column in titled or is_total(column.title) or suggests(column.title, _SUMMARIES):
             return column in titled
         # A misspelt period must be refused, not dropped as an extra column.
-        close = sum(character.isdigit() for character in column.title) > 0
+        numbered = any(character.isdigit() for character in column.title)
         inside = first < table.columns.index(column) < last
-        return (inside or close) and holds_numbers(column)
+        return (inside or numbered) and holds_numbers(column)
 
     return _select(roles, [column for column in roles.free() if holds_a_period(column)])
 

@@ -50,7 +50,7 @@ def _qualifies_a_total(word: str) -> bool:
 
 
 def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
-    """`Total`, `Year total`, or a subtotal such as `North Total` where `North` is among the `others`.
+    """`Total`, `Year total`, or a subtotal like `North Total` if `North` is among the `others`.
 
     >>> is_total("Grand total:"), is_total("TotalUS"), is_total("North Total", ["North"])
     (True, False, True)
@@ -109,10 +109,8 @@ class Table:
                     seen |= set(map(quoted, marked))
                     totals |= column.where(marked.__contains__) & (column in labels or unlabelled)
         if totals.any():
-            first, count = self.columns[0].place(int(totals.argmax())), int(totals.sum())
-            notice(
-                f"{first}: left out {counted(count, 'total row')}, marked {listing(sorted(seen), 3)}."
-            )
+            first, marks = self.columns[0].place(int(totals.argmax())), listing(sorted(seen), 3)
+            notice(f"{first}: left out {counted(int(totals.sum()), 'total row')}, marked {marks}.")
         return self.without(totals)
 
 

@@ -88,6 +88,7 @@ def test_a_total_under_another_name_gets_a_notice(write, caplog):
 def test_retailers_named_like_headers_do_not_make_a_table_long(write):
     path = write("demand.csv", "week,Value Mart,Corner Store\n1,5,6\n2,7,8\n")
     assert read(path) == {"Value Mart": [5, 7], "Corner Store": [6, 8]}
+    assert list(read(write("demand.csv", "week,Max,Min,Average\n1,5,7,6\n"))) == ["Max", "Min"]
     assert read(write("demand.csv", "week,Store ID,Units sold\n1,5,6\n2,5,8\n")) == {"5": [6, 8]}
     game = load(write("demand.csv", "week,item,A,B\n1,x,5,6\n1,y,7,8\n"), setup=1)
     assert (game.players, len(game._products)) == (("A", "B"), 2)
