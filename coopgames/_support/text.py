@@ -4,6 +4,8 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from coopgames._support.tolerance import TOLERANCE
+
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
@@ -71,7 +73,7 @@ def money(amount: float, scale: float | None = None) -> str:
     """
     size = abs(amount if scale is None else scale)
     if 0 < size < 0.1 or abs(amount) >= 1e18:
-        return f"{amount if abs(amount) > size * 1e-9 else 0:.4g}"
+        return f"{amount if abs(amount) > size * TOLERANCE else 0:.4g}"
     return f"{amount:z,.2f}"
 
 

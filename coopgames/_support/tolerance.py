@@ -8,6 +8,7 @@ TOLERANCE = 1e-9  # two amounts this close, relative to the money at stake, are 
 NOISE = 1e-13  # what float64 arithmetic may lose, relative to the amounts it adds
 SOLVER = 1e-10  # of linear programs, which are scaled to 1 first
 CENT = 0.01
+CENT_BITS = 20  # invoices first cut fractions of a cent to this many binary digits
 
 
 def per_period(costs: Floats, bills: Floats) -> Floats:

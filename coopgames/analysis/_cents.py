@@ -3,8 +3,7 @@
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
-
-_BITS = 20  # fractions of a cent are first made whole multiples of 2^−20
+from coopgames._support.tolerance import CENT_BITS
 
 
 def round_to_cents(bills: Floats, costs: Floats) -> Floats:
@@ -29,23 +28,23 @@ def round_to_cents(bills: Floats, costs: Floats) -> Floats:
     totals = np.where(np.abs(totals - costs * 100) < 0.25, costs * 100, totals)
     spare = np.sign(totals) * np.floor(np.abs(totals) + 0.5 + 1e-7) - whole.sum(axis=0)
     # Reversed in time, because stability concerns the sums from a period on.
-    target = (exact - whole)[:, ::-1] * 2**_BITS
-    fractions = np.ascontiguousarray(_fit(target, spare[::-1] * 2**_BITS))
+    target = (exact - whole)[:, ::-1] * 2**CENT_BITS
+    fractions = np.ascontiguousarray(_fit(target, spare[::-1] * 2**CENT_BITS))
     flat, wanted = fractions.reshape(-1), target.ravel()
-    for bit in range(_BITS):
+    for bit in range(CENT_BITS):
         odd = np.flatnonzero(flat >> bit & 1)
         if len(odd):
             up = _alternate(*np.divmod(odd, bills.shape[1]), wanted[odd] - flat[odd])
             flat[odd] += np.where(up, 1 << bit, -(1 << bit))
-    return whole + (fractions[:, ::-1] >> _BITS) + 0.0
+    return whole + (fractions[:, ::-1] >> CENT_BITS) + 0.0
 
 
 def _fit(fractions: Floats, totals: Floats) -> Integers:
-    """Whole numbers from 0 to 2^20 near `fractions`, whose columns add up to `totals`."""
+    """Whole numbers from 0 to 2^CENT_BITS near `fractions`, whose columns add up to `totals`."""
     fitted = np.round(fractions).astype(np.int64)
     for column, total in zip(fitted.T, totals.tolist(), strict=True):
         gap = int(total) - int(column.sum())
-        room = np.where(column % 2**_BITS, 2**_BITS - column if gap > 0 else column, 0)
+        room = np.where(column % 2**CENT_BITS, 2**CENT_BITS - column if gap > 0 else column, 0)
         if gap and room.any():
             steps = np.cumsum(room) / room.sum() * min(abs(gap), room.sum())
             column += np.sign(gap) * np.diff(np.round(steps), prepend=0).astype(np.int64)

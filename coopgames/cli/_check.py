@@ -52,14 +52,18 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(cure) from None
     split = attrs.evolve(split, rounded=split.rounded and not options.exact)
     stability = check(game, split, options.method, time_limit=options.time_limit)
-    yours = Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
-    _shared.write_all(options.out, yours.write)
+
+    def yours() -> Result:
+        return Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
+
+    if options.out:
+        _shared.write_all(options.out, yours().write)
     document, text = stability.to_dict(), str(stability)
     if options.repair:
         if stability.verdict == "stable" and not (
             split.rounded and options.repair.suffix.lower() == ".json"
         ):
-            mended = Repair("repaired", yours, np.zeros_like(split.bills))
+            mended = Repair("repaired", yours(), np.zeros_like(split.bills))
         else:
             mended = repair(game, split, time_limit=options.time_limit)
         document["repair"], outcome = mended.to_dict(), str(mended)

@@ -31,8 +31,7 @@ _SURELY_DECIMAL = r"\.(\d{1,2}|\d{4,})$"
 
 def read_csv(data: bytes, path: Path, options: TableOptions) -> Grid:
     text, source = decode(data, path, options.encoding), str(path)
-    ends = [match.end() for match in itertools.islice(_LINE.finditer(text), 3 * HEAD_ROWS)]
-    lines = [text[start:end] for start, end in itertools.pairwise([0, *ends])]
+    lines = list(itertools.islice(_lines(text), 3 * HEAD_ROWS))
     declared = _DECLARATION.match(text)
     separator = options.separator or (declared[1] if declared else _separator(lines))
     count = max(text.count("\n"), text.count("\r"), 1)

@@ -20,7 +20,8 @@ from coopgames.files._grid import Column, TableOptions, as_text, to_cell
 from coopgames.files._lists import as_matrix
 from coopgames.files._lookup import read_lookup
 from coopgames.files._panel import Panel, read_panel, require_size
-from coopgames.files._sources import is_frame
+from coopgames.files._sources import is_frame, open_grid
+from coopgames.files._table import find_table
 
 _SEQUENCES = (list, tuple, np.ndarray, range)
 
@@ -118,7 +119,9 @@ class Field:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self._expected("a number")
         if value != value or abs(value) > limits.MAGNITUDE:  # type: ignore[operator]
-            raise self.error(f"this number is too large or not finite. Keep it below {1e100:g}.")
+            raise self.error(
+                f"this number is too large or not finite. Keep it below {limits.MAGNITUDE:g}."
+            )
         if value < 0 and not signed:
             raise self.error(f"{value} is negative. Give 0 or more.")
         return float(value)
@@ -223,4 +226,5 @@ class Field:
         options = TableOptions(
             dates=self._options.dates, decimal=self._options.decimal, has_flags=False
         )
-        return read_lookup(self._table(), options, self._key.lstrip("-"), keys, values)
+        grid = open_grid(self._table(), options, self._key.lstrip("-"))
+        return read_lookup(find_table(grid, options), options, keys, values)

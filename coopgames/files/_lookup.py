@@ -1,7 +1,6 @@
 """Small tables of values by known keys, such as prices by period."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from coopgames.files._calendar import match_periods
 from coopgames.files._columns import Roles, holds_numbers
 from coopgames.files._grid import Column, TableOptions, as_text
 from coopgames.files._numbers import read_numbers
-from coopgames.files._sources import open_grid
-from coopgames.files._table import find_table
+from coopgames.files._table import Table
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
@@ -38,15 +36,13 @@ def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
 
 
 def read_lookup(
-    source: Any,
+    table: Table,
     options: TableOptions,
-    topic: str,
     keys: Mapping[str, Sequence[str]],
     values: Mapping[str, Collection[str]],
     signed: bool = False,
 ) -> dict[str, Floats]:
     """See `Field.lookup`."""
-    table = find_table(open_grid(source, options, topic), TableOptions())
     roles, main = Roles(table, TableOptions(has_flags=False)), next(iter(keys))
     for role in keys:
         roles.choose_optional(role)

@@ -93,7 +93,7 @@ def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
     shape = len(game.players), len(game.periods)
     if shape[1] == 1 and not any(suggests(c.title, ROLE_WORDS["period"]) for c in table.columns):
         keys, values = {"player": game.players}, {"amount": ROLE_WORDS["quantity"]}
-        bills = read_lookup(source, options, "bills", keys, values, signed=True)["amount"][:, None]
+        bills = read_lookup(table, options, keys, values, signed=True)["amount"][:, None]
         listed = ~np.isnan(bills[:, 0])
     else:
         known = Known(_spellings(game.players), _spellings(game.periods))

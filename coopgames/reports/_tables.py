@@ -8,10 +8,12 @@ import numpy as np
 from coopgames._registry import registry
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, quantity
+from coopgames._support.tolerance import TOLERANCE
 from coopgames.analysis._allocation import Allocation
 from coopgames.analysis._comparison import Trial
 from coopgames.games._game import Game, Series, sign
 from coopgames.games._tu import TUGame
+from coopgames.rules._lift import closest
 
 
 @attrs.frozen
@@ -44,8 +46,8 @@ def heading(game: Game) -> str:
 
 def rule_line(result: Allocation) -> str:
     rules = [rule for rule, _ in registry().rules.values() if rule.name == result.rule]
-    own = [rule for rule in rules if isinstance(result.game, rule.applies_to)] or rules
-    summary = f" {own[0].summary}." if own and own[0].summary else ""
+    rule = closest(rules, result.game) or next(iter(rules), None)
+    summary = f" {rule.summary}." if rule and rule.summary else ""
     return f"Rule: {result.rule}.{summary}"
 
 
@@ -53,7 +55,7 @@ def saving_line(game: Game, alone: Floats) -> str:
     total, apart, scale = float(np.sum(game.period_costs())), float(alone.sum()), scale_of(game)
     saving = sign(game) * (apart - total)
     share = f" ({percent(abs(saving), apart)})" if apart > 0 else ""
-    verb = verbs(game)[1] if saving >= -1e-9 * scale else "loses"
+    verb = verbs(game)[1] if saving >= -TOLERANCE * scale else "loses"
     return (
         f"The group {verb} {money(abs(saving), scale)}{share}: "
         f"{money(total, scale)} together, against {money(apart, scale)} alone."

@@ -6,6 +6,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, shorten
+from coopgames._support.tolerance import TOLERANCE
 from coopgames.analysis._allocation import Allocation
 from coopgames.analysis._comparison import Trial
 from coopgames.games._game import Game
@@ -89,7 +90,7 @@ def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:
         return "The split needs no repair."
 
     def in_all(net: float) -> str:
-        same = abs(net) < 1e-9 * scale
+        same = abs(net) < TOLERANCE * scale
         return "the same" if same else f"{money(abs(net), scale)} {'more' if net > 0 else 'less'}"
 
     rows = [

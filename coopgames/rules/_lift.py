@@ -17,17 +17,17 @@ from coopgames.games._tu import TUGame
 from coopgames.rules._rule import Estimate, Rule
 
 
-def _closest(rules: Sequence[Rule], game: Game) -> Rule | None:
+def closest(rules: Sequence[Rule], game: Game) -> Rule | None:
     """Of the rules that share a name, the one written for the game's nearest class."""
     return next((r for cls in type(game).__mro__ for r in rules if r.applies_to is cls), None)
 
 
 def _by_stage(rules: Sequence[Rule], game: Game) -> bool:
-    return isinstance(game, StagesGame) and all(_closest(rules, stage) for stage in game.stages)
+    return isinstance(game, StagesGame) and all(closest(rules, stage) for stage in game.stages)
 
 
 def applies(rules: Sequence[Rule], game: Game) -> bool:
-    return bool(_closest(rules, game) or _closest(rules, game.subgame(0))) or _by_stage(rules, game)
+    return bool(closest(rules, game) or closest(rules, game.subgame(0))) or _by_stage(rules, game)
 
 
 def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Floats:
@@ -36,10 +36,10 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Floa
     The lift applies a static rule to each subgame and bills y^r − y^{r+1}. A rule that needs
     the structure of a stage, which a sum of stages loses, splits each stage on its own.
     """
-    if _closest(rules, game):
+    if closest(rules, game):
         answer = _compute(rules, game, options)
         return answer[..., None] if isinstance(game, TUGame) else answer
-    if _closest(rules, game.subgame(0)):
+    if closest(rules, game.subgame(0)):
         subgames = (game.subgame(start) for start in range(len(game.periods)))
         shares = np.stack(list(_each_period(rules, game, subgames, options)), axis=-1)
         bills = instalments(shares)
@@ -65,7 +65,7 @@ def _each_period(
 
 
 def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Floats:
-    rule = _closest(rules, game)
+    rule = closest(rules, game)
     if rule is None:
         raise RuleError(f"it does not apply to {game.name} games.")
     for option in options:

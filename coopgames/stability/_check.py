@@ -97,7 +97,7 @@ def _judge_along(
     if rounded:
         # Invoices keep each player within a cent, once each period's cost is itself rounded.
         drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
-        cent = tolerance.CENT * (1 + len(costs) * 2**-19)
+        cent = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
         audit = Audit(game, shares - sign(game) * cent, slack + remaining(drift), deadline)
     else:
         audit = Audit(game, shares, slack, deadline)

@@ -24,7 +24,7 @@ _MOST_BILLS = 200_000
 
 class _Distance:
     """Columns, each players × periods: the shares y, then the rise, cut and negative part of
-    each bill. Money is scaled so that the average bill is about 1.
+    each bill. Money is scaled so that a player's average total is 1.
     """
 
     def __init__(self, game: Game, bills: Floats) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from coopgames_lot_sizing._costs import Floats, Integers, Tiers
 
-_LANES = 64
+_LANES = 64  # as `_batch.LANES`; not imported, since numba's cache watches only this file
 _BLOCKS_A_PIECE = 32
 
 

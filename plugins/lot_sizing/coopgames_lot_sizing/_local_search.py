@@ -32,6 +32,11 @@ class Remainder:
             np.minimum(rates[t], rates[t - 1] + self.holding[t - 1], out=rates[t])
         return rates
 
+    @cached_property
+    def cheapest(self) -> Floats:
+        """The rates if every order were placed."""
+        return self.rates(np.ones((*self.tiers.units.shape, 1), dtype=bool))[:, 0]
+
     def own_costs(self, opened: Flags) -> Floats:
         """Plans × retailers: w_i(O), which is infinite if the first order comes too late."""
         rates = self.rates(opened)

@@ -37,7 +37,7 @@ _OPTIONS = {
 
 
 def _assignments(
-    part: Remainder, cheapest: Floats, room: Floats
+    part: Remainder, room: Floats
 ) -> Iterator[tuple[Integers, Integers, Integers, Floats]]:
     """The retailers, periods, orders and extra costs of the x that some best group could use.
 
@@ -49,7 +49,7 @@ def _assignments(
     totals = np.pad(np.cumsum(part.needs, axis=1), [(0, 0), (1, 0)])
     for j, tier in np.ndindex(periods, tiers):
         rates = part.tiers.units[j, tier] + part.costs.carrying[j, j:]
-        extra = part.needs[:, j:] * (rates - cheapest[j:])
+        extra = part.needs[:, j:] * (rates - part.cheapest[j:])
         useless = np.cumsum(extra, axis=1) > room[:, None]
         later = np.arange(j, periods)
         for second in (later, (j + later + 1) // 2):
@@ -61,10 +61,6 @@ def _assignments(
         yield who, j + when, np.full(len(who), j * tiers + tier), extra[who, when]
 
 
-def _cheapest(part: Remainder) -> Floats:
-    return part.rates(np.ones((*part.tiers.units.shape, 1), dtype=bool))[:, 0]
-
-
 def _build(remainders: list[Remainder], room: Floats, scale: float, most: float) -> Any:
     """The model as a minimisation, with z first and then every o. None if it is too large."""
     import highspy
@@ -72,7 +68,7 @@ def _build(remainders: list[Remainder], room: Floats, scale: float, most: float)
     count, setups = len(room), np.concatenate([p.tiers.setups.ravel() for p in remainders])
     pieces, first_order, size = [], count, 0
     for k, part in enumerate(remainders):
-        for who, when, order, extra in _assignments(part, _cheapest(part), room):
+        for who, when, order, extra in _assignments(part, room):
             need = (k * count + who) * len(part.holding) + when
             pieces.append((need, first_order + order, extra))
             if (size := size + len(who)) > most:
@@ -125,7 +121,7 @@ def most_aggrieved(
     remainders: list[Remainder], budgets: Floats, tolerance: float, seconds: float
 ) -> SearchResult:
     deadline = time.monotonic() + seconds
-    room = budgets - np.sum([part.needs @ _cheapest(part) for part in remainders], axis=0)
+    room = budgets - np.sum([part.needs @ part.cheapest for part in remainders], axis=0)
     bound = float(np.maximum(room, 0.0).sum())
     if bound <= tolerance:
         return SearchResult(None, bound)

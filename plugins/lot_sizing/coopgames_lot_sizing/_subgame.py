@@ -35,15 +35,12 @@ class Subgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         weights = members.astype(float)
-        return (
-            np.einsum("ci,i->c", weights, self._sunk())
-            + total(
-                demand_costs(
-                    plan, np.einsum("ci,it->ct", weights, plan.product.needs).T, self._starts
-                )
-                for plan in self._plans
-            )[0]
-        )
+
+        def ordering(plan: Plan) -> Floats:
+            demand = np.einsum("ci,it->ct", weights, plan.product.needs).T
+            return demand_costs(plan, demand, self._starts)[0]
+
+        return np.einsum("ci,i->c", weights, self._sunk()) + total(map(ordering, self._plans))
 
     def evaluate_range(self, first: int, last: int) -> Floats:
         return total(range_costs(plan, first, last, self._starts) for plan in self._plans)[0]
