@@ -5,21 +5,21 @@ The names below, with `coopgames.testing` and `coopgames.hookspecs`, are the pub
 
 from typing import TYPE_CHECKING
 
-from coopgames._api import allocate, check, compare, inspect, repair
-from coopgames._loading import load
-from coopgames._registry import register, unregister
-from coopgames._results import Comparison, Repair, Result
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.files._fields import Field
-from coopgames.files._panel import Panel
-from coopgames.files._settings import Setting
+from coopgames.api._functions import allocate, check, compare, inspect, repair
+from coopgames.api._results import Comparison, Repair, Result
+from coopgames.catalog._loading import load
+from coopgames.catalog._registry import register, unregister
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, Series
-from coopgames.games._tu import SearchResult, TUGame
+from coopgames.games._game import Game, SearchResult, TUGame
+from coopgames.games._series import Series
 from coopgames.hookspecs import GameType, hookimpl
 from coopgames.rules._rule import Estimate, Rule
+from coopgames.settings._fields import Field
+from coopgames.settings._settings import Setting
 from coopgames.stability._verdict import Stability
+from coopgames.tables._panel import Panel
 
 if TYPE_CHECKING:
     from coopgames.studies._study import Study, study

@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import pluggy
 
-from coopgames.files._fields import Field
-from coopgames.files._settings import Setting
 from coopgames.games._game import Game
 from coopgames.rules._rule import Rule
+from coopgames.settings._fields import Field
+from coopgames.settings._settings import Setting
 
 __all__ = ["GameType", "coopgames_game_types", "coopgames_rules", "hookimpl"]
 

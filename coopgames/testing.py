@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from coopgames._loading import load
-from coopgames._registry import registry
 from coopgames._support.arrays import Floats, remaining
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.text import choices, listing
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.analysis._allocation import run_rule
+from coopgames.catalog._loading import load
+from coopgames.catalog._registry import registry
 from coopgames.games._coalitions import members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import TUGame, names_of
+from coopgames.games._game import Game, TUGame, names_of, sign
+from coopgames.results._allocation import run_rule
 
 __all__ = ["check_game", "check_game_type"]
 

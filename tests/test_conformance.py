@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coopgames import DynamicGame, GameType, SearchResult, TUGame, allocate, load
-from coopgames._registry import registry
+from coopgames.catalog._registry import registry
 from coopgames.testing import check_game, check_game_type
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import coopgames
 from coopgames import hookspecs
-from coopgames._loading import settings_of
-from coopgames._registry import registry
+from coopgames.catalog._loading import settings_of
+from coopgames.catalog._registry import registry
 from helpers import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

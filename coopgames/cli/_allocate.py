@@ -2,7 +2,7 @@
 
 import argparse
 
-from coopgames._api import allocate
+from coopgames.api._functions import allocate
 from coopgames.cli import _shared
 from coopgames.reports._terminal import allocation_text
 

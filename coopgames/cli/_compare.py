@@ -2,7 +2,7 @@
 
 import argparse
 
-from coopgames._api import compare
+from coopgames.api._functions import compare
 from coopgames.cli import _shared
 from coopgames.reports._terminal import comparison_text
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from coopgames._api import inspect
+from coopgames.api._functions import inspect
 from coopgames.cli import _shared
 from coopgames.reports._terminal import properties_text
 

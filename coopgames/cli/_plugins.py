@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
-from coopgames._loading import settings_of
-from coopgames._registry import registry
 from coopgames._support.text import printable
+from coopgames.catalog._loading import settings_of
+from coopgames.catalog._registry import registry
 from coopgames.cli import _shared
-from coopgames.games._tu import TUGame
+from coopgames.games._game import TUGame
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
 

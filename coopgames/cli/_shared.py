@@ -6,13 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from coopgames._loading import FlagText, load, settings_of
-from coopgames._registry import registry
 from coopgames._support import limits
 from coopgames._support.progress import notice
-from coopgames.files._settings import TABLE_SETTINGS, flag
+from coopgames.catalog._loading import FlagText, load, settings_of
+from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.reports._output import json_text, require_writable
+from coopgames.settings._settings import TABLE_SETTINGS, flag
 
 _SETTING = "setting:"
 

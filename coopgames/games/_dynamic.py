@@ -9,8 +9,7 @@ from coopgames._support.arrays import Flags, Floats, instalments, remaining
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, Kind
-from coopgames.games._tu import TUGame
+from coopgames.games._game import Game, Kind, TUGame
 
 
 class DynamicGame(Game):

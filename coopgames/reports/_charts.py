@@ -5,8 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from coopgames._support.arrays import Floats
-from coopgames.analysis._allocation import Allocation
-from coopgames.games._game import Game, Series
+from coopgames.games._game import Game
+from coopgames.games._series import Series
 from coopgames.reports._figures import (
     COLOURS,
     GREY,
@@ -17,6 +17,7 @@ from coopgames.reports._figures import (
     periods_axis,
 )
 from coopgames.reports._tables import title, verbs
+from coopgames.results._allocation import Allocation
 
 _PANELS = 6
 _STACKED = 6

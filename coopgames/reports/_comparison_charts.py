@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from coopgames._support.arrays import Floats, remaining
 from coopgames._support.text import money
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.analysis._allocation import Allocation
 from coopgames.games._coalitions import members_of
 from coopgames.games._game import Game, sign
 from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
 from coopgames.reports._tables import verbs
+from coopgames.results._allocation import Allocation
 
 _PLAYERS = 25
 _PERIODS = 24

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coopgames._support.text import money, printable
-from coopgames.analysis._allocation import Allocation
-from coopgames.analysis._comparison import Trial
 from coopgames.games._game import Game
 from coopgames.reports import _tables
 from coopgames.reports._statements import Statements
 from coopgames.reports._tables import TextTable
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial
 
 _PLAYERS = 2_000
 _STATEMENT_CELLS = 500_000

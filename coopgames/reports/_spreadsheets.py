@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from coopgames._support.progress import notice
-from coopgames.analysis._allocation import Allocation
-from coopgames.analysis._comparison import Trial
-from coopgames.files._lookup import defused
 from coopgames.reports import _tables
 from coopgames.reports._output import replacing
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial
+from coopgames.tables._lookup import defused
 
 Row = Sequence[str | float]
 _SHEET_ROWS = 1_048_576

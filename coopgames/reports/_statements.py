@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames._support.text import money, printable, quantity
-from coopgames.analysis._allocation import Allocation
-from coopgames.games._game import Series
+from coopgames.games._series import Series
 from coopgames.reports._tables import TextTable, scale_of
+from coopgames.results._allocation import Allocation
 
 
 class Statements:

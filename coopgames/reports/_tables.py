@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from coopgames._registry import registry
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, quantity
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.analysis._allocation import Allocation
-from coopgames.analysis._comparison import Trial
-from coopgames.games._game import Game, Series, sign
-from coopgames.games._tu import TUGame
+from coopgames.catalog._registry import registry
+from coopgames.games._game import Game, TUGame, sign
+from coopgames.games._series import Series
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial
 from coopgames.rules._lift import closest
 
 

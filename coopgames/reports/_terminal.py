@@ -7,12 +7,11 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, shorten
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.analysis._allocation import Allocation
-from coopgames.analysis._comparison import Trial
-from coopgames.games._game import Game
-from coopgames.games._tu import TUGame
+from coopgames.games._game import Game, TUGame
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial
 from coopgames.stability._properties import Properties
 
 _ROWS = 12

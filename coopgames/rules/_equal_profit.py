@@ -8,7 +8,7 @@ from coopgames._support.lp import LinearProgram, Solution, required
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import SOLVER, TOLERANCE
 from coopgames.games._coalitions import members_of
-from coopgames.games._tu import TUGame, marginals
+from coopgames.games._game import TUGame, marginals
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, most_violated
 

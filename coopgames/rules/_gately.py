@@ -5,8 +5,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import sign
-from coopgames.games._tu import TUGame, marginals
+from coopgames.games._game import TUGame, marginals, sign
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 

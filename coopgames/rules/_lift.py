@@ -12,8 +12,7 @@ from coopgames._support.progress import Progress
 from coopgames._support.text import printable, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games._dynamic import StagesGame
-from coopgames.games._game import Game
-from coopgames.games._tu import TUGame
+from coopgames.games._game import Game, TUGame
 from coopgames.rules._rule import Estimate, Rule
 
 

@@ -10,7 +10,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import as_matrix, members_of, split_sums
-from coopgames.games._tu import TUGame
+from coopgames.games._game import TUGame
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains
 

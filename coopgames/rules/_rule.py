@@ -7,8 +7,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
-from coopgames.games._game import Game
-from coopgames.games._tu import TUGame
+from coopgames.games._game import Game, TUGame
 
 
 @attrs.frozen(eq=False)

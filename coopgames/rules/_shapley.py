@@ -9,7 +9,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import as_matrix, members_of, require_listable
-from coopgames.games._tu import TUGame, evaluated, value_blocks
+from coopgames.games._game import TUGame, evaluated, value_blocks
 from coopgames.rules._rule import Estimate
 
 _REPLICATES = 100

@@ -5,7 +5,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._tu import TUGame
+from coopgames.games._game import TUGame
 
 
 def equal(game: TUGame) -> Floats:

@@ -7,8 +7,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import subset_sums
-from coopgames.games._game import sign
-from coopgames.games._tu import TUGame, marginals
+from coopgames.games._game import TUGame, marginals, sign
 
 
 def tau(game: TUGame) -> Floats:

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import TUGame, evaluated
+from coopgames.games._game import Game, TUGame, evaluated, sign
 
 
 class Audit:

@@ -12,8 +12,7 @@ from coopgames._support.arrays import Floats, remaining
 from coopgames._support.errors import InputError
 from coopgames._support.text import choices, quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import checked, names_of
+from coopgames.games._game import Game, checked, names_of, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess, offers_search, prove

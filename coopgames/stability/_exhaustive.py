@@ -7,8 +7,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames.games._coalitions import blocks, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import checked
+from coopgames.games._game import Game, checked, sign
 from coopgames.stability._audit import Audit
 
 _PATIENCE = 5.0  # seconds before a listing that cannot finish in time is given up

@@ -12,8 +12,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of, require_listable, subset_sums
-from coopgames.games._game import Game
-from coopgames.games._tu import TUGame, names_of
+from coopgames.games._game import Game, TUGame, names_of
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains
 

@@ -9,8 +9,7 @@ from coopgames._support import tolerance
 from coopgames._support.arrays import Flags, Floats, instalments, remaining
 from coopgames._support.lp import LinearProgram
 from coopgames._support.progress import Progress
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import TUGame, evaluated, marginals
+from coopgames.games._game import Game, TUGame, evaluated, marginals, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import certify, period_costs, should_list, verdict_on
 from coopgames.stability._exhaustive import list_coalitions

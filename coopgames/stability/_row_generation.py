@@ -6,8 +6,7 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.tolerance import NOISE, SOLVER, TOLERANCE
 from coopgames.games._coalitions import as_matrix, split_sums
-from coopgames.games._game import sign
-from coopgames.games._tu import TUGame
+from coopgames.games._game import TUGame, sign
 
 _CACHED_VALUES = 2**15
 

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coopgames._support.progress import Progress
-from coopgames.games._game import Game, sign
-from coopgames.games._tu import TUGame, marginals
+from coopgames.games._game import Game, TUGame, marginals, sign
 from coopgames.stability._audit import Audit
 
 _MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps

@@ -13,12 +13,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coopgames._loading import FORMAT, load, require_format
-from coopgames._registry import registry
 from coopgames._support import limits
 from coopgames._support.errors import describe
-from coopgames.files._fields import Field
+from coopgames.catalog._loading import FORMAT, load, require_format
+from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.settings._fields import Field
 
 _MOST_CELLS = 10_000
 _MOST_INSTANCES = 10**9

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from coopgames._loading import require_format
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
-from coopgames.files._fields import Field
+from coopgames.catalog._loading import require_format
 from coopgames.reports._output import json_text, require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
+from coopgames.settings._fields import Field
 from coopgames.studies._design import Design
 from coopgames.studies._rows import COLUMNS, Row
 

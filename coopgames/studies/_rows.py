@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coopgames._registry import register
 from coopgames._support import tolerance
 from coopgames._support.errors import describe
 from coopgames._support.text import printable
-from coopgames.analysis._allocation import Allocation
-from coopgames.analysis._comparison import try_rule
+from coopgames.catalog._registry import register
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import try_rule
 from coopgames.studies._design import Cell
 
 Row = dict[str, Any]

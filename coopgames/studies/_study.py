@@ -7,17 +7,17 @@ from typing import Any
 
 import attrs
 
-from coopgames._loading import FORMAT
-from coopgames._registry import registry
 from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress, notice
 from coopgames._support.text import counted, quoted
-from coopgames.files._fields import Field
+from coopgames.catalog._loading import FORMAT
+from coopgames.catalog._registry import registry
 from coopgames.reports import _studies
 from coopgames.reports._html import notebook_html
 from coopgames.reports._output import replacing, require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
 from coopgames.reports._terminal import paragraphs, render
+from coopgames.settings._fields import Field
 from coopgames.studies._design import Design, read_design
 from coopgames.studies._ledger import REPORT, RESULTS, SUMMARY, Ledger, open_ledger, read_rows
 from coopgames.studies._rows import Task

@@ -11,9 +11,9 @@ from concurrent import futures
 from contextlib import closing, contextmanager
 from typing import Any
 
-from coopgames._registry import registry
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import LOGGER, notice
+from coopgames.catalog._registry import registry
 from coopgames.studies._rows import Row, Task, run_task
 
 _THREAD_VARIABLES = (

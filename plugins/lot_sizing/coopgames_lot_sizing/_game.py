@@ -8,8 +8,6 @@ import numpy as np
 
 from coopgames import DynamicGame, Field, Series, TUGame
 from coopgames_lot_sizing import _statements
-from coopgames_lot_sizing._batch import range_costs
-from coopgames_lot_sizing._certificate import excess_bounds
 from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._network import (
     Interval,
@@ -21,7 +19,9 @@ from coopgames_lot_sizing._network import (
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
-from coopgames_lot_sizing._ties import plans_costing
+from coopgames_lot_sizing.fast._batch import range_costs
+from coopgames_lot_sizing.proof._certificate import excess_bounds
+from coopgames_lot_sizing.proof._ties import plans_costing
 
 
 class LotSizingGame(DynamicGame):

@@ -3,8 +3,8 @@
 from coopgames import GameType, Rule, hookimpl
 from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._generate import generate
-from coopgames_lot_sizing._reading import SETTINGS, build
 from coopgames_lot_sizing._rules import bills, dual_price, pro_rata, up_front
+from coopgames_lot_sizing.reading._settings import SETTINGS, build
 
 
 @hookimpl

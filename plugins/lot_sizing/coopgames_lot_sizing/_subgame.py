@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from coopgames import SearchResult, TUGame
-from coopgames_lot_sizing._batch import demand_costs, range_costs
-from coopgames_lot_sizing._certificate import excess_bounds
 from coopgames_lot_sizing._costs import Flags, Floats, Tiers
-from coopgames_lot_sizing._local_search import Remainder, local_search
-from coopgames_lot_sizing._milp import most_aggrieved
 from coopgames_lot_sizing._network import least_cost
 from coopgames_lot_sizing._plan import Plan, total
+from coopgames_lot_sizing.fast._batch import demand_costs, range_costs
+from coopgames_lot_sizing.proof._certificate import excess_bounds
+from coopgames_lot_sizing.proof._local_search import Remainder, local_search
+from coopgames_lot_sizing.proof._milp import most_aggrieved
 
 
 class Subgame(TUGame):

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from coopgames import allocate, load
 from coopgames_lot_sizing import _network
-from coopgames_lot_sizing._certificate import excess_bounds
+from coopgames_lot_sizing.proof._certificate import excess_bounds
 from helpers import TWO, brute_force, excess_table, members, order_cost, seeds, specs
 
 

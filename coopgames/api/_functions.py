@@ -1,0 +1,94 @@
+"""The library's main functions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+from coopgames.api._results import Comparison, Repair, Result
+from coopgames.games._game import Game
+from coopgames.results._allocation import run_rule
+from coopgames.results._comparison import try_rules
+from coopgames.settings._splits import Split, read_split
+from coopgames.stability._check import deadline_after, judge, matching_plans
+from coopgames.stability._properties import Properties
+from coopgames.stability._repair import nearest_stable
+from coopgames.stability._verdict import Stability
+from coopgames.tables.formats._grid import TableOptions
+
+
+def _game(game: object) -> Game:
+    if not isinstance(game, Game):
+        raise InputError(f"Expected a game, not {quoted(game)}. Make one with coopgames.load.")
+    return game
+
+
+def _split(game: Game, split: Any) -> Split:
+    if isinstance(split, Split):
+        return split
+    return read_split(
+        game, split.allocation if isinstance(split, Result) else split, TableOptions()
+    )
+
+
+def allocate(
+    game: Game, rule: str | None = None, *, time_limit: float = limits.SECONDS, **options: Any
+) -> Result:
+    """Compute the bills under a rule, or under the game's own default.
+
+    `options` go to the rule. `time_limit` bounds the check that `result.stability` runs.
+    """
+    rule = _game(game).default_rule if rule is None else rule
+    return Result(game, rule, run_rule(game, rule, options), time_limit)
+
+
+def check(
+    game: Game,
+    split: Any,
+    method: str = "auto",
+    *,
+    time_limit: float = limits.SECONDS,
+    rounded: bool | None = None,
+) -> Stability:
+    """Judge a split: an array, a dict by player, a result, a data frame or a file.
+
+    `method` is `auto`, `certificate`, `exhaustive` or `search`. `rounded` allows for rounding
+    to cents; by default that is done for a table whose amounts are all whole cents.
+    """
+    given = _split(_game(game), split)
+    return judge(
+        game, given.bills, method, time_limit, given.rounded if rounded is None else rounded
+    )
+
+
+def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Repair:
+    """Find the stable split that moves the least money, without negative bills if possible."""
+    given, deadline = _split(_game(game), split), deadline_after(time_limit)
+    plan = plan_of(game, given)
+    found = nearest_stable(plan, given.bills, deadline)
+    if isinstance(found, str):
+        return Repair(found)
+    bills, stability = found
+    return Repair(
+        "repaired", Result(plan, "repair", bills[None], stability=stability), bills - given.bills
+    )
+
+
+def plan_of(game: Game, split: Split) -> Game:
+    """The game along the optimal plan that a split pays for, or else along its own."""
+    plan = next(matching_plans(game, split.bills, split.rounded), game)
+    vars(plan).update(name=game.name, _sources=game._sources)
+    return plan
+
+
+def compare(
+    game: Game, rules: Sequence[str] | None = None, *, time_limit: float = limits.SECONDS
+) -> Comparison:
+    """Run and check the rules named, or all that apply. Each gets `time_limit` for either."""
+    return Comparison(game, tuple(try_rules(_game(game), rules, time_limit)))
+
+
+def inspect(game: Game) -> Properties:
+    """Ask about the game itself: its shape, its core and its strong sequential core."""
+    return Properties(_game(game))

@@ -1,0 +1,160 @@
+"""What the library's functions return: figures that can show and save themselves."""
+
+import importlib
+import importlib.util
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+from coopgames.games._game import Game
+from coopgames.reports import _html, _output, _spreadsheets, _terminal
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial, comparison_document
+
+
+def _frame(columns: dict[str, Any], library: str | None) -> Any:
+    library = library or ("pandas" if importlib.util.find_spec("pandas") else "polars")
+    if library not in ("pandas", "polars") or not importlib.util.find_spec(library):
+        raise InputError(
+            f"Cannot make a frame with {quoted(library)}. Install pandas or use polars."
+        )
+    return importlib.import_module(library).DataFrame(columns)
+
+
+def _format(path: str | os.PathLike[str], game: Game) -> tuple[Path, str]:
+    _output.require_writable(Path(path), game._sources)
+    return Path(path), Path(path).suffix.lower()
+
+
+class Result(Allocation):
+    """Bills for a game. Everything else is computed when first asked for."""
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.rule} for {self.game!r}>"
+
+    def __str__(self) -> str:
+        return _terminal.allocation_text(self)
+
+    def _repr_html_(self) -> str:
+        return _html.allocation_summary(self)
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Unrounded bills as `period`, `player`, `amount`; pandas if installed, else polars."""
+        players, periods = self.game.players, self.game.periods
+        columns = {
+            "period": [period for period in periods for _ in players],
+            "player": list(players) * len(periods),
+            "amount": self.bills.T.ravel(),
+        }
+        return _frame(columns, library)
+
+    def charts(self) -> dict[str, Any]:
+        """The report's matplotlib figures: `savings`, and over time `plan` and `bills`."""
+        from coopgames.reports._charts import allocation_charts
+
+        return allocation_charts(self)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, invoices as .csv or .xlsx, or the .html report."""
+        target, suffix = _format(path, self.game)
+        if suffix == ".csv":
+            _spreadsheets.write_csv(target, [self])
+        elif suffix == ".xlsx":
+            _spreadsheets.write_invoices(target, self)
+        elif suffix == ".html":
+            _output.write_text(target, _html.allocation_page(self))
+        else:
+            _output.write_text(target, _output.json_text(self.to_dict()))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Comparison:
+    """Rules side by side. Each of `trials` has `rule`, `result`, `seconds` and `reason`."""
+
+    game: Game
+    trials: tuple[Trial, ...]
+
+    def __str__(self) -> str:
+        return _terminal.comparison_text(self.game, self.trials)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return _html.comparison_summary(self.game, self.trials)
+
+    def _results(self) -> list[Allocation]:
+        return [trial.result for trial in self.trials if trial.result]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `compare --json` prints."""
+        return comparison_document(self.game, self.trials)
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """A row for each rule that gave a split and each player."""
+        results, players = self._results(), self.game.players
+        columns = {
+            "rule": [result.rule for result in results for _ in players],
+            "player": list(players) * len(results),
+            "amount": np.ravel([result.bills.sum(axis=1) for result in results]),
+            "saving": np.ravel([result.savings for result in results]),
+            "verdict": [result.stability.verdict for result in results for _ in players],
+        }
+        return _frame(columns, library)
+
+    def charts(self) -> dict[str, Any]:
+        """The report's matplotlib figures: `savings`, `excess`, and for three players `cores`."""
+        from coopgames.reports._comparison_charts import comparison_charts
+
+        return comparison_charts(self.game, self._results())
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, every rule's bills as .csv, totals and verdicts as .xlsx, or .html."""
+        target, suffix = _format(path, self.game)
+        if suffix == ".csv":
+            _spreadsheets.write_csv(target, self._results(), by_rule=True)
+        elif suffix == ".xlsx":
+            _spreadsheets.write_comparison(target, self.trials)
+        elif suffix == ".html":
+            _output.write_text(target, _html.comparison_page(self.game, self.trials))
+        else:
+            _output.write_text(target, _output.json_text(self.to_dict()))
+
+
+@attrs.frozen(eq=False)
+class Repair:
+    """`status` is `repaired`, `impossible` (no stable split exists) or `undecided`."""
+
+    status: Literal["repaired", "impossible", "undecided"]
+    result: Result | None = None
+    changes: Floats | None = None
+    """The new bills less the old, as players × periods."""
+
+    def __str__(self) -> str:
+        if self.result is not None and self.changes is not None:
+            return _terminal.changes_text(self.result.game, self.changes)
+        if self.status == "impossible":
+            return (
+                "No stable split exists: the strong sequential core is empty. "
+                "`coopgames inspect` shows the proof."
+            )
+        return (
+            "No repair was proved stable, because time ran out or the game is too large to "
+            "search. Raise --time-limit to go further."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `repair` object that `check --repair --json` adds."""
+        if self.result is None or self.changes is None:
+            return {"status": self.status, "distance": None, "changes": None}
+        net = self.changes.sum(axis=1).tolist()
+        return {
+            "status": self.status,
+            "distance": float(np.abs(self.changes).sum()),
+            "changes": dict(zip(self.result.game.players, net, strict=True)),
+        }

@@ -1,0 +1,1 @@
+"""The installed plugins, `load`, and the core's own plugin."""

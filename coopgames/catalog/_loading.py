@@ -1,0 +1,106 @@
+"""From a game file, a table or a dict to a game."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from coopgames._support.errors import InputError
+from coopgames._support.text import listing, quoted
+from coopgames.catalog._registry import registry
+from coopgames.games._game import Game
+from coopgames.hookspecs import GameType
+from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._fields import Field
+from coopgames.settings._settings import TABLE_SETTINGS, Setting, flag, parse_flag, table_options
+from coopgames.tables.formats._bytes import recording_reads
+
+FORMAT = 1
+
+
+@attrs.frozen
+class FlagText:
+    """What was typed after a flag. Its meaning waits until the game type is known."""
+
+    texts: list[str]
+
+
+def settings_of(game_type: GameType) -> dict[str, Setting]:
+    shared = TABLE_SETTINGS if game_type.table_key else ()
+    return {setting.name: setting for setting in (*shared, *game_type.settings)}
+
+
+def require_format(document: Field) -> None:
+    """A file without the key `format` has format 1."""
+    if document["format"].integer(1, 10**9, default=1) > FORMAT:
+        raise document["format"].error("this file is from a later release. Upgrade coopgames.")
+
+
+def load(source: Any, /, **settings: Any) -> Game:
+    """Make a game from a game file, a dict with its keys, a table, a data frame or a `Field`.
+
+    Keywords are settings, and win over the source's own.
+
+    >>> load({"game": "table", "values": {"A": 1, "B": 1, "A,B": 3}}, kind="profit")
+    <table game (profit): 2 players, 1 period>
+    """
+    with recording_reads() as paths:
+        document, game_type = _open(source, settings)
+        declared = settings_of(game_type)
+        fields = document.entries({"game", "format", *declared})
+        for name, value in settings.items():
+            typed = isinstance(value, FlagText)
+            place = flag(name) if typed else f"keyword {name}"
+            if name == "game":
+                continue
+            if name not in declared:
+                known = [flag(key) if typed else key for key in declared]
+                raise InputError(
+                    f"{place} is not a setting of {game_type.name} games. "
+                    f"They have {listing(known, most=30)}."
+                )
+            if isinstance(value, Field):
+                fields[name] = value
+            elif value is not None:
+                value = parse_flag(declared[name], value.texts) if typed else value
+                fields[name] = Field(value, key=place, is_flag=True)
+        merged = attrs.evolve(document, value=fields)
+        if game_type.table_key:
+            merged = attrs.evolve(merged, options=table_options(merged))
+        game = game_type.build(merged)
+    if not isinstance(game, Game):
+        raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
+    vars(game).update(name=game_type.name, _sources=tuple(paths))
+    return game
+
+
+def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
+    game_types = {name: entry[0] for name, entry in registry().game_types.items()}
+    document = source if isinstance(source, Field) else Field(source)
+    source = document.value
+    is_path = isinstance(source, str | os.PathLike)
+    if is_path and Path(source).suffix.lower() in SUFFIXES:
+        document = document.document()
+    chosen = settings.get("game")
+    if not isinstance(chosen, Field):
+        chosen = Field(chosen, key="--game", is_flag=True)
+    if not document.is_table:
+        require_format(document)
+        return document, game_types[(chosen if chosen.given else document["game"]).text(game_types)]
+    claims = {name: kind for name, kind in game_types.items() if kind.table_key}
+    if chosen.given:
+        claims = {name: claims[name] for name in [chosen.text(claims)]}
+    fits = [k for k in claims.values() if settings.keys() - {"game"} <= settings_of(k).keys()]
+    fits = fits or list(claims.values())
+    label = str(source) if is_path else "The data frame"
+    if len(fits) != 1:
+        raise InputError(
+            f"{label}: this table could be for {listing([k.name for k in fits], last='or')}. "
+            "Choose with --game."
+            if fits
+            else f"{label}: no installed plugin reads bare tables. Write a game file."
+        )
+    key = fits[0].table_key or ""
+    return Field({key: attrs.evolve(document, key=key)}, label), fits[0]

@@ -1,1 +1,0 @@
-"""Reading game files, tables and splits. Knows no particular game."""

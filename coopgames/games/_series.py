@@ -1,0 +1,23 @@
+"""What a game hands to reports."""
+
+from typing import Literal
+
+import attrs
+
+from coopgames._support.arrays import Floats
+
+
+@attrs.frozen(eq=False)
+class Series:
+    """A labelled column of a report.
+
+    A `flow` happens in a period and adds up over time, like an order. A `level` stands at
+    the end of a period, like stock. `money` is a flow of money. A `price` is averaged over
+    time with the flow before it as weights. NaN leaves a cell blank. Series of one `group`,
+    such as a product, share a chart and a row of a statement.
+    """
+
+    label: str
+    values: Floats
+    measure: Literal["flow", "level", "money", "price"] = "flow"
+    group: str = ""

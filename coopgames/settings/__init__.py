@@ -1,0 +1,1 @@
+"""Game files, flags and splits, as values that know their place."""

@@ -1,0 +1,63 @@
+"""TOML and JSON files."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+from coopgames.tables.formats._bytes import decode, read_bytes
+
+SUFFIXES = (".toml", ".json")
+_TOO_DEEP = f"nested more than {limits.NESTING} levels deep. Flatten it."
+# tomllib needs time and memory that grow with the square of a dotted key's length.
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{limits.NESTING}}}", re.M)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Read JSON if the name ends in .json, and TOML otherwise."""
+    is_json = path.suffix.lower() == ".json"
+    data = read_bytes(path, limits.DOCUMENT_BYTES if is_json else limits.TOML_BYTES)
+    text = decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        if is_json:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        elif _LONG_KEY.search(text):
+            raise RecursionError
+        else:
+            document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValueError as error:
+        language = "JSON" if is_json else "TOML"
+        raise InputError(f"{path}: not valid {language}: {error}. Correct that place.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected a JSON object. Put the keys between {{ and }}.")
+    require_shallow(document, str(path))
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = dict(pairs)
+    if len(document) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"the key {quoted(key)} appears twice in one object. Keep one.")
+    return document
+
+
+def require_shallow(document: Any, source: str) -> None:
+    level = [document]
+    for _ in range(limits.NESTING):
+        groups = (node.values() if isinstance(node, dict) else node for node in level)
+        nested = (group for group in groups if not {dict, list}.isdisjoint(map(type, group)))
+        level = [child for group in nested for child in group if type(child) in (dict, list)]
+        if not level:
+            return
+    raise InputError(f"{source}: {_TOO_DEEP}")

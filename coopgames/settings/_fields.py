@@ -1,0 +1,230 @@
+"""Values from a game file that know their place, so that each error can name it."""
+
+import numbers
+import os
+from collections.abc import Collection, Mapping, Sequence, Sized
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coopgames._support import limits
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import choices, counted, listing, quoted, shorten, tidy
+from coopgames.settings._documents import read_document
+from coopgames.settings._lists import as_matrix
+from coopgames.tables._lookup import read_lookup
+from coopgames.tables._panel import Panel, read_panel, require_size
+from coopgames.tables._sources import is_frame, open_grid
+from coopgames.tables.cells._calendar import follows, match_periods
+from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
+from coopgames.tables.shape._table import find_table
+
+_SEQUENCES = (list, tuple, np.ndarray, range)
+
+
+@attrs.frozen(eq=False)
+class Field:
+    """One value of a game file, or of a flag. Each reader checks it and raises `InputError`.
+
+    >>> settings = Field({"costs": [4, "five"]}, "shops.toml")
+    >>> settings["costs"].numbers()
+    Traceback (most recent call last):
+    coopgames...InputError: shops.toml, key costs[2]: 'five' is not a number...
+    """
+
+    value: Any
+    _source: str = ""
+    _key: str = ""
+    _folder: Path = Path()
+    _options: TableOptions = attrs.field(factory=TableOptions)
+    is_flag: bool = False
+    """Whether the value came from a flag or keyword, which wins over what files say."""
+
+    def error(self, problem: str) -> InputError:
+        """An error at this place. Say what is wrong, then the cure."""
+        key = shorten(self._key, 120)
+        key = key if self.is_flag or not key else f"key {key}"
+        place = ", ".join(filter(None, [self._source, key]))
+        return InputError(f"{place}: {problem}" if place else problem[0].upper() + problem[1:])
+
+    def notice(self, message: str) -> None:
+        """Tell the user of a choice made for them at this place."""
+        notice(str(self.error(message)))
+
+    @property
+    def given(self) -> bool:
+        return self.value is not None
+
+    def _child(self, value: Any, step: str) -> "Field":
+        if isinstance(value, Field):
+            return attrs.evolve(value, options=self._options)
+        if type(value).__name__ == "Series":  # of pandas or polars
+            value = value.to_numpy()
+        key = (self._key + step).lstrip(".")
+        return Field(value, self._source, key, self._folder, self._options, self.is_flag)
+
+    def _expected(self, what: str) -> InputError:
+        if not self.given:
+            return self.error(f"this is missing. Give {what}.")
+        return self.error(f"expected {what}, not {quoted(self.value)}.")
+
+    def __getitem__(self, key: str) -> "Field":
+        """The field under a key; if that is absent, a field that is not `given`."""
+        if self.given and not isinstance(self.value, Mapping):
+            raise self._expected("a table of keys and values")
+        return self._child(self.value.get(key) if self.given else None, f".{key}")
+
+    def entries(self, allowed: Collection[str] | None = None) -> dict[str, "Field"]:
+        """The fields of a table by key. Any key outside `allowed` is an error."""
+        if not isinstance(self.value, Mapping):
+            raise self._expected("a table of keys and values")
+        fields = {}
+        for key, value in self.value.items():
+            name = tidy(str(key))
+            field = self._child(value, f".{name}")
+            if allowed is not None and name not in allowed:
+                raise field.error(f"{quoted(name)} is not known here. {choices(name, allowed)}")
+            if name in fields or not name:
+                raise field.error(f"the name {quoted(name)} is blank or repeated. Rename it.")
+            fields[name] = field
+        return fields
+
+    def elements(self) -> list["Field"]:
+        """The fields of a list."""
+        if not isinstance(self.value, _SEQUENCES) or not np.iterable(self.value):
+            raise self._expected("a list")
+        return [self._child(value, f"[{k}]") for k, value in enumerate(self.value, 1)]
+
+    def text(self, allowed: Collection[str] | None = None, default: str | None = None) -> str:
+        if not self.given and default is not None:
+            return default
+        if not self.given or isinstance(self.value, (Mapping, bool, *_SEQUENCES)):
+            raise self._expected(listing(list(allowed), 25, "or") if allowed else "a name")
+        text = as_text(to_cell(self.value))
+        if allowed is not None and text not in allowed:
+            raise self.error(f"{quoted(text)} is not known. {choices(text, allowed)}")
+        return text
+
+    def number(self, default: float | None = None, signed: bool = False) -> float:
+        """A finite number, which must not be negative unless `signed`."""
+        value = self.value.item() if isinstance(self.value, np.generic) else self.value
+        if not self.given and default is not None:
+            return default
+        if isinstance(value, str):
+            raise self.error(f"{quoted(value)} is not a number. Write digits, without quotes.")
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise self._expected("a number")
+        if value != value or abs(value) > limits.MAGNITUDE:  # type: ignore[operator]
+            raise self.error(
+                f"this number is too large or not finite. Keep it below {limits.MAGNITUDE:g}."
+            )
+        if value < 0 and not signed:
+            raise self.error(f"{value} is negative. Give 0 or more.")
+        return float(value)
+
+    def integer(self, least: int, most: int, default: int | None = None) -> int:
+        number = self.number(default, signed=True)
+        if number != int(number) or not least <= number <= most:
+            raise self._expected(f"a whole number from {least:,} to {most:,}")
+        return int(self.value if self.given else number)
+
+    def numbers(self, signed: bool = False) -> Floats:
+        """A list of numbers."""
+        width = len(self.value) if np.iterable(self.value) and isinstance(self.value, Sized) else 0
+        if (matrix := as_matrix([self.value], width, signed)) is not None:
+            return matrix[0]
+        return np.array([field.number(signed=signed) for field in self.elements()])
+
+    def per_period(self, periods: int, default: float | None = None) -> Floats:
+        """One number for all periods, or a list with one for each."""
+        if not isinstance(self.value, _SEQUENCES):
+            return np.full(periods, self.number(default))
+        if len(self.value) != periods:
+            raise self.error(
+                f"{counted(len(self.value), 'number')} for {counted(periods, 'period')}. "
+                "Give one number, or one for each period."
+            )
+        return self.numbers()
+
+    def position(self, periods: Sequence[str]) -> int | None:
+        """Where this period stands among `periods`, however it is written.
+
+        The period straight after the last one stands at `len(periods)`.
+        """
+        label = Column([self.text()], np.zeros(1, dtype=int))
+        try:
+            found = int(match_periods(label, periods, self._options.dates)[0])
+        except InputError:
+            return None
+        return found if found >= 0 else len(periods) if follows(periods, self.text()) else None
+
+    @property
+    def is_table(self) -> bool:
+        """Whether this names a file or holds a data frame."""
+        return isinstance(self.value, str | os.PathLike) or is_frame(self.value)
+
+    def _table(self) -> Any:
+        if not self.is_table:
+            raise self._expected("the path of a file")
+        return self.value if is_frame(self.value) else self._folder / self.value
+
+    def document(self) -> "Field":
+        """The TOML or JSON file that this names."""
+        path = self._table()
+        return Field(read_document(path), str(path), folder=path.parent)
+
+    def panel(self, periods: Sequence[str] | None = None) -> Panel:
+        """Amounts from a long or wide table, or from lists by player (and then by product)."""
+        if self.is_table:
+            topic = self._key.lstrip("-") or "demand"
+            return read_panel(self._table(), self._options, topic, periods)
+        rows = {
+            name: field.entries() if isinstance(field.value, Mapping) else {"": field}
+            for name, field in self.entries().items()
+        }
+        products = list(dict.fromkeys(product for row in rows.values() for product in row))
+        if not products or ("" in products and len(products) > 1):
+            raise self.error("give each player a list of numbers, or each a list for each product.")
+        first = next(field for row in rows.values() for field in row.values())
+        count = len(periods or first.numbers())
+        if not count:
+            raise first.error("the list is empty. Give a number for each period.")
+        require_size(len(products), len(rows), count, str(self.error("")).rstrip(": "))
+        absent = Field(np.zeros(count))
+        fields = [row.get(product, absent) for product in products for row in rows.values()]
+        values = as_matrix([field.value for field in fields], count)
+        if values is None:
+            values = np.array([field._series(count) for field in fields])
+        labels = periods or [str(t + 1) for t in range(count)]
+        return Panel(
+            tuple(products), tuple(rows), tuple(labels), values.reshape(len(products), -1, count)
+        )
+
+    def _series(self, periods: int) -> Floats:
+        amounts = self.numbers()
+        if len(amounts) != periods:
+            raise self.error(
+                f"{counted(len(amounts), 'number')} for {counted(periods, 'period')}. "
+                "Give one for each period, with 0 for none."
+            )
+        return amounts
+
+    def lookup(
+        self, keys: Mapping[str, Sequence[str]], values: Mapping[str, Collection[str]]
+    ) -> dict[str, Floats]:
+        """Read a table with a row for each combination of keys.
+
+        `keys` maps some of 'player', 'period' and 'product' to their labels; only the first
+        must have a column. `values` maps each name to the words its header may use. The result
+        has an array for each value found: one axis a key, of length 1 if the key has no column,
+        with NaN where nothing is given. Rows for other periods are skipped.
+        """
+        options = TableOptions(
+            dates=self._options.dates, decimal=self._options.decimal, has_flags=False
+        )
+        grid = open_grid(self._table(), options, self._key.lstrip("-"))
+        return read_lookup(find_table(grid, options), options, keys, values)

@@ -1,0 +1,119 @@
+"""A user's split: JSON, a table, a dict or an array."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import InputError
+from coopgames._support.text import counted, listing, quoted, tidy
+from coopgames._support.tolerance import CENT
+from coopgames.games._game import Game
+from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._fields import Field
+from coopgames.tables._lookup import defused, match_names, read_lookup
+from coopgames.tables._panel import add_up, locate
+from coopgames.tables._sources import is_frame, open_grid
+from coopgames.tables.formats._grid import Column, TableOptions
+from coopgames.tables.shape._layout import read_entries
+from coopgames.tables.shape._orientation import Known
+from coopgames.tables.shape._table import ROLE_WORDS, find_table, suggests
+
+
+@attrs.frozen(eq=False)
+class Split:
+    bills: Floats
+    """Players × periods."""
+    rounded: bool = False
+    """Whether these are invoices: a table in whole cents."""
+
+
+def read_split(game: Game, source: Any, options: TableOptions) -> Split:
+    is_path = isinstance(source, str | os.PathLike)
+    if is_path and Path(source).suffix.lower() in SUFFIXES:
+        return Split(_from_document(game, Field(source).document()))
+    if is_path or is_frame(source):
+        bills = _from_table(game, source, options)
+        cents = bills / CENT
+        return Split(bills, bool(np.allclose(cents, np.round(cents), rtol=1e-14, atol=1e-7)))
+    field = Field(source, "The split")
+    if isinstance(source, Mapping):
+        nested = isinstance(source.get("allocation"), Mapping)
+        return Split(_from_document(game, field) if nested else _by_name(game, field))
+    rows = field.elements()
+    if len(rows) != len(game.players):
+        raise field.error(
+            f"{counted(len(rows), 'row')} for {counted(len(game.players), game.player_noun)}. "
+            "Give an array of players × periods."
+        )
+    return Split(np.array([_bills(game, row) for row in rows]))
+
+
+def _bills(game: Game, field: Field) -> Floats:
+    bills = field.numbers(signed=True) if np.iterable(field.value) else [field.number(signed=True)]
+    if len(bills) != len(game.periods):
+        raise field.error(
+            f"{counted(len(bills), 'bill')} for {counted(len(game.periods), 'period')}. "
+            "Give one for each period, with 0 for none."
+        )
+    return np.asarray(bills)
+
+
+def _from_document(game: Game, document: Field) -> Floats:
+    if document["periods"].given:
+        labels = [field.text() for field in document["periods"].elements()]
+        if labels != [tidy(period) for period in game.periods]:
+            raise document["periods"].error(
+                f"the split is for {listing(labels, 3)}, but the game's periods are "
+                f"{listing(game.periods, 3)}. Check it against the game it was made for."
+            )
+    return _by_name(game, document["allocation"])
+
+
+def _by_name(game: Game, allocation: Field) -> Floats:
+    names = dict.fromkeys(map(tidy, game.players))
+    rows = allocation.entries(names)
+    if absent := [name for name in names if name not in rows]:
+        raise allocation.error(_no_bills(absent))
+    return np.array([_bills(game, rows[tidy(name)]) for name in game.players])
+
+
+def _no_bills(names: list[str]) -> str:
+    return (
+        f"there are no bills for {listing([quoted(n) for n in names])}. Add them, with 0 for none."
+    )
+
+
+def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
+    table = find_table(open_grid(source, options, "bills"), options)
+    shape = len(game.players), len(game.periods)
+    if shape[1] == 1 and not any(suggests(c.title, ROLE_WORDS["period"]) for c in table.columns):
+        keys, values = {"player": game.players}, {"amount": ROLE_WORDS["quantity"]}
+        bills = read_lookup(table, options, keys, values, signed=True)["amount"][:, None]
+        listed = ~np.isnan(bills[:, 0])
+    else:
+        known = Known(_spellings(game.players), _spellings(game.periods))
+        entries = read_entries(table, options, known, signed=True)
+        players = match_names(entries.players, game.players, game.player_noun)
+        periods = locate(_plain(entries.periods, game), game.periods, options.dates)
+        cells = players[entries.players.codes] * shape[1] + periods[entries.periods.codes]
+        bills = add_up(cells, entries.amounts, shape, table.source)
+        listed = np.isin(np.arange(shape[0]), players)
+    if not listed.all():
+        raise InputError(
+            f"{table.source}: {_no_bills([game.players[i] for i in np.flatnonzero(~listed)])}"
+        )
+    return bills
+
+
+def _spellings(names: tuple[str, ...]) -> set[str]:
+    return {tidy(form) for name in names for form in (name, defused(name))}
+
+
+def _plain(periods: Column, game: Game) -> Column:
+    labels: dict[Any, str] = {defused(period): period for period in game.periods}
+    return attrs.evolve(periods, cells=[labels.get(cell, cell) for cell in periods.distinct()])

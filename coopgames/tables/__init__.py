@@ -1,0 +1,1 @@
+"""From a file to amounts by player and period. Knows no game."""

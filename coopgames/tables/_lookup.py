@@ -1,0 +1,110 @@
+"""Small tables of values by known keys, such as prices by period."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from coopgames._support.arrays import Floats, Integers
+from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import choices, listing, quoted, tidy
+from coopgames.tables.cells._calendar import match_periods
+from coopgames.tables.cells._numbers import read_numbers
+from coopgames.tables.formats._grid import Column, TableOptions, as_text
+from coopgames.tables.shape._columns import Roles, holds_numbers
+from coopgames.tables.shape._table import Table
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def defused(name: str) -> str:
+    """A name as CSV holds it: after an apostrophe, if a spreadsheet would take it for a formula."""
+    risky = name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{name}" if risky else name
+
+
+def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
+    """The position among `names` of each distinct cell, be it plain or defused."""
+    texts = [as_text(cell) for cell in column.distinct()]
+    plain = {tidy(name): position for position, name in enumerate(names)}
+    escaped = {tidy(defused(name)): position for position, name in enumerate(names)}
+    known = plain if all(text in plain for text in texts) else plain | escaped
+    for code, text in enumerate(texts):
+        if text not in known:
+            raise column.error(code, f"there is no {noun} {quoted(text)}. {choices(text, names)}")
+    return np.array([known[text] for text in texts])
+
+
+def read_lookup(
+    table: Table,
+    options: TableOptions,
+    keys: Mapping[str, Sequence[str]],
+    values: Mapping[str, Collection[str]],
+    signed: bool = False,
+) -> dict[str, Floats]:
+    """See `Field.lookup`."""
+    roles, main = Roles(table, TableOptions(has_flags=False)), next(iter(keys))
+    for role in keys:
+        roles.choose_optional(role)
+    if main not in roles.chosen:
+        roles.choose(main, roles.free()[:1])
+    for name, vocabulary in values.items():
+        if fits := roles.headed(name, vocabulary):
+            roles.choose(name, fits)
+    numeric = [column for column in roles.free() if holds_numbers(column)]
+    if len(values) == 1 == len(numeric) and not values.keys() & roles.chosen.keys():
+        roles.choose(next(iter(values)), numeric)
+    elif len(values) > 1 and numeric:
+        # A misspelt header would otherwise leave its value at the default.
+        hint = choices(numeric[0].title, values)
+        if not values.keys() <= roles.chosen.keys():
+            raise InputError(
+                f"{table.source}: the column {quoted(numeric[0].title)} is not known. {hint} "
+                "Rename it or delete it."
+            )
+    if not values.keys() & roles.chosen.keys():
+        raise InputError(
+            f"{table.source}: found no column for {listing(list(values), last='or')} among "
+            f"{table.titles()}. Use such a header."
+        )
+    body = table.without_totals([roles.chosen[main]], keys[main])
+    chosen = {role: body.columns[table.columns.index(c)] for role, c in roles.chosen.items()}
+    reading = ", ".join(f"{role} from {quoted(column.title)}" for role, column in chosen.items())
+    notice(f"{table.source}: read {reading}.")
+    shape = tuple(len(labels) if role in chosen else 1 for role, labels in keys.items())
+    cells = _cells(chosen, keys, shape, options)
+    names = [name for name in values if name in chosen]
+    numbers = read_numbers([chosen[n] for n in names], options.decimal, table.separator, signed)
+    found = {}
+    for name, entries in zip(names, numbers, strict=True):
+        found[name] = np.full(shape, np.nan)
+        found[name].flat[cells[cells >= 0]] = entries[cells >= 0]
+    return found
+
+
+def _cells(
+    chosen: Mapping[str, Column],
+    keys: Mapping[str, Sequence[str]],
+    shape: tuple[int, ...],
+    options: TableOptions,
+) -> Integers:
+    """Each row's flat position in the result; −1 for a period outside the horizon."""
+    main = chosen[next(iter(keys))]
+    cells, outside = np.zeros(len(main.codes), dtype=np.int64), np.zeros(len(main.codes), bool)
+    for (role, labels), size in zip(keys.items(), shape, strict=True):
+        if role in chosen:
+            column = chosen[role]
+            if role == "period":
+                positions = match_periods(column, labels, options.dates)[column.codes]
+            else:
+                positions = match_names(column, labels, role)[column.codes]
+            cells, outside = cells * size + positions, outside | (positions < 0)
+    cells[outside] = -1
+    again = ~outside
+    again[np.unique(cells, return_index=True)[1]] = False
+    if again.any():
+        row = int(again.argmax())
+        raise InputError(
+            f"{main.place(row)}: {quoted(as_text(main.cell(row)))} has a row already. Keep one."
+        )
+    return cells

@@ -1,0 +1,196 @@
+"""Reading period labels: numbers, dates, ISO weeks, months, quarters and `Week 9`."""
+
+import datetime
+import functools
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+from coopgames._support.text import quoted
+from coopgames.tables.formats._grid import Cell, Column, as_text
+
+
+class Stamp(NamedTuple):
+    """A point on a scale whose neighbours differ by 1."""
+
+    scale: str  # day, week, month, quarter, month name, or count
+    tick: int
+    word: str = ""  # what stands before a count, as in "Week 9"
+
+
+_MONTHS = [
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+]
+MONTH_NAMES = [names.split()[0].title() for names in _MONTHS]
+_TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d)")
+_WEEK_WORDS = {"w", "wk", "week", "kw", "cw"}
+_TIME_WORDS = _WEEK_WORDS | {"period", "day", "month", "quarter", "year", "q"}
+_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+
+
+@functools.lru_cache(maxsize=1024)
+def _month(word: str) -> int | None:
+    fits = [m for m, names in enumerate(_MONTHS) if any(n.startswith(word) for n in names.split())]
+    return fits[0] if len(word) >= 3 and len(fits) == 1 else None
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)
+
+
+def _day(year: int, month: int, day: int) -> Stamp | None:
+    try:
+        return Stamp("day", datetime.date(year, month, day).toordinal())
+    except ValueError:
+        return None
+
+
+def _in_year(word: str, year: int, number: int) -> Stamp | None:
+    if word in _WEEK_WORDS:
+        try:
+            return Stamp("week", datetime.date.fromisocalendar(year, number, 1).toordinal() // 7)
+        except ValueError:
+            return None
+    scale, count = ("quarter", 4) if word == "q" else ("month", 12)
+    fits = word in ("q", "m", "month") and 1 <= number <= count
+    return Stamp(scale, year * count + number - 1) if fits else None
+
+
+def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
+    """A label read day-first, and month-first. The two are equal for all but numeric dates.
+
+    >>> stamps("Week 9")[0], stamps("2024-Q2")[0]
+    (Stamp(scale='count', tick=9, word='week'), Stamp(scale='quarter', tick=8097, word=''))
+    """
+    text = unicodedata.normalize("NFKC", as_text(cell)[:80]).casefold()
+    text = _WEEKDAY.sub("", _TIME.sub("", text))
+    if match := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?", text):
+        first, second, year = int(match[1]), int(match[2]), _year(match[3])
+        return _day(year, second, first), _day(year, first, second)
+    stamp = _unambiguous(text)
+    return stamp, stamp
+
+
+def _unambiguous(text: str) -> Stamp | None:
+    if match := re.fullmatch(r"(-?\d{1,9})(?:[.,]0?0?)?", text):
+        return Stamp("count", int(match[1]))
+    tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", text))
+    # Each token as Y (a year), n (a small number), N, M (a month's name) or w (another word).
+    shape = "".join(
+        {1: "n", 2: "n", 4: "Y"}.get(len(token), "N")
+        if token.isdecimal()
+        else "wM"[_month(token) is not None]
+        for token in tokens
+    )
+    part = dict(zip(shape, tokens, strict=True))
+    month = _month(part.get("M", "")) or 0
+    if shape == "Ynn":
+        return _day(*map(int, tokens))
+    if shape in ("nMY", "MnY", "YMn"):
+        return _day(int(part["Y"]), month + 1, int(part["n"]))
+    if shape in ("nMn", "Mnn"):
+        return _day(_year(tokens[2]), month + 1, int(tokens[shape.index("n")]))
+    if shape in ("MY", "YM") or (shape == "Mn" and re.search("[-'’]", text)):
+        return Stamp("month", _year(part.get("Y") or part["n"]) * 12 + month)
+    if shape in ("Yn", "nY", "Ywn", "wnY") and 1800 < int(part["Y"]) < 2300:
+        return _in_year(part.get("w", "m"), int(part["Y"]), int(part["n"]))
+    if shape == "M":
+        return Stamp("month name", month)
+    if shape in ("wn", "wN", "wY") and len(tokens[1]) < 10:
+        return Stamp("count", int(tokens[1]), tokens[0])
+    return None
+
+
+def likeness(cells: list[Cell]) -> int:
+    """How surely most of these cells are periods: 0 not, 1 like `Store 7`, 2 numbers, 3 surely."""
+
+    def grade(cell: Cell) -> int:
+        stamp = next(filter(None, stamps(cell)), None)
+        if stamp is None:
+            return 0
+        return 3 if stamp.scale != "count" or stamp.word in _TIME_WORDS else 1 if stamp.word else 2
+
+    return sorted(map(grade, cells))[(len(cells) - 1) // 2] if cells else 0
+
+
+def read_stamps(column: Column, dates: str | None) -> list[Stamp]:
+    """One stamp for each distinct cell, all on one scale."""
+    cells = column.distinct()
+    pairs = [stamps(cell) for cell in cells]
+    for code, pair in enumerate(pairs):
+        if not any(pair):
+            raise column.error(
+                code,
+                f"{quoted(as_text(cells[code]))} is not a period. Write a number, a date, an ISO "
+                "week, a month or a label like 'Week 9', or list your labels in the key 'periods'.",
+            )
+    order = _date_order(column, pairs, dates)
+    found = [stamp for pair in pairs if (stamp := pair[order])]
+    kinds = [(s.scale, "week" if s.word in _WEEK_WORDS else s.word) for s in found]
+    usual = Counter(kinds).most_common(1)[0][0]
+    for code, kind in enumerate(kinds):
+        if kind != usual:
+            raise column.error(
+                code,
+                f"{quoted(as_text(cells[code]))} is another kind of period than "
+                f"{quoted(as_text(cells[kinds.index(usual)]))}. Write them all alike.",
+            )
+    return _decode_counts(column, found) if usual == ("count", "") else found
+
+
+def _date_order(
+    column: Column, pairs: list[tuple[Stamp | None, Stamp | None]], dates: str | None
+) -> int:
+    names = ("day-first", "month-first")
+    misfits = [[code for code, pair in enumerate(pairs) if not pair[k]] for k in (0, 1)]
+    order = names.index(dates) if dates else int(len(misfits[1]) < len(misfits[0]))
+    if misfits[order]:
+        code = misfits[order][0]
+        raise column.error(
+            code,
+            f"{quoted(column.cells[code])} is not a {names[order]} date, unlike the others. "
+            "Correct it, or change --dates.",
+        )
+    doubtful = [code for code, (first, second) in enumerate(pairs) if first != second]
+    if doubtful and not dates and not misfits[1 - order]:
+        raise column.error(
+            doubtful[0],
+            f"dates such as {quoted(column.cells[doubtful[0]])} fit both day-first and "
+            "month-first. Give --dates day-first or --dates month-first.",
+        )
+    return order
+
+
+def _decode_counts(column: Column, counts: list[Stamp]) -> list[Stamp]:
+    """Numbers that are dates in disguise: 20240131, 202401, or a spreadsheet's 45322."""
+    ticks = [stamp.tick for stamp in counts]
+    low, high, title = min(ticks), max(ticks), column.title.casefold()
+    if low >= 25_569 and high < 73_051:  # the years 1970 to 2099
+        return [Stamp("day", _SERIAL_ZERO + tick) for tick in ticks]
+    if low >= 1900_00_00 and high < 2200_00_00:
+        decoded = [_day(tick // 10_000, tick // 100 % 100, tick % 100) for tick in ticks]
+    elif low >= 1900_00 and high < 2200_00 and low // 100 != high // 100:
+        weekly = "week" in title or any(tick % 100 > 12 for tick in ticks)
+        if not weekly and not any(tick % 100 == 12 for tick in ticks) and "month" not in title:
+            raise column.error(0, f"{ticks[0]} could be a month or a week. Write it as in 2024-01.")
+        decoded = [_in_year("w" if weekly else "m", *divmod(tick, 100)) for tick in ticks]
+    else:
+        return counts
+    if None in decoded:
+        code = decoded.index(None)
+        raise column.error(code, f"{ticks[code]} is not in the calendar. Correct it.")
+    return [stamp for stamp in decoded if stamp]

@@ -1,0 +1,1 @@
+"""Bytes, CSV, workbooks, web pages and Parquet, as a grid of cells."""

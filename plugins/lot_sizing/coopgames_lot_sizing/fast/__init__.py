@@ -1,0 +1,1 @@
+"""The numpy and compiled twins of f_r."""

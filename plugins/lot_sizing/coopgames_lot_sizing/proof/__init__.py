@@ -1,0 +1,1 @@
+"""The certificate, the search for a group that leaves, and tied plans."""

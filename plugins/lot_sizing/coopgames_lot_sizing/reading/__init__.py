@@ -1,0 +1,1 @@
+"""From settings and tables to products and their costs."""

@@ -1,0 +1,80 @@
+"""From settings to a lot-sizing game."""
+
+import attrs
+import numpy as np
+
+from coopgames import Field, Panel, Setting
+from coopgames_lot_sizing._costs import Flags
+from coopgames_lot_sizing._game import LotSizingGame
+from coopgames_lot_sizing._problem import Product
+from coopgames_lot_sizing.reading._costs import read_costs
+from coopgames_lot_sizing.reading._stock import read_stock
+
+SETTINGS = [
+    Setting("demand", "a demand table, or a list for each retailer"),
+    Setting("setup", "the cost of placing an order: one number, or one for each period"),
+    Setting("unit", "the price of a unit (default 0), likewise"),
+    Setting("holding", "the cost of a unit in stock at the end of a period, likewise"),
+    Setting("discounts", "incremental discounts, as in '[{ above = 500, off = 0.1 }]'"),
+    Setting("costs", "a table of setup, unit and holding by period (and product)"),
+    Setting("products", "costs by product, as in '{ tea = { setup = 80 } }'"),
+    Setting("order_cost", "from Python only: a concave function of period and quantity"),
+    Setting("opening_stock", "a table, an earlier run's JSON, or as in '{ A = 5 }'"),
+    Setting("only", "keep this retailer; repeat the flag for more", "names"),
+    Setting("without", "leave this retailer out; repeat the flag for more", "names"),
+    Setting("periods", "the labels of the periods, in order", "names"),
+    Setting("first_period", "leave out the periods before this one", "text"),
+    Setting("last_period", "leave out the periods after this one", "text"),
+]
+
+
+def build(settings: Field) -> LotSizingGame:
+    labels = _names(settings["periods"]) if settings["periods"].given else None
+    if labels is not None and not 0 < len(labels) == len(set(labels)):
+        raise settings["periods"].error("a label is repeated or missing. Give each period once.")
+    panel = _horizon(settings, settings["demand"].panel(labels))
+    panel, stock = read_stock(settings["opening_stock"], panel)
+    kept = _chosen(settings, panel.players)
+    if not kept.all():
+        players = tuple(name for name, keep in zip(panel.players, kept, strict=True) if keep)
+        panel, stock = (
+            attrs.evolve(panel, players=players, values=panel.values[:, kept]),
+            stock[:, kept],
+        )
+    parts = zip(panel.products, read_costs(settings, panel), panel.values, stock, strict=True)
+    return LotSizingGame(panel.players, panel.periods, [Product(*part) for part in parts])
+
+
+def _names(field: Field, known: dict[str, int] | None = None) -> list[str]:
+    """A list of names. A flag may hold several between commas, unless that is itself a name."""
+    names = []
+    for entry in field.elements() if isinstance(field.value, list | tuple | range) else [field]:
+        text = entry.text()
+        whole = not field.is_flag or (known is not None and text in known)
+        for name in [text] if whole else text.split(","):
+            names.append(attrs.evolve(entry, value=name).text(known))
+    return names
+
+
+def _horizon(settings: Field, panel: Panel) -> Panel:
+    ends = [0, len(panel.periods) - 1]
+    for k, field in enumerate([settings["first_period"], settings["last_period"]]):
+        if field.given:
+            position = field.position(panel.periods)
+            if position is None or not ends[0] <= position <= ends[1]:
+                first, last = (panel.periods[end] for end in ends)
+                raise field.error(f"{field.text()} is not a period. Choose from {first} to {last}.")
+            ends[k] = position
+    span = slice(ends[0], ends[1] + 1)
+    return attrs.evolve(panel, periods=panel.periods[span], values=panel.values[:, :, span])
+
+
+def _chosen(settings: Field, players: tuple[str, ...]) -> Flags:
+    position = {name: i for i, name in enumerate(players)}
+    kept = np.full(len(players), not settings["only"].given)
+    for key, keep in (("only", True), ("without", False)):
+        if settings[key].given:
+            kept[[position[name] for name in _names(settings[key], position)]] = keep
+            if not kept.any():
+                raise settings[key].error("this leaves no retailer. Keep at least one.")
+    return kept
