@@ -1,5 +1,7 @@
 """The errors that users see."""
 
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place in it and the cure."""
@@ -7,6 +9,14 @@ class InputError(ValueError):
 
 class RuleError(InputError):
     """A rule is undefined for a game, or the game is too large for it. The message says why."""
+
+
+class Doubt(InputError):
+    """Several readings fit. Each of `answers` is a setting, and a value of it that picks one."""
+
+    def __init__(self, message: str, answers: Iterable[tuple[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.answers = list(answers)
 
 
 def describe(error: BaseException) -> str:

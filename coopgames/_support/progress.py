@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any, Self
 
 from coopgames._support.errors import RuleError
+from coopgames._support.records import Note, record
 
 LOGGER = logging.getLogger("coopgames")
 _QUIET_SECONDS = 2.0
@@ -21,6 +22,7 @@ _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 def notice(message: str) -> None:
     """Tell the user of a choice made for them, as a warning of the logger `coopgames`."""
     LOGGER.warning("%s", message)
+    record(Note(message))
 
 
 @contextmanager

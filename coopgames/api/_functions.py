@@ -78,7 +78,9 @@ def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Rep
 def plan_of(game: Game, split: Split) -> Game:
     """The game along the optimal plan that a split pays for, or else along its own."""
     plan = next(matching_plans(game, split.bills, split.rounded), game)
-    vars(plan).update(name=game.name, _sources=game._sources)
+    vars(plan).update(
+        name=game.name, _sources=game._sources, _notes_on_loading=game._notes_on_loading
+    )
     return plan
 
 

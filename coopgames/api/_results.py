@@ -119,7 +119,7 @@ class Comparison:
         if suffix == ".csv":
             _spreadsheets.write_csv(target, self._results(), by_rule=True)
         elif suffix == ".xlsx":
-            _spreadsheets.write_comparison(target, self.trials)
+            _spreadsheets.write_comparison(target, self.game, self.trials)
         elif suffix == ".html":
             _output.write_text(target, _html.comparison_page(self.game, self.trials))
         else:

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
+from coopgames._support.records import Note, recording
 from coopgames._support.text import listing, quoted
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
@@ -15,9 +16,17 @@ from coopgames.hookspecs import GameType
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS, Setting, flag, parse_flag, table_options
-from coopgames.tables.formats._bytes import recording_reads
+from coopgames.tables._panel import Panel
+from coopgames.tables.shape._reading import Reading
 
 FORMAT = 1
+_BARE = GameType(
+    "table",
+    lambda settings: settings.value,
+    settings=[Setting("demand"), Setting("periods", kind="names")],
+    table_key="demand",
+)
+"""The settings of a table that is read for no game."""
 
 
 @attrs.frozen
@@ -46,34 +55,66 @@ def load(source: Any, /, **settings: Any) -> Game:
     >>> load({"game": "table", "values": {"A": 1, "B": 1, "A,B": 3}}, kind="profit")
     <table game (profit): 2 players, 1 period>
     """
-    with recording_reads() as paths:
-        document, game_type = _open(source, settings)
-        declared = settings_of(game_type)
-        fields = document.entries({"game", "format", *declared})
-        for name, value in settings.items():
-            typed = isinstance(value, FlagText)
-            place = flag(name) if typed else f"keyword {name}"
-            if name == "game":
-                continue
-            if name not in declared:
-                known = [flag(key) if typed else key for key in declared]
-                raise InputError(
-                    f"{place} is not a setting of {game_type.name} games. "
-                    f"They have {listing(known, most=30)}."
-                )
-            if isinstance(value, Field):
-                fields[name] = value
-            elif value is not None:
-                value = parse_flag(declared[name], value.texts) if typed else value
-                fields[name] = Field(value, key=place, is_flag=True)
-        merged = attrs.evolve(document, value=fields)
-        if game_type.table_key:
-            merged = attrs.evolve(merged, options=table_options(merged))
+    with recording() as events:
+        merged, game_type = _merged(source, settings)
         game = game_type.build(merged)
     if not isinstance(game, Game):
         raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
-    vars(game).update(name=game_type.name, _sources=tuple(paths))
+    paths = tuple(event for event in events if isinstance(event, Path))
+    notes = tuple(event for event in events if isinstance(event, Note))
+    vars(game).update(name=game_type.name, _sources=paths, _notes_on_loading=notes)
     return game
+
+
+def read_table(source: Any, settings: Mapping[str, Any]) -> tuple[Reading, Panel, list[Path]]:
+    """A table, or the one that a game file names, with its reading and the files opened."""
+    with recording() as events:
+        if Path(source).suffix.lower() in SUFFIXES:
+            merged, game_type = _merged(source, settings)
+        else:
+            merged, game_type = (
+                _overridden(Field({"demand": source}, str(source)), _BARE, settings),
+                _BARE,
+            )
+        table, periods = merged[game_type.table_key or ""], merged["periods"]
+        if not table.is_table:
+            raise InputError(f"{source}: this game file names no table. Give a table.")
+        listed = periods.elements() if periods.given else []
+        labels = [t for f in listed for t in (f.text().split(",") if f.is_flag else [f.text()])]
+        panel = table.panel(labels or None)
+    reading = next(event for event in events if isinstance(event, Reading))
+    return reading, panel, [event for event in events if isinstance(event, Path)]
+
+
+def _merged(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
+    document, game_type = _open(source, settings)
+    return _overridden(document, game_type, settings), game_type
+
+
+def _overridden(document: Field, game_type: GameType, settings: Mapping[str, Any]) -> Field:
+    declared = settings_of(game_type)
+    fields = document.entries({"game", "format", *declared})
+    for name, value in settings.items():
+        typed = isinstance(value, FlagText)
+        place = flag(name) if typed else f"keyword {name}"
+        if name == "game":
+            continue
+        if name not in declared:
+            known = [flag(key) if typed else key for key in declared]
+            raise InputError(
+                f"{place} is not a setting of {game_type.name} games. "
+                f"They have {listing(known, most=50)}."
+            )
+        if isinstance(value, Field):
+            fields[name] = value
+        elif value is not None:
+            value = parse_flag(declared[name], value.texts) if typed else value
+            fields[name] = Field(value, key=place, is_flag=True)
+    merged = attrs.evolve(document, value=fields)
+    if not game_type.table_key:
+        return merged
+    own = [setting.name for setting in game_type.settings]
+    return attrs.evolve(merged, options=table_options(merged, own))
 
 
 def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:

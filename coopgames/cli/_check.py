@@ -19,7 +19,9 @@ from coopgames.settings._splits import read_split
 from coopgames.stability._check import METHODS
 
 _STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
-_SPLIT_SETTINGS = [s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket")]
+_SPLIT_SETTINGS = [
+    s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals")
+]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _shared.add_run_flags(parser)
     group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
     for name in _SPLIT_SETTINGS:
-        group.add_argument(flag(f"split_{name}"), metavar="TEXT")
+        group.add_argument(
+            flag(f"split_{name}"), metavar="TEXT", action="append" if name == "where" else "store"
+        )
     _shared.add_game(parser)
     parser.add_argument("split", metavar="SPLIT", type=Path, help="bills as JSON or a table")
 

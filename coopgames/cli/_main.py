@@ -12,9 +12,10 @@ from typing import NoReturn
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import LOGGER, showing_progress
 from coopgames._support.text import choices, printable
-from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins, _study
+from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins, _read, _study
 
 _COMMANDS = {
+    "read": _read,
     "allocate": _allocate,
     "check": _check,
     "compare": _compare,

@@ -12,7 +12,7 @@ from coopgames.catalog._loading import FlagText, load, settings_of
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.reports._output import json_text, require_writable
-from coopgames.settings._settings import TABLE_SETTINGS, flag
+from coopgames.settings._settings import TABLE_SETTINGS, Setting, flag
 
 _SETTING = "setting:"
 
@@ -52,30 +52,36 @@ def add_game(parser: argparse.ArgumentParser) -> None:
         for name, entry in registry().game_types.items()
     }
     for title, settings in groups.items():
-        group = parser.add_argument_group(title)
-        taken = []
-        for setting in settings:
-            try:
-                group.add_argument(
-                    flag(setting.name),
-                    dest=_SETTING + setting.name,
-                    action="append",
-                    metavar=setting.kind.upper().removesuffix("S"),
-                    help=setting.help.replace("%", "%%"),
-                )
-            except argparse.ArgumentError:
-                # Game types share flags. A command's own flag leaves the setting to the file.
-                taken += [flag(setting.name)] * (setting not in TABLE_SETTINGS)
-        group.description = f"Also {', '.join(taken)}." if taken else None
+        add_settings(parser, title, settings)
 
 
-def load_game(options: argparse.Namespace) -> Game:
-    settings: dict[str, Any] = {
+def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable[Setting]) -> None:
+    group, taken = parser.add_argument_group(title), []
+    for setting in settings:
+        try:
+            group.add_argument(
+                flag(setting.name),
+                dest=_SETTING + setting.name,
+                action="append",
+                metavar=setting.kind.upper().removesuffix("S"),
+                help=setting.help.replace("%", "%%"),
+            )
+        except argparse.ArgumentError:
+            # Game types share flags. A command's own flag leaves the setting to the file.
+            taken += [flag(setting.name)] * (setting not in TABLE_SETTINGS)
+    group.description = f"Also {', '.join(taken)}." if taken else None
+
+
+def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
+    return {
         name.removeprefix(_SETTING): FlagText(texts)
         for name, texts in vars(options).items()
         if name.startswith(_SETTING) and texts
     }
-    return load(options.file, game=options.game, **settings)
+
+
+def load_game(options: argparse.Namespace) -> Game:
+    return load(options.file, game=options.game, **typed_settings(options))
 
 
 def require_outputs(paths: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -40,6 +40,7 @@ class Game(ABC):
     default_rule = "prenucleolus"
     player_noun = "player"
     _sources: tuple[Path, ...] = ()
+    _notes_on_loading: tuple[str, ...] = ()
 
     def __init__(self, players: Iterable[str], periods: Iterable[str], kind: Kind) -> None:
         if kind not in ("cost", "profit"):
@@ -84,6 +85,10 @@ class Game(ABC):
 
     def plan(self) -> Sequence[Series]:
         """Optional: the agreed plan for reports, with one value a period in each series."""
+        return ()
+
+    def stated_costs(self) -> Sequence[Series]:
+        """Optional: the prices that the game rests on, by period, for those who check a report."""
         return ()
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:

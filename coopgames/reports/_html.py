@@ -97,6 +97,8 @@ def allocation_page(result: Allocation) -> str:
         plan=_tables.plan_table(game, None),
         statements=statements,
         detailed=detailed,
+        sources=_tables.source_lines(game),
+        costs=_tables.costs_tables(game),
     )
 
 
@@ -120,5 +122,7 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         notes=_tables.trial_notes(trials),
         noun=game.player_noun,
         verbs=_tables.verbs(game),
+        sources=_tables.source_lines(game),
+        costs=_tables.costs_tables(game),
         shares=[by_player(saved) for saved in (False, True) if results],
     )

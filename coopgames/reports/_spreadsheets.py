@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from coopgames._support.progress import notice
+from coopgames.games._game import Game
 from coopgames.reports import _tables
 from coopgames.reports._output import replacing
 from coopgames.results._allocation import Allocation
@@ -78,10 +79,17 @@ def write_invoices(path: Path, result: Allocation) -> None:
         ]
     lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings(result)]
     sheets["Verdict"] = [[line] for line in lines + str(result.stability).splitlines()]
-    _write_workbook(path, sheets)
+    _write_workbook(path, sheets | _basis(game))
 
 
-def write_comparison(path: Path, trials: Sequence[Trial]) -> None:
+def _basis(game: Game) -> dict[str, Iterable[Row]]:
+    rows: list[Row] = [[line] for line in _tables.source_lines(game)]
+    for table in _tables.costs_tables(game):
+        rows += [[], table.headers, *table.rows]
+    return {"Source": rows} if rows else {}
+
+
+def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     verdicts = _tables.verdicts_table(trials)
     notes = ([note] for note in _tables.trial_notes(trials))
     shares: list[Row] = [["rule", "player", "amount", "alone", "saving"]]
@@ -90,9 +98,8 @@ def write_comparison(path: Path, trials: Sequence[Trial]) -> None:
         shares += [
             [result.rule, n, *row] for n, row in zip(result.game.players, figures, strict=True)
         ]
-    _write_workbook(
-        path, {"Verdicts": [verdicts.headers, *verdicts.rows, [], *notes], "Shares": shares}
-    )
+    sheets: dict[str, Iterable[Row]] = {"Verdicts": [verdicts.headers, *verdicts.rows, [], *notes]}
+    _write_workbook(path, sheets | {"Shares": shares} | _basis(game))
 
 
 def _write_workbook(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:

@@ -202,3 +202,30 @@ def shares_table(
         rows.append(["(alone)", *(money(x, scale) for x in results[0].alone[:most])])
     headers = [verbs(game)[saved].capitalize(), *map(printable, names)]
     return TextTable(headers, rows, len(game.players) - len(names))
+
+
+def source_lines(game: Game) -> list[str]:
+    """The files that the game came from, and how they were read. Folders are the sender's own."""
+    names = list(dict.fromkeys(path.name for path in game._sources))
+    lines = [f"Source: {listing(names)}."] if names else []
+    for note in game._notes_on_loading:
+        start = min((note.find(name) for name in names if name in note), default=0)
+        lines.append(note[start:] if ": " not in note[:start] else note)
+    return list(map(printable, lines))
+
+
+def costs_tables(game: Game) -> list[TextTable]:
+    """The costs that never change, and a table by period of those that do."""
+
+    def figure(value: float) -> str:
+        return f"{value:,.10g}" if value == value else ""
+
+    costs = game.stated_costs()
+    moving = [series for series in costs if len(np.unique(series.values)) > 1]
+    fixed = [[printable(title(s)), figure(s.values[0])] for s in costs if s not in moving]
+    rows = [
+        [printable(p), *(figure(s.values[t]) for s in moving)] for t, p in enumerate(game.periods)
+    ]
+    return [TextTable(["Cost", "In every period"], fixed)] * bool(fixed) + [
+        TextTable(["Period", *(printable(title(series)) for series in moving)], rows)
+    ] * bool(moving)

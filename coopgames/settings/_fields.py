@@ -18,9 +18,10 @@ from coopgames.settings._documents import read_document
 from coopgames.settings._lists import as_matrix
 from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panel, require_size
-from coopgames.tables._sources import is_frame, open_grid
 from coopgames.tables.cells._calendar import follows, match_periods
+from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
+from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._table import find_table
 
 _SEQUENCES = (list, tuple, np.ndarray, range)

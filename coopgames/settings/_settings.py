@@ -3,13 +3,14 @@
 import json
 import re
 import tomllib
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
 import attrs
 
 from coopgames.settings._fields import Field
 from coopgames.tables.formats._grid import TableOptions
-from coopgames.tables.shape._orientation import LAYOUTS
+from coopgames.tables.shape._reading import LAYOUTS
 
 
 @attrs.frozen
@@ -51,9 +52,12 @@ def parse_flag(setting: Setting, texts: list[str]) -> Any:
 
 TABLE_SETTINGS = (
     Setting("player", "the column of players", "text"),
-    Setting("period", "the column of periods", "text"),
+    Setting("period", "the column of periods, or several, as in Year,Month", "text"),
     Setting("quantity", "the column of amounts", "text"),
     Setting("product", "the column of products, or 'none' to add all products up", "text"),
+    Setting("where", "keep the rows with a value, as in Measure=Units; repeat for more", "names"),
+    Setting("missing", "error or zero, for NA, n/a, .. and blanks in a long table", "text"),
+    Setting("subtotals", "drop or keep a player that is the sum of those next to it", "text"),
     Setting("bucket", "group dates by day, week or month", "text"),
     Setting("layout", "long, periods-across or periods-down", "text"),
     Setting("dates", "day-first or month-first", "text"),
@@ -68,11 +72,32 @@ _ALLOWED = {
     "layout": LAYOUTS,
     "dates": ("day-first", "month-first"),
     "decimal": tuple(_MARKS),
+    "missing": ("error", "zero"),
+    "subtotals": ("drop", "keep"),
 }
+_YIELDING = ("where", "missing", "subtotals")  # to a game type that has such a key of its own
 
 
-def table_options(settings: Field) -> TableOptions:
+def _texts(field: Field) -> list[Field]:
+    return field.elements() if isinstance(field.value, list | tuple) else [field] * field.given
+
+
+def _conditions(field: Field) -> Iterator[tuple[str, str]]:
+    if isinstance(field.value, Mapping):
+        for title, values in field.entries().items():
+            yield from ((title, value.text()) for value in _texts(values))
+        return
+    for entry in _texts(field):
+        title, equals, value = entry.text().partition("=")
+        if not (equals and title.strip()):
+            raise entry.error("give a column and a value, as in Measure=Units.")
+        yield title.strip(), value.strip()
+
+
+def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
     fields = {setting.name: settings[setting.name] for setting in TABLE_SETTINGS}
+    fields |= {name: Field(None) for name in _YIELDING if name in own}
+    where, period = fields.pop("where"), fields.pop("period")
     given: dict[str, Any] = {
         name: f.text(_ALLOWED.get(name)) for name, f in fields.items() if f.given
     }
@@ -83,4 +108,5 @@ def table_options(settings: Field) -> TableOptions:
         given["separator"] = {"tab": "\t", "\\t": "\t"}.get(typed, typed)
         if len(given["separator"]) != 1 or typed in '"\r\n':
             raise fields["separator"].error("give one character, or the word 'tab'.")
-    return TableOptions(**given)
+    columns = tuple(field.text() for field in _texts(period))
+    return TableOptions(**given, period=columns, where=tuple(_conditions(where)))

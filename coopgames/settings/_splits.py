@@ -10,18 +10,22 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted, tidy
 from coopgames._support.tolerance import CENT
 from coopgames.games._game import Game
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.tables._lookup import defused, match_names, read_lookup
-from coopgames.tables._panel import add_up, locate
-from coopgames.tables._sources import is_frame, open_grid
+from coopgames.tables._panel import locate
+from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions
-from coopgames.tables.shape._layout import read_entries
-from coopgames.tables.shape._orientation import Known
-from coopgames.tables.shape._table import ROLE_WORDS, find_table, suggests
+from coopgames.tables.formats._sources import open_grid
+from coopgames.tables.shape._entries import read_entries
+from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._repeats import add_up
+from coopgames.tables.shape._table import find_table
+from coopgames.tables.shape._words import ROLE_WORDS, suggests
 
 
 @attrs.frozen(eq=False)
@@ -91,17 +95,21 @@ def _no_bills(names: list[str]) -> str:
 def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
     table = find_table(open_grid(source, options, "bills"), options)
     shape = len(game.players), len(game.periods)
-    if shape[1] == 1 and not any(suggests(c.title, ROLE_WORDS["period"]) for c in table.columns):
-        keys, values = {"player": game.players}, {"amount": ROLE_WORDS["quantity"]}
-        bills = read_lookup(table, options, keys, values, signed=True)["amount"][:, None]
+    dated = options.period or any(suggests(c.title, ROLE_WORDS["period"]) for c in table.columns)
+    if shape[1] == 1 and not dated:
+        keys, values = {"player": game.players}, {"quantity": ROLE_WORDS["quantity"]}
+        bills = read_lookup(table, options, keys, values, signed=True)["quantity"][:, None]
         listed = ~np.isnan(bills[:, 0])
     else:
         known = Known(_spellings(game.players), _spellings(game.periods))
-        entries = read_entries(table, options, known, signed=True)
+        entries = read_entries(table, options, known)
         players = match_names(entries.players, game.players, game.player_noun)
-        periods = locate(_plain(entries.periods, game), game.periods, options.dates)
-        cells = players[entries.players.codes] * shape[1] + periods[entries.periods.codes]
-        bills = add_up(cells, entries.amounts, shape, table.source)
+        labels = entries.periods.column
+        periods = locate(_plain(labels, game), game.periods, options.dates)
+        cells = players[entries.players.codes] * shape[1] + periods[labels.codes]
+        bills = add_up(entries, cells, shape[0] * shape[1], options).reshape(shape)
+        for note in entries.reading.notes():
+            notice(note)
         listed = np.isin(np.arange(shape[0]), players)
     if not listed.all():
         raise InputError(

@@ -11,7 +11,9 @@ from coopgames._support.text import choices, listing, quoted, tidy
 from coopgames.tables.cells._calendar import match_periods
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
-from coopgames.tables.shape._columns import Roles, holds_numbers
+from coopgames.tables.shape._contents import holds_numbers
+from coopgames.tables.shape._roles import Roles
+from coopgames.tables.shape._rows import matching, total_rows
 from coopgames.tables.shape._table import Table
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -21,6 +23,11 @@ def defused(name: str) -> str:
     """A name as CSV holds it: after an apostrophe, if a spreadsheet would take it for a formula."""
     risky = name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS)
     return f"'{name}" if risky else name
+
+
+def undefused(text: str) -> str:
+    """Take off an apostrophe that guards a formula. One before a word, as in 't Hoekje, stays."""
+    return text[1:] if text[:1] == "'" and defused(text[1:]) == text else text
 
 
 def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
@@ -43,38 +50,48 @@ def read_lookup(
     signed: bool = False,
 ) -> dict[str, Floats]:
     """See `Field.lookup`."""
-    roles, main = Roles(table, TableOptions(has_flags=False)), next(iter(keys))
+    roles, main = Roles(table, options), next(iter(keys))
     for role in keys:
         roles.choose_optional(role)
-    if main not in roles.chosen:
+    if not roles.of(main):
         roles.choose(main, roles.free()[:1])
     for name, vocabulary in values.items():
         if fits := roles.headed(name, vocabulary):
             roles.choose(name, fits)
     numeric = [column for column in roles.free() if holds_numbers(column)]
-    if len(values) == 1 == len(numeric) and not values.keys() & roles.chosen.keys():
+    if len(values) == 1 == len(numeric) and not values.keys() & set(roles.given.values()):
         roles.choose(next(iter(values)), numeric)
     elif len(values) > 1 and numeric:
         # A misspelt header would otherwise leave its value at the default.
         hint = choices(numeric[0].title, values)
-        if not values.keys() <= roles.chosen.keys():
+        if not values.keys() <= set(roles.given.values()):
             raise InputError(
                 f"{table.source}: the column {quoted(numeric[0].title)} is not known. {hint} "
                 "Rename it or delete it."
             )
-    if not values.keys() & roles.chosen.keys():
+    if not values.keys() & set(roles.given.values()):
         raise InputError(
             f"{table.source}: found no column for {listing(list(values), last='or')} among "
             f"{table.titles()}. Use such a header."
         )
-    body = table.without_totals([roles.chosen[main]], keys[main])
-    chosen = {role: body.columns[table.columns.index(c)] for role, c in roles.chosen.items()}
+    totals, marks = total_rows(table, roles.of(main), keys[main])
+    body = table.without(totals, "total", marks)
+    for title, value in options.where:
+        body = body.without(
+            ~matching(body.named(title, "--where"), [value], body.source), "unwanted"
+        )
+    chosen = dict(zip(roles.given.values(), body.now(list(roles.given)), strict=True))
+    for omission in body.omitted:
+        if omission.reason in ("total", "footnote"):
+            notice(f"{omission.place}: left out {omission}.")
     reading = ", ".join(f"{role} from {quoted(column.title)}" for role, column in chosen.items())
     notice(f"{table.source}: read {reading}.")
     shape = tuple(len(labels) if role in chosen else 1 for role, labels in keys.items())
     cells = _cells(chosen, keys, shape, options)
     names = [name for name in values if name in chosen]
-    numbers = read_numbers([chosen[n] for n in names], options.decimal, table.separator, signed)
+    numbers = read_numbers(
+        [chosen[n] for n in names], options.decimal, table.grid.separator, signed
+    )
     found = {}
     for name, entries in zip(names, numbers, strict=True):
         found[name] = np.full(shape, np.nan)

@@ -9,16 +9,24 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
+from coopgames._support.records import record
 from coopgames._support.text import counted, listing, quoted
-from coopgames.tables._sources import open_grid
+from coopgames._support.tolerance import NOISE
+from coopgames.tables._lookup import undefused
 from coopgames.tables.cells._calendar import Calendar, build_calendar, match_periods
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
-from coopgames.tables.shape._layout import read_entries
-from coopgames.tables.shape._orientation import Known
+from coopgames.tables.formats._sources import open_grid
+from coopgames.tables.shape._entries import Entries, read_entries
+from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
+from coopgames.tables.shape._repeats import add_up
+from coopgames.tables.shape._subtotals import find_subtotals, nests_repeats
 from coopgames.tables.shape._table import find_table
+
+TIDY = ["player", "period", "quantity"]
 
 
 @attrs.frozen(eq=False)
@@ -49,49 +57,107 @@ def read_panel(
 ) -> Panel:
     """Read a long or wide table. `periods` fixes the labels and their order."""
     table = find_table(open_grid(source, options, topic), options)
-    entries = read_entries(table, options, Known(periods=periods or ()), signed=False)
-    if periods:
-        calendar = Calendar(tuple(periods), locate(entries.periods, periods, options.dates), "")
+    entries = read_entries(table, options, Known(periods=periods or ()))
+    if [column.title for column in table.columns[:3]] == TIDY:
+        entries = _undefused(entries)
+    labels, place = entries.periods.column, table.source
+    if order := periods or entries.periods.order:
+        calendar = Calendar(tuple(order), locate(labels, order, options.dates), "")
     else:
-        calendar = build_calendar(entries.periods, options)
+        calendar = build_calendar(labels, options, entries.players.codes)
     players, index = _names(entries.players)
     products, layer = _names(entries.products) if entries.products else (("",), 0)
     shape = len(products), len(players), len(calendar.labels)
-    require_size(*shape, table.source)
-    cells = (layer * shape[1] + index) * shape[2] + calendar.positions[entries.periods.codes]
-    labels, step = calendar.labels, f" of {calendar.step}" if calendar.step else ""
+    require_size(*shape, place)
+    cells = (layer * shape[1] + index) * shape[2] + calendar.positions[labels.codes]
+    _require_flat_rows(entries)
+    values = add_up(entries, cells, int(np.prod(shape)), options).reshape(shape)
+    _net_returns(entries, cells, values)
+    lines = values.transpose(1, 0, 2).reshape(len(players), -1)
+    subtotals = find_subtotals(players, lines, entries.stated_totals, options.subtotals, place)
+    reading = entries.reading
+    if subtotals:
+        reading = _without_players(entries, np.isin(index, subtotals))
+        values = np.delete(values, subtotals, axis=1)
+        players = tuple(np.delete(np.array(players, dtype=object), subtotals))
+    panel = Panel(products, players, calendar.labels, values)
+    _announce(reading, panel, calendar)
+    return panel
+
+
+def _undefused(entries: Entries) -> Entries:
+    """The names in a tidy table of ours, as they were before they were guarded."""
+
+    def plain(column: Column) -> Column:
+        return column.relabelled(undefused(as_text(cell)) for cell in column.distinct())
+
+    products = entries.products and plain(entries.products)
+    return attrs.evolve(entries, players=plain(entries.players), products=products)
+
+
+def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
+    record(reading)
+    for note in reading.notes():
+        notice(note)
+    labels, step = panel.periods, f" of {calendar.step}" if calendar.step else ""
     notice(
-        f"{table.source}: read {entries.reading}: {counted(shape[1], 'player')}, "
-        + (f"{counted(shape[0], 'product')}, " if entries.products else "")
-        + f"{counted(shape[2], 'period')}{step} from {labels[0]} to {labels[-1]}."
+        f"{reading.source}: read {reading.roles()}: {counted(len(panel.players), 'player')}, "
+        + (f"{counted(len(panel.products), 'product')}, " if any(panel.products) else "")
+        + f"{counted(len(labels), 'period')}{step} from {labels[0]} to {labels[-1]}."
     )
-    if unlisted := sorted(set(range(shape[2])) - set(calendar.positions.tolist())):
+    if unlisted := sorted(set(range(len(labels))) - set(calendar.positions.tolist())):
         which = listing([labels[position] for position in unlisted], most=4)
-        notice(f"{table.source}: nobody lists {which}. Such a period still passes, with 0 for all.")
-    values = add_up(cells, entries.amounts, shape, table.source)
-    _notice_a_hidden_total(players, values, table.source)
-    return Panel(products, players, labels, values)
-
-
-def _notice_a_hidden_total(players: Sequence[str], values: Floats, source: str) -> None:
-    """A total under an unusual label would otherwise double the demand unseen."""
-    largest = int(values.sum(axis=(0, 2)).argmax())
-    if (
-        len(players) > 2
-        and values.any()
-        and np.allclose(2 * values[:, largest], values.sum(axis=1), atol=0)
-    ):
-        name = quoted(players[largest])
-        notice(f"{source}: {name} is the sum of all others. If it is a total, label it 'Total'.")
-
-
-def add_up(cells: Integers, amounts: Floats, shape: tuple[int, ...], source: str) -> Floats:
-    size = int(np.prod(shape))
-    if repeats := len(cells) - int(np.count_nonzero(np.bincount(cells, minlength=size))):
         notice(
-            f"{source}: added {counted(repeats, 'amount')} to others of the same player and period."
+            f"{reading.source}: nobody lists {which}. Such a period still passes, with 0 for all."
         )
-    return np.bincount(cells, amounts, minlength=size).astype(float, copy=False).reshape(shape)
+
+
+def _require_flat_rows(entries: Entries) -> None:
+    """Names that come again under each subtotal are more likely products than players."""
+    height, names = len(entries.rows), entries.players
+    repeats = entries.reading.layout == ACROSS and len(names.cells) < height
+    if repeats and not entries.products and nests_repeats(entries.amounts.reshape(-1, height).T):
+        raise InputError(
+            f"{names.place(0)}: the same names come again under several subtotals, so either "
+            "could be the players. Give each its own column, as a pivot table's tabular form "
+            "does."
+        )
+
+
+def _net_returns(entries: Entries, cells: Integers, values: Floats) -> None:
+    returns = np.flatnonzero(entries.amounts < 0)
+    if not len(returns):
+        return
+    flat, hit = values.reshape(-1), cells[returns]
+    dust = NOISE * np.bincount(hit, -entries.amounts[returns])[hit]
+    flat[hit[np.abs(flat[hit]) <= dust]] = 0.0
+    if (short := flat[hit] < 0).any():
+        place, text = entries.cell(int(returns[short.argmax()]))
+        raise InputError(
+            f"{place}: {quoted(text)} is negative, and leaves that player and period with "
+            f"{flat[hit][short][0]:g}. Move the return to the period of its sale, or group dates "
+            "with --bucket."
+        )
+    notice(
+        f"{entries.cell(int(returns[0]))[0]}: took {counted(len(returns), 'return')} off the "
+        "demand of the same player and period."
+    )
+
+
+def _without_players(entries: Entries, dropped: Flags) -> Reading:
+    reading, column, first = entries.reading, entries.players, int(dropped.argmax())
+    names = [quoted(as_text(column.cells[code])) for code in np.unique(column.codes[dropped])]
+    if reading.layout == DOWN:
+        why = "the sum of the columns next to it"
+        uses = (
+            Use(u.number, u.title, reason=why) if quoted(u.title) in names else u
+            for u in reading.columns
+        )
+        return attrs.evolve(reading, columns=tuple(uses))
+    rows = entries.rows[dropped[: len(entries.rows)]]
+    remark = f"since {listing(names, 4)} add up the names next to them"
+    omission = Omission(rows, "subtotal", column.place(first), remark)
+    return attrs.evolve(reading, omitted=(*reading.omitted, omission))
 
 
 def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
@@ -110,7 +176,8 @@ def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integer
 def _names(column: Column) -> tuple[tuple[str, ...], Integers]:
     """The names in order of appearance, and the position of each entry among them."""
     position: dict[str, int] = {}
-    codes = [position.setdefault(as_text(cell), len(position)) for cell in column.distinct()]
+    texts = map(as_text, column.distinct())
+    codes = [position.setdefault(text, len(position)) for text in texts]
     alike: dict[str, str] = {}
     for name in position:
         bare = re.sub(r"[\s\0]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())

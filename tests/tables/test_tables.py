@@ -10,11 +10,11 @@ import pandas as pd
 import polars as pl
 import pytest
 import xlwt
-from hypothesis import given
+from hypothesis import given, settings
 
 from coopgames import InputError, load
 from coopgames._support import limits
-from coopgames.tables.formats import _csv
+from coopgames.tables.formats import _csv, _frames
 from helpers import demand_of, seeds
 
 EXPECTED = {"007": [1200.5, 0, 30], "Café": [0, 7, 0]}
@@ -122,10 +122,13 @@ def test_notices_say_what_was_read_and_left_out(write, caplog):
         ("store;week;demand\nA;1;1.200\nA;2;950\n", "could be 1.2 or 1200. Give --decimal"),
         ("store,week,demand\nA,1,1.200\nA,2,950\n", "could be 1.2 or 1200"),
         (
-            "store,week,units,sales\nA,1,2,30\n",
-            "any of 'units' and 'sales'. Name it with --quantity",
+            "store,week,units,demand\nA,1,2,30\n",
+            "any of 'units' and 'demand'. Name it with --quantity",
         ),
-        ("store,date,month,units\nA,2026-01-05,1,3\n", "any of 'date' and 'month'.*--period"),
+        (
+            "store,date,month,units\nA,2026-01-05,1,3\nA,2026-01-05,2,3\n",
+            "any of 'date' and 'month'.*--period",
+        ),
         ("store,Week 1,Wek 2,Week 3\nA,1,2,3\n", "cell C1: 'Wek 2'"),
         ("store,Jan,Fbe,Mar\nA,1,2,3\n", "cell C1: 'Fbe'"),
         ("week,A,B\n1,5,x\n2,5,4\n", "cell C2: 'x'"),
@@ -271,13 +274,15 @@ def test_data_frames():
 
 
 @given(seeds)
+@settings(max_examples=300)
 def test_polars_reads_what_the_csv_module_reads(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
-    names = rng.choice(["A", "007", " B ", '"C, D"', '"E ""F"""', '"G\nH"', 'I"', "1.50"], 3)
-    rows = [
-        f"{rng.choice(names)},{rng.integers(1, 5)},{rng.integers(0, 900) / 4}" for _ in range(9)
-    ]
-    rows.insert(rng.integers(9), rng.choice(["", ",,", "Total,,5", "A,1,x", "A,1", "A,1,2,3"]))
+    words = ["A", "007", " B ", '"C, D"', '"E ""F"""', '"G\nH"', 'I"', "x^y", '"1"2"3"', "\ufeffJ"]
+    names = rng.choice(["1.1", "1.10", "01.1", "-0", "0"] if seed % 3 else words, 3)
+    amounts = rng.choice(["1.250", "1.200", "950", "12.5", "0.125", "-1", "3", '"4"', "1e2"], 3)
+    rows = [f"{rng.choice(names)},{rng.integers(1, 5)},{rng.choice(amounts)}" for _ in range(9)]
+    odd = ["", ",,", "Total,,5", "A,1,x", "A,1", "A,1,2,3", '1.1,1,"1"2"3"', "1.1,1,"]
+    rows.insert(rng.integers(9), rng.choice(odd + ["1.1,1,0"] * 8))
     path = tmp_path_factory.mktemp("csv") / "demand.csv"
     path.write_bytes(
         rng.choice(["\n", "\r\n"]).join(["Title", "store,week,demand", *rows]).encode()
@@ -292,6 +297,7 @@ def test_polars_reads_what_the_csv_module_reads(tmp_path_factory, seed):
     expected = outcome()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_csv, "LARGE", 0)
+        patch.setattr(_frames, "MANY_NUMERALS", seed % 2 * 1000)
         assert outcome() == expected
 
 
@@ -303,4 +309,13 @@ def test_a_large_table_of_decimals(write):
     found = read(write("demand.csv", text))
     assert list(found)[7] == "00007" and np.array_equal(list(found.values()), demand)
     with pytest.raises(InputError, match=r"cell C150002: '-1\.5' is negative"):
-        read(write("demand.csv", text + "00001,1,-1.5\n"))
+        read(write("demand.csv", text + "00001,101,-1.5\n"))
+
+
+@pytest.mark.parametrize("first", ["1.1", "x^y"])
+def test_a_large_file_keeps_its_names_as_typed(write, first):
+    names = [first, *(f"{i // 100}.{i % 100}" for i in range(200, 30_000))]
+    rows = (f"{name},{week},5\n" for week in range(1, 9) for name in names)
+    text = "store,week,demand\n" + "".join(rows)
+    assert len(text) > _csv.LARGE
+    assert list(load(write("demand.csv", text), setup=1).players) == names

@@ -2,9 +2,7 @@
 
 import calendar
 import datetime
-import itertools
 import math
-import re
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -14,7 +12,8 @@ from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted, tidy
-from coopgames.tables.cells._stamps import MONTH_NAMES, Stamp, read_stamps, stamps
+from coopgames.tables.cells._cycles import named_cycle, within_years
+from coopgames.tables.cells._stamps import Stamp, read_stamps, stamps
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 
 _date = datetime.date.fromordinal
@@ -36,12 +35,17 @@ class _Scale:
     step: str = ""
 
 
-def build_calendar(column: Column, options: TableOptions) -> Calendar:
-    """Every period from the first listed to the last: one that nobody lists still passes."""
+def build_calendar(
+    column: Column, options: TableOptions, owners: Integers | None = None
+) -> Calendar:
+    """Every period from the first listed to the last: one that nobody lists still passes.
+
+    `owners` says whose each entry is, where the entries are several players' lists.
+    """
     found = read_stamps(column, options.dates)
     if options.bucket:
         found = [_bucketed(stamp, options.bucket, column) for stamp in found]
-    scale = _scale(column, found, options.bucket)
+    scale = _scale(column, found, options.bucket, owners)
     first, last = min(scale.ticks), max(scale.ticks)
     if last - first >= limits.PERIODS:
         middle = sorted(scale.ticks)[len(scale.ticks) // 2]
@@ -70,7 +74,9 @@ def _bucketed(stamp: Stamp, bucket: str, column: Column) -> Stamp:
     return Stamp("day", stamp.tick - (stamp.tick - 1) % 7)
 
 
-def _scale(column: Column, found: list[Stamp], bucket: str | None) -> _Scale:
+def _scale(
+    column: Column, found: list[Stamp], bucket: str | None, owners: Integers | None
+) -> _Scale:
     ticks, scale = [stamp.tick for stamp in found], found[0].scale
     if scale == "day":
         return _days(ticks, bucket)
@@ -80,20 +86,9 @@ def _scale(column: Column, found: list[Stamp], bucket: str | None) -> _Scale:
         return _Scale(ticks, lambda tick: f"{tick // 12}-{tick % 12 + 1:02}", "one month")
     if scale == "quarter":
         return _Scale(ticks, lambda tick: f"{tick // 4}-Q{tick % 4 + 1}", "one quarter")
-    texts = [as_text(cell) for cell in column.distinct()]
-    if scale == "month name":
-        ticks = _past_new_year(column, ticks, 12)
-        typed = dict(zip(ticks, texts, strict=True))
-        width = 3 if max(map(len, texts)) <= 4 else None
-        return _Scale(ticks, lambda t: typed.get(t, MONTH_NAMES[t % 12][:width]), "one month")
-    words, cycle = f"{found[0].word} {column.title}".casefold().split(), max(ticks)
-    weekly = {"w", "wk", "week"} & set(words) and cycle in (52, 53) and min(ticks) == 1
-    if weekly and max(b - a for a, b in itertools.pairwise(sorted(ticks))) > 26:
-        ticks = [tick + 1 for tick in _past_new_year(column, [t - 1 for t in ticks], cycle)]
-    typed = dict(zip(ticks, texts, strict=True)) if found[0].word else {}
-    word = re.split(r"\d", texts[0])[0] if found[0].word else ""
-    digits = min(len(re.sub(r"\D", "", text)) for text in texts) if word else 1
-    return _Scale(ticks, lambda t: typed.get(t, f"{word}{t - cycle if t > cycle else t:0{digits}}"))
+    if scale == "fiscal":
+        return _Scale(*within_years([divmod(tick, 1000) for tick in ticks], "P"))
+    return _Scale(*named_cycle(column, found, owners), "one month" * (scale == "month name"))
 
 
 def _days(days: list[int], bucket: str | None) -> _Scale:
@@ -127,25 +122,6 @@ def _days(days: list[int], bucket: str | None) -> _Scale:
         lambda tick: _date(days[0] + tick * step).isoformat(),
         {1: "one day", 7: "one week"}.get(step, f"{step // 7} weeks"),
     )
-
-
-def _past_new_year(column: Column, ticks: list[int], cycle: int) -> list[int]:
-    """Labels without a year run past December only if the file lists them that way."""
-
-    def span(start: int) -> int:
-        return max((tick - start) % cycle for tick in ticks)
-
-    order = list(dict.fromkeys(ticks))
-    shortest = min(map(span, order))
-    if order == sorted(order, key=lambda tick: (tick - order[0]) % cycle) and (
-        order == sorted(order) or span(order[0]) == shortest
-    ):
-        return [tick + cycle * (tick < order[0]) for tick in ticks]
-    if span(min(order)) > shortest and max(order) == cycle - 1 and min(order) == 0:
-        raise column.error(
-            0, "these periods may run past New Year. Add the years, or put the rows in time order."
-        )
-    return ticks
 
 
 def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> Integers:

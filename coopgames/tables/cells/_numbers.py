@@ -10,9 +10,17 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
+from coopgames._support.errors import Doubt
 from coopgames._support.progress import notice
-from coopgames._support.text import quoted
-from coopgames.tables.formats._grid import Cell, Column, as_text
+from coopgames._support.text import counted, quoted
+from coopgames.tables.formats._grid import (
+    UNCALCULATED,
+    Cell,
+    Column,
+    TableOptions,
+    as_text,
+    is_fault,
+)
 
 _NUMBER = re.compile(
     r"[+-]?(?:[1-9]\d{0,2}(?:(?:,\d{3})+|(?: \d{3})+|(?:'\d{3})+)|[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -22,6 +30,14 @@ _NUMBER = re.compile(
 _PLAIN = str.maketrans({"−": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
 _SWAP = str.maketrans(",.", ".,")
 _UNGROUP = str.maketrans("", "", ", '")
+_SUFFIXED = re.compile(r"(.*[\d)-]) ?([^\W\d_]{1,12}[23]?)\.?")
+_NO_UNITS = ("k", "m", "mn", "mio", "b", "bn", "e", "p", "r", "x", "st", "nd", "rd", "th")
+_UNITS = (
+    "kg g t lb oz l ml hl gal m2 m3 pc piece ea each unit case box boxes carton pallet bag pack "
+    "bottle tonne ton litre liter stk stück ud pz szt"
+)
+_DASHES = frozenset({"-", "–", "—", "−", "--"})
+_MISSING = frozenset({"na", "n/a", "n.a.", "n.a", "..", "...", "…", ":", "nan", "null", "none"})
 
 
 def readings(cell: Cell) -> tuple[float, float]:
@@ -36,6 +52,8 @@ def readings(cell: Cell) -> tuple[float, float]:
     text = text.translate(_PLAIN).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1].rstrip()
     point, comma = (
         float(form.translate(_UNGROUP)) if _NUMBER.fullmatch(form) else math.nan
         for form in (text, text.translate(_SWAP))
@@ -46,6 +64,84 @@ def readings(cell: Cell) -> tuple[float, float]:
 @functools.lru_cache(maxsize=4096)
 def is_number(cell: Cell) -> bool:
     return not all(map(math.isnan, readings(cell)))
+
+
+def is_unit(word: str) -> bool:
+    return not {word, word.removesuffix("s")}.isdisjoint(_UNITS.split())
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """A number and the unit after it, if the cell is of that form.
+
+    >>> split_unit("5 kg"), split_unit("5k")
+    (('5', 'kg'), ('5k', ''))
+    """
+    match = isinstance(cell, str) and _SUFFIXED.fullmatch(unicodedata.normalize("NFKC", cell))
+    if not match or match[2].casefold() in _NO_UNITS or not is_number(match[1]):
+        return cell, ""
+    return match[1], match[2].casefold()
+
+
+def _is_dash(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.translate(_PLAIN).strip() in _DASHES
+
+
+def _is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+@functools.lru_cache(maxsize=4096)
+def stands_for_a_number(cell: Cell) -> bool:
+    """Whether this is what people put where a number belongs."""
+    marked = _is_dash(cell) or _is_missing(cell) or is_fault(cell)
+    return is_number(cell) or marked or is_unit(split_unit(cell)[1])
+
+
+def read_amounts(
+    columns: Sequence[Column], options: TableOptions, separator: str | None
+) -> list[Floats]:
+    """As `read_numbers`, with signs, one unit throughout, `-` for 0 and marks for missing."""
+    columns = _without_unit(columns)
+    marks = [(c, c.where(_is_missing)) for c in columns if any(map(_is_missing, c.words()))]
+    if marks:
+        column, entry = marks[0][0], int(marks[0][1].argmax())
+        place, mark = column.place(entry), quoted(column.cell(entry))
+        if options.missing != "zero":
+            raise Doubt(
+                f"{place}: {mark} is not a number, but marks a missing one. "
+                "Fill it in, or give --missing zero.",
+                [("missing", "zero")],
+            )
+        count = sum(int(found.sum()) for _, found in marks)
+        notice(f"{place}: read {counted(count, 'missing amount')} such as {mark} as 0.")
+
+    def zeroed(column: Column) -> Column:
+        if not (zeros := {w for w in column.words() if _is_dash(w) or _is_missing(w)}):
+            return column
+        return column.relabelled("0" if cell in zeros else cell for cell in column.distinct())
+
+    return read_numbers(list(map(zeroed, columns)), options.decimal, separator, signed=True)
+
+
+def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:
+    suffixed = (w for c in columns for w in c.words() if not w[-1].isdecimal() or w[-2:-1] == "m")
+    first = next((word for word in suffixed if split_unit(word)[1]), None)
+    if first is None:
+        return columns
+    unit, bare = split_unit(first)[1], []
+    for column in columns:
+        pairs = [split_unit(cell) for cell in column.distinct()]
+        for code, (number, own) in enumerate(pairs):
+            same = own and own.rstrip("es") == unit.rstrip("es")
+            if not same and is_number(number) and any(value for value in readings(number)):
+                raise column.error(
+                    code,
+                    f"{quoted(as_text(column.cells[code]))} is not in the same unit as "
+                    f"{quoted(first)}. Use one unit throughout, or write plain numbers.",
+                )
+        bare.append(column.relabelled(number for number, _ in pairs))
+    notice(f"{columns[0].place(0)}: every amount is in {quoted(unit)}, so costs are for one such.")
+    return bare
 
 
 def read_numbers(
@@ -65,20 +161,22 @@ def read_numbers(
         ):
             if faults.any():
                 code = int(faults.argmax())
-                raise column.error(code, f"{quoted(as_text(column.distinct()[code]))} {problem}")
+                raise column.error(code, f"{quoted(as_text(column.cells[code]))} {problem}")
         entries.append(values[column.codes])
     return entries
 
 
 def _both_readings(column: Column) -> Floats:
     if not isinstance(column.cells, list):
-        return np.broadcast_to(column.cells[:, None], (len(column.cells), 2))
+        return column.cells.values
     options = np.array([readings(cell) for cell in column.cells]).reshape(-1, 2)
     for code in np.flatnonzero(np.isnan(options).all(axis=1)).tolist():
-        if column.cells[code] != "":
+        if (cell := column.cells[code]) != "":
             under = f" under {quoted(column.title)}" if column.title else ""
-            problem = f"{quoted(column.cells[code])}{under} is not a number."
-            raise column.error(code, f"{problem} Write a number, or 0 for none.")
+            cure = "Write a number, or 0 for none."
+            if cell == UNCALCULATED:
+                cure = "Open the file in a spreadsheet program and save it, to calculate it."
+            raise column.error(code, f"{quoted(cell)}{under} is not a number. {cure}")
     return options
 
 
@@ -101,10 +199,10 @@ def _decimal_mark(columns: Sequence[Column], both: list[Floats], separator: str 
     column, code = doubtful[0]
     point, comma = readings(texts[0])
     if separator not in (",", "\t") or (padded and bare):
-        raise column.error(
-            code,
-            f"{quoted(texts[0])} could be {point:g} or {comma:g}. "
+        raise Doubt(
+            f"{column.place_of(code)}: {quoted(texts[0])} could be {point:g} or {comma:g}. "
             "Give --decimal point or --decimal comma.",
+            [("decimal", "point"), ("decimal", "comma")],
         )
     notice(
         str(column.error(code, f"read {quoted(texts[0])} as {point:g}; --decimal changes that."))

@@ -1,53 +1,43 @@
 """Reading period labels: numbers, dates, ISO weeks, months, quarters and `Week 9`."""
 
 import datetime
-import functools
 import re
 import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
+from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
+from coopgames.tables.cells._months import month_named
 from coopgames.tables.formats._grid import Cell, Column, as_text
 
 
 class Stamp(NamedTuple):
     """A point on a scale whose neighbours differ by 1."""
 
-    scale: str  # day, week, month, quarter, month name, or count
+    scale: str  # day, week, month, quarter, fiscal, month name, or count
     tick: int
     word: str = ""  # what stands before a count, as in "Week 9"
 
 
-_MONTHS = [
-    "january januar janvier enero",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
-]
-MONTH_NAMES = [names.split()[0].title() for names in _MONTHS]
 _TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d)")
-_WEEK_WORDS = {"w", "wk", "week", "kw", "cw"}
-_TIME_WORDS = _WEEK_WORDS | {"period", "day", "month", "quarter", "year", "q"}
+_FISCAL_YEAR = re.compile(r"(?<![a-z])fy ?'?(\d{4}|\d\d)(?:[/-]\d\d(?= ))?(?!\d)")
+_UNITS = {
+    "year": "year yr fy jahr année annee año ano anno jaar år rok vuosi",
+    "quarter": "quarter qtr qrt q quartal trimestre trim kwartaal kvartal",
+    "month": "month mth mo m monat mois mes mês mese maand månad miesiąc",
+    "week": "week wk w kw cw woche semaine semana settimana vecka uge uke tydzień",
+    "day": "day tag jour día dia giorno dag dzień",
+    "period": "period per p fp periode période periodo período",
+}
+UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+"""The unit of time that a word names."""
+_TIME_WORDS = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 
-@functools.lru_cache(maxsize=1024)
-def _month(word: str) -> int | None:
-    fits = [m for m, names in enumerate(_MONTHS) if any(n.startswith(word) for n in names.split())]
-    return fits[0] if len(word) >= 3 and len(fits) == 1 else None
-
-
-def _year(digits: str) -> int:
+def full_year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)
 
@@ -60,14 +50,16 @@ def _day(year: int, month: int, day: int) -> Stamp | None:
 
 
 def _in_year(word: str, year: int, number: int) -> Stamp | None:
-    if word in _WEEK_WORDS:
+    unit = UNIT_OF.get(word)
+    if unit == "period":
+        return Stamp("fiscal", year * 1000 + number)
+    if unit == "week":
         try:
             return Stamp("week", datetime.date.fromisocalendar(year, number, 1).toordinal() // 7)
         except ValueError:
             return None
-    scale, count = ("quarter", 4) if word == "q" else ("month", 12)
-    fits = word in ("q", "m", "month") and 1 <= number <= count
-    return Stamp(scale, year * count + number - 1) if fits else None
+    count = {"quarter": 4, "month": 12}.get(unit or "", 0)
+    return Stamp(str(unit), year * count + number - 1) if 1 <= number <= count else None
 
 
 def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
@@ -78,8 +70,9 @@ def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
     """
     text = unicodedata.normalize("NFKC", as_text(cell)[:80]).casefold()
     text = _WEEKDAY.sub("", _TIME.sub("", text))
+    text = _FISCAL_YEAR.sub(lambda year: f" {full_year(year[1])} ", text).strip()
     if match := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?", text):
-        first, second, year = int(match[1]), int(match[2]), _year(match[3])
+        first, second, year = int(match[1]), int(match[2]), full_year(match[3])
         return _day(year, second, first), _day(year, first, second)
     stamp = _unambiguous(text)
     return stamp, stamp
@@ -88,24 +81,26 @@ def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
 def _unambiguous(text: str) -> Stamp | None:
     if match := re.fullmatch(r"(-?\d{1,9})(?:[.,]0?0?)?", text):
         return Stamp("count", int(match[1]))
-    tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", text))
+    tokens = re.findall(
+        r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]|\bde\b", " ", text)
+    )
     # Each token as Y (a year), n (a small number), N, M (a month's name) or w (another word).
     shape = "".join(
         {1: "n", 2: "n", 4: "Y"}.get(len(token), "N")
         if token.isdecimal()
-        else "wM"[_month(token) is not None]
+        else "wM"[month_named(token) is not None]
         for token in tokens
     )
     part = dict(zip(shape, tokens, strict=True))
-    month = _month(part.get("M", "")) or 0
+    month = month_named(part.get("M", "")) or 0
     if shape == "Ynn":
         return _day(*map(int, tokens))
     if shape in ("nMY", "MnY", "YMn"):
         return _day(int(part["Y"]), month + 1, int(part["n"]))
     if shape in ("nMn", "Mnn"):
-        return _day(_year(tokens[2]), month + 1, int(tokens[shape.index("n")]))
+        return _day(full_year(tokens[2]), month + 1, int(tokens[shape.index("n")]))
     if shape in ("MY", "YM") or (shape == "Mn" and re.search("[-'’]", text)):
-        return Stamp("month", _year(part.get("Y") or part["n"]) * 12 + month)
+        return Stamp("month", full_year(part.get("Y") or part["n"]) * 12 + month)
     if shape in ("Yn", "nY", "Ywn", "wnY") and 1800 < int(part["Y"]) < 2300:
         return _in_year(part.get("w", "m"), int(part["Y"]), int(part["n"]))
     if shape == "M":
@@ -140,7 +135,7 @@ def read_stamps(column: Column, dates: str | None) -> list[Stamp]:
             )
     order = _date_order(column, pairs, dates)
     found = [stamp for pair in pairs if (stamp := pair[order])]
-    kinds = [(s.scale, "week" if s.word in _WEEK_WORDS else s.word) for s in found]
+    kinds = [(s.scale, UNIT_OF.get(s.word, s.word)) for s in found]
     usual = Counter(kinds).most_common(1)[0][0]
     for code, kind in enumerate(kinds):
         if kind != usual:
@@ -167,10 +162,11 @@ def _date_order(
         )
     doubtful = [code for code, (first, second) in enumerate(pairs) if first != second]
     if doubtful and not dates and not misfits[1 - order]:
-        raise column.error(
-            doubtful[0],
-            f"dates such as {quoted(column.cells[doubtful[0]])} fit both day-first and "
-            "month-first. Give --dates day-first or --dates month-first.",
+        raise Doubt(
+            f"{column.place_of(doubtful[0])}: dates such as {quoted(column.cells[doubtful[0]])} "
+            "fit "
+            "both day-first and month-first. Give --dates day-first or --dates month-first.",
+            [("dates", name) for name in names],
         )
     return order
 

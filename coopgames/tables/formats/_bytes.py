@@ -2,13 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
+from coopgames._support.records import record
 from coopgames._support.text import quoted
 
 _MARKS = {
@@ -20,20 +18,6 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£°–—‘’“”«»·\xa0]")
-_opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
-
-
-@contextmanager
-def recording_reads() -> Iterator[list[Path]]:
-    """Collect every file that is read inside, so that no output overwrites one."""
-    paths: list[Path] = []
-    outer, token = _opened.get(), _opened.set(paths)
-    try:
-        yield paths
-    finally:
-        _opened.reset(token)
-        if outer is not None:
-            outer.extend(paths)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -56,8 +40,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: larger than the limit of {limit >> 20:,} MiB. Split it.")
     if not data.strip():
         raise InputError(f"{path}: the file is empty. Save it again with its contents.")
-    if (opened := _opened.get()) is not None:
-        opened.append(path.resolve())
+    record(path.resolve())
     return data
 
 

@@ -5,13 +5,9 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from coopgames._support.errors import InputError
-from coopgames.tables.formats._bytes import decode
+from coopgames.tables.formats._frames import polars_column
 from coopgames.tables.formats._grid import (
     HEAD_ROWS,
     Column,
@@ -26,15 +22,13 @@ LARGE = 2**21  # characters; below this, importing polars costs more than it sav
 _MANY_COLUMNS = 1_000  # polars pays for each column
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARATION = re.compile(r'"?sep=(.)"?\r?\n', re.I)
-_SURELY_DECIMAL = r"\.(\d{1,2}|\d{4,})$"
 
 
-def read_csv(data: bytes, path: Path, options: TableOptions) -> Grid:
-    text, source = decode(data, path, options.encoding), str(path)
+def read_csv(text: str, source: str, options: TableOptions) -> Grid:
     lines = list(itertools.islice(_lines(text), 3 * HEAD_ROWS))
     declared = _DECLARATION.match(text)
     separator = options.separator or (declared[1] if declared else _separator(lines))
-    count = max(text.count("\n"), text.count("\r"), 1)
+    count = max(text.count("\n"), text.count("\r") if "\r" in text else 1)
     require_cells(count, text.count(separator) // count + 1, source)
     head, starts = [], [0]
     for row, line in itertools.islice(_rows(_lines(text), separator, source), HEAD_ROWS):
@@ -44,8 +38,9 @@ def read_csv(data: bytes, path: Path, options: TableOptions) -> Grid:
     def columns_from(first: int) -> list[Column]:
         skipped = sum(map(len, itertools.islice(_lines(text), starts[first])))
         body = text[skipped:]
-        suits_polars = len(body) > LARGE and len(head[first - 1]) < _MANY_COLUMNS
-        columns = _read_fast(body, separator, options) if suits_polars else None
+        width = max(map(len, head[first - 1 :]))
+        suits_polars = len(body) > LARGE and width < _MANY_COLUMNS
+        columns = _read_fast(body, separator, width) if suits_polars else None
         if columns is None:
             rows = _rows(io.StringIO(body, newline=""), separator, source, starts[first])
             columns = to_columns([tuple(row) for row, _ in rows], source)
@@ -94,45 +89,30 @@ def _separator(lines: list[str]) -> str:
     return best if longest_run(best) else " "
 
 
-def _read_fast(body: str, separator: str, options: TableOptions) -> list[Column] | None:
+def _read_fast(body: str, separator: str, width: int) -> list[Column] | None:
     """None if polars might read this text differently from the csv module."""
     import polars as pl
 
-    if separator == " " or not separator.isascii() or ('"' in body and f"{separator} " in body):
+    if separator == " " or not separator.isascii():
         return None
     if "\r" in body and body.count("\r") != body.count("\r\n"):
         return None
+    if '"' in body:
+        # Polars accepts stray quotation marks, so it gets only cells that are quoted whole.
+        mark = rf"\x{ord(separator):02x}"
+        cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"\r\n{mark}]*)'
+        if not pl.Series([body]).str.contains(rf"\A{cell}(?:(?:{mark}|\r?\n){cell})*\z")[0]:
+            return None
+    # A first line of our own, since polars takes some beginnings for compressed data.
+    start = separator.join(["-"] * width) + "\n"
     try:
         frame = pl.read_csv(
-            body.encode(), has_header=False, separator=separator, infer_schema=False
-        )
+            (start + body).encode(), has_header=False, separator=separator, infer_schema=False
+        )[1:]
     except pl.exceptions.PolarsError:
         return None
     if frame.height != body.count("\n") + (not body.endswith("\n")):
         return None
-    return [
-        (_plain_numbers(series, inner=k > 3) if options.decimal != "," else None) or _texts(series)
-        for k, series in enumerate(frame)
-    ]
-
-
-def _plain_numbers(series: Any, inner: bool) -> Column | None:
-    """A column of decimals that cannot be names: too varied, or deep inside a wide table."""
-    sample = series.head(100_000)
-    if not (inner and len(series) < 100_000) and sample.n_unique() < 20_000:
+    if any((series.str.len_bytes() > csv.field_size_limit()).any() for series in frame):
         return None
-    numbers = series.cast(float, strict=False)
-    if numbers.null_count() > series.null_count() or not numbers.is_finite().all():
-        return None
-    if not sample.head(1000).str.contains(_SURELY_DECIMAL).any():
-        return None
-    return Column(numbers.to_numpy(), np.arange(len(series), dtype=np.int32))
-
-
-def _texts(series: Any) -> Column:
-    import polars as pl
-
-    series = series.fill_null("")
-    distinct = series.unique(maintain_order=True)
-    codes = series.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
-    return Column([to_cell(cell) for cell in distinct.to_list()], codes)
+    return list(map(polars_column, frame))

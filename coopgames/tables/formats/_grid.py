@@ -1,9 +1,9 @@
 """Cells as they were saved, whatever the format, before anything is known of their meaning."""
 
 import datetime
-import itertools
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -17,6 +17,8 @@ from coopgames._support.text import tidy
 
 Cell = str | float  # a blank is ""
 HEAD_ROWS = 100
+UNCALCULATED = "#formula with no saved result"
+_FAULT = re.compile(rf"#(?:[A-Z/0_]+[!?]|N/A|NV|ERROR)|{UNCALCULATED}")
 _SAMPLE = 200
 
 
@@ -60,18 +62,38 @@ def require_cells(rows: int, columns: int, source: str) -> None:
         )
 
 
+def is_fault(cell: Cell) -> bool:
+    """Whether a spreadsheet shows an error here, or has yet to work the cell out."""
+    return isinstance(cell, str) and cell[:1] == "#" and bool(_FAULT.fullmatch(cell))
+
+
+@attrs.frozen(eq=False)
+class Numerals:
+    """Very many cells like `12.50`. They stay text, but their values are already worked out."""
+
+    texts: Any
+    """A polars series."""
+    values: Floats
+    """Each cell with a decimal point and with a decimal comma. NaN where it has no such value."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, code: int) -> Cell:
+        return self.texts[int(code)]
+
+
 @attrs.frozen(eq=False)
 class Column:
-    """Entry k is `cells[codes[k]]`, so each distinct cell is interpreted once.
+    """Entry k is `cells[codes[k]]`, so each distinct cell is interpreted once."""
 
-    A large column of plain numbers keeps `cells` as an array, with NaN for a blank.
-    """
-
-    cells: list[Cell] | Floats
+    cells: list[Cell] | Numerals
     codes: Integers
     title: str = ""
     place: Callable[[int], str] = str
     """Names the file and cell of an entry."""
+    number: int = -1
+    """Where it stands in the sheet."""
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
@@ -79,38 +101,84 @@ class Column:
         # True == 1, so booleans must become text before they are compared.
         plain = (value if type(value) is str else to_cell(value) for value in values)
         codes = np.array([seen.setdefault(value, len(seen)) for value in plain], dtype=np.int32)
-        return cls([to_cell(value) for value in seen], codes)
+        return cls([], codes).relabelled(map(to_cell, seen))
+
+    def relabelled(self, cells: Iterable[Cell]) -> "Column":
+        """With these in place of the distinct cells. Those that are equal become one."""
+        seen: dict[Cell, int] = {}
+        merged = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int32)
+        codes = self.codes if len(seen) == len(merged) else merged[self.codes]
+        return attrs.evolve(self, cells=list(seen), codes=codes)
 
     def distinct(self, most: int | None = None) -> list[Cell]:
-        cells = self.cells[:most]
-        return cells if isinstance(cells, list) else [to_cell(x) for x in cells.tolist()]
+        cells = self.cells
+        return cells[:most] if isinstance(cells, list) else cells.texts[:most].to_list()
 
     def sample(self) -> list[Cell]:
         return [cell for cell in self.distinct(_SAMPLE) if cell != ""]
 
+    def words(self) -> list[str]:
+        """The distinct cells that are text, though not those known to be numerals."""
+        cells = self.cells if isinstance(self.cells, list) else []
+        return [cell for cell in cells if isinstance(cell, str) and cell]
+
     def where(self, test: Callable[[Cell], object]) -> Flags:
-        return np.array([bool(test(cell)) for cell in self.distinct()], dtype=bool)[self.codes]
+        return self._entries(np.array([bool(test(cell)) for cell in self.distinct()], dtype=bool))
 
     def blanks(self) -> Flags:
         if isinstance(self.cells, list):
             return self.where(lambda cell: cell == "")
-        return np.isnan(self.cells)[self.codes]
+        return self._entries(np.isnan(self.cells.values[:, 0]))
+
+    def _entries(self, marked: Flags) -> Flags:
+        return marked[self.codes] if marked.any() else np.zeros(len(self.codes), dtype=bool)
 
     def cell(self, entry: int) -> Cell:
-        return to_cell(self.cells[self.codes[entry]])
+        return self.cells[self.codes[entry]]
+
+    def place_of(self, code: int) -> str:
+        """The place of the first entry that holds a distinct cell."""
+        return self.place(int(np.argmax(self.codes == code)))
 
     def error(self, code: int, problem: str) -> InputError:
-        """An error at the first entry that holds a distinct cell."""
-        return InputError(f"{self.place(int(np.argmax(self.codes == code)))}: {problem}")
+        return InputError(f"{self.place_of(code)}: {problem}")
+
+    def spread(self, entries: Integers) -> "Column":
+        """These entries, which between them must use every distinct cell."""
+        return attrs.evolve(
+            self, codes=self.codes[entries], place=lambda entry: self.place(int(entries[entry]))
+        )
 
     def take(self, entries: Integers) -> "Column":
-        """Some entries, keeping only the distinct cells that they use."""
-        codes = self.codes[entries]
-        used = np.bincount(codes, minlength=len(self.cells)) > 0
-        cells = self.cells
-        kept = list(itertools.compress(cells, used)) if isinstance(cells, list) else cells[used]
-        codes = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-        return Column(kept, codes, self.title, lambda entry: self.place(int(entries[entry])))
+        """Some entries, with only the distinct cells that they use, in order of appearance."""
+        part, cells = self.spread(entries), self.cells
+        first = np.full(len(cells), len(entries))
+        first[part.codes[::-1]] = np.arange(len(entries))[::-1]
+        used = np.argsort(first, kind="stable")[: np.count_nonzero(first < len(entries))]
+        codes = np.zeros(len(cells), dtype=np.int32)
+        codes[used] = np.arange(len(used))
+        kept = (
+            [cells[code] for code in used.tolist()]
+            if isinstance(cells, list)
+            else Numerals(cells.texts.gather(used), cells.values[used])
+        )
+        return attrs.evolve(part, cells=kept, codes=codes[part.codes])
+
+
+def joint_codes(columns: Sequence[Column]) -> Integers:
+    """A number from 0 up for each distinct combination of cells."""
+    codes = columns[0].codes
+    for column in columns[1:]:
+        pairs = codes.astype(np.int64) * len(column.cells) + column.codes
+        codes = np.unique(pairs, return_inverse=True)[1]
+    return codes
+
+
+def departures(keys: Integers, column: Column) -> Flags:
+    """The entries whose cell differs from that of the last entry with the same key."""
+    last = np.zeros(int(keys.max()) + 1, dtype=column.codes.dtype)
+    last[keys] = column.codes
+    return last[keys] != column.codes
 
 
 @attrs.frozen(eq=False)
@@ -141,7 +209,7 @@ class TableOptions:
     """What the user has said about a table. None leaves a point to be recognised."""
 
     player: str | None = None
-    period: str | None = None
+    period: tuple[str, ...] = ()
     quantity: str | None = None
     product: str | None = None
     layout: str | None = None
@@ -151,5 +219,8 @@ class TableOptions:
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    where: tuple[tuple[str, str], ...] = ()
+    missing: str | None = None
+    subtotals: str | None = None
     has_flags: bool = True
     """Whether flags can name this table's sheet and columns; a side table has none."""

@@ -29,6 +29,7 @@ class Tiers:
 
     setups: Floats
     units: Floats
+    discounts: Sequence[tuple[float, float]] = ()
 
     @classmethod
     def of(cls, setup: Floats, unit: Floats, discounts: Sequence[tuple[float, float]]) -> "Tiers":
@@ -40,7 +41,7 @@ class Tiers:
         """
         above, off = np.array([(0.0, 0.0), *discounts]).T
         rebates = np.cumsum(np.diff(off, prepend=0.0) * above)
-        return cls(setup[:, None] + np.outer(unit, rebates), np.outer(unit, 1 - off))
+        return cls(setup[:, None] + np.outer(unit, rebates), np.outer(unit, 1 - off), discounts)
 
     def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
         costs = self.units[period, 0] * quantities

@@ -123,5 +123,8 @@ class LotSizingGame(DynamicGame):
     def plan(self) -> Sequence[Series]:
         return _statements.plan_series(self._plans)
 
+    def stated_costs(self) -> Sequence[Series]:
+        return _statements.cost_series(self._products)
+
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         return _statements.statement_columns(self._plans, rule, bills)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from coopgames import Series
-from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._plan import Plan, total
+from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._rules import ORDER_SHARES
 
 
@@ -38,6 +39,19 @@ def plan_series(plans: list[Plan]) -> list[Series]:
             Series("Stock", plan.stock.sum(axis=0), "level", plan.product.name),
         )
     ]
+
+
+def cost_series(products: Sequence[Product]) -> list[Series]:
+    series = []
+    for product in products:
+        order, costs = product.costs.order, {}
+        if isinstance(order, Tiers):
+            costs = {"Placing an order": order.setups[:, 0], "A unit": order.units[:, 0]}
+            for above, off in order.discounts:
+                costs[f"% off the units past {above:,g}"] = np.full(len(order.units), 100 * off)
+        costs["Holding a unit for a period"] = product.costs.holding
+        series += [Series(label, row, "price", product.name) for label, row in costs.items()]
+    return series
 
 
 def statement_columns(plans: list[Plan], rule: str, bills: Floats) -> list[Series]:

@@ -89,6 +89,15 @@ class ProductionGame(DynamicGame):
             )
         ]
 
+    def stated_costs(self) -> Sequence[Series]:
+        problem = self._problem
+        costs = {"Making": problem.cost, "Buying in": problem.outside, "Holding": problem.holding}
+        return [
+            Series(f"{label} a unit", rows[p], "price", name)
+            for p, name in enumerate(problem.products)
+            for label, rows in costs.items()
+        ]
+
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         problem, prices, columns = self._problem, self._optimum[1], []
         for p, name in enumerate(problem.products):

@@ -53,7 +53,8 @@ def test_the_kernel_runs_where_no_cache_can_be_written():
     script = (
         "import coopgames, numba.core.caching as caching; caching.CacheImpl._locator_classes = [];"
         f"print(coopgames.load({spec}).subgame(0).values()[-1]);"
-        "from coopgames_lot_sizing.fast._kernel import _blocks; print(type(_blocks._cache).__name__)"
+        "from coopgames_lot_sizing.fast._kernel import _blocks;"
+        "print(type(_blocks._cache).__name__)"
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True, env=os.environ)
     assert output.split() == [str(allocate(load(spec)).total), "NullCache"]

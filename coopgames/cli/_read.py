@@ -1,0 +1,33 @@
+"""Show how a table is read. It needs no costs."""
+
+import argparse
+from pathlib import Path
+
+from coopgames.catalog._loading import read_table
+from coopgames.cli import _shared
+from coopgames.reports._output import require_writable
+from coopgames.reports._readings import reading_document, reading_text, write_tidy
+from coopgames.settings._settings import TABLE_SETTINGS, Setting
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table, or a game file that names one")
+    parser.add_argument("--out", metavar="PATH", type=Path, help="write it as a tidy .csv")
+    parser.add_argument("--all", action="store_true", help="print tables whole")
+    periods = Setting("periods", "the labels of the periods, in order", "names")
+    _shared.add_settings(parser, "reading tables", [*TABLE_SETTINGS, periods])
+
+
+def run(options: argparse.Namespace) -> int:
+    if options.out:
+        require_writable(options.out, [Path(options.file)], [".csv"])
+    reading, panel, sources = read_table(options.file, _shared.typed_settings(options))
+    if options.out:
+        require_writable(options.out, sources, [".csv"])
+        _shared.write_all([options.out], lambda path: write_tidy(path, panel))
+    _shared.show(
+        options,
+        lambda: reading_document(reading, panel),
+        lambda: reading_text(reading, panel, options.all),
+    )
+    return 0

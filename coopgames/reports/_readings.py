@@ -1,0 +1,128 @@
+"""A table's reading, shown so that its owner can check it."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from coopgames._support.text import counted, listing, printable, quantity
+from coopgames.catalog._loading import FORMAT
+from coopgames.reports._output import replacing
+from coopgames.reports._spreadsheets import csv_line
+from coopgames.reports._tables import TextTable
+from coopgames.reports._terminal import paragraphs, render
+from coopgames.tables._panel import TIDY, Panel
+from coopgames.tables.formats._grid import as_text, reference
+from coopgames.tables.shape._reading import Omission, Reading, Use
+
+_ROWS = 12
+
+
+def _tidy_rows(panel: Panel) -> Iterator[list[Any]]:
+    named = any(panel.products)
+    yield [*TIDY, *["product"] * named]
+    for i, player in enumerate(panel.players):
+        for product, amounts in zip(panel.products, panel.values[:, i].tolist(), strict=True):
+            for period, amount in zip(panel.periods, amounts, strict=True):
+                yield [player, period, amount, *[product] * named]
+
+
+def _exact(amount: float) -> str:
+    """In full, and never in a form like 1.250 that could be taken for a thousand and more."""
+    text = as_text(amount + 0.0)
+    return text + "0" * (text[-4:-3] == "." and "e" not in text)
+
+
+def write_tidy(path: Path, panel: Panel) -> None:
+    with replacing(path) as file:
+        rows = _tidy_rows(panel)
+        file.write(csv_line(next(rows)))
+        file.writelines(csv_line([*row[:2], _exact(row[2]), *row[3:]]) for row in rows)
+
+
+def columns_table(reading: Reading) -> TextTable:
+    """Runs of columns that are read alike share a row."""
+
+    def letter(use: Use) -> str:
+        return reference(0, use.number)[:-1]
+
+    rows = []
+    for (role, reason), group in itertools.groupby(reading.columns, lambda u: (u.role, u.reason)):
+        uses = list(group)
+        for first, last in [(uses[0], uses[-1])] if len(uses) > 3 else zip(uses, uses, strict=True):
+            ends = [first] if first is last else [first, last]
+            rows.append(
+                [
+                    " to ".join(map(letter, ends)),
+                    printable(" to ".join(use.title for use in ends)),
+                    role or f"left out: {reason}",
+                ]
+            )
+    return TextTable(["Column", "Header", "Read as"], rows, left=(0, 1, 2))
+
+
+def omitted_lines(reading: Reading) -> list[str]:
+    def numbers(omission: Omission) -> str:
+        return ", ".join(map(str, omission.rows[:8] + 1)) + ", …" * (len(omission.rows) > 8)
+
+    return [f"Left out {omission}: row {numbers(omission)}." for omission in reading.omitted]
+
+
+def totals_table(panel: Panel, most: int | None) -> TextTable:
+    totals = panel.values.sum(axis=2).T
+    columns = totals if 1 < len(panel.products) <= 6 else totals[:, :0]
+    rows = [
+        [printable(name), *map(quantity, parts), quantity(total)]
+        for name, parts, total in zip(
+            panel.players[:most], columns.tolist(), totals.sum(axis=1).tolist(), strict=False
+        )
+    ]
+    headers = ["Player", *map(printable, panel.products[: columns.shape[1]]), "Total"]
+    return TextTable(headers, rows, len(panel.players) - len(rows))
+
+
+def size_line(panel: Panel) -> str:
+    products = f", {counted(len(panel.products), 'product')}" if any(panel.products) else ""
+    return printable(
+        f"{counted(len(panel.players), 'player')}{products} and "
+        f"{counted(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]}); "
+        f"{quantity(float(panel.values.sum()))} in all."
+    )
+
+
+def reading_text(reading: Reading, panel: Panel, everything: bool) -> str:
+    headers, *first = itertools.islice(_tidy_rows(panel), 6)
+    rows = [[printable(c) if isinstance(c, str) else quantity(c) for c in row] for row in first]
+    top = listing([str(row + 1) for row in reading.header_rows], 15)
+    return paragraphs(
+        f"{printable(reading.source)}\nLayout: {reading.layout}, with its header in row {top}.",
+        render(columns_table(reading), widest=60),
+        "\n".join(map(printable, omitted_lines(reading))),
+        size_line(panel),
+        render(TextTable(headers, rows, panel.values.size - len(rows), left=(0, 1, 3))),
+        render(totals_table(panel, None if everything else _ROWS), "player"),
+    )
+
+
+def reading_document(reading: Reading, panel: Panel) -> dict[str, Any]:
+    """What `read --json` prints. Rows and columns count from 1."""
+    return {
+        "format": FORMAT,
+        "source": reading.source,
+        "layout": reading.layout,
+        "header_rows": [row + 1 for row in reading.header_rows],
+        "columns": [
+            {
+                "column": u.number + 1,
+                "header": u.title,
+                "role": u.role or None,
+                "reason": u.reason or None,
+            }
+            for u in reading.columns
+        ],
+        "left_out": [{"reason": o.reason, "rows": (o.rows + 1).tolist()} for o in reading.omitted],
+        "players": list(panel.players),
+        "periods": list(panel.periods),
+        "products": list(filter(None, panel.products)),
+        "totals": dict(zip(panel.players, panel.values.sum(axis=(0, 2)).tolist(), strict=True)),
+    }

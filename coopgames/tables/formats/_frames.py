@@ -1,0 +1,87 @@
+"""Data frames and Parquet files."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+from coopgames.tables.formats._archives import too_large
+from coopgames.tables.formats._grid import Column, Grid, Numerals, require_cells, to_cell
+
+MANY_NUMERALS = 1_000  # distinct ones; fewer are quick enough to read one by one
+_NUMERAL = r"^(?:-?[0-9]{1,20}(?:\.[0-9]{1,30})?)?$"
+_GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+
+
+def is_frame(value: object) -> bool:
+    return any(
+        cls.__name__ == "DataFrame" and cls.__module__.startswith(("pandas", "polars"))
+        for cls in type(value).__mro__
+    )
+
+
+def polars_column(series: Any) -> Column:
+    import polars as pl
+
+    if series.dtype != pl.String:
+        return Column.of(series.to_list())
+    series = series.fill_null("")
+    distinct = series.unique(maintain_order=True)
+    if len(distinct) < 100_000:
+        codes = series.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
+    else:
+        numbers = np.arange(len(distinct), dtype=np.int32)
+        codes = series.replace_strict(distinct, numbers, return_dtype=pl.Int32).to_numpy()
+    if len(distinct) <= MANY_NUMERALS or not distinct.str.contains(_NUMERAL).all():
+        return Column([], codes).relabelled(map(to_cell, distinct.to_list()))
+    point = distinct.cast(float, strict=False).to_numpy()
+    comma = np.where(distinct.str.contains(".", literal=True).to_numpy(), np.nan, point)
+    comma = np.where(distinct.str.contains(_GROUPED).to_numpy(), np.round(point * 1000), comma)
+    return Column(Numerals(distinct, np.column_stack([point, comma])), codes)
+
+
+def read_frame(frame: Any, source: str = "The data frame") -> Grid:
+    """A pandas index comes first, unless it only numbers the rows."""
+    height, width = frame.shape
+    require_cells(height, width, source)
+    titles = [to_cell(name) for name in frame.columns]
+    if not hasattr(frame, "iloc"):
+        columns = list(map(polars_column, frame.get_columns()))
+        return Grid(source, [titles], lambda _: columns, header=0)
+    index, series = frame.index, [column for _, column in frame.items()]
+    columns = [Column.of(c.astype(object).where(c.notna(), None).to_list()) for c in series]
+    counts = index.dtype.kind in "iu" and sorted(index) != [*range(1, height + 1)]
+    if any(index.names) or not counts:
+        titles = [to_cell(name or "") for name in index.names] + titles
+        columns = [Column.of(index.get_level_values(k)) for k in range(index.nlevels)] + columns
+    return Grid(source, [titles], lambda _: columns, header=0)
+
+
+def read_parquet(data: bytes, path: Path) -> Grid:
+    import polars as pl
+
+    try:
+        scan = pl.scan_parquet(io.BytesIO(data))
+        schema = scan.collect_schema()
+        require_cells(scan.select(pl.len()).collect().item(), len(schema), str(path))
+        if nested := [n for n, kind in schema.items() if kind.is_nested() or kind == pl.Binary]:
+            raise InputError(
+                f"{path}: the column {quoted(nested[0])} holds lists or bytes. Save it without."
+            )
+        lengths = scan.select(pl.col(pl.String).str.len_bytes().cast(pl.Int64).sum())
+        if lengths.collect(engine="streaming").to_numpy().sum() > limits.TABLE_BYTES:
+            raise too_large(path)
+        frame = scan.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(
+            f"{path}: cannot read this Parquet file ({quoted(error)}). Save it again, or as CSV."
+        ) from None
+    numbering = "__index_level_0__"  # pandas's unnamed index
+    if numbering in schema:
+        index = [] if schema[numbering].is_integer() else [frame[numbering].alias("")]
+        frame = pl.DataFrame([*index, *frame.drop(numbering)])
+    return read_frame(frame, str(path))

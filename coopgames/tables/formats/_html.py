@@ -1,0 +1,81 @@
+"""The tables of a web page. Many programs export one under the name .xls."""
+
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+from coopgames._support.errors import InputError
+from coopgames.tables.formats._grid import require_cells
+
+_START = re.compile(r"\s*(?:<[!?a-z]|MIME-Version:)", re.I)
+_MARKUP = re.compile(r"<(?:html|table|body|!doctype|\?xml)\b", re.I)
+
+
+def is_markup(text: str) -> bool:
+    return bool(_START.match(text) and _MARKUP.search(text, 0, 20_000))
+
+
+class _Tables(HTMLParser):
+    """As in a workbook, a merged cell fills the rows that it spans, but only its first column."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__()
+        self.tables: list[list[list[str]]] = []
+        self._source, self._cells = source, 0
+        self._open: list[tuple[list[list[str]], dict[int, tuple[int, str]]]] = []
+        self._text: list[str] | None = None
+        self._span, self._hidden = (1, 1), False
+
+    def handle_starttag(self, tag: str, attributes: list[tuple[str, str | None]]) -> None:
+        self._hidden = tag in ("script", "style", "sup")
+        if tag in ("table", "tr", "td", "th"):
+            self._end_cell()
+        if tag == "table":
+            self.tables.append([])
+            self._open.append((self.tables[-1], {}))
+        elif tag == "tr" and self._open:
+            self._open[-1][0].append([])
+        elif tag in ("td", "th") and self._open and self._open[-1][0]:
+            sizes = [dict(attributes).get(name) or "" for name in ("rowspan", "colspan")]
+            down, across = (max(int(size[:4]), 1) if size.isdecimal() else 1 for size in sizes)
+            self._text, self._span = [], (down, across)
+        elif tag == "br":
+            self.handle_data(" ")
+
+    def handle_endtag(self, tag: str) -> None:
+        self._hidden = False
+        if tag in ("table", "tr", "td", "th"):
+            self._end_cell()
+        if tag == "table" and self._open:
+            self._open.pop()
+
+    def handle_data(self, data: str) -> None:
+        if self._text is not None and not self._hidden:
+            self._text.append(data)
+
+    def _end_cell(self) -> None:
+        if self._text is None:
+            return
+        (rows, merged), (down, across) = self._open[-1], self._span
+        row, text, self._text = rows[-1], " ".join("".join(self._text).split()), None
+        self._cells += across * down
+        require_cells(self._cells, 1, self._source)
+        while merged.get(len(row), (0, ""))[0] > len(rows):
+            row.append(merged[len(row)][1])
+        for cell in [text] + [""] * (across - 1):
+            is_number = re.fullmatch(r"[-\d., ]+", cell)
+            merged[len(row)] = len(rows) + down, "" if is_number else cell
+            row.append(cell)
+
+
+def html_tables(text: str, path: Path) -> list[list[list[str]]]:
+    parser = _Tables(str(path))
+    if not text.lstrip().startswith("MIME"):
+        parser.feed(text)
+        parser.handle_endtag("table")
+    if not any(map(any, parser.tables)):
+        raise InputError(
+            f"{path}: this is HTML or XML, with no table that can be read. "
+            "Open it in a spreadsheet program, and save it as xlsx or CSV."
+        )
+    return parser.tables

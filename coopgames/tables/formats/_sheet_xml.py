@@ -1,0 +1,160 @@
+"""What calamine does not tell about a zipped workbook: its size, and its faulty cells.
+
+It reads an error or a formula without a result as a blank, and a blank can mean 0.
+"""
+
+import posixpath
+import re
+from collections.abc import Callable, Mapping
+from xml.parsers import expat
+
+import attrs
+
+from coopgames.tables.formats._grid import UNCALCULATED, require_cells
+
+Faults = dict[tuple[int, int], str]  # by row and column
+_Attributes = dict[str, str]
+_FAULT_SIGNS = re.compile(rb"""[<:]f[\s/>]|["']e["']|\0|&#""")
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
+
+
+def _walk(
+    xml: bytes,
+    start: Callable[[str, _Attributes], None],
+    end: Callable[[str, str], None] = lambda tag, text: None,
+) -> None:
+    """Call `start` with each tag and its attributes, and `end` with its text. Prefixes go."""
+    parser, pieces = expat.ParserCreate(), list[str]()
+
+    def opened(name: str, attributes: _Attributes) -> None:
+        pieces.clear()
+        start(name.rpartition(":")[2], attributes)
+
+    def refuse(*_: object) -> None:
+        raise ValueError("it declares XML entities")
+
+    parser.StartElementHandler, parser.CharacterDataHandler = opened, pieces.append
+    parser.EndElementHandler = lambda name: end(name.rpartition(":")[2], "".join(pieces).strip())
+    parser.EntityDeclHandler = refuse
+    parser.Parse(xml, True)
+
+
+def _local(attributes: _Attributes) -> _Attributes:
+    return {name.rpartition(":")[2]: value for name, value in attributes.items()}
+
+
+def _elements(xml: bytes, wanted: str) -> list[_Attributes]:
+    found: list[_Attributes] = []
+    _walk(xml, lambda tag, attributes: found.extend([_local(attributes)] * (tag == wanted)))
+    return found
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters)))
+
+
+def require_xlsx_extent(sheet: bytes, source: str) -> None:
+    """Calamine allocates the whole rectangle that the filled cells span."""
+    height, columns = 0, {b"A"}
+    for cell in _FILLED_CELL.finditer(sheet):
+        columns.add(cell[1])
+        height = max(height, int(cell[2]))
+    require_cells(height, max(_column_number(letters.decode()) for letters in columns), source)
+
+
+def xlsx_faults(parts: Mapping[str, bytes], sheet: str) -> Faults:
+    book = next((name for name in parts if name.lower().endswith("workbook.xml")), None)
+    if book is None:
+        raise ValueError("it is in the binary format xlsb")
+    folder, name = posixpath.split(book)
+    links = _elements(parts[posixpath.join(folder, "_rels", f"{name}.rels")], "Relationship")
+    link = next(s["id"] for s in _elements(parts[book], "sheet") if s["name"] == sheet)
+    target = next(entry["Target"] for entry in links if entry["Id"] == link)
+    part = posixpath.normpath(posixpath.join(folder, target)).lstrip("/").lower()
+    xml = next(data for name, data in parts.items() if name.lower() == part)
+    # A writer that cannot calculate stores 0, and asks the next program to do the work.
+    pending = any(
+        entry.get("fullCalcOnLoad") in ("1", "true") or entry.get("calcOnSave") in ("0", "false")
+        for entry in _elements(parts[book], "calcPr")
+    )
+    cells = _XlsxCells(pending)
+    if _FAULT_SIGNS.search(xml):
+        _walk(xml, cells.start, cells.end)
+    return cells.faults
+
+
+@attrs.define
+class _XlsxCells:
+    pending: bool
+    faults: Faults = attrs.Factory(dict)
+    _row: int = 0
+    _column: int = 0
+    _kind: str = ""
+    _content: dict[str, str] = attrs.Factory(dict)
+
+    def start(self, tag: str, attributes: _Attributes) -> None:
+        if tag == "row":
+            self._row, self._column = int(attributes.get("r", self._row + 1)), 0
+        elif tag == "c":
+            self._column += 1
+            if place := re.fullmatch(r"([A-Z]+)(\d+)", attributes.get("r", "").upper()):
+                self._row, self._column = int(place[2]), _column_number(place[1])
+            self._kind, self._content = attributes.get("t", "n"), {}
+
+    def end(self, tag: str, text: str) -> None:
+        if tag in ("f", "v", "t"):
+            self._content["f" if tag == "f" else "v"] = text
+        elif tag == "c" and (fault := self._fault(self._content.get("v"))):
+            self.faults[self._row - 1, self._column - 1] = fault
+
+    def _fault(self, value: str | None) -> str | None:
+        if self._kind == "e":
+            return value or "#ERROR"
+        empty_text = value == "" and self._kind == "str" and not self.pending
+        placeholder = self.pending and value in ("0", "0.0")
+        unknown = placeholder or not (value or empty_text)
+        return UNCALCULATED if "f" in self._content and unknown else None
+
+
+@attrs.define
+class _OdsCells:
+    source: str
+    faults: dict[str, Faults] = attrs.Factory(dict)
+    _sheet: Faults = attrs.Factory(dict)
+    _rows: range = range(0)
+    _columns: range = range(0)
+    _width: int = 0
+    _fault: str = ""
+
+    def start(self, tag: str, attributes: _Attributes) -> None:
+        local = _local(attributes)
+        if tag == "table":
+            self._sheet = self.faults.setdefault(local.get("name", ""), {})
+            self._rows, self._width = range(0), 0
+        elif tag == "table-row":
+            stop = self._rows.stop + int(local.get("number-rows-repeated", 1))
+            self._rows, self._columns = range(self._rows.stop, stop), range(0)
+        elif tag.endswith("table-cell"):
+            stop = self._columns.stop + int(local.get("number-columns-repeated", 1))
+            self._columns = range(self._columns.stop, stop)
+            kinds = {value for name, value in attributes.items() if name.endswith("value-type")}
+            unknown = "formula" in local and not kinds
+            self._fault = "#ERROR" if "error" in kinds else UNCALCULATED if unknown else ""
+            if kinds or unknown:
+                self._width = max(self._width, stop)
+                require_cells(self._rows.stop, self._width, self.source)
+
+    def end(self, tag: str, text: str) -> None:
+        if tag == "p" and self._fault == UNCALCULATED:  # its result is an empty text
+            self._fault = ""
+        elif tag == "p" and self._fault and text.startswith("#"):
+            self._fault = text
+        elif tag.endswith("table-cell") and self._fault:
+            self._sheet.update({(r, c): self._fault for r in self._rows for c in self._columns})
+
+
+def ods_faults(content: bytes, source: str) -> dict[str, Faults]:
+    """By sheet. Also refuses a sheet that is too large."""
+    cells = _OdsCells(source)
+    _walk(content, cells.start, cells.end)
+    return cells.faults

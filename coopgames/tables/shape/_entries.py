@@ -1,0 +1,244 @@
+"""From a table with its roles to one entry for each player, period and amount."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from coopgames._support import limits
+from coopgames._support.arrays import Floats, Integers
+from coopgames._support.errors import Doubt, InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import counted, quoted
+from coopgames.tables.cells._cycles import unrolled
+from coopgames.tables.cells._numbers import is_number, read_amounts, readings
+from coopgames.tables.cells._parts import Periods, combine, unit_spelt
+from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_fault
+from coopgames.tables.shape._contents import calendar_part, holds_numbers, period_likeness
+from coopgames.tables.shape._layouts import Known, choose_layout
+from coopgames.tables.shape._periods import units_of
+from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading, Use
+from coopgames.tables.shape._roles import Roles
+from coopgames.tables.shape._rows import (
+    fill_blocks,
+    heading_rows,
+    headings_over,
+    matching,
+    total_rows,
+)
+from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._wide import split_measure
+from coopgames.tables.shape._words import is_total
+
+
+@attrs.frozen(eq=False)
+class Entries:
+    """Columns of equal length, with the reading that gave them."""
+
+    reading: Reading
+    players: Column
+    periods: Periods
+    products: Column | None
+    amounts: Floats
+    cell: Callable[[int], tuple[str, str]]
+    """The place and the text of an amount."""
+    rows: Integers
+    """The row of the sheet for each entry; in a wide table they repeat column after column."""
+    others: Callable[[], list[Column]]
+    """The labels that have no role, which may still tell entries apart."""
+    stated_totals: list[float]
+
+
+def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
+    layout, roles = choose_layout(table, options, known)
+    _refuse_overflow(table, wide=layout != LONG)
+    values = roles.of("amounts") or roles.of("quantity")
+    levels = [] if layout == LONG else _levels(table, values, layout)
+    wanted: dict[str, list[str]] = defaultdict(list)
+    for title, value in options.where:
+        wanted[title].append(value)
+    for title in [t for t in wanted if not table.titled(t) and table.titled(t, levels[1:])]:
+        kept = matching(table.titled(title, levels[1:])[0], wanted.pop(title), table.source)
+        for column in (c for c, keep in zip(values, kept, strict=True) if not keep):
+            del roles.given[column]
+            roles.reasons[column] = "not kept by --where"
+        values, levels = roles.of("amounts"), [c.take(np.flatnonzero(kept)) for c in levels]
+    body, stated = _data_rows(roles, values, wanted, known, layout)
+    return _entries(body, roles, layout, levels, stated)
+
+
+def _levels(table: Table, values: list[Column], layout: str) -> list[Column]:
+    """The header's rows over the amounts, its main row first. `Jan Units` counts as two rows."""
+    used = set(values)
+    positions = np.flatnonzero([column in used for column in table.columns])
+    main, *others = (level.take(positions) for level in (table.header, *table.levels))
+    labels, measures = zip(*(split_measure(as_text(cell)) for cell in main.distinct()), strict=True)
+    bracketed = all(as_text(cell).endswith((")", "]")) for cell in main.distinct())
+    several = len(set(measures)) > 1 and (len(set(labels)) < len(labels) or bracketed)
+    if (all(measures) and (several or layout == ACROSS)) or (several and layout == DOWN):
+        others.append(attrs.evolve(main.relabelled(measures), title=""))
+        main = main.relabelled(labels)
+    corners = {column.title for column in table.columns}
+
+    def name(level: Column) -> str:
+        return level.title if level.title and level.title not in corners else "measure"
+
+    return [main, *(attrs.evolve(level, title=name(level)) for level in others)]
+
+
+def _refuse_overflow(table: Table, wide: bool) -> None:
+    """Numbers without a header are most often the second half of a number like 12,5."""
+    for column in table.columns[1:]:
+        numbers = not column.title and (wide or table.grid.separator) and column.where(is_number)
+        if isinstance(numbers, np.ndarray) and numbers.any():
+            entry = int(numbers.argmax())
+            raise InputError(
+                f"{column.place(entry)}: {quoted(column.cell(entry))} is in a column without a "
+                "header. Add one, or quote the cell that contains the separator."
+            )
+
+
+def _data_rows(
+    roles: Roles, values: list[Column], wanted: dict[str, list[str]], known: Known, layout: str
+) -> tuple[Table, list[float]]:
+    """The table without totals, headings and unwanted rows; and the sums that its totals state."""
+    table = roles.table
+    labels = [c for c, role in roles.given.items() if role not in ("quantity", "amounts")]
+    totals, marks = total_rows(table, labels, known.players)
+    stated = [_sum(values, [row]) for row in np.flatnonzero(totals)[-3:].tolist()]
+    if 1 < totals.sum() <= limits.PERIODS:
+        stated.append(_sum(values, np.flatnonzero(totals).tolist()))
+    subtotalled = bool((totals[:-1] & ~totals[1:]).any())
+    table = table.without(totals, "total", marks)
+    sums = [c for c in table.columns if layout == DOWN and is_total(c.title)]
+    stated += [_sum([column], range(len(table.rows))) for column in sums]
+    headings = heading_rows(table, table.now(values), layout != LONG, subtotalled)
+    over = [headings_over(table, headings)] if headings.any() else []
+    table = fill_blocks(table, table.now(labels), table.now(values))
+    table = attrs.evolve(table, columns=[*table.columns, *over]).without(headings, "heading")
+    for title, kept in wanted.items():
+        column = table.named(title, "--where")
+        remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, kept))}"
+        table = table.without(~matching(column, kept, table.source), "unwanted", remark)
+    for role, column in zip(map(roles.given.get, labels), table.now(labels), strict=True):
+        if (blanks := column.blanks()).any():
+            place = column.place(int(blanks.argmax()))
+            raise InputError(f"{place}: the {role} is blank. Fill it in, or delete the row.")
+    return table, stated
+
+
+def _sum(columns: Sequence[Column], rows: Sequence[int]) -> float:
+    pairs = (readings(column.cell(row)) for column in columns for row in rows)
+    return float(np.nansum([point if point == point else comma for point, comma in pairs]))
+
+
+def _entries(
+    body: Table, roles: Roles, layout: str, levels: list[Column], stated: list[float]
+) -> Entries:
+    values = body.now(roles.of("amounts") or roles.of("quantity"))
+    height = len(body.rows)
+    amounts = _amounts(values, roles.options, body.grid.separator, layout)
+    rows = np.tile(np.arange(height), len(values)) if levels else None
+
+    def down(column: Column) -> Column:
+        return column if rows is None else column.spread(rows)
+
+    def across(level: Column) -> Column:
+        return level.spread(np.repeat(np.arange(len(values)), height))
+
+    def cell(entry: int) -> tuple[str, str]:
+        column, row = divmod(entry, height)
+        return values[column].place(row), as_text(values[column].cell(row))
+
+    parts, players, products = (body.now(roles.of(r)) for r in ("period", "player", "product"))
+    timed = [level for level in levels[1:] if layout == ACROSS and _is_part(level, levels[0])]
+    spare = [level for level in levels[1:] if level not in timed]
+    for column in (*players, *products, *levels[:1]):
+        if faults := [word for word in column.words() if is_fault(word)]:
+            code = column.distinct().index(faults[0])
+            raise column.error(code, f"{quoted(faults[0])} is not a label. Correct the cell.")
+    sequence = [*parts, *levels[:1] * (layout == ACROSS), *timed]
+    alone = len(sequence) == 1 and layout != LONG and not (products and layout == DOWN)
+    periods = _unrolled(sequence[0], across if layout == ACROSS else down) if alone else None
+    pieces = [*map(down, parts), *(map(across, [*timed, levels[0]]) if layout == ACROSS else ())]
+    used = {column.number for column in roles.given}
+    free = [column for column in body.columns if column.number not in used]
+    return Entries(
+        Reading(body.source, layout, body.header_rows, _uses(roles), body.omitted, body.grid.head),
+        across(levels[0]) if layout == DOWN else down(players[0]),
+        periods or (combine(_finest(units_of(pieces))) if len(pieces) > 1 else Periods(pieces[0])),
+        down(products[0]) if products else None,
+        amounts,
+        cell,
+        body.rows,
+        lambda: [*map(down, free), *map(across, spare)],
+        stated,
+    )
+
+
+def _is_part(level: Column, main: Column) -> bool:
+    """Whether a header row says something about the period that the main row does not."""
+    spelt = all(unit_spelt(cell) for cell in level.sample())
+    whole = not calendar_part(main) and period_likeness(main) == 3
+    return not whole and (spelt or bool(calendar_part(level)) or period_likeness(level) == 3)
+
+
+def _finest(units: dict[str, Column]) -> dict[str, Column]:
+    """Quarters above months, and either above weeks of the year, add nothing."""
+    if "week" in units and len(units["week"].cells) > 6:
+        units.pop("month", None)
+    if units.keys() & {"month", "week"}:
+        units.pop("quarter", None)
+    return units
+
+
+def _unrolled(labels: Column, spread: Callable[[Column], Column]) -> Periods | None:
+    if len(labels.cells) == len(labels.codes) or (order := unrolled(labels)) is None:
+        return None
+    notice(
+        f"{labels.place(len(labels.cells))}: the periods start again, so they run on into another "
+        "year."
+    )
+    numbered = attrs.evolve(labels, cells=list(order), codes=np.arange(len(order)))
+    return Periods(spread(numbered), tuple(order))
+
+
+def _amounts(
+    columns: list[Column], options: TableOptions, separator: str | None, layout: str
+) -> Floats:
+    parts = read_amounts(columns, options, separator)
+    amounts = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if not (blank := np.isnan(amounts)).any():
+        return amounts
+    column, row = divmod(int(blank.argmax()), len(columns[0].codes))
+    if layout == LONG and options.missing != "zero":
+        raise Doubt(
+            f"{columns[0].place(row)}: the quantity is blank. Write 0 for none, delete the row, "
+            "or give --missing zero.",
+            [("missing", "zero")],
+        )
+    notice(f"{columns[column].place(row)}: read {counted(int(blank.sum()), 'blank cell')} as 0.")
+    return np.where(blank, 0.0, amounts)
+
+
+def _uses(roles: Roles) -> tuple[Use, ...]:
+    def reason(column: Column) -> str:
+        if any(roles.table.titled(title, [column]) for title, _ in roles.options.where):
+            return "used by --where"
+        if calendar_part(column):
+            return "a part of the date"
+        return (
+            "other numbers"
+            if holds_numbers(column)
+            else "other text"
+            if column.sample()
+            else "empty"
+        )
+
+    return tuple(
+        Use(c.number, c.title, roles.given[c])
+        if c in roles.given
+        else Use(c.number, c.title, reason=roles.reasons.get(c) or reason(c))
+        for c in roles.table.columns
+    )

@@ -1,0 +1,76 @@
+"""How a table was read: a role or a reason for every column, and for every row that is not data."""
+
+import attrs
+
+from coopgames._support.arrays import Integers
+from coopgames._support.text import counted, listing, quoted
+from coopgames.tables.formats._grid import Cell
+
+LAYOUTS = LONG, ACROSS, DOWN = "long", "periods-across", "periods-down"
+
+
+@attrs.frozen(eq=False)
+class Omission:
+    """Rows of the sheet, counted from 0, that are left out for one reason."""
+
+    rows: Integers
+    reason: str
+    """Completes "3 ... rows": title, empty, footnote, total, heading or unwanted."""
+    place: str = ""
+    remark: str = ""
+
+    def __str__(self) -> str:
+        remark = f", {self.remark}" if self.remark else ""
+        return f"{counted(len(self.rows), f'{self.reason} row')}{remark}"
+
+
+@attrs.frozen
+class Use:
+    """What became of one column. Without a `role` it is left out, and `reason` says why."""
+
+    number: int
+    title: str
+    role: str = ""
+    reason: str = ""
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    source: str
+    layout: str
+    header_rows: range
+    columns: tuple[Use, ...]
+    omitted: tuple[Omission, ...]
+    head: list[list[Cell]]
+    """The first rows of the sheet, as they were saved."""
+
+    def roles(self) -> str:
+        """As in "player from 'Store', a column for each period"."""
+        titles: dict[str, list[str]] = {}
+        for use in self.columns:
+            titles.setdefault(use.role, []).append(quoted(use.title))
+        named = ("period", "quantity", "player", "product", "scenario")
+        parts = [f"{role} from {listing(titles[role])}" for role in named if role in titles]
+        wide = {ACROSS: ["a column for each period"], DOWN: ["a column for each player"]}
+        return ", ".join(parts + wide.get(self.layout, []))
+
+    def notes(self) -> list[str]:
+        """What was left out that could be taken for data."""
+        notes = [
+            f"{o.place}: left out {o}." for o in self.omitted if o.reason not in ("title", "empty")
+        ]
+        unused = [use for use in self.columns if not use.role and use.title]
+        if self.layout != LONG and unused:
+            titles = listing([quoted(use.title) for use in unused], most=15)
+            return [*notes, f"{self.source}: left out the columns {titles}."]
+        for role in ("player", "period", "quantity", "product"):
+            if titles_passed := [quoted(u.title) for u in unused if u.reason == passed_over(role)]:
+                notes.append(
+                    f"{self.source}: passed over {listing(titles_passed)} for the {role}; "
+                    f"--{role} changes that."
+                )
+        return notes
+
+
+def passed_over(role: str) -> str:
+    return f"passed over for the {role}"

@@ -1,0 +1,98 @@
+"""The rows that are not data, and the labels that are typed once for a block of rows."""
+
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Flags
+from coopgames._support.errors import InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import choices, listing, quoted
+from coopgames.tables.formats._grid import Column, as_text, joint_codes
+from coopgames.tables.shape._contents import holds_numbers
+from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._words import is_total
+
+
+def total_rows(
+    table: Table, labels: Sequence[Column], known: Collection[str] = ()
+) -> tuple[Flags, str]:
+    """Rows whose `labels` say total, or have a blank where another column does; and their marks."""
+    totals, seen = np.zeros(len(table.rows), dtype=bool), set[str]()
+    unlabelled = np.logical_or.reduce([column.blanks() for column in labels])
+    for column in table.columns if unlabelled.any() else labels:
+        texts = set(map(as_text, column.cells)) if isinstance(column.cells, list) else set()
+        if marked := {text for text in texts if text not in known and is_total(text, texts)}:
+            seen |= set(map(quoted, marked))
+            totals |= column.where(marked.__contains__) & (column in labels or unlabelled)
+    return totals, f"marked {listing(sorted(seen), 3)}"
+
+
+def _last_typed(typed: Flags) -> np.ndarray:
+    return np.maximum.accumulate(np.where(typed, np.arange(len(typed)), 0))
+
+
+def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:
+    """Carry a label down the blanks below it, if the column is typed that way throughout."""
+    last = max(column.number for column in labels)
+    others = [c for c in table.columns if c.number < last and c not in (*labels, *amounts)]
+    filled: dict[Column, Column] = {}
+    for column in (*labels, *others):
+        blanks = column.blanks()
+        if not blanks.any() or blanks[0]:
+            continue
+        typed = column.codes[~blanks]
+        once = len(np.unique(typed)) == len(typed)
+        regular = column in labels and 2 * (blanks[1:] & ~blanks[:-1]).sum() >= len(typed)
+        if once or (regular and np.diff(typed).all()):
+            filled[column] = attrs.evolve(column.take(_last_typed(~blanks)), place=column.place)
+    if not filled:
+        return table
+    # A row that would only repeat another's labels is more likely a total without a name.
+    texts = [c for c in table.columns if c in labels or (c not in amounts and not holds_numbers(c))]
+    keys = joint_codes([filled.get(column, column) for column in texts])
+    blanks = np.logical_or.reduce([c.blanks() for c in filled if c in labels] or [keys < 0])
+    busy = ~np.logical_and.reduce([column.blanks() for column in amounts])
+    if (np.bincount(keys, busy)[keys[blanks & busy]] > 1).any():
+        return table
+    for column in (c for c in filled if c in labels):
+        place = column.place(int(column.blanks().argmax()))
+        notice(f"{place}: a blank under {quoted(column.title)} repeats the label above it.")
+    return attrs.evolve(table, columns=[filled.get(column, column) for column in table.columns])
+
+
+def heading_rows(table: Table, amounts: Sequence[Column], wide: bool, subtotalled: bool) -> Flags:
+    """Rows with one label and nothing else. In a wide table that may be a player without demand."""
+    bare = np.logical_and.reduce([column.blanks() for column in amounts])
+    if bare.any():
+        bare &= np.sum([~column.blanks() for column in table.columns], axis=0) == 1
+    opens_sections = bare[0] and not bare[-1] and (bare.sum() > 1 or subtotalled)
+    return bare & (opens_sections or not wide)
+
+
+def headings_over(table: Table, headings: Flags) -> Column:
+    """For each row, the heading that it stands under."""
+    texts = [
+        next(cell for column in table.columns if (cell := column.cell(row)) != "")
+        for row in np.flatnonzero(headings).tolist()
+    ]
+    names = attrs.evolve(Column.of(["", *texts]), title="heading")
+    return attrs.evolve(names.take(np.cumsum(headings)), place=table.columns[0].place, number=-2)
+
+
+def matching(column: Column, values: Sequence[str], source: str) -> Flags:
+    """The entries that `--where` keeps. Case matters only if that settles it."""
+    texts = [as_text(cell) for cell in column.distinct()]
+    kept = set()
+    for value in values:
+        fits = [t for t in texts if t == value] or [
+            t for t in texts if t.casefold() == value.casefold()
+        ]
+        if not fits:
+            raise InputError(
+                f"{source}: nothing under {quoted(column.title)} is {quoted(value)} (--where). "
+                + choices(value, filter(None, texts[:1000]))
+            )
+        kept.update(fits)
+    return column.where(lambda cell: as_text(cell) in kept)
