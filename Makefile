@@ -3,13 +3,19 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench bench-sizes cross-check
+.PHONY: demo test test-lowest lint bench bench-sizes cross-check
 
 demo: $(VENV)/.plain
 	$(BIN)/coopgames allocate examples/cafes.csv --setup 400 --holding 0.3 --out report.html
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2
+
+test-lowest: $(VENV)/.plain
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable '.[test]'
+	$(VENV)/lowest/bin/python -m pytest -n 2
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ The names below, with `coopgames.testing` and `coopgames.hookspecs`, are the pub
 from typing import TYPE_CHECKING
 
 from coopgames._support.errors import InputError, RuleError
+from coopgames._support.lp import LinearProgram
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
@@ -43,6 +44,7 @@ __all__ = [
     "Game",
     "GameType",
     "InputError",
+    "LinearProgram",
     "Panel",
     "Repair",
     "Result",

@@ -20,6 +20,7 @@ from coopgames.games._coalitions import members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, names_of, sign
 from coopgames.results._allocation import run_rule
+from coopgames.stability._consistency import require_consistent
 
 __all__ = ["check_game", "check_game_type"]
 
@@ -68,11 +69,12 @@ def check_game(game: Game) -> None:
     if len(game.players) > _MOST_PLAYERS:
         raise InputError(f"These checks list every coalition. Use at most {_MOST_PLAYERS} players.")
     subgames = [game.subgame(start) for start in range(len(game.periods))]
-    _check_structure(game, subgames)
+    _check_consistency(game)
     members = members_of(np.arange(1 << len(game.players)), len(game.players))
     values = np.array([[s.value(names_of(s, row)) for row in members] for s in subgames])
     slack = 100 * TOLERANCE * (float(np.abs(values).max()) or 1.0)
-    _check_costs(game, values, slack)
+    for start in np.flatnonzero(values[:, 0])[:1]:
+        raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
     _check_batches(game, subgames, values, slack)
     for shares in _probes(game, values):
         excesses = sign(game) * (subset_sums(shares.T) - values)
@@ -87,28 +89,13 @@ def _coalition(game: Game, number: int) -> str:
     return "{" + listing(names_of(game, members_of(number, len(game.players))), 10) + "}"
 
 
-def _check_structure(game: Game, subgames: list[TUGame]) -> None:
+def _check_consistency(game: Game) -> None:
     if np.shape(game.period_costs()) != (len(game.periods),):
         raise AssertionError(f"period_costs() must give {len(game.periods)} numbers, one a period.")
-    for start, subgame in enumerate(subgames):
-        same = isinstance(subgame, TUGame) and subgame.players == game.players
-        if not same or subgame.kind != game.kind:
-            raise AssertionError(
-                f"subgame({start}) must be a TUGame with the game's own kind and players, in the "
-                "same order, even those who have nothing left to do."
-            )
-
-
-def _check_costs(game: Game, values: Floats, slack: float) -> None:
-    for start, ahead in enumerate(remaining(np.asarray(game.period_costs(), dtype=float))):
-        if not abs(values[start, -1] - ahead) <= slack:
-            raise AssertionError(
-                f"subgame({start}) values the whole group at {values[start, -1]:.10g}, but the "
-                f"period costs from there on add up to {ahead:.10g}. Both must describe one "
-                "optimal plan: start the subgame from the state that the plan has reached."
-            )
-        if values[start, 0] != 0:
-            raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
+    try:
+        require_consistent(game, thoroughly=True)
+    except InputError as error:
+        raise AssertionError(str(error)) from None
 
 
 def _check_batches(game: Game, subgames: list[TUGame], values: Floats, slack: float) -> None:
@@ -126,6 +113,9 @@ def _check_batches(game: Game, subgames: list[TUGame], values: Floats, slack: fl
         assert isinstance(game, DynamicGame)
         rows = game.evaluate_subgames(int(numbers[0]), count)
         batches += [("evaluate_subgames", start, numbers, row) for start, row in enumerate(rows)]
+    whole = game.whole_group_values() if isinstance(game, DynamicGame) else None
+    for start, value in enumerate(() if whole is None else whole):
+        batches.append(("whole_group_values", start, everyone[-1:], np.array([value])))
     for method, start, numbers, found in batches:
         if np.shape(found) != numbers.shape:
             raise AssertionError(f"{method} gave the shape {np.shape(found)}, not {numbers.shape}.")

@@ -16,6 +16,11 @@ def remaining(bills: Floats) -> Floats:
     >>> remaining(np.array([5.0, 2.0, 1.0]))
     array([8., 3., 1.])
     """
+    if bills.ndim == 2 and len(bills) > 200 and bills.flags.f_contiguous:
+        sums = np.array(bills, dtype=float)  # cumsum is slow across the grain
+        for t in range(sums.shape[1] - 2, -1, -1):
+            sums[:, t] += sums[:, t + 1]
+        return sums
     return np.cumsum(bills[..., ::-1], axis=-1)[..., ::-1]
 
 

@@ -11,6 +11,14 @@ class RuleError(InputError):
     """A rule is undefined for a game, or the game is too large for it. The message says why."""
 
 
+class TooManyPlayers(RuleError):
+    """Coalitions cannot be listed. `cause` is the message without a rule's own cure."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(f"{cause} {cure}".strip())
+        self.cause = cause
+
+
 class Doubt(InputError):
     """Several readings fit. Each of `answers` is a setting, and a value of it that picks one."""
 

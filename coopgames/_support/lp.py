@@ -1,4 +1,8 @@
-"""A linear program that grows by rows and is solved again from its last basis, with HiGHS."""
+"""Linear and mixed-integer programs, with HiGHS. No status or answer is taken on trust."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import attrs
 import numpy as np
@@ -6,52 +10,92 @@ from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import SOLVER
+from coopgames._support.tolerance import RESIDUAL, SMALLEST_WEIGHT, SOLVER
+
+_CURE = "Bring the game's largest and smallest values closer together."
+_LINEAR = {"parallel": "off", "presolve": "off", "small_matrix_value": SMALLEST_WEIGHT}
+_TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 
 
 @attrs.frozen(eq=False)
 class Solution:
+    """`bound` is proved to be no more than the least cost. A time-out leaves `optimal` false."""
+
     point: Floats
     duals: Floats
+    cost: float
+    bound: float
+    optimal: bool = True
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
     return np.full(count, values, dtype=float)
 
 
-class LinearProgram:
-    """Minimise cost·x within bounds on x and on each row. Callers scale their numbers to 1."""
+def _ok(status: Any) -> None:
+    """A warning too means that HiGHS is not solving what it was given."""
+    if status.name != "kOk":
+        raise RuleError(f"the solver would not take this problem as it is. {_CURE}")
 
-    def __init__(self, cost: Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+
+class LinearProgram:
+    """Minimise cost·x within bounds on x and on each row. The columns `whole` are integers.
+
+    The solver's tolerances are absolute, so scale the numbers to about 1. It may grow by rows,
+    and is then solved again from its last basis.
+
+    >>> program = LinearProgram([2.0, 3.0], lower=0, whole=[0, 1])
+    >>> program.add_rows([[2, 5]], lower=6)
+    >>> program.solve().cost
+    5.0
+    """
+
+    def __init__(
+        self,
+        cost: ArrayLike,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        whole: ArrayLike = (),
+    ) -> None:
         import highspy
 
-        self._status = highspy.HighsModelStatus
-        self._highs, self._method = highspy.Highs(), "simplex"
-        for option, value in {
-            "output_flag": False,
-            "parallel": "off",
-            "presolve": "off",
-            "primal_feasibility_tolerance": SOLVER,
-            "dual_feasibility_tolerance": SOLVER,
-        }.items():
-            self._highs.setOptionValue(option, value)
-        self._highs.addVars(len(cost), _spread(lower, len(cost)), _spread(upper, len(cost)))
+        self._highs, self._method, count = highspy.Highs(), "simplex", np.size(cost)
+        self._whole = np.asarray(whole, dtype=np.int32).ravel()
+        self._set(output_flag=False, **_LINEAR, **dict.fromkeys(_TOLERANCES, SOLVER))
+        self._limits = np.array([_spread(lower, count), _spread(upper, count)])
+        self._row_limits, self._weights = np.empty((2, 0)), np.empty(0)
+        self._places = np.empty((2, 0), dtype=np.int32)
+        _ok(self._highs.addVars(count, *self._limits))
         self.set_cost(cost)
+        if len(self._whole):
+            kinds = np.ones(len(self._whole), dtype=np.uint8)
+            _ok(self._highs.changeColsIntegrality(len(kinds), self._whole, kinds))
+            self._set(presolve="on", mip_rel_gap=0.0, mip_feasibility_tolerance=10 * SOLVER)
+            self._set(**dict.fromkeys(_TOLERANCES, 10 * SOLVER))
 
-    def prefer_the_centre(self) -> None:
+    def _set(self, **options: object) -> None:
+        for option, value in options.items():
+            _ok(self._highs.setOptionValue(option, value))
+
+    def _prefer_the_centre(self) -> None:
         """From now on give the middle of the optimal face, not one of its corners."""
         self._method = "ipm"
-        self._highs.setOptionValue("run_crossover", "off")
-        self._highs.setOptionValue("ipm_optimality_tolerance", SOLVER)
+        self._set(run_crossover="off", ipm_optimality_tolerance=SOLVER)
 
-    def set_cost(self, cost: Floats) -> None:
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    def set_cost(self, cost: ArrayLike) -> None:
+        self._cost = np.array(cost, dtype=float).ravel()
+        columns = np.arange(len(self._cost), dtype=np.int32)
+        _ok(self._highs.changeColsCost(len(columns), columns, self._cost))
 
-    def bound_columns(self, columns: Integers, lower: ArrayLike, upper: ArrayLike) -> None:
-        count = len(columns)
-        self._highs.changeColsBounds(
-            count, columns.astype(np.int32), _spread(lower, count), _spread(upper, count)
-        )
+    def bound_columns(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        chosen = np.asarray(columns, dtype=np.int32)
+        self._limits[0, chosen], self._limits[1, chosen] = lower, upper
+        _ok(self._highs.changeColsBounds(len(chosen), chosen, *self._limits[:, chosen].copy()))
+
+    def bound_rows(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        chosen = np.asarray(rows, dtype=np.int32)
+        self._row_limits[0, chosen], self._row_limits[1, chosen] = lower, upper
+        _ok(self._highs.changeRowsBounds(len(chosen), chosen, *self._row_limits[:, chosen].copy()))
 
     def add_rows(
         self,
@@ -62,52 +106,88 @@ class LinearProgram:
     ) -> None:
         """Add one row for each row of `weights`; `columns` says where each weight belongs."""
         matrix = np.atleast_2d(np.asarray(weights, dtype=float))
-        count, used = len(matrix), matrix != 0
         places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
-        sizes = used.sum(axis=1)
-        self._highs.addRows(
-            count,
-            _spread(lower, count),
-            _spread(upper, count),
-            int(sizes.sum()),
-            (np.cumsum(sizes) - sizes).astype(np.int32),
-            np.broadcast_to(places, matrix.shape)[used].astype(np.int32),
-            matrix[used],
-        )
+        matrix, places = np.broadcast_arrays(matrix, places)
+        count, used = len(matrix), matrix != 0
+        rows, places, entries = np.nonzero(used)[0], places[used].astype(np.int32), matrix[used]
+        limits = np.array([_spread(lower, count), _spread(upper, count)])
+        # HiGHS drops tiny weights, so `_fits` holds its answers against the rows as given.
+        kept = np.abs(entries) > SMALLEST_WEIGHT
+        starts = np.searchsorted(rows[kept], np.arange(count)).astype(np.int32)
+        _ok(self._highs.addRows(count, *limits, kept.sum(), starts, places[kept], entries[kept]))
+        self._places = np.hstack([self._places, [rows + self._row_limits.shape[1], places]])
+        self._weights = np.append(self._weights, entries)
+        self._row_limits = np.hstack([self._row_limits, limits])
 
-    def delete_rows(self, rows: Integers) -> None:
-        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+    def _delete_rows(self, rows: Integers) -> None:
+        _ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+        kept = np.ones(self._row_limits.shape[1], dtype=bool)
+        kept[rows] = False
+        entries = kept[self._places[0]]
+        self._places, self._weights = self._places[:, entries], self._weights[entries]
+        self._places[0] = (np.cumsum(kept) - 1)[self._places[0]]
+        self._row_limits = self._row_limits[:, kept]
 
-    def solve(self, seconds: float = np.inf) -> Solution | None:
-        """The optimum, or None if no point is feasible. Raises TimeoutError after `seconds`."""
-        if seconds <= 0:
-            raise TimeoutError
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
-        self._highs.setOptionValue("solver", self._method)
-        # A stale basis or an interior point can mislead: only a cold simplex may report failure.
+    def _fits(self, point: Floats) -> bool:
+        rows, terms = self._places[0], self._weights * point[self._places[1]]
+        count = self._row_limits.shape[1]
+        sums = np.append(np.bincount(rows, terms, count), point)
+        sizes = np.append(np.bincount(rows, np.abs(terms), count), np.abs(point))
+        lower, upper = np.hstack([self._row_limits, self._limits])
+        return bool((np.maximum(lower - sums, sums - upper) <= RESIDUAL * (1 + sizes)).all())
+
+    def solve(self, seconds: float = np.inf, gap: float = SOLVER) -> Solution | None:
+        """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
+
+        After `seconds` it gives the best whole point found, or else raises TimeoutError.
+        """
+        deadline, mixed = time.monotonic() + seconds, bool(len(self._whole))
+        self._set(solver="choose" if mixed else self._method, mip_abs_gap=gap)
+        # A stale basis, presolve or an interior point can mislead: only a cold run may fail.
         for _ in range(2):
-            self._highs.run()
-            status = self._highs.getModelStatus()
-            if status == self._status.kOptimal:
-                found = self._highs.getSolution()
-                return Solution(np.array(found.col_value), np.array(found.row_dual))
-            if status == self._status.kTimeLimit:
+            if (left := deadline - time.monotonic()) <= 0:
                 raise TimeoutError
-            self._highs.clearSolver()
-            self._highs.setOptionValue("solver", "simplex")
-        if status in (self._status.kInfeasible, self._status.kUnboundedOrInfeasible):
+            self._set(time_limit=left if mixed else self._highs.getRunTime() + left)
+            failed = (self._run_aside() if mixed else self._highs.run()).name == "kError"
+            status = "kSolveError" if failed else self._highs.getModelStatus().name
+            answered = status == "kOptimal" or (mixed and status == "kTimeLimit")
+            if answered and (solution := self._answer(optimal=status == "kOptimal")):
+                return solution
+            if status == "kTimeLimit":
+                raise TimeoutError
+            _ok(self._highs.clearSolver())
+            self._set(solver="choose" if mixed else "simplex", presolve="off")
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
-        raise RuleError(
-            f"the LP solver failed ({self._highs.modelStatusToString(status)}). "
-            "Bring the game's largest and smallest values closer together."
-        )
+        cause = "its answer does not fit" if status == "kOptimal" else status.removeprefix("k")
+        raise RuleError(f"the LP solver failed ({cause}). {_CURE}")
+
+    def _answer(self, optimal: bool) -> Solution | None:
+        found = self._highs.getSolution()
+        point = np.array(found.col_value)
+        if not found.value_valid or not self._fits(point):
+            return None
+        cost = float(self._cost @ point)
+        bound = self._highs.getInfo().mip_dual_bound if len(self._whole) else cost
+        point[self._whole] = np.round(point[self._whole])
+        return Solution(point, np.array(found.row_dual), cost, min(bound, cost), optimal)
+
+    def _run_aside(self) -> Any:
+        """Solve in a thread, so that Ctrl-C is seen at once."""
+        self._highs.HandleUserInterrupt = True
+        with ThreadPoolExecutor(1) as pool:
+            solving = pool.submit(self._highs.run)
+            try:
+                while not wait([solving], timeout=0.1).done:
+                    pass
+            except BaseException:
+                self._highs.cancelSolve()
+                raise
+        return solving.result()
 
 
 def required(solution: Solution | None) -> Solution:
     """The solution of a program that is known to be feasible."""
     if solution is None:
-        raise RuleError(
-            "the LP solver lost precision. "
-            "Bring the game's largest and smallest values closer together."
-        )
+        raise RuleError(f"the LP solver lost precision. {_CURE}")
     return solution

@@ -7,10 +7,14 @@ from coopgames._support.arrays import Floats, remaining
 TOLERANCE = 1e-9  # two amounts this close, relative to the money at stake, are equal
 NOISE = 1e-13  # what float64 arithmetic may lose, relative to the amounts it adds
 SOLVER = 1e-10  # of linear programs, which are scaled to 1 first
+RESIDUAL = 1e-7  # by which a solver's answer may miss a row, relative to the row's terms
+SMALLEST_WEIGHT = 1e-12  # that HiGHS can keep in a row
+CONSISTENT = 1e-7  # a plugin's two ways to one amount must agree this closely
 CENT = 0.01
 CENT_BITS = 20  # invoices first cut fractions of a cent to this many binary digits
 
 
 def per_period(costs: Floats, bills: Floats) -> Floats:
     """The largest excess that counts as none, for the subgame that starts in each period."""
-    return TOLERANCE * remaining(np.abs(costs)) + NOISE * float(np.abs(bills).sum())
+    billed = bills.sum() if bills.min() >= 0 else np.abs(bills).sum()
+    return TOLERANCE * remaining(np.abs(costs)) + NOISE * float(billed)

@@ -39,7 +39,8 @@ def allocate(
 
     `options` go to the rule. `time_limit` bounds the check that `result.stability` runs.
     """
-    rule = _game(game).default_rule if rule is None else rule
+    default = _game(game).default_rule
+    rule = default if rule is None else rule
     return Result(game, rule, run_rule(game, rule, options), time_limit)
 
 

@@ -62,6 +62,8 @@ def load(source: Any, /, **settings: Any) -> Game:
         raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
     paths = tuple(event for event in events if isinstance(event, Path))
     notes = tuple(event for event in events if isinstance(event, Note))
+    plugin = str(registry().game_types[game_type.name][1])
+    vars(game).update(_plugin_name=plugin)
     vars(game).update(name=game_type.name, _sources=paths, _notes_on_loading=notes)
     return game
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.errors import RuleError
+from coopgames._support.errors import TooManyPlayers
 from coopgames._support.progress import Progress
 
 _FIRST_BLOCK = 64
@@ -53,9 +53,10 @@ def as_matrix(values: Floats) -> Floats:
 
 def require_listable(players: int, cure: str = "Use fewer players.") -> None:
     if players > limits.LISTED_PLAYERS:
-        raise RuleError(
+        raise TooManyPlayers(
             f"{players:,} players have too many coalitions to list; "
-            f"the limit is {limits.LISTED_PLAYERS} players. {cure}"
+            f"the limit is {limits.LISTED_PLAYERS} players.",
+            cure,
         )
 
 

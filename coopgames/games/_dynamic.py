@@ -28,6 +28,10 @@ class DynamicGame(Game):
         """Optional shortcut: `evaluate_range` of every subgame, as periods × coalitions."""
         return np.array([subgame.evaluate_range(first, last) for subgame in self._subgames])
 
+    def whole_group_values(self) -> Floats | None:
+        """Optional shortcut: the value of all players together in every subgame."""
+        return None
+
     def alone(self) -> Floats:
         return self.subgame(0).alone()
 
@@ -75,6 +79,9 @@ class StagesGame(DynamicGame):
         if not 0 <= start < len(self.periods):
             raise InputError(f"Periods count from 0 to {len(self.periods) - 1}, not {start}.")
         return _LaterStages(self, start)
+
+    def whole_group_values(self) -> Floats:
+        return remaining(self.period_costs())
 
     def excess_bounds(self, shares: Floats) -> Floats | None:
         """A coalition gains no more than the most it could gain in each stage, added up."""

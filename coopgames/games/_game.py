@@ -22,8 +22,14 @@ from coopgames.games._series import Series
 Kind = Literal["cost", "profit"]
 
 
+class _Labels(tuple[str, ...]):
+    """Names that are checked already, as a game hands them to each of its subgames."""
+
+
 def _labels(names: Iterable[str], noun: str) -> tuple[str, ...]:
-    labels = tuple(str(name) for name in names)
+    if isinstance(names, _Labels):
+        return names
+    labels = _Labels(map(str, names))
     if not labels:
         raise InputError(f"A game needs at least one {noun}.")
     if len(set(labels)) < len(labels):
@@ -39,6 +45,7 @@ class Game(ABC):
     """The game type in results. `load` sets it."""
     default_rule = "prenucleolus"
     player_noun = "player"
+    _plugin_name = ""
     _sources: tuple[Path, ...] = ()
     _notes_on_loading: tuple[str, ...] = ()
 
@@ -226,6 +233,9 @@ def evaluated(game: TUGame, members: Flags) -> Floats:
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     """All values in order, as (number of the first coalition, values), in bounded memory."""
+    if isinstance(game, _TableGame):
+        yield 0, game._table
+        return
     for first, last in blocks(len(game.players)):
         yield first, checked(game, game.evaluate_range(first, last), (last - first,))
 

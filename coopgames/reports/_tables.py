@@ -1,5 +1,6 @@
 """The sentences and tables of a result, as text that the terminal and the HTML report share."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import attrs
@@ -159,16 +160,17 @@ def verdicts_table(trials: Sequence[Trial]) -> TextTable:
 
 def trial_notes(trials: Sequence[Trial]) -> list[str]:
     """Why a rule has no split, or what the table cannot say about its verdict."""
-    notes = []
+    notes, failed = [], defaultdict(list)
     for trial in trials:
         result = trial.result
         if result is None:
-            notes.append(f"{trial.rule}: {printable(trial.reason or '')}")
+            failed[printable(trial.reason or "")].append(trial.rule)
         elif result.stability.imbalances:
             periods = listing([imbalance.period for imbalance in result.stability.imbalances], 4)
             notes.append(f"* {trial.rule}: the bills do not add up in these periods: {periods}.")
         elif result.stability.verdict == "undecided":
-            notes.append(f"{trial.rule}: {' '.join(result.stability.notes)}")
+            doubts = (*result.stability.notes, *result.stability._at_stake())
+            notes.append(f"{trial.rule}: {' '.join(doubts)}")
         elif result.stability.blocking:
             first = result.stability.blocking[0]
             game, start = result.game, result.game.periods.index(first.period)
@@ -180,7 +182,7 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
                 f"in the group, but {money(apart, scale)} outside it."
                 + ("" if result.stability.complete else " An earlier group may exist.")
             )
-    return notes
+    return notes + [f"{listing(rules, 20)}: {reason}" for reason, rules in failed.items()]
 
 
 def shares_table(

@@ -16,6 +16,7 @@ from coopgames.stability._properties import Properties
 
 _ROWS = 12
 _COLUMNS = 6
+_WIDTH = 102
 
 
 def _width(text: str) -> int:
@@ -68,16 +69,35 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
 
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
     results = [trial.result for trial in trials if trial.result]
-    most = None if everything else _COLUMNS
+    most = None if everything else _ROWS
     shares = [_tables.shares_table(game, results, most, s) for s in (False, True) if results]
     return paragraphs(
         _tables.heading(game),
-        _tables.saving_line(game, results[0].alone) if results else None,
-        *(render(table, f"{game.player_noun}") for table in shares),
         render(_tables.verdicts_table(trials)),
         "\n".join(_tables.trial_notes(trials)),
+        _tables.saving_line(game, results[0].alone) if results else None,
+        *(_fitted(table, game.player_noun) for table in shares),
         "--all prints every column." if shares and shares[0].omitted else None,
     )
+
+
+def _fitted(table: TextTable, noun: str) -> str:
+    """A table that is too wide for the terminal continues below."""
+    columns = [list(column) for column in zip(table.headers, *table.rows, strict=True)]
+    widths = [2 + min(max(map(_width, column)), 40) for column in columns]
+    parts, used = [[0]], widths[0]
+    for k, width in enumerate(widths[1:], 1):
+        if used + width > _WIDTH and len(parts[-1]) > 1:
+            parts.append([0])
+            used = widths[0]
+        parts[-1].append(k)
+        used += width
+
+    def piece(part: list[int]) -> str:
+        headers, *rows = map(list, zip(*(columns[k] for k in part), strict=True))
+        return render(TextTable(headers, rows, table.omitted * (part is parts[-1])), noun)
+
+    return paragraphs(*map(piece, parts))
 
 
 def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:

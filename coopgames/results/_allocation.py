@@ -15,7 +15,8 @@ from coopgames.catalog._registry import registry
 from coopgames.games._game import Game, TUGame, sign
 from coopgames.results._cents import round_to_cents
 from coopgames.rules._lift import apply
-from coopgames.stability._check import deadline_after, judge, period_costs
+from coopgames.stability._check import deadline_after, judge
+from coopgames.stability._consistency import period_costs
 from coopgames.stability._verdict import Stability
 
 

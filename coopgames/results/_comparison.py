@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from coopgames._support.errors import RuleError, describe
+from coopgames._support.errors import RuleError, TooManyPlayers, describe
 from coopgames._support.progress import Progress, giving_up_after
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
@@ -14,6 +14,7 @@ from coopgames.games._game import Game, TUGame
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import applies, apply
 from coopgames.stability._check import deadline_after
+from coopgames.stability._consistency import require_consistent
 
 
 @attrs.frozen(eq=False)
@@ -53,6 +54,7 @@ def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
         _ = result.stability
     except Exception as error:
         reason, crashed = describe(error), not isinstance(error, RuleError)
+        reason = error.cause if isinstance(error, TooManyPlayers) else reason
         reason = reason[:1].upper() + reason[1:]
         return Trial(rule, None, time.perf_counter() - started, reason, crashed)
     return Trial(rule, result, seconds)
@@ -61,6 +63,7 @@ def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
 def try_rules(game: Game, rules: Sequence[str] | None, time_limit: float) -> Iterator[Trial]:
     """Try the rules named, or else all that apply to the game, its own first."""
     deadline_after(time_limit)
+    require_consistent(game)
     names = [rules] if isinstance(rules, str) else rules or registry().rule_names()
     known = {name: registry().rules_named(name) for name in names}
     if not rules:

@@ -12,6 +12,8 @@ from coopgames.games._game import TUGame, marginals
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, most_violated
 
+_DWARFED = 30  # values alone above this many totals leave too few digits for the shares
+
 
 def equal_profit(game: TUGame) -> Floats:
     """Minimise the spread of saving_i / v(i) over the core.
@@ -22,8 +24,10 @@ def equal_profit(game: TUGame) -> Floats:
     >>> equal_profit(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
-    gains = Gains.of(game)
-    sizes = _sizes(game, gains.alone)
+    alone, total = game.alone(), abs(float(game.period_costs()[0]))
+    dwarfed = game.kind == "cost" and alone.sum() > _DWARFED * total > 0
+    gains = Gains.from_nothing(game) if dwarfed else Gains.of(game)
+    sizes = _sizes(game, alone, total if dwarfed else np.abs(alone).max())
     core = _CoreProgram(gains)
     players, rated = len(sizes), np.flatnonzero(sizes)
     if not len(rated):
@@ -31,6 +35,7 @@ def equal_profit(game: TUGame) -> Floats:
     # The columns after the players: the highest rate, the lowest, and the lowest still free.
     highest, lowest, level = range(players, players + 3)
     weights = np.column_stack([np.ones(len(rated)), -sizes[rated]])
+    weights /= np.maximum(sizes[rated, None], 1.0)
 
     def against(column: int) -> Floats:
         return np.column_stack([rated, np.full(len(rated), column)])
@@ -45,16 +50,18 @@ def equal_profit(game: TUGame) -> Floats:
     while len(rated) and (solution := core.minimise(0, 0, -1)):
         point = solution.point
         # Row 0 is efficiency; the rows of the free players follow it.
-        stuck = solution.duals[1 : 1 + len(rated)] * sizes[rated] > 1e-8
+        stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > 1e-8
         core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER, np.inf)
-        core.program.delete_rows(1 + np.flatnonzero(stuck))
+        core.program._delete_rows(1 + np.flatnonzero(stuck))
         rated = rated[~stuck]
+        if not stuck.any():
+            break
     return gains.shares(point[:players])
 
 
-def _sizes(game: TUGame, alone: Floats) -> Floats:
-    """Each value alone, scaled to 1; 0 for a player whom the core holds at 0 anyway."""
-    slack = TOLERANCE * np.abs(alone).max()
+def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
+    """Each value alone, scaled; 0 for a player whom the core holds at 0 anyway."""
+    slack = TOLERANCE * scale
     idle = np.abs(alone) <= slack
     unrated = (alone < -slack) | (idle & (np.abs(marginals(game)) > slack))
     if unrated.any():
@@ -63,7 +70,9 @@ def _sizes(game: TUGame, alone: Floats) -> Floats:
             f"{quoted(game.players[who])} has the value {alone[who]:zg} alone, "
             "so it has no relative saving."
         )
-    return np.where(idle, 0.0, alone / (alone.max() or 1.0))
+    return np.where(
+        idle, 0.0, alone / (max(scale, alone[~idle].min() if (~idle).any() else 0) or 1.0)
+    )
 
 
 class _CoreProgram:
@@ -77,7 +86,8 @@ class _CoreProgram:
         # A core that is one point may look empty by a rounding error; this gives it back.
         give = max(level, 0.0)
         self._table = gains.table - give
-        self.program = LinearProgram(np.zeros(self._players + 3), lower=-give)
+        singles = self._table[1 << np.arange(self._players)]
+        self.program = LinearProgram(np.zeros(self._players + 3), np.append(singles, [-np.inf] * 3))
         self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])
 
     def minimise(self, *costs: float) -> Solution | None:

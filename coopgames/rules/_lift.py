@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Floats, instalments
-from coopgames._support.errors import InputError, RuleError
+from coopgames._support.errors import InputError, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress
 from coopgames._support.text import printable, quoted
 from coopgames._support.tolerance import NOISE
@@ -58,6 +58,8 @@ def _each_period(
         for period, part in zip(game.periods, parts, strict=True):
             try:
                 yield _compute(rules, part, options)
+            except TooManyPlayers:
+                raise
             except RuleError as error:
                 raise RuleError(f"in period {printable(period)}, {error}") from None
             progress.advance()

@@ -46,12 +46,12 @@ def _exact(game: TUGame) -> Floats:
         columns = np.arange(matrix.shape[1])
         rows = first + matrix.shape[1] * np.arange(len(matrix))
         row_sizes, column_sizes = np.bitwise_count(rows), np.bitwise_count(columns)
-        by_column, by_row = np.zeros(len(columns)), np.empty(len(rows))
-        for size in np.unique(row_sizes):
-            chosen = row_sizes == size
-            part, weight = matrix[chosen], weights[size + column_sizes]
-            by_column += part.sum(axis=0) * weight
-            by_row[chosen] = np.einsum("rc,c->r", part, weight)
+        heights, widths = np.unique(row_sizes), np.unique(column_sizes)
+        in_rows, in_columns = row_sizes == heights[:, None], column_sizes == widths[:, None]
+        by_column = (in_rows.astype(float) @ matrix * weights[heights[:, None] + column_sizes]).sum(
+            0
+        )
+        by_row = (in_columns.astype(float) @ matrix.T * weights[widths[:, None] + row_sizes]).sum(0)
         sums += by_column @ members_of(columns, players) + by_row @ members_of(rows, players)
     return sums + (game.period_costs()[0] - sums.sum()) / players
 

@@ -16,6 +16,8 @@ class Audit:
         self.game, self.shares, self.tolerance, self.deadline = game, shares, tolerance, deadline
         self.settled = np.zeros(len(game.periods), dtype=bool)
         """The periods whose largest excess is known, or known to be none."""
+        self.bounds: Floats = np.full(len(game.periods), np.inf)
+        """What is proved of each period's largest excess."""
         self.found: dict[int, list[tuple[float, Flags]]] = {}
         """The excess and members of the blocking coalitions of each period."""
 

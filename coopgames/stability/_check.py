@@ -12,8 +12,9 @@ from coopgames._support.arrays import Floats, remaining
 from coopgames._support.errors import InputError
 from coopgames._support.text import choices, quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import Game, checked, names_of, sign
+from coopgames.games._game import Game, names_of, sign
 from coopgames.stability._audit import Audit
+from coopgames.stability._consistency import period_costs, require_consistent
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess, offers_search, prove
 from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability
@@ -29,10 +30,6 @@ def deadline_after(seconds: float) -> float:
     if not (isinstance(seconds, int | float) and seconds >= 0):
         raise InputError(f"The time limit is a number of seconds, not {quoted(seconds)}.")
     return time.monotonic() + seconds
-
-
-def period_costs(game: Game) -> Floats:
-    return checked(game, game.period_costs(), (len(game.periods),))
 
 
 def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
@@ -68,6 +65,7 @@ def judge(
     """Check (4a), (4b) and (4c) for bills of shape players × periods."""
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
+    require_consistent(game)
     if method == "search" and not offers_search(game):
         raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
@@ -117,10 +115,20 @@ def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False)
         imbalances=imbalances,
         proved_periods=tuple(game.periods[t] for t in proved),
         complete=complete,
+        bound=_bound(audit, bills, blocking) if failed or not complete else 0.0,
         allowed_rounding=rounded,
         notes=() if failed or complete else (_why_undecided(audit, used),),
         size=bills.shape[:2],
     )
+
+
+def _bound(audit: Audit, bills: Floats, blocking: tuple[Blocking, ...]) -> float | None:
+    """The most that any group could gain. Where it may gain at all, rounding is not forgiven."""
+    forgiven = np.abs(remaining(bills) - audit.shares).sum(axis=0)
+    blocked = np.isin(np.arange(len(forgiven)), list(audit.found))
+    bounds = np.where(audit.settled & ~blocked, 0.0, audit.bounds + forgiven)
+    most = max([float(bounds.max()), 0.0, *(found.excess for found in blocking)])
+    return most if most < np.inf else None
 
 
 def should_list(game: Game) -> bool:
@@ -133,7 +141,8 @@ def should_list(game: Game) -> bool:
 def certify(audit: Audit) -> None:
     bounds = audit.game.excess_bounds(audit.shares)
     if bounds is not None:
-        audit.settled |= np.asarray(bounds) <= audit.tolerance
+        audit.bounds = np.fmin(audit.bounds, bounds)
+        audit.settled |= audit.bounds <= audit.tolerance
 
 
 def _run(audit: Audit, method: str, quickly: bool) -> Method:
@@ -142,7 +151,7 @@ def _run(audit: Audit, method: str, quickly: bool) -> Method:
         if method == "certificate" or audit.settled.all():
             return "certificate"
     if method == "exhaustive" or (method == "auto" and should_list(audit.game)):
-        list_coalitions(audit)
+        list_coalitions(audit, may_search=method == "auto" and offers_search(audit.game))
         if method == "exhaustive" or audit.settled.all() or audit.seconds_left() <= 0:
             return "exhaustive"
     guess(audit)
@@ -162,7 +171,7 @@ def _confirm(audit: Audit, bills: Floats) -> Iterator[Blocking]:
             excess = sign(game) * (bills[members, period:].sum() - value)
             yield Blocking(names, game.periods[period], float(excess))
         else:
-            audit.settled[period] = False
+            audit.settled[period], audit.bounds[period] = False, np.inf
 
 
 def _why_undecided(audit: Audit, method: Method) -> str:

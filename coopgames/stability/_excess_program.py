@@ -44,7 +44,7 @@ class ExcessProgram:
     def drop_closed(self) -> None:
         """Remove the rows of coalitions that the caller has closed in the table."""
         closed = (self._rows != _FIXED) & np.isinf(self.table[self._rows])
-        self._program.delete_rows(np.flatnonzero(closed))
+        self._program._delete_rows(np.flatnonzero(closed))
         self._rows = self._rows[~closed]
 
     def solve(self) -> tuple[Floats, float, dict[int, float]]:

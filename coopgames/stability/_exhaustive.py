@@ -11,6 +11,7 @@ from coopgames.games._game import Game, checked, sign
 from coopgames.stability._audit import Audit
 
 _PATIENCE = 5.0  # seconds before a listing that cannot finish in time is given up
+_SEARCH_SECONDS = 2.0  # of listing ahead, above which the game's search is likely to be quicker
 
 
 def _values(game: Game, first: int, last: int) -> Floats:
@@ -21,7 +22,7 @@ def _values(game: Game, first: int, last: int) -> Floats:
     return checked(game, values, (len(game.periods), last - first))
 
 
-def list_coalitions(audit: Audit) -> None:
+def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     """Find each period's largest excess. Settles every period, or none if time is too short."""
     game, shares = audit.game, audit.shares.T
     periods, players = shares.shape
@@ -43,8 +44,11 @@ def list_coalitions(audit: Audit) -> None:
         ahead = (now - block_started) / (last - first) * ((1 << players) - last)
         # The first block may include compiling, so it is no guide.
         hopeless = first and now - started > _PATIENCE and ahead > 3 * audit.seconds_left()
-        if hopeless or audit.seconds_left() <= 0:
+        started = started if first else now
+        slow = may_search and now - started > _SEARCH_SECONDS / 5 and ahead > _SEARCH_SECONDS
+        if hopeless or slow or audit.seconds_left() <= 0:
             break
     for period in np.flatnonzero(culprits).tolist():
         audit.found[period] = [(float(largest[period]), members_of(culprits[period], players))]
-    audit.settled |= last == 1 << players
+    if last == 1 << players:
+        audit.settled[:], audit.bounds = True, largest

@@ -13,6 +13,7 @@ from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of, require_listable, subset_sums
 from coopgames.games._game import Game, TUGame, names_of
+from coopgames.stability._consistency import require_consistent
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains
 
@@ -77,6 +78,7 @@ class Properties:
 
     def __init__(self, game: Game) -> None:
         require_listable(len(game.players))
+        require_consistent(game)
         self._game = game
 
     @cached_property

@@ -11,7 +11,8 @@ from coopgames._support.lp import LinearProgram
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, TUGame, evaluated, marginals, sign
 from coopgames.stability._audit import Audit
-from coopgames.stability._check import certify, period_costs, should_list, verdict_on
+from coopgames.stability._check import certify, should_list, verdict_on
+from coopgames.stability._consistency import period_costs, require_consistent
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess, prove
 from coopgames.stability._verdict import Method, Stability
@@ -98,6 +99,7 @@ def nearest_stable(game: Game, bills: Floats, deadline: float) -> Found:
 
     If every stable split has negative bills, their sum is made least first.
     """
+    require_consistent(game)
     if bills.size > _MOST_BILLS:
         return "undecided"
     distance = _Distance(game, bills)
@@ -109,7 +111,7 @@ def nearest_stable(game: Game, bills: Floats, deadline: float) -> Found:
             return "impossible"
     if not should_list(game):
         # Very many splits are equally near, and the corners of that set keep meeting new cuts.
-        program.prefer_the_centre()
+        program._prefer_the_centre()
     found = _cut_until_stable(game, distance, deadline)
     if found != "impossible":
         return found

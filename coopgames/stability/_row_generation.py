@@ -9,6 +9,7 @@ from coopgames.games._coalitions import as_matrix, split_sums
 from coopgames.games._game import TUGame, sign
 
 _CACHED_VALUES = 2**15
+_FORTUNE = 1e9
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +22,7 @@ class Gains:
 
     table: Floats
     alone: Floats
+    """The shares that count as no gain."""
     unit: float
     """The game's own money for a gain of 1; negative for a cost game."""
     noise: float
@@ -42,6 +44,15 @@ class Gains:
         scale = min(scale, max(total, scale / 1000))
         table *= -sign(game) / scale
         return cls(table, alone, -sign(game) * scale, noise / scale)
+
+    @classmethod
+    def from_nothing(cls, game: TUGame) -> "Gains":
+        """Measured from 0, for a game whose values alone would drown its total."""
+        table = TUGame.values(game)
+        unit = -sign(game) * abs(float(table[-1]))
+        # Coalitions that lose a fortune never bind, and the solver cannot hold their values.
+        table = np.maximum(table / unit, -_FORTUNE)
+        return cls(table, np.zeros(len(game.players)), unit, NOISE)
 
     def rules_out_core(self, level: float) -> bool:
         """Whether a least-core value in this form is more than a rounding error."""

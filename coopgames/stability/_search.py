@@ -34,7 +34,7 @@ def _while_time_lasts(
             progress.advance()
 
 
-def guess(audit: Audit, seconds_after_finding: float = 2.0) -> None:
+def guess(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     """Try each open period's suspects. A game that has none gets the obvious ones."""
     periods, label = audit.open_periods(), "Looking for a group that leaves"
     for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
@@ -55,22 +55,28 @@ def _guess_the_obvious(audit: Audit, period: int) -> None:
     audit.consider(period, np.array(rows))
 
 
-def prove(audit: Audit, seconds_after_finding: float = 3.0) -> None:
+def prove(audit: Audit, seconds_after_finding: float = 2.0) -> None:
     """Run the exact search on each open period.
 
-    Late periods come first because their subgames are small, so that a time-out leaves as
-    much proved as it can.
+    Late periods come first because their subgames are small. At first no period gets more than
+    its share of the time, so that a time-out leaves as much proved as it can.
     """
     periods = sorted(
         audit.open_periods(),
         key=lambda period: (audit.worst(period)[0] if period in audit.found else 0, period),
         reverse=True,
     )
-    for period, seconds in _while_time_lasts(audit, periods, "Proving", seconds_after_finding):
+    share, queue = audit.seconds_left() / max(len(periods), 1), [*periods, *periods]
+    turns = _while_time_lasts(audit, queue, "Proving", seconds_after_finding)
+    for turn, (period, seconds) in enumerate(turns):
+        if audit.settled[period]:
+            continue
         tolerance = float(audit.tolerance[period])
+        seconds = min(seconds, share) if turn < len(periods) else seconds
         result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
         if result is not None:
             if result.members is not None:
                 audit.consider(period, result.members[None])
             known = audit.worst(period)[0] if period in audit.found else 0.0
+            audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
             audit.settled[period] = result.bound <= known + tolerance

@@ -59,6 +59,8 @@ class Stability:
     """The periods in which it is proved that no coalition gains by leaving."""
     complete: bool
     """Whether every period was settled, so that no worse or earlier coalition exists."""
+    bound: float | None = None
+    """The most that any group could gain, as proved: 0 if stable, None if nothing is proved."""
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
@@ -83,6 +85,7 @@ class Stability:
             "imbalances": [attrs.asdict(imbalance) for imbalance in self.imbalances],
             "proved_periods": list(self.proved_periods),
             "complete": self.complete,
+            "bound": self.bound,
             "allowed_rounding": self.allowed_rounding,
             "notes": list(self.notes),
         }
@@ -120,6 +123,7 @@ class Stability:
                 lines.append(f"Before that, {self.blocking[0]}.")
             if not self.complete:
                 lines.append("That is the worst group found; a worse one may exist.")
+                lines += self._at_stake()
         return lines
 
     def _doubts(self) -> list[str]:
@@ -129,4 +133,8 @@ class Stability:
             "the proof is not complete.",
             f"Proved that no group leaves in {len(proved):,} of "
             f"{counted(self._size[1], 'period')}{which}.",
+            *self._at_stake(),
         ]
+
+    def _at_stake(self) -> list[str]:
+        return [] if self.bound is None else [f"No group could gain more than {money(self.bound)}."]

@@ -10,6 +10,19 @@ import numpy as np
 
 TIERS = [{"above": 500, "off": 0.05}, {"above": 1500, "off": 0.12}]
 ROWS = []
+COMMAND = [sys.executable, "-m", "coopgames"]
+
+
+def real_file(variable):
+    """Public files are not in the repository, so their rows run only if a variable names them."""
+    if not (path := os.environ.get(variable)):
+        print(f"Skipped: {variable} names no file", file=sys.stderr)
+    return path
+
+
+def walmart(costs=("--setup", 1_000_000, "--holding", 0.004)):
+    columns = ["--player", "Store", "--period", "Date", "--quantity", "Weekly_Sales"]
+    return (path := real_file("WALMART")) and [path, *columns, *costs]
 
 
 def timed(function, *arguments, **keywords):
@@ -45,6 +58,13 @@ def at_most(work, ours, theirs, target):
     ours, theirs = statistics.median(ours), statistics.median(theirs)
     goal = [f"at most {target}×", "met" if ours / theirs <= target else "MISSED"]
     ROWS.append([work, f"{ours:.3g} s", f"{theirs:.3g} s", f"{ours / theirs:.2f}× the time", *goal])
+
+
+def decided(work, seconds, outcome, limit=60, met=True):
+    met = met and seconds <= limit and outcome != "undecided"
+    ROWS.append(
+        [work, f"{seconds:.3g} s", "", outcome, f"in {limit} s", "met" if met else "MISSED"]
+    )
 
 
 def memory(work, megabytes, target):

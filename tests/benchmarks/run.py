@@ -2,7 +2,7 @@
 
     python tests/benchmarks/run.py [ROW ...]
 
-Rows: costs, bills, shapley, nucleolus, table, startup, study. Every timed call gets a game that
+An unknown row gets the list of rows. Every timed call gets a game that
 it has not seen. Times are medians, and ours and the peer's are taken in turn.
 """
 
@@ -20,10 +20,10 @@ from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
 import coopgames
-from measuring import ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
+from measuring import COMMAND, ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
+from proofs import proofs, real_proofs
 
 ROOT = Path(__file__).parents[2]
-COMMAND = [sys.executable, "-m", "coopgames"]
 
 
 def stockpyl(spec, coalition):
@@ -87,7 +87,7 @@ def bills():
         (mine, total), (peer, cost) = timed(whole_job, spec), stockpyl(spec, 2**1000 - 1)
         assert np.isclose(total, cost, rtol=1e-9)
         ours.append(mine), theirs.append(peer)
-    faster("Load, plan, bills and proof, 1,000 × 365", ours, theirs, 20)
+    faster("Load, plan, bills and proof, 1,000 × 365", ours, theirs, 50)
 
 
 def savings(seed):
@@ -128,7 +128,7 @@ def against_coopgame(work, rule, peer, make, target=None):
 
 
 def shapley():
-    against_coopgame("Shapley value, 20 players", "shapley", coopgame.shapley, random_game, 5)
+    against_coopgame("Shapley value, 20 players", "shapley", coopgame.shapley, random_game, 20)
 
 
 def nucleolus():
@@ -197,7 +197,10 @@ def study():
 
 
 if __name__ == "__main__":
-    rows = {f.__name__: f for f in (costs, bills, shapley, nucleolus, table, startup, study)}
+    rows = {
+        f.__name__: f
+        for f in (costs, bills, shapley, nucleolus, table, startup, study, proofs, real_proofs)
+    }
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")
     for name in sys.argv[1:] or rows:

@@ -119,17 +119,17 @@ def test_a_small_job_loads_no_heavy_library(write):
 
 
 def test_long_work_shows_progress_and_ends_cleanly_on_ctrl_c(write):
-    spec = large_spec(0, 60, 150, setup=20_000)
+    spec = large_spec(0, 26, 150, setup=20_000)
     coopgames.allocate(coopgames.load(spec)).write("split.json")
     command = [sys.executable, "-m", "coopgames", "check", write("game.json", spec), "split.json"]
     with subprocess.Popen(
-        [*command, "--method", "search", "--time-limit", "600"],
+        [*command, "--method", "exhaustive", "--time-limit", "600"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         seen = b""
-        while b"Proving" not in seen and process.poll() is None:
+        while b"Coalitions" not in seen and process.poll() is None:
             seen += process.stderr.read1()
         time.sleep(0.2)
         process.send_signal(signal.SIGINT)

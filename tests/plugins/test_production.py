@@ -125,3 +125,47 @@ def test_slips_in_the_file_are_named(maker, message):
     spec["players"]["B"] = maker
     with pytest.raises(InputError, match=message):
         load(spec)
+
+
+@pytest.mark.parametrize("outside", [500, 1e20])
+@pytest.mark.parametrize("steel", [0, 1e9])
+def test_nothing_is_made_out_of_nothing(steel, outside):
+    products = {
+        "beam": {"cost": 1, "outside": 2, "uses": {"steel": 1000}},
+        "bolt": {"cost": 10, "outside": outside, "uses": {"steel": 1}},
+    }
+    makers = {
+        "A": {"demand": {"beam": [1e6]}, "resources": {"steel": [steel]}},
+        "B": {"demand": {"bolt": [1]}},
+    }
+    result = allocate(load({"game": "production", "products": products, "players": makers}))
+    assert result.alone == pytest.approx([1e6 if steel else 2e6, outside], rel=1e-12)
+    assert result.total == pytest.approx(1_000_010.001 if steel else 2e6 + outside, rel=1e-12)
+    assert result.stability.verdict == "stable"
+
+
+@given(seeds)
+@settings(max_examples=15)
+def test_the_search_agrees_with_listing(seed):
+    game = load({"game": "production", **generate(np.random.default_rng(seed), 6, 3)})
+    for rule in ("proportional", "nucleolus"):
+        searched, listed = (check(game, allocate(game, rule), m) for m in ("search", "exhaustive"))
+        assert searched.verdict == listed.verdict
+        assert searched.bound == pytest.approx(listed.bound, abs=1e-5)
+
+
+@given(seeds)
+@settings(max_examples=40)
+def test_amounts_of_any_size_give_proved_values(seed):
+    """Every value is checked against its prices, and the listing against the certificate."""
+    rng = np.random.default_rng(seed)
+    spec = generate(rng, 3, 3)
+    for product in spec["products"].values():
+        product["outside"] *= 10.0 ** rng.choice([0, 4, 18])
+        product["uses"] = {k: x * 10.0 ** rng.integers(-3, 4) for k, x in product["uses"].items()}
+    for maker in spec["players"].values():
+        for amounts in maker.values():
+            for name, row in amounts.items():
+                amounts[name] = (np.array(row) * 10.0 ** rng.integers(-2, 7)).tolist()
+    game = load({"game": "production", **spec})
+    assert check(game, allocate(game), "exhaustive").verdict == "stable"

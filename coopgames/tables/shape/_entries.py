@@ -106,8 +106,8 @@ def _data_rows(
     table = roles.table
     labels = [c for c, role in roles.given.items() if role not in ("quantity", "amounts")]
     totals, marks = total_rows(table, labels, known.players)
-    stated = [_sum(values, [row]) for row in np.flatnonzero(totals)[-3:].tolist()]
-    if 1 < totals.sum() <= limits.PERIODS:
+    stated = [_sum(values, [row]) for row in (0, len(totals) - 1) if totals[row]]
+    if stated and 1 < totals.sum() <= limits.PERIODS:
         stated.append(_sum(values, np.flatnonzero(totals).tolist()))
     subtotalled = bool((totals[:-1] & ~totals[1:]).any())
     table = table.without(totals, "total", marks)

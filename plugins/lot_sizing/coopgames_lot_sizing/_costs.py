@@ -2,8 +2,8 @@
 
 import numbers
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,11 +16,17 @@ Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 ROUNDING = TOLERANCE / 1000  # so small that one such error in every period still adds up to little
+_LARGEST_KEPT = 2**18  # arcs
+
+
+@lru_cache(maxsize=1)
+def _upper(size: int) -> Flags:
+    return ~np.tri(size, k=-1, dtype=bool)
 
 
 def onward(amounts: Floats) -> Floats:
     """A square whose row j has the amounts from period j on, and zeros before."""
-    return amounts * ~np.tri(len(amounts), k=-1, dtype=bool)
+    return np.where(_upper(len(amounts)), amounts, 0.0)
 
 
 @attrs.frozen(eq=False)
@@ -93,11 +99,20 @@ class Curve:
         return None
 
 
+class ArcTable(NamedTuple):
+    """For each interval: its units, the cost of ordering them, and that with their holding."""
+
+    totals: Floats
+    orders: Floats
+    arcs: Floats
+
+
 @attrs.frozen(eq=False, slots=False)
 class Costs:
     order: Tiers | Curve
     holding: Floats
     """h_t, for a unit in stock at the end of period t."""
+    _last: dict[bytes, ArcTable] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def carrying(self) -> Floats:
@@ -111,11 +126,22 @@ class Costs:
 
     def arcs(self, demand: Floats) -> Floats:
         """(1a) for every interval: [j, t] is one order in j for the demand of j..t, for t ≥ j."""
-        rest = onward(demand)
-        costs = self.order(np.arange(len(demand))[:, None], rest.cumsum(axis=1))
-        rest *= self.carrying
-        costs += rest.cumsum(axis=1, out=rest)
-        return costs
+        return self.table(demand).arcs
+
+    def table(self, demand: Floats) -> "ArcTable":
+        """Kept for the last demand, since the plan, the prices and the proof all start from it."""
+        if (key := demand.tobytes()) not in self._last:
+            rest = onward(demand)
+            totals = rest.cumsum(axis=1)
+            orders = self.order(np.arange(len(demand))[:, None], totals)
+            rest *= self.carrying
+            np.add(orders, rest.cumsum(axis=1, out=rest), out=rest)
+            self._last.clear()
+            table = ArcTable(totals, orders, rest)
+            if rest.size > _LARGEST_KEPT:
+                return table
+            self._last[key] = table
+        return self._last[key]
 
     def intervals(self, demand: Floats, period: int, first: int | None = None) -> Floats:
         """One row of `arcs`, for many demands: an order in `period` for `first` to each later one.

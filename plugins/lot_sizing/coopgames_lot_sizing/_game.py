@@ -12,6 +12,7 @@ from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._network import (
     Interval,
     after_stock,
+    costs_to_go,
     least_cost,
     replenishment_graph,
     replenishment_intervals,
@@ -49,11 +50,19 @@ class LotSizingGame(DynamicGame):
         self._products, self._intervals = products, intervals
 
     @cached_property
+    def _shortest_paths(self) -> list[tuple[list[Interval], Floats]]:
+        """Each product's optimal plan, and its cost to go from every node."""
+        found = []
+        for product in self._products:
+            graph = replenishment_graph(product.costs, product.group_needs, prune=True)
+            to_go = costs_to_go(graph)
+            intervals = replenishment_intervals(graph, to_go, product.group_needs)
+            found.append((intervals, np.array([to_go[node] for node in graph])))
+        return found
+
+    @cached_property
     def _plans(self) -> list[Plan]:
-        chosen = self._intervals or [
-            replenishment_intervals(product.costs, product.group_needs)
-            for product in self._products
-        ]
+        chosen = self._intervals or [intervals for intervals, _ in self._shortest_paths]
         return [Plan(*pair) for pair in zip(self._products, chosen, strict=True)]
 
     def cost(
@@ -106,6 +115,10 @@ class LotSizingGame(DynamicGame):
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         starts = range(len(self.periods))
         return total(range_costs(plan, first, last, starts) for plan in self._plans)
+
+    def whole_group_values(self) -> Floats:
+        pairs = zip(self._plans, self._shortest_paths, strict=True)
+        return total(plan.sunk.sum(axis=0) + to_go[plan.uncovered] for plan, (_, to_go) in pairs)
 
     def excess_bounds(self, shares: Floats) -> Floats:
         return excess_bounds(self._plans, [product.prices for product in self._products], shares)

@@ -51,14 +51,12 @@ def costs_to_go(graph: Any) -> dict[int, float]:
     return nx.single_source_dijkstra_path_length(graph.reverse(copy=False), max(graph))
 
 
-def replenishment_intervals(costs: Costs, demand: Floats) -> list[Interval]:
+def replenishment_intervals(graph: Any, to_go: dict[int, float], demand: Floats) -> list[Interval]:
     """An optimal plan. Of tied plans, the one that orders least and latest.
 
     Ties are broken at each node from the costs to go alone, so a plan made again from a
     later period agrees with the rest of this one.
     """
-    graph = replenishment_graph(costs, demand, prune=True)
-    to_go = costs_to_go(graph)
     intervals, node = [], 0
     while node < len(demand):
         best = to_go[node] * (1 + ROUNDING)

@@ -28,6 +28,8 @@ class Plan:
 
     product: Product
     intervals: list[Interval]
+    known_costs: dict[bytes, tuple[int, Floats | None]] = attrs.field(factory=dict, init=False)
+    """The last few batches of coalitions that were valued."""
 
     @cached_property
     def _quantities(self) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Costs, Floats, onward
+from coopgames_lot_sizing._costs import Costs, Floats
 
 
 def dual_prices(costs: Costs, demand: Floats) -> Floats:
@@ -20,17 +20,20 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
     """
     prices, busy = np.full(len(demand), np.nan), np.flatnonzero(demand > 0)
     amounts, found = demand[busy], np.zeros(len(busy))
-    carrying, totals = costs.carrying[:, busy], onward(demand).cumsum(axis=1)[:, busy]
-    budgets = costs.order(np.arange(len(demand))[:, None], totals)
+    columns = slice(None) if len(busy) == len(demand) else busy
+    carrying, totals, budgets = (a[:, columns] for a in (costs.carrying, *costs.table(demand)[:2]))
     firsts = np.searchsorted(busy, np.arange(busy[-1] + 1 if len(busy) else 0)).tolist()
     lowest = np.minimum.accumulate
+    averages = lowest(
+        np.divide(budgets, totals, np.full(totals.shape, np.inf), where=totals > 0), 1
+    )
     for j, first in reversed(list(enumerate(firsts))):
         later, held = found[first:], carrying[j, first:]
         total, budget = totals[j, first:], budgets[j, first:]
         # Period j has no price yet. Its 0 does no harm, since it is always among the first m.
         spent = (amounts[first:] * (later - held)).cumsum()
         caps = np.minimum(
-            lowest(budget / total), (lowest((budget - spent)[::-1])[::-1] + spent) / total
+            averages[j, first:], (lowest((budget - spent)[::-1])[::-1] + spent) / total
         )
         cap = caps[caps.argmax()]
         np.minimum(later, cap + held, out=later)

@@ -1,17 +1,19 @@
 """The subgame f_r(R, ŝ) that starts in a period of the agreed plan."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from coopgames import SearchResult, TUGame
-from coopgames_lot_sizing._costs import Flags, Floats, Tiers
+from coopgames import TOLERANCE, SearchResult, TUGame
+from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._network import least_cost
 from coopgames_lot_sizing._plan import Plan, total
-from coopgames_lot_sizing.fast._batch import demand_costs, range_costs
+from coopgames_lot_sizing.fast._batch import range_costs, remembered_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
-from coopgames_lot_sizing.proof._local_search import Remainder, local_search
-from coopgames_lot_sizing.proof._milp import most_aggrieved
+
+if TYPE_CHECKING:
+    from coopgames_lot_sizing.proof._search import Search
 
 
 class Subgame(TUGame):
@@ -37,8 +39,10 @@ class Subgame(TUGame):
         weights = members.astype(float)
 
         def ordering(plan: Plan) -> Floats:
-            demand = np.einsum("ci,it->ct", weights, plan.product.needs).T
-            return demand_costs(plan, demand, self._starts)[0]
+            def demand() -> Floats:
+                return np.einsum("ci,it->ct", weights, plan.product.needs).T
+
+            return remembered_costs(plan, members.tobytes(), demand, self._start)
 
         return np.einsum("ci,i->c", weights, self._sunk()) + total(map(ordering, self._plans))
 
@@ -46,8 +50,10 @@ class Subgame(TUGame):
         return total(range_costs(plan, first, last, self._starts) for plan in self._plans)[0]
 
     def alone(self) -> Floats:
-        costs = (demand_costs(plan, plan.product.needs.T, self._starts) for plan in self._plans)
-        return self._sunk() + total(costs)[0]
+        return self._sunk() + total(
+            remembered_costs(plan, b"alone", plan.product.needs.transpose, self._start)
+            for plan in self._plans
+        )
 
     def excess_bounds(self, shares: Floats) -> Floats:
         every_period = np.broadcast_to(shares, self._plans[0].bought.shape)
@@ -58,22 +64,28 @@ class Subgame(TUGame):
 class TieredSubgame(Subgame):
     """With setups, unit prices and discounts, the most aggrieved group can be searched for."""
 
-    def _remainders(self) -> list[Remainder]:
-        later = slice(self._start, None)
-        return [
-            Remainder(
-                Tiers(order.setups[later], order.units[later]),
-                plan.product.costs.holding[later],
-                plan.needs_from(self._start)[:, later],
-                np.nan_to_num(plan.product.prices[later]),
-            )
-            for plan in self._plans
-            if isinstance(order := plan.product.costs.order, Tiers)
-        ]
+    _proved = b"", np.inf
+    """The last shares guessed at, and the bound that the guessing gave for nothing."""
+
+    def _searcher(self) -> "Search":
+        from coopgames_lot_sizing.proof._search import Search
+
+        return Search(self._plans, self._start)
 
     def suspects(self, shares: Floats) -> Flags:
-        worst_alone = np.arange(len(shares)) == np.argmax(shares - self.alone())
-        return np.vstack([local_search(self._remainders(), shares - self._sunk()), worst_alone])
+        tolerance = TOLERANCE * float(np.abs(shares).sum())
+        found, bound = self._searcher().suspects(shares - self._sunk(), tolerance)
+        self._proved = shares.tobytes(), bound
+        if bound <= tolerance:
+            return found
+        gains = shares - self.alone()
+        return (
+            np.vstack([found, np.arange(len(shares)) == gains.argmax()])
+            if gains.max() > 0
+            else found
+        )
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
-        return most_aggrieved(self._remainders(), shares - self._sunk(), tolerance, seconds)
+        if self._proved[0] == shares.tobytes() and self._proved[1] <= tolerance:
+            return SearchResult(None, max(self._proved[1], 0.0))
+        return self._searcher().run(shares - self._sunk(), tolerance, seconds)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import TOLERANCE, DynamicGame, Field, Series, TUGame
-from coopgames_production._prices import in_hand, owen_shares, owned_stock, price_faults
+from coopgames import TOLERANCE, DynamicGame, Field, SearchResult, Series, TUGame
+from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._program import Plan, Prices, Program
+from coopgames_production._program import Plan, Prices, Solver, plan_costing
+from coopgames_production._search import most_aggrieved
 
 
 class ProductionGame(DynamicGame):
@@ -25,28 +26,30 @@ class ProductionGame(DynamicGame):
 
     @cached_property
     def _optimum(self) -> tuple[Plan, Prices]:
-        program = Program(self._problem)
-        program.cost(*self._totals)
-        return self._agreed or program.plan(), program.prices()
+        found = Solver(self._problem, *self._totals).optimum(*self._totals)
+        return self._agreed or found.plan, found.prices
 
     @cached_property
     def _owned(self) -> Floats:
         return owned_stock(self._problem, self._optimum[0].stock)
 
+    @cached_property
     def _shares(self) -> Floats:
         return owen_shares(self._problem, self._owned, self._optimum[1])
 
     def period_costs(self) -> Floats:
-        plan, problem = self._optimum[0], self._problem
-        costs = plan.made * problem.cost + plan.bought * problem.outside
-        return (costs + plan.stock * problem.holding).sum(axis=0)
+        return self._optimum[0].costs(self._problem)
 
     def subgame(self, start: int) -> TUGame:
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        return _Subgame(self.players, self._problem, in_hand(self._owned)[:, :, start], start)
+        stock = self._owned[:, :, start - 1] * (start > 0)
+        return _Subgame(self.players, self._problem.since(start), stock)
+
+    def whole_group_values(self) -> Floats:
+        return self._shares.sum(axis=0)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        above = np.maximum(shares - self._shares(), 0.0).sum(axis=0)
+        above = np.maximum(shares - self._shares, 0.0).sum(axis=0)
         return above + price_faults(self._problem, self._optimum[1])
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
@@ -56,11 +59,9 @@ class ProductionGame(DynamicGame):
             return
         # The solver uses all the room it gets, so it gets some only if the costs need it.
         for room in (0.0, 0.99):
-            program = Program(self._problem)
-            program.require_period_costs(costs, room * tolerance)
-            cost = program.solve(*self._totals)
-            if cost is not None and cost <= own.sum() * (1 + TOLERANCE / 10):
-                yield ProductionGame(self.players, self._problem, program.plan())
+            plan = plan_costing(self._problem, *self._totals, costs, room * tolerance)
+            if plan and plan.costs(self._problem).sum() <= own.sum() * (1 + TOLERANCE / 10):
+                yield ProductionGame(self.players, self._problem, plan)
                 return
 
     def details(self) -> dict[str, Any]:
@@ -119,23 +120,28 @@ class ProductionGame(DynamicGame):
 
 def dual_price(game: ProductionGame) -> Floats:
     """Bill y^r − y^{r+1}, for Owen's shares y."""
-    return -np.diff(game._shares(), axis=1, append=0.0) + 0.0
+    return -np.diff(game._shares, axis=1, append=0.0) + 0.0
 
 
 class _Subgame(TUGame):
     name = "production"
     player_noun = "maker"
 
-    def __init__(self, players: Iterable[str], problem: Problem, stock: Floats, start: int) -> None:
+    def __init__(self, players: Iterable[str], problem: Problem, stock: Floats) -> None:
         super().__init__(players, "cost")
-        self._problem, self._start = problem, start
-        self._needs, self._supply = (
-            problem.demand[:, :, start:].copy(),
-            problem.supply[:, :, start:],
-        )
-        self._needs[:, :, 0] -= stock
+        self._problem, self._stock = problem, stock
+
+    @cached_property
+    def _needs(self) -> Floats:
+        needs = self._problem.demand.copy()
+        needs[:, :, 0] -= self._stock
+        return needs
 
     def evaluate(self, members: NDArray[np.bool_]) -> Floats:
-        program = Program(self._problem, self._start)
-        totals = ((self._needs[row].sum(axis=0), self._supply[row].sum(axis=0)) for row in members)
-        return np.array([program.cost(demand, supply) for demand, supply in totals])
+        needs, supply = self._needs, self._problem.supply
+        solver = Solver(self._problem, np.abs(needs).sum(axis=0), supply.sum(axis=0))
+        totals = ((needs[row].sum(axis=0), supply[row].sum(axis=0)) for row in members)
+        return np.array([solver.optimum(*total).cost for total in totals])
+
+    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+        return most_aggrieved(self._problem, self._needs, shares, tolerance, seconds)

@@ -28,3 +28,7 @@ class Problem:
     """Players × products × periods."""
     supply: Floats
     """Players × resources × periods."""
+
+    def since(self, start: int) -> "Problem":
+        names = ("cost", "holding", "outside", "demand", "supply")
+        return attrs.evolve(self, **{name: getattr(self, name)[..., start:] for name in names})

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from coopgames import allocate, load
+from coopgames import load
 from coopgames_lot_sizing.fast import _batch
 from helpers import excess_table, large_spec, members, random_spec, seeds, specs
 
@@ -48,13 +48,23 @@ def test_threads_do_not_change_a_single_bit(monkeypatch):
     assert np.array_equal(game.subgame(2).values(), many)
 
 
-def test_the_kernel_runs_where_no_cache_can_be_written():
-    spec = large_spec(0, 17, 30)
-    script = (
-        "import coopgames, numba.core.caching as caching; caching.CacheImpl._locator_classes = [];"
-        f"print(coopgames.load({spec}).subgame(0).values()[-1]);"
-        "from coopgames_lot_sizing.fast._kernel import _blocks;"
-        "print(type(_blocks._cache).__name__)"
+def test_no_fault_in_the_cache_stops_a_run(tmp_path):
+    (tmp_path / "trial.py").write_text(
+        "from coopgames_lot_sizing.fast._compiling import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
     )
-    output = subprocess.check_output([sys.executable, "-c", script], text=True, env=os.environ)
-    assert output.split() == [str(allocate(load(spec)).total), "NullCache"]
+
+    def run(fault="pass"):
+        script = f"import numba.core.caching as c; {fault}; import trial; print(trial.double(21))"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-c", script]
+        assert subprocess.check_output(command, cwd=tmp_path, env=environment).strip() == b"42"
+
+    run("c.CacheImpl._locator_classes = []")
+    run("c.IndexDataCacheFile._open_for_write = lambda *_: open('.', 'w')")
+    run()
+    for suffix in ("nbi", "nbc"):
+        (stored,) = tmp_path.rglob(f"*.{suffix}")
+        stored.write_bytes(b"")
+        run()
+        assert stored.stat().st_size

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
-from coopgames import allocate, check, load
-from helpers import large_spec, members, random_spec, seeds, shaken
+from coopgames import allocate, check, load, repair
+from helpers import excess_table, large_spec, members, random_spec, seeds, shaken
 
 
 def mixed_game(seed):
@@ -30,7 +30,7 @@ def test_the_search_agrees_with_the_exhaustive_checker(seed):
 
 
 @given(seeds)
-def test_the_milp_alone_finds_the_largest_excess(seed):
+def test_the_search_alone_finds_the_largest_excess(seed):
     game = mixed_game(seed)
     subgame = game.subgame(seed // 7 % len(game.periods))
     shares = shaken(allocate(subgame, "shapley").allocation, seed, 4)
@@ -57,3 +57,44 @@ def test_a_hundred_retailers_are_proved_stable_without_the_certificate():
     game = load(large_spec(0, 100, 8))
     found = check(game, allocate(game), "search")
     assert (found.verdict, found.method) == ("stable", "search")
+
+
+@given(seeds)
+@settings(max_examples=120)
+def test_the_edge_of_the_core_at_any_scale_of_money(seed):
+    """A repaired split is on the edge. A hair towards the dual prices is in, and a hair back
+    out.
+    """
+    scale, rng = 10.0 ** (seed % 15 - 5), np.random.default_rng(seed)
+    spec = random_spec(seed, players=8, periods=2 + seed % 7, stock=seed % 2)
+    spec |= {key: (scale * np.array(spec[key])).tolist() for key in ("setup", "unit", "holding")}
+    if seed % 3 == 0:
+        spec.pop("opening_stock", None)
+        spec["demand"] = {n: {"x": d, "y": rng.permutation(d)} for n, d in spec["demand"].items()}
+    game = load(spec)
+    inside, outside = allocate(game).bills, shaken(allocate(game).bills, seed, 9 * scale)
+    edge = repair(game, outside).result.bills
+    for split in (edge + 1e-6 * (inside - edge), edge + 1e-5 * (outside - edge)):
+        searched, listed = check(game, split, "search"), check(game, split, "exhaustive")
+        assert searched.verdict == listed.verdict
+        assert searched.bound == pytest.approx(listed.bound, abs=1e-8 * inside.sum())
+
+
+@given(seeds)
+@settings(max_examples=25)
+def test_an_undecided_verdict_still_bounds_every_gain(seed):
+    game = mixed_game(seed)
+    split = shaken(allocate(game).allocation, seed, 3)
+    worst = excess_table(game, split).max()
+    assert check(game, split, "certificate").bound >= worst - 1e-6
+    assert (
+        game.subgame(0).search(split.sum(axis=1), 1e-7, 0).bound
+        >= excess_table(game, split)[0].max() - 1e-6
+    )
+    assert check(game, split).bound == pytest.approx(worst, abs=1e-6)
+
+
+def test_forty_five_retailers_are_decided_over_a_long_horizon():
+    game = load(large_spec(2, 45, 143))
+    found = check(game, allocate(game, "pro-rata"))
+    assert (found.verdict, found.method, found.bound) == ("stable", "search", 0)

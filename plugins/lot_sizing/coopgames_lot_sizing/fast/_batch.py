@@ -4,6 +4,8 @@ Small jobs run in numpy. Large ones go to the compiled kernel, which takes a sec
 Both are tested against the networkx definition.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
@@ -12,6 +14,7 @@ from coopgames_lot_sizing._plan import Plan
 KERNEL_WORK = 3e7  # arcs in the whole job, above which the kernel repays loading it
 LANES = 64
 _CHUNK = 2**17
+_REMEMBERED = 8
 
 
 def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats, Integers]:
@@ -62,6 +65,25 @@ def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
         return _kernel.run(tiers, costs.holding, blocks, nothing, plan.uncovered, starts)[:, :count]
     chunks = np.array_split(demand, 1 + demand.size // _CHUNK, axis=1)
     return np.hstack([_in_numpy(costs, chunk, plan.uncovered, starts) for chunk in chunks])
+
+
+def remembered_costs(plan: Plan, key: bytes, demand: Callable[[], Floats], start: int) -> Floats:
+    """`demand_costs` from one start.
+
+    A lifted rule asks for the same coalitions in every period, and one pass answers for all.
+    """
+    known, periods = plan.known_costs, len(plan.orders)
+    first, costs = known.pop(key, (start, None))
+    if costs is None and first != start and len(key) * periods <= 64 * _CHUNK * _REMEMBERED:
+        costs = demand_costs(plan, demand(), range(periods))
+    known[key] = first, costs
+    while len(known) > _REMEMBERED:
+        del known[next(iter(known))]
+    return (
+        demand_costs(plan, demand(), range(start, start + 1))[0]
+        if costs is None
+        else costs[start].copy()
+    )
 
 
 def _sums(amounts: Floats, coalitions: Integers) -> Floats:

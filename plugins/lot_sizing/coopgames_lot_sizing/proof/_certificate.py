@@ -20,7 +20,9 @@ def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
             ceiling = falling[t] = np.minimum(ceiling, prices[t])
             faults[t] = demand[t] * (prices[t] - ceiling)
         ceiling += costs.holding[t]
-    over = onward(demand * falling).cumsum(axis=1) - costs.arcs(demand)
+    over = onward(demand * falling)
+    over.cumsum(axis=1, out=over)
+    over -= costs.arcs(demand)
     return from_then_on(faults + np.maximum(over.max(axis=1), 0.0))
 
 

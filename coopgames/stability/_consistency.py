@@ -1,0 +1,61 @@
+"""The cheap checks that a game agrees with itself, which every verdict rests on."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from coopgames._support.arrays import Floats, remaining
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+from coopgames._support.tolerance import CONSISTENT
+from coopgames.games._dynamic import DynamicGame
+from coopgames.games._game import Game, TUGame, checked
+
+
+def period_costs(game: Game) -> Floats:
+    return checked(game, game.period_costs(), (len(game.periods),))
+
+
+def _fail(game: Game, cause: str) -> NoReturn:
+    plugin = game._plugin_name or f"{type(game).__module__}.{type(game).__qualname__}"
+    raise InputError(f"The {game.name} game of the plugin {plugin} contradicts itself: {cause}")
+
+
+def _sound_subgame(game: Game, start: int) -> TUGame:
+    subgame = game.subgame(start)
+    if not isinstance(subgame, TUGame):
+        fault = f"is {quoted(subgame)}"
+    elif subgame.kind != game.kind:
+        fault = f"has the kind {subgame.kind}, not {game.kind}"
+    else:
+        fault = "has other players" * (subgame.players != game.players)
+    if fault:
+        _fail(
+            game,
+            f"subgame({start}) {fault}. It must be a TUGame with the game's own kind and players, "
+            "in the same order, even those who have nothing left to do.",
+        )
+    return subgame
+
+
+def require_consistent(game: Game, thoroughly: bool = False) -> None:
+    """Each subgame has the game's kind and players, and values all of them at the costs ahead."""
+    if isinstance(game, TUGame) or (vars(game).get("_found_consistent") and not thoroughly):
+        return
+    costs, count = period_costs(game), len(game.periods)
+    shortcut = (
+        game.whole_group_values() if isinstance(game, DynamicGame) and not thoroughly else None
+    )
+    starts = range(count) if shortcut is None else {0, count - 1}
+    subgames = [_sound_subgame(game, start) for start in starts]
+    if shortcut is None:
+        shortcut = np.ravel([subgame.period_costs() for subgame in subgames])
+    values, ahead = checked(game, shortcut, (count,)), remaining(costs)
+    for start in np.flatnonzero(np.abs(values - ahead) > CONSISTENT * np.abs(costs).sum())[:1]:
+        _fail(
+            game,
+            f"subgame({start}) values the whole group at {values[start]:.10g}, but the period "
+            f"costs from there on add up to {ahead[start]:.10g}. Both must describe one optimal "
+            "plan: start the subgame from the state that the plan has reached.",
+        )
+    vars(game)["_found_consistent"] = True

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from coopgames import (
+    DynamicGame,
+    GameType,
+    InputError,
+    LinearProgram,
+    RuleError,
+    TUGame,
+    allocate,
+    check,
+    compare,
+    inspect,
+    load,
+    repair,
+)
+
+
+class Muddled(DynamicGame):
+    def __init__(self, kind, whole):
+        super().__init__("AB", 3)
+        self.middle = TUGame.from_values([0, 9, 9, whole], kind, ["A", "B"])
+
+    def period_costs(self):
+        return np.array([2.0, 2.0, 2.0])
+
+    def subgame(self, start):
+        return (
+            self.middle
+            if start == 1
+            else TUGame.from_values([0, 9, 9, 6 - 2 * start], players="AB")
+        )
+
+
+@pytest.mark.parametrize(
+    ("kind", "whole", "cause"), [("cost", 7, "whole group at 7"), ("profit", 4, "kind profit")]
+)
+def test_a_game_that_contradicts_itself_gets_no_verdict(plug, kind, whole, cause):
+    plug([GameType("muddled", lambda settings: Muddled(kind, whole))], name="my-plugin")
+    game, split = load({"game": "muddled"}), np.ones((2, 3))
+    for verdict in (
+        lambda: check(game, split),
+        lambda: repair(game, split),
+        lambda: allocate(game, "equal").stability,
+        lambda: compare(game),
+        lambda: inspect(game),
+    ):
+        with pytest.raises(InputError, match=rf"my-plugin.*subgame\(1\).*{cause}"):
+            verdict()
+    assert check(Muddled("cost", 4), split).verdict == "stable"
+
+
+def test_a_weight_that_the_solver_drops_gives_no_false_answer():
+    program = LinearProgram([-1.0], 0, 1e15)
+    program.add_rows([[1e-13]], upper=1)
+    with pytest.raises(RuleError, match="does not fit"):
+        program.solve()
+
+
+def test_a_path_is_not_a_game():
+    with pytest.raises(InputError, match=r"coopgames\.load"):
+        allocate("file.toml", "shapley")
+
+
+@pytest.mark.parametrize("size", [1e4, 1e9, 1e20])
+def test_equal_profit_when_values_alone_dwarf_the_total(size):
+    game = TUGame.from_values([0, size, 2 * size, 3 * size, 3 * size, 3.7, 5 * size, 6])
+    result = allocate(game, "equal-profit")
+    assert result.allocation == pytest.approx([0.925, 2.3, 2.775], rel=1e-8)
+    assert result.stability.verdict == "stable"
