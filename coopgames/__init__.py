@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.lp import LinearProgram
+from coopgames._support.progress import time_left
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
@@ -65,5 +66,6 @@ __all__ = [
     "register",
     "repair",
     "study",
+    "time_left",
     "unregister",
 ]

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
+from coopgames._support import limits
 from coopgames._support.errors import RuleError
 from coopgames._support.records import Note, record
 
@@ -17,6 +18,7 @@ _QUIET_SECONDS = 2.0
 
 _shown: ContextVar[bool] = ContextVar("shown", default=False)
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_limit: ContextVar[float | None] = ContextVar("limit", default=None)
 
 
 def notice(message: str) -> None:
@@ -32,6 +34,22 @@ def showing_progress(shown: bool = True) -> Iterator[None]:
         yield
     finally:
         _shown.reset(token)
+
+
+def time_left() -> float:
+    """The seconds until the running command's time limit, or the default limit if none is set."""
+    deadline = _limit.get()
+    return limits.SECONDS if deadline is None else max(deadline - time.monotonic(), 0.0)
+
+
+@contextmanager
+def limited_to(seconds: float) -> Iterator[None]:
+    """Set what `time_left` answers."""
+    token = _limit.set(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 @contextmanager

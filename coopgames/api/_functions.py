@@ -1,10 +1,12 @@
 """The library's main functions."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
+from coopgames._support.progress import limited_to
 from coopgames._support.text import quoted
 from coopgames.api._results import Comparison, Repair, Result
 from coopgames.games._game import Game
@@ -12,6 +14,7 @@ from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._check import deadline_after, judge, matching_plans
+from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._properties import Properties
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
@@ -37,11 +40,14 @@ def allocate(
 ) -> Result:
     """Compute the bills under a rule, or under the game's own default.
 
-    `options` go to the rule. `time_limit` bounds the check that `result.stability` runs.
+    `options` go to the rule. `time_limit` bounds a search for the plan or the bills, and again
+    the check that `result.stability` runs.
+
     """
-    default = _game(game).default_rule
-    rule = default if rule is None else rule
-    return Result(game, rule, run_rule(game, rule, options), time_limit)
+    _game(game), deadline_after(time_limit)
+    with limited_to(time_limit):
+        rule = game.default_rule if rule is None else rule
+        return Result(game, rule, run_rule(game, rule, options), time_limit)
 
 
 def check(
@@ -66,19 +72,23 @@ def check(
 def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Repair:
     """Find the stable split that moves the least money, without negative bills if possible."""
     given, deadline = _split(_game(game), split), deadline_after(time_limit)
-    plan = plan_of(game, given)
-    found = nearest_stable(plan, given.bills, deadline)
-    if isinstance(found, str):
-        return Repair(found)
-    bills, stability = found
-    return Repair(
-        "repaired", Result(plan, "repair", bills[None], stability=stability), bills - given.bills
-    )
+    with limited_to(time_limit):
+        plan = plan_of(game, given)
+        found = nearest_stable(plan, given.bills, deadline)
+        if found.status == "impossible":
+            obstacles = find_obstacles(plan, list(range(len(plan.periods))), deadline)
+            return Repair("impossible", obstacles=obstacles or ())
+    if found.status != "repaired" or found.bills is None:
+        return Repair("undecided")
+    result = Result(plan, "repair", found.bills[None], stability=found.stability)
+    return Repair("repaired", result, found.bills - given.bills)
 
 
 def plan_of(game: Game, split: Split) -> Game:
     """The game along the optimal plan that a split pays for, or else along its own."""
-    plan = next(matching_plans(game, split.bills, split.rounded), game)
+    plan = game
+    with suppress(TimeoutError):
+        plan = next(matching_plans(game, split.bills, split.rounded), game)
     vars(plan).update(
         name=game.name, _sources=game._sources, _notes_on_loading=game._notes_on_loading
     )

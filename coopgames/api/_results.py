@@ -16,6 +16,7 @@ from coopgames.games._game import Game
 from coopgames.reports import _html, _output, _spreadsheets, _terminal
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial, comparison_document
+from coopgames.stability._verdict import Obstacle, no_split_lines
 
 
 def _frame(columns: dict[str, Any], library: str | None) -> Any:
@@ -134,15 +135,15 @@ class Repair:
     result: Result | None = None
     changes: Floats | None = None
     """The new bills less the old, as players × periods."""
+    obstacles: tuple[Obstacle, ...] = ()
+    """Why it is impossible, as in a verdict."""
 
     def __str__(self) -> str:
         if self.result is not None and self.changes is not None:
             return _terminal.changes_text(self.result.game, self.changes)
         if self.status == "impossible":
-            return (
-                "No stable split exists: the strong sequential core is empty. "
-                "`coopgames inspect` shows the proof."
-            )
+            why = no_split_lines(self.obstacles) if self.obstacles else []
+            return "\n".join(["No stable split exists: the strong sequential core is empty.", *why])
         return (
             "No repair was proved stable, because time ran out or the game is too large to "
             "search. Raise --time-limit to go further."

@@ -71,6 +71,7 @@ def run(options: argparse.Namespace) -> int:
         else:
             mended = repair(game, split, time_limit=options.time_limit)
         document["repair"], outcome = mended.to_dict(), str(mended)
+        outcome = outcome.splitlines()[0] if stability.obstacles else outcome
         if mended.result is not None and mended.changes is not None:
             _shared.write_all([options.repair], mended.result.write)
             changes = changes_text(game, mended.changes, options.all)

@@ -9,7 +9,6 @@ from coopgames._support.text import printable
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from coopgames.cli import _shared
-from coopgames.games._game import TUGame
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
 
@@ -40,7 +39,7 @@ def _text() -> str:
         [name, str(origin), kind.summary] for name, (kind, origin) in plugins.game_types.items()
     ]
     rules = [
-        [rule.name + "*" * (rule.applies_to is not TUGame), str(origin), rule.summary]
+        [rule.name + "*" * (not rule._is_general), str(origin), rule.summary]
         for rule, origin in plugins.rules.values()
     ]
     return paragraphs(

@@ -82,6 +82,14 @@ class Game(ABC):
         """
         return None
 
+    def safest_bills(self) -> Floats | None:
+        """Optional: players × periods bills for which `excess_bounds` proves the most."""
+        return None
+
+    def plan_gap(self) -> float:
+        """Optional: how much better a plan might be, if time ran out. Then no verdict is given."""
+        return 0.0
+
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["Game"]:
         """Optional: this game along each other optimal plan that has these period costs."""
         return iter(())

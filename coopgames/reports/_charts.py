@@ -44,7 +44,8 @@ def _plan(game: Game) -> Chart:
     """One panel for each group of series."""
     groups: dict[str, list[Series]] = {}
     for series in game.plan():
-        groups.setdefault(series.group, []).append(series)
+        if series.measure != "text":
+            groups.setdefault(series.group, []).append(series)
     panels = list(groups.values())
     with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
         grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
@@ -53,7 +54,11 @@ def _plan(game: Game) -> Chart:
             for k, series in enumerate(panel):
                 values = np.nan_to_num(series.values)
                 if series.measure == "level":
-                    handles += axes.plot(values, color=COLOURS[5], linewidth=1.2)
+                    handles += axes.plot(
+                        values,
+                        color=COLOURS[5 + 2 * (k > 1 and panel[k - 1].measure == "level")],
+                        linewidth=1.2,
+                    )
                 else:
                     handles.append(
                         _columns(axes, height, height + values, COLOURS[(4 + 5 * k) % 8])

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopgames._support.text import money, printable, quantity
 from coopgames.games._series import Series
-from coopgames.reports._tables import TextTable, scale_of
+from coopgames.reports._tables import TextTable, cell_text, scale_of
 from coopgames.results._allocation import Allocation
 
 
@@ -19,7 +19,7 @@ class Statements:
         self._groups = list(dict.fromkeys(s.group for s in self.columns if s.group)) or [""]
 
     def _text(self, series: Series, value: float) -> str:
-        return money(value, self._scale) if series.measure == "money" else quantity(value)
+        return money(value, self._scale) if series.measure == "money" else cell_text(value)
 
     def _table(self, rows: Sequence[str], cells: list[tuple[Series, list[str]]]) -> TextTable:
         """`cells` has one text for each of `rows` in each series."""
@@ -43,7 +43,7 @@ class Statements:
             if series.measure == "price":
                 average = np.nansum(values * weights) / weights.sum() if weights.any() else np.nan
                 cells.append((series, [quantity(average)]))
-            elif series.measure != "level":
+            elif series.measure not in ("level", "text"):
                 cells.append((series, [self._text(series, values.sum())]))
                 weights = values
         return self._table([""], cells)

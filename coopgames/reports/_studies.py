@@ -60,8 +60,14 @@ def tables(figures: Figures) -> dict[str, TextTable]:
             f"{1000 * row['mean_seconds']:,.1f}" if given else "",
         ]
 
+    def hopeless(rows: Figures) -> str:
+        count = max(row["no_stable_split"] for row in rows)
+        return f"; in {count:,} no split is stable" * bool(count)
+
     return {
-        f"{title} (n = {rows[0]['instances']:,})": TextTable(headers, [cells(row) for row in rows])
+        f"{title} (n = {rows[0]['instances']:,}){hopeless(rows)}": TextTable(
+            headers, [cells(row) for row in rows]
+        )
         for title, rows in _groups(figures).items()
     }
 

@@ -15,6 +15,7 @@ from coopgames.games._series import Series
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 from coopgames.rules._lift import closest
+from coopgames.stability._verdict import no_split_lines
 
 
 @attrs.frozen
@@ -65,6 +66,8 @@ def saving_line(game: Game, alone: Floats) -> str:
 
 def warnings(result: Allocation) -> list[str]:
     lines = []
+    if gap := result.game.plan_gap():
+        lines.append(f"The plan is the best found in time. Another may be better by {money(gap)}.")
     if result.standard_errors is not None:
         error = money(float(result.standard_errors.max()))
         lines.append(f"These bills are an estimate from a sample; standard errors reach {error}.")
@@ -107,12 +110,16 @@ def title(series: Series) -> str:
     return f"{series.label} ({series.group})" if series.group else series.label
 
 
+def cell_text(value: float | str) -> str:
+    return printable(value) if isinstance(value, str) else quantity(value)
+
+
 def plan_line(game: Game) -> str:
     """How often each thing happens."""
     counts = [
         f"{printable(title(series))} in {np.count_nonzero(series.values):,}"
         for series in game.plan()
-        if series.measure != "level"
+        if series.measure not in ("level", "text")
     ]
     return f"The plan: {listing(counts, 6)} of {counted(len(game.periods), 'period')}."
 
@@ -122,14 +129,15 @@ def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextT
     flows = [series for series in game.plan() if series.measure != "level"]
     if not flows:
         return None
-    busy = np.flatnonzero(np.any([series.values for series in flows], axis=0))
+    busy = np.flatnonzero(np.any([s.values for s in flows if s.measure != "text"], axis=0))
     shown = flows[:widest]
     rows = [
-        [printable(game.periods[t]), *(quantity(series.values[t]) for series in shown)]
+        [printable(game.periods[t]), *(cell_text(series.values[t]) for series in shown)]
         for t in busy[:most]
     ]
     headers = ["Period", *(printable(title(series)) for series in shown)]
-    return TextTable(headers, rows, len(busy) - len(rows))
+    words = [k for k, series in enumerate(shown, 1) if series.measure == "text"]
+    return TextTable(headers, rows, len(busy) - len(rows), left=(0, *words))
 
 
 def verdicts_table(trials: Sequence[Trial]) -> TextTable:
@@ -161,6 +169,10 @@ def verdicts_table(trials: Sequence[Trial]) -> TextTable:
 def trial_notes(trials: Sequence[Trial]) -> list[str]:
     """Why a rule has no split, or what the table cannot say about its verdict."""
     notes, failed = [], defaultdict(list)
+    if proofs := [
+        t.result.stability.obstacles for t in trials if t.result and t.result.stability.obstacles
+    ]:
+        notes = ["No split of this game is stable.", *no_split_lines(proofs[0])]
     for trial in trials:
         result = trial.result
         if result is None:

@@ -150,10 +150,12 @@ def _emptiness_proof(game: Game, properties: Properties) -> str:
         [listing(coalition, 30), f"{weight:.4g}", money(value, scale)]
         for coalition, weight, value in zip(core.balanced, weights, values, strict=True)
     ]
+    fee = max(found.value for found in properties.empty_periods.values())
     when = "" if isinstance(game, TUGame) else f" in period {printable(period)}"
     return paragraphs(
         f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
         f"values come to {money(float(values @ weights), scale)}, against "
         f"{money(subgame.period_costs()[0], scale)} for the whole group.",
         render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200),
+        f"With the rule most-stable, an exit fee of {money(fee)} would hold the group together.",
     )

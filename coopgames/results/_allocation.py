@@ -9,6 +9,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
+from coopgames._support.progress import limited_to
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
@@ -86,7 +87,8 @@ class Allocation:
     @cached_property
     def alone(self) -> Floats:
         """Each player's cost (or profit) on its own."""
-        return np.asarray(self.game.alone(), dtype=float)
+        with limited_to(self._time_limit):
+            return np.asarray(self.game.alone(), dtype=float)
 
     @cached_property
     def savings(self) -> Floats:

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import RuleError, TooManyPlayers, describe
-from coopgames._support.progress import Progress, giving_up_after
+from coopgames._support.progress import Progress, giving_up_after, limited_to
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame
+from coopgames.games._game import Game
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import applies, apply
 from coopgames.stability._check import deadline_after
@@ -46,7 +46,7 @@ def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
     """Whatever goes wrong in a rule becomes its reason, so that other rules still run."""
     started = time.perf_counter()
     try:
-        with giving_up_after(time_limit):
+        with giving_up_after(time_limit), limited_to(time_limit):
             result = Allocation(
                 game, rule, apply(registry().rules_named(rule), game, {}), time_limit
             )
@@ -63,13 +63,15 @@ def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
 def try_rules(game: Game, rules: Sequence[str] | None, time_limit: float) -> Iterator[Trial]:
     """Try the rules named, or else all that apply to the game, its own first."""
     deadline_after(time_limit)
-    require_consistent(game)
+    with limited_to(time_limit):
+        if not game.plan_gap():
+            require_consistent(game)
     names = [rules] if isinstance(rules, str) else rules or registry().rule_names()
     known = {name: registry().rules_named(name) for name in names}
     if not rules:
         names = sorted(
             (name for name in known if applies(known[name], game)),
-            key=lambda name: all(rule.applies_to is TUGame for rule in known[name]),
+            key=lambda name: all(rule._is_general for rule in known[name]),
         )
     with Progress("Rules", len(set(names))) as progress:
         for name in dict.fromkeys(names):

@@ -75,7 +75,10 @@ def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> F
         except TypeError:
             message = f"The rule {rule.name} has no option {quoted(option)}. Leave it out."
             raise InputError(message) from None
-    answer = rule.compute(game, **options)
+    try:
+        answer = rule.compute(game, **options)
+    except TimeoutError:
+        raise RuleError("time ran out on the game's values. Raise --time-limit.") from None
     replicates = np.asarray(
         answer.replicates if isinstance(answer, Estimate) else np.asarray(answer)[None], float
     )

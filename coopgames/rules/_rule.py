@@ -33,6 +33,10 @@ class Rule:
     summary: str = ""
     applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)  # type: ignore[type-abstract]
 
+    @property
+    def _is_general(self) -> bool:
+        return self.applies_to in (Game, TUGame)
+
     @applies_to.validator
     def _is_a_game(self, _: Any, value: Any) -> None:
         if not (isinstance(value, type) and issubclass(value, Game)):

@@ -215,17 +215,22 @@ class Field:
         return amounts
 
     def lookup(
-        self, keys: Mapping[str, Sequence[str]], values: Mapping[str, Collection[str]]
+        self,
+        keys: Mapping[str, Sequence[str]],
+        values: Mapping[str, Collection[str]],
+        *,
+        optional: Mapping[str, Collection[str]] | None = None,
     ) -> dict[str, Floats]:
         """Read a table with a row for each combination of keys.
 
         `keys` maps some of 'player', 'period' and 'product' to their labels; only the first
         must have a column. `values` maps each name to the words its header may use. The result
         has an array for each value found: one axis a key, of length 1 if the key has no column,
-        with NaN where nothing is given. Rows for other periods are skipped.
+        with NaN where nothing is given. Rows for other periods are skipped. `optional` has
+        further values, whose headers are matched first and whose absence is no sign of a slip.
         """
         options = TableOptions(
             dates=self._options.dates, decimal=self._options.decimal, has_flags=False
         )
         grid = open_grid(self._table(), options, self._key.lstrip("-"))
-        return read_lookup(find_table(grid, options), options, keys, values)
+        return read_lookup(find_table(grid, options), options, keys, values, optional or {})

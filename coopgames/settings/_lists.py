@@ -36,7 +36,7 @@ def _of_one_type(rows: Sequence[Any], width: int) -> Floats | None:
     all.
     """
     try:
-        data = marshal.dumps(rows, 2)
+        data = marshal.dumps(list(rows), 2)
     except ValueError:
         return None
     for tag, number in _MARSHALLED:

@@ -98,7 +98,7 @@ def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
     dated = options.period or any(suggests(c.title, ROLE_WORDS["period"]) for c in table.columns)
     if shape[1] == 1 and not dated:
         keys, values = {"player": game.players}, {"quantity": ROLE_WORDS["quantity"]}
-        bills = read_lookup(table, options, keys, values, signed=True)["quantity"][:, None]
+        bills = read_lookup(table, options, keys, values, {}, signed=True)["quantity"][:, None]
         listed = ~np.isnan(bills[:, 0])
     else:
         known = Known(_spellings(game.players), _spellings(game.periods))

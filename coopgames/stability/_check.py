@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import attrs
 import numpy as np
@@ -10,12 +11,14 @@ import numpy as np
 from coopgames._support import limits, tolerance
 from coopgames._support.arrays import Floats, remaining
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, quoted
+from coopgames._support.progress import limited_to
+from coopgames._support.text import choices, money, quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import Game, names_of, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import period_costs, require_consistent
 from coopgames.stability._exhaustive import list_coalitions
+from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import guess, offers_search, prove
 from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability
 
@@ -23,6 +26,8 @@ METHODS = ("auto", "certificate", "exhaustive", "search")
 _LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _LISTING_PLAYERS = 20
 _TIED_PLANS = 32
+_GRACE = 5.0  # seconds to confirm what was found, even after the time limit
+_NO_TIME = "The time allowed was not enough for the rest. Raise --time-limit to go further."
 _OTHER_PLAN = "The bills pay for another optimal plan than ours, and were judged against it."
 
 
@@ -65,12 +70,46 @@ def judge(
     """Check (4a), (4b) and (4c) for bills of shape players × periods."""
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
-    require_consistent(game)
     if method == "search" and not offers_search(game):
         raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
         require_listable(len(game.players), "Leave the method at 'auto'.")
     deadline = deadline_after(time_limit)
+    with limited_to(time_limit):
+        if gap := game.plan_gap():
+            doubt = (
+                f"Time ran out before the plan was proved best: another may be better by up to "
+                f"{money(gap)}. Raise --time-limit to go further."
+            )
+            return _unjudged(game, bills, rounded, doubt)
+        try:
+            require_consistent(game)
+            return _judge_any_plan(game, bills, method, deadline, rounded)
+        except TimeoutError:
+            return _unjudged(game, bills, rounded, _NO_TIME)
+
+
+def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability:
+    """No verdict, but whatever bound the certificate gives."""
+    bounds = game.excess_bounds(remaining(bills))
+    most = np.inf if bounds is None else float(np.max(bounds, initial=0.0))
+    return Stability(
+        verdict="undecided",
+        method="certificate",
+        blocking=(),
+        imbalances=(),
+        proved_periods=(),
+        complete=False,
+        bound=most if most < np.inf else None,
+        allowed_rounding=rounded,
+        notes=(doubt,),
+        size=bills.shape[:2],
+    )
+
+
+def _judge_any_plan(
+    game: Game, bills: Floats, method: str, deadline: float, rounded: bool
+) -> Stability:
     verdicts: list[Stability] = []
     for plan in itertools.islice(matching_plans(game, bills, rounded), _TIED_PLANS):
         found = _judge_along(plan, bills, method, deadline, rounded)
@@ -98,8 +137,17 @@ def _judge_along(
         audit = Audit(game, shares - sign(game) * cent, slack + remaining(drift), deadline)
     else:
         audit = Audit(game, shares, slack, deadline)
-    used = _run(audit, method, quickly=bool(_imbalances(game, bills, rounded)))
-    return verdict_on(bills, audit, used, rounded)
+    used: Method = "search"
+    with suppress(TimeoutError):  # from a game whose values take a solver
+        used = _run(audit, method, quickly=bool(_imbalances(game, bills, rounded)))
+    with limited_to(max(audit.seconds_left(), _GRACE)):
+        verdict = verdict_on(bills, audit, used, rounded)
+    if verdict.verdict != "unstable" or not (verdict.complete or offers_search(game)):
+        return verdict
+    # Only where these bills fail can all fail. Bills that do not add up show nothing.
+    doubtful = list(range(len(costs))) if verdict.imbalances else sorted(audit.found)
+    obstacles = find_obstacles(game, doubtful, min(deadline, time.monotonic() + 2 * _GRACE))
+    return attrs.evolve(verdict, obstacles=obstacles or ())
 
 
 def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False) -> Stability:
@@ -184,4 +232,4 @@ def _why_undecided(audit: Audit, method: Method) -> str:
             "This game offers no exact search, and coalitions can be listed "
             f"for at most {limits.LISTED_PLAYERS} players."
         )
-    return "The time allowed was not enough for the rest. Raise --time-limit to go further."
+    return _NO_TIME

@@ -1,25 +1,35 @@
 """The stable split nearest to a given one, by an LP that adds blocking coalitions as it goes."""
 
 import time
+from contextlib import suppress
 from typing import Literal
 
+import attrs
 import numpy as np
 
 from coopgames._support import tolerance
 from coopgames._support.arrays import Flags, Floats, instalments, remaining
 from coopgames._support.lp import LinearProgram
-from coopgames._support.progress import Progress
+from coopgames._support.progress import Progress, limited_to
 from coopgames.games._game import Game, TUGame, evaluated, marginals, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import certify, should_list, verdict_on
 from coopgames.stability._consistency import period_costs, require_consistent
 from coopgames.stability._exhaustive import list_coalitions
-from coopgames.stability._search import guess, prove
+from coopgames.stability._search import guess, offers_search, prove
 from coopgames.stability._verdict import Method, Stability
 
-Found = tuple[Floats, Stability] | Literal["impossible", "undecided"]
 _CUTS_A_PERIOD = 10
 _MOST_BILLS = 200_000
+
+
+@attrs.frozen(eq=False)
+class Found:
+    """Undecided, it may still have `bills` that hold every group that could be found."""
+
+    status: Literal["repaired", "impossible", "undecided"]
+    bills: Floats | None = None
+    stability: Stability | None = None
 
 
 class _Distance:
@@ -27,7 +37,8 @@ class _Distance:
     each bill. Money is scaled so that a player's average total is 1.
     """
 
-    def __init__(self, game: Game, bills: Floats) -> None:
+    def __init__(self, game: Game, bills: Floats, fees: Floats) -> None:
+        self.fees = fees
         costs, count = period_costs(game), bills.size
         self.unit = float(np.abs(costs).sum() or np.abs(bills).sum() or 1.0) / len(bills)
         self._given, self._costs, self.negative_sum = bills, costs, 0.0
@@ -79,6 +90,7 @@ class _Distance:
         In a large game these few bounds do most of the work. False if they cross.
         """
         low, high = (marginals(subgame), subgame.alone())[:: int(self._sign)]
+        low, high = low - self.fees[period], high + self.fees[period]
         crossed = low > high + tolerance.TOLERANCE * np.abs([low, high]).sum()
         low, high = np.minimum(low, high), np.maximum(low, high)
         self.program.bound_columns(self._shares[:, period], low / self.unit, high / self.unit)
@@ -89,59 +101,78 @@ class _Distance:
         if (period, members.tobytes()) in self._seen:
             return False
         self._seen.add((period, members.tobytes()))
-        bound = self._sign * value / self.unit
+        bound = (self._sign * value + self.fees[period]) / self.unit
         self.program.add_rows(self._sign * members, upper=bound, columns=self._shares[:, period])
         return True
 
 
-def nearest_stable(game: Game, bills: Floats, deadline: float) -> Found:
+def nearest_stable(
+    game: Game, bills: Floats, deadline: float, fees: Floats | None = None, listing: bool = True
+) -> Found:
     """Move the least money (the sum of all changes to bills) and keep bills from going negative.
 
-    If every stable split has negative bills, their sum is made least first.
+    If every stable split has negative bills, their sum is made least first. `fees` is the gain
+    that a group may be left with in each period.
     """
-    require_consistent(game)
-    if bills.size > _MOST_BILLS:
-        return "undecided"
-    distance = _Distance(game, bills)
+    with limited_to(deadline - time.monotonic()), suppress(TimeoutError):
+        if bills.size <= _MOST_BILLS and not game.plan_gap():
+            require_consistent(game)
+            distance = _Distance(game, bills, np.zeros(bills.shape[1]) if fees is None else fees)
+            return _nearest(game, distance, deadline, listing and should_list(game))
+    return Found("undecided")
+
+
+def _nearest(game: Game, distance: _Distance, deadline: float, listed: bool) -> Found:
     program, negative = distance.program, distance.negative
     for period in range(len(game.periods)):
         if time.monotonic() > deadline:
-            return "undecided"
-        if not distance.confine(period, game.subgame(period)):
-            return "impossible"
-    if not should_list(game):
+            raise TimeoutError
+        if len(game.players) > 1 and not distance.confine(period, game.subgame(period)):
+            return Found("impossible")
+    if not listed:
         # Very many splits are equally near, and the corners of that set keep meeting new cuts.
         program._prefer_the_centre()
-    found = _cut_until_stable(game, distance, deadline)
-    if found != "impossible":
+    found = _cut_until_stable(game, distance, deadline, listed)
+    if found.status != "impossible":
         return found
     program.bound_columns(negative, 0.0, np.inf)
     program.set_cost(np.isin(np.arange(len(distance.moved)), negative).astype(float))
-    found = _cut_until_stable(game, distance, deadline)
-    if isinstance(found, str):
+    found = _cut_until_stable(game, distance, deadline, listed)
+    if found.status != "repaired":
         return found
     least = distance.negative_sum + tolerance.SOLVER / 10
     program.add_rows(np.ones(len(negative)), upper=least, columns=negative)
     program.set_cost(distance.moved)
-    nearest = _cut_until_stable(game, distance, deadline)
-    return "undecided" if isinstance(nearest, str) else nearest
+    nearest = _cut_until_stable(game, distance, deadline, listed)
+    return nearest if nearest.status == "repaired" else Found("undecided")
 
 
-def _cut_until_stable(game: Game, distance: _Distance, deadline: float) -> Found:
-    costs, listed = period_costs(game), should_list(game)
+def _audit(game: Game, bills: Floats, deadline: float, fees: Floats | float) -> Audit:
+    slack = tolerance.per_period(period_costs(game), bills) + fees * (1 + tolerance.TOLERANCE)
+    return Audit(game, remaining(bills), slack, deadline)
+
+
+def holds(game: Game, bills: Floats, deadline: float, fees: Floats | None) -> bool:
+    """Whether it is proved that no group gains more than the fees."""
+    audit = _audit(game, bills, deadline, 0.0 if fees is None else fees)
+    _separate(audit, should_list(game))
+    return not audit.found and bool(audit.settled.all())
+
+
+def _cut_until_stable(game: Game, distance: _Distance, deadline: float, listed: bool) -> Found:
     with Progress("Repairing") as progress:
-        try:
-            while (bills := distance.solve(deadline)) is not None:
-                audit = Audit(game, remaining(bills), tolerance.per_period(costs, bills), deadline)
-                method = _separate(audit, listed)
-                if not audit.found and audit.settled.all():
-                    return bills, verdict_on(bills, audit, method)
-                if not _add_cuts(distance, audit):
-                    return "undecided"
-                progress.advance()
-        except TimeoutError:
-            return "undecided"
-    return "impossible"
+        while (bills := distance.solve(deadline)) is not None:
+            audit = _audit(game, bills, deadline, distance.fees)
+            method = _separate(audit, listed)
+            if not audit.found and audit.settled.all():
+                verdict = None if distance.fees.any() else verdict_on(bills, audit, method)
+                return Found("repaired", bills, verdict)
+            if (method == "exhaustive" and not audit.settled.all()) or not _add_cuts(
+                distance, audit
+            ):
+                return Found("undecided", bills)
+            progress.advance()
+    return Found("impossible")
 
 
 def _separate(audit: Audit, listed: bool) -> Method:
@@ -150,8 +181,9 @@ def _separate(audit: Audit, listed: bool) -> Method:
     if audit.settled.all():
         return "certificate"
     if listed:
-        list_coalitions(audit)
-        return "exhaustive"
+        list_coalitions(audit, may_search=offers_search(audit.game))
+        if audit.settled.all() or not offers_search(audit.game):
+            return "exhaustive"
     guess(audit, seconds_after_finding=np.inf)
     if not audit.found:
         prove(audit, seconds_after_finding=0.0)

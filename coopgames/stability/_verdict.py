@@ -1,5 +1,6 @@
 """What a check found, as data and in plain words."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import attrs
@@ -46,6 +47,30 @@ class Imbalance:
         )
 
 
+@attrs.frozen
+class Obstacle:
+    """A period in which one of the `groups` gains at least `least_gain`, whatever the bills."""
+
+    period: str
+    least_gain: float
+    groups: tuple[tuple[str, ...], ...]
+
+
+def no_split_lines(obstacles: Sequence[Obstacle]) -> list[str]:
+    worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
+    groups, gain = [listing(group, 6) for group in worst.groups], money(worst.least_gain)
+    more = f"; and {len(groups) - 6} more" * (len(groups) > 6)
+    others = (
+        f" Other periods like it: {listing([o.period for o in obstacles if o is not worst], 4)}."
+        * (len(obstacles) > 1)
+    )
+    return [
+        f"Whatever the bills, one of these groups gains at least {gain} by leaving at the start of "
+        f"period {printable(worst.period)}: {'; '.join(groups[:6])}{more}.{others}",
+        f"With the rule most-stable, an exit fee of {gain} would hold the group together.",
+    ]
+
+
 @attrs.frozen(kw_only=True)
 class Stability:
     """The verdict on a split. `str()` gives it in plain words."""
@@ -61,6 +86,8 @@ class Stability:
     """Whether every period was settled, so that no worse or earlier coalition exists."""
     bound: float | None = None
     """The most that any group could gain, as proved: 0 if stable, None if nothing is proved."""
+    obstacles: tuple[Obstacle, ...] = attrs.field(default=(), repr=False)
+    """The periods in which it is proved that no split at all is stable."""
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
@@ -86,6 +113,10 @@ class Stability:
             "proved_periods": list(self.proved_periods),
             "complete": self.complete,
             "bound": self.bound,
+            "obstacles": [
+                attrs.asdict(found) | {"groups": list(map(list, found.groups))}
+                for found in self.obstacles
+            ],
             "allowed_rounding": self.allowed_rounding,
             "notes": list(self.notes),
         }
@@ -110,15 +141,18 @@ class Stability:
 
     def _faults(self) -> list[str]:
         lines = []
+        if self.obstacles:
+            lines = ["no split of this game is stable.", *no_split_lines(self.obstacles)]
         if self.imbalances:
             shown = "; ".join(map(str, self.imbalances[:5]))
             more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
             periods = counted(len(self.imbalances), "period")
             lines.append(
-                f"the bills do not add up to the group's total in {periods}: {shown}{more}."
+                f"{'The' if lines else 'the'} bills do not add up to the group's total in "
+                f"{periods}: {shown}{more}."
             )
         if self.worst:
-            lines.append(f"{self.worst}.")
+            lines.append(f"{'Under these bills, ' * bool(self.obstacles)}{self.worst}.")
             if self.worst != self.blocking[0]:
                 lines.append(f"Before that, {self.blocking[0]}.")
             if not self.complete:

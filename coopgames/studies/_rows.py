@@ -16,6 +16,7 @@ from coopgames.results._comparison import try_rule
 from coopgames.studies._design import Cell
 
 Row = dict[str, Any]
+NO_STABLE_SPLIT = "No split of this game is stable."
 COLUMNS = (
     "game",
     "players",
@@ -95,6 +96,7 @@ def _findings(result: Allocation) -> Row:
         "relative_excess": excess / abs(result.total)
         if excess is not None and result.total
         else None,
+        "error": NO_STABLE_SPLIT if stability.obstacles else None,
         "adds_up": int(not stability.imbalances),
         "static_core": static_core,
         "negative_bills": result.negative_bills,

@@ -7,6 +7,7 @@ from statistics import NormalDist
 from typing import Any
 
 from coopgames.studies._design import Design
+from coopgames.studies._rows import NO_STABLE_SPLIT
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -34,6 +35,7 @@ class _Tally:
         if row["verdict"] in ("undefined", "error"):
             return
         self._seconds += float(row["seconds"])
+        counts["empty"] += row["error"] == NO_STABLE_SPLIT
         counts["negative"] += float(row["negative_bills"]) > 0
         counts["static_core"] += row["static_core"] == "1"
         counts["fails_later"] += row["static_core"] == "1" and row["verdict"] == "unstable"
@@ -62,6 +64,7 @@ class _Tally:
             "fails_later_share": ratio(counts["fails_later"], counts["static_core"]),
             "negative_share": ratio(counts["negative"], splits),
             "mean_seconds": ratio(self._seconds, splits),
+            "no_stable_split": counts["empty"],
         }
 
 

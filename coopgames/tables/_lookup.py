@@ -47,6 +47,7 @@ def read_lookup(
     options: TableOptions,
     keys: Mapping[str, Sequence[str]],
     values: Mapping[str, Collection[str]],
+    optional: Mapping[str, Collection[str]],
     signed: bool = False,
 ) -> dict[str, Floats]:
     """See `Field.lookup`."""
@@ -55,7 +56,7 @@ def read_lookup(
         roles.choose_optional(role)
     if not roles.of(main):
         roles.choose(main, roles.free()[:1])
-    for name, vocabulary in values.items():
+    for name, vocabulary in {**optional, **values}.items():
         if fits := roles.headed(name, vocabulary):
             roles.choose(name, fits)
     numeric = [column for column in roles.free() if holds_numbers(column)]
@@ -69,7 +70,7 @@ def read_lookup(
                 f"{table.source}: the column {quoted(numeric[0].title)} is not known. {hint} "
                 "Rename it or delete it."
             )
-    if not values.keys() & set(roles.given.values()):
+    if not {*values, *optional} & set(roles.given.values()):
         raise InputError(
             f"{table.source}: found no column for {listing(list(values), last='or')} among "
             f"{table.titles()}. Use such a header."
@@ -88,7 +89,7 @@ def read_lookup(
     notice(f"{table.source}: read {reading}.")
     shape = tuple(len(labels) if role in chosen else 1 for role, labels in keys.items())
     cells = _cells(chosen, keys, shape, options)
-    names = [name for name in values if name in chosen]
+    names = [name for name in (*values, *optional) if name in chosen]
     numbers = read_numbers(
         [chosen[n] for n in names], options.decimal, table.grid.separator, signed
     )

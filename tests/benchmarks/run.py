@@ -22,6 +22,7 @@ from tabulate import tabulate
 import coopgames
 from measuring import COMMAND, ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
 from proofs import proofs, real_proofs
+from terms import real_terms, terms
 
 ROOT = Path(__file__).parents[2]
 
@@ -197,10 +198,9 @@ def study():
 
 
 if __name__ == "__main__":
-    rows = {
-        f.__name__: f
-        for f in (costs, bills, shapley, nucleolus, table, startup, study, proofs, real_proofs)
-    }
+    jobs = [costs, bills, shapley, nucleolus, table, startup, study, proofs, real_proofs]
+    jobs += [terms, real_terms]
+    rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")
     for name in sys.argv[1:] or rows:

@@ -1,5 +1,6 @@
 """The dynamic lot-sizing game."""
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from coopgames_lot_sizing._network import (
 )
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
+from coopgames_lot_sizing._rules import bills, dual_price
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing.fast._batch import range_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
@@ -123,12 +125,19 @@ class LotSizingGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         return excess_bounds(self._plans, [product.prices for product in self._products], shares)
 
+    def safest_bills(self) -> Floats:
+        return bills(self._plans, dual_price)
+
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["LotSizingGame"]:
         if np.abs(costs.sum() - self.period_costs().sum()) > tolerance.sum():
             return
         for intervals in plans_costing(self._products, costs, tolerance):
             if intervals != [plan.intervals for plan in self._plans]:
-                yield LotSizingGame(self.players, self.periods, self._products, intervals)
+                tied = copy.copy(self)
+                vars(tied).update(_intervals=intervals)
+                del tied._plans
+                vars(tied).pop("_subgames", None)
+                yield tied
 
     def details(self) -> dict[str, Any]:
         return _statements.details(self.players, self._plans)

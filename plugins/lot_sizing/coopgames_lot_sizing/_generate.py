@@ -7,6 +7,7 @@ import numpy as np
 _MEAN_DEMAND = 20.0
 _UNIT_PRICE = 5.0
 _YEAR = 12
+_BREAKS = ((0.8, 0.1), (1.4, 0.2))  # from this many usual orders, this much off
 
 
 def generate(
@@ -19,11 +20,13 @@ def generate(
     moving_costs: float = 0.0,
     discounts: int = 0,
     cycle: float = 3.0,
+    terms: str = "none",
 ) -> dict[str, Any]:
     """`lumpy` is the chance of no demand in a period; `unequal` is the standard deviation of the
     log of retailers' sizes; `seasons` is the swing of a 12-period wave with a peak of its own
     for each retailer; `moving_costs` is the swing of all costs; `discounts` is the number of
-    tiers; `cycle` is about how many periods a group order lasts.
+    tiers; `cycle` is about how many periods a group order lasts; `terms` is none, or any of
+    truck, minimum, breaks and backlog joined by '+'.
     """
     if not (0 <= lumpy < 1 and 0 <= seasons <= 1 and 0 <= moving_costs <= 1):
         raise ValueError("lumpy, seasons and moving_costs are fractions from 0 to 1")
@@ -40,7 +43,17 @@ def generate(
         return (level * (1 + moving_costs * rng.uniform(-1, 1, periods))).round(2).tolist()
 
     rate = _MEAN_DEMAND * players
-    return {
+    order = rate * cycle
+    offered: dict[str, dict[str, Any]] = {
+        "none": {},
+        "truck": {"truck": {"capacity": round(0.4 * order), "cost": round(order)}},
+        "minimum": {"minimum_order": round(order)},
+        "breaks": {"price_breaks": [{"from": round(k * order), "off": off} for k, off in _BREAKS]},
+        "backlog": {"backlog": 2.0},
+    }
+    if not offered.keys() >= set(terms.split("+")):
+        raise ValueError(f"terms is one of {', '.join(offered)}, or several joined by '+'")
+    return {key: value for name in terms.split("+") for key, value in offered[name].items()} | {
         "setup": moving(rate * cycle**2 / 2),  # the economic order quantity then lasts one cycle
         "unit": moving(_UNIT_PRICE),
         "holding": moving(1.0),

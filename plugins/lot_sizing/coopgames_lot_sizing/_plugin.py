@@ -3,8 +3,10 @@
 from coopgames import GameType, Rule, hookimpl
 from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._generate import generate
-from coopgames_lot_sizing._rules import bills, dual_price, pro_rata, up_front
+from coopgames_lot_sizing._rules import bills, pro_rata, up_front
 from coopgames_lot_sizing.reading._settings import SETTINGS, build
+from coopgames_lot_sizing.terms import _rules as terms
+from coopgames_lot_sizing.terms._game import TermsGame
 
 
 @hookimpl
@@ -22,7 +24,7 @@ def coopgames_rules() -> list[Rule]:
     return [
         Rule(
             "dual-price",
-            lambda game: bills(game._plans, dual_price),
+            lambda game: game.safest_bills(),
             "Each unit costs its period's dual price, and owners pay for holding",
             applies_to=LotSizingGame,
         ),
@@ -33,8 +35,16 @@ def coopgames_rules() -> list[Rule]:
             applies_to=LotSizingGame,
         ),
         Rule(
+            "pro-rata",
+            lambda game: terms.bills(
+                game._holdings, terms.pro_rata(game._supplier, game._holdings)
+            ),
+            "Each delivery is shared by quantity, and owners pay for holding and lateness",
+            applies_to=TermsGame,
+        ),
+        Rule(
             "up-front",
-            lambda game: up_front(game._plans),
+            lambda game: up_front(game.safest_bills()),
             "The static core allocation, all paid in the first period",
             applies_to=LotSizingGame,
         ),

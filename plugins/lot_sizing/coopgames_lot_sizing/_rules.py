@@ -33,9 +33,8 @@ def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
     return amounts
 
 
-def up_front(plans: list[Plan]) -> Floats:
-    """The static core allocation Σ α_t d_i^t, all paid in the first period."""
-    spread = bills(plans, dual_price)
+def up_front(spread: Floats) -> Floats:
+    """From χ̂: the static core allocation Σ α_t d_i^t, all paid in the first period."""
     at_once = np.zeros_like(spread)
     at_once[:, 0] = spread.sum(axis=1)
     return at_once

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from coopgames import Series
@@ -12,21 +13,28 @@ from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._rules import ORDER_SHARES
 
 
-def details(players: Sequence[str], plans: list[Plan]) -> dict[str, Any]:
+@attrs.frozen
+class Labeller:
     """Where products have names, each value is an object with a key for each."""
-    names = [plan.product.name for plan in plans]
 
-    def by_product(values: Sequence[Any]) -> Any:
-        return dict(zip(names, values, strict=True)) if any(names) else values[0]
+    players: Sequence[str]
+    products: Sequence[str]
 
-    def by_player(arrays: list[Floats]) -> dict[str, Any]:
-        return dict(zip(players, map(by_product, zip(*arrays, strict=True)), strict=True))
+    def by_product(self, values: Sequence[Any]) -> Any:
+        return dict(zip(self.products, values, strict=True)) if any(self.products) else values[0]
 
+    def by_player(self, arrays: Sequence[Floats]) -> dict[str, Any]:
+        rows = map(self.by_product, zip(*arrays, strict=True))
+        return dict(zip(self.players, rows, strict=True))
+
+
+def details(players: Sequence[str], plans: list[Plan]) -> dict[str, Any]:
+    label = Labeller(players, [plan.product.name for plan in plans])
     return {
-        "orders": by_product([plan.orders for plan in plans]),
-        "prices": by_product([plan.product.prices for plan in plans]),
-        "stock": by_player([plan.stock for plan in plans]),
-        "opening_stock": by_player([plan.product.opening_stock for plan in plans]),
+        "orders": label.by_product([plan.orders for plan in plans]),
+        "prices": label.by_product([plan.product.prices for plan in plans]),
+        "stock": label.by_player([plan.stock for plan in plans]),
+        "opening_stock": label.by_player([plan.product.opening_stock for plan in plans]),
     }
 
 

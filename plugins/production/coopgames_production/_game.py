@@ -52,6 +52,9 @@ class ProductionGame(DynamicGame):
         above = np.maximum(shares - self._shares, 0.0).sum(axis=0)
         return above + price_faults(self._problem, self._optimum[1])
 
+    def safest_bills(self) -> Floats:
+        return dual_price(self)
+
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
         """One optimal plan with these period costs, unless the agreed plan has them already."""
         own = self.period_costs()

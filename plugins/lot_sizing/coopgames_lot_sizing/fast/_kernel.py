@@ -144,7 +144,7 @@ def _blocks(
                     out[j, column + lane] = best[row + lane] + (sunk[0][j, lane] + extra)
 
 
-def _threads() -> int:
+def threads() -> int:
     """The cores this process may use, or fewer if the usual variables say so."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
@@ -187,7 +187,7 @@ def run(
                 tuple(arrays[:3]), arrays[3], arrays[4], covered, tuple(arrays[5:]), out, begin, end
             )
 
-    extra = _threads() - 1 if count > _BLOCKS_A_PIECE else 0
+    extra = threads() - 1 if count > _BLOCKS_A_PIECE else 0
     helping = [_helpers(extra, os.getpid()).submit(work) for _ in range(extra)]
     work()
     for helper in helping:

@@ -13,32 +13,66 @@ _HEADERS = {
     "holding": ("holding", "storage", "carrying"),
     "unit": ("unit", "price", "purchase"),
 }
+_TERM_HEADERS = {
+    "joint_setup": ("joint",),
+    "backlog": ("backlog", "backorder", "lateness"),
+    "minimum_order": ("minimum", "moq"),
+}
+_TERMS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size")
 _KEYS = (*_HEADERS, "discounts", "order_cost")
 _MOST_TIERS = 50
 
 
-def read_costs(settings: Field, panel: Panel) -> list[Costs]:
+class ProductSettings:
+    """One product's keys, wherever each is given."""
+
+    def __init__(self, settings: Field, panel: Panel, k: int, table: dict[str, Floats]) -> None:
+        self.shared, self.panel, self.k, self._table = settings, panel, k, table
+        self.own = settings["products"][panel.products[k]]
+        self.of_product = f" for {panel.products[k]}" if panel.products[k] else ""
+
+    def __getitem__(self, key: str) -> Field:
+        own, shared = self.own[key], self.shared[key]
+        return own if own.given and not shared.is_flag else shared
+
+    def has(self, key: str) -> bool:
+        return self[key].given or key in self._table
+
+    def by_period(self, key: str) -> Floats:
+        panel, source = self.panel, self.shared["costs"]
+        values = self[key].per_period(len(panel.periods), default=0.0)
+        if key not in self._table or self[key].is_flag or self.own[key].given:
+            return values
+        column = self._table[key][:, self.k if self._table[key].shape[1] > 1 else 0]
+        gaps = np.isnan(column)
+        if gaps.any():
+            where = source.value if isinstance(source.value, str | os.PathLike) else "the table"
+            gap = f"{where} has no {key}{self.of_product} in period {panel.periods[gaps.argmax()]}"
+            if not self[key].given:
+                raise source.error(f"{gap}. Add it.")
+            source.notice(f"{gap}, so the key {key} applies wherever it has none.")
+        return np.where(gaps, values, column)
+
+
+def product_settings(settings: Field, panel: Panel) -> list[ProductSettings]:
     table = {}
     if settings["costs"].given:
         keys = {"period": panel.periods, "product": panel.products}
-        table = settings["costs"].lookup(keys, _HEADERS)
+        table = settings["costs"].lookup(keys, _HEADERS, optional=_TERM_HEADERS)
     if settings["products"].given:
         if not any(panel.products):
             raise settings["products"].error("the demand names no products. Give --product.")
         for own in settings["products"].entries(panel.products).values():
-            own.entries(_KEYS)
-    return [_product_costs(settings, panel, k, table) for k in range(len(panel.products))]
+            for key in (key for key in ("truck", "joint_setup") if own[key].given):
+                raise own[key].error("all products share a delivery. Give this key once, for all.")
+            own.entries((*_KEYS, *_TERMS))
+    return [ProductSettings(settings, panel, k, table) for k in range(len(panel.products))]
 
 
-def _product_costs(settings: Field, panel: Panel, k: int, table: dict[str, Floats]) -> Costs:
-    name, periods = panel.products[k], len(panel.periods)
-    own = settings["products"][name]
-    fields = {
-        key: own[key] if own[key].given and not settings[key].is_flag else settings[key]
-        for key in _KEYS
-    }
-    given = {key for key, field in fields.items() if field.given} | table.keys()
-    of_product = f" for {name}" if name else ""
+def read_costs(fields: ProductSettings) -> Costs:
+    settings, panel, k = fields.shared, fields.panel, fields.k
+    by_period, of_product = fields.by_period, fields.of_product
+    given = set(filter(fields.has, (*_KEYS, "truck", "joint_setup")))
     if not given - {"discounts"}:
         raise settings.error(
             f"no costs are given{of_product}. Give the cost of an order and of holding a unit "
@@ -46,27 +80,11 @@ def _product_costs(settings: Field, panel: Panel, k: int, table: dict[str, Float
         )
     if "holding" not in given:
         settings.notice(f"no holding cost is given{of_product}, so stock is free to keep.")
-
-    def by_period(key: str) -> Floats:
-        values = fields[key].per_period(periods, default=0.0)
-        if key not in table or fields[key].is_flag or own[key].given:
-            return values
-        column = table[key][:, k if table[key].shape[1] > 1 else 0]
-        gaps = np.isnan(column)
-        if gaps.any():
-            source = settings["costs"].value
-            where = source if isinstance(source, str | os.PathLike) else "the table"
-            gap = f"{where} has no {key}{of_product} in period {panel.periods[gaps.argmax()]}"
-            if not fields[key].given:
-                raise settings["costs"].error(f"{gap}. Add it.")
-            settings["costs"].notice(f"{gap}, so the key {key} applies wherever it has none.")
-        return np.where(gaps, values, column)
-
     if "order_cost" in given:
         if given & {"setup", "unit", "discounts"}:
             raise fields["order_cost"].error("this replaces setup, unit and discounts. Drop those.")
         return Costs(_curve(fields["order_cost"], panel.values[k]), by_period("holding"))
-    if "setup" not in given:
+    if not given & {"setup", "truck", "joint_setup"}:
         settings.notice(f"no setup cost is given{of_product}, so orders are free to place.")
     unit, discounts = by_period("unit"), _discounts(fields["discounts"])
     if discounts and not unit.any():

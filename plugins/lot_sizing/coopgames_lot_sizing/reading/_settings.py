@@ -7,8 +7,9 @@ from coopgames import Field, Panel, Setting
 from coopgames_lot_sizing._costs import Flags
 from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing.reading._costs import read_costs
+from coopgames_lot_sizing.reading._costs import product_settings, read_costs
 from coopgames_lot_sizing.reading._stock import read_stock
+from coopgames_lot_sizing.reading._terms import TERM_SETTINGS, with_terms
 
 SETTINGS = [
     Setting("demand", "a demand table, or a list for each retailer"),
@@ -16,6 +17,7 @@ SETTINGS = [
     Setting("unit", "the price of a unit (default 0), likewise"),
     Setting("holding", "the cost of a unit in stock at the end of a period, likewise"),
     Setting("discounts", "incremental discounts, as in '[{ above = 500, off = 0.1 }]'"),
+    *TERM_SETTINGS,
     Setting("costs", "a table of setup, unit and holding by period (and product)"),
     Setting("products", "costs by product, as in '{ tea = { setup = 80 } }'"),
     Setting("order_cost", "from Python only: a concave function of period and quantity"),
@@ -41,8 +43,9 @@ def build(settings: Field) -> LotSizingGame:
             attrs.evolve(panel, players=players, values=panel.values[:, kept]),
             stock[:, kept],
         )
-    parts = zip(panel.products, read_costs(settings, panel), panel.values, stock, strict=True)
-    return LotSizingGame(panel.players, panel.periods, [Product(*part) for part in parts])
+    fields = product_settings(settings, panel)
+    parts = zip(panel.products, map(read_costs, fields), panel.values, stock, strict=True)
+    return with_terms(fields, [Product(*part) for part in parts])
 
 
 def _names(field: Field, known: dict[str, int] | None = None) -> list[str]:

@@ -54,6 +54,14 @@ def _from_run(run: Field, panel: Panel) -> tuple[Panel, Floats]:
         )
     source = run["details"]["stock" if start else "opening_stock"]
     stock = {name: np.zeros(len(panel.products)) for name in panel.players}
+    owed = run["details"]["late"]
+    late = {
+        (name, k): units
+        for name, entry in (owed.entries() if start and owed.given else {}).items()
+        for k, amounts in _by_product(entry, panel).items()
+        if (units := amounts.per_period(len(earlier))[start - 1])
+    }
+    stock |= {name: np.zeros(len(panel.products)) for name, _ in late}
     for name, entry in source.entries().items():
         held = np.zeros(len(panel.products))
         for k, amounts in _by_product(entry, panel).items():
@@ -69,4 +77,10 @@ def _from_run(run: Field, panel: Panel) -> tuple[Panel, Floats]:
     else:
         run.notice(f"both runs start in period {earlier[0]}, so the opening stock is the same.")
     values = np.pad(panel.values, [(0, 0), (0, len(stock) - len(panel.players)), (0, 0)])
+    for (name, k), units in late.items():
+        values[k, list(stock).index(name), 0] += units
+    if late:
+        run.notice(
+            f"{sum(late.values()):,g} units that were late by then are due in the first period."
+        )
     return attrs.evolve(panel, players=tuple(stock), values=values), np.array([*stock.values()]).T

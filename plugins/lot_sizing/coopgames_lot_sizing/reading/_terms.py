@@ -1,0 +1,126 @@
+"""A supplier's terms. Those that leave the paper's game as it is do not leave it."""
+
+import itertools
+
+import attrs
+import numpy as np
+
+from coopgames import Field, Setting
+from coopgames_lot_sizing._costs import Costs, Floats, Tiers
+from coopgames_lot_sizing._game import LotSizingGame
+from coopgames_lot_sizing._problem import Product
+from coopgames_lot_sizing.reading._costs import ProductSettings
+from coopgames_lot_sizing.terms._game import TermsGame
+from coopgames_lot_sizing.terms._lead_time import WithLeadTimes
+from coopgames_lot_sizing.terms._tariff import Supplier, Tariff
+
+TERM_SETTINGS = [
+    Setting("lead_time", "the periods between placing an order and its delivery"),
+    Setting("backlog", "the cost of a unit a period late; without it, none may be"),
+    Setting("joint_setup", "the cost of a delivery, whatever products it holds"),
+    Setting("truck", "each truck started, as in '{ capacity = 170, cost = 110 }'"),
+    Setting("minimum_order", "a smaller order of a product is paid as this many units"),
+    Setting("price_breaks", "off every unit of an order, as in '[{ from = 150, off = 0.1 }]'"),
+]
+_MOST_BREAKS = 20
+
+
+def with_terms(fields: list[ProductSettings], products: list[Product]) -> LotSizingGame:
+    settings, panel = fields[0].shared, fields[0].panel
+    leads = [_lead_time(own["lead_time"]) for own in fields]
+    named = [s.name for s in TERM_SETTINGS[1:] if any(own.has(s.name) for own in fields)]
+    if not named and not any(leads):
+        return LotSizingGame(panel.players, panel.periods, products)
+    game = WithLeadTimes(panel.players, panel.periods, products)
+    if named:
+        if not all(isinstance(product.costs.order, Tiers) for product in products):
+            raise settings.error(
+                f"order_cost is the whole cost of an order, and a function hides the prices that "
+                f"{named[0]} needs. Write it as setup, unit and discounts."
+            )
+        game = _under(_supplier(fields, products), fields, products)
+    if isinstance(game, TermsGame) and game._supplier.couples_products and len(set(leads)) > 1:
+        settings.notice(
+            "lead times differ between products that share deliveries. The proof is about groups "
+            "that leave from one delivery on, with all their products."
+        )
+    game.lead_times = leads * any(leads)
+    return game
+
+
+def _under(
+    supplier: Supplier, fields: list[ProductSettings], products: list[Product]
+) -> WithLeadTimes:
+    panel, late = fields[0].panel, any(tariff.backlog is not None for tariff in supplier.tariffs)
+    if late or supplier.couples_products or not supplier.is_concave:
+        return TermsGame(panel.players, panel.periods, products, supplier)
+
+    def joined(product: Product, tariff: Tariff) -> Product:
+        """With one product, a joint setup is just more setup."""
+        tiers = attrs.evolve(
+            tariff.tiers, setups=tariff.tiers.setups + supplier.joint_setup[:, None]
+        )
+        return attrs.evolve(product, costs=Costs(tiers, tariff.holding))
+
+    return WithLeadTimes(
+        panel.players, panel.periods, list(map(joined, products, supplier.tariffs))
+    )
+
+
+def _lead_time(field: Field) -> int:
+    if isinstance(field.value, list):
+        raise field.error("with lead times that change, orders could overtake. Give one number.")
+    return field.integer(0, 4_000, default=0)
+
+
+def _supplier(fields: list[ProductSettings], products: list[Product]) -> Supplier:
+    settings, periods = fields[0].shared, len(fields[0].panel.periods)
+    joint, *others = (own.by_period("joint_setup") for own in fields)
+    if any((other != joint).any() for other in others):
+        raise settings["costs"].error("joint_setup differs by product. Give one for each period.")
+    truck = settings["truck"]
+    capacity: Floats = np.ones(periods)
+    fare: Floats = np.zeros(periods)
+    if truck.given:
+        if isinstance(truck.value, str | int | float):
+            raise truck.error("write a truck as in { capacity = 170, cost = 110 }.")
+        truck.entries(("capacity", "cost"))
+        capacity, fare = (truck[key].per_period(periods) for key in ("capacity", "cost"))
+        if not capacity.all():
+            raise truck["capacity"].error("a truck must hold something. Give more than 0.")
+    return Supplier(list(map(_tariff, fields, products)), joint, capacity, fare)
+
+
+def _tariff(own: ProductSettings, product: Product) -> Tariff:
+    tiers, size = product.costs.order, own.own["size"]
+    assert isinstance(tiers, Tiers)
+    if not size.number(default=1.0):
+        raise size.error("a unit must take some room. Give more than 0.")
+    minimum, breaks = own.by_period("minimum_order"), _breaks(own["price_breaks"], len(tiers.units))
+    for key, given in (("minimum_order", minimum.any()), ("price_breaks", breaks)):
+        if given and not tiers.units.any():
+            own[key].notice(f"this changes nothing{own.of_product} while the unit price is 0.")
+    backlog = own.by_period("backlog") if own.has("backlog") else None
+    return Tariff(tiers, product.costs.holding, backlog, minimum, breaks, size.number(default=1.0))
+
+
+def _breaks(field: Field, periods: int) -> list[tuple[Floats, Floats]]:
+    if not field.given:
+        return []
+    if isinstance(field.value, str | int | float):
+        raise field.error("write price breaks as in [{ from = 150, off = 0.1 }].")
+    breaks = []
+    for entry in field.elements():
+        entry.entries(("from", "off"))
+        breaks.append((entry["from"].per_period(periods), entry["off"].per_period(periods), entry))
+        if (breaks[-1][1] > 1).any():
+            raise entry["off"].error("this is more than the price. Give a fraction: 0.1 for 10%.")
+    if len(breaks) > _MOST_BREAKS:
+        raise field.error(f"{len(breaks)} breaks is over the limit of {_MOST_BREAKS}. Merge some.")
+    breaks.sort(key=lambda entry: entry[0].sum())
+    for (start, off, _), (later, more, entry) in itertools.pairwise(breaks):
+        if (later <= start).any():
+            raise entry["from"].error("two breaks start at one quantity, or cross. Keep one.")
+        if (more < off).any():
+            raise entry["off"].error("a larger order would get less off. Give at least as much.")
+    return [(start, off) for start, off, _ in breaks]

@@ -1,0 +1,99 @@
+"""Best plans by a facility-location MILP, for products that share their deliveries."""
+
+import numpy as np
+
+from coopgames import TOLERANCE
+from coopgames_lot_sizing._costs import Flags, Floats, Integers
+from coopgames_lot_sizing.terms._model import Model, placed
+from coopgames_lot_sizing.terms._tariff import Supplier, Tariff, orders_from
+
+_SCALE = 1e4  # what a rough plan costs in the solver's money
+
+
+def _sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
+    """[j, t]: whether a best plan might deliver period t's demand in j."""
+    used = (tariff.carrying < np.inf) & (needs > 0) & (np.arange(len(needs)) >= start)[:, None]
+    if supplier.is_concave:
+        apart = tariff.quotes(needs).min(axis=1) + supplier.joint_setup
+        cheapest = np.where(used, tariff.carrying, 0) + tariff.tiers.units.min(axis=1)[:, None]
+        used &= cheapest * needs <= apart * (1 + TOLERANCE)
+    return used
+
+
+class PlanningProgram:
+    """Orders from `start` on for products × periods of needs. `rough` is some plan's cost."""
+
+    def __init__(self, supplier: Supplier, needs: Floats, start: int, rough: float) -> None:
+        self._supplier, self._needs, self._money = supplier, needs, (rough or 1.0) / _SCALE
+        self._model = model = Model()
+        self._spending: list[tuple[Floats, Integers]] = []
+        self._deliveries = self._paid(supplier.joint_setup, 1, whole=True)
+        self._trucks = self._paid(supplier.truck_cost, np.inf, bool(supplier.truck_cost.any()))
+        self._amounts = np.array([self._product(k, start) for k in range(len(needs))])
+        if (paid := supplier.truck_cost > 0).any():
+            room = supplier.sizes * self._lots / supplier.truck_capacity[paid, None]
+            model.rows([(room, self._amounts.T[paid]), (-1, self._trucks[paid])], upper=0)
+            model.rows([(1, self._deliveries[paid]), (-1, self._trucks[paid])], upper=0)
+
+    @property
+    def _lots(self) -> Floats:
+        return np.where(self._needs.any(axis=1), self._needs.max(axis=1), 1.0)
+
+    def _paid(self, costs: Floats, upper: float | Floats, whole: bool = False) -> Integers:
+        columns = self._model.columns(costs / self._money, upper, whole=whole)
+        self._spending.append((costs / self._money, columns))
+        return columns
+
+    def _product(self, k: int, start: int) -> Integers:
+        model, tariff, needs = self._model, self._supplier.tariffs[k], self._needs[k]
+        used, lot, periods = (
+            _sources(self._supplier, tariff, needs, start),
+            self._lots[k],
+            len(needs),
+        )
+        j, t = np.nonzero(used)
+        shares = placed(model.columns(tariff.carrying[j, t] * needs[t] / self._money, 1), used)
+        amounts, opened = model.columns(np.zeros(periods)), model.columns(np.zeros(periods), 1)
+        model.rows([(used.T[needs > 0], shares.T[needs > 0])], 1, 1)
+        model.rows([(used * needs / lot, shares), (-1, amounts)], 0, 0)
+        model.rows([(1, shares[j, t]), (-1, opened[j])], upper=0)
+        model.rows([(1, opened), (-1, self._deliveries)], upper=0)
+        # One offer is taken. Its units are paid for, and may be more than are delivered.
+        fixed, rate, least = (part.reshape(periods, -1) for part in tariff.offers)
+        taken, paid = self._paid(fixed, 1, whole=True), self._paid(rate * lot, np.inf)
+        model.rows([(1, taken), (-1, opened)], 0, 0)
+        model.rows([(1, amounts), (-1, paid)], upper=0)
+        if fixed.shape[1] > 1 or least.any():
+            most = np.maximum((used @ needs)[:, None], least)
+            model.rows([(1, paid.ravel()), (-least.ravel() / lot, taken.ravel())], lower=0)
+            model.rows([(1, paid.ravel()), (-most.ravel() / lot, taken.ravel())], upper=0)
+        return amounts
+
+    def require_period_costs(self, costs: Floats, room: Floats) -> None:
+        terms = list(self._spending)
+        for tariff, needs, lot, amounts in zip(
+            self._supplier.tariffs, self._needs, self._lots, self._amounts, strict=True
+        ):
+            stock, late = (self._model.columns(np.zeros(len(needs))) for _ in range(2))
+            carried = np.arange(len(needs)) > 0
+            before = [(carried * 1.0, np.roll(stock, 1)), (carried * -1.0, np.roll(late, 1))]
+            self._model.rows(
+                [(1, amounts), (-1, stock), (1, late), *before], needs / lot, needs / lot
+            )
+            lateness = np.zeros(len(needs)) if tariff.backlog is None else tariff.backlog
+            terms += [
+                (tariff.holding * lot / self._money, stock),
+                (lateness * lot / self._money, late),
+            ]
+        self._model.rows(terms, (costs - room) / self._money, (costs + room) / self._money)
+
+    def solve(self, seconds: float) -> tuple[Floats, float] | None:
+        """The best orders found, and a proved bound on their cost. None if no plan fits."""
+        solution = self._model.program().solve(seconds, _SCALE * TOLERANCE / 100)
+        if solution is None:
+            return None
+        levels = (
+            np.cumsum(np.maximum(solution.point[self._amounts], 0), axis=1) * self._lots[:, None]
+        )
+        orders = [orders_from(*pair) for pair in zip(levels, self._needs, strict=True)]
+        return np.array(orders), solution.bound * self._money

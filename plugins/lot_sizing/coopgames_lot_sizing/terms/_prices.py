@@ -1,0 +1,126 @@
+"""Prices that no group can undercut, whatever its demand, and the measure of their faults.
+
+Each way to order is bounded below by a line a + b·x, and a truck by (1 − θ)F + θF·load. Prices hold
+if, in every period, what they charge above those lines' rates is no more than the fixed parts. That
+stays true for every smaller demand. With backlog and joint setups the lines are the costs.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import attrs
+import numpy as np
+
+from coopgames import TOLERANCE, RuleError
+from coopgames_lot_sizing._costs import Floats, Integers
+from coopgames_lot_sizing.terms._model import Model, placed
+from coopgames_lot_sizing.terms._tariff import Supplier, Tariff
+
+_EVENNESS = 1e-4  # the weight of staying near the even prices, too small to cost any total
+_NEARBY = 3.0  # the first try keeps prices within this many times the usual markup
+
+
+@attrs.frozen(eq=False)
+class Prices:
+    demand: Floats
+    """Products × periods."""
+    rates: Sequence[Floats]
+    """For each product, b as periods × tiers."""
+    by_load: Floats
+    """θ in each period."""
+
+
+def _corners(tariff: Tariff, total: float) -> tuple[Floats, Floats]:
+    """Periods × corners × tiers: the amounts at which a line may touch the cost, and that cost."""
+    fixed, rate, least = tariff.offers
+    amounts = np.stack([0 * least, np.minimum(least, total), 0 * least + total], axis=1)
+    costs = fixed[:, None] + rate[:, None] * np.maximum(amounts, least[:, None])
+    shape = len(fixed), -1, fixed.shape[2]
+    return amounts.reshape(shape), costs.reshape(shape)
+
+
+def _fares(supplier: Supplier) -> Floats:
+    """Products × periods: a unit's part of a full truck."""
+    return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
+
+
+def price_faults(supplier: Supplier, needs: Floats, prices: Prices) -> Floats:
+    """How far the prices could overcharge any group for a delivery in each period; 0 if sound."""
+    wanted, fares = np.zeros(needs.shape[1]), _fares(supplier) * prices.by_load
+    for k, tariff in enumerate(supplier.tariffs):
+        amounts, costs = _corners(tariff, float(needs[k].sum()))
+        fixed = (costs - prices.rates[k][:, None] * amounts).min(axis=1)
+        rates = (prices.rates[k] + fares[k][:, None]).T
+        above = [
+            np.maximum(prices.demand[k] - tariff.carrying - b[:, None], 0) @ needs[k] for b in rates
+        ]
+        wanted += np.maximum(np.array(above).T - fixed, 0.0).max(axis=1)
+    return np.maximum(wanted - supplier.joint_setup - (1 - prices.by_load) * supplier.truck_cost, 0)
+
+
+def dual_prices(
+    supplier: Supplier, needs: Floats, even: Floats, cost: float, seconds: float
+) -> Prices:
+    """The prices that charge most in all, and then are nearest to `even`, which charge `cost`."""
+    lowest = np.array(
+        [(t.offers[1].min(axis=(1, 2))[:, None] + t.carrying).min(axis=0) for t in supplier.tariffs]
+    )
+    rates = [tariff.offers[1].min(axis=1) for tariff in supplier.tariffs]
+    best = Prices(
+        lowest + _fares(supplier).min(axis=1, keepdims=True), rates, np.ones(needs.shape[1])
+    )
+    apart = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
+    highest = apart / np.where(needs > 0, needs, 1.0) + _fares(supplier)
+    usual = ((even - lowest) * needs).sum(axis=1) / np.maximum(needs.sum(axis=1), 1e-300)
+    with suppress(TimeoutError, RuleError):
+        for caps in (np.minimum(highest, even + _NEARBY * usual[:, None]), highest):
+            found = _solve(supplier, needs, np.minimum(even, caps), caps, cost, seconds / 2)
+            best = max(found or best, best, key=lambda prices: (prices.demand * needs).sum())
+            if (best.demand * needs).sum() >= cost * (1 - TOLERANCE / 10):
+                break
+    return best
+
+
+def _solve(
+    supplier: Supplier, needs: Floats, even: Floats, caps: Floats, cost: float, seconds: float
+) -> Prices | None:
+    model, money, periods = Model(), (cost or 1.0) / needs.size, needs.shape[1]
+    more = model.columns(np.full(needs.shape, _EVENNESS - 1), (caps - even) * needs / money)
+    less = model.columns(np.full(needs.shape, _EVENNESS + 1), even * needs / money)
+    by_load = model.columns(np.zeros(periods), 1)
+    parts, rates = model.columns(np.zeros(needs.shape)), list[Integers]()
+    shared = (supplier.joint_setup + supplier.truck_cost) / money
+    model.rows([(1, parts.T), (supplier.truck_cost / money, by_load)], upper=shared)
+    lots = np.where(needs.any(axis=1), needs.max(axis=1), 1.0)
+    for k, tariff in enumerate(supplier.tariffs):
+        amounts, costs = _corners(tariff, float(needs[k].sum()))
+        list_price, unit = tariff.tiers.units, lots[k] / money
+        floor = list_price * tariff.is_concave
+        rates.append(
+            model.columns(
+                np.zeros(floor.shape),
+                np.where(tariff.is_concave, list_price * unit, np.inf),
+                floor * unit,
+            )
+        )
+        for tier, rate in enumerate(rates[k].T):
+            fixed = model.columns(np.zeros(periods), lower=-np.inf)
+            for amount, corner in zip(
+                amounts[..., tier].T[: 1 if tariff.is_concave else None],
+                costs[..., tier].T,
+                strict=False,
+            ):
+                model.rows([(1, fixed), (amount / lots[k], rate)], upper=corner / money)
+            used = (tariff.carrying + floor[:, tier, None] < caps[k]) & (needs[k] > 0)
+            j, t = np.nonzero(used)
+            above, size = model.columns(np.zeros(len(j))), needs[k, t]
+            terms = [(1, above), (-1, more[k, t]), (1, less[k, t]), (size / lots[k], rate[j])]
+            terms.append((size * _fares(supplier)[k, j] / money, by_load[j]))
+            model.rows(terms, lower=(even[k, t] - tariff.carrying[j, t]) * size / money)
+            model.rows([(used, placed(above, used)), (-1, fixed), (-1, parts[k])], upper=0)
+    if (solution := model.program().solve(seconds)) is None:
+        return None
+    point = solution.point
+    demand = even + (point[more] - point[less]) * money / np.where(needs > 0, needs, 1.0)
+    found = [point[rate] * money / lot for rate, lot in zip(rates, lots, strict=True)]
+    return Prices(demand, found, np.clip(point[by_load], 0.0, 1.0))

@@ -1,0 +1,56 @@
+"""Ways to share each delivery. Each retailer pays for its own stock and its own backlog."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing._plan import total
+from coopgames_lot_sizing.terms._holdings import Holdings
+from coopgames_lot_sizing.terms._prices import Prices
+from coopgames_lot_sizing.terms._tariff import Supplier
+
+
+def _over(amounts: Floats, whole: Floats) -> Floats:
+    return amounts / np.where(whole > 0, whole, 1.0)
+
+
+def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
+    """Products × periods. A joint setup is shared by units, and trucks by the room taken."""
+    orders = np.array([part.orders for part in holdings])
+    fares = _over(supplier.truck_cost * supplier.trucks(orders), supplier.sizes @ orders)
+    shared = _over(supplier.joint_setup, orders.sum(axis=0)) + supplier.sizes[:, None] * fares
+    return _over(supplier.goods_costs(orders), orders) + shared
+
+
+def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
+    """Each product's share of the deliveries, when every unit of an order costs the same."""
+    return [
+        p.bought * cost for p, cost in zip(holdings, _unit_costs(supplier, holdings), strict=True)
+    ]
+
+
+def even_prices(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
+    """What `pro-rata` charges in all for a unit of each period's demand."""
+    return np.array(
+        [
+            (
+                np.diff(part.covered, axis=0)
+                * (costs[:, None] + np.nan_to_num(part.tariff.carrying, posinf=0))
+            ).sum(axis=0)
+            for part, costs in zip(holdings, _unit_costs(supplier, holdings), strict=True)
+        ]
+    )
+
+
+def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices) -> list[Floats]:
+    """χ̂ on these prices. What they leave of a delivery's cost is shared as under `pro-rata`."""
+    priced = [part.at_prices(row) for part, row in zip(holdings, prices.demand, strict=True)]
+    costs = supplier.delivery_costs(np.array([part.orders for part in holdings]))
+    charged = total(priced).sum(axis=0)
+    rest, kept = _over(np.maximum(costs - charged, 0), costs), np.minimum(_over(costs, charged), 1)
+    return [kept * a + rest * b for a, b in zip(priced, pro_rata(supplier, holdings), strict=True)]
+
+
+def bills(holdings: Sequence[Holdings], shares: Sequence[Floats]) -> Floats:
+    return total([*shares, *(part.holding_costs + part.late_costs for part in holdings)])

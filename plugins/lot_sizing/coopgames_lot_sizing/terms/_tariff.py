@@ -1,0 +1,138 @@
+"""What a delivery costs under a supplier's terms: the definition that every solver follows."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from coopgames import TOLERANCE
+from coopgames_lot_sizing._costs import Costs, Floats, Tiers
+
+
+@attrs.frozen(eq=False, slots=False)
+class Tariff:
+    """One product's terms. Arrays are by period."""
+
+    tiers: Tiers
+    holding: Floats
+    backlog: Floats | None
+    minimum: Floats
+    breaks: Sequence[tuple[Floats, Floats]] = ()
+    """The units from which each break applies, and the fraction off."""
+    size: float = 1.0
+
+    @property
+    def is_concave(self) -> bool:
+        return not (self.breaks or self.minimum.any())
+
+    @cached_property
+    def offers(self) -> tuple[Floats, Floats, Floats]:
+        """Periods × breaks × tiers: each way to buy costs fixed + rate · max(x, least).
+
+        A buyer may pay for more than it takes, so an order costs the least of them all.
+        """
+        none = np.zeros_like(self.minimum)
+        starts, offs = (
+            np.array(part).T[:, :, None] for part in zip((none, none), *self.breaks, strict=True)
+        )
+        setup = self.tiers.setups[:, None, :1]
+        fixed = setup + (1 - offs) * (self.tiers.setups[:, None] - setup)
+        least = np.maximum(starts, self.minimum[:, None, None])
+        return fixed, (1 - offs) * self.tiers.units[:, None], np.broadcast_to(least, fixed.shape)
+
+    def quotes(self, amounts: Floats) -> Floats:
+        """Periods × offers: what each period's amount costs under each offer."""
+        fixed, rate, least = (part.reshape(len(amounts), -1) for part in self.offers)
+        return (fixed + rate * np.maximum(amounts[:, None], least)) * (amounts[:, None] > 0)
+
+    def pieces(self, period: int) -> Floats:
+        """Rows (from, to, fixed, rate) of the least cost, for amounts from 0 up."""
+        return _envelope(
+            tuple(zip(*(part[period].ravel().tolist() for part in self.offers), strict=True))
+        )
+
+    @cached_property
+    def carrying(self) -> Floats:
+        """[j, t] is the holding, or the lateness, of a unit delivered in j for period t."""
+        early = Costs(self.tiers, self.holding).carrying
+        late = np.inf if self.backlog is None else Costs(self.tiers, self.backlog).carrying.T
+        return np.where(np.tri(len(early), k=-1, dtype=bool), late, early)
+
+    def keeping(self, balance: Floats) -> Floats:
+        """The cost of each period's closing stock, or of its backlog where that is negative."""
+        late = 0.0 if self.backlog is None else self.backlog * np.maximum(-balance, 0.0)
+        return self.holding * np.maximum(balance, 0.0) + late
+
+
+@functools.lru_cache(maxsize=4096)
+def _envelope(offers: tuple[tuple[float, float, float], ...]) -> Floats:
+    fixed, rate, least = np.array(offers).T
+    lines = {*zip(fixed, rate, strict=True), *((cost, 0.0) for cost in fixed + rate * least)}
+    crossings = ((a - c) / (d - b) for (a, b), (c, d) in itertools.combinations(lines, 2) if b != d)
+    ends = [*sorted({0.0, *least.tolist(), *(x for x in crossings if x > 0)}), np.inf]
+    rows: list[list[float]] = []
+    for low, high in itertools.pairwise(ends):
+        middle = (low + high) / 2 if high < np.inf else 2 * low + 1
+        k = int((fixed + rate * np.maximum(middle, least)).argmin())
+        line = [fixed[k], rate[k]] if middle > least[k] else [fixed[k] + rate[k] * least[k], 0.0]
+        if rows and (rows[-1][2:] == line or high - low < TOLERANCE / 1e5 * low):
+            rows[-1][1] = high
+        else:
+            rows.append([low, high, *line])
+    return np.array(rows)
+
+
+@attrs.frozen(eq=False)
+class Supplier:
+    """The products' tariffs, and what they share in each delivery. Arrays are by period."""
+
+    tariffs: Sequence[Tariff]
+    joint_setup: Floats
+    truck_capacity: Floats
+    truck_cost: Floats
+
+    @property
+    def couples_products(self) -> bool:
+        return len(self.tariffs) > 1 and bool(self.joint_setup.any() or self.truck_cost.any())
+
+    @property
+    def is_concave(self) -> bool:
+        return not self.truck_cost.any() and all(tariff.is_concave for tariff in self.tariffs)
+
+    @property
+    def sizes(self) -> Floats:
+        return np.array([tariff.size for tariff in self.tariffs])
+
+    def trucks(self, orders: Floats) -> Floats:
+        """How many trucks each delivery starts, for products × periods of units."""
+        loads = self.sizes @ orders / self.truck_capacity
+        return np.ceil(loads * (1 - TOLERANCE)) * (self.truck_cost > 0)
+
+    def goods_costs(self, orders: Floats) -> Floats:
+        return np.array(
+            [t.quotes(row).min(axis=1) for t, row in zip(self.tariffs, orders, strict=True)]
+        )
+
+    def delivery_costs(self, orders: Floats) -> Floats:
+        shared = self.joint_setup * orders.any(axis=0) + self.truck_cost * self.trucks(orders)
+        return self.goods_costs(orders).sum(axis=0) + shared
+
+    def period_costs(self, orders: Floats, needs: Floats) -> Floats:
+        balances = np.cumsum(orders - needs, axis=1)
+        keeping = sum(t.keeping(row) for t, row in zip(self.tariffs, balances, strict=True))
+        return self.delivery_costs(orders) + keeping
+
+
+def orders_from(levels: Floats, needs: Floats) -> Floats:
+    """Orders from the units received so far, cleared of a solver's rounding errors."""
+    marks = np.append(0.0, np.cumsum(needs))
+    above = np.clip(np.searchsorted(marks, levels), 1, len(needs))
+    nearest = marks[above - (levels - marks[above - 1] < marks[above] - levels)]
+    dust = TOLERANCE / 10 * marks[-1]
+    levels = np.where(np.abs(levels - nearest) <= dust, nearest, np.minimum(levels, marks[-1]))
+    for t in range(1, len(levels)):
+        levels[t] = levels[t] if levels[t] > levels[t - 1] + dust / 10 else levels[t - 1]
+    return np.diff(levels, prepend=0.0)

@@ -1,0 +1,110 @@
+"""What each coalition would pay if it left in each period. Every value is worked out once."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from coopgames import time_left
+from coopgames_lot_sizing._costs import Flags, Floats
+from coopgames_lot_sizing.terms._holdings import Holdings
+from coopgames_lot_sizing.terms._planner import Orders, Planner
+
+_MOST_KEPT = 2**25  # values
+_BATCH = 1024
+_WORKERS = 2
+
+
+class Values:
+    def __init__(
+        self, planner: Planner, holdings: Sequence[Holdings], whole: Floats | None
+    ) -> None:
+        """`whole` is the whole group's costs from each period on, if its plan is proved best."""
+        self._planner, self._holdings = planner, holdings
+        self._opening = np.sum([part.opening_costs for part in holdings], axis=0)
+        players, self._periods = self._opening.shape
+        self._known = {np.zeros(players, dtype=bool).tobytes(): np.zeros(self._periods)}
+        if whole is not None and planner.supplier.couples_products:
+            self._known[np.ones(players, dtype=bool).tobytes()] = whole
+
+    def _rows(self, members: Flags) -> list[Floats]:
+        """By period, with NaN for a value that needs a program of its own and has had none yet."""
+        keys = [row.tobytes() for row in members]
+        rows = {key: self._known[key] for key in keys if key in self._known}
+        new = [k for k, key in enumerate(keys) if key not in rows]
+        for first in range(0, len(new), _BATCH):
+            batch = new[first : first + _BATCH]
+            weights = members[batch].astype(float)
+            values = weights @ self._opening
+            if self._planner.supplier.couples_products:
+                values += np.nan
+            else:
+                for levels, part in zip(self._planner.levels, self._holdings, strict=True):
+                    values += levels.costs(weights @ part.product.needs, weights @ part.received)
+            rows.update(zip((keys[k] for k in batch), values, strict=True))
+        if len(self._known) * self._periods < _MOST_KEPT:
+            self._known.update(rows)
+        return [rows[key] for key in keys]
+
+    def _planned(self, members: Flags, start: int, seconds: float) -> tuple[Orders, float]:
+        weights = members.astype(float)
+        needs, sunk = zip(
+            *(part.left_to_order(weights, start) for part in self._holdings), strict=True
+        )
+        orders = self._planner.best(np.array(needs), start, seconds)
+        return orders, orders.cost + sum(sunk) + float(weights @ self._opening[:, start])
+
+    def exact(self, members: Flags, starts: slice) -> Floats:
+        """Coalitions × starts. Raises TimeoutError if one cannot be proved in time."""
+        rows, deadline = self._rows(members), time.monotonic() + time_left()
+        values, periods = (
+            np.array(rows).reshape(-1, self._periods),
+            np.arange(self._periods)[starts],
+        )
+
+        def solve(cell: tuple[int, int]) -> None:
+            row, start = cell[0], int(periods[cell[1]])
+            if (seconds := deadline - time.monotonic()) > 0:
+                orders, value = self._planned(members[row], start, seconds)
+                values[row, start] = rows[row][start] = np.nan if orders.gap else value
+
+        if open_cells := list(map(tuple, np.argwhere(np.isnan(values[:, starts])).tolist())):
+            _each(solve, open_cells)
+        if np.isnan(values[:, starts]).any():
+            raise TimeoutError
+        return values[:, starts]
+
+    def alone(self, start: int) -> tuple[Floats, float]:
+        """Each retailer's cost under the best plan found in time, and the largest gap left."""
+        count, deadline = len(self._opening), time.monotonic() + time_left()
+        values, gaps = np.empty(count), np.zeros(count)
+        for first in range(0, count, _BATCH):
+            singles = np.eye(min(_BATCH, count - first), count, first, dtype=bool)
+            rows = self._rows(singles)
+
+            def solve(
+                k: int, first: int = first, singles: Flags = singles, rows: list[Floats] = rows
+            ) -> None:
+                turns = max(
+                    (count - first - k) / _WORKERS / 3, 1
+                )  # a hard one may take three shares
+                orders, value = self._planned(
+                    singles[k], start, (deadline - time.monotonic()) / turns
+                )
+                values[first + k], gaps[first + k] = value, orders.gap
+                rows[k][start] = np.nan if orders.gap else value
+
+            values[first : first + len(rows)] = [row[start] for row in rows]
+            _each(solve, np.flatnonzero(np.isnan(values[first : first + len(rows)])).tolist())
+        return values, float(gaps.max())
+
+
+def _each(work: Callable[[Any], None], cases: Sequence[Any]) -> None:
+    """The solvers leave Python free, so threads share the cores."""
+    pool = ThreadPoolExecutor(_WORKERS)
+    try:
+        list(pool.map(work, cases))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
