@@ -16,6 +16,7 @@ from coopgames.catalog._registry import register, unregister
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, SearchResult, TUGame
 from coopgames.games._series import Series
+from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType, hookimpl
 from coopgames.rules._rule import Estimate, Rule
 from coopgames.settings._fields import Field
@@ -57,6 +58,7 @@ __all__ = [
     "Stability",
     "Study",
     "TUGame",
+    "Tree",
     "allocate",
     "check",
     "compare",

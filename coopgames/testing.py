@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.text import choices, listing
 from coopgames._support.tolerance import TOLERANCE
@@ -133,7 +133,7 @@ def _probes(game: Game, values: Floats) -> Iterator[Floats]:
     rng = np.random.default_rng(0)
     for rule in dict.fromkeys([game.default_rule, "prenucleolus", "equal"]):
         try:
-            shares = remaining(run_rule(game, rule, {})[0])
+            shares = game.scenario_tree.remaining(run_rule(game, rule, {})[0])
         except RuleError:
             continue
         yield shares

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import coopgames
+from models import subtree
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -134,3 +135,17 @@ def is_balanced(collection, optional=()):
     cover = np.hstack([rows.T, np.zeros((rows.shape[1], 1))])
     result = linprog([0] * count + [-1], floor, np.zeros(needed), cover, np.ones(len(cover)))
     return result.status == 0 and -result.fun > 1e-9
+
+
+def random_tree(seed):
+    """From 4 to 7 nodes, of which the root has at least two children."""
+    rng = np.random.default_rng(seed)
+    parents = np.array([0, 0, *(rng.integers(0, k) for k in range(3, rng.integers(4, 8)))])
+    weights = rng.integers(1, 5, len(parents))
+    chances = weights / np.bincount(parents, weights)[parents]
+    pairs = enumerate(zip(parents, chances.tolist(), strict=True), 1)
+    return {"n0": {}} | {f"n{k}": {"after": f"n{up}", "probability": p} for k, (up, p) in pairs}
+
+
+def expected_from(tree, node, amounts):
+    return sum(chance * amounts[..., k] for k, _, chance in subtree(tree, node))

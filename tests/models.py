@@ -82,3 +82,52 @@ def under_terms(spec, needs, start=0, balances=None):
             carried[name] = [(1, stock), (-1, late)]
         program.row(load, upper=0)
     return program.least()
+
+
+def subtree(tree, node):
+    """Each node from this one on, as (position, parent, chance given `node`)."""
+    names, chances = list(tree), {node: 1.0}
+    for k, (name, entry) in enumerate(tree.items()):
+        if name != node and entry.get("after") in chances:
+            chances[name] = chances[entry["after"]] * entry.get("probability", 1)
+        if name in chances:
+            yield k, None if name == node else names.index(entry["after"]), chances[name]
+
+
+def lots_on_a_tree(spec, needs, node, stock):
+    program, held = Program(), {}
+    for k, parent, chance in subtree(spec["tree"], node):
+        scaled = {key: chance * at(spec[key], k) for key in ("setup", "unit", "holding")}
+        delivered, _ = _order(program, spec | scaled, 0, sum(needs))
+        held[k], due = program.column(scaled["holding"]), needs[k] - stock * (parent is None)
+        before = [] if parent is None else [(1, held[parent])]
+        program.row([(1, delivered), (-1, held[k]), *before], due, due)
+    return program.least()
+
+
+def production_on_a_tree(spec, makers, node, stock):
+    program, held = Program(), {}
+    for k, parent, chance in subtree(spec["tree"], node):
+        made = {}
+        for name, product in spec["products"].items():
+            made[name], bought, held[name, k] = (
+                program.column(chance * at(product[key], k))
+                for key in ("cost", "outside", "holding")
+            )
+            due = sum(maker["demand"][name][k] for maker in makers) - stock[name] * (parent is None)
+            before = [] if parent is None else [(1, held[name, parent])]
+            program.row([(1, made[name]), (1, bought), (-1, held[name, k]), *before], due, due)
+        for resource in makers[0]["resources"]:
+            uses = [(p["uses"][resource], made[name]) for name, p in spec["products"].items()]
+            program.row(uses, upper=sum(maker["resources"][resource][k] for maker in makers))
+    return program.least()
+
+
+def newsvendor(spec, demand, chances, order=None):
+    program = Program()
+    bought = program.column(spec["unit"] * (order is None))
+    program.row([(1, bought)], *((0, np.inf) if order is None else (order, order)))
+    for units, chance in zip(demand, chances, strict=True):
+        short, left = (program.column(chance * spec[key]) for key in ("shortage", "leftover"))
+        program.row([(1, bought), (1, short), (-1, left)], units, units)
+    return program.least()

@@ -35,7 +35,7 @@ def test_an_install_runs_outside_the_checkout(folder, route):
     else:
         pytest.skip("this is not a git checkout")
     run = install(source, folder / "site")
-    modules = "coopgames, coopgames_lot_sizing, coopgames_production, coopgames_classic"
+    modules = "coopgames, coopgames_lot_sizing, coopgames_production, coopgames_newsvendor"
     places = run("-c", f"import {modules}; [print(m.__file__) for m in ({modules})]").splitlines()
     assert [place.startswith(str(folder)) for place in places] == [True] * 4
     output = run(

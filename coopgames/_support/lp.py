@@ -143,7 +143,7 @@ class LinearProgram:
         """
         deadline, mixed = time.monotonic() + seconds, bool(len(self._whole))
         self._set(solver="choose" if mixed else self._method, mip_abs_gap=gap)
-        # A stale basis, presolve or an interior point can mislead: only a cold run may fail.
+        # A stale basis, presolve, scaling or an interior point can mislead: a plain run decides.
         for _ in range(2):
             if (left := deadline - time.monotonic()) <= 0:
                 raise TimeoutError
@@ -157,6 +157,7 @@ class LinearProgram:
                 raise TimeoutError
             _ok(self._highs.clearSolver())
             self._set(solver="choose" if mixed else "simplex", presolve="off")
+            self._set(simplex_scale_strategy=0)
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
         cause = "its answer does not fit" if status == "kOptimal" else status.removeprefix("k")

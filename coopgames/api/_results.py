@@ -56,7 +56,7 @@ class Result(Allocation):
         return _frame(columns, library)
 
     def charts(self) -> dict[str, Any]:
-        """The report's matplotlib figures: `savings`, and over time `plan` and `bills`."""
+        """The report's matplotlib figures: `savings`; and `plan` and `bills`, or else `tree`."""
         from coopgames.reports._charts import allocation_charts
 
         return allocation_charts(self)
@@ -102,7 +102,7 @@ class Comparison:
         columns = {
             "rule": [result.rule for result in results for _ in players],
             "player": list(players) * len(results),
-            "amount": np.ravel([result.bills.sum(axis=1) for result in results]),
+            "amount": np.ravel([result.totals for result in results]),
             "saving": np.ravel([result.savings for result in results]),
             "verdict": [result.stability.verdict for result in results for _ in players],
         }
@@ -153,9 +153,10 @@ class Repair:
         """The `repair` object that `check --repair --json` adds."""
         if self.result is None or self.changes is None:
             return {"status": self.status, "distance": None, "changes": None}
-        net = self.changes.sum(axis=1).tolist()
+        tree = self.result.game.scenario_tree
+        net = tree.expected(self.changes).tolist()
         return {
             "status": self.status,
-            "distance": float(np.abs(self.changes).sum()),
+            "distance": float(tree.expected(np.abs(self.changes)).sum()),
             "changes": dict(zip(self.result.game.players, net, strict=True)),
         }

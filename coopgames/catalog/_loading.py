@@ -68,7 +68,9 @@ def load(source: Any, /, **settings: Any) -> Game:
     return game
 
 
-def read_table(source: Any, settings: Mapping[str, Any]) -> tuple[Reading, Panel, list[Path]]:
+def read_table(
+    source: Any, settings: Mapping[str, Any]
+) -> tuple[Reading, dict[str, Panel], list[Path]]:
     """A table, or the one that a game file names, with its reading and the files opened."""
     with recording() as events:
         if Path(source).suffix.lower() in SUFFIXES:
@@ -83,9 +85,10 @@ def read_table(source: Any, settings: Mapping[str, Any]) -> tuple[Reading, Panel
             raise InputError(f"{source}: this game file names no table. Give a table.")
         listed = periods.elements() if periods.given else []
         labels = [t for f in listed for t in (f.text().split(",") if f.is_flag else [f.text()])]
-        panel = table.panel(labels or None)
+        tree = merged["tree"].tree()
+        panels = table.scenarios(tree.nodes if tree else labels or None)
     reading = next(event for event in events if isinstance(event, Reading))
-    return reading, panel, [event for event in events if isinstance(event, Path)]
+    return reading, panels, [event for event in events if isinstance(event, Path)]
 
 
 def _merged(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
@@ -119,6 +122,10 @@ def _overridden(document: Field, game_type: GameType, settings: Mapping[str, Any
     return attrs.evolve(merged, options=table_options(merged, own))
 
 
+def _has_all_it_needs(kind: GameType, settings: Mapping[str, Any]) -> bool:
+    return all(s.name in {*settings, kind.table_key} for s in kind.settings if s.required)
+
+
 def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
     game_types = {name: entry[0] for name, entry in registry().game_types.items()}
     document = source if isinstance(source, Field) else Field(source)
@@ -137,6 +144,7 @@ def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
         claims = {name: claims[name] for name in [chosen.text(claims)]}
     fits = [k for k in claims.values() if settings.keys() - {"game"} <= settings_of(k).keys()]
     fits = fits or list(claims.values())
+    fits = [kind for kind in fits if _has_all_it_needs(kind, settings)] or fits
     label = str(source) if is_path else "The data frame"
     if len(fits) != 1:
         raise InputError(

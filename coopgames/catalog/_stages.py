@@ -6,10 +6,12 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
+from coopgames._support.text import counted
 from coopgames.catalog import _table
 from coopgames.catalog._loading import load
 from coopgames.games._dynamic import StagesGame
 from coopgames.games._game import TUGame
+from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import Setting
@@ -32,14 +34,22 @@ def _stage(stage: Field, kind: Field) -> TUGame:
 
 
 def build(settings: Field) -> StagesGame:
-    fields, discount = settings["stages"].elements(), settings["discount"].number(default=1.0)
+    fields, tree = settings["stages"].elements(), settings["tree"].tree()
     if not 1 <= len(fields) <= limits.PERIODS:
         raise settings["stages"].error(f"give from 1 to {limits.PERIODS:,} stages.")
-    if not 0 < discount <= 1:
-        raise settings["discount"].error(f"{discount:g} is no discount factor. Give one in (0, 1].")
+    if tree and len(tree.nodes) != len(fields):
+        counts = f"{counted(len(fields), 'stage')} for {counted(len(tree.nodes), 'node')}"
+        raise settings["stages"].error(f"{counts}. Give one for each, in the tree's order.")
+    discount = settings["discount"].per_period(len(fields), default=1.0)
+    for factor in discount[(discount <= 0) | (discount > 1)][:1]:
+        raise settings["discount"].error(f"{factor:g} is no discount factor. Give one in (0, 1].")
+    if discount[0] < 1 and np.ptp(discount):
+        settings["discount"].notice(
+            "each factor takes its period's money one period back, so the first is not used."
+        )
     stages = [_stage(field, settings["kind"]) for field in fields]
     try:
-        return StagesGame(stages, discount)
+        return StagesGame(stages, discount, tree)
     except InputError as error:
         raise settings["stages"].error(str(error)) from None
 
@@ -52,10 +62,14 @@ def generate(
     synergy: float = 0.2,
     noise: float = 0.1,
     discount: float = 1.0,
+    branches: int = 1,
 ) -> dict[str, Any]:
     """An independent `table` game in each period."""
-    tables = (_table.generate(rng, players, kind, synergy, noise) for _ in range(periods))
-    return {"kind": kind, "discount": discount, "stages": [{"values": t["values"]} for t in tables]}
+    tree = Tree.random(rng, periods, branches)
+    tables = (_table.generate(rng, players, kind, synergy, noise) for _ in tree.nodes)
+    stages = [{"values": table["values"]} for table in tables]
+    document = {"kind": kind, "discount": discount, "stages": stages}
+    return document | ({"tree": tree.to_dict()} if branches > 1 else {})
 
 
 STAGES = GameType(
@@ -65,7 +79,8 @@ STAGES = GameType(
     settings=[
         _table.KIND,
         Setting("stages", "a list of stages: each has values, or the keys of any static game"),
-        Setting("discount", "what a unit of money is worth one period earlier (default 1)"),
+        Setting("discount", "what money is worth a period earlier (default 1), or that by period"),
+        Setting("tree", "a scenario tree: for each node, what it comes after and its probability"),
     ],
     generate=generate,
 )

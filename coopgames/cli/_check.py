@@ -20,7 +20,7 @@ from coopgames.stability._check import METHODS
 
 _STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
 _SPLIT_SETTINGS = [
-    s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals")
+    s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals", "scenario")
 ]
 
 

@@ -21,13 +21,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.out:
         require_writable(options.out, [Path(options.file)], [".csv"])
-    reading, panel, sources = read_table(options.file, _shared.typed_settings(options))
+    reading, panels, sources = read_table(options.file, _shared.typed_settings(options))
     if options.out:
         require_writable(options.out, sources, [".csv"])
-        _shared.write_all([options.out], lambda path: write_tidy(path, panel))
+        _shared.write_all([options.out], lambda path: write_tidy(path, panels))
     _shared.show(
         options,
-        lambda: reading_document(reading, panel),
-        lambda: reading_text(reading, panel, options.all),
+        lambda: reading_document(reading, panels),
+        lambda: reading_text(reading, panels, options.all),
     )
     return 0

@@ -1,28 +1,45 @@
 """Games that unfold over time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats, instalments, remaining
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
 from coopgames.games._game import Game, Kind, TUGame
+from coopgames.games._tree import Tree
 
 
 class DynamicGame(Game):
     """A game played along an agreed plan. A subclass writes `period_costs` and `subgame`.
 
-    `periods` is their labels, or their number.
+    `periods` is their labels, or their number. With a `tree` they are its nodes, and each
+    subgame's values are expected values once its node is reached.
     """
 
     def __init__(
-        self, players: Iterable[str], periods: Iterable[str] | int, kind: Kind = "cost"
+        self,
+        players: Iterable[str],
+        periods: Iterable[str] | int,
+        kind: Kind = "cost",
+        tree: Tree | Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        labels = map(str, range(1, periods + 1)) if isinstance(periods, int) else periods
-        super().__init__(players, labels, kind)
+        tree = Tree.of(tree) if isinstance(tree, Mapping) else tree
+        if isinstance(periods, int):
+            fits = tree is not None and len(tree.nodes) == periods
+            periods = tree.nodes if tree and fits else map(str, range(1, periods + 1))
+        super().__init__(players, periods, kind)
+        if tree is not None:
+            if tree.nodes != self.periods:
+                raise InputError(
+                    f"The periods are {listing(self.periods)}, but the tree's nodes are "
+                    f"{listing(tree.nodes)}. Give the same names in the same order."
+                )
+            self.scenario_tree = tree
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         """Optional shortcut: `evaluate_range` of every subgame, as periods × coalitions."""
@@ -41,12 +58,17 @@ class DynamicGame(Game):
 
 
 class StagesGame(DynamicGame):
-    """One static game in each period. Stage t counts discount^t: all money is present value."""
+    """One static game in each period. All money is present value.
+
+    A stage counts the product of the `discount` of every stage after the first on the way to it.
+    """
 
     name = "stages"
 
-    def __init__(self, stages: Sequence[TUGame], discount: float = 1.0) -> None:
-        super().__init__(stages[0].players, len(stages), stages[0].kind)
+    def __init__(
+        self, stages: Sequence[TUGame], discount: float | Floats = 1.0, tree: Tree | None = None
+    ) -> None:
+        super().__init__(stages[0].players, len(stages), stages[0].kind, tree)
         for number, stage in enumerate(stages, 1):
             if stage.kind != self.kind:
                 raise InputError(
@@ -59,7 +81,9 @@ class StagesGame(DynamicGame):
                     "Give every stage the same players."
                 )
         self.stages = tuple(stages)
-        self.weights = discount ** np.arange(len(stages), dtype=float)
+        self.weights, factors = np.ones(len(stages)), np.broadcast_to(discount, len(stages))
+        for node, parent in enumerate(self.scenario_tree.parents[1:], 1):
+            self.weights[node] = self.weights[parent] * factors[node]
         position = {name: i for i, name in enumerate(self.players)}
         # A stage may list the players in an order of its own.
         self.seats = [np.array([position[name] for name in stage.players]) for stage in stages]
@@ -68,7 +92,7 @@ class StagesGame(DynamicGame):
         return np.array(
             [
                 self.weights[t] * self.stages[t].evaluate(members[:, self.seats[t]])
-                for t in range(start, len(self.stages))
+                for t in self.scenario_tree.below(start)
             ]
         )
 
@@ -81,22 +105,22 @@ class StagesGame(DynamicGame):
         return _LaterStages(self, start)
 
     def whole_group_values(self) -> Floats:
-        return remaining(self.period_costs())
+        return self.scenario_tree.remaining(self.period_costs())
 
     def excess_bounds(self, shares: Floats) -> Floats | None:
         """A coalition gains no more than the most it could gain in each stage, added up."""
-        bounds = []
-        stages = zip(self.stages, self.seats, self.weights, instalments(shares).T, strict=True)
+        bounds, tree = [], self.scenario_tree
+        stages = zip(self.stages, self.seats, self.weights, tree.instalments(shares).T, strict=True)
         for stage, seats, weight, bills in stages:
             bound = stage.excess_bounds(bills[seats, None] / weight) if weight else None
             if bound is None:
                 return None
             bounds.append(weight * bound[0])
-        return remaining(np.array(bounds))
+        return tree.remaining(np.array(bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         members = members_of(np.arange(first, last), len(self.players))
-        return remaining(self.stage_values(members).T).T
+        return self.scenario_tree.remaining(self.stage_values(members).T).T
 
 
 class _LaterStages(TUGame):
@@ -107,4 +131,5 @@ class _LaterStages(TUGame):
         self._game, self._start = game, start
 
     def evaluate(self, members: Flags) -> Floats:
-        return self._game.stage_values(members, self._start).sum(axis=0)
+        values = self._game.stage_values(members, self._start)
+        return self._game.scenario_tree.since(self._start).expected(values.T)

@@ -18,6 +18,7 @@ from coopgames._support.text import choices, counted, quoted
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, tabulate
 from coopgames.games._series import Series
+from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
 
@@ -59,9 +60,14 @@ class Game(ABC):
     def __repr__(self) -> str:
         size = (
             f"{counted(len(self.players), self.player_noun)}, "
-            f"{counted(len(self.periods), 'period')}"
+            f"{counted(len(self.periods), period_noun(self))}"
         )
         return f"<{self.name} game ({self.kind}): {size}>"
+
+    @cached_property
+    def scenario_tree(self) -> Tree:
+        """How the periods follow one another: in a line, unless the game was given a tree."""
+        return Tree.line(self.periods)
 
     @abstractmethod
     def period_costs(self) -> Floats:
@@ -109,6 +115,10 @@ class Game(ABC):
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """Optional: the columns of each player's statement, each players × periods."""
         return ()
+
+
+def period_noun(game: Game) -> str:
+    return "period" if game.scenario_tree.is_line else "node"
 
 
 def sign(game: Game) -> float:

@@ -17,6 +17,7 @@ from coopgames.reports._figures import (
     periods_axis,
 )
 from coopgames.reports._tables import title, verbs
+from coopgames.reports._tree_chart import tree_chart
 from coopgames.results._allocation import Allocation
 
 _PANELS = 6
@@ -26,7 +27,9 @@ _BARS = 60
 
 def allocation_charts(result: Allocation) -> dict[str, Chart]:
     charts = {"savings": _against_alone(result)}
-    if len(result.game.periods) > 1:
+    if not result.game.scenario_tree.is_line:
+        charts["tree"] = tree_chart(result)
+    elif len(result.game.periods) > 1:
         if result.game.plan():
             charts["plan"] = _plan(result.game)
         charts["bills"] = _bills(result)
@@ -106,15 +109,18 @@ def _bills(result: Allocation) -> Chart:
 def _against_alone(result: Allocation) -> Chart:
     game = result.game
     shown = np.argsort(-np.abs(result.alone), kind="stable")[:_BARS]
-    rows, paid = np.arange(len(shown)), result.bills.sum(axis=1)[shown]
+    rows, paid = np.arange(len(shown)), result.totals[shown]
     with drawing(0.9 + len(shown) * (0.3 if len(shown) < 15 else 0.15)) as chart:
         axes = chart.subplots()
         axes.barh(rows, result.alone[shown], 0.8, color=GREY, label="Alone")
         together = f"{verbs(game)[0].capitalize()} in the group"
         axes.barh(rows, paid, 0.45, color=COLOURS[0], label=together)
+        if not game.scenario_tree.is_line:
+            ends = result.extremes[shown].T
+            axes.hlines(rows, *ends, color=COLOURS[7], linewidth=1, label="From best to worst")
         axes.set_yticks(rows, [label(game.players[i]) for i in shown], fontsize=8)
         axes.set_ylim(len(shown) - 0.4, -0.6)
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
         amounts_axis(axes, "x")
         if len(shown) < len(game.players):
             axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")

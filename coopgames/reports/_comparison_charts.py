@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.text import money
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, sign
+from coopgames.games._game import Game, period_noun, sign
 from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
 from coopgames.reports._tables import verbs
 from coopgames.results._allocation import Allocation
@@ -120,12 +120,14 @@ def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> 
         axes.plot(*ring.T, ".", color=COLOURS[2], markersize=4)
     marks = {}
     for k, result in enumerate(results):
-        point = sign(game) * (alone - remaining(result.bills)[:, start])
+        point = sign(game) * (alone - game.scenario_tree.remaining(result.bills)[:, start])
         # A split that does not add up from this period on lies outside the plane.
         if abs(point.sum() - gains[7]) <= 10 * slack:
             marks[result.rule] = _mark(axes, k, *(point @ _CORNERS))
     note = ": empty core" if not len(corners) else ": nothing to share" if gains[7] <= slack else ""
-    axes.set_title(f"Period {label(game.periods[start])}{note}", loc="center")
+    axes.set_title(
+        f"{period_noun(game).capitalize()} {label(game.periods[start])}{note}", loc="center"
+    )
     if abs(gains[7]) <= slack:
         axes.update_datalim(np.array([[-1, -1], [1, 1]]) * (np.abs(values).max() or 1) / 10)
     axes.margins(0.13)

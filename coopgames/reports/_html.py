@@ -93,6 +93,8 @@ def allocation_page(result: Allocation) -> str:
         noun=game.player_noun,
         verbs=(pays, saves),
         players=players,
+        tree=_tables.tree_table(game),
+        expected=_tables.EXPECTED,
         plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, None),
         statements=statements,

@@ -1,9 +1,11 @@
 """A table's reading, shown so that its owner can check it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from coopgames._support.text import counted, listing, printable, quantity
 from coopgames.catalog._loading import FORMAT
@@ -18,13 +20,14 @@ from coopgames.tables.shape._reading import Omission, Reading, Use
 _ROWS = 12
 
 
-def _tidy_rows(panel: Panel) -> Iterator[list[Any]]:
-    named = any(panel.products)
-    yield [*TIDY, *["product"] * named]
-    for i, player in enumerate(panel.players):
-        for product, amounts in zip(panel.products, panel.values[:, i].tolist(), strict=True):
-            for period, amount in zip(panel.periods, amounts, strict=True):
-                yield [player, period, amount, *[product] * named]
+def _tidy_rows(panels: Mapping[str, Panel]) -> Iterator[list[Any]]:
+    named = any(any(panel.products) for panel in panels.values())
+    yield [*TIDY, *["product"] * named, *["scenario"] * any(panels)]
+    for scenario, panel in panels.items():
+        for i, player in enumerate(panel.players):
+            for product, amounts in zip(panel.products, panel.values[:, i].tolist(), strict=True):
+                for period, amount in zip(panel.periods, amounts, strict=True):
+                    yield [player, period, amount, *[product] * named, *[scenario] * any(panels)]
 
 
 def _exact(amount: float) -> str:
@@ -33,9 +36,9 @@ def _exact(amount: float) -> str:
     return text + "0" * (text[-4:-3] == "." and "e" not in text)
 
 
-def write_tidy(path: Path, panel: Panel) -> None:
+def write_tidy(path: Path, panels: Mapping[str, Panel]) -> None:
     with replacing(path) as file:
-        rows = _tidy_rows(panel)
+        rows = _tidy_rows(panels)
         file.write(csv_line(next(rows)))
         file.writelines(csv_line([*row[:2], _exact(row[2]), *row[3:]]) for row in rows)
 
@@ -68,44 +71,48 @@ def omitted_lines(reading: Reading) -> list[str]:
     return [f"Left out {omission}: row {numbers(omission)}." for omission in reading.omitted]
 
 
-def totals_table(panel: Panel, most: int | None) -> TextTable:
-    totals = panel.values.sum(axis=2).T
-    columns = totals if 1 < len(panel.products) <= 6 else totals[:, :0]
-    rows = [
-        [printable(name), *map(quantity, parts), quantity(total)]
-        for name, parts, total in zip(
-            panel.players[:most], columns.tolist(), totals.sum(axis=1).tolist(), strict=False
-        )
-    ]
-    headers = ["Player", *map(printable, panel.products[: columns.shape[1]]), "Total"]
-    return TextTable(headers, rows, len(panel.players) - len(rows))
+def totals_table(panels: Mapping[str, Panel], most: int | None) -> TextTable:
+    """By scenario if there are any, since those do not add up; else by product and in all."""
+    panel = next(iter(panels.values()))
+    columns = {name or "Total": part.values.sum(axis=(0, 2)) for name, part in panels.items()}
+    titles, sums = list(columns)[:8], list(columns.values())[:8]
+    if 1 < len(panel.products) <= 6 and not any(panels):
+        titles, sums = [*panel.products, *titles], [*panel.values.sum(axis=2), *sums]
+    pairs = zip(panel.players[:most], np.transpose(sums).tolist(), strict=False)
+    rows = [[printable(name), *map(quantity, parts)] for name, parts in pairs]
+    return TextTable(["Player", *map(printable, titles)], rows, len(panel.players) - len(rows))
 
 
-def size_line(panel: Panel) -> str:
+def size_line(panels: Mapping[str, Panel]) -> str:
+    panel = next(iter(panels.values()))
     products = f", {counted(len(panel.products), 'product')}" if any(panel.products) else ""
+    whole = f"{quantity(float(panel.values.sum()))} in all"
     return printable(
         f"{counted(len(panel.players), 'player')}{products} and "
         f"{counted(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]}); "
-        f"{quantity(float(panel.values.sum()))} in all."
+        f"{counted(len(panels), 'scenario') if any(panels) else whole}."
     )
 
 
-def reading_text(reading: Reading, panel: Panel, everything: bool) -> str:
-    headers, *first = itertools.islice(_tidy_rows(panel), 6)
+def reading_text(reading: Reading, panels: Mapping[str, Panel], everything: bool) -> str:
+    headers, *first = itertools.islice(_tidy_rows(panels), 6)
+    count = sum(panel.values.size for panel in panels.values())
     rows = [[printable(c) if isinstance(c, str) else quantity(c) for c in row] for row in first]
     top = listing([str(row + 1) for row in reading.header_rows], 15)
     return paragraphs(
         f"{printable(reading.source)}\nLayout: {reading.layout}, with its header in row {top}.",
         render(columns_table(reading), widest=60),
         "\n".join(map(printable, omitted_lines(reading))),
-        size_line(panel),
-        render(TextTable(headers, rows, panel.values.size - len(rows), left=(0, 1, 3))),
-        render(totals_table(panel, None if everything else _ROWS), "player"),
+        size_line(panels),
+        render(TextTable(headers, rows, count - len(rows), left=(0, 1, 3, 4))),
+        render(totals_table(panels, None if everything else _ROWS), "player"),
     )
 
 
-def reading_document(reading: Reading, panel: Panel) -> dict[str, Any]:
+def reading_document(reading: Reading, panels: Mapping[str, Panel]) -> dict[str, Any]:
     """What `read --json` prints. Rows and columns count from 1."""
+    panel = next(iter(panels.values()))
+    totals = np.mean([part.values.sum(axis=(0, 2)) for part in panels.values()], axis=0)
     return {
         "format": FORMAT,
         "source": reading.source,
@@ -124,5 +131,6 @@ def reading_document(reading: Reading, panel: Panel) -> dict[str, Any]:
         "players": list(panel.players),
         "periods": list(panel.periods),
         "products": list(filter(None, panel.products)),
-        "totals": dict(zip(panel.players, panel.values.sum(axis=(0, 2)).tolist(), strict=True)),
+        "scenarios": list(filter(None, panels)),
+        "totals": dict(zip(panel.players, totals.tolist(), strict=True)),
     }

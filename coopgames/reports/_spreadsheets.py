@@ -65,7 +65,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
     game = result.game
     _warn_if_coarse(result, path)
     pays, saves = _tables.verbs(game)
-    paid = result.invoices.sum(axis=1)
+    paid = game.scenario_tree.expected(result.invoices)
     figures = np.round([paid, result.alone, result.savings], 2).tolist()
     sheets: dict[str, Iterable[Row]] = {
         "Bills": _invoice_rows(result),
@@ -78,6 +78,9 @@ def write_invoices(path: Path, result: Allocation) -> None:
             *zip(game.periods, *values, strict=True),
         ]
     lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings(result)]
+    if tree := _tables.tree_table(game):
+        sheets["Tree"] = [tree.headers, *tree.rows]
+        lines.append(_tables.EXPECTED)
     sheets["Verdict"] = [[line] for line in lines + str(result.stability).splitlines()]
     _write_workbook(path, sheets | _basis(game))
 
@@ -94,7 +97,7 @@ def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     notes = ([note] for note in _tables.trial_notes(trials))
     shares: list[Row] = [["rule", "player", "amount", "alone", "saving"]]
     for result in (trial.result for trial in trials if trial.result):
-        figures = np.array([result.bills.sum(axis=1), result.alone, result.savings]).T.tolist()
+        figures = np.array([result.totals, result.alone, result.savings]).T.tolist()
         shares += [
             [result.rule, n, *row] for n, row in zip(result.game.players, figures, strict=True)
         ]

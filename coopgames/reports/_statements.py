@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames._support.text import money, printable, quantity
+from coopgames.games._game import period_noun
 from coopgames.games._series import Series
 from coopgames.reports._tables import TextTable, cell_text, scale_of
 from coopgames.results._allocation import Allocation
@@ -33,19 +34,20 @@ class Statements:
             for k, row in enumerate(rows)
             for group in self._groups
         ]
-        leading = ["Period"] * any(rows) + [""] * named
+        leading = [period_noun(self._result.game).capitalize()] * any(rows) + [""] * named
         return TextTable([*leading, *map(printable, labels)], body, left=range(len(leading)))
 
     def totals(self, player: int) -> TextTable:
-        cells, weights = [], np.ones(len(self._result.game.periods))
+        cells, chances = [], self._result.game.scenario_tree.chances
+        weights = chances
         for series in [*self.columns, Series("Bill in all", self._result.bills, "money")]:
             values = series.values[player]
             if series.measure == "price":
                 average = np.nansum(values * weights) / weights.sum() if weights.any() else np.nan
                 cells.append((series, [quantity(average)]))
             elif series.measure not in ("level", "text"):
-                cells.append((series, [self._text(series, values.sum())]))
-                weights = values
+                cells.append((series, [self._text(series, float(values @ chances))]))
+                weights = values * chances
         return self._table([""], cells)
 
     def by_period(self, player: int) -> TextTable:

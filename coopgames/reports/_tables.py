@@ -10,12 +10,15 @@ from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, quantity
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, sign
+from coopgames.games._game import Game, TUGame, period_noun, sign
 from coopgames.games._series import Series
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 from coopgames.rules._lift import closest
+from coopgames.stability._consistency import total_of
 from coopgames.stability._verdict import no_split_lines
+
+EXPECTED = "Totals are expected values, and everyone is taken to be neutral to risk."
 
 
 @attrs.frozen
@@ -36,12 +39,15 @@ def percent(part: float, whole: float) -> str:
 
 
 def scale_of(game: Game) -> float:
-    return float(np.abs(game.period_costs()).sum()) or 1.0
+    return float(game.scenario_tree.expected(np.abs(game.period_costs()))) or 1.0
 
 
 def heading(game: Game) -> str:
     span = f" ({game.periods[0]} to {game.periods[-1]})" if len(game.periods) > 1 else ""
-    periods = "" if isinstance(game, TUGame) else f", {counted(len(game.periods), 'period')}{span}"
+    if not game.scenario_tree.is_line:
+        span = f" ({counted(len(game.scenario_tree.leaves), 'scenario')})"
+    length = counted(len(game.periods), period_noun(game))
+    periods = "" if isinstance(game, TUGame) else f", {length}{span}"
     size = counted(len(game.players), game.player_noun)
     return printable(f"{game.name.capitalize()} game: {size}{periods}")
 
@@ -54,13 +60,15 @@ def rule_line(result: Allocation) -> str:
 
 
 def saving_line(game: Game, alone: Floats) -> str:
-    total, apart, scale = float(np.sum(game.period_costs())), float(alone.sum()), scale_of(game)
+    total, apart, scale = total_of(game), float(alone.sum()), scale_of(game)
     saving = sign(game) * (apart - total)
     share = f" ({percent(abs(saving), apart)})" if apart > 0 else ""
     verb = verbs(game)[1] if saving >= -TOLERANCE * scale else "loses"
     return (
         f"The group {verb} {money(abs(saving), scale)}{share}: "
         f"{money(total, scale)} together, against {money(apart, scale)} alone."
+        + f"\n{EXPECTED}"
+        * (not game.scenario_tree.is_line)
     )
 
 
@@ -75,8 +83,8 @@ def warnings(result: Allocation) -> list[str]:
         i, t = np.unravel_index(result.bills.argmin(), result.bills.shape)
         lines.append(
             f"{counted(result.negative_bills, 'negative bill')}; the lowest is "
-            f"{money(result.bills[i, t])} for {listing([result.game.players[i]])} in period "
-            f"{printable(result.game.periods[t])}."
+            f"{money(result.bills[i, t])} for {listing([result.game.players[i]])} in "
+            f"{period_noun(result.game)} {printable(result.game.periods[t])}."
         )
     return lines
 
@@ -85,15 +93,18 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     game, scale = result.game, scale_of(result.game)
     pays, saves = (verb.capitalize() for verb in verbs(game))
     errors = result.standard_errors if isinstance(game, TUGame) else None
+    certain = game.scenario_tree.is_line
     rows = [
         [printable(game.players[i])]
-        + [money(x, scale) for x in (result.bills[i].sum(), result.alone[i], result.savings[i])]
+        + [money(x, scale) for x in (result.totals[i], result.alone[i], result.savings[i])]
         + [percent(result.savings[i], result.alone[i])]
         + ([] if errors is None else [money(errors[i])])
+        + ([] if certain else [money(x, scale) for x in result.extremes[i]])
         for i in shown
     ]
     headers = [game.player_noun.capitalize(), pays, "Alone", saves, "%"]
     headers += [] if errors is None else ["Standard error"]
+    headers += [] if certain else ["At best", "At worst"]
     return TextTable(headers, rows, len(game.players) - len(rows))
 
 
@@ -103,7 +114,7 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
         [printable(name), *(money(amount, scale) for amount in row)]
         for name, row in zip(game.players, bills.tolist(), strict=True)
     ]
-    return TextTable(["Bills by period", *map(printable, game.periods)], rows)
+    return TextTable([f"Bills by {period_noun(game)}", *map(printable, game.periods)], rows)
 
 
 def title(series: Series) -> str:
@@ -121,7 +132,7 @@ def plan_line(game: Game) -> str:
         for series in game.plan()
         if series.measure not in ("level", "text")
     ]
-    return f"The plan: {listing(counts, 6)} of {counted(len(game.periods), 'period')}."
+    return f"The plan: {listing(counts, 6)} of {counted(len(game.periods), period_noun(game))}."
 
 
 def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextTable | None:
@@ -135,9 +146,24 @@ def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextT
         [printable(game.periods[t]), *(cell_text(series.values[t]) for series in shown)]
         for t in busy[:most]
     ]
-    headers = ["Period", *(printable(title(series)) for series in shown)]
+    headers = [period_noun(game).capitalize(), *(printable(title(series)) for series in shown)]
     words = [k for k, series in enumerate(shown, 1) if series.measure == "text"]
     return TextTable(headers, rows, len(busy) - len(rows), left=(0, *words))
+
+
+def tree_table(game: Game) -> TextTable | None:
+    """Every node, with what the whole group is billed if it is reached."""
+    tree, scale = game.scenario_tree, scale_of(game)
+    flows = [series for series in game.plan() if series.measure != "text"]
+    rows = [
+        [printable(node), printable(tree.nodes[tree.parents[k]]) * (k > 0)]
+        + [f"{100 * chance[k]:.3g}%" for chance in (tree.probabilities, tree.chances)]
+        + [cell_text(series.values[k]) for series in flows]
+        + [money(cost, scale)]
+        for k, (node, cost) in enumerate(zip(tree.nodes, game.period_costs(), strict=True))
+    ]
+    headers = ["Node", "After", "Probability", "From the start", *map(printable, map(title, flows))]
+    return None if tree.is_line else TextTable([*headers, "Bills"], rows, left=(0, 1))
 
 
 def verdicts_table(trials: Sequence[Trial]) -> TextTable:
@@ -186,10 +212,11 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
         elif result.stability.blocking:
             first = result.stability.blocking[0]
             game, start = result.game, result.game.periods.index(first.period)
-            billed = result.bills[game.subgame(start).members(first.coalition), start:].sum()
+            bills = result.bills[game.subgame(start).members(first.coalition)].sum(axis=0)
+            billed = game.scenario_tree.remaining(bills)[start]
             scale, apart = scale_of(game), billed - sign(game) * first.excess
             notes.append(
-                f"{trial.rule}: from period {printable(first.period)} on, "
+                f"{trial.rule}: from {period_noun(game)} {printable(first.period)} on, "
                 f"{listing(first.coalition, 4)} would {verbs(game)[0][:-1]} {money(billed, scale)} "
                 f"in the group, but {money(apart, scale)} outside it."
                 + ("" if result.stability.complete else " An earlier group may exist.")
@@ -205,10 +232,7 @@ def shares_table(
     rows = [
         [
             result.rule,
-            *(
-                money(x, scale)
-                for x in (result.savings if saved else result.bills.sum(axis=1))[:most]
-            ),
+            *(money(x, scale) for x in (result.savings if saved else result.totals)[:most]),
         ]
         for result in results
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, shorten
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, TUGame
+from coopgames.games._game import Game, TUGame, period_noun
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
@@ -61,7 +61,9 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         render(players, game.player_noun),
         render(_tables.bills_table(game, result.bills)) if small else None,
         "\n".join(_tables.warnings(result)),
-        f"{_tables.plan_line(game)}\n\n{render(plan, 'period')}" if plan and plan.rows else None,
+        f"{_tables.plan_line(game)}\n\n{render(plan, period_noun(game))}"
+        if plan and plan.rows
+        else None,
         str(result.stability),
         " ".join(hints),
     )
@@ -103,7 +105,7 @@ def _fitted(table: TextTable, noun: str) -> str:
 def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:
     """Who pays more and who pays less after a repair, largest change first."""
     scale, pays = _tables.scale_of(game), _tables.verbs(game)[0]
-    more, less = np.maximum(changes, 0).sum(axis=1), np.maximum(-changes, 0).sum(axis=1)
+    more, less = (game.scenario_tree.expected(np.maximum(side, 0)) for side in (changes, -changes))
     moved = [i for i in np.argsort(-(more + less), kind="stable") if changes[i].any()]
     if not moved:
         return "The split needs no repair."

@@ -17,7 +17,7 @@ from coopgames.games._game import Game, TUGame, sign
 from coopgames.results._cents import round_to_cents
 from coopgames.rules._lift import apply
 from coopgames.stability._check import deadline_after, judge
-from coopgames.stability._consistency import period_costs
+from coopgames.stability._consistency import period_costs, total_of
 from coopgames.stability._verdict import Stability
 
 
@@ -82,7 +82,19 @@ class Allocation:
     @cached_property
     def total(self) -> float:
         """The whole group's cost (or profit)."""
-        return float(period_costs(self.game).sum())
+        return total_of(self.game)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """Each player's bills in all. On a tree this and the other totals are expected values."""
+        return self.game.scenario_tree.expected(self.bills)
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """Players × 2: the total in each player's best scenario, and in its worst."""
+        tree = self.game.scenario_tree
+        ends = tree.so_far(self.bills)[:, tree.leaves]
+        return np.column_stack([ends.min(axis=1), ends.max(axis=1)])[:, :: int(sign(self.game))]
 
     @cached_property
     def alone(self) -> Floats:
@@ -93,7 +105,7 @@ class Allocation:
     @cached_property
     def savings(self) -> Floats:
         """What each player gains over going alone."""
-        return sign(self.game) * (self.alone - self.bills.sum(axis=1))
+        return sign(self.game) * (self.alone - self.totals)
 
     @cached_property
     def negative_bills(self) -> int:
@@ -115,7 +127,7 @@ class Allocation:
 
         Each period's add up to its total rounded to the cent, and rounding does not pile up.
         """
-        return round_to_cents(self.bills, period_costs(self.game)) / 100
+        return round_to_cents(self.bills, period_costs(self.game), self.game.scenario_tree) / 100
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `allocate --json` prints."""
@@ -131,6 +143,7 @@ class Allocation:
             "rule": self.rule,
             "players": list(self.game.players),
             "periods": list(self.game.periods),
+            "tree": self.game.scenario_tree.to_dict(),
             "total": self.total,
             "allocation": by_player(self.bills),
             "alone": by_player(self.alone),

@@ -4,9 +4,10 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.tolerance import CENT_BITS
+from coopgames.games._tree import Tree
 
 
-def round_to_cents(bills: Floats, costs: Floats) -> Floats:
+def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Floats:
     """Whole cents, players × periods.
 
     Each bill goes to the cent just below or above it, and each period adds up to its cost
@@ -27,6 +28,8 @@ def round_to_cents(bills: Floats, costs: Floats) -> Floats:
     totals = exact.sum(axis=0)
     totals = np.where(np.abs(totals - costs * 100) < 0.25, costs * 100, totals)
     spare = np.sign(totals) * np.floor(np.abs(totals) + 0.5 + 1e-7) - whole.sum(axis=0)
+    if tree and not tree.is_line:
+        return whole + _raised_on_a_tree(exact - whole, spare, tree)
     # Reversed in time, because stability concerns the sums from a period on.
     target = (exact - whole)[:, ::-1] * 2**CENT_BITS
     fractions = np.ascontiguousarray(_fit(target, spare[::-1] * 2**CENT_BITS))
@@ -37,6 +40,18 @@ def round_to_cents(bills: Floats, costs: Floats) -> Floats:
             up = _alternate(*np.divmod(odd, bills.shape[1]), wanted[odd] - flat[odd])
             flat[odd] += np.where(up, 1 << bit, -(1 << bit))
     return whole + (fractions[:, ::-1] >> CENT_BITS) + 0.0
+
+
+def _raised_on_a_tree(fractions: Floats, spare: Floats, tree: Tree) -> Floats:
+    """From the leaves up, the spare cents go to those whom rounding has favoured most so far."""
+    raised, short = np.zeros(fractions.shape), fractions.copy()
+    for node in reversed(range(len(spare))):
+        claims = np.where(fractions[:, node] > 0, short[:, node], -np.inf)
+        raised[np.argsort(-claims, kind="stable")[: max(int(spare[node]), 0)], node] = 1.0
+        if node:
+            errors = short[:, node] - raised[:, node]
+            short[:, tree.parents[node]] += tree.probabilities[node] * errors
+    return raised
 
 
 def _fit(fractions: Floats, totals: Floats) -> Integers:

@@ -14,7 +14,7 @@ from coopgames.games._game import Game
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import applies, apply
 from coopgames.stability._check import deadline_after
-from coopgames.stability._consistency import require_consistent
+from coopgames.stability._consistency import require_consistent, total_of
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +86,8 @@ def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
         "kind": game.kind,
         "players": list(game.players),
         "periods": list(game.periods),
-        "total": float(sum(game.period_costs())),
+        "tree": game.scenario_tree.to_dict(),
+        "total": total_of(game),
         "alone": dict(zip(game.players, map(float, game.alone()), strict=True)),
         "rules": [trial.to_dict() for trial in trials],
     }

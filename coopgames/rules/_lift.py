@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from coopgames._support.arrays import Floats, instalments
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress
 from coopgames._support.text import printable, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games._dynamic import StagesGame
-from coopgames.games._game import Game, TUGame
+from coopgames.games._game import Game, TUGame, period_noun
 from coopgames.rules._rule import Estimate, Rule
 
 
@@ -41,14 +41,15 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Floa
     if closest(rules, game.subgame(0)):
         subgames = (game.subgame(start) for start in range(len(game.periods)))
         shares = np.stack(list(_each_period(rules, game, subgames, options)), axis=-1)
-        bills = instalments(shares)
+        bills = game.scenario_tree.instalments(shares)
         bills[np.abs(bills) < NOISE * np.abs(shares).max(axis=1, keepdims=True)] = 0.0
         return bills
     if isinstance(game, StagesGame) and _by_stage(rules, game):
         stages = _each_period(rules, game, iter(game.stages), options)
         seated = [s[:, np.argsort(seats)] for s, seats in zip(stages, game.seats, strict=True)]
         return np.stack(seated, axis=-1) * game.weights
-    raise RuleError(f"it does not apply to {game.name} games.")
+    where = "" if game.scenario_tree.is_line else " on a tree"
+    raise RuleError(f"it does not apply to {game.name} games{where}.")
 
 
 def _each_period(
@@ -61,7 +62,7 @@ def _each_period(
             except TooManyPlayers:
                 raise
             except RuleError as error:
-                raise RuleError(f"in period {printable(period)}, {error}") from None
+                raise RuleError(f"in {period_noun(game)} {printable(period)}, {error}") from None
             progress.advance()
 
 

@@ -14,10 +14,12 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, counted, listing, quoted, shorten, tidy
+from coopgames._support.tolerance import TYPED
+from coopgames.games._tree import Tree
 from coopgames.settings._documents import read_document
 from coopgames.settings._lists import as_matrix
 from coopgames.tables._lookup import read_lookup
-from coopgames.tables._panel import Panel, read_panel, require_size
+from coopgames.tables._panel import Panel, read_panels, require_size
 from coopgames.tables.cells._calendar import follows, match_periods
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
@@ -151,6 +153,40 @@ class Field:
             )
         return self.numbers()
 
+    def tree(self) -> Tree | None:
+        """A scenario tree, or None if this is not given."""
+        if not self.given or isinstance(self.value, Tree):
+            return self.value
+        table = {}
+        for name, node in self.entries().items():
+            entries = node.entries(("after", "probability"))
+            table[name] = {k: f.text() if k == "after" else f.number() for k, f in entries.items()}
+        try:
+            return Tree.of(table)
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+    def probabilities(self, scenarios: Sequence[str]) -> Floats:
+        """One for each scenario, as a list or by name. Equal if this is 'equal', or not given."""
+        if not self.given or (isinstance(self.value, str) and self.value == "equal"):
+            return np.full(len(scenarios), 1 / len(scenarios))
+        if isinstance(self.value, Mapping):
+            named = self.entries(scenarios)
+            fields = [named.get(name) or self[name] for name in scenarios]
+        else:
+            fields = self.elements() if isinstance(self.value, _SEQUENCES) else [self]
+        if len(fields) != len(scenarios):
+            raise self.error(
+                f"{counted(len(fields), 'number')} for {counted(len(scenarios), 'scenario')} "
+                f"({listing(scenarios, 4)}). Give one for each."
+            )
+        chances = np.array([field.number() for field in fields])
+        if not chances.all():
+            raise fields[chances.argmin()].error("give more than 0, or leave this scenario out.")
+        if abs(chances.sum() - 1) > TYPED:
+            raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
+        return chances / chances.sum()
+
     def position(self, periods: Sequence[str]) -> int | None:
         """Where this period stands among `periods`, however it is written.
 
@@ -181,8 +217,7 @@ class Field:
     def panel(self, periods: Sequence[str] | None = None) -> Panel:
         """Amounts from a long or wide table, or from lists by player (and then by product)."""
         if self.is_table:
-            topic = self._key.lstrip("-") or "demand"
-            return read_panel(self._table(), self._options, topic, periods)
+            return self._panels(periods, by_scenario=False)[""]
         rows = {
             name: field.entries() if isinstance(field.value, Mapping) else {"": field}
             for name, field in self.entries().items()
@@ -204,6 +239,16 @@ class Field:
         return Panel(
             tuple(products), tuple(rows), tuple(labels), values.reshape(len(products), -1, count)
         )
+
+    def scenarios(self, periods: Sequence[str] | None = None) -> dict[str, Panel]:
+        """A `panel` for each value in a table's scenario column. Without one, the name is ''."""
+        return (
+            self._panels(periods, by_scenario=True) if self.is_table else {"": self.panel(periods)}
+        )
+
+    def _panels(self, periods: Sequence[str] | None, by_scenario: bool) -> dict[str, Panel]:
+        topic = self._key.lstrip("-") or "demand"
+        return read_panels(self._table(), self._options, topic, periods, by_scenario)
 
     def _series(self, periods: int) -> Floats:
         amounts = self.numbers()

@@ -24,6 +24,10 @@ class Setting:
     name: str = attrs.field(validator=attrs.validators.matches_re(r"[a-z][a-z0-9_]*"))
     help: str = ""
     kind: Literal["value", "text", "names"] = "value"
+    required: bool = attrs.field(default=False, kw_only=True)
+    """Whether a game, or a rule, cannot do without it."""
+    usual: bool = attrs.field(default=False, kw_only=True)
+    """Whether most users give it, so that a form shows it first."""
 
 
 def flag(name: str) -> str:
@@ -55,6 +59,7 @@ TABLE_SETTINGS = (
     Setting("period", "the column of periods, or several, as in Year,Month", "text"),
     Setting("quantity", "the column of amounts", "text"),
     Setting("product", "the column of products, or 'none' to add all products up", "text"),
+    Setting("scenario", "the column of scenarios", "text"),
     Setting("where", "keep the rows with a value, as in Measure=Units; repeat for more", "names"),
     Setting("missing", "error or zero, for NA, n/a, .. and blanks in a long table", "text"),
     Setting("subtotals", "drop or keep a player that is the sum of those next to it", "text"),
@@ -75,7 +80,12 @@ _ALLOWED = {
     "missing": ("error", "zero"),
     "subtotals": ("drop", "keep"),
 }
-_YIELDING = ("where", "missing", "subtotals")  # to a game type that has such a key of its own
+_YIELDING = (
+    "where",
+    "missing",
+    "subtotals",
+    "scenario",
+)  # to a game type that has such a key of its own
 
 
 def _texts(field: Field) -> list[Field]:

@@ -9,18 +9,18 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits, tolerance
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.progress import limited_to
 from coopgames._support.text import choices, money, quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import Game, names_of, sign
+from coopgames.games._game import Game, names_of, period_noun, sign
 from coopgames.stability._audit import Audit
-from coopgames.stability._consistency import period_costs, require_consistent
+from coopgames.stability._consistency import period_costs, require_consistent, slack_of
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import guess, offers_search, prove
-from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability
+from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability, way_to
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
@@ -38,7 +38,7 @@ def deadline_after(seconds: float) -> float:
 
 
 def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
-    return tolerance.per_period(period_costs(game), bills) + rounded * tolerance.CENT / 2
+    return slack_of(game, bills) + rounded * tolerance.CENT / 2
 
 
 def _imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
@@ -91,7 +91,7 @@ def judge(
 
 def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability:
     """No verdict, but whatever bound the certificate gives."""
-    bounds = game.excess_bounds(remaining(bills))
+    bounds = game.excess_bounds(game.scenario_tree.remaining(bills))
     most = np.inf if bounds is None else float(np.max(bounds, initial=0.0))
     return Stability(
         verdict="undecided",
@@ -104,6 +104,7 @@ def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability
         allowed_rounding=rounded,
         notes=(doubt,),
         size=bills.shape[:2],
+        noun=period_noun(game),
     )
 
 
@@ -128,13 +129,17 @@ def _judge_any_plan(
 def _judge_along(
     game: Game, bills: Floats, method: str, deadline: float, rounded: bool
 ) -> Stability:
-    costs, shares = period_costs(game), remaining(bills)
-    slack = tolerance.per_period(costs, bills)
+    costs, shares = period_costs(game), game.scenario_tree.remaining(bills)
+    slack = slack_of(game, bills)
     if rounded:
         # Invoices keep each player within a cent, once each period's cost is itself rounded.
         drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
-        cent = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
-        audit = Audit(game, shares - sign(game) * cent, slack + remaining(drift), deadline)
+        cent: float | Floats = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
+        if not game.scenario_tree.is_line:  # where only each bill is sure to be within a cent
+            cent = game.scenario_tree.remaining(np.full(len(costs), tolerance.CENT))
+        audit = Audit(
+            game, shares - sign(game) * cent, slack + game.scenario_tree.remaining(drift), deadline
+        )
     else:
         audit = Audit(game, shares, slack, deadline)
     used: Method = "search"
@@ -167,12 +172,13 @@ def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False)
         allowed_rounding=rounded,
         notes=() if failed or complete else (_why_undecided(audit, used),),
         size=bills.shape[:2],
+        noun=period_noun(game),
     )
 
 
 def _bound(audit: Audit, bills: Floats, blocking: tuple[Blocking, ...]) -> float | None:
     """The most that any group could gain. Where it may gain at all, rounding is not forgiven."""
-    forgiven = np.abs(remaining(bills) - audit.shares).sum(axis=0)
+    forgiven = np.abs(audit.game.scenario_tree.remaining(bills) - audit.shares).sum(axis=0)
     blocked = np.isin(np.arange(len(forgiven)), list(audit.found))
     bounds = np.where(audit.settled & ~blocked, 0.0, audit.bounds + forgiven)
     most = max([float(bounds.max()), 0.0, *(found.excess for found in blocking)])
@@ -216,8 +222,9 @@ def _confirm(audit: Audit, bills: Floats) -> Iterator[Blocking]:
         names = names_of(game, members)
         value = audit.subgames[period].value(names)
         if sign(game) * (audit.shares[members, period].sum() - value) > audit.tolerance[period] / 2:
-            excess = sign(game) * (bills[members, period:].sum() - value)
-            yield Blocking(names, game.periods[period], float(excess))
+            owed = game.scenario_tree.remaining(bills[members].sum(axis=0))[period]
+            excess = float(sign(game) * (owed - value))
+            yield Blocking(names, game.periods[period], excess, way_to(game, period))
         else:
             audit.settled[period], audit.bounds[period] = False, np.inf
 

@@ -4,16 +4,25 @@ from typing import NoReturn
 
 import numpy as np
 
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import CONSISTENT
+from coopgames._support.tolerance import CONSISTENT, per_period
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, checked
 
 
 def period_costs(game: Game) -> Floats:
     return checked(game, game.period_costs(), (len(game.periods),))
+
+
+def total_of(game: Game) -> float:
+    return float(game.scenario_tree.expected(period_costs(game)))
+
+
+def slack_of(game: Game, bills: Floats) -> Floats:
+    """The largest excess that counts as none, for the subgame that starts in each period."""
+    return per_period(game.scenario_tree.remaining(np.abs(period_costs(game))), bills)
 
 
 def _fail(game: Game, cause: str) -> NoReturn:
@@ -50,12 +59,13 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     subgames = [_sound_subgame(game, start) for start in starts]
     if shortcut is None:
         shortcut = np.ravel([subgame.period_costs() for subgame in subgames])
-    values, ahead = checked(game, shortcut, (count,)), remaining(costs)
+    values, ahead = checked(game, shortcut, (count,)), game.scenario_tree.remaining(costs)
     for start in np.flatnonzero(np.abs(values - ahead) > CONSISTENT * np.abs(costs).sum())[:1]:
+        summed = "add up to" if game.scenario_tree.is_line else "have the expected sum"
         _fail(
             game,
             f"subgame({start}) values the whole group at {values[start]:.10g}, but the period "
-            f"costs from there on add up to {ahead[start]:.10g}. Both must describe one optimal "
+            f"costs from there on {summed} {ahead[start]:.10g}. Both must describe one optimal "
             "plan: start the subgame from the state that the plan has reached.",
         )
     vars(game)["_found_consistent"] = True

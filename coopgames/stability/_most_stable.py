@@ -6,13 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from coopgames._support import limits, tolerance
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import notice, time_left
 from coopgames.games._game import Game
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import judge
-from coopgames.stability._consistency import period_costs
+from coopgames.stability._consistency import slack_of
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._repair import holds, nearest_stable
 from coopgames.stability._search import guess, offers_search
@@ -36,7 +36,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
             else f"this game offers no search, and has more than {limits.LISTED_PLAYERS} players."
         )
     notice(
-        "Not every group could be checked, so most-stable gives the split with the least "
+        "Not every group could be checked, so most-stable starts from the split that has the least "
         "proved bound."
     )
     return safest if game.plan_gap() else _against_the_obvious(game, safest, deadline)
@@ -72,10 +72,10 @@ def _evened(bills: Floats, wanted: Floats) -> Floats:
 
 def _against_the_obvious(game: Game, bills: Floats, deadline: float) -> Floats:
     """Move no more than it takes to hold the groups that guessing finds."""
-    audit = Audit(game, remaining(bills), tolerance.per_period(period_costs(game), bills), deadline)
+    audit = Audit(game, game.scenario_tree.remaining(bills), slack_of(game, bills), deadline)
     try:
         guess(audit, seconds_after_finding=0.0)
     except TimeoutError:
         return bills
-    mended = nearest_stable(game, bills, deadline, listing=False).bills if audit.found else None
+    mended = nearest_stable(game, bills, deadline, quickly=True).bills if audit.found else None
     return bills if mended is None else mended

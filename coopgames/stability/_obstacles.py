@@ -5,15 +5,15 @@ import time
 import numpy as np
 
 from coopgames._support import limits, tolerance
-from coopgames._support.arrays import Floats, remaining
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.lp import LinearProgram, required
 from coopgames._support.progress import giving_up_after
 from coopgames.games._game import Game, TUGame, evaluated, names_of, sign
-from coopgames.stability._consistency import period_costs
+from coopgames.stability._consistency import slack_of
 from coopgames.stability._properties import LeastCore, least_core
 from coopgames.stability._search import offers_search
-from coopgames.stability._verdict import Obstacle
+from coopgames.stability._verdict import Obstacle, way_to
 
 _QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
 
@@ -21,8 +21,8 @@ _QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
 def find_obstacles(game: Game, periods: list[int], deadline: float) -> tuple[Obstacle, ...] | None:
     """Those of the periods whose core is empty. None if that could not be settled in time."""
     if periods and (safest := game.safest_bills()) is not None:
-        bounds = game.excess_bounds(remaining(safest))
-        slack = tolerance.per_period(period_costs(game), safest)
+        bounds = game.excess_bounds(game.scenario_tree.remaining(safest))
+        slack = slack_of(game, safest)
         periods = [t for t in periods if bounds is None or not bounds[t] <= slack[t]]
     searched = bool(periods) and offers_search(game) and len(game.players) > _QUICKLY_LISTED
     if periods and not searched and len(game.players) > limits.LISTED_PLAYERS:
@@ -34,7 +34,8 @@ def find_obstacles(game: Game, periods: list[int], deadline: float) -> tuple[Obs
                 subgame = game.subgame(period)
                 core = _by_search(subgame, deadline) if searched else least_core(subgame)
                 if core.empty:
-                    found.append(Obstacle(game.periods[period], core.value, tuple(core.balanced)))
+                    groups, way = tuple(core.balanced), way_to(game, period)
+                    found.append(Obstacle(game.periods[period], core.value, groups, way))
     except (TimeoutError, RuleError):
         return None
     return tuple(found)

@@ -8,19 +8,20 @@ import attrs
 import numpy as np
 
 from coopgames._support import tolerance
-from coopgames._support.arrays import Flags, Floats, instalments, remaining
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.lp import LinearProgram
 from coopgames._support.progress import Progress, limited_to
 from coopgames.games._game import Game, TUGame, evaluated, marginals, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import certify, should_list, verdict_on
-from coopgames.stability._consistency import period_costs, require_consistent
+from coopgames.stability._consistency import period_costs, require_consistent, slack_of
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess, offers_search, prove
 from coopgames.stability._verdict import Method, Stability
 
 _CUTS_A_PERIOD = 10
 _MOST_BILLS = 200_000
+_LEAST_WEIGHT = 1e-6  # of a change at an unlikely node, which the solver must still see
 
 
 @attrs.frozen(eq=False)
@@ -40,38 +41,51 @@ class _Distance:
     def __init__(self, game: Game, bills: Floats, fees: Floats) -> None:
         self.fees = fees
         costs, count = period_costs(game), bills.size
-        self.unit = float(np.abs(costs).sum() or np.abs(bills).sum() or 1.0) / len(bills)
+        self.unit = float(
+            game.scenario_tree.expected(np.abs(costs)) or np.abs(bills).sum() or 1.0
+        ) / len(bills)
         self._given, self._costs, self.negative_sum = bills, costs, 0.0
         self._sign, self._seen = sign(game), set[tuple[int, bytes]]()
         self._shares, rise, cut, negative = np.arange(4 * count).reshape(4, *bills.shape)
         self.negative = negative.ravel()
-        self.moved = np.repeat([0.0, 1.0, 1.0, 0.0], count)
+        self._tree = game.scenario_tree
+        weights = np.tile(np.maximum(self._tree.chances, _LEAST_WEIGHT), len(bills))
+        self.moved = np.outer([0.0, 1.0, 1.0, 0.0], weights).ravel()
+        self.owing = np.outer([0.0, 0.0, 0.0, 1.0], weights).ravel()
         self.program = LinearProgram(
             self.moved, np.repeat([-np.inf, 0, 0, 0], count), np.repeat([np.inf] * 3 + [0], count)
         )
-        given, later = bills.ravel() / self.unit, np.ones(bills.shape)
-        later[:, -1] = 0
-        self.program.add_rows(
-            np.column_stack([np.ones(count), -later.ravel(), -np.ones(count), np.ones(count)]),
-            given,
-            given,
-            np.stack([self._shares, self._shares + 1, rise, cut], axis=-1).reshape(count, 4),
-        )
+        self._define_bills(rise, cut)
+        given = bills.ravel() / self.unit
         self.program.add_rows(
             np.tile([1, -1, 1], (count, 1)),
             lower=-given,
             columns=np.stack([rise, cut, negative], axis=-1).reshape(count, 3),
         )
-        owed = remaining(costs) / self.unit
+        owed = game.scenario_tree.remaining(costs) / self.unit
         self.program.add_rows(np.ones(bills.T.shape), owed, owed, self._shares.T)
+
+    def _define_bills(self, rise: Integers, cut: Integers) -> None:
+        """y^v − Σ_c p(c)·y^c is the given bill, plus its rise and less its cut."""
+        children = self._tree.children
+        for count in sorted(set(map(len, children)), reverse=True):
+            nodes = [node for node, after in enumerate(children) if len(after) == count]
+            later = np.array([children[node] for node in nodes], dtype=int).reshape(len(nodes), -1)
+            own = np.stack([self._shares, rise, cut], axis=-1)[:, nodes]
+            columns = np.concatenate([own, self._shares[:, later]], axis=-1).reshape(-1, 3 + count)
+            weights = np.hstack(
+                [np.tile([1, -1, 1], (len(nodes), 1)), -self._tree.probabilities[later]]
+            )
+            given = self._given[:, nodes].ravel() / self.unit
+            self.program.add_rows(np.tile(weights, (len(rise), 1)), given, given, columns)
 
     def solve(self, deadline: float) -> Floats | None:
         """The nearest bills that the rows so far allow, cleared of the solver's dust."""
         solution = self.program.solve(deadline - time.monotonic())
         if solution is None:
             return None
-        self.negative_sum = float(solution.point[self.negative].sum())
-        bills = instalments(solution.point[self._shares] * self.unit)
+        self.negative_sum = float(solution.point @ self.owing)
+        bills = self._tree.instalments(solution.point[self._shares] * self.unit)
         dust = tolerance.SOLVER * self.unit
         bills = np.where(np.abs(bills - self._given) <= dust, self._given, bills)
         bills[np.abs(bills) <= dust] = 0.0
@@ -107,18 +121,22 @@ class _Distance:
 
 
 def nearest_stable(
-    game: Game, bills: Floats, deadline: float, fees: Floats | None = None, listing: bool = True
+    game: Game, bills: Floats, deadline: float, fees: Floats | None = None, quickly: bool = False
 ) -> Found:
     """Move the least money (the sum of all changes to bills) and keep bills from going negative.
 
     If every stable split has negative bills, their sum is made least first. `fees` is the gain
-    that a group may be left with in each period.
+    that a group may be left with in each period. `quickly` lists no coalitions, and leaves
+    negative bills where they are.
     """
     with limited_to(deadline - time.monotonic()), suppress(TimeoutError):
         if bills.size <= _MOST_BILLS and not game.plan_gap():
             require_consistent(game)
             distance = _Distance(game, bills, np.zeros(bills.shape[1]) if fees is None else fees)
-            return _nearest(game, distance, deadline, listing and should_list(game))
+            if quickly:
+                owed = np.maximum(-bills, 0.0).ravel() / distance.unit
+                distance.program.bound_columns(distance.negative, 0.0, owed)
+            return _nearest(game, distance, deadline, not quickly and should_list(game))
     return Found("undecided")
 
 
@@ -136,20 +154,20 @@ def _nearest(game: Game, distance: _Distance, deadline: float, listed: bool) -> 
     if found.status != "impossible":
         return found
     program.bound_columns(negative, 0.0, np.inf)
-    program.set_cost(np.isin(np.arange(len(distance.moved)), negative).astype(float))
+    program.set_cost(distance.owing)
     found = _cut_until_stable(game, distance, deadline, listed)
     if found.status != "repaired":
         return found
     least = distance.negative_sum + tolerance.SOLVER / 10
-    program.add_rows(np.ones(len(negative)), upper=least, columns=negative)
+    program.add_rows(distance.owing[negative], upper=least, columns=negative)
     program.set_cost(distance.moved)
     nearest = _cut_until_stable(game, distance, deadline, listed)
     return nearest if nearest.status == "repaired" else Found("undecided")
 
 
 def _audit(game: Game, bills: Floats, deadline: float, fees: Floats | float) -> Audit:
-    slack = tolerance.per_period(period_costs(game), bills) + fees * (1 + tolerance.TOLERANCE)
-    return Audit(game, remaining(bills), slack, deadline)
+    slack = slack_of(game, bills) + fees * (1 + tolerance.TOLERANCE)
+    return Audit(game, game.scenario_tree.remaining(bills), slack, deadline)
 
 
 def holds(game: Game, bills: Floats, deadline: float, fees: Floats | None) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import attrs
 
 from coopgames._support.text import counted, listing, money, printable
+from coopgames.games._game import Game
 
 Method = Literal["certificate", "exhaustive", "search"]
 
@@ -16,6 +17,19 @@ _PROOFS = {
 }
 
 
+def way_to(game: Game, period: int) -> tuple[str, ...]:
+    """On a tree, the nodes from the root to this one."""
+    tree = game.scenario_tree
+    return () if tree.is_line else tuple(tree.nodes[node] for node in tree.way(period))
+
+
+def _when(period: str, way: Sequence[str]) -> str:
+    if not way:
+        return f"at the start of period {printable(period)}"
+    steps = " > ".join(way if len(way) <= 8 else [*way[:3], "…", *way[-4:]])
+    return printable(f"at the node {period}" + f", reached by {steps}" * (len(way) > 1))
+
+
 @attrs.frozen
 class Blocking:
     """A coalition that gains `excess` by leaving at the start of a period: (4c) fails."""
@@ -23,12 +37,14 @@ class Blocking:
     coalition: tuple[str, ...]
     period: str
     excess: float
+    way: tuple[str, ...] = attrs.field(default=(), repr=False)
+    """On a tree, the nodes that lead there. The excess is then an expected gain."""
 
     def __str__(self) -> str:
         who = listing(self.coalition)
         who = f"a group of {len(self.coalition):,} ({who})" if len(self.coalition) > 8 else who
-        when = f"at the start of period {printable(self.period)}"
-        return f"{who} would gain {money(self.excess)} by leaving {when}"
+        gain = f"would {'expect to ' * bool(self.way)}gain {money(self.excess)}"
+        return f"{who} {gain} by leaving {_when(self.period, self.way)}"
 
 
 @attrs.frozen
@@ -54,6 +70,11 @@ class Obstacle:
     period: str
     least_gain: float
     groups: tuple[tuple[str, ...], ...]
+    way: tuple[str, ...] = attrs.field(default=(), repr=False)
+
+
+def _listed(value: Any) -> Any:
+    return list(map(_listed, value)) if isinstance(value, tuple) else value
 
 
 def no_split_lines(obstacles: Sequence[Obstacle]) -> list[str]:
@@ -65,8 +86,8 @@ def no_split_lines(obstacles: Sequence[Obstacle]) -> list[str]:
         * (len(obstacles) > 1)
     )
     return [
-        f"Whatever the bills, one of these groups gains at least {gain} by leaving at the start of "
-        f"period {printable(worst.period)}: {'; '.join(groups[:6])}{more}.{others}",
+        f"Whatever the bills, one of these groups gains at least {gain} by leaving "
+        f"{_when(worst.period, worst.way)}: {'; '.join(groups[:6])}{more}.{others}",
         f"With the rule most-stable, an exit fee of {gain} would hold the group together.",
     ]
 
@@ -91,6 +112,7 @@ class Stability:
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
+    _noun: str = attrs.field(default="period", repr=False)
 
     @property
     def worst(self) -> Blocking | None:
@@ -101,8 +123,12 @@ class Stability:
     def to_dict(self) -> dict[str, Any]:
         """The `stability` object of the JSON output."""
 
-        def plain(found: Blocking) -> dict[str, Any]:
-            return {**attrs.asdict(found), "coalition": list(found.coalition)}
+        def plain(found: Blocking | Obstacle) -> dict[str, Any]:
+            return attrs.asdict(
+                found,
+                filter=lambda field, value: field.name != "way" or bool(value),
+                value_serializer=lambda _, __, value: _listed(value),
+            )
 
         return {
             "verdict": self.verdict,
@@ -113,10 +139,7 @@ class Stability:
             "proved_periods": list(self.proved_periods),
             "complete": self.complete,
             "bound": self.bound,
-            "obstacles": [
-                attrs.asdict(found) | {"groups": list(map(list, found.groups))}
-                for found in self.obstacles
-            ],
+            "obstacles": list(map(plain, self.obstacles)),
             "allowed_rounding": self.allowed_rounding,
             "notes": list(self.notes),
         }
@@ -133,7 +156,7 @@ class Stability:
     def _proof(self) -> list[str]:
         players, periods = self._size
         coalitions = f"{2**players - 1:,}" if players <= 20 else f"2^{players}"
-        when = f" in all {periods:,} periods" if periods > 1 else ""
+        when = f" in all {periods:,} {self._noun}s" if periods > 1 else ""
         return [
             "the bills add up, and no group ever gains by leaving.",
             f"Proved {_PROOFS[self.method]} all {coalitions} coalitions{when}.",
@@ -146,7 +169,7 @@ class Stability:
         if self.imbalances:
             shown = "; ".join(map(str, self.imbalances[:5]))
             more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
-            periods = counted(len(self.imbalances), "period")
+            periods = counted(len(self.imbalances), self._noun)
             lines.append(
                 f"{'The' if lines else 'the'} bills do not add up to the group's total in "
                 f"{periods}: {shown}{more}."
@@ -166,7 +189,7 @@ class Stability:
         return [
             "the proof is not complete.",
             f"Proved that no group leaves in {len(proved):,} of "
-            f"{counted(self._size[1], 'period')}{which}.",
+            f"{counted(self._size[1], self._noun)}{which}.",
             *self._at_stake(),
         ]
 

@@ -18,12 +18,13 @@ from coopgames._support.errors import describe
 from coopgames.catalog._loading import FORMAT, load, require_format
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.games._tree import Tree
 from coopgames.settings._fields import Field
 
 _MOST_CELLS = 10_000
 _MOST_INSTANCES = 10**9
 # A static game type gets these too: with several periods, each is a stage drawn on its own.
-_STAGING = {"periods": 1, "discount": 1.0}
+_STAGING = {"periods": 1, "discount": 1.0, "branches": 1}
 
 
 def _digest(value: Any) -> str:
@@ -50,14 +51,18 @@ class Cell:
         rng = np.random.default_rng(int(_digest([seed, self.key, instance]), 16))
         generate = registry().game_types[self.game][0].generate
         assert generate is not None
-        settings = dict(self.settings)
-        if "periods" in inspect.signature(generate).parameters:
+        settings, own = dict(self.settings), inspect.signature(generate).parameters
+        if "periods" in own:
             return {"game": self.game, **generate(rng, **settings)}
-        periods, discount = (settings.pop(name, default) for name, default in _STAGING.items())
-        stages = [{"game": self.game, **generate(rng, **settings)} for _ in range(periods)]
-        return (
-            {"game": "stages", "discount": discount, "stages": stages} if periods > 1 else stages[0]
+        periods, discount, branches = (
+            default if name == "branches" and name in own else settings.pop(name, default)
+            for name, default in _STAGING.items()
         )
+        tree = Tree.random(rng, int(periods), int(branches))
+        stages = [{"game": self.game, **generate(rng, **settings)} for _ in tree.nodes]
+        document = {"game": "stages", "discount": discount, "stages": stages}
+        document |= {"tree": tree.to_dict()} if branches > 1 else {}
+        return document if periods > 1 else stages[0]
 
     def build(self, seed: int, instance: int) -> Game:
         return self.loaded or load(self.document(seed, instance))

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
-from coopgames._support import tolerance
 from coopgames._support.errors import describe
 from coopgames._support.text import printable
 from coopgames.catalog._registry import register
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import try_rule
+from coopgames.stability._consistency import slack_of, total_of
 from coopgames.studies._design import Cell
 
 Row = dict[str, Any]
@@ -64,7 +63,7 @@ def run_task(task: Task) -> list[Row]:
             register(plugin, name)
     try:
         game = cell.build(task.seed, task.instance)
-        shared["total"] = float(np.sum(game.period_costs()))
+        shared["total"] = total_of(game)
     except Exception as error:
         failure = {"verdict": "error", "error": printable(describe(error))}
         return [shared | failure | {"rule": rule} for rule in task.rules]
@@ -82,9 +81,9 @@ def run_task(task: Task) -> list[Row]:
 def _findings(result: Allocation) -> Row:
     stability, first = result.stability, result.game.periods[0]
     excess = stability.worst.excess if stability.worst else 0.0 if stability.complete else None
-    slack = tolerance.per_period(np.asarray(result.game.period_costs()), result.bills)[0]
+    slack = slack_of(result.game, result.bills)[0]
     static_core = None
-    if abs(result.bills.sum() - result.total) > slack or any(
+    if abs(result.totals.sum() - result.total) > slack or any(
         found.period == first for found in stability.blocking
     ):
         static_core = 0

@@ -24,7 +24,8 @@ from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._subtotals import find_subtotals, nests_repeats
-from coopgames.tables.shape._table import find_table
+from coopgames.tables.shape._table import Table, find_table
+from coopgames.tables.shape._words import consists_of, is_measure
 
 TIDY = ["player", "period", "quantity"]
 
@@ -37,6 +38,8 @@ class Panel:
     players: tuple[str, ...]
     periods: tuple[str, ...]
     values: Floats
+    unlisted: tuple[str, ...] = ()
+    """The periods that the table passes over, which have 0 for all."""
 
 
 def require_size(products: int, players: int, periods: int, source: str) -> None:
@@ -52,11 +55,19 @@ def require_size(products: int, players: int, periods: int, source: str) -> None
             )
 
 
-def read_panel(
-    source: Any, options: TableOptions, topic: str, periods: Sequence[str] | None = None
-) -> Panel:
-    """Read a long or wide table. `periods` fixes the labels and their order."""
+def read_panels(
+    source: Any,
+    options: TableOptions,
+    topic: str,
+    periods: Sequence[str] | None = None,
+    by_scenario: bool = False,
+) -> dict[str, Panel]:
+    """Read a long or wide table, by scenario. `periods` fixes the labels and their order."""
     table = find_table(open_grid(source, options, topic), options)
+    if options.scenario and not by_scenario:
+        raise InputError(f"{table.source}: this game takes no scenarios. Keep one with --where.")
+    if by_scenario and not options.scenario:
+        options = attrs.evolve(options, scenario=_scenario_title(table, options))
     entries = read_entries(table, options, Known(periods=periods or ()))
     if [column.title for column in table.columns[:3]] == TIDY:
         entries = _undefused(entries)
@@ -67,10 +78,13 @@ def read_panel(
         calendar = build_calendar(labels, options, entries.players.codes)
     players, index = _names(entries.players)
     products, layer = _names(entries.products) if entries.products else (("",), 0)
-    shape = len(products), len(players), len(calendar.labels)
+    scenarios, version = _names(entries.scenarios) if entries.scenarios else (("",), 0)
+    layer += version * len(products)
+    shape = len(scenarios) * len(products), len(players), len(calendar.labels)
     require_size(*shape, place)
     cells = (layer * shape[1] + index) * shape[2] + calendar.positions[labels.codes]
     _require_flat_rows(entries)
+    _require_whole_scenarios(entries, calendar)
     values = add_up(entries, cells, int(np.prod(shape)), options).reshape(shape)
     _net_returns(entries, cells, values)
     lines = values.transpose(1, 0, 2).reshape(len(players), -1)
@@ -80,9 +94,36 @@ def read_panel(
         reading = _without_players(entries, np.isin(index, subtotals))
         values = np.delete(values, subtotals, axis=1)
         players = tuple(np.delete(np.array(players, dtype=object), subtotals))
-    panel = Panel(products, players, calendar.labels, values)
-    _announce(reading, panel, calendar)
-    return panel
+    unlisted = tuple(np.delete(np.array(calendar.labels, dtype=object), calendar.positions))
+    panels = [
+        Panel(products, players, calendar.labels, part, unlisted)
+        for part in np.split(values, len(scenarios))
+    ]
+    _announce(reading, panels[0], calendar)
+    return dict(zip(scenarios, panels, strict=True))
+
+
+def _scenario_title(table: Table, options: TableOptions) -> str | None:
+    """Not a column that has another use, or that holds versions such as Forecast and Actual."""
+    used = [options.player, options.product, *options.period, *(t for t, _ in options.where)]
+    for column in table.columns:
+        free = not any(table.titled(title, [column]) for title in used if title)
+        if free and consists_of(column.title, ("scenario", "szenario", "scénario", "escenario")):
+            return None if sum(map(is_measure, column.sample())) > 1 else column.title
+    return None
+
+
+def _require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
+    """A period that one scenario leaves out may be meant as 0, or as the same as in another."""
+    if column := entries.scenarios:
+        names, codes = _names(column)
+        listed = np.zeros((len(names), len(calendar.labels)), dtype=bool)
+        listed[codes, calendar.positions[entries.periods.column.codes]] = True
+        for k, period in np.argwhere(~listed & listed.any(axis=0))[:1]:
+            raise InputError(
+                f"{column.place(int((codes == k).argmax()))}: the scenario {quoted(names[k])} has "
+                f"no rows for period {calendar.labels[period]}. List every period in each scenario."
+            )
 
 
 def _undefused(entries: Entries) -> Entries:
@@ -105,8 +146,7 @@ def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
         + (f"{counted(len(panel.products), 'product')}, " if any(panel.products) else "")
         + f"{counted(len(labels), 'period')}{step} from {labels[0]} to {labels[-1]}."
     )
-    if unlisted := sorted(set(range(len(labels))) - set(calendar.positions.tolist())):
-        which = listing([labels[position] for position in unlisted], most=4)
+    if which := listing(panel.unlisted, most=4):
         notice(
             f"{reading.source}: nobody lists {which}. Such a period still passes, with 0 for all."
         )

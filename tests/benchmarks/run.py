@@ -23,6 +23,7 @@ import coopgames
 from measuring import COMMAND, ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
 from proofs import proofs, real_proofs
 from terms import real_terms, terms
+from trees import trees
 
 ROOT = Path(__file__).parents[2]
 
@@ -199,7 +200,7 @@ def study():
 
 if __name__ == "__main__":
     jobs = [costs, bills, shapley, nucleolus, table, startup, study, proofs, real_proofs]
-    jobs += [terms, real_terms]
+    jobs += [terms, real_terms, trees]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from coopgames import InputError, allocate, check, load
 from coopgames_production._generate import generate
 from coopgames_production._prices import price_faults
-from coopgames_production._program import Prices
+from coopgames_production._proof import Prices
 from helpers import EXAMPLES, members, seeds
 
 

@@ -212,6 +212,7 @@ class TableOptions:
     period: tuple[str, ...] = ()
     quantity: str | None = None
     product: str | None = None
+    scenario: str | None = None
     layout: str | None = None
     bucket: str | None = None
     dates: str | None = None

@@ -48,6 +48,7 @@ class Entries:
     others: Callable[[], list[Column]]
     """The labels that have no role, which may still tell entries apart."""
     stated_totals: list[float]
+    scenarios: Column | None = None
 
 
 def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
@@ -159,7 +160,10 @@ def _entries(
             code = column.distinct().index(faults[0])
             raise column.error(code, f"{quoted(faults[0])} is not a label. Correct the cell.")
     sequence = [*parts, *levels[:1] * (layout == ACROSS), *timed]
-    alone = len(sequence) == 1 and layout != LONG and not (products and layout == DOWN)
+    scenarios = body.now(roles.of("scenario"))
+    alone = (
+        len(sequence) == 1 and layout != LONG and not ((products or scenarios) and layout == DOWN)
+    )
     periods = _unrolled(sequence[0], across if layout == ACROSS else down) if alone else None
     pieces = [*map(down, parts), *(map(across, [*timed, levels[0]]) if layout == ACROSS else ())]
     used = {column.number for column in roles.given}
@@ -174,6 +178,7 @@ def _entries(
         body.rows,
         lambda: [*map(down, free), *map(across, spare)],
         stated,
+        down(scenarios[0]) if scenarios else None,
     )
 
 

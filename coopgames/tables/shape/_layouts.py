@@ -116,7 +116,7 @@ def _long_or_down(roles: Roles, dated: list[Column], numeric: set[Column]) -> li
         for column in roles.table.columns
         if column.title and column not in (*period, *products) and not calendar_part(column)
     ]
-    measures = [column for column in rest if holds_measures(column)]
+    measures = [c for c in rest if holds_measures(c) or c in roles.of("scenario")]
     amounts = [column for column in rest if column in numeric and column not in measures]
     names = [c for c in rest if c not in numeric and c not in measures and c.sample()]
     labels = joint_codes([*period, *measures])

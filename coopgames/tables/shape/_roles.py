@@ -31,7 +31,7 @@ class Roles:
         self.reasons: dict[Column, str] = {}
         """Why a column that could have had a role has none."""
         self._settled = {"product"} if (options.product or "").casefold() == "none" else set()
-        for role in ROLE_WORDS.keys() - self._settled:
+        for role in {*ROLE_WORDS, "scenario"} - self._settled:
             for title in self._asked(role):
                 column = table.named(title, f"--{role}")
                 if column in self.given:

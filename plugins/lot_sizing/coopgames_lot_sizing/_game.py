@@ -20,7 +20,7 @@ from coopgames_lot_sizing._network import (
 )
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._rules import bills, dual_price
+from coopgames_lot_sizing._rules import ORDER_SHARES, bills, dual_price
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing.fast._batch import range_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
@@ -140,7 +140,9 @@ class LotSizingGame(DynamicGame):
                 yield tied
 
     def details(self) -> dict[str, Any]:
-        return _statements.details(self.players, self._plans)
+        label = _statements.Labeller(self.players, [product.name for product in self._products])
+        prices = label.by_product([product.prices for product in self._products])
+        return _statements.details(self.players, self._plans) | {"prices": prices}
 
     def plan(self) -> Sequence[Series]:
         return _statements.plan_series(self._plans)
@@ -149,4 +151,5 @@ class LotSizingGame(DynamicGame):
         return _statements.cost_series(self._products)
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        return _statements.statement_columns(self._plans, rule, bills)
+        shares = [ORDER_SHARES[rule](plan) for plan in self._plans if rule in ORDER_SHARES]
+        return _statements.statement_columns(self._plans, shares, bills)

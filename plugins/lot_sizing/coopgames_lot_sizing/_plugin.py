@@ -5,6 +5,7 @@ from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._generate import generate
 from coopgames_lot_sizing._rules import bills, pro_rata, up_front
 from coopgames_lot_sizing.reading._settings import SETTINGS, build
+from coopgames_lot_sizing.scenarios._game import TreeGame
 from coopgames_lot_sizing.terms import _rules as terms
 from coopgames_lot_sizing.terms._game import TermsGame
 
@@ -41,6 +42,12 @@ def coopgames_rules() -> list[Rule]:
             ),
             "Each delivery is shared by quantity, and owners pay for holding and lateness",
             applies_to=TermsGame,
+        ),
+        Rule(
+            "pro-rata",
+            TreeGame.pro_rata,
+            "Every unit costs the same as in the latest order, and owners pay for holding",
+            applies_to=TreeGame,
         ),
         Rule(
             "up-front",

@@ -1,7 +1,7 @@
 """What results and reports say about a plan."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -10,7 +10,9 @@ from coopgames import Series
 from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._rules import ORDER_SHARES
+
+if TYPE_CHECKING:
+    from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan
 
 
 @attrs.frozen
@@ -28,17 +30,16 @@ class Labeller:
         return dict(zip(self.players, rows, strict=True))
 
 
-def details(players: Sequence[str], plans: list[Plan]) -> dict[str, Any]:
+def details(players: Sequence[str], plans: "Sequence[Plan | TreePlan]") -> dict[str, Any]:
     label = Labeller(players, [plan.product.name for plan in plans])
     return {
         "orders": label.by_product([plan.orders for plan in plans]),
-        "prices": label.by_product([plan.product.prices for plan in plans]),
         "stock": label.by_player([plan.stock for plan in plans]),
         "opening_stock": label.by_player([plan.product.opening_stock for plan in plans]),
     }
 
 
-def plan_series(plans: list[Plan]) -> list[Series]:
+def plan_series(plans: "Sequence[Plan | TreePlan]") -> list[Series]:
     return [
         series
         for plan in plans
@@ -49,7 +50,7 @@ def plan_series(plans: list[Plan]) -> list[Series]:
     ]
 
 
-def cost_series(products: Sequence[Product]) -> list[Series]:
+def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
     series = []
     for product in products:
         order, costs = product.costs.order, {}
@@ -62,27 +63,28 @@ def cost_series(products: Sequence[Product]) -> list[Series]:
     return series
 
 
-def statement_columns(plans: list[Plan], rule: str, bills: Floats) -> list[Series]:
-    """Units × price + holding = bill. Other rules set no price, so the rest is one column."""
+def statement_columns(
+    plans: "Sequence[Plan | TreePlan]", shares: Sequence[Floats], bills: Floats
+) -> list[Series]:
+    """Units × price + holding = bill. Without `shares` of the orders, the rest is one column."""
     columns = []
-    for plan in plans:
+    for k, plan in enumerate(plans):
         product = plan.product.name
         columns += [
             Series("Demand", plan.product.demand, "flow", product),
             Series("Units ordered", plan.bought, "flow", product),
         ]
-        if rule in ORDER_SHARES:
-            shares = ORDER_SHARES[rule](plan)
-            prices = shares / np.where(plan.bought > 0, plan.bought, np.nan)
+        if shares:
+            prices = shares[k] / np.where(plan.bought != 0, plan.bought, np.nan)
             columns += [
                 Series("Price a unit", prices, "price", product),
-                Series("Share of orders", shares, "money", product),
+                Series("Share of orders", shares[k], "money", product),
             ]
         columns += [
             Series("Stock", plan.stock, "level", product),
             Series("Holding", plan.holding_costs, "money", product),
         ]
-    if rule not in ORDER_SHARES:
+    if not shares:
         rest = bills - total(plan.holding_costs for plan in plans)
         columns.append(Series("Share of orders", rest, "money"))
     return columns

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from coopgames import TOLERANCE, DynamicGame, Field, SearchResult, Series, TUGame
 from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._program import Plan, Prices, Solver, plan_costing
+from coopgames_production._program import least_costs, optimum, plan_costing
+from coopgames_production._proof import Plan, Prices
 from coopgames_production._search import most_aggrieved
 
 
@@ -20,14 +21,13 @@ class ProductionGame(DynamicGame):
     player_noun = "maker"
 
     def __init__(self, players: Iterable[str], problem: Problem, plan: Plan | None = None) -> None:
-        super().__init__(players, problem.cost.shape[1], "cost")
+        super().__init__(players, problem.tree.nodes, "cost", problem.tree)
         self._problem, self._agreed = problem, plan
-        self._totals = problem.demand.sum(axis=0), problem.supply.sum(axis=0)
 
     @cached_property
     def _optimum(self) -> tuple[Plan, Prices]:
-        found = Solver(self._problem, *self._totals).optimum(*self._totals)
-        return self._agreed or found.plan, found.prices
+        plan, prices, _ = optimum(self._problem, *self._problem.totals)
+        return self._agreed or plan, prices
 
     @cached_property
     def _owned(self) -> Floats:
@@ -42,8 +42,8 @@ class ProductionGame(DynamicGame):
 
     def subgame(self, start: int) -> TUGame:
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        stock = self._owned[:, :, start - 1] * (start > 0)
-        return _Subgame(self.players, self._problem.since(start), stock)
+        stock = self._owned[:, :, self.scenario_tree.parents[start]] * (start > 0)
+        return _Subgame(self.players, self._problem, start, stock)
 
     def whole_group_values(self) -> Floats:
         return self._shares.sum(axis=0)
@@ -57,13 +57,19 @@ class ProductionGame(DynamicGame):
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
         """One optimal plan with these period costs, unless the agreed plan has them already."""
-        own = self.period_costs()
+        own, ahead = self.period_costs(), self.scenario_tree.remaining
         if (np.abs(costs - own) <= tolerance).all():
             return
         # The solver uses all the room it gets, so it gets some only if the costs need it.
         for room in (0.0, 0.99):
-            plan = plan_costing(self._problem, *self._totals, costs, room * tolerance)
-            if plan and plan.costs(self._problem).sum() <= own.sum() * (1 + TOLERANCE / 10):
+            plan = plan_costing(self._problem, costs, room * tolerance)
+            if (
+                plan
+                and (
+                    ahead(plan.costs(self._problem))
+                    <= ahead(own) + TOLERANCE / 10 * ahead(own).max()
+                ).all()
+            ):
                 yield ProductionGame(self.players, self._problem, plan)
                 return
 
@@ -122,17 +128,21 @@ class ProductionGame(DynamicGame):
 
 
 def dual_price(game: ProductionGame) -> Floats:
-    """Bill y^r − y^{r+1}, for Owen's shares y."""
-    return -np.diff(game._shares, axis=1, append=0.0) + 0.0
+    """Bill y^r less what is expected to remain after it, for Owen's shares y."""
+    return game.scenario_tree.instalments(game._shares) + 0.0
 
 
 class _Subgame(TUGame):
     name = "production"
     player_noun = "maker"
 
-    def __init__(self, players: Iterable[str], problem: Problem, stock: Floats) -> None:
+    def __init__(self, players: Iterable[str], problem: Problem, start: int, stock: Floats) -> None:
         super().__init__(players, "cost")
-        self._problem, self._stock = problem, stock
+        self._whole, self._start, self._stock = problem, start, stock
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return self._whole.since(self._start)
 
     @cached_property
     def _needs(self) -> Floats:
@@ -141,10 +151,7 @@ class _Subgame(TUGame):
         return needs
 
     def evaluate(self, members: NDArray[np.bool_]) -> Floats:
-        needs, supply = self._needs, self._problem.supply
-        solver = Solver(self._problem, np.abs(needs).sum(axis=0), supply.sum(axis=0))
-        totals = ((needs[row].sum(axis=0), supply[row].sum(axis=0)) for row in members)
-        return np.array([solver.optimum(*total).cost for total in totals])
+        return least_costs(self._problem, self._needs, members.astype(float))
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         return most_aggrieved(self._problem, self._needs, shares, tolerance, seconds)

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from coopgames import Tree
+
 
 def generate(
     rng: np.random.Generator,
@@ -13,12 +15,15 @@ def generate(
     resources: int = 2,
     capacity: float = 1.0,
     markup: float = 2.0,
+    branches: int = 1,
 ) -> dict[str, Any]:
     """`capacity` is the group's resources against what its demand needs, on average; `markup`
     is how much more it costs to buy in than to make, as a multiple of making.
     """
     if products < 1 or resources < 0 or capacity < 0 or markup < 0:
         raise ValueError("products starts at 1, and resources, capacity and markup at 0")
+    tree = Tree.random(rng, periods, branches)
+    periods = len(tree.nodes)
     goods = [f"G{p + 1}" for p in range(products)]
     inputs = [f"R{k + 1}" for k in range(resources)]
     uses, costs = rng.integers(1, 4, (products, resources)), rng.uniform(2, 6, products)
@@ -29,7 +34,7 @@ def generate(
     def named(names: list[str], values: Any) -> dict[str, Any]:
         return dict(zip(names, values.tolist(), strict=True))
 
-    return {
+    return ({"tree": tree.to_dict()} if branches > 1 else {}) | {
         "products": {
             name: {
                 "cost": round(cost, 2),

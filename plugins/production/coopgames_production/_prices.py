@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coopgames_production._problem import Floats, Problem, from_then_on
-from coopgames_production._program import Prices
+from coopgames_production._problem import Floats, Problem
+from coopgames_production._proof import Prices
 
 
 def owned_stock(problem: Problem, stock: Floats) -> Floats:
@@ -11,6 +11,8 @@ def owned_stock(problem: Problem, stock: Floats) -> Floats:
 
     A period's demand that it covers only in part is shared in proportion.
     """
+    if not problem.certain:
+        return _by_expected_demand(problem, stock)
     group, owned = problem.demand.sum(axis=0), np.zeros(problem.demand.shape)
     for t in range(group.shape[1] - 1):
         later = group[:, t + 1 :]
@@ -20,16 +22,29 @@ def owned_stock(problem: Problem, stock: Floats) -> Floats:
     return owned
 
 
-def in_hand(owned: Floats) -> Floats:
-    """The stock at the start of each period, from that at its end."""
-    return np.pad(owned[:, :, :-1], [(0, 0), (0, 0), (1, 0)])
+def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
+    """On a tree, in proportion to the demand still expected. Where none is, owners stay."""
+    owned, tree = np.zeros(problem.demand.shape[::-1]), problem.tree
+    for p in np.flatnonzero(stock.any(axis=1)):
+        ahead = tree.remaining(problem.demand[:, p]).T
+        for node in np.flatnonzero(stock[p]).tolist():
+            children = tree.children[node]
+            claims = tree.probabilities[children] @ ahead[children]
+            if not claims.any():
+                claims = owned[tree.parents[node], p] if node else claims
+            claims = claims if claims.any() else claims + 1
+            owned[node, p] = claims * (stock[p, node] / claims.sum())
+    return owned.T
 
 
 def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
     """y_i^r: remaining demand, less remaining resources and stock in hand, all at dual prices."""
-    needed = (problem.demand * prices.demand).sum(axis=1)
-    brought = (problem.supply * prices.resources).sum(axis=1)
-    return from_then_on(needed - brought) - (in_hand(owned) * prices.demand).sum(axis=1)
+    net = np.einsum("ipt,pt->it", problem.demand, prices.demand)
+    net -= np.einsum("ikt,kt->it", problem.supply, prices.resources)
+    shares, parents = problem.tree.remaining(net), problem.tree.parents
+    for node in np.flatnonzero(owned.sum(axis=(0, 1))[parents[1:]]) + 1:
+        shares[:, node] -= owned[:, :, parents[node]] @ prices.demand[:, node]
+    return shares
 
 
 def price_faults(problem: Problem, prices: Prices) -> Floats:
@@ -38,9 +53,12 @@ def price_faults(problem: Problem, prices: Prices) -> Floats:
     Each dual constraint that fails is charged for the most units that its variable can take,
     and a negative resource price for the whole supply.
     """
-    worth, group = prices.demand, problem.demand.sum(axis=0)
+    tree, worth, (demand, supply) = problem.tree, prices.demand, problem.totals
     making = worth - problem.uses.T @ prices.resources - problem.cost
-    holding = np.diff(worth, axis=1, append=worth[:, -1:]) - problem.holding
+    holding = -tree.instalments(worth) - problem.holding
+    holding[:, -1] *= not problem.certain  # where nothing is left at the end
     per_unit = np.maximum([making, worth - problem.outside, holding], 0.0).sum(axis=0)
-    negative = np.maximum(-prices.resources, 0.0) * problem.supply.sum(axis=0)
-    return from_then_on((per_unit * from_then_on(group)).sum(axis=0) + negative.sum(axis=0))
+    negative = np.maximum(-prices.resources, 0.0) * supply
+    return tree.remaining(
+        (per_unit * problem.most_needed(demand)).sum(axis=0) + negative.sum(axis=0)
+    )

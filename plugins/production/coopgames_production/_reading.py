@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopgames import Field, Setting
+from coopgames import Field, Setting, Tree
 from coopgames_production._game import ProductionGame
 from coopgames_production._problem import Floats, Problem
 
 SETTINGS = [
     Setting("products", "for each product: cost, holding, outside and uses"),
     Setting("players", "for each maker: demand and resources"),
+    Setting("tree", "a scenario tree: for each node, what it comes after and its probability"),
 ]
 _MOST_PERIODS = 4_000
 _MOST_AMOUNTS = 40_000_000
@@ -32,7 +33,8 @@ def build(settings: Field) -> ProductionGame:
     resources = list(dict.fromkeys(k for p in products.values() for k in _optional(p["uses"])))
     demand = [_optional(player["demand"], list(products)) for player in players.values()]
     supply = [_optional(player["resources"], resources) for player in players.values()]
-    periods = _count_periods(settings["players"], demand)
+    tree = settings["tree"].tree() or _line(settings["players"], demand)
+    periods = len(tree.nodes)
     if len(players) * (len(products) + len(resources)) * periods > _MOST_AMOUNTS:
         raise settings.error(f"the game has over {_MOST_AMOUNTS:,} amounts. Make it smaller.")
     for name in resources:
@@ -58,15 +60,16 @@ def build(settings: Field) -> ProductionGame:
         uses=np.array(uses).reshape(len(resources), len(products)),
         demand=amounts(demand, list(products)),
         supply=amounts(supply, resources),
+        tree=tree,
     )
     return ProductionGame(players, problem)
 
 
-def _count_periods(players: Field, demand: list[dict[str, Field]]) -> int:
+def _line(players: Field, demand: list[dict[str, Field]]) -> Tree:
     first = next((field for row in demand for field in row.values()), None)
     if first is None:
         raise players.error("nobody has any demand. Give a list with a number for each period.")
     periods = len(first.numbers())
     if not 1 <= periods <= _MOST_PERIODS:
         raise first.error(f"{periods:,} periods. Give from 1 to {_MOST_PERIODS:,} numbers.")
-    return periods
+    return Tree.line([str(t + 1) for t in range(periods)])

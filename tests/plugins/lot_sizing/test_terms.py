@@ -134,7 +134,7 @@ def test_every_command_says_when_no_split_is_stable(cli, write):
         printed = cli(command[0], game, *command[1:]).out
         assert "an exit fee of 30.00" in printed and "A and B" in printed
     stability = cli("allocate", game, "--json").json["stability"]
-    assert stability["bound"] == stability["obstacles"][0]["least_gain"] == pytest.approx(30)
+    assert [stability["bound"], stability["obstacles"][0]["least_gain"]] == pytest.approx([30, 30])
 
 
 def test_the_plan_explains_itself(cli, write):

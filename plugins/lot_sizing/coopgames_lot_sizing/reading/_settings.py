@@ -1,23 +1,28 @@
 """From settings to a lot-sizing game."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
-from coopgames import Field, Panel, Setting
-from coopgames_lot_sizing._costs import Flags
-from coopgames_lot_sizing._game import LotSizingGame
+from coopgames import Field, Game, Panel, Setting, Tree
+from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing.reading._costs import product_settings, read_costs
+from coopgames_lot_sizing.reading._scenarios import TREE_SETTINGS, Outlook, merged, tree_game
 from coopgames_lot_sizing.reading._stock import read_stock
 from coopgames_lot_sizing.reading._terms import TERM_SETTINGS, with_terms
 
 SETTINGS = [
     Setting("demand", "a demand table, or a list for each retailer"),
-    Setting("setup", "the cost of placing an order: one number, or one for each period"),
-    Setting("unit", "the price of a unit (default 0), likewise"),
-    Setting("holding", "the cost of a unit in stock at the end of a period, likewise"),
+    Setting(
+        "setup", "the cost of placing an order: one number, or one for each period", usual=True
+    ),
+    Setting("unit", "the price of a unit (default 0)", usual=True),
+    Setting("holding", "the cost of a unit in stock at the end of a period", usual=True),
     Setting("discounts", "incremental discounts, as in '[{ above = 500, off = 0.1 }]'"),
     *TERM_SETTINGS,
+    *TREE_SETTINGS,
     Setting("costs", "a table of setup, unit and holding by period (and product)"),
     Setting("products", "costs by product, as in '{ tea = { setup = 80 } }'"),
     Setting("order_cost", "from Python only: a concave function of period and quantity"),
@@ -30,22 +35,58 @@ SETTINGS = [
 ]
 
 
-def build(settings: Field) -> LotSizingGame:
+def build(settings: Field) -> Game:
+    tree = settings["tree"].tree()
+    found = settings["demand"].scenarios(_labels(settings, tree))
+    first = _horizon(settings, next(iter(found.values())))
+    panel, stock = _prepared(settings, first)
+    fields = product_settings(settings, panel)
+    if len(found) > 1:
+        if tree:
+            raise settings["tree"].error("the table has scenarios too. Give one or the other.")
+        panels = {name: _like(panel, first, _horizon(settings, p)) for name, p in found.items()}
+        return tree_game(fields, stock, merged(settings["probabilities"], panels))
+    if settings["probabilities"].given:
+        raise settings["probabilities"].error(
+            "the demand has no scenarios. Add a column 'scenario', or name it with --scenario."
+        )
+    if tree and not tree.is_line:
+        return tree_game(fields, stock, Outlook(tree, panel.values, range(len(tree.nodes))))
+    parts = zip(panel.products, map(read_costs, fields), panel.values, stock, strict=True)
+    game = with_terms(fields, [Product(*part) for part in parts])
+    if tree:
+        game.scenario_tree = tree
+    return game
+
+
+def _labels(settings: Field, tree: Tree | None) -> Sequence[str] | None:
+    if tree:
+        for key in ("periods", "first_period", "last_period"):
+            if settings[key].given:
+                raise settings[key].error("the tree's nodes are the periods. Change the tree.")
+        return tree.nodes
     labels = _names(settings["periods"]) if settings["periods"].given else None
     if labels is not None and not 0 < len(labels) == len(set(labels)):
         raise settings["periods"].error("a label is repeated or missing. Give each period once.")
-    panel = _horizon(settings, settings["demand"].panel(labels))
+    return labels
+
+
+def _prepared(settings: Field, panel: Panel) -> tuple[Panel, Floats]:
+    """The retailers that are asked for, and their opening stock."""
     panel, stock = read_stock(settings["opening_stock"], panel)
     kept = _chosen(settings, panel.players)
-    if not kept.all():
-        players = tuple(name for name, keep in zip(panel.players, kept, strict=True) if keep)
-        panel, stock = (
-            attrs.evolve(panel, players=players, values=panel.values[:, kept]),
-            stock[:, kept],
-        )
-    fields = product_settings(settings, panel)
-    parts = zip(panel.products, map(read_costs, fields), panel.values, stock, strict=True)
-    return with_terms(fields, [Product(*part) for part in parts])
+    if kept.all():
+        return panel, stock
+    players = tuple(name for name, keep in zip(panel.players, kept, strict=True) if keep)
+    return attrs.evolve(panel, players=players, values=panel.values[:, kept]), stock[:, kept]
+
+
+def _like(prepared: Panel, first: Panel, other: Panel) -> Panel:
+    """Another scenario with the retailers, and the late units, that the first was given."""
+    rows = {name: i for i, name in enumerate(first.players)}
+    chosen = [rows.get(name, -1) for name in prepared.players]
+    before, values = (np.pad(p.values, [(0, 0), (0, 1), (0, 0)])[:, chosen] for p in (first, other))
+    return attrs.evolve(prepared, values=values + (prepared.values - before))
 
 
 def _names(field: Field, known: dict[str, int] | None = None) -> list[str]:

@@ -52,6 +52,10 @@ def _from_run(run: Field, panel: Panel) -> tuple[Panel, Floats]:
             f"the new forecast starts in period {panel.periods[0]}, which is neither in this run "
             "nor straight after it. Give the run that covers it, or label the forecast's periods."
         )
+    if start and (tree := run["tree"].tree()) and not tree.is_line:
+        if start == len(earlier):
+            raise run["tree"].error("the stock depends on the scenario. Start in one of its nodes.")
+        start = int(tree.parents[start]) + 1
     source = run["details"]["stock" if start else "opening_stock"]
     stock = {name: np.zeros(len(panel.products)) for name in panel.players}
     owed = run["details"]["late"]

@@ -9,11 +9,10 @@ import numpy as np
 
 from coopgames import time_left
 from coopgames_lot_sizing._costs import Flags, Floats
+from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
 from coopgames_lot_sizing.terms._holdings import Holdings
 from coopgames_lot_sizing.terms._planner import Orders, Planner
 
-_MOST_KEPT = 2**25  # values
-_BATCH = 1024
 _WORKERS = 2
 
 
@@ -25,28 +24,20 @@ class Values:
         self._planner, self._holdings = planner, holdings
         self._opening = np.sum([part.opening_costs for part in holdings], axis=0)
         players, self._periods = self._opening.shape
-        self._known = {np.zeros(players, dtype=bool).tobytes(): np.zeros(self._periods)}
+        self._kept = Remembered(self._in_one_pass, self._periods)
+        self._kept.known[np.zeros(players, dtype=bool).tobytes()] = np.zeros(self._periods)
         if whole is not None and planner.supplier.couples_products:
-            self._known[np.ones(players, dtype=bool).tobytes()] = whole
+            self._kept.known[np.ones(players, dtype=bool).tobytes()] = whole
 
-    def _rows(self, members: Flags) -> list[Floats]:
-        """By period, with NaN for a value that needs a program of its own and has had none yet."""
-        keys = [row.tobytes() for row in members]
-        rows = {key: self._known[key] for key in keys if key in self._known}
-        new = [k for k, key in enumerate(keys) if key not in rows]
-        for first in range(0, len(new), _BATCH):
-            batch = new[first : first + _BATCH]
-            weights = members[batch].astype(float)
-            values = weights @ self._opening
-            if self._planner.supplier.couples_products:
-                values += np.nan
-            else:
-                for levels, part in zip(self._planner.levels, self._holdings, strict=True):
-                    values += levels.costs(weights @ part.product.needs, weights @ part.received)
-            rows.update(zip((keys[k] for k in batch), values, strict=True))
-        if len(self._known) * self._periods < _MOST_KEPT:
-            self._known.update(rows)
-        return [rows[key] for key in keys]
+    def _in_one_pass(self, members: Flags) -> Floats:
+        """By period, with NaN for a value that needs a program of its own."""
+        weights = members.astype(float)
+        values = weights @ self._opening
+        if self._planner.supplier.couples_products:
+            return values + np.nan
+        for levels, part in zip(self._planner.levels, self._holdings, strict=True):
+            values += levels.costs(weights @ part.product.needs, weights @ part.received)
+        return values
 
     def _planned(self, members: Flags, start: int, seconds: float) -> tuple[Orders, float]:
         weights = members.astype(float)
@@ -58,7 +49,7 @@ class Values:
 
     def exact(self, members: Flags, starts: slice) -> Floats:
         """Coalitions × starts. Raises TimeoutError if one cannot be proved in time."""
-        rows, deadline = self._rows(members), time.monotonic() + time_left()
+        rows, deadline = self._kept.rows(members), time.monotonic() + time_left()
         values, periods = (
             np.array(rows).reshape(-1, self._periods),
             np.arange(self._periods)[starts],
@@ -80,9 +71,9 @@ class Values:
         """Each retailer's cost under the best plan found in time, and the largest gap left."""
         count, deadline = len(self._opening), time.monotonic() + time_left()
         values, gaps = np.empty(count), np.zeros(count)
-        for first in range(0, count, _BATCH):
-            singles = np.eye(min(_BATCH, count - first), count, first, dtype=bool)
-            rows = self._rows(singles)
+        for first in range(0, count, BATCH):
+            singles = np.eye(min(BATCH, count - first), count, first, dtype=bool)
+            rows = self._kept.rows(singles)
 
             def solve(
                 k: int, first: int = first, singles: Flags = singles, rows: list[Floats] = rows

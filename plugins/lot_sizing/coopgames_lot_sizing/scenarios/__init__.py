@@ -1,0 +1,1 @@
+"""Lot sizing on a scenario tree."""

@@ -1,0 +1,1 @@
+"""Stores that pool one order against uncertain demand."""

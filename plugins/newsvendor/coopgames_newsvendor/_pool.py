@@ -1,0 +1,86 @@
+"""One product: the best order, a coalition's cost, and the dual prices."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from coopgames import TOLERANCE
+
+Floats = NDArray[np.floating[Any]]
+
+
+@attrs.frozen(eq=False)
+class Market:
+    unit: float
+    shortage: float
+    leftover: float
+    chances: Floats
+
+    def mismatch(self, unmet: Floats) -> Floats:
+        """The cost of demand less stock."""
+        return np.maximum(self.shortage * unmet, -self.leftover * unmet)
+
+    def cost(self, demand: Floats, orders: Floats) -> Floats:
+        """For groups × scenarios of demand, and an order for each group."""
+        return self.unit * orders + self.mismatch(demand - orders[:, None]) @ self.chances
+
+    def best_orders(self, demand: Floats) -> Floats:
+        """The least order at which one more unit would not pay: the critical fractile."""
+        order = np.argsort(demand, axis=1)
+        met = np.cumsum(self.chances[order], axis=1)
+        spread = self.shortage + self.leftover
+        enough = spread * met >= self.shortage - self.unit - spread * TOLERANCE / 1000
+        rows = np.arange(len(demand))
+        return demand[rows, order[rows, enough.argmax(axis=1)]] * (self.shortage > self.unit)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Pool:
+    """The stores × scenarios of demand for one product, and the group's order."""
+
+    name: str
+    market: Market
+    demand: Floats
+    order: float
+
+    @cached_property
+    def owned(self) -> Floats:
+        """Each store's part of the order, in proportion to its mean demand."""
+        means = self.demand @ self.market.chances
+        return self.order * (means / means.sum() if means.any() else means + 1 / len(means))
+
+    @cached_property
+    def unmet(self) -> Floats:
+        unmet = self.demand.sum(axis=0) - self.order
+        return np.where(np.abs(unmet) > self.order * TOLERANCE / 1000, unmet, 0.0)
+
+    @cached_property
+    def prices(self) -> Floats:
+        """λ: `shortage` where stock is short, and −`leftover` where some is left.
+
+        Where it just suffices, λ is what makes the mean equal `unit`.
+        """
+        market, exact = self.market, self.unmet == 0
+        prices = np.where(self.unmet > 0, market.shortage, -market.leftover)
+        if exact.any():
+            rise = (market.unit - prices @ market.chances) / market.chances[exact].sum()
+            prices[exact] += np.clip(rise, 0.0, market.shortage + market.leftover)
+        return prices
+
+    @cached_property
+    def settlements(self) -> Floats:
+        """Stores × scenarios: λ·(d − s)."""
+        return self.prices * (self.demand - self.owned[:, None]) + 0.0
+
+    def ceilings(self) -> tuple[Floats, float]:
+        """Stores × nodes, whose sums no group can undercut; and the error at the root.
+
+        That holds for any λ from −`leftover` to `shortage` whose mean is at most `unit`.
+        """
+        market = self.market
+        over = max(float(self.prices @ market.chances) - market.unit, 0.0)
+        at_root = self.demand @ (self.prices * market.chances)
+        return np.column_stack([at_root, self.settlements]), over * self.demand.sum(axis=0).max()
