@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.lp import LinearProgram
 from coopgames._support.progress import time_left
+from coopgames._support.setting import Setting
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
@@ -18,9 +19,8 @@ from coopgames.games._game import Game, SearchResult, TUGame
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType, hookimpl
-from coopgames.rules._rule import Estimate, Rule
+from coopgames.rules._rule import Annotated, Estimate, Rule
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import Setting
 from coopgames.stability._verdict import Stability
 from coopgames.tables._panel import Panel
 
@@ -39,6 +39,7 @@ else:
 
 __all__ = [
     "TOLERANCE",
+    "Annotated",
     "Comparison",
     "DynamicGame",
     "Estimate",

@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import pluggy
 
+from coopgames._support.setting import Setting, as_settings
 from coopgames.games._game import Game
 from coopgames.rules._rule import Rule
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import Setting
 
 __all__ = ["GameType", "coopgames_game_types", "coopgames_rules", "hookimpl"]
 
@@ -29,13 +29,6 @@ def coopgames_rules() -> Iterable[Rule]:
     raise NotImplementedError
 
 
-def _settings(settings: Iterable[Setting]) -> tuple[Setting, ...]:
-    listed = tuple(settings)
-    if not all(isinstance(setting, Setting) for setting in listed):
-        raise TypeError("settings must be a list of coopgames.Setting")
-    return listed
-
-
 @attrs.frozen
 class GameType:
     """What `game = "<name>"` means in a game file."""
@@ -44,7 +37,7 @@ class GameType:
     build: Callable[[Field], Game] = attrs.field(validator=attrs.validators.is_callable())
     """Makes the game from its settings."""
     summary: str = ""
-    settings: tuple[Setting, ...] = attrs.field(default=(), converter=_settings, kw_only=True)
+    settings: tuple[Setting, ...] = attrs.field(default=(), converter=as_settings, kw_only=True)
     generate: Callable[..., dict[str, Any]] | None = attrs.field(default=None, kw_only=True)
     """For studies: makes a game file's keys from a numpy Generator and keyword settings."""
     table_key: str | None = attrs.field(default=None, kw_only=True)

@@ -76,6 +76,8 @@ def check_game(game: Game) -> None:
     for start in np.flatnonzero(values[:, 0])[:1]:
         raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
     _check_batches(game, subgames, values, slack)
+    for subgame, row in zip(subgames, values, strict=True):
+        _check_contributions(subgame, row, slack)
     for shares in _probes(game, values):
         excesses = sign(game) * (subset_sums(shares.T) - values)
         _check_certificate(game, shares, excesses, slack)
@@ -128,12 +130,27 @@ def _check_batches(game: Game, subgames: list[TUGame], values: Floats, slack: fl
             )
 
 
+def _check_contributions(subgame: TUGame, values: Floats, slack: float) -> None:
+    if (means := subgame.mean_contributions()) is None:
+        return
+    numbers = np.arange(len(values))
+    for i, name in enumerate(subgame.players):
+        others = numbers[numbers >> i & 1 == 0]
+        sizes, added = np.bitwise_count(others), values[others | 1 << i] - values[others]
+        expected = np.bincount(sizes, added) / np.bincount(sizes)
+        if np.shape(means[i]) != expected.shape or not np.abs(means[i] - expected).max() <= slack:
+            raise AssertionError(
+                f"mean_contributions gives {name} {means[i]}, but the values give {expected}. "
+                "Entry [i, s] is the mean of what player i adds to coalitions of s others."
+            )
+
+
 def _probes(game: Game, values: Floats) -> Iterator[Floats]:
     """Shares at, near and far from stable ones, where a wrong proof is most likely to show."""
     rng = np.random.default_rng(0)
     for rule in dict.fromkeys([game.default_rule, "prenucleolus", "equal"]):
         try:
-            shares = game.scenario_tree.remaining(run_rule(game, rule, {})[0])
+            shares = game.scenario_tree.remaining(run_rule(game, rule, {}).replicates[0])
         except RuleError:
             continue
         yield shares

@@ -19,6 +19,10 @@ class TooManyPlayers(RuleError):
         self.cause = cause
 
 
+class NotSimple(RuleError):
+    """A rule is for voting only, so `compare` passes over it unless it is asked for."""
+
+
 class Doubt(InputError):
     """Several readings fit. Each of `answers` is a setting, and a value of it that picks one."""
 

@@ -52,13 +52,18 @@ def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def choices(word: str, known: Iterable[str]) -> str:
-    """The cure for an unknown word: the nearest known one, or else all of them."""
+def nearest(word: str, known: Iterable[str]) -> str | None:
     options = {option.casefold(): option for option in known}
     close = difflib.get_close_matches(word.casefold()[:200], options, n=1, cutoff=0.7)
-    if close:
-        return f"Did you mean {quoted(options[close[0]])}?"
-    return f"Choose from {listing(list(options.values()), most=25, last='or')}."
+    return options[close[0]] if close else None
+
+
+def choices(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest known one if there is any, and all of them."""
+    options = list(dict.fromkeys(known))
+    guess = f"Did you mean {quoted(close)}? " if (close := nearest(word, options)) else ""
+    most = len(options) if len(options) <= 80 else 12
+    return f"{guess}Choose from {listing(options, most, last='or')}."
 
 
 def counted(number: int, noun: str) -> str:

@@ -8,14 +8,13 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.progress import limited_to
 from coopgames._support.text import quoted
-from coopgames.api._results import Comparison, Repair, Result
-from coopgames.games._game import Game
+from coopgames.api._results import Comparison, Inspection, Repair, Result
+from coopgames.games._game import Game, share_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._check import deadline_after, judge, matching_plans
 from coopgames.stability._obstacles import find_obstacles
-from coopgames.stability._properties import Properties
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
@@ -47,7 +46,8 @@ def allocate(
     _game(game), deadline_after(time_limit)
     with limited_to(time_limit):
         rule = game.default_rule if rule is None else rule
-        return Result(game, rule, run_rule(game, rule, options), time_limit)
+        answer = run_rule(game, rule, options)
+    return Result(game, rule, answer.replicates, time_limit, beside=answer.beside)
 
 
 def check(
@@ -77,7 +77,7 @@ def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Rep
         found = nearest_stable(plan, given.bills, deadline)
         if found.status == "impossible":
             obstacles = find_obstacles(plan, list(range(len(plan.periods))), deadline)
-            return Repair("impossible", obstacles=obstacles or ())
+            return Repair("impossible", obstacles=obstacles or (), scale=share_scale(game))
     if found.status != "repaired" or found.bills is None:
         return Repair("undecided")
     result = Result(plan, "repair", found.bills[None], stability=found.stability)
@@ -96,12 +96,19 @@ def plan_of(game: Game, split: Split) -> Game:
 
 
 def compare(
-    game: Game, rules: Sequence[str] | None = None, *, time_limit: float = limits.SECONDS
+    game: Game,
+    rules: Sequence[Any] | None = None,
+    *,
+    time_limit: float = limits.SECONDS,
+    **options: Any,
 ) -> Comparison:
-    """Run and check the rules named, or all that apply. Each gets `time_limit` for either."""
-    return Comparison(game, tuple(try_rules(_game(game), rules, time_limit)))
+    """Run and check the rules named, or all that apply. Each gets `time_limit` for either.
+
+    A rule is a name, or a dict with `name` and its options. `options` go to all that take them.
+    """
+    return Comparison(game, tuple(try_rules(_game(game), rules, time_limit, options)))
 
 
-def inspect(game: Game) -> Properties:
+def inspect(game: Game) -> Inspection:
     """Ask about the game itself: its shape, its core and its strong sequential core."""
-    return Properties(_game(game))
+    return Inspection(_game(game))

@@ -14,8 +14,10 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 from coopgames.games._game import Game
 from coopgames.reports import _html, _output, _spreadsheets, _terminal
+from coopgames.reports._properties import properties_text
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial, comparison_document
+from coopgames.stability._properties import Properties
 from coopgames.stability._verdict import Obstacle, no_split_lines
 
 
@@ -127,6 +129,13 @@ class Comparison:
             _output.write_text(target, _output.json_text(self.to_dict()))
 
 
+class Inspection(Properties):
+    def __str__(self) -> str:
+        return properties_text(self._game, self)
+
+    __repr__ = __str__
+
+
 @attrs.frozen(eq=False)
 class Repair:
     """`status` is `repaired`, `impossible` (no stable split exists) or `undecided`."""
@@ -137,12 +146,13 @@ class Repair:
     """The new bills less the old, as players × periods."""
     obstacles: tuple[Obstacle, ...] = ()
     """Why it is impossible, as in a verdict."""
+    _scale: float | None = None
 
     def __str__(self) -> str:
         if self.result is not None and self.changes is not None:
             return _terminal.changes_text(self.result.game, self.changes)
         if self.status == "impossible":
-            why = no_split_lines(self.obstacles) if self.obstacles else []
+            why = no_split_lines(self.obstacles, self._scale) if self.obstacles else []
             return "\n".join(["No stable split exists: the strong sequential core is empty.", *why])
         return (
             "No repair was proved stable, because time ran out or the game is too large to "

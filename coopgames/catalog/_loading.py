@@ -9,13 +9,14 @@ import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.records import Note, recording
+from coopgames._support.setting import Setting, flag
 from coopgames._support.text import listing, quoted
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.hookspecs import GameType
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import TABLE_SETTINGS, Setting, flag, parse_flag, table_options
+from coopgames.settings._settings import TABLE_SETTINGS, parse_flag, table_options
 from coopgames.tables._panel import Panel
 from coopgames.tables.shape._reading import Reading
 
@@ -34,6 +35,12 @@ class FlagText:
     """What was typed after a flag. Its meaning waits until the game type is known."""
 
     texts: list[str]
+    spare: bool = False
+    """Whether it is a rule's option too, so that a game need not have it."""
+
+
+def _is_spare(value: Any) -> bool:
+    return isinstance(value, FlagText) and value.spare
 
 
 def settings_of(game_type: GameType) -> dict[str, Setting]:
@@ -102,7 +109,7 @@ def _overridden(document: Field, game_type: GameType, settings: Mapping[str, Any
     for name, value in settings.items():
         typed = isinstance(value, FlagText)
         place = flag(name) if typed else f"keyword {name}"
-        if name == "game":
+        if name == "game" or (name not in declared and _is_spare(value)):
             continue
         if name not in declared:
             known = [flag(key) if typed else key for key in declared]
@@ -142,7 +149,8 @@ def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
     claims = {name: kind for name, kind in game_types.items() if kind.table_key}
     if chosen.given:
         claims = {name: claims[name] for name in [chosen.text(claims)]}
-    fits = [k for k in claims.values() if settings.keys() - {"game"} <= settings_of(k).keys()]
+    given = {name for name, value in settings.items() if name != "game" and not _is_spare(value)}
+    fits = [k for k in claims.values() if given <= settings_of(k).keys()]
     fits = fits or list(claims.values())
     fits = [kind for kind in fits if _has_all_it_needs(kind, settings)] or fits
     label = str(source) if is_path else "The data frame"

@@ -9,12 +9,17 @@ from coopgames.catalog._stages import STAGES
 from coopgames.catalog._table import TABLE
 from coopgames.games._game import Game, TUGame
 from coopgames.hookspecs import GameType, hookimpl
+from coopgames.rules import _myerson, _owen, _shapley
+from coopgames.rules._banzhaf import banzhaf
+from coopgames.rules._deegan_packel import deegan_packel
 from coopgames.rules._equal_profit import equal_profit
 from coopgames.rules._gately import gately
+from coopgames.rules._johnston import johnston
 from coopgames.rules._lift import apply
 from coopgames.rules._nucleolus import nucleolus, per_capita_nucleolus, prenucleolus
+from coopgames.rules._prekernel import prekernel
+from coopgames.rules._public_good import public_good
 from coopgames.rules._rule import Rule
-from coopgames.rules._shapley import shapley
 from coopgames.rules._simple import equal, proportional
 from coopgames.rules._tau import tau
 from coopgames.stability._most_stable import most_stable
@@ -30,10 +35,32 @@ def coopgames_rules() -> list[Rule]:
     return [
         Rule("equal", equal, "The same share for everyone"),
         Rule("proportional", proportional, "In proportion to the values alone"),
-        Rule("shapley", shapley, "What a player adds, averaged over all orders of arrival"),
+        Rule(
+            "shapley",
+            _shapley.shapley,
+            "What a player adds, averaged over all orders of arrival",
+            options=_shapley.OPTIONS,
+        ),
+        Rule("banzhaf", banzhaf, "What a player adds, averaged over all coalitions, and scaled"),
+        Rule(
+            "owen",
+            _owen.owen,
+            "The Shapley value among unions, and within each",
+            options=_owen.OPTIONS,
+        ),
+        Rule(
+            "myerson",
+            _myerson.myerson,
+            "The Shapley value when only linked players can cooperate",
+            options=_myerson.OPTIONS,
+        ),
+        Rule("deegan-packel", deegan_packel, "Even shares of the minimal winning coalitions"),
+        Rule("public-good", public_good, "By the number of a player's minimal winning coalitions"),
+        Rule("johnston", johnston, "Even shares among each winning coalition's critical members"),
         Rule("nucleolus", nucleolus, "The smallest largest excess, then the next"),
         Rule("prenucleolus", prenucleolus, "The nucleolus without individual rationality"),
         Rule("per-capita-nucleolus", per_capita_nucleolus, "The nucleolus of excesses per member"),
+        Rule("prekernel", prekernel, "Equal surpluses between any two players"),
         Rule("tau", tau, "Between minimal rights and utopia payoffs"),
         Rule("gately", gately, "Equal propensities to disrupt"),
         Rule("equal-profit", equal_profit, "The core point whose relative savings differ least"),
@@ -54,5 +81,5 @@ def _most_stable(game: Game) -> Floats:
                 [rule for rule, _ in registry().rules.values() if rule.name == name], game, {}
             )
             break
-    bills = most_stable(game, usual[0])
+    bills = most_stable(game, usual.replicates[0])
     return bills[:, 0] if isinstance(game, TUGame) else bills

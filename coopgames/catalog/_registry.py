@@ -2,9 +2,11 @@
 
 import functools
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -13,6 +15,7 @@ import pluggy
 from coopgames import hookspecs
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import notice
+from coopgames._support.setting import Setting
 from coopgames._support.text import choices, quoted
 from coopgames.hookspecs import GameType
 from coopgames.rules._rule import Rule
@@ -29,6 +32,15 @@ class Origin:
         return f"{self.plugin} ({self.package})"
 
 
+def _home(function: Any) -> Path | None:
+    """The package, or else the file, that a plugin's function comes from."""
+    name = str(getattr(function, "__module__", "")).partition(".")[0]
+    if name == _GROUP or not hasattr(function, "__code__"):
+        return None
+    folders = list(getattr(sys.modules.get(name), "__path__", []))
+    return Path(folders[0] if folders else function.__code__.co_filename)
+
+
 class Registry:
     def __init__(self) -> None:
         self.game_types: dict[str, tuple[GameType, Origin]] = {}
@@ -36,6 +48,7 @@ class Registry:
         self.problems: list[tuple[Origin, str]] = []
         self.registered: dict[str, object] = {}
         """The plugins added by the running program."""
+        self._homes: dict[Path, Origin] = {}
         self._manager = pluggy.PluginManager(_GROUP)
         self._manager.add_hookspecs(hookspecs)
 
@@ -64,6 +77,10 @@ class Registry:
             # Offers are collected once, so pluggy need not keep the plugin.
             if self._manager.has_plugin(str(origin)):
                 self._manager.unregister(name=str(origin))
+        code = [f for kind in game_types for f in (kind.build, kind.generate)]
+        for function in [*code, *(rule.compute for rule in rules)]:
+            if home := _home(function):
+                self._homes[home] = origin
         for game_type in game_types:
             self._claim(self.game_types, game_type.name, game_type, origin, "game type")
         for rule in rules:
@@ -91,6 +108,16 @@ class Registry:
         self.problems.append((origin, problem))
         notice(f"Plugin {origin}: {problem}.")
 
+    def blame(self, error: BaseException) -> str:
+        """Describe an error, with the plugin and the line if it arose in a plugin's code."""
+        frames = [] if isinstance(error, InputError) else traceback.extract_tb(error.__traceback__)
+        for frame in reversed(frames):
+            for home, origin in self._homes.items():
+                if Path(frame.filename).is_relative_to(home):
+                    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+                    return f"{describe(error)} (in the plugin {origin}: {place})"
+        return describe(error)
+
     def remove(self, origin: Origin) -> None:
         self.game_types = {k: v for k, v in self.game_types.items() if v[1] != origin}
         self.rules = {k: v for k, v in self.rules.items() if v[1] != origin}
@@ -98,6 +125,10 @@ class Registry:
 
     def rule_names(self) -> list[str]:
         return list(dict.fromkeys(name for name, _ in self.rules))
+
+    def rule_options(self) -> dict[str, Setting]:
+        options = (option for rule, _ in self.rules.values() for option in rule.options)
+        return {option.name: option for option in reversed(list(options))}
 
     def rules_named(self, name: str) -> list[Rule]:
         rules = [rule for rule, _ in self.rules.values() if rule.name == name]

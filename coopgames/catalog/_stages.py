@@ -6,6 +6,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
+from coopgames._support.setting import Setting
 from coopgames._support.text import counted
 from coopgames.catalog import _table
 from coopgames.catalog._loading import load
@@ -14,7 +15,6 @@ from coopgames.games._game import TUGame
 from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import Setting
 
 
 def _stage(stage: Field, kind: Field) -> TUGame:
@@ -24,8 +24,8 @@ def _stage(stage: Field, kind: Field) -> TUGame:
         inherits = stage["game"].value == "table" and kind.given and not stage["kind"].given
         game = load(stage, **({"kind": kind.text(_table.KINDS)} if inherits else {}))
     else:
-        stage.entries({"game", "values"})
-        game = _table.read_values(stage["values"], kind.text(_table.KINDS))
+        stage.entries({"game", "values", "order"})
+        game = _table.read_values(stage["values"], kind.text(_table.KINDS), stage["order"])
     if not isinstance(game, TUGame):
         raise stage.error("a stage must be a static game. Choose another game type.")
     if kind.given and game.kind != kind.text(_table.KINDS):

@@ -1,29 +1,40 @@
 """The game type `table`: a value for every coalition."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from coopgames._support.errors import InputError
+from coopgames._support.setting import Setting
 from coopgames.games._coalitions import members_of, require_listable, subset_sums
 from coopgames.games._game import Kind, TUGame
+from coopgames.games._listed import ORDERS
 from coopgames.hookspecs import GameType
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import Setting
 
 KINDS = ("cost", "profit")
-KIND = Setting("kind", "cost or profit", "text")
+KIND = Setting("kind", "cost or profit", "text", usual=True)
 
 
-def read_values(values: Field, kind: str) -> TUGame:
-    table = {key: field.number(signed=True) for key, field in values.entries().items()}
-    checked: Kind = "cost" if kind == "cost" else "profit"
-    if not table:
+def read_values(values: Field, kind: str, order: Field) -> TUGame:
+    table: Any
+    if isinstance(values.value, list):
+        table, sequence = values.numbers(signed=True), order.text(ORDERS)
+    else:
+        table = {key: field.number(signed=True) for key, field in values.entries().items()}
+        sequence = "binary"
+    if not len(table):
         raise values.error("there are no values. Give one for every coalition.")
     try:
-        return TUGame.from_values(table, checked)
+        return TUGame.from_values(table, cast(Kind, kind), order=cast(Any, sequence))
     except InputError as error:
         raise values.error(str(error)) from None
+
+
+def build(settings: Field) -> TUGame:
+    game = read_values(settings["values"], settings["kind"].text(KINDS), settings["order"])
+    game.values_are_shares = settings["amounts"].text(("money", "shares"), "money") == "shares"
+    return game
 
 
 def generate(
@@ -45,8 +56,17 @@ def generate(
 
 TABLE = GameType(
     "table",
-    lambda settings: read_values(settings["values"], settings["kind"].text(KINDS)),
+    build,
     "A static game with a value for every coalition",
-    settings=[KIND, Setting("values", 'the values by coalition, as in { A = 4, "A,B" = 6, ... }')],
+    settings=[
+        KIND,
+        Setting(
+            "values", 'the values by coalition, as in { A = 4, "A,B" = 6, ... }', required=True
+        ),
+        Setting(
+            "order", "of a list of values: binary, or size as in 1, 2, 3, 12, 13, 23, 123", "text"
+        ),
+        Setting("amounts", "money (the default) or shares", "text"),
+    ],
     generate=generate,
 )

@@ -3,23 +3,29 @@
 import argparse
 
 from coopgames.api._functions import allocate
+from coopgames.catalog._registry import registry
 from coopgames.cli import _shared
 from coopgames.reports._terminal import allocation_text
+
+_ALWAYS_THE_RULES = ("samples", "seed")  # even if the game has settings of these names
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rule", metavar="NAME", help="`coopgames plugins` lists the rules")
-    parser.add_argument("--samples", type=int, metavar="N", help="estimate shapley from N orders")
-    parser.add_argument("--seed", type=int, metavar="N", help="the seed of that sample (default 0)")
+    for name in _ALWAYS_THE_RULES:
+        summary = registry().rule_options()[name].help
+        parser.add_argument(f"--{name}", type=int, metavar="N", help=f"shapley: {summary}")
     _shared.add_run_flags(parser)
     _shared.add_game(parser)
+    _shared.add_rule_options(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     _shared.require_outputs(options.out, game._sources)
-    sampling = {k: v for k in ("samples", "seed") if (v := getattr(options, k)) is not None}
-    result = allocate(game, options.rule, time_limit=options.time_limit, **sampling)
+    given = {k: v for k in _ALWAYS_THE_RULES if (v := getattr(options, k)) is not None}
+    given |= _shared.rule_options(options, game)
+    result = allocate(game, options.rule, time_limit=options.time_limit, **given)
     _shared.write_all(options.out, result.write)
     _shared.show(options, result.to_dict, lambda: allocation_text(result, options.all))
     return 0

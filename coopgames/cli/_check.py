@@ -8,13 +8,14 @@ import attrs
 import numpy as np
 
 from coopgames._support.errors import InputError
+from coopgames._support.setting import flag
 from coopgames.api._functions import check, plan_of, repair
 from coopgames.api._results import Repair, Result
 from coopgames.cli import _shared
 from coopgames.reports._tables import warnings
 from coopgames.reports._terminal import changes_text, paragraphs
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import TABLE_SETTINGS, flag, table_options
+from coopgames.settings._settings import TABLE_SETTINGS, table_options
 from coopgames.settings._splits import read_split
 from coopgames.stability._check import METHODS
 

@@ -13,12 +13,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     _shared.add_run_flags(parser)
     _shared.add_game(parser)
+    _shared.add_rule_options(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     _shared.require_outputs(options.out, game._sources)
-    comparison = compare(game, options.rule, time_limit=options.time_limit)
+    comparison = compare(
+        game, options.rule, time_limit=options.time_limit, **_shared.rule_options(options, game)
+    )
     _shared.write_all(options.out, comparison.write)
     _shared.show(
         options, comparison.to_dict, lambda: comparison_text(game, comparison.trials, options.all)

@@ -4,15 +4,18 @@ import argparse
 
 from coopgames.api._functions import inspect
 from coopgames.cli import _shared
-from coopgames.reports._terminal import properties_text
+from coopgames.reports._properties import properties_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--all", action="store_true", help="print tables whole")
     _shared.add_game(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     properties = inspect(game)
-    _shared.show(options, properties.to_dict, lambda: properties_text(game, properties))
+    _shared.show(
+        options, properties.to_dict, lambda: properties_text(game, properties, options.all)
+    )
     return 0

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from coopgames._support.errors import InputError, describe
+from coopgames._support.errors import InputError
 from coopgames._support.progress import LOGGER, showing_progress
-from coopgames._support.text import choices, printable
+from coopgames._support.text import nearest, printable
+from coopgames.catalog._registry import registry
 from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins, _read, _study
 
 _COMMANDS = {
@@ -60,9 +61,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
         flags = [flag for action in options.parser._actions for flag in action.option_strings]
-        hint = choices(unknown[0], flags)
-        hint = f" {hint.removesuffix('?')}" if hint.endswith("?") else ""
-        options.parser.error(f"{unknown[0]} is not expected here{'.' if hint else ''}{hint}")
+        hint = f". Did you mean '{close}'" if (close := nearest(unknown[0], flags)) else ""
+        options.parser.error(f"{unknown[0]} is not expected here{hint}")
     return options
 
 
@@ -91,7 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("COOPGAMES_TRACEBACK"):
             raise
         print(
-            f"Fault in coopgames or a plugin: {printable(describe(error))}\n"
+            f"Fault in coopgames or a plugin: {printable(registry().blame(error))}\n"
             "Set COOPGAMES_TRACEBACK=1 to see where.",
             file=sys.stderr,
         )

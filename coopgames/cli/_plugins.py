@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from coopgames._support.setting import flag
 from coopgames._support.text import printable
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
@@ -26,7 +27,8 @@ def _document() -> dict[str, Any]:
             for name, (kind, origin) in plugins.game_types.items()
         ],
         "rules": [
-            {"name": rule.name, "summary": rule.summary} | attrs.asdict(origin)
+            {"name": rule.name, "summary": rule.summary, "options": [o.name for o in rule.options]}
+            | attrs.asdict(origin)
             for rule, origin in plugins.rules.values()
         ],
         "problems": [attrs.asdict(origin) | {"problem": text} for origin, text in plugins.problems],
@@ -42,12 +44,18 @@ def _text() -> str:
         [rule.name + "*" * (not rule._is_general), str(origin), rule.summary]
         for rule, origin in plugins.rules.values()
     ]
+    options = [
+        [rule.name, flag(option.name) + " (required)" * option.required, option.help]
+        for rule, _ in plugins.rules.values()
+        for option in rule.options
+    ]
     return paragraphs(
         *(
             render(TextTable([noun, "Plugin (package)", ""], rows, left=(0, 1, 2)), widest=100)
             for noun, rows in (("Game", games), ("Rule", rules))
         ),
         "* For some game types only.",
+        render(TextTable(["Rule", "Option", ""], options, left=(0, 1, 2)), widest=100),
         "\n".join(printable(f"Plugin {origin}: {text}.") for origin, text in plugins.problems),
     )
 

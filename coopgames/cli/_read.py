@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
+from coopgames._support.setting import Setting
 from coopgames.catalog._loading import read_table
 from coopgames.cli import _shared
 from coopgames.reports._output import require_writable
 from coopgames.reports._readings import reading_document, reading_text, write_tidy
-from coopgames.settings._settings import TABLE_SETTINGS, Setting
+from coopgames.settings._settings import TABLE_SETTINGS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

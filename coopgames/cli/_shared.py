@@ -6,13 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from coopgames._support import limits
 from coopgames._support.progress import notice
+from coopgames._support.setting import Setting, flag
 from coopgames.catalog._loading import FlagText, load, settings_of
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.reports._output import json_text, require_writable
-from coopgames.settings._settings import TABLE_SETTINGS, Setting, flag
+from coopgames.settings._settings import TABLE_SETTINGS, parse_flag
 
 _SETTING = "setting:"
 
@@ -55,6 +58,29 @@ def add_game(parser: argparse.ArgumentParser) -> None:
         add_settings(parser, title, settings)
 
 
+def add_rule_options(parser: argparse.ArgumentParser) -> None:
+    """Call it after `add_game`. A flag that both have goes to the game if its type has the key."""
+    options = registry().rule_options()
+    takers: dict[str, dict[str, None]] = {name: {} for name in options}
+    for rule, _ in registry().rules.values():
+        for option in rule.options:
+            takers[option.name][rule.name] = None
+    described = [
+        attrs.evolve(o, help=f"{', '.join(takers[k])}: {o.help}") for k, o in options.items()
+    ]
+    add_settings(parser, "options of rules", described[::-1])
+    parser.set_defaults(rule_options=options)
+
+
+def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
+    own = settings_of(registry().game_types[game.name][0])
+    return {
+        name: parse_flag(options.rule_options[name], typed.texts)
+        for name, typed in typed_settings(options).items()
+        if typed.spare and name not in own
+    }
+
+
 def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable[Setting]) -> None:
     group, taken = parser.add_argument_group(title), []
     for setting in settings:
@@ -74,7 +100,9 @@ def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable
 
 def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {
-        name.removeprefix(_SETTING): FlagText(texts)
+        name.removeprefix(_SETTING): FlagText(
+            texts, name.removeprefix(_SETTING) in getattr(options, "rule_options", ())
+        )
         for name, texts in vars(options).items()
         if name.startswith(_SETTING) and texts
     }

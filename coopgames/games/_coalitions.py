@@ -40,6 +40,15 @@ def subset_sums(amounts: NDArray[Any]) -> NDArray[Any]:
     return sums
 
 
+def by_size(players: int) -> NDArray[np.intp]:
+    """The numbers of all coalitions, small ones first and then as in a dictionary.
+
+    >>> by_size(3).tolist()
+    [0, 1, 2, 4, 3, 5, 6, 7]
+    """
+    return np.argsort(subset_sums((1 << players) - (1 << np.arange(players)[::-1])))
+
+
 def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """A column and a row that add up to `subset_sums` laid out as a matrix."""
     low = (len(amounts) + 1) // 2

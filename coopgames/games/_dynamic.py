@@ -81,6 +81,7 @@ class StagesGame(DynamicGame):
                     "Give every stage the same players."
                 )
         self.stages = tuple(stages)
+        self.values_are_shares = all(stage.values_are_shares for stage in stages)
         self.weights, factors = np.ones(len(stages)), np.broadcast_to(discount, len(stages))
         for node, parent in enumerate(self.scenario_tree.parents[1:], 1):
             self.weights[node] = self.weights[parent] * factors[node]
@@ -133,3 +134,13 @@ class _LaterStages(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         values = self._game.stage_values(members, self._start)
         return self._game.scenario_tree.since(self._start).expected(values.T)
+
+    def mean_contributions(self) -> Floats | None:
+        game, tree = self._game, self._game.scenario_tree
+        means: Floats | None = None
+        for t, chance in zip(tree.below(self._start), tree.since(self._start).chances, strict=True):
+            if (own := game.stages[t].mean_contributions()) is None:
+                return None
+            own = chance * game.weights[t] * own[np.argsort(game.seats[t])]
+            means = own if means is None else means + own
+        return means

@@ -1,5 +1,6 @@
 """Games, and the static games that they leave in each period. Each is defined by the other."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -12,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.errors import InputError
-from coopgames._support.progress import Progress
+from coopgames._support.errors import InputError, describe
+from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames.games._coalitions import blocks, members_of, require_listable
-from coopgames.games._listed import finite, tabulate
+from coopgames.games._listed import finite, in_binary_order, tabulate
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 
@@ -46,6 +47,8 @@ class Game(ABC):
     """The game type in results. `load` sets it."""
     default_rule = "prenucleolus"
     player_noun = "player"
+    values_are_shares = False
+    """Whether values are parts of a whole, such as power. Those are never treated as money."""
     _plugin_name = ""
     _sources: tuple[Path, ...] = ()
     _notes_on_loading: tuple[str, ...] = ()
@@ -121,6 +124,11 @@ def period_noun(game: Game) -> str:
     return "period" if game.scenario_tree.is_line else "node"
 
 
+def share_scale(game: Game) -> float | None:
+    """For shares, a scale at which amounts are written with significant digits, not in cents."""
+    return 0.01 if game.values_are_shares else None
+
+
 def sign(game: Game) -> float:
     """The factor that turns share − value into an excess: what a coalition gains by leaving."""
     return 1.0 if game.kind == "cost" else -1.0
@@ -148,34 +156,36 @@ class TUGame(Game):
         values: ArrayLike | Mapping[Any, float],
         kind: Kind = "cost",
         players: Sequence[str] | None = None,
+        order: Literal["binary", "size"] = "binary",
     ) -> "TUGame":
         """A game from all 2^n values (bit i is player i), or from a dict of coalitions.
+
+        With `order="size"` the list runs 1, 2, 3, 12, 13, 23, 123, without the empty coalition.
 
         >>> game = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
         >>> game.values()
         array([  0., 100., 110., 130.])
         """
         if isinstance(values, Mapping):
-            players, values = tabulate(values, players)
-        table = finite(values, "The values").copy()
+            (players, values), order = tabulate(values, players), "binary"
+        table = in_binary_order(values, order)
         count = table.size.bit_length() - 1
-        if table.ndim != 1 or count < 1 or table.size != 1 << count:
-            raise InputError(
-                f"A game of n players needs a flat list of 2^n values, not {table.size}. "
-                "Begin with 0 for the empty coalition."
-            )
-        if table[0] != 0:
-            raise InputError(f"The first value is the empty coalition's: 0, not {table[0]}.")
         if players is not None and len(players) != count:
-            raise InputError(f"{table.size} values need {count} names, not {len(players)}.")
+            raise InputError(f"{np.size(values)} values need {count} names, not {len(players)}.")
         return _TableGame(players or [str(i + 1) for i in range(count)], kind, table)
 
     @staticmethod
     def from_function(
-        players: Iterable[str], function: Callable[[frozenset[str]], float], kind: Kind = "cost"
+        players: Iterable[Any],
+        function: Callable[[frozenset[Any]], float],
+        kind: Kind = "cost",
+        as_given: bool | None = None,
     ) -> "TUGame":
-        """A game that calls `function` on a non-empty set of names only when it needs the value."""
-        return _FunctionGame(players, kind, function)
+        """A game that calls `function` on a non-empty set of names only when it needs the value.
+
+        With `as_given` the set holds the players themselves, such as numbers, not their names.
+        """
+        return _FunctionGame(players, kind, function, as_given)
 
     @abstractmethod
     def evaluate(self, members: Flags) -> Floats:
@@ -213,6 +223,10 @@ class TUGame(Game):
             flags[self._positions[name]] = True
         return flags
 
+    def mean_contributions(self) -> Floats | None:
+        """Optional shortcut: [i, s] is the mean of what player i adds to coalitions of s others."""
+        return None
+
     def suspects(self, shares: Floats) -> Flags | None:
         """Optional: quick guesses at coalitions that block these shares, one in each row."""
         return None
@@ -247,6 +261,11 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
     return checked(game, game.evaluate(members), (len(members),))
+
+
+def contributions(game: TUGame) -> Floats | None:
+    means = game.mean_contributions()
+    return None if means is None else checked(game, means, (len(game.players),) * 2)
 
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
@@ -295,11 +314,30 @@ class _TableGame(TUGame):
 
 class _FunctionGame(TUGame):
     def __init__(
-        self, players: Iterable[str], kind: Kind, function: Callable[[frozenset[str]], float]
+        self,
+        players: Iterable[Any],
+        kind: Kind,
+        function: Callable[[frozenset[Any]], float],
+        as_given: bool | None,
     ) -> None:
-        super().__init__(players, kind)
-        self._function = function
+        given = players if isinstance(players, _Labels) else tuple(players)
+        super().__init__(given, kind)
+        self._function, self._passed, self._hint = function, given if as_given else self.players, ""
+        if as_given is None and given != self.players:
+            self._hint = (
+                f"from_function passes names, such as {quoted(self.players[0])}. Give "
+                "as_given=True to get the players themselves, or as_given=False to keep the names."
+            )
+            notice(self._hint)
 
     def evaluate(self, members: Flags) -> Floats:
-        coalitions = (frozenset(names_of(self, row)) for row in members)
-        return finite([self._function(c) if c else 0.0 for c in coalitions], "The values")
+        coalitions = (frozenset(itertools.compress(self._passed, row)) for row in members.tolist())
+        try:
+            values = [self._function(c) if c else 0.0 for c in coalitions]
+        except (TypeError, LookupError, AttributeError) as error:
+            if self._hint:
+                raise InputError(
+                    f"The function failed ({describe(error)}). {self._hint}"
+                ) from error
+            raise
+        return finite(values, "The values")

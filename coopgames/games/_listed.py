@@ -7,8 +7,10 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
-from coopgames.games._coalitions import require_listable
+from coopgames._support.text import choices, listing, quoted
+from coopgames.games._coalitions import by_size, require_listable
+
+ORDERS = ("binary", "size")
 
 
 def finite(values: Any, what: str) -> Floats:
@@ -19,6 +21,27 @@ def finite(values: Any, what: str) -> Floats:
     if not np.isfinite(numbers).all():
         raise InputError(f"{what} must be finite, but include {numbers[~np.isfinite(numbers)][0]}.")
     return numbers
+
+
+def in_binary_order(values: Any, order: str) -> Floats:
+    """All 2^n values, with bit i for player i."""
+    if order not in ORDERS:
+        raise InputError(f"There is no order {quoted(order)}. {choices(str(order), ORDERS)}")
+    table = finite(values, "The values").copy()
+    if order == "size" and table.ndim == 1 and not table.size & (table.size + 1):
+        table = np.append(0.0, table)
+    count = table.size.bit_length() - 1
+    if table.ndim != 1 or count < 1 or table.size != 1 << count:
+        raise InputError(
+            f"A game of n players needs a flat list of 2^n values, not {np.size(values)}, in the "
+            'order "binary": the empty coalition, 1, 2, 12, 3, 13, 23, 123. For 2^n − 1 values in '
+            'the order 1, 2, 3, 12, 13, 23, 123, as in R\'s CoopGame, give order="size".'
+        )
+    if table[0] != 0:
+        raise InputError(f"The first value is the empty coalition's: 0, not {table[0]}.")
+    if order == "size":
+        table[by_size(count)] = table.copy()
+    return table
 
 
 def tabulate(

@@ -108,12 +108,16 @@ def _bills(result: Allocation) -> Chart:
 
 def _against_alone(result: Allocation) -> Chart:
     game = result.game
-    shown = np.argsort(-np.abs(result.alone), kind="stable")[:_BARS]
+    shown = np.argsort(
+        -np.abs(result.totals if game.values_are_shares else result.alone), kind="stable"
+    )[:_BARS]
     rows, paid = np.arange(len(shown)), result.totals[shown]
     with drawing(0.9 + len(shown) * (0.3 if len(shown) < 15 else 0.15)) as chart:
         axes = chart.subplots()
-        axes.barh(rows, result.alone[shown], 0.8, color=GREY, label="Alone")
-        together = f"{verbs(game)[0].capitalize()} in the group"
+        together = "Share"
+        if not game.values_are_shares:
+            axes.barh(rows, result.alone[shown], 0.8, color=GREY, label="Alone")
+            together = f"{verbs(game)[0].capitalize()} in the group"
         axes.barh(rows, paid, 0.45, color=COLOURS[0], label=together)
         if not game.scenario_tree.is_line:
             ends = result.extremes[shown].T

@@ -1,6 +1,5 @@
 """The charts that compare rules."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -8,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from coopgames._support.arrays import Floats
 from coopgames._support.text import money
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, period_noun, sign
+from coopgames.games._game import Game, period_noun, share_scale, sign
 from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
 from coopgames.reports._tables import verbs
 from coopgames.results._allocation import Allocation
+from coopgames.stability._properties import Properties
 
 _PLAYERS = 25
 _PERIODS = 24
@@ -43,7 +42,15 @@ def _savings(game: Game, results: Sequence[Allocation]) -> Chart:
     with drawing(max(3.0, 0.8 + 0.4 * len(shown))) as chart:
         axes, rows = chart.subplots(), np.arange(len(shown))
         shifts = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
-        marks = [_mark(axes, k, r.savings[shown], rows + shifts[k]) for k, r in enumerate(results)]
+        marks = [
+            _mark(
+                axes,
+                k,
+                (r.totals if game.values_are_shares else r.savings)[shown],
+                rows + shifts[k],
+            )
+            for k, r in enumerate(results)
+        ]
         axes.axvline(0, color="#8a939c", linewidth=0.8)
         axes.set_yticks(rows, [label(game.players[i]) for i in shown])
         axes.set_yticks(rows[1:] - 0.5, minor=True)
@@ -51,7 +58,8 @@ def _savings(game: Game, results: Sequence[Allocation]) -> Chart:
         axes.grid(axis="y", which="minor")
         axes.set_ylim(len(shown) - 0.5, -0.5)
         some = f" (the {_PLAYERS} largest)" if len(shown) < len(game.players) else ""
-        axes.set_xlabel(f"What each {game.player_noun} {verbs(game)[1]} against going alone{some}")
+        gains = f"What each {game.player_noun} {verbs(game)[1]} against going alone"
+        axes.set_xlabel(("Share" if game.values_are_shares else gains) + some)
         amounts_axis(axes, "x")
         axes.legend(marks, [r.rule for r in results], loc="upper left", bbox_to_anchor=(1, 1))
     return chart
@@ -64,7 +72,9 @@ def _excesses(results: Sequence[Allocation]) -> Chart:
         bars = axes.barh(rows, [found.excess if found else 0 for found in worst], color=COLOURS[5])
         pairs = zip(worst, results, strict=True)
         axes.bar_label(
-            bars, [money(w.excess) if w else r.stability.verdict for w, r in pairs], padding=4
+            bars,
+            [money(w.excess, share_scale(r.game)) if w else r.stability.verdict for w, r in pairs],
+            padding=4,
         )
         axes.set_yticks(rows, [result.rule for result in results])
         axes.invert_yaxis()
@@ -72,18 +82,6 @@ def _excesses(results: Sequence[Allocation]) -> Chart:
         axes.set_xlabel("The most that a group was found to gain by leaving")
         amounts_axis(axes, "x")
     return chart
-
-
-def core_corners(gains: Floats, slack: float) -> Floats:
-    """The corners of a three-player core, from what each of the 8 coalitions gains."""
-    members = members_of(np.arange(8), 3).astype(float)
-    corners = []
-    for pair in itertools.combinations(range(1, 7), 2):
-        if sum(pair) != 7:  # complements give parallel lines
-            point = np.linalg.solve(members[[*pair, 7]], gains[[*pair, 7]])
-            if (members @ point >= gains - slack).all():
-                corners.append(point)
-    return np.array(corners).reshape(-1, 3)
 
 
 def _cores(game: Game, results: Sequence[Allocation]) -> Chart:
@@ -105,7 +103,9 @@ def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> 
     values = game.subgame(start).values()
     alone, slack = values[[1, 2, 4]], TOLERANCE * float(np.abs(values).max())
     gains = sign(game) * (members_of(np.arange(8), 3) @ alone - values)
-    corners = core_corners(gains, slack) @ _CORNERS
+    vertices = Properties(game.subgame(start)).core_vertices
+    assert vertices is not None
+    corners = sign(game) * (alone - vertices) @ _CORNERS
     if gains[7] > slack:
         outline = gains[7] * _CORNERS
         axes.fill(*outline.T, facecolor="none", edgecolor="#8a939c")

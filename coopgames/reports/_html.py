@@ -6,7 +6,7 @@ from typing import Any
 
 from coopgames._support.text import money, printable
 from coopgames.games._game import Game
-from coopgames.reports import _tables
+from coopgames.reports import _comparisons, _tables
 from coopgames.reports._statements import Statements
 from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
@@ -44,15 +44,15 @@ def allocation_summary(result: Allocation) -> str:
     return notebook_html(
         [_tables.heading(game), _tables.rule_line(result), _tables.saving_line(game, result.alone)],
         [_tables.players_table(result, range(len(game.players))[:_NOTEBOOK_ROWS])],
-        [*_tables.warnings(result), *str(result.stability).splitlines()],
+        [*_tables.warnings(result), *_tables.findings(result)],
     )
 
 
 def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
     results = [trial.result for trial in trials if trial.result]
-    shares = [_tables.shares_table(game, results, _NOTEBOOK_ROWS, False)] if results else []
-    tables = [*shares, _tables.verdicts_table(trials)]
-    return notebook_html([_tables.heading(game)], tables, _tables.trial_notes(trials))
+    shares = [_comparisons.shares_table(game, results, _NOTEBOOK_ROWS, False)] if results else []
+    tables = shares + [_comparisons.verdicts_table(trials)] * (not game.values_are_shares)
+    return notebook_html([_tables.heading(game)], tables, _comparisons.trial_notes(trials))
 
 
 def _natural(name: str) -> str:
@@ -67,6 +67,16 @@ def allocation_page(result: Allocation) -> str:
     shown = list(range(len(game.players)))
     if len(shown) > _NOTEBOOK_ROWS:  # too many to find a name by eye
         shown = sorted(shown, key=lambda i: _natural(game.players[i]))[:_PLAYERS]
+    if game.values_are_shares:
+        return page(
+            "shares.html",
+            allocation_charts(result),
+            title="Who has what share",
+            heading=_tables.heading(game),
+            lines=[printable(_tables.rule_line(result)), *_tables.warnings(result)],
+            tables=[_tables.players_table(result, shown)]
+            + [_tables.bills_table(game, result.bills)] * (len(game.periods) > 1),
+        )
     players, source = _tables.players_table(result, shown), Statements(result)
     detailed = _STATEMENT_CELLS // (len(game.periods) * (len(source.columns) + 2))
     statements = [
@@ -88,7 +98,7 @@ def allocation_page(result: Allocation) -> str:
             ("Everyone alone", money(apart, scale), ""),
         ],
         verdict=result.stability.verdict,
-        findings=str(result.stability).splitlines(),
+        findings=_tables.findings(result),
         warnings=_tables.warnings(result),
         noun=game.player_noun,
         verbs=(pays, saves),
@@ -107,21 +117,31 @@ def allocation_page(result: Allocation) -> str:
 def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
     from coopgames.reports._comparison_charts import comparison_charts
 
-    results = [trial.result for trial in trials if trial.result]
+    results = list(_comparisons.distinct(trials))
 
     def by_player(saved: bool) -> TextTable:
-        table = _tables.shares_table(game, results, _PLAYERS, saved)
+        table = _comparisons.shares_table(game, results, _PLAYERS, saved)
         headers, *rows = map(list, zip(table.headers, *table.rows, strict=True))
         return TextTable(headers, rows, table.omitted)
 
+    if game.values_are_shares:
+        charts = comparison_charts(game, results)
+        return page(
+            "shares.html",
+            {name: chart for name, chart in charts.items() if name == "savings"},
+            title="Rules side by side",
+            heading=_tables.heading(game),
+            lines=_comparisons.trial_notes(trials),
+            tables=[by_player(False)] if results else [],
+        )
     return page(
         "comparison.html",
         comparison_charts(game, results),
         title="Rules side by side",
         heading=_tables.heading(game),
         saving=_tables.saving_line(game, results[0].alone) if results else "",
-        verdicts=_tables.verdicts_table(trials),
-        notes=_tables.trial_notes(trials),
+        verdicts=_comparisons.verdicts_table(trials),
+        notes=_comparisons.trial_notes(trials),
         noun=game.player_noun,
         verbs=_tables.verbs(game),
         sources=_tables.source_lines(game),

@@ -10,11 +10,11 @@ import numpy as np
 from coopgames._support.text import counted, listing, printable, quantity
 from coopgames.catalog._loading import FORMAT
 from coopgames.reports._output import replacing
-from coopgames.reports._spreadsheets import csv_line
+from coopgames.reports._spreadsheets import csv_line, exact
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.tables._panel import TIDY, Panel
-from coopgames.tables.formats._grid import as_text, reference
+from coopgames.tables.formats._grid import reference
 from coopgames.tables.shape._reading import Omission, Reading, Use
 
 _ROWS = 12
@@ -30,17 +30,11 @@ def _tidy_rows(panels: Mapping[str, Panel]) -> Iterator[list[Any]]:
                     yield [player, period, amount, *[product] * named, *[scenario] * any(panels)]
 
 
-def _exact(amount: float) -> str:
-    """In full, and never in a form like 1.250 that could be taken for a thousand and more."""
-    text = as_text(amount + 0.0)
-    return text + "0" * (text[-4:-3] == "." and "e" not in text)
-
-
 def write_tidy(path: Path, panels: Mapping[str, Panel]) -> None:
     with replacing(path) as file:
         rows = _tidy_rows(panels)
         file.write(csv_line(next(rows)))
-        file.writelines(csv_line([*row[:2], _exact(row[2]), *row[3:]]) for row in rows)
+        file.writelines(csv_line([*row[:2], exact(row[2]), *row[3:]]) for row in rows)
 
 
 def columns_table(reading: Reading) -> TextTable:

@@ -9,11 +9,12 @@ import numpy as np
 
 from coopgames._support.progress import notice
 from coopgames.games._game import Game
-from coopgames.reports import _tables
+from coopgames.reports import _comparisons, _tables
 from coopgames.reports._output import replacing
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 from coopgames.tables._lookup import defused
+from coopgames.tables.formats._grid import as_text
 
 Row = Sequence[str | float]
 _SHEET_ROWS = 1_048_576
@@ -23,6 +24,12 @@ def _csv_cell(text: str) -> str:
     """Also quoted at semicolons and tabs, where spreadsheets in some countries split cells."""
     text = defused(text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]|^ ', text) else text
+
+
+def exact(amount: float) -> str:
+    """In full, and never in a form like 1.250 that could be taken for a thousand and more."""
+    text = as_text(amount + 0.0)
+    return text + "0" * (text[-4:-3] == "." and "e" not in text)
 
 
 def csv_line(cells: Iterable[object]) -> bytes:
@@ -44,7 +51,8 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
             for period, amounts in zip(result.game.periods, result.invoices.T, strict=True):
                 start = f"{_csv_cell(result.rule)}," * by_rule + _csv_cell(period)
                 pairs = zip(players, amounts.tolist(), strict=True)
-                text = "".join([f"{start},{name},{amount:.2f}\r\n" for name, amount in pairs])
+                write = exact if result.game.values_are_shares else "{:.2f}".format
+                text = "".join([f"{start},{name},{write(amount)}\r\n" for name, amount in pairs])
                 file.write(text.encode(errors="backslashreplace"))
 
 
@@ -64,12 +72,13 @@ def _invoice_rows(result: Allocation) -> Iterator[Row]:
 def write_invoices(path: Path, result: Allocation) -> None:
     game = result.game
     _warn_if_coarse(result, path)
-    pays, saves = _tables.verbs(game)
-    paid = game.scenario_tree.expected(result.invoices)
-    figures = np.round([paid, result.alone, result.savings], 2).tolist()
+    columns = {name.lower(): figures for name, figures in _tables.player_columns(result).items()}
+    columns[next(iter(columns))] = game.scenario_tree.expected(result.invoices)
+    figures = np.array(list(columns.values()))
+    figures = (figures if game.values_are_shares else figures.round(2)).tolist()
     sheets: dict[str, Iterable[Row]] = {
         "Bills": _invoice_rows(result),
-        "Summary": [["player", pays, "alone", saves], *zip(game.players, *figures, strict=True)],
+        "Summary": [["player", *columns], *zip(game.players, *figures, strict=True)],
     }
     if plan := game.plan():
         values = [np.nan_to_num(series.values).tolist() for series in plan]
@@ -81,8 +90,10 @@ def write_invoices(path: Path, result: Allocation) -> None:
     if tree := _tables.tree_table(game):
         sheets["Tree"] = [tree.headers, *tree.rows]
         lines.append(_tables.EXPECTED)
-    sheets["Verdict"] = [[line] for line in lines + str(result.stability).splitlines()]
-    _write_workbook(path, sheets | _basis(game))
+    sheets["Rule" if game.values_are_shares else "Verdict"] = [
+        [line] for line in lines + _tables.findings(result)
+    ]
+    _write_workbook(path, game, sheets)
 
 
 def _basis(game: Game) -> dict[str, Iterable[Row]]:
@@ -93,8 +104,8 @@ def _basis(game: Game) -> dict[str, Iterable[Row]]:
 
 
 def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
-    verdicts = _tables.verdicts_table(trials)
-    notes = ([note] for note in _tables.trial_notes(trials))
+    verdicts = _comparisons.verdicts_table(trials)
+    notes = ([note] for note in _comparisons.trial_notes(trials))
     shares: list[Row] = [["rule", "player", "amount", "alone", "saving"]]
     for result in (trial.result for trial in trials if trial.result):
         figures = np.array([result.totals, result.alone, result.savings]).T.tolist()
@@ -102,16 +113,20 @@ def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
             [result.rule, n, *row] for n, row in zip(result.game.players, figures, strict=True)
         ]
     sheets: dict[str, Iterable[Row]] = {"Verdicts": [verdicts.headers, *verdicts.rows, [], *notes]}
-    _write_workbook(path, sheets | {"Shares": shares} | _basis(game))
+    if game.values_are_shares:
+        _write_workbook(path, game, {"Shares": [row[:3] for row in shares]} | sheets)
+    else:
+        _write_workbook(path, game, sheets | {"Shares": shares})
 
 
-def _write_workbook(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
+def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]]) -> None:
     import xlsxwriter
 
     packed = io.BytesIO()
     with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
-        bold, cents = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
-        for name, rows in sheets.items():
+        digits = "0.000000" if game.values_are_shares else "#,##0.00"
+        bold, cents = book.add_format({"bold": True}), book.add_format({"num_format": digits})
+        for name, rows in {**sheets, **_basis(game)}.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
             sheet.set_column(0, 15, 20)

@@ -1,6 +1,5 @@
 """The sentences and tables of a result, as text that the terminal and the HTML report share."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import attrs
@@ -10,13 +9,11 @@ from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, money, printable, quantity
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, period_noun, sign
+from coopgames.games._game import Game, TUGame, period_noun, share_scale, sign
 from coopgames.games._series import Series
 from coopgames.results._allocation import Allocation
-from coopgames.results._comparison import Trial
 from coopgames.rules._lift import closest
 from coopgames.stability._consistency import total_of
-from coopgames.stability._verdict import no_split_lines
 
 EXPECTED = "Totals are expected values, and everyone is taken to be neutral to risk."
 
@@ -39,7 +36,8 @@ def percent(part: float, whole: float) -> str:
 
 
 def scale_of(game: Game) -> float:
-    return float(game.scenario_tree.expected(np.abs(game.period_costs()))) or 1.0
+    size = float(game.scenario_tree.expected(np.abs(game.period_costs())))
+    return share_scale(game) or size or 1.0
 
 
 def heading(game: Game) -> str:
@@ -60,6 +58,8 @@ def rule_line(result: Allocation) -> str:
 
 
 def saving_line(game: Game, alone: Floats) -> str:
+    if game.values_are_shares:
+        return ""
     total, apart, scale = total_of(game), float(alone.sum()), scale_of(game)
     saving = sign(game) * (apart - total)
     share = f" ({percent(abs(saving), apart)})" if apart > 0 else ""
@@ -72,39 +72,57 @@ def saving_line(game: Game, alone: Floats) -> str:
     )
 
 
+def findings(result: Allocation) -> list[str]:
+    """The verdict, which for shares is given only to those who ask for it."""
+    return [] if result.game.values_are_shares else str(result.stability).splitlines()
+
+
 def warnings(result: Allocation) -> list[str]:
     lines = []
     if gap := result.game.plan_gap():
         lines.append(f"The plan is the best found in time. Another may be better by {money(gap)}.")
     if result.standard_errors is not None:
-        error = money(float(result.standard_errors.max()))
-        lines.append(f"These bills are an estimate from a sample; standard errors reach {error}.")
+        error = money(float(result.standard_errors.max()), share_scale(result.game))
+        lines.append(
+            f"These {'shares' if result.game.values_are_shares else 'bills'} are an estimate "
+            f"from a sample; standard errors reach {error}."
+        )
     if result.negative_bills:
         i, t = np.unravel_index(result.bills.argmin(), result.bills.shape)
         lines.append(
             f"{counted(result.negative_bills, 'negative bill')}; the lowest is "
-            f"{money(result.bills[i, t])} for {listing([result.game.players[i]])} in "
+            f"{money(result.bills[i, t], share_scale(result.game))} for "
+            f"{listing([result.game.players[i]])} in "
             f"{period_noun(result.game)} {printable(result.game.periods[t])}."
         )
     return lines
 
 
-def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
-    game, scale = result.game, scale_of(result.game)
+def player_columns(result: Allocation) -> dict[str, Floats]:
+    """The figures for each player, by header."""
+    game, tree = result.game, result.game.scenario_tree
     pays, saves = (verb.capitalize() for verb in verbs(game))
-    errors = result.standard_errors if isinstance(game, TUGame) else None
-    certain = game.scenario_tree.is_line
-    rows = [
-        [printable(game.players[i])]
-        + [money(x, scale) for x in (result.totals[i], result.alone[i], result.savings[i])]
-        + [percent(result.savings[i], result.alone[i])]
-        + ([] if errors is None else [money(errors[i])])
-        + ([] if certain else [money(x, scale) for x in result.extremes[i]])
-        for i in shown
-    ]
-    headers = [game.player_noun.capitalize(), pays, "Alone", saves, "%"]
-    headers += [] if errors is None else ["Standard error"]
-    headers += [] if certain else ["At best", "At worst"]
+    columns = {"Share": result.totals}
+    if not game.values_are_shares:
+        columns = {pays: result.totals, "Alone": result.alone, saves: result.savings}
+    for name, figures in result.beside.items():
+        columns[printable(name.capitalize())] = tree.expected(figures.reshape(result.bills.shape))
+    if isinstance(game, TUGame) and result.standard_errors is not None:
+        columns["Standard error"] = result.standard_errors
+    if not tree.is_line:
+        columns["At best"], columns["At worst"] = result.extremes.T
+    return columns
+
+
+def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
+    game, columns, scale = result.game, player_columns(result), scale_of(result.game)
+    headers, rows = [game.player_noun.capitalize(), *columns], []
+    for i in shown:
+        cells = (money(x[i], None if k == "Standard error" else scale) for k, x in columns.items())
+        rows.append([printable(game.players[i]), *cells])
+        if not game.values_are_shares:
+            rows[-1].insert(4, percent(result.savings[i], result.alone[i]))
+    headers[4:4] = ["%"] * (not game.values_are_shares)
     return TextTable(headers, rows, len(game.players) - len(rows))
 
 
@@ -114,7 +132,13 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
         [printable(name), *(money(amount, scale) for amount in row)]
         for name, row in zip(game.players, bills.tolist(), strict=True)
     ]
-    return TextTable([f"Bills by {period_noun(game)}", *map(printable, game.periods)], rows)
+    return TextTable(
+        [
+            f"{'Shares' if game.values_are_shares else 'Bills'} by {period_noun(game)}",
+            *map(printable, game.periods),
+        ],
+        rows,
+    )
 
 
 def title(series: Series) -> str:
@@ -164,82 +188,6 @@ def tree_table(game: Game) -> TextTable | None:
     ]
     headers = ["Node", "After", "Probability", "From the start", *map(printable, map(title, flows))]
     return None if tree.is_line else TextTable([*headers, "Bills"], rows, left=(0, 1))
-
-
-def verdicts_table(trials: Sequence[Trial]) -> TextTable:
-    rows = []
-    for trial in trials:
-        if trial.result is None:
-            rows.append([trial.rule, "no split", "", "", "", "", f"{trial.seconds:.2f}"])
-            continue
-        stability, leavers = trial.result.stability, ["", "", ""]
-        if stability.blocking:
-            first = stability.blocking[0]
-            who = listing(first.coalition, most=3)
-            leavers = [who, printable(first.period), money(first.excess)]
-        verdict = "unstable*" if stability.imbalances else stability.verdict
-        negative = f"{trial.result.negative_bills:,}"
-        rows.append([trial.rule, verdict, *leavers, negative, f"{trial.seconds:.2f}"])
-    headers = [
-        "Rule",
-        "Verdict",
-        "Leaves first",
-        "In period",
-        "To gain",
-        "Negative bills",
-        "Seconds",
-    ]
-    return TextTable(headers, rows, left=(0, 1, 2, 3))
-
-
-def trial_notes(trials: Sequence[Trial]) -> list[str]:
-    """Why a rule has no split, or what the table cannot say about its verdict."""
-    notes, failed = [], defaultdict(list)
-    if proofs := [
-        t.result.stability.obstacles for t in trials if t.result and t.result.stability.obstacles
-    ]:
-        notes = ["No split of this game is stable.", *no_split_lines(proofs[0])]
-    for trial in trials:
-        result = trial.result
-        if result is None:
-            failed[printable(trial.reason or "")].append(trial.rule)
-        elif result.stability.imbalances:
-            periods = listing([imbalance.period for imbalance in result.stability.imbalances], 4)
-            notes.append(f"* {trial.rule}: the bills do not add up in these periods: {periods}.")
-        elif result.stability.verdict == "undecided":
-            doubts = (*result.stability.notes, *result.stability._at_stake())
-            notes.append(f"{trial.rule}: {' '.join(doubts)}")
-        elif result.stability.blocking:
-            first = result.stability.blocking[0]
-            game, start = result.game, result.game.periods.index(first.period)
-            bills = result.bills[game.subgame(start).members(first.coalition)].sum(axis=0)
-            billed = game.scenario_tree.remaining(bills)[start]
-            scale, apart = scale_of(game), billed - sign(game) * first.excess
-            notes.append(
-                f"{trial.rule}: from {period_noun(game)} {printable(first.period)} on, "
-                f"{listing(first.coalition, 4)} would {verbs(game)[0][:-1]} {money(billed, scale)} "
-                f"in the group, but {money(apart, scale)} outside it."
-                + ("" if result.stability.complete else " An earlier group may exist.")
-            )
-    return notes + [f"{listing(rules, 20)}: {reason}" for reason, rules in failed.items()]
-
-
-def shares_table(
-    game: Game, results: Sequence[Allocation], most: int | None, saved: bool
-) -> TextTable:
-    """A row for each rule and a column for each of the first players."""
-    scale, names = scale_of(game), game.players[:most]
-    rows = [
-        [
-            result.rule,
-            *(money(x, scale) for x in (result.savings if saved else result.totals)[:most]),
-        ]
-        for result in results
-    ]
-    if not saved:
-        rows.append(["(alone)", *(money(x, scale) for x in results[0].alone[:most])])
-    headers = [verbs(game)[saved].capitalize(), *map(printable, names)]
-    return TextTable(headers, rows, len(game.players) - len(names))
 
 
 def source_lines(game: Game) -> list[str]:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.text import counted, listing, money, printable, shorten
+from coopgames._support.text import counted, money, printable, shorten
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, TUGame, period_noun
-from coopgames.reports import _tables
+from coopgames.games._game import Game, period_noun
+from coopgames.reports import _comparisons, _tables
 from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
-from coopgames.stability._properties import Properties
 
 _ROWS = 12
+_SHARE_ROWS = 60
 _COLUMNS = 6
 _WIDTH = 102
 
@@ -48,7 +48,8 @@ def paragraphs(*parts: str | None) -> str:
 
 def allocation_text(result: Allocation, everything: bool = False) -> str:
     """Savings, each player against going alone, the plan and the verdict, in that order."""
-    game, most = result.game, None if everything else _ROWS
+    game = result.game
+    most = None if everything else _SHARE_ROWS if game.values_are_shares else _ROWS
     players = _tables.players_table(result, range(len(game.players))[:most])
     plan = _tables.plan_table(game, most, None if everything else _COLUMNS)
     small = len(game.players) <= _ROWS and 1 < len(game.periods) <= _COLUMNS
@@ -64,21 +65,22 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         f"{_tables.plan_line(game)}\n\n{render(plan, period_noun(game))}"
         if plan and plan.rows
         else None,
-        str(result.stability),
+        None if game.values_are_shares else str(result.stability),
         " ".join(hints),
     )
 
 
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
-    results = [trial.result for trial in trials if trial.result]
-    most = None if everything else _ROWS
-    shares = [_tables.shares_table(game, results, most, s) for s in (False, True) if results]
+    results, most = list(_comparisons.distinct(trials)), None if everything else _ROWS
+    kinds = (False,) if game.values_are_shares else (False, True)
+    shares = [_comparisons.shares_table(game, results, most, saved) for saved in kinds if results]
+    notes = "\n".join(_comparisons.trial_notes(trials))
+    tables = [_fitted(table, game.player_noun) for table in shares]
+    saving = _tables.saving_line(game, results[0].alone) if results else None
+    verdicts = render(_comparisons.verdicts_table(trials))
     return paragraphs(
         _tables.heading(game),
-        render(_tables.verdicts_table(trials)),
-        "\n".join(_tables.trial_notes(trials)),
-        _tables.saving_line(game, results[0].alone) if results else None,
-        *(_fitted(table, game.player_noun) for table in shares),
+        *([*tables, notes] if game.values_are_shares else [verdicts, notes, saving, *tables]),
         "--all prints every column." if shares and shares[0].omitted else None,
     )
 
@@ -124,40 +126,4 @@ def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:
         f"The nearest stable split raises bills by {money(more.sum(), scale)} and cuts others by "
         f"{money(less.sum(), scale)}.",
         render(TextTable(headers, rows, len(moved) - len(rows)), game.player_noun),
-    )
-
-
-def properties_text(game: Game, properties: Properties) -> str:
-    words = {True: "yes", False: "no", None: "undecided at this size"}
-    static, empty = isinstance(game, TUGame), properties.empty_periods
-    rows = [
-        [name.capitalize(), words[getattr(properties, name)]]
-        for name in ("subadditive", "superadditive", "concave", "convex")
-    ]
-    rows.append(["Core", "empty" if properties.least_core.empty else "not empty"])
-    rows.append(["Least-core value", money(properties.least_core.value, _tables.scale_of(game))])
-    if not static:
-        when = f"empty in period {listing(list(empty), 5)}" if empty else "not empty"
-        rows.append(["Strong sequential core", when])
-    table = TextTable(["Question", "Answer"], rows, left=(0, 1))
-    proof = _emptiness_proof(game, properties) if empty else None
-    return paragraphs(_tables.heading(game), render(table, widest=80), proof)
-
-
-def _emptiness_proof(game: Game, properties: Properties) -> str:
-    period, core = next(iter(properties.empty_periods.items()))
-    subgame, scale = game.subgame(game.periods.index(period)), _tables.scale_of(game)
-    values, weights = subgame.values(core.balanced), list(core.balanced.values())
-    rows = [
-        [listing(coalition, 30), f"{weight:.4g}", money(value, scale)]
-        for coalition, weight, value in zip(core.balanced, weights, values, strict=True)
-    ]
-    fee = max(found.value for found in properties.empty_periods.values())
-    when = "" if isinstance(game, TUGame) else f" in period {printable(period)}"
-    return paragraphs(
-        f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
-        f"values come to {money(float(values @ weights), scale)}, against "
-        f"{money(subgame.period_costs()[0], scale)} for the whole group.",
-        render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200),
-        f"With the rule most-stable, an exit fee of {money(fee)} would hold the group together.",
     )

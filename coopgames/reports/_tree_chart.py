@@ -40,7 +40,9 @@ def tree_chart(result: Allocation) -> Chart:
         done = [f"{title(s)} {quantity(s.values[node])}" for s in flows if s.values[node]]
         done = done if len(done) < 3 else [done[0], f"and {len(done) - 1} more"]
         lines = [tree.nodes[node], *done, f"Bills {money(billed[node], scale)}"]
-        lines.insert(1, f"{100 * tree.probabilities[node]:.3g}%" * bool(tree.probabilities[node] < 1))
+        lines.insert(
+            1, f"{100 * tree.probabilities[node]:.3g}%" * bool(tree.probabilities[node] < 1)
+        )
         return "\n".join(label(line, int(110 // (depth + 1))) for line in lines if line)
 
     with drawing(0.6 + rows * (0.72 if boxed else 0.14) if named else 9) as chart:

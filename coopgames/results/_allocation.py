@@ -15,14 +15,13 @@ from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game, TUGame, sign
 from coopgames.results._cents import round_to_cents
-from coopgames.rules._lift import apply
+from coopgames.rules._lift import Answer, apply
 from coopgames.stability._check import deadline_after, judge
 from coopgames.stability._consistency import period_costs, total_of
 from coopgames.stability._verdict import Stability
 
 
-def run_rule(game: Game, rule: str, options: Mapping[str, Any]) -> Floats:
-    """The bills as replicates × players × periods."""
+def run_rule(game: Game, rule: str, options: Mapping[str, Any]) -> Answer:
     try:
         return apply(registry().rules_named(rule), game, options)
     except RuleError as error:
@@ -54,6 +53,7 @@ class Allocation:
         replicates: Floats,
         time_limit: float = limits.SECONDS,
         stability: Stability | None = None,
+        beside: Mapping[str, Floats] | None = None,
     ) -> None:
         deadline_after(time_limit)
         self.game, self.rule = game, rule
@@ -62,6 +62,8 @@ class Allocation:
         """Players × periods, for a static game too."""
         self.bills.flags.writeable = False
         self._verdict = stability
+        self.beside = {name: self._shaped(rows[0]) for name, rows in (beside or {}).items()}
+        """The rule's further figures by name, each shaped like `allocation`."""
 
     def _shaped(self, table: Floats) -> Floats:
         return table[:, 0] if isinstance(self.game, TUGame) else table
@@ -126,7 +128,10 @@ class Allocation:
         """The bills in whole cents, as players × periods.
 
         Each period's add up to its total rounded to the cent, and rounding does not pile up.
+        Shares are not rounded.
         """
+        if self.game.values_are_shares:
+            return self.bills
         return round_to_cents(self.bills, period_costs(self.game), self.game.scenario_tree) / 100
 
     def to_dict(self) -> dict[str, Any]:
@@ -152,6 +157,7 @@ class Allocation:
             "standard_errors": None
             if errors is None
             else by_player(errors.reshape(self.bills.shape)),
+            "beside": {k: by_player(x.reshape(self.bills.shape)) for k, x in self.beside.items()},
             "stability": self.stability.to_dict(),
             "details": self.details,
         }

@@ -1,18 +1,21 @@
 """Rules side by side on one game."""
 
+import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from coopgames._support.errors import RuleError, TooManyPlayers, describe
+from coopgames._support.errors import InputError, NotSimple, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress, giving_up_after, limited_to
+from coopgames._support.text import choices, quoted
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.results._allocation import Allocation
-from coopgames.rules._lift import applies, apply
+from coopgames.rules._lift import apply, require_options, rule_for
+from coopgames.settings._fields import Field
 from coopgames.stability._check import deadline_after
 from coopgames.stability._consistency import require_consistent, total_of
 
@@ -27,6 +30,7 @@ class Trial:
     """The time that the rule took, without the check."""
     reason: str | None = None
     crashed: bool = False
+    _out_of_place: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         row = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
@@ -42,40 +46,89 @@ class Trial:
         }
 
 
-def try_rule(game: Game, rule: str, time_limit: float) -> Trial:
+@attrs.frozen(eq=False)
+class Choice:
+    """A rule with options of its own, which its label then spells out."""
+
+    name: str
+    own: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @staticmethod
+    def read(field: Field) -> "Choice":
+        """From a name, or a table with `name` and options."""
+        names = registry().rule_names()
+        if not isinstance(field.value, Mapping):
+            return Choice(field.text(names))
+        options = {key: entry.value for key, entry in field.entries().items() if key != "name"}
+        return Choice(field["name"].text(names), options)
+
+    @property
+    def label(self) -> str:
+        def text(value: Any) -> str:
+            return json.dumps(value, separators=(",", ":"), ensure_ascii=False, default=str)
+
+        return " ".join([self.name, *(f"{k}={text(v)}" for k, v in sorted(self.own.items()))])
+
+
+def try_rule(
+    game: Game, choice: Choice, time_limit: float, shared: Mapping[str, Any] | None = None
+) -> Trial:
     """Whatever goes wrong in a rule becomes its reason, so that other rules still run."""
-    started = time.perf_counter()
+    started, options = time.perf_counter(), {**(shared or {}), **choice.own}
     try:
         with giving_up_after(time_limit), limited_to(time_limit):
-            result = Allocation(
-                game, rule, apply(registry().rules_named(rule), game, {}), time_limit
-            )
+            answer = apply(registry().rules_named(choice.name), game, options)
+        result = Allocation(game, choice.label, answer.replicates, time_limit, beside=answer.beside)
         seconds = time.perf_counter() - started
         _ = result.stability
     except Exception as error:
-        reason, crashed = describe(error), not isinstance(error, RuleError)
-        reason = error.cause if isinstance(error, TooManyPlayers) else reason
-        reason = reason[:1].upper() + reason[1:]
-        return Trial(rule, None, time.perf_counter() - started, reason, crashed)
-    return Trial(rule, result, seconds)
+        reason = error.cause if isinstance(error, TooManyPlayers) else registry().blame(error)
+        return Trial(
+            choice.label,
+            None,
+            time.perf_counter() - started,
+            reason[:1].upper() + reason[1:],
+            not isinstance(error, RuleError),
+            isinstance(error, NotSimple),
+        )
+    return Trial(choice.label, result, seconds)
 
 
-def try_rules(game: Game, rules: Sequence[str] | None, time_limit: float) -> Iterator[Trial]:
-    """Try the rules named, or else all that apply to the game, its own first."""
+def try_rules(
+    game: Game, rules: Sequence[Any] | None, time_limit: float, options: Mapping[str, Any]
+) -> Iterator[Trial]:
+    """Try the rules named, or else all that apply and have the options they need, its own first.
+
+    Each of `options` goes to the rules that take it.
+    """
     deadline_after(time_limit)
     with limited_to(time_limit):
         if not game.plan_gap():
             require_consistent(game)
-    names = [rules] if isinstance(rules, str) else rules or registry().rule_names()
-    known = {name: registry().rules_named(name) for name in names}
+    named = [rules] if isinstance(rules, str | Mapping) else rules or registry().rule_names()
+    listed = [Choice(n) if isinstance(n, str) else Choice.read(Field(n, "rules")) for n in named]
+    found = {choice: rule_for(registry().rules_named(choice.name), game) for choice in listed}
     if not rules:
-        names = sorted(
-            (name for name in known if applies(known[name], game)),
-            key=lambda name: all(rule._is_general for rule in known[name]),
-        )
-    with Progress("Rules", len(set(names))) as progress:
-        for name in dict.fromkeys(names):
-            yield try_rule(game, name, time_limit)
+        usable = {
+            choice: rule for choice, rule in found.items() if rule and not rule._lacks(options)
+        }
+        listed = sorted(usable, key=lambda choice: usable[choice]._is_general)
+    chosen = {choice.label: choice for choice in listed}.values()
+    shared = {
+        c: {k: v for k, v in options.items() if (r := found[c]) and r._takes(k)} for c in chosen
+    }
+    for option in options.keys() - {key for taken in shared.values() for key in taken}:
+        hint = choices(option, registry().rule_options())
+        cure = "Leave it out." if option in registry().rule_options() else hint
+        raise InputError(f"None of these rules has the option {quoted(option)}. {cure}")
+    for choice in chosen:
+        if rule := found[choice]:
+            require_options(rule, {**shared[choice], **choice.own})
+    with Progress("Rules", len(chosen)) as progress:
+        for choice in chosen:
+            trial = try_rule(game, choice, time_limit, shared[choice])
+            if rules or not trial._out_of_place:
+                yield trial
             progress.advance()
 
 

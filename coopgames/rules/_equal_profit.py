@@ -4,13 +4,12 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.lp import LinearProgram, Solution, required
+from coopgames._support.lp import required
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import SOLVER, TOLERANCE
-from coopgames.games._coalitions import members_of
 from coopgames.games._game import TUGame, marginals
-from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._row_generation import Gains, most_violated
+from coopgames.stability._core import CoreProgram
+from coopgames.stability._row_generation import Gains
 
 _DWARFED = 30  # values alone above this many totals leave too few digits for the shares
 
@@ -28,7 +27,7 @@ def equal_profit(game: TUGame) -> Floats:
     dwarfed = game.kind == "cost" and alone.sum() > _DWARFED * total > 0
     gains = Gains.from_nothing(game) if dwarfed else Gains.of(game)
     sizes = _sizes(game, alone, total if dwarfed else np.abs(alone).max())
-    core = _CoreProgram(gains)
+    core = CoreProgram(gains, extra=3)
     players, rated = len(sizes), np.flatnonzero(sizes)
     if not len(rated):
         return gains.alone
@@ -43,11 +42,11 @@ def equal_profit(game: TUGame) -> Floats:
     core.program.add_rows(weights, lower=0.0, columns=against(level))
     core.program.add_rows(weights, upper=0.0, columns=against(highest))
     core.program.add_rows(weights, lower=0.0, columns=against(lowest))
-    point = required(core.minimise(1, -1, 0)).point
+    point = required(core.minimise([*[0] * players, 1, -1, 0])).point
     spread = point[highest] - point[lowest]
     core.program.add_rows([1, -1], upper=spread + SOLVER, columns=[highest, lowest])
     # Where rounding leaves no room to break ties, the last point has the least spread anyway.
-    while len(rated) and (solution := core.minimise(0, 0, -1)):
+    while len(rated) and (solution := core.minimise([*[0] * players, 0, 0, -1])):
         point = solution.point
         # Row 0 is efficiency; the rows of the free players follow it.
         stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > 1e-8
@@ -73,30 +72,3 @@ def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
     return np.where(
         idle, 0.0, alone / (max(scale, alone[~idle].min() if (~idle).any() else 0) or 1.0)
     )
-
-
-class _CoreProgram:
-    """An LP over the core, with three further columns, that adds coalitions as they bind."""
-
-    def __init__(self, gains: Gains) -> None:
-        self._players = len(gains.alone)
-        level = ExcessProgram(gains.table.copy()).solve()[1] if self._players > 1 else 0.0
-        if gains.rules_out_core(level):
-            raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
-        # A core that is one point may look empty by a rounding error; this gives it back.
-        give = max(level, 0.0)
-        self._table = gains.table - give
-        singles = self._table[1 << np.arange(self._players)]
-        self.program = LinearProgram(np.zeros(self._players + 3), np.append(singles, [-np.inf] * 3))
-        self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])
-
-    def minimise(self, *costs: float) -> Solution | None:
-        self.program.set_cost(np.append(np.zeros(self._players), costs))
-        while solution := self.program.solve():
-            point = solution.point[: self._players]
-            violated = most_violated(self._table, point, 0.0, most=2 * self._players)
-            if not len(violated):
-                return solution
-            self.program.add_rows(members_of(violated, self._players), self._table[violated])
-            self._table[violated] = -np.inf
-        return None

@@ -1,12 +1,14 @@
 """What a rule is."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
+from coopgames._support.setting import Setting, as_settings
 from coopgames.games._game import Game, TUGame
 
 
@@ -17,21 +19,42 @@ class Estimate:
     replicates: Floats
 
 
+@attrs.frozen(eq=False)
+class Annotated:
+    """What a rule returns to have further figures, shaped like its shares, shown beside them."""
+
+    shares: ArrayLike
+    beside: Mapping[str, ArrayLike]
+
+
 @attrs.frozen
 class Rule:
     """A way to split a game of the class `applies_to`.
 
     `compute(game)` returns one share for each player of a static game, or players × periods
-    bills of a dynamic one. It raises `RuleError` where the rule is undefined. Its keyword
-    arguments are the rule's options. A rule for static games is lifted to dynamic ones.
+    bills of a dynamic one. It raises `RuleError` where the rule is undefined. Its `options`
+    reach it as keywords. A rule for static games is lifted to dynamic ones.
     """
 
     name: str = attrs.field(validator=attrs.validators.instance_of(str))
-    compute: Callable[..., ArrayLike | Estimate] = attrs.field(
+    compute: Callable[..., ArrayLike | Estimate | Annotated] = attrs.field(
         validator=attrs.validators.is_callable()
     )
     summary: str = ""
     applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)  # type: ignore[type-abstract]
+
+    options: tuple[Setting, ...] = attrs.field(default=(), converter=as_settings, kw_only=True)
+
+    def _takes(self, option: str) -> bool:
+        """From Python, any keyword of `compute` is an option, declared or not."""
+        try:
+            inspect.signature(self.compute).bind_partial(None, **{option: None})
+        except TypeError:
+            return False
+        return True
+
+    def _lacks(self, given: Mapping[str, Any]) -> list[Setting]:
+        return [option for option in self.options if option.required and option.name not in given]
 
     @property
     def _is_general(self) -> bool:

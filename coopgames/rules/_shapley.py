@@ -1,37 +1,60 @@
 """The Shapley value, exact or sampled."""
 
 import math
+import numbers
+import time
 
 import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.progress import Progress
+from coopgames._support.progress import Progress, notice, time_left
+from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import as_matrix, members_of, require_listable
-from coopgames.games._game import TUGame, evaluated, value_blocks
+from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
 from coopgames.rules._rule import Estimate
 
 _REPLICATES = 100
 _BATCH_FLAGS = 2**22
 
 
-def shapley(game: TUGame, samples: int | None = None, seed: int = 0) -> Floats | Estimate:
+OPTIONS = [
+    Setting("samples", "estimate it from this many orders of arrival"),
+    Setting("standard_error", "estimate it until no standard error is above this"),
+    Setting("seed", "the seed of that sample (default 0)"),
+]
+
+
+def shapley(
+    game: TUGame, samples: int | None = None, seed: int = 0, standard_error: float | None = None
+) -> Floats | Estimate:
     """Each player's marginal value, averaged over all orders of arrival or `samples` of them.
 
     >>> shapley(TUGame.from_values([0, 2, 4, 18, 5, 14, 9, 24], kind="profit"))
     array([9.5, 8. , 6.5])
     """
-    if samples is None:
-        require_listable(len(game.players), "Ask for an estimate with `allocate --samples 1000`.")
-        return _exact(game)
-    for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
+    if samples is None and standard_error is None:
+        if (means := contributions(game)) is not None:
+            return means.mean(axis=1)
+        require_listable(len(game.players), "Ask for an estimate with `--samples 1000`.")
+        return exact(game)
+    for name, value, least in (
+        ("samples", 2 if samples is None else samples, 2),
+        ("seed", seed, 0),
+    ):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} is a whole number from {least} up, not {quoted(value)}.")
-    return _sampled(game, samples, seed)
+    generator = np.random.default_rng(seed)
+    if standard_error is None:
+        count = min(samples or 0, _REPLICATES)
+        return Estimate(_batches(game, generator, count, math.ceil((samples or 0) / count)))
+    if not (isinstance(standard_error, numbers.Real) and float(standard_error) > 0):
+        raise InputError(f"standard_error is a number above 0, not {quoted(standard_error)}.")
+    return _to_within(game, generator, standard_error, samples or math.inf)
 
 
-def _exact(game: TUGame) -> Floats:
+def exact(game: TUGame) -> Floats:
     """φ_i = Σ_{S∋i} (w_{|S|−1} + w_{|S|})·v(S) − a constant, with w_s = s!(n−s−1)!/n!.
 
     So each value is weighted once, and efficiency gives the constant. Laid out as a matrix,
@@ -56,17 +79,41 @@ def _exact(game: TUGame) -> Floats:
     return sums + (game.period_costs()[0] - sums.sum()) / players
 
 
-def _sampled(game: TUGame, samples: int, seed: int) -> Estimate:
-    """Average over random orders, in equal batches; `samples` is rounded up to fill them."""
-    players, generator = len(game.players), np.random.default_rng(seed)
-    replicates = np.zeros((min(samples, _REPLICATES), players))
-    size = math.ceil(samples / len(replicates))
-    with Progress("Samples", len(replicates)) as progress:
-        for replicate in replicates:
-            for _ in range(size):
-                places = generator.permutation(players)
-                steps = np.array_split(np.arange(players), 1 + players**2 // _BATCH_FLAGS)
-                values = np.concatenate([evaluated(game, places <= s[:, None]) for s in steps])
-                replicate += np.diff(values, prepend=0.0)[places] / size
-            progress.advance()
-    return Estimate(replicates)
+def _batches(game: TUGame, generator: np.random.Generator, count: int, size: int) -> Floats:
+    """`count` averages, each over `size` random orders."""
+    players = len(game.players)
+    replicates, together = np.zeros((count, players)), max(1, _BATCH_FLAGS // 16 // players**2)
+    steps = np.array_split(np.arange(players), 1 + players**2 // _BATCH_FLAGS)
+    with Progress("Samples", count * size) as progress:
+        for first in range(0, count * size, together):
+            numbers = np.arange(first, min(first + together, count * size))
+            places = np.array([generator.permutation(players) for _ in numbers])
+            arrived = ((places[:, None] <= step[:, None]).reshape(-1, players) for step in steps)
+            values = np.hstack([evaluated(game, rows).reshape(len(places), -1) for rows in arrived])
+            added = np.take_along_axis(np.diff(values, prepend=0.0), places, axis=1)
+            np.add.at(replicates, numbers // size, added / size)
+            progress.advance(len(numbers))
+    return replicates
+
+
+def _to_within(
+    game: TUGame, generator: np.random.Generator, wanted: float, most: float
+) -> Estimate:
+    """Grow every batch by half until the errors are small enough, or samples or time run out.
+
+    The first round is large enough that a player who seldom adds anything is likely to be seen.
+    """
+    started, allowed, count = time.monotonic(), time_left(), int(min(most, _REPLICATES))
+    size = math.ceil(min(most, max(1000, 20 * len(game.players))) / count)
+    means = _batches(game, generator, count, size)
+    while (error := means.std(axis=0, ddof=1).max() / math.sqrt(count)) > wanted:
+        more = int(min(size // 2, most / count - size))
+        if more < 1 or 1.5 * (time.monotonic() - started) > allowed:
+            notice(
+                f"sampling stopped at a standard error of {error:.3g}, after {count * size:,} "
+                f"orders. Raise {'--samples' if more < 1 else '--time-limit'} to go further."
+            )
+            break
+        means = (size * means + more * _batches(game, generator, count, more)) / (size + more)
+        size += more
+    return Estimate(means)

@@ -4,34 +4,12 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
-import attrs
-
+from coopgames._support.setting import Setting
 from coopgames.settings._fields import Field
 from coopgames.tables.formats._grid import TableOptions
 from coopgames.tables.shape._reading import LAYOUTS
-
-
-@attrs.frozen
-class Setting:
-    """A key of a game type. As a flag, `opening_stock` is `--opening-stock`.
-
-    `kind` says how the flag's text is read: `value` as TOML or JSON (or numbers between
-    commas, or else text such as a path), `text` as it is, and `names` as one of a list.
-    """
-
-    name: str = attrs.field(validator=attrs.validators.matches_re(r"[a-z][a-z0-9_]*"))
-    help: str = ""
-    kind: Literal["value", "text", "names"] = "value"
-    required: bool = attrs.field(default=False, kw_only=True)
-    """Whether a game, or a rule, cannot do without it."""
-    usual: bool = attrs.field(default=False, kw_only=True)
-    """Whether most users give it, so that a form shows it first."""
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def parse_flag(setting: Setting, texts: list[str]) -> Any:

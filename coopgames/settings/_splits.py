@@ -43,7 +43,8 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     if is_path or is_frame(source):
         bills = _from_table(game, source, options)
         cents = bills / CENT
-        return Split(bills, bool(np.allclose(cents, np.round(cents), rtol=1e-14, atol=1e-7)))
+        whole = np.allclose(cents, np.round(cents), rtol=1e-14, atol=1e-7)
+        return Split(bills, bool(whole) and not game.values_are_shares)
     field = Field(source, "The split")
     if isinstance(source, Mapping):
         nested = isinstance(source.get("allocation"), Mapping)

@@ -14,7 +14,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import limited_to
 from coopgames._support.text import choices, money, quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import Game, names_of, period_noun, sign
+from coopgames.games._game import Game, names_of, period_noun, share_scale, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import period_costs, require_consistent, slack_of
 from coopgames.stability._exhaustive import list_coalitions
@@ -105,6 +105,7 @@ def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability
         notes=(doubt,),
         size=bills.shape[:2],
         noun=period_noun(game),
+        scale=share_scale(game),
     )
 
 
@@ -173,6 +174,7 @@ def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False)
         notes=() if failed or complete else (_why_undecided(audit, used),),
         size=bills.shape[:2],
         noun=period_noun(game),
+        scale=share_scale(game),
     )
 
 

@@ -10,13 +10,15 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
-from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._coalitions import members_of, require_listable, subset_sums
+from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._coalitions import by_size, members_of, require_listable, subset_sums
 from coopgames.games._game import Game, TUGame, names_of
 from coopgames.stability._consistency import require_consistent
+from coopgames.stability._core import core_ranges, core_vertices
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains
 
+MOST_FOR_VERTICES, MOST_FOR_DIVIDENDS, MOST_FOR_RANGES = 8, 16, 20  # players
 _MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
 
 
@@ -85,9 +87,12 @@ class Properties:
     def _values(self) -> Floats:
         return self._game.subgame(0).values()
 
+    @cached_property
+    def _slack(self) -> float:
+        return TOLERANCE * float(np.abs(self._values).max())
+
     def _never_negative(self, direction: int, gains: Iterator[Floats]) -> bool:
-        slack = TOLERANCE * float(np.abs(self._values).max())
-        return all((direction * part).min() >= -slack for part in gains)
+        return all((direction * part).min() >= -self._slack for part in gains)
 
     @cached_property
     def convex(self) -> bool:
@@ -132,8 +137,83 @@ class Properties:
                 progress.advance()
         return found
 
+    @cached_property
+    def dividends(self) -> dict[tuple[str, ...], float] | None:
+        """Harsanyi's, where not 0: a coalition is worth the sum of its parts'. None if too many."""
+        players = len(self._game.players)
+        if players > MOST_FOR_DIVIDENDS:
+            return None
+        table, sizes = self._values.copy(), np.abs(self._values)
+        for i in range(players):
+            table.reshape(-1, 2, 1 << i)[:, 1] -= table.reshape(-1, 2, 1 << i)[:, 0]
+            sizes.reshape(-1, 2, 1 << i)[:, 1] += sizes.reshape(-1, 2, 1 << i)[:, 0]
+        order = by_size(players)
+        return {
+            names_of(self._game, members_of(coalition, players)): float(table[coalition])
+            for coalition in order[(np.abs(table) > NOISE / 10 * sizes)[order]]
+        }
+
+    @cached_property
+    def core_vertices(self) -> Floats | None:
+        """One in each row, and no rows if the core is empty. None if there are too many players."""
+        if self.least_core.empty:
+            return np.empty((0, len(self._game.players)))
+        small = len(self._game.players) <= MOST_FOR_VERTICES
+        return core_vertices(Gains.of(self._game.subgame(0))) if small else None
+
+    @cached_property
+    def core_ranges(self) -> dict[str, tuple[float, float]] | None:
+        """Each player's least and most in the core. None if that is empty, or too large."""
+        if self.least_core.empty or len(self._game.players) > MOST_FOR_RANGES:
+            return None
+        ends = core_ranges(Gains.of(self._game.subgame(0))).tolist()
+        return {
+            name: (low, high) for name, (low, high) in zip(self._game.players, ends, strict=True)
+        }
+
+    def _same(self, some: Floats, others: Floats | float) -> bool:
+        """Most pairs differ in their first entry already."""
+        first = others if isinstance(others, float) else others.flat[0]
+        return bool(
+            abs(some.flat[0] - first) <= self._slack and np.abs(some - others).max() <= self._slack
+        )
+
+    def _halves(self) -> Iterator[tuple[str, Floats, Floats]]:
+        for i, name in enumerate(self._game.players):
+            halves = self._values.reshape(-1, 2, 1 << i)
+            yield name, halves[:, 0], halves[:, 1]
+
+    @cached_property
+    def null_players(self) -> tuple[str, ...]:
+        """Those who add nothing to any coalition."""
+        return tuple(
+            name for name, without, within in self._halves() if self._same(within, without)
+        )
+
+    @cached_property
+    def veto_players(self) -> tuple[str, ...]:
+        """Those without whom no coalition is worth anything, in a game that is worth something."""
+        worth = self._game.kind == "profit" and self._values.any()
+        return tuple(
+            name for name, without, _ in self._halves() if worth and self._same(without, 0.0)
+        )
+
+    @cached_property
+    def symmetric_players(self) -> tuple[tuple[str, ...], ...]:
+        """The groups of two or more whose members can stand in for one another."""
+
+        def alike(i: int, j: int) -> bool:
+            parts = self._values.reshape(-1, 2, 1 << (j - i - 1), 2, 1 << i)
+            return self._same(parts[:, 0, :, 1], parts[:, 1, :, 0])
+
+        groups: dict[int, list[str]] = {}
+        for j, name in enumerate(self._game.players):
+            groups.setdefault(next((i for i in groups if alike(i, j)), j), []).append(name)
+        return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+
     def to_dict(self) -> dict[str, Any]:
         """Every answer, as `coopgames inspect --json` prints them."""
+        dividends, vertices, ranges = self.dividends, self.core_vertices, self.core_ranges
         return {
             "subadditive": self.subadditive,
             "superadditive": self.superadditive,
@@ -141,6 +221,15 @@ class Properties:
             "convex": self.convex,
             "least_core_value": self.least_core.value,
             "core_empty": self.least_core.empty,
+            "players": list(self._game.players),
+            "null_players": list(self.null_players),
+            "veto_players": list(self.veto_players),
+            "symmetric_players": list(map(list, self.symmetric_players)),
+            "core_ranges": ranges and {name: list(ends) for name, ends in ranges.items()},
+            "core_vertices": None if vertices is None else vertices.tolist(),
+            "dividends": None
+            if dividends is None
+            else [{"coalition": list(c), "dividend": d} for c, d in dividends.items()],
             "strong_sequential_core_empty": bool(self.empty_periods),
             "empty_periods": [
                 {

@@ -41,9 +41,12 @@ class Blocking:
     """On a tree, the nodes that lead there. The excess is then an expected gain."""
 
     def __str__(self) -> str:
+        return self._words(None)
+
+    def _words(self, scale: float | None) -> str:
         who = listing(self.coalition)
         who = f"a group of {len(self.coalition):,} ({who})" if len(self.coalition) > 8 else who
-        gain = f"would {'expect to ' * bool(self.way)}gain {money(self.excess)}"
+        gain = f"would {'expect to ' * bool(self.way)}gain {money(self.excess, scale)}"
         return f"{who} {gain} by leaving {_when(self.period, self.way)}"
 
 
@@ -56,10 +59,14 @@ class Imbalance:
     cost: float
 
     def __str__(self) -> str:
+        return self._words(None)
+
+    def _words(self, scale: float | None) -> str:
         gap = self.billed - self.cost
         return (
-            f"{printable(self.period)} ({money(self.billed)} against {money(self.cost)}: "
-            f"{money(abs(gap))} {'over' if gap > 0 else 'short'})"
+            f"{printable(self.period)} ({money(self.billed, scale)} against "
+            f"{money(self.cost, scale)}: "
+            f"{money(abs(gap), scale)} {'over' if gap > 0 else 'short'})"
         )
 
 
@@ -77,9 +84,9 @@ def _listed(value: Any) -> Any:
     return list(map(_listed, value)) if isinstance(value, tuple) else value
 
 
-def no_split_lines(obstacles: Sequence[Obstacle]) -> list[str]:
+def no_split_lines(obstacles: Sequence[Obstacle], scale: float | None) -> list[str]:
     worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
-    groups, gain = [listing(group, 6) for group in worst.groups], money(worst.least_gain)
+    groups, gain = [listing(group, 12) for group in worst.groups], money(worst.least_gain, scale)
     more = f"; and {len(groups) - 6} more" * (len(groups) > 6)
     others = (
         f" Other periods like it: {listing([o.period for o in obstacles if o is not worst], 4)}."
@@ -112,6 +119,7 @@ class Stability:
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
+    _scale: float | None = attrs.field(default=None, repr=False)
     _noun: str = attrs.field(default="period", repr=False)
 
     @property
@@ -165,9 +173,12 @@ class Stability:
     def _faults(self) -> list[str]:
         lines = []
         if self.obstacles:
-            lines = ["no split of this game is stable.", *no_split_lines(self.obstacles)]
+            lines = [
+                "no split of this game is stable.",
+                *no_split_lines(self.obstacles, self._scale),
+            ]
         if self.imbalances:
-            shown = "; ".join(map(str, self.imbalances[:5]))
+            shown = "; ".join(found._words(self._scale) for found in self.imbalances[:5])
             more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
             periods = counted(len(self.imbalances), self._noun)
             lines.append(
@@ -175,9 +186,11 @@ class Stability:
                 f"{periods}: {shown}{more}."
             )
         if self.worst:
-            lines.append(f"{'Under these bills, ' * bool(self.obstacles)}{self.worst}.")
+            lines.append(
+                f"{'Under these bills, ' * bool(self.obstacles)}{self.worst._words(self._scale)}."
+            )
             if self.worst != self.blocking[0]:
-                lines.append(f"Before that, {self.blocking[0]}.")
+                lines.append(f"Before that, {self.blocking[0]._words(self._scale)}.")
             if not self.complete:
                 lines.append("That is the worst group found; a worse one may exist.")
                 lines += self._at_stake()
@@ -194,4 +207,8 @@ class Stability:
         ]
 
     def _at_stake(self) -> list[str]:
-        return [] if self.bound is None else [f"No group could gain more than {money(self.bound)}."]
+        return (
+            []
+            if self.bound is None
+            else [f"No group could gain more than {money(self.bound, self._scale)}."]
+        )

@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import os
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.errors import describe
+from coopgames._support.errors import InputError, describe
 from coopgames.catalog._loading import FORMAT, load, require_format
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._tree import Tree
+from coopgames.results._comparison import Choice
+from coopgames.rules._lift import require_options
 from coopgames.settings._fields import Field
 
 _MOST_CELLS = 10_000
@@ -72,10 +75,15 @@ class Cell:
 class Design:
     seed: int
     instances: int
-    rules: tuple[str, ...]
+    choices: dict[str, Choice]
+    """The rules, by label."""
     time_limit: float
     cells: tuple[Cell, ...]
     sources: tuple[Path, ...]
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        return tuple(self.choices)
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for two runs to share a results file."""
@@ -101,7 +109,7 @@ def read_design(source: Any) -> Design:
     study.entries(("format", "seed", "instances", "rules", "time_limit", "games"))
     seed = study["seed"].integer(0, 2**64, default=0)
     instances = study["instances"].integer(1, _MOST_INSTANCES, default=1)
-    rules = [field.text(registry().rule_names()) for field in study["rules"].elements()]
+    rules = list(map(_choice, study["rules"].elements()))
     cells: dict[str, Cell] = {}
     for entry in study["games"].elements():
         for cell in _files(entry) if entry["file"].given else _grid(entry, seed, instances):
@@ -113,11 +121,31 @@ def read_design(source: Any) -> Design:
     return Design(
         seed=seed,
         instances=instances,
-        rules=tuple(dict.fromkeys(rules)),
+        choices={choice.label: choice for choice in rules},
         time_limit=study["time_limit"].number(default=limits.SECONDS),
         cells=tuple(cells.values()),
         sources=(*files, *([Path(source)] if is_path else [])),
     )
+
+
+def _choice(field: Field) -> Choice:
+    choice, errors = Choice.read(field), []
+    for rule in registry().rules_named(choice.name):
+        try:
+            require_options(rule, choice.own, typed=False)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return choice
+    raise field.error(str(errors[0]))
+
+
+def _is_about_settings(error: Exception) -> bool:
+    """A generator refuses its settings by raising ValueError itself. All else is its own fault."""
+    frames = traceback.extract_tb(error.__traceback__)
+    generator = next((f.filename for f in frames if f.filename != __file__), __file__)
+    raised = (frames[-1].line or "").startswith("raise") and frames[-1].filename == generator
+    return isinstance(error, InputError) or (type(error) is ValueError and raised)
 
 
 def _axis(field: Field) -> list[Field]:
@@ -162,10 +190,14 @@ def _grid(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
         try:
             cell.build(seed, 0)
         except Exception as error:
-            raise entry.error(
-                f"no game can be made with {cell.label or 'the defaults'} "
-                f"({describe(error).rstrip('.')}). Correct the settings."
-            ) from None
+            problem = f"no game can be made with {cell.label or 'the defaults'}"
+            if _is_about_settings(error):
+                problem += f" ({describe(error).rstrip('.')}). Correct the settings."
+            else:
+                problem += (
+                    f", because its code failed: {registry().blame(error)}. Correct that line."
+                )
+            raise entry.error(problem) from error
         yield cell
 
 

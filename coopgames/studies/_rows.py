@@ -6,11 +6,10 @@ from typing import Any
 
 import attrs
 
-from coopgames._support.errors import describe
 from coopgames._support.text import printable
-from coopgames.catalog._registry import register
+from coopgames.catalog._registry import register, registry
 from coopgames.results._allocation import Allocation
-from coopgames.results._comparison import try_rule
+from coopgames.results._comparison import Choice, try_rule
 from coopgames.stability._consistency import slack_of, total_of
 from coopgames.studies._design import Cell
 
@@ -41,7 +40,7 @@ class Task:
     cell: Cell
     seed: int
     instance: int
-    rules: Sequence[str]
+    rules: Sequence[Choice]
     time_limit: float
     plugins: dict[str, object]
     """Those that the parent registered while it ran, which a worker cannot discover."""
@@ -65,8 +64,8 @@ def run_task(task: Task) -> list[Row]:
         game = cell.build(task.seed, task.instance)
         shared["total"] = total_of(game)
     except Exception as error:
-        failure = {"verdict": "error", "error": printable(describe(error))}
-        return [shared | failure | {"rule": rule} for rule in task.rules]
+        failure = {"verdict": "error", "error": printable(registry().blame(error))}
+        return [shared | failure | {"rule": rule.label} for rule in task.rules]
     shared |= {"players": len(game.players), "periods": len(game.periods)}
     rows = []
     for rule in task.rules:
@@ -74,7 +73,7 @@ def run_task(task: Task) -> list[Row]:
         verdict = "error" if trial.crashed else "undefined"
         failure = {"verdict": verdict, "error": printable(trial.reason or "")}
         findings = _findings(trial.result) if trial.result else failure
-        rows.append(shared | findings | {"rule": rule, "seconds": round(trial.seconds, 6)})
+        rows.append(shared | findings | {"rule": rule.label, "seconds": round(trial.seconds, 6)})
     return rows
 
 

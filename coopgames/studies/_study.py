@@ -106,7 +106,7 @@ def _fill(ledger: Ledger, design: Design, run: Runner) -> None:
     tasks = (
         Task(cell, design.seed, instance, rules, design.time_limit, registry().registered)
         for cell, instance in design.tasks()
-        if (rules := ledger.missing(cell.key, instance))
+        if (rules := [design.choices[label] for label in ledger.missing(cell.key, instance)])
     )
     with Progress("Rows", total, ledger.rows) as progress:
         for rows in run(tasks):

@@ -1,13 +1,11 @@
 import os
 import shutil
 
-import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 import coopgames
 from coopgames import allocate, compare, load
-from coopgames.reports._comparison_charts import core_corners
 from helpers import COSTS, EXAMPLES, THREE, large_spec
 
 
@@ -82,11 +80,6 @@ def test_three_players_get_a_core_for_each_period(show):
     assert titles == ["Period 1", "Period 2: nothing to share", "Period 3: nothing to share"]
     compare(load(EXAMPLES / "majority.toml")).write("report.html")
     assert "empty core" in show().inner_text("main")
-
-
-def test_the_corners_of_a_convex_core_are_its_marginal_vectors():
-    corners = {tuple(row) for row in core_corners(np.array([0, 0, 0, 1, 0, 1, 1, 3.0]), 1e-9)}
-    assert corners == {(0, 1, 2), (0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1), (2, 1, 0)}
 
 
 def test_the_study_report(show):

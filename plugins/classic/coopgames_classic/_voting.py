@@ -1,5 +1,6 @@
 """Weighted voting games: a coalition wins 1 if its votes reach the quota."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from coopgames import TOLERANCE, Field, GameType, Setting, TUGame
 from coopgames_classic._shared import Flags, Floats, numbered, read_amounts
+from coopgames_classic._swings import swings
 
 _ROUNDING = 1 - TOLERANCE / 1000  # so that 0.1 + 0.7 reaches a quota of 0.8
 
 
 class VotingGame(TUGame):
     default_rule = "shapley"
+    values_are_shares = True
 
     def __init__(self, players: Iterable[str], weights: Floats, quota: float) -> None:
         super().__init__(players, "profit")
@@ -20,6 +23,19 @@ class VotingGame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         return (members @ self.weights >= self.quota * _ROUNDING).astype(float)
+
+    def mean_contributions(self) -> Floats | None:
+        counts, others = swings(self.weights, self.quota * _ROUNDING), len(self.players) - 1
+        if counts is None:
+            return None
+        return counts / np.array([float(math.comb(others, size)) for size in range(others + 1)])
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        """A winning coalition has every voter with a veto."""
+        vetoes = self.weights.sum() - self.weights < self.quota * _ROUNDING * _ROUNDING
+        return np.maximum(1 - shares[vetoes].clip(0).sum(axis=0), 0) - shares.clip(max=0).sum(
+            axis=0
+        )
 
 
 def build(settings: Field) -> VotingGame:
@@ -49,8 +65,8 @@ GAME_TYPE = GameType(
     build,
     "Power in a vote with unequal weights",
     settings=[
-        Setting("quota", "the votes needed to win"),
-        Setting("weights", "each player's votes"),
+        Setting("quota", "the votes needed to win", required=True),
+        Setting("weights", "each player's votes, as in '{ A = 4, B = 2 }'", required=True),
     ],
     generate=generate,
 )

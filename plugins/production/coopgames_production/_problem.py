@@ -30,6 +30,7 @@ class Problem:
     tree: Tree
     certain: bool = attrs.field(default=attrs.Factory(lambda p: p.tree.is_line, takes_self=True))
     """Whether the whole game is a line. Then no stock is left at its end."""
+
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
         """The whole group's demand and supply."""

@@ -43,7 +43,8 @@ def build(settings: Field) -> ProductionGame:
 
     def amounts(rows: list[dict[str, Field]], names: Sequence[str]) -> Floats:
         table = [[row.get(n, Field(None)).per_period(periods, 0.0) for n in names] for row in rows]
-        return np.array(table).reshape(len(rows), len(names), periods)
+        found = np.array(table).reshape(len(rows), len(names), periods)
+        return found if tree.is_line else np.asfortranarray(found)  # a tree is walked by node
 
     def prices(key: str, default: float | None = None) -> Floats:
         return np.array(

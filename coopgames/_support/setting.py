@@ -1,0 +1,34 @@
+"""What game types and rules declare about their settings."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import attrs
+
+
+@attrs.frozen
+class Setting:
+    """A key of a game type, or a rule's option. As a flag, `lead_time` is `--lead-time`.
+
+    `kind` says how the flag's text is read: `value` as TOML or JSON (or numbers between
+    commas, or else text such as a path), `text` as it is, and `names` as one of a list.
+    """
+
+    name: str = attrs.field(validator=attrs.validators.matches_re(r"[a-z][a-z0-9_]*"))
+    help: str = ""
+    kind: Literal["value", "text", "names"] = "value"
+    required: bool = attrs.field(default=False, kw_only=True)
+    """Whether a game, or a rule, cannot do without it."""
+    usual: bool = attrs.field(default=False, kw_only=True)
+    """Whether most users give it, so that a form shows it first."""
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def as_settings(settings: Iterable[Setting]) -> tuple[Setting, ...]:
+    listed = tuple(settings)
+    if not all(isinstance(setting, Setting) for setting in listed):
+        raise TypeError("settings and options must be lists of coopgames.Setting")
+    return listed

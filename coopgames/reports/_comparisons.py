@@ -1,0 +1,115 @@
+"""The tables and notes of a comparison. Rules that give the same split are explained once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopgames._support.text import listing, money, printable
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.games._game import Game, period_noun, share_scale, sign
+from coopgames.reports._tables import TextTable, scale_of, verbs
+from coopgames.results._allocation import Allocation
+from coopgames.results._comparison import Trial
+from coopgames.stability._verdict import no_split_lines
+
+_FAILURES_SHOWN = 4
+
+
+def distinct(trials: Sequence[Trial]) -> dict[Allocation, list[str]]:
+    """Each different split, with the later rules that give it too."""
+    groups: dict[Allocation, list[str]] = {}
+    for result in (trial.result for trial in trials if trial.result):
+        slack = TOLERANCE * np.abs(result.bills).max()
+        twin = next((r for r in groups if np.abs(r.bills - result.bills).max() <= slack), result)
+        groups[twin] = [] if twin is result else [*groups[twin], result.rule]
+    return groups
+
+
+def verdicts_table(trials: Sequence[Trial]) -> TextTable:
+    rows, failures = [], sum(trial.result is None for trial in trials)
+    for trial in trials:
+        if trial.result is None:
+            rows += [[trial.rule, "no split", *[""] * 5]] * (failures <= _FAILURES_SHOWN)
+            continue
+        stability, leavers = trial.result.stability, ["", "", ""]
+        if stability.blocking:
+            first = stability.blocking[0]
+            who = listing(first.coalition, most=3)
+            leavers = [
+                who,
+                printable(first.period),
+                money(first.excess, share_scale(trial.result.game)),
+            ]
+        verdict = "unstable*" if stability.imbalances else stability.verdict
+        negative = f"{trial.result.negative_bills:,}"
+        rows.append([trial.rule, verdict, *leavers, negative, f"{trial.seconds:.2f}"])
+    rows += [[f"{failures} more rules", "no split", *[""] * 5]] * (failures > _FAILURES_SHOWN)
+    headers = [
+        "Rule",
+        "Verdict",
+        "Leaves first",
+        "In period",
+        "To gain",
+        "Negative bills",
+        "Seconds",
+    ]
+    return TextTable(headers, rows, left=(0, 1, 2, 3))
+
+
+def trial_notes(trials: Sequence[Trial]) -> list[str]:
+    """Why a rule has no split, or what the table cannot say about its verdict."""
+    notes, failed, splits = [], defaultdict(list), distinct(trials)
+    for hopeless in (
+        r.stability for r in splits if r.stability.obstacles and not r.game.values_are_shares
+    ):
+        notes = ["No split of this game is stable.", *no_split_lines(hopeless.obstacles, None)]
+    for trial in trials:
+        result = trial.result
+        if result is None:
+            failed[printable(trial.reason or "")].append(trial.rule)
+        elif result not in splits or result.game.values_are_shares:
+            continue
+        elif result.stability.imbalances:
+            periods = listing([imbalance.period for imbalance in result.stability.imbalances], 4)
+            notes.append(f"* {trial.rule}: the bills do not add up in these periods: {periods}.")
+        elif result.stability.verdict == "undecided":
+            doubts = (*result.stability.notes, *result.stability._at_stake())
+            notes.append(f"{trial.rule}: {' '.join(doubts)}")
+        elif result.stability.blocking:
+            first = result.stability.blocking[0]
+            game, start = result.game, result.game.periods.index(first.period)
+            bills = result.bills[game.subgame(start).members(first.coalition)].sum(axis=0)
+            billed = game.scenario_tree.remaining(bills)[start]
+            scale, apart = scale_of(game), billed - sign(game) * first.excess
+            notes.append(
+                f"{trial.rule}: from {period_noun(game)} {printable(first.period)} on, "
+                f"{listing(first.coalition, 4)} would {verbs(game)[0][:-1]} {money(billed, scale)} "
+                f"in the group, but {money(apart, scale)} outside it."
+                + ("" if result.stability.complete else " An earlier group may exist.")
+            )
+    notes += [
+        f"The same split as {r.rule}: {listing(rest, 20)}." for r, rest in splits.items() if rest
+    ]
+    return notes + [f"{listing(rules, 20)}: {reason}" for reason, rules in failed.items()]
+
+
+def shares_table(
+    game: Game, results: Sequence[Allocation], most: int | None, saved: bool
+) -> TextTable:
+    """A row for each rule and a column for each of the first players."""
+    scale, names = scale_of(game), game.players[:most]
+    rows = [
+        [
+            result.rule,
+            *(money(x, scale) for x in (result.savings if saved else result.totals)[:most]),
+        ]
+        for result in results
+    ]
+    if not saved and not game.values_are_shares:
+        rows.append(["(alone)", *(money(x, scale) for x in results[0].alone[:most])])
+    headers = [
+        "Share" if game.values_are_shares else verbs(game)[saved].capitalize(),
+        *map(printable, names),
+    ]
+    return TextTable(headers, rows, len(game.players) - len(names))

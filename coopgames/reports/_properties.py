@@ -1,0 +1,89 @@
+"""What `inspect` found, as terminal text."""
+
+from collections.abc import Iterator
+
+from coopgames._support.text import listing, money, printable
+from coopgames.games._game import Game, TUGame
+from coopgames.reports import _tables
+from coopgames.reports._tables import TextTable
+from coopgames.reports._terminal import paragraphs, render
+from coopgames.stability._properties import (
+    MOST_FOR_DIVIDENDS,
+    MOST_FOR_RANGES,
+    MOST_FOR_VERTICES,
+    Properties,
+)
+
+_ROWS = 15
+
+
+def properties_text(game: Game, properties: Properties, everything: bool = False) -> str:
+    words = {True: "yes", False: "no", None: "undecided at this size"}
+    static, empty = isinstance(game, TUGame), properties.empty_periods
+    rows = [
+        [name.capitalize(), words[getattr(properties, name)]]
+        for name in ("subadditive", "superadditive", "concave", "convex")
+    ]
+    rows.append(["Core", "empty" if properties.least_core.empty else "not empty"])
+    rows.append(["Least-core value", money(properties.least_core.value, _tables.scale_of(game))])
+    if not static:
+        when = f"empty in period {listing(list(empty), 5)}" if empty else "not empty"
+        rows.append(["Strong sequential core", when])
+    rows.append(["Null players", listing(properties.null_players, 26) or "none"])
+    rows.append(["Veto players", listing(properties.veto_players, 26) or "none"])
+    alike = "; ".join(listing(group, 26) for group in properties.symmetric_players)
+    rows.append(["Symmetric players", alike or "none"])
+    table = TextTable(["Question", "Answer"], rows, left=(0, 1))
+    proof = _emptiness_proof(game, properties) if empty else None
+    return paragraphs(
+        _tables.heading(game),
+        render(table, widest=200),
+        proof,
+        *_lists(game, properties, None if everything else _ROWS),
+    )
+
+
+def _emptiness_proof(game: Game, properties: Properties) -> str:
+    period, core = next(iter(properties.empty_periods.items()))
+    subgame, scale = game.subgame(game.periods.index(period)), _tables.scale_of(game)
+    values, weights = subgame.values(core.balanced), list(core.balanced.values())
+    rows = [
+        [listing(coalition, 30), f"{weight:.4g}", money(value, scale)]
+        for coalition, weight, value in zip(core.balanced, weights, values, strict=True)
+    ]
+    fee = max(found.value for found in properties.empty_periods.values())
+    when = "" if isinstance(game, TUGame) else f" in period {printable(period)}"
+    return paragraphs(
+        f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
+        f"values come to {money(float(values @ weights), scale)}, against "
+        f"{money(subgame.period_costs()[0], scale)} for the whole group.",
+        render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200),
+        f"With the rule most-stable, an exit fee of {money(fee)} would hold the group together.",
+    )
+
+
+def _lists(game: Game, properties: Properties, most: int | None) -> Iterator[str]:
+    scale, names = _tables.scale_of(game), list(map(printable, game.players))
+
+    def shown(headers: list[str], rows: list[list[str]], count: int) -> str:
+        return render(TextTable(headers, rows, count - len(rows)), widest=80)
+
+    if ranges := properties.core_ranges:
+        rows = [
+            [printable(name), *(money(x, scale) for x in ends)] for name, ends in ranges.items()
+        ]
+        yield shown(["In the core", "Least", "Most"], rows, len(rows))
+    elif not properties.least_core.empty:
+        yield f"Ranges in the core are found for up to {MOST_FOR_RANGES} players."
+    if (vertices := properties.core_vertices) is None:
+        yield f"The core's vertices are listed for up to {MOST_FOR_VERTICES} players."
+    elif len(vertices):
+        rows = [
+            [str(k), *(money(x, scale) for x in row)] for k, row in enumerate(vertices[:most], 1)
+        ]
+        yield shown(["Vertex", *names], rows, len(vertices))
+    if (dividends := properties.dividends) is None:
+        yield f"Harsanyi dividends are listed for up to {MOST_FOR_DIVIDENDS} players."
+    elif dividends:
+        rows = [[listing(c, 16), money(x, scale)] for c, x in list(dividends.items())[:most]]
+        yield shown(["Coalition", "Harsanyi dividend"], rows, len(dividends))

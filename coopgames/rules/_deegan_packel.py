@@ -1,0 +1,17 @@
+"""The Deegan-Packel index."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames.games._game import TUGame
+from coopgames.rules._winning import critical_counts, minimal, power, winning
+
+
+def deegan_packel(game: TUGame) -> Floats:
+    """Minimal winning coalitions are equally likely, and each shares its prize evenly.
+
+    >>> deegan_packel(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
+    array([0.5 , 0.25, 0.25])
+    """
+    wins = winning(game)
+    return power(wins, minimal(wins) / np.maximum(critical_counts(wins), 1))

@@ -1,0 +1,17 @@
+"""The Johnston index."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames.games._game import TUGame
+from coopgames.rules._winning import critical_counts, power, winning
+
+
+def johnston(game: TUGame) -> Floats:
+    """Each winning coalition shares one point among the members whom it cannot do without.
+
+    >>> johnston(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
+    array([0.667, 0.167, 0.167])
+    """
+    wins = winning(game)
+    return power(wins, 1 / np.maximum(critical_counts(wins), 1))

@@ -1,0 +1,15 @@
+"""Holler's public good index."""
+
+from coopgames._support.arrays import Floats
+from coopgames.games._game import TUGame
+from coopgames.rules._winning import minimal, power, winning
+
+
+def public_good(game: TUGame) -> Floats:
+    """In proportion to the number of minimal winning coalitions that a player is in.
+
+    >>> public_good(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
+    array([0.5 , 0.25, 0.25])
+    """
+    wins = winning(game)
+    return power(wins, minimal(wins).astype(float))

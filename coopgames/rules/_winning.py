@@ -1,0 +1,50 @@
+"""Simple games, in which a coalition wins 1 or loses, and what the power indices count in them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.errors import NotSimple
+from coopgames.games._game import TUGame
+
+
+def _halves(table: Flags) -> Iterator[tuple[Flags, Flags]]:
+    """For each player, views of the coalitions without it and of the same with it."""
+    for i in range(len(table).bit_length() - 1):
+        halves = table.reshape(-1, 2, 1 << i)
+        yield halves[:, 0], halves[:, 1]
+
+
+def winning(game: TUGame) -> Flags:
+    """Whether each numbered coalition wins."""
+    if game.kind == "profit" and game.period_costs()[0] == 1:
+        values = game.values()
+        wins = values == 1
+        if (wins | (values == 0)).all() and all((a <= b).all() for a, b in _halves(wins)):
+            return wins
+    raise NotSimple(
+        "it is for simple games, in which each coalition gets 0 or 1, and joining never hurts."
+    )
+
+
+def critical_counts(wins: Flags) -> NDArray[np.uint8]:
+    """For each coalition, how many members would make it lose by leaving."""
+    counts = np.zeros(len(wins), dtype=np.uint8)
+    for i, (without, within) in enumerate(_halves(wins)):
+        counts.reshape(-1, 2, 1 << i)[:, 1] += within & ~without
+    return counts
+
+
+def minimal(wins: Flags) -> Flags:
+    return wins & (critical_counts(wins) == np.bitwise_count(np.arange(len(wins), dtype=np.int32)))
+
+
+def power(wins: Flags, points: Floats) -> Floats:
+    """Each player gets the points of the coalitions in which it is critical; scaled to 1."""
+    sums = [
+        points.reshape(-1, 2, 1 << i)[:, 1][within & ~without].sum(dtype=float)
+        for i, (without, within) in enumerate(_halves(wins))
+    ]
+    return np.array(sums) / sum(sums)
