@@ -1,6 +1,7 @@
 """The split that leaves the least to gain by leaving, and is then nearest to a given one."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -9,13 +10,16 @@ from coopgames._support import limits, tolerance
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import notice, time_left
-from coopgames.games._game import Game
+from coopgames.games._coalitions import members_of
+from coopgames.games._game import Game, TUGame
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import judge
 from coopgames.stability._consistency import slack_of
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._repair import holds, nearest_stable
 from coopgames.stability._search import guess, offers_search
+
+_MOST_TOLD_APART = 16
 
 
 def most_stable(game: Game, wanted: Floats) -> Floats:
@@ -53,17 +57,27 @@ def _exactly(game: Game, wanted: Floats, deadline: float) -> Floats | None:
         found = nearest_stable(game, wanted, deadline, fees)
     if found.status != "repaired" or found.bills is None:
         return None
-    even = _evened(found.bills, wanted)
-    if np.abs(even - found.bills).sum() > tolerance.TOLERANCE * np.abs(even).sum():
+    for traits in _traits(game, wanted):
+        even = _evened(found.bills, traits)
+        if np.abs(even - found.bills).sum() <= tolerance.TOLERANCE * np.abs(even).sum():
+            break
         with suppress(TimeoutError):
             if holds(game, even, deadline, fees):
                 return even
     return found.bills
 
 
-def _evened(bills: Floats, wanted: Floats) -> Floats:
-    """Players whom `wanted` treats alike get the mean of their bills, which is no further off."""
-    rounded = np.round(wanted / (tolerance.TOLERANCE * (np.abs(wanted).max() or 1.0)))
+def _traits(game: Game, wanted: Floats) -> Iterator[Floats]:
+    """Ever finer ways to tell players apart, with a row for each player."""
+    yield wanted
+    if isinstance(game, TUGame) and (players := len(game.players)) <= _MOST_TOLD_APART:
+        means = game.values() @ members_of(np.arange(1 << players), players) / (1 << players)
+        yield np.column_stack([wanted, means])
+
+
+def _evened(bills: Floats, traits: Floats) -> Floats:
+    """Players with the same traits get the mean of their bills, which is no further off."""
+    rounded = np.round(traits / (tolerance.TOLERANCE * (np.abs(traits).max() or 1.0)))
     kinds = np.unique(rounded + 0.0, axis=0, return_inverse=True)[1].ravel()
     sums = np.zeros((kinds.max() + 1, bills.shape[1]))
     np.add.at(sums, kinds, bills)

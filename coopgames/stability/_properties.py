@@ -18,7 +18,7 @@ from coopgames.stability._core import core_ranges, core_vertices
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains
 
-MOST_FOR_VERTICES, MOST_FOR_DIVIDENDS, MOST_FOR_RANGES = 8, 16, 20  # players
+MOST_FOR_VERTICES, MOST_FOR_DIVIDENDS, MOST_FOR_RANGES = 7, 16, 20  # players
 _MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
 
 

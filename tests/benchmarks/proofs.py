@@ -59,15 +59,13 @@ def proofs():
     game = coopgames.load(makers(30, 12))
     seconds, found = timed(coopgames.check, game, coopgames.allocate(game, "proportional"))
     decided("Production, 30 × 12: proportional", seconds, found.verdict)
-    # Another core point: a cent moves between two makers who have room for it.
-    bills = coopgames.allocate(game).allocation
-    for payer, payee in np.random.default_rng(0).permuted(np.tile(np.arange(30), (40, 1)), axis=1)[
-        :, :2
-    ]:
-        split = bills.copy()
-        split[[payer, payee], 0] += [0.01, -0.01]
-        seconds, found = timed(coopgames.check, game, split)
-        if found.verdict != "unstable":
-            break
-    assert found.method == "search"
-    decided("Production, 30 × 12: off the certificate", seconds, found.verdict)
+    # The repair lands on the edge of the core, where the dual prices prove nothing.
+    split = coopgames.repair(game, coopgames.allocate(game, "proportional"), time_limit=600).result
+    assert coopgames.check(game, split, "certificate").verdict == "undecided"
+    seconds, found = timed(coopgames.check, coopgames.load(makers(30, 12)), split)
+    decided(
+        "Production, 30 × 12: off the certificate",
+        seconds,
+        found.verdict,
+        met=found.verdict == "stable",
+    )

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import coopgame
 import numpy as np
+import powerindex
 from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
@@ -142,6 +143,20 @@ def nucleolus():
     against_coopgame("Nucleolus, 20 players: random", "nucleolus", peer, random_game)
 
 
+def power():
+    """Weights like those of the US electoral college: 51 members, from 3 votes up, 538 in all."""
+    ours, theirs = [], []
+    for seed in range(7):
+        rng = np.random.default_rng(seed)
+        weights = (3 + rng.multinomial(538 - 3 * 51, rng.dirichlet([0.8] * 51))).tolist()
+        spec = {"game": "weighted-voting", "quota": 270, "weights": dict(enumerate(weights))}
+        game, peer = coopgames.load(spec), powerindex.Game(270, weights)
+        seconds, result = timed(coopgames.allocate, game, "shapley")
+        ours.append(seconds), theirs.append(timed(peer.calc_shapley_shubik)[0])
+        assert np.allclose(result.allocation, peer.shapley_shubik, rtol=1e-10)
+    faster("Shapley-Shubik index, 51 voters", ours, theirs, 10)
+
+
 def write_demand(path, seed, retailers):
     demand = np.random.default_rng(seed).integers(0, 41, (retailers, 365))
     days = (np.datetime64("2026-01-01") + np.arange(365)).astype(str).tolist()
@@ -199,7 +214,7 @@ def study():
 
 
 if __name__ == "__main__":
-    jobs = [costs, bills, shapley, nucleolus, table, startup, study, proofs, real_proofs]
+    jobs = [costs, bills, shapley, nucleolus, power, table, startup, study, proofs, real_proofs]
     jobs += [terms, real_terms, trees]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():

@@ -62,3 +62,37 @@ def test_least_core_values_agree(family):
         ours, theirs = games(family, seed)
         expected = coopgame.least_core(theirs, "preimputation")["epsilon"]
         assert inspect(ours).least_core.value == pytest.approx(expected, abs=1e-6), seed
+
+
+@pytest.mark.parametrize("family", ["ties", "real", "voting", "bankruptcy"])
+def test_banzhaf_owen_myerson_and_the_prekernel_agree(family):
+    for seed in range(150):
+        ours, theirs = games(family, seed)
+        rng, names = np.random.default_rng(seed), np.array(ours.players)
+        labels = rng.integers(0, 3, len(names))
+        unions = [np.flatnonzero(labels == k).tolist() for k in np.unique(labels)]
+        links = np.argwhere(np.triu(rng.random((len(names),) * 2) < 0.5, 1)).tolist()
+        pairs = [
+            (allocate(ours, "banzhaf").beside["raw"].ravel(), coopgame.banzhaf(theirs)),
+            (
+                allocate(ours, "owen", unions=[names[u].tolist() for u in unions]).allocation,
+                coopgame.owen(theirs, unions),
+            ),
+            (
+                allocate(
+                    ours, "myerson", links=[names[link].tolist() for link in links]
+                ).allocation,
+                coopgame.myerson(theirs, list(map(tuple, links))),
+            ),
+        ]
+        assert all(mine == pytest.approx(peer, abs=1e-9) for mine, peer in pairs), seed
+        point = allocate(ours, "prekernel").allocation.tolist()
+        assert coopgame.is_in_kernel(theirs, point, domain="preimputation"), seed
+
+
+@pytest.mark.parametrize("rule", ["deegan-packel", "public-good", "johnston"])
+def test_power_indices_agree(rule):
+    for seed in range(150):
+        ours, theirs = games("voting", seed)
+        expected = coopgame.power_indices(theirs)[rule.replace("-", "_")]
+        assert allocate(ours, rule).allocation == pytest.approx(expected), seed

@@ -50,7 +50,9 @@ def test_an_option_declared_once_reaches_every_command(cli, plug, write, folder)
         return game.period_costs()[0] * np.array([tilt, 1 - tilt, 0])
 
     plug(rules=[Rule("tilted", tilted, options=[Setting("tilt", "A's part", required=True)])])
-    file = write("g.json", {"game": "table", "kind": "profit", "values": [0, 0, 0, 0, 0, 0, 0, 8]})
+    file = write(
+        "g.json", {"game": "table", "kind": "profit", "order": "size", "values": [0] * 6 + [8]}
+    )
     result = cli("allocate", file, "--rule", "tilted", "--tilt", 0.25, "--json").json
     assert result["allocation"] == {"1": [2], "2": [6], "3": [0]}
     assert "needs the option tilt (--tilt)" in cli("allocate", file, "--rule", "tilted").err

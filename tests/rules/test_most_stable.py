@@ -45,3 +45,9 @@ def test_each_period_gets_its_own_least_excess():
 def test_a_game_too_large_to_list_is_searched():
     game = load({"game": "airport", "costs": {f"P{i}": 1 + i**2 for i in range(40)}})
     assert allocate(game, "most-stable").stability.verdict == "stable"
+
+
+def test_voters_with_the_same_weight_get_the_same():
+    weights = dict(zip("ABCDEF", [4, 4, 4, 2, 2, 1], strict=True))
+    game = load({"game": "weighted-voting", "quota": 12, "weights": weights})
+    assert allocate(game, "most-stable").allocation == pytest.approx([0.25] * 3 + [0.125] * 2 + [0])
