@@ -25,7 +25,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports --no-logo
 
 bench: $(VENV)/.peers
-	$(BIN)/python tests/benchmarks/run.py $(ROWS)
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(ROWS)
 
 bench-sizes: $(VENV)/.peers
 	$(BIN)/python tests/benchmarks/sizes.py

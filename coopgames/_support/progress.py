@@ -4,7 +4,7 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
@@ -17,6 +17,8 @@ LOGGER = logging.getLogger("coopgames")
 _QUIET_SECONDS = 2.0
 
 _shown: ContextVar[bool] = ContextVar("shown", default=False)
+Watcher = Callable[[str, int, int | None], None]
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _limit: ContextVar[float | None] = ContextVar("limit", default=None)
 
@@ -28,12 +30,14 @@ def notice(message: str) -> None:
 
 
 @contextmanager
-def showing_progress(shown: bool = True) -> Iterator[None]:
-    token = _shown.set(shown)
+def showing_progress(shown: bool = True, watcher: Watcher | None = None) -> Iterator[None]:
+    """A `watcher` is told the label, the steps done and their total, in place of a bar."""
+    tokens = _shown.set(shown), _watcher.set(watcher)
     try:
         yield
     finally:
-        _shown.reset(token)
+        _shown.reset(tokens[0])
+        _watcher.reset(tokens[1])
 
 
 def time_left() -> float:
@@ -76,6 +80,8 @@ class Progress:
 
     def __enter__(self) -> Self:
         _shown.set(False)
+        if self._visible and (watcher := _watcher.get()):
+            watcher(self._label, self._done, self._total)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -90,6 +96,8 @@ class Progress:
         self._give_up_if_late(spent)
         if self._bar is not None:
             self._bar.update(steps)
+        elif self._visible and (watcher := _watcher.get()):
+            watcher(self._label, self._done, self._total)
         elif self._visible and spent > _QUIET_SECONDS and self._done != self._total:
             from tqdm import tqdm
 

@@ -1,7 +1,7 @@
 """What game types and rules declare about their settings."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import attrs
 
@@ -12,15 +12,21 @@ class Setting:
 
     `kind` says how the flag's text is read: `value` as TOML or JSON (or numbers between
     commas, or else text such as a path), `text` as it is, and `names` as one of a list.
+    A setting of the kind `code` takes a Python object, so a form leaves it out.
     """
 
     name: str = attrs.field(validator=attrs.validators.matches_re(r"[a-z][a-z0-9_]*"))
     help: str = ""
-    kind: Literal["value", "text", "names"] = "value"
+    kind: Literal["value", "text", "names", "code"] = "value"
     required: bool = attrs.field(default=False, kw_only=True)
     """Whether a game, or a rule, cannot do without it."""
     usual: bool = attrs.field(default=False, kw_only=True)
     """Whether most users give it, so that a form shows it first."""
+    choices: Sequence[str] = attrs.field(default=(), kw_only=True, hash=False)
+    """The words that a form offers."""
+    example: Any = attrs.field(default=None, kw_only=True, hash=False)
+    """A typical value. A form has a box for each key of a dict, rows of boxes for a list of dicts,
+    and takes a file for a `Path`."""
 
 
 def flag(name: str) -> str:

@@ -80,7 +80,7 @@ def read_table(
 ) -> tuple[Reading, dict[str, Panel], list[Path]]:
     """A table, or the one that a game file names, with its reading and the files opened."""
     with recording() as events:
-        if Path(source).suffix.lower() in SUFFIXES:
+        if isinstance(source, Field) or Path(source).suffix.lower() in SUFFIXES:
             merged, game_type = _merged(source, settings)
         else:
             merged, game_type = (
@@ -129,6 +129,14 @@ def _overridden(document: Field, game_type: GameType, settings: Mapping[str, Any
     return attrs.evolve(merged, options=table_options(merged, own))
 
 
+def table_games(settings: Mapping[str, Any]) -> list[GameType]:
+    """The game types that a bare table may be meant for, given these settings."""
+    claims = [kind for kind, _ in registry().game_types.values() if kind.table_key]
+    given = {name for name, value in settings.items() if name != "game" and not _is_spare(value)}
+    fits = [kind for kind in claims if given <= settings_of(kind).keys()] or claims
+    return [kind for kind in fits if _has_all_it_needs(kind, settings)] or fits
+
+
 def _has_all_it_needs(kind: GameType, settings: Mapping[str, Any]) -> bool:
     return all(s.name in {*settings, kind.table_key} for s in kind.settings if s.required)
 
@@ -147,12 +155,7 @@ def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
         require_format(document)
         return document, game_types[(chosen if chosen.given else document["game"]).text(game_types)]
     claims = {name: kind for name, kind in game_types.items() if kind.table_key}
-    if chosen.given:
-        claims = {name: claims[name] for name in [chosen.text(claims)]}
-    given = {name for name, value in settings.items() if name != "game" and not _is_spare(value)}
-    fits = [k for k in claims.values() if given <= settings_of(k).keys()]
-    fits = fits or list(claims.values())
-    fits = [kind for kind in fits if _has_all_it_needs(kind, settings)] or fits
+    fits = [claims[chosen.text(claims)]] if chosen.given else table_games(settings)
     label = str(source) if is_path else "The data frame"
     if len(fits) != 1:
         raise InputError(

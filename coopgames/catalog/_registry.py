@@ -130,6 +130,18 @@ class Registry:
         options = (option for rule, _ in self.rules.values() for option in rule.options)
         return {option.name: option for option in reversed(list(options))}
 
+    def described_options(self) -> dict[str, Setting]:
+        """The rules' options, each with a help that begins with the rules that have it."""
+        takers: dict[str, dict[str, None]] = {}
+        for rule, _ in self.rules.values():
+            for option in rule.options:
+                takers.setdefault(option.name, {})[rule.name] = None
+        options = self.rule_options()
+        return {
+            name: attrs.evolve(options[name], help=f"{', '.join(rules)}: {options[name].help}")
+            for name, rules in takers.items()
+        }
+
     def rules_named(self, name: str) -> list[Rule]:
         rules = [rule for rule, _ in self.rules.values() if rule.name == name]
         if not rules:

@@ -13,7 +13,7 @@ from coopgames.hookspecs import GameType
 from coopgames.settings._fields import Field
 
 KINDS = ("cost", "profit")
-KIND = Setting("kind", "cost or profit", "text", usual=True)
+KIND = Setting("kind", "cost or profit", "text", usual=True, choices=KINDS)
 
 
 def read_values(values: Field, kind: str, order: Field) -> TUGame:
@@ -64,9 +64,12 @@ TABLE = GameType(
             "values", 'the values by coalition, as in { A = 4, "A,B" = 6, ... }', required=True
         ),
         Setting(
-            "order", "of a list of values: binary, or size as in 1, 2, 3, 12, 13, 23, 123", "text"
+            "order",
+            "of a list of values: binary, or size as in 1, 2, 3, 12, 13, 23, 123",
+            "text",
+            choices=ORDERS,
         ),
-        Setting("amounts", "money (the default) or shares", "text"),
+        Setting("amounts", "money (the default) or shares", "text", choices=["money", "shares"]),
     ],
     generate=generate,
 )

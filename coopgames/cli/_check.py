@@ -15,14 +15,12 @@ from coopgames.cli import _shared
 from coopgames.reports._tables import warnings
 from coopgames.reports._terminal import changes_text, paragraphs
 from coopgames.settings._fields import Field
-from coopgames.settings._settings import TABLE_SETTINGS, table_options
+from coopgames.settings._settings import SPLIT_SETTINGS, table_options
 from coopgames.settings._splits import read_split
 from coopgames.stability._check import METHODS
 
 _STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
-_SPLIT_SETTINGS = [
-    s.name for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals", "scenario")
-]
+_SPLIT_SETTINGS = [setting.name for setting in SPLIT_SETTINGS]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

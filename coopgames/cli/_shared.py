@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from coopgames._support import limits
 from coopgames._support.progress import notice
 from coopgames._support.setting import Setting, flag
@@ -60,15 +58,8 @@ def add_game(parser: argparse.ArgumentParser) -> None:
 
 def add_rule_options(parser: argparse.ArgumentParser) -> None:
     """Call it after `add_game`. A flag that both have goes to the game if its type has the key."""
-    options = registry().rule_options()
-    takers: dict[str, dict[str, None]] = {name: {} for name in options}
-    for rule, _ in registry().rules.values():
-        for option in rule.options:
-            takers[option.name][rule.name] = None
-    described = [
-        attrs.evolve(o, help=f"{', '.join(takers[k])}: {o.help}") for k, o in options.items()
-    ]
-    add_settings(parser, "options of rules", described[::-1])
+    options = registry().described_options()
+    add_settings(parser, "options of rules", options.values())
     parser.set_defaults(rule_options=options)
 
 

@@ -20,19 +20,22 @@ from coopgames.tables.shape._reading import Omission, Reading, Use
 _ROWS = 12
 
 
-def _tidy_rows(panels: Mapping[str, Panel]) -> Iterator[list[Any]]:
+def _tidy_rows(panels: Mapping[str, Panel], unlisted: bool = True) -> Iterator[list[Any]]:
     named = any(any(panel.products) for panel in panels.values())
     yield [*TIDY, *["product"] * named, *["scenario"] * any(panels)]
     for scenario, panel in panels.items():
+        tail, skipped = [scenario] * any(panels), set(() if unlisted else panel.unlisted)
         for i, player in enumerate(panel.players):
             for product, amounts in zip(panel.products, panel.values[:, i].tolist(), strict=True):
                 for period, amount in zip(panel.periods, amounts, strict=True):
-                    yield [player, period, amount, *[product] * named, *[scenario] * any(panels)]
+                    if period not in skipped:
+                        yield [player, period, amount, *[product] * named, *tail]
 
 
-def write_tidy(path: Path, panels: Mapping[str, Panel]) -> None:
+def write_tidy(path: Path, panels: Mapping[str, Panel], unlisted: bool = True) -> None:
+    """`unlisted` writes zeros for the periods that the table passed over."""
     with replacing(path) as file:
-        rows = _tidy_rows(panels)
+        rows = _tidy_rows(panels, unlisted)
         file.write(csv_line(next(rows)))
         file.writelines(csv_line([*row[:2], exact(row[2]), *row[3:]]) for row in rows)
 

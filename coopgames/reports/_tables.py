@@ -215,3 +215,28 @@ def costs_tables(game: Game) -> list[TextTable]:
     return [TextTable(["Cost", "In every period"], fixed)] * bool(fixed) + [
         TextTable(["Period", *(printable(title(series)) for series in moving)], rows)
     ] * bool(moving)
+
+
+def changes(game: Game, moves: Floats, most: int | None) -> tuple[str, TextTable | None]:
+    """Who pays more and who pays less after a repair, largest change first."""
+    scale, pays = scale_of(game), verbs(game)[0]
+    more, less = (game.scenario_tree.expected(np.maximum(side, 0)) for side in (moves, -moves))
+    moved = [i for i in np.argsort(-(more + less), kind="stable") if moves[i].any()]
+    if not moved:
+        return "The split needs no repair.", None
+
+    def in_all(net: float) -> str:
+        same = abs(net) < TOLERANCE * scale
+        return "the same" if same else f"{money(abs(net), scale)} {'more' if net > 0 else 'less'}"
+
+    rows = [
+        [printable(game.players[i]), in_all(more[i] - less[i])]
+        + [money(amount, scale) for amount in (more[i], less[i])]
+        for i in moved[:most]
+    ]
+    headers = [game.player_noun.capitalize(), f"{pays.capitalize()} in all", "Raised by", "Cut by"]
+    return (
+        f"The nearest stable split raises bills by {money(more.sum(), scale)} and cuts others by "
+        f"{money(less.sum(), scale)}.",
+        TextTable(headers, rows, len(moved) - len(rows)),
+    )

@@ -2,11 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from coopgames._support.arrays import Floats
-from coopgames._support.text import counted, money, printable, shorten
-from coopgames._support.tolerance import TOLERANCE
+from coopgames._support.text import counted, shorten
 from coopgames.games._game import Game, period_noun
 from coopgames.reports import _comparisons, _tables
 from coopgames.reports._tables import TextTable
@@ -105,25 +102,5 @@ def _fitted(table: TextTable, noun: str) -> str:
 
 
 def changes_text(game: Game, changes: Floats, everything: bool = False) -> str:
-    """Who pays more and who pays less after a repair, largest change first."""
-    scale, pays = _tables.scale_of(game), _tables.verbs(game)[0]
-    more, less = (game.scenario_tree.expected(np.maximum(side, 0)) for side in (changes, -changes))
-    moved = [i for i in np.argsort(-(more + less), kind="stable") if changes[i].any()]
-    if not moved:
-        return "The split needs no repair."
-
-    def in_all(net: float) -> str:
-        same = abs(net) < TOLERANCE * scale
-        return "the same" if same else f"{money(abs(net), scale)} {'more' if net > 0 else 'less'}"
-
-    rows = [
-        [printable(game.players[i]), in_all(more[i] - less[i])]
-        + [money(amount, scale) for amount in (more[i], less[i])]
-        for i in moved[: None if everything else _ROWS]
-    ]
-    headers = [game.player_noun.capitalize(), f"{pays.capitalize()} in all", "Raised by", "Cut by"]
-    return paragraphs(
-        f"The nearest stable split raises bills by {money(more.sum(), scale)} and cuts others by "
-        f"{money(less.sum(), scale)}.",
-        render(TextTable(headers, rows, len(moved) - len(rows)), game.player_noun),
-    )
+    line, table = _tables.changes(game, changes, None if everything else _ROWS)
+    return paragraphs(line, render(table, game.player_noun) if table else None)

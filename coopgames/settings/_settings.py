@@ -39,31 +39,35 @@ TABLE_SETTINGS = (
     Setting("product", "the column of products, or 'none' to add all products up", "text"),
     Setting("scenario", "the column of scenarios", "text"),
     Setting("where", "keep the rows with a value, as in Measure=Units; repeat for more", "names"),
-    Setting("missing", "error or zero, for NA, n/a, .. and blanks in a long table", "text"),
-    Setting("subtotals", "drop or keep a player that is the sum of those next to it", "text"),
-    Setting("bucket", "group dates by day, week or month", "text"),
-    Setting("layout", "long, periods-across or periods-down", "text"),
-    Setting("dates", "day-first or month-first", "text"),
-    Setting("decimal", "the decimal mark: point or comma", "text"),
+    Setting(
+        "missing",
+        "error or zero, for NA, n/a, .. and blanks in a long table",
+        "text",
+        choices=["error", "zero"],
+    ),
+    Setting(
+        "subtotals",
+        "drop or keep a player that is the sum of those next to it",
+        "text",
+        choices=["drop", "keep"],
+    ),
+    Setting(
+        "bucket", "group dates by day, week or month", "text", choices=["day", "week", "month"]
+    ),
+    Setting("layout", "long, periods-across or periods-down", "text", choices=LAYOUTS),
+    Setting("dates", "day-first or month-first", "text", choices=["day-first", "month-first"]),
+    Setting("decimal", "the decimal mark: point or comma", "text", choices=["point", "comma"]),
     Setting("sheet", "the sheet of a workbook, by name or number", "text"),
     Setting("encoding", "the text encoding, such as cp1250", "text"),
     Setting("separator", "the character between cells, or 'tab'", "text"),
 )
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ALLOWED = {
-    "bucket": ("day", "week", "month"),
-    "layout": LAYOUTS,
-    "dates": ("day-first", "month-first"),
-    "decimal": tuple(_MARKS),
-    "missing": ("error", "zero"),
-    "subtotals": ("drop", "keep"),
-}
-_YIELDING = (
-    "where",
-    "missing",
-    "subtotals",
-    "scenario",
-)  # to a game type that has such a key of its own
+_ALLOWED = {s.name: s.choices for s in TABLE_SETTINGS if s.choices} | {"decimal": tuple(_MARKS)}
+# These yield to a game type that has such a key of its own.
+_YIELDING = ("where", "missing", "subtotals", "scenario")
+SPLIT_SETTINGS = tuple(
+    s for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals", "scenario")
+)
 
 
 def _texts(field: Field) -> list[Field]:

@@ -2,17 +2,14 @@
 
 import itertools
 import os
-import signal
-import sys
-import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import Any
 
+from coopgames._support.children import become_child, starting_children
 from coopgames._support.errors import InputError, describe
-from coopgames._support.progress import LOGGER, notice
+from coopgames._support.progress import notice
 from coopgames.catalog._registry import registry
 from coopgames.studies._rows import Row, Task, run_task
 
@@ -55,33 +52,8 @@ def _as_completed(executor: Any, tasks: Iterator[Task], window: int) -> Iterator
 
 
 def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and stop if the parent is killed."""
-    import psutil
-
-    def watch() -> None:
-        # On Windows a process keeps the number of a parent that has died.
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-    # The parent has reported any broken plugin, and standard output is the parent's alone.
-    LOGGER.disabled, sys.stdout = True, sys.stderr
+    become_child(parent)
     registry()
-
-
-def _start(pool: Any) -> None:
-    """A first task starts the processes. They inherit ignoring Ctrl-C, which is ours to handle."""
-    if threading.current_thread() is not threading.main_thread():
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        pool.submit(int)
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
@@ -91,7 +63,8 @@ def _processes(jobs: int) -> Iterator[tuple[Any, int]]:
     threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, loky.cpu_count() // jobs)))
     pool = loky.ProcessPoolExecutor(jobs, initializer=_serve, initargs=(os.getpid(),), env=threads)
     try:
-        _start(pool)
+        with starting_children():
+            pool.submit(int)  # a first task starts the processes
         yield pool, jobs
     finally:
         pool.shutdown(kill_workers=True)

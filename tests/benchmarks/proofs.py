@@ -59,13 +59,13 @@ def proofs():
     game = coopgames.load(makers(30, 12))
     seconds, found = timed(coopgames.check, game, coopgames.allocate(game, "proportional"))
     decided("Production, 30 × 12: proportional", seconds, found.verdict)
-    # The repair lands on the edge of the core, where the dual prices prove nothing.
-    split = coopgames.repair(game, coopgames.allocate(game, "proportional"), time_limit=600).result
+    # One maker owns all of a resource, so the others can pay it more than the dual prices say.
+    spec = makers(30, 12)
+    for name, maker in spec["players"].items():
+        maker["resources"]["R1"] = [10_000 * (name == "M1")] * 12
+    game = coopgames.load(spec)
+    split = coopgames.allocate(game).allocation + np.append(-29, np.ones(29))[:, None] / 100
     assert coopgames.check(game, split, "certificate").verdict == "undecided"
-    seconds, found = timed(coopgames.check, coopgames.load(makers(30, 12)), split)
-    decided(
-        "Production, 30 × 12: off the certificate",
-        seconds,
-        found.verdict,
-        met=found.verdict == "stable",
-    )
+    seconds, found = timed(coopgames.check, coopgames.load(spec), split)
+    stable = found.verdict == "stable"
+    decided("Production, 30 × 12: off the certificate", seconds, found.verdict, met=stable)

@@ -22,6 +22,7 @@ from tabulate import tabulate
 
 import coopgames
 from measuring import COMMAND, ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
+from page import page
 from proofs import proofs, real_proofs
 from terms import real_terms, terms
 from trees import trees
@@ -215,7 +216,7 @@ def study():
 
 if __name__ == "__main__":
     jobs = [costs, bills, shapley, nucleolus, power, table, startup, study, proofs, real_proofs]
-    jobs += [terms, real_terms, trees]
+    jobs += [terms, real_terms, trees, page]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")

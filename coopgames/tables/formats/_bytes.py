@@ -2,12 +2,15 @@
 
 import codecs
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.records import record
-from coopgames._support.text import quoted
+from coopgames._support.text import listing, quoted, tidy
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,13 +23,38 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp94
 _WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£°–—‘’“”«»·\xa0]")
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+_only: ContextVar[Mapping[str, Path] | None] = ContextVar("only", default=None)
+
+
+@contextmanager
+def reading_only(files: Mapping[str, Path]) -> Iterator[None]:
+    """Inside, a path is one of these names and stands for its file. No other is ever opened."""
+    token = _only.set({tidy(str(Path(name))): stored for name, stored in files.items()})
     try:
-        if path.is_dir():
+        yield
+    finally:
+        _only.reset(token)
+
+
+def _stored(path: Path) -> Path:
+    if (files := _only.get()) is None:
+        return path
+    if (name := tidy(str(path))) not in files:
+        raise InputError(
+            f"{quoted(name)} is not among the uploaded files ({listing(list(files))}). "
+            "Add it, and name it without a folder."
+        )
+    return files[name]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    stored = _stored(path)
+    try:
+        if stored.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
-        with path.open("rb") as file:
+        with stored.open("rb") as file:
             # A pipe reports no size, so the read itself is bounded too.
-            size = path.stat().st_size
+            size = stored.stat().st_size
             data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
@@ -40,7 +68,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: larger than the limit of {limit >> 20:,} MiB. Split it.")
     if not data.strip():
         raise InputError(f"{path}: the file is empty. Save it again with its contents.")
-    record(path.resolve())
+    record(path.resolve() if stored is path else path)
     return data
 
 

@@ -51,6 +51,8 @@ class ProductSettings:
             if not self[key].given:
                 raise source.error(f"{gap}. Add it.")
             source.notice(f"{gap}, so the key {key} applies wherever it has none.")
+        elif self[key].given and not self.k:
+            self[key].notice(f"the costs table gives {key} too, and wins over this key.")
         return np.where(gaps, values, column)
 
 

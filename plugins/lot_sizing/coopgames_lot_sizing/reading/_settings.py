@@ -1,6 +1,7 @@
 """From settings to a lot-sizing game."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -20,13 +21,25 @@ SETTINGS = [
     ),
     Setting("unit", "the price of a unit (default 0)", usual=True),
     Setting("holding", "the cost of a unit in stock at the end of a period", usual=True),
-    Setting("discounts", "incremental discounts, as in '[{ above = 500, off = 0.1 }]'"),
+    Setting(
+        "discounts",
+        "a part off only the units above this quantity, as in '[{ above = 500, off = 0.1 }]'",
+        example=[{"above": 500, "off": 0.1}],
+    ),
     *TERM_SETTINGS,
     *TREE_SETTINGS,
-    Setting("costs", "a table of setup, unit and holding by period (and product)"),
+    Setting(
+        "costs",
+        "a table of setup, unit and holding by period (and product)",
+        example=Path("costs.csv"),
+    ),
     Setting("products", "costs by product, as in '{ tea = { setup = 80 } }'"),
-    Setting("order_cost", "from Python only: a concave function of period and quantity"),
-    Setting("opening_stock", "a table, an earlier run's JSON, or as in '{ A = 5 }'"),
+    Setting("order_cost", "from Python only: a concave function of period and quantity", "code"),
+    Setting(
+        "opening_stock",
+        "a table, an earlier run's JSON, or as in '{ A = 5 }'",
+        example=Path("stock.csv"),
+    ),
     Setting("only", "keep this retailer; repeat the flag for more", "names"),
     Setting("without", "leave this retailer out; repeat the flag for more", "names"),
     Setting("periods", "the labels of the periods, in order", "names"),

@@ -18,9 +18,17 @@ TERM_SETTINGS = [
     Setting("lead_time", "the periods between placing an order and its delivery"),
     Setting("backlog", "the cost of a unit a period late; without it, none may be"),
     Setting("joint_setup", "the cost of a delivery, whatever products it holds"),
-    Setting("truck", "each truck started, as in '{ capacity = 170, cost = 110 }'"),
+    Setting(
+        "truck",
+        "what a truck holds, and costs even if part empty, as in '{ capacity = 170, cost = 110 }'",
+        example={"capacity": 170, "cost": 110},
+    ),
     Setting("minimum_order", "a smaller order of a product is paid as this many units"),
-    Setting("price_breaks", "off every unit of an order, as in '[{ from = 150, off = 0.1 }]'"),
+    Setting(
+        "price_breaks",
+        "from this quantity, a part off every unit, as in '[{ from = 150, off = 0.1 }]'",
+        example=[{"from": 150, "off": 0.1}],
+    ),
 ]
 _MOST_BREAKS = 20
 

@@ -1,0 +1,169 @@
+"""The page's addresses. A change is a POST that starts work and leads back to the upload."""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import attrs
+import jinja2
+from flask import Flask, abort, redirect, render_template, request, send_file, url_for
+from werkzeug.exceptions import HTTPException
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import printable
+from coopgames.catalog._registry import registry
+from coopgames.page._desk import Desk, Upload, plain_name
+from coopgames.page._examples import examples
+from coopgames.page._form import form_of, label_of
+from coopgames.page._guard import guard
+from coopgames.page._outcome import ACTIONS, Problem
+
+_PATIENCE = 2.0  # seconds before progress is shown
+_DOWNLOAD = re.compile(r"(invoices|rules)\.(xlsx|csv)|report\.html|result\.json|game\.zip")
+_TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
+_EXPLAINED = {
+    404: "There is nothing at this address. Uploads are deleted when the server stops.",
+    413: _TOO_LARGE,
+}
+
+
+def make_app(desk: Desk, first: Upload | None) -> Flask:
+    app = Flask(__name__)
+    app.config.update(MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20, MAX_FORM_MEMORY_SIZE=2**24)
+    packages = [jinja2.PackageLoader(f"coopgames.{name}") for name in ("page", "reports")]
+    app.jinja_options = {
+        "loader": jinja2.ChoiceLoader(packages),
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+    }
+    app.jinja_env.filters.update(printable=printable, label=label_of)
+    app.jinja_env.globals.update(most_bytes=limits.TABLE_BYTES, too_large=_TOO_LARGE)
+    guard(app)
+
+    def found(key: str) -> Upload:
+        return desk.uploads.get(key) or abort(404)
+
+    @app.get("/")
+    def home() -> Any:
+        return _back_to(first) if first else start()
+
+    @app.get("/start")
+    def start(error: str = "") -> str:
+        with desk.lock:
+            recent = list(desk.uploads.values())[:-6:-1]
+        return render_template("start.html", examples=examples(), recent=recent, error=error)
+
+    @app.post("/start")
+    def receive() -> Any:
+        if (example := request.form.get("example")) is not None:
+            return _back_to(desk.open_file((examples().get(example) or abort(404))[0]))
+        return _back_to(desk.open(_files("files")))
+
+    @app.get("/uploads/<key>/")
+    def show(key: str) -> str:
+        with desk.lock:
+            return _page(found(key))
+
+    @app.post("/uploads/<key>/")
+    def change(key: str) -> Any:
+        upload = found(key)
+        with desk.lock:
+            try:
+                desk.run(upload, _take_entries(upload))
+            except InputError as error:
+                upload.stop(Problem(printable(str(error))))
+        return _back_to(upload, "table" if upload.action == "read" else "outcome")
+
+    @app.post("/uploads/<key>/cancel")
+    def cancel(key: str) -> Any:
+        upload = found(key)
+        with desk.lock:
+            if upload.step:
+                upload.stop(Problem("Cancelled. Your entries are kept."))
+        return _back_to(upload, "outcome")
+
+    @app.get("/uploads/<key>/progress")
+    def progress(key: str) -> dict[str, Any]:
+        (upload := found(key)).wait(0.5)
+        return {"step": attrs.asdict(step) if (step := upload.step) else None}
+
+    @app.get("/uploads/<key>/<int:run>/<name>")
+    def download(key: str, run: int, name: str) -> Any:
+        return _download(desk, found(key), run, name if _DOWNLOAD.fullmatch(name) else abort(404))
+
+    @app.errorhandler(InputError)
+    def refuse(error: InputError) -> Any:
+        return start(printable(str(error))), 400
+
+    @app.errorhandler(HTTPException)
+    def explain(error: HTTPException) -> Any:
+        return start(_EXPLAINED.get(error.code or 0, error.description or "")), error.code
+
+    return app
+
+
+def _back_to(upload: Upload, anchor: str | None = None) -> Any:
+    upload.wait(_PATIENCE)
+    return redirect(url_for("show", key=upload.key, _anchor=anchor), 303)
+
+
+def _files(control: str) -> Iterator[tuple[str, IO[bytes]]]:
+    return (
+        (plain_name(f.filename), f.stream) for f in request.files.getlist(control) if f.filename
+    )
+
+
+def _take_entries(upload: Upload) -> str:
+    """Keep what the form holds, and return the action that it asks for."""
+    typed = request.form.to_dict()
+    action, answer = typed.pop("do-action", "read"), typed.pop("do-answer", None)
+    upload.entries |= {name: text.replace("\r\n", "\n") for name, text in typed.items()}
+    for control in request.files:
+        for name, content in _files(control):
+            entry = control.removeprefix("file-")
+            if entry != control:  # a file for one entry must not replace another entry's
+                upload.entries[entry] = name = upload.free_name(name)
+            upload.add(name, content)
+            if entry == control and upload.is_table:
+                upload.main = name
+    if answer is None:
+        return action if action in ACTIONS else "read"
+    entry, _, value = answer.partition("=")
+    earlier = upload.entries.get(entry, "") if entry.endswith("where") else ""
+    upload.entries[entry] = f"{earlier}\n{value}".strip()
+    return upload.action if upload.outcome.problem else "read"
+
+
+def _page(upload: Upload) -> str:
+    step, outcome = upload.step, upload.outcome
+    entries = {**outcome.saved, **upload.entries}
+    is_table = upload.is_table
+    kinds = [kind for kind, _ in registry().game_types.values()]
+    return render_template(
+        "upload.html",
+        upload=upload,
+        step=step,
+        outcome=outcome,
+        entries=entries,
+        form=form_of(outcome, entries, is_table),
+        games=[k for k in kinds if (k.table_key if is_table else k.name == outcome.game)],
+    )
+
+
+def _download(desk: Desk, upload: Upload, run: int, name: str) -> Any:
+    with desk.lock:
+        if run != upload.runs or not (upload.outcome.report and upload.worker):
+            abort(409, "That result has been replaced. Open its file below, and download again.")
+        path = upload.new_path(Path(name).suffix)
+        job = upload.worker.submit("write", path)
+    try:
+        if job.exception():
+            abort(409, "The download was cancelled. Open its file below, and try again.")
+        if problem := job.result():
+            raise InputError(problem.message)
+        return send_file(io.BytesIO(path.read_bytes()), as_attachment=True, download_name=name)
+    finally:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,82 @@
+"""A game file and its tables in one archive, for the command line."""
+
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import tomli_w
+
+from coopgames._support.errors import InputError
+from coopgames._support.text import printable, tidy
+from coopgames.catalog._loading import FORMAT, read_table
+from coopgames.hookspecs import GameType
+from coopgames.reports._output import replacing
+from coopgames.reports._readings import write_tidy
+from coopgames.settings._fields import Field
+from coopgames.settings._settings import TABLE_SETTINGS
+from coopgames.tables._panel import Panel
+from coopgames.tables.formats._bytes import reading_only
+
+GAME_FILE = "game.toml"
+
+
+@attrs.frozen(eq=False)
+class Bundle:
+    kind: GameType
+    keys: Mapping[str, Any]
+    panels: Mapping[str, Panel] | None
+    files: Mapping[str, Path]
+    others: Collection[str]
+    """The names of the files that the result needs beside its main table."""
+    command: str
+
+    def write(self, path: Path) -> None:
+        keys, files = self.keys, {n: f for n, f in self.files.items() if tidy(n) in self.others}
+        table = path.with_suffix(".csv")
+        try:
+            if self.panels and (key := self.kind.table_key):
+                write_tidy(table, self.panels, unlisted=False)
+                name = next(n for k in range(99) if (n := f"{'_' * k}tidy.csv") not in files)
+                files[name] = table
+                tidied = self._tidy_keys(key, name)
+                keys = next((tried for tried in tidied if self._reads_alike(tried, files)), keys)
+                if keys is self.keys:  # the user's own table is sure to be read as it was
+                    files[keys[key]] = self.files[tidy(Path(keys[key]).as_posix())]
+            text = f"# {printable(self.command)}\n{tomli_w.dumps({'format': FORMAT, **keys})}"
+            with (
+                replacing(path) as file,
+                zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
+            ):
+                archive.writestr(GAME_FILE, text)
+                for name, stored in files.items():
+                    archive.write(stored, name)
+        finally:
+            table.unlink(missing_ok=True)
+
+    def _tidy_keys(self, key: str, name: str) -> Iterator[dict[str, Any]]:
+        """How dates and numbers are written may matter to other tables and keys too."""
+        own, panel = {s.name for s in self.kind.settings}, next(iter((self.panels or {}).values()))
+        spent = {s.name for s in TABLE_SETTINGS} - own - {"dates", *["decimal"] * bool(self.others)}
+        keys = {k: name if k == key else v for k, v in self.keys.items() if k not in spent}
+        yield keys
+        named = ["player", "period", "quantity", *["product"] * any(panel.products)]
+        keys = keys | {"layout": "long"} | {role: role for role in named}
+        yield keys
+        if "periods" in own:
+            yield keys | {"periods": list(panel.periods)}
+
+    def _reads_alike(self, keys: Mapping[str, Any], files: Mapping[str, Path]) -> bool:
+        def labels(panels: Mapping[str, Panel]) -> list[Any]:
+            return [(s, p.products, p.players, p.periods, p.unlisted) for s, p in panels.items()]
+
+        try:
+            with reading_only(files):
+                ours, found = self.panels or {}, read_table(Field(keys), {})[1]
+        except InputError:
+            return False
+        return labels(found) == labels(ours) and all(
+            np.array_equal(found[name].values, ours[name].values) for name in ours
+        )

@@ -1,0 +1,173 @@
+"""What the server keeps: each upload's files, its entries and its latest outcome."""
+
+import io
+import itertools
+import re
+import secrets
+import shutil
+import threading
+from collections.abc import Iterable
+from concurrent import futures
+from pathlib import Path
+from typing import IO
+
+import attrs
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import listing, quoted, tidy
+from coopgames.page._examples import companions
+from coopgames.page._outcome import Outcome, Problem, Request
+from coopgames.page._worker import Step, Worker
+from coopgames.settings._documents import SUFFIXES
+from coopgames.tables.formats._bytes import read_bytes
+
+_MOST_WORKERS = 3
+_DIED = "The work stopped suddenly, perhaps for lack of memory. Try a smaller table."
+
+
+def plain_name(name: str) -> str:
+    """A file's own name. It labels the file, and never becomes a path."""
+    plain = tidy(re.split(r"[/\\]", name)[-1])
+    if not plain.strip("."):
+        raise InputError(f"{quoted(name)} cannot be a file's name. Rename the file.")
+    return plain
+
+
+@attrs.define(eq=False)
+class Upload:
+    key: str
+    folder: Path
+    main: str = ""
+    files: dict[str, Path] = attrs.Factory(dict)
+    entries: dict[str, str] = attrs.Factory(dict)
+    action: str = "read"
+    runs: int = 0
+    worker: Worker | None = None
+    job: futures.Future[Outcome] | None = None
+    _outcome: Outcome = attrs.Factory(Outcome)
+
+    def new_path(self, suffix: str = "") -> Path:
+        return self.folder / (secrets.token_hex(8) + suffix)
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it began with a bare table, not with a game file."""
+        return Path(self.main).suffix.lower() not in SUFFIXES
+
+    def free_name(self, name: str) -> str:
+        others = (f"{Path(name).stem} ({k}){Path(name).suffix}" for k in itertools.count(2))
+        return next(free for free in itertools.chain([name], others) if free not in self.files)
+
+    def add(self, name: str, content: IO[bytes]) -> None:
+        stored = self.new_path()
+        try:
+            with stored.open("xb") as file:
+                shutil.copyfileobj(content, file)
+        except OSError as error:
+            stored.unlink(missing_ok=True)
+            raise InputError(
+                f"{name}: cannot keep it ({error.strerror}). Free some space."
+            ) from None
+        self.files[name] = stored
+
+    @property
+    def step(self) -> Step | None:
+        """How far the work is, or None if none is under way."""
+        job, worker = self.job, self.worker
+        return worker.step if job and worker and not job.done() else None
+
+    @property
+    def outcome(self) -> Outcome:
+        if (job := self.job) and job.done():
+            if job.exception():
+                self.stop(Problem(_DIED))
+            else:
+                self._outcome, self.job = job.result(), None
+        return self._outcome
+
+    def wait(self, seconds: float) -> None:
+        futures.wait(list(filter(None, [self.job])), seconds)
+
+    def start(self, worker: Worker, action: str) -> None:
+        self.show(None)
+        self.worker, self.action, self.runs = worker, action, self.runs + 1
+        request = Request(action, self.main, dict(self.files), dict(self.entries))
+        self.job = worker.submit("run", request)
+
+    def show(self, problem: Problem | None) -> None:
+        """No report is ever left beside entries that it was not made from."""
+        self._outcome = attrs.evolve(self.outcome, report=None, problem=problem)
+
+    def stop(self, problem: Problem | None = None) -> None:
+        worker, self.worker, self.job = self.worker, None, None
+        if worker:
+            worker.stop()
+        self.show(problem)
+
+
+class Desk:
+    """Hold `lock` to change anything."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._spare = folder, list[Worker]()
+        self.uploads: dict[str, Upload] = {}
+        """The one that was used last comes last."""
+        self.lock = threading.RLock()
+
+    def prepare(self) -> None:
+        """Have a worker ready, so that nobody waits for one to load its libraries."""
+        with self.lock:
+            self._spare = self._spare or [Worker()]
+
+    def open(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None = None) -> Upload:
+        listed = list(files)
+        key, main = secrets.token_hex(12), main or _main([name for name, _ in listed])
+        upload = Upload(key, self._folder / key, main)
+        upload.folder.mkdir()
+        for name, content in listed:
+            upload.add(name, content)
+        self.run(upload, "read")
+        return upload
+
+    def open_file(self, file: Path) -> Upload:
+        main = plain_name(file.name) if file.name else str(file)
+        paths = companions(file) | {main: file}
+        contents = ((name, read_bytes(path, limits.TABLE_BYTES)) for name, path in paths.items())
+        return self.open(((name, io.BytesIO(data)) for name, data in contents), main)
+
+    def run(self, upload: Upload, action: str) -> None:
+        with self.lock:
+            if upload.step:
+                upload.stop()
+            upload.show(None)
+            self.prepare()
+            upload.start(upload.worker or self._spare.pop(), action)
+            self.uploads.pop(upload.key, None)
+            self.uploads[upload.key] = upload
+            idle = [other for other in self.uploads.values() if other.worker and not other.step]
+            for other in idle[:-_MOST_WORKERS]:
+                other.stop()
+            self.prepare()
+
+    def close(self) -> None:
+        with self.lock:
+            for upload in self.uploads.values():
+                upload.stop()
+            for worker in self._spare:
+                worker.stop()
+
+
+def _main(names: list[str]) -> str:
+    """The game file among these, or else the one table."""
+    if not names:
+        raise InputError("No file came with that. Choose one, or pick an example.")
+    if len(set(names)) < len(names):
+        raise InputError("Two of these files have the same name. Rename one.")
+    ending = [[name for name in names if name.lower().endswith(end)] for end in (".toml", ".json")]
+    if len(fits := ending[0] or ending[1] or names) > 1:
+        raise InputError(
+            f"{listing(list(map(quoted, fits)), last='or')} could each be meant. Start with one "
+            "table, or with one game file and the tables that it names."
+        )
+    return fits[0]

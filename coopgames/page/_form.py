@@ -1,0 +1,129 @@
+"""The form's controls, made from the settings that plugins declare."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
+
+import attrs
+from markupsafe import Markup
+
+from coopgames._support import limits
+from coopgames._support.setting import Setting
+from coopgames.catalog._loading import settings_of
+from coopgames.catalog._registry import registry
+from coopgames.page._entries import boxes, parts_of
+from coopgames.page._outcome import OF_RULE, OF_SPLIT, Outcome
+from coopgames.settings._settings import SPLIT_SETTINGS, TABLE_SETTINGS
+
+_FEW = 4
+_TIME = Setting("limit", f"seconds until a search ends as undecided (default {limits.SECONDS:g})")
+_COLUMNS = ("player", "period", "quantity", "product", "scenario")
+
+
+@attrs.frozen
+class Box:
+    name: str
+    part: str
+    value: str
+    placeholder: str
+
+
+@attrs.frozen
+class Control:
+    name: str
+    label: str
+    help: str
+    shape: str
+    """`line`, `lines`, `choice`, `column`, `file` or `parts`."""
+    rows: Sequence[Sequence[Box]]
+    choices: Sequence[str]
+
+    @property
+    def filled(self) -> bool:
+        return any(box.value for row in self.rows for box in row)
+
+
+@attrs.frozen
+class Form:
+    reading: Sequence[Control] = ()
+    usual: Sequence[Control] = ()
+    more: Sequence[Control] = ()
+    options: Sequence[Control] = ()
+    split: Sequence[Control] = ()
+
+    def linked(self, message: str, part: str = "game") -> Markup:
+        """A message in which each flag, and the key at its start, is a link to its control."""
+        controls = [*self.options, *self.more, *self.usual, *self.reading]
+        known = {c.name.removeprefix(OF_RULE).replace("-", "_"): c for c in controls}
+        known |= {c.name.removeprefix(OF_SPLIT): c for c in self.split if part == "split"}
+        if place := re.match(r"(key \w+)(?:\[(\d+)\])?\.(\w+):", message):
+            row = f", row {place[2]}" if place[2] else ""
+            message = f"{place[1]}{row}, {place[3]}:{message[place.end() :]}"
+        pieces = re.split(r"((?:^key |(?<=[ (])--)[a-z][a-z0-9_-]*)", message)
+
+        def link(piece: str) -> Markup | str:
+            control = known.get(piece.removeprefix("key ").lstrip("-").replace("-", "_"))
+            return (
+                Markup('<a href="#{}">{}</a>').format(control.name, control.label)
+                if control
+                else piece
+            )
+
+        return Markup().join(link(piece) if k % 2 else piece for k, piece in enumerate(pieces))
+
+
+def label_of(name: str) -> str:
+    return re.sub(r"[_-]", " ", name.removeprefix(OF_RULE).removeprefix(OF_SPLIT)).capitalize()
+
+
+def form_of(outcome: Outcome, entries: Mapping[str, str], is_table: bool) -> Form:
+    if not outcome.game:
+        return Form()
+
+    def controls(settings: Iterable[Setting], prefix: str = "") -> list[Control]:
+        return [_control(s, entries, prefix, prefix + s.name in outcome.kept) for s in settings]
+
+    kind = registry().game_types[outcome.game][0]
+    declared = [s for s in settings_of(kind).values() if s.kind != "code"]
+    table = [s for s in declared if s.name == kind.table_key and (is_table or outcome.table)]
+    own = [s for s in declared if s not in TABLE_SETTINGS and s not in table]
+    usual = [s for s in own if s.usual or s.required]
+    usual = own if len(own) <= _FEW + 1 else usual or own[:_FEW]
+    rest = controls(s for s in own if s not in usual)
+    return Form(
+        controls(s for s in declared if s in TABLE_SETTINGS),
+        controls(usual) + [control for control in rest if control.filled],
+        [control for control in rest if not control.filled],
+        controls(_rule_options(), OF_RULE) + controls([_TIME], "time-"),
+        controls(SPLIT_SETTINGS, OF_SPLIT),
+    )
+
+
+def _rule_options() -> Iterable[Setting]:
+    described = registry().described_options().values()
+    return [option for option in described if option.kind != "code"]
+
+
+def _control(setting: Setting, entries: Mapping[str, str], prefix: str, kept: bool) -> Control:
+    parts, name = parts_of(setting), prefix + setting.name
+    shapes = {
+        "parts": parts,
+        "file": isinstance(setting.example, PurePath),
+        "choice": setting.choices,
+        "lines": setting.kind == "names",
+        "column": not prefix and setting in TABLE_SETTINGS and setting.name in _COLUMNS,
+    }
+
+    def placeholder(part: str) -> str:
+        example = parts.get(part, setting.example)
+        return "as in the game file" if kept else "" if example is None else f"e.g. {example}"
+
+    rows = [
+        [Box(box, part, entries.get(box, ""), placeholder(part)) for part, box in row.items()]
+        for row in boxes(setting, entries, prefix)
+    ]
+    text = re.sub(r"repeat (the flag )?for more", "one on each line", setting.help)
+    text = re.sub(r", as in .*", "", text) if parts else re.sub(r"as in '(.*)'$", r"as in \1", text)
+    shape = next((shape for shape, fits in shapes.items() if fits), "line")
+    choices = list(dict.fromkeys(filter(None, [*setting.choices, rows[0][0].value])))
+    return Control(name, label_of(name), text, shape, rows, choices)

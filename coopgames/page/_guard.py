@@ -1,0 +1,47 @@
+"""Only this computer's browser, on this page, may use the server."""
+
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, request
+
+ADDRESS = "127.0.0.1"
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self' 'unsafe-inline'; script-src 'self'; img-src data:; "
+        "connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def guard(app: Flask) -> None:
+    app.before_request(_refusal)
+    app.after_request(_with_headers)
+
+
+def _refusal() -> Response | None:
+    """Another `Host` is a site that has pointed its own name at this computer."""
+    host, port = request.headers.get("Host", "").lower(), request.environ["SERVER_PORT"]
+    ends = [f":{port}", *[""] * (port == "80")]
+    known = host in [name + end for name in (ADDRESS, "localhost") for end in ends]
+    senders = [request.headers[key] for key in ("Origin", "Referer") if key in request.headers]
+    own = request.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
+    if known and own and all(_site(sender) == ("http", host) for sender in senders):
+        return None
+    cure = f"Type http://{ADDRESS}:{port}/ into the browser's address bar."
+    return Response(f"This page does not answer other sites. {cure}", 403, mimetype="text/plain")
+
+
+def _site(address: str) -> tuple[str, ...]:
+    try:
+        return urlsplit(address)[:2]
+    except ValueError:
+        return ()
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response

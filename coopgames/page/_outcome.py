@@ -1,0 +1,78 @@
+"""What the server asks of a worker, and what it gets back."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import attrs
+
+from coopgames.page._sheet import Sheet
+from coopgames.reports._tables import TextTable
+
+ACTIONS = ("read", "allocate", "compare", "check")
+GAME, RULE, TIME_LIMIT, SPLIT = "game", "rule-name", "time-limit", "split-table"
+"""The names of the entries that are not settings, none of which can have a hyphen."""
+OF_RULE, OF_SPLIT = "option-", "split-"
+
+
+@attrs.frozen
+class Request:
+    action: str
+    main: str
+    files: Mapping[str, Path]
+    """Where each is kept, by the name that its owner gave it."""
+    entries: Mapping[str, str]
+
+
+@attrs.frozen
+class Problem:
+    message: str
+    part: str = "game"
+    """Whether it arose in the `table`, the `game` or the `split`."""
+    answers: Sequence[tuple[str, str]] = ()
+    """An entry and a value for each reading that fits."""
+    entry: str = ""
+    """The setting at fault, if that is known, and after dots the part of it."""
+    sheet: Sheet | None = None
+    """The table at fault, with its cell marked."""
+
+
+@attrs.frozen
+class TableView:
+    sheet: Sheet | None
+    size: str
+    notes: Sequence[str]
+    totals: TextTable
+
+
+@attrs.frozen
+class Audit:
+    """The verdict on the group's own split, and what a repair changes."""
+
+    verdict: str
+    findings: Sequence[str]
+    repair: Sequence[str] = ()
+    changes: TextTable | None = None
+
+
+@attrs.frozen
+class Report:
+    html: str
+    notes: Sequence[str]
+    command: str
+    """What gives the same result from the game file."""
+    audit: Audit | None = None
+
+
+@attrs.frozen
+class Outcome:
+    game: str = ""
+    """The game type, unless a game file could not be read."""
+    saved: Mapping[str, str] = attrs.Factory(dict)
+    """A game file's settings as entries."""
+    kept: frozenset[str] = frozenset()
+    """Those of its settings that do not fit the form."""
+    rules: Sequence[tuple[str, str]] = ()
+    """Names and summaries."""
+    table: TableView | None = None
+    problem: Problem | None = None
+    report: Report | None = None

@@ -1,0 +1,45 @@
+"""Listening on this computer only, and cleaning up afterwards."""
+
+import logging
+import signal
+import tempfile
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+import waitress
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames.page._app import make_app
+from coopgames.page._desk import Desk
+from coopgames.page._guard import ADDRESS
+
+
+def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    logging.getLogger("waitress.queue").disabled = True
+    with (
+        suppress(KeyboardInterrupt),
+        tempfile.TemporaryDirectory(prefix="coopgames-") as folder,
+        closing(Desk(Path(folder))) as desk,
+    ):
+        app = make_app(desk, desk.open_file(file) if file else None)
+        try:
+            # Up to this size, the page itself explains that an upload is too large.
+            server = waitress.create_server(
+                app,
+                host=ADDRESS,
+                port=port,
+                threads=8,
+                max_request_body_size=4 * limits.TABLE_BYTES,
+            )
+        except OSError as error:
+            raise InputError(
+                f"--port {port}: cannot listen there ({error.strerror}). Choose another port."
+            ) from None
+        desk.prepare()
+        announce(f"http://{ADDRESS}:{server.effective_port}/")
+        server.run()

@@ -1,0 +1,239 @@
+"""What a worker does for the page: the library's functions, with every error made a `Problem`."""
+
+import importlib
+import json
+import re
+import shlex
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from coopgames._support import limits
+from coopgames._support.errors import Doubt, InputError
+from coopgames._support.records import Note, recording
+from coopgames._support.setting import Setting, flag
+from coopgames._support.text import printable, tidy
+from coopgames.api._functions import allocate, check, compare, plan_of, repair
+from coopgames.api._results import Comparison, Result
+from coopgames.catalog._loading import load, read_table
+from coopgames.catalog._registry import registry
+from coopgames.games._game import Game
+from coopgames.page._bundle import GAME_FILE, Bundle
+from coopgames.page._draft import Draft, plain_keys
+from coopgames.page._entries import value_of, values_of
+from coopgames.page._outcome import (
+    OF_RULE,
+    OF_SPLIT,
+    RULE,
+    SPLIT,
+    TIME_LIMIT,
+    Audit,
+    Outcome,
+    Problem,
+    Report,
+    Request,
+    TableView,
+)
+from coopgames.page._sheet import Sheet, cell_in, sheet_of
+from coopgames.reports import _html, _readings, _tables
+from coopgames.rules._lift import rule_for
+from coopgames.settings._fields import Field
+from coopgames.settings._settings import SPLIT_SETTINGS, TABLE_SETTINGS, table_options
+from coopgames.settings._splits import read_split
+from coopgames.tables._panel import Panel
+from coopgames.tables.formats._bytes import reading_only
+from coopgames.tables.formats._grid import TableOptions
+from coopgames.tables.formats._sources import open_grid
+from coopgames.tables.shape._reading import Reading
+
+_ROWS = 200
+
+
+class Work:
+    """It remembers its last table, and its last result for the downloads."""
+
+    def __init__(self, begin: Callable[[str], None]) -> None:
+        self._begin, self._part, self._outcome = begin, "table", Outcome()
+        self._table: tuple[str, TableView, Mapping[str, Panel]] | None = None
+        self._result: Result | Comparison | None = None
+        self._bundle: Bundle | None = None
+        self._source: tuple[str, TableOptions, str] | None = None
+        """The arguments that open the table in hand."""
+        registry(), importlib.import_module("coopgames.reports._charts")
+
+    def run(self, request: Request) -> Outcome:
+        self._part, self._source, self._result, self._bundle = "table", None, None, None
+        self._outcome = Outcome(rules=self._outcome.rules)
+        with reading_only(request.files):
+            try:
+                self._run(request)
+            except Exception as error:
+                self._found(problem=self._problem(error, request))
+        return self._outcome
+
+    def write(self, path: Path) -> Problem | None:
+        """The last result in the format that the path ends in; .zip is the game file."""
+        assert self._result and self._bundle
+        try:
+            (self._bundle if path.suffix == ".zip" else self._result).write(path)
+        except Exception as error:
+            return Problem(_message(error).replace(str(path), "The download"))
+        return None
+
+    def _found(self, **parts: Any) -> None:
+        self._outcome = attrs.evolve(self._outcome, **parts)
+
+    def _run(self, request: Request) -> None:
+        self._begin("Reading the table")
+        draft = Draft.of(request)
+        if draft.kind.name != self._outcome.game and not self._outcome.rules:
+            self._found(rules=_rules(None))
+        self._found(game=draft.kind.name, saved=draft.saved, kept=draft.kept)
+        panels = self._read(draft, request)
+        if request.action == "read":
+            return
+        self._part, self._source = "game", None
+        self._begin("Reading the costs")
+        document = draft.filled(request)
+        game = load(document)
+        with recording() as events:
+            self._result, audit, arguments = self._compute(game, request)
+            self._found(rules=_rules(game))
+            self._begin("Drawing the report")
+            page = (
+                _html.comparison_page(game, self._result.trials)
+                if isinstance(self._result, Comparison)
+                else _html.allocation_page(self._result)
+            )
+        keys, command = plain_keys(document), shlex.join(["coopgames", *arguments])
+        others = [tidy(path.as_posix()) for path in game._sources]
+        if panels:
+            others.remove(tidy(Path(keys[draft.kind.table_key or ""]).as_posix()))
+        others += [request.entries[SPLIT]] if audit else []
+        self._bundle = Bundle(draft.kind, keys, panels, request.files, others, command)
+        self._found(report=Report(_embedded(page), _notes(events), printable(command), audit))
+
+    def _read(self, draft: Draft, request: Request) -> Mapping[str, Panel] | None:
+        key, own = draft.kind.table_key or "", [setting.name for setting in draft.kind.settings]
+        names = [key, "periods", "tree", *(setting.name for setting in TABLE_SETTINGS)]
+        document = draft.filled(request, names)
+        if not document[key].is_table:
+            return None
+        identity = repr([request.files, [document[name].value for name in names]])
+        if not (self._table and self._table[0] == identity):
+            self._source = document[key].value, table_options(document, own), key
+            with recording() as events:
+                reading, panels, _ = read_table(document, {})
+            notes = [note.removeprefix(reading.source).lstrip(":, ") for note in _notes(events)]
+            notes = [note[0].upper() + note[1:] for note in notes]
+            totals = _readings.totals_table(panels, _ROWS)
+            view = TableView(self._sheet(reading), _readings.size_line(panels), notes, totals)
+            self._table = identity, view, panels
+        self._found(table=self._table[1])
+        return self._table[2]
+
+    def _compute(
+        self, game: Game, request: Request
+    ) -> tuple[Result | Comparison, Audit | None, list[str]]:
+        """The result, and the arguments that give it on the command line."""
+        entries = request.entries
+        typed = value_of(Setting("limit"), entries, "time-")
+        seconds = Field(typed, key=TIME_LIMIT).number(limits.SECONDS)
+        limit = _flags({"time_limit": typed} if typed is not None else {})
+        options = values_of(registry().rule_options().values(), entries, OF_RULE)
+        if request.action == "check":
+            result, audit, arguments = self._audit(game, entries, seconds)
+            return result, audit, ["check", GAME_FILE, *arguments, *limit]
+        if request.action == "compare":
+            self._begin("Running and checking each rule")
+            comparison = compare(game, time_limit=seconds, **options)
+            return comparison, None, ["compare", GAME_FILE, *_flags(options), *limit]
+        self._begin("Finding the plan and the bills")
+        rule = entries.get(RULE) or None
+        takers = registry().rules_named(rule) if rule else []
+        options = {k: v for k, v in options.items() if any(taker._takes(k) for taker in takers)}
+        result = allocate(game, rule, time_limit=seconds, **options)
+        self._begin("Checking that no group gains by leaving")
+        _tables.findings(result)
+        return (
+            result,
+            None,
+            ["allocate", GAME_FILE, "--rule", result.rule, *_flags(options), *limit],
+        )
+
+    def _audit(
+        self, game: Game, entries: Mapping[str, str], seconds: float
+    ) -> tuple[Result, Audit, list[str]]:
+        self._part = "split"
+        if not (name := entries.get(SPLIT)):
+            raise InputError("There is no split to check. Choose the file with the group's bills.")
+        self._begin("Reading the split")
+        given = values_of(SPLIT_SETTINGS, entries, OF_SPLIT)
+        self._source = name, table_options(Field(given)), "bills"
+        split = read_split(game, name, self._source[1])
+        arguments = [f"./{name}", *_flags({f"split_{key}": value for key, value in given.items()})]
+        self._begin("Checking the split")
+        stability = check(game, split, time_limit=seconds)
+        audit = Audit(stability.verdict, str(stability).splitlines())
+        if stability.verdict != "stable":
+            self._begin("Looking for the nearest stable split")
+            mended = repair(game, split, time_limit=seconds)
+            if mended.result is not None and mended.changes is not None:
+                line, table = _tables.changes(game, mended.changes, _ROWS)
+                audit = attrs.evolve(audit, repair=[line], changes=table)
+                return mended.result, audit, [*arguments, "--repair", "repaired.xlsx"]
+            audit = attrs.evolve(audit, repair=str(mended).splitlines()[:1])
+        yours = Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
+        return yours, audit, arguments
+
+    def _sheet(self, reading: Reading | None, fault: tuple[int, int] | None = None) -> Sheet | None:
+        with suppress(InputError):
+            return sheet_of(open_grid(*self._source), reading, fault) if self._source else None
+        return None
+
+    def _problem(self, error: Exception, request: Request) -> Problem:
+        message, prefix = _message(error), OF_SPLIT * (self._part == "split")
+        answers = [(prefix + k, v) for k, v in error.answers] if isinstance(error, Doubt) else []
+        if cell := cell_in(message):
+            for name in (name for name in request.files if message.startswith(f"{name}, ")):
+                sheet = re.match(r", sheet '(.*?)', cell ", message[len(name) :])
+                other = name, TableOptions(sheet=sheet[1] if sheet else None), ""
+                self._source = self._source or other
+        main = re.escape(printable(request.main))
+        key = re.match(rf"(?:{main}, )?key ([\w.\[\]-]+)", message)
+        entry = prefix + key[1].replace("[", ".").replace("]", "") if key else ""
+        return Problem(message, self._part, answers, entry, self._sheet(None, cell))
+
+
+def _message(error: Exception) -> str:
+    start = "" if isinstance(error, InputError) else "A fault in coopgames or a plugin: "
+    return printable(start + registry().blame(error))
+
+
+def _notes(events: list[object]) -> list[str]:
+    return list(dict.fromkeys(printable(event) for event in events if isinstance(event, Note)))
+
+
+def _rules(game: Game | None) -> list[tuple[str, str]]:
+    """The game's own rules and then the general ones; without a game, only those."""
+    named = map(registry().rules_named, registry().rule_names())
+    fits = [rule_for(r, game) if game else r[0] if r[0]._is_general else None for r in named]
+    return [(r.name, r.summary) for r in sorted(filter(None, fits), key=lambda r: r._is_general)]
+
+
+def _flags(values: Mapping[str, Any]) -> list[str]:
+    repeated = {k: v if k.endswith("split_where") else [v] for k, v in values.items()}
+    return [
+        f"{flag(name)}={value if isinstance(value, str) else json.dumps(value, default=str)}"
+        for name, several in repeated.items()
+        for value in several
+    ]
+
+
+def _embedded(page: str) -> str:
+    """The report's own markup, with its headings two levels down."""
+    main = page.partition("<main>")[2].rpartition("</main>")[0]
+    return re.sub(r"<(/?)h([1-4])>", lambda tag: f"<{tag[1]}h{int(tag[2]) + 2}>", main)

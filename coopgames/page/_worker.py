@@ -1,0 +1,78 @@
+"""A process that does one upload's work. It stays warm between runs, and is killed to cancel."""
+
+import multiprocessing
+import os
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import attrs
+
+from coopgames._support.children import become_child, starting_children
+from coopgames._support.progress import showing_progress
+from coopgames.page._work import Work
+
+_SECONDS_BETWEEN_STEPS = 0.2
+
+
+@attrs.frozen
+class Step:
+    stage: str = "Starting"
+    label: str = ""
+    done: int = 0
+    total: int | None = None
+
+
+class Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_answer, args=(theirs, os.getpid()))
+        with starting_children():
+            self._process.start()
+        theirs.close()
+        self._calls = ThreadPoolExecutor(1)
+        self.step = Step()
+
+    def submit(self, method: str, *arguments: Any) -> Future[Any]:
+        """Call a method of the process's `Work`. If it dies, that raises EOFError or OSError."""
+        return self._calls.submit(self._call, method, arguments)
+
+    def _call(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        self.step = Step()
+        self._pipe.send((method, arguments))
+        while isinstance(answer := self._pipe.recv(), Step):
+            self.step = answer
+        return answer
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._calls.shutdown(wait=False)
+
+
+class _Reporter:
+    def __init__(self, pipe: Any) -> None:
+        self._pipe, self._stage, self._sent = pipe, "", 0.0
+
+    def begin(self, stage: str) -> None:
+        self._stage, self._sent = stage, 0.0
+        self._pipe.send(Step(stage))
+
+    def advance(self, label: str, done: int, total: int | None) -> None:
+        if time.monotonic() > self._sent + _SECONDS_BETWEEN_STEPS:
+            self._sent = time.monotonic()
+            self._pipe.send(Step(self._stage, label, done, total))
+
+
+def _answer(pipe: Any, parent: int) -> None:
+    become_child(parent)
+    reporter = _Reporter(pipe)
+    work = Work(reporter.begin)
+    try:
+        while True:
+            method, arguments = pipe.recv()
+            with showing_progress(watcher=reporter.advance):
+                pipe.send(getattr(work, method)(*arguments))
+    except (EOFError, ConnectionError):
+        return

@@ -1,0 +1,75 @@
+// Comforts only: dropping files, live progress, and links into folded controls.
+"use strict";
+
+const main = document.querySelector("main");
+const working = document.querySelector(".working");
+document.documentElement.classList.add("scripted");
+
+function send(control) {
+  control.form.requestSubmit(document.getElementById(control.dataset.send));
+}
+
+document.addEventListener("change", ({ target }) => {
+  if (target.files) {
+    const size = [...target.files].reduce((sum, file) => sum + file.size, 0);
+    target.setCustomValidity(size > Number(main.dataset.mostBytes) ? main.dataset.tooLarge : "");
+    if (!target.reportValidity()) return;
+  }
+  if (target.dataset.send) send(target);
+});
+
+const drop = document.querySelector(".drop");
+if (drop) {
+  document.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    drop.classList.add("over");
+  });
+  document.addEventListener("dragleave", () => drop.classList.remove("over"));
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    drop.classList.remove("over");
+    const input = drop.querySelector("input");
+    input.files = event.dataTransfer.files;
+    input.dispatchEvent(new Event("change", { bubbles: true }));
+  });
+}
+
+const entries = document.getElementById("entries");
+entries?.addEventListener("submit", () => (working.hidden = false));
+let edited = false;
+entries?.addEventListener("input", () => {
+  edited = true;
+  document.querySelector(".stale")?.removeAttribute("hidden");
+});
+
+document.addEventListener("click", (event) => {
+  const link = event.target.closest(".problem a, .notes a, .result > p a[href^='#']");
+  const control = link && document.getElementById(link.hash.slice(1));
+  if (!control) return;
+  event.preventDefault();
+  for (let part = control; part; part = part.parentElement) {
+    if (part.tagName === "DETAILS") part.open = true;
+  }
+  (control.querySelector("[aria-invalid]") ?? control.querySelector("input") ?? control).focus();
+});
+
+const fault = document.querySelector("td.fault");
+if (fault) fault.closest(".sheet").scrollLeft = fault.offsetLeft - main.clientWidth / 2;
+
+async function follow() {
+  const [status, bar] = [working.querySelector("p"), working.querySelector("progress")];
+  try {
+    for (let step; (step = (await (await fetch(working.dataset.progress)).json()).step); ) {
+      const count = step.total ? ` ${step.label}: ${step.done} of ${step.total}` : "";
+      status.textContent = `${step.stage}…${count}`;
+      if (step.total) bar.value = step.done / step.total;
+      else bar.removeAttribute("value");
+    }
+    // What was typed in the meantime must not be lost.
+    if (edited) status.textContent = "Done. Press Enter, or a button, to use your new entries.";
+    else location.replace(`${location.pathname}?${Date.now()}${location.hash}`);
+  } catch {
+    status.textContent = "The server has stopped. Start it again with: coopgames serve";
+  }
+}
+if (working?.dataset.progress) follow();

@@ -1,0 +1,236 @@
+"""From a file to invoices, in Chromium."""
+
+import csv
+import json
+import shlex
+import zipfile
+
+import pytest
+from playwright.sync_api import expect
+
+import coopgames
+from helpers import EXAMPLES
+from serving import serving
+
+CAFES = EXAMPLES / "cafes.csv"
+SHOPS = "shop,week,units\nA,1,10\nB,2,30\nB,3,10\nC,2,20\nC,3,30\n"
+OUTSIDER = """
+import time
+from coopgames import GameType, Setting, TUGame, hookimpl
+
+def build(settings):
+    time.sleep(settings["dawdle"].number(0))
+    players, fee = settings["visits"].panel().players, settings["fee"]
+    base, each = fee["base"].number(), fee["each"].number()
+    return TUGame.from_function(players, lambda members: base + each * len(members))
+
+@hookimpl
+def coopgames_game_types():
+    fee = Setting("fee", "the club's fee", required=True, example={"base": 5, "each": 1})
+    settings = [Setting("visits"), fee, Setting("dawdle")]
+    return [GameType("club", build, "Members of a club", settings=settings, table_key="visits")]
+"""
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    (site / "club-1.dist-info").mkdir()
+    (site / "club-1.dist-info/METADATA").write_text("Name: club\nVersion: 1\n")
+    (site / "club-1.dist-info/entry_points.txt").write_text("[coopgames]\nclub = club\n")
+    (site / "club.py").write_text(OUTSIDER)
+    with serving(PYTHONPATH=site) as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser, server, folder):
+    """Fails if the page loads anything from elsewhere, logs an error or opens a dialog."""
+    context, events = browser.new_context(), []
+    page = context.new_page()
+    page.on("request", lambda r: r.url.startswith(server.address) or events.append(r.url))
+    for kind in ("console", "pageerror", "dialog"):
+        page.on(kind, lambda event: events.append(str(event)))
+    page.goto(server.address)
+    yield page
+    context.close()
+    assert not events
+
+
+def settle(page):
+    expect(page.locator("#entries")).to_be_attached()
+    expect(page.locator(".working")).to_be_hidden()
+
+
+def upload(page, *paths):
+    with page.expect_navigation():
+        page.set_input_files("#files", list(map(str, paths)))
+    settle(page)
+
+
+def press(page, name, **entries):
+    for key, text in entries.items():
+        page.locator(f"[name='{key}']").fill(str(text))
+    with page.expect_navigation():
+        page.get_by_role("button", name=name).click()
+    settle(page)
+
+
+def download(page, text):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=text, exact=True).click()
+    started.value.save_as(name := started.value.suggested_filename)
+    return name
+
+
+def on_the_command_line(page, cli, folder):
+    """Run the command that the page shows, on the game file that it hands out."""
+    with zipfile.ZipFile(download(page, "Game file and tidy table")) as archive:
+        archive.extractall()
+    result = json.loads((folder / download(page, "Result (JSON)")).read_text())
+    return result, cli(*shlex.split(page.locator("code").inner_text())[1:], "--json").json
+
+
+def test_a_clean_file_leads_to_invoices(page, cli, folder):
+    upload(page, CAFES)
+    assert page.locator(".sheet thead th").all_inner_texts() == [
+        "A\nplayer",
+        "B\nperiod",
+        "C\nquantity",
+    ]
+    assert not page.locator("#backlog").is_visible()
+    press(page, "Show the bills", setup=400, holding=0.3)
+    expect(page.locator(".figures")).to_contain_text("5,956.50")
+    expect(page.locator("#verdict")).to_contain_text("Stable")
+    cli("allocate", CAFES, "--setup", 400, "--holding", 0.3, "--out", "own.csv")
+    assert (folder / download(page, "Invoices (CSV)")).read_bytes() == (
+        folder / "own.csv"
+    ).read_bytes()
+    assert zipfile.is_zipfile(download(page, "Invoices (Excel)"))
+    assert "5,956.50" in (folder / download(page, "Report")).read_text("utf-8")
+
+    page.get_by_text("More:").click()
+    terms = {"truck.capacity": 600, "truck.cost": 220, "price_breaks.1.from": 800}
+    page.select_option("#rule-name", "pro-rata")
+    press(page, "Show the bills", unit=9, **terms, **{"price_breaks.1.off": "3%"})
+    shown, again = on_the_command_line(page, cli, folder)
+    keys = {"truck": {"capacity": 600, "cost": 220}, "price_breaks": [{"from": 800, "off": 0.03}]}
+    game = coopgames.load(CAFES, setup=400, holding=0.3, unit=9, **keys)
+    assert shown == again == json.loads(json.dumps(coopgames.allocate(game, "pro-rata").to_dict()))
+    assert 'demand = "tidy.csv"' in (folder / "game.toml").read_text()
+
+
+def test_rules_are_compared_and_the_present_split_is_repaired(page, write, cli, folder):
+    upload(page, write("shops.csv", SHOPS))
+    press(page, "Compare rules", setup=100, holding=1)
+    expect(page.locator(".report")).to_contain_text("B and C would pay 220.00 in the group")
+    page.get_by_text("Check the split that").click()
+    bills = "shop,week,amount\nA,1,10\nB,1,80\nC,1,100\nB,2,10\nC,2,30\n"
+    page.set_input_files("[name=file-split-table]", write("ours.csv", bills))
+    press(page, "Check and repair")
+    expect(page.locator("#audit")).to_contain_text("B and C would gain 80.00")
+    expect(page.locator("#verdict")).to_contain_text("Stable")
+    assert cli("check", EXAMPLES / "shops.toml", download(page, "Invoices (CSV)")).status == 0
+    assert on_the_command_line(page, cli, folder)[1]["repair"]["distance"] == pytest.approx(160)
+
+
+def test_a_doubt_is_settled_by_clicking(page, write, cli, folder):
+    rows = "shop;date;units\nA;01/02/2027;1,5\nA;01/03/2027;2\nB;01/02/2027;4\nB;02/03/2027;3\n"
+    upload(page, write("doubt.csv", rows))
+    expect(page.get_by_role("alert")).to_contain_text("day-first and month-first")
+    expect(page.locator("td.fault")).to_have_text("01/02/2027")
+    press(page, "Dates: month-first")
+    expect(page.locator("#table")).to_contain_text("2027-01-02 to 2027-02-03")
+    press(page, "Show the bills", setup=10, holding=1)
+    shown, again = on_the_command_line(page, cli, folder)
+    assert shown == again and shown["periods"][0] == "2027-01-02"
+
+
+def test_errors_point_at_their_place_and_entries_survive(page, write):
+    rows = "".join(f"S{k % 10},{k // 10 + 1},{'lots' if k == 250 else 5}\n" for k in range(300))
+    upload(page, write("bad.csv", "shop,week,units\n" + rows))
+    press(page, "Show the bills", setup="1,500", holding="0.25")
+    expect(page.get_by_role("alert")).to_contain_text("bad.csv, cell C252: 'lots'")
+    assert page.locator("tr:has(td.fault)").inner_text().split() == ["252", "S0", "26", "lots"]
+    with page.expect_navigation():
+        page.set_input_files("[name=add-files]", write("corrected.csv", SHOPS))
+    settle(page)
+    press(page, "Show the bills")
+    expect(page.get_by_role("alert")).to_contain_text(
+        "Setup: '1,500' could be one number or several"
+    )
+    expect(page.locator("#setup")).to_have_attribute("aria-invalid", "true")
+    page.get_by_role("alert").get_by_role("link").click()
+    expect(page.locator("#setup")).to_be_focused()
+    assert page.input_value("#holding") == "0.25" and not page.locator(".report").count()
+
+
+def test_names_stay_text(page, write, folder):
+    names = ["<img src=x onerror=alert(1)>", "</main><h1><b>x", "=1+1", "{{ 7*7 }}"]
+    rows = "".join(f"{name},{week},4,x\n" for name in names for week in (1, 2))
+    upload(page, write("<i>'.csv", f"shop,week,units,<script>\n{rows}"))
+    press(page, "Show the bills", setup='"><b>', holding=1)
+    assert page.locator("img, b, i, main script").count() == 0
+    press(page, "Show the bills", setup=10)
+    assert page.locator("img, b, i, main script").count() == 0
+    for part in (".sheet", ".report"):
+        assert set(names) <= set(page.locator(f"{part} td").all_inner_texts())
+    invoices = (folder / download(page, "Invoices (CSV)")).read_text().splitlines()
+    assert "'=1+1" in [row["player"] for row in csv.DictReader(invoices)]
+
+
+def test_an_outsiders_game_gets_a_form_and_long_work_can_be_cancelled(page, write):
+    upload(page, write("shops.csv", SHOPS))
+    with page.expect_navigation():
+        page.select_option("#game", "club")
+    settle(page)
+    page.get_by_label("Fee: base").fill("30")
+    page.get_by_label("Fee: each").fill("2")
+    page.fill("#dawdle", "600")
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("Reading the costs")
+    press(page, "Cancel")
+    expect(page.get_by_role("alert")).to_contain_text("Cancelled")
+    press(page, "Show the bills", dawdle=2.5)
+    expect(page.locator(".figures")).to_contain_text("36.00")
+
+
+def test_every_example_works_and_hands_out_its_game(page, server, cli, folder):
+    names = [button.get_attribute("value") for button in page.locator("[name=example]").all()]
+    assert len(names) >= 8
+    for name in names:
+        page.goto(server.address)
+        with page.expect_navigation():
+            page.locator(f"[name=example][value={name}]").click()
+        settle(page)
+        press(page, "Show the bills")
+        shown, again = on_the_command_line(page, cli, folder)
+        assert shown == again == cli("allocate", EXAMPLES / f"{name}.toml", "--json").json
+
+
+def test_it_works_by_keyboard_in_a_narrow_window(page):
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("s => document.activeElement.matches(s)", selector):
+                return
+        pytest.fail(f"{selector} cannot be reached")
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    widths = [page.evaluate("document.documentElement.scrollWidth")]
+    for selector, keys in (("[value=forecasts]", ""), ("#unit", "1")):
+        tab_to(selector)
+        page.keyboard.type(keys)
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        settle(page)
+        widths.append(page.evaluate("document.documentElement.scrollWidth"))
+    tab_to("[href$='invoices.xlsx']")
+    unnamed = "c => !c.labels?.length && !c.ariaLabel && c.type != 'hidden'"
+    assert (
+        page.locator("input, select, textarea").evaluate_all(f"all => all.filter({unnamed}).length")
+        == 0
+    )
+    assert widths == [360] * 3

@@ -1,0 +1,174 @@
+"""What the server refuses, and what it leaves behind."""
+
+import html
+import http.client
+import io
+import re
+import signal
+import subprocess
+import sys
+import time
+import zipfile
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+from werkzeug.datastructures import FileStorage, MultiDict
+from werkzeug.test import encode_multipart
+
+from helpers import EXAMPLES
+from serving import serving
+
+TABLE = "shop,week,units\nA,1,10\nB,2,30\n"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with serving(TMPDIR=tmp_path_factory.mktemp("uploads")) as running:
+        yield running
+
+
+def ask(server, path, form=None, headers=None):
+    """The status and the text of an answer, after redirects and once the work is done."""
+    connection, headers = http.client.HTTPConnection(urlsplit(server.address).netloc), headers or {}
+    boundary, body = encode_multipart(MultiDict(form)) if form else (None, None)
+    kind = {"Content-Type": f"multipart/form-data; boundary={boundary}"} if form else {}
+    connection.request("POST" if form else "GET", path, body, kind | headers)
+    answer = connection.getresponse()
+    data = answer.read()
+    connection.close()
+    if answer.status == 303 or b"data-progress" in data:
+        time.sleep(0.2 * (answer.status != 303))
+        return ask(server, answer.getheader("Location", path).partition("#")[0])
+    return answer.status, data if data[:2] == b"PK" else html.unescape(data.decode()), path
+
+
+def file(name, text):
+    return FileStorage(io.BytesIO(text.encode()), name)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "example.org"},
+        {"Host": "127.0.0.1:1"},
+        {"Origin": "http://example.org"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+        {"Referer": "http://example.org/"},
+        {"Sec-Fetch-Site": "cross-site"},
+        {"Sec-Fetch-Site": "same-site"},
+    ],
+)
+def test_other_hosts_and_other_sites_are_refused(server, headers):
+    assert ask(server, "/", headers={"Origin": server.address.rstrip("/")})[0] == 200
+    assert ask(server, "/", headers=headers)[0] == 403
+    assert ask(server, "/start", {"example": "shops"}, headers)[0] == 403
+
+
+def test_nothing_typed_or_uploaded_reaches_another_file(server, tmp_path):
+    secret = tmp_path / "secret.csv"
+    secret.write_text("shop,week,units,setup,holding\nHidden,1,10,1,1\n")
+    ask(server, "/start", {"files": file("other.csv", secret.read_text())})
+    page = ask(server, "/start", {"files": file("../" * 9 + str(tmp_path / "own.csv"), TABLE)})[2]
+    for name in (str(secret), "../" * 9 + str(secret), "other.csv", "pyproject.toml"):
+        keys = f"setup = 1\nholding = 1\ndemand = '{name}'\n"
+        staged = f"game = 'stages'\n[[stages]]\ngame = 'lot-sizing'\n{keys}"
+        run = {
+            "do-action": "allocate",
+            "setup": "1",
+            "holding": "1",
+            "costs": "",
+            "opening_stock": "",
+        }
+        stages = ask(server, "/start", {"files": file("g.toml", staged)})[2]
+        answers = [
+            ask(server, "/start", {"files": file("g.toml", f"game = 'lot-sizing'\n{keys}")}),
+            ask(server, stages, {"do-action": "allocate"}),
+            ask(server, page, run | {"costs": name}),
+            ask(server, page, run | {"opening_stock": name}),
+            ask(server, page, run | {"do-action": "check", "split-table": name}),
+        ]
+        for _, text, _ in answers:
+            assert "is not among the uploaded files" in text and "Hidden" not in text
+    assert [path.name for path in tmp_path.iterdir()] == ["secret.csv"]
+    assert ask(server, f"{page}1/..%2F..%2Fx.csv")[0] == 404
+
+
+def test_a_game_file_comes_with_its_tables(server):
+    files = [
+        ("files", file(n, (EXAMPLES / n).read_text("utf-8"))) for n in ("cafes.csv", "cafes.toml")
+    ]
+    _, text, page = ask(server, "/start", files)
+    assert 'name="setup" value="400"' in text
+    _, text, _ = ask(server, page, {"do-action": "allocate"})
+    old = re.search(r'href="([^"]*invoices.csv)"', text)[1]
+    assert "5,956.50" in text and ask(server, old)[0] == 200
+    assert "5,956.50" not in ask(server, page, {"do-action": "allocate", "setup": "500"})[1]
+    assert ask(server, old)[0] == 409
+
+
+def test_a_table_that_a_tidy_one_cannot_stand_for_is_handed_out_as_it_is(server, cli, folder):
+    table, costs = (
+        "shop;week;units\nA;1;1,25\nB;2;3\n",
+        "week;setup;holding\n1;1,500;1\n2;2,500;1\n",
+    )
+    page = ask(server, "/start", {"files": file("demand.csv", table)})[2]
+    form = {"do-action": "allocate", "decimal": "comma", "file-costs": file("tidy.csv", costs)}
+    link = re.search(r'href="([^"]*game.zip)"', ask(server, page, form)[1])[1]
+    zipfile.ZipFile(io.BytesIO(ask(server, link)[1])).extractall()
+    assert cli("allocate", "game.toml", "--json").json["details"]["orders"] == [1.25, 3]
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"a.csv": TABLE, "b.csv": TABLE}, "could each be meant"),
+        ({"..": TABLE}, "cannot be a file's name"),
+        ({"a.csv": ""}, "a.csv: the file is empty"),
+        ({"a.toml": "game = "}, "a.toml: not valid TOML"),
+        ({"a.toml": "game = 'lot-sizing'\ncolour = 1"}, "a.toml, key colour"),
+        ({"a.xlsx": "PK\3\4 torn"}, "a.xlsx: "),
+    ],
+)
+def test_bad_uploads_are_explained(server, files, words):
+    text = ask(server, "/start", [("files", file(*pair)) for pair in files.items()])[1]
+    assert words in text and "fault in" not in text and "coopgames-" not in text
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_it_listens_on_this_computer_only_and_leaves_nothing_behind(tmp_path, how):
+    with serving(EXAMPLES / "price_list.toml", TMPDIR=tmp_path) as server:
+        assert "7 players and 26 periods" in ask(server, "/")[1]
+        assert len(list(tmp_path.glob("coopgames-*/*/*"))) == 2
+        process = psutil.Process(server.process.pid)
+        listening = [c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"]
+        children = process.children()
+        server.process.send_signal(how)
+        assert (server.process.wait(20), listening) == (0, ["127.0.0.1"])
+    alive = psutil.wait_procs(children, 2)[1]
+    assert children and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_port_in_use_or_a_missing_file_is_explained(server):
+    port = str(urlsplit(server.address).port)
+    for arguments, words in ((["--port", port], "another port"), (["no.csv"], "no such file")):
+        command = [sys.executable, "-m", "coopgames", "serve", "--no-browser", *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=30)
+        assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
+
+
+def test_an_upload_over_the_limit_is_refused(tmp_path):
+    from coopgames.page._app import make_app
+    from coopgames.page._desk import Desk
+
+    client = make_app(Desk(tmp_path), None).test_client()
+    sizes = {"CONTENT_LENGTH": str(2**31), "CONTENT_TYPE": "multipart/form-data; boundary=x"}
+    answer = client.post("/start", environ_overrides=sizes)
+    assert answer.status_code == 413 and "1,024 MiB" in answer.text and not list(tmp_path.iterdir())
+
+
+def test_other_commands_do_not_load_the_web_framework():
+    script = "import sys, coopgames.cli._main; print({'flask', 'waitress'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
