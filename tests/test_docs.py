@@ -1,6 +1,7 @@
 """The manual's examples run: `console` and `pycon` blocks, and the game files in `toml` blocks."""
 
 import doctest
+import inspect
 import re
 import shlex
 import tomllib
@@ -8,7 +9,8 @@ import tomllib
 import pytest
 
 import coopgames
-from coopgames import hookspecs
+import coopgames_lot_sizing
+from coopgames import hookspecs, testing
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from helpers import EXAMPLES, ROOT
@@ -51,10 +53,14 @@ def test_examples_run_and_links_lead_somewhere(page, folder, cli):
             assert coopgames.allocate(coopgames.load(document)).stability.complete
         elif language == "toml" and "games" in document:
             assert coopgames.study(document | {"instances": 1}, "documented").by_game
-        elif language == "python":
-            assert any(block in path.read_text("utf-8") for path in EXAMPLES.rglob("*.py")), block
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+        elif language in ("python", "text"):
+            files = [*EXAMPLES.rglob("*.py"), *EXAMPLES.glob("*.toml")]
+            assert any(block in path.read_text("utf-8") for path in files), block
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / (target or page.name)
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else []
+        slugs = [re.sub(r"[^\w -]", "", title).replace(" ", "-").lower() for title in headings]
+        assert path.exists() and (not anchor or anchor in slugs), (target, anchor)
 
 
 def test_the_reference_covers_the_whole_interface():
@@ -66,3 +72,37 @@ def test_the_reference_covers_the_whole_interface():
     assert [
         rule for rule in registry().rule_names() if f"`{rule}`" not in text_of("reference/rules.md")
     ] == []
+
+
+def signature(function):
+    """As the manual writes it: no annotations, double quotes, and no needless decimals."""
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    text = str(found.replace(parameters=bare, return_annotation=found.empty))
+    text = re.sub(r"<class '[\w.]+\.(\w+)'>", r"\1", text)
+    return re.sub(r"\.0\b", "", text).replace("'", '"')
+
+
+def test_every_public_name_is_documented_with_its_true_signature():
+    manual = text_of("reference/python.md") + text_of("reference/hooks.md")
+    returned = ["Comparison", "Repair", "Result", "Stability", "Study", "LotSizingGame"]
+    public = {
+        name: getattr(module, name)
+        for module in (coopgames, hookspecs, testing, coopgames_lot_sizing)
+        for name in module.__all__
+    }
+    classes = [c for c in public.values() if inspect.isclass(c) and not issubclass(c, Exception)]
+    members = [(n, getattr(c, n)) for c in classes for n in vars(c) if not n.startswith("_")]
+    true = {
+        name + signature(value)
+        for name, value in members
+        if inspect.isroutine(value) and callable(value)
+    }
+    true |= {c.__name__ + signature(c) for c in classes if c.__name__ not in returned}
+    true |= {name + signature(f) for name, f in public.items() if inspect.isfunction(f)}
+    written = set(re.findall(r"`(\w+\([^`]*\))`", manual))
+    starts = tuple(text.removesuffix("...)") for text in written if text.endswith("...)"))
+    assert {text for text in true - written if not text.startswith(starts)} == set()
+    assert {text for text in written - true if not text.endswith("...)")} == set()
+    assert all(any(text.startswith(start) for text in true) for start in starts)
+    assert [name for name, _ in members if not re.search(rf"[`( ]{name}[`(,=)]", manual)] == []
