@@ -143,6 +143,8 @@ class LinearProgram:
         """
         deadline, mixed = time.monotonic() + seconds, bool(len(self._whole))
         self._set(solver="choose" if mixed else self._method, mip_abs_gap=gap)
+        if mixed and seconds > 0 and (solution := self._whole_by_itself(seconds)):
+            return solution
         # A stale basis, presolve, scaling or an interior point can mislead: a plain run decides.
         for _ in range(2):
             if (left := deadline - time.monotonic()) <= 0:
@@ -162,6 +164,17 @@ class LinearProgram:
             return None
         cause = "its answer does not fit" if status == "kOptimal" else status.removeprefix("k")
         raise RuleError(f"the LP solver failed ({cause}). {_CURE}")
+
+    def _whole_by_itself(self, seconds: float) -> Solution | None:
+        """The optimum without integers, if it is whole anyway. Branching is slow to set up."""
+        self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + seconds / 2)
+        solved = self._run_aside().name == "kOk" and self._highs.getModelStatus().name == "kOptimal"
+        found = np.array(self._highs.getSolution().col_value)[self._whole] if solved else None
+        whole = found is not None and np.abs(found - np.round(found)).max() <= SOLVER
+        solution = self._answer(optimal=True) if whole else None
+        self._set(solve_relaxation=False)
+        _ok(self._highs.clearSolver())
+        return solution and attrs.evolve(solution, bound=solution.cost)
 
     def _answer(self, optimal: bool) -> Solution | None:
         found = self._highs.getSolution()

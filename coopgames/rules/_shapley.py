@@ -11,11 +11,12 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress, notice, time_left
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
-from coopgames.games._coalitions import as_matrix, members_of, require_listable
+from coopgames.games._coalitions import require_listable
 from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
 from coopgames.rules._rule import Estimate
 
 _REPLICATES = 100
+_CACHED = 2**14  # values that are weighted and added up while the processor still holds them
 _BATCH_FLAGS = 2**22
 
 
@@ -57,26 +58,38 @@ def shapley(
 def exact(game: TUGame) -> Floats:
     """φ_i = Σ_{S∋i} (w_{|S|−1} + w_{|S|})·v(S) − a constant, with w_s = s!(n−s−1)!/n!.
 
-    So each value is weighted once, and efficiency gives the constant. Laid out as a matrix,
-    a block's row sums serve its high players and its column sums its low ones.
+    So each value is weighted once, and efficiency gives the constant. The values come in pieces,
+    within which only the first players vary. A piece's sum serves the later players in it, and the
+    sum of all pieces serves the first.
     """
     players = len(game.players)
     orders = [1 / (players * math.comb(players - 1, size)) for size in range(players)]
     weights = np.append(orders, 0.0) + np.append(0.0, orders)
-    sums = np.zeros(players)
+    width = min(_CACHED, 1 << players)
+    sizes = np.bitwise_count(np.arange(width)).astype(np.intp)
+    scales = [weights[later:][sizes] for later in range(players - sizes[-1] + 1)]
+    overlaid, totals = np.zeros(width), np.zeros((1 << players) // width)
     for first, block in value_blocks(game):
-        matrix = as_matrix(block)
-        columns = np.arange(matrix.shape[1])
-        rows = first + matrix.shape[1] * np.arange(len(matrix))
-        row_sizes, column_sizes = np.bitwise_count(rows), np.bitwise_count(columns)
-        heights, widths = np.unique(row_sizes), np.unique(column_sizes)
-        in_rows, in_columns = row_sizes == heights[:, None], column_sizes == widths[:, None]
-        by_column = (in_rows.astype(float) @ matrix * weights[heights[:, None] + column_sizes]).sum(
-            0
-        )
-        by_row = (in_columns.astype(float) @ matrix.T * weights[widths[:, None] + row_sizes]).sum(0)
-        sums += by_column @ members_of(columns, players) + by_row @ members_of(rows, players)
+        for start in range(0, len(block), width):
+            k, offset = divmod(first + start, width)
+            span = slice(
+                offset, offset + len(block)
+            )  # a slow game's block may be less than a piece
+            weighted = block[start : start + width] * scales[k.bit_count()][span]
+            overlaid[span] += weighted
+            totals[k] += weighted.sum()
+    sums = np.append(_by_member(overlaid), _by_member(totals))
     return sums + (game.period_costs()[0] - sums.sum()) / players
+
+
+def _by_member(table: Floats) -> Floats:
+    """For each player, the sum over the numbered coalitions that it is in."""
+    sums = []
+    while len(table) > 1:
+        without, within = table.reshape(2, -1)
+        sums.append(within.sum())
+        table = without + within
+    return np.array(sums[::-1])
 
 
 def _batches(game: TUGame, generator: np.random.Generator, count: int, size: int) -> Floats:

@@ -206,3 +206,11 @@ def test_bad_options_are_explained(rule, options, words):
 def test_power_indices_refuse_a_game_that_is_not_simple():
     with pytest.raises(RuleError, match="simple games"):
         allocate(TUGame.from_values([0, 1, 1, 0, 0, 1, 1, 1], "profit"), "johnston")
+
+
+def test_shapley_is_exact_when_values_come_in_blocks_of_many_sizes():
+    costs = np.random.default_rng(0).uniform(1, 9, 17)
+    game = load({"game": "airport", "costs": dict(enumerate(costs.tolist()))})
+    expected = allocate(game, "littlechild-owen").allocation
+    for same in (game, TUGame.from_values(game.values())):
+        assert allocate(same, "shapley").allocation == approx(expected, rel=1e-10)

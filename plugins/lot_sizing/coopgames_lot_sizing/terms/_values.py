@@ -71,24 +71,18 @@ class Values:
         """Each retailer's cost under the best plan found in time, and the largest gap left."""
         count, deadline = len(self._opening), time.monotonic() + time_left()
         values, gaps = np.empty(count), np.zeros(count)
+
+        def solve(case: tuple[int, Floats]) -> None:
+            i, kept = case
+            turns = max((count - i) / _WORKERS / 3, 1)  # a hard one may take three shares
+            seconds = (deadline - time.monotonic()) / turns
+            orders, values[i] = self._planned(np.arange(count) == i, start, seconds)
+            gaps[i], kept[start] = orders.gap, np.nan if orders.gap else values[i]
+
         for first in range(0, count, BATCH):
-            singles = np.eye(min(BATCH, count - first), count, first, dtype=bool)
-            rows = self._kept.rows(singles)
-
-            def solve(
-                k: int, first: int = first, singles: Flags = singles, rows: list[Floats] = rows
-            ) -> None:
-                turns = max(
-                    (count - first - k) / _WORKERS / 3, 1
-                )  # a hard one may take three shares
-                orders, value = self._planned(
-                    singles[k], start, (deadline - time.monotonic()) / turns
-                )
-                values[first + k], gaps[first + k] = value, orders.gap
-                rows[k][start] = np.nan if orders.gap else value
-
+            rows = self._kept.rows(np.eye(min(BATCH, count - first), count, first, dtype=bool))
             values[first : first + len(rows)] = [row[start] for row in rows]
-            _each(solve, np.flatnonzero(np.isnan(values[first : first + len(rows)])).tolist())
+            _each(solve, [case for case in enumerate(rows, first) if np.isnan(case[1][start])])
         return values, float(gaps.max())
 
 
