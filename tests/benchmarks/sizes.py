@@ -5,7 +5,9 @@ from tabulate import tabulate
 
 from coopgames import allocate, check, load, repair
 from coopgames_production._generate import generate
-from measuring import TIERS, lot_sizing, timed
+from measuring import lot_sizing, timed
+
+TRUCK = {"capacity": 400, "cost": 300}
 
 
 def lots(players, periods, **changes):
@@ -14,6 +16,12 @@ def lots(players, periods, **changes):
 
 def makers(players, periods):
     return load({"game": "production", **generate(np.random.default_rng(0), players, periods)})
+
+
+def voters(players):
+    weights = np.random.default_rng(0).integers(1, 30, players)
+    quota, named = int(weights.sum()) // 2 + 1, dict(enumerate(weights.tolist()))
+    return load({"game": "weighted-voting", "weights": named, "quota": quota})
 
 
 def verdict(game, rule=None, method="auto"):
@@ -37,12 +45,13 @@ WORK = [
     ("Certificate, production", lambda: makers(10_000, 365), verdict),
     ("Exhaustive check, lot sizing", lambda: lots(26, 12), verdict, None, "exhaustive"),
     ("Exhaustive check, production", lambda: makers(14, 6), verdict, None, "exhaustive"),
-    ("Search, `pro-rata`", lambda: lots(100, 12), verdict, "pro-rata"),
-    ("The same with discounts", lambda: lots(100, 12, discounts=TIERS), verdict, "pro-rata"),
-    ("Search, `pro-rata`", lambda: lots(45, 26), verdict, "pro-rata"),
-    ("Search, `pro-rata`", lambda: lots(45, 143), verdict, "pro-rata"),
-    ("Repair of `equal`", lambda: lots(100, 12), mended, "equal"),
-    ("Repair of `equal`", lambda: lots(45, 26), mended, "equal"),
+    ("Search, `pro-rata`", lambda: lots(3_000, 52), verdict, "pro-rata"),
+    ("Search, `pro-rata`", lambda: lots(100, 365), verdict, "pro-rata"),
+    ("Repair of `equal`", lambda: lots(200, 52), mended, "equal"),
+    ("Repair of `proportional`, production", lambda: makers(10, 6), mended, "proportional"),
+    ("Repair of `proportional`, production", lambda: makers(30, 12), mended, "proportional"),
+    ("`most-stable` with trucks", lambda: lots(16, 52, truck=TRUCK), verdict),
+    ("Shapley value, weighted voting", lambda: voters(500), rule_only, "shapley"),
     ("Shapley value, one period", lambda: lots(26, 12).subgame(0), rule_only, "shapley"),
     ("Nucleolus, one period", lambda: lots(26, 12).subgame(0), rule_only, "nucleolus"),
     ("Nucleolus, lifted", lambda: lots(22, 12), rule_only, "nucleolus"),

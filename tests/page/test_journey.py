@@ -234,3 +234,20 @@ def test_it_works_by_keyboard_in_a_narrow_window(page):
         == 0
     )
     assert widths == [360] * 3
+
+
+def test_a_file_can_be_dropped(page):
+    make = "t => { const d = new DataTransfer(); d.items.add(new File([t], 'a.csv')); return d; }"
+    with page.expect_navigation():
+        page.dispatch_event(".drop", "drop", {"dataTransfer": page.evaluate_handle(make, SHOPS)})
+    expect(page.locator("#table")).to_contain_text("3 players and 3 periods")
+
+
+def test_it_works_without_scripts(browser, server, write):
+    with browser.new_context(java_script_enabled=False) as context:
+        page = context.new_page()
+        page.goto(server.address)
+        page.set_input_files("#files", write("shops.csv", SHOPS))
+        press(page, "Read it")
+        press(page, "Show the bills", setup=100, holding=1)
+        expect(page.locator(".figures")).to_contain_text("230.00")

@@ -1,0 +1,54 @@
+"""What is typed into the form's boxes."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coopgames import InputError, Setting
+from coopgames.page._entries import entries_of, value_of
+
+PLAIN, ROWS = Setting("x"), Setting("x", example=[{"from": 1, "off": 0.1}])
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        (" 1234.5 ", 1234.5),
+        (".5", 0.5),
+        ("7%", 0.07),
+        ("1, 500", [1, 500]),
+        ("1,2,3", [1, 2, 3]),
+        ("", None),
+    ],
+)
+def test_numbers(text, value):
+    assert value_of(PLAIN, {"x": text}) == value
+
+
+@pytest.mark.parametrize("text", ["1,500", "0,3", "1,250,500", "1.234,5", "1,234.5"])
+def test_a_comma_that_could_be_part_of_a_number_is_asked_about(text):
+    with pytest.raises(InputError, match="one number or several"):
+        value_of(PLAIN, {"x": text})
+
+
+def test_an_empty_row_does_not_hide_the_next():
+    entries = {"x.1.from": "", "x.1.off": "", "x.2.from": "9", "x.2.off": "5%"}
+    assert value_of(ROWS, entries) == [{"from": 9, "off": 0.05}]
+
+
+@given(
+    st.recursive(
+        st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text(max_size=4),
+        lambda inner: (
+            st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3)
+        ),
+        max_leaves=6,
+    ).map(lambda value: {"key": value})
+)
+def test_a_game_files_value_is_shown_as_it_reads_back(value):
+    entries = entries_of(PLAIN, value)
+    assert (
+        value_of(PLAIN, entries) == value
+        if entries
+        else not repr(value).isascii() or "\\" in repr(value)
+    )
