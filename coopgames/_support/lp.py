@@ -32,9 +32,15 @@ def _spread(values: ArrayLike, count: int) -> Floats:
     return np.full(count, values, dtype=float)
 
 
+def _within(values: Floats, limits: Floats, sizes: Floats) -> bool:
+    return bool(
+        (np.maximum(limits[0] - values, values - limits[1]) <= RESIDUAL * (1 + sizes)).all()
+    )
+
+
 def _ok(status: Any) -> None:
     """A warning too means that HiGHS is not solving what it was given."""
-    if status.name != "kOk":
+    if int(status):  # kOk is 0
         raise RuleError(f"the solver would not take this problem as it is. {_CURE}")
 
 
@@ -60,6 +66,7 @@ class LinearProgram:
         import highspy
 
         self._highs, self._method, count = highspy.Highs(), "simplex", np.size(cost)
+        self._options: dict[str, object] = {}
         self._whole = np.asarray(whole, dtype=np.int32).ravel()
         self._set(output_flag=False, **_LINEAR, **dict.fromkeys(_TOLERANCES, SOLVER))
         self._limits = np.array([_spread(lower, count), _spread(upper, count)])
@@ -75,7 +82,9 @@ class LinearProgram:
 
     def _set(self, **options: object) -> None:
         for option, value in options.items():
-            _ok(self._highs.setOptionValue(option, value))
+            if self._options.get(option) != value:
+                _ok(self._highs.setOptionValue(option, value))
+        self._options |= options
 
     def _prefer_the_centre(self) -> None:
         """From now on give the middle of the optimal face, not one of its corners."""
@@ -131,10 +140,10 @@ class LinearProgram:
     def _fits(self, point: Floats) -> bool:
         rows, terms = self._places[0], self._weights * point[self._places[1]]
         count = self._row_limits.shape[1]
-        sums = np.append(np.bincount(rows, terms, count), point)
-        sizes = np.append(np.bincount(rows, np.abs(terms), count), np.abs(point))
-        lower, upper = np.hstack([self._row_limits, self._limits])
-        return bool((np.maximum(lower - sums, sums - upper) <= RESIDUAL * (1 + sizes)).all())
+        sums, sizes = np.bincount(rows, terms, count), np.bincount(rows, np.abs(terms), count)
+        return _within(sums, self._row_limits, sizes) and _within(
+            point, self._limits, np.abs(point)
+        )
 
     def solve(self, seconds: float = np.inf, gap: float = SOLVER) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.

@@ -1,6 +1,8 @@
 """The `coopgames` command: its parser, and how errors become exit statuses."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import os
@@ -70,6 +72,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours: most of its objects are modules, not garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     notices = _Notices()
     LOGGER.addHandler(notices)
     try:
