@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import RuleError
@@ -32,7 +32,7 @@ def _spread(values: ArrayLike, count: int) -> Floats:
     return np.full(count, values, dtype=float)
 
 
-def _within(values: Floats, limits: Floats, sizes: Floats) -> bool:
+def _within(values: NDArray[Any], limits: Floats, sizes: NDArray[Any]) -> bool:
     return bool(
         (np.maximum(limits[0] - values, values - limits[1]) <= RESIDUAL * (1 + sizes)).all()
     )

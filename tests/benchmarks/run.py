@@ -1,6 +1,6 @@
 """Measure each performance target beside its peer, and check that the answers agree.
 
-    python tests/benchmarks/run.py [ROW ...]
+    make bench [ROWS="costs shapley"]
 
 An unknown row gets the list of rows. Every timed call gets a game that
 it has not seen. Times are medians, and ours and the peer's are taken in turn.

@@ -1,7 +1,6 @@
 """A supplier's terms."""
 
 import json
-import sys
 import tomllib
 from pathlib import Path
 
@@ -20,11 +19,10 @@ from measuring import (
     timed,
     walmart,
 )
+from models import under_terms
 from proofs import command
 
 ROOT = Path(__file__).parents[2]
-sys.path.append(str(ROOT / "tests"))
-from models import under_terms  # noqa: E402
 
 
 def bounded(work, seconds, result, most):

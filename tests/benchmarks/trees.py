@@ -42,8 +42,6 @@ def trees():
         for _ in range(5):
             seconds, _, output = process([*COMMAND, "allocate", *pooled, "--json"])
             assert json.loads(output)["stability"]["verdict"] == "stable"
-            (
-                ours.append(seconds),
-                theirs.append(process([*COMMAND, "allocate", *plain, "--json"])[0]),
-            )
+            ours.append(seconds)
+            theirs.append(process([*COMMAND, "allocate", *plain, "--json"])[0])
         at_most("Walmart as a newsvendor game, whole command", ours, theirs, 1.5)

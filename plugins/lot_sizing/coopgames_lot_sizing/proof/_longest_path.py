@@ -10,6 +10,7 @@ A `model` is (needs, setups, units, holding, reach). Its arrays are by product a
 retailers last. A `path` has for each product and node the next node and the tier, or WAIT.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,20 @@ _PATIENCE = 20  # passes without progress, before the steps are halved
 _KEPT_DIRECTION = 0.6
 
 
-def reaches(needs: Floats, setups: Floats, units: Floats, holding: Floats) -> Integers:
+def reaches(
+    needs: Floats, setups: Floats, units: Floats, holding: Floats, known: Sequence[Integers]
+) -> Integers:
     """How far an order can last before a retailer alone would gain from a second one.
 
-    Any group that has the retailer would gain too, so no best plan has such an arc.
+    Any group that has the retailer would gain too, so no best plan has such an arc. `known` has
+    each product's answer for its last periods, or for none.
     """
     reach = np.full((*setups.shape, needs.shape[2]), needs.shape[1], dtype=np.int32)
     for p, amounts in enumerate(needs):
         sums = np.ascontiguousarray(np.pad(amounts, [(1, 0), (0, 0)]).cumsum(axis=0).T)
-        _limit_all(sums, setups[p].T.copy(), units[p].T.copy(), holding[p], reach[p])
+        unknown = len(amounts) - len(known[p])
+        reach[p, unknown:] = known[p]
+        _limit_all(sums, setups[p].T.copy(), units[p].T.copy(), holding[p], reach[p, :unknown])
     return reach
 
 
@@ -41,7 +47,7 @@ def reaches(needs: Floats, setups: Floats, units: Floats, holding: Floats) -> In
 def _limit_all(
     sums: Floats, setups: Floats, units: Floats, holding: Floats, reach: Integers
 ) -> None:
-    for j in range(len(holding)):
+    for j in range(len(reach)):
         for tier in range(len(setups)):
             _limit(sums, j, units[tier], setups[tier], holding, reach[j, tier])
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,10 +17,20 @@ _GUESSING_PASSES = 25
 _CALL_WORK = 2e8  # arcs × retailers between two looks at the clock
 
 
+_FROM_THE_START: WeakKeyDictionary[Plan, Integers] = WeakKeyDictionary()
+
+
+def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Integers]:
+    """Orders placed once the plan's stock has run out reach as far as in the first subgame."""
+    if not start:
+        return [np.empty((0, tiers, len(plan.bought)), dtype=np.int32) for plan in plans]
+    if plans[0] not in _FROM_THE_START:
+        _FROM_THE_START.update(zip(plans, Search(plans, 0)._model[4], strict=True))
+    return [_FROM_THE_START[plan][plan.uncovered[start] :] - start for plan in plans]
+
+
 class Search:
-    """For retailers who leave at `start`. A budget is a retailer's bills, less holding its
-    stock.
-    """
+    """For retailers who leave at `start`. A budget is one's bills, less holding its stock."""
 
     def __init__(self, plans: Sequence[Plan], start: int) -> None:
         tiers = [order for plan in plans if isinstance(order := plan.product.costs.order, Tiers)]
@@ -29,7 +40,8 @@ class Search:
         units = np.array([order.units[start:].take(widest, 1, mode="clip") for order in tiers])
         holding = np.array([plan.product.costs.holding[start:] for plan in plans])
         needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
-        self._model = needs, setups, units, holding, reaches(needs, setups, units, holding)
+        reach = reaches(needs, setups, units, holding, _known_reaches(plans, start, len(widest)))
+        self._model = needs, setups, units, holding, reach
         cheapest = units.min(axis=2)
         for t in range(1, cheapest.shape[1]):
             cheapest[:, t] = np.minimum(cheapest[:, t], cheapest[:, t - 1] + holding[:, t - 1])
@@ -77,21 +89,12 @@ class Search:
         while waiting and time.monotonic() < deadline:
             bound, spread, states = waiting.pop()
             spread, doubts = self._spread(spread, budgets), np.zeros((2, len(budgets)))
-            passes = min(_PASSES, self._passes_a_call) if (states == FREE).any() else 1
-            for _ in range(
-                0, _PASSES if passes < _PASSES and (states == FREE).any() else 1, passes
-            ):
+            wanted = _PASSES if (states == FREE).any() else 1
+            passes = min(wanted, self._passes_a_call)
+            node = spread, self._weights, states, self._found, tolerance, passes, doubts
+            for _ in range(0, wanted, passes):
                 if not is_beaten(bound) and time.monotonic() < deadline:
-                    arguments = (
-                        spread,
-                        self._weights,
-                        states,
-                        self._found,
-                        tolerance,
-                        passes,
-                        doubts,
-                    )
-                    bound = min(bound, tighten(self._model, *arguments))
+                    bound = min(bound, tighten(self._model, *node))
             if is_beaten(bound) or not (states == FREE).any():
                 proved = max(proved, bound)
                 continue
