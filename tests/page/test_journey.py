@@ -3,6 +3,7 @@
 import csv
 import json
 import shlex
+import time
 import zipfile
 
 import pytest
@@ -180,7 +181,7 @@ def test_names_stay_text(page, write, folder):
     assert "'=1+1" in [row["player"] for row in csv.DictReader(invoices)]
 
 
-def test_an_outsiders_game_gets_a_form_and_long_work_can_be_cancelled(page, write):
+def start_long_work(page, write):
     upload(page, write("shops.csv", SHOPS))
     with page.expect_navigation():
         page.select_option("#game", "club")
@@ -191,10 +192,29 @@ def test_an_outsiders_game_gets_a_form_and_long_work_can_be_cancelled(page, writ
     with page.expect_navigation():
         page.keyboard.press("Enter")
     expect(page.get_by_role("status")).to_contain_text("Reading the costs")
+
+
+def test_an_outsiders_game_gets_a_form_and_long_work_can_be_cancelled(page, write):
+    start_long_work(page, write)
     press(page, "Cancel")
     expect(page.get_by_role("alert")).to_contain_text("Cancelled")
     press(page, "Show the bills", dawdle=2.5)
     expect(page.locator(".figures")).to_contain_text("36.00")
+
+
+def test_work_that_ends_does_not_interrupt_a_form_on_its_way(page, write):
+    start_long_work(page, write)
+    cancel = f"{page.url.partition('#')[0]}cancel"
+
+    def end_the_work_first(route):
+        page.request.post(cancel)
+        time.sleep(1)  # the page hears of it meanwhile
+        route.continue_()
+
+    page.route(cancel, end_the_work_first)
+    press(page, "Cancel")
+    # A reload would have put a query in the address.
+    assert page.url == cancel.replace("cancel", "#outcome")
 
 
 def test_every_example_works_and_hands_out_its_game(page, server, cli, folder):

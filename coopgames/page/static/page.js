@@ -56,6 +56,10 @@ document.addEventListener("click", (event) => {
 const fault = document.querySelector("td.fault");
 if (fault) fault.closest(".sheet").scrollLeft = fault.offsetLeft - main.clientWidth / 2;
 
+// Once a form is on its way, a reload would abort it.
+let sent = false;
+document.addEventListener("submit", () => (sent = true));
+
 async function follow() {
   const [status, bar] = [working.querySelector("p"), working.querySelector("progress")];
   try {
@@ -65,11 +69,12 @@ async function follow() {
       if (step.total) bar.value = step.done / step.total;
       else bar.removeAttribute("value");
     }
+    if (sent) return;
     // What was typed in the meantime must not be lost.
     if (edited) status.textContent = "Done. Press Enter, or a button, to use your new entries.";
     else location.replace(`${location.pathname}?${Date.now()}${location.hash}`);
   } catch {
-    status.textContent = "The server has stopped. Start it again with: coopgames serve";
+    if (!sent) status.textContent = "The server has stopped. Start it again with: coopgames serve";
   }
 }
 if (working?.dataset.progress) follow();
