@@ -61,6 +61,8 @@ def _may_close(lines: Floats, order: Sequence[int]) -> bool:
 
 def _surprise(lines: Floats, total: int, members: list[int]) -> float:
     """About how many bits of coincidence it would take for one line to be this sum by chance."""
+    if len(members) == 1:
+        return 0.0  # two players often have the same demand
     parts, whole = lines[members], lines[total]
     shared = (parts > 0).sum(axis=0) > 1
     # Periods in which the parts keep their proportions repeat one coincidence.
