@@ -87,12 +87,14 @@ class StagesGame(DynamicGame):
             self.weights[node] = self.weights[parent] * factors[node]
         position = {name: i for i, name in enumerate(self.players)}
         # A stage may list the players in an order of its own.
-        self.seats = [np.array([position[name] for name in stage.players]) for stage in stages]
+        self.player_indices = [
+            np.array([position[name] for name in stage.players]) for stage in stages
+        ]
 
     def stage_values(self, members: Flags, start: int = 0) -> Floats:
         return np.array(
             [
-                self.weights[t] * self.stages[t].evaluate(members[:, self.seats[t]])
+                self.weights[t] * self.stages[t].evaluate(members[:, self.player_indices[t]])
                 for t in self.scenario_tree.below(start)
             ]
         )
@@ -111,9 +113,11 @@ class StagesGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats | None:
         """A coalition gains no more than the most it could gain in each stage, added up."""
         bounds, tree = [], self.scenario_tree
-        stages = zip(self.stages, self.seats, self.weights, tree.instalments(shares).T, strict=True)
-        for stage, seats, weight, bills in stages:
-            bound = stage.excess_bounds(bills[seats, None] / weight) if weight else None
+        stages = zip(
+            self.stages, self.player_indices, self.weights, tree.instalments(shares).T, strict=True
+        )
+        for stage, player_indices, weight, bills in stages:
+            bound = stage.excess_bounds(bills[player_indices, None] / weight) if weight else None
             if bound is None:
                 return None
             bounds.append(weight * bound[0])
@@ -141,6 +145,6 @@ class _LaterStages(TUGame):
         for t, chance in zip(tree.below(self._start), tree.since(self._start).chances, strict=True):
             if (own := game.stages[t].mean_contributions()) is None:
                 return None
-            own = chance * game.weights[t] * own[np.argsort(game.seats[t])]
+            own = chance * game.weights[t] * own[np.argsort(game.player_indices[t])]
             means = own if means is None else means + own
         return means

@@ -15,11 +15,11 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.text import printable
 from coopgames.catalog._registry import registry
-from coopgames.page._desk import Desk, Upload, plain_name
 from coopgames.page._examples import examples
 from coopgames.page._form import form_of, label_of
 from coopgames.page._guard import guard
 from coopgames.page._outcome import ACTIONS, Problem
+from coopgames.page._uploads import Upload, UploadStore, plain_name
 
 _PATIENCE = 2.0  # seconds before progress is shown
 _DOWNLOAD = re.compile(r"(invoices|rules)\.(xlsx|csv)|report\.html|result\.json|game\.zip")
@@ -30,7 +30,7 @@ _EXPLAINED = {
 }
 
 
-def make_app(desk: Desk, first: Upload | None) -> Flask:
+def make_app(store: UploadStore, first: Upload | None) -> Flask:
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20, MAX_FORM_MEMORY_SIZE=2**24)
     packages = [jinja2.PackageLoader(f"coopgames.{name}") for name in ("page", "reports")]
@@ -44,7 +44,7 @@ def make_app(desk: Desk, first: Upload | None) -> Flask:
     guard(app)
 
     def found(key: str) -> Upload:
-        return desk.uploads.get(key) or abort(404)
+        return store.uploads.get(key) or abort(404)
 
     @app.get("/")
     def home() -> Any:
@@ -52,27 +52,27 @@ def make_app(desk: Desk, first: Upload | None) -> Flask:
 
     @app.get("/start")
     def start(error: str = "") -> str:
-        with desk.lock:
-            recent = list(desk.uploads.values())[:-6:-1]
+        with store.lock:
+            recent = list(store.uploads.values())[:-6:-1]
         return render_template("start.html", examples=examples(), recent=recent, error=error)
 
     @app.post("/start")
     def receive() -> Any:
         if (example := request.form.get("example")) is not None:
-            return _back_to(desk.open_file((examples().get(example) or abort(404))[0]))
-        return _back_to(desk.open(_files("files")))
+            return _back_to(store.open_file((examples().get(example) or abort(404))[0]))
+        return _back_to(store.open(_files("files")))
 
     @app.get("/uploads/<key>/")
     def show(key: str) -> str:
-        with desk.lock:
+        with store.lock:
             return _page(found(key))
 
     @app.post("/uploads/<key>/")
     def change(key: str) -> Any:
         upload = found(key)
-        with desk.lock:
+        with store.lock:
             try:
-                desk.run(upload, _take_entries(upload))
+                store.run(upload, _take_entries(upload))
             except InputError as error:
                 upload.stop(Problem(printable(str(error))))
         return _back_to(upload, "table" if upload.action == "read" else "outcome")
@@ -80,7 +80,7 @@ def make_app(desk: Desk, first: Upload | None) -> Flask:
     @app.post("/uploads/<key>/cancel")
     def cancel(key: str) -> Any:
         upload = found(key)
-        with desk.lock:
+        with store.lock:
             if upload.step:
                 upload.stop(Problem("Cancelled. Your entries are kept."))
         return _back_to(upload, "outcome")
@@ -92,7 +92,7 @@ def make_app(desk: Desk, first: Upload | None) -> Flask:
 
     @app.get("/uploads/<key>/<int:run>/<name>")
     def download(key: str, run: int, name: str) -> Any:
-        return _download(desk, found(key), run, name if _DOWNLOAD.fullmatch(name) else abort(404))
+        return _download(store, found(key), run, name if _DOWNLOAD.fullmatch(name) else abort(404))
 
     @app.errorhandler(InputError)
     def refuse(error: InputError) -> Any:
@@ -153,8 +153,8 @@ def _page(upload: Upload) -> str:
     )
 
 
-def _download(desk: Desk, upload: Upload, run: int, name: str) -> Any:
-    with desk.lock:
+def _download(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
+    with store.lock:
         if run != upload.runs or not (upload.outcome.report and upload.worker):
             abort(409, "That result has been replaced. Open its file below, and download again.")
         path = upload.new_path(Path(name).suffix)

@@ -12,8 +12,8 @@ import waitress
 from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames.page._app import make_app
-from coopgames.page._desk import Desk
 from coopgames.page._guard import ADDRESS
+from coopgames.page._uploads import UploadStore
 
 
 def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None:
@@ -24,9 +24,9 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
     with (
         suppress(KeyboardInterrupt),
         tempfile.TemporaryDirectory(prefix="coopgames-") as folder,
-        closing(Desk(Path(folder))) as desk,
+        closing(UploadStore(Path(folder))) as store,
     ):
-        app = make_app(desk, desk.open_file(file) if file else None)
+        app = make_app(store, store.open_file(file) if file else None)
         try:
             # Up to this size, the page itself explains that an upload is too large.
             server = waitress.create_server(
@@ -40,6 +40,6 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
             raise InputError(
                 f"--port {port}: cannot listen there ({error.strerror}). Choose another port."
             ) from None
-        desk.prepare()
+        store.prepare()
         announce(f"http://{ADDRESS}:{server.effective_port}/")
         server.run()

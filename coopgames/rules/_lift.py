@@ -60,9 +60,12 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
         bills[np.abs(bills) < NOISE * np.abs(shares).max(axis=1, keepdims=True)] = 0.0
         return bills
 
-    def seated(stages: list[Floats]) -> Floats:
+    def in_player_order(stages: list[Floats]) -> Floats:
         assert isinstance(game, StagesGame)
-        shares = [s[:, np.argsort(seats)] for s, seats in zip(stages, game.seats, strict=True)]
+        shares = [
+            s[:, np.argsort(player_indices)]
+            for s, player_indices in zip(stages, game.player_indices, strict=True)
+        ]
         return np.stack(shares, axis=-1) * game.weights
 
     if closest(rules, game):
@@ -72,7 +75,9 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
         subgames = (game.subgame(start) for start in range(len(game.periods)))
         return Answer.joined(list(_each_period(rules, game, subgames, options)), lifted)
     if isinstance(game, StagesGame) and _by_stage(rules, game):
-        return Answer.joined(list(_each_period(rules, game, iter(game.stages), options)), seated)
+        return Answer.joined(
+            list(_each_period(rules, game, iter(game.stages), options)), in_player_order
+        )
     where = "" if game.scenario_tree.is_line else " on a tree"
     raise RuleError(f"it does not apply to {game.name} games{where}.")
 

@@ -22,10 +22,10 @@ class _Blocs(TUGame):
 
     def __init__(self, game: TUGame, blocs: Flags) -> None:
         super().__init__(map(str, range(len(blocs))), game.kind)
-        self._game, self._seats = game, blocs.argmax(axis=0)
+        self._game, self._player_indices = game, blocs.argmax(axis=0)
 
     def evaluate(self, members: Flags) -> Floats:
-        return evaluated(self._game, members[:, self._seats])
+        return evaluated(self._game, members[:, self._player_indices])
 
 
 def owen(game: TUGame, unions: Any) -> Floats:

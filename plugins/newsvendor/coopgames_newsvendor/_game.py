@@ -44,8 +44,10 @@ class NewsvendorGame(DynamicGame):
     safest_bills = dual_price
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        ceilings, faults = zip(*(pool.ceilings() for pool in self._pools), strict=True)
-        bounds = np.maximum(shares - np.sum(ceilings, axis=0), 0.0).sum(axis=0)
+        share_bounds, faults = zip(
+            *(pool.certified_share_bounds() for pool in self._pools), strict=True
+        )
+        bounds = np.maximum(shares - np.sum(share_bounds, axis=0), 0.0).sum(axis=0)
         bounds[0] += sum(faults)
         return bounds
 

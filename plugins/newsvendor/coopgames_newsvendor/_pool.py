@@ -75,7 +75,7 @@ class Pool:
         """Stores × scenarios: λ·(d − s)."""
         return self.prices * (self.demand - self.owned[:, None]) + 0.0
 
-    def ceilings(self) -> tuple[Floats, float]:
+    def certified_share_bounds(self) -> tuple[Floats, float]:
         """Stores × nodes, whose sums no group can undercut; and the error at the root.
 
         That holds for any λ from −`leftover` to `shortage` whose mean is at most `unit`.

@@ -14,7 +14,7 @@ def at_nodes(costs: Costs, nodes: list[int]) -> Costs:
     return Costs(tiers, costs.holding[nodes])
 
 
-def ceilings(plan: TreePlan) -> tuple[Floats, Floats]:
+def certified_share_bounds(plan: TreePlan) -> tuple[Floats, Floats]:
     """Retailers × nodes, whose sums no group can undercut; and by how much the prices err.
 
     Each scenario is a line with its own dual prices α. Net of holding, a unit of stock saves at

@@ -11,7 +11,7 @@ from coopgames_lot_sizing import _statements
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.fast._remembering import Remembered
-from coopgames_lot_sizing.scenarios._foresight import ceilings
+from coopgames_lot_sizing.scenarios._foresight import certified_share_bounds
 from coopgames_lot_sizing.scenarios._levels import expected_costs
 from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_arrival, plans_costing
 
@@ -33,8 +33,8 @@ class TreeGame(DynamicGame):
         return self._agreed or list(map(TreePlan.best, self._products))
 
     @cached_property
-    def _ceilings(self) -> tuple[Floats, Floats]:
-        found, faults = zip(*map(ceilings, self._plans), strict=True)
+    def _certified_share_bounds(self) -> tuple[Floats, Floats]:
+        found, faults = zip(*map(certified_share_bounds, self._plans), strict=True)
         return total(found), total(faults)
 
     def _expected_costs(self, members: Flags) -> Floats:
@@ -59,14 +59,17 @@ class TreeGame(DynamicGame):
         return self._values.rows(np.ones((1, len(self.players)), dtype=bool))[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        return np.maximum(shares - self._ceilings[0], 0.0).sum(axis=0) + self._ceilings[1]
+        return (
+            np.maximum(shares - self._certified_share_bounds[0], 0.0).sum(axis=0)
+            + self._certified_share_bounds[1]
+        )
 
     def pro_rata(self) -> Floats:
         return total(plan.pro_rata() + plan.holding_costs for plan in self._plans)
 
     def safest_bills(self) -> Floats:
-        """The ceilings. What they leave goes to those whom `pro-rata` bills above theirs."""
-        tree, least = self.scenario_tree, self._ceilings[0]
+        """The certified bounds. What they leave goes to those whom `pro-rata` bills above theirs."""
+        tree, least = self.scenario_tree, self._certified_share_bounds[0]
         above = np.maximum(tree.remaining(self.pro_rata()) - least, 0.0)
         above += ~above.any(axis=0)
         rest = tree.remaining(self.period_costs()) - least.sum(axis=0)

@@ -54,10 +54,12 @@ class TermsGame(WithLeadTimes):
         )
 
     @cached_property
-    def _ceilings(self) -> tuple[Floats, Floats]:
+    def _certified_share_bounds(self) -> tuple[Floats, Floats]:
         pairs = zip(self._holdings, self._prices.demand, strict=True)
         faults = price_faults(self._supplier, self._needs, self._prices)
-        return total(part.ceilings(prices) for part, prices in pairs), from_then_on(faults)
+        return total(part.certified_share_bounds(prices) for part, prices in pairs), from_then_on(
+            faults
+        )
 
     @cached_property
     def _values(self) -> Values:
@@ -78,8 +80,10 @@ class TermsGame(WithLeadTimes):
     def plan_gap(self) -> float:
         if not self._orders.gap:
             return 0.0
-        ceilings, faults = self._ceilings
-        gap = min(self._orders.gap, self.period_costs().sum() - ceilings[:, 0].sum() + faults[0])
+        share_bounds, faults = self._certified_share_bounds
+        gap = min(
+            self._orders.gap, self.period_costs().sum() - share_bounds[:, 0].sum() + faults[0]
+        )
         return float(gap) * (gap > TOLERANCE / 2 * self._orders.cost)
 
     def period_costs(self) -> Floats:
@@ -97,8 +101,8 @@ class TermsGame(WithLeadTimes):
         return self._values.exact(np.ones((1, len(self.players)), dtype=bool), slice(None))[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        ceilings, faults = self._ceilings
-        return np.maximum(shares - ceilings, 0.0).sum(axis=0) + faults
+        share_bounds, faults = self._certified_share_bounds
+        return np.maximum(shares - share_bounds, 0.0).sum(axis=0) + faults
 
     def safest_bills(self) -> Floats:
         return bills(self._holdings, dual_price(self._supplier, self._holdings, self._prices))

@@ -71,7 +71,7 @@ class Holdings:
         rest[start], rest[:start] = rest[: start + 1].sum(), 0.0
         return rest, float((needs * covered)[start:] @ self.tariff.carrying[start, start:])
 
-    def ceilings(self, prices: Floats) -> Floats:
+    def certified_share_bounds(self, prices: Floats) -> Floats:
         """From each period on: holding the stock, and the rest at `prices` less lateness paid."""
         carrying, covered = np.nan_to_num(self.tariff.carrying, posinf=0.0), self.covered[:-1]
         worth = covered * np.triu(carrying) + (1 - covered) * (prices - np.tril(carrying))

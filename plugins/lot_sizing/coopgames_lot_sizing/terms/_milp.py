@@ -52,11 +52,11 @@ class PlanningProgram:
             len(needs),
         )
         j, t = np.nonzero(used)
-        shares = placed(model.columns(tariff.carrying[j, t] * needs[t] / self._money, 1), used)
+        fractions = placed(model.columns(tariff.carrying[j, t] * needs[t] / self._money, 1), used)
         amounts, opened = model.columns(np.zeros(periods)), model.columns(np.zeros(periods), 1)
-        model.rows([(used.T[needs > 0], shares.T[needs > 0])], 1, 1)
-        model.rows([(used * needs / lot, shares), (-1, amounts)], 0, 0)
-        model.rows([(1, shares[j, t]), (-1, opened[j])], upper=0)
+        model.rows([(used.T[needs > 0], fractions.T[needs > 0])], 1, 1)
+        model.rows([(used * needs / lot, fractions), (-1, amounts)], 0, 0)
+        model.rows([(1, fractions[j, t]), (-1, opened[j])], upper=0)
         model.rows([(1, opened), (-1, self._deliveries)], upper=0)
         # One offer is taken. Its units are paid for, and may be more than are delivered.
         fixed, rate, least = (part.reshape(periods, -1) for part in tariff.offers)

@@ -106,7 +106,7 @@ class Upload:
         self.show(problem)
 
 
-class Desk:
+class UploadStore:
     """Hold `lock` to change anything."""
 
     def __init__(self, folder: Path) -> None:
