@@ -86,11 +86,6 @@ class LinearProgram:
                 _ok(self._highs.setOptionValue(option, value))
         self._options |= options
 
-    def _prefer_the_centre(self) -> None:
-        """From now on give the middle of the optimal face, not one of its corners."""
-        self._method = "ipm"
-        self._set(run_crossover="off", ipm_optimality_tolerance=SOLVER)
-
     def set_cost(self, cost: ArrayLike) -> None:
         self._cost = np.array(cost, dtype=float).ravel()
         columns = np.arange(len(self._cost), dtype=np.int32)
@@ -127,15 +122,6 @@ class LinearProgram:
         self._places = np.hstack([self._places, [rows + self._row_limits.shape[1], places]])
         self._weights = np.append(self._weights, entries)
         self._row_limits = np.hstack([self._row_limits, limits])
-
-    def _delete_rows(self, rows: Integers) -> None:
-        _ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
-        kept = np.ones(self._row_limits.shape[1], dtype=bool)
-        kept[rows] = False
-        entries = kept[self._places[0]]
-        self._places, self._weights = self._places[:, entries], self._weights[entries]
-        self._places[0] = (np.cumsum(kept) - 1)[self._places[0]]
-        self._row_limits = self._row_limits[:, kept]
 
     def _fits(self, point: Floats) -> bool:
         rows, terms = self._places[0], self._weights * point[self._places[1]]
@@ -214,3 +200,21 @@ def required(solution: Solution | None) -> Solution:
     if solution is None:
         raise RuleError(f"the LP solver lost precision. {_CURE}")
     return solution
+
+
+class RowProgram(LinearProgram):
+    """What the core's own row generation needs beyond the public class."""
+
+    def use_interior_point(self) -> None:
+        """From now on give the middle of the optimal face, not one of its corners."""
+        self._method = "ipm"
+        self._set(run_crossover="off", ipm_optimality_tolerance=SOLVER)
+
+    def delete_rows(self, rows: Integers) -> None:
+        _ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+        kept = np.ones(self._row_limits.shape[1], dtype=bool)
+        kept[rows] = False
+        entries = kept[self._places[0]]
+        self._places, self._weights = self._places[:, entries], self._weights[entries]
+        self._places[0] = (np.cumsum(kept) - 1)[self._places[0]]
+        self._row_limits = self._row_limits[:, kept]

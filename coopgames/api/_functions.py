@@ -89,9 +89,7 @@ def plan_of(game: Game, split: Split) -> Game:
     plan = game
     with suppress(TimeoutError):
         plan = next(matching_plans(game, split.bills, split.rounded), game)
-    vars(plan).update(
-        name=game.name, _sources=game._sources, _notes_on_loading=game._notes_on_loading
-    )
+    plan.name, plan.provenance = game.name, game.provenance
     return plan
 
 

@@ -31,7 +31,7 @@ def _frame(columns: dict[str, Any], library: str | None) -> Any:
 
 
 def _format(path: str | os.PathLike[str], game: Game) -> tuple[Path, str]:
-    _output.require_writable(Path(path), game._sources)
+    _output.require_writable(Path(path), game.provenance.files)
     return Path(path), Path(path).suffix.lower()
 
 

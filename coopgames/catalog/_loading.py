@@ -13,6 +13,7 @@ from coopgames._support.setting import Setting, flag
 from coopgames._support.text import listing, quoted
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.games._provenance import Provenance
 from coopgames.hookspecs import GameType
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
@@ -70,8 +71,7 @@ def load(source: Any, /, **settings: Any) -> Game:
     paths = tuple(event for event in events if isinstance(event, Path))
     notes = tuple(event for event in events if isinstance(event, Note))
     plugin = str(registry().game_types[game_type.name][1])
-    vars(game).update(_plugin_name=plugin)
-    vars(game).update(name=game_type.name, _sources=paths, _notes_on_loading=notes)
+    game.name, game.provenance = game_type.name, Provenance(paths, notes, plugin)
     return game
 
 

@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
-    _shared.require_outputs(options.out, game._sources)
+    _shared.require_outputs(options.out, game.provenance.files)
     given = {k: v for k in _ALWAYS_THE_RULES if (v := getattr(options, k)) is not None}
     given |= _shared.rule_options(options, game)
     result = allocate(game, options.rule, time_limit=options.time_limit, **given)

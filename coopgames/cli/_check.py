@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     outputs = [*options.out, *filter(None, [options.repair])]
-    _shared.require_outputs(outputs, [*game._sources, options.split])
+    _shared.require_outputs(outputs, [*game.provenance.files, options.split])
     flags = {
         name: Field(getattr(options, f"split_{name}"), key=flag(f"split_{name}"), is_flag=True)
         for name in _SPLIT_SETTINGS

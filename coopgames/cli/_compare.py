@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
-    _shared.require_outputs(options.out, game._sources)
+    _shared.require_outputs(options.out, game.provenance.files)
     comparison = compare(
         game, options.rule, time_limit=options.time_limit, **_shared.rule_options(options, game)
     )

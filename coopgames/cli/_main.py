@@ -40,6 +40,10 @@ class _Notices(logging.Handler):
         print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
 
 
+def _actions_of(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    return parser._actions  # noqa: SLF001  argparse has no public way to list them
+
+
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="coopgames",
@@ -57,13 +61,13 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         if name in arguments[:1]:
             module.configure(command)
             needed = [
-                str(action.metavar) for action in command._actions if not action.option_strings
+                str(action.metavar) for action in _actions_of(command) if not action.option_strings
             ]
             command.usage = " ".join(["%(prog)s", *needed, "[options]"])
         command.set_defaults(run=module.run, parser=command)
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
-        flags = [flag for action in options.parser._actions for flag in action.option_strings]
+        flags = [flag for action in _actions_of(options.parser) for flag in action.option_strings]
         hint = f". Did you mean '{close}'" if (close := nearest(unknown[0], flags)) else ""
         options.parser.error(f"{unknown[0]} is not expected here{hint}")
     return options

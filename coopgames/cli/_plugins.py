@@ -12,6 +12,7 @@ from coopgames.catalog._registry import registry
 from coopgames.cli import _shared
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
+from coopgames.rules._rule import is_general
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def _text() -> str:
         [name, str(origin), kind.summary] for name, (kind, origin) in plugins.game_types.items()
     ]
     rules = [
-        [rule.name + "*" * (not rule._is_general), str(origin), rule.summary]
+        [rule.name + "*" * (not is_general(rule)), str(origin), rule.summary]
         for rule, origin in plugins.rules.values()
     ]
     options = [

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Literal
 
 import attrs
@@ -18,6 +17,7 @@ from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, in_binary_order, tabulate
+from coopgames.games._provenance import Provenance
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 
@@ -49,9 +49,7 @@ class Game(ABC):
     player_noun = "player"
     values_are_shares = False
     """Whether values are parts of a whole, such as power. Those are never treated as money."""
-    _plugin_name = ""
-    _sources: tuple[Path, ...] = ()
-    _notes_on_loading: tuple[str, ...] = ()
+    provenance = Provenance()
 
     def __init__(self, players: Iterable[str], periods: Iterable[str], kind: Kind) -> None:
         if kind not in ("cost", "profit"):
@@ -271,7 +269,7 @@ def contributions(game: TUGame) -> Floats | None:
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     """All values in order, as (number of the first coalition, values), in bounded memory."""
     if isinstance(game, _TableGame):
-        yield 0, game._table
+        yield 0, game.evaluate_range(0, 1 << len(game.players))
         return
     for first, last in blocks(len(game.players)):
         yield first, checked(game, game.evaluate_range(first, last), (last - first,))

@@ -40,6 +40,7 @@ from coopgames.page._outcome import (
 from coopgames.page._sheet import Sheet, cell_in, sheet_of
 from coopgames.reports import _html, _readings, _tables
 from coopgames.rules._lift import rule_for
+from coopgames.rules._rule import is_general, takes_option
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import SPLIT_SETTINGS, TABLE_SETTINGS, table_options
 from coopgames.settings._splits import read_split
@@ -109,7 +110,7 @@ class Work:
                 else _html.allocation_page(self._result)
             )
         keys, command = plain_keys(document), shlex.join(["coopgames", *arguments])
-        others = [tidy(path.as_posix()) for path in game._sources]
+        others = [tidy(path.as_posix()) for path in game.provenance.files]
         if panels:
             others.remove(tidy(Path(keys[draft.kind.table_key or ""]).as_posix()))
         others += [request.entries[SPLIT]] if audit else []
@@ -154,7 +155,9 @@ class Work:
         self._begin("Finding the plan and the bills")
         rule = entries.get(RULE) or None
         takers = registry().rules_named(rule) if rule else []
-        options = {k: v for k, v in options.items() if any(taker._takes(k) for taker in takers)}
+        options = {
+            k: v for k, v in options.items() if any(takes_option(taker, k) for taker in takers)
+        }
         result = allocate(game, rule, time_limit=seconds, **options)
         self._begin("Checking that no group gains by leaving")
         _tables.findings(result)
@@ -220,8 +223,8 @@ def _notes(events: list[object]) -> list[str]:
 def _rules(game: Game | None) -> list[tuple[str, str]]:
     """The game's own rules and then the general ones; without a game, only those."""
     named = map(registry().rules_named, registry().rule_names())
-    fits = [rule_for(r, game) if game else r[0] if r[0]._is_general else None for r in named]
-    return [(r.name, r.summary) for r in sorted(filter(None, fits), key=lambda r: r._is_general)]
+    fits = [rule_for(r, game) if game else r[0] if is_general(r[0]) else None for r in named]
+    return [(r.name, r.summary) for r in sorted(filter(None, fits), key=lambda r: is_general(r))]
 
 
 def _flags(values: Mapping[str, Any]) -> list[str]:

@@ -11,7 +11,7 @@ from coopgames.games._game import Game, period_noun, share_scale, sign
 from coopgames.reports._tables import TextTable, scale_of, verbs
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
-from coopgames.stability._verdict import no_split_lines
+from coopgames.stability._verdict import at_stake, no_split_lines
 
 _FAILURES_SHOWN = 4
 
@@ -74,7 +74,7 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
             periods = listing([imbalance.period for imbalance in result.stability.imbalances], 4)
             notes.append(f"* {trial.rule}: the bills do not add up in these periods: {periods}.")
         elif result.stability.verdict == "undecided":
-            doubts = (*result.stability.notes, *result.stability._at_stake())
+            doubts = (*result.stability.notes, *at_stake(result.stability))
             notes.append(f"{trial.rule}: {' '.join(doubts)}")
         elif result.stability.blocking:
             first = result.stability.blocking[0]

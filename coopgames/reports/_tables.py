@@ -192,9 +192,9 @@ def tree_table(game: Game) -> TextTable | None:
 
 def source_lines(game: Game) -> list[str]:
     """The files that the game came from, and how they were read. Folders are the sender's own."""
-    names = list(dict.fromkeys(path.name for path in game._sources))
+    names = list(dict.fromkeys(path.name for path in game.provenance.files))
     lines = [f"Source: {listing(names)}."] if names else []
-    for note in game._notes_on_loading:
+    for note in game.provenance.notes:
         start = min((note.find(name) for name in names if name in note), default=0)
         lines.append(note[start:] if ": " not in note[:start] else note)
     return list(map(printable, lines))

@@ -15,6 +15,7 @@ from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import apply, require_options, rule_for
+from coopgames.rules._rule import is_general, missing_options, takes_option
 from coopgames.settings._fields import Field
 from coopgames.stability._check import deadline_after
 from coopgames.stability._consistency import require_consistent, total_of
@@ -30,7 +31,8 @@ class Trial:
     """The time that the rule took, without the check."""
     reason: str | None = None
     crashed: bool = False
-    _out_of_place: bool = False
+    out_of_place: bool = False
+    """Whether the rule is for another kind of game, and so is shown only on request."""
 
     def to_dict(self) -> dict[str, Any]:
         row = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
@@ -110,12 +112,15 @@ def try_rules(
     found = {choice: rule_for(registry().rules_named(choice.name), game) for choice in listed}
     if not rules:
         usable = {
-            choice: rule for choice, rule in found.items() if rule and not rule._lacks(options)
+            choice: rule
+            for choice, rule in found.items()
+            if rule and not missing_options(rule, options)
         }
-        listed = sorted(usable, key=lambda choice: usable[choice]._is_general)
+        listed = sorted(usable, key=lambda choice: is_general(usable[choice]))
     chosen = {choice.label: choice for choice in listed}.values()
     shared = {
-        c: {k: v for k, v in options.items() if (r := found[c]) and r._takes(k)} for c in chosen
+        c: {k: v for k, v in options.items() if (r := found[c]) and takes_option(r, k)}
+        for c in chosen
     }
     for option in options.keys() - {key for taken in shared.values() for key in taken}:
         hint = choices(option, registry().rule_options())
@@ -127,7 +132,7 @@ def try_rules(
     with Progress("Rules", len(chosen)) as progress:
         for choice in chosen:
             trial = try_rule(game, choice, time_limit, shared[choice])
-            if rules or not trial._out_of_place:
+            if rules or not trial.out_of_place:
                 yield trial
             progress.advance()
 

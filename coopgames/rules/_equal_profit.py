@@ -51,7 +51,7 @@ def equal_profit(game: TUGame) -> Floats:
         # Row 0 is efficiency; the rows of the free players follow it.
         stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > 1e-8
         core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER, np.inf)
-        core.program._delete_rows(1 + np.flatnonzero(stuck))
+        core.program.delete_rows(1 + np.flatnonzero(stuck))
         rated = rated[~stuck]
         if not stuck.any():
             break

@@ -14,7 +14,7 @@ from coopgames._support.text import choices, printable, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games._dynamic import StagesGame
 from coopgames.games._game import Game, TUGame, period_noun
-from coopgames.rules._rule import Annotated, Estimate, Rule
+from coopgames.rules._rule import Annotated, Estimate, Rule, missing_options, takes_option
 
 
 def closest(rules: Sequence[Rule], game: Game) -> Rule | None:
@@ -83,11 +83,11 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
 
 
 def require_options(rule: Rule, options: Mapping[str, Any], typed: bool = True) -> None:
-    for option in (option for option in options if not rule._takes(option)):
+    for option in (option for option in options if not takes_option(rule, option)):
         known = [declared.name for declared in rule.options]
         cure = choices(option, known) if known else "Leave it out."
         raise InputError(f"The rule {rule.name} has no option {quoted(option)}. {cure}")
-    for lacking in rule._lacks(options):
+    for lacking in missing_options(rule, options):
         what = f": {lacking.help}" if lacking.help else ""
         where = f" ({flag(lacking.name)})" * typed
         raise InputError(f"The rule {rule.name} needs the option {lacking.name}{where}{what}.")

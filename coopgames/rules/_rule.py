@@ -45,22 +45,24 @@ class Rule:
 
     options: tuple[Setting, ...] = attrs.field(default=(), converter=as_settings, kw_only=True)
 
-    def _takes(self, option: str) -> bool:
-        """From Python, any keyword of `compute` is an option, declared or not."""
-        try:
-            inspect.signature(self.compute).bind_partial(None, **{option: None})
-        except TypeError:
-            return False
-        return True
-
-    def _lacks(self, given: Mapping[str, Any]) -> list[Setting]:
-        return [option for option in self.options if option.required and option.name not in given]
-
-    @property
-    def _is_general(self) -> bool:
-        return self.applies_to in (Game, TUGame)
-
     @applies_to.validator
     def _is_a_game(self, _: Any, value: Any) -> None:
         if not (isinstance(value, type) and issubclass(value, Game)):
             raise TypeError(f"applies_to of the rule {self.name} must be a class of games")
+
+
+def takes_option(rule: Rule, option: str) -> bool:
+    """From Python, any keyword of `compute` is an option, declared or not."""
+    try:
+        inspect.signature(rule.compute).bind_partial(None, **{option: None})
+    except TypeError:
+        return False
+    return True
+
+
+def missing_options(rule: Rule, given: Mapping[str, Any]) -> list[Setting]:
+    return [option for option in rule.options if option.required and option.name not in given]
+
+
+def is_general(rule: Rule) -> bool:
+    return rule.applies_to in (Game, TUGame)

@@ -234,7 +234,7 @@ class Field:
         fields = [row.get(product, absent) for product in products for row in rows.values()]
         values = as_matrix([field.value for field in fields], count)
         if values is None:
-            values = np.array([field._series(count) for field in fields])
+            values = np.array([_series(field, count) for field in fields])
         labels = periods or [str(t + 1) for t in range(count)]
         return Panel(
             tuple(products), tuple(rows), tuple(labels), values.reshape(len(products), -1, count)
@@ -249,15 +249,6 @@ class Field:
     def _panels(self, periods: Sequence[str] | None, by_scenario: bool) -> dict[str, Panel]:
         topic = self._key.lstrip("-") or "demand"
         return read_panels(self._table(), self._options, topic, periods, by_scenario)
-
-    def _series(self, periods: int) -> Floats:
-        amounts = self.numbers()
-        if len(amounts) != periods:
-            raise self.error(
-                f"{counted(len(amounts), 'number')} for {counted(periods, 'period')}. "
-                "Give one for each period, with 0 for none."
-            )
-        return amounts
 
     def lookup(
         self,
@@ -279,3 +270,13 @@ class Field:
         )
         grid = open_grid(self._table(), options, self._key.lstrip("-"))
         return read_lookup(find_table(grid, options), options, keys, values, optional or {})
+
+
+def _series(field: Field, periods: int) -> Floats:
+    amounts = field.numbers()
+    if len(amounts) != periods:
+        raise field.error(
+            f"{counted(len(amounts), 'number')} for {counted(periods, 'period')}. "
+            "Give one for each period, with 0 for none."
+        )
+    return amounts

@@ -26,7 +26,7 @@ def slack_of(game: Game, bills: Floats) -> Floats:
 
 
 def _fail(game: Game, cause: str) -> NoReturn:
-    plugin = game._plugin_name or f"{type(game).__module__}.{type(game).__qualname__}"
+    plugin = game.provenance.plugin or f"{type(game).__module__}.{type(game).__qualname__}"
     raise InputError(f"The {game.name} game of the plugin {plugin} contradicts itself: {cause}")
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.lp import LinearProgram, Solution, required
+from coopgames._support.lp import RowProgram, Solution, required
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of
@@ -25,7 +25,7 @@ class CoreProgram:
         give = max(level, 0.0)
         self._table = gains.table - give
         singles = self._table[1 << np.arange(self._players)]
-        self.program = LinearProgram(
+        self.program = RowProgram(
             np.zeros(self._players + extra), np.append(singles, [-np.inf] * extra)
         )
         self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.lp import LinearProgram, required
+from coopgames._support.lp import RowProgram, required
 from coopgames.games._coalitions import members_of
 from coopgames.stability._row_generation import most_violated
 
@@ -20,7 +20,7 @@ class ExcessProgram:
     def __init__(self, table: Floats, floor: float = -np.inf, per_capita: bool = False) -> None:
         self.players = len(table).bit_length() - 1
         self.table, self._per_capita = table, per_capita
-        self._program = LinearProgram(
+        self._program = RowProgram(
             np.append(np.zeros(self.players), 1.0), np.append(np.full(self.players, floor), -np.inf)
         )
         self._rows: Integers = np.empty(0, dtype=np.int64)
@@ -44,7 +44,7 @@ class ExcessProgram:
     def drop_closed(self) -> None:
         """Remove the rows of coalitions that the caller has closed in the table."""
         closed = (self._rows != _FIXED) & np.isinf(self.table[self._rows])
-        self._program._delete_rows(np.flatnonzero(closed))
+        self._program.delete_rows(np.flatnonzero(closed))
         self._rows = self._rows[~closed]
 
     def solve(self) -> tuple[Floats, float, dict[int, float]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopgames._support import tolerance
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.lp import LinearProgram
+from coopgames._support.lp import RowProgram
 from coopgames._support.progress import Progress, limited_to
 from coopgames.games._game import Game, TUGame, evaluated, marginals, sign
 from coopgames.stability._audit import Audit
@@ -52,7 +52,7 @@ class _Distance:
         weights = np.tile(np.maximum(self._tree.chances, _LEAST_WEIGHT), len(bills))
         self.moved = np.outer([0.0, 1.0, 1.0, 0.0], weights).ravel()
         self.owing = np.outer([0.0, 0.0, 0.0, 1.0], weights).ravel()
-        self.program = LinearProgram(
+        self.program = RowProgram(
             self.moved, np.repeat([-np.inf, 0, 0, 0], count), np.repeat([np.inf] * 3 + [0], count)
         )
         self._define_bills(rise, cut)
@@ -149,7 +149,7 @@ def _nearest(game: Game, distance: _Distance, deadline: float, listed: bool) -> 
             return Found("impossible")
     if not listed:
         # Very many splits are equally near, and the corners of that set keep meeting new cuts.
-        program._prefer_the_centre()
+        program.use_interior_point()
     found = _cut_until_stable(game, distance, deadline, listed)
     if found.status != "impossible":
         return found

@@ -41,9 +41,9 @@ class Blocking:
     """On a tree, the nodes that lead there. The excess is then an expected gain."""
 
     def __str__(self) -> str:
-        return self._words(None)
+        return self.in_words(None)
 
-    def _words(self, scale: float | None) -> str:
+    def in_words(self, scale: float | None) -> str:
         who = listing(self.coalition)
         who = f"a group of {len(self.coalition):,} ({who})" if len(self.coalition) > 8 else who
         gain = f"would {'expect to ' * bool(self.way)}gain {money(self.excess, scale)}"
@@ -59,9 +59,9 @@ class Imbalance:
     cost: float
 
     def __str__(self) -> str:
-        return self._words(None)
+        return self.in_words(None)
 
-    def _words(self, scale: float | None) -> str:
+    def in_words(self, scale: float | None) -> str:
         gap = self.billed - self.cost
         return (
             f"{printable(self.period)} ({money(self.billed, scale)} against "
@@ -119,7 +119,7 @@ class Stability:
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
-    _scale: float | None = attrs.field(default=None, repr=False)
+    scale: float | None = attrs.field(default=None, repr=False)
     _noun: str = attrs.field(default="period", repr=False)
 
     @property
@@ -175,10 +175,10 @@ class Stability:
         if self.obstacles:
             lines = [
                 "no split of this game is stable.",
-                *no_split_lines(self.obstacles, self._scale),
+                *no_split_lines(self.obstacles, self.scale),
             ]
         if self.imbalances:
-            shown = "; ".join(found._words(self._scale) for found in self.imbalances[:5])
+            shown = "; ".join(found.in_words(self.scale) for found in self.imbalances[:5])
             more = ", and others that --json lists" if len(self.imbalances) > 5 else ""
             periods = counted(len(self.imbalances), self._noun)
             lines.append(
@@ -187,13 +187,13 @@ class Stability:
             )
         if self.worst:
             lines.append(
-                f"{'Under these bills, ' * bool(self.obstacles)}{self.worst._words(self._scale)}."
+                f"{'Under these bills, ' * bool(self.obstacles)}{self.worst.in_words(self.scale)}."
             )
             if self.worst != self.blocking[0]:
-                lines.append(f"Before that, {self.blocking[0]._words(self._scale)}.")
+                lines.append(f"Before that, {self.blocking[0].in_words(self.scale)}.")
             if not self.complete:
                 lines.append("That is the worst group found; a worse one may exist.")
-                lines += self._at_stake()
+                lines += at_stake(self)
         return lines
 
     def _doubts(self) -> list[str]:
@@ -203,12 +203,11 @@ class Stability:
             "the proof is not complete.",
             f"Proved that no group leaves in {len(proved):,} of "
             f"{counted(self._size[1], self._noun)}{which}.",
-            *self._at_stake(),
+            *at_stake(self),
         ]
 
-    def _at_stake(self) -> list[str]:
-        return (
-            []
-            if self.bound is None
-            else [f"No group could gain more than {money(self.bound, self._scale)}."]
-        )
+
+def at_stake(stability: Stability) -> list[str]:
+    if stability.bound is None:
+        return []
+    return [f"No group could gain more than {money(stability.bound, stability.scale)}."]

@@ -117,7 +117,9 @@ def read_design(source: Any) -> Design:
     for key, found in (("rules", rules), ("games", cells)):
         if not found:
             raise study[key].error("this is empty. List at least one.")
-    files = [path for cell in cells.values() if cell.loaded for path in cell.loaded._sources]
+    files = [
+        path for cell in cells.values() if cell.loaded for path in cell.loaded.provenance.files
+    ]
     return Design(
         seed=seed,
         instances=instances,
@@ -160,7 +162,7 @@ def _files(entry: Field) -> Iterator[Cell]:
     settings = {name: field for name, field in entry.entries().items() if name != "file"}
     for file in _axis(entry["file"]):
         game = load(file, **settings)
-        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in game._sources]
+        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in game.provenance.files]
         given = {name: str(field.value) for name, field in settings.items()}
         key = f"{game.name}-{_digest([str(file.value), contents, given])[:10]}"
         yield Cell(game.name, {"file": str(file.value), **given}, key, 1, game)

@@ -36,16 +36,10 @@ class Study:
     by_cell: list[dict[str, Any]]
     _design: Design
 
-    def _heading(self) -> str:
-        design = self._design
-        games = counted(sum(cell.instances for cell in design.cells), "game")
-        cells, rules = counted(len(design.cells), "cell"), counted(len(design.rules), "rule")
-        return f"{rules} on {games} in {cells}, with seed {design.seed}"
-
     def __str__(self) -> str:
         tables = (f"{title}\n{render(t)}" for title, t in _studies.tables(self.by_game).items())
         files = f"See {self.folder / REPORT}, and {RESULTS} and {SUMMARY} beside it."
-        return paragraphs(self._heading(), *tables, textwrap.fill(_studies.KEY, 100), files)
+        return paragraphs(_heading(self._design), *tables, textwrap.fill(_studies.KEY, 100), files)
 
     __repr__ = __str__
 
@@ -60,6 +54,12 @@ class Study:
     def export(self, game_id: str) -> Path:
         """Write the instance that has this `id` in results.csv as a game file in the folder."""
         return export(self._design, game_id, self.folder)
+
+
+def _heading(design: Design) -> str:
+    games = counted(sum(cell.instances for cell in design.cells), "game")
+    cells, rules = counted(len(design.cells), "cell"), counted(len(design.rules), "rule")
+    return f"{rules} on {games} in {cells}, with seed {design.seed}"
 
 
 def export(design: Design, game_id: str, folder: Path) -> Path:
@@ -93,7 +93,7 @@ def study(
         with open_ledger(folder, design) as ledger:
             _fill(ledger, design, run)
             result = Study(folder, *summarise(design, read_rows(folder, design)), design)
-            _write_summary(result)
+            _write_summary(result, design)
     if errors := sum(row["errors"] for row in result.by_game):
         notice(f"{folder / RESULTS}: {counted(errors, 'row')} failed; see the column error.")
     return result
@@ -114,9 +114,9 @@ def _fill(ledger: Ledger, design: Design, run: Runner) -> None:
             progress.advance(len(rows))
 
 
-def _write_summary(result: Study) -> None:
+def _write_summary(result: Study, design: Design) -> None:
     with replacing(result.folder / SUMMARY) as file:
         file.write(csv_line(result.by_cell[0]))
         file.writelines(csv_line(row.values()) for row in result.by_cell)
-    page = _studies.study_page(result._heading(), result.by_game, result.by_cell)
+    page = _studies.study_page(_heading(design), result.by_game, result.by_cell)
     write_text(result.folder / REPORT, page)

@@ -1,6 +1,5 @@
 """The dynamic lot-sizing game."""
 
-import copy
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -20,7 +19,7 @@ from coopgames_lot_sizing._network import (
 )
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._rules import ORDER_SHARES, bills, dual_price
+from coopgames_lot_sizing._rules import ORDER_SHARES, bills, dual_price, pro_rata
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing.fast._batch import range_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
@@ -125,6 +124,9 @@ class LotSizingGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         return excess_bounds(self._plans, [product.prices for product in self._products], shares)
 
+    def pro_rata(self) -> Floats:
+        return bills(self._plans, pro_rata)
+
     def safest_bills(self) -> Floats:
         return bills(self._plans, dual_price)
 
@@ -133,11 +135,10 @@ class LotSizingGame(DynamicGame):
             return
         for intervals in plans_costing(self._products, costs, tolerance):
             if intervals != [plan.intervals for plan in self._plans]:
-                tied = copy.copy(self)
-                vars(tied).update(_intervals=intervals)
-                del tied._plans
-                vars(tied).pop("_subgames", None)
-                yield tied
+                yield self._along(intervals)
+
+    def _along(self, intervals: list[list[Interval]]) -> "LotSizingGame":
+        return LotSizingGame(self.players, self.periods, self._products, intervals)
 
     def details(self) -> dict[str, Any]:
         label = _statements.Labeller(self.players, [product.name for product in self._products])

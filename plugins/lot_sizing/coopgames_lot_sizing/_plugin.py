@@ -3,10 +3,9 @@
 from coopgames import GameType, Rule, hookimpl
 from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._generate import generate
-from coopgames_lot_sizing._rules import bills, pro_rata, up_front
+from coopgames_lot_sizing._rules import up_front
 from coopgames_lot_sizing.reading._settings import SETTINGS, build
 from coopgames_lot_sizing.scenarios._game import TreeGame
-from coopgames_lot_sizing.terms import _rules as terms
 from coopgames_lot_sizing.terms._game import TermsGame
 
 
@@ -31,15 +30,13 @@ def coopgames_rules() -> list[Rule]:
         ),
         Rule(
             "pro-rata",
-            lambda game: bills(game._plans, pro_rata),
+            LotSizingGame.pro_rata,
             "Each order is shared by quantity, and owners pay for holding",
             applies_to=LotSizingGame,
         ),
         Rule(
             "pro-rata",
-            lambda game: terms.bills(
-                game._holdings, terms.pro_rata(game._supplier, game._holdings)
-            ),
+            TermsGame.pro_rata,
             "Each delivery is shared by quantity, and owners pay for holding and lateness",
             applies_to=TermsGame,
         ),

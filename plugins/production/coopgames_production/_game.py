@@ -57,7 +57,8 @@ class ProductionGame(DynamicGame):
         return above + price_faults(self._problem, self._optimum[1])
 
     def safest_bills(self) -> Floats:
-        return dual_price(self)
+        """Bill y^r less what is expected to remain after it, for Owen's shares y."""
+        return self.scenario_tree.instalments(self._shares) + 0.0
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
         """One optimal plan with these period costs, unless the agreed plan has them already."""
@@ -129,11 +130,6 @@ class ProductionGame(DynamicGame):
                 Series("Change in the value of stock", bills - needed + brought, "money"),
             ]
         return columns
-
-
-def dual_price(game: ProductionGame) -> Floats:
-    """Bill y^r less what is expected to remain after it, for Owen's shares y."""
-    return game.scenario_tree.instalments(game._shares) + 0.0
 
 
 class _Subgame(TUGame):

@@ -1,7 +1,7 @@
 """The hooks of the production plugin."""
 
 from coopgames import GameType, Rule, hookimpl
-from coopgames_production._game import ProductionGame, dual_price
+from coopgames_production._game import ProductionGame
 from coopgames_production._generate import generate
 from coopgames_production._reading import SETTINGS, build
 
@@ -15,4 +15,4 @@ def coopgames_game_types() -> list[GameType]:
 @hookimpl
 def coopgames_rules() -> list[Rule]:
     summary = "Demand less resources and stock, at the group's dual prices"
-    return [Rule("dual-price", dual_price, summary, applies_to=ProductionGame)]
+    return [Rule("dual-price", ProductionGame.safest_bills, summary, applies_to=ProductionGame)]

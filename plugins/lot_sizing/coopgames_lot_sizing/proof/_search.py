@@ -25,7 +25,7 @@ def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Intege
     if not start:
         return [np.empty((0, tiers, len(plan.bought)), dtype=np.int32) for plan in plans]
     if plans[0] not in _FROM_THE_START:
-        _FROM_THE_START.update(zip(plans, Search(plans, 0)._model[4], strict=True))
+        _FROM_THE_START.update(zip(plans, Search(plans, 0).model[4], strict=True))
     return [_FROM_THE_START[plan][plan.uncovered[start] :] - start for plan in plans]
 
 
@@ -41,7 +41,7 @@ class Search:
         holding = np.array([plan.product.costs.holding[start:] for plan in plans])
         needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
         reach = reaches(needs, setups, units, holding, _known_reaches(plans, start, len(widest)))
-        self._model = needs, setups, units, holding, reach
+        self.model = needs, setups, units, holding, reach
         cheapest = units.min(axis=2)
         for t in range(1, cheapest.shape[1]):
             cheapest[:, t] = np.minimum(cheapest[:, t], cheapest[:, t - 1] + holding[:, t - 1])
@@ -52,7 +52,7 @@ class Search:
         money = (needs * np.maximum(prices - cheapest, 0)[..., None]).reshape(-1, needs.shape[2])
         usual = np.maximum(money.mean(axis=0), money.mean() / 1000)
         self._weights = (money + usual / 20) / money.mean() if money.any() else np.ones_like(money)
-        self._passes_a_call = max(1, int(_CALL_WORK / (self._model[4].size * needs.shape[1])))
+        self._passes_a_call = max(1, int(_CALL_WORK / (self.model[4].size * needs.shape[1])))
 
     def _begin(self, budgets: Floats) -> tuple[Floats, Integers]:
         """The dual prices, and what is billed above them; and who could gain under no plan."""
@@ -74,7 +74,7 @@ class Search:
         spread, states = self._begin(budgets)
         passes, doubts = min(_GUESSING_PASSES, self._passes_a_call), np.zeros((2, len(budgets)))
         arguments = spread, self._weights, states, self._found, tolerance, passes, doubts
-        bound = tighten(self._model, *arguments)
+        bound = tighten(self.model, *arguments)
         return self._found[0][self._found[1] > 0], bound
 
     def run(self, budgets: Floats, tolerance: float, seconds: float) -> SearchResult:
@@ -94,7 +94,7 @@ class Search:
             node = spread, self._weights, states, self._found, tolerance, passes, doubts
             for _ in range(0, wanted, passes):
                 if not is_beaten(bound) and time.monotonic() < deadline:
-                    bound = min(bound, tighten(self._model, *node))
+                    bound = min(bound, tighten(self.model, *node))
             if is_beaten(bound) or not (states == FREE).any():
                 proved = max(proved, bound)
                 continue

@@ -47,7 +47,7 @@ def with_terms(fields: list[ProductSettings], products: list[Product]) -> LotSiz
                 f"{named[0]} needs. Write it as setup, unit and discounts."
             )
         game = _under(_supplier(fields, products), fields, products)
-    if isinstance(game, TermsGame) and game._supplier.couples_products and len(set(leads)) > 1:
+    if isinstance(game, TermsGame) and game.supplier.couples_products and len(set(leads)) > 1:
         settings.notice(
             "lead times differ between products that share deliveries. The proof is about groups "
             "that leave from one delivery on, with all their products."

@@ -26,7 +26,7 @@ class TreeGame(DynamicGame):
     ) -> None:
         super().__init__(players, products[0].tree.nodes, "cost", products[0].tree)
         self._products, self._agreed = products, agreed
-        self._values = Remembered(self._expected_costs, len(self.periods))
+        self.coalition_values = Remembered(self._expected_costs, len(self.periods))
 
     @cached_property
     def _plans(self) -> list[TreePlan]:
@@ -53,10 +53,10 @@ class TreeGame(DynamicGame):
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         members = (np.arange(first, last)[:, None] >> np.arange(len(self.players))) & 1 == 1
-        return np.array(self._values.rows(members)).T
+        return np.array(self.coalition_values.rows(members)).T
 
     def whole_group_values(self) -> Floats:
-        return self._values.rows(np.ones((1, len(self.players)), dtype=bool))[0]
+        return self.coalition_values.rows(np.ones((1, len(self.players)), dtype=bool))[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
         return (
@@ -68,7 +68,7 @@ class TreeGame(DynamicGame):
         return total(plan.pro_rata() + plan.holding_costs for plan in self._plans)
 
     def safest_bills(self) -> Floats:
-        """The certified bounds. What they leave goes to those whom `pro-rata` bills above theirs."""
+        """The certified bounds, and the rest on those whom `pro-rata` bills above theirs."""
         tree, least = self.scenario_tree, self._certified_share_bounds[0]
         above = np.maximum(tree.remaining(self.pro_rata()) - least, 0.0)
         above += ~above.any(axis=0)
@@ -105,4 +105,4 @@ class _Subgame(TUGame):
         self._game, self._start = game, start
 
     def evaluate(self, members: Flags) -> Floats:
-        return np.array([row[self._start] for row in self._game._values.rows(members)])
+        return np.array([row[self._start] for row in self._game.coalition_values.rows(members)])

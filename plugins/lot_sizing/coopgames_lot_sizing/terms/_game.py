@@ -17,7 +17,7 @@ from coopgames_lot_sizing.terms._lead_time import WithLeadTimes
 from coopgames_lot_sizing.terms._milp import PlanningProgram
 from coopgames_lot_sizing.terms._planner import Orders, Planner
 from coopgames_lot_sizing.terms._prices import Prices, dual_prices, price_faults
-from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices
+from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices, pro_rata
 from coopgames_lot_sizing.terms._tariff import Supplier
 from coopgames_lot_sizing.terms._values import Values
 
@@ -34,7 +34,7 @@ class TermsGame(WithLeadTimes):
         agreed: Orders | None = None,
     ) -> None:
         super().__init__(players, periods, products)
-        self._supplier, self._planner, self._agreed = supplier, Planner(supplier), agreed
+        self.supplier, self._planner, self._agreed = supplier, Planner(supplier), agreed
         self._needs = np.array([product.group_needs for product in products])
 
     @cached_property
@@ -43,32 +43,32 @@ class TermsGame(WithLeadTimes):
 
     @cached_property
     def _holdings(self) -> list[Holdings]:
-        parts = zip(self._products, self._supplier.tariffs, self._orders.units, strict=True)
+        parts = zip(self._products, self.supplier.tariffs, self._orders.units, strict=True)
         return [Holdings(*part) for part in parts]
 
     @cached_property
     def _prices(self) -> Prices:
-        even = even_prices(self._supplier, self._holdings)
+        even = even_prices(self.supplier, self._holdings)
         return dual_prices(
-            self._supplier, self._needs, even, self._orders.cost, max(time_left() / 2, 1)
+            self.supplier, self._needs, even, self._orders.cost, max(time_left() / 2, 1)
         )
 
     @cached_property
     def _certified_share_bounds(self) -> tuple[Floats, Floats]:
         pairs = zip(self._holdings, self._prices.demand, strict=True)
-        faults = price_faults(self._supplier, self._needs, self._prices)
+        faults = price_faults(self.supplier, self._needs, self._prices)
         return total(part.certified_share_bounds(prices) for part, prices in pairs), from_then_on(
             faults
         )
 
     @cached_property
-    def _values(self) -> Values:
+    def coalition_values(self) -> Values:
         whole = None if self.plan_gap() else from_then_on(self.period_costs())
         return Values(self._planner, self._holdings, whole)
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
-        if self._supplier.is_concave:
+        if self.supplier.is_concave:
             owed = from_then_on(self.safest_bills())
             if (
                 self.excess_bounds(owed)
@@ -88,24 +88,29 @@ class TermsGame(WithLeadTimes):
 
     def period_costs(self) -> Floats:
         keeping = total(part.holding_costs + part.late_costs for part in self._holdings)
-        return self._supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
+        return self.supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
 
     def subgame(self, start: int) -> TUGame:
         return _Subgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         members = (np.arange(first, last)[:, None] >> np.arange(len(self.players))) & 1 == 1
-        return self._values.exact(members, slice(None)).T
+        return self.coalition_values.exact(members, slice(None)).T
 
     def whole_group_values(self) -> Floats:
-        return self._values.exact(np.ones((1, len(self.players)), dtype=bool), slice(None))[0]
+        return self.coalition_values.exact(
+            np.ones((1, len(self.players)), dtype=bool), slice(None)
+        )[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
         share_bounds, faults = self._certified_share_bounds
         return np.maximum(shares - share_bounds, 0.0).sum(axis=0) + faults
 
+    def pro_rata(self) -> Floats:
+        return bills(self._holdings, pro_rata(self.supplier, self._holdings))
+
     def safest_bills(self) -> Floats:
-        return bills(self._holdings, dual_price(self._supplier, self._holdings, self._prices))
+        return bills(self._holdings, dual_price(self.supplier, self._holdings, self._prices))
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["TermsGame"]:
         """One optimal plan with these period costs, unless the agreed plan has them already."""
@@ -117,13 +122,13 @@ class TermsGame(WithLeadTimes):
         opening = total(p.opening_left.sum(axis=0) * p.costs.holding for p in self._products)
         # The solver uses all the room it gets, so it gets some only if the costs need it.
         for room in (0.0, 0.99):
-            program = PlanningProgram(self._supplier, self._needs, 0, best.cost)
+            program = PlanningProgram(self.supplier, self._needs, 0, best.cost)
             program.require_period_costs(costs - opening, room * tolerance)
             found = program.solve(time_left())
             if found and (
                 other := self._planner.priced(found[0], self._needs)
             ).cost <= best.cost * (1 + TOLERANCE / 10):
-                tied = TermsGame(self.players, self.periods, self._products, self._supplier, other)
+                tied = TermsGame(self.players, self.periods, self._products, self.supplier, other)
                 tied.lead_times = self.lead_times
                 yield tied
                 return
@@ -149,19 +154,19 @@ class TermsGame(WithLeadTimes):
         raise InputError("Under a supplier's terms a plan is no shortest path. Use `cost`.")
 
     def _plan_columns(self) -> Sequence[Series]:
-        return _statements.plan_series(self._supplier, self._holdings)
+        return _statements.plan_series(self.supplier, self._holdings)
 
     def details(self) -> dict[str, Any]:
-        found = _statements.details(self.players, self._supplier, self._holdings, self._prices)
+        found = _statements.details(self.players, self.supplier, self._holdings, self._prices)
         return found | {"plan_gap": self.plan_gap()} | self._lead_details()
 
     def stated_costs(self) -> Sequence[Series]:
-        terms = _statements.term_series(self._supplier, self._products)
+        terms = _statements.term_series(self.supplier, self._products)
         return [*cost_series(self._products), *terms, *self._lead_series()]
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         return _statements.statement_columns(
-            self._supplier, self._holdings, self._prices, rule, bills
+            self.supplier, self._holdings, self._prices, rule, bills
         )
 
 
@@ -174,10 +179,10 @@ class _Subgame(TUGame):
         self._game, self._start = game, start
 
     def evaluate(self, members: Flags) -> Floats:
-        return self._game._values.exact(members, slice(self._start, self._start + 1))[:, 0]
+        return self._game.coalition_values.exact(members, slice(self._start, self._start + 1))[:, 0]
 
     def alone(self) -> Floats:
-        values, gap = self._game._values.alone(self._start)
+        values, gap = self._game.coalition_values.alone(self._start)
         if gap:
             Field(None).notice(
                 f"time ran out on the costs alone, so each may be up to {gap:,.2f} too high. "
@@ -187,7 +192,7 @@ class _Subgame(TUGame):
 
     def suspects(self, shares: Floats) -> Flags | None:
         """The obvious guesses, unless each would need a program of its own."""
-        costly = self._game._supplier.couples_products and len(shares) > _FEW
+        costly = self._game.supplier.couples_products and len(shares) > _FEW
         return np.zeros((0, len(shares)), dtype=bool) if costly else None
 
     def excess_bounds(self, shares: Floats) -> Floats:

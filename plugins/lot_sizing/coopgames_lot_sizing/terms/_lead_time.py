@@ -8,6 +8,7 @@ import numpy as np
 
 from coopgames import Series
 from coopgames_lot_sizing._game import LotSizingGame
+from coopgames_lot_sizing._network import Interval
 
 
 def _before_the_first(periods: Sequence[str], steps: int) -> str:
@@ -26,6 +27,11 @@ def _before_the_first(periods: Sequence[str], steps: int) -> str:
 class WithLeadTimes(LotSizingGame):
     lead_times: Sequence[int] = ()
     """One for each product, if any is given."""
+
+    def _along(self, intervals: list[list[Interval]]) -> LotSizingGame:
+        tied = WithLeadTimes(self.players, self.periods, self._products, intervals)
+        tied.lead_times = self.lead_times
+        return tied
 
     def _order_by(self) -> dict[str, list[str | None]]:
         def date(period: int) -> str:
