@@ -14,8 +14,9 @@ from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import register, unregister
+from coopgames.games._abilities import SearchResult
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, SearchResult, TUGame
+from coopgames.games._game import Game, TUGame
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType, hookimpl

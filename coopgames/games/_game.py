@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,10 +14,10 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
+from coopgames.games._abilities import Certifies, Guesses, Plans, Reports, Searches
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, in_binary_order, tabulate
 from coopgames.games._provenance import Provenance
-from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
@@ -40,7 +39,7 @@ def _labels(names: Iterable[str], noun: str) -> tuple[str, ...]:
     return labels
 
 
-class Game(ABC):
+class Game(Certifies, Plans, Reports, ABC):
     """A cooperative game with transferable utility. Subclass `TUGame` or `DynamicGame`."""
 
     name = "custom"
@@ -82,41 +81,6 @@ class Game(ABC):
     def alone(self) -> Floats:
         """Each player's cost (or profit) on its own from the first period."""
 
-    def excess_bounds(self, shares: Floats) -> Floats | None:
-        """Optional certificate: for each period, a proved upper bound on every excess.
-
-        `shares[i, r]` is what player i pays (or gets) from period r on.
-        """
-        return None
-
-    def safest_bills(self) -> Floats | None:
-        """Optional: players × periods bills for which `excess_bounds` proves the most."""
-        return None
-
-    def plan_gap(self) -> float:
-        """Optional: how much better a plan might be, if time ran out. Then no verdict is given."""
-        return 0.0
-
-    def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["Game"]:
-        """Optional: this game along each other optimal plan that has these period costs."""
-        return iter(())
-
-    def details(self) -> dict[str, Any]:
-        """Optional: the `details` object of the JSON result. Arrays become lists, NaN null."""
-        return {}
-
-    def plan(self) -> Sequence[Series]:
-        """Optional: the agreed plan for reports, with one value a period in each series."""
-        return ()
-
-    def stated_costs(self) -> Sequence[Series]:
-        """Optional: the prices that the game rests on, by period, for those who check a report."""
-        return ()
-
-    def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        """Optional: the columns of each player's statement, each players × periods."""
-        return ()
-
 
 def period_noun(game: Game) -> str:
     return "period" if game.scenario_tree.is_line else "node"
@@ -132,15 +96,7 @@ def sign(game: Game) -> float:
     return 1.0 if game.kind == "cost" else -1.0
 
 
-@attrs.frozen(eq=False)
-class SearchResult:
-    """The most aggrieved coalition found, if any, and a proved bound on every excess."""
-
-    members: Flags | None
-    bound: float
-
-
-class TUGame(Game):
+class TUGame(Game, Guesses, Searches):
     """A value for each coalition. It counts as a game of one period.
 
     Build one with `from_values` or `from_function`, or subclass it and write `evaluate`.
@@ -223,14 +179,6 @@ class TUGame(Game):
 
     def mean_contributions(self) -> Floats | None:
         """Optional shortcut: [i, s] is the mean of what player i adds to coalitions of s others."""
-        return None
-
-    def suspects(self, shares: Floats) -> Flags | None:
-        """Optional: quick guesses at coalitions that block these shares, one in each row."""
-        return None
-
-    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
-        """Optional: find the largest excess to within `tolerance`, stopping after `seconds`."""
         return None
 
     def period_costs(self) -> Floats:

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from coopgames._support.progress import Progress
-from coopgames.games._game import Game, TUGame, marginals, sign
+from coopgames.games._abilities import Searches, offers
+from coopgames.games._game import Game, marginals, sign
 from coopgames.stability._audit import Audit
 
 _MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
 
 
 def offers_search(game: Game) -> bool:
-    return type(game.subgame(0)).search is not TUGame.search
+    return offers(game.subgame(0), Searches)
 
 
 def _while_time_lasts(

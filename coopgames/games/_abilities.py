@@ -1,0 +1,86 @@
+"""What a game may do beyond giving its values, by purpose. The defaults give no answer."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+import attrs
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames.games._series import Series
+
+
+@attrs.frozen(eq=False)
+class SearchResult:
+    """The most aggrieved coalition found, if any, and a proved bound on every excess."""
+
+    members: Flags | None
+    bound: float
+
+
+class Certifies(Protocol):
+    """Proves stability without listing coalitions."""
+
+    def excess_bounds(self, shares: Floats) -> Floats | None:
+        """For each period, a proved upper bound on every excess.
+
+        `shares[i, r]` is what player i pays (or gets) from period r on.
+        """
+        return None
+
+    def safest_bills(self) -> Floats | None:
+        """Players × periods bills for which `excess_bounds` proves the most."""
+        return None
+
+
+class Plans(Protocol):
+    """Rests on a plan that may be one of several, or not yet proved best."""
+
+    def plan_gap(self) -> float:
+        """How much better a plan might be, if time ran out. Then no verdict is given."""
+        return 0.0
+
+    def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Any]:
+        """This game along each other optimal plan that has these period costs."""
+        return iter(())
+
+
+class Reports(Protocol):
+    """Explains itself to people."""
+
+    def details(self) -> dict[str, Any]:
+        """The `details` object of the JSON result. Arrays become lists, NaN null."""
+        return {}
+
+    def plan(self) -> Sequence[Series]:
+        """The agreed plan, with one value a period in each series."""
+        return ()
+
+    def stated_costs(self) -> Sequence[Series]:
+        """The prices that the game rests on, by period, for those who check a report."""
+        return ()
+
+    def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        """The columns of each player's statement, each players × periods."""
+        return ()
+
+
+class Guesses(Protocol):
+    """A static game or subgame that knows where to look for a blocking coalition."""
+
+    def suspects(self, shares: Floats) -> Flags | None:
+        """Quick guesses at coalitions that block these shares, one in each row."""
+        return None
+
+
+class Searches(Protocol):
+    """A static game or subgame that finds its most aggrieved coalition without listing."""
+
+    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
+        """Find the largest excess to within `tolerance`, stopping after `seconds`."""
+        return None
+
+
+def offers(game: object, ability: type) -> bool:
+    """Whether the game's class gives any method of an ability its own answer."""
+    defaults = {name: value for name, value in vars(ability).items() if not name.startswith("_")}
+    return any(getattr(type(game), name, value) is not value for name, value in defaults.items())
