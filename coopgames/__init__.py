@@ -5,11 +5,11 @@ The names below, with `coopgames.testing` and `coopgames.hookspecs`, are the pub
 
 from typing import TYPE_CHECKING
 
+from coopgames._support.deadline import check_time, time_left
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.lp import LinearProgram
-from coopgames._support.progress import time_left
 from coopgames._support.setting import Setting
-from coopgames._support.tolerance import TOLERANCE
+from coopgames._support.tolerance import GAP, NOISE, ROUNDING, TOLERANCE
 from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
 from coopgames.catalog._loading import load
@@ -39,6 +39,9 @@ else:
 
 
 __all__ = [
+    "GAP",
+    "NOISE",
+    "ROUNDING",
     "TOLERANCE",
     "Annotated",
     "Comparison",
@@ -63,6 +66,7 @@ __all__ = [
     "Tree",
     "allocate",
     "check",
+    "check_time",
     "compare",
     "hookimpl",
     "inspect",

@@ -4,8 +4,9 @@ def test_my_game():
     coopgames.testing.check_game_type("my-game")
 """
 
+import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.text import choices, listing
-from coopgames._support.tolerance import TOLERANCE
+from coopgames._support.tolerance import CONSISTENT
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import registry
 from coopgames.games._coalitions import members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, names_of, sign
-from coopgames.results._allocation import run_rule
+from coopgames.games._game import Game, TUGame, names_of, sign, wrong_answer
+from coopgames.games._series import Series
+from coopgames.results._allocation import plain, run_rule
 from coopgames.stability._consistency import require_consistent
 
 __all__ = ["check_game", "check_game_type"]
@@ -72,12 +74,14 @@ def check_game(game: Game) -> None:
     _check_consistency(game)
     members = members_of(np.arange(1 << len(game.players)), len(game.players))
     values = np.array([[s.value(names_of(s, row)) for row in members] for s in subgames])
-    slack = 100 * TOLERANCE * (float(np.abs(values).max()) or 1.0)
+    slack = CONSISTENT * (float(np.abs(values).max()) or 1.0)
     for start in np.flatnonzero(values[:, 0])[:1]:
         raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
     _check_batches(game, subgames, values, slack)
     for subgame, row in zip(subgames, values, strict=True):
         _check_contributions(subgame, row, slack)
+    _check_plan(game)
+    _check_reports(game)
     for shares in _probes(game, values):
         excesses = sign(game) * (subset_sums(shares.T) - values)
         _check_certificate(game, shares, excesses, slack)
@@ -143,6 +147,44 @@ def _check_contributions(subgame: TUGame, values: Floats, slack: float) -> None:
                 f"mean_contributions gives {name} {means[i]}, but the values give {expected}. "
                 "Entry [i, s] is the mean of what player i adds to coalitions of s others."
             )
+
+
+def _check_plan(game: Game) -> None:
+    costs, shape = game.period_costs(), (len(game.players), len(game.periods))
+    slack = CONSISTENT * game.money_scale
+    if not game.plan_gap() >= 0:
+        raise _fault(game, "plan_gap", "a number from 0 up")
+    safest = game.safest_bills()
+    if safest is not None and not (
+        np.shape(safest) == shape and (np.abs(safest.sum(axis=0) - costs) <= slack).all()
+    ):
+        raise _fault(game, "safest_bills", "players × periods bills that add up to period_costs()")
+    for tied in itertools.islice(game.tied_plans(costs, np.full(len(costs), slack)), 3):
+        if not isinstance(tied, Game) or (np.abs(tied.period_costs() - costs) > 2 * slack).any():
+            raise _fault(game, "tied_plans", "games that have the period costs asked for")
+
+
+def _check_reports(game: Game) -> None:
+    shape = len(game.players), len(game.periods)
+    bills = np.tile(game.period_costs() / shape[0], (shape[0], 1))
+    answers: list[tuple[str, Any, tuple[int, ...]]] = [
+        ("plan", game.plan(), shape[1:]),
+        ("stated_costs", game.stated_costs(), shape[1:]),
+    ]
+    answers += [("explain", game.explain(r, bills), shape) for r in (game.default_rule, "equal")]
+    for method, columns, expected in answers:
+        listed = isinstance(columns, Sequence) and all(isinstance(s, Series) for s in columns)
+        if not listed or any(np.shape(series.values) != expected for series in columns):
+            raise _fault(game, method, f"a list of Series whose values have the shape {expected}")
+    details = game.details()
+    try:
+        json.dumps(plain(dict(details)))
+    except (TypeError, ValueError):
+        raise _fault(game, "details", "a dict of numbers, text, lists and arrays") from None
+
+
+def _fault(game: Game, method: str, expected: str) -> AssertionError:
+    return AssertionError(str(wrong_answer(game, method, expected)))
 
 
 def _probes(game: Game, values: Floats) -> Iterator[Floats]:

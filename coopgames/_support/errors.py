@@ -11,6 +11,14 @@ class RuleError(InputError):
     """A rule is undefined for a game, or the game is too large for it. The message says why."""
 
 
+class SolverError(RuleError):
+    """The solver gave no answer that passes its check."""
+
+
+class OutOfTime(RuleError):
+    """A rule did not finish within the time limit."""
+
+
 class TooManyPlayers(RuleError):
     """Coalitions cannot be listed. `cause` is the message without a rule's own cure."""
 

@@ -8,6 +8,7 @@ PRODUCTS = 1_000
 TABLE_BYTES = 2**30  # a text table, or a workbook once unpacked
 DOCUMENT_BYTES = 2**29  # a JSON file
 TOML_BYTES = 2**26
+REPAIRED_BILLS = 200_000
 NESTING = 32
 MAGNITUDE = 1e100  # so that no product or sum of inputs overflows
 SECONDS = 60.0  # the default time limit of a check

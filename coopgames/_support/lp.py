@@ -1,7 +1,9 @@
 """Linear and mixed-integer programs, with HiGHS. No status or answer is taken on trust."""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -9,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import RESIDUAL, SMALLEST_WEIGHT, SOLVER
+from coopgames._support.deadline import time_for_exact_work
+from coopgames._support.errors import SolverError
+from coopgames._support.tolerance import BINDING, GAP, RESIDUAL, ROUNDING
 
 _CURE = "Bring the game's largest and smallest values closer together."
-_LINEAR = {"parallel": "off", "presolve": "off", "small_matrix_value": SMALLEST_WEIGHT}
+_LINEAR = {"parallel": "off", "presolve": "off", "small_matrix_value": ROUNDING}
 _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 
 
@@ -29,7 +32,15 @@ class Solution:
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
-    return np.full(count, values, dtype=float)
+    return np.full(count, _numbers(values, "bound"), dtype=float)
+
+
+def _numbers(values: ArrayLike, noun: str) -> Floats:
+    """Only a bound may be infinite. HiGHS would take NaN, and call its answer optimal."""
+    numbers = np.asarray(values, dtype=float)
+    if (np.isnan(numbers) if noun == "bound" else ~np.isfinite(numbers)).any():
+        raise SolverError(f"a {noun} of a linear program is not a finite number. Correct its data.")
+    return numbers
 
 
 def _within(values: NDArray[Any], limits: Floats, sizes: NDArray[Any]) -> bool:
@@ -41,7 +52,7 @@ def _within(values: NDArray[Any], limits: Floats, sizes: NDArray[Any]) -> bool:
 def _ok(status: Any) -> None:
     """A warning too means that HiGHS is not solving what it was given."""
     if int(status):  # kOk is 0
-        raise RuleError(f"the solver would not take this problem as it is. {_CURE}")
+        raise SolverError(f"the solver would not take this problem as it is. {_CURE}")
 
 
 class LinearProgram:
@@ -68,7 +79,7 @@ class LinearProgram:
         self._highs, self._method, count = highspy.Highs(), "simplex", np.size(cost)
         self._options: dict[str, object] = {}
         self._whole = np.asarray(whole, dtype=np.int32).ravel()
-        self._set(output_flag=False, **_LINEAR, **dict.fromkeys(_TOLERANCES, SOLVER))
+        self._set(output_flag=False, **_LINEAR, **dict.fromkeys(_TOLERANCES, GAP))
         self._limits = np.array([_spread(lower, count), _spread(upper, count)])
         self._row_limits, self._weights = np.empty((2, 0)), np.empty(0)
         self._places = np.empty((2, 0), dtype=np.int32)
@@ -77,8 +88,8 @@ class LinearProgram:
         if len(self._whole):
             kinds = np.ones(len(self._whole), dtype=np.uint8)
             _ok(self._highs.changeColsIntegrality(len(kinds), self._whole, kinds))
-            self._set(presolve="on", mip_rel_gap=0.0, mip_feasibility_tolerance=10 * SOLVER)
-            self._set(**dict.fromkeys(_TOLERANCES, 10 * SOLVER))
+            self._set(presolve="on", mip_rel_gap=0.0, mip_feasibility_tolerance=10 * GAP)
+            self._set(**dict.fromkeys(_TOLERANCES, 10 * GAP))
 
     def _set(self, **options: object) -> None:
         for option, value in options.items():
@@ -87,18 +98,18 @@ class LinearProgram:
         self._options |= options
 
     def set_cost(self, cost: ArrayLike) -> None:
-        self._cost = np.array(cost, dtype=float).ravel()
+        self._cost = _numbers(cost, "cost").flatten()
         columns = np.arange(len(self._cost), dtype=np.int32)
         _ok(self._highs.changeColsCost(len(columns), columns, self._cost))
 
     def bound_columns(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         chosen = np.asarray(columns, dtype=np.int32)
-        self._limits[0, chosen], self._limits[1, chosen] = lower, upper
+        self._limits[:, chosen] = _spread(lower, len(chosen)), _spread(upper, len(chosen))
         _ok(self._highs.changeColsBounds(len(chosen), chosen, *self._limits[:, chosen].copy()))
 
     def bound_rows(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         chosen = np.asarray(rows, dtype=np.int32)
-        self._row_limits[0, chosen], self._row_limits[1, chosen] = lower, upper
+        self._row_limits[:, chosen] = _spread(lower, len(chosen)), _spread(upper, len(chosen))
         _ok(self._highs.changeRowsBounds(len(chosen), chosen, *self._row_limits[:, chosen].copy()))
 
     def add_rows(
@@ -109,14 +120,24 @@ class LinearProgram:
         columns: ArrayLike | None = None,
     ) -> None:
         """Add one row for each row of `weights`; `columns` says where each weight belongs."""
-        matrix = np.atleast_2d(np.asarray(weights, dtype=float))
-        places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
-        matrix, places = np.broadcast_arrays(matrix, places)
-        count, used = len(matrix), matrix != 0
-        rows, places, entries = np.nonzero(used)[0], places[used].astype(np.int32), matrix[used]
+        if hasattr(weights, "tocoo"):  # a sparse matrix
+            sparse = weights.tocsr().tocoo()  # type: ignore[union-attr]
+            count, rows, places, entries = sparse.shape[0], sparse.row, sparse.col, sparse.data
+        else:
+            matrix = np.atleast_2d(np.asarray(weights, dtype=float))
+            places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
+            matrix, places = np.broadcast_arrays(matrix, places)
+            used = matrix != 0
+            count, rows, places, entries = (
+                len(matrix),
+                used.nonzero()[0],
+                places[used],
+                matrix[used],
+            )
+        places, entries = places.astype(np.int32), _numbers(entries, "weight")
         limits = np.array([_spread(lower, count), _spread(upper, count)])
         # HiGHS drops tiny weights, so `_fits` holds its answers against the rows as given.
-        kept = np.abs(entries) > SMALLEST_WEIGHT
+        kept = np.abs(entries) > ROUNDING
         starts = np.searchsorted(rows[kept], np.arange(count)).astype(np.int32)
         _ok(self._highs.addRows(count, *limits, kept.sum(), starts, places[kept], entries[kept]))
         self._places = np.hstack([self._places, [rows + self._row_limits.shape[1], places]])
@@ -131,11 +152,12 @@ class LinearProgram:
             point, self._limits, np.abs(point)
         )
 
-    def solve(self, seconds: float = np.inf, gap: float = SOLVER) -> Solution | None:
+    def solve(self, seconds: float = np.inf, gap: float = GAP) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
 
         After `seconds` it gives the best whole point found, or else raises TimeoutError.
         """
+        seconds = min(seconds, time_for_exact_work())
         deadline, mixed = time.monotonic() + seconds, bool(len(self._whole))
         self._set(solver="choose" if mixed else self._method, mip_abs_gap=gap)
         if mixed and seconds > 0 and (solution := self._whole_by_itself(seconds)):
@@ -158,14 +180,14 @@ class LinearProgram:
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
         cause = "its answer does not fit" if status == "kOptimal" else status.removeprefix("k")
-        raise RuleError(f"the LP solver failed ({cause}). {_CURE}")
+        raise SolverError(f"the LP solver failed ({cause}). {_CURE}")
 
     def _whole_by_itself(self, seconds: float) -> Solution | None:
         """The optimum without integers, if it is whole anyway. Branching is slow to set up."""
         self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + seconds / 2)
         solved = self._run_aside().name == "kOk" and self._highs.getModelStatus().name == "kOptimal"
         found = np.array(self._highs.getSolution().col_value)[self._whole] if solved else None
-        whole = found is not None and np.abs(found - np.round(found)).max() <= SOLVER
+        whole = found is not None and np.abs(found - np.round(found)).max() <= GAP
         solution = self._answer(optimal=True) if whole else None
         self._set(solve_relaxation=False)
         _ok(self._highs.clearSolver())
@@ -198,17 +220,48 @@ class LinearProgram:
 def required(solution: Solution | None) -> Solution:
     """The solution of a program that is known to be feasible."""
     if solution is None:
-        raise RuleError(f"the LP solver lost precision. {_CURE}")
+        raise SolverError(f"the LP solver lost precision. {_CURE}")
     return solution
+
+
+def _pinned(limits: Floats, values: Floats, prices: Floats) -> Floats:
+    nearer = np.where(values - limits[0] < limits[1] - values, limits[0], limits[1])
+    return np.where((np.abs(prices) > BINDING) & np.isfinite(nearer), nearer, limits)
 
 
 class RowProgram(LinearProgram):
     """What the core's own row generation needs beyond the public class."""
 
-    def use_interior_point(self) -> None:
-        """From now on give the middle of the optimal face, not one of its corners."""
-        self._method = "ipm"
-        self._set(run_crossover="off", ipm_optimality_tolerance=SOLVER)
+    @contextmanager
+    def kept_optimal(self, solution: Solution) -> Iterator[None]:
+        """Allow only the points that are as good: those on every row and bound that has a price."""
+        rows, columns = self._row_limits.copy(), self._limits.copy()
+        matrix = self._matrix()
+        reduced = self._cost - matrix.T @ solution.duals
+        self._set_limits(
+            _pinned(rows, matrix @ solution.point, solution.duals),
+            _pinned(columns, solution.point, reduced),
+        )
+        try:
+            yield
+        finally:
+            self._set_limits(rows, columns)
+
+    def _set_limits(self, rows: Floats, columns: Floats) -> None:
+        self.bound_rows(np.arange(rows.shape[1]), *rows)
+        self.bound_columns(np.arange(columns.shape[1]), *columns)
+
+    def _matrix(self) -> Any:
+        from scipy.sparse import coo_array
+
+        shape = self._row_limits.shape[1], len(self._cost)
+        return coo_array((self._weights, tuple(self._places)), shape).tocsr()
+
+    def least_squares(self, weights: Floats, feasible: Floats) -> Floats | None:
+        """The point with the least Σ weight·x², given any point. None if that is not found."""
+        from coopgames._support.squares import least_squares
+
+        return least_squares(weights, self._matrix(), self._row_limits, self._limits, feasible)
 
     def delete_rows(self, rows: Integers) -> None:
         _ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))

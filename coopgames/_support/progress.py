@@ -1,7 +1,6 @@
-"""What long work tells the user, and when it gives up."""
+"""What long work tells the user."""
 
 import logging
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,8 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
-from coopgames._support import limits
-from coopgames._support.errors import RuleError
+from coopgames._support.deadline import check_time
 from coopgames._support.records import Note, record
 
 LOGGER = logging.getLogger("coopgames")
@@ -19,8 +17,6 @@ _QUIET_SECONDS = 2.0
 _shown: ContextVar[bool] = ContextVar("shown", default=False)
 Watcher = Callable[[str, int, int | None], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
-_limit: ContextVar[float | None] = ContextVar("limit", default=None)
 
 
 def notice(message: str) -> None:
@@ -38,32 +34,6 @@ def showing_progress(shown: bool = True, watcher: Watcher | None = None) -> Iter
     finally:
         _shown.reset(tokens[0])
         _watcher.reset(tokens[1])
-
-
-def time_left() -> float:
-    """The seconds until the running command's time limit, or the default limit if none is set."""
-    deadline = _limit.get()
-    return limits.SECONDS if deadline is None else max(deadline - time.monotonic(), 0.0)
-
-
-@contextmanager
-def limited_to(seconds: float) -> Iterator[None]:
-    """Set what `time_left` answers."""
-    token = _limit.set(time.monotonic() + seconds)
-    try:
-        yield
-    finally:
-        _limit.reset(token)
-
-
-@contextmanager
-def giving_up_after(seconds: float) -> Iterator[None]:
-    """Make each `Progress` inside raise RuleError once it cannot finish in time."""
-    token = _deadline.set(time.monotonic() + seconds)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
 
 
 class Progress:
@@ -111,9 +81,8 @@ class Progress:
             )
 
     def _give_up_if_late(self, spent: float) -> None:
-        left = _deadline.get() - time.monotonic()
         # Start-up and compiling would spoil an earlier forecast.
         settled = spent > 5 * _QUIET_SECONDS and self._done
         ahead = spent * (self._total / self._done - 1) if settled and self._total else 0.0
-        if self._done != self._total and ahead / 2 > left:
-            raise RuleError("it would take too long at this size. Raise --time-limit to wait.")
+        if self._done != self._total:
+            check_time(ahead / 2)

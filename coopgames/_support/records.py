@@ -26,3 +26,7 @@ def recording() -> Iterator[list[object]]:
         _records.reset(token)
         if outer is not None:
             outer.extend(events)
+
+
+def notes_in(events: list[object]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(event for event in events if isinstance(event, Note)))

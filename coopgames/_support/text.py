@@ -76,6 +76,8 @@ def money(amount: float, scale: float | None = None) -> str:
     >>> money(1234.5), money(0.00025), money(-1e-12, scale=100)
     ('1,234.50', '0.00025', '0.00')
     """
+    if amount != amount:
+        return ""
     size = abs(amount if scale is None else scale)
     if 0 < size < 0.1 or abs(amount) >= 1e18:
         return f"{amount if abs(amount) > size * TOLERANCE else 0:.4g}"

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from coopgames._support import limits
-from coopgames._support.errors import InputError
-from coopgames._support.progress import limited_to
+from coopgames._support.deadline import step
+from coopgames._support.errors import InputError, SolverError
+from coopgames._support.records import notes_in, recording
 from coopgames._support.text import quoted
 from coopgames.api._results import Comparison, Inspection, Repair, Result
 from coopgames.games._game import Game, share_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
+from coopgames.rules._lift import Answer
 from coopgames.settings._splits import Split, read_split
-from coopgames.stability._check import deadline_after, judge, matching_plans
-from coopgames.stability._obstacles import find_obstacles
+from coopgames.stability._check import judge, matching_plans
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
@@ -35,19 +35,16 @@ def _split(game: Game, split: Any) -> Split:
 
 
 def allocate(
-    game: Game, rule: str | None = None, *, time_limit: float = limits.SECONDS, **options: Any
+    game: Game, rule: str | None = None, *, time_limit: float | None = None, **options: Any
 ) -> Result:
     """Compute the bills under a rule, or under the game's own default.
 
-    `options` go to the rule. `time_limit` bounds a search for the plan or the bills, and again
-    the check that `result.stability` runs.
-
+    `options` go to the rule. `time_limit` bounds the plan with its bills, and again the check and
+    the values alone. Without it, searches stop after 60 seconds and exact work takes its time.
     """
-    _game(game), deadline_after(time_limit)
-    with limited_to(time_limit):
-        rule = game.default_rule if rule is None else rule
-        answer = run_rule(game, rule, options)
-    return Result(game, rule, answer.replicates, time_limit, beside=answer.beside)
+    with step(time_limit):
+        answer = run_rule(_game(game), rule, options)
+    return Result(game, game.default_rule if rule is None else rule, answer, time_limit)
 
 
 def check(
@@ -55,7 +52,7 @@ def check(
     split: Any,
     method: str = "auto",
     *,
-    time_limit: float = limits.SECONDS,
+    time_limit: float | None = None,
     rounded: bool | None = None,
 ) -> Stability:
     """Judge a split: an array, a dict by player, a result, a data frame or a file.
@@ -69,25 +66,32 @@ def check(
     )
 
 
-def repair(game: Game, split: Any, *, time_limit: float = limits.SECONDS) -> Repair:
+def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair:
     """Find the stable split that moves the least money, without negative bills if possible."""
-    given, deadline = _split(_game(game), split), deadline_after(time_limit)
-    with limited_to(time_limit):
+    given = _split(_game(game), split)
+    with step(time_limit), recording() as events:
         plan = plan_of(game, given)
-        found = nearest_stable(plan, given.bills, deadline)
-        if found.status == "impossible":
-            obstacles = find_obstacles(plan, list(range(len(plan.periods))), deadline)
-            return Repair("impossible", obstacles=obstacles or (), scale=share_scale(game))
-    if found.status != "repaired" or found.bills is None:
-        return Repair("undecided")
-    result = Result(plan, "repair", found.bills[None], stability=found.stability)
+        found = nearest_stable(plan, given.bills)
+    if found.obstacles:
+        return Repair("impossible", obstacles=found.obstacles, scale=share_scale(game))
+    if found.reason or found.bills is None:
+        return Repair("undecided", reason=found.reason)
+    answer = Answer.of(found.bills, notes_in(events))
+    result = Result(plan, "repair", answer, time_limit, found.stability)
     return Repair("repaired", result, found.bills - given.bills)
+
+
+def as_result(game: Game, split: Split, stability: Stability, time_limit: float | None) -> Result:
+    """A user's own split, for the reports."""
+    with step(time_limit):
+        plan = plan_of(game, split)
+    return Result(plan, "your own", Answer.of(split.bills), time_limit, stability)
 
 
 def plan_of(game: Game, split: Split) -> Game:
     """The game along the optimal plan that a split pays for, or else along its own."""
     plan = game
-    with suppress(TimeoutError):
+    with suppress(TimeoutError, SolverError):
         plan = next(matching_plans(game, split.bills, split.rounded), game)
     plan.name, plan.provenance = game.name, game.provenance
     return plan
@@ -97,7 +101,7 @@ def compare(
     game: Game,
     rules: Sequence[Any] | None = None,
     *,
-    time_limit: float = limits.SECONDS,
+    time_limit: float | None = None,
     **options: Any,
 ) -> Comparison:
     """Run and check the rules named, or all that apply. Each gets `time_limit` for either.

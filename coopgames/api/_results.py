@@ -9,6 +9,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
@@ -18,7 +19,12 @@ from coopgames.reports._properties import properties_text
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial, comparison_document
 from coopgames.stability._properties import Properties
-from coopgames.stability._verdict import Obstacle, no_split_lines
+from coopgames.stability._verdict import WHY_UNDECIDED, Obstacle, Reason, as_json, no_split_lines
+
+_TOO_LARGE = (
+    f"A repair takes up to {limits.REPAIRED_BILLS:,} bills, and up to {limits.LISTED_PLAYERS} "
+    "players unless the game offers a search."
+)
 
 
 def _frame(columns: dict[str, Any], library: str | None) -> Any:
@@ -147,6 +153,8 @@ class Repair:
     obstacles: tuple[Obstacle, ...] = ()
     """Why it is impossible, as in a verdict."""
     _scale: float | None = None
+    reason: Reason | None = None
+    """Why it is undecided."""
 
     def __str__(self) -> str:
         if self.result is not None and self.changes is not None:
@@ -154,19 +162,21 @@ class Repair:
         if self.status == "impossible":
             why = no_split_lines(self.obstacles, self._scale) if self.obstacles else []
             return "\n".join(["No stable split exists: the strong sequential core is empty.", *why])
-        return (
-            "No repair was proved stable, because time ran out or the game is too large to "
-            "search. Raise --time-limit to go further."
-        )
+        cause = _TOO_LARGE if self.reason == "size" else WHY_UNDECIDED[self.reason or "time"]
+        return f"No repair was proved stable. {cause}"
 
     def to_dict(self) -> dict[str, Any]:
         """The `repair` object that `check --repair --json` adds."""
+        outcome = {
+            "status": self.status,
+            "reason": self.reason,
+            "obstacles": list(map(as_json, self.obstacles)),
+        }
         if self.result is None or self.changes is None:
-            return {"status": self.status, "distance": None, "changes": None}
+            return outcome | {"distance": None, "changes": None}
         tree = self.result.game.scenario_tree
         net = tree.expected(self.changes).tolist()
-        return {
-            "status": self.status,
+        return outcome | {
             "distance": float(tree.expected(np.abs(self.changes)).sum()),
             "changes": dict(zip(self.result.game.players, net, strict=True)),
         }

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.records import Note, recording
+from coopgames._support.records import notes_in, recording
 from coopgames._support.setting import Setting, flag
 from coopgames._support.text import listing, quoted
 from coopgames.catalog._registry import registry
@@ -69,7 +69,7 @@ def load(source: Any, /, **settings: Any) -> Game:
     if not isinstance(game, Game):
         raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
     paths = tuple(event for event in events if isinstance(event, Path))
-    notes = tuple(event for event in events if isinstance(event, Note))
+    notes = notes_in(events)
     plugin = str(registry().game_types[game_type.name][1])
     game.name, game.provenance = game_type.name, Provenance(paths, notes, plugin)
     return game

@@ -2,7 +2,6 @@
 
 import functools
 import sys
-import traceback
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from importlib import metadata
@@ -14,6 +13,7 @@ import pluggy
 
 from coopgames import hookspecs
 from coopgames._support.errors import InputError, describe
+from coopgames._support.places import faulty_line
 from coopgames._support.progress import notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import choices, quoted
@@ -32,13 +32,12 @@ class Origin:
         return f"{self.plugin} ({self.package})"
 
 
-def _home(function: Any) -> Path | None:
-    """The package, or else the file, that a plugin's function comes from."""
-    name = str(getattr(function, "__module__", "")).partition(".")[0]
-    if name == _GROUP or not hasattr(function, "__code__"):
-        return None
-    folders = list(getattr(sys.modules.get(name), "__path__", []))
-    return Path(folders[0] if folders else function.__code__.co_filename)
+def _home(module_name: str) -> Path | None:
+    """The package, or else the file, that a plugin's module belongs to."""
+    name = module_name.partition(".")[0]
+    module = sys.modules.get(name)
+    places = [*getattr(module, "__path__", []), getattr(module, "__file__", None)]
+    return Path(places[0]) if places[0] and name not in (_GROUP, "functools") else None
 
 
 class Registry:
@@ -64,10 +63,12 @@ class Registry:
                 with redirect_stdout(sys.stderr):  # a chatty plugin must not spoil --json
                     self.add(point.load(), origin)
             except (Exception, SystemExit) as error:
-                self._report(origin, f"it failed to load: {describe(error)}")
+                self._claim_home(point.module, origin)
+                self._report(origin, f"it failed to load: {self.blame(error)}")
 
     def add(self, plugin: object, origin: Origin) -> None:
         """Take all of a plugin's offers, or raise and take none."""
+        self._claim_home(getattr(plugin, "__module__", getattr(plugin, "__name__", "")), origin)
         try:
             self._manager.register(plugin, str(origin))
             self._manager.check_pending()
@@ -79,12 +80,15 @@ class Registry:
                 self._manager.unregister(name=str(origin))
         code = [f for kind in game_types for f in (kind.build, kind.generate)]
         for function in [*code, *(rule.compute for rule in rules)]:
-            if home := _home(function):
-                self._homes[home] = origin
+            self._claim_home(str(getattr(function, "__module__", "")), origin)
         for game_type in game_types:
             self._claim(self.game_types, game_type.name, game_type, origin, "game type")
         for rule in rules:
             self._claim(self.rules, (rule.name, rule.applies_to), rule, origin, "rule")
+
+    def _claim_home(self, module_name: str, origin: Origin) -> None:
+        if home := _home(module_name):
+            self._homes[home] = origin
 
     def _offers(self, hook: str, expected: type) -> Iterator[Any]:
         for answer in getattr(self._manager.hook, hook)():
@@ -110,13 +114,12 @@ class Registry:
 
     def blame(self, error: BaseException) -> str:
         """Describe an error, with the plugin and the line if it arose in a plugin's code."""
-        frames = [] if isinstance(error, InputError) else traceback.extract_tb(error.__traceback__)
-        for frame in reversed(frames):
-            for home, origin in self._homes.items():
-                if Path(frame.filename).is_relative_to(home):
-                    place = f"{Path(frame.filename).name}, line {frame.lineno}"
-                    return f"{describe(error)} (in the plugin {origin}: {place})"
-        return describe(error)
+        if isinstance(error, InputError) or not (found := faulty_line(error, self._homes)):
+            return describe(error)
+        file, line = found
+        owners = [origin for home, origin in self._homes.items() if file.is_relative_to(home)]
+        plugin = f"the plugin {owners[-1]}: " if owners else ""
+        return f"{describe(error)} (in {plugin}{file.name}, line {line})"
 
     def remove(self, origin: Origin) -> None:
         self.game_types = {k: v for k, v in self.game_types.items() if v[1] != origin}
@@ -171,7 +174,7 @@ def register(plugin: object, name: str | None = None) -> str:
     try:
         registry().add(plugin, _origin(name))
     except Exception as error:
-        raise InputError(f"Plugin {name} failed to load: {describe(error)}") from error
+        raise InputError(f"Plugin {name} failed to load: {registry().blame(error)}") from error
     registry().registered[name] = plugin
     return name
 

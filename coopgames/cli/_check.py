@@ -9,7 +9,7 @@ import numpy as np
 
 from coopgames._support.errors import InputError
 from coopgames._support.setting import flag
-from coopgames.api._functions import check, plan_of, repair
+from coopgames.api._functions import as_result, check, repair
 from coopgames.api._results import Repair, Result
 from coopgames.cli import _shared
 from coopgames.reports._tables import warnings
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
     stability = check(game, split, options.method, time_limit=options.time_limit)
 
     def yours() -> Result:
-        return Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
+        return as_result(game, split, stability, options.time_limit)
 
     if options.out:
         _shared.write_all(options.out, yours().write)

@@ -36,8 +36,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Notices(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._given: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
+        if (message := record.getMessage()) not in self._given:
+            self._given.add(message)
+            print(f"Note: {printable(message)}", file=sys.stderr)
 
 
 def _actions_of(parser: argparse.ArgumentParser) -> list[argparse.Action]:
@@ -89,6 +95,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except TimeoutError:
+        print("Error: time ran out on the game's values. Raise --time-limit.", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)

@@ -39,8 +39,7 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
         "--time-limit",
         metavar="SECONDS",
         type=seconds,
-        default=limits.SECONDS,
-        help="answer 'undecided' after this long (default %(default)g)",
+        help=f"for each step (default: {limits.SECONDS:g} for a search, and none for exact work)",
     )
 
 

@@ -11,9 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Flags, Floats
+from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError, describe
+from coopgames._support.places import place_of
 from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
+from coopgames._support.tolerance import NOISE
 from coopgames.games._abilities import Certifies, Guesses, Plans, Reports, Searches
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, in_binary_order, tabulate
@@ -69,6 +72,18 @@ class Game(Certifies, Plans, Reports, ABC):
         """How the periods follow one another: in a line, unless the game was given a tree."""
         return Tree.line(self.periods)
 
+    @cached_property
+    def money_scale(self) -> float:
+        """The size of the game's money. An amount below `NOISE` times this is no amount at all.
+
+        It is the most that the plan has yet to spend, so it does not vanish in a period that costs
+        nothing. If the plan spends nothing at all, it is a typical value alone. A subgame has its
+        game's.
+        """
+        return float(self.scenario_tree.remaining(np.abs(self.period_costs())).max()) or (
+            typical_size(self.alone())
+        )
+
     @abstractmethod
     def period_costs(self) -> Floats:
         """Each period's cost (or profit) along the agreed plan."""
@@ -80,6 +95,28 @@ class Game(Certifies, Plans, Reports, ABC):
     @abstractmethod
     def alone(self) -> Floats:
         """Each player's cost (or profit) on its own from the first period."""
+
+
+def typical_size(amounts: Floats) -> float:
+    """The lower median of those that are not 0, which neither a giant nor dust can move far."""
+    sizes = np.sort(np.abs(amounts[amounts != 0]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
+
+
+def noise_of(game: Game) -> float:
+    return NOISE * game.money_scale
+
+
+def without_dust(game: Game, amounts: Any) -> Floats:
+    return np.where(np.abs(amounts) > noise_of(game), amounts, 0.0)
+
+
+def subgame_of(game: Game, start: int) -> "TUGame":
+    """A subgame on its game's money scale, for all work that compares amounts."""
+    subgame = game.subgame(start)
+    if subgame is not game:
+        subgame.money_scale = game.money_scale
+    return subgame
 
 
 def period_noun(game: Game) -> str:
@@ -182,6 +219,10 @@ class TUGame(Game, Guesses, Searches):
         return None
 
     def period_costs(self) -> Floats:
+        return self._total.copy()
+
+    @cached_property
+    def _total(self) -> Floats:
         return evaluated(self, np.ones((1, len(self.players)), dtype=bool))
 
     def subgame(self, start: int) -> "TUGame":
@@ -197,11 +238,21 @@ class TUGame(Game, Guesses, Searches):
         return {name: position for position, name in enumerate(self.players)}
 
 
+def wrong_answer(game: Game, method: str, expected: str) -> InputError:
+    place = place_of(getattr(game, method))
+    return InputError(f"{method} of the {game.name} game ({place}) must give {expected}.")
+
+
 def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
     """Refuse values that no proof could rest on, since NaN passes every comparison."""
-    numbers = finite(values, f"The values of the {game.name} game")
-    if numbers.shape != shape:
-        raise InputError(f"The {game.name} game gave values of shape {numbers.shape}, not {shape}.")
+    try:
+        numbers = finite(values, f"The values of the {game.name} game")
+        if numbers.shape != shape:
+            raise InputError(
+                f"The {game.name} game gave values of shape {numbers.shape}, not {shape}."
+            )
+    except InputError as error:
+        raise InputError(f"{error} See {place_of(game)}.") from None
     return numbers
 
 
@@ -237,6 +288,11 @@ def _one_each(game: TUGame, inside: bool) -> Floats:
 def marginals(game: TUGame) -> Floats:
     """v(N) − v(N − i) for each player."""
     return game.period_costs()[0] - _one_each(game, inside=False)
+
+
+def total_value(game: TUGame) -> float:
+    """v(N), or 0 if that is only dust."""
+    return float(without_dust(game, game.period_costs()[0]))
 
 
 def names_of(game: Game, members: Flags) -> tuple[str, ...]:
@@ -279,7 +335,7 @@ class _FunctionGame(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         coalitions = (frozenset(itertools.compress(self._passed, row)) for row in members.tolist())
         try:
-            values = [self._function(c) if c else 0.0 for c in coalitions]
+            values = [self._value_of(coalition) for coalition in coalitions]
         except (TypeError, LookupError, AttributeError) as error:
             if self._hint:
                 raise InputError(
@@ -287,3 +343,7 @@ class _FunctionGame(TUGame):
                 ) from error
             raise
         return finite(values, "The values")
+
+    def _value_of(self, coalition: frozenset[Any]) -> float:
+        check_time()
+        return self._function(coalition) if coalition else 0.0

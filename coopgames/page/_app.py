@@ -24,6 +24,11 @@ from coopgames.page._uploads import Upload, UploadStore, plain_name
 _PATIENCE = 2.0  # seconds before progress is shown
 _DOWNLOAD = re.compile(r"(invoices|rules)\.(xlsx|csv)|report\.html|result\.json|game\.zip")
 _TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
+_MOST_PARTS = 1_000
+_TOO_MANY = (
+    f"That is over the limit of {_MOST_PARTS:,} files and entries at once, or of 16 MiB typed. "
+    "Send fewer."
+)
 _EXPLAINED = {
     404: "There is nothing at this address. Uploads are deleted when the server stops.",
     413: _TOO_LARGE,
@@ -32,7 +37,11 @@ _EXPLAINED = {
 
 def make_app(store: UploadStore, first: Upload | None) -> Flask:
     app = Flask(__name__)
-    app.config.update(MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20, MAX_FORM_MEMORY_SIZE=2**24)
+    app.config.update(
+        MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20,
+        MAX_FORM_MEMORY_SIZE=2**24,
+        MAX_FORM_PARTS=_MOST_PARTS,
+    )
     packages = [jinja2.PackageLoader(f"coopgames.{name}") for name in ("page", "reports")]
     app.jinja_options = {
         "loader": jinja2.ChoiceLoader(packages),
@@ -100,7 +109,10 @@ def make_app(store: UploadStore, first: Upload | None) -> Flask:
 
     @app.errorhandler(HTTPException)
     def explain(error: HTTPException) -> Any:
-        return start(_EXPLAINED.get(error.code or 0, error.description or "")), error.code
+        message = _EXPLAINED.get(error.code or 0, error.description or "")
+        if error.code == 413 and (request.content_length or 0) <= limits.TABLE_BYTES:
+            message = _TOO_MANY
+        return start(message), error.code
 
     return app
 

@@ -11,12 +11,11 @@ from typing import Any
 
 import attrs
 
-from coopgames._support import limits
 from coopgames._support.errors import Doubt, InputError
-from coopgames._support.records import Note, recording
+from coopgames._support.records import notes_in, recording
 from coopgames._support.setting import Setting, flag
 from coopgames._support.text import printable, tidy
-from coopgames.api._functions import allocate, check, compare, plan_of, repair
+from coopgames.api._functions import allocate, as_result, check, compare, repair
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import load, read_table
 from coopgames.catalog._registry import registry
@@ -109,13 +108,15 @@ class Work:
                 if isinstance(self._result, Comparison)
                 else _html.allocation_page(self._result)
             )
+        shown = self._result.notes if isinstance(self._result, Result) else ()
+        notes = [note for note in _notes(events) if note not in map(printable, shown)]
         keys, command = plain_keys(document), shlex.join(["coopgames", *arguments])
         others = [tidy(path.as_posix()) for path in game.provenance.files]
         if panels:
             others.remove(tidy(Path(keys[draft.kind.table_key or ""]).as_posix()))
         others += [request.entries[SPLIT]] if audit else []
         self._bundle = Bundle(draft.kind, keys, panels, request.files, others, command)
-        self._found(report=Report(_embedded(page), _notes(events), printable(command), audit))
+        self._found(report=Report(_embedded(page), notes, printable(command), audit))
 
     def _read(self, draft: Draft, request: Request) -> Mapping[str, Panel] | None:
         key, own = draft.kind.table_key or "", [setting.name for setting in draft.kind.settings]
@@ -142,7 +143,7 @@ class Work:
         """The result, and the arguments that give it on the command line."""
         entries = request.entries
         typed = value_of(Setting("limit"), entries, "time-")
-        seconds = Field(typed, key=TIME_LIMIT).number(limits.SECONDS)
+        seconds = None if typed is None else Field(typed, key=TIME_LIMIT).number()
         limit = _flags({"time_limit": typed} if typed is not None else {})
         options = values_of(registry().rule_options().values(), entries, OF_RULE)
         if request.action == "check":
@@ -168,7 +169,7 @@ class Work:
         )
 
     def _audit(
-        self, game: Game, entries: Mapping[str, str], seconds: float
+        self, game: Game, entries: Mapping[str, str], seconds: float | None
     ) -> tuple[Result, Audit, list[str]]:
         self._part = "split"
         if not (name := entries.get(SPLIT)):
@@ -189,7 +190,7 @@ class Work:
                 audit = attrs.evolve(audit, repair=[line], changes=table)
                 return mended.result, audit, [*arguments, "--repair", "repaired.xlsx"]
             audit = attrs.evolve(audit, repair=str(mended).splitlines()[:1])
-        yours = Result(plan_of(game, split), "your own", split.bills[None], stability=stability)
+        yours = as_result(game, split, stability, seconds)
         return yours, audit, arguments
 
     def _sheet(self, reading: Reading | None, fault: tuple[int, int] | None = None) -> Sheet | None:
@@ -217,7 +218,7 @@ def _message(error: Exception) -> str:
 
 
 def _notes(events: list[object]) -> list[str]:
-    return list(dict.fromkeys(printable(event) for event in events if isinstance(event, Note)))
+    return list(map(printable, notes_in(events)))
 
 
 def _rules(game: Game | None) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from coopgames._support.text import money
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, period_noun, share_scale, sign
+from coopgames.games._game import Game, period_noun, share_scale, sign, subgame_of
 from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
 from coopgames.reports._tables import verbs
 from coopgames.results._allocation import Allocation
@@ -103,8 +103,8 @@ def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> 
     values = game.subgame(start).values()
     alone, slack = values[[1, 2, 4]], TOLERANCE * float(np.abs(values).max())
     gains = sign(game) * (members_of(np.arange(8), 3) @ alone - values)
-    vertices = Properties(game.subgame(start)).core_vertices
-    assert vertices is not None
+    vertices = Properties(subgame_of(game, start)).core_vertices
+    vertices = np.empty((0, 3)) if vertices is None else vertices
     corners = sign(game) * (alone - vertices) @ _CORNERS
     if gains[7] > slack:
         outline = gains[7] * _CORNERS

@@ -94,6 +94,15 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
     return notes + [f"{listing(rules, 20)}: {reason}" for reason, rules in failed.items()]
 
 
+def figure_notes(trials: Sequence[Trial]) -> list[str]:
+    """What qualifies a rule's figures, for a file. A terminal has shown these already."""
+    rules = defaultdict(list)
+    for result in (trial.result for trial in trials if trial.result):
+        for note in result.notes:
+            rules[printable(note)].append(result.rule)
+    return [f"{listing(names, 20)}: {note}" for note, names in rules.items()]
+
+
 def shares_table(
     game: Game, results: Sequence[Allocation], most: int | None, saved: bool
 ) -> TextTable:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coopgames._support.text import money, printable
-from coopgames.games._game import Game
+from coopgames.games._game import Game, sign
 from coopgames.reports import _comparisons, _tables
 from coopgames.reports._statements import Statements
 from coopgames.reports._tables import TextTable
@@ -44,7 +44,7 @@ def allocation_summary(result: Allocation) -> str:
     return notebook_html(
         [_tables.heading(game), _tables.rule_line(result), _tables.saving_line(game, result.alone)],
         [_tables.players_table(result, range(len(game.players))[:_NOTEBOOK_ROWS])],
-        [*_tables.warnings(result), *_tables.findings(result)],
+        [*_tables.qualifications(result), *_tables.findings(result)],
     )
 
 
@@ -52,7 +52,11 @@ def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
     results = [trial.result for trial in trials if trial.result]
     shares = [_comparisons.shares_table(game, results, _NOTEBOOK_ROWS, False)] if results else []
     tables = shares + [_comparisons.verdicts_table(trials)] * (not game.values_are_shares)
-    return notebook_html([_tables.heading(game)], tables, _comparisons.trial_notes(trials))
+    return notebook_html(
+        [_tables.heading(game)],
+        tables,
+        _comparisons.trial_notes(trials) + _comparisons.figure_notes(trials),
+    )
 
 
 def _natural(name: str) -> str:
@@ -73,7 +77,7 @@ def allocation_page(result: Allocation) -> str:
             allocation_charts(result),
             title="Who has what share",
             heading=_tables.heading(game),
-            lines=[printable(_tables.rule_line(result)), *_tables.warnings(result)],
+            lines=[printable(_tables.rule_line(result)), *_tables.qualifications(result)],
             tables=[_tables.players_table(result, shown)]
             + [_tables.bills_table(game, result.bills)] * (len(game.periods) > 1),
         )
@@ -84,7 +88,8 @@ def allocation_page(result: Allocation) -> str:
         for k, (i, row) in enumerate(zip(shown, players.rows, strict=True))
         if source.columns or len(game.periods) > 1
     ]
-    saving, apart = float(result.savings.sum()), float(result.alone.sum())
+    apart = float(result.alone.sum())
+    saving = sign(game) * (apart - result.total)
     pays, saves = _tables.verbs(game)
     return page(
         "allocation.html",
@@ -99,7 +104,7 @@ def allocation_page(result: Allocation) -> str:
         ],
         verdict=result.stability.verdict,
         findings=_tables.findings(result),
-        warnings=_tables.warnings(result),
+        warnings=_tables.qualifications(result),
         noun=game.player_noun,
         verbs=(pays, saves),
         players=players,
@@ -131,7 +136,7 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
             {name: chart for name, chart in charts.items() if name == "savings"},
             title="Rules side by side",
             heading=_tables.heading(game),
-            lines=_comparisons.trial_notes(trials),
+            lines=_comparisons.trial_notes(trials) + _comparisons.figure_notes(trials),
             tables=[by_player(False)] if results else [],
         )
     return page(
@@ -141,7 +146,7 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         heading=_tables.heading(game),
         saving=_tables.saving_line(game, results[0].alone) if results else "",
         verdicts=_comparisons.verdicts_table(trials),
-        notes=_comparisons.trial_notes(trials),
+        notes=_comparisons.trial_notes(trials) + _comparisons.figure_notes(trials),
         noun=game.player_noun,
         verbs=_tables.verbs(game),
         sources=_tables.source_lines(game),

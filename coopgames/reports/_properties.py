@@ -24,10 +24,19 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
         [name.capitalize(), words[getattr(properties, name)]]
         for name in ("subadditive", "superadditive", "concave", "convex")
     ]
-    rows.append(["Core", "empty" if properties.least_core.empty else "not empty"])
+    states = {
+        True: "empty",
+        False: "not empty",
+        None: "undecided: the solver was not precise enough",
+    }
+    rows.append(["Core", states[properties.least_core.empty]])
     rows.append(["Least-core value", money(properties.least_core.value, _tables.scale_of(game))])
     if not static:
-        when = f"empty in period {listing(list(empty), 5)}" if empty else "not empty"
+        when = (
+            f"empty in period {listing(list(empty), 5)}"
+            if empty
+            else states[properties.strong_sequential_core_empty]
+        )
         rows.append(["Strong sequential core", when])
     rows.append(["Null players", listing(properties.null_players, 26) or "none"])
     rows.append(["Veto players", listing(properties.veto_players, 26) or "none"])

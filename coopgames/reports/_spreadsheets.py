@@ -86,7 +86,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
             ["period", *map(_tables.title, plan)],
             *zip(game.periods, *values, strict=True),
         ]
-    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings(result)]
+    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.qualifications(result)]
     if tree := _tables.tree_table(game):
         sheets["Tree"] = [tree.headers, *tree.rows]
         lines.append(_tables.EXPECTED)
@@ -105,18 +105,27 @@ def _basis(game: Game) -> dict[str, Iterable[Row]]:
 
 def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     verdicts = _comparisons.verdicts_table(trials)
-    notes = ([note] for note in _comparisons.trial_notes(trials))
-    shares: list[Row] = [["rule", "player", "amount", "alone", "saving"]]
-    for result in (trial.result for trial in trials if trial.result):
+    notes = [*_comparisons.trial_notes(trials), *_comparisons.figure_notes(trials)]
+    sheets: dict[str, Iterable[Row]] = {
+        "Verdicts": [verdicts.headers, *verdicts.rows, [], *([note] for note in notes)]
+    }
+    shares = {"Shares": _share_rows(game, [trial.result for trial in trials if trial.result])}
+    _write_workbook(path, game, shares | sheets if game.values_are_shares else sheets | shares)
+
+
+def _share_rows(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
+    """A row for each rule and player, or a column for each rule if a sheet cannot hold that."""
+    if len(results) * len(game.players) >= _SHEET_ROWS:
+        yield ["player", "alone", *(result.rule for result in results)]
+        figures = np.array([results[0].alone, *(result.totals for result in results)]).T.tolist()
+        yield from ([name, *row] for name, row in zip(game.players, figures, strict=True))
+        return
+    width = 3 if game.values_are_shares else 5
+    yield ["rule", "player", "amount", "alone", "saving"][:width]
+    for result in results:
         figures = np.array([result.totals, result.alone, result.savings]).T.tolist()
-        shares += [
-            [result.rule, n, *row] for n, row in zip(result.game.players, figures, strict=True)
-        ]
-    sheets: dict[str, Iterable[Row]] = {"Verdicts": [verdicts.headers, *verdicts.rows, [], *notes]}
-    if game.values_are_shares:
-        _write_workbook(path, game, {"Shares": [row[:3] for row in shares]} | sheets)
-    else:
-        _write_workbook(path, game, sheets | {"Shares": shares})
+        for name, row in zip(game.players, figures, strict=True):
+            yield [result.rule, name, *row][:width]
 
 
 def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]]) -> None:
@@ -133,7 +142,8 @@ def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]])
             for r, row in enumerate(rows):
                 for c, cell in enumerate(row):
                     if not isinstance(cell, str):
-                        sheet.write_number(r, c, cell, cents)
+                        if cell == cell:  # NaN is a blank
+                            sheet.write_number(r, c, cell, cents)
                     elif cell.startswith("<r>"):
                         # xlsxwriter would copy this into the sheet as markup for rich text.
                         sheet.write_rich_string(r, c, cell[0], cell[1], cell[2:])

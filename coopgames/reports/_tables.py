@@ -61,6 +61,8 @@ def saving_line(game: Game, alone: Floats) -> str:
     if game.values_are_shares:
         return ""
     total, apart, scale = total_of(game), float(alone.sum()), scale_of(game)
+    if np.isnan(apart):
+        return f"Together the group {verbs(game)[0]} {money(total, scale)}."
     saving = sign(game) * (apart - total)
     share = f" ({percent(abs(saving), apart)})" if apart > 0 else ""
     verb = verbs(game)[1] if saving >= -TOLERANCE * scale else "loses"
@@ -79,7 +81,8 @@ def findings(result: Allocation) -> list[str]:
 
 def warnings(result: Allocation) -> list[str]:
     lines = []
-    if gap := result.game.plan_gap():
+    # The verdict tells of a plan that is not proved best, and shares get none.
+    if result.game.values_are_shares and (gap := result.game.plan_gap()):
         lines.append(f"The plan is the best found in time. Another may be better by {money(gap)}.")
     if result.standard_errors is not None:
         error = money(float(result.standard_errors.max()), share_scale(result.game))
@@ -96,6 +99,11 @@ def warnings(result: Allocation) -> list[str]:
             f"{period_noun(result.game)} {printable(result.game.periods[t])}."
         )
     return lines
+
+
+def qualifications(result: Allocation) -> list[str]:
+    """For a file. A terminal has shown the notes already, as they arose."""
+    return [*warnings(result), *(printable(note[0].upper() + note[1:]) for note in result.notes)]
 
 
 def player_columns(result: Allocation) -> dict[str, Floats]:

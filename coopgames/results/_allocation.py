@@ -4,28 +4,58 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
-from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import RuleError
-from coopgames._support.progress import limited_to
+from coopgames._support.deadline import step
+from coopgames._support.errors import OutOfTime, RuleError
+from coopgames._support.progress import notice
+from coopgames._support.records import notes_in, recording
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, sign
+from coopgames.games._game import Game, TUGame, noise_of, sign
 from coopgames.results._cents import round_to_cents
 from coopgames.rules._lift import Answer, apply
-from coopgames.stability._check import deadline_after, judge
+from coopgames.rules._rule import standard_errors
+from coopgames.stability._check import judge
 from coopgames.stability._consistency import period_costs, total_of
 from coopgames.stability._verdict import Stability
 
+LATE = "would take too long for the time limit. Raise --time-limit to wait."
 
-def run_rule(game: Game, rule: str, options: Mapping[str, Any]) -> Answer:
+
+def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer:
+    """Under the game's default rule if none is named. The notes given on the way are kept."""
     try:
-        return apply(registry().rules_named(rule), game, options)
+        with recording() as events:
+            rule = game.default_rule if rule is None else rule
+            answer = apply(registry().rules_named(rule), game, options)
+    except TimeoutError:
+        what = f"The rule {rule}" if rule else "The plan"
+        raise OutOfTime(f"{what} {LATE}") from None
     except RuleError as error:
         raise RuleError(f"The rule {rule} gives no split: {error}") from None
+    return attrs.evolve(answer, notes=notes_in(events))
+
+
+class ValuesAlone:
+    def __init__(self, game: Game, time_limit: float | None) -> None:
+        self._game, self._time_limit = game, time_limit
+
+    @cached_property
+    def found(self) -> tuple[Floats, tuple[str, ...]]:
+        """Each player's value alone, or NaN if time runs out, and the notes that qualify them."""
+        with recording() as events, step(self._time_limit):
+            try:
+                values = np.asarray(self._game.alone(), dtype=float)
+            except TimeoutError:
+                notice(
+                    "time ran out on the values alone, so savings are blank. Raise --time-limit."
+                )
+                values = np.full(len(self._game.players), np.nan)
+        return values, notes_in(events)
 
 
 def plain(value: Any) -> Any:
@@ -50,19 +80,20 @@ class Allocation:
         self,
         game: Game,
         rule: str,
-        replicates: Floats,
-        time_limit: float = limits.SECONDS,
+        answer: Answer,
+        time_limit: float | None = None,
         stability: Stability | None = None,
-        beside: Mapping[str, Floats] | None = None,
+        alone: ValuesAlone | None = None,
     ) -> None:
-        deadline_after(time_limit)
+        """Results of one game may share `alone`, so that those values are found once."""
         self.game, self.rule = game, rule
-        self._replicates, self._time_limit = replicates, time_limit
+        self._answer, self._time_limit, replicates = answer, time_limit, answer.replicates
+        self._alone = alone or ValuesAlone(game, time_limit)
         self.bills: Floats = replicates.mean(axis=0) if len(replicates) > 1 else replicates[0]
         """Players × periods, for a static game too."""
         self.bills.flags.writeable = False
         self._verdict = stability
-        self.beside = {name: self._shaped(rows[0]) for name, rows in (beside or {}).items()}
+        self.beside = {name: self._shaped(rows[0]) for name, rows in answer.beside.items()}
         """The rule's further figures by name, each shaped like `allocation`."""
 
     def _shaped(self, table: Floats) -> Floats:
@@ -76,10 +107,9 @@ class Allocation:
     @cached_property
     def standard_errors(self) -> Floats | None:
         """The standard error of each bill if the rule sampled, and otherwise None."""
-        count = len(self._replicates)
-        if count == 1:
+        if len(self._answer.replicates) == 1:
             return None
-        return self._shaped(self._replicates.std(axis=0, ddof=1) / np.sqrt(count))
+        return self._shaped(standard_errors(self._answer.replicates, self._answer.draws))
 
     @cached_property
     def total(self) -> float:
@@ -101,8 +131,12 @@ class Allocation:
     @cached_property
     def alone(self) -> Floats:
         """Each player's cost (or profit) on its own."""
-        with limited_to(self._time_limit):
-            return np.asarray(self.game.alone(), dtype=float)
+        return self._alone.found[0]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What qualifies the bills or the values alone."""
+        return tuple(dict.fromkeys([*self._answer.notes, *self._alone.found[1]]))
 
     @cached_property
     def savings(self) -> Floats:
@@ -112,7 +146,8 @@ class Allocation:
     @cached_property
     def negative_bills(self) -> int:
         """How many bills run the wrong way."""
-        return int((self.bills < -TOLERANCE * np.abs(self.bills).sum(axis=0)).sum())
+        dust = TOLERANCE * np.abs(self.bills).sum(axis=0) + noise_of(self.game)
+        return int((self.bills < -dust).sum())
 
     @cached_property
     def stability(self) -> Stability:
@@ -158,6 +193,7 @@ class Allocation:
             if errors is None
             else by_player(errors.reshape(self.bills.shape)),
             "beside": {k: by_player(x.reshape(self.bills.shape)) for k, x in self.beside.items()},
+            "notes": list(self.notes),
             "stability": self.stability.to_dict(),
             "details": self.details,
         }

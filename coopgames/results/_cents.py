@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.tolerance import CENT_BITS
+from coopgames._support.tolerance import CENT_BITS, RESIDUAL
 from coopgames.games._tree import Tree
 
 
@@ -27,7 +27,7 @@ def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Fl
     # Bills that miss their period's cost keep their own total.
     totals = exact.sum(axis=0)
     totals = np.where(np.abs(totals - costs * 100) < 0.25, costs * 100, totals)
-    spare = np.sign(totals) * np.floor(np.abs(totals) + 0.5 + 1e-7) - whole.sum(axis=0)
+    spare = np.sign(totals) * np.floor(np.abs(totals) + 0.5 + RESIDUAL) - whole.sum(axis=0)
     if tree and not tree.is_line:
         return whole + _raised_on_a_tree(exact - whole, spare, tree)
     # Reversed in time, because stability concerns the sums from a period on.

@@ -3,21 +3,24 @@
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
 
-from coopgames._support.errors import InputError, NotSimple, RuleError, TooManyPlayers
-from coopgames._support.progress import Progress, giving_up_after, limited_to
+from coopgames._support import limits
+from coopgames._support.deadline import step
+from coopgames._support.errors import InputError, NotSimple, OutOfTime, RuleError, TooManyPlayers
+from coopgames._support.progress import Progress
+from coopgames._support.records import notes_in, recording
 from coopgames._support.text import choices, quoted
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
-from coopgames.results._allocation import Allocation
+from coopgames.results._allocation import LATE, Allocation, ValuesAlone, plain
 from coopgames.rules._lift import apply, require_options, rule_for
 from coopgames.rules._rule import is_general, missing_options, takes_option
 from coopgames.settings._fields import Field
-from coopgames.stability._check import deadline_after
 from coopgames.stability._consistency import require_consistent, total_of
 
 
@@ -33,6 +36,7 @@ class Trial:
     crashed: bool = False
     out_of_place: bool = False
     """Whether the rule is for another kind of game, and so is shown only on request."""
+    timed_out: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         row = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
@@ -42,8 +46,9 @@ class Trial:
         players = result.game.players
         return row | {
             "allocation": dict(zip(players, result.bills.tolist(), strict=True)),
-            "savings": dict(zip(players, result.savings.tolist(), strict=True)),
+            "savings": dict(zip(players, plain(result.savings), strict=True)),
             "negative_bills": result.negative_bills,
+            "notes": list(result.notes),
             "stability": result.stability.to_dict(),
         }
 
@@ -73,16 +78,25 @@ class Choice:
 
 
 def try_rule(
-    game: Game, choice: Choice, time_limit: float, shared: Mapping[str, Any] | None = None
+    game: Game,
+    choice: Choice,
+    time_limit: float | None,
+    shared: Mapping[str, Any] | None = None,
+    alone: ValuesAlone | None = None,
 ) -> Trial:
     """Whatever goes wrong in a rule becomes its reason, so that other rules still run."""
     started, options = time.perf_counter(), {**(shared or {}), **choice.own}
     try:
-        with giving_up_after(time_limit), limited_to(time_limit):
+        # Among several rules none may take its time, so the default limit holds for exact work too.
+        with step(limits.SECONDS if time_limit is None else time_limit, 0), recording() as events:
             answer = apply(registry().rules_named(choice.name), game, options)
-        result = Allocation(game, choice.label, answer.replicates, time_limit, beside=answer.beside)
+        answer = attrs.evolve(answer, notes=notes_in(events))
+        result = Allocation(game, choice.label, answer, time_limit, alone=alone)
         seconds = time.perf_counter() - started
         _ = result.stability
+    except (TimeoutError, OutOfTime):
+        seconds = time.perf_counter() - started
+        return Trial(choice.label, None, seconds, f"It {LATE}", timed_out=True)
     except Exception as error:
         reason = error.cause if isinstance(error, TooManyPlayers) else registry().blame(error)
         return Trial(
@@ -97,14 +111,14 @@ def try_rule(
 
 
 def try_rules(
-    game: Game, rules: Sequence[Any] | None, time_limit: float, options: Mapping[str, Any]
+    game: Game, rules: Sequence[Any] | None, time_limit: float | None, options: Mapping[str, Any]
 ) -> Iterator[Trial]:
     """Try the rules named, or else all that apply and have the options they need, its own first.
 
     Each of `options` goes to the rules that take it.
     """
-    deadline_after(time_limit)
-    with limited_to(time_limit):
+    alone = ValuesAlone(game, time_limit)
+    with step(time_limit), suppress(TimeoutError):
         if not game.plan_gap():
             require_consistent(game)
     named = [rules] if isinstance(rules, str | Mapping) else rules or registry().rule_names()
@@ -131,13 +145,15 @@ def try_rules(
             require_options(rule, {**shared[choice], **choice.own})
     with Progress("Rules", len(chosen)) as progress:
         for choice in chosen:
-            trial = try_rule(game, choice, time_limit, shared[choice])
+            trial = try_rule(game, choice, time_limit, shared[choice], alone)
             if rules or not trial.out_of_place:
                 yield trial
             progress.advance()
 
 
 def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
+    alone = next((trial.result.alone for trial in trials if trial.result), None)
+    alone = ValuesAlone(game, limits.SECONDS).found[0] if alone is None else alone
     return {
         "format": FORMAT,
         "game": game.name,
@@ -146,6 +162,6 @@ def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
         "periods": list(game.periods),
         "tree": game.scenario_tree.to_dict(),
         "total": total_of(game),
-        "alone": dict(zip(game.players, map(float, game.alone()), strict=True)),
+        "alone": dict(zip(game.players, plain(alone), strict=True)),
         "rules": [trial.to_dict() for trial in trials],
     }

@@ -6,8 +6,8 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import TUGame, contributions
+from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._game import TUGame, contributions, noise_of, total_value
 from coopgames.rules._rule import Annotated
 
 
@@ -17,10 +17,10 @@ def banzhaf(game: TUGame) -> Annotated:
     >>> banzhaf(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).shares.round(9)
     array([0.6, 0.2, 0.2])
     """
-    raw, total = _raw(game), game.period_costs()[0]
-    if abs(raw.sum()) > TOLERANCE * np.abs(raw).sum():
+    raw, total = _raw(game), total_value(game)
+    if abs(raw.sum()) > TOLERANCE * np.abs(raw).sum() + noise_of(game):
         return Annotated(total * (raw / raw.sum()), {"raw": raw})
-    if total == 0:
+    if abs(total) <= NOISE * np.abs(game.alone()).sum():
         return Annotated(raw, {"raw": raw})
     raise RuleError("the raw Banzhaf values add up to 0, so they cannot be scaled.")
 

@@ -1,14 +1,16 @@
 """The equal profit method: the core point whose relative savings differ least."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import RuleError
+from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import required
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import SOLVER, TOLERANCE
-from coopgames.games._game import TUGame, marginals
-from coopgames.stability._core import CoreProgram
+from coopgames._support.tolerance import BINDING, GAP, TOLERANCE
+from coopgames.games._game import TUGame, marginals, noise_of, total_value, without_dust
+from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._row_generation import Gains
 
 _DWARFED = 30  # values alone above this many totals leave too few digits for the shares
@@ -23,10 +25,16 @@ def equal_profit(game: TUGame) -> Floats:
     >>> equal_profit(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
-    alone, total = game.alone(), abs(float(game.period_costs()[0]))
+    alone, total = without_dust(game, game.alone()), abs(total_value(game))
     dwarfed = game.kind == "cost" and alone.sum() > _DWARFED * total > 0
-    gains = Gains.from_nothing(game) if dwarfed else Gains.of(game)
-    sizes = _sizes(game, alone, total if dwarfed else np.abs(alone).max())
+    require_core(game)
+    if dwarfed:
+        with suppress(SolverError):  # then the total is only dust beside the other values
+            return _least_spread(Gains.from_nothing(game), _sizes(game, alone, total))
+    return _least_spread(Gains.of(game), _sizes(game, alone, np.abs(alone).max()))
+
+
+def _least_spread(gains: Gains, sizes: Floats) -> Floats:
     core = CoreProgram(gains, extra=3)
     players, rated = len(sizes), np.flatnonzero(sizes)
     if not len(rated):
@@ -44,13 +52,13 @@ def equal_profit(game: TUGame) -> Floats:
     core.program.add_rows(weights, lower=0.0, columns=against(lowest))
     point = required(core.minimise([*[0] * players, 1, -1, 0])).point
     spread = point[highest] - point[lowest]
-    core.program.add_rows([1, -1], upper=spread + SOLVER, columns=[highest, lowest])
+    core.program.add_rows([1, -1], upper=spread + GAP, columns=[highest, lowest])
     # Where rounding leaves no room to break ties, the last point has the least spread anyway.
     while len(rated) and (solution := core.minimise([*[0] * players, 0, 0, -1])):
         point = solution.point
         # Row 0 is efficiency; the rows of the free players follow it.
-        stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > 1e-8
-        core.program.bound_columns(rated[stuck], point[rated[stuck]] - SOLVER, np.inf)
+        stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > BINDING
+        core.program.bound_columns(rated[stuck], point[rated[stuck]] - GAP, np.inf)
         core.program.delete_rows(1 + np.flatnonzero(stuck))
         rated = rated[~stuck]
         if not stuck.any():
@@ -60,7 +68,7 @@ def equal_profit(game: TUGame) -> Floats:
 
 def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
     """Each value alone, scaled; 0 for a player whom the core holds at 0 anyway."""
-    slack = TOLERANCE * scale
+    slack = TOLERANCE * scale + noise_of(game)
     idle = np.abs(alone) <= slack
     unrated = (alone < -slack) | (idle & (np.abs(marginals(game)) > slack))
     if unrated.any():

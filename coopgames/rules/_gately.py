@@ -4,8 +4,8 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import TUGame, marginals, sign
+from coopgames._support.tolerance import ROUNDING, TOLERANCE
+from coopgames.games._game import TUGame, marginals, noise_of, sign
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 
@@ -20,7 +20,9 @@ def gately(game: TUGame) -> Floats:
     alone, total = game.alone(), game.period_costs()[0]
     surplus = sign(game) * (alone.sum() - total)
     stakes = sign(game) * (alone - marginals(game))
-    slack = TOLERANCE * abs(surplus) + 10 * NOISE * (np.abs(alone).sum() + abs(total))
+    slack = (
+        TOLERANCE * abs(surplus) + ROUNDING * (np.abs(alone).sum() + abs(total)) + noise_of(game)
+    )
     if surplus < -slack:
         raise RuleError(NO_IMPUTATION)
     if surplus <= slack:

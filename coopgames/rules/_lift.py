@@ -6,14 +6,24 @@ from typing import Any
 import attrs
 import numpy as np
 
+from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, NotSimple, RuleError, TooManyPlayers
+from coopgames._support.places import place_of
 from coopgames._support.progress import Progress
 from coopgames._support.setting import flag
 from coopgames._support.text import choices, printable, quoted
-from coopgames._support.tolerance import NOISE
+from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._dynamic import StagesGame
-from coopgames.games._game import Game, TUGame, period_noun
+from coopgames.games._game import (
+    Game,
+    TUGame,
+    noise_of,
+    period_noun,
+    subgame_of,
+    total_value,
+    without_dust,
+)
 from coopgames.rules._rule import Annotated, Estimate, Rule, missing_options, takes_option
 
 
@@ -39,12 +49,20 @@ class Answer:
     """Replicates × players × periods; an exact rule gives one replicate."""
     beside: Mapping[str, Floats]
     """Further figures, each shaped like a single replicate."""
+    draws: int = 1
+    """How many samples an estimate rests on."""
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(bills: Floats, notes: tuple[str, ...] = ()) -> "Answer":
+        return Answer(bills[None], {}, notes=notes)
 
     @staticmethod
     def joined(parts: Sequence["Answer"], join: Callable[[list[Floats]], Floats]) -> "Answer":
         names = [name for name in parts[0].beside if all(name in part.beside for part in parts)]
         beside = {name: join([part.beside[name] for part in parts]) for name in names}
-        return Answer(join([part.replicates for part in parts]), beside)
+        draws = min(part.draws for part in parts)
+        return Answer(join([part.replicates for part in parts]), beside, draws)
 
 
 def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answer:
@@ -72,7 +90,7 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
         answer = _compute(rules, game, options)
         return Answer.joined([answer], np.dstack) if isinstance(game, TUGame) else answer
     if closest(rules, game.subgame(0)):
-        subgames = (game.subgame(start) for start in range(len(game.periods)))
+        subgames = (subgame_of(game, start) for start in range(len(game.periods)))
         return Answer.joined(list(_each_period(rules, game, subgames, options)), lifted)
     if isinstance(game, StagesGame) and _by_stage(rules, game):
         return Answer.joined(
@@ -103,8 +121,13 @@ def _each_period(
             except (TooManyPlayers, NotSimple):
                 raise
             except RuleError as error:
-                raise RuleError(f"in {period_noun(game)} {printable(period)}, {error}") from None
+                where = f"in {period_noun(game)} {printable(period)}"
+                raise type(error)(f"{where}, {error}") from None
             progress.advance()
+
+
+def _bad_answer(rule: Rule, what: str) -> RuleError:
+    return RuleError(f"it returned {what}. See {place_of(rule.compute)}.")
 
 
 def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answer:
@@ -112,23 +135,40 @@ def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> A
     if rule is None:
         raise RuleError(f"it does not apply to {game.name} games.")
     require_options(rule, options)
-    try:
-        answer = rule.compute(game, **options)
-    except TimeoutError:
-        raise RuleError("time ran out on the game's values. Raise --time-limit.") from None
+    answer = rule.compute(game, **options)
     shape = (len(game.players),) + (() if isinstance(game, TUGame) else (len(game.periods),))
 
     def checked(figures: Any) -> Floats:
-        replicates = np.asarray(figures, dtype=float)
+        try:
+            replicates = np.asarray(figures, dtype=float)
+        except (TypeError, ValueError):
+            raise _bad_answer(rule, "something other than numbers") from None
         if replicates.shape[1:] != shape:
-            raise RuleError(f"it returned an array of shape {replicates.shape[1:]}, not {shape}.")
+            raise _bad_answer(rule, f"an array of shape {replicates.shape[1:]}, not {shape}")
         if not np.isfinite(replicates).all():
-            raise RuleError("it returned a share that is not a finite number.")
+            raise _bad_answer(rule, "a share that is not a finite number")
+        # With nothing to share, what a rule leaves is dust from the amounts that cancelled.
         return replicates
 
     if isinstance(answer, Annotated):
         beside = {str(name): checked([figures]) for name, figures in answer.beside.items()}
-        return Answer(checked([answer.shares]), beside)
-    return Answer(
-        checked(answer.replicates if isinstance(answer, Estimate) else np.asarray(answer)[None]), {}
-    )
+        return Answer(_adding_up(game, checked([answer.shares])), beside)
+    if isinstance(answer, Estimate):
+        return Answer(checked(answer.replicates), {}, answer.draws or len(answer.replicates))
+    bills = checked(answer[None] if isinstance(answer, np.ndarray) else [answer])
+    return Answer(_adding_up(game, bills), {})
+
+
+def _adding_up(game: Game, bills: Floats) -> Floats:
+    """Clear the dust that is left where a rule subtracts amounts far larger than the total."""
+    if not isinstance(game, TUGame):
+        idle = np.abs(bills).max(axis=(0, 1)) <= noise_of(game)
+        return np.where(idle, 0.0, bills) if bills[..., idle].any() else bills
+    total = total_value(game)
+    if not total:
+        return without_dust(game, bills)
+    gap = total - bills.sum()
+    if abs(gap) <= TOLERANCE * abs(total) or len(game.players) > limits.LISTED_PLAYERS:
+        return bills
+    dust = NOISE * np.abs(game.alone()).sum()
+    return bills + gap / bills.size if abs(gap) <= dust else bills

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
 from coopgames._support.setting import Setting, as_settings
+from coopgames._support.tolerance import NOISE
 from coopgames.games._game import Game, TUGame
 
 
@@ -17,6 +19,18 @@ class Estimate:
     """What a rule that samples returns: independent, unbiased answers along the first axis."""
 
     replicates: Floats
+    draws: int | None = None
+    """How many samples they rest on in all, if each is a mean of several."""
+
+
+def standard_errors(replicates: Floats, draws: int) -> Floats:
+    """Samples that all agree may all have missed something, so their error is not 0.
+
+    It is then what one more sample would change if it moved all the money in the split.
+    """
+    errors = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
+    at_stake = np.abs(replicates).sum(axis=1).max(axis=0)
+    return np.where(errors > NOISE * at_stake, errors, at_stake / draws)
 
 
 @attrs.frozen(eq=False)

@@ -6,16 +6,19 @@ import time
 
 import numpy as np
 
+from coopgames._support import limits
 from coopgames._support.arrays import Floats
+from coopgames._support.deadline import time_left
 from coopgames._support.errors import InputError
-from coopgames._support.progress import Progress, notice, time_left
+from coopgames._support.progress import Progress, notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
-from coopgames.rules._rule import Estimate
+from coopgames.rules._rule import Estimate, standard_errors
 
 _REPLICATES = 100
+_MOST_SAMPLES = 10**12
 _CACHED = 2**14  # values that are weighted and added up while the processor still holds them
 _BATCH_FLAGS = 2**22
 
@@ -46,11 +49,14 @@ def shapley(
     ):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} is a whole number from {least} up, not {quoted(value)}.")
+    if samples is not None and samples > _MOST_SAMPLES:
+        raise InputError(f"samples is over the limit of {_MOST_SAMPLES:,}. Give fewer.")
     generator = np.random.default_rng(seed)
     if standard_error is None:
         count = min(samples or 0, _REPLICATES)
-        return Estimate(_batches(game, generator, count, math.ceil((samples or 0) / count)))
-    if not (isinstance(standard_error, numbers.Real) and float(standard_error) > 0):
+        size = math.ceil((samples or 0) / count)
+        return Estimate(_batches(game, generator, count, size), count * size)
+    if not (isinstance(standard_error, numbers.Real) and 0 < standard_error < limits.MAGNITUDE):
         raise InputError(f"standard_error is a number above 0, not {quoted(standard_error)}.")
     return _to_within(game, generator, standard_error, samples or math.inf)
 
@@ -119,7 +125,7 @@ def _to_within(
     started, allowed, count = time.monotonic(), time_left(), int(min(most, _REPLICATES))
     size = math.ceil(min(most, max(1000, 20 * len(game.players))) / count)
     means = _batches(game, generator, count, size)
-    while (error := means.std(axis=0, ddof=1).max() / math.sqrt(count)) > wanted:
+    while (error := standard_errors(means, count * size).max()) > wanted:
         more = int(min(size // 2, most / count - size))
         if more < 1 or 1.5 * (time.monotonic() - started) > allowed:
             notice(
@@ -129,4 +135,4 @@ def _to_within(
             break
         means = (size * means + more * _batches(game, generator, count, more)) / (size + more)
         size += more
-    return Estimate(means)
+    return Estimate(means, count * size)

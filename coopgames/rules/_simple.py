@@ -4,8 +4,8 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import TUGame
+from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._game import TUGame, total_value, without_dust
 
 
 def equal(game: TUGame) -> Floats:
@@ -19,9 +19,9 @@ def proportional(game: TUGame) -> Floats:
     >>> proportional(TUGame.from_values([0, 100, 300, 200]))
     array([ 50., 150.])
     """
-    alone, total = game.alone(), game.period_costs()[0]
+    alone, total = without_dust(game, game.alone()), total_value(game)
     if abs(alone.sum()) > TOLERANCE * np.abs(alone).sum():
         return total * (alone / alone.sum())
-    if total == 0 and not alone.any():
-        return alone
+    if abs(total) <= NOISE * np.abs(alone).sum():
+        return np.zeros(len(alone))
     raise RuleError("the players' values alone add up to 0, so they have no proportions.")

@@ -7,7 +7,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import subset_sums
-from coopgames.games._game import TUGame, marginals, sign
+from coopgames.games._game import TUGame, marginals, noise_of, sign
 
 
 def tau(game: TUGame) -> Floats:
@@ -21,7 +21,7 @@ def tau(game: TUGame) -> Floats:
     values, utopia = -sign(game) * game.values(), -sign(game) * marginals(game)
     gaps = subset_sums(utopia) - values
     room = np.array([gaps.reshape(-1, 2, 1 << i)[:, 1].min() for i in range(len(utopia))])
-    slack = TOLERANCE * max(abs(values[-1]), float(np.abs(utopia).sum()))
+    slack = TOLERANCE * max(abs(values[-1]), float(np.abs(utopia).sum())) + noise_of(game)
     if room.min() < -slack:
         who = quoted(game.players[int(room.argmin())])
         raise RuleError(

@@ -12,7 +12,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted, tidy
-from coopgames._support.tolerance import CENT
+from coopgames._support.tolerance import CENT, NOISE, RESIDUAL
 from coopgames.games._game import Game
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
@@ -43,7 +43,7 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     if is_path or is_frame(source):
         bills = _from_table(game, source, options)
         cents = bills / CENT
-        whole = np.allclose(cents, np.round(cents), rtol=1e-14, atol=1e-7)
+        whole = np.allclose(cents, np.round(cents), rtol=NOISE, atol=RESIDUAL)
         return Split(bills, bool(whole) and not game.values_are_shares)
     field = Field(source, "The split")
     if isinstance(source, Mapping):

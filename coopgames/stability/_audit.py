@@ -1,32 +1,40 @@
 """The state of one hunt for blocking coalitions, shared by the methods that carry it out."""
 
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames.games._game import Game, TUGame, evaluated, sign
+from coopgames._support.errors import RuleError
+from coopgames.games._game import Game, TUGame, evaluated, sign, subgame_of
+from coopgames.stability._verdict import Method, Reason, reason_for
 
 
 class Audit:
     """Looks for an excess above `tolerance[r]`, given each player's `shares[:, r]` from r on."""
 
-    def __init__(self, game: Game, shares: Floats, tolerance: Floats, deadline: float) -> None:
-        self.game, self.shares, self.tolerance, self.deadline = game, shares, tolerance, deadline
+    def __init__(self, game: Game, shares: Floats, tolerance: Floats) -> None:
+        self.game, self.shares, self.tolerance = game, shares, tolerance
         self.settled = np.zeros(len(game.periods), dtype=bool)
         """The periods whose largest excess is known, or known to be none."""
         self.bounds: Floats = np.full(len(game.periods), np.inf)
         """What is proved of each period's largest excess."""
         self.found: dict[int, list[tuple[float, Flags]]] = {}
         """The excess and members of the blocking coalitions of each period."""
+        self.method: Method = "certificate"
+        """The last one that was tried."""
+        self.stopped_by: Reason | None = None
+        """What last kept a method from settling a period."""
 
     @cached_property
     def subgames(self) -> list[TUGame]:
-        return [self.game.subgame(start) for start in range(len(self.game.periods))]
+        return [subgame_of(self.game, start) for start in range(len(self.game.periods))]
 
-    def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+    @property
+    def proves_stability(self) -> bool:
+        return not self.found and bool(self.settled.all())
 
     def open_periods(self) -> list[int]:
         return np.flatnonzero(~self.settled).tolist()
@@ -40,3 +48,12 @@ class Audit:
         excesses = sign(self.game) * (members @ self.shares[:, period] - values)
         for row in np.flatnonzero(excesses > self.tolerance[period]):
             self.found.setdefault(period, []).append((float(excesses[row]), members[row]))
+
+    @contextmanager
+    def trying(self, method: Method) -> Iterator[None]:
+        """A method that runs out of time, or whose solver fails, keeps what it has found."""
+        self.method = method
+        try:
+            yield
+        except (TimeoutError, RuleError) as error:
+            self.stopped_by = reason_for(error)

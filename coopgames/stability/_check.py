@@ -1,40 +1,40 @@
 """Whether a split is in the strong sequential core, which for a static game is the core."""
 
 import itertools
-import time
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import partial
 
 import attrs
 import numpy as np
 
-from coopgames._support import limits, tolerance
+from coopgames._support import tolerance
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import InputError
-from coopgames._support.progress import limited_to
+from coopgames._support.deadline import GRACE, step, time_left, within
+from coopgames._support.errors import InputError, SolverError
 from coopgames._support.text import choices, money, quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import Game, names_of, period_noun, share_scale, sign
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import period_costs, require_consistent, slack_of
-from coopgames.stability._exhaustive import list_coalitions
+from coopgames.stability._hunt import certify, hunt, run_methods
 from coopgames.stability._obstacles import find_obstacles
-from coopgames.stability._search import guess, offers_search, prove
-from coopgames.stability._verdict import Blocking, Imbalance, Method, Stability, way_to
+from coopgames.stability._search import offers_search
+from coopgames.stability._verdict import (
+    WHY_UNDECIDED,
+    Blocking,
+    Imbalance,
+    Reason,
+    Stability,
+    reason_for,
+    way_to,
+)
+from coopgames.stability._witness import gain_of
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
-_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
-_LISTING_PLAYERS = 20
 _TIED_PLANS = 32
-_GRACE = 5.0  # seconds to confirm what was found, even after the time limit
-_NO_TIME = "The time allowed was not enough for the rest. Raise --time-limit to go further."
+_OBSTACLE_SECONDS = 10.0
+_TWO_VALUES = "The game gave two different values for one coalition, so nothing rests on either."
 _OTHER_PLAN = "The bills pay for another optimal plan than ours, and were judged against it."
-
-
-def deadline_after(seconds: float) -> float:
-    if not (isinstance(seconds, int | float) and seconds >= 0):
-        raise InputError(f"The time limit is a number of seconds, not {quoted(seconds)}.")
-    return time.monotonic() + seconds
 
 
 def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
@@ -64,7 +64,7 @@ def judge(
     game: Game,
     bills: Floats,
     method: str = "auto",
-    time_limit: float = limits.SECONDS,
+    time_limit: float | None = None,
     rounded: bool = False,
 ) -> Stability:
     """Check (4a), (4b) and (4c) for bills of shape players × periods."""
@@ -74,27 +74,29 @@ def judge(
         raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
         require_listable(len(game.players), "Leave the method at 'auto'.")
-    deadline = deadline_after(time_limit)
-    with limited_to(time_limit):
-        if gap := game.plan_gap():
-            doubt = (
-                f"Time ran out before the plan was proved best: another may be better by up to "
-                f"{money(gap)}. Raise --time-limit to go further."
-            )
-            return _unjudged(game, bills, rounded, doubt)
+    with step(time_limit):
         try:
+            if gap := game.plan_gap():
+                doubt = (
+                    "Time ran out before the plan was proved best. Another may be better by up to "
+                    f"{money(gap)}. Raise --time-limit to go further."
+                )
+                return _unjudged(game, bills, rounded, "time", doubt)
             require_consistent(game)
-            return _judge_any_plan(game, bills, method, deadline, rounded)
-        except TimeoutError:
-            return _unjudged(game, bills, rounded, _NO_TIME)
+            return _judge_any_plan(game, bills, method, rounded)
+        except (TimeoutError, SolverError) as error:
+            reason = reason_for(error)
+            return _unjudged(game, bills, rounded, reason, WHY_UNDECIDED[reason])
 
 
-def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability:
+def _unjudged(game: Game, bills: Floats, rounded: bool, reason: Reason, doubt: str) -> Stability:
     """No verdict, but whatever bound the certificate gives."""
-    bounds = game.excess_bounds(game.scenario_tree.remaining(bills))
-    most = np.inf if bounds is None else float(np.max(bounds, initial=0.0))
+    audit = Audit(game, game.scenario_tree.remaining(bills), np.zeros(len(game.periods)))
+    certify(audit)
+    most = float(audit.bounds.max(initial=0.0))
     return Stability(
         verdict="undecided",
+        reason=reason,
         method="certificate",
         blocking=(),
         imbalances=(),
@@ -109,12 +111,10 @@ def _unjudged(game: Game, bills: Floats, rounded: bool, doubt: str) -> Stability
     )
 
 
-def _judge_any_plan(
-    game: Game, bills: Floats, method: str, deadline: float, rounded: bool
-) -> Stability:
+def _judge_any_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
     verdicts: list[Stability] = []
     for plan in itertools.islice(matching_plans(game, bills, rounded), _TIED_PLANS):
-        found = _judge_along(plan, bills, method, deadline, rounded)
+        found = _judge_along(plan, bills, method, rounded)
         if plan is not game:
             found = attrs.evolve(found, notes=(_OTHER_PLAN, *found.notes))
         # The first subgame is the same along every plan.
@@ -123,55 +123,72 @@ def _judge_any_plan(
         verdicts.append(found)
     if len(verdicts) == _TIED_PLANS:
         doubt = f"It fails along {_TIED_PLANS} tied optimal plans, but more may fit these bills."
-        return attrs.evolve(verdicts[0], verdict="undecided", complete=False, notes=(doubt,))
-    return verdicts[0] if verdicts else _judge_along(game, bills, method, deadline, rounded)
-
-
-def _judge_along(
-    game: Game, bills: Floats, method: str, deadline: float, rounded: bool
-) -> Stability:
-    costs, shares = period_costs(game), game.scenario_tree.remaining(bills)
-    slack = slack_of(game, bills)
-    if rounded:
-        # Invoices keep each player within a cent, once each period's cost is itself rounded.
-        drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
-        cent: float | Floats = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
-        if not game.scenario_tree.is_line:  # where only each bill is sure to be within a cent
-            cent = game.scenario_tree.remaining(np.full(len(costs), tolerance.CENT))
-        audit = Audit(
-            game, shares - sign(game) * cent, slack + game.scenario_tree.remaining(drift), deadline
+        return attrs.evolve(
+            verdicts[0], verdict="undecided", reason="size", complete=False, notes=(doubt,)
         )
-    else:
-        audit = Audit(game, shares, slack, deadline)
-    used: Method = "search"
-    with suppress(TimeoutError):  # from a game whose values take a solver
-        used = _run(audit, method, quickly=bool(_imbalances(game, bills, rounded)))
-    with limited_to(max(audit.seconds_left(), _GRACE)):
-        verdict = verdict_on(bills, audit, used, rounded)
+    return verdicts[0] if verdicts else _judge_along(game, bills, method, rounded)
+
+
+def _rounding_allowance(game: Game, bills: Floats) -> tuple[Floats, Floats | float]:
+    """For a whole group and for each member, by period.
+
+    Invoices keep each player within a cent, once each period's cost is itself rounded.
+    """
+    costs, tree = period_costs(game), game.scenario_tree
+    drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
+    cent: float | Floats = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
+    if not tree.is_line:  # where only each bill is sure to be within a cent
+        cent = tree.remaining(np.full(len(costs), tolerance.CENT))
+    return tree.remaining(drift), cent
+
+
+def _judge_along(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
+    unbalanced = bool(_imbalances(game, bills, rounded))
+    allowed, forgiven = _rounding_allowance(game, bills) if rounded else (0.0, 0.0)
+    run = partial(run_methods, method=method, guess_only=unbalanced)
+    audit = hunt(game, bills, allowed, run, forgiven)
+    if rounded and audit.found:
+        _add_true_worst(audit, hunt(game, bills, 0.0, run))
+    verdict = verdict_on(bills, audit, rounded)
     if verdict.verdict != "unstable" or not (verdict.complete or offers_search(game)):
         return verdict
-    # Only where these bills fail can all fail. Bills that do not add up show nothing.
-    doubtful = list(range(len(costs))) if verdict.imbalances else sorted(audit.found)
-    obstacles = find_obstacles(game, doubtful, min(deadline, time.monotonic() + 2 * _GRACE))
-    return attrs.evolve(verdict, obstacles=obstacles or ())
+    # A period's core can be empty only if these bills are blocked in it, or do not add up.
+    doubtful = range(len(game.periods)) if unbalanced else sorted(audit.found)
+    with within(_OBSTACLE_SECONDS):
+        return attrs.evolve(verdict, obstacles=find_obstacles(game, doubtful))
 
 
-def verdict_on(bills: Floats, audit: Audit, used: Method, rounded: bool = False) -> Stability:
+def _add_true_worst(audit: Audit, exact: Audit) -> None:
+    """The allowance for cents decides the verdict. It must not change who is named as the worst."""
+    if not exact.found:
+        return
+    periods = {*audit.found, max(exact.found, key=lambda period: exact.worst(period)[0])}
+    audit.found = {t: exact.found.get(t) or audit.found[t] for t in periods}
+    audit.settled[list(periods)] = exact.settled[list(periods)]
+    audit.shares, audit.tolerance = exact.shares, exact.tolerance
+    audit.bounds = np.where(exact.settled & (exact.bounds == np.inf), 0.0, exact.bounds)
+
+
+def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     game = audit.game
-    imbalances, blocking = _imbalances(game, bills, rounded), tuple(_confirm(audit, bills))
-    complete = bool(audit.settled.all())
+    with step(max(time_left(), GRACE)):
+        blocking = tuple(_confirm(audit, bills))
+    imbalances, complete = _imbalances(game, bills, rounded), bool(audit.settled.all())
     failed = bool(blocking or imbalances)
     proved = [t for t in np.flatnonzero(audit.settled).tolist() if t not in audit.found]
+    reason = None if failed or complete else audit.stopped_by or "method"
+    contradicted = reason == "solver" and audit.found
     return Stability(
         verdict="unstable" if failed else "stable" if complete else "undecided",
-        method=used,
+        reason=reason,
+        method=audit.method,
         blocking=blocking,
         imbalances=imbalances,
         proved_periods=tuple(game.periods[t] for t in proved),
         complete=complete,
         bound=_bound(audit, bills, blocking) if failed or not complete else 0.0,
         allowed_rounding=rounded,
-        notes=() if failed or complete else (_why_undecided(audit, used),),
+        notes=(_TWO_VALUES if contradicted else WHY_UNDECIDED[reason],) if reason else (),
         size=bills.shape[:2],
         noun=period_noun(game),
         scale=share_scale(game),
@@ -187,58 +204,18 @@ def _bound(audit: Audit, bills: Floats, blocking: tuple[Blocking, ...]) -> float
     return most if most < np.inf else None
 
 
-def should_list(game: Game) -> bool:
-    """Whether listing every coalition is the best way to find each period's worst."""
-    players = len(game.players)
-    small = players <= _LISTING_PLAYERS and 2**players * len(game.periods) ** 2 <= _LISTING_WORK
-    return small or (players <= limits.LISTED_PLAYERS and not offers_search(game))
-
-
-def certify(audit: Audit) -> None:
-    bounds = audit.game.excess_bounds(audit.shares)
-    if bounds is not None:
-        audit.bounds = np.fmin(audit.bounds, bounds)
-        audit.settled |= audit.bounds <= audit.tolerance
-
-
-def _run(audit: Audit, method: str, quickly: bool) -> Method:
-    if method in ("auto", "certificate"):
-        certify(audit)
-        if method == "certificate" or audit.settled.all():
-            return "certificate"
-    if method == "exhaustive" or (method == "auto" and should_list(audit.game)):
-        list_coalitions(audit, may_search=method == "auto" and offers_search(audit.game))
-        if method == "exhaustive" or audit.settled.all() or audit.seconds_left() <= 0:
-            return "exhaustive"
-    guess(audit)
-    if not quickly:
-        prove(audit)
-    return "search"
-
-
 def _confirm(audit: Audit, bills: Floats) -> Iterator[Blocking]:
-    """Value each period's worst coalition again, singly and from the game's definition."""
-    game = audit.game
+    """Each period's worst coalition, if the verifier agrees that it gains."""
+    game, owed = audit.game, audit.game.scenario_tree.remaining(bills) if audit.found else bills
     for period in sorted(audit.found):
-        members = audit.worst(period)[1]
-        names = names_of(game, members)
-        value = audit.subgames[period].value(names)
-        if sign(game) * (audit.shares[members, period].sum() - value) > audit.tolerance[period] / 2:
-            owed = game.scenario_tree.remaining(bills[members].sum(axis=0))[period]
-            excess = float(sign(game) * (owed - value))
-            yield Blocking(names, game.periods[period], excess, way_to(game, period))
+        members, gain = audit.worst(period)[1], -np.inf
+        with audit.trying(audit.method):
+            gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
+            if gain <= audit.tolerance[period] / 2:
+                audit.stopped_by = "solver"
+        if gain > audit.tolerance[period] / 2:
+            forgiven = np.abs(owed[members, period] - audit.shares[members, period]).sum()
+            names, way = names_of(game, members), way_to(game, period)
+            yield Blocking(names, game.periods[period], gain + float(forgiven), way)
         else:
             audit.settled[period], audit.bounds[period] = False, np.inf
-
-
-def _why_undecided(audit: Audit, method: Method) -> str:
-    if audit.found:
-        return "The game gave two different values for one coalition, so nothing rests on either."
-    if method == "certificate":
-        return "No certificate covers the rest. Leave the method at 'auto' to try the others."
-    if len(audit.game.players) > limits.LISTED_PLAYERS and not offers_search(audit.game):
-        return (
-            "This game offers no exact search, and coalitions can be listed "
-            f"for at most {limits.LISTED_PLAYERS} players."
-        )
-    return _NO_TIME

@@ -6,10 +6,11 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
+from coopgames._support.places import place_of
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import CONSISTENT, per_period
+from coopgames._support.tolerance import CONSISTENT, NOISE, TOLERANCE
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, checked
+from coopgames.games._game import Game, TUGame, checked, noise_of
 
 
 def period_costs(game: Game) -> Floats:
@@ -22,12 +23,19 @@ def total_of(game: Game) -> float:
 
 def slack_of(game: Game, bills: Floats) -> Floats:
     """The largest excess that counts as none, for the subgame that starts in each period."""
-    return per_period(game.scenario_tree.remaining(np.abs(period_costs(game))), bills)
+    ahead = game.scenario_tree.remaining(np.abs(period_costs(game)))
+    return TOLERANCE * ahead + noise_in(game, bills)
+
+
+def noise_in(game: Game, bills: Floats) -> float:
+    billed = bills.sum() if bills.min() >= 0 else np.abs(bills).sum()
+    return max(noise_of(game), NOISE * float(billed))
 
 
 def _fail(game: Game, cause: str) -> NoReturn:
     plugin = game.provenance.plugin or f"{type(game).__module__}.{type(game).__qualname__}"
-    raise InputError(f"The {game.name} game of the plugin {plugin} contradicts itself: {cause}")
+    who = f"The {game.name} game of the plugin {plugin}"
+    raise InputError(f"{who} contradicts itself: {cause} See {place_of(game)}.")
 
 
 def _sound_subgame(game: Game, start: int) -> TUGame:
@@ -60,7 +68,9 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     if shortcut is None:
         shortcut = np.ravel([subgame.period_costs() for subgame in subgames])
     values, ahead = checked(game, shortcut, (count,)), game.scenario_tree.remaining(costs)
-    for start in np.flatnonzero(np.abs(values - ahead) > CONSISTENT * np.abs(costs).sum())[:1]:
+    for start in np.flatnonzero(
+        np.abs(values - ahead) > CONSISTENT * max(np.abs(costs).sum(), game.money_scale)
+    )[:1]:
         summed = "add up to" if game.scenario_tree.is_line else "have the expected sum"
         _fail(
             game,

@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import RuleError
+from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import RowProgram, Solution, required
 from coopgames._support.progress import Progress
-from coopgames._support.tolerance import TOLERANCE
+from coopgames._support.tolerance import RESIDUAL, TOLERANCE
 from coopgames.games._coalitions import members_of
+from coopgames.games._game import TUGame
 from coopgames.stability._excess_program import ExcessProgram
+from coopgames.stability._least_core import least_core
 from coopgames.stability._row_generation import Gains, most_violated
 
 
@@ -19,8 +21,6 @@ class CoreProgram:
     def __init__(self, gains: Gains, extra: int = 0) -> None:
         self._players = len(gains.alone)
         level = ExcessProgram(gains.table.copy()).solve()[1] if self._players > 1 else 0.0
-        if gains.rules_out_core(level):
-            raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
         # A core that is one point may look empty by a rounding error; this gives it back.
         give = max(level, 0.0)
         self._table = gains.table - give
@@ -40,6 +40,14 @@ class CoreProgram:
             self.program.add_rows(members_of(violated, self._players), self._table[violated])
             self._table[violated] = -np.inf
         return None
+
+
+def require_core(game: TUGame) -> None:
+    empty = least_core(game).empty
+    if empty:
+        raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
+    if empty is None:
+        raise SolverError("the solver could not tell whether the core is empty.")
 
 
 def core_ranges(gains: Gains) -> Floats:
@@ -74,7 +82,7 @@ def core_vertices(gains: Gains) -> Floats:
                 a, b = np.nonzero(tight[inside] @ tight[some].T >= players - 1)
                 a, b = inside[a], some[b]
                 grams = ((tight[a] * tight[b]) @ products[used]).reshape(-1, players, players)
-                edges = (np.linalg.eigvalsh(grams) > 1e-7).sum(axis=1) == players - 1
+                edges = (np.linalg.eigvalsh(grams) > RESIDUAL).sum(axis=1) == players - 1
                 a, b = a[edges], b[edges]
                 found.append(
                     points[a] + (points[b] - points[a]) * (room[a] / (room[a] - room[b]))[:, None]

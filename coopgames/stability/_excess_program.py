@@ -4,6 +4,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.lp import RowProgram, required
+from coopgames._support.tolerance import BINDING
 from coopgames.games._coalitions import members_of
 from coopgames.stability._row_generation import most_violated
 
@@ -58,6 +59,6 @@ class ExcessProgram:
             if not len(new):
                 break
             self._add(new)
-        binding = (self._rows != _FIXED) & (solution.duals > 1e-8)
+        binding = (self._rows != _FIXED) & (solution.duals > BINDING)
         weights = zip(self._rows[binding].tolist(), solution.duals[binding].tolist(), strict=True)
         return point, level, dict(weights)

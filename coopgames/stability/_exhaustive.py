@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from coopgames._support.arrays import Floats
+from coopgames._support.deadline import time_left
 from coopgames.games._coalitions import blocks, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, checked, sign
@@ -29,26 +30,28 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     rows = np.arange(periods)
     largest, culprits = audit.tolerance.copy(), np.zeros(periods, dtype=np.int64)
     low = gaps = np.empty((periods, 0))
-    last, started = 0, time.monotonic()
-    for first, last in blocks(players, rows=periods):
-        block_started = time.monotonic()
-        if low.shape[1] != last - first:
-            low = subset_sums(shares[:, : (last - first).bit_length() - 1])
-            gaps = np.empty_like(low)
-        np.subtract(low, _values(game, first, last), out=gaps)
-        best = gaps.argmax(axis=1) if game.kind == "cost" else gaps.argmin(axis=1)
-        excess = sign(game) * (gaps[rows, best] + shares @ members_of(first, players))
-        culprits = np.where(excess > largest, first + best, culprits)
-        largest = np.maximum(largest, excess)
-        now = time.monotonic()
-        ahead = (now - block_started) / (last - first) * ((1 << players) - last)
-        # The first block may include compiling, so it is no guide.
-        hopeless = first and now - started > _PATIENCE and ahead > 3 * audit.seconds_left()
-        started = started if first else now
-        slow = may_search and now - started > _SEARCH_SECONDS / 5 and ahead > _SEARCH_SECONDS
-        if hopeless or slow or audit.seconds_left() <= 0:
-            break
+    listed, started = 0, time.monotonic()
+    with audit.trying("exhaustive"):
+        for first, last in blocks(players, rows=periods):
+            block_started = time.monotonic()
+            if low.shape[1] != last - first:
+                low = subset_sums(shares[:, : (last - first).bit_length() - 1])
+                gaps = np.empty_like(low)
+            np.subtract(low, _values(game, first, last), out=gaps)
+            best = gaps.argmax(axis=1) if game.kind == "cost" else gaps.argmin(axis=1)
+            excess = sign(game) * (gaps[rows, best] + shares @ members_of(first, players))
+            culprits = np.where(excess > largest, first + best, culprits)
+            largest, listed = np.maximum(largest, excess), last
+            now = time.monotonic()
+            ahead = (now - block_started) / (last - first) * ((1 << players) - last)
+            # The first block may include compiling, so it is no guide.
+            hopeless = first and now - started > _PATIENCE and ahead > 3 * time_left()
+            started = started if first else now
+            if may_search and now - started > _SEARCH_SECONDS / 5 and ahead > _SEARCH_SECONDS:
+                break
+            if hopeless or not time_left():
+                raise TimeoutError
     for period in np.flatnonzero(culprits).tolist():
         audit.found[period] = [(float(largest[period]), members_of(culprits[period], players))]
-    if last == 1 << players:
+    if listed == 1 << players:
         audit.settled[:], audit.bounds = True, largest

@@ -4,50 +4,22 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
+from coopgames._support.text import money
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._coalitions import by_size, members_of, require_listable, subset_sums
-from coopgames.games._game import Game, TUGame, names_of
+from coopgames.games._game import Game, names_of, subgame_of, typical_size
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._core import core_ranges, core_vertices
-from coopgames.stability._excess_program import ExcessProgram
+from coopgames.stability._least_core import LeastCore, least_core
 from coopgames.stability._row_generation import Gains
 
 MOST_FOR_VERTICES, MOST_FOR_DIVIDENDS, MOST_FOR_RANGES = 7, 16, 20  # players
 _MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
-
-
-@attrs.frozen
-class LeastCore:
-    """The smallest that the largest excess of a proper coalition can be made.
-
-    The core is `empty` when that `value` is positive. The `balanced` coalitions then prove
-    it: each player's weights add up to 1, yet their weighted values beat the whole group's.
-    """
-
-    value: float
-    empty: bool
-    balanced: dict[tuple[str, ...], float]
-
-
-def least_core(game: TUGame) -> LeastCore:
-    players = len(game.players)
-    if players == 1:
-        return LeastCore(0.0, False, {})
-    gains = Gains.of(game)
-    _, level, weights = ExcessProgram(gains.table).solve()
-    empty = gains.rules_out_core(level)
-    cover = sum(weight for coalition, weight in weights.items() if coalition & 1)
-    balanced = {
-        names_of(game, members_of(coalition, players)): weight / cover
-        for coalition, weight in sorted(weights.items())
-    }
-    return LeastCore(level * abs(gains.unit) + 0.0, empty, balanced if empty else {})
 
 
 def _second_differences(values: Floats) -> Iterator[Floats]:
@@ -81,6 +53,11 @@ class Properties:
     def __init__(self, game: Game) -> None:
         require_listable(len(game.players))
         require_consistent(game)
+        if gap := game.plan_gap():
+            raise RuleError(
+                f"Time ran out before the plan was proved best: another may be better by up to "
+                f"{money(gap)}. Use fewer periods or products."
+            )
         self._game = game
 
     @cached_property
@@ -89,7 +66,7 @@ class Properties:
 
     @cached_property
     def _slack(self) -> float:
-        return TOLERANCE * float(np.abs(self._values).max())
+        return TOLERANCE * typical_size(self._values) + NOISE * float(np.abs(self._values).max())
 
     def _never_negative(self, direction: int, gains: Iterator[Floats]) -> bool:
         return all((direction * part).min() >= -self._slack for part in gains)
@@ -123,19 +100,29 @@ class Properties:
 
     @cached_property
     def least_core(self) -> LeastCore:
-        return least_core(self._game.subgame(0))
+        return least_core(subgame_of(self._game, 0))
+
+    @cached_property
+    def _least_cores(self) -> dict[str, LeastCore]:
+        found = {}
+        with Progress("Periods", len(self._game.periods)) as progress:
+            for start, period in enumerate(self._game.periods):
+                found[period] = (
+                    least_core(subgame_of(self._game, start)) if start else self.least_core
+                )
+                progress.advance()
+        return found
 
     @cached_property
     def empty_periods(self) -> dict[str, LeastCore]:
         """The periods whose subgame has an empty core: none if a stable split exists."""
-        found = {}
-        with Progress("Periods", len(self._game.periods)) as progress:
-            for start, period in enumerate(self._game.periods):
-                core = least_core(self._game.subgame(start)) if start else self.least_core
-                if core.empty:
-                    found[period] = core
-                progress.advance()
-        return found
+        return {period: core for period, core in self._least_cores.items() if core.empty}
+
+    @cached_property
+    def strong_sequential_core_empty(self) -> bool | None:
+        """None if the solver left a period's core undecided, and no other is empty."""
+        undecided = any(core.empty is None for core in self._least_cores.values())
+        return True if self.empty_periods else None if undecided else False
 
     @cached_property
     def dividends(self) -> dict[tuple[str, ...], float] | None:
@@ -150,7 +137,7 @@ class Properties:
         order = by_size(players)
         return {
             names_of(self._game, members_of(coalition, players)): float(table[coalition])
-            for coalition in order[(np.abs(table) > NOISE / 10 * sizes)[order]]
+            for coalition in order[(np.abs(table) > NOISE * sizes)[order]]
         }
 
     @cached_property
@@ -158,15 +145,15 @@ class Properties:
         """One in each row, and no rows if the core is empty. None if there are too many players."""
         if self.least_core.empty:
             return np.empty((0, len(self._game.players)))
-        small = len(self._game.players) <= MOST_FOR_VERTICES
-        return core_vertices(Gains.of(self._game.subgame(0))) if small else None
+        small = len(self._game.players) <= MOST_FOR_VERTICES and self.least_core.empty is False
+        return core_vertices(Gains.of(subgame_of(self._game, 0))) if small else None
 
     @cached_property
     def core_ranges(self) -> dict[str, tuple[float, float]] | None:
         """Each player's least and most in the core. None if that is empty, or too large."""
-        if self.least_core.empty or len(self._game.players) > MOST_FOR_RANGES:
+        if self.least_core.empty is not False or len(self._game.players) > MOST_FOR_RANGES:
             return None
-        ends = core_ranges(Gains.of(self._game.subgame(0))).tolist()
+        ends = core_ranges(Gains.of(subgame_of(self._game, 0))).tolist()
         return {
             name: (low, high) for name, (low, high) in zip(self._game.players, ends, strict=True)
         }
@@ -230,7 +217,7 @@ class Properties:
             "dividends": None
             if dividends is None
             else [{"coalition": list(c), "dividend": d} for c, d in dividends.items()],
-            "strong_sequential_core_empty": bool(self.empty_periods),
+            "strong_sequential_core_empty": self.strong_sequential_core_empty,
             "empty_periods": [
                 {
                     "period": period,

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.tolerance import NOISE, SOLVER, TOLERANCE
+from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._coalitions import as_matrix, split_sums
-from coopgames.games._game import TUGame, sign
+from coopgames.games._game import TUGame, noise_of, sign
 
 _CACHED_VALUES = 2**15
 _FORTUNE = 1e9
@@ -35,11 +35,11 @@ class Gains:
         matrix, total = as_matrix(table), abs(float(table[-1]))
         for sums in split_sums(alone):
             matrix -= sums
-        noise = NOISE * float(np.abs(alone).sum())
+        noise = max(NOISE * float(np.abs(alone).sum()), noise_of(game))
         # Coalitions that lose a lot never bind, so they must not set the scale.
         best = -table.min() if game.kind == "cost" else table.max()
         sizes = (max(best, abs(table[-1])), np.abs(table).max(), np.abs(alone).sum())
-        scale = next((float(size) for size in sizes if size > noise), 1.0)
+        scale = next((float(size) for size in sizes if size > noise), game.money_scale or 1.0)
         # Verdicts are relative to the total, which may be far smaller than the gains.
         scale = min(scale, max(total, scale / 1000))
         table *= -sign(game) / scale
@@ -53,10 +53,6 @@ class Gains:
         # Coalitions that lose a fortune never bind, and the solver cannot hold their values.
         table = np.maximum(table / unit, -_FORTUNE)
         return cls(table, np.zeros(len(game.players)), unit, NOISE)
-
-    def rules_out_core(self, level: float) -> bool:
-        """Whether a least-core value in this form is more than a rounding error."""
-        return level > TOLERANCE + self.noise
 
     def shares(self, point: Floats) -> Floats:
         return self.alone + self.unit * point
@@ -76,6 +72,6 @@ def most_violated(table: Floats, point: Floats, level: float, most: int) -> Inte
         np.subtract(matrix[top : top + step], low, out=scratch)
         scratch.argmax(axis=1, out=best[top : top + step])
     excess = matrix[np.arange(height), best] - low[best] - high[:, 0]
-    rows = np.flatnonzero(excess > level + SOLVER)
+    rows = np.flatnonzero(excess > level + GAP)
     rows = rows[np.argsort(-excess[rows], kind="stable")[:most]]
     return rows * width + best[rows]

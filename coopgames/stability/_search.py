@@ -5,9 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coopgames._support import limits
+from coopgames._support.arrays import Floats
+from coopgames._support.deadline import time_left
 from coopgames._support.progress import Progress
-from coopgames.games._abilities import Searches, offers
-from coopgames.games._game import Game, marginals, sign
+from coopgames.games._abilities import Searches, SearchResult, offers
+from coopgames.games._game import Game, marginals, sign, wrong_answer
 from coopgames.stability._audit import Audit
 
 _MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
@@ -17,6 +20,16 @@ def offers_search(game: Game) -> bool:
     return offers(game.subgame(0), Searches)
 
 
+def certificate(game: Game, shares: Floats) -> Floats:
+    """The game's bound on each period's excesses; infinite where it proves nothing."""
+    bounds = game.excess_bounds(shares)
+    if bounds is None:
+        return np.full(len(game.periods), np.inf)
+    if np.shape(bounds) != (len(game.periods),):
+        raise wrong_answer(game, "excess_bounds", "a number for each period, or None")
+    return np.fmin(bounds, np.inf)
+
+
 def _while_time_lasts(
     audit: Audit, periods: list[int], label: str, seconds_after_finding: float
 ) -> Iterator[tuple[int, float]]:
@@ -24,13 +37,13 @@ def _while_time_lasts(
 
     Once a group is found the verdict is known, so only a short while goes to worse ones.
     """
-    deadline = audit.deadline
+    deadline = time.monotonic() + time_left()
     with Progress(label, len(periods)) as progress:
         for period in periods:
             if audit.found:
                 deadline = min(deadline, time.monotonic() + seconds_after_finding)
             if (seconds := deadline - time.monotonic()) <= 0:
-                return
+                raise TimeoutError
             yield period, seconds
             progress.advance()
 
@@ -38,12 +51,13 @@ def _while_time_lasts(
 def guess(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     """Try each open period's suspects. A game that has none gets the obvious ones."""
     periods, label = audit.open_periods(), "Looking for a group that leaves"
-    for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
-        suspects = audit.subgames[period].suspects(audit.shares[:, period])
-        if suspects is None:
-            _guess_the_obvious(audit, period)
-        elif len(suspects):
-            audit.consider(period, suspects)
+    with audit.trying("search"):
+        for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
+            suspects = audit.subgames[period].suspects(audit.shares[:, period])
+            if suspects is None:
+                _guess_the_obvious(audit, period)
+            elif len(suspects):
+                audit.consider(period, suspects)
 
 
 def _guess_the_obvious(audit: Audit, period: int) -> None:
@@ -67,17 +81,27 @@ def prove(audit: Audit, seconds_after_finding: float = 2.0) -> None:
         key=lambda period: (audit.worst(period)[0] if period in audit.found else 0, period),
         reverse=True,
     )
-    share, queue = audit.seconds_left() / max(len(periods), 1), [*periods, *periods]
+    share, queue = time_left() / max(len(periods), 1), [*periods, *periods]
     turns = _while_time_lasts(audit, queue, "Proving", seconds_after_finding)
-    for turn, (period, seconds) in enumerate(turns):
-        if audit.settled[period]:
-            continue
-        tolerance = float(audit.tolerance[period])
-        seconds = min(seconds, share) if turn < len(periods) else seconds
-        result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
-        if result is not None:
-            if result.members is not None:
-                audit.consider(period, result.members[None])
-            known = audit.worst(period)[0] if period in audit.found else 0.0
-            audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
-            audit.settled[period] = result.bound <= known + tolerance
+    with audit.trying("search"):
+        for turn, (period, seconds) in enumerate(turns):
+            if not audit.settled[period]:
+                _search(audit, period, min(seconds, share) if turn < len(periods) else seconds)
+
+
+def _search(audit: Audit, period: int, seconds: float) -> None:
+    tolerance, started = float(audit.tolerance[period]), time.monotonic()
+    result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
+    if result is None:
+        too_many = len(audit.game.players) > limits.LISTED_PLAYERS
+        audit.stopped_by = audit.stopped_by or ("size" if too_many else "method")
+        return
+    if not isinstance(result, SearchResult):
+        raise wrong_answer(audit.subgames[period], "search", "a SearchResult or None")
+    if result.members is not None:
+        audit.consider(period, result.members[None])
+    known = audit.worst(period)[0] if period in audit.found else 0.0
+    audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
+    audit.settled[period] = result.bound <= known + tolerance
+    if not audit.settled[period]:
+        audit.stopped_by = "time" if time.monotonic() - started > seconds / 2 else "solver"

@@ -5,16 +5,40 @@ from typing import Any, Literal
 
 import attrs
 
+from coopgames._support import limits
+from coopgames._support.errors import OutOfTime, TooManyPlayers
 from coopgames._support.text import counted, listing, money, printable
+from coopgames._support.tolerance import ROUNDING
 from coopgames.games._game import Game
 
 Method = Literal["certificate", "exhaustive", "search"]
+
+Reason = Literal["time", "size", "method", "solver"]
+
+WHY_UNDECIDED: dict[Reason, str] = {
+    "time": "The time allowed was not enough for the rest. Raise --time-limit to go further.",
+    "size": (
+        "This game offers no exact search, and coalitions can be listed "
+        f"for at most {limits.LISTED_PLAYERS} players."
+    ),
+    "method": "No certificate covers the rest. Leave the method at 'auto' to try the others.",
+    "solver": (
+        "The solver's answers were not precise enough for a proof. Bring the game's largest and "
+        "smallest amounts closer together."
+    ),
+}
 
 _PROOFS = {
     "certificate": "by a certificate that covers",
     "exhaustive": "by checking",
     "search": "by an exact search over",
 }
+
+
+def reason_for(error: Exception) -> Reason:
+    if isinstance(error, TimeoutError | OutOfTime):
+        return "time"
+    return "size" if isinstance(error, TooManyPlayers) else "solver"
 
 
 def way_to(game: Game, period: int) -> tuple[str, ...]:
@@ -78,10 +102,20 @@ class Obstacle:
     least_gain: float
     groups: tuple[tuple[str, ...], ...]
     way: tuple[str, ...] = attrs.field(default=(), repr=False)
+    weights: tuple[float, ...] = ()
+    """The witness: one for each group, under which each player counts exactly once."""
 
 
 def _listed(value: Any) -> Any:
     return list(map(_listed, value)) if isinstance(value, tuple) else value
+
+
+def as_json(found: Blocking | Obstacle) -> dict[str, Any]:
+    return attrs.asdict(
+        found,
+        filter=lambda field, value: field.name != "way" or bool(value),
+        value_serializer=lambda _, __, value: _listed(value),
+    )
 
 
 def no_split_lines(obstacles: Sequence[Obstacle], scale: float | None) -> list[str]:
@@ -116,6 +150,8 @@ class Stability:
     """The most that any group could gain, as proved: 0 if stable, None if nothing is proved."""
     obstacles: tuple[Obstacle, ...] = attrs.field(default=(), repr=False)
     """The periods in which it is proved that no split at all is stable."""
+    reason: Reason | None = None
+    """Why the verdict is undecided."""
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
@@ -126,28 +162,22 @@ class Stability:
     def worst(self) -> Blocking | None:
         """The coalition that gains most; of equals, the earliest."""
         most = max((found.excess for found in self.blocking), default=0.0)
-        return next((b for b in self.blocking if b.excess >= most * (1 - 1e-12)), None)
+        return next((b for b in self.blocking if b.excess >= most * (1 - ROUNDING)), None)
 
     def to_dict(self) -> dict[str, Any]:
         """The `stability` object of the JSON output."""
 
-        def plain(found: Blocking | Obstacle) -> dict[str, Any]:
-            return attrs.asdict(
-                found,
-                filter=lambda field, value: field.name != "way" or bool(value),
-                value_serializer=lambda _, __, value: _listed(value),
-            )
-
         return {
             "verdict": self.verdict,
+            "reason": self.reason,
             "method": self.method,
-            "worst": plain(self.worst) if self.worst else None,
-            "first": plain(self.blocking[0]) if self.blocking else None,
+            "worst": as_json(self.worst) if self.worst else None,
+            "first": as_json(self.blocking[0]) if self.blocking else None,
             "imbalances": [attrs.asdict(imbalance) for imbalance in self.imbalances],
             "proved_periods": list(self.proved_periods),
             "complete": self.complete,
             "bound": self.bound,
-            "obstacles": list(map(plain, self.obstacles)),
+            "obstacles": list(map(as_json, self.obstacles)),
             "allowed_rounding": self.allowed_rounding,
             "notes": list(self.notes),
         }

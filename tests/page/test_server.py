@@ -161,9 +161,9 @@ def test_a_port_in_use_or_a_missing_file_is_explained(server):
 
 def test_an_upload_over_the_limit_is_refused(tmp_path):
     from coopgames.page._app import make_app
-    from coopgames.page._desk import Desk
+    from coopgames.page._uploads import UploadStore
 
-    client = make_app(Desk(tmp_path), None).test_client()
+    client = make_app(UploadStore(tmp_path), None).test_client()
     sizes = {"CONTENT_LENGTH": str(2**31), "CONTENT_TYPE": "multipart/form-data; boundary=x"}
     answer = client.post("/start", environ_overrides=sizes)
     assert answer.status_code == 413 and "1,024 MiB" in answer.text and not list(tmp_path.iterdir())

@@ -10,6 +10,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import Doubt
 from coopgames._support.progress import notice
 from coopgames._support.text import listing, quoted
+from coopgames._support.tolerance import TOLERANCE
 
 _ROUNDED = 2e-3  # published totals are often rounded apart from their parts
 _BITS_A_CELL = 8
@@ -40,7 +41,7 @@ def _sections(lines: Floats, order: Sequence[int], fewest: int) -> _Sections:
             parts = lines[waiting[at:]].sum(axis=0)
             if (
                 np.abs(parts - lines[line])
-                <= _ROUNDED * lines[line] * (lines[line] > 500) + 1e-9 * parts
+                <= _ROUNDED * lines[line] * (lines[line] > 500) + TOLERANCE * parts
             ).all():
                 members[line] = waiting[at:]
                 del waiting[at:], below[at + 1 :]
@@ -56,7 +57,7 @@ def _may_close(lines: Floats, order: Sequence[int]) -> bool:
     below = np.append(0.0, np.cumsum(sizes))
     starts = np.searchsorted(below, below[:-1] - sizes * (1 - _ROUNDED), side="right") - 1
     own, parts = np.diff(sums, axis=0), sums[:-1] - sums[starts]
-    return bool((np.abs(parts - own) <= _ROUNDED * own + 1e-9 * sums[1:]).all(axis=1).any())
+    return bool((np.abs(parts - own) <= _ROUNDED * own + TOLERANCE * sums[1:]).all(axis=1).any())
 
 
 def _surprise(lines: Floats, total: int, members: list[int]) -> float:
@@ -83,7 +84,7 @@ def find_subtotals(
 
     def is_stated(amount: float) -> bool:
         return any(
-            abs(amount - total) <= _ROUNDED * amount * (amount > 5000) + 1e-9 * amount
+            abs(amount - total) <= _ROUNDED * amount * (amount > 5000) + TOLERANCE * amount
             for total in stated
         )
 

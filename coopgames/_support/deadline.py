@@ -1,0 +1,82 @@
+"""The one deadline of the running step. Work that passes it raises TimeoutError.
+
+A search asks `time_left` and gives what it has. Exact work calls `check_time`, which stops it only
+under a limit that the user gave.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import attrs
+
+from coopgames._support import limits
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+
+GRACE = 1.0  # seconds that exact work gets under any limit, so that small games always finish
+_OVERRUN = 1.1  # of the limit, so that a search can hand over what it has
+
+
+@attrs.frozen
+class _Deadline:
+    searches: float
+    exact_work: float
+
+
+_deadline: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
+
+
+def time_left() -> float:
+    """The seconds until the running step's time limit, or the default limit if none is running."""
+    deadline = _deadline.get()
+    return limits.SECONDS if deadline is None else max(deadline.searches - time.monotonic(), 0.0)
+
+
+def time_for_exact_work() -> float:
+    deadline = _deadline.get()
+    return math.inf if deadline is None else deadline.exact_work - time.monotonic()
+
+
+def check_time(ahead: float = 0.0) -> None:
+    """Raise TimeoutError if the user gave a limit, and `ahead` more seconds would pass it."""
+    if ahead >= time_for_exact_work():
+        raise TimeoutError
+
+
+def require_limit(limit: float | None) -> None:
+    if not (limit is None or (isinstance(limit, int | float) and limit >= 0)):
+        raise InputError(f"The time limit is a number of seconds, not {quoted(limit)}.")
+
+
+@contextmanager
+def _until(deadline: _Deadline) -> Iterator[None]:
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+@contextmanager
+def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
+    """Start the clock. Without a limit, searches get the default and exact work takes its time."""
+    require_limit(limit)
+    now = time.monotonic()
+    if limit is None:
+        deadline = _Deadline(now + limits.SECONDS, now + time_for_exact_work())
+    else:
+        seconds = min(limit, limits.MAGNITUDE)
+        deadline = _Deadline(now + seconds, now + max(seconds * _OVERRUN, at_least))
+    with _until(deadline):
+        yield
+
+
+@contextmanager
+def within(seconds: float) -> Iterator[None]:
+    """Give one part of a search at most this much of the time that is left."""
+    ends = time.monotonic() + min(seconds, time_left())
+    with _until(_Deadline(ends, min(ends + GRACE, time.monotonic() + time_for_exact_work()))):
+        yield

@@ -1,0 +1,91 @@
+"""The least core of a static game, by listing or by search, with a witness if the core is empty."""
+
+import attrs
+import numpy as np
+
+from coopgames._support.arrays import Flags
+from coopgames._support.deadline import time_left
+from coopgames._support.errors import SolverError
+from coopgames._support.lp import LinearProgram, required
+from coopgames._support.tolerance import BINDING, NOISE, ROUNDING, TOLERANCE
+from coopgames.games._coalitions import members_of
+from coopgames.games._game import (
+    TUGame,
+    evaluated,
+    names_of,
+    noise_of,
+    sign,
+    total_value,
+    without_dust,
+)
+from coopgames.stability._excess_program import ExcessProgram
+from coopgames.stability._row_generation import Gains
+from coopgames.stability._search import offers_search
+from coopgames.stability._witness import least_gain
+
+_QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
+
+
+@attrs.frozen
+class LeastCore:
+    """The smallest that the largest excess of a proper coalition can be made.
+
+    The core is `empty` when that `value` is positive. The `balanced` coalitions then prove
+    it: each player's weights add up to 1, yet their weighted values beat the whole group's.
+    `empty` is None if the solver found a positive value that its weights do not prove.
+    """
+
+    value: float
+    empty: bool | None
+    balanced: dict[tuple[str, ...], float]
+
+
+def least_core(game: TUGame) -> LeastCore:
+    players = len(game.players)
+    if players == 1:
+        return LeastCore(0.0, False, {})
+    gains = Gains.of(game)
+    _, level, weights = ExcessProgram(gains.table).solve()
+    coalitions = sorted(weights)
+    members = members_of(np.array(coalitions, dtype=np.int64), players)
+    return _verified(game, level * abs(gains.unit), members, [weights[c] for c in coalitions])
+
+
+def positive_least_core(game: TUGame) -> LeastCore:
+    """As far as its value is above 0, which is all that a game's search can tell."""
+    if len(game.players) <= _QUICKLY_LISTED or not offers_search(game):
+        return least_core(game)
+    count, total = len(game.players), float(game.period_costs()[0])
+    unit = sign(game) * (abs(total_value(game)) or game.money_scale or 1.0)
+    slack = TOLERANCE * abs(total) + noise_of(game)
+    program = LinearProgram(np.append(np.zeros(count), 1.0), np.append(np.full(count, -np.inf), 0))
+    program.add_rows(np.ones(count), total / unit, total / unit)
+    groups = new = np.eye(count, dtype=bool)
+    while True:
+        rows = np.column_stack([new, -np.ones(len(new))])
+        program.add_rows(rows, upper=evaluated(game, new) / unit)
+        solution = required(program.solve(time_left()))
+        level = solution.cost * abs(unit)
+        result = game.search(solution.point[:-1] * unit, slack / 2, time_left())
+        if result is not None and result.bound <= level + slack:
+            used = -solution.duals[1:] > BINDING
+            return _verified(game, level, groups[used], (-solution.duals[1:][used]).tolist())
+        if result is None or result.members is None or (groups == result.members).all(1).any():
+            raise SolverError("the search gave no new coalition.") if time_left() else TimeoutError
+        new = result.members[None]
+        groups = np.vstack([groups, new])
+
+
+def _verified(game: TUGame, level: float, members: Flags, duals: list[float]) -> LeastCore:
+    slack = TOLERANCE * abs(float(game.period_costs()[0])) + noise_of(game)
+    if level <= slack:
+        return LeastCore(float(without_dust(game, level)), False, {})
+    # The solver's weights count everyone about equally often. Make that exactly once.
+    rows = members.T.astype(float)
+    weights = np.array(duals) / (rows @ duals).mean()
+    weights += np.linalg.lstsq(rows, 1 - rows @ weights)[0]
+    balanced = {names_of(game, row): float(w) for row, w in zip(members, weights, strict=True)}
+    if gain := least_gain(game, list(balanced), list(balanced.values())):
+        return LeastCore(gain, True, balanced)
+    dust = ROUNDING * np.abs(evaluated(game, members)).sum() + NOISE * np.abs(game.alone()).sum()
+    return LeastCore(level, None if level > 2 * slack + dust else False, {})
