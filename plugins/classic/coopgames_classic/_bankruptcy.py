@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import TOLERANCE, Field, GameType, Rule, Setting
+from coopgames import ROUNDING, Field, GameType, Rule, Setting
 from coopgames_classic._shared import Flags, Floats, SolvedGame, numbered, read_amounts
 
 
@@ -46,7 +46,7 @@ def talmud(game: BankruptcyGame) -> Floats:
 def build(settings: Field) -> BankruptcyGame:
     players, claims = read_amounts(settings["claims"])
     estate = settings["estate"].number()
-    if estate > claims.sum() * (1 + TOLERANCE / 1000):
+    if estate > claims.sum() * (1 + ROUNDING):
         raise settings["estate"].error(
             f"{estate:g} is more than all claims, so nobody is bankrupt. "
             f"Give at most {claims.sum():g}."

@@ -51,7 +51,11 @@ class SpanningTreeGame(TUGame):
 
 def bird(game: SpanningTreeGame) -> Floats:
     """Each player pays for the link that leads from it towards the source in the cheapest tree."""
-    tree = nx.minimum_spanning_tree(game.graph)
+    # Equal links are taken in the order of their names, so that the order of rows does not matter.
+    links = sorted((*sorted([a, b]), cost) for a, b, cost in game.graph.edges(data="weight"))
+    graph: Any = nx.Graph()
+    graph.add_weighted_edges_from(links)
+    tree = nx.minimum_spanning_tree(graph)
     costs = {
         child: tree[parent][child]["weight"] for parent, child in nx.bfs_edges(tree, game.source)
     }

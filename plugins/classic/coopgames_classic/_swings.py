@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from coopgames import check_time
 from coopgames_classic._shared import Floats
 
 _MOST_VOTERS = 1_000  # 2^n must fit a float
@@ -30,6 +31,15 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     return _by_votes(whole, needed) if needed <= blocking else _by_votes(whole, blocking)[:, ::-1]
 
 
+def limit_passed(voters: int) -> str:
+    if voters > _MOST_VOTERS:
+        return f"power is counted for at most {_MOST_VOTERS:,} voters, not {voters:,}."
+    return (
+        f"past {_MOST_HALVED} voters, voters × quota may be at most {_MOST_CELLS:,} in the "
+        "weights' common unit. Round the weights."
+    )
+
+
 def _by_votes(weights: list[int], quota: int) -> Floats:
     """A table counts losing coalitions by size and votes. Each voter needs it without itself.
 
@@ -41,6 +51,7 @@ def _by_votes(weights: list[int], quota: int) -> Floats:
     def joined(table: Floats, voters: list[int]) -> Floats:
         table = table.copy()
         for weight in (weight for weight in voters if weight < quota):
+            check_time()
             table[1:, weight:] += table[:-1, : quota - weight]
         return table
 
@@ -72,6 +83,7 @@ def _by_halves(weights: Floats, quota: float) -> Floats:
         partners = np.searchsorted(-votes[other][order], votes[own] - quota, side="right")
         own_sizes = members[own].sum(axis=1)
         for size in range(len(halves[own]) + 1):
+            check_time()
             wins, span = (
                 enough[partners[own_sizes == size]].astype(float),
                 slice(size, size + sizes.shape[1]),

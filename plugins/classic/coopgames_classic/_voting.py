@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import TOLERANCE, Field, GameType, Setting, TUGame
+from coopgames import ROUNDING, Field, GameType, RuleError, Setting, TUGame
 from coopgames_classic._shared import Flags, Floats, numbered, read_amounts
-from coopgames_classic._swings import swings
+from coopgames_classic._swings import limit_passed, swings
 
-_ROUNDING = 1 - TOLERANCE / 1000  # so that 0.1 + 0.7 reaches a quota of 0.8
+_ALMOST = 1 - ROUNDING  # so that 0.1 + 0.7 reaches a quota of 0.8
 
 
 class VotingGame(TUGame):
@@ -22,17 +22,17 @@ class VotingGame(TUGame):
         self.weights, self.quota = weights, quota
 
     def evaluate(self, members: Flags) -> Floats:
-        return (members @ self.weights >= self.quota * _ROUNDING).astype(float)
+        return (members @ self.weights >= self.quota * _ALMOST).astype(float)
 
     def mean_contributions(self) -> Floats | None:
-        counts, others = swings(self.weights, self.quota * _ROUNDING), len(self.players) - 1
+        counts, others = swings(self.weights, self.quota * _ALMOST), len(self.players) - 1
         if counts is None:
-            return None
+            raise RuleError(f"{limit_passed(others + 1)} For an estimate, give shapley --samples.")
         return counts / np.array([float(math.comb(others, size)) for size in range(others + 1)])
 
     def excess_bounds(self, shares: Floats) -> Floats:
         """A winning coalition has every voter with a veto."""
-        vetoes = self.weights.sum() - self.weights < self.quota * _ROUNDING * _ROUNDING
+        vetoes = self.weights.sum() - self.weights < self.quota * _ALMOST * _ALMOST
         return np.maximum(1 - shares[vetoes].clip(0).sum(axis=0), 0) - shares.clip(max=0).sum(
             axis=0
         )
@@ -41,7 +41,7 @@ class VotingGame(TUGame):
 def build(settings: Field) -> VotingGame:
     players, weights = read_amounts(settings["weights"])
     quota = settings["quota"].number()
-    if not 0 < quota * _ROUNDING <= weights.sum():
+    if not 0 < quota * _ALMOST <= weights.sum():
         raise settings["quota"].error(
             f"with {quota:g}, everybody or nobody wins. Give more than 0 and at most "
             f"{weights.sum():g}."

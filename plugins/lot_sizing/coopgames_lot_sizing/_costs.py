@@ -9,13 +9,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import TOLERANCE, InputError
+from coopgames import ROUNDING, InputError
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
-ROUNDING = TOLERANCE / 1000  # so small that one such error in every period still adds up to little
 _LARGEST_KEPT = 2**18  # arcs
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats, Integers
+from coopgames import GAP, ROUNDING
+from coopgames_lot_sizing._costs import Costs, Floats, Integers
 from coopgames_lot_sizing._problem import use_stock
 
 Interval = tuple[int, int]  # one order in the first period, which lasts until the second
@@ -41,7 +42,7 @@ def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
         to_go = np.zeros(len(weights) + 1)
         for j in reversed(range(len(weights))):
             to_go[j] = (weights[j, j:] + to_go[j + 1 :]).min()
-        tight = weights[tails, lasts] + to_go[lasts + 1] <= to_go[tails] * (1 + 2 * ROUNDING)
+        tight = weights[tails, lasts] + to_go[lasts + 1] <= to_go[tails] * (1 + GAP)
         kept = tight | (tails == lasts)
         tails, lasts = tails[kept], lasts[kept]
     return tails, lasts

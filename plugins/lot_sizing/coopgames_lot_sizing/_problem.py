@@ -5,7 +5,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames import ROUNDING
+from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing._prices import dual_prices
 
 

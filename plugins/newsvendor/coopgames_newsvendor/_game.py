@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import TOLERANCE, DynamicGame, Field, SearchResult, Series, Tree, TUGame
+from coopgames import GAP, DynamicGame, Field, SearchResult, Series, Tree, TUGame
 from coopgames_newsvendor._pool import Floats, Pool
 from coopgames_newsvendor._search import most_aggrieved
 
@@ -57,7 +57,7 @@ class NewsvendorGame(DynamicGame):
         if len(self._pools) == 1 and market.unit and abs(costs[0] - self._costs[0]) > tolerance[0]:
             orders = np.array([pool.order, max(costs[0] / market.unit, 0.0)])
             ours, theirs = market.cost(pool.demand.sum(axis=0), orders)
-            if theirs <= ours + abs(ours) * TOLERANCE / 10:
+            if theirs <= ours + abs(ours) * GAP:
                 tied = attrs.evolve(pool, order=float(orders[1]))
                 yield NewsvendorGame(self.players, self.scenario_tree, [tied])
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import TOLERANCE
+from coopgames import ROUNDING
 
 Floats = NDArray[np.floating[Any]]
 
@@ -32,7 +32,7 @@ class Market:
         order = np.argsort(demand, axis=1)
         met = np.cumsum(self.chances[order], axis=1)
         spread = self.shortage + self.leftover
-        enough = spread * met >= self.shortage - self.unit - spread * TOLERANCE / 1000
+        enough = spread * met >= self.shortage - self.unit - spread * ROUNDING
         rows = np.arange(len(demand))
         return demand[rows, order[rows, enough.argmax(axis=1)]] * (self.shortage > self.unit)
 
@@ -55,7 +55,7 @@ class Pool:
     @cached_property
     def unmet(self) -> Floats:
         unmet = self.demand.sum(axis=0) - self.order
-        return np.where(np.abs(unmet) > self.order * TOLERANCE / 1000, unmet, 0.0)
+        return np.where(np.abs(unmet) > self.order * ROUNDING, unmet, 0.0)
 
     @cached_property
     def prices(self) -> Floats:

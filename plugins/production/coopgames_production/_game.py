@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import TOLERANCE, DynamicGame, Field, SearchResult, Series, TUGame
+from coopgames import GAP, ROUNDING, DynamicGame, Field, SearchResult, Series, TUGame
 from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
 from coopgames_production._program import least_costs, optimum, plan_costing
@@ -70,10 +70,7 @@ class ProductionGame(DynamicGame):
             plan = plan_costing(self._problem, costs, room * tolerance)
             if (
                 plan
-                and (
-                    ahead(plan.costs(self._problem))
-                    <= ahead(own) + TOLERANCE / 10 * ahead(own).max()
-                ).all()
+                and (ahead(plan.costs(self._problem)) <= ahead(own) + GAP * ahead(own).max()).all()
             ):
                 yield ProductionGame(self.players, self._problem, plan)
                 return
@@ -151,6 +148,8 @@ class _Subgame(TUGame):
     def _needs(self) -> Floats:
         needs = self._problem.demand.copy()
         needs[:, :, 0] -= self._stock
+        # Stock that just meets a demand leaves dust, which no solver could price.
+        needs[:, :, 0] *= np.abs(needs[:, :, 0]) > ROUNDING * self._stock
         return needs
 
     def evaluate(self, members: NDArray[np.bool_]) -> Floats:

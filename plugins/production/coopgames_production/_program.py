@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from coopgames import TOLERANCE, InputError, LinearProgram, RuleError
+from coopgames import NOISE, ROUNDING, InputError, LinearProgram, RuleError
 from coopgames_production._problem import Floats, Problem
 from coopgames_production._proof import Plan, Prices, fitted, or_one, proved, sound
 from coopgames_production._refining import refined
 
-_DUST = TOLERANCE / 1e5
 DEAREST = 1e7  # a scaled cost above this is as good as forbidden
 _BATCH = 2**16  # columns
 
@@ -76,7 +75,7 @@ class Model:
         """A plan that fits and prices that are sound, however well the solver did."""
         problem, batch, products = self.problem, point.shape[:-1], len(self.problem.products)
         amounts = (
-            np.where(point > _DUST, point, 0.0).reshape(*batch, *self.sizes.shape) * self.sizes
+            np.where(point > NOISE, point, 0.0).reshape(*batch, *self.sizes.shape) * self.sizes
         )
         plan = fitted(problem, amounts[..., 0, :, :], amounts[..., 1, :, :], demand, supply)
         duals = duals.reshape(*batch, *self.row_sizes.shape) / self.row_sizes
@@ -119,6 +118,7 @@ def least_costs(problem: Problem, needs: Floats, members: Floats) -> Floats:
     for batch in np.array_split(members, 1 + len(members) * model.sizes.size // _BATCH):
         if len(batch):
             demand, supply = (np.einsum("ci,ipt->cpt", batch, x) for x in (needs, problem.supply))
+            demand *= np.abs(demand) > ROUNDING * np.einsum("ci,ipt->cpt", batch, np.abs(needs))
             answers = [model.solve(program, row) or nothing for row in model.limits(demand, supply)]
             points, duals = map(np.array, zip(*answers, strict=True))
             costs = proved(problem, *model.read(points, duals, demand, supply), demand, supply)[

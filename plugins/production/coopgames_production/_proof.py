@@ -3,12 +3,8 @@
 import attrs
 import numpy as np
 
-from coopgames import TOLERANCE
+from coopgames import GAP, NOISE, ROUNDING
 from coopgames_production._problem import Floats, Problem
-
-_PROVED = TOLERANCE / 10  # the gap between a plan's cost and its prices' that counts as none
-_SLIP = TOLERANCE / 100  # by which a plan may miss a constraint, relative to the coalition's own
-_NOISE = TOLERANCE / 1e5
 
 
 @attrs.frozen(eq=False)
@@ -39,11 +35,11 @@ def or_one(sizes: Floats) -> Floats:
 def fitted(problem: Problem, made: Floats, bought: Floats, demand: Floats, supply: Floats) -> Plan:
     """Make no more than the resources allow, and buy in whatever is then short."""
     tree, used = problem.tree, problem.uses @ made
-    if (over := used > supply * (1 + _SLIP)).any():
+    if (over := used > supply * (1 + ROUNDING)).any():
         cuts = np.where(over, supply / or_one(used), 1.0)[..., None, :]
         made = made * np.where((problem.uses > 0)[:, :, None], cuts, 1.0).min(axis=-3)
     balance = tree.so_far(made + bought - demand)
-    dust = _SLIP * tree.so_far(made + bought + np.abs(demand))
+    dust = ROUNDING * tree.so_far(made + bought + np.abs(demand))
     short = np.where(balance < -dust, -balance, 0.0)
     for node in range(1, len(tree.nodes)) if short.any() else ():
         short[..., node] = np.maximum(short[..., node], short[..., tree.parents[node]])
@@ -78,7 +74,7 @@ def _within_holding(problem: Problem, prices: Floats) -> Floats:
     tree = problem.tree
     floor = -tree.remaining(problem.holding)
     above = np.maximum(prices - floor, 0.0)
-    if (tree.instalments(above) < -_NOISE * above).any():
+    if (tree.instalments(above) < -NOISE * above).any():
         for node, children in enumerate(tree.children):
             expected = above[..., children] @ tree.probabilities[children]
             above[..., children] *= np.minimum(above[..., node] / or_one(expected), 1)[..., None]
@@ -93,4 +89,4 @@ def proved(problem: Problem, plan: Plan, prices: Prices, demand: Floats, supply:
     costs = tree.remaining(plan.costs(problem))
     gaps = costs - tree.remaining(needed.sum(axis=-2) - brought.sum(axis=-2)) + held
     sizes = (np.abs(needed).sum(axis=-2) + brought.sum(axis=-2)) + np.abs(held)
-    return np.where(np.abs(gaps) <= _PROVED * costs + _NOISE * tree.remaining(sizes), costs, np.nan)
+    return np.where(np.abs(gaps) <= GAP * costs + NOISE * tree.remaining(sizes), costs, np.nan)

@@ -14,7 +14,7 @@ from coopgames_production._problem import Floats
 
 _ROUNDS = 12
 _LARGEST = 1e6  # of a magnified cost or bound
-_NOISE = 4e-16
+_LAST_DIGITS = 8 * np.finfo(float).eps  # refinement works down to the arithmetic itself
 
 
 def refined(
@@ -41,7 +41,7 @@ def refined(
     def residue(target: Floats, index: NDArray[np.intp], terms: Floats) -> Floats:
         left = target - np.bincount(index, terms, len(target))
         sizes = np.abs(target) + np.bincount(index, np.abs(terms), len(target))
-        return np.where(np.abs(left) > 4 * _NOISE * sizes, left, 0.0)
+        return np.where(np.abs(left) > _LAST_DIGITS * sizes, left, 0.0)
 
     point, duals = np.zeros(len(costs)), np.zeros(len(limits))
     zoom = price_zoom = 1.0
@@ -51,7 +51,7 @@ def refined(
         if turn:
             wrong = np.maximum(-reduced, reduced * (point > 0)).max()
             price_zoom = min(1 / wrong, _LARGEST**2 * price_zoom) if wrong else price_zoom
-            zoom = min(1 / max(np.abs(unmet).max(), 1e-300), _LARGEST) if unmet.any() else 1.0
+            zoom = min(1 / max(np.abs(unmet).max(), 1 / _LARGEST), _LARGEST) if unmet.any() else 1.0
         program.set_cost(np.minimum(reduced * price_zoom, _LARGEST))
         program.bound_rows(np.arange(len(limits)), unmet * zoom, unmet * zoom)
         program.bound_columns(np.arange(len(costs)), -point * zoom, np.where(usable, np.inf, 0.0))
@@ -62,6 +62,6 @@ def refined(
         if solution is None:
             return
         moved = point + solution.point / zoom
-        point = np.where(moved > 4 * _NOISE * point, moved, 0.0)
+        point = np.where(moved > _LAST_DIGITS * point, moved, 0.0)
         duals = duals + solution.duals / price_zoom
         yield point[:count], duals

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from coopgames import check_time
 from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
 from coopgames_lot_sizing._plan import Plan
 
@@ -23,6 +24,7 @@ def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats,
     to_go, heads = np.zeros((periods + 1, count)), np.zeros((periods, count), dtype=np.intp)
     columns = np.arange(count)
     for j in reversed(range(start, periods)):
+        check_time()
         through = costs.intervals(demand, j) + to_go[j + 1 :]
         best = through.argmin(axis=0)
         to_go[j], heads[j] = through[best, columns], j + 1 + best

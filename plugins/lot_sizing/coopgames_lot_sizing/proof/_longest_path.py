@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
+from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.fast._compiling import kernel, part
 
 FREE, IN, OUT = 0, 1, 2
 _WAIT = -1
-_ROUNDING = 1e-12
+_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
 _OVERSHOOT = 1.7  # the aim is to get under the target, not onto it
 _PATIENCE = 20  # passes without progress, before the steps are halved
 _KEPT_DIRECTION = 0.6
@@ -60,10 +61,10 @@ def _limit(
     for m in range(j + 1, len(holding)):
         rate += holding[m - 1]
         saving, farthest = rate - units[m], 0
-        if saving > 1000 * _ROUNDING * rate:
-            enough = setups[m] / saving * (1 + 1e-5)
+        if saving > TOLERANCE * rate:
+            enough = setups[m] / saving * _MARGIN
             for i in range(len(reach)):
-                limit = enough + sums[i, m] + _ROUNDING * sums[i, -1]
+                limit = enough + sums[i, m] + ROUNDING * sums[i, -1]
                 while reach[i] > m and sums[i, reach[i]] > limit:
                     reach[i] -= 1
                 farthest = max(farthest, reach[i])

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from coopgames import InputError
-from coopgames_lot_sizing._costs import ROUNDING, Floats
+from coopgames import GAP, InputError, check_time
+from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._network import Interval
 from coopgames_lot_sizing._plan import from_then_on
 from coopgames_lot_sizing._problem import Product
@@ -29,7 +29,7 @@ class _Optimal:
         through = self._costs.intervals(self._demand, node) + self._to_go[node + 1 :]
         # An arc that ends on periods without demand is the same plan as a shorter one.
         distinct = np.append(True, self._demand[node + 1 :] > 0)
-        tight = through <= self._to_go[node] * (1 + 10 * ROUNDING)
+        tight = through <= self._to_go[node] * (1 + GAP)
         return [(node, node + 1 + k) for k in np.flatnonzero(tight & distinct).tolist()]
 
     def _period_costs(self, arc: Interval) -> Floats:
@@ -54,6 +54,7 @@ def plans_costing(
             for choices, arc in zip(optimal, before, strict=True)
         ]
         for arcs in itertools.product(*options):
+            check_time()
             if next(steps) > _MOST_STEPS:
                 raise InputError(
                     "Too many optimal plans tie to tell which one these bills pay for. "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coopgames import TOLERANCE, check_time
 from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 from coopgames_lot_sizing._prices import dual_prices
 from coopgames_lot_sizing.proof._certificate import price_faults
@@ -25,6 +26,7 @@ def certified_share_bounds(plan: TreePlan) -> tuple[Floats, Floats]:
     in_hand = on_arrival(tree, plan.owned)
     found, faults = np.zeros(in_hand.shape), np.zeros(len(tree.nodes))
     for leaf in tree.leaves:
+        check_time()
         way = tree.way(leaf)
         costs, needs = at_nodes(product.costs, way), product.needs[:, way]
         group, weights = needs.sum(axis=0), tree.chances[leaf] / tree.chances[way]
@@ -32,7 +34,7 @@ def certified_share_bounds(plan: TreePlan) -> tuple[Floats, Floats]:
         faults[way] += weights * price_faults(costs, group, prices)
         for r, node in enumerate(way):
             carrying, net = costs.carrying[r, r:], np.nan_to_num(prices[r:]) - costs.carrying[r, r:]
-            short = np.cumsum(group[r:]) > in_hand[:, node].sum() * (1 + 1e-9)
+            short = np.cumsum(group[r:]) > in_hand[:, node].sum() * (1 + TOLERANCE)
             worth = max(net[short.argmax()] if short.any() else -np.inf, -costs.holding[r:].sum())
             priced = needs[:, r:] @ (carrying + np.minimum(net, worth)) - worth * in_hand[:, node]
             found[:, node] += weights[r] * priced

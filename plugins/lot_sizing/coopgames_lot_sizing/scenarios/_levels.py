@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopgames import Tree
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats, Tiers
+from coopgames import ROUNDING, Tree, check_time
+from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 
 _CELLS = 2**23
 
@@ -24,6 +24,7 @@ def _backwards(
     assert isinstance(costs.order, Tiers)
     near, later = ROUNDING * due.max(axis=0), dict[int, Floats]()
     for node in reversed(range(len(due))):
+        check_time()
         stock = levels - due[node]
         after = costs.holding[node] * np.maximum(stock, 0.0) + later.pop(node, 0.0)
         after[stock < -near] = np.inf

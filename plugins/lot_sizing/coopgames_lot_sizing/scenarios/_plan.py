@@ -7,8 +7,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames import Tree
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames import ROUNDING, Tree
+from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing.scenarios._levels import Choices
 
 

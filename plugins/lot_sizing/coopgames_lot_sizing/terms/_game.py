@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import TOLERANCE, Field, InputError, Series, TUGame, time_left
+from coopgames import GAP, NOISE, TOLERANCE, Field, InputError, Series, TUGame, time_left
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import from_then_on, total
 from coopgames_lot_sizing._problem import Product, use_stock
@@ -21,6 +21,7 @@ from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices, pr
 from coopgames_lot_sizing.terms._tariff import Supplier
 from coopgames_lot_sizing.terms._values import Values
 
+_LEAST_FOR_PRICES = 0.5  # seconds
 _FEW = 10  # retailers, for whom a program for each guess is no burden
 
 
@@ -50,7 +51,11 @@ class TermsGame(WithLeadTimes):
     def _prices(self) -> Prices:
         even = even_prices(self.supplier, self._holdings)
         return dual_prices(
-            self.supplier, self._needs, even, self._orders.cost, max(time_left() / 2, 1)
+            self.supplier,
+            self._needs,
+            even,
+            self._orders.cost,
+            max(time_left() / 2, _LEAST_FOR_PRICES),
         )
 
     @cached_property
@@ -71,8 +76,7 @@ class TermsGame(WithLeadTimes):
         if self.supplier.is_concave:
             owed = from_then_on(self.safest_bills())
             if (
-                self.excess_bounds(owed)
-                <= TOLERANCE * owed.sum(axis=0) + TOLERANCE / 1e4 * owed[:, 0].sum()
+                self.excess_bounds(owed) <= TOLERANCE * owed.sum(axis=0) + NOISE * self.money_scale
             ).all():
                 return "dual-price"
         return "most-stable"
@@ -84,7 +88,7 @@ class TermsGame(WithLeadTimes):
         gap = min(
             self._orders.gap, self.period_costs().sum() - share_bounds[:, 0].sum() + faults[0]
         )
-        return float(gap) * (gap > TOLERANCE / 2 * self._orders.cost)
+        return float(gap) * (gap > TOLERANCE * self._orders.cost)
 
     def period_costs(self) -> Floats:
         keeping = total(part.holding_costs + part.late_costs for part in self._holdings)
@@ -122,12 +126,12 @@ class TermsGame(WithLeadTimes):
         opening = total(p.opening_left.sum(axis=0) * p.costs.holding for p in self._products)
         # The solver uses all the room it gets, so it gets some only if the costs need it.
         for room in (0.0, 0.99):
-            program = PlanningProgram(self.supplier, self._needs, 0, best.cost)
+            program = PlanningProgram(self.supplier, self._needs, 0, best.cost, time_left())
             program.require_period_costs(costs - opening, room * tolerance)
             found = program.solve(time_left())
             if found and (
                 other := self._planner.priced(found[0], self._needs)
-            ).cost <= best.cost * (1 + TOLERANCE / 10):
+            ).cost <= best.cost * (1 + GAP):
                 tied = TermsGame(self.players, self.periods, self._products, self.supplier, other)
                 tied.lead_times = self.lead_times
                 yield tied

@@ -5,7 +5,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames_lot_sizing._costs import ROUNDING, Floats
+from coopgames import ROUNDING
+from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import from_then_on
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing.terms._tariff import Tariff

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from coopgames import NOISE, ROUNDING
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing.fast._compiling import kernel, part
 
-SAME_LEVEL = 1e-12  # of the total demand
-_SAME_COST = 1e-13
 _MOST_TRUCKS = 400  # in one order; beyond that a MILP is quicker
 
 
@@ -27,8 +26,8 @@ def _append(out: Floats, count: int, start: float, value: float, slope: float) -
         if value == np.inf or last == np.inf:
             if value == last:
                 return count
-        elif abs(slope - lean) <= _SAME_COST * abs(slope) and (
-            abs(last + lean * (start - out[0, count - 1]) - value) <= _SAME_COST * abs(value)
+        elif abs(slope - lean) <= NOISE * abs(slope) and (
+            abs(last + lean * (start - out[0, count - 1]) - value) <= NOISE * abs(value)
         ):
             return count
     out[0, count], out[1, count], out[2, count] = start, value, slope if value < np.inf else 0.0
@@ -55,7 +54,7 @@ def _lower(
             best, slope = a[1, i] + a[2, i] * (x - a[0, i]), a[2, i]
         if j >= 0:
             other, lean = b[1, j] + b[2, j] * (x + shift - b[0, j]) + extra, b[2, j]
-        tied = other < np.inf and abs(other - best) <= _SAME_COST * other
+        tied = other < np.inf and abs(other - best) <= NOISE * other
         if lean < slope if tied else other < best:
             best, slope, other, lean = other, lean, best, slope
         count = _append(out, count, x, best, slope)
@@ -160,7 +159,7 @@ def _highest_levels(due: Floats, starts: Floats, allowance: Floats, tops: Floats
             top = min(top, due[m] + allowance[t, m])
         tops[t + 1] = max(top, tops[t], starts[min(t + 1, periods - 1)])
     for t in range(periods + 1):
-        tops[t] += 1e6 * SAME_LEVEL * due[periods]
+        tops[t] += 1e6 * ROUNDING * due[periods]
 
 
 @kernel
@@ -178,7 +177,7 @@ def sweep(
     best, after, tops = np.empty((3, room)), np.empty((3, room)), np.empty(periods + 1)
     work = best, np.empty((3, room)), np.empty((3, room)), np.empty(room, dtype=np.int64)
     for c in range(len(dues)):
-        due, near = dues[c], SAME_LEVEL * dues[c, periods]
+        due, near = dues[c], ROUNDING * dues[c, periods]
         _highest_levels(due, starts[c], allowance, tops)
         count = _append(best, 0, due[periods], 0.0, 0.0)
         for t in range(periods - 1, -1, -1):

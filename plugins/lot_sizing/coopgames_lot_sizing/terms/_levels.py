@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import ROUNDING, Costs, Floats
+from coopgames import GAP, ROUNDING, check_time
+from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing.terms._tariff import Supplier, orders_from
 
 _ROOM = 4_096  # pieces of one function
@@ -64,19 +65,23 @@ class Levels:
             return self._sweep(needs[rows], starts[rows], np.empty((0, 3, 0)))
 
         first, *rest = np.split(np.arange(len(needs)), range(2, len(needs), 16))
-        with ThreadPoolExecutor(threads()) as pool:
-            return np.vstack([some(first), *pool.map(some, rest)])
+        found, pool = [some(first)], ThreadPoolExecutor(threads())
+        try:
+            for part in pool.map(some, rest):
+                found.append(part)
+                check_time()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return np.vstack(found)
 
     def orders(self, needs: Floats) -> Floats | None:
         """A best plan. Of tied plans, the one that orders least and latest."""
-        from coopgames_lot_sizing.terms._level_kernel import SAME_LEVEL
-
         if not needs.any():
             return np.zeros(len(needs))
         kept = np.full((len(needs), 3, _ROOM), np.inf)
         if np.isnan(self._sweep(needs[None], np.zeros((1, len(needs))), kept)[0, 0]):
             return None
-        levels, near = [0.0], 4 * SAME_LEVEL * needs.sum()
+        levels, near = [0.0], 4 * ROUNDING * needs.sum()
         for pieces, capacity, fare, after in zip(*self._terms[:3], kept, strict=True):
             starts, values, slopes = after[:, after[0] < np.inf]
             loads = np.arange(1, (starts[-1] - levels[-1]) // capacity + 1) * capacity
@@ -93,7 +98,5 @@ class Levels:
                 piece[:, 2] + piece[:, 3] * amounts + fare * np.ceil((amounts - near) / capacity)
             )
             costs = costs * (amounts > 0) + values[k] + slopes[k] * (reached - starts[k])
-            levels.append(
-                reached[np.argmax(costs <= costs.min() + 10 * ROUNDING * abs(costs.min()))]
-            )
+            levels.append(reached[np.argmax(costs <= costs.min() + GAP * abs(costs.min()))])
         return orders_from(np.array(levels[1:]), needs)

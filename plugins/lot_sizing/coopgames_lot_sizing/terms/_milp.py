@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from coopgames import TOLERANCE
+from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.terms._model import Model, placed
 from coopgames_lot_sizing.terms._tariff import Supplier, Tariff, orders_from
 
 _SCALE = 1e4  # what a rough plan costs in the solver's money
+
+
+_DEAREST = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
 
 
 def _sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
@@ -23,9 +26,11 @@ def _sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> F
 class PlanningProgram:
     """Orders from `start` on for products × periods of needs. `rough` is some plan's cost."""
 
-    def __init__(self, supplier: Supplier, needs: Floats, start: int, rough: float) -> None:
+    def __init__(
+        self, supplier: Supplier, needs: Floats, start: int, rough: float, seconds: float
+    ) -> None:
         self._supplier, self._needs, self._money = supplier, needs, (rough or 1.0) / _SCALE
-        self._model = model = Model()
+        self._model = model = Model(seconds)
         self._spending: list[tuple[Floats, Integers]] = []
         self._deliveries = self._paid(supplier.joint_setup, 1, whole=True)
         self._trucks = self._paid(supplier.truck_cost, np.inf, bool(supplier.truck_cost.any()))
@@ -40,8 +45,10 @@ class PlanningProgram:
         return np.where(self._needs.any(axis=1), self._needs.max(axis=1), 1.0)
 
     def _paid(self, costs: Floats, upper: float | Floats, whole: bool = False) -> Integers:
-        columns = self._model.columns(costs / self._money, upper, whole=whole)
-        self._spending.append((costs / self._money, columns))
+        # A whole unit that costs more than a known plan is never bought, however much more.
+        scaled = np.minimum(costs / self._money, 2 * _SCALE if whole else _DEAREST)
+        columns = self._model.columns(scaled, upper, whole=whole)
+        self._spending.append((scaled, columns))
         return columns
 
     def _product(self, k: int, start: int) -> Integers:
@@ -52,7 +59,10 @@ class PlanningProgram:
             len(needs),
         )
         j, t = np.nonzero(used)
-        fractions = placed(model.columns(tariff.carrying[j, t] * needs[t] / self._money, 1), used)
+        fractions = placed(
+            model.columns(np.minimum(tariff.carrying[j, t] * needs[t] / self._money, _DEAREST), 1),
+            used,
+        )
         amounts, opened = model.columns(np.zeros(periods)), model.columns(np.zeros(periods), 1)
         model.rows([(used.T[needs > 0], fractions.T[needs > 0])], 1, 1)
         model.rows([(used * needs / lot, fractions), (-1, amounts)], 0, 0)
@@ -60,6 +70,8 @@ class PlanningProgram:
         model.rows([(1, opened), (-1, self._deliveries)], upper=0)
         # One offer is taken. Its units are paid for, and may be more than are delivered.
         fixed, rate, least = (part.reshape(periods, -1) for part in tariff.offers)
+        flat = least >= needs.sum()  # such an offer costs the same for any order
+        fixed, rate, least = fixed + rate * least * flat, rate * ~flat, least * ~flat
         taken, paid = self._paid(fixed, 1, whole=True), self._paid(rate * lot, np.inf)
         model.rows([(1, taken), (-1, opened)], 0, 0)
         model.rows([(1, amounts), (-1, paid)], upper=0)
@@ -87,13 +99,16 @@ class PlanningProgram:
             ]
         self._model.rows(terms, (costs - room) / self._money, (costs + room) / self._money)
 
-    def solve(self, seconds: float) -> tuple[Floats, float] | None:
-        """The best orders found, and a proved bound on their cost. None if no plan fits."""
-        solution = self._model.program().solve(seconds, _SCALE * TOLERANCE / 100)
+    def solve(self, seconds: float) -> tuple[Floats, float, bool] | None:
+        """The best orders found, a proved bound on their cost, and whether the solver finished.
+
+        None if no plan fits.
+        """
+        solution = self._model.program().solve(seconds, _SCALE * ROUNDING)
         if solution is None:
             return None
         levels = (
             np.cumsum(np.maximum(solution.point[self._amounts], 0), axis=1) * self._lots[:, None]
         )
         orders = [orders_from(*pair) for pair in zip(levels, self._needs, strict=True)]
-        return np.array(orders), solution.bound * self._money
+        return np.array(orders), solution.bound * self._money, solution.optimal

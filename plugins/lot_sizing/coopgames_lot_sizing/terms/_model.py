@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopgames import LinearProgram
+from coopgames import LinearProgram, check_time
 from coopgames_lot_sizing._costs import Floats, Integers
+
+_COLUMNS_A_SECOND = 20_000  # more than the solver could even presolve
+_ALWAYS_BUILT = 20_000
 
 
 class Model:
-    def __init__(self) -> None:
+    """Raises TimeoutError, before it takes the memory, if it outgrows the `seconds` it has."""
+
+    def __init__(self, seconds: float) -> None:
+        self._most_columns = _ALWAYS_BUILT + _COLUMNS_A_SECOND * seconds
         self._columns: list[Floats] = []
         self._rows: list[tuple[Any, ...]] = []
         self._count = 0
@@ -24,6 +30,9 @@ class Model:
         whole: bool = False,
     ) -> Integers:
         """New columns, in the shape of `cost`."""
+        check_time()
+        if self._count + np.size(cost) > self._most_columns:
+            raise TimeoutError
         self._columns.append(
             np.array([np.ravel(a) for a in np.broadcast_arrays(cost, lower, upper, whole)])
         )

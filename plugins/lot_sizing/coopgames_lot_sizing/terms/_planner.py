@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames import TOLERANCE, InputError
+from coopgames import TOLERANCE, RuleError
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing.terms._levels import Levels
 from coopgames_lot_sizing.terms._milp import PlanningProgram
@@ -36,28 +36,56 @@ class Planner:
         return Orders(
             units,
             cost,
-            (cost - bound) * (cost - bound > TOLERANCE / 2 * cost) if bound < np.inf else 0.0,
+            (cost - bound) * (cost - bound > TOLERANCE * cost) if bound < np.inf else 0.0,
         )
 
     def best(self, needs: Floats, start: int, seconds: float) -> Orders:
         """For products × periods of needs, all of which lie from `start` on."""
-        deadline, rough = time.monotonic() + seconds, self.priced(needs, needs, 0.0)
-        if not rough.gap:
-            return rough
+        deadline, best = time.monotonic() + seconds, self.priced(needs, needs, 0.0)
+        if not best.gap:
+            return best
         if start == 0 and not self.supplier.couples_products:
             plans = [levels.orders(row) for levels, row in zip(self.levels, needs, strict=True)]
             if all(plan is not None for plan in plans):
                 return self.priced(np.array(plans), needs)
-        try:
-            found = PlanningProgram(self.supplier, needs, start, rough.cost).solve(
-                deadline - time.monotonic()
-            )
-        except TimeoutError:
-            return rough
-        if found is None:
-            raise InputError("The solver found no plan. Bring the amounts closer together.")
-        return min(
-            self.priced(found[0], needs, max(found[1], 0.0)),
-            self.priced(needs, needs, max(found[1], 0.0)),
-            key=lambda orders: orders.cost,
+        if seconds <= 0:
+            return best
+        best = min(best, self.priced(self._together(needs, start), needs, 0.0), key=_cost)
+        # The solver's money is scaled by the best plan known, so a second try is a finer one.
+        for _ in range(2):
+            try:
+                left = deadline - time.monotonic()
+                program = PlanningProgram(self.supplier, needs, start, best.cost, left)
+                found = program.solve(deadline - time.monotonic())
+            except TimeoutError:
+                return best
+            if found is None:
+                break
+            units, bound, finished = found
+            candidates = (self.priced(plan, needs, max(bound, 0.0)) for plan in (units, best.units))
+            best = min(candidates, key=_cost)
+            if not (best.gap and finished):
+                return best
+        raise RuleError(
+            "the solver could not prove a plan best. Bring the largest and smallest amounts closer "
+            "together."
         )
+
+    def _together(self, needs: Floats, start: int) -> Floats:
+        """A quick plan: the best in which every delivery brings all products, and none is late."""
+        periods = needs.shape[1]
+        to_go, ends = np.zeros(periods + 1), np.zeros(periods, dtype=int)
+        for j in reversed(range(start, periods)):
+            carrying = np.array([tariff.carrying[j, j:] for tariff in self.supplier.tariffs])
+            keeping = np.cumsum((carrying * needs[:, j:]).sum(axis=0))
+            through = self.supplier.costs_in(j, np.cumsum(needs[:, j:], axis=1)) + keeping
+            through += to_go[j + 1 :]
+            to_go[j], ends[j] = through.min(), j + 1 + through.argmin()
+        units = np.zeros(needs.shape)
+        while start < periods:
+            units[:, start], start = needs[:, start : ends[start]].sum(axis=1), ends[start]
+        return units
+
+
+def _cost(orders: Orders) -> float:
+    return orders.cost

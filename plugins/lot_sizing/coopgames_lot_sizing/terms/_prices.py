@@ -11,7 +11,7 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from coopgames import TOLERANCE, RuleError
+from coopgames import GAP, RuleError
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.terms._model import Model, placed
 from coopgames_lot_sizing.terms._tariff import Supplier, Tariff
@@ -71,12 +71,14 @@ def dual_prices(
     )
     apart = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
     highest = apart / np.where(needs > 0, needs, 1.0) + _fares(supplier)
-    usual = ((even - lowest) * needs).sum(axis=1) / np.maximum(needs.sum(axis=1), 1e-300)
+    usual = ((even - lowest) * needs).sum(axis=1) / np.where(
+        needs.any(axis=1), needs.sum(axis=1), 1.0
+    )
     with suppress(TimeoutError, RuleError):
         for caps in (np.minimum(highest, even + _NEARBY * usual[:, None]), highest):
             found = _solve(supplier, needs, np.minimum(even, caps), caps, cost, seconds / 2)
             best = max(found or best, best, key=lambda prices: (prices.demand * needs).sum())
-            if (best.demand * needs).sum() >= cost * (1 - TOLERANCE / 10):
+            if (best.demand * needs).sum() >= cost * (1 - GAP):
                 break
     return best
 
@@ -84,7 +86,7 @@ def dual_prices(
 def _solve(
     supplier: Supplier, needs: Floats, even: Floats, caps: Floats, cost: float, seconds: float
 ) -> Prices | None:
-    model, money, periods = Model(), (cost or 1.0) / needs.size, needs.shape[1]
+    model, money, periods = Model(seconds), (cost or 1.0) / needs.size, needs.shape[1]
     more = model.columns(np.full(needs.shape, _EVENNESS - 1), (caps - even) * needs / money)
     less = model.columns(np.full(needs.shape, _EVENNESS + 1), even * needs / money)
     by_load = model.columns(np.zeros(periods), 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import TOLERANCE, Series
+from coopgames import ROUNDING, TOLERANCE, Series
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._problem import Product
@@ -20,7 +20,7 @@ def _offers_taken(part: Holdings) -> tuple[Floats, Floats]:
     """The surplus that each order pays for and does not take, and the fraction off that it gets."""
     tariff, orders, periods = part.tariff, part.orders, np.arange(len(part.orders))
     quotes = tariff.quotes(orders)
-    taken = np.argmax(quotes <= quotes.min(axis=1, keepdims=True) * (1 + TOLERANCE / 100), axis=1)
+    taken = np.argmax(quotes <= quotes.min(axis=1, keepdims=True) * (1 + ROUNDING), axis=1)
     paid = np.maximum(orders, tariff.offers[2].reshape(quotes.shape)[periods, taken]) * (orders > 0)
     reached = [off * (paid >= start * (1 - TOLERANCE)) for start, off in tariff.breaks]
     off = np.max([np.zeros(len(orders)), *reached], axis=0) * (orders > 0)

@@ -8,7 +8,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames import TOLERANCE
+from coopgames import GAP, NOISE, TOLERANCE
 from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 
 
@@ -78,7 +78,7 @@ def _envelope(offers: tuple[tuple[float, float, float], ...]) -> Floats:
         middle = (low + high) / 2 if high < np.inf else 2 * low + 1
         k = int((fixed + rate * np.maximum(middle, least)).argmin())
         line = [fixed[k], rate[k]] if middle > least[k] else [fixed[k] + rate[k] * least[k], 0.0]
-        if rows and (rows[-1][2:] == line or high - low < TOLERANCE / 1e5 * low):
+        if rows and (rows[-1][2:] == line or high - low < NOISE * low):
             rows[-1][1] = high
         else:
             rows.append([low, high, *line])
@@ -116,6 +116,16 @@ class Supplier:
             [t.quotes(row).min(axis=1) for t, row in zip(self.tariffs, orders, strict=True)]
         )
 
+    def costs_in(self, period: int, orders: Floats) -> Floats:
+        """For products × candidates of units, what each candidate costs as one delivery."""
+        costs = self.joint_setup[period] * orders.any(axis=0)
+        loads = self.sizes @ orders / self.truck_capacity[period]
+        costs = costs + self.truck_cost[period] * np.ceil(loads * (1 - TOLERANCE))
+        for tariff, units in zip(self.tariffs, orders, strict=True):
+            fixed, rate, least = (part[period].reshape(-1, 1) for part in tariff.offers)
+            costs += (fixed + rate * np.maximum(units, least)).min(axis=0) * (units > 0)
+        return costs
+
     def delivery_costs(self, orders: Floats) -> Floats:
         shared = self.joint_setup * orders.any(axis=0) + self.truck_cost * self.trucks(orders)
         return self.goods_costs(orders).sum(axis=0) + shared
@@ -131,7 +141,7 @@ def orders_from(levels: Floats, needs: Floats) -> Floats:
     marks = np.append(0.0, np.cumsum(needs))
     above = np.clip(np.searchsorted(marks, levels), 1, len(needs))
     nearest = marks[above - (levels - marks[above - 1] < marks[above] - levels)]
-    dust = TOLERANCE / 10 * marks[-1]
+    dust = GAP * marks[-1]
     levels = np.where(np.abs(levels - nearest) <= dust, nearest, np.minimum(levels, marks[-1]))
     for t in range(1, len(levels)):
         levels[t] = levels[t] if levels[t] > levels[t - 1] + dust / 10 else levels[t - 1]

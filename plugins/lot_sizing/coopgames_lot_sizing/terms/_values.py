@@ -1,5 +1,6 @@
 """What each coalition would pay if it left in each period. Every value is worked out once."""
 
+import contextvars
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import time_left
+from coopgames import check_time, time_left
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
 from coopgames_lot_sizing.terms._holdings import Holdings
@@ -74,6 +75,7 @@ class Values:
 
         def solve(case: tuple[int, Floats]) -> None:
             i, kept = case
+            check_time()
             turns = max((count - i) / _WORKERS / 3, 1)  # a hard one may take three shares
             seconds = (deadline - time.monotonic()) / turns
             orders, values[i] = self._planned(np.arange(count) == i, start, seconds)
@@ -88,8 +90,8 @@ class Values:
 
 def _each(work: Callable[[Any], None], cases: Sequence[Any]) -> None:
     """The solvers leave Python free, so threads share the cores."""
-    pool = ThreadPoolExecutor(_WORKERS)
+    pool, context = ThreadPoolExecutor(_WORKERS), contextvars.copy_context()  # with the deadline
     try:
-        list(pool.map(work, cases))
+        list(pool.map(lambda case: context.copy().run(work, case), cases))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
