@@ -1,9 +1,10 @@
 PYTHON ?= python3
+GAMES ?= 20000
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-lowest lint bench bench-sizes cross-check
+.PHONY: demo test test-lowest lint sweep bench bench-sizes cross-check
 
 demo: $(VENV)/.plain
 	$(BIN)/coopgames allocate examples/cafes.csv --setup 400 --holding 0.3 --out report.html
@@ -23,6 +24,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/mypy examples/cloud_plugin/coopgames_cloud.py
 	$(BIN)/lint-imports --no-logo
+
+sweep: $(VENV)/.test
+	$(BIN)/python tests/sweep.py $(GAMES)
 
 bench: $(VENV)/.peers
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(ROWS)

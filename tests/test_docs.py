@@ -92,7 +92,10 @@ def test_every_public_name_is_documented_with_its_true_signature():
         for name in module.__all__
     }
     classes = [c for c in public.values() if inspect.isclass(c) and not issubclass(c, Exception)]
-    members = [(n, getattr(c, n)) for c in classes for n in vars(c) if not n.startswith("_")]
+    ours = {
+        b for c in classes for b in c.__mro__ if b in classes or b.__module__.endswith("abilities")
+    }
+    members = [(n, getattr(c, n)) for c in ours for n in vars(c) if not n.startswith("_")]
     true = {
         name + signature(value)
         for name, value in members
