@@ -75,8 +75,8 @@ def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
 
 
 @contextmanager
-def within(seconds: float) -> Iterator[None]:
+def within(seconds: float, overrun: float = GRACE) -> Iterator[None]:
     """Give one part of a search at most this much of the time that is left."""
     ends = time.monotonic() + min(seconds, time_left())
-    with _until(_Deadline(ends, min(ends + GRACE, time.monotonic() + time_for_exact_work()))):
+    with _until(_Deadline(ends, min(ends + overrun, time.monotonic() + time_for_exact_work()))):
         yield

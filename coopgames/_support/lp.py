@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from coopgames._support import sparse
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_for_exact_work
 from coopgames._support.errors import SolverError
@@ -121,8 +122,8 @@ class LinearProgram:
     ) -> None:
         """Add one row for each row of `weights`; `columns` says where each weight belongs."""
         if hasattr(weights, "tocoo"):  # a sparse matrix
-            sparse = weights.tocsr().tocoo()  # type: ignore[union-attr]
-            count, rows, places, entries = sparse.shape[0], sparse.row, sparse.col, sparse.data
+            cells = weights.tocsr().tocoo()  # type: ignore[union-attr]
+            count, rows, places, entries = cells.shape[0], cells.row, cells.col, cells.data
         else:
             matrix = np.atleast_2d(np.asarray(weights, dtype=float))
             places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
@@ -252,10 +253,8 @@ class RowProgram(LinearProgram):
         self.bound_columns(np.arange(columns.shape[1]), *columns)
 
     def _matrix(self) -> Any:
-        from scipy.sparse import coo_array
-
         shape = self._row_limits.shape[1], len(self._cost)
-        return coo_array((self._weights, tuple(self._places)), shape).tocsr()
+        return sparse.coo_array((self._weights, tuple(self._places)), shape).tocsr()
 
     def least_squares(self, weights: Floats, feasible: Floats) -> Floats | None:
         """The point with the least Σ weight·x², given any point. None if that is not found."""

@@ -17,6 +17,19 @@ class SearchResult:
     bound: float
 
 
+@attrs.frozen(eq=False)
+class Prices:
+    """No coalition does better than `constant` plus its members' `prices`.
+
+    A price may be infinite, which says nothing of the coalitions that have this player.
+    """
+
+    prices: Floats
+    constant: float = 0.0
+    value: float | None = None
+    """The value of the coalition that was priced, if that was found on the way."""
+
+
 class Certifies(Protocol):
     """Proves stability without listing coalitions."""
 
@@ -46,6 +59,10 @@ class Plans(Protocol):
 
 class Reports(Protocol):
     """Explains itself to people."""
+
+    def summary(self) -> Sequence[str]:
+        """Lines that say how the game was read from its input."""
+        return ()
 
     def details(self) -> dict[str, Any]:
         """The `details` object of the JSON result. Arrays become lists, NaN null."""
@@ -77,6 +94,17 @@ class Searches(Protocol):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
         """Find the largest excess to within `tolerance`, stopping after `seconds`."""
+        return None
+
+
+class HasPrices(Protocol):
+    """A static game or subgame in which solving one coalition bounds them all.
+
+    The core then searches for it, and finds its least core and nucleolus without listing.
+    """
+
+    def prices(self, members: Flags) -> Prices | None:
+        """Prices that hold for every coalition, and are as near as may be to this one's value."""
         return None
 
 

@@ -1,7 +1,6 @@
 """Games that unfold over time."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, Kind, TUGame
+from coopgames.games._game import Game, Kind, TUGame, evaluated, subgame_of
 from coopgames.games._tree import Tree
 
 
@@ -43,18 +42,15 @@ class DynamicGame(Game):
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         """Optional shortcut: `evaluate_range` of every subgame, as periods × coalitions."""
-        return np.array([subgame.evaluate_range(first, last) for subgame in self._subgames])
+        subgames = (subgame_of(self, start) for start in range(len(self.periods)))
+        return np.array([subgame.evaluate_range(first, last) for subgame in subgames])
 
     def whole_group_values(self) -> Floats | None:
         """Optional shortcut: the value of all players together in every subgame."""
         return None
 
     def alone(self) -> Floats:
-        return self.subgame(0).alone()
-
-    @cached_property
-    def _subgames(self) -> list[TUGame]:
-        return [self.subgame(start) for start in range(len(self.periods))]
+        return subgame_of(self, 0).alone()
 
 
 class StagesGame(DynamicGame):
@@ -94,7 +90,7 @@ class StagesGame(DynamicGame):
     def stage_values(self, members: Flags, start: int = 0) -> Floats:
         return np.array(
             [
-                self.weights[t] * self.stages[t].evaluate(members[:, self.player_indices[t]])
+                self.weights[t] * evaluated(self.stages[t], members[:, self.player_indices[t]])
                 for t in self.scenario_tree.below(start)
             ]
         )

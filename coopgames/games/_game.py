@@ -1,6 +1,6 @@
 """Games, and the static games that they leave in each period. Each is defined by the other."""
 
-import itertools
+import os
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError, describe
 from coopgames._support.places import place_of
 from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames._support.tolerance import NOISE
-from coopgames.games._abilities import Certifies, Guesses, Plans, Reports, Searches
+from coopgames.games import _memory
+from coopgames.games._abilities import Certifies, Guesses, HasPrices, Plans, Reports, Searches
+from coopgames.games._calls import Calls
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, in_binary_order, tabulate
+from coopgames.games._memory import memory_of
 from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
 
@@ -67,6 +69,10 @@ class Game(Certifies, Plans, Reports, ABC):
         )
         return f"<{self.name} game ({self.kind}): {size}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts afresh: it may be changed, or sent to another process."""
+        return {key: value for key, value in vars(self).items() if key != _memory.KEY}
+
     @cached_property
     def scenario_tree(self) -> Tree:
         """How the periods follow one another: in a line, unless the game was given a tree."""
@@ -80,9 +86,10 @@ class Game(Certifies, Plans, Reports, ABC):
         nothing. If the plan spends nothing at all, it is a typical value alone. A subgame has its
         game's.
         """
-        return float(self.scenario_tree.remaining(np.abs(self.period_costs())).max()) or (
-            typical_size(self.alone())
-        )
+        if (whole := memory_of(self).whole_game) is not None:
+            return float(whole.money_scale)
+        ahead = self.scenario_tree.remaining(np.abs(self.period_costs()))
+        return float(ahead.max()) or typical_size(self.alone())
 
     @abstractmethod
     def period_costs(self) -> Floats:
@@ -112,10 +119,14 @@ def without_dust(game: Game, amounts: Any) -> Floats:
 
 
 def subgame_of(game: Game, start: int) -> "TUGame":
-    """A subgame on its game's money scale, for all work that compares amounts."""
+    """The one subgame that all rules and checks share, on its game's money scale."""
+    memory = memory_of(game)
+    if start in memory.subgames:
+        return memory.subgames[start]
     subgame = game.subgame(start)
-    if subgame is not game:
-        subgame.money_scale = game.money_scale
+    if subgame is not game and isinstance(subgame, TUGame):
+        memory.subgames[start] = subgame
+        memory_of(subgame).whole_game, memory_of(subgame).room = game, memory.room
     return subgame
 
 
@@ -133,7 +144,7 @@ def sign(game: Game) -> float:
     return 1.0 if game.kind == "cost" else -1.0
 
 
-class TUGame(Game, Guesses, Searches):
+class TUGame(Game, Guesses, Searches, HasPrices):
     """A value for each coalition. It counts as a game of one period.
 
     Build one with `from_values` or `from_function`, or subclass it and write `evaluate`.
@@ -171,12 +182,16 @@ class TUGame(Game, Guesses, Searches):
         function: Callable[[frozenset[Any]], float],
         kind: Kind = "cost",
         as_given: bool | None = None,
+        *,
+        jobs: int = 1,
+        cache: str | os.PathLike[str] | None = None,
     ) -> "TUGame":
         """A game that calls `function` on a non-empty set of names only when it needs the value.
 
         With `as_given` the set holds the players themselves, such as numbers, not their names.
+        `jobs` is a number of processes, and `cache` a file that keeps the values between runs.
         """
-        return _FunctionGame(players, kind, function, as_given)
+        return _FunctionGame(players, kind, function, as_given, jobs, cache)
 
     @abstractmethod
     def evaluate(self, members: Flags) -> Floats:
@@ -187,7 +202,7 @@ class TUGame(Game, Guesses, Searches):
 
         The size of the range is a power of two that divides `first`.
         """
-        return self.evaluate(members_of(np.arange(first, last), len(self.players)))
+        return evaluated(self, members_of(np.arange(first, last), len(self.players)))
 
     def value(self, coalition: Iterable[str]) -> float:
         """One coalition's value. A subclass with a fast `evaluate` puts the definition here."""
@@ -219,10 +234,6 @@ class TUGame(Game, Guesses, Searches):
         return None
 
     def period_costs(self) -> Floats:
-        return self._total.copy()
-
-    @cached_property
-    def _total(self) -> Floats:
         return evaluated(self, np.ones((1, len(self.players)), dtype=bool))
 
     def subgame(self, start: int) -> "TUGame":
@@ -257,7 +268,12 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
-    return checked(game, game.evaluate(members), (len(members),))
+    def evaluate(rows: Flags) -> Floats:
+        return checked(game, game.evaluate(rows), (len(rows),))
+
+    if isinstance(game, _TableGame):
+        return evaluate(members)
+    return memory_of(game).values(members, evaluate)
 
 
 def contributions(game: TUGame) -> Floats | None:
@@ -270,8 +286,18 @@ def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     if isinstance(game, _TableGame):
         yield 0, game.evaluate_range(0, 1 << len(game.players))
         return
+    memory, count = memory_of(game), 1 << len(game.players)
+    if "listed" in memory.findings:
+        yield 0, memory.findings["listed"]
+        return
+    kept = np.empty(count) if 8 * count <= memory.room.left else None
     for first, last in blocks(len(game.players)):
-        yield first, checked(game, game.evaluate_range(first, last), (last - first,))
+        block = checked(game, game.evaluate_range(first, last), (last - first,))
+        if kept is not None:
+            kept[first:last] = block
+        yield first, block
+    if kept is not None and memory.room.take(kept.nbytes):
+        memory.findings["listed"] = kept
 
 
 def _one_each(game: TUGame, inside: bool) -> Floats:
@@ -321,10 +347,13 @@ class _FunctionGame(TUGame):
         kind: Kind,
         function: Callable[[frozenset[Any]], float],
         as_given: bool | None,
+        jobs: int,
+        cache: str | os.PathLike[str] | None,
     ) -> None:
         given = players if isinstance(players, _Labels) else tuple(players)
         super().__init__(given, kind)
-        self._function, self._passed, self._hint = function, given if as_given else self.players, ""
+        passed, self._hint = given if as_given else self.players, ""
+        self._calls = Calls(function, passed, jobs, cache, [list(self.players), kind])
         if as_given is None and given != self.players:
             self._hint = (
                 f"from_function passes names, such as {quoted(self.players[0])}. Give "
@@ -333,17 +362,11 @@ class _FunctionGame(TUGame):
             notice(self._hint)
 
     def evaluate(self, members: Flags) -> Floats:
-        coalitions = (frozenset(itertools.compress(self._passed, row)) for row in members.tolist())
         try:
-            values = [self._value_of(coalition) for coalition in coalitions]
+            return self._calls.values(members)
         except (TypeError, LookupError, AttributeError) as error:
             if self._hint:
                 raise InputError(
                     f"The function failed ({describe(error)}). {self._hint}"
                 ) from error
             raise
-        return finite(values, "The values")
-
-    def _value_of(self, coalition: frozenset[Any]) -> float:
-        check_time()
-        return self._function(coalition) if coalition else 0.0

@@ -1,0 +1,80 @@
+"""What has been worked out about a game, so that no rule or check works it out again."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coopgames._support import limits
+from coopgames._support.arrays import Flags, Floats
+
+KEY = "_memory"  # where a game keeps it
+_TABLED_PLAYERS = 20
+_ENTRY_BYTES = 120  # of a dict
+_QUICK = 2e-6  # seconds a value; a game this quick is slowed by looking values up
+
+
+@attrs.define
+class Room:
+    """The bytes that a game and its subgames may still fill."""
+
+    left: int = limits.KEPT_BYTES
+
+    def take(self, size: int) -> bool:
+        fits = size <= self.left
+        self.left -= size * fits
+        return fits
+
+
+class Memory:
+    def __init__(self) -> None:
+        self.room = Room()
+        self.whole_game: Any = None
+        """For a subgame, its game."""
+        self.subgames: dict[int, Any] = {}
+        self.findings: dict[str, Any] = {}
+        """Whatever else other modules keep, each under its own key."""
+        self._table: Floats | None = None
+        self._some: dict[bytes, float] = {}
+        self._is_quick = False
+
+    def values(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
+        """Only coalitions that were not met before are evaluated, and each of those once."""
+        players = members.shape[1]
+        wanted = self._table is None and players <= _TABLED_PLAYERS and len(members) > 4 * players
+        if wanted and self.room.take(8 << players):
+            self._table = np.full(1 << players, np.nan)
+            for key, value in self._some.items():
+                self._table[int.from_bytes(key, "little")] = value
+        if self._table is not None:
+            return _from_table(self._table, members, evaluate)
+        return evaluate(members) if self._is_quick else self._from_dict(members, evaluate)
+
+    def _from_dict(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
+        keys = [row.tobytes() for row in np.packbits(members, axis=1, bitorder="little")]
+        new = {key: k for k, key in enumerate(keys) if key not in self._some}
+        found: dict[bytes, float] = {}
+        if new:
+            rows, started = members[list(new.values())], time.perf_counter()
+            found = dict(zip(new, evaluate(rows).tolist(), strict=True))
+            self._is_quick = len(new) > 1000 and time.perf_counter() - started < _QUICK * len(new)
+            if self.room.take(len(new) * (_ENTRY_BYTES + len(keys[0]))):
+                self._some.update(found)
+        return np.array([found[key] if key in found else self._some[key] for key in keys])
+
+
+def _from_table(table: Floats, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
+    numbers = members @ (1 << np.arange(members.shape[1]))
+    unknown = np.flatnonzero(np.isnan(table[numbers]))
+    if len(unknown):
+        new, firsts = np.unique(numbers[unknown], return_index=True)
+        table[new] = evaluate(members[unknown[firsts]])
+    return table[numbers]
+
+
+def memory_of(game: object) -> Memory:
+    if KEY not in vars(game):
+        vars(game)[KEY] = Memory()
+    return vars(game)[KEY]
