@@ -23,6 +23,7 @@ from coopgames.games._game import Game, TUGame, names_of, sign, wrong_answer
 from coopgames.games._series import Series
 from coopgames.results._allocation import plain, run_rule
 from coopgames.stability._consistency import require_consistent
+from coopgames.stability._search import search
 
 __all__ = ["check_game", "check_game_type"]
 
@@ -80,6 +81,7 @@ def check_game(game: Game) -> None:
     _check_batches(game, subgames, values, slack)
     for subgame, row in zip(subgames, values, strict=True):
         _check_contributions(subgame, row, slack)
+        _check_prices(subgame, row, slack)
     _check_plan(game)
     _check_reports(game)
     for shares in _probes(game, values):
@@ -149,6 +151,22 @@ def _check_contributions(subgame: TUGame, values: Floats, slack: float) -> None:
             )
 
 
+def _check_prices(subgame: TUGame, values: Floats, slack: float) -> None:
+    rows = members_of(np.arange(len(values)), len(subgame.players))
+    for number in range(len(values) - 1, 0, -1 - len(values) // 16):
+        if (found := subgame.prices(rows[number])) is None:
+            return
+        bounds = found.constant + np.where(rows, found.prices, 0.0).sum(axis=1)
+        for beaten in np.flatnonzero(~(sign(subgame) * (bounds - values) <= slack)[1:])[:1] + 1:
+            raise AssertionError(
+                f"The prices of {_coalition(subgame, number)} bound {_coalition(subgame, beaten)} "
+                f"by {bounds[beaten]:.10g}, but it is worth {values[beaten]:.10g}. Prices must "
+                "hold for every coalition."
+            )
+        if found.value is not None and not abs(found.value - values[number]) <= slack:
+            raise _fault(subgame, "prices", "the same value as evaluate, or None for it")
+
+
 def _check_plan(game: Game) -> None:
     costs, shape = game.period_costs(), (len(game.players), len(game.periods))
     slack = CONSISTENT * game.money_scale
@@ -176,6 +194,8 @@ def _check_reports(game: Game) -> None:
         listed = isinstance(columns, Sequence) and all(isinstance(s, Series) for s in columns)
         if not listed or any(np.shape(series.values) != expected for series in columns):
             raise _fault(game, method, f"a list of Series whose values have the shape {expected}")
+    if not all(isinstance(line, str) for line in game.summary()):
+        raise _fault(game, "summary", "a list of lines")
     details = game.details()
     try:
         json.dumps(plain(dict(details)))
@@ -220,7 +240,7 @@ def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, slack: floa
     suspects = subgame.suspects(shares)
     if suspects is not None and (suspects.dtype != bool or suspects.shape[1:] != shares.shape):
         raise AssertionError("suspects must give a boolean array with a column for each player.")
-    result = subgame.search(shares, slack / 100, _SEARCH_SECONDS)
+    result = search(subgame, shares, slack / 100, _SEARCH_SECONDS)
     if result is None:
         return
     number = 0 if result.members is None else int(result.members @ (1 << np.arange(len(shares))))

@@ -11,7 +11,8 @@ from coopgames._support.text import quoted
 from coopgames._support.tolerance import BINDING, GAP, TOLERANCE
 from coopgames.games._game import TUGame, marginals, noise_of, total_value, without_dust
 from coopgames.stability._core import CoreProgram, require_core
-from coopgames.stability._row_generation import Gains
+from coopgames.stability._price_search import prefers_prices
+from coopgames.stability._row_generation import Gains, ListedGains, gains_of
 
 _DWARFED = 30  # values alone above this many totals leave too few digits for the shares
 
@@ -28,10 +29,10 @@ def equal_profit(game: TUGame) -> Floats:
     alone, total = without_dust(game, game.alone()), abs(total_value(game))
     dwarfed = game.kind == "cost" and alone.sum() > _DWARFED * total > 0
     require_core(game)
-    if dwarfed:
+    if dwarfed and not prefers_prices(game):
         with suppress(SolverError):  # then the total is only dust beside the other values
-            return _least_spread(Gains.from_nothing(game), _sizes(game, alone, total))
-    return _least_spread(Gains.of(game), _sizes(game, alone, np.abs(alone).max()))
+            return _least_spread(ListedGains.from_nothing(game), _sizes(game, alone, total))
+    return _least_spread(gains_of(game), _sizes(game, alone, np.abs(alone).max()))
 
 
 def _least_spread(gains: Gains, sizes: Floats) -> Floats:

@@ -37,7 +37,7 @@ def _by_stage(rules: Sequence[Rule], game: Game) -> bool:
 
 
 def rule_for(rules: Sequence[Rule], game: Game) -> Rule | None:
-    found = closest(rules, game) or closest(rules, game.subgame(0))
+    found = closest(rules, game) or closest(rules, subgame_of(game, 0))
     if not found and isinstance(game, StagesGame) and _by_stage(rules, game):
         return closest(rules, game.stages[0])
     return found
@@ -89,7 +89,7 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     if closest(rules, game):
         answer = _compute(rules, game, options)
         return Answer.joined([answer], np.dstack) if isinstance(game, TUGame) else answer
-    if closest(rules, game.subgame(0)):
+    if closest(rules, subgame_of(game, 0)):
         subgames = (subgame_of(game, start) for start in range(len(game.periods)))
         return Answer.joined(list(_each_period(rules, game, subgames, options)), lifted)
     if isinstance(game, StagesGame) and _by_stage(rules, game):

@@ -1,12 +1,13 @@
 """The state of one hunt for blocking coalitions, shared by the methods that carry it out."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
+from coopgames._support.deadline import time_left, within
 from coopgames._support.errors import RuleError
 from coopgames.games._game import Game, TUGame, evaluated, sign, subgame_of
 from coopgames.stability._verdict import Method, Reason, reason_for
@@ -54,6 +55,7 @@ class Audit:
         """A method that runs out of time, or whose solver fails, keeps what it has found."""
         self.method = method
         try:
-            yield
+            with nullcontext() if method == "certificate" else within(time_left()):
+                yield
         except (TimeoutError, RuleError) as error:
             self.stopped_by = reason_for(error)

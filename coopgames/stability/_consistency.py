@@ -10,7 +10,8 @@ from coopgames._support.places import place_of
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import CONSISTENT, NOISE, TOLERANCE
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, checked, noise_of
+from coopgames.games._game import Game, TUGame, checked, noise_of, subgame_of
+from coopgames.games._memory import memory_of
 
 
 def period_costs(game: Game) -> Floats:
@@ -39,7 +40,7 @@ def _fail(game: Game, cause: str) -> NoReturn:
 
 
 def _sound_subgame(game: Game, start: int) -> TUGame:
-    subgame = game.subgame(start)
+    subgame = subgame_of(game, start)
     if not isinstance(subgame, TUGame):
         fault = f"is {quoted(subgame)}"
     elif subgame.kind != game.kind:
@@ -57,7 +58,7 @@ def _sound_subgame(game: Game, start: int) -> TUGame:
 
 def require_consistent(game: Game, thoroughly: bool = False) -> None:
     """Each subgame has the game's kind and players, and values all of them at the costs ahead."""
-    if isinstance(game, TUGame) or (vars(game).get("_found_consistent") and not thoroughly):
+    if isinstance(game, TUGame) or (memory_of(game).findings.get("consistent") and not thoroughly):
         return
     costs, count = period_costs(game), len(game.periods)
     shortcut = (
@@ -78,4 +79,4 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
             f"costs from there on {summed} {ahead[start]:.10g}. Both must describe one optimal "
             "plan: start the subgame from the state that the plan has reached.",
         )
-    vars(game)["_found_consistent"] = True
+    memory_of(game).findings["consistent"] = True

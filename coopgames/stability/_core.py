@@ -12,34 +12,37 @@ from coopgames.games._coalitions import members_of
 from coopgames.games._game import TUGame
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._least_core import least_core
-from coopgames.stability._row_generation import Gains, most_violated
+from coopgames.stability._row_generation import Gains, ListedGains
 
 
 class CoreProgram:
     """An LP over the core, with `extra` further columns, that adds coalitions as they bind."""
 
-    def __init__(self, gains: Gains, extra: int = 0) -> None:
-        self._players = len(gains.alone)
-        level = ExcessProgram(gains.table.copy()).solve()[1] if self._players > 1 else 0.0
+    def __init__(self, gains: Gains, extra: int = 0, least: bool = False) -> None:
+        """With `least` it is the least core, even where that is smaller than the core."""
+        self._gains, self._players, self._seen = gains, len(gains.alone), set[bytes]()
+        level = ExcessProgram(gains).solve()[1] if self._players > 1 else 0.0
         # A core that is one point may look empty by a rounding error; this gives it back.
-        give = max(level, 0.0)
-        self._table = gains.table - give
-        singles = self._table[1 << np.arange(self._players)]
+        self._level = level if least else max(level, 0.0)
+        singles = gains.of(np.eye(self._players, dtype=bool)) - self._level
         self.program = RowProgram(
             np.zeros(self._players + extra), np.append(singles, [-np.inf] * extra)
         )
-        self.program.add_rows(np.ones(self._players), gains.table[-1], gains.table[-1])
+        self.program.add_rows(np.ones(self._players), gains.surplus, gains.surplus)
+
+    def add_violated(self, point: Floats) -> bool:
+        rows = self._gains.violated(point[: self._players], self._level)
+        rows = rows[[row.tobytes() not in self._seen for row in rows]]
+        self._seen.update(row.tobytes() for row in rows)
+        if len(rows):
+            self.program.add_rows(rows, self._gains.of(rows) - self._level)
+        return bool(len(rows))
 
     def minimise(self, costs: ArrayLike) -> Solution | None:
         self.program.set_cost(costs)
-        while solution := self.program.solve():
-            point = solution.point[: self._players]
-            violated = most_violated(self._table, point, 0.0, most=2 * self._players)
-            if not len(violated):
-                return solution
-            self.program.add_rows(members_of(violated, self._players), self._table[violated])
-            self._table[violated] = -np.inf
-        return None
+        while (solution := self.program.solve()) and self.add_violated(solution.point):
+            pass
+        return solution
 
 
 def require_core(game: TUGame) -> None:
@@ -57,13 +60,15 @@ def core_ranges(gains: Gains) -> Floats:
     return np.sort(gains.shares(np.array(ends)).T, axis=1) + 0.0
 
 
-def core_vertices(gains: Gains) -> Floats:
+def core_vertices(gains: ListedGains) -> Floats:
     """One in each row, by the double description method.
 
     Start from the imputations and cut by one coalition after another. A new vertex lies on each
     edge that the cut crosses, and two vertices span an edge if what both meet has rank n − 1.
     """
-    table, players, slack = gains.table, len(gains.alone), 2 * TOLERANCE + gains.noise
+    table = np.append(gains.table[:-1], gains.surplus)
+    table[0] = 0.0
+    players, slack = len(gains.alone), 2 * TOLERANCE + gains.noise
     points = (
         table[-1] * np.eye(players)
         if table[-1] > slack

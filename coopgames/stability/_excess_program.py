@@ -2,63 +2,66 @@
 
 import numpy as np
 
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.lp import RowProgram, required
 from coopgames._support.tolerance import BINDING
-from coopgames.games._coalitions import members_of
-from coopgames.stability._row_generation import most_violated
-
-_FIXED = -1  # marks a row that is an equation
+from coopgames.stability._freedom import Freedom
+from coopgames.stability._row_generation import Gains
 
 
 class ExcessProgram:
-    """min ε such that x(S) + w(S)·ε ≥ table[S] for each open coalition S, and x(N) = table[N].
+    """min ε such that x(S) + w(S)·ε ≥ the gain of each open coalition S, and x(N) is the surplus.
 
-    w(S) is |S| if `per_capita`, and 1 otherwise. A coalition is open while its entry in the
-    table is finite. The program owns the table.
+    Here w(S) is 1. A subclass may weigh coalitions otherwise.
     """
 
-    def __init__(self, table: Floats, floor: float = -np.inf, per_capita: bool = False) -> None:
-        self.players = len(table).bit_length() - 1
-        self.table, self._per_capita = table, per_capita
+    def __init__(self, gains: Gains, floor: float = -np.inf) -> None:
+        self.gains, players = gains, len(gains.alone)
         self._program = RowProgram(
-            np.append(np.zeros(self.players), 1.0), np.append(np.full(self.players, floor), -np.inf)
+            np.append(np.zeros(players), 1.0), np.append(np.full(players, floor), -np.inf)
         )
-        self._rows: Integers = np.empty(0, dtype=np.int64)
-        everyone, singles = len(table) - 1, 1 << np.arange(self.players)
-        self.fix(everyone, table[everyone])
-        table[[0, everyone]] = -np.inf
+        self._members = np.empty((0, players), dtype=bool)
+        self._is_equation, self._seen = np.empty(0, dtype=bool), set[bytes]()
+        self.fix(np.ones(players, dtype=bool), gains.surplus)
         # The single players alone keep the program bounded.
-        self._add(np.union1d(singles, everyone - singles))
+        singles = np.eye(players, dtype=bool)
+        self._add(np.vstack([singles, ~singles]))
 
-    def _add(self, coalitions: Integers) -> None:
-        members = members_of(coalitions, self.players)
-        weights = members.sum(axis=1) if self._per_capita else np.ones(len(members))
-        self._program.add_rows(np.column_stack([members, weights]), lower=self.table[coalitions])
-        self._rows = np.append(self._rows, coalitions)
+    def weights(self, members: Flags) -> Floats:
+        return np.ones(len(members))
 
-    def fix(self, coalition: int, amount: float) -> None:
+    def violated(self, point: Floats, level: float) -> Flags:
+        return self.gains.violated(point, level)
+
+    def _add(self, members: Flags) -> bool:
+        new = {key: row for row in members if (key := row.tobytes()) not in self._seen}
+        if new:
+            self._seen.update(new)
+            members = np.array(list(new.values()))
+            rows = np.column_stack([members, self.weights(members)])
+            self._program.add_rows(rows, lower=self.gains.of(members))
+            self._members = np.vstack([self._members, members])
+            self._is_equation = np.append(self._is_equation, np.zeros(len(members), dtype=bool))
+        return bool(new)
+
+    def fix(self, members: Flags, amount: float) -> None:
         """Add the equation x(S) = amount."""
-        self._program.add_rows(members_of(coalition, self.players), amount, amount)
-        self._rows = np.append(self._rows, _FIXED)
+        self._program.add_rows(members, amount, amount)
+        self._members = np.vstack([self._members, members])
+        self._is_equation = np.append(self._is_equation, True)
 
-    def drop_closed(self) -> None:
-        """Remove the rows of coalitions that the caller has closed in the table."""
-        closed = (self._rows != _FIXED) & np.isinf(self.table[self._rows])
+    def close_pinned(self, freedom: Freedom) -> None:
+        self.gains.close_pinned(freedom)
+        closed = ~self._is_equation & freedom.pins(self._members)
         self._program.delete_rows(np.flatnonzero(closed))
-        self._rows = self._rows[~closed]
+        self._members, self._is_equation = self._members[~closed], self._is_equation[~closed]
 
-    def solve(self) -> tuple[Floats, float, dict[int, float]]:
-        """Return x, ε and the positive dual weights of coalitions."""
+    def solve(self) -> tuple[Floats, float, Flags, Floats]:
+        """Return x, ε, the coalitions that have a positive dual weight, and those weights."""
         while True:
             solution = required(self._program.solve())
             point, level = solution.point[:-1], float(solution.point[-1])
-            probe = (point + level, 0.0) if self._per_capita else (point, level)
-            violated = most_violated(self.table, *probe, most=2 * self.players)
-            new = violated[(violated[:, None] != self._rows).all(axis=1)]
-            if not len(new):
+            if not self._add(self.violated(point, level)):
                 break
-            self._add(new)
-        binding = (self._rows != _FIXED) & (solution.duals > BINDING)
-        weights = zip(self._rows[binding].tolist(), solution.duals[binding].tolist(), strict=True)
-        return point, level, dict(weights)
+        binding = ~self._is_equation & (solution.duals > BINDING)
+        return point, level, self._members[binding], solution.duals[binding]

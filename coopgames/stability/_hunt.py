@@ -8,10 +8,11 @@ from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import time_left, within
 from coopgames._support.tolerance import SIGNIFICANT, TOLERANCE
-from coopgames.games._game import Game, TUGame, noise_of, sign
+from coopgames.games._game import Game, TUGame, noise_of, sign, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import noise_in, slack_of
 from coopgames.stability._exhaustive import list_coalitions
+from coopgames.stability._price_search import prefers_prices
 from coopgames.stability._search import certificate, guess, offers_search, prove
 
 _LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
@@ -23,6 +24,8 @@ _CLOSER_LOOK = 5.0  # seconds
 def should_list(game: Game) -> bool:
     """Whether listing every coalition is the best way to find each period's worst."""
     players = len(game.players)
+    if prefers_prices(subgame_of(game, 0)):
+        return False
     small = players <= _LISTING_PLAYERS and 2**players * len(game.periods) ** 2 <= _LISTING_WORK
     return small or (players <= limits.LISTED_PLAYERS and not offers_search(game))
 

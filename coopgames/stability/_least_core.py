@@ -8,7 +8,6 @@ from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import LinearProgram, required
 from coopgames._support.tolerance import BINDING, NOISE, ROUNDING, TOLERANCE
-from coopgames.games._coalitions import members_of
 from coopgames.games._game import (
     TUGame,
     evaluated,
@@ -19,7 +18,8 @@ from coopgames.games._game import (
     without_dust,
 )
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._row_generation import Gains
+from coopgames.stability._price_search import prefers_prices
+from coopgames.stability._row_generation import gains_of
 from coopgames.stability._search import offers_search
 from coopgames.stability._witness import least_gain
 
@@ -44,16 +44,15 @@ def least_core(game: TUGame) -> LeastCore:
     players = len(game.players)
     if players == 1:
         return LeastCore(0.0, False, {})
-    gains = Gains.of(game)
-    _, level, weights = ExcessProgram(gains.table).solve()
-    coalitions = sorted(weights)
-    members = members_of(np.array(coalitions, dtype=np.int64), players)
-    return _verified(game, level * abs(gains.unit), members, [weights[c] for c in coalitions])
+    gains = gains_of(game)
+    _, level, members, weights = ExcessProgram(gains).solve()
+    order = np.lexsort(members.T)
+    return _verified(game, level * abs(gains.unit), members[order], weights[order].tolist())
 
 
 def positive_least_core(game: TUGame) -> LeastCore:
     """As far as its value is above 0, which is all that a game's search can tell."""
-    if len(game.players) <= _QUICKLY_LISTED or not offers_search(game):
+    if len(game.players) <= _QUICKLY_LISTED or prefers_prices(game) or not offers_search(game):
         return least_core(game)
     count, total = len(game.players), float(game.period_costs()[0])
     unit = sign(game) * (abs(total_value(game)) or game.money_scale or 1.0)

@@ -16,7 +16,7 @@ from coopgames.games._game import Game, names_of, subgame_of, typical_size
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._core import core_ranges, core_vertices
 from coopgames.stability._least_core import LeastCore, least_core
-from coopgames.stability._row_generation import Gains
+from coopgames.stability._row_generation import ListedGains, gains_of
 
 MOST_FOR_VERTICES, MOST_FOR_DIVIDENDS, MOST_FOR_RANGES = 7, 16, 20  # players
 _MOST_FOR_PAIRS = 18  # players; there are 3^n pairs of disjoint coalitions
@@ -62,7 +62,7 @@ class Properties:
 
     @cached_property
     def _values(self) -> Floats:
-        return self._game.subgame(0).values()
+        return subgame_of(self._game, 0).values()
 
     @cached_property
     def _slack(self) -> float:
@@ -146,14 +146,14 @@ class Properties:
         if self.least_core.empty:
             return np.empty((0, len(self._game.players)))
         small = len(self._game.players) <= MOST_FOR_VERTICES and self.least_core.empty is False
-        return core_vertices(Gains.of(subgame_of(self._game, 0))) if small else None
+        return core_vertices(ListedGains.over_alone(subgame_of(self._game, 0))) if small else None
 
     @cached_property
     def core_ranges(self) -> dict[str, tuple[float, float]] | None:
         """Each player's least and most in the core. None if that is empty, or too large."""
         if self.least_core.empty is not False or len(self._game.players) > MOST_FOR_RANGES:
             return None
-        ends = core_ranges(Gains.of(subgame_of(self._game, 0))).tolist()
+        ends = core_ranges(gains_of(subgame_of(self._game, 0))).tolist()
         return {
             name: (low, high) for name, (low, high) in zip(self._game.players, ends, strict=True)
         }

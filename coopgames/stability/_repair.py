@@ -8,10 +8,12 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import time_left
+from coopgames._support.deadline import time_left, within
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress, notice
-from coopgames.games._game import Game, evaluated, noise_of
+from coopgames._support.text import money
+from coopgames.games._abilities import HasPrices, offers
+from coopgames.games._game import Game, evaluated, noise_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._check import verdict_on
 from coopgames.stability._consistency import require_consistent, slack_of
@@ -22,7 +24,9 @@ from coopgames.stability._obstacles import doubtful_cores, obstacle
 from coopgames.stability._search import guess, offers_search, prove
 from coopgames.stability._verdict import Obstacle, Reason, Stability, reason_for
 
-_CUTS_A_PERIOD = 10
+_CUTS_A_PERIOD = 30
+_EXACT_SHARE = 0.6  # of the time, where there are proved bills to fall back on
+_STEPS = (0.03, 0.1, 0.3)  # of the way to those
 
 
 @attrs.frozen(eq=False)
@@ -52,7 +56,7 @@ def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> F
         if game.plan_gap():
             return Found(reason="time")
         require_consistent(game)
-        if found := _cut_until_stable(game, Distance(game, bills, allowed_excess)):
+        if found := _nearest_in_time(game, bills):
             return found
         # The solver's "infeasible" proves nothing. A witness does, or else rounding was the cause.
         for period, core in doubtful_cores(game, range(len(game.periods))):
@@ -69,6 +73,32 @@ def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> F
         if obstacles and not least_unstable:
             return Found(obstacles=tuple(obstacles))
         return Found(reason=reason_for(error))
+
+
+def _nearest_in_time(game: Game, bills: Floats) -> Found | None:
+    """If the nearest is not proved in time, go from the last try towards bills that are proved."""
+    safest = game.safest_bills() if offers(subgame_of(game, 0), HasPrices) else None
+    distance = Distance(game, bills, np.zeros(len(game.periods)))
+    if safest is None or not hunt(game, safest, 0.0, certify).proves_stability:
+        return _cut_until_stable(game, distance)
+    with within(_EXACT_SHARE * time_left()):
+        found = _cut_until_stable(game, distance)
+    if found is None or found.reason != "time" or found.bills is None:
+        return found
+    for step_size in (*_STEPS, 1.0):
+        mixed = found.bills + step_size * (safest - found.bills)
+        with within(time_left() * _EXACT_SHARE):
+            audit = hunt(game, mixed, 0.0, partial(_separate, listed=False))
+        if audit.proves_stability:
+            least, moved = (
+                game.scenario_tree.expected(np.abs(x - bills)).sum() for x in (found.bills, mixed)
+            )
+            notice(
+                f"time ran out before the nearest stable split was proved. This one is stable and "
+                f"moves {money(moved)}; the last try at the nearest moved {money(least)}."
+            )
+            return Found(mixed, verdict_on(mixed, audit))
+    return found
 
 
 def repair_heuristically(game: Game, bills: Floats) -> Floats:
@@ -91,12 +121,14 @@ def _cut_until_stable(game: Game, distance: Distance, may_list: bool = True) -> 
     for period in range(len(game.periods) if len(game.players) > 1 else 0):
         if not time_left():
             raise TimeoutError
-        if not distance.bound_player_shares(period, game.subgame(period)):
+        if not distance.bound_player_shares(period, subgame_of(game, period)):
             return None
     # An allowance for rounding alone leaves the usual tolerance, and so the verdict, as it is.
     negligible = (allowed <= slack_of(game, np.zeros((1, len(allowed)))) + noise_of(game)).all()
-    with Progress("Repairing") as progress:
-        while (bills := distance.solve()) is not None:
+    bills = None
+    with Progress("Repairing") as progress, suppress(TimeoutError):
+        while (tried := distance.solve()) is not None:
+            bills = tried
             audit = hunt(game, bills, 0.0 if negligible else allowed, separate)
             if audit.proves_stability:
                 if not distance.is_unique:
@@ -106,7 +138,8 @@ def _cut_until_stable(game: Game, distance: Distance, may_list: bool = True) -> 
             if gave_up or not _add_cuts(distance, audit):
                 return Found(bills, reason=audit.stopped_by or "solver")
             progress.advance()
-    return None
+        return None
+    return Found(bills, reason="time")
 
 
 def _separate(audit: Audit, listed: bool) -> None:

@@ -1,77 +1,128 @@
-"""Row generation over a table of all 2^n values: the engine of every LP over coalitions."""
+"""Where an LP over coalitions gets its rows: from a table of all values, or from a price search."""
 
-import attrs
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import nullcontext
+
 import numpy as np
 
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.deadline import time_left, within
 from coopgames._support.tolerance import GAP, NOISE
-from coopgames.games._coalitions import as_matrix, split_sums
+from coopgames.games._coalitions import as_matrix, members_of, split_sums
 from coopgames.games._game import TUGame, noise_of, sign
+from coopgames.stability._freedom import Freedom
+from coopgames.stability._price_bounds import SCANNED_PLAYERS
+from coopgames.stability._price_search import prefers_prices, price_search
+from coopgames.stability._scanning import most_violated
 
-_CACHED_VALUES = 2**15
 _FORTUNE = 1e9
 
 
-@attrs.frozen(eq=False)
-class Gains:
+class Gains(ABC):
     """A game as what coalitions gain over their members alone, scaled to 1.
 
     Cost and profit games in any unit of money look the same in this form: a point x is in
-    the core when x(S) ≥ table[S] for all S, with equality for the grand coalition.
+    the core when x(S) is at least the gain of each S, with equality for the grand coalition.
     """
 
-    table: Floats
     alone: Floats
     """The shares that count as no gain."""
     unit: float
     """The game's own money for a gain of 1; negative for a cost game."""
     noise: float
     """The gain that rounding errors in the game's values could explain."""
-
-    @classmethod
-    def of(cls, game: TUGame) -> "Gains":
-        table = TUGame.values(game)  # a fresh array, whatever a subclass caches
-        alone = table[1 << np.arange(len(game.players))]
-        matrix, total = as_matrix(table), abs(float(table[-1]))
-        for sums in split_sums(alone):
-            matrix -= sums
-        noise = max(NOISE * float(np.abs(alone).sum()), noise_of(game))
-        # Coalitions that lose a lot never bind, so they must not set the scale.
-        best = -table.min() if game.kind == "cost" else table.max()
-        sizes = (max(best, abs(table[-1])), np.abs(table).max(), np.abs(alone).sum())
-        scale = next((float(size) for size in sizes if size > noise), game.money_scale or 1.0)
-        # Verdicts are relative to the total, which may be far smaller than the gains.
-        scale = min(scale, max(total, scale / 1000))
-        table *= -sign(game) / scale
-        return cls(table, alone, -sign(game) * scale, noise / scale)
-
-    @classmethod
-    def from_nothing(cls, game: TUGame) -> "Gains":
-        """Measured from 0, for a game whose values alone would drown its total."""
-        table = TUGame.values(game)
-        unit = -sign(game) * abs(float(table[-1]))
-        # Coalitions that lose a fortune never bind, and the solver cannot hold their values.
-        table = np.maximum(table / unit, -_FORTUNE)
-        return cls(table, np.zeros(len(game.players)), unit, NOISE)
+    surplus: float
+    """The grand coalition's gain."""
 
     def shares(self, point: Floats) -> Floats:
         return self.alone + self.unit * point
 
+    @abstractmethod
+    def of(self, members: Flags) -> Floats: ...
 
-def most_violated(table: Floats, point: Floats, level: float, most: int) -> Integers:
-    """Up to `most` coalitions S with table[S] − point(S) above `level`, the worst among them.
+    @abstractmethod
+    def violated(self, point: Floats, level: float) -> Flags:
+        """Some open coalitions whose gain is more than `level` above their part of the point."""
 
-    Each comes from another row of the table's matrix, which keeps the cuts varied.
-    """
-    matrix = as_matrix(table)
-    high, low = split_sums(point)
-    height, width = matrix.shape
-    step = min(height, max(1, _CACHED_VALUES // width))
-    scratch, best = np.empty((step, width)), np.empty(height, dtype=np.intp)
-    for top in range(0, height, step):
-        np.subtract(matrix[top : top + step], low, out=scratch)
-        scratch.argmax(axis=1, out=best[top : top + step])
-    excess = matrix[np.arange(height), best] - low[best] - high[:, 0]
-    rows = np.flatnonzero(excess > level + GAP)
-    rows = rows[np.argsort(-excess[rows], kind="stable")[:most]]
-    return rows * width + best[rows]
+    @abstractmethod
+    def close_pinned(self, freedom: Freedom) -> None: ...
+
+
+def gains_of(game: TUGame) -> Gains:
+    return SearchedGains(game) if prefers_prices(game) else ListedGains.over_alone(game)
+
+
+def _noise(game: TUGame, alone: Floats) -> float:
+    return max(NOISE * float(np.abs(alone).sum()), noise_of(game))
+
+
+def _scale(game: TUGame, sizes: Iterable[float], total: float, noise: float) -> float:
+    scale = next((float(size) for size in sizes if size > noise), game.money_scale or 1.0)
+    # Verdicts are relative to the total, which may be far smaller than the gains.
+    return min(scale, max(total, scale / 1000))
+
+
+class ListedGains(Gains):
+    def __init__(self, table: Floats, alone: Floats, unit: float, noise: float) -> None:
+        self.table, self.alone, self.unit, self.noise = table, alone, unit, noise
+        self.surplus = float(table[-1])
+        self.table[[0, -1]] = -np.inf
+        """Each open coalition's gain."""
+
+    @classmethod
+    def over_alone(cls, game: TUGame) -> "ListedGains":
+        table = TUGame.values(game)  # a fresh array, whatever a subclass caches
+        alone = table[1 << np.arange(len(game.players))]
+        matrix, total, noise = as_matrix(table), abs(float(table[-1])), _noise(game, alone)
+        for sums in split_sums(alone):
+            matrix -= sums
+        # Coalitions that lose a lot never bind, so they must not set the scale.
+        best = -table.min() if game.kind == "cost" else table.max()
+        sizes = (max(best, abs(table[-1])), np.abs(table).max(), np.abs(alone).sum())
+        scale = _scale(game, sizes, total, noise)
+        table *= -sign(game) / scale
+        return cls(table, alone, -sign(game) * scale, noise / scale)
+
+    @classmethod
+    def from_nothing(cls, game: TUGame) -> "ListedGains":
+        """Measured from 0, for a game whose values alone would drown its total."""
+        table = TUGame.values(game)
+        unit = -sign(game) * abs(float(table[-1]))
+        # Coalitions that lose a fortune never bind, and the solver cannot hold their values.
+        return cls(np.maximum(table / unit, -_FORTUNE), np.zeros(len(game.players)), unit, NOISE)
+
+    def of(self, members: Flags) -> Floats:
+        return self.table[members @ (1 << np.arange(len(self.alone)))]
+
+    def violated(self, point: Floats, level: float) -> Flags:
+        return members_of(most_violated(self.table, point, level, 2 * len(point)), len(point))
+
+    def close_pinned(self, freedom: Freedom) -> None:
+        freedom.close_pinned(self.table)
+
+
+class SearchedGains(Gains):
+    def __init__(self, game: TUGame) -> None:
+        self._game, self._search = game, price_search(game)
+        self._freedom = Freedom(len(game.players))
+        self.alone = self._search.values(np.eye(len(game.players), dtype=bool))
+        total, noise = float(game.period_costs()[0]), _noise(game, self.alone)
+        gap = total - float(self.alone.sum())
+        scale = _scale(game, [max(abs(gap), abs(total) / 1000)], abs(total), noise)
+        self.unit, self.noise = -sign(game) * scale, noise / scale
+        self.surplus = gap / self.unit
+
+    def of(self, members: Flags) -> Floats:
+        return (self._search.values(members) - members @ self.alone) / self.unit
+
+    def violated(self, point: Floats, level: float) -> Flags:
+        scale = abs(self.unit)
+        tolerance = GAP * max(scale, abs(float(self._game.period_costs()[0]))) + self.noise * scale
+        with within(time_left(), overrun=0.0) if len(point) > SCANNED_PLAYERS else nullcontext():
+            return self._search.blocking(
+                self.shares(point), level * scale, tolerance, self._freedom
+            )
+
+    def close_pinned(self, freedom: Freedom) -> None:
+        self._freedom = freedom

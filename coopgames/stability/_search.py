@@ -6,18 +6,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.progress import Progress
-from coopgames.games._abilities import Searches, SearchResult, offers
-from coopgames.games._game import Game, marginals, sign, wrong_answer
+from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResult, offers
+from coopgames.games._game import Game, TUGame, marginals, sign, subgame_of, wrong_answer
 from coopgames.stability._audit import Audit
+from coopgames.stability._price_search import price_search
 
 _MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
 
 
 def offers_search(game: Game) -> bool:
-    return offers(game.subgame(0), Searches)
+    first = subgame_of(game, 0)
+    return offers(first, Searches) or offers(first, HasPrices)
+
+
+def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
+    """The game's own search, or else the price search."""
+    if offers(game, HasPrices) and not offers(game, Searches):
+        return price_search(game).worst(shares, tolerance, seconds)
+    return game.search(shares, tolerance, seconds)
+
+
+def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
+    if offers(game, HasPrices) and not offers(game, Guesses):
+        return price_search(game).blocking(shares, 0.0, tolerance, quickly=True)
+    return game.suspects(shares)
 
 
 def certificate(game: Game, shares: Floats) -> Floats:
@@ -53,7 +68,9 @@ def guess(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     periods, label = audit.open_periods(), "Looking for a group that leaves"
     with audit.trying("search"):
         for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
-            suspects = audit.subgames[period].suspects(audit.shares[:, period])
+            suspects = _suspects(
+                audit.subgames[period], audit.shares[:, period], audit.tolerance[period]
+            )
             if suspects is None:
                 _guess_the_obvious(audit, period)
             elif len(suspects):
@@ -86,18 +103,22 @@ def prove(audit: Audit, seconds_after_finding: float = 2.0) -> None:
     with audit.trying("search"):
         for turn, (period, seconds) in enumerate(turns):
             if not audit.settled[period]:
-                _search(audit, period, min(seconds, share) if turn < len(periods) else seconds)
+                _search_period(
+                    audit, period, min(seconds, share) if turn < len(periods) else seconds
+                )
 
 
-def _search(audit: Audit, period: int, seconds: float) -> None:
+def _search_period(audit: Audit, period: int, seconds: float) -> None:
     tolerance, started = float(audit.tolerance[period]), time.monotonic()
-    result = audit.subgames[period].search(audit.shares[:, period], tolerance, seconds)
+    result = search(audit.subgames[period], audit.shares[:, period], tolerance, seconds)
     if result is None:
         too_many = len(audit.game.players) > limits.LISTED_PLAYERS
         audit.stopped_by = audit.stopped_by or ("size" if too_many else "method")
         return
     if not isinstance(result, SearchResult):
         raise wrong_answer(audit.subgames[period], "search", "a SearchResult or None")
+    if offers(audit.subgames[period], HasPrices) and result.members is not None:
+        audit.consider(period, price_search(audit.subgames[period]).solved())
     if result.members is not None:
         audit.consider(period, result.members[None])
     known = audit.worst(period)[0] if period in audit.found else 0.0

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopgames import GAP, ROUNDING, DynamicGame, Field, SearchResult, Series, TUGame
+import coopgames
+from coopgames import GAP, ROUNDING, DynamicGame, Field, Series, TUGame
 from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._program import least_costs, optimum, plan_costing
+from coopgames_production._program import Coalitions, optimum, plan_costing
 from coopgames_production._proof import Plan, Prices
-from coopgames_production._search import most_aggrieved
-
-_Known = dict[bytes, float]
-_MOST_KNOWN = 2**20  # values of coalitions, over all periods
 
 
 class ProductionGame(DynamicGame):
@@ -26,7 +23,6 @@ class ProductionGame(DynamicGame):
     def __init__(self, players: Iterable[str], problem: Problem, plan: Plan | None = None) -> None:
         super().__init__(players, problem.tree.nodes, "cost", problem.tree)
         self._problem, self._agreed = problem, plan
-        self._known: list[_Known] = [{} for _ in self.periods]
 
     @cached_property
     def _optimum(self) -> tuple[Plan, Prices]:
@@ -47,7 +43,7 @@ class ProductionGame(DynamicGame):
     def subgame(self, start: int) -> TUGame:
         start = Field(start, "start").integer(0, len(self.periods) - 1)
         stock = self._owned[:, :, self.scenario_tree.parents[start]] * (start > 0)
-        return _Subgame(self.players, self._problem, start, stock, self._known[start])
+        return _Subgame(self.players, self._problem, start, stock)
 
     def whole_group_values(self) -> Floats:
         return self._shares.sum(axis=0)
@@ -133,11 +129,8 @@ class _Subgame(TUGame):
     name = "production"
     player_noun = "maker"
 
-    def __init__(
-        self, players: Iterable[str], problem: Problem, start: int, stock: Floats, known: _Known
-    ) -> None:
+    def __init__(self, players: Iterable[str], problem: Problem, start: int, stock: Floats) -> None:
         super().__init__(players, "cost")
-        self._known = known
         self._whole, self._start, self._stock = problem, start, stock
 
     @cached_property
@@ -152,15 +145,16 @@ class _Subgame(TUGame):
         needs[:, :, 0] *= np.abs(needs[:, :, 0]) > ROUNDING * self._stock
         return needs
 
-    def evaluate(self, members: NDArray[np.bool_]) -> Floats:
-        """A repair or a comparison asks for the same coalitions again and again."""
-        keys = [row.tobytes() for row in np.packbits(members, axis=1)]
-        values = np.array([self._known.get(key, np.nan) for key in keys])
-        if (new := np.isnan(values)).any():
-            values[new] = least_costs(self._problem, self._needs, members[new].astype(float))
-        if len(self._known) + len(keys) <= _MOST_KNOWN // len(self._whole.tree.nodes):
-            self._known.update(zip(keys, values.tolist(), strict=True))
-        return values
+    @cached_property
+    def _solver(self) -> Coalitions:
+        return Coalitions(self._problem, self._needs)
 
-    def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
-        return most_aggrieved(self._problem, self._needs, shares, tolerance, seconds)
+    def evaluate(self, members: NDArray[np.bool_]) -> Floats:
+        return np.array([cost for cost, _ in self._solver.solve(members)])
+
+    def prices(self, members: NDArray[np.bool_]) -> coopgames.Prices:
+        """Each maker's demand less its resources, at the coalition's dual prices."""
+        ((cost, prices),), chances = self._solver.solve(members[None]), self._problem.tree.chances
+        needed = np.einsum("ipt,pt->i", self._needs, prices.demand * chances)
+        brought = np.einsum("ikt,kt->i", self._problem.supply, prices.resources * chances)
+        return coopgames.Prices(needed - brought, value=cost)

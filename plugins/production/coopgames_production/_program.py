@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopgames import NOISE, ROUNDING, InputError, LinearProgram, RuleError
 from coopgames_production._problem import Floats, Problem
@@ -110,24 +111,39 @@ def optimum(
     return best
 
 
-def least_costs(problem: Problem, needs: Floats, members: Floats) -> Floats:
+class Coalitions:
     """One coalition after another from the last basis. Any answer not proved is solved afresh."""
-    model = Model(problem, np.abs(needs).sum(axis=0), problem.totals[1])
-    program, values = model.program(), []
-    nothing = np.zeros(model.sizes.size), np.zeros(model.row_sizes.size)
-    for batch in np.array_split(members, 1 + len(members) * model.sizes.size // _BATCH):
-        if len(batch):
-            demand, supply = (np.einsum("ci,ipt->cpt", batch, x) for x in (needs, problem.supply))
-            demand *= np.abs(demand) > ROUNDING * np.einsum("ci,ipt->cpt", batch, np.abs(needs))
-            answers = [model.solve(program, row) or nothing for row in model.limits(demand, supply)]
-            points, duals = map(np.array, zip(*answers, strict=True))
-            costs = proved(problem, *model.read(points, duals, demand, supply), demand, supply)[
-                :, 0
-            ]
-            for k in np.flatnonzero(np.isnan(costs)):
-                costs[k] = optimum(problem, demand[k], supply[k], throughout=False)[2]
-            values += costs.tolist()
-    return np.array(values)
+
+    def __init__(self, problem: Problem, needs: Floats) -> None:
+        self._problem, self._needs = problem, needs
+        self._model = Model(problem, np.abs(needs).sum(axis=0), problem.totals[1])
+        self._program = self._model.program()
+
+    def solve(self, members: NDArray[np.bool_]) -> Iterator[tuple[float, Prices]]:
+        """The least cost of each, and the prices that prove it."""
+        parts = 1 + len(members) * self._model.sizes.size // _BATCH
+        for batch in np.array_split(members.astype(float), parts):
+            if len(batch):
+                yield from self._solve_batch(batch)
+
+    def _solve_batch(self, batch: Floats) -> Iterator[tuple[float, Prices]]:
+        problem, model = self._problem, self._model
+        demand, gross, supply = (
+            np.einsum("ci,ipt->cpt", batch, amounts)
+            for amounts in (self._needs, np.abs(self._needs), problem.supply)
+        )
+        demand *= np.abs(demand) > ROUNDING * gross
+        nothing = np.zeros(model.sizes.size), np.zeros(model.row_sizes.size)
+        answers = [
+            model.solve(self._program, row) or nothing for row in model.limits(demand, supply)
+        ]
+        points, duals = map(np.array, zip(*answers, strict=True))
+        plans, prices = model.read(points, duals, demand, supply)
+        for k, cost in enumerate(proved(problem, plans, prices, demand, supply)[:, 0].tolist()):
+            own = Prices(prices.demand[k], prices.resources[k])
+            if np.isnan(cost):
+                _, own, cost = optimum(problem, demand[k], supply[k], throughout=False)
+            yield cost, own
 
 
 def plan_costing(problem: Problem, costs: Floats, room: Floats) -> Plan | None:

@@ -1,0 +1,28 @@
+"""Finding the most violated coalitions in a table of all 2^n values."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats, Integers
+from coopgames._support.tolerance import GAP
+from coopgames.games._coalitions import as_matrix, split_sums
+
+_CACHED_VALUES = 2**15
+
+
+def most_violated(table: Floats, point: Floats, level: float, most: int) -> Integers:
+    """Up to `most` coalitions S with table[S] − point(S) above `level`, the worst among them.
+
+    Each comes from another row of the table's matrix, which keeps the cuts varied.
+    """
+    matrix = as_matrix(table)
+    high, low = split_sums(point)
+    height, width = matrix.shape
+    step = min(height, max(1, _CACHED_VALUES // width))
+    scratch, best = np.empty((step, width)), np.empty(height, dtype=np.intp)
+    for top in range(0, height, step):
+        np.subtract(matrix[top : top + step], low, out=scratch)
+        scratch.argmax(axis=1, out=best[top : top + step])
+    excess = matrix[np.arange(height), best] - low[best] - high[:, 0]
+    rows = np.flatnonzero(excess > level + GAP)
+    rows = rows[np.argsort(-excess[rows], kind="stable")[:most]]
+    return rows * width + best[rows]
