@@ -14,12 +14,14 @@ from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import register, unregister
-from coopgames.games._abilities import SearchResult
+from coopgames.games._abilities import Prices, SearchResult
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType, hookimpl
+from coopgames.models._builder import Model
+from coopgames.models._game import ModelGame, from_model
 from coopgames.rules._rule import Annotated, Estimate, Rule
 from coopgames.settings._fields import Field
 from coopgames.stability._verdict import Stability
@@ -52,7 +54,10 @@ __all__ = [
     "GameType",
     "InputError",
     "LinearProgram",
+    "Model",
+    "ModelGame",
     "Panel",
+    "Prices",
     "Repair",
     "Result",
     "Rule",
@@ -68,6 +73,7 @@ __all__ = [
     "check",
     "check_time",
     "compare",
+    "from_model",
     "hookimpl",
     "inspect",
     "load",

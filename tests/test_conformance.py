@@ -8,7 +8,7 @@ from coopgames.catalog._registry import registry
 from coopgames.testing import check_game, check_game_type
 
 
-@pytest.mark.parametrize("name", registry().game_types)
+@pytest.mark.parametrize("name", [n for n, (t, _) in registry().game_types.items() if t.generate])
 def test_every_bundled_game_type_conforms(name):
     check_game_type(name, seeds=3)
 

@@ -23,6 +23,10 @@ def text_of(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
+def reference(*names):
+    return "".join(text_of(f"reference/{name}.md") for name in names)
+
+
 def run_console(block, cli):
     """Each line shown must begin a line of the output, in order. `...` marks lines left out."""
     for example in block.replace("\\\n", " ").split("$ coopgames ")[1:]:
@@ -64,8 +68,8 @@ def test_examples_run_and_links_lead_somewhere(page, folder, cli):
 
 
 def test_the_reference_covers_the_whole_interface():
-    python = text_of("reference/python.md") + text_of("reference/hooks.md")
-    files = text_of("reference/game-files.md") + text_of("reference/tables.md")
+    python = reference("python", "hooks", "models")
+    files = reference("game-files", "tables", "models")
     assert [n for n in coopgames.__all__ + hookspecs.__all__ if f"`{n}" not in python] == []
     for name, (game_type, _) in registry().game_types.items():
         assert [key for key in [name, *settings_of(game_type)] if f"`{key}`" not in files] == []
@@ -84,7 +88,7 @@ def signature(function):
 
 
 def test_every_public_name_is_documented_with_its_true_signature():
-    manual = text_of("reference/python.md") + text_of("reference/hooks.md")
+    manual = reference("python", "hooks", "models")
     returned = ["Comparison", "Repair", "Result", "Stability", "Study", "LotSizingGame"]
     public = {
         name: getattr(module, name)

@@ -15,6 +15,7 @@ from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._provenance import Provenance
 from coopgames.hookspecs import GameType
+from coopgames.models._settings import MODEL_SUFFIXES
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS, parse_flag, table_options
@@ -73,6 +74,13 @@ def load(source: Any, /, **settings: Any) -> Game:
     plugin = str(registry().game_types[game_type.name][1])
     game.name, game.provenance = game_type.name, Provenance(paths, notes, plugin)
     return game
+
+
+def names_a_table(source: Any, settings: Mapping[str, Any]) -> bool:
+    if Path(source).suffix.lower() not in (*SUFFIXES, *MODEL_SUFFIXES):
+        return True
+    document, game_type = _open(source, settings)
+    return document[game_type.table_key or ""].is_table
 
 
 def read_table(
@@ -148,6 +156,10 @@ def _open(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
     is_path = isinstance(source, str | os.PathLike)
     if is_path and Path(source).suffix.lower() in SUFFIXES:
         document = document.document()
+    elif is_path and Path(source).suffix.lower() in MODEL_SUFFIXES:
+        document = Field(
+            {"game": "model", "model": attrs.evolve(document, key="model")}, str(source)
+        )
     chosen = settings.get("game")
     if not isinstance(chosen, Field):
         chosen = Field(chosen, key="--game", is_flag=True)

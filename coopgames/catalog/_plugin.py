@@ -9,6 +9,8 @@ from coopgames.catalog._stages import STAGES
 from coopgames.catalog._table import TABLE
 from coopgames.games._game import Game, TUGame
 from coopgames.hookspecs import GameType, hookimpl
+from coopgames.models._game import FromModel, dual_price, game_of
+from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.rules import _myerson, _owen, _shapley
 from coopgames.rules._banzhaf import banzhaf
 from coopgames.rules._deegan_packel import deegan_packel
@@ -24,15 +26,25 @@ from coopgames.rules._simple import equal, proportional
 from coopgames.rules._tau import tau
 from coopgames.stability._most_stable import most_stable
 
+MODEL = GameType(
+    "model", game_of, "Your own linear or mixed-integer model", settings=MODEL_SETTINGS
+)
+
 
 @hookimpl
 def coopgames_game_types() -> list[GameType]:
-    return [TABLE, STAGES]
+    return [TABLE, STAGES, MODEL]
 
 
 @hookimpl
 def coopgames_rules() -> list[Rule]:
     return [
+        Rule(
+            "dual-price",
+            dual_price,
+            "Each player's own constants and stock, at the whole group's dual prices",
+            applies_to=FromModel,  # type: ignore[type-abstract]
+        ),
         Rule("equal", equal, "The same share for everyone"),
         Rule("proportional", proportional, "In proportion to the values alone"),
         Rule(

@@ -100,7 +100,7 @@ def _cores(game: Game, results: Sequence[Allocation]) -> Chart:
 
 def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> dict[str, Line2D]:
     """The triangle holds the splits that leave nobody worse off than alone."""
-    values = game.subgame(start).values()
+    values = subgame_of(game, start).values()
     alone, slack = values[[1, 2, 4]], TOLERANCE * float(np.abs(values).max())
     gains = sign(game) * (members_of(np.arange(8), 3) @ alone - values)
     vertices = Properties(subgame_of(game, start)).core_vertices

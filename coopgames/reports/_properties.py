@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coopgames._support.text import listing, money, printable
-from coopgames.games._game import Game, TUGame
+from coopgames.games._game import Game, TUGame, subgame_of
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
@@ -54,7 +54,7 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
 
 def _emptiness_proof(game: Game, properties: Properties) -> str:
     period, core = next(iter(properties.empty_periods.items()))
-    subgame, scale = game.subgame(game.periods.index(period)), _tables.scale_of(game)
+    subgame, scale = subgame_of(game, game.periods.index(period)), _tables.scale_of(game)
     values, weights = subgame.values(core.balanced), list(core.balanced.values())
     rows = [
         [listing(coalition, 30), f"{weight:.4g}", money(value, scale)]

@@ -205,7 +205,7 @@ def source_lines(game: Game) -> list[str]:
     for note in game.provenance.notes:
         start = min((note.find(name) for name in names if name in note), default=0)
         lines.append(note[start:] if ": " not in note[:start] else note)
-    return list(map(printable, lines))
+    return list(map(printable, [*lines, *game.summary()]))
 
 
 def costs_tables(game: Game) -> list[TextTable]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from coopgames._support.arrays import Floats
-from coopgames._support.text import counted, shorten
+from coopgames._support.text import counted, printable, shorten
 from coopgames.games._game import Game, period_noun
 from coopgames.reports import _comparisons, _tables
 from coopgames.reports._tables import TextTable
@@ -55,6 +55,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         hints.append("--out bills.xlsx writes every bill, and --out report.html a report.")
     return paragraphs(
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
+        "\n".join(map(printable, game.summary())),
         _tables.saving_line(game, result.alone),
         render(players, game.player_noun),
         render(_tables.bills_table(game, result.bills)) if small else None,

@@ -21,6 +21,7 @@ from coopgames.settings._lists import as_matrix
 from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panels, require_size
 from coopgames.tables.cells._calendar import follows, match_periods
+from coopgames.tables.formats._bytes import read_bytes
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
 from coopgames.tables.formats._sources import open_grid
@@ -208,6 +209,10 @@ class Field:
         if not self.is_table:
             raise self._expected("the path of a file")
         return self.value if is_frame(self.value) else self._folder / self.value
+
+    def contents(self) -> tuple[Path, bytes]:
+        """The path and the bytes of the file that this names."""
+        return self._table(), read_bytes(self._table(), limits.TABLE_BYTES)
 
     def document(self) -> "Field":
         """The TOML or JSON file that this names."""

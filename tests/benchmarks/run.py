@@ -21,6 +21,7 @@ from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
 import coopgames
+from from_models import large_models, real_models
 from measuring import COMMAND, ROWS, TIERS, at_most, faster, lot_sizing, memory, process, timed
 from page import page
 from proofs import proofs, real_proofs
@@ -216,7 +217,7 @@ def study():
 
 if __name__ == "__main__":
     jobs = [costs, bills, shapley, nucleolus, power, table, startup, study, proofs, real_proofs]
-    jobs += [terms, real_terms, trees, page]
+    jobs += [terms, real_terms, trees, page, real_models, large_models]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")

@@ -70,6 +70,7 @@ def test_compare_shows_why_two_retailers_leave(cli):
 def test_plugins_says_where_each_comes_from(cli):
     document = cli("plugins", "--json").json
     assert [r["plugin"] for r in document["rules"] if r["name"] == "dual-price"] == [
+        "builtin",
         "lot-sizing",
         "newsvendor",
         "production",

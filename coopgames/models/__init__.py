@@ -1,0 +1,1 @@
+"""Games from a linear or mixed-integer model of the whole group."""

@@ -1,0 +1,134 @@
+"""Stating a model in blocks of numpy arrays, for plugins that need no modelling library."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coopgames._support import sparse
+from coopgames._support.arrays import Flags, Floats, Integers
+from coopgames._support.lp import LinearProgram
+from coopgames.games._game import Kind
+from coopgames.models._matrix import NOBODY, Items, Matrix
+
+
+@attrs.frozen(eq=False)
+class _Block:
+    name: str
+    shape: tuple[int, ...]
+    lower: Floats
+    upper: Floats
+    players: Integers
+    times: Integers
+
+
+class _Blocks:
+    def __init__(self) -> None:
+        self.blocks: list[_Block] = []
+        self.count = 0
+
+    def add(self, name: str, shape: tuple[int, ...], *parts: ArrayLike) -> Integers:
+        self.blocks.append(_Block(name, shape, *(np.broadcast_to(p, shape).ravel() for p in parts)))
+        self.count += math.prod(shape)
+        return np.arange(self.count - math.prod(shape), self.count).reshape(shape)
+
+    def joined(self, part: str, kind: type) -> Any:
+        return np.concatenate([[], *(getattr(block, part) for block in self.blocks)]).astype(kind)
+
+    def name(self, k: int) -> str:
+        for block in self.blocks:
+            if k < len(block.lower):
+                break
+            k -= len(block.lower)
+        return block.name + str(list(map(int, np.unravel_index(k, block.shape)))) * bool(
+            block.shape
+        )
+
+    def items(self) -> Items:
+        sizes = [len(block.lower) for block in self.blocks]
+        return Items(
+            self.joined("lower", float),
+            self.joined("upper", float),
+            self.joined("players", int),
+            self.joined("times", int),
+            np.repeat(np.arange(len(sizes)), sizes),
+            [block.name for block in self.blocks],
+            self.name,
+        )
+
+
+class Model:
+    """A linear model for `from_model`. `player` and `period` are positions, from 0; −1 is none.
+
+    >>> model = Model()
+    >>> x = model.variables("x", cost=[2.0, 3.0], whole=True)
+    >>> _ = model.rows("enough", [([2, 5], x[None])], lower=6)
+    >>> model.program().solve().cost
+    5.0
+    """
+
+    def __init__(self, kind: Kind = "cost") -> None:
+        self.kind, self._variables, self._rows = kind, _Blocks(), _Blocks()
+        self._cost: list[Floats] = [np.empty(0)]
+        self._whole: list[Flags] = [np.empty(0, dtype=bool)]
+        self._entries: list[tuple[Floats, Integers, Integers]] = []
+
+    def variables(
+        self,
+        name: str,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        player: ArrayLike = -1,
+        period: ArrayLike = -1,
+        whole: bool = False,
+    ) -> Integers:
+        """The numbers of new variables, in the shape that all the arguments broadcast to."""
+        shape = np.broadcast(cost, lower, upper, player, period).shape
+        self._cost.append(np.broadcast_to(cost, shape).ravel())
+        self._whole.append(np.full(math.prod(shape), whole))
+        return self._variables.add(name, shape, lower, upper, player, period)
+
+    def rows(
+        self,
+        name: str,
+        terms: Iterable[tuple[ArrayLike, ArrayLike]],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        player: ArrayLike = -1,
+    ) -> Integers:
+        """A list of rows. Each term is weights and variables, with one or a row for each row."""
+        pairs = [np.broadcast_arrays(weights, variables) for weights, variables in terms]
+        numbers = self._rows.add(name, pairs[0][0].shape[:1], lower, upper, player, NOBODY)
+        for weights, variables in pairs:
+            used = weights != 0
+            self._entries.append((weights[used], numbers[used.nonzero()[0]], variables[used]))
+        return numbers
+
+    def program(self) -> LinearProgram:
+        """The model as it stands, to be minimised. For a profit, its costs are negated."""
+        matrix = self.matrix()
+        variables, sense = matrix.variables, 1 if self.kind == "cost" else -1
+        whole = np.flatnonzero(matrix.whole)
+        program = LinearProgram(sense * matrix.cost, variables.lower, variables.upper, whole)
+        program.add_rows(matrix.weights, matrix.rows.lower, matrix.rows.upper)
+        return program
+
+    def matrix(self) -> Matrix:
+        """The form in which the core takes every model."""
+        nothing = np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int)
+        weights, *places = map(np.concatenate, zip(nothing, *self._entries, strict=True))
+        return Matrix(
+            kind=self.kind,
+            cost=np.concatenate(self._cost),
+            constant=0.0,
+            weights=sparse.csr_array((weights, places), (self._rows.count, self._variables.count)),
+            variables=self._variables.items(),
+            rows=self._rows.items(),
+            whole=np.concatenate(self._whole),
+        )

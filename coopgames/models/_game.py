@@ -1,0 +1,164 @@
+"""The game of a linear model, with its subgames and its certificate."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.progress import notice
+from coopgames._support.records import notes_in, recording
+from coopgames.games._abilities import Prices
+from coopgames.games._dynamic import DynamicGame
+from coopgames.games._game import Game, TUGame
+from coopgames.games._provenance import Provenance
+from coopgames.games._tree import Tree
+from coopgames.models._reading import read_model
+from coopgames.models._solved import Solved
+from coopgames.models._summary import summary_of
+from coopgames.settings._fields import Field
+from coopgames.stability._consistency import slack_of
+
+
+class ModelSubgame(TUGame):
+    name = "model"
+
+    def __init__(self, solved: Solved, node: int) -> None:
+        super().__init__(solved.labels.players, solved.matrix.kind)
+        self.solved, self._node = solved, node
+
+    def evaluate(self, members: Flags) -> Floats:
+        return np.array([self.solved.value(self._node, row) for row in members])
+
+    def prices(self, members: Flags) -> Prices:
+        return self.solved.prices_of(self._node, members)
+
+
+class FromModel(Game):
+    """What the static and the dynamic game of a model share."""
+
+    name = "model"
+    solved: Solved
+
+    def __str__(self) -> str:
+        return "\n".join([repr(self), *self.summary()])
+
+    def summary(self) -> Sequence[str]:
+        return summary_of(self.solved.matrix, self.solved.form, self.solved.labels)
+
+    @cached_property
+    def default_rule(self) -> str:  # type: ignore[override]
+        bills = self.dual_price()
+        gaps = np.abs(bills.sum(axis=0) - self.period_costs())
+        return "dual-price" if (gaps <= slack_of(self, bills)).all() else "most-stable"
+
+    def period_costs(self) -> Floats:
+        return self.solved.sense * self.solved.period_costs + 0.0
+
+    def plan_gap(self) -> float:
+        return self.solved.best.gap
+
+    def dual_price(self) -> Floats:
+        """Each player's constants, limits and carried stock, at the whole group's dual prices."""
+        return self.solved.sense * self.scenario_tree.instalments(self.solved.prices[0]) + 0.0
+
+    def safest_bills(self) -> Floats:
+        """The dual prices, and an equal part of whatever they leave."""
+        bills = self.dual_price()
+        return bills + (self.period_costs() - bills.sum(axis=0)) / len(bills)
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        prices, constants = self.solved.prices
+        above = self.solved.sense * shares - prices
+        # The best coalition has everyone who pays above its price, and at least one player.
+        most = np.where((above > 0).any(axis=0), above.clip(0).sum(axis=0), above.max(axis=0))
+        return np.maximum(most - constants, 0.0)
+
+    def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Game]:
+        if tied := self.solved.along_plan_costing(self.solved.sense * costs, tolerance):
+            game = copy.copy(self)
+            game.solved = tied
+            yield game
+
+    def variable_values(self) -> Floats:
+        """The plan, with a value for each variable of the model."""
+        values = np.ones(len(self.solved.matrix.cost))  # the members are all in
+        values[self.solved.form.variables.numbers] = self.solved.plan
+        return values
+
+    def row_prices(self) -> Floats:
+        """What raising the limits of each row by one would add to the value."""
+        return self.solved.sense * self.solved.relaxed.duals
+
+    def details(self) -> dict[str, Any]:
+        values, name = self.variable_values(), self.solved.matrix.variables.name
+        return {"plan": {name(k): float(values[k]) for k in np.flatnonzero(values).tolist()}}
+
+
+class StaticModelGame(FromModel, ModelSubgame):
+    def __init__(self, solved: Solved) -> None:
+        ModelSubgame.__init__(self, solved, 0)
+
+
+class ModelGame(FromModel, DynamicGame):
+    """The game of a model with periods. A plugin's game may subclass it."""
+
+    def __init__(
+        self,
+        model: Any,
+        players: Iterable[Any],
+        periods: Iterable[Any] | None = None,
+        **keywords: Any,
+    ) -> None:
+        """The arguments are those of `from_model`."""
+        if not isinstance(model, Solved):
+            model = read_model(
+                Field({"model": model, "players": players, "periods": periods, **keywords})
+            )
+        tree = model.labels.tree
+        DynamicGame.__init__(self, model.labels.players, tree.nodes, model.matrix.kind, tree)
+        self.solved = model
+
+    def subgame(self, start: int) -> TUGame:
+        return ModelSubgame(self.solved, Field(start, "start").integer(0, len(self.periods) - 1))
+
+    def whole_group_values(self) -> Floats:
+        return self.scenario_tree.remaining(self.period_costs())
+
+
+def game_of(settings: Field) -> Game:
+    solved = read_model(settings)
+    return (
+        ModelGame(solved, solved.labels.players) if solved.labels.times else StaticModelGame(solved)
+    )
+
+
+def dual_price(game: FromModel) -> Floats:
+    bills = game.dual_price()
+    if game.default_rule == "most-stable":
+        notice("the dual prices leave out common constants and the cost of whole numbers.")
+    return bills[:, 0] if isinstance(game, TUGame) else bills
+
+
+def from_model(
+    model: Any,
+    players: Iterable[Any],
+    periods: Iterable[Any] | None = None,
+    *,
+    billing: Mapping[Any, Any] | Callable[[Any], Any] | None = None,
+    member: str = "member",
+    common: Iterable[str] | str = (),
+    ownership: Mapping[str, Any] | None = None,
+    tree: Tree | Mapping[str, Mapping[str, Any]] | None = None,
+) -> Game:
+    """The game of the whole group's Pyomo model, PuLP problem, `Model`, or LP or MPS file."""
+    players = list(players) if isinstance(players, str) else players
+    keys = {"model": model, "players": players, "periods": periods, "billing": billing}
+    keys |= {"member": member, "common": common, "ownership": ownership, "tree": tree}
+    with recording() as events:
+        game = game_of(Field(keys))
+    game.provenance = Provenance(tuple(e for e in events if isinstance(e, Path)), notes_in(events))
+    return game
