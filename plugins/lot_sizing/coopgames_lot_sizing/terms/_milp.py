@@ -4,7 +4,7 @@ import numpy as np
 
 from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.terms._model import Model, placed
+from coopgames_lot_sizing.terms._model import TimedModel, placed
 from coopgames_lot_sizing.terms._tariff import Supplier, Tariff, orders_from
 
 _SCALE = 1e4  # what a rough plan costs in the solver's money
@@ -30,15 +30,15 @@ class PlanningProgram:
         self, supplier: Supplier, needs: Floats, start: int, rough: float, seconds: float
     ) -> None:
         self._supplier, self._needs, self._money = supplier, needs, (rough or 1.0) / _SCALE
-        self._model = model = Model(seconds)
+        self._model = model = TimedModel(seconds)
         self._spending: list[tuple[Floats, Integers]] = []
         self._deliveries = self._paid(supplier.joint_setup, 1, whole=True)
         self._trucks = self._paid(supplier.truck_cost, np.inf, bool(supplier.truck_cost.any()))
         self._amounts = np.array([self._product(k, start) for k in range(len(needs))])
         if (paid := supplier.truck_cost > 0).any():
             room = supplier.sizes * self._lots / supplier.truck_capacity[paid, None]
-            model.rows([(room, self._amounts.T[paid]), (-1, self._trucks[paid])], upper=0)
-            model.rows([(1, self._deliveries[paid]), (-1, self._trucks[paid])], upper=0)
+            model.rows("load", [(room, self._amounts.T[paid]), (-1, self._trucks[paid])], upper=0)
+            model.rows("truck", [(1, self._deliveries[paid]), (-1, self._trucks[paid])], upper=0)
 
     @property
     def _lots(self) -> Floats:
@@ -47,7 +47,7 @@ class PlanningProgram:
     def _paid(self, costs: Floats, upper: float | Floats, whole: bool = False) -> Integers:
         # A whole unit that costs more than a known plan is never bought, however much more.
         scaled = np.minimum(costs / self._money, 2 * _SCALE if whole else _DEAREST)
-        columns = self._model.columns(scaled, upper, whole=whole)
+        columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
         return columns
 
@@ -60,25 +60,32 @@ class PlanningProgram:
         )
         j, t = np.nonzero(used)
         fractions = placed(
-            model.columns(np.minimum(tariff.carrying[j, t] * needs[t] / self._money, _DEAREST), 1),
+            model.variables(
+                "fraction",
+                np.minimum(tariff.carrying[j, t] * needs[t] / self._money, _DEAREST),
+                upper=1,
+            ),
             used,
         )
-        amounts, opened = model.columns(np.zeros(periods)), model.columns(np.zeros(periods), 1)
-        model.rows([(used.T[needs > 0], fractions.T[needs > 0])], 1, 1)
-        model.rows([(used * needs / lot, fractions), (-1, amounts)], 0, 0)
-        model.rows([(1, fractions[j, t]), (-1, opened[j])], upper=0)
-        model.rows([(1, opened), (-1, self._deliveries)], upper=0)
+        amounts, opened = (
+            model.variables("amount", np.zeros(periods)),
+            model.variables("ordered", np.zeros(periods), upper=1),
+        )
+        model.rows("demand", [(used.T[needs > 0], fractions.T[needs > 0])], 1, 1)
+        model.rows("amount", [(used * needs / lot, fractions), (-1, amounts)], 0, 0)
+        model.rows("source", [(1, fractions[j, t]), (-1, opened[j])], upper=0)
+        model.rows("delivery", [(1, opened), (-1, self._deliveries)], upper=0)
         # One offer is taken. Its units are paid for, and may be more than are delivered.
         fixed, rate, least = (part.reshape(periods, -1) for part in tariff.offers)
         flat = least >= needs.sum()  # such an offer costs the same for any order
         fixed, rate, least = fixed + rate * least * flat, rate * ~flat, least * ~flat
         taken, paid = self._paid(fixed, 1, whole=True), self._paid(rate * lot, np.inf)
-        model.rows([(1, taken), (-1, opened)], 0, 0)
-        model.rows([(1, amounts), (-1, paid)], upper=0)
+        model.rows("offer", [(1, taken), (-1, opened)], 0, 0)
+        model.rows("paid", [(1, amounts), (-1, paid)], upper=0)
         if fixed.shape[1] > 1 or least.any():
             most = np.maximum((used @ needs)[:, None], least)
-            model.rows([(1, paid.ravel()), (-least.ravel() / lot, taken.ravel())], lower=0)
-            model.rows([(1, paid.ravel()), (-most.ravel() / lot, taken.ravel())], upper=0)
+            model.rows("least", [(1, paid.ravel()), (-least.ravel() / lot, taken.ravel())], lower=0)
+            model.rows("most", [(1, paid.ravel()), (-most.ravel() / lot, taken.ravel())], upper=0)
         return amounts
 
     def require_period_costs(self, costs: Floats, room: Floats) -> None:
@@ -86,18 +93,20 @@ class PlanningProgram:
         for tariff, needs, lot, amounts in zip(
             self._supplier.tariffs, self._needs, self._lots, self._amounts, strict=True
         ):
-            stock, late = (self._model.columns(np.zeros(len(needs))) for _ in range(2))
+            stock, late = (self._model.variables("balance", np.zeros(len(needs))) for _ in range(2))
             carried = np.arange(len(needs)) > 0
             before = [(carried * 1.0, np.roll(stock, 1)), (carried * -1.0, np.roll(late, 1))]
             self._model.rows(
-                [(1, amounts), (-1, stock), (1, late), *before], needs / lot, needs / lot
+                "balance", [(1, amounts), (-1, stock), (1, late), *before], needs / lot, needs / lot
             )
             lateness = np.zeros(len(needs)) if tariff.backlog is None else tariff.backlog
             terms += [
                 (tariff.holding * lot / self._money, stock),
                 (lateness * lot / self._money, late),
             ]
-        self._model.rows(terms, (costs - room) / self._money, (costs + room) / self._money)
+        self._model.rows(
+            "period cost", terms, (costs - room) / self._money, (costs + room) / self._money
+        )
 
     def solve(self, seconds: float) -> tuple[Floats, float, bool] | None:
         """The best orders found, a proved bound on their cost, and whether the solver finished.

@@ -13,7 +13,7 @@ import numpy as np
 
 from coopgames import GAP, RuleError
 from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.terms._model import Model, placed
+from coopgames_lot_sizing.terms._model import TimedModel, placed
 from coopgames_lot_sizing.terms._tariff import Supplier, Tariff
 
 _EVENNESS = 1e-4  # the weight of staying near the even prices, too small to cost any total
@@ -86,40 +86,43 @@ def dual_prices(
 def _solve(
     supplier: Supplier, needs: Floats, even: Floats, caps: Floats, cost: float, seconds: float
 ) -> Prices | None:
-    model, money, periods = Model(seconds), (cost or 1.0) / needs.size, needs.shape[1]
-    more = model.columns(np.full(needs.shape, _EVENNESS - 1), (caps - even) * needs / money)
-    less = model.columns(np.full(needs.shape, _EVENNESS + 1), even * needs / money)
-    by_load = model.columns(np.zeros(periods), 1)
-    parts, rates = model.columns(np.zeros(needs.shape)), list[Integers]()
+    model, money, periods = TimedModel(seconds), (cost or 1.0) / needs.size, needs.shape[1]
+    more = model.variables(
+        "more", np.full(needs.shape, _EVENNESS - 1), upper=(caps - even) * needs / money
+    )
+    less = model.variables("less", np.full(needs.shape, _EVENNESS + 1), upper=even * needs / money)
+    by_load = model.variables("by load", np.zeros(periods), upper=1)
+    parts, rates = model.variables("part", np.zeros(needs.shape)), list[Integers]()
     shared = (supplier.joint_setup + supplier.truck_cost) / money
-    model.rows([(1, parts.T), (supplier.truck_cost / money, by_load)], upper=shared)
+    model.rows("delivery", [(1, parts.T), (supplier.truck_cost / money, by_load)], upper=shared)
     lots = np.where(needs.any(axis=1), needs.max(axis=1), 1.0)
     for k, tariff in enumerate(supplier.tariffs):
         amounts, costs = _corners(tariff, float(needs[k].sum()))
         list_price, unit = tariff.tiers.units, lots[k] / money
         floor = list_price * tariff.is_concave
         rates.append(
-            model.columns(
+            model.variables(
+                "rate",
                 np.zeros(floor.shape),
-                np.where(tariff.is_concave, list_price * unit, np.inf),
-                floor * unit,
+                upper=np.where(tariff.is_concave, list_price * unit, np.inf),
+                lower=floor * unit,
             )
         )
         for tier, rate in enumerate(rates[k].T):
-            fixed = model.columns(np.zeros(periods), lower=-np.inf)
+            fixed = model.variables("fixed", np.zeros(periods), lower=-np.inf)
             for amount, corner in zip(
                 amounts[..., tier].T[: 1 if tariff.is_concave else None],
                 costs[..., tier].T,
                 strict=False,
             ):
-                model.rows([(1, fixed), (amount / lots[k], rate)], upper=corner / money)
+                model.rows("corner", [(1, fixed), (amount / lots[k], rate)], upper=corner / money)
             used = (tariff.carrying + floor[:, tier, None] < caps[k]) & (needs[k] > 0)
             j, t = np.nonzero(used)
-            above, size = model.columns(np.zeros(len(j))), needs[k, t]
+            above, size = model.variables("above", np.zeros(len(j))), needs[k, t]
             terms = [(1, above), (-1, more[k, t]), (1, less[k, t]), (size / lots[k], rate[j])]
             terms.append((size * _fares(supplier)[k, j] / money, by_load[j]))
-            model.rows(terms, lower=(even[k, t] - tariff.carrying[j, t]) * size / money)
-            model.rows([(used, placed(above, used)), (-1, fixed), (-1, parts[k])], upper=0)
+            model.rows("above", terms, lower=(even[k, t] - tariff.carrying[j, t]) * size / money)
+            model.rows("order", [(used, placed(above, used)), (-1, fixed), (-1, parts[k])], upper=0)
     if (solution := model.program().solve(seconds)) is None:
         return None
     point = solution.point
