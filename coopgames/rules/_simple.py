@@ -1,11 +1,17 @@
-"""The two rules that need no coalition but the whole group and each player alone."""
+"""The rules that need only the whole group, each player alone, or all but each player."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import RuleError
+from coopgames._support.errors import InputError, RuleError
+from coopgames._support.setting import Setting
+from coopgames._support.text import listing
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import TUGame, total_value, without_dust
+from coopgames.games._game import TUGame, marginals, total_value, without_dust
+from coopgames.games._listed import finite
 
 
 def equal(game: TUGame) -> Floats:
@@ -25,3 +31,34 @@ def proportional(game: TUGame) -> Floats:
     if abs(total) <= NOISE * np.abs(alone).sum():
         return np.zeros(len(alone))
     raise RuleError("the players' values alone add up to 0, so they have no proportions.")
+
+
+WEIGHTS = [Setting("weights", "each player's weight, as in '{ A = 2, B = 1 }'", required=True)]
+
+
+def weighted(game: TUGame, weights: Any) -> Floats:
+    """x_i = v(N) · w_i / Σ w_j.
+
+    >>> weighted(TUGame.from_values({"A": 9, "B": 9, "A,B": 12}), {"A": 2, "B": 1})
+    array([8., 4.])
+    """
+    if isinstance(weights, Mapping):
+        named = {str(name): weight for name, weight in weights.items()}
+        game.members(named)
+        if absent := [name for name in game.players if name not in named]:
+            raise InputError(f"In weights: {listing(absent)} has none. Give 0 for no share.")
+        weights = [named[name] for name in game.players]
+    parts = finite(weights, "The weights")
+    if parts.shape != (len(game.players),) or parts.min() < 0 or not parts.any():
+        raise InputError("weights has a number from 0 up for each player, and not all are 0.")
+    return game.period_costs()[0] * (parts / parts.sum())
+
+
+def equal_charge(game: TUGame) -> Floats:
+    """Each pays what it adds to all the others, and an equal part of the rest.
+
+    >>> equal_charge(TUGame.from_values([0, 100, 110, 130]))
+    array([60., 70.])
+    """
+    separable = marginals(game)
+    return separable + (game.period_costs()[0] - separable.sum()) / len(separable)

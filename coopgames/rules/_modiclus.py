@@ -1,0 +1,32 @@
+"""The modiclus, or modified nucleolus."""
+
+import numpy as np
+
+from coopgames._support.arrays import Floats
+from coopgames._support.errors import TooManyPlayers
+from coopgames.games._game import TUGame, sign
+from coopgames.rules._nucleolus import prenucleolus
+
+_MOST_PLAYERS = 12  # there are 4^n pairs of coalitions
+
+
+def modiclus(game: TUGame) -> Floats:
+    """The split with the least largest difference between two excesses, then the least next one.
+
+    By Sudhölter's theorem it is the first half of the prenucleolus of the dual cover, a game with
+    a second copy of each player in which S + T* is worth the better of v(S) + v*(T) and v(T) +
+    v*(S).
+
+    >>> modiclus(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(9)
+    array([0.5 , 0.25, 0.25])
+    """
+    players = len(game.players)
+    if players > _MOST_PLAYERS:
+        raise TooManyPlayers(
+            f"{players:,} players have too many pairs of coalitions; the limit is {_MOST_PLAYERS}."
+        )
+    profits = -sign(game) * game.values()
+    pairs = np.add.outer(profits[-1] - profits[::-1], profits)
+    cover = TUGame.from_values(np.maximum(pairs, pairs.T).ravel(), "profit")
+    cover.money_scale = game.money_scale
+    return -sign(game) * prenucleolus(cover)[:players]

@@ -1,0 +1,36 @@
+"""The proportional nucleolus."""
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.errors import RuleError
+from coopgames._support.text import listing
+from coopgames.games._coalitions import members_of
+from coopgames.games._game import TUGame, names_of, noise_of
+from coopgames.rules._nucleolus import minimise_excesses
+from coopgames.stability._excess_program import ExcessProgram
+from coopgames.stability._row_generation import ListedGains
+from coopgames.stability._scanning import most_violated
+
+
+def proportional_nucleolus(game: TUGame) -> Floats:
+    """The prenucleolus of each coalition's excess over its own value.
+
+    >>> proportional_nucleolus(TUGame.from_values([0, 100, 300, 200])).round(9)
+    array([ 50., 150.])
+    """
+    values, bits = game.values(), 1 << np.arange(len(game.players))
+    for number in 1 + np.flatnonzero(values[1:] <= noise_of(game))[:1]:
+        who = listing(names_of(game, members_of(number, len(bits))))
+        raise RuleError(f"it needs positive values, and that of {who} is {values[number]:zg}.")
+    sizes, gains = values / values[-1], ListedGains.over_alone(game)
+
+    class Proportional(ExcessProgram):
+        def weights(self, members: Flags) -> Floats:
+            return sizes[members @ bits]
+
+        def violated(self, point: Floats, level: float) -> Flags:
+            found = most_violated(gains.table - level * sizes, point, 0.0, 2 * len(point))
+            return members_of(found, len(point))
+
+    return minimise_excesses(gains, rational=False, kind=Proportional)
