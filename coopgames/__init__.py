@@ -19,13 +19,14 @@ from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
-from coopgames.hookspecs import GameType, hookimpl
+from coopgames.hookspecs import GameType, Metric, hookimpl
 from coopgames.models._builder import Model
 from coopgames.models._game import ModelGame, from_model
 from coopgames.rules._rule import Annotated, Estimate, Rule
 from coopgames.settings._fields import Field
 from coopgames.stability._verdict import Stability
 from coopgames.tables._panel import Panel
+from coopgames.tables._records import Records
 
 if TYPE_CHECKING:
     from coopgames.studies._study import Study, study
@@ -54,10 +55,12 @@ __all__ = [
     "GameType",
     "InputError",
     "LinearProgram",
+    "Metric",
     "Model",
     "ModelGame",
     "Panel",
     "Prices",
+    "Records",
     "Repair",
     "Result",
     "Rule",

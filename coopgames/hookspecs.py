@@ -11,7 +11,14 @@ from coopgames.games._game import Game
 from coopgames.rules._rule import Rule
 from coopgames.settings._fields import Field
 
-__all__ = ["GameType", "coopgames_game_types", "coopgames_rules", "hookimpl"]
+__all__ = [
+    "GameType",
+    "Metric",
+    "coopgames_game_types",
+    "coopgames_metrics",
+    "coopgames_rules",
+    "hookimpl",
+]
 
 hookimpl = pluggy.HookimplMarker("coopgames")
 _hookspec = pluggy.HookspecMarker("coopgames")
@@ -29,6 +36,21 @@ def coopgames_rules() -> Iterable[Rule]:
     raise NotImplementedError
 
 
+@_hookspec
+def coopgames_metrics() -> Iterable["Metric"]:
+    """Return the plugin's figures for studies."""
+    raise NotImplementedError
+
+
+@attrs.frozen
+class Metric:
+    """A column of a study. `compute` takes a `Result`, and gives a number, or NaN for none."""
+
+    name: str = attrs.field(validator=attrs.validators.instance_of(str))
+    compute: Callable[[Any], float] = attrs.field(validator=attrs.validators.is_callable())
+    summary: str = ""
+
+
 @attrs.frozen
 class GameType:
     """What `game = "<name>"` means in a game file."""
@@ -42,3 +64,5 @@ class GameType:
     """For studies: makes a game file's keys from a numpy Generator and keyword settings."""
     table_key: str | None = attrs.field(default=None, kw_only=True)
     """Claims bare tables: one given in place of a game file becomes this setting."""
+    reads_panel: bool = attrs.field(default=True, kw_only=True)
+    """Whether that table holds one amount for each player and period, which can be shown."""

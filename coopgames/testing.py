@@ -190,6 +190,8 @@ def _check_reports(game: Game) -> None:
         ("stated_costs", game.stated_costs(), shape[1:]),
     ]
     answers += [("explain", game.explain(r, bills), shape) for r in (game.default_rule, "equal")]
+    if close_up := game.close_up():
+        answers.append(("close_up", close_up[2], (len(close_up[1]),)))
     for method, columns, expected in answers:
         listed = isinstance(columns, Sequence) and all(isinstance(s, Series) for s in columns)
         if not listed or any(np.shape(series.values) != expected for series in columns):

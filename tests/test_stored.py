@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import polars
 import pytest
 
 from coopgames import allocate, check, load, study
@@ -22,6 +23,14 @@ def test_a_game_file_and_its_results(folder):
     assert check(game, "result.json").verdict == check(game, "bills.csv").verdict == "stable"
     later = load("game.toml", first_period=2, unit=2, opening_stock="result.json")
     assert allocate(later).details["opening_stock"] == {"A": 0, "B": 20}
+
+
+def test_a_study_with_allocations_takes_a_new_metric(folder):
+    design = {"rules": ["pro-rata"], "games": [{"game": "lot-sizing", "players": 3}]}
+    kept = polars.read_parquet("measured/allocations.parquet")
+    assert study(design | {"metrics": ["gini", "swing"]}, "measured").by_game[0]["swing_mean"] > 0
+    again = polars.read_parquet("measured/allocations.parquet")
+    assert again["amount"][0].to_list() == pytest.approx(kept["amount"][0].to_list())
 
 
 def test_a_study_resumes_with_the_same_games(folder):

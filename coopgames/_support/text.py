@@ -1,6 +1,8 @@
 """Names and numbers as they appear in messages."""
 
 import difflib
+import hashlib
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -91,3 +93,15 @@ def quantity(amount: float) -> str:
     if 0 < abs(amount) < 10 or abs(amount) >= 1e18:
         return f"{amount:.4g}"
     return f"{amount:z,.2f}".removesuffix(".00")
+
+
+def file_name(name: str) -> str:
+    """Safe on any system. A name that had to change gets a digest, so that two never collide.
+
+    >>> file_name("Old Town"), file_name("../a")
+    ('Old Town', '___a~61b4c9')
+    """
+    safe = re.sub(r"[^\w -]", "_", name)[:50].strip(" -")
+    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d|", safe)
+    digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:6]
+    return name if safe == name and not reserved else f"{safe}~{digest}"

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,7 +15,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 from coopgames.games._game import Game
-from coopgames.reports import _html, _output, _spreadsheets, _terminal
+from coopgames.reports import _comparisons, _html, _output, _spreadsheets, _terminal
+from coopgames.reports._latex import latex
 from coopgames.reports._properties import properties_text
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial, comparison_document
@@ -27,7 +29,7 @@ _TOO_LARGE = (
 )
 
 
-def _frame(columns: dict[str, Any], library: str | None) -> Any:
+def frame_of(columns: dict[str, Any], library: str | None) -> Any:
     library = library or ("pandas" if importlib.util.find_spec("pandas") else "polars")
     if library not in ("pandas", "polars") or not importlib.util.find_spec(library):
         raise InputError(
@@ -36,8 +38,10 @@ def _frame(columns: dict[str, Any], library: str | None) -> Any:
     return importlib.import_module(library).DataFrame(columns)
 
 
-def _format(path: str | os.PathLike[str], game: Game) -> tuple[Path, str]:
-    _output.require_writable(Path(path), game.provenance.files)
+def _format(
+    path: str | os.PathLike[str], game: Game, formats: Sequence[str] = _output.FORMATS
+) -> tuple[Path, str]:
+    _output.require_writable(Path(path), game.provenance.files, formats)
     return Path(path), Path(path).suffix.lower()
 
 
@@ -61,7 +65,7 @@ class Result(Allocation):
             "player": list(players) * len(periods),
             "amount": self.bills.T.ravel(),
         }
-        return _frame(columns, library)
+        return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:
         """The report's matplotlib figures: `savings`; and `plan` and `bills`, or else `tree`."""
@@ -114,7 +118,7 @@ class Comparison:
             "saving": np.ravel([result.savings for result in results]),
             "verdict": [result.stability.verdict for result in results for _ in players],
         }
-        return _frame(columns, library)
+        return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:
         """The report's matplotlib figures: `savings`, `excess`, and for three players `cores`."""
@@ -123,9 +127,19 @@ class Comparison:
         return comparison_charts(self.game, self._results())
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, every rule's bills as .csv, totals and verdicts as .xlsx, or .html."""
-        target, suffix = _format(path, self.game)
-        if suffix == ".csv":
+        """Write .json, every rule's bills as .csv, totals and verdicts as .xlsx, or .html.
+
+        For a paper, .tex has the tables, and .pdf and .svg a figure.
+        """
+        target, suffix = _format(path, self.game, _output.COMPARISON_FORMATS)
+        if suffix in (".pdf", ".svg"):
+            from coopgames.reports._comparison_charts import paper_figure
+            from coopgames.reports._figures import save
+
+            save(paper_figure(self.game, self._results()), target)
+        elif suffix == ".tex":
+            _output.write_text(target, latex(_comparisons.paper_tables(self.game, self.trials)))
+        elif suffix == ".csv":
             _spreadsheets.write_csv(target, self._results(), by_rule=True)
         elif suffix == ".xlsx":
             _spreadsheets.write_comparison(target, self.game, self.trials)

@@ -80,7 +80,7 @@ def names_a_table(source: Any, settings: Mapping[str, Any]) -> bool:
     if Path(source).suffix.lower() not in (*SUFFIXES, *MODEL_SUFFIXES):
         return True
     document, game_type = _open(source, settings)
-    return document[game_type.table_key or ""].is_table
+    return game_type.reads_panel and document[game_type.table_key or ""].is_table
 
 
 def read_table(

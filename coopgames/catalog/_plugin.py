@@ -4,11 +4,12 @@ from contextlib import suppress
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
+from coopgames.catalog._metrics import METRICS
 from coopgames.catalog._registry import registry
 from coopgames.catalog._stages import STAGES
 from coopgames.catalog._table import TABLE
 from coopgames.games._game import Game, TUGame
-from coopgames.hookspecs import GameType, hookimpl
+from coopgames.hookspecs import GameType, Metric, hookimpl
 from coopgames.models._game import FromModel, dual_price, game_of
 from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.rules import _myerson, _owen, _shapley
@@ -18,12 +19,15 @@ from coopgames.rules._equal_profit import equal_profit
 from coopgames.rules._gately import gately
 from coopgames.rules._johnston import johnston
 from coopgames.rules._lift import apply
+from coopgames.rules._modiclus import modiclus
 from coopgames.rules._nucleolus import nucleolus, per_capita_nucleolus, prenucleolus
 from coopgames.rules._prekernel import prekernel
+from coopgames.rules._proportional_nucleolus import proportional_nucleolus
 from coopgames.rules._public_good import public_good
 from coopgames.rules._rule import Rule
-from coopgames.rules._simple import equal, proportional
+from coopgames.rules._simple import WEIGHTS, equal, equal_charge, proportional, weighted
 from coopgames.rules._tau import tau
+from coopgames.rules._variance import variance_core, variance_least_core
 from coopgames.stability._most_stable import most_stable
 
 MODEL = GameType(
@@ -47,6 +51,8 @@ def coopgames_rules() -> list[Rule]:
         ),
         Rule("equal", equal, "The same share for everyone"),
         Rule("proportional", proportional, "In proportion to the values alone"),
+        Rule("weighted", weighted, "In proportion to given weights", options=WEIGHTS),
+        Rule("equal-charge", equal_charge, "What each adds to all others, and the rest equally"),
         Rule(
             "shapley",
             _shapley.shapley,
@@ -72,10 +78,22 @@ def coopgames_rules() -> list[Rule]:
         Rule("nucleolus", nucleolus, "The smallest largest excess, then the next"),
         Rule("prenucleolus", prenucleolus, "The nucleolus without individual rationality"),
         Rule("per-capita-nucleolus", per_capita_nucleolus, "The nucleolus of excesses per member"),
+        Rule(
+            "proportional-nucleolus",
+            proportional_nucleolus,
+            "The prenucleolus of relative excesses",
+        ),
+        Rule("modiclus", modiclus, "The smallest largest difference between two excesses"),
         Rule("prekernel", prekernel, "Equal surpluses between any two players"),
         Rule("tau", tau, "Between minimal rights and utopia payoffs"),
         Rule("gately", gately, "Equal propensities to disrupt"),
         Rule("equal-profit", equal_profit, "The core point whose relative savings differ least"),
+        Rule("variance-core", variance_core, "The core point nearest to the equal split"),
+        Rule(
+            "variance-least-core",
+            variance_least_core,
+            "The least-core point nearest to the equal split",
+        ),
         Rule(
             "most-stable",
             _most_stable,
@@ -83,6 +101,11 @@ def coopgames_rules() -> list[Rule]:
             applies_to=Game,  # type: ignore[type-abstract]
         ),
     ]
+
+
+@hookimpl
+def coopgames_metrics() -> list[Metric]:
+    return METRICS
 
 
 def _most_stable(game: Game) -> Floats:

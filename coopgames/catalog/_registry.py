@@ -17,10 +17,11 @@ from coopgames._support.places import faulty_line
 from coopgames._support.progress import notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import choices, quoted
-from coopgames.hookspecs import GameType
+from coopgames.hookspecs import GameType, Metric
 from coopgames.rules._rule import Rule
 
 _GROUP = "coopgames"
+_ABBREVIATIONS = {"ECM": "equal-charge", "ACAM": "gately", "CGM": "tau", "EPM": "equal-profit"}
 
 
 @attrs.frozen
@@ -44,6 +45,7 @@ class Registry:
     def __init__(self) -> None:
         self.game_types: dict[str, tuple[GameType, Origin]] = {}
         self.rules: dict[tuple[str, type], tuple[Rule, Origin]] = {}
+        self.metrics: dict[str, tuple[Metric, Origin]] = {}
         self.problems: list[tuple[Origin, str]] = []
         self.registered: dict[str, object] = {}
         """The plugins added by the running program."""
@@ -74,6 +76,7 @@ class Registry:
             self._manager.check_pending()
             game_types = list(self._offers("coopgames_game_types", GameType))
             rules = list(self._offers("coopgames_rules", Rule))
+            metrics = list(self._offers("coopgames_metrics", Metric))
         finally:
             # Offers are collected once, so pluggy need not keep the plugin.
             if self._manager.has_plugin(str(origin)):
@@ -85,6 +88,8 @@ class Registry:
             self._claim(self.game_types, game_type.name, game_type, origin, "game type")
         for rule in rules:
             self._claim(self.rules, (rule.name, rule.applies_to), rule, origin, "rule")
+        for metric in metrics:
+            self._claim(self.metrics, metric.name, metric, origin, "metric")
 
     def _claim_home(self, module_name: str, origin: Origin) -> None:
         if home := _home(module_name):
@@ -121,9 +126,14 @@ class Registry:
         plugin = f"the plugin {owners[-1]}: " if owners else ""
         return f"{describe(error)} (in {plugin}{file.name}, line {line})"
 
+    def homes_of(self, origin: Origin) -> list[Path]:
+        """The packages or files that hold a plugin's code."""
+        return [home for home, owner in self._homes.items() if owner == origin]
+
     def remove(self, origin: Origin) -> None:
         self.game_types = {k: v for k, v in self.game_types.items() if v[1] != origin}
         self.rules = {k: v for k, v in self.rules.items() if v[1] != origin}
+        self.metrics = {k: v for k, v in self.metrics.items() if v[1] != origin}
         self.problems = [entry for entry in self.problems if entry[0] != origin]
 
     def rule_names(self) -> list[str]:
@@ -148,7 +158,12 @@ class Registry:
     def rules_named(self, name: str) -> list[Rule]:
         rules = [rule for rule, _ in self.rules.values() if rule.name == name]
         if not rules:
-            hint = choices(str(name), self.rule_names())
+            known = _ABBREVIATIONS.get(str(name).upper())
+            hint = (
+                f"Here it is called {quoted(known)}."
+                if known
+                else choices(str(name), self.rule_names())
+            )
             raise InputError(f"There is no rule {quoted(name)}. {hint}")
         return rules
 

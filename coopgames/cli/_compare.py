@@ -4,6 +4,7 @@ import argparse
 
 from coopgames.api._functions import compare
 from coopgames.cli import _shared
+from coopgames.reports._output import COMPARISON_FORMATS
 from coopgames.reports._terminal import comparison_text
 
 
@@ -18,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
-    _shared.require_outputs(options.out, game.provenance.files)
+    _shared.require_outputs(options.out, game.provenance.files, COMPARISON_FORMATS)
     comparison = compare(
         game, options.rule, time_limit=options.time_limit, **_shared.rule_options(options, game)
     )

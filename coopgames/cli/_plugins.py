@@ -32,6 +32,10 @@ def _document() -> dict[str, Any]:
             | attrs.asdict(origin)
             for rule, origin in plugins.rules.values()
         ],
+        "metrics": [
+            {"name": name, "summary": metric.summary} | attrs.asdict(origin)
+            for name, (metric, origin) in plugins.metrics.items()
+        ],
         "problems": [attrs.asdict(origin) | {"problem": text} for origin, text in plugins.problems],
     }
 
@@ -45,6 +49,7 @@ def _text() -> str:
         [rule.name + "*" * (not is_general(rule)), str(origin), rule.summary]
         for rule, origin in plugins.rules.values()
     ]
+    metrics = [[name, str(origin), m.summary] for name, (m, origin) in plugins.metrics.items()]
     options = [
         [rule.name, flag(option.name) + " (required)" * option.required, option.help]
         for rule, _ in plugins.rules.values()
@@ -53,7 +58,7 @@ def _text() -> str:
     return paragraphs(
         *(
             render(TextTable([noun, "Plugin (package)", ""], rows, left=(0, 1, 2)), widest=100)
-            for noun, rows in (("Game", games), ("Rule", rules))
+            for noun, rows in (("Game", games), ("Metric", metrics), ("Rule", rules))
         ),
         "* For some game types only.",
         render(TextTable(["Rule", "Option", ""], options, left=(0, 1, 2)), widest=100),

@@ -1,7 +1,7 @@
 """The arguments and output that commands share."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from coopgames._support.setting import Setting, flag
 from coopgames.catalog._loading import FlagText, load, settings_of
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
-from coopgames.reports._output import json_text, require_writable
+from coopgames.reports._output import FORMATS, json_text, require_writable
 from coopgames.settings._settings import TABLE_SETTINGS, parse_flag
 
 _SETTING = "setting:"
@@ -32,7 +32,7 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
         type=Path,
         action="append",
         default=[],
-        help="write .json, .csv, .xlsx or .html; repeat the flag for more",
+        help="write .json, .csv, .xlsx, .html; from compare, .tex, .pdf, .svg; repeat for more",
     )
     parser.add_argument("--all", action="store_true", help="print tables whole")
     parser.add_argument(
@@ -102,10 +102,12 @@ def load_game(options: argparse.Namespace) -> Game:
     return load(options.file, game=options.game, **typed_settings(options))
 
 
-def require_outputs(paths: Iterable[Path], inputs: Iterable[Path]) -> None:
+def require_outputs(
+    paths: Iterable[Path], inputs: Iterable[Path], formats: Sequence[str] = FORMATS
+) -> None:
     """Refuse a bad output path before the work starts."""
     for path in paths:
-        require_writable(path, inputs)
+        require_writable(path, inputs, formats)
 
 
 def write_all(paths: Iterable[Path], write: Callable[[Path], None]) -> None:

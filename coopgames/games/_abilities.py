@@ -72,6 +72,10 @@ class Reports(Protocol):
         """The agreed plan, with one value a period in each series."""
         return ()
 
+    def close_up(self) -> tuple[str, Sequence[str], Sequence[Series]] | None:
+        """Part of the plan in finer steps: a caption, the steps' labels, and series by step."""
+        return None
+
     def stated_costs(self) -> Sequence[Series]:
         """The prices that the game rests on, by period, for those who check a report."""
         return ()

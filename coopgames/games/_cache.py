@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coopgames._support.errors import InputError
-from coopgames._support.fingerprint import Fingerprint, named_parts
+from coopgames._support.fingerprint import Fingerprint
 from coopgames._support.text import listing
 
 _FORMAT = {"format": 1, "holds": "coalition values"}
@@ -33,9 +33,8 @@ class Cache:
             self._read(data.decode(errors="replace").split("\n"))
 
     def _fingerprints(self) -> tuple[dict[str, str], bool]:
-        fingerprint, parts = Fingerprint(), named_parts(self._function)
-        digests = {str(name): fingerprint.of(part) for name, part in parts.items()}
-        return digests, fingerprint.is_complete
+        fingerprint = Fingerprint()
+        return fingerprint.by_part(self._function), fingerprint.is_complete
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self._path}: {problem} Give the cache another file.")

@@ -269,7 +269,8 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
     def evaluate(rows: Flags) -> Floats:
-        return checked(game, game.evaluate(rows), (len(rows),))
+        with memory_of(game).room.timing():
+            return checked(game, game.evaluate(rows), (len(rows),))
 
     if isinstance(game, _TableGame):
         return evaluate(members)
@@ -292,7 +293,8 @@ def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
         return
     kept = np.empty(count) if 8 * count <= memory.room.left else None
     for first, last in blocks(len(game.players)):
-        block = checked(game, game.evaluate_range(first, last), (last - first,))
+        with memory.room.timing():
+            block = checked(game, game.evaluate_range(first, last), (last - first,))
         if kept is not None:
             kept[first:last] = block
         yield first, block

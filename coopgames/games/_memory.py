@@ -1,7 +1,8 @@
 """What has been worked out about a game, so that no rule or check works it out again."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -18,9 +19,19 @@ _QUICK = 2e-6  # seconds a value; a game this quick is slowed by looking values 
 
 @attrs.define
 class Room:
-    """The bytes that a game and its subgames may still fill."""
+    """The bytes that a game and its subgames may still fill, and the time their values took."""
 
     left: int = limits.KEPT_BYTES
+
+    seconds: float = 0.0
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        before, started = self.seconds, time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds = before + time.perf_counter() - started
 
     def take(self, size: int) -> bool:
         fits = size <= self.left

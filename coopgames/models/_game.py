@@ -106,6 +106,9 @@ class StaticModelGame(FromModel, ModelSubgame):
 class ModelGame(FromModel, DynamicGame):
     """The game of a model with periods. A plugin's game may subclass it."""
 
+    breaks_ties = False
+    """Whether the plan is the best one with the least sum of squares, so that twins act alike."""
+
     def __init__(
         self,
         model: Any,
@@ -120,7 +123,7 @@ class ModelGame(FromModel, DynamicGame):
             )
         tree = model.labels.tree
         DynamicGame.__init__(self, model.labels.players, tree.nodes, model.matrix.kind, tree)
-        self.solved = model
+        self.solved, model.breaks_ties = model, self.breaks_ties
 
     def subgame(self, start: int) -> TUGame:
         return ModelSubgame(self.solved, Field(start, "start").integer(0, len(self.periods) - 1))

@@ -29,6 +29,7 @@ class Solved:
     ) -> None:
         self.matrix, self.labels, self.form, self._agreed = matrix, labels, form, agreed
         self.sense = 1.0 if matrix.kind == "cost" else -1.0
+        self.breaks_ties = False
         self._everyone = np.ones(len(labels.players), dtype=bool)
         self._solvers: dict[tuple[int, bool], tuple[Form, Solver]] = {}
 
@@ -71,8 +72,14 @@ class Solved:
 
     @cached_property
     def plan(self) -> Floats:
-        point = self.best.point if self._agreed is None else self._agreed
-        return np.where(np.abs(point) > NOISE * typical_size(point), point, 0.0)
+        point = self._agreed
+        if point is None and self.breaks_ties and not self.form.whole.any():
+            _ = self.relaxed  # which explains a model that has no plan
+            point = self._solver(0, False)[1].evenest_plan(self._everyone)
+        point = self.best.point if point is None else point
+        return np.where(
+            np.abs(point) > (GAP if self.breaks_ties else NOISE) * typical_size(point), point, 0.0
+        )
 
     @cached_property
     def _spending(self) -> Any:

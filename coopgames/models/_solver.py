@@ -88,6 +88,14 @@ class Solver:
             0.0 if solution.optimal else (solution.cost - solution.bound) * unit,
         )
 
+    def evenest_plan(self, members: Flags) -> Floats | None:
+        """Of a linear program's best plans, the one with the least sum of squares."""
+        self.solve(members)
+        solution = required(self._program.solve())
+        with self._program.kept_optimal(solution):
+            point = self._program.least_squares(np.ones(len(solution.point)), solution.point)
+        return None if point is None else point[:-1] * self._lot
+
     def plan_costing(self, weights: Any, lower: Floats, upper: Floats) -> Floats | None:
         """The best plan of the whole group that also keeps lower ≤ weights·x ≤ upper."""
         program, unit = self._new_program(self._form.cost / self._money), self._money * self._lot

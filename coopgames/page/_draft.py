@@ -66,4 +66,4 @@ def _for_table(request: Request) -> GameType:
         return chosen[0]
     if not (kinds := table_games({})):
         raise InputError(f"{request.main}: no installed plugin reads tables. Write a game file.")
-    return kinds[0]
+    return next((kind for kind in kinds if kind.reads_panel), kinds[0])

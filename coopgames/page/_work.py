@@ -122,7 +122,7 @@ class Work:
         key, own = draft.kind.table_key or "", [setting.name for setting in draft.kind.settings]
         names = [key, "periods", "tree", *(setting.name for setting in TABLE_SETTINGS)]
         document = draft.filled(request, names)
-        if not document[key].is_table:
+        if not (draft.kind.reads_panel and document[key].is_table):
             return None
         identity = repr([request.files, [document[name].value for name in names]])
         if not (self._table and self._table[0] == identity):

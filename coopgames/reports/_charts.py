@@ -1,11 +1,13 @@
 """The charts of one result."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from coopgames._support.arrays import Floats
-from coopgames.games._game import Game
 from coopgames.games._series import Series
 from coopgames.reports._figures import (
     COLOURS,
@@ -31,8 +33,10 @@ def allocation_charts(result: Allocation) -> dict[str, Chart]:
         charts["tree"] = tree_chart(result)
     elif len(result.game.periods) > 1:
         if result.game.plan():
-            charts["plan"] = _plan(result.game)
+            charts["plan"] = _panels(result.game.plan(), result.game.periods, "Units")
         charts["bills"] = _bills(result)
+    if close_up := result.game.close_up():
+        charts["close-up"] = _panels(close_up[2], close_up[1])
     return charts
 
 
@@ -43,37 +47,41 @@ def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
     return axes.stairs(tops, edges, baseline=bottoms, fill=True, color=colour, linewidth=0)
 
 
-def _plan(game: Game) -> Chart:
-    """One panel for each group of series."""
+def _panels(columns: Sequence[Series], steps: Sequence[str], unit: str = "") -> Chart:
+    """One panel for each group of series. Without a `unit`, the group's name is one."""
     groups: dict[str, list[Series]] = {}
-    for series in game.plan():
+    for series in columns:
         if series.measure != "text":
             groups.setdefault(series.group, []).append(series)
     panels = list(groups.values())
     with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
         grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=False):
-            height, handles = np.zeros(len(game.periods)), list[Artist]()
+            height, handles = np.zeros(len(steps)), list[Artist]()
             for k, series in enumerate(panel):
                 values = np.nan_to_num(series.values)
-                if series.measure == "level":
+                if series.measure == "price":
+                    style: Any = {"linewidth": 1, "linestyle": "--"} if k else {"linewidth": 2.2}
+                    handles += axes.step(
+                        range(len(values)), values, where="mid", color=COLOURS[k % 8], **style
+                    )
+                elif series.measure == "level":
                     handles += axes.plot(
                         values,
                         color=COLOURS[5 + 2 * (k > 1 and panel[k - 1].measure == "level")],
                         linewidth=1.2,
                     )
                 else:
-                    handles.append(
-                        _columns(axes, height, height + values, COLOURS[(4 + 5 * k) % 8])
-                    )
-                    height = height + values
-            names = [label(title(series), 40) for series in panel]
+                    base = np.where(values < 0, 0.0, height)
+                    handles.append(_columns(axes, base, base + values, COLOURS[(4 + 5 * k) % 8]))
+                    height = height + np.maximum(values, 0)
+            names = [label(title(series) if unit else series.label, 40) for series in panel]
             axes.legend(
                 handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0
             )
-            axes.set_ylabel("Units")
+            axes.set_ylabel(unit or label(panel[0].group))
             amounts_axis(axes)
-            periods_axis(axes, game.periods)
+            periods_axis(axes, steps)
         if len(panels) > _PANELS:
             chart.supxlabel(f"The first {_PANELS} of {len(panels)}", fontsize=9)
     return chart

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from coopgames._support.errors import InputError
 from coopgames._support.text import money
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import members_of
 from coopgames.games._game import Game, period_noun, share_scale, sign, subgame_of
-from coopgames.reports._figures import COLOURS, Chart, amounts_axis, drawing, label
+from coopgames.reports._figures import COLOURS, PAPER_WIDTH, Chart, amounts_axis, drawing, label
 from coopgames.reports._tables import verbs
 from coopgames.results._allocation import Allocation
 from coopgames.stability._properties import Properties
@@ -25,10 +26,31 @@ _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Chart]:
     if not results:
         return {}
-    charts = {"savings": _savings(game, results), "excess": _excesses(results)}
+    heights = _heights(game, results)
+    with drawing(heights[0]) as savings, drawing(heights[1]) as excess:
+        _savings(savings.subplots(), game, results)
+        _excesses(excess.subplots(), results)
+    charts = {"savings": savings, "excess": excess}
     if len(game.players) == 3:
         charts["cores"] = _cores(game, results)
     return charts
+
+
+def _heights(game: Game, results: Sequence[Allocation]) -> tuple[float, float]:
+    rows = 0.8 + 0.4 * min(len(game.players), _PLAYERS)
+    return max(2.2, rows, 0.6 + 0.19 * len(results)), 0.8 + 0.25 * len(results)
+
+
+def paper_figure(game: Game, results: Sequence[Allocation]) -> Chart:
+    """Each player's saving and each rule's worst excess, as one figure."""
+    if not results:
+        raise InputError("No rule gave a split, so there is nothing to draw. Name another rule.")
+    heights = _heights(game, results)
+    with drawing(sum(heights), PAPER_WIDTH) as chart:
+        top, bottom = chart.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+        _savings(top.subplots(), game, results)
+        _excesses(bottom.subplots(), results)
+    return chart
 
 
 def _mark(axes: Axes, k: int, x: object, y: object) -> Line2D:
@@ -37,51 +59,47 @@ def _mark(axes: Axes, k: int, x: object, y: object) -> Line2D:
     return axes.plot(x, y, linestyle="", markerfacecolor="none", markersize=7, **style)[0]  # type: ignore[arg-type]
 
 
-def _savings(game: Game, results: Sequence[Allocation]) -> Chart:
+def _savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
     shown = np.argsort(-np.abs(results[0].alone), kind="stable")[:_PLAYERS]
-    with drawing(max(3.0, 0.8 + 0.4 * len(shown))) as chart:
-        axes, rows = chart.subplots(), np.arange(len(shown))
-        shifts = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
-        marks = [
-            _mark(
-                axes,
-                k,
-                (r.totals if game.values_are_shares else r.savings)[shown],
-                rows + shifts[k],
-            )
-            for k, r in enumerate(results)
-        ]
-        axes.axvline(0, color="#8a939c", linewidth=0.8)
-        axes.set_yticks(rows, [label(game.players[i]) for i in shown])
-        axes.set_yticks(rows[1:] - 0.5, minor=True)
-        axes.tick_params(axis="y", which="both", length=0)
-        axes.grid(axis="y", which="minor")
-        axes.set_ylim(len(shown) - 0.5, -0.5)
-        some = f" (the {_PLAYERS} largest)" if len(shown) < len(game.players) else ""
-        gains = f"What each {game.player_noun} {verbs(game)[1]} against going alone"
-        axes.set_xlabel(("Share" if game.values_are_shares else gains) + some)
-        amounts_axis(axes, "x")
-        axes.legend(marks, [r.rule for r in results], loc="upper left", bbox_to_anchor=(1, 1))
-    return chart
-
-
-def _excesses(results: Sequence[Allocation]) -> Chart:
-    worst = [result.stability.worst for result in results]
-    with drawing(0.8 + 0.25 * len(results)) as chart:
-        axes, rows = chart.subplots(), np.arange(len(results))
-        bars = axes.barh(rows, [found.excess if found else 0 for found in worst], color=COLOURS[5])
-        pairs = zip(worst, results, strict=True)
-        axes.bar_label(
-            bars,
-            [money(w.excess, share_scale(r.game)) if w else r.stability.verdict for w, r in pairs],
-            padding=4,
+    rows = np.arange(len(shown))
+    shifts = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
+    marks = [
+        _mark(
+            axes,
+            k,
+            (r.totals if game.values_are_shares else r.savings)[shown],
+            rows + shifts[k],
         )
-        axes.set_yticks(rows, [result.rule for result in results])
-        axes.invert_yaxis()
-        axes.set_xlim(0, 1.15 * max((found.excess for found in worst if found), default=1))
-        axes.set_xlabel("The most that a group was found to gain by leaving")
-        amounts_axis(axes, "x")
-    return chart
+        for k, r in enumerate(results)
+    ]
+    axes.axvline(0, color="#8a939c", linewidth=0.8)
+    axes.set_yticks(rows, [label(game.players[i]) for i in shown])
+    axes.set_yticks(rows[1:] - 0.5, minor=True)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(axis="y", which="minor")
+    axes.set_ylim(len(shown) - 0.5, -0.5)
+    some = f" (the {_PLAYERS} largest)" if len(shown) < len(game.players) else ""
+    gains = f"What each {game.player_noun} {verbs(game)[1]} against going alone"
+    axes.set_xlabel(("Share" if game.values_are_shares else gains) + some)
+    amounts_axis(axes, "x")
+    axes.legend(marks, [r.rule for r in results], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _excesses(axes: Axes, results: Sequence[Allocation]) -> None:
+    worst = [result.stability.worst for result in results]
+    rows = np.arange(len(results))
+    bars = axes.barh(rows, [found.excess if found else 0 for found in worst], color=COLOURS[5])
+    pairs = zip(worst, results, strict=True)
+    axes.bar_label(
+        bars,
+        [money(w.excess, share_scale(r.game)) if w else r.stability.verdict for w, r in pairs],
+        padding=4,
+    )
+    axes.set_yticks(rows, [result.rule for result in results])
+    axes.invert_yaxis()
+    axes.set_xlim(0, 1.15 * max((found.excess for found in worst if found), default=1))
+    axes.set_xlabel("The most that a group was found to gain by leaving")
+    amounts_axis(axes, "x")
 
 
 def _cores(game: Game, results: Sequence[Allocation]) -> Chart:

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopgames._support.text import listing, money, printable
+from coopgames._support.text import listing, money, printable, shorten
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game, period_noun, share_scale, sign
-from coopgames.reports._tables import TextTable, scale_of, verbs
+from coopgames.reports._tables import TextTable, heading, scale_of, verbs
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 from coopgames.stability._verdict import at_stake, no_split_lines
 
 _FAILURES_SHOWN = 4
+_PAPER_PLAYERS, _PAPER_COLUMNS = 60, 6
 
 
 def distinct(trials: Sequence[Trial]) -> dict[Allocation, list[str]]:
@@ -101,6 +102,31 @@ def figure_notes(trials: Sequence[Trial]) -> list[str]:
         for note in result.notes:
             rules[printable(note)].append(result.rule)
     return [f"{listing(names, 20)}: {note}" for note, names in rules.items()]
+
+
+def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTable]]:
+    results, scale = [trial.result for trial in trials if trial.result], share_scale(game)
+    rows = [
+        [r.rule, r.stability.verdict]
+        + (
+            [listing(w.coalition, 3), w.period, money(w.excess, scale)]
+            if (w := r.stability.worst)
+            else [""] * 3
+        )
+        for r in results
+    ]
+    headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
+    tables = [(f"{heading(game)}. Which splits hold.", TextTable(headers, rows, left=(0, 1, 2, 3)))]
+    if results:
+        shares = shares_table(game, results, _PAPER_PLAYERS, saved=False)
+        for first in range(1, len(shares.headers), _PAPER_COLUMNS):
+            top, *body = (
+                [row[0], *row[first : first + _PAPER_COLUMNS]]
+                for row in (shares.headers, *shares.rows)
+            )
+            caption = f"What each {game.player_noun} {verbs(game)[0]} in all."
+            tables.append((caption, TextTable([shorten(name, 16) for name in top], body)))
+    return tables
 
 
 def shares_table(

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,15 +14,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from coopgames._support.text import shorten
+from coopgames.reports._output import replacing
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
 GREY = "#c3c9d0"
-WIDTH = 9.0
+WIDTH, PAPER_WIDTH = 9.0, 6.5  # inches
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a name with dollar signs is not a formula
     "text.usetex": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.fonttype": "none",
     "svg.hashsalt": "coopgames",
     "axes.spines.top": False,
@@ -43,9 +46,9 @@ class Chart(Figure):
 
 
 @contextmanager
-def drawing(height: float) -> Iterator[Chart]:
+def drawing(height: float, width: float = WIDTH) -> Iterator[Chart]:
     with matplotlib.rc_context(_STYLE):
-        yield Chart(figsize=(WIDTH, height), layout="constrained")
+        yield Chart(figsize=(width, height), layout="constrained")
 
 
 def svg(figure: Figure) -> str:
@@ -57,6 +60,15 @@ def svg(figure: Figure) -> str:
             text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return re.sub(r'<g id="[^"]*"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def save(figure: Figure, path: Path) -> None:
+    """As PDF or SVG, with no date in it."""
+    form = path.suffix.lower()[1:]
+    undated = {"CreationDate" if form == "pdf" else "Date": None}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
+        figure.savefig(file, format=form, metadata=undated)
 
 
 def label(name: str, most: int = 28) -> str:

@@ -110,6 +110,7 @@ def allocation_page(result: Allocation) -> str:
         players=players,
         tree=_tables.tree_table(game),
         expected=_tables.EXPECTED,
+        close_up=(game.close_up() or [""])[0],
         plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, None),
         statements=statements,

@@ -12,6 +12,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 
 FORMATS = (".json", ".csv", ".xlsx", ".html")
+COMPARISON_FORMATS = (*FORMATS, ".tex", ".pdf", ".svg")
 
 
 def require_writable(
@@ -67,3 +68,14 @@ def json_text(document: dict[str, Any]) -> str:
     """One top-level key on each line: readable, yet written by the fast encoder."""
     lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def drop_torn_line(file: IO[bytes]) -> None:
+    """A run that was killed may have written part of a line."""
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        file.seek(end - 1)
+        if file.read(1) == b"\n":
+            break
+        end -= 1
+    file.truncate(end)

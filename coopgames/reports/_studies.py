@@ -1,7 +1,7 @@
 """A study's summary as tables and charts."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from coopgames._support.text import printable
@@ -13,7 +13,9 @@ KEY = (
     "Stable is the share of splits proved stable, with its 95% Wilson interval. Excess is what "
     "the worst coalition gains, against the total, where one blocks. Fails later is the share of "
     "splits in the static core that are unstable over time. Negative is the share with a "
-    "negative bill. No split counts the instances where the rule is undefined or failed."
+    "negative bill. No split counts the instances where the rule is undefined, failed or ran out "
+    "of time. Values ms is the time spent on coalitions that no earlier rule had valued, which ms "
+    "leaves out."
 )
 _CHARTS = {
     "stable_share": ("How often each rule is stable", "The whiskers are 95% intervals."),
@@ -23,11 +25,14 @@ _CHARTS = {
     ),
     "fails_later_share": ("Fair at first, unstable later", "Of the splits in the static core."),
     "negative_share": ("Negative bills", "The share of splits that have one."),
-    "mean_seconds": ("Time", "The mean for one game, without the check."),
+    "mean_seconds": (
+        "Time",
+        "The mean for one game, without the check and the values of coalitions.",
+    ),
 }
 
 
-def _groups(figures: Figures) -> dict[str, list[dict[str, Any]]]:
+def groups_of(figures: Figures) -> dict[str, list[dict[str, Any]]]:
     grouped = itertools.groupby(figures, lambda row: f"{row['game']} {row['settings']}".strip())
     return {printable(title): list(rows) for title, rows in grouped}
 
@@ -43,7 +48,7 @@ def _share(value: float | None, digits: int = 0) -> str:
 
 def tables(figures: Figures) -> dict[str, TextTable]:
     headers = ["Rule", "Stable", "Interval", "Mean excess", "Worst", "Fails later", "Negative"]
-    headers += ["Undecided", "No split", "ms"]
+    headers += ["Undecided", "No split", "ms", "Values ms"]
 
     def cells(row: dict[str, Any]) -> list[str]:
         given = row["stable_share"] is not None
@@ -56,8 +61,9 @@ def tables(figures: Figures) -> dict[str, TextTable]:
             _share(row["fails_later_share"]),
             _share(row["negative_share"]),
             f"{row['undecided'] or ''}",
-            f"{row['undefined'] + row['errors'] or ''}",
+            f"{row['undefined'] + row['errors'] + row['timeouts'] or ''}",
             f"{1000 * row['mean_seconds']:,.1f}" if given else "",
+            f"{1000 * (row['mean_value_seconds'] or 0):,.1f}" if given else "",
         ]
 
     def hopeless(rows: Figures) -> str:
@@ -68,7 +74,7 @@ def tables(figures: Figures) -> dict[str, TextTable]:
         f"{title} (n = {rows[0]['instances']:,}){hopeless(rows)}": TextTable(
             headers, [cells(row) for row in rows]
         )
-        for title, rows in _groups(figures).items()
+        for title, rows in groups_of(figures).items()
     }
 
 
@@ -97,10 +103,74 @@ def _chart(figures: Figures, measure: str) -> dict[str, list[dict[str, Any]]]:
             "text": text,
         }
 
-    return {title: [bar(row) for row in rows] for title, rows in _groups(figures).items()}
+    return {title: [bar(row) for row in rows] for title, rows in groups_of(figures).items()}
 
 
-def study_page(heading: str, by_game: Figures, by_cell: Figures) -> str:
+def _interval(middle: float | None, low: float | None, high: float | None) -> list[str]:
+    size = max(abs(end or 0) for end in (middle, low, high))
+    digits = 3 if size < 10 else 1
+    ends = "" if low is None else f"[{low:z,.{digits}f}, {high:z,.{digits}f}]"
+    return ["" if middle is None else f"{middle:z,.{digits}f}", ends]
+
+
+def _sections(
+    figures: Figures, cells: Callable[[dict[str, Any]], list[str] | None]
+) -> list[list[str]]:
+    rows = []
+    for title, entries in groups_of(figures).items():
+        filled = [[row["rule"], *found] for row in entries if (found := cells(row))]
+        rows += [[title], *filled] if filled else []
+    return rows
+
+
+def paper_tables(
+    by_game: Figures, pairs: Figures, metrics: Sequence[str], baseline: str | None
+) -> list[tuple[str, TextTable]]:
+    """Captions and tables with a section for each game type. Rules with no split are left out."""
+
+    def stability(row: dict[str, Any]) -> list[str] | None:
+        if row["stable_share"] is None:
+            return None
+        splits = row["stable"] + row["unstable"] + row["undecided"]
+        interval = f"{100 * row['stable_low']:.0f}–{row['stable_high']:.0%}"
+        excesses = (_share(row[key], 1) for key in ("mean_excess", "worst_excess"))
+        return [f"{splits:,}", _share(row["stable_share"]), interval, *excesses]
+
+    headers = ["Rule", "Games", "Stable", "95% interval", "Mean excess", "Worst excess"]
+    caption = (
+        "How often each rule is proved stable. Excess is the worst coalition's gain against the "
+        "total, where one blocks."
+    )
+    found = [(caption, TextTable(headers, _sections(by_game, stability)))]
+    for name in metrics:
+
+        def mean(row: dict[str, Any], name: str = name) -> list[str] | None:
+            ends = [row[f"{name}_{end}"] for end in ("mean", "low", "high")]
+            return None if ends[0] is None else _interval(*ends)
+
+        table = TextTable(["Rule", "Mean", "95% interval"], _sections(by_game, mean))
+        found.append((f"The metric {name}.", table))
+
+    def difference(row: dict[str, Any]) -> list[str] | None:
+        p = "" if row["p"] is None else "< 0.001" if row["p"] < 0.001 else f"{row['p']:.3f}"
+        cells = [
+            row["metric"],
+            f"{row['n']:,}",
+            *_interval(row["difference"], row["low"], row["high"]),
+            p,
+        ]
+        return cells if row["n"] else None
+
+    if baseline:
+        headers = ["Rule", "Metric", "Games", "Difference", "95% interval", "p"]
+        table = TextTable(headers, _sections(pairs, difference), left=(0, 1))
+        found.append((f"Differences from {baseline}, game by game, with paired t-tests.", table))
+    return found
+
+
+def study_page(
+    heading: str, by_game: Figures, by_cell: Figures, further: Sequence[tuple[str, TextTable]]
+) -> str:
     return page(
         "study.html",
         {},
@@ -108,6 +178,7 @@ def study_page(heading: str, by_game: Figures, by_cell: Figures) -> str:
         heading=heading,
         sections=[(*texts, _chart(by_game, measure)) for measure, texts in _CHARTS.items()],
         key=KEY,
+        further=further,
         by_game=tables(by_game),
         by_cell=tables(by_cell),
     )

@@ -17,6 +17,7 @@ from coopgames._support.text import choices, quoted
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.games._memory import memory_of
 from coopgames.results._allocation import LATE, Allocation, ValuesAlone, plain
 from coopgames.rules._lift import apply, require_options, rule_for
 from coopgames.rules._rule import is_general, missing_options, takes_option
@@ -37,6 +38,8 @@ class Trial:
     out_of_place: bool = False
     """Whether the rule is for another kind of game, and so is shown only on request."""
     timed_out: bool = False
+    value_seconds: float = 0.0
+    """The part of `seconds` that went on coalitions' values, which later rules get for nothing."""
 
     def to_dict(self) -> dict[str, Any]:
         row = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
@@ -63,11 +66,14 @@ class Choice:
     @staticmethod
     def read(field: Field) -> "Choice":
         """From a name, or a table with `name` and options."""
-        names = registry().rule_names()
-        if not isinstance(field.value, Mapping):
-            return Choice(field.text(names))
-        options = {key: entry.value for key, entry in field.entries().items() if key != "name"}
-        return Choice(field["name"].text(names), options)
+        entries = field.entries() if isinstance(field.value, Mapping) else {}
+        named = field["name"] if isinstance(field.value, Mapping) else field
+        name = named.text()
+        try:
+            registry().rules_named(name)
+        except InputError as error:
+            raise named.error(str(error)) from None
+        return Choice(name, {key: entry.value for key, entry in entries.items() if key != "name"})
 
     @property
     def label(self) -> str:
@@ -86,13 +92,15 @@ def try_rule(
 ) -> Trial:
     """Whatever goes wrong in a rule becomes its reason, so that other rules still run."""
     started, options = time.perf_counter(), {**(shared or {}), **choice.own}
+    room = memory_of(game).room
+    valuing = room.seconds
     try:
         # Among several rules none may take its time, so the default limit holds for exact work too.
         with step(limits.SECONDS if time_limit is None else time_limit, 0), recording() as events:
             answer = apply(registry().rules_named(choice.name), game, options)
         answer = attrs.evolve(answer, notes=notes_in(events))
         result = Allocation(game, choice.label, answer, time_limit, alone=alone)
-        seconds = time.perf_counter() - started
+        seconds, valuing = time.perf_counter() - started, room.seconds - valuing
         _ = result.stability
     except (TimeoutError, OutOfTime):
         seconds = time.perf_counter() - started
@@ -107,7 +115,7 @@ def try_rule(
             not isinstance(error, RuleError),
             isinstance(error, NotSimple),
         )
-    return Trial(choice.label, result, seconds)
+    return Trial(choice.label, result, seconds, value_seconds=valuing)
 
 
 def try_rules(

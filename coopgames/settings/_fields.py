@@ -20,6 +20,7 @@ from coopgames.settings._documents import read_document
 from coopgames.settings._lists import as_matrix
 from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panels, require_size
+from coopgames.tables._records import Records
 from coopgames.tables.cells._calendar import follows, match_periods
 from coopgames.tables.formats._bytes import read_bytes
 from coopgames.tables.formats._frames import is_frame
@@ -43,7 +44,7 @@ class Field:
     value: Any
     _source: str = ""
     _key: str = ""
-    _folder: Path = Path()
+    folder: Path = Path()
     _options: TableOptions = attrs.field(factory=TableOptions)
     is_flag: bool = False
     """Whether the value came from a flag or keyword, which wins over what files say."""
@@ -69,7 +70,7 @@ class Field:
         if type(value).__name__ == "Series":  # of pandas or polars
             value = value.to_numpy()
         key = (self._key + step).lstrip(".")
-        return Field(value, self._source, key, self._folder, self._options, self.is_flag)
+        return Field(value, self._source, key, self.folder, self._options, self.is_flag)
 
     def _expected(self, what: str) -> InputError:
         if not self.given:
@@ -208,7 +209,7 @@ class Field:
     def _table(self) -> Any:
         if not self.is_table:
             raise self._expected("the path of a file")
-        return self.value if is_frame(self.value) else self._folder / self.value
+        return self.value if is_frame(self.value) else self.folder / self.value
 
     def contents(self) -> tuple[Path, bytes]:
         """The path and the bytes of the file that this names."""
@@ -255,6 +256,18 @@ class Field:
         topic = self._key.lstrip("-") or "demand"
         return read_panels(self._table(), self._options, topic, periods, by_scenario)
 
+    def records(self, main: bool = False) -> Records:
+        """The columns of the table that this names. The table settings are for the `main` one."""
+        options = self._options if main else self._side_options
+        grid = open_grid(self._table(), options, self._key.lstrip("-"))
+        return Records(find_table(grid, options), options)
+
+    @property
+    def _side_options(self) -> TableOptions:
+        return TableOptions(
+            dates=self._options.dates, decimal=self._options.decimal, has_flags=False
+        )
+
     def lookup(
         self,
         keys: Mapping[str, Sequence[str]],
@@ -270,9 +283,7 @@ class Field:
         with NaN where nothing is given. Rows for other periods are skipped. `optional` has
         further values, whose headers are matched first and whose absence is no sign of a slip.
         """
-        options = TableOptions(
-            dates=self._options.dates, decimal=self._options.decimal, has_flags=False
-        )
+        options = self._side_options
         grid = open_grid(self._table(), options, self._key.lstrip("-"))
         return read_lookup(find_table(grid, options), options, keys, values, optional or {})
 

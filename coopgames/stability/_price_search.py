@@ -33,7 +33,8 @@ class PriceSearch:
         self._price(np.ones(len(game.players), dtype=bool))
 
     def _price(self, members: Flags) -> None:
-        found = self._game.prices(members)
+        with memory_of(self._game).room.timing():
+            found = self._game.prices(members)
         if not isinstance(found, Prices) or np.shape(found.prices) != members.shape:
             raise wrong_answer(self._game, "prices", "Prices with a price for each player")
         prices = np.asarray(found.prices) / self._unit

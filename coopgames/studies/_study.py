@@ -1,30 +1,62 @@
 """Running a study from its file to its report."""
 
+import math
 import os
 import textwrap
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress, notice
-from coopgames._support.text import counted, quoted
+from coopgames._support.text import counted, file_name, quoted
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.api._results import frame_of
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.reports import _studies
 from coopgames.reports._html import notebook_html
+from coopgames.reports._latex import latex
 from coopgames.reports._output import replacing, require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.settings._fields import Field
+from coopgames.stability._consistency import total_of
+from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design, read_design
-from coopgames.studies._ledger import REPORT, RESULTS, SUMMARY, Ledger, open_ledger, read_rows
+from coopgames.studies._ledger import (
+    IDENTITY,
+    PAIRS,
+    REPORT,
+    RESULTS,
+    SUMMARY,
+    TABLES,
+    Ledger,
+    open_ledger,
+    place_of_row,
+    read_rows,
+)
 from coopgames.studies._rows import Task
-from coopgames.studies._summary import summarise
+from coopgames.studies._stamps import code_digest
+from coopgames.studies._summary import PAIR_COLUMNS, pairs, summarise
 from coopgames.studies._workers import Runner, workers
 
 _MOST_JOBS = 1024
+_FIGURES = (".pdf", ".svg")
+_NUMERIC = (
+    "players",
+    "periods",
+    "excess",
+    "seconds",
+    "total",
+    "relative_excess",
+    "adds_up",
+    "static_core",
+    "negative_bills",
+)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -35,10 +67,12 @@ class Study:
     by_game: list[dict[str, Any]]
     by_cell: list[dict[str, Any]]
     _design: Design
+    pairs: list[dict[str, Any]] = attrs.Factory(list)
+    """The rows of pairs.csv."""
 
     def __str__(self) -> str:
         tables = (f"{title}\n{render(t)}" for title, t in _studies.tables(self.by_game).items())
-        files = f"See {self.folder / REPORT}, and {RESULTS} and {SUMMARY} beside it."
+        files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
         return paragraphs(_heading(self._design), *tables, textwrap.fill(_studies.KEY, 100), files)
 
     __repr__ = __str__
@@ -49,7 +83,32 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `study --json` prints."""
-        return {"format": FORMAT, "by_game": self.by_game, "by_cell": self.by_cell}
+        return {
+            "format": FORMAT,
+            "by_game": self.by_game,
+            "by_cell": self.by_cell,
+            "pairs": self.pairs,
+        }
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """The rows of results.csv; pandas if installed, else polars."""
+        rows = read_rows(self.folder)
+        rows.sort(key=lambda row: (place_of_row(row), row["rule"]))
+        numeric = {*_NUMERIC, *self._design.metrics}
+
+        def column(name: str) -> Any:
+            if name == "instance":
+                return [int(row[name]) for row in rows]
+            cells = [row[name] for row in rows]
+            return np.array([float(cell or "nan") for cell in cells]) if name in numeric else cells
+
+        return frame_of({name: column(name) for name in rows[0]}, library)
+
+    def charts(self) -> dict[str, Any]:
+        """The matplotlib figures: `stable`, `excess`, and `metric-NAME` for each metric."""
+        from coopgames.reports._study_charts import study_charts
+
+        return study_charts(self.by_game, self._design.metrics)
 
     def export(self, game_id: str) -> Path:
         """Write the instance that has this `id` in results.csv as a game file in the folder."""
@@ -57,7 +116,7 @@ class Study:
 
 
 def _heading(design: Design) -> str:
-    games = counted(sum(cell.instances for cell in design.cells), "game")
+    games = counted(sum(len(cell.instances) for cell in design.cells), "game")
     cells, rules = counted(len(design.cells), "cell"), counted(len(design.rules), "rule")
     return f"{rules} on {games} in {cells}, with seed {design.seed}"
 
@@ -67,14 +126,34 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
 
     key, _, number = game_id.rpartition("-")
     cell = next((cell for cell in design.cells if cell.key == key), None)
-    if cell is None or not number.isdecimal() or int(number) >= cell.instances:
+    if cell and cell.own:
+        raise InputError(f"{game_id} is your own game. The column file of {RESULTS} names it.")
+    if cell is None or not number.isdecimal() or int(number) not in cell.instances:
         raise InputError(f"The study has no instance {quoted(game_id)}. Copy an id from {RESULTS}.")
-    if cell.loaded:
-        raise InputError(f"{game_id} is your own file, {cell.settings['file']}. Use that.")
+    if (folder / IDENTITY).exists():
+        _require_its_game(design, cell, int(number), folder)
     path = folder / f"{game_id}.toml"
     require_writable(path, design.sources, [".toml"])
     write_text(path, tomli_w.dumps(cell.document(design.seed, int(number))))
     return path
+
+
+def _require_its_game(design: Design, cell: Cell, instance: int, folder: Path) -> None:
+    """A row of an earlier release has no digest of its game, but it has the game's total."""
+    game_id = f"{cell.key}-{instance}"
+    rows = [row for row in read_rows(folder) if row["id"] == game_id]
+    same = bool(rows) and Field(folder / IDENTITY).document()["seed"].value == design.seed
+    for row in rows[:1] if same else ():
+        if row.get("made_by"):
+            same = row["made_by"].startswith(cell.game_digest(design.seed, instance))
+        elif row["total"]:
+            total = total_of(cell.build(design.seed, instance))
+            same = math.isclose(total, float(row["total"]), rel_tol=TOLERANCE)
+    if not same:
+        raise InputError(
+            f"{folder / RESULTS}: no row is from the game that {game_id} gives today. The seed or "
+            "the generator may have changed. Run the study first."
+        )
 
 
 def study(
@@ -91,32 +170,75 @@ def study(
     with workers(jobs, scheduler) as run:
         design, folder = read_design(source), Path(out)
         with open_ledger(folder, design) as ledger:
-            _fill(ledger, design, run)
-            result = Study(folder, *summarise(design, read_rows(folder, design)), design)
+            design = ledger.design
+            _fill(ledger, run)
+            rows = read_rows(folder)
+            seconds = ledger.allocations.settle(
+                [(r["id"], r["rule"], r.get("made_by", "")) for r in rows]
+            )
+            for row in rows:
+                row["value_seconds"] = str(seconds.get((row["id"], row["rule"]), ""))
+            result = Study(folder, *summarise(design, rows), design, list(pairs(design, rows)))
             _write_summary(result, design)
-    if errors := sum(row["errors"] for row in result.by_game):
+    if errors := sum(row["verdict"] == "error" or "The metric" in row["error"] for row in rows):
         notice(f"{folder / RESULTS}: {counted(errors, 'row')} failed; see the column error.")
     return result
 
 
-def _fill(ledger: Ledger, design: Design, run: Runner) -> None:
-    total = sum(cell.instances for cell in design.cells) * len(design.rules)
-    if ledger.rows:
-        notice(f"{ledger.rows:,} of {total:,} rows are in {RESULTS} already.")
-    tasks = (
-        Task(cell, design.seed, instance, rules, design.time_limit, registry().registered)
-        for cell, instance in design.tasks()
-        if (rules := [design.choices[label] for label in ledger.missing(cell.key, instance)])
-    )
-    with Progress("Rows", total, ledger.rows) as progress:
-        for rows in run(tasks):
-            ledger.append(rows)
-            progress.advance(len(rows))
+def _fill(ledger: Ledger, run: Runner) -> None:
+    design, kept = ledger.design, ledger.reusable()
+    total = sum(len(cell.instances) for cell in design.cells) * len(design.rules)
+    if ledger.done or kept:
+        measured = sum(map(len, kept.values()))
+        notice(
+            f"{len(ledger.done):,} of {total:,} rows are in {RESULTS} already; {measured:,} are "
+            f"measured from kept allocations, and {total - len(ledger.done) - measured:,} computed."
+        )
+    code = {piece: code_digest(piece) for piece in design.pieces}
+
+    def tasks() -> Iterator[Task]:
+        for cell, instance in design.tasks():
+            game_id = f"{cell.key}-{instance}"
+            if labels := [rule for rule in design.rules if (game_id, rule) not in ledger.done]:
+                yield Task(
+                    cell=cell.only(instance),
+                    seed=design.seed,
+                    instance=instance,
+                    rules=[design.choices[label] for label in labels],
+                    time_limit=design.time_limit,
+                    metrics=design.metrics,
+                    stamps={label: ledger.stamps_of(cell, instance, label) for label in labels},
+                    kept=kept.get(game_id, {}),
+                    plugins=registry().registered,
+                    code=code,
+                )
+
+    with Progress("Rows", total, len(ledger.done)) as progress:
+        for outcomes in run(tasks()):
+            ledger.append(outcomes)
+            progress.advance(len(outcomes))
+
+
+def _write_rows(path: Path, rows: list[dict[str, Any]], columns: Iterable[str]) -> None:
+    with replacing(path) as file:
+        file.write(csv_line(columns))
+        file.writelines(csv_line(row.values()) for row in rows)
 
 
 def _write_summary(result: Study, design: Design) -> None:
-    with replacing(result.folder / SUMMARY) as file:
-        file.write(csv_line(result.by_cell[0]))
-        file.writelines(csv_line(row.values()) for row in result.by_cell)
-    page = _studies.study_page(_heading(design), result.by_game, result.by_cell)
-    write_text(result.folder / REPORT, page)
+    from coopgames.reports._figures import save
+
+    folder = result.folder
+    _write_rows(folder / SUMMARY, result.by_cell, result.by_cell[0])
+    (folder / PAIRS).unlink(missing_ok=True)
+    if design.baseline:
+        _write_rows(folder / PAIRS, result.pairs, PAIR_COLUMNS)
+    tables = _studies.paper_tables(result.by_game, result.pairs, design.metrics, design.baseline)
+    write_text(folder / TABLES, latex(tables))
+    page = _studies.study_page(_heading(design), result.by_game, result.by_cell, tables[1:])
+    write_text(folder / REPORT, page)
+    for old in (path for suffix in _FIGURES for path in folder.glob(f"metric-*{suffix}")):
+        old.unlink()
+    for name, chart in result.charts().items():
+        for suffix in _FIGURES:
+            save(chart, folder / (file_name(name) + suffix))

@@ -1,91 +1,118 @@
-"""What the rows of a study add up to, in one pass and bounded memory."""
+"""What the rows of a study add up to."""
 
-import math
-from collections import Counter
-from collections.abc import Iterable
-from statistics import NormalDist
+import itertools
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from coopgames.studies._design import Design
-from coopgames.studies._rows import NO_STABLE_SPLIT
+import numpy as np
 
-_Z = NormalDist().inv_cdf(0.975)
+from coopgames._support.tolerance import ROUNDING
+from coopgames.studies._cells import Cell
+from coopgames.studies._design import Design
+from coopgames.studies._ledger import place_of_row
+from coopgames.studies._rows import NO_SPLIT, NO_STABLE_SPLIT
+
+Rows = Sequence[dict[str, str]]
+PAIR_COLUMNS = ("game", "settings", "rule", "metric", "n", "difference", "low", "high", "p")
 
 
 def wilson(successes: int, trials: int) -> tuple[float, float]:
-    """Wilson's 95% interval for a share, which stays useful at 0 and at 1.
+    """Wilson's 95% interval for a share, which stays useful at 0 and at 1."""
+    from scipy import stats
 
-    >>> [round(end, 3) for end in wilson(50, 50)]
-    [0.929, 1.0]
-    """
-    centre = successes + _Z**2 / 2
-    half = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4)
-    low, high = (centre - half) / (trials + _Z**2), (centre + half) / (trials + _Z**2)
-    return low if successes else 0.0, high if successes < trials else 1.0
+    low, high = stats.binomtest(successes, trials).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
-class _Tally:
-    def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._excess = self._worst = self._seconds = 0.0
+def estimate(values: Sequence[float]) -> tuple[float | None, ...]:
+    """The mean, Student's 95% interval for it, and the p-value of its being 0."""
+    from scipy import stats
 
-    def add(self, row: dict[str, str]) -> None:
-        counts = self._counts
-        counts.update(["instances", row["verdict"]])
-        if row["verdict"] in ("undefined", "error"):
-            return
-        self._seconds += float(row["seconds"])
-        counts["empty"] += row["error"] == NO_STABLE_SPLIT
-        counts["negative"] += float(row["negative_bills"]) > 0
-        counts["static_core"] += row["static_core"] == "1"
-        counts["fails_later"] += row["static_core"] == "1" and row["verdict"] == "unstable"
-        if excess := float(row["relative_excess"] or 0):
-            counts["blocked"] += 1
-            self._excess, self._worst = self._excess + excess, max(self._worst, excess)
-
-    def figures(self) -> dict[str, Any]:
-        """Shares are of the instances in which the rule gave a split."""
-        counts = self._counts
-        splits = counts["stable"] + counts["unstable"] + counts["undecided"]
-        low, high = wilson(counts["stable"], splits) if splits else (None, None)
-
-        def ratio(part: float, whole: int) -> float | None:
-            return part / whole if whole else None
-
-        return {
-            **{k: counts[k] for k in ("instances", "stable", "unstable", "undecided", "undefined")},
-            "errors": counts["error"],
-            "stable_share": ratio(counts["stable"], splits),
-            "stable_low": low,
-            "stable_high": high,
-            "mean_excess": ratio(self._excess, counts["blocked"]),
-            "worst_excess": self._worst if counts["blocked"] else None,
-            "static_core": counts["static_core"],
-            "fails_later_share": ratio(counts["fails_later"], counts["static_core"]),
-            "negative_share": ratio(counts["negative"], splits),
-            "mean_seconds": ratio(self._seconds, splits),
-            "no_stable_split": counts["empty"],
-        }
+    if len(values) < 2:
+        return (values[0] if values else None), None, None, None
+    mean = float(np.mean(values))
+    if np.ptp(values) <= ROUNDING * max(abs(mean), 1):
+        return mean, mean, mean, float(abs(mean) <= ROUNDING)
+    with warnings.catch_warnings(action="ignore"):
+        test = stats.ttest_1samp(values, 0.0)
+    return mean, *map(float, test.confidence_interval()), float(test.pvalue)
 
 
-def summarise(
-    design: Design, rows: Iterable[tuple[str, dict[str, str]]]
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _numbers(rows: Rows, column: str) -> list[float]:
+    return [float(row[column]) for row in rows if row.get(column)]
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return float(np.mean(values)) if values else None
+
+
+def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
+    """Shares are of the instances in which the rule gave a split."""
+    verdicts = Counter(row["verdict"] for row in rows)
+    splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
+    low, high = wilson(verdicts["stable"], len(splits)) if splits else (None, None)
+    excesses = list(filter(None, _numbers(splits, "relative_excess")))
+    in_core = [row for row in splits if row["static_core"] == "1"]
+    figures = {
+        "instances": len(rows),
+        **{name: verdicts[name] for name in ("stable", "unstable", "undecided", "undefined")},
+        "errors": verdicts["error"],
+        "stable_share": _mean([row["verdict"] == "stable" for row in splits]),
+        "stable_low": low,
+        "stable_high": high,
+        "mean_excess": _mean(excesses),
+        "worst_excess": max(excesses, default=None),
+        "static_core": len(in_core),
+        "fails_later_share": _mean([row["verdict"] == "unstable" for row in in_core]),
+        "negative_share": _mean([bills > 0 for bills in _numbers(splits, "negative_bills")]),
+        "mean_seconds": _mean(_numbers(splits, "seconds")),
+        "no_stable_split": sum(row["error"].startswith(NO_STABLE_SPLIT) for row in splits),
+        "timeouts": verdicts["timeout"],
+        "mean_value_seconds": _mean(_numbers(splits, "value_seconds")),
+    }
+    for name in metrics:
+        ends = zip(("mean", "low", "high"), estimate(_numbers(splits, name)), strict=False)
+        figures |= {f"{name}_{end}": value for end, value in ends}
+    return figures
+
+
+def _by_cell_and_rule(rows: Rows) -> Mapping[tuple[str, str], list[dict[str, str]]]:
+    grouped = defaultdict(list)
+    for row in sorted(rows, key=place_of_row):
+        grouped[place_of_row(row)[0], row["rule"]].append(row)
+    return grouped
+
+
+def summarise(design: Design, rows: Rows) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The figures by game type and rule, and by cell and rule.
 
-    Each of the user's files counts as a type of its own, since it is no random draw.
+    Each of the user's files or samples counts as a type of its own, since it is no random draw. So
+    does a generator's variant that the study has named.
     """
-    groups = {c.key: (c.game, c.label if c.loaded else "") for c in design.cells}
-    by_game = {(group, rule): _Tally() for group in groups.values() for rule in design.rules}
-    by_cell = {(cell.key, rule): _Tally() for cell in design.cells for rule in design.rules}
-    for key, row in rows:
-        by_game[groups[key], row["rule"]].add(row)
-        by_cell[key, row["rule"]].add(row)
+    grouped, types = _by_cell_and_rule(rows), defaultdict(list)
+    for cell in design.cells:
+        types[cell.title or cell.game, cell.label if cell.own else ""].append(cell)
 
-    def entry(game: str, settings: str, rule: str, tally: _Tally) -> dict[str, Any]:
-        return {"game": game, "settings": settings, "rule": rule, **tally.figures()}
+    def entries(game: str, settings: str, cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
+        for rule in design.rules:
+            own = [row for cell in cells for row in grouped[cell.key, rule]]
+            yield {"game": game, "settings": settings, "rule": rule} | _figures(own, design.metrics)
 
-    return (
-        [entry(*group, rule, tally) for (group, rule), tally in by_game.items()],
-        [entry(c.game, c.label, r, by_cell[c.key, r]) for c in design.cells for r in design.rules],
-    )
+    by_game = [entry for key, cells in types.items() for entry in entries(*key, cells)]
+    return by_game, [e for cell in design.cells for e in entries(cell.game, cell.label, [cell])]
+
+
+def pairs(design: Design, rows: Rows) -> Iterator[dict[str, Any]]:
+    """Each rule less the baseline, over the games in which both have a figure."""
+    grouped = _by_cell_and_rule(rows)
+    rules = [rule for rule in design.rules if design.baseline not in (None, rule)]
+    for cell, rule, metric in itertools.product(
+        design.cells, rules, design.metrics or ["relative_excess"]
+    ):
+        base = {row["id"]: row.get(metric) for row in grouped[cell.key, design.baseline or ""]}
+        both = [(row.get(metric), base.get(row["id"])) for row in grouped[cell.key, rule]]
+        differences = [float(own) - float(other) for own, other in both if own and other]
+        figures = cell.game, cell.label, rule, metric, len(differences), *estimate(differences)
+        yield dict(zip(PAIR_COLUMNS, figures, strict=True))

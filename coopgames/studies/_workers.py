@@ -11,6 +11,7 @@ from coopgames._support.children import become_child, starting_children
 from coopgames._support.errors import InputError, describe
 from coopgames._support.progress import notice
 from coopgames.catalog._registry import registry
+from coopgames.studies._allocations import Record
 from coopgames.studies._rows import Row, Task, run_task
 
 _THREAD_VARIABLES = (
@@ -21,7 +22,8 @@ _THREAD_VARIABLES = (
     "POLARS_MAX_THREADS",
 )
 _QUEUED_A_WORKER = 4
-Runner = Callable[[Iterator[Task]], Iterator[list[Row]]]
+Outcomes = list[tuple[Row, Record | None]]
+Runner = Callable[[Iterator[Task]], Iterator[Outcomes]]
 
 
 @contextmanager
@@ -34,8 +36,8 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
         yield lambda tasks: _as_completed(executor, tasks, count * _QUEUED_A_WORKER)
 
 
-def _as_completed(executor: Any, tasks: Iterator[Task], window: int) -> Iterator[list[Row]]:
-    running: set[futures.Future[list[Row]]] = set()
+def _as_completed(executor: Any, tasks: Iterator[Task], window: int) -> Iterator[Outcomes]:
+    running: set[futures.Future[Outcomes]] = set()
     try:
         while True:
             fresh = itertools.islice(tasks, window - len(running))

@@ -119,8 +119,8 @@ def test_the_summary_of_the_users_own_file(write):
     assert (pro_rata["static_core"], pro_rata["worst_excess"]) == (0, pytest.approx(80 / 230))
     assert (up_front["stable_share"], up_front["fails_later_share"]) == (0, 1)
     write("g.json", THREE | {"setup": 5})
-    with pytest.raises(InputError, match="differs in games"):
-        study(design, "out")
+    study(design, "out")
+    assert {float(row["total"]) for row in rows("out")} == {allocate(load("g.json")).total}
 
 
 @pytest.mark.parametrize("successes", [0, 7, 50])

@@ -97,6 +97,13 @@ def stands_for_a_number(cell: Cell) -> bool:
     return is_number(cell) or marked or is_unit(split_unit(cell)[1])
 
 
+def blanked(column: Column) -> Column:
+    """With a blank for each dash, and each mark of a missing number."""
+    if not (marks := {w for w in column.words() if _is_dash(w) or _is_missing(w)}):
+        return column
+    return column.relabelled("" if cell in marks else cell for cell in column.distinct())
+
+
 def read_amounts(
     columns: Sequence[Column], options: TableOptions, separator: str | None
 ) -> list[Floats]:

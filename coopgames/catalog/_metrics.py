@@ -1,0 +1,46 @@
+"""The figures that studies can take of any result."""
+
+from typing import Any
+
+import numpy as np
+
+from coopgames._support.tolerance import TOLERANCE
+from coopgames.hookspecs import Metric
+
+
+def gini(result: Any) -> float:
+    """The mean difference between two players' savings, over twice the mean saving."""
+    savings, count = np.sort(result.savings), len(result.savings)
+    if not savings.sum() > TOLERANCE * np.abs(result.alone).sum():
+        return np.nan
+    return float((2 * np.arange(count) - count + 1) @ savings / (count * savings.sum()))
+
+
+def least_saving(result: Any) -> float:
+    rated = result.alone != 0
+    return (
+        float((result.savings[rated] / np.abs(result.alone[rated])).min())
+        if rated.any()
+        else np.nan
+    )
+
+
+def worst_excess(result: Any) -> float:
+    stability = result.stability
+    return stability.worst.excess if stability.worst else 0.0 if stability.complete else np.nan
+
+
+def swing(result: Any) -> float:
+    """The expected sum of changes from one bill to the next, over that of the bills themselves."""
+    tree, bills = result.game.scenario_tree, result.bills
+    changes = np.abs(bills[:, 1:] - bills[:, tree.parents[1:]]) @ tree.chances[1:]
+    size = tree.expected(np.abs(bills)).sum()
+    return float(changes.sum() / size) if size else 0.0
+
+
+METRICS = [
+    Metric("gini", gini, "The Gini index of the players' savings"),
+    Metric("least-saving", least_saving, "The least saving, relative to the value alone"),
+    Metric("worst-excess", worst_excess, "The most that a coalition was found to gain"),
+    Metric("swing", swing, "How much bills change between periods, relative to their size"),
+]
