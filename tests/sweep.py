@@ -109,7 +109,21 @@ def classic(rng, count):
     )
 
 
-KINDS = [lot_sizing, terms, lot_tree, table, production, terms, newsvendor, stages, classic, joint]
+def energy(rng, count):
+    draws = (np.array(amounts(rng, count, 3)) * [1, -1, 1]).tolist()
+    battery = {"capacity": pick(rng, 0.7, 3), "power": 1, "efficiency": pick(rng, 0.9, 1)}
+    return {
+        "game": "energy-community",
+        "meters": by_name(draws),
+        "billing": "hour",
+        "sell": 0.1,
+        "buy": rng.choice([0.1, 0.2, 0.7], 3).tolist(),
+        "peak": pick(rng, 0, 0.1),
+        "batteries": dict.fromkeys(pick(rng, "", "A", "AB"), battery),
+    }
+
+
+KINDS = [lot_sizing, terms, lot_tree, table, production, energy, newsvendor, stages, classic, joint]
 RULES = [
     "equal",
     "proportional",
@@ -131,7 +145,7 @@ def shuffled(spec, rng):
             return [rows[k] for k in order]
         return {list(rows)[k]: list(rows.values())[k] for k in order}
 
-    keys = {"demand", "players", "values", "costs", "claims", "weights", "edges", "right"}
+    keys = {"demand", "players", "values", "costs", "claims", "weights", "edges", "right", "meters"}
     spec = {key: mixed(value) if key in keys else value for key, value in spec.items()}
     if "stages" in spec:
         spec["stages"] = [shuffled(stage, rng) for stage in spec["stages"]]

@@ -89,7 +89,7 @@ def signature(function):
 
 def test_every_public_name_is_documented_with_its_true_signature():
     manual = reference("python", "hooks", "models")
-    returned = ["Comparison", "Repair", "Result", "Stability", "Study", "LotSizingGame"]
+    returned = ["Comparison", "Repair", "Result", "Stability", "Study", "Records", "LotSizingGame"]
     public = {
         name: getattr(module, name)
         for module in (coopgames, hookspecs, testing, coopgames_lot_sizing)
