@@ -14,7 +14,7 @@ from coopgames.api._functions import allocate, check, compare, inspect, repair
 from coopgames.api._results import Comparison, Repair, Result
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import register, unregister
-from coopgames.games._abilities import Prices, SearchResult
+from coopgames.games._abilities import Charge, Prices, SearchResult
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame
 from coopgames.games._series import Series
@@ -47,6 +47,7 @@ __all__ = [
     "ROUNDING",
     "TOLERANCE",
     "Annotated",
+    "Charge",
     "Comparison",
     "DynamicGame",
     "Estimate",

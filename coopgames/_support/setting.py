@@ -27,6 +27,10 @@ class Setting:
     example: Any = attrs.field(default=None, kw_only=True, hash=False)
     """A typical value. A form has a box for each key of a dict, rows of boxes for a list of dicts,
     and takes a file for a `Path`."""
+    label: str = attrs.field(default="", kw_only=True)
+    """What a form calls it, if not by its name."""
+    renewed: Literal["", "result", "typed"] = attrs.field(default="", kw_only=True)
+    """When a group goes on to its next month: whether it takes the last result, or a new entry."""
 
 
 def flag(name: str) -> str:

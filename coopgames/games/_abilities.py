@@ -1,7 +1,7 @@
 """What a game may do beyond giving its values, by purpose. The defaults give no answer."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import attrs
 
@@ -28,6 +28,23 @@ class Prices:
     constant: float = 0.0
     value: float | None = None
     """The value of the coalition that was priced, if that was found on the way."""
+
+
+@attrs.frozen(eq=False)
+class Charge:
+    """A line of the invoices. Arrays are players × periods.
+
+    `goods` and `shared` charges are what the supplier is paid. An `own` cost, such as holding, is
+    part of a bill but no payment. An `earlier` charge is paid now, but was in an earlier plan's
+    bills; if it is for goods, its label is theirs, a comma and a remark.
+    """
+
+    label: str
+    amounts: Floats
+    kind: Literal["goods", "shared", "own", "earlier"] = "shared"
+    quantities: Floats | None = None
+    prices: Floats | None = None
+    """By period: what a unit more or less would cost."""
 
 
 class Certifies(Protocol):
@@ -83,6 +100,18 @@ class Reports(Protocol):
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """The columns of each player's statement, each players × periods."""
         return ()
+
+
+class Invoices(Protocol):
+    """Says what its bills are made of. Without this, an invoice has the bill as one line."""
+
+    def charges(self, rule: str) -> Sequence[Charge]:
+        """The period costs, divided as far as possible in the way of this rule."""
+        return ()
+
+    def closing_note(self, player: int) -> str | None:
+        """For a player who has left the group, what it takes along."""
+        return None
 
 
 class Guesses(Protocol):

@@ -17,7 +17,15 @@ from coopgames._support.progress import Progress, notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games import _memory
-from coopgames.games._abilities import Certifies, Guesses, HasPrices, Plans, Reports, Searches
+from coopgames.games._abilities import (
+    Certifies,
+    Guesses,
+    HasPrices,
+    Invoices,
+    Plans,
+    Reports,
+    Searches,
+)
 from coopgames.games._calls import Calls
 from coopgames.games._coalitions import blocks, members_of, require_listable
 from coopgames.games._listed import finite, in_binary_order, tabulate
@@ -44,7 +52,7 @@ def _labels(names: Iterable[str], noun: str) -> tuple[str, ...]:
     return labels
 
 
-class Game(Certifies, Plans, Reports, ABC):
+class Game(Certifies, Plans, Reports, Invoices, ABC):
     """A cooperative game with transferable utility. Subclass `TUGame` or `DynamicGame`."""
 
     name = "custom"

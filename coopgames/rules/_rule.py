@@ -58,6 +58,8 @@ class Rule:
     applies_to: type[Game] = attrs.field(default=TUGame, kw_only=True)  # type: ignore[type-abstract]
 
     options: tuple[Setting, ...] = attrs.field(default=(), converter=as_settings, kw_only=True)
+    label: str = attrs.field(default="", kw_only=True)
+    """Plain words for a rule that the page should offer first."""
 
     @applies_to.validator
     def _is_a_game(self, _: Any, value: Any) -> None:

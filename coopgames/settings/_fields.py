@@ -1,7 +1,9 @@
 """Values from a game file that know their place, so that each error can name it."""
 
+import datetime
 import numbers
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence, Sized
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, counted, listing, quoted, shorten, tidy
 from coopgames._support.tolerance import TYPED
@@ -21,13 +23,15 @@ from coopgames.settings._lists import as_matrix
 from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panels, require_size
 from coopgames.tables._records import Records
-from coopgames.tables.cells._calendar import follows, match_periods
+from coopgames.tables.cells._calendar import first_days, follows, match_periods
+from coopgames.tables.cells._numbers import readings
 from coopgames.tables.formats._bytes import read_bytes
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._table import find_table
 
+_PRICED = r"[$€£¥] ?([\d.,' ]+)|([\d.,' ]+?) ?[$€£¥]"
 _SEQUENCES = (list, tuple, np.ndarray, range)
 
 
@@ -55,6 +59,15 @@ class Field:
         key = key if self.is_flag or not key else f"key {key}"
         place = ", ".join(filter(None, [self._source, key]))
         return InputError(f"{place}: {problem}" if place else problem[0].upper() + problem[1:])
+
+    def ask(self, problem: str, values: Sequence[object]) -> InputError:
+        """An error that offers these values in place of this one, the likeliest first."""
+        name, texts = (
+            self._key.removeprefix("keyword ").lstrip("-").replace("-", "_"),
+            [as_text(to_cell(v)) for v in values],
+        )
+        message = f"{self.error(problem)} Write {listing(list(map(quoted, texts)), last='or')}."
+        return Doubt(message, [(name, text) for text in texts] if name.isidentifier() else [])
 
     def notice(self, message: str) -> None:
         """Tell the user of a choice made for them at this place."""
@@ -119,6 +132,8 @@ class Field:
         value = self.value.item() if isinstance(self.value, np.generic) else self.value
         if not self.given and default is not None:
             return default
+        if isinstance(value, str) and (priced := re.fullmatch(_PRICED, value.strip())):
+            value = self._amount(priced[1] or priced[2], euro="€" in value)
         if isinstance(value, str):
             raise self.error(f"{quoted(value)} is not a number. Write digits, without quotes.")
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -130,6 +145,19 @@ class Field:
         if value < 0 and not signed:
             raise self.error(f"{value} is negative. Give 0 or more.")
         return float(value)
+
+    def _amount(self, digits: str, euro: bool) -> float | str:
+        """Pounds and dollars have a decimal point. Euros are written both ways."""
+        point, comma = readings(digits)
+        if euro and point == point and comma == comma and point != comma:
+            raise self.ask(f"{quoted(self.value)} could be {point:g} or {comma:g}.", [point, comma])
+        return next((amount for amount in (point, comma) if amount == amount), str(self.value))
+
+    def day(self) -> datetime.date:
+        """A date."""
+        if (found := first_days([self.text()], self._options.dates)) is None:
+            raise self._expected("a date such as 2027-01-31")
+        return found[0]
 
     def integer(self, least: int, most: int, default: int | None = None) -> int:
         number = self.number(default, signed=True)

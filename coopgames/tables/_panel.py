@@ -1,5 +1,6 @@
 """Amounts by product, player and period."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -16,7 +17,8 @@ from coopgames._support.records import record
 from coopgames._support.text import counted, listing, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.tables._lookup import undefused
-from coopgames.tables.cells._calendar import Calendar, build_calendar, match_periods
+from coopgames.tables.cells._calendar import Calendar, build_calendar, first_days, match_periods
+from coopgames.tables.cells._stamps import stamps
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._entries import Entries, read_entries
@@ -27,6 +29,7 @@ from coopgames.tables.shape._subtotals import find_subtotals, nests_repeats
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import consists_of, is_measure
 
+_DAYS = {"week": 7, "month": 30, "quarter": 91}
 TIDY = ["player", "period", "quantity"]
 
 
@@ -40,6 +43,22 @@ class Panel:
     values: Floats
     unlisted: tuple[str, ...] = ()
     """The periods that the table passes over, which have 0 for all."""
+
+    def days(self) -> list[datetime.date] | None:
+        """The day on which each period starts, and then the one after the last; None if undated.
+
+        A single dated period has no known length, unless it is a week, a month or a quarter.
+        """
+        starts = first_days(self.periods)
+        if starts is None:
+            return None
+        scale = getattr(stamps(self.periods[0])[0], "scale", "")
+        gap = (starts[-1] - starts[-2]).days if len(starts) > 1 else _DAYS.get(scale, 0)
+        months = round(gap / 30.4) if gap >= 28 and starts[-1].day == starts[0].day else 0
+        if not months:
+            return [*starts, starts[-1] + datetime.timedelta(gap)] if gap else None
+        year, month = divmod(starts[-1].year * 12 + starts[-1].month - 1 + months, 12)
+        return [*starts, datetime.date(year, month + 1, 1) + datetime.timedelta(starts[-1].day - 1)]
 
 
 def require_size(products: int, players: int, periods: int, source: str) -> None:

@@ -167,3 +167,22 @@ def follows(labels: Sequence[str], label: str) -> bool:
     except InputError:
         return False
     return extended.positions.tolist() == list(range(len(labels) + 1))
+
+
+def first_days(labels: Sequence[str], dates: str | None = None) -> list[datetime.date] | None:
+    """The day on which each period starts. None unless all are days, weeks, months or quarters."""
+
+    def first_day(label: str) -> datetime.date | None:
+        day_first, month_first = stamps(label)
+        if day_first and month_first and day_first != month_first and not dates:
+            return None
+        stamp = (month_first if dates == "month-first" else day_first) or month_first
+        if stamp is None or stamp.scale not in ("day", "week", "month", "quarter"):
+            return None
+        if stamp.scale in ("day", "week"):
+            return _date(stamp.tick if stamp.scale == "day" else 7 * stamp.tick + 1)
+        month = stamp.tick * (3 if stamp.scale == "quarter" else 1)
+        return datetime.date(month // 12, month % 12 + 1, 1)
+
+    days = [day for label in labels if (day := first_day(label))]
+    return days if len(days) == len(labels) else None

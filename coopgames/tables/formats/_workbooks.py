@@ -26,6 +26,9 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, _OLE))
 
 
+_PRICES = re.compile(r"(?i)^\W*(supplier\W*s? )?(price|preis|prix|precio|prij|prezz)")
+
+
 def read_workbook(data: bytes, path: Path, options: TableOptions, topic: str) -> Grid:
     """Read the sheet asked for, else the only one with a table, else the one named `topic`."""
     try:
@@ -54,9 +57,13 @@ def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) 
             )
         return name, sheets[name][1]()
     visible = {name: read for name, (shown, read) in sheets.items() if shown}
+    priced = [name for name in visible if _PRICES.search(name)]
     if by_name.get(topic) in visible:
         tables = {by_name[topic]: visible[by_name[topic]]()}
     else:
+        # A price list is what is wanted for prices, and never holds anything else.
+        fits = priced if topic == "prices" else [name for name in visible if name not in priced]
+        visible = {name: visible[name] for name in fits} or visible
         filled = {name: rows for name, read in visible.items() if (rows := read())}
         tables = {name: rows for name, rows in filled.items() if _holds_table(rows)} or filled
     if not tables:
