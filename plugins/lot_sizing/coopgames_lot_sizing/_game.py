@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
-from coopgames import DynamicGame, Field, Series, TUGame
+from coopgames import Charge, DynamicGame, Field, Series, TUGame
 from coopgames_lot_sizing import _statements
+from coopgames_lot_sizing._charges import Purchase, charges
 from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._network import (
     Interval,
@@ -49,6 +51,8 @@ class LotSizingGame(DynamicGame):
     ) -> None:
         super().__init__(players, periods, "cost")
         self._products, self._intervals = products, intervals
+        self.earlier: Sequence[Charge] = ()
+        """What is still to be paid for the orders that were placed under an earlier plan."""
 
     @cached_property
     def _shortest_paths(self) -> list[tuple[list[Interval], Floats]]:
@@ -138,7 +142,60 @@ class LotSizingGame(DynamicGame):
                 yield self._along(intervals)
 
     def _along(self, intervals: list[list[Interval]]) -> "LotSizingGame":
-        return LotSizingGame(self.players, self.periods, self._products, intervals)
+        tied = type(self)(self.players, self.periods, self._products, intervals)
+        vars(tied).update({k: v for k, v in vars(self).items() if k in ("earlier", "lead_times")})
+        return tied
+
+    def _purchases(self) -> list[Purchase]:
+        found = []
+        for plan in self._plans:
+            order, ordered = plan.product.costs.order, plan.orders > 0
+            setups: Floats = np.zeros(len(ordered))
+            listed = setups
+            if isinstance(order, Tiers):
+                setups, listed = order.setups[:, 0] * ordered, order.units[:, 0]
+            goods = plan.order_costs - setups
+            prices = np.where(ordered, goods / np.where(ordered, plan.orders, 1.0), listed)
+            found.append(
+                Purchase(plan.product, plan.bought, prices, goods, setups, plan.holding_costs)
+            )
+        return found
+
+    def _shared_charges(self) -> list[tuple[Floats, Floats]]:
+        return []
+
+    def charges(self, rule: str) -> Sequence[Charge]:
+        return [*charges(self._purchases(), self._shared_charges(), rule), *self.earlier]
+
+    def closing_note(self, player: int) -> str | None:
+        if any(product.demand[player].any() for product in self._products):
+            return None
+        held = [
+            f"{units:,.10g} units" + f" of {product.name}" * bool(product.name)
+            for product in self._products
+            if (units := round(product.opening_stock[player], 6))
+        ]
+        return (
+            f"You order nothing more with the group. Your stock is yours: {', '.join(held)}."
+            if held
+            else None
+        )
+
+    def _order_details(self) -> dict[str, Any]:
+        """What a later plan needs to know of the orders that it takes over."""
+        purchases = self._purchases()
+        label = _statements.Labeller(self.players, [p.product.name for p in purchases])
+        nothing = 0 * purchases[0].bought
+        arriving = [
+            nothing if p.product.on_order is None else p.product.on_order for p in purchases
+        ]
+        return {
+            "bought": label.by_player([p.bought for p in purchases]),
+            "paid": label.by_product([p.prices for p in purchases]),
+            "keeping": dict(zip(self.players, total(p.keeping for p in purchases), strict=True)),
+            "on_order": label.by_player(arriving),
+            "earlier": [attrs.asdict(charge) for charge in self.earlier],
+        }
 
     def details(self) -> dict[str, Any]:
         label = _statements.Labeller(self.players, [product.name for product in self._products])

@@ -50,7 +50,7 @@ class Plan:
     def stock(self) -> Floats:
         """ŝ: each retailer's stock at the end of each period."""
         held, product = self._quantities[1], self.product
-        return held + product.opening_left if product.opening_stock.any() else held
+        return held + product.opening_left if product.starts_with_stock else held
 
     @cached_property
     def orders(self) -> Floats:
@@ -81,7 +81,7 @@ class Plan:
             costs[:, order] = 0.0
             for t in reversed(range(order + 1, end - 1)):
                 costs[:, t] += costs[:, t + 1]
-        if self.product.opening_stock.any():
+        if self.product.starts_with_stock:
             costs += from_then_on(self.product.opening_left * holding)
         return costs
 

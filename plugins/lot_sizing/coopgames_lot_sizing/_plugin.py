@@ -1,8 +1,10 @@
 """The hooks of the lot-sizing plugin."""
 
 from coopgames import GameType, Rule, hookimpl
+from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._game import LotSizingGame
 from coopgames_lot_sizing._generate import generate
+from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._rules import up_front
 from coopgames_lot_sizing.reading._settings import SETTINGS, build
 from coopgames_lot_sizing.scenarios._game import TreeGame
@@ -19,6 +21,11 @@ def coopgames_game_types() -> list[GameType]:
     ]
 
 
+def _equal_delivery(game: LotSizingGame) -> Floats:
+    charges = game.charges("equal-delivery")
+    return total(charge.amounts for charge in charges if charge.kind != "earlier")
+
+
 @hookimpl
 def coopgames_rules() -> list[Rule]:
     return [
@@ -33,6 +40,7 @@ def coopgames_rules() -> list[Rule]:
             LotSizingGame.pro_rata,
             "Each order is shared by quantity, and owners pay for holding",
             applies_to=LotSizingGame,
+            label="By volume",
         ),
         Rule(
             "pro-rata",
@@ -45,6 +53,13 @@ def coopgames_rules() -> list[Rule]:
             TreeGame.pro_rata,
             "Every unit costs the same as in the latest order, and owners pay for holding",
             applies_to=TreeGame,
+        ),
+        Rule(
+            "equal-delivery",
+            _equal_delivery,
+            "Goods go by quantity, and a delivery's fixed charges equally to all who take from it",
+            applies_to=LotSizingGame,
+            label="With equal shares of the delivery",
         ),
         Rule(
             "up-front",

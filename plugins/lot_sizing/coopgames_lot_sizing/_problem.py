@@ -5,7 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from coopgames import ROUNDING
+from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing._prices import dual_prices
 
@@ -25,6 +25,17 @@ def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
     return np.where(had_stock, np.maximum(-balance, 0.0), demand), np.maximum(balance, 0.0)
 
 
+def use_arrivals(demand: Floats, stock: Floats, arrivals: Floats) -> tuple[Floats, Floats]:
+    """As `use_stock`, with more stock arriving at the start of some periods."""
+    needs, left = np.zeros(demand.shape), np.zeros(demand.shape)
+    for t in range(demand.shape[1]):
+        balance = stock + arrivals[:, t] - demand[:, t]
+        balance[np.abs(balance) <= TOLERANCE * demand[:, t]] = 0.0
+        needs[:, t], left[:, t] = np.maximum(-balance, 0.0), np.maximum(balance, 0.0)
+        stock = left[:, t]
+    return needs, left
+
+
 @attrs.frozen(eq=False, slots=False)
 class Product:
     """Each retailer's opening stock meets its own demand only: pooled, it can empty the core."""
@@ -34,10 +45,25 @@ class Product:
     demand: Floats = attrs.field(converter=np.asfortranarray)
     """Retailers × periods, stored period by period because that is how the loops walk it."""
     opening_stock: Floats
+    on_order: Floats | None = None
+    """Retailers × periods of units that were ordered earlier, and count as stock once they come."""
+    first_delivery: int = 0
+    """What is needed before this period can only come in it."""
 
     @cached_property
     def _after_stock(self) -> tuple[Floats, Floats]:
-        return use_stock(self.demand, self.opening_stock)
+        if self.on_order is None:
+            needs, left = use_stock(self.demand, self.opening_stock)
+        else:
+            needs, left = use_arrivals(self.demand, self.opening_stock, self.on_order)
+        if first := self.first_delivery:
+            needs = needs.copy()
+            needs[:, first], needs[:, :first] = needs[:, : first + 1].sum(axis=1), 0.0
+        return needs, left
+
+    @property
+    def starts_with_stock(self) -> bool:
+        return self.on_order is not None or bool(self.opening_stock.any())
 
     @property
     def needs(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Each product's costs. A flag wins, then `products`, then the costs table, then the plain key."""
+"""Each product's costs. A flag wins, then `products`, the tables, and the plain key."""
 
 import itertools
 import os
@@ -7,6 +7,8 @@ import numpy as np
 
 from coopgames import Field, Panel
 from coopgames_lot_sizing._costs import Costs, Curve, Floats, Tiers
+from coopgames_lot_sizing.reading._holding import holding_costs, is_rate
+from coopgames_lot_sizing.reading._price_list import price_list
 
 _HEADERS = {
     "setup": ("setup", "fixed", "ordering", "delivery"),
@@ -18,7 +20,7 @@ _TERM_HEADERS = {
     "backlog": ("backlog", "backorder", "lateness"),
     "minimum_order": ("minimum", "moq"),
 }
-_TERMS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size")
+_TERMS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size", "case", "shelf_life")
 _KEYS = (*_HEADERS, "discounts", "order_cost")
 _MOST_TIERS = 50
 
@@ -26,13 +28,22 @@ _MOST_TIERS = 50
 class ProductSettings:
     """One product's keys, wherever each is given."""
 
-    def __init__(self, settings: Field, panel: Panel, k: int, table: dict[str, Floats]) -> None:
+    def __init__(
+        self,
+        settings: Field,
+        panel: Panel,
+        k: int,
+        table: dict[str, Floats],
+        listed: dict[str, Field],
+    ) -> None:
         self.shared, self.panel, self.k, self._table = settings, panel, k, table
         self.own = settings["products"][panel.products[k]]
+        self._listed = listed
         self.of_product = f" for {panel.products[k]}" if panel.products[k] else ""
 
     def __getitem__(self, key: str) -> Field:
-        own, shared = self.own[key], self.shared[key]
+        own = self.own[key] if self.own[key].given else self._listed.get(key, self.own[key])
+        shared = self.shared[key]
         return own if own.given and not shared.is_flag else shared
 
     def has(self, key: str) -> bool:
@@ -40,7 +51,11 @@ class ProductSettings:
 
     def by_period(self, key: str) -> Floats:
         panel, source = self.panel, self.shared["costs"]
-        values = self[key].per_period(len(panel.periods), default=0.0)
+        if key == "holding" and is_rate(self[key]):
+            per_year = self.shared["periods_per_year"]
+            values = holding_costs(self[key], self.by_period("unit"), panel, per_year)
+        else:
+            values = self[key].per_period(len(panel.periods), default=0.0)
         if key not in self._table or self[key].is_flag or self.own[key].given:
             return values
         column = self._table[key][:, self.k if self._table[key].shape[1] > 1 else 0]
@@ -65,10 +80,19 @@ def product_settings(settings: Field, panel: Panel) -> list[ProductSettings]:
         if not any(panel.products):
             raise settings["products"].error("the demand names no products. Give --product.")
         for own in settings["products"].entries(panel.products).values():
-            for key in (key for key in ("truck", "joint_setup") if own[key].given):
+            for key in (
+                key
+                for key in ("truck", "joint_setup", "free_delivery", "minimum_value")
+                if own[key].given
+            ):
                 raise own[key].error("all products share a delivery. Give this key once, for all.")
             own.entries((*_KEYS, *_TERMS))
-    return [ProductSettings(settings, panel, k, table) for k in range(len(panel.products))]
+    listed = price_list(settings, panel)
+    if any("unit" in keys for keys in listed) and not (settings["unit"].given or "unit" in table):
+        for name, row in zip(panel.products, listed, strict=True):
+            if "unit" not in row and not settings["products"][name]["unit"].given:
+                raise settings.error(f"the price list has no price for {name!r}. Fill it in.")
+    return [ProductSettings(settings, panel, k, table, keys) for k, keys in enumerate(listed)]
 
 
 def read_costs(fields: ProductSettings) -> Costs:

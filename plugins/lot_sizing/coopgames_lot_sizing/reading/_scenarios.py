@@ -9,6 +9,7 @@ import numpy as np
 from coopgames import Field, InputError, Panel, Setting, Tree
 from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_costs
+from coopgames_lot_sizing.reading._orders import ORDER_SETTINGS
 from coopgames_lot_sizing.reading._terms import TERM_SETTINGS
 from coopgames_lot_sizing.scenarios._foresight import at_nodes
 from coopgames_lot_sizing.scenarios._game import TreeGame
@@ -71,7 +72,8 @@ def merged(field: Field, panels: Mapping[str, Panel]) -> Outlook:
 
 def tree_game(fields: list[ProductSettings], stock: Floats, outlook: Outlook) -> TreeGame:
     for own in fields:
-        for key in filter(own.has, [*(setting.name for setting in TERM_SETTINGS), "order_cost"]):
+        terms = [setting.name for setting in (*TERM_SETTINGS, *ORDER_SETTINGS)]
+        for key in filter(own.has, [*terms, "order_cost"]):
             raise own[key].error(
                 f"{key} cannot be had on a scenario tree, which takes setup, unit, holding and "
                 "discounts. Leave it out, or plan for one scenario."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,23 +11,31 @@ from coopgames import Field, Game, Panel, Setting, Tree
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing.reading._costs import product_settings, read_costs
+from coopgames_lot_sizing.reading._orders import ORDER_SETTINGS, read_orders
+from coopgames_lot_sizing.reading._price_list import PRICE_SETTINGS
 from coopgames_lot_sizing.reading._scenarios import TREE_SETTINGS, Outlook, merged, tree_game
 from coopgames_lot_sizing.reading._stock import read_stock
 from coopgames_lot_sizing.reading._terms import TERM_SETTINGS, with_terms
 
 SETTINGS = [
     Setting("demand", "a demand table, or a list for each retailer"),
+    *PRICE_SETTINGS,
     Setting(
-        "setup", "the cost of placing an order: one number, or one for each period", usual=True
+        "holding",
+        "of stock: a part of its price, or the cost of a unit for a period",
+        usual=True,
+        example="25% a year",
     ),
-    Setting("unit", "the price of a unit (default 0)", usual=True),
-    Setting("holding", "the cost of a unit in stock at the end of a period", usual=True),
+    Setting("periods_per_year", "for holding by the year, where periods have no dates"),
+    Setting("unit", "one price for every product (default 0)"),
+    Setting("setup", "charged for each product in an order: one number, or one for each period"),
     Setting(
         "discounts",
         "a part off only the units above this quantity, as in '[{ above = 500, off = 0.1 }]'",
         example=[{"above": 500, "off": 0.1}],
     ),
     *TERM_SETTINGS,
+    *ORDER_SETTINGS,
     *TREE_SETTINGS,
     Setting(
         "costs",
@@ -39,6 +48,7 @@ SETTINGS = [
         "opening_stock",
         "a table, an earlier run's JSON, or as in '{ A = 5 }'",
         example=Path("stock.csv"),
+        renewed="result",
     ),
     Setting("only", "keep this retailer; repeat the flag for more", "names"),
     Setting("without", "leave this retailer out; repeat the flag for more", "names"),
@@ -52,7 +62,8 @@ def build(settings: Field) -> Game:
     tree = settings["tree"].tree()
     found = settings["demand"].scenarios(_labels(settings, tree))
     first = _horizon(settings, next(iter(found.values())))
-    panel, stock = _prepared(settings, first)
+    ordered, on_order, earlier = read_orders(settings, first)
+    panel, stock, kept = _prepared(settings, ordered)
     fields = product_settings(settings, panel)
     if len(found) > 1:
         if tree:
@@ -65,8 +76,21 @@ def build(settings: Field) -> Game:
         )
     if tree and not tree.is_line:
         return tree_game(fields, stock, Outlook(tree, panel.values, range(len(tree.nodes))))
-    parts = zip(panel.products, map(read_costs, fields), panel.values, stock, strict=True)
+
+    def own(amounts: Any) -> Any:
+        """Reading the stock may add retailers, and the settings may leave some out."""
+        return (
+            None
+            if amounts is None
+            else np.pad(amounts, [(0, len(kept) - len(amounts)), (0, 0)])[kept]
+        )
+
+    arrivals = [None] * len(stock) if on_order is None else map(own, on_order)
+    parts = zip(panel.products, map(read_costs, fields), panel.values, stock, arrivals, strict=True)
     game = with_terms(fields, [Product(*part) for part in parts])
+    game.earlier = [
+        attrs.evolve(c, amounts=own(c.amounts), quantities=own(c.quantities)) for c in earlier
+    ]
     if tree:
         game.scenario_tree = tree
     return game
@@ -84,14 +108,14 @@ def _labels(settings: Field, tree: Tree | None) -> Sequence[str] | None:
     return labels
 
 
-def _prepared(settings: Field, panel: Panel) -> tuple[Panel, Floats]:
-    """The retailers that are asked for, and their opening stock."""
+def _prepared(settings: Field, panel: Panel) -> tuple[Panel, Floats, Flags]:
+    """The retailers that are asked for, their opening stock, and which of all they are."""
     panel, stock = read_stock(settings["opening_stock"], panel)
     kept = _chosen(settings, panel.players)
     if kept.all():
-        return panel, stock
+        return panel, stock, kept
     players = tuple(name for name, keep in zip(panel.players, kept, strict=True) if keep)
-    return attrs.evolve(panel, players=players, values=panel.values[:, kept]), stock[:, kept]
+    return attrs.evolve(panel, players=players, values=panel.values[:, kept]), stock[:, kept], kept
 
 
 def _like(prepared: Panel, first: Panel, other: Panel) -> Panel:

@@ -70,6 +70,14 @@ def _from_run(run: Field, panel: Panel) -> tuple[Panel, Floats]:
         held = np.zeros(len(panel.products))
         for k, amounts in _by_product(entry, panel).items():
             held[k] = amounts.per_period(len(earlier))[start - 1] if start else amounts.number()
+        # What a retailer really took above or below the plan is in its stock too.
+        for product, units in (
+            run["differences"][name].entries().items()
+            if start and run["differences"][name].given
+            else ()
+        ):
+            k = panel.products.index(product) if product in panel.products else 0
+            held[k] = max(held[k] + units.number(signed=True), 0.0)
         if name not in stock and held.any():
             entry.notice(
                 "this retailer has no demand now, but keeps its stock and pays to hold it."

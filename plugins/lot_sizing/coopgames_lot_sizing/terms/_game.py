@@ -4,9 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
+import coopgames
 from coopgames import GAP, NOISE, TOLERANCE, Field, InputError, Series, TUGame, time_left
+from coopgames_lot_sizing._charges import Purchase
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import from_then_on, total
 from coopgames_lot_sizing._problem import Product, use_stock
@@ -22,6 +25,8 @@ from coopgames_lot_sizing.terms._tariff import Supplier
 from coopgames_lot_sizing.terms._values import Values
 
 _LEAST_FOR_PRICES = 0.5  # seconds
+_MOST_PROGRAMS = 1_000
+_LISTED, _SCANNED = 5, 16  # retailers, between which coalitions are cleared by prices first
 _FEW = 10  # retailers, for whom a program for each guess is no burden
 
 
@@ -61,7 +66,7 @@ class TermsGame(WithLeadTimes):
     @cached_property
     def _certified_share_bounds(self) -> tuple[Floats, Floats]:
         pairs = zip(self._holdings, self._prices.demand, strict=True)
-        faults = price_faults(self.supplier, self._needs, self._prices)
+        faults = price_faults(self._needs, self._prices)
         return total(part.certified_share_bounds(prices) for part, prices in pairs), from_then_on(
             faults
         )
@@ -73,7 +78,11 @@ class TermsGame(WithLeadTimes):
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
-        if self.supplier.is_concave:
+        # Where each value takes a program, most-stable could not list them all in time anyway.
+        slow = (
+            self.supplier.needs_programs and len(self.periods) << len(self.players) > _MOST_PROGRAMS
+        )
+        if self.supplier.is_concave or slow:
             owed = from_then_on(self.safest_bills())
             if (
                 self.excess_bounds(owed) <= TOLERANCE * owed.sum(axis=0) + NOISE * self.money_scale
@@ -95,7 +104,9 @@ class TermsGame(WithLeadTimes):
         return self.supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
 
     def subgame(self, start: int) -> TUGame:
-        return _Subgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
+        priced = self.supplier.needs_programs and _LISTED < len(self.players) <= _SCANNED
+        kind = _PricedSubgame if priced else _Subgame
+        return kind(self, Field(start, "start").integer(0, len(self.periods) - 1))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         members = (np.arange(first, last)[:, None] >> np.arange(len(self.players))) & 1 == 1
@@ -133,7 +144,7 @@ class TermsGame(WithLeadTimes):
                 other := self._planner.priced(found[0], self._needs)
             ).cost <= best.cost * (1 + GAP):
                 tied = TermsGame(self.players, self.periods, self._products, self.supplier, other)
-                tied.lead_times = self.lead_times
+                tied.lead_times, tied.earlier = self.lead_times, self.earlier
                 yield tied
                 return
 
@@ -156,6 +167,51 @@ class TermsGame(WithLeadTimes):
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         raise InputError("Under a supplier's terms a plan is no shortest path. Use `cost`.")
+
+    def _purchases(self) -> list[Purchase]:
+        units = self._orders.units
+        setups = self.supplier.setup_costs(units)
+        found = []
+        for part, goods, setup in zip(
+            self._holdings, self.supplier.goods_costs(units) - setups, setups, strict=True
+        ):
+            paid = part.orders + _statements.offers_taken(part)[0]
+            prices = np.where(
+                paid > 0, goods / np.where(paid > 0, paid, 1.0), part.tariff.tiers.units[:, 0]
+            )
+            keeping = part.holding_costs + part.late_costs
+            found.append(Purchase(part.product, part.bought, prices, goods, setup, keeping))
+        return found
+
+    def _shared_charges(self) -> list[tuple[Floats, Floats]]:
+        supplier, units, holdings = self.supplier, self._orders.units, self._holdings
+        room = total(part.bought * part.tariff.size for part in holdings)
+        return [
+            (supplier.delivery_charges(units), total(part.bought for part in holdings)),
+            (supplier.truck_cost * supplier.trucks(units), room),
+        ]
+
+    def prices_of(self, members: Flags, start: int) -> coopgames.Prices:
+        """Prices found for a coalition hold for every part of it, and say nothing of others."""
+        if members.all():
+            bounds, faults = self._certified_share_bounds
+            return coopgames.Prices(bounds[:, start], -float(faults[start]))
+        needs = np.array(
+            [members @ p.product.needs * (1 - p.covered[start]) for p in self._holdings]
+        )
+        tariffs = [
+            attrs.evolve(t, first_delivery=max(t.first_delivery, start))
+            for t in self.supplier.tariffs
+        ]
+        supplier, even = (
+            attrs.evolve(self.supplier, tariffs=tariffs),
+            even_prices(self.supplier, self._holdings),
+        )
+        prices = dual_prices(supplier, needs, even, 2 * float((even * needs).sum()), time_left())
+        pairs = zip(self._holdings, prices.demand, strict=True)
+        bounds = total(part.certified_share_bounds(row)[:, start] for part, row in pairs)
+        fault = float(price_faults(needs, prices)[start:].sum())
+        return coopgames.Prices(np.where(members, bounds, -np.inf), -fault)
 
     def _plan_columns(self) -> Sequence[Series]:
         return _statements.plan_series(self.supplier, self._holdings)
@@ -196,8 +252,18 @@ class _Subgame(TUGame):
 
     def suspects(self, shares: Floats) -> Flags | None:
         """The obvious guesses, unless each would need a program of its own."""
-        costly = self._game.supplier.couples_products and len(shares) > _FEW
+        costly = self._game.supplier.needs_programs and len(shares) > _FEW
         return np.zeros((0, len(shares)), dtype=bool) if costly else None
 
     def excess_bounds(self, shares: Floats) -> Floats:
         return self._game.excess_bounds(shares)[[self._start]]
+
+
+class _PricedSubgame(_Subgame):
+    """A linear program clears most coalitions far sooner than a MILP values them."""
+
+    def prices(self, members: Flags) -> coopgames.Prices:
+        return self._game.prices_of(members, self._start)
+
+    def suspects(self, shares: Floats) -> Flags:
+        return np.zeros((0, len(shares)), dtype=bool)

@@ -8,7 +8,6 @@ import numpy as np
 
 from coopgames import Series
 from coopgames_lot_sizing._game import LotSizingGame
-from coopgames_lot_sizing._network import Interval
 
 
 def _before_the_first(periods: Sequence[str], steps: int) -> str:
@@ -27,11 +26,6 @@ def _before_the_first(periods: Sequence[str], steps: int) -> str:
 class WithLeadTimes(LotSizingGame):
     lead_times: Sequence[int] = ()
     """One for each product, if any is given."""
-
-    def _along(self, intervals: list[list[Interval]]) -> LotSizingGame:
-        tied = WithLeadTimes(self.players, self.periods, self._products, intervals)
-        tied.lead_times = self.lead_times
-        return tied
 
     def _order_by(self) -> dict[str, list[str | None]]:
         def date(period: int) -> str:
@@ -57,7 +51,13 @@ class WithLeadTimes(LotSizingGame):
 
     def _lead_details(self) -> dict[str, Any]:
         dates = self._order_by()
-        return {"order_by": dates.get("", dates)} if dates else {}
+        if not dates:
+            return {}
+        leads = dict(zip(dates, self.lead_times, strict=True))
+        return {
+            "order_by": dates.get("", dates),
+            "lead_time": leads.get("", leads),
+        } | self._order_details()
 
     def details(self) -> dict[str, Any]:
         return super().details() | self._lead_details()

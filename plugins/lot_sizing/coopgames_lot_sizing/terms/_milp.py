@@ -1,5 +1,7 @@
 """Best plans by a facility-location MILP, for products that share their deliveries."""
 
+from typing import Any
+
 import numpy as np
 
 from coopgames import ROUNDING, TOLERANCE
@@ -15,9 +17,10 @@ _DEAREST = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
 
 def _sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
     """[j, t]: whether a best plan might deliver period t's demand in j."""
-    used = (tariff.carrying < np.inf) & (needs > 0) & (np.arange(len(needs)) >= start)[:, None]
+    used = (tariff.sourcing < np.inf) & (needs > 0) & (np.arange(len(needs)) >= start)[:, None]
     if supplier.is_concave:
         apart = tariff.quotes(needs).min(axis=1) + supplier.joint_setup
+        apart[: tariff.first_delivery] = np.inf
         cheapest = np.where(used, tariff.carrying, 0) + tariff.tiers.units.min(axis=1)[:, None]
         used &= cheapest * needs <= apart * (1 + TOLERANCE)
     return used
@@ -32,13 +35,39 @@ class PlanningProgram:
         self._supplier, self._needs, self._money = supplier, needs, (rough or 1.0) / _SCALE
         self._model = model = TimedModel(seconds)
         self._spending: list[tuple[Floats, Integers]] = []
-        self._deliveries = self._paid(supplier.joint_setup, 1, whole=True)
+        self._values: list[tuple[Floats, Integers]] = []
+        """The terms of each delivery's value of goods."""
+        self._deliveries = charged = self._paid(supplier.joint_setup, 1, whole=True)
+        if supplier.free_delivery < np.inf:
+            self._deliveries = self._paid(0 * supplier.joint_setup, 1, whole=True)
         self._trucks = self._paid(supplier.truck_cost, np.inf, bool(supplier.truck_cost.any()))
         self._amounts = np.array([self._product(k, start) for k in range(len(needs))])
+        if supplier.looks_at_value:
+            self._top_up(charged)
         if (paid := supplier.truck_cost > 0).any():
             room = supplier.sizes * self._lots / supplier.truck_capacity[paid, None]
             model.rows("load", [(room, self._amounts.T[paid]), (-1, self._trucks[paid])], upper=0)
             model.rows("truck", [(1, self._deliveries[paid]), (-1, self._trucks[paid])], upper=0)
+
+    def _top_up(self, charged: Integers) -> None:
+        """A delivery is worth the minimum value, and the free one unless it is charged for."""
+        supplier, model = self._supplier, self._model
+        value: list[Any] = [
+            *self._values,
+            (1, self._paid(np.full(len(charged), self._money), np.inf)),
+        ]
+        least, free = (
+            min(v / self._money, 2 * _SCALE)
+            for v in (supplier.minimum_value, supplier.free_delivery)
+        )
+        model.rows("minimum", [*value, (-least, self._deliveries)], lower=0)
+        if supplier.free_delivery < np.inf:
+            model.rows("charged", [(1, charged), (-1, self._deliveries)], upper=0)
+            threshold: list[Any] = [
+                (-max(free, least), self._deliveries),
+                (max(free - least, 0), charged),
+            ]
+            model.rows("free", [*value, *threshold], lower=0)
 
     @property
     def _lots(self) -> Floats:
@@ -52,40 +81,43 @@ class PlanningProgram:
         return columns
 
     def _product(self, k: int, start: int) -> Integers:
+        """Each offer in each period is a facility of its own, which keeps the relaxation tight."""
         model, tariff, needs = self._model, self._supplier.tariffs[k], self._needs[k]
         used, lot, periods = (
             _sources(self._supplier, tariff, needs, start),
             self._lots[k],
             len(needs),
         )
-        j, t = np.nonzero(used)
-        fractions = placed(
-            model.variables(
-                "fraction",
-                np.minimum(tariff.carrying[j, t] * needs[t] / self._money, _DEAREST),
-                upper=1,
-            ),
-            used,
-        )
-        amounts, opened = (
-            model.variables("amount", np.zeros(periods)),
-            model.variables("ordered", np.zeros(periods), upper=1),
-        )
-        model.rows("demand", [(used.T[needs > 0], fractions.T[needs > 0])], 1, 1)
-        model.rows("amount", [(used * needs / lot, fractions), (-1, amounts)], 0, 0)
-        model.rows("source", [(1, fractions[j, t]), (-1, opened[j])], upper=0)
-        model.rows("delivery", [(1, opened), (-1, self._deliveries)], upper=0)
-        # One offer is taken. Its units are paid for, and may be more than are delivered.
         fixed, rate, least = (part.reshape(periods, -1) for part in tariff.offers)
         flat = least >= needs.sum()  # such an offer costs the same for any order
         fixed, rate, least = fixed + rate * least * flat, rate * ~flat, least * ~flat
-        taken, paid = self._paid(fixed, 1, whole=True), self._paid(rate * lot, np.inf)
-        model.rows("offer", [(1, taken), (-1, opened)], 0, 0)
-        model.rows("paid", [(1, amounts), (-1, paid)], upper=0)
-        if fixed.shape[1] > 1 or least.any():
-            most = np.maximum((used @ needs)[:, None], least)
-            model.rows("least", [(1, paid.ravel()), (-least.ravel() / lot, taken.ravel())], lower=0)
-            model.rows("most", [(1, paid.ravel()), (-most.ravel() / lot, taken.ravel())], upper=0)
+        unit = tariff.case or lot
+        taken, paid = (
+            self._paid(fixed, 1, whole=True),
+            self._paid(rate * unit, np.inf, bool(tariff.case)),
+        )
+        j, t = np.nonzero(used)
+        keeping = np.minimum(tariff.carrying[j, t] * needs[t] / self._money, _DEAREST)
+        fractions = [placed(model.variables("fraction", keeping, upper=1), used) for _ in fixed.T]
+        amounts, wanted = model.variables("amount", np.zeros(periods)), needs > 0
+        model.rows("demand", [(used.T[wanted], part.T[wanted]) for part in fractions], 1, 1)
+        model.rows(
+            "amount", [*((used * needs / lot, part) for part in fractions), (-1, amounts)], 0, 0
+        )
+        model.rows("offer", [(1, taken), (-1, self._deliveries)], upper=0)
+        for offer, part in enumerate(fractions):
+            model.rows("source", [(1, part[j, t]), (-1, taken[j, offer])], upper=0)
+            # Units are paid for, and may be more than are delivered.
+            model.rows("paid", [(used * needs / unit, part), (-1, paid[:, offer])], upper=0)
+        if least.any():
+            model.rows(
+                "least", [(1, paid.ravel()), (-least.ravel() / unit, taken.ravel())], lower=0
+            )
+        if tariff.case and tariff.backlog is None:
+            so_far = np.tri(periods).repeat(fixed.shape[1], axis=1)
+            model.rows("cases", [(so_far, paid.ravel())], tariff.in_cases(np.cumsum(needs)) / unit)
+        goods = np.minimum((fixed - tariff.tiers.setups[:, :1]) / self._money, 2 * _SCALE)
+        self._values += [(goods, taken), (np.minimum(rate * unit / self._money, _DEAREST), paid)]
         return amounts
 
     def require_period_costs(self, costs: Floats, room: Floats) -> None:

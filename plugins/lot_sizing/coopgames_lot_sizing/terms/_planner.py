@@ -41,16 +41,20 @@ class Planner:
 
     def best(self, needs: Floats, start: int, seconds: float) -> Orders:
         """For products × periods of needs, all of which lie from `start` on."""
-        deadline, best = time.monotonic() + seconds, self.priced(needs, needs, 0.0)
+        deadline, best = (
+            time.monotonic() + seconds,
+            self.priced(self._just_in_time(needs), needs, 0.0),
+        )
         if not best.gap:
             return best
-        if start == 0 and not self.supplier.couples_products:
+        if start == 0 and not self.supplier.needs_programs:
             plans = [levels.orders(row) for levels, row in zip(self.levels, needs, strict=True)]
             if all(plan is not None for plan in plans):
                 return self.priced(np.array(plans), needs)
         if seconds <= 0:
             return best
-        best = min(best, self.priced(self._together(needs, start), needs, 0.0), key=_cost)
+        together = self._together(self._just_in_time(needs), start)
+        best = min(best, self.priced(together, needs, 0.0), key=_cost)
         # The solver's money is scaled by the best plan known, so a second try is a finer one.
         for _ in range(2):
             try:
@@ -71,13 +75,22 @@ class Planner:
             "together."
         )
 
+    def _just_in_time(self, needs: Floats) -> Floats:
+        units = needs.copy()
+        for row, tariff in zip(units, self.supplier.tariffs, strict=True):
+            first = tariff.first_delivery
+            row[first], row[:first] = row[: first + 1].sum(), 0.0
+        return units
+
     def _together(self, needs: Floats, start: int) -> Floats:
         """A quick plan: the best in which every delivery brings all products, and none is late."""
         periods = needs.shape[1]
         to_go, ends = np.zeros(periods + 1), np.zeros(periods, dtype=int)
         for j in reversed(range(start, periods)):
-            carrying = np.array([tariff.carrying[j, j:] for tariff in self.supplier.tariffs])
-            keeping = np.cumsum((carrying * needs[:, j:]).sum(axis=0))
+            sourcing = np.array([tariff.sourcing[j, j:] for tariff in self.supplier.tariffs])
+            keeping = np.cumsum(
+                (np.where(needs[:, j:] > 0, sourcing, 0) * needs[:, j:]).sum(axis=0)
+            )
             through = self.supplier.costs_in(j, np.cumsum(needs[:, j:], axis=1)) + keeping
             through += to_go[j + 1 :]
             to_go[j], ends[j] = through.min(), j + 1 + through.argmin()

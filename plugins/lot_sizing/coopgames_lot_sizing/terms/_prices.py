@@ -28,6 +28,8 @@ class Prices:
     """For each product, b as periods × tiers."""
     by_load: Floats
     """θ in each period."""
+    supplier: Supplier
+    """The relaxation that they were found for."""
 
 
 def _corners(tariff: Tariff, total: float) -> tuple[Floats, Floats]:
@@ -44,15 +46,16 @@ def _fares(supplier: Supplier) -> Floats:
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
 
-def price_faults(supplier: Supplier, needs: Floats, prices: Prices) -> Floats:
+def price_faults(needs: Floats, prices: Prices) -> Floats:
     """How far the prices could overcharge any group for a delivery in each period; 0 if sound."""
+    supplier = prices.supplier
     wanted, fares = np.zeros(needs.shape[1]), _fares(supplier) * prices.by_load
     for k, tariff in enumerate(supplier.tariffs):
         amounts, costs = _corners(tariff, float(needs[k].sum()))
         fixed = (costs - prices.rates[k][:, None] * amounts).min(axis=1)
         rates = (prices.rates[k] + fares[k][:, None]).T
         above = [
-            np.maximum(prices.demand[k] - tariff.carrying - b[:, None], 0) @ needs[k] for b in rates
+            np.maximum(prices.demand[k] - tariff.sourcing - b[:, None], 0) @ needs[k] for b in rates
         ]
         wanted += np.maximum(np.array(above).T - fixed, 0.0).max(axis=1)
     return np.maximum(wanted - supplier.joint_setup - (1 - prices.by_load) * supplier.truck_cost, 0)
@@ -62,15 +65,32 @@ def dual_prices(
     supplier: Supplier, needs: Floats, even: Floats, cost: float, seconds: float
 ) -> Prices:
     """The prices that charge most in all, and then are nearest to `even`, which charge `cost`."""
+    relaxed, found = supplier.relaxations(), []
+    for cheaper in relaxed:
+        found.append(_prices_under(cheaper, needs, even, cost, seconds / len(relaxed)))
+    return max(found, key=lambda prices: (prices.demand * needs).sum())
+
+
+def _prices_under(
+    supplier: Supplier, needs: Floats, even: Floats, cost: float, seconds: float
+) -> Prices:
     lowest = np.array(
         [(t.offers[1].min(axis=(1, 2))[:, None] + t.carrying).min(axis=0) for t in supplier.tariffs]
     )
     rates = [tariff.offers[1].min(axis=1) for tariff in supplier.tariffs]
     best = Prices(
-        lowest + _fares(supplier).min(axis=1, keepdims=True), rates, np.ones(needs.shape[1])
+        lowest + _fares(supplier).min(axis=1, keepdims=True),
+        rates,
+        np.ones(needs.shape[1]),
+        supplier,
     )
     apart = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
     highest = apart / np.where(needs > 0, needs, 1.0) + _fares(supplier)
+    highest = np.where(
+        [np.arange(needs.shape[1]) < t.first_delivery for t in supplier.tariffs],
+        np.maximum(even, highest),
+        highest,
+    )
     usual = ((even - lowest) * needs).sum(axis=1) / np.where(
         needs.any(axis=1), needs.sum(axis=1), 1.0
     )
@@ -116,7 +136,7 @@ def _solve(
                 strict=False,
             ):
                 model.rows("corner", [(1, fixed), (amount / lots[k], rate)], upper=corner / money)
-            used = (tariff.carrying + floor[:, tier, None] < caps[k]) & (needs[k] > 0)
+            used = (tariff.sourcing + floor[:, tier, None] < caps[k]) & (needs[k] > 0)
             j, t = np.nonzero(used)
             above, size = model.variables("above", np.zeros(len(j))), needs[k, t]
             terms = [(1, above), (-1, more[k, t]), (1, less[k, t]), (size / lots[k], rate[j])]
@@ -128,4 +148,4 @@ def _solve(
     point = solution.point
     demand = even + (point[more] - point[less]) * money / np.where(needs > 0, needs, 1.0)
     found = [point[rate] * money / lot for rate, lot in zip(rates, lots, strict=True)]
-    return Prices(demand, found, np.clip(point[by_load], 0.0, 1.0))
+    return Prices(demand, found, np.clip(point[by_load], 0.0, 1.0), supplier)

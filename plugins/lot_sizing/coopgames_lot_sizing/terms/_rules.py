@@ -19,7 +19,8 @@ def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     """Products × periods. A joint setup is shared by units, and trucks by the room taken."""
     orders = np.array([part.orders for part in holdings])
     fares = _over(supplier.truck_cost * supplier.trucks(orders), supplier.sizes @ orders)
-    shared = _over(supplier.joint_setup, orders.sum(axis=0)) + supplier.sizes[:, None] * fares
+    charges = _over(supplier.delivery_charges(orders), orders.sum(axis=0))
+    shared = charges + supplier.sizes[:, None] * fares
     return _over(supplier.goods_costs(orders), orders) + shared
 
 

@@ -16,12 +16,14 @@ from coopgames_lot_sizing.terms._rules import dual_price, pro_rata
 from coopgames_lot_sizing.terms._tariff import Supplier
 
 
-def _offers_taken(part: Holdings) -> tuple[Floats, Floats]:
+def offers_taken(part: Holdings) -> tuple[Floats, Floats]:
     """The surplus that each order pays for and does not take, and the fraction off that it gets."""
     tariff, orders, periods = part.tariff, part.orders, np.arange(len(part.orders))
     quotes = tariff.quotes(orders)
     taken = np.argmax(quotes <= quotes.min(axis=1, keepdims=True) * (1 + ROUNDING), axis=1)
-    paid = np.maximum(orders, tariff.offers[2].reshape(quotes.shape)[periods, taken]) * (orders > 0)
+    paid = np.maximum(
+        tariff.in_cases(orders), tariff.offers[2].reshape(quotes.shape)[periods, taken]
+    ) * (orders > 0)
     reached = [off * (paid >= start * (1 - TOLERANCE)) for start, off in tariff.breaks]
     off = np.max([np.zeros(len(orders)), *reached], axis=0) * (orders > 0)
     return np.where(paid - orders > TOLERANCE * paid, paid - orders, 0.0), off
@@ -38,7 +40,7 @@ def details(
     players: Sequence[str], supplier: Supplier, holdings: Sequence[Holdings], prices: Prices
 ) -> dict[str, Any]:
     label = Labeller(players, [part.product.name for part in holdings])
-    surplus, off = zip(*map(_offers_taken, holdings), strict=True)
+    surplus, off = zip(*map(offers_taken, holdings), strict=True)
     priced = np.where([part.product.group_needs > 0 for part in holdings], prices.demand, np.nan)
     return {
         "orders": label.by_product([part.orders for part in holdings]),
@@ -53,7 +55,7 @@ def details(
 
 
 def _remarks(part: Holdings) -> list[Series]:
-    surplus, off = _offers_taken(part)
+    surplus, off = offers_taken(part)
     texts = {
         "Break": [f"{100 * x:.4g}% off" * bool(x) for x in off],
         "Surplus paid for": [f"{x:,.2f}".removesuffix(".00") * bool(x) for x in surplus],
@@ -87,8 +89,15 @@ def term_series(supplier: Supplier, products: Sequence[Product]) -> list[Series]
     trucked = supplier.truck_cost.any()
     terms = [("Each delivery", supplier.joint_setup, ""), ("Each truck", supplier.truck_cost, "")]
     terms += [("Room in a truck", supplier.truck_capacity * trucked, "")]
+    ones = np.ones(len(supplier.joint_setup))
+    free = supplier.free_delivery if supplier.free_delivery < np.inf else 0
+    terms += [
+        ("Free delivery from", free * ones, ""),
+        ("Minimum value", supplier.minimum_value * ones, ""),
+    ]
     for product, tariff in zip(products, supplier.tariffs, strict=True):
-        own = {"Minimum order": tariff.minimum}
+        own = {"Minimum order": tariff.minimum, "Units in a case": tariff.case * ones}
+        own["Shelf life in periods"] = (tariff.shelf_life or 0) * ones
         for k, (start, off) in enumerate(tariff.breaks, 1):
             own |= {f"Break {k}, from units": start, f"Break {k}, % off": 100 * off}
         if tariff.backlog is not None:

@@ -23,10 +23,14 @@ class Tariff:
     breaks: Sequence[tuple[Floats, Floats]] = ()
     """The units from which each break applies, and the fraction off."""
     size: float = 1.0
+    case: float = 0.0
+    """Units are paid for in multiples of this, unless it is 0."""
+    shelf_life: int | None = None
+    first_delivery: int = 0
 
     @property
     def is_concave(self) -> bool:
-        return not (self.breaks or self.minimum.any())
+        return not (self.breaks or self.minimum.any() or self.case)
 
     @cached_property
     def offers(self) -> tuple[Floats, Floats, Floats]:
@@ -40,13 +44,18 @@ class Tariff:
         )
         setup = self.tiers.setups[:, None, :1]
         fixed = setup + (1 - offs) * (self.tiers.setups[:, None] - setup)
-        least = np.maximum(starts, self.minimum[:, None, None])
+        least = self.in_cases(np.maximum(starts, self.minimum[:, None, None]))
         return fixed, (1 - offs) * self.tiers.units[:, None], np.broadcast_to(least, fixed.shape)
+
+    def in_cases(self, amounts: Floats) -> Floats:
+        return np.ceil(amounts / self.case * (1 - TOLERANCE)) * self.case if self.case else amounts
 
     def quotes(self, amounts: Floats) -> Floats:
         """Periods × offers: what each period's amount costs under each offer."""
         fixed, rate, least = (part.reshape(len(amounts), -1) for part in self.offers)
-        return (fixed + rate * np.maximum(amounts[:, None], least)) * (amounts[:, None] > 0)
+        return (fixed + rate * np.maximum(self.in_cases(amounts)[:, None], least)) * (
+            amounts[:, None] > 0
+        )
 
     def pieces(self, period: int) -> Floats:
         """Rows (from, to, fixed, rate) of the least cost, for amounts from 0 up."""
@@ -60,6 +69,13 @@ class Tariff:
         early = Costs(self.tiers, self.holding).carrying
         late = np.inf if self.backlog is None else Costs(self.tiers, self.backlog).carrying.T
         return np.where(np.tri(len(early), k=-1, dtype=bool), late, early)
+
+    @cached_property
+    def sourcing(self) -> Floats:
+        """As `carrying`, but infinite where goods would spoil or cannot be delivered yet."""
+        periods = np.arange(len(self.holding))
+        spoilt = periods - periods[:, None] >= (self.shelf_life or len(periods))
+        return np.where(spoilt | (periods < self.first_delivery)[:, None], np.inf, self.carrying)
 
     def keeping(self, balance: Floats) -> Floats:
         """The cost of each period's closing stock, or of its backlog where that is negative."""
@@ -93,14 +109,28 @@ class Supplier:
     joint_setup: Floats
     truck_capacity: Floats
     truck_cost: Floats
+    free_delivery: float = np.inf
+    minimum_value: float = 0.0
+
+    @property
+    def looks_at_value(self) -> bool:
+        return self.free_delivery < np.inf or self.minimum_value > 0
 
     @property
     def couples_products(self) -> bool:
-        return len(self.tariffs) > 1 and bool(self.joint_setup.any() or self.truck_cost.any())
+        shared = self.joint_setup.any() or self.truck_cost.any() or self.looks_at_value
+        return len(self.tariffs) > 1 and bool(shared)
+
+    @property
+    def needs_programs(self) -> bool:
+        """Whether every plan takes a MILP, since the pass over levels knows no such terms."""
+        special = any(t.case or t.shelf_life or t.first_delivery for t in self.tariffs)
+        return self.couples_products or self.looks_at_value or special
 
     @property
     def is_concave(self) -> bool:
-        return not self.truck_cost.any() and all(tariff.is_concave for tariff in self.tariffs)
+        plain = not (self.truck_cost.any() or self.looks_at_value)
+        return plain and all(tariff.is_concave for tariff in self.tariffs)
 
     @property
     def sizes(self) -> Floats:
@@ -116,19 +146,57 @@ class Supplier:
             [t.quotes(row).min(axis=1) for t, row in zip(self.tariffs, orders, strict=True)]
         )
 
+    def setup_costs(self, orders: Floats) -> Floats:
+        """The part of `goods_costs` that is charged for each product ordered."""
+        return np.array([tariff.tiers.setups[:, 0] for tariff in self.tariffs]) * (orders > 0)
+
+    def delivery_charge(self, joint_setup: Floats, value: Floats) -> Floats:
+        """For goods of this value: the joint setup, and whatever tops them up to a threshold."""
+        charged = joint_setup + np.maximum(self.minimum_value - value, 0.0)
+        return np.minimum(
+            charged, np.maximum(max(self.free_delivery, self.minimum_value) - value, 0)
+        )
+
+    def delivery_charges(self, orders: Floats) -> Floats:
+        value = (self.goods_costs(orders) - self.setup_costs(orders)).sum(axis=0)
+        return self.delivery_charge(self.joint_setup, value) * orders.any(axis=0)
+
     def costs_in(self, period: int, orders: Floats) -> Floats:
         """For products × candidates of units, what each candidate costs as one delivery."""
-        costs = self.joint_setup[period] * orders.any(axis=0)
-        loads = self.sizes @ orders / self.truck_capacity[period]
-        costs = costs + self.truck_cost[period] * np.ceil(loads * (1 - TOLERANCE))
+        goods, setups = np.zeros((2, orders.shape[1]))
         for tariff, units in zip(self.tariffs, orders, strict=True):
             fixed, rate, least = (part[period].reshape(-1, 1) for part in tariff.offers)
-            costs += (fixed + rate * np.maximum(units, least)).min(axis=0) * (units > 0)
-        return costs
+            quotes = fixed + rate * np.maximum(tariff.in_cases(units), least)
+            goods += quotes.min(axis=0) * (units > 0)
+            setups += tariff.tiers.setups[period, 0] * (units > 0)
+        charge = self.delivery_charge(self.joint_setup[period], goods - setups) * orders.any(axis=0)
+        loads = self.sizes @ orders / self.truck_capacity[period]
+        return goods + charge + self.truck_cost[period] * np.ceil(loads * (1 - TOLERANCE))
 
     def delivery_costs(self, orders: Floats) -> Floats:
-        shared = self.joint_setup * orders.any(axis=0) + self.truck_cost * self.trucks(orders)
+        shared = self.delivery_charges(orders) + self.truck_cost * self.trucks(orders)
         return self.goods_costs(orders).sum(axis=0) + shared
+
+    def relaxations(self) -> list["Supplier"]:
+        """Suppliers who never charge more, and do not look at a delivery's value.
+
+        With free delivery from F, the charge J is at least 0, and at least J·(1 − value/F).
+        """
+        plain = attrs.evolve(self, free_delivery=np.inf, minimum_value=0.0)
+        if self.free_delivery == np.inf:
+            return [plain]
+        charge = np.minimum(self.joint_setup, self.free_delivery)
+        kept = 1 - charge[:, None] / (self.free_delivery or 1.0)
+
+        def cheaper(tariff: Tariff) -> Tariff:
+            setups, units = tariff.tiers.setups, tariff.tiers.units
+            tiers = Tiers(setups[:, :1] + kept * (setups - setups[:, :1]), kept * units)
+            return attrs.evolve(tariff, tiers=tiers)
+
+        return [
+            attrs.evolve(plain, joint_setup=0 * charge),
+            attrs.evolve(plain, joint_setup=charge, tariffs=list(map(cheaper, self.tariffs))),
+        ]
 
     def period_costs(self, orders: Floats, needs: Floats) -> Floats:
         balances = np.cumsum(orders - needs, axis=1)

@@ -27,14 +27,14 @@ class Values:
         players, self._periods = self._opening.shape
         self._kept = Remembered(self._in_one_pass, self._periods)
         self._kept.known[np.zeros(players, dtype=bool).tobytes()] = np.zeros(self._periods)
-        if whole is not None and planner.supplier.couples_products:
+        if whole is not None and planner.supplier.needs_programs:
             self._kept.known[np.ones(players, dtype=bool).tobytes()] = whole
 
     def _in_one_pass(self, members: Flags) -> Floats:
         """By period, with NaN for a value that needs a program of its own."""
         weights = members.astype(float)
         values = weights @ self._opening
-        if self._planner.supplier.couples_products:
+        if self._planner.supplier.needs_programs:
             return values + np.nan
         for levels, part in zip(self._planner.levels, self._holdings, strict=True):
             values += levels.costs(weights @ part.product.needs, weights @ part.received)
