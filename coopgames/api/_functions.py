@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+import attrs
 
 from coopgames._support.deadline import step
 from coopgames._support.errors import InputError, SolverError
@@ -13,11 +16,18 @@ from coopgames.games._game import Game, share_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer
+from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
-from coopgames.stability._check import judge, matching_plans
+from coopgames.stability._check import adds_up, judge, matching_plans
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
+
+_OWN_COSTS = (
+    "The amounts add up to the supplier's charges, so each member's own holding and other own "
+    "costs were added to them."
+)
 
 
 def _game(game: object) -> Game:
@@ -26,12 +36,26 @@ def _game(game: object) -> Game:
     return game
 
 
-def _split(game: Game, split: Any) -> Split:
-    if isinstance(split, Split):
+def _split(game: Game, split: Any, time_limit: float | None) -> Split:
+    if not isinstance(split, Split):
+        source = split.allocation if isinstance(split, Result) else split
+        split = read_split(game, source, TableOptions())
+    with step(time_limit), suppress(TimeoutError, SolverError):
+        return _with_own_costs(game, split)
+    return split
+
+
+def _with_own_costs(game: Game, split: Split) -> Split:
+    """Payments that add up to the supplier's charges, as bills. Any other split stays as it is."""
+    if type(game).charges is Game.charges or adds_up(game, split.bills, split.rounded):
         return split
-    return read_split(
-        game, split.allocation if isinstance(split, Result) else split, TableOptions()
+    signs = {"own": 1, "earlier": -1}
+    bills = split.bills + sum(
+        signs[c.kind] * c.amounts for c in game.charges("") if c.kind in signs
     )
+    if not adds_up(game, bills, split.rounded):
+        return split
+    return Split(bills, split.rounded, _OWN_COSTS)
 
 
 def allocate(
@@ -60,15 +84,15 @@ def check(
     `method` is `auto`, `certificate`, `exhaustive` or `search`. `rounded` allows for rounding
     to cents; by default that is done for a table whose amounts are all whole cents.
     """
-    given = _split(_game(game), split)
-    return judge(
-        game, given.bills, method, time_limit, given.rounded if rounded is None else rounded
-    )
+    given = _split(_game(game), split, time_limit)
+    rounded = given.rounded if rounded is None else rounded
+    found = judge(game, given.bills, method, time_limit, rounded)
+    return attrs.evolve(found, notes=(*found.notes, given.note)) if given.note else found
 
 
 def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair:
     """Find the stable split that moves the least money, without negative bills if possible."""
-    given = _split(_game(game), split)
+    given = _split(_game(game), split, time_limit)
     with step(time_limit), recording() as events:
         plan = plan_of(game, given)
         found = nearest_stable(plan, given.bills)
@@ -83,9 +107,19 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
 
 def as_result(game: Game, split: Split, stability: Stability, time_limit: float | None) -> Result:
     """A user's own split, for the reports."""
+    split = _split(game, split, time_limit)
     with step(time_limit):
         plan = plan_of(game, split)
     return Result(plan, "your own", Answer.of(split.bills), time_limit, stability)
+
+
+def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Result:
+    """Bills from a file, judged anew. A result's file also tells the rule that made them."""
+    split = _split(game, path, time_limit)
+    result = as_result(game, split, check(game, split, time_limit=time_limit), time_limit)
+    if Path(path).suffix.lower() in SUFFIXES and (rule := Field(path).document()["rule"]).given:
+        result.rule = rule.text()
+    return result
 
 
 def plan_of(game: Game, split: Split) -> Game:

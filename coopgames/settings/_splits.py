@@ -34,6 +34,8 @@ class Split:
     """Players × periods."""
     rounded: bool = False
     """Whether these are invoices: a table in whole cents."""
+    note: str = ""
+    """How the bills came from what was typed, if they differ."""
 
 
 def read_split(game: Game, source: Any, options: TableOptions) -> Split:

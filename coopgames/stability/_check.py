@@ -38,7 +38,9 @@ _OTHER_PLAN = "The bills pay for another optimal plan than ours, and were judged
 
 
 def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
-    return slack_of(game, bills) + rounded * tolerance.CENT / 2
+    """Bills that were rounded one by one may each be off by less than a cent."""
+    cents = np.maximum(np.count_nonzero(bills, axis=0) - 0.01, 0.5) if rounded else 0.0
+    return slack_of(game, bills) + cents * tolerance.CENT
 
 
 def _imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
@@ -49,6 +51,10 @@ def _imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ..
         return ()
     wrong = np.flatnonzero(gaps > _slack(game, bills, rounded))
     return tuple(Imbalance(game.periods[t], float(billed[t]), float(costs[t])) for t in wrong)
+
+
+def adds_up(game: Game, bills: Floats, rounded: bool) -> bool:
+    return any(True for _ in matching_plans(game, bills, rounded))
 
 
 def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
@@ -132,13 +138,17 @@ def _judge_any_plan(game: Game, bills: Floats, method: str, rounded: bool) -> St
 def _rounding_allowance(game: Game, bills: Floats) -> tuple[Floats, Floats | float]:
     """For a whole group and for each member, by period.
 
-    Invoices keep each player within a cent, once each period's cost is itself rounded.
+    Our invoices keep each player within a cent, once each period's cost is itself rounded. Bills
+    that miss a period's cost by more were rounded one by one, and each may be half a cent off.
     """
     costs, tree = period_costs(game), game.scenario_tree
-    drift = np.clip(sign(game) * (bills.sum(axis=0) - costs), 0, tolerance.CENT / 2)
+    gaps = sign(game) * (bills.sum(axis=0) - costs)
+    drift = np.clip(gaps, 0, _slack(game, bills, True))
     cent: float | Floats = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
     if not tree.is_line:  # where only each bill is sure to be within a cent
         cent = tree.remaining(np.full(len(costs), tolerance.CENT))
+    elif (np.abs(gaps) > tolerance.CENT / 2 + slack_of(game, bills)).any():
+        cent = np.maximum(cent, tree.remaining(np.where(bills.any(axis=0), tolerance.CENT / 2, 0)))
     return tree.remaining(drift), cent
 
 
