@@ -15,13 +15,24 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import LOGGER, showing_progress
 from coopgames._support.text import nearest, printable
 from coopgames.catalog._registry import registry
-from coopgames.cli import _allocate, _check, _compare, _inspect, _plugins, _read, _serve, _study
+from coopgames.cli import (
+    _allocate,
+    _check,
+    _compare,
+    _inspect,
+    _invoice,
+    _plugins,
+    _read,
+    _serve,
+    _study,
+)
 
 _COMMANDS = {
     "serve": _serve,
     "read": _read,
     "allocate": _allocate,
     "check": _check,
+    "invoice": _invoice,
     "compare": _compare,
     "inspect": _inspect,
     "study": _study,

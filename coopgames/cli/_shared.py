@@ -35,6 +35,10 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
         help="write .json, .csv, .xlsx, .html; from compare, .tex, .pdf, .svg; repeat for more",
     )
     parser.add_argument("--all", action="store_true", help="print tables whole")
+    add_time_limit(parser)
+
+
+def add_time_limit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit",
         metavar="SECONDS",

@@ -129,16 +129,23 @@ def _share_rows(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
 
 
 def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]]) -> None:
+    digits = "0.000000" if game.values_are_shares else "#,##0.00"
+    packed = workbook({**sheets, **_basis(game)}, digits)
+    with replacing(path) as file:
+        file.write(packed)
+
+
+def workbook(sheets: Mapping[str, Iterable[Row]], digits: str, first_width: int = 20) -> bytes:
     import xlsxwriter
 
     packed = io.BytesIO()
     with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
-        digits = "0.000000" if game.values_are_shares else "#,##0.00"
         bold, cents = book.add_format({"bold": True}), book.add_format({"num_format": digits})
-        for name, rows in {**sheets, **_basis(game)}.items():
+        for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column(0, 15, 20)
+            sheet.set_column(0, 0, first_width)
+            sheet.set_column(1, 15, 20)
             for r, row in enumerate(rows):
                 for c, cell in enumerate(row):
                     if not isinstance(cell, str):
@@ -149,5 +156,4 @@ def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]])
                         sheet.write_rich_string(r, c, cell[0], cell[1], cell[2:])
                     else:
                         sheet.write_string(r, c, cell, None if r else bold)
-    with replacing(path) as file:
-        file.write(packed.getbuffer())
+    return packed.getvalue()

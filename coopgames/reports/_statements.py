@@ -12,12 +12,13 @@ from coopgames.results._allocation import Allocation
 
 
 class Statements:
-    """Each table has a row for each group of series. The bill stands in the last of them."""
+    """Each table has a row for each group of series, and then one for the bill."""
 
     def __init__(self, result: Allocation) -> None:
         self._result, self._scale = result, scale_of(result.game)
         self.columns: Sequence[Series] = result.game.explain(result.rule, result.bills)
-        self._groups = list(dict.fromkeys(s.group for s in self.columns if s.group)) or [""]
+        self._groups = list(dict.fromkeys(s.group for s in self.columns if s.group))
+        self._groups.append("All" if self._groups and "All" not in self._groups else "")
 
     def _text(self, series: Series, value: float) -> str:
         return money(value, self._scale) if series.measure == "money" else cell_text(value)

@@ -1,0 +1,1 @@
+"""From a result to an invoice for each member."""

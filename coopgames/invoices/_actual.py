@@ -1,0 +1,95 @@
+"""What really happened: the deliveries, and the supplier's invoice."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.errors import Doubt, InputError
+from coopgames._support.progress import notice
+from coopgames._support.text import counted, money, quoted
+from coopgames.games._game import Game
+from coopgames.settings._fields import Field
+from coopgames.tables._lookup import match_names
+from coopgames.tables._panel import locate
+from coopgames.tables.cells._numbers import read_numbers
+from coopgames.tables.formats._grid import TableOptions
+from coopgames.tables.formats._sources import open_grid
+from coopgames.tables.shape._contents import holds_numbers
+from coopgames.tables.shape._entries import read_entries
+from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._repeats import add_up
+from coopgames.tables.shape._roles import Roles
+from coopgames.tables.shape._rows import total_rows
+from coopgames.tables.shape._table import find_table
+
+UNLISTED = ("planned", "nothing")
+_AMOUNT_WORDS = ("amount", "total", "invoiced", "due", "value", "betrag", "montant", "importe")
+
+
+def read_delivered(
+    path: str, game: Game, products: Sequence[str], planned: Floats, month: Flags, unlisted: str
+) -> Floats:
+    """Products × players × periods, like `planned`."""
+    options = TableOptions(has_flags=False)
+    table = find_table(open_grid(path, options, "delivered"), options)
+    entries = read_entries(table, options, Known(periods=game.periods))
+    players, labels = entries.players, entries.periods.column
+    which = np.zeros(len(entries.amounts), dtype=int)
+    if entries.products and list(products) != ["Goods"]:
+        which = match_names(entries.products, products, "product")[entries.products.codes]
+    elif len(products) > 1:
+        raise InputError(f"{table.source}: it does not say which product. Add a column 'product'.")
+    who = match_names(players, game.players, game.player_noun)[players.codes]
+    when = locate(labels, game.periods, None)[labels.codes]
+    cells = np.ravel_multi_index((which, who, when), planned.shape)
+    delivered = add_up(entries, cells, planned.size, options).reshape(planned.shape)
+    if others := int((~month[when]).sum()):
+        notice(f"{table.source}: left out {counted(others, 'row')} of other months.")
+    listed = np.isin(np.arange(planned.size), cells).reshape(planned.shape)
+    expected = (planned > 0) & month
+    if not (absent := expected & ~listed).any():
+        return delivered
+    k, i, t = np.argwhere(absent)[0]
+    gap = (
+        f"{table.source}: no row is there for {absent.sum():,} of the {expected.sum():,} planned "
+        f"amounts, such as {quoted(products[k])} for {quoted(game.players[i])} in "
+        f"{quoted(game.periods[t])}."
+    )
+    if not unlisted and 2 * absent.sum() > expected.sum():
+        raise Doubt(
+            f"{gap} Did those come as planned, or did nothing come? Say so with --unlisted.",
+            [("unlisted", answer) for answer in UNLISTED],
+        )
+    if unlisted == "planned":
+        return np.where(absent, planned, delivered)
+    notice(f"{gap} They count as not delivered; --unlisted changes that.")
+    return delivered
+
+
+def read_invoiced(typed: str, is_file: bool, game: Game, month: Flags) -> float:
+    """An amount, or the sum of a table's amounts for the month."""
+    if not (is_file or Path(typed).suffix[1:].isalpha()):
+        amount = float(typed) if re.fullmatch(r"\d+(\.\d\d?)?", typed) else typed
+        return Field(amount, key="--invoiced", is_flag=True).number()
+    options = TableOptions(has_flags=False)
+    table = find_table(open_grid(typed, options, "invoice"), options)
+    roles = Roles(table, options)
+    roles.choose_optional("period")
+    numeric = [column for column in roles.free() if holds_numbers(column)]
+    headed = [column for column in roles.headed("amount", _AMOUNT_WORDS) if column in numeric]
+    amounts = roles.choose("amount", headed or numeric)
+    labels = [column for column in table.columns if column not in numeric]
+    body = table.without(total_rows(table, labels)[0], "total") if labels else table
+    values = np.nan_to_num(read_numbers(body.now([amounts]), None, table.grid.separator, True)[0])
+    for dates in body.now(roles.of("period")):
+        values = values[month[locate(dates, game.periods, None)[dates.codes]]]
+    if not len(values):
+        raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")
+    notice(
+        f"{table.source}: {counted(len(values), 'row')} under {quoted(amounts.title)} came to "
+        f"{money(values.sum())}."
+    )
+    return float(values.sum())

@@ -1,0 +1,90 @@
+"""A month's invoices, against figures worked out by hand."""
+
+import openpyxl
+import pypdf
+import pytest
+
+import coopgames
+from helpers import EXAMPLES
+
+# One delivery on 4 January: 40 units at 2 and a charge of 30. Holding costs Ash 1 and Birch 2.
+DEMAND = {"Ash": [10, 10], "Birch": [0, 20]}
+
+
+@pytest.fixture
+def invoice(cli, write):
+    def run(*flags, demand=DEMAND, out="out"):
+        keys = {"periods": ["2027-01-04", "2027-01-11"], "unit": 2, "holding": 0.1, "setup": 30}
+        write("game.json", {"game": "lot-sizing", "demand": demand, **keys})
+        return cli("invoice", "game.json", "--month", "2027-01", "--out", out, "--json", *flags)
+
+    return run
+
+
+def totals(run):
+    for own in run.json["invoices"].values():
+        assert sum(line["amount"] for line in own["lines"]) == pytest.approx(own["total"])
+    return [own["total"] for own in run.json["invoices"].values()]
+
+
+def test_a_member_pays_its_bill_less_its_own_holding(invoice):
+    run = invoice()
+    bills = coopgames.allocate(coopgames.load("game.json")).totals
+    assert totals(run) == pytest.approx(bills - [1, 2]) and run.json["supplier"] == 110
+    assert totals(invoice("--rule", "equal-delivery", out="equal")) == [55, 55]
+
+
+def test_what_really_happened_is_billed_to_the_cent(invoice, write):
+    write("came.csv", "period,retailer,quantity\n2027-01-04,Ash,30\n2027-01-04,Birch,15\n")
+    flags = "--rule", "equal-delivery", "--delivered", "came.csv", "--invoiced"
+    run = invoice(*flags, "£129")
+    assert totals(run) == [55 + 20 + 6, 55 - 10 + 3] and run.json["supplier"] == 129
+    write("theirs.csv", "item,amount\nGoods,99\nDelivery,30\nTotal,129\n")
+    assert invoice(*flags, "theirs.csv").json == run.json
+
+
+def test_a_table_that_lists_few_deliveries_is_asked_about(invoice, write):
+    write("came.csv", "period,retailer,quantity\n2027-01-04,A,12\n")
+    demand, flags = {name: [5, 5] for name in "ABC"}, ("--delivered", "came.csv")
+    assert invoice(*flags, demand=demand).status == 2
+    assert invoice(*flags, "--unlisted", "planned", demand=demand).json["supplier"] == 94
+
+
+def test_an_issued_invoice_never_changes(invoice, folder):
+    invoice()
+    before = {path: path.read_bytes() for path in (folder / "out").iterdir()}
+    assert invoice().status == 0
+    assert "issued already" in invoice("--invoiced", "111").err
+    assert before == {path: path.read_bytes() for path in (folder / "out").iterdir()}
+
+
+def test_names_stay_text_and_private(invoice, folder):
+    names = ["../<b>up&", "=1+1", "ann", "Ann", "青松店"]
+    assert invoice(demand={name: [3, 4] for name in names}).status == 0
+    texts = [pypdf.PdfReader(p).pages[0].extract_text() for p in (folder / "out").glob("*.pdf")]
+    found = sorted([name for name in names if f"\n{name}\n" in text] for text in texts)
+    assert found == sorted([name] for name in names)
+    for path in (folder / "out").glob("*.xlsx"):
+        assert all(c.data_type != "f" for row in openpyxl.load_workbook(path).active for c in row)
+
+
+def test_payments_to_the_supplier_are_judged_with_own_holding(invoice, cli, write):
+    invoice()
+    write("ours.csv", "player,period,amount\nAsh,2027-01-04,55\nBirch,2027-01-04,55\n")
+    verdict = cli("check", "game.json", "ours.csv", "--json").json
+    assert not verdict["imbalances"] and "own holding" in verdict["notes"][-1]
+
+
+@pytest.mark.parametrize(("each", "status"), [(14.29, 0), (14.28, 0), (14.30, 1)])
+def test_amounts_rounded_one_by_one_may_be_off_by_less_than_a_cent(cli, write, each, status):
+    demand = {name: [1] for name in "ABCDEFG"}
+    write("game.json", {"game": "lot-sizing", "demand": demand, "setup": 100, "holding": 1})
+    write("ours.csv", "player,amount\n" + "".join(f"{name},{each}\n" for name in demand))
+    assert cli("check", "game.json", "ours.csv").status == status
+
+
+def test_a_game_without_goods_gets_invoices_too(cli):
+    file = EXAMPLES / "runway.toml"
+    game = coopgames.load(file)
+    run = cli("invoice", file, "--month", game.periods[0], "--out", "out", "--json")
+    assert sum(totals(run)) == pytest.approx(coopgames.allocate(game).total)
