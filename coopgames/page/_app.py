@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,14 +17,16 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import printable
 from coopgames.catalog._registry import registry
 from coopgames.page._examples import examples
-from coopgames.page._form import form_of, label_of
+from coopgames.page._form import form_of, label_of, ways_of
 from coopgames.page._guard import guard
-from coopgames.page._outcome import ACTIONS, Problem
+from coopgames.page._outcome import ACTIONS, WAY, Problem
+from coopgames.page._renewal import renew, renewed
 from coopgames.page._uploads import Upload, UploadStore, plain_name
 
-_PATIENCE = 2.0  # seconds before progress is shown
+PATIENCE = 2.0  # seconds before progress is shown
 _DOWNLOAD = re.compile(r"(invoices|rules)\.(xlsx|csv)|report\.html|result\.json|game\.zip")
 _TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
+_ANCHORS = {"read": "table", "invoice": "invoices"}
 _MOST_PARTS = 1_000
 _TOO_MANY = (
     f"That is over the limit of {_MOST_PARTS:,} files and entries at once, or of 16 MiB typed. "
@@ -35,7 +38,7 @@ _EXPLAINED = {
 }
 
 
-def make_app(store: UploadStore, first: Upload | None) -> Flask:
+def make_app(store: UploadStore) -> Flask:
     app = Flask(__name__)
     app.config.update(
         MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20,
@@ -56,14 +59,9 @@ def make_app(store: UploadStore, first: Upload | None) -> Flask:
         return store.uploads.get(key) or abort(404)
 
     @app.get("/")
-    def home() -> Any:
-        return _back_to(first) if first else start()
-
     @app.get("/start")
     def start(error: str = "") -> str:
-        with store.lock:
-            recent = list(store.uploads.values())[:-6:-1]
-        return render_template("start.html", examples=examples(), recent=recent, error=error)
+        return render_template("start.html", examples=examples(), error=error)
 
     @app.post("/start")
     def receive() -> Any:
@@ -81,10 +79,12 @@ def make_app(store: UploadStore, first: Upload | None) -> Flask:
         upload = found(key)
         with store.lock:
             try:
-                store.run(upload, _take_entries(upload))
+                if (action := _take_entries(upload)) == "next":
+                    renew(upload)
+                store.run(upload, "allocate" if action == "next" else action)
             except InputError as error:
                 upload.stop(Problem(printable(str(error))))
-        return _back_to(upload, "table" if upload.action == "read" else "outcome")
+        return _back_to(upload, _ANCHORS.get(upload.action, "outcome"))
 
     @app.post("/uploads/<key>/cancel")
     def cancel(key: str) -> Any:
@@ -103,6 +103,19 @@ def make_app(store: UploadStore, first: Upload | None) -> Flask:
     def download(key: str, run: int, name: str) -> Any:
         return _download(store, found(key), run, name if _DOWNLOAD.fullmatch(name) else abort(404))
 
+    @app.get("/uploads/<key>/issued/<name>")
+    def issued(key: str, name: str) -> Any:
+        return send_file(found(key).invoices().get(name) or abort(404), as_attachment=True)
+
+    @app.get("/uploads/<key>/issued.zip")
+    def all_issued(key: str) -> Any:
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            for name, path in found(key).invoices().items():
+                archive.write(path, name)
+        packed.seek(0)
+        return send_file(packed, as_attachment=True, download_name="invoices.zip")
+
     @app.errorhandler(InputError)
     def refuse(error: InputError) -> Any:
         return start(printable(str(error))), 400
@@ -118,7 +131,7 @@ def make_app(store: UploadStore, first: Upload | None) -> Flask:
 
 
 def _back_to(upload: Upload, anchor: str | None = None) -> Any:
-    upload.wait(_PATIENCE)
+    upload.wait(PATIENCE)
     return redirect(url_for("show", key=upload.key, _anchor=anchor), 303)
 
 
@@ -132,6 +145,12 @@ def _take_entries(upload: Upload) -> str:
     """Keep what the form holds, and return the action that it asks for."""
     typed = request.form.to_dict()
     action, answer = typed.pop("do-action", "read"), typed.pop("do-answer", None)
+    if typed.pop("do-run", str(upload.runs)) != str(upload.runs):
+        raise InputError("That result has been replaced. Show the bills, and try again.")
+    if WAY in typed:
+        action = "allocate"
+    elif answer is None and action not in ("invoice", "next"):
+        upload.entries.pop(WAY, None)
     upload.entries |= {name: text.replace("\r\n", "\n") for name, text in typed.items()}
     for control in request.files:
         for name, content in _files(control):
@@ -161,6 +180,8 @@ def _page(upload: Upload) -> str:
         outcome=outcome,
         entries=entries,
         form=form_of(outcome, entries, is_table),
+        ways=ways_of(outcome.game),
+        renewed=renewed(outcome.game, "typed"),
         games=[k for k in kinds if (k.table_key if is_table else k.name == outcome.game)],
     )
 

@@ -1,19 +1,24 @@
-"""A game file and its tables in one archive, for the command line."""
+"""A group's file: the game file, its tables, the result and the invoices in one archive."""
 
+import io
 import zipfile
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import attrs
 import numpy as np
 import tomli_w
 
+from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.text import printable, tidy
+from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import FORMAT, read_table
 from coopgames.hookspecs import GameType
-from coopgames.reports._output import replacing
+from coopgames.page._outcome import SAVED_INVOICES, SAVED_RESULT
+from coopgames.reports._output import json_text, replacing
 from coopgames.reports._readings import write_tidy
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS
@@ -32,8 +37,9 @@ class Bundle:
     others: Collection[str]
     """The names of the files that the result needs beside its main table."""
     command: str
+    issued: Path
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, result: Result | Comparison) -> None:
         keys, files = self.keys, {n: f for n, f in self.files.items() if tidy(n) in self.others}
         table = path.with_suffix(".csv")
         try:
@@ -53,6 +59,10 @@ class Bundle:
                 archive.writestr(GAME_FILE, text)
                 for name, stored in files.items():
                     archive.write(stored, name)
+                if isinstance(result, Result):
+                    archive.writestr(SAVED_RESULT, json_text(result.to_dict()))
+                for stored in sorted(self.issued.glob("*")):
+                    archive.write(stored, SAVED_INVOICES + stored.name)
         finally:
             table.unlink(missing_ok=True)
 
@@ -80,3 +90,19 @@ class Bundle:
         return labels(found) == labels(ours) and all(
             np.array_equal(found[name].values, ours[name].values) for name in ours
         )
+
+
+def unpacked(name: str, content: IO[bytes]) -> list[tuple[str, IO[bytes]]] | None:
+    """The contents of a group's file, or None if this is something else."""
+    if not (name.lower().endswith(".zip") and zipfile.is_zipfile(content)):
+        return None
+    try:
+        with zipfile.ZipFile(content) as archive:
+            if GAME_FILE not in archive.namelist():
+                return None
+            parts = [part for part in archive.infolist() if not part.is_dir()]
+            if sum(part.file_size for part in parts) > limits.TABLE_BYTES:
+                raise InputError(f"{name}: it is too large once unpacked. Use the command line.")
+            return [(tidy(part.filename), io.BytesIO(archive.read(part))) for part in parts]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        raise InputError(f"{name}: the archive is damaged. Save the group again.") from None

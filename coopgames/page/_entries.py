@@ -13,6 +13,7 @@ from coopgames.settings._fields import Field
 from coopgames.settings._settings import parse_flag
 
 _LONGEST = 600
+PRODUCT = "product"
 
 
 def parts_of(setting: Setting) -> Mapping[str, Any]:
@@ -42,10 +43,13 @@ def value_of(
 ) -> Any:
     """None if the boxes are empty."""
     rows = [texts for row in boxes(setting, entries, prefix) if (texts := _texts(row, entries))]
+    rows = [row for row in rows if row.keys() != {PRODUCT}]
     if not rows:
         return None
     if parts_of(setting):
-        tables = [{part: _parsed(setting, text) for part, text in row.items()} for row in rows]
+        tables = [
+            {k: v if k == PRODUCT else _parsed(setting, v) for k, v in r.items()} for r in rows
+        ]
         return tables if isinstance(setting.example, list) else tables[0]
     text = rows[0][""]
     if setting.kind == "names":
@@ -66,8 +70,12 @@ def _parsed(setting: Setting, text: str) -> Any:
             f"{quoted(text)} could be one number or several. Write one number as 1234.5, and put "
             "a space after each comma of a list."
         )
+    if "%" in text and isinstance(setting.example, str) and "%" in setting.example:
+        return text  # the game gives its own meaning to a percentage
     if percent := re.fullmatch(r"(\d*\.?\d+) ?%", text):
         return float(f"{percent[1]}e-2")
+    if re.match(r"[$€£¥]", text) or text.endswith(tuple("$€£¥")):
+        return text
     return parse_flag(Setting(setting.name), [text])
 
 

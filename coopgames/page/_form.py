@@ -11,11 +11,12 @@ from coopgames._support import limits
 from coopgames._support.setting import Setting
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
-from coopgames.page._entries import boxes, parts_of
+from coopgames.page._entries import PRODUCT, boxes, parts_of
 from coopgames.page._outcome import OF_RULE, OF_SPLIT, Outcome
+from coopgames.rules._rule import Rule
 from coopgames.settings._settings import SPLIT_SETTINGS, TABLE_SETTINGS
 
-_FEW = 4
+_FEW, _MOST_ROWS = 4, 40
 _TIME = Setting("limit", f"seconds until a search ends as undecided (default {limits.SECONDS:g})")
 _COLUMNS = ("player", "period", "quantity", "product", "scenario")
 
@@ -85,6 +86,7 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], is_table: bool) -> For
 
     kind = registry().game_types[outcome.game][0]
     declared = [s for s in settings_of(kind).values() if s.kind != "code"]
+    entries = {**_product_rows(declared, outcome), **entries}
     table = [s for s in declared if s.name == kind.table_key and (is_table or outcome.table)]
     own = [s for s in declared if s not in TABLE_SETTINGS and s not in table]
     usual = [s for s in own if s.usual or s.required]
@@ -97,6 +99,24 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], is_table: bool) -> For
         controls(_rule_options(), OF_RULE) + controls([_TIME], "time-"),
         controls(SPLIT_SETTINGS, OF_SPLIT),
     )
+
+
+def ways_of(game: str) -> list[Rule]:
+    """The rules that the game's plugin names in everyday words."""
+    plugin = registry().game_types[game][1] if game else None
+    rules = (rule for rule, owner in registry().rules.values() if rule.label and owner == plugin)
+    return list({rule.name: rule for rule in rules}.values())
+
+
+def _product_rows(settings: Iterable[Setting], outcome: Outcome) -> dict[str, str]:
+    """A grid that has a column of products starts with a row for each."""
+    products = outcome.table.products if outcome.table else ()
+    return {
+        f"{setting.name}.{k}.{PRODUCT}": product
+        for setting in settings
+        if PRODUCT in parts_of(setting) and len(products) <= _MOST_ROWS
+        for k, product in enumerate(products, 1)
+    }
 
 
 def _rule_options() -> Iterable[Setting]:
@@ -126,4 +146,4 @@ def _control(setting: Setting, entries: Mapping[str, str], prefix: str, kept: bo
     text = re.sub(r", as in .*", "", text) if parts else re.sub(r"as in '(.*)'$", r"as in \1", text)
     shape = next((shape for shape, fits in shapes.items() if fits), "line")
     choices = list(dict.fromkeys(filter(None, [*setting.choices, rows[0][0].value])))
-    return Control(name, label_of(name), text, shape, rows, choices)
+    return Control(name, setting.label or label_of(name), text, shape, rows, choices)

@@ -8,10 +8,13 @@ import attrs
 from coopgames.page._sheet import Sheet
 from coopgames.reports._tables import TextTable
 
-ACTIONS = ("read", "allocate", "compare", "check")
+ACTIONS = ("read", "allocate", "compare", "check", "reopen", "invoice", "next")
 GAME, RULE, TIME_LIMIT, SPLIT = "game", "rule-name", "time-limit", "split-table"
 """The names of the entries that are not settings, none of which can have a hyphen."""
-OF_RULE, OF_SPLIT = "option-", "split-"
+OF_RULE, OF_SPLIT, OF_INVOICE = "option-", "split-", "invoice-"
+WAY, DELIVERED = "rule-button", "invoice-delivered"
+SAVED_RESULT, SAVED_INVOICES = "saved/result.json", "saved/invoices/"
+"""Where a group's file holds what is not an input."""
 
 
 @attrs.frozen
@@ -21,13 +24,15 @@ class Request:
     files: Mapping[str, Path]
     """Where each is kept, by the name that its owner gave it."""
     entries: Mapping[str, str]
+    issued: Path
+    """The folder of the invoices."""
 
 
 @attrs.frozen
 class Problem:
     message: str
     part: str = "game"
-    """Whether it arose in the `table`, the `game` or the `split`."""
+    """Whether it arose in the `table`, the `game`, the `split` or the `invoices`."""
     answers: Sequence[tuple[str, str]] = ()
     """An entry and a value for each reading that fits."""
     entry: str = ""
@@ -42,6 +47,7 @@ class TableView:
     size: str
     notes: Sequence[str]
     totals: TextTable
+    products: Sequence[str]
 
 
 @attrs.frozen
@@ -61,6 +67,12 @@ class Report:
     command: str
     """What gives the same result from the game file."""
     audit: Audit | None = None
+    months: Sequence[str] = ()
+    """Those that can be invoiced."""
+    issued: TextTable | None = None
+    """The totals of the month that was just invoiced."""
+    remarks: Sequence[str] = ()
+    """On how its deliveries and the supplier's invoice were read."""
 
 
 @attrs.frozen

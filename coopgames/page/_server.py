@@ -11,7 +11,7 @@ import waitress
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
-from coopgames.page._app import make_app
+from coopgames.page._app import PATIENCE, make_app
 from coopgames.page._guard import ADDRESS
 from coopgames.page._uploads import UploadStore
 
@@ -26,7 +26,9 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
         tempfile.TemporaryDirectory(prefix="coopgames-") as folder,
         closing(UploadStore(Path(folder))) as store,
     ):
-        app = make_app(store, store.open_file(file) if file else None)
+        app = make_app(store)
+        first = store.open_file(file) if file else None
+        own = f"uploads/{first.key}/" if first else ""
         try:
             # Up to this size, the page itself explains that an upload is too large.
             server = waitress.create_server(
@@ -40,6 +42,8 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
             raise InputError(
                 f"--port {port}: cannot listen there ({error.strerror}). Choose another port."
             ) from None
+        if first:
+            first.wait(PATIENCE)
         store.prepare()
-        announce(f"http://{ADDRESS}:{server.effective_port}/")
+        announce(f"http://{ADDRESS}:{server.effective_port}/{own}")
         server.run()

@@ -16,8 +16,9 @@ import attrs
 from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing, quoted, tidy
+from coopgames.page._bundle import GAME_FILE, unpacked
 from coopgames.page._examples import companions
-from coopgames.page._outcome import Outcome, Problem, Request
+from coopgames.page._outcome import SAVED_INVOICES, Outcome, Problem, Request
 from coopgames.page._worker import Step, Worker
 from coopgames.settings._documents import SUFFIXES
 from coopgames.tables.formats._bytes import read_bytes
@@ -51,6 +52,14 @@ class Upload:
         return self.folder / (secrets.token_hex(8) + suffix)
 
     @property
+    def issued(self) -> Path:
+        """The folder of its invoices."""
+        return self.folder / "invoices"
+
+    def invoices(self) -> dict[str, Path]:
+        return {path.name: path for path in sorted(self.issued.glob("[!.]*"))}
+
+    @property
     def is_table(self) -> bool:
         """Whether it began with a bare table, not with a game file."""
         return Path(self.main).suffix.lower() not in SUFFIXES
@@ -60,8 +69,11 @@ class Upload:
         return next(free for free in itertools.chain([name], others) if free not in self.files)
 
     def add(self, name: str, content: IO[bytes]) -> None:
-        stored = self.new_path()
+        stored, own_name = self.new_path(), name.removeprefix(SAVED_INVOICES)
+        if own_name != name and re.fullmatch(r"\.?\w[\w ~-]*(\.pdf|\.xlsx)?", own_name):
+            stored = self.issued / own_name
         try:
+            stored.parent.mkdir(exist_ok=True)
             with stored.open("xb") as file:
                 shutil.copyfileobj(content, file)
         except OSError as error:
@@ -92,7 +104,7 @@ class Upload:
     def start(self, worker: Worker, action: str) -> None:
         self.show(None)
         self.worker, self.action, self.runs = worker, action, self.runs + 1
-        request = Request(action, self.main, dict(self.files), dict(self.entries))
+        request = Request(action, self.main, dict(self.files), dict(self.entries), self.issued)
         self.job = worker.submit("run", request)
 
     def show(self, problem: Problem | None) -> None:
@@ -121,13 +133,17 @@ class UploadStore:
             self._spare = self._spare or [Worker()]
 
     def open(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None = None) -> Upload:
-        listed = list(files)
+        listed, action = list(files), "read"
+        if len(listed) == 1 and (parts := unpacked(*listed[0])):
+            listed, main, action = parts, GAME_FILE, "reopen"
+        for _, content in listed:
+            content.seek(0)
         key, main = secrets.token_hex(12), main or _main([name for name, _ in listed])
         upload = Upload(key, self._folder / key, main)
         upload.folder.mkdir()
         for name, content in listed:
             upload.add(name, content)
-        self.run(upload, "read")
+        self.run(upload, action)
         return upload
 
     def open_file(self, file: Path) -> Upload:

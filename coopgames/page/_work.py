@@ -4,7 +4,7 @@ import importlib
 import json
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ import attrs
 from coopgames._support.errors import Doubt, InputError
 from coopgames._support.records import notes_in, recording
 from coopgames._support.setting import Setting, flag
-from coopgames._support.text import printable, tidy
-from coopgames.api._functions import allocate, as_result, check, compare, repair
+from coopgames._support.text import money, printable, tidy
+from coopgames.api._functions import allocate, as_result, check, compare, repair, saved_result
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import load, read_table
 from coopgames.catalog._registry import registry
@@ -23,12 +23,16 @@ from coopgames.games._game import Game
 from coopgames.page._bundle import GAME_FILE, Bundle
 from coopgames.page._draft import Draft, plain_keys
 from coopgames.page._entries import value_of, values_of
+from coopgames.page._invoicing import issue_month, months_to_bill
 from coopgames.page._outcome import (
+    OF_INVOICE,
     OF_RULE,
     OF_SPLIT,
     RULE,
+    SAVED_RESULT,
     SPLIT,
     TIME_LIMIT,
+    WAY,
     Audit,
     Outcome,
     Problem,
@@ -50,13 +54,14 @@ from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._reading import Reading
 
 _ROWS = 200
+_PREFIXES = {"split": OF_SPLIT, "invoices": OF_INVOICE}
 
 
 class Work:
     """It remembers its last table, and its last result for the downloads."""
 
-    def __init__(self, begin: Callable[[str], None]) -> None:
-        self._begin, self._part, self._outcome = begin, "table", Outcome()
+    def __init__(self, tell: Callable[[str, Sequence[Sequence[str]]], None]) -> None:
+        self._tell, self._part, self._outcome = tell, "table", Outcome()
         self._table: tuple[str, TableView, Mapping[str, Panel]] | None = None
         self._result: Result | Comparison | None = None
         self._bundle: Bundle | None = None
@@ -65,11 +70,9 @@ class Work:
         registry(), importlib.import_module("coopgames.reports._charts")
 
     def run(self, request: Request) -> Outcome:
-        self._part, self._source, self._result, self._bundle = "table", None, None, None
-        self._outcome = Outcome(rules=self._outcome.rules)
         with reading_only(request.files):
             try:
-                self._run(request)
+                (self._invoice if request.action == "invoice" else self._run)(request)
             except Exception as error:
                 self._found(problem=self._problem(error, request))
         return self._outcome
@@ -78,7 +81,10 @@ class Work:
         """The last result in the format that the path ends in; .zip is the game file."""
         assert self._result and self._bundle
         try:
-            (self._bundle if path.suffix == ".zip" else self._result).write(path)
+            if path.suffix == ".zip":
+                self._bundle.write(path, self._result)
+            else:
+                self._result.write(path)
         except Exception as error:
             return Problem(_message(error).replace(str(path), "The download"))
         return None
@@ -86,7 +92,23 @@ class Work:
     def _found(self, **parts: Any) -> None:
         self._outcome = attrs.evolve(self._outcome, **parts)
 
+    def _begin(self, stage: str) -> None:
+        self._tell(stage, ())
+
+    def _invoice(self, request: Request) -> None:
+        self._part, self._source, report = "invoices", None, self._outcome.report
+        if not (report and isinstance(self._result, Result)):
+            self._part = "game"
+            raise InputError("There are no bills to invoice. Show the bills first.")
+        self._begin("Writing the invoices")
+        self._found(problem=None, report=attrs.evolve(report, issued=None))
+        with recording() as events:
+            issued = issue_month(self._result, request)
+        self._found(report=attrs.evolve(report, issued=issued, remarks=_notes(events)))
+
     def _run(self, request: Request) -> None:
+        self._part, self._source, self._result, self._bundle = "table", None, None, None
+        self._outcome = Outcome(rules=self._outcome.rules)
         self._begin("Reading the table")
         draft = Draft.of(request)
         if draft.kind.name != self._outcome.game and not self._outcome.rules:
@@ -112,11 +134,15 @@ class Work:
         notes = [note for note in _notes(events) if note not in map(printable, shown)]
         keys, command = plain_keys(document), shlex.join(["coopgames", *arguments])
         others = [tidy(path.as_posix()) for path in game.provenance.files]
-        if panels:
-            others.remove(tidy(Path(keys[draft.kind.table_key or ""]).as_posix()))
+        main = keys[draft.kind.table_key or ""] if panels else None
+        if main and list(keys.values()).count(main) == 1:  # a workbook may hold the prices too
+            others.remove(tidy(Path(main).as_posix()))
         others += [request.entries[SPLIT]] if audit else []
-        self._bundle = Bundle(draft.kind, keys, panels, request.files, others, command)
-        self._found(report=Report(_embedded(page), notes, printable(command), audit))
+        months = months_to_bill(self._result)
+        self._bundle = Bundle(
+            draft.kind, keys, panels, request.files, others, command, request.issued
+        )
+        self._found(report=Report(_embedded(page), notes, printable(command), audit, months))
 
     def _read(self, draft: Draft, request: Request) -> Mapping[str, Panel] | None:
         key, own = draft.kind.table_key or "", [setting.name for setting in draft.kind.settings]
@@ -132,7 +158,8 @@ class Work:
             notes = [note.removeprefix(reading.source).lstrip(":, ") for note in _notes(events)]
             notes = [note[0].upper() + note[1:] for note in notes]
             totals = _readings.totals_table(panels, _ROWS)
-            view = TableView(self._sheet(reading), _readings.size_line(panels), notes, totals)
+            size, products = _readings.size_line(panels), next(iter(panels.values())).products
+            view = TableView(self._sheet(reading), size, notes, totals, products)
             self._table = identity, view, panels
         self._found(table=self._table[1])
         return self._table[2]
@@ -149,18 +176,24 @@ class Work:
         if request.action == "check":
             result, audit, arguments = self._audit(game, entries, seconds)
             return result, audit, ["check", GAME_FILE, *arguments, *limit]
+        if request.action == "reopen" and SAVED_RESULT in request.files:
+            self._begin("Checking the saved bills again")
+            result = saved_result(game, SAVED_RESULT, seconds)
+            return result, None, ["check", GAME_FILE, SAVED_RESULT, *limit]
         if request.action == "compare":
             self._begin("Running and checking each rule")
             comparison = compare(game, time_limit=seconds, **options)
             return comparison, None, ["compare", GAME_FILE, *_flags(options), *limit]
         self._begin("Finding the plan and the bills")
-        rule = entries.get(RULE) or None
+        rule = entries.get(WAY) or entries.get(RULE) or None
         takers = registry().rules_named(rule) if rule else []
         options = {
             k: v for k, v in options.items() if any(takes_option(taker, k) for taker in takers)
         }
         result = allocate(game, rule, time_limit=seconds, **options)
-        self._begin("Checking that no group gains by leaving")
+        totals = zip(game.players[:_ROWS], result.totals.tolist(), strict=False)
+        bills = [(printable(name), money(total, _tables.scale_of(game))) for name, total in totals]
+        self._tell("Checking that no group gains by leaving", bills)
         _tables.findings(result)
         return (
             result,
@@ -199,7 +232,7 @@ class Work:
         return None
 
     def _problem(self, error: Exception, request: Request) -> Problem:
-        message, prefix = _message(error), OF_SPLIT * (self._part == "split")
+        message, prefix = _message(error), _PREFIXES.get(self._part, "")
         answers = [(prefix + k, v) for k, v in error.answers] if isinstance(error, Doubt) else []
         if cell := cell_in(message):
             for name in (name for name in request.files if message.startswith(f"{name}, ")):

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -21,6 +22,8 @@ class Step:
     label: str = ""
     done: int = 0
     total: int | None = None
+    bills: Sequence[Sequence[str]] = ()
+    """Each player and its total, while the proof is under way."""
 
 
 class Worker:
@@ -53,16 +56,16 @@ class Worker:
 
 class _Reporter:
     def __init__(self, pipe: Any) -> None:
-        self._pipe, self._stage, self._sent = pipe, "", 0.0
+        self._pipe, self._stage, self._sent = pipe, Step(), 0.0
 
-    def begin(self, stage: str) -> None:
-        self._stage, self._sent = stage, 0.0
-        self._pipe.send(Step(stage))
+    def begin(self, stage: str, bills: Sequence[Sequence[str]]) -> None:
+        self._stage, self._sent = Step(stage, bills=bills), 0.0
+        self._pipe.send(self._stage)
 
     def advance(self, label: str, done: int, total: int | None) -> None:
         if time.monotonic() > self._sent + _SECONDS_BETWEEN_STEPS:
             self._sent = time.monotonic()
-            self._pipe.send(Step(self._stage, label, done, total))
+            self._pipe.send(attrs.evolve(self._stage, label=label, done=done, total=total))
 
 
 def _answer(pipe: Any, parent: int) -> None:

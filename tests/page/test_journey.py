@@ -6,7 +6,10 @@ import shlex
 import time
 import zipfile
 
+import openpyxl
+import pypdf
 import pytest
+from group import forecast_book
 from playwright.sync_api import expect
 
 import coopgames
@@ -70,11 +73,17 @@ def upload(page, *paths):
     settle(page)
 
 
+def unfolded(control):
+    for summary in control.locator("xpath=ancestor::details[not(@open)]/summary").all()[:1]:
+        summary.click()
+    return control
+
+
 def press(page, name, **entries):
     for key, text in entries.items():
-        page.locator(f"[name='{key}']").fill(str(text))
+        unfolded(page.locator(f"[name='{key}']")).fill(str(text))
     with page.expect_navigation():
-        page.get_by_role("button", name=name).click()
+        unfolded(page.get_by_role("button", name=name, include_hidden=True)).click()
     settle(page)
 
 
@@ -87,10 +96,10 @@ def download(page, text):
 
 def on_the_command_line(page, cli, folder):
     """Run the command that the page shows, on the game file that it hands out."""
-    with zipfile.ZipFile(download(page, "Game file and tidy table")) as archive:
+    with zipfile.ZipFile(download(page, "Save the group")) as archive:
         archive.extractall()
     result = json.loads((folder / download(page, "Result (JSON)")).read_text())
-    return result, cli(*shlex.split(page.locator("code").inner_text())[1:], "--json").json
+    return result, cli(*shlex.split(page.locator("code").text_content())[1:], "--json").json
 
 
 def test_a_clean_file_leads_to_invoices(page, cli, folder):
@@ -111,9 +120,8 @@ def test_a_clean_file_leads_to_invoices(page, cli, folder):
     assert zipfile.is_zipfile(download(page, "Invoices (Excel)"))
     assert "5,956.50" in (folder / download(page, "Report")).read_text("utf-8")
 
-    page.get_by_text("More:").click()
     terms = {"truck.capacity": 600, "truck.cost": 220, "price_breaks.1.from": 800}
-    page.select_option("#rule-name", "pro-rata")
+    unfolded(page.locator("#rule-name")).select_option("pro-rata")
     press(page, "Show the bills", unit=9, **terms, **{"price_breaks.1.off": "3%"})
     shown, again = on_the_command_line(page, cli, folder)
     keys = {"truck": {"capacity": 600, "cost": 220}, "price_breaks": [{"from": 800, "off": 0.03}]}
@@ -240,7 +248,7 @@ def test_it_works_by_keyboard_in_a_narrow_window(page):
 
     page.set_viewport_size({"width": 360, "height": 700})
     widths = [page.evaluate("document.documentElement.scrollWidth")]
-    for selector, keys in (("[value=forecasts]", ""), ("#unit", "1")):
+    for selector, keys in (("[value=forecasts]", ""), ("#joint_setup", "1")):
         tab_to(selector)
         page.keyboard.type(keys)
         with page.expect_navigation():
@@ -271,3 +279,48 @@ def test_it_works_without_scripts(browser, server, write):
         press(page, "Read it")
         press(page, "Show the bills", setup=100, holding=1)
         expect(page.locator(".figures")).to_contain_text("230.00")
+
+
+def test_two_months_from_a_price_list_to_invoices_with_a_restart(page, server, write):
+    def bill(month, **entries):
+        page.select_option("#invoice-month", month)
+        press(page, "Issue the invoices", **entries)
+
+    def totals():
+        rows = page.locator("#invoices tbody tr").all()
+        cells = (row.locator("th, td").all_inner_texts() for row in rows)
+        return {name: float(amount.replace(",", "")) for name, amount in cells}
+
+    upload(page, forecast_book("january.xlsx", ["Oak", "Pier", "Quay"], 0))
+    assert page.input_value("[name='price_rows.2.product']") == "Rice"
+    press(page, "It is a sheet of this workbook")
+    press(page, "Show the bills", joint_setup="£40", holding="25%", lead_time=1)
+    press(page, "25% a year")
+    expect(page.locator("#verdict")).to_contain_text("Stable")
+    press(page, "With equal shares of the delivery")
+    expect(page.locator(".report")).to_contain_text("Rule: equal-delivery")
+    press(page, "Show the bills")
+    bill("2027-01", **{"invoice-invoiced": "£1,234.56"})
+    january = totals()
+    assert january.pop("Due to the supplier") == 1234.56 == pytest.approx(sum(january.values()))
+    bill("2027-01", **{"invoice-invoiced": "1300"})
+    expect(page.locator("#invoices .problem")).to_contain_text("issued already")
+    saved, address = download(page, "Save the group"), page.url
+
+    page.goto(server.address)
+    assert address.split("/")[4] not in page.content()
+    upload(page, saved)
+    expect(page.locator("#verdict")).to_contain_text("Stable")
+    assert page.input_value("#holding") == "25% a year"
+    bill("2027-01", **{"invoice-invoiced": "1300"})
+    expect(page.locator("#invoices .problem")).to_contain_text("issued already")
+    page.set_input_files("#next-table", forecast_book("february.xlsx", ["Oak", "Pier", "New"], 4))
+    press(page, "Plan next month", **{"next-today": "2027-01-29"})
+    bill("2027-02")
+    assert totals().keys() == {"Oak", "Pier", "New", "Quay", "Due to the supplier"}
+    with zipfile.ZipFile(download(page, "All issued invoices")) as archive:
+        archive.extractall()
+    closing = pypdf.PdfReader("2027-02 Quay.pdf").pages[0].extract_text()
+    assert "Closing statement" in closing and "Your stock is yours" in closing
+    sheet = openpyxl.load_workbook("2027-01 Oak.xlsx").active
+    assert next(row[4] for row in sheet.values if row[0] == "Total") == january["Oak"]

@@ -10,6 +10,7 @@ import sys
 import time
 import zipfile
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import psutil
 import pytest
@@ -139,7 +140,9 @@ def test_bad_uploads_are_explained(server, files, words):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_it_listens_on_this_computer_only_and_leaves_nothing_behind(tmp_path, how):
     with serving(EXAMPLES / "price_list.toml", TMPDIR=tmp_path) as server:
-        assert "7 players and 26 periods" in ask(server, "/")[1]
+        while b"stage" in urlopen(server.address + "progress").read():
+            pass
+        assert "7 players and 26 periods" in urlopen(server.address).read().decode()
         assert len(list(tmp_path.glob("coopgames-*/*/*"))) == 2
         process = psutil.Process(server.process.pid)
         listening = [c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"]
@@ -163,7 +166,7 @@ def test_an_upload_over_the_limit_is_refused(tmp_path):
     from coopgames.page._app import make_app
     from coopgames.page._uploads import UploadStore
 
-    client = make_app(UploadStore(tmp_path), None).test_client()
+    client = make_app(UploadStore(tmp_path)).test_client()
     sizes = {"CONTENT_LENGTH": str(2**31), "CONTENT_TYPE": "multipart/form-data; boundary=x"}
     answer = client.post("/start", environ_overrides=sizes)
     assert answer.status_code == 413 and "1,024 MiB" in answer.text and not list(tmp_path.iterdir())

@@ -60,6 +60,16 @@ if (fault) fault.closest(".sheet").scrollLeft = fault.offsetLeft - main.clientWi
 let sent = false;
 document.addEventListener("submit", () => (sent = true));
 
+function showUnproved(bills) {
+  const section = document.querySelector(".unproved");
+  if (!bills.length || !section.hidden) return;
+  for (const texts of bills) {
+    const row = section.querySelector("tbody").insertRow();
+    for (const text of texts) row.insertCell().textContent = text;
+  }
+  section.hidden = false;
+}
+
 async function follow() {
   const [status, bar] = [working.querySelector("p"), working.querySelector("progress")];
   try {
@@ -68,6 +78,7 @@ async function follow() {
       status.textContent = `${step.stage}…${count}`;
       if (step.total) bar.value = step.done / step.total;
       else bar.removeAttribute("value");
+      showUnproved(step.bills);
     }
     if (sent) return;
     // What was typed in the meantime must not be lost.
