@@ -228,6 +228,8 @@ def _remarks(result: Allocation, player: int, cents: int, planned: int) -> list[
             f"The plan was {planned / 100:z,.2f}, so this is {abs(cents - planned) / 100:,.2f} "
             f"{'more' if cents > planned else 'less'}."
         )
+    if game.provenance.caveats:  # their own words may name other members
+        remarks.append("The organiser went on although the reading of the data was in doubt.")
     if cents < 0:
         remarks.append("The group owes you this amount.")
     if closing := game.closing_note(player):
@@ -239,4 +241,6 @@ def _remarks(result: Allocation, player: int, cents: int, planned: int) -> list[
             f"{money(result.totals[player], 1)} against {money(result.alone[player], 1)}, with "
             "your own costs."
         )
+        if any("time ran out" in note.lower() for note in result.notes):
+            remarks.append("That saving is an estimate, because a search ran out of time.")
     return [*remarks, f"{_VERDICTS[result.stability.verdict]} {_OF_THE_PLAN}"]
