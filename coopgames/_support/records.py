@@ -11,6 +11,10 @@ class Note(str):
     """A choice that was made for the user."""
 
 
+class Caveat(Note):
+    """A doubt about the data that still stands. It is stated beside every verdict."""
+
+
 def record(event: object) -> None:
     if (events := _records.get()) is not None:
         events.append(event)

@@ -19,7 +19,7 @@ from coopgames.rules._lift import Answer
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
-from coopgames.stability._check import adds_up, judge, matching_plans
+from coopgames.stability._check import adds_up, judge, matching_plans, with_caveats
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
@@ -101,7 +101,8 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     if found.reason or found.bills is None:
         return Repair("undecided", reason=found.reason)
     answer = Answer.of(found.bills, notes_in(events))
-    result = Result(plan, "repair", answer, time_limit, found.stability)
+    verdict = found.stability and with_caveats(game, found.stability)
+    result = Result(plan, "repair", answer, time_limit, verdict)
     return Repair("repaired", result, found.bills - given.bills)
 
 

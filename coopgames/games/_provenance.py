@@ -4,6 +4,9 @@ from pathlib import Path
 
 import attrs
 
+from coopgames._support.records import Caveat
+from coopgames._support.text import printable
+
 
 @attrs.frozen
 class Provenance:
@@ -12,3 +15,7 @@ class Provenance:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     plugin: str = ""
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return tuple(printable(note) for note in self.notes if isinstance(note, Caveat))

@@ -74,6 +74,17 @@ def judge(
     rounded: bool = False,
 ) -> Stability:
     """Check (4a), (4b) and (4c) for bills of shape players × periods."""
+    return with_caveats(game, _judge(game, bills, method, time_limit, rounded))
+
+
+def with_caveats(game: Game, found: Stability) -> Stability:
+    notes = dict.fromkeys([*found.notes, *game.provenance.caveats])
+    return attrs.evolve(found, notes=tuple(notes))
+
+
+def _judge(
+    game: Game, bills: Floats, method: str, time_limit: float | None, rounded: bool
+) -> Stability:
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
     if method == "search" and not offers_search(game):
