@@ -51,6 +51,25 @@ TABLE_SETTINGS = (
         "text",
         choices=["drop", "keep"],
     ),
+    Setting("leave_out", "a name that is no player, such as a total; repeat for more", "names"),
+    Setting(
+        "negative",
+        "take a large return off earlier or later periods, or stop at zero; or negatives are "
+        "demand",
+        "text",
+        choices=["earlier", "later", "zero", "demand"],
+    ),
+    Setting(
+        "blank",
+        "rows without a name: keep them as '(blank)', drop them, or take the name above",
+        "text",
+        choices=["keep", "drop", "above"],
+    ),
+    Setting("header", "the row of the header, or 'none'", "text"),
+    Setting("columns", "read only these columns, as in A:D", "text"),
+    Setting(
+        "accept", "go on despite a doubt, named as its question does; repeat for more", "names"
+    ),
     Setting(
         "bucket", "group dates by day, week or month", "text", choices=["day", "week", "month"]
     ),
@@ -64,9 +83,14 @@ TABLE_SETTINGS = (
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _ALLOWED = {s.name: s.choices for s in TABLE_SETTINGS if s.choices} | {"decimal": tuple(_MARKS)}
 # These yield to a game type that has such a key of its own.
-_YIELDING = ("where", "missing", "subtotals", "scenario")
+_YIELDING = (
+    *("where", "missing", "subtotals", "scenario", "leave_out"),
+    *("negative", "blank", "header", "columns", "accept"),
+)
 SPLIT_SETTINGS = tuple(
-    s for s in TABLE_SETTINGS if s.name not in ("product", "bucket", "subtotals", "scenario")
+    s
+    for s in TABLE_SETTINGS
+    if s.name not in ("product", "bucket", "subtotals", "scenario", "leave_out", "negative")
 )
 
 
@@ -90,7 +114,8 @@ def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
     fields = {setting.name: settings[setting.name] for setting in TABLE_SETTINGS}
     fields |= {name: Field(None) for name in _YIELDING if name in own}
     where, period = fields.pop("where"), fields.pop("period")
-    given: dict[str, Any] = {
+    lists = {k: tuple(f.text() for f in _texts(fields.pop(k))) for k in ("leave_out", "accept")}
+    given: dict[str, Any] = lists | {
         name: f.text(_ALLOWED.get(name)) for name, f in fields.items() if f.given
     }
     if "decimal" in given:
@@ -100,5 +125,11 @@ def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
         given["separator"] = {"tab": "\t", "\\t": "\t"}.get(typed, typed)
         if len(given["separator"]) != 1 or typed in '"\r\n':
             raise fields["separator"].error("give one character, or the word 'tab'.")
+    for name, form, cure in (
+        ("header", r"none|[1-9]\d?", "give a row's number up to 99, or 'none'."),
+        ("columns", r"[A-Z]{1,3}:[A-Z]{1,3}", "give the first and the last letter, as in A:D."),
+    ):
+        if name in given and not re.fullmatch(form, given[name]):
+            raise fields[name].error(cure)
     columns = tuple(field.text() for field in _texts(period))
     return TableOptions(**given, period=columns, where=tuple(_conditions(where)))

@@ -11,16 +11,18 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Doubt, InputError, choice
 from coopgames._support.progress import notice
 from coopgames._support.records import record
-from coopgames._support.text import counted, listing, quoted
-from coopgames._support.tolerance import NOISE
+from coopgames._support.text import choices, counted, listing, quoted
 from coopgames.tables._lookup import undefused
+from coopgames.tables._returns import as_demand, net_returns
+from coopgames.tables.audit import _columns, _players
 from coopgames.tables.cells._calendar import Calendar, build_calendar, first_days, match_periods
 from coopgames.tables.cells._stamps import stamps
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
+from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
@@ -87,7 +89,8 @@ def read_panels(
         raise InputError(f"{table.source}: this game takes no scenarios. Keep one with --where.")
     if by_scenario and not options.scenario:
         options = attrs.evolve(options, scenario=_scenario_title(table, options))
-    entries = read_entries(table, options, Known(periods=periods or ()))
+    _columns.two_tables(table, options)
+    entries = as_demand(read_entries(table, options, Known(periods=periods or ())), options)
     if [column.title for column in table.columns[:3]] == TIDY:
         entries = _undefused(entries)
     labels, place = entries.periods.column, table.source
@@ -100,19 +103,36 @@ def read_panels(
     scenarios, version = _names(entries.scenarios) if entries.scenarios else (("",), 0)
     layer += version * len(products)
     shape = len(scenarios) * len(products), len(players), len(calendar.labels)
-    require_size(*shape, place)
-    cells = (layer * shape[1] + index) * shape[2] + calendar.positions[labels.codes]
-    _require_flat_rows(entries)
+    try:
+        require_size(*shape, place)
+    except InputError as error:
+        fewer = [choice("product", "none", "Add all products up")] * (len(products) > 1)
+        by_day = calendar.step in ("one day", "one week")
+        fewer += [choice("bucket", "month", "Group the dates by month")] * by_day
+        raise Doubt(str(error), fewer) from None
+    when = calendar.positions[labels.codes]
+    cells = (layer * shape[1] + index) * shape[2] + when
+    _require_flat_rows(entries, options)
     _require_whole_scenarios(entries, calendar)
     values = add_up(entries, cells, int(np.prod(shape)), options).reshape(shape)
-    _net_returns(entries, cells, values)
+    _columns.unused_dates(entries, when, options)
+    _players.measures_as_players(entries, when, options)
+    _players.codes_as_amounts(entries, index, options)
+    _columns.added_rows(entries, cells, options)
+    _players.single_periods(entries, index, when, options)
+    net_returns(entries, cells, values, options)
     lines = values.transpose(1, 0, 2).reshape(len(players), -1)
-    subtotals = find_subtotals(players, lines, entries.stated_totals, options.subtotals, place)
-    reading = entries.reading
-    if subtotals:
-        reading = _without_players(entries, np.isin(index, subtotals))
+    reading, stated = entries.reading, entries.stated_totals
+    if subtotals := _left_out(players, options, place) or find_subtotals(
+        players, lines, stated, options.subtotals, place
+    ):
+        reading = _without_players(entries, np.isin(index, subtotals), bool(options.leave_out))
+        lines = np.delete(lines, subtotals, axis=0)
         values = np.delete(values, subtotals, axis=1)
         players = tuple(np.delete(np.array(players, dtype=object), subtotals))
+    if [column.title for column in table.columns[:3]] != TIDY:  # ours, so checked before
+        _players.sum_of_others(players, lines, place, options)
+        _players.codes_as_players(players, lines, entries, options)
     unlisted = tuple(np.delete(np.array(calendar.labels, dtype=object), calendar.positions))
     panels = [
         Panel(products, players, calendar.labels, part, unlisted)
@@ -171,51 +191,40 @@ def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
         )
 
 
-def _require_flat_rows(entries: Entries) -> None:
+def _require_flat_rows(entries: Entries, options: TableOptions) -> None:
     """Names that come again under each subtotal are more likely products than players."""
     height, names = len(entries.rows), entries.players
     repeats = entries.reading.layout == ACROSS and len(names.cells) < height
     if repeats and not entries.products and nests_repeats(entries.amounts.reshape(-1, height).T):
-        raise InputError(
+        problem = (
             f"{names.place(0)}: the same names come again under several subtotals, so either "
-            "could be the players. Give each its own column, as a pivot table's tabular form "
-            "does."
+            "could be the players. Give each its own column, as a pivot table's tabular form does."
         )
+        ask("added", problem, "Add up the rows of each name", [], options)
 
 
-def _net_returns(entries: Entries, cells: Integers, values: Floats) -> None:
-    returns = np.flatnonzero(entries.amounts < 0)
-    if not len(returns):
-        return
-    flat, hit = values.reshape(-1), cells[returns]
-    dust = NOISE * np.bincount(hit, -entries.amounts[returns])[hit]
-    flat[hit[np.abs(flat[hit]) <= dust]] = 0.0
-    if (short := flat[hit] < 0).any():
-        place, text = entries.cell(int(returns[short.argmax()]))
-        raise InputError(
-            f"{place}: {quoted(text)} is negative, and leaves that player and period with "
-            f"{flat[hit][short][0]:g}. Move the return to the period of its sale, or group dates "
-            "with --bucket."
-        )
-    notice(
-        f"{entries.cell(int(returns[0]))[0]}: took {counted(len(returns), 'return')} off the "
-        "demand of the same player and period."
-    )
+def _left_out(players: Sequence[str], options: TableOptions, source: str) -> list[int]:
+    for name in (name for name in options.leave_out if name not in players):
+        raise InputError(f"{source}: --leave-out names {quoted(name)}. {choices(name, players)}")
+    if set(players) <= set(options.leave_out):
+        raise InputError(f"{source}: --leave-out leaves no player. Name fewer.")
+    return [k for k, name in enumerate(players) if name in options.leave_out]
 
 
-def _without_players(entries: Entries, dropped: Flags) -> Reading:
+def _without_players(entries: Entries, dropped: Flags, chosen: bool) -> Reading:
     reading, column, first = entries.reading, entries.players, int(dropped.argmax())
     names = [quoted(as_text(column.cells[code])) for code in np.unique(column.codes[dropped])]
     if reading.layout == DOWN:
-        why = "the sum of the columns next to it"
+        why = "named by --leave-out" if chosen else "the sum of the columns next to it"
         uses = (
             Use(u.number, u.title, reason=why) if quoted(u.title) in names else u
             for u in reading.columns
         )
         return attrs.evolve(reading, columns=tuple(uses))
     rows = entries.rows[dropped[: len(entries.rows)]]
-    remark = f"since {listing(names, 4)} add up the names next to them"
-    omission = Omission(rows, "subtotal", column.place(first), remark)
+    why = "are named by --leave-out" if chosen else "add up the names next to them"
+    remark = f"since {listing(names, 4)} {why}"
+    omission = Omission(rows, "unwanted" if chosen else "subtotal", column.place(first), remark)
     return attrs.evolve(reading, omitted=(*reading.omitted, omission))
 
 

@@ -119,8 +119,11 @@ def test_notices_say_what_was_read_and_left_out(write, caplog):
         (CLEAN + 'A,1,"12,5"\nA,2,1.5\n', "cell C5: '12,5' does not fit the decimal mark"),
         (CLEAN + 'A,1,"4\nB,1,5\n', "line 5.*quotation marks"),
         (CLEAN + "A,99999999,4\n", "cell B5.*limit is 4,000"),
-        ("store;week;demand\nA;1;1.200\nA;2;950\n", "could be 1.2 or 1200. Give --decimal"),
-        ("store,week,demand\nA,1,1.200\nA,2,950\n", "could be 1.2 or 1200"),
+        (
+            "store;week;demand\nA;1;1.200\nA;2;950\n",
+            "may be 1,200 and not a decimal. Give --decimal",
+        ),
+        ("store,week,demand\nA,1,1.200\nA,2,950\n", "may be 1,200"),
         (
             "store,week,units,demand\nA,1,2,30\n",
             "any of 'units' and 'demand'. Name it with --quantity",

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Doubt, InputError
 from coopgames._support.text import quoted, tidy
 from coopgames.tables.cells._cycles import named_cycle, within_years
 from coopgames.tables.cells._stamps import Stamp, read_stamps, stamps
@@ -49,11 +49,13 @@ def build_calendar(
     first, last = min(scale.ticks), max(scale.ticks)
     if last - first >= limits.PERIODS:
         middle = sorted(scale.ticks)[len(scale.ticks) // 2]
-        raise column.error(
+        error = column.error(
             scale.ticks.index(first if middle - first > last - middle else last),
             f"{scale.label(first)} to {scale.label(last)} makes {last - first + 1:,} periods; the "
             f"limit is {limits.PERIODS:,}. Correct this period, or group dates with --bucket.",
         )
+        longer = ("week", "month") if found[0].scale == "day" else ()
+        raise Doubt(str(error), [("bucket", x) for x in longer if x != options.bucket])
     labels = tuple(map(scale.label, range(first, last + 1)))
     return Calendar(labels, np.array(scale.ticks, dtype=np.int32) - first, scale.step)
 

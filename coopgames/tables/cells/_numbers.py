@@ -10,7 +10,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import Doubt
+from coopgames._support.errors import Doubt, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, quoted
 from coopgames.tables.formats._grid import (
@@ -22,6 +22,7 @@ from coopgames.tables.formats._grid import (
     is_fault,
 )
 
+_APART = 8  # whole numbers this many times the decimals speak for thousands
 _NUMBER = re.compile(
     r"[+-]?(?:[1-9]\d{0,2}(?:(?:,\d{3})+|(?: \d{3})+|(?:'\d{3})+)|[1-9]\d?(?:,\d\d)+,\d{3}"
     r"|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][+-]?\d+)?",
@@ -127,7 +128,48 @@ def read_amounts(
             return column
         return column.relabelled("0" if cell in zeros else cell for cell in column.distinct())
 
-    return read_numbers(list(map(zeroed, columns)), options.decimal, separator, signed=True)
+    columns = _with_whole_thousands(list(map(zeroed, columns)), options.decimal)
+    return read_numbers(columns, options.decimal, separator, signed=True)
+
+
+def _with_whole_thousands(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
+    """A program that takes 13.250 for a decimal saves it as 13.25. Ask, and put the zero back."""
+    texts = [(c, as_text(cell)) for c in columns[:50] for cell in c.sample()]
+    for mark, other in (".,", ",."):
+        grouped = re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](\d{{1,3}})")
+        marked = [(column, text) for column, text in texts if grouped.fullmatch(text)]
+        bare = [float(text) for _, text in texts if re.fullmatch(r"-?\d{1,3}", text)]
+        if len(marked) + len(bare) < len(texts) or not marked or not any(bare):
+            continue
+        values = [abs(float(text.replace(",", "."))) for _, text in marked]
+        short = [(column, text) for column, text in marked if text[-4:-3] != mark]
+        plainly_text = not short and not any(float in map(type, c.sample()) for c, _ in marked[:1])
+        if (plainly_text and decimal) or 2 * len(short) > len(marked):
+            continue
+        if max(np.abs(bare)) < _APART * np.median(values):
+            continue
+        column, text = (short or marked)[0]
+        padded = text + "0" * (4 - len(text[text.index(mark) :]))
+        place = column.place_of(list(map(as_text, column.distinct())).index(text))
+        whole, words = int(padded.replace(mark, "")), {".": "point", ",": "comma"}
+        doubt = f"{place}: {quoted(text)} stands beside numbers like {max(bare):g}, so it may be"
+        if decimal == other:
+
+            def restored(cell: Cell, grouped: re.Pattern[str] = grouped) -> Cell:
+                match = grouped.fullmatch(as_text(cell))
+                return match[0] + "0" * (3 - len(match[1])) if match else cell
+
+            return [c.relabelled(map(restored, c.distinct())) for c in columns]
+        if decimal is None:
+            raise Doubt(
+                f"{doubt} {whole:,} and not a decimal. Give --decimal point or --decimal comma.",
+                [
+                    choice("decimal", words[other], f"It is {whole:,}"),
+                    choice("decimal", words[mark], f"It is {whole / 1000:g}, as first read"),
+                ],
+            )
+        notice(f"{doubt} {whole:,}. It was read as a decimal, as you chose.", caveat=True)
+    return columns
 
 
 def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:

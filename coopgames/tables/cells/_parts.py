@@ -22,7 +22,12 @@ _RANGES = {
     "day": range(1, 32),
     "period": range(367),
 }
-_YEAR = re.compile(r"(?:(?:fy|cy|year) ?'?)?((?:19|20|21)?\d\d)(?:\.0)?([/-](?:\d\d){1,2})?", re.I)
+_YEAR_WORD = "|".join(["cy", "г\\.?", "년", *(w for w, unit in UNIT_OF.items() if unit == "year")])
+_YEAR = re.compile(
+    rf"(?:(?:{_YEAR_WORD}) ?'?)?((?:19|20|21)?\d\d)(?:\.0)?([/-](?:\d\d){{1,2}})?"
+    rf"(?: ?(?:{_YEAR_WORD}))?",
+    re.I,
+)
 
 
 @attrs.frozen(eq=False)

@@ -24,9 +24,9 @@ _TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d)")
 _FISCAL_YEAR = re.compile(r"(?<![a-z])fy ?'?(\d{4}|\d\d)(?:[/-]\d\d(?= ))?(?!\d)")
 _UNITS = {
-    "year": "year yr fy jahr année annee año ano anno jaar år rok vuosi",
+    "year": "year yr fy jahr année annee año ano anno jaar år rok vuosi год рік yıl 年 年份 年度",
     "quarter": "quarter qtr qrt q quartal trimestre trim kwartaal kvartal",
-    "month": "month mth mo m monat mois mes mês mese maand månad miesiąc",
+    "month": "month mth mo m monat mois mes mês mese maand månad miesiąc месяц 月 月份",
     "week": "week wk w kw cw woche semaine semana settimana vecka uge uke tydzień",
     "day": "day tag jour día dia giorno dag dzień",
     "period": "period per p fp periode période periodo período",
@@ -34,6 +34,7 @@ _UNITS = {
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 """The unit of time that a word names."""
 _TIME_WORDS = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
+_HAN_MONTHS = [f"{number}月" for number in (*"一二三四五六七八九十", "十一", "十二")]
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 
@@ -81,8 +82,14 @@ def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
 def _unambiguous(text: str) -> Stamp | None:
     if match := re.fullmatch(r"(-?\d{1,9})(?:[.,]0?0?)?", text):
         return Stamp("count", int(match[1]))
+    if match := re.fullmatch(r"(0?[1-9]|1[0-2]) ?[月월]份?", text):
+        return Stamp("month name", int(match[1]) - 1)
+    if text.removesuffix("份") in _HAN_MONTHS:
+        return Stamp("month name", _HAN_MONTHS.index(text.removesuffix("份")))
+    if match := re.fullmatch(r"第? ?(\d{1,2}) ?[周週주]", text):
+        return Stamp("count", int(match[1]), "week")
     tokens = re.findall(
-        r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]|\bde\b", " ", text)
+        r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日년월일]|\bde\b", " ", text)
     )
     # Each token as Y (a year), n (a small number), N, M (a month's name) or w (another word).
     shape = "".join(

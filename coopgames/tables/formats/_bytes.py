@@ -97,6 +97,8 @@ def _declared(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     start = data[:4000]
+    if start.isascii() and len(re.findall(rb"\+A(?:C0|F8|CI|Ds|Cw)-", start)) > 1:
+        return "utf-7"  # which spells a hyphen +AC0-
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(start) / 4:
             return encoding

@@ -38,7 +38,7 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
     def columns_from(first: int) -> list[Column]:
         skipped = sum(map(len, itertools.islice(_lines(text), starts[first])))
         body = text[skipped:]
-        width = max(map(len, head[first - 1 :]))
+        width = max(map(len, head[max(first - 1, 0) :]))
         suits_polars = len(body) > LARGE and width < _MANY_COLUMNS
         columns = _read_fast(body, separator, width) if suits_polars else None
         if columns is None:

@@ -54,6 +54,10 @@ def reference(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
+def letters(column: int) -> str:
+    return reference(0, column)[:-1]
+
+
 def require_cells(rows: int, columns: int, source: str) -> None:
     if rows * columns > limits.CELLS:
         raise InputError(
@@ -94,6 +98,11 @@ class Column:
     """Names the file and cell of an entry."""
     number: int = -1
     """Where it stands in the sheet."""
+
+    @property
+    def name(self) -> str:
+        """What flags and messages call it: its header, or else as in `column B`."""
+        return self.title or f"column {letters(self.number)}"
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
@@ -223,5 +232,11 @@ class TableOptions:
     where: tuple[tuple[str, str], ...] = ()
     missing: str | None = None
     subtotals: str | None = None
+    leave_out: tuple[str, ...] = ()
+    negative: str | None = None
+    blank: str | None = None
+    header: str | None = None
+    columns: str | None = None
+    accept: tuple[str, ...] = ()
     has_flags: bool = True
     """Whether flags can name this table's sheet and columns; a side table has none."""

@@ -3,8 +3,10 @@
 import functools
 import re
 
+import numpy as np
+
 from coopgames.tables.cells._months import is_weekday
-from coopgames.tables.cells._numbers import split_unit, stands_for_a_number
+from coopgames.tables.cells._numbers import readings, split_unit, stands_for_a_number
 from coopgames.tables.cells._parts import part_value, unit_spelt
 from coopgames.tables.cells._stamps import UNIT_OF, likeness
 from coopgames.tables.formats._grid import Cell, Column, as_text
@@ -45,6 +47,24 @@ def _labels(column: Column) -> list[Cell]:
 def period_likeness(column: Column) -> int:
     cells = _labels(column)
     return 0 if any(map(is_code, cells[:1])) and not column.title else likeness(cells)
+
+
+def counts_lines(column: Column) -> bool:
+    """Whether it numbers the lines of each order, as 10, 20, 30, 10, 20 does."""
+    if len(column.cells) > 200 or not holds_numbers(column):
+        return False
+    numbers = np.array([readings(cell)[0] for cell in column.distinct()])[column.codes[:2000]]
+    step = numbers.min()
+    starts = np.flatnonzero(numbers == step)
+    counts_on = (numbers[1:] == step) | (np.diff(numbers) == step)
+    if step not in (1, 10, 100, 1000, 10_000) or len(starts) < 2 or counts_on.mean() < 0.9:
+        return False
+    # Products 1, 2, 3 in each period count on too, but always equally far.
+    return len(column.cells) > 1 and (step > 1 or len(set(np.diff(starts).tolist())) > 1)
+
+
+def holds_dates(column: Column) -> bool:
+    return not holds_numbers(column) and period_likeness(column) == 3
 
 
 def holds_measures(column: Column) -> bool:

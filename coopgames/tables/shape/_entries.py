@@ -8,24 +8,32 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.errors import Doubt, InputError
+from coopgames._support.errors import Doubt, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._cycles import unrolled
 from coopgames.tables.cells._numbers import is_number, read_amounts, readings
-from coopgames.tables.cells._parts import Periods, combine, unit_spelt
+from coopgames.tables.cells._parts import Periods, combine, part_value, unit_spelt
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_fault
-from coopgames.tables.shape._contents import calendar_part, holds_numbers, period_likeness
+from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._contents import (
+    calendar_part,
+    holds_dates,
+    holds_numbers,
+    period_likeness,
+)
 from coopgames.tables.shape._layouts import Known, choose_layout
 from coopgames.tables.shape._periods import units_of
 from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading, Use
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import (
     fill_blocks,
+    filled_down,
     heading_rows,
     headings_over,
     matching,
     total_rows,
+    typed_once,
 )
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import split_measure
@@ -53,7 +61,7 @@ class Entries:
 
 def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
     layout, roles = choose_layout(table, options, known)
-    _refuse_overflow(table, wide=layout != LONG)
+    _ask_about_overflow(roles, wide=layout != LONG)
     values = roles.of("amounts") or roles.of("quantity")
     levels = [] if layout == LONG else _levels(table, values, layout)
     wanted: dict[str, list[str]] = defaultdict(list)
@@ -88,16 +96,18 @@ def _levels(table: Table, values: list[Column], layout: str) -> list[Column]:
     return [main, *(attrs.evolve(level, title=name(level)) for level in others)]
 
 
-def _refuse_overflow(table: Table, wide: bool) -> None:
+def _ask_about_overflow(roles: Roles, wide: bool) -> None:
     """Numbers without a header are most often the second half of a number like 12,5."""
-    for column in table.columns[1:]:
+    table = roles.table
+    for column in (c for c in table.columns[1:] if c not in roles.given):
         numbers = not column.title and (wide or table.grid.separator) and column.where(is_number)
         if isinstance(numbers, np.ndarray) and numbers.any():
             entry = int(numbers.argmax())
-            raise InputError(
+            problem = (
                 f"{column.place(entry)}: {quoted(column.cell(entry))} is in a column without a "
                 "header. Add one, or quote the cell that contains the separator."
             )
+            ask("unheaded", problem, "Leave that column out", [], roles.options)
 
 
 def _data_rows(
@@ -119,14 +129,42 @@ def _data_rows(
     table = fill_blocks(table, table.now(labels), table.now(values))
     table = attrs.evolve(table, columns=[*table.columns, *over]).without(headings, "heading")
     for title, kept in wanted.items():
-        column = table.named(title, "--where")
+        column = typed_once(table.named(title, "--where"), table.now(labels))
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, kept))}"
         table = table.without(~matching(column, kept, table.source), "unwanted", remark)
-    for role, column in zip(map(roles.given.get, labels), table.now(labels), strict=True):
-        if (blanks := column.blanks()).any():
-            place = column.place(int(blanks.argmax()))
-            raise InputError(f"{place}: the {role} is blank. Fill it in, or delete the row.")
+    for label in labels:
+        table = _without_blanks(table, table.now([label])[0], roles.given[label], roles)
     return table, stated
+
+
+def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Table:
+    if not (blanks := column.blanks()).any():
+        return table
+    place, rows = column.place(int(blanks.argmax())), counted(int(blanks.sum()), "row")
+    ways = {
+        "keep": f"Keep the {rows} under the name '(blank)'" * (role != "period"),
+        "drop": f"Leave out the {rows}",
+        "above": f"A blank repeats the {role} above it" * (not blanks[0]),
+    }
+    # Periods cannot be kept blank, so one answer may have to serve two columns.
+    if not ways.get(way := roles.options.blank or ""):
+        whole = [c for c in roles.free() if not (c.blanks().any() or holds_numbers(c))]
+        answers = [choice("blank", key, label) for key, label in ways.items() if label]
+        answers += [choice(role, c.name) for c in whole if role != "period" and not holds_dates(c)]
+        raise Doubt(
+            f"{place}: the {role} is blank under {quoted(column.name)}. Fill it in, say what to do "
+            f"with --blank, or name another column with --{role}.",
+            answers * roles.options.has_flags,
+        )
+    if way == "drop":
+        return table.without(blanks, "unnamed", f"where {quoted(column.name)} is blank")
+    notice(f"{place}: {ways[way][0].lower()}{ways[way][1:]}, as you chose.")
+    filled = (
+        filled_down(column)
+        if way == "above"
+        else column.relabelled(cell if cell != "" else "(blank)" for cell in column.distinct())
+    )
+    return attrs.evolve(table, columns=[filled if c is column else c for c in table.columns])
 
 
 def _sum(columns: Sequence[Column], rows: Sequence[int]) -> float:
@@ -185,7 +223,9 @@ def _entries(
 def _is_part(level: Column, main: Column) -> bool:
     """Whether a header row says something about the period that the main row does not."""
     spelt = all(unit_spelt(cell) for cell in level.sample())
-    whole = not calendar_part(main) and period_likeness(main) == 3
+    years = [part_value("year", cell) or 0 for cell in level.sample()]
+    # Months under years that run forwards keep their own labels, and their order.
+    whole = not calendar_part(main) and period_likeness(main) == 3 and years == sorted(years)
     return not whole and (spelt or bool(calendar_part(level)) or period_likeness(level) == 3)
 
 

@@ -8,7 +8,7 @@ from coopgames._support.errors import InputError
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
 from coopgames.tables.cells._parts import part_value, unit_spelt
 from coopgames.tables.cells._stamps import UNIT_OF, likeness, stamps
-from coopgames.tables.formats._grid import Cell, Grid, TableOptions, as_text
+from coopgames.tables.formats._grid import Cell, Grid, TableOptions, as_text, letters
 from coopgames.tables.shape._words import (
     ROLE_WORDS,
     consists_of,
@@ -37,6 +37,14 @@ class Header:
 def find_header(grid: Grid, options: TableOptions) -> Header:
     if grid.header is not None:
         return Header(range(grid.header, grid.header + 1), grid.head[grid.header], grid.header)
+    if options.header == "none":
+        columns = range(max(map(len, grid.head)))
+        used = (any(row[k] != "" for row in grid.head if k < len(row)) for k in columns)
+        return Header(range(0), [f"column {letters(k)}" * x for k, x in enumerate(used)], 0)
+    if options.header:
+        if (row := int(options.header) - 1) >= len(grid.head):
+            raise InputError(f"{grid.source}: there is no row {options.header}. Correct --header.")
+        return Header(range(row, row + 1), grid.head[row], row)
     row, width = _widest_row(grid, options), max(map(len, grid.head))
     cells = [[*cells, *[""] * (width - len(cells))] for cells in grid.head]
     return _Stack(cells, row).header()
@@ -116,9 +124,12 @@ class _Stack:
     def _counts(self, row: int) -> bool:
         return all(part_value("period", cell) is not None for cell in self._labels(row))
 
+    def _filled_above(self, row: int) -> int:
+        return next((r for r in range(row - 1, 0, -1) if any(self._rows[r])), 0)
+
     def _is_data(self, row: int) -> bool:
         """Whether the widest row is a player's, under a row of periods with gaps in it."""
-        labels, above = self._labels(row), self._labels(row - 1)
+        labels, above = self._labels(row), self._labels(self._filled_above(row))
         numbers = all(map(stands_for_a_number, labels)) and not self._is_timed(row)
         titled = consists_of(self._corner(row), ROLE_WORDS["player"]) or not self._corner(row)
         spans = 2 * len(above) > len(labels) and likeness(above) == 3
@@ -189,7 +200,7 @@ class _Stack:
         if not self._numeric:
             return Header(range(top, top + 1), rows[top], top)
         if top and self._is_data(top):
-            top = self._widest = top - 1
+            top = self._widest = self._filled_above(top)
         while top and self._widest - top < 3 and self._is_above(top - 1):
             top -= 1
         stack = range(top, self._last() + 1)

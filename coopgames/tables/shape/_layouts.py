@@ -8,19 +8,21 @@ from collections.abc import Collection
 
 import attrs
 
-from coopgames._support.errors import Doubt, InputError
+from coopgames._support.errors import Doubt, InputError, choice
+from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import unit_spelt
 from coopgames.tables.cells._stamps import likeness
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, joint_codes
 from coopgames.tables.shape._contents import (
     calendar_part,
+    holds_dates,
     holds_measures,
     holds_numbers,
     period_likeness,
 )
 from coopgames.tables.shape._long import fill_long
 from coopgames.tables.shape._periods import period_columns
-from coopgames.tables.shape._reading import ACROSS, DOWN, LONG
+from coopgames.tables.shape._reading import ACROSS, DOWN, LAYOUTS, LONG
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import counts_up, fill_across, fill_down, titled_periods
@@ -36,7 +38,49 @@ class Known:
 
 
 def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[str, Roles]:
-    layouts = [options.layout] if options.layout else _candidates(Roles(table, options), known)
+    """Where it cannot, the error offers each other layout in which the table can be read."""
+    roles = Roles(table, options)
+    if not (options.header or table.grid.header is not None) and _lacks_header(table):
+        raise Doubt(
+            f"{table.header.place(0)}: this row looks like data, so the table may have no header "
+            "row. Add one, or give --header none.",
+            [
+                choice("header", "none", "It has no header row"),
+                choice("header", str(table.header_rows.stop), "That row is the header"),
+            ],
+        )
+    layouts = [options.layout] if options.layout else _candidates(roles, known)
+    try:
+        return _only_layout(table, options, known, layouts)
+    except InputError as error:
+        if options.layout or not options.has_flags or error.questions:
+            raise
+        others = [x for x in LAYOUTS if x not in layouts and _may_stand(table, options, known, x)]
+        raise Doubt(str(error), [("layout", layout) for layout in others]) from None
+
+
+def _lacks_header(table: Table) -> bool:
+    """Whether a date heads a column of dates, and numbers head the columns of numbers."""
+    dated = [column for column in table.columns if holds_dates(column)]
+    numeric = [column for column in table.columns if holds_numbers(column)]
+    return (
+        any(likeness([column.title]) == 3 for column in dated)
+        and bool(numeric)
+        and all(is_number(column.title) for column in numeric)
+    )
+
+
+def _may_stand(table: Table, options: TableOptions, known: Known, layout: str) -> bool:
+    try:
+        _only_layout(table, options, known, [layout])
+    except InputError as error:
+        return bool(error.questions)
+    return True
+
+
+def _only_layout(
+    table: Table, options: TableOptions, known: Known, layouts: list[str]
+) -> tuple[str, Roles]:
     standing, errors = {}, []
     for layout in layouts:
         roles = Roles(table, options)
@@ -50,7 +94,7 @@ def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[st
             standing[layout] = roles
         except InputError as error:
             errors.append(error)
-    if len(standing) == 1 and not any(isinstance(e, Doubt) and e.answers for e in errors):
+    if len(standing) == 1 and not any(e.questions for e in errors):
         return standing.popitem()
     raise errors[0] if len(layouts) == 1 else _undecided(table, layouts)
 
@@ -78,6 +122,7 @@ def _candidates(roles: Roles, known: Known) -> list[str]:
     numeric = {column for column in columns if holds_numbers(column)}
     dated = [c for c in roles.headed("period") if period_likeness(c) or known.periods]
     dated = dated or [column for column in columns if column.title and calendar_part(column)]
+    dated = dated or [column for column in columns[1:] if holds_dates(column) and not titled]
     if titled and not dated and 2 * len(titled) >= len(numeric) - 1:
         return _direction(roles, titled, known)
     titles: list[Cell] = [column.title for column in titled]
@@ -114,7 +159,9 @@ def _long_or_down(roles: Roles, dated: list[Column], numeric: set[Column]) -> li
     rest = [
         column
         for column in roles.table.columns
-        if column.title and column not in (*period, *products) and not calendar_part(column)
+        if (column.title or column not in numeric)
+        and column not in (*period, *products)
+        and not calendar_part(column)
     ]
     measures = [c for c in rest if holds_measures(c) or c in roles.of("scenario")]
     amounts = [column for column in rest if column in numeric and column not in measures]

@@ -51,13 +51,14 @@ def fill_long(roles: Roles, bills: bool) -> None:
     if doubts:
         start = f"{roles.table.source}: "
         problems = " Also, ".join(str(doubt).removeprefix(start) for doubt in doubts.values())
-        raise Doubt(start + problems, [a for doubt in doubts.values() for a in doubt.answers])
+        raise Doubt(start + problems, parts=list(doubts.values()))
 
 
 def _candidates(roles: Roles, role: str, bills: bool) -> list[Column]:
     headed = roles.headed(role)
     spoken_for = [column for other in _MAIN for column in roles.headed(other)]
-    rest = [c for c in roles.free() if c.title and c not in spoken_for and not calendar_part(c)]
+    rest = [c for c in roles.free() if c not in spoken_for and not calendar_part(c)]
+    rest = [column for column in rest if column.title or not holds_numbers(column)]
     if role == "period":
         return [column for column in rest if _could_count_periods(column)]
     if role == "quantity":
@@ -67,7 +68,11 @@ def _candidates(roles: Roles, role: str, bills: bool) -> list[Column]:
     names = [c for c in rest if not holds_numbers(c) and period_likeness(c) < 3]
     if headed:
         return headed
-    return names or [column for column in rest if _could_number_players(roles, column)]
+    return (
+        [column for column in names if column.title]
+        or names
+        or [column for column in rest if _could_number_players(roles, column)]
+    )
 
 
 def _could_count_periods(column: Column) -> bool:

@@ -26,7 +26,12 @@ def units_of(columns: list[Column]) -> dict[str, Column]:
     for column in columns:
         years = all(unit_spelt(cell) == "year" for cell in column.sample())
         unit = calendar_part(column) or ("year" if years else _scale(column) and "year-month")
-        unit = unit or ("day" if units.keys() & {"month", "year-month"} else "period")
+        months = all(unit_spelt(cell) == "month" for cell in column.sample())
+        unit = (
+            unit
+            or "month" * months
+            or ("day" if units.keys() & {"month", "year-month"} else "period")
+        )
         units[unit + "+" * (unit in units)] = column
     if units.keys() == {"year", "day"}:
         units["period"] = units.pop("day")
@@ -90,11 +95,7 @@ def period_columns(roles: Roles, unheaded: bool = True) -> list[Column]:
         whole = [
             c
             for c in roles.free()
-            if unheaded
-            and c.title
-            and not holds_numbers(c)
-            and _scale(c)
-            and period_likeness(c) == 3
+            if unheaded and not holds_numbers(c) and _scale(c) and period_likeness(c) == 3
         ]
     if len(whole) + len(parts) <= 1:
         return [*whole, *parts]

@@ -3,34 +3,41 @@
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.errors import Doubt, InputError
+from coopgames._support.errors import Choice, Doubt, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._cycles import unrolled
 from coopgames.tables.cells._numbers import is_unit
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, departures
+from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._contents import calendar_part, holds_measures, holds_numbers
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import ACROSS, LONG
 from coopgames.tables.shape._words import consists_of, is_measure, is_total
 
+_MOST_CHOICES = 20
 _RETURNS = ("return", "returned", "refund", "credit", "retoure")
 
 
-def _keep_one(column: Column, problem: str) -> Doubt:
+def keeping_one(column: Column) -> list[Choice]:
+    values = [as_text(cell) for cell in column.sample()[:_MOST_CHOICES]]
+    return [choice("where", f"{column.name}={v}", f"Keep only {quoted(v)}") for v in values]
+
+
+def _keep_one(column: Column, problem: str, options: TableOptions) -> None:
     values = [as_text(cell) for cell in column.sample()]
-    return Doubt(
-        f"{column.place(0)}: {quoted(column.title)} tells {listing(list(map(quoted, values)), 4)} "
-        f"apart, {problem}. Keep one, as in --where {quoted(f'{column.title}={values[0]}')}; "
-        "repeat the flag to add several up.",
-        [("where", f"{column.title}={value}") for value in values[:12]],
+    problem = (
+        f"{column.place(0)}: {quoted(column.name)} tells {listing(list(map(quoted, values)), 4)} "
+        f"apart, {problem}. Keep one, as in --where {quoted(f'{column.name}={values[0]}')}; "
+        "repeat the flag to add several up."
     )
+    ask("added", problem, "Add them all up", keeping_one(column), options)
 
 
 def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) -> Floats:
     """The sum of the amounts in each of `size` cells."""
     asked = {"".join(title.casefold().split()) for title, _ in options.where}
-    others = [c for c in entries.others() if "".join(c.title.casefold().split()) not in asked]
+    others = [c for c in entries.others() if "".join(c.name.casefold().split()) not in asked]
     _require_one_measure(entries, others, options)
     amounts, counts = entries.amounts, np.bincount(cells, minlength=size)
     if repeats := len(cells) - int(np.count_nonzero(counts)):
@@ -38,9 +45,9 @@ def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) 
         texts = [column for column in apart if not holds_numbers(column) or calendar_part(column)]
         for column in others:
             if column.title and departures(cells, column).any():
-                amounts = np.where(_counted_twice(column, cells, amounts, entries), 0.0, amounts)
+                amounts = np.where(_counted_twice(column, cells, amounts, options), 0.0, amounts)
         if not texts:
-            _require_plain_repeats(entries, cells)
+            _require_plain_repeats(entries, cells, options)
         dates = [entries.periods.column] * bool(departures(cells, entries.periods.column).any())
         told = sorted(dates + texts or apart, key=lambda column: len(column.cells))
         titles = listing([quoted(column.title) for column in told], 3)
@@ -70,18 +77,20 @@ def _require_one_measure(entries: Entries, others: list[Column], options: TableO
             and not holds_numbers(column)
             and (titled or all(map(is_unit, cells)))
         ) and (entries.products is None or departures(entries.products.codes, column).any()):
-            raise _keep_one(column, "and amounts in mixed units cannot be compared")
+            _keep_one(column, "and amounts in mixed units cannot be compared", options)
 
 
-def _counted_twice(column: Column, cells: Integers, amounts: Floats, entries: Entries) -> Flags:
+def _counted_twice(
+    column: Column, cells: Integers, amounts: Floats, options: TableOptions
+) -> Flags:
     """The entries that this column marks as totals of others. Raises if its rows do not add up."""
     if holds_measures(column):
-        raise _keep_one(column, "and these may be measures or versions of one figure")
+        _keep_one(column, "and these may be measures or versions of one figure", options)
     returns = (
         column.where(lambda cell: consists_of(cell, _RETURNS)) if len(column.cells) < 20 else None
     )
     if returns is not None and (amounts[returns] > 0).any():
-        raise _keep_one(column, "and returns add to demand unless they are negative")
+        _keep_one(column, "and returns add to demand unless they are negative", options)
     texts = set(column.words())
     marks = {text for text in texts if is_total(text, texts)}
     if not marks:
@@ -90,7 +99,8 @@ def _counted_twice(column: Column, cells: Integers, amounts: Floats, entries: En
     whole, parts = np.bincount(cells, amounts * marked), np.bincount(cells, amounts * ~marked)
     twice = marked & (np.bincount(cells, ~marked) > 0)[cells]
     if not np.allclose(whole[cells[twice]], parts[cells[twice]], rtol=2e-3, atol=0):
-        raise _keep_one(column, "and its totals are not the sum of its other rows")
+        _keep_one(column, "and its totals are not the sum of its other rows", options)
+        return np.zeros(len(cells), dtype=bool)
     if twice.any():
         notice(
             f"{column.place(int(twice.argmax()))}: left out {counted(int(twice.sum()), 'amount')} "
@@ -99,7 +109,7 @@ def _counted_twice(column: Column, cells: Integers, amounts: Floats, entries: En
     return twice
 
 
-def _require_plain_repeats(entries: Entries, cells: Integers) -> None:
+def _require_plain_repeats(entries: Entries, cells: Integers, options: TableOptions) -> None:
     """Repeated rows that nothing tells apart are order lines, unless they show otherwise."""
     layout, periods = entries.reading.layout, entries.periods.column
     if layout != LONG:
@@ -109,13 +119,15 @@ def _require_plain_repeats(entries: Entries, cells: Integers) -> None:
         again[np.unique(top.codes[first_row], return_index=True)[1]] = False
         if again.any():
             entry = int(first_row[again.argmax()])
-            raise InputError(
+            problem = (
                 f"{top.place(entry)}: {quoted(as_text(top.cell(entry)))} heads two columns, which "
                 "may be two measures or two years. Label them, or keep one."
             )
+            ask("added", problem, "Add them up", [], options)
     if layout != ACROSS:
         own = entries.players.codes == entries.players.codes[0]
         if entries.products:
             own &= entries.products.codes == entries.products.codes[0]
         if unrolled(periods.take(np.flatnonzero(own))):
-            raise periods.error(0, "these periods start again after a year. Add a column of years.")
+            problem = "these periods start again after a year. Add a column of years."
+            ask("years", str(periods.error(0, problem)), "Add the years up", [], options)

@@ -1,12 +1,14 @@
 """Which column plays which role. A column is recognised only if no other fits as well."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 from coopgames._support.errors import Doubt, InputError
 from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._contents import (
     calendar_part,
+    counts_lines,
+    holds_dates,
     holds_measures,
     holds_numbers,
     period_likeness,
@@ -15,11 +17,7 @@ from coopgames.tables.shape._reading import passed_over
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import ROLE_WORDS, is_money, suggests, unglued
 
-_CONTENT: dict[str, Callable[[Column], bool]] = {
-    "period": lambda column: period_likeness(column) > 0,
-    "player": lambda column: bool(column.sample()),
-    "product": lambda column: bool(column.sample()),
-}
+_MOST_CHOICES = 30
 
 
 class Roles:
@@ -40,6 +38,7 @@ class Roles:
                         "Name another for one of them."
                     )
                 self.given[column] = role
+        self._named = list(self.given)
 
     def _asked(self, role: str) -> list[str]:
         if role != "period":
@@ -74,7 +73,15 @@ class Roles:
         if role == "quantity":  # and "Unit price" is none
             fits = [c for c in fits if not suggests(c.title, ("price", "cost"))]
             fits = [c for c in fits if holds_numbers(c) or not holds_measures(c)]
-        return [column for column in fits if _CONTENT.get(role, holds_numbers)(column)] or fits
+        if role in ("player", "product"):
+            fits = [c for c in fits if not (role == "product" and counts_lines(c))]
+            return [column for column in fits if column.sample()] or fits
+        # Contents decide. A header counts against them only if no column has such contents.
+        suits = period_likeness if role == "period" else holds_numbers
+        rival = holds_dates if role == "period" else holds_numbers
+        if not any(map(suits, fits)) and any(map(rival, self.free())):
+            return []
+        return list(filter(suits, fits)) or fits
 
     def prefer(self, role: str, better: list[Column], others: Sequence[Column]) -> list[Column]:
         """The better candidates if there are any, remembering that the others were passed over."""
@@ -98,7 +105,13 @@ class Roles:
         problem = f"found no {role} column among {table.titles()}."
         if candidates:
             problem = f"the {role} column could be any of {table.titles(candidates)}."
-        answers = [(role, c.title) for c in candidates or self.free() if c.title and flags]
+        # Any guess may be wrong, so every column that could serve is offered, though last.
+        fit = {"quantity": holds_numbers, "period": period_likeness}.get(role, Column.sample)
+        others = [c for c in table.columns if c not in (*candidates, *self._named) and fit(c)]
+        others = [c for c in others if role == "period" or not holds_dates(c)]
+        others.sort(key=lambda column: role != "quantity" and holds_numbers(column))
+        others = others or [column for column in self.free() if column not in candidates]
+        answers = [(role, c.name) for c in [*candidates, *others][:_MOST_CHOICES] if flags]
         if role == "product" and flags:
             cure, answers = cure[:-1] + ", or give --product none.", [*answers, (role, "none")]
         return Doubt(f"{table.source}: {problem} {cure}", answers)

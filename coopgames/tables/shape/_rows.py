@@ -29,8 +29,24 @@ def total_rows(
     return totals, f"marked {listing(sorted(seen), 3)}"
 
 
-def _last_typed(typed: Flags) -> np.ndarray:
-    return np.maximum.accumulate(np.where(typed, np.arange(len(typed)), 0))
+def filled_down(column: Column) -> Column:
+    typed = np.where(column.blanks(), 0, np.arange(len(column.codes)))
+    return attrs.evolve(column.take(np.maximum.accumulate(typed)), place=column.place)
+
+
+def typed_once(column: Column, labels: Sequence[Column]) -> Column:
+    """Filled down, if each blank continues the row above, as the further lines of an order do."""
+    blanks = column.blanks()
+    steady = sum((c.codes[1:] == c.codes[:-1]) | c.blanks()[1:] for c in labels)
+    if (
+        not blanks.any()
+        or blanks[0]
+        or (np.asarray(steady)[blanks[1:]] < min(len(labels), 2)).any()
+    ):
+        return column
+    place = column.place(int(blanks.argmax()))
+    notice(f"{place}: a blank under {quoted(column.name)} repeats the label above it.")
+    return filled_down(column)
 
 
 def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:
@@ -46,7 +62,7 @@ def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column
         once = len(np.unique(typed)) == len(typed)
         regular = column in labels and 2 * (blanks[1:] & ~blanks[:-1]).sum() >= len(typed)
         if once or (regular and np.diff(typed).all()):
-            filled[column] = attrs.evolve(column.take(_last_typed(~blanks)), place=column.place)
+            filled[column] = filled_down(column)
     if not filled:
         return table
     # A row that would only repeat another's labels is more likely a total without a name.

@@ -122,10 +122,11 @@ def find_subtotals(
             [("subtotals", "keep")],
         )
     largest = int(sums.argmax())
-    if len(names) > 2 and sums.any() and np.allclose(2 * lines[largest], lines.sum(axis=0), atol=0):
-        name = quoted(names[largest])
+    is_whole = sums.any() and np.allclose(2 * lines[largest], lines.sum(axis=0), atol=0)
+    if len(names) > 2 and is_whole:
         if choice == "drop":
             return [largest]
+        name = quoted(names[largest])
         notice(
             f"{source}: {name} is the sum of all others. If it is a total, give --subtotals drop."
         )

@@ -11,7 +11,15 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import choices, listing, quoted
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._stamps import likeness
-from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_text, reference
+from coopgames.tables.formats._grid import (
+    Cell,
+    Column,
+    Grid,
+    TableOptions,
+    as_text,
+    letters,
+    reference,
+)
 from coopgames.tables.shape._header import find_header
 from coopgames.tables.shape._reading import Omission
 from coopgames.tables.shape._words import ROLE_WORDS, suggests, words
@@ -36,11 +44,11 @@ class Table:
 
     def titles(self, columns: Sequence[Column] | None = None) -> str:
         chosen = self.columns if columns is None else columns
-        return listing([quoted(column.title) for column in chosen], most=15)
+        return listing([quoted(column.name) for column in chosen], most=15)
 
     def titled(self, title: str, among: Sequence[Column] | None = None) -> list[Column]:
         columns, wanted = self.columns if among is None else among, "".join(words(title))
-        fits = [column for column in columns if column.title == title.strip()]
+        fits = [column for column in columns if column.name == title.strip()]
         return fits or [c for c in columns if wanted and "".join(words(c.title)) == wanted]
 
     def named(self, title: str, flag: str) -> Column:
@@ -72,6 +80,7 @@ class Table:
 
 
 def find_table(grid: Grid, options: TableOptions) -> Table:
+    grid = _within(grid, options.columns) if options.columns else grid
     header = find_header(grid, options)
     titles, top = header.titles, header.rows.stop
     body = grid.columns_from(top)
@@ -104,6 +113,21 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     table = Table(grid, columns, main, levels, header.rows, rows, omitted)
     notes = _footnotes(columns, empty) & ~empty
     return table.without(notes, "footnote").without(empty[~notes], "empty")
+
+
+def _within(grid: Grid, span: str) -> Grid:
+    """The sheet with nothing outside a span of columns like A:D."""
+    first, last = ((len(end), end) for end in span.split(":"))
+
+    def kept(k: int) -> bool:
+        return first <= (len(letters(k)), letters(k)) <= last
+
+    def columns_from(row: int) -> list[Column]:
+        columns = enumerate(grid.columns_from(row))
+        return [c if kept(k) else Column([""], np.zeros_like(c.codes)) for k, c in columns]
+
+    head = [[cell if kept(k) else "" for k, cell in enumerate(row)] for row in grid.head]
+    return attrs.evolve(grid, head=head, columns_from=columns_from)
 
 
 def _placed(column: Column, title: str, source: str, top: int, number: int) -> Column:

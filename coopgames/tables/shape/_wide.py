@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection
 
 from coopgames._support.errors import Doubt, InputError
-from coopgames.tables.cells._numbers import is_unit, stands_for_a_number
+from coopgames.tables.cells._numbers import is_unit, split_unit, stands_for_a_number
 from coopgames.tables.cells._parts import part_value, unit_spelt
 from coopgames.tables.cells._stamps import likeness, stamps
-from coopgames.tables.formats._grid import Cell, Column
+from coopgames.tables.formats._grid import Cell, Column, departures
 from coopgames.tables.shape._contents import (
     calendar_part,
+    holds_dates,
     holds_measures,
     holds_numbers,
     period_likeness,
@@ -61,8 +62,16 @@ def _is_period(title: str) -> bool:
 
 
 def titled_periods(roles: Roles, periods: Collection[str]) -> list[Column]:
-    """The free columns whose header is a period."""
-    return [c for c in roles.free() if c.title in periods or _is_period(c.title)]
+    """The free columns whose header is a period. A column of text is none, whatever its header."""
+    titled = [c for c in roles.free() if c.title in periods or _is_period(c.title)]
+    return [c for c in titled if c.title in periods or not _holds_text(c)]
+
+
+def _holds_text(column: Column) -> bool:
+    """A word or two under a plain date or number are more likely typing errors."""
+    cells = column.sample()
+    wordy = bool(cells) and not any(stands_for_a_number(c) or split_unit(c)[1] for c in cells)
+    return wordy and (len(cells) > 2 or likeness([column.title]) < 2)
 
 
 def fill_across(roles: Roles, players: Collection[str], periods: Collection[str]) -> None:
@@ -106,12 +115,19 @@ def _choose_names(roles: Roles, titled: list[Column]) -> None:
     labels = [c for c in labels if c.sample() and not calendar_part(c) and not holds_measures(c)]
     texts = [c for c in labels if c in table.columns[:3] and not holds_numbers(c)]
     first = [c for c in labels if c is table.columns[0]]
-    if not (fits := roles.headed("player") or texts or first):
-        products = roles.of("product")
+    if len(texts) == 2 and not departures(texts[0].codes, texts[1]).any():
+        # Of a code and a name that go together, the name is the one without digits.
+        plain = [c for c in texts if not any(re.search(r"\d", word) for word in c.words())]
+        texts = plain if plain and len(texts[0].cells) == len(texts[1].cells) else texts
+    texts = [column for column in texts if column.title] or texts
+    fits, products = roles.headed("player") or texts or first, roles.of("product")
+    # Without a header, labels to the right of the products are as likely to be measures.
+    unsure = products and all(not c.title and c.number > products[0].number for c in fits)
+    if not fits or (unsure and not roles.of("player")):
         raise Doubt(
             f"{table.source}: found no column of players among {table.titles()}. "
             "Add one, or name it with --player.",
-            [("player", c.title) for c in products + roles.free() if c.title and c not in titled],
+            [("player", c.name) for c in products + roles.free() if c not in titled],
         )
     player = roles.choose("player", fits)
     if player.title and player.title in player.distinct():
@@ -130,17 +146,15 @@ def _sums_of_months(titled: list[Column]) -> list[Column]:
 def fill_down(roles: Roles, players: Collection[str], periods: Collection[str]) -> None:
     table = roles.table
     dated = [c for c in period_columns(roles, unheaded=False) if c.title not in players]
-    period = dated or [max(table.columns[:2], key=period_likeness)]
+    dates = [column for column in roles.free() if holds_dates(column)]
+    period = dated or dates[:1] or [max(table.columns[:2], key=period_likeness)]
     if not dated and period[0].title and period_likeness(period[0]) < 3 and not periods:
         # Under a header like 'A', plain numbers are more likely a player's own amounts.
         listed = [period[0].cell(row) for row in range(len(table.rows))]
         if period_likeness(period[0]) != 1 and not counts_up(
             [c for c in listed if not is_total(c)]
         ):
-            raise InputError(
-                f"{table.source}: found no period column among {table.titles()}. "
-                "Add one, or name it with --period."
-            )
+            raise roles.doubt("period", [])
     if roles.given.get(period[0], "period") != "period":
         raise roles.doubt("period", [])
     roles.given |= dict.fromkeys(period, "period")

@@ -40,7 +40,10 @@ ROLE_WORDS = {
         "période semaine mois fecha semana mes"
     ),
     "quantity": UNIT_WORDS | MAYBE_MONEY | {"forecast"},
-    "product": _set("product item sku article produkt artikel produit producto"),
+    "product": _set(
+        "product item sku article produkt artikel produit producto produto prodotto articolo "
+        "artículo material товар 商品 产品"
+    ),
 }
 QUALIFIERS = _set("id no nr num number code sold ordered shipped weekly daily monthly of sum")
 _GLUED = {w for known in ROLE_WORDS.values() for w in known if len(w) > 2} | QUALIFIERS
@@ -48,7 +51,7 @@ _GLUED |= MONEY_WORDS | _set("units sales order invoice each line total net qtr"
 _MEASURES = ROLE_WORDS["quantity"] | MONEY_WORDS | VERSION_WORDS | _set("stock inventory share")
 _TOTAL = (
     r"(?:grand ?|sub-? ?|row |column )?totals?|sum|summe|zwischensumme|gesamt(?:summe|ergebnis)?"
-    r"|totaa?l[et]?|insgesamt|ergebnis|sous-total|razem|yhteensä|итого|всего|合计|合計"
+    r"|totaa?l[et]?|insgesamt|ergebnis|sous-total|razem|yhteensä|итого|всего|toplam|[合总總総][计計额額]|小[计計]|합계"
 )
 _OF_A_TOTAL = _set(
     "all overall annual weekly monthly per of store shop retailer general général geral generale "

@@ -1,0 +1,144 @@
+"""What the columns that a reading leaves unused, and the gaps between them, say against it."""
+
+import itertools
+import re
+
+import numpy as np
+
+from coopgames._support.arrays import Integers
+from coopgames._support.errors import choice
+from coopgames._support.text import counted, listing, quoted
+from coopgames.tables.cells._numbers import readings
+from coopgames.tables.cells._stamps import stamps
+from coopgames.tables.formats._grid import (
+    Column,
+    TableOptions,
+    as_text,
+    departures,
+    joint_codes,
+    letters,
+)
+from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._contents import (
+    calendar_part,
+    counts_lines,
+    holds_dates,
+    holds_numbers,
+)
+from coopgames.tables.shape._entries import Entries
+from coopgames.tables.shape._reading import DOWN
+from coopgames.tables.shape._repeats import keeping_one
+from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._words import consists_of, is_money, is_total
+
+_SYSTEMATIC = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
+_KINDS = ("type", "channel", "category", "segment", "size", "colour", "color")
+_YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
+
+
+def two_tables(table: Table, options: TableOptions) -> None:
+    """An empty column, with labels and numbers on either side of it."""
+    blocks = [[table.columns[0]]]
+    for before, column in itertools.pairwise(table.columns):
+        if column.number > before.number + 1:
+            blocks.append([])
+        blocks[-1].append(column)
+    whole = [b for b in blocks if len({holds_numbers(c) for c in b if c.sample()}) == 2]
+    if len(whole) > 1:
+        spans = [f"{letters(b[0].number)}:{letters(b[-1].number)}" for b in whole]
+        ask(
+            "gap",
+            f"{whole[1][0].place(0)}: an empty column stands before this one, so the columns "
+            f"{listing(spans)} may be separate tables. Choose one with --columns.",
+            "They are one table",
+            [choice("columns", span, f"Read only the columns {span}") for span in spans],
+            options,
+        )
+
+
+def unused_dates(entries: Entries, when: Integers, options: TableOptions) -> None:
+    """Dates that are finer than the periods, and years that the periods do not follow."""
+    first = stamps(entries.periods.column.cell(0))
+    daily = any(stamp and stamp.scale == "day" for stamp in first)
+    for column in entries.others() if not (daily or options.period) else ():
+        cells = [as_text(cell) for cell in column.sample() if not is_total(cell)]
+        years = [_YEAR.findall(cell) for cell in cells]
+        dated = bool(cells) and all(len(found) == 1 for found in years)
+        if not (holds_dates(column) or dated) or calendar_part(column) not in (None, "year"):
+            continue
+        usable = [choice("period", column.name)] * holds_dates(column)
+        # An order number may have a year in it, but has no month and day.
+        spelt = holds_dates(column) or all(re.search(r"\d\D.*\d\D.*\d", cell) for cell in cells)
+        if spelt and departures(when, column).any() and len(column.cells) > when.max() + 1:
+            problem = "has dates that are finer than the periods, but is not used."
+            ask("dates", _at(column, problem), "Keep the longer periods", usable, options)
+        elif dated and len(set(map(tuple, years))) == len(cells) > 1:
+            year = {cell: int(found[0]) for cell, found in zip(cells, years, strict=True)}
+            values = np.array([year.get(as_text(c), 0) for c in column.distinct()])[column.codes]
+            in_order = values[np.lexsort((-values, when))]
+            if (np.diff(in_order[in_order > 0]) < 0).any():
+                problem = "has years that the periods do not follow. Write each as a plain year."
+                ask("years", _at(column, problem), "Keep the periods as they are", [], options)
+
+
+def _at(column: Column, problem: str) -> str:
+    return f"{column.place(0)}: {quoted(column.name)} {problem}"
+
+
+def added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None:
+    """Rows that are added up, although a few labels that have no role tell them all apart."""
+    if np.bincount(cells).max() < 2:
+        return
+    same_day = [Column([], cells), entries.periods.column]
+    keys = joint_codes(same_day)
+    rows, groups = len(keys), int(keys.max()) + 1
+    if rows - groups < _SYSTEMATIC * rows:
+        return
+    chosen = {title.casefold() for title, _ in options.where}
+    apart = [column for column in entries.others() if departures(keys, column).any()]
+    texts = [c for c in apart if not holds_numbers(c)]
+    if any(_numbers_orders(column, keys, entries) for column in apart):
+        return
+    labels = sorted((c for c in texts if len(c.cells) < rows), key=lambda c: len(c.cells))
+    labels = [c for c in labels if not any(map(is_total, c.sample()))]
+    if not labels or joint_codes([*same_day, *labels]).max() + 1 < 0.98 * rows:
+        return
+    open_ones = [c for c in labels if c.name.casefold() not in chosen]
+    if not (open_ones := [c for c in open_ones if not _names_kinds(c)]):
+        return
+    column = open_ones[0]
+    roles = [choice("product", c.name, f"{quoted(c.name)} holds products") for c in open_ones]
+    roles *= not (entries.products or options.product)
+    if entries.reading.layout == DOWN:
+        roles.insert(0, choice("layout", "long", "The players are in a column, not in the header"))
+    elif not options.player:
+        roles += [
+            choice("player", c.name, f"{quoted(c.name)} holds the players") for c in open_ones
+        ]
+    sizes = np.bincount(column.codes, np.abs(entries.amounts)) / np.bincount(column.codes)
+    unlike = len(sizes) < 5 and sizes.max() > 5 * sizes.min()  # as prices and units are
+    values = listing([quoted(as_text(cell)) for cell in column.sample()], 4)
+    problem = (
+        f"tells {values} apart, yet {counted(rows - groups, 'row')} would be added to others of "
+        "the same player and period. Are they parts of one amount?"
+    )
+    choices = [*keeping_one(column), *roles] if unlike else [*roles, *keeping_one(column)]
+    ask("added", _at(column, problem), "Add them up", choices, options, not (unlike or roles))
+
+
+def _names_kinds(column: Column) -> bool:
+    """Whether its header says that its rows are parts of a whole, and its labels do not object."""
+    return consists_of(column.title, _KINDS) and not any(map(is_money, column.sample()))
+
+
+def _numbers_orders(column: Column, keys: Integers, entries: Entries) -> bool:
+    """Whether it is an order's number or time, which makes the rows order lines."""
+    if calendar_part(column) == "time" or (counts_lines(column) and entries.products):
+        return True
+    if not all(re.fullmatch(r"[^.,]*\d[^.,]*", as_text(cell)) for cell in column.sample()):
+        return False
+    if holds_numbers(column):  # prices and counts also differ from row to row, but in no order
+        numbers = np.array([readings(cell)[0] for cell in column.sample()])
+        if not ((np.diff(numbers) > 0).all() or numbers.min() >= numbers.max() / 2 > 500):
+            return False
+    return not departures(column.codes, Column([], keys)).any()

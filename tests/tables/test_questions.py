@@ -1,0 +1,116 @@
+"""Tables whose reading is in doubt: each is read rightly, or its questions lead there."""
+
+import io
+import sys
+
+import pytest
+
+import coopgames
+
+OAK_AND_ELM = {"Oak": 12, "Elm": 9}
+QUIET = {
+    "months in Chinese": "店,1月,2月,总计|Oak,5,7,12|Elm,4,5,9",
+    "line numbers": "Date,Shop,Item,Material,Qty|2026-03-02,Oak,10,Nut,5|2026-03-02,Oak,20,Pin,7|"
+    "2026-03-03,Elm,10,Pin,4|2026-03-03,Elm,20,Nut,5",
+    "order lines": "Order,Date,Shop,Paid "
+    "by,Qty|A-1,2026-03-02,Oak,Cash,5|A-2,2026-03-02,Oak,Card,7|A-3,2026-03-03,Elm,Cash,4|A-4,2026-03-03,Elm,Card,5",
+    "labels without a header": ",,Mar-26,Apr-26|,,,|S1,Oak,5,7|S2,Elm,4,5",
+    "text under a header for quantities": "Week,Shop,Business "
+    "unit,Moved|1,Oak,North,5|2,Oak,North,7|1,Elm,South,4|2,Elm,South,5",
+}
+ASKED = {
+    "prices in rows": "Shop,,Jan,Feb|Oak,Hinta,95,98|,Kpl,5,7|Elm,Hinta,94,99|,Kpl,4,5",
+    "no customer": "Date,Customer,Qty|2026-03-02,Oak,5|2026-03-02,,3|2026-03-03,Oak,7|"
+    "2026-03-03,Elm,4|2026-03-04,Oak,0|2026-03-04,Elm,5",
+    "a large return": "Week,Shop,Qty|1,Oak,15|2,Oak,-3|1,Elm,4|2,Elm,5",
+    "a ledger": "Week,Shop,Qty|1,Oak,50|1,Oak,-5|2,Oak,20|2,Oak,-7|1,Elm,30|1,Elm,-9",
+    "no header": "2026-03-02,Oak,5|2026-03-03,Oak,7|2026-03-02,Elm,4|2026-03-03,Elm,5",
+    "two tables": "Week,Shop,Qty,,Region,Staff|1,Oak,5,,N,3|2,Oak,7,,S,2|1,Elm,4,,,|2,Elm,5,,,",
+    "a list of sales": "date,produkt,ile,cena|2026-03-02,Oak,5,3|2026-03-03,Elm,4,8|"
+    "2026-03-04,Oak,7,3|2026-03-05,Elm,5,8",
+    "only products": "Date,Product,Qty,Price|2026-03-02,Oak,12,3|2026-03-02,Elm,9,8",
+    "a code as the quantity": "Day,Shop,Gruppe,Umsatz|"
+    + "|".join(
+        f"{t},Oak,1,{x}|{t},Elm,2,{y}" for t, x, y in zip("1234", "2334", "1224", strict=True)
+    ),
+    "a code as a player": "Week,Oak,Elm,Zone code|1,5,4,17|2,3,2,17|3,4,3,17",
+    "orders as players": "Day,Customer,Town,Qty|1,K1,Oak,5|2,K2,Oak,7|3,K3,Elm,4|4,K4,Elm,5",
+    "finer dates": "Month,Shipped,Shop,Qty|Mar 2026,2026_03_02 a,Oak,5|Mar 2026,2026_03_09 a,Oak,7|"
+    "Mar 2026,2026_03_02 a,Elm,9",
+}
+
+
+@pytest.fixture
+def read(cli, write):
+    def run(rows, *flags):
+        return cli("read", write("d.csv", rows.replace("|", "\n") + "\n"), "--json", *flags)
+
+    return run
+
+
+def reachable(read, rows, flags=(), depth=3):
+    """The totals of every reading that the choices lead to."""
+    run = read(rows, *flags)
+    assert run.status in (0, 2), run.err
+    if run.status == 0:
+        yield run.json["totals"]
+    elif run.json and depth:
+        for choice in run.json["questions"][0]["choices"]:
+            yield from reachable(read, rows, (*flags, *choice["flags"]), depth - 1)
+
+
+@pytest.mark.parametrize("kind", QUIET)
+def test_a_table_that_is_clear_gets_no_question(read, kind):
+    assert read(QUIET[kind]).json["totals"] == OAK_AND_ELM
+
+
+@pytest.mark.parametrize("kind", ASKED)
+def test_a_doubt_is_a_question_whose_choices_lead_to_the_right_reading(read, kind):
+    assert read(ASKED[kind]).status == 2
+    assert OAK_AND_ELM in reachable(read, ASKED[kind])
+
+
+def test_the_likeliest_choice_restores_lost_thousands(read):
+    rows = "Shop;Week;Qty|Oak;1;12.408|Oak;2;13.25|Elm;1;2.316|Elm;2;874"
+    assert next(reachable(read, rows)) == {"Oak": 25_658, "Elm": 3_190}
+
+
+def test_years_may_have_a_word_and_run_backwards(read):
+    run = read(",2026 год,,2025 год,|Shop,Jan,Feb,Nov,Dec|Oak,1,2,3,4|Elm,5,6,7,8")
+    assert run.json["periods"] == ["2025-11", "2025-12", "2026-01", "2026-02"]
+
+
+@pytest.mark.parametrize(
+    ("way", "demand"), [("earlier", [6, 0, 7]), ("later", [9, 0, 4]), ("zero", [9, 0, 7])]
+)
+def test_a_large_return_goes_where_it_is_told(write, way, demand):
+    path = write("d.csv", "Week,Shop,Qty\n1,Oak,9\n2,Oak,-3\n3,Oak,7\n")
+    game = coopgames.load(path, unit=1, holding=1, negative=way)
+    assert coopgames.allocate(game).bills.tolist() == [demand]
+
+
+SUMMED = (
+    "Name,1,2,3\nAsh,412,388,455\nBox,90,70,85\nRealm,620,651,646\nCob,33,58,49\nDew,207,263,191\n"
+)
+
+
+def test_python_gets_the_questions_and_going_on_is_stated_with_the_verdict(write):
+    with pytest.raises(
+        coopgames.InputError, match="'Realm' is the sum of 'Ash' and 'Dew'"
+    ) as caught:
+        coopgames.load(write("d.csv", SUMMED), setup=9, holding=1)
+    choices = caught.value.questions[0]["choices"]
+    assert [choices[0]["flags"], choices[-1]["flags"]] == [
+        ["--leave-out", "Realm"],
+        ["--accept", "sums"],
+    ]
+    result = coopgames.allocate(coopgames.load("d.csv", setup=9, holding=1, accept="sums"))
+    assert "You chose to go on" in str(result.stability)
+
+
+def test_a_terminal_asks_and_prints_the_flags_for_next_time(cli, write, monkeypatch):
+    monkeypatch.setattr("coopgames.cli._questions.can_ask", lambda: True)
+    monkeypatch.setattr(sys, "stdin", io.StringIO("nine\n1\n"))
+    run = cli("allocate", write("d.csv", SUMMED), "--setup", 9, "--holding", 1)
+    assert run.status == 0 and "Realm" not in run.out
+    assert "Next time, add: --leave-out Realm" in run.err
