@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Doubt, InputError
 from coopgames._support.setting import flag
 from coopgames.api._functions import as_result, check, repair
 from coopgames.api._results import Repair, Result
@@ -33,7 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
     for name in _SPLIT_SETTINGS:
         group.add_argument(
-            flag(f"split_{name}"), metavar="TEXT", action="append" if name == "where" else "store"
+            flag(f"split_{name}"),
+            metavar="TEXT",
+            action="append" if name in ("where", "accept") else "store",
         )
     _shared.add_game(parser)
     parser.add_argument("split", metavar="SPLIT", type=Path, help="bills as JSON or a table")
@@ -52,7 +54,8 @@ def run(options: argparse.Namespace) -> int:
     except InputError as error:
         # The cures name the flags for FILE, which for SPLIT have a prefix.
         cure = re.sub(rf"(?<=[ (])--(?=({'|'.join(_SPLIT_SETTINGS)})\b)", "--split-", str(error))
-        raise InputError(cure) from None
+        doubt = error if isinstance(error, Doubt) else Doubt(cure)
+        raise doubt.prefixed("split_", cure) from None
     split = attrs.evolve(split, rounded=split.rounded and not options.exact)
     stability = check(game, split, options.method, time_limit=options.time_limit)
 

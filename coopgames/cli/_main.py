@@ -6,12 +6,13 @@ import gc
 import io
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import LOGGER, showing_progress
 from coopgames._support.text import nearest, printable
 from coopgames.catalog._registry import registry
@@ -22,10 +23,12 @@ from coopgames.cli import (
     _inspect,
     _invoice,
     _plugins,
+    _questions,
     _read,
     _serve,
     _study,
 )
+from coopgames.reports._output import json_text
 
 _COMMANDS = {
     "serve": _serve,
@@ -61,7 +64,7 @@ def _actions_of(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     return parser._actions  # noqa: SLF001  argparse has no public way to list them
 
 
-def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="coopgames",
         description="Who pays what and when, with proof that the split holds.",
@@ -69,7 +72,6 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=metadata.version("coopgames"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    arguments = sys.argv[1:] if arguments is None else arguments
     for name, module in _COMMANDS.items():
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
@@ -90,6 +92,31 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
+def _run(arguments: list[str]) -> int:
+    """Run the command, and again after each question that is answered at the terminal."""
+    answered: list[str] = []
+    while True:
+        options = _parse([*arguments, *answered])
+        try:
+            with showing_progress():
+                status: int = options.run(options)
+        except Doubt as doubt:
+            known = {f for action in _actions_of(options.parser) for f in action.option_strings}
+            if not (
+                doubt.answers and all(a.flags[0].split("=")[0] in known for a in doubt.answers)
+            ):
+                raise InputError(str(doubt)) from None
+            if options.json:
+                print(json_text({"questions": doubt.questions}), end="")
+            if options.json or not _questions.can_ask():
+                raise
+            answered += _questions.ask(doubt)
+        else:
+            if answered:
+                print(f"Next time, add: {printable(shlex.join(answered))}", file=sys.stderr)
+            return status
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -99,13 +126,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     notices = _Notices()
     LOGGER.addHandler(notices)
     try:
-        options = _parse(arguments)
-        with showing_progress():
-            status: int = options.run(options)
+        status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
         return status
     except InputError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        choices = _questions.further_choices(error) if isinstance(error, Doubt) else ""
+        print(f"Error: {printable(str(error) + choices)}", file=sys.stderr)
         return BAD_INPUT
     except TimeoutError:
         print("Error: time ran out on the game's values. Raise --time-limit.", file=sys.stderr)

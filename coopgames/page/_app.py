@@ -22,11 +22,13 @@ from coopgames.page._guard import guard
 from coopgames.page._outcome import ACTIONS, WAY, Problem
 from coopgames.page._renewal import renew, renewed
 from coopgames.page._uploads import Upload, UploadStore, plain_name
+from coopgames.settings._settings import TABLE_SETTINGS
 
 PATIENCE = 2.0  # seconds before progress is shown
 _DOWNLOAD = re.compile(r"(invoices|rules)\.(xlsx|csv)|report\.html|result\.json|game\.zip")
 _TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
 _ANCHORS = {"read": "table", "invoice": "invoices"}
+_REPEATED = tuple(setting.name for setting in TABLE_SETTINGS if setting.kind == "names")
 _MOST_PARTS = 1_000
 _TOO_MANY = (
     f"That is over the limit of {_MOST_PARTS:,} files and entries at once, or of 16 MiB typed. "
@@ -162,9 +164,9 @@ def _take_entries(upload: Upload) -> str:
                 upload.main = name
     if answer is None:
         return action if action in ACTIONS else "read"
-    entry, _, value = answer.partition("=")
-    earlier = upload.entries.get(entry, "") if entry.endswith("where") else ""
-    upload.entries[entry] = f"{earlier}\n{value}".strip()
+    for entry, _, value in (part.partition("=") for part in answer.split("\x1f")):
+        earlier = upload.entries.get(entry, "") if entry.endswith(_REPEATED) else ""
+        upload.entries[entry] = f"{earlier}\n{value}".strip()
     return upload.action if upload.outcome.problem else "read"
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import attrs
 
+from coopgames._support.errors import Choice
 from coopgames.page._sheet import Sheet
 from coopgames.reports._tables import TextTable
 
@@ -33,8 +34,7 @@ class Problem:
     message: str
     part: str = "game"
     """Whether it arose in the `table`, the `game`, the `split` or the `invoices`."""
-    answers: Sequence[tuple[str, str]] = ()
-    """An entry and a value for each reading that fits."""
+    answers: Sequence[Choice] = ()
     entry: str = ""
     """The setting at fault, if that is known, and after dots the part of it."""
     sheet: Sheet | None = None

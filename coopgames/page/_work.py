@@ -65,11 +65,14 @@ class Work:
         self._table: tuple[str, TableView, Mapping[str, Panel]] | None = None
         self._result: Result | Comparison | None = None
         self._bundle: Bundle | None = None
+        self._bills: list[tuple[str, str]] = []
+        """The totals to show while the proof is under way."""
         self._source: tuple[str, TableOptions, str] | None = None
         """The arguments that open the table in hand."""
         registry(), importlib.import_module("coopgames.reports._charts")
 
     def run(self, request: Request) -> Outcome:
+        self._bills = []
         with reading_only(request.files):
             try:
                 (self._invoice if request.action == "invoice" else self._run)(request)
@@ -93,7 +96,7 @@ class Work:
         self._outcome = attrs.evolve(self._outcome, **parts)
 
     def _begin(self, stage: str) -> None:
-        self._tell(stage, ())
+        self._tell(stage, self._bills)
 
     def _invoice(self, request: Request) -> None:
         self._part, self._source, report = "invoices", None, self._outcome.report
@@ -192,8 +195,10 @@ class Work:
         }
         result = allocate(game, rule, time_limit=seconds, **options)
         totals = zip(game.players[:_ROWS], result.totals.tolist(), strict=False)
-        bills = [(printable(name), money(total, _tables.scale_of(game))) for name, total in totals]
-        self._tell("Checking that no group gains by leaving", bills)
+        self._bills = [
+            (printable(name), money(total, _tables.scale_of(game))) for name, total in totals
+        ]
+        self._begin("Checking that no group gains by leaving")
         _tables.findings(result)
         return (
             result,
@@ -233,7 +238,7 @@ class Work:
 
     def _problem(self, error: Exception, request: Request) -> Problem:
         message, prefix = _message(error), _PREFIXES.get(self._part, "")
-        answers = [(prefix + k, v) for k, v in error.answers] if isinstance(error, Doubt) else []
+        answers = error.prefixed(prefix, message).answers if isinstance(error, Doubt) else []
         if cell := cell_in(message):
             for name in (name for name in request.files if message.startswith(f"{name}, ")):
                 sheet = re.match(r", sheet '(.*?)', cell ", message[len(name) :])
@@ -262,7 +267,7 @@ def _rules(game: Game | None) -> list[tuple[str, str]]:
 
 
 def _flags(values: Mapping[str, Any]) -> list[str]:
-    repeated = {k: v if k.endswith("split_where") else [v] for k, v in values.items()}
+    repeated = {k: v if k in ("split_where", "split_accept") else [v] for k, v in values.items()}
     return [
         f"{flag(name)}={value if isinstance(value, str) else json.dumps(value, default=str)}"
         for name, several in repeated.items()

@@ -5,7 +5,6 @@ import pypdf
 import pytest
 
 import coopgames
-from helpers import EXAMPLES
 
 # One delivery on 4 January: 40 units at 2 and a charge of 30. Holding costs Ash 1 and Birch 2.
 DEMAND = {"Ash": [10, 10], "Birch": [0, 20]}
@@ -83,8 +82,7 @@ def test_amounts_rounded_one_by_one_may_be_off_by_less_than_a_cent(cli, write, e
     assert cli("check", "game.json", "ours.csv").status == status
 
 
-def test_a_game_without_goods_gets_invoices_too(cli):
-    file = EXAMPLES / "runway.toml"
-    game = coopgames.load(file)
-    run = cli("invoice", file, "--month", game.periods[0], "--out", "out", "--json")
-    assert sum(totals(run)) == pytest.approx(coopgames.allocate(game).total)
+def test_a_game_without_goods_gets_invoices_too(cli, write):
+    write("game.json", {"game": "table", "kind": "cost", "values": {"A": 6, "B": 8, "A,B": 10}})
+    month = coopgames.load("game.json").periods[0]
+    assert totals(cli("invoice", "game.json", "--month", month, "--out", "o", "--json")) == [4, 6]
