@@ -63,3 +63,14 @@ def test_values_and_verdicts_agree_with_another_model(seed, write):
     at_the_start = [b.excess for b in result.stability.blocking if b.period == "1"]
     assert result.stability.verdict != "undecided"
     assert max([0, *at_the_start]) == pytest.approx(max([0, *gains, *-result.savings]), abs=1e-5)
+
+
+@pytest.mark.parametrize("unit", [2, [1, 1, 2, 2]])
+def test_no_order_is_placed_in_the_past_even_if_it_was_cheaper(unit):
+    keys = {
+        "demand": {"A": [0, 0, 4, 1], "B": [0, 0, 1, 2]},
+        "setup": 10,
+        "holding": [0.1, 0.1, 1, 1],
+    }
+    result = coopgames.allocate(coopgames.load({"game": "lot-sizing", **keys}, unit=unit, today=3))
+    assert result.details["orders"] == [0, 0, 8, 0] and result.total == pytest.approx(10 + 16 + 3)

@@ -68,7 +68,7 @@ def with_terms(fields: list[ProductSettings], products: list[Product]) -> LotSiz
                 f"order_cost is the whole cost of an order, and a function hides the prices that "
                 f"{named[0]} needs. Write it as setup, unit and discounts."
             )
-        game = _under(_supplier(fields, products, closed), fields, products)
+        game = _under(_supplier(fields, products, closed).simplified(), fields, products)
     if isinstance(game, TermsGame) and game.supplier.couples_products and len(set(leads)) > 1:
         settings.notice(
             "lead times differ between products that share deliveries. The proof is about groups "

@@ -177,6 +177,23 @@ class Supplier:
         shared = self.delivery_charges(orders) + self.truck_cost * self.trucks(orders)
         return self.goods_costs(orders).sum(axis=0) + shared
 
+    def simplified(self) -> "Supplier":
+        """Without `first_delivery`, if no best plan would deliver earlier anyway.
+
+        Without backlog nothing is needed before then. While the terms stay the same, an earlier
+        delivery is no cheaper than adding it to that first one, and it costs holding.
+        """
+        tariffs = [attrs.evolve(tariff, first_delivery=0) for tariff in self.tariffs]
+        plain, first = (
+            attrs.evolve(self, tariffs=tariffs),
+            max(t.first_delivery for t in self.tariffs),
+        )
+        terms = [self.joint_setup, self.truck_capacity, self.truck_cost]
+        terms += [part for tariff in tariffs for part in tariff.offers]
+        steady = all((term[: first + 1] == term[0]).all() for term in terms)
+        kept = all(t.backlog is None and (t.holding[:first] > 0).all() for t in tariffs)
+        return plain if steady and kept and not plain.needs_programs else self
+
     def relaxations(self) -> list["Supplier"]:
         """Suppliers who never charge more, and do not look at a delivery's value.
 
