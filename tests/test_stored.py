@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import zipfile
+from contextlib import closing
 
 import polars
 import pytest
 
 from coopgames import allocate, check, load, study
+from coopgames.page._uploads import UploadStore
 from helpers import ROOT
 
 
@@ -43,3 +46,19 @@ def test_a_study_resumes_with_the_same_games(folder):
         for name in ("study", "again")
     ]
     assert float(totals[0]) == pytest.approx(float(totals[1]))
+
+
+@pytest.mark.parametrize("name", ["download.zip", "group.zip"])
+def test_the_page_reopens_what_it_handed_out(folder, name):
+    with closing(UploadStore(folder)) as store:
+        upload = store.open_file(folder / name)
+        upload.wait(60)
+        assert "Stable: the bills add up" in upload.outcome.report.html
+        assert ("2027-01 Harbour.pdf" in upload.invoices()) == (name == "group.zip")
+
+
+def test_issued_invoices_stay_issued(cli, folder):
+    zipfile.ZipFile("group.zip").extractall("group")
+    command = "invoice", "group/game.toml", "--month", "2027-01", "--out", "group/saved/invoices"
+    assert "wrote 0 new files" in cli(*command, "--split", "group/saved/result.json").err
+    assert "issued already" in cli(*command, "--rule", "pro-rata").err

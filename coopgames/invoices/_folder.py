@@ -38,7 +38,12 @@ def issue(month: Month, folder: Path) -> list[Path]:
     invoices may be asked for again, and others are refused.
     """
     record = folder / f".issued {file_name(month.name)}"
-    digest = _digest(json.dumps(month.to_dict()["invoices"]))
+    # Only figures count, so that other wording in a later release is no difference.
+    figures = {
+        invoice.member: [(line.cents, line.period, line.quantity) for line in invoice.lines]
+        for invoice in month.invoices
+    }
+    digest = _digest(json.dumps(figures, sort_keys=True))
     try:
         if issued := record.exists():
             earlier = record.read_text(errors="replace").split("\n")[0]
