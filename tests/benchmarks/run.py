@@ -217,7 +217,7 @@ def study():
 
 if __name__ == "__main__":
     jobs = [costs, bills, shapley, nucleolus, power, table, startup, study, proofs, real_proofs]
-    jobs += [terms, real_terms, trees, page, real_models, large_models]
+    jobs += [terms, real_terms, trees, page, real_models, large_models, buying_group]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")
