@@ -17,6 +17,7 @@ from pathlib import Path
 import coopgame
 import numpy as np
 import powerindex
+from buying_group import buying_group
 from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
