@@ -77,9 +77,11 @@ class Solved:
             _ = self.relaxed  # which explains a model that has no plan
             point = self._solver(0, False)[1].evenest_plan(self._everyone)
         point = self.best.point if point is None else point
-        return np.where(
-            np.abs(point) > (GAP if self.breaks_ties else NOISE) * typical_size(point), point, 0.0
-        )
+        if not self.breaks_ties:
+            return np.where(np.abs(point) > NOISE * typical_size(point), point, 0.0)
+        # An interior-point solver leaves dust in every variable, which must not set the scale.
+        real = point[np.abs(point) > GAP * np.abs(point).max(initial=0.0)]
+        return np.where(np.abs(point) > GAP * typical_size(real), point, 0.0)
 
     @cached_property
     def _spending(self) -> Any:

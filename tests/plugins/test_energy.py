@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+import coopgames
 from coopgames import InputError, ModelGame, allocate, load
 from helpers import EXAMPLES, members, seeds
 from models import Program
@@ -111,3 +112,14 @@ def test_faults_in_a_meter_table(last, keys, message, write):
 
 def test_the_report_shows_a_day():
     assert "close-up" in allocate(load(EXAMPLES / "street.toml")).charts()
+
+
+def test_a_solvers_dust_in_the_batteries_does_not_empty_the_core():
+    battery = {"capacity": 3, "power": 1, "efficiency": 0.9}
+    keys = {"meters": {home: [0, -0.2, 0] for home in "AB"}, "buy": [0.1, 0.1, 0.2], "sell": 0.1}
+    keys |= {
+        "game": "energy-community",
+        "billing": "hour",
+        "batteries": dict.fromkeys("AB", battery),
+    }
+    assert coopgames.inspect(coopgames.load(keys)).strong_sequential_core_empty is False

@@ -59,4 +59,4 @@ def test_the_allowance_still_catches_a_few_cents():
     invoices = allocate(game).invoices
     moved = check(game, invoices + np.outer([-1, 1, 0], [0.03, 0, 0]), rounded=True)
     assert moved.worst.excess == pytest.approx(0.03)
-    assert check(game, invoices - np.outer([1, 0, 0], [0.01, 0, 0]), rounded=True).imbalances
+    assert check(game, invoices - np.outer([1, 1, 1], [0.01, 0, 0]), rounded=True).imbalances

@@ -111,7 +111,10 @@ class Costs:
     order: Tiers | Curve
     holding: Floats
     """h_t, for a unit in stock at the end of period t."""
-    _last: dict[bytes, ArcTable] = attrs.field(factory=dict, init=False)
+
+    @cached_property
+    def _last(self) -> dict[bytes, ArcTable]:
+        return {}
 
     @cached_property
     def carrying(self) -> Floats:
