@@ -52,6 +52,8 @@ class Solved:
         return kept
 
     def solve(self, node: int, members: Flags, whole: bool, seconds: float = np.inf) -> Optimum:
+        if not members.all():
+            _ = self.relaxed  # first, or which prices it finds would depend on earlier solves
         try:
             return self._solver(node, whole)[1].solve(members, seconds)
         except NoBestPlan as error:

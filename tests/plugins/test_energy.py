@@ -123,3 +123,12 @@ def test_a_solvers_dust_in_the_batteries_does_not_empty_the_core():
         "batteries": dict.fromkeys("AB", battery),
     }
     assert coopgames.inspect(coopgames.load(keys)).strong_sequential_core_empty is False
+
+
+def test_prices_do_not_depend_on_what_was_asked_before():
+    keys = {"meters": {"A": [3, -0.7, 0], "B": [1, -1, 1], "C": [3, -0.7, 0]}, "sell": 0.1}
+    keys |= {"game": "energy-community", "billing": "hour", "buy": [0.1, 0.2, 0.7]}
+    keys |= {"batteries": {"A": {"capacity": 3, "power": 1, "efficiency": 0.9}}}
+    fresh, used = coopgames.load(keys), coopgames.load(keys)
+    used.subgame(0).values([["A"], ["B"], ["A", "B"], ["C"], ["A", "C"], ["B", "C"]])
+    assert coopgames.allocate(used).bills == pytest.approx(coopgames.allocate(fresh).bills)

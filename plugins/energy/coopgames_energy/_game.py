@@ -24,7 +24,9 @@ class EnergyGame(ModelGame):
         sold = model.variables("sold", -community.sell, period=steps)
         balance: list[tuple[Any, Any]] = [(1, bought), (-1, sold), (-meters.draws.T, member)]
         self._batteries, self.breaks_ties = {}, bool(community.batteries)
-        for owner, battery in community.batteries.items():
+        # In the order of names, so that the order of the meters never decides between prices.
+        for owner in sorted(community.batteries, key=lambda owner: meters.members[owner]):
+            battery = community.batteries[owner]
             most = battery.power * meters.hours
             own: dict[str, Any] = {"player": owner, "period": steps}
             stored = model.variables("stored", upper=most, **own)
