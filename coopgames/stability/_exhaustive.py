@@ -33,7 +33,6 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     listed, started = 0, time.monotonic()
     with audit.trying("exhaustive"):
         for first, last in blocks(players, rows=periods):
-            block_started = time.monotonic()
             if low.shape[1] != last - first:
                 low = subset_sums(shares[:, : (last - first).bit_length() - 1])
                 gaps = np.empty_like(low)
@@ -42,12 +41,12 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
             excess = sign(game) * (gaps[rows, best] + shares @ members_of(first, players))
             culprits = np.where(excess > largest, first + best, culprits)
             largest, listed = np.maximum(largest, excess), last
-            now = time.monotonic()
-            ahead = (now - block_started) / (last - first) * ((1 << players) - last)
-            # The first block may include compiling, so it is no guide.
-            hopeless = first and now - started > _PATIENCE and ahead > 3 * time_left()
-            started = started if first else now
-            if may_search and now - started > _SEARCH_SECONDS / 5 and ahead > _SEARCH_SECONDS:
+            if not first:  # this block may include compiling, so it is no guide
+                started = time.monotonic()
+            spent = time.monotonic() - started
+            ahead = spent / last * ((1 << players) - last)
+            hopeless = spent > _PATIENCE and ahead > 3 * time_left()
+            if may_search and spent > _SEARCH_SECONDS / 5 and ahead > _SEARCH_SECONDS:
                 break
             if hopeless or not time_left():
                 raise TimeoutError

@@ -125,7 +125,7 @@ def test_long_work_shows_progress_and_ends_cleanly_on_ctrl_c(write):
     coopgames.allocate(coopgames.load(spec)).write("split.json")
     command = [sys.executable, "-m", "coopgames", "check", write("game.json", spec), "split.json"]
     with subprocess.Popen(
-        [*command, "--method", "exhaustive", "--time-limit", "600"],
+        [*command, "--method", "exhaustive", "--time-limit", "86400"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
