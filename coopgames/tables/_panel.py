@@ -17,7 +17,7 @@ from coopgames._support.records import record
 from coopgames._support.text import choices, counted, listing, quoted
 from coopgames.tables._lookup import undefused
 from coopgames.tables._returns import as_demand, net_returns
-from coopgames.tables.audit import _columns, _players
+from coopgames.tables.audit import _columns, _kinds, _players
 from coopgames.tables.cells._calendar import Calendar, build_calendar, first_days, match_periods
 from coopgames.tables.cells._stamps import stamps
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
@@ -118,6 +118,8 @@ def read_panels(
     _columns.unused_dates(entries, when, options)
     _players.measures_as_players(entries, when, options)
     _players.codes_as_amounts(entries, index, options)
+    _players.passed_over_codes(entries, when, options)
+    _kinds.positive_returns(entries, options)
     _columns.added_rows(entries, cells, options)
     _players.single_periods(entries, index, when, options)
     net_returns(entries, cells, values, options)

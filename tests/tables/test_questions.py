@@ -14,6 +14,10 @@ QUIET = {
     "2026-03-03,Elm,10,Pin,4|2026-03-03,Elm,20,Nut,5",
     "order lines": "Order,Date,Shop,Paid "
     "by,Qty|A-1,2026-03-02,Oak,Cash,5|A-2,2026-03-02,Oak,Card,7|A-3,2026-03-03,Elm,Cash,4|A-4,2026-03-03,Elm,Card,5",
+    "paid by credit": "Day,Shop,Paid by,Qty|1,Oak,Cash,5|2,Oak,Credit,7|1,Elm,Credit,9",
+    "a discount for some rows": "Day,Shop,Offer,Qty,Discount|1,Oak,yes,5,-1|2,Oak,no,7,0|"
+    "1,Elm,yes,4,-1|2,Elm,no,5,0",
+    "headers in Japanese": "日付,店舗,単価,個数|2026-03-02,Oak,90,12|2026-03-02,Elm,80,9",
     "labels without a header": ",,Mar-26,Apr-26|,,,|S1,Oak,5,7|S2,Elm,4,5",
     "text under a header for quantities": "Week,Shop,Business "
     "unit,Moved|1,Oak,North,5|2,Oak,North,7|1,Elm,South,4|2,Elm,South,5",
@@ -35,6 +39,12 @@ ASKED = {
     ),
     "a code as a player": "Week,Oak,Elm,Zone code|1,5,4,17|2,3,2,17|3,4,3,17",
     "orders as players": "Day,Customer,Town,Qty|1,K1,Oak,5|2,K2,Oak,7|3,K3,Elm,4|4,K4,Elm,5",
+    "returns known by their money": "Day,Shop,Tipo,Qty,Valor|1,Oak,V,5,50|1,Elm,V,9,90|"
+    "2,Elm,D,2,-20|2,Oak,V,7,70|3,Oak,D,1,-10",
+    "returns known by name": "Day,Shop,Kind,Qty|1,Oak,Sale,12|1,Elm,Sale,9|2,Elm,Return,2",
+    "a code as the only plain number": "Day,Shop,codvend,Valor|1,Oak,3,5|2,Oak,4,7|1,Elm,4,9",
+    "mixed units, and then added rows": "Week,Region,Town,Unit,Qty|1,N,Oak,kg,5|1,N,Oak,l,7|"
+    "1,N,Elm,kg,4|1,N,Elm,l,5",
     "finer dates": "Month,Shipped,Shop,Qty|Mar 2026,2026_03_02 a,Oak,5|Mar 2026,2026_03_09 a,Oak,7|"
     "Mar 2026,2026_03_02 a,Elm,9",
 }
@@ -68,6 +78,19 @@ def test_a_table_that_is_clear_gets_no_question(read, kind):
 def test_a_doubt_is_a_question_whose_choices_lead_to_the_right_reading(read, kind):
     assert read(ASKED[kind]).status == 2
     assert OAK_AND_ELM in reachable(read, ASKED[kind])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "data;codcli;codprod;qt|2026-03-02;31;1010;5|2026-03-02;32;1002;4|2026-03-03;31;1002;7|"
+        "2026-03-03;32;1010;5",
+        "Day;codcli;Estado;Qty|1;31;open;5|1;32;open;4|2;31;paid;7|2;32;open;5",
+    ],
+)
+def test_players_that_are_only_numbered_are_asked_about(read, rows):
+    assert read(rows).status == 2
+    assert {"31": 12, "32": 9} in reachable(read, rows)
 
 
 def test_the_likeliest_choice_restores_lost_thousands(read):

@@ -11,12 +11,12 @@ from coopgames._support.errors import Choice, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import listing, quoted
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.tables.formats._grid import TableOptions, as_text
+from coopgames.tables.formats._grid import Column, TableOptions, as_text, departures, joint_codes
 from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._contents import calendar_part, holds_dates, holds_numbers
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
-from coopgames.tables.shape._words import ROLE_WORDS, suggests, words
+from coopgames.tables.shape._words import ROLE_WORDS, names_a_code, suggests, unglued
 
 _TRIED_WHOLE = 12  # up to this many players, every set of them is tried as the parts of a sum
 _FITTED = 300  # and up to this many, the parts are fitted by least squares
@@ -98,7 +98,7 @@ def codes_as_players(
         return
     level = lines[:, 0]
     steady = (lines == level[:, None]).all(axis=1) & (level > 0) & (level == level.round())
-    titled = np.array([bool({"id", "code", "cod", "no", "nr"} & set(words(n))) for n in names])
+    titled = np.array([names_a_code(name) for name in names])
     codes = steady & (titled | (level > 1000) & (level % 10 > 0) | bool(entries.others()))
     if codes.any() and not steady.all():
         found = [name for name, is_code in zip(names, codes, strict=True) if is_code]
@@ -121,30 +121,54 @@ def measures_as_players(entries: Entries, when: Integers, options: TableOptions)
     if (products := entries.products) and len(products.cells) > 1:
         sparse = 2 * height <= len(products.cells) * periods
         labels += [products] * (sparse or len(names.cells) == 1)
-    numbered = height >= 30 and (np.diff(first) == 1).all() and len(names.cells) > 1
-    if labels or numbered:
-        sign = f"{quoted(labels[0].name)} names each row" if labels else "the first counts the rows"
+    told = [entries.periods.column, *entries.others(), *filter(None, [products, entries.scenarios])]
+    signs = [f"{quoted(column.name)} names each row" for column in labels]
+    if height >= 30 and (np.diff(first) == 1).all() and len(names.cells) > 1:
+        signs.append("the first counts the rows")
+    if len(np.unique(joint_codes(told)[:height])) < 0.9 * height:
+        signs.append("the same periods come again")
+    if signs:
         problem = (
             f"{entries.reading.source}: the columns "
             f"{listing([quoted(as_text(name)) for name in names.sample()], 4)} were taken for "
-            f"players, but {sign}, so they may be figures of one sale."
+            f"players, but {signs[0]}, so they may be figures of one sale."
         )
         choices = [choice("layout", "long", "The players are named in a column")]
         ask("columns", problem, "Those columns are the players", choices, options)
 
 
 def codes_as_amounts(entries: Entries, who: Integers, options: TableOptions) -> None:
-    """Amounts that never change for a player, under a header that does not speak for them."""
-    if entries.reading.layout != LONG or options.quantity or len(who) < 4 * (who.max() + 1):
+    """Amounts whose header does not speak for them, and that look like a code."""
+    if entries.reading.layout != LONG or options.quantity:
         return
     title = next(use.title for use in entries.reading.columns if use.role == "quantity")
     own = np.zeros(who.max() + 1)
     own[who] = entries.amounts
-    if suggests(title, ROLE_WORDS["quantity"]) or (own[who] != entries.amounts).any():
+    steady = len(who) >= 4 * len(own) and (own[who] == entries.amounts).all()
+    if suggests(title, ROLE_WORDS["quantity"]) or not (steady or names_a_code(title)):
         return
     if rivals := [choice("quantity", c.name) for c in entries.others() if holds_numbers(c)]:
-        problem = f"{entries.cell(0)[0]}: {quoted(title)} never changes for a player, like a code."
+        sign = "never changes for a player" if steady else "is headed like a code"
+        problem = f"{entries.cell(0)[0]}: {quoted(title)} {sign}, so it may be no quantity."
         ask("codes", problem, "It is the quantity", rivals, options)
+
+
+def passed_over_codes(entries: Entries, when: Integers, options: TableOptions) -> None:
+    """Players that were taken only for being text, beside codes that recur as players do."""
+    names = entries.players
+    headed = suggests(unglued(names.title), ROLE_WORDS["player"])
+    if entries.reading.layout != LONG or options.player or headed:
+        return
+    codes = [c for c in entries.others() if names_a_code(c.title) and holds_numbers(c)]
+    # An order's number has one period, and a player's own number one name.
+    codes = [c for c in codes if departures(c.codes, Column([], when)).any()]
+    if codes := [column for column in codes if departures(column.codes, names).any()]:
+        problem = (
+            f"{names.place(0)}: {quoted(names.name)} was taken for the players, but they may be "
+            f"numbered under {listing([quoted(c.name) for c in codes], 4)}."
+        )
+        choices = [choice("player", column.name) for column in codes]
+        ask("numbered", problem, "Keep those players", choices, options)
 
 
 def single_periods(entries: Entries, who: Integers, when: Integers, options: TableOptions) -> None:

@@ -166,9 +166,9 @@ def _long_or_down(roles: Roles, dated: list[Column], numeric: set[Column]) -> li
     measures = [c for c in rest if holds_measures(c) or c in roles.of("scenario")]
     amounts = [column for column in rest if column in numeric and column not in measures]
     names = [c for c in rest if c not in numeric and c not in measures and c.sample()]
-    labels = joint_codes([*period, *measures])
-    typed_once = len(period) > 1 and any(column.blanks().any() for column in period)
-    repeats = labels.max() + 1 < len(labels) and not products and not typed_once
+    labels = joint_codes([*period, *products, *measures])
+    typed_once = len(period + products) > 1 and any(c.blanks().any() for c in period + products)
+    repeats = labels.max() + 1 < len(labels) and not typed_once
     if names and (repeats or len(amounts) <= 1 or set(names) & set(roles.headed("player"))):
         return [LONG]
     # 'Store' or 'Units sold' heads a long table's column; 'Corner Store' and 'Value Mart' do not.

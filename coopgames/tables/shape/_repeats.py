@@ -16,7 +16,6 @@ from coopgames.tables.shape._reading import ACROSS, LONG
 from coopgames.tables.shape._words import consists_of, is_measure, is_total
 
 _MOST_CHOICES = 20
-_RETURNS = ("return", "returned", "refund", "credit", "retoure")
 
 
 def keeping_one(column: Column) -> list[Choice]:
@@ -31,20 +30,23 @@ def _keep_one(column: Column, problem: str, options: TableOptions) -> None:
         f"apart, {problem}. Keep one, as in --where {quoted(f'{column.name}={values[0]}')}; "
         "repeat the flag to add several up."
     )
-    ask("added", problem, "Add them all up", keeping_one(column), options)
+    ask("measures", problem, "Add them all up", keeping_one(column), options)
 
 
 def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) -> Floats:
     """The sum of the amounts in each of `size` cells."""
     asked = {"".join(title.casefold().split()) for title, _ in options.where}
     others = [c for c in entries.others() if "".join(c.name.casefold().split()) not in asked]
-    _require_one_measure(entries, others, options)
+    _require_names(entries, options)
+    units = [column for column in others if _mixes_units(column, entries)]
+    for column in units:
+        _keep_one(column, "and amounts in mixed units cannot be compared", options)
     amounts, counts = entries.amounts, np.bincount(cells, minlength=size)
     if repeats := len(cells) - int(np.count_nonzero(counts)):
         apart = [c for c in entries.others() if c.title and departures(cells, c).any()]
         texts = [column for column in apart if not holds_numbers(column) or calendar_part(column)]
         for column in others:
-            if column.title and departures(cells, column).any():
+            if column.title and column not in units and departures(cells, column).any():
                 amounts = np.where(_counted_twice(column, cells, amounts, options), 0.0, amounts)
         if not texts:
             _require_plain_repeats(entries, cells, options)
@@ -58,7 +60,7 @@ def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) 
     return np.bincount(cells, amounts, minlength=size).astype(float, copy=False)
 
 
-def _require_one_measure(entries: Entries, others: list[Column], options: TableOptions) -> None:
+def _require_names(entries: Entries, options: TableOptions) -> None:
     for role, column in (("player", entries.players), ("product", entries.products)):
         chosen = getattr(options, role) or options.layout
         if column and not chosen and sum(map(is_measure, column.sample())) > 1:
@@ -69,15 +71,15 @@ def _require_one_measure(entries: Entries, others: list[Column], options: TableO
                 f"name their column with --{role}.",
                 [*(("where", f"{column.title}={m}") for m in measures), (role, column.title)],
             )
-    for column in others:
-        cells = [as_text(cell).strip("()[]").casefold() for cell in column.sample()]
-        titled = consists_of(column.title, ("unit", "uom", "einheit"), ("measure",))
-        if (
-            len(set(cells)) > 1
-            and not holds_numbers(column)
-            and (titled or all(map(is_unit, cells)))
-        ) and (entries.products is None or departures(entries.products.codes, column).any()):
-            _keep_one(column, "and amounts in mixed units cannot be compared", options)
+
+
+def _mixes_units(column: Column, entries: Entries) -> bool:
+    """Whether it gives one product's amounts in several units."""
+    cells = [as_text(cell).strip("()[]").casefold() for cell in column.sample()]
+    titled = consists_of(column.title, ("unit", "uom", "einheit"), ("measure",))
+    if len(set(cells)) < 2 or holds_numbers(column) or not (titled or all(map(is_unit, cells))):
+        return False
+    return entries.products is None or bool(departures(entries.products.codes, column).any())
 
 
 def _counted_twice(
@@ -86,11 +88,6 @@ def _counted_twice(
     """The entries that this column marks as totals of others. Raises if its rows do not add up."""
     if holds_measures(column):
         _keep_one(column, "and these may be measures or versions of one figure", options)
-    returns = (
-        column.where(lambda cell: consists_of(cell, _RETURNS)) if len(column.cells) < 20 else None
-    )
-    if returns is not None and (amounts[returns] > 0).any():
-        _keep_one(column, "and returns add to demand unless they are negative", options)
     texts = set(column.words())
     marks = {text for text in texts if is_total(text, texts)}
     if not marks:

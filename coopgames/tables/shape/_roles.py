@@ -15,9 +15,18 @@ from coopgames.tables.shape._contents import (
 )
 from coopgames.tables.shape._reading import passed_over
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._words import ROLE_WORDS, is_money, suggests, unglued
+from coopgames.tables.shape._words import ROLE_WORDS, is_money, names_a_code, suggests, unglued
 
 _MOST_CHOICES = 30
+
+
+def _is_unlikely(column: Column, role: str) -> bool:
+    """Codes are seldom amounts, and names are seldom all alike or all different."""
+    if role == "quantity":
+        return names_a_code(column.title)
+    return (
+        role == "player" and len(column.codes) > 20 and len(column.cells) in (1, len(column.codes))
+    )
 
 
 class Roles:
@@ -111,7 +120,8 @@ class Roles:
         others = [c for c in others if role == "period" or not holds_dates(c)]
         others.sort(key=lambda column: role != "quantity" and holds_numbers(column))
         others = others or [column for column in self.free() if column not in candidates]
-        answers = [(role, c.name) for c in [*candidates, *others][:_MOST_CHOICES] if flags]
+        ranked = sorted([*candidates, *others], key=lambda column: _is_unlikely(column, role))
+        answers = [(role, column.name) for column in ranked[:_MOST_CHOICES] if flags]
         if role == "product" and flags:
             cure, answers = cure[:-1] + ", or give --product none.", [*answers, (role, "none")]
         return Doubt(f"{table.source}: {problem} {cure}", answers)

@@ -15,11 +15,13 @@ def _set(text: str) -> frozenset[str]:
 
 UNIT_WORDS = _set(
     "quantity qty demand unit volume piece pcs boxes carton pallet case menge bedarf absatz stück "
-    "anzahl quantité cantidad unidade quantidade quantità aantal"
+    "anzahl quantité cantidad unidade quantidade quantità aantal quantite quantita qtd "
+    "qtde ilość adet miktar количество 数量 數量 個数 销量 수량"
 )
 MONEY_WORDS = _set(
     "price cost revenue turnover profit margin tax vat discount dollar usd eur euro gbp umsatz "
-    "preis wert prix precio importe valor"
+    "preis wert prix precio importe valor preço prezzo prijs cena fiyat harga цена сумма 単価 单价 "
+    "金額 金额"
 )
 MAYBE_MONEY = _set("sale value amount bill payment")
 VERSION_WORDS = _set(
@@ -33,7 +35,9 @@ MEASURE_TITLES = _set(
 ROLE_WORDS = {
     "player": _set(
         "player retailer store shop customer client member name region market site location branch "
-        "outlet company firm buyer partner maker filiale kunde händler magasin tienda loja negozio"
+        "outlet company firm buyer partner maker filiale kunde händler magasin tienda loja negozio "
+        "cliente sucursal filial klant winkel klient sklep müşteri mağaza pelanggan toko клиент "
+        "магазин 店舗 顧客 门店 客户 고객 매장"
     ),
     "period": _set(
         "period date week month day time t wk quarter year timestamp datum woche monat periode "
@@ -42,10 +46,11 @@ ROLE_WORDS = {
     "quantity": UNIT_WORDS | MAYBE_MONEY | {"forecast"},
     "product": _set(
         "product item sku article produkt artikel produit producto produto prodotto articolo "
-        "artículo material товар 商品 产品"
+        "artículo material produk ürün товар 商品 商品名 商品名称 商品名稱 产品"
     ),
 }
 QUALIFIERS = _set("id no nr num number code sold ordered shipped weekly daily monthly of sum")
+_CODE_WORDS = _set("id code cod nr kod kodu kode код")
 _GLUED = {w for known in ROLE_WORDS.values() for w in known if len(w) > 2} | QUALIFIERS
 _GLUED |= MONEY_WORDS | _set("units sales order invoice each line total net qtr")
 _MEASURES = ROLE_WORDS["quantity"] | MONEY_WORDS | VERSION_WORDS | _set("stock inventory share")
@@ -103,6 +108,18 @@ def consists_of(title: Cell, vocabulary: Collection[str], extra: Collection[str]
 
 def is_money(title: Cell) -> bool:
     return bool(re.search("[$€£¥%]", as_text(title))) or suggests(unglued(title), MONEY_WORDS)
+
+
+def names_a_code(title: Cell) -> bool:
+    """Whether a header says that its numbers are labels.
+
+    >>> names_a_code("codcliente"), names_a_code("Order ID"), names_a_code("No of cases")
+    (True, True, False)
+    """
+    parts = words(title)
+    glued = any(re.fullmatch(r"c[oó]d\w+|\w+(?:nr|nummer|code)", word) for word in parts)
+    numbered = parts[-1:] == ["no"] or (len(parts) > 1 and parts[-1] == "number")
+    return glued or numbered or not _CODE_WORDS.isdisjoint(parts)
 
 
 def is_measure(cell: Cell) -> bool:
