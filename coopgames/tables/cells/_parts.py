@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.errors import InputError
+from coopgames._support.errors import Choice, Doubt, InputError
 from coopgames._support.text import listing, quoted
 from coopgames.tables.cells._cycles import within_years
 from coopgames.tables.cells._months import MONTH_NAMES
@@ -28,6 +28,7 @@ _YEAR = re.compile(
     rf"(?: ?(?:{_YEAR_WORD}))?",
     re.I,
 )
+_YEAR_WITH_REMARK = re.compile(rf"(?:(?:{_YEAR_WORD}) ?)?((?:19|20)\d\d)\D+", re.I)
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +47,12 @@ def part_value(unit: str, cell: Cell) -> int | None:
     """
     if unit == "year":
         match = _YEAR.fullmatch(as_text(cell))
-        if match is None or (match[2] and (int(match[2][1:]) - int(match[1])) % 100 != 1):
+        if match is None:
+            remarked = _YEAR_WITH_REMARK.fullmatch(as_text(cell))
+            stamp = stamps(cell)[0]
+            finer = stamp is not None and stamp.scale != "count"
+            return int(remarked[1]) if remarked and not finer else None
+        if match[2] and (int(match[2][1:]) - int(match[1])) % 100 != 1:
             return None
         return full_year(match[1])
     stamp = stamps(cell)[0]
@@ -98,7 +104,29 @@ def _values(unit: str, column: Column, entries: list[int]) -> list[int]:
             shown = quoted(as_text(cell)) if cell != "" else "a blank"
             raise column.error(code, f"{shown} is not a {unit.removeprefix('year-')}. Correct it.")
         numbers.append(number)
+    if unit == "year":
+        _require_one_label_a_year(column, numbers)
     return [numbers[column.codes[entry]] for entry in entries]
+
+
+def _require_one_label_a_year(column: Column, years: list[int]) -> None:
+    """`2026 plan` and `2026 actual` are one year, but their amounts do not add up."""
+    labels = [as_text(cell) for cell in column.distinct()]
+    for code, label in enumerate(labels):
+        twins = [other for other, year in zip(labels, years, strict=True) if year == years[code]]
+        if len(twins) > 1 and not _YEAR.fullmatch(label):
+            rest = [other for other in labels if other not in twins]
+            choices = [
+                Choice(
+                    f"Keep {quoted(twin)}", [("where", f"{column.name}={x}") for x in (twin, *rest)]
+                )
+                for twin in twins
+            ]
+            raise Doubt(
+                f"{column.place_of(code)}: {listing(list(map(quoted, twins)))} are the same year. "
+                "Keep one of them with --where.",
+                choices,
+            )
 
 
 def _labels(

@@ -23,6 +23,9 @@ class Stamp(NamedTuple):
 _TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d)")
 _FISCAL_YEAR = re.compile(r"(?<![a-z])fy ?'?(\d{4}|\d\d)(?:[/-]\d\d(?= ))?(?!\d)")
+_MARKED_YEAR = re.compile(
+    r"((?:19|20)\d\d) ?(?:\*+|[年년]|[гr]\.?|\((?:[pre]|(?:est|rev|pro|pre)\w*)\.?\))"
+)
 _UNITS = {
     "year": "year yr fy jahr année annee año ano anno jaar år rok vuosi год рік yıl 年 年份 年度",
     "quarter": "quarter qtr qrt q quartal trimestre trim kwartaal kvartal",
@@ -81,6 +84,8 @@ def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
 
 def _unambiguous(text: str) -> Stamp | None:
     if match := re.fullmatch(r"(-?\d{1,9})(?:[.,]0?0?)?", text):
+        return Stamp("count", int(match[1]))
+    if match := _MARKED_YEAR.fullmatch(text):
         return Stamp("count", int(match[1]))
     if match := re.fullmatch(r"(0?[1-9]|1[0-2]) ?[月월]份?", text):
         return Stamp("month name", int(match[1]) - 1)

@@ -124,16 +124,21 @@ class _Stack:
     def _counts(self, row: int) -> bool:
         return all(part_value("period", cell) is not None for cell in self._labels(row))
 
-    def _filled_above(self, row: int) -> int:
-        return next((r for r in range(row - 1, 0, -1) if any(self._rows[r])), 0)
-
-    def _is_data(self, row: int) -> bool:
-        """Whether the widest row is a player's, under a row of periods with gaps in it."""
-        labels, above = self._labels(row), self._labels(self._filled_above(row))
-        numbers = all(map(stands_for_a_number, labels)) and not self._is_timed(row)
-        titled = consists_of(self._corner(row), ROLE_WORDS["player"]) or not self._corner(row)
-        spans = 2 * len(above) > len(labels) and likeness(above) == 3
-        return numbers and spans and not titled
+    def _periods_above(self, row: int) -> int | None:
+        """If the widest row is a player's: the row of periods, with gaps in it, that heads it."""
+        labels, corner = self._labels(row), self._corner(row)
+        titled = consists_of(corner, ROLE_WORDS["player"]) or not corner
+        if titled or self._is_timed(row) or not all(map(stands_for_a_number, labels)):
+            return None
+        filled = [r for r in range(row - 1, -1, -1) if any(self._rows[r])]
+        for above in filled[:2]:  # a row of units may lie between
+            periods = self._labels(above)
+            years = len(set(periods)) == len(labels) and all(
+                unit_spelt(p) == "year" for p in periods
+            )
+            if 2 * len(periods) > len(labels) and (likeness(periods) == 3 or years):
+                return above
+        return None
 
     def _is_above(self, row: int) -> bool:
         labels, below = self._labels(row), self._labels(row + 1)
@@ -199,8 +204,8 @@ class _Stack:
         rows, top = self._rows, self._widest
         if not self._numeric:
             return Header(range(top, top + 1), rows[top], top)
-        if top and self._is_data(top):
-            top = self._widest = self._filled_above(top)
+        if (above := self._periods_above(top)) is not None:
+            top = self._widest = above
         while top and self._widest - top < 3 and self._is_above(top - 1):
             top -= 1
         stack = range(top, self._last() + 1)

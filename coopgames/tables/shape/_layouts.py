@@ -41,10 +41,12 @@ def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[st
     """Where it cannot, the error offers each other layout in which the table can be read."""
     roles = Roles(table, options)
     if not (options.header or table.grid.header is not None) and _lacks_header(table):
+        above = [row + 1 for row in range(table.header_rows.start) if any(table.grid.head[row])]
         raise Doubt(
             f"{table.header.place(0)}: this row looks like data, so the table may have no header "
             "row. Add one, or give --header none.",
             [
+                *(choice("header", str(row), f"Row {row} is the header") for row in above[-1:]),
                 choice("header", "none", "It has no header row"),
                 choice("header", str(table.header_rows.stop), "That row is the header"),
             ],
@@ -113,6 +115,8 @@ def _undecided(table: Table, layouts: list[str]) -> Doubt:
 def _candidates(roles: Roles, known: Known) -> list[str]:
     columns = roles.table.columns
     titled = titled_periods(roles, known.periods)
+    if not any(map(holds_numbers, titled)) and any(map(holds_dates, columns)):
+        titled = []
     in_rows = all(calendar_part(column) for column in roles.of("period")) and len(titled) > 1
     if roles.of("quantity") or (roles.of("player") and roles.of("period") and not in_rows):
         return [LONG]

@@ -24,12 +24,11 @@ def units_of(columns: list[Column]) -> dict[str, Column]:
     """The unit of time that each of several columns or header rows gives."""
     units: dict[str, Column] = {}
     for column in columns:
-        years = all(unit_spelt(cell) == "year" for cell in column.sample())
-        unit = calendar_part(column) or ("year" if years else _scale(column) and "year-month")
-        months = all(unit_spelt(cell) == "month" for cell in column.sample())
+        spelt = {unit_spelt(cell) for cell in column.sample()}
         unit = (
-            unit
-            or "month" * months
+            calendar_part(column)
+            or (spelt.pop() if len(spelt) == 1 else None)
+            or (_scale(column) and "year-month")
             or ("day" if units.keys() & {"month", "year-month"} else "period")
         )
         units[unit + "+" * (unit in units)] = column

@@ -88,7 +88,8 @@ class Roles:
         # Contents decide. A header counts against them only if no column has such contents.
         suits = period_likeness if role == "period" else holds_numbers
         rival = holds_dates if role == "period" else holds_numbers
-        if not any(map(suits, fits)) and any(map(rival, self.free())):
+        guessed = [c for c in self.of("player") if c not in self._named and len(c.codes) > 2]
+        if not any(map(suits, fits)) and any(map(rival, self.free() + guessed)):
             return []
         return list(filter(suits, fits)) or fits
 
