@@ -45,6 +45,18 @@ ASKED = {
     "a code as the only plain number": "Day,Shop,codvend,Valor|1,Oak,3,5|2,Oak,4,7|1,Elm,4,9",
     "mixed units, and then added rows": "Week,Region,Town,Unit,Qty|1,N,Oak,kg,5|1,N,Oak,l,7|"
     "1,N,Elm,kg,4|1,N,Elm,l,5",
+    "prices under the header Type": "Shop,Type,1,2|Oak,Kpl,2,10|Oak,Hinta,95,98|Elm,Kpl,8,1|"
+    "Elm,Hinta,94,99",
+    "dates as numbers": "Booked,Year,Shop,Qty|45719,2025,Oak,5|45726,2025,Oak,7|45719,2025,Elm,9",
+    "Unix times": "Stamp,Month,Shop,Qty|1740960000,3,Oak,5|1741564800,3,Oak,7|1740960000,3,Elm,9",
+    "two versions of a year": "Shop,Year,Q3,Q4|Oak,2025 Plan,9,9|Oak,2025 Ist,5,7|"
+    "Elm,2025 Plan,9,9|Elm,2025 Ist,4,5",
+    "two tables of numbers": "Week,Oak,Elm,,Week,Oak,Elm|1,5,4,,1,50,40|2,7,5,,2,70,50",
+    "text under quarters": "Q1,Q2,depot,shipped,when|yes,a,Oak,12,2025-03-03|yes,b,Elm,9,2025-03-03",
+    "headers that all mislead": "Sales Rep,When,Customer count|Oak,2025-03-03,5|Oak,2025-03-10,7|"
+    "Elm,2025-03-03,9",
+    "a header over one column": ",,Qty|2025-03-03,Oak,5|2025-03-10,Oak,7|2025-03-03,Elm,9",
+    "units between periods and rows": ",,,Q1 2025,Q2 2025|,,,t,t|N,E01,Oak,5,7|N,E02,Elm,4,5",
     "finer dates": "Month,Shipped,Shop,Qty|Mar 2026,2026_03_02 a,Oak,5|Mar 2026,2026_03_09 a,Oak,7|"
     "Mar 2026,2026_03_02 a,Elm,9",
 }
@@ -101,6 +113,16 @@ def test_the_likeliest_choice_restores_lost_thousands(read):
 def test_years_may_have_a_word_and_run_backwards(read):
     run = read(",2026 год,,2025 год,|Shop,Jan,Feb,Nov,Dec|Oak,1,2,3,4|Elm,5,6,7,8")
     assert run.json["periods"] == ["2025-11", "2025-12", "2026-01", "2026-02"]
+
+
+@pytest.mark.parametrize("year", ["{}", "FY {} actual", "{}年", "{} r."])
+def test_years_with_a_remark_stand_over_quarters(read, year):
+    run = read(f",{year.format(2026)},,{year.format(2025)},|Shop,Q1,Q2,Q3,Q4|Oak,1,2,3,4")
+    assert run.json["periods"] == ["2025-Q3", "2025-Q4", "2026-Q1", "2026-Q2"]
+
+
+def test_a_year_may_be_marked_as_an_estimate(read):
+    assert len(read("Shop,2026 (est.),2025*,2024|Oak,1,2,3").json["periods"]) == 3
 
 
 @pytest.mark.parametrize(

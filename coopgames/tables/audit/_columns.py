@@ -1,11 +1,12 @@
 """What the columns that a reading leaves unused, and the gaps between them, say against it."""
 
+import datetime
 import itertools
 import re
 
 import numpy as np
 
-from coopgames._support.arrays import Integers
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import choice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._numbers import readings
@@ -24,6 +25,7 @@ from coopgames.tables.shape._contents import (
     counts_lines,
     holds_dates,
     holds_numbers,
+    period_likeness,
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN
@@ -32,8 +34,12 @@ from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import consists_of, is_money, is_total
 
 _SYSTEMATIC = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
-_KINDS = ("type", "channel", "category", "segment", "size", "colour", "color")
+_KINDS = ("type", "channel")
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
+
+
+def _holds_amounts(column: Column) -> bool:
+    return holds_numbers(column) and not calendar_part(column)
 
 
 def two_tables(table: Table, options: TableOptions) -> None:
@@ -43,7 +49,7 @@ def two_tables(table: Table, options: TableOptions) -> None:
         if column.number > before.number + 1:
             blocks.append([])
         blocks[-1].append(column)
-    whole = [b for b in blocks if len({holds_numbers(c) for c in b if c.sample()}) == 2]
+    whole = [b for b in blocks if len({_holds_amounts(c) for c in b if c.sample()}) == 2]
     if len(whole) > 1:
         spans = [f"{letters(b[0].number)}:{letters(b[-1].number)}" for b in whole]
         ask(
@@ -64,11 +70,13 @@ def unused_dates(entries: Entries, when: Integers, options: TableOptions) -> Non
         cells = [as_text(cell) for cell in column.sample() if not is_total(cell)]
         years = [_YEAR.findall(cell) for cell in cells]
         dated = bool(cells) and all(len(found) == 1 for found in years)
-        if not (holds_dates(column) or dated) or calendar_part(column) not in (None, "year"):
+        numbered = _numbers_days(column, entries.periods.column)
+        plain = holds_dates(column) or (numbered and bool(period_likeness(column)))
+        if not (plain or dated or numbered) or calendar_part(column) not in (None, "year"):
             continue
-        usable = [choice("period", column.name)] * holds_dates(column)
+        usable = [choice("period", column.name)] * plain
         # An order number may have a year in it, but has no month and day.
-        spelt = holds_dates(column) or all(re.search(r"\d\D.*\d\D.*\d", cell) for cell in cells)
+        spelt = plain or numbered or all(re.search(r"\d\D.*\d\D.*\d", cell) for cell in cells)
         if spelt and departures(when, column).any() and len(column.cells) > when.max() + 1:
             problem = "has dates that are finer than the periods, but is not used."
             ask("dates", _at(column, problem), "Keep the longer periods", usable, options)
@@ -79,6 +87,36 @@ def unused_dates(entries: Entries, when: Integers, options: TableOptions) -> Non
             if (np.diff(in_order[in_order > 0]) < 0).any():
                 problem = "has years that the periods do not follow. Write each as a plain year."
                 ask("years", _at(column, problem), "Keep the periods as they are", [], options)
+
+
+def _day_numbered(text: str) -> datetime.date | None:
+    """The day that 20260302, a spreadsheet's 46083 or a Unix time stands for."""
+    if not text.isdecimal():
+        return None
+    if len(text) == 5:
+        return datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
+    if len(text) in (10, 13):
+        return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(text[:10]))
+    stamp = stamps(f"{text[:4]}-{text[4:6]}-{text[6:8]}")[0] if len(text) in (8, 12, 14) else None
+    return datetime.date.fromordinal(stamp.tick) if stamp else None
+
+
+def _numbers_days(column: Column, periods: Column) -> bool:
+    """Whether its numbers, taken as days, fall in the periods of their rows."""
+    for row in range(0, len(column.codes), len(column.codes) // 50 + 1):
+        day, stamp = _day_numbered(as_text(column.cell(row))), stamps(periods.cell(row))[0]
+        if day is None or stamp is None:
+            return False
+        ticks = {
+            "count": (day.year, day.month, day.isocalendar().week, (day.month + 2) // 3),
+            "month name": (day.month - 1,),
+            "month": (day.year * 12 + day.month - 1,),
+            "quarter": (day.year * 4 + (day.month - 1) // 3,),
+            "week": ((day.toordinal() - day.weekday()) // 7,),
+        }
+        if stamp.tick not in ticks.get(stamp.scale, ()):
+            return False
+    return True
 
 
 def _at(column: Column, problem: str) -> str:
@@ -104,7 +142,7 @@ def added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None
     if not labels or joint_codes([*same_day, *labels]).max() + 1 < 0.98 * rows:
         return
     open_ones = [c for c in labels if c.name.casefold() not in chosen]
-    if not (open_ones := [c for c in open_ones if not _names_kinds(c)]):
+    if not (open_ones := [c for c in open_ones if not _names_kinds(c, entries.amounts)]):
         return
     column = open_ones[0]
     roles = [choice("product", c.name, f"{quoted(c.name)} holds products") for c in open_ones]
@@ -126,9 +164,14 @@ def added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None
     ask("added", _at(column, problem), "Add them up", choices, options, not (unlike or roles))
 
 
-def _names_kinds(column: Column) -> bool:
-    """Whether its header says that its rows are parts of a whole, and its labels do not object."""
-    return consists_of(column.title, _KINDS) and not any(map(is_money, column.sample()))
+def _names_kinds(column: Column, amounts: Floats) -> bool:
+    """Whether its header says that its rows are parts of a whole, and the rows do not object."""
+    if not consists_of(column.title, _KINDS) or any(map(is_money, column.sample())):
+        return False
+    # Prices vary much less than the quantities beside them.
+    kinds = [np.abs(amounts[column.codes == code]) for code in range(len(column.sample()))]
+    spreads = [kind.std() / kind.mean() for kind in kinds if len(kind) > 3 and kind.any()]
+    return not spreads or min(spreads) >= max(spreads) / 4
 
 
 def _numbers_orders(column: Column, keys: Integers, entries: Entries) -> bool:
