@@ -147,7 +147,6 @@ def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> A
             raise _bad_answer(rule, f"an array of shape {replicates.shape[1:]}, not {shape}")
         if not np.isfinite(replicates).all():
             raise _bad_answer(rule, "a share that is not a finite number")
-        # With nothing to share, what a rule leaves is dust from the amounts that cancelled.
         return replicates
 
     if isinstance(answer, Annotated):
@@ -166,9 +165,22 @@ def _adding_up(game: Game, bills: Floats) -> Floats:
         return np.where(idle, 0.0, bills) if bills[..., idle].any() else bills
     total = total_value(game)
     if not total:
-        return without_dust(game, bills)
+        return _sharing_nothing(game, without_dust(game, bills))
     gap = total - bills.sum()
     if abs(gap) <= TOLERANCE * abs(total) or len(game.players) > limits.LISTED_PLAYERS:
         return bills
     dust = NOISE * np.abs(game.alone()).sum()
     return bills + gap / bills.size if abs(gap) <= dust else bills
+
+
+def _sharing_nothing(game: TUGame, bills: Floats) -> Floats:
+    """A total of 0 has no tolerance of its own, so dust from the values alone must go too."""
+    most = TOLERANCE * game.money_scale
+    amounts = np.abs(np.append(bills, bills.sum()))
+    if not ((amounts > 0) & (amounts <= most)).any():
+        return bills
+    dust = min(most, noise_of(game) + NOISE * np.abs(game.alone()).sum())
+    bills = np.where(np.abs(bills) > dust, bills, 0.0)
+    if bills.any() and abs(bills.sum()) <= dust * bills.size:
+        return bills - bills.sum() * np.abs(bills) / np.abs(bills).sum()
+    return bills

@@ -74,7 +74,7 @@ def hunt(
     shares = game.scenario_tree.remaining(bills)
     if np.any(forgiven):
         shares = shares - sign(game) * forgiven
-    audit = Audit(game, shares, slack_of(game, bills) + allowed)
+    audit = Audit(game, shares, slack_of(game, bills) + allowed * (1 + TOLERANCE))
     run(audit)
     if audit.proves_stability and (stake := small_stake(game, bills)):
         finest = np.minimum(audit.tolerance, allowed + noise_in(game, bills) + SIGNIFICANT * stake)
