@@ -11,6 +11,7 @@ from coopgames._support.deadline import check_time
 from coopgames._support.tolerance import GAP, NOISE, RESIDUAL, ROUNDING, SIGNIFICANT
 
 _STEEPEST = 100  # how fast the sum of squares may fall as the limits widen
+_MAGNIFIED = 100  # so that the solver sees an error that is below its own tolerance
 _NEAR = (1e-5, 1e-7, 1e-3)  # how close to a limit an interior point must be to count as on it
 
 
@@ -55,10 +56,19 @@ def _on_its_limits(weights: Floats, matrix: Any, limits: Floats, margin: float) 
     room = (GAP + _STEEPEST * margin) * (1 + least)
     for near in _NEAR:
         touched = np.abs(values - nearer) <= near + margin
-        exact, _ = _solve(weights, matrix[touched], np.tile(nearer[touched], (2, 1)))
+        exact = _on_equations(weights, matrix[touched], nearer[touched])
         if is_sound(exact) and weights @ exact**2 <= least + room:
             return exact
     return inner if solved and is_sound(inner) else None
+
+
+def _on_equations(weights: Floats, matrix: Any, values: Floats) -> Floats:
+    """The answer is linear in `values`, so a second solve makes up what the first one missed."""
+    point, _ = _solve(weights, matrix, np.tile(values, (2, 1)))
+    missed = values - matrix @ point
+    if not NOISE / _MAGNIFIED < np.abs(missed).max(initial=0.0) <= GAP:
+        return point
+    return point + _solve(weights, matrix, np.tile(missed * _MAGNIFIED, (2, 1)))[0] / _MAGNIFIED
 
 
 def _solve(weights: Floats, matrix: Any, limits: Floats) -> tuple[Floats, bool]:
