@@ -133,6 +133,11 @@ RULES = [
     "gately",
     "equal-profit",
     "nucleolus",
+    "variance-core",
+    "variance-least-core",
+    "proportional-nucleolus",
+    "modiclus",
+    "equal-charge",
 ]
 
 

@@ -34,6 +34,7 @@ from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
+_FEW_PLAYERS = 12
 
 
 class _Labels(tuple[str, ...]):
@@ -91,13 +92,16 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
         """The size of the game's money. An amount below `NOISE` times this is no amount at all.
 
         It is the most that the plan has yet to spend, so it does not vanish in a period that costs
-        nothing. If the plan spends nothing at all, it is a typical value alone. A subgame has its
-        game's.
+        nothing. If the plan spends nothing at all, it is a typical value alone, or failing that
+        of a coalition. A subgame has its game's.
         """
         if (whole := memory_of(self).whole_game) is not None:
             return float(whole.money_scale)
         ahead = self.scenario_tree.remaining(np.abs(self.period_costs()))
-        return float(ahead.max()) or typical_size(self.alone())
+        scale = float(ahead.max()) or typical_size(self.alone())
+        if not scale and isinstance(self, TUGame) and len(self.players) <= _FEW_PLAYERS:
+            return typical_size(self.values())
+        return scale
 
     @abstractmethod
     def period_costs(self) -> Floats:
