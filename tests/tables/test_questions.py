@@ -52,7 +52,8 @@ ASKED = {
     "two versions of a year": "Shop,Year,Q3,Q4|Oak,2025 Plan,9,9|Oak,2025 Ist,5,7|"
     "Elm,2025 Plan,9,9|Elm,2025 Ist,4,5",
     "two tables of numbers": "Week,Oak,Elm,,Week,Oak,Elm|1,5,4,,1,50,40|2,7,5,,2,70,50",
-    "text under quarters": "Q1,Q2,depot,shipped,when|yes,a,Oak,12,2025-03-03|yes,b,Elm,9,2025-03-03",
+    "text under quarters": "Q1,Q2,depot,shipped,when|yes,a,Oak,12,2025-03-03|"
+    "yes,b,Elm,9,2025-03-03",
     "headers that all mislead": "Sales Rep,When,Customer count|Oak,2025-03-03,5|Oak,2025-03-10,7|"
     "Elm,2025-03-03,9",
     "a header over one column": ",,Qty|2025-03-03,Oak,5|2025-03-10,Oak,7|2025-03-03,Elm,9",
