@@ -2,7 +2,6 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
@@ -28,6 +27,7 @@ from coopgames.games._abilities import (
 )
 from coopgames.games._calls import Calls
 from coopgames.games._coalitions import blocks, members_of, require_listable
+from coopgames.games._labels import Labels, labels_of
 from coopgames.games._listed import finite, in_binary_order, tabulate
 from coopgames.games._memory import memory_of
 from coopgames.games._provenance import Provenance
@@ -35,22 +35,6 @@ from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
 _FEW_PLAYERS = 12
-
-
-class _Labels(tuple[str, ...]):
-    """Names that are checked already, as a game hands them to each of its subgames."""
-
-
-def _labels(names: Iterable[str], noun: str) -> tuple[str, ...]:
-    if isinstance(names, _Labels):
-        return names
-    labels = _Labels(map(str, names))
-    if not labels:
-        raise InputError(f"A game needs at least one {noun}.")
-    if len(set(labels)) < len(labels):
-        repeated = Counter(labels).most_common(1)[0][0]
-        raise InputError(f"The {noun} {quoted(repeated)} is named twice. Give each its own name.")
-    return labels
 
 
 class Game(Certifies, Plans, Reports, Invoices, ABC):
@@ -67,8 +51,8 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
     def __init__(self, players: Iterable[str], periods: Iterable[str], kind: Kind) -> None:
         if kind not in ("cost", "profit"):
             raise InputError(f"A game's kind is 'cost' or 'profit', not {quoted(kind)}.")
-        self.players = _labels(players, "player")
-        self.periods = _labels(periods, "period")
+        self.players = labels_of(players, "player")
+        self.periods = labels_of(periods, "period")
         self.kind: Kind = kind
 
     def __repr__(self) -> str:
@@ -364,7 +348,7 @@ class _FunctionGame(TUGame):
         jobs: int,
         cache: str | os.PathLike[str] | None,
     ) -> None:
-        given = players if isinstance(players, _Labels) else tuple(players)
+        given = players if isinstance(players, Labels) else tuple(players)
         super().__init__(given, kind)
         passed, self._hint = given if as_given else self.players, ""
         self._calls = Calls(function, passed, jobs, cache, [list(self.players), kind])

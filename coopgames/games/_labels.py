@@ -1,0 +1,23 @@
+"""The names of a game's players and periods."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from coopgames._support.errors import InputError
+from coopgames._support.text import quoted
+
+
+class Labels(tuple[str, ...]):
+    """Names that are checked already, as a game hands them to each of its subgames."""
+
+
+def labels_of(names: Iterable[str], noun: str) -> tuple[str, ...]:
+    if isinstance(names, Labels):
+        return names
+    labels = Labels(map(str, names))
+    if not labels:
+        raise InputError(f"A game needs at least one {noun}.")
+    if len(set(labels)) < len(labels):
+        repeated = Counter(labels).most_common(1)[0][0]
+        raise InputError(f"The {noun} {quoted(repeated)} is named twice. Give each its own name.")
+    return labels
