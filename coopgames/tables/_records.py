@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r"(?:^|[ T,])(\d\d?):(\d\d)(?::00(?:[.,]0+)?)? ?([AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
     re.I,
 )
+_SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d{4,}|[.,]\d{0,2}5|[.,]0+)?")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -66,6 +67,8 @@ class Records:
         NaN.
         """
         days, clocks = self._column(titles[0]), self._column(titles[-1])
+        if len(titles) == 1 and all(_SERIAL.fullmatch(as_text(c)) for c in days.distinct()):
+            days = clocks = days.relabelled(_spelt_serial(as_text(c)) for c in days.distinct())
         dates = days.relabelled(
             _CLOCK.sub("", as_text(cell)).strip(" ,") for cell in days.distinct()
         )
@@ -78,6 +81,12 @@ class Records:
         midnights = 1440 * (np.array([stamp.tick for stamp in found]) - _EPOCH)
         minutes = midnights[dates.codes] + parts[:, 0].astype(int)[clocks.codes]
         return minutes.astype("datetime64[m]"), parts[clocks.codes, 1]
+
+
+def _spelt_serial(text: str) -> str:
+    """A spreadsheet counts days from the end of 1899, so 46545.5 is noon on 7 June 2027."""
+    minutes = round(float(text.replace(",", ".")) * 1440)
+    return f"{datetime.datetime(1899, 12, 30) + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
 
 
 def _clock(column: Column, code: int, may_be_absent: bool) -> tuple[float, Any]:

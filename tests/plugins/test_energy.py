@@ -132,3 +132,11 @@ def test_prices_do_not_depend_on_what_was_asked_before():
     fresh, used = coopgames.load(keys), coopgames.load(keys)
     used.subgame(0).values([["A"], ["B"], ["A", "B"], ["C"], ["A", "C"], ["B", "C"]])
     assert coopgames.allocate(used).bills == pytest.approx(coopgames.allocate(fresh).bills)
+
+
+def test_times_may_be_a_spreadsheets_serial_numbers(write):
+    rows = [f"{46545 + (94 + k) / 96:.10f},{name},{k + 1}" for k in range(4) for name in "AB"]
+    path = write("meters.csv", "\n".join(["time,home,load", *rows]))
+    game = load(path, buy=1, sell=0, billing="day")
+    assert game.periods == ("2027-06-07", "2027-06-08")
+    assert game.period_costs().tolist() == [6, 14]
