@@ -12,6 +12,7 @@ from coopgames.games._series import Series
 from coopgames.reports._figures import (
     COLOURS,
     GREY,
+    WIDTH,
     Chart,
     amounts_axis,
     drawing,
@@ -27,17 +28,24 @@ _STACKED = 6
 _BARS = 60
 
 
-def allocation_charts(result: Allocation) -> dict[str, Chart]:
-    charts = {"savings": _against_alone(result)}
-    if not result.game.scenario_tree.is_line:
-        charts["tree"] = tree_chart(result)
-    elif len(result.game.periods) > 1:
-        if result.game.plan():
-            charts["plan"] = _panels(result.game.plan(), result.game.periods, "Units")
-        charts["bills"] = _bills(result)
-    if close_up := result.game.close_up():
-        charts["close-up"] = _panels(close_up[2], close_up[1])
+def allocation_charts(result: Allocation, width: float = WIDTH) -> dict[str, Chart]:
+    """A tree is drawn only at the full width."""
+    game, charts = result.game, {"savings": _against_alone(result, width)}
+    if not game.scenario_tree.is_line:
+        if width == WIDTH:
+            charts["tree"] = tree_chart(result)
+    elif len(game.periods) > 1:
+        if game.plan():
+            charts["plan"] = _panels(game.plan(), game.periods, width, "Units")
+        charts["bills"] = _bills(result, width)
+    if close_up := game.close_up():
+        charts["close-up"] = _panels(close_up[2], close_up[1], width)
     return charts
+
+
+def _legend_above(axes: Axes, width: float, *entries: Any) -> None:
+    columns = 4 if width == WIDTH else 2
+    axes.legend(*entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0)
 
 
 def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
@@ -47,14 +55,14 @@ def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
     return axes.stairs(tops, edges, baseline=bottoms, fill=True, color=colour, linewidth=0)
 
 
-def _panels(columns: Sequence[Series], steps: Sequence[str], unit: str = "") -> Chart:
+def _panels(columns: Sequence[Series], steps: Sequence[str], width: float, unit: str = "") -> Chart:
     """One panel for each group of series. Without a `unit`, the group's name is one."""
     groups: dict[str, list[Series]] = {}
     for series in columns:
         if series.measure != "text":
             groups.setdefault(series.group, []).append(series)
     panels = list(groups.values())
-    with drawing(0.4 + 2.1 * len(panels[:_PANELS])) as chart:
+    with drawing(0.4 + 2.1 * len(panels[:_PANELS]), width) as chart:
         grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=False):
             height, handles = np.zeros(len(steps)), list[Artist]()
@@ -75,10 +83,9 @@ def _panels(columns: Sequence[Series], steps: Sequence[str], unit: str = "") -> 
                     base = np.where(values < 0, 0.0, height)
                     handles.append(_columns(axes, base, base + values, COLOURS[(4 + 5 * k) % 8]))
                     height = height + np.maximum(values, 0)
-            names = [label(title(series) if unit else series.label, 40) for series in panel]
-            axes.legend(
-                handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0
-            )
+            most = 40 if width == WIDTH else 20
+            names = [label(title(series) if unit else series.label, most) for series in panel]
+            _legend_above(axes, width, handles, names)
             axes.set_ylabel(unit or label(panel[0].group))
             amounts_axis(axes)
             periods_axis(axes, steps)
@@ -87,7 +94,7 @@ def _panels(columns: Sequence[Series], steps: Sequence[str], unit: str = "") -> 
     return chart
 
 
-def _bills(result: Allocation) -> Chart:
+def _bills(result: Allocation, width: float) -> Chart:
     game = result.game
     order = np.argsort(-np.abs(result.bills).sum(axis=1), kind="stable")
     named = len(order) if len(order) <= _STACKED + 1 else _STACKED
@@ -96,7 +103,7 @@ def _bills(result: Allocation) -> Chart:
     ]
     if named < len(order):
         layers.append((f"{len(order) - named:,} others", result.bills[order[named:]], GREY))
-    with drawing(3.0) as chart:
+    with drawing(3.0, width) as chart:
         axes = chart.subplots()
         above, below, handles = np.zeros(len(game.periods)), np.zeros(len(game.periods)), []
         for _, bills, colour in layers:
@@ -105,22 +112,24 @@ def _bills(result: Allocation) -> Chart:
             if fall.any():
                 _columns(axes, below + fall, below, colour)
             above, below = above + rise, below + fall
-        axes.legend(
-            handles, [layer[0] for layer in layers], loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        names = [layer[0] for layer in layers]
+        if width == WIDTH:
+            axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1))
+        else:
+            _legend_above(axes, width, handles, [label(name, 18) for name in names])
         axes.set_ylabel("Billed" if game.kind == "cost" else "Paid out")
         amounts_axis(axes)
         periods_axis(axes, game.periods)
     return chart
 
 
-def _against_alone(result: Allocation) -> Chart:
+def _against_alone(result: Allocation, width: float) -> Chart:
     game = result.game
     shown = np.argsort(
         -np.abs(result.totals if game.values_are_shares else result.alone), kind="stable"
     )[:_BARS]
     rows, paid = np.arange(len(shown)), result.totals[shown]
-    with drawing(0.9 + len(shown) * (0.3 if len(shown) < 15 else 0.15)) as chart:
+    with drawing(0.9 + len(shown) * (0.3 if len(shown) < 15 else 0.15), width) as chart:
         axes = chart.subplots()
         together = "Share"
         if not game.values_are_shares:
@@ -130,9 +139,12 @@ def _against_alone(result: Allocation) -> Chart:
         if not game.scenario_tree.is_line:
             ends = result.extremes[shown].T
             axes.hlines(rows, *ends, color=COLOURS[7], linewidth=1, label="From best to worst")
-        axes.set_yticks(rows, [label(game.players[i]) for i in shown], fontsize=8)
+        axes.set_yticks(
+            rows, [label(game.players[i], 28 if width == WIDTH else 14) for i in shown], fontsize=8
+        )
         axes.set_ylim(len(shown) - 0.4, -0.6)
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
+        _legend_above(axes, width)
+        axes.locator_params("x", nbins=int(width))
         amounts_axis(axes, "x")
         if len(shown) < len(game.players):
             axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")

@@ -19,7 +19,7 @@ from coopgames.reports._output import replacing
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
 GREY = "#c3c9d0"
-WIDTH, PAPER_WIDTH = 9.0, 6.5  # inches
+WIDTH, PAPER_WIDTH, PHONE_WIDTH = 9.0, 6.5, 3.8  # inches
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a name with dollar signs is not a formula
@@ -89,7 +89,8 @@ def amounts_axis(axes: Axes, which: str = "y") -> None:
 
 
 def periods_axis(axes: Axes, periods: Sequence[str]) -> None:
-    room = 90 // (max(len(label(period)) for period in periods) + 3)
+    letters = 90 * axes.figure.bbox.width / axes.figure.dpi / WIDTH
+    room = int(letters) // (max(len(label(period)) for period in periods) + 3)
     ticks = MaxNLocator(max(room, 2), integer=True).tick_values(0, max(len(periods) - 1, 1))
     shown = [int(tick) for tick in ticks if 0 <= tick < len(periods)]
     axes.set_xticks(shown, [label(periods[t]) for t in shown])

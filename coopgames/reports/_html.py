@@ -15,6 +15,7 @@ from coopgames.results._comparison import Trial
 _PLAYERS = 2_000
 _STATEMENT_CELLS = 500_000
 _NOTEBOOK_ROWS = 20
+_PHONE_PLAYERS = 40  # up to here, charts are drawn a second time for a narrow screen
 
 
 def page(template: str, charts: Mapping[str, Any], **content: Any) -> str:
@@ -66,6 +67,7 @@ def _natural(name: str) -> str:
 
 def allocation_page(result: Allocation) -> str:
     from coopgames.reports._charts import allocation_charts
+    from coopgames.reports._figures import PHONE_WIDTH, svg
 
     game, scale = result.game, _tables.scale_of(result.game)
     shown = list(range(len(game.players)))
@@ -91,6 +93,7 @@ def allocation_page(result: Allocation) -> str:
     apart = float(result.alone.sum())
     saving = sign(game) * (apart - result.total)
     pays, saves = _tables.verbs(game)
+    narrow = allocation_charts(result, PHONE_WIDTH) if len(shown) <= _PHONE_PLAYERS else {}
     return page(
         "allocation.html",
         allocation_charts(result),
@@ -102,6 +105,7 @@ def allocation_page(result: Allocation) -> str:
             (f"Together it {pays}", money(result.total, scale), ""),
             ("Everyone alone", money(apart, scale), ""),
         ],
+        narrow={name: svg(chart) for name, chart in narrow.items()},
         verdict=result.stability.verdict,
         findings=_tables.findings(result),
         warnings=_tables.qualifications(result),

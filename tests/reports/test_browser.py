@@ -76,3 +76,16 @@ def test_the_study_report(show):
         "no split",
     ]
     assert page.locator("h3").all_inner_texts() == ["glove (n = 3)", "lot-sizing (n = 3)"]
+
+
+def test_on_a_phone_charts_and_each_members_totals_need_no_scrolling_sideways(show):
+    allocate(load(EXAMPLES / "forecasts.toml")).write("report.html")
+    page = show()
+    wide = page.locator("svg:visible").count()
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.locator("svg:visible").count() == wide == 3
+    overflow = "all => all.map(part => part.scrollWidth - part.clientWidth)"
+    assert set(page.locator("figure, .statement header .scroll").evaluate_all(overflow)) == {0}
+    assert "coalition" not in page.inner_text("main")
+    page.get_by_text("More: the proof").click()
+    assert "Proved by a certificate" in page.inner_text("#verdict")
