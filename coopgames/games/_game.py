@@ -34,7 +34,7 @@ from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
-_FEW_PLAYERS = 12
+_FEW_VALUES = 4096
 
 
 class Game(Certifies, Plans, Reports, Invoices, ABC):
@@ -83,8 +83,9 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
             return float(whole.money_scale)
         ahead = self.scenario_tree.remaining(np.abs(self.period_costs()))
         scale = float(ahead.max()) or typical_size(self.alone())
-        if not scale and isinstance(self, TUGame) and len(self.players) <= _FEW_PLAYERS:
-            return typical_size(self.values())
+        if not scale and len(self.periods) * 2 ** len(self.players) <= _FEW_VALUES:
+            subgames = map(self.subgame, range(len(self.periods)))
+            return typical_size(np.concatenate([subgame.values() for subgame in subgames]))
         return scale
 
     @abstractmethod

@@ -41,3 +41,10 @@ def test_the_least_gain_is_reached_when_the_total_is_zero():
     values = [0, 0.1, 1, 0, 5, 0, 1.4, 9, 3, 0, 0, 9, 10, 2.1, 0, 0]
     result = allocate(TUGame.from_values(values, "profit"), "most-stable")
     assert result.stability.worst.excess == pytest.approx(28 / 3)
+
+
+def test_a_tree_in_which_only_those_who_leave_later_pay_anything():
+    rng = np.random.default_rng(4502)
+    game = load(sweep.lot_tree(rng, int(rng.integers(2, 5))))
+    assert not game.alone().any()
+    hold_verdicts(game)
