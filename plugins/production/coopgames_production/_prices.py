@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coopgames import NOISE
 from coopgames_production._problem import Floats, Problem
 from coopgames_production._proof import Prices
 
@@ -17,6 +18,7 @@ def owned_stock(problem: Problem, stock: Floats) -> Floats:
     for t in range(group.shape[1] - 1):
         later = group[:, t + 1 :]
         reach = stock[:, t, None] - (np.cumsum(later, axis=1) - later)
+        reach *= reach > NOISE * stock[:, t, None]  # stock that just meets a demand leaves dust
         covered = np.clip(reach / np.where(later > 0, later, 1.0), 0.0, 1.0)
         owned[:, :, t] = (problem.demand[:, :, t + 1 :] * covered).sum(axis=2)
     return owned
