@@ -5,9 +5,12 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import required
+from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._game import TUGame
 from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._row_generation import gains_of
+
+_LOST = NOISE / 100  # of the values alone: a smaller share is only left over from subtracting them
 
 
 def variance_core(game: TUGame) -> Floats:
@@ -39,4 +42,6 @@ def _nearest_to_equal(game: TUGame, least: bool) -> Floats:
         if point is None:
             raise SolverError("the solver could not find the nearest point. Rescale the values.")
         if not core.add_violated(point):
-            return gains.shares(point[:players])
+            shares = gains.shares(point[:players])
+            dust = min(_LOST * np.abs(gains.alone).sum(), TOLERANCE * game.money_scale)
+            return np.where(np.abs(shares) > dust, shares, 0.0)

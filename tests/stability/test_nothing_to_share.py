@@ -48,3 +48,9 @@ def test_a_tree_in_which_only_those_who_leave_later_pay_anything():
     game = load(sweep.lot_tree(rng, int(rng.integers(2, 5))))
     assert not game.alone().any()
     hold_verdicts(game)
+
+
+@pytest.mark.parametrize("seed", [11784, 19274])
+def test_dust_is_neither_a_makers_bill_nor_its_stock(seed):
+    rng = np.random.default_rng(seed)
+    hold_verdicts(load(sweep.production(rng, int(rng.integers(2, 5)))))
