@@ -8,7 +8,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import required
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import BINDING, ROUNDING, TOLERANCE
+from coopgames._support.tolerance import BINDING, TOLERANCE
 from coopgames.games._game import TUGame, marginals, noise_of, total_value, without_dust
 from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._price_search import prefers_prices
@@ -53,13 +53,13 @@ def _least_spread(gains: Gains, sizes: Floats) -> Floats:
     core.program.add_rows(weights, lower=0.0, columns=against(lowest))
     point = required(core.minimise([*[0] * players, 1, -1, 0])).point
     spread = point[highest] - point[lowest]
-    core.program.add_rows([1, -1], upper=spread + ROUNDING, columns=[highest, lowest])
+    core.program.add_rows([1, -1], upper=spread, columns=[highest, lowest])
     # Where rounding leaves no room to break ties, the last point has the least spread anyway.
     while len(rated) and (solution := core.minimise([*[0] * players, 0, 0, -1])):
         point = solution.point
         # Row 0 is efficiency; the rows of the free players follow it.
         stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > BINDING
-        core.program.bound_columns(rated[stuck], point[rated[stuck]] - ROUNDING, np.inf)
+        core.program.bound_columns(rated[stuck], point[rated[stuck]], np.inf)
         core.program.delete_rows(1 + np.flatnonzero(stuck))
         rated = rated[~stuck]
         if not stuck.any():

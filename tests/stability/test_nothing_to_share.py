@@ -29,7 +29,7 @@ def test_a_table_whose_total_is_zero(seed):
     hold_verdicts(load(spec | {"values": {name: way * v for name, v in values.items()}}))
 
 
-@pytest.mark.parametrize("seed", [108, 404, 456, 596, 616, 1880])
+@pytest.mark.parametrize("seed", [108, 404, 456, 596, 616, 1880, 3576, 7016])
 def test_makers_who_pay_much_alone_and_next_to_nothing_together(seed):
     rng = np.random.default_rng(seed)
     spec = sweep.production(rng, int(rng.integers(2, 5)))
