@@ -37,6 +37,8 @@ def page():
 
         ours, theirs, out = [], [], Path(folder, "report.html")
         for setup in range(1_000_000, 1_600_000, 100_000):
+            if not tab.is_visible("#setup"):
+                tab.get_by_text("More costs and terms").click()
             tab.fill("#setup", str(setup))
             ours.append(timed(changed, setup)[0])
             costs = ["--setup", setup, "--holding", 0.004]

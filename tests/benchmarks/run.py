@@ -18,6 +18,7 @@ import coopgame
 import numpy as np
 import powerindex
 from buying_group import buying_group
+from energy import energy
 from stockpyl.wagner_whitin import wagner_whitin
 from tabulate import tabulate
 
@@ -218,7 +219,7 @@ def study():
 
 if __name__ == "__main__":
     jobs = [costs, bills, shapley, nucleolus, power, table, startup, study, proofs, real_proofs]
-    jobs += [terms, real_terms, trees, page, real_models, large_models, buying_group]
+    jobs += [terms, real_terms, trees, page, real_models, large_models, buying_group, energy]
     rows = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - rows.keys():
         sys.exit(f"Unknown rows: {', '.join(unknown)}. Choose from {', '.join(rows)}.")
