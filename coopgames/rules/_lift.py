@@ -161,7 +161,7 @@ def _compute(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> A
 def _adding_up(game: Game, bills: Floats) -> Floats:
     """Clear the dust that is left where a rule subtracts amounts far larger than the total."""
     if not isinstance(game, TUGame):
-        idle = np.abs(bills).max(axis=(0, 1)) <= noise_of(game)
+        idle = np.maximum(bills.max(axis=(0, 1)), -bills.min(axis=(0, 1))) <= noise_of(game)
         return np.where(idle, 0.0, bills) if bills[..., idle].any() else bills
     total = total_value(game)
     if not total:
