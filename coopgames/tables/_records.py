@@ -12,7 +12,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import blanked, read_numbers
-from coopgames.tables.cells._stamps import read_stamps
+from coopgames.tables.cells._stamps import SERIAL_ZERO, read_stamps
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._rows import matching
 from coopgames.tables.shape._table import Table
@@ -84,9 +84,9 @@ class Records:
 
 
 def _spelt_serial(text: str) -> str:
-    """A spreadsheet counts days from the end of 1899, so 46545.5 is noon on 7 June 2027."""
+    """A spreadsheet's 46545.5 is noon on 7 June 2027."""
     minutes = round(float(text.replace(",", ".")) * 1440)
-    return f"{datetime.datetime(1899, 12, 30) + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
+    return f"{SERIAL_ZERO + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
 
 
 def _clock(column: Column, code: int, may_be_absent: bool) -> tuple[float, Any]:

@@ -10,7 +10,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import choice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._numbers import readings
-from coopgames.tables.cells._stamps import stamps
+from coopgames.tables.cells._stamps import SERIAL_ZERO, stamps
 from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
@@ -94,7 +94,7 @@ def _day_numbered(text: str) -> datetime.date | None:
     if not text.isdecimal():
         return None
     if len(text) == 5:
-        return datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
+        return SERIAL_ZERO.date() + datetime.timedelta(int(text))
     if len(text) in (10, 13):
         return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(text[:10]))
     stamp = stamps(f"{text[:4]}-{text[4:6]}-{text[6:8]}")[0] if len(text) in (8, 12, 14) else None

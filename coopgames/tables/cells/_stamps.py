@@ -38,7 +38,7 @@ UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split(
 """The unit of time that a word names."""
 _TIME_WORDS = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
 _HAN_MONTHS = [f"{number}月" for number in (*"一二三四五六七八九十", "十一", "十二")]
-_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+SERIAL_ZERO = datetime.datetime(1899, 12, 30)  # a spreadsheet counts days from here
 
 
 def full_year(digits: str) -> int:
@@ -188,7 +188,7 @@ def _decode_counts(column: Column, counts: list[Stamp]) -> list[Stamp]:
     ticks = [stamp.tick for stamp in counts]
     low, high, title = min(ticks), max(ticks), column.title.casefold()
     if low >= 25_569 and high < 73_051:  # the years 1970 to 2099
-        return [Stamp("day", _SERIAL_ZERO + tick) for tick in ticks]
+        return [Stamp("day", SERIAL_ZERO.toordinal() + tick) for tick in ticks]
     if low >= 1900_00_00 and high < 2200_00_00:
         decoded = [_day(tick // 10_000, tick // 100 % 100, tick % 100) for tick in ticks]
     elif low >= 1900_00 and high < 2200_00 and low // 100 != high // 100:
