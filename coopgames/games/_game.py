@@ -16,7 +16,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.errors import InputError, describe
 from coopgames._support.places import place_of
 from coopgames._support.progress import Progress, notice
@@ -142,7 +142,7 @@ def noise_of(game: Game) -> float:
 
 def without_dust(game: Game, amounts: Any) -> Floats:
     """The amounts, with 0 for each that is only noise."""
-    return np.where(np.abs(amounts) > noise_of(game), amounts, 0.0)
+    return tiny_to_zero(amounts, noise_of(game))
 
 
 def subgame_of(game: Game, start: int) -> "TUGame":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import GRACE, time_for_exact_work, time_left
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.programs.program import Solution
@@ -144,7 +144,7 @@ class SolvedModel:
         fixed = self.form.fixed.sum(axis=0) / self.labels.tree.chances
         costs = self._spending @ self.plan + fixed
         gross = abs(self._spending) @ np.abs(self.plan)
-        return np.where(np.abs(costs) > NOISE * gross, costs, 0.0)
+        return tiny_to_zero(costs, NOISE * gross)
 
     @cached_property
     def prices(self) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.programs.linear import runaway_column, solve_linear, unmet_row
@@ -122,7 +122,7 @@ class Solver:
 
         Dust that is carried over would be a demand to a later subgame.
         """
-        return np.where(np.abs(point) > self.dust_in(point), point, 0.0)
+        return tiny_to_zero(point, self.dust_in(point))
 
     def refusal(self, members: Flags) -> SolverError:
         """Names the number that is most likely to blame, in the user's own terms."""

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import InputError, NotSimple, RuleError, TooManyPlayers
 from coopgames._support.places import place_of
 from coopgames._support.progress import Progress
@@ -226,7 +226,7 @@ def _sharing_nothing(game: TUGame, bills: Floats) -> Floats:
     if not is_tiny.any():
         return bills
     dust = min(most_dust, noise_of(game) + NOISE * np.abs(game.alone()).sum())
-    bills = np.where(np.abs(bills) > dust, bills, 0.0)
+    bills = tiny_to_zero(bills, dust)
     if bills.any() and abs(bills.sum()) <= dust * bills.size:
         return bills - bills.sum() * np.abs(bills) / np.abs(bills).sum()
     return bills

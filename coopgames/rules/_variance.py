@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.projection import Projection
 from coopgames._support.tolerance import NOISE, RESIDUAL, TOLERANCE
@@ -56,4 +56,4 @@ def _nearest_to_equal(game: TUGame, gains: Gains, least: bool) -> Floats:
         raise SolverError(f"the solver could not find the nearest point. {too_far_apart(game)}")
     shares = gains.shares(nearest.point)
     dust = min(_LOST * np.abs(gains.alone).sum(), TOLERANCE * game.money_scale)
-    return np.where(np.abs(shares) > dust, shares, 0.0)
+    return tiny_to_zero(shares, dust)

@@ -6,7 +6,7 @@ does a penalty that is not paid or a bound that is not reached.
 
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.programs.program import Program, Weights
 from coopgames._support.tolerance import LAST_DIGIT, ROUNDING, SIGNIFICANT
 
@@ -15,7 +15,7 @@ def reduced_costs(cost: Floats, weights: Weights, duals: Floats) -> Floats:
     """cost − duals·weights, with 0 where only rounding is left of it."""
     reduced = cost - weights.by_column @ duals
     sizes = np.abs(cost) + weights.sizes_by_column @ np.abs(duals)
-    return np.where(np.abs(reduced) > ROUNDING * sizes, reduced, 0.0)
+    return tiny_to_zero(reduced, ROUNDING * sizes)
 
 
 def pressed(ends: Floats, prices: Floats) -> Floats:

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Floats, Integers, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
 from coopgames._support.programs.highs import HighsProgram
@@ -182,7 +182,7 @@ class _Search:
 
 def _without_dust(values: Floats) -> Floats:
     """The values, with 0 for each that is only noise beside the largest."""
-    return np.where(np.abs(values) > NOISE * np.abs(values).max(initial=0.0), values, 0.0)
+    return tiny_to_zero(values, NOISE * np.abs(values).max(initial=0.0))
 
 
 def _units(numbers: Floats) -> list[float]:
@@ -295,7 +295,7 @@ def _sum(values: Floats, steps: Floats) -> Floats:
     With 0 where a step all but cancels its value. If that was real, the next round finds it.
     """
     sums = values + steps
-    return np.where(np.abs(sums) > ROUNDING * np.abs(values), sums, 0.0)
+    return tiny_to_zero(sums, ROUNDING * np.abs(values))
 
 
 def balanced_units(

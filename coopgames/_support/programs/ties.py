@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.programs import checks
 from coopgames._support.programs.program import Program, Solution, power_of_two
 from coopgames._support.tolerance import GAP
@@ -40,7 +40,7 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     if point is None:
         return None
     # An interior-point solver leaves dust in every variable.
-    point = optimal_face.clipped(np.where(np.abs(point) > GAP, point, 0.0) * amount_unit)
+    point = optimal_face.clipped(tiny_to_zero(point, GAP) * amount_unit)
     loose = attrs.evolve(optimal_face, noise=program.noise + 10 * GAP * amount_unit * row_units)
     is_as_good = abs(program.cost @ point - best.cost) <= 10 * GAP * program.stake(best.point)
     return point if is_as_good and checks.fits(loose, point) else None

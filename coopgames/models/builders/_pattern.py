@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP, NOISE
 from coopgames.models.builders._aligning import Aligned, Numbers, always_hold, numbers_of, reach
@@ -199,7 +199,7 @@ def pattern_of(whole: Stated, players: int, aligned: Callable[[Flags], Aligned])
         without = build.numbers.flat()
         is_known = is_finite & np.isfinite(without)
         part = np.subtract(group_numbers, without, np.zeros(len(group_numbers)), where=is_known)
-        parts.append(_column(np.where(np.abs(part) > NOISE * np.abs(group_numbers), part, 0.0)))
+        parts.append(_column(tiny_to_zero(part, NOISE * np.abs(group_numbers))))
     by_difference = sparse.hstack(parts, format="csr")
     base = group_numbers - by_difference.sum(axis=1)
     sizes = np.abs(group_numbers) + abs(by_difference).sum(axis=1)

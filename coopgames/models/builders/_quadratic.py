@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
@@ -91,7 +91,7 @@ def _below(program: Program, squares: Any, tangents: list[Floats]) -> Program:
     rows = [sparse.hstack([program.weights.by_row, beside])]
     limits = [program.limits]
     for point in tangents:
-        point = np.where(np.abs(point) > TOLERANCE * np.abs(point).max(), point, 0.0)
+        point = tiny_to_zero(point, TOLERANCE * np.abs(point).max())
         slopes = in_block @ sparse.diags_array(squares @ point)
         rows.append(sparse.hstack([slopes, -sparse.eye_array(count)]))
         limits.append(np.array([np.full(count, -np.inf), slopes @ point / 2]))
