@@ -36,7 +36,8 @@ def run_console(block, cli):
     for example in block.replace("\\\n", " ").split("$ coopgames ")[1:]:
         command, *shown = example.splitlines()
         done = cli(*shlex.split(command))
-        assert done.status in (0, 1), done.err
+        shows_error = any(line.startswith("Error: ") for line in shown)
+        assert done.status in ((2,) if shows_error else (0, 1)), done.err
         printed = iter((done.err + done.out).splitlines())
         for line in filter(lambda line: line not in ("", "..."), shown):
             assert any(actual.startswith(line) for actual in printed), f"{line}\n{done.out}"
