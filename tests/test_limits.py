@@ -132,31 +132,40 @@ def test_a_new_resource_for_each_product_is_refused():
 
 
 STATED = {
-    "LP or MPS": f"{limits.MODEL_BYTES >> 20} MiB",
     "An upload": f"{limits.TABLE_BYTES >> 30} GiB",
     "Files in a zip file": f"{limits.ARCHIVE_ENTRIES:,}",
-    "JSON file": f"{limits.DOCUMENT_BYTES >> 20} MiB; {limits.TOML_BYTES >> 20} MiB",
+    "A JSON file": f"{limits.DOCUMENT_BYTES >> 20} MiB",
+    "A TOML file": f"{limits.TOML_BYTES >> 20} MiB",
+    "An LP or MPS file": f"{limits.MODEL_BYTES >> 20} MiB",
     "Nesting": f"{limits.NESTING} levels",
     "Cells in a table": f"{limits.CELLS:,}",
-    "Players; periods": f"{limits.PLAYERS:,}; {limits.PERIODS:,}; {limits.PRODUCTS:,}",
+    "Files and entries": f"{limits.FORM_PARTS:,}",
+    "What is typed": f"{limits.TYPED_BYTES >> 20} MiB",
+    "Players |": f"{limits.PLAYERS:,}",
+    "Periods": f"{limits.PERIODS:,}",
+    "Products": f"{limits.PRODUCTS:,}",
+    "Players × periods": f"{limits.CELLS:,}",
     "Any number": f"10^{len(f'{limits.MAGNITUDE:.0f}') - 1}",
-    "Discount tiers": f"{_costs._MOST_TIERS}; {_terms._MOST_BREAKS}",
+    "Discount tiers": f"{_costs._MOST_TIERS}",
+    "Price breaks": f"{_terms._MOST_BREAKS}",
     "Players of a spanning-tree game": f"{_spanning_tree._MOST_PLAYERS:,}",
     "Players, where all": f"{limits.LISTED_PLAYERS}",
     "Players for `modiclus`": f"{limits.MODICLUS_PLAYERS}",
-    "Voters": f"{_swings._MOST_HALVED} with any weights; {_swings._MOST_VOTERS:,} while",
-    "Files and entries": f"{limits.FORM_PARTS:,}; {limits.TYPED_BYTES >> 20} MiB",
+    "Voters": f"{_swings._MOST_HALVED}",
+    "The same, while voters": f"{_swings._MOST_VOTERS:,}",
     "Samples": f"10^{len(str(limits.SAMPLES)) - 1}",
-    "Cells in one grid": f"{limits.GRID_CELLS:,}; 10^{len(str(limits.INSTANCES)) - 1}",
+    "Cells in one grid": f"{limits.GRID_CELLS:,}",
+    "Instances": f"10^{len(str(limits.INSTANCES)) - 1}",
     "`jobs`": f"{limits.JOBS:,}",
-    "Subadditivity": f"{limits.DISJOINT_PAIRS_PLAYERS} players",
-    "`inspect`": (
-        f"{limits.VERTICES_PLAYERS}; {limits.DIVIDENDS_PLAYERS}; {limits.RANGES_PLAYERS} players. "
-        f"With a search, the least core and ranges take {limits.SEARCHED_CORE_PLAYERS:,}"
-    ),
+    "`inspect`: subadditivity": f"{limits.DISJOINT_PAIRS_PLAYERS} players",
+    "`inspect`: the core's vertices": f"{limits.VERTICES_PLAYERS} players",
+    "`inspect`: dividends": f"{limits.DIVIDENDS_PLAYERS} players",
+    "`inspect`: ranges": f"{limits.RANGES_PLAYERS} players",
+    "`inspect`: the least core": f"{limits.SEARCHED_CORE_PLAYERS:,} players",
     "Repair": f"{limits.REPAIRED_BILLS:,} bills",
     "Tied optimal plans": f"{limits.TIED_PLANS}",
-    "Statements": f"{limits.STATEMENTS:,} players; about {limits.STATEMENT_CELLS:,} cells",
+    "Statements": f"{limits.STATEMENTS:,} players",
+    "Cells in the report's": f"About {limits.STATEMENT_CELLS:,}",
 }
 
 
