@@ -134,8 +134,10 @@ def _sum_of_table(name: str, game: Game, month: Flags) -> float:
     body = table
     if labels:
         body = table.without(total_rows(table, labels)[0], "total")
-    values = np.nan_to_num(read_numbers(body.now([amounts]), None, table.grid.separator, True)[0])
-    for dates in body.now(roles.of("period")):
+    values = np.nan_to_num(
+        read_numbers(body.current_versions([amounts]), None, table.grid.separator, True)[0]
+    )
+    for dates in body.current_versions(roles.of("period")):
         periods = locate(dates, game.periods, None)[dates.codes]
         values = values[month[periods]]
     if not len(values):

@@ -25,7 +25,7 @@ from coopgames.tables.shape._entries import read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._table import Table, find_table
-from coopgames.tables.shape._words import ROLE_WORDS, suggests
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 
 @attrs.frozen(eq=False)
@@ -108,7 +108,9 @@ def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
     """The bills, [player, period], from a table. It raises if a player is not in it."""
     table = find_table(open_grid(source, options, "bills"), options)
     titles = [column.title for column in table.columns]
-    is_dated = options.period or any(suggests(title, ROLE_WORDS["period"]) for title in titles)
+    is_dated = options.period or any(
+        has_separate_word(title, ROLE_WORDS["period"]) for title in titles
+    )
     if len(game.periods) == 1 and not is_dated:
         bills, is_listed = _undated_bills(game, table, options)
     else:

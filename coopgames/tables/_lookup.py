@@ -63,7 +63,7 @@ def read_lookup(
     first_key = next(iter(keys))
     totals, marks = total_rows(table, roles.of(first_key), keys[first_key])
     body = _wanted_rows(table.without(totals, "total", marks), options)
-    chosen = dict(zip(roles.given.values(), body.now(list(roles.given)), strict=True))
+    chosen = dict(zip(roles.given.values(), body.current_versions(list(roles.given)), strict=True))
     _tell_reading(body, chosen, table.place)
     shape = tuple(len(labels) if role in chosen else 1 for role, labels in keys.items())
     limits.require_size(table.place, amounts=math.prod(shape))

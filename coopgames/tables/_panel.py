@@ -117,7 +117,7 @@ def _panels_of(
     `values` is layers × players × periods, with a layer for each scenario and product. `who`,
     `when` and `cells` have each entry's player, period and flat position in it.
     """
-    _columns.two_tables(table, options)
+    _columns.ask_about_separate_tables(table, options)
     entries = as_demand(read_entries(table, options, Known(periods=periods or ())), options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY
     if is_tidy_table:
@@ -196,16 +196,16 @@ def _audit_rows(
 
     `who`, `when` and `cells` are each entry's player, period and place in the panel.
     """
-    _columns.unused_dates(entries, when, options)
-    _players.measures_as_players(entries, when, options)
-    _players.codes_as_amounts(entries, who, options)
-    _players.passed_over_codes(entries, when, options)
-    _labels.counts_as_products(entries, options)
-    _returned.returned_units(entries, options)
-    _kinds.rows_of_other_kinds(entries, when, options)
-    _labels.totals_among_labels(entries, who * periods + when, options)
-    _columns.added_rows(entries, cells, options)
-    _players.single_periods(entries, who, when, options)
+    _columns.ask_about_unused_dates(entries, when, options)
+    _players.ask_about_measures_as_players(entries, when, options)
+    _players.ask_about_codes_as_amounts(entries, who, options)
+    _players.ask_about_passed_over_codes(entries, when, options)
+    _labels.ask_about_counts_as_products(entries, options)
+    _returned.ask_about_returned_units(entries, options)
+    _kinds.ask_about_rows_of_other_kinds(entries, when, options)
+    _labels.ask_about_totals_among_labels(entries, who * periods + when, options)
+    _columns.ask_about_added_rows(entries, cells, options)
+    _players.ask_about_single_periods(entries, who, when, options)
 
 
 def _audit_players(
@@ -214,9 +214,9 @@ def _audit_players(
     """Run the checks that ask whether names are players. `lines` has a row of amounts for each."""
     _labels.statistics_by_name(players, place, options)
     _players.sum_of_others(players, lines, place, options)
-    _labels.totals_by_name(players, lines, entries, options)
-    _labels.headings_as_players(players, lines, entries, options)
-    _players.codes_as_players(players, lines, entries, options)
+    _labels.ask_about_names_like_totals(players, lines, entries, options)
+    _labels.ask_about_headings_as_players(players, lines, entries, options)
+    _players.ask_about_codes_as_players(players, lines, entries, options)
 
 
 def _captions(reading: Reading) -> tuple[str, ...]:
@@ -300,7 +300,7 @@ def _require_flat_rows(entries: Entries, options: TableOptions) -> None:
 
     Names that come again under each subtotal are more likely products than players.
     """
-    height = len(entries.rows)
+    height = len(entries.sheet_rows)
     names = entries.players
     repeats = entries.reading.layout == ACROSS and len(names.cells) < height
     if repeats and not entries.products and nests_repeats(entries.amounts.reshape(-1, height).T):
@@ -337,7 +337,7 @@ def _without_players(entries: Entries, dropped: Flags, is_chosen: bool) -> Readi
             if quoted(use.title) in names:
                 uses[position] = Use(use.number, use.title, reason=why)
         return attrs.evolve(reading, columns=tuple(uses))
-    rows = entries.rows[dropped[: len(entries.rows)]]
+    rows = entries.sheet_rows[dropped[: len(entries.sheet_rows)]]
     place = column.place(int(dropped.argmax()))
     since = f"since {listing(names, 4)}"
     if is_chosen:

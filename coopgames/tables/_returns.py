@@ -81,7 +81,7 @@ def _is_counted(column: Column, value: str) -> bool:
 
 def _unused_column(entries: Entries, title: str) -> Column:
     """The one column without a role that has this title. Otherwise it is an error."""
-    unused = entries.others()
+    unused = entries.unused_columns()
     fits = titled(title, unused)
     if len(fits) != 1:
         hint = choices(title, (column.name for column in unused))
@@ -104,7 +104,7 @@ def _doubt(
     entries: Entries, entry: int, problem: str, likeliest: str, options: TableOptions
 ) -> Doubt:
     """The question of what a negative entry means, with the way `likeliest` offered first."""
-    place, text = entries.cell(entry)
+    place, text = entries.place_and_text(entry)
     answers = []
     if options.has_flags:
         ways = dict.fromkeys([likeliest, *_WAYS])
@@ -137,7 +137,7 @@ def net_returns(entries: Entries, cells: Integers, values: Floats, options: Tabl
     dust = NOISE * returned_in_cell
     is_cancelled_out = np.abs(flat[return_cells]) <= dust
     flat[return_cells[is_cancelled_out]] = 0.0
-    place, _ = entries.cell(int(returns[0]))
+    place, _ = entries.place_and_text(int(returns[0]))
     count = counted(len(returns), "return")
     notice(f"took {count} off the demand of the same player and period.", place=place)
 
@@ -159,7 +159,7 @@ def net_returns(entries: Entries, cells: Integers, values: Floats, options: Tabl
     note = f"a return is larger than its period. {chosen}"
     if uncarried > NOISE * abs(before):
         note += f" Returns of {uncarried:,.10g} are left out."
-    notice(note, place=entries.cell(first)[0])
+    notice(note, place=entries.place_and_text(first)[0])
 
 
 def _carry_returns(values: Floats, way: str) -> None:

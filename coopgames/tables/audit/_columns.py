@@ -38,11 +38,11 @@ from coopgames.tables.shape._contents import (
     texts_of,
 )
 from coopgames.tables.shape._entries import Entries
-from coopgames.tables.shape._kind_words import heads_detail
+from coopgames.tables.shape._kind_words import is_staff_or_payment_header
 from coopgames.tables.shape._reading import DOWN
-from coopgames.tables.shape._repeats import keeping_one
+from coopgames.tables.shape._repeats import choices_to_keep_one_label
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_money, is_total, says
+from coopgames.tables.shape._words import ROLE_WORDS, consists_of, has_word, is_money, is_total
 
 _SYSTEMATIC = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
@@ -50,7 +50,7 @@ _THREE_NUMBERS = re.compile(r"\d\D.*\d\D.*\d")
 _UNIX_ZERO = datetime.date(1970, 1, 1)
 
 
-def two_tables(table: Table, options: TableOptions) -> None:
+def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
     """Ask whether blocks of labels and amounts, parted by empty columns, are separate tables."""
     blocks = [[table.columns[0]]]
     for before, column in itertools.pairwise(table.columns):
@@ -75,12 +75,12 @@ def _has_labels_and_amounts(columns: list[Column]) -> bool:
     return any(are_amounts) and not all(are_amounts)
 
 
-def unused_dates(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_unused_dates(entries: Entries, when: Integers, options: TableOptions) -> None:
     """Ask about unused columns with dates finer than the periods, or years that they ignore."""
     periods = entries.periods.column
     if options.period or is_day(periods.cell(0)):
         return
-    for column in entries.others():
+    for column in entries.unused_columns():
         if not is_part_of_a_year(column):
             _check_for_dates(column, periods, when, options)
 
@@ -165,7 +165,7 @@ def _numbers_days(column: Column, periods: Column) -> bool:
     return True
 
 
-def added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None:
+def ask_about_added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None:
     """Ask about rows that are added up, although unused labels tell nearly all (98%) apart."""
     if np.bincount(cells).max() < 2:
         return
@@ -196,7 +196,7 @@ def _labels_that_part(groups: Integers, entries: Entries) -> list[Column]:
 
     There are none if the rows are the lines of orders.
     """
-    parting = [column for column in entries.others() if departures(groups, column).any()]
+    parting = [column for column in entries.unused_columns() if departures(groups, column).any()]
     if any(_numbers_orders(column, groups, entries) for column in parting):
         return []
     labels = [c for c in parting if not holds_numbers(c) and len(c.cells) < len(groups)]
@@ -213,7 +213,11 @@ def _ask_about_added_rows(
     mean_amounts = np.bincount(column.codes, np.abs(entries.amounts)) / np.bincount(column.codes)
     # A few labels with amounts of very different sizes are more likely prices and units.
     are_unlike = len(mean_amounts) < 5 and mean_amounts.max() > 5 * mean_amounts.min()
-    choices = keeping_one(column) + roles if are_unlike else roles + keeping_one(column)
+    choices = (
+        choices_to_keep_one_label(column) + roles
+        if are_unlike
+        else roles + choices_to_keep_one_label(column)
+    )
     values = listing([quoted(text) for text in sampled_texts(column)], 4)
     problem = (
         f"{quoted(column.name)} tells {values} apart, yet {counted(repeats, 'row')} would be added "
@@ -245,12 +249,12 @@ def _is_detail(column: Column, entries: Entries) -> bool:
     It does if it is headed like who served or how they were paid, or if the players are shops and
     each of its labels belongs to just one of them.
     """
-    if heads_detail(column.title):
+    if is_staff_or_payment_header(column.title):
         return True
     players = entries.players
     is_within_players = len(players.cells) > 1 and not departures(column.codes, players).any()
-    are_shops = says(players.title, SITE_WORDS)
-    could_have_a_role = says(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
+    are_shops = has_word(players.title, SITE_WORDS)
+    could_have_a_role = has_word(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
     return is_within_players and are_shops and not could_have_a_role
 
 

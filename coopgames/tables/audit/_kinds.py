@@ -27,7 +27,7 @@ from coopgames.tables.shape._contents import (
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import Kind
-from coopgames.tables.shape._words import ROLE_WORDS, suggests
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 _MOST_KINDS = 30
 _MOST_SERIES = 8
@@ -46,7 +46,7 @@ class _Marking:
     """The labels that may be no demand, each with its kind if that is known."""
 
 
-def rows_of_other_kinds(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_rows_of_other_kinds(entries: Entries, when: Integers, options: TableOptions) -> None:
     """Ask about marked rows that add to the demand. `when` has each entry's period."""
     for marking in _markings(entries, when, options):
         demand = _demand_by_label(marking.column, entries.amounts)
@@ -60,7 +60,9 @@ def rows_of_other_kinds(entries: Entries, when: Integers, options: TableOptions)
 def _markings(entries: Entries, when: Integers, options: TableOptions) -> Iterator[_Marking]:
     """Each way in which an unused column, not yet filtered on, marks rows as maybe no demand."""
     filtered = {title.casefold() for title, _ in options.where}
-    unused = [column for column in entries.others() if column.name.casefold() not in filtered]
+    unused = [
+        column for column in entries.unused_columns() if column.name.casefold() not in filtered
+    ]
     money_signs = [_signs(column) for column in unused if holds_numbers(column)]
     for column in unused:
         if len(column.cells) < 2:
@@ -77,7 +79,7 @@ def _markings(entries: Entries, when: Integers, options: TableOptions) -> Iterat
 
 def _by_negative_takings(column: Column) -> _Marking | None:
     """The marking of negative amounts as returns, in a mostly positive column of takings."""
-    if not (kind_words.heads_takings(column.title) and holds_numbers(column)):
+    if not (kind_words.is_takings_header(column.title) and holds_numbers(column)):
         return None
     signs = _signs(column)
     positive_share = (signs > 0).mean()
@@ -103,7 +105,7 @@ def _demand_by_label(column: Column, amounts: Floats) -> dict[str, float]:
 
 def _by_ticks(column: Column) -> _Marking | None:
     """The marking by a column like `Cancelled`, in which a yes or a date marks a row; or None."""
-    kind = kind_words.kind_flagged(column.title)
+    kind = kind_words.kind_of_ticked_rows(column.title)
     if kind is None:
         return None
     if holds_dates(column) and column.blanks().any():
@@ -162,8 +164,8 @@ def _may_hold_kinds(column: Column, entries: Entries) -> bool:
     labels = sampled_texts(column)
     if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):
         return False
-    if kind_words.heads_movements(column.title):
-        return len(labels) < len(entries.rows) / 2
+    if kind_words.is_movement_header(column.title):
+        return len(labels) < len(entries.sheet_rows) / 2
     are_codes = all(len(label) <= 3 and label.isupper() for label in labels)
     if not (are_codes and kind_words.is_bare_type(column.title)):
         return False
@@ -194,7 +196,7 @@ def _by_document_numbers(column: Column, entries: Entries, when: Integers) -> _M
     if known:
         return _Marking(series, known)
     each_period_has_one_series = not departures(when, series).any()
-    if not kind_words.heads_invoices(column.title) or each_period_has_one_series:
+    if not kind_words.is_invoice_header(column.title) or each_period_has_one_series:
         return None
     return _Marking(series, {pattern: None for pattern, kind in kinds.items() if kind is None})
 
@@ -225,8 +227,8 @@ def _start_of(label: str) -> str:
 
 def _starts_of_numbers(column: Column) -> set[str]:
     """The ways in which its cells start, if they could be the numbers of documents."""
-    names_things = suggests(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    if names_things and not kind_words.heads_invoices(column.title):
+    names_things = has_separate_word(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
+    if names_things and not kind_words.is_invoice_header(column.title):
         return set()
     sample = sampled_texts(column)
     numbered = [label for label in sample if re.fullmatch(r"\D{0,12}\d\S*", label)]

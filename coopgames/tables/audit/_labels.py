@@ -16,26 +16,26 @@ from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._contents import holds_numbers, texts_of
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
-from coopgames.tables.shape._repeats import ROUNDED
+from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 from coopgames.tables.shape._words import (
     UNIT_WORDS,
     has_products_in_the_plural,
+    has_word,
     is_total,
     mentions_a_total,
     names_a_statistic,
-    says,
 )
 
 _MOST_LABELS = 50
 _LARGEST_COUNT = 1000
 
 
-def leaving_out(label: str, names: Sequence[str]) -> Choice:
+def choice_to_leave_out(label: str, names: Sequence[str]) -> Choice:
     """The choice, shown as `label`, that leaves out these players."""
     return Choice(label, [("leave_out", name) for name in names])
 
 
-def totals_by_name(
+def ask_about_names_like_totals(
     names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
 ) -> None:
     """Ask about names that speak of a total, and have amounts that could be one.
@@ -53,7 +53,7 @@ def totals_by_name(
     if totals:
         who = listing([quoted(name) for name in totals], 4)
         problem = f"{who} reads like a total of other players, who would then be counted twice."
-        choices = [leaving_out(f"Leave out {who}", totals)]
+        choices = [choice_to_leave_out(f"Leave out {who}", totals)]
         ask("sums", problem, "They are all players", choices, options, place=entries.reading.place)
 
 
@@ -63,7 +63,7 @@ def statistics_by_name(names: Sequence[str], place: Place, options: TableOptions
     if 0 < len(suspects) < len(names) and options.subtotals != "keep":
         who = listing([quoted(name) for name in suspects], 4)
         problem = f"{who} reads like a figure that is worked out from the players' own."
-        choices = [leaving_out(f"Leave out {who}", suspects)]
+        choices = [choice_to_leave_out(f"Leave out {who}", suspects)]
         ask("sums", problem, "They are all players", choices, options, place=place)
 
 
@@ -94,12 +94,12 @@ def _sums_a_run(line: Floats, others: Floats) -> bool:
     return False
 
 
-def totals_among_labels(entries: Entries, cells: Integers, options: TableOptions) -> None:
+def ask_about_totals_among_labels(entries: Entries, cells: Integers, options: TableOptions) -> None:
     """Ask about a product or unused label whose rows are the sum of the rows beside them.
 
     `cells` numbers each entry's player and period, whatever its product.
     """
-    for column in filter(None, [entries.products, *entries.others()]):
+    for column in filter(None, [entries.products, *entries.unused_columns()]):
         code = _label_of_totals(column, cells, entries.amounts)
         if code is None:
             continue
@@ -124,7 +124,7 @@ def _label_of_totals(column: Column, cells: Integers, amounts: Floats) -> int | 
     sum_of_label = np.bincount(column.codes, amounts)
     largest = int(sum_of_label.argmax())
     if sum_of_label[largest] <= 0 or not np.isclose(
-        2 * sum_of_label[largest], sum_of_label.sum(), rtol=ROUNDED
+        2 * sum_of_label[largest], sum_of_label.sum(), rtol=RELATIVE_ROUNDING
     ):
         return None
     has_largest_label = column.codes == largest
@@ -133,22 +133,24 @@ def _label_of_totals(column: Column, cells: Integers, amounts: Floats) -> int | 
     rest_by_cell = np.bincount(cells, amounts * has_other_label)
     is_beyond_chance = len(np.unique(label_by_cell[label_by_cell > 0])) > 3
     is_named_so = mentions_a_total(as_text(column.cells[largest]))
-    if (is_beyond_chance or is_named_so) and np.allclose(label_by_cell, rest_by_cell, rtol=ROUNDED):
+    if (is_beyond_chance or is_named_so) and np.allclose(
+        label_by_cell, rest_by_cell, rtol=RELATIVE_ROUNDING
+    ):
         return largest
     return None
 
 
-def headings_as_players(
+def ask_about_headings_as_players(
     names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
 ) -> None:
     """Ask about names in a wide table that have only blanks, and so may head those after them."""
-    if entries.reading.layout == LONG or entries.blank is None:
+    if entries.reading.layout == LONG or entries.is_blank is None:
         return
     without_demand = {names[row] for row in np.flatnonzero(~lines.any(axis=1)).tolist()}
     if not without_demand:
         return
     players = entries.players
-    filled_cells = np.bincount(players.codes, ~entries.blank)
+    filled_cells = np.bincount(players.codes, ~entries.is_blank)
     labels = texts_of(players)
     all_blank = [
         code
@@ -156,7 +158,7 @@ def headings_as_players(
         if label in without_demand and not filled_cells[code]
     ]
     # Where a blank is the usual way to write 0, a name that has only blanks needs another sign.
-    blanks_are_usual = entries.blank[filled_cells[players.codes] > 0].any()
+    blanks_are_usual = entries.is_blank[filled_cells[players.codes] > 0].any()
     headings = [
         code
         for code in all_blank
@@ -166,7 +168,7 @@ def headings_as_players(
         found = [labels[code] for code in headings]
         who = listing([quoted(name) for name in found], 4)
         problem = f"{who} has no amounts at all, so it may be a heading and no player."
-        choices = [leaving_out(f"Leave out {who}", found)]
+        choices = [choice_to_leave_out(f"Leave out {who}", found)]
         place = players.place_of(headings[0])
         ask("headings", problem, "It is a player without demand", choices, options, place=place)
 
@@ -180,16 +182,16 @@ def _is_set_apart(code: int, labels: list[str], entries: Entries) -> bool:
     if entries.reading.layout == DOWN:
         return False
     row = int(np.argmax(entries.players.codes == code))
-    return row == 0 or entries.rows[row] > entries.rows[row - 1] + 1
+    return row == 0 or entries.sheet_rows[row] > entries.sheet_rows[row - 1] + 1
 
 
-def counts_as_products(entries: Entries, options: TableOptions) -> None:
+def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> None:
     """Ask if the products are counts: small numbers, headed so or growing with the amounts."""
     products = entries.products
     if products is None or options.product or entries.reading.layout != LONG:
         return
     quantity = entries.reading.title_of("quantity")
-    if options.quantity or says(quantity, UNIT_WORDS) or not _could_count(products):
+    if options.quantity or has_word(quantity, UNIT_WORDS) or not _could_count(products):
         return
     counts = np.array([point_value(cell) for cell in products.distinct()])[products.codes]
     grow_together = entries.amounts.std() > 0 and np.corrcoef(counts, entries.amounts)[0, 1] >= 0.5

@@ -15,7 +15,7 @@ from coopgames._support.errors import Place, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import listing, quoted
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.tables.audit._labels import leaving_out
+from coopgames.tables.audit._labels import choice_to_leave_out
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, departures, joint_codes
 from coopgames.tables.shape._asking import ask
@@ -27,7 +27,7 @@ from coopgames.tables.shape._contents import (
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
-from coopgames.tables.shape._repeats import ROUNDED
+from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 from coopgames.tables.shape._subtotals import (
     BITS_A_CELL,
     SMALLEST_ROUNDED,
@@ -35,7 +35,7 @@ from coopgames.tables.shape._subtotals import (
     grain_of,
     telling_totals,
 )
-from coopgames.tables.shape._words import ROLE_WORDS, names_a_code, says, suggests
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
 _TOTALS_TRIED = 5  # so many of the largest players may be sums
 _TRIED_WHOLE = 12  # up to this many players, every set of them is tried as the parts of a sum
@@ -89,11 +89,13 @@ def _ask_about_a_sum(
         note = f"{problem} It is billed as a player; --leave-out changes that."
         notice(note, caveat=True, place=place)
         return
-    choices = [leaving_out(f"Leave out {quoted(total)}", [total])]
+    choices = [choice_to_leave_out(f"Leave out {quoted(total)}", [total])]
     if not is_of_all:  # the rest may be the parts of those parts
         rest = [name for name in names if name not in members]
-        choices.append(leaving_out(f"Leave out {quoted(total)} and those parts", [total, *members]))
-        only_the_parts = leaving_out("Keep only those parts", rest)
+        choices.append(
+            choice_to_leave_out(f"Leave out {quoted(total)} and those parts", [total, *members])
+        )
+        only_the_parts = choice_to_leave_out("Keep only those parts", rest)
         if is_grand:
             problem += " If it is the total of all, the other names are within those parts."
             choices.insert(0, only_the_parts)
@@ -151,14 +153,14 @@ def _coincidence(parts: Floats, total: Floats) -> float:
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     rounding_if_small = np.minimum(total // 100, len(parts) / 2)
-    rounding = np.where(total > SMALLEST_ROUNDED, ROUNDED * total, rounding_if_small)
+    rounding = np.where(total > SMALLEST_ROUNDED, RELATIVE_ROUNDING * total, rounding_if_small)
     if len(parts) < 2 or (gaps > rounding + TOLERANCE * total).any():
         return 0.0
     possible_values = telling_totals(parts, total) / (grain_of(parts) + gaps.max())
     return float(np.log2(possible_values).clip(0, BITS_A_CELL).sum())
 
 
-def codes_as_players(
+def ask_about_codes_as_players(
     names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
 ) -> None:
     """Ask about a player's column that is one whole number throughout, and so may be a code."""
@@ -170,18 +172,18 @@ def codes_as_players(
     # A standing order is steady too, so there must be a second sign.
     is_headed_as_a_code = np.array([names_a_code(name) for name in names])
     is_large_and_odd = (first_amounts > 1000) & (first_amounts % 10 > 0)
-    table_has_labels = bool(entries.others())
+    table_has_labels = bool(entries.unused_columns())
     is_code = is_steady & (is_headed_as_a_code | is_large_and_odd | table_has_labels)
     if not is_code.any() or is_steady.all():
         return
     codes = list(itertools.compress(names, is_code))
     who = listing(list(map(quoted, codes)), 4)
     problem = f"{who} never changes, so it may be a code."
-    choices = [leaving_out(f"Leave out {who}", codes), choice("layout", "long")]
+    choices = [choice_to_leave_out(f"Leave out {who}", codes), choice("layout", "long")]
     ask("codes", problem, "It is a player", choices, options, place=entries.reading.place)
 
 
-def measures_as_players(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_measures_as_players(entries: Entries, when: Integers, options: TableOptions) -> None:
     """Ask if the columns taken for players are rather the figures in a list of single sales."""
     if entries.reading.layout != DOWN or options.layout:
         return
@@ -200,8 +202,8 @@ def measures_as_players(entries: Entries, when: Integers, options: TableOptions)
 
 def _sign_of_a_list(entries: Entries, periods: int) -> str | None:
     """In words, the first sign that the rows are single sales and not periods."""
-    height = len(entries.rows)
-    for column in entries.others():
+    height = len(entries.sheet_rows)
+    for column in entries.unused_columns():
         if _names_single_rows(column, height, periods):
             return f"{quoted(column.name)} names each row"
     has_one_player = len(entries.players.cells) == 1
@@ -213,7 +215,7 @@ def _sign_of_a_list(entries: Entries, periods: int) -> str | None:
     first_column = entries.amounts[:height]
     if height >= 30 and (np.diff(first_column) == 1).all() and not has_one_player:
         return "the first counts the rows"
-    labels = [entries.periods.column, *entries.others(), products, entries.scenarios]
+    labels = [entries.periods.column, *entries.unused_columns(), products, entries.scenarios]
     row_keys = joint_codes([column for column in labels if column])[:height]
     distinct_rows = len(np.unique(row_keys))
     if distinct_rows < 0.9 * height:
@@ -232,12 +234,12 @@ def _names_single_rows(column: Column, height: int, periods: int) -> bool:
     )
 
 
-def codes_as_amounts(entries: Entries, who: Integers, options: TableOptions) -> None:
+def ask_about_codes_as_amounts(entries: Entries, who: Integers, options: TableOptions) -> None:
     """Ask about a quantity that is not headed as one, and looks like a code, if others could be."""
     if entries.reading.layout != LONG or (options.quantity and not options.on_trial):
         return
     title = entries.reading.title_of("quantity")
-    if suggests(title, ROLE_WORDS["quantity"]):
+    if has_separate_word(title, ROLE_WORDS["quantity"]):
         return
     last_amounts = np.zeros(who.max() + 1)
     last_amounts[who] = entries.amounts
@@ -248,19 +250,23 @@ def codes_as_amounts(entries: Entries, who: Integers, options: TableOptions) -> 
         sign = "is headed like a code"
     else:
         return
-    rivals = [choice("quantity", c.name) for c in entries.others() if holds_numbers(c)]
+    rivals = [choice("quantity", c.name) for c in entries.unused_columns() if holds_numbers(c)]
     if rivals:
         problem = f"{quoted(title)} {sign}, so it may be no quantity."
-        place, _ = entries.cell(0)
+        place, _ = entries.place_and_text(0)
         ask("codes", problem, "It is the quantity", rivals, options, place=place)
 
 
-def passed_over_codes(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_passed_over_codes(entries: Entries, when: Integers, options: TableOptions) -> None:
     """Ask if the players are under an unused column of codes, and not the text that was taken."""
     names = entries.players
-    if entries.reading.layout != LONG or options.player or says(names.title, ROLE_WORDS["player"]):
+    if (
+        entries.reading.layout != LONG
+        or options.player
+        or has_word(names.title, ROLE_WORDS["player"])
+    ):
         return
-    codes = [c for c in entries.others() if names_a_code(c.title) and holds_numbers(c)]
+    codes = [c for c in entries.unused_columns() if names_a_code(c.title) and holds_numbers(c)]
     # An order's number has one period, and a player's own number has one name.
     codes = [column for column in codes if departures(column.codes, Column([], when)).any()]
     codes = [column for column in codes if departures(column.codes, names).any()]
@@ -273,7 +279,9 @@ def passed_over_codes(entries: Entries, when: Integers, options: TableOptions) -
         ask("numbered", problem, "Keep those players", choices, options, place=names.place(0))
 
 
-def single_periods(entries: Entries, who: Integers, when: Integers, options: TableOptions) -> None:
+def ask_about_single_periods(
+    entries: Entries, who: Integers, when: Integers, options: TableOptions
+) -> None:
     """Ask if four or more names, each with only one period, are orders and not players."""
     if entries.reading.layout != LONG or (options.player and not options.on_trial):
         return
@@ -287,7 +295,9 @@ def single_periods(entries: Entries, who: Integers, when: Integers, options: Tab
         f"each name under {quoted(entries.players.name)} has only one period, so they may be "
         f"orders or codes. Name the players with {flag_for('player')}."
     )
-    others = [c for c in entries.others() if not holds_dates(c) and len(c.cells) < player_count]
+    others = [
+        c for c in entries.unused_columns() if not holds_dates(c) and len(c.cells) < player_count
+    ]
     choices = [choice("player", column.name) for column in sorted(others, key=holds_numbers)]
     place = entries.players.place(0)
     ask("players", problem, "They are the players", choices, options, place=place)

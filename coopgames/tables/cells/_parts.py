@@ -87,10 +87,10 @@ def _year_in(cell: Cell) -> int | None:
     return None
 
 
-def unit_spelt(cell: Cell) -> str | None:
+def time_unit_shown(cell: Cell) -> str | None:
     """The unit of time that a cell shows by itself.
 
-    >>> [unit_spelt(cell) for cell in ("March", "Q1", "2026", "7")]
+    >>> [time_unit_shown(cell) for cell in ("March", "Q1", "2026", "7")]
     ['month', 'quarter', 'year', None]
     """
     if len(as_text(cell)) > 3 and _year_in(cell) and not _says_more_than_a_number(cell):

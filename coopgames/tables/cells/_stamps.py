@@ -21,7 +21,7 @@ class Stamp(NamedTuple):
     word: str = ""  # what stands before a count, as in "Week 9"
 
 
-# How surely cells are periods, as `likeness` grades them
+# How surely cells are periods, as `likeness_to_periods` grades them
 NO_PERIOD = 0
 WORD_AND_NUMBER = 1  # as in 'Store 7'
 PLAIN_NUMBER = 2
@@ -224,11 +224,13 @@ def _by_shape(text: str) -> Stamp | None:
     return None
 
 
-def likeness(cells: list[Cell]) -> int:
+def likeness_to_periods(cells: list[Cell]) -> int:
     """How surely these cells are periods: the median of their grades, from `NO_PERIOD` up.
 
-    >>> likeness(["Jan", "Feb", "oops"]) == SURELY_A_PERIOD, likeness(["Shop 7"]) == WORD_AND_NUMBER
-    (True, True)
+    >>> likeness_to_periods(["Jan", "Feb", "oops"]) == SURELY_A_PERIOD
+    True
+    >>> likeness_to_periods(["Shop 7"]) == WORD_AND_NUMBER
+    True
     """
     if not cells:
         return NO_PERIOD
@@ -238,7 +240,7 @@ def likeness(cells: list[Cell]) -> int:
 
 def are_periods(cells: list[Cell]) -> bool:
     """Whether most of these cells can be nothing but periods, as dates and months can."""
-    return likeness(cells) == SURELY_A_PERIOD
+    return likeness_to_periods(cells) == SURELY_A_PERIOD
 
 
 def _grade(cell: Cell) -> int:
@@ -254,4 +256,4 @@ def _grade(cell: Cell) -> int:
 
 def could_be_periods(cells: list[Cell]) -> bool:
     """Whether most of these cells are periods or plain numbers."""
-    return likeness(cells) >= PLAIN_NUMBER
+    return likeness_to_periods(cells) >= PLAIN_NUMBER

@@ -23,12 +23,12 @@ from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import (
     fill_blocks,
     filled_down,
+    filled_if_rows_continue,
     heading_rows,
     headings_over,
     marked,
     matching,
     total_rows,
-    typed_once,
 )
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
@@ -53,15 +53,15 @@ def data_rows(
 
     total_before_data = totals[:-1] & ~totals[1:]
     has_subtotals = bool((total_before_data).any())
-    headings = heading_rows(table, table.now(amounts), layout != LONG, has_subtotals)
+    headings = heading_rows(table, table.current_versions(amounts), layout != LONG, has_subtotals)
     heading_columns = [headings_over(table, headings)] if headings.any() else []
-    table = fill_blocks(table, table.now(labels), table.now(amounts))
+    table = fill_blocks(table, table.current_versions(labels), table.current_versions(amounts))
     table = attrs.evolve(table, columns=table.columns + heading_columns)
     table = table.without(headings, "heading")
 
     table = _filtered(table, labels, wanted, roles.options.skip)
     for label in labels:
-        (column,) = table.now([label])
+        (column,) = table.current_versions([label])
         table = _without_blanks(table, column, roles.given[label], roles)
     return table, stated
 
@@ -95,11 +95,15 @@ def _filtered(
 ) -> Table:
     """The rows that `where` keeps and `skip` does not name."""
     for title, values in wanted.items():
-        column = typed_once(table.named(title, flag_for("where")), table.now(labels))
+        column = filled_if_rows_continue(
+            table.named(title, flag_for("where")), table.current_versions(labels)
+        )
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, values))}"
         table = table.without(~matching(column, values, table.place), "unwanted", remark)
     for title, value in skipped:
-        column = typed_once(table.named(title, flag_for("skip")), table.now(labels))
+        column = filled_if_rows_continue(
+            table.named(title, flag_for("skip")), table.current_versions(labels)
+        )
         remark = f"where {quoted(column.name)} is {quoted(value)}"
         table = table.without(marked(column, value, "skip"), "unwanted", remark)
     return table

@@ -11,15 +11,20 @@ from coopgames.tables.shape._contents import (
     holds_numbers,
     holds_periods,
 )
-from coopgames.tables.shape._kind_words import heads_detail, heads_invoices, heads_kinds, says_yes
+from coopgames.tables.shape._kind_words import (
+    is_invoice_header,
+    is_kind_header,
+    is_staff_or_payment_header,
+    says_yes,
+)
 from coopgames.tables.shape._words import (
     MAYBE_MONEY,
     NOT_DEMAND,
     ROLE_WORDS,
     UNIT_WORDS,
+    has_word,
     is_money,
     names_a_code,
-    says,
     vocabulary,
 )
 
@@ -62,7 +67,7 @@ def _against_names(column: Column) -> float:
     """
     rows = len(column.codes)
     has_fractions = any(point_value(cell) % 1 > 0 for cell in column.sample())
-    is_an_amount = is_money(column.title) or says(column.title, ROLE_WORDS["quantity"])
+    is_an_amount = is_money(column.title) or has_word(column.title, ROLE_WORDS["quantity"])
     signs = [
         # `column.cells` are the distinct cells: all rows alike, or nearly all different.
         rows > 20 and len(column.cells) == 1,
@@ -74,8 +79,10 @@ def _against_names(column: Column) -> float:
         len(column.cells) <= 3
         and any(map(says_yes, column.sample()))
         and not holds_numbers(column),
-        heads_kinds(column.title) or heads_detail(column.title) or says(column.title, _ATTRIBUTES),
-        heads_invoices(column.title) or says(column.title, ("order", "transaction")),
+        is_kind_header(column.title)
+        or is_staff_or_payment_header(column.title)
+        or has_word(column.title, _ATTRIBUTES),
+        is_invoice_header(column.title) or has_word(column.title, ("order", "transaction")),
     ]
     blank_share = float(column.blanks().mean())
     return sum(signs) + 2 * blank_share + 0.1 * names_a_code(column.title)
@@ -83,23 +90,23 @@ def _against_names(column: Column) -> float:
 
 def _against_players(column: Column) -> float:
     """How much speaks against the column's holding the players. A header for sites is best."""
-    if says(column.title, ROLE_WORDS["product"]):
+    if has_word(column.title, ROLE_WORDS["product"]):
         against_header = 1.5
-    elif says(column.title, SITE_WORDS):
+    elif has_word(column.title, SITE_WORDS):
         against_header = 0.0
-    elif says(column.title, _AREAS):
+    elif has_word(column.title, _AREAS):
         against_header = 0.6
-    elif says(column.title, ROLE_WORDS["player"]):
+    elif has_word(column.title, ROLE_WORDS["player"]):
         against_header = 0.3
     else:
         against_header = 1.0
-    is_the_sender = says(column.title, ("from", "source", "origin", "supplier", "vendor"))
+    is_the_sender = has_word(column.title, ("from", "source", "origin", "supplier", "vendor"))
     return against_header + 0.5 * is_the_sender + _against_names(column)
 
 
 def _against_products(column: Column) -> float:
     """How much speaks against the column's holding the products. 0 is the best score."""
-    against_header = 0.0 if says(column.title, ROLE_WORDS["product"]) else 1.0
+    against_header = 0.0 if has_word(column.title, ROLE_WORDS["product"]) else 1.0
     return against_header + _against_names(column)
 
 
@@ -107,14 +114,14 @@ def _against_quantities(column: Column) -> float:
     """How much speaks against the column's holding the quantities. 0 is the best score."""
     signs = [
         not holds_numbers(column),
-        not says(column.title, UNIT_WORDS),
+        not has_word(column.title, UNIT_WORDS),
         is_money(column.title),
-        says(column.title, NOT_DEMAND | _INWARD),
+        has_word(column.title, NOT_DEMAND | _INWARD),
         len(column.codes) > 20 and len(column.cells) == 1,
     ]
     is_a_label = names_a_code(column.title) or bool(calendar_part(column))
     has_fractions = any(point_value(cell) % 1 > 0 for cell in column.sample())
-    preferences = 0.2 * has_fractions + 0.2 * says(column.title, MAYBE_MONEY)
+    preferences = 0.2 * has_fractions + 0.2 * has_word(column.title, MAYBE_MONEY)
     return sum(signs) + 2 * is_a_label + preferences
 
 
@@ -122,9 +129,9 @@ def _against_periods(column: Column) -> float:
     """How much speaks against the column's holding the periods. 0 is the best score."""
     signs = [
         not holds_periods(column),
-        not says(column.title, ROLE_WORDS["period"]) and not holds_dates(column),
+        not has_word(column.title, ROLE_WORDS["period"]) and not holds_dates(column),
         len(column.cells) == 1,
         bool(calendar_part(column)),
     ]
     blank_share = float(column.blanks().mean())
-    return sum(signs) + 2 * blank_share + 0.3 * says(column.title, _OTHER_DATES)
+    return sum(signs) + 2 * blank_share + 0.3 * has_word(column.title, _OTHER_DATES)

@@ -10,17 +10,17 @@ import numpy as np
 
 from coopgames.tables.cells._months import is_weekday
 from coopgames.tables.cells._numbers import point_value, stands_for_a_number, unit_after
-from coopgames.tables.cells._parts import part_value, unit_spelt
-from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness
+from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness_to_periods
 from coopgames.tables.formats._grid import Cell, Column, as_text
 from coopgames.tables.shape._kind_words import Kind, kind_named
 from coopgames.tables.shape._words import (
     MEASURE_TITLES,
     ROLE_WORDS,
     consists_of,
+    has_separate_word,
     is_measure,
     is_total,
-    suggests,
     unglued,
 )
 
@@ -93,7 +93,7 @@ def period_likeness(column: Column) -> int:
     cells = _labels(column)
     if cells and is_code(cells[0]) and not column.title:
         return NO_PERIOD
-    return likeness(cells)
+    return likeness_to_periods(cells)
 
 
 def holds_periods(column: Column) -> bool:
@@ -174,7 +174,7 @@ def _part_held(title: str, cells: tuple[Cell, ...]) -> str | None:
     for word in time_words:
         if word in _WITHIN_A_WEEK:
             return _WITHIN_A_WEEK[word]
-    heads_names = suggests(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
+    heads_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
     if not cells or (heads_names and not time_words):
         return None
     if all(_CLOCK.fullmatch(as_text(cell)) for cell in cells):
@@ -184,7 +184,7 @@ def _part_held(title: str, cells: tuple[Cell, ...]) -> str | None:
 
     # What the cells spell comes before what the header says, and most cells must fit.
     units = [UNIT_OF[word] for word in time_words if word in UNIT_OF]
-    units_in_cells = {unit for cell in cells if (unit := unit_spelt(cell))}
+    units_in_cells = {unit for cell in cells if (unit := time_unit_shown(cell))}
     if len(units_in_cells) == 1 and (time_words or units_in_cells <= {"month", "quarter", "week"}):
         units.insert(0, units_in_cells.pop())
     for unit in units[:2]:

@@ -16,7 +16,7 @@ from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._amounts import read_amounts
 from coopgames.tables.cells._cycles import unrolled
 from coopgames.tables.cells._numbers import is_number
-from coopgames.tables.cells._parts import Periods, combine, part_value, unit_spelt
+from coopgames.tables.cells._parts import Periods, combine, part_value, time_unit_shown
 from coopgames.tables.cells._worded import looks_like_dates_in_words, with_plain_dates
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_fault
@@ -37,7 +37,7 @@ from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import matching
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import split_measure
-from coopgames.tables.shape._words import ROLE_WORDS, suggests
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 
 @attrs.frozen(eq=False)
@@ -49,15 +49,15 @@ class Entries:
     periods: Periods
     products: Column | None
     amounts: Floats
-    cell: Callable[[int], tuple[Place, str]]
-    """The place and the text of an amount."""
-    rows: Integers
+    place_and_text: Callable[[int], tuple[Place, str]]
+    """Gives the place in the sheet and the text of an entry's amount."""
+    sheet_rows: Integers
     """The row of the sheet for each entry; in a wide table they repeat column after column."""
-    others: Callable[[], list[Column]]
+    unused_columns: Callable[[], list[Column]]
     """The labels that have no role, which may still tell entries apart."""
     stated_totals: list[float]
     scenarios: Column | None = None
-    blank: Flags | None = None
+    is_blank: Flags | None = None
     """The amounts that were blank and count as 0, if there are any."""
 
 
@@ -82,7 +82,7 @@ class _Block:
         """For each entry, this header row's cell over the entry's column."""
         return level.spread(np.repeat(np.arange(len(self.columns)), self.height))
 
-    def cell(self, entry: int) -> tuple[Place, str]:
+    def place_and_text(self, entry: int) -> tuple[Place, str]:
         """The place and the text of an entry's amount."""
         position, row = divmod(entry, self.height)
         column = self.columns[position]
@@ -115,7 +115,7 @@ def _with_plain_dates(table: Table, options: TableOptions, known: Known) -> Tabl
     changed = {}
     for column in filter(looks_like_dates_in_words, table.columns):
         is_named = any(table.titled(title, [column]) for title in options.period)
-        is_meant = is_named or suggests(column.title, ROLE_WORDS["period"])
+        is_meant = is_named or has_separate_word(column.title, ROLE_WORDS["period"])
         has_a_rival = any(holds_dates(other) for other in table.columns if other is not column)
         if (is_meant or not has_a_rival) and column.cell(0) not in known.periods:
             changed[column] = with_plain_dates(column)
@@ -206,17 +206,17 @@ def _entries(
     `body` has only the rows of data. `levels` are the header's rows over the amounts, the main row
     first; a long table has none.
     """
-    block = _Block(body.now(roles.amounts()), is_wide=layout != LONG)
+    block = _Block(body.current_versions(roles.amounts()), is_wide=layout != LONG)
     amounts, blank = _read_block(block, roles.options, body.grid.separator)
-    for column in (*body.now(roles.of("player") + roles.of("product")), *levels[:1]):
+    for column in (*body.current_versions(roles.of("player") + roles.of("product")), *levels[:1]):
         _require_no_faults(column)
 
     def labels_for(role: str) -> Column | None:
         """Each entry's cell in the column that has this role; None if no column has it."""
-        columns = body.now(roles.of(role))
+        columns = body.current_versions(roles.of(role))
         return block.by_row(columns[0]) if columns else None
 
-    period_parts = body.now(roles.of("period"))
+    period_parts = body.current_versions(roles.of("period"))
     unused_levels = levels[1:]
     if layout == ACROSS:
         timed_levels = [level for level in levels[1:] if _adds_to_the_period(level, levels[0])]
@@ -229,7 +229,7 @@ def _entries(
     if layout == DOWN:
         players = block.by_column(levels[0])
     else:
-        players = block.by_row(body.now(roles.of("player"))[0])
+        players = block.by_row(body.current_versions(roles.of("player"))[0])
 
     used = {column.number for column in roles.given}
     unused = [column for column in body.columns if column.number not in used]
@@ -240,12 +240,12 @@ def _entries(
         periods=periods,
         products=labels_for("product"),
         amounts=amounts,
-        cell=block.cell,
-        rows=body.rows,
-        others=lambda: [*map(block.by_row, unused), *map(block.by_column, unused_levels)],
+        place_and_text=block.place_and_text,
+        sheet_rows=body.rows,
+        unused_columns=lambda: [*map(block.by_row, unused), *map(block.by_column, unused_levels)],
         stated_totals=stated_totals,
         scenarios=labels_for("scenario"),
-        blank=blank,
+        is_blank=blank,
     )
 
 
@@ -258,7 +258,7 @@ def _read_block(
     blank = np.isnan(amounts)
     if not blank.any():
         return amounts, None
-    place, _ = block.cell(int(blank.argmax()))
+    place, _ = block.place_and_text(int(blank.argmax()))
     if not block.is_wide and options.missing != "zero":
         raise Doubt(
             "the quantity is blank. Write 0 for none, delete the row, "
@@ -284,7 +284,7 @@ def _adds_to_the_period(level: Column, main: Column) -> bool:
     # Whole periods under years that run forwards keep their own labels, and their order.
     if holds_periods(main) and not calendar_part(main) and years == sorted(years):
         return False
-    spells_units = all(unit_spelt(cell) for cell in level.sample())
+    spells_units = all(time_unit_shown(cell) for cell in level.sample())
     return spells_units or bool(calendar_part(level)) or holds_periods(level)
 
 

@@ -9,7 +9,7 @@ from coopgames._support.errors import InputError
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Grid, TableOptions, letters
 from coopgames.tables.shape._stack import Header, stacked_header
-from coopgames.tables.shape._words import ROLE_WORDS, suggests, words
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, words
 
 
 def find_header(grid: Grid, options: TableOptions) -> Header:
@@ -97,6 +97,8 @@ def _roles_named(row: list[Cell]) -> int:
         return 0
     roles = set()
     for cell in row[:100]:
-        suggested = [role for role, role_words in ROLE_WORDS.items() if suggests(cell, role_words)]
+        suggested = [
+            role for role, role_words in ROLE_WORDS.items() if has_separate_word(cell, role_words)
+        ]
         roles.update(suggested[:1])
     return len(roles)

@@ -170,7 +170,7 @@ def kinds_named(title: str, labels: list[str]) -> dict[str, Kind]:
     for into, out_of in _LETTERS_IN_AND_OUT:
         if by_lower_case.keys() == {into, out_of}:
             return {by_lower_case[into]: Kind.STOCK, by_lower_case[out_of]: Kind.SALE}
-    if _HEADS_THINGS.search(_plain(title)) and not heads_kinds(title):
+    if _HEADS_THINGS.search(_plain(title)) and not is_kind_header(title):
         return {}
     kinds = {label: kind for label in labels if (kind := kind_named(label))}
     if names_payments([title, *labels]):
@@ -183,8 +183,8 @@ def kinds_named(title: str, labels: list[str]) -> dict[str, Kind]:
 def _is_sure(label: str, kind: Kind, title: str) -> bool:
     """Whether a label names its kind even in a column that has no word for sales."""
     if kind == Kind.STOCK:
-        return heads_kinds(title) and not _ALSO_OF_SALES.search(_plain(label))
-    return heads_kinds(title) or not _VAGUE.search(_plain(label))
+        return is_kind_header(title) and not _ALSO_OF_SALES.search(_plain(label))
+    return is_kind_header(title) or not _VAGUE.search(_plain(label))
 
 
 def kind_of_series(start: str) -> Kind | None:
@@ -209,7 +209,7 @@ def may_be_the_customers_own(start: str) -> bool:
     return not _ONLY_STOCK_SERIES.fullmatch(_plain(start))
 
 
-def kind_flagged(title: str) -> Kind | None:
+def kind_of_ticked_rows(title: str) -> Kind | None:
     """The kind of the rows that are ticked under a header like `Cancelled` or `Is return`."""
     text = _FILLS_A_FLAG.sub("", _plain(title)).strip()
     if _VOID.fullmatch(text):
@@ -219,10 +219,11 @@ def kind_flagged(title: str) -> Kind | None:
     return None
 
 
-def heads_returned_units(title: str) -> bool:
+def is_returned_units_header(title: str) -> bool:
     """Whether a header is about how many came back or were cancelled, and not about their money.
 
-    >>> [heads_returned_units(title) for title in ("Qty returned", "Refund amount", "Return no")]
+    >>> titles = ["Qty returned", "Refund amount", "Return no"]
+    >>> [is_returned_units_header(title) for title in titles]
     [True, False, False]
     """
     text = _plain(title)
@@ -244,7 +245,7 @@ def names_payments(labels: list[str]) -> bool:
     return any(_PAYMENT.search(_plain(label)) for label in labels)
 
 
-def heads_movements(title: str) -> bool:
+def is_movement_header(title: str) -> bool:
     """Whether a header says outright that its labels are kinds of movement or of document."""
     return bool(_HEADS_MOVEMENTS.search(_plain(title)))
 
@@ -254,23 +255,25 @@ def is_bare_type(title: str) -> bool:
     return bool(_HEADS_TYPES.fullmatch(_plain(title)))
 
 
-def heads_kinds(title: str) -> bool:
+def is_kind_header(title: str) -> bool:
     """Whether a header is about a movement, a type or a status."""
     text = _plain(title)
-    return heads_movements(title) or bool(_HEADS_TYPES.search(text) or _HEADS_STATES.search(text))
+    return is_movement_header(title) or bool(
+        _HEADS_TYPES.search(text) or _HEADS_STATES.search(text)
+    )
 
 
-def heads_takings(title: str) -> bool:
+def is_takings_header(title: str) -> bool:
     """Whether a header is about what a line brought in, and not about a profit or a discount."""
     text = _plain(title)
     return bool(_HEADS_TAKINGS.search(text)) and not _MAY_BE_NEGATIVE.search(text)
 
 
-def heads_invoices(title: str) -> bool:
+def is_invoice_header(title: str) -> bool:
     """Whether a header has a word for an invoice or a like document."""
     return bool(_HEADS_INVOICES.search(_plain(title)))
 
 
-def heads_detail(title: str) -> bool:
+def is_staff_or_payment_header(title: str) -> bool:
     """Whether a header is about who served, at which till, or how the customer paid."""
     return bool(_HEADS_DETAIL.search(_plain(title)))

@@ -10,8 +10,8 @@ import attrs
 
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames.tables.cells._numbers import is_number
-from coopgames.tables.cells._parts import unit_spelt
-from coopgames.tables.cells._stamps import PLAIN_NUMBER, are_periods, likeness
+from coopgames.tables.cells._parts import time_unit_shown
+from coopgames.tables.cells._stamps import PLAIN_NUMBER, are_periods, likeness_to_periods
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, joint_codes
 from coopgames.tables.shape._contents import (
@@ -28,7 +28,12 @@ from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._reading import ACROSS, DOWN, LAYOUTS, LONG
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._wide import counts_up, fill_across, fill_down, titled_periods
+from coopgames.tables.shape._wide import (
+    columns_headed_by_periods,
+    counts_up,
+    fill_across,
+    fill_down,
+)
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 
 
@@ -144,7 +149,7 @@ def _undecided(table: Table, layouts: list[str]) -> Doubt:
 def _candidates(roles: Roles, known: Known) -> list[str]:
     """The layouts that the named columns, the known labels and the header speak for."""
     columns = roles.table.columns
-    period_headed = titled_periods(roles, known.periods)
+    period_headed = columns_headed_by_periods(roles, known.periods)
     if not any(map(holds_numbers, period_headed)) and any(map(holds_dates, columns)):
         period_headed = []  # such as Q1 and Q2 over the answers to a survey
     if _is_named_as_long(roles, period_headed):
@@ -205,7 +210,7 @@ def _header_outweighs(titled: list[Column], dated: list[Column]) -> bool:
     if len(titled) < 2:
         return False
     titles: list[Cell] = [column.title for column in titled]
-    are_years = all(unit_spelt(title) == "year" for title in titles)
+    are_years = all(time_unit_shown(title) == "year" for title in titles)
     return are_periods(titles) or (are_years and any(map(is_part_of_a_year, dated)))
 
 
@@ -220,7 +225,7 @@ def _across_or_down(roles: Roles, titled: list[Column], known: Known) -> list[st
         return [ACROSS]
     first = table.columns[0]
     titles: list[Cell] = [column.title for column in titled if column is not first]
-    header_likeness = likeness(titles)
+    header_likeness = likeness_to_periods(titles)
     first_column_likeness = period_likeness(first)
     is_stacked = bool(table.levels or table.header.title)
     if header_likeness < first_column_likeness:

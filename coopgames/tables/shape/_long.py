@@ -14,7 +14,7 @@ from coopgames.tables.shape._contents import (
     is_empty,
     period_likeness,
 )
-from coopgames.tables.shape._kind_words import heads_movements
+from coopgames.tables.shape._kind_words import is_movement_header
 from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._words import (
@@ -22,10 +22,10 @@ from coopgames.tables.shape._words import (
     NOT_DEMAND,
     UNIT_WORDS,
     VERSION_WORDS,
+    has_word,
     is_measure,
     is_money,
     names_a_count,
-    says,
 )
 
 _NEEDED = ("period", "quantity", "player")
@@ -110,7 +110,7 @@ def _player_candidates(roles: Roles, spare: list[Column], bills: bool) -> list[C
     if headed := roles.headed("player"):
         return headed if bills else roles.name_before_code("player", headed)
     labels = [column for column in spare if not is_empty(column) and not holds_measures(column)]
-    labels = [column for column in labels if not heads_movements(column.title)]
+    labels = [column for column in labels if not is_movement_header(column.title)]
     names = [column for column in labels if not holds_numbers(column) and not holds_periods(column)]
     if names:
         return [column for column in names if column.title] or names
@@ -137,7 +137,7 @@ def _quantity_candidates(roles: Roles, spare: list[Column], bills: bool) -> list
     if bills:
         return headed or unheaded
     counts = [column for column in unheaded if names_a_count(column.title)]
-    if counts and not any(says(column.title, UNIT_WORDS) for column in headed):
+    if counts and not any(has_word(column.title, UNIT_WORDS) for column in headed):
         return roles.prefer("quantity", counts, headed + unheaded)
     return _units_before_money(roles, headed, unheaded)
 
@@ -150,7 +150,7 @@ def _is_priced(column: Column) -> bool:
 
 def _is_in_units(column: Column) -> bool:
     """Whether its header has a word like `Qty` or `Units`, and neither `value` nor `amount`."""
-    return says(column.title, UNIT_WORDS) and not says(column.title, ("value", "amount"))
+    return has_word(column.title, UNIT_WORDS) and not has_word(column.title, ("value", "amount"))
 
 
 def _units_before_money(roles: Roles, headed: list[Column], unheaded: list[Column]) -> list[Column]:
@@ -159,11 +159,13 @@ def _units_before_money(roles: Roles, headed: list[Column], unheaded: list[Colum
     Headed columns that are about neither money nor stock come first. With no headed column, the
     other numbers that are not money do.
     """
-    best = [c for c in headed if not _is_priced(c) and not says(c.title, NOT_DEMAND)]
+    best = [c for c in headed if not _is_priced(c) and not has_word(c.title, NOT_DEMAND)]
     units = [column for column in best if _is_in_units(column)]
-    versions = [c for c in best + unheaded if says(c.title, VERSION_WORDS) and not _is_priced(c)]
+    versions = [
+        c for c in best + unheaded if has_word(c.title, VERSION_WORDS) and not _is_priced(c)
+    ]
     if units:
-        best = [c for c in best if c in units or not says(c.title, MAYBE_MONEY)]
+        best = [c for c in best if c in units or not has_word(c.title, MAYBE_MONEY)]
     if any(column in versions for column in best):  # then 'Actual' is as good as 'Forecast'
         best += [column for column in versions if column not in best]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
-from coopgames.tables.cells._parts import part_value, unit_spelt
+from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import UNIT_OF, stamps
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, departures, joint_codes
@@ -66,7 +66,7 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
     """
     if part := calendar_part(column):
         return part
-    spelt = {unit_spelt(cell) for cell in column.sample()}
+    spelt = {time_unit_shown(cell) for cell in column.sample()}
     if len(spelt) == 1 and (unit := spelt.pop()):
         return unit
     if _scale(column):

@@ -26,7 +26,7 @@ from coopgames.tables.shape._reading import ACROSS, LONG
 from coopgames.tables.shape._words import UNIT_WORDS, consists_of, is_measure, is_money, is_total
 
 _MOST_CHOICES = 20
-ROUNDED = 2e-3  # published totals are often rounded apart from their parts
+RELATIVE_ROUNDING = 2e-3  # published totals are often rounded apart from their parts
 
 
 def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) -> Floats:
@@ -34,7 +34,7 @@ def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) 
     _require_names(entries.players, "player", options)
     if entries.products:
         _require_names(entries.products, "product", options)
-    unfiltered = _unfiltered(entries.others(), options)
+    unfiltered = _unfiltered(entries.unused_columns(), options)
     mixed = [column for column in unfiltered if _mixes_units(column, entries)]
     for column in mixed:
         _ask_to_keep_one(column, "and amounts in mixed units cannot be compared", options)
@@ -69,7 +69,9 @@ def _explain_repeats(
     entries: Entries, cells: Integers, repeats: int, options: TableOptions
 ) -> None:
     """Note which columns told the added rows apart. If no label did, check the rows first."""
-    differing_columns = [column for column in entries.others() if _tells_apart(column, cells)]
+    differing_columns = [
+        column for column in entries.unused_columns() if _tells_apart(column, cells)
+    ]
     labels = [
         column for column in differing_columns if not holds_numbers(column) or calendar_part(column)
     ]
@@ -87,7 +89,7 @@ def _explain_repeats(
     )
 
 
-def keeping_one(column: Column) -> list[Choice]:
+def choices_to_keep_one_label(column: Column) -> list[Choice]:
     """A choice for each of the column's labels, to keep only its rows. Units come before money."""
     values = sampled_texts(column)[:_MOST_CHOICES]
     values.sort(key=lambda value: (is_money(value), not consists_of(value, UNIT_WORDS)))
@@ -104,7 +106,14 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
         f"{quoted(column.name)} tells {listing(list(map(quoted, values)), 4)} apart, {objection}. "
         f"Keep one, as in {flag_for('where')} {example}; repeat the flag to add several up."
     )
-    ask("measures", problem, "Add them all up", keeping_one(column), options, place=column.place(0))
+    ask(
+        "measures",
+        problem,
+        "Add them all up",
+        choices_to_keep_one_label(column),
+        options,
+        place=column.place(0),
+    )
 
 
 def _require_names(column: Column, role: str, options: TableOptions) -> None:
@@ -171,7 +180,7 @@ def _totals_agree(cells: Integers, amounts: Floats, is_marked: Flags, checked: I
     """Whether, in the `checked` cells, the marked amounts are the sum of the others."""
     totals = np.bincount(cells, amounts * is_marked)
     parts = np.bincount(cells, amounts * ~is_marked)
-    return np.allclose(totals[checked], parts[checked], rtol=ROUNDED, atol=0)
+    return np.allclose(totals[checked], parts[checked], rtol=RELATIVE_ROUNDING, atol=0)
 
 
 def _require_plain_repeats(entries: Entries, options: TableOptions) -> None:
@@ -191,7 +200,7 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
     headers = entries.periods.column if entries.reading.layout == ACROSS else entries.players
     seen = set()
     # Entries run down each column in turn, so this visits the first entry of each column.
-    for top_entry in range(0, len(entries.amounts), len(entries.rows)):
+    for top_entry in range(0, len(entries.amounts), len(entries.sheet_rows)):
         if headers.codes[top_entry] in seen:
             problem = (
                 f"{quoted(as_text(headers.cell(top_entry)))} heads two columns, which "

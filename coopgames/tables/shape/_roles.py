@@ -20,16 +20,16 @@ from coopgames.tables.shape._contents import (
     is_empty,
     period_likeness,
 )
-from coopgames.tables.shape._kind_words import heads_returned_units
+from coopgames.tables.shape._kind_words import is_returned_units_header
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import (
     ROLE_WORDS,
+    has_separate_word,
+    has_word,
     is_money,
     names_a_code,
     names_a_count,
-    names_a_line,
-    says,
-    suggests,
+    names_a_line_number,
 )
 
 
@@ -39,17 +39,17 @@ def _is_misheaded(column: Column, role: str) -> bool:
     if role not in ("player", "product", "quantity"):
         return False
     if role == "quantity":  # 'Unit price', or a column 'Unit' of kg and l
-        return suggests(title, ("price", "cost")) or (
+        return has_separate_word(title, ("price", "cost")) or (
             holds_measures(column) and not holds_numbers(column)
         )
     if calendar_part(column) or is_money(title):  # 'Month name', 'Item price'
         return True
     if role == "player":  # 'Product name'
-        return suggests(title, ROLE_WORDS["product"])
-    if suggests(title, ("document", "doc", "beleg")):  # 'Material document'
+        return has_separate_word(title, ROLE_WORDS["product"])
+    if has_separate_word(title, ("document", "doc", "beleg")):  # 'Material document'
         return True
     # 'Items sold', 'Item position', 'Returned items'
-    counts = names_a_count(title) or names_a_line(title) or heads_returned_units(title)
+    counts = names_a_count(title) or names_a_line_number(title) or is_returned_units_header(title)
     return (counts and holds_numbers(column)) or counts_lines(column)
 
 
@@ -150,10 +150,12 @@ class Roles:
         free = self.free()
         if role == "product":
             free = [column for column in free if not is_empty(column)]
-        with_word_apart = [column for column in free if suggests(column.title, known)]
+        with_word_apart = [column for column in free if has_separate_word(column.title, known)]
         if with_word_apart and role != "quantity":
             return with_word_apart
-        return [column for column in free if column in with_word_apart or says(column.title, known)]
+        return [
+            column for column in free if column in with_word_apart or has_word(column.title, known)
+        ]
 
     def _has_contents_for(self, role: str) -> bool:
         """Whether a column that may yet get the role has dates for periods, or numbers for amounts.

@@ -81,7 +81,7 @@ def _note_filling(column: Column, name: str) -> None:
     notice(f"a blank under {quoted(name)} repeats the label above it.", place=place)
 
 
-def typed_once(column: Column, labels: Sequence[Column]) -> Column:
+def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
     """The column filled down, if each of its blanks continues the row above; else unchanged.
 
     A row continues the one above if two of its `labels` are the same or blank.

@@ -7,16 +7,22 @@ numbers, and its *corner* is its last cell before those columns.
 import attrs
 
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
-from coopgames.tables.cells._parts import part_value, unit_spelt
-from coopgames.tables.cells._stamps import UNIT_OF, are_periods, could_be_periods, likeness, stamps
+from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._stamps import (
+    UNIT_OF,
+    are_periods,
+    could_be_periods,
+    likeness_to_periods,
+    stamps,
+)
 from coopgames.tables.formats._grid import Cell, as_text
 from coopgames.tables.shape._words import (
     ROLE_WORDS,
     consists_of,
+    has_separate_word,
     is_measure,
     is_total,
     names_a_unit_of_time,
-    suggests,
 )
 
 _NOTES = ("unit", "frequency", "series", "source", "note", "description", "type", "code")
@@ -129,9 +135,9 @@ class _Stack:
     def _is_timed(self, row: int) -> bool:
         """Whether the row labels the columns with periods, or with a part of them."""
         labels = self._labels(row)
-        if names_a_unit_of_time(self._corner(row).rstrip(":")) and likeness(labels):
+        if names_a_unit_of_time(self._corner(row).rstrip(":")) and likeness_to_periods(labels):
             return True
-        timed = [label for label in labels if unit_spelt(label) or are_periods([label])]
+        timed = [label for label in labels if time_unit_shown(label) or are_periods([label])]
         return 2 * len(timed) > len(labels)
 
     def _has_only_period_numbers(self, row: int) -> bool:
@@ -159,7 +165,7 @@ class _Stack:
         filled_rows = [above for above in reversed(range(row)) if any(self._rows[above])]
         for above in filled_rows[:2]:  # a row of units may lie between
             labels = self._labels(above)
-            are_years = all(unit_spelt(label) == "year" for label in labels)
+            are_years = all(time_unit_shown(label) == "year" for label in labels)
             has_a_year_for_each = are_years and len(set(labels)) == len(amounts)
             if 2 * len(labels) > len(amounts) and (are_periods(labels) or has_a_year_for_each):
                 return above
@@ -181,7 +187,7 @@ class _Stack:
         below = self._labels(row + 1)
         if _has_repeats(below) or self._has_only_measures(row):
             return True
-        return self._is_timed(row) and bool(likeness(below))
+        return self._is_timed(row) and bool(likeness_to_periods(below))
 
     def _bottom(self) -> int:
         """The last row of the header.
@@ -216,7 +222,7 @@ class _Stack:
         They are if the corner names a unit of time, or if those years or months span several
         columns.
         """
-        units_above = {unit_spelt(cell) for cell in self._labels(row - 1)}
+        units_above = {time_unit_shown(cell) for cell in self._labels(row - 1)}
         if units_above not in ({"year"}, {"month"}) or not self._has_only_period_numbers(row):
             return False
         if names_a_unit_of_time(self._corner(row)):
@@ -253,7 +259,7 @@ class _Stack:
         return [
             column
             for column, cells in enumerate(self._data)
-            if are_periods(cells) or (cells and suggests(titles[column], UNIT_OF))
+            if are_periods(cells) or (cells and has_separate_word(titles[column], UNIT_OF))
         ]
 
     def _main_row(self, stack: range) -> int:

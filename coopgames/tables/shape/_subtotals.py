@@ -15,7 +15,7 @@ from coopgames._support.errors import Doubt, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import listing, quoted
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.tables.shape._repeats import ROUNDED
+from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 
 SPARE_BITS = 7  # a coincidence may be taken for a pattern in about one table of 2^7
 BITS_A_CELL = 8
@@ -55,7 +55,7 @@ def _fingerprints(lines: Floats) -> Floats:
 def _adds_up(parts: Floats, total: Floats) -> bool:
     """Whether these lines sum to the total in every period, up to rounding."""
     sums = parts.sum(axis=0)
-    rounding = np.where(total > SMALLEST_ROUNDED, ROUNDED * total, 0.0)
+    rounding = np.where(total > SMALLEST_ROUNDED, RELATIVE_ROUNDING * total, 0.0)
     return bool((np.abs(sums - total) <= rounding + TOLERANCE * sums).all())
 
 
@@ -69,9 +69,12 @@ def _sections(lines: Floats, order: Sequence[int], fewest: int) -> _Sections:
     running_sums = [0.0]  # running[k] is the sum of the fingerprints of waiting[:k]
     for line, fingerprint in zip(order, _fingerprints(lines)[order].tolist(), strict=True):
         # The latest start from which the waiting lines reach this fingerprint, up to rounding.
-        start = bisect.bisect(running_sums, running_sums[-1] - fingerprint * (1 - ROUNDED)) - 1
+        start = (
+            bisect.bisect(running_sums, running_sums[-1] - fingerprint * (1 - RELATIVE_ROUNDING))
+            - 1
+        )
         is_near = start >= 0 and running_sums[-1] - running_sums[start] <= fingerprint * (
-            1 + ROUNDED
+            1 + RELATIVE_ROUNDING
         )
         is_possible = fingerprint > 0 and is_near and len(waiting) - start >= fewest
         if is_possible and _adds_up(lines[waiting[start:]], lines[line]):
@@ -91,7 +94,7 @@ def _may_have_sections(lines: Floats, order: Sequence[int]) -> bool:
     fingerprints = _fingerprints(lines)[order]
     running_fingerprints = np.append(0.0, np.cumsum(fingerprints))
     # For each line: the latest start from which the lines before it reach its fingerprint.
-    targets = running_fingerprints[:-1] - fingerprints * (1 - ROUNDED)
+    targets = running_fingerprints[:-1] - fingerprints * (1 - RELATIVE_ROUNDING)
     starts = np.searchsorted(running_fingerprints, targets, side="right") - 1
 
     # [line, period], with a row of zeros on top: row k is the sum of the first k lines.
@@ -100,7 +103,8 @@ def _may_have_sections(lines: Floats, order: Sequence[int]) -> bool:
     line_amounts = np.diff(running_sums, axis=0)
     sums_before = running_sums[:-1] - running_sums[starts]
     agrees = (
-        np.abs(sums_before - line_amounts) <= ROUNDED * line_amounts + TOLERANCE * running_sums[1:]
+        np.abs(sums_before - line_amounts)
+        <= RELATIVE_ROUNDING * line_amounts + TOLERANCE * running_sums[1:]
     )
     return bool(agrees.all(axis=1).any())
 
@@ -141,7 +145,7 @@ def _surprise(lines: Floats, subtotal: int, members: list[int]) -> float:
 
 def _is_stated(amount: float, stated: Sequence[float]) -> bool:
     """Whether the table gives this amount as a total, up to rounding."""
-    rounding = ROUNDED * amount if amount > _SMALLEST_ROUNDED_GRAND_TOTAL else 0.0
+    rounding = RELATIVE_ROUNDING * amount if amount > _SMALLEST_ROUNDED_GRAND_TOTAL else 0.0
     return any(abs(amount - total) <= rounding + TOLERANCE * amount for total in stated)
 
 

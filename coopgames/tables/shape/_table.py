@@ -18,7 +18,7 @@ from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_
 from coopgames.tables.shape._header import find_header
 from coopgames.tables.shape._reading import Omission
 from coopgames.tables.shape._stack import Header
-from coopgames.tables.shape._words import ROLE_WORDS, suggests, words
+from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, words
 
 _MOST_FOOTNOTES = 50
 # 'Source: ...', a row of dashes, a star, or six words and more
@@ -67,7 +67,7 @@ class Table:
             problem = f"no column is headed {quoted(title)} ({flag}). {hint}"
         raise InputError(problem, place=self.place)
 
-    def now(self, columns: Sequence[Column]) -> list[Column]:
+    def current_versions(self, columns: Sequence[Column]) -> list[Column]:
         """These columns as they stand after rows were left out or filled in."""
         by_number = {column.number: column for column in self.columns}
         return [by_number[column.number] for column in columns]
@@ -209,7 +209,9 @@ def _with_row_numbers(columns: list[Column], place: Place) -> list[Column]:
     could be periods too.
     """
     titles: list[Cell] = [column.title for column in columns]
-    names_a_role = any(suggests(title, known) for title in titles for known in ROLE_WORDS.values())
+    names_a_role = any(
+        has_separate_word(title, known) for title in titles for known in ROLE_WORDS.values()
+    )
     is_numeric = all(isinstance(cell, float) for column in columns for cell in column.sample())
     if not is_numeric or names_a_role or not all(titles) or not columns:
         return columns

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 from coopgames._support.errors import Doubt, InputError
 from coopgames.tables.cells._numbers import is_unit, stands_for_a_number, unit_after
-from coopgames.tables.cells._parts import part_value, unit_spelt
+from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import WORD_AND_NUMBER, could_be_periods, stamp_of, stamps
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, departures
@@ -29,10 +29,10 @@ from coopgames.tables.shape._words import (
     MONEY_WORDS,
     ROLE_WORDS,
     consists_of,
+    has_separate_word,
     is_measure,
     is_total,
     mentions_a_total,
-    suggests,
 )
 
 _SUMMARIES = ("average", "avg", "total", "sum", "ytd")
@@ -72,7 +72,7 @@ def counts_up(cells: list[Cell]) -> bool:
     )
 
 
-def titled_periods(roles: Roles, periods: Collection[str]) -> list[Column]:
+def columns_headed_by_periods(roles: Roles, periods: Collection[str]) -> list[Column]:
     """The free columns whose header is a period, or is one of the known `periods`.
 
     A column of text is none, whatever its header.
@@ -101,10 +101,10 @@ def _holds_text(column: Column) -> bool:
 
 def fill_across(roles: Roles, periods: Collection[str]) -> None:
     """Give out the roles of a table with a column for each period. `periods` are known labels."""
-    titled = titled_periods(roles, periods)
+    titled = columns_headed_by_periods(roles, periods)
     roles.choose_optional("product")
     _choose_names(roles, titled)
-    titled = titled_periods(roles, periods)
+    titled = columns_headed_by_periods(roles, periods)
     if not titled:
         place = roles.table.header.place(1)
         raise InputError("found no periods in the header. Write them as in 1, 2, 3.", place=place)
@@ -122,7 +122,7 @@ def fill_across(roles: Roles, periods: Collection[str]) -> None:
 
 def _heads_a_summary(title: str) -> bool:
     """Whether a header is about a total, an average or the year to date."""
-    return is_total(title) or suggests(title, _SUMMARIES) or mentions_a_total(title)
+    return is_total(title) or has_separate_word(title, _SUMMARIES) or mentions_a_total(title)
 
 
 def _may_be_a_misspelt_period(column: Column, titled: list[Column]) -> bool:
@@ -150,17 +150,17 @@ def _parts_in_the_rows(roles: Roles, titled: list[Column]) -> list[Column]:
     if not all(_lacks_a_year(column.title) for column in titled):
         return []
     varying = [c for c in roles.free() if c not in titled and len(c.sample()) > 1]
-    if all(unit_spelt(column.title) == "year" for column in titled):
+    if all(time_unit_shown(column.title) == "year" for column in titled):
         return [c for c in varying if calendar_part(c) and not is_time_or_weekday(c)]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
 
 def _sums_of_months(titled: list[Column]) -> list[Column]:
     """The columns of quarters that stand among all of their months."""
-    months = {part_value("month", c.title) for c in titled if unit_spelt(c.title) == "month"}
+    months = {part_value("month", c.title) for c in titled if time_unit_shown(c.title) == "month"}
     sums = []
     for column in titled:
-        if unit_spelt(column.title) != "quarter":
+        if time_unit_shown(column.title) != "quarter":
             continue
         quarter = part_value("quarter", column.title)
         if quarter and months >= {3 * quarter - 2, 3 * quarter - 1, 3 * quarter}:
@@ -284,7 +284,7 @@ def _require_names(roles: Roles, players: Collection[str]) -> None:
     names = [column.title for column in amounts if column.title not in players]
     if roles.options.layout or not names:
         return
-    if all(is_measure(name) or unit_spelt(name) == "year" for name in names):
+    if all(is_measure(name) or time_unit_shown(name) == "year" for name in names):
         raise Doubt(
             f"{roles.table.titles(amounts)} are not names of players. Add a "
             f"column of players, or if they are names give {flag_for('layout')} periods-down.",

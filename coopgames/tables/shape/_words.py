@@ -132,16 +132,16 @@ def among(word: str, known: Collection[str]) -> bool:
     return word in known or word.removesuffix("s") in known
 
 
-def suggests(title: Cell, known: Collection[str]) -> bool:
+def has_separate_word(title: Cell, known: Collection[str]) -> bool:
     """Whether a header has one of these words. `Store 7` and `Shop B` are names, and have none."""
     parts = words(title)
     is_a_name = any(word.isdecimal() or len(word) == 1 for word in parts[1:])
     return not is_a_name and any(among(word, known) for word in parts)
 
 
-def says(title: Cell, known: Collection[str]) -> bool:
-    """As `suggests`, but also if the word is glued to others, as in `UNITSSOLD`."""
-    return suggests(unglued(title), known)
+def has_word(title: Cell, known: Collection[str]) -> bool:
+    """As `has_separate_word`, but also if the word is glued to others, as in `UNITSSOLD`."""
+    return has_separate_word(unglued(title), known)
 
 
 def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()) -> bool:
@@ -157,7 +157,7 @@ def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()
 
 def is_money(title: Cell) -> bool:
     """Whether a header has a word for money, a currency's sign or a percentage."""
-    return bool(re.search("[$€£¥%]", as_text(title))) or says(title, MONEY_WORDS)
+    return bool(re.search("[$€£¥%]", as_text(title))) or has_word(title, MONEY_WORDS)
 
 
 def names_a_code(title: Cell) -> bool:
@@ -180,7 +180,7 @@ def names_a_count(title: Cell) -> bool:
     """
     parts = unglued(title).split()
     is_numbered = has_products_in_the_plural(title) and parts[0] in _HOW_MANY
-    is_counted = not _COUNTING.isdisjoint(parts) and says(title, ROLE_WORDS["product"])
+    is_counted = not _COUNTING.isdisjoint(parts) and has_word(title, ROLE_WORDS["product"])
     return (is_numbered or is_counted) and not names_a_code(title) and not is_money(title)
 
 
@@ -192,7 +192,7 @@ def has_products_in_the_plural(title: Cell) -> bool:
     )
 
 
-def names_a_line(title: Cell) -> bool:
+def names_a_line_number(title: Cell) -> bool:
     """Whether a header is about the position of a line in its order, as `pos_item` is."""
     return not _LINES.isdisjoint(words(title))
 
