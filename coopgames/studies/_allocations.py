@@ -1,6 +1,8 @@
-"""Each row's allocation and verdict, kept so that a new metric solves nothing again.
+"""The stored allocations of a study, kept so that a new metric solves nothing again.
 
-They go to a journal as they come, and into one Parquet file when a run ends.
+A record is a dict with one rule's bills and verdict on one game. Its key is (game id, rule), like
+that of its row in results.csv. Records go to a journal as they come, and into one Parquet file
+when a run ends. A value "alone" is a player's value on its own, without the group.
 """
 
 import json
@@ -19,18 +21,20 @@ from coopgames.results._allocation import Allocation, plain
 from coopgames.results._alone import ValuesAlone
 from coopgames.rules._lift import Answer
 from coopgames.stability._verdict import Blocking, Imbalance, Obstacle, Stability
-from coopgames.studies._folder import ALLOCATIONS, JOURNAL, not_ours
-from coopgames.studies._rows import Key, Row, key_of
+from coopgames.studies._folder import ALLOCATIONS, JOURNAL, foreign_file_error
+from coopgames.studies._rows import Key, Row, row_key
 
 Record = dict[str, Any]
 """A row of allocations.parquet."""
-_KEY = ["id", "rule"]
+_KEY_COLUMNS = ["id", "rule"]
 
 
 def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float) -> Record:
-    """The record that stores a result. `findings` are the columns of `row` that rest on it.
+    """The record that stores a result. `row` gives its key and the digest of its game.
 
-    `player`, `period` and `amount` have one entry for each bill, player by player.
+    `findings` are the columns of results.csv that come from the result. `value_seconds` is the
+    time spent on coalitions' values. `player`, `period` and `amount` have one entry for each bill,
+    player by player.
     """
     game = result.game
     alone_least, alone_most = result.alone_bounds.T
@@ -52,6 +56,11 @@ def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float)
     }
 
 
+def is_from_earlier_release(record: Record) -> bool:
+    """Whether the record is from a release that did not store which figures are proved."""
+    return record["alone_least"] is None
+
+
 def stored_alone(record: Record, game: Game, time_limit: float) -> ValuesAlone:
     """The bounds on the values alone that a record holds. A null end is infinite."""
     least = [-np.inf if end is None else end for end in record["alone_least"]]
@@ -61,7 +70,7 @@ def stored_alone(record: Record, game: Game, time_limit: float) -> ValuesAlone:
 
 def result_of(record: Record, game: Game, time_limit: float, alone: ValuesAlone) -> Result:
     """The result that a record was made of, with nothing solved again."""
-    bills = np.reshape(record["amount"], (len(game.players), -1))
+    bills = np.reshape(record["amount"], (len(game.players), -1))  # [player, period]
     stability = _stability_of(record["stability"])
     result = Result(game, record["rule"], Answer.of(bills), time_limit, stability, alone)
     result.total = record["total"]
@@ -70,14 +79,14 @@ def result_of(record: Record, game: Game, time_limit: float, alone: ValuesAlone)
 
 def _stability_of(text: str) -> Stability:
     """The `Stability` that `record_of` stored as this JSON text."""
-    fields = _arguments(json.loads(text))
-    fields["blocking"] = tuple(Blocking(**_arguments(entry)) for entry in fields["blocking"])
-    fields["imbalances"] = tuple(Imbalance(**_arguments(entry)) for entry in fields["imbalances"])
-    fields["obstacles"] = tuple(Obstacle(**_arguments(entry)) for entry in fields["obstacles"])
+    fields = _constructor_arguments(json.loads(text))
+    entry_classes = {"blocking": Blocking, "imbalances": Imbalance, "obstacles": Obstacle}
+    for name, entry_class in entry_classes.items():
+        fields[name] = tuple(entry_class(**_constructor_arguments(entry)) for entry in fields[name])
     return Stability(**fields)
 
 
-def _arguments(stored: dict[str, Any]) -> dict[str, Any]:
+def _constructor_arguments(stored: dict[str, Any]) -> dict[str, Any]:
     """The keywords that rebuild an attrs object from its stored fields, with lists as tuples."""
     return {name.lstrip("_"): _tupled(value) for name, value in stored.items()}
 
@@ -120,41 +129,51 @@ class Allocations:
         with self._journal.open("a", encoding="utf-8") as file:
             file.writelines(json.dumps(record) + "\n" for record in records)
 
-    def findings(self) -> dict[Key, Row]:
-        """For each allocation, what its row says apart from the game's size and the metrics."""
-        if not (self._table.exists() or self._journal.exists()):
+    def partial_rows(self) -> dict[Key, Row]:
+        """By key, the columns of results.csv that each record stores.
+
+        They include the verdict, but not the game's size or the metrics.
+        """
+        if not self._table.exists() and not self._journal.exists():
             return {}
-        table = self._collect(lambda table: table.select(*_KEY, "made_by", "total", "findings"))
+        table = self._collect(
+            lambda records: records.select(*_KEY_COLUMNS, "made_by", "total", "findings")
+        )
         rows = {}
-        for entry in table.iter_rows(named=True):
-            findings = json.loads(entry.pop("findings"))
-            rows[key_of(entry)] = findings | entry
+        for columns in table.iter_rows(named=True):
+            findings = json.loads(columns.pop("findings"))
+            rows[row_key(columns)] = findings | columns
         return rows
 
     def read(self, wanted: Collection[Key]) -> dict[Key, Record]:
         """The stored records that have these keys."""
         if not wanted:
             return {}
-        return {key_of(record): record for record in self._only(wanted).iter_rows(named=True)}
+        return {row_key(record): record for record in self._table_of(wanted).iter_rows(named=True)}
 
-    def settle(self, wanted: Collection[Key]) -> dict[Key, float]:
-        """Keep only these records, all in the Parquet file, and delete the journal.
-
-        Returns the seconds that each one spent on coalitions' values.
-        """
-        table = self._only(wanted)
+    def keep_only(self, wanted: Collection[Key]) -> None:
+        """Rewrite the Parquet file with just the records of these keys, and delete the journal."""
+        table = self._table_of(wanted)
         with replacing(self._table) as file:
             table.write_parquet(file)
         self._journal.unlink(missing_ok=True)
-        times = table.select(*_KEY, "value_seconds").rows()
-        return {(game_id, rule): seconds for game_id, rule, seconds in times}
 
-    def _only(self, wanted: Collection[Key]) -> Any:
+    def value_seconds(self) -> dict[Key, float]:
+        """By key, the seconds that each record's rule spent on coalitions' values."""
+        table = self._collect(lambda records: records.select(*_KEY_COLUMNS, "value_seconds"))
+        return {(game_id, rule): seconds for game_id, rule, seconds in table.rows()}
+
+    def _table_of(self, wanted: Collection[Key]) -> Any:
         """A polars table of the records that have these keys, sorted by key."""
         import polars as pl
 
-        keys = pl.LazyFrame(list(wanted), dict.fromkeys(_KEY, pl.String), orient="row")
-        return self._collect(lambda table: table.join(keys, on=_KEY, how="semi").sort(_KEY))
+        key_schema = {"id": pl.String, "rule": pl.String}
+        wanted_keys = pl.LazyFrame(list(wanted), schema=key_schema, orient="row")
+
+        def select_wanted(records: Any) -> Any:
+            return records.join(wanted_keys, on=_KEY_COLUMNS, how="semi").sort(_KEY_COLUMNS)
+
+        return self._collect(select_wanted)
 
     def _collect(self, query: Callable[[Any], Any]) -> Any:
         """The polars table that `query` makes of all records. A damaged file is refused."""
@@ -168,18 +187,24 @@ class Allocations:
             ) from None
 
     def _scan(self) -> Any:
-        """A lazy polars table of the Parquet file and the journal, with each key's last record."""
+        """A lazy polars table of the Parquet file and the journal, with each key's last record.
+
+        A half-written last line, which a killed run may leave, is cut off the journal first.
+        """
         import polars as pl
 
-        parts = [pl.LazyFrame(schema=_schema())]
+        tables = [pl.LazyFrame(schema=_schema())]  # empty, but it has columns that old files lack
         if self._table.exists():
-            settled = pl.scan_parquet(self._table, glob=False)
-            if not {"made_by", "findings"} <= set(settled.collect_schema()):
-                raise not_ours(self._table)
-            parts.append(settled)
+            parquet_table = pl.scan_parquet(self._table, glob=False)
+            is_from_a_study = {"made_by", "findings"} <= set(parquet_table.collect_schema())
+            if not is_from_a_study:
+                raise foreign_file_error(self._table)
+            tables.append(parquet_table)
         if self._journal.exists():
             with self._journal.open("a+b") as file:
                 drop_torn_line(file)
             if self._journal.stat().st_size:
-                parts.append(pl.read_ndjson(self._journal.read_bytes(), schema=_schema()).lazy())
-        return pl.concat(parts, how="diagonal").unique(_KEY, keep="last", maintain_order=True)
+                journal_table = pl.read_ndjson(self._journal.read_bytes(), schema=_schema())
+                tables.append(journal_table.lazy())
+        records = pl.concat(tables, how="diagonal")
+        return records.unique(_KEY_COLUMNS, keep="last", maintain_order=True)

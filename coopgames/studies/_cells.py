@@ -1,7 +1,10 @@
-"""A cell of a study: games that are alike, each with a number. It reads and writes no results.
+"""A cell of a study: games that share their settings. It reads and writes no results.
 
-There are three kinds: `_grids` draws from a game type, `_generators` from the user's function, and
-`_samples` holds the user's files and games.
+An instance is one numbered game of a cell. An entry is one item of the study file's `games`, and
+an axis is a list of values that an entry gives for one setting.
+
+There are three kinds of cell: `_grids` draws from a game type, `_generators` from the user's
+function, and `_samples` holds the user's files and games.
 """
 
 import itertools
@@ -22,10 +25,13 @@ from coopgames.settings._fields import Field
 from coopgames.studies._rows import Row
 
 _Value = TypeVar("_Value")
+_KEY_DIGEST_LENGTH = 10
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Cell(ABC):
+    """Games that share their settings, each with an instance number."""
+
     game: str
     """The name of the game type or generator."""
     settings: dict[str, Any]
@@ -87,10 +93,19 @@ def json_digest(value: Any) -> str:
     return digest_of(json.dumps(value, sort_keys=True))
 
 
+def cell_key(name: str, digest: str) -> str:
+    """A cell's key, such as "airport-44136fa355": a name, and the start of a digest."""
+    return f"{name}-{digest[:_KEY_DIGEST_LENGTH]}"
+
+
 def seed_of(seed: int, key: str, is_paired: bool, instance: int) -> int:
-    """The seed of one game's random numbers. Paired cells get the same for each instance."""
+    """The seed of one game, from the study's seed, the cell's key and the instance number.
+
+    Paired cells leave out their key, so they all get the same random numbers for an instance.
+    """
     stream = "paired" if is_paired else key
-    return int(json_digest([seed, stream, instance]), 16)
+    hex_digest = json_digest([seed, stream, instance])
+    return int(hex_digest, base=16)
 
 
 def random_numbers(seed: int, key: str, is_paired: bool, instance: int) -> np.random.Generator:
@@ -99,7 +114,9 @@ def random_numbers(seed: int, key: str, is_paired: bool, instance: int) -> np.ra
 
 def is_paired(entry: Field) -> bool:
     """The entry's `paired` key, which is false if it is left out."""
-    paired = entry["paired"].value or False
+    paired = entry["paired"].value
+    if not paired:
+        return False
     if not isinstance(paired, bool):
         raise entry["paired"].error("expected true or false.")
     return paired
@@ -115,8 +132,12 @@ def axis_of(field: Field) -> list[Field]:
 
 
 def combinations(entry: Field, axes: Mapping[str, Sequence[_Value]]) -> Iterator[dict[str, _Value]]:
-    """Each way to choose a value on every axis."""
-    if math.prod(map(len, axes.values())) > limits.GRID_CELLS:
+    """Yield each way to choose one value on every axis. Too large a grid is refused at `entry`.
+
+    {"a": [1, 2], "b": [3]} gives {"a": 1, "b": 3} and {"a": 2, "b": 3}.
+    """
+    cell_count = math.prod(len(values) for values in axes.values())
+    if cell_count > limits.GRID_CELLS:
         raise entry.error(f"this grid has over {limits.GRID_CELLS:,} cells. Shorten its lists.")
     for values in itertools.product(*axes.values()):
         yield dict(zip(axes, values, strict=True))

@@ -1,4 +1,8 @@
-"""A study file, read and checked: its rules, its metrics and its cells."""
+"""A study file, read and checked: its rules, its metrics and its cells.
+
+A cell is a group of games with the same settings, and an instance is one numbered game of it.
+A `Field` is a value from the file, and `field.error` makes an error that names its place.
+"""
 
 import os
 from collections import defaultdict
@@ -62,26 +66,40 @@ class Design:
 
     @cached_property
     def sweeps(self) -> list[Sweep]:
-        """One for each of the user's generators, or for each title that its entries have."""
-        points: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
+        """The cells of the user's own generators, grouped for charts along their keywords.
+
+        A `Sweep` has the settings of all the cells with one `game`: a generator's name or a title.
+        """
+        settings_by_game: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
         for cell in self.cells:
             if isinstance(cell, GeneratorCell):
-                points[cell.game][cell.label] = cell.settings
-        return [Sweep(name, by_label) for name, by_label in points.items()]
+                settings_by_game[cell.game][cell.label] = cell.settings
+        return [Sweep(game, by_label) for game, by_label in settings_by_game.items()]
 
     @cached_property
     def keywords(self) -> list[str]:
-        """Those of the user's generators that get a column, since no other has their name."""
-        names = dict.fromkeys(name for sweep in self.sweeps for name in sweep.keywords)
-        return [name for name in names if name not in (*COLUMNS, *ADDED_COLUMNS, *self.metrics)]
+        """The keywords of the user's generators that get a column of results.csv, each once.
+
+        A keyword that has the name of a standard column or of a metric gets none.
+        """
+        taken = {*COLUMNS, *ADDED_COLUMNS, *self.metrics}
+        keywords = []
+        for sweep in self.sweeps:
+            for name in sweep.keywords:
+                if name not in taken and name not in keywords:
+                    keywords.append(name)
+        return keywords
 
     def keywords_of(self, cell: Cell) -> dict[str, Any]:
-        """A cell's entry in each of those columns."""
+        """The cell's value for each keyword column, with None where it has no such keyword."""
         given = cell.settings if isinstance(cell, GeneratorCell) else {}
         return {name: given.get(name) for name in self.keywords}
 
     def identity(self) -> dict[str, Any]:
-        """What a later run in the same folder may add to, but not take away from."""
+        """What study.json stores to recognise this study.
+
+        A later run in the same folder may add rules, games, instances or time, but take none away.
+        """
         return {
             "format": FORMAT,
             "seed": self.seed,
@@ -104,16 +122,20 @@ class Design:
 
 
 def read_design(source: Any, reach: Reach = "here") -> Design:
-    """From a study file or a dict. `reach` is where the user's generators will be called."""
+    """Read and check a study. `source` is the path of a study file, or a dict with its keys.
+
+    `reach` says where the user's generators will be called: here, in processes or on a cluster.
+    """
     is_path = isinstance(source, str | os.PathLike)
     study = Field(source).document() if is_path else Field(source, "The study")
     require_format(study)
-    study.entries(_KEYS)
+    study.entries(_KEYS)  # refuses any other key
     seed = study["seed"].integer(0, 2**64, default=0)
     instances = study["instances"].integer(1, limits.INSTANCES, default=1)
     # The games come first, since a generator's file may register rules and metrics.
-    cells = _cells(study["games"], seed, instances, reach)
-    rules = {choice.label: choice for choice in map(_choice, _filled(study["rules"]))}
+    cells = _read_cells(study["games"], seed, instances, reach)
+    rule_choices = [_read_choice(field) for field in _nonempty_elements(study["rules"])]
+    rules = {choice.label: choice for choice in rule_choices}
     sources = [path for cell in cells for path in cell.sources]
     if is_path:
         sources.append(Path(source))
@@ -124,13 +146,13 @@ def read_design(source: Any, reach: Reach = "here") -> Design:
         time_limit=study["time_limit"].number(default=limits.SECONDS),
         cells=cells,
         sources=tuple(dict.fromkeys(sources)),
-        metrics=_metrics(study["metrics"]),
-        baseline=_baseline(study["baseline"], list(rules)),
+        metrics=_read_metrics(study["metrics"]),
+        baseline=_read_baseline(study["baseline"], list(rules)),
         version=study["version"].text(default=""),
     )
 
 
-def _filled(field: Field) -> list[Field]:
+def _nonempty_elements(field: Field) -> list[Field]:
     """The elements of a list that must not be empty."""
     elements = field.elements()
     if not elements:
@@ -138,30 +160,31 @@ def _filled(field: Field) -> list[Field]:
     return elements
 
 
-def _cells(games: Field, seed: int, instances: int, reach: Reach) -> tuple[Cell, ...]:
+def _read_cells(games: Field, seed: int, instances: int, reach: Reach) -> tuple[Cell, ...]:
     """The cells of all entries under `games`, each read as its keys ask.
 
     A cell that two entries have is taken once.
     """
     generators = Generators(seed, instances, reach)
     cells: dict[str, Cell] = {}
-    for number, entry in enumerate(_filled(games), 1):
+    for number, entry in enumerate(_nonempty_elements(games), 1):
         if isinstance(entry.value, Game):
-            found = sample_cells(attrs.evolve(entry, value={"files": [entry.value]}), number)
+            sample_of_one = attrs.evolve(entry, value={"files": [entry.value]})
+            entry_cells = sample_cells(sample_of_one, number)
         elif entry["generator"].given:
-            found = generators.cells(entry)
+            entry_cells = generators.cells(entry)
         elif entry["files"].given:
-            found = sample_cells(entry, number)
+            entry_cells = sample_cells(entry, number)
         elif entry["file"].given:
-            found = file_cells(entry, number)
+            entry_cells = file_cells(entry, number)
         else:
-            found = grid_cells(entry, seed, instances)
-        for cell in found:
+            entry_cells = grid_cells(entry, seed, instances)
+        for cell in entry_cells:
             cells.setdefault(cell.key, cell)
     return tuple(cells.values())
 
 
-def _metrics(field: Field) -> tuple[str, ...]:
+def _read_metrics(field: Field) -> tuple[str, ...]:
     """The names under `metrics`, each once. They must be registered, and not name a column."""
     if not field.given:
         return ()
@@ -174,17 +197,17 @@ def _metrics(field: Field) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def _baseline(field: Field, labels: list[str]) -> str | None:
+def _read_baseline(field: Field, labels: list[str]) -> str | None:
     """The label of the baseline rule, which must be among `labels`; None if none is given."""
     if not field.given:
         return None
-    baseline = _choice(field).label
+    baseline = _read_choice(field).label
     if baseline not in labels:
         raise field.error(f"this is not among the rules. {choices(baseline, labels)}")
     return baseline
 
 
-def _choice(field: Field) -> Choice:
+def _read_choice(field: Field) -> Choice:
     """A rule with its options, as the study names it. Options that do not fit are refused.
 
     Several rules may share a name, and the options need to fit only one of them.

@@ -39,7 +39,7 @@ def output_names(metrics: Sequence[str], sweeps: Sequence[Sweep], has_baseline: 
     return names
 
 
-def not_ours(path: Path) -> InputError:
+def foreign_file_error(path: Path) -> InputError:
     return InputError(
         f"{path}: this study did not write this file, or it was changed since, so it is not "
         "replaced. Move it, or choose another --out."
@@ -56,9 +56,9 @@ class Outputs:
         if "written" in stored:
             self.digests = dict(stored["written"])
         else:
-            self.digests = _of_an_earlier_release(folder, stored)
+            self.digests = _digests_of_earlier_release(folder, stored)
 
-    def _is_ours(self, path: Path) -> bool:
+    def _was_written_by_study(self, path: Path) -> bool:
         """Whether the file is there, with content that the study is recorded to have written."""
         if path.name not in self.digests or not path.is_file():
             return False
@@ -68,48 +68,63 @@ class Outputs:
         """Refuse to go on if a file of one of these names exists and is not the study's."""
         for name in names:
             path = self._folder / name
-            if path.exists() and not self._is_ours(path):
-                raise not_ours(path)
+            if path.exists() and not self._was_written_by_study(path):
+                raise foreign_file_error(path)
 
     def replace(self, contents: Mapping[str, bytes], save_digests: Callable[[], None]) -> None:
-        """Write these files, and delete those of ours that are no longer among them.
+        """Write these files, by name, and delete the study's other outputs from earlier runs.
 
-        The digests are saved first, so a run that is killed leaves no file that seems foreign.
+        `save_digests` writes `self.digests` to study.json. While the files are being written, both
+        their old and new digests are saved, so that a killed run leaves no file unrecognised.
         """
         self.require_free(contents)
-        new = {name: [digest_of(content)] for name, content in contents.items()}
-        for name, digests in new.items():
-            self.digests[name] = [*self.digests.get(name, []), *digests]
+        new_digests = {name: digest_of(content) for name, content in contents.items()}
+        for name, digest in new_digests.items():
+            old_digests = self.digests.get(name, [])
+            self.digests[name] = [*old_digests, digest]
         save_digests()
+
         for name, content in contents.items():
             with replacing(self._folder / name) as file:
                 file.write(content)
         for path in list(self._folder.iterdir()):
-            if path.name not in contents and self._is_ours(path):
+            if path.name not in contents and self._was_written_by_study(path):
                 path.unlink()
-        self.digests = new
+
+        self.digests = {name: [digest] for name, digest in new_digests.items()}
         save_digests()
 
 
-def _of_an_earlier_release(folder: Path, stored: Mapping[str, Any]) -> dict[str, list[str]]:
+def _digests_of_earlier_release(folder: Path, stored: Mapping[str, Any]) -> dict[str, list[str]]:
     """By name, the digests of the files that an earlier release wrote in this folder.
 
-    Those recorded no digests, so their files are known by name and by form.
+    Its study.json, `stored`, has no digests, so the files are recognised by name and by form.
+    """
+    digests = {}
+    for name in _output_names_of_earlier_release(stored):
+        path = folder / name
+        if not path.is_file():
+            continue
+        content = path.read_bytes()
+        text = content.decode("latin-1").replace("\r\n", "\n")  # latin-1 decodes any bytes
+        if _has_the_earlier_form(name, text):
+            digests[name] = [digest_of(content)]
+    return digests
+
+
+def _output_names_of_earlier_release(stored: Mapping[str, Any]) -> list[str]:
+    """The files that the release which wrote this study.json may have written beside it.
+
+    Only releases that stored the key `code` wrote tables and figures. That key names the study's
+    metrics, in entries such as "metric saving".
     """
     if not stored:
-        return {}
-    names = [SUMMARY, REPORT]
-    if "code" in stored:  # only the releases with this key wrote files for a paper
-        metrics = [
-            part.removeprefix("metric ") for part in stored["code"] if part.startswith("metric ")
-        ]
-        names = output_names(metrics, sweeps=[], has_baseline=True)
-    contents = {name: (folder / name).read_bytes() for name in names if (folder / name).is_file()}
-    return {
-        name: [digest_of(content)]
-        for name, content in contents.items()
-        if _has_the_earlier_form(name, content.decode("latin-1").replace("\r\n", "\n"))
-    }
+        return []
+    if "code" not in stored:
+        return [SUMMARY, REPORT]
+    metric_entries = [entry for entry in stored["code"] if entry.startswith("metric ")]
+    metrics = [entry.removeprefix("metric ") for entry in metric_entries]
+    return output_names(metrics, sweeps=[], has_baseline=True)
 
 
 _EARLIER_TEX_LINE = re.compile(
@@ -132,6 +147,8 @@ def _has_the_earlier_form(name: str, text: str) -> bool:
         return "<title>Rules across games</title>" in text
     if name == TABLES:
         has_caption = r"\caption{How often each rule is proved stable." in text
-        return has_caption and all(map(_EARLIER_TEX_LINE.fullmatch, text.split("\n")))
-    # matplotlib dates a figure unless it is told not to, as ours are.
-    return "Matplotlib v" in text and not re.search("/CreationDate|<dc:date>|inkscape", text)
+        return has_caption and all(_EARLIER_TEX_LINE.fullmatch(line) for line in text.split("\n"))
+    # Any other name is a figure's. A study's figures have no date, unlike those that a user
+    # saves from matplotlib or edits in Inkscape.
+    is_dated_or_edited = re.search("/CreationDate|<dc:date>|inkscape", text)
+    return "Matplotlib v" in text and not is_dated_or_edited

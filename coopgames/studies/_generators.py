@@ -1,4 +1,9 @@
-"""Cells whose games the user's own function draws, as an entry with `generator` asks for."""
+"""Cells whose games the user's own function draws, as an entry with `generator` asks for.
+
+An entry is one item of the study file's `games`. Its other keys are keywords of the function,
+each with a list of values (an axis). A cell is one choice of a value on every axis, and an
+instance is one numbered game of a cell. Paired cells get the same random numbers.
+"""
 
 import copy
 import datetime
@@ -7,7 +12,6 @@ import json
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +25,7 @@ from coopgames.games._game import Game
 from coopgames.settings._fields import Field
 from coopgames.studies._cells import (
     Cell,
+    cell_key,
     combinations,
     is_paired,
     json_digest,
@@ -36,7 +41,11 @@ _LONGEST_SHOWN = 40  # characters of a keyword's value
 
 @attrs.frozen(eq=False, kw_only=True)
 class GeneratorCell(Cell):
-    """Its key depends on the function's name and on the keywords, and `game` may be a title."""
+    """A cell whose games come from `function(rng, **keywords)`.
+
+    Its key depends on the function's name and on the keywords. Its `game` is the entry's title if
+    there is one, and otherwise `name`, the function's name in the results.
+    """
 
     function: UserFunction
     name: str
@@ -49,6 +58,7 @@ class GeneratorCell(Cell):
         return list(self.function.files)
 
     def build(self, seed: int, instance: int) -> Game:
+        """Call the user's function for one instance. Any failure but a timeout is an InputError."""
         rng = random_numbers(seed, self.key, self.paired, instance)
         keywords = {name: _unshared(value) for name, value in self.keywords.items()}
         try:
@@ -73,8 +83,8 @@ class GeneratorCell(Cell):
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
         """Always refuse, and say which Python call makes the game instead."""
-        number = seed_of(seed, self.key, self.paired, instance)
-        arguments = [f"numpy.random.default_rng({number})"]
+        instance_seed = seed_of(seed, self.key, self.paired, instance)
+        arguments = [f"numpy.random.default_rng({instance_seed})"]
         arguments += [f"{name}={value!r}" for name, value in self.settings.items()]
         raise InputError(
             f"{self.id_of(instance)} is from your own generator, so it has no game file. "
@@ -106,35 +116,40 @@ class Generators:
         """By the name in the results: the value of `generator`, and what that stands for."""
 
     def cells(self, entry: Field) -> Iterator[Cell]:
-        """A cell for each point of the grid. The first game is built, to try the function."""
-        name, function = self._read(entry["generator"])
+        """Yield a cell for each combination of the entry's keyword values.
+
+        The first cell's first game is built, so that a faulty function is reported at once.
+        """
+        name, function = self._load_function(entry["generator"])
         axes = {key: _axis(entry, key) for key in entry.value if key not in _ENTRY_KEYS}
         _require_keywords(entry, function, list(axes))
         paired = is_paired(entry)
-        for number, point in enumerate(combinations(entry, axes)):
-            settings = {key: value.shown for key, value in point.items()}
+        for number, combination in enumerate(combinations(entry, axes)):
+            keywords = {key: value.given for key, value in combination.items()}
+            settings = {key: value.shown for key, value in combination.items()}
             digest = json_digest(["generator", paired, settings])
             cell = GeneratorCell(
                 game=entry["title"].text(default=name),
                 settings=settings,
-                key=f"{file_name(name)}-{digest[:10]}",
+                key=cell_key(file_name(name), digest),
                 instances=range(self._instances),
                 function=function,
                 name=name,
-                keywords={key: value.given for key, value in point.items()},
+                keywords=keywords,
                 paired=paired,
             )
             if number == 0:
-                self._try(entry, cell)
+                self._require_first_game(entry, cell)
             yield cell
 
-    def _read(self, field: Field) -> tuple[str, UserFunction]:
-        """The name in the results and the function for a `generator` field, each read only once.
+    def _load_function(self, field: Field) -> tuple[str, UserFunction]:
+        """Load the function of a `generator` field, unless an earlier entry named the same one.
 
-        Two functions of one name are told apart by a number.
+        Returns its name in the results, and the function. A second function of the same name is
+        called as in "taxi 2".
         """
-        for name, (value, function) in self._functions.items():
-            if value == field.value:
+        for name, (field_value, function) in self._functions.items():
+            if field_value == field.value:
                 return name, function
         function = read_function(field, self._reach)
         name = function.name
@@ -142,26 +157,28 @@ class Generators:
         while name in self._functions:
             number += 1
             name = f"{function.name} {number}"
-        self._functions[name] = field.value, function
+        self._functions[name] = (field.value, function)
         return name, function
 
-    def _try(self, entry: Field, cell: Cell) -> None:
+    def _require_first_game(self, entry: Field, cell: Cell) -> None:
         """Build the cell's first game, and report a failure at its entry in the study."""
         try:
             cell.build(self._seed, 0)
         except TimeoutError:
-            pass  # its rows say so
+            pass  # not a fault: this game's rows of results will say "timeout"
         except InputError as error:
             keywords = f"with {cell.label}, " if cell.label else ""
             raise entry.error(f"{keywords}{error}") from error
 
 
-class _Value(NamedTuple):
+class _KeywordValue(NamedTuple):
+    """A keyword's value as the function gets it, and as the results show it."""
+
     given: Any
     shown: Any
 
 
-def _axis(entry: Field, key: str) -> list[_Value]:
+def _axis(entry: Field, key: str) -> list[_KeywordValue]:
     """The values of one keyword of the entry, each as it is given and as it is shown.
 
     The values go to the function untouched. To pass a list, put it in a list.
@@ -173,29 +190,36 @@ def _axis(entry: Field, key: str) -> list[_Value]:
         raise entry[key].error("this list is empty. Give at least one value.")
     axis = []
     for place, value in enumerate(values, 1):
-        shown = _as_written(value)
+        shown = _short_form(value)
         if shown is None:
-            shown = _name_of(value, place, values)
-        axis.append(_Value(value, shown))
+            shown = _stand_in_name(value, place, values)
+        axis.append(_KeywordValue(value, shown))
     return axis
 
 
-def _as_written(value: Any) -> str | float | None:
-    """A number, or a short text that tells the value from any other. None if there is none."""
+def _short_form(value: Any) -> str | float | None:
+    """How the results show a keyword's value, or None if it has no short, distinctive form.
+
+    Texts and finite numbers stay as they are. None, NaN, infinities, dates and paths become text.
+    Anything else is shown as compact JSON, such as "[1,2]", if that is short.
+    """
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+    is_finite_float = isinstance(value, float) and math.isfinite(value)
+    if is_finite_float or isinstance(value, str | int):
         return value
     if value is None or isinstance(value, float | datetime.date | os.PathLike):
         return str(value)
-    with suppress(TypeError, ValueError):
+    try:
         text = json.dumps(value, separators=(",", ":"), ensure_ascii=False)
-        if len(text) <= _LONGEST_SHOWN:
-            return text
-    return None
+    except (TypeError, ValueError):
+        return None
+    if len(text) > _LONGEST_SHOWN:
+        return None
+    return text
 
 
-def _name_of(value: Any, place: int, axis: Sequence[Any]) -> str:
+def _stand_in_name(value: Any, place: int, axis: Sequence[Any]) -> str:
     """What to show for a value that has no short text. `place` counts from 1 along `axis`.
 
     That is its `__name__` if no other value has the same, and otherwise as in `DataFrame#2`.
@@ -208,27 +232,33 @@ def _name_of(value: Any, place: int, axis: Sequence[Any]) -> str:
 
 
 def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[str]) -> None:
-    """Refuse a call that Python would refuse, at the key that is at fault."""
+    """Refuse the entry unless `function(rng, **keywords)` fits the function's signature."""
     try:
         signature = inspect.signature(function.get())
     except (TypeError, ValueError):  # it is compiled, and does not say what it takes
         return
     parameters = list(signature.parameters.values())
-    called = f"{function.name} ({place_of(function.get())})"
-    if not parameters or parameters[0].name in keywords:
+    name_and_place = f"{function.name} ({place_of(function.get())})"
+
+    lacks_rng = not parameters or parameters[0].name in keywords
+    if lacks_rng:
         raise entry["generator"].error(
-            f"{called} must take a numpy random Generator first. Add `rng` before its keywords."
+            f"{name_and_place} must take a numpy random Generator first. "
+            "Add `rng` before its keywords."
         )
+
     known = [parameter.name for parameter in parameters[1:]]
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-    unknown = [key for key in keywords if key not in known]
-    if unknown and not takes_any:
-        hint = choices(str(unknown[0]), [*known, "paired", "title"])
-        raise entry[unknown[0]].error(f"{called} has no keyword {quoted(unknown[0])}. {hint}")
+    for key in keywords:
+        if key not in known and not takes_any:
+            hint = choices(str(key), [*known, "paired", "title"])
+            raise entry[key].error(f"{name_and_place} has no keyword {quoted(key)}. {hint}")
+
+    dummy_keywords = dict.fromkeys(keywords, None)
     try:
-        signature.bind(None, **dict.fromkeys(keywords))
+        signature.bind(None, **dummy_keywords)
     except TypeError as error:
         raise entry.error(
-            f"{called} cannot be called with `rng` and these keywords ({error}). Give a key for "
-            "each of its arguments after the first."
+            f"{name_and_place} cannot be called with `rng` and these keywords ({error}). "
+            "Give a key for each of its arguments after the first."
         ) from None

@@ -1,4 +1,11 @@
-"""Cells whose games a game type draws, as an entry with `game` asks for."""
+"""Cells whose games a game type's random generator draws, as an entry with `game` asks for.
+
+An entry is one item of the study file's `games`, with a list of values for each setting. A cell is
+one combination of those values, and an instance is one numbered game of a cell.
+
+A static game type is one whose generator has no `periods`. For a game of several periods, it is
+drawn once for each period (or each node of a scenario tree), and each draw is called a stage.
+"""
 
 import inspect
 import json
@@ -7,6 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.digest import digest_of
@@ -19,13 +27,14 @@ from coopgames.settings._fields import Field
 from coopgames.studies._cells import (
     Cell,
     axis_of,
+    cell_key,
     combinations,
     is_paired,
     json_digest,
     random_numbers,
 )
 from coopgames.studies._probe import UNKNOWN
-from coopgames.studies._rows import Row
+from coopgames.studies._rows import SHORT_DIGEST_LENGTH, Row
 
 _ENTRY_KEYS = ("game", "paired", "title")
 # A static game type gets these too: with several periods, each is a stage drawn on its own.
@@ -34,7 +43,10 @@ _STAGING = {"periods": 1, "discount": 1.0, "branches": 1}
 
 @attrs.frozen(eq=False, kw_only=True)
 class GridCell(Cell):
-    """Its key depends only on the game type and on the settings that differ from their defaults."""
+    """A cell whose games are drawn by the generator of the game type `game`.
+
+    Its key depends only on the game type and on the settings that differ from their defaults.
+    """
 
     paired: bool
 
@@ -47,24 +59,34 @@ class GridCell(Cell):
 
     def game_digest(self, seed: int, instance: int, time_limit: float) -> str:
         try:
-            return digest_of(json.dumps(self.document(seed, instance), default=repr))[:12]
+            game_file = json.dumps(self.document(seed, instance), default=repr)
+            return digest_of(game_file)[:SHORT_DIGEST_LENGTH]
         except Exception:  # the row gets the error when the game is built
             return UNKNOWN
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
-        """The game file of one instance. A static type is drawn once for each period, as stages."""
+        """Draw one instance, and return the content of its game file."""
         rng = random_numbers(seed, self.key, self.paired, instance)
         generate = _generator_of(self.game)
         assert generate is not None
-        parameters = inspect.signature(generate).parameters
-        if "periods" in parameters:
+        if "periods" in inspect.signature(generate).parameters:
             return {"game": self.game, **generate(rng, **self.settings)}
+        return self._draw_stages(generate, rng)
 
+    def _draw_stages(
+        self, generate: Callable[..., Any], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """The game file for a static game type, with one draw of `generate` for each stage.
+
+        The settings `periods`, `discount` and `branches` shape the tree of stages, and the others
+        go to `generate`. With one period, the result is the static game itself.
+        """
         settings = dict(self.settings)
         periods = settings.pop("periods", _STAGING["periods"])
         discount = settings.pop("discount", _STAGING["discount"])
         branches = 1
-        if "branches" not in parameters:  # a type that has it means its own kind of branches
+        generator_takes_branches = "branches" in inspect.signature(generate).parameters
+        if not generator_takes_branches:
             branches = settings.pop("branches", _STAGING["branches"])
         tree = Tree.random(rng, int(periods), int(branches))
         stages = [{"game": self.game, **generate(rng, **settings)} for _ in tree.nodes]
@@ -85,52 +107,64 @@ def _generator_of(game: str) -> Callable[..., Any] | None:
 
 
 def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
-    """A cell for each point of the grid. The first game of each is built, to try its settings."""
+    """Yield a cell for each combination of the entry's settings.
+
+    The first game of each is built, so that bad settings are reported at once.
+    """
     game = entry["game"].text(registry().game_types)
-    defaults = _defaults(entry["game"], game)
-    axes = {
-        name: [_setting(name, value, defaults[name]) for value in axis_of(field)]
-        for name, field in entry.entries([*_ENTRY_KEYS, *defaults]).items()
-        if name not in _ENTRY_KEYS
-    }
+    defaults = _default_settings(entry["game"], game)
+    axes = _read_axes(entry, defaults)
     paired = is_paired(entry)
     for settings in combinations(entry, axes):
         if settings.get("players", 1) * settings.get("periods", 1) > limits.CELLS:
             raise entry.error(f"players × periods is over {limits.CELLS:,}. Use fewer.")
-        chosen = {name: value for name, value in settings.items() if value != defaults[name]}
+        non_default = {name: value for name, value in settings.items() if value != defaults[name]}
         if paired:
-            chosen["paired"] = True
+            non_default["paired"] = True
         cell = GridCell(
             game=game,
             settings=settings,
-            key=f"{game}-{json_digest(chosen)[:10]}",
+            key=cell_key(game, json_digest(non_default)),
             instances=range(instances),
             paired=paired,
             title=entry["title"].text(default=""),
         )
         try:
-            cell.build(seed, 0)
+            cell.build(seed, instance=0)
         except Exception as error:
             raise entry.error(_why_no_game(cell, error)) from error
         yield cell
 
 
-def _defaults(field: Field, game: str) -> dict[str, Any]:
-    """Each setting of the game type's generator with its default, and those of staging."""
+def _read_axes(entry: Field, defaults: dict[str, Any]) -> dict[str, list[Any]]:
+    """The checked values of each setting that the entry gives. `defaults` has all the settings."""
+    allowed_keys = [*_ENTRY_KEYS, *defaults]
+    axes = {}
+    for name, field in entry.entries(allowed_keys).items():
+        if name not in _ENTRY_KEYS:
+            axes[name] = [_read_setting(name, value, defaults[name]) for value in axis_of(field)]
+    return axes
+
+
+def _default_settings(field: Field, game: str) -> dict[str, Any]:
+    """The default of each setting of the game type's generator. An error is raised at `field`.
+
+    A static game type also gets `periods`, `discount` and `branches`.
+    """
     generate = _generator_of(game)
     if generate is None:
         raise field.error(
             f"{game} games have no generator. In place of 'game', name your own function with "
             "'generator', or list files with 'files'."
         )
-    parameters = list(inspect.signature(generate).parameters.values())[1:]
+    parameters = list(inspect.signature(generate).parameters.values())[1:]  # the first is `rng`
     defaults = {parameter.name: parameter.default for parameter in parameters}
     if "periods" in defaults:
         return defaults
     return _STAGING | defaults
 
 
-def _setting(name: str, field: Field, default: Any) -> Any:
+def _read_setting(name: str, field: Field, default: Any) -> Any:
     """The field's value, checked to be of the type of the setting's default."""
     if name == "players":
         return field.integer(1, limits.PLAYERS)
@@ -154,16 +188,18 @@ def _why_no_game(cell: Cell, error: Exception) -> str:
 
 
 def _is_about_settings(error: Exception) -> bool:
-    """Whether the error refuses the settings, as opposed to being a fault in the generator.
+    """Whether the error refuses the settings, as opposed to being a bug in the generator.
 
-    A generator refuses its settings by raising ValueError itself. All else is its own fault.
+    A refusal is an InputError, or a ValueError from a `raise` statement in the generator's own
+    file. That file is the first in the traceback after this module.
     """
     if isinstance(error, InputError):
         return True
+    if type(error) is not ValueError:
+        return False
     frames = traceback.extract_tb(error.__traceback__)
-    generator_file = next((f.filename for f in frames if f.filename != __file__), __file__)
-    last_frame = frames[-1]
-    raised_itself = last_frame.filename == generator_file and (last_frame.line or "").startswith(
-        "raise"
-    )
-    return type(error) is ValueError and raised_itself
+    other_files = [frame.filename for frame in frames if frame.filename != __file__]
+    generator_file = other_files[0] if other_files else __file__
+    innermost = frames[-1]
+    is_raise_statement = innermost.line is not None and innermost.line.startswith("raise")
+    return innermost.filename == generator_file and is_raise_statement

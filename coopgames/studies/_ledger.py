@@ -1,11 +1,15 @@
-"""What a study's folder holds, and which of its rows are known not to hold any more.
+"""What a study's folder holds, and which of its rows are known to be out of date.
+
+A row of results.csv is one rule's result on one game, and its key is (game id, rule). Its
+allocation is stored apart, so that metrics can be measured again without running the rule. A cell
+is a group of games with the same settings, and an instance is one numbered game of it.
 
 One run at a time has a folder's ledger, and only the ledger changes the rows and allocations.
 """
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,7 +34,7 @@ from coopgames.studies._folder import (
     LOCK,
     RESULTS,
     Outputs,
-    not_ours,
+    foreign_file_error,
     output_names,
 )
 from coopgames.studies._probe import UNKNOWN
@@ -38,7 +42,7 @@ from coopgames.studies._recheck import Changes
 from coopgames.studies._results_file import (
     append_rows,
     drop_torn_row,
-    foreign_row,
+    foreign_row_error,
     read_rows,
     rewrite_rows,
 )
@@ -46,132 +50,176 @@ from coopgames.studies._rows import (
     ADDED_COLUMNS,
     COLUMNS,
     NO_SPLIT,
+    SHORT_DIGEST_LENGTH,
     Key,
     Row,
+    cell_key_of,
     game_digest_of,
-    key_of,
-    place_of_id,
-    states_its_bounds,
+    has_proof_columns,
+    row_key,
+    split_game_id,
     unfinished_parts,
 )
 from coopgames.studies._samples import SampleCell
 from coopgames.studies._tasks import Outcome
-from coopgames.studies._versions import upgraded, versions
+from coopgames.studies._versions import upgraded_code, versions
+
+_PROOFS_NOT_STATED = "an earlier release did not say which of their figures are proved"
 
 
 class Ledger:
-    """The rows and allocations of a folder. Opening drops those that are known not to hold."""
+    """The rows and allocations of a study's folder. Opening deletes those that are out of date.
+
+    `design` is the study as it is asked for now, and `_stored` is study.json as the last run left
+    it. `rows` has the rows by key. `_allocated` has, by key, the part of a row that is stored with
+    each allocation.
+    """
 
     def __init__(self, folder: Path, design: Design) -> None:
         self._folder = folder
         self._stored = _stored_identity(folder, design)
         self.outputs = Outputs(folder, self._stored)
         self.outputs.require_free(_output_names(design))
-        self._files = {key: list(names) for key, names in self._stored.get("files", {}).items()}
-        self.design = attrs.evolve(design, cells=tuple(map(self._numbered, design.cells)))
-        self.cells = {cell.key: cell for cell in self.design.cells}
+
+        # The user's game files keep the instance numbers that earlier runs gave them.
+        stored_files = self._stored.get("files", {})
+        self._file_names_by_cell = {key: list(names) for key, names in stored_files.items()}
+        cells = tuple(self._assign_instance_numbers(cell) for cell in design.cells)
+        self.design = attrs.evolve(design, cells=cells)
+        self.cells = {cell.key: cell for cell in cells}
+
         self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *design.keywords]
-        self._measured_by = digest_of(json.dumps(design.metrics))[:12]
-        self._upgraded = upgraded(self._stored.get("versions", {}))
-        self._digests: dict[str, str | None] = {}
+        self._metrics_digest = digest_of(json.dumps(design.metrics))[:SHORT_DIGEST_LENGTH]
+        self._upgraded_code = upgraded_code(self._stored.get("versions", {}))
+        self._game_digests: dict[str, str | None] = {}
         self.allocations = Allocations(folder)
-        self.read()
-        self._require_own_rows()
-        self._drop(self._why_compute_again, allocations_too=True)
-        self._drop(self._why_measure_again, allocations_too=False)
+
+        self.reload()
+        self._require_rows_of_this_study()
+        self._drop_rows_and_allocations(self._why_compute_again)
+        self._drop_rows(self._why_measure_again)
         self.write_identity()
 
-    def _numbered(self, cell: Cell) -> Cell:
-        """The cell, with a sample's files under the instance numbers that they had before."""
-        if isinstance(cell, SampleCell):
-            return cell.numbered_as(self._files.setdefault(cell.key, []))
-        return cell
+    def _assign_instance_numbers(self, cell: Cell) -> Cell:
+        """The cell, with the user's game files under the instance numbers that they had before.
 
-    def read(self) -> None:
-        """Take in what the folder holds now. Until then, `rows` lacks what was appended."""
+        New files get the next numbers, which are recorded. Cells of generated games are unchanged.
+        """
+        if not isinstance(cell, SampleCell):
+            return cell
+        file_names = self._file_names_by_cell.setdefault(cell.key, [])
+        return cell.numbered_as(file_names)
+
+    def reload(self) -> None:
+        """Read the rows and allocations from the folder, including any that `append` has added."""
         drop_torn_row(self._folder)
         rows = read_rows(self._folder)
-        self.rows: dict[Key, Row] = {key_of(row): row for row in rows}
-        self._allocated = self.allocations.findings()
-        self._has_our_columns = bool(rows) and list(rows[0]) == self._columns
+        self.rows: dict[Key, Row] = {row_key(row): row for row in rows}
+        self._allocated = self.allocations.partial_rows()
+        self._file_has_current_columns = bool(rows) and list(rows[0]) == self._columns
 
-    def _require_own_rows(self) -> None:
+    def _require_rows_of_this_study(self) -> None:
         """Refuse a row whose cell or rule is not this study's."""
         for game_id, rule in self.rows:
-            key, _ = place_of_id(game_id)
+            key, _ = split_game_id(game_id)
             if key not in self._stored["games"] or rule not in self.design.rules:
-                raise foreign_row(f"{self._folder / RESULTS}, {game_id}")
+                raise foreign_row_error(f"{self._folder / RESULTS}, {game_id}")
 
     def known_columns(self, cell: Cell, instance: int) -> Row:
-        """What a row says of the game that it is from, and of the metrics that it has."""
+        """The columns of an instance's rows that are known before a worker runs it.
+
+        They are digests of the game and of the list of metrics, and the generator's keywords.
+        """
         return {
-            "made_by": self._digest_of(cell, instance),
-            "measured_by": self._measured_by,
+            "made_by": self._game_digest(cell, instance),
+            "measured_by": self._metrics_digest,
             **self.design.keywords_of(cell),
         }
 
-    def _digest_of(self, cell: Cell, instance: int) -> str | None:
+    def _game_digest(self, cell: Cell, instance: int) -> str | None:
         """The digest of an instance's game, worked out once; None if only a worker can tell."""
         design = self.design
         game_id = cell.id_of(instance)
-        if game_id not in self._digests:
-            self._digests[game_id] = cell.game_digest(design.seed, instance, design.time_limit)
-        return self._digests[game_id]
+        if game_id not in self._game_digests:
+            self._game_digests[game_id] = cell.game_digest(design.seed, instance, design.time_limit)
+        return self._game_digests[game_id]
 
-    def stored(self) -> list[Row]:
-        """The rows, and as much of a row as each allocation without one gives."""
-        return [self._typed(row) for row in (self._allocated | self.rows).values()]
+    def stored_rows(self) -> list[Row]:
+        """Every row, and a partial row for each allocation whose row is missing.
 
-    def _typed(self, row: Row) -> Row:
-        """The row with `game` set to its cell's game type, which an allocation does not name."""
-        key, _ = place_of_id(row["id"])
-        cell = self.cells.get(key)
-        return row | {"game": cell.game if cell else ""}
+        In each, `game` is its cell's game type, or "" if the study no longer has that cell.
+        """
+        rows_by_key = self._allocated | self.rows
+        stored_rows = []
+        for row in rows_by_key.values():
+            cell = self.cells.get(cell_key_of(row))
+            game_type = cell.game if cell else ""
+            stored_rows.append(row | {"game": game_type})
+        return stored_rows
 
     def _why_compute_again(self, row: Row) -> str:
-        """What shows, with no rule run, that a row no longer holds; '' if nothing does."""
+        """The reason why a row's rule must be run again, or "" if there is none. No rule is run."""
         design = self.design
-        key, instance = place_of_id(row["id"])
+        key, instance = split_game_id(row["id"])
         cell = self.cells.get(key)
         if cell is None or instance not in cell.instances or row["rule"] not in design.rules:
             return "their file changed or is gone"
         if self._stored.get("version", "") != design.version:
             return "the study's version changed"
-        code_used = {f"game {name}" for name in cell.game.split("+")}
-        code_used.add(f"rule {design.choices[row['rule']].name}")
-        if code_used & self._upgraded:
+        if self._uses_upgraded_code(cell, row["rule"]):
             return "their rule or game type is from another release now"
-        is_cut_short = row["verdict"] == "timeout" or unfinished_parts(row)
-        if is_cut_short and design.time_limit > self._stored["time_limit"]:
+        was_cut_short = row["verdict"] == "timeout" or unfinished_parts(row)
+        if was_cut_short and design.time_limit > self._stored["time_limit"]:
             return "the time limit is higher"
-        if row["verdict"] == "undecided" and not states_its_bounds(row):
-            return "an earlier release did not say which of their figures are proved"
-        digest = self._digest_of(cell, instance)
-        if digest is None:
+        if row["verdict"] == "undecided" and not has_proof_columns(row):
+            return _PROOFS_NOT_STATED
+        return self._why_game_may_differ(game_digest_of(row), self._game_digest(cell, instance))
+
+    def _uses_upgraded_code(self, cell: Cell, rule_label: str) -> bool:
+        """Whether this rule, or a game type of the cell, has a new version since the last run."""
+        game_types = cell.game.split("+")  # a cell of files may mix types, as in "airport+voting"
+        code_used = {f"game {name}" for name in game_types}
+        code_used.add(f"rule {self.design.choices[rule_label].name}")
+        return bool(code_used & self._upgraded_code)
+
+    def _why_game_may_differ(self, stored_digest: str, current_digest: str | None) -> str:
+        """The reason to doubt that a row is from today's game, or "" if there is none.
+
+        `stored_digest` is the row's digest of its game, which earlier releases left blank.
+        `current_digest` is that of today's game: None if a worker will compare it later, and
+        `UNKNOWN` if it could not be computed.
+        """
+        design = self.design
+        if current_digest is None:
             return ""
-        if not game_digest_of(row):
+        if not stored_digest:
             if design.metrics or design.baseline:
                 return "an earlier release kept too little for metrics and pairs"
             return ""
-        if game_digest_of(row) != digest:
+        if stored_digest != current_digest:
             return "their game changed"
-        if digest == UNKNOWN and not design.version:
+        if current_digest == UNKNOWN and not design.version:
             return "their game could not be compared, and the study has no version"
         return ""
 
     def _why_measure_again(self, row: Row) -> str:
-        """Why a row must be made again from its stored allocation; '' if it need not be."""
-        if row["verdict"] in NO_SPLIT or not game_digest_of(row):
+        """The reason to rebuild a row from its stored allocation, or "" if there is none."""
+        # Releases that stored no digest of the game stored no allocation either.
+        has_allocation = row["verdict"] not in NO_SPLIT and game_digest_of(row)
+        if not has_allocation:
             return ""
-        if not states_its_bounds(row):
-            return "an earlier release did not say which of their figures are proved"
-        is_upgraded = any(f"metric {name}" in self._upgraded for name in self.design.metrics)
-        if is_upgraded or row["measured_by"] != self._measured_by:
+        if not has_proof_columns(row):
+            return _PROOFS_NOT_STATED
+        is_upgraded = any(f"metric {name}" in self._upgraded_code for name in self.design.metrics)
+        if is_upgraded or row["measured_by"] != self._metrics_digest:
             return "the metrics changed"
         return ""
 
     def drop_changed(self, changes: Changes) -> None:
-        """Drop every row that rests on something that gave another result."""
+        """Delete the rows of each game type, rule or metric that now gives other results.
+
+        If only a metric changed, the allocations are kept, so that no rule need run again.
+        """
 
         def why_compute_again(row: Row) -> str:
             if row["game"] in changes.games:
@@ -185,60 +233,82 @@ class Ledger:
                 return "a metric gives other values now"
             return ""
 
-        self._drop(why_compute_again, allocations_too=True)
-        self._drop(why_measure_again, allocations_too=False)
+        self._drop_rows_and_allocations(why_compute_again)
+        self._drop_rows(why_measure_again)
 
-    def _drop(self, why: Callable[[Row], str], allocations_too: bool) -> None:
-        """Delete the rows that no longer hold, and perhaps their allocations, and say why.
+    def _drop_rows_and_allocations(self, reason_to_drop: Callable[[Row], str]) -> None:
+        """Delete each row for which `reason_to_drop` gives a reason, and its allocation too."""
+        outdated = _announce_outdated(self.stored_rows(), reason_to_drop)
+        if outdated & self._allocated.keys():
+            self._allocated = _without_keys(self._allocated, outdated)
+            self.allocations.keep_only(self._allocated.keys())
+        self._delete_rows(outdated)
 
-        `why` gives the reason to drop a row, or '' to keep it.
-        """
-        candidates = self.stored() if allocations_too else self.rows.values()
-        reasons = {key_of(row): reason for row in candidates if (reason := why(row))}
-        for reason, count in Counter(reasons.values()).items():
-            notice(f"{counted(count, 'row')} of {RESULTS} no longer hold, since {reason}.")
-        if allocations_too and reasons.keys() & self._allocated.keys():
-            self._allocated = {k: v for k, v in self._allocated.items() if k not in reasons}
-            self.allocations.settle(self._allocated)
-        if reasons.keys() & self.rows.keys():
-            self.rows = {key: row for key, row in self.rows.items() if key not in reasons}
-            self._rewrite()
+    def _drop_rows(self, reason_to_drop: Callable[[Row], str]) -> None:
+        """Delete each row for which `reason_to_drop` gives a reason, but keep its allocation."""
+        outdated = _announce_outdated(self.rows.values(), reason_to_drop)
+        self._delete_rows(outdated)
 
-    def _rewrite(self) -> None:
+    def _delete_rows(self, keys: set[Key]) -> None:
+        if keys & self.rows.keys():
+            self.rows = _without_keys(self.rows, keys)
+            self._rewrite_results_file()
+
+    def _rewrite_results_file(self) -> None:
         rewrite_rows(self._folder, self._columns, self.rows.values())
-        self._has_our_columns = True
+        self._file_has_current_columns = True
 
     def allocations_of(self, keys: set[Key]) -> dict[Key, Record]:
         return self.allocations.read(keys & self._allocated.keys())
 
-    def reusable(self) -> dict[Key, Record]:
-        """By key, the records from which missing rows can be made without running a rule.
+    def reusable_allocations(self) -> dict[Key, Record]:
+        """The stored allocations whose rows are missing, and can be rebuilt with no rule run.
 
-        The allocations that still hold but whose rows are missing.
-
-        A search that was cut short may find another plan next time. A metric would then see bills
-        that are not its game's, so those are computed again.
+        One whose plan was not proved best is left out. The search may find another plan next time,
+        and a metric would then see bills that do not belong to its game's plan.
         """
-        missing = self._allocated.keys() - self.rows.keys()
-        proved = {key for key in missing if "plan" not in unfinished_parts(self._allocated[key])}
-        return self.allocations_of(proved)
+        without_row = self._allocated.keys() - self.rows.keys()
+        with_proved_plan = {
+            key for key in without_row if "plan" not in unfinished_parts(self._allocated[key])
+        }
+        return self.allocations_of(with_proved_plan)
 
     def append(self, outcomes: list[Outcome]) -> None:
         """Write finished rows and their allocations to the folder, the allocations first."""
-        if not self._has_our_columns:
-            self._rewrite()
-        self.allocations.append([record for _, record in outcomes if record])
-        append_rows(self._folder, self._columns, [row for row, _ in outcomes])
+        if not self._file_has_current_columns:
+            self._rewrite_results_file()
+        self.allocations.append([outcome.record for outcome in outcomes if outcome.record])
+        append_rows(self._folder, self._columns, [outcome.row for outcome in outcomes])
 
     def write_identity(self) -> None:
         """Write study.json: the design, the software's versions and the digests of the outputs."""
-        known = {
-            "files": {key: names for key, names in self._files.items() if names},
+        content = {
+            **self.design.identity(),
+            "files": {key: names for key, names in self._file_names_by_cell.items() if names},
             "version": self.design.version,
             "versions": versions(),
             "written": self.outputs.digests,
         }
-        write_text(self._folder / IDENTITY, json_text(self.design.identity() | known))
+        write_text(self._folder / IDENTITY, json_text(content))
+
+
+def _announce_outdated(rows: Iterable[Row], reason_to_drop: Callable[[Row], str]) -> set[Key]:
+    """Tell the user how many rows are out of date for each reason, and return their keys.
+
+    `reason_to_drop` gives "" for a row that still holds.
+    """
+    reason_by_key = {}
+    for row in rows:
+        reason = reason_to_drop(row)
+        if reason:
+            reason_by_key[row_key(row)] = reason
+    for reason, count in Counter(reason_by_key.values()).items():
+        notice(f"{counted(count, 'row')} of {RESULTS} no longer hold, since {reason}.")
+    return set(reason_by_key)
+
+
+def _without_keys(rows: dict[Key, Row], keys: set[Key]) -> dict[Key, Row]:
+    return {key: row for key, row in rows.items() if key not in keys}
 
 
 def _output_names(design: Design) -> list[str]:
@@ -247,7 +317,7 @@ def _output_names(design: Design) -> list[str]:
 
 @contextmanager
 def open_ledger(folder: Path, design: Design) -> Iterator[Ledger]:
-    """Make the folder if need be, and keep other runs out of it."""
+    """Make the folder if need be, lock it against other runs, and yield its ledger."""
     names = [RESULTS, IDENTITY, ALLOCATIONS, *_output_names(design)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -265,21 +335,36 @@ def open_ledger(folder: Path, design: Design) -> Iterator[Ledger]:
         ) from None
 
 
-def _changed_settings(stored: Field, design: Design, games_now: dict[str, str]) -> list[str]:
-    """Where the design does not cover the stored study. `games_now` has a label for each key."""
-    games = {key: label.text() for key, label in stored["games"].entries().items()}
-    # A game file that was edited has another key, but the same label.
-    labels = {games_now[cell.key] for cell in design.cells if isinstance(cell, SampleCell)}
-    lacks_a_game = any(key not in games_now and label not in labels for key, label in games.items())
+def _conflicting_settings(stored: Field, design: Design, games_now: dict[str, str]) -> list[str]:
+    """The settings in which the design would lose results of the study in `stored` (study.json).
+
+    That is another seed, or fewer rules, games or instances, or less time. `games_now` has the
+    label of each of the design's cells, by key.
+    """
+    lacks_a_game = _lacks_a_stored_cell(stored, design, games_now)
     lacks_a_rule = any(rule.text() not in design.rules for rule in stored["rules"].elements())
-    differences = {
+    is_in_conflict = {
         "seed": stored["seed"].value != design.seed,
         "rules": lacks_a_rule,
         "time_limit": stored["time_limit"].number() > design.time_limit,
         "games": lacks_a_game,
         "instances": stored["instances"].number() > design.instances,
     }
-    return [key for key, differs in differences.items() if differs]
+    return [setting for setting, conflicts in is_in_conflict.items() if conflicts]
+
+
+def _lacks_a_stored_cell(stored: Field, design: Design, games_now: dict[str, str]) -> bool:
+    """Whether study.json, `stored`, lists a cell that the design no longer has.
+
+    `games_now` has the label of each of the design's cells, by key. Editing a game file changes
+    its cell's key, so cells of the user's files are matched by their label too.
+    """
+    stored_labels = {key: label.text() for key, label in stored["games"].entries().items()}
+    file_labels = {games_now[cell.key] for cell in design.cells if isinstance(cell, SampleCell)}
+    for key, label in stored_labels.items():
+        if key not in games_now and label not in file_labels:
+            return True
+    return False
 
 
 def _stored_identity(folder: Path, design: Design) -> dict[str, Any]:
@@ -295,14 +380,14 @@ def _stored_identity(folder: Path, design: Design) -> dict[str, Any]:
             )
         return {}
     stored = Field(folder / IDENTITY).document()
-    now = design.identity()
-    if not all(stored[key].given for key in now):
-        raise not_ours(folder / IDENTITY)
+    identity_now = design.identity()
+    if not all(stored[key].given for key in identity_now):
+        raise foreign_file_error(folder / IDENTITY)
     require_format(stored)
-    changed = _changed_settings(stored, design, now["games"])
-    if changed:
+    conflicts = _conflicting_settings(stored, design, identity_now["games"])
+    if conflicts:
         raise InputError(
-            f"{folder}: holds another study, which differs in {listing(changed)}. "
+            f"{folder}: holds another study, which differs in {listing(conflicts)}. "
             "Choose another --out."
         )
     return dict(stored.value)

@@ -8,29 +8,37 @@ from coopgames._support.arrays import Flags
 from coopgames._support.deadline import step
 from coopgames._support.digest import digest_of
 from coopgames.games._game import Game, TableGame, evaluated, subgame_of
+from coopgames.studies._rows import SHORT_DIGEST_LENGTH
 
 UNKNOWN = "unknown"
+_MISSING = (None, "", UNKNOWN)
 
 
-def differ(digest: str | None, other: str | None) -> bool:
+def digests_conflict(digest: str | None, other: str | None) -> bool:
     """Whether two digests show that their games differ. One that is missing shows nothing."""
-    return digest != other and not {digest, other} & {None, "", UNKNOWN}
+    if digest in _MISSING or other in _MISSING:
+        return False
+    return digest != other
 
 
-def probe(game: Game, time_limit: float) -> str:
-    """A digest of the game's names, costs and a few coalitions' values; else `UNKNOWN`."""
+def probe_digest(game: Game, time_limit: float) -> str:
+    """A digest of the game's names and values, or `UNKNOWN` if the values cannot be computed.
+
+    A game that is a table gives all its values. Any other gives its costs and a few values.
+    """
     if isinstance(game, TableGame):
         amounts = game.values().tobytes()
     else:
         try:
-            amounts = _some_amounts(copy.copy(game), time_limit)
-        except Exception:  # its rows get the error
+            amounts = _sampled_amounts(copy.copy(game), time_limit)
+        except Exception:  # the error comes again, and is reported, when the rules run
             return UNKNOWN
     names = repr([game.name, game.kind, list(game.players), list(game.periods)])
-    return digest_of(digest_of(names) + digest_of(amounts))[:12]
+    digest = digest_of(digest_of(names) + digest_of(amounts))
+    return digest[:SHORT_DIGEST_LENGTH]
 
 
-def _some_amounts(game: Game, time_limit: float) -> bytes:
+def _sampled_amounts(game: Game, time_limit: float) -> bytes:
     """The period costs and a few coalitions' values, as text of nine digits each.
 
     A plan that is not proved best raises TimeoutError, since another run may find another.
@@ -38,14 +46,20 @@ def _some_amounts(game: Game, time_limit: float) -> bytes:
     with step(time_limit):
         if game.plan_gap():
             raise TimeoutError
-        values = evaluated(subgame_of(game, 0), _coalitions(len(game.players)))
+        whole_horizon = subgame_of(game, 0)
+        values = evaluated(whole_horizon, _sample_coalitions(len(game.players)))
         amounts = [*game.period_costs(), *values]
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()
 
 
-def _coalitions(players: int) -> Flags:
-    """Every other player, the rest, the first half, the first player and the last."""
-    place = np.arange(players)
-    odd = place % 2 == 1
-    rows = np.array([odd, ~odd, place < players // 2, place == 0, place == players - 1])
-    return rows[rows.any(axis=1)]
+def _sample_coalitions(player_count: int) -> Flags:
+    """Up to five fixed coalitions, as flags [coalition, player]. Empty ones are left out."""
+    players = np.arange(player_count)
+    odd = players % 2 == 1
+    even = ~odd
+    first_half = players < player_count // 2
+    first_alone = players == 0
+    last_alone = players == player_count - 1
+    coalitions = np.array([odd, even, first_half, first_alone, last_alone])
+    has_members = coalitions.any(axis=1)
+    return coalitions[has_members]

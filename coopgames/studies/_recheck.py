@@ -1,4 +1,8 @@
-"""Whether stored rows still hold. A few are computed again, since no look at the code can tell."""
+"""Whether a study's stored results still hold, as found by computing a few of them again.
+
+A row is one rule's result on one game, and a record is the stored form of its allocation (the
+bills). A cell is a group of games with the same settings. Nothing here reads or writes a file.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -9,14 +13,14 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.tolerance import CONSISTENT, NOISE
-from coopgames.studies._allocations import Record
-from coopgames.studies._probe import differ
+from coopgames.studies._allocations import Record, is_from_earlier_release
+from coopgames.studies._probe import digests_conflict
 from coopgames.studies._rows import (
     NO_SPLIT,
     Row,
+    cell_key_of,
     game_digest_of,
-    key_of,
-    place_of_id,
+    row_key,
     unfinished_parts,
 )
 from coopgames.studies._tasks import Outcome
@@ -34,53 +38,58 @@ class Changes:
     compared: set[tuple[str, str]] = attrs.Factory(set)
     """Each game type and rule of which a row could be compared."""
 
-    def compare(self, stored: Outcome, fresh: Outcome, metrics: Sequence[str]) -> None:
-        """Note how a row and its allocation differ from the same ones computed again."""
-        old_row, old_record = stored
-        new_row, new_record = fresh
-        if not _is_repeatable(new_row):
+    def record_difference(self, stored: Outcome, fresh: Outcome, metrics: Sequence[str]) -> None:
+        """Compare a stored outcome with the same one computed again, and record what changed.
+
+        The first difference takes the blame: the game, then the rule, then the metrics.
+        """
+        if not _is_repeatable(fresh.row):
             return
-        self.compared.add((old_row["game"], old_row["rule"]))
-        if not _same_game(old_row, new_row) or not _same_alone(old_record, new_record):
-            self.games.add(old_row["game"])
-        elif not _same_bills(old_record, new_record):
-            self.rules.add(old_row["rule"])
-        elif not _same_verdict(old_row, new_row):
+        game = stored.row["game"]
+        rule = stored.row["rule"]
+        self.compared.add((game, rule))
+        if not _same_game(stored.row, fresh.row) or not _same_values_alone(
+            stored.record, fresh.record
+        ):
+            self.games.add(game)
+        elif not _same_bills(stored.record, fresh.record):
+            self.rules.add(rule)
+        elif not _same_verdict(stored.row, fresh.row):
             # Equal bills get another verdict only from another game. Without bills, either the
             # game or the rule may be at fault.
-            has_equal_bills = old_record is not None and new_record is not None
-            if has_equal_bills:
-                self.games.add(old_row["game"])
+            both_have_bills = stored.record is not None and fresh.record is not None
+            if both_have_bills:
+                self.games.add(game)
             else:
-                self.rules.add(old_row["rule"])
-        elif not _same_metrics(old_row, new_row, metrics):
+                self.rules.add(rule)
+        elif not _same_metrics(stored.row, fresh.row, metrics):
             self.metrics = True
 
 
-def telling_rows(
-    rows: Iterable[Row], metrics: Sequence[str], undigested: Collection[str]
+def rows_to_recheck(
+    rows: Iterable[Row], metrics: Sequence[str], generator_cells: Collection[str]
 ) -> list[Row]:
     """A few rows of each game type and rule, chosen so that a change is likely to show.
 
-    Only a worker can tell whether the games of the `undigested` cells have changed. So each of
-    those cells has a row among them, and for that the quickest will do.
+    `generator_cells` has the keys of the cells whose games the user's function makes. A change in
+    those shows only when a game is built, so each such cell gets at least its quickest row.
     """
-    by_rule = defaultdict(list)
+    repeatable_rows = [row for row in rows if _is_repeatable(row)]
+    by_game_and_rule = defaultdict(list)
     by_cell = defaultdict(list)
-    for row in sorted(filter(_is_repeatable, rows), key=key_of):
-        by_rule[row["game"], row["rule"]].append(row)
-        by_cell[_cell_of(row)].append(row)
-    chosen = [row for group in by_rule.values() for row in _telling_among(group, metrics)]
-    covered = set(map(_cell_of, chosen))
+    for row in sorted(repeatable_rows, key=row_key):
+        by_game_and_rule[row["game"], row["rule"]].append(row)
+        by_cell[cell_key_of(row)].append(row)
+
+    chosen = []
+    for group in by_game_and_rule.values():
+        chosen += _varied_sample(group, metrics)
+
+    covered_cells = {cell_key_of(row) for row in chosen}
     for key, group in by_cell.items():
-        if key in undigested and key not in covered:
+        if key in generator_cells and key not in covered_cells:
             chosen.append(min(group, key=_effort))
     return chosen
-
-
-def _cell_of(row: Row) -> str:
-    key, _ = place_of_id(row["id"])
-    return key
 
 
 def _effort(row: Row) -> tuple[bool, float]:
@@ -88,27 +97,30 @@ def _effort(row: Row) -> tuple[bool, float]:
 
     A row whose game could not be built comes last, since it shows the least.
     """
-    return not game_digest_of(row), float(row["seconds"] or 0)
+    was_not_built = not game_digest_of(row)
+    seconds = float(row["seconds"] or 0)
+    return was_not_built, seconds
 
 
-def _telling_among(rows: list[Row], metrics: Sequence[str]) -> list[Row]:
-    """The rows to compute again: the largest game of each outcome, then a few spread evenly.
+def _varied_sample(rows: list[Row], metrics: Sequence[str]) -> list[Row]:
+    """The row with the largest game for each kind of result, filled up to `ROWS_COMPARED` rows.
 
-    An outcome is a verdict with a set of blank metrics. Each took its own way through the code.
-
-    Then games spread evenly over the cells.
+    A kind of result is a verdict with a set of blank metrics, since each of those took its own way
+    through the code. The rows that fill up are evenly spaced among the rest.
     """
-    largest = {}
-    for row in sorted(rows, key=_size):
+    largest_by_kind = {}
+    for row in sorted(rows, key=_game_size):  # a larger game overwrites a smaller
         blank_metrics = tuple(name for name in metrics if row.get(name) == "")
-        largest[row["verdict"], blank_metrics] = row
-    chosen = list(largest.values())
+        largest_by_kind[row["verdict"], blank_metrics] = row
+    chosen = list(largest_by_kind.values())
     others = [row for row in rows if row not in chosen]
-    count = min(ROWS_COMPARED - len(chosen), len(others))
-    return chosen + [others[k * len(others) // count] for k in range(count)]
+    extra_count = min(ROWS_COMPARED - len(chosen), len(others))
+    for number in range(extra_count):
+        chosen.append(others[number * len(others) // extra_count])
+    return chosen
 
 
-def _size(row: Row) -> int:
+def _game_size(row: Row) -> int:
     return int(row.get("players") or 0) * int(row.get("periods") or 0)
 
 
@@ -117,53 +129,57 @@ def _is_repeatable(row: Row) -> bool:
 
     Bills that a time limit cut short depend on the machine's speed.
     """
-    return row["verdict"] != "timeout" and not unfinished_parts(row) & {"plan", "rule"}
+    if row["verdict"] == "timeout":
+        return False
+    return unfinished_parts(row).isdisjoint({"plan", "rule"})
 
 
 def _same_game(old: Row, new: Row) -> bool:
     """Whether neither the digests nor the totals show that two rows' games differ."""
-    if differ(game_digest_of(old), game_digest_of(new)):
+    if digests_conflict(game_digest_of(old), game_digest_of(new)):
         return False
     return _agree([old["total"]], [new.get("total")])
 
 
-def _same_alone(kept: Record | None, record: Record | None) -> bool:
-    """Whether two records agree on the players and on each value alone that both have proved.
+def _same_values_alone(old: Record | None, new: Record | None) -> bool:
+    """Whether two records agree on the players, and on each player's value on its own.
 
-    A missing record shows no difference.
+    Only values that both have proved are compared. A missing record shows no difference.
     """
-    if kept is None or record is None:
+    if old is None or new is None:
         return True
-    if kept["player"] != record["player"]:
+    if old["player"] != new["player"]:
         return False
-    if kept["alone_least"] is None:  # an earlier release's, whose values may be unproved
+    if is_from_earlier_release(old):  # its values may be unproved
         return True
-    old = _numbers(kept["alone"])
-    new = _numbers(record["alone"])
-    proved = ~np.isnan(old + new)
-    return _agree(old[proved], new[proved])
+    old_values = _numbers(old["alone"])
+    new_values = _numbers(new["alone"])
+    is_proved_in_both = ~np.isnan(old_values + new_values)  # an unproved value is NaN
+    return _agree(old_values[is_proved_in_both], new_values[is_proved_in_both])
 
 
-def _same_bills(kept: Record | None, record: Record | None) -> bool:
+def _same_bills(old: Record | None, new: Record | None) -> bool:
     """Whether two records have the same bills. A missing record shows no difference."""
-    return kept is None or record is None or _agree(kept["amount"], record["amount"])
+    if old is None or new is None:
+        return True
+    return _agree(old["amount"], new["amount"])
 
 
 def _same_verdict(old: Row, new: Row) -> bool:
-    """Whether two rows agree in verdict and in excess.
+    """Whether two rows agree in their stability verdict and in their largest excess.
 
-    What either check left open is no difference.
+    An undecided verdict agrees with both "stable" and "unstable". The excess is compared only if
+    both checks finished.
     """
-    verdicts = {old["verdict"], new["verdict"]}
-    if verdicts.intersection(NO_SPLIT):
-        return len(verdicts) == 1
-    if "undecided" in verdicts:
+    if old["verdict"] in NO_SPLIT or new["verdict"] in NO_SPLIT:  # a rule gave no bills
+        return bool(old["verdict"] == new["verdict"])
+    if "undecided" in (old["verdict"], new["verdict"]):
         return True
-    if len(verdicts) > 1:
+    if old["verdict"] != new["verdict"]:
         return False
-    if "check" in unfinished_parts(old) | unfinished_parts(new):
+    if "check" in unfinished_parts(old) or "check" in unfinished_parts(new):
         return True
-    return _agree([old["excess"]], [new["excess"]], dust=CONSISTENT * abs(new["total"]))
+    return _agree([old["excess"]], [new["excess"]], tolerance=CONSISTENT * abs(new["total"]))
 
 
 def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
@@ -174,14 +190,17 @@ def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
     return all(_agree([old[name]], [new.get(name)]) for name in metrics if name in old)
 
 
-def _agree(stored: Iterable[Any], fresh: Iterable[Any], dust: float = 0.0) -> bool:
-    """Whether two lists of numbers, or of cells that may be blank, are equal but for rounding."""
+def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) -> bool:
+    """Whether two lists of numbers are equal but for rounding. A blank equals only a blank.
+
+    `tolerance` is an absolute difference to allow, on top of the rounding noise of the amounts.
+    """
     old = _numbers(stored)
     new = _numbers(fresh)
     if old.shape != new.shape:
         return False
-    dust += NOISE * float(np.nansum(np.abs(new)))
-    return bool(np.allclose(old, new, rtol=CONSISTENT, atol=dust, equal_nan=True))
+    tolerance += NOISE * float(np.nansum(np.abs(new)))
+    return bool(np.allclose(old, new, rtol=CONSISTENT, atol=tolerance, equal_nan=True))
 
 
 def _numbers(cells: Iterable[Any]) -> Floats:

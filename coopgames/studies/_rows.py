@@ -1,4 +1,8 @@
-"""A row of results.csv: its columns, and what an allocation's row may state as proved."""
+"""A row of results.csv, which holds one rule's result on one game: its columns and their meaning.
+
+A split (or allocation) is the bills that a rule gives. A search that the time limit stopped
+proves less, so some columns say which figures are proved. Rows from earlier releases lack those.
+"""
 
 from typing import Any
 
@@ -61,32 +65,42 @@ NUMERIC_COLUMNS = (
     "no_stable_split",
     "failed_metrics",
 )
+SHORT_DIGEST_LENGTH = 12
+"""The characters that the columns `made_by` and `measured_by` keep of a digest."""
 _NO_STABLE_SPLIT = "No split of this game is stable."
 
 
-def key_of(row: Row) -> Key:
+def row_key(row: Row) -> Key:
     return row["id"], row["rule"]
 
 
-def place_of_id(game_id: str) -> tuple[str, int]:
-    """The key of its cell, and its instance.
+def split_game_id(game_id: str) -> tuple[str, int]:
+    """Split a row's `id` into the key of its cell (its group of games) and its instance number.
 
-    >>> place_of_id("airport-44136fa355-7")
+    >>> split_game_id("airport-44136fa355-7")
     ('airport-44136fa355', 7)
     """
     key, _, instance = game_id.rpartition("-")
     return key, int(instance)
 
 
+def cell_key_of(row: Row) -> str:
+    """The row's `id` without its instance number."""
+    key, _ = split_game_id(row["id"])
+    return key
+
+
 def game_digest_of(row: Row) -> str:
-    """The digest of the row's game, from its `made_by` column.
+    """The digest of the row's game, from its `made_by` column, or "" if the row has none."""
+    made_by = row.get("made_by")
+    if not made_by:
+        return ""
+    # One release wrote "GAME/CODE", with a digest of the code after that of the game.
+    game_digest, _, _ = str(made_by).partition("/")
+    return game_digest
 
-    Blank if the row has none. One release wrote a digest of the code after it.
-    """
-    return str(row.get("made_by") or "").partition("/")[0]
 
-
-def states_its_bounds(row: Row) -> bool:
+def has_proof_columns(row: Row) -> bool:
     """Whether the row has the columns that say what is proved, such as `total_gap`.
 
     Earlier releases did not say which figures of a split were proved.
@@ -95,10 +109,15 @@ def states_its_bounds(row: Row) -> bool:
 
 
 def unfinished_parts(row: Row) -> set[str]:
-    """Which of `plan`, `rule`, `check` and `alone` stopped short of a proof."""
+    """The steps of this row that stopped short of a proof.
+
+    They are among "plan" (the whole group's best plan), "rule", "check" (of stability) and "alone"
+    (each player's value on its own). For a row of an earlier release, only "stable" is trusted to
+    come from a finished check.
+    """
     if row["verdict"] in NO_SPLIT:
         return set()
-    if states_its_bounds(row):
+    if has_proof_columns(row):
         return set(row["unfinished"].split())
     if row["verdict"] == "stable":
         return set()
@@ -110,51 +129,76 @@ def has_no_stable_split(row: Row) -> bool:
 
     Earlier releases stored this only as a sentence.
     """
-    if states_its_bounds(row):
+    if has_proof_columns(row):
         return bool(row["no_stable_split"])
     return str(row["error"]).startswith(_NO_STABLE_SPLIT)
 
 
-def findings_of(result: Allocation) -> Row:
-    """The columns that the verdict gives."""
+def verdict_columns(result: Allocation) -> Row:
+    """The columns of a row that come from the stability check of `result`."""
     stability = result.stability
     excess = _excess(result)
     relative_excess = None
     if excess is not None and result.total:
         relative_excess = excess / abs(result.total)
+    error = None
+    if stability.obstacles:  # each is a proof that no split can be stable
+        error = _NO_STABLE_SPLIT
     return {
         "verdict": stability.verdict,
         "excess": excess,
         "relative_excess": relative_excess,
-        "error": _NO_STABLE_SPLIT if stability.obstacles else None,
+        "error": error,
         "adds_up": _adds_up(result),
         "static_core": _static_core(result),
         "negative_bills": result.negative_bills,
     }
 
 
-def bounds_of(result: Allocation, alone: ValuesAlone, plan_gap: float) -> Row:
-    """The columns that say what stopped short of a proof, and how far off a figure can then be."""
+def proof_columns(result: Allocation, alone: ValuesAlone, plan_gap: float) -> Row:
+    """The columns that say what stopped short of a proof, and how far off a figure can then be.
+
+    `alone` has each player's value on its own. `plan_gap` is how far the whole group's plan may
+    be from the best one.
+    """
     stability = result.stability
-    notes_of_rule = [note for note in result.notes if note not in alone.notes]
-    is_unfinished = {
-        "plan": plan_gap > 0,
-        "rule": any(getattr(note, "kind", None) == "time" for note in notes_of_rule),
-        "check": not stability.complete,
-        "alone": np.isnan(result.alone).any(),
-    }
-    unfinished = [part for part, stopped in is_unfinished.items() if stopped]
+    unfinished = _unfinished_steps(result, alone, plan_gap)
     excess_at_most = _excess(result) if stability.complete else stability.bound
+    no_stable_split = None
+    if stability.obstacles:  # each is a proof that no split can be stable
+        no_stable_split = 1
     return {
         "unfinished": " ".join(unfinished),
         "excess_at_most": excess_at_most,
         "total_gap": float(plan_gap),
-        "no_stable_split": 1 if stability.obstacles else None,
+        "no_stable_split": no_stable_split,
     }
 
 
+def _unfinished_steps(result: Allocation, alone: ValuesAlone, plan_gap: float) -> list[str]:
+    """Which of "plan", "rule", "check" and "alone" stopped short of a proof for this result.
+
+    They stand for the search for the group's best plan, the rule itself, the stability check, and
+    the search for each player's value on its own.
+    """
+    unfinished = []
+    if plan_gap > 0:
+        unfinished.append("plan")
+    notes_of_rule = [note for note in result.notes if note not in alone.notes]
+    if any(getattr(note, "kind", None) == "time" for note in notes_of_rule):
+        unfinished.append("rule")
+    if not result.stability.complete:
+        unfinished.append("check")
+    if np.isnan(result.alone).any():
+        unfinished.append("alone")
+    return unfinished
+
+
 def _excess(result: Allocation) -> float | None:
-    """The most that a coalition was found to gain. It is 0 only if that is proved."""
+    """The most that a coalition was found to gain by leaving.
+
+    If none was found to gain, this is 0 after a complete check and None after an unfinished one.
+    """
     if result.stability.worst:
         return result.stability.worst.excess
     if result.stability.complete:
@@ -165,7 +209,8 @@ def _excess(result: Allocation) -> float | None:
 def _adds_up(result: Allocation) -> int | None:
     """1 if the bills add up to the costs, 0 if they do not, and None if that is not known.
 
-    A check that stopped early may not have come to this.
+    The stability check lists any imbalance. An undecided check may have stopped before it looked
+    for one, so the sums are then tested here.
     """
     if result.stability.imbalances:
         return 0
@@ -178,13 +223,17 @@ def _adds_up(result: Allocation) -> int | None:
 
 
 def _static_core(result: Allocation) -> int | None:
-    """1 if the players' totals are in the first period's core, 0 if not, None if undecided."""
-    first = result.game.periods[0]
-    slack = slack_of(result.game, result.bills)[0]
-    if abs(result.totals.sum() - result.total) > slack:
+    """1 if the players' total bills are in the static core, 0 if not, and None if undecided.
+
+    They are in it if they add up to the game's total and no coalition blocks in the first period,
+    when the whole horizon still lies ahead.
+    """
+    first_period = result.game.periods[0]
+    tolerance_by_period = slack_of(result.game, result.bills)
+    if abs(result.totals.sum() - result.total) > tolerance_by_period[0]:
         return 0
-    if any(found.period == first for found in result.stability.blocking):
+    if any(blocking.period == first_period for blocking in result.stability.blocking):
         return 0
-    if first in result.stability.proved_periods:
+    if first_period in result.stability.proved_periods:
         return 1
     return None

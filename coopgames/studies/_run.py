@@ -1,4 +1,9 @@
-"""One run of a study: a few stored rows are computed again, and then the missing ones."""
+"""One run of a study: a few stored rows are computed again, and then the missing ones.
+
+A row is one rule's result on one game, and its key is (game id, rule). The `ledger` holds the rows
+and their allocations. A task asks for some rules on one game. `run` runs tasks on the workers and
+yields their outcomes. `code` has digests of the source code that a cluster's workers must have.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,19 +15,25 @@ from coopgames.studies._allocations import Record
 from coopgames.studies._folder import RESULTS
 from coopgames.studies._generators import GeneratorCell
 from coopgames.studies._ledger import Ledger
-from coopgames.studies._probe import differ
-from coopgames.studies._recheck import Changes, telling_rows
-from coopgames.studies._rows import Key, game_digest_of, key_of, place_of_id
-from coopgames.studies._tasks import Task
+from coopgames.studies._probe import digests_conflict
+from coopgames.studies._recheck import Changes, rows_to_recheck
+from coopgames.studies._rows import Key, Row, game_digest_of, row_key, split_game_id
+from coopgames.studies._tasks import Outcome, Task
 from coopgames.studies._workers import Runner
 
 
-def complete(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
-    """Give the ledger a row for each instance and rule. Workers must have the same `code`."""
-    _recheck(ledger, run, code)
-    while changed_game := _fill(ledger, run, code):
-        ledger.read()
-        ledger.drop_changed(Changes(games={changed_game}))
+def compute_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
+    """Give the ledger an up-to-date row for each game and rule.
+
+    If a generator turns out to give other games than before, its rows are dropped and made anew.
+    """
+    _drop_rows_that_fail_recheck(ledger, run, code)
+    while True:
+        changed_generator = _compute_missing_rows(ledger, run, code)
+        if not changed_generator:
+            return
+        ledger.reload()
+        ledger.drop_changed(Changes(games={changed_generator}))
 
 
 def _task(
@@ -32,11 +43,11 @@ def _task(
     kept: Mapping[Key, Record],
     code: Mapping[str, str],
 ) -> Task:
-    """The worker's task of running these rules on one instance, with its `kept` allocations."""
+    """The task of running these rules on one game. `kept` has allocations to reuse, by key."""
     design = ledger.design
-    key, instance = place_of_id(game_id)
+    key, instance = split_game_id(game_id)
     cell = ledger.cells[key]
-    own_records = {rule: kept[game_id, rule] for rule in rules if (game_id, rule) in kept}
+    kept_by_rule = {rule: kept[game_id, rule] for rule in rules if (game_id, rule) in kept}
     return Task(
         cell=cell.only(instance),
         seed=design.seed,
@@ -45,46 +56,65 @@ def _task(
         time_limit=design.time_limit,
         metrics=design.metrics,
         known=ledger.known_columns(cell, instance),
-        kept=own_records,
+        kept=kept_by_rule,
         plugins=registry().registered,
         code=code,
     )
 
 
-def _recheck(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
-    """Compute a few stored rows again, and drop all that rest on whatever has changed."""
+def _drop_rows_that_fail_recheck(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
+    """Compute a few stored rows again, and drop all rows of whatever gives other results now.
+
+    The user is told of any rows that could not be checked in this way.
+    """
     design = ledger.design
-    undigested = {cell.key for cell in design.cells if isinstance(cell, GeneratorCell)}
-    sample = {key_of(row): row for row in telling_rows(ledger.stored(), design.metrics, undigested)}
-    kept = ledger.allocations_of(set(sample))
-    rules_by_id = defaultdict(list)
-    for game_id, rule in sample:
-        rules_by_id[game_id].append(rule)
-    tasks = (_task(ledger, game_id, rules, {}, code) for game_id, rules in rules_by_id.items())
-    changes = Changes()
-    with Progress("Stored rows", len(sample)) as progress:
-        for outcomes in run(tasks):
-            for fresh, record in outcomes:
-                key = key_of(fresh)
-                changes.compare((sample[key], kept.get(key)), (fresh, record), design.metrics)
-            progress.advance(len(outcomes))
+    generator_cells = {cell.key for cell in design.cells if isinstance(cell, GeneratorCell)}
+    sample = rows_to_recheck(ledger.stored_rows(), design.metrics, generator_cells)
+    changes = _recompute_and_compare(ledger, sample, run, code)
     ledger.drop_changed(changes)
-    unchecked = sum((row["game"], row["rule"]) not in changes.compared for row in ledger.stored())
+    unchecked = [
+        row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in changes.compared
+    ]
     if unchecked and not design.version:
         notice(
-            f"{counted(unchecked, 'row')} that the time limit cut short cannot be compared, "
+            f"{counted(len(unchecked), 'row')} that the time limit cut short cannot be compared, "
             "and are kept. If their code has changed, give the study a new version."
         )
 
 
-def _fill(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> str | None:
-    """Compute the missing rows.
+def _recompute_and_compare(
+    ledger: Ledger, rows: list[Row], run: Runner, code: Mapping[str, str]
+) -> Changes:
+    """Compute these stored rows from scratch, and return what gives other results now."""
+    stored_rows = {row_key(row): row for row in rows}
+    stored_records = ledger.allocations_of(set(stored_rows))
+    rules_by_game = defaultdict(list)
+    for game_id, rule in stored_rows:
+        rules_by_game[game_id].append(rule)
+    tasks = (
+        _task(ledger, game_id, rules, kept={}, code=code)
+        for game_id, rules in rules_by_game.items()
+    )
+    changes = Changes()
+    with Progress("Stored rows", len(stored_rows)) as progress:
+        for outcomes in run(tasks):
+            for fresh in outcomes:
+                key = row_key(fresh.row)
+                stored = Outcome(stored_rows[key], stored_records.get(key))
+                changes.record_difference(stored, fresh, ledger.design.metrics)
+            progress.advance(len(outcomes))
+    return changes
 
-    Stop if an instance is no longer the game of its other rows, and give its generator's name.
+
+def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> str | None:
+    """Compute the rows that the ledger lacks, and append them. Returns None when all are there.
+
+    If a game's digest differs from that in its stored rows, this stops early and returns the name
+    of the game's generator.
     """
     design = ledger.design
-    kept = ledger.reusable()
-    stored = {row["id"]: row for row in ledger.stored() if game_digest_of(row)}
+    kept = ledger.reusable_allocations()
+    stored_by_id = {row["id"]: row for row in ledger.stored_rows() if game_digest_of(row)}
     done = len(ledger.rows)
     total = sum(len(cell.instances) for cell in design.cells) * len(design.rules)
     if done or kept:
@@ -92,20 +122,26 @@ def _fill(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> str | None:
             f"{done:,} of {total:,} rows are in {RESULTS} already; {len(kept):,} are "
             f"measured from kept allocations, and {total - done - len(kept):,} computed."
         )
-
-    def tasks() -> Iterator[Task]:
-        for cell, instance in design.tasks():
-            game_id = cell.id_of(instance)
-            rules = [rule for rule in design.rules if (game_id, rule) not in ledger.rows]
-            if rules:
-                yield _task(ledger, game_id, rules, kept, code)
-
     with Progress("Rows", total, done) as progress:
-        for outcomes in run(tasks()):
-            fresh, _ = outcomes[0]
-            earlier = stored.get(fresh["id"])
-            if earlier and differ(game_digest_of(earlier), game_digest_of(fresh)):
-                return str(earlier["game"])
+        for outcomes in run(_tasks_for_missing_rows(ledger, kept, code)):
+            fresh_row = outcomes[0].row  # all outcomes of a task are from one game
+            stored_row = stored_by_id.get(fresh_row["id"])
+            if stored_row and digests_conflict(
+                game_digest_of(stored_row), game_digest_of(fresh_row)
+            ):
+                return str(stored_row["game"])
             ledger.append(outcomes)
             progress.advance(len(outcomes))
     return None
+
+
+def _tasks_for_missing_rows(
+    ledger: Ledger, kept: Mapping[Key, Record], code: Mapping[str, str]
+) -> Iterator[Task]:
+    """Yield a task for each game that lacks some rule's row. `kept` has allocations to reuse."""
+    design = ledger.design
+    for cell, instance in design.tasks():
+        game_id = cell.id_of(instance)
+        missing_rules = [rule for rule in design.rules if (game_id, rule) not in ledger.rows]
+        if missing_rules:
+            yield _task(ledger, game_id, missing_rules, kept, code)

@@ -1,4 +1,8 @@
-"""Cells of the user's own game files and `Game` objects, as `file` and `files` list them."""
+"""Cells of the user's own game files and `Game` objects, as `file` and `files` list them.
+
+A cell is a group of games that a study summarises together, and an instance is one numbered game
+of it. An entry is one item of the study file's `games`. A `Field` is a value from that file.
+"""
 
 import copy
 import glob
@@ -15,13 +19,15 @@ from coopgames._support.text import quoted
 from coopgames.catalog._loading import load
 from coopgames.games._game import Game
 from coopgames.settings._fields import Field
-from coopgames.studies._cells import Cell, axis_of, combinations, json_digest, label_of
-from coopgames.studies._probe import probe
-from coopgames.studies._rows import Row
+from coopgames.studies._cells import Cell, axis_of, cell_key, combinations, json_digest, label_of
+from coopgames.studies._probe import probe_digest
+from coopgames.studies._rows import SHORT_DIGEST_LENGTH, Row
 
 
 @attrs.frozen(eq=False)
-class OwnGame:
+class UserGame:
+    """A game that the user gave, under its file's path or a name such as "game 2"."""
+
     name: str
     game: Game
     digest: str | None
@@ -30,126 +36,161 @@ class OwnGame:
 
 @attrs.frozen(eq=False, kw_only=True)
 class SampleCell(Cell):
-    games: Mapping[int, OwnGame]
+    """A cell whose games the user gave as files or as objects."""
+
+    games: Mapping[int, UserGame]
     """By instance."""
 
     @property
     def section(self) -> tuple[str, str]:
-        """A title stands for the names of the files too."""
+        """The name and the settings under which the summary shows this cell.
+
+        A title replaces both the game's name and the file names among the settings.
+        """
         if not self.title:
             return self.game, self.label
-        others = {k: v for k, v in self.settings.items() if k not in ("file", "files")}
-        return self.title, label_of(others)
+        other_settings = {
+            name: value for name, value in self.settings.items() if name not in ("file", "files")
+        }
+        return self.title, label_of(other_settings)
 
     @property
     def sources(self) -> list[Path]:
-        return [path for own in self.games.values() for path in own.game.provenance.files]
+        return [
+            path for user_game in self.games.values() for path in user_game.game.provenance.files
+        ]
 
     def build(self, seed: int, instance: int) -> Game:
         return copy.copy(self.games[instance].game)
 
     def game_digest(self, seed: int, instance: int, time_limit: float) -> str:
-        own = self.games[instance]
-        return own.digest or probe(own.game, time_limit)
+        """The digest of the game's files, or of a few of its values if it came from Python."""
+        user_game = self.games[instance]
+        if user_game.digest:
+            return user_game.digest
+        return probe_digest(user_game.game, time_limit)
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
         raise InputError(f"{self.id_of(instance)} is your own game, {self.games[instance].name}.")
 
     def columns(self, instance: int) -> Row:
-        own = self.games[instance]
-        return {"game": own.game.name, "file": own.name}
+        user_game = self.games[instance]
+        return {"game": user_game.game.name, "file": user_game.name}
 
     def only(self, instance: int) -> Self:
         return attrs.evolve(self, games={instance: self.games[instance]})
 
     def numbered_as(self, names: list[str]) -> Self:
-        """This cell with each game numbered by its place in `names`. New names are appended.
+        """A copy of this cell in which each game's instance number is its index in `names`.
 
-        So a file keeps its number when others come or go.
+        Names that `names` lacks are appended to it, in place. So a file keeps its number from run
+        to run when others come or go.
         """
-        for own in self.games.values():
-            if own.name not in names:
-                names.append(own.name)
-        games = {names.index(own.name): own for own in self.games.values()}
+        for user_game in self.games.values():
+            if user_game.name not in names:
+                names.append(user_game.name)
+        games = {names.index(user_game.name): user_game for user_game in self.games.values()}
         return attrs.evolve(self, games=games, instances=sorted(games))
 
 
-def file_cells(entry: Field, number: int) -> Iterator[Cell]:
-    """Each `file` is a cell of its own. Other keys are that game's settings, not axes.
+def file_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
+    """Yield a cell of one game for each item of the entry's `file`.
 
-    `number` is the entry's place, which is all the name that a game from Python has.
+    The entry's other keys are settings of those games. A game from Python has no path, so it is
+    named by its position: "game 2.1" is the first item of the second entry.
     """
-    settings = _settings(entry, "file")
-    shown = {name: str(field.value) for name, field in settings.items()}
-    for place, file in enumerate(axis_of(entry["file"]), 1):
-        own_game = _own_game(file, _name(file, f"{number}.{place}"), settings)
-        digest = json_digest([own_game.name, _file_digests(own_game.game), shown])
+    settings = _game_settings(entry, "file")
+    shown_settings = {name: str(field.value) for name, field in settings.items()}
+    for position, file in enumerate(axis_of(entry["file"]), 1):
+        name = _source_name(file, f"{entry_number}.{position}")
+        user_game = _load_user_game(file, name, settings)
+        digest = json_digest([name, _file_digests(user_game.game), shown_settings])
         yield SampleCell(
-            game=own_game.game.name,
-            settings={"file": own_game.name, **shown},
-            key=f"{own_game.game.name}-{digest[:10]}",
+            game=user_game.game.name,
+            settings={"file": name, **shown_settings},
+            key=cell_key(user_game.game.name, digest),
             instances=range(1),
             title=entry["title"].text(default=""),
-            games={0: own_game},
+            games={0: user_game},
         )
 
 
-def sample_cells(entry: Field, number: int) -> Iterator[Cell]:
-    """All of `files` are one sample. A list under another key is an axis."""
+def sample_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
+    """Yield cells that each hold all the games under the entry's `files`, with patterns expanded.
+
+    The entry's other keys are settings of the games, and may be lists. There is a cell for each
+    combination of their values.
+    """
     listed = axis_of(entry["files"])
-    sources = [found for field in listed for found in _matching(field)]
-    patterns = dict.fromkeys(_name(field, str(number)) for field in listed)
-    axes = {name: axis_of(field) for name, field in _settings(entry, "files").items()}
+    sources = [source for field in listed for source in _expand_pattern(field)]
+    listed_names = [_source_name(field, str(entry_number)) for field in listed]
+    distinct_names = list(dict.fromkeys(listed_names))
+    axes = {name: axis_of(field) for name, field in _game_settings(entry, "files").items()}
     for settings in combinations(entry, axes):
-        by_name = {}
-        for place, source in enumerate(sources, 1):
-            name = _name(source, str(place))
-            by_name[name] = _own_game(source, name, settings)
-        shown = {"files": ",".join(patterns)} | {
-            name: setting.value for name, setting in settings.items()
-        }
-        game_names = {own.game.name for own in by_name.values()}
+        user_games = _load_sample(sources, settings)
+        game_types = sorted({user_game.game.name for user_game in user_games})
+        shown_settings = {"files": ",".join(distinct_names)}
+        for name, field in settings.items():
+            shown_settings[name] = field.value
         yield SampleCell(
-            game="+".join(sorted(game_names)),
-            settings=shown,
-            key=f"files-{json_digest(str(shown))[:10]}",
-            instances=range(len(by_name)),
+            game="+".join(game_types),
+            settings=shown_settings,
+            key=cell_key("files", json_digest(str(shown_settings))),
+            instances=range(len(user_games)),
             title=entry["title"].text(default=""),
-            games=dict(enumerate(by_name.values())),
+            games=dict(enumerate(user_games)),
         )
 
 
-def _settings(entry: Field, files_key: str) -> dict[str, Field]:
+def _load_sample(sources: list[Field], settings: Mapping[str, Field]) -> list[UserGame]:
+    """Load each source with these settings. A file that is listed twice counts once."""
+    by_name = {}
+    for position, source in enumerate(sources, 1):
+        name = _source_name(source, str(position))
+        by_name[name] = _load_user_game(source, name, settings)
+    return list(by_name.values())
+
+
+def _game_settings(entry: Field, files_key: str) -> dict[str, Field]:
     """The entry's keys that are settings of its games: all but the files and the title."""
-    return {name: f for name, f in entry.entries().items() if name not in (files_key, "title")}
+    return {
+        name: field for name, field in entry.entries().items() if name not in (files_key, "title")
+    }
 
 
-def _own_game(source: Field, name: str, settings: Mapping[str, Field]) -> OwnGame:
-    """A game from Python as it is, or a file's game loaded with the settings and digested."""
+def _load_user_game(source: Field, name: str, settings: Mapping[str, Field]) -> UserGame:
+    """Load a game with the settings, and take a digest of its files and of those settings.
+
+    A `Game` object is taken as it is. It can have no settings, and gets no digest.
+    """
     if isinstance(source.value, Game):
         if settings:
-            raise next(iter(settings.values())).error(
+            first_setting = next(iter(settings.values()))
+            raise first_setting.error(
                 "a game from Python takes no settings. To vary one, give a 'generator'."
             )
-        return OwnGame(name, source.value, None)
+        return UserGame(name, source.value, digest=None)
     game = load(source, **settings)
-    contents = _file_digests(game) or str(source.value)
-    given = {key: str(field.value) for key, field in settings.items()}
-    return OwnGame(name, game, json_digest([contents, given])[:12])
+    contents: list[str] | str = _file_digests(game)
+    if not contents:  # the game is written out in the study itself
+        contents = str(source.value)
+    setting_texts = {key: str(field.value) for key, field in settings.items()}
+    digest = json_digest([contents, setting_texts])
+    return UserGame(name, game, digest[:SHORT_DIGEST_LENGTH])
 
 
 def _file_digests(game: Game) -> list[str]:
     return [digest_of(path.read_bytes()) for path in game.provenance.files]
 
 
-def _name(source: Field, number: str) -> str:
+def _source_name(source: Field, number: str) -> str:
     """The path as the user wrote it, or "game N" for a game that has no file."""
     if isinstance(source.value, str | os.PathLike):
         return str(source.value)
     return f"game {number}"
 
 
-def _matching(field: Field) -> list[Field]:
+def _expand_pattern(field: Field) -> list[Field]:
     """The files that a pattern such as `*.toml` finds. Any other value stands for itself."""
     if not isinstance(field.value, str) or not glob.has_magic(field.value):
         return [field]

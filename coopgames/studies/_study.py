@@ -1,4 +1,8 @@
-"""Running a study from its file to its report."""
+"""Running a study from its file to its report.
+
+A study runs several rules on many games. Its design is the study file, read and checked. A cell is
+a group of games with the same settings, and an instance is one numbered game of a cell.
+"""
 
 import math
 import os
@@ -36,12 +40,12 @@ from coopgames.studies._folder import (
     SUMMARY,
     TABLES,
     figure_files,
-    not_ours,
+    foreign_file_error,
 )
-from coopgames.studies._ledger import open_ledger
+from coopgames.studies._ledger import Ledger, open_ledger
 from coopgames.studies._results_file import read_rows
-from coopgames.studies._rows import NUMERIC_COLUMNS, game_digest_of, key_of, place_of_id
-from coopgames.studies._run import complete
+from coopgames.studies._rows import NUMERIC_COLUMNS, Row, game_digest_of, row_key, split_game_id
+from coopgames.studies._run import compute_rows
 from coopgames.studies._summary import PAIR_COLUMNS, by_cell, by_section, pairs
 from coopgames.studies._user_code import Reach
 from coopgames.studies._versions import source_digests
@@ -72,9 +76,11 @@ class Study:
     """The rows of pairs.csv."""
 
     def __str__(self) -> str:
-        tables = (f"{title}\n{render(t)}" for title, t in _studies.tables(self.by_game).items())
+        tables = _studies.tables(self.by_game)
+        table_texts = [f"{title}\n{render(table)}" for title, table in tables.items()]
+        legend = textwrap.fill(_studies.KEY, width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
-        return paragraphs(_heading(self._design), *tables, textwrap.fill(_studies.KEY, 100), files)
+        return paragraphs(_heading(self._design), *table_texts, legend, files)
 
     __repr__ = __str__
 
@@ -94,7 +100,7 @@ class Study:
     def to_frame(self, library: str | None = None) -> Any:
         """The rows of results.csv. `library` is "pandas", which is tried first, or "polars"."""
         rows = read_rows(self.folder)
-        rows.sort(key=lambda row: (place_of_id(row["id"]), row["rule"]))
+        rows.sort(key=lambda row: (split_game_id(row["id"]), row["rule"]))
         numeric = {*NUMERIC_COLUMNS, *self._design.metrics, *_numeric_keywords(self._design)}
         columns: dict[str, Any] = {}
         for name in rows[0]:
@@ -146,23 +152,45 @@ def study(
     with workers(jobs, scheduler) as run:
         design = read_design(source, _reach(jobs, scheduler))
         with open_ledger(folder, design) as ledger:
-            design = ledger.design
-            complete(ledger, run, code=source_digests() if scheduler else {})
+            # Only a cluster's workers can have other source code than this process.
+            required_code = source_digests() if scheduler else {}
+            compute_rows(ledger, run, required_code)
             rows = read_rows(folder)
-            seconds = ledger.allocations.settle([key_of(row) for row in rows])
-            for row in rows:
-                row["value_seconds"] = str(seconds.get(key_of(row), ""))
-            result = Study(
-                folder, by_section(design, rows), by_cell(design, rows), design, pairs(design, rows)
-            )
-            ledger.outputs.replace(_outputs(result, design), ledger.write_identity)
+            result = _summarise_and_write_reports(folder, ledger, rows)
+    _report_failed_rows(folder, rows)
+    return result
+
+
+def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) -> Study:
+    """Summarise the finished rows, and write the summaries, tables and figures to the folder.
+
+    `ledger` keeps the folder's files. Its stored allocations are compacted into one file, and each
+    of `rows` gains the column `value_seconds` from them.
+    """
+    design = ledger.design
+    ledger.allocations.keep_only([row_key(row) for row in rows])
+    seconds_by_key = ledger.allocations.value_seconds()
+    for row in rows:
+        row["value_seconds"] = str(seconds_by_key.get(row_key(row), ""))
+    result = Study(
+        folder=folder,
+        by_game=by_section(design, rows),
+        by_cell=by_cell(design, rows),
+        design=design,
+        pairs=pairs(design, rows),
+    )
+    ledger.outputs.replace(_output_files(result, design), save_digests=ledger.write_identity)
+    return result
+
+
+def _report_failed_rows(folder: Path, rows: list[Row]) -> None:
+    """Tell the user how many rows have a failed game, rule or metric, if any do."""
     failed = [row for row in rows if row["verdict"] == "error" or row.get("failed_metrics")]
     if failed:
         notice(
             f"{folder / RESULTS}: {counted(len(failed), 'row')} failed; see the column error. "
             f"The first says: {failed[0]['error']}"
         )
-    return result
 
 
 def _reach(jobs: int, scheduler: str | None) -> Reach:
@@ -193,38 +221,49 @@ def _csv(rows: list[dict[str, Any]], columns: Iterable[str]) -> bytes:
     return csv_line(columns) + b"".join(csv_line(row.values()) for row in rows)
 
 
-def _outputs(result: Study, design: Design) -> dict[str, bytes]:
+def _output_files(result: Study, design: Design) -> dict[str, bytes]:
     """The content of the summaries, tables and figures, by file name."""
-    from coopgames.reports._figures import save
-
-    table_inputs = result.by_game, result.pairs, design.metrics, design.baseline, design.sweeps
+    table_inputs = (result.by_game, result.pairs, design.metrics, design.baseline, design.sweeps)
     further_tables = _studies.further_tables(*table_inputs)
     page = _studies.study_page(_heading(design), result.by_game, result.by_cell, further_tables)
+    tables_tex = latex(_studies.paper_tables(*table_inputs))
+    summary_columns = list(result.by_cell[0])
     contents = {
-        SUMMARY: _csv(result.by_cell, result.by_cell[0]),
-        TABLES: latex(_studies.paper_tables(*table_inputs)).encode(errors="backslashreplace"),
+        SUMMARY: _csv(result.by_cell, summary_columns),
+        TABLES: tables_tex.encode(errors="backslashreplace"),
         REPORT: page.encode(errors="backslashreplace"),
     }
     if design.baseline:
         contents[PAIRS] = _csv(result.pairs, PAIR_COLUMNS)
-    with tempfile.TemporaryDirectory() as drafts:
+    return contents | _figure_contents(result)
+
+
+def _figure_contents(result: Study) -> dict[str, bytes]:
+    """Each chart of the study as a PDF and as an SVG, by file name."""
+    from coopgames.reports._figures import save
+
+    contents = {}
+    with tempfile.TemporaryDirectory() as temporary_folder:
         for chart_name, chart in result.charts().items():
             for name in figure_files(chart_name):
-                save(chart, Path(drafts, name))
-                contents[name] = Path(drafts, name).read_bytes()
+                path = Path(temporary_folder, name)
+                save(chart, path)
+                contents[name] = path.read_bytes()
     return contents
 
 
 def export(design: Design, game_id: str, folder: Path) -> Path:
-    """Write an instance as a game file, if it is still the game that its rows are from."""
+    """Write the instance with this id as a game file in the study's folder, and return its path.
+
+    It is refused if the folder's results are from another game than the id gives today, or if a
+    file of that name has other content.
+    """
     import tomli_w
 
-    key, _, number = game_id.rpartition("-")
-    cell = next((cell for cell in design.cells if cell.key == key), None)
-    if cell is None or not number.isdecimal() or int(number) not in cell.instances:
-        raise InputError(f"The study has no instance {quoted(game_id)}. Copy an id from {RESULTS}.")
-    text = tomli_w.dumps(cell.document(design.seed, int(number)))
-    if (folder / IDENTITY).exists() and not _has_rows_from(design, cell, int(number), folder):
+    cell, instance = _find_instance(design, game_id)
+    text = tomli_w.dumps(cell.document(design.seed, instance))
+    study_was_run = (folder / IDENTITY).exists()
+    if study_was_run and not _has_rows_from(design, cell, instance, folder):
         raise InputError(
             f"{folder / RESULTS}: no row is from the game that {game_id} gives today. The seed or "
             "the generator may have changed. Run the study first."
@@ -234,19 +273,34 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
     if not path.exists():
         write_text(path, text)
     elif path.read_text(encoding="utf-8", errors="replace") != text:
-        raise not_ours(path)
+        raise foreign_file_error(path)
     return path
 
 
+def _find_instance(design: Design, game_id: str) -> tuple[Cell, int]:
+    """The cell and the instance number that an id such as "airport-44136fa355-7" names."""
+    key, _, number = game_id.rpartition("-")
+    for cell in design.cells:
+        if cell.key == key and number.isdecimal() and int(number) in cell.instances:
+            return cell, int(number)
+    raise InputError(f"The study has no instance {quoted(game_id)}. Copy an id from {RESULTS}.")
+
+
 def _has_rows_from(design: Design, cell: Cell, instance: int, folder: Path) -> bool:
-    """Whether the folder's rows for this instance are from the game that it gives today."""
-    row = next((row for row in read_rows(folder) if row["id"] == cell.id_of(instance)), None)
-    if row is None or Field(folder / IDENTITY).document()["seed"].value != design.seed:
+    """Whether the folder has rows for this instance, from the same game that it gives today."""
+    game_id = cell.id_of(instance)
+    rows = [row for row in read_rows(folder) if row["id"] == game_id]
+    if not rows:
         return False
-    if game_digest_of(row):
-        return game_digest_of(row) == cell.game_digest(design.seed, instance, design.time_limit)
+    stored_seed = Field(folder / IDENTITY).document()["seed"].value
+    if stored_seed != design.seed:
+        return False
+    row = rows[0]
+    stored_digest = game_digest_of(row)
+    if stored_digest:
+        return stored_digest == cell.game_digest(design.seed, instance, design.time_limit)
+    # A row of an earlier release has no digest of its game, so the totals are compared.
     if not row["total"]:
         return True
-    # A row of an earlier release has no digest of its game, but it has the game's total.
     total = total_of(cell.build(design.seed, instance))
     return math.isclose(total, float(row["total"]), rel_tol=TOLERANCE)

@@ -1,4 +1,8 @@
-"""What the rows of a study add up to."""
+"""Summary statistics of a study's rows. It reads and writes no file.
+
+A row is one rule's result on one game, as text from results.csv. A split is a row in which the
+rule gave bills. A cell is a group of games with the same settings.
+"""
 
 import itertools
 import warnings
@@ -11,7 +15,13 @@ import numpy as np
 from coopgames._support.tolerance import ROUNDING
 from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design
-from coopgames.studies._rows import NO_SPLIT, has_no_stable_split, place_of_id, unfinished_parts
+from coopgames.studies._rows import (
+    NO_SPLIT,
+    cell_key_of,
+    has_no_stable_split,
+    split_game_id,
+    unfinished_parts,
+)
 
 Rows = Sequence[dict[str, str]]
 PAIR_COLUMNS = ("game", "settings", "rule", "metric", "n", "difference", "low", "high", "p")
@@ -45,7 +55,9 @@ def estimate(values: Sequence[float]) -> Estimate:
         return Estimate(mean)
     are_all_equal = np.ptp(values) <= ROUNDING * max(abs(mean), 1)
     if are_all_equal:
-        return Estimate(mean, mean, mean, p=float(abs(mean) <= ROUNDING))
+        # A t-test needs some spread. Without any, the mean is certainly 0 or certainly not.
+        p_value = 1.0 if abs(mean) <= ROUNDING else 0.0
+        return Estimate(mean, low=mean, high=mean, p=p_value)
     with warnings.catch_warnings(action="ignore"):
         test = stats.ttest_1samp(values, 0.0)
     low, high = test.confidence_interval()
@@ -61,102 +73,124 @@ def _mean(values: Sequence[float]) -> float | None:
     return float(np.mean(values)) if values else None
 
 
-def _fails_later(splits: Rows) -> float | None:
-    """The share of splits in the static core that are unstable, unless some may be either."""
+def _share_failing_later(splits: Rows) -> float | None:
+    """Among the splits in the static core, the share that are unstable in a later period.
+
+    None if there are none, or if an undecided row could change the share. The column `static_core`
+    is "1" for yes, "0" for no, and blank for undecided.
+    """
     may_be_in_core = [row for row in splits if row["static_core"] != "0"]
-    if any(row["static_core"] == "" or row["verdict"] == "undecided" for row in may_be_in_core):
-        return None
+    for row in may_be_in_core:
+        if row["static_core"] == "" or row["verdict"] == "undecided":
+            return None
     return _mean([row["verdict"] == "unstable" for row in may_be_in_core])
 
 
 def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
-    """The summary columns of one rule's rows: counts of verdicts, shares, excesses, metrics.
+    """The summary columns for the rows of one rule, in the order of summary.csv.
 
-    Shares are of the instances in which the rule gave a split.
-
-    With `unfinished_checks`, the excesses, `static_core` and `no_stable_split` are lower bounds.
+    Shares and means are over the splits only. If `unfinished_checks` is not 0, the excesses,
+    `static_core` and `no_stable_split` are lower bounds.
     """
-    verdicts = Counter(row["verdict"] for row in rows)
+    verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
-    low, high = wilson(verdicts["stable"], len(splits)) if splits else (None, None)
-    excesses = [excess for excess in _numbers(splits, "relative_excess") if excess]
-    in_core = [row for row in splits if row["static_core"] == "1"]
-    is_stable = [row["verdict"] == "stable" for row in splits]
+    nonzero_excesses = [excess for excess in _numbers(splits, "relative_excess") if excess]
     has_negative_bills = [count > 0 for count in _numbers(splits, "negative_bills")]
-    unfinished_checks = sum("check" in unfinished_parts(row) for row in splits)
-    figures = {
+    return {
         "instances": len(rows),
-        **{name: verdicts[name] for name in ("stable", "unstable", "undecided", "undefined")},
-        "errors": verdicts["error"],
-        "stable_share": _mean(is_stable),
-        "stable_low": low,
-        "stable_high": high,
-        "mean_excess": _mean(excesses),
-        "worst_excess": max(excesses, default=None),
-        "static_core": len(in_core),
-        "fails_later_share": _fails_later(splits),
+        "stable": verdict_counts["stable"],
+        "unstable": verdict_counts["unstable"],
+        "undecided": verdict_counts["undecided"],
+        "undefined": verdict_counts["undefined"],
+        "errors": verdict_counts["error"],
+        **_stable_share_columns(splits),
+        "mean_excess": _mean(nonzero_excesses),
+        "worst_excess": max(nonzero_excesses, default=None),
+        "static_core": sum(row["static_core"] == "1" for row in splits),
+        "fails_later_share": _share_failing_later(splits),
         "negative_share": _mean(has_negative_bills),
         "mean_seconds": _mean(_numbers(splits, "seconds")),
-        "no_stable_split": sum(map(has_no_stable_split, splits)),
-        "timeouts": verdicts["timeout"],
+        "no_stable_split": sum(has_no_stable_split(row) for row in splits),
+        "timeouts": verdict_counts["timeout"],
         "mean_value_seconds": _mean(_numbers(splits, "value_seconds")),
-        "unfinished_checks": unfinished_checks,
+        "unfinished_checks": sum("check" in unfinished_parts(row) for row in splits),
+        **_metric_columns(splits, metrics),
     }
+
+
+def _stable_share_columns(splits: Rows) -> dict[str, float | None]:
+    """The share of splits that are stable, with Wilson's 95% interval. All None with no splits."""
+    if not splits:
+        return {"stable_share": None, "stable_low": None, "stable_high": None}
+    is_stable = [row["verdict"] == "stable" for row in splits]
+    low, high = wilson(sum(is_stable), len(splits))
+    return {"stable_share": _mean(is_stable), "stable_low": low, "stable_high": high}
+
+
+def _metric_columns(splits: Rows, metrics: Sequence[str]) -> dict[str, float | None]:
+    """For each metric: its mean, the ends of the mean's 95% interval, and the number of values."""
+    columns = {}
     for name in metrics:
         values = _numbers(splits, name)
-        found = estimate(values)
-        figures[f"{name}_mean"] = found.mean
-        figures[f"{name}_low"] = found.low
-        figures[f"{name}_high"] = found.high
-        figures[f"{name}_n"] = len(values)
-    return figures
+        metric_estimate = estimate(values)
+        columns[f"{name}_mean"] = metric_estimate.mean
+        columns[f"{name}_low"] = metric_estimate.low
+        columns[f"{name}_high"] = metric_estimate.high
+        columns[f"{name}_n"] = len(values)
+    return columns
 
 
 def _by_cell_and_rule(rows: Rows) -> Mapping[tuple[str, str], list[dict[str, str]]]:
     """The rows by their cell's key and their rule, each group in order of instance."""
     grouped = defaultdict(list)
-    for row in sorted(rows, key=lambda row: place_of_id(row["id"])):
-        key, _ = place_of_id(row["id"])
-        grouped[key, row["rule"]].append(row)
+    for row in sorted(rows, key=lambda row: split_game_id(row["id"])):
+        grouped[cell_key_of(row), row["rule"]].append(row)
     return grouped
 
 
 def by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
-    """The figures for each rule in each `Cell.section`."""
+    """A summary row for each section and rule.
+
+    A section pools the cells that reports show as one, such as all the cells of a game type.
+    """
     grouped = _by_cell_and_rule(rows)
-    sections = defaultdict(list)
+    cells_by_section = defaultdict(list)
     for cell in design.cells:
-        sections[cell.section].append(cell)
+        cells_by_section[cell.section].append(cell)
     entries = []
-    for ((game, settings), cells), rule in itertools.product(sections.items(), design.rules):
-        pooled = [row for cell in cells for row in grouped[cell.key, rule]]
-        entries.append(_entry(design, game, settings, rule, pooled, cells[0]))
+    for (game, settings), cells in cells_by_section.items():
+        for rule in design.rules:
+            pooled_rows = [row for cell in cells for row in grouped[cell.key, rule]]
+            labels = {"game": game, "settings": settings, "rule": rule}
+            entries.append(_summary_row(design, labels, pooled_rows, cells[0]))
     return entries
 
 
 def by_cell(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """The rows of summary.csv: the figures for each rule in each cell."""
     grouped = _by_cell_and_rule(rows)
-    return [
-        _entry(design, cell.game, cell.label, rule, grouped[cell.key, rule], cell)
-        for cell, rule in itertools.product(design.cells, design.rules)
-    ]
+    entries = []
+    for cell, rule in itertools.product(design.cells, design.rules):
+        labels = {"game": cell.game, "settings": cell.label, "rule": rule}
+        entries.append(_summary_row(design, labels, grouped[cell.key, rule], cell))
+    return entries
 
 
-def _entry(
-    design: Design, game: str, settings: str, rule: str, rows: Rows, cell: Cell
-) -> dict[str, Any]:
-    """One summary row: its labels, the figures of `rows`, and the cell's keywords."""
-    entry = {"game": game, "settings": settings, "rule": rule} | _figures(rows, design.metrics)
+def _summary_row(design: Design, labels: dict[str, str], rows: Rows, cell: Cell) -> dict[str, Any]:
+    """One summary row: the labels, the figures of `rows`, and the keywords of the cell's generator.
+
+    A keyword that has the name of another column is left out.
+    """
+    entry = labels | _figures(rows, design.metrics)
     for name, value in design.keywords_of(cell).items():
         entry.setdefault(name, value)
     return entry
 
 
-def _proved(row: dict[str, str], metric: str) -> str | None:
-    """The row's cell for this metric, or None if that is only a lower bound.
+def _proved_figure(row: dict[str, str], metric: str) -> str | None:
+    """The row's value of this metric as text, or None if it is missing or only a lower bound.
 
-    A difference of two lower bounds would bound nothing.
+    After an unfinished stability check, the excess is only the largest found so far.
     """
     if metric == "relative_excess" and "check" in unfinished_parts(row):
         return None
@@ -164,41 +198,48 @@ def _proved(row: dict[str, str], metric: str) -> str | None:
 
 
 def _differences(rows: Rows, baseline_rows: Rows, metric: str) -> list[float]:
-    """The metric in each row, less that in the baseline's row for the same game.
+    """For each game, the metric in `rows` minus the metric in `baseline_rows`.
 
-    Over the games in which both rules have the figure, and split the same plan's total.
+    A game is left out if either value is blank or unproved, or if the two rules split the costs of
+    different plans.
     """
     baseline_by_id = {row["id"]: row for row in baseline_rows}
     differences = []
     for row in rows:
         baseline_row = baseline_by_id[row["id"]]
-        figure = _proved(row, metric)
-        baseline_figure = _proved(baseline_row, metric)
-        if figure and baseline_figure and _same_plan(row, baseline_row):
+        figure = _proved_figure(row, metric)
+        baseline_figure = _proved_figure(baseline_row, metric)
+        if figure and baseline_figure and _have_same_plan(row, baseline_row):
             differences.append(float(figure) - float(baseline_figure))
     return differences
 
 
-def _same_plan(row: dict[str, str], other: dict[str, str]) -> bool:
+def _have_same_plan(row: dict[str, str], other: dict[str, str]) -> bool:
     """Whether two rows split the same plan: both plans are proved best, or the totals agree.
 
     Searches that were cut short in two runs may have found two plans.
     """
-    is_proved = "plan" not in unfinished_parts(row) | unfinished_parts(other)
-    return is_proved or row["total"] == other["total"]
+    unfinished_in_either = unfinished_parts(row) | unfinished_parts(other)
+    return "plan" not in unfinished_in_either or row["total"] == other["total"]
 
 
 def pairs(design: Design, rows: Rows) -> list[dict[str, Any]]:
-    """The rows of pairs.csv: each rule less the baseline, by cell and metric."""
+    """The rows of pairs.csv: a paired t-test of each rule against the baseline rule.
+
+    There is a row for each cell, rule and metric. A study with no metrics compares the excess.
+    """
     if design.baseline is None:
         return []
     grouped = _by_cell_and_rule(rows)
     rules = [rule for rule in design.rules if rule != design.baseline]
-    metrics = design.metrics or ["relative_excess"]
+    metrics = design.metrics
+    if not metrics:
+        metrics = ("relative_excess",)
     entries = []
     for cell, rule, metric in itertools.product(design.cells, rules, metrics):
         baseline_rows = grouped[cell.key, design.baseline]
         differences = _differences(grouped[cell.key, rule], baseline_rows, metric)
-        figures = cell.game, cell.label, rule, metric, len(differences), *estimate(differences)
-        entries.append(dict(zip(PAIR_COLUMNS, figures, strict=True)))
+        mean, low, high, p_value = estimate(differences)
+        values = (cell.game, cell.label, rule, metric, len(differences), mean, low, high, p_value)
+        entries.append(dict(zip(PAIR_COLUMNS, values, strict=True)))
     return entries

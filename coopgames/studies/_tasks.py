@@ -1,9 +1,14 @@
-"""Running the rules on one instance. This is all that a worker does, and it touches no file."""
+"""Running the rules on one game of a study. This is all that a worker does, and it touches no file.
+
+Each rule gives a row of results.csv, and a record: its allocation in the form in which it is
+stored. A rule whose record an earlier run has kept is not run again.
+"""
 
 import json
 import math
 import os
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 
@@ -16,16 +21,28 @@ from coopgames.games._game import Game
 from coopgames.results._alone import ValuesAlone
 from coopgames.results._comparison import Choice, Trial, try_rule
 from coopgames.stability._consistency import total_of
-from coopgames.studies._allocations import Record, record_of, result_of, stored_alone
+from coopgames.studies._allocations import (
+    Record,
+    is_from_earlier_release,
+    record_of,
+    result_of,
+    stored_alone,
+)
 from coopgames.studies._cells import Cell
-from coopgames.studies._probe import probe
-from coopgames.studies._rows import Row, bounds_of, findings_of
+from coopgames.studies._probe import probe_digest
+from coopgames.studies._rows import Row, proof_columns, verdict_columns
 from coopgames.studies._versions import source_digests
 
-Outcome = tuple[Row, Record | None]
-"""A row, and its allocation unless there is none or it is stored as it stands."""
-
 _checked_code: list[Mapping[str, str]] = []
+"""The last `Task.code` that was found to match this worker's source, if any."""
+
+
+class Outcome(NamedTuple):
+    """One rule's result on one game."""
+
+    row: Row
+    record: Record | None
+    """None if the rule gave no allocation, or if the record is stored already."""
 
 
 @attrs.frozen(eq=False)
@@ -50,11 +67,35 @@ class Task:
 
 
 def run_task(task: Task) -> list[Outcome]:
-    """A row for each rule. Whatever goes wrong in a game, a rule or a metric goes into the row."""
+    """Build the task's game, and give an outcome for each of its rules.
+
+    Whatever goes wrong in a game, a rule or a metric is reported in the row, and is not raised.
+    """
     if os.getpid() != task.parent:
-        _take_the_parents_code(task)
+        _register_plugins_of_parent(task)
+        _require_same_code_as_parent(task)
+    common_columns = _columns_known_in_advance(task)
+    try:
+        with rehearsing():  # silences the notices, which would be the same for every game
+            game = task.cell.build(task.seed, task.instance)
+        has_rule_to_run = any(rule.label not in task.kept for rule in task.rules)
+        if has_rule_to_run:
+            with step(task.time_limit):
+                common_columns["total"] = total_of(game)
+    except Exception as error:
+        return _outcomes_of_failed_game(task, common_columns, error)
+    if common_columns["made_by"] is None:
+        common_columns["made_by"] = probe_digest(game, task.time_limit)
+    common_columns["players"] = len(game.players)
+    common_columns["periods"] = len(game.periods)
+    alone = ValuesAlone(game, task.time_limit)
+    return [_outcome_of_rule(task, game, rule, common_columns, alone) for rule in task.rules]
+
+
+def _columns_known_in_advance(task: Task) -> Row:
+    """The columns that all rows of the task have, even if its game cannot be built."""
     cell = task.cell
-    common_columns: Row = {
+    return {
         "game": cell.game,
         "instance": task.instance,
         "settings": cell.label,
@@ -62,72 +103,99 @@ def run_task(task: Task) -> list[Outcome]:
         **cell.columns(task.instance),
         **task.known,
     }
-    try:
-        with rehearsing():  # the same notes would come for every instance
-            game = cell.build(task.seed, task.instance)
-        if any(rule.label not in task.kept for rule in task.rules):
-            with step(task.time_limit):
-                common_columns["total"] = total_of(game)
-    except Exception as error:
-        common_columns["verdict"] = "timeout" if isinstance(error, TimeoutError) else "error"
-        common_columns["error"] = printable(registry().blame(error))
-        return [(common_columns | {"rule": rule.label}, None) for rule in task.rules]
-    if common_columns["made_by"] is None:
-        common_columns["made_by"] = probe(game, task.time_limit)
-    common_columns["players"] = len(game.players)
-    common_columns["periods"] = len(game.periods)
-    alone = ValuesAlone(game, task.time_limit)
-    return [_run_rule(task, game, rule, common_columns, alone) for rule in task.rules]
 
 
-def _take_the_parents_code(task: Task) -> None:
-    """Register the parent's own plugins, and refuse to run with other installed code."""
+def _outcomes_of_failed_game(task: Task, common_columns: Row, error: Exception) -> list[Outcome]:
+    """A row for each rule, saying that `error` kept the game from being built or solved."""
+    verdict = "timeout" if isinstance(error, TimeoutError) else "error"
+    message = printable(registry().blame(error))
+    failed_row = common_columns | {"verdict": verdict, "error": message}
+    return [Outcome(failed_row | {"rule": rule.label}, record=None) for rule in task.rules]
+
+
+def _register_plugins_of_parent(task: Task) -> None:
+    """Register in this worker the plugins that the parent process registered while it ran.
+
+    A cluster's worker outlives a run, so its plugins are replaced. A local worker serves one run.
+    It keeps what a generator's file has registered in it, which fits that file's classes.
+    """
+    is_on_cluster = bool(task.code)
     for name, plugin in task.plugins.items():
-        # A local worker serves one run. It keeps what a generator's file has registered in it,
-        # which fits that file's classes.
-        if task.code or name not in registry().registered:
+        if is_on_cluster or name not in registry().registered:
             register(plugin, name)
+
+
+def _require_same_code_as_parent(task: Task) -> None:
+    """Raise an InputError if a package has other source code on this worker than in the parent.
+
+    `task.code` has the parent's digest of each package, and is empty for a local worker. A match
+    is remembered, so that the files are not read again for every task.
+    """
     if not task.code or task.code in _checked_code:
         return
     for name, digest in source_digests().items():
-        if task.code.get(name, digest) != digest:
+        if name in task.code and task.code[name] != digest:
             raise InputError(f"its {name} is other code than here. Update and restart the workers.")
     _checked_code[:] = [task.code]
 
 
-def _run_rule(task: Task, game: Game, rule: Choice, shared: Row, alone: ValuesAlone) -> Outcome:
-    """One rule's row, from its kept allocation if there is one, and else by running it.
+def _outcome_of_rule(
+    task: Task, game: Game, rule: Choice, common_columns: Row, alone: ValuesAlone
+) -> Outcome:
+    """One rule's outcome: from its kept record if there is one, and else by running it.
 
-    The record comes with it only if it is new. `shared` has the columns common to all rules.
+    `alone` has each player's value on its own, which all the rules share.
     """
-    row = shared | {"rule": rule.label}
+    row = common_columns | {"rule": rule.label}
     kept = task.kept.get(rule.label)
     if kept is None:
-        trial = try_rule(game, rule, task.time_limit, alone=alone)
-        row["seconds"] = round(max(trial.seconds - trial.value_seconds, 0.0), 6)
-        if trial.result is None:
-            return row | _failure(trial), None
-        with step(task.time_limit):
-            findings = findings_of(trial.result) | bounds_of(trial.result, alone, game.plan_gap())
-        findings["seconds"] = row["seconds"]
-        record = record_of(trial.result, row, findings, trial.value_seconds)
-    elif kept["alone_least"] is None:
-        # An earlier release did not say which figures were proved. Its verdicts were, and so
-        # the plans under them.
-        earlier = result_of(kept, game, task.time_limit, alone)
-        findings = json.loads(kept["findings"]) | bounds_of(earlier, alone, plan_gap=0.0)
-        record = record_of(earlier, row, findings, kept["value_seconds"])
-    else:
-        record = kept
-    row |= json.loads(record["findings"])
-    row["total"] = record["total"]
-    _measure(task, game, record, row)
-    if record is kept:
-        return row, None
-    return row, record
+        return _run_rule(task, game, rule, row, alone)
+    if is_from_earlier_release(kept):
+        upgraded = _upgraded_record(kept, game, row, alone, task.time_limit)
+        return Outcome(_completed_row(task, game, row, upgraded), upgraded)
+    return Outcome(_completed_row(task, game, row, kept), record=None)
 
 
-def _failure(trial: Trial) -> Row:
+def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone) -> Outcome:
+    """Run the rule, and give `row` with the results added, and the record of its allocation.
+
+    The rule's `seconds` leave out the time that the game took to compute coalitions' values.
+    """
+    trial = try_rule(game, rule, task.time_limit, alone=alone)
+    seconds = round(max(trial.seconds - trial.value_seconds, 0.0), 6)
+    if trial.result is None:
+        failed_row = row | {"seconds": seconds} | _failure_columns(trial)
+        return Outcome(failed_row, record=None)
+    with step(task.time_limit):
+        findings = verdict_columns(trial.result)
+        findings |= proof_columns(trial.result, alone, game.plan_gap())
+    findings["seconds"] = seconds
+    record = record_of(trial.result, row, findings, trial.value_seconds)
+    return Outcome(_completed_row(task, game, row, record), record)
+
+
+def _upgraded_record(
+    old_record: Record, game: Game, row: Row, alone: ValuesAlone, time_limit: float
+) -> Record:
+    """An earlier release's record, with the columns added that say which figures are proved.
+
+    That release gave a verdict only on a plan that was proved best, so the plan's gap is 0.
+    """
+    result = result_of(old_record, game, time_limit, alone)
+    findings = json.loads(old_record["findings"])
+    findings |= proof_columns(result, alone, plan_gap=0.0)
+    return record_of(result, row, findings, old_record["value_seconds"])
+
+
+def _completed_row(task: Task, game: Game, row: Row, record: Record) -> Row:
+    """A copy of `row` with the columns that the record stores, and with the task's metrics."""
+    completed: Row = row | json.loads(record["findings"])
+    completed["total"] = record["total"]
+    _add_metrics(task, game, record, completed)
+    return completed
+
+
+def _failure_columns(trial: Trial) -> Row:
     """The verdict and error columns of a trial that gave no split."""
     verdict = "undefined"
     if trial.timed_out:
@@ -137,20 +205,24 @@ def _failure(trial: Trial) -> Row:
     return {"verdict": verdict, "error": printable(trial.reason or "")}
 
 
-def _measure(task: Task, game: Game, record: Record, row: Row) -> None:
-    """Add the metrics to the row. They see the stored form, so a later run gives them the same."""
+def _add_metrics(task: Task, game: Game, record: Record, row: Row) -> None:
+    """Add each metric that has a finite value to `row`, in place. Failures go to its `error`.
+
+    Metrics get the result as rebuilt from the record, so a later run gives them the same input.
+    """
     alone = stored_alone(record, game, task.time_limit)
     result = result_of(record, game, task.time_limit, alone)
-    faults = []
+    failures = []
     for name in task.metrics:
         metric, _ = registry().metrics[name]
         try:
             value = float(metric.compute(result))
         except Exception as error:
-            faults.append(f"The metric {name} failed: {printable(registry().blame(error))}")
+            failures.append(f"The metric {name} failed: {printable(registry().blame(error))}")
             continue
         if math.isfinite(value):
             row[name] = value
-    if faults:
-        row["failed_metrics"] = len(faults)
-        row["error"] = " ".join(filter(None, [row["error"], *faults]))
+    if failures:
+        row["failed_metrics"] = len(failures)
+        earlier_errors = [row["error"]] if row["error"] else []
+        row["error"] = " ".join(earlier_errors + failures)

@@ -10,14 +10,15 @@ from coopgames._support.digest import digest_of
 from coopgames.catalog._registry import Origin, registry
 
 
-def _version(package: str) -> str | None:
+def _installed_version(package: str) -> str | None:
+    """The version of an installed package, or None if it is not installed."""
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return None
 
 
-def _origins() -> set[Origin]:
+def _plugin_origins() -> set[Origin]:
     """The plugins that offer any game type, rule or metric."""
     plugins = registry()
     offers = [*plugins.game_types.values(), *plugins.rules.values(), *plugins.metrics.values()]
@@ -26,56 +27,74 @@ def _origins() -> set[Origin]:
 
 def versions() -> dict[str, Any]:
     """What study.json records of the software."""
-    origins = sorted(_origins(), key=str)
+    origins = sorted(_plugin_origins(), key=str)
     return {
-        "coopgames": _version("coopgames"),
-        "plugins": {origin.plugin: _version(origin.package) for origin in origins},
+        "coopgames": _installed_version("coopgames"),
+        "plugins": {origin.plugin: _installed_version(origin.package) for origin in origins},
         "python": platform.python_version(),
-        "highspy": _version("highspy"),
+        "highspy": _installed_version("highspy"),
     }
 
 
-def upgraded(stored: Mapping[str, Any]) -> set[str]:
-    """Each `game NAME`, `rule NAME` and `metric NAME` whose package has another version now.
+def upgraded_code(stored: Mapping[str, Any]) -> set[str]:
+    """The game types, rules and metrics whose package has changed its version since `stored`.
 
-    `stored` is what `versions` gave. A new release of coopgames counts for all of them.
+    `stored` is what `versions` gave in an earlier run, or {} if there was none. The result has
+    entries such as "game airport", "rule shapley" and "metric saving".
     """
     if not stored:
         return set()
-    now = versions()
-    is_new_release = now["coopgames"] != stored["coopgames"]
-    changed = {
-        plugin
-        for plugin, version in now["plugins"].items()
-        if is_new_release or version != stored["plugins"].get(plugin, version)
-    }
+    upgraded_plugins = _upgraded_plugins(stored)
     plugins = registry()
-    offers: dict[str, Mapping[Any, tuple[Any, Origin]]] = {
+    registered_by_kind: dict[str, Mapping[Any, tuple[Any, Origin]]] = {
         "game": plugins.game_types,
         "rule": plugins.rules,
         "metric": plugins.metrics,
     }
+    upgraded = set()
+    for kind, registered in registered_by_kind.items():
+        for definition, origin in registered.values():
+            if origin.plugin in upgraded_plugins:
+                upgraded.add(f"{kind} {definition.name}")
+    return upgraded
+
+
+def _upgraded_plugins(stored: Mapping[str, Any]) -> set[str]:
+    """The names of the plugins whose version differs from the one in `stored`.
+
+    A new release of coopgames counts as an upgrade of every plugin.
+    """
+    now = versions()
+    if now["coopgames"] != stored["coopgames"]:
+        return set(now["plugins"])
+    stored_versions = stored["plugins"]
     return {
-        f"{noun} {offer.name}"
-        for noun, offered in offers.items()
-        for offer, origin in offered.values()
-        if origin.plugin in changed
+        plugin
+        for plugin, version in now["plugins"].items()
+        if plugin in stored_versions and stored_versions[plugin] != version
     }
 
 
-def installed_homes() -> set[Path]:
-    """The packages and files of the installed plugins, which every worker has too."""
-    origins = [origin for origin in _origins() if origin.plugin not in registry().registered]
-    return {home for origin in origins for home in registry().homes_of(origin)}
+def installed_plugin_paths() -> set[Path]:
+    """The package folders and files of the installed plugins, which every worker has too."""
+    registered_at_run_time = registry().registered
+    paths: set[Path] = set()
+    for origin in _plugin_origins():
+        if origin.plugin not in registered_at_run_time:
+            paths.update(registry().homes_of(origin))
+    return paths
 
 
 def source_digests() -> dict[str, str]:
-    """By name, a digest of the Python files of coopgames and of each plugin on this machine."""
-    homes = {home for origin in _origins() for home in registry().homes_of(origin)}
-    homes.add(Path(__file__).parents[1])
-    return {home.name: _source_digest(home) for home in homes if home.exists()}
+    """A digest of the source code of coopgames and of each plugin, by folder or file name."""
+    coopgames_folder = Path(__file__).parents[1]
+    source_paths = {coopgames_folder}
+    for origin in _plugin_origins():
+        source_paths.update(registry().homes_of(origin))
+    return {path.name: _source_digest(path) for path in source_paths if path.exists()}
 
 
-def _source_digest(home: Path) -> str:
-    files = sorted(home.rglob("*.py")) if home.is_dir() else [home]
+def _source_digest(path: Path) -> str:
+    """A digest of one file, or of all the Python files under a folder."""
+    files = sorted(path.rglob("*.py")) if path.is_dir() else [path]
     return digest_of(b"".join(file.read_bytes() for file in files if file.is_file()))

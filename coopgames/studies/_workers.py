@@ -12,7 +12,7 @@ from coopgames._support.progress import notice
 from coopgames.catalog._registry import registry
 from coopgames.studies._tasks import Outcome, Task, run_task
 
-_QUEUED_A_WORKER = 4
+_TASKS_QUEUED_PER_WORKER = 4
 _FEWEST_DASK_WORKERS = 4  # to send tasks for, since more may join
 
 Runner = Callable[[Iterator[Task]], Iterator[list[Outcome]]]
@@ -21,27 +21,33 @@ Runner = Callable[[Iterator[Task]], Iterator[list[Outcome]]]
 
 @contextmanager
 def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
-    """Give a `Runner` on the Dask cluster, in `jobs` processes, or else in this process."""
+    """Start the workers, and yield a function that runs tasks on them and yields their outcomes.
+
+    They are the Dask cluster at the address `scheduler` if there is one, else `jobs` local
+    processes. With one job, the tasks run in this process.
+    """
     if scheduler:
         with closing(_dask_client(scheduler)) as client:
             threads = sum(client.nthreads().values())
             if not threads:
                 notice(f"{scheduler} has no workers yet; waiting for one.")
             executor = client.get_executor(pure=False)
-            yield partial(_run_elsewhere, executor, max(threads, _FEWEST_DASK_WORKERS))
+            yield partial(_run_on_executor, executor, max(threads, _FEWEST_DASK_WORKERS))
     elif jobs > 1:
         with own_pool(jobs, prepare=registry) as pool:
-            yield partial(_run_elsewhere, pool, jobs)
+            yield partial(_run_on_executor, pool, jobs)
     else:
         yield partial(map, run_task)
 
 
-def _run_elsewhere(
-    executor: Executor, count: int, tasks: Iterator[Task]
+def _run_on_executor(
+    executor: Executor, worker_count: int, tasks: Iterator[Task]
 ) -> Iterator[list[Outcome]]:
-    """Yield each task's outcomes as it finishes on the executor, which has `count` workers."""
+    """Yield each task's outcomes as it finishes. Only a few tasks per worker are queued at once."""
     try:
-        yield from as_they_finish(executor, run_task, tasks, count * _QUEUED_A_WORKER)
+        yield from as_they_finish(
+            executor, run_task, tasks, worker_count * _TASKS_QUEUED_PER_WORKER
+        )
     except Exception as error:
         raise InputError(
             f"A worker failed ({describe(error).splitlines()[0]}). The finished rows are kept: "
