@@ -1,4 +1,9 @@
-"""What a game may do beyond giving its values, by purpose. The defaults give no answer."""
+"""The optional methods of a game, grouped by purpose, and the values that they return.
+
+Each protocol here is an *ability*. `Game` and `TUGame` inherit them all, with defaults that give
+no answer, and a subclass overrides those that it can answer. A coalition's *excess* is what it
+would gain by leaving. A *bill* is what a player pays (or gets) in one period.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, Protocol
@@ -91,7 +96,10 @@ class Charge:
 
     @product.default
     def _product_in_label(self) -> str:
-        """The default `product`: a goods label, or another label up to its last comma."""
+        """Return the default `product`, or "" for a line that counts no quantities.
+
+        The goods "Tea" count "Tea", and so does any other line with a label like "Tea, stock".
+        """
         if self.quantities is None:
             return ""
         if self.kind == "goods":
@@ -100,37 +108,57 @@ class Charge:
 
 
 class Certifies(Protocol):
-    """Proves stability without listing coalitions."""
+    """A game that proves stability without listing coalitions.
+
+    In an additive game, a coalition gains at most what its members are overcharged:
+
+    >>> import numpy as np
+    >>> from coopgames import TUGame
+    >>> class PerHead(TUGame):
+    ...     def evaluate(self, members):
+    ...         return 5.0 * members.sum(axis=1)
+    ...     def excess_bounds(self, shares):
+    ...         return np.maximum(shares - 5.0, 0.0).sum(axis=0)
+    >>> PerHead("AB").excess_bounds(np.array([[7.0], [3.0]]))
+    array([2.])
+    """
 
     def excess_bounds(self, shares: Floats) -> Floats | None:
-        """For each period, a proved upper bound on every excess.
+        """Return a proved upper bound on every excess in each period's subgame, or None.
 
         `shares[i, r]` is what player i pays (or gets) from period r on.
         """
         return None
 
     def subgroup_bounds(self, shares: Floats) -> Floats | None:
-        """As `excess_bounds`, for the coalitions short of the whole group.
+        """Return the like of `excess_bounds` for all coalitions but the whole group, or None.
 
-        These can be 0 although the plan is not proved best. What the whole group could gain is
-        added by the checker, from `plan_gap`.
+        `shares[i, r]` is what player i pays (or gets) from period r on. These bounds can be 0
+        although the plan is not proved best. The checker adds what the whole group could gain,
+        from `plan_gap`.
         """
         return None
 
     def safest_bills(self) -> Floats | None:
-        """Players × periods bills for which `excess_bounds` proves the most."""
+        """Return the bills [player, period] for which `excess_bounds` proves the most, or None."""
         return None
 
 
 class Plans(Protocol):
-    """Rests on a plan that may be one of several, or not yet proved best."""
+    """A game whose plan may be one of several, or not yet proved best."""
 
     def plan_gap(self) -> float:
-        """How much better a plan might be, if time ran out. Then no verdict is given."""
+        """Return how much better the best plan might be, if time ran out in the search for it.
+
+        It is 0 for a plan that is proved best. Otherwise no verdict is given.
+        """
         return 0.0
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Any]:
-        """This game along each other optimal plan that has these period costs."""
+        """Yield this game along each other optimal plan that has the given period costs.
+
+        `costs` has one amount for each period, which a plan may miss by that period's `tolerance`.
+        """
         return iter(())
 
     def alone_bounds(self) -> Floats | None:
@@ -153,12 +181,25 @@ class Plans(Protocol):
         return None
 
     def agreed_bills(self) -> tuple[str, Floats] | None:
-        """If this game is just what is left of an earlier one: that one's rule and its bills."""
+        """Return the rule's name and the bills that were agreed for this game earlier, or None.
+
+        A game has these if it is just what is left of an earlier game, whose bills still hold.
+        """
         return None
 
 
 class Reports(Protocol):
-    """Explains itself to people."""
+    """A game that explains itself to people, in reports and statements.
+
+    >>> from coopgames import TUGame
+    >>> class PerHead(TUGame):
+    ...     def evaluate(self, members):
+    ...         return 5.0 * members.sum(axis=1)
+    ...     def summary(self):
+    ...         return ["Each member costs 5."]
+    >>> PerHead("AB").summary()
+    ['Each member costs 5.']
+    """
 
     def summary(self) -> Sequence[str]:
         """Lines that say how the game was read from its input."""
@@ -181,23 +222,35 @@ class Reports(Protocol):
         return ()
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        """The columns of each player's statement, each players × periods."""
+        """Return the columns of the players' statements, each with values [player, period].
+
+        `rule` is the name of the rule that gave the `bills` [player, period].
+        """
         return ()
 
 
 class Invoices(Protocol):
-    """Says what its bills are made of. Without this, an invoice has the bill as one line."""
+    """A game that says what its bills are made of. Otherwise an invoice has just one line."""
 
     def charges(self, rule: str) -> Sequence[Charge]:
-        """The period costs, divided as far as possible in the way of this rule."""
+        """Return the period costs as invoice lines, divided as far as possible as `rule` does.
+
+        `rule` is the name of the rule that gave the bills.
+        """
         return ()
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
-        """The charges as invoices and orders state them. The bills may tell a rule's option."""
+        """Return the charges as invoices and orders state them, by default `charges(rule)`.
+
+        An override may use the `bills` [player, period] to tell which option the rule was given.
+        """
         return self.charges(rule)
 
     def closing_note(self, player: int) -> str | None:
-        """For a player who has left the group, what it takes along."""
+        """Return a remark on what a player who has left the group takes along, or None.
+
+        `player` is its position in `players`.
+        """
         return None
 
 
@@ -205,7 +258,10 @@ class Guesses(Protocol):
     """A static game or subgame that knows where to look for a blocking coalition."""
 
     def suspects(self, shares: Floats) -> Flags | None:
-        """Quick guesses at coalitions that block these shares, one in each row."""
+        """Return quick guesses [coalition, player] at coalitions that block, or None.
+
+        `shares` has what each player pays (or gets).
+        """
         return None
 
 
@@ -213,7 +269,11 @@ class Searches(Protocol):
     """A static game or subgame that finds its most aggrieved coalition without listing."""
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
-        """Find the largest excess to within `tolerance`, stopping after `seconds`."""
+        """Find the coalition with the largest excess, or return None if there is no search.
+
+        `shares` has what each player pays (or gets). The excess is wanted to within `tolerance`,
+        and the search should stop after `seconds`.
+        """
         return None
 
     def prefers_search(self) -> bool:
@@ -228,11 +288,19 @@ class HasPrices(Protocol):
     """
 
     def prices(self, members: Flags) -> Prices | None:
-        """Prices that hold for every coalition, and are as near as may be to this one's value."""
+        """Return prices that bound the value of every coalition, or None if there are none.
+
+        The bound should be as tight as possible for `members`, which has a flag for each player.
+        """
         return None
 
 
 def offers(game: object, ability: type) -> bool:
-    """Whether the game's class gives any method of an ability its own answer."""
-    defaults = {name: value for name, value in vars(ability).items() if not name.startswith("_")}
-    return any(getattr(type(game), name, value) is not value for name, value in defaults.items())
+    """Return whether the game's class overrides any method of `ability`, such as `Searches`."""
+    for name, default in vars(ability).items():
+        if name.startswith("_"):
+            continue
+        method = getattr(type(game), name, default)
+        if method is not default:
+            return True
+    return False

@@ -1,8 +1,12 @@
-"""A file of coalition values: a line that says whose they are, and then a line for each.
+"""A file that keeps a game's coalition values between runs.
+
+Its first line, the *heading*, is a JSON object that identifies the game. Each later line is a JSON
+pair: a coalition's number in hexadecimal, with bit i for player i, and its value. Several games
+or processes may append to one file.
 
 Nothing can tell from a function's code what it will return. So a game uses or adds to values that
-it did not compute only after it has computed a few of them again. That holds for those that it
-finds on opening, and for those that another game or process adds later.
+it did not compute only after a *spot check*, in which it computes a few of them again. That holds
+for those that it finds on opening, and for those that another game or process adds later.
 """
 
 import json
@@ -19,19 +23,20 @@ from coopgames._support.locks import locked
 from coopgames._support.progress import notice
 from coopgames._support.text import listing, quoted
 from coopgames._support.tolerance import CONSISTENT, NOISE
+from coopgames.games._coalitions import members_among
 from coopgames.games._spot_checks import telling_coalitions
 
 _FORMAT = {"format": 1, "holds": "coalition values"}
-_START_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
+_PREFIX_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
 _DRAWS = 4  # of a value that differs, to learn how much the function differs from itself
-_SCATTERS = 10  # a random function's value may lie this many ranges of those draws away
+_ALLOWED_SCATTERS = 10  # a random function's value may lie this many ranges of those draws away
 
 Values = dict[int, float]
 """By coalition, which is a number with bit i for player i."""
 
 
 class Cache:
-    """The values of one game. `compute` gives a coalition's value afresh."""
+    """The stored `values` of one game. `compute` gives a coalition's value afresh."""
 
     def __init__(
         self,
@@ -47,20 +52,24 @@ class Cache:
         self._kind = kind
         self._version = version
         self._compute = compute
-        self._start = b""
+        self._prefix = b""
+        """The file's first bytes when it was last read. They change if it is replaced."""
         self._bytes_read = 0
-        self._is_random = False
-        with self._open("rb" if os.path.lexists(self._path) else "a+b") as file:
-            self._catch_up(file)
+        self._has_warned_of_randomness = False
+        # A missing file is created now, so that a path that cannot be written fails at once.
+        mode = "rb" if os.path.lexists(self._path) else "a+b"
+        with self._open(mode) as file:
+            self._read_new_values(file)
 
     def add(self, coalition: int, value: float) -> None:
         """Store a value. If another game has stored it meanwhile, check that the two agree."""
         with self._open("a+b") as file, locked(file):
-            self._catch_up(file)
-            if coalition in self.values:  # another game has just added it
-                self._require_own(coalition, self.values[coalition], value, self.values)
+            self._read_new_values(file)
+            if coalition in self.values:
+                self._require_same_value(coalition, self.values, fresh=value)
             else:
-                self._append(file, "\n" + json.dumps([f"{coalition:x}", value]))
+                line = json.dumps([f"{coalition:x}", value])
+                self._append(file, "\n" + line)
         self.values[coalition] = value
 
     def _open(self, mode: str) -> IO[bytes]:
@@ -70,108 +79,150 @@ class Cache:
             raise self._error(f"cannot use it ({error.strerror}).") from None
 
     def _append(self, file: IO[bytes], text: str) -> None:
-        """Write at the end of the file, after a heading that names the game if the file is
-        empty.
-        """
+        """Write `text` at the end of the file. An empty file gets its heading first."""
         if not self._bytes_read:
-            owner = {"game": [self._players, self._kind], "version": self._version}
-            text = json.dumps(_FORMAT | {"id": os.urandom(8).hex()} | owner) + text
+            text = self._new_heading() + text
         data = text.encode()
         try:
             written = os.write(file.fileno(), data)
         except OSError as error:
             raise self._error(f"cannot write it ({error.strerror}).") from None
-        self._start = (self._start + data[:written])[:_START_BYTES]
+        # What this game wrote itself counts as read.
+        self._prefix = (self._prefix + data[:written])[:_PREFIX_BYTES]
         self._bytes_read += written
 
-    def _catch_up(self, file: IO[bytes]) -> None:
-        """Take in what others have written since we last looked, if it is this game's."""
+    def _new_heading(self) -> str:
+        """Return the first line for a new file. Its random `id` tells it from any earlier file."""
+        heading = {
+            **_FORMAT,
+            "id": os.urandom(8).hex(),
+            "game": [self._players, self._kind],
+            "version": self._version,
+        }
+        return json.dumps(heading)
+
+    def _read_new_values(self, file: IO[bytes]) -> None:
+        """Load what others have appended since the last reading, or all of a replaced file."""
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
-        start = file.read(_START_BYTES)
-        was_replaced = size < self._bytes_read or not start.startswith(self._start)
+        prefix = file.read(_PREFIX_BYTES)
+        was_replaced = size < self._bytes_read or not prefix.startswith(self._prefix)
         if was_replaced:
             self._bytes_read = 0
         file.seek(self._bytes_read)
         data = file.read()
         if data:
-            self._take_in(data.decode(errors="replace"))
-        self._start = start
+            self._load_checked_values(data.decode(errors="replace"))
+        self._prefix = prefix
         self._bytes_read += len(data)
 
-    def _take_in(self, text: str) -> None:
-        """Add the values in newly read text to `values`, after computing a few of them again.
+    def _load_checked_values(self, text: str) -> None:
+        """Add the values in newly read `text` to `values`, if they pass their spot checks."""
+        lines = _split_lines(text)
+        is_start_of_file = self._bytes_read == 0
+        if is_start_of_file:
+            self._require_matching_heading(lines.pop(0))
+        sections = self._read_sections(lines)
+        for section in sections:
+            for coalition in telling_coalitions(section):
+                self._require_same_value(coalition, section, fresh=self._compute(coalition))
+        for section in sections:
+            self.values.update(section)
 
-        Each heading starts a stretch of values, which is checked by itself.
+    def _read_sections(self, lines: list[str]) -> list[Values]:
+        """Return the values in `lines`, in sections. Each further heading starts a new section.
+
+        Sections come from different writers, so each needs its own spot check.
         """
-        # Earlier releases let a second game write its first line too, with no line break before it.
-        lines = text.replace('{"format"', '\n{"format"').removeprefix("\n").split("\n")
-        if not self._bytes_read:
-            self._require_own_heading(lines.pop(0))
-        stretches: list[Values] = [{}]
+        coalition_count = 2 ** len(self._players)
+        sections: list[Values] = [{}]
         for line in lines:
-            if line.startswith("{") and line.endswith("}"):
-                self._require_own_heading(line)
-                stretches.append({})
+            is_heading = line.startswith("{") and line.endswith("}")
+            if is_heading:
+                self._require_matching_heading(line)
+                sections.append({})
             with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
-                number, value = json.loads(line)
-                coalition = int(number, 16)
-                if 0 < coalition < 1 << len(self._players) and math.isfinite(value):
-                    stretches[-1][coalition] = float(value)
-        for stretch in stretches:
-            for coalition in telling_coalitions(stretch):
-                self._require_own(coalition, stretch[coalition], self._compute(coalition), stretch)
-        for stretch in stretches:
-            self.values.update(stretch)
+                hexadecimal, value = json.loads(line)
+                coalition = int(hexadecimal, 16)
+                if 0 < coalition < coalition_count and math.isfinite(value):
+                    sections[-1][coalition] = float(value)
+        return sections
 
-    def _require_own_heading(self, line: str) -> None:
+    def _require_matching_heading(self, line: str) -> None:
         """Refuse a heading of another format, or with other players, kind or version."""
-        heading: Any = None
-        with suppress(ValueError, RecursionError):
-            heading = json.loads(line)
-        if not isinstance(heading, dict) or any(heading.get(k) != v for k, v in _FORMAT.items()):
+        heading = _parse_heading(line)
+        if heading is None:
             raise self._error("this is not a cache of coalition values.")
         if heading.get("game") != [self._players, self._kind]:
-            raise self._of_another_game("its players or its kind")
+            raise self._other_game_error("its players or its kind")
         if heading.get("version") != self._version:
             versions = f"{quoted(heading.get('version'))} there, {quoted(self._version)} here"
-            raise self._of_another_game(f"its version ({versions})")
+            raise self._other_game_error(f"its version ({versions})")
 
-    def _require_own(self, coalition: int, stored: float, fresh: float, others: Values) -> None:
-        """Check a `stored` value against the `fresh` one. `others` give the size of rounding.
+    def _require_same_value(self, coalition: int, stored_values: Values, fresh: float) -> None:
+        """Refuse the file if the coalition's stored value is not the `fresh` one, just computed.
 
-        Refuse a stored value that the function does not give, beyond its own scatter.
+        The two may differ by rounding, or by as much as a random function differs from itself.
         """
+        stored = stored_values[coalition]
         if math.isclose(stored, fresh, rel_tol=CONSISTENT):
             return
-        if abs(stored - fresh) <= NOISE * _typical_value(coalition, others):
+        if abs(stored - fresh) <= NOISE * _typical_value(coalition, stored_values):
             return
-        draws = [fresh, *(self._compute(coalition) for _ in range(_DRAWS - 1))]
+        further_draws = [self._compute(coalition) for _ in range(_DRAWS - 1)]
+        draws = [fresh, *further_draws]
         scatter = max(draws) - min(draws)
-        if abs(stored - statistics.fmean(draws)) > _SCATTERS * scatter:
-            names = [name for i, name in enumerate(self._players) if coalition >> i & 1]
-            raise self._of_another_game(
+        if abs(stored - statistics.fmean(draws)) > _ALLOWED_SCATTERS * scatter:
+            names = members_among(self._players, coalition)
+            raise self._other_game_error(
                 f"the value of {listing(names)} ({stored:.10g} there, {fresh:.10g} here)"
             )
-        if not self._is_random:
-            self._is_random = True
-            notice(
-                f"{self._path}: the function gives several values for one coalition, so these "
-                "could be compared only roughly. Change `version` whenever the function changes."
-            )
+        self._warn_once_of_randomness()
 
-    def _of_another_game(self, difference: str) -> InputError:
+    def _warn_once_of_randomness(self) -> None:
+        if self._has_warned_of_randomness:
+            return
+        self._has_warned_of_randomness = True
+        notice(
+            f"{self._path}: the function gives several values for one coalition, so these "
+            "could be compared only roughly. Change `version` whenever the function changes."
+        )
+
+    def _other_game_error(self, difference: str) -> InputError:
         return self._error(f"this holds the values of another game, which differs in {difference}.")
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self._path}: {problem} Give the cache another file.")
 
 
+def _split_lines(text: str) -> list[str]:
+    """Split the file's text into lines, so that every heading starts a line.
+
+    Earlier releases let a second game write its heading too, with no line break before it.
+    """
+    text = text.replace('{"format"', '\n{"format"')
+    return text.removeprefix("\n").split("\n")
+
+
+def _parse_heading(line: str) -> dict[str, Any] | None:
+    """Return the heading in `line`, or None if the line is not a heading of this file format."""
+    try:
+        heading = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(heading, dict):
+        return None
+    for key, expected in _FORMAT.items():
+        if heading.get(key) != expected:
+            return None
+    return heading
+
+
 def _typical_value(coalition: int, values: Values) -> float:
-    """The median absolute value of the coalitions at most one player larger than this one.
+    """Return the median absolute value of the coalitions at most one player larger than this one.
 
     Larger ones are left out because half of all coalitions would hold any giant player.
     """
-    largest = coalition.bit_count() + 1
-    amounts = [abs(value) for other, value in values.items() if other.bit_count() <= largest]
+    largest_size = coalition.bit_count() + 1
+    amounts = [abs(value) for other, value in values.items() if other.bit_count() <= largest_size]
     return statistics.median_low(amounts)

@@ -1,9 +1,14 @@
-"""Calling a user's function on coalitions: here or in other processes, and through a cache."""
+"""Calling a user's function on coalitions, in this process or in workers, and through a cache.
+
+Values are asked for by `members`, a boolean matrix [coalition, player]. A *task* is the batch of
+coalitions that one worker process gets at a time.
+"""
 
 import itertools
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,34 +21,37 @@ from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing, quoted
 from coopgames.games._cache import Cache
+from coopgames.games._coalitions import members_among, packed_rows
 from coopgames.games._listed import finite
 
 _TASK_SECONDS = 0.2  # of calls in one task, which is the most that a stopped worker loses
 
-_Coalitions = dict[int, frozenset[Any]]
-"""By their row in the matrix that was asked for."""
+_CoalitionByRow = dict[int, frozenset[Any]]
+"""Sets of players, by their row in the matrix that was asked for."""
 
 
-def _call_all(
-    function: Callable[[frozenset[Any]], float], task: _Coalitions
+def _run_task(
+    function: Callable[[frozenset[Any]], float], task: _CoalitionByRow
 ) -> tuple[dict[int, Any], float]:
-    """What the function returns for each row, and the seconds that this took."""
+    """Return what the function gives for each row of the task, and the seconds that this took."""
     started = time.monotonic()
     returned = {row: function(coalition) for row, coalition in task.items()}
     return returned, time.monotonic() - started
 
 
 def _as_value(returned: Any, coalition: frozenset[Any]) -> float:
-    """What the function returned for a coalition, as a float. It must be one finite number."""
-    if isinstance(returned, float | int) and abs(returned) < limits.MAGNITUDE:
+    """Convert what the function returned for a coalition to a float, or refuse it.
+
+    It must be one finite number, which may come as an array with one entry.
+    """
+    is_plain_number = isinstance(returned, float | int) and abs(returned) < limits.MAGNITUDE
+    if is_plain_number:
         return float(returned)
-    try:
+    with suppress(InputError):  # the error below says more
         number = finite(returned, "The value")
         if number.size == 1:
             return float(number.item())
-    except InputError:
-        pass
-    names = listing(sorted(map(str, coalition)), 10)
+    names = listing(sorted(map(str, coalition)), most=10)
     raise InputError(
         f"The function returned {quoted(returned)} for the coalition of {names}. "
         "It must return one finite number."
@@ -72,48 +80,52 @@ class Calls:
         """Use this file as a cache. A few of the values that it holds are computed again now."""
         if not isinstance(version, str | int | float | None):
             raise InputError(f"version is any text, such as '2', not {quoted(version)}.")
-        text = None if version is None else str(version)
-        self._cache = Cache(path, names, kind, text, self._afresh)
+        if version is not None:
+            version = str(version)
+        self._cache = Cache(path, names, kind, version, self._compute_without_cache)
 
-    def _afresh(self, number: int) -> float:
-        """Call the function, past the cache, on the coalition with bit i for player i."""
-        coalition = frozenset(p for i, p in enumerate(self._players) if number >> i & 1)
+    def _compute_without_cache(self, number: int) -> float:
+        """Call the function on the coalition whose `number` has bit i set for player i."""
+        coalition = frozenset(members_among(self._players, number))
         return _as_value(self._function(coalition), coalition)
 
     def values(self, members: Flags) -> Floats:
-        """The value of each row of a coalitions × players matrix."""
+        """Return the value of each row of `members`. New values are added to the cache, if any."""
         cache = self._cache
         numbers = _numbers_of(members) if cache else []
-        values = np.zeros(len(members))
-        wanted: _Coalitions = {}
+        values = np.zeros(len(members))  # an empty coalition keeps its 0
+        to_compute: _CoalitionByRow = {}
         for row, flags in enumerate(members.tolist()):
             if cache and numbers[row] in cache.values:
                 values[row] = cache.values[numbers[row]]
             elif any(flags):
-                wanted[row] = frozenset(itertools.compress(self._players, flags))
-        if self._jobs > 1 and len(wanted) > 1 and may_start_workers():
-            calls = self._elsewhere(wanted)
-        else:
-            calls = self._here(wanted)
-        for row, returned in calls:
-            values[row] = _as_value(returned, wanted[row])
+                to_compute[row] = frozenset(itertools.compress(self._players, flags))
+        for row, returned in self._call_function(to_compute):
+            values[row] = _as_value(returned, to_compute[row])
             if cache:
                 cache.add(numbers[row], float(values[row]))
         return values
 
-    def _here(self, wanted: _Coalitions) -> Iterator[tuple[int, Any]]:
-        """Yield each wanted row with what the function returns for it, in this process."""
-        for row, coalition in wanted.items():
+    def _call_function(self, coalitions: _CoalitionByRow) -> Iterator[tuple[int, Any]]:
+        """Yield each row with what the function returns for it, using workers if they can help."""
+        if self._jobs > 1 and len(coalitions) > 1 and may_start_workers():
+            return self._call_in_workers(coalitions)
+        return self._call_in_this_process(coalitions)
+
+    def _call_in_this_process(self, coalitions: _CoalitionByRow) -> Iterator[tuple[int, Any]]:
+        """Yield each row with what the function returns for it, until the deadline."""
+        for row, coalition in coalitions.items():
             check_time()
             yield row, self._function(coalition)
 
-    def _elsewhere(self, wanted: _Coalitions) -> Iterator[tuple[int, Any]]:
-        """Yield each wanted row with what the function returns for it, as workers finish.
+    def _call_in_workers(self, coalitions: _CoalitionByRow) -> Iterator[tuple[int, Any]]:
+        """Yield each row with what the function returns for it, as the workers finish.
 
         Tasks double in size while they are quick, so that a fast function loses little.
+        `_cut_into_tasks` is lazy, and reads `_task_size` anew for each task.
         """
-        work = partial(_call_all, self._function)
-        tasks = self._tasks(wanted)
+        work = partial(_run_task, self._function)
+        tasks = self._cut_into_tasks(coalitions)
         with shared_pool(self._jobs) as pool:
             for returned, seconds in as_they_finish(pool, work, tasks, window=2 * self._jobs):
                 self._task_size = len(returned)
@@ -121,15 +133,18 @@ class Calls:
                     self._task_size *= 2
                 yield from returned.items()
 
-    def _tasks(self, wanted: _Coalitions) -> Iterator[_Coalitions]:
-        """Cut the coalitions into tasks of the current size, at most one worker's share each."""
-        waiting = iter(wanted.items())
-        fair_share = max(1, len(wanted) // self._jobs)
-        while task := dict(itertools.islice(waiting, min(self._task_size, fair_share))):
+    def _cut_into_tasks(self, coalitions: _CoalitionByRow) -> Iterator[_CoalitionByRow]:
+        """Yield tasks of the current `_task_size`, but none larger than one worker's fair share."""
+        waiting = iter(coalitions.items())
+        fair_share = max(1, len(coalitions) // self._jobs)
+        while True:
+            size = min(self._task_size, fair_share)
+            task = dict(itertools.islice(waiting, size))
+            if not task:
+                return
             yield task
 
 
 def _numbers_of(members: Flags) -> list[int]:
-    """Each row as a number with bit i for player i, for any number of players."""
-    packed = np.packbits(members, axis=1, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+    """Return each row as a number with bit i for player i, for any number of players."""
+    return [int.from_bytes(row, "little") for row in packed_rows(members)]

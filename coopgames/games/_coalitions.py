@@ -1,24 +1,31 @@
-"""Coalitions as numbers (bit i is player i) and as rows of a membership matrix."""
+"""The two ways in which coalitions are written, and conversions between them.
+
+A coalition's *number* has bit i set if player i is a member, so 5 = 0b101 is players 0 and 2. A
+*table* has one entry for each of the 2^n coalitions, in the order of their numbers. `members` is
+a boolean matrix [coalition, player]. This module knows nothing of games.
+"""
 
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coopgames._support import limits
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import TooManyPlayers
 from coopgames._support.progress import Progress
 
-_FIRST_BLOCK = 64
-_BLOCK_VALUES = 2**20
-_BLOCK_SECONDS = 0.1
+Player = TypeVar("Player")
+
+_FIRST_BLOCK = 64  # coalitions
+_BLOCK_VALUES = 2**20  # more values than this would crowd the processor's cache
+_BLOCK_SECONDS = 0.1  # a block that takes longer than this is not doubled
 
 
 def members_of(numbers: ArrayLike, players: int) -> Flags:
-    """The membership of numbered coalitions.
+    """Turn coalition numbers into membership flags, with the players along a new last axis.
 
     >>> members_of(5, 3)
     array([ True, False,  True])
@@ -27,8 +34,45 @@ def members_of(numbers: ArrayLike, players: int) -> Flags:
     return (shifted & 1) == 1
 
 
+def numbers_of(members: Flags) -> Integers:
+    """Turn each row of `members` into its coalition number. There may be at most 63 players.
+
+    >>> numbers_of(np.array([[True, False, True]]))
+    array([5])
+    """
+    bit_of_player = 1 << np.arange(members.shape[1])
+    return members @ bit_of_player
+
+
+def packed_rows(members: Flags) -> list[bytes]:
+    """Return each row's coalition number as little-endian bytes, for any number of players."""
+    packed = np.packbits(members, axis=1, bitorder="little")
+    return [row.tobytes() for row in packed]
+
+
+def members_among(players: Sequence[Player], number: int) -> list[Player]:
+    """Return those of `players` who are in the coalition with this number.
+
+    >>> members_among("ABC", 0b101)
+    ['A', 'C']
+    """
+    return [player for position, player in enumerate(players) if (number >> position) & 1]
+
+
+def without_and_with(table: NDArray[Any], player: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return two aligned views of a table: the entries of each S without `player`, and of S + it.
+
+    >>> without, with_player = without_and_with(np.array(["-", "A", "B", "AB"]), 0)
+    >>> without.ravel().tolist(), with_player.ravel().tolist()
+    (['-', 'B'], ['A', 'AB'])
+    """
+    # [bits of the later players, this player's bit, bits of the earlier players]
+    by_bit = table.reshape(-1, 2, 1 << player)
+    return by_bit[:, 0], by_bit[:, 1]
+
+
 def subset_sums(amounts: NDArray[Any]) -> NDArray[Any]:
-    """Every coalition's sum, along the last axis.
+    """Turn `amounts[..., player]` into `sums[..., coalition]`, the sum over each one's members.
 
     >>> subset_sums(np.array([1.0, 10.0]))
     array([ 0.,  1., 10., 11.])
@@ -36,38 +80,53 @@ def subset_sums(amounts: NDArray[Any]) -> NDArray[Any]:
     players = amounts.shape[-1]
     sums = np.zeros((*amounts.shape[:-1], 1 << players), dtype=amounts.dtype)
     for player in range(players):
-        half = 1 << player
-        np.add(sums[..., :half], amounts[..., player, None], out=sums[..., half : 2 * half])
+        # The coalitions of the earlier players are done. The next as many add this player to them.
+        done = 1 << player
+        np.add(sums[..., :done], amounts[..., player, None], out=sums[..., done : 2 * done])
     return sums
 
 
 def by_size(players: int) -> NDArray[np.intp]:
-    """The numbers of all coalitions, small ones first and then as in a dictionary.
+    """Return the numbers of all coalitions, ordered by size and then as in a dictionary.
+
+    For three players that is ∅, A, B, C, AB, AC, BC, ABC:
 
     >>> by_size(3).tolist()
     [0, 1, 2, 4, 3, 5, 6, 7]
     """
-    # Each member weighs nearly 2^n, so size comes first, and earlier players weigh a little less.
-    weights = (1 << players) - (1 << np.arange(players)[::-1])
+    # Sort by a sum of weights. Each member weighs 2^n less a discount. All discounts together are
+    # below 2^n, so size decides first. Each discount is above all later players' together, so
+    # within a size the earliest member decides.
+    discounts = 2 ** np.arange(players)[::-1]
+    weights = 2**players - discounts
     return np.argsort(subset_sums(weights))
 
 
 def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The subset sums of the later players as a column, and of the first players as a row.
+    """Return `subset_sums(amounts)` in little memory, as a column and a row that add up to it.
 
-    A column and a row that add up to `subset_sums` laid out as a matrix.
+    The row has the subset sums of the first half of the players, and the column those of the rest.
+    Their broadcast sum is `as_matrix(subset_sums(amounts))`.
     """
     row_players = (len(amounts) + 1) // 2
-    return subset_sums(amounts[row_players:])[:, None], subset_sums(amounts[:row_players])
+    column = subset_sums(amounts[row_players:])[:, None]
+    row = subset_sums(amounts[:row_players])
+    return column, row
 
 
 def as_matrix(values: Floats) -> Floats:
-    """All 2^n values as coalitions of the later players × coalitions of the first players.
+    """View a table as [coalition of the later players, coalition of the first half of them].
 
     This is the layout of `split_sums`.
     """
-    row_players = len(values).bit_length() // 2
-    return values.reshape(-1, 1 << row_players)
+    players = player_count(values)
+    row_players = (players + 1) // 2
+    return values.reshape(-1, 2**row_players)
+
+
+def player_count(table: NDArray[Any]) -> int:
+    """Return n for a table of 2^n entries. Any other size is rounded down to a power of two."""
+    return table.size.bit_length() - 1
 
 
 def require_listable(players: int, cure: str = "Use fewer players.") -> None:
@@ -81,12 +140,13 @@ def require_listable(players: int, cure: str = "Use fewer players.") -> None:
 
 
 def blocks(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
-    """Cover all coalitions with ranges whose size is a power of two that divides their start.
+    """Yield consecutive ranges (first, last + 1) that cover the numbers of all coalitions.
 
-    Ranges grow while the caller deals with them quickly, so that a slow game still meets
-    its time limit, until `rows` values for each coalition would crowd the processor's cache.
+    The size of a range is a power of two that divides its start. Ranges start small, so that a slow
+    game still meets its time limit, and double while the caller gets through them quickly. `rows`
+    is how many values the caller holds for each coalition, which limits that growth.
     """
-    total = 1 << players
+    total = 2**players
     first = 0
     size = min(total, _FIRST_BLOCK)
     with Progress("Coalitions", total) as progress:
@@ -95,7 +155,9 @@ def blocks(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
             yield first, first + size
             first += size
             progress.advance(size)
-            quick = time.monotonic() - started < _BLOCK_SECONDS
-            may_double = quick and first % (2 * size) == 0 and 2 * size * rows <= _BLOCK_VALUES
-            if may_double:
-                size *= 2
+            was_quick = time.monotonic() - started < _BLOCK_SECONDS
+            doubled = 2 * size
+            divides_start = first % doubled == 0
+            fits_in_cache = doubled * rows <= _BLOCK_VALUES
+            if was_quick and divides_start and fits_in_cache:
+                size = doubled

@@ -1,11 +1,17 @@
-"""Games that unfold over time: the class that users extend, and a static game in each period."""
+"""Games that unfold over time: `DynamicGame`, which users extend, and `StagesGame`.
+
+The subgame f_r is the static game that is left at the start of period r, along the agreed plan.
+On a scenario tree the periods are its nodes. A *stage* is a static game that is played in one
+period only. `members` is a boolean array [coalition, player], and a coalition's number has bit i
+set for player i.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
@@ -43,30 +49,49 @@ class DynamicGame(Game):
         if isinstance(tree, Mapping):
             tree = Tree.of(tree)
         if isinstance(periods, int):
-            if tree is not None and len(tree.nodes) == periods:
-                periods = tree.nodes
-            else:
-                periods = map(str, range(1, periods + 1))
+            periods = _default_period_labels(periods, tree)
         super().__init__(players, periods, kind)
-        if tree is not None:
-            if tree.nodes != self.periods:
-                raise InputError(
-                    f"The periods are {listing(self.periods)}, but the tree's nodes are "
-                    f"{listing(tree.nodes)}. Give the same names in the same order."
-                )
-            self.scenario_tree = tree
+        if tree is None:
+            return
+        if tree.nodes != self.periods:
+            raise InputError(
+                f"The periods are {listing(self.periods)}, but the tree's nodes are "
+                f"{listing(tree.nodes)}. Give the same names in the same order."
+            )
+        self.scenario_tree = tree
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
-        """Optional shortcut: `evaluate_range` of every subgame, as periods × coalitions."""
+        """Return f_r(S) as [period, coalition], for the coalitions numbered `first` to `last` − 1.
+
+        A subclass may override this if it finds the values of all subgames faster together.
+
+        >>> stage = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
+        >>> StagesGame([stage, stage]).evaluate_subgames(2, 4)
+        array([[220., 260.],
+               [110., 130.]])
+        """
         subgames = (subgame_of(self, start) for start in range(len(self.periods)))
         return np.array([subgame.evaluate_range(first, last) for subgame in subgames])
 
     def whole_group_values(self) -> Floats | None:
-        """Optional shortcut: the value of all players together in every subgame."""
+        """Return f_r(N) for each period r, or None if the game has no shortcut to these.
+
+        >>> stage = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
+        >>> StagesGame([stage, stage]).whole_group_values()
+        array([260., 130.])
+        """
         return None
 
     def alone(self) -> Floats:
+        """Return each player's value on its own in the first subgame, f_0({i})."""
         return subgame_of(self, 0).alone()
+
+
+def _default_period_labels(count: int, tree: Tree | None) -> Sequence[str]:
+    """Return labels for `count` periods: the tree's nodes if it has as many, else "1", "2", ..."""
+    if tree is not None and len(tree.nodes) == count:
+        return tree.nodes
+    return [str(number) for number in range(1, count + 1)]
 
 
 class StagesGame(DynamicGame):
@@ -87,40 +112,29 @@ class StagesGame(DynamicGame):
         self, stages: Sequence[TUGame], discount: float | Floats = 1.0, tree: Tree | None = None
     ) -> None:
         super().__init__(stages[0].players, len(stages), stages[0].kind, tree)
-        for number, stage in enumerate(stages, 1):
-            if stage.kind != self.kind:
-                raise InputError(
-                    f"Stage {number} is a {stage.kind} game, but stage 1 is a {self.kind} game. "
-                    "Use one kind."
-                )
-            if unshared_players := sorted(set(stage.players) ^ set(self.players)):
-                raise InputError(
-                    f"Stages 1 and {number} differ in {listing(unshared_players)}. "
-                    "Give every stage the same players."
-                )
+        _require_same_kind_and_players(stages)
         self.stages = tuple(stages)
         self.values_are_shares = all(stage.values_are_shares for stage in stages)
-        factors = np.broadcast_to(discount, len(stages))
-        self.weights = np.ones(len(stages))
-        for node, parent in enumerate(self.scenario_tree.parents[1:], 1):
-            self.weights[node] = self.weights[parent] * factors[node]
-        position = {name: i for i, name in enumerate(self.players)}
-        # A stage may list the players in an order of its own.
-        self.player_indices = [
-            np.array([position[name] for name in stage.players]) for stage in stages
-        ]
+        self.weights = _compound_discounts(discount, self.scenario_tree)
+        """For each stage, the factor that turns its money into present value."""
+        position_of = {name: position for position, name in enumerate(self.players)}
+        self.player_indices: list[Integers] = []
+        """For each stage, where its players stand in `players`. It may have its own order."""
+        for stage in stages:
+            self.player_indices.append(np.array([position_of[name] for name in stage.players]))
 
     def stage_values(self, members: Flags, start: int = 0) -> Floats:
-        """Stages × coalitions: the present values in `start` and in each stage that may follow."""
-        return np.array(
-            [
-                self.weights[t] * evaluated(self.stages[t], members[:, self.player_indices[t]])
-                for t in self.scenario_tree.below(start)
-            ]
-        )
+        """Return present values [stage, coalition], for `start` and each stage that may follow."""
+        rows = []
+        for node in self.scenario_tree.below(start):
+            members_in_stage_order = members[:, self.player_indices[node]]
+            values = evaluated(self.stages[node], members_in_stage_order)
+            rows.append(self.weights[node] * values)
+        return np.array(rows)
 
     def period_costs(self) -> Floats:
-        return self.stage_values(np.ones((1, len(self.players)), dtype=bool))[:, 0]
+        everyone = np.ones((1, len(self.players)), dtype=bool)
+        return self.stage_values(everyone)[:, 0]
 
     def subgame(self, start: int) -> TUGame:
         if not 0 <= start < len(self.periods):
@@ -131,31 +145,64 @@ class StagesGame(DynamicGame):
         return self.scenario_tree.remaining(self.period_costs())
 
     def excess_bounds(self, shares: Floats) -> Floats | None:
-        """For each period, a bound on every excess, or None if some stage gives no bound.
+        """Return a bound on every excess in each subgame, or None if some stage gives no bound.
 
-        A coalition gains no more than the most it could gain in each stage, added up.
+        `shares[i, r]` is what player i pays from period r on. A coalition gains no more than the
+        most that it could gain in each remaining stage, added up.
         """
-        tree = self.scenario_tree
-        bills = tree.instalments(shares)
-        bounds = []
-        for t, stage in enumerate(self.stages):
-            weight = self.weights[t]
-            if not weight:
+        bills = self.scenario_tree.instalments(shares)  # [player, period]
+        stage_bounds = []
+        for node, stage in enumerate(self.stages):
+            weight = self.weights[node]
+            if weight == 0:
                 return None
-            bound = stage.excess_bounds(bills[self.player_indices[t], t, None] / weight)
-            if bound is None:
+            # The stage is a game of one period, with its own order of players and no discount.
+            stage_shares = bills[self.player_indices[node], node] / weight
+            bounds = stage.excess_bounds(stage_shares[:, None])
+            if bounds is None:
                 return None
-            bounds.append(weight * bound[0])
-        return tree.remaining(np.array(bounds))
+            stage_bounds.append(weight * bounds[0])
+        return self.scenario_tree.remaining(np.array(stage_bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
-        """Periods × coalitions `first` to `last` − 1: the expected value from each period on."""
+        """Return f_r(S) as [period, coalition]: the expected sum of the stages from r on."""
         members = members_of(np.arange(first, last), len(self.players))
-        return self.scenario_tree.remaining(self.stage_values(members).T).T
+        by_coalition = self.stage_values(members).T  # the tree wants its nodes on the last axis
+        return self.scenario_tree.remaining(by_coalition).T
+
+
+def _require_same_kind_and_players(stages: Sequence[TUGame]) -> None:
+    """Refuse a stage that differs from the first in its kind or in its set of players."""
+    first = stages[0]
+    for number, stage in enumerate(stages, start=1):
+        if stage.kind != first.kind:
+            raise InputError(
+                f"Stage {number} is a {stage.kind} game, but stage 1 is a {first.kind} game. "
+                "Use one kind."
+            )
+        unshared_players = sorted(set(stage.players) ^ set(first.players))
+        if unshared_players:
+            raise InputError(
+                f"Stages 1 and {number} differ in {listing(unshared_players)}. "
+                "Give every stage the same players."
+            )
+
+
+def _compound_discounts(discount: float | Floats, tree: Tree) -> Floats:
+    """Return for each node the product of the discount factors on the way to it from the root.
+
+    `discount` is one factor, or one for each node. The root's own factor does not count.
+    """
+    node_count = len(tree.nodes)
+    factors = np.broadcast_to(discount, node_count)
+    weights = np.ones(node_count)
+    for node in range(1, node_count):
+        weights[node] = weights[tree.parents[node]] * factors[node]
+    return weights
 
 
 class _LaterStages(TUGame):
-    """The expected sum of the stages from `start` on."""
+    """A subgame of a `StagesGame`: the expected sum of the stages from `start` on."""
 
     name = "stages"
 
@@ -165,22 +212,23 @@ class _LaterStages(TUGame):
         self._start = start
 
     def evaluate(self, members: Flags) -> Floats:
-        values = self._game.stage_values(members, self._start)
-        return self._game.scenario_tree.since(self._start).expected(values.T)
+        values = self._game.stage_values(members, self._start)  # [stage, coalition]
+        subtree = self._game.scenario_tree.since(self._start)
+        return subtree.expected(values.T)
 
     def mean_contributions(self) -> Floats | None:
-        """Players × sizes: the stages' mean contributions, weighted by chance and discount.
+        """Add up the stages' mean contributions [player, size], weighted by chance and discount.
 
-        None if some stage has no such shortcut.
+        Return None if some stage does not offer its own.
         """
         game = self._game
-        later = game.scenario_tree.below(self._start)
+        later_nodes = game.scenario_tree.below(self._start)
         chances = game.scenario_tree.since(self._start).chances
         means: Any = 0.0
-        for node, chance in zip(later, chances, strict=True):
+        for node, chance in zip(later_nodes, chances, strict=True):
             stage_means = game.stages[node].mean_contributions()
             if stage_means is None:
                 return None
-            in_our_order = stage_means[np.argsort(game.player_indices[node])]
-            means = means + chance * game.weights[node] * in_our_order
+            position_in_stage = np.argsort(game.player_indices[node])
+            means = means + chance * game.weights[node] * stage_means[position_in_stage]
         return means

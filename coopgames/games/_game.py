@@ -1,9 +1,14 @@
-"""Games, and the static games that they leave in each period. Each is defined by the other.
+"""The base classes `Game` and `TUGame`, and the functions through which the core reads them.
 
-N is the set of all players, and v(S) the cost or profit of a coalition S. A `Game` has a plan, and
-leaves a `TUGame` f_r at the start of each period r. A `TUGame` is a `Game` of one period. The
-functions below the classes are how rules and checks read a game: they refuse unusable values,
-and remember the others.
+N is the set of all players, and v(S) the cost or profit of a coalition S. A `Game` has an agreed
+plan, and leaves a static game f_r, its *subgame*, at the start of each period r. A static game is
+a `TUGame`, which is itself a `Game` of one period.
+
+`members` is always a boolean array [coalition, player], or one row of it. A coalition's *number*
+has bit i set for player i. *Dust* is an amount so small that it can only be rounding error.
+
+Rules and checks read a game through the functions here, which refuse unusable values and
+remember the others.
 """
 
 import os
@@ -33,16 +38,23 @@ from coopgames.games._abilities import (
     Searches,
 )
 from coopgames.games._calls import Calls
-from coopgames.games._coalitions import blocks, members_of, require_listable
+from coopgames.games._coalitions import (
+    blocks,
+    members_of,
+    numbers_of,
+    player_count,
+    require_listable,
+)
 from coopgames.games._labels import Labels, labels_of, refuse_a_count
 from coopgames.games._listed import finite, in_binary_order, tabulate
-from coopgames.games._memory import memory_of
+from coopgames.games._memory import VALUE_BYTES, memory_of
 from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
 _FEW_VALUES = 4096  # the most values that are listed just to find a game's scale
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
+_SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
 
 
 class Game(Certifies, Plans, Reports, Invoices, ABC):
@@ -85,49 +97,76 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
         return f"<{self.name} game ({self.kind}): {size}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts afresh: it may be changed, or sent to another process."""
+        """Leave remembered values out of a copy or a pickle, since the copy may be changed."""
         return {key: value for key, value in vars(self).items() if key != _memory.KEY}
 
     @cached_property
     def scenario_tree(self) -> Tree:
-        """How the periods follow one another: in a line, unless the game was given a tree."""
+        """How the periods follow one another: in a line, unless the game was given a tree.
+
+        >>> TUGame.from_values([0, 5]).scenario_tree.is_line
+        True
+        """
         return Tree.line(self.periods)
 
     @cached_property
     def money_scale(self) -> float:
-        """The size of the game's money. An amount below `NOISE` times this is no amount at all.
+        """The size of the game's money. An amount below `NOISE` times this counts as 0.
 
         It is the most that the plan has yet to spend, so it does not vanish in a period that costs
-        nothing. If the plan spends nothing at all, it is a typical value alone, or failing that
-        of a coalition. A subgame has its game's.
+        nothing. If the plan spends nothing at all, it is a typical value of a single player, or
+        failing that of a coalition. A subgame has the scale of its whole game.
+
+        >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).money_scale
+        130.0
         """
         whole_game = memory_of(self).whole_game
         if whole_game is not None:
             return float(whole_game.money_scale)
         yet_to_spend = self.scenario_tree.remaining(np.abs(self.period_costs()))
-        scale = float(yet_to_spend.max()) or typical_size(self.alone())
-        if not scale and len(self.periods) * 2 ** len(self.players) <= _FEW_VALUES:
-            subgames = map(self.subgame, range(len(self.periods)))
-            return typical_size(np.concatenate([subgame.values() for subgame in subgames]))
-        return scale
+        if yet_to_spend.max() != 0:
+            return float(yet_to_spend.max())
+        typical_alone = typical_size(self.alone())
+        if typical_alone != 0:
+            return typical_alone
+        value_count = len(self.periods) * 2 ** len(self.players)
+        if value_count > _FEW_VALUES:
+            return 0.0
+        tables = [self.subgame(start).values() for start in range(len(self.periods))]
+        return typical_size(np.concatenate(tables))
 
     @abstractmethod
     def period_costs(self) -> Floats:
-        """Each period's cost (or profit) along the agreed plan."""
+        """Return the whole group's cost (or profit) in each period, along the agreed plan.
+
+        >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).period_costs()
+        array([130.])
+        """
 
     @abstractmethod
     def subgame(self, start: int) -> "TUGame":
-        """The game f_r that is left at the start of a period, counted from 0, along the plan."""
+        """Return f_r, the static game that is left at the start of period r = `start`.
+
+        Periods count from 0. f_r(S) is the cost (or profit) of S if it follows the plan until then,
+        and goes on by itself.
+
+        >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).subgame(0).value(["B"])
+        110.0
+        """
 
     @abstractmethod
     def alone(self) -> Floats:
-        """Each player's cost (or profit) on its own from the first period."""
+        """Return each player's cost (or profit) on its own from the first period, f_0({i}).
+
+        >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).alone()
+        array([100., 110.])
+        """
 
 
 def typical_size(amounts: Floats) -> float:
-    """The lower median of the absolute amounts that are not 0, or 0 if there are none.
+    """Return the lower median of the absolute amounts that are not 0, or 0 if there are none.
 
-    Neither a giant nor dust can move it far.
+    Unlike a mean, it is hardly moved by one huge or tiny amount.
     """
     sizes = np.sort(np.abs(amounts[amounts != 0]))
     if not len(sizes):
@@ -136,28 +175,30 @@ def typical_size(amounts: Floats) -> float:
 
 
 def noise_of(game: Game) -> float:
-    """The largest amount that counts as none in this game."""
+    """Return the largest amount that counts as rounding error in this game."""
     return NOISE * game.money_scale
 
 
 def without_dust(game: Game, amounts: Any) -> Floats:
-    """The amounts, with 0 for each that is only noise."""
+    """Return the amounts, with 0 for each that is no more than rounding error in this game."""
     return tiny_to_zero(amounts, noise_of(game))
 
 
 def subgame_of(game: Game, start: int) -> "TUGame":
-    """The subgame from period `start` on, made once and then remembered.
+    """Return `game.subgame(start)`, made once so that all rules and checks share its values.
 
-    The one subgame that all rules and checks share, on its game's money scale.
+    The subgame is tied to `game`, whose money scale and memory budget it then uses.
     """
     memory = memory_of(game)
     if start in memory.subgames:
         return memory.subgames[start]
     subgame = game.subgame(start)
+    # A static game is its own subgame. A faulty plugin may return something that is no game.
     if subgame is not game and isinstance(subgame, TUGame):
         memory.subgames[start] = subgame
-        memory_of(subgame).whole_game = game
-        memory_of(subgame).room = memory.room
+        subgame_memory = memory_of(subgame)
+        subgame_memory.whole_game = game
+        subgame_memory.room = memory.room
     return subgame
 
 
@@ -167,12 +208,21 @@ def period_noun(game: Game) -> str:
 
 
 def share_scale(game: Game) -> float | None:
-    """For shares, a scale at which amounts are written with significant digits, not in cents."""
-    return 0.01 if game.values_are_shares else None
+    """Return the `scale` with which `text.money` should write this game's amounts.
+
+    It is None for money, which is written in cents. Parts of a whole, such as voting power, get a
+    small scale, so that they are written with significant digits.
+    """
+    if game.values_are_shares:
+        return _SHARE_SCALE
+    return None
 
 
 def sign(game: Game) -> float:
-    """The factor that turns share − value into an excess: what a coalition gains by leaving."""
+    """Return 1 for a cost game and −1 for a profit game.
+
+    A coalition's excess, what it gains by leaving, is then sign · (its members' shares − v(S)).
+    """
     return 1.0 if game.kind == "cost" else -1.0
 
 
@@ -218,10 +268,12 @@ class TUGame(Game, Guesses, Searches, HasPrices):
             players, values = tabulate(values, players)
             order = "binary"
         table = in_binary_order(values, order)
-        count = table.size.bit_length() - 1
-        if players is not None and len(players) != count:
+        count = player_count(table)
+        if players is None:
+            players = [str(number) for number in range(1, count + 1)]
+        elif len(players) != count:
             raise InputError(f"{np.size(values)} values need {count} names, not {len(players)}.")
-        return TableGame(players or [str(i + 1) for i in range(count)], kind, table)
+        return TableGame(players, kind, table)
 
     @staticmethod
     def from_function(
@@ -253,14 +305,26 @@ class TUGame(Game, Guesses, Searches, HasPrices):
 
     @abstractmethod
     def evaluate(self, members: Flags) -> Floats:
-        """The value of each row of a coalitions × players matrix. The empty one is worth 0."""
+        """Return v(S) for each row of `members`, a boolean array [coalition, player].
+
+        This is the one method that a subclass must write. The empty coalition is worth 0.
+
+        >>> game = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
+        >>> game.evaluate(np.array([[False, True], [True, True]]))
+        array([110., 130.])
+        """
 
     def evaluate_range(self, first: int, last: int) -> Floats:
-        """Optional shortcut: the values of the coalitions numbered first to last − 1.
+        """Return the values of the coalitions numbered `first` to `last` − 1.
 
-        The size of the range is a power of two that divides `first`.
+        Bit i of a number is player i. A subclass may override this with something faster, and rely
+        on the size of the range being a power of two that divides `first`.
+
+        >>> TUGame.from_function("ABC", len).evaluate_range(4, 8)
+        array([1., 2., 2., 3.])
         """
-        return evaluated(self, members_of(np.arange(first, last), len(self.players)))
+        members = members_of(np.arange(first, last), len(self.players))
+        return evaluated(self, members)
 
     def value(self, coalition: Iterable[str]) -> float:
         """The value of the players named in `coalition`.
@@ -280,9 +344,10 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         """
         if coalitions is not None:
             rows = [self.members(coalition) for coalition in coalitions]
-            return evaluated(self, np.array(rows, dtype=bool).reshape(-1, len(self.players)))
+            members = np.array(rows, dtype=bool).reshape(-1, len(self.players))
+            return evaluated(self, members)
         require_listable(len(self.players))
-        table = np.empty(1 << len(self.players))
+        table = np.empty(2 ** len(self.players))
         for first, block in value_blocks(self):
             table[first : first + len(block)] = block
         return table
@@ -304,19 +369,35 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         return flags
 
     def mean_contributions(self) -> Floats | None:
-        """Optional shortcut: [i, s] is the mean of what player i adds to coalitions of s others."""
+        """Return the players' mean marginal contributions by size, or None if there is no shortcut.
+
+        Entry [i, s] is the mean of v(S + i) − v(S) over the coalitions S of s other players. A
+        subclass that gives these gets its Shapley and Banzhaf values without listing coalitions.
+
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def mean_contributions(self):
+        ...         return np.full((len(self.players), len(self.players)), 5.0)
+        >>> PerHead("AB").mean_contributions().mean(axis=1)  # the Shapley value
+        array([5., 5.])
+        """
         return None
 
     def period_costs(self) -> Floats:
-        return evaluated(self, np.ones((1, len(self.players)), dtype=bool))
+        """Return v(N), as an array with one entry for the one period."""
+        everyone = np.ones((1, len(self.players)), dtype=bool)
+        return evaluated(self, everyone)
 
     def subgame(self, start: int) -> "TUGame":
+        """Return the game itself. `start` must be 0, since there is only one period."""
         if start != 0:
             raise InputError(f"A static game has one period, numbered 0, not {start}.")
         return self
 
     def alone(self) -> Floats:
-        return _one_each(self, inside=True)
+        """Return v({i}) for each player i."""
+        return _value_for_each_player(self, of_all_others=False)
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -324,15 +405,16 @@ class TUGame(Game, Guesses, Searches, HasPrices):
 
 
 def wrong_answer(game: Game, method: str, expected: str) -> InputError:
-    """The error for a method of a user's game that does not give what is `expected`."""
+    """Return the error for a `method` of a user's game that does not give what is `expected`."""
     place = place_of(getattr(game, method))
     return InputError(f"{method} of the {game.name} game ({place}) must give {expected}.")
 
 
 def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
-    """The values that a game gave, as an array of finite numbers of this shape.
+    """Return the values that a game gave as an array, if they are finite and have this shape.
 
-    Refuse values that no proof could rest on, since NaN passes every comparison.
+    Otherwise raise an error that points to the game's code. No proof could rest on such values: a
+    NaN would never be seen to violate a bound.
     """
     try:
         numbers = finite(values, f"The values of the {game.name} game")
@@ -346,19 +428,19 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
-    """The value of each row of a coalitions × players matrix: checked, timed and remembered."""
+    """Return `game.evaluate(members)`, with the values checked, timed and remembered."""
 
     def evaluate(rows: Flags) -> Floats:
         with memory_of(game).room.timing():
-            return checked(game, game.evaluate(rows), (len(rows),))
+            return checked(game, game.evaluate(rows), shape=(len(rows),))
 
-    if isinstance(game, TableGame):
+    if isinstance(game, TableGame):  # it holds all of its values anyway
         return evaluate(members)
     return memory_of(game).values(members, evaluate)
 
 
 def contributions(game: TUGame) -> Floats | None:
-    """Players × sizes: the game's `mean_contributions`, checked, or None if it has none."""
+    """Return the game's `mean_contributions` [player, size], checked, or None if it has none."""
     means = game.mean_contributions()
     if means is None:
         return None
@@ -367,52 +449,69 @@ def contributions(game: TUGame) -> Floats | None:
 
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
-    """All values in order, as (number of the first coalition, values), in bounded memory."""
+    """Yield the values of all coalitions in blocks, as (number of the first coalition, values).
+
+    If all of them are in memory already, they come as one block.
+    """
     if isinstance(game, TableGame):
-        yield 0, game.evaluate_range(0, 1 << len(game.players))
-        return
+        yield 0, game.evaluate_range(0, 2 ** len(game.players))
+    elif "listed" in memory_of(game).findings:
+        yield 0, memory_of(game).findings["listed"]
+    else:
+        yield from _compute_and_keep_blocks(game)
+
+
+def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
+    """Compute and yield all values, as (number of the first coalition, values).
+
+    If the table of all values fits the memory budget, it is kept as the finding "listed".
+    """
     memory = memory_of(game)
-    count = 1 << len(game.players)
-    if "listed" in memory.findings:
-        yield 0, memory.findings["listed"]
-        return
-    table_fits = 8 * count <= memory.room.left
-    table = np.empty(count) if table_fits else None
+    coalition_count = 2 ** len(game.players)
+    table = None
+    if VALUE_BYTES * coalition_count <= memory.room.left:
+        table = np.empty(coalition_count)
     for first, last in blocks(len(game.players)):
         with memory.room.timing():
-            block = checked(game, game.evaluate_range(first, last), (last - first,))
+            block = checked(game, game.evaluate_range(first, last), shape=(last - first,))
         if table is not None:
             table[first:last] = block
         yield first, block
-    if table is not None and memory.room.take(table.nbytes):
+    if table is not None and memory.room.reserve(table.nbytes):
         memory.findings["listed"] = table
 
 
-def _one_each(game: TUGame, inside: bool) -> Floats:
-    """v({i}) for each player i if it is `inside`, and otherwise v(N − i)."""
+def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
+    """Return v({i}) for each player i, or with `of_all_others` v(N − i).
+
+    Players are taken in chunks, since all n × n flags at once may not fit in memory.
+    """
     everyone = np.arange(len(game.players))
-    chunks = np.array_split(everyone, 1 + len(everyone) ** 2 // _FLAGS_AT_ONCE)
+    chunk_count = 1 + len(everyone) ** 2 // _FLAGS_AT_ONCE
     values = np.empty(len(everyone))
-    with Progress("Players", len(chunks)) as progress:
-        for chunk in chunks:
-            singles = chunk[:, None] == everyone
-            values[chunk] = evaluated(game, singles if inside else ~singles)
+    with Progress("Players", chunk_count) as progress:
+        for chunk in np.array_split(everyone, chunk_count):
+            members = chunk[:, None] == everyone  # one row {i} for each i in the chunk
+            if of_all_others:
+                members = ~members
+            values[chunk] = evaluated(game, members)
             progress.advance()
     return values
 
 
 def marginals(game: TUGame) -> Floats:
-    """v(N) − v(N − i) for each player."""
-    return game.period_costs()[0] - _one_each(game, inside=False)
+    """Return v(N) − v(N − i) for each player i."""
+    total = game.period_costs()[0]
+    return total - _value_for_each_player(game, of_all_others=True)
 
 
 def total_value(game: TUGame) -> float:
-    """v(N), or 0 if that is only dust."""
+    """Return v(N), or 0 if that is only rounding error."""
     return float(without_dust(game, game.period_costs()[0]))
 
 
 def names_of(game: Game, members: Flags) -> tuple[str, ...]:
-    """The names in one row of flags."""
+    """Return the names of a coalition's members. `members` has one flag for each player."""
     return tuple(game.players[i] for i in np.flatnonzero(members))
 
 
@@ -427,15 +526,14 @@ class TableGame(TUGame):
         self._table = table
 
     def evaluate(self, members: Flags) -> Floats:
-        numbers = members @ (1 << np.arange(len(self.players)))
-        return self._table[numbers]
+        return self._table[numbers_of(members)]
 
     def evaluate_range(self, first: int, last: int) -> Floats:
         return self._table[first:last]
 
 
 class _FunctionGame(TUGame):
-    """What `from_function` makes."""
+    """A game whose values come from a user's function. `from_function` explains the arguments."""
 
     def __init__(
         self,
@@ -448,26 +546,29 @@ class _FunctionGame(TUGame):
         version: str | None,
     ) -> None:
         refuse_a_count(players, "player")
-        given = players if isinstance(players, Labels) else tuple(players)
-        super().__init__(given, kind)
-        self._calls = Calls(function, given if as_given else self.players, jobs)
-        self._hint = ""
-        if as_given is None and given != self.players:
-            self._hint = (
+        if not isinstance(players, Labels):  # `Labels` stay as they are, to skip a second check
+            players = tuple(players)
+        super().__init__(players, kind)
+        passed_to_function = players if as_given else self.players
+        self._calls = Calls(function, passed_to_function, jobs)
+        self._as_given_hint = ""
+        players_are_text = players == self.players
+        if as_given is None and not players_are_text:
+            self._as_given_hint = (
                 f"from_function passes names, such as {quoted(self.players[0])}. Give "
                 "as_given=True to get the players themselves, or as_given=False to keep the names."
             )
-            notice(self._hint)
+            notice(self._as_given_hint)
         if cache is not None:
-            with self._hinting():
+            with self._adding_hint_to_errors():
                 self._calls.keep_in(cache, self.players, kind, version)
 
     def evaluate(self, members: Flags) -> Floats:
-        with self._hinting():
+        with self._adding_hint_to_errors():
             return self._calls.values(members)
 
     @contextmanager
-    def _hinting(self) -> Iterator[None]:
+    def _adding_hint_to_errors(self) -> Iterator[None]:
         """Add the hint about `as_given` to a type, lookup or attribute error raised inside.
 
         A function that expects the players themselves fails in these ways on their names.
@@ -475,8 +576,8 @@ class _FunctionGame(TUGame):
         try:
             yield
         except (TypeError, LookupError, AttributeError) as error:
-            if self._hint:
+            if self._as_given_hint:
                 raise InputError(
-                    f"The function failed ({describe(error)}). {self._hint}"
+                    f"The function failed ({describe(error)}). {self._as_given_hint}"
                 ) from error
             raise

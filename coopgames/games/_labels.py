@@ -19,14 +19,18 @@ def refuse_a_count(names: object, noun: str) -> None:
 
 
 def labels_of(names: Iterable[str], noun: str) -> tuple[str, ...]:
-    """The names as text. There must be at least one, and no two alike."""
-    if isinstance(names, Labels):
+    """Return the names as text, after checking that there is at least one and that all differ.
+
+    `noun` is "player" or "period", for the messages.
+    """
+    if isinstance(names, Labels):  # checked before
         return names
     refuse_a_count(names, noun)
     labels = Labels(map(str, names))
     if not labels:
         raise InputError(f"A game needs at least one {noun}.")
     if len(set(labels)) < len(labels):
-        repeated = Counter(labels).most_common(1)[0][0]
+        mentions = Counter(labels)
+        repeated = max(mentions, key=lambda label: mentions[label])
         raise InputError(f"The {noun} {quoted(repeated)} is named twice. Give each its own name.")
     return labels

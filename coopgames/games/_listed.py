@@ -1,4 +1,7 @@
-"""Coalition values as users list them."""
+"""Turning coalition values, as users list them, into a table.
+
+A table has all 2^n values. A coalition's position in it, its number, has bit i set for player i.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,32 +11,39 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import choices, listing, quoted
-from coopgames.games._coalitions import by_size, require_listable
+from coopgames.games._coalitions import by_size, members_among, player_count, require_listable
 
 ORDERS = ("binary", "size")
 
 
 def finite(values: Any, what: str) -> Floats:
-    """The values as an array of finite numbers. `what` starts the sentence that refuses them."""
+    """Return the values as an array of floats, and refuse any that is not a finite number.
+
+    `what` is the subject of the error message, such as "The weights".
+    """
     try:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be numbers ({error}).") from None
     if not np.isfinite(numbers).all():
-        raise InputError(f"{what} must be finite, but include {numbers[~np.isfinite(numbers)][0]}.")
+        not_finite = numbers[~np.isfinite(numbers)]
+        raise InputError(f"{what} must be finite, but include {not_finite[0]}.")
     return numbers
 
 
 def in_binary_order(values: Any, order: str) -> Floats:
-    """All 2^n values, with bit i for player i."""
+    """Return a new table from a flat list of values, which is in "binary" or in "size" order.
+
+    A list in the order of size may leave out the empty coalition.
+    """
     if order not in ORDERS:
         raise InputError(f"There is no order {quoted(order)}. {choices(str(order), ORDERS)}")
     table = finite(values, "The values").copy()
-    lacks_the_empty_coalition = table.ndim == 1 and (table.size + 1).bit_count() == 1
+    lacks_the_empty_coalition = table.ndim == 1 and _is_power_of_two(table.size + 1)
     if order == "size" and lacks_the_empty_coalition:
         table = np.append(0.0, table)
-    players = table.size.bit_length() - 1
-    if table.ndim != 1 or players < 1 or table.size != 1 << players:
+    is_whole_table = table.ndim == 1 and table.size >= 2 and _is_power_of_two(table.size)
+    if not is_whole_table:
         raise InputError(
             f"A game of n players needs a flat list of 2^n values, not {np.size(values)}, in the "
             'order "binary": the empty coalition, 1, 2, 12, 3, 13, 23, 123. For 2^n − 1 values in '
@@ -42,12 +52,17 @@ def in_binary_order(values: Any, order: str) -> Floats:
     if table[0] != 0:
         raise InputError(f"The first value is the empty coalition's: 0, not {table[0]}.")
     if order == "size":
-        table[by_size(players)] = table.copy()
+        numbers_as_listed = by_size(player_count(table))
+        table[numbers_as_listed] = table.copy()
     return table
 
 
+def _is_power_of_two(number: int) -> bool:
+    return number.bit_count() == 1
+
+
 def _names_in(key: Any) -> list[str]:
-    """A coalition is names joined by commas, a collection of names, or one name."""
+    """Return the names in a coalition's key: names joined by commas, a collection, or one name."""
     if isinstance(key, str):
         if not key.strip():
             return []
@@ -60,31 +75,59 @@ def _names_in(key: Any) -> list[str]:
 def tabulate(
     values: Mapping[Any, float], players: Sequence[str] | None
 ) -> tuple[Sequence[str], Floats]:
-    """The players and all 2^n values, from a dict of coalitions.
+    """Return the players and the table, from a dict that has a value for every coalition.
+
+    If no `players` are given, they are the names that have a value alone, in the dict's order.
 
     >>> tabulate({"A": 1, "B": 2, ("B", "A"): 4}, None)
     (['A', 'B'], array([0., 1., 2., 4.]))
     """
-    coalitions = [_names_in(key) for key in values]
-    singles = (coalition[0] for coalition in coalitions if len(coalition) == 1)
-    names = players or list(dict.fromkeys(singles))
-    require_listable(len(names))
-    bits = {name: 1 << position for position, name in enumerate(names)}
-    given: dict[int, float] = {}
-    for key, coalition in zip(values, coalitions, strict=True):
-        for name in coalition:
-            if name not in bits:
+    names_by_key = {key: _names_in(key) for key in values}
+    if not players:
+        players = _names_listed_alone(names_by_key.values())
+    require_listable(len(players))
+    value_by_number = _values_by_number(values, names_by_key, players)
+    value_by_number.setdefault(0, 0.0)  # the empty coalition may be left out
+    _require_every_coalition(value_by_number, players)
+    table = [value_by_number[number] for number in range(len(value_by_number))]
+    return players, finite(table, "The values")
+
+
+def _names_listed_alone(coalitions: Iterable[list[str]]) -> list[str]:
+    """Return the names that form a coalition by themselves, in order and without repeats."""
+    names = [coalition[0] for coalition in coalitions if len(coalition) == 1]
+    return list(dict.fromkeys(names))
+
+
+def _values_by_number(
+    values: Mapping[Any, float], names_by_key: Mapping[Any, list[str]], players: Sequence[str]
+) -> dict[int, float]:
+    """Key the user's `values` by coalition number, and refuse unknown names and repeats."""
+    bit_of_player = {name: 1 << position for position, name in enumerate(players)}
+    value_by_number: dict[int, float] = {}
+    for key, names in names_by_key.items():
+        for name in names:
+            if name not in bit_of_player:
                 raise InputError(
                     f"{quoted(key)} names {quoted(name)}, who has no value alone. "
                     "Add that value or correct the name."
                 )
-        number = sum(bits[name] for name in set(coalition))
-        if number in given or len(set(coalition)) < len(coalition):
+        distinct_names = set(names)
+        number = sum(bit_of_player[name] for name in distinct_names)
+        if number in value_by_number or len(distinct_names) < len(names):
             raise InputError(f"{quoted(key)} repeats a coalition or a name. Give each once.")
-        given[number] = values[key]
-    given.setdefault(0, 0.0)
-    if len(given) < 1 << len(names):
-        missing_coalition = next(number for number in range(1 << len(names)) if number not in given)
-        absent = listing([name for name in names if bits[name] & missing_coalition], most=30)
-        raise InputError(f"The coalition of {absent} has no value. Give one for every coalition.")
-    return names, finite([given[number] for number in range(len(given))], "The values")
+        value_by_number[number] = values[key]
+    return value_by_number
+
+
+def _require_every_coalition(value_by_number: Mapping[int, float], players: Sequence[str]) -> None:
+    """Raise an error that names the first coalition without a value, if there is one."""
+    coalition_count = 2 ** len(players)
+    if len(value_by_number) == coalition_count:
+        return
+    for number in range(coalition_count):
+        if number not in value_by_number:
+            names = listing(members_among(players, number), most=30)
+            raise InputError(
+                f"The coalition of {names} has no value. Give one for every coalition."
+            )

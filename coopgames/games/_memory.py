@@ -1,4 +1,8 @@
-"""What has been worked out about a game, so that no rule or check works it out again."""
+"""What has been worked out about a game, so that no rule or check works it out again.
+
+Each game has one `Memory`, which is stored on the game object. `members` is a boolean matrix
+[coalition, player], and `evaluate` computes the value of each row of such a matrix.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -10,24 +14,28 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
+from coopgames.games._coalitions import numbers_of, packed_rows
 
-KEY = "_memory"  # where a game keeps it
+KEY = "_memory"  # the attribute in which a game keeps its `Memory`
+VALUE_BYTES = 8  # of one value in a table
 _TABLED_PLAYERS = 20  # the most players for whom a table of all values is kept
-_ENTRY_BYTES = 120  # of a dict
+_TABLED_ROWS_PER_PLAYER = 4  # a larger request than this suggests that many more will follow
+_ENTRY_BYTES = 120  # of one entry in a dict, without its key
 _TIMED_VALUES = 1000  # the fewest from which a game's speed is judged
-_QUICK = 2e-6  # seconds a value; a game this quick is slowed by looking values up
+_LOOKUP_SECONDS = 2e-6  # a game that computes a value in less is slowed by looking values up
 
 
 @attrs.define
-class Room:
-    """The bytes that a game and its subgames may still fill, and the time their values took."""
+class Budget:
+    """The memory budget that a game shares with its subgames, and the time their values took."""
 
     left: int = limits.KEPT_BYTES
+    """The bytes that may still be filled with remembered values."""
     seconds: float = 0.0
 
     @contextmanager
     def timing(self) -> Iterator[None]:
-        """Add the time spent inside. Where timings nest, only the outer one counts."""
+        """Add the time spent inside to `seconds`. Where timings nest, only the outer one counts."""
         before = self.seconds
         started = time.perf_counter()
         try:
@@ -35,8 +43,8 @@ class Room:
         finally:
             self.seconds = before + time.perf_counter() - started
 
-    def take(self, size: int) -> bool:
-        """Reserve this many bytes, if they are left."""
+    def reserve(self, size: int) -> bool:
+        """Reserve `size` bytes if that many are left, and return whether they were."""
         if size > self.left:
             return False
         self.left -= size
@@ -47,63 +55,88 @@ class Memory:
     """One game's values: in a dict while few are asked for, and then in a table if that fits."""
 
     def __init__(self) -> None:
-        self.room = Room()
+        self.room = Budget()
         self.whole_game: Any = None
-        """For a subgame, its game."""
+        """For a subgame, the game that it is part of."""
         self.subgames: dict[int, Any] = {}
+        """By the period in which they start."""
         self.findings: dict[str, Any] = {}
         """Whatever else other modules keep, each under its own key."""
         self._table: Floats | None = None
-        self._some: dict[bytes, float] = {}
-        self._is_quick = False
+        """By coalition number, with NaN for a value that is not known yet."""
+        self._value_by_key: dict[bytes, float] = {}
+        """By coalition, as `packed_rows` writes it."""
+        self._computing_beats_lookup = False
 
     def values(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
-        """The value of each row of a coalitions × players matrix, from memory where possible.
-
-        Only coalitions that were not met before are evaluated, and each of those once.
-        """
-        players = members.shape[1]
-        is_worth_a_table = players <= _TABLED_PLAYERS and len(members) > 4 * players
-        if self._table is None and is_worth_a_table and self.room.take(8 * 2**players):
-            self._table = np.full(1 << players, np.nan)
-            for key, value in self._some.items():
-                self._table[int.from_bytes(key, "little")] = value
+        """Return the value of each row of `members`, from memory where possible."""
+        if self._table is None:
+            self._start_table_if_worthwhile(members)
         if self._table is not None:
-            return _from_table(self._table, members, evaluate)
-        if self._is_quick:
+            return _values_from_table(self._table, members, evaluate)
+        if self._computing_beats_lookup:
             return evaluate(members)
-        return self._from_dict(members, evaluate)
+        return self._values_from_dict(members, evaluate)
 
-    def _from_dict(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
-        """Each row's value, looked up in the dict. New ones are evaluated, and kept if they fit."""
-        keys = [row.tobytes() for row in np.packbits(members, axis=1, bitorder="little")]
-        new_rows = {key: position for position, key in enumerate(keys) if key not in self._some}
+    def _start_table_if_worthwhile(self, members: Flags) -> None:
+        """Copy the known values into a table, if `members` is a large request and a table fits."""
+        row_count, players = members.shape
+        if players > _TABLED_PLAYERS or row_count <= _TABLED_ROWS_PER_PLAYER * players:
+            return
+        if not self.room.reserve(VALUE_BYTES * 2**players):
+            return
+        self._table = np.full(2**players, np.nan)
+        for key, value in self._value_by_key.items():
+            coalition_number = int.from_bytes(key, "little")
+            self._table[coalition_number] = value
+
+    def _values_from_dict(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
+        """Look each row up in the dict. New ones are evaluated once, and kept if they fit."""
+        known = self._value_by_key
+        keys = packed_rows(members)
+        row_of_new_key = {key: row for row, key in enumerate(keys) if key not in known}
         new_values: dict[bytes, float] = {}
-        if new_rows:
-            rows = members[list(new_rows.values())]
-            started = time.perf_counter()
-            new_values = dict(zip(new_rows, evaluate(rows).tolist(), strict=True))
-            seconds = time.perf_counter() - started
-            self._is_quick = len(new_rows) > _TIMED_VALUES and seconds < _QUICK * len(new_rows)
-            if self.room.take(len(new_rows) * (_ENTRY_BYTES + len(keys[0]))):
-                self._some.update(new_values)
-        return np.array([new_values[key] if key in new_values else self._some[key] for key in keys])
+        if row_of_new_key:
+            new_members = members[list(row_of_new_key.values())]
+            values = self._evaluate_and_judge_speed(new_members, evaluate)
+            new_values = dict(zip(row_of_new_key, values, strict=True))
+            bytes_per_entry = _ENTRY_BYTES + len(keys[0])
+            if self.room.reserve(len(new_values) * bytes_per_entry):
+                known.update(new_values)
+        return np.array([new_values[key] if key in new_values else known[key] for key in keys])
+
+    def _evaluate_and_judge_speed(
+        self, members: Flags, evaluate: Callable[[Flags], Floats]
+    ) -> list[float]:
+        """Return the rows' values, and record whether computing them is quicker than a lookup."""
+        started = time.perf_counter()
+        values = evaluate(members).tolist()
+        seconds = time.perf_counter() - started
+        can_judge = len(members) > _TIMED_VALUES
+        self._computing_beats_lookup = can_judge and seconds < _LOOKUP_SECONDS * len(members)
+        return values
 
 
-def _from_table(table: Floats, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
-    """Each row's value in a table by coalition number, after evaluating those still NaN."""
-    numbers = members @ (1 << np.arange(members.shape[1]))
+def _values_from_table(
+    table: Floats, members: Flags, evaluate: Callable[[Flags], Floats]
+) -> Floats:
+    """Look each row up in `table`, after filling in those of its entries that are still NaN.
+
+    `table` is by coalition number. A coalition that stands in several rows is evaluated once.
+    """
+    numbers = numbers_of(members)
     unknown_rows = np.flatnonzero(np.isnan(table[numbers]))
     if len(unknown_rows):
         new_numbers, first_mentions = np.unique(numbers[unknown_rows], return_index=True)
-        table[new_numbers] = evaluate(members[unknown_rows[first_mentions]])
+        new_rows = unknown_rows[first_mentions]
+        table[new_numbers] = evaluate(members[new_rows])
     return table[numbers]
 
 
 def memory_of(game: object) -> Memory:
-    """The game's `Memory`.
+    """Return the game's `Memory`.
 
-    Made on first use, since a user's subclass may not call our `__init__` first.
+    It is made on first use, since a user's subclass may need it before calling `Game.__init__`.
     """
     if KEY not in vars(game):
         vars(game)[KEY] = Memory()

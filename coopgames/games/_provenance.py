@@ -33,5 +33,5 @@ class Provenance:
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """The doubts about the data that are stated beside every verdict."""
+        """The text of each "caveat" note: a doubt about the data, shown beside every verdict."""
         return tuple(printable(note) for note in self.notes if note.kind == "caveat")

@@ -4,7 +4,7 @@ A coalition is a number here, with bit i for player i.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,39 +12,57 @@ SPOT_CHECKS = 5
 
 
 def telling_coalitions(values: Mapping[int, float]) -> list[int]:
-    """A few coalitions, with sizes spread from the largest to the smallest.
+    """Choose `SPOT_CHECKS` of the coalitions in `values`, with sizes from largest to smallest.
 
     The largest holds the most players' data, and a small one shows what a large one hides, as in a
-    maximum. Within a size we avoid a value of 0, which survives a change of rate, and a value that
-    is chosen already, which probably has the same cause. Then we prefer the players seen
-    least often, so that no giant is in all of them and hides a change to the rest.
+    maximum.
 
     >>> [f"{c:04b}" for c in telling_coalitions({c: c.bit_length() for c in range(1, 16)})]
     ['1111', '0111', '0011', '1100', '0001']
     """
     if len(values) <= SPOT_CHECKS:
         return sorted(values, reverse=True)
-    by_size = defaultdict(list)
-    for coalition in values:
-        by_size[coalition.bit_count()].append(coalition)
-    sizes = sorted(by_size, reverse=True)
+    groups = _grouped_by_falling_size(values)
     chosen: list[int] = []
-    for place in np.linspace(0, len(sizes) - 1, SPOT_CHECKS):
-        # Once a size is used up, the next smaller one stands in, and at last any.
-        for size in [*sizes[round(place) :], *sizes]:
-            if candidates := [c for c in by_size[size] if c not in chosen]:
-                chosen.append(_most_telling(candidates, values, chosen))
-                break
+    for position in np.linspace(0, len(groups) - 1, SPOT_CHECKS):
+        # If a size is used up, the next smaller one stands in, and as a last resort any.
+        groups_to_try = groups[round(position) :] + groups
+        candidates = _unchosen_of_first_group(groups_to_try, chosen)
+        chosen.append(_most_telling(candidates, values, chosen))
     return chosen
 
 
+def _grouped_by_falling_size(coalitions: Iterable[int]) -> list[list[int]]:
+    """Return one list of coalitions for each size that occurs, the largest size first."""
+    by_size = defaultdict(list)
+    for coalition in coalitions:
+        by_size[coalition.bit_count()].append(coalition)
+    return [by_size[size] for size in sorted(by_size, reverse=True)]
+
+
+def _unchosen_of_first_group(groups: list[list[int]], chosen: list[int]) -> list[int]:
+    """Return the coalitions not yet `chosen` in the first of the groups that has any."""
+    for group in groups:
+        unchosen = [coalition for coalition in group if coalition not in chosen]
+        if unchosen:
+            return unchosen
+    return []
+
+
 def _most_telling(candidates: list[int], values: Mapping[int, float], chosen: list[int]) -> int:
-    """The best candidate: first not worth 0, then of a new value, then of least seen players."""
-    known_values = {values[coalition] for coalition in chosen}
+    """Return the candidate that is likeliest to show a change that those `chosen` would miss.
+
+    In order of importance, it is best if:
+
+    1. its value is not 0, since 0 survives a change of rate;
+    2. no chosen coalition has the same value, which would probably have the same cause;
+    3. it shares few members with those chosen, so that no giant player hides a change to the rest.
+    """
+    chosen_values = {values[coalition] for coalition in chosen}
 
     def merit(coalition: int) -> tuple[bool, bool, int]:
         value = values[coalition]
-        times_seen = sum((coalition & other).bit_count() for other in chosen)
-        return value != 0, value not in known_values, -times_seen
+        shared_members = sum((coalition & other).bit_count() for other in chosen)
+        return value != 0, value not in chosen_values, -shared_members
 
     return max(candidates, key=merit)

@@ -1,4 +1,9 @@
-"""Scenario trees. A line of periods is the tree in which every probability is 1."""
+"""Scenario trees. A line of periods is the tree in which every probability is 1.
+
+A node is given by its position. Parents stand before their children, so the root is node 0. In
+formulas, v is a node, c is one of its children, and p(c) is the probability of c given v. A tree
+*table* is how users write a tree: `{"May": {}, "June": {"after": "May", "probability": 1}}`.
+"""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -13,6 +18,11 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import choices, listing, quoted
 from coopgames._support.tolerance import NOISE, TYPED
+
+_ROOT = 0
+_NO_PARENT = -1
+_TOO_MANY_LEVELS = 13  # a branching tree this deep has more nodes than `limits.PERIODS`
+_CUMSUM_ROWS = 200  # on more rows than this in column-major order, `cumsum` is slower than a loop
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -54,7 +64,8 @@ class Tree:
         >>> Tree.line(["May", "June"]).parents
         array([-1,  0])
         """
-        return Tree(tuple(periods), np.arange(len(periods)) - 1, np.ones(len(periods)), False)
+        parents = np.arange(len(periods)) - 1
+        return Tree(tuple(periods), parents, np.ones(len(periods)), stated=False)
 
     @staticmethod
     def of(table: Mapping[str, Mapping[str, Any]]) -> "Tree":
@@ -69,11 +80,12 @@ class Tree:
         if not 1 <= len(table) <= limits.PERIODS:
             raise InputError(f"a tree has from 1 to {limits.PERIODS:,} nodes, not {len(table):,}.")
         nodes = tuple(table)
-        parents = _parents(table)
+        parents = _parent_positions(table)
         given = np.array([_probability(name, table[name]) for name in nodes])
-        tree = Tree(nodes, parents, _adding_up_to_one(nodes, parents, given))
-        if tree.chances.min() < 1 / limits.MAGNITUDE:
-            raise InputError(f"{quoted(nodes[tree.chances.argmin()])} is too unlikely. Remove it.")
+        tree = Tree(nodes, parents, _normalised_among_siblings(nodes, parents, given))
+        least_likely = tree.chances.argmin()
+        if tree.chances[least_likely] < 1 / limits.MAGNITUDE:
+            raise InputError(f"{quoted(nodes[least_likely])} is too unlikely. Remove it.")
         return tree
 
     @staticmethod
@@ -85,20 +97,26 @@ class Tree:
         >>> len(Tree.random(np.random.default_rng(0), periods=3, branches=2).nodes)
         7
         """
-        # Thirteen levels of a tree that branches are too many already.
-        if branches < 1 or sum(branches**t for t in range(min(periods, 13))) > limits.PERIODS:
+        levels = min(periods, _TOO_MANY_LEVELS)  # so that a huge request is refused quickly
+        if branches < 1 or _node_count(levels, branches) > limits.PERIODS:
             raise InputError(f"branches starts at 1, and a tree ends at {limits.PERIODS:,} nodes.")
-        count = sum(branches**t for t in range(periods))
-        labels = [str(k + 1) for k in range(count)]
+        node_count = _node_count(periods, branches)
+        labels = [str(number) for number in range(1, node_count + 1)]
         if branches == 1:
             return Tree.line(labels)
-        weights = rng.uniform(1, 3, (count // branches, branches))
-        probabilities = np.append(1.0, weights / weights.sum(axis=1, keepdims=True))
-        parents = (np.arange(count) - 1) // branches
+        parent_count = node_count // branches
+        weights = rng.uniform(1, 3, size=(parent_count, branches))
+        child_probabilities = weights / weights.sum(axis=1, keepdims=True)
+        probabilities = np.append(1.0, child_probabilities)
+        parents = (np.arange(node_count) - 1) // branches  # nodes are numbered level by level
         return Tree(tuple(labels), parents, probabilities)
 
     def to_dict(self) -> dict[str, dict[str, Any]] | None:
-        """The table that `of` takes; None for a plain `line`."""
+        """Return the table that `of` takes, or None for a tree that was made by `line`.
+
+        >>> Tree.of({"May": {}, "June": {"after": "May"}}).to_dict()
+        {'May': {}, 'June': {'after': 'May', 'probability': 1.0}}
+        """
         if not self._stated:
             return None
         table: dict[str, dict[str, Any]] = {self.nodes[0]: {}}
@@ -108,93 +126,150 @@ class Tree:
 
     @cached_property
     def _arcs(self) -> list[tuple[int, int, float]]:
-        """Each node but the root, with its parent and its probability."""
+        """(node, parent, probability) for each node but the root, parents first."""
         nodes = range(1, len(self.nodes))
         parents = self.parents[1:].tolist()
-        return list(zip(nodes, parents, self.probabilities[1:].tolist(), strict=True))
+        probabilities = self.probabilities[1:].tolist()
+        return list(zip(nodes, parents, probabilities, strict=True))
 
     @cached_property
     def is_line(self) -> bool:
-        """Whether there is only one scenario."""
-        return bool((self.parents == np.arange(len(self.nodes)) - 1).all())
+        """Whether there is only one scenario, so that each node's parent is the node before it.
+
+        >>> Tree.line(["May", "June"]).is_line
+        True
+        """
+        previous_nodes = np.arange(len(self.nodes)) - 1
+        return bool((self.parents == previous_nodes).all())
 
     @cached_property
     def children(self) -> list[list[int]]:
-        """For each node, those that may come straight after it."""
-        found: list[list[int]] = [[] for _ in self.nodes]
+        """For each node, those that may come straight after it.
+
+        >>> Tree.line(["May", "June"]).children
+        [[1], []]
+        """
+        children: list[list[int]] = [[] for _ in self.nodes]
         for node, parent, _ in self._arcs:
-            found[parent].append(node)
-        return found
+            children[parent].append(node)
+        return children
 
     @cached_property
     def leaves(self) -> list[int]:
-        """The last node of each scenario."""
-        return [node for node, after in enumerate(self.children) if not after]
+        """The last node of each scenario.
+
+        >>> Tree.line(["May", "June"]).leaves
+        [1]
+        """
+        return [node for node, children in enumerate(self.children) if not children]
 
     @cached_property
     def chances(self) -> Floats:
-        """Of reaching each node from the root."""
+        """For each node, the probability of reaching it from the root.
+
+        >>> branch = {"after": "now", "probability": 0.5}
+        >>> Tree.of({"now": {}, "high": branch, "low": branch}).chances
+        array([1. , 0.5, 0.5])
+        """
         chances = [1.0]
         for _, parent, probability in self._arcs:
             chances.append(chances[parent] * probability)
         return np.array(chances)
 
     def way(self, node: int) -> list[int]:
-        """The nodes from the root to this one."""
-        steps = [node]
-        # The root is node 0.
-        while steps[-1]:
-            steps.append(int(self.parents[steps[-1]]))
-        return steps[::-1]
+        """Return the nodes on the path from the root to `node`, both included.
+
+        >>> Tree.line(["May", "June", "July"]).way(1)
+        [0, 1]
+        """
+        way_up = [node]
+        while node != _ROOT:
+            node = int(self.parents[node])
+            way_up.append(node)
+        return way_up[::-1]
 
     def below(self, node: int) -> Integers:
-        """This node and all that may follow it, in order."""
+        """Return `node` and all nodes that may follow it, in order.
+
+        >>> Tree.line(["May", "June", "July"]).below(1)
+        array([1, 2])
+        """
         if self.is_line:
             return np.arange(node, len(self.nodes))
-        found = [node]
-        # The list grows as it is walked, so this reaches every descendant.
-        for reached in found:
-            found += self.children[reached]
+        found = []
+        waiting = [node]
+        while waiting:
+            reached = waiting.pop()
+            found.append(reached)
+            waiting += self.children[reached]
         return np.sort(found)
 
     def since(self, node: int) -> "Tree":
-        """The tree that is left once this node is reached."""
+        """Return the tree that is left once `node` is reached, with `node` as its root.
+
+        >>> Tree.line(["May", "June", "July"]).since(1).nodes
+        ('June', 'July')
+        """
         kept = self.below(node)
-        parents = np.append(-1, np.searchsorted(kept, self.parents[kept[1:]]))
-        labels = tuple(self.nodes[k] for k in kept.tolist())
-        probabilities = np.append(1.0, self.probabilities[kept[1:]])
+        descendants = kept[1:]
+        # `kept` is sorted, so searching it turns an old position into the new one.
+        renumbered_parents = np.searchsorted(kept, self.parents[descendants])
+        parents = np.append(_NO_PARENT, renumbered_parents)
+        labels = tuple(self.nodes[position] for position in kept.tolist())
+        probabilities = np.append(1.0, self.probabilities[descendants])
         return Tree(labels, parents, probabilities, self._stated)
 
     def expected(self, amounts: Floats) -> Floats:
-        """The expected sum of `amounts` over all nodes."""
+        """Return the expected sum of `amounts[..., node]`: each is weighted by its node's chance.
+
+        >>> float(Tree.line(["May", "June"]).expected(np.array([1.0, 8.0])))
+        9.0
+        """
         if self.is_line:
             return amounts.sum(axis=-1)
         return amounts @ self.chances
 
     def so_far(self, amounts: Floats) -> Floats:
-        """The sum of `amounts` on the way to each node, that node included."""
+        """Return the sum of `amounts[..., node]` on the way to each node, that node included.
+
+        >>> Tree.line(["May", "June"]).so_far(np.array([1.0, 8.0]))
+        array([1., 9.])
+        """
         if self.is_line:
             return np.cumsum(amounts, axis=-1)
-        sums = np.array(amounts.T, dtype=float, order="C")
+        sums = _copy_with_nodes_first(amounts)
         for node, parent, _ in self._arcs:
             sums[node] += sums[parent]
         return sums.T
 
     def remaining(self, bills: Floats) -> Floats:
-        """The expected sum of `bills` from each node on: y^v = bill^v + Σ_c p(c)·y^c."""
-        cumsum_is_slow = bills.ndim == 2 and len(bills) > 200 and bills.flags.f_contiguous
+        """Return the expected sum of `bills[..., node]` from each node on.
+
+        That is y^v = bill^v + Σ_c p(c)·y^c, which is worked out from the leaves to the root.
+
+        >>> Tree.line(["May", "June"]).remaining(np.array([1.0, 8.0]))
+        array([9., 8.])
+        """
+        cumsum_is_slow = bills.ndim == 2 and len(bills) > _CUMSUM_ROWS and bills.flags.f_contiguous
         if self.is_line and not cumsum_is_slow:
-            return np.cumsum(bills[..., ::-1], axis=-1)[..., ::-1]
-        sums = np.array(bills.T, dtype=float, order="C")
+            sums_from_the_end = np.cumsum(bills[..., ::-1], axis=-1)
+            return sums_from_the_end[..., ::-1]
+        sums = _copy_with_nodes_first(bills)
         for node, parent, probability in reversed(self._arcs):
-            if probability == 1:  # which saves a copy
+            if probability == 1:  # not multiplying saves a copy
                 sums[parent] += sums[node]
             else:
                 sums[parent] += probability * sums[node]
         return sums.T
 
     def instalments(self, owed: Floats) -> Floats:
-        """Undo `remaining`, from what is `owed` at each node: bill^v = y^v − Σ_c p(c)·y^c."""
+        """Return each node's bill, given y = `owed[..., node]`, what is owed from each node on.
+
+        That is bill^v = y^v − Σ_c p(c)·y^c, so this undoes `remaining`.
+
+        >>> Tree.line(["May", "June"]).instalments(np.array([9.0, 8.0]))
+        array([1., 8.])
+        """
         bills = np.array(owed, dtype=float)
         if self.is_line:
             bills[..., :-1] -= owed[..., 1:]
@@ -204,57 +279,87 @@ class Tree:
         return bills
 
 
-def _parents(table: Mapping[str, Mapping[str, Any]]) -> Integers:
-    """The position of each node's parent, if the table is a tree with parents first."""
-    position = {name: k for k, name in enumerate(table)}
-    after = {name: entry.get("after") for name, entry in table.items()}
-    for name, parent in after.items():
-        if parent is not None and parent not in position:
+def _copy_with_nodes_first(amounts: Floats) -> Floats:
+    """Return a transposed copy of `amounts[..., node]`, in which each node's row is contiguous."""
+    return np.array(amounts.T, dtype=float, order="C")
+
+
+def _node_count(levels: int, branches: int) -> int:
+    """Return the size of a tree in which each node above the last level has `branches` children."""
+    return sum(branches**level for level in range(levels))
+
+
+def _parent_positions(table: Mapping[str, Mapping[str, Any]]) -> Integers:
+    """Return the position of each node's parent. The table must be a tree with parents first."""
+    parent_names = {name: entry.get("after") for name, entry in table.items()}
+    _require_known_parents_and_one_root(parent_names)
+    position_of = {name: position for position, name in enumerate(table)}
+    parents = []
+    for parent_name in parent_names.values():
+        if parent_name is None:
+            parents.append(_NO_PARENT)
+        else:
+            parents.append(position_of[parent_name])
+    for node, parent in enumerate(parents):
+        if parent >= node:
+            raise _order_error(list(table), parents, node)
+    return np.array(parents)
+
+
+def _require_known_parents_and_one_root(parent_names: Mapping[str, Any]) -> None:
+    """Refuse an unknown parent, or several roots. A root's entry in `parent_names` is None."""
+    for name, parent in parent_names.items():
+        if parent is not None and parent not in parent_names:
             raise InputError(
                 f"{quoted(name)} comes after {quoted(parent)}, which is not a node. "
-                f"{choices(str(parent), position)}"
+                f"{choices(str(parent), parent_names)}"
             )
-    roots = [quoted(name) for name, parent in after.items() if parent is None]
+    roots = [quoted(name) for name, parent in parent_names.items() if parent is None]
     if len(roots) > 1:
         raise InputError(
             f"{listing(roots)} come after nothing, but a tree has one root. Give all but one "
             "an 'after'."
         )
-    parents = [-1 if parent is None else position[parent] for parent in after.values()]
-    for node, parent in enumerate(parents):
-        if parent >= node:
-            raise _out_of_order(list(table), parents, node)
-    return np.array(parents)
 
 
-def _out_of_order(names: Sequence[str], parents: Sequence[int], node: int) -> InputError:
-    """The error for a node that does not stand after its parent. A cycle may be the cause."""
+def _order_error(names: Sequence[str], parents: Sequence[int], node: int) -> InputError:
+    """Return the error for a node that does not stand after its parent.
+
+    If following the parents up from it never reaches the root, the error names the cycle instead.
+    """
     way_up: list[int] = []
-    step = node
-    while step >= 0 and step not in way_up:
-        way_up.append(step)
-        step = parents[step]
-    if step >= 0:
-        cycle = [quoted(names[k]) for k in way_up[way_up.index(step) :]]
-        return InputError(f"there is a cycle through {listing(cycle)}. Correct an 'after'.")
+    ancestor = node
+    while ancestor != _NO_PARENT:
+        if ancestor in way_up:
+            cycle = way_up[way_up.index(ancestor) :]
+            cycle_names = [quoted(names[member]) for member in cycle]
+            return InputError(
+                f"there is a cycle through {listing(cycle_names)}. Correct an 'after'."
+            )
+        way_up.append(ancestor)
+        ancestor = parents[ancestor]
     parent = names[parents[node]]
     return InputError(
         f"{quoted(names[node])} is listed before {quoted(parent)}. List parents first."
     )
 
 
-def _adding_up_to_one(nodes: Sequence[str], parents: Integers, given: Floats) -> Floats:
-    """The `given` probabilities by node, with each set of siblings adding up to 1.
+def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: Floats) -> Floats:
+    """Return the nodes' `given` probabilities, scaled so that each set of siblings adds up to 1.
 
-    Siblings' probabilities may miss 1 by what typing a third loses. Those are scaled.
+    Only a small miss is mended, as when a third is typed as 0.3333333. A larger one is refused.
     """
-    # For each node, the sum over it and its siblings. Adding 1 gives the root's −1 a bin.
-    sibling_sums = np.bincount(parents + 1, given)[parents + 1]
+    sibling_group = parents + 1  # the root, whose parent is −1, is group 0
+    group_sums = np.bincount(sibling_group, weights=given)
+    sibling_sums = group_sums[sibling_group]
     misses = np.abs(sibling_sums - 1)
-    wrong = np.flatnonzero(misses > TYPED)
-    if wrong.size:
-        node = wrong[0]
-        where = f"after {quoted(nodes[parents[node]])}" if node else "of the first node"
+    wrong_nodes = np.flatnonzero(misses > TYPED)
+    if wrong_nodes.size:
+        node = wrong_nodes[0]
+        if node == _ROOT:
+            where = "of the first node"
+        else:
+            where = f"after {quoted(nodes[parents[node]])}"
         raise InputError(
             f"the probabilities {where} add up to {sibling_sums[node]:.10g}. Make that 1."
         )
@@ -264,7 +369,8 @@ def _adding_up_to_one(nodes: Sequence[str], parents: Integers, given: Floats) ->
 def _probability(name: str, entry: Mapping[str, Any]) -> float:
     """The probability in a node's entry, by default 1. It must be above 0 and at most 1."""
     probability = entry.get("probability", 1.0)
-    if not (isinstance(probability, numbers.Real) and 0 < float(probability) <= 1):
+    is_valid = isinstance(probability, numbers.Real) and 0 < float(probability) <= 1
+    if not is_valid:
         raise InputError(
             f"{quoted(name)} has the probability {quoted(probability)}. Give one above 0 and at "
             "most 1, or leave out what cannot happen."
