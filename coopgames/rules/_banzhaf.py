@@ -7,6 +7,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._coalitions import without_and_with
 from coopgames.games._game import TUGame, contributions, noise_of, total_value
 from coopgames.rules._rule import Annotated
 
@@ -19,28 +20,27 @@ def banzhaf(game: TUGame) -> Annotated:
     >>> banzhaf(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).shares.round(9)
     array([0.6, 0.2, 0.2])
     """
-    raw = _raw(game)
+    raw = _raw_banzhaf_values(game)
     total = total_value(game)
     can_be_scaled = abs(raw.sum()) > TOLERANCE * np.abs(raw).sum() + noise_of(game)
     if can_be_scaled:
-        return Annotated(total * (raw / raw.sum()), {"raw": raw})
+        return Annotated(total * (raw / raw.sum()), beside={"raw": raw})
     has_nothing_to_share = abs(total) <= NOISE * np.abs(game.alone()).sum()
     if has_nothing_to_share:
-        return Annotated(raw, {"raw": raw})
+        return Annotated(raw, beside={"raw": raw})
     raise RuleError("the raw Banzhaf values add up to 0, so they cannot be scaled.")
 
 
-def _raw(game: TUGame) -> Floats:
-    """For each player, the mean of what it adds to the coalitions of the others."""
-    others = len(game.players) - 1
-    means = contributions(game)
-    if means is not None:
+def _raw_banzhaf_values(game: TUGame) -> Floats:
+    """Return for each player i the mean of v(S + i) − v(S) over the coalitions S of the others."""
+    means_by_size = contributions(game)  # [player, size of S], if the game has this shortcut
+    if means_by_size is not None:
+        others = len(game.players) - 1
         size_chances = [math.comb(others, size) / 2**others for size in range(others + 1)]
-        return means @ np.array(size_chances)
+        return means_by_size @ np.array(size_chances)
     values = game.values()
     raw = np.empty(len(game.players))
-    for player in range(len(raw)):
-        # Axes: coalitions of later players × this player out or in × coalitions of earlier ones.
-        without_and_with = values.reshape(-1, 2, 1 << player)
-        raw[player] = np.diff(without_and_with, axis=1).mean()
+    for player in range(len(game.players)):
+        without_player, with_player = without_and_with(values, player)
+        raw[player] = (with_player - without_player).mean()
     return raw

@@ -4,7 +4,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import critical_counts, minimal, power, winning
+from coopgames.rules._winning import critical_counts, is_minimal_winning, power_index, winning_table
 
 
 def deegan_packel(game: TUGame) -> Floats:
@@ -15,7 +15,8 @@ def deegan_packel(game: TUGame) -> Floats:
     >>> deegan_packel(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
     array([0.5 , 0.25, 0.25])
     """
-    wins = winning(game)
+    wins = winning_table(game)
     # In a minimal winning coalition every member is critical, so that count is its size.
-    prize_per_member = minimal(wins) / np.maximum(critical_counts(wins), 1)
-    return power(wins, prize_per_member)
+    sizes = np.maximum(critical_counts(wins), 1)  # at least 1, so that others get 0 / 1
+    prize_per_member = is_minimal_winning(wins) / sizes
+    return power_index(wins, prize_per_member)

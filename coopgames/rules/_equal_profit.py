@@ -1,10 +1,16 @@
-"""The equal profit method: the core point whose relative savings differ least."""
+"""The equal profit method: the core point whose relative savings differ least.
+
+A player's *rate* is its saving over going alone, divided by its *size*, which is its value alone
+on a common scale. A player of size 0 has no rate. `Gains` is the game as the linear programs see
+it: a *point* has each player's saving, scaled, and `gains.shares` turns a point into money.
+"""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import required
 from coopgames._support.text import quoted
@@ -15,7 +21,8 @@ from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._sizes import smallest_value, too_far_apart
 from coopgames.stability._unfinished import best_in_time
 
-_DWARFED = 30  # values alone above this many totals leave too few digits for the shares
+_DWARFING_RATIO = 30  # values alone above this many totals leave too few digits for the shares
+_FIRST_RATE_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
 
 
 def equal_profit(game: TUGame) -> Floats:
@@ -29,77 +36,139 @@ def equal_profit(game: TUGame) -> Floats:
     """
     alone = without_dust(game, game.alone())
     total = abs(total_value(game))
-    if smallest_value(game.alone(), noise_of(game)) < TOLERANCE * min(total, np.abs(alone).max()):
+    lost_in_rounding = TOLERANCE * min(total, np.abs(alone).max())
+    if smallest_value(game.alone(), noise_of(game)) < lost_in_rounding:
         raise SolverError(
             f"the smallest player's saving is lost in rounding. {too_far_apart(game)}"
         )
-    dwarfed = game.kind == "cost" and alone.sum() > _DWARFED * total > 0
+    return best_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
-    def least_spread_in_core(gains: Gains) -> Floats:
-        """The shares, counted from 0 if the values alone dwarf the total, else from those
-        values.
-        """
-        require_core(game, gains)
-        if dwarfed and isinstance(gains, ListedGains):
-            with suppress(SolverError):  # then the total is only dust beside the other values
-                return _least_spread(ListedGains.from_nothing(game), _sizes(game, alone, total))
-        return _least_spread(gains, _sizes(game, alone, np.abs(alone).max()))
 
-    return best_in_time(game, least_spread_in_core)
+def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gains) -> Floats:
+    """Return the equal profit shares, on the scale that keeps most digits. `total` is |v(N)|.
+
+    Savings are normally counted from the values `alone`. If those dwarf the total, subtracting
+    would lose the shares' digits, so the shares are counted from 0 instead.
+    """
+    require_core(game, gains)
+    alone_dwarfs_total = game.kind == "cost" and total > 0 and alone.sum() > _DWARFING_RATIO * total
+    if alone_dwarfs_total and isinstance(gains, ListedGains):
+        with suppress(SolverError):  # if this fails, the usual scale is tried below
+            gains_from_zero = ListedGains.from_nothing(game)
+            return _least_spread(gains_from_zero, _sizes(game, alone, scale=total))
+    return _least_spread(gains, _sizes(game, alone, scale=np.abs(alone).max()))
 
 
 def _least_spread(gains: Gains, sizes: Floats) -> Floats:
-    """The core shares whose rates, saving_i / sizes[i], have the least spread.
-
-    One LP finds that spread. Further ones raise the lowest rate that is still free, and fix the
-    players who cannot rise above it. A player of size 0 has no rate.
-    """
-    core = CoreProgram(gains, extra=3)
-    players = len(sizes)
-    rated = np.flatnonzero(sizes)
-    if not len(rated):
+    """Return the core shares whose rates have the least spread, with ties broken evenly."""
+    program = _RateProgram(gains, sizes)
+    if not sizes.any():  # nobody has a rate
         return gains.alone
-    # The columns after the players: the highest rate, the lowest, and the lowest still free.
-    highest, lowest, level = range(players, players + 3)
-    # Rated players × 2: the coefficients of saving − size · rate.
-    weights = np.column_stack([np.ones(len(rated)), -sizes[rated]])
-    weights /= np.maximum(sizes[rated, None], 1.0)
+    program.add_rate_rows()
+    point = program.minimise_and_fix_spread()
+    point = program.raise_lowest_rates(point)
+    return gains.shares(point[: len(sizes)])
 
-    def against(column: int) -> Floats:
-        """For each rated player, the two columns of its row: its saving, and this rate."""
-        return np.column_stack([rated, np.full(len(rated), column)])
 
-    core.program.add_rows(weights, lower=0.0, columns=against(level))
-    core.program.add_rows(weights, upper=0.0, columns=against(highest))
-    core.program.add_rows(weights, lower=0.0, columns=against(lowest))
-    point = required(core.minimise([*[0] * players, 1, -1, 0])).point
-    spread = point[highest] - point[lowest]
-    core.program.add_rows([1, -1], upper=spread, columns=[highest, lowest])
-    # Where rounding leaves no room to break ties, the last point has the least spread anyway.
-    while len(rated) and (solution := core.minimise([*[0] * players, 0, 0, -1])):
-        point = solution.point
-        # Row 0 is efficiency; the rows of the free players follow it.
-        stuck = solution.duals[1 : 1 + len(rated)] * np.minimum(sizes[rated], 1.0) > BINDING
-        core.program.bound_columns(rated[stuck], point[rated[stuck]], np.inf)
-        core.program.delete_rows(1 + np.flatnonzero(stuck))
-        rated = rated[~stuck]
-        if not stuck.any():
-            break
-    return gains.shares(point[:players])
+class _RateProgram:
+    """A linear program over the core, with three columns after those of the players' savings.
+
+    `highest` is above all rates and `lowest` is below them. `level` is below the rates of the
+    *free* players, whose savings tie-breaking has not fixed yet.
+    """
+
+    def __init__(self, gains: Gains, sizes: Floats) -> None:
+        self._core = CoreProgram(gains, extra=3)
+        self._sizes = sizes
+        self._free_players = np.flatnonzero(sizes)
+        self._highest = len(sizes)
+        self._lowest = len(sizes) + 1
+        self._level = len(sizes) + 2
+
+    def add_rate_rows(self) -> None:
+        """Add level ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each player with a rate.
+
+        Each row is written as saving_i − size_i · column, and divided by size_i if that is above 1.
+        """
+        players = self._free_players
+        sizes = self._sizes[players]
+        coefficients = np.column_stack([np.ones(len(players)), -sizes])
+        coefficients /= np.maximum(sizes[:, None], 1.0)
+
+        def savings_and(column: int) -> Integers:
+            """Return the two columns of each row: the player's saving, and `column`."""
+            return np.column_stack([players, np.full(len(players), column)])
+
+        program = self._core.program
+        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._level))
+        program.add_rows(coefficients, upper=0.0, columns=savings_and(self._highest))
+        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest))
+
+    def minimise_and_fix_spread(self) -> Floats:
+        """Return a point with the least highest − lowest, and add a row that keeps it that low."""
+        point = required(self._core.minimise(self._objective(highest=1, lowest=-1))).point
+        spread = point[self._highest] - point[self._lowest]
+        self._core.program.add_rows([1, -1], upper=spread, columns=[self._highest, self._lowest])
+        return point
+
+    def raise_lowest_rates(self, point: Floats) -> Floats:
+        """Break ties: raise the lowest free rate, fix the players who cannot go higher, repeat.
+
+        `point` has the least spread already. If rounding stops the rounds early, the last point
+        found is returned.
+        """
+        while len(self._free_players):
+            solution = self._core.minimise(self._objective(level=-1))
+            if solution is None:
+                break
+            point = solution.point
+            is_stuck = self._cannot_rise(solution.duals)
+            self._fix_players(is_stuck, point)
+            if not is_stuck.any():
+                break
+        return point
+
+    def _cannot_rise(self, duals: Floats) -> Flags:
+        """Return for each free player whether its row level ≤ rate_i has a positive dual value.
+
+        Such a row binds in every optimum. Those rows start at `_FIRST_RATE_ROW`.
+        """
+        free = self._free_players
+        level_duals = duals[_FIRST_RATE_ROW : _FIRST_RATE_ROW + len(free)]
+        level_coefficients = np.minimum(self._sizes[free], 1.0)
+        return level_duals * level_coefficients > BINDING
+
+    def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
+        """Keep the savings of these free players at `point` or above, and drop their level rows."""
+        stuck_players = self._free_players[is_stuck]
+        self._core.program.bound_columns(stuck_players, point[stuck_players], np.inf)
+        self._core.program.delete_rows(_FIRST_RATE_ROW + np.flatnonzero(is_stuck))
+        self._free_players = self._free_players[~is_stuck]
+
+    def _objective(self, *, highest: int = 0, lowest: int = 0, level: int = 0) -> list[int]:
+        """Return the costs of all columns: 0 for the savings, and then the three given."""
+        saving_costs = [0] * len(self._sizes)
+        return [*saving_costs, highest, lowest, level]
 
 
 def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
-    """Each value alone, scaled; 0 for a player whom the core holds at 0 anyway."""
-    slack = TOLERANCE * scale + noise_of(game)
-    idle = np.abs(alone) <= slack
-    adds_something = np.abs(marginals(game)) > slack
-    unrated = (alone < -slack) | (idle & adds_something)
-    if unrated.any():
-        who = int(unrated.argmax())
+    """Return each player's size: its value `alone` over `scale`, or 0 if it has no rate.
+
+    A player who is worth 0 alone and adds 0 to the rest gets 0 in the core, and needs no rate.
+    Any other player without a positive value alone makes the rule undefined.
+    """
+    tolerance = TOLERANCE * scale + noise_of(game)
+    is_zero = np.abs(alone) <= tolerance
+    is_negative = alone < -tolerance
+    adds_something = np.abs(marginals(game)) > tolerance
+    has_undefined_rate = is_negative | (is_zero & adds_something)
+    if has_undefined_rate.any():
+        player = int(has_undefined_rate.argmax())
         raise RuleError(
-            f"{quoted(game.players[who])} has the value {alone[who]:zg} alone, "
+            f"{quoted(game.players[player])} has the value {alone[player]:zg} alone, "
             "so it has no relative saving."
         )
-    if idle.all():
+    if is_zero.all():
         return np.zeros(len(alone))
-    return np.where(idle, 0.0, alone / max(scale, alone[~idle].min()))
+    divisor = max(scale, alone[~is_zero].min())  # so that the smallest size is at most 1
+    return np.where(is_zero, 0.0, alone / divisor)

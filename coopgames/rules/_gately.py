@@ -19,19 +19,21 @@ def gately(game: TUGame) -> Floats:
     """
     alone = game.alone()
     total = game.period_costs()[0]
+    # These are d_i and v(N) − Σ v(j), negated for costs so that more is always better.
+    added_beyond_alone = sign(game) * (alone - marginals(game))
     surplus = sign(game) * (alone.sum() - total)
-    stakes = sign(game) * (alone - marginals(game))
-    turnover = np.abs(alone).sum() + abs(total)
-    slack = TOLERANCE * abs(surplus) + ROUNDING * turnover + noise_of(game)
-    if surplus < -slack:
+    money_involved = np.abs(alone).sum() + abs(total)
+    tolerance = TOLERANCE * abs(surplus) + ROUNDING * money_involved + noise_of(game)
+    if surplus < -tolerance:
         raise RuleError(NO_IMPUTATION)
-    if surplus <= slack:
+    if surplus <= tolerance:  # the values alone are the only imputation
         return alone + (total - alone.sum()) / len(alone)
-    if np.abs(stakes).max() <= slack:
+    if np.abs(added_beyond_alone).max() <= tolerance:
         raise RuleError("each player adds just its own value, so all imputations are alike.")
-    if stakes.min() < -slack and stakes.max() > slack:
+    if added_beyond_alone.min() < -tolerance and added_beyond_alone.max() > tolerance:
         raise RuleError(
             "some players add more than their own value to the group and others less, "
             "so no imputation makes their propensities to disrupt equal."
         )
-    return alone - sign(game) * surplus * (stakes / stakes.sum())
+    parts_of_surplus = added_beyond_alone / added_beyond_alone.sum()
+    return alone - sign(game) * surplus * parts_of_surplus

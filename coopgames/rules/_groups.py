@@ -1,4 +1,4 @@
-"""The options that are lists of lists of names."""
+"""Reading a rule's option that groups the players, such as Owen's unions or Myerson's links."""
 
 from typing import Any
 
@@ -12,18 +12,26 @@ _LISTS = (list, tuple, set, frozenset)
 
 
 def groups_of(game: TUGame, option: str, value: Any) -> list[list[int]]:
-    """The positions of the players in each list."""
-    if not isinstance(value, _LISTS) or not all(isinstance(group, _LISTS) for group in value):
+    """Turn a list of lists of names into the players' positions.
+
+    `value` is what the user gave for the option that is named `option`.
+    """
+    is_list_of_lists = isinstance(value, _LISTS) and all(isinstance(x, _LISTS) for x in value)
+    if not is_list_of_lists:
         raise InputError(
             f'{option} is a list of lists of names, as in [["A", "B"], ["C", "D"]], '
             f"not {quoted(value)}."
         )
+    groups = []
     try:
-        return [[_position(game, name) for name in group] for group in value]
+        for names in value:
+            groups.append([_position(game, name) for name in names])
     except InputError as error:
         raise InputError(f"In {option}: {error}") from None
+    return groups
 
 
 def _position(game: TUGame, name: Any) -> int:
     """The position of the player of this name. An unknown name is refused."""
-    return int(np.argmax(game.members([str(name)])))
+    is_named_player = game.members([str(name)])
+    return int(np.argmax(is_named_player))

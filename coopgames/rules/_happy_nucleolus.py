@@ -1,4 +1,9 @@
-"""The happy nucleolus of Blauth, Ellerbrock, Traub and Vygen (2024), for a core that is empty."""
+"""The happy nucleolus of Blauth, Ellerbrock, Traub and Vygen (2024), for a core that is empty.
+
+Its shares leave no coalition a gain, and so may miss the group's total. The difference is an
+outside *subsidy*. `Gains` is the game as the linear programs see it, in multiples of `gains.unit`.
+Its `surplus` is what there is to share beyond the players' values alone.
+"""
 
 from functools import partial
 
@@ -18,7 +23,7 @@ from coopgames.stability._row_generation import Gains
 from coopgames.stability._subsidy import shortfalls
 from coopgames.stability._unfinished import best_in_time
 
-_NAMED_PERIODS = 5
+_NAMED_PERIODS = 5  # the most that a note lists
 
 
 def happy_nucleolus(game: Game) -> Floats:
@@ -31,52 +36,63 @@ def happy_nucleolus(game: Game) -> Floats:
     >>> happy_nucleolus(game).round(9)
     array([45., 45., 45.])
     """
-    static = Rule("happy-nucleolus", _of_one_period)
+    static_rule = Rule("happy-nucleolus", _static_happy_nucleolus)
     with recording() as events:
-        bills: Floats = apply([static], game, {}).replicates[0]
-    is_finished = all(note.kind != "time" for note in notes_in(events))
-    subsidies = sign(game) * (period_costs(game) - bills.sum(axis=0))
-    subsidies[np.abs(subsidies) <= slack_of(game, bills)] = 0.0
-    if subsidies.any() and len(game.periods) == 1:
-        notice(_static_note(game, float(subsidies[0]), is_finished))
-    elif subsidies.any():
-        notice(_dynamic_note(game, subsidies, float(slack_of(game, bills)[0]), is_finished))
+        bills: Floats = apply([static_rule], game, options={}).replicates[0]  # [player, period]
+    ran_out_of_time = any(note.kind == "time" for note in notes_in(events))
+    _give_notice_of_subsidies(game, bills, is_finished=not ran_out_of_time)
     if isinstance(game, TUGame):
         return bills[:, 0]
     return bills
 
 
-def _of_one_period(game: TUGame) -> Floats:
+def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> None:
+    """Tell the user by how much the bills [player, period] miss the periods' totals, if they do."""
+    subsidies = sign(game) * (period_costs(game) - bills.sum(axis=0))
+    tolerances = slack_of(game, bills)  # by period
+    subsidies[np.abs(subsidies) <= tolerances] = 0.0
+    if not subsidies.any():
+        return
+    if len(game.periods) == 1:
+        notice(_static_note(game, float(subsidies[0]), is_finished))
+    else:
+        notice(_dynamic_note(game, subsidies, float(tolerances[0]), is_finished))
+
+
+def _static_happy_nucleolus(game: TUGame) -> Floats:
     """The happy nucleolus of a static game, or the best split found when time runs out."""
     return best_in_time(game, partial(_subsidised_prenucleolus, game))
 
 
 def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:
-    """The prenucleolus, after adding the least subsidy for a core to `gains.surplus`."""
+    """Add to `gains.surplus` the least subsidy that gives a core, and return the prenucleolus."""
     if len(game.players) > 1:
-        *_, shortfall = shortfalls(gains)
+        # Each round of `shortfalls` knows more coalitions, and the last one is exact.
+        least_subsidy = list(shortfalls(gains))[-1].gain
         # Less than a verdict would forgive is the solver's rounding, and the bills must add up.
-        forgiven = TOLERANCE * abs(game.period_costs()[0] / gains.unit) + gains.noise
-        if shortfall.gain > forgiven:
-            gains.surplus += shortfall.gain
-    return minimise_excesses(gains, rational=False)
+        scaled_total = abs(game.period_costs()[0] / gains.unit)
+        if least_subsidy > TOLERANCE * scaled_total + gains.noise:
+            gains.surplus += least_subsidy
+    return minimise_excesses(gains, individually_rational=False)
 
 
 def _static_note(game: Game, subsidy: float, is_finished: bool) -> str:
     """The note that says by how much the shares of one period miss the total, and why."""
     amount = money(subsidy, share_scale(game))
-    miss = f"the bills come to {amount} less than the group's cost"
     if game.kind == "profit":
         miss = f"the shares come to {amount} more than the group's profit"
+    else:
+        miss = f"the bills come to {amount} less than the group's cost"
     if not is_finished:
         return f"{miss}. It takes an outside subsidy of at least that to hold the group together."
     return f"{miss}. That is the least outside subsidy with which no group gains by leaving."
 
 
-def _dynamic_note(game: Game, subsidies: Floats, slack: float, is_finished: bool) -> str:
+def _dynamic_note(game: Game, subsidies: Floats, tolerance: float, is_finished: bool) -> str:
     """The note that states the subsidy in all, and the first few periods that have one.
 
-    `subsidies` are by how much each period's bills miss its total.
+    `subsidies` are by how much each period's bills miss its total. Their sum is stated as 0 if it
+    is within `tolerance`. `is_finished` is False if time ran out.
     """
     scale = share_scale(game)
     periods = np.flatnonzero(subsidies).tolist()
@@ -84,7 +100,7 @@ def _dynamic_note(game: Game, subsidies: Floats, slack: float, is_finished: bool
     if len(amounts) > _NAMED_PERIODS:
         amounts = [*amounts[:_NAMED_PERIODS], "and others"]
     total = float(game.scenario_tree.expected(subsidies))
-    if abs(total) <= slack:
+    if abs(total) <= tolerance:
         total = 0.0
     in_all = "in all" if game.scenario_tree.is_line else "in expectation"
     note = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import critical_counts, power, winning
+from coopgames.rules._winning import critical_counts, power_index, winning_table
 
 
 def johnston(game: TUGame) -> Floats:
@@ -15,6 +15,7 @@ def johnston(game: TUGame) -> Floats:
     >>> johnston(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
     array([0.667, 0.167, 0.167])
     """
-    wins = winning(game)
+    wins = winning_table(game)
+    # A coalition without critical members gives its point to nobody, so any divisor will do.
     point_per_critical_member = 1 / np.maximum(critical_counts(wins), 1)
-    return power(wins, point_per_critical_member)
+    return power_index(wins, point_per_critical_member)

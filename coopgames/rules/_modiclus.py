@@ -26,11 +26,15 @@ def modiclus(game: TUGame) -> Floats:
             f"{players:,} players have too many pairs of coalitions; "
             f"the limit is {limits.MODICLUS_PLAYERS}."
         )
-    profits = -sign(game) * game.values()
+    to_profit = -sign(game)  # −1 for a cost game
+    profits = to_profit * game.values()
     # v*(S) = v(N) − v(N − S). Reversing the table gives each coalition's complement.
     dual_profits = profits[-1] - profits[::-1]
-    pairs = np.add.outer(dual_profits, profits)
-    cover = TUGame.from_values(np.maximum(pairs, pairs.T).ravel(), "profit")
+    pair_profits = np.add.outer(dual_profits, profits)  # [T, S] is v*(T) + v(S)
+    # Flattened, this is a table for 2n players: the originals in S, and then the copies in T.
+    cover_values = np.maximum(pair_profits, pair_profits.T).ravel()
+    cover = TUGame.from_values(cover_values, "profit")
     cover.money_scale = game.money_scale
     gains = ListedGains.over_alone(cover, stakes=game.alone())
-    return -sign(game) * minimise_excesses(gains, rational=False)[:players]
+    cover_shares = minimise_excesses(gains, individually_rational=False)
+    return to_profit * cover_shares[:players]

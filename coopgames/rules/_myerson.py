@@ -1,4 +1,8 @@
-"""The Myerson value, for players who can work together only along links."""
+"""The Myerson value, for players who can work together only along links.
+
+A coalition is a number here, with bit i set for player i, so `|` is union and `&` is intersection.
+Its *components* are the parts into which it falls when only the links within it are used.
+"""
 
 from typing import Any
 
@@ -11,7 +15,7 @@ from coopgames._support.text import counted
 from coopgames.games._coalitions import blocks
 from coopgames.games._game import TUGame
 from coopgames.rules._groups import groups_of
-from coopgames.rules._shapley import exact
+from coopgames.rules._shapley import exact_shapley
 
 OPTIONS = [Setting("links", """the pairs who can talk, as in '[["A", "B"]]'""", required=True)]
 
@@ -27,23 +31,36 @@ def myerson(game: TUGame, links: Any) -> Floats:
     array([1., 4., 1.])
     """
     neighbours = _neighbours(game, links)
-    values = game.values()
-    reach = np.zeros(len(values), dtype=np.int32)  # of each coalition, by one link
-    for player, around in enumerate(neighbours):
-        reach[1 << player : 2 << player] = reach[: 1 << player] | around
-    restricted = np.zeros(len(values))
-    # Take one connected part at a time off every coalition, and add up the parts' values.
-    for first, last in blocks(len(game.players)):
+    restricted_values = _sums_over_components(game.values(), neighbours)
+    return exact_shapley(TUGame.from_values(restricted_values, game.kind))
+
+
+def _sums_over_components(values: Floats, neighbours: list[int]) -> Floats:
+    """Return w(S) for every coalition S: the sum of `values` over the components of S."""
+    reach = _reach_by_one_link(neighbours)
+    sums = np.zeros(len(values))
+    for first, last in blocks(len(neighbours)):
+        # Take one component at a time off every coalition, until all are empty and add v(∅) = 0.
         members_left = np.arange(first, last, dtype=np.int32)
         while members_left.any():
-            part = _first_parts(members_left, reach)
-            restricted[first:last] += values[part]
-            members_left ^= part
-    return exact(TUGame.from_values(restricted, game.kind))
+            components = _components_of_first_members(members_left, reach)
+            sums[first:last] += values[components]
+            members_left ^= components  # removes them
+    return sums
+
+
+def _reach_by_one_link(neighbours: list[int]) -> Integers:
+    """Return for every coalition the union of its members' `neighbours`."""
+    reach = np.zeros(2 ** len(neighbours), dtype=np.int32)
+    for player, linked in enumerate(neighbours):
+        # The coalitions of the earlier players are done. The next as many add this player to them.
+        done = 2**player
+        reach[done : 2 * done] = reach[:done] | linked
+    return reach
 
 
 def _neighbours(game: TUGame, links: Any) -> list[int]:
-    """For each player, the number of the coalition of itself and those it is linked to."""
+    """Return for each player the coalition of itself and all those that it is linked to."""
     neighbours = [1 << player for player in range(len(game.players))]
     for link in groups_of(game, "links", links):
         if len(link) != 2:
@@ -54,14 +71,14 @@ def _neighbours(game: TUGame, links: Any) -> list[int]:
     return neighbours
 
 
-def _first_parts(coalitions: Integers, reach: Integers) -> Integers:
-    """Of each numbered coalition, the connected part that has its first member.
+def _components_of_first_members(coalitions: Integers, reach: Integers) -> Integers:
+    """Return for each of `coalitions` the component that has its first member.
 
-    `reach[S]` is the number of S together with all players linked to a member of S.
+    `reach[S]` is S together with all players who are linked to a member of S.
     """
-    parts = coalitions & -coalitions  # the lowest bit
+    components = coalitions & -coalitions  # keeps only the lowest bit, which is the first member
     while True:
-        grown = reach[parts] & coalitions
-        if np.array_equal(grown, parts):
-            return parts
-        parts = grown
+        grown = reach[components] & coalitions
+        if np.array_equal(grown, components):
+            return components
+        components = grown

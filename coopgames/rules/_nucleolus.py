@@ -1,7 +1,16 @@
-"""The nucleolus and its two relatives, by a sequence of linear programs."""
+"""The nucleolus and its two relatives, by a sequence of linear programs.
+
+A coalition's *excess* is what it would gain by leaving. Each round of an `ExcessProgram` minimises
+the largest excess that is still open, its *level*, and fixes the coalitions that must be at it.
+
+`Gains` is the game as the programs see it. A *point* has what each player gains over going alone,
+scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `SearchedGains`
+finds coalitions by the game's search, since they are too many to list.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,17 +35,23 @@ def nucleolus(game: TUGame) -> Floats:
     >>> nucleolus(TUGame.from_values([0, 0, 0, 10, 0, 0, 0, 2], kind="profit")).round(9)
     array([1., 1., 0.])
     """
-    return best_in_time(game, partial(minimise_excesses, rational=True))
+    return best_in_time(game, partial(minimise_excesses, individually_rational=True))
 
 
 def prenucleolus(game: TUGame) -> Floats:
-    """The nucleolus over all efficient splits, even those that leave a player worse off."""
-    return best_in_time(game, partial(minimise_excesses, rational=False))
+    """The nucleolus over all efficient splits, even those that leave a player worse off.
+
+    >>> prenucleolus(TUGame.from_values([0, 0, 0, 10, 0, 0, 0, 2], kind="profit")).round(9)
+    array([ 3.,  3., -4.])
+    """
+    return best_in_time(game, partial(minimise_excesses, individually_rational=False))
 
 
 def per_capita_nucleolus(game: TUGame) -> Floats:
     """The nucleolus with each excess divided by the size of its coalition."""
-    return best_in_time(game, partial(minimise_excesses, rational=True, kind=_PerCapita))
+    return best_in_time(
+        game, partial(minimise_excesses, individually_rational=True, program_class=_PerCapita)
+    )
 
 
 class _PerCapita(ExcessProgram):
@@ -46,75 +61,93 @@ class _PerCapita(ExcessProgram):
         return members.sum(axis=1)
 
     def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
-        """The same bound without weights: `level` for each member is added to the point."""
+        """Restate "excess ≤ level·|S| at `point`" as "excess ≤ 0" at the point that is returned.
+
+        Giving every player `level` more lowers each coalition's excess by level·|S|.
+        """
         return point + level, 0.0
 
 
-def minimise_excesses(
-    gains: Gains, rational: bool, kind: type[ExcessProgram] = ExcessProgram
-) -> Floats:
-    """The shares whose excesses, weighed as `kind` does, are lexicographically least.
+class _Round(NamedTuple):
+    """The outcome of one round of the program."""
 
-    If `rational`, no player may do worse than alone.
+    level: float
+    lost_directions: FreeDirections
+    """The directions in which the point could move before this round, but no longer can."""
+
+
+def minimise_excesses(
+    gains: Gains, individually_rational: bool, program_class: type[ExcessProgram] = ExcessProgram
+) -> Floats:
+    """Return the shares whose excesses, largest first, are lexicographically least.
+
+    If `individually_rational`, no player may do worse than alone. `program_class` says how each
+    excess is weighted.
     """
     players = len(gains.alone)
-    if rational and gains.surplus < -TOLERANCE - gains.noise:
+    if individually_rational and gains.surplus < -TOLERANCE - gains.noise:
         raise RuleError(f"{NO_IMPUTATION} Try prenucleolus.")
-    if players == 1 or (rational and gains.surplus <= gains.noise):
+    has_one_imputation = individually_rational and gains.surplus <= gains.noise
+    if players == 1 or has_one_imputation:
         return gains.shares(np.full(players, gains.surplus / players))
-    floor = 0.0 if rational else -np.inf
+    least_gain = 0.0 if individually_rational else -np.inf
+    make_program = partial(program_class, gains, least_gain)
     with Progress("Nucleolus") as progress:
         if isinstance(gains, SearchedGains):
-            point = _by_search(gains, partial(kind, gains, floor), progress)
+            point = _nucleolus_by_search(gains, make_program, progress)
         else:
-            point, _ = _level_by_level(kind(gains, floor), progress)
+            point, _ = _solve_level_by_level(make_program(), progress)
     return gains.shares(point)
 
 
-def _by_search(
-    gains: SearchedGains, program_among: Callable[[Flags], ExcessProgram], progress: Progress
+def _nucleolus_by_search(
+    gains: SearchedGains, make_program: Callable[[Flags], ExcessProgram], progress: Progress
 ) -> Floats:
-    """Find the nucleolus of the known coalitions, until no other coalition would change it.
+    """Find the nucleolus of the known coalitions, and add others until none would change it.
 
-    That point lies in the middle of every level's best splits. So it is seldom blocked, and one
-    search speaks for all levels.
+    `make_program` states the program for given coalitions [coalition, player]. A coalition changes
+    the point only if its excess passes the level of a round in which it would have been open.
+    Each round gives one such `Ceiling`, and one search looks for coalitions above any of them.
     """
     players = len(gains.alone)
     known = first_coalitions(players)
     while True:
         known = distinct(np.vstack([known, gains.known()]), players)
-        program = program_among(known)
-        point, levels = _level_by_level(program, progress)
-        ceilings = [Ceiling(*program.unweighted(point, level), lost) for level, lost in levels]
-        known_and_found = distinct(np.vstack([known, gains.passing(ceilings)]), players)
+        program = make_program(known)
+        point, rounds = _solve_level_by_level(program, progress)
+        ceilings = []
+        for level, lost_directions in rounds:
+            unweighted_point, unweighted_level = program.unweighted(point, level)
+            ceilings.append(Ceiling(unweighted_point, unweighted_level, lost_directions))
+        above_a_ceiling = gains.passing(ceilings)
+        known_and_found = distinct(np.vstack([known, above_a_ceiling]), players)
         if len(known_and_found) == len(known):
             return point
         known = known_and_found
 
 
-def _level_by_level(
+def _solve_level_by_level(
     program: ExcessProgram, progress: Progress
-) -> tuple[Floats, list[tuple[float, FreeDirections]]]:
-    """The final point, and each round's level with the directions that were lost in it.
+) -> tuple[Floats, list[_Round]]:
+    """Solve round after round until the point cannot move, and return it with the rounds.
 
-    A round fixes only coalitions with a positive dual weight, which bind in every optimum. One that
-    merely happens to be tight stays open. A coalition that a lost direction moves was open in that
-    round, and so is held to its level.
+    A round fixes only its `binding` coalitions, which have a positive dual value and so are tight
+    in every optimum. One that merely happens to be tight stays open.
     """
-    free = FreeDirections.keeping_total(len(program.gains.alone))
-    levels = []
+    free_directions = FreeDirections.keeping_total(len(program.gains.alone))
+    rounds = []
     while True:
         best = program.solve()
-        lost = []
+        lost_directions = []
         for members in best.binding:
-            free, direction = free.pin(members)
-            if direction is not None:
+            free_directions, lost = free_directions.pin(members)
+            if lost is not None:  # otherwise the coalitions fixed so far determine this one's sum
                 program.fix(members, float(best.point @ members))
-                lost.append(direction)
-        if not lost:
+                lost_directions.append(lost)
+        if not lost_directions:
             raise SolverError(f"the LP solver lost precision. {CURE}")
-        levels.append((best.level, FreeDirections(tuple(lost))))
-        if not free.vectors:
-            return best.point, levels
-        program.close_pinned(free)
+        rounds.append(_Round(best.level, FreeDirections(tuple(lost_directions))))
+        if not free_directions.vectors:
+            return best.point, rounds
+        program.close_pinned(free_directions)
         progress.advance()

@@ -1,6 +1,5 @@
 """The Owen value, for players who come in unions."""
 
-import math
 from collections import Counter
 from typing import Any
 
@@ -12,21 +11,24 @@ from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._game import TUGame, evaluated
 from coopgames.rules._groups import groups_of
-from coopgames.rules._shapley import exact
+from coopgames.rules._shapley import exact_shapley, predecessor_chances
 
 OPTIONS = [Setting("unions", """who acts together, as in '[["A", "B"], ["C"]]'""", required=True)]
 
 
-class _Blocs(TUGame):
-    """The game in which each row of `blocs` acts as one player."""
+class _BlocGame(TUGame):
+    """The game in which each bloc acts as one player. `blocs` is a partition [bloc, player]."""
 
     def __init__(self, game: TUGame, blocs: Flags) -> None:
-        super().__init__(map(str, range(len(blocs))), game.kind)
+        bloc_names = [str(number) for number in range(len(blocs))]
+        super().__init__(bloc_names, game.kind)
         self._game = game
         self._bloc_of_player = blocs.argmax(axis=0)
 
     def evaluate(self, members: Flags) -> Floats:
-        return evaluated(self._game, members[:, self._bloc_of_player])
+        """Value each row [coalition, bloc] as the coalition of all players in those blocs."""
+        players_in_coalition = members[:, self._bloc_of_player]
+        return evaluated(self._game, players_in_coalition)
 
 
 def owen(game: TUGame, unions: Any) -> Floats:
@@ -40,28 +42,36 @@ def owen(game: TUGame, unions: Any) -> Floats:
     >>> owen(majority, [[1, 2]]).round(9) + 0
     array([0.5, 0.5, 0. ])
     """
-    groups = _all_unions(game, unions)
-    everyone = np.arange(len(game.players))
-    others = len(groups) - 1
-    chance_by_size = np.array(
-        [1 / (len(groups) * math.comb(others, size)) for size in range(others + 1)]
-    )
-    shares = np.zeros(len(everyone))
-    for union in groups:
-        # The union's members act singly, and each other union acts as one.
-        blocs = [[player] for player in union]
-        blocs += [group for group in groups if group is not union]
-        flags = np.array([np.isin(everyone, bloc) for bloc in blocs])
-        values = _Blocs(game, flags).values()
-        chances = chance_by_size[np.bitwise_count(np.arange(1 << others))]
-        by_others_and_members = values.reshape(1 << others, -1)
-        union_values = chances @ by_others_and_members
-        shares[union] = exact(TUGame.from_values(union_values - union_values[0], game.kind))
+    all_unions = _all_unions(game, unions)
+    shares = np.zeros(len(game.players))
+    for union in all_unions:
+        other_unions = [other for other in all_unions if other is not union]
+        shares[union] = exact_shapley(_game_within_union(game, union, other_unions))
     return shares
 
 
+def _game_within_union(game: TUGame, union: list[int], other_unions: list[list[int]]) -> TUGame:
+    """Return the game w(T) = Σ_R p_R · (v(R + T) − v(R)) among the members T of `union`.
+
+    R is a set of the `other_unions`, and p_R is the chance that just those come before this union
+    in a random order of all unions. Each union is a list of players' positions.
+    """
+    # The union's members act singly, and each other union acts as one.
+    blocs = [[player] for player in union] + other_unions
+    everyone = np.arange(len(game.players))
+    bloc_members = np.array([np.isin(everyone, bloc) for bloc in blocs])
+    bloc_values = _BlocGame(game, bloc_members).values()
+    # The members are the low bits of a coalition's number, so this is v(R + T) as [R, T].
+    others = len(other_unions)
+    values = bloc_values.reshape(2**others, -1)
+    chance_by_size = np.array(predecessor_chances(others + 1))
+    union_counts = np.bitwise_count(np.arange(2**others))  # of each R
+    expected_values = chance_by_size[union_counts] @ values
+    return TUGame.from_values(expected_values - expected_values[0], game.kind)
+
+
 def _all_unions(game: TUGame, unions: Any) -> list[list[int]]:
-    """The players' positions in each union, and then each other player alone."""
+    """Return the players' positions in each of the `unions`, and then each other player alone."""
     groups = [group for group in groups_of(game, "unions", unions) if group]
     mentions = Counter(player for group in groups for player in group)
     for player, times in mentions.items():

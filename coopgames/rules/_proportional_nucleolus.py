@@ -1,4 +1,8 @@
-"""The proportional nucleolus."""
+"""The proportional nucleolus, in which a coalition's excess is divided by its own value.
+
+The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
+of `gains.unit`, and `gains.shares` turns it into money. The *level* is the largest weighted excess.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -9,7 +13,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.text import listing
 from coopgames._support.tolerance import CENT, SIGNIFICANT
-from coopgames.games._coalitions import members_of
+from coopgames.games._coalitions import members_of, numbers_of
 from coopgames.games._game import TUGame, evaluated, names_of, noise_of
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._excess_program import ExcessProgram
@@ -20,8 +24,8 @@ from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._unfinished import best_in_time
 
 
-class _BeyondSearch(Exception):
-    """The question is not one of the largest excess, which is all that a search answers."""
+class _NeedsListing(Exception):
+    """The game's search for the largest excess cannot settle this, so all values must be listed."""
 
 
 def proportional_nucleolus(game: TUGame) -> Floats:
@@ -32,40 +36,43 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     """
     # A search finds the cheapest coalition, but not the one that earns least.
     if game.kind == "cost" and prefers_search(game):
-        with suppress(_BeyondSearch):
+        with suppress(_NeedsListing):
             return best_in_time(game, partial(_by_search, game))
     return _by_listing(game)
 
 
 def _by_listing(game: TUGame) -> Floats:
-    """The proportional nucleolus from a table of all values, which must be positive."""
+    """Return the proportional nucleolus from a table of all values, which must be positive."""
     values = game.values()
     players = len(game.players)
-    not_positive = 1 + np.flatnonzero(values[1:] <= noise_of(game))
+    not_positive = 1 + np.flatnonzero(values[1:] <= noise_of(game))  # the empty one is left out
     if not_positive.size:
-        raise _refusal(game, members_of(not_positive[0], players), values[not_positive[0]])
-    relative_values = values / values[-1]
+        coalition = not_positive[0]
+        raise _not_positive_error(game, members_of(coalition, players), values[coalition])
+    relative_values = values / values[-1]  # v(S) / v(N)
     gains = ListedGains.over_alone(game)
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
-            return relative_values[members @ (1 << np.arange(players))]
+            return relative_values[numbers_of(members)]
 
         def violated(self, point: Floats, level: float) -> Flags:
-            """Rows of the coalitions whose excess passes `level` times their weight by the most."""
-            found = most_violated(gains.table - level * relative_values, point, 0.0, 2 * players)
-            return members_of(found, players)
+            """Return the 2n coalitions whose excess passes `level` times their weight by most."""
+            required_gains = gains.table - level * relative_values
+            coalitions = most_violated(required_gains, point, 0.0, 2 * players)
+            return members_of(coalitions, players)
 
-    return minimise_excesses(gains, rational=False, kind=Proportional)
+    return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
 
 
 def _by_search(game: TUGame, gains: Gains) -> Floats:
-    """The proportional nucleolus of a cost game, by the game's search for the largest excess.
+    """Return the proportional nucleolus of a cost game, by its search for the largest excess.
 
-    y(S) − v(S) ≤ r·v(S) says that the shares y / (1 + r) leave S no gain.
+    That search knows no weights. But y(S) − v(S) ≤ r·v(S) says just that the shares y / (1 + r)
+    leave S no excess, which the search can check.
     """
     if not isinstance(gains, SearchedGains):
-        raise _BeyondSearch
+        raise _NeedsListing
     _require_positive_costs(game, gains)
     total = float(game.period_costs()[0])
 
@@ -74,38 +81,41 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
             return evaluated(game, members) / total
 
         def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
-            """The point of the shares y / (1 + r), for the ratio r that `level` stands for, and
-            0.
-            """
-            factor = 1 + level * abs(gains.unit) / total
-            if factor <= SIGNIFICANT:
-                raise _BeyondSearch
-            return (gains.shares(point) / factor - gains.alone) / gains.unit, 0.0
+            """Restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r)."""
+            ratio = level * abs(gains.unit) / total  # r
+            if 1 + ratio <= SIGNIFICANT:
+                raise _NeedsListing
+            scaled_shares = gains.shares(point) / (1 + ratio)
+            scaled_point = (scaled_shares - gains.alone) / gains.unit
+            return scaled_point, 0.0
 
-    return minimise_excesses(gains, rational=False, kind=Proportional)
+    return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
 
 
 def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
-    """Refuse a game in which a coalition costs nothing or less. A tiny cost is beyond search.
+    """Refuse a game in which a coalition costs nothing or less. A tiny cost needs listing.
 
-    If nobody pays anything, a coalition's excess is minus its cost.
+    If nobody pays anything, a coalition's excess is minus its cost. So the search for a large
+    excess at that point finds the cheap coalitions.
     """
     total = float(game.period_costs()[0])
     if total <= noise_of(game):
-        raise _refusal(game, np.ones(len(game.players), dtype=bool), total)
-    nobody_pays = -gains.alone / gains.unit
-    cheap = gains.violated(nobody_pays, -SIGNIFICANT * total / abs(gains.unit))
-    if not len(cheap):
+        everyone = np.ones(len(game.players), dtype=bool)
+        raise _not_positive_error(game, everyone, total)
+    point_where_nobody_pays = -gains.alone / gains.unit
+    tiny_cost = SIGNIFICANT * total / abs(gains.unit)
+    cheap_coalitions = gains.violated(point_where_nobody_pays, -tiny_cost)
+    if not len(cheap_coalitions):
         return
-    costs = evaluated(game, cheap)
+    costs = evaluated(game, cheap_coalitions)
     if costs.min() > noise_of(game):
-        raise _BeyondSearch
-    raise _refusal(game, cheap[costs.argmin()], float(costs.min()))
+        raise _NeedsListing
+    raise _not_positive_error(game, cheap_coalitions[costs.argmin()], float(costs.min()))
 
 
-def _refusal(game: TUGame, members: Flags, value: float) -> RuleError:
+def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError:
     """The error for a coalition whose value is not positive, or too small beside the others."""
-    if value > CENT / 2:
+    if value > CENT / 2:  # it shows as real money, so only the others' size makes it noise
         return SolverError(f"the smallest value is lost in rounding. {too_far_apart(game)}")
-    who = listing(names_of(game, members))
-    return RuleError(f"it needs positive values, and that of {who} is {value:zg}.")
+    names = listing(names_of(game, members))
+    return RuleError(f"it needs positive values, and that of {names} is {value:zg}.")

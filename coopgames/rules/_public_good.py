@@ -2,7 +2,7 @@
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import minimal, power, winning
+from coopgames.rules._winning import is_minimal_winning, power_index, winning_table
 
 
 def public_good(game: TUGame) -> Floats:
@@ -13,5 +13,6 @@ def public_good(game: TUGame) -> Floats:
     >>> public_good(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(3)
     array([0.5 , 0.25, 0.25])
     """
-    wins = winning(game)
-    return power(wins, minimal(wins).astype(float))
+    wins = winning_table(game)
+    one_point_if_minimal = is_minimal_winning(wins).astype(float)
+    return power_index(wins, one_point_if_minimal)

@@ -1,4 +1,4 @@
-"""What a rule is."""
+"""The class `Rule`, and the two wrappers that a rule's function may return instead of shares."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -16,7 +16,11 @@ from coopgames.games._game import Game, TUGame
 
 @attrs.frozen(eq=False)
 class Estimate:
-    """What a rule that samples returns: independent, unbiased answers along the first axis.
+    """What a rule that samples returns.
+
+    `replicates` has two or more independent, unbiased answers along its first axis. Their mean is
+    the split, and their spread gives its standard errors. `draws` is the number of samples behind
+    them all, if each replicate is a mean of several.
 
     >>> Estimate(np.array([[4.0, 6.0], [6.0, 4.0]]), draws=200).replicates.mean(axis=0)
     array([5., 5.])
@@ -28,20 +32,24 @@ class Estimate:
 
 
 def standard_errors(replicates: Floats, draws: int) -> Floats:
-    """The standard error of the mean over the first axis of replicates × players (× periods).
+    """Return the standard errors of the mean of `replicates[replicate, player(, period)]`.
 
-    Samples that all agree may all have missed something, so their error is not 0.
-
-    It is then what one more sample would change if it moved all the money in the split.
+    Samples that all agree may all have missed something, so their error is not given as 0. It is
+    what one more of the `draws` would change if it moved all the money in the split.
     """
     errors = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
-    at_stake = np.abs(replicates).sum(axis=1).max(axis=0)
-    return np.where(errors > NOISE * at_stake, errors, at_stake / draws)
+    money_by_replicate = np.abs(replicates).sum(axis=1)
+    money = money_by_replicate.max(axis=0)
+    samples_differ = errors > NOISE * money
+    return np.where(samples_differ, errors, money / draws)
 
 
 @attrs.frozen(eq=False)
 class Annotated:
-    """What a rule returns to have further figures, shaped like its shares, shown beside them.
+    """What a rule returns to have further figures shown beside its shares.
+
+    `shares` is what the rule would otherwise return. `beside` has the further figures by name, each
+    shaped like `shares`.
 
     >>> Annotated([6.0, 4.0], beside={"raw": [3.0, 2.0]}).beside["raw"]
     [3.0, 2.0]
@@ -58,7 +66,8 @@ class Rule:
     `compute(game)` returns one share for each player of a static game, or players × periods
     bills of a dynamic one. It raises `RuleError` where the rule is undefined. Its `options`
     reach it as keywords. A rule for static games is lifted to dynamic ones. `name` is what
-    users type, and `summary` is its line in the list of rules.
+    users type, and `summary` is its line in the list of rules. A rule with a `label` is offered
+    first on the page, in those words.
 
     >>> halves = Rule("halves", lambda game: [game.period_costs()[0] / 2] * 2, "Half each")
     >>> float(halves.compute(TUGame.from_values([0, 100, 110, 130]))[0])
@@ -77,18 +86,16 @@ class Rule:
     """Plain words for a rule that the page should offer first."""
 
     @applies_to.validator
-    def _is_a_game(self, _: Any, value: Any) -> None:
+    def _require_class_of_games(self, _: Any, value: Any) -> None:
         if not (isinstance(value, type) and issubclass(value, Game)):
             raise TypeError(f"applies_to of the rule {self.name} must be a class of games")
 
 
 def takes_option(rule: Rule, option: str) -> bool:
-    """Whether the rule's function accepts this keyword.
-
-    From Python, any keyword of `compute` is an option, declared or not.
-    """
+    """Return whether the rule's function accepts this keyword, declared as an option or not."""
+    placeholder_game = None
     try:
-        inspect.signature(rule.compute).bind_partial(None, **{option: None})
+        inspect.signature(rule.compute).bind_partial(placeholder_game, **{option: None})
     except TypeError:
         return False
     return True
@@ -100,5 +107,5 @@ def missing_options(rule: Rule, given: Mapping[str, Any]) -> list[Setting]:
 
 
 def is_general(rule: Rule) -> bool:
-    """Whether it is for any game, and not for one type."""
+    """Return whether the rule is written for all games, rather than for one type of game."""
     return rule.applies_to in (Game, TUGame)

@@ -1,8 +1,14 @@
-"""The Shapley value, exact or sampled."""
+"""The Shapley value, exact or sampled.
+
+An estimate is made of *batches*. Each is the mean, over some random orders of arrival, of what
+every player adds on arriving. A coalition's *number* has bit i set for player i.
+"""
 
 import math
 import numbers
 import time
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +19,18 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress, notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
-from coopgames.games._coalitions import require_listable
+from coopgames.games._coalitions import player_count, require_listable
 from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
 from coopgames.rules._rule import Estimate, standard_errors
 
-_REPLICATES = 100  # the most batches of orders, whose means give the standard errors
-_CACHED = 2**14  # values that are weighted and added up while the processor still holds them
-_BATCH_FLAGS = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
+_MOST_BATCHES = 100  # their spread gives the standard errors
+_PIECE_SIZE = 2**14  # values that are weighted and added up while the processor still holds them
+_FLAGS_AT_ONCE = 2**22  # the largest coalitions × players matrix that is evaluated in one call
+_FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16  # of the orders sampled between two looks at the clock
+# The first round is large enough that a player who seldom adds anything is likely to be seen.
+_FIRST_ORDERS = 1000
+_FIRST_ORDERS_PER_PLAYER = 20
+_GROWTH = 1.5  # each further round adds half as many orders again, and so half as much time
 
 
 OPTIONS = [
@@ -41,27 +52,32 @@ def shapley(
     array([9.5, 8. , 6.5])
     """
     if samples is None and standard_error is None:
-        means = contributions(game)
-        if means is not None:
-            return means.mean(axis=1)
+        means_by_size = contributions(game)  # [player, size of S], if the game has this shortcut
+        if means_by_size is not None:
+            return means_by_size.mean(axis=1)
         require_listable(len(game.players), "Ask for an estimate with `--samples 1000`.")
-        return exact(game)
+        return exact_shapley(game)
+    _require_sampling_options(samples, seed, standard_error)
+    generator = np.random.default_rng(seed)
+    if standard_error is None:
+        assert samples is not None
+        return _estimate_from_samples(game, generator, samples)
+    most_orders = math.inf if samples is None else samples
+    return _estimate_to_standard_error(game, generator, standard_error, most_orders)
+
+
+def _require_sampling_options(samples: int | None, seed: int, standard_error: Any) -> None:
+    """Refuse an option that is of the wrong type or out of range. None means not given."""
     if samples is not None:
         _require_whole("samples", samples, least=2)
     _require_whole("seed", seed, least=0)
     if samples is not None and samples > limits.SAMPLES:
         raise InputError(f"samples is over the limit of {limits.SAMPLES:,}. Give fewer.")
-    generator = np.random.default_rng(seed)
     if standard_error is None:
-        assert samples is not None
-        batch_count = min(samples, _REPLICATES)
-        batch_size = math.ceil(samples / batch_count)
-        return Estimate(
-            _batches(game, generator, batch_count, batch_size), batch_count * batch_size
-        )
-    if not (isinstance(standard_error, numbers.Real) and 0 < standard_error < limits.MAGNITUDE):
+        return
+    is_number = isinstance(standard_error, numbers.Real)
+    if not (is_number and 0 < standard_error < limits.MAGNITUDE):
         raise InputError(f"standard_error is a number above 0, not {quoted(standard_error)}.")
-    return _to_within(game, generator, standard_error, samples or math.inf)
 
 
 def _require_whole(option: str, value: object, least: int) -> None:
@@ -69,101 +85,159 @@ def _require_whole(option: str, value: object, least: int) -> None:
         raise InputError(f"{option} is a whole number from {least} up, not {quoted(value)}.")
 
 
-def exact(game: TUGame) -> Floats:
-    """The exact Shapley value, in one pass over the values of all coalitions.
+def predecessor_chances(players: int) -> list[float]:
+    """Return w_s = s!(n−s−1)!/n! for s = 0, ..., n − 1.
 
-    φ_i = Σ_{S∋i} (w_{|S|−1} + w_{|S|})·v(S) − a constant, with w_s = s!(n−s−1)!/n!.
+    That is the chance that a given set of s players is just who comes before a given other player
+    in a random order of all n.
+    """
+    return [1 / (players * math.comb(players - 1, size)) for size in range(players)]
 
-    So each value is weighted once, and efficiency gives the constant. The values come in pieces,
-    within which only the first players vary. A piece's sum serves the later players in it, and the
-    sum of all pieces serves the first.
+
+def exact_shapley(game: TUGame) -> Floats:
+    """Return the exact Shapley value, in one pass over the values of all coalitions.
+
+    Let w_s = s!(n−s−1)!/n!, and w_−1 = w_n = 0. The Shapley value is
+    φ_i = Σ_{S∋i} w_{|S|−1}·v(S) − Σ_{S∌i} w_{|S|}·v(S). Adding Σ_S w_{|S|}·v(S), which is the same
+    for all players, gives Σ_{S∋i} (w_{|S|−1} + w_{|S|})·v(S). So each value is weighted only once,
+    and the constant is then whatever makes the shares add up to v(N).
     """
     players = len(game.players)
-    chance_by_size = [1 / (players * math.comb(players - 1, size)) for size in range(players)]
-    weights = np.append(chance_by_size, 0.0) + np.append(0.0, chance_by_size)
-    width = min(_CACHED, 1 << players)
-    sizes = np.bitwise_count(np.arange(width)).astype(np.intp)
-    # The weights of a piece's coalitions, by how many of the later players are in it.
-    piece_weights = [weights[later:][sizes] for later in range(players - sizes[-1] + 1)]
-    sum_of_pieces = np.zeros(width)
-    piece_totals = np.zeros((1 << players) // width)
+    chances = predecessor_chances(players)
+    weight_by_size = np.append(chances, 0.0) + np.append(0.0, chances)  # w_s + w_{s−1}
+    sums = _weighted_sums_by_member(game, weight_by_size)
+    constant = (game.period_costs()[0] - sums.sum()) / players
+    return sums + constant
+
+
+def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
+    """Return Σ_{S∋i} weight_by_size[|S|] · v(S) for each player i.
+
+    Think of all weighted values as a matrix. A column is a coalition of the early players, and a
+    row, or *piece*, is a coalition of the late ones. The column sums are enough for the early
+    players and the row sums for the late ones, so the matrix is never held whole.
+    """
+    coalition_count = 2 ** len(game.players)
+    width = min(_PIECE_SIZE, coalition_count)
+    weights_by_late_count = _weights_of_pieces(weight_by_size, width)
+    column_sums = np.zeros(width)
+    row_sums = np.zeros(coalition_count // width)
+    for first, values in _values_in_pieces(game, width):
+        row, first_column = divmod(first, width)
+        columns = slice(first_column, first_column + len(values))
+        late_count = row.bit_count()
+        weighted = values * weights_by_late_count[late_count][columns]
+        column_sums[columns] += weighted
+        row_sums[row] += weighted.sum()
+    return np.append(_sums_by_member(column_sums), _sums_by_member(row_sums))
+
+
+def _weights_of_pieces(weight_by_size: Floats, width: int) -> list[Floats]:
+    """Return the weights of a piece's coalitions, for each count of late players in them.
+
+    A piece has the `width` coalitions that differ only in their early players.
+    """
+    early_counts = np.bitwise_count(np.arange(width)).astype(np.intp)
+    players = len(weight_by_size) - 1
+    late_players = players - player_count(early_counts)
+    return [weight_by_size[late_count + early_counts] for late_count in range(late_players + 1)]
+
+
+def _values_in_pieces(game: TUGame, width: int) -> Iterator[tuple[int, Floats]]:
+    """Yield all values as (number of the first coalition, at most `width` values)."""
     for first, block in value_blocks(game):
         for start in range(0, len(block), width):
-            piece, offset = divmod(first + start, width)
-            span = slice(offset, offset + len(block))  # a slow game's block may be a part of one
-            weighted = block[start : start + width] * piece_weights[piece.bit_count()][span]
-            sum_of_pieces[span] += weighted
-            piece_totals[piece] += weighted.sum()
-    sums = np.append(_by_member(sum_of_pieces), _by_member(piece_totals))
-    return sums + (game.period_costs()[0] - sums.sum()) / players
+            yield first + start, block[start : start + width]
 
 
-def _by_member(table: Floats) -> Floats:
-    """For each player, the sum over the numbered coalitions that it is in."""
-    sums = []
+def _sums_by_member(table: Floats) -> Floats:
+    """Return for each player the sum of `table[coalition number]` over the coalitions with it."""
+    sums_from_last_player = []
     while len(table) > 1:
-        # Split on the last player that is left, and then add the halves to drop that player.
-        without, within = table.reshape(2, -1)
-        sums.append(within.sum())
-        table = without + within
-    return np.array(sums[::-1])
+        # The second half of the table has the last player. Adding the halves drops that player.
+        without_player, with_player = table.reshape(2, -1)
+        sums_from_last_player.append(with_player.sum())
+        table = without_player + with_player
+    return np.array(sums_from_last_player[::-1])
 
 
-def _batches(game: TUGame, generator: np.random.Generator, count: int, size: int) -> Floats:
-    """Batches × players: `count` estimates, each the mean over `size` random orders."""
+def _sample_batches(
+    game: TUGame, generator: np.random.Generator, batch_count: int, batch_size: int
+) -> Floats:
+    """Return estimates [batch, player], each the mean over `batch_size` random orders."""
     players = len(game.players)
-    replicates = np.zeros((count, players))
-    orders_at_once = max(1, _BATCH_FLAGS // 16 // players**2)
-    with Progress("Samples", count * size) as progress:
-        for first in range(0, count * size, orders_at_once):
-            drawn = np.arange(first, min(first + orders_at_once, count * size))
-            places = np.array([generator.permutation(players) for _ in drawn])
-            batch_of_order = drawn // size
-            np.add.at(replicates, batch_of_order, _added_on_arrival(game, places) / size)
-            progress.advance(len(drawn))
-    return replicates
+    order_count = batch_count * batch_size
+    orders_per_step = max(1, _FLAGS_PER_STEP // players**2)  # an order has n coalitions of n flags
+    means = np.zeros((batch_count, players))
+    with Progress("Samples", order_count) as progress:
+        for first in range(0, order_count, orders_per_step):
+            orders = np.arange(first, min(first + orders_per_step, order_count))
+            arrival_times = np.array([generator.permutation(players) for _ in orders])
+            added = _added_on_arrival(game, arrival_times)  # [order, player]
+            batch_of_order = orders // batch_size
+            np.add.at(means, batch_of_order, added / batch_size)
+            progress.advance(len(orders))
+    return means
 
 
-def _added_on_arrival(game: TUGame, places: Integers) -> Floats:
-    """Orders × players: what each adds to those before it, given its place in each order."""
-    orders, players = places.shape
-    values = []
-    for moments in np.array_split(np.arange(players), 1 + players**2 // _BATCH_FLAGS):
-        # Orders × moments × players.
-        has_arrived = places[:, None] <= moments[:, None]
-        values.append(evaluated(game, has_arrived.reshape(-1, players)).reshape(orders, -1))
-    added_by_place = np.diff(np.hstack(values), prepend=0.0)
-    return np.take_along_axis(added_by_place, places, axis=1)
+def _added_on_arrival(game: TUGame, arrival_times: Integers) -> Floats:
+    """Return what each player adds to those who came before it, as [order, player].
+
+    `arrival_times[order, player]` runs from 0 for the first player to n − 1 for the last.
+    """
+    order_count, players = arrival_times.shape
+    chunk_count = 1 + players**2 // _FLAGS_AT_ONCE
+    chunks = []
+    for times in np.array_split(np.arange(players), chunk_count):
+        has_arrived = arrival_times[:, None, :] <= times[:, None]  # [order, time, player]
+        values = evaluated(game, has_arrived.reshape(-1, players))
+        chunks.append(values.reshape(order_count, -1))
+    value_by_time = np.hstack(chunks)  # [order, time]
+    added_by_time = np.diff(value_by_time, prepend=0.0)
+    return np.take_along_axis(added_by_time, arrival_times, axis=1)
 
 
-def _to_within(
-    game: TUGame, generator: np.random.Generator, wanted: float, most: float
+def _estimate_from_samples(game: TUGame, generator: np.random.Generator, samples: int) -> Estimate:
+    """Return an estimate from `samples` orders, rounded up to fill batches of equal size."""
+    batch_count = min(samples, _MOST_BATCHES)
+    batch_size = math.ceil(samples / batch_count)
+    means = _sample_batches(game, generator, batch_count, batch_size)
+    return Estimate(means, draws=batch_count * batch_size)
+
+
+def _estimate_to_standard_error(
+    game: TUGame, generator: np.random.Generator, wanted_error: float, most_orders: float
 ) -> Estimate:
-    """An estimate with standard errors up to `wanted`, from at most about `most` orders.
+    """Sample until no standard error is above `wanted_error`, or orders or time run out.
 
-    It keeps `count` batches of `size` orders each.
-
-    Grow every batch by half until the errors are small enough, or samples or time run out.
-
-    The first round is large enough that a player who seldom adds anything is likely to be seen.
+    The number of batches is fixed, and each round makes every batch half as large again.
     """
     started = time.monotonic()
-    allowed = time_left()
-    count = int(min(most, _REPLICATES))
-    first_round = max(1000, 20 * len(game.players))
-    size = math.ceil(min(most, first_round) / count)
-    means = _batches(game, generator, count, size)
-    while (error := standard_errors(means, count * size).max()) > wanted:
-        extra_orders = int(min(size // 2, most / count - size))
-        if extra_orders < 1 or 1.5 * (time.monotonic() - started) > allowed:
-            flag = "--samples" if extra_orders < 1 else "--time-limit"
-            notice(
-                f"sampling stopped at a standard error of {error:.3g}, after {count * size:,} "
-                f"orders. Raise {flag} to go further."
-            )
+    seconds_allowed = time_left()
+    batch_count = int(min(most_orders, _MOST_BATCHES))
+    first_orders = max(_FIRST_ORDERS, _FIRST_ORDERS_PER_PLAYER * len(game.players))
+    batch_size = math.ceil(min(most_orders, first_orders) / batch_count)
+    means = _sample_batches(game, generator, batch_count, batch_size)
+    while True:
+        order_count = batch_count * batch_size
+        error = standard_errors(means, order_count).max()
+        if error <= wanted_error:
             break
-        means = (size * means + extra_orders * _batches(game, generator, count, extra_orders)) / (
-            size + extra_orders
-        )
-        size += extra_orders
-    return Estimate(means, count * size)
+        extra_size = int(min(batch_size // 2, most_orders / batch_count - batch_size))
+        if extra_size < 1:
+            _give_notice_of_early_stop(error, order_count, limiting_flag="--samples")
+            break
+        if _GROWTH * (time.monotonic() - started) > seconds_allowed:
+            _give_notice_of_early_stop(error, order_count, limiting_flag="--time-limit")
+            break
+        extra_means = _sample_batches(game, generator, batch_count, extra_size)
+        means = (batch_size * means + extra_size * extra_means) / (batch_size + extra_size)
+        batch_size += extra_size
+    return Estimate(means, draws=order_count)
+
+
+def _give_notice_of_early_stop(error: float, order_count: int, limiting_flag: str) -> None:
+    notice(
+        f"sampling stopped at a standard error of {error:.3g}, after {order_count:,} "
+        f"orders. Raise {limiting_flag} to go further."
+    )

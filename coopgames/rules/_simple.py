@@ -44,22 +44,28 @@ WEIGHTS = [Setting("weights", "each player's weight, as in '{ A = 2, B = 1 }'", 
 
 
 def weighted(game: TUGame, weights: Any) -> Floats:
-    """x_i = v(N) · w_i / Σ w_j.
+    """x_i = v(N) · w_i / Σ w_j. `weights` is a dict by name, or a list in the players' order.
 
     >>> weighted(TUGame.from_values({"A": 9, "B": 9, "A,B": 12}), {"A": 2, "B": 1})
     array([8., 4.])
     """
     if isinstance(weights, Mapping):
-        named = {str(name): weight for name, weight in weights.items()}
-        game.members(named)  # refuses a name that is no player's
-        absent = [name for name in game.players if name not in named]
-        if absent:
-            raise InputError(f"In weights: {listing(absent)} has none. Give 0 for no share.")
-        weights = [named[name] for name in game.players]
-    parts = finite(weights, "The weights")
-    if parts.shape != (len(game.players),) or parts.min() < 0 or not parts.any():
+        weights = _in_player_order(game, weights)
+    numbers = finite(weights, "The weights")
+    has_one_for_each_player = numbers.shape == (len(game.players),)
+    if not has_one_for_each_player or numbers.min() < 0 or not numbers.any():
         raise InputError("weights has a number from 0 up for each player, and not all are 0.")
-    return game.period_costs()[0] * (parts / parts.sum())
+    return game.period_costs()[0] * (numbers / numbers.sum())
+
+
+def _in_player_order(game: TUGame, weights: Mapping[Any, Any]) -> list[Any]:
+    """Turn weights by name into a list. Every player, and nobody else, must have one."""
+    weight_by_name = {str(name): weight for name, weight in weights.items()}
+    game.members(weight_by_name)  # called only to refuse a name that is no player's
+    absent = [name for name in game.players if name not in weight_by_name]
+    if absent:
+        raise InputError(f"In weights: {listing(absent)} has none. Give 0 for no share.")
+    return [weight_by_name[name] for name in game.players]
 
 
 def equal_charge(game: TUGame) -> Floats:

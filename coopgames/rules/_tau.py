@@ -6,7 +6,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._coalitions import subset_sums
+from coopgames.games._coalitions import player_count, subset_sums, without_and_with
 from coopgames.games._game import TUGame, marginals, noise_of, sign
 
 
@@ -19,26 +19,45 @@ def tau(game: TUGame) -> Floats:
     >>> tau(TUGame.from_values([0, 0, 0, 2, 0, 2, 3, 5], kind="profit"))
     array([1.25 , 1.875, 1.875])
     """
-    as_profit = -sign(game)
-    values = as_profit * game.values()
-    utopia = as_profit * marginals(game)
-    gaps = subset_sums(utopia) - values  # M(S) − v(S)
-    concessions = np.empty(len(utopia))  # M_i − m_i
-    for player in range(len(utopia)):
-        gaps_with_player = gaps.reshape(-1, 2, 1 << player)[:, 1]
-        concessions[player] = gaps_with_player.min()
-    slack = TOLERANCE * max(abs(values[-1]), float(np.abs(utopia).sum())) + noise_of(game)
-    if concessions.min() < -slack:
-        who = quoted(game.players[int(concessions.argmin())])
+    to_profit = -sign(game)  # −1 for a cost game
+    values = to_profit * game.values()
+    utopia = to_profit * marginals(game)
+    gaps = subset_sums(utopia) - values  # M(S) − v(S), for every coalition
+    total_gap = gaps[-1]  # M(N) − v(N), which the players must give up between them
+    concessions = _least_gap_by_player(gaps)  # M_i − m_i
+    money_involved = max(abs(values[-1]), float(np.abs(utopia).sum()))
+    tolerance = TOLERANCE * money_involved + noise_of(game)
+    _require_quasi_balanced(game, concessions, total_gap, tolerance)
+    if concessions.sum() > tolerance:
+        parts_of_gap = concessions / concessions.sum()
+    else:  # the gap is only rounding error
+        parts_of_gap = np.full(len(utopia), 1 / len(utopia))
+    return to_profit * (utopia - total_gap * parts_of_gap)
+
+
+def _least_gap_by_player(gaps: Floats) -> Floats:
+    """Return for each player the least of `gaps[coalition]` over the coalitions that have it."""
+    least_gaps = np.empty(player_count(gaps))
+    for player in range(len(least_gaps)):
+        _, gaps_with_player = without_and_with(gaps, player)
+        least_gaps[player] = gaps_with_player.min()
+    return least_gaps
+
+
+def _require_quasi_balanced(
+    game: TUGame, concessions: Floats, total_gap: float, tolerance: float
+) -> None:
+    """Refuse a game unless m ≤ M and m(N) ≤ v(N), for minimal rights m and utopia payoffs M.
+
+    `concessions` is M − m, and `total_gap` is M(N) − v(N).
+    """
+    if concessions.min() < -tolerance:
+        name = quoted(game.players[int(concessions.argmin())])
         raise RuleError(
-            f"the game is not quasi-balanced: the minimal right of {who} is better than its "
+            f"the game is not quasi-balanced: the minimal right of {name} is better than its "
             "utopia payoff."
         )
-    if concessions.sum() < gaps[-1] - slack:
+    if concessions.sum() < total_gap - tolerance:
         raise RuleError(
             "the game is not quasi-balanced: the group cannot grant all minimal rights at once."
         )
-    parts = np.full(len(utopia), 1 / len(utopia))
-    if concessions.sum() > slack:
-        parts = concessions / concessions.sum()
-    return as_profit * (utopia - gaps[-1] * parts)

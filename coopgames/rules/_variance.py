@@ -1,4 +1,11 @@
-"""The points of the core and of the least core that are nearest to the equal split."""
+"""The points of the core and of the least core that are nearest to the equal split.
+
+The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
+of `gains.unit`. It adds up to `gains.surplus`, and `gains.shares` turns it into money.
+`gains.of` gives what coalitions could gain by themselves.
+"""
+
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +19,8 @@ from coopgames.stability._row_generation import Gains
 from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._unfinished import best_in_time
 
-_LOST = NOISE / 100  # of the values alone: a smaller share is only left over from subtracting them
+# A share below this fraction of the values alone is only left over from subtracting them.
+_SUBTRACTION_ERROR = NOISE / 100
 
 
 def variance_core(game: TUGame) -> Floats:
@@ -24,36 +32,47 @@ def variance_core(game: TUGame) -> Floats:
 
     def nearest_in_core(gains: Gains) -> Floats:
         require_core(game, gains)
-        return _nearest_to_equal(game, gains, least=False)
+        return _nearest_to_equal(game, gains, in_least_core=False)
 
     return best_in_time(game, nearest_in_core)
 
 
 def variance_least_core(game: TUGame) -> Floats:
     """The point with the least variance, of the splits whose largest excess is least."""
-    return best_in_time(game, lambda gains: _nearest_to_equal(game, gains, least=True))
+    return best_in_time(game, partial(_nearest_to_equal, game, in_least_core=True))
 
 
-def _nearest_to_equal(game: TUGame, gains: Gains, least: bool) -> Floats:
-    """The shares nearest to the equal split, in the least core if `least` and else the core.
-
-    It projects on the rows of single players, and adds violated coalitions until none is new.
-    """
+def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats:
+    """Return the shares nearest to the equal split, in the least core or else in the core."""
     players = len(game.players)
     if players == 1:
         return game.period_costs()
-    level = core_level(gains, least)
-    equal_split = (game.period_costs()[0] / players - gains.alone) / gains.unit
-    nearest = Projection(equal_split, gains.surplus)
+    allowed_excess = core_level(gains, in_least_core)
+    equal_share = game.period_costs()[0] / players
+    equal_point = (equal_share - gains.alone) / gains.unit
+    projection = _project(equal_point, gains, allowed_excess)
+    if projection.missed > RESIDUAL + gains.noise:
+        raise SolverError(f"the solver could not find the nearest point. {too_far_apart(game)}")
+    shares = gains.shares(projection.point)
+    rounding_error = min(
+        _SUBTRACTION_ERROR * np.abs(gains.alone).sum(), TOLERANCE * game.money_scale
+    )
+    return tiny_to_zero(shares, rounding_error)
+
+
+def _project(target: Floats, gains: Gains, allowed_excess: float) -> Projection:
+    """Project `target` on the points at which no coalition's excess is above `allowed_excess`.
+
+    It starts with the rows of single players, and adds violated coalitions until none is new.
+    """
+    projection = Projection(target, gains.surplus)
     seen: set[bytes] = set()
-    new_coalitions = np.eye(players, dtype=bool)
+    new_coalitions = np.eye(len(target), dtype=bool)
     while len(new_coalitions):
         seen.update(row.tobytes() for row in new_coalitions)
-        nearest.add_rows(new_coalitions.astype(float), gains.of(new_coalitions) - level)
-        new_coalitions = gains.violated(nearest.point, level)
-        new_coalitions = new_coalitions[[row.tobytes() not in seen for row in new_coalitions]]
-    if nearest.missed > RESIDUAL + gains.noise:
-        raise SolverError(f"the solver could not find the nearest point. {too_far_apart(game)}")
-    shares = gains.shares(nearest.point)
-    dust = min(_LOST * np.abs(gains.alone).sum(), TOLERANCE * game.money_scale)
-    return tiny_to_zero(shares, dust)
+        least_sums = gains.of(new_coalitions) - allowed_excess
+        projection.add_rows(new_coalitions.astype(float), least_sums)
+        violated = gains.violated(projection.point, allowed_excess)
+        is_new = [row.tobytes() not in seen for row in violated]
+        new_coalitions = violated[is_new]
+    return projection

@@ -1,29 +1,20 @@
-"""Simple games, in which a coalition wins 1 or loses, and what the power indices count in them."""
+"""Simple games, in which a coalition wins 1 or loses, and what the power indices count in them.
 
-from collections.abc import Iterator
+`wins` says for each of the 2^n coalitions whether it wins. A coalition's position in such a table
+has bit i set for player i. A member is *critical* if the coalition wins, but loses without it.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import NotSimple
+from coopgames.games._coalitions import player_count, without_and_with
 from coopgames.games._game import TUGame
 
 
-def _halves(table: Flags) -> Iterator[tuple[Flags, Flags]]:
-    """For each player, views of the coalitions without it and of the same with it."""
-    for i in range(len(table).bit_length() - 1):
-        halves = table.reshape(-1, 2, 1 << i)
-        yield halves[:, 0], halves[:, 1]
-
-
-def _is_monotone(wins: Flags) -> bool:
-    """Whether no winning coalition loses when a player joins it."""
-    return all((without <= within).all() for without, within in _halves(wins))
-
-
-def winning(game: TUGame) -> Flags:
-    """Whether each numbered coalition wins."""
+def winning_table(game: TUGame) -> Flags:
+    """Return whether each coalition wins. Raise `NotSimple` unless it is a monotone 0–1 game."""
     if game.kind == "profit" and game.period_costs()[0] == 1:
         values = game.values()
         wins = values == 1
@@ -35,29 +26,48 @@ def winning(game: TUGame) -> Flags:
     )
 
 
+def _is_monotone(wins: Flags) -> bool:
+    """Return whether no winning coalition loses when a player joins it."""
+    for player in range(player_count(wins)):
+        wins_without, wins_with = without_and_with(wins, player)
+        if (wins_without > wins_with).any():
+            return False
+    return True
+
+
+def _is_critical(wins: Flags, player: int) -> Flags:
+    """Return whether the player is critical in each coalition that has it.
+
+    The result is laid out like the views that `without_and_with` gives.
+    """
+    wins_without, wins_with = without_and_with(wins, player)
+    return wins_with & ~wins_without
+
+
 def critical_counts(wins: Flags) -> NDArray[np.uint8]:
-    """For each coalition, how many members would make it lose by leaving."""
+    """Return for each coalition the number of its critical members."""
     counts = np.zeros(len(wins), dtype=np.uint8)
-    for player, (without, within) in enumerate(_halves(wins)):
-        is_critical = within & ~without
-        counts.reshape(-1, 2, 1 << player)[:, 1] += is_critical
+    for player in range(player_count(wins)):
+        _, counts_with_player = without_and_with(counts, player)
+        counts_with_player += _is_critical(wins, player)  # a view, so this changes `counts`
     return counts
 
 
-def minimal(wins: Flags) -> Flags:
-    """Whether each coalition wins, and needs every member to do so."""
-    sizes = np.bitwise_count(np.arange(len(wins), dtype=np.int32))
+def is_minimal_winning(wins: Flags) -> Flags:
+    """Return whether each coalition wins, with every member critical."""
+    coalitions = np.arange(len(wins), dtype=np.int32)
+    sizes = np.bitwise_count(coalitions)
     return wins & (critical_counts(wins) == sizes)
 
 
-def power(wins: Flags, points: Floats) -> Floats:
-    """Each player's part of the `points` of the coalitions in which it is critical.
+def power_index(wins: Flags, points: Floats) -> Floats:
+    """Give each player the `points` of each coalition in which it is critical, and scale to 1.
 
-    `wins` and `points` are by coalition number. The parts add up to 1.
+    `points` has an entry for each coalition, like `wins`.
     """
-    sums = []
-    for player, (without, within) in enumerate(_halves(wins)):
-        points_with_player = points.reshape(-1, 2, 1 << player)[:, 1]
-        is_critical = within & ~without
-        sums.append(points_with_player[is_critical].sum(dtype=float))
-    return np.array(sums) / sum(sums)
+    scores = []
+    for player in range(player_count(wins)):
+        _, points_with_player = without_and_with(points, player)
+        points_earned = points_with_player[_is_critical(wins, player)]
+        scores.append(points_earned.sum(dtype=float))
+    return np.array(scores) / sum(scores)

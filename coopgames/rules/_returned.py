@@ -1,0 +1,102 @@
+"""Checking what a rule's function returned, and clearing it of dust.
+
+*Dust* is an amount so small that it can only be rounding error. It is left where a rule subtracts
+amounts that are far above the total. A *replicate* is one answer of a rule: an exact rule gives
+one, and a rule that samples gives several. Arrays are [replicate, player] for a static game, and
+[replicate, player, period] for a dynamic one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from coopgames._support import limits
+from coopgames._support.arrays import Floats, tiny_to_zero
+from coopgames._support.errors import RuleError
+from coopgames._support.places import place_of
+from coopgames._support.tolerance import NOISE, TOLERANCE
+from coopgames.games._game import Game, TUGame, noise_of, total_value, without_dust
+from coopgames.rules._rule import Rule
+
+
+def checked_replicates(rule: Rule, game: Game, returned: Any) -> Floats:
+    """Return the rule's replicates as an array, if they are finite and have the game's shape."""
+    shape: tuple[int, ...]
+    if isinstance(game, TUGame):
+        shape = (len(game.players),)
+        cure = "Return a list or an array of shares, in the order of game.players"
+    else:
+        shape = (len(game.players), len(game.periods))
+        cure = "Return an array with a row for each player and a column for each period"
+    try:
+        replicates = np.asarray(returned, dtype=float)
+    except (TypeError, ValueError):
+        raise _bad_answer(rule, f"something other than numbers. {cure}") from None
+    returned_shape = replicates.shape[1:]
+    if returned_shape != shape:
+        raise _bad_answer(rule, f"an array of shape {returned_shape}, not {shape}. {cure}")
+    if not np.isfinite(replicates).all():
+        raise _bad_answer(rule, "a share that is not a finite number")
+    return replicates
+
+
+def _bad_answer(rule: Rule, what: str) -> RuleError:
+    return RuleError(f"it returned {what}. See {place_of(rule.compute)}.")
+
+
+def cleared_of_dust(game: Game, bills: Floats) -> Floats:
+    """Return an exact rule's one replicate, mended where dust keeps it from adding up."""
+    if not isinstance(game, TUGame):
+        return _zero_periods_of_only_dust(game, bills)
+    total = total_value(game)
+    if total == 0:
+        return _clear_dust_for_total_of_zero(game, without_dust(game, bills))
+    return _spread_gap_if_dust(game, bills, total)
+
+
+def _zero_periods_of_only_dust(game: Game, bills: Floats) -> Floats:
+    """Return the bills, with 0 throughout each period in which every bill is dust."""
+    # This is the largest absolute bill of each period, without a copy of all bills.
+    largest_by_period = np.maximum(bills.max(axis=(0, 1)), -bills.min(axis=(0, 1)))
+    has_only_dust = largest_by_period <= noise_of(game)
+    if bills[..., has_only_dust].any():
+        return np.where(has_only_dust, 0.0, bills)
+    return bills
+
+
+def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
+    """Return the shares, with their gap to `total` spread evenly if it is dust that would show.
+
+    A gap within the tolerance needs no mending. A gap larger than dust is the rule's own.
+    """
+    gap = total - shares.sum()
+    if abs(gap) <= TOLERANCE * abs(total):
+        return shares
+    if len(game.players) > limits.LISTED_PLAYERS:  # finding all values alone may take too long
+        return shares
+    largest_dust = NOISE * np.abs(game.alone()).sum()
+    if abs(gap) <= largest_dust:
+        return shares + gap / shares.size
+    return shares
+
+
+def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
+    """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
+
+    A total of 0 leaves no relative tolerance, so even dust from the players' values alone would
+    make the shares miss it.
+    """
+    tiny = TOLERANCE * game.money_scale
+    shares_and_sum = np.abs(np.append(shares, shares.sum()))
+    is_tiny = (shares_and_sum > 0) & (shares_and_sum <= tiny)
+    if not is_tiny.any():  # so the values alone need not be computed
+        return shares
+    dust_from_values = noise_of(game) + NOISE * np.abs(game.alone()).sum()
+    largest_dust = min(tiny, dust_from_values)
+    shares = tiny_to_zero(shares, largest_dust)
+    sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size
+    if shares.any() and sum_is_dust:
+        # Take the sum off in proportion to the shares' sizes, so that a 0 stays 0.
+        sizes = np.abs(shares)
+        return shares - shares.sum() * sizes / sizes.sum()
+    return shares
