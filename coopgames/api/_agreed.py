@@ -1,7 +1,8 @@
 """A given split together with the plan that it pays for.
 
-A stored result carries its plan. Whatever is done with such a split follows that plan, so that
-nothing which was agreed is worked out again.
+A *split* is bills [player, period]. A game's *plan* is the decisions that its period costs come
+from, and a game may have several optimal ones. A stored result carries its plan. Whatever is done
+with such a split follows that plan, so that nothing which was agreed is worked out again.
 """
 
 from contextlib import suppress
@@ -29,6 +30,8 @@ _NEW_PLAN = "The bills were judged against a new plan for these inputs."
 
 @attrs.frozen(eq=False)
 class AgreedSplit:
+    """Given `bills`, and the game to judge them in. `rounded` allows for rounding to cents."""
+
     game: Game
     """Along the split's own plan, if it states one that fits."""
     bills: Floats
@@ -36,10 +39,15 @@ class AgreedSplit:
     notes: tuple[Note, ...] = ()
 
     def matching_plan(self) -> Game:
-        """The game along the optimal plan that the bills pay for, or else as it is."""
+        """Return the game along an optimal plan whose period costs the bills pay.
+
+        If there is no such plan, or the search for one fails, the game is returned as it is.
+        """
         with suppress(TimeoutError, SolverError):
-            plan = next(matching_plans(self.game, self.bills, self.rounded), self.game)
-            return _named_like(plan, self.game)
+            candidates = matching_plans(self.game, self.bills, self.rounded)
+            game_along_plan = next(candidates, self.game)
+            _copy_name_and_provenance(self.game, to=game_along_plan)
+            return game_along_plan
         return self.game
 
 
@@ -52,20 +60,21 @@ def agreed_split(
     """
     if isinstance(source, AgreedSplit):
         return source
-    split = _read(game, source)
+    split = _read_bills_and_plan(game, source)
     agreed = AgreedSplit(game, split.bills, split.rounded)
     with step(time_limit):
         if split.result is not None:
-            agreed = _along_stored_plan(agreed, split.result, must_fit)
+            agreed = _along_stored_plan(agreed, split.result, must_fit=must_fit)
         with suppress(TimeoutError, SolverError):
             agreed = _with_own_costs(agreed)
     return agreed
 
 
-def _read(game: Game, source: Any) -> Split:
-    """The bills in `source`. A result of another game object also brings its plan along.
+def _read_bills_and_plan(game: Game, source: Any) -> Split:
+    """Return the bills in `source`, which is a `Split`, a result, or what `read_split` takes.
 
-    That is only if this game can follow a stored plan, which it shows by overriding `along`.
+    A result of another game object also brings its plan, in the form that its JSON would have. That
+    is only done if this game can follow a stored plan, which it shows by overriding `along`.
     """
     if isinstance(source, Split):
         return source
@@ -91,36 +100,39 @@ def _along_stored_plan(split: AgreedSplit, result: Field, must_fit: bool) -> Agr
     A plan that does not fit leaves the game as it is, with a note; with `must_fit` it raises.
     """
     try:
-        followed = split.game.along(result)
+        game_along_plan = split.game.along(result)
     except TimeoutError:
         raise OutOfTime(f"Reading the plan of the result {LATE}") from None
     except InputError as error:
         if must_fit:
             raise
-        return attrs.evolve(split, notes=(Note(f"{error} {_NEW_PLAN}", "caveat"),))
-    if followed is None:
+        caveat = Note(f"{error} {_NEW_PLAN}", "caveat")
+        return attrs.evolve(split, notes=(caveat,))
+    if game_along_plan is None:
         return split
-    return attrs.evolve(split, game=_named_like(followed, split.game))
+    _copy_name_and_provenance(split.game, to=game_along_plan)
+    return attrs.evolve(split, game=game_along_plan)
 
 
-def _named_like(plan: Game, game: Game) -> Game:
-    """Give `plan` the name and the provenance of `game`, and return it."""
-    plan.name = game.name
-    plan.provenance = game.provenance
-    return plan
+def _copy_name_and_provenance(game: Game, *, to: Game) -> None:
+    """Make a variant of `game` appear in reports as the game that the user loaded."""
+    to.name = game.name
+    to.provenance = game.provenance
 
 
 def _with_own_costs(split: AgreedSplit) -> AgreedSplit:
-    """The split as full bills, if its amounts are only the payments to the supplier.
+    """Return the split as full bills, if its amounts are only the payments to the supplier.
 
-    Members' own costs are added and earlier orders taken off. That is kept only if the amounts did
-    not add up to the game's costs before, and do afterwards.
+    A full bill also has the member's "own" costs, such as holding stock, and lacks what was billed
+    "earlier". The change is kept only if it is what makes the amounts add up to the game's costs.
     """
     game = split.game
-    if type(game).charges is Game.charges or adds_up(game, split.bills, split.rounded):
+    states_charges = type(game).charges is not Game.charges
+    if not states_charges or adds_up(game, split.bills, split.rounded):
         return split
     bills = split.bills
-    for charge in game.charges(""):
+    no_particular_rule = ""
+    for charge in game.charges(no_particular_rule):
         if charge.kind == "own":
             bills = bills + charge.amounts
         elif charge.kind == "earlier":

@@ -1,4 +1,8 @@
-"""The library's main functions. Each starts the clock, and leaves the work to the layers below."""
+"""The library's main functions. Each starts the clock, and leaves the work to the layers below.
+
+`step(time_limit)` is what starts the clock. A *split* is bills [player, period]. `agreed_split`
+reads a given one, together with the game along the plan that those bills pay for.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,14 +30,13 @@ from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
 
 
-def _game(game: object) -> Game:
-    """The argument itself, if it is a game. Otherwise it raises, and says how to make one."""
+def _require_game(game: object) -> None:
+    """Refuse anything that is not a game, and say how to make one."""
     if not isinstance(game, Game):
         raise InputError(
             f"Expected a game, not {quoted(game)}. Make one with coopgames.load, "
             "coopgames.TUGame.from_function or coopgames.from_model."
         )
-    return game
 
 
 def allocate(
@@ -53,14 +56,17 @@ def allocate(
     >>> result.allocation, result.stability.verdict
     (array([3., 5.]), 'stable')
     """
-    agreed = _game(game).agreed_bills()
+    _require_game(game)
+    agreed = game.agreed_bills()
     if agreed is not None and not options:
         agreed_rule, bills = agreed
         if rule in (None, agreed_rule):
             return Result(game, agreed_rule, Answer.of(bills), time_limit)
     with step(time_limit):
         answer = run_rule(game, rule, options)
-        with suppress(TimeoutError):  # a rule may do without the plan
+        # Warn if the game keeps an unproved plan from a lower time limit. Finding that out may
+        # mean solving for the plan, which the bills need not have done, so it may time out.
+        with suppress(TimeoutError):
             note_kept_plan(game, time_limit)
     if rule is None:
         rule = game.default_rule
@@ -89,11 +95,12 @@ def check(
     >>> found.verdict, found.worst.coalition, found.worst.excess
     ('unstable', ('A',), 1.0)
     """
-    given = agreed_split(_game(game), split, time_limit)
+    _require_game(game)
+    given = agreed_split(game, split, time_limit)
     if rounded is None:
         rounded = given.rounded
-    found = judge(given.game, given.bills, method, time_limit, rounded)
-    return attrs.evolve(found, notes=(*found.notes, *given.notes))
+    stability = judge(given.game, given.bills, method, time_limit, rounded)
+    return attrs.evolve(stability, notes=(*stability.notes, *given.notes))
 
 
 def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair:
@@ -106,43 +113,46 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     >>> mended.status, mended.result.allocation.round(2)
     ('repaired', array([4., 4.]))
     """
-    given = agreed_split(_game(game), split, time_limit)
+    _require_game(game)
+    given = agreed_split(game, split, time_limit)
     with step(time_limit), recording() as events:
-        plan = given.matching_plan()
-        found = nearest_stable(plan, given.bills)
-        obstacles = with_subsidies(plan, found.obstacles)
-    if obstacles:
+        game_along_plan = given.matching_plan()
+        search = nearest_stable(game_along_plan, given.bills)
+        obstacles = with_subsidies(game_along_plan, search.obstacles)
+    if obstacles:  # each is a proof that no stable split exists
         return Repair(
             "impossible",
             obstacles=obstacles,
-            scale=share_scale(plan),
-            obstacles_complete=found.obstacles_complete,
+            scale=share_scale(game_along_plan),
+            obstacles_complete=search.obstacles_complete,
         )
-    if found.reason or found.bills is None:
-        return Repair("undecided", reason=found.reason)
-    answer = Answer.of(found.bills, (*given.notes, *notes_in(events)))
-    verdict = found.stability and with_caveats(game, found.stability)
-    result = Result(plan, "repair", answer, time_limit, verdict)
-    return Repair("repaired", result, found.bills - given.bills, nearest=found.nearest)
+    if search.reason or search.bills is None:
+        return Repair("undecided", reason=search.reason)
+    answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
+    verdict = None
+    if search.stability:
+        verdict = with_caveats(game, search.stability)
+    result = Result(game_along_plan, "repair", answer, time_limit, verdict)
+    return Repair("repaired", result, changes=search.bills - given.bills, nearest=search.nearest)
 
 
 def as_result(
     split: AgreedSplit, stability: Stability, time_limit: float | None, rule: str = "your own"
 ) -> Result:
-    """A given split with its verdict, for the reports."""
+    """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with step(time_limit):
         plan = split.matching_plan()
     return Result(plan, rule, Answer.of(split.bills), time_limit, stability)
 
 
 def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Result:
-    """Bills from a file, judged anew. A result's file also tells its plan and its rule."""
+    """Read bills from a file, and judge them anew. A result's file also gives its plan and rule."""
     stored = read_split(game, path, TableOptions())
     split = agreed_split(game, stored, time_limit, must_fit=True)
     stability = check(game, split, time_limit=time_limit)
-    if stored.result is None or not stored.result["rule"].given:
-        return as_result(split, stability, time_limit)
-    return as_result(split, stability, time_limit, stored.result["rule"].text())
+    if stored.result is not None and stored.result["rule"].given:
+        return as_result(split, stability, time_limit, rule=stored.result["rule"].text())
+    return as_result(split, stability, time_limit)
 
 
 def compare(
@@ -164,11 +174,13 @@ def compare(
     equal [4. 4.] unstable
     shapley [1.5 6.5] stable
     """
-    return Comparison(game, tuple(try_rules(_game(game), rules, time_limit, options)))
+    _require_game(game)
+    trials = try_rules(game, rules, time_limit, options)
+    return Comparison(game, tuple(trials))
 
 
 def inspect(game: Game, *, time_limit: float | None = None) -> Inspection:
-    """Ask about the game itself: its shape, its core and its strong sequential core.
+    """Ask about the `game` itself: its shape, its core and its strong sequential core.
 
     All answers share the `time_limit`. Without it, a game that has a search gets 60 seconds, and
     any other takes its time. An answer that is out of reach is None, and `undecided` says why.
@@ -178,4 +190,5 @@ def inspect(game: Game, *, time_limit: float | None = None) -> Inspection:
     >>> found.least_core.empty, round(found.least_subsidy, 2)
     (True, 45.0)
     """
-    return Inspection(_game(game), time_limit)
+    _require_game(game)
+    return Inspection(game, time_limit)

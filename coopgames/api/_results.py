@@ -6,7 +6,7 @@ The figures come from `results/` and the words from `reports/`. This module only
 import importlib
 import importlib.util
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -33,20 +33,38 @@ _TOO_LARGE = (
 
 
 def frame_of(columns: dict[str, Any], library: str | None) -> Any:
-    """A data frame of these columns, in pandas or polars. By default pandas, if it is installed."""
+    """Return a data frame of these columns. `library` is "pandas" or "polars".
+
+    The default is pandas if it is installed, and otherwise polars.
+    """
     if not library:
-        library = "pandas" if importlib.util.find_spec("pandas") else "polars"
-    if library not in ("pandas", "polars") or not importlib.util.find_spec(library):
+        library = "pandas" if _is_installed("pandas") else "polars"
+    if library not in ("pandas", "polars") or not _is_installed(library):
         raise InputError(
             f"Cannot make a frame with {quoted(library)}. Install pandas or use polars."
         )
     return importlib.import_module(library).DataFrame(columns)
 
 
+def _is_installed(library: str) -> bool:
+    return importlib.util.find_spec(library) is not None
+
+
+def _repeat_each(entries: Iterable[Any], times: int) -> list[Any]:
+    """Return a list in which each entry stands `times` times in a row: A, A, B, B."""
+    repeated = []
+    for entry in entries:
+        repeated += [entry] * times
+    return repeated
+
+
 def _checked_target(
     path: str | os.PathLike[str], game: Game, formats: Sequence[str] = _output.FORMATS
 ) -> tuple[Path, str]:
-    """The path and its suffix, once it is known to be writable and none of the game's own files."""
+    """Return the path and its lower-case suffix, if it can be written in one of `formats`.
+
+    A path that is one of the game's own input files is refused.
+    """
     target = Path(path)
     _output.require_writable(target, game.provenance.files, formats)
     return target, target.suffix.lower()
@@ -74,24 +92,44 @@ class Result(Allocation):
         return _html.allocation_summary(self)
 
     def to_frame(self, library: str | None = None) -> Any:
-        """Unrounded bills as `period`, `player`, `amount`; pandas if installed, else polars."""
+        """Return the unrounded bills as a data frame with the columns `period`, `player`, `amount`.
+
+        `library` is "pandas" or "polars". The default is pandas, if it is installed.
+
+        >>> from coopgames import TUGame, allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.to_frame("polars").rows()
+        [('1', 'A', 3.0), ('1', 'B', 5.0)]
+        """
         players = self.game.players
         periods = self.game.periods
         columns = {
-            "period": [period for period in periods for _ in players],
+            "period": _repeat_each(periods, times=len(players)),
             "player": list(players) * len(periods),
             "amount": self.bills.T.ravel(),
         }
         return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:
-        """The report's matplotlib figures: `savings`; and `plan` and `bills`, or else `tree`."""
+        """The report's matplotlib figures: `savings`; and `plan` and `bills`, or else `tree`.
+
+        >>> from coopgames import TUGame, allocate
+        >>> "savings" in allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8})).charts()
+        True
+        """
         from coopgames.reports._charts import allocation_charts
 
         return allocation_charts(self)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, invoices as .csv or .xlsx, or the .html report."""
+        """Write the result to `path`: as .json, its invoices as .csv or .xlsx, or a .html report.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> from coopgames import TUGame, allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}))
+        >>> with TemporaryDirectory() as folder:
+        ...     result.write(f"{folder}/bills.csv")
+        """
         target, suffix = _checked_target(path, self.game)
         if suffix == ".csv":
             _spreadsheets.write_csv(target, [self])
@@ -132,22 +170,36 @@ class Comparison:
         return [trial.result for trial in self.trials if trial.result]
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `compare --json` prints."""
+        """Return the document that `compare --json` prints.
+
+        >>> from coopgames import TUGame, compare
+        >>> comparison = compare(TUGame.from_values({"A": 2, "B": 7, "A,B": 8}), ["equal"])
+        >>> comparison.to_dict()["rules"][0]["savings"]
+        {'A': -2.0, 'B': 3.0}
+        """
         return comparison_document(self.game, self.trials)
 
     def to_frame(self, library: str | None = None) -> Any:
-        """A row for each rule that gave a split and each player.
+        """Return a data frame with a row for each rule that gave a split and each player.
 
-        A saving that is not proved is NaN, and then two more columns give the bounds.
+        `library` is "pandas" or "polars". The default is pandas, if it is installed. A saving
+        that is not proved is NaN, and then two more columns give its bounds.
+
+        >>> from coopgames import TUGame, compare
+        >>> comparison = compare(TUGame.from_values({"A": 2, "B": 7, "A,B": 8}), ["equal"])
+        >>> comparison.to_frame("polars").columns
+        ['rule', 'player', 'amount', 'saving', 'verdict']
         """
         results = self._results()
         players = self.game.players
         columns: dict[str, Any] = {
-            "rule": [result.rule for result in results for _ in players],
+            "rule": _repeat_each((result.rule for result in results), times=len(players)),
             "player": list(players) * len(results),
             "amount": np.ravel([result.totals for result in results]),
             "saving": np.ravel([result.savings for result in results]),
-            "verdict": [result.stability.verdict for result in results for _ in players],
+            "verdict": _repeat_each(
+                (result.stability.verdict for result in results), times=len(players)
+            ),
         }
         if np.isnan(columns["saving"]).any():
             bounds = np.vstack([result.saving_bounds for result in results])
@@ -156,15 +208,28 @@ class Comparison:
         return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:
-        """The report's matplotlib figures: `savings`, `excess`, and for three players `cores`."""
+        """The report's matplotlib figures: `savings`, `excess`, and for three players `cores`.
+
+        >>> from coopgames import TUGame, compare
+        >>> comparison = compare(TUGame.from_values({"A": 2, "B": 7, "A,B": 8}), ["equal"])
+        >>> sorted(comparison.charts())
+        ['excess', 'savings']
+        """
         from coopgames.reports._comparison_charts import comparison_charts
 
         return comparison_charts(self.game, self._results())
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, every rule's bills as .csv, totals and verdicts as .xlsx, or .html.
+        """Write the comparison to `path`, in the format that its suffix names.
 
-        For a paper, .tex has the tables, and .pdf and .svg a figure.
+        That is .json, every rule's bills as .csv, totals and verdicts as .xlsx, or a .html report.
+        For a paper, .tex has the tables, and .pdf and .svg have a figure.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> from coopgames import TUGame, compare
+        >>> comparison = compare(TUGame.from_values({"A": 2, "B": 7, "A,B": 8}), ["equal"])
+        >>> with TemporaryDirectory() as folder:
+        ...     comparison.write(f"{folder}/rules.tex")
         """
         target, suffix = _checked_target(path, self.game, _output.COMPARISON_FORMATS)
         if suffix in (".pdf", ".svg"):
@@ -173,7 +238,8 @@ class Comparison:
 
             save(paper_figure(self.game, self._results()), target)
         elif suffix == ".tex":
-            _output.write_text(target, latex(_comparisons.paper_tables(self.game, self.trials)))
+            tables = _comparisons.paper_tables(self.game, self.trials)
+            _output.write_text(target, latex(tables))
         elif suffix == ".csv":
             _spreadsheets.write_csv(target, self._results(), by_rule=True)
         elif suffix == ".xlsx":
@@ -215,6 +281,7 @@ class Repair:
     obstacles: tuple[Obstacle, ...] = ()
     """Why it is impossible, as in a verdict."""
     _scale: float | None = None
+    """The scale at which the obstacles' amounts are written, if they are not money."""
     reason: Reason | None = None
     """Why it is undecided."""
     obstacles_complete: bool = True
@@ -226,29 +293,41 @@ class Repair:
         if self.result is not None and self.changes is not None:
             return _terminal.changes_text(self.result.game, self.changes, nearest=self.nearest)
         if self.status == "impossible":
-            why = []
+            lines = ["No stable split exists: the strong sequential core is empty."]
             if self.obstacles:
-                why = no_split_lines(self.obstacles, self._scale, self.obstacles_complete)
-            return "\n".join(["No stable split exists: the strong sequential core is empty.", *why])
-        cause = WHY_UNDECIDED[self.reason or "time"]
+                lines += no_split_lines(self.obstacles, self._scale, self.obstacles_complete)
+            return "\n".join(lines)
         if self.reason == "size":
             cause = _TOO_LARGE
+        elif self.reason:
+            cause = WHY_UNDECIDED[self.reason]
+        else:
+            cause = WHY_UNDECIDED["time"]
         return f"No repair was proved stable. {cause}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The `repair` object that `check --repair --json` adds."""
-        outcome = {
+        """Return the `repair` object that `check --repair --json` adds.
+
+        Its `distance` is the money moved in all, and its `changes` are each player's net change.
+
+        >>> from coopgames import TUGame, repair
+        >>> mended = repair(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), [5, 3])
+        >>> round(mended.to_dict()["distance"], 2)
+        2.0
+        """
+        document: dict[str, Any] = {
             "status": self.status,
             "reason": self.reason,
-            "obstacles": list(map(as_json, self.obstacles)),
+            "obstacles": [as_json(obstacle) for obstacle in self.obstacles],
             "obstacles_complete": self.status != "undecided" and self.obstacles_complete,
+            "nearest": None,
+            "distance": None,
+            "changes": None,
         }
-        if self.result is None or self.changes is None:
-            return outcome | {"nearest": None, "distance": None, "changes": None}
-        tree = self.result.game.scenario_tree
-        change_by_player = tree.expected(self.changes).tolist()
-        return outcome | {
-            "nearest": self.nearest,
-            "distance": float(tree.expected(np.abs(self.changes)).sum()),
-            "changes": dict(zip(self.result.game.players, change_by_player, strict=True)),
-        }
+        if self.result is not None and self.changes is not None:
+            game = self.result.game
+            net_changes = game.scenario_tree.expected(self.changes).tolist()
+            document["nearest"] = self.nearest
+            document["distance"] = float(game.scenario_tree.expected(np.abs(self.changes)).sum())
+            document["changes"] = dict(zip(game.players, net_changes, strict=True))
+        return document

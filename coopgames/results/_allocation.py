@@ -1,4 +1,9 @@
-"""Bills for a game, with everything that follows from them computed on demand."""
+"""Bills for a game, with everything that follows from them computed on demand.
+
+A *bill* is what one player pays (or gets) in one period. A player's *value alone* is its cost or
+profit without the others. An `Answer` is what a rule gave: one or more *replicates* of the bills,
+of which a rule that samples has several.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -31,9 +36,10 @@ LATE = "would take too long for the time limit. Raise --time-limit to wait."
 
 
 def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer:
-    """Apply a rule by name, and turn its failures into errors that name it.
+    """Apply the rule of this name, or the game's default, and keep the notes given on the way.
 
-    Under the game's default rule if none is named. The notes given on the way are kept.
+    A failure becomes an error that names the rule. Finding the default may itself fail, since it
+    can need the game's plan, and then `rule` is still None.
     """
     try:
         with recording() as events:
@@ -51,20 +57,32 @@ def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON can hold it: arrays become lists, and NaN becomes None."""
+    """Return the value as JSON can hold it: with lists for arrays, and None for NaN and ±∞.
+
+    >>> plain({1: np.array([-0.0, np.nan])})
+    {'1': [0.0, None]}
+    """
     if isinstance(value, np.ndarray):
-        if value.dtype.kind == "f" and np.isfinite(value).all():
-            return (value + 0.0).tolist()
+        has_only_finite_floats = value.dtype.kind == "f" and np.isfinite(value).all()
+        if has_only_finite_floats:  # then no entry needs a look of its own
+            return (value + 0.0).tolist()  # adding 0.0 turns −0 into 0
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     if isinstance(value, float | np.floating):
-        return float(value) + 0.0 if np.isfinite(value) else None
+        if not np.isfinite(value):
+            return None
+        return float(value) + 0.0
     if isinstance(value, np.generic):
         return value.item()
     return value
+
+
+def by_player(game: Game, values: Floats) -> dict[str, Any]:
+    """Return an array whose first axis is the players as a JSON object, keyed by their names."""
+    return dict(zip(game.players, plain(values), strict=True))
 
 
 class Allocation:
@@ -79,24 +97,33 @@ class Allocation:
         stability: Stability | None = None,
         alone: ValuesAlone | None = None,
     ) -> None:
-        """Results of one game may share `alone`, so that those values are found once."""
+        """Hold the `answer` that the rule named `rule` gave for `game`.
+
+        `time_limit` bounds what is computed later, in seconds. `stability` is the verdict, if it
+        is known already. Results of one game may share `alone`, to find those values only once.
+        """
         self.game = game
         self.rule = rule
         self._answer = answer
         self._time_limit = time_limit
-        self._alone = alone or ValuesAlone(game, time_limit)
-        bills = answer.replicates[0]
+        self._given_verdict = stability
+        if alone is None:
+            alone = ValuesAlone(game, time_limit)
+        self._alone = alone
         if len(answer.replicates) > 1:
             bills = answer.replicates.mean(axis=0)
+        else:
+            bills = answer.replicates[0]
+        bills.flags.writeable = False
         self.bills: Floats = bills
         """Players × periods, for a static game too."""
-        self.bills.flags.writeable = False
-        self._verdict = stability
-        self.beside = {name: self._shaped(rows[0]) for name, rows in answer.beside.items()}
+        self.beside: dict[str, Floats] = {}
         """The rule's further figures by name, each shaped like `allocation`."""
+        for name, replicates in answer.beside.items():
+            self.beside[name] = self._without_period_axis_if_static(replicates[0])
 
-    def _shaped(self, table: Floats) -> Floats:
-        """A players × periods table, without its axis of periods if the game is static."""
+    def _without_period_axis_if_static(self, table: Floats) -> Floats:
+        """Return `table[player, period]`, or for a static game its only column."""
         if isinstance(self.game, TUGame):
             return table[:, 0]
         return table
@@ -104,14 +131,15 @@ class Allocation:
     @cached_property
     def allocation(self) -> Floats:
         """The bills as players × periods; one axis for a static game."""
-        return self._shaped(self.bills).copy()
+        return self._without_period_axis_if_static(self.bills).copy()
 
     @cached_property
     def standard_errors(self) -> Floats | None:
         """The standard error of each bill if the rule sampled, and otherwise None."""
         if len(self._answer.replicates) == 1:
             return None
-        return self._shaped(standard_errors(self._answer.replicates, self._answer.draws))
+        errors = standard_errors(self._answer.replicates, self._answer.draws)
+        return self._without_period_axis_if_static(errors)
 
     @cached_property
     def total(self) -> float:
@@ -127,10 +155,12 @@ class Allocation:
     def extremes(self) -> Floats:
         """Players × 2: the total in each player's best scenario, and in its worst."""
         tree = self.game.scenario_tree
-        scenario_totals = tree.so_far(self.bills)[:, tree.leaves]
-        least_and_most = np.column_stack([scenario_totals.min(axis=1), scenario_totals.max(axis=1)])
-        # The sign of a profit game is −1, which puts the most first.
-        return least_and_most[:, :: int(sign(self.game))]
+        scenario_totals = tree.so_far(self.bills)[:, tree.leaves]  # [player, scenario]
+        least = scenario_totals.min(axis=1)
+        most = scenario_totals.max(axis=1)
+        if self.game.kind == "cost":
+            return np.column_stack([least, most])
+        return np.column_stack([most, least])
 
     @cached_property
     def alone_bounds(self) -> Floats:
@@ -147,8 +177,9 @@ class Allocation:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What qualifies the bills or the values alone."""
-        return tuple(dict.fromkeys([*self._answer.notes, *self._alone.notes]))
+        """The remarks that qualify the bills or the values alone, in order and without repeats."""
+        notes = [*self._answer.notes, *self._alone.notes]
+        return tuple(dict.fromkeys(notes))
 
     @cached_property
     def savings(self) -> Floats:
@@ -170,57 +201,69 @@ class Allocation:
 
     @cached_property
     def negative_bills(self) -> int:
-        """How many bills run the wrong way."""
-        dust = TOLERANCE * np.abs(self.bills).sum(axis=0) + noise_of(self.game)
-        return int((self.bills < -dust).sum())
+        """How many bills are below 0 by more than rounding error."""
+        money_by_period = np.abs(self.bills).sum(axis=0)
+        rounding_error = TOLERANCE * money_by_period + noise_of(self.game)
+        return int((self.bills < -rounding_error).sum())
 
     @cached_property
     def stability(self) -> Stability:
         """The verdict that was given with the bills, or else that of a check made now."""
-        return self._verdict or judge(self.game, self.bills, time_limit=self._time_limit)
+        if self._given_verdict:
+            return self._given_verdict
+        return judge(self.game, self.bills, time_limit=self._time_limit)
 
     @cached_property
     def details(self) -> dict[str, Any]:
-        """What the plugin says of its plan."""
+        """What the game's `details` method says of its plan, as JSON can hold it."""
         return plain(self.game.details())
 
     @cached_property
     def invoices(self) -> Floats:
-        """The bills in whole cents, as players × periods.
+        """The bills rounded to the cent, as players × periods.
 
-        Each period's add up to its total rounded to the cent, and rounding does not pile up.
-        Shares are not rounded.
+        Each period's add up to its total rounded to the cent, and rounding does not pile up over
+        time. Values that are not money, such as shares of power, are not rounded.
+
+        >>> from coopgames import allocate
+        >>> allocate(TUGame.from_function("ABC", lambda names: 10), "equal").invoices.sum(axis=0)
+        array([10.])
         """
         if self.game.values_are_shares:
             return self.bills
-        return round_to_cents(self.bills, period_costs(self.game), self.game.scenario_tree) / 100
+        cents = round_to_cents(self.bills, period_costs(self.game), self.game.scenario_tree)
+        return cents / 100
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `allocate --json` prints."""
+        """Return the document that `allocate --json` prints.
 
-        def by_player(values: Floats) -> dict[str, Any]:
-            return dict(zip(self.game.players, plain(values), strict=True))
-
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.to_dict()["allocation"]
+        {'A': [3.0], 'B': [5.0]}
+        """
+        game = self.game
+        # JSON always has the axis of periods, which a static game's further figures lack.
+        shape = self.bills.shape
         errors = None
         if self.standard_errors is not None:
-            errors = by_player(self.standard_errors.reshape(self.bills.shape))
-        beside = {
-            name: by_player(figures.reshape(self.bills.shape))
-            for name, figures in self.beside.items()
-        }
+            errors = by_player(game, self.standard_errors.reshape(shape))
+        beside = {}
+        for name, figures in self.beside.items():
+            beside[name] = by_player(game, figures.reshape(shape))
         return {
             "format": FORMAT,
-            "game": self.game.name,
-            "kind": self.game.kind,
+            "game": game.name,
+            "kind": game.kind,
             "rule": self.rule,
-            "players": list(self.game.players),
-            "periods": list(self.game.periods),
-            "tree": self.game.scenario_tree.to_dict(),
+            "players": list(game.players),
+            "periods": list(game.periods),
+            "tree": game.scenario_tree.to_dict(),
             "total": self.total,
-            "allocation": by_player(self.bills),
-            "plan_gap": plain(self.game.plan_gap()),
-            "alone": by_player(self.alone),
-            "alone_bounds": by_player(self.alone_bounds),
+            "allocation": by_player(game, self.bills),
+            "plan_gap": plain(game.plan_gap()),
+            "alone": by_player(game, self.alone),
+            "alone_bounds": by_player(game, self.alone_bounds),
             "negative_bills": self.negative_bills,
             "estimate": errors is not None,
             "standard_errors": errors,

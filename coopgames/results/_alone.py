@@ -1,6 +1,12 @@
-"""What is proved of each player's value alone, and so of what it saves in the group."""
+"""What is proved of each player's value alone, and so of what it saves in the group.
+
+A player's *value alone* is its cost or profit without the others. A search for it may not finish,
+so it is kept as *bounds*: an array [player, end], whose two ends are the least and the most that
+it can be. An end is infinite if nothing is proved of it. `totals` has each player's bills in all.
+"""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,51 +19,73 @@ from coopgames._support.records import notes_in, recording
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._game import Game, typical_size, wrong_answer
 
-_BLANK = "time ran out on the values alone, so savings are blank. Raise --time-limit."
-_BOUNDED = (
+_NOTHING_PROVED = "time ran out on the values alone, so savings are blank. Raise --time-limit."
+_BOUNDS_AFTER_TIMEOUT = (
     "time ran out on the values alone, so only bounds on the savings are proved. "
     "Raise --time-limit to narrow them."
 )
-_NEARLY_KNOWN = "the values alone are proved only within bounds, and so are the savings."
+_BOUNDS_IN_TIME = "the values alone are proved only within bounds, and so are the savings."
+
+
+class _BoundsAndNotes(NamedTuple):
+    bounds: Floats
+    notes: tuple[str, ...]
 
 
 class ValuesAlone:
-    """Found once for all results of a game. `bounds` are given if they were stored."""
+    """A game's values alone, found once for all of its results, and only when they are asked for.
+
+    `bounds` is given if they were stored earlier, and then nothing is computed.
+    """
 
     def __init__(self, game: Game, time_limit: float | None, bounds: Floats | None = None) -> None:
         self._game = game
         self._time_limit = time_limit
-        self._stored = bounds
+        self._stored_bounds = bounds
 
     @cached_property
-    def _found(self) -> tuple[Floats, tuple[str, ...]]:
-        """The bounds, and the notes that say why any of them do not meet."""
-        if self._stored is not None:
-            return self._stored, ()
+    def _found(self) -> _BoundsAndNotes:
+        """The bounds as far as the time limit allows, and the notes given while finding them."""
+        if self._stored_bounds is not None:
+            return _BoundsAndNotes(self._stored_bounds, notes=())
         with recording() as events, step(self._time_limit):
             try:
                 bounds = bounds_alone(self._game)
             except (TimeoutError, OutOfTime):
                 bounds = np.tile([-np.inf, np.inf], (len(self._game.players), 1))
-            if np.isinf(bounds).all():
-                notice(_BLANK, kind="time")
-            elif np.isnan(proved_values(bounds)).any():
-                has_run_out = self._time_limit is not None or time_left() < limits.SECONDS / 2
-                notice(_BOUNDED if has_run_out else _NEARLY_KNOWN, kind="time")
-        return bounds, notes_in(events)
+            self._give_notice_if_unproved(bounds)
+        return _BoundsAndNotes(bounds, notes_in(events))
+
+    def _give_notice_if_unproved(self, bounds: Floats) -> None:
+        """Tell the user if some value alone is not known exactly, and whether time is the cause."""
+        if np.isinf(bounds).all():
+            notice(_NOTHING_PROVED, kind="time")
+            return
+        all_are_exact = not np.isnan(proved_values(bounds)).any()
+        if all_are_exact:
+            return
+        # Without the user's own limit, time is blamed once half of the default limit is spent.
+        if self._time_limit is not None or time_left() < limits.SECONDS / 2:
+            notice(_BOUNDS_AFTER_TIMEOUT, kind="time")
+        else:
+            notice(_BOUNDS_IN_TIME, kind="time")
 
     @property
     def bounds(self) -> Floats:
-        """Players × 2: the least and the most. An end is infinite if nothing is proved of it."""
-        return self._found[0]
+        """The least and the most that each value alone can be, as [player, end]."""
+        return self._found.bounds
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._found[1]
+        """The remarks that say why some values are only bounded, if any are."""
+        return self._found.notes
 
 
 def bounds_alone(game: Game) -> Floats:
-    """The game's own bounds, or else its values. Ends that differ only by rounding are made one."""
+    """Return the game's `alone_bounds`, checked, or if it has none its exact values as bounds.
+
+    Two ends that differ only by rounding are made equal.
+    """
     given = game.alone_bounds()
     if given is None:
         values = np.asarray(game.alone(), dtype=float)
@@ -67,39 +95,43 @@ def bounds_alone(game: Game) -> Floats:
     if bounds.shape != (len(game.players), 2):
         raise wrong_answer(game, "alone_bounds", expected)
     least, most = bounds.T
-    dust = NOISE * typical_size(bounds[np.isfinite(bounds)])
-    ends_meet = np.isclose(least, most, rtol=TOLERANCE, atol=dust) & np.isfinite(least)
-    if not (ends_meet | (least < most)).all():
+    rounding_error = NOISE * typical_size(bounds[np.isfinite(bounds)])
+    ends_meet = np.isclose(least, most, rtol=TOLERANCE, atol=rounding_error) & np.isfinite(least)
+    is_in_order = ends_meet | (least < most)
+    if not is_in_order.all():
         raise wrong_answer(game, "alone_bounds", expected)
-    # A plan attains the dearer end of a cost, and the lower end of a profit.
+    # The end to keep is the one that an actual plan attains: the dearer cost, or the lower profit.
     attained = most if game.kind == "cost" else least
     return np.where(ends_meet[:, None], attained[:, None], bounds)
 
 
 def proved_values(bounds: Floats) -> Floats:
-    """The value of each row whose two ends meet, and NaN for the others."""
-    return np.where(bounds[:, 0] == bounds[:, 1], bounds[:, 0], np.nan)
+    """Return the value of each row whose two ends are equal, and NaN for the other rows."""
+    least, most = bounds.T
+    return np.where(least == most, least, np.nan)
 
 
 def saving_bounds(game: Game, alone: Floats, totals: Floats) -> Floats:
-    """Rows × 2: the least and the most that is saved, given bounds on the values `alone`."""
+    """Return the least and the most that each player saves, given the bounds `alone`."""
     if game.kind == "cost":
         return alone - totals[:, None]
-    return totals[:, None] - alone[:, ::-1]
+    most_then_least = alone[:, ::-1]  # the most profit alone gives the least saving
+    return totals[:, None] - most_then_least
 
 
 def relative_saving_bounds(game: Game, alone: Floats, totals: Floats) -> Floats:
-    """Bounds on each saving over the size of its value alone. NaN if that value may be 0.
+    """Return bounds on each saving / |value alone|, given the bounds `alone`.
 
-    On either side of 0 the ratio moves one way with the value alone, so the ends give its range.
+    They are NaN if the value alone may be 0. Otherwise the ratio is monotone in that value, so its
+    range lies between the ratios at the two ends.
     """
+    least, most = alone.T
+    excludes_zero = (least > 0) | (most < 0)
+    ends = alone[excludes_zero]
+    with np.errstate(invalid="ignore"):  # ∞ / ∞ is replaced below by its limit, ±1
+        ratios_at_ends = (ends - totals[excludes_zero, None]) / np.abs(ends)
     ratios = np.full(alone.shape, np.nan)
-    is_not_zero = (alone[:, 0] > 0) | (alone[:, 1] < 0)
-    ends = alone[is_not_zero]
-    with np.errstate(invalid="ignore"):
-        ratios_at_ends = (ends - totals[is_not_zero, None]) / np.abs(ends)
-    # Towards an infinite end, the ratio tends to ±1.
-    ratios[is_not_zero] = np.where(np.isinf(ends), np.sign(ends), ratios_at_ends)
+    ratios[excludes_zero] = np.where(np.isinf(ends), np.sign(ends), ratios_at_ends)
     if game.kind == "profit":
         ratios = -ratios
     return np.sort(ratios, axis=1)

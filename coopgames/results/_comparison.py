@@ -1,4 +1,9 @@
-"""Rules side by side on one game. This module runs and checks them, and prints nothing."""
+"""Rules side by side on one game. This module runs and checks them, and prints nothing.
+
+A `Choice` is a rule that the user asked for, and a `Trial` is its outcome. Options come in two
+kinds: a choice's *own*, and *shared* ones, which go to every rule that takes them. The registry
+may have several *versions* of one rule, for different classes of games.
+"""
 
 import json
 import time
@@ -18,9 +23,9 @@ from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
-from coopgames.results._allocation import LATE, Allocation, plain
+from coopgames.results._allocation import LATE, Allocation, by_player, plain
 from coopgames.results._alone import ValuesAlone, proved_values
-from coopgames.rules._lift import apply, require_options, rule_for
+from coopgames.rules._lift import Answer, apply, require_options, rule_for
 from coopgames.rules._rule import Rule, is_general, missing_options, takes_option
 from coopgames.settings._fields import Field
 from coopgames.stability._consistency import require_consistent, total_of
@@ -43,53 +48,53 @@ class Trial:
     """The part of `seconds` that went on coalitions' values, which later rules get for nothing."""
 
     def to_dict(self) -> dict[str, Any]:
-        row = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
+        """Return this rule's entry in the document that `compare --json` prints."""
+        row: dict[str, Any] = {"rule": self.rule, "seconds": self.seconds, "reason": self.reason}
         result = self.result
         if result is None:
-            blank = ["allocation", "savings", "saving_bounds", "negative_bills", "stability"]
-            return row | dict.fromkeys(blank)
-        players = result.game.players
-        return row | {
-            "allocation": dict(zip(players, result.bills.tolist(), strict=True)),
-            "savings": dict(zip(players, plain(result.savings), strict=True)),
-            "saving_bounds": dict(zip(players, plain(result.saving_bounds), strict=True)),
-            "negative_bills": result.negative_bills,
-            "notes": list(result.notes),
-            "stability": result.stability.to_dict(),
-        }
+            for key in ("allocation", "savings", "saving_bounds", "negative_bills", "stability"):
+                row[key] = None
+            return row
+        row["allocation"] = dict(zip(result.game.players, result.bills.tolist(), strict=True))
+        row["savings"] = by_player(result.game, result.savings)
+        row["saving_bounds"] = by_player(result.game, result.saving_bounds)
+        row["negative_bills"] = result.negative_bills
+        row["notes"] = list(result.notes)
+        row["stability"] = result.stability.to_dict()
+        return row
 
 
 @attrs.frozen(eq=False)
 class Choice:
-    """A rule with options of its own, which its label then spells out."""
+    """A rule's `name`, with its `own` options."""
 
     name: str
     own: Mapping[str, Any] = attrs.field(factory=dict)
 
     @staticmethod
     def read(field: Field) -> "Choice":
-        """From a name, or a table with `name` and options."""
-        entries = {}
-        named = field
+        """Read a known rule's name, or a table that has its `name` and its options."""
         if isinstance(field.value, Mapping):
-            entries = field.entries()
-            named = field["name"]
-        name = named.text()
+            options = {key: entry.value for key, entry in field.entries().items() if key != "name"}
+            name_field = field["name"]
+        else:
+            options = {}
+            name_field = field
+        name = name_field.text()
         try:
             registry().rules_named(name)
         except InputError as error:
-            raise named.error(str(error)) from None
-        return Choice(name, {key: entry.value for key, entry in entries.items() if key != "name"})
+            raise name_field.error(str(error)) from None
+        return Choice(name, options)
 
     @property
     def label(self) -> str:
         """The name and the options, as in `shapley samples=100`."""
-
-        def text(value: Any) -> str:
-            return json.dumps(value, separators=(",", ":"), ensure_ascii=False, default=str)
-
-        options = [f"{option}={text(value)}" for option, value in sorted(self.own.items())]
-        return " ".join([self.name, *options])
+        words = [self.name]
+        for option, value in sorted(self.own.items()):
+            text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, default=str)
+            words.append(f"{option}={text}")
+        return " ".join(words)
 
 
 def try_rule(
@@ -99,118 +104,159 @@ def try_rule(
     shared: Mapping[str, Any] | None = None,
     alone: ValuesAlone | None = None,
 ) -> Trial:
-    """Run one rule and check its split, timing the rule. `shared` options yield to its own.
+    """Run one rule, time it, and check its split.
 
-    Whatever goes wrong in a rule becomes its reason, so that other rules still run.
+    Whatever goes wrong becomes the trial's reason, so that other rules still run. The choice's own
+    options override the `shared` ones. `alone` lets trials share the players' values alone.
     """
     started = time.perf_counter()
-    options = {**(shared or {}), **choice.own}
-    # Among several rules none may take its time, so the default limit holds for exact work too.
-    rule_limit = limits.SECONDS if time_limit is None else time_limit
-    room = memory_of(game).room
-    value_seconds_before = room.seconds
+    options = dict(shared or {})
+    options.update(choice.own)
+    budget = memory_of(game).room  # its `seconds` add up the time spent on coalitions' values
+    value_seconds_before = budget.seconds
     try:
-        with step(rule_limit, 0), recording() as events:
-            answer = apply(registry().rules_named(choice.name), game, options)
-        answer = attrs.evolve(answer, notes=notes_in(events))
+        answer = _apply_within_limit(game, choice.name, options, time_limit)
         result = Allocation(game, choice.label, answer, time_limit, alone=alone)
         seconds = time.perf_counter() - started
-        value_seconds = room.seconds - value_seconds_before
-        _ = result.stability  # found here, so that a crash in the check is this rule's too
-    except (TimeoutError, OutOfTime):
-        seconds = time.perf_counter() - started
-        return Trial(choice.label, None, seconds, f"It {LATE}", timed_out=True)
+        value_seconds = budget.seconds - value_seconds_before
+        _ = result.stability  # runs the check now, so that a crash in it is caught here too
     except Exception as error:
-        return _failed(choice, error, time.perf_counter() - started)
+        return _failed_trial(choice, error, seconds=time.perf_counter() - started)
     return Trial(choice.label, result, seconds, value_seconds=value_seconds)
 
 
-def _failed(choice: Choice, error: Exception, seconds: float) -> Trial:
-    """The trial of a rule that raised an error. Any but a `RuleError` is a crash."""
+def _apply_within_limit(
+    game: Game, rule: str, options: Mapping[str, Any], time_limit: float | None
+) -> Answer:
+    """Return the answer of the rule of this name, with the notes that it gave on the way.
+
+    Among several rules none may take its time, so the default limit holds even for exact work.
+    """
+    if time_limit is None:
+        time_limit = limits.SECONDS
+    with step(time_limit, at_least=0), recording() as events:
+        answer = apply(registry().rules_named(rule), game, options)
+    return attrs.evolve(answer, notes=notes_in(events))
+
+
+def _failed_trial(choice: Choice, error: Exception, seconds: float) -> Trial:
+    """Return the trial of a rule that ran out of time, refused with a `RuleError`, or crashed."""
+    if isinstance(error, TimeoutError | OutOfTime):
+        return Trial(choice.label, None, seconds, reason=f"It {LATE}", timed_out=True)
     if isinstance(error, TooManyPlayers):
         reason = error.cause
     else:
-        reason = registry().blame(error)
+        reason = registry().blame(error)  # its message, and the plugin at fault if there is one
     return Trial(
         choice.label,
-        None,
-        seconds,
-        reason[:1].upper() + reason[1:],
+        result=None,
+        seconds=seconds,
+        reason=reason[:1].upper() + reason[1:],
         crashed=not isinstance(error, RuleError),
         out_of_place=isinstance(error, NotSimple),
     )
 
 
-def _choices(game: Game, rules: Any, options: Mapping[str, Any]) -> dict[Choice, Rule | None]:
-    """Each rule to try, once, with its version for this game if there is one."""
-    named = rules or registry().rule_names()
-    if isinstance(rules, str | Mapping):
-        named = [rules]
-    found: dict[str, tuple[Choice, Rule | None]] = {}
-    for entry in named:
+def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
+    """Map each rule asked for to its version for this game, or to None if it has none.
+
+    An entry is a name, or a dict with `name` and options. `entries` is one of those, or a list.
+    A rule that is asked for twice with the same options is kept once.
+    """
+    if isinstance(entries, str | Mapping):
+        entries = [entries]
+    choice_by_label = {}
+    version_by_label = {}
+    for entry in entries:
         if isinstance(entry, str):
             choice = Choice(entry)
         else:
             choice = Choice.read(Field(entry, "rules"))
-        rule = rule_for(registry().rules_named(choice.name), game)
-        found[choice.label] = (choice, rule)
-    if rules:
-        return dict(found.values())
-    usable = [
-        (choice, rule)
-        for choice, rule in found.values()
-        if rule and not missing_options(rule, options)
-    ]
-    own_rules_first = sorted(usable, key=lambda pair: is_general(pair[1]))
-    return dict(own_rules_first)
+        choice_by_label[choice.label] = choice
+        version_by_label[choice.label] = rule_for(registry().rules_named(choice.name), game)
+    return {choice: version_by_label[label] for label, choice in choice_by_label.items()}
+
+
+def _all_usable_choices(game: Game, options: Mapping[str, Any]) -> dict[Choice, Rule | None]:
+    """Map every rule that applies, and has the options it needs, to its version for this game.
+
+    Rules that are written for this type of game come before the general ones.
+    """
+    specific: dict[Choice, Rule | None] = {}
+    general: dict[Choice, Rule | None] = {}
+    for choice, rule in _named_choices(game, registry().rule_names()).items():
+        if rule is None or missing_options(rule, options):
+            continue
+        if is_general(rule):
+            general[choice] = rule
+        else:
+            specific[choice] = rule
+    return {**specific, **general}
 
 
 def _shared_options(
     chosen: Mapping[Choice, Rule | None], options: Mapping[str, Any]
 ) -> dict[Choice, dict[str, Any]]:
-    """Those of `options` that each rule takes. One that no rule takes is an error."""
-    shared = {}
-    for choice, rule in chosen.items():
-        taken = [option for option in options if rule and takes_option(rule, option)]
-        shared[choice] = {option: options[option] for option in taken}
-    for option in options:
-        if any(option in own for own in shared.values()):
-            continue
+    """Return for each choice those of `options` that its rule takes. Refuse one that none takes."""
+    options_by_choice: dict[Choice, dict[str, Any]] = {choice: {} for choice in chosen}
+    for option, value in options.items():
+        takers = [choice for choice, rule in chosen.items() if rule and takes_option(rule, option)]
+        if not takers:
+            raise _unused_option_error(option)
+        for choice in takers:
+            options_by_choice[choice][option] = value
+    return options_by_choice
+
+
+def _unused_option_error(option: str) -> InputError:
+    known_options = registry().rule_options()
+    if option in known_options:
         cure = "Leave it out."
-        if option not in registry().rule_options():
-            cure = choices(option, registry().rule_options())
-        raise InputError(f"None of these rules has the option {quoted(option)}. {cure}")
-    return shared
+    else:
+        cure = choices(option, known_options)
+    return InputError(f"None of these rules has the option {quoted(option)}. {cure}")
+
+
+def _require_consistent_if_time_allows(game: Game, time_limit: float | None) -> None:
+    """Refuse a game that contradicts itself. One whose plan is not proved best is not tested."""
+    with step(time_limit), suppress(TimeoutError):
+        if not game.plan_gap():
+            require_consistent(game)
 
 
 def try_rules(
     game: Game, rules: Sequence[Any] | None, time_limit: float | None, options: Mapping[str, Any]
 ) -> Iterator[Trial]:
-    """Try the rules named, or else all that apply and have the options they need, its own first.
+    """Yield a trial of each of `rules`, or if none are named of every rule that suits the game.
 
-    Each of `options` goes to the rules that take it.
+    Each of `options` goes to the rules that take it. All options are checked before any rule runs.
     """
-    alone = ValuesAlone(game, time_limit)
-    with step(time_limit), suppress(TimeoutError):
-        if not game.plan_gap():
-            require_consistent(game)
-    chosen = _choices(game, rules, options)
+    _require_consistent_if_time_allows(game, time_limit)
+    is_single_rule = isinstance(rules, str | Mapping)
+    were_named = is_single_rule or bool(rules)
+    if were_named:
+        chosen = _named_choices(game, rules)
+    else:
+        chosen = _all_usable_choices(game, options)
     shared = _shared_options(chosen, options)
     for choice, rule in chosen.items():
-        if rule:
+        if rule is not None:
             require_options(rule, {**shared[choice], **choice.own})
+    alone = ValuesAlone(game, time_limit)
     with Progress("Rules", len(chosen)) as progress:
         for choice in chosen:
             trial = try_rule(game, choice, time_limit, shared[choice], alone)
-            if rules or not trial.out_of_place:
+            if were_named or not trial.out_of_place:
                 yield trial
             progress.advance()
 
 
 def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
     """The document that `compare --json` prints."""
-    bounds = next((trial.result.alone_bounds for trial in trials if trial.result), None)
-    if bounds is None:
+    results = [trial.result for trial in trials if trial.result]
+    if results:
+        bounds = results[0].alone_bounds  # all results share them
+    else:
         bounds = ValuesAlone(game, limits.SECONDS).bounds
     return {
         "format": FORMAT,
@@ -221,7 +267,7 @@ def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
         "tree": game.scenario_tree.to_dict(),
         "total": total_of(game),
         "plan_gap": plain(game.plan_gap()),
-        "alone": dict(zip(game.players, plain(proved_values(bounds)), strict=True)),
-        "alone_bounds": dict(zip(game.players, plain(bounds), strict=True)),
+        "alone": by_player(game, proved_values(bounds)),
+        "alone_bounds": by_player(game, bounds),
         "rules": [trial.to_dict() for trial in trials],
     }

@@ -1,0 +1,84 @@
+"""Choosing half of some cells of a table, evenly within every row and every column.
+
+This is one step of rounding to cents. The cells are listed row by row, as two arrays `rows` and
+`columns`, and a cell is known by its position in that list. Every column has an even number of
+them. Each cell gets one *partner* in its column and one in its row.
+"""
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats, Integers
+
+
+def raise_one_of_each_pair(rows: Integers, columns: Integers, shortfalls: Floats) -> Flags:
+    """Return whether each cell goes up, such that of any two partners exactly one does.
+
+    Going to the column partner and the row partner in turn leads round a cycle. Every second cell
+    of it belongs to one *side*, and partners are on opposite sides. Of the two sides, the one whose
+    `shortfalls` add up to more goes up.
+    """
+    column_partners = _column_partners(columns)
+    row_partners = _row_partners(rows)
+    next_on_same_side = row_partners[column_partners]
+    side = _least_on_cycle(next_on_same_side)  # each side is named by its first cell
+    opposite_side = side[column_partners]
+    shortfall_by_side = np.bincount(side, weights=shortfalls, minlength=len(rows))
+    own_shortfall = shortfall_by_side[side]
+    opposite_shortfall = shortfall_by_side[opposite_side]
+    wins_tie = (own_shortfall == opposite_shortfall) & (side < opposite_side)
+    return (own_shortfall > opposite_shortfall) | wins_tie
+
+
+def _swap_neighbours(cells: Integers) -> Integers:
+    """Swap the first two of an even number of cells, then the next two, and so on.
+
+    >>> _swap_neighbours(np.array([3, 5, 8, 9]))
+    array([5, 3, 9, 8])
+    """
+    pairs = cells.reshape(-1, 2)
+    return pairs[:, ::-1].ravel()
+
+
+def _column_partners(columns: Integers) -> Integers:
+    """Return each cell's partner in its column: the first has the second, the third the fourth."""
+    # On 16-bit numbers, numpy's stable sort is a fast radix sort.
+    cells_by_column = np.argsort(columns.astype(np.uint16), kind="stable")
+    partners = np.empty(len(columns), dtype=np.intp)
+    partners[cells_by_column] = _swap_neighbours(cells_by_column)
+    return partners
+
+
+def _row_partners(rows: Integers) -> Integers:
+    """Return each cell's partner in its row: the first has the second, the third the fourth.
+
+    A row with an odd number of cells has its last one left over. Those pair up among themselves.
+
+    >>> _row_partners(np.array([0, 0, 0, 1, 2, 2]))
+    array([1, 0, 3, 2, 5, 4])
+    """
+    cells = np.arange(len(rows))
+    first_cell_of_row = np.searchsorted(rows, rows)
+    is_first_of_pair = (cells - first_cell_of_row) % 2 == 0
+    partners = np.where(is_first_of_pair, cells + 1, cells - 1)
+    is_last_of_row = np.append(rows[1:] != rows[:-1], True)
+    left_over = np.flatnonzero(is_first_of_pair & is_last_of_row)
+    partners[left_over] = _swap_neighbours(left_over)
+    return partners
+
+
+def _least_on_cycle(successors: Integers) -> Integers:
+    """Return for each element of a permutation the least element on its cycle.
+
+    This is pointer doubling. After k rounds, `least` is the minimum of the next 2^k elements, and
+    `successors` jumps 2^k steps.
+
+    >>> _least_on_cycle(np.array([2, 3, 0, 1]))
+    array([0, 1, 0, 1])
+    """
+    least = np.arange(len(successors))
+    while True:
+        least_twice_as_far = np.minimum(least, least[successors])
+        if np.array_equal(least_twice_as_far, least):
+            return least
+        least = least_twice_as_far
+        successors = successors[successors]
