@@ -20,7 +20,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
 from coopgames._support.programs.linear import Answer, solve_linear
 from coopgames._support.programs.program import Program, Solution, Unconfirmed
-from coopgames._support.programs.taming import Aim, Tamed, tamed
+from coopgames._support.programs.scaling import Aim, Tamed, tamed
 from coopgames._support.programs.tightening import tightened
 from coopgames._support.tolerance import GAP
 
