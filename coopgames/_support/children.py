@@ -1,4 +1,8 @@
-"""All work in other processes. Children leave Ctrl-C to their parent, and never outlive it."""
+"""Everything that starts other processes: single children, and pools of workers.
+
+A child ignores Ctrl-C, which its parent handles, and exits by itself if the parent dies. A "worker"
+is a process, ours or Dask's, while it runs a task for `as_they_finish`.
+"""
 
 import itertools
 import multiprocessing
@@ -16,7 +20,8 @@ from typing import Any, TypeVar
 from coopgames._support.deadline import check_time
 from coopgames._support.progress import LOGGER
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # between two checks of the deadline, while tasks run
+_PARENT_POLL_SECONDS = 0.5  # between two checks that the parent is alive
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -31,12 +36,12 @@ _is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
 
 
 def may_start_workers() -> bool:
-    """Not inside a worker's task: the cores are divided already, and Dask may forbid it."""
+    """False inside a worker's task, where the cores are taken and Dask may forbid processes."""
     return not _is_worker.get()
 
 
 def spare_cores() -> int:
-    """How many workers to start unasked: one for each core, or 1 if this is a worker itself."""
+    """The default number of workers: one for each core, or 1 inside a worker or a daemon."""
     if not may_start_workers() or multiprocessing.current_process().daemon:
         return 1
     import loky
@@ -45,29 +50,32 @@ def spare_cores() -> int:
 
 
 def start_child(work: Callable[..., object], *arguments: Any) -> Any:
-    """A running process that calls `work(*arguments)`. Its owner kills and joins it."""
+    """Start a process that calls `work(*arguments)`. The caller must kill and join it."""
     context = multiprocessing.get_context("spawn")
     process = context.Process(target=_run_child, args=(os.getpid(), work, *arguments))
-    with _deaf_to_ctrl_c():
+    with _children_ignoring_ctrl_c():
         process.start()
     return process
 
 
 @contextmanager
 def own_pool(jobs: int, prepare: Callable[[], object]) -> Iterator[futures.Executor]:
-    """New processes that divide the cores among them. Each starts now, and calls `prepare`."""
+    """Yield a pool of `jobs` new processes, which end with the block. Each calls `prepare` first.
+
+    The cores are divided among the processes, by limiting the threads of numerical libraries.
+    """
     import loky
 
-    threads = max(1, loky.cpu_count() // jobs)
+    threads_per_process = max(1, loky.cpu_count() // jobs)
     pool = loky.ProcessPoolExecutor(
         jobs,
         initializer=_run_child,
         initargs=(os.getpid(), prepare),
-        env=dict.fromkeys(_THREAD_VARIABLES, str(threads)),
+        env={variable: str(threads_per_process) for variable in _THREAD_VARIABLES},
     )
     try:
-        with _deaf_to_ctrl_c():
-            pool.submit(int)  # a first task starts the processes
+        with _children_ignoring_ctrl_c():
+            pool.submit(int)  # a task that does nothing, because the first one starts the processes
         yield pool
     except BaseException:
         pool.shutdown(kill_workers=True)
@@ -77,10 +85,10 @@ def own_pool(jobs: int, prepare: Callable[[], object]) -> Iterator[futures.Execu
 
 @contextmanager
 def shared_pool(jobs: int) -> Iterator[futures.Executor]:
-    """Processes that stay warm for the next caller, unless this one fails or is stopped."""
+    """Yield a pool of `jobs` processes that later calls reuse. An error in the block kills them."""
     import loky
 
-    pool = loky.get_reusable_executor(jobs, initializer=_become_child, initargs=(os.getpid(),))
+    pool = loky.get_reusable_executor(jobs, initializer=_set_up_child, initargs=(os.getpid(),))
     try:
         yield pool
     except BaseException:
@@ -94,20 +102,26 @@ def as_they_finish(
     tasks: Iterator[_Task],
     window: int,
 ) -> Iterator[_Answer]:
-    """`work(task)` for each task. At most `window` are sent ahead, and the deadline is kept."""
+    """Run `work(task)` on the executor for each task, and yield the answers as they come.
+
+    At most `window` tasks are submitted at a time. Raises TimeoutError at the user's time limit.
+    """
     running: set[futures.Future[_Answer]] = set()
     while True:
-        for task in itertools.islice(tasks, window - len(running)):
-            running.add(executor.submit(_work_on, work, task))
+        free_places = window - len(running)
+        for task in itertools.islice(tasks, free_places):
+            running.add(executor.submit(_run_as_worker, work, task))
         if not running:
             return
-        done, running = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED)
+        done, running = futures.wait(
+            running, timeout=_POLL_SECONDS, return_when=futures.FIRST_COMPLETED
+        )
         for future in done:
             yield future.result()
         check_time()
 
 
-def _work_on(work: Callable[[_Task], _Answer], task: _Task) -> _Answer:
+def _run_as_worker(work: Callable[[_Task], _Answer], task: _Task) -> _Answer:
     """Call `work(task)`, marked as a worker so that it starts no workers of its own."""
     token = _is_worker.set(True)
     try:
@@ -117,8 +131,12 @@ def _work_on(work: Callable[[_Task], _Answer], task: _Task) -> _Answer:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes started inside ignore Ctrl-C from their first moment."""
+def _children_ignoring_ctrl_c() -> Iterator[None]:
+    """Make the processes that are started in the block ignore Ctrl-C from their first moment.
+
+    A child inherits an ignored or a blocked signal. Only the main thread may ignore one, so other
+    threads block it. Windows cannot block signals, so nothing is done for those threads there.
+    """
     if threading.current_thread() is threading.main_thread():
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
@@ -136,24 +154,25 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 def _run_child(parent: int, work: Callable[..., object], *arguments: Any) -> None:
-    _become_child(parent)
+    """The entry point of a child of the process `parent`: set it up, and call `work`."""
+    _set_up_child(parent)
     work(*arguments)
 
 
-def _become_child(parent: int) -> None:
+def _set_up_child(parent: int) -> None:
     """Set this process up to ignore Ctrl-C, log nothing, and exit when `parent` has ended."""
     import psutil
 
-    def watch() -> None:
-        # On Windows a process keeps the number of a parent that has died.
+    def exit_when_parent_ends() -> None:
+        # Asking for our parent's id would not do: on Windows it stays the same when that has died.
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_PARENT_POLL_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_when_parent_ends, daemon=True).start()
     # The parent has reported any broken plugin, and standard output is the parent's alone.
     LOGGER.disabled = True
     sys.stdout = sys.stderr

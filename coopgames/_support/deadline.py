@@ -1,7 +1,8 @@
-"""The one deadline of the running step. Work that passes it raises TimeoutError.
+"""The deadline of the running step, which is one piece of work such as a rule or a check.
 
-A search asks `time_left` and gives what it has. Exact work calls `check_time`, which stops it only
-under a limit that the user gave.
+There are two kinds of work. A search can stop at any time with what it has, so it asks `time_left`.
+Exact work has no partial answer. It calls `check_time`, which raises TimeoutError, but only if the
+user gave a time limit or the work is part of a search.
 """
 
 import math
@@ -67,12 +68,16 @@ def check_time(ahead: float = 0.0) -> None:
 
 def require_limit(limit: float | None) -> None:
     """Refuse a time limit that is neither None nor a number from 0 up."""
-    if not (limit is None or (isinstance(limit, int | float) and limit >= 0)):
+    if limit is None:
+        return
+    is_valid = isinstance(limit, int | float) and limit >= 0
+    if not is_valid:
         raise InputError(f"The time limit is a number of seconds, not {quoted(limit)}.")
 
 
 @contextmanager
-def _until(deadline: _Deadline) -> Iterator[None]:
+def _using_deadline(deadline: _Deadline) -> Iterator[None]:
+    """Make this the running deadline inside the block."""
     token = _deadline.set(deadline)
     try:
         yield
@@ -82,21 +87,31 @@ def _until(deadline: _Deadline) -> Iterator[None]:
 
 @contextmanager
 def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
-    """Start the clock. Without a limit, searches get the default and exact work takes its time."""
+    """Run the block under a new time limit of `limit` seconds.
+
+    Exact work gets a little more than the limit, and no less than `at_least` seconds. If `limit` is
+    None, searches get the default time, and exact work keeps the deadline that it had, if any.
+    """
     require_limit(limit)
     now = time.monotonic()
     if limit is None:
-        deadline = _Deadline(now + limits.SECONDS, now + time_for_exact_work())
+        search_seconds = limits.SECONDS
+        exact_seconds = time_for_exact_work()
     else:
-        seconds = min(limit, limits.MAGNITUDE)
-        deadline = _Deadline(now + seconds, now + max(seconds * _OVERRUN, at_least))
-    with _until(deadline):
+        search_seconds = min(limit, limits.MAGNITUDE)  # solvers need a finite number
+        exact_seconds = max(search_seconds * _OVERRUN, at_least)
+    with _using_deadline(_Deadline(searches=now + search_seconds, exact_work=now + exact_seconds)):
         yield
 
 
 @contextmanager
 def within(seconds: float, overrun: float = GRACE) -> Iterator[None]:
-    """Give one part of a search at most this much of the time that is left."""
-    ends = time.monotonic() + min(seconds, time_left())
-    with _until(_Deadline(ends, min(ends + overrun, time.monotonic() + time_for_exact_work()))):
+    """Give the block at most `seconds` of the time that is left.
+
+    Exact work in it may go on for `overrun` seconds more, but not past its own earlier deadline.
+    """
+    searches_end = time.monotonic() + min(seconds, time_left())
+    outer_exact_end = time.monotonic() + time_for_exact_work()
+    exact_end = min(searches_end + overrun, outer_exact_end)
+    with _using_deadline(_Deadline(searches=searches_end, exact_work=exact_end)):
         yield

@@ -1,4 +1,8 @@
-"""The errors that users see, with their places and the answers that they offer, as fields."""
+"""The errors that users see. Each has fields, so that no code needs to read a message.
+
+A `Place` says where in the input an error arose. A `Doubt` is an error that is also a question: the
+input can be read in several ways, and each `Choice` gives the settings that select one of them.
+"""
 
 import copy
 from collections.abc import Iterable, Sequence
@@ -49,9 +53,14 @@ class Place:
 
     @property
     def path(self) -> str:
-        """The key as it is written."""
-        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.key)
-        return "".join(steps).lstrip(".")
+        """The key as it is written: `("tiers", 2, "rate")` gives `tiers[2].rate`."""
+        path = ""
+        for step in self.key:
+            if isinstance(step, int):
+                path += f"[{step}]"
+            else:
+                path += f".{step}"
+        return path.lstrip(".")
 
     def __str__(self) -> str:
         parts = [self.file]
@@ -63,15 +72,18 @@ class Place:
             parts.append(f"line {self.line}")
         if self.cell:
             parts.append(f"cell {reference(*self.cell)}")
-        path = shorten(self.path, 120)
-        if path:
-            parts.append(path if self.is_flag else f"key {path}")
-        return ", ".join(filter(None, parts))
+        path = shorten(self.path, most=120)
+        if path and self.is_flag:
+            parts.append(path)
+        elif path:
+            parts.append(f"key {path}")
+        return ", ".join(part for part in parts if part)
 
     def says(self, problem: str) -> str:
-        """The whole message. Where no place can be named, the problem starts the sentence."""
-        if words := str(self):
-            return f"{words}: {problem}"
+        """The message `place: problem`. If the place is blank, just the problem, with a capital."""
+        place = str(self)
+        if place:
+            return f"{place}: {problem}"
         return problem[:1].upper() + problem[1:]
 
 
@@ -94,7 +106,7 @@ class InputError(ValueError):
     """Where it arose, if that is known."""
 
     def __init__(self, *args: object, place: Place | None = None) -> None:
-        """With a `place`, give only what is wrong and the cure."""
+        """If a `place` is given, it is put before the message, which is kept as `problem`."""
         super().__init__(*args)
         if place is not None:
             self.place = place
@@ -107,17 +119,17 @@ class InputError(ValueError):
         return str(self)
 
     def within(self, before: str = "", after: str = "") -> Self:
-        """The same kind of error with the same fields, and with more words around its message."""
-        wider = copy.copy(self)
-        wider.__dict__ = dict(vars(self))  # once Dask is imported, a copy shares its fields
-        wider.args = (f"{before}{self}{after}",)
-        wider.problem = f"{before}{self.problem}{after}"
-        return wider
+        """A copy of this error, with the texts `before` and `after` around its message."""
+        error = copy.copy(self)
+        error.__dict__ = dict(vars(self))  # once Dask is imported, a copy shares its fields
+        error.args = (f"{before}{self}{after}",)
+        error.problem = f"{before}{self.problem}{after}"
+        return error
 
     def offering(
         self, answers: Iterable["Choice | tuple[str, str]"], more: Sequence["Choice"] = ()
     ) -> "Doubt":
-        """The same error as a question with these answers, and with `more` on request."""
+        """This error as a `Doubt` that offers the `answers`, and shows `more` on request."""
         doubt = Doubt(str(self), answers, more=more)
         doubt.place = self.place
         doubt.problem = self.problem
@@ -186,12 +198,26 @@ class Choice(NamedTuple):
 
 
 def choice(setting: str, value: str, label: str = "") -> Choice:
-    """The answer that gives one setting this value. The default label names both."""
-    return Choice(label or f"{setting.replace('_', ' ').capitalize()}: {value}", [(setting, value)])
+    """The answer that gives one setting this value. The default label is like `Lead time: 2`."""
+    if not label:
+        setting_in_words = setting.replace("_", " ").capitalize()
+        label = f"{setting_in_words}: {value}"
+    return Choice(label, [(setting, value)])
+
+
+def _as_choice(answer: Choice | tuple[str, str]) -> Choice:
+    """The answer as a `Choice`, if it is given as just a setting and its value."""
+    if isinstance(answer, Choice):
+        return answer
+    setting, value = answer
+    return choice(setting, value)
 
 
 class Doubt(InputError):
-    """Several readings fit. An answer may be given as just a setting and its value."""
+    """An error that asks the user a question, because the input can be read in several ways.
+
+    It is either a single question with its `answers`, or a bundle of several such questions.
+    """
 
     def __init__(
         self,
@@ -202,26 +228,33 @@ class Doubt(InputError):
         place: Place | None = None,
         more: Sequence[Choice] = (),
     ) -> None:
-        """`parts` are the questions that it is made of, if there are several.
+        """Each of the `answers` is a `Choice`, or just a setting and its value.
 
         `more` has the less likely answers, such as the other columns, which are shown on request.
+        A bundle has its questions in `parts`, and offers all their answers too.
         """
         super().__init__(message, place=place)
-        self.answers = [a if isinstance(a, Choice) else choice(*a) for a in answers]
-        self.answers += [answer for part in parts for answer in part.answers]
-        self.more: list[Choice] = [*more, *(answer for part in parts for answer in part.more)]
+        self.answers = [_as_choice(answer) for answer in answers]
+        self.more = list(more)
+        for part in parts:
+            self.answers += part.answers
+            self.more += part.more
         self._parts = parts
 
     @property
     def asked(self) -> list["Doubt"]:
         """The single questions in it that have answers to offer."""
-        return [part for part in self._parts or [self] if part.answers]
+        questions = self._parts
+        if not questions:
+            questions = [self]
+        return [question for question in questions if question.answers]
 
     @property
     def questions(self) -> list[dict[str, Any]]:
         return [question._as_dict() for question in self.asked]  # noqa: SLF001
 
     def _as_dict(self) -> dict[str, Any]:
+        """This single question as the JSON output has it."""
         question = {"text": str(self), "choices": [answer.to_dict() for answer in self.answers]}
         if self.more:
             question["more_choices"] = [answer.to_dict() for answer in self.more]
@@ -236,9 +269,13 @@ class Doubt(InputError):
         def renamed(answer: Choice) -> Choice:
             return Choice(answer.label, [(prefix + name, value) for name, value in answer.settings])
 
-        return self.offering(map(renamed, self.answers), list(map(renamed, self.more)))
+        answers = [renamed(answer) for answer in self.answers]
+        more = [renamed(answer) for answer in self.more]
+        return self.offering(answers, more)
 
 
 def describe(error: BaseException) -> str:
-    """Give our own errors as they are, and any other with its type."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    """The error's message. Unless it is one of our own errors, its type comes first."""
+    if isinstance(error, InputError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

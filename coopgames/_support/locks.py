@@ -13,6 +13,7 @@ if sys.platform == "win32":
     _FAR_BYTE = 2**31 - 2  # Windows lets nobody read a locked byte, so it lies past the data
 
     def _acquire(file: IO[bytes], wait: bool) -> None:
+        """Lock one byte. If it is held, keep trying, or without `wait` raise BlockingIOError."""
         file.seek(_FAR_BYTE)
         while True:
             try:
@@ -38,7 +39,10 @@ else:
                 raise
 
     def _acquire(file: IO[bytes], wait: bool) -> None:
-        _flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if wait:
+            _flock(file, fcntl.LOCK_EX)
+        else:
+            _flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def _release(file: IO[bytes]) -> None:
         _flock(file, fcntl.LOCK_UN)
@@ -46,7 +50,10 @@ else:
 
 @contextmanager
 def locked(file: IO[bytes], wait: bool = True) -> Iterator[None]:
-    """Keep other threads and processes out. Without `wait`, a held lock is a BlockingIOError."""
+    """Hold an exclusive lock on the file inside the block, against other threads and processes.
+
+    If another holds it, this waits. With `wait` false, it raises BlockingIOError instead.
+    """
     _acquire(file, wait)
     try:
         yield

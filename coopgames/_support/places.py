@@ -1,4 +1,4 @@
-"""Where in a plugin's code something went wrong."""
+"""Finds the file and line of a plugin's or a user's code, so that a message can point to it."""
 
 import functools
 import inspect
@@ -27,24 +27,33 @@ def place_of(code: Any) -> str:
 
 
 def is_users_file(file: Path) -> bool:
-    """Whether it is in neither the core nor a library."""
-    return not any(map(file.is_relative_to, [_CORE, *_LIBRARIES]))
+    """Whether the file is outside coopgames, the standard library and the installed packages."""
+    return not any(file.is_relative_to(folder) for folder in [_CORE, *_LIBRARIES])
 
 
 def faulty_line(error: BaseException, homes: Iterable[Path]) -> tuple[Path, int] | None:
-    """The innermost line that is in one of `homes`, or else in neither the core nor a library."""
+    """The file and line to blame for an error, or None if no plugin's or user's code is involved.
+
+    `homes` are the plugins' files or folders. The innermost line of the traceback in one of them is
+    blamed. Failing that, it is the innermost line of the user's code that coopgames called.
+    """
     if isinstance(error, SyntaxError) and error.filename:
         return Path(error.filename), error.lineno or 1
     frames = traceback.extract_tb(error.__traceback__)
-    lines = [(Path(frame.filename), frame.lineno or 1) for frame in reversed(frames)]
-    for file, line in lines:
+    lines = [(Path(frame.filename), frame.lineno or 1) for frame in frames]
+    for file, line in reversed(lines):
         if any(file.is_relative_to(home) for home in homes):
             return file, line
-    # The frames outside the first call into the core are those of the user's own program.
-    while lines and not lines[-1][0].is_relative_to(_CORE):
-        lines.pop()
-    for file, line in lines:
+    for file, line in reversed(_from_first_call_into_core(lines)):
         is_generated = file.name.startswith(("<frozen", "<attrs")) or file.suffix == ".pyx"
         if is_users_file(file) and not is_generated:
             return file, line
     return None
+
+
+def _from_first_call_into_core(lines: list[tuple[Path, int]]) -> list[tuple[Path, int]]:
+    """A traceback's files and lines, outermost first, without those that lead up to coopgames."""
+    for position, (file, _) in enumerate(lines):
+        if file.is_relative_to(_CORE):
+            return lines[position:]
+    return []

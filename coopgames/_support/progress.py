@@ -1,4 +1,7 @@
-"""What long work tells the user."""
+"""What long work tells the user as it runs: notes, and a progress bar.
+
+A "watcher" is a function that is told of the progress in place of a bar, as the web page needs.
+"""
 
 import logging
 import sys
@@ -13,7 +16,10 @@ from coopgames._support.errors import Place
 from coopgames._support.records import Note, NoteKind, record, recording
 
 LOGGER = logging.getLogger("coopgames")
-_QUIET_SECONDS = 2.0
+_QUIET_SECONDS = 2.0  # before a bar appears
+_SECONDS_BEFORE_FORECAST = 10.0  # start-up and compiling would spoil an earlier forecast
+_REDRAW_SECONDS_ON_TERMINAL = 0.2
+_REDRAW_SECONDS_IN_LOG = 5
 
 _shown: ContextVar[bool] = ContextVar("shown", default=False)
 _is_rehearsal: ContextVar[bool] = ContextVar("is_rehearsal", default=False)
@@ -24,8 +30,13 @@ _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 def notice(
     problem: str, caveat: bool = False, *, kind: NoteKind = "choice", place: Place | None = None
 ) -> None:
-    """Give the user a `Note`, which is also a warning of the logger `coopgames`."""
-    note = Note(problem, "caveat" if caveat else kind, place)
+    """Record a `Note` for the user, and log it as a warning unless `rehearsing` is on.
+
+    `caveat=True` is short for `kind="caveat"`.
+    """
+    if caveat:
+        kind = "caveat"
+    note = Note(problem, kind, place)
     if not _is_rehearsal.get():
         LOGGER.warning("%s", note)
     record(note)
@@ -33,7 +44,7 @@ def notice(
 
 @contextmanager
 def rehearsing() -> Iterator[list[object]]:
-    """Record the events of work whose result is thrown away, and tell the user none of them."""
+    """For a trial run: yield a list that collects the block's events, and show the user no note."""
     token = _is_rehearsal.set(True)
     try:
         with recording(passed_on=False) as events:
@@ -44,9 +55,10 @@ def rehearsing() -> Iterator[list[object]]:
 
 @contextmanager
 def showing_progress(shown: bool = True, watcher: Watcher | None = None) -> Iterator[None]:
-    """A `watcher` is told the label, the steps done and their total, in place of a bar.
+    """Turn the display of progress on or off inside the block.
 
-    When that work ends, it is told an empty label.
+    A `watcher` replaces the bar. It is called with the label, the steps done and their total, and
+    with an empty label when a piece of work ends.
     """
     shown_before = _shown.set(shown)
     watcher_before = _watcher.set(watcher)
@@ -58,9 +70,9 @@ def showing_progress(shown: bool = True, watcher: Watcher | None = None) -> Iter
 
 
 class Progress:
-    """A bar on standard error that appears only if the work proves long.
+    """Counts the steps of some work. A bar appears on standard error only if the work proves long.
 
-    Work inside it shows no bar of its own.
+    Use it as a context manager. Nested work shows no bar of its own.
     """
 
     def __init__(self, label: str, total: int | None = None, done: int = 0) -> None:
@@ -68,56 +80,70 @@ class Progress:
         self._total = total
         self._done = done
         self._started = time.monotonic()
-        self._spent = 0.0
+        self._seconds_spent = 0.0
         self._slowest_step = 0.0
-        self._visible = _shown.get()
+        self._is_visible = _shown.get()
         self._bar: Any = None
 
     def __enter__(self) -> Self:
-        _shown.set(False)
-        if self._visible and (watcher := _watcher.get()):
+        _shown.set(False)  # for nested work
+        watcher = _watcher.get()
+        if self._is_visible and watcher:
             watcher(self._label, self._done, self._total)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._visible:
-            _shown.set(True)
-        if self._visible and (watcher := _watcher.get()):
-            watcher("", 0, None)
+        if self._is_visible:
+            _shown.set(True)  # as it was before this work
+            watcher = _watcher.get()
+            if watcher:
+                watcher("", 0, None)  # an empty label says that the work has ended
         if self._bar is not None:
             self._bar.close()
 
     def advance(self, steps: int = 1) -> None:
-        """Count finished steps and show them. Raises TimeoutError if the work cannot end in
-        time.
-        """
+        """Count and show finished steps. Raises TimeoutError if the work cannot end in time."""
         self._done += steps
-        spent = time.monotonic() - self._started
-        self._slowest_step = max(self._slowest_step, spent - self._spent)
-        self._spent = spent
+        seconds_spent = time.monotonic() - self._started
+        self._slowest_step = max(self._slowest_step, seconds_spent - self._seconds_spent)
+        self._seconds_spent = seconds_spent
         self._give_up_if_late()
-        if self._bar is not None:
-            self._bar.update(steps)
-        elif self._visible and (watcher := _watcher.get()):
-            watcher(self._label, self._done, self._total)
-        elif self._visible and spent > _QUIET_SECONDS and self._done != self._total:
-            from tqdm import tqdm
+        if self._is_visible:
+            self._show(steps)
 
-            self._bar = tqdm(
-                desc=self._label,
-                total=self._total,
-                initial=self._done,
-                unit="",
-                leave=False,
-                mininterval=0.2 if sys.stderr.isatty() else 5,
-            )
+    def _show(self, new_steps: int) -> None:
+        """Update the bar or tell the watcher. With neither, open a bar if the work proves long."""
+        watcher = _watcher.get()
+        if self._bar is not None:
+            self._bar.update(new_steps)
+        elif watcher:
+            watcher(self._label, self._done, self._total)
+        elif self._seconds_spent > _QUIET_SECONDS and self._done != self._total:
+            self._open_bar()
+
+    def _open_bar(self) -> None:
+        from tqdm import tqdm
+
+        redraw_seconds = (
+            _REDRAW_SECONDS_ON_TERMINAL if sys.stderr.isatty() else _REDRAW_SECONDS_IN_LOG
+        )
+        self._bar = tqdm(
+            desc=self._label,
+            total=self._total,
+            initial=self._done,
+            unit="",
+            leave=False,
+            mininterval=redraw_seconds,
+        )
 
     def _give_up_if_late(self) -> None:
         """Raise TimeoutError if even half of the forecast time left would pass the time limit."""
         if self._done == self._total:
             return
         seconds_to_go = 0.0
-        # Start-up and compiling would spoil an earlier forecast, or one with the slowest step.
-        if self._spent > 5 * _QUIET_SECONDS and self._done and self._total:
-            seconds_to_go = (self._spent - self._slowest_step) * (self._total / self._done - 1)
-        check_time(seconds_to_go / 2)
+        if self._seconds_spent > _SECONDS_BEFORE_FORECAST and self._done and self._total:
+            # The slowest step is left out, because it may have included compiling.
+            steady_seconds = self._seconds_spent - self._slowest_step
+            steps_left_per_step_done = self._total / self._done - 1
+            seconds_to_go = steady_seconds * steps_left_per_step_done
+        check_time(ahead=seconds_to_go / 2)

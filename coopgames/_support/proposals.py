@@ -1,6 +1,7 @@
-"""What a game's reader puts before the user without stopping. Plain values, recorded as events.
+"""What a game's reader shows the user without stopping: values that it found, and tables as read.
 
-The command line has a note for each. The page shows more: boxes to confirm, and a table.
+These are plain values, which the reader passes to `records.record`. The command line prints a note
+for each. The web page shows boxes to confirm, and the table.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""What happened while a game was loaded: the files opened, their readings and the notes given."""
+"""Collects "events": the files that were opened, how they were read, and the notes for the user.
+
+Any code may `record` an event, which can be any object. A caller gets them with `recording`.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,7 +35,10 @@ class Note(str):
     """The sentence without its place."""
 
     def __new__(cls, problem: str, kind: NoteKind = "choice", place: Place | None = None) -> Self:
-        note = super().__new__(cls, problem if place is None else place.says(problem))
+        sentence = problem
+        if place is not None:
+            sentence = place.says(problem)
+        note = super().__new__(cls, sentence)
         note.kind = kind
         note.place = place
         note.problem = problem
@@ -41,13 +47,17 @@ class Note(str):
 
 def record(event: object) -> None:
     """Add the event to the running `recording`, if there is one."""
-    if (events := _records.get()) is not None:
+    events = _records.get()
+    if events is not None:
         events.append(event)
 
 
 @contextmanager
 def recording(passed_on: bool = True) -> Iterator[list[object]]:
-    """The events of the block. They are `passed_on` to any recording around it."""
+    """Yield a list that collects the events that are recorded inside the block.
+
+    If `passed_on`, they are also added to the enclosing recording, if there is one, at the end.
+    """
     events: list[object] = []
     outer = _records.get()
     token = _records.set(events)

@@ -49,10 +49,12 @@ class Setting:
 
 
 def flag(name: str) -> str:
+    """The command-line flag of a setting: `lead_time` gives `--lead-time`."""
     return "--" + name.replace("_", "-")
 
 
 def as_settings(settings: Iterable[Setting]) -> tuple[Setting, ...]:
+    """The settings as a tuple. Raises TypeError if a plugin has listed anything else among them."""
     listed = tuple(settings)
     if not all(isinstance(setting, Setting) for setting in listed):
         raise TypeError("settings and options must be lists of coopgames.Setting")

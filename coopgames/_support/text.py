@@ -1,4 +1,8 @@
-"""Names and numbers as they appear in messages."""
+"""Names and numbers as they appear in messages.
+
+Wherever money is written, `scale` is the size of a typical amount, or None if that is not known. It
+decides whether two decimals are enough, and what is so small that it counts as 0.
+"""
 
 import difflib
 import math
@@ -10,6 +14,15 @@ from coopgames._support.digest import digest_of
 from coopgames._support.tolerance import TOLERANCE
 
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+# Unicode's categories for control characters, surrogates, and line and paragraph separators.
+_CONTROL_CATEGORIES = frozenset({"Cc", "Cs", "Zl", "Zp"})
+_LONGEST_COMPARED = 200  # characters of a word; the search for a likeness is slow on long ones
+_LEAST_LIKENESS = 0.7  # from 0 to 1, for a word to count as a misspelling of another
+_MOST_LISTED_IN_FULL = 80  # known words
+_LISTED_OF_MANY = 12
+_HUGE = 1e18  # from here on, a number is written with an exponent
+_LONGEST_FILE_NAME = 50
+_RESERVED_ON_WINDOWS = r"(?i)con|prn|aux|nul|com\d|lpt\d"
 
 
 def printable(text: str) -> str:
@@ -24,7 +37,8 @@ def printable(text: str) -> str:
 
 
 def _spelled_out(character: str) -> str:
-    is_control = unicodedata.category(character) in {"Cc", "Cs", "Zl", "Zp"}
+    """The escape sequence of a control character or a direction mark. Others stay as they are."""
+    is_control = unicodedata.category(character) in _CONTROL_CATEGORIES
     if is_control or character in _DIRECTION_MARKS:
         return character.encode("unicode_escape").decode()
     return character
@@ -51,7 +65,7 @@ def quoted(value: object) -> str:
 
 
 def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
-    """Join names as in a sentence.
+    """Join up to `most` names as in a sentence, with the word `last` before the final one.
 
     >>> listing(["A", "B", "C"]), listing(["A", "B", "C", "D"], most=2)
     ('A, B and C', 'A, B and 2 more')
@@ -59,28 +73,44 @@ def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
     shown = [shorten(name) for name in names[:most]]
     if len(names) > most:
         return f"{', '.join(shown)} and {len(names) - most:,} more"
-    parts = [", ".join(shown[:-1]), *shown[-1:]]
-    return f" {last} ".join(part for part in parts if part)
+    if not shown:
+        return ""
+    earlier_names = ", ".join(shown[:-1])
+    final_name = shown[-1]
+    if earlier_names and final_name:
+        return f"{earlier_names} {last} {final_name}"
+    return earlier_names + final_name  # at most one of them is not blank
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that this one may be a misspelling of, if any is close."""
-    options = {option.casefold(): option for option in known}
-    close = difflib.get_close_matches(word.casefold()[:200], options, n=1, cutoff=0.7)
-    return options[close[0]] if close else None
+    """The known word that this one may be a misspelling of, or None. Case is ignored."""
+    known_by_lower_case = {option.casefold(): option for option in known}
+    wanted = word.casefold()[:_LONGEST_COMPARED]
+    matches = difflib.get_close_matches(wanted, known_by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
+    if not matches:
+        return None
+    return known_by_lower_case[matches[0]]
 
 
 def choices(word: str, known: Iterable[str]) -> str:
-    """The cure for an unknown word: the nearest known one if there is any, and all of them."""
-    options = list(dict.fromkeys(known))
-    most = len(options) if len(options) <= 80 else 12
-    cure = f"Choose from {listing(options, most, last='or')}."
-    if close := nearest(word, options):
-        return f"Did you mean {quoted(close)}? {cure}"
-    return cure
+    """Advice for an unknown word: the nearest known one if there is any, and a list of them.
+
+    >>> choices("shaply", ["shapley", "equal"])
+    "Did you mean 'shapley'? Choose from shapley or equal."
+    """
+    options = list(dict.fromkeys(known))  # each once, in order
+    listed_count = len(options)
+    if listed_count > _MOST_LISTED_IN_FULL:
+        listed_count = _LISTED_OF_MANY
+    advice = f"Choose from {listing(options, listed_count, last='or')}."
+    suggestion = nearest(word, options)
+    if suggestion:
+        return f"Did you mean {quoted(suggestion)}? {advice}"
+    return advice
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, in the plural unless it is 1: `1 shop`, `1,200 shops`."""
     if number == 1:
         return f"1 {noun}"
     return f"{number:,} {noun}s"
@@ -89,12 +119,13 @@ def counted(number: int, noun: str) -> str:
 def _needs_significant_digits(amount: float, scale: float | None) -> bool:
     """Whether two decimals would not do: the scale is below 0.1, or the amount is huge."""
     size = abs(amount if scale is None else scale)
-    return 0 < size < 0.1 or abs(amount) >= 1e18
+    return 0 < size < 0.1 or abs(amount) >= _HUGE
 
 
 def money(amount: float, scale: float | None = None) -> str:
-    """Two decimals, or significant digits where cents would hide amounts the size of `scale`.
+    """The amount with two decimals. NaN is a blank.
 
+    Where cents would hide amounts the size of `scale`, it gets four significant digits instead.
     >>> money(1234.5), money(0.00025), money(-1e-12, scale=100)
     ('1,234.50', '0.00025', '0.00')
     """
@@ -116,15 +147,25 @@ def money_bound(amount: float, upper: bool, scale: float | None = None) -> str:
     """
     last_digit = 0.01
     if amount and _needs_significant_digits(amount, scale):
-        last_digit = 10.0 ** (math.floor(math.log10(abs(amount))) - 3)
-    steps = round(amount / last_digit, 4)  # or dust would move it by a whole digit
+        first_digit_power = math.floor(math.log10(abs(amount)))
+        last_digit = 10.0 ** (first_digit_power - 3)  # the fourth significant digit
+    # Without this rounding, 1.2300000001 would go up to 1.24.
+    steps = round(amount / last_digit, 4)
     if upper:
         return money(last_digit * math.ceil(steps), scale)
     return money(last_digit * math.floor(steps), scale)
 
 
+def _rounded_down(amount: float, scale: float | None) -> str:
+    return money_bound(amount, upper=False, scale=scale)
+
+
+def _rounded_up(amount: float, scale: float | None) -> str:
+    return money_bound(amount, upper=True, scale=scale)
+
+
 def money_range(least: float, most: float, scale: float | None = None) -> str:
-    """What is proved of an amount. An unproved end is infinite. If both are, the text is blank.
+    """Words for an amount between `least` and `most`. An infinite end is left out.
 
     >>> money_range(5, 5), money_range(-5, 7), money_range(5, math.inf)
     ('5.00', '-5.00 to 7.00', 'at least 5.00')
@@ -134,54 +175,65 @@ def money_range(least: float, most: float, scale: float | None = None) -> str:
     if math.isinf(least) and math.isinf(most):
         return ""
     if math.isinf(most):
-        return f"at least {money_bound(least, False, scale)}"
+        return f"at least {_rounded_down(least, scale)}"
     if math.isinf(least):
-        return f"at most {money_bound(most, True, scale)}"
-    return f"{money_bound(least, False, scale)} to {money_bound(most, True, scale)}"
+        return f"at most {_rounded_up(most, scale)}"
+    return f"{_rounded_down(least, scale)} to {_rounded_up(most, scale)}"
 
 
 def saving_in_words(least: float, most: float, scale: float | None, verb: str = "saves") -> str:
-    """What is proved of a saving, to follow its subject. Blank if nothing is.
+    """Words for a saving between `least` and `most`, to follow a name. A negative one is a loss.
+
+    They are blank if both ends are infinite.
 
     >>> saving_in_words(5, 7, None), saving_in_words(-5, -5, None), saving_in_words(-5, 7, None)
     ('saves at least 5.00', 'loses 5.00', 'saves at most 7.00 and loses at most 5.00')
     """
-    dust = TOLERANCE * (scale or 0.0)
-    if least == most and least < -dust:
+    negligible = TOLERANCE * (scale or 0.0)
+    is_exact = least == most
+    if is_exact and least < -negligible:
         return f"loses {money(-least, scale)}"
-    if least == most:
+    if is_exact:
         return f"{verb} {money(abs(least), scale)}"
-    if least >= -dust:
-        return f"{verb} at least {money_bound(max(least, 0.0), False, scale)}"
-    if most < -dust:
-        return f"loses at least {money_bound(-most, False, scale)}"
-    limits = []
+    if least >= -negligible:
+        return f"{verb} at least {_rounded_down(max(least, 0.0), scale)}"
+    if most < -negligible:
+        return f"loses at least {_rounded_down(-most, scale)}"
+    # It may be a saving or a loss.
+    phrases = []
     if math.isfinite(most):
-        limits.append(f"{verb} at most {money_bound(max(most, 0.0), True, scale)}")
+        phrases.append(f"{verb} at most {_rounded_up(max(most, 0.0), scale)}")
     if math.isfinite(least):
-        limits.append(f"loses at most {money_bound(-least, True, scale)}")
-    return " and ".join(limits)
+        phrases.append(f"loses at most {_rounded_up(-least, scale)}")
+    return " and ".join(phrases)
 
 
 def quantity(amount: float) -> str:
-    """A number of units or a price, without needless zeros. NaN is a blank."""
+    """A number of units or a price, without needless zeros. NaN is a blank.
+
+    >>> quantity(1200.0), quantity(12.5), quantity(0.123456)
+    ('1,200', '12.50', '0.1235')
+    """
     is_nan = amount != amount
     if is_nan:
         return ""
-    if 0 < abs(amount) < 10 or abs(amount) >= 1e18:
+    if 0 < abs(amount) < 10 or abs(amount) >= _HUGE:
         return f"{amount:.4g}"
     return f"{amount:z,.2f}".removesuffix(".00")
 
 
 def file_name(name: str) -> str:
-    """Safe on any system. A name that had to change gets a digest, so that two never collide.
+    """The name in a form that any system takes as a file's name.
+
+    A name that had to change gets a digest of the original, so that two never collide.
 
     >>> file_name("Old Town"), file_name("../a")
     ('Old Town', '___a~61b4c9')
     """
-    safe = re.sub(r"[^\w -]", "_", name)[:50].strip(" -")
-    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d|", safe)
-    if safe == name and not reserved:
+    plain = re.sub(r"[^\w -]", "_", name)
+    safe = plain[:_LONGEST_FILE_NAME].strip(" -")
+    is_allowed = safe != "" and not re.fullmatch(_RESERVED_ON_WINDOWS, safe)
+    if safe == name and is_allowed:
         return name
     digest = digest_of(name)[:6]
     return f"{safe}~{digest}"
