@@ -1,4 +1,8 @@
-"""Linear and mixed-integer programs that grow by rows. No status or answer is taken on trust."""
+"""Linear and mixed-integer programs that grow by rows. No status or answer is taken on trust.
+
+`LinearProgram` is public, and takes numbers of any size. `RowProgram` is for the core's own
+programs. An array of limits has a row of lower ends and a row of upper ends.
+"""
 
 import time
 from collections.abc import Iterator
@@ -9,16 +13,16 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_for_exact_work
 from coopgames._support.errors import SolverError
-from coopgames._support.programs.checks import outside
+from coopgames._support.programs.checks import nearer_ends, outside
 from coopgames._support.programs.highs import CURE, HighsProgram, require_ok
 from coopgames._support.programs.linear import Answer, runaway_column, solve_linear
-from coopgames._support.programs.program import Program, Unconfirmed, Weights, refusal
+from coopgames._support.programs.program import Entries, Program, Unconfirmed, Weights, refusal
 from coopgames._support.programs.program import Solution as Solution
 from coopgames._support.programs.whole import solve_whole
 from coopgames._support.tolerance import BINDING, GAP, NOISE, RESIDUAL, ROUNDING
 
-_INTERIOR_STEPS = 100
-_MOST_CENTRED = 300  # the most columns for which `middle` looks for the centre
+_INTERIOR_POINT_STEPS = 100
+_MOST_COLUMNS_TO_CENTRE = 300  # above this, the dense algebra of `middle` is too slow
 
 
 class LinearProgram(HighsProgram):
@@ -47,115 +51,154 @@ class LinearProgram(HighsProgram):
         program = self._as_stated()
 
         def from_last_basis() -> Answer | None:
-            found = self.branch(seconds, gap)
-            return None if found is None else (found.point, found.duals)
+            found = self.solve_directly(seconds, gap)
+            if found is None:
+                return None
+            return Answer(found.point, found.duals)
 
         try:
             if program.whole.any():
                 return solve_whole(program, deadline, gap)
-            return solve_linear(program, deadline, from_last_basis)
+            return solve_linear(program, deadline, guess=from_last_basis)
         except Unconfirmed:
-            if (column := runaway_column(program, deadline)) is not None:
-                raise SolverError(
-                    f"the program is unbounded in variable {column}. Bound it."
-                ) from None
-            raise SolverError(refusal(program, lambda noun, k: f"{noun} {k}")) from None
+            raise SolverError(_why_unconfirmed(program, deadline)) from None
 
     def _as_stated(self) -> Program:
-        """The numbers as they were given, to check answers in. Weights are kept until rows grow."""
-        weights = self._checked_weights
-        if weights is None or weights.by_row.shape[0] != self._row_limits.shape[1]:
-            weights = self._checked_weights = Weights(self._matrix())
-        whole = np.zeros(len(self._cost), dtype=bool)
-        whole[self._whole] = True
-        return Program(self._cost, weights, self._row_limits, self._limits, whole, NOISE)
+        """The program with its numbers as they were given, to check answers against."""
+        row_count = self._row_limits.shape[1]
+        # Weights change only when rows are added, so they are kept until then.
+        if self._checked_weights is None or self._checked_weights.by_row.shape[0] != row_count:
+            self._checked_weights = Weights(self._matrix())
+        is_whole = np.zeros(len(self._cost), dtype=bool)
+        is_whole[self._whole_columns] = True
+        return Program(
+            cost=self._cost,
+            weights=self._checked_weights,
+            limits=self._row_limits,
+            bounds=self._column_limits,
+            whole=is_whole,
+            noise=NOISE,
+        )
+
+
+def _why_unconfirmed(program: Program, deadline: float) -> str:
+    """The message for a program without a checked answer: it is unbounded, or badly scaled."""
+    column = runaway_column(program, deadline)
+    if column is not None:
+        return f"the program is unbounded in variable {column}. Bound it."
+    return refusal(program, name=lambda noun, position: f"{noun} {position}")
 
 
 def required(solution: Solution | None) -> Solution:
-    """The solution of a program that is known to be feasible."""
+    """The solution of a program that is known to be feasible. None is thus a SolverError."""
     if solution is None:
         raise SolverError(f"the LP solver lost precision. {CURE}")
     return solution
 
 
-def _pinned(limits: Floats, values: Floats, prices: Floats) -> Floats:
-    """The lower and upper limits, with both at the nearer one wherever there is a dual price."""
-    nearer = np.where(values - limits[0] < limits[1] - values, limits[0], limits[1])
-    return np.where((np.abs(prices) > BINDING) & np.isfinite(nearer), nearer, limits)
+def _fixed_where_priced(limits: Floats, values: Floats, duals: Floats) -> Floats:
+    """The limits, with both ends at the one nearer to the value wherever the dual is not 0."""
+    nearer = nearer_ends(values, limits)
+    is_binding = (np.abs(duals) > BINDING) & np.isfinite(nearer)
+    return np.where(is_binding, nearer, limits)
 
 
 class RowProgram(HighsProgram):
-    """For the core's own programs over coalitions, which are scaled to about 1."""
+    """An LP whose numbers are scaled to about 1, as the core's own programs over coalitions are.
+
+    It can drop rows, and choose among several optimal points.
+    """
 
     @contextmanager
     def kept_optimal(self, solution: Solution) -> Iterator[None]:
-        """Allow only the points that are as good: those on every row and bound that has a price."""
-        rows = self._row_limits.copy()
-        columns = self._limits.copy()
+        """Inside the block, allow only the points that are as good as the optimal `solution`.
+
+        By complementary slackness, those lie on every row with a dual value and on every bound with
+        a reduced cost.
+        """
+        row_limits = self._row_limits.copy()
+        column_limits = self._column_limits.copy()
         matrix = self._matrix()
-        reduced = self._cost - matrix.T @ solution.duals
+        reduced_costs = self._cost - matrix.T @ solution.duals
         self.change_limits(
-            _pinned(rows, matrix @ solution.point, solution.duals),
-            _pinned(columns, solution.point, reduced),
+            rows=_fixed_where_priced(row_limits, matrix @ solution.point, solution.duals),
+            columns=_fixed_where_priced(column_limits, solution.point, reduced_costs),
         )
         try:
             yield
         finally:
-            self.change_limits(rows, columns)
+            self.change_limits(row_limits, column_limits)
 
     def middle(self, solution: Solution) -> Floats:
-        """The centre of the points that are as good as `solution`, or else its own point.
+        """A point near the centre of all optimal points, of which `solution` is a corner.
 
-        The interior-point method ends near the centre, a little off the rows that all those points
-        lie on. So its answer is moved onto them, which is too slow if there are many columns.
+        It is the corner itself if the program is too large, or no feasible centre is found.
         """
-        if len(self._cost) > _MOST_CENTRED:
-            return solution.point
+        corner = solution.point
+        if len(self._cost) > _MOST_COLUMNS_TO_CENTRE:
+            return corner
         interior = self._interior_point()
         if interior is None:
-            return solution.point
+            return corner
+        # The variables' bounds count as further rows.
         matrix = np.vstack([self._matrix().toarray(), np.eye(len(interior))])
-        limits = np.hstack([self._row_limits, self._limits])
-        at_corner = matrix @ solution.point
-        is_shared = np.abs(matrix @ interior - at_corner) <= RESIDUAL
-        is_tight = np.abs(limits - at_corner).min(axis=0) <= RESIDUAL
-        held_rows = np.vstack([matrix[is_shared & is_tight], self._cost])
-        centre = interior + np.linalg.lstsq(held_rows, held_rows @ (solution.point - interior))[0]
-        missed = outside(matrix @ centre, limits) - outside(at_corner, limits)
-        if missed.max() > ROUNDING:
-            return solution.point
+        limits = np.hstack([self._row_limits, self._column_limits])
+        centre = self._moved_onto_optimal_face(interior, corner, matrix, limits)
+        extra_violations = outside(matrix @ centre, limits) - outside(matrix @ corner, limits)
+        if extra_violations.max() > ROUNDING:
+            return corner
         return centre
+
+    def _moved_onto_optimal_face(
+        self, interior: Floats, corner: Floats, matrix: Floats, limits: Floats
+    ) -> Floats:
+        """Move the `interior` optimum, which is a little off, exactly onto the optimal face.
+
+        All optimal points lie on the rows of `matrix` that are tight at both `interior` and the
+        optimal `corner`. The least move is made that gives those rows, and the cost, the corner's
+        values.
+        """
+        at_corner = matrix @ corner
+        is_same_at_both = np.abs(matrix @ interior - at_corner) <= RESIDUAL
+        is_tight = np.abs(limits - at_corner).min(axis=0) <= RESIDUAL
+        face_rows = np.vstack([matrix[is_same_at_both & is_tight], self._cost])
+        move = np.linalg.lstsq(face_rows, face_rows @ (corner - interior))[0]
+        return interior + move
 
     def _interior_point(self) -> Floats | None:
         """An unchecked optimum by the interior-point method, or None if it gives none.
 
-        From a copy, so that this program keeps its basis.
+        A copy of the program is solved, so that this one keeps its basis.
         """
-        twin = RowProgram(self._cost, *self._limits)
-        twin.add_rows(self._matrix(), *self._row_limits)
-        twin._set(solver="ipm", run_crossover="off", ipm_optimality_tolerance=GAP)
-        twin._set(ipm_iteration_limit=_INTERIOR_STEPS)
-        twin._highs.run()
-        found = twin._highs.getSolution()
+        copy = RowProgram(self._cost, *self._column_limits)
+        copy.add_rows(self._matrix(), *self._row_limits)
+        copy._set_options(solver="ipm", run_crossover="off", ipm_optimality_tolerance=GAP)
+        copy._set_options(ipm_iteration_limit=_INTERIOR_POINT_STEPS)
+        copy._highs.run()
+        found = copy._highs.getSolution()
         point = np.array(found.col_value)
         if not found.value_valid or not np.isfinite(point).all():
             return None
         return point
 
     def least_squares(self, weights: Floats, feasible: Floats) -> Floats | None:
-        """The point with the least Σ weight·x², given any point. None if that is not found."""
+        """The feasible point with the least Σ weight·x², or None. `feasible` is any such point."""
         from coopgames._support.squares import least_squares
 
-        return least_squares(weights, self._matrix(), self._row_limits, self._limits, feasible)
+        return least_squares(
+            weights, self._matrix(), self._row_limits, self._column_limits, feasible
+        )
 
     def delete_rows(self, rows: Integers) -> None:
         """Remove these rows from the solver and from our own copy. Later rows move up."""
         require_ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
         is_row_kept = np.ones(self._row_limits.shape[1], dtype=bool)
         is_row_kept[rows] = False
-        is_entry_kept = is_row_kept[self._places[0]]
-        self._places = self._places[:, is_entry_kept]
-        self._weights = self._weights[is_entry_kept]
-        new_numbers = np.cumsum(is_row_kept) - 1
-        self._places[0] = new_numbers[self._places[0]]
+        new_row_numbers = np.cumsum(is_row_kept) - 1
+        is_entry_kept = is_row_kept[self._entries.rows]
+        self._entries = Entries(
+            rows=new_row_numbers[self._entries.rows[is_entry_kept]],
+            columns=self._entries.columns[is_entry_kept],
+            weights=self._entries.weights[is_entry_kept],
+        )
         self._row_limits = self._row_limits[:, is_row_kept]

@@ -1,5 +1,8 @@
 """The nearest point of a polyhedron with few dimensions, by Goldfarb and Idnani's dual method.
 
+The "active" rows are those that the point lies on, and each has a Lagrange multiplier. The method
+takes the most violated row and moves the point onto it, keeping the multipliers from going below 0.
+
 It moves from one face to the next, so the answer has all the digits that arithmetic leaves. An
 interior-point solver stops when the sum of squares is nearly least, which loses small players.
 """
@@ -23,6 +26,7 @@ class Projection:
     """
 
     def __init__(self, target: Floats, total: float) -> None:
+        """Start at `target`, shifted evenly to add up to `total`. That sum is row 0."""
         self.point = target + (total - target.sum()) / len(target)
         self.missed = 0.0
         """The most by which a row could not be met. Rounding may leave a flat polyhedron empty."""
@@ -43,49 +47,82 @@ class Projection:
             check_time()
             shortfalls = self._limits - self._rows @ self.point
             shortfalls[self._active] = 0.0
-            row = int(shortfalls.argmax())
-            if shortfalls[row] <= GAP / 2:
+            worst_row = int(shortfalls.argmax())
+            shortfall = shortfalls[worst_row]
+            if shortfall <= GAP / 2:
                 return
-            if not self._move_onto(row):
-                self.missed = max(self.missed, float(shortfalls[row]))
-                self._limits[row] -= shortfalls[row]
+            has_moved = self._move_onto(worst_row)
+            if not has_moved:
+                self.missed = max(self.missed, float(shortfall))
+                self._limits[worst_row] -= shortfall
 
     def _move_onto(self, row: int) -> bool:
-        """Move the point onto this row, and make the row active.
+        """Move the point onto this row, which becomes active. If it cannot, change nothing: False.
 
-        Leave each active row whose multiplier falls to 0 on the way. False if it fails.
+        Each step ends at the row, or sooner where an active row's multiplier falls to 0. That row
+        is then dropped, and the next step begins.
         """
         normal = self._rows[row]
         point = self.point
         active = self._active.copy()
-        multipliers = np.append(self._multipliers, 0.0)
+        multipliers = np.append(self._multipliers, 0.0)  # the last is the new row's
         while True:
-            # Move along the part of the normal that leaves the active rows as they are.
-            normals = self._rows[active].T
-            parts = np.linalg.lstsq(normals, normal)[0]
-            direction = normal - normals @ parts
-            # The step ends at the new row, or sooner where a multiplier falls to 0.
-            to_row = np.inf
-            if direction @ direction > TOLERANCE**2:
-                to_row = (self._limits[row] - normal @ point) / (direction @ direction)
-            else:
-                direction[:] = 0.0
-            to_zero = np.full(len(active), np.inf)
-            np.divide(multipliers[:-1], parts, out=to_zero, where=parts > TOLERANCE)
-            to_zero[0] = np.inf
-            step = min(to_row, to_zero.min())
+            direction, fall_rates = _split_normal(normal, self._rows[active])
+            step_to_row = _step_to_close(self._limits[row] - normal @ point, direction)
+            steps_to_zero = _steps_to_zero(multipliers[:-1], fall_rates)
+            step = min(step_to_row, steps_to_zero.min())
             if step == np.inf:
                 return False
             point = point + step * direction
-            multipliers = multipliers + step * np.append(-parts, 1.0)
-            if step == to_row:
+            multipliers = multipliers + step * np.append(-fall_rates, 1.0)
+            if step == step_to_row:
                 break
-            leaving = int(to_zero.argmin())
-            del active[leaving]
-            multipliers = np.delete(multipliers, leaving)
+            dropped = int(steps_to_zero.argmin())
+            del active[dropped]
+            multipliers = np.delete(multipliers, dropped)
         self._active = [*active, row]
         self._multipliers = multipliers
-        # Rounding must not add up from one step to the next.
-        rows = self._rows[self._active]
-        self.point = point + np.linalg.lstsq(rows, self._limits[self._active] - rows @ point)[0]
+        self.point = self._exactly_on_active_rows(point)
         return True
+
+    def _exactly_on_active_rows(self, point: Floats) -> Floats:
+        """The nearest point that lies on the active rows, so that rounding errors do not add up."""
+        rows = self._rows[self._active]
+        residuals = self._limits[self._active] - rows @ point
+        correction = np.linalg.lstsq(rows, residuals)[0]
+        return point + correction
+
+
+def _split_normal(normal: Floats, active_rows: Floats) -> tuple[Floats, Floats]:
+    """Write `normal` as direction + Σ_k coefficient_k·active_rows[k], and return those two.
+
+    The direction is orthogonal to the active rows, so a move along it keeps the point on them. It
+    is 0 if only rounding is left of it. Such a move lowers each multiplier at its coefficient's
+    rate.
+    """
+    active_normals = active_rows.T
+    coefficients = np.linalg.lstsq(active_normals, normal)[0]
+    direction = normal - active_normals @ coefficients
+    is_real = direction @ direction > TOLERANCE**2
+    if not is_real:
+        direction[:] = 0.0
+    return direction, coefficients
+
+
+def _step_to_close(shortfall: float, direction: Floats) -> float:
+    """The step along `direction` that makes up a row's shortfall. Infinite if the direction is 0.
+
+    The direction is an orthogonal part of the row's normal, so a step of 1 gains its squared
+    length.
+    """
+    if not direction.any():
+        return np.inf
+    return float(shortfall / (direction @ direction))
+
+
+def _steps_to_zero(multipliers: Floats, fall_rates: Floats) -> Floats:
+    """For each active row, the step at which its multiplier reaches 0, or else infinity."""
+    steps = np.full(len(multipliers), np.inf)
+    np.divide(multipliers, fall_rates, out=steps, where=fall_rates > TOLERANCE)
+    steps[0] = np.inf  # the total is an equation, whose multiplier may have either sign
+    return steps

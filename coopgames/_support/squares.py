@@ -1,8 +1,10 @@
-"""The point of a polyhedron with the least weighted sum of squares, by PIQP.
+"""The point of a polyhedron with the least weighted sum of squares, by the solver PIQP.
 
     minimise Σ_j weights_j·x_j²   subject to   limits[0] ≤ matrix·x ≤ limits[1].
 
-Importing this loads PIQP and scipy. Every answer is checked against the limits.
+PIQP is an interior-point method, and stops a little short of the limits that the optimum touches.
+So those limits are made equations, which a second solve meets exactly. Every answer is checked
+against the limits. Importing this module loads PIQP and scipy.
 """
 
 from typing import Any
@@ -13,96 +15,131 @@ from scipy import sparse
 
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
+from coopgames._support.programs.checks import nearer_ends
 from coopgames._support.tolerance import GAP, NOISE, RESIDUAL, ROUNDING, SIGNIFICANT
 
-_STEEPEST = 100  # how fast the sum of squares may fall as the limits widen
-_MAGNIFIED = 100  # so that the solver sees an error that is below its own tolerance
-_NEAR = (1e-5, 1e-7, 1e-3)  # how close to a limit an interior point must be to count as on it
+_STEEPEST_FALL = 100  # how fast the sum of squares may fall as the limits widen
+_MAGNIFICATION = 100  # so that the solver sees an error that is below its own tolerance
+_TOUCHING_DISTANCES = (1e-5, 1e-7, 1e-3)  # tried in turn: a point this near a limit counts as on it
 
 
 def least_squares(
-    weights: Floats, matrix: Any, rows: Floats, bounds: Floats, feasible: Floats
+    weights: Floats, matrix: Any, row_limits: Floats, bounds: Floats, feasible: Floats
 ) -> Floats | None:
-    """The point with the least Σ weights·x², with matrix·x within `rows` and x in `bounds`.
+    """The point with the least Σ weights·x², or None if no answer passes the check.
 
-    `rows` and `bounds` are lower and upper limits, and `feasible` is some point within them.
-
-    An interior point stops a little short of the limits that it should touch. So those are made
-    equations, which a second solve meets exactly. None if no answer passes the check.
+    matrix·x must be within `row_limits`, and x within `bounds`. Each of those has a row of lower
+    and a row of upper ends. `feasible` is any point that meets them.
     """
-    free = bounds[0] < bounds[1]
-    if not (weights * feasible)[free].any():
+    is_free = bounds[0] < bounds[1]
+    is_already_least = not (weights * feasible)[is_free].any()
+    if is_already_least:
         return feasible
     # The polyhedron is often flat, and rounding must not leave it empty.
-    rows = _including(rows, matrix @ feasible)
-
-    # Fixed variables go into the rows' limits, and the bounds of the free ones become rows.
-    rows = rows - matrix @ np.where(free, 0.0, feasible)
-    matrix = matrix[:, free]
-    has_entries = np.diff(matrix.indptr) > 0
-    bound_rows = sparse.eye_array(int(free.sum()))
-    matrix = sparse.vstack([matrix[has_entries], bound_rows], format="csr")
-    limits = np.hstack([rows[:, has_entries], bounds[:, free]])
-
-    # An interior point needs an interior. If there is none, a slightly wider polyhedron has one.
+    row_limits = _widened_to_include(row_limits, matrix @ feasible)
+    free_matrix, limits = _rows_over_free_variables(matrix, row_limits, bounds, feasible)
+    # The solver needs an interior. If there is none, a slightly wider polyhedron has one.
     for margin in (0.0, RESIDUAL, SIGNIFICANT):
-        best = _on_its_limits(weights[free], matrix, limits, margin)
+        best = _solve_and_polish(weights[is_free], free_matrix, limits, margin)
         if best is not None:
             point = feasible.copy()
-            point[free] = best
+            point[is_free] = best
             return point
     return None
 
 
-def _including(limits: Floats, values: Floats) -> Floats:
+def _rows_over_free_variables(
+    matrix: Any, row_limits: Floats, bounds: Floats, feasible: Floats
+) -> tuple[Any, Floats]:
+    """A matrix and its limits that state the polyhedron in the variables that are not fixed.
+
+    The fixed variables, whose values `feasible` has, go into the limits. Rows that are then empty
+    are dropped, and each free variable's bounds become a row.
+    """
+    is_free = bounds[0] < bounds[1]
+    fixed_values = np.where(is_free, 0.0, feasible)
+    row_limits = row_limits - matrix @ fixed_values
+    matrix = matrix[:, is_free]
+    has_entries = np.diff(matrix.indptr) > 0
+    bound_rows = sparse.eye_array(int(is_free.sum()))
+    all_rows = sparse.vstack([matrix[has_entries], bound_rows], format="csr")
+    all_limits = np.hstack([row_limits[:, has_entries], bounds[:, is_free]])
+    return all_rows, all_limits
+
+
+def _widened_to_include(limits: Floats, values: Floats) -> Floats:
     """The limits, widened to take in these values. An equation moves onto its value."""
     is_equation = limits[0] == limits[1]
     widened = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])
     return np.where(is_equation, values, widened)
 
 
-def _on_its_limits(weights: Floats, matrix: Any, limits: Floats, margin: float) -> Floats | None:
-    """Solve within limits that are wider by `margin`, and move onto those that the answer nears."""
+def _solve_and_polish(weights: Floats, matrix: Any, limits: Floats, margin: float) -> Floats | None:
+    """Solve within limits that are wider by `margin`, and then exactly on those that are touched.
 
-    def is_feasible(point: Floats) -> bool:
-        values = matrix @ point
-        misses = np.maximum(limits[0] - values, values - limits[1])
-        return bool((misses <= GAP).all())
-
+    The exact point is returned if it is feasible and about as good. Otherwise the first point is,
+    if the solver finished and it is feasible. Otherwise the answer is None.
+    """
     widened = limits + np.array([[-margin], [margin]])
-    interior, solved = _solve(weights, matrix, widened)
-    interior_objective = weights @ interior**2
-    most_allowed = interior_objective + (GAP + _STEEPEST * margin) * (1 + interior_objective)
-    values = matrix @ interior
-    nearer = np.where(values - limits[0] < limits[1] - values, limits[0], limits[1])
-    for closeness in _NEAR:
-        touched = np.abs(values - nearer) <= closeness + margin
-        exact = _on_equations(weights, matrix[touched], nearer[touched])
-        if is_feasible(exact) and weights @ exact**2 <= most_allowed:
+    interior, is_solved = _solve(weights, matrix, widened)
+    objective = weights @ interior**2
+    highest_objective = objective + (GAP + _STEEPEST_FALL * margin) * (1 + objective)
+    row_values = matrix @ interior
+    nearer_limits = nearer_ends(row_values, limits)
+    for distance in _TOUCHING_DISTANCES:
+        is_touched = np.abs(row_values - nearer_limits) <= distance + margin
+        exact = _solve_on_equations(weights, matrix[is_touched], nearer_limits[is_touched])
+        if _is_feasible(exact, matrix, limits) and weights @ exact**2 <= highest_objective:
             return exact
-    if solved and is_feasible(interior):
+    if is_solved and _is_feasible(interior, matrix, limits):
         return interior
     return None
 
 
-def _on_equations(weights: Floats, matrix: Any, values: Floats) -> Floats:
+def _is_feasible(point: Floats, matrix: Any, limits: Floats) -> bool:
+    """Whether no row of matrix·point is outside its limits by more than `GAP`."""
+    row_values = matrix @ point
+    misses = np.maximum(limits[0] - row_values, row_values - limits[1])
+    return bool((misses <= GAP).all())
+
+
+def _solve_on_equations(weights: Floats, matrix: Any, values: Floats) -> Floats:
     """The best point with matrix·x = values.
 
-    The answer is linear in `values`, so a second solve makes up what the first one missed.
+    The answer is linear in `values`, so a second solve can make up a small miss of the first.
     """
-    point, _ = _solve(weights, matrix, np.tile(values, (2, 1)))
+    point, _ = _solve(weights, matrix, limits=np.array([values, values]))
     missed = values - matrix @ point
-    if not NOISE / _MAGNIFIED < np.abs(missed).max(initial=0.0) <= GAP:
+    largest_miss = np.abs(missed).max(initial=0.0)
+    is_worth_correcting = NOISE / _MAGNIFICATION < largest_miss <= GAP
+    if not is_worth_correcting:
         return point
-    correction, _ = _solve(weights, matrix, np.tile(missed * _MAGNIFIED, (2, 1)))
-    return point + correction / _MAGNIFIED
+    magnified = missed * _MAGNIFICATION
+    correction, _ = _solve(weights, matrix, limits=np.array([magnified, magnified]))
+    return point + correction / _MAGNIFICATION
 
 
 def _solve(weights: Floats, matrix: Any, limits: Floats) -> tuple[Floats, bool]:
     """PIQP's point, unchecked, and whether it claims to have solved the program."""
     check_time()
-    equal = limits[0] == limits[1]
-    ranged = ~equal & np.isfinite(limits).any(axis=0)
+    is_equation = limits[0] == limits[1]
+    is_inequality = ~is_equation & np.isfinite(limits).any(axis=0)
+    solver = _precise_solver()
+    solver.setup(
+        sparse.csc_matrix(sparse.diags_array(weights)),  # the objective's quadratic part
+        np.zeros(len(weights)),  # and its linear part
+        sparse.csc_matrix(matrix[is_equation]),
+        limits[0, is_equation],
+        sparse.csc_matrix(matrix[is_inequality]),
+        limits[0, is_inequality],
+        limits[1, is_inequality],
+    )
+    status = solver.solve()
+    return np.array(solver.result.x), status == piqp.PIQP_SOLVED
+
+
+def _precise_solver() -> Any:
+    """A new PIQP solver, with tolerances near the limit of floating point."""
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.max_iter = 80
@@ -110,14 +147,4 @@ def _solve(weights: Floats, matrix: Any, limits: Floats) -> tuple[Floats, bool]:
     settings.eps_rel = NOISE
     settings.eps_duality_gap_abs = ROUNDING
     settings.eps_duality_gap_rel = ROUNDING
-    solver.setup(
-        sparse.csc_matrix(sparse.diags_array(weights)),
-        np.zeros(len(weights)),
-        sparse.csc_matrix(matrix[equal]),
-        limits[0, equal],
-        sparse.csc_matrix(matrix[ranged]),
-        limits[0, ranged],
-        limits[1, ranged],
-    )
-    status = solver.solve()
-    return np.array(solver.result.x), status == piqp.PIQP_SOLVED
+    return solver

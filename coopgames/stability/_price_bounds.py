@@ -183,7 +183,7 @@ class PriceBounds:
             )
         harmless = ceiling.level - tolerance / 2
         program.aim_at_proof(-harmless / money_unit)
-        solution = program.branch(seconds, tolerance / money_unit / 4)
+        solution = program.solve_directly(seconds, tolerance / money_unit / 4)
         if solution is None:
             return np.empty((0, players), dtype=bool), harmless, True
         points = np.array([solution.point, *program.points_met()[::-1]])

@@ -105,7 +105,7 @@ def test_what_rounding_would_hide_is_refused_or_noted():
 
 
 def test_an_answer_that_fails_its_check_is_refused_with_the_number(game_of, monkeypatch):
-    solve = highs.HighsProgram._answer
+    solve = highs.HighsProgram._checked_solution
 
     def doubled(self, optimal):
         found = solve(self, optimal)
@@ -113,7 +113,7 @@ def test_an_answer_that_fails_its_check_is_refused_with_the_number(game_of, monk
             found.point[:] = 2 * found.point + 1
         return found
 
-    monkeypatch.setattr(highs.HighsProgram, "_answer", doubled)
+    monkeypatch.setattr(highs.HighsProgram, "_checked_solution", doubled)
     game = game_of("x_A + 1e11 y_A + x_B", "d_A: x_A + y_A >= 4; d_B: x_B >= 1")
     with pytest.raises(RuleError, match=r"The number 1e\+11, the cost of 'y_A', is too far"):
         game.period_costs()

@@ -1,7 +1,11 @@
 """Whether an answer holds in the program as it was stated.
 
-Every row and every reduced cost is judged by its own terms. So the units do not matter, and neither
-does a penalty that is not paid or a bound that is not reached.
+An array of `ends` is 2 × n: the lower and the upper limits of rows, or bounds of variables. A
+"price" is a row's dual value or a variable's reduced cost. By complementary slackness, an optimum
+is at the lower end wherever the price is positive, and at the upper end wherever it is negative.
+
+Every row and every reduced cost is judged against the size of its own terms. So the units do not
+matter, and neither does a penalty that is not paid or a bound that is not reached.
 """
 
 import numpy as np
@@ -14,30 +18,43 @@ from coopgames._support.tolerance import LAST_DIGIT, ROUNDING, SIGNIFICANT
 def reduced_costs(cost: Floats, weights: Weights, duals: Floats) -> Floats:
     """cost − duals·weights, with 0 where only rounding is left of it."""
     reduced = cost - weights.by_column @ duals
-    sizes = np.abs(cost) + weights.sizes_by_column @ np.abs(duals)
-    return tiny_to_zero(reduced, ROUNDING * sizes)
+    term_sizes = np.abs(cost) + weights.sizes_by_column @ np.abs(duals)
+    return tiny_to_zero(reduced, ROUNDING * term_sizes)
 
 
-def pressed(ends: Floats, prices: Floats) -> Floats:
-    """The 2 × n lower and upper `ends`, narrowed to what a best plan keeps to.
+def optimal_ends(ends: Floats, prices: Floats) -> Floats:
+    """The `ends`, narrowed to what complementary slackness allows an optimum.
 
     Both become the lower end where the price is positive, and the upper where it is negative.
     """
-    return np.array(
-        [np.where(prices < 0, ends[1], ends[0]), np.where(prices > 0, ends[0], ends[1])]
-    )
+    lower, upper = ends
+    new_lower = np.where(prices < 0, upper, lower)
+    new_upper = np.where(prices > 0, lower, upper)
+    return np.array([new_lower, new_upper])
 
 
 def dual_value(ends: Floats, prices: Floats) -> float:
-    """Each price times the end that it presses on. It is −∞ if one presses on no end."""
+    """Σ price·end, with the lower end for a positive price and the upper for a negative one.
+
+    This is their part of the dual objective. It is −∞ if one of those ends is infinite.
+    """
     priced = np.flatnonzero(prices)
-    pressed_ends = np.where(prices[priced] > 0, ends[0, priced], ends[1, priced])
-    return float(prices[priced] @ pressed_ends)
+    binding_ends = np.where(prices[priced] > 0, ends[0, priced], ends[1, priced])
+    return float(prices[priced] @ binding_ends)
 
 
-def near(ends: Floats, reach: Floats | float) -> Floats:
-    """The 2 × n `ends`, with lower ones below −reach and upper ones above reach made infinite."""
-    return np.where([ends[0] < -reach, ends[1] > reach], [[-np.inf], [np.inf]], ends)
+def without_far_ends(ends: Floats, reach: Floats | float) -> Floats:
+    """The `ends`, with lower ones below −reach and upper ones above reach made infinite."""
+    lower, upper = ends
+    new_lower = np.where(lower < -reach, -np.inf, lower)
+    new_upper = np.where(upper > reach, np.inf, upper)
+    return np.array([new_lower, new_upper])
+
+
+def nearer_ends(values: Floats, ends: Floats) -> Floats:
+    """For each value, whichever of its lower and upper end is nearer."""
+    lower, upper = ends
+    return np.where(values - lower < upper - values, lower, upper)
 
 
 def outside(values: Floats, ends: Floats) -> Floats:
@@ -51,29 +68,32 @@ def row_rounding(program: Program, point: Floats) -> Floats:
 
 
 def fits(program: Program, point: Floats) -> bool:
-    """Whether a point meets the bounds and the rows."""
+    """Whether the point meets the bounds exactly, and the rows to within rounding."""
     missed = outside(program.weights.by_row @ point, program.limits)
     in_bounds = not outside(point, program.bounds).any()
     return in_bounds and bool((missed <= row_rounding(program, point)).all())
 
 
-def doubt(program: Program, point: Floats, duals: Floats) -> float:
+def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
     """How far the point's cost could be from the least, with whole numbers relaxed.
 
-    It is infinite unless the point presses on every row and bound that has a price, which makes
-    the prices give the same total. What is left is rounding, valued at those prices.
+    It is infinite unless the point is feasible and meets complementary slackness with the duals.
+    Then the point is optimal but for rounding, and the answer is what that rounding is worth.
     """
     reduced = reduced_costs(program.cost, program.weights, duals)
-    if outside(point, pressed(program.bounds, reduced)).any():
+    if outside(point, optimal_ends(program.bounds, reduced)).any():
         return np.inf
     row_sizes = program.weights.sizes_by_row @ np.abs(point)
-    missed = outside(program.weights.by_row @ point, pressed(program.limits, duals))
-    if not (missed <= ROUNDING * row_sizes + program.noise).all():
+    row_misses = outside(program.weights.by_row @ point, optimal_ends(program.limits, duals))
+    is_only_rounding = row_misses <= ROUNDING * row_sizes + program.noise
+    if not is_only_rounding.all():
         return np.inf
-    money_in_doubt = np.abs(duals) @ (missed + LAST_DIGIT * row_sizes)
-    money_in_doubt += LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
-    if missed.any():
-        # The rounding of a giant's row can hide all of a small amount, whatever its price.
-        hidden = missed[missed > SIGNIFICANT * program.least_amount()]
-        money_in_doubt += hidden.sum() * np.abs(program.cost).max()
-    return float(money_in_doubt)
+    of_rows = np.abs(duals) @ (row_misses + LAST_DIGIT * row_sizes)
+    of_objective = LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
+    uncertainty = of_rows + of_objective
+    if row_misses.any():
+        # What is rounding in a row of huge terms can be all of a small amount, whatever its dual.
+        # Such a miss is valued at the highest cost.
+        large_misses = row_misses[row_misses > SIGNIFICANT * program.least_amount()]
+        uncertainty += large_misses.sum() * np.abs(program.cost).max()
+    return float(uncertainty)

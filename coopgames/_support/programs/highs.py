@@ -1,7 +1,13 @@
-"""HiGHS, for programs whose numbers are scaled to about 1. Its tolerances are absolute."""
+"""A wrapper of the solver HiGHS, for programs whose numbers are scaled to about 1.
+
+HiGHS's tolerances are absolute. The wrapper keeps its own copy of the rows and bounds, to check
+each answer against. An array of limits has a row of lower ends and a row of upper ends.
+"""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from threading import Event
 from typing import Any
 
@@ -13,13 +19,13 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import time_for_exact_work
 from coopgames._support.errors import SolverError
-from coopgames._support.programs.program import Solution
+from coopgames._support.programs.program import Entries, Solution
 from coopgames._support.tolerance import GAP, RESIDUAL, ROUNDING
 
 WHOLE_TOLERANCE = 10 * GAP
-_LARGE = 2_000  # columns, from which presolve pays
+_COLUMNS_TO_PRESOLVE = 2_000  # columns, from which presolve pays
 CURE = "Bring the game's largest and smallest values closer together."
-_LINEAR = {
+_BASE_OPTIONS = {
     "parallel": "off",
     "presolve": "off",
     "small_matrix_value": ROUNDING,
@@ -27,7 +33,7 @@ _LINEAR = {
 }
 # Most of a search's time goes on the proof, which restarts, trial branchings and the heuristics
 # that solve programs of their own only delay.
-_FOR_PROOFS = {
+_PROOF_OPTIONS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -35,29 +41,51 @@ _FOR_PROOFS = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-_TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
+_POLL_SECONDS = 0.1  # between two chances for Ctrl-C, while the solver runs in a thread
 
 
-def _spread(values: ArrayLike, count: int) -> Floats:
-    """One bound for each of `count` rows or columns, from one for each or one for all."""
-    return np.full(count, _numbers(values, "bound"), dtype=float)
+def _limits_array(lower: ArrayLike, upper: ArrayLike, count: int) -> Floats:
+    """The 2 × count limits of some rows or columns. Each end is one number, or one for each."""
+    limits = np.empty((2, count))
+    limits[0] = _checked_floats(lower, "bound")
+    limits[1] = _checked_floats(upper, "bound")
+    return limits
 
 
-def _numbers(values: ArrayLike, noun: str) -> Floats:
+def _checked_floats(values: ArrayLike, noun: str) -> Floats:
     """The values as floats. NaN is refused, and so is infinity unless `noun` is "bound".
 
-    Only a bound may be infinite. HiGHS would take NaN, and call its answer optimal.
+    HiGHS would take NaN, and call its answer optimal.
     """
     numbers = np.asarray(values, dtype=float)
-    if np.isnan(numbers).any() or (noun != "bound" and np.isinf(numbers).any()):
+    must_be_finite = noun != "bound"
+    if np.isnan(numbers).any() or (must_be_finite and np.isinf(numbers).any()):
         raise SolverError(f"a {noun} of a linear program is not a finite number. Correct its data.")
     return numbers
 
 
-def _within(values: NDArray[Any], limits: Floats, sizes: NDArray[Any]) -> bool:
+def _entries_of(weights: Any, columns: ArrayLike | None) -> tuple[Entries, int]:
+    """The entries of a sparse or dense matrix, row by row, and its number of rows.
+
+    For a dense matrix, `columns` may give each weight's column, for all rows alike or for each.
+    """
+    is_sparse = hasattr(weights, "tocoo")
+    if is_sparse:
+        cells = weights.tocsr().tocoo()  # by way of CSR, which puts them in the order of the rows
+        return Entries(cells.row, cells.col, cells.data), cells.shape[0]
+    matrix = np.atleast_2d(np.asarray(weights, dtype=float))
+    if columns is None:
+        columns = np.arange(matrix.shape[1])
+    matrix, column_of_cell = np.broadcast_arrays(matrix, np.asarray(columns))
+    is_entry = matrix != 0
+    rows, _ = is_entry.nonzero()
+    return Entries(rows, column_of_cell[is_entry], matrix[is_entry]), len(matrix)
+
+
+def _is_within_limits(values: NDArray[Any], limits: Floats, term_sizes: NDArray[Any]) -> bool:
     """Whether no value misses its limits by more than a solver may, given the size of its terms."""
     missed = np.maximum(limits[0] - values, values - limits[1])
-    return bool((missed <= RESIDUAL * (1 + sizes)).all())
+    return bool((missed <= RESIDUAL * (1 + term_sizes)).all())
 
 
 def require_ok(status: Any) -> None:
@@ -67,6 +95,15 @@ def require_ok(status: Any) -> None:
     """
     if int(status):  # kOk is 0
         raise SolverError(f"the solver would not take this problem as it is. {CURE}")
+
+
+def _failure(status: str) -> SolverError:
+    """The error for a run that ended in this status of HiGHS without an answer that fits."""
+    if status == "kOptimal":
+        cause = "its answer does not fit"
+    else:
+        cause = status.removeprefix("k")
+    return SolverError(f"the LP solver failed ({cause}). {CURE}")
 
 
 class HighsProgram:
@@ -86,76 +123,91 @@ class HighsProgram:
         import highspy
 
         self._highs = highspy.Highs()
-        count = np.size(cost)
         self._options: dict[str, object] = {}
-        self._whole = np.asarray(whole, dtype=np.int32).ravel()
-        self._set(output_flag=False, **_LINEAR, **dict.fromkeys(_TOLERANCES, GAP))
-        self._limits = np.array([_spread(lower, count), _spread(upper, count)])
-        self._row_limits = np.empty((2, 0))
-        self._weights = np.empty(0)
-        self._cutoff = np.inf
-        self._places = np.empty((2, 0), dtype=np.int32)
-        """The row and the column of each of the `_weights`."""
-        require_ok(self._highs.addVars(count, *self._limits))
-        self.set_cost(cost)
-        if len(self._whole):
-            kinds = np.ones(len(self._whole), dtype=np.uint8)
-            require_ok(self._highs.changeColsIntegrality(len(kinds), self._whole, kinds))
-            self._set(presolve="on", mip_rel_gap=0.0, mip_feasibility_tolerance=WHOLE_TOLERANCE)
-            self._set(**dict.fromkeys(_TOLERANCES, WHOLE_TOLERANCE))
+        self._set_options(output_flag=False, **_BASE_OPTIONS)
+        self._set_options(primal_feasibility_tolerance=GAP, dual_feasibility_tolerance=GAP)
 
-    def _set(self, **options: object) -> None:
+        column_count = np.size(cost)
+        self._whole_columns = np.asarray(whole, dtype=np.int32).ravel()
+        self._has_integers = len(self._whole_columns) > 0
+        self._column_limits = _limits_array(lower, upper, column_count)
+        self._row_limits = np.empty((2, 0))
+        self._entries = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        self._cutoff = np.inf
+
+        require_ok(self._highs.addVars(column_count, *self._column_limits))
+        self.set_cost(cost)
+        if self._has_integers:
+            self._declare_integers()
+
+    def _declare_integers(self) -> None:
+        """Tell HiGHS which columns are whole, and set its options for a mixed-integer program."""
+        count = len(self._whole_columns)
+        is_integer = np.ones(count, dtype=np.uint8)
+        require_ok(self._highs.changeColsIntegrality(count, self._whole_columns, is_integer))
+        self._set_options(
+            presolve="on",
+            mip_rel_gap=0.0,
+            mip_feasibility_tolerance=WHOLE_TOLERANCE,
+            primal_feasibility_tolerance=WHOLE_TOLERANCE,
+            dual_feasibility_tolerance=WHOLE_TOLERANCE,
+        )
+
+    def _set_options(self, **options: object) -> None:
         """Set HiGHS options, skipping those that have the value already."""
         for option, value in options.items():
             if self._options.get(option) != value:
                 require_ok(self._highs.setOptionValue(option, value))
-        self._options |= options
+        self._options.update(options)
 
     def presolve_if_large(self) -> None:
         """Turn presolve on if there are many columns.
 
         For a program that is solved once, and so has no use for its basis.
         """
-        if len(self._cost) >= _LARGE:
-            self._set(presolve="on")
+        if len(self._cost) >= _COLUMNS_TO_PRESOLVE:
+            self._set_options(presolve="on")
 
     def aim_at_proof(self, cutoff: float) -> None:
-        """Look only for whole points that cost less than `cutoff`, and keep each one that is met.
+        """From now on look only for whole points that cost less than `cutoff`, and save each one.
 
-        No answer then means that there is no such point, and no bound is above the cutoff.
+        If a solve then gives None, there is no such point. No solution's bound is above the cutoff.
         """
         self._cutoff = cutoff
-        self._set(objective_bound=cutoff, mip_improving_solution_save=True, **_FOR_PROOFS)
+        self._set_options(
+            objective_bound=cutoff, mip_improving_solution_save=True, **_PROOF_OPTIONS
+        )
 
     def points_met(self) -> list[Floats]:
         """The whole points of the last solve, each better than the one before. None is checked."""
         return [np.array(found.col_value) for found in self._highs.getSavedMipSolutions()]
 
     def set_cost(self, cost: ArrayLike) -> None:
-        self._cost = _numbers(cost, "cost").flatten()
+        """Replace the objective. `cost` has a number for each column."""
+        self._cost = _checked_floats(cost, "cost").flatten()
         columns = np.arange(len(self._cost), dtype=np.int32)
         require_ok(self._highs.changeColsCost(len(columns), columns, self._cost))
 
     def bound_columns(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Replace the bounds of these columns. Each end is one number, or one for each column."""
         chosen = np.asarray(columns, dtype=np.int32)
-        self._limits[:, chosen] = _spread(lower, len(chosen)), _spread(upper, len(chosen))
-        require_ok(
-            self._highs.changeColsBounds(len(chosen), chosen, *self._limits[:, chosen].copy())
-        )
+        self._column_limits[:, chosen] = _limits_array(lower, upper, len(chosen))
+        new_lower, new_upper = self._column_limits[:, chosen].copy()  # HiGHS needs them contiguous
+        require_ok(self._highs.changeColsBounds(len(chosen), chosen, new_lower, new_upper))
 
     def bound_rows(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Replace the limits of these rows. Each end is one number, or one for each row."""
         chosen = np.asarray(rows, dtype=np.int32)
-        self._row_limits[:, chosen] = _spread(lower, len(chosen)), _spread(upper, len(chosen))
-        require_ok(
-            self._highs.changeRowsBounds(len(chosen), chosen, *self._row_limits[:, chosen].copy())
-        )
+        self._row_limits[:, chosen] = _limits_array(lower, upper, len(chosen))
+        new_lower, new_upper = self._row_limits[:, chosen].copy()  # HiGHS needs them contiguous
+        require_ok(self._highs.changeRowsBounds(len(chosen), chosen, new_lower, new_upper))
 
     def change_limits(self, rows: Floats, columns: Floats) -> None:
         """Set the lower and upper ends of all rows and columns. Only changes reach the solver."""
-        changed = np.flatnonzero((rows != self._row_limits).any(axis=0))
-        self.bound_rows(changed, *rows[:, changed])
-        changed = np.flatnonzero((columns != self._limits).any(axis=0))
-        self.bound_columns(changed, *columns[:, changed])
+        changed_rows = np.flatnonzero((rows != self._row_limits).any(axis=0))
+        self.bound_rows(changed_rows, *rows[:, changed_rows])
+        changed_columns = np.flatnonzero((columns != self._column_limits).any(axis=0))
+        self.bound_columns(changed_columns, *columns[:, changed_columns])
 
     def add_rows(
         self,
@@ -164,51 +216,53 @@ class HighsProgram:
         upper: ArrayLike = np.inf,
         columns: ArrayLike | None = None,
     ) -> None:
-        """Add one row for each row of `weights`; `columns` says where each weight belongs."""
-        if hasattr(weights, "tocoo"):  # a sparse matrix
-            cells = weights.tocsr().tocoo()  # type: ignore[union-attr]
-            count = cells.shape[0]
-            rows = cells.row
-            places = cells.col
-            entries = cells.data
-        else:
-            matrix = np.atleast_2d(np.asarray(weights, dtype=float))
-            places = np.arange(matrix.shape[1]) if columns is None else np.asarray(columns)
-            matrix, places = np.broadcast_arrays(matrix, places)
-            used = matrix != 0
-            count = len(matrix)
-            rows = used.nonzero()[0]
-            places = places[used]
-            entries = matrix[used]
-        places = places.astype(np.int32)
-        entries = _numbers(entries, "weight")
-        limits = np.array([_spread(lower, count), _spread(upper, count)])
-        # HiGHS drops tiny weights, so `_fits` holds its answers against the rows as given.
-        kept = np.abs(entries) > ROUNDING
-        starts = np.searchsorted(rows[kept], np.arange(count)).astype(np.int32)
-        require_ok(
-            self._highs.addRows(count, *limits, kept.sum(), starts, places[kept], entries[kept])
+        """Add the rows lower ≤ weights·x ≤ upper.
+
+        `weights` is one row, a dense matrix or a scipy sparse matrix. `lower` and `upper` have one
+        number, or one for each row. Dense weights belong to the first columns, unless `columns`
+        says where each one belongs.
+        """
+        given, row_count = _entries_of(weights, columns)
+        new = Entries(
+            given.rows, given.columns.astype(np.int32), _checked_floats(given.weights, "weight")
         )
-        self._places = np.hstack([self._places, [rows + self._row_limits.shape[1], places]])
-        self._weights = np.append(self._weights, entries)
+        limits = _limits_array(lower, upper, row_count)
+        self._send_rows_to_solver(new, limits)
+        first_new_row = self._row_limits.shape[1]
+        self._entries = Entries(
+            rows=np.concatenate([self._entries.rows, first_new_row + new.rows]),
+            columns=np.concatenate([self._entries.columns, new.columns]),
+            weights=np.concatenate([self._entries.weights, new.weights]),
+        )
         self._row_limits = np.hstack([self._row_limits, limits])
+
+    def _send_rows_to_solver(self, entries: Entries, limits: Floats) -> None:
+        """Give HiGHS new rows in its compressed form. The entries are in the order of the rows."""
+        # HiGHS would drop tiny weights with a warning. Answers are checked with them all the same.
+        is_kept = np.abs(entries.weights) > ROUNDING
+        row_count = limits.shape[1]
+        row_starts = np.searchsorted(entries.rows[is_kept], np.arange(row_count)).astype(np.int32)
+        columns = entries.columns[is_kept]
+        weights = entries.weights[is_kept]
+        require_ok(
+            self._highs.addRows(row_count, *limits, len(weights), row_starts, columns, weights)
+        )
 
     def _matrix(self) -> Any:
         """The weights as a sparse rows × columns matrix."""
-        shape = self._row_limits.shape[1], len(self._cost)
-        return sparse.coo_array((self._weights, tuple(self._places)), shape).tocsr()
+        rows, columns, weights = self._entries
+        shape = (self._row_limits.shape[1], len(self._cost))
+        return sparse.coo_array((weights, (rows, columns)), shape).tocsr()
 
     def _fits(self, point: Floats) -> bool:
-        """Whether the point meets the bounds and the rows as given, within the solver's
-        tolerance.
-        """
-        rows, columns = self._places
-        terms = self._weights * point[columns]
-        count = self._row_limits.shape[1]
-        sums = np.bincount(rows, terms, count)
-        sizes = np.bincount(rows, np.abs(terms), count)
-        in_bounds = _within(point, self._limits, np.abs(point))
-        return in_bounds and _within(sums, self._row_limits, sizes)
+        """Whether the point meets the bounds and rows as given, within the solver's tolerance."""
+        rows, columns, weights = self._entries
+        terms = weights * point[columns]
+        row_count = self._row_limits.shape[1]
+        row_sums = np.bincount(rows, weights=terms, minlength=row_count)
+        row_sizes = np.bincount(rows, weights=np.abs(terms), minlength=row_count)
+        in_bounds = _is_within_limits(point, self._column_limits, np.abs(point))
+        return in_bounds and _is_within_limits(row_sums, self._row_limits, row_sizes)
 
     def solve(self, seconds: float = np.inf, gap: float = GAP) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
@@ -217,97 +271,112 @@ class HighsProgram:
         """
         seconds = min(seconds, time_for_exact_work())
         deadline = time.monotonic() + seconds
-        if len(self._whole) and seconds > 0 and (solution := self._whole_by_itself(seconds)):
-            return solution
-        return self.branch(deadline - time.monotonic(), gap)
-
-    def branch(self, seconds: float, gap: float) -> Solution | None:
-        """As `solve`, without first trying whether the relaxation is whole."""
-        deadline = time.monotonic() + min(seconds, time_for_exact_work())
-        has_integers = bool(len(self._whole))
-        solver = "choose" if has_integers else "simplex"
-        self._set(solver=solver, solve_relaxation=False, mip_abs_gap=gap)
-        # A stale basis, presolve, scaling or an interior point can mislead: a plain run decides.
-        for _ in range(2):
-            status = self._run_until(deadline)
-            answered = status == "kOptimal" or (has_integers and status == "kTimeLimit")
-            if answered and (solution := self._answer(optimal=status == "kOptimal")):
+        if self._has_integers and seconds > 0:
+            solution = self._relaxed_optimum_if_whole(seconds)
+            if solution is not None:
                 return solution
+        return self.solve_directly(deadline - time.monotonic(), gap)
+
+    def solve_directly(self, seconds: float, gap: float) -> Solution | None:
+        """As `solve`, without first trying whether the relaxation is whole.
+
+        A stale basis, presolve or scaling can mislead HiGHS. So if the first run gives no answer, a
+        second run without them decides.
+        """
+        deadline = time.monotonic() + min(seconds, time_for_exact_work())
+        solver = "choose" if self._has_integers else "simplex"
+        self._set_options(solver=solver, solve_relaxation=False, mip_abs_gap=gap)
+        for _attempt in range(2):
+            status = self._run_until(deadline)
+            may_have_point = status == "kOptimal" or (self._has_integers and status == "kTimeLimit")
+            if may_have_point:
+                solution = self._checked_solution(optimal=status == "kOptimal")
+                if solution is not None:
+                    return solution
             if status == "kTimeLimit":
                 raise TimeoutError
             if status == "kInfeasible" and self._cutoff < np.inf:
-                return None
+                return None  # under a cutoff this is the usual outcome, and is not tried again
             require_ok(self._highs.clearSolver())
-            self._set(presolve="off", simplex_scale_strategy=0)
+            self._set_options(presolve="off", simplex_scale_strategy=0)
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
-        cause = status.removeprefix("k")
-        if status == "kOptimal":
-            cause = "its answer does not fit"
-        raise SolverError(f"the LP solver failed ({cause}). {CURE}")
+        raise _failure(status)
 
     def _run_until(self, deadline: float) -> str:
-        """The name of the status in which the solver ends."""
+        """Run HiGHS until the deadline at most, and return its status, such as "kOptimal"."""
         seconds = deadline - time.monotonic()
         if seconds <= 0:
             raise TimeoutError
-        has_integers = bool(len(self._whole))
-        if not has_integers:  # a linear program's clock runs on from one solve to the next
+        if not self._has_integers:  # a linear program's clock runs on from one solve to the next
             seconds += self._highs.getRunTime()
-        self._set(time_limit=seconds)
-        is_slow = has_integers or self._options["presolve"] == "on"
-        ended = self._run_aside() if is_slow else self._highs.run()
-        if ended.name == "kError":
+        self._set_options(time_limit=seconds)
+        may_take_long = self._has_integers or self._options["presolve"] == "on"
+        if may_take_long:
+            run_status = self._run_in_thread()
+        else:
+            run_status = self._highs.run()
+        if run_status.name == "kError":
             return "kSolveError"
         return str(self._highs.getModelStatus().name)
 
-    def _whole_by_itself(self, seconds: float) -> Solution | None:
-        """The optimum without integers, if it is whole anyway. Branching is slow to set up."""
-        self._set(solver="choose", solve_relaxation=True)
-        self._set(time_limit=self._highs.getRunTime() + seconds / 2)
+    def _relaxed_optimum_if_whole(self, seconds: float) -> Solution | None:
+        """The optimum of the LP relaxation if it happens to be whole, and otherwise None.
+
+        This gets half of the `seconds`. It is worth trying because branching is slow to set up.
+        """
+        self._set_options(solver="choose", solve_relaxation=True)
+        self._set_options(time_limit=self._highs.getRunTime() + seconds / 2)
+        run_status = self._run_in_thread()
         solution = None
-        if self._run_aside().name == "kOk" and self._highs.getModelStatus().name == "kOptimal":
-            found = np.array(self._highs.getSolution().col_value)[self._whole]
-            if np.abs(found - np.round(found)).max() <= GAP:
-                solution = self._answer(optimal=True)
+        if run_status.name == "kOk" and self._highs.getModelStatus().name == "kOptimal":
+            values = np.array(self._highs.getSolution().col_value)[self._whole_columns]
+            if np.abs(values - np.round(values)).max() <= GAP:
+                solution = self._checked_solution(optimal=True)
         require_ok(self._highs.clearSolver())
         if solution is None:
             return None
         return attrs.evolve(solution, bound=solution.cost)
 
-    def _answer(self, optimal: bool) -> Solution | None:
+    def _checked_solution(self, optimal: bool) -> Solution | None:
         """The solver's last point as a solution, or None if it has none that fits the rows."""
         found = self._highs.getSolution()
         point = np.array(found.col_value)
         if not found.value_valid or not self._fits(point):
             return None
         cost = float(self._cost @ point)
-        bound = self._highs.getInfo().mip_dual_bound if len(self._whole) else cost
-        point[self._whole] = np.round(point[self._whole])
-        return Solution(
-            point, np.array(found.row_dual), cost, min(bound, cost, self._cutoff), optimal
-        )
+        solver_bound = cost
+        if self._has_integers:
+            solver_bound = self._highs.getInfo().mip_dual_bound
+        bound = min(solver_bound, cost, self._cutoff)
+        point[self._whole_columns] = np.round(point[self._whole_columns])
+        return Solution(point, np.array(found.row_dual), cost, bound, optimal)
 
-    def _run_aside(self) -> Any:
-        """Solve in a thread, so that Ctrl-C is seen at once."""
+    def _run_in_thread(self) -> Any:
+        """Run HiGHS in another thread, so that this one sees Ctrl-C. Returns the run's status."""
+        with self._interruptible() as stop, ThreadPoolExecutor(1) as pool:
+            try:
+                solving = pool.submit(self._highs.run)
+                while not solving.done():
+                    wait([solving], timeout=_POLL_SECONDS)
+            finally:
+                stop.set()  # after Ctrl-C, the pool would otherwise wait for the whole solve
+        return solving.result()
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[Event]:
+        """Yield an event. Inside the block, setting it makes a running HiGHS stop."""
         stop = Event()
 
-        def interrupt_if_asked(event: Any) -> None:
-            event.data_in.user_interrupt = stop.is_set()
+        def interrupt_if_asked(callback_event: Any) -> None:
+            callback_event.data_in.user_interrupt = stop.is_set()
 
         highs = self._highs
-        moments = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
-        for moment in moments:
-            moment.subscribe(interrupt_if_asked)
+        callbacks = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt]
+        for callback in callbacks:
+            callback.subscribe(interrupt_if_asked)
         try:
-            with ThreadPoolExecutor(1) as pool:
-                try:
-                    solving = pool.submit(highs.run)
-                    while not wait([solving], timeout=0.1).done:
-                        pass
-                finally:
-                    stop.set()
+            yield stop
         finally:
-            for moment in moments:
-                moment.unsubscribe(interrupt_if_asked)
-        return solving.result()
+            for callback in callbacks:
+                callback.unsubscribe(interrupt_if_asked)

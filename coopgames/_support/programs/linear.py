@@ -1,28 +1,34 @@
-"""Linear programs whose numbers may span more than the solver's tolerances.
+"""Solves linear programs whose numbers may span more than the solver's tolerances.
 
-If a first answer fails its check, the program is solved in the units of its smallest numbers, with
-far bounds left out and penalties capped. Each further round magnifies what the answer still gets
-wrong, and solves for the correction. Failing that, it starts again in larger units.
+This is iterative refinement. The program is solved in the units of its smallest numbers, with far
+bounds left out and huge costs capped. Each further round magnifies what the answer still gets
+wrong, and solves for a correction. If no answer passes the check, it starts again in larger units.
+
+An answer's "uncertainty" is how far its cost could be from the least, as `checks` works it out.
 """
 
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Floats, Integers, tiny_to_zero
+from coopgames._support.arrays import Flags, Floats, Integers, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
 from coopgames._support.programs.highs import HighsProgram
 from coopgames._support.programs.program import (
+    Entries,
     Program,
     Solution,
     Unconfirmed,
     Weights,
+    group_means,
     least_size,
     power_of_two,
 )
@@ -36,12 +42,23 @@ from coopgames._support.tolerance import (
     TOLERANCE,
 )
 
-Answer = tuple[Floats, Floats]
-"""A point and its duals."""
-
-_ROUNDS = 8  # of correction, from one choice of units
+_CORRECTION_ROUNDS = 8  # from one choice of units
 _FAR = 1e5  # in the solver's units: a bound beyond this is left out, and a cost is capped
 _BALANCING_PASSES = 4
+
+
+class Answer(NamedTuple):
+    """A point, and a dual value for each row. Neither is checked yet."""
+
+    point: Floats
+    duals: Floats
+
+
+class _Units(NamedTuple):
+    """The amount, and the money, that the solver is to see as 1."""
+
+    amount: float
+    money: float
 
 
 def solve_linear(
@@ -55,129 +72,175 @@ def solve_linear(
     for lower, upper in (program.bounds, program.limits):
         if (lower > upper).any():
             return None
-    search = _Search(program, deadline)
+    refinement = _Refinement(program, deadline)
     if guess is not None:
         with suppress(SolverError):
-            search.consider(guess())
-    if search.is_done:
-        return search.best
-    starts = search.starts()
-    search.refine(*next(starts))
-    if search.best is None and unmet_row(program, deadline) is not None:
+            refinement.keep_if_better(guess())
+    if refinement.is_done:
+        return refinement.best
+    smallest_units, *larger_units = refinement.units_to_try()
+    refinement.solve_from(smallest_units)
+    # Before larger units are tried, see whether the program is simply infeasible.
+    if refinement.best is None and unmet_row(program, deadline) is not None:
         return None
-    return search.finish(starts)
+    return refinement.finish(larger_units)
+
+
+def _checked_optimum(program: Program, deadline: float) -> Floats | None:
+    """An optimal point of a program that is known to have one, or None if none passes the check."""
+    refinement = _Refinement(program, deadline)
+    try:
+        return refinement.finish(refinement.units_to_try()).point
+    except Unconfirmed:
+        return None
 
 
 def unmet_row(program: Program, deadline: float) -> int | None:
-    """A row that is proved not to be met together with the others, if there is one."""
-    columns = len(program.cost)
-    rows = program.limits.shape[1]
-    # Each row gets two columns by which it may be missed, and only those cost anything.
-    eye = sparse.eye_array(rows)
-    elastic = Program(
-        cost=np.append(np.zeros(columns), np.ones(2 * rows)),
-        weights=Weights(sparse.hstack([program.weights.by_row, eye, -eye])),
+    """Prove the program infeasible, and return the row that is missed most. None if that fails.
+
+    The proof is that the least total miss of all rows is more than rounding.
+    """
+    elastic = _elastic_program(program)
+    point = _checked_optimum(elastic, deadline)
+    if point is None:
+        return None
+    slack_values = point[len(program.cost) :]
+    shortfalls, surpluses = np.split(slack_values, 2)
+    misses = shortfalls + surpluses
+    misses[misses <= checks.row_rounding(elastic, point)] = 0.0
+    if not misses.any():
+        return None
+    return int(misses.argmax())
+
+
+def _elastic_program(program: Program) -> Program:
+    """Minimise Σ (s + t) with weights·x + s − t within the limits, and s, t ≥ 0.
+
+    The columns are x, then each row's shortfall s, and then each row's surplus t.
+    """
+    column_count = len(program.cost)
+    row_count = program.limits.shape[1]
+    slack_count = 2 * row_count
+    identity = sparse.eye_array(row_count)
+    slack_bounds = np.tile([[0.0], [np.inf]], slack_count)
+    return Program(
+        cost=np.append(np.zeros(column_count), np.ones(slack_count)),
+        weights=Weights(sparse.hstack([program.weights.by_row, identity, -identity])),
         limits=program.limits,
-        bounds=np.hstack([program.bounds, np.tile([[0.0], [np.inf]], 2 * rows)]),
-        whole=np.zeros(columns + 2 * rows, dtype=bool),
+        bounds=np.hstack([program.bounds, slack_bounds]),
+        whole=np.zeros(column_count + slack_count, dtype=bool),
         noise=program.noise,
     )
-    search = _Search(elastic, deadline)
-    try:
-        point = search.finish(search.starts()).point
-    except Unconfirmed:
-        return None
-    missed = point[columns:].reshape(2, rows).sum(axis=0)
-    missed[missed <= checks.row_rounding(elastic, point)] = 0.0
-    return int(missed.argmax()) if missed.any() else None
 
 
 def runaway_column(program: Program, deadline: float) -> int | None:
-    """A variable of a direction in which the cost is proved to fall without limit, if any."""
-    # The program of directions: finite ends become 0, and an open bound allows a step of 1.
-    rays = attrs.evolve(
+    """Prove the program unbounded, and return a variable that runs away. None if that fails.
+
+    The proof is a ray: a direction that no limit or bound stops, and in which the cost falls.
+    """
+    # In the program of rays, finite ends become 0, and an infinite bound allows a step of 1.
+    ray_program = attrs.evolve(
         program,
         limits=np.where(np.isfinite(program.limits), 0.0, program.limits),
         bounds=np.where(np.isfinite(program.bounds), 0.0, np.sign(program.bounds)),
         noise=0.0,
     )
-    search = _Search(rays, deadline)
-    try:
-        ray = search.finish(search.starts()).point
-    except Unconfirmed:
+    ray = _checked_optimum(ray_program, deadline)
+    if ray is None:
         return None
-    if program.cost @ ray >= -TOLERANCE * (np.abs(program.cost) @ np.abs(ray)):
+    rounding = TOLERANCE * (np.abs(program.cost) @ np.abs(ray))
+    if program.cost @ ray >= -rounding:
         return None
     return int(np.abs(ray).argmax())
 
 
-class _Search:
-    """Keeps the answer that leaves the least doubt."""
+class _Refinement:
+    """The attempts to solve one program. `best` is the answer with the least uncertainty so far.
+
+    `is_done` is true once that uncertainty is negligible.
+    """
 
     def __init__(self, program: Program, deadline: float) -> None:
         self._program = program
         self._deadline = deadline
-        self._doubt = np.inf
-        self._corrector: _Corrector | None = None
+        self._uncertainty = np.inf
         self.best: Solution | None = None
         self.is_done = False
 
-    def consider(self, answer: Answer | None) -> bool:
-        """Keep the answer if it leaves less doubt than the best so far. True if it holds at all.
+    @cached_property
+    def _corrector(self) -> "_Corrector":
+        return _Corrector(self._program, self._deadline)
 
-        An answer that fails is tried again without its dust.
+    def keep_if_better(self, answer: Answer | None) -> bool:
+        """Check the answer, and keep it if it is the most certain so far. True if it passes.
+
+        An answer that fails is checked once more, with its tiniest numbers set to 0.
         """
         if answer is None:
             return False
         program = self._program
-        point = program.clipped(answer[0])
-        duals = answer[1]
-        doubt = checks.doubt(program, point, duals)
-        if doubt == np.inf:
+        point = program.clipped(answer.point)
+        duals = answer.duals
+        uncertainty = checks.cost_uncertainty(program, point, duals)
+        if uncertainty == np.inf:
             point = program.clipped(_without_dust(point))
             duals = _without_dust(duals)
-            doubt = checks.doubt(program, point, duals)
-        if doubt < self._doubt:
+            uncertainty = checks.cost_uncertainty(program, point, duals)
+        if uncertainty < self._uncertainty:
             cost = float(program.cost @ point)
-            self.best = Solution(point, duals, cost, cost)
-            self._doubt = doubt
-            self.is_done = doubt <= GAP * abs(cost) or doubt <= GAP * program.stake(point)
-        return doubt < np.inf
+            self.best = Solution(point, duals, cost, bound=cost)
+            self._uncertainty = uncertainty
+            # The first test is the stricter one, and mostly spares working out the stake.
+            self.is_done = uncertainty <= GAP * abs(cost) or uncertainty <= GAP * program.stake(
+                point
+            )
+        return uncertainty < np.inf
 
-    def starts(self) -> Iterator[tuple[float, float]]:
-        """Units of amount and of money to solve in, the smallest first."""
-        self._corrector = corrector = _Corrector(self._program, self._deadline)
-        return itertools.product(_units(corrector.amounts()), _units(corrector.costs()))
+    def units_to_try(self) -> list[_Units]:
+        """Every pair of a unit of amount and a unit of money to start from, the smallest first."""
+        amount_units = _units_covering(self._corrector.starting_step_limits())
+        money_units = _units_covering(self._corrector.starting_step_costs())
+        return [_Units(*pair) for pair in itertools.product(amount_units, money_units)]
 
-    def refine(self, amount: float, money: float) -> None:
-        """Solve in these units, and then correct the answer in the units of its own errors."""
-        assert self._corrector is not None
+    def solve_from(self, units: _Units) -> None:
+        """Solve in these units. Until the answer passes, correct it in the units of its errors."""
         program = self._program
-        start = program.clipped(np.zeros(len(program.cost)))
-        answer: Answer = start, np.zeros(program.limits.shape[1])
-        for _ in range(_ROUNDS):
-            corrected = self._corrector.corrected(answer, amount, money)
-            if corrected is None or self.consider(corrected):
+        answer = Answer(_point_nearest_zero(program), duals=np.zeros(program.limits.shape[1]))
+        for _ in range(_CORRECTION_ROUNDS):
+            corrected = self._corrector.corrected(answer, units)
+            if corrected is None:
+                return
+            passes = self.keep_if_better(corrected)
+            if passes:
                 return
             answer = corrected
-            amount_error, money_error = self._corrector.errors(answer)
-            amount = amount_error or amount
-            money = money_error or money
+            amount_error, money_error = self._corrector.largest_errors(answer)
+            # Where the error is 0, the unit stays.
+            units = _Units(amount_error or units.amount, money_error or units.money)
 
-    def finish(self, starts: Iterator[tuple[float, float]]) -> Solution:
-        """Try the remaining units. Raises Unconfirmed if the best answer leaves too much doubt."""
-        for amount, money in starts:
+    def finish(self, remaining_units: list[_Units]) -> Solution:
+        """Try these units until done, and return the best answer.
+
+        Raises Unconfirmed if there is none, or if it is too uncertain.
+        """
+        for units in remaining_units:
             if self.is_done:
                 break
-            self.refine(amount, money)
-        if self.best is None:
-            raise Unconfirmed
-        # If the total is a small difference of large amounts, their last digits are all there is.
-        turnover = float(np.abs(self._program.cost) @ np.abs(self.best.point))
-        unavoidable = min(TOLERANCE * turnover, CENT / 10)
-        if self._doubt > max(CONSISTENT * self._program.stake(self.best.point), unavoidable):
+            self.solve_from(units)
+        if self.best is None or self._uncertainty > self._allowed_uncertainty(self.best.point):
             raise Unconfirmed
         return self.best
+
+    def _allowed_uncertainty(self, point: Floats) -> float:
+        """The most uncertainty with which this point is still accepted as optimal."""
+        # If the total is a small difference of large terms, their last digits are all there is.
+        sum_of_term_sizes = float(np.abs(self._program.cost) @ np.abs(point))
+        unavoidable = min(TOLERANCE * sum_of_term_sizes, CENT / 10)
+        return max(CONSISTENT * self._program.stake(point), unavoidable)
+
+
+def _point_nearest_zero(program: Program) -> Floats:
+    return program.clipped(np.zeros(len(program.cost)))
 
 
 def _without_dust(values: Floats) -> Floats:
@@ -185,131 +248,169 @@ def _without_dust(values: Floats) -> Floats:
     return tiny_to_zero(values, NOISE * np.abs(values).max(initial=0.0))
 
 
-def _units(numbers: Floats) -> list[float]:
-    """The smallest size, then the smallest of those that are far in that unit, and so on."""
+def _units_covering(numbers: Floats) -> list[float]:
+    """Rising units, such that each finite number is between 1 and `_FAR` in one of them, or is 0.
+
+    >>> _units_covering(np.array([2.0, 30.0, 1e9, 5e9]))
+    [2.0, 1000000000.0]
+    """
     sizes = np.abs(numbers[np.isfinite(numbers)])
-    units = [least_size(sizes)]
-    while (sizes := sizes[sizes > _FAR * units[-1]]).size:
-        units.append(least_size(sizes))
-    return units
+    units = []
+    while True:
+        unit = least_size(sizes)
+        units.append(unit)
+        sizes = sizes[sizes > _FAR * unit]
+        if not sizes.size:
+            return units
 
 
 class _Corrector:
-    """The program in steps from an answer. Each row's value is a column, priced by its dual.
+    """Improves an answer by solving the "step program", whose unknowns are changes to the answer.
 
-    Rows and columns are scaled so that the weights are near 1, and fixed columns are left out.
+    Its columns are a step for each free (not fixed) variable, and then a step for each row's value.
+    Its rows say that weights·(variable steps) − (row steps) = 0. A variable's step costs its
+    reduced cost, and a row's step its dual. Each column has a unit that brings the weights near 1.
     """
 
     def __init__(self, program: Program, deadline: float) -> None:
         self._program = program
         self._deadline = deadline
-        self._free = program.bounds[0] < program.bounds[1]
-        entries = program.weights.entries
-        is_of_free_column = self._free[entries.col]
-        rows = entries.row[is_of_free_column]
-        columns = (np.cumsum(self._free) - 1)[entries.col[is_of_free_column]]
-        shape = program.limits.shape[1], int(self._free.sum())
-        row_units, column_units = balanced_units(
-            entries.data[is_of_free_column], rows, columns, shape
-        )
-        self._units = np.append(column_units, row_units)
-        self._count = shape[1]
-        row_numbers = np.arange(shape[0])
-        weights = entries.data[is_of_free_column] * column_units[columns] / row_units[rows]
-        places = np.append(rows, row_numbers), np.append(columns, shape[1] + row_numbers)
-        self._weights = sparse.csr_array(
-            (np.append(weights, -np.ones(shape[0])), places), (shape[0], sum(shape))
-        )
+        self._is_free = program.bounds[0] < program.bounds[1]
+        self._free_count = int(self._is_free.sum())
+        rows, columns, weights = _entries_of_columns(program, self._is_free)
+        shape = (program.limits.shape[1], self._free_count)
+        self._row_units, self._variable_units = balanced_units(weights, rows, columns, shape)
+        self._step_units = np.append(self._variable_units, self._row_units)
+        scaled_weights = weights * self._variable_units[columns] / self._row_units[rows]
+        self._step_matrix = _beside_minus_identity(Entries(rows, columns, scaled_weights), shape)
 
-    def amounts(self) -> Floats:
-        """Every column's least and largest step from the point nearest 0, to choose units by."""
-        return self._room(self._program.clipped(np.zeros(len(self._free)))).ravel()
+    def starting_step_limits(self) -> Floats:
+        """The limits of all steps from the point nearest to 0, in one flat array."""
+        return self._step_limits(_point_nearest_zero(self._program)).ravel()
 
-    def costs(self) -> Floats:
-        """The cost of a step in each column while all duals are 0, to choose units by."""
-        return self._prices(np.zeros(self._program.limits.shape[1]))
+    def starting_step_costs(self) -> Floats:
+        """The cost of each step while all duals are 0."""
+        return self._step_costs(duals=np.zeros(self._program.limits.shape[1]))
 
-    def _room(self, point: Floats) -> Floats:
-        """2 × columns: the least and the largest scaled step from `point`.
-
-        The free variables come first, and then the rows' values.
-        """
+    def _step_limits(self, point: Floats) -> Floats:
+        """2 × columns: the least and the largest scaled step that is allowed from `point`."""
         program = self._program
-        in_rows = program.limits - program.weights.by_row @ point
+        to_bounds = (program.bounds - point)[:, self._is_free]
+        to_limits = program.limits - program.weights.by_row @ point
+        # A row that is within a few last digits of a limit counts as on it.
         rounding = 4 * LAST_DIGIT * (program.weights.sizes_by_row @ np.abs(point)) + program.noise
-        in_rows[np.abs(in_rows) <= rounding] = 0.0
-        return np.hstack([(program.bounds - point)[:, self._free], in_rows]) / self._units
+        to_limits[np.abs(to_limits) <= rounding] = 0.0
+        return np.hstack([to_bounds, to_limits]) / self._step_units
 
-    def _prices(self, duals: Floats) -> Floats:
-        """The cost of a step in each column: its reduced cost, or for a row's value its dual."""
+    def _step_costs(self, duals: Floats) -> Floats:
+        """The cost of a scaled step in each column: a variable's reduced cost, or a row's dual."""
         reduced = checks.reduced_costs(self._program.cost, self._program.weights, duals)
-        return np.append(reduced[self._free], duals) * self._units
+        return np.append(reduced[self._is_free], duals) * self._step_units
 
-    def errors(self, answer: Answer) -> tuple[float, float]:
-        """The most by which a row is missed, and the largest price on something not pressed."""
-        room = self._room(answer[0])
-        prices = self._prices(answer[1])
-        missed = np.maximum(room[0], -room[1])
-        loose = np.where(prices > 0, room[0] < 0, room[1] > 0)
-        return float(missed.max(initial=0.0)), float(np.abs(prices[loose]).max(initial=0.0))
+    def largest_errors(self, answer: Answer) -> tuple[float, float]:
+        """The answer's largest error in amounts, and its largest error in money, both scaled.
 
-    def corrected(self, answer: Answer, amount: float, money: float) -> Answer | None:
-        """The answer after one solve for its best step, in these units. None if that fails."""
-        point, duals = answer
-        amount = power_of_two(amount)
-        money = power_of_two(money)
-        room = self._room(point) / amount
-        prices = np.clip(self._prices(duals) / money, -_FAR, _FAR)
-        near = checks.near(room, _FAR)
-        found = self._solve(prices, near)
-        if found is None and (near != room).any():
-            found = self._solve(prices, room)
+        The first is the most by which it is infeasible. The second is the largest saving on one
+        step that it could still take.
+        """
+        least_steps, largest_steps = self._step_limits(answer.point)
+        costs = self._step_costs(answer.duals)
+        infeasibilities = np.maximum(least_steps, -largest_steps)
+        can_save = np.where(costs > 0, least_steps < 0, largest_steps > 0)
+        amount_error = float(infeasibilities.max(initial=0.0))
+        money_error = float(np.abs(costs[can_save]).max(initial=0.0))
+        return amount_error, money_error
+
+    def corrected(self, answer: Answer, units: _Units) -> Answer | None:
+        """The answer after one solve of the step program in these units. None if that fails."""
+        amount_unit = power_of_two(units.amount)
+        money_unit = power_of_two(units.money)
+        limits = self._step_limits(answer.point) / amount_unit
+        costs = np.clip(self._step_costs(answer.duals) / money_unit, -_FAR, _FAR)
+        near_limits = checks.without_far_ends(limits, _FAR)
+        found = self._cheapest_steps(costs, near_limits)
+        if found is None and (near_limits != limits).any():  # a far limit may be needed after all
+            found = self._cheapest_steps(costs, limits)
         if found is None:
             return None
-        steps = found.point[: self._count]
-        moved = _sum(point[self._free], steps * amount * self._units[: self._count])
-        # A step that takes all of its room lands exactly on the bound.
-        for ends, step_ends in zip(self._program.bounds, room, strict=True):
-            moved = np.where(steps == step_ends[: self._count], ends[self._free], moved)
-        point = point.copy()
-        point[self._free] = moved
-        duals = _sum(duals, found.duals * money / self._units[self._count :])
-        return self._program.clipped(point), duals
+        point = self._after_steps(answer.point, found.point, limits, amount_unit)
+        duals = _add_steps(answer.duals, found.duals * money_unit / self._row_units)
+        return Answer(point, duals)
 
-    def _solve(self, prices: Floats, room: Floats) -> Solution | None:
-        """The cheapest step within `room` at these prices, or None if the solver finds none."""
-        if not len(prices):
-            return Solution(prices, prices, 0.0, 0.0)
+    def _after_steps(
+        self, point: Floats, steps: Floats, step_limits: Floats, amount_unit: float
+    ) -> Floats:
+        """A copy of the point, moved by the solver's `steps`, which are in `amount_unit`s.
+
+        A variable whose step is at one of its limits lands exactly on that bound, with no rounding.
+        """
+        variable_steps = steps[: self._free_count]
+        least_steps, largest_steps = step_limits[:, : self._free_count]
+        lower, upper = self._program.bounds[:, self._is_free]
+        moved = _add_steps(
+            point[self._is_free], variable_steps * amount_unit * self._variable_units
+        )
+        moved = np.where(variable_steps == least_steps, lower, moved)
+        moved = np.where(variable_steps == largest_steps, upper, moved)
+        new_point = point.copy()
+        new_point[self._is_free] = moved
+        return self._program.clipped(new_point)
+
+    def _cheapest_steps(self, costs: Floats, limits: Floats) -> Solution | None:
+        """Solve the step program with these costs and limits. None if the solver fails."""
+        if not len(costs):  # HiGHS solves no empty model
+            return Solution(point=np.empty(0), duals=np.empty(0), cost=0.0, bound=0.0)
         try:
-            solver = HighsProgram(prices, room[0], room[1])
-            solver.add_rows(self._weights, 0.0, 0.0)
+            solver = HighsProgram(costs, lower=limits[0], upper=limits[1])
+            solver.add_rows(self._step_matrix, lower=0.0, upper=0.0)
             solver.presolve_if_large()
             return solver.solve(self._deadline - time.monotonic())
         except SolverError:
             return None
 
 
-def _sum(values: Floats, steps: Floats) -> Floats:
-    """Values plus steps.
+def _entries_of_columns(program: Program, is_chosen: Flags) -> Entries:
+    """The program's weights in the chosen columns, which are numbered anew from 0."""
+    entries = program.weights.entries
+    is_kept = is_chosen[entries.col]
+    new_column_numbers = np.cumsum(is_chosen) - 1
+    return Entries(
+        rows=entries.row[is_kept],
+        columns=new_column_numbers[entries.col[is_kept]],
+        weights=entries.data[is_kept],
+    )
 
-    With 0 where a step all but cancels its value. If that was real, the next round finds it.
+
+def _beside_minus_identity(entries: Entries, shape: tuple[int, int]) -> Any:
+    """The sparse matrix [A, −I], where A has these entries and this shape."""
+    row_count, column_count = shape
+    diagonal = np.arange(row_count)
+    rows = np.append(entries.rows, diagonal)
+    columns = np.append(entries.columns, column_count + diagonal)
+    weights = np.append(entries.weights, -np.ones(row_count))
+    return sparse.csr_array((weights, (rows, columns)), (row_count, column_count + row_count))
+
+
+def _add_steps(values: Floats, steps: Floats) -> Floats:
+    """Values plus steps, with 0 where a step cancels its value but for rounding.
+
+    If that remainder was real, the next round of correction finds it again.
     """
-    sums = values + steps
-    return tiny_to_zero(sums, ROUNDING * np.abs(values))
+    return tiny_to_zero(values + steps, ROUNDING * np.abs(values))
 
 
 def balanced_units(
     weights: Floats, rows: Integers, columns: Integers, shape: tuple[int, int]
 ) -> tuple[Floats, Floats]:
-    """Units for the rows and columns, in which each one's weights have a geometric mean of 1."""
+    """Powers of two, for the rows and for the columns, that bring a matrix's weights near 1.
 
-    def means(logs: Floats, places: Integers, count: int) -> Floats:
-        entries = np.bincount(places, minlength=count)
-        return np.bincount(places, logs, count) / np.maximum(entries, 1)
-
+    The matrix is given by its entries. A scaled weight is weight × column unit / row unit. The
+    rows, and then the columns, are in turn given a geometric mean of 1.
+    """
+    row_count, column_count = shape
     logs = np.log2(np.abs(weights))
-    column_logs: Floats = np.zeros(shape[1])
+    column_logs: Floats = np.zeros(column_count)
     for _ in range(_BALANCING_PASSES):
-        row_logs = means(logs + column_logs[columns], rows, shape[0])
-        column_logs = means(row_logs[rows] - logs, columns, shape[1])
+        row_logs = group_means(logs + column_logs[columns], rows, row_count)
+        column_logs = group_means(row_logs[rows] - logs, columns, column_count)
     return 2.0 ** np.round(row_logs), 2.0 ** np.round(column_logs)

@@ -1,20 +1,29 @@
-"""A program as its author stated it, and an answer to it."""
+"""A linear or mixed-integer program as its author stated it, and an answer to it.
+
+    minimise cost·x   subject to   limits[0] ≤ weights·x ≤ limits[1],   bounds[0] ≤ x ≤ bounds[1].
+
+So "weights" are the constraint matrix, "limits" belong to rows, and "bounds" to variables. An
+"amount" is a value of a variable or a row, as opposed to money, which is a value of the objective.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import SolverError
 
 
 @attrs.frozen(eq=False)
 class Solution:
-    """`bound` is proved to be no more than the least cost. A time-out leaves `optimal` false."""
+    """A `point` with its `cost`, and a dual value for each row.
+
+    `bound` is proved to be no more than the least cost. `optimal` is false if time ran out.
+    """
 
     point: Floats
     duals: Floats
@@ -32,8 +41,16 @@ class Unconfirmed(SolverError):
     """No answer passed its check. Whoever knows the model's names says which number is to blame."""
 
 
+class Entries(NamedTuple):
+    """Entries of a sparse matrix, in three arrays of one length."""
+
+    rows: Integers
+    columns: Integers
+    weights: Floats
+
+
 class Weights:
-    """A sparse matrix, with the forms of it that every check needs."""
+    """A sparse matrix, its transpose (`by_column`), and the absolute values (`sizes`) of both."""
 
     def __init__(self, matrix: Any) -> None:
         self.by_row = matrix.tocsr()
@@ -50,11 +67,11 @@ class Weights:
 
     @cached_property
     def row_units(self) -> Floats:
-        """About the geometric mean of each row's weights."""
+        """For each row, the power of two nearest to the geometric mean of its absolute weights."""
         entries = self.entries
-        count = entries.shape[0]
-        logs = np.bincount(entries.row, np.log2(np.abs(entries.data)), count)
-        return 2.0 ** np.round(logs / np.maximum(np.bincount(entries.row, minlength=count), 1))
+        log_sizes = np.log2(np.abs(entries.data))
+        mean_logs = group_means(log_sizes, groups=entries.row, group_count=entries.shape[0])
+        return 2.0 ** np.round(mean_logs)
 
 
 @attrs.frozen(eq=False)
@@ -77,12 +94,14 @@ class Program:
         return attrs.evolve(self, bounds=bounds)
 
     def with_rows(self, weights: Any, limits: Floats, noise: Floats) -> "Program":
-        """With further rows, whose `weights` are a sparse matrix."""
+        """The program with further rows, which have these sparse `weights`, limits and noise."""
+        row_count = self.limits.shape[1]
+        noise_by_row = np.broadcast_to(self.noise, row_count)
         return attrs.evolve(
             self,
             weights=Weights(sparse.vstack([self.weights.by_row, weights])),
             limits=np.hstack([self.limits, limits]),
-            noise=np.append(np.broadcast_to(self.noise, self.limits.shape[1]), noise),
+            noise=np.append(noise_by_row, noise),
         )
 
     def clipped(self, point: Floats) -> Floats:
@@ -90,23 +109,39 @@ class Program:
         return np.minimum(np.maximum(point, self.bounds[0]), self.bounds[1])
 
     def amounts(self) -> Floats:
-        """The sizes of the limits and bounds, other than 0 and infinity."""
-        limits = np.abs(self.limits)
-        sizes = np.append(limits[limits > self.noise], np.abs(self.bounds))
+        """The absolute limits and bounds in one array, except those that are noise or infinite."""
+        limit_sizes = np.abs(self.limits)
+        sizes = np.append(limit_sizes[limit_sizes > self.noise], np.abs(self.bounds))
         return sizes[(sizes > 0) & (sizes < np.inf)]
 
     def least_amount(self) -> float:
+        """The smallest absolute limit or bound that is not 0, or 1 if there is none."""
         return least_size(self.amounts())
 
     def stake(self, point: Floats) -> float:
-        """The money that tolerances are relative to: the total, which may however be 0."""
-        return max(abs(float(self.cost @ point)), least_size(self.cost) * self.least_amount())
+        """The money that tolerances at this point are relative to.
+
+        It is the point's cost. As that may be 0, it is at least the smallest cost of a variable
+        times the smallest amount.
+        """
+        total = abs(float(self.cost @ point))
+        least_money = least_size(self.cost) * self.least_amount()
+        return max(total, least_money)
 
 
 def least_size(numbers: Floats) -> float:
     """The smallest absolute value that is not 0, or 1 if there is none."""
     sizes = np.abs(numbers[numbers != 0])
-    return float(sizes.min()) if sizes.size else 1.0
+    if not sizes.size:
+        return 1.0
+    return float(sizes.min())
+
+
+def group_means(values: Floats, groups: Integers, group_count: int) -> Floats:
+    """The mean of the values in each group, or 0 for an empty one. Value k is in `groups[k]`."""
+    sums = np.bincount(groups, weights=values, minlength=group_count)
+    counts = np.bincount(groups, minlength=group_count)
+    return sums / np.maximum(counts, 1)
 
 
 def power_of_two(sizes: Any) -> Any:
@@ -117,32 +152,46 @@ def power_of_two(sizes: Any) -> Any:
 def refusal(program: Program, name: Callable[[str, int], str]) -> str:
     """The message for a program of which no answer passed its check.
 
-    Blames the number that is farthest from 1. `name` names a `variable` or a `row`.
+    It blames the number that is the most powers of ten away from 1. `name("variable", 3)` and
+    `name("row", 3)` must give the words for that variable or row.
     """
-    entries = program.weights.entries
-    columns = len(program.cost)
-    rows = program.limits.shape[1]
-    kinds: list[tuple[Floats, Callable[[int], str]]] = [
-        (program.cost, lambda k: f"the cost of {name('variable', k)}"),
-        (program.bounds.ravel(), lambda k: f"a bound of {name('variable', k % columns)}"),
-        (program.limits.ravel(), lambda k: f"the constant of {name('row', k % rows)}"),
-        (
-            entries.data,
-            lambda k: (
-                f"the weight of {name('variable', entries.col[k])} in {name('row', entries.row[k])}"
-            ),
-        ),
-    ]
-    farthest = -1.0
+    numbers_by_kind = {
+        "cost": program.cost,
+        "bound": program.bounds.ravel(),
+        "limit": program.limits.ravel(),
+        "weight": program.weights.entries.data,
+    }
+    most_digits = -1.0
     culprit = "one of its numbers"
-    for numbers, place in kinds:
-        usable = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
-        digits = np.abs(np.log10(np.abs(numbers[usable])))
-        if digits.max(initial=-1.0) > farthest:
-            farthest = digits.max()
-            k = int(usable[digits.argmax()])
-            culprit = f"{numbers[k]:g}, {place(k)},"
+    for kind, numbers in numbers_by_kind.items():
+        positions = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
+        digits_from_one = np.abs(np.log10(np.abs(numbers[positions])))
+        if positions.size and digits_from_one.max() > most_digits:
+            most_digits = digits_from_one.max()
+            position = int(positions[digits_from_one.argmax()])
+            culprit = f"{numbers[position]:g}, {_role_in_words(program, kind, position, name)},"
     return (
         f"No answer of the solver holds in the model as it is given. The number {culprit} is too "
         "far in size from the others. Bring it closer to them."
     )
+
+
+def _role_in_words(
+    program: Program, kind: str, position: int, name: Callable[[str, int], str]
+) -> str:
+    """Words such as "the cost of x" for a number of the kind cost, bound, limit or weight.
+
+    `position` counts among the numbers of that kind, with all lower ends before the upper ones.
+    `name` gives the words for a variable or a row.
+    """
+    if kind == "cost":
+        return f"the cost of {name('variable', position)}"
+    if kind == "bound":
+        column = position % len(program.cost)
+        return f"a bound of {name('variable', column)}"
+    if kind == "limit":
+        row = position % program.limits.shape[1]
+        return f"the constant of {name('row', row)}"
+    entries = program.weights.entries
+    variable = name("variable", entries.col[position])
+    return f"the weight of {variable} in {name('row', entries.row[position])}"

@@ -1,26 +1,32 @@
-"""A mixed-integer program in a form whose bound HiGHS can be relied on for, if it has one."""
+"""Restates a mixed-integer program in numbers of moderate size, so that HiGHS can be relied on.
+
+The scaled form is a relaxation in other units: fixed variables are moved into the limits, far
+limits are left out, and huge costs are capped. A column's "spread" is the largest ratio of one of
+its weights to the smallest weight in the same row. If the spreads are too large, HiGHS's bound
+proves nothing.
+"""
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.programs.checks import near
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.programs.checks import without_far_ends
 from coopgames._support.programs.highs import WHOLE_TOLERANCE, HighsProgram
-from coopgames._support.programs.program import Program, Solution
+from coopgames._support.programs.program import Entries, Program, Solution
 from coopgames._support.tolerance import NOISE, SIGNIFICANT
 
-_SPREAD = 3e7  # between the numbers of one row; the solver's tolerance then leaks 3% of the least
-_STAKE = 1e3  # about the total, in the solver's money
-_DEAREST = 1e8  # in the solver's money
+_MOST_SPREAD = 3e7  # the solver's tolerance then leaks 3% of the least number of a row
+_SCALED_TOTAL = 1e3  # about the total cost, in the solver's money
+_HIGHEST_COST = 1e8  # in the solver's money
 _UNIT_STEP = 1024.0  # units are powers of this, so a program of moderate numbers stays as it is
 
 
 @attrs.frozen(eq=False)
-class Aim:
+class CutoffQuery:
     """The question whether any whole point costs less than `cutoff`."""
 
     cutoff: float
@@ -28,125 +34,164 @@ class Aim:
     """The solver adds the points that it meets on its way. They are not checked."""
 
 
+class _ScaledRows(NamedTuple):
+    """The sparse `weights` and the `limits` of the scaled form, and each column's spread."""
+
+    weights: Any
+    limits: Floats
+    spreads: Floats
+
+
+class _ScaledCosts(NamedTuple):
+    """The scaled form's objective. A point costs at least money_unit × (costs·x) + constant."""
+
+    costs: Floats
+    money_unit: float
+    constant: float
+
+
 @attrs.frozen(eq=False)
-class Tamed:
-    """A relaxation in other units: far limits are left out, and penalties are capped.
+class ScaledProgram:
+    """The scaled form of `program`.
 
     If it `is_reliable`, its bound holds for the program. Otherwise it only suggests whole numbers.
     """
 
     program: Program
-    units: Floats
+    column_units: Floats
     """For each column, what 1 in this form is in the program."""
-    money: float
-    """What a cost of 1 in this form is in the program."""
-    cost: Floats
-    constant: float
-    """In the program's money, the cost that this form leaves out."""
-    weights: Any
-    limits: Floats
+    objective: _ScaledCosts
+    rows: _ScaledRows
     bounds: Floats
-    spreads: Floats
-    """For each column, the most by which its weight exceeds the least of a row."""
     is_reliable: bool
 
-    def solve(self, deadline: float, gap: float, aim: Aim | None = None) -> Solution | None:
-        """The solver's word, in the program's own units. None if it finds that no point fits.
+    def solve(
+        self, deadline: float, gap: float, query: CutoffQuery | None = None
+    ) -> Solution | None:
+        """HiGHS's unchecked answer, in the program's own units. None if it finds no point.
 
-        With an `aim`, only a point below its cutoff counts as fitting.
+        With a `query`, only points below its cutoff count, and those met are added to the query.
+        The cutoff and the bound are both loosened by the solver's tolerance.
         """
-        whole = np.flatnonzero(self.program.whole)
-        solver = HighsProgram(self.cost, self.bounds[0], self.bounds[1], whole)
-        solver.add_rows(self.weights, self.limits[0], self.limits[1])
-        if aim is not None:
-            solver.aim_at_proof((aim.cutoff - self.constant) / self.money + 2 * WHOLE_TOLERANCE)
-        found = solver.branch(deadline - time.monotonic(), gap / self.money)
+        costs, money_unit, constant = self.objective
+        whole_columns = np.flatnonzero(self.program.whole)
+        solver = HighsProgram(costs, self.bounds[0], self.bounds[1], whole_columns)
+        solver.add_rows(self.rows.weights, self.rows.limits[0], self.rows.limits[1])
+        if query is not None:
+            scaled_cutoff = (query.cutoff - constant) / money_unit
+            solver.aim_at_proof(scaled_cutoff + 2 * WHOLE_TOLERANCE)
+        found = solver.solve_directly(deadline - time.monotonic(), gap / money_unit)
         if found is None:
             return None
-        if aim is not None:
-            aim.points_met.extend(map(self._in_own_units, solver.points_met()))
-        point = self._in_own_units(found.point)
-        bound = (found.bound - WHOLE_TOLERANCE) * self.money + self.constant
+        if query is not None:
+            query.points_met.extend(self._unscaled(point) for point in solver.points_met())
+        point = self._unscaled(found.point)
+        bound = (found.bound - WHOLE_TOLERANCE) * money_unit + constant
         return Solution(point, found.duals, float(self.program.cost @ point), bound, found.optimal)
 
-    def _in_own_units(self, point: Floats) -> Floats:
+    def _unscaled(self, point: Floats) -> Floats:
         """A point of this form as one of the program, with fixed variables at their values."""
-        fixed = self.program.bounds[0] == self.program.bounds[1]
-        return np.where(fixed, self.program.bounds[0], point * self.units)
+        lower, upper = self.program.bounds
+        return np.where(lower == upper, lower, point * self.column_units)
 
 
-def tamed(program: Program, relaxed: Floats, stake: float) -> Tamed:
-    """The program rescaled for HiGHS, with fixed variables moved into the limits.
+def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> ScaledProgram:
+    """The scaled form of the program.
 
-    `stake` is about the total cost, and sets the unit of money.
-
-    `relaxed` is the best point without whole numbers, which tells how large amounts are.
+    `relaxed_point`, the optimum without whole numbers, sets the unit of the continuous variables.
+    `stake`, which is about the total cost, sets the unit of money.
     """
     is_fixed = program.bounds[0] == program.bounds[1]
-    units = np.where(program.whole, 1.0, _typical_amount(program, relaxed, is_fixed))
-    fixed_values = np.where(is_fixed, program.bounds[0], 0.0)
-    bounds = near(np.where(is_fixed, 0.0, program.bounds) / units, _SPREAD)
+    amount_unit = _typical_amount(program, relaxed_point, is_fixed)
+    column_units = np.where(program.whole, 1.0, amount_unit)
+    free_bounds = np.where(is_fixed, 0.0, program.bounds)
+    bounds = without_far_ends(free_bounds / column_units, _MOST_SPREAD)
+    rows = _scaled_rows(program, column_units, is_fixed)
+    objective = _scaled_costs(program, column_units, is_fixed, bounds, stake)
 
+    largest_spread = rows.spreads.max(initial=0.0)
+    largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
+    is_moderate = max(largest_spread, largest_value) <= _MOST_SPREAD
+    is_reliable = bool(is_moderate and np.isfinite(objective.constant))
+    return ScaledProgram(program, column_units, objective, rows, bounds, is_reliable)
+
+
+def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _ScaledRows:
+    """The rows in these column units, each divided by about its smallest weight.
+
+    The terms of the fixed variables are moved into the limits, and far limits are left out.
+    """
     entries = program.weights.entries
-    used = ~is_fixed[entries.col]
-    rows = entries.row[used]
-    columns = entries.col[used]
-    weights = entries.data[used] * units[columns]
-    least_in_row = _least_weights(program, np.abs(weights), rows, columns)
-    row_units = _unit(least_in_row)
-    limits = program.limits - program.weights.by_row @ fixed_values
-    spreads = np.zeros(len(units))
+    is_kept = ~is_fixed[entries.col]
+    rows = entries.row[is_kept]
+    columns = entries.col[is_kept]
+    weights = entries.data[is_kept] * column_units[columns]
+    least_in_row = _least_weights(program, Entries(rows, columns, weights))
+    row_units = _nearest_unit(least_in_row)
+
+    spreads = np.zeros(len(column_units))
     np.maximum.at(spreads, columns, np.abs(weights) / least_in_row[rows])
-    # A weight of 1e15 can crash the solver's presolve. Such a form is not reliable anyway, and only
-    # serves to find a plan, which is then checked.
-    weights = np.clip(weights, -_SPREAD * least_in_row[rows], _SPREAD * least_in_row[rows])
 
-    money = float(_unit(stake / _STAKE))
-    cost = np.where(is_fixed, 0.0, program.cost * units / money)
-    capped = np.clip(cost, -_DEAREST, _DEAREST)
-    # What is capped off a cost is at least what it comes to at the variable's cheaper end.
-    cheaper_end = np.where(cost > 0, bounds[0], bounds[1])
-    is_capped = cost != capped
-    constant = float(
-        program.cost @ fixed_values + money * ((cost - capped)[is_capped] @ cheaper_end[is_capped])
-    )
+    # A weight of 1e15 can crash the solver's presolve, so weights are capped. Such a form is not
+    # reliable anyway, and only serves to find a plan, which is then checked.
+    largest_in_row = _MOST_SPREAD * least_in_row
+    weights = np.clip(weights, -largest_in_row[rows], largest_in_row[rows])
+    matrix = sparse.csr_array((weights / row_units[rows], (rows, columns)), entries.shape)
 
-    largest = max(spreads.max(initial=0.0), np.abs(relaxed / units)[~is_fixed].max(initial=0.0))
-    return Tamed(
-        program=program,
-        units=units,
-        money=money,
-        cost=capped,
-        constant=constant,
-        weights=sparse.csr_array((weights / row_units[rows], (rows, columns)), entries.shape),
-        limits=near(limits, _SPREAD * least_in_row) / row_units,
-        bounds=bounds,
-        spreads=spreads,
-        is_reliable=bool(largest <= _SPREAD and np.isfinite(constant)),
-    )
+    fixed_values = np.where(is_fixed, program.bounds[0], 0.0)
+    limits = program.limits - program.weights.by_row @ fixed_values
+    return _ScaledRows(matrix, without_far_ends(limits, largest_in_row) / row_units, spreads)
 
 
-def _typical_amount(program: Program, relaxed: Floats, fixed: Flags) -> Floats | float:
-    """A unit near the median of the continuous variables that are in use, or else 1."""
-    amounts = np.abs(relaxed[~program.whole & ~fixed])
-    dust = min(NOISE * np.abs(relaxed).max(initial=0.0), SIGNIFICANT * program.least_amount())
-    amounts = amounts[amounts > dust]
+def _scaled_costs(
+    program: Program, column_units: Floats, is_fixed: Flags, scaled_bounds: Floats, stake: float
+) -> _ScaledCosts:
+    """The objective in a unit of money that suits the `stake`, with huge costs capped.
+
+    The constant has the cost of the fixed variables, and the least that the parts cut off by the
+    cap can come to within the bounds. So the scaled objective never overstates a point's cost.
+    """
+    money_unit = float(_nearest_unit(stake / _SCALED_TOTAL))
+    costs = np.where(is_fixed, 0.0, program.cost * column_units / money_unit)
+    capped_costs = np.clip(costs, -_HIGHEST_COST, _HIGHEST_COST)
+
+    is_capped = costs != capped_costs
+    cut_off_parts = (costs - capped_costs)[is_capped]
+    cheaper_bounds = np.where(costs > 0, scaled_bounds[0], scaled_bounds[1])
+    least_cut_off = money_unit * (cut_off_parts @ cheaper_bounds[is_capped])
+    fixed_cost = program.cost @ np.where(is_fixed, program.bounds[0], 0.0)
+    return _ScaledCosts(capped_costs, money_unit, constant=float(fixed_cost + least_cut_off))
+
+
+def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats | float:
+    """A unit near the median size of the point's free continuous variables that are not 0, or 1."""
+    amounts = np.abs(point[~program.whole & ~is_fixed])
+    negligible = min(NOISE * np.abs(point).max(initial=0.0), SIGNIFICANT * program.least_amount())
+    amounts = amounts[amounts > negligible]
     if not amounts.size:
         return 1.0
-    return _unit(np.quantile(amounts, 0.5, method="lower"))
+    return _nearest_unit(np.quantile(amounts, 0.5, method="lower"))
 
 
-def _least_weights(program: Program, sizes: Floats, rows: Integers, columns: Integers) -> Floats:
-    """For each row, its smallest weight. `sizes`, `rows` and `columns` list the entries.
+def _least_weights(program: Program, entries: Entries) -> Floats:
+    """For each row, the smallest absolute weight of a continuous variable among these entries.
 
-    Of each row's continuous variables, or else of its whole ones, or else 1.
+    A row without one gets the smallest weight of a whole variable, and an empty row gets 1.
     """
-    least = np.full((2, program.limits.shape[1]), np.inf)
-    np.minimum.at(least, (program.whole[columns].astype(int), rows), sizes)
-    of_whole = np.where(least[1] < np.inf, least[1], 1.0)
-    return np.where(least[0] < np.inf, least[0], of_whole)
+    sizes = np.abs(entries.weights)
+    is_whole = program.whole[entries.columns]
+
+    def least_by_row(is_counted: Flags) -> Floats:
+        least = np.full(program.limits.shape[1], np.inf)
+        np.minimum.at(least, entries.rows[is_counted], sizes[is_counted])
+        return least
+
+    of_continuous = least_by_row(~is_whole)
+    of_whole = least_by_row(is_whole)
+    fallback = np.where(of_whole < np.inf, of_whole, 1.0)
+    return np.where(of_continuous < np.inf, of_continuous, fallback)
 
 
-def _unit(sizes: Floats | float) -> Floats:
+def _nearest_unit(sizes: Floats | float) -> Floats:
     """The power of `_UNIT_STEP` that is nearest to each size."""
     return _UNIT_STEP ** np.round(np.log(sizes) / np.log(_UNIT_STEP))

@@ -1,4 +1,4 @@
-"""The best points of a program, where there are several."""
+"""Breaks ties: of a linear program's optimal points, it finds the one with the least norm."""
 
 import attrs
 import numpy as np
@@ -9,38 +9,58 @@ from coopgames._support.programs import checks
 from coopgames._support.programs.program import Program, Solution, power_of_two
 from coopgames._support.tolerance import GAP
 
+_TIE_TOLERANCE = 10 * GAP  # for the chosen point's rows and cost, relative to their size
 
-def best_points(program: Program, best: Solution) -> Program:
-    """Of a linear program: the points that press on every row and bound that has a price."""
-    reduced = checks.reduced_costs(program.cost, program.weights, best.duals)
-    limits = checks.pressed(program.limits, best.duals)
-    return attrs.evolve(program, limits=limits, bounds=checks.pressed(program.bounds, reduced))
+
+def _optimal_face(program: Program, best: Solution) -> Program:
+    """The program narrowed to its optimal points, by complementary slackness with `best`."""
+    reduced_costs = checks.reduced_costs(program.cost, program.weights, best.duals)
+    return attrs.evolve(
+        program,
+        limits=checks.optimal_ends(program.limits, best.duals),
+        bounds=checks.optimal_ends(program.bounds, reduced_costs),
+    )
 
 
 def evenest_point(program: Program, best: Solution) -> Floats | None:
-    """The best point with the least sum of squares, or None if none passes its check."""
-    from coopgames._support.squares import least_squares
+    """The point with the least sum of squares among those as good as the optimum `best`.
 
-    optimal_face = best_points(program, best)
+    None if no such point is found that passes the check.
+    """
+    face = _optimal_face(program, best)
     sizes = np.abs(best.point[best.point != 0])
     if not sizes.size:
         return best.point
     amount_unit = power_of_two(np.quantile(sizes, 0.5, method="lower"))
-    row_units = program.weights.row_units
-    # No point as short as the one we have gets anywhere near a bound beyond its length.
-    reach = 2 * np.linalg.norm(best.point)
-    row_reach = reach * program.weights.sizes_by_row.sum(axis=1)
-    point = least_squares(
-        np.ones(len(best.point)),
-        (sparse.diags_array(1 / row_units) @ program.weights.by_row).tocsr(),
-        checks.near(optimal_face.limits, row_reach) / (row_units * amount_unit),
-        checks.near(optimal_face.bounds, reach) / amount_unit,
-        best.point / amount_unit,
-    )
+    point = _least_norm_point(face, best.point, amount_unit)
     if point is None:
         return None
-    # An interior-point solver leaves dust in every variable.
-    point = optimal_face.clipped(tiny_to_zero(point, GAP) * amount_unit)
-    loose = attrs.evolve(optimal_face, noise=program.noise + 10 * GAP * amount_unit * row_units)
-    is_as_good = abs(program.cost @ point - best.cost) <= 10 * GAP * program.stake(best.point)
-    return point if is_as_good and checks.fits(loose, point) else None
+    is_as_good = abs(program.cost @ point - best.cost) <= _TIE_TOLERANCE * program.stake(best.point)
+    allowed_misses = program.noise + _TIE_TOLERANCE * amount_unit * program.weights.row_units
+    if is_as_good and checks.fits(attrs.evolve(face, noise=allowed_misses), point):
+        return point
+    return None
+
+
+def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) -> Floats | None:
+    """The program's shortest feasible point, or None. `feasible` is any such point.
+
+    The solver gets the variables in `amount_unit`s, and each row in its own unit.
+    """
+    from coopgames._support.squares import least_squares
+
+    # The answer is no longer than `feasible`, so ends beyond twice that length cannot matter.
+    reach = 2 * np.linalg.norm(feasible)
+    row_reach = reach * program.weights.sizes_by_row.sum(axis=1)
+    row_units = program.weights.row_units
+    scaled_point = least_squares(
+        weights=np.ones(len(feasible)),
+        matrix=(sparse.diags_array(1 / row_units) @ program.weights.by_row).tocsr(),
+        row_limits=checks.without_far_ends(program.limits, row_reach) / (row_units * amount_unit),
+        bounds=checks.without_far_ends(program.bounds, reach) / amount_unit,
+        feasible=feasible / amount_unit,
+    )
+    if scaled_point is None:
+        return None
+    # An interior-point solver leaves no variable at exactly 0.
+    return program.clipped(tiny_to_zero(scaled_point, GAP) * amount_unit)

@@ -1,78 +1,109 @@
-"""Big Ms made as small as the rows allow, without losing any whole point that is cheap enough."""
+"""Makes big Ms as small as the rows allow, without losing any whole point that is cheap enough.
+
+In a row like x − M·y ≤ 0 with a binary y, M need be no more than the most that x can be. Such a
+binary, which loosens its row when it is 1, is called a "switch".
+"""
+
+from typing import Any
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.programs.program import Program, Weights
+from coopgames._support.programs.program import Entries, Program, Weights
 from coopgames._support.tolerance import SIGNIFICANT
 
-_PASSES = 10
-_ROOM = 2  # a tightened weight is this many times what it must be, so that it is never pressed on
+_PROPAGATION_PASSES = 10
+_SAFETY_FACTOR = 2  # a tightened M is this many times what it must be, so that it never binds
 
 
 def tightened(program: Program, most_cost: float) -> Program:
-    """The program with smaller big Ms, and the same whole points that cost up to `most_cost`.
-
-    In a row like x ≤ M·y with a binary y, M need be no more than the most that x can be.
-    """
+    """The program with smaller big Ms, and the same whole points that cost up to `most_cost`."""
     entries = program.weights.entries
-    bounds = _implied_bounds(program, most_cost)
-    is_binary = program.whole & (program.bounds[0] == 0) & (program.bounds[1] == 1)
-    has_limit = np.isfinite(program.limits)
-    # Each row with one limit is read as Σ weight·x ≤ limit.
-    row_signs = np.where(has_limit[1], 1.0, -1.0)
-    limits = np.where(has_limit[1], program.limits[1], -program.limits[0])
+    # Each row with one limit is read as Σ weight·x ≤ limit, so a ≥ row changes its sign.
+    has_lower_limit, has_upper_limit = np.isfinite(program.limits)
+    row_signs = np.where(has_upper_limit, 1.0, -1.0)
+    limits = np.where(has_upper_limit, program.limits[1], -program.limits[0])
     weights = entries.data * row_signs[entries.row]
-    has_one_limit = has_limit.sum(axis=0) == 1
+
+    is_binary = program.whole & (program.bounds[0] == 0) & (program.bounds[1] == 1)
+    has_one_limit = has_lower_limit != has_upper_limit
     is_switch = is_binary[entries.col] & (weights < 0) & has_one_limit[entries.row]
 
-    # With its switches off, a row's terms can exceed its limit by at most `needed`.
-    ends = np.where(is_binary, program.bounds, bounds)
-    largest_terms = (weights * ends[:, entries.col]).max(axis=0)
-    needed = np.bincount(entries.row, largest_terms, len(limits)) - limits
-    sizes = np.bincount(entries.row, np.abs(largest_terms), len(limits)) + np.abs(limits)
+    bounds = np.where(is_binary, program.bounds, _implied_bounds(program, most_cost))
+    big_m_by_row = _sufficient_big_ms(Entries(entries.row, entries.col, weights), limits, bounds)
+    weights[is_switch] = np.maximum(weights[is_switch], -big_m_by_row[entries.row[is_switch]])
 
-    switches = np.flatnonzero(is_switch)
-    rows = entries.row[switches]
-    enough = _ROOM * np.maximum(needed[rows], SIGNIFICANT * sizes[rows])
-    weights[switches] = np.maximum(weights[switches], -enough)
     matrix = sparse.csr_array((weights * row_signs[entries.row], entries.coords), entries.shape)
     return attrs.evolve(program, weights=Weights(matrix))
 
 
+def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
+    """For each row Σ weight·x ≤ limit, an M with which one switch lifts the row altogether.
+
+    That takes the most by which the row's terms can pass its limit within the variables' `bounds`.
+    """
+    rows, columns, weights = entries
+    largest_terms = (weights * bounds[:, columns]).max(axis=0)
+    largest_overrun = np.bincount(rows, largest_terms, minlength=len(limits)) - limits
+    row_sizes = np.bincount(rows, np.abs(largest_terms), minlength=len(limits)) + np.abs(limits)
+    # An M that is tiny beside the rest of its row would be lost in rounding.
+    return _SAFETY_FACTOR * np.maximum(largest_overrun, SIGNIFICANT * row_sizes)
+
+
 def _implied_bounds(program: Program, most_cost: float) -> Floats:
-    """What each row, and cost·x ≤ `most_cost`, leaves a variable given the others' bounds."""
-    matrix = program.weights.by_row
-    entries = sparse.vstack([matrix, -matrix, sparse.csr_array(program.cost[None])]).tocoo()
-    entries.eliminate_zeros()
-    limits = np.concatenate([program.limits[1], -program.limits[0], [most_cost]])
-    used = np.isfinite(limits[entries.row])
-    rows = entries.row[used]
-    columns = entries.col[used]
-    weights = entries.data[used]
+    """The variables' bounds, narrowed by propagating the rows and cost·x ≤ `most_cost`.
 
-    def row_sums(terms: Floats | Flags) -> Floats:
-        """For each entry, the sum over its row."""
-        return np.bincount(rows, terms, len(limits))[rows]
-
-    bounds = program.bounds.copy()
-    for _ in range(_PASSES):
-        # For each entry: weight·x ≤ limit − the least that the row's other terms can be.
-        least_terms = (weights * bounds[:, columns]).min(axis=0)
-        is_open = np.isinf(least_terms)
-        least_terms[is_open] = 0.0
-        least_of_others = row_sums(least_terms) - least_terms
-        sizes = row_sums(np.abs(least_terms)) + np.abs(limits[rows])
-        ends = (limits[rows] - least_of_others + SIGNIFICANT * sizes) / weights
-
-        no_other_is_open = row_sums(is_open) == is_open
-        is_upper = no_other_is_open & (weights > 0)
-        is_lower = no_other_is_open & (weights < 0)
-        before = bounds.copy()
-        np.minimum.at(bounds[1], columns[is_upper], ends[is_upper])
-        np.maximum.at(bounds[0], columns[is_lower], ends[is_lower])
-        if (bounds[0] > bounds[1]).any() or np.array_equal(bounds, before):
-            return before
+    It stops when a pass changes nothing, or just before one that would make two bounds cross.
+    """
+    entries, limits = _as_upper_limits(program, most_cost)
+    bounds = program.bounds
+    for _ in range(_PROPAGATION_PASSES):
+        narrower = _propagated_once(entries, limits, bounds)
+        do_cross = (narrower[0] > narrower[1]).any()
+        if do_cross or np.array_equal(narrower, bounds):
+            break
+        bounds = narrower
     return bounds
+
+
+def _as_upper_limits(program: Program, most_cost: float) -> tuple[Entries, Floats]:
+    """The entries and the limits of all rows, and of cost·x ≤ `most_cost`, as Σ weight·x ≤ limit.
+
+    A row whose limit is infinite gets no entries.
+    """
+    matrix = program.weights.by_row
+    cost_row = sparse.csr_array(program.cost[None])
+    stacked = sparse.vstack([matrix, -matrix, cost_row]).tocoo()
+    stacked.eliminate_zeros()
+    limits = np.concatenate([program.limits[1], -program.limits[0], [most_cost]])
+    is_kept = np.isfinite(limits[stacked.row])
+    return Entries(stacked.row[is_kept], stacked.col[is_kept], stacked.data[is_kept]), limits
+
+
+def _propagated_once(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
+    """New bounds, from weight·x ≤ limit − (the least that the row's other terms can be).
+
+    The arrays inside have one number for each entry of the rows Σ weight·x ≤ limit.
+    """
+    rows, columns, weights = entries
+
+    def sum_over_row(terms: Floats | Flags) -> Floats:
+        row_sums: Any = np.bincount(rows, terms, minlength=len(limits))
+        return row_sums[rows]
+
+    least_terms = (weights * bounds[:, columns]).min(axis=0)
+    is_unbounded = np.isinf(least_terms)
+    least_terms[is_unbounded] = 0.0
+    least_of_others = sum_over_row(least_terms) - least_terms
+    rounding_margin = SIGNIFICANT * (sum_over_row(np.abs(least_terms)) + np.abs(limits[rows]))
+    implied = (limits[rows] - least_of_others + rounding_margin) / weights
+
+    unbounded_others = sum_over_row(is_unbounded) - is_unbounded
+    gives_upper = (unbounded_others == 0) & (weights > 0)
+    gives_lower = (unbounded_others == 0) & (weights < 0)
+    narrower = bounds.copy()
+    np.minimum.at(narrower[1], columns[gives_upper], implied[gives_upper])
+    np.maximum.at(narrower[0], columns[gives_lower], implied[gives_lower])
+    return narrower

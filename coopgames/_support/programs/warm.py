@@ -11,28 +11,33 @@ from coopgames._support.programs.program import Program, power_of_two
 
 
 class WarmSolver:
-    """It keeps its basis. Rows, amounts and money are scaled so that typical ones are about 1."""
+    """Keeps one HiGHS instance, so that each solve starts from the basis of the one before.
+
+    `amount` and `money` are typical sizes, which the solver sees as about 1.
+    """
 
     def __init__(self, amount: float, money: float) -> None:
-        self._amount = float(power_of_two(amount))
-        self._money = float(power_of_two(money))
-        self._kept: HighsProgram | None = None
+        self._amount_unit = float(power_of_two(amount))
+        self._money_unit = float(power_of_two(money))
+        self._kept_solver: HighsProgram | None = None
 
     def guess(self, program: Program, deadline: float) -> Answer | None:
-        """An answer that is yet to be checked."""
-        # A spare column, since HiGHS solves no empty model.
-        bounds = np.hstack([program.bounds / self._amount, np.zeros((2, 1))])
-        units = program.weights.row_units
-        limits = program.limits / (units * self._amount)
-        # If anything goes wrong or is interrupted, the next guess starts afresh.
-        solver = self._kept
-        self._kept = None
+        """The solver's unchecked answer, in the program's units, or None if it finds no point."""
+        # A spare last column is fixed at 0, since HiGHS solves no empty model.
+        bounds = np.hstack([program.bounds / self._amount_unit, np.zeros((2, 1))])
+        row_units = program.weights.row_units
+        limits = program.limits / (row_units * self._amount_unit)
+        # The solver is put back only after the solve, so that after an error we start afresh.
+        solver = self._kept_solver
+        self._kept_solver = None
         if solver is None:
-            solver = HighsProgram(np.append(program.cost / self._money, 0.0), bounds[0], bounds[1])
-            solver.add_rows(sparse.diags_array(1 / units) @ program.weights.by_row)
+            costs = np.append(program.cost / self._money_unit, 0.0)
+            solver = HighsProgram(costs, lower=bounds[0], upper=bounds[1])
+            solver.add_rows(sparse.diags_array(1 / row_units) @ program.weights.by_row)
         solver.change_limits(limits, bounds)
         found = solver.solve(deadline - time.monotonic())
-        self._kept = solver
+        self._kept_solver = solver
         if found is None:
             return None
-        return found.point[:-1] * self._amount, found.duals * self._money / units
+        point = found.point[:-1] * self._amount_unit
+        return Answer(point, duals=found.duals * self._money_unit / row_units)

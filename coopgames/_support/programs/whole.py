@@ -1,9 +1,11 @@
-"""Mixed-integer programs, with every plan checked in the program as it was stated.
+"""Solves mixed-integer programs, and checks every point in the program as it was stated.
 
-The solver takes 1e-9 for 0, and a weight of 1e8 on that makes goods for nothing. So its whole
-numbers are rounded and fixed, and the rest is solved again. If that costs more than the solver's
-bound, or the numbers are too far apart to rely on that bound, big Ms are tightened. What is still
-open then is settled by branching here, on linear programs that are checked.
+HiGHS takes 1e-9 for 0, and a weight of 1e8 on that makes goods for nothing. So its whole numbers
+are rounded and fixed, and the rest is solved again. If that costs more than HiGHS's bound, or the
+numbers are too far apart to rely on that bound, big Ms are tightened. What is still open then is
+settled by our own branch and bound, on linear programs that are checked.
+
+A "whole point" is a feasible point whose integer variables are whole numbers.
 """
 
 import heapq
@@ -11,6 +13,7 @@ import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,14 +23,14 @@ from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
 from coopgames._support.programs.linear import Answer, solve_linear
 from coopgames._support.programs.program import Program, Solution, Unconfirmed
-from coopgames._support.programs.scaling import Aim, Tamed, tamed
+from coopgames._support.programs.scaling import CutoffQuery, ScaledProgram, scaled_for_solver
 from coopgames._support.programs.tightening import tightened
 from coopgames._support.tolerance import GAP
 
 _MOST_NODES = 2_000
 
-
 Guess = Callable[[Program, float], Answer | None]
+"""A quick way to an unchecked answer of a program's relaxation, by a deadline."""
 
 
 def solve_whole(
@@ -39,46 +42,60 @@ def solve_whole(
     It raises Unconfirmed if too many branches stay open. `guess` is a quick way to an answer of a
     relaxation, by a deadline.
     """
-    return _Branching(program, deadline, gap, guess).run()
+    return _BranchAndBound(program, deadline, gap, guess).run()
 
 
 def prove_whole(program: Program, guess: Guess | None = None) -> Solution | None:
-    """As `solve_whole` with no deadline. It is quicker, since a good plan on the way is no use."""
-    return _Branching(program, np.inf, 0.0, guess, Aim(np.inf)).run()
+    """As `solve_whole` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
+    query = CutoffQuery(cutoff=np.inf)
+    return _BranchAndBound(program, deadline=np.inf, gap=0.0, guess=guess, query=query).run()
 
 
 @attrs.frozen(eq=False)
-class Cheaper:
-    """What a look for whole points below a cutoff has found."""
+class PointsBelow:
+    """What a search for whole points below a cutoff has found."""
 
     best: Floats | None
-    """The cheapest of them, which is checked."""
+    """The cheapest of them, which is checked. None if there is none."""
     others: list[Floats]
     """Those that the solver met on its way, the cheapest first. They are not checked."""
     bound: float
     """No whole point costs less."""
     finished: bool
+    """False if time ran out."""
 
 
-def points_below(program: Program, cutoff: float, deadline: float, gap: float) -> Cheaper:
-    """As `solve_whole`, but whatever costs `cutoff` or more is of no interest.
+def points_below(program: Program, cutoff: float, deadline: float, gap: float) -> PointsBelow:
+    """Search for whole points that cost less than `cutoff`, until the `deadline`.
 
     If it finishes, the bound is within about `gap` of the best point, or else of the cutoff.
     """
-    aim = Aim(cutoff)
-    branching = _Branching(program, deadline, gap, None, aim)
+    query = CutoffQuery(cutoff)
+    search = _BranchAndBound(program, deadline, gap, guess=None, query=query)
     try:
-        found = branching.run()
+        found = search.run()
     except TimeoutError:
-        return Cheaper(None, [], branching.least_bound(), finished=False)
+        return PointsBelow(best=None, others=[], bound=search.proved_bound(), finished=False)
     if found is None:
-        return Cheaper(None, [], branching.least_bound(), finished=True)
-    others = [point for point in aim.points_met[::-1] if program.cost @ point < cutoff]
-    return Cheaper(found.point, others, found.bound, found.optimal)
+        return PointsBelow(best=None, others=[], bound=search.proved_bound(), finished=True)
+    others = [point for point in reversed(query.points_met) if program.cost @ point < cutoff]
+    return PointsBelow(found.point, others, found.bound, finished=found.optimal)
 
 
-class _Branching:
-    """Branch and bound. A part is the program within narrower bounds, and the lowest goes first."""
+class _Node(NamedTuple):
+    """A node in the queue. The lowest `cost_bound` goes first, and of equals the newest."""
+
+    cost_bound: float
+    tie_breaker: int
+    variable_bounds: Floats
+
+
+class _BranchAndBound:
+    """Best-first branch and bound. A node is the program within narrower bounds on its variables.
+
+    A node is "settled" once it is proved to hold no point that is better than the best so far, or
+    than the cutoff. HiGHS gets to solve each node whole, and mostly settles the first.
+    """
 
     def __init__(
         self,
@@ -86,172 +103,205 @@ class _Branching:
         deadline: float,
         gap: float,
         guess: Guess | None,
-        aim: Aim | None = None,
+        query: CutoffQuery | None = None,
     ) -> None:
-        self._aim = aim
-        self._cutoff = np.inf if aim is None else aim.cutoff
-        self._guess = guess
         self._program = program
         self._deadline = deadline
         self._gap = gap
+        self._guess = guess
+        self._query = query
+        self._cutoff = np.inf if query is None else query.cutoff
         self._best: Solution | None = None
-        self._open: list[tuple[float, int, Floats]] = []
-        """For each part that is not settled: a bound on its cost, its turn, and its bounds."""
-        self._turns = itertools.count(step=-1)
-        self._bound = -np.inf
-        """On the cost of the part that is being explored."""
+        self._queue: list[_Node] = []
+        self._tie_breakers = itertools.count(step=-1)
+        self._node_bound = -np.inf
+        """A lower bound on the cost in the node that is being explored."""
         self._settled_bound = self._cutoff
+        """The same for all settled nodes."""
 
     def run(self) -> Solution | None:
-        """Explore parts until none is open or time runs out, and give the best point, if any."""
-        ends = self._program.bounds
-        rounded = [np.ceil(ends[0] - GAP), np.floor(ends[1] + GAP)]
-        self._add(np.where(self._program.whole, rounded, ends))
+        """Explore nodes until none is left or time runs out, and return the best point, if any."""
+        lower, upper = self._program.bounds
+        whole_bounds = [np.ceil(lower - GAP), np.floor(upper + GAP)]
+        self._enqueue(np.where(self._program.whole, whole_bounds, self._program.bounds))
         for _ in range(_MOST_NODES):
-            if not self._open:
-                self._bound = np.inf
-                return self._answer(optimal=True)
-            self._bound, _, bounds = heapq.heappop(self._open)
+            if not self._queue:
+                self._node_bound = np.inf  # no node is being explored
+                return self._best_with_bound(optimal=True)
+            node = heapq.heappop(self._queue)
+            self._node_bound = node.cost_bound
             try:
-                self._explore(self._program.within(bounds))
+                self._explore(self._program.within(node.variable_bounds))
             except TimeoutError:
                 if self._best is None:
                     raise
-                return self._answer(optimal=False)
+                return self._best_with_bound(optimal=False)
         raise Unconfirmed
 
-    def least_bound(self) -> float:
-        """What is proved so far of every whole point's cost."""
-        return min(self._settled_bound, self._bound, *(part[0] for part in self._open))
+    def proved_bound(self) -> float:
+        """The lower bound on every whole point's cost that is proved so far."""
+        queued_bounds = [node.cost_bound for node in self._queue]
+        return min(self._settled_bound, self._node_bound, *queued_bounds)
 
-    def _answer(self, optimal: bool) -> Solution | None:
+    def _best_with_bound(self, optimal: bool) -> Solution | None:
         """The best point so far with the bound that is proved, or None if there is none."""
         if self._best is None:
             return None
-        bound = min(self.least_bound(), self._best.cost)
+        bound = min(self.proved_bound(), self._best.cost)
         return attrs.evolve(self._best, bound=bound, optimal=optimal)
 
-    def _add(self, bounds: Floats) -> None:
-        """Queue the part within these bounds. It inherits the current part's bound on the cost."""
-        heapq.heappush(self._open, (self._bound, next(self._turns), bounds))
+    def _enqueue(self, variable_bounds: Floats) -> None:
+        """Queue the node within these bounds. It inherits the current node's bound on the cost."""
+        node = _Node(self._node_bound, next(self._tie_breakers), variable_bounds)
+        heapq.heappush(self._queue, node)
 
     def _tolerance(self, point: Floats) -> float:
         """The difference in cost that counts as none, near this point."""
         return max(self._gap, GAP * self._program.stake(point))
 
-    def _settles(self, bound: float) -> bool:
-        """Note a bound on this part. True if the part then holds nothing better than we have."""
-        self._bound = max(self._bound, bound)
-        enough = self._cutoff - self._gap
-        if self._best is not None:
-            enough = self._best.cost - 2 * self._tolerance(self._best.point)
-        if self._bound < enough:
+    def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
+        """Raise the current node's bound to `new_bound`, and return whether that settles it."""
+        self._node_bound = max(self._node_bound, new_bound)
+        if self._best is None:
+            sufficient_bound = self._cutoff - self._gap
+        else:
+            sufficient_bound = self._best.cost - 2 * self._tolerance(self._best.point)
+        if self._node_bound < sufficient_bound:
             return False
-        self._settled_bound = min(self._settled_bound, self._bound)
+        self._settled_bound = min(self._settled_bound, self._node_bound)
         return True
 
-    def _relaxed(self, part: Program, deadline: float) -> Solution | None:
-        """The part's optimum with whole numbers relaxed, or None if it has no point."""
+    def _solve_relaxation(self, node: Program, deadline: float) -> Solution | None:
+        """The node's optimum with whole numbers relaxed, or None if it has no point."""
         if self._guess is None:
-            return solve_linear(part, deadline)
-        return solve_linear(part, deadline, partial(self._guess, part, deadline))
+            return solve_linear(node, deadline)
+        return solve_linear(node, deadline, partial(self._guess, node, deadline))
 
-    def _explore(self, part: Program) -> None:
-        """Settle a part by its relaxation, or else by the solver, or else split it in two."""
-        if self._settles(-np.inf):
+    def _explore(self, node: Program) -> None:
+        """Settle a node by its inherited bound, its relaxation or HiGHS, or else split it."""
+        if self._settle_if_bound_suffices():
             return
-        relaxed = self._relaxed(part, self._deadline)
+        relaxed = self._solve_relaxation(node, self._deadline)
         if relaxed is None:
             return
-        rounded = np.where(part.whole, np.round(relaxed.point), relaxed.point)
-        if checks.fits(part, rounded):
-            self._keep(rounded)
-        if self._settles(relaxed.cost):
+        rounded = np.where(node.whole, np.round(relaxed.point), relaxed.point)
+        if checks.fits(node, rounded):
+            self._keep_if_best(rounded)
+        if self._settle_if_bound_suffices(relaxed.cost):
             return
-        # A better plan gives tighter weights and a truer unit of money, so the solver tries again.
+        # A better point gives tighter big Ms and a truer unit of money, so HiGHS then tries again.
         while True:
-            known = self._best
-            form = self._tamed(part, relaxed.point)
-            if self._settled_by_solver(form, relaxed.point):
+            best_before = self._best
+            scaled = self._scaled_form(node, relaxed.point)
+            if self._try_to_settle_with_highs(scaled, relaxed.point):
                 return
-            if self._best is known:
+            if self._best is best_before:
                 break
-        self._split(part, relaxed.point, form)
+        self._split(node, relaxed.point, scaled.rows.spreads)
 
-    def _tamed(self, part: Program, relaxed: Floats) -> Tamed:
-        """The part in a form for the solver, with big Ms tightened if some cost is to be beaten."""
-        best = self._best
-        if best is not None:
-            return tamed(tightened(part, best.cost), relaxed, part.stake(best.point))
-        if self._cutoff < np.inf:
-            return tamed(tightened(part, self._cutoff), relaxed, part.stake(relaxed))
-        return tamed(part, relaxed, part.stake(relaxed))
+    def _scaled_form(self, node: Program, relaxed_point: Floats) -> ScaledProgram:
+        """The node in a form for HiGHS, with big Ms tightened if there is a cost to beat."""
+        if self._best is None:
+            cost_to_beat = self._cutoff
+            stake = node.stake(relaxed_point)
+        else:
+            cost_to_beat = self._best.cost
+            stake = node.stake(self._best.point)
+        if cost_to_beat < np.inf:
+            node = tightened(node, cost_to_beat)
+        return scaled_for_solver(node, relaxed_point, stake)
 
-    def _settled_by_solver(self, form: Tamed, relaxed: Floats) -> bool:
-        """Keep the solver's plan for this part. True if the part then holds nothing better."""
-        if not form.is_reliable and self._best is not None:
+    def _try_to_settle_with_highs(self, scaled: ScaledProgram, relaxed_point: Floats) -> bool:
+        """Let HiGHS solve the current node in its `scaled` form. True if that settles the node.
+
+        An unreliable form proves nothing. It serves only to find a first point, so any will do.
+        """
+        if scaled.is_reliable:
+            gap = self._gap_for_highs(relaxed_point)
+        elif self._best is None:
+            gap = np.inf
+        else:
             return False
-        typical = relaxed if self._best is None else self._best.point
-        gap = self._gap or self._tolerance(typical)
         try:
-            # Where it cannot be relied on, any plan will do to tighten the weights with.
-            found = form.solve(self._deadline, gap if form.is_reliable else np.inf, self._aim)
+            found = scaled.solve(self._deadline, gap, self._query)
         except SolverError:
             return False
         if found is None:
-            return form.is_reliable and not self._is_best_in(form.program)
-        plan = self._completed(found.point)
-        if plan is not None:
-            self._keep(plan)
-        # A checked plan that costs less than the solver's bound shows that bound to be false.
-        is_refuted = plan is not None and (
-            self._program.cost @ plan < found.bound - self._tolerance(plan)
-        )
-        proved_bound = -np.inf
-        if form.is_reliable and not is_refuted:
-            proved_bound = found.bound
-        settled = self._settles(proved_bound)
-        if not settled and not found.optimal:
+            # HiGHS says that the node has no point. That is false if our best point lies in it.
+            return scaled.is_reliable and not self._is_best_in(scaled.program)
+        return self._use_highs_answer(found, scaled.is_reliable)
+
+    def _gap_for_highs(self, relaxed_point: Floats) -> float:
+        """The caller's gap, or if that is 0, the tolerance near the best point that is known."""
+        if self._gap:
+            return self._gap
+        if self._best is None:
+            return self._tolerance(relaxed_point)
+        return self._tolerance(self._best.point)
+
+    def _use_highs_answer(self, found: Solution, is_reliable: bool) -> bool:
+        """Keep HiGHS's point once checked, and its bound if trusted. True if the node is settled.
+
+        Raises TimeoutError if the node stays open and HiGHS ran out of time.
+        """
+        point = self._checked_completion(found.point)
+        is_bound_refuted = False
+        if point is not None:
+            self._keep_if_best(point)
+            cost = float(self._program.cost @ point)
+            is_bound_refuted = cost < found.bound - self._tolerance(point)
+        trusted_bound = -np.inf
+        if is_reliable and not is_bound_refuted:
+            trusted_bound = found.bound
+        is_settled = self._settle_if_bound_suffices(trusted_bound)
+        if not is_settled and not found.optimal:
             raise TimeoutError
-        return settled
+        return is_settled
 
-    def _is_best_in(self, part: Program) -> bool:
-        """Whether there is a best point so far, and it lies within the part's bounds."""
-        return self._best is not None and not checks.outside(self._best.point, part.bounds).any()
+    def _is_best_in(self, node: Program) -> bool:
+        """Whether there is a best point so far, and it lies within the node's bounds."""
+        return self._best is not None and not checks.outside(self._best.point, node.bounds).any()
 
-    def _completed(self, point: Floats) -> Floats | None:
-        """The best plan that has these whole numbers. It is the point itself if that is as good."""
+    def _checked_completion(self, point: Floats) -> Floats | None:
+        """The best feasible point that has this point's whole numbers, or None if none is found.
+
+        The continuous variables are solved for again. The given point stays if it is feasible and
+        just as good.
+        """
         program = self._program
         point = program.clipped(point)
         with_whole_fixed = program.within(np.where(program.whole, point, program.bounds))
-        resolved = None
-        # A plan that was found at the last moment is worth this one more linear program.
+        solved_again = None
+        # This has no deadline: a point found at the last moment is worth one more linear program.
         with suppress(TimeoutError, Unconfirmed):
-            resolved = self._relaxed(with_whole_fixed, np.inf)
-        if not checks.fits(program, point):
-            return None if resolved is None else resolved.point
-        if (
-            resolved is None
-            or abs(program.cost @ point - resolved.cost) <= GAP * abs(resolved.cost) / 100
-        ):
+            solved_again = self._solve_relaxation(with_whole_fixed, deadline=np.inf)
+        is_feasible = checks.fits(program, point)
+        if solved_again is None:
+            return point if is_feasible else None
+        cost_difference = abs(program.cost @ point - solved_again.cost)
+        if is_feasible and cost_difference <= GAP * abs(solved_again.cost) / 100:
             return point
-        return resolved.point
+        return solved_again.point
 
-    def _keep(self, point: Floats) -> None:
+    def _keep_if_best(self, point: Floats) -> None:
         """Make this the best point, if it costs less than the cutoff and than the best so far."""
         cost = float(self._program.cost @ point)
         if cost < self._cutoff and (self._best is None or cost < self._best.cost):
-            self._best = Solution(point, np.zeros(self._program.limits.shape[1]), cost, cost)
+            no_duals = np.zeros(self._program.limits.shape[1])
+            self._best = Solution(point, no_duals, cost, bound=cost)
 
-    def _split(self, part: Program, relaxed: Floats, form: Tamed) -> None:
-        """Queue two halves of the part, split on the fractional variable of the largest weight."""
-        fractional = part.whole & (relaxed != np.round(relaxed))
-        if not fractional.any():
+    def _split(self, node: Program, relaxed_point: Floats, spreads: Floats) -> None:
+        """Queue the two halves of a node, split on a variable that is fractional in its relaxation.
+
+        That with the largest of the `spreads` is chosen, which is the one with the worst big M.
+        """
+        is_fractional = node.whole & (relaxed_point != np.round(relaxed_point))
+        if not is_fractional.any():
             raise Unconfirmed
-        column = int(np.where(fractional, form.spreads, -1.0).argmax())
-        below = part.bounds.copy()
-        below[1, column] = np.floor(relaxed[column])
-        above = part.bounds.copy()
-        above[0, column] = np.ceil(relaxed[column])
-        self._add(below)
-        self._add(above)
+        column = int(np.where(is_fractional, spreads, -np.inf).argmax())
+        lower_half = node.bounds.copy()
+        lower_half[1, column] = np.floor(relaxed_point[column])
+        upper_half = node.bounds.copy()
+        upper_half[0, column] = np.ceil(relaxed_point[column])
+        self._enqueue(lower_half)
+        self._enqueue(upper_half)
