@@ -1,3 +1,5 @@
+"""`python -m coopgames`, which is the same as the command `coopgames`."""
+
 import sys
 
 from coopgames.cli._main import main

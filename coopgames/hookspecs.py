@@ -29,19 +29,34 @@ _hookspec = pluggy.HookspecMarker("coopgames")
 
 @_hookspec
 def coopgames_game_types() -> Iterable["GameType"]:
-    """Return the plugin's game types, each with its settings and its generator."""
+    """Return the plugin's game types, each with its settings and its generator.
+
+    >>> @hookimpl
+    ... def coopgames_game_types():
+    ...     return [GameType("taxi", lambda settings: ..., "Sharing a ride")]
+    """
     raise NotImplementedError
 
 
 @_hookspec
 def coopgames_rules() -> Iterable[Rule]:
-    """Return the plugin's allocation rules."""
+    """Return the plugin's allocation rules.
+
+    >>> @hookimpl
+    ... def coopgames_rules():
+    ...     return [Rule("alone", lambda game: game.alone(), "Each pays its own cost")]
+    """
     raise NotImplementedError
 
 
 @_hookspec
 def coopgames_metrics() -> Iterable["Metric"]:
-    """Return the plugin's figures for studies."""
+    """Return the plugin's figures for studies.
+
+    >>> @hookimpl
+    ... def coopgames_metrics():
+    ...     return [Metric("largest-bill", lambda result: result.bills.max())]
+    """
     raise NotImplementedError
 
 

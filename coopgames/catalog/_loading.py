@@ -1,6 +1,11 @@
 """From a game file, a table or a dict to a game.
 
 This module finds the game type and merges the settings. The game type's own `build` does the rest.
+
+A *document* is a `Field` that holds the keys of a game file. `settings` are the command-line flags
+or Python keywords that override those keys. A *bare table* is a spreadsheet or a data frame that is
+given in place of a game file. A game type accepts one if it has a `table_key`, the setting that
+the table then becomes.
 """
 
 import os
@@ -26,6 +31,7 @@ from coopgames.settings._meters import METER_SETTINGS
 from coopgames.settings._settings import TABLE_SETTINGS, parse_flag, table_options
 
 FORMAT = 1
+_ANY_FORMAT = 10**9  # the largest number that is read as a format at all
 
 
 @attrs.frozen
@@ -37,26 +43,28 @@ class FlagText:
     """Whether it is a rule's option too, so that a game need not have it."""
 
 
-def _is_spare(value: Any) -> bool:
+def _may_be_for_a_rule(value: Any) -> bool:
     """Whether it is a typed flag that is a rule's option too, so that a game may ignore it."""
     return isinstance(value, FlagText) and value.spare
 
 
 def settings_of(game_type: GameType) -> dict[str, Setting]:
     """A game type's settings by name: those for reading its table, its own, and `issuer`."""
-    shared: list[Setting] = []
+    declared: list[Setting] = []
     if game_type.table_key:
-        shared += TABLE_SETTINGS
+        declared += TABLE_SETTINGS
     if game_type.reads_meters:
-        shared += METER_SETTINGS
-    settings = {setting.name: setting for setting in (*shared, *game_type.settings)}
-    settings.setdefault(ISSUER.name, ISSUER)
-    return settings
+        declared += METER_SETTINGS
+    declared += game_type.settings  # last, so that its own setting wins if a name is taken
+    by_name = {setting.name: setting for setting in declared}
+    by_name.setdefault(ISSUER.name, ISSUER)
+    return by_name
 
 
 def require_format(document: Field) -> None:
     """Raise if the file's format is newer than this release's. Without the key, it is 1."""
-    if document["format"].integer(1, 10**9, default=1) > FORMAT:
+    file_format = document["format"].integer(1, _ANY_FORMAT, default=1)
+    if file_format > FORMAT:
         raise document["format"].error("this file is from a later release. Upgrade coopgames.")
 
 
@@ -69,20 +77,25 @@ def load(source: Any, /, **settings: Any) -> Game:
     >>> load({"game": "table", "values": {"A": 1, "B": 1, "A,B": 3}}, kind="profit")
     <table game (profit): 2 players, 1 period>
     """
-    with recording() as events:
-        merged, game_type = merged_settings(source, settings)
-        issuer = Issuer()
-        if settings_of(game_type)[ISSUER.name] is ISSUER:
-            issuer = read_issuer(merged[ISSUER.name])
-        game = game_type.build(merged)
+    with recording() as events:  # the files that are opened, and the notes that are given
+        document, game_type = merged_settings(source, settings)
+        issuer = _issuer_of(document, game_type)
+        game = game_type.build(document)
     if not isinstance(game, Game):
         raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
-    paths = tuple(event for event in events if isinstance(event, Path))
-    notes = notes_in(events)
-    plugin = str(registry().game_types[game_type.name][1])
+    files = tuple(event for event in events if isinstance(event, Path))
+    _, plugin = registry().game_types[game_type.name]
     game.name = game_type.name
-    game.provenance = Provenance(paths, notes, plugin, issuer)
+    game.provenance = Provenance(files, notes_in(events), str(plugin), issuer)
     return game
+
+
+def _issuer_of(document: Field, game_type: GameType) -> Issuer:
+    """Return who sends the invoices, or a blank if the game type gives that key another meaning."""
+    has_usual_meaning = settings_of(game_type)[ISSUER.name] is ISSUER
+    if has_usual_meaning:
+        return read_issuer(document[ISSUER.name])
+    return Issuer()
 
 
 def merged_settings(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
@@ -92,97 +105,147 @@ def merged_settings(source: Any, settings: Mapping[str, Any]) -> tuple[Field, Ga
 
 
 def overridden(document: Field, game_type: GameType, settings: Mapping[str, Any]) -> Field:
-    """The document with these flags or keywords in place of its own keys."""
+    """Return the document with `settings` in place of its own keys. Unknown names are refused.
+
+    If the game type reads a table, the result also carries the options for reading it.
+    """
     declared = settings_of(game_type)
     fields = document.entries({"game", "format", *declared})
     for name, value in settings.items():
-        if name == "game" or (name not in declared and _is_spare(value)):
+        if name == "game":  # it has chosen the game type already
             continue
-        if name not in declared:
-            raise _not_a_setting(name, isinstance(value, FlagText), game_type)
-        if isinstance(value, Field):
-            fields[name] = value
-        elif isinstance(value, FlagText):
-            parsed = parse_flag(declared[name], value.texts)
-            fields[name] = Field(parsed, key=flag(name), is_flag=True)
-        elif value is not None:
-            fields[name] = Field(value, key=f"keyword {name}", is_flag=True)
+        if name in declared:
+            if value is not None:
+                fields[name] = _field_for_setting(declared[name], value)
+        elif not _may_be_for_a_rule(value):
+            raise _unknown_setting_error(name, game_type, is_flag=isinstance(value, FlagText))
     merged = attrs.evolve(document, value=fields)
     if not game_type.table_key:
         return merged
-    own = [setting.name for setting in game_type.settings]
-    return attrs.evolve(merged, options=table_options(merged, own))
+    own_setting_names = [setting.name for setting in game_type.settings]
+    return attrs.evolve(merged, options=table_options(merged, own_setting_names))
 
 
-def _not_a_setting(name: str, is_flag: bool, game_type: GameType) -> InputError:
-    """The error for a flag or keyword that the game type lacks. It lists those that it has."""
-    wrong = f"keyword {name}"
-    known = list(settings_of(game_type))
+def _field_for_setting(setting: Setting, value: Any) -> Field:
+    """Wrap a flag's or a keyword's value as a `Field`, whose errors name that flag or keyword."""
+    if isinstance(value, Field):
+        return value
+    if isinstance(value, FlagText):
+        return Field(parse_flag(setting, value.texts), key=flag(setting.name), is_flag=True)
+    return Field(value, key=f"keyword {setting.name}", is_flag=True)
+
+
+def _unknown_setting_error(name: str, game_type: GameType, is_flag: bool) -> InputError:
+    """Return the error for a flag or keyword that the game type lacks, with those that it has."""
     if is_flag:
-        wrong = flag(name)
-        known = list(map(flag, known))
+        unknown = flag(name)
+        known = [flag(setting_name) for setting_name in settings_of(game_type)]
+    else:
+        unknown = f"keyword {name}"
+        known = list(settings_of(game_type))
     return InputError(
-        f"{wrong} is not a setting of {game_type.name} games. They have {listing(known, most=50)}."
+        f"{unknown} is not a setting of {game_type.name} games. "
+        f"They have {listing(known, most=50)}."
     )
 
 
 def table_games(settings: Mapping[str, Any]) -> list[GameType]:
-    """The game types that a bare table may be meant for, given these settings.
+    """Return the game types that a bare table may be meant for, given these settings.
 
-    Each test narrows them down, unless it would leave none.
+    Two tests narrow them down: a type should know every setting given, and be given every setting
+    that it requires. A test that no type passes is skipped.
     """
-    kinds = [kind for kind, _ in registry().game_types.values() if kind.table_key]
-    given = {name for name, value in settings.items() if name != "game" and not _is_spare(value)}
-    know_all_given = [kind for kind in kinds if given <= settings_of(kind).keys()]
-    kinds = know_all_given or kinds
-    complete = [kind for kind in kinds if _has_all_it_needs(kind, settings)]
-    return complete or kinds
+    candidates = list(_table_readers().values())
+    given = {name for name, value in settings.items() if not _may_be_for_a_rule(value)}
+    given.discard("game")
+    knowing = [game_type for game_type in candidates if given.issubset(settings_of(game_type))]
+    if knowing:
+        candidates = knowing
+    satisfied = [each for each in candidates if _has_required_settings(each, settings)]
+    if satisfied:
+        candidates = satisfied
+    return candidates
 
 
-def _has_all_it_needs(kind: GameType, settings: Mapping[str, Any]) -> bool:
-    """Whether the settings, with the table itself, give all that the game type requires."""
-    required = {setting.name for setting in kind.settings if setting.required}
-    return required <= {*settings, kind.table_key}
+def _table_readers() -> dict[str, GameType]:
+    """Return the installed game types that accept a bare table, by name."""
+    installed = registry().game_types_by_name()
+    return {name: game_type for name, game_type in installed.items() if game_type.table_key}
+
+
+def _has_required_settings(game_type: GameType, settings: Mapping[str, Any]) -> bool:
+    """Return whether the settings, with the table itself, give all that the game type requires."""
+    required = {setting.name for setting in game_type.settings if setting.required}
+    return required.issubset({*settings, game_type.table_key})
 
 
 def open_source(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
-    """Any source as the keys of a game file, and its game type."""
-    game_types = {name: entry[0] for name, entry in registry().game_types.items()}
-    document = source if isinstance(source, Field) else Field(source)
-    label = "The data frame"
-    if isinstance(document.value, str | os.PathLike):
-        label = str(document.value)
-        suffix = Path(label).suffix.lower()
-        if suffix in SUFFIXES:
-            document = document.document()
-        elif suffix in MODEL_SUFFIXES:
-            document = Field({"game": "model", "model": attrs.evolve(document, key="model")}, label)
-    chosen_game = settings.get("game")
-    if not isinstance(chosen_game, Field):
-        chosen_game = Field(chosen_game, key="--game", is_flag=True)
+    """Return anything that `load` takes as a document, together with its game type.
+
+    Of the `settings`, only `game` is applied here. The others help to tell a bare table's type.
+    """
+    installed = registry().game_types_by_name()
+    if not isinstance(source, Field):
+        source = Field(source)
+    document = _open_if_game_or_model_file(source)
+    chosen_type = _game_setting(settings)
     if document.is_table:
-        kind = _table_game(chosen_game, settings, label)
-        key = kind.table_key or ""
-        return Field({key: attrs.evolve(document, key=key)}, label), kind
+        return _document_for_table(document, chosen_type, settings)
     require_format(document)
-    if not chosen_game.given:
-        chosen_game = document["game"]
-    return document, game_types[chosen_game.text(game_types)]
+    if not chosen_type.given:
+        chosen_type = document["game"]
+    return document, installed[chosen_type.text(installed)]
 
 
-def _table_game(chosen: Field, settings: Mapping[str, Any], label: str) -> GameType:
-    """The game type for a bare table: the `chosen` one, or the only one that fits the settings."""
-    if chosen.given:
-        table_readers = {
-            name: kind for name, (kind, _) in registry().game_types.items() if kind.table_key
-        }
-        return table_readers[chosen.text(table_readers)]
-    fits = table_games(settings)
-    if not fits:
+def _open_if_game_or_model_file(source: Field) -> Field:
+    """Return the document for the path of a game file or a model file, and else `source` itself."""
+    if not isinstance(source.value, str | os.PathLike):
+        return source
+    path = str(source.value)
+    suffix = Path(path).suffix.lower()
+    if suffix in SUFFIXES:
+        return source.document()
+    if suffix in MODEL_SUFFIXES:
+        return Field({"game": "model", "model": attrs.evolve(source, key="model")}, path)
+    return source
+
+
+def _game_setting(settings: Mapping[str, Any]) -> Field:
+    """Return the setting `game` as a `Field`, which is not `given` if the setting is absent."""
+    chosen_type = settings.get("game")
+    if isinstance(chosen_type, Field):
+        return chosen_type
+    return Field(chosen_type, key="--game", is_flag=True)
+
+
+def _document_for_table(
+    table: Field, chosen_type: Field, settings: Mapping[str, Any]
+) -> tuple[Field, GameType]:
+    """Return a document whose only key holds the bare table, and the game type that reads it."""
+    if isinstance(table.value, str | os.PathLike):
+        label = str(table.value)
+    else:
+        label = "The data frame"
+    game_type = _game_type_for_table(chosen_type, settings, label)
+    key = game_type.table_key
+    assert key is not None
+    return Field({key: attrs.evolve(table, key=key)}, label), game_type
+
+
+def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label: str) -> GameType:
+    """Return the game type that the user chose, or else the only one that fits the settings.
+
+    `label` names the bare table in errors.
+    """
+    if chosen_type.given:
+        table_readers = _table_readers()
+        return table_readers[chosen_type.text(table_readers)]
+    candidates = table_games(settings)
+    if not candidates:
         problem = "no installed plugin reads bare tables. Write a game file."
         raise InputError(problem, place=Place(label))
-    if len(fits) > 1:
-        names = listing([kind.name for kind in fits], last="or")
+    if len(candidates) > 1:
+        names = listing([game_type.name for game_type in candidates], last="or")
         problem = f"this table could be for {names}. Choose with --game."
         raise InputError(problem, place=Place(label))
-    return fits[0]
+    return candidates[0]

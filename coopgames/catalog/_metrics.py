@@ -1,4 +1,8 @@
-"""The figures that studies can take of any result."""
+"""The figures that studies can take of any result.
+
+`result` is a `coopgames.Result`. A player's *value alone* is its cost or profit without the others,
+and its *saving* is what it gains over that. Both are NaN where they are not proved.
+"""
 
 from typing import Any
 
@@ -15,7 +19,8 @@ def gini(result: Any) -> float:
     """
     savings = np.sort(result.savings)
     count = len(savings)
-    if not savings.sum() > TOLERANCE * np.abs(result.alone).sum():
+    is_clearly_positive = savings.sum() > TOLERANCE * np.abs(result.alone).sum()  # False for NaN
+    if not is_clearly_positive:
         return np.nan
     # With the savings sorted, each one's weight is the number below it less the number above it.
     weights = 2 * np.arange(count) - count + 1
@@ -27,7 +32,8 @@ def least_saving(result: Any) -> float:
     has_value_alone = result.alone != 0
     if not has_value_alone.any():
         return np.nan
-    return float((result.savings[has_value_alone] / np.abs(result.alone[has_value_alone])).min())
+    relative_savings = result.savings[has_value_alone] / np.abs(result.alone[has_value_alone])
+    return float(relative_savings.min())
 
 
 def least_saving_bound(result: Any) -> float:
@@ -55,15 +61,16 @@ def worst_excess(result: Any) -> float:
 
 
 def swing(result: Any) -> float:
-    """The expected sum of changes from one bill to the next, over that of the bills themselves."""
+    """How unsteady the bills are: E Σ |bill − previous bill| / E Σ |bill|, over all players."""
     tree = result.game.scenario_tree
-    bills = result.bills
-    # Bills are indexed [player, node]. Each node but the root is set against its parent.
-    changes = np.abs(bills[:, 1:] - bills[:, tree.parents[1:]]) @ tree.chances[1:]
-    size = tree.expected(np.abs(bills)).sum()
-    if not size:
+    bills = result.bills  # [player, node], where node 0 is the root and has no previous bill
+    previous_bills = bills[:, tree.parents[1:]]
+    changes = np.abs(bills[:, 1:] - previous_bills)
+    expected_changes = changes @ tree.chances[1:]
+    expected_money = tree.expected(np.abs(bills)).sum()
+    if not expected_money:
         return 0.0
-    return float(changes.sum() / size)
+    return float(expected_changes.sum() / expected_money)
 
 
 METRICS = [

@@ -119,10 +119,11 @@ def coopgames_metrics() -> list[Metric]:
 def _most_stable(game: Game) -> Floats:
     """The rule `most-stable`: the bills with the least gain from leaving, near the usual split.
 
-    They are indexed [player, period], or just by player for a static game. If time runs out on the
-    usual split, the game's safest bills stand in for it.
+    They are [player, period], or just by player for a static game. The usual split is the simple
+    one that a group would otherwise use, such as in proportion to the values alone. If time runs
+    out on it, the game's `safest_bills` stand in.
     """
-    game.period_costs()  # The plan comes first, since the values alone may take all the time.
+    game.period_costs()  # This solves for the plan, before the usual split can use up the time.
     try:
         usual = _usual_split(game)
     except TimeoutError:
@@ -134,15 +135,17 @@ def _most_stable(game: Game) -> Floats:
         )
         usual = safest
     bills = most_stable(game, usual)
-    return bills[:, 0] if isinstance(game, TUGame) else bills
+    if isinstance(game, TUGame):
+        return bills[:, 0]
+    return bills
 
 
 def _usual_split(game: Game) -> Floats:
     """The bills by the first of `pro-rata`, `proportional` and `equal` that works for the game."""
 
     def split_by(name: str) -> Floats:
-        rules = [rule for rule, _ in registry().rules.values() if rule.name == name]
-        bills: Floats = apply(rules, game, {}).replicates[0]
+        answer = apply(registry().versions_of(name), game, options={})
+        bills: Floats = answer.replicates[0]
         return bills
 
     for name in ("pro-rata", "proportional"):

@@ -1,15 +1,17 @@
 """The installed plugins. One that fails or clashes is reported, and the rest keep working.
 
-This is the only module that loads a plugin or calls its hooks.
+This is the only module that loads a plugin or calls its hooks. An *offer* is a game type, a rule or
+a metric that a hook returns, and its `Origin` names the plugin. A plugin's *home* is the folder or
+file that holds its code, by which an error is traced to it. One rule may have several *versions*,
+each for another class of games.
 """
 
 import functools
 import sys
-from collections.abc import Iterator
 from contextlib import redirect_stdout
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import pluggy
@@ -38,16 +40,41 @@ class Origin:
         return f"{self.plugin} ({self.package})"
 
 
-def _home(module_name: str) -> Path | None:
-    """The package, or else the file, that a plugin's module belongs to."""
-    name = module_name.partition(".")[0]
-    if name in (_GROUP, "functools"):  # the core itself, and a `partial` of any function
+class _Offers(NamedTuple):
+    """All that one plugin's hooks returned."""
+
+    game_types: list[GameType]
+    rules: list[Rule]
+    metrics: list[Metric]
+
+
+def _home_of_module(module_name: str) -> Path | None:
+    """Return the folder of a module's top-level package, or its file if it is in no package.
+
+    It is None for a module without a file, and for modules that are no plugin's own.
+    """
+    top_name = module_name.partition(".")[0]
+    if top_name in (_GROUP, "functools"):  # the core itself, and a `partial` of any function
         return None
-    module = sys.modules.get(name)
-    places = [*getattr(module, "__path__", []), getattr(module, "__file__", None)]
-    if not places[0]:
+    module = sys.modules.get(top_name)
+    folders = list(getattr(module, "__path__", []))
+    place = folders[0] if folders else getattr(module, "__file__", None)
+    if not place:
         return None
-    return Path(places[0])
+    return Path(place)
+
+
+def _module_name_of(plugin: object) -> str:
+    """Return the name of the module in which a plugin is defined. It may be a module itself."""
+    own_name = getattr(plugin, "__name__", "")
+    return getattr(plugin, "__module__", own_name)
+
+
+def _without_origin(
+    entries: dict[Any, tuple[Any, Origin]], origin: Origin
+) -> dict[Any, tuple[Any, Origin]]:
+    """Return a copy of a registry's (offer, origin) entries without those from `origin`."""
+    return {key: (offer, owner) for key, (offer, owner) in entries.items() if owner != origin}
 
 
 def _package_of(point: metadata.EntryPoint) -> str:
@@ -60,11 +87,12 @@ def _package_of(point: metadata.EntryPoint) -> str:
 def _loading_order(point: metadata.EntryPoint) -> tuple[bool, str, str]:
     """The key to sort entry points by. Ours come first, so no other can take their names."""
     package = _package_of(point)
-    return package != _GROUP, package, point.name
+    is_third_party = package != _GROUP
+    return is_third_party, package, point.name
 
 
 class Registry:
-    """All that the plugins offer, each with its origin. A rule goes by its name and its class."""
+    """All that the plugins offer, as (offer, origin) by name. A rule's key also has its class."""
 
     def __init__(self) -> None:
         self.game_types: dict[str, tuple[GameType, Origin]] = {}
@@ -85,66 +113,85 @@ class Registry:
                 with redirect_stdout(sys.stderr):  # a chatty plugin must not spoil --json
                     self.add(point.load(), origin)
             except (Exception, SystemExit) as error:
-                self._claim_home(point.module, origin)
-                self._report(origin, f"it failed to load: {self.blame(error)}")
+                self._record_home(point.module, origin)
+                self._report_problem(origin, f"it failed to load: {self.blame(error)}")
 
     def add(self, plugin: object, origin: Origin) -> None:
-        """Take all of a plugin's offers, or raise and take none."""
-        self._claim_home(getattr(plugin, "__module__", getattr(plugin, "__name__", "")), origin)
+        """Enter all of a plugin's offers. If one of its hooks fails, raise and enter none."""
+        self._record_home(_module_name_of(plugin), origin)
+        offers = self._collect_offers(plugin, origin)
+        self._record_homes_of_functions(offers, origin)
+        for game_type in offers.game_types:
+            self._enter_unless_taken(
+                self.game_types, game_type.name, game_type, origin, "game type"
+            )
+        for rule in offers.rules:
+            self._enter_unless_taken(self.rules, (rule.name, rule.applies_to), rule, origin, "rule")
+        for metric in offers.metrics:
+            self._enter_unless_taken(self.metrics, metric.name, metric, origin, "metric")
+
+    def _collect_offers(self, plugin: object, origin: Origin) -> _Offers:
+        """Call each of the plugin's hooks once. It is registered with pluggy only for that time."""
         try:
             self._manager.register(plugin, str(origin))
-            self._manager.check_pending()
-            game_types = list(self._offers("coopgames_game_types", GameType))
-            rules = list(self._offers("coopgames_rules", Rule))
-            metrics = list(self._offers("coopgames_metrics", Metric))
+            self._manager.check_pending()  # refuses a hook of an unknown name
+            return _Offers(
+                game_types=self._call_hook("coopgames_game_types", GameType),
+                rules=self._call_hook("coopgames_rules", Rule),
+                metrics=self._call_hook("coopgames_metrics", Metric),
+            )
         finally:
-            # Offers are collected once, so pluggy need not keep the plugin.
             if self._manager.has_plugin(str(origin)):
                 self._manager.unregister(name=str(origin))
+
+    def _record_homes_of_functions(self, offers: _Offers, origin: Origin) -> None:
+        """Count the code of the offered functions as the plugin's, since it may live elsewhere."""
         functions: list[object] = []
-        for game_type in game_types:
+        for game_type in offers.game_types:
             functions += [game_type.build, game_type.generate]
-        functions += [rule.compute for rule in rules]
+        for rule in offers.rules:
+            functions.append(rule.compute)
         for function in functions:
-            self._claim_home(str(getattr(function, "__module__", "")), origin)
-        for game_type in game_types:
-            self._claim(self.game_types, game_type.name, game_type, origin, "game type")
-        for rule in rules:
-            self._claim(self.rules, (rule.name, rule.applies_to), rule, origin, "rule")
-        for metric in metrics:
-            self._claim(self.metrics, metric.name, metric, origin, "metric")
+            module_name = str(getattr(function, "__module__", ""))
+            self._record_home(module_name, origin)
 
     def has_hooks(self, plugin: object) -> bool:
         """Whether any of a plugin's functions is marked with `hookimpl`."""
         marks = (self._manager.parse_hookimpl_opts(plugin, name) for name in dir(plugin))
         return any(mark is not None for mark in marks)
 
-    def _claim_home(self, module_name: str, origin: Origin) -> None:
+    def _record_home(self, module_name: str, origin: Origin) -> None:
         """Remember whose code this module is, so that its errors can be blamed on it."""
-        if home := _home(module_name):
+        home = _home_of_module(module_name)
+        if home is not None:
             self._homes[home] = origin
 
-    def _offers(self, hook: str, expected: type) -> Iterator[Any]:
-        """Each thing that the plugin being added returns from this hook, checked for its type."""
-        for answer in getattr(self._manager.hook, hook)():
-            for offer in answer:
+    def _call_hook(self, hook_name: str, expected: type) -> list[Any]:
+        """Return the offers from this hook of the plugin that is being added, checked for type."""
+        hook = getattr(self._manager.hook, hook_name)
+        offers = []
+        for returned in hook():  # pluggy gives a list, with one entry for each implementation
+            for offer in returned:
                 if not isinstance(offer, expected):
-                    raise TypeError(f"{hook} must return a list of {expected.__name__}")
-                yield offer
+                    raise TypeError(f"{hook_name} must return a list of {expected.__name__}")
+                offers.append(offer)
+        return offers
 
-    def _claim(
-        self, taken: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str
+    def _enter_unless_taken(
+        self, entries: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str
     ) -> None:
-        """Enter an offer under its key, or report that another plugin was there first."""
-        if key in taken:
-            _, owner = taken[key]
-            self._report(
-                origin, f"its {noun} {quoted(offer.name)} is ignored: {owner} has that name"
-            )
-        else:
-            taken[key] = offer, origin
+        """Put an offer into `entries` under `key`, or report that another plugin was there first.
 
-    def _report(self, origin: Origin, problem: str) -> None:
+        `noun` says what the offer is, such as "rule".
+        """
+        if key in entries:
+            _, owner = entries[key]
+            problem = f"its {noun} {quoted(offer.name)} is ignored: {owner} has that name"
+            self._report_problem(origin, problem)
+        else:
+            entries[key] = (offer, origin)
+
+    def _report_problem(self, origin: Origin, problem: str) -> None:
         """Keep a plugin's problem for `coopgames plugins`, and tell the user."""
         self.problems.append((origin, problem))
         notice(f"Plugin {origin}: {problem}.")
@@ -160,7 +207,8 @@ class Registry:
         place = f"{file.name}, line {line}"
         owners = [origin for home, origin in self._homes.items() if file.is_relative_to(home)]
         if owners:
-            place = f"the plugin {owners[-1]}: {place}"
+            latest_owner = owners[-1]
+            place = f"the plugin {latest_owner}: {place}"
         return f"{describe(error)} (in {place})"
 
     def homes_of(self, origin: Origin) -> list[Path]:
@@ -169,55 +217,69 @@ class Registry:
 
     def remove(self, origin: Origin) -> None:
         """Forget a plugin's offers and problems."""
-
-        def of_others(offers: dict[Any, tuple[Any, Origin]]) -> dict[Any, tuple[Any, Origin]]:
-            return {
-                key: (offer, owner) for key, (offer, owner) in offers.items() if owner != origin
-            }
-
-        self.game_types = of_others(self.game_types)
-        self.rules = of_others(self.rules)
-        self.metrics = of_others(self.metrics)
+        self.game_types = _without_origin(self.game_types, origin)
+        self.rules = _without_origin(self.rules, origin)
+        self.metrics = _without_origin(self.metrics, origin)
         self.problems = [(owner, text) for owner, text in self.problems if owner != origin]
 
+    def game_types_by_name(self) -> dict[str, GameType]:
+        """Return the game types without their origins, in the order of loading."""
+        return {name: game_type for name, (game_type, _) in self.game_types.items()}
+
     def rule_names(self) -> list[str]:
-        """Each rule's name once, in the order of loading."""
-        return list(dict.fromkeys(name for name, _ in self.rules))
+        """Return the rules' names in the order of loading, without repeats."""
+        names = [rule.name for rule, _ in self.rules.values()]
+        return list(dict.fromkeys(names))
 
     def rule_options(self) -> dict[str, Setting]:
-        """All rules' options by name. Of several with one name, the first rule's counts."""
-        options = [option for rule, _ in self.rules.values() for option in rule.options]
+        """Return all rules' options by name. Of several with one name, the first rule's counts."""
+        options: list[Setting] = []
+        for rule, _ in self.rules.values():
+            options += rule.options
+        # In reverse, an earlier option overwrites a later one.
         return {option.name: option for option in reversed(options)}
 
     def described_options(self) -> dict[str, Setting]:
-        """The rules' options, each with a help that begins with the rules that have it."""
-        # By option, the names of the rules that have it. The inner dict is an ordered set.
-        takers: dict[str, dict[str, None]] = {}
+        """Return the rules' options by name, each with its rules' names put before its help.
+
+        So the help of `seed` becomes "shapley: the seed of that sample".
+        """
+        rule_names_by_option: dict[str, list[str]] = {}
         for rule, _ in self.rules.values():
             for option in rule.options:
-                takers.setdefault(option.name, {})[rule.name] = None
+                rule_names = rule_names_by_option.setdefault(option.name, [])
+                if rule.name not in rule_names:
+                    rule_names.append(rule.name)
         options = self.rule_options()
-        return {
-            name: attrs.evolve(options[name], help=f"{', '.join(rules)}: {options[name].help}")
-            for name, rules in takers.items()
-        }
+        described = {}
+        for name, rule_names in rule_names_by_option.items():
+            help_text = f"{', '.join(rule_names)}: {options[name].help}"
+            described[name] = attrs.evolve(options[name], help=help_text)
+        return described
+
+    def versions_of(self, name: str) -> list[Rule]:
+        """Return the versions of the rule of this name. There are none if it is unknown."""
+        return [rule for rule, _ in self.rules.values() if rule.name == name]
 
     def rules_named(self, name: str) -> list[Rule]:
-        """The versions of a rule, one for each class of games that it applies to."""
-        rules = [rule for rule, _ in self.rules.values() if rule.name == name]
-        if rules:
-            return rules
-        full_name = _ABBREVIATIONS.get(str(name).upper())
+        """Return the versions of a rule that a user named. An unknown name is refused."""
+        versions = self.versions_of(name)
+        if not versions:
+            hint = self._hint_for_unknown_rule(name)
+            raise InputError(f"There is no rule {quoted(name)}. {hint}")
+        return versions
+
+    def _hint_for_unknown_rule(self, name: object) -> str:
+        """Return advice for a `name` that is a function, an abbreviation or a misspelling."""
         if callable(name) or isinstance(name, Rule):
-            hint = (
+            return (
                 "A rule is given by its name. To add your own, return it as a Rule from the hook "
                 "coopgames_rules: help(coopgames.register) has an example."
             )
-        elif full_name:
-            hint = f"Here it is called {quoted(full_name)}."
-        else:
-            hint = choices(str(name), self.rule_names())
-        raise InputError(f"There is no rule {quoted(name)}. {hint}")
+        full_name = _ABBREVIATIONS.get(str(name).upper())
+        if full_name:
+            return f"Here it is called {quoted(full_name)}."
+        return choices(str(name), self.rule_names())
 
 
 @functools.cache
@@ -228,7 +290,8 @@ def registry() -> Registry:
     return plugins
 
 
-def _origin(name: str) -> Origin:
+def _origin_in_this_program(name: str) -> Origin:
+    """Return the origin of a plugin that `register` added, which is in no installed package."""
     return Origin(name, "this program")
 
 
@@ -249,10 +312,11 @@ def register(plugin: object, name: str | None = None) -> str:
     array([8., 0.])
     >>> unregister("Host")
     """
-    name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
+    if not name:  # a module or a class has a name, and an instance goes by its class's
+        name = str(getattr(plugin, "__name__", type(plugin).__name__))
     unregister(name)
     try:
-        registry().add(plugin, _origin(name))
+        registry().add(plugin, _origin_in_this_program(name))
     except Exception as error:
         problem = registry().blame(error)
         if isinstance(plugin, type):
@@ -272,4 +336,4 @@ def unregister(name: str) -> None:
     >>> unregister(name)
     """
     registry().registered.pop(name, None)
-    registry().remove(_origin(name))
+    registry().remove(_origin_in_this_program(name))

@@ -1,4 +1,7 @@
-"""The game type `stages`: one static game in each period."""
+"""The game type `stages`: one static game, a *stage*, in each period.
+
+Settings arrive as `Field`s, which are values that know their place in the user's file.
+"""
 
 from typing import Any
 
@@ -12,29 +15,36 @@ from coopgames._support.text import counted
 from coopgames.catalog import _table
 from coopgames.catalog._loading import load
 from coopgames.games._dynamic import StagesGame
-from coopgames.games._game import TUGame
+from coopgames.games._game import Game, TUGame
 from coopgames.games._tree import Tree
 from coopgames.hookspecs import GameType
 from coopgames.settings._fields import Field
 
 
-def _stage(stage: Field, kind: Field) -> TUGame:
-    """One period's game: a `TUGame` as it is, the keys of any static game, or just `values`."""
-    if isinstance(stage.value, TUGame):
-        game: object = stage.value
-    elif stage["game"].given:
-        inherited = {}
-        if stage["game"].value == "table" and kind.given and not stage["kind"].given:
-            inherited["kind"] = kind.text(_table.KINDS)
-        game = load(stage, **inherited)
-    else:
-        stage.entries({"game", "values", "order"})
-        game = _table.read_values(stage["values"], kind.text(_table.KINDS), stage["order"])
+def _read_stage(stage: Field, kind: Field) -> TUGame:
+    """Return one period's game, which must be static and of the file's `kind` if that is given."""
+    game = _game_in(stage, kind)
     if not isinstance(game, TUGame):
         raise stage.error("a stage must be a static game. Choose another game type.")
     if kind.given and game.kind != kind.text(_table.KINDS):
         raise stage.error(f"this is a {game.kind} game. Set kind = '{game.kind}' or leave it out.")
     return game
+
+
+def _game_in(stage: Field, kind: Field) -> Game:
+    """Return the game that a stage holds: a `TUGame`, the keys of a game file, or just `values`.
+
+    A table of values takes the file's `kind`, unless it states its own.
+    """
+    if isinstance(stage.value, TUGame):
+        return stage.value
+    if not stage["game"].given:
+        stage.entries({"game", "values", "order"})  # called only to refuse other keys
+        return _table.read_values(stage["values"], kind.text(_table.KINDS), stage["order"])
+    inherits_kind = stage["game"].value == "table" and kind.given and not stage["kind"].given
+    if inherits_kind:
+        return load(stage, kind=kind.text(_table.KINDS))
+    return load(stage)
 
 
 def _discount_factors(field: Field, periods: int) -> Floats:
@@ -43,8 +53,9 @@ def _discount_factors(field: Field, periods: int) -> Floats:
     out_of_range = factors[(factors <= 0) | (factors > 1)]
     if out_of_range.size:
         raise field.error(f"{out_of_range[0]:g} is no discount factor. Give one in (0, 1].")
-    # `ptp` is the largest less the least, so it is above 0 if the factors differ.
-    if factors[0] < 1 and np.ptp(factors) > 0:
+    # A user who lists factors, and discounts the first period too, may expect that to count.
+    factors_differ = factors.min() < factors.max()
+    if factors[0] < 1 and factors_differ:
         field.notice(
             "each factor takes its period's money one period back, so the first is not used."
         )
@@ -61,7 +72,7 @@ def build(settings: Field) -> StagesGame:
         counts = f"{counted(len(fields), 'stage')} for {counted(len(tree.nodes), 'node')}"
         raise settings["stages"].error(f"{counts}. Give one for each, in the tree's order.")
     discount = _discount_factors(settings["discount"], len(fields))
-    stages = [_stage(field, settings["kind"]) for field in fields]
+    stages = [_read_stage(field, settings["kind"]) for field in fields]
     try:
         return StagesGame(stages, discount, tree)
     except InputError as error:
@@ -78,10 +89,16 @@ def generate(
     discount: float = 1.0,
     branches: int = 1,
 ) -> dict[str, Any]:
-    """The keys of a random `stages` game, with an independent `table` game in each node."""
+    """Return the keys of a random `stages` game, with an independent `table` game in each node.
+
+    `synergy` and `noise` are as for that game type. Each node before the last period has `branches`
+    children, so 1 gives a line of periods.
+    """
     tree = Tree.random(rng, periods, branches)
-    tables = (_table.generate(rng, players, kind, synergy, noise) for _ in tree.nodes)
-    stages = [{"values": table["values"]} for table in tables]
+    stages = []
+    for _ in tree.nodes:
+        table = _table.generate(rng, players, kind, synergy, noise)
+        stages.append({"values": table["values"]})
     document: dict[str, Any] = {"kind": kind, "discount": discount, "stages": stages}
     if branches > 1:
         document["tree"] = tree.to_dict()

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting
 from coopgames.games._coalitions import members_of, require_listable, subset_sums
@@ -17,18 +18,18 @@ KIND = Setting("kind", "cost or profit", "text", usual=True, choices=KINDS)
 
 
 def read_values(values: Field, kind: str, order: Field) -> TUGame:
-    """The game of a table by coalition, or of a list of values in the given `order`."""
+    """Return the game whose `values` are a dict by coalition, or a list in the given `order`."""
     table: Any
     if isinstance(values.value, list):
         table = values.numbers(signed=True)
-        sequence = order.text(ORDERS)
+        order_name = order.text(ORDERS)
     else:
         table = {key: field.number(signed=True) for key, field in values.entries().items()}
-        sequence = "binary"
+        order_name = "binary"  # a dict needs no order
     if not len(table):
         raise values.error("there are no values. Give one for every coalition.")
     try:
-        return TUGame.from_values(table, cast(Kind, kind), order=cast(Any, sequence))
+        return TUGame.from_values(table, cast(Kind, kind), order=cast(Any, order_name))
     except InputError as error:
         raise values.error(str(error)) from None
 
@@ -61,8 +62,13 @@ def generate(
     alone = rng.uniform(10, 100, players)
     values = subset_sums(alone)[1:] * sizes**exponent
     values *= 1 + noise * rng.uniform(-1, 1, len(values))
-    names = (",".join(f"P{player + 1}" for player in np.flatnonzero(row)) for row in members)
-    return {"kind": kind, "values": dict(zip(names, values.round(2).tolist(), strict=True))}
+    keys = [_coalition_key(row) for row in members]
+    return {"kind": kind, "values": dict(zip(keys, values.round(2).tolist(), strict=True))}
+
+
+def _coalition_key(members: Flags) -> str:
+    """Return a key such as "P1,P3" for the coalition with these flags."""
+    return ",".join(f"P{player + 1}" for player in np.flatnonzero(members))
 
 
 TABLE = GameType(

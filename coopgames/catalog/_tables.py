@@ -1,4 +1,10 @@
-"""Reading a table without making a game of it, for `read` and for the page's first step."""
+"""Reading a table without making a game of it, for `read` and for the page's first step.
+
+A `source` is a game file or a *bare table*, which is a table's file given by itself. A game file
+names its table under its game type's `table_key`. A table is either a *panel*, with an amount for
+each player and period, or a *meter table*, with energy readings. A `Reading` says how its layout
+was understood. `events` are what was recorded while reading: `Reading`s, opened files and notes.
+"""
 
 import os
 from collections.abc import Mapping
@@ -23,8 +29,8 @@ from coopgames.tables.shape._reading import Reading
 
 _Settings = Mapping[str, Any]
 
-# The settings of tables that are read for no game.
-_BARE = GameType(
+# Stand-in game types, which declare the settings of a bare table. They never build a game.
+_BARE_PANEL = GameType(
     "table",
     lambda settings: settings.value,
     settings=[Setting("demand"), Setting("periods", kind="names")],
@@ -46,64 +52,85 @@ def _is_bare(source: Any) -> bool:
     return Path(source).suffix.lower() not in (*SUFFIXES, *MODEL_SUFFIXES)
 
 
+def _table_field(document: Field, game_type: GameType) -> Field:
+    """Return the setting that holds the game type's table. It is empty if the type has none."""
+    if game_type.table_key is None:
+        return document[""]
+    return document[game_type.table_key]
+
+
 def names_a_table(source: Any, settings: _Settings) -> bool:
-    """Whether it is a table, or a game file that names one with an amount by player and period."""
+    """Return whether the source is a bare table, or a game file that names a panel."""
     if _is_bare(source):
         return True
     document, game_type = open_source(source, settings)
-    return game_type.reads_panel and document[game_type.table_key or ""].is_table
+    return game_type.reads_panel and _table_field(document, game_type).is_table
 
 
 def names_meters(source: Any, settings: _Settings) -> bool:
-    """Whether it is a meter table, or a game file that names one. Flags speak before contents."""
-    if not _is_bare(source) or settings.get("game"):
+    """Return whether the source is a meter table, or a game file that names one.
+
+    The game type decides if there is one. Otherwise a setting that suits only one kind of table
+    does, and as a last resort the table's contents.
+    """
+    has_game_type = not _is_bare(source) or settings.get("game")
+    if has_game_type:
         document, game_type = open_source(source, settings)
-        return game_type.reads_meters and document[game_type.table_key or ""].is_table
+        return game_type.reads_meters and _table_field(document, game_type).is_table
     if any(setting.name in settings for setting in METER_SETTINGS):
         return True
     if any(name in settings for name in ("periods", *ONLY_FOR_PANELS)):
         return False
-    merged, _ = _settings_for(source, settings, _BARE)
+    merged, _ = _settings_and_game_type(source, settings, _BARE_PANEL)
     return holds_meters(source, table_options(merged))
 
 
 def meter_game_for(table: str) -> GameType | None:
-    """The first game type that reads meters, if this bare table holds some."""
-    kinds = [kind for kind, _ in registry().game_types.values() if kind.reads_meters]
-    if kinds and names_meters(table, {}):
-        return kinds[0]
+    """Return the first game type that reads meters, if this bare table is a meter table."""
+    installed = registry().game_types_by_name().values()
+    meter_readers = [game_type for game_type in installed if game_type.reads_meters]
+    if meter_readers and names_meters(table, settings={}):
+        return meter_readers[0]
     return None
 
 
-def _settings_for(source: Any, settings: _Settings, bare: GameType) -> tuple[Field, GameType]:
-    """The source's settings and game type. A bare table gets the stand-in `bare`."""
+def _settings_and_game_type(
+    source: Any, settings: _Settings, stand_in: GameType
+) -> tuple[Field, GameType]:
+    """Return the source's keys with `settings` over them, and its game type.
+
+    A bare table has no game type, and gets the `stand_in`.
+    """
     if not _is_bare(source):
         return merged_settings(source, settings)
-    document = Field({bare.table_key: source}, str(source))
-    return overridden(document, bare, settings), bare
+    document = Field({stand_in.table_key: source}, str(source))
+    return overridden(document, stand_in, settings), stand_in
 
 
 def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Panel], list[Path]]:
-    """A table, or the one that a game file names, with its reading and the game's files."""
+    """Read the source's panel. Return its reading, its amounts by scenario, and the input files."""
     with recording() as events:
-        merged, game_type = _settings_for(source, settings, _BARE)
-        table = merged[game_type.table_key or ""]
+        merged, game_type = _settings_and_game_type(source, settings, _BARE_PANEL)
+        table = _table_field(merged, game_type)
         if not table.is_table:
             raise InputError(f"{source}: this game file names no table. Give a table.")
         tree = merged["tree"].tree()
-        panels = table.scenarios(tree.nodes if tree else _labels(merged["periods"]))
-    return _reading(events), panels, _files(events, merged)
+        if tree:
+            panels = table.scenarios(tree.nodes)
+        else:
+            panels = table.scenarios(_period_labels(merged["periods"]))
+    return _main_reading(events), panels, _input_files(events, merged)
 
 
 def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTable, list[Path]]:
-    """As `read_table`, for a source of which `names_meters` holds."""
+    """Read the source's meter table. Return its reading, its contents, and the input files."""
     with recording() as events:
-        merged, game_type = _settings_for(source, settings, _BARE_METERS)
+        merged, game_type = _settings_and_game_type(source, settings, _BARE_METERS)
         meters = merged.meters(game_type.table_key or "")
-    return _reading(events), meters, _files(events, merged)
+    return _main_reading(events), meters, _input_files(events, merged)
 
 
-def _labels(periods: Field) -> list[str] | None:
+def _period_labels(periods: Field) -> list[str] | None:
     """The periods' labels, if any are given. A flag may list several, between commas."""
     if not periods.given:
         return None
@@ -113,15 +140,17 @@ def _labels(periods: Field) -> list[str] | None:
             labels += field.text().split(",")
         else:
             labels.append(field.text())
-    return labels or None
+    if not labels:
+        return None
+    return labels
 
 
-def _reading(events: list[object]) -> Reading:
+def _main_reading(events: list[object]) -> Reading:
     """The first `Reading` among the events, which is the main table's."""
     return next(event for event in events if isinstance(event, Reading))
 
 
-def _files(events: list[object], settings: Field) -> list[Path]:
+def _input_files(events: list[object], settings: Field) -> list[Path]:
     """The files that were opened during the events, and any others that the settings name."""
     opened = [event for event in events if isinstance(event, Path)]
     return [*opened, *_files_named(settings)]
@@ -130,7 +159,13 @@ def _files(events: list[object], settings: Field) -> list[Path]:
 def _files_named(field: Field) -> list[Path]:
     """Every file that a setting may name, such as a price list, whether it was opened or not."""
     if isinstance(field.value, Mapping):
-        return [path for key in field.value for path in _files_named(field[key])]
-    if isinstance(field.value, str) and os.path.isfile(field.folder / field.value):  # noqa: PTH113
-        return [field.folder / field.value]
+        paths = []
+        for key in field.value:
+            paths += _files_named(field[key])
+        return paths
+    if isinstance(field.value, str):
+        path = field.folder / field.value
+        # Unlike `Path.is_file`, this does not raise on a text that is too long to be a path.
+        if os.path.isfile(path):  # noqa: PTH113
+            return [path]
     return []
