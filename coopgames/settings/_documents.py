@@ -20,50 +20,59 @@ _LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{limits.NESTING}}
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Read JSON if the name ends in .json, and TOML otherwise."""
-    is_json = path.suffix.lower() == ".json"
-    data = read_bytes(path, limits.DOCUMENT_BYTES if is_json else limits.TOML_BYTES)
+    """Read JSON if the name ends in .json, and TOML otherwise. Every error names the file."""
+    if path.suffix.lower() == ".json":
+        language = "JSON"
+        data = read_bytes(path, limits.DOCUMENT_BYTES)
+    else:
+        language = "TOML"
+        data = read_bytes(path, limits.TOML_BYTES)
     text = decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
     place = Place(str(path))
     try:
-        if is_json:
-            document = json.loads(text, object_pairs_hook=_without_repeats)
-        elif _LONG_KEY.search(text):
-            # A dotted key this long is refused like any other deep nesting.
-            raise RecursionError
-        else:
-            document = tomllib.loads(text)
+        document = _parse(text, language)
     except RecursionError:
         raise InputError(_TOO_DEEP, place=place) from None
     except InputError as error:
         raise InputError(error.problem, place=place) from None
     except ValueError as error:
-        language = "JSON" if is_json else "TOML"
-        raise InputError(
-            f"not valid {language}: {error}. Correct that place.", place=place
-        ) from None
+        problem = f"not valid {language}: {error}. Correct that place."
+        raise InputError(problem, place=place) from None
     if not isinstance(document, dict):
         raise InputError("expected a JSON object. Put the keys between { and }.", place=place)
     require_shallow(document, str(path))
     return document
 
 
+def _parse(text: str, language: str) -> Any:
+    """Parse "JSON" or "TOML". A repeated key is refused, and so is a very long dotted key."""
+    if language == "JSON":
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    return tomllib.loads(text)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """A JSON object's pairs as a dict. It raises if a key comes twice."""
     document = dict(pairs)
     if len(document) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError(f"the key {quoted(key)} appears twice in one object. Keep one.")
+        mentions = Counter(key for key, _ in pairs)
+        repeated = max(mentions, key=lambda key: mentions[key])
+        raise InputError(f"the key {quoted(repeated)} appears twice in one object. Keep one.")
     return document
 
 
 def require_shallow(document: Any, source: str) -> None:
-    """Refuse dicts and lists that are nested past the limit."""
-    level = [document]
+    """Refuse dicts and lists that are nested past the limit. `source` names the file."""
+    containers = [document]  # those at the current depth
     for _ in range(limits.NESTING):
-        level = [child for node in level for child in _nested_in(node)]
-        if not level:
+        deeper = []
+        for container in containers:
+            deeper += _nested_in(container)
+        if not deeper:
             return
+        containers = deeper
     raise InputError(_TOO_DEEP, place=Place(source))
 
 

@@ -1,4 +1,10 @@
-"""Values from a game file that know their place, so that each error can name it."""
+"""Values from a game file that know their place, so that each error can name it.
+
+A *setting* is a top-level key of a game file, which may also come as a flag or a keyword. In a
+game file, a "table" of keys and values is a dict. A field can also name a table in the other
+sense: a spreadsheet or a data frame, which `coopgames.tables` reads. A `Panel` has amounts
+[product, player, period]. `record` hands an event to whoever is listening, such as the page.
+"""
 
 import datetime
 import json
@@ -20,6 +26,7 @@ from coopgames._support.errors import Choice, InputError, Place, choice
 from coopgames._support.progress import notice
 from coopgames._support.proposals import Inference, Offer, Preview
 from coopgames._support.records import record
+from coopgames._support.setting import Setting
 from coopgames._support.text import choices, counted, listing, quoted, tidy
 from coopgames._support.tolerance import TYPED
 from coopgames.games._tree import Tree
@@ -40,7 +47,10 @@ from coopgames.tables.meters._reading import MeterTable, read_meters
 from coopgames.tables.shape._named_header import find_list
 from coopgames.tables.shape._table import find_table
 
-_PRICED = r"[$€£¥] ?([\d.,' ]+)|([\d.,' ]+?) ?[$€£¥]"
+_SIGN_THEN_DIGITS = re.compile(r"[$€£¥] ?([\d.,' ]+)")
+_DIGITS_THEN_SIGN = re.compile(r"([\d.,' ]+?) ?[$€£¥]")
+_NO_PRODUCT = ""  # the product's name where a player has just one list
+_NO_SCENARIO = ""  # the scenario's name where there is just one panel
 _SEQUENCES = (list, tuple, np.ndarray, range)
 
 
@@ -71,54 +81,91 @@ class Field:
 
     @property
     def _place(self) -> Place:
-        key = self._steps
+        """Where this value stands: its file, and the keys and list positions that lead to it."""
         if self._key:
-            key = (self._key, *key)
-        return Place(self._source, key=key, is_flag=self.is_flag)
+            path = (self._key, *self._steps)
+        else:
+            path = self._steps
+        return Place(self._source, key=path, is_flag=self.is_flag)
 
     def error(self, problem: str) -> InputError:
-        """An error at this place. Say what is wrong, then the cure."""
+        """Return an error at this place. `problem` says what is wrong, and then the cure.
+
+        >>> print(Field(0, "shops.toml", "size").error("a pack cannot be empty. Give 1 or more."))
+        shops.toml, key size: a pack cannot be empty. Give 1 or more.
+        """
         return InputError(problem, place=self._place)
 
     @property
-    def _setting(self) -> str:
-        """The name of the setting, be it a key, a flag or a keyword."""
-        return self._place.path.removeprefix("keyword ").lstrip("-").replace("-", "_")
+    def _setting_name(self) -> str:
+        """The setting's name: "lead_time" for that key, `--lead-time` or "keyword lead_time"."""
+        as_written = self._place.path.removeprefix("keyword ")
+        return as_written.lstrip("-").replace("-", "_")
+
+    @property
+    def _topic(self) -> str:
+        """The key or flag, without dashes. It hints at what a table that it names is about."""
+        return self._place.path.lstrip("-")
 
     def ask(self, problem: str, values: Sequence[object] | Mapping[str, object]) -> InputError:
-        """An error that offers these values in place of this one, the likeliest first.
+        """Return an error that offers these `values` in place of this one, the likeliest first.
 
-        A mapping has each value under the words to show for it. The `problem` then gives the cure.
+        With a list, they are named after the `problem`. A mapping has each value under the words
+        to show for it, and then the `problem` must give the cure itself.
+
+        >>> print(Field("1,5", "shops.toml", "setup").ask("this is unclear.", [1.5, 15]))
+        shops.toml, key setup: this is unclear. Write '1.5' or '15'.
         """
-        name = self._setting
+        setting = self._setting_name
         if isinstance(values, Mapping):
-            answers = [choice(name, _as_typed(value), label) for label, value in values.items()]
+            answers = [
+                choice(setting, _as_flag_text(value), label) for label, value in values.items()
+            ]
         else:
-            texts = list(map(_as_typed, values))
-            answers = [choice(name, text) for text in texts]
-            problem += f" Write {listing(list(map(quoted, texts)), last='or')}."
-        return self.error(problem).offering(answers if name.isidentifier() else [])
+            texts = [_as_flag_text(value) for value in values]
+            answers = [choice(setting, text) for text in texts]
+            quoted_texts = [quoted(text) for text in texts]
+            problem += f" Write {listing(quoted_texts, last='or')}."
+        if not setting.isidentifier():  # a value inside a setting, like costs[2], has no flag
+            answers = []
+        return self.error(problem).offering(answers)
 
     def offer(self, reason: str, values: Mapping[str, object]) -> None:
-        """Propose values for other settings, by their names. The reading goes on without them.
+        """Propose `values` for other settings, by their names. The reading goes on without them.
 
-        The note has them as flags, and the page as filled-in boxes to confirm.
+        The user gets a note with the `reason` and the values as flags. The page shows them as
+        filled-in boxes to confirm.
+
+        >>> Field("prices.csv").offer("The list states a delivery charge.", {"setup": 12})
         """
-        texts = {name: _as_typed(value) for name, value in values.items()}
-        flags = shlex.join(Choice(reason, list(texts.items())).flags)
+        texts = {name: _as_flag_text(value) for name, value in values.items()}
+        flags = Choice(reason, list(texts.items())).flags
         record(Offer(reason, texts))
-        notice(f"{reason} To use that, add {flags}", kind="offer", place=self._place)
+        notice(f"{reason} To use that, add {shlex.join(flags)}", kind="offer", place=self._place)
 
     def infer(self, value: str) -> None:
-        """Say that a table's captions gave this setting its value, which a saved group keeps."""
-        record(Inference(self._setting, value))
+        """Record that this setting was given `value` from a table's captions, and not by the user.
+
+        A saved group keeps such values for its next month.
+
+        >>> Field(None, "shops.toml", "unit").infer("kg")
+        """
+        record(Inference(self._setting_name, value))
 
     def show(self, title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Let the page show this table of texts, as what was understood of the value."""
+        """Let the page show what was understood of this value, as a table of texts.
+
+        The table has a `title`, the `headers` of its columns, and `rows`.
+
+        >>> Field("prices.csv").show("Prices", ["Product", "Price"], [["Tea", "2.50"]])
+        """
         record(Preview(title, headers, rows))
 
     def notice(self, message: str) -> None:
-        """Tell the user of a choice made for them at this place."""
+        """Tell the user, in `message`, of a choice that was made for them at this place.
+
+        >>> Field(None, "shops.toml", "holding").notice("none is given, so stock is free to hold.")
+        """
         notice(message, place=self._place)
 
     def require_size(
@@ -126,7 +173,8 @@ class Field:
     ) -> None:
         """Refuse, at this place, sizes past the limits. Call it before you make a large array.
 
-        `amounts` is the size of that array, if it is not players × periods × products.
+        `players`, `periods` and `products` are counts. `amounts` is the size of that array, if it
+        is not their product.
 
         >>> Field([], "plant.toml", "demand").require_size(periods=5000)
         Traceback (most recent call last):
@@ -138,7 +186,12 @@ class Field:
 
     @property
     def given(self) -> bool:
-        """Whether there is a value at all."""
+        """Whether there is a value at all.
+
+        >>> settings = Field({"setup": 0})
+        >>> settings["setup"].given, settings["holding"].given
+        (True, False)
+        """
         return self.value is not None
 
     def _child(self, value: Any, step: str | int) -> "Field":
@@ -151,28 +204,37 @@ class Field:
         if type(value).__name__ == "Series":  # of pandas or polars
             value = value.to_numpy()
         steps = (*self._steps, step)
+        # This is `self` with another value and steps. `attrs.evolve` is slow for long lists.
         return Field(
             value, self._source, self._key, self.folder, self._options, self.is_flag, steps
         )
 
-    def _expected(self, what: str) -> InputError:
+    def _expectation_error(self, what: str) -> InputError:
         """The error that the value is missing, or is not `what` was expected."""
         if not self.given:
             return self.error(f"this is missing. Give {what}.")
         return self.error(f"expected {what}, not {quoted(self.value)}.")
 
     def __getitem__(self, key: str) -> "Field":
-        """The field under a key; if that is absent, a field that is not `given`."""
-        if self.given and not isinstance(self.value, Mapping):
-            raise self._expected("a table of keys and values")
+        """Return the field under `key`. If the key is absent, that field is not `given`.
+
+        >>> Field({"tea": {"price": 2.5}})["tea"]["price"].value
+        2.5
+        """
         if not self.given:
             return self._child(None, str(key))
+        if not isinstance(self.value, Mapping):
+            raise self._expectation_error("a table of keys and values")
         return self._child(self.value.get(key), str(key))
 
     def entries(self, allowed: Collection[str] | None = None) -> dict[str, "Field"]:
-        """The fields of a table by key. Any key outside `allowed` is an error."""
+        """Return the fields of a dict by key. If `allowed` is given, any other key is an error.
+
+        >>> {name: fare.number() for name, fare in Field({"Ann": 6, "Bo": 9}).entries().items()}
+        {'Ann': 6.0, 'Bo': 9.0}
+        """
         if not isinstance(self.value, Mapping):
-            raise self._expected("a table of keys and values")
+            raise self._expectation_error("a table of keys and values")
         fields = {}
         for key, value in self.value.items():
             name = tidy(str(key))
@@ -185,37 +247,56 @@ class Field:
         return fields
 
     def elements(self) -> list["Field"]:
-        """The fields of a list."""
-        if not isinstance(self.value, _SEQUENCES) or not np.iterable(self.value):
-            raise self._expected("a list")
-        return [self._child(value, position) for position, value in enumerate(self.value, 1)]
+        """Return the fields of a list. Errors count their positions from 1.
+
+        >>> [name.text() for name in Field(["Ann", "Bo"]).elements()]
+        ['Ann', 'Bo']
+        """
+        # An array without axes is of the right type, but cannot be iterated.
+        is_list = isinstance(self.value, _SEQUENCES) and np.iterable(self.value)
+        if not is_list:
+            raise self._expectation_error("a list")
+        return [self._child(value, position) for position, value in enumerate(self.value, start=1)]
 
     def text(self, allowed: Collection[str] | None = None, default: str | None = None) -> str:
-        """A name or a word, which must be one of `allowed` if that is given."""
+        """Return a name or a word, which must be one of `allowed` if that is given.
+
+        `default` stands in for a missing value, which is otherwise an error.
+
+        >>> Field("profit").text(["cost", "profit"]), Field(None).text(default="cost")
+        ('profit', 'cost')
+        """
         if not self.given and default is not None:
             return default
         if not self.given or isinstance(self.value, (Mapping, bool, *_SEQUENCES)):
-            raise self._expected(listing(list(allowed), 25, "or") if allowed else "a name")
-        text = as_text(to_cell(self.value))
+            if allowed:
+                raise self._expectation_error(listing(list(allowed), most=25, last="or"))
+            raise self._expectation_error("a name")
+        text = as_text(to_cell(self.value))  # as a table would show it, so that 2027 is "2027"
         if allowed is not None and text not in allowed:
             raise self.error(f"{quoted(text)} is not known. {choices(text, allowed)}")
         return text
 
     def number(self, default: float | None = None, signed: bool = False) -> float:
-        """A finite number, which must not be negative unless `signed`."""
+        """Return a finite number, which must not be negative unless `signed`.
+
+        `default` stands in for a missing value, which is otherwise an error. Text is accepted only
+        as an amount with a currency sign.
+
+        >>> Field(4).number(), Field("£2.50").number(), Field(None).number(default=1.0)
+        (4.0, 2.5, 1.0)
+        """
         if not self.given and default is not None:
             return default
         value = self.value
         if isinstance(value, np.generic):
             value = value.item()
-        if isinstance(value, str) and (priced := re.fullmatch(_PRICED, value.strip())):
-            value = self._amount(priced[1] or priced[2], euro="€" in value)
         if isinstance(value, str):
-            raise self.error(f"{quoted(value)} is not a number. Write digits, without quotes.")
+            value = self._amount_of_money(value)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise self._expected("a number")
-        # Only NaN differs from itself.
-        if value != value or abs(value) > limits.MAGNITUDE:  # type: ignore[operator]
+            raise self._expectation_error("a number")
+        is_nan = value != value  # `math.isnan` would overflow on a huge whole number
+        if is_nan or abs(value) > limits.MAGNITUDE:  # type: ignore[operator]
             raise self.error(
                 f"this number is too large or not finite. Keep it below {limits.MAGNITUDE:g}."
             )
@@ -223,18 +304,17 @@ class Field:
             raise self.error(f"{value} is negative. Give 0 or more.")
         return float(value)
 
-    def _amount(self, digits: str, euro: bool) -> float | str:
-        """The number beside a currency sign, or else the text as it stands.
+    def _amount_of_money(self, text: str) -> float:
+        """Return the number in a text such as "£2.50" or "2,50 €". Any other text is refused.
 
-        Pounds and dollars have a decimal point. Euros are written both ways.
+        Digits such as "1,250" can be read in two ways. Pounds and dollars then have a decimal
+        point. Euros are written both ways, so the user is asked.
         """
-        with_decimal_point, with_decimal_comma = readings(digits)
-        amounts = [
-            amount for amount in (with_decimal_point, with_decimal_comma) if not math.isnan(amount)
-        ]
+        amounts = _possible_amounts(text)
         if not amounts:
-            return str(self.value)
-        if euro and len(set(amounts)) > 1:
+            raise self.error(f"{quoted(text)} is not a number. Write digits, without quotes.")
+        if "€" in text and len(set(amounts)) > 1:
+            with_decimal_point, with_decimal_comma = amounts
             raise self.ask(
                 f"{quoted(self.value)} could be {with_decimal_point:g} or {with_decimal_comma:g}.",
                 amounts,
@@ -242,28 +322,51 @@ class Field:
         return amounts[0]
 
     def day(self) -> datetime.date:
-        """A date."""
-        if (found := first_days([self.text()], self._options.dates)) is None:
-            raise self._expected("a date such as 2027-01-31")
-        return found[0]
+        """Return a date. A longer period, such as a month, gives its first day.
+
+        >>> Field("2027-01-31").day()
+        datetime.date(2027, 1, 31)
+        """
+        days = first_days([self.text()], self._options.dates)
+        if days is None:
+            raise self._expectation_error("a date such as 2027-01-31")
+        return days[0]
 
     def integer(self, least: int, most: int, default: int | None = None) -> int:
-        """A whole number from `least` to `most`."""
+        """Return a whole number from `least` to `most`. `default` stands in for a missing value.
+
+        >>> Field(3).integer(1, 12)
+        3
+        """
         number = self.number(default, signed=True)
-        if number != int(number) or not least <= number <= most:
-            raise self._expected(f"a whole number from {least:,} to {most:,}")
-        return int(self.value if self.given else number)
+        is_allowed = number == int(number) and least <= number <= most
+        if not is_allowed:
+            raise self._expectation_error(f"a whole number from {least:,} to {most:,}")
+        if self.given:
+            return int(self.value)  # as a float, a large one would have lost digits
+        return int(number)
 
     def numbers(self, signed: bool = False) -> Floats:
-        """A list of numbers."""
+        """Return a list of finite numbers as an array. None may be negative unless `signed`.
+
+        >>> Field([4, -1.5]).numbers(signed=True)
+        array([ 4. , -1.5])
+        """
+        # Try all at once. If that gives None, going one by one names the element at fault.
         if np.iterable(self.value) and isinstance(self.value, Sized):
-            matrix = as_matrix([self.value], len(self.value), signed)
-            if matrix is not None:
-                return matrix[0]
+            one_row = as_matrix([self.value], width=len(self.value), signed=signed)
+            if one_row is not None:
+                return one_row[0]
         return np.array([field.number(signed=signed) for field in self.elements()])
 
     def per_period(self, periods: int, default: float | None = None) -> Floats:
-        """One number for all periods, or a list with one for each."""
+        """Return a number for each of `periods` periods, from one for all or from a list.
+
+        `default` stands in for a missing value, which is otherwise an error.
+
+        >>> Field(5).per_period(3), Field([5, 6, 7]).per_period(3)
+        (array([5., 5., 5.]), array([5., 6., 7.]))
+        """
         if not isinstance(self.value, _SEQUENCES):
             return np.full(periods, self.number(default))
         if len(self.value) != periods:
@@ -274,26 +377,47 @@ class Field:
         return self.numbers()
 
     def tree(self) -> Tree | None:
-        """A scenario tree, or None if this is not given."""
-        if not self.given or isinstance(self.value, Tree):
+        """Return a scenario tree, written as `Tree.of` takes it, or None if this is not given.
+
+        >>> Field({"May": {}, "June": {"after": "May"}}).tree().nodes
+        ('May', 'June')
+        """
+        if not self.given:
+            return None
+        if isinstance(self.value, Tree):
             return self.value
-        table: dict[str, dict[str, Any]] = {}
-        for name, node in self.entries().items():
-            table[name] = {}
-            for key, field in node.entries(("after", "probability")).items():
-                table[name][key] = field.text() if key == "after" else field.number()
+        table = {name: _read_tree_node(node) for name, node in self.entries().items()}
         try:
             return Tree.of(table)
         except InputError as error:
             raise self.error(str(error)) from None
 
     def probabilities(self, scenarios: Sequence[str]) -> Floats:
-        """One for each scenario, as a list or by name. Equal if this is 'equal', or not given."""
-        if not self.given or (isinstance(self.value, str) and self.value == "equal"):
+        """Return a positive probability for each of the named `scenarios`, adding up to 1.
+
+        They are given as a list or by name. If this is "equal", or not given, they are all equal.
+
+        >>> Field({"low": 0.75, "high": 0.25}).probabilities(["high", "low"])
+        array([0.25, 0.75])
+        """
+        says_equal = isinstance(self.value, str) and self.value == "equal"
+        if says_equal or not self.given:
             return np.full(len(scenarios), 1 / len(scenarios))
+        fields = self._one_field_for_each(scenarios)
+        chances = np.array([field.number() for field in fields])
+        for field, chance in zip(fields, chances, strict=True):
+            if chance == 0:
+                raise field.error("give more than 0, or leave this scenario out.")
+        if abs(chances.sum() - 1) > TYPED:
+            raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
+        return chances / chances.sum()
+
+    def _one_field_for_each(self, scenarios: Sequence[str]) -> list["Field"]:
+        """Return a field for each scenario, from a dict by name, a list, or a single value."""
         if isinstance(self.value, Mapping):
-            named = self.entries(scenarios)
-            fields = [named.get(name) or self[name] for name in scenarios]
+            by_name = self.entries(allowed=scenarios)
+            # For an absent name, `self[name]` is a field that is not given, and knows its place.
+            fields = [by_name.get(name, self[name]) for name in scenarios]
         elif isinstance(self.value, _SEQUENCES):
             fields = self.elements()
         else:
@@ -301,107 +425,148 @@ class Field:
         if len(fields) != len(scenarios):
             raise self.error(
                 f"{counted(len(fields), 'number')} for {counted(len(scenarios), 'scenario')} "
-                f"({listing(scenarios, 4)}). Give one for each."
+                f"({listing(scenarios, most=4)}). Give one for each."
             )
-        chances = np.array([field.number() for field in fields])
-        # None is negative, so the least is a 0.
-        if not chances.all():
-            raise fields[chances.argmin()].error("give more than 0, or leave this scenario out.")
-        if abs(chances.sum() - 1) > TYPED:
-            raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
-        return chances / chances.sum()
+        return fields
 
     def position(self, periods: Sequence[str]) -> int | None:
-        """Where this period stands among `periods`, however it is written.
+        """Return where this period stands among the labels `periods`, however it is written.
 
-        It is None for any other period.
+        The period straight after the last one stands at `len(periods)`. Any other gives None.
 
-        The period straight after the last one stands at `len(periods)`.
+        >>> months = ["2027-01", "2027-02"]
+        >>> [Field(month).position(months) for month in ["Feb 2027", "2027-03", "2027-09"]]
+        [1, 2, None]
         """
-        label = Column([self.text()], np.zeros(1, dtype=int))
+        one_cell_column = Column([self.text()], np.zeros(1, dtype=int))
         try:
-            found = int(match_periods(label, periods, self._options.dates)[0])
+            positions = match_periods(one_cell_column, periods, self._options.dates)
         except InputError:
             return None
-        if found >= 0:
-            return found
+        is_among_periods = positions[0] >= 0
+        if is_among_periods:
+            return int(positions[0])
         if follows(periods, self.text()):
             return len(periods)
         return None
 
     @property
     def is_table(self) -> bool:
-        """Whether this names a file or holds a data frame."""
+        """Whether this names a file or holds a data frame.
+
+        >>> Field("demand.csv").is_table, Field({"A": [4, 0]}).is_table
+        (True, False)
+        """
         return isinstance(self.value, str | os.PathLike) or is_frame(self.value)
 
-    def _table(self) -> Any:
+    def _path_or_frame(self) -> Any:
         """The data frame that this holds, or the path that it names, taken from `folder`."""
         if not self.is_table:
-            raise self._expected("the path of a file")
+            raise self._expectation_error("the path of a file")
         if is_frame(self.value):
             return self.value
         return self.folder / self.value
 
     def contents(self, most_bytes: int | None = None) -> tuple[Path, bytes]:
-        """The path and the bytes of the file that this names. The usual limit is a table's."""
-        return self._table(), read_bytes(self._table(), most_bytes or limits.TABLE_BYTES)
+        """Return the path and the bytes of the file that this names.
+
+        A file of more than `most_bytes` is refused. By default the limit is that for tables.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     _ = Path(folder, "note.txt").write_text("Tea")
+        ...     path, data = Field("note.txt", folder=Path(folder)).contents()
+        >>> path.name, data
+        ('note.txt', b'Tea')
+        """
+        if not most_bytes:
+            most_bytes = limits.TABLE_BYTES
+        path = self._path_or_frame()
+        return path, read_bytes(path, most_bytes)
 
     def document(self) -> "Field":
-        """The TOML or JSON file that this names."""
-        path = self._table()
+        """Return the contents of the TOML or JSON file that this names, as a field.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     _ = Path(folder, "terms.toml").write_text("setup = 12")
+        ...     Field("terms.toml", folder=Path(folder)).document()["setup"].number()
+        12.0
+        """
+        path = self._path_or_frame()
         return Field(read_document(path), str(path), folder=path.parent)
 
     def panel(self, periods: Sequence[str] | None = None) -> Panel:
-        """Amounts from a long or wide table, or from lists by player (and then by product)."""
+        """Return amounts from a long or wide table, or from lists by player (and then by product).
+
+        `periods` are the periods' labels, if the game knows them already.
+
+        >>> demand = Field({"A": [4, 0], "B": [1, 2]}).panel(["May", "June"])
+        >>> demand.players, demand.values.tolist()
+        (('A', 'B'), [[[4.0, 0.0], [1.0, 2.0]]])
+        """
         if self.is_table:
-            return self._panels(periods, by_scenario=False)[""]
+            return self._panels(periods, by_scenario=False)[_NO_SCENARIO]
         return self._panel_of_lists(periods)
 
     def _panel_of_lists(self, periods: Sequence[str] | None) -> Panel:
-        """The panel from a list of amounts for each player, or for each player and product.
+        """Return the panel of a dict like `{player: [...]}` or `{player: {product: [...]}}`.
 
-        A product that a player does not list is 0. Without `periods`, they are numbered from 1.
+        Without `periods`, they are numbered from 1, as far as the first list goes.
         """
-        by_player = {name: _by_product(field) for name, field in self.entries().items()}
-        products = list(dict.fromkeys(product for row in by_player.values() for product in row))
-        if not products or ("" in products and len(products) > 1):
+        lists = {player: _lists_by_product(field) for player, field in self.entries().items()}
+        first_list_by_product = _first_list_by_product(lists)
+        products = tuple(first_list_by_product)
+        mixes_both_forms = _NO_PRODUCT in products and len(products) > 1
+        if not products or mixes_both_forms:
             raise self.error("give each player a list of numbers, or each a list for each product.")
-        first_list = next(field for row in by_player.values() for field in row.values())
-        period_count = len(periods or first_list.numbers())
-        if not period_count:
-            raise first_list.error("the list is empty. Give a number for each period.")
-        self.require_size(players=len(by_player), periods=period_count, products=len(products))
-        absent = Field(np.zeros(period_count))
-        fields = [row.get(product, absent) for product in products for row in by_player.values()]
-        values = as_matrix([field.value for field in fields], period_count)
-        if values is None:
-            values = np.array([_series(field, period_count) for field in fields])
-        labels = periods or [str(period + 1) for period in range(period_count)]
-        values = values.reshape(len(products), len(by_player), period_count)
-        return Panel(tuple(products), tuple(by_player), tuple(labels), values)
+        if not periods:
+            periods = _numbered_periods(first_list_by_product[products[0]])
+        self.require_size(players=len(lists), periods=len(periods), products=len(products))
+        amounts = _stack_lists(lists, products, len(periods))
+        return Panel(products, tuple(lists), tuple(periods), amounts)
 
     def scenarios(self, periods: Sequence[str] | None = None) -> dict[str, Panel]:
-        """A `panel` for each value in a table's scenario column. Without one, the name is ''."""
+        """Return a `panel` for each value in a table's scenario column, or else one named "".
+
+        `periods` are the periods' labels, if the game knows them already.
+
+        >>> import polars as pl
+        >>> rows = {"scenario": ["low", "high"], "shop": "A", "period": 1, "demand": [4, 9]}
+        >>> panels = Field(pl.DataFrame(rows)).scenarios()
+        >>> panels["high"].values.tolist()
+        [[[9.0]]]
+        """
         if self.is_table:
             return self._panels(periods, by_scenario=True)
-        return {"": self.panel(periods)}
+        return {_NO_SCENARIO: self.panel(periods)}
 
     def _panels(self, periods: Sequence[str] | None, by_scenario: bool) -> dict[str, Panel]:
-        """The panels of the table that this names, by scenario. The key's name is its topic."""
-        topic = self._place.path.lstrip("-") or "demand"
-        return read_panels(self._table(), self._options, topic, periods, by_scenario)
+        """Read the table that this names, and return its panels by scenario."""
+        topic = self._topic
+        if not topic:
+            topic = "demand"
+        return read_panels(self._path_or_frame(), self._options, topic, periods, by_scenario)
 
     def records(self, main: bool = False, words: Collection[str] = ()) -> Records:
-        """The columns of the table that this names. The table settings are for the `main` one.
+        """Return the columns of the table that this names.
 
-        With the `words` that its header may use, the header is found by them, and may have two
-        rows, whose titles are joined.
+        `main` says that it is the game's main table, to which settings such as `sheet` apply.
+        If `words` has some that its header may use, the header is found by them. It may then have
+        two rows, whose titles are joined.
+
+        >>> import polars as pl
+        >>> fares = Field(pl.DataFrame({"rider": ["Ann", "Bo"], "fare": [6, 9]})).records()
+        >>> fares.titles
+        ['rider', 'fare']
         """
-        options = self._options if main else self._side_options
-        grid = open_grid(self._table(), options, self._place.path.lstrip("-"))
+        options = self._options if main else self._side_table_options
+        grid = open_grid(self._path_or_frame(), options, self._topic)
         if words:
-            return Records(find_list(grid, options, HEADER_WORDS.union(words)), options)
-        return Records(find_table(grid, options), options)
+            table = find_list(grid, options, HEADER_WORDS.union(words))
+        else:
+            table = find_table(grid, options)
+        return Records(table, options)
 
     def meters(self, key: str) -> MeterTable:
         """The meter table that is named under `key`, read as the settings beside it say.
@@ -413,22 +578,16 @@ class Field:
         >>> table.members, table.load.sum(axis=1).tolist()
         (('A', 'B'), [0.5, 0.4])
         """
-        given_settings: dict[str, Any] = {}
+        given_settings = {}
         for setting in METER_SETTINGS:
             field = self[setting.name]
-            if not field.given:
-                continue
-            if setting.kind != "names":
-                given_settings[setting.name] = field.text(setting.choices or None)
-            elif isinstance(field.value, _SEQUENCES):
-                given_settings[setting.name] = tuple(name.text() for name in field.elements())
-            else:
-                given_settings[setting.name] = (field.text(),)
+            if field.given:
+                given_settings[setting.name] = _read_meter_setting(setting, field)
         options = MeterOptions(table=self._options, **given_settings)
-        return read_meters(self[key]._table(), options, key)  # noqa: SLF001
+        return read_meters(self[key]._path_or_frame(), options, key)  # noqa: SLF001
 
     @property
-    def _side_options(self) -> TableOptions:
+    def _side_table_options(self) -> TableOptions:
         """The options for a table beside the main one: it shares only the dates and decimals."""
         return TableOptions(
             dates=self._options.dates, decimal=self._options.decimal, has_flags=False
@@ -441,34 +600,112 @@ class Field:
         *,
         optional: Mapping[str, Collection[str]] | None = None,
     ) -> dict[str, Floats]:
-        """Read a table with a row for each combination of keys.
+        """Read a table with a row for each combination of keys, and return an array for each value.
 
-        `keys` maps some of 'player', 'period' and 'product' to their labels; only the first
-        must have a column. `values` maps each name to the words its header may use. The result
-        has an array for each value found: one axis a key, of length 1 if the key has no column,
-        with NaN where nothing is given. Rows for other periods are skipped. `optional` has
-        further values, whose headers are matched first and whose absence is no sign of a slip.
+        `keys` maps some of "player", "period" and "product" to their labels. Only the first key
+        must have a column. Rows for other periods are skipped.
+        `values` maps the name of each value to the words that its header may use.
+        `optional` has further values, whose headers are matched first and whose absence is no sign
+        of a slip.
+
+        Each value that is found has one axis for each key, of length 1 if the key has no column.
+        It is NaN where nothing is given.
+
+        >>> import polars as pl
+        >>> prices = Field(pl.DataFrame({"product": ["Tea", "Rice"], "price": [2.5, 1.0]}))
+        >>> prices.lookup({"product": ["Rice", "Tea"]}, {"price": ["price", "cost"]})
+        {'price': array([1. , 2.5])}
         """
-        options = self._side_options
-        grid = open_grid(self._table(), options, self._place.path.lstrip("-"))
-        return read_lookup(find_table(grid, options), options, keys, values, optional or {})
+        if optional is None:
+            optional = {}
+        options = self._side_table_options
+        grid = open_grid(self._path_or_frame(), options, self._topic)
+        return read_lookup(find_table(grid, options), options, keys, values, optional)
 
 
-def _as_typed(value: object) -> str:
+def _as_flag_text(value: object) -> str:
     """The value as the text that would follow its flag."""
     if isinstance(value, Mapping):
         return json.dumps(value, ensure_ascii=False)
     return as_text(to_cell(value))
 
 
-def _by_product(player: Field) -> dict[str, Field]:
-    """A player's list for each product. A bare list is that of the product ''."""
+def _possible_amounts(text: str) -> list[float]:
+    """Return what the digits beside a currency sign can mean, with a decimal point first.
+
+    >>> _possible_amounts("€1,250"), _possible_amounts("2,5 €"), _possible_amounts("12")
+    ([1250.0, 1.25], [2.5], [])
+    """
+    for pattern in (_SIGN_THEN_DIGITS, _DIGITS_THEN_SIGN):
+        match = pattern.fullmatch(text.strip())
+        if match:
+            digits = match[1]
+            return [amount for amount in readings(digits) if not math.isnan(amount)]
+    return []
+
+
+def _read_tree_node(node: Field) -> dict[str, Any]:
+    """Return a node's `after` and `probability` as plain values, as far as they are given."""
+    entry: dict[str, Any] = {}
+    for key, field in node.entries(allowed=("after", "probability")).items():
+        if key == "after":
+            entry[key] = field.text()
+        else:
+            entry[key] = field.number()
+    return entry
+
+
+def _read_meter_setting(setting: Setting, field: Field) -> Any:
+    """Return a tuple of texts for a setting that takes several names, and else a single text."""
+    if setting.kind == "names":
+        if isinstance(field.value, _SEQUENCES):
+            return tuple(name.text() for name in field.elements())
+        return (field.text(),)
+    if setting.choices:
+        return field.text(allowed=setting.choices)
+    return field.text()
+
+
+def _lists_by_product(player: Field) -> dict[str, Field]:
+    """Return a player's list of amounts for each product. A bare list gets `_NO_PRODUCT`."""
     if isinstance(player.value, Mapping):
         return player.entries()
-    return {"": player}
+    return {_NO_PRODUCT: player}
 
 
-def _series(field: Field, periods: int) -> Floats:
+def _first_list_by_product(lists: Mapping[str, Mapping[str, Field]]) -> dict[str, Field]:
+    """Return the first list of each product in `lists[player][product]`, in order of appearance."""
+    first_lists: dict[str, Field] = {}
+    for lists_of_player in lists.values():
+        for product, field in lists_of_player.items():
+            first_lists.setdefault(product, field)
+    return first_lists
+
+
+def _numbered_periods(amounts: Field) -> list[str]:
+    """Return the labels "1", "2", ..., one for each number in this list."""
+    period_count = len(amounts.numbers())
+    if not period_count:
+        raise amounts.error("the list is empty. Give a number for each period.")
+    return [str(number) for number in range(1, period_count + 1)]
+
+
+def _stack_lists(
+    lists: Mapping[str, Mapping[str, Field]], products: Sequence[str], period_count: int
+) -> Floats:
+    """Turn `lists[player][product]` into [product, player, period], with 0 for an absent list."""
+    zeros = Field(np.zeros(period_count))
+    fields = []
+    for product in products:
+        fields += [lists_of_player.get(product, zeros) for lists_of_player in lists.values()]
+    # Try all at once. If that gives None, going one by one names the list at fault.
+    rows = as_matrix([field.value for field in fields], period_count)
+    if rows is None:
+        rows = np.array([_numbers_for_each_period(field, period_count) for field in fields])
+    return rows.reshape(len(products), len(lists), period_count)
+
+
+def _numbers_for_each_period(field: Field, periods: int) -> Floats:
     """The field's list of numbers. It raises unless there is one for each period."""
     amounts = field.numbers()
     if len(amounts) != periods:

@@ -23,12 +23,13 @@ def read_issuer(field: Field) -> Issuer:
     """The issuer that the field states, or a blank one. Each of its keys is optional."""
     if not field.given:
         return Issuer()
-    entries = field.entries(ISSUER.example)
-    days = entries.pop("days_to_pay", None)
+    entries = field.entries(allowed=ISSUER.example.keys())
+    days_field = entries.pop("days_to_pay", None)  # the only one that is not text
     texts = {key: _as_written(entry) for key, entry in entries.items()}
-    if days is None:
-        return Issuer(**texts, days_to_pay=None)
-    return Issuer(**texts, days_to_pay=days.integer(0, _MOST_DAYS))
+    days_to_pay = None
+    if days_field is not None:
+        days_to_pay = days_field.integer(0, _MOST_DAYS)
+    return Issuer(**texts, days_to_pay=days_to_pay)
 
 
 def _as_written(field: Field) -> str:

@@ -1,6 +1,7 @@
 """The quick way through long lists of numbers.
 
-It raises nothing. Where it gives None, `Field` reads each element, and names the one at fault.
+`rows` is a list of lists, tuples or arrays, each of which should have `width` numbers. Nothing here
+raises. Where it gives None, `Field` reads each element, and names the one at fault.
 """
 
 import marshal
@@ -13,35 +14,40 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
 
-_MARSHALLED = ((b"i", "<i4"), (b"g", "<f8"))  # the tag and the bytes of an int, and of a float
-_LIST_HEADER = 5  # bytes
+_MARSHAL_VERSION = 2  # later ones write a repeated object as a reference, which has another size
+_MARSHALLED_TYPES = {b"i": "<i4", b"g": "<f8"}  # by its tag, the bytes of an int and of a float
+_LIST_HEADER_BYTES = 5  # a tag and a length
 
 
 def as_matrix(rows: Sequence[Any], width: int, signed: bool = False) -> Floats | None:
-    """The rows as an array stored column by column, or None if some element needs a closer look."""
-    matrix = _stacked(rows, width)
+    """Return the rows as an array stored column by column, or None if they need a closer look.
+
+    They do if an element is no number, is too large or NaN, or is negative without `signed`.
+    """
+    matrix = _stack_rows(rows, width)
     if matrix is None:
         return None
     least = float(matrix.min(initial=0))
     most = float(matrix.max(initial=0))
     least_allowed = -limits.MAGNITUDE if signed else 0
-    if least >= least_allowed and most <= limits.MAGNITUDE:  # which a NaN is not
-        return np.asarray(matrix, dtype=float, order="F")
-    return None
+    is_in_range = least >= least_allowed and most <= limits.MAGNITUDE  # False for NaN
+    if not is_in_range:
+        return None
+    return np.asarray(matrix, dtype=float, order="F")
 
 
-def _stacked(rows: Sequence[Any], width: int) -> Floats | None:
+def _stack_rows(rows: Sequence[Any], width: int) -> Floats | None:
     """The rows as an array, by the quickest way that their types allow."""
-    kinds = set(map(type, rows))
-    if kinds == {np.ndarray}:
+    row_types = set(map(type, rows))
+    if row_types == {np.ndarray}:
         if all(_is_numeric_array(row, width) for row in rows):
             return np.array(rows)
         return None
-    if kinds == {list}:
-        matrix = _of_one_type(rows, width)
+    if row_types == {list}:
+        matrix = _stack_lists_of_one_type(rows, width)
         if matrix is not None:
             return matrix
-    return _of_mixed_types(rows, width)
+    return _stack_rows_of_mixed_types(rows, width)
 
 
 def _is_numeric_array(row: Any, width: int) -> bool:
@@ -49,32 +55,50 @@ def _is_numeric_array(row: Any, width: int) -> bool:
     return isinstance(row, np.ndarray) and row.shape == (width,) and row.dtype.kind in "iuf"
 
 
-def _of_one_type(rows: Sequence[Any], width: int) -> Floats | None:
-    """The rows as an array, if all are lists of `width` ints, or all of floats; else None.
+def _stack_lists_of_one_type(rows: Sequence[Any], width: int) -> Floats | None:
+    """Return the rows as an array if all their numbers are ints, or all are floats. Else None.
 
-    Marshal writes a list as a tag and its length, and then a tag and the bytes of each number. So
-    one call converts them all, and the tags tell whether they were of one type.
+    `marshal` serialises all the lists in one fast call, and tags each number with its type. numpy
+    can then read those bytes as they are, with no loop in Python.
     """
-    try:
-        data = marshal.dumps(list(rows), 2)
-    except ValueError:
+    if width == 0:
         return None
-    for tag, number_type in _MARSHALLED:
-        cell = [("tag", "u1"), ("number", number_type)]
-        layout = np.dtype([("tag", "S1"), ("size", "<i4"), ("cells", cell, (width,))])
-        if width and len(data) == _LIST_HEADER + len(rows) * layout.itemsize:
-            lists = np.frombuffer(data, layout, offset=_LIST_HEADER)
-            if (lists["size"] == width).all() and (lists["cells"]["tag"] == ord(tag)).all():
-                return lists["cells"]["number"].copy()
+    try:
+        data = marshal.dumps(list(rows), _MARSHAL_VERSION)
+    except ValueError:  # some element is not of a built-in type
+        return None
+    for tag in _MARSHALLED_TYPES:
+        matrix = _read_marshalled_rows(data, len(rows), width, tag)
+        if matrix is not None:
+            return matrix
     return None
 
 
-def _of_mixed_types(rows: Sequence[Any], width: int) -> Floats | None:
+def _read_marshalled_rows(data: bytes, row_count: int, width: int, tag: bytes) -> Floats | None:
+    """Return the numbers in `data`, if it is a marshalled list of rows whose numbers have `tag`.
+
+    `marshal` writes a list as a tag and its length, and then the tag and the bytes of each element.
+    """
+    element_layout = [("tag", "u1"), ("number", _MARSHALLED_TYPES[tag])]
+    row_layout = np.dtype(
+        [("tag", "S1"), ("length", "<i4"), ("elements", element_layout, (width,))]
+    )
+    if len(data) != _LIST_HEADER_BYTES + row_count * row_layout.itemsize:
+        return None
+    rows = np.frombuffer(data, row_layout, offset=_LIST_HEADER_BYTES)
+    elements = rows["elements"]
+    if (rows["length"] == width).all() and (elements["tag"] == ord(tag)).all():
+        return elements["number"].copy()
+    return None
+
+
+def _stack_rows_of_mixed_types(rows: Sequence[Any], width: int) -> Floats | None:
     """The rows as an array, if each is a list, a tuple or an array of `width` numbers.
 
     It is None otherwise, and also if a number is really true or false.
     """
     matrix = np.empty((len(rows), width))
+    # Packing as doubles refuses text, which numpy would convert, and a row of the wrong length.
     pack = struct.Struct(f"{width}d").pack
     try:
         for row_number, row in enumerate(rows):
@@ -92,10 +116,15 @@ def _of_mixed_types(rows: Sequence[Any], width: int) -> Floats | None:
 
 
 def _has_truth_value(rows: Sequence[Any], matrix: Floats) -> bool:
-    """Whether a 0 or a 1 of the matrix was false or true in its list."""
-    is_listed = np.array([type(row) is not np.ndarray for row in rows])
-    is_suspect = ((matrix == 0) | (matrix == 1)) & is_listed[:, None]
-    row_numbers, columns = np.divmod(np.flatnonzero(is_suspect), matrix.shape[1] or 1)
+    """Return whether some element of `rows` is True or False. `matrix` has them all as floats.
+
+    To save time, types are looked up only for the 0s and 1s of rows that are not numpy arrays.
+    """
+    is_python_row = np.array([type(row) is not np.ndarray for row in rows])
+    is_zero_or_one = (matrix == 0) | (matrix == 1)
+    suspects = np.flatnonzero(is_zero_or_one & is_python_row[:, None])
+    width = max(matrix.shape[1], 1)
+    row_numbers, columns = np.divmod(suspects, width)
     places = zip(row_numbers.tolist(), columns.tolist(), strict=True)
-    kinds = {type(rows[row_number][column]) for row_number, column in places}
-    return bool in kinds or np.bool_ in kinds
+    types = {type(rows[row_number][column]) for row_number, column in places}
+    return bool in types or np.bool_ in types

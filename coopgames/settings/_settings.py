@@ -1,9 +1,14 @@
-"""Settings: each is a key of the game file, a keyword of `load` and a flag."""
+"""The settings that say how a table is read, and how any flag's text becomes a value.
+
+A setting can be given as a key of the game file, as a keyword of `load` or as a flag. It arrives
+as a `Field`, which is a value that knows where it came from.
+"""
 
 import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from coopgames._support.setting import Setting
@@ -12,33 +17,36 @@ from coopgames.settings._meters import METER_SETTINGS
 from coopgames.tables.formats._grid import TableOptions
 from coopgames.tables.shape._reading import LAYOUTS
 
+# The point of a number such as .5, at the start or after a comma. TOML wants a 0 before it.
+_LEADING_POINT = re.compile(r"(?<![^,])\.(?=\d)")
+
 
 def parse_flag(setting: Setting, texts: list[str]) -> Any:
-    """The value of a flag that was given these texts.
+    """Return the value of a flag. `texts` has what followed it, each time that it was given.
 
-    Unless the setting takes several names, the last text counts. For a setting of the kind `value`
-    it is tried as TOML, as a TOML list without its brackets, and as JSON, and otherwise stays text.
+    Unless the setting takes several names, the last text counts.
 
     >>> parse_flag(Setting("a"), ["1,2.5"]), parse_flag(Setting("a"), ["{ b = 1 }"])
     ([1, 2.5], {'b': 1})
     """
     if setting.kind == "names":
         return texts
-    if setting.kind != "value":
-        return texts[-1]
-    text = re.sub(r"(?<![^,])\.(?=\d)", "0.", texts[-1])  # TOML wants 0.5 for .5
-    forms = [text]
+    if setting.kind == "value":
+        return _parse_value(texts[-1])
+    return texts[-1]
+
+
+def _parse_value(typed: str) -> Any:
+    """Try the text as TOML, as a TOML list without brackets, and as JSON. Else keep it as text."""
+    text = _LEADING_POINT.sub("0.", typed)
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
     if "," in text:
-        forms.append(f"[{text}]")
-    for form in forms:
-        try:
-            return tomllib.loads(f"value = {form}")["value"]
-        except (ValueError, RecursionError):
-            continue
-    try:
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = [{text}]")["value"]
+    with suppress(ValueError, RecursionError):
         return json.loads(text)
-    except (ValueError, RecursionError):
-        return texts[-1]
+    return typed
 
 
 TABLE_SETTINGS = (
@@ -94,10 +102,11 @@ TABLE_SETTINGS = (
     Setting("separator", "the character between cells, or 'tab'", "text"),
 )
 READING_SETTINGS = (*TABLE_SETTINGS, *METER_SETTINGS)
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ALLOWED = {s.name: s.choices for s in TABLE_SETTINGS if s.choices} | {"decimal": tuple(_MARKS)}
-# These yield to a game type that has such a key of its own.
-_YIELDING = (
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_CONDITION_SETTINGS = ("where", "skip", "returns")  # each is some (column, value) pairs
+_LIST_SETTINGS = ("period", "leave_out", "accept")  # each is some texts
+# If a game type has a key of its own with one of these names, it says nothing about the table.
+_YIELDING_TO_GAMES = (
     *("where", "missing", "subtotals", "scenario", "leave_out", "skip", "returns"),
     *("negative", "blank", "header", "columns", "accept"),
 )
@@ -114,7 +123,7 @@ _NOT_FOR_SPLITS = (
 SPLIT_SETTINGS = tuple(setting for setting in TABLE_SETTINGS if setting.name not in _NOT_FOR_SPLITS)
 
 
-def _texts(field: Field) -> list[Field]:
+def _as_list_of_fields(field: Field) -> list[Field]:
     """The fields of a setting that may have no text, one, or a list of them."""
     if isinstance(field.value, list | tuple):
         return field.elements()
@@ -124,14 +133,15 @@ def _texts(field: Field) -> list[Field]:
 
 
 def _conditions(field: Field) -> Iterator[tuple[str, str]]:
-    """Each (column, value) of a table of values by column, or of texts such as Measure=Units."""
+    """Yield each (column, value) of `{Measure = "Units"}` or of texts like "Measure=Units"."""
     if isinstance(field.value, Mapping):
         for title, values in field.entries().items():
-            yield from ((title, value.text()) for value in _texts(values))
+            for value_field in _as_list_of_fields(values):
+                yield title, value_field.text()
         return
-    for entry in _texts(field):
-        title, equals, value = entry.text().partition("=")
-        if not (equals and title.strip()):
+    for entry in _as_list_of_fields(field):
+        title, equals_sign, value = entry.text().partition("=")
+        if not equals_sign or not title.strip():
             raise entry.error("give a column and a value, as in Measure=Units.")
         yield title.strip(), value.strip()
 
@@ -147,23 +157,43 @@ def _separator(field: Field) -> str:
 
 
 def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
-    """How to read a table, from the settings. `own` names those that the game type has itself."""
-    fields = {setting.name: settings[setting.name] for setting in TABLE_SETTINGS}
-    fields |= {name: Field(None) for name in _YIELDING if name in own}
-    given: dict[str, Any] = {}
-    for name, field in fields.items():
-        if name in ("where", "skip", "returns"):
-            given[name] = tuple(_conditions(field))
-        elif name in ("period", "leave_out", "accept"):
-            given[name] = tuple(entry.text() for entry in _texts(field))
+    """Return how to read a table, from those of `settings` that are in `TABLE_SETTINGS`.
+
+    `own` names the settings that the game type has itself, some of which are then passed over.
+    """
+    options: dict[str, Any] = {}
+    for setting in TABLE_SETTINGS:
+        name = setting.name
+        field = settings[name]
+        if name in own and name in _YIELDING_TO_GAMES:
+            field = Field(None)
+        if name in _CONDITION_SETTINGS:
+            options[name] = tuple(_conditions(field))
+        elif name in _LIST_SETTINGS:
+            options[name] = tuple(entry.text() for entry in _as_list_of_fields(field))
         elif field.given:
-            given[name] = field.text(_ALLOWED.get(name))
-    if "decimal" in given:
-        given["decimal"] = _MARKS[given["decimal"]]
-    if "separator" in given:
-        given["separator"] = _separator(fields["separator"])
-    if "header" in given and not re.fullmatch(r"none|[1-9]\d?", given["header"]):
-        raise fields["header"].error("give a row's number up to 99, or 'none'.")
-    if "columns" in given and not re.fullmatch(r"[A-Z]{1,3}:[A-Z]{1,3}", given["columns"]):
-        raise fields["columns"].error("give the first and the last letter, as in A:D.")
-    return TableOptions(**given)
+            options[name] = _single_text(setting, field)
+    if "separator" in options:
+        options["separator"] = _separator(settings["separator"])
+    _require_valid_header_and_columns(options, settings)
+    return TableOptions(**options)
+
+
+def _single_text(setting: Setting, field: Field) -> str:
+    """Return a setting's text, which must be one of its choices if it has any.
+
+    `decimal` gives the mark itself, whether the user wrote "comma" or ",".
+    """
+    if setting.name == "decimal":
+        return _DECIMAL_MARKS[field.text(allowed=_DECIMAL_MARKS)]
+    if setting.choices:
+        return field.text(allowed=setting.choices)
+    return field.text()
+
+
+def _require_valid_header_and_columns(options: Mapping[str, Any], settings: Field) -> None:
+    """Check the form of these two `options`, if given. `settings` has their places for errors."""
+    if "header" in options and not re.fullmatch(r"none|[1-9]\d?", options["header"]):
+        raise settings["header"].error("give a row's number up to 99, or 'none'.")
+    if "columns" in options and not re.fullmatch(r"[A-Z]{1,3}:[A-Z]{1,3}", options["columns"]):
+        raise settings["columns"].error("give the first and the last letter, as in A:D.")

@@ -1,4 +1,9 @@
-"""A user's split: JSON, a table, a dict or an array. It is matched to a game, but not judged."""
+"""Reading a user's split, which is a bill for each player and period.
+
+It may be JSON, a table, a dict or an array. It is matched to a game's players and periods, but not
+judged. Our own spreadsheets *defuse* a name that looks like a formula, such as "=A", by putting a
+mark before it. A split that is read back from one must still match.
+"""
 
 import os
 from collections.abc import Mapping
@@ -30,6 +35,8 @@ from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 @attrs.frozen(eq=False)
 class Split:
+    """The bills that a user gave, and what their source tells about them."""
+
     bills: Floats
     """Players × periods."""
     rounded: bool = False
@@ -39,30 +46,42 @@ class Split:
 
 
 def read_split(game: Game, source: Any, options: TableOptions) -> Split:
-    """The bills in the order of the game's players and periods. `options` are for a table."""
+    """Return the bills in the order of the game's players and periods.
+
+    `source` is the path of a document or a table, a data frame, a result's dict, a dict by player,
+    or an array. `options` say how to read a table.
+    """
     is_path = isinstance(source, str | os.PathLike)
-    if is_path and Path(source).suffix.lower() in SUFFIXES:
+    if is_path and Path(source).suffix.lower() in SUFFIXES:  # TOML or JSON
         return _from_document(game, Field(source).document())
     if is_path or is_frame(source):
-        bills = _from_table(game, source, options)
-        cents = bills / CENT
-        are_whole_cents = np.allclose(cents, np.round(cents), rtol=NOISE, atol=RESIDUAL)
-        return Split(bills, bool(are_whole_cents) and not game.values_are_shares)
+        bills = _bills_from_table(game, source, options)
+        return Split(bills, rounded=_are_whole_cents(bills) and not game.values_are_shares)
     field = Field(source, "The split")
-    if isinstance(source, Mapping):
-        if isinstance(source.get("allocation"), Mapping):
-            return _from_document(game, field)
-        return Split(_by_name(game, field))
+    if not isinstance(source, Mapping):
+        return Split(_bills_by_position(game, field))
+    if isinstance(source.get("allocation"), Mapping):
+        return _from_document(game, field)
+    return Split(_bills_by_name(game, field))
+
+
+def _are_whole_cents(bills: Floats) -> bool:
+    cents = bills / CENT
+    return bool(np.allclose(cents, np.round(cents), rtol=NOISE, atol=RESIDUAL))
+
+
+def _bills_by_position(game: Game, field: Field) -> Floats:
+    """Return the bills [player, period] from a list that has a row for each player, in order."""
     rows = field.elements()
     if len(rows) != len(game.players):
         raise field.error(
             f"{counted(len(rows), 'row')} for {counted(len(game.players), game.player_noun)}. "
             "Give an array of players × periods."
         )
-    return Split(np.array([_bills(game, row) for row in rows]))
+    return np.array([_bills_of_player(game, row) for row in rows])
 
 
-def _bills(game: Game, field: Field) -> Floats:
+def _bills_of_player(game: Game, field: Field) -> Floats:
     """One player's bills: a list by period, or a single number for a single period."""
     if np.iterable(field.value):
         bills = field.numbers(signed=True)
@@ -85,74 +104,87 @@ def _from_document(game: Game, document: Field) -> Split:
                 f"the split is for {listing(labels, 3)}, but the game's periods are "
                 f"{listing(game.periods, 3)}. Check it against the game it was made for."
             )
-    return Split(_by_name(game, document["allocation"]), result=document)
+    return Split(_bills_by_name(game, document["allocation"]), result=document)
 
 
-def _by_name(game: Game, allocation: Field) -> Floats:
+def _bills_by_name(game: Game, allocation: Field) -> Floats:
     """The bills, [player, period], from lists by the players' names. None may be missing."""
-    names = dict.fromkeys(map(tidy, game.players))
-    rows = allocation.entries(names)
-    if absent := [name for name in names if name not in rows]:
-        raise allocation.error(_no_bills(absent))
-    return np.array([_bills(game, rows[tidy(name)]) for name in game.players])
+    tidy_names = dict.fromkeys(tidy(name) for name in game.players)  # ordered, and quick to search
+    rows = allocation.entries(allowed=tidy_names)
+    absent = [name for name in tidy_names if name not in rows]
+    if absent:
+        raise allocation.error(_missing_bills_message(absent))
+    return np.array([_bills_of_player(game, rows[tidy(name)]) for name in game.players])
 
 
-def _no_bills(names: list[str]) -> str:
+def _missing_bills_message(names: list[str]) -> str:
     """The message that a split lacks these players."""
-    return (
-        f"there are no bills for {listing([quoted(n) for n in names])}. Add them, with 0 for none."
-    )
+    quoted_names = [quoted(name) for name in names]
+    return f"there are no bills for {listing(quoted_names)}. Add them, with 0 for none."
 
 
-def _from_table(game: Game, source: Any, options: TableOptions) -> Floats:
+def _bills_from_table(game: Game, source: Any, options: TableOptions) -> Floats:
     """The bills, [player, period], from a table. It raises if a player is not in it."""
     table = find_table(open_grid(source, options, "bills"), options)
     titles = [column.title for column in table.columns]
-    is_dated = options.period or any(
-        has_separate_word(title, ROLE_WORDS["period"]) for title in titles
-    )
+    has_period_title = any(has_separate_word(title, ROLE_WORDS["period"]) for title in titles)
+    is_dated = bool(options.period) or has_period_title
     if len(game.periods) == 1 and not is_dated:
         bills, is_listed = _undated_bills(game, table, options)
     else:
         bills, is_listed = _dated_bills(game, table, options)
     absent = [game.players[player] for player in np.flatnonzero(~is_listed)]
     if absent:
-        raise InputError(f"{table.source}: {_no_bills(absent)}")
+        raise InputError(f"{table.source}: {_missing_bills_message(absent)}")
     return bills
 
 
 def _undated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Floats, Flags]:
-    """The bills of a table with one amount for each player, and which players it lists."""
+    """Read a table with one amount for each player.
+
+    Return the bills [player, the only period], and whether the table lists each player.
+    """
     keys = {"player": game.players}
-    values = {"quantity": ROLE_WORDS["quantity"]}
-    amounts = read_lookup(table, options, keys, values, {}, signed=True)["quantity"]
+    header_words = {"quantity": ROLE_WORDS["quantity"]}
+    arrays = read_lookup(table, options, keys, header_words, {}, signed=True)
+    amounts = arrays["quantity"]  # NaN for a player without a row
     return amounts[:, None], ~np.isnan(amounts)
 
 
 def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Floats, Flags]:
-    """The bills of a long or wide table by player and period, and which players it lists."""
+    """Read a long or wide table by player and period.
+
+    Return the bills [player, period], and whether the table lists each player.
+    """
     known = Known(_spellings(game.players), _spellings(game.periods))
     entries = read_entries(table, options, known)
-    players = match_names(entries.players, game.players, game.player_noun)
-    labels = entries.periods.column
-    periods = locate(_undefused(labels, game), game.periods, options.dates)
+    # A column has each distinct label once, and its `codes` say which label each entry has.
+    period_column = entries.periods.column
+    player_of_label = match_names(entries.players, game.players, game.player_noun)
+    period_labels = _with_original_labels(period_column, game)
+    period_of_label = locate(period_labels, game.periods, options.dates)
+    player_of_entry = player_of_label[entries.players.codes]
+    period_of_entry = period_of_label[period_column.codes]
 
     player_count = len(game.players)
     period_count = len(game.periods)
-    # Each entry's position in the flattened array of players × periods.
-    cells = players[entries.players.codes] * period_count + periods[labels.codes]
-    bills = add_up(entries, cells, player_count * period_count, options)
+    flat_positions = player_of_entry * period_count + period_of_entry
+    flat_bills = add_up(entries, flat_positions, player_count * period_count, options)
     for note in entries.reading.notes():
         notice(note.problem, place=note.place)
-    return bills.reshape(player_count, period_count), np.isin(np.arange(player_count), players)
+    is_listed = np.isin(np.arange(player_count), player_of_label)
+    return flat_bills.reshape(player_count, period_count), is_listed
 
 
 def _spellings(names: tuple[str, ...]) -> set[str]:
-    """The names as they are, and as our spreadsheets write those that look like formulas."""
-    return {tidy(form) for name in names for form in (name, defused(name))}
+    """Return each name as it is, and as our spreadsheets write it once it is defused."""
+    as_they_are = {tidy(name) for name in names}
+    as_defused = {tidy(defused(name)) for name in names}
+    return as_they_are | as_defused
 
 
-def _undefused(periods: Column, game: Game) -> Column:
-    """The column with the game's own labels, where a spreadsheet of ours had to change them."""
-    labels: dict[Any, str] = {defused(period): period for period in game.periods}
-    return attrs.evolve(periods, cells=[labels.get(cell, cell) for cell in periods.distinct()])
+def _with_original_labels(periods: Column, game: Game) -> Column:
+    """Return the column with each defused label of a period changed back to the game's own."""
+    original_of: dict[Any, str] = {defused(period): period for period in game.periods}
+    labels = [original_of.get(cell, cell) for cell in periods.distinct()]
+    return attrs.evolve(periods, cells=labels)
