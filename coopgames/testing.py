@@ -1,23 +1,27 @@
 """Conformance checks for plugin authors. Each raises AssertionError with the cause and the cure.
 
-def test_my_game():
-    coopgames.testing.check_game_type("my-game")
+    def test_my_game():
+        coopgames.testing.check_game_type("my-game")
+
+The checks list every coalition, and hold each shortcut of a game against those `values`. A
+coalition's *number* has bit i set for player i, and is its position in `values` and `excesses`. Its
+*excess* is what it would gain by leaving. Two amounts agree if they are within `tolerance`.
 """
 
 import itertools
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.text import choices, listing
 from coopgames._support.tolerance import CONSISTENT
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import registry
-from coopgames.games._coalitions import members_of, subset_sums
+from coopgames.games._coalitions import members_of, numbers_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, names_of, sign, wrong_answer
 from coopgames.games._series import Series
@@ -30,6 +34,11 @@ __all__ = ["check_game", "check_game_type"]
 
 _MOST_PLAYERS = 10
 _SEARCH_SECONDS = 30.0
+_SEARCH_PRECISION = 100  # a search is asked to be this many times more exact than the checks
+_LEAST_SEEDS = 3  # that are tried, to see whether a generator's games differ
+_PRICED_COALITIONS = 16  # about this many have their prices checked
+_TIED_PLANS = 3  # the most that are checked
+_PROBE_SHIFTS = (0.001, 0.05, 0.5)  # how far shares are moved at random, relative to the values
 
 
 def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
@@ -39,31 +48,15 @@ def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
 
     >>> check_game_type("table", seeds=1, players=3)
     """
-    game_types = registry().game_types
-    if name not in game_types:
-        problems = "".join(f" Plugin {origin}: {text}." for origin, text in registry().problems)
-        raise AssertionError(
-            f"No game type {name} is installed. {choices(name, game_types)}{problems}"
-        )
-    generate = game_types[name][0].generate
-    if generate is None:
-        raise AssertionError(f"{name} has no generator. Give GameType one, or call check_game.")
-
-    def generated(seed: int) -> str:
-        try:
-            return json.dumps({"game": name, **generate(np.random.default_rng(seed), **settings)})
-        except TypeError as error:
+    generate = _generator_of(name)
+    all_seeds = range(max(seeds, _LEAST_SEEDS))
+    documents = [_generated_json(name, generate, seed, settings) for seed in all_seeds]
+    for seed in all_seeds:
+        if _generated_json(name, generate, seed, settings) != documents[seed]:
             raise AssertionError(
-                f"The generator of {name} must return a game file's keys as plain lists, numbers "
-                f"and text ({error}). Convert arrays with .tolist()."
-            ) from error
-
-    documents = [generated(seed) for seed in range(max(seeds, 3))]
-    if any(generated(seed) != document for seed, document in enumerate(documents)):
-        raise AssertionError(
-            f"The generator of {name} made two different games from one seed, so a study could "
-            "not be repeated or resumed. Draw every random number from its `rng` argument."
-        )
+                f"The generator of {name} made two different games from one seed, so a study could "
+                "not be repeated or resumed. Draw every random number from its `rng` argument."
+            )
     if len(set(documents)) == 1:
         raise AssertionError(
             f"The generator of {name} made the same game from every seed, so a study would count "
@@ -71,6 +64,34 @@ def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
         )
     for document in documents[:seeds]:
         check_game(load(json.loads(document)))
+
+
+def _generator_of(name: str) -> Callable[..., dict[str, Any]]:
+    """Return the generator of the installed game type of this name, or fail if there is none."""
+    game_types = registry().game_types_by_name()
+    if name not in game_types:
+        problems = "".join(f" Plugin {origin}: {text}." for origin, text in registry().problems)
+        raise AssertionError(
+            f"No game type {name} is installed. {choices(name, game_types)}{problems}"
+        )
+    generate = game_types[name].generate
+    if generate is None:
+        raise AssertionError(f"{name} has no generator. Give GameType one, or call check_game.")
+    return generate
+
+
+def _generated_json(
+    name: str, generate: Callable[..., dict[str, Any]], seed: int, settings: dict[str, Any]
+) -> str:
+    """Return the game file that the generator of the game type `name` makes from this seed."""
+    try:
+        keys = generate(np.random.default_rng(seed), **settings)
+        return json.dumps({"game": name, **keys})
+    except TypeError as error:
+        raise AssertionError(
+            f"The generator of {name} must return a game file's keys as plain lists, numbers "
+            f"and text ({error}). Convert arrays with .tolist()."
+        ) from error
 
 
 def check_game(game: Game) -> None:
@@ -85,41 +106,78 @@ def check_game(game: Game) -> None:
         raise InputError(f"These checks list every coalition. Use at most {_MOST_PLAYERS} players.")
     subgames = [game.subgame(start) for start in range(len(game.periods))]
     _check_consistency(game)
-    members = members_of(np.arange(1 << len(game.players)), len(game.players))
-    values = np.array([[s.value(names_of(s, row)) for row in members] for s in subgames])
-    slack = CONSISTENT * (float(np.abs(values).max()) or 1.0)
-    start = _first(values[:, 0] != 0)
-    if start is not None:
-        raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
-    _check_batches(game, subgames, values, slack)
-    for subgame, row in zip(subgames, values, strict=True):
-        _check_contributions(subgame, row, slack)
-        _check_prices(subgame, row, slack)
-    _check_alone_bounds(game, values[0], slack)
+    values = _values_by_definition(game, subgames)  # [period, coalition]
+    tolerance = _tolerance_for(values)
+    _check_empty_coalition(values)
+    _check_batches(game, subgames, values, tolerance)
+    for subgame, subgame_values in zip(subgames, values, strict=True):
+        _check_contributions(subgame, subgame_values, tolerance)
+        _check_prices(subgame, subgame_values, tolerance)
+    _check_alone_bounds(game, values[0], tolerance)
     _check_plan(game)
     _check_reports(game)
-    for shares in _probes(game, values):
-        excesses = sign(game) * (subset_sums(shares.T) - values)
-        _check_certificate(game, shares, excesses, slack)
-        _check_certificate(game, shares, excesses[:, :-1], slack, "subgroup_bounds")
-        for start, subgame in enumerate(subgames):
-            if subgame is not game:
-                _check_certificate(subgame, shares[:, [start]], excesses[[start]], slack)
-            _check_search(subgame, shares[:, start], excesses[start], slack)
+    for shares in _shares_to_probe(game, values):
+        _check_proofs(game, subgames, shares, values, tolerance)
 
 
-def _first(faults: Flags) -> int | None:
+def _values_by_definition(game: Game, subgames: list[TUGame]) -> Floats:
+    """Return values [period, coalition], from one call of a subgame's `value` for each."""
+    players = len(game.players)
+    all_members = members_of(np.arange(2**players), players)
+    values = []
+    for subgame in subgames:
+        values.append([subgame.value(names_of(subgame, members)) for members in all_members])
+    return np.array(values)
+
+
+def _tolerance_for(values: Floats) -> float:
+    """Return how far two amounts may differ, relative to the largest value if that is not 0."""
+    largest = float(np.abs(values).max())
+    if largest == 0:
+        return CONSISTENT
+    return CONSISTENT * largest
+
+
+def _check_empty_coalition(values: Floats) -> None:
+    """The empty coalition, number 0 in `values[period, coalition]`, must be worth 0."""
+    start = _first_fault(values[:, 0] != 0)
+    if start is not None:
+        raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
+
+
+def _check_proofs(
+    game: Game, subgames: list[TUGame], shares: Floats, values: Floats, tolerance: float
+) -> None:
+    """Every certificate and search must agree with the true excesses under these shares.
+
+    `shares` is [player, period], from each period on, and `values` is [period, coalition].
+    """
+    excesses = sign(game) * (subset_sums(shares.T) - values)  # [period, coalition]
+    _check_certificate(game, shares, excesses, tolerance)
+    without_whole_group = excesses[:, :-1]
+    _check_certificate(game, shares, without_whole_group, tolerance, method="subgroup_bounds")
+    for start, subgame in enumerate(subgames):
+        if subgame is not game:
+            this_period = [start]  # as an index, a list keeps the axis of periods
+            _check_certificate(subgame, shares[:, this_period], excesses[this_period], tolerance)
+        _check_search(subgame, shares[:, start], excesses[start], tolerance)
+
+
+def _first_fault(faults: Flags) -> int | None:
     """The position of the first fault, if there is any."""
     if faults.any():
         return int(faults.argmax())
     return None
 
 
-def _coalition(game: Game, number: int) -> str:
-    return "{" + listing(names_of(game, members_of(number, len(game.players))), 10) + "}"
+def _coalition_text(game: Game, number: int) -> str:
+    """Return the coalition with this number as a message shows it, such as "{A and C}"."""
+    names = names_of(game, members_of(number, len(game.players)))
+    return "{" + listing(names, most=_MOST_PLAYERS) + "}"
 
 
 def _check_consistency(game: Game) -> None:
+    """The period costs must have the right shape, and agree with the subgames' values."""
     if np.shape(game.period_costs()) != (len(game.periods),):
         raise AssertionError(f"period_costs() must give {len(game.periods)} numbers, one a period.")
     try:
@@ -128,188 +186,297 @@ def _check_consistency(game: Game) -> None:
         raise AssertionError(str(error)) from None
 
 
-def _check_batches(game: Game, subgames: list[TUGame], values: Floats, slack: float) -> None:
-    """Every way to value many coalitions must give `values`, which is periods × coalitions."""
-    count = values.shape[1]
-    players = len(game.players)
-    everyone = np.arange(count)
-    later = np.arange(count // 2, count)
-    shuffled = np.random.default_rng(0).permutation(count)
-    batches = [("alone()", 0, 1 << np.arange(players), game.alone())]
+class _Batch(NamedTuple):
+    """The `values` that `method` gave in subgame `start`, for the coalitions with `numbers`."""
+
+    method: str
+    start: int
+    numbers: Integers
+    values: Floats
+
+
+def _check_batches(game: Game, subgames: list[TUGame], values: Floats, tolerance: float) -> None:
+    """Every way to value many coalitions at once must agree with `values[period, coalition]`."""
+    single_players = 1 << np.arange(len(game.players))
+    batches = [_Batch("alone()", 0, single_players, game.alone())]
     for start, subgame in enumerate(subgames):
-        batches += [
-            ("evaluate", start, shuffled, subgame.evaluate(members_of(shuffled, players))),
-            ("evaluate_range", start, everyone, subgame.evaluate_range(0, count)),
-            ("evaluate_range", start, later, subgame.evaluate_range(count // 2, count)),
-        ]
+        batches += _batches_of_subgame(subgame, start, len(game.players))
     if isinstance(game, DynamicGame):
-        for numbers in (everyone, later):
-            for start, row in enumerate(game.evaluate_subgames(int(numbers[0]), count)):
-                batches.append(("evaluate_subgames", start, numbers, row))
-        if (whole := game.whole_group_values()) is not None:
-            for start, value in enumerate(whole):
-                batches.append(("whole_group_values", start, everyone[-1:], np.array([value])))
-    for method, start, numbers, found in batches:
-        if np.shape(found) != numbers.shape:
-            raise AssertionError(f"{method} gave the shape {np.shape(found)}, not {numbers.shape}.")
-        agrees = np.abs(found - values[start, numbers]) <= slack
-        k = _first(~agrees)
-        if k is not None:
-            raise AssertionError(
-                f"In subgame({start}), the batch method {method} values "
-                f"{_coalition(game, numbers[k])} at {found[k]:.10g}, but singly it is worth "
-                f"{values[start, numbers[k]]:.10g}. A value must not depend on the rest of its "
-                "batch; bit i of a coalition's number, and column i of a batch, is player i."
-            )
+        batches += _batches_of_all_periods(game)
+    for batch in batches:
+        _check_batch(game, batch, values[batch.start], tolerance)
 
 
-def _check_contributions(subgame: TUGame, values: Floats, slack: float) -> None:
-    if (means := subgame.mean_contributions()) is None:
+def _batches_of_subgame(subgame: TUGame, start: int, players: int) -> list[_Batch]:
+    """Call `evaluate` on shuffled coalitions, and `evaluate_range` on all and on the later half."""
+    count = 2**players
+    shuffled = np.random.default_rng(0).permutation(count)
+    batches = [_Batch("evaluate", start, shuffled, subgame.evaluate(members_of(shuffled, players)))]
+    for first in (0, count // 2):
+        values = subgame.evaluate_range(first, count)
+        batches.append(_Batch("evaluate_range", start, np.arange(first, count), values))
+    return batches
+
+
+def _batches_of_all_periods(game: DynamicGame) -> list[_Batch]:
+    """Call the shortcuts that value all subgames at once, and return a batch for each subgame."""
+    count = 2 ** len(game.players)
+    batches = []
+    for first in (0, count // 2):
+        for start, values in enumerate(game.evaluate_subgames(first, count)):
+            batches.append(_Batch("evaluate_subgames", start, np.arange(first, count), values))
+    whole_group_values = game.whole_group_values()
+    if whole_group_values is not None:
+        whole_group = np.array([count - 1])
+        for start, value in enumerate(whole_group_values):
+            batches.append(_Batch("whole_group_values", start, whole_group, np.array([value])))
+    return batches
+
+
+def _check_batch(game: Game, batch: _Batch, values: Floats, tolerance: float) -> None:
+    """The batch must agree with `values`, which has the true value of every coalition."""
+    if np.shape(batch.values) != batch.numbers.shape:
+        raise AssertionError(
+            f"{batch.method} gave the shape {np.shape(batch.values)}, not {batch.numbers.shape}."
+        )
+    expected = values[batch.numbers]
+    agrees = np.abs(batch.values - expected) <= tolerance
+    wrong = _first_fault(~agrees)
+    if wrong is not None:
+        coalition = _coalition_text(game, batch.numbers[wrong])
+        raise AssertionError(
+            f"In subgame({batch.start}), the batch method {batch.method} values "
+            f"{coalition} at {batch.values[wrong]:.10g}, but singly it is worth "
+            f"{expected[wrong]:.10g}. A value must not depend on the rest of its "
+            "batch; bit i of a coalition's number, and column i of a batch, is player i."
+        )
+
+
+def _check_contributions(subgame: TUGame, values: Floats, tolerance: float) -> None:
+    """The subgame's `mean_contributions`, if it has any, must be those that `values` give."""
+    means = subgame.mean_contributions()
+    if means is None:
         return
-    numbers = np.arange(len(values))
-    for i, name in enumerate(subgame.players):
-        own_bit = 1 << i
-        others = numbers[(numbers & own_bit) == 0]
-        sizes = np.bitwise_count(others)
-        added = values[others | own_bit] - values[others]
-        expected = np.bincount(sizes, added) / np.bincount(sizes)
-        if np.shape(means[i]) != expected.shape or not np.abs(means[i] - expected).max() <= slack:
+    for player, name in enumerate(subgame.players):
+        given = means[player]
+        expected = _mean_contributions_by_size(values, player)
+        agrees = np.shape(given) == expected.shape and np.abs(given - expected).max() <= tolerance
+        if not agrees:
             raise AssertionError(
-                f"mean_contributions gives {name} {means[i]}, but the values give {expected}. "
+                f"mean_contributions gives {name} {given}, but the values give {expected}. "
                 "Entry [i, s] is the mean of what player i adds to coalitions of s others."
             )
 
 
-def _check_prices(subgame: TUGame, values: Floats, slack: float) -> None:
-    """The prices of up to 16 coalitions must each bound the value of every coalition."""
-    rows = members_of(np.arange(len(values)), len(subgame.players))
-    stride = 1 + len(values) // 16
-    for number in range(len(values) - 1, 0, -stride):
-        if (found := subgame.prices(rows[number])) is None:
+def _mean_contributions_by_size(values: Floats, player: int) -> Floats:
+    """Return for each size the mean of v(S + player) − v(S), over the S of others of that size."""
+    numbers = np.arange(len(values))
+    player_bit = 1 << player
+    without_player = numbers[(numbers & player_bit) == 0]
+    with_player = without_player | player_bit
+    added = values[with_player] - values[without_player]
+    sizes = np.bitwise_count(without_player)
+    return np.bincount(sizes, weights=added) / np.bincount(sizes)
+
+
+def _check_prices(subgame: TUGame, values: Floats, tolerance: float) -> None:
+    """The prices that the subgame gives for some coalitions must each bound all of `values`."""
+    all_members = members_of(np.arange(len(values)), len(subgame.players))
+    whole_group = len(values) - 1
+    stride = 1 + len(values) // _PRICED_COALITIONS
+    for priced in range(whole_group, 0, -stride):
+        found = subgame.prices(all_members[priced])
+        if found is None:  # the subgame has no prices
             return
-        bounds = found.constant + np.where(rows, found.prices, 0.0).sum(axis=1)
-        holds = sign(subgame) * (bounds - values) <= slack
+        # A matrix product would turn a non-member's infinite price into NaN.
+        bounds = found.constant + np.where(all_members, found.prices, 0.0).sum(axis=1)
+        holds = sign(subgame) * (bounds - values) <= tolerance
         holds[0] = True  # prices say nothing of the empty coalition
-        beaten = _first(~holds)
+        beaten = _first_fault(~holds)
         if beaten is not None:
             raise AssertionError(
-                f"The prices of {_coalition(subgame, number)} bound {_coalition(subgame, beaten)} "
-                f"by {bounds[beaten]:.10g}, but it is worth {values[beaten]:.10g}. Prices must "
-                "hold for every coalition."
+                f"The prices of {_coalition_text(subgame, priced)} bound "
+                f"{_coalition_text(subgame, beaten)} by {bounds[beaten]:.10g}, but it is worth "
+                f"{values[beaten]:.10g}. Prices must hold for every coalition."
             )
-        if found.value is not None and not abs(found.value - values[number]) <= slack:
-            raise _fault(subgame, "prices", "the same value as evaluate, or None for it")
+        value_agrees = found.value is None or abs(found.value - values[priced]) <= tolerance
+        if not value_agrees:
+            expected = "the same value as evaluate, or None for it"
+            raise _wrong_answer_failure(subgame, "prices", expected)
 
 
-def _check_alone_bounds(game: Game, values: Floats, slack: float) -> None:
+def _check_alone_bounds(game: Game, values: Floats, tolerance: float) -> None:
+    """Each player's value alone, in the first period's `values`, must lie within its bounds."""
     try:
         bounds = bounds_alone(game)
     except InputError as error:
         raise AssertionError(str(error)) from None
-    for i, (least, most) in enumerate(bounds):
-        value = values[1 << i]
-        if not least - slack <= value <= most + slack:
+    for player, (least, most) in enumerate(bounds):
+        value = values[1 << player]
+        if not least - tolerance <= value <= most + tolerance:
             raise AssertionError(
-                f"alone_bounds puts {game.players[i]} between {least:.10g} and {most:.10g}, but "
-                f"alone it is worth {value:.10g}. Give an infinite end where nothing is proved."
+                f"alone_bounds puts {game.players[player]} between {least:.10g} and {most:.10g}, "
+                f"but alone it is worth {value:.10g}. Give an infinite end where nothing is proved."
             )
 
 
 def _check_plan(game: Game) -> None:
+    """`plan_gap`, `safest_bills` and `tied_plans` must keep their promises."""
     costs = period_costs(game)
-    shape = len(game.players), len(game.periods)
-    slack = CONSISTENT * game.money_scale
-    if not game.plan_gap() >= 0:
-        raise _fault(game, "plan_gap", "a number from 0 up")
-    safest = game.safest_bills()
-    if safest is not None and not (
-        np.shape(safest) == shape and (np.abs(safest.sum(axis=0) - costs) <= slack).all()
-    ):
-        raise _fault(game, "safest_bills", "players × periods bills that add up to period_costs()")
-    for tied in itertools.islice(game.tied_plans(costs, np.full(len(costs), slack)), 3):
-        if not isinstance(tied, Game) or (np.abs(tied.period_costs() - costs) > 2 * slack).any():
-            raise _fault(game, "tied_plans", "games that have the period costs asked for")
+    tolerance = CONSISTENT * game.money_scale
+    if not game.plan_gap() >= 0:  # which also refuses NaN
+        raise _wrong_answer_failure(game, "plan_gap", "a number from 0 up")
+    _check_safest_bills(game, costs, tolerance)
+    _check_tied_plans(game, costs, tolerance)
+
+
+def _check_safest_bills(game: Game, costs: Floats, tolerance: float) -> None:
+    """The safest bills, if the game has any, must be [player, period] and add up to `costs`."""
+    bills = game.safest_bills()
+    if bills is None:
+        return
+    has_right_shape = np.shape(bills) == (len(game.players), len(game.periods))
+    adds_up = has_right_shape and (np.abs(bills.sum(axis=0) - costs) <= tolerance).all()
+    if not adds_up:
+        expected = "players × periods bills that add up to period_costs()"
+        raise _wrong_answer_failure(game, "safest_bills", expected)
+
+
+def _check_tied_plans(game: Game, costs: Floats, tolerance: float) -> None:
+    """The first few tied plans that are asked to have these period `costs` must have them."""
+    tied_games = game.tied_plans(costs, np.full(len(costs), tolerance))
+    allowed_miss = 2 * tolerance  # once as it was asked for, and once more for rounding
+    for tied in itertools.islice(tied_games, _TIED_PLANS):
+        if not isinstance(tied, Game) or (np.abs(tied.period_costs() - costs) > allowed_miss).any():
+            expected = "games that have the period costs asked for"
+            raise _wrong_answer_failure(game, "tied_plans", expected)
 
 
 def _check_reports(game: Game) -> None:
-    shape = len(game.players), len(game.periods)
-    bills = np.tile(period_costs(game) / shape[0], (shape[0], 1))
-    answers: list[tuple[str, Any, tuple[int, ...]]] = [
-        ("plan", game.plan(), shape[1:]),
-        ("stated_costs", game.stated_costs(), shape[1:]),
-    ]
-    answers += [("explain", game.explain(r, bills), shape) for r in (game.default_rule, "equal")]
-    if close_up := game.close_up():
-        answers.append(("close_up", close_up[2], (len(close_up[1]),)))
-    for method, columns, expected in answers:
-        listed = isinstance(columns, Sequence) and all(isinstance(s, Series) for s in columns)
-        if not listed or any(np.shape(series.values) != expected for series in columns):
-            raise _fault(game, method, f"a list of Series whose values have the shape {expected}")
+    """Each method by which the game explains itself must give what the reports can show."""
+    _check_all_series(game)
     if not all(isinstance(line, str) for line in game.summary()):
-        raise _fault(game, "summary", "a list of lines")
-    stated = game.charges(game.default_rule)
-    charges = [c.amounts for c in stated if c.kind not in ("earlier", "included")]
-    if charges and not np.allclose(np.sum(charges, axis=(0, 1)), period_costs(game)):
-        raise _fault(game, "charges", "amounts that add up to period_costs()")
-    game.closing_note(0)
+        raise _wrong_answer_failure(game, "summary", "a list of lines")
+    _check_charges(game)
+    game.closing_note(0)  # it only must not raise
     details = game.details()
     try:
         json.dumps(plain(dict(details)))
     except (TypeError, ValueError):
-        raise _fault(game, "details", "a dict of numbers, text, lists and arrays") from None
+        expected = "a dict of numbers, text, lists and arrays"
+        raise _wrong_answer_failure(game, "details", expected) from None
 
 
-def _fault(game: Game, method: str, expected: str) -> AssertionError:
+def _check_all_series(game: Game) -> None:
+    """Each method that returns a list of `Series` must give them the shape that it promises."""
+    players = len(game.players)
+    periods = len(game.periods)
+    equal_bills = np.tile(period_costs(game) / players, (players, 1))
+    _check_series(game, "plan", game.plan(), shape=(periods,))
+    _check_series(game, "stated_costs", game.stated_costs(), shape=(periods,))
+    for rule in (game.default_rule, "equal"):
+        _check_series(game, "explain", game.explain(rule, equal_bills), shape=(players, periods))
+    close_up = game.close_up()
+    if close_up:
+        _caption, step_labels, columns = close_up
+        _check_series(game, "close_up", columns, shape=(len(step_labels),))
+
+
+def _check_series(game: Game, method: str, columns: Any, shape: tuple[int, ...]) -> None:
+    """`columns`, which the game's `method` gave, must be a list of `Series` of this shape."""
+
+    def is_valid(column: Any) -> bool:
+        return isinstance(column, Series) and np.shape(column.values) == shape
+
+    if not isinstance(columns, Sequence) or not all(is_valid(column) for column in columns):
+        expected = f"a list of Series whose values have the shape {shape}"
+        raise _wrong_answer_failure(game, method, expected)
+
+
+def _check_charges(game: Game) -> None:
+    """The game's charges, if it states any, must add up to each period's cost.
+
+    Those that were in "earlier" bills, or are "included" in other charges, do not count.
+    """
+    charges = game.charges(game.default_rule)
+    amounts = [charge.amounts for charge in charges if charge.kind not in ("earlier", "included")]
+    if not amounts:
+        return
+    period_totals = np.sum(amounts, axis=(0, 1))  # over the charges and the players
+    if not np.allclose(period_totals, period_costs(game)):
+        raise _wrong_answer_failure(game, "charges", "amounts that add up to period_costs()")
+
+
+def _wrong_answer_failure(game: Game, method: str, expected: str) -> AssertionError:
     return AssertionError(str(wrong_answer(game, method, expected)))
 
 
-def _probes(game: Game, values: Floats) -> Iterator[Floats]:
-    """Shares at, near and far from stable ones, where a wrong proof is most likely to show."""
+def _shares_to_probe(game: Game, values: Floats) -> Iterator[Floats]:
+    """Yield shares [player, period] at, near and far from those of a few rules.
+
+    A share is what a player pays from that period on. Near stable shares, a wrong proof is most
+    likely to show.
+    """
     rng = np.random.default_rng(0)
-    for rule in dict.fromkeys([game.default_rule, "prenucleolus", "equal"]):
+    largest_by_period = np.abs(values).max(axis=1)
+    rules = [game.default_rule]
+    rules += [rule for rule in ("prenucleolus", "equal") if rule != game.default_rule]
+    for rule in rules:
         try:
-            shares = game.scenario_tree.remaining(run_rule(game, rule, {}).replicates[0])
+            bills = run_rule(game, rule, options={}).replicates[0]
         except RuleError:
             continue
+        shares = game.scenario_tree.remaining(bills)
         yield shares
-        for size in (0.001, 0.05, 0.5):
-            shift = rng.normal(size=shares.shape) * size * np.abs(values).max(axis=1)
-            yield shares + shift - shift.mean(axis=0)
+        for size in _PROBE_SHIFTS:
+            shift = rng.normal(size=shares.shape) * size * largest_by_period
+            yield shares + shift - shift.mean(axis=0)  # each period keeps its total
 
 
 def _check_certificate(
-    game: Game, shares: Floats, excesses: Floats, slack: float, method: str = "excess_bounds"
+    game: Game, shares: Floats, excesses: Floats, tolerance: float, method: str = "excess_bounds"
 ) -> None:
-    """The game's bounds must cover the true `excesses`, which are periods × coalitions."""
+    """The bounds that `method` gives for `shares` must cover `excesses[period, coalition]`."""
     bounds = getattr(game, method)(shares)
     if bounds is None:
         return
     if np.shape(bounds) != (len(excesses),):
         raise AssertionError(f"{method} must give {len(excesses)} numbers, one a period.")
-    start = _first(excesses.max(axis=1) > np.maximum(bounds, 0) + slack)
+    # The empty coalition always has the excess 0, so a negative bound counts as 0.
+    start = _first_fault(excesses.max(axis=1) > np.maximum(bounds, 0) + tolerance)
     if start is not None:
+        worst = _coalition_text(game, excesses[start].argmax())
         raise AssertionError(
             f"The certificate bounds every excess in period {start} by {bounds[start]:.10g}, but "
-            f"the exhaustive checker finds that {_coalition(game, excesses[start].argmax())} gains "
+            f"the exhaustive checker finds that {worst} gains "
             f"{excesses[start].max():.10g} under the shares {shares[:, start].tolist()}. "
             f"{method} must hold for any shares: return inf where you can prove nothing."
         )
 
 
-def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, slack: float) -> None:
-    suspects = subgame.suspects(shares)
-    if suspects is not None and (suspects.dtype != bool or suspects.shape[1:] != shares.shape):
-        raise AssertionError("suspects must give a boolean array with a column for each player.")
-    result = search(subgame, shares, slack / 100, _SEARCH_SECONDS)
+def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, tolerance: float) -> None:
+    """The subgame's search, if it has one, must find and bound the largest of `excesses`."""
+    _check_suspects(subgame, shares)
+    result = search(subgame, shares, tolerance / _SEARCH_PRECISION, _SEARCH_SECONDS)
     if result is None:
         return
-    number = 0
+    found = 0  # the empty coalition, if the search names none
     if result.members is not None:
-        number = int(result.members @ (1 << np.arange(len(shares))))
-    if min(result.bound, excesses[number]) < excesses.max() - slack:
+        found = int(numbers_of(result.members))
+    worst = int(excesses.argmax())
+    if min(result.bound, excesses[found]) < excesses[worst] - tolerance:
         raise AssertionError(
-            f"The search found {_coalition(subgame, number)} with excess {excesses[number]:.10g} "
-            f"and the bound {result.bound:.10g}, but the exhaustive checker finds that "
-            f"{_coalition(subgame, int(excesses.argmax()))} gains {excesses.max():.10g} under the "
+            f"The search found {_coalition_text(subgame, found)} with excess "
+            f"{excesses[found]:.10g} and the bound {result.bound:.10g}, but the exhaustive checker "
+            f"finds that {_coalition_text(subgame, worst)} gains {excesses[worst]:.10g} under the "
             f"shares {shares.tolist()}. A search is exact; return guesses from `suspects` instead."
         )
+
+
+def _check_suspects(subgame: TUGame, shares: Floats) -> None:
+    """The subgame's `suspects`, if it has any, must be a boolean array [coalition, player]."""
+    suspects = subgame.suspects(shares)
+    if suspects is None:
+        return
+    if suspects.dtype != bool or suspects.shape[1:] != shares.shape:
+        raise AssertionError("suspects must give a boolean array with a column for each player.")

@@ -40,7 +40,7 @@ def numbers_of(members: Flags) -> Integers:
     >>> numbers_of(np.array([[True, False, True]]))
     array([5])
     """
-    bit_of_player = 1 << np.arange(members.shape[1])
+    bit_of_player = 1 << np.arange(members.shape[-1])
     return members @ bit_of_player
 
 
