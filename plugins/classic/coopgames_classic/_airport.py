@@ -9,10 +9,22 @@ from typing import Any
 import numpy as np
 
 from coopgames import Field, GameType, Rule, Setting
-from coopgames_classic._shared import Flags, Floats, SolvedGame, numbered, read_amounts
+from coopgames_classic._shared import (
+    Flags,
+    Floats,
+    GameWithExactSuspects,
+    by_numbered_player,
+    read_amounts,
+)
 
 
-class AirportGame(SolvedGame):
+class AirportGame(GameWithExactSuspects):
+    """An airport game. `costs` has the cost of the runway that each of the `players` needs.
+
+    >>> AirportGame("ABC", np.array([6.0, 12.0, 30.0])).value(["A", "B"])
+    12.0
+    """
+
     default_rule = "littlechild-owen"
 
     def __init__(self, players: Iterable[str], costs: Floats) -> None:
@@ -23,13 +35,19 @@ class AirportGame(SolvedGame):
         return (members * self.costs).max(axis=1)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Nobody, and the best group: for a given runway, everyone who fits on it and pays."""
-        order = np.argsort(self.costs)
-        runways = self.costs[order]
-        paid_by_those_who_fit = np.cumsum(np.maximum(shares[order], 0))
-        best_runway = runways[np.argmax(paid_by_those_who_fit - runways)]
-        best_group = (self.costs <= best_runway) & (shares > 0)
-        return np.array([np.zeros_like(best_group), best_group])
+        """Return two coalitions: the empty one, and the one that would save most on its own runway.
+
+        For a given runway, the best coalition is everyone who fits on it and now pays more than 0.
+        So it is enough to try each player's runway.
+        """
+        by_rising_cost = np.argsort(self.costs)
+        runways = self.costs[by_rising_cost]
+        paid_by_those_who_fit = np.cumsum(np.maximum(shares[by_rising_cost], 0))
+        savings = paid_by_those_who_fit - runways
+        best_runway = runways[np.argmax(savings)]
+        best_coalition = (self.costs <= best_runway) & (shares > 0)
+        nobody = np.zeros_like(best_coalition)
+        return np.array([nobody, best_coalition])
 
 
 def littlechild_owen(game: AirportGame) -> Floats:
@@ -38,23 +56,24 @@ def littlechild_owen(game: AirportGame) -> Floats:
     >>> littlechild_owen(AirportGame("ABC", np.array([6.0, 12.0, 30.0])))
     array([ 2.,  5., 23.])
     """
-    order = np.argsort(game.costs, kind="stable")
-    stretches = np.diff(game.costs[order], prepend=0.0)
-    users = np.arange(len(order), 0, -1)
-    shares = np.empty(len(order))
-    shares[order] = np.cumsum(stretches / users)
+    by_rising_cost = np.argsort(game.costs, kind="stable")
+    stretch_costs = np.diff(game.costs[by_rising_cost], prepend=0.0)
+    user_counts = np.arange(len(game.costs), 0, -1)  # n, n − 1, ..., 1
+    shares = np.empty(len(game.costs))
+    shares[by_rising_cost] = np.cumsum(stretch_costs / user_counts)
     return shares
 
 
 def build(settings: Field) -> AirportGame:
+    """Return the game of a game file's `costs`."""
     players, costs = read_amounts(settings["costs"])
     return AirportGame(players, costs)
 
 
 def generate(rng: np.random.Generator, players: int = 4, unequal: float = 0.5) -> dict[str, Any]:
-    """`unequal` is the standard deviation of the log of the runway costs."""
+    """Return the keys of a random game. `unequal` is the standard deviation of the log costs."""
     costs = 100 * rng.lognormal(0, unequal, players)
-    return {"costs": numbered(costs.round(2))}
+    return {"costs": by_numbered_player(costs.round(2))}
 
 
 GAME_TYPE = GameType(

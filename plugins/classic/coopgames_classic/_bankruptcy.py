@@ -9,10 +9,22 @@ from typing import Any
 import numpy as np
 
 from coopgames import ROUNDING, Field, GameType, Rule, Setting
-from coopgames_classic._shared import Flags, Floats, SolvedGame, numbered, read_amounts
+from coopgames_classic._shared import (
+    Flags,
+    Floats,
+    GameWithExactSuspects,
+    by_numbered_player,
+    read_amounts,
+)
 
 
-class BankruptcyGame(SolvedGame):
+class BankruptcyGame(GameWithExactSuspects):
+    """A bankruptcy game, in which the `players` have `claims` on an `estate`.
+
+    >>> BankruptcyGame("ABC", np.array([100.0, 200.0, 300.0]), estate=200).value(["B", "C"])
+    100.0
+    """
+
     default_rule = "talmud"
 
     def __init__(self, players: Iterable[str], claims: Floats, estate: float) -> None:
@@ -21,14 +33,16 @@ class BankruptcyGame(SolvedGame):
         self.estate = estate
 
     def evaluate(self, members: Flags) -> Floats:
-        claims_of_others = ~members @ self.claims
-        left = np.maximum(self.estate - claims_of_others, 0.0)
-        return np.where(members.any(axis=1), left, 0.0)
+        outsiders = ~members
+        claims_of_outsiders = outsiders @ self.claims
+        left_over = np.maximum(self.estate - claims_of_outsiders, 0.0)
+        return np.where(members.any(axis=1), left_over, 0.0)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Two coalitions: those paid below 0, and those paid less than their claims.
+        """Return two coalitions: those paid below 0, and those paid less than their claims.
 
-        The value is the larger of two sums over members, and each has one best group.
+        The excess v(S) − shares(S) is the larger of −shares(S) and a constant plus
+        claims(S) − shares(S). Each is a sum over members, so it is largest for its positive terms.
         """
         return np.array([shares < 0, shares < self.claims])
 
@@ -36,13 +50,15 @@ class BankruptcyGame(SolvedGame):
 def _equal_awards(caps: Floats, amount: float) -> Floats:
     """Share `amount` equally, with nobody above its cap: min(cap_i, λ), for the λ that adds up.
 
-    If the k lowest caps are paid in full, the others share the rest. λ is the best k's share.
+    Suppose that the k lowest caps are paid in full, and the others share the rest equally. That
+    equal share is λ for the right k, and no more than λ for any other. So λ is the largest.
     """
-    rising = np.sort(caps)
-    paid_in_full = np.cumsum(rising) - rising
-    others = np.arange(len(caps), 0, -1)
-    levels = (amount - paid_in_full) / others
-    return np.minimum(caps, levels.max())
+    rising_caps = np.sort(caps)
+    # Each of these is by k = 0, ..., n − 1.
+    paid_in_full = np.cumsum(rising_caps) - rising_caps
+    sharer_counts = np.arange(len(caps), 0, -1)
+    equal_shares = (amount - paid_in_full) / sharer_counts
+    return np.minimum(caps, equal_shares.max())
 
 
 def talmud(game: BankruptcyGame) -> Floats:
@@ -59,6 +75,7 @@ def talmud(game: BankruptcyGame) -> Floats:
 
 
 def build(settings: Field) -> BankruptcyGame:
+    """Return the game of a game file's `claims` and `estate`."""
     players, claims = read_amounts(settings["claims"])
     estate = settings["estate"].number()
     if estate > claims.sum() * (1 + ROUNDING):
@@ -72,11 +89,13 @@ def build(settings: Field) -> BankruptcyGame:
 def generate(
     rng: np.random.Generator, players: int = 4, unequal: float = 0.5, cover: float = 0.5
 ) -> dict[str, Any]:
-    """`unequal` is the standard deviation of the log of the claims; the estate can `cover`
-    this fraction of them.
+    """Return the keys of a random game.
+
+    `unequal` is the standard deviation of the log of the claims. `cover` is the fraction of all
+    claims that the estate can pay.
     """
     claims = (100 * rng.lognormal(0, unequal, players)).round(2)
-    return {"estate": round(cover * float(claims.sum()), 2), "claims": numbered(claims)}
+    return {"estate": round(cover * float(claims.sum()), 2), "claims": by_numbered_player(claims)}
 
 
 GAME_TYPE = GameType(

@@ -8,47 +8,63 @@ from typing import Any
 import numpy as np
 
 from coopgames import Field, GameType, Setting
-from coopgames_classic._shared import Flags, Floats, SolvedGame
+from coopgames_classic._shared import Flags, Floats, GameWithExactSuspects
 
 
-class GloveGame(SolvedGame):
+class GloveGame(GameWithExactSuspects):
+    """A glove game. `left` and `right` name the owners of each side, and a pair is worth `price`.
+
+    >>> GloveGame(["A"], ["B", "C"], price=10.0).value(["A", "B", "C"])
+    10.0
+    """
+
     def __init__(self, left: list[str], right: list[str], price: float) -> None:
         super().__init__([*left, *right], "profit")
-        self.lefts = len(left)  # they are the first players
+        self.lefts = len(left)  # how many own a left glove; they are the first players
         self.price = price
 
     def evaluate(self, members: Flags) -> Floats:
-        left, right = np.split(members, [self.lefts], axis=1)
-        return self.price * np.minimum(left.sum(axis=1), right.sum(axis=1))
+        left_gloves = members[:, : self.lefts].sum(axis=1)
+        right_gloves = members[:, self.lefts :].sum(axis=1)
+        return self.price * np.minimum(left_gloves, right_gloves)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Pair the worst paid of each side while that gains, and add all who are paid below 0."""
-        left = np.argsort(shares[: self.lefts])
-        right = self.lefts + np.argsort(shares[self.lefts :])
+        """Return the one coalition that gains most by leaving, as a matrix with one row.
+
+        It has everyone who is paid below 0, and so costs nothing to pair. Beyond those, it pairs
+        the worst paid owners of the two sides for as long as they get less than a pair is worth.
+        """
+        left_by_share = np.argsort(shares[: self.lefts])
+        right_by_share = self.lefts + np.argsort(shares[self.lefts :])
         members = shares < 0
-        paid = np.maximum(shares, 0)
-        for left_owner, right_owner in zip(left, right, strict=False):
-            if paid[left_owner] + paid[right_owner] < self.price:
+        cost_of_adding = np.maximum(shares, 0)
+        for left_owner, right_owner in zip(left_by_share, right_by_share, strict=False):
+            if cost_of_adding[left_owner] + cost_of_adding[right_owner] < self.price:
                 members[[left_owner, right_owner]] = True
-        return members[None]
+        return members[np.newaxis]
 
 
 def build(settings: Field) -> GloveGame:
-    owners: dict[str, str] = {}
+    """Return the game of a game file's `left`, `right` and `price`."""
+    side_of_owner: dict[str, str] = {}
     for side in ("left", "right"):
         for field in settings[side].elements():
-            if field.text() in owners:
-                raise field.error(f"{field.text()} has a glove already. Name each player once.")
-            owners[field.text()] = side
-    if not owners:
+            name = field.text()
+            if name in side_of_owner:
+                raise field.error(f"{name} has a glove already. Name each player once.")
+            side_of_owner[name] = side
+    if not side_of_owner:
         raise settings["left"].error("there are no players. Name at least one.")
-    left = [name for name, side in owners.items() if side == "left"]
-    right = [name for name, side in owners.items() if side == "right"]
+    left = [name for name, side in side_of_owner.items() if side == "left"]
+    right = [name for name, side in side_of_owner.items() if side == "right"]
     return GloveGame(left, right, settings["price"].number(default=1.0))
 
 
 def generate(rng: np.random.Generator, players: int = 4, left: float = 0.5) -> dict[str, Any]:
-    """`left` is the chance of owning a left glove. There is always one of each, if possible."""
+    """Return the keys of a random game. `left` is the chance of owning a left glove.
+
+    The first two gloves, before shuffling, are a left and a right one, so that there is a pair.
+    """
     one_of_each_first = np.append([True, False], rng.random(players) < left)
     is_left = rng.permutation(one_of_each_first[:players])
     names = np.array([f"P{i + 1}" for i in range(players)])

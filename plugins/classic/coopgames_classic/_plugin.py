@@ -6,7 +6,8 @@ from coopgames_classic import _airport, _bankruptcy, _glove, _spanning_tree, _vo
 
 @hookimpl
 def coopgames_game_types() -> list[GameType]:
-    return [game.GAME_TYPE for game in (_airport, _bankruptcy, _voting, _glove, _spanning_tree)]
+    modules = (_airport, _bankruptcy, _voting, _glove, _spanning_tree)
+    return [module.GAME_TYPE for module in modules]
 
 
 @hookimpl

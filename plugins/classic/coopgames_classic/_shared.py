@@ -1,4 +1,8 @@
-"""What the classic games have in common. It imports none of them."""
+"""What the classic games have in common. It imports none of them.
+
+A coalition's *excess* is what it would gain by leaving, given each player's share. Its *suspects*
+are the few coalitions that a game names as likely to have the largest excess.
+"""
 
 from abc import abstractmethod
 from typing import Any
@@ -13,26 +17,30 @@ Flags = NDArray[np.bool_]
 
 
 def read_amounts(field: Field) -> tuple[list[str], Floats]:
-    """The players of a table like { A = 4, B = 9 }, and their amounts."""
+    """Return the players of a dict like `{ A = 4, B = 9 }`, and their amounts."""
     entries = field.entries()
     if not entries:
         raise field.error("there are no players. Give a number for each, as in { A = 4, B = 9 }.")
     return list(entries), np.array([entry.number() for entry in entries.values()])
 
 
-def numbered(amounts: NDArray[Any]) -> dict[str, Any]:
-    """The amounts as a table of the players P1, P2 and so on."""
+def by_numbered_player(amounts: NDArray[Any]) -> dict[str, Any]:
+    """Return the amounts as a dict by player: `{"P1": ..., "P2": ...}`."""
     return {f"P{i + 1}": amount for i, amount in enumerate(amounts.tolist())}
 
 
-class SolvedGame(TUGame):
-    """A game that can name a few coalitions, of which one is the most aggrieved."""
+class GameWithExactSuspects(TUGame):
+    """A game whose `suspects` always include a coalition with the largest excess.
+
+    That gives it an exact search and an exact certificate.
+    """
 
     @abstractmethod
     def suspects(self, shares: Floats) -> Flags:
-        """Coalitions × players. No other coalition may gain more by leaving than all of these."""
+        """Return coalitions [coalition, player], of which one has the largest excess of all."""
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
+        """Return the suspect with the largest excess. That needs neither a tolerance nor time."""
         candidates = self.suspects(shares)
         excesses = candidates @ shares - self.evaluate(candidates)
         if self.kind == "profit":
@@ -40,6 +48,6 @@ class SolvedGame(TUGame):
         return SearchResult(candidates[excesses.argmax()], float(excesses.max()))
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """The largest excess itself, for the game's only period."""
+        """Return the largest excess itself. `shares` is [player, period], with one period."""
         found = self.search(shares[:, 0], tolerance=0.0, seconds=np.inf)
         return np.array([found.bound])

@@ -1,7 +1,10 @@
 """Counting the coalitions in which a voter turns defeat into victory, without listing them.
 
-Whole weights are counted in a table by size and votes, and any weights of a few voters by meeting
-in the middle. This module sees only weights and a quota.
+Such a coalition of other voters is a *swing* of that voter. There are two ways to count them.
+Whole weights are counted in a table of losing coalitions, whose entry [s, v] is the number of
+those with s members and v < quota votes. Any weights of a few voters are counted by meeting in the
+middle, which lists the coalitions of each half of the voters. This module sees only weights and a
+quota.
 """
 
 import math
@@ -18,28 +21,34 @@ from coopgames_classic._shared import Floats
 _MOST_VOTERS = 1_000  # 2^n must fit a float
 _MOST_CELLS = 2**25  # of a table by size and votes
 _MOST_HALVED = 40  # the most voters whose halves are listed
+_CELLS_PER_HALF_COALITION = 64  # listing one takes about as long as filling this many cells
 
 
 def swings(weights: Floats, quota: float) -> Floats | None:
-    """[i, s] counts the coalitions of s others that lose, but win with i. None if too large."""
+    """Return [i, s]: how many coalitions of s other voters lose, but win with voter i.
+
+    It takes the cheaper way to count, and returns None if both are past their limits.
+    """
     voters = len(weights)
-    votes, to_win = _in_whole_votes(weights, quota)
-    # A swing for winning is one for blocking too, among the other voters; the smaller is cheaper.
-    to_block = sum(votes) - to_win + 1
-    cells = voters * min(to_win, to_block)
+    votes, votes_to_win = _in_whole_votes(weights, quota)
+    # S is a swing for winning just if the rest of the others are a swing for blocking. So either
+    # quota will do, with the sizes reversed, and the smaller one needs the smaller table.
+    votes_to_block = sum(votes) - votes_to_win + 1
+    table_cells = voters * min(votes_to_win, votes_to_block)
     if voters <= _MOST_HALVED:
-        work_by_halves = 2 ** (6 + voters // 2)
-        if cells > min(_MOST_CELLS, work_by_halves):
-            return _by_halves(weights, quota)
-    if cells > _MOST_CELLS or voters > _MOST_VOTERS:
+        work_by_halves = _CELLS_PER_HALF_COALITION * 2 ** (voters // 2)
+        if table_cells > min(_MOST_CELLS, work_by_halves):
+            return _swings_by_halves(weights, quota)
+    if table_cells > _MOST_CELLS or voters > _MOST_VOTERS:
         return None
-    if to_win <= to_block:
-        return _by_votes(votes, to_win)
-    return _by_votes(votes, to_block)[:, ::-1]
+    if votes_to_win <= votes_to_block:
+        return _swings_by_table(votes, votes_to_win)
+    return _swings_by_table(votes, votes_to_block)[:, ::-1]
 
 
 def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
     """The weights and the quota, in the largest unit of which every weight is a multiple."""
+    # `repr` gives the decimal that was typed, so 0.1 is 1/10 and not its binary approximation.
     fractions = [Fraction(repr(weight)) for weight in weights.tolist()]
     numerator = math.gcd(*(fraction.numerator for fraction in fractions))
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
@@ -58,28 +67,34 @@ def limit_passed(voters: int) -> str:
     )
 
 
-def _by_votes(weights: list[int], quota: int) -> Floats:
-    """`swings` for whole weights, from tables whose [s, v] counts coalitions of s with v votes.
+def _swings_by_table(weights: list[int], quota: int) -> Floats:
+    """Return the swing counts [voter, size] for whole weights.
 
-    A table has only losing coalitions, v < quota. A voter of weight w swings those of the others
-    that have v ≥ quota − w.
+    A voter of weight w swings those losing coalitions of the others that have at least quota − w
+    votes. Voters of equal weight have the same counts, so each distinct weight is done once.
     """
-    largest_losing = int(np.searchsorted(np.cumsum(sorted(weights)), quota))
-    sizes = min(len(weights), 1 + largest_losing)
-    empty_coalition_only = np.zeros((sizes, quota))
-    empty_coalition_only[0, 0] = 1
-    distinct = sorted(set(weights))
-    repeats = list((Counter(weights) - Counter(distinct)).elements())
+    running_votes_of_smallest = np.cumsum(sorted(weights))
+    largest_losing_size = int(np.searchsorted(running_votes_of_smallest, quota))
+    size_count = min(len(weights), 1 + largest_losing_size)
+    table: Floats = np.zeros((size_count, quota))
+    table[0, 0] = 1  # the empty coalition
 
-    by_weight = {}
-    for weight, table_of_others in _each_left_out(_joined(empty_coalition_only, repeats), distinct):
-        counts = table_of_others[:, max(quota - weight, 0) :].sum(axis=1)
-        by_weight[weight] = np.pad(counts, (0, len(weights) - sizes))
-    return np.array([by_weight[weight] for weight in weights])
+    # One voter of each weight will be left out in turn. All further ones are always among the rest.
+    distinct_weights = sorted(set(weights))
+    further_voters = Counter(weights) - Counter(distinct_weights)
+    table = _table_with_voters(table, list(further_voters.elements()))
+
+    counts_by_weight = {}
+    for weight, table_of_others in _tables_leaving_one_out(table, distinct_weights):
+        least_votes = max(quota - weight, 0)
+        counts = np.zeros(len(weights))
+        counts[:size_count] = table_of_others[:, least_votes:].sum(axis=1)
+        counts_by_weight[weight] = counts
+    return np.array([counts_by_weight[weight] for weight in weights])
 
 
-def _joined(table: Floats, weights: list[int]) -> Floats:
-    """The table of losing coalitions, once voters of these weights may be in them too."""
+def _table_with_voters(table: Floats, weights: list[int]) -> Floats:
+    """Return a new table [size, votes] of losing coalitions, which may have these voters too."""
     quota = table.shape[1]
     table = table.copy()
     for weight in weights:
@@ -90,59 +105,90 @@ def _joined(table: Floats, weights: list[int]) -> Floats:
     return table
 
 
-def _each_left_out(table: Floats, weights: list[int]) -> Iterator[tuple[int, Floats]]:
-    """Each weight, with the table joined by all the other weights.
+def _tables_leaving_one_out(table: Floats, weights: list[int]) -> Iterator[tuple[int, Floats]]:
+    """Yield each of `weights`, with the table to which voters of all the other weights are added.
 
-    Halving the list gets there by additions alone, so no digit is lost.
+    Halving the list takes n·log n additions of a voter, where starting afresh for each would take
+    n². It never subtracts a voter, which would lose digits.
     """
     if len(weights) == 1:
         yield weights[0], table
         return
     low = weights[: len(weights) // 2]
     high = weights[len(weights) // 2 :]
-    yield from _each_left_out(_joined(table, high), low)
-    yield from _each_left_out(_joined(table, low), high)
+    yield from _tables_leaving_one_out(_table_with_voters(table, high), low)
+    yield from _tables_leaving_one_out(_table_with_voters(table, low), high)
 
 
 class _Half:
     """Every coalition of one half of the voters, with its size and its votes."""
 
     def __init__(self, voters: NDArray[np.intp], weights: Floats) -> None:
+        """`voters` are the half's positions in `weights`, which has all voters."""
         self.voters = voters
-        numbers = np.arange(1 << len(voters))[:, None]
-        self.members = (numbers >> np.arange(len(voters))) & 1 == 1
+        # Bit j of a coalition's number says whether the half's j-th voter is a member.
+        numbers = np.arange(2 ** len(voters))
+        bits = (numbers[:, None] >> np.arange(len(voters))) & 1
+        self.members = bits == 1  # [coalition, voter of this half]
         self.sizes = self.members.sum(axis=1)
         self.votes = self.members @ weights[voters]
 
 
-def _winning_partners(own: _Half, other: _Half, quota: float) -> Iterator[tuple[int, Floats]]:
-    """Each size, and for `own`'s coalitions of it, how many of each size in `other` make it win."""
-    strongest_first = np.argsort(-other.votes)
-    has_size = other.sizes[strongest_first, None] == np.arange(len(other.voters) + 1)
-    # [k, s] counts the coalitions of size s among the k strongest.
-    among_strongest = np.pad(np.cumsum(has_size, axis=0, dtype=np.int32), [(1, 0), (0, 0)])
-    partners = np.searchsorted(-other.votes[strongest_first], own.votes - quota, side="right")
-    for size in range(len(own.voters) + 1):
-        check_time()
-        yield size, among_strongest[partners[own.sizes == size]].astype(float)
+def _size_counts_of_prefixes(sizes: NDArray[np.intp], largest_size: int) -> NDArray[np.int32]:
+    """Return [k, s]: how many of the first k `sizes` equal s, for k from 0 to all of them."""
+    has_size = sizes[:, None] == np.arange(largest_size + 1)
+    counts = np.zeros((len(sizes) + 1, largest_size + 1), dtype=np.int32)
+    np.cumsum(has_size, axis=0, dtype=np.int32, out=counts[1:])
+    return counts
 
 
-def _by_halves(weights: Floats, quota: float) -> Floats:
-    """`swings` for any weights: each coalition of one half meets the sorted ones of the other.
+def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple[int, Floats]]:
+    """Yield each size of coalition in `half`, with the counts of those coalitions' partners.
 
-    The swings of i among s others are the winners of size s + 1 with i, less those of size s
-    without i.
+    A *partner* is a coalition of the `other` half with which it wins. The counts are
+    [coalition of that size, size of the partner].
     """
-    count = len(weights)
-    first, second = (_Half(voters, weights) for voters in np.array_split(np.arange(count), 2))
-    winners = np.zeros(count + 1)  # by size
-    winners_with = np.zeros((count, count + 1))  # by voter and size
-    for own, other in ((first, second), (second, first)):
-        for size, wins in _winning_partners(own, other, quota):
-            # wins[c, s] counts the other half's coalitions of size s with which coalition c wins.
-            is_member = own.members[own.sizes == size]  # [c, voter]
-            joint_sizes = slice(size, size + len(other.voters) + 1)
-            winners_with[own.voters, joint_sizes] += is_member.T @ wins
-            winners[joint_sizes] += wins.sum(axis=0) / 2  # each is met from both halves
+    # With the other half sorted by falling votes, a coalition's partners are the first few.
+    strongest_first = np.argsort(-other.votes)
+    negated_votes = -other.votes[strongest_first]  # `searchsorted` needs a rising order
+    negated_votes_needed = half.votes - quota
+    partner_counts = np.searchsorted(negated_votes, negated_votes_needed, side="right")
+    sizes_among_first = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
+    for size in range(len(half.voters) + 1):
+        check_time()
+        counts_at_this_size = partner_counts[half.sizes == size]
+        yield size, sizes_among_first[counts_at_this_size].astype(float)
+
+
+def _count_winners(half: _Half, other: _Half, quota: float) -> tuple[Floats, Floats]:
+    """Count the winning coalitions of all voters, which each join one coalition from either half.
+
+    Return the counts by size, and [voter of `half`, size] the counts of those with that voter.
+    """
+    size_count = len(half.voters) + len(other.voters) + 1
+    winners = np.zeros(size_count)
+    winners_with_voter = np.zeros((len(half.voters), size_count))
+    for size, partners in _winning_partners(half, other, quota):
+        # `partners` is [coalition, partner's size], and `members` is [coalition, voter].
+        members = half.members[half.sizes == size]
+        joint_sizes = slice(size, size + len(other.voters) + 1)
+        winners[joint_sizes] += partners.sum(axis=0)
+        winners_with_voter[:, joint_sizes] += members.T @ partners
+    return winners, winners_with_voter
+
+
+def _swings_by_halves(weights: Floats, quota: float) -> Floats:
+    """Return the swing counts [voter, size] for any weights, by meeting in the middle.
+
+    The swings of voter i among s others are the winning coalitions of size s + 1 with i, less
+    those of size s without i.
+    """
+    first_voters, second_voters = np.array_split(np.arange(len(weights)), 2)
+    first = _Half(first_voters, weights)
+    second = _Half(second_voters, weights)
+    winners_from_first, winners_with_first = _count_winners(first, second, quota)
+    winners_from_second, winners_with_second = _count_winners(second, first, quota)
+    winners = (winners_from_first + winners_from_second) / 2  # by size; each side counts them all
+    winners_with = np.vstack([winners_with_first, winners_with_second])  # [voter, size]
     winners_without = winners - winners_with
     return winners_with[:, 1:] - winners_without[:, :-1]

@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 
 from coopgames import ROUNDING, Field, GameType, RuleError, Setting, TUGame
-from coopgames_classic._shared import Flags, Floats, numbered, read_amounts
+from coopgames_classic._shared import Flags, Floats, by_numbered_player, read_amounts
 from coopgames_classic._swings import limit_passed, swings
 
-_ALMOST = 1 - ROUNDING  # so that 0.1 + 0.7 reaches a quota of 0.8
+_ALMOST = 1 - ROUNDING  # this part of the quota is enough, so that 0.1 + 0.7 reaches 0.8
 
 
 class VotingGame(TUGame):
+    """A vote in which the `players` have `weights`, and a coalition needs `quota` to win.
+
+    >>> VotingGame("ABC", np.array([2.0, 1.0, 1.0]), quota=3).values([["A", "B"], ["B", "C"]])
+    array([1., 0.])
+    """
+
     default_rule = "shapley"
     values_are_shares = True
 
@@ -26,30 +32,35 @@ class VotingGame(TUGame):
         self.quota = quota
 
     def evaluate(self, members: Flags) -> Floats:
-        return (members @ self.weights >= self.quota * _ALMOST).astype(float)
+        votes = members @ self.weights
+        wins = votes >= self.quota * _ALMOST
+        return wins.astype(float)
 
     def mean_contributions(self) -> Floats | None:
-        """[i, s] is the part of the coalitions of s others in which voter i swings the vote."""
+        """Return [i, s]: the fraction of coalitions of s other voters that lose, but win with i."""
         voters = len(self.players)
-        counts = swings(self.weights, self.quota * _ALMOST)
-        if counts is None:
+        swing_counts = swings(self.weights, self.quota * _ALMOST)
+        if swing_counts is None:  # there are too many to count
             raise RuleError(f"{limit_passed(voters)} For an estimate, give shapley --samples.")
-        coalitions = [float(math.comb(voters - 1, size)) for size in range(voters)]
-        return counts / np.array(coalitions)
+        coalition_counts = [float(math.comb(voters - 1, size)) for size in range(voters)]
+        return swing_counts / np.array(coalition_counts)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """A winning coalition has every voter with a veto, so it gains at most 1 less their shares.
+        """Bound what any coalition gains by leaving, under `shares[voter, the only period]`.
 
+        A winning coalition has every voter with a veto, so it gains at most 1 less their shares.
         Any coalition may also gain what its members are paid below 0.
         """
         votes_of_others = self.weights.sum() - self.weights
+        # The second `_ALMOST` is a margin, so that rounding never gives a veto wrongly.
         has_veto = votes_of_others < self.quota * _ALMOST * _ALMOST
-        paid_to_vetoes = shares[has_veto].clip(min=0).sum(axis=0)
-        below_zero = -shares.clip(max=0).sum(axis=0)
-        return np.maximum(1 - paid_to_vetoes, 0) + below_zero
+        paid_to_veto_holders = shares[has_veto].clip(min=0).sum(axis=0)
+        paid_below_zero = -shares.clip(max=0).sum(axis=0)
+        return np.maximum(1 - paid_to_veto_holders, 0) + paid_below_zero
 
 
 def build(settings: Field) -> VotingGame:
+    """Return the game of a game file's `weights` and `quota`."""
     players, weights = read_amounts(settings["weights"])
     quota = settings["quota"].number()
     if not 0 < quota * _ALMOST <= weights.sum():
@@ -63,12 +74,15 @@ def build(settings: Field) -> VotingGame:
 def generate(
     rng: np.random.Generator, players: int = 4, unequal: float = 0.5, majority: float = 0.5
 ) -> dict[str, Any]:
-    """`unequal` is the standard deviation of the log of the votes; winning takes more than the
-    fraction `majority` of them.
+    """Return the keys of a random game with whole weights.
+
+    `unequal` is the standard deviation of the log of the weights. Winning takes more than the
+    fraction `majority` of all votes.
     """
     weights = np.ceil(10 * rng.lognormal(0, unequal, players)).astype(int)
-    votes = int(weights.sum())
-    return {"quota": min(int(majority * votes) + 1, votes), "weights": numbered(weights)}
+    all_votes = int(weights.sum())
+    quota = min(int(majority * all_votes) + 1, all_votes)
+    return {"quota": quota, "weights": by_numbered_player(weights)}
 
 
 GAME_TYPE = GameType(

@@ -1,4 +1,9 @@
-"""The newsvendor game: the node `order`, and then one node for each scenario."""
+"""The newsvendor game: stores order together, and then one scenario of demand comes about.
+
+The game is on a tree. Node 0 is the order, and node 1 + s is scenario s. There is one `Pool` for
+each product, with its `demand[store, scenario]`, the group's `order`, the part of that which each
+store has `owned`, and the dual `prices` by scenario. All pools have the same `market` of costs.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -12,13 +17,25 @@ from coopgames import GAP, DynamicGame, Field, SearchResult, Series, Tree, TUGam
 from coopgames_newsvendor._pool import Floats, Pool
 from coopgames_newsvendor._search import most_aggrieved
 
+_ORDER_NODE = 0
+_COALITIONS_AT_ONCE = 1024  # which keeps the arrays [coalition, scenario] small
 
-def _by_node(at_root: Any, later: Floats) -> Floats:
-    """Values by node, on the last axis: that of the order, and then one for each scenario."""
-    return np.insert(later, 0, at_root, axis=-1)
+
+def _by_node(at_order: Any, by_scenario: Floats) -> Floats:
+    """Put the order's value before the scenarios', so that the last axis is the nodes."""
+    return np.insert(by_scenario, 0, at_order, axis=-1)
 
 
 class NewsvendorGame(DynamicGame):
+    """The game of the stores `players`, on a `tree` of the order and its scenarios.
+
+    >>> from coopgames import load
+    >>> demand = {"A": [10, 0], "B": [0, 10]}
+    >>> game = load({"game": "newsvendor", "demand": demand, "unit": 1, "shortage": 4})
+    >>> game.subgame(0).values()
+    array([ 0., 10., 10., 10.])
+    """
+
     name = "newsvendor"
     default_rule = "dual-price"
     player_noun = "store"
@@ -29,33 +46,42 @@ class NewsvendorGame(DynamicGame):
 
     @cached_property
     def _costs(self) -> Floats:
-        """By node, summed over the products: the order's cost, then each scenario's mismatch."""
-        costs = [
-            _by_node(pool.market.unit * pool.order, pool.market.mismatch(pool.unmet))
-            for pool in self._pools
-        ]
-        return np.sum(costs, axis=0)
+        """The group's cost at each node: of its order, and then of each scenario's mismatch."""
+        costs_by_product = []
+        for pool in self._pools:
+            order_cost = pool.market.unit * pool.order
+            mismatch_costs = pool.market.mismatch_cost(pool.unmet)
+            costs_by_product.append(_by_node(order_cost, mismatch_costs))
+        return np.sum(costs_by_product, axis=0)
 
     def period_costs(self) -> Floats:
         return self._costs.copy()
 
     def subgame(self, start: int) -> TUGame:
-        start = Field(start, "start").integer(0, len(self.periods) - 1)
-        return _Subgame(self.players, self._pools, start)
+        # A `Field` gives the usual error for a number that is out of range.
+        node = Field(start, "start").integer(0, len(self.periods) - 1)
+        return _Subgame(self.players, self._pools, node)
 
     def dual_price(self) -> Floats:
-        """Stores × nodes: each pays for its part of the order, then settles in each scenario."""
-        return np.sum(
-            [_by_node(pool.market.unit * pool.owned, pool.settlements) for pool in self._pools], 0
-        )
+        """Return bills [store, node]: each pays for its part of the order, and settles later.
+
+        In a scenario it pays the dual price for each unit that it needs beyond that part, and gets
+        that price for each unit that it does not need.
+        """
+        bills_by_product = []
+        for pool in self._pools:
+            cost_of_own_part = pool.market.unit * pool.owned
+            bills_by_product.append(_by_node(cost_of_own_part, pool.settlements))
+        return np.sum(bills_by_product, axis=0)
 
     safest_bills = dual_price
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """For each node, no group gains more than Σ_i max(share_i − bound_i, 0).
+        """Bound what any coalition gains by leaving at each node, under `shares[store, node]`.
 
-        bound_i is store i's certified share bound, summed over the products. At the root, the
-        error in those bounds is added.
+        The dual prices give each store an amount b_i such that every coalition costs at least the
+        sum of its members' b_i. So none gains more than Σ_i max(share_i − b_i, 0). At the order,
+        the rounding error of that proof is added.
         """
         by_product = []
         error_at_root = 0.0
@@ -65,34 +91,52 @@ class NewsvendorGame(DynamicGame):
             error_at_root += error
         overpaid = np.maximum(shares - np.sum(by_product, axis=0), 0.0)
         bounds = overpaid.sum(axis=0)
-        bounds[0] += error_at_root
+        bounds[_ORDER_NODE] += error_at_root
         return bounds
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["NewsvendorGame"]:
-        """With one product, the order that the bills pay for, if it is as good as ours."""
+        """Yield the game with the order that `costs` pay for, if that is another optimal order.
+
+        `costs` and `tolerance` are by node. The cost of the order tells its size only if there is
+        a single product, and it is not free.
+        """
         pool = self._pools[0]
         market = pool.market
-        if len(self._pools) == 1 and market.unit and abs(costs[0] - self._costs[0]) > tolerance[0]:
-            their_order = max(costs[0] / market.unit, 0.0)
-            orders = np.array([pool.order, their_order])
-            ours, theirs = market.cost(pool.demand.sum(axis=0), orders)
-            if theirs <= ours + abs(ours) * GAP:
-                tied = attrs.evolve(pool, order=float(their_order))
-                yield NewsvendorGame(self.players, self.scenario_tree, [tied])
+        if len(self._pools) > 1 or market.unit == 0:
+            return
+        difference = abs(costs[_ORDER_NODE] - self._costs[_ORDER_NODE])
+        if difference <= tolerance[_ORDER_NODE]:
+            return
+        their_order = max(costs[_ORDER_NODE] / market.unit, 0.0)
+        group_demand = pool.demand.sum(axis=0)
+        our_cost, their_cost = market.cost(group_demand, np.array([pool.order, their_order]))
+        if their_cost <= our_cost + abs(our_cost) * GAP:
+            tied_pool = attrs.evolve(pool, order=float(their_order))
+            yield NewsvendorGame(self.players, self.scenario_tree, [tied_pool])
 
     def details(self) -> dict[str, Any]:
-        def by_product(values: Iterable[Any]) -> Any:
-            named = dict(zip((pool.name for pool in self._pools), values, strict=True))
-            return named.get("", named)  # a lone product without a name is given bare
-
+        """Return the order, a unit's price at each node, and each store's part of the order."""
         orders = [pool.order for pool in self._pools]
         prices = [_by_node(pool.market.unit, pool.prices) for pool in self._pools]
         stock = {}
-        for i, store in enumerate(self.players):
-            stock[store] = by_product(pool.owned[i] for pool in self._pools)
-        return {"order": by_product(orders), "prices": by_product(prices), "stock": stock}
+        for position, store in enumerate(self.players):
+            stock[store] = self._by_product([pool.owned[position] for pool in self._pools])
+        return {
+            "order": self._by_product(orders),
+            "prices": self._by_product(prices),
+            "stock": stock,
+        }
+
+    def _by_product(self, values: Sequence[Any]) -> Any:
+        """Key one value for each pool by its product. An unnamed product's value stands bare."""
+        names = [pool.name for pool in self._pools]
+        by_name = dict(zip(names, values, strict=True))
+        if "" in by_name:
+            return by_name[""]
+        return by_name
 
     def plan(self) -> Sequence[Series]:
+        """Return for each product its order, and what is short or left over in each scenario."""
         columns = []
         for pool in self._pools:
             order = _by_node(pool.order, np.zeros(len(pool.unmet)))
@@ -104,6 +148,7 @@ class NewsvendorGame(DynamicGame):
         return columns
 
     def stated_costs(self) -> Sequence[Series]:
+        """Return the market's three costs, which are the same at every node."""
         market = self._pools[0].market
         costs = {
             "A unit": market.unit,
@@ -116,18 +161,36 @@ class NewsvendorGame(DynamicGame):
         ]
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        """Return the columns [store, node] of the stores' statements, for each product.
+
+        A store takes its part of the order first. In a scenario it takes the further units that it
+        needs, or passes on those that it does not.
+        """
         columns = []
         for pool in self._pools:
             units = _by_node(pool.owned, pool.demand - pool.owned[:, None])
-            prices = np.broadcast_to(_by_node(pool.market.unit, pool.prices), bills.shape)
             columns.append(Series("Demand", _by_node(0.0, pool.demand), "flow", pool.name))
             columns.append(Series("Units taken or passed on", units, "flow", pool.name))
             if rule == "dual-price":
+                price_by_node = _by_node(pool.market.unit, pool.prices)
+                prices = np.broadcast_to(price_by_node, bills.shape)
                 columns.append(Series("Price a unit", prices, "price", pool.name))
         return columns
 
 
+def _costs_of_best_orders(pool: Pool, members: NDArray[np.bool_]) -> Floats:
+    """Return the expected cost of each row of `members[coalition, store]` at its best order."""
+    costs = np.empty(len(members))
+    batch_count = 1 + len(members) // _COALITIONS_AT_ONCE
+    for rows in np.array_split(np.arange(len(members)), batch_count):
+        demand = members[rows] @ pool.demand  # [coalition, scenario]
+        costs[rows] = pool.market.cost(demand, pool.market.best_orders(demand))
+    return costs
+
+
 class _Subgame(TUGame):
+    """The static game that is left at one node: before the order, or once a scenario has come."""
+
     name = "newsvendor"
     player_noun = "store"
 
@@ -137,17 +200,19 @@ class _Subgame(TUGame):
         self._node = node
 
     def evaluate(self, members: NDArray[np.bool_]) -> Floats:
-        """Each coalition's cost: at the root that of its own best order, later its mismatch."""
-        values = np.zeros(len(members))
+        """Return the cost of each row of `members[coalition, store]`, summed over the products.
+
+        Before the order, a coalition places its own best one. In a scenario, it pays for the
+        mismatch between its demand and the stock that it owns.
+        """
+        costs = np.zeros(len(members))
         for pool in self._pools:
-            if self._node:
-                values += pool.market.mismatch(pool.unmet_of(members, self._node - 1))
-                continue
-            # Batches of coalitions keep the coalitions × scenarios arrays small.
-            for rows in np.array_split(np.arange(len(members)), 1 + len(members) // 1024):
-                demand = members[rows] @ pool.demand
-                values[rows] += pool.market.cost(demand, pool.market.best_orders(demand))
-        return values
+            if self._node == _ORDER_NODE:
+                costs += _costs_of_best_orders(pool, members)
+            else:
+                unmet = pool.unmet_of(members, scenario=self._node - 1)
+                costs += pool.market.mismatch_cost(unmet)
+        return costs
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         return most_aggrieved(self._pools, self._node, shares, tolerance, seconds)

@@ -17,8 +17,12 @@ _SETTINGS = [
 ]
 
 
-def _market(settings: Field, chances: Floats) -> Market:
-    """The checked prices. A unit left may not bring in more than a unit costs or earns."""
+def _read_market(settings: Field, chances: Floats) -> Market:
+    """Return the costs of a unit bought, short and left over, with the scenarios' `chances`.
+
+    A negative `leftover` is a salvage value. It may not be above `unit`, or ordering without end
+    would pay. Nor may it be above `shortage`, or it would pay not to sell.
+    """
     unit = settings["unit"].number(default=0.0)
     shortage = settings["shortage"].number()
     leftover = settings["leftover"].number(default=0.0, signed=True)
@@ -34,25 +38,38 @@ def _market(settings: Field, chances: Floats) -> Market:
 
 
 def build(settings: Field) -> NewsvendorGame:
+    """Return the game of a game file. Each period of its demand table is taken as a scenario."""
     panel = settings["demand"].panel()
+    # A table's reader fills gaps in a run of periods with 0. Those `unlisted` are no scenarios.
     is_listed = [period not in panel.unlisted for period in panel.periods]
-    scenarios = [period for period, kept in zip(panel.periods, is_listed, strict=True) if kept]
+    scenarios = [period for period in panel.periods if period not in panel.unlisted]
     if panel.unlisted:
         settings.notice(f"only the {len(scenarios):,} periods that the table lists are scenarios.")
     chances = settings["probabilities"].probabilities(scenarios)
-    market = _market(settings, chances)
+    market = _read_market(settings, chances)
+    demands = panel.values[..., is_listed]  # [product, store, scenario]
     pools = []
-    for name, demand in zip(panel.products, panel.values[..., is_listed], strict=True):
-        order = float(market.best_orders(demand.sum(axis=0)[None])[0])
-        pools.append(Pool(name, market, demand, order))
-    nodes = {
-        scenario: {"after": "order", "probability": chance}
-        for scenario, chance in zip(scenarios, chances, strict=True)
-    }
+    for product, demand in zip(panel.products, demands, strict=True):
+        pools.append(_pool_with_best_order(product, market, demand))
     try:
-        return NewsvendorGame(panel.players, Tree.of({"order": {}, **nodes}), pools)
+        return NewsvendorGame(panel.players, _order_then_scenarios(scenarios, chances), pools)
     except InputError as error:
         raise settings["demand"].error(str(error)) from None
+
+
+def _pool_with_best_order(product: str, market: Market, demand: Floats) -> Pool:
+    """Return the pool of `demand[store, scenario]`, with the best order for all stores together."""
+    group_demand = demand.sum(axis=0, keepdims=True)  # [the one group, scenario]
+    best_order = float(market.best_orders(group_demand)[0])
+    return Pool(product, market, demand, best_order)
+
+
+def _order_then_scenarios(scenarios: list[str], chances: Floats) -> Tree:
+    """Return the tree whose root is the node "order", with one child for each scenario."""
+    nodes: dict[str, dict[str, Any]] = {"order": {}}
+    for scenario, chance in zip(scenarios, chances, strict=True):
+        nodes[scenario] = {"after": "order", "probability": chance}
+    return Tree.of(nodes)
 
 
 def generate(
@@ -63,16 +80,19 @@ def generate(
     together: float = 0.3,
     markup: float = 1.0,
 ) -> dict[str, Any]:
-    """`periods` is the number of scenarios; `together` is the correlation of the stores' log
-    demands; `markup` is how much more a unit short costs than a unit, as a multiple of that.
+    """Return the keys of a random game with lognormal demand, and `periods` scenarios.
+
+    `unequal` is the standard deviation of the log of the stores' sizes. `together` is the
+    correlation of their log demands. A unit short costs 1 + `markup` times as much as a unit.
     """
     if not 0 <= together <= 1 or markup < 0:
         raise ValueError("together is a fraction from 0 to 1, and markup starts at 0")
-    shared = rng.normal(size=periods)
-    own = rng.normal(size=(players, periods))
-    swings = np.sqrt(together) * shared + np.sqrt(1 - together) * own
-    demand = 20 * rng.lognormal(0, unequal, (players, 1)) * np.exp(swings / 2)
-    rows = {f"S{i + 1}": row for i, row in enumerate(demand.round().astype(int).tolist())}
+    common_shocks = rng.normal(size=periods)
+    store_shocks = rng.normal(size=(players, periods))
+    shocks = np.sqrt(together) * common_shocks + np.sqrt(1 - together) * store_shocks
+    store_sizes = 20 * rng.lognormal(0, unequal, (players, 1))
+    demand = (store_sizes * np.exp(shocks / 2)).round().astype(int)  # [store, scenario]
+    rows = {f"S{number}": row for number, row in enumerate(demand.tolist(), start=1)}
     return {"unit": 4, "shortage": 4 * (1 + markup), "leftover": -1, "demand": rows}
 
 

@@ -1,4 +1,9 @@
-"""One product: the best order, a coalition's cost, and the dual prices."""
+"""One product: the best order, a coalition's cost, and the dual prices.
+
+Stores place one order together, and then one demand scenario comes about. *Unmet* demand is demand
+less stock, so it is negative where stock is left over. The game's nodes are the order, which is
+the root, and then each scenario.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -12,10 +17,10 @@ from coopgames import NOISE, ROUNDING
 Floats = NDArray[np.floating[Any]]
 
 
-def _less(demand: Floats, stock: Floats | float) -> Floats:
-    """Demand less stock.
+def _unmet_demand(demand: Floats, stock: Floats | float) -> Floats:
+    """Return demand − stock, or 0 where that is only rounding error.
 
-    Without the dust of the subtraction, which a high penalty would turn into money.
+    A high penalty for shortage would turn such an error into real money.
     """
     unmet = demand - stock
     return np.where(np.abs(unmet) > NOISE * stock, unmet, 0.0)
@@ -30,34 +35,38 @@ class Market:
     leftover: float
     chances: Floats
 
-    def mismatch(self, unmet: Floats) -> Floats:
+    def mismatch_cost(self, unmet: Floats) -> Floats:
         """The cost of `unmet` demand: of a shortage where it is positive, else of what is left."""
         return np.maximum(self.shortage * unmet, -self.leftover * unmet)
 
     def cost(self, demand: Floats, orders: Floats) -> Floats:
-        """Each group's expected cost, for groups × scenarios of demand and an order for each."""
-        return self.unit * orders + self.mismatch(demand - orders[:, None]) @ self.chances
+        """Return each group's expected cost, given `demand[group, scenario]` and its order."""
+        unmet = demand - orders[:, None]
+        return self.unit * orders + self.mismatch_cost(unmet) @ self.chances
 
     def best_orders(self, demand: Floats) -> Floats:
-        """Each group's best order, for groups × scenarios of demand.
+        """Return each group's best order, given `demand[group, scenario]`.
 
-        The least order at which one more unit would not pay: the critical fractile.
+        That is the critical fractile: the least q with
+        P(demand ≤ q) ≥ (shortage − unit) / (shortage + leftover).
         """
-        rising_scenarios = np.argsort(demand, axis=1)
-        chance_of_meeting = np.cumsum(self.chances[rising_scenarios], axis=1)
-        spread = self.shortage + self.leftover
-        is_enough = spread * chance_of_meeting >= self.shortage - self.unit - spread * ROUNDING
-        rows = np.arange(len(demand))
-        critical_scenarios = rising_scenarios[rows, is_enough.argmax(axis=1)]
-        fractiles = demand[rows, critical_scenarios]
-        if self.shortage > self.unit:
-            return fractiles
-        return np.zeros_like(fractiles)
+        if self.shortage <= self.unit:  # going short is no dearer than buying
+            return np.zeros(len(demand), dtype=demand.dtype)
+        scenarios_by_rising_demand = np.argsort(demand, axis=1)
+        chance_of_enough = np.cumsum(self.chances[scenarios_by_rising_demand], axis=1)
+        # The inequality is multiplied out, and eased by rounding so that a tie counts as enough.
+        denominator = self.shortage + self.leftover
+        threshold = self.shortage - self.unit - denominator * ROUNDING
+        is_enough = denominator * chance_of_enough >= threshold
+        first_enough = is_enough.argmax(axis=1)
+        groups = np.arange(len(demand))
+        critical_scenarios = scenarios_by_rising_demand[groups, first_enough]
+        return demand[groups, critical_scenarios]
 
 
 @attrs.frozen(eq=False, slots=False)
 class Pool:
-    """The stores × scenarios of demand for one product, and the group's order."""
+    """One product's `demand[store, scenario]`, and the `order` that the whole group places."""
 
     name: str
     market: Market
@@ -75,45 +84,52 @@ class Pool:
     @cached_property
     def unmet(self) -> Floats:
         """The whole group's demand less its order, in each scenario."""
-        return _less(self.demand.sum(axis=0), self.order)
+        return _unmet_demand(self.demand.sum(axis=0), self.order)
 
     def unmet_of(self, members: NDArray[np.bool_], scenario: int) -> Floats:
-        """For each row of `members`, its demand less its part of the order."""
-        unmet = _less(members @ self.demand[:, scenario], members @ self.owned)
-        return np.where(members.all(axis=1), self.unmet[scenario], unmet)
+        """Return the unmet demand of each row of `members[coalition, store]` in this scenario.
+
+        A coalition has only its members' parts of the order.
+        """
+        unmet = _unmet_demand(members @ self.demand[:, scenario], members @ self.owned)
+        # The whole group gets exactly its own figure, which adding up the parts could miss.
+        is_whole_group = members.all(axis=1)
+        return np.where(is_whole_group, self.unmet[scenario], unmet)
 
     @cached_property
     def prices(self) -> Floats:
-        """By scenario, the dual price λ of a unit.
+        """The dual price λ of a unit in each scenario.
 
-        λ: `shortage` where stock is short, and −`leftover` where some is left.
-
-        Where it just suffices, λ is what makes the mean equal `unit`.
+        It is `shortage` where stock is short, and −`leftover` where some is left. Where stock just
+        meets demand, it is the price between those that makes the expected λ equal `unit`.
         """
         market = self.market
-        is_just_met = self.unmet == 0
         prices = np.where(self.unmet > 0, market.shortage, -market.leftover)
+        is_just_met = self.unmet == 0
         if is_just_met.any():
-            rest = market.unit - prices[~is_just_met] @ market.chances[~is_just_met]
-            price = rest / market.chances[is_just_met].sum()
+            expected_from_others = prices[~is_just_met] @ market.chances[~is_just_met]
+            chance_just_met = market.chances[is_just_met].sum()
+            price = (market.unit - expected_from_others) / chance_just_met
             prices[is_just_met] = np.clip(price, -market.leftover, market.shortage)
         return prices
 
     @cached_property
     def settlements(self) -> Floats:
-        """Stores × scenarios: the dual price times the store's demand less its part of the
-        order.
-        """
-        # Adding 0.0 turns −0 into 0.
-        return self.prices * (self.demand - self.owned[:, None]) + 0.0
+        """What each store pays in each scenario: λ times its demand less its part of the order."""
+        unmet = self.demand - self.owned[:, None]  # [store, scenario]
+        return self.prices * unmet + 0.0  # adding 0.0 turns −0 into 0
 
     def certified_share_bounds(self) -> tuple[Floats, float]:
-        """Stores × nodes, whose sums no group can undercut; and the error at the root.
+        """Return amounts [store, node] whose sum no coalition's cost is below, and an error term.
 
-        That holds for any λ from −`leftover` to `shortage` whose mean is at most `unit`.
+        By LP duality, a coalition's cost at the root is at least E[λ · its demand],
+        if the expected λ is at most `unit`. If rounding puts it above, the cost may be less by that
+        excess times the largest sensible order. That is the error, which applies only at the root.
+        In a scenario, a coalition's cost is at least its members' settlements.
         """
         market = self.market
-        mean_above_unit = max(float(self.prices @ market.chances) - market.unit, 0.0)
-        error = mean_above_unit * self.demand.sum(axis=0).max()
+        expected_price = float(self.prices @ market.chances)
+        price_excess = max(expected_price - market.unit, 0.0)
+        largest_order = self.demand.sum(axis=0).max()
         at_root = self.demand @ (self.prices * market.chances)
-        return np.column_stack([at_root, self.settlements]), error
+        return np.column_stack([at_root, self.settlements]), price_excess * largest_order

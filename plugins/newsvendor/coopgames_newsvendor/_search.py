@@ -9,6 +9,8 @@ m_s is the cost of the mismatch. Once a scenario has come, it is the only one, q
 demand less what each store owns. Each further product adds its own q and m.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopgames import LinearProgram, RuleError, SearchResult
@@ -16,67 +18,114 @@ from coopgames_newsvendor._pool import Floats, Market, Pool
 
 _RESOLUTION = 1e-5  # money is scaled so that the checker's tolerance is this large
 _DEAREST = 1e7  # the most that a mismatch may cost in scaled money
+_GAP_IN_TOLERANCES = 0.25  # how near to optimal the solver must get
 
 
-def _add_mismatch_rows(
-    program: LinearProgram, market: Market, demand: Floats, order: int, money: float, lot: float
-) -> None:
-    """price·(d_s·z − q) − m_s ≤ 0, at the prices `shortage` and −`leftover`.
+class _Outlook(NamedTuple):
+    """What a coalition that leaves at some node has ahead of it."""
 
-    `demand` is scenarios × stores, and `order` is the column of q, which the m_s follow.
-    m is counted in units of `money`, and q in units of `lot`.
-    """
-    scenarios, stores = demand.shape
-    ones = np.ones(scenarios)
-    columns = [[*range(stores), order, order + 1 + s] for s in range(scenarios)]
-    for price in (market.shortage / money, -market.leftover / money):
-        weights = np.column_stack([price * demand, -price * lot * ones, -ones])
-        program.add_rows(weights, upper=0.0, columns=columns)
+    demands: list[Floats]
+    """For each product, d as [scenario, store]."""
+    chances: Floats
+    largest_order: float
+
+
+class _Units(NamedTuple):
+    """The units in which the program counts, so that its numbers suit the solver."""
+
+    money: float
+    goods: float
 
 
 def most_aggrieved(
     pools: list[Pool], node: int, shares: Floats, tolerance: float, seconds: float
 ) -> SearchResult:
-    """The group that gains most by leaving at this node, with a bound on every gain.
+    """Find the coalition that gains most by leaving at `node`, with a bound on every gain.
 
-    The columns are the stores, and for each product its order and each scenario's mismatch.
+    There is one pool for each product. `shares` has what each store pays from that node on.
     """
-    market = pools[0].market
-    stores = len(shares)
-    if node == 0:
-        needs = [pool.demand.T for pool in pools]
-        chances = market.chances
-        largest_order = np.inf
-    else:
-        needs = [(pool.demand[:, node - 1] - pool.owned)[None] for pool in pools]
-        chances = np.ones(1)
-        largest_order = 0.0
-    scenarios = len(chances)
-
-    steepest = max(market.shortage, abs(market.leftover))
-    dearest_mismatch = steepest * np.abs(needs).sum(axis=2).max()
-    # The program's units of money and of goods.
-    money = max(tolerance / _RESOLUTION, dearest_mismatch / _DEAREST) or 1.0
-    lot = money / (steepest or 1.0)
-
-    product_cost = np.append(market.unit * lot / money, chances)
-    product_lower = np.append(0.0, np.full(scenarios, -np.inf))
-    product_upper = np.append(largest_order, np.full(scenarios, np.inf))
-    cost = np.append(-shares / money, np.tile(product_cost, len(pools)))
-    lower = np.append(np.zeros(stores), np.tile(product_lower, len(pools)))
-    upper = np.append(np.ones(stores), np.tile(product_upper, len(pools)))
-    program = LinearProgram(cost, lower, upper, np.arange(stores))
-    for k, demand in enumerate(needs):
-        order_column = stores + k * (1 + scenarios)
-        _add_mismatch_rows(program, market, demand, order_column, money, lot)
-
+    market = pools[0].market  # all products have the same
+    outlook = _outlook_from(node, pools)
+    units = _choose_units(market, outlook, tolerance)
+    program = _build_program(market, outlook, shares, units)
     try:
-        solution = program.solve(seconds, tolerance / money / 4)
+        solution = program.solve(seconds, tolerance / units.money * _GAP_IN_TOLERANCES)
     except TimeoutError:
-        return SearchResult(None, np.inf, timed_out=True)
-    except RuleError:
-        solution = None
+        return SearchResult(None, bound=np.inf, timed_out=True)
+    except RuleError:  # the solver failed, so nothing is proved
+        return SearchResult(None, bound=np.inf)
     if solution is None:
-        return SearchResult(None, np.inf)
-    members = solution.point[:stores] > 0
-    return SearchResult(members, -solution.bound * money, timed_out=not solution.optimal)
+        return SearchResult(None, bound=np.inf)
+    members = solution.point[: len(shares)] > 0
+    largest_gain = -solution.bound * units.money  # the program minimises cost − shares
+    return SearchResult(members, bound=largest_gain, timed_out=not solution.optimal)
+
+
+def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
+    """Return what lies ahead at the root, which is node 0, or in the scenario `node` − 1."""
+    if node == 0:
+        demands = [pool.demand.T for pool in pools]
+        return _Outlook(demands, pools[0].market.chances, largest_order=np.inf)
+    demands = []
+    for pool in pools:
+        demand_less_stock = pool.demand[:, node - 1] - pool.owned
+        demands.append(demand_less_stock[np.newaxis])  # the only scenario
+    return _Outlook(demands, chances=np.ones(1), largest_order=0.0)
+
+
+def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units:
+    """Return units in which `tolerance` is `_RESOLUTION`, unless a mismatch would pass `_DEAREST`.
+
+    One unit of goods then costs at most one unit of money in mismatch.
+    """
+    steepest_price = max(market.shortage, abs(market.leftover))
+    largest_mismatch = np.abs(outlook.demands).sum(axis=-1).max()  # summed over the stores
+    money = max(tolerance / _RESOLUTION, steepest_price * largest_mismatch / _DEAREST)
+    if money == 0:
+        money = 1.0
+    if steepest_price == 0:
+        return _Units(money, goods=money)
+    return _Units(money, goods=money / steepest_price)
+
+
+def _build_program(
+    market: Market, outlook: _Outlook, shares: Floats, units: _Units
+) -> LinearProgram:
+    """State the MILP. Its columns are each store's z, and then each product's q and m_s."""
+    stores = len(shares)
+    products = len(outlook.demands)
+    scenarios = len(outlook.chances)
+    # One product's columns: q, and then each m_s.
+    product_cost = np.append(market.unit * units.goods / units.money, outlook.chances)
+    product_lower = np.append(0.0, np.full(scenarios, -np.inf))
+    product_upper = np.append(outlook.largest_order, np.full(scenarios, np.inf))
+
+    cost = np.append(-shares / units.money, np.tile(product_cost, products))
+    lower = np.append(np.zeros(stores), np.tile(product_lower, products))
+    upper = np.append(np.ones(stores), np.tile(product_upper, products))
+    binary_columns = np.arange(stores)
+    program = LinearProgram(cost, lower, upper, binary_columns)
+    for product, demand in enumerate(outlook.demands):
+        order_column = stores + product * (1 + scenarios)
+        _add_mismatch_rows(program, market, demand, order_column, units)
+    return program
+
+
+def _add_mismatch_rows(
+    program: LinearProgram, market: Market, demand: Floats, order_column: int, units: _Units
+) -> None:
+    """Add price·(d_s·z − q) − m_s ≤ 0 for each scenario, at the prices `shortage` and −`leftover`.
+
+    `demand` is one product's d, as [scenario, store]. The columns of its m_s follow that of its q.
+    """
+    scenarios, stores = demand.shape
+    columns = []
+    for scenario in range(scenarios):
+        mismatch_column = order_column + 1 + scenario
+        columns.append([*range(stores), order_column, mismatch_column])
+    for price in (market.shortage / units.money, -market.leftover / units.money):
+        z_weights = price * demand
+        q_weights = np.full(scenarios, -price * units.goods)
+        m_weights = np.full(scenarios, -1.0)
+        weights = np.column_stack([z_weights, q_weights, m_weights])
+        program.add_rows(weights, upper=0.0, columns=columns)
