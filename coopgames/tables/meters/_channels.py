@@ -1,18 +1,25 @@
-"""A channel is one series of readings. This finds whose each is, and what it measures."""
+"""The channels of a meter table: whose each series of readings is, and what it measures.
+
+A source is a column of readings, and a key is a distinct combination of the labels that rows have
+for member, meter, kind of reading and unit. A channel is one source in the rows of one key. Its
+measure is what the table calls it, such as `Grid import`. Its role is what those words mean, such
+as IMPORT. Settings such as `--load-column` may pick a channel by any of its `names`.
+"""
 
 import re
+from collections.abc import Iterable
 
 import attrs
 
+from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import Column, as_text, letters
 from coopgames.tables.meters._headings import (
     EVERYONE,
-    NO_AMOUNTS,
-    SIDED,
     Heading,
     find_headings,
-    numbers_the_rows,
+    holds_row_numbers,
 )
+from coopgames.tables.meters._labels import Labels
 from coopgames.tables.meters._layout import Layout, Source
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._units import (
@@ -21,12 +28,15 @@ from coopgames.tables.meters._units import (
     unit_in_remarks,
 )
 from coopgames.tables.meters._words import (
-    FEEDING,
+    DRAWING_ROLES,
+    FEEDING_ROLES,
+    NON_ENERGY_ROLES,
     OTHER,
+    UNKNOWN,
     role_of,
 )
 
-ONLY_MEMBER = "Meter"  # the name of the member in a table that names none
+DEFAULT_MEMBER_NAME = "Meter"  # the name of the member in a table that names none
 
 
 @attrs.frozen
@@ -42,122 +52,166 @@ class Channel:
     key: int
     names: frozenset[str]
     """All that a setting may call it, in lower case."""
-    is_kind: bool = False
+    has_role_from_row: bool = False
     """Whether a label in the rows, and not a header, says what it measures."""
-    is_in_header: bool = False
+    has_member_from_header: bool = False
     """Whether the header, and not a label in the rows, says whose it is."""
+
+    @property
+    def has_separate_measure(self) -> bool:
+        """Whether it has a measure that does not repeat the member's name, for a message to add."""
+        return self.measure != "" and self.member not in self.measure
+
+    @property
+    def description(self) -> str:
+        """How a message names it, as in `'Import' of 'Birch'`."""
+        if self.has_separate_measure:
+            return f"{quoted(self.measure)} of {quoted(self.member)}"
+        return quoted(self.member)
 
     def is_called(self, name: str) -> bool:
         """Whether a setting may call it `name`, whatever the case, spaces and punctuation."""
-        return _folded(name) in self.names
+        return _comparable_name(name) in self.names
+
+    def is_called_any(self, names: Iterable[str]) -> bool:
+        """Whether one of the `names` that a setting gives stands for this channel."""
+        return any(self.is_called(name) for name in names)
 
 
-def _folded(name: str) -> str:
+def _comparable_name(name: str) -> str:
     """The name in lower case, with only letters, digits and signs, as in `a+` and `a-`.
 
     A hyphen inside a word is dropped. A name of which nothing would be left stays as it is.
     """
-    return re.sub(r"[^\w+-]|_|(?<=\w)-(?=\w)", "", name.casefold()) or name
+    stripped = re.sub(r"[^\w+-]|_|(?<=\w)-(?=\w)", "", name.casefold())
+    return stripped if stripped else name
 
 
 def find_channels(layout: Layout, options: MeterOptions) -> list[Channel]:
-    """A channel for each source (a column of readings) and key (a set of row labels).
+    """A channel for each key and source.
 
-    Each starts from what the header says. The row's labels add the member, the kind and the unit,
-    and the remarks above the table give a unit that is still missing.
+    Each starts from what the header says. The labels in the key's first row then add the member
+    and, for a column of energy, the kind of reading and the unit.
     """
     headings = find_headings(layout, options)
     header_channels = [
-        _of_column(layout, number, heading) for number, heading in enumerate(headings)
+        _channel_from_header(layout, number, heading) for number, heading in enumerate(headings)
     ]
-    energy_channels = [channel for channel in header_channels if channel.role not in NO_AMOUNTS]
-    sides_in_header = {
-        channel.role in FEEDING for channel in energy_channels if channel.role in SIDED
-    }
-    labels = layout.labels
-    remarked_unit = unit_in_remarks(layout.headed.remarks)
+    labeller = _ChannelLabeller.of(layout, header_channels)
     channels = []
     for key, row in enumerate(layout.key_rows.tolist()):
-        member = _text(labels.member, row) or ONLY_MEMBER
-        kind = _text(labels.kind, row)
-        for heading, header_channel in zip(headings, header_channels, strict=True):
-            channel = attrs.evolve(header_channel, key=key)
-            if heading.member is None:
-                channel = attrs.evolve(channel, member=member)
-            if header_channel.role not in NO_AMOUNTS:
-                if labels.kind:
-                    channel = _of_kind(
-                        channel, kind, len(sides_in_header) < 2, len(energy_channels) == 1
-                    )
-                elif labels.member and len(energy_channels) == 1 and not header_channel.role:
-                    # Nothing says what is measured, so a setting may say it of one member.
-                    channel = attrs.evolve(channel, names=channel.names | {_folded(member)})
-                if labels.unit and not channel.unit:
-                    channel = _in_unit(channel, labels.unit, row)
-                if remarked_unit and not channel.unit:
-                    channel = attrs.evolve(channel, unit=remarked_unit)
+        row_member = _text_in_row(layout.labels.member, row) or DEFAULT_MEMBER_NAME
+        for channel in header_channels:
+            member = channel.member if channel.has_member_from_header else row_member
+            channel = attrs.evolve(channel, key=key, member=member)
+            if channel.role not in NON_ENERGY_ROLES:
+                channel = labeller.with_labels(channel, row)
             channels.append(channel)
     return channels
 
 
-def _of_column(layout: Layout, number: int, heading: Heading) -> Channel:
+def _channel_from_header(layout: Layout, number: int, heading: Heading) -> Channel:
     """The channel of source `number` as far as the header tells, before any row's labels."""
     source = layout.sources[number]
     column = source.columns[0]
-    measure = f"{heading.measure} ({source.twin})" if source.twin else heading.measure
+    measure = heading.measure
+    if source.distinguisher:  # since another column has the same title
+        measure += f" ({source.distinguisher})"
     names = [measure, source.title, f"column {letters(column.number)}"]
     names += layout.headed.labels(column)
     return Channel(
-        member=heading.member or EVERYONE,
+        member=EVERYONE if heading.member is None else heading.member,
         measure=measure,
-        role=_role(source, heading),
+        role=_role_of_source(source, heading),
         unit=source.unit or unit_in(source.title),
         source=number,
         key=0,
-        is_in_header=heading.member is not None,
-        names=frozenset(_folded(name) for name in names if name),
+        has_member_from_header=heading.member is not None,
+        names=frozenset(_comparable_name(name) for name in names if name),
     )
 
 
-def _of_kind(channel: Channel, kind: str, kind_decides: bool, is_only_column: bool) -> Channel:
-    """The channel, with what a row's label `kind`, such as `Import`, says that it measures.
+@attrs.frozen(eq=False)
+class _ChannelLabeller:
+    """Adds what a row's labels say to a channel of energy that the header has described."""
 
-    The row's kind decides the role, unless there are columns for both load and generation.
+    labels: Labels
+    has_one_energy_column: bool
+    header_has_load_and_generation: bool
+    """If so, the header gives the roles, and the kind in a row does not."""
+    unit_above_table: str
+    """The unit in a remark such as `All values in kWh`, or ''."""
+
+    @classmethod
+    def of(cls, layout: Layout, header_channels: list[Channel]) -> "_ChannelLabeller":
+        """The labeller for a table whose header gives these channels, one for each source."""
+        roles = [channel.role for channel in header_channels]
+        energy_column_count = sum(role not in NON_ENERGY_ROLES for role in roles)
+        has_load = any(role in DRAWING_ROLES for role in roles)
+        has_generation = any(role in FEEDING_ROLES for role in roles)
+        return cls(
+            labels=layout.labels,
+            has_one_energy_column=energy_column_count == 1,
+            header_has_load_and_generation=has_load and has_generation,
+            unit_above_table=unit_in_remarks(layout.headed.remarks),
+        )
+
+    def with_labels(self, channel: Channel, row: int) -> Channel:
+        """The channel with the kind that `row` is labelled with, and a unit if it lacks one."""
+        labels = self.labels
+        if labels.kind:
+            channel = self._with_kind(channel, _text_in_row(labels.kind, row))
+        elif labels.member and self.has_one_energy_column and channel.role == UNKNOWN:
+            # Nothing says what is measured, so a setting may name a member as the generation.
+            names = channel.names | {_comparable_name(channel.member)}
+            channel = attrs.evolve(channel, names=names)
+        if labels.unit and not channel.unit:
+            channel = _with_unit_of_row(channel, labels.unit, row)
+        if self.unit_above_table and not channel.unit:
+            channel = attrs.evolve(channel, unit=self.unit_above_table)
+        return channel
+
+    def _with_kind(self, channel: Channel, kind: str) -> Channel:
+        """The channel with a row's label `kind`, such as `Import`, in its measure and its names."""
+        measure = kind if self.has_one_energy_column else f"{kind} {channel.measure}"
+        kind_gives_role = not self.header_has_load_and_generation
+        return attrs.evolve(
+            channel,
+            measure=measure,
+            role=role_of(kind) if kind_gives_role else channel.role,
+            unit=channel.unit or unit_in(kind),
+            names=channel.names | {_comparable_name(kind), _comparable_name(measure)},
+            has_role_from_row=kind_gives_role,
+        )
+
+
+def _with_unit_of_row(channel: Channel, unit_column: Column, row: int) -> Channel:
+    """The channel in the unit that `unit_column` has in this row. One such as kvarh is no energy.
+
+    If the column has several units, the measure says which, so that kW and kWh are never added up.
     """
-    measure = kind if is_only_column else f"{kind} {channel.measure}"
+    unit_text = _text_in_row(unit_column, row)
+    measure = channel.measure
+    if len(unit_column.cells) > 1:
+        measure += f" {unit_text}"
     return attrs.evolve(
         channel,
         measure=measure,
-        role=role_of(kind) if kind_decides else channel.role,
-        unit=channel.unit or unit_in(kind),
-        names=channel.names | {_folded(kind), _folded(measure)},
-        is_kind=kind_decides,
+        role=OTHER if has_other_unit(unit_text) else channel.role,
+        unit=unit_in(unit_text),
+        names=channel.names | {_comparable_name(measure)},
     )
 
 
-def _in_unit(channel: Channel, units: Column, row: int) -> Channel:
-    """The channel in the unit that the column `units` gives in this row.
-
-    Rows in kW and rows in kWh are two measures.
-    """
-    text = _text(units, row)
-    measure = f"{channel.measure} {text}" if len(units.cells) > 1 else channel.measure
-    return attrs.evolve(
-        channel,
-        measure=measure,
-        role=OTHER if has_other_unit(text) else channel.role,
-        unit=unit_in(text),
-        names=channel.names | {_folded(measure)},
-    )
-
-
-def _text(column: Column | None, row: int) -> str:
+def _text_in_row(column: Column | None, row: int) -> str:
     """The text in a row of the column, or '' if there is no column."""
     return as_text(column.cell(row)) if column else ""
 
 
-def _role(source: Source, heading: Heading) -> str:
+def _role_of_source(source: Source, heading: Heading) -> str:
     """What the source measures, by its heading. A column of row numbers is OTHER."""
-    if numbers_the_rows(source):
+    if holds_row_numbers(source):
         return OTHER
-    return heading.role or role_of(heading.measure)
+    if heading.role != UNKNOWN:
+        return heading.role
+    return role_of(heading.measure)

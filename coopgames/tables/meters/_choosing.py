@@ -1,62 +1,81 @@
-"""Which of a member's channels are what it draws, and which are what it feeds in."""
+"""Which of a member's channels are billed as its load, and which as its generation.
+
+A channel is one series of readings. Its `measure` is what the table calls it, and its `role` is
+what those words mean. IMPORT and EXPORT pass the grid's meter, while LOAD and GENERATION are all
+that a home uses and makes. So import goes with export, and load with generation: mixing the pairs
+would count solar power twice. A NET channel is both sides in one.
+
+The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
+no such column. `ask` raises a Doubt, unless the user has already chosen to go on.
+"""
 
 import itertools
 import re
+from collections.abc import Collection
 
 import attrs
 
 from coopgames._support.errors import Choice, Doubt, InputError, Place
 from coopgames._support.progress import notice
 from coopgames._support.setting import flag
-from coopgames._support.text import choices, listing, quoted
+from coopgames._support.text import choices, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import names_an_appliance
-from coopgames.tables.meters._headings import EVERYONE, SIDED
+from coopgames.tables.meters._headings import EVERYONE
+from coopgames.tables.meters._lists import distinct, preferring, quoted_listing
 from coopgames.tables.meters._options import NONE, MeterOptions
 from coopgames.tables.meters._words import (
+    ENERGY_ROLES,
     EXPORT,
-    FEEDING,
+    FEEDING_ROLES,
     GENERATION,
     IMPORT,
     LOAD,
     MIXED,
     NET,
-    gist,
+    UNKNOWN,
+    measure_key,
     names_homes,
     says_cumulative,
 )
 from coopgames.tables.shape._asking import ask, shown_and_more
 from coopgames.tables.shape._words import is_total, mentions_a_total
 
-_LOAD = "load_column"
-_GENERATION = "generation_column"
+_LOAD_SETTING = "load_column"
+_GENERATION_SETTING = "generation_column"
 _FORECAST = re.compile(r"(?i)forecast|predict|expected|prognos|prévision|previsi|voorspel")
+_LAST_SHOWN_POSITION = 4  # among a question's answers; later ones are shown only on request
 
 
 def choose_channels(channels: list[Channel], options: MeterOptions, place: Place) -> list[Channel]:
     """The channels that are billed, each with its role set to LOAD or GENERATION."""
-    for setting in (_LOAD, _GENERATION):
-        for name in getattr(options, setting):
-            require_called(channels, name, setting, place)
+    for name in options.load_column:
+        require_known_column(channels, name, _LOAD_SETTING, place)
+    for name in options.generation_column:
+        require_known_column(channels, name, _GENERATION_SETTING, place)
     channels = _without_forecasts(channels, options, place)
+
     chosen: list[Channel] = []
-    unknown: list[Channel] = []
-    for member_channels in _by_member(channels, options, place).values():
-        loads, generation = _sides(member_channels, options, place)
-        unknown += [
-            c for c in member_channels if c.role in ("", MIXED) and c not in (*loads, *generation)
-        ]
+    unexplained: list[Channel] = []
+    for member_channels in _group_by_member(channels, options, place).values():
+        loads, generation = _choose_loads_and_generation(member_channels, options, place)
         chosen += [attrs.evolve(channel, role=LOAD) for channel in loads]
         chosen += [attrs.evolve(channel, role=GENERATION) for channel in generation]
+        unused = _without(member_channels, loads + generation)
+        unexplained += _with_role(unused, UNKNOWN, MIXED)
     if not chosen:
-        among = listing(list(map(quoted, measures_of(channels))))
-        problem = f"found no electricity among {among}. Name its column with {flag(_LOAD)}."
+        measures = quoted_listing(measures_of(channels))
+        problem = (
+            f"found no electricity among {measures}. Name its column with {flag(_LOAD_SETTING)}."
+        )
         raise InputError(problem, place=place)
-    _tell_of_unknown(unknown, chosen, options, place)
+    user_named_both = options.load_column and options.generation_column
+    if not user_named_both:
+        _report_unexplained_channels(unexplained, chosen, options, place)
     return chosen
 
 
-def require_called(channels: list[Channel], name: str, setting: str, place: Place) -> None:
+def require_known_column(channels: list[Channel], name: str, setting: str, place: Place) -> None:
     """Raise InputError if `name`, the value of `setting`, is neither a channel's nor NONE."""
     if name != NONE and not any(channel.is_called(name) for channel in channels):
         cure = choices(name, measures_of(channels))
@@ -66,41 +85,43 @@ def require_called(channels: list[Channel], name: str, setting: str, place: Plac
 
 def measures_of(channels: list[Channel]) -> list[str]:
     """The channels' distinct measures, in their order."""
-    return list(dict.fromkeys(channel.measure for channel in channels))
+    return distinct(channel.measure for channel in channels)
 
 
 def _without_forecasts(
     channels: list[Channel], options: MeterOptions, place: Place
 ) -> list[Channel]:
-    """The channels, less those headed like forecasts that the user has not named.
+    """The channels, less those headed like forecasts that no setting of the user mentions.
 
-    If there are only forecasts, all stay.
+    If there are only forecasts, all stay. The user is asked first, unless a setting has named the
+    columns of the first forecast's side, which is load or generation.
     """
-    amounts = _having(channels, "", *SIDED)
-    if all(_FORECAST.search(channel.measure) for channel in amounts):
+    energy_channels = _with_role(channels, UNKNOWN, *ENERGY_ROLES)
+    forecasts = [channel for channel in energy_channels if _FORECAST.search(channel.measure)]
+    if len(forecasts) == len(energy_channels):
         return channels
-    named = (*options.load_column, *options.generation_column)
-    forecasts = [
-        channel
-        for channel in amounts
-        if _FORECAST.search(channel.measure)
-        and not any(map(channel.is_called, named))
-        and channel.member not in options.table.leave_out
-    ]
-    if not forecasts:
+    unwanted = [channel for channel in forecasts if not _is_mentioned_in(options, channel)]
+    if not unwanted:
         return channels
-    first = forecasts[0]
-    setting = _GENERATION if first.role in FEEDING else _LOAD
+
+    first = unwanted[0]
+    setting = _GENERATION_SETTING if first.role in FEEDING_ROLES else _LOAD_SETTING
     if not getattr(options, setting):
         problem = f"{quoted(first.measure)} is headed like a forecast, and not like a reading."
-        counting = [Choice(f"Bill {quoted(first.measure)}", [(setting, first.measure)])]
-        label = "Leave forecasts out"
-        ask("forecasts", problem, label, counting, options.table, likeliest=True, place=place)
-    left_out = set(forecasts)
+        billing_it = [Choice(f"Bill {quoted(first.measure)}", [(setting, first.measure)])]
+        go_on = "Leave forecasts out"
+        ask("forecasts", problem, go_on, billing_it, options.table, likeliest=True, place=place)
+    left_out = set(unwanted)
     return [channel for channel in channels if channel not in left_out]
 
 
-def _by_member(
+def _is_mentioned_in(options: MeterOptions, channel: Channel) -> bool:
+    """Whether the user has named the channel as load or generation, or has left out its member."""
+    named_columns = (*options.load_column, *options.generation_column)
+    return channel.is_called_any(named_columns) or channel.member in options.table.leave_out
+
+
+def _group_by_member(
     channels: list[Channel], options: MeterOptions, place: Place
 ) -> dict[str, list[Channel]]:
     """Each member's channels, without totals and those whom the user leaves out."""
@@ -108,24 +129,29 @@ def _by_member(
     for channel in channels:
         if channel.member != EVERYONE:
             by_member.setdefault(channel.member, []).append(channel)
-    for name in options.table.leave_out:
+    leave_out = options.table.leave_out
+    for name in leave_out:
         if name not in by_member:
             problem = f"--leave-out names {quoted(name)}. {choices(name, by_member)}"
             raise InputError(problem, place=place)
-    _ask_about_gas_meters(
-        [name for name in by_member if name not in options.table.leave_out], options, place
-    )
-    totals = [name for name in by_member if is_total(name.replace("_", " "), by_member)]
-    if totals and len(totals) < len(by_member) and options.table.subtotals != "keep":
-        notice(f"left out {listing(list(map(quoted, totals)))} as a total.", place=place)
-    else:
-        totals = []
-    left_out = {*totals, *options.table.leave_out}
-    if left_out >= by_member.keys():
+    members = [name for name in by_member if name not in leave_out]
+    _ask_about_gas_meters(members, options, place)
+
+    totals = _totals_to_leave_out(by_member, options)
+    if totals:
+        notice(f"left out {quoted_listing(totals)} as a total.", place=place)
+    members = [name for name in members if name not in totals]
+    if not members:
         raise InputError("--leave-out leaves no member. Name fewer.", place=place)
-    return {
-        name: member_channels for name, member_channels in by_member.items() if name not in left_out
-    }
+    return {name: by_member[name] for name in members}
+
+
+def _totals_to_leave_out(names: Collection[str], options: MeterOptions) -> list[str]:
+    """The names such as `Total`. There are none if all are such, or if the user keeps totals."""
+    totals = [name for name in names if is_total(name.replace("_", " "), names)]
+    if len(totals) == len(names) or options.table.subtotals == "keep":
+        return []
+    return totals
 
 
 def _ask_about_gas_meters(names: list[str], options: MeterOptions, place: Place) -> None:
@@ -135,124 +161,157 @@ def _ask_about_gas_meters(names: list[str], options: MeterOptions, place: Place)
     """
     gas = [name for name in names if re.fullmatch(r"G\d{16}", name)]
     if gas and any(re.fullmatch(r"E\d{16}", name) for name in names):
-        who = listing(list(map(quoted, gas)), 3)
-        leaving_out = [Choice(f"Leave out {who}", [("leave_out", name) for name in gas])]
+        label = f"Leave out {quoted_listing(gas, most=3)}"
+        leaving_out = [Choice(label, [("leave_out", name) for name in gas])]
         problem = f"a meter numbered like {quoted(gas[0])} measures gas."
         ask("kinds", problem, "It measures electricity", leaving_out, options.table, place=place)
 
 
-def _sides(
-    own: list[Channel], options: MeterOptions, place: Place
+def _choose_loads_and_generation(
+    channels: list[Channel], options: MeterOptions, place: Place
 ) -> tuple[list[Channel], list[Channel]]:
-    """One member's load channels and generation channels: those named, or else the likely ones.
+    """The loads and the generation among one member's channels: those named, or the likely ones.
 
-    Import goes with export, and load with generation. Mixing them would count solar twice.
+    Raises Doubt if the likely ones measure different things, and so cannot simply be added up.
     """
-    loads = [c for c in own if any(map(c.is_called, options.load_column))]
-    generation = [c for c in own if any(map(c.is_called, options.generation_column))]
-    generation = [channel for channel in generation if channel not in loads]
-    unnamed = [channel for channel in own if channel not in (*loads, *generation)]
-    unnamed = _without_spare_counters(unnamed)
+    loads = _called_any(channels, options.load_column)
+    generation = _without(_called_any(channels, options.generation_column), loads)
+    candidates = _without_redundant_counters(_without(channels, loads + generation))
     if NONE in options.generation_column:
-        unnamed = [channel for channel in unnamed if channel.role not in FEEDING]
+        candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
+
     if not loads and NONE not in options.load_column:
-        feeding_roles = {channel.role for channel in generation or unnamed}
-        loads = _likely_loads(unnamed, feeding_roles)
-        if not _is_one_measure(loads) or any(c.role == MIXED for c in loads):
-            raise _which(_LOAD, loads, place, has_generation=not feeding_roles.isdisjoint(FEEDING))
+        opposite_roles = _roles_of(generation if generation else candidates)
+        loads = _likely_loads(candidates, opposite_roles)
+        if not _is_one_measure(loads) or MIXED in _roles_of(loads):
+            has_generation = any(role in FEEDING_ROLES for role in opposite_roles)
+            raise _column_question(_LOAD_SETTING, loads, place, has_generation=has_generation)
     if not generation:
-        generation = _likely_generation(unnamed, {channel.role for channel in loads})
+        generation = _likely_generation(candidates, load_roles=_roles_of(loads))
         if not _is_one_measure(generation):
-            raise _which(_GENERATION, generation, place)
+            raise _column_question(_GENERATION_SETTING, generation, place, has_generation=True)
     return loads, generation
 
 
-def _without_spare_counters(channels: list[Channel]) -> list[Channel]:
-    """The channels, less each counter whose role and unit a channel of steps' amounts has too."""
-    counters = [c for c in channels if says_cumulative(c.measure)]
-    stepwise = [c for c in _having(channels, *SIDED) if c not in counters]
-    stepwise_roles_and_units = {(channel.role, channel.unit) for channel in stepwise}
-    return [
-        c for c in channels if not (c in counters and (c.role, c.unit) in stepwise_roles_and_units)
-    ]
+def _without_redundant_counters(channels: list[Channel]) -> list[Channel]:
+    """The channels, less each cumulative counter whose role and unit another has step by step."""
+    counters = [channel for channel in channels if says_cumulative(channel.measure)]
+    stepwise = _without(_with_role(channels, *ENERGY_ROLES), counters)
+    given_by_step = {(channel.role, channel.unit) for channel in stepwise}
+    redundant = [channel for channel in counters if (channel.role, channel.unit) in given_by_step]
+    return _without(channels, redundant)
 
 
-def _having(channels: list[Channel], *roles: str) -> list[Channel]:
+def _without(channels: list[Channel], unwanted: list[Channel]) -> list[Channel]:
+    return [channel for channel in channels if channel not in unwanted]
+
+
+def _called_any(channels: list[Channel], names: tuple[str, ...]) -> list[Channel]:
+    """The channels that one of a setting's `names` stands for."""
+    return [channel for channel in channels if channel.is_called_any(names)]
+
+
+def _roles_of(channels: list[Channel]) -> set[str]:
+    return {channel.role for channel in channels}
+
+
+def _with_role(channels: list[Channel], *roles: str) -> list[Channel]:
     """The channels that have one of these roles."""
     return [channel for channel in channels if channel.role in roles]
 
 
-def _likely_loads(free: list[Channel], feeding: set[str]) -> list[Channel]:
-    """The channels among `free` that are most likely the load.
+def _likely_loads(candidates: list[Channel], opposite_roles: set[str]) -> list[Channel]:
+    """The candidates that are most likely the load.
 
-    `feeding` has the roles that may be on the other side: import goes with export, and load with
-    generation. Channels of unknown role come last, and of them first those with a unit.
+    `opposite_roles` are the roles of the channels that may be billed as generation. A load that
+    pairs with one of them is best, and one of unknown role is the last resort.
     """
-    if EXPORT in feeding and _having(free, IMPORT):
-        return _having(free, IMPORT)
-    if GENERATION in feeding and _having(free, LOAD):
-        return _having(free, LOAD)
-    known = _having(free, LOAD, IMPORT) or _having(free, NET)
-    unknown = _having(free, "", MIXED)
-    return known or [channel for channel in unknown if channel.unit] or unknown
+    roles = _roles_of(candidates)
+    if IMPORT in roles and EXPORT in opposite_roles:
+        return _with_role(candidates, IMPORT)
+    if LOAD in roles and GENERATION in opposite_roles:
+        return _with_role(candidates, LOAD)
+    if LOAD in roles or IMPORT in roles:
+        return _with_role(candidates, LOAD, IMPORT)
+    if NET in roles:
+        return _with_role(candidates, NET)
+    unknown = _with_role(candidates, UNKNOWN, MIXED)
+    return preferring(unknown, lambda channel: channel.unit != "")
 
 
-def _likely_generation(free: list[Channel], drawing: set[str]) -> list[Channel]:
-    """The channels among `free` that go with a load whose roles are `drawing`.
-
-    A net load needs none, import goes with export, and load with generation.
-    """
-    if drawing == {NET}:
+def _likely_generation(candidates: list[Channel], load_roles: set[str]) -> list[Channel]:
+    """The candidates that pair with a load of these roles. A net load needs none."""
+    if load_roles == {NET}:
         return []
-    if drawing == {IMPORT} and _having(free, EXPORT):
-        return _having(free, EXPORT)
-    if drawing == {LOAD} and _having(free, GENERATION):
-        return _having(free, GENERATION)
-    return _having(free, *FEEDING)
+    roles = _roles_of(candidates)
+    if load_roles == {IMPORT} and EXPORT in roles:
+        return _with_role(candidates, EXPORT)
+    if load_roles == {LOAD} and GENERATION in roles:
+        return _with_role(candidates, GENERATION)
+    return _with_role(candidates, *FEEDING_ROLES)
 
 
 def _is_one_measure(channels: list[Channel]) -> bool:
     """Whether all measure one thing, as several meters or registers do, and may be added up."""
-    return len({gist(channel.measure) for channel in channels}) <= 1
+    return len({measure_key(channel.measure) for channel in channels}) <= 1
 
 
-def _which(
-    setting: str, channels: list[Channel], place: Place, has_generation: bool = True
+def _column_question(
+    setting: str, channels: list[Channel], place: Place, *, has_generation: bool
 ) -> Doubt:
-    """The question of which of the channels `setting` should name, likeliest answer first.
+    """The question of which of a member's `channels` are its load, or which its generation.
 
-    A total comes first. So does the sum of numbered registers, or of loads beside generation.
+    `setting` is the one that answers it. `has_generation` says whether the member has a channel
+    that is known to be generation or export.
     """
-    parts = [name for name in measures_of(channels) if not mentions_a_total(name)]
-    totals = [name for name in measures_of(channels) if name not in parts]
-    measures = totals + parts
-    are_unknown = not any(channel.role for channel in channels)
-    are_numbered = len({re.sub(r"\d+", "#", name) for name in parts}) == 1
+    measures = measures_of(channels)
+    totals = [measure for measure in measures if mentions_a_total(measure)]
+    parts = [measure for measure in measures if measure not in totals]
+    are_unknown = _roles_of(channels) == {UNKNOWN}
     side = setting.removesuffix("_column")
-    answers = [Choice(f"{quoted(name)} is the {side}", [(setting, name)]) for name in measures]
-    if are_unknown and len(measures) == 2 and not (has_generation or totals):
-        pairs = [
-            Choice(
-                f"{quoted(load)} is the load, and {quoted(other)} the generation",
-                [(_LOAD, load), (_GENERATION, other)],
-            )
-            for load, other in itertools.permutations(measures)
-        ]
-        answers = pairs + answers
+
+    # The likeliest answers come first.
+    answers = []
+    if are_unknown and len(parts) == 2 and not totals and not has_generation:
+        answers += _answers_as_load_and_generation(parts)
+    for measure in totals + parts:
+        answers.append(Choice(f"{quoted(measure)} is the {side}", [(setting, measure)]))
     if len(parts) > 1:
         label = "Add up all but the total" if totals else "Add them up"
-        adding_up = Choice(label, [(setting, name) for name in parts])
-        is_likeliest = has_generation if are_unknown else are_numbered
-        if is_likeliest or _are_circuits(parts) or (are_numbered and len(parts) > 2):
-            answers.insert(len(totals), adding_up)
-        else:
-            answers.insert(min(len(answers), 4), adding_up)
-    among = listing(list(map(quoted, measures)), last="or")
+        is_likely = _are_likely_summands(parts, are_unknown, has_generation)
+        position = len(totals) if is_likely else _LAST_SHOWN_POSITION
+        answers.insert(position, Choice(label, [(setting, measure) for measure in parts]))
+
+    among = quoted_listing(totals + parts, last="or")
     problem = f"the {side} could be {among}. Name it with {flag(setting)}, repeated for several."
-    if setting == _LOAD:
-        problem += f" Name any generation with {flag(_GENERATION)}."
+    if setting == _LOAD_SETTING:
+        problem += f" Name any generation with {flag(_GENERATION_SETTING)}."
     shown, more = shown_and_more(answers)
     return Doubt(problem, shown, place=place, more=more)
+
+
+def _answers_as_load_and_generation(two_measures: list[str]) -> list[Choice]:
+    """The two answers that take one measure for the load and the other for the generation."""
+    answers = []
+    for load, generation in itertools.permutations(two_measures):
+        label = f"{quoted(load)} is the load, and {quoted(generation)} the generation"
+        answers.append(Choice(label, [(_LOAD_SETTING, load), (_GENERATION_SETTING, generation)]))
+    return answers
+
+
+def _are_likely_summands(measures: list[str], are_unknown: bool, has_generation: bool) -> bool:
+    """Whether the measures are more likely parts to be added up than rivals to choose from.
+
+    `are_unknown` says that their words give no role. One of them may then be the generation,
+    unless the member `has_generation` in another channel.
+    """
+    if _are_circuits(measures):
+        return True
+    without_numbers = {re.sub(r"\d+", "#", measure) for measure in measures}
+    differ_only_in_numbers = len(without_numbers) == 1
+    if not are_unknown:
+        return differ_only_in_numbers
+    return has_generation or (differ_only_in_numbers and len(measures) > 2)
 
 
 def _are_circuits(measures: list[str]) -> bool:
@@ -261,30 +320,46 @@ def _are_circuits(measures: list[str]) -> bool:
     return len(others) <= 1 and all(map(names_homes, others))
 
 
-def _tell_of_unknown(
-    unknown: list[Channel], chosen: list[Channel], options: MeterOptions, place: Place
+def _report_unexplained_channels(
+    unexplained: list[Channel], chosen: list[Channel], options: MeterOptions, place: Place
 ) -> None:
-    """Tell the user of the `unknown` channels, left out since nothing says what they are.
+    """Tell the user of the channels that are left out because nothing says what they measure.
 
-    Kinds of rows and members' columns get a question, and other columns of energy a note. Nothing
-    is said once the user has named both load and generation.
+    A kind of row, or a member's own column of energy, gets a question. Any other column with a
+    unit of energy gets a note. `chosen` are the channels that are billed.
     """
-    kinds = measures_of([c for c in unknown if c.is_kind or (c.is_in_header and c.unit)])
-    if kinds and not (options.load_column and options.generation_column):
-        problem = f"{listing(list(map(quoted, kinds)))} could be load or generation."
-        answers = []
-        for setting, role in ((_GENERATION, GENERATION), (_LOAD, LOAD)):
-            names = [*measures_of(_having(chosen, role)), kinds[0]]
-            settings = [(setting, name) for name in names]
-            answers.append(Choice(f"Count {quoted(kinds[0])} as {role}", settings))
-        if names_an_appliance(kinds[0]):
-            answers.reverse()
+    doubtful = []
+    for channel in unexplained:
+        is_members_energy = channel.has_member_from_header and channel.unit
+        if channel.has_role_from_row or is_members_energy:
+            doubtful.append(channel)
+    asked_measures = measures_of(doubtful)
+    if asked_measures:
+        problem = f"{quoted_listing(asked_measures)} could be load or generation."
+        answers = _answers_that_count(asked_measures[0], chosen)
         ask("kinds", problem, "Leave them out", answers, options.table, place=place)
-    columns = measures_of([c for c in unknown if c.unit and c.measure not in kinds])
-    if columns and not (options.load_column and options.generation_column):
+
+    energy_measures = measures_of([channel for channel in unexplained if channel.unit])
+    noted_measures = [measure for measure in energy_measures if measure not in asked_measures]
+    if noted_measures:
         notice(
-            f"the energy under {listing(list(map(quoted, columns)), 4)} is not counted. "
-            f"{flag(_LOAD)} and {flag(_GENERATION)} change that.",
+            f"the energy under {quoted_listing(noted_measures, most=4)} is not counted. "
+            f"{flag(_LOAD_SETTING)} and {flag(_GENERATION_SETTING)} change that.",
             caveat=True,
             place=place,
         )
+
+
+def _answers_that_count(measure: str, chosen: list[Channel]) -> list[Choice]:
+    """The two answers that bill `measure` as generation or as load, the likelier first.
+
+    A setting replaces the automatic choice, so each answer also names the `chosen` of its role.
+    """
+    answers = []
+    for role, setting in {GENERATION: _GENERATION_SETTING, LOAD: _LOAD_SETTING}.items():
+        names = [*measures_of(_with_role(chosen, role)), measure]
+        settings = [(setting, name) for name in names]
+        answers.append(Choice(f"Count {quoted(measure)} as {role}", settings))
+    if names_an_appliance(measure):
+        answers.reverse()
+    return answers

@@ -1,4 +1,9 @@
-"""The time of each reading, once it is known where the table gives it."""
+"""The time of each entry of a meter table, once `Timing` says which columns give it.
+
+An entry is a row, or a cell where the times run across the header. A step is the interval from
+one reading to the next. Times are minutes since 1970 on the local clock, so HOUR is 60. `Times`
+has them as `local`, and their offsets from UTC as `ahead`, which is NaN where none is stated.
+"""
 
 import attrs
 import numpy as np
@@ -23,10 +28,10 @@ from coopgames.tables.meters._times import (
 from coopgames.tables.meters._timing import (
     HOUR_WORDS,
     Timing,
+    columns_by_number,
     counting_columns,
     header_time,
-    numbered,
-    slots_a_day,
+    steps_per_day,
 )
 from coopgames.tables.shape._rows import filled_down
 from coopgames.tables.shape._table import Table
@@ -37,147 +42,203 @@ _DAY_FLAG = Place(key=("--first-day",), is_flag=True)
 
 def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     """The time of each row or, with times across, of each of those cells, row by row."""
-    columns = numbered(table)
-    across = [columns[number] for number in timing.across]
+    columns = columns_by_number(table)
     if timing.is_undated:
-        return _undated(columns[timing.in_rows[0]], timing, options)
-    if not timing.dates:
-        times = read_times(_header(table, across), None, options.table.dates)
-        height = len(table.rows)
-        return Times(np.tile(times.local, height), np.tile(times.ahead, height))
-    days = _joined([columns[number] for number in timing.dates])
+        return _times_without_dates(columns[timing.in_rows[0]], timing, options)
+    across = [columns[number] for number in timing.across]
+    if not timing.dates:  # so the header has the dates too, and they hold for every row
+        times = read_times(_header_as_column(table, across), None, options.table.dates)
+        row_count = len(table.rows)
+        return Times(np.tile(times.local, row_count), np.tile(times.ahead, row_count))
+
+    days = _joined_date_column([columns[number] for number in timing.dates])
     if timing.clock is not None or timing.counts:
-        days = days if days.blanks()[0] or not days.blanks().any() else filled_down(days)
+        days = _with_dates_filled_down(days)
     clocks = None if timing.clock is None else columns[timing.clock]
     times = read_times(days, clocks, options.table.dates)
     if across:
-        return _across_days(table, times.local // DAY * DAY, across)
+        midnights = times.local // DAY * DAY
+        return _times_across_days(table, midnights, across)
     if timing.counts:
-        counts = [columns[number] for number in timing.counts]
-        return Times(_counted(times.local, counts), times.ahead)
+        step_numbers = [columns[number] for number in timing.counts]
+        return Times(_times_from_step_numbers(times.local, step_numbers), times.ahead)
     if clocks:
-        return Times(_past_midnight(times.local), times.ahead)
+        return Times(_with_closing_midnights_moved(times.local), times.ahead)
     return times
 
 
-def _undated(column: Column, timing: Timing, options: MeterOptions) -> Times:
-    """Each row's time, from a column of times of day or step numbers, from the first day on."""
+def _with_dates_filled_down(days: Column) -> Column:
+    """The column with each blank filled from above, since a date may be typed only once a day."""
+    is_blank = days.blanks()
+    if is_blank.any() and not is_blank[0]:
+        return filled_down(days)
+    return days
+
+
+def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) -> Times:
+    """Each row's time, where `column` has only times of day or the numbers of steps.
+
+    They count from the user's `first_day`, or else from a default day, of which the user is told.
+    """
     place = attrs.evolve(column.place(0), cell=None)
     if timing.clock is not None:
         minutes = read_clocks(column).local
     elif options.step_minutes:
-        counts = _whole_numbers(column, limits.CELLS)
-        minutes = (counts - counts.min()) * int(options.step_minutes)
+        step_numbers = _whole_numbers(column, limits.CELLS)
+        minutes = (step_numbers - step_numbers.min()) * int(options.step_minutes)
     else:
         raise Doubt(
             f"{quoted(column.name)} only numbers the steps. Give their length with --step-minutes.",
             [choice("step_minutes", step, f"{step} minutes") for step in ("60", "30", "15", "5")],
             place=place,
         )
-    if not options.first_day:
+    first_day = options.first_day
+    if not first_day:
+        first_day = _FIRST_DAY
         problem = f"there are no dates, so it starts on {_FIRST_DAY}. --first-day changes that."
         notice(problem, place=place)
-    day = attrs.evolve(Column.of([options.first_day or _FIRST_DAY]), place=lambda _: _DAY_FLAG)
-    start = read_times(day, None, options.table.dates).local[0]
-    return Times(start + minutes, np.zeros(len(minutes)))
+    start = _read_first_day(first_day, options.table.dates)
+    return Times(local=start + minutes, ahead=np.zeros(len(minutes)))
+
+
+def _read_first_day(text: str, date_order: str | None) -> int:
+    """The time that `--first-day` gives. It is read like a cell, but an error names the flag."""
+    column = attrs.evolve(Column.of([text]), place=lambda entry: _DAY_FLAG)
+    return read_times(column, None, date_order).local[0]
 
 
 def _whole_numbers(column: Column, most: int) -> Integers:
     """The column's numbers. One that is blank, not whole or above `most` is an InputError."""
-    (values,) = read_numbers([column], None, ",")
+    (values,) = read_numbers([column], decimal=None, separator=",")
     is_whole = values == values.round()
     faults = np.flatnonzero(~is_whole | (values > most))
     if faults.size:
-        text = quoted(as_text(column.cell(int(faults[0]))))
+        row = int(faults[0])
+        text = quoted(as_text(column.cell(row)))
         problem = f"{text} is not the number of a step. Write a whole number, or a time."
-        raise InputError(problem, place=column.place(int(faults[0])))
+        raise InputError(problem, place=column.place(row))
     return values.astype(int)
 
 
-def _header(table: Table, columns: list[Column]) -> Column:
+def _header_as_column(table: Table, columns: list[Column]) -> Column:
     """The times in these columns' titles, as a column whose errors point at the header."""
+    last_header_row = table.header_rows.stop - 1
 
-    def place(entry: int) -> Place:
-        return attrs.evolve(table.place, cell=(table.header_rows.stop - 1, columns[entry].number))
+    def title_place(entry: int) -> Place:
+        return attrs.evolve(table.place, cell=(last_header_row, columns[entry].number))
 
-    return attrs.evolve(Column.of(map(header_time, columns)), place=place)
+    times = Column.of(header_time(column) for column in columns)
+    return attrs.evolve(times, place=title_place)
 
 
-def _joined(parts: list[Column]) -> Column:
+def _joined_date_column(parts: list[Column]) -> Column:
     """One column of dates such as 2027-1-31, from year, month and day. A lone part stays."""
     if len(parts) == 1:
         return parts[0]
-    texts = [np.array([as_text(cell) for cell in part.distinct()])[part.codes] for part in parts]
-    dates = map("-".join, zip(*texts, strict=True))
+    years, months, days = [_entries_as_text(part) for part in parts]
+    dates = ["-".join(date) for date in zip(years, months, days, strict=True)]
     return attrs.evolve(Column.of(dates), place=parts[0].place)
 
 
-def _past_midnight(local: Integers) -> Integers:
-    """The times, with 00:00 moved to the next day if each day's rows run from 00:15 to 00:00."""
-    days = local // DAY
-    closes_a_day = np.zeros(len(local), dtype=bool)
-    is_midnight = local[1:] % DAY == 0
-    keeps_the_date = days[1:] == days[:-1]
-    follows_23h = local[:-1] % DAY >= 23 * HOUR
-    closes_a_day[1:] = is_midnight & keeps_the_date & follows_23h
-    if local[0] % DAY == 0 or (closes_a_day != (local % DAY == 0)).any():
-        return local
-    return local + DAY * closes_a_day
+def _entries_as_text(column: Column) -> list[str]:
+    """The text of each entry. Each distinct cell is converted only once."""
+    distinct_texts = [as_text(cell) for cell in column.distinct()]
+    return [distinct_texts[code] for code in column.codes.tolist()]
 
 
-def _across_days(table: Table, midnights: Integers, across: list[Column]) -> Times:
+def _with_closing_midnights_moved(local: Integers) -> Integers:
+    """The times, with 00:00 moved to the next day if it stands for 24:00.
+
+    It does if every 00:00 comes straight after a time from 23:00 on that has the same date, as
+    when each day's rows run from 00:15 to 00:00.
+    """
+    days, minute_of_day = np.divmod(local, DAY)
+    is_midnight = minute_of_day == 0
+    follows_late_evening = np.zeros(len(local), dtype=bool)
+    follows_late_evening[1:] = (days[1:] == days[:-1]) & (minute_of_day[:-1] >= 23 * HOUR)
+    if follows_late_evening[is_midnight].all():
+        return np.where(is_midnight, local + DAY, local)
+    return local
+
+
+def _times_across_days(table: Table, midnights: Integers, across: list[Column]) -> Times:
     """Each cell's time, row by row, where a row is a day and the columns `across` its steps.
 
     `midnights` has the start of each row's day. The columns are headed by times, or numbered.
     """
     if has_clock(header_time(across[0])):
-        minutes = read_clocks(_header(table, across)).local
-        if minutes[-1] == 0:
-            minutes[-1] = DAY
-        if minutes[-1] == DAY:  # so each time is the end of its step
-            minutes = minutes - minutes[0]
-        local = np.add.outer(midnights, minutes).ravel()
+        step_starts = _step_starts_in_header(table, across)
+        local = np.add.outer(midnights, step_starts).ravel()
     else:
-        step = DAY // (slots_a_day(len(across)) or 1)
-        is_filled = ~np.column_stack([column.blanks() for column in across]).ravel()
-        elapsed = np.tile(step * np.arange(len(across)), len(midnights))
-        local = _on_the_clock(midnights.repeat(len(across)), elapsed, step, is_filled)
-    return Times(local, np.full(len(local), np.nan))
+        step_minutes = DAY // (steps_per_day(len(across)) or 1)
+        step_starts = step_minutes * np.arange(len(across))
+        is_blank = np.column_stack([column.blanks() for column in across])  # [row, step]
+        local = _clock_times(
+            midnights=midnights.repeat(len(across)),
+            elapsed=np.tile(step_starts, len(midnights)),
+            step_minutes=step_minutes,
+            is_filled=~is_blank.ravel(),
+        )
+    return Times(local, ahead=np.full(len(local), np.nan))
 
 
-def _counted(midnights: Integers, columns: list[Column]) -> Integers:
-    """Each row's local time, from the number of its step in the day, or an hour and a minute."""
-    parts = [_whole_numbers(column, DAY) for column in columns]
-    counts = parts[0]
-    starts_at_one = counts.min() == 1
-    counts -= starts_at_one
-    if len(parts) > 1:
-        return midnights + HOUR * counts + parts[1]
-    slots = slots_a_day(counts.max() + 1)
-    if slots is None and counts.max() < 24 and counting_columns(columns, HOUR_WORDS):
-        slots = 24
-    if slots is None:
+def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
+    """The minute of the day at which each column's step starts, from the time in its title.
+
+    If the last title is 00:00 or 24:00, the titles are the steps' ends, and are moved one back.
+    """
+    minutes = read_clocks(_header_as_column(table, across)).local
+    if minutes[-1] in (0, DAY):
+        minutes[-1] = DAY
+        step_minutes = minutes[0]
+        return minutes - step_minutes
+    return minutes
+
+
+def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Integers:
+    """Each row's local time, from the start of its day and one or two columns of numbers.
+
+    Two `columns` are the hour and the minute. One numbers the steps of the day, and its highest
+    number shows their length. Hours and steps may count from 0 or from 1.
+    """
+    numbers_by_column = [_whole_numbers(column, most=DAY) for column in columns]
+    step_numbers = numbers_by_column[0]
+    if step_numbers.min() == 1:
+        step_numbers = step_numbers - 1
+    if len(columns) > 1:
+        minutes = numbers_by_column[1]
+        return midnights + HOUR * step_numbers + minutes
+
+    step_count = steps_per_day(step_numbers.max() + 1)
+    if step_count is None and step_numbers.max() < 24 and counting_columns(columns, HOUR_WORDS):
+        step_count = 24  # it covers only part of a day, but its title says that it counts hours
+    if step_count is None:
         problem = (
             f"{quoted(columns[0].name)} does not count through a whole day, so the length of a "
             "step is unknown. Write times such as 14:00."
         )
         raise InputError(problem, place=columns[0].place(0))
-    step = DAY // slots
-    return _on_the_clock(midnights, step * counts, step, np.ones(len(counts), dtype=bool))
+    step_minutes = DAY // step_count
+    is_filled = np.ones(len(step_numbers), dtype=bool)
+    return _clock_times(midnights, step_minutes * step_numbers, step_minutes, is_filled)
 
 
-def _on_the_clock(midnights: Integers, elapsed: Integers, step: int, is_filled: Flags) -> Integers:
-    """Each entry's local time, from its day's midnight and the minutes `elapsed` since then.
+def _clock_times(
+    midnights: Integers, elapsed: Integers, step_minutes: int, is_filled: Flags
+) -> Integers:
+    """What the clock shows for each entry, `elapsed` minutes after its day's midnight.
 
-    On a day whose filled entries span 25 hours the clock goes back at 03:00, and on one of 23 hours
-    it goes forward at 02:00.
+    The arrays are by entry, and `is_filled` marks those with a reading. If a day's readings span
+    25 hours, the clock goes back at 03:00. If they span 23 hours, it goes forward at 02:00, unless
+    the table has left 02:00 blank and so allows for that already.
     """
     local = midnights + elapsed
     for midnight in np.unique(midnights[may_change_clocks(midnights) & is_filled]):
         is_that_day = midnights == midnight
-        day_length = elapsed[is_that_day & is_filled].max() + step
+        elapsed_when_read = elapsed[is_that_day & is_filled]
+        day_length = elapsed_when_read.max() + step_minutes
         if day_length == DAY + HOUR:
             local[is_that_day & (elapsed >= 3 * HOUR)] -= HOUR
-        elif day_length == DAY - HOUR and (elapsed[is_that_day & is_filled] == 2 * HOUR).any():
+        elif day_length == DAY - HOUR and 2 * HOUR in elapsed_when_read:
             local[is_that_day & (elapsed >= 2 * HOUR)] += HOUR
     return local

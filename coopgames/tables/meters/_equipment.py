@@ -2,7 +2,7 @@
 
 import re
 
-from coopgames.tables.meters._words import FEEDING, is_nameless, role_of
+from coopgames.tables.meters._words import FEEDING_ROLES, is_nameless, role_of
 
 _APPLIANCES = (
     r"ev|e.auto|car|charger|wallbox|heat.?pump|hp|wp|heating|hot.water|boiler|battery"
@@ -33,10 +33,12 @@ def is_equipment(text: str) -> bool:
     >>> [is_equipment(text) for text in ("EV charger", "PV", "Inverter 2", "Car Wash")]
     [True, True, True, False]
     """
-    if role_of(text) in FEEDING and is_nameless(text):
+    if role_of(text) in FEEDING_ROLES and is_nameless(text):
         return True
     rest = _PLANT.sub("", _APPLIANCE.sub("", text))
-    return rest != text and bool(re.fullmatch(r"(?i)(?:charging|meter|[\W\d_])*", rest))
+    mentions_equipment = rest != text
+    rest_is_filler = bool(re.fullmatch(r"(?i)(?:charging|meter|[\W\d_])*", rest))
+    return mentions_equipment and rest_is_filler
 
 
 def owner_in(name: str) -> str:
@@ -52,6 +54,6 @@ def owner_in(name: str) -> str:
         end = name[gap.end() :]
         if is_equipment(end) and end[:1].isalpha():
             return start
-        if is_equipment(start) and not end.isdecimal():
+        if is_equipment(start) and not end.isdecimal():  # the 2 in `Inverter 2` is no owner
             return end
     return ""

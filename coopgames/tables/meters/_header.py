@@ -1,4 +1,9 @@
-"""The rows above a meter table's first reading, which may label each column several times."""
+"""The header of a meter table: the rows above its first reading, which label its columns.
+
+A header may have several rows, called levels, such as one of members above one of units. Remarks
+are the other text above the readings. `head` is the sheet's first rows, as lists of cells, and a
+blank cell is ''.
+"""
 
 import re
 from collections import Counter
@@ -8,16 +13,19 @@ import numpy as np
 
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_text
+from coopgames.tables.meters._lists import distinct
 from coopgames.tables.meters._nem12 import is_nem12, nem12_as_table
 from coopgames.tables.meters._times import looks_dated
 from coopgames.tables.shape._reading import Omission
 from coopgames.tables.shape._table import Table, find_table
 
 _DATED_COLUMNS = 30  # the dates are looked for in this many columns from the left
+_CAPTION_COLUMNS = 3  # and a caption in this many
+_FEWEST_TIMES = 24  # in a header that has a time for each step of a day
 
 
 @attrs.frozen(eq=False)
-class Level:
+class HeaderLevel:
     """One row of the header."""
 
     name: str
@@ -27,158 +35,228 @@ class Level:
 
 
 @attrs.frozen(eq=False)
-class Headed:
+class HeadedTable:
     """A table in which each column's title is made of all its labels."""
 
     table: Table
-    levels: list[Level]
+    levels: list[HeaderLevel]
     remarks: list[str]
     """The text above the header."""
 
     def labels(self, column: Column) -> list[str]:
         """The column's distinct labels from top to bottom, without blanks."""
-        labels = (level.labels.get(column.number, "") for level in self.levels)
-        return list(dict.fromkeys(filter(None, labels)))
+        labels = [level.labels.get(column.number, "") for level in self.levels]
+        return distinct(label for label in labels if label)
 
 
-def find_headed(grid: Grid, options: TableOptions) -> Headed:
+def find_header(grid: Grid, options: TableOptions) -> HeadedTable:
     """The grid's table, with its header rows and the remarks above them.
 
-    Unless the header is given, it is the rows of labels above the first dated reading.
+    Unless the user or the file format gives the header, it is the rows of labels above the first
+    dated reading.
     """
     if is_nem12(grid):
         return _with_one_level(find_table(nem12_as_table(grid), TableOptions(header="1")))
-    first_reading = None
-    if grid.header is None and not options.header:
-        first_reading = _first_reading(grid.head)
+    is_header_given = grid.header is not None or bool(options.header)
+    first_reading = None if is_header_given else _find_first_reading_row(grid.head)
     if first_reading is None:
         return _with_one_level(find_table(grid, options))
-    header_rows = _header_rows(grid.head, first_reading)
+    header_rows = _find_header_rows(grid.head, first_reading)
     if not header_rows:
         return _without_header(grid, options, first_reading)
+    return _with_header_rows(grid, options, header_rows, first_reading)
+
+
+def _with_header_rows(
+    grid: Grid, options: TableOptions, header_rows: list[int], first_reading: int
+) -> HeadedTable:
+    """The table from row `first_reading` on, with each title joined from the `header_rows`.
+
+    Any other filled row above the readings becomes a remark, and is recorded as left out.
+    """
+    # The option counts rows from 1, so this names the row just above the first reading.
     table = find_table(grid, attrs.evolve(options, header=str(first_reading)))
-    headed = Headed(table, _levels(grid.head, header_rows), _texts(grid.head[: header_rows[0]]))
-    columns = [attrs.evolve(c, title=" ".join(headed.labels(c))) for c in table.columns]
+    filled_rows = [row for row in range(first_reading) if any(grid.head[row])]
+    remark_rows = [row for row in filled_rows if row not in header_rows]
+    remarks = _rows_as_text([grid.head[row] for row in remark_rows])
+    headed = HeadedTable(table, _read_levels(grid.head, header_rows), remarks)
+
+    # `find_table` took all the upper rows for title rows. Only the remarks are that.
     omitted = [omission for omission in table.omitted if omission.reason != "title"]
-    remark_rows = [
-        row for row in range(first_reading) if row not in header_rows and any(grid.head[row])
-    ]
     if remark_rows:
         omitted.insert(0, Omission(np.array(remark_rows), "title"))
-    span = range(header_rows[0], header_rows[-1] + 1)
-    table = attrs.evolve(table, columns=columns, header_rows=span, omitted=tuple(omitted))
-    return attrs.evolve(
-        headed, table=table, remarks=_texts([grid.head[row] for row in remark_rows])
-    )
-
-
-def _texts(rows: list[list[Cell]]) -> list[str]:
-    """Each row as one text, its filled cells joined by spaces."""
-    return [" ".join(as_text(cell) for cell in row if cell != "") for row in rows]
-
-
-def _with_one_level(table: Table) -> Headed:
-    """The table with its column titles as the only row of the header."""
-    level = Level("", {column.number: column.title for column in table.columns})
-    return Headed(table, [level], _texts(table.grid.head[: table.header_rows.start]))
-
-
-def _without_header(grid: Grid, options: TableOptions, first: int) -> Headed:
-    """The table from row `first` on, with no header, so that columns go by their letters."""
-    table = find_table(grid, attrs.evolve(options, header="none"))
-    headed = _with_one_level(table.without(table.rows < first, "title"))
-    return attrs.evolve(headed, remarks=_texts(grid.head[:first]))
-
-
-def _first_reading(head: list[list[Cell]]) -> int | None:
-    """The number of the first row of readings, or None if no row has a date and a number.
-
-    The column with the most dates decides. Dated rows just above count too, unless they have a
-    caption such as `Exported:`.
-    """
-    dated_columns = [
-        {number for number, cell in enumerate(row[:_DATED_COLUMNS]) if looks_dated(cell)}
-        for row in head
+    columns = [
+        attrs.evolve(column, title=" ".join(headed.labels(column))) for column in table.columns
     ]
-    readings = [row for row, cells in enumerate(head) if dated_columns[row] and _is_reading(cells)]
-    if not readings:
+    header_span = range(header_rows[0], header_rows[-1] + 1)
+    table = attrs.evolve(table, columns=columns, header_rows=header_span, omitted=tuple(omitted))
+    return attrs.evolve(headed, table=table)
+
+
+def _rows_as_text(rows: list[list[Cell]]) -> list[str]:
+    """Each row as one text, its filled cells joined by spaces."""
+    return [" ".join(_filled_texts(row)) for row in rows]
+
+
+def _filled_texts(row: list[Cell]) -> list[str]:
+    return [as_text(cell) for cell in row if cell != ""]
+
+
+def _filled_columns(row: list[Cell]) -> list[int]:
+    return [number for number, cell in enumerate(row) if cell != ""]
+
+
+def _dated_columns(row: list[Cell]) -> list[int]:
+    """The positions of the dates among the row's first cells."""
+    return [number for number, cell in enumerate(row[:_DATED_COLUMNS]) if looks_dated(cell)]
+
+
+def _with_one_level(table: Table) -> HeadedTable:
+    """The table with its column titles as the only row of the header."""
+    level = HeaderLevel(name="", labels={column.number: column.title for column in table.columns})
+    rows_above_header = table.grid.head[: table.header_rows.start]
+    return HeadedTable(table, [level], remarks=_rows_as_text(rows_above_header))
+
+
+def _without_header(grid: Grid, options: TableOptions, first_reading: int) -> HeadedTable:
+    """The table from row `first_reading` on, with no header. The rows above it are remarks."""
+    table = find_table(grid, attrs.evolve(options, header="none"))
+    table = table.without(table.rows < first_reading, reason="title")
+    remarks = _rows_as_text(grid.head[:first_reading])
+    return attrs.evolve(_with_one_level(table), remarks=remarks)
+
+
+def _find_first_reading_row(head: list[list[Cell]]) -> int | None:
+    """The number of the first row of readings, or None if no row has a date and an amount.
+
+    The column with the most dates decides. Dated rows just above the first amount count too, as
+    blank readings, unless they have a caption such as `Exported:`.
+    """
+    dated_columns_by_row = [_dated_columns(cells) for cells in head]
+    reading_rows = []
+    date_counts: Counter[int] = Counter()  # by column
+    for row, cells in enumerate(head):
+        if dated_columns_by_row[row] and _is_reading_row(cells):
+            reading_rows.append(row)
+            date_counts.update(dated_columns_by_row[row])
+    if not reading_rows:
         return None
-    dates_in_column = Counter(number for row in readings for number in sorted(dated_columns[row]))
-    date_column = dates_in_column.most_common(1)[0][0]
-    first = next(row for row in readings if date_column in dated_columns[row])
-    while first and date_column in dated_columns[first - 1] and not _is_captioned(head[first - 1]):
+
+    date_column = max(date_counts, key=lambda column: date_counts[column])
+    is_dated = [date_column in columns for columns in dated_columns_by_row]
+    first = min(row for row in reading_rows if is_dated[row])
+    while first > 0 and is_dated[first - 1] and not _has_caption(head[first - 1]):
         first -= 1
     return first
 
 
-def _is_captioned(row: list[Cell]) -> bool:
-    """Whether one of the row's first three cells ends in a colon, as `Exported:` does."""
-    return any(as_text(cell).endswith(":") for cell in row[:3])
+def _has_caption(row: list[Cell]) -> bool:
+    """Whether one of the row's first cells ends in a colon, as `Exported:` does."""
+    return any(as_text(cell).endswith(":") for cell in row[:_CAPTION_COLUMNS])
 
 
-def _is_reading(row: list[Cell]) -> bool:
+def _is_reading_row(row: list[Cell]) -> bool:
     """Whether the row has an amount, and no caption such as `Exported:`."""
-    has_number = any(re.match(r"\W*\d", as_text(c)) and _is_amount(c) for c in row)
-    return has_number and not _is_captioned(row)
+    return any(_is_amount(cell) for cell in row) and not _has_caption(row)
 
 
 def _is_amount(cell: Cell) -> bool:
     """Whether the cell is a number, perhaps followed by a unit such as kWh."""
-    return is_number(cell) or is_number(as_text(cell).rstrip("kKMWh "))
+    text = as_text(cell)
+    has_digit_before_letters = re.match(r"\W*\d", text)
+    if not has_digit_before_letters:
+        return False
+    text_without_unit = text.rstrip("kKMWh ")
+    return is_number(cell) or is_number(text_without_unit)
 
 
-def _header_rows(head: list[list[Cell]], first: int) -> list[int]:
-    """The numbers of the rows above row `first` that label its columns, from top to bottom.
+def _find_header_rows(head: list[list[Cell]], first_reading: int) -> list[int]:
+    """The numbers of the rows that label the columns of readings, from top to bottom.
 
-    It goes upwards, past blank rows and totals, until a row labels too few columns.
+    The search goes up from row `first_reading`, past blank rows and rows of sums, and stops at the
+    first row that is no part of the header.
     """
-    used_columns = {number for row in head[first:] for number, cell in enumerate(row) if cell != ""}
+    used_columns: set[int] = set()
+    for cells in head[first_reading:]:
+        used_columns.update(_filled_columns(cells))
     header_rows: list[int] = []
-    for row in range(first - 1, -1, -1):
-        filled = [number for number, cell in enumerate(head[row]) if cell != ""]
-        if not filled or _holds_figures(head[row]):
+    for row in reversed(range(first_reading)):
+        if not _filled_columns(head[row]) or _holds_statistics(head[row]):
             continue
-        labelled = [number for number in filled if number > min(used_columns)]
-        is_wide = 2 * len(labelled) >= len(used_columns) - 1
-        is_merged = bool(header_rows) and len(labelled) > 1 and _repeats(head[header_rows[0]])
-        is_remark = bool(header_rows) and len(labelled) == 1 and _is_captioned(head[row])
-        holds_units = not header_rows and row > 0 and labelled
-        if is_remark or not (labelled and (is_wide or is_merged or holds_units)):
+        if not _extends_header(head, row, header_rows, used_columns):
             break
         header_rows.insert(0, row)
     return header_rows
 
 
-def _holds_figures(row: list[Cell]) -> bool:
-    """Whether a row has figures such as sums: all numbers, and some with decimals.
+def _extends_header(
+    head: list[list[Cell]], row: int, header_rows: list[int], used_columns: set[int]
+) -> bool:
+    """Whether `row` belongs to the header, of which `header_rows` have been found below it.
 
-    Whole numbers alone may be meters' codes, and 24 or more like 0.25 or 13.30 may be times.
+    `used_columns` are those that the readings fill. The first of them usually has the times, so
+    only the labels to its right count.
     """
-    cells = [as_text(cell) for cell in row[1:] if cell != ""]
-    has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
-    are_like_times = all(re.fullmatch(r"\d\d?(?:[.,](?:00?|15|25|30?|45|5|75))?", c) for c in cells)
-    return has_decimals and all(map(is_number, cells)) and not (are_like_times and len(cells) > 23)
+    first_column = min(used_columns)
+    label_count = sum(number > first_column for number in _filled_columns(head[row]))
+    if label_count == 0:
+        return False
+    labels_half_the_columns = label_count >= (len(used_columns) - 1) / 2
+    if not header_rows:
+        may_be_units_under_titles = row > 0
+        return labels_half_the_columns or may_be_units_under_titles
+    if label_count == 1:
+        return labels_half_the_columns and not _has_caption(head[row])
+    # A few labels are enough if each may span a block, as names above `Import, Export` do.
+    row_below = head[header_rows[0]]
+    return labels_half_the_columns or _has_repeated_label(row_below)
 
 
-def _repeats(row: list[Cell]) -> bool:
+def _holds_statistics(row: list[Cell]) -> bool:
+    """Whether a row has figures such as sums: after its first cell all numbers, some with decimals.
+
+    Whole numbers alone may be meters' codes, and a day's worth like 0.25 or 13.30 may be times.
+    """
+    texts = _filled_texts(row[1:])
+    has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts)
+    if not (has_decimals and all(is_number(text) for text in texts)):
+        return False
+    decimal_time = r"\d\d?(?:[.,](?:00?|15|25|30?|45|5|75))?"
+    are_like_times = all(re.fullmatch(decimal_time, text) for text in texts)
+    may_be_times = are_like_times and len(texts) >= _FEWEST_TIMES
+    return not may_be_times
+
+
+def _has_repeated_label(row: list[Cell]) -> bool:
     """Whether some label comes twice in the row."""
     labels = [cell for cell in row if cell != ""]
     return len(set(labels)) < len(labels)
 
 
-def _levels(head: list[list[Cell]], rows: list[int]) -> list[Level]:
-    """A Level for each of the header's `rows`, with labels carried right over blank cells.
+def _read_levels(head: list[list[Cell]], header_rows: list[int]) -> list[HeaderLevel]:
+    """A level for each of the `header_rows`.
 
-    A label that is typed once above repeating ones belongs to its whole block.
+    Above a row that repeats its labels, as in `Import, Export, Import, Export`, a label is often
+    typed once for its whole block. There it is carried to the right over blank cells.
     """
     levels = []
-    for position, row in enumerate(rows):
-        texts = [as_text(cell) for cell in head[row]]
-        below = [head[lower] for lower in rows[position + 1 :]]
-        if any(map(_repeats, below)):
-            texts += [""] * (max(map(len, below)) - len(texts))
-            for number in range(2, len(texts)):
-                texts[number] = texts[number] or texts[number - 1]
-        name = texts[0] if len(rows) > 1 else ""
-        levels.append(Level(name.rstrip(":"), dict(enumerate(texts))))
+    for position, row in enumerate(header_rows):
+        labels = [as_text(cell) for cell in head[row]]
+        rows_below = [head[lower] for lower in header_rows[position + 1 :]]
+        if any(_has_repeated_label(cells) for cells in rows_below):
+            labels = _carried_right(labels, width=max(len(cells) for cells in rows_below))
+        name = labels[0].rstrip(":") if len(header_rows) > 1 else ""
+        levels.append(HeaderLevel(name, dict(enumerate(labels))))
     return levels
+
+
+def _carried_right(labels: list[str], width: int) -> list[str]:
+    """The labels, padded to `width`, with each blank filled from its left.
+
+    The first cell names the whole row, so it is not carried.
+    """
+    padded = labels + [""] * (width - len(labels))
+    for position in range(2, len(padded)):
+        if not padded[position]:
+            padded[position] = padded[position - 1]
+    return padded

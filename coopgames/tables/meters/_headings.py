@@ -1,16 +1,29 @@
-"""Whose each column of readings is, where the header names the members."""
+"""Splitting each column's header into the member that it belongs to and what it measures.
+
+`Birch import (kWh)` has the member `Birch` and the measure `import (kWh)`. The terms are:
+
+- source: a column of readings. Its title joins all its labels in the header.
+- level: one row of a header that has several.
+- role: what a text's words say is measured, such as LOAD or PRICE; UNKNOWN ('') if nothing.
+- nameless: a title that names no member, such as `Import (kWh)`.
+- register: the part of a meter for one tariff or phase, such as `T1` or `night`.
+
+The user's option `layout` is LONG if all columns are one meter's, and DOWN if they are members.
+"""
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support.errors import Doubt, Place, choice
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import as_text
-from coopgames.tables.meters._header import Level
+from coopgames.tables.meters._header import HeaderLevel
 from coopgames.tables.meters._layout import Layout, Source
+from coopgames.tables.meters._lists import distinct, preferring, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._units import (
     mentions_money,
@@ -18,17 +31,19 @@ from coopgames.tables.meters._units import (
     without_unit,
 )
 from coopgames.tables.meters._words import (
-    DRAWING,
-    FEEDING,
+    ENERGY_ROLES,
+    FEEDING_ROLES,
     LOAD,
+    NON_ENERGY_ROLES,
     OTHER,
     PART,
-    PRICE,
-    SELLING_PRICE,
+    PRICE_ROLES,
+    TITLED_AS_CODES,
+    UNKNOWN,
     ends_in_a_register,
     is_nameless,
-    member_rank,
-    name_in,
+    member_name_in,
+    member_title_rank,
     role_of,
     words_of,
 )
@@ -37,8 +52,7 @@ from coopgames.tables.shape._reading import DOWN, LONG
 from coopgames.tables.shape._words import is_total
 
 EVERYONE = ""  # in place of a member, for a column that belongs to none
-SIDED = (*DRAWING, *FEEDING)
-NO_AMOUNTS = (OTHER, PRICE, SELLING_PRICE)
+_ROW_NUMBERS_CHECKED = 8
 _CHANNEL_LETTERS = "EBQK"  # of a meter's active and reactive channels
 _SIGNAL = re.compile(r"[A-Z]\w+\.[A-Z]")
 
@@ -49,51 +63,80 @@ class Heading:
 
     measure: str
     member: str | None = None
-    role: str = ""
-    """If it is not what the measure's words say."""
+    role: str = UNKNOWN
+    """Set only to overrule what the measure's words say."""
 
 
-def numbers_the_rows(source: Source) -> bool:
+class _SplitTitle(NamedTuple):
+    """A title in two parts: `Birch import` has the start `Birch` and the ending `import`."""
+
+    start: str
+    ending: str
+
+
+def holds_row_numbers(source: Source) -> bool:
     """Whether the source is a column that counts up by 1, untitled or titled like `No` or `ID`."""
     column = source.columns[0]
-    if len(source.columns) > 1 or len(column.cells) < len(column.codes):
+    has_repeated_cells = len(column.cells) < len(column.codes)
+    if len(source.columns) > 1 or has_repeated_cells:
         return False
-    cells = [as_text(cell) for cell in column.distinct(8)]
-    if not all(map(str.isdecimal, cells)) or (np.diff(list(map(int, cells))) != 1).any():
+    first_texts = [as_text(cell) for cell in column.distinct(_ROW_NUMBERS_CHECKED)]
+    if not all(text.isdecimal() for text in first_texts):
         return False
-    return column.title in ("", "#", "No") or member_rank(column.title) == 1
+    increments = np.diff([int(text) for text in first_texts])
+    if (increments != 1).any():
+        return False
+    return column.title in ("", "#", "No") or member_title_rank(column.title) == TITLED_AS_CODES
 
 
 def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
     """Each source's measure and, if the header names the members, its member.
 
-    The first of these that fits holds: the rows name the members; the labels are one device's
-    signals; one header row names the members; all columns are one meter's; each title has its
-    member's name in it.
+    The kinds of header are tried in order, and the first that fits holds.
     """
     titles = [source.title for source in layout.sources]
-    if layout.labels.member or layout.timing.across or options.table.layout == LONG:
-        return [Heading(title) for title in titles]
-    for header_row in layout.headed.levels:
-        if _names_signals(layout, header_row) and options.table.layout != DOWN:
-            return [Heading(label) for label in _labels(layout, header_row)]
-    level = _member_level(layout, options)
-    if level:
-        return _by_level(layout, level)
-    plots = _plots(titles)
-    if options.table.layout != DOWN and _is_one_meter(layout, plots):
-        return [Heading(title) for title in titles]
-    paired = None if options.table.layout == DOWN else _by_last_word(titles)
-    if paired:
-        return paired
-    heading_of = {title: Heading(title, without_unit(title), role=LOAD) for title in plots}
-    heading_of |= _by_shared_ending(titles)
-    rest = [title for title in titles if title not in heading_of]
-    heading_of |= zip(rest, _by_title(rest, layout.table.place, options), strict=True)
-    return [heading_of[title] for title in titles]
+    without_members = [Heading(measure=title) for title in titles]
+    rows_give_members = layout.labels.member or layout.timing.across
+    if rows_give_members or options.table.layout == LONG:
+        return without_members
+
+    user_said_columns_are_members = options.table.layout == DOWN
+    if not user_said_columns_are_members:
+        for level in layout.headed.levels:
+            if _names_device_signals(layout, level):
+                return [Heading(measure=label) for label in _source_labels(layout, level)]
+
+    member_level = _find_member_level(layout, options)
+    if member_level is not None:
+        return _headings_by_level(layout, member_level)
+
+    if not user_said_columns_are_members:
+        if _columns_are_one_meter(layout):
+            return without_members
+        by_last_word = _headings_by_last_word(titles)
+        if by_last_word is not None:
+            return by_last_word
+    return _headings_of_member_columns(titles, layout.table.place, options)
 
 
-def _plots(titles: list[str]) -> list[str]:
+def _headings_of_member_columns(
+    titles: list[str], place: Place, options: MeterOptions
+) -> list[Heading]:
+    """A heading for each title, where every title has its member's name in it.
+
+    Two kinds of title whose words would mislead are settled first: codes such as `B1`, and names
+    such as `Net Ltd import`.
+    """
+    heading_of_title = {}
+    for title in _member_codes(titles):
+        heading_of_title[title] = Heading(measure=title, member=without_unit(title), role=LOAD)
+    heading_of_title.update(_headings_by_shared_ending(titles))
+    other_titles = [title for title in titles if title not in heading_of_title]
+    heading_of_title.update(_headings_by_title(other_titles, place, options))
+    return [heading_of_title[title] for title in titles]
+
+
+def _member_codes(titles: list[str]) -> list[str]:
     """The titles like `A1` that name members, or none if all could be a meter's channels.
 
     Beside `A1`, the titles `B1` and `E1` are members, and not a meter's export and import.
@@ -104,130 +147,173 @@ def _plots(titles: list[str]) -> list[str]:
     return coded
 
 
-def _by_shared_ending(titles: list[str]) -> dict[str, Heading]:
-    """Headings, by title, that take the text before a shared ending as the member.
+def _headings_by_shared_ending(titles: list[str]) -> dict[str, Heading]:
+    """By title, the headings of members whose names read like measures.
 
-    Beside `Oak import` and `Elm import`, `Day import` and `Net Ltd import` are members' too.
-
-    Only the titles whose words would mislead are returned.
+    `Day import` alone is a register. But beside `Oak import` and `Elm import`, which share its
+    ending, `Day` is a member. Titles whose words give the right member anyway are left out.
     """
-    parted = _parted_at_shared_endings(titles)
-    start_counts = Counter(start for start, _ in parted.values())
-    registers = Counter(name_in(start) for start in start_counts if ends_in_a_register(start))
+    split_titles = _split_at_shared_endings(titles)
+    start_counts = Counter(split.start for split in split_titles.values())
+    register_starts = _starts_that_are_registers(list(start_counts))
     headings = {}
-    for title, (start, ending) in parted.items():
-        if start == name_in(title) and not is_nameless(title):
+    for title, (start, ending) in split_titles.items():
+        words_give_this_member = member_name_in(title) == start and not is_nameless(title)
+        # Beside `Oak import`, the title `Oak heating import` is a part of Oak's.
+        extends_another_name = any(_starts_with_name(start, other) for other in start_counts)
+        if words_give_this_member or extends_another_name:
             continue
-        is_a_part = any(_starts_with(start, other) for other in start_counts)
-        is_a_register = ends_in_a_register(start) and registers[name_in(start)] > 1
-        has_both_sides = start_counts[start] > 1 and not is_a_register
-        name_is_lost = is_nameless(title) or role_of(title) in (PRICE, SELLING_PRICE)
-        if (name_is_lost or has_both_sides) and not is_a_part:
-            headings[title] = Heading(ending, start)
+        words_give_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
+        has_several_measures = start_counts[start] > 1 and start not in register_starts
+        if words_give_no_member or has_several_measures:
+            headings[title] = Heading(measure=ending, member=start)
     return headings
 
 
-def _parted_at_shared_endings(titles: list[str]) -> dict[str, tuple[str, str]]:
-    """The start and the ending of each title that ends in a measure which several members have."""
-    named = [title for title in titles if role_of(title) in SIDED and not is_nameless(title)]
-    uses = Counter(_less(title, name_in(title)) for title in named)
-    endings = [ending for ending, count in uses.items() if count > 1 and role_of(ending) in SIDED]
-    endings.sort(key=len, reverse=True)
-    parted = {}
+def _starts_that_are_registers(starts: list[str]) -> set[str]:
+    """Those like `Oak day` and `Oak night`: one of several registers after the same name."""
+    with_register = [start for start in starts if ends_in_a_register(start)]
+    register_counts = Counter(member_name_in(start) for start in with_register)
+    return {start for start in with_register if register_counts[member_name_in(start)] > 1}
+
+
+def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
+    """Split each title that ends in a measure which several members have, at the longest such.
+
+    Totals, parts of other columns and columns that hold no energy are left out.
+    """
+    shared_measures = sorted(_shared_measures(titles), key=len, reverse=True)
+    split_titles = {}
     for title in titles:
-        ending = next((ending for ending in endings if title.endswith(f" {ending}")), "")
-        start = title.removesuffix(ending).strip(" _-,:/|")
-        if ending and start and not _says_total(title) and role_of(title) not in (OTHER, PART):
-            parted[title] = (start, ending)
-    return parted
+        endings = [measure for measure in shared_measures if title.endswith(f" {measure}")]
+        if not endings or _says_total(title) or role_of(title) in (OTHER, PART):
+            continue
+        longest_ending = endings[0]
+        start = title.removesuffix(longest_ending).strip(" _-,:/|")
+        if start:
+            split_titles[title] = _SplitTitle(start, longest_ending)
+    return split_titles
 
 
-def _labels(layout: Layout, level: Level) -> list[str]:
+def _shared_measures(titles: list[str]) -> list[str]:
+    """The measures of energy that stand beside a member's name in more than one title."""
+    measure_counts: Counter[str] = Counter()
+    for title in titles:
+        if role_of(title) in ENERGY_ROLES and not is_nameless(title):
+            measure_counts[_measure_in(title)] += 1
+    repeated = [measure for measure, count in measure_counts.items() if count > 1]
+    return [measure for measure in repeated if role_of(measure) in ENERGY_ROLES]
+
+
+def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
     """Each source's label in this row of the header."""
     return [level.labels.get(source.columns[0].number, "") for source in layout.sources]
 
 
-def _member_level(layout: Layout, options: MeterOptions) -> Level | None:
-    """The row of a stacked header that names the members and nothing else."""
+def _find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | None:
+    """The row that names the members, in a header of several rows; None if there is none.
+
+    It is the one that the user named. Otherwise a row whose labels vary is preferred, and then the
+    one whose own name is most like `Member`.
+    """
     levels = layout.headed.levels
     if len(levels) < 2:
         return None
     for level in levels:
         if level.name and level.name == options.table.player:
             return level
-    fits = []
-    for level in levels:
-        labels = _labels(layout, level)
-        names = [label for label in labels if not role_of(label) and not is_nameless(label)]
-        is_varied = len(set(names)) > 1 and 2 * len(names) > len(labels)
-        if is_varied or (member_rank(level.name) and all(labels)):
-            fits.append(level)
-    return max(fits, key=lambda level: _rank(layout, level), default=None)
+    candidates = [level for level in levels if _may_name_members(layout, level)]
+    if not candidates:
+        return None
+    candidates = preferring(candidates, lambda level: len(set(_source_labels(layout, level))) > 1)
+    return max(candidates, key=lambda level: member_title_rank(level.name))
 
 
-def _names_signals(layout: Layout, level: Level) -> bool:
+def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
+    """Whether a header row is full and is called something like `Member`, or mostly has names."""
+    labels = _source_labels(layout, level)
+    if member_title_rank(level.name) and all(labels):
+        return True
+    names = [label for label in labels if role_of(label) == UNKNOWN and not is_nameless(label)]
+    return len(set(names)) > 1 and len(names) > len(labels) / 2
+
+
+def _names_device_signals(layout: Layout, level: HeaderLevel) -> bool:
     """Whether its labels are one device's signals, such as `Metering.TotWhOut`, and no members."""
-    signals = [label for label in _labels(layout, level) if _SIGNAL.match(label)]
+    signals = [label for label in _source_labels(layout, level) if _SIGNAL.match(label)]
     return len(signals) == len(layout.sources) and any("Wh" in label for label in signals)
 
 
-def _rank(layout: Layout, level: Level) -> tuple[bool, int]:
-    """A sort key for the row of members: first whether its labels vary, then what it is called."""
-    return len(set(_labels(layout, level))) > 1, member_rank(level.name)
+def _headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading]:
+    """Each source's heading, where the header row `member_level` names the members.
 
-
-def _by_level(layout: Layout, members: Level) -> list[Heading]:
-    """Each source's heading, where the header row `members` names the members.
-
-    The measure is in the other rows, apart from those of codes and dates.
+    The measure is joined from the labels in the other rows that describe it.
     """
     measure_rows = []
     for level in layout.headed.levels:
-        labels = _labels(layout, level)
-        says_what = any(role_of(label) or unit_in(label) for label in labels)
-        is_coded = all(re.search(r"\d", label) for label in labels if label)
-        if level is not members and (says_what or not (is_coded or member_rank(level.name))):
-            measure_rows.append(labels)
-    plots = _plots(_labels(layout, members))
+        if level is not member_level and _may_describe_measures(layout, level):
+            measure_rows.append(_source_labels(layout, level))
+    member_labels = _source_labels(layout, member_level)
+    member_codes = _member_codes(member_labels)
+
     headings = []
-    for position, name in enumerate(_labels(layout, members)):
-        measure = " ".join(
-            dict.fromkeys(filter(None, (labels[position] for labels in measure_rows)))
-        )
-        member = without_unit(name) or layout.sources[position].title
-        if not role_of(measure) and role_of(name) and name not in plots:
-            measure = f"{name} {measure}".strip()
-        if role_of(name) in (PRICE, SELLING_PRICE):
+    for position, label in enumerate(member_labels):
+        measure_labels = distinct(row[position] for row in measure_rows if row[position])
+        measure = " ".join(measure_labels)
+        only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
+        if only_label_has_role and label not in member_codes:  # as `Roof PV` above `kWh`
+            measure = f"{label} {measure}".strip()
+        if role_of(label) in PRICE_ROLES:
             member = EVERYONE
+        elif without_unit(label):
+            member = without_unit(label)
+        else:
+            member = layout.sources[position].title
         headings.append(Heading(measure, member))
     return headings
 
 
-def _is_one_meter(layout: Layout, plots: list[str]) -> bool:
-    """Whether no title names a member. Raises Doubt if some do, beside a load that names none.
+def _may_describe_measures(layout: Layout, level: HeaderLevel) -> bool:
+    """Whether a header row states roles or units, or at least is no row of codes or of names."""
+    labels = _source_labels(layout, level)
+    if any(role_of(label) or unit_in(label) for label in labels):
+        return True
+    all_have_digits = all(re.search(r"\d", label) for label in labels if label)
+    return not (all_have_digits or member_title_rank(level.name))
 
-    Whether the columns are the measures of one member, and not a member each.
+
+def _columns_are_one_meter(layout: Layout) -> bool:
+    """Whether the columns are the measures of one meter, which is so if no title names a member.
+
+    Raises Doubt if some titles may name members, beside a load that names none.
     """
-    titles = [
-        source.title
-        for source in layout.sources
-        if role_of(source.title) in ("", *SIDED) and not numbers_the_rows(source)
-    ]
-    nameless = [title for title in titles if is_nameless(title) and title not in plots]
+    member_codes = _member_codes([source.title for source in layout.sources])
+    titles = []  # of the columns that may hold energy
+    for source in layout.sources:
+        if role_of(source.title) in (UNKNOWN, *ENERGY_ROLES) and not holds_row_numbers(source):
+            titles.append(source.title)
+    nameless = [title for title in titles if is_nameless(title) and title not in member_codes]
     named = [title for title in titles if title not in nameless]
     if not named:
         return True
-    loads = [t for t in nameless if role_of(t) not in FEEDING and not _says_total(t)]
-    if not loads:
+    # A shared roof or a total needs no name, but a load among members' loads does.
+    nameless_loads = [
+        title
+        for title in nameless
+        if role_of(title) not in FEEDING_ROLES and not _says_total(title)
+    ]
+    if not nameless_loads:
         return False
+
     answers = [
         choice("layout", LONG, "They are the measures of one meter"),
         choice("layout", DOWN, "Each is a member"),
     ]
-    if set(loads) <= _by_shared_ending(titles).keys():
-        answers.reverse()
+    likely_members = _headings_by_shared_ending(titles)
+    if all(title in likely_members for title in nameless_loads):
+        answers.reverse()  # the likelier answer comes first
     raise Doubt(
-        f"{quoted(loads[0])} names no member, but {listing(list(map(quoted, named)), 3)} may. "
+        f"{quoted(nameless_loads[0])} names no member, but {quoted_listing(named, most=3)} may. "
         "Say whether the columns are members.",
         answers,
         place=layout.table.place,
@@ -240,82 +326,126 @@ def _says_total(title: str) -> bool:
     return is_nameless(title) and any(map(is_total, words))
 
 
-def _by_last_word(titles: list[str]) -> list[Heading] | None:
-    """A heading for each title if all are a member and one of two last words, or else None.
+def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
+    """A heading for each title, if several members each have the same two last words; else None.
 
     In `A in`, `A out`, `B in` and `B out` the pattern shows the members, though no word does.
     """
-    matches = [
-        re.fullmatch(r"(.+?)[ _:/-]+([^\W\d_]{2,})", without_unit(title)) for title in titles
-    ]
-    pairs = [(match[1], match[2]) for match in matches if match and not role_of(match[0])]
-    members = {member for member, _ in pairs}
-    measures = {measure for _, measure in pairs}
-    is_grid = len(set(pairs)) == len(titles) == len(members) * len(measures)
-    if not is_grid or len(members) < 2 or len(measures) != 2:
-        return None
-    return [Heading(measure, member) for member, measure in pairs]
+    headings = []
+    for title in titles:
+        text = without_unit(title)
+        match = re.fullmatch(r"(?P<start>.+?)[ _:/-]+(?P<last_word>[^\W\d_]{2,})", text)
+        if match is None or role_of(text) != UNKNOWN:
+            return None
+        headings.append(Heading(measure=match["last_word"], member=match["start"]))
+    members = {heading.member for heading in headings}
+    measures = {heading.measure for heading in headings}
+    has_each_pair_once = len(set(headings)) == len(headings) == len(members) * len(measures)
+    if has_each_pair_once and len(members) > 1 and len(measures) == 2:
+        return headings
+    return None
 
 
-def _is_member_despite_words(title: str, place: Place, options: MeterOptions) -> bool:
-    """Whether the user has named as a load a column whose words speak of something else.
+def _ask_if_member_despite_words(title: str, place: Place, options: MeterOptions) -> bool:
+    """Whether a column whose words speak of a price or of no energy is a member's load after all.
 
-    `Price & Sons (kWh)` and `Holiday Inn (kWh)` are in a unit of energy, so the user is asked about
-    such a title if it is not named yet.
+    `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
+    name. For such a title, this raises Doubt until the user has answered.
     """
-    is_rate = mentions_money(title) or re.search(r"(?i)/|per[ _]", title)
-    if not unit_in(title) or is_rate or len(words_of(title)) < 2 or not name_in(title):
+    is_per_unit = mentions_money(title) or re.search(r"(?i)/|per[ _]", title)
+    has_a_name = len(words_of(title)) > 1 and member_name_in(title)
+    may_be_a_member = unit_in(title) and has_a_name and not is_per_unit
+    if not may_be_a_member:
         return False
     if title in options.load_column:
         return True
     problem = f"{quoted(title)} is in {unit_in(title)}, but its words do not speak of electricity."
     as_member = [choice("load_column", title, "It is a member's load")]
     ask("words", problem, "It is no member", as_member, options.table, place=place)
-    return False
+    return False  # `ask` returns only if the user has answered that it is no member
 
 
-def _by_title(titles: list[str], place: Place, options: MeterOptions) -> list[Heading]:
-    """A heading for each title, parted into member and measure where others share either.
+def _headings_by_title(
+    titles: list[str], place: Place, options: MeterOptions
+) -> dict[str, Heading]:
+    """By title, its heading. A title is split only if other titles confirm its member's name.
 
-    `A load` and `A solar` are one member's. A lone `Solar farm` keeps its whole name.
+    `A load` and `A solar` are both A's, but a lone `Solar farm` keeps its whole name.
     """
-    measured = [title for title in titles if role_of(title) in SIDED]
-    bare_names = [without_unit(title) for title in titles if not role_of(title)]
-    name_counts = Counter(map(name_in, [*measured, *bare_names]))
-    measure_counts = Counter(_less(title, name_in(title)) for title in measured)
-    owners = {
-        name_in(title)
-        for title in measured
-        if name_counts[name_in(title)] > 1 or measure_counts[_less(title, name_in(title))] > 1
-    }
-    owners.discard("")
-    longest_first = sorted(owners, key=len, reverse=True)
-    headings = []
+    bare_names = [without_unit(title) for title in titles if role_of(title) == UNKNOWN]
+    confirmed_names = _confirmed_member_names(titles, bare_names)
+    headings = {}
     for title in titles:
-        member = name_in(title)
-        if member not in owners:
-            member = next((name for name in longest_first if _starts_with(title, name)), "")
+        member = _confirmed_member_of(title, confirmed_names)
         if member:
-            headings.append(Heading(_less(title, member), member))
-        elif role_of(title) in NO_AMOUNTS and _is_member_despite_words(title, place, options):
-            headings.append(Heading(title, without_unit(title), role=LOAD))
-        elif role_of(title) in (PRICE, SELLING_PRICE):
-            owner = name_in(title) if name_in(title) in bare_names else EVERYONE
-            headings.append(Heading(_less(title, owner), owner))
-        elif _says_total(title):
-            headings.append(Heading(title, "Total"))
+            headings[title] = Heading(measure=_without_name(title, member), member=member)
         else:
-            headings.append(Heading(title, without_unit(title) or title))
+            headings[title] = _heading_of_lone_title(title, bare_names, place, options)
     return headings
 
 
-def _starts_with(title: str, name: str) -> bool:
-    """Whether a member's name is followed by words, as in `H1_dishwasher`."""
-    return title.startswith(name) and bool(re.match(r"[ _:/-]+[^\W\d_]{2}", title[len(name) :]))
+def _confirmed_member_names(titles: list[str], bare_names: list[str]) -> set[str]:
+    """The names in titles of energy, where another title has the same name or the same measure.
+
+    `bare_names` are the titles that have no word for a measure, without their units.
+    """
+    energy_titles = [title for title in titles if role_of(title) in ENERGY_ROLES]
+    name_counts = Counter(member_name_in(text) for text in energy_titles + bare_names)
+    measure_counts = Counter(_measure_in(title) for title in energy_titles)
+    names = set()
+    for title in energy_titles:
+        name = member_name_in(title)
+        is_confirmed = name_counts[name] > 1 or measure_counts[_measure_in(title)] > 1
+        if name and is_confirmed:
+            names.add(name)
+    return names
 
 
-def _less(title: str, name: str) -> str:
+def _confirmed_member_of(title: str, confirmed_names: set[str]) -> str:
+    """The name in the title if that is confirmed, or the longest such that starts it, or ''."""
+    name = member_name_in(title)
+    if name in confirmed_names:
+        return name
+    leading_names = [name for name in confirmed_names if _starts_with_name(title, name)]
+    return max(leading_names, key=len, default="")
+
+
+def _heading_of_lone_title(
+    title: str, bare_names: list[str], place: Place, options: MeterOptions
+) -> Heading:
+    """The heading of a title in which no other title confirms a member's name.
+
+    It is a price, a total, or else a member of its own. A price is everyone's, unless it names one
+    of the `bare_names`: the members whose whole title is their name.
+    """
+    role = role_of(title)
+    if role in NON_ENERGY_ROLES and _ask_if_member_despite_words(title, place, options):
+        return Heading(measure=title, member=without_unit(title), role=LOAD)
+    if role in PRICE_ROLES:
+        name = member_name_in(title)
+        member = name if name in bare_names else EVERYONE
+        return Heading(measure=_without_name(title, member), member=member)
+    if _says_total(title):
+        return Heading(measure=title, member="Total")
+    return Heading(measure=title, member=without_unit(title) or title)
+
+
+def _starts_with_name(title: str, name: str) -> bool:
+    """Whether the title is `name`, a separator and a word, as `H1_dishwasher` is for `H1`."""
+    if not title.startswith(name):
+        return False
+    return bool(re.match(r"[ _:/-]+[^\W\d_]{2}", title.removeprefix(name)))
+
+
+def _measure_in(title: str) -> str:
+    """The title without the name that its words give: `Oak import` gives `import`."""
+    return _without_name(title, member_name_in(title))
+
+
+def _without_name(title: str, name: str) -> str:
     """The title without the member's name, or the whole title if nothing would be left."""
     if not name:
         return title
-    return " ".join(title.replace(name, "", 1).split()).strip(" _-.,:/|") or title
+    remaining_words = title.replace(name, "", 1).split()
+    rest = " ".join(remaining_words).strip(" _-.,:/|")
+    return rest if rest else title

@@ -1,6 +1,7 @@
 """Columns such as `Patel house`, `Patel EV` and `Patel PV`, which may all be one member's.
 
-It only changes whose a channel is, and only once the user has said so.
+Each such name is a part of the household `Patel`, its owner. This module only changes whose a
+channel (a series of readings) is, and only once the user has agreed.
 """
 
 import re
@@ -9,64 +10,92 @@ from collections import Counter
 import attrs
 
 from coopgames._support.errors import Place, choice
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import is_equipment, owner_in
+from coopgames.tables.meters._lists import distinct, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
-from coopgames.tables.meters._words import member_rank, names_homes
+from coopgames.tables.meters._words import member_title_rank, names_homes
 from coopgames.tables.shape._asking import ask
 
 _HOUSE = ("haus", "wohnung", "maison", "casa", "huis", "woning", "hus")
 
 
 def find_households(chosen: list[Channel], options: MeterOptions, place: Place) -> dict[str, str]:
-    """The household of each name in the header that is only a part of one."""
-    if "apart" in options.table.accept:
+    """Map each member's name in the header that is only a part of a household to its owner.
+
+    If there are any, this raises Doubt until the user has said whether to add them up.
+    """
+    if "apart" in options.table.accept:  # the user keeps them apart
         return {}
-    names = list(dict.fromkeys(channel.member for channel in chosen if channel.is_in_header))
-    owners = dict.fromkeys([*filter(None, map(owner_in, names)), *_with_like_parts(names)])
-    households: dict[str, str] = {}
-    for owner in sorted(owners, key=len, reverse=True):
-        parts = [name for name in names if name not in households and _belongs(name, owner)]
+    names = distinct(channel.member for channel in chosen if channel.has_member_from_header)
+    owner_of_part: dict[str, str] = {}
+    for owner in sorted(_possible_owners(names), key=len, reverse=True):
+        unassigned = [name for name in names if name not in owner_of_part]
+        parts = [name for name in unassigned if _is_part_of_household(name, owner)]
         if len(parts) > 1:
-            households |= dict.fromkeys(parts, owner)
-    if households:
-        owner = next(iter(households.values()))
-        parts = [quoted(name) for name in households if households[name] == owner]
-        problem = f"{listing(parts, 4)} may all be meters of {quoted(owner)}."
-        apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
-        label = "Add up each household's meters"
-        ask("households", problem, label, apart, options.table, likeliest=True, place=place)
-    return households
+            for part in parts:
+                owner_of_part[part] = owner
+    if owner_of_part:
+        _ask_whether_to_add_up(owner_of_part, options, place)
+    return owner_of_part
 
 
-def _with_like_parts(names: list[str]) -> list[str]:
-    """The starts of names that have several last words in common with other starts.
+def _possible_owners(names: list[str]) -> list[str]:
+    """The owners that stand beside equipment in the names, and those that their pattern shows."""
+    beside_equipment = [owner_in(name) for name in names]
+    owners = beside_equipment + _owners_by_shared_last_words(names)
+    return distinct(owner for owner in owners if owner)
+
+
+def _ask_whether_to_add_up(
+    owner_of_part: dict[str, str], options: MeterOptions, place: Place
+) -> None:
+    """Raise Doubt, with the first household as the example, unless the user has agreed already."""
+    first_owner = next(iter(owner_of_part.values()))
+    parts = [part for part, owner in owner_of_part.items() if owner == first_owner]
+    problem = f"{quoted_listing(parts, most=4)} may all be meters of {quoted(first_owner)}."
+    apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
+    go_on = "Add up each household's meters"
+    ask("households", problem, go_on, apart, options.table, likeliest=True, place=place)
+
+
+def _owners_by_shared_last_words(names: list[str]) -> list[str]:
+    """The starts of names that come with several last words, each of which other names have too.
 
     `Flat 1 lights`, `Flat 1 oven`, `Flat 2 lights` and `Flat 2 oven` give `Flat 1` and `Flat 2`.
     """
-    matches = [re.fullmatch(r"(.+?)[ _:/-]+([^\W\d_]{3,})", name) for name in names]
-    pairs = [(match[1], match[2]) for match in matches if match and not member_rank(match[2])]
-    endings = Counter(ending for _, ending in pairs)
-    starts = Counter(start for start, ending in pairs if endings[ending] > 1)
-    return [start for start, count in starts.items() if count > 1]
+    matches = []
+    for name in names:
+        match = re.fullmatch(r"(?P<start>.+?)[ _:/-]+(?P<last_word>[^\W\d_]{3,})", name)
+        # A last word such as `house` or `meter` is only part of a member's name.
+        if match and not member_title_rank(match["last_word"]):
+            matches.append(match)
+    last_word_counts = Counter(match["last_word"] for match in matches)
+    with_shared_word = [match for match in matches if last_word_counts[match["last_word"]] > 1]
+    start_counts = Counter(match["start"] for match in with_shared_word)
+    return [start for start, count in start_counts.items() if count > 1]
 
 
-def _belongs(name: str, owner: str) -> bool:
-    """Whether `name` is the owner's, alone, before some words, or after equipment or a home.
+def _is_part_of_household(name: str, owner: str) -> bool:
+    """Whether `name` is the owner's: alone, followed by words, or after equipment or a home.
 
-    `Flat 1 house` and `PV Flat 1` are parts of `Flat 1`, but `Flat 1 B` and `Flat 12` not.
+    `Flat 1 house` and `PV Flat 1` are parts of `Flat 1`, but `Flat 1 B` and `Flat 12` are not.
     """
     if owner not in name:
         return False
-    start = name.removesuffix(owner).rstrip(" _:/-")
-    is_a_home = names_homes(start) or start.casefold() in _HOUSE
-    if name.endswith(owner) and (is_equipment(start) or is_a_home):
-        return True
-    return bool(re.fullmatch(rf"{re.escape(owner)}(?:[ _:/(-]+[^\W\d_]\D+)?", name))
+    if name.endswith(owner):
+        prefix = name.removesuffix(owner).rstrip(" _:/-")
+        is_a_home = names_homes(prefix) or prefix.casefold() in _HOUSE
+        if is_a_home or is_equipment(prefix):
+            return True
+    separator_and_words = r"[ _:/(-]+[^\W\d_]\D+"
+    return bool(re.fullmatch(rf"{re.escape(owner)}(?:{separator_and_words})?", name))
 
 
-def in_households(channels: list[Channel], households: dict[str, str]) -> list[Channel]:
+def with_households_as_members(
+    channels: list[Channel], households: dict[str, str]
+) -> list[Channel]:
     """The channels, with each part of a household under the household's name."""
     joined = []
     for channel in channels:

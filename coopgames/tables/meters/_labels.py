@@ -1,4 +1,9 @@
-"""The columns of a meter table that say whose reading a row has, and of what."""
+"""The label columns of a meter table, which say whose reading a row has, and of what.
+
+They give the member (who gets a bill), the member's meter, the kind of reading (such as `Import`
+or `Export`) and the unit. A column's `cells` are its distinct values, `words()` are those of them
+that are text, and `codes` has each row's index into `cells`.
+"""
 
 import re
 
@@ -15,18 +20,23 @@ from coopgames.tables.formats._grid import (
     departures,
     joint_codes,
 )
-from coopgames.tables.meters._header import Headed
+from coopgames.tables.meters._header import HeadedTable
+from coopgames.tables.meters._lists import preferring
 from coopgames.tables.meters._units import has_other_unit, unit_in, without_unit
 from coopgames.tables.meters._words import (
-    DRAWING,
-    FEEDING,
-    member_rank,
+    ENERGY_ROLES,
+    UNKNOWN,
+    member_title_rank,
     role_of,
     says_direction,
 )
 from coopgames.tables.shape._rows import filled_down
 
 _MOST_KINDS = 30
+_MOST_KINDS_UNDER_MEMBER_TITLE = 4  # `Name` above more values than this has members
+_MOST_CODE_COLUMNS = 30  # that are tried as the column of members
+_SAMPLE_SIZE = 20
+_LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
 
 
@@ -41,10 +51,21 @@ class Labels:
 
     @property
     def columns(self) -> list[Column]:
-        return [c for c in (self.member, *self.meters, self.kind, self.unit) if c is not None]
+        """All the label columns that the table has."""
+        return _present(self.member, *self.meters, self.kind, self.unit)
 
 
-def _as_labels(column: Column) -> Column:
+def _present(*columns: Column | None) -> list[Column]:
+    """Those of the columns that are not None."""
+    return [column for column in columns if column is not None]
+
+
+def _distinct_share(column: Column) -> float:
+    """The number of distinct cells as a share of the rows. At 0.5, each comes twice on average."""
+    return len(column.cells) / len(column.codes)
+
+
+def _as_text_labels(column: Column) -> Column:
     """The column as text, with ="007" turned into 007.
 
     Portals write a long code as ="007", so that a spreadsheet leaves it as it is.
@@ -53,126 +74,136 @@ def _as_labels(column: Column) -> Column:
     return column.relabelled(re.sub(r'^="(\w+)"$', r"\1", text) for text in texts)
 
 
-def _is_whole(column: Column) -> bool:
-    """Whether the first 20 distinct cells are all whole numbers or blank."""
-    return all(as_text(cell).isdecimal() for cell in column.distinct(20) if cell != "")
+def _holds_whole_numbers(column: Column) -> bool:
+    """Whether the first distinct cells are all whole numbers or blank."""
+    return all(as_text(cell).isdecimal() for cell in column.distinct(_SAMPLE_SIZE) if cell != "")
 
 
 @attrs.frozen(eq=False)
-class Labeller:
+class LabelFinder:
     """Finds the columns that say whose reading a row has, and of what.
 
-    `free` has the columns that are not times, `numeric` those of them that hold numbers, and
-    `row_times` each row's time as a code from 0. A column's `cells` are its distinct values, and
-    its `codes` have one entry for each row.
-
-    The test of such labels is that they tell rows of one time apart.
+    `candidates` are the columns that are not times, and `numeric` those of them that hold numbers.
+    `row_times` has each row's time as a code from 0 up. Where titles do not help, label columns
+    are known by this: together with the time, they identify a row.
     """
 
-    headed: Headed
-    free: list[Column]
+    headed: HeadedTable
+    candidates: list[Column]
     numeric: list[Column]
     row_times: Integers
     has_times_across: bool
 
-    @property
-    def _texts(self) -> list[Column]:
-        numeric = set(self.numeric)
-        return [column for column in self.free if column not in numeric]
+    def find_labels(self, options: TableOptions) -> Labels:
+        """The columns of the member, its meters, the kind of reading and the unit, if any."""
+        unit = self._find_unit_column()
+        titled_as_members = self._columns_titled_as_members(except_for=unit)
+        member = self._member_column_named_by_user(options)
+        if member is None and titled_as_members:
+            member = self._likeliest_member_column(titled_as_members)
+        kind_candidates = self._kind_candidates(titled_as_members, taken=_present(member, unit))
+        if member is None and not options.player:
+            member = self._find_untitled_member_column(_present(unit, *kind_candidates[:1]))
 
-    def _distinct_rows(self, columns: list[Column]) -> int:
+        meters = []
+        for column in titled_as_members:
+            is_taken = column is member or column in kind_candidates
+            if member is not None and not is_taken and _holds_meters_of(member, column):
+                meters.append(column)
+        kind = self._choose_kind_column(kind_candidates, member)
+        if kind is None:
+            kind = self._find_unworded_kind_column(_present(member, *meters, unit))
+        return _tidy_labels(Labels(member, tuple(meters), kind, unit))
+
+    @property
+    def _text_columns(self) -> list[Column]:
+        numeric = set(self.numeric)
+        return [column for column in self.candidates if column not in numeric]
+
+    def _count_distinct_rows(self, columns: list[Column]) -> int:
         """The number of distinct combinations of a time and the cells of these columns."""
         if not columns:
             return int(self.row_times.max()) + 1
-        label_and_time = joint_codes(columns) * np.int64(len(self.row_times)) + self.row_times
-        return len(np.unique(label_and_time))
+        # Each time's code is below the row count, so every pair gets a number of its own.
+        row_count = np.int64(len(self.row_times))
+        pair_numbers = joint_codes(columns) * row_count + self.row_times
+        return len(np.unique(pair_numbers))
 
-    def _tell_apart(self, columns: list[Column]) -> bool:
+    def _identify_rows(self, columns: list[Column]) -> bool:
         """Whether the time and these columns together are different in nearly every row."""
-        return self._distinct_rows(columns) >= _NEARLY_ALL * len(self.row_times)
+        return self._count_distinct_rows(columns) >= _NEARLY_ALL * len(self.row_times)
 
-    def labels(self, options: TableOptions) -> Labels:
-        """The columns of the member, its meters, the kind of reading and the unit, if any."""
-        unit = next(filter(holds_units, self._texts), None)
-        titled_as_members = self._worded(unit)
-        member = self._named(options) or self._likeliest(titled_as_members)
-        kinds = [c for c in self._texts if c not in (member, unit) and _holds_kinds(c)]
-        kinds = [
-            column for column in kinds if column not in titled_as_members or len(column.cells) < 5
-        ]
-        known = [column for column in (unit, *kinds[:1]) if column]
-        if member is None and not options.player:
-            member = self._unworded(known)
-        meters = [
-            c for c in titled_as_members if c not in (member, *kinds) and self._is_meter(c, member)
-        ]
-        kind = self._kind(kinds, [c for c in (member, *meters, unit) if c], member)
-        return Labels(
-            member and _whole_names(_as_labels(member)),
-            tuple(map(_as_labels, meters)),
-            kind and _as_labels(kind),
-            unit,
-        )
+    def _find_unit_column(self) -> Column | None:
+        for column in self._text_columns:
+            if holds_units(column):
+                return column
+        return None
 
-    def _named(self, options: TableOptions) -> Column | None:
-        """The column of members that the user named; None if none, or if that is a header row."""
+    def _member_column_named_by_user(self, options: TableOptions) -> Column | None:
+        """The column that the option `player` names; None if it is unset or names a header row."""
         title = options.player
         if not title or any(level.name == title for level in self.headed.levels):
             return None
         return self.headed.table.named(title, flag_for("player"))
 
-    def _worded(self, unit: Column | None) -> list[Column]:
-        """The columns whose headers speak of members or meters, and whose cells agree."""
-        times_repeat = not self._tell_apart([])
-        texts = self._texts
+    def _columns_titled_as_members(self, except_for: Column | None) -> list[Column]:
+        """The columns with a title such as `Customer` or `Meter ID`, and cells that suit it.
+
+        Text always suits. Numbers under `House 1` are more likely its readings, so they suit only
+        if they look like codes, and either are constant or stand in rows that share times.
+        """
+        rows_share_times = not self._identify_rows([])
+        text_columns = self._text_columns
         found = []
-        for column in self.free:
-            could_label = column in texts or times_repeat or len(column.cells) == 1
-            if column is unit or not could_label or not member_rank(column.title):
+        for column in self.candidates:
+            if column is except_for:
                 continue
-            if column in texts or _is_code(column):
+            is_text = column in text_columns
+            may_be_labels = is_text or rows_share_times or len(column.cells) == 1
+            if not (may_be_labels and member_title_rank(column.title)):
+                continue
+            if is_text or _holds_codes(column):
                 found.append(column)
         return found
 
-    def _likeliest(self, worded: list[Column]) -> Column | None:
-        """The column of members among those titled like one. Raises Doubt if the best disagree.
+    def _likeliest_member_column(self, columns: list[Column]) -> Column:
+        """The column of members, among `columns` whose titles all suggest one.
 
-        It prefers columns that vary, have no blanks and repeat their cells, then the best title,
-        and then text to numbers.
+        Raises Doubt if the best of them group the rows in different ways.
         """
-        if not worded:
-            return None
-        candidates = [column for column in worded if len(column.cells) > 1] or worded
-        candidates = [column for column in candidates if not column.blanks().any()] or candidates
-        candidates = [c for c in candidates if len(c.cells) < len(c.codes)] or candidates
-        rank = max(member_rank(column.title) for column in candidates)
-        best = [column for column in candidates if member_rank(column.title) == rank]
-        group_count = len(np.unique(joint_codes(best))) if len(best) > 1 else 0
-        if group_count and any(len(_as_labels(column).cells) != group_count for column in best):
-            raise self._which_member(best)
-        return next((column for column in best if column not in self.numeric), best[0])
+        columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
+        columns = preferring(columns, lambda column: not column.blanks().any())
+        columns = preferring(columns, lambda column: _distinct_share(column) < 1)  # that repeat
+        best_rank = max(member_title_rank(column.title) for column in columns)
+        best = [column for column in columns if member_title_rank(column.title) == best_rank]
+        if len(best) > 1 and not _group_rows_alike(best):
+            raise self._member_column_question(best)
+        text_first = preferring(best, lambda column: column not in self.numeric)
+        return text_first[0]
 
-    def _unworded(self, known: list[Column]) -> Column | None:
-        """The column of members where no title says so: the one text that tells rows apart.
+    def _find_untitled_member_column(self, known_labels: list[Column]) -> Column | None:
+        """The column of members where no title says so: the one text that identifies the rows.
 
-        None if the `known` labels do that already, or nothing does. Raises Doubt if several columns
-        do, or only numbers.
+        None if the `known_labels` do that already, or no column does. Raises Doubt if several
+        columns of text do, or only columns of numbers.
         """
-        if self._tell_apart(known):
+        if self._identify_rows(known_labels):
             return None
-        fits = [column for column in self._texts if column not in known]
-        fits = [column for column in fits if self._tell_apart([*known, column])]
-        if len(fits) == 1:
-            return fits[0]
-        codes = [column for column in self.numeric[:_MOST_KINDS] if _is_code(column)]
-        fits += [
-            c for c in codes if 2 * len(c.cells) <= len(c.codes) and self._tell_apart([*known, c])
-        ]
-        if fits:
-            raise self._which_member(fits)
+        fitting = []
+        for column in self._text_columns:
+            if column not in known_labels and self._identify_rows([*known_labels, column]):
+                fitting.append(column)
+        if len(fitting) == 1:
+            return fitting[0]
+        for column in self.numeric[:_MOST_CODE_COLUMNS]:
+            holds_recurring_codes = _holds_codes(column) and _distinct_share(column) <= 0.5
+            if holds_recurring_codes and self._identify_rows([*known_labels, column]):
+                fitting.append(column)
+        if fitting:
+            raise self._member_column_question(fitting)
         return None
 
-    def _which_member(self, columns: list[Column]) -> Doubt:
+    def _member_column_question(self, columns: list[Column]) -> Doubt:
         """The question of which of these columns has the members."""
         table = self.headed.table
         return Doubt(
@@ -182,80 +213,141 @@ class Labeller:
             place=table.place,
         )
 
-    def _is_meter(self, column: Column, member: Column | None) -> bool:
-        """Whether the column names meters: its cells recur, and some member has several of them."""
-        if member is None or 2 * len(column.cells) > len(column.codes):
-            return False
-        return bool(departures(member.codes, column).any())
+    def _kind_candidates(
+        self, titled_as_members: list[Column], taken: list[Column]
+    ) -> list[Column]:
+        """The columns, other than those `taken`, whose texts are like `Import` and `Export`.
 
-    def _kind(
-        self, kinds: list[Column], known: list[Column], member: Column | None
-    ) -> Column | None:
-        """The column that says what each row measures, or None.
-
-        It is the first of `kinds` that varies within a member, or simply the first if the titles do
-        not say what is measured. Failing that, it is a column of a few recurring labels that tells
-        apart the rows which the `known` columns do not.
+        One that is titled like a column of members counts only if it has very few distinct texts.
         """
-        roles = {role_of(column.title) for column in self.numeric}
-        titles_say_measure = not self.has_times_across and not roles.isdisjoint(
-            (*DRAWING, *FEEDING)
-        )
-        for column in kinds:
-            varies = departures(member.codes, column).any() if member else len(column.cells) > 1
-            if varies or not titles_say_measure:
+        found = []
+        for column in self._text_columns:
+            if column in taken or not _holds_kinds(column):
+                continue
+            has_very_few = len(column.cells) <= _MOST_KINDS_UNDER_MEMBER_TITLE
+            if has_very_few or column not in titled_as_members:
+                found.append(column)
+        return found
+
+    def _choose_kind_column(self, candidates: list[Column], member: Column | None) -> Column | None:
+        """The candidate that says what each row measures, or None.
+
+        If the titles of the readings say what is measured, a candidate may only describe the
+        member, as `Producer` does. It must then vary among the rows of one member.
+        """
+        titles_have_roles = any(role_of(column.title) in ENERGY_ROLES for column in self.numeric)
+        titles_say_measure = titles_have_roles and not self.has_times_across
+        for column in candidates:
+            if not titles_say_measure or _varies_within_a_member(column, member):
                 return column
-        spare = [c for c in self.free if c not in known and 1 < len(c.cells) <= _MOST_KINDS]
-        spare = [column for column in spare if column in self._texts or _is_code(column)]
-        if not spare or self._tell_apart(known):
+        return None
+
+    def _find_unworded_kind_column(self, known_labels: list[Column]) -> Column | None:
+        """A column of kinds in words or codes that are not known here, such as `A` and `B`.
+
+        It has a few recurring labels, and identifies the rows where the `known_labels` alone do
+        not. None if there is no such column.
+        """
+        candidates = []
+        for column in self.candidates:
+            if column in known_labels or not 1 < len(column.cells) <= _MOST_KINDS:
+                continue
+            if column in self._text_columns or _holds_codes(column):
+                candidates.append(column)
+        if not candidates or self._identify_rows(known_labels):
             return None
-        fits = [column for column in spare if self._tell_apart([*known, column])]
-        return next((column for column in fits if 2 * len(column.cells) < len(column.codes)), None)
+        for column in candidates:
+            if _distinct_share(column) < 0.5 and self._identify_rows([*known_labels, column]):
+                return column
+        return None
 
 
-def _is_code(column: Column) -> bool:
+def _tidy_labels(labels: Labels) -> Labels:
+    """The labels with member, meters and kind as text, and each blank member filled from above."""
+    member = labels.member
+    if member is not None:
+        member = _with_names_filled_down(_as_text_labels(member))
+    meters = tuple(_as_text_labels(column) for column in labels.meters)
+    kind = labels.kind
+    if kind is not None:
+        kind = _as_text_labels(kind)
+    return Labels(member, meters, kind, labels.unit)
+
+
+def _group_rows_alike(columns: list[Column]) -> bool:
+    """Whether the columns match one to one, as customers' names and their numbers do.
+
+    They do if each has as many distinct labels as all of them have distinct combinations.
+    """
+    combination_count = len(np.unique(joint_codes(columns)))
+    return all(len(_as_text_labels(column).cells) == combination_count for column in columns)
+
+
+def _varies_within_a_member(column: Column, member: Column | None) -> bool:
+    """Whether two rows of one member differ in `column`. With no `member` column, all are one's."""
+    if member is None:
+        return len(column.cells) > 1
+    differs_from_members_last_row = departures(member.codes, column)
+    return bool(differs_from_members_last_row.any())
+
+
+def _holds_meters_of(member: Column, column: Column) -> bool:
+    """Whether `column` names meters: its cells recur, and some member has several of them."""
+    return _distinct_share(column) <= 0.5 and _varies_within_a_member(column, member)
+
+
+def _holds_codes(column: Column) -> bool:
     """Whether the column has whole numbers, and its title names no unit or measure."""
     is_measured = unit_in(column.title) or role_of(column.title)
-    return _is_whole(column) and not is_measured and bool(column.sample())
+    return _holds_whole_numbers(column) and not is_measured and bool(column.sample())
 
 
 def holds_units(column: Column) -> bool:
     """Whether the column's texts are units such as kWh or kvarh, and no amounts or names."""
-    cells = column.words()
-    if len(cells) > _MOST_KINDS or not any(unit_in(c) or has_other_unit(c) for c in cells):
+    texts = column.words()
+    if len(texts) > _MOST_KINDS:
         return False
-    if any(cell[0].isdigit() for cell in cells):
+    if not any(unit_in(text) or has_other_unit(text) for text in texts):
         return False
-    return all(has_other_unit(cell) or not without_unit(cell) or len(cell) < 4 for cell in cells)
+    if any(text[0].isdigit() for text in texts):  # as in `1.5 kWh`
+        return False
+    return all(_may_be_a_bare_unit(text) for text in texts)
+
+
+def _may_be_a_bare_unit(text: str) -> bool:
+    """Whether the text is a known unit, or is short enough to be an unknown one."""
+    is_only_an_energy_unit = without_unit(text) == ""
+    return has_other_unit(text) or is_only_an_energy_unit or len(text) <= _LONGEST_UNKNOWN_UNIT
 
 
 def _holds_kinds(column: Column) -> bool:
-    """Whether the column's few texts say what is measured, as `Import` and `Export` do.
-
-    They do under a title such as `Direction`, if they are `in` and `out`, or if at least half have
-    a role and one of these is drawing or feeding.
-    """
-    cells = column.words()
-    if len(cells) > _MOST_KINDS:
+    """Whether the column's few texts say what is measured, as `Import` and `Export` do."""
+    texts = column.words()
+    if len(texts) > _MOST_KINDS:
         return False
-    if len(cells) > 1 and (
-        says_direction(column.title) or {"in", "out"} == set(map(str.lower, cells))
-    ):
+    if len(texts) > 1 and says_direction(column.title):
         return True
-    roles = [role_of(cell) for cell in cells]
-    has_a_side = not set(roles).isdisjoint((*DRAWING, *FEEDING))
-    return has_a_side and 2 * sum(map(bool, roles)) >= len(roles)
+    if {text.lower() for text in texts} == {"in", "out"}:
+        return True
+    roles = [role_of(text) for text in texts]
+    some_are_energy = any(role in ENERGY_ROLES for role in roles)
+    half_are_known = roles.count(UNKNOWN) <= len(roles) / 2
+    return some_are_energy and half_are_known
 
 
-def _whole_names(column: Column) -> Column:
+def _with_names_filled_down(column: Column) -> Column:
     """The column of members with its blanks filled from above.
 
-    A name that is typed once stands for the rows below it. Any other blank is an error.
+    That is safe only if each name is typed once, at the top of its rows, and at least half of the
+    rows are blank. Otherwise a blank is an InputError.
     """
-    blanks = column.blanks()
-    if not blanks.any():
+    is_blank = column.blanks()
+    if not is_blank.any():
         return column
-    typed = column.codes[~blanks]
-    if not blanks[0] and len(np.unique(typed)) == len(typed) <= blanks.sum():
+    typed_names = column.codes[~is_blank]
+    each_is_typed_once = len(np.unique(typed_names)) == len(typed_names)
+    is_mostly_blank = is_blank.sum() >= len(typed_names)
+    if each_is_typed_once and is_mostly_blank and not is_blank[0]:
         return filled_down(column)
-    raise InputError("the member is blank. Fill it in.", place=column.place(int(blanks.argmax())))
+    first_blank = int(is_blank.argmax())
+    raise InputError("the member is blank. Fill it in.", place=column.place(first_blank))

@@ -1,4 +1,14 @@
-"""A meter table's layout: the times and the labels of its rows, and its columns of readings."""
+"""A meter table's layout: which columns are times, which are labels, and which are readings.
+
+Its terms are:
+
+- labels: the columns that give a row's member, meter, kind of reading and unit.
+- key: a number for each distinct combination of labels.
+- source: a column of readings or, where the header has the times, all those columns together.
+- entry: what has one time. It is a row or, where the times run across the header, a cell.
+
+A column's `cells` are its distinct values, and `words()` are those of them that are text.
+"""
 
 from collections import Counter
 
@@ -8,40 +18,44 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import is_number, split_unit
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
     Column,
+    Numerals,
     TableOptions,
     as_text,
     joint_codes,
     letters,
 )
 from coopgames.tables.meters._entry_times import entry_times
-from coopgames.tables.meters._header import Headed
-from coopgames.tables.meters._labels import Labeller, Labels, holds_units
+from coopgames.tables.meters._header import HeadedTable
+from coopgames.tables.meters._labels import LabelFinder, Labels, holds_units
+from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._times import Times
 from coopgames.tables.meters._timing import (
     Timing,
+    columns_by_number,
     find_timing,
     holds_dates,
-    numbered,
     time_place,
-    without_other_rows,
+    without_non_reading_rows,
 )
 from coopgames.tables.meters._units import has_other_unit, unit_in
 from coopgames.tables.meters._words import (
-    DRAWING,
-    FEEDING,
+    ENERGY_ROLES,
     is_other_commodity,
-    member_rank,
+    member_title_rank,
     role_of,
 )
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._rows import marked, matching
 from coopgames.tables.shape._table import Table
+
+_MOST_COMMODITIES = 4  # distinct cells in a column that tells gas from electricity
+_SAMPLE_SIZE = 20
 
 
 @attrs.frozen(eq=False)
@@ -52,20 +66,20 @@ class Source:
     columns: list[Column]
     unit: str = ""
     """The unit that is written in its cells, or beside them."""
-    twin: str = ""
-    """What to call it, if another has the same title."""
+    distinguisher: str = ""
+    """Such as `column B`, if another source has the same title."""
 
     def place(self, entry: int) -> Place:
         """The cell of an entry. Entries run row by row through the source's columns."""
-        row, slot = divmod(entry, len(self.columns))
-        return self.columns[slot].place(row)
+        row, position_in_row = divmod(entry, len(self.columns))
+        return self.columns[position_in_row].place(row)
 
 
 @attrs.frozen(eq=False)
 class Layout:
-    """An entry is a row or, where times run across, a cell. Rows with equal labels share a key."""
+    """The times, labels and sources of a meter table, with each entry's time and key."""
 
-    headed: Headed
+    headed: HeadedTable
     timing: Timing
     labels: Labels
     sources: list[Source]
@@ -90,149 +104,207 @@ class Layout:
         return time_place(self.table, self.timing, entry)
 
 
-def find_layout(headed: Headed, options: MeterOptions) -> Layout:
-    """Sort the table's columns into times, labels and readings, and drop unwanted rows."""
-    table = _without_gas(_wanted_rows(headed.table, options.table), options.table)
+def find_layout(headed: HeadedTable, options: MeterOptions) -> Layout:
+    """Drop unwanted rows, and sort the table's columns into times, labels and readings."""
+    table = _wanted_rows(headed.table, options.table)
+    table = _without_other_commodities(table, options.table)
     timing = find_timing(table, options.table)
-    table = without_other_rows(table, timing)
+    table = without_non_reading_rows(table, timing)
     headed = attrs.evolve(headed, table=table)
     times = entry_times(table, timing, options)
-    time_columns = {*timing.in_rows, *timing.across}
-    free = [c for c in table.columns if c.number not in time_columns and not holds_dates(c)]
-    free = [column for column in free if column.distinct(2) != [""]]
-    units_after = _units_after(free)
-    free = [column for column in free if column.number - 1 not in units_after]
-    numeric = [column for column in free if _holds_readings(column)]
-    row_starts = times.local[:: timing.entries_a_row]
-    row_times = np.unique(row_starts, return_inverse=True)[1]
-    labels = Labeller(headed, free, numeric, row_times, bool(timing.across)).labels(options.table)
-    if timing.across:
-        columns = numbered(table)
-        sources = [_across([columns[number] for number in timing.across])]
-    else:
-        label_columns = {column.number for column in labels.columns}
-        sources = [
-            _source(c, units_after.get(c.number, ""))
-            for c in numeric
-            if c.number not in label_columns
-        ]
-        sources = _told_apart(sources)
+
+    labels, sources = _find_labels_and_sources(headed, timing, times, options.table)
     if not sources:
         problem = f"found no column of readings among {table.titles()}. Give them as numbers."
         raise InputError(problem, place=table.place)
-    keys, key_rows = _keys(labels.columns, len(table.rows))
+    key_of_row, key_rows = _number_keys(labels.columns, len(table.rows))
     limits.require_size(table.place, players=len(key_rows))
-    return Layout(
-        headed, timing, labels, sources, times, keys.repeat(timing.entries_a_row), key_rows
-    )
+    key_of_entry = key_of_row.repeat(timing.entries_per_row)
+    return Layout(headed, timing, labels, sources, times, key_of_entry, key_rows)
+
+
+def _find_labels_and_sources(
+    headed: HeadedTable, timing: Timing, times: Times, options: TableOptions
+) -> tuple[Labels, list[Source]]:
+    """Find the labels among the columns that are not times. Other numbers are the sources."""
+    columns = _filled_non_time_columns(headed.table, timing)
+    unit_right_of = _units_right_of_columns(columns)
+    unit_column_numbers = {number + 1 for number in unit_right_of}
+    columns = [column for column in columns if column.number not in unit_column_numbers]
+    numeric = [column for column in columns if _holds_readings(column)]
+    first_time_of_row = times.local[:: timing.entries_per_row]
+    _, row_times = np.unique(first_time_of_row, return_inverse=True)
+    finder = LabelFinder(headed, columns, numeric, row_times, has_times_across=bool(timing.across))
+    labels = finder.find_labels(options)
+
+    if timing.across:
+        by_number = columns_by_number(headed.table)
+        timed_columns = [by_number[number] for number in timing.across]
+        return labels, [_source_of_timed_columns(timed_columns)]
+    label_numbers = {column.number for column in labels.columns}
+    sources = []
+    for column in numeric:
+        if column.number not in label_numbers:
+            sources.append(_source_of_column(column, unit_right_of.get(column.number, "")))
+    return labels, _with_repeated_titles_told_apart(sources)
+
+
+def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
+    """The columns that are not wholly blank, give no reading's time, and hold no other dates."""
+    time_column_numbers = {*timing.in_rows, *timing.across}
+    columns = []
+    for column in table.columns:
+        if column.number in time_column_numbers or holds_dates(column):
+            continue
+        is_all_blank = column.distinct(most=2) == [""]
+        if not is_all_blank:
+            columns.append(column)
+    return columns
 
 
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
-    """The table with the rows that match `where`, less those that `skip` marks."""
-    wanted: dict[str, list[str]] = {}
+    """The table with only the rows that match `--where`, less those that match `--skip`.
+
+    Both options are pairs of a column's title and a value. Several values of `--where` for one
+    column are alternatives.
+    """
+    values_by_title: dict[str, list[str]] = {}
     for title, value in options.where:
-        wanted.setdefault(title, []).append(value)
-    for title, values in wanted.items():
-        kept = matching(table.named(title, flag_for("where")), values, table.place)
-        table = table.without(~kept, "unwanted")
+        values_by_title.setdefault(title, []).append(value)
+    for title, values in values_by_title.items():
+        column = table.named(title, flag_for("where"))
+        is_wanted = matching(column, values, table.place)
+        table = table.without(~is_wanted, reason="unwanted")
     for title, value in options.skip:
-        table = table.without(marked(table.named(title, "--skip"), value, "skip"), "unwanted")
+        column = table.named(title, "--skip")
+        is_skipped = marked(column, value, "skip")
+        table = table.without(is_skipped, reason="unwanted")
     return table
 
 
-def _without_gas(table: Table, options: TableOptions) -> Table:
+def _without_other_commodities(table: Table, options: TableOptions) -> Table:
     """The table without the rows labelled gas, water or heat beside those of electricity."""
     for column in table.columns:
-        labels = column.words() if len(column.cells) < 5 else []
-        other_commodities = list(filter(is_other_commodity, labels))
-        holds_members = member_rank(column.title) or column.title == options.player
-        if 0 < len(other_commodities) < len(labels) and not holds_members:
-            remark = f"of {listing(list(map(quoted, other_commodities)))}"
-            table = table.without(column.where(other_commodities.__contains__), "unwanted", remark)
+        if len(column.cells) > _MOST_COMMODITIES:
+            continue
+        labels = column.words()
+        other_commodities = [label for label in labels if is_other_commodity(label)]
+        is_mixed = 0 < len(other_commodities) < len(labels)
+        holds_members = member_title_rank(column.title) or column.title == options.player
+        if is_mixed and not holds_members:
+            remark = f"of {quoted_listing(other_commodities)}"
+            is_other = column.where(other_commodities.__contains__)
+            table = table.without(is_other, "unwanted", remark)
     return table
 
 
-def _units_after(columns: list[Column]) -> dict[int, str]:
-    """The unit that stands to the right of a column, by that column's number.
+def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
+    """By a column's number, the unit that a column of units just to its right gives.
 
-    Where there are several columns of units, each is for the column before it.
+    This is for tables like `Usage, Units, Export, Units`. A single column of units is a label of
+    the whole row instead, and gives nothing here.
     """
-    unit_columns = list(filter(holds_units, columns))
-    units_after = {}
-    for column in unit_columns if len(unit_columns) > 1 else []:
+    unit_columns = [column for column in columns if holds_units(column)]
+    if len(unit_columns) <= 1:
+        return {}
+    unit_right_of = {}
+    for column in unit_columns:
         units = {word for word in column.words() if unit_in(word) or has_other_unit(word)}
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
-        units_after[column.number - 1] = units.pop()
-    return units_after
+        unit_right_of[column.number - 1] = units.pop()
+    return unit_right_of
 
 
-def _told_apart(sources: list[Source]) -> list[Source]:
-    """The sources, with the column's letter as `twin` wherever a title is repeated.
+def _with_repeated_titles_told_apart(sources: list[Source]) -> list[Source]:
+    """The sources, with a `distinguisher` such as `column B` wherever a title is repeated.
 
-    Columns with one title may be one measure twice, so they must not pass for two meters.
+    Columns with one title may be one measure twice, so they must not be added up unasked.
     """
     title_counts = Counter(source.title for source in sources)
-    return [
-        attrs.evolve(source, twin=f"column {letters(source.columns[0].number)}")
-        if title_counts[source.title] > 1
-        else source
-        for source in sources
-    ]
+    told_apart = []
+    for source in sources:
+        if title_counts[source.title] > 1:
+            letter = letters(source.columns[0].number)
+            source = attrs.evolve(source, distinguisher=f"column {letter}")
+        told_apart.append(source)
+    return told_apart
 
 
 def _holds_readings(column: Column) -> bool:
-    """Whether the column has numbers, with or without units. Under a meter's title, one will do."""
+    """Whether the column has numbers, with or without units.
+
+    Under a title such as `Load` or `kWh`, one number among its first cells is enough.
+    """
     if holds_units(column):
         return False
-    if not isinstance(column.cells, list):
+    if isinstance(column.cells, Numerals):  # the file's reader has parsed them all as numbers
         return True
-    cells = [cell for cell in column.distinct(20) if cell != ""]
-    if all(isinstance(cell, float) for cell in cells) or holds_numbers(column):
+    sample = [cell for cell in column.distinct(_SAMPLE_SIZE) if cell != ""]
+    if all(isinstance(cell, float) for cell in sample) or holds_numbers(column):
         return True
-    is_titled = role_of(column.title) in (*DRAWING, *FEEDING) or unit_in(column.title)
-    return bool(is_titled and any(map(is_number, cells))) or bool(_unit_in_cells(column))
+    is_titled_as_energy = role_of(column.title) in ENERGY_ROLES or unit_in(column.title)
+    if is_titled_as_energy and any(is_number(cell) for cell in sample):
+        return True
+    return bool(_unit_in_cells(column))
 
 
 def _unit_in_cells(column: Column) -> str:
     """The unit in the column's first text, as in `1.5 kWh`, or else ''."""
-    return next((unit_in(split_unit(word)[1]) for word in column.words()[:1]), "")
+    texts = column.words()
+    if not texts:
+        return ""
+    _, unit_text = split_unit(texts[0])
+    return unit_in(unit_text)
 
 
-def _source(column: Column, unit_beside: str) -> Source:
-    """The column as a source, with any unit taken out of its cells, which must all share it.
+def _source_of_column(column: Column, unit_beside: str) -> Source:
+    """The column as a source, with the unit that is written in its cells or else beside them.
 
-    `unit_beside` is what a column of units next to it says.
+    `unit_beside` is what a column of units to its right says, or ''. One such as kvarh goes into
+    the title, where it later shows that the column holds no energy.
     """
     unit = _unit_in_cells(column)
-    if not unit:
-        if has_other_unit(unit_beside):
-            return Source(f"{column.name} ({unit_beside})", [column])
-        return Source(column.name, [column], unit_in(unit_beside))
-    parts = [split_unit(cell) for cell in column.distinct()]
-    for code, (number, cell_unit) in enumerate(parts):
-        if is_number(number) and unit_in(cell_unit) != unit:
-            text = quoted(as_text(column.cells[code]))
+    if unit:
+        return Source(column.name, [_with_unit_removed(column, unit)], unit)
+    if has_other_unit(unit_beside):
+        return Source(f"{column.name} ({unit_beside})", [column])
+    return Source(column.name, [column], unit_in(unit_beside))
+
+
+def _with_unit_removed(column: Column, unit: str) -> Column:
+    """The column with `1.5 kWh` turned into `1.5`. A number in another unit is an InputError."""
+    numbers = []
+    for code, cell in enumerate(column.distinct()):
+        number, unit_text = split_unit(cell)
+        if is_number(number) and unit_in(unit_text) != unit:
+            text = quoted(as_text(cell))
             raise column.error(code, f"{text} is not in {unit}, unlike the first. Use one unit.")
-    return Source(column.name, [column.relabelled(number for number, _ in parts)], unit)
+        numbers.append(number)
+    return column.relabelled(numbers)
 
 
-def _across(columns: list[Column]) -> Source:
+def _source_of_timed_columns(columns: list[Column]) -> Source:
     """One source of all the columns headed by times, with their unit if they share one."""
     units = {unit_in(column.title) for column in columns}
-    return Source("", columns, units.pop() if len(units) == 1 else "")
+    shared_unit = units.pop() if len(units) == 1 else ""
+    return Source(title="", columns=columns, unit=shared_unit)
 
 
-def _keys(columns: list[Column], height: int) -> tuple[Integers, Integers]:
-    """Each row's key, and each key's first row.
+def _number_keys(label_columns: list[Column], row_count: int) -> tuple[Integers, Integers]:
+    """Each row's key, and each key's first row. Keys are numbered as they first appear.
 
-    Rows with equal cells in `columns` share a key. Keys are numbered as they first appear.
+    Rows labelled B, A, B have the keys 0, 1, 0, and the first rows of these are 0 and 1.
     """
-    codes = joint_codes(columns) if columns else np.zeros(height, dtype=int)
-    first_row = np.full(codes.max() + 1, height)
-    rows_last_first = np.arange(height)[::-1]
-    first_row[codes[::-1]] = rows_last_first
-    codes_in_order = np.argsort(first_row)
-    key_of_code = np.argsort(codes_in_order)
-    key_count = np.count_nonzero(first_row < height)
-    return key_of_code[codes], first_row[codes_in_order[:key_count]]
+    if label_columns:
+        code_of_row = joint_codes(label_columns)  # like keys, but in any order
+    else:
+        code_of_row = np.zeros(row_count, dtype=int)
+    never = row_count  # the first row of a code that does not occur
+    first_row_of_code = np.full(code_of_row.max() + 1, never)
+    # Written from the bottom up, so that the first row is written last.
+    first_row_of_code[code_of_row[::-1]] = np.arange(row_count)[::-1]
+    code_of_key = np.argsort(first_row_of_code)
+    key_of_code = np.argsort(code_of_key)  # the inverse permutation
+    key_count = np.count_nonzero(first_row_of_code < never)
+    return key_of_code[code_of_row], first_row_of_code[code_of_key[:key_count]]

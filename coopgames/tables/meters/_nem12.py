@@ -12,6 +12,7 @@ from coopgames._support.errors import InputError
 from coopgames.tables.formats._grid import Cell, Grid, as_text
 from coopgames.tables.meters._times import DAY, HOUR
 
+# The positions of the fields in a record of type 200. An NMI is a meter's number.
 _NMI = 1
 _SUFFIX = 4
 _UNIT = 7
@@ -26,35 +27,56 @@ def is_nem12(grid: Grid) -> bool:
 
 
 def nem12_as_table(grid: Grid) -> Grid:
-    """A grid with a header, and a row for each record. All but type 300 become blank rows."""
-    columns = [[as_text(cell) for cell in column.entries()] for column in grid.columns_from(0)]
-    records = list(zip(*columns, strict=True))
-    minutes = _step(grid, records)
+    """A grid with a header in place of the first record, and a row for each other record.
+
+    Only those of type 300 are filled. The rest become blank rows, which keeps the rows' numbers.
+    """
+    records = _read_records(grid)
+    minutes = _step_minutes(grid, records)
     times = [f"{start // HOUR:02}:{start % HOUR:02}" for start in range(0, DAY, minutes)]
     rows: list[list[Cell]] = [["NMI", "Date", *times, "Direction", "Unit"]]
     meter = records[0]
     for record in records[1:]:
-        if record[0] == "200":
+        record_type = record[0]
+        if record_type == "200":
             meter = record
-        if record[0] != "300":
+        if record_type == "300":
+            rows.append(_row_of_day(meter, record, step_count=len(times)))
+        else:
             rows.append([])
-            continue
-        readings = [*record[2:], *[""] * len(times)][: len(times)]
-        rows.append([meter[_NMI], record[1], *readings, _kind(meter[_SUFFIX]), meter[_UNIT]])
     return attrs.evolve(Grid.of(grid.place, rows), separator=",")
 
 
-def _kind(suffix: str) -> str:
+def _read_records(grid: Grid) -> list[tuple[str, ...]]:
+    """All the grid's rows, as text."""
+    columns = []
+    for column in grid.columns_from(0):
+        columns.append([as_text(cell) for cell in column.entries()])
+    return list(zip(*columns, strict=True))
+
+
+def _row_of_day(meter: tuple[str, ...], day: tuple[str, ...], step_count: int) -> list[Cell]:
+    """The table's row for the record `day` (type 300) under the record `meter` (type 200)."""
+    _, date, *fields = day
+    readings = fields[:step_count]
+    readings += [""] * (step_count - len(readings))
+    return [meter[_NMI], date, *readings, _kind_of_suffix(meter[_SUFFIX]), meter[_UNIT]]
+
+
+def _kind_of_suffix(suffix: str) -> str:
     """The kind of reading for a channel's suffix: `Import T2` for E2. Others stay as they are."""
     direction = _DIRECTIONS.get(suffix[:1])
     return f"{direction} T{suffix[1:]}" if direction else suffix
 
 
-def _step(grid: Grid, records: list[tuple[str, ...]]) -> int:
+def _step_minutes(grid: Grid, records: list[tuple[str, ...]]) -> int:
     """The minutes in a step. Raises InputError unless all meters share a usual one."""
-    steps = {"".join(record[_MINUTES : _MINUTES + 1]) for record in records if record[0] == "200"}
-    minutes = {step.lstrip("0") for step in steps}
-    if len(minutes) > 1 or not minutes <= {"5", "10", "15", "30", "60"}:
+    meters = [record for record in records if record[0] == "200"]
+    lengths = set()
+    for meter in meters:
+        length = meter[_MINUTES] if len(meter) > _MINUTES else ""
+        lengths.add(length.lstrip("0"))
+    if len(lengths) > 1 or not lengths.issubset({"5", "10", "15", "30", "60"}):
         problem = "the meters of a NEM12 file must share one step. Export them so, or apart."
         raise InputError(problem, place=grid.place)
-    return int(minutes.pop())
+    return int(lengths.pop())

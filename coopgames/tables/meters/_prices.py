@@ -1,4 +1,9 @@
-"""The prices that a meter table lists beside its readings."""
+"""The prices that a meter table lists beside its readings.
+
+A channel is one series of numbers: a column (its source) in the rows of one set of labels (its
+key). A channel of prices has the role PRICE or SELLING_PRICE, and belongs to one member or to
+EVERYONE. Its measure is what the table calls it.
+"""
 
 import attrs
 import numpy as np
@@ -7,25 +12,26 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames._support.progress import notice
 from coopgames._support.setting import flag
-from coopgames._support.text import listing, quantity, quoted
+from coopgames._support.text import quantity, quoted
 from coopgames.tables.meters._channels import Channel
-from coopgames.tables.meters._choosing import measures_of, require_called
+from coopgames.tables.meters._choosing import measures_of, require_known_column
 from coopgames.tables.meters._headings import EVERYONE
+from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import NONE, MeterOptions
 from coopgames.tables.meters._series import Series, read_sources
-from coopgames.tables.meters._times import in_words
+from coopgames.tables.meters._times import time_in_words
 from coopgames.tables.meters._units import PRICE_UNITS, names_small_money, price_scale
 from coopgames.tables.meters._words import PRICE, SELLING_PRICE
 
-_SETTINGS = {PRICE: "price_column", SELLING_PRICE: "sell_column"}
-_DEAR = 3  # for a kWh; a usual price above this is more likely in cents, or for a MWh
-_DEAR_IN_YEN = 1000
+_SETTING_OF_ROLE = {PRICE: "price_column", SELLING_PRICE: "sell_column"}
+_MOST_FOR_A_KWH = 3  # for a kWh; a usual price above this is more likely in cents, or for a MWh
+_MOST_FOR_A_KWH_IN_YEN = 1000
 _MOST_MARKUP = 50  # no grid charges this many times what it pays, if both are in one unit
 
 
 @attrs.frozen(eq=False)
 class Prices:
-    """They are read when they are asked for, so that unused ones raise no question."""
+    """A table's prices. They are read only on request, so that unused ones raise no question."""
 
     series: Series
     channels: list[Channel]
@@ -36,74 +42,87 @@ class Prices:
 
     def candidates(self, role: str) -> list[Channel]:
         """The channels with the prices of this role: those the user named, or else so headed."""
-        name = getattr(self.options, _SETTINGS[role])
+        setting = _SETTING_OF_ROLE[role]
+        name = getattr(self.options, setting)
         if name == NONE:
             return []
         if name:
-            require_called(self.channels, name, _SETTINGS[role], self.series.layout.table.place)
+            require_known_column(self.channels, name, setting, self.series.layout.table.place)
             return [channel for channel in self.channels if channel.is_called(name)]
-        named = [self.options.price_column, self.options.sell_column]
-        return [c for c in self.channels if c.role == role and not any(map(c.is_called, named))]
+        so_headed = [channel for channel in self.channels if channel.role == role]
+        # A column that the user named for the other role does not count for this one.
+        named_columns = [self.options.price_column, self.options.sell_column]
+        return [channel for channel in so_headed if not channel.is_called_any(named_columns)]
 
     def read(self, role: str, selling_price: float | None = None) -> Floats | None:
-        """Money for a kWh by step or, if members' prices differ, by member and step.
+        """The price of a kWh by step or, if members' prices differ, as `[member, step]`.
 
-        `selling_price` is one that the user gave. It shows how large the user's money is.
+        It is None if the table lists none. `selling_price` is one that the user gave, and helps to
+        judge whether prices without a unit are too large to be for a kWh.
         """
         channels = self.candidates(role)
         if not channels:
             return None
         self._require_one_measure(channels, role)
-        prices = self._by_member(channels)
-        highest_by_step = np.fmax.reduce(prices, axis=0)
+        prices = self._prices_by_member(channels)
         is_listed = ~np.isnan(prices)
         if not is_listed.any():
             return None
-        equals_highest = prices == highest_by_step
-        if equals_highest[is_listed].all():
-            self._require_listed(channels[0], ~np.isnan(highest_by_step)[None], self._is_read())
-            prices = _carried_on(highest_by_step)
+        highest_by_step = np.fmax.reduce(prices, axis=0)  # which ignores NaN
+        all_members_agree = (prices == highest_by_step)[is_listed].all()
+        if all_members_agree:
+            is_listed_for_anyone = ~np.isnan(highest_by_step)
+            self._require_listed(channels[0], is_listed_for_anyone[np.newaxis])
+            prices = _forward_filled(highest_by_step)
         else:
-            self._require_listed(channels[0], is_listed, self._is_read())
-            prices = np.array([_carried_on(row) for row in prices])
-        return prices * self._scale(channels[0], prices, role, selling_price)
+            self._require_listed(channels[0], is_listed)
+            prices = np.array([_forward_filled(row) for row in prices])
+        return prices * self._find_scale(channels[0], prices, role, selling_price)
 
     def _require_one_measure(self, channels: list[Channel], role: str) -> None:
         """Raise Doubt if differently named columns could each be the price of this role."""
         measures = measures_of(channels)
         if len({channel.source for channel in channels}) > 1 and len(measures) > 1:
-            setting = _SETTINGS[role]
+            setting = _SETTING_OF_ROLE[role]
             raise Doubt(
-                f"the {role} could be {listing(list(map(quoted, measures)), last='or')}. "
+                f"the {role} could be {quoted_listing(measures, last='or')}. "
                 f"Name it with {flag(setting)}.",
                 [(setting, measure) for measure in measures],
                 place=self.series.layout.table.place,
             )
 
-    def _by_member(self, channels: list[Channel]) -> Floats:
-        """The channels' prices, members × steps, with NaN where none is listed.
+    def _prices_by_member(self, channels: list[Channel]) -> Floats:
+        """The channels' prices as `[member, step]`, with NaN where none is listed.
 
         Prices for everyone are entered first, so that a member's own replace them.
         """
-        series = self.series
-        readings = series.readings
         sources = sorted({channel.source for channel in channels})
-        values = read_sources(series.layout, sources, self.options)[:, readings.entries]
-        by_source_key_step = np.full(
-            (len(sources), len(series.layout.key_rows), len(series.steps.clock)), np.nan
-        )
-        by_source_key_step[:, readings.keys, series.steps.of_reading] = values
-        position = {member: index for index, member in enumerate(self.members)}
+        by_source_key_step = self._read_in_steps(sources)
+        row_of_member = {member: row for row, member in enumerate(self.members)}
+        for_everyone = [channel for channel in channels if channel.member == EVERYONE]
+        for_one_member = [channel for channel in channels if channel.member in row_of_member]
+
         prices = np.full((len(self.members), self.step_count), np.nan)
-        for channel in sorted(channels, key=lambda channel: channel.member != EVERYONE):
-            row = by_source_key_step[sources.index(channel.source), channel.key, : self.step_count]
+        for channel in for_everyone + for_one_member:
+            by_step = by_source_key_step[sources.index(channel.source), channel.key]
             if channel.member == EVERYONE:
-                prices[:] = np.where(np.isnan(row), prices, row)
-            elif channel.member in position:
-                np.copyto(prices[position[channel.member]], row, where=~np.isnan(row))
+                target = prices
+            else:
+                target = prices[row_of_member[channel.member]]
+            np.copyto(target, by_step, where=~np.isnan(by_step))
         return prices
 
-    def _is_read(self) -> Flags:
+    def _read_in_steps(self, sources: list[int]) -> Floats:
+        """These sources' numbers as `[source, key, step]`, from the rows that have a reading."""
+        layout = self.series.layout
+        readings = self.series.readings
+        steps = self.series.steps
+        values = read_sources(layout, sources, self.options)[:, readings.entries]
+        placed = np.full((len(sources), len(layout.key_rows), len(steps.clock)), np.nan)
+        placed[:, readings.keys, steps.step_of_reading] = values
+        return placed[:, :, : self.step_count]  # counters have one more time than steps
+
+    def _has_reading(self) -> Flags:
         """Members × steps: whether the member has any reading in the step."""
         position = {member: index for index, member in enumerate(self.members)}
         is_read = np.zeros((len(self.members), self.step_count), dtype=bool)
@@ -111,65 +130,77 @@ class Prices:
             is_read[position[channel.member]] |= ~np.isnan(values[: self.step_count])
         return is_read
 
-    def _require_listed(self, channel: Channel, is_listed: Flags, is_read: Flags) -> None:
-        """Raise InputError if a step has a reading but no price.
+    def _require_listed(self, channel: Channel, is_listed: Flags) -> None:
+        """Raise InputError if a member has a reading in a step that has no price.
 
-        Both masks are members × steps. `is_listed` has one row if all share the prices.
+        `is_listed` is `[member, step]`, or has a single row if all share the prices.
         """
-        absent = np.argwhere(is_read & ~is_listed)
-        if absent.size:
-            member, step = absent[0]
+        unpriced = np.argwhere(self._has_reading() & ~is_listed)
+        if unpriced.size:
+            member, step = unpriced[0]
             whose = f" of {quoted(self.members[member])}" if len(is_listed) > 1 else ""
             raise InputError(
                 f"the price{whose} under {quoted(channel.measure)} is missing for "
-                f"{in_words(self.series.steps.clock[step])}. Fill it in.",
+                f"{time_in_words(self.series.steps.clock[step])}. Fill it in.",
                 place=self.series.layout.table.place,
             )
 
-    def _may_be_for_a_kwh(self, channel: Channel, usual: float, selling: float | None) -> bool:
-        """Whether a large price could stand as it is, as one in yen or kronor does."""
-        if names_small_money(channel.measure) and usual < _DEAR_IN_YEN:
-            return True
-        if selling is None or not self.series.layout.is_plain:
-            return False
-        return selling == 0 or usual < _MOST_MARKUP * abs(selling)
+    def _may_be_for_a_kwh(
+        self, channel: Channel, median_price: float, selling_price: float | None
+    ) -> bool:
+        """Whether a large price could be that of a kWh after all, as one in yen or kronor is.
 
-    def _scale(self, channel: Channel, prices: Floats, role: str, selling: float | None) -> float:
+        The header may name such a currency. Or, in a plain table, the `selling_price` that the
+        user gave may be of a like size, or 0 and so say nothing against it.
+        """
+        if names_small_money(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
+            return True
+        if selling_price is None or not self.series.layout.is_plain:
+            return False
+        return selling_price == 0 or median_price < _MOST_MARKUP * abs(selling_price)
+
+    def _find_scale(
+        self, channel: Channel, prices: Floats, role: str, selling_price: float | None
+    ) -> float:
         """The factor that turns the prices into money for a kWh, with a note on how they were read.
 
-        Raises Doubt if they are large and nothing gives their unit.
+        It comes from the header, or else from the user, or else is 1. Raises Doubt if nothing
+        gives it and the prices are too large to be for a kWh.
         """
-        place = self.series.layout.table.place
-        title = quoted(channel.measure)
-        median_price = float(np.median(np.abs(prices)))
-        stated = price_scale(self.series.layout.sources[channel.source].title)
-        scale = stated or PRICE_UNITS.get(self.options.price_unit)
-        is_doubtful = scale is None and median_price > _DEAR
-        if is_doubtful and not self._may_be_for_a_kwh(channel, median_price, selling):
-            answers = [
-                choice("price_unit", unit, f"{unit}: a kWh costs {quantity(median_price * size)}")
-                for unit, size in PRICE_UNITS.items()
-            ]
-            raise Doubt(
-                f"nothing says what unit the prices under {title} are in. Give --price-unit.",
-                [*answers[1:], answers[0]],
-                place=place,
-            )
-        scale = scale or 1.0
+        layout = self.series.layout
+        scale = price_scale(layout.sources[channel.source].title)
+        if scale is None:
+            scale = PRICE_UNITS.get(self.options.price_unit)
+        is_doubtful = False
+        if scale is None:
+            scale = 1.0
+            median_price = float(np.median(np.abs(prices)))
+            is_doubtful = median_price > _MOST_FOR_A_KWH
+            if is_doubtful and not self._may_be_for_a_kwh(channel, median_price, selling_price):
+                raise self._price_unit_question(channel, median_price)
+
         mean = quantity(float(prices.mean()) * scale)
-        note = f"read the {role} from {title}: on average {mean} for a kWh."
+        note = f"read the {role} from {quoted(channel.measure)}: on average {mean} for a kWh."
         if is_doubtful:
             note += " If that is in cents, or for a MWh, give --price-unit."
-        notice(note, caveat=is_doubtful, place=place)
+        notice(note, caveat=is_doubtful, place=layout.table.place)
         return scale
 
+    def _price_unit_question(self, channel: Channel, median_price: float) -> Doubt:
+        """The question of which unit large prices are in, with what a kWh costs in each."""
+        answers = []
+        for unit in ("cents-per-kWh", "per-MWh", "per-kWh"):  # the likeliest first
+            cost = quantity(median_price * PRICE_UNITS[unit])
+            answers.append(choice("price_unit", unit, f"{unit}: a kWh costs {cost}"))
+        title = quoted(channel.measure)
+        problem = f"nothing says what unit the prices under {title} are in. Give --price-unit."
+        return Doubt(problem, answers, place=self.series.layout.table.place)
 
-def _carried_on(prices: Floats) -> Floats:
-    """The prices by step, with each NaN filled in.
 
-    A step without readings has the price before it, and the first steps have the first one.
-    """
+def _forward_filled(prices: Floats) -> Floats:
+    """The prices by step, with each NaN replaced by the price before it, or else by the first."""
     is_listed = ~np.isnan(prices)
-    listed_step = np.where(is_listed, np.arange(len(prices)), is_listed.argmax())
-    last_listed_step = np.maximum.accumulate(listed_step)
+    first_listed_step = is_listed.argmax()
+    step_if_listed = np.where(is_listed, np.arange(len(prices)), first_listed_step)
+    last_listed_step = np.maximum.accumulate(step_if_listed)
     return prices[last_listed_step]

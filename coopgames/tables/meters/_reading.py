@@ -1,4 +1,10 @@
-"""A meter table, read from its grid to each member's kWh."""
+"""A meter table, read from its file to each member's kWh, with a report of how it was read.
+
+A channel is one series of a member's readings, and comes from a source, which is a column. Its
+measure is what the table calls it. `series.channels` are those that are billed, each with the role
+LOAD or GENERATION, and `energy.kwh` has a row of kWh by step for each. A `Reading` is the record
+of what each column was used for.
+"""
 
 from typing import Any
 
@@ -13,31 +19,40 @@ from coopgames._support.text import counted, listing, quantity, quoted, shorten
 from coopgames.tables.audit._labels import statistics_by_name
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.meters._audit import (
-    generation_as_load,
-    generation_counted_twice,
-    names_as_generation,
-    net_totals,
-    nothing_counted,
-    own_use_left_out,
-    solar_beside_import,
-    totals_as_members,
+    ask_about_generation_at_night,
+    ask_about_loads_like_generation,
+    ask_about_net_load_beside_generation,
+    ask_about_net_total,
+    ask_about_solar_beside_import,
+    ask_about_totals,
+    ask_about_uncounted_generation,
+    ask_about_uncounted_own_use,
 )
-from coopgames.tables.meters._channels import ONLY_MEMBER, Channel, find_channels
+from coopgames.tables.meters._channels import DEFAULT_MEMBER_NAME, Channel, find_channels
 from coopgames.tables.meters._choosing import choose_channels, measures_of
 from coopgames.tables.meters._energy import Energy, read_energy
-from coopgames.tables.meters._gaps import without_marks
-from coopgames.tables.meters._header import find_headed
-from coopgames.tables.meters._households import find_households, in_households
+from coopgames.tables.meters._gaps import without_missing_value_codes
+from coopgames.tables.meters._header import find_header
+from coopgames.tables.meters._households import find_households, with_households_as_members
 from coopgames.tables.meters._layout import Layout, find_layout
+from coopgames.tables.meters._lists import distinct, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._prices import Prices
 from coopgames.tables.meters._series import Series, read_series
-from coopgames.tables.meters._times import HOUR, in_words
-from coopgames.tables.meters._words import GENERATION, LOAD, OTHER, PART, PRICE, SELLING_PRICE
+from coopgames.tables.meters._times import HOUR, time_in_words
+from coopgames.tables.meters._words import (
+    GENERATION,
+    LOAD,
+    OTHER,
+    PART,
+    PRICE,
+    PRICE_ROLES,
+    SELLING_PRICE,
+)
 from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading, Use
 
-_STATED_MEMBERS = 20
-_REASONS = {OTHER: "no energy", PART: "part of another column"}
+_MOST_MEMBERS_STATED = 20
+_REASON_LEFT_OUT = {OTHER: "no energy", PART: "part of another column"}
 
 
 @attrs.frozen(eq=False)
@@ -73,13 +88,28 @@ class MeterTable:
     def buying_prices(self, selling_price: float | None = None) -> Floats | None:
         """The table's prices for a kWh: by step, or by member and step if they differ.
 
-        Give the `selling_price` if the user has stated one. Large prices without a unit are then
-        asked about only if they are out of proportion to it.
+        It is None if the table lists none. Give the `selling_price` if the user has stated one.
+        Large prices without a unit are then asked about only if they are out of proportion to it.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> columns = {"time": ["2027-06-07 12:00"], "load (kWh)": [2], "price (c/kWh)": [25]}
+        >>> Field({"meters": pl.DataFrame(columns)}).meters("meters").buying_prices()
+        array([0.25])
         """
         return self._prices.read(PRICE, selling_price)
 
     def selling_prices(self) -> Floats | None:
-        """Likewise, what the table says is paid for a kWh that is fed in."""
+        """What the table says is paid for a kWh that is fed in; None if it does not say.
+
+        The prices are by step, or by member and step if they differ.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> columns = {"time": ["2027-06-07 12:00"], "load (kWh)": [2], "export price": [0.05]}
+        >>> Field({"meters": pl.DataFrame(columns)}).meters("meters").selling_prices()
+        array([0.05])
+        """
         return self._prices.read(SELLING_PRICE)
 
 
@@ -89,43 +119,62 @@ def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
     `source` is a path or a frame, and `topic` the sheet to prefer in a workbook.
     """
     grid = open_grid(source, options.table, topic).with_plain_figures(options.table.decimal)
-    layout = find_layout(find_headed(grid, options.table), options)
-    channels = find_channels(layout, options)
-    chosen = choose_channels(channels, options, grid.place)
+    layout = find_layout(find_header(grid, options.table), options)
+    all_channels = find_channels(layout, options)
+    chosen = choose_channels(all_channels, options, grid.place)
     households = find_households(chosen, options, grid.place)
-    channels = in_households(channels, households)
-    chosen = in_households(chosen, households)
-    series = without_marks(read_series(layout, chosen, options))
+    all_channels = with_households_as_members(all_channels, households)
+    chosen = with_households_as_members(chosen, households)
+    series = without_missing_value_codes(read_series(layout, chosen, options))
     energy = read_energy(series, options)
-    members = list(dict.fromkeys(channel.member for channel in series.channels))
-    sides = {role: _by_member(members, series, energy, role) for role in (LOAD, GENERATION)}
-    nothing_counted(channels, series, energy, options)
-    names_as_generation(series, energy, options)
-    generation_as_load(series, energy, options)
-    generation_counted_twice(series, energy, options)
-    solar_beside_import(series, energy, options)
-    own_use_left_out(channels, series, energy, options)
-    statistics_by_name(members, grid.place, options.table)
-    for kwh in sides.values():
-        totals_as_members(members, kwh, series, options)
-    if sides[GENERATION].any() and len(members) > 2:
-        net_totals(members, sides[LOAD] - sides[GENERATION], series, options)
-    prices = Prices(series, channels, members, len(energy.clock), options)
-    meters = MeterTable(
-        tuple(members),
-        energy.clock.astype("datetime64[m]"),
-        series.steps.minutes / HOUR,
-        sides[LOAD],
-        sides[GENERATION],
-        tuple(dict.fromkeys(energy.units)),
-        _summary(series, energy),
-        prices,
-    )
-    _announce(_reading(layout, channels, series, prices), meters, chosen)
+
+    members = distinct(channel.member for channel in series.channels)
+    prices = Prices(series, all_channels, members, len(energy.clock), options)
+    meters = _build_meter_table(members, series, energy, prices)
+    _audit_channels(all_channels, series, energy, options)
+    _audit_members(meters, series, options)
+    _announce(_describe_reading(all_channels, series, prices), meters, chosen)
     return meters
 
 
-def _by_member(members: list[str], series: Series, energy: Energy, role: str) -> Floats:
+def _build_meter_table(
+    members: list[str], series: Series, energy: Energy, prices: Prices
+) -> MeterTable:
+    return MeterTable(
+        members=tuple(members),
+        clock=energy.clock.astype("datetime64[m]"),
+        hours=series.steps.minutes / HOUR,
+        load=_sum_by_member(members, series, energy, LOAD),
+        generation=_sum_by_member(members, series, energy, GENERATION),
+        units=tuple(distinct(energy.units)),
+        summary=_summary(series, energy),
+        prices=prices,
+    )
+
+
+def _audit_channels(
+    all_channels: list[Channel], series: Series, energy: Energy, options: MeterOptions
+) -> None:
+    """Raise Doubt at the first sign that a channel is billed on the wrong side, twice or never."""
+    ask_about_uncounted_generation(all_channels, series, energy, options)
+    ask_about_generation_at_night(series, energy, options)
+    ask_about_loads_like_generation(series, energy, options)
+    ask_about_net_load_beside_generation(series, energy, options)
+    ask_about_solar_beside_import(series, energy, options)
+    ask_about_uncounted_own_use(all_channels, series, energy, options)
+
+
+def _audit_members(meters: MeterTable, series: Series, options: MeterOptions) -> None:
+    """Raise Doubt if a member is named like a statistic such as `Mean`, or is a total of others."""
+    members = list(meters.members)
+    statistics_by_name(members, series.layout.table.place, options.table)
+    ask_about_totals(members, meters.load, series, options)
+    ask_about_totals(members, meters.generation, series, options)
+    if meters.generation.any() and len(members) > 2:
+        ask_about_net_total(members, meters.load - meters.generation, series, options)
+
+
+def _sum_by_member(members: list[str], series: Series, energy: Energy, role: str) -> Floats:
     """Members × steps: the sum of each member's channels that have this role, in kWh."""
     position = {member: row for row, member in enumerate(members)}
     sums = np.zeros((len(members), len(energy.clock)))
@@ -141,56 +190,96 @@ def _summary(series: Series, energy: Energy) -> str:
     for role in (LOAD, GENERATION):
         rows = [row for row, channel in enumerate(series.channels) if channel.role == role]
         if rows:
-            channels = [series.channels[row] for row in rows]
-            measures = measures_of([c for c in channels if c.measure not in ("", c.member)])
-            origin = f" from {listing(list(map(quoted, measures)), 3)}" if measures else ""
-            units = listing(list(dict.fromkeys(energy.units[row] for row in rows)))
-            parts.append(f"{role} in {units}{origin}")
+            units = distinct(energy.units[row] for row in rows)
+            origin = _origin_in_words([series.channels[row] for row in rows])
+            parts.append(f"{role} in {listing(units)}{origin}")
     if energy.is_cumulative:
         parts.append("all as cumulative readings")
     steps = f"{counted(len(energy.clock), 'step')} of {series.steps.minutes:,} minutes"
-    return f"Read {steps} from {in_words(energy.clock[0])}: {'; '.join(parts)}."
+    return f"Read {steps} from {time_in_words(energy.clock[0])}: {'; '.join(parts)}."
 
 
-def _reading(layout: Layout, channels: list[Channel], series: Series, prices: Prices) -> Reading:
-    """The record of how the table was read: its layout, and each column's role, if any."""
+def _origin_in_words(channels: list[Channel]) -> str:
+    """A phrase such as ` from 'Import'`; '' if the channels are headed only by members' names."""
+    informative = [channel for channel in channels if channel.measure not in ("", channel.member)]
+    if not informative:
+        return ""
+    return f" from {quoted_listing(measures_of(informative), most=3)}"
+
+
+def _describe_reading(all_channels: list[Channel], series: Series, prices: Prices) -> Reading:
+    """The record of how the table was read: each column's role, or why it was left out."""
+    layout = series.layout
     table = layout.table
-    labels = layout.labels
-    roles = dict.fromkeys(layout.timing.in_rows, "period")
-    roles |= {column.number: "meter" for column in labels.meters}
-    for column, role in ((labels.member, "player"), (labels.kind, "kind"), (labels.unit, "unit")):
-        if column:
-            roles[column.number] = role
-    source_roles = {
-        c.source: role for role in (PRICE, SELLING_PRICE) for c in prices.candidates(role)
+    role_of_column = _roles_of_time_and_label_columns(layout)
+    reason_of_column = {}
+    role_of_source = _roles_of_used_sources(series, prices)
+    reason_of_source = {
+        channel.source: _REASON_LEFT_OUT.get(channel.role, "not counted")
+        for channel in all_channels
     }
-    source_roles |= {c.source: "readings" if c.is_kind else c.role for c in series.channels}
-    source_reasons = {c.source: _REASONS.get(c.role, "not counted") for c in channels}
-    reasons = {}
     for number, source in enumerate(layout.sources):
         for column in source.columns:
-            if number in source_roles:
-                roles[column.number] = source_roles[number]
+            if number in role_of_source:
+                role_of_column[column.number] = role_of_source[number]
             else:
-                reasons[column.number] = source_reasons[number]
+                reason_of_column[column.number] = reason_of_source[number]
+
     uses = []
     for column in table.columns:
-        role = roles.get(column.number, "")
-        reason = "" if role else reasons.get(column.number, "no readings")
+        role = role_of_column.get(column.number, "")
+        reason = "" if role else reason_of_column.get(column.number, "no readings")
         uses.append(Use(column.number, column.title, role, reason))
-    if layout.timing.across:
-        layout_name = ACROSS
-    elif labels.member or series.channels[0].member == ONLY_MEMBER:
-        layout_name = LONG
-    else:
-        layout_name = DOWN
+    layout_name = _layout_name(series)
     return Reading(
         table.place, layout_name, table.header_rows, tuple(uses), table.omitted, table.grid.head
     )
 
 
+def _roles_of_time_and_label_columns(layout: Layout) -> dict[int, str]:
+    """By column number, what the report calls each column that gives a row's time or a label."""
+    labels = layout.labels
+    roles = {}
+    for number in layout.timing.in_rows:
+        roles[number] = "period"
+    for column in labels.meters:
+        roles[column.number] = "meter"
+    if labels.member:
+        roles[labels.member.number] = "player"
+    if labels.kind:
+        roles[labels.kind.number] = "kind"
+    if labels.unit:
+        roles[labels.unit.number] = "unit"
+    return roles
+
+
+def _roles_of_used_sources(series: Series, prices: Prices) -> dict[int, str]:
+    """By source number, what the report calls each source of prices or of billed readings."""
+    roles = {}
+    for role in PRICE_ROLES:
+        for channel in prices.candidates(role):
+            roles[channel.source] = role
+    for channel in series.channels:
+        # If the rows say what is measured, one column has both load and generation.
+        roles[channel.source] = "readings" if channel.has_role_from_row else channel.role
+    return roles
+
+
+def _layout_name(series: Series) -> str:
+    """ACROSS if the header has the times, DOWN if it has the members, and otherwise LONG."""
+    if series.layout.timing.across:
+        return ACROSS
+    names_no_member = series.channels[0].member == DEFAULT_MEMBER_NAME
+    if series.layout.labels.member or names_no_member:
+        return LONG
+    return DOWN
+
+
 def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> None:
-    """Record the reading, and give notes on what was left out and on each member's kWh."""
+    """Record the `reading` for reports, and tell the user what was left out and each one's kWh.
+
+    `chosen` are the channels that were to be billed, including any that proved wholly blank.
+    """
     record(reading)
     place = reading.place
     for note in reading.notes():
@@ -199,9 +288,9 @@ def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> No
     if uncounted and reading.layout == LONG:
         notice(f"left out the columns {listing(uncounted)}.", place=place)
     members = set(meters.members)
-    unread = list(dict.fromkeys(c.member for c in chosen if c.member not in members))
+    unread = distinct(channel.member for channel in chosen if channel.member not in members)
     if unread:
-        problem = f"left out {listing(list(map(quoted, unread)))}, without any reading."
+        problem = f"left out {quoted_listing(unread)}, without any reading."
         notice(problem, caveat=True, place=place)
     notice(f"the readings are in {listing(meters.units)}. {_each_members_kwh(meters)}", place=place)
 
@@ -210,7 +299,7 @@ def _each_members_kwh(meters: MeterTable) -> str:
     """A sentence with the total load and generation of each of the first members."""
     has_generation = meters.generation.any()
     parts = []
-    for row, member in enumerate(meters.members[:_STATED_MEMBERS]):
+    for row, member in enumerate(meters.members[:_MOST_MEMBERS_STATED]):
         amounts = quantity(meters.load[row].sum())
         if has_generation:
             amounts += f" less {quantity(meters.generation[row].sum())}"

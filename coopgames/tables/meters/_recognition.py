@@ -1,84 +1,150 @@
-"""Whether a table that comes without a game holds meter readings."""
+"""Whether a table that comes without a game holds meter readings, and not a record of sales.
 
-from contextlib import suppress
+Nothing here asks the user: where reading the table would raise a Doubt, a likely answer is tried.
+`grid.head` is the sheet's first rows, and times are in minutes.
+"""
+
 from typing import Any
 
 import attrs
 import numpy as np
 
-from coopgames._support.errors import Doubt, InputError
-from coopgames.tables.formats._grid import Grid, TableOptions, as_text
+from coopgames._support.arrays import Integers
+from coopgames._support.errors import Choice, Doubt, InputError
+from coopgames.tables.formats._grid import Grid, TableOptions
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.meters._entry_times import entry_times
-from coopgames.tables.meters._header import find_headed
+from coopgames.tables.meters._header import find_header
 from coopgames.tables.meters._nem12 import is_nem12
 from coopgames.tables.meters._options import MeterOptions
-from coopgames.tables.meters._times import DAY, HOUR, has_clock
-from coopgames.tables.meters._timing import find_timing, without_other_rows
+from coopgames.tables.meters._times import DAY, HOUR, Times, has_clock
+from coopgames.tables.meters._timing import Timing, find_timing, without_non_reading_rows
 from coopgames.tables.meters._units import unit_in
-from coopgames.tables.meters._words import DRAWING, FEEDING, role_of, words_of
+from coopgames.tables.meters._words import (
+    ENERGY_ROLES,
+    role_of,
+    words_of,
+)
+from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import MAYBE_MONEY, ROLE_WORDS, UNIT_WORDS, among
 
-_OF_SALES = (UNIT_WORDS | MAYBE_MONEY | ROLE_WORDS["product"]) - {"value"}
-_OF_BOTH = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
+_SALES_WORDS = (UNIT_WORDS | MAYBE_MONEY | ROLE_WORDS["product"]) - {"value"}
+_WORDS_OF_SALES_AND_ENERGY = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
+# How much of the sheet's top left corner is searched for labels and for times of day.
+_LABEL_ROWS = 30
+_LABEL_COLUMNS = 100
+_LABEL_LENGTH_LIMIT = 200
+_CLOCK_COLUMNS = 30
+_SHARE_OF_EVEN_GAPS = 0.8
 
 
 def holds_meters(source: Any, options: TableOptions) -> bool:
     """Whether the file or frame, or any sheet of it, is a table of meter readings.
 
-    It does if it has even steps of at most an hour, and speaks of energy or not of sales.
+    One that cannot be read is not.
     """
     try:
-        grid = open_grid(source, options, "meters")
-    except Doubt as doubt:
-        sheets = [value for answer in doubt.answers for _, value in answer.settings]
+        grid = open_grid(source, options, topic="meters")
+    except Doubt as sheet_question:
+        sheets = [_value_of(answer) for answer in sheet_question.answers]
         return any(holds_meters(source, attrs.evolve(options, sheet=name)) for name in sheets)
     except InputError:
         return False
-    with suppress(InputError):
-        return _holds_meters(grid, options)
-    return False
+    try:
+        return _grid_holds_meters(grid, options)
+    except InputError:
+        return False
 
 
-def _holds_meters(grid: Grid, options: TableOptions) -> bool:
-    """Whether the grid is NEM12, or has times in even steps and is not about sales.
+def _value_of(answer: Choice) -> str:
+    """The value that an answer gives to its one setting."""
+    _, value = answer.settings[0]
+    return value
 
-    The steps are even if over 80% of the gaps below a day are the same, and at most an hour.
-    """
+
+def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
+    """Whether the grid is NEM12, or has short and even steps of time and is not about sales."""
     if is_nem12(grid):
         return True
-    texts = {cell for row in grid.head[:30] for cell in row[:100] if isinstance(cell, str)}
-    labels = [text for text in texts if len(text) < 200 and any(map(str.isalpha, text))]
-    has_unit = any(map(unit_in, labels))
-    is_timed = any(has_clock(as_text(cell)) for row in grid.head for cell in row[:30])
-    if not (has_unit or is_timed or grid.header is not None or any(map(_is_energy, labels))):
+    labels = _labels_near_the_top(grid)
+    has_unit = any(unit_in(label) for label in labels)
+    if not (has_unit or _may_hold_meters(grid, labels)):
+        return False  # without the work of finding its header
+    table = find_header(grid.with_plain_figures(options.decimal), options).table
+    if not has_unit and _is_about_sales([column.title for column in table.columns]):
         return False
-    headed = find_headed(grid.with_plain_figures(options.decimal), options)
-    titles = [column.title for column in headed.table.columns]
-    words = [word for title in titles for word in words_of(title)]
-    is_of_sales = any(among(word, _OF_SALES) for word in words)
-    if is_of_sales and not (has_unit or any(map(_is_energy, titles))):
+
+    timing = _timing_by_first_answer(table, options)
+    has_unit_and_clock = has_unit and timing.clock is not None
+    if timing.is_undated and not has_unit_and_clock:
         return False
+    table = without_non_reading_rows(table, timing)
+    return _has_short_even_steps(_times_in_either_date_order(table, timing, options).local)
+
+
+def _labels_near_the_top(grid: Grid) -> set[str]:
+    """The short texts with a letter in them, in the sheet's first rows and columns."""
+    texts: set[str] = set()
+    for row in grid.head[:_LABEL_ROWS]:
+        texts.update(cell for cell in row[:_LABEL_COLUMNS] if isinstance(cell, str))
+    short_texts = [text for text in texts if len(text) < _LABEL_LENGTH_LIMIT]
+    return {text for text in short_texts if any(map(str.isalpha, text))}
+
+
+def _may_hold_meters(grid: Grid, labels: set[str]) -> bool:
+    """Whether the first rows show a time of day, or one of the `labels` speaks of energy.
+
+    A data frame shows only its header there, so it may always hold meters.
+    """
+    is_frame = grid.header is not None
+    if is_frame:
+        return True
+    for row in grid.head:
+        if any(has_clock(cell) for cell in row[:_CLOCK_COLUMNS]):
+            return True
+    return any(_speaks_of_energy(label) for label in labels)
+
+
+def _is_about_sales(titles: list[str]) -> bool:
+    """Whether some title has a word such as `product` or `price`, and none speaks of energy."""
+    words = []
+    for title in titles:
+        words += words_of(title)
+    has_sales_word = any(among(word, _SALES_WORDS) for word in words)
+    return has_sales_word and not any(_speaks_of_energy(title) for title in titles)
+
+
+def _timing_by_first_answer(table: Table, options: TableOptions) -> Timing:
+    """The columns that give the times. If several could, the first that would be offered."""
     try:
-        timing = find_timing(headed.table, options)
-    except Doubt as doubt:
-        options = attrs.evolve(options, period=(doubt.answers[0].settings[0][1],))
-        timing = find_timing(headed.table, options)
-    table = without_other_rows(headed.table, timing)
-    if timing.is_undated and not (has_unit and timing.clock is not None):
-        return False
+        return find_timing(table, options)
+    except Doubt as column_question:
+        title = _value_of(column_question.answers[0])
+        return find_timing(table, attrs.evolve(options, period=(title,)))
+
+
+def _times_in_either_date_order(table: Table, timing: Timing, options: TableOptions) -> Times:
+    """The table's times. If day and month could be swapped, the day is taken to come first."""
     try:
-        times = entry_times(table, timing, MeterOptions(table=options))
+        return entry_times(table, timing, MeterOptions(table=options))
     except Doubt:
         day_first = attrs.evolve(options, dates="day-first")
-        times = entry_times(table, timing, MeterOptions(table=day_first))
-    distinct_times = np.unique(times.local)
-    gaps = np.diff(distinct_times)
+        return entry_times(table, timing, MeterOptions(table=day_first))
+
+
+def _has_short_even_steps(times: Integers) -> bool:
+    """Whether most gaps between the times, of those under a day, are equal and at most an hour."""
+    gaps = np.diff(np.unique(times))
     gaps = gaps[gaps < DAY]
-    return bool(gaps.size and np.median(gaps) <= HOUR and np.mean(gaps == np.median(gaps)) > 0.8)
+    if not gaps.size:
+        return False
+    usual_gap = np.median(gaps)
+    return bool(usual_gap <= HOUR and np.mean(gaps == usual_gap) > _SHARE_OF_EVEN_GAPS)
 
 
-def _is_energy(label: str) -> bool:
+def _speaks_of_energy(label: str) -> bool:
     """Whether a label speaks of energy, in words that a table of sales would not use."""
-    is_measured = role_of(label) in (*DRAWING, *FEEDING)
-    return is_measured and not any(among(word, _OF_BOTH) for word in words_of(label))
+    is_measured = role_of(label) in ENERGY_ROLES
+    if not is_measured:
+        return False
+    return not any(among(word, _WORDS_OF_SALES_AND_ENERGY) for word in words_of(label))

@@ -1,4 +1,17 @@
-"""Each channel's readings in a row of steps, with a way back to the cell that holds each."""
+"""Each channel's readings in even steps of time, with a way back to the cell that holds each.
+
+Its terms are:
+
+- source: a column of readings.
+- key: a number for each distinct combination of the rows' labels, such as member and meter.
+- channel: one source in the rows of one key.
+- entry: a row or, where the times run across the header, a cell.
+- slot: a pair of a key and a step, as one number. Each should have at most one reading.
+
+`ask` raises a Doubt, unless the user has already given that answer with `--accept`.
+"""
+
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -9,12 +22,21 @@ from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._numbers import blanked, read_numbers
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._layout import Layout
+from coopgames.tables.meters._lists import distinct
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._steps import Readings, Steps, find_steps
-from coopgames.tables.meters._units import KW_IN
+from coopgames.tables.meters._units import KW_PER_POWER_UNIT
 from coopgames.tables.shape._asking import ask
 
-_WAYS = {"repeats": "Keep the last of each", "added": "Add them up", "averaged": "Take their mean"}
+# The ways to treat several readings in one step, by their names in `--accept`.
+_KEEP_LAST = "repeats"
+_ADD_UP = "added"
+_AVERAGE = "averaged"
+_TREATMENT_LABELS = {
+    _KEEP_LAST: "Keep the last of each",
+    _ADD_UP: "Add them up",
+    _AVERAGE: "Take their mean",
+}
 
 
 @attrs.frozen(eq=False)
@@ -28,146 +50,207 @@ class Series:
     steps: Steps
     readings: Readings
 
-    def place(self, channel: int, step: int) -> Place:
-        """The cell of a reading; only the table, if no row has that time."""
-        wanted = self.channels[channel]
+    def place(self, channel_index: int, step: int) -> Place:
+        """The cell of a channel's reading in a step; only the table, if no row has that time."""
+        channel = self.channels[channel_index]
         layout = self.layout
         is_at_step = layout.times.local == self.steps.clock[step]
-        entries = np.flatnonzero(is_at_step & (layout.keys == wanted.key))
+        entries = np.flatnonzero(is_at_step & (layout.keys == channel.key))
         if not entries.size:
             return layout.table.place
-        return layout.sources[wanted.source].place(int(entries[0]))
+        return layout.sources[channel.source].place(int(entries[0]))
 
 
-def read_sources(layout: Layout, numbers: list[int], options: MeterOptions) -> Floats:
-    """Sources × entries, with NaN for a blank or a mark such as n/a."""
-    columns = [blanked(column) for number in numbers for column in layout.sources[number].columns]
-    figures = [column.figures for column in columns]
-    if any(numbers is None for numbers in figures):
-        separator = layout.table.grid.separator
-        cells = np.array(read_numbers(columns, options.table.decimal, separator, signed=True))
+def read_sources(layout: Layout, source_numbers: list[int], options: MeterOptions) -> Floats:
+    """These sources' amounts as `[source, entry]`, with NaN for a blank or a mark like n/a."""
+    columns = []
+    for number in source_numbers:
+        columns += [blanked(column) for column in layout.sources[number].columns]
+    parsed_already = [column.figures for column in columns]
+    if all(figures is not None for figures in parsed_already):
+        amounts = np.array(parsed_already)
     else:
-        cells = np.array(figures)
+        separator = layout.table.grid.separator
+        amounts = np.array(read_numbers(columns, options.table.decimal, separator, signed=True))
     if layout.timing.across:
-        return cells.T.reshape(1, -1)
-    return cells
+        # All the columns are one source, whose entries run row by row.
+        return amounts.T.reshape(1, -1)
+    return amounts
 
 
 def read_series(layout: Layout, channels: list[Channel], options: MeterOptions) -> Series:
     """Lay out each channel's readings in even steps. Channels without any are left out."""
-    sources = sorted({channel.source for channel in channels})
-    position = {source: index for index, source in enumerate(sources)}
-    values = read_sources(layout, sources, options)
-    keys = np.array([channel.key for channel in channels])
-    is_key_used = np.isin(np.arange(len(layout.key_rows)), keys)
+    source_numbers = sorted({channel.source for channel in channels})
+    readings = _collect_readings(layout, channels, source_numbers, options)
+    steps = find_steps(layout, readings, options)
+    by_source_key_step = _place_in_steps(layout, channels, readings, steps, options)
+
+    position_of_source = {source: position for position, source in enumerate(source_numbers)}
+    source_positions = [position_of_source[channel.source] for channel in channels]
+    keys = [channel.key for channel in channels]
+    values = by_source_key_step[source_positions, keys]  # [channel, step]
+    has_readings = ~np.isnan(values).all(axis=1)
+    kept_channels = [channels[index] for index in np.flatnonzero(has_readings)]
+    return Series(layout, kept_channels, values[has_readings], steps, readings)
+
+
+def _collect_readings(
+    layout: Layout, channels: list[Channel], source_numbers: list[int], options: MeterOptions
+) -> Readings:
+    """The entries that have one of the channels' keys, and an amount in one of these sources.
+
+    Raises InputError if there are none.
+    """
+    values = read_sources(layout, source_numbers, options)  # [source, entry]
+    is_key_used = np.zeros(len(layout.key_rows), dtype=bool)
+    is_key_used[[channel.key for channel in channels]] = True
     has_a_value = ~np.isnan(values).all(axis=0)
     entries = np.flatnonzero(is_key_used[layout.keys] & has_a_value)
     if not entries.size:
-        measures = list(dict.fromkeys(quoted(c.measure) for c in channels if c.measure))
-        under = f" under {listing(measures, 4)}" if measures else ""
+        measures = distinct(quoted(channel.measure) for channel in channels if channel.measure)
+        under = f" under {listing(measures, most=4)}" if measures else ""
         raise InputError(
             f"every reading{under} is blank. Export them again, or name other columns with "
             "--load-column and --generation-column.",
             place=layout.table.place,
         )
-    if len(entries) < len(layout.keys):
+    if len(entries) < len(layout.keys):  # otherwise the copy is spared
         values = values[:, entries]
-    readings = Readings(entries, layout.keys[entries], values)
-    steps = find_steps(layout, readings, options)
-    by_source_key_step = _placed(layout, channels, readings, steps, options)
-    source_rows = [position[channel.source] for channel in channels]
-    rows = by_source_key_step[source_rows, keys]
-    has_readings = ~np.isnan(rows).all(axis=1)
-    kept = [channels[index] for index in np.flatnonzero(has_readings)]
-    return Series(layout, kept, rows[has_readings], steps, readings)
+    return Readings(entries, layout.keys[entries], values)
 
 
-def _placed(
+def _place_in_steps(
     layout: Layout, channels: list[Channel], readings: Readings, steps: Steps, options: MeterOptions
 ) -> Floats:
-    """The readings as sources × keys × steps, with NaN where there is none.
+    """The readings as `[source, key, step]`, with NaN where there is none.
 
-    Where several fall in one step, the user is asked whether to keep the last, add them up or take
-    their mean.
+    If several fall in one slot, the user is asked once how to combine them.
     """
-    size = len(layout.key_rows) * len(steps.clock)
-    slots = readings.keys * len(steps.clock) + steps.of_reading
-    placed = np.full((len(readings.values), size), np.nan)
-    is_listed = np.zeros(size, dtype=bool)
-    is_listed[slots] = True
-    if np.count_nonzero(is_listed) == len(slots):
-        placed[:, slots] = readings.values
-        return placed.reshape(len(placed), len(layout.key_rows), -1)
-    way = ""
-    is_counted = ~_copies(layout, readings, slots, steps, options)
-    for row, values in zip(placed, readings.values, strict=True):
-        filled = np.flatnonzero(is_counted & ~np.isnan(values))
-        row[slots[filled]] = values[filled]
-        first_in_slot = np.unique(slots[filled], return_index=True)[1]
-        repeats = np.delete(filled, first_in_slot)
-        if repeats.size and not way:
-            are_equal = bool((row[slots[filled]] == values[filled]).all())
-            way = _way_with_repeats(layout, channels, readings, repeats, are_equal, options)
-        if way in ("added", "averaged"):
-            sums = np.bincount(slots[filled], values[filled], minlength=size)
-            row[slots[filled]] = sums[slots[filled]]
-        if way == "averaged":
-            readings_in_slot = np.bincount(slots[filled], minlength=size)
-            row /= np.maximum(readings_in_slot, 1)
-    return placed.reshape(len(placed), len(layout.key_rows), -1)
+    shape = (len(readings.values), len(layout.key_rows), len(steps.clock))
+    source_count, key_count, step_count = shape
+    slots = readings.keys * step_count + steps.step_of_reading
+    by_source_slot = np.full((source_count, key_count * step_count), np.nan)
+    if not _has_repeats(slots, slot_count=key_count * step_count):
+        by_source_slot[:, slots] = readings.values
+        return by_source_slot.reshape(shape)
+
+    is_copy = _ask_about_copied_rows(layout, readings, slots, steps, options)
+    treatment = None
+    for source, values in enumerate(readings.values):
+        usable = np.flatnonzero(~is_copy & ~np.isnan(values))
+        if treatment is None:
+            repeats = _find_repeats(usable, slots, values)
+            if repeats.positions.size:
+                treatment = _ask_how_to_treat(repeats, layout, channels, readings, options)
+        _fill_slots(by_source_slot[source], slots[usable], values[usable], treatment)
+    return by_source_slot.reshape(shape)
 
 
-def _copies(
-    layout: Layout, readings: Readings, cells: Integers, steps: Steps, options: MeterOptions
+def _has_repeats(slots: Integers, slot_count: int) -> bool:
+    """Whether some slot comes twice. Marking them is much quicker than sorting them."""
+    is_taken = np.zeros(slot_count, dtype=bool)
+    is_taken[slots] = True
+    return bool(np.count_nonzero(is_taken) < len(slots))
+
+
+class _Repeats(NamedTuple):
+    """One source's readings whose slot has an earlier reading."""
+
+    positions: Integers
+    """Among all the readings."""
+    are_equal: bool
+    """Whether each has the same amount as the first in its slot."""
+
+
+def _find_repeats(usable: Integers, slots: Integers, values: Floats) -> _Repeats:
+    """The repeats among the readings at the positions `usable` of `slots` and `values`."""
+    _, first_of_slot, slot_index = np.unique(slots[usable], return_index=True, return_inverse=True)
+    amounts = values[usable]
+    first_amount_in_same_slot = amounts[first_of_slot][slot_index]
+    return _Repeats(
+        positions=np.delete(usable, first_of_slot),
+        are_equal=bool((amounts == first_amount_in_same_slot).all()),
+    )
+
+
+def _fill_slots(by_slot: Floats, slots: Integers, values: Floats, treatment: str | None) -> None:
+    """Write each of the `values` into its slot of `by_slot`, in place.
+
+    Several in one slot are added or averaged if `treatment` says so. Otherwise the last one stays.
+    """
+    if treatment not in (_ADD_UP, _AVERAGE):
+        by_slot[slots] = values
+        return
+    sums = np.bincount(slots, weights=values, minlength=len(by_slot))
+    by_slot[slots] = sums[slots]
+    if treatment == _AVERAGE:
+        counts = np.bincount(slots, minlength=len(by_slot))
+        by_slot /= np.maximum(counts, 1)
+
+
+def _ask_about_copied_rows(
+    layout: Layout, readings: Readings, slots: Integers, steps: Steps, options: MeterOptions
 ) -> Flags:
-    """For each reading, whether it repeats an earlier one in key, time and amounts.
+    """For each reading, whether it is an exact copy of an earlier one. Any copy is a question.
 
-    `cells` numbers each reading's pair of key and step.
-
-    Where a step is made of shorter ones, rows that were exported twice must not be added too.
+    This matters only where some readings fall between the steps. Those may be added up, and a row
+    that was exported twice must not be added twice. In other tables nothing is marked.
     """
-    is_copy = np.zeros(len(cells), dtype=bool)
-    if not steps.excess.any():
-        return is_copy
-    rows = np.column_stack([cells, steps.excess, np.nan_to_num(readings.values.T)])
-    is_copy[:] = True
-    first_of_each = np.unique(rows, axis=0, return_index=True)[1]
+    if not steps.minutes_into_step.any():
+        return np.zeros(len(slots), dtype=bool)
+    amounts = np.nan_to_num(readings.values.T)  # [reading, source]
+    contents = np.column_stack([slots, steps.minutes_into_step, amounts])
+    _, first_of_each = np.unique(contents, axis=0, return_index=True)
+    is_copy = np.ones(len(slots), dtype=bool)
     is_copy[first_of_each] = False
     if is_copy.any():
         problem = f"the table has {counted(int(is_copy.sum()), 'row')} twice, such as this one."
-        place = layout.time_place(int(readings.entries[is_copy.argmax()]))
+        first_copy = int(readings.entries[is_copy.argmax()])
+        place = layout.time_place(first_copy)
         ask("copies", problem, "Count each once", [], options.table, place=place)
     return is_copy
 
 
-def _way_with_repeats(
+def _ask_how_to_treat(
+    repeats: _Repeats,
     layout: Layout,
     channels: list[Channel],
     readings: Readings,
-    again: Integers,
-    are_equal: bool,
     options: MeterOptions,
 ) -> str:
-    """Ask what to do with several readings in one step, and return that key of `_WAYS`.
-
-    `again` has the positions in `readings` of those that are not their step's first.
-    """
-    key = readings.keys[again[0]]
-    member = next(channel.member for channel in channels if channel.key == key)
+    """The user's treatment of several readings in one step. Raises Doubt until one is chosen."""
+    first = repeats.positions[0]
+    member = next(channel.member for channel in channels if channel.key == readings.keys[first])
+    comparison = "the same" if repeats.are_equal else "other"
     problem = (
         f"{quoted(member)} has a reading for this time already. The table has "
-        f"{counted(len(again), 'such row')}, with {'the same' if are_equal else 'other'} amounts."
+        f"{counted(len(repeats.positions), 'such row')}, with {comparison} amounts."
     )
-    place = layout.time_place(int(readings.entries[again[0]]))
-    accepted = [way for way in _WAYS if way in options.table.accept]
-    if accepted:
-        way = accepted[0]
-    elif are_equal or "uneven" not in options.table.accept:
-        way = "repeats"
-    elif all(channel.unit in KW_IN for channel in channels):
-        way = "averaged"
-    else:
-        way = "added"
-    others = [choice("accept", other, label) for other, label in _WAYS.items() if other != way]
-    ask(way, problem, _WAYS[way], others, options.table, likeliest=True, place=place)
-    return way
+    place = layout.time_place(int(readings.entries[first]))
+    treatment = _likeliest_treatment(repeats, channels, accepted=options.table.accept)
+    other_answers = [
+        choice("accept", other, label)
+        for other, label in _TREATMENT_LABELS.items()
+        if other != treatment
+    ]
+    go_on = _TREATMENT_LABELS[treatment]
+    ask(treatment, problem, go_on, other_answers, options.table, likeliest=True, place=place)
+    return treatment
+
+
+def _likeliest_treatment(
+    repeats: _Repeats, channels: list[Channel], accepted: tuple[str, ...]
+) -> str:
+    """The treatment that the user has `accepted`, or else the one to suggest.
+
+    Repeats are usually corrections. But if they differ and the user has accepted uneven times,
+    they are parts of one step: power is then averaged, and energy is added up.
+    """
+    for treatment in _TREATMENT_LABELS:
+        if treatment in accepted:
+            return treatment
+    if repeats.are_equal or "uneven" not in accepted:
+        return _KEEP_LAST
+    if all(channel.unit in KW_PER_POWER_UNIT for channel in channels):
+        return _AVERAGE
+    return _ADD_UP

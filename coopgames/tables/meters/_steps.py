@@ -1,20 +1,35 @@
-"""From the readings' times to even steps, through the days on which clocks change."""
+"""From the readings' times to even steps, through the days on which clocks change.
+
+Times are minutes since 1970, so HOUR is 60. A `local` time is what the clock shows, which repeats
+an hour in autumn and skips one in spring. A `moment` is a time that runs on evenly through both.
+Arrays of times are by reading, a reading's key says which meter it is of, and its entry says where
+it stands in the table.
+"""
+
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Flags, Floats, Integers
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import counted
 from coopgames.tables.meters._layout import Layout
 from coopgames.tables.meters._options import MeterOptions
-from coopgames.tables.meters._times import DAY, HOUR, in_words, may_change_clocks
+from coopgames.tables.meters._times import (
+    DAY,
+    HOUR,
+    date_in_words,
+    may_change_clocks,
+    time_in_words,
+)
 from coopgames.tables.shape._asking import ask
 
-_SPARSE = 50  # with this many cells to a reading, a large table is refused before it is made
-_SMALL = 1_000_000  # cells
+# A table is refused before it is made if it would be both this large and this sparse.
+_MOST_SLOTS_PER_READING = 50
+_MANY_AMOUNTS = 1_000_000
 
 
 @attrs.frozen(eq=False)
@@ -29,199 +44,263 @@ class Readings:
 
 @attrs.frozen(eq=False)
 class Steps:
-    """Even steps of `minutes` each. `of_reading` has the step that each reading falls in."""
+    """Even steps of `minutes` each, with the step that each reading falls in."""
 
     clock: Integers
     """The local time of each step, as the table gives it."""
     minutes: int
-    of_reading: Integers
-    excess: Integers
+    step_of_reading: Integers
+    minutes_into_step: Integers
     """The minutes by which each reading is later than the start of its step."""
+
+
+class _RepeatedPairs(NamedTuple):
+    """Pairs of readings with the same meter and local time, as positions among all readings."""
+
+    upper: Integers
+    """Of each pair, the one that stands higher in the table."""
+    lower: Integers
 
 
 def find_steps(layout: Layout, readings: Readings, options: MeterOptions) -> Steps:
     """The even steps that the readings fall in, from the first to the last.
 
-    A `moment` is a time in minutes that runs on when clocks change. The repeated hour may be
-    settled by changing `readings.values`.
+    If the user has chosen to average the hour that autumn repeats, `readings.values` is changed.
     """
     local = layout.times.local[readings.entries]
-    ahead = layout.times.ahead[readings.entries]
-    lacks_offset = np.isnan(ahead)
-    if lacks_offset.all() or not (local % DAY).any():
-        moments = _through_autumn(layout, readings, local, options)
-        moments = _through_spring(layout, moments, local)
-    elif lacks_offset.any():
+    moments = _moments_of(layout, readings, local, options)
+    step_minutes = _usual_gap(np.unique(moments))
+    minutes_into_step = _ask_about_times_between_steps(
+        layout, readings, moments, step_minutes, options
+    )
+    step_starts = moments - minutes_into_step
+    first_start = step_starts.min()
+    step_of_reading = (step_starts - first_start) // step_minutes
+    step_count = int(step_of_reading.max()) + 1
+    _require_dense(layout, readings, step_of_reading, step_count)
+
+    moment_of_step = first_start + step_minutes * np.arange(step_count)
+    clock = moment_of_step + _clock_shift_by_step(local - moments, step_of_reading, step_count)
+    return Steps(clock, step_minutes, step_of_reading, minutes_into_step)
+
+
+def _moments_of(
+    layout: Layout, readings: Readings, local: Integers, options: MeterOptions
+) -> Integers:
+    """Each reading's moment: by its offset from UTC, or else by the clock changes that show.
+
+    Offsets are ignored if the readings are of whole days, and must otherwise be on all or none.
+    """
+    utc_offsets = layout.times.ahead[readings.entries]
+    lacks_offset = np.isnan(utc_offsets)
+    if lacks_offset.all() or (local % DAY == 0).all():
+        moments = _undo_autumn_changes(layout, readings, local, options)
+        return _undo_spring_changes(layout, moments, local)
+    if lacks_offset.any():
         place = layout.time_place(int(readings.entries[lacks_offset.argmax()]))
         raise InputError("this time has no offset, unlike others. Add it.", place=place)
-    else:
-        moments = local - ahead.astype(int)
-    distinct = np.unique(moments)
-    minutes = _usual_gap(distinct)
-    excess = _past_the_step(layout, readings, moments, minutes, options)
-    moments = moments - excess
-    local = local - excess
-    start = moments.min()
-    of_reading = (moments - start) // minutes
-    count = int(of_reading.max()) + 1
-    _require_dense(layout, readings, of_reading, count)
-    # A step without readings keeps the clock of the one before it.
-    clock_shifts = np.zeros(count, dtype=int)
-    clock_shifts[of_reading] = local - moments
-    read_step = np.zeros(count, dtype=int)
-    read_step[of_reading] = of_reading
-    last_read_step = np.maximum.accumulate(read_step)
-    clock = start + minutes * np.arange(count) + clock_shifts[last_read_step]
-    return Steps(clock, minutes, of_reading, excess)
+    return local - utc_offsets.astype(int)
 
 
-def _usual_gap(distinct: Integers) -> int:
-    """The commonest gap between times, and an hour if there is only one time."""
-    gaps, counts = np.unique(np.diff(distinct), return_counts=True)
-    return int(gaps[counts.argmax()]) if len(gaps) else HOUR
-
-
-def _past_the_step(
-    layout: Layout, readings: Readings, moments: Integers, minutes: int, options: MeterOptions
+def _clock_shift_by_step(
+    shift_of_reading: Integers, step_of_reading: Integers, step_count: int
 ) -> Integers:
-    """The minutes by which each reading is later than the start of a step. Any is a question."""
-    phases = moments % minutes
+    """For each step, the minutes by which its local time is ahead of its moment.
+
+    A step takes the shift of its readings or, if it has none, that of the last step that has.
+    """
+    shifts = np.zeros(step_count, dtype=int)
+    shifts[step_of_reading] = shift_of_reading
+    step_if_read = np.zeros(step_count, dtype=int)
+    step_if_read[step_of_reading] = step_of_reading
+    last_read_step = np.maximum.accumulate(step_if_read)
+    return shifts[last_read_step]
+
+
+def _usual_gap(distinct_times: Integers) -> int:
+    """The commonest gap between the sorted times, or an hour if there is only one time."""
+    if len(distinct_times) < 2:
+        return HOUR
+    return _commonest(np.diff(distinct_times))
+
+
+def _commonest(numbers: Integers) -> int:
+    """The number that comes most often; of several, the smallest."""
+    values, counts = np.unique(numbers, return_counts=True)
+    return int(values[counts.argmax()])
+
+
+def _ask_about_times_between_steps(
+    layout: Layout, readings: Readings, moments: Integers, step_minutes: int, options: MeterOptions
+) -> Integers:
+    """The minutes by which each reading is later than the start of its step, usually all 0.
+
+    Steps start where most readings fall: hourly ones at ten past, if most are at ten past. Any
+    reading in between raises Doubt, until the user has chosen to go on.
+    """
+    phases = moments % step_minutes
     if (phases == phases[0]).all():
         return np.zeros_like(moments)
-    values, counts = np.unique(phases, return_counts=True)
-    usual_phase = values[counts.argmax()]
-    excess = (phases - usual_phase) % minutes
-    strays = np.flatnonzero(excess)
-    entry = int(readings.entries[strays[0]])
+    minutes_into_step = (phases - _commonest(phases)) % step_minutes
+    late_readings = np.flatnonzero(minutes_into_step)
+    entry = int(readings.entries[late_readings[0]])
     problem = (
-        f"{in_words(layout.times.local[entry])} falls between the table's steps of {minutes:,} "
-        f"minutes. The table has {counted(len(strays), 'such row')}."
+        f"{time_in_words(layout.times.local[entry])} falls between the table's steps of "
+        f"{step_minutes:,} minutes. The table has {counted(len(late_readings), 'such row')}."
     )
     go_on = "Count each in the step that it falls in"
     ask("uneven", problem, go_on, [], options.table, place=layout.time_place(entry))
-    return excess
+    return minutes_into_step
 
 
-def _require_dense(layout: Layout, readings: Readings, of_reading: Integers, count: int) -> None:
-    """Raise InputError if `count` steps for every key are too many, or nearly all empty."""
-    cells = len(layout.key_rows) * count
-    limits.require_size(layout.table.place, amounts=cells * len(readings.values))
-    if cells * len(readings.values) > _SMALL and cells > _SPARSE * len(of_reading):
-        end_entries = readings.entries[[of_reading.argmin(), of_reading.argmax()]]
-        first, last = layout.times.local[end_entries]
+def _require_dense(
+    layout: Layout, readings: Readings, step_of_reading: Integers, step_count: int
+) -> None:
+    """Raise InputError if that many steps for every meter are too many, or are nearly all empty.
+
+    One mistyped year is enough to cause that.
+    """
+    meter_count = len(layout.key_rows)
+    slot_count = meter_count * step_count
+    amount_count = slot_count * len(readings.values)  # one for each column of readings
+    limits.require_size(layout.table.place, amounts=amount_count)
+    reading_count = len(step_of_reading)
+    if amount_count > _MANY_AMOUNTS and slot_count > _MOST_SLOTS_PER_READING * reading_count:
+        local = layout.times.local[readings.entries]
+        first = time_in_words(local[step_of_reading.argmin()])
+        last = time_in_words(local[step_of_reading.argmax()])
         raise InputError(
-            f"{len(of_reading):,} rows are too few for {len(layout.key_rows):,} meters from "
-            f"{in_words(first)} to {in_words(last)}. Check those dates, and the column of members.",
+            f"{reading_count:,} rows are too few for {meter_count:,} meters from "
+            f"{first} to {last}. Check those dates, and the column of members.",
             place=layout.table.place,
         )
 
 
-def _through_spring(layout: Layout, moments: Integers, local: Integers) -> Integers:
-    """The readings' `moments`, less an hour for each time that the clock went forward before."""
+def _undo_spring_changes(layout: Layout, moments: Integers, local: Integers) -> Integers:
+    """The readings' `moments`, less an hour for each time that the clock went forward before.
+
+    It went forward where exactly an hour is missing, at a time when clocks may change. The user is
+    told of each such day.
+    """
     if not may_change_clocks(local).any():
         return moments
-    distinct, firsts = np.unique(moments, return_index=True)
-    minutes = _usual_gap(distinct)
-    following = local[firsts[:-1]] + minutes
-    jumps_an_hour = np.diff(distinct) == minutes + HOUR
-    skips = jumps_an_hour & may_change_clocks(following)
-    for time in following[skips]:
-        problem = f"{in_words(time)[:10]} has 23 hours, as when clocks go forward."
+    distinct_moments, first_reading = np.unique(moments, return_index=True)
+    step_minutes = _usual_gap(distinct_moments)
+
+    # These arrays have an item for each gap from one distinct moment to the next.
+    gap_starts = distinct_moments[:-1]
+    expected_next_local = local[first_reading[:-1]] + step_minutes
+    lacks_an_hour = np.diff(distinct_moments) == step_minutes + HOUR
+    is_change = lacks_an_hour & may_change_clocks(expected_next_local)
+    for time in expected_next_local[is_change]:
+        problem = f"{date_in_words(time)} has 23 hours, as when clocks go forward."
         notice(problem, place=layout.table.place)
-    skips_before = np.searchsorted(distinct[:-1][skips], moments)
-    return moments - HOUR * skips_before
+    changes_before_reading = np.searchsorted(gap_starts[is_change], moments)
+    return moments - HOUR * changes_before_reading
 
 
-def _through_autumn(
+def _undo_autumn_changes(
     layout: Layout, readings: Readings, local: Integers, options: MeterOptions
 ) -> Integers:
-    """The readings' `local` times, plus an hour for each time that the clock went back before."""
-    at_change_hours = np.flatnonzero(may_change_clocks(local))
-    if not at_change_hours.size:
+    """The readings' `local` times, plus an hour for each time that the clock went back before.
+
+    It went back where an hour comes twice, in a night when clocks may change.
+    """
+    candidates = np.flatnonzero(may_change_clocks(local))  # positions of readings
+    if not candidates.size:
         return local
-    minutes = _usual_gap(np.unique(local))
+    step_minutes = _usual_gap(np.unique(local))
+    day_of_candidate = local[candidates] // DAY
     moments = local.copy()
-    for day in np.unique(local[at_change_hours] // DAY):
-        night = at_change_hours[local[at_change_hours] // DAY == day]
-        firsts, seconds = _twice(night, readings.keys, local)
-        if not _is_repeated_hour(night, seconds, readings.keys, local, minutes):
+    for day in np.unique(day_of_candidate):
+        night = candidates[day_of_candidate == day]
+        pairs = _find_repeated_pairs(night, readings.keys, local)
+        if not _is_repeated_hour(night, pairs, readings.keys, local, step_minutes):
             continue
-        moments[local > local[seconds].max()] += HOUR
-        moments[_later(layout, readings, local, firsts, seconds, options)] += HOUR
+        is_after_that_hour = local > local[pairs.lower].max()
+        moments[is_after_that_hour] += HOUR
+        later_of_each_pair = _settle_repeated_hour(layout, readings, local, pairs, options)
+        moments[later_of_each_pair] += HOUR
     return moments
 
 
-def _twice(night: Integers, keys: Integers, local: Integers) -> tuple[Integers, Integers]:
-    """The pairs of readings with one key and time: the upper row of each, and the lower.
+def _find_repeated_pairs(night: Integers, keys: Integers, local: Integers) -> _RepeatedPairs:
+    """The pairs of readings that have the same key and the same local time.
 
     `night` has the positions, in `keys` and `local`, of the readings to look among.
     """
+    # The sort is stable, so a pair ends up side by side, with its upper row first.
     by_key_and_time = night[np.lexsort((local[night], keys[night]))]
-    has_same_time = np.diff(local[by_key_and_time]) == 0
-    has_same_key = np.diff(keys[by_key_and_time]) == 0
-    equals_next: Flags = has_same_time & (has_same_key)
-    return by_key_and_time[:-1][equals_next], by_key_and_time[1:][equals_next]
+    this = by_key_and_time[:-1]
+    following = by_key_and_time[1:]
+    is_pair = (keys[this] == keys[following]) & (local[this] == local[following])
+    return _RepeatedPairs(upper=this[is_pair], lower=following[is_pair])
 
 
 def _is_repeated_hour(
-    night: Integers, seconds: Integers, keys: Integers, local: Integers, minutes: int
+    night: Integers, pairs: _RepeatedPairs, keys: Integers, local: Integers, step_minutes: int
 ) -> bool:
-    """Whether the repeats `seconds` fill exactly one hour, for most of that night's meters.
+    """Whether the `pairs` fill exactly one hour, for most of the meters that are read that night.
 
-    `night` and `seconds` are positions in `keys` and `local`, and `minutes` is a step's length.
+    `night` has the positions, in `keys` and `local`, of all that night's readings.
     """
-    times = np.unique(local[seconds])
-    if len(times) * minutes != HOUR or np.ptp(times) >= HOUR:
+    repeated_times = np.unique(local[pairs.lower])
+    fill_one_hour = len(repeated_times) * step_minutes == HOUR and np.ptp(repeated_times) < HOUR
+    if not fill_one_hour:
         return False
-    repeating_meters = len(np.unique(keys[seconds]))
-    all_meters = len(np.unique(keys[night]))
-    return 2 * repeating_meters > all_meters
+    repeating_meter_count = len(np.unique(keys[pairs.lower]))
+    meter_count = len(np.unique(keys[night]))
+    return repeating_meter_count > meter_count / 2
 
 
-def _later(
+def _settle_repeated_hour(
     layout: Layout,
     readings: Readings,
     local: Integers,
-    firsts: Integers,
-    seconds: Integers,
+    pairs: _RepeatedPairs,
     options: MeterOptions,
 ) -> Integers:
-    """Of each pair in the repeated hour, the reading taken after the clocks went back.
+    """The position of the later reading of each pair, in the hour that comes twice.
 
-    `firsts` and `seconds` are the upper and lower row of each pair. Raises Doubt if the order
-    matters and is unknown. The setting `mean` changes `readings.values`.
+    It is the lower row, unless the user says otherwise. Raises Doubt if the order matters and
+    nothing shows it. If the user chose `mean`, both get their mean, in `readings.values` itself.
     """
-    values = readings.values
-    day = in_words(local[firsts[0]])[:10]
-    way = options.repeated_hour
-    are_equal = np.array_equal(values[:, firsts], values[:, seconds], equal_nan=True)
-    if not (way or are_equal or _runs_twice(firsts, seconds, readings.keys)):
+    values = readings.values  # [column, reading]
+    upper, lower = pairs
+    answer = options.repeated_hour
+    are_equal = np.array_equal(values[:, upper], values[:, lower], equal_nan=True)
+    if not (answer or are_equal or _rows_run_through_hour_twice(pairs, readings.keys)):
         raise Doubt(
-            f"the hour from {in_words(local[firsts].min())} comes twice, as when clocks go back, "
-            "and only the order of the rows could tell which reading is which.",
+            f"the hour from {time_in_words(local[upper].min())} comes twice, as when clocks go "
+            "back, and only the order of the rows could tell which reading is which.",
             [
                 choice("repeated_hour", "in-order", "The upper row is the earlier hour"),
                 choice("repeated_hour", "reversed", "The lower row is the earlier hour"),
                 choice("repeated_hour", "mean", "Give both hours the mean of the two"),
             ],
-            place=layout.time_place(int(readings.entries[seconds.min()])),
+            place=layout.time_place(int(readings.entries[lower.min()])),
         )
+    day = date_in_words(local[upper[0]])
     notice(f"{day} has 25 hours, as when clocks go back.", place=layout.table.place)
-    if way == "mean":
-        means = (values[:, firsts] + values[:, seconds]) / 2
-        values[:, firsts] = means
-        values[:, seconds] = means
-    return firsts if way == "reversed" else seconds
+    if answer == "mean":
+        means = (values[:, upper] + values[:, lower]) / 2
+        values[:, upper] = means
+        values[:, lower] = means
+    return upper if answer == "reversed" else lower
 
 
-def _runs_twice(firsts: Integers, seconds: Integers, keys: Integers) -> bool:
-    """Whether each meter's rows run through the hour and then start it again.
+def _rows_run_through_hour_twice(pairs: _RepeatedPairs, keys: Integers) -> bool:
+    """Whether each meter's rows run through the hour and then start it again: 2:00 2:30 2:00 2:30.
 
-    No sorting of the rows gives that order, so it is the order in which they were taken.
+    No sorting of the rows gives that order, so it is the order in which they were taken. It cannot
+    show if the hour has only one step.
     """
-    for key in np.unique(keys[firsts]):
-        is_of_meter = keys[firsts] == key
-        rows = np.concatenate([firsts[is_of_meter], seconds[is_of_meter]])
-        if len(rows) < 4 or (np.diff(rows) < 0).any():
+    key_of_pair = keys[pairs.upper]
+    for key in np.unique(key_of_pair):
+        is_of_meter = key_of_pair == key
+        has_several_steps = np.count_nonzero(is_of_meter) > 1
+        positions = np.concatenate([pairs.upper[is_of_meter], pairs.lower[is_of_meter]])
+        are_in_table_order = (np.diff(positions) >= 0).all()
+        if not (has_several_steps and are_in_table_order):
             return False
     return True

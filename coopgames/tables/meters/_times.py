@@ -1,6 +1,12 @@
-"""Times of day, with or without their dates, as people and programs write them."""
+"""Times of day, with or without their dates, as people and programs write them.
+
+A time is a whole number of minutes since 1970 on the local clock, so HOUR is 60. A `Column` keeps
+each distinct cell once, and `column.codes` has each entry's index among them. So texts are parsed
+by distinct cell, and `parsed[column.codes]` gives the result for each entry.
+"""
 
 import datetime
+import functools
 import re
 from typing import NamedTuple
 
@@ -28,16 +34,23 @@ _CLOCK = re.compile(
     r" ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?$",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[12]\d{3}-\d\d-\d\d[ T]\d\d:\d\d(?::00)?", re.ASCII)
-_SPAN = re.compile(r"(?<=\d)(?: ?[AP]M)?( +(?:-|–|to|bis) +|–)\d.*", re.IGNORECASE)
+_ISO_TIME = re.compile(r"[12]\d{3}-\d\d-\d\d[ T]\d\d:\d\d(?::00)?", re.ASCII)
+_SPAN = re.compile(r"(?<=\d)(?: ?[AP]M)?(?P<dash> +(?:-|–|to|bis) +|–)\d.*", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![.\d])|\d{4}年")
 _OBIS_CODE = re.compile(r"\d\.\d\d?\.\d\b|\d-\d:")
 _SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d{4,}|[.,]\d{0,2}5|[.,]0+)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[ T_:]?([0-2]\d)([0-5]\d)(?:00)?(Z?)")
 _UNIX = re.compile(r"(1\d{9})(?:000)*(?:\.0*)?")
+_SHORTEST_DATE = len("1/1/27")
+_USUAL_SPAN_LENGTHS = (5, 10, 15, 30, HOUR)
+_SPAN_LENGTHS_TO_MIDNIGHT = (15 - DAY, 30 - DAY, HOUR - DAY)  # 23:45-00:00 ends before it starts
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_FIRST_SUNDAY = 3  # in days from 1970-01-01, which was a Thursday
 
 
 class Times(NamedTuple):
+    """The time of each entry of a column."""
+
     local: Integers
     """The minutes from 1970 to what the clock shows."""
     ahead: Floats
@@ -46,56 +59,85 @@ class Times(NamedTuple):
 
 def looks_dated(cell: Cell) -> bool:
     """Whether a text has the shape of a date. A date that does not exist has it too."""
-    if not isinstance(cell, str) or len(cell) < 6:
+    if not isinstance(cell, str) or len(cell) < _SHORTEST_DATE:
         return False
     if _NUMERIC_DATE.match(cell):
-        return not _OBIS_CODE.match(cell)
-    if not re.search(r"\d\d.*\d\d", cell) or not re.search(r"[^\W\d_]{3}", cell):
+        return not _OBIS_CODE.match(cell)  # a meter's register, such as 1.8.0
+    # Only dates such as `17 Jun 2027` are left. Two cheap tests come before the slow parser.
+    has_two_numbers = re.search(r"\d\d.*\d\d", cell)
+    if not has_two_numbers:
         return False
-    stamp = stamps(_CLOCK.sub("", _start_of(cell)))[0]
-    return stamp is not None and stamp.scale == "day"
+    has_a_word = re.search(r"[^\W\d_]{3}", cell)
+    if not has_a_word:
+        return False
+    without_clock = _CLOCK.sub("", _start_of_span(cell))
+    parsed = stamps(without_clock)[0]
+    return parsed is not None and parsed.scale == "day"
 
 
 def has_clock(cell: Cell) -> bool:
     """Whether the cell is a text that ends in a time of day, or in a span of such times."""
-    return isinstance(cell, str) and bool(_CLOCK.search(_start_of(cell)))
+    return isinstance(cell, str) and bool(_CLOCK.search(_start_of_span(cell)))
 
 
 def is_coded_time(cell: Cell) -> bool:
     """Whether a number could be a time: a spreadsheet's, Unix's, or one like 202706071430."""
     text = as_text(cell)
-    is_day = re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text)
-    return bool(is_day or any(form.fullmatch(text) for form in (_SERIAL, _COMPACT, _UNIX)))
+    is_yyyymmdd = re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text)
+    if is_yyyymmdd:
+        return True
+    return any(pattern.fullmatch(text) for pattern in (_SERIAL, _COMPACT, _UNIX))
 
 
-def _start_of(text: str) -> str:
+def _start_of_span(text: str) -> str:
     """The start of a span such as `00:00 - 00:15`. Any other text stays as it is."""
     span = _SPAN.search(text)
-    if span and ":" in text[: span.start()]:
-        return text[: span.start(1)]
-    return text
+    if span is None:
+        return text
+    starts_with_a_clock = ":" in text[: span.start()]
+    return text[: span.start("dash")] if starts_with_a_clock else text
 
 
 def read_times(days: Column, clocks: Column | None, dates: str | None) -> Times:
-    """Each entry's time, from one column or from a date's and a clock's."""
-    days = _spelt_out(days)
-    if clocks is None and (plain := _plain_times(days)) is not None:
-        return Times(plain[days.codes], np.full(len(days.codes), np.nan))
-    texts = [_start_of(as_text(cell)) for cell in days.distinct()]
-    matches = [_CLOCK.search(text) for text in texts]
-    only_dates = (
-        text[: match.start()].strip(" ,") if match else text
-        for text, match in zip(texts, matches, strict=True)
-    )
-    midnights = _midnights(days.relabelled(only_dates), dates)
-    clock = read_clocks(clocks) if clocks else _times_of_day(days, matches, is_needed=False)
-    return Times(midnights + clock.local, clock.ahead)
+    """Each entry's time, from a column of dates and an optional column of times of day.
+
+    Without `clocks`, the time of day is the one after each date, or else midnight. `dates` is
+    `day-first` or `month-first`, if the user has said which.
+    """
+    days = _with_numeric_times_as_text(days)
+    if clocks is None:
+        iso_times = _read_iso_times(days)
+        if iso_times is not None:
+            return Times(local=iso_times[days.codes], ahead=np.full(len(days.codes), np.nan))
+
+    date_texts, clock_matches = _split_dates_from_clocks(days)
+    midnights = _read_midnights(days.relabelled(date_texts), dates)
+    if clocks is None:
+        times_of_day = _read_times_of_day(days, clock_matches, is_required=False)
+    else:
+        times_of_day = read_clocks(clocks)
+    return Times(local=midnights + times_of_day.local, ahead=times_of_day.ahead)
 
 
-def _plain_times(column: Column) -> Integers | None:
+def _split_dates_from_clocks(column: Column) -> tuple[list[str], list[re.Match[str] | None]]:
+    """For each distinct cell, the text of its date, and the match of its time of day or None."""
+    date_texts = []
+    clock_matches = []
+    for cell in column.distinct():
+        text = _start_of_span(as_text(cell))
+        clock = _CLOCK.search(text)
+        if clock:
+            text = text[: clock.start()].strip(" ,")
+        date_texts.append(text)
+        clock_matches.append(clock)
+    return date_texts, clock_matches
+
+
+def _read_iso_times(column: Column) -> Integers | None:
     """Each distinct cell's minutes from 1970, if all are like 2027-01-31 14:00; else None."""
     texts = column.words()
-    if len(texts) < len(column.cells) or not all(map(_PLAIN.fullmatch, texts)):
+    are_all_texts = len(texts) == len(column.cells)
+    if not (are_all_texts and all(map(_ISO_TIME.fullmatch, texts))):
         return None
     try:
         return np.array(texts, dtype="datetime64[m]").astype(int)
@@ -105,97 +147,138 @@ def _plain_times(column: Column) -> Integers | None:
 
 def read_clocks(column: Column) -> Times:
     """Each entry's time of day."""
-    matches = [_CLOCK.search(_start_of(as_text(cell))) for cell in column.distinct()]
-    return _times_of_day(column, matches, is_needed=True)
+    matches = [_CLOCK.search(_start_of_span(as_text(cell))) for cell in column.distinct()]
+    return _read_times_of_day(column, matches, is_required=True)
 
 
-def _spelt_out(column: Column) -> Column:
-    """The column with times that are written as one number spelt out, if all have one form."""
-    for form, spell in ((_SERIAL, _serial), (_COMPACT, _compact), (_UNIX, _unix)):
-        if not form.fullmatch(as_text(column.cells[0])):
+def _with_numeric_times_as_text(column: Column) -> Column:
+    """The column with times such as 46545.5 or 202706071200 rewritten as `2027-06-07 12:00`.
+
+    It stays as it is unless all its cells have the same one of these forms.
+    """
+    converters = {_SERIAL: _serial_as_text, _COMPACT: _compact_as_text, _UNIX: _unix_as_text}
+    first_text = as_text(column.cells[0])
+    for pattern, convert in converters.items():
+        if not pattern.fullmatch(first_text):
             continue
-        matches = [form.fullmatch(as_text(cell)) for cell in column.distinct()]
+        matches = [pattern.fullmatch(as_text(cell)) for cell in column.distinct()]
         if all(matches):
-            return column.relabelled(spell(match) for match in matches if match)
+            return column.relabelled(convert(match) for match in matches if match)
     return column
 
 
-def _serial(match: re.Match[str]) -> str:
+def _serial_as_text(match: re.Match[str]) -> str:
     """A spreadsheet's count of days as text: 46545.5 is `2027-06-07 12:00`."""
     minutes = round(float(match[0].replace(",", ".")) * DAY)
     return f"{SERIAL_ZERO + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
 
 
-def _compact(match: re.Match[str]) -> str:
+def _compact_as_text(match: re.Match[str]) -> str:
     """202706071430 as `2027-06-07 14:30`."""
     return match.expand(r"\1-\2-\3 \4:\5\6")
 
 
-def _unix(match: re.Match[str]) -> str:
+def _unix_as_text(match: re.Match[str]) -> str:
     """Seconds since 1970 as a date and a time in UTC."""
     return f"{EPOCH + datetime.timedelta(seconds=int(match[1])):%Y-%m-%d %H:%M:%S}Z"
 
 
-def _midnights(column: Column, dates: str | None) -> Integers:
+def _read_midnights(column: Column, date_order: str | None) -> Integers:
     """The start of each entry's day, in minutes from 1970.
 
-    Where day and month could be swapped, the one order that leaves no day out holds.
+    If day and month could be swapped, and just one of the two orders gives consecutive days, that
+    order is taken. Otherwise the Doubt about the order goes on to the user.
     """
     try:
-        days = _days(column, dates)
+        day_numbers = _read_day_numbers(column, date_order)
     except Doubt:
-        orders = {order: _days(column, order) for order in ("day-first", "month-first")}
-        unbroken = [order for order, days in orders.items() if np.ptp(days) < len(days)]
-        if len(unbroken) != 1:
+        days_by_order = {
+            order: _read_day_numbers(column, order) for order in ("day-first", "month-first")
+        }
+        gapless_orders = [
+            order for order, days in days_by_order.items() if np.ptp(days) < len(days)
+        ]
+        if len(gapless_orders) != 1:
             raise
-        days = orders[unbroken[0]]
-        problem = f"read the dates {unbroken[0]}, since only then does each day follow the last."
+        order = gapless_orders[0]
+        day_numbers = days_by_order[order]
+        problem = f"read the dates {order}, since only then does each day follow the last."
         notice(problem, place=column.place(0))
-    return DAY * days[column.codes]
+    return DAY * day_numbers[column.codes]
 
 
-def _days(column: Column, dates: str | None) -> Integers:
+def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
     """Each distinct cell's date, in days from 1970. A cell that is no date is an InputError."""
     for code, cell in enumerate(column.distinct()):
-        if not any(stamps(cell)):
-            raise column.error(code, _no_date(cell))
-    found = read_stamps(column, dates)
-    if found[0].scale != "day":
-        raise column.error(0, _no_date(column.cells[0]))
-    return np.array([stamp.tick for stamp in found]) - EPOCH.toordinal()
+        can_be_parsed = any(stamps(cell))
+        if not can_be_parsed:
+            raise column.error(code, _not_a_date_message(cell))
+    dates = read_stamps(column, date_order)
+    if dates[0].scale != "day":  # they are weeks, months or the like
+        raise column.error(0, _not_a_date_message(column.cells[0]))
+    ordinals = np.array([date.tick for date in dates])
+    return ordinals - EPOCH.toordinal()
 
 
-def _no_date(cell: Cell) -> str:
+def _not_a_date_message(cell: Cell) -> str:
     """The message for a cell that is no date."""
     return f"{quoted(as_text(cell))} is no date. Write it as 2027-01-31 14:00."
 
 
-def _times_of_day(column: Column, matches: list[re.Match[str] | None], is_needed: bool) -> Times:
-    """Each entry's minute of the day and offset, from a `_CLOCK` match for each distinct cell.
+def _read_times_of_day(
+    column: Column, matches: list[re.Match[str] | None], *, is_required: bool
+) -> Times:
+    """Each entry's minute of the day and its offset from UTC.
 
-    Seconds are rounded off. A date without a time is at midnight, unless one `is_needed`.
+    `matches` has the `_CLOCK` match of each distinct cell. A cell without one is at midnight, or
+    is an InputError if a time `is_required`. An impossible time such as 25:00 is always an error.
     """
     minutes = []
     for code, match in enumerate(matches):
-        minute = _minute_of_day(match) if match else 0
-        if minute is None or (is_needed and not match):
+        if match:
+            minute = _minute_of_day(match)
+        elif is_required:
+            minute = None
+        else:
+            minute = 0
+        if minute is None:
             text = quoted(as_text(column.cells[code]))
             raise column.error(code, f"{text} has no time of day. Write it as 14:00.")
         minutes.append(minute)
-    zones = [match.group("zone", "offset") if match else (None, None) for match in matches]
-    ahead_in = {zone: _minutes_ahead(*zone) for zone in set(zones)}
-    ahead = np.array([ahead_in[zone] for zone in zones])
-    span_lengths = -ahead - minutes
-    if np.isin(span_lengths, (5, 10, 15, 30, HOUR, -DAY + 15, -DAY + 30, -DAY + HOUR)).all():
-        ahead[:] = np.nan  # these are spans such as 04:45-05:00, and no offsets
-    return Times(np.array(minutes)[column.codes], ahead[column.codes])
+    offsets = _utc_offsets(matches)
+    if _are_span_ends(offsets, minutes):
+        offsets[:] = np.nan
+    return Times(local=np.array(minutes)[column.codes], ahead=offsets[column.codes])
+
+
+def _utc_offsets(matches: list[re.Match[str] | None]) -> Floats:
+    """The minutes ahead of UTC that each `_CLOCK` match states; NaN where it states none."""
+    minutes_ahead = functools.cache(_minutes_ahead)  # many times share a few zones
+    offsets = []
+    for match in matches:
+        if match:
+            offsets.append(minutes_ahead(match["zone"], match["offset"]))
+        else:
+            offsets.append(np.nan)
+    return np.array(offsets)
+
+
+def _are_span_ends(offsets: Floats, start_minutes: list[int]) -> bool:
+    """Whether what was parsed as offsets from UTC are really the ends of spans.
+
+    `04:45-05:00` parses as 04:45 at an offset of minus five hours. It is a span if every such end
+    comes one usual step after its start.
+    """
+    end_minutes = -offsets
+    lengths = end_minutes - start_minutes
+    return bool(np.isin(lengths, _USUAL_SPAN_LENGTHS + _SPAN_LENGTHS_TO_MIDNIGHT).all())
 
 
 def _minute_of_day(match: re.Match[str]) -> int | None:
     """The minutes from midnight in a `_CLOCK` match, rounded; None if there is no such time."""
     hour = int(match["hour"])
     minute = int(match["minute"])
-    if match["half"]:
+    if match["half"]:  # AM or PM
         hour %= 12
         if match["half"].upper() == "PM":
             hour += 12
@@ -210,8 +293,11 @@ def _minutes_ahead(zone: str | None, offset: str | None) -> float:
     """The minutes ahead of UTC, from an offset like +01:00 or else a zone; NaN without either."""
     if offset:
         digits = offset[1:].replace(":", "")
-        hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
-        size = hours * HOUR + minutes
+        has_minutes = len(digits) > 2
+        if has_minutes:
+            size = int(digits[:-2]) * HOUR + int(digits[-2:])
+        else:
+            size = int(digits) * HOUR
         return -size if offset.startswith("-") else size
     if zone:
         return _HOURS_AHEAD[zone.upper()] * HOUR
@@ -220,18 +306,25 @@ def _minutes_ahead(zone: str | None, offset: str | None) -> float:
 
 def may_change_clocks(local: Integers) -> Flags:
     """For each time, whether it is before 04:00 on a Sunday in a month when clocks may change."""
-    days, minutes = np.divmod(local, DAY)
-    is_early_sunday = (days % 7 == 3) & (minutes < 4 * HOUR)  # 1970 began on a Thursday
-    months = days[is_early_sunday].astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    days, minute_of_day = np.divmod(local, DAY)
+    is_early_sunday = (days % 7 == _FIRST_SUNDAY) & (minute_of_day < 4 * HOUR)
+    sundays = days[is_early_sunday].astype("datetime64[D]")
+    months_since_1970 = sundays.astype("datetime64[M]").astype(int)
+    month_of_year = months_since_1970 % 12 + 1
     may_change = np.zeros(len(local), dtype=bool)
-    may_change[is_early_sunday] = np.isin(months % 12 + 1, (3, 4, 9, 10, 11))
+    may_change[is_early_sunday] = np.isin(month_of_year, _CLOCK_CHANGE_MONTHS)
     return may_change
 
 
-def in_words(local: int) -> str:
+def time_in_words(local: int) -> str:
     """A time in minutes from 1970, as text.
 
-    >>> in_words(61)
+    >>> time_in_words(61)
     '1970-01-01 01:01'
     """
     return str(np.datetime64(int(local), "m")).replace("T", " ")
+
+
+def date_in_words(local: int) -> str:
+    """The date of a time in minutes from 1970, as in `2027-01-31`."""
+    return time_in_words(local)[: len("2027-01-31")]

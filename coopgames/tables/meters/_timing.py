@@ -1,4 +1,11 @@
-"""Where a meter table says when each reading was taken: in its rows, or in its header too."""
+"""Which columns of a meter table say when each reading was taken.
+
+A step is the interval from one reading to the next, and a clock is a time of day such as 14:00.
+Usually each row has one time. Otherwise the times run across: the header has a time for each
+column. An entry is what has one time, so it is a row in the first case and a cell in the second.
+
+`options.period` has the titles of the time columns, if the user has named them.
+"""
 
 import re
 from collections.abc import Callable
@@ -6,12 +13,13 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Integers
+from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import Doubt, InputError, Place
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._stamps import UNIT_OF
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
+from coopgames.tables.meters._lists import preferring
 from coopgames.tables.meters._times import (
     has_clock,
     is_coded_time,
@@ -21,11 +29,34 @@ from coopgames.tables.meters._words import words_of
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
-_END = {"end", "ending", "to", "until", "bis", "ende", "tot", "fin", "eind", "eindtijd", "endtime"}
-_TIME = {"time", "timestamp", "date", "datetime", "start", "ts", "epoch", "unix", "day", "datum"}
-_TIME |= {"zeit", "zeitstempel", "fecha", "hora", "heure", "hour", "uhrzeit", "utc", "data"}
+_END_WORDS = {
+    "end",
+    "ending",
+    "to",
+    "until",
+    "bis",
+    "ende",
+    "tot",
+    "fin",
+    "eind",
+    "eindtijd",
+    "endtime",
+}
+_TIME_WORDS = {
+    "time",
+    "timestamp",
+    "date",
+    "datetime",
+    "start",
+    "ts",
+    "epoch",
+    "unix",
+    "day",
+    "datum",
+}
+_TIME_WORDS |= {"zeit", "zeitstempel", "fecha", "hora", "heure", "hour", "uhrzeit", "utc", "data"}
 HOUR_WORDS = {"hour", "hr", "hh", "he", "hora", "heure", "stunde", "uur", "ora", "godzina"}
-_SLOT = HOUR_WORDS | {
+_STEP_WORDS = HOUR_WORDS | {
     "period",
     "interval",
     "slot",
@@ -35,9 +66,13 @@ _SLOT = HOUR_WORDS | {
     "step",
     "timestep",
 }
-_MINUTE = {"minute", "min", "minuto"}
-_SLOTS_A_DAY = (24, 48, 96, 144, 288)
-_SAMPLE = 12
+_MINUTE_WORDS = {"minute", "min", "minuto"}
+_STEPS_PER_DAY = (24, 48, 96, 144, 288)
+_SAMPLE_SIZE = 12
+_FILLER_WORDS = {"of", "day", "settlement", "id", "no"}  # as in `Hour of day`
+_INDEX_WORDS = {"t", "index", "unnamed", "0"}  # pandas calls an untitled column `Unnamed: 0`
+_STEP_PREFIXES = {"h", "q", "p", "t", "v", "value"}  # as in `Q1` to `Q96`
+_TOTAL_LABELS_SEARCHED = 3  # of a column's last distinct texts
 
 
 @attrs.frozen(eq=False)
@@ -69,24 +104,34 @@ class Timing:
         return not (self.dates or self.across)
 
     @property
-    def entries_a_row(self) -> int:
+    def entries_per_row(self) -> int:
         """The entries in each row: one for each time in the header, or else one."""
-        return len(self.across) or 1
+        return max(len(self.across), 1)
 
 
-def _mostly(test: Callable[[Cell], bool], column: Column) -> bool:
+def _most_cells_pass(test: Callable[[Cell], bool], column: Column) -> bool:
     """Whether at least half of the column's first distinct filled cells pass; False if none."""
-    cells = [cell for cell in column.distinct(_SAMPLE) if cell != ""]
-    passing = sum(map(test, cells))
-    return 2 * passing >= len(cells) > 0
+    cells = [cell for cell in column.distinct(_SAMPLE_SIZE) if cell != ""]
+    if not cells:
+        return False
+    passing_count = sum(test(cell) for cell in cells)
+    return passing_count >= len(cells) / 2
+
+
+def _title_has_any(column: Column, vocabulary: set[str]) -> bool:
+    return any(word in vocabulary for word in words_of(column.title))
 
 
 def holds_dates(column: Column) -> bool:
-    """Whether it mostly has dates. Times as numbers count only if untitled or titled as times."""
-    if column.words() and _mostly(looks_dated, column):
+    """Whether the column mostly has dates.
+
+    Times that are written as numbers, such as Unix times, could as well be amounts. So they count
+    only under a title such as `timestamp`, or under none.
+    """
+    if column.words() and _most_cells_pass(looks_dated, column):
         return True
-    is_titled = not column.title or not _TIME.isdisjoint(words_of(column.title))
-    return is_titled and _mostly(is_coded_time, column)
+    title_allows_times = not column.title or _title_has_any(column, _TIME_WORDS)
+    return title_allows_times and _most_cells_pass(is_coded_time, column)
 
 
 def _holds_clocks(column: Column) -> bool:
@@ -97,22 +142,26 @@ def _holds_clocks(column: Column) -> bool:
     if not column.words():
         return False
     is_undated = not holds_dates(column) or as_text(column.cell(0)).startswith(("1899", "1900"))
-    return is_undated and _mostly(has_clock, column)
+    return is_undated and _most_cells_pass(has_clock, column)
 
 
 def _says_end(column: Column) -> bool:
     """Whether the column's title has a word such as `end` or `until`."""
-    return not _END.isdisjoint(words_of(column.title))
+    return _title_has_any(column, _END_WORDS)
 
 
 def counting_columns(columns: list[Column], vocabulary: set[str]) -> list[Column]:
-    """The columns of whole numbers whose titles have only these words."""
+    """The columns of whole numbers whose titles have only words of `vocabulary`.
+
+    Words such as those after `Hour` in `Hour ending` and `Hour of day` are ignored.
+    """
     found = []
     for column in columns:
-        words = set(words_of(column.title)) - _END - {"of", "day", "settlement", "id", "no"}
-        if words and words <= vocabulary:
+        words = set(words_of(column.title)) - _END_WORDS - _FILLER_WORDS
+        is_so_titled = bool(words) and words.issubset(vocabulary)
+        if is_so_titled and _most_cells_pass(_is_whole_number, column):
             found.append(column)
-    return [c for c in found if _mostly(_is_count, c)]
+    return found
 
 
 def find_timing(table: Table, options: TableOptions) -> Timing:
@@ -121,123 +170,189 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     The time of day is looked for in the header, in the dates, in a column of clock times, and last
     in a column that numbers the steps.
     """
-    columns = _named(table, options) or table.columns
-    clocks = [column for column in columns if _holds_clocks(column)]
-    dated = [column for column in columns if column not in clocks and holds_dates(column)]
-    if options.period and not dated and len(columns) < 3:
-        dated = [c for c in columns if c not in clocks and not _mostly(_is_count, c)][:1]
-    across = _timed_headers(table)
-    dates = [_likeliest(table, dated)] if dated else _date_parts(columns)
-    date_numbers = tuple(column.number for column in dates)
+    are_named = bool(options.period)
+    candidates = _columns_named_as_period(table, options) if are_named else table.columns
+    clocks = [column for column in candidates if _holds_clocks(column)]
+    across = _columns_headed_by_times(table)
+    dates = _find_date_columns(table, candidates, clocks, are_named=are_named)
+
     if across and (dates or looks_dated(across[0].title)):
-        return Timing(date_numbers, across=tuple(column.number for column in across))
+        return Timing(dates=_positions(dates), across=_positions(across))
     if not dates:
-        return _without_dates(table, columns, clocks)
-    if _has_times(dates[0]) and not (options.period and clocks):
-        return Timing(date_numbers, marks_ends=_says_end(dates[0]))
+        return _timing_without_dates(table, candidates, clocks)
+    user_named_a_clock = are_named and bool(clocks)
+    if _has_times_of_day(dates[0]) and not user_named_a_clock:
+        return Timing(dates=_positions(dates), marks_ends=_says_end(dates[0]))
     if clocks:
-        clock = _likeliest(table, clocks, beside=dates[0])
-        return Timing(date_numbers, clock.number, marks_ends=_says_end(clock))
-    others = [column for column in columns if column not in dates]
-    counts = counting_columns(others, HOUR_WORDS)[:1] or counting_columns(others, _SLOT)[:1]
-    if options.period and not counts:
-        counts = others[:1]
-    if counts:
-        counts += counting_columns(others, _MINUTE)[:1]
-    return Timing(date_numbers, counts=tuple(column.number for column in counts))
+        clock = _likeliest_time_column(table, clocks, date_column=dates[0])
+        return Timing(dates=_positions(dates), clock=clock.number, marks_ends=_says_end(clock))
+    others = [column for column in candidates if column not in dates]
+    counts = _find_step_number_columns(others, are_named=are_named)
+    return Timing(dates=_positions(dates), counts=_positions(counts))
 
 
-def _without_dates(table: Table, columns: list[Column], clocks: list[Column]) -> Timing:
-    """The timing of a table that has only times of day, or only the numbers of its steps."""
+def _positions(columns: list[Column]) -> tuple[int, ...]:
+    """Where each column stands in the sheet."""
+    return tuple(column.number for column in columns)
+
+
+def _find_date_columns(
+    table: Table, candidates: list[Column], clocks: list[Column], *, are_named: bool
+) -> list[Column]:
+    """The one column of dates, or else those of year, month and day, or else none.
+
+    `clocks` are the candidates that hold times of day. `are_named` says that the user named the
+    candidates as the time columns.
+    """
+    others = [column for column in candidates if column not in clocks]
+    dated = [column for column in others if holds_dates(column)]
+    if dated:
+        return [_likeliest_time_column(table, dated)]
+    may_be_year_month_day = len(candidates) >= 3
+    if are_named and not may_be_year_month_day:
+        # Trust the user, although the cells do not look like dates.
+        for column in others:
+            if not _most_cells_pass(_is_whole_number, column):
+                return [column]
+    return _year_month_day_columns(candidates)
+
+
+def _find_step_number_columns(candidates: list[Column], *, are_named: bool) -> list[Column]:
+    """The column that numbers each day's hours or steps, followed by that of minutes, if any.
+
+    If no title fits, the list is empty, unless the user named the candidates (`are_named`). Then
+    the first of them numbers the steps.
+    """
+    step_columns = counting_columns(candidates, HOUR_WORDS)
+    if not step_columns:
+        step_columns = counting_columns(candidates, _STEP_WORDS)
+    if not step_columns and are_named:
+        step_columns = candidates
+    if not step_columns:
+        return []
+    minute_columns = counting_columns(candidates, _MINUTE_WORDS)
+    return step_columns[:1] + minute_columns[:1]
+
+
+def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Column]) -> Timing:
+    """The timing of a table that has only times of day, or only the numbers of its steps.
+
+    `columns` are those that may give the time, and `clocks` those of them with times of day.
+    """
     if clocks:
-        return Timing(clock=_likeliest(table, clocks).number)
-    counts = counting_columns(columns, _SLOT | {"t", "index", "unnamed", "0"})
-    if not counts and (len(columns) == 1 or not columns[0].title):
-        counts = [column for column in columns[:1] if _mostly(_is_count, column)]
-    if not counts:
-        raise InputError(
-            f"found no dates among {table.titles()}. Give each reading its date and time, as in "
-            f"2027-01-31 14:00, or name their column with {flag_for('period')}.",
-            place=table.place,
-        )
-    return Timing(counts=(counts[0].number,))
+        return Timing(clock=_likeliest_time_column(table, clocks).number)
+    titled_as_steps = counting_columns(columns, _STEP_WORDS | _INDEX_WORDS)
+    if titled_as_steps:
+        return Timing(counts=(titled_as_steps[0].number,))
+    first = columns[0]
+    may_be_an_index = len(columns) == 1 or not first.title
+    if may_be_an_index and _most_cells_pass(_is_whole_number, first):
+        return Timing(counts=(first.number,))
+    raise InputError(
+        f"found no dates among {table.titles()}. Give each reading its date and time, as in "
+        f"2027-01-31 14:00, or name their column with {flag_for('period')}.",
+        place=table.place,
+    )
 
 
-def _is_count(cell: Cell) -> bool:
+def _is_whole_number(cell: Cell) -> bool:
     return as_text(cell).isdecimal()
 
 
-def _named(table: Table, options: TableOptions) -> list[Column]:
+def _columns_named_as_period(table: Table, options: TableOptions) -> list[Column]:
     """The columns that the setting `period` names, alone or in a list with commas."""
     titles = []
     for text in options.period:
-        titles += [text] if table.titled(text) else text.split(",")
+        if table.titled(text):  # a title may have a comma of its own
+            titles.append(text)
+        else:
+            titles += text.split(",")
     return [table.named(title, flag_for("period")) for title in titles]
 
 
-def _has_times(column: Column) -> bool:
-    """Whether its dates have times of day, and not all the same one."""
+def _has_times_of_day(column: Column) -> bool:
+    """Whether some of the column's first dates have a time of day, other than a written 00:00."""
     texts = [as_text(cell) for cell in column.sample()]
-    if all(map(is_coded_time, texts)):
+    if all(is_coded_time(text) for text in texts):
+        # A day alone is a whole number of at most eight digits, such as 20270607 or 46545.
         return any(len(text) > 8 or not text.isdecimal() for text in texts)
-    return any(has_clock(text) and not re.search(r"[ T]0?0:00(:00)?$", text) for text in texts)
+    midnight = r"[ T]0?0:00(:00)?$"
+    return any(has_clock(text) and not re.search(midnight, text) for text in texts)
 
 
-def _likeliest(table: Table, columns: list[Column], beside: Column | None = None) -> Column:
+def _likeliest_time_column(
+    table: Table, columns: list[Column], date_column: Column | None = None
+) -> Column:
     """The column to take the time from. Raises Doubt if several are as good.
 
-    It prefers one that varies, then one with times of day, then starts to ends. `beside` is the
-    column of dates, which each answer must name too.
+    Give `date_column` when choosing among clocks, since each answer must then name both.
     """
-    tests = (lambda c: len(c.cells) > 1, _has_times, lambda c: not _says_end(c))
-    for test in tests:
-        columns = list(filter(test, columns)) or columns
-    if len(columns) > 1:
-        names = [f"{beside.name},{c.name}" if beside else c.name for c in columns]
-        raise Doubt(
-            f"the time could be any of {table.titles(columns)}. Name it with {flag_for('period')}.",
-            [("period", name) for name in names],
-            place=table.place,
-        )
-    return columns[0]
+    columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
+    columns = preferring(columns, _has_times_of_day)
+    columns = preferring(columns, lambda column: not _says_end(column))
+    if len(columns) == 1:
+        return columns[0]
+    prefix = f"{date_column.name}," if date_column else ""
+    raise Doubt(
+        f"the time could be any of {table.titles(columns)}. Name it with {flag_for('period')}.",
+        [("period", prefix + column.name) for column in columns],
+        place=table.place,
+    )
 
 
-def _date_parts(columns: list[Column]) -> list[Column]:
+def _year_month_day_columns(columns: list[Column]) -> list[Column]:
     """The columns of the year, the month and the day, or none unless all three are there."""
-    by_unit = {UNIT_OF.get(column.title.casefold()): column for column in reversed(columns)}
-    parts = [by_unit[unit] for unit in ("year", "month", "day") if unit in by_unit]
-    return parts if len(parts) == 3 else []
+    first_column_of_unit: dict[str | None, Column] = {}
+    for column in columns:
+        calendar_unit = UNIT_OF.get(column.title.casefold())  # `Jahr` gives "year"
+        first_column_of_unit.setdefault(calendar_unit, column)
+    units = ("year", "month", "day")
+    if not all(unit in first_column_of_unit for unit in units):
+        return []
+    return [first_column_of_unit[unit] for unit in units]
 
 
-def _timed_headers(table: Table) -> list[Column]:
-    """Columns that are headed by times, or else numbered through a day."""
-    timed = [column for column in table.columns if has_clock(header_time(column))]
-    if len(timed) > 1:
-        return [c for c in table.columns if c in timed or looks_dated(c.title)]
-    families: dict[str, list[Column]] = {}
+def _columns_headed_by_times(table: Table) -> list[Column]:
+    """The columns whose titles are times, or else the numbers of a day's steps; often none."""
+    with_clock = [column for column in table.columns if has_clock(header_time(column))]
+    if len(with_clock) <= 1:
+        return _columns_numbered_through_a_day(table)
+    # A title at midnight may have only its date.
+    return [column for column in table.columns if column in with_clock or looks_dated(column.title)]
+
+
+def _columns_numbered_through_a_day(table: Table) -> list[Column]:
+    """The columns titled like `hh_0` to `hh_47`, one for each step of a day; or else none."""
+    columns_by_stem: dict[str, list[Column]] = {}  # a stem is a title without its number
     for column in table.columns:
-        if match := re.fullmatch(r"(\D*)\d{1,3}(\D*)", column.title):
-            families.setdefault(f"{match[1]} {match[2]}", []).append(column)
-    for stem, columns in families.items():
-        is_slot = set(words_of(stem)) <= _SLOT | {"h", "q", "p", "t", "v", "value"}
-        counts_on = (np.diff(_header_numbers(columns)) == 1).all()
-        if is_slot and counts_on and slots_a_day(len(columns)) and _is_daily(table):
+        match = re.fullmatch(r"(\D*)\d{1,3}(\D*)", column.title)
+        if match:
+            before, after = match.groups()
+            columns_by_stem.setdefault(f"{before} {after}", []).append(column)
+    for stem, columns in columns_by_stem.items():
+        speaks_of_steps = set(words_of(stem)).issubset(_STEP_WORDS | _STEP_PREFIXES)
+        are_consecutive = (np.diff(_header_numbers(columns)) == 1).all()
+        fill_a_day = steps_per_day(len(columns)) is not None
+        if speaks_of_steps and are_consecutive and fill_a_day and _rows_are_whole_days(table):
             return columns
     return []
 
 
-def _is_daily(table: Table) -> bool:
-    """Whether the rows are whole days, with no time of day or step number in any column.
+def _rows_are_whole_days(table: Table) -> bool:
+    """Whether no column gives the rows a time of day, or the number of a step.
 
-    Homes may be numbered from 1 to 24 too, but then the rows have times.
+    Columns that are numbered from 1 to 24 may be homes, and not hours. The rows then have times.
     """
-    dated = [column for column in table.columns if holds_dates(column)]
-    has_steps = any(map(_holds_clocks, table.columns)) or counting_columns(table.columns, _SLOT)
-    return not (has_steps or any(map(_has_times, dated)))
+    if any(_holds_clocks(column) for column in table.columns):
+        return False
+    if counting_columns(table.columns, _STEP_WORDS):
+        return False
+    date_columns = [column for column in table.columns if holds_dates(column)]
+    return not any(_has_times_of_day(column) for column in date_columns)
 
 
 def header_time(column: Column) -> str:
-    """A title without the words around its time, as in `kWh 00:30`."""
+    """The time in a column's title: `00:30` for `kWh 00:30`, a dated title whole, or else ''."""
     if looks_dated(column.title):
         return column.title
     match = re.search(r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[AP]M)?", column.title, re.IGNORECASE)
@@ -249,48 +364,86 @@ def _header_numbers(columns: list[Column]) -> Integers:
     return np.array([int(re.sub(r"\D", "", column.title)) for column in columns])
 
 
-def slots_a_day(count: int) -> int | None:
-    """The steps in a day, such as 24 or 96, that `count` slots stand for, or else None.
+def steps_per_day(count: int) -> int | None:
+    """The steps in a usual day, if a table numbers `count` of them; None if that fits no day.
 
-    There may be an hour's more, for the day on which clocks go back.
+    It may number an hour's more, for the day on which clocks go back.
+
+    >>> steps_per_day(48), steps_per_day(50), steps_per_day(30)
+    (48, 48, None)
     """
-    return next((slots for slots in _SLOTS_A_DAY if count in (slots, slots + slots // 24)), None)
+    for steps in _STEPS_PER_DAY:
+        steps_per_hour = steps // 24
+        if count in (steps, steps + steps_per_hour):
+            return steps
+    return None
 
 
-def without_other_rows(table: Table, timing: Timing) -> Table:
-    """Without totals, headings, and the rows without a time that follow the last reading."""
+def without_non_reading_rows(table: Table, timing: Timing) -> Table:
+    """The table without its totals, headings and footnotes, which the column of dates gives away.
+
+    A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
+    end. Each `is_...` array has a flag for each row.
+    """
     if not timing.dates:
         return table
-    dates = numbered(table)[timing.dates[0]]
-    non_dates = {word for word in dates.words() if not word[0].isdigit() and not looks_dated(word)}
-    if not non_dates and not dates.blanks()[-1]:
+    dates = columns_by_number(table)[timing.dates[0]]
+    non_dates = {text for text in dates.words() if not text[0].isdigit() and not looks_dated(text)}
+    last_date_is_blank = dates.blanks()[-1]
+    if not non_dates and not last_date_is_blank:
         return table
-    is_worded = dates.where(non_dates.__contains__)
-    is_sum = dates.where(lambda cell: cell in non_dates and is_total(cell))
-    has_number = np.zeros(len(table.rows), dtype=bool)
-    for other in table.columns:
-        has_number |= other.where(is_number)
-        if any(map(is_total, other.words()[-3:])):
-            is_sum |= other.where(is_total) & dates.blanks()
-    is_heading = is_worded & ~has_number & ~is_sum
-    is_timeless = is_worded | is_sum
-    if timing.clock is None and not timing.counts:  # or else a date may be typed once a day
-        is_timeless |= dates.blanks()
-    is_in_timeless_tail = np.logical_and.accumulate(is_timeless[::-1])[::-1]
-    is_footnote = is_in_timeless_tail & ~is_sum
-    rows = table.rows
-    for reason, marked in (("total", is_sum), ("heading", is_heading), ("footnote", is_footnote)):
-        table = table.without(np.isin(table.rows, rows[marked]), reason)
+
+    is_non_date = dates.where(lambda cell: cell in non_dates)
+    is_sum = _total_rows(table, dates, non_dates)
+    is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_sum
+    is_undated = is_non_date | is_sum
+    may_type_date_once_a_day = timing.clock is not None or bool(timing.counts)
+    if not may_type_date_once_a_day:
+        is_undated |= dates.blanks()
+    is_footnote = _final_run(is_undated) & ~is_sum
+
+    row_numbers = table.rows  # in the sheet, so they hold while rows are removed
+    for reason, flags in {"total": is_sum, "heading": is_heading, "footnote": is_footnote}.items():
+        table = table.without(np.isin(table.rows, row_numbers[flags]), reason)
     return table
 
 
-def numbered(table: Table) -> dict[int, Column]:
+def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
+    """For each row, whether it has a word like `Total` in place of its date, or beside a blank one.
+
+    `non_dates` are the texts in the column `dates` that are no dates.
+    """
+    is_sum = dates.where(lambda cell: cell in non_dates and is_total(cell))
+    for column in table.columns:
+        last_texts = column.words()[-_TOTAL_LABELS_SEARCHED:]
+        if any(is_total(text) for text in last_texts):
+            is_sum |= column.where(is_total) & dates.blanks()
+    return is_sum
+
+
+def _rows_with_a_number(table: Table) -> Flags:
+    """For each row, whether any of its cells is a number."""
+    has_number = np.zeros(len(table.rows), dtype=bool)
+    for column in table.columns:
+        has_number |= column.where(is_number)
+    return has_number
+
+
+def _final_run(flags: Flags) -> Flags:
+    """The flags with only the unbroken run of True at the end kept: 1 0 1 1 gives 0 0 1 1."""
+    return np.logical_and.accumulate(flags[::-1])[::-1]
+
+
+def columns_by_number(table: Table) -> dict[int, Column]:
     """The table's columns by their numbers."""
     return {column.number: column for column in table.columns}
 
 
 def time_place(table: Table, timing: Timing, entry: int) -> Place:
     """The cell that gives an entry's time, or the entry's own if times run across."""
-    row, slot = divmod(entry, timing.entries_a_row)
-    number = timing.across[slot] if timing.across else timing.in_rows[0]
-    return numbered(table)[number].place(row)
+    row, position_in_row = divmod(entry, timing.entries_per_row)
+    if timing.across:
+        column_number = timing.across[position_in_row]
+    else:
+        column_number = timing.in_rows[0]
+    return columns_by_number(table)[column_number].place(row)

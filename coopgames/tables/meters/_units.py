@@ -1,11 +1,14 @@
-"""The units that a header states. Nothing here looks at an amount, and nothing is assumed."""
+"""The units of energy, power and money that a header's text states.
+
+Nothing here looks at an amount, and a unit that is not plainly stated is never guessed.
+"""
 
 import functools
 import re
 import unicodedata
 
-KWH_IN = {"kWh": 1.0, "Wh": 1e-3, "MWh": 1e3}
-KW_IN = {"kW": 1.0, "W": 1e-3, "MW": 1e3}
+KWH_PER_ENERGY_UNIT = {"kWh": 1.0, "Wh": 1e-3, "MWh": 1e3}
+KW_PER_POWER_UNIT = {"kW": 1.0, "W": 1e-3, "MW": 1e3}
 UNITS = ("kWh", "kW", "Wh", "W", "MWh", "MW")
 PRICE_UNITS = {"per-kWh": 1.0, "cents-per-kWh": 1e-2, "per-MWh": 1e-3}
 
@@ -21,7 +24,7 @@ _WITHOUT = re.compile(r"(?<![a-z])w[/_]o?(?![a-z])(?= ?_?[a-z])", re.IGNORECASE)
 _PARTED_PREFIX = re.compile(r"(kilo|mega|[(\[/][km])[ _-](?=w)", re.IGNORECASE)
 _UNSURE_PREFIX = re.compile(rf"(?<!{_LETTER})[km][ _-]wh?(?!{_LETTER})|(?-i:mW)", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
-_SCALED = re.compile(r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE)
+_UNIT_WITH_FACTOR = re.compile(r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])[km]?va(?:rh?|h)(?![a-z])|(?<![a-z])kva(?![a-z])|/ ?m\^?2|°|%|(?<![a-z])hz\b"
     r"|[(\[] ?(?:v|m3|l|kg|m/s|deg ?[cf]) ?[)\]]|^(?:m3|v)$",
@@ -44,44 +47,53 @@ _CENTS_FOR_ENERGY = re.compile(
 )
 
 
-def kwh_in_one(unit: str, hours: float) -> float:
+def kwh_per_unit(unit: str, hours: float) -> float:
     """The kWh in one of this unit, in a step of that many hours.
 
-    >>> kwh_in_one("W", 0.25), kwh_in_one("MWh", 0.25)
+    >>> kwh_per_unit("W", 0.25), kwh_per_unit("MWh", 0.25)
     (0.00025, 1000.0)
     """
-    if unit in KWH_IN:
-        return KWH_IN[unit]
-    return KW_IN[unit] * hours
+    if unit in KWH_PER_ENERGY_UNIT:
+        return KWH_PER_ENERGY_UNIT[unit]
+    return KW_PER_POWER_UNIT[unit] * hours
 
 
-def _plain(header: str) -> str:
-    """The header with plain characters, `w/o` spelt out, and `kilo watt` joined up."""
-    text = _WITHOUT.sub("without ", unicodedata.normalize("NFKC", header))
+def _normalised(header: str) -> str:
+    """The header in Unicode form NFKC, with `w/o` spelt out and `kilo watt` as one word."""
+    text = unicodedata.normalize("NFKC", header)
+    text = _WITHOUT.sub("without ", text)
     return _PARTED_PREFIX.sub(r"\1", text)
 
 
-def _is_initial(match: re.Match[str]) -> bool:
-    """Whether a lone W may be part of a name, as in `Flat 3W` or `W Smith`."""
+def _is_w_in_a_name(match: re.Match[str]) -> bool:
+    """Whether a matched unit is a lone W that may be part of a name, as in `Flat 3W` or `W Smith`.
+
+    A lone W means watts only in brackets, or at the end after a word such as `load`.
+    """
     if match[0].casefold() != "w":
         return False
     before = match.string[: match.start()].casefold()
     after = match.string[match.end() :]
-    if after.strip(" )]}"):
-        return not (before.endswith(("(", "[")) and after.startswith((")", "]")))
-    measure = r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
-    return not re.search(measure, before)
+    is_at_the_end = after.strip(" )]}") == ""
+    if is_at_the_end:
+        leads_to_a_unit = r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
+        return not re.search(leads_to_a_unit, before)
+    is_in_brackets = before.endswith(("(", "[")) and after.startswith((")", "]"))
+    return not is_in_brackets
 
 
-def _mentions(text: str) -> list[re.Match[str]]:
+def _unit_matches(text: str) -> list[re.Match[str]]:
     """The matches of units of energy or power in the text, without a W that is part of a name."""
-    return [match for match in _UNIT.finditer(text) if not _is_initial(match)]
+    return [match for match in _UNIT.finditer(text) if not _is_w_in_a_name(match)]
 
 
-def _spelling(match: re.Match[str]) -> str:
-    """The unit in a `_UNIT` match, spelt as in `UNITS`. `kWh/h` is kW."""
-    prefix = {"": "", "k": "k", "m": "M"}[(match["prefix"] or "")[:1].casefold()]
-    if match["hours"] and not match["hourly"]:
+def _standard_spelling(match: re.Match[str]) -> str:
+    """The unit that `_UNIT` matched, spelt as in `UNITS`: `kilowatt-hours` gives `kWh`."""
+    prefix = ""
+    if match["prefix"]:
+        initial = match["prefix"][0].casefold()
+        prefix = {"k": "k", "m": "M"}[initial]
+    if match["hours"] and not match["hourly"]:  # `kWh/h` is hourly, and so is kW
         return f"{prefix}Wh"
     return f"{prefix}W"
 
@@ -95,29 +107,30 @@ def unit_in(header: str) -> str:
     >>> unit_in("PV 5 kW [Wh]"), unit_in("Load (0.1 kWh)")
     ('Wh', '')
     """
-    text = _plain(header)
+    text = _normalised(header)
     if _OTHER_UNIT.search(text) or _UNSURE_PREFIX.search(text):  # as in `flat_k_wh`, or `mWh`
         return ""
-    brackets = [part for part in _BRACKETS.findall(text) if _mentions(part)]
-    if brackets:
-        text = " ".join(part for part in brackets if not _SCALED.search(part))
+    brackets_with_unit = [part for part in _BRACKETS.findall(text) if _unit_matches(part)]
+    if brackets_with_unit:  # these overrule any unit outside them
+        text = " ".join(part for part in brackets_with_unit if not _UNIT_WITH_FACTOR.search(part))
     else:
         text = _BRACKETS.sub(" ", text).rstrip()
-    units = {_spelling(match) for match in _mentions(text)}
+    units = {_standard_spelling(match) for match in _unit_matches(text)}
     if len(units) != 1:
         return ""
     return units.pop()
 
 
 def unit_in_remarks(remarks: list[str]) -> str:
-    """The one unit that the text around a table gives its amounts, as in `All values in kWh`."""
+    """The unit in the lines around a table, as in `All values in kWh`; '' if none or several."""
     units = set()
     for remark in remarks:
-        text = _plain(remark)
-        for match in _mentions(text):
+        text = _normalised(remark)
+        for match in _unit_matches(text):
+            # Skip the units in `5 kW`, `EUR/kWh` and `per kWh`.
             is_rating_or_price = re.search(r"(?:\d|/|\bper) ?$", text[: match.start()])
             if not is_rating_or_price:
-                units.add(_spelling(match))
+                units.add(_standard_spelling(match))
     if len(units) != 1:
         return ""
     return units.pop()
@@ -125,23 +138,23 @@ def unit_in_remarks(remarks: list[str]) -> str:
 
 def may_hide_a_unit(header: str) -> bool:
     """Whether a header without a known unit has brackets, or mentions units at all."""
-    return bool(_BRACKETS.search(header) or _mentions(_plain(header)))
+    return bool(_BRACKETS.search(header) or _unit_matches(_normalised(header)))
 
 
 def has_other_unit(header: str) -> bool:
     """Whether it states a unit of something else, such as kvarh or °C."""
-    return bool(_OTHER_UNIT.search(_plain(header)))
+    return bool(_OTHER_UNIT.search(_normalised(header)))
 
 
 def mentions_money(header: str) -> bool:
     """Whether it names a currency, or cents for a unit of energy."""
-    text = _plain(header)
+    text = _normalised(header)
     return any(money.search(text) for money in (_MONEY, _CENTS_FOR_ENERGY))
 
 
 def names_small_money(header: str) -> bool:
     """Whether it names a currency such as the yen, in which a kWh has a large price."""
-    return bool(_SMALL_MONEY.search(_plain(header)))
+    return bool(_SMALL_MONEY.search(_normalised(header)))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -151,29 +164,38 @@ def without_unit(header: str) -> str:
     >>> without_unit("Home A (kWh)"), without_unit("h1_load_kw"), without_unit("Flat (top)")
     ('Home A', 'h1_load', 'Flat (top)')
     """
-    text = _plain(header)
-    if not _mentions(text):
+    text = _normalised(header)
+    if not _unit_matches(text):
         return header
     for part in _BRACKETS.findall(text):
-        if _mentions(part):
+        if _unit_matches(part):
             text = text.replace(part, " ")
-    for match in reversed(_mentions(text)):
+    for match in reversed(_unit_matches(text)):
         before = re.sub(r"\bin $", "", text[: match.start()])
         text = f"{before} {text[match.end() :]}"
     return " ".join(text.split()).strip(" _-,:/|")
 
 
 def price_scale(header: str) -> float | None:
-    """What turns a price under this header into money for a kWh; None if it does not say.
+    """The factor that turns a price under this header into whole currency units per kWh.
+
+    It is None if the header does not say. `Price per kWh` does not, since it may be in cents.
 
     >>> [price_scale(text) for text in ("Price (c/kWh)", "EUR/MWh", "price_usd_per_kwh", "Price")]
     [0.01, 0.001, 1.0, None]
     """
-    text = _plain(header)
-    units = {_spelling(match) for match in _mentions(text)} & KWH_IN.keys()
-    in_cents = bool(_CENTS.search(text))
-    is_said = in_cents or units - {"kWh"} or (units and _MONEY.search(text))
-    if len(units) > 1 or not is_said or _UNSURE_PREFIX.search(text) or _SCALED.search(text):
+    text = _normalised(header)
+    units = {_standard_spelling(match) for match in _unit_matches(text)}
+    energy_units = [unit for unit in units if unit in KWH_PER_ENERGY_UNIT]
+    if len(energy_units) > 1 or _UNSURE_PREFIX.search(text) or _UNIT_WITH_FACTOR.search(text):
         return None
-    scale = 1 / KWH_IN[units.pop()] if units else 1.0
-    return scale / 100 if in_cents else scale
+    is_in_cents = bool(_CENTS.search(text))
+    if not energy_units:
+        return 0.01 if is_in_cents else None
+    energy_unit = energy_units[0]
+    scale = 1 / KWH_PER_ENERGY_UNIT[energy_unit]
+    if is_in_cents:
+        return scale / 100
+    if energy_unit == "kWh" and not _MONEY.search(text):
+        return None
+    return scale

@@ -1,4 +1,11 @@
-"""What the words of a meter table's headers and labels say is measured, and for whom."""
+"""What the words of a meter table's headers and labels say is measured, and for whom.
+
+Everything here is a function of one text. Its terms are:
+
+- role: what a column measures, such as LOAD, EXPORT or PRICE.
+- member: a home or business that gets a bill.
+- register: the part of a meter that counts one tariff or phase, such as `T1`, `L2` or `night`.
+"""
 
 import functools
 import re
@@ -6,7 +13,8 @@ from collections.abc import Collection
 
 from coopgames.tables.meters._units import has_other_unit, mentions_money, unit_in, without_unit
 
-# What a column or a kind of row measures. One whose words say nothing has the role ''.
+# The roles: what a column or a kind of row measures.
+UNKNOWN = ""  # its words say nothing
 LOAD = "load"
 IMPORT = "import"
 NET = "net"
@@ -18,39 +26,49 @@ MIXED = "mixed"  # it has words of both sides, as `PV consumption` does
 PART = "part"  # of another column
 OTHER = "other"  # no energy at all
 
-DRAWING = (LOAD, IMPORT, NET)
-FEEDING = (GENERATION, EXPORT)
+DRAWING_ROLES = (LOAD, IMPORT, NET)
+FEEDING_ROLES = (GENERATION, EXPORT)
+ENERGY_ROLES = (*DRAWING_ROLES, *FEEDING_ROLES)
+PRICE_ROLES = (PRICE, SELLING_PRICE)
+NON_ENERGY_ROLES = (OTHER, *PRICE_ROLES)
+
+# What `member_title_rank` gives. A higher rank makes a likelier column of members.
+_TITLED_AS_MEMBERS = 2
+TITLED_AS_CODES = 1
+_TITLED_OTHERWISE = 0
+
+_LONGEST_UNIT = 4  # letters
 
 
-def _set(text: str) -> frozenset[str]:
+def _word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
 _ROLE_WORDS = {
-    LOAD: _set(
+    LOAD: _word_set(
         "load consumption consumed consum cons conso demand usage use used verbrauch last lastgang "
         "consumo consumi consommation verbruik forbrug forbruk förbrukning kulutus zużycie "
         "spotřeba gc cl 用电量 负荷 消費電力量"
     ),
-    IMPORT: _set(
+    IMPORT: _word_set(
         "import imported offtake purchased bought withdrawal bezug afname levering soutirage "
         "prelievo prelevata acquistata importada pobór odběr gekauft köpt kjøpt købt uttag osto"
     ),
-    NET: _set("net netto saldo"),
-    GENERATION: _set(
+    NET: _word_set("net netto saldo"),
+    GENERATION: _word_set(
         "generation generated gen pv solar photovoltaic production produced prod yield erzeugung "
         "produktion ertrag opwek opwekking productie produksjon generación generacion producción "
         "produccion produção produzione tuotanto produkcja výroba gg 发电量 発電量"
     ),
-    EXPORT: _set(
+    EXPORT: _word_set(
         "export exported feed feedin injection injected sold surplus returned einspeisung injectie "
         "teruglevering immissione immessa venduta vertida excedente exportada injeção inyección "
         "eingespeist verkauft såld solgt inmatning myynti oddanie dodávka"
     ),
 }
-_COMPOUND_ENDS = {"verbrauch": LOAD, "verbruik": LOAD, "bezug": IMPORT}
-_COMPOUND_ENDS |= {"erzeugung": GENERATION, "produktion": GENERATION, "einspeisung": EXPORT}
-_PHRASES = {
+_ROLE_OF_COMPOUND_END = {"verbrauch": LOAD, "verbruik": LOAD, "bezug": IMPORT}
+_ROLE_OF_COMPOUND_END |= {"erzeugung": GENERATION, "produktion": GENERATION, "einspeisung": EXPORT}
+_ROLE_PHRASES = {
     GENERATION: re.compile(r"Metering\.TotWhOut"),
     IMPORT: re.compile(
         r"(?i)from[ _]?(?:the )?grid|^AE(?=_k?Wh$)|GridMs\.TotWhIn"
@@ -61,23 +79,25 @@ _PHRASES = {
         r"|(?<![\w.])(?:A-|-A|2\.(?:8|29)\.\d|B1$)(?![\w.])"
     ),
 }
-_ACTORS = {"consumer": LOAD, "producer": GENERATION, "generator": GENERATION}
-_EXCLUDED = re.compile(r"(?i)(?<![a-z])(?:w/o|without|excl\w*\.?|ohne|sans|sin)[ _]+[^\W_]+")
-_PRICE = _set("price tariff rate preis arbeitspreis strompreis prix precio prezzo preço prijs pris")
-_SELLING = _set("sell selling sale vergütung einspeisevergütung fit")
-_OWN_USE = _set("self eigenverbrauch autocons autoconsumo autoconsommation")
-_PART = _OWN_USE | _set("davon thereof dont waarvan")
-_OTHER = _set(
+_ROLE_OF_ACTOR = {"consumer": LOAD, "producer": GENERATION, "generator": GENERATION}
+_EXCLUSION = re.compile(r"(?i)(?<![a-z])(?:w/o|without|excl\w*\.?|ohne|sans|sin)[ _]+[^\W_]+")
+_PRICE_WORDS = _word_set(
+    "price tariff rate preis arbeitspreis strompreis prix precio prezzo preço prijs pris"
+)
+_SELLING_WORDS = _word_set("sell selling sale vergütung einspeisevergütung fit")
+_OWN_USE_WORDS = _word_set("self eigenverbrauch autocons autoconsumo autoconsommation")
+_PART_WORDS = _OWN_USE_WORDS | _word_set("davon thereof dont waarvan")
+_NON_ENERGY_WORDS = _word_set(
     "temperature temp temperatur voltage volt spannung humidity reactive reactiva blindleistung "
     "apparent irradiance irradiation radiation ghi dni dhi soc frequency pressure co2 carbon "
     "emission intensity latitude longitude postcode capacity cost kosten factor windspeed "
     "precipitation holiday weekend unnamed"
 )
-_OTHER_ALONE = _set(
+_NON_ENERGY_WORDS_IF_ALONE = _word_set(
     "gas water current wind speed year month day hour minute week weekday dayofweek season index "
     "status quality flag count row zip lat lon duration interval period code postal"
 )
-_GENERIC = _set(
+_GENERIC_WORDS = _word_set(
     "energy power active real value reading electricity electric electrical elec grid measured "
     "mean avg average global main general amount volume quantity in of per from to half hour "
     "hourly hh min interval total sum cumulative energie leistung wirkleistung wert messwert "
@@ -85,7 +105,7 @@ _GENERIC = _set(
     "stroom elektriciteit électricité electricidad stand meterstand zählerstand"
 )
 _STREET = r"(?:Street|St|Road|Rd|Lane|Farm|Close|Avenue|View)\b"
-_TARIFF = re.compile(
+_REGISTER = re.compile(
     r"(?i)(?<![^\W_])(?:t[1-4]|l[1-3]|ht|nt|gc|cl|day|night|dag|nacht|tag|(?:off.?)?peak|dal"
     r"|shoulder|(?:low|high|normal|normaal|laag|hoog)(?: ?tari(?:ff|ef))?"
     r"|(?:tariff?|phase|rate).?\d|(?<=[12]\.8\.)[1-4])(?![^\W_])"
@@ -95,17 +115,22 @@ _TARIFF_NOTE = re.compile(
     r"(?i)\([^()]*\b(?:low|high|normal|day|night|peak) (?:tariff|rate)\)"
     r"|\b(?:low|high|normal) tariff\b"
 )
-_PEOPLE = _set(
+_MEMBER_WORDS = _word_set(
     "member home house household customer user name client consumer prosumer participant player "
     "site building dwelling apartment flat mitglied kunde haushalt teilnehmer klant cliente"
 )
-_HOMES = _set("home house household dwelling apartment flat haushalt")
-_WORKS = _set("site building plant factory company firm works")
-_METERS = _set(
+_HOME_WORDS = _word_set("home house household dwelling apartment flat haushalt")
+_BUSINESS_WORDS = _word_set("site building plant factory company firm works")
+_METER_WORDS = _word_set(
     "meter id pod ean mpan mprn nmi cups prm pdl zählpunkt zähler messpunkt meteringpoint device "
     "sensor serial account compteur contador"
 )
-_DIRECTION = _set("direction dir flow richtung energierichtung richting sens sentido verso")
+_DIRECTION_WORDS = _word_set(
+    "direction dir flow richtung energierichtung richting sens sentido verso"
+)
+_CATEGORY_WORDS = _word_set("type category class group size typ tariff status")
+_POWER_WORDS = _word_set("power leistung puissance potencia potenza vermogen")
+_MEASURE_WORDS = _GENERIC_WORDS | _PRICE_WORDS | _SELLING_WORDS
 _CUMULATIVE = re.compile(
     r"(?i)cumul|kumul|acumul|z(ä|ae)hlerstand|meterstand|^stand(?![a-z])|counter|odometer"
 )
@@ -123,154 +148,219 @@ def words_of(text: str) -> list[str]:
     return [word.casefold() for word in _WORD.findall(without_unit(text))]
 
 
-def _among(word: str, vocabulary: Collection[str]) -> bool:
+def _is_in_vocabulary(word: str, vocabulary: Collection[str]) -> bool:
     """Whether the word is in the vocabulary, as it is or without a plural s."""
     return word in vocabulary or word.removesuffix("s") in vocabulary
 
 
 def _has_any(words: list[str], vocabulary: Collection[str]) -> bool:
-    return any(_among(word, vocabulary) for word in words)
+    return any(_is_in_vocabulary(word, vocabulary) for word in words)
 
 
 @functools.lru_cache(maxsize=4096)
 def _role_of_word(word: str) -> str:
-    """The role that a lower-case word or the end of a compound gives, or else ''."""
+    """The role that a lower-case word gives, or UNKNOWN.
+
+    A compound word such as `netzbezug` has the role of its ending, `bezug`.
+    """
     for role, vocabulary in _ROLE_WORDS.items():
-        if _among(word, vocabulary):
+        if _is_in_vocabulary(word, vocabulary):
             return role
-    return next((role for end, role in _COMPOUND_ENDS.items() if word.endswith(end)), "")
+    for ending, role in _ROLE_OF_COMPOUND_END.items():
+        if word.endswith(ending):
+            return role
+    return UNKNOWN
 
 
 @functools.lru_cache(maxsize=4096)
 def role_of(text: str) -> str:
-    """What a header or a label says is measured.
+    """What a header or a label says is measured. What follows `without` or `w/o` is ignored.
 
     >>> [role_of(text) for text in ("Netzbezug", "Load w/o PV", "Export price", "Home A")]
     ['import', 'load', 'selling price', '']
     """
-    text = _EXCLUDED.sub(" ", _with_one_register(text))
+    text = _EXCLUSION.sub(" ", _with_tariff_note_as_t1(text))
     words = words_of(text)
-    if "production" in words:  # where `usage` only says that it is an amount
+    if "production" in words:  # in `Production usage`, the second word only means "amount"
         words = [word for word in words if word != "usage"]
-    roles = {_role_of_word(word) or _ACTORS.get(word, "") for word in words}
-    roles |= {role for role, phrase in _PHRASES.items() if phrase.search(text)}
-    draws = not roles.isdisjoint((LOAD, IMPORT))
-    feeds = not roles.isdisjoint(FEEDING)
+    mentioned_roles = _mentioned_roles(text, words)
+    mentions_drawing = LOAD in mentioned_roles or IMPORT in mentioned_roles
+    mentions_feeding = GENERATION in mentioned_roles or EXPORT in mentioned_roles
+
     if _is_price(text, words):
-        return SELLING_PRICE if feeds or _has_any(words, _SELLING) else PRICE
-    if _is_other(text, words):
+        is_for_selling = mentions_feeding or _has_any(words, _SELLING_WORDS)
+        return SELLING_PRICE if is_for_selling else PRICE
+    if _is_non_energy(text, words):
         return OTHER
-    if _has_any(words, _PART) or "of which" in text.casefold():
+    if _has_any(words, _PART_WORDS) or "of which" in text.casefold():
         return PART
-    if draws and feeds:
+    if mentions_drawing and mentions_feeding:
         return MIXED
-    return next((role for role in (EXPORT, GENERATION, IMPORT, LOAD, NET) if role in roles), "")
+    for role in (EXPORT, GENERATION, IMPORT, LOAD, NET):  # the more specific role wins
+        if role in mentioned_roles:
+            return role
+    return UNKNOWN
 
 
-def _with_one_register(header: str) -> str:
+def _mentioned_roles(text: str, words: list[str]) -> set[str]:
+    """The roles that a header's `words` give, and those of phrases such as `to grid` in it."""
+    roles = set()
+    for word in words:
+        roles.add(_role_of_word(word))
+        if word in _ROLE_OF_ACTOR:  # such as `producer`
+            roles.add(_ROLE_OF_ACTOR[word])
+    for role, phrase in _ROLE_PHRASES.items():
+        if phrase.search(text):
+            roles.add(role)
+    return roles
+
+
+def _with_tariff_note_as_t1(header: str) -> str:
     """The header with any note of a tariff replaced by `T1`, unless it is about money.
 
-    >>> _with_one_register("Electricity 2 (normal tariff)")
+    >>> _with_tariff_note_as_t1("Electricity 2 (normal tariff)")
     'Electricity T1'
     """
     if not _TARIFF_NOTE.search(header) or mentions_money(header):
         return header
-    return _TARIFF_NOTE.sub("T1", re.sub(r"(?i)(?<=electricity) [12]\b", "", header))
+    without_register_number = re.sub(r"(?i)(?<=electricity) [12]\b", "", header)
+    return _TARIFF_NOTE.sub("T1", without_register_number)
 
 
 def _is_price(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is that of a price."""
     if mentions_money(text):
-        return bool(unit_in(text)) or _has_any(words, _PRICE)
+        return bool(unit_in(text)) or _has_any(words, _PRICE_WORDS)
     # `Import rate 1 (kWh)` is energy under a tariff, but `price_kwh` is a price.
-    is_register = bool(unit_in(text) and _TARIFF.search(text))
-    return _has_any(words, _PRICE) and not is_register
+    is_register = bool(unit_in(text) and _REGISTER.search(text))
+    return _has_any(words, _PRICE_WORDS) and not is_register
 
 
-def _is_other(text: str, words: list[str]) -> bool:
+def _is_non_energy(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is of something other than electricity."""
-    if has_other_unit(text) or mentions_money(text) or _has_any(words, _OTHER):
+    if has_other_unit(text) or mentions_money(text) or _has_any(words, _NON_ENERGY_WORDS):
         return True
     if any("temperat" in word for word in words):
         return True
-    specific_words = [word for word in words if not (word in _GENERIC or _role_of_word(word))]
-    if unit_in(text) or any(map(_role_of_word, words)):
+    looks_like_energy = unit_in(text) or any(_role_of_word(word) for word in words)
+    if looks_like_energy:
+        # `Gas usage (kWh)` is not electricity, but `Water heater (kWh)` is.
+        words_without_role = [word for word in words if _role_of_word(word) == UNKNOWN]
+        specific_words = [word for word in words_without_role if word not in _GENERIC_WORDS]
         return specific_words in (["gas"], ["water"])
-    return bool(words) and all(_among(word, _OTHER_ALONE) for word in words)
+    if not words:
+        return False
+    # `Wind speed` is not electricity, but `Wind farm` may be a member.
+    return all(_is_in_vocabulary(word, _NON_ENERGY_WORDS_IF_ALONE) for word in words)
 
 
 @functools.lru_cache(maxsize=4096)
-def name_in(header: str) -> str:
-    """What is left of a header without the words for what is measured.
+def member_name_in(header: str) -> str:
+    """What is left of a header without its unit and the words for what is measured.
 
-    >>> name_in("H01_grid_import_kwh"), name_in("Load Home A (kW)"), name_in("Active power")
-    ('H01', 'Home A', '')
+    >>> [member_name_in(text) for text in ("H01_grid_import_kwh", "Load Home A (kW)", "Power")]
+    ['H01', 'Home A', '']
     """
-
-    def kept(match: re.Match[str]) -> str:
-        """The matched word, or '' if it only says what is measured."""
-        word = match[0].casefold()
-        is_measure = _role_of_word(word) or _among(word, _GENERIC | _PRICE | _SELLING)
-        return "" if is_measure else match[0]
-
-    text = _EXCLUDED.sub(" ", without_unit(_with_one_register(header)))
-    for phrase in _PHRASES.values():
+    text = without_unit(_with_tariff_note_as_t1(header))
+    text = _EXCLUSION.sub(" ", text)  # such as `without EV`
+    for phrase in _ROLE_PHRASES.values():  # such as `from grid`
         text = phrase.sub(" ", text)
-    name = _tidied(_WORD.sub(kept, text))
-    return _as_written(_tidied(_TARIFF.sub("", name)) or name, text)
+    name = _without_leftover_punctuation(_WORD.sub(_blank_if_measure_word, text))
+    name_without_register = _without_leftover_punctuation(_REGISTER.sub("", name))
+    if name_without_register:  # otherwise `T1` or `Day` may itself be the name
+        name = name_without_register
+    return _restore_dropped_words(name, text)
 
 
-def _as_written(name: str, header: str) -> str:
-    """The name with its own marks and words, which were dropped as if they told the measure.
+def _blank_if_measure_word(match: re.Match[str]) -> str:
+    """The matched word, or '' if it only says what is measured, as `import` and `energy` do."""
+    word = match[0].casefold()
+    if _role_of_word(word) or _is_in_vocabulary(word, _MEASURE_WORDS):
+        return ""
+    return match[0]
 
-    >>> _as_written("Oak St.4", "Oak St. 4 load"), _as_written("Sun Ltd", "Sun Power Ltd import")
-    ('Oak St. 4', 'Sun Power Ltd')
+
+def _restore_dropped_words(name: str, header: str) -> str:
+    """The member's name as `header` spells it.
+
+    `name` was made by deleting the words for measures from `header`. That also deletes generic
+    words and punctuation that belong to the name, and these are put back here.
+
+    >>> _restore_dropped_words("Oak St.4", "Oak St. 4 load")
+    'Oak St. 4'
+    >>> _restore_dropped_words("Sun Ltd", "Sun Power Ltd import")
+    'Sun Power Ltd'
     """
-    parts = re.findall(r"[^ _.-]+", name)
-    in_header = re.search(".*?".join(map(re.escape, parts)), header)
-    if not parts or not in_header:
+    name_parts = re.findall(r"[^ _.-]+", name)
+    parts_with_anything_between = ".*?".join(re.escape(part) for part in name_parts)
+    match = re.search(parts_with_anything_between, header)
+    if not name_parts or not match:
         return name
-    dropped = [word for word in words_of(in_header[0]) if word not in words_of(name)]
-    if any(not _among(word, _GENERIC) for word in dropped):
+    spelling = match[0]
+    dropped_words = [word for word in words_of(spelling) if word not in words_of(name)]
+    if not all(_is_in_vocabulary(word, _GENERIC_WORDS) for word in dropped_words):
         return name
-    leading_word = re.search(rf"(?:^|: |- ){_STARTS_A_NAME} $", header[: in_header.start()])
-    is_a_street = re.match(_STREET, name)
-    if is_a_street:
-        leading_word = re.search(rf"\b{_STARTS_A_NAME} $", header[: in_header.start()])
-    if leading_word and name[0].isupper():
-        return leading_word[0].lstrip(":- ") + in_header[0]
-    return in_header[0]
+    return _dropped_first_word(name, text_before=header[: match.start()]) + spelling
 
 
-def _tidied(name: str) -> str:
-    """The name without the empty brackets, quotes and separators that dropped words left."""
-    name = re.sub(r"[(\[][\W_]*[)\]]|^\('|', '+|'\)$", " ", name)
-    name = re.sub(r"([ _.-])[ _.-]+", r"\1", name)
+def _dropped_first_word(name: str, text_before: str) -> str:
+    """The last word of `text_before` with its space, if it is the start of `name`; otherwise ''.
+
+    A word such as `High` or `Day` can mean a register, but starts a name in `High Street 4` and
+    `Day Centre`. Before a street it always does. Elsewhere it must follow a `:` or a `-`, or open
+    the header.
+    """
+    if re.match(_STREET, name):
+        first_word = re.search(rf"\b{_STARTS_A_NAME} $", text_before)
+    else:
+        first_word = re.search(rf"(?:^|: |- ){_STARTS_A_NAME} $", text_before)
+    if first_word and name[0].isupper():
+        return first_word[0].lstrip(":- ")
+    return ""
+
+
+def _without_leftover_punctuation(name: str) -> str:
+    """The name without the empty brackets, quotes and separators that deleted words left."""
+    empty_brackets = r"[(\[][\W_]*[)\]]"
+    tuple_punctuation = r"^\('|', '+|'\)$"  # pandas writes a stacked header as ('A', 'load')
+    name = re.sub(f"{empty_brackets}|{tuple_punctuation}", " ", name)
+    name = re.sub(r"([ _.-])[ _.-]+", r"\1", name)  # keep the first of a run of separators
     return name.strip(" _-.,:;/|'")
 
 
 def is_nameless(header: str) -> bool:
-    """Whether a header says only what is measured, as `House load` and `Import T1` do."""
-    name = name_in(header)
-    if re.match(r"(?i)[tl]\d", header):  # `T1 load` is a member, and `Load T1` a register
+    """Whether a header names no member, and says only what is measured.
+
+    >>> [is_nameless(text) for text in ("House load", "Import T1", "T1 load", "Birch load")]
+    [True, True, False, False]
+    """
+    starts_like_a_register = re.match(r"(?i)[tl]\d", header)
+    if starts_like_a_register:  # in front, `T1` is a member's code
         return False
-    without_register = _TARIFF.sub("", name)
-    tells_the_measure = role_of(header) or _TARIFF_NOTE.search(header)
-    if tells_the_measure:  # then a word for any member, such as `House`, is no name
-        return all(_among(word, _PEOPLE) for word in words_of(without_register))
-    is_whole_header = name == without_unit(header)
-    if is_whole_header:  # `Day` or `T1` alone may be a member
+    name = member_name_in(header)
+    name_without_register = _REGISTER.sub("", name)
+    states_a_role = role_of(header) or _TARIFF_NOTE.search(header)
+    if states_a_role:  # then a word for any member, such as `House`, is no name
+        remaining_words = words_of(name_without_register)
+        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in remaining_words)
+    name_is_whole_header = name == without_unit(header)
+    if name_is_whole_header:  # even `Day` may be a member, if it stands alone
         return name == ""
-    return _tidied(without_register) == ""  # as in `Energy T1`
+    return _without_leftover_punctuation(name_without_register) == ""  # as in `Energy T1`
 
 
 @functools.lru_cache(maxsize=4096)
-def gist(measure: str) -> str:
-    """A key that the registers of one measure share, such as `Import day` and `Import night`."""
-    return _TARIFF.sub("*", _spaced(_with_one_register(measure)).casefold())
+def measure_key(measure: str) -> str:
+    """A key that all the registers of one measure share.
+
+    >>> measure_key("Import day"), measure_key("ImportNight")
+    ('import *', 'import *')
+    """
+    text = _split_camel_case(_with_tariff_note_as_t1(measure))
+    return _REGISTER.sub("*", text.casefold())
 
 
-def _spaced(header: str) -> str:
+def _split_camel_case(header: str) -> str:
     """The header with spaces between joined words: `ImportDay` becomes `Import Day`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header)
 
@@ -280,57 +370,68 @@ def is_other_commodity(label: str) -> bool:
     return label.casefold() in ("gas", "natural gas", "gaz", "water", "wasser", "eau", "heat")
 
 
-def member_rank(header: str) -> int:
-    """2 if a header speaks of members, 1 if of meters or codes, and otherwise 0."""
+def member_title_rank(header: str) -> int:
+    """How strongly a header suggests that its column names the members. 0 is not at all.
+
+    >>> [member_title_rank(text) for text in ("Customer", "Meter ID", "Customer type", "Load")]
+    [2, 1, 0, 0]
+    """
     words = words_of(header)
-    if any(map(_role_of_word, words)) and not _has_any(words, _PEOPLE | _METERS):
-        return 0
-    if _has_any(words, _set("type category class group size typ tariff status")):
-        return 0
-    if _has_any(words, _PEOPLE):
-        return 2
-    is_code = any(
-        word.endswith(("id", "nummer")) and word not in ("grid", "valid") for word in words
-    )
-    return int(is_code or _has_any(words, _METERS))
+    names_a_measure = any(_role_of_word(word) for word in words)
+    if names_a_measure and not _has_any(words, _MEMBER_WORDS | _METER_WORDS):
+        return _TITLED_OTHERWISE
+    if _has_any(words, _CATEGORY_WORDS):
+        return _TITLED_OTHERWISE
+    if _has_any(words, _MEMBER_WORDS):
+        return _TITLED_AS_MEMBERS
+    if any(_is_word_for_a_code(word) for word in words) or _has_any(words, _METER_WORDS):
+        return TITLED_AS_CODES
+    return _TITLED_OTHERWISE
+
+
+def _is_word_for_a_code(word: str) -> bool:
+    """Whether a lower-case word is like `userid` or `kundennummer`."""
+    return word.endswith(("id", "nummer")) and word not in ("grid", "valid")
 
 
 def names_homes(header: str) -> bool:
     """Whether it has a word such as `house` or `flat`."""
-    return _has_any(words_of(header), _HOMES)
+    return _has_any(words_of(header), _HOME_WORDS)
 
 
-def names_works(header: str) -> bool:
+def names_businesses(header: str) -> bool:
     """Whether it has a word such as `site` or `factory`."""
-    return _has_any(words_of(header), _WORKS)
+    return _has_any(words_of(header), _BUSINESS_WORDS)
 
 
 def ends_in_a_register(text: str) -> bool:
     """Whether its last word names a tariff or a phase, as in `Alder night`."""
-    return any(match.end() == len(text) for match in _TARIFF.finditer(text))
+    return any(match.end() == len(text) for match in _REGISTER.finditer(text))
 
 
 def says_own_use(header: str) -> bool:
     """Whether it is the generation that a member uses itself."""
-    return _has_any(words_of(header), _OWN_USE)
+    return _has_any(words_of(header), _OWN_USE_WORDS)
 
 
 def says_direction(header: str) -> bool:
     """Whether it has a word such as `direction` or `flow`."""
-    return _has_any(words_of(header), _DIRECTION)
+    return _has_any(words_of(header), _DIRECTION_WORDS)
 
 
 def has_stray_letters(header: str) -> bool:
     """Whether it has a short word that is not known here, and so may be a unit such as kJ."""
-    words = re.findall(r"[^\W\d_]+", name_in(header).casefold())
-    return any(len(word) < 5 and not _among(word, _PEOPLE) for word in words)
+    words = re.findall(r"[^\W\d_]+", member_name_in(header).casefold())
+    return any(
+        len(word) <= _LONGEST_UNIT and not _is_in_vocabulary(word, _MEMBER_WORDS) for word in words
+    )
 
 
 def says_cumulative(header: str) -> bool:
     """Whether it has a word for a counter's running total, such as `cumulative`."""
-    return bool(_CUMULATIVE.search(_spaced(header)))
+    return bool(_CUMULATIVE.search(_split_camel_case(header)))
 
 
 def says_power(header: str) -> bool:
     """Whether it has the word `power`, in one of several languages."""
-    return _has_any(words_of(header), _set("power leistung puissance potencia potenza vermogen"))
+    return _has_any(words_of(header), _POWER_WORDS)

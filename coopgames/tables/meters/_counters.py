@@ -1,0 +1,161 @@
+"""Cumulative readings: whether a table has them, and the amounts in each step that they give.
+
+A counter shows all the energy so far, so a step's amount is the rise to the next reading. A
+channel is one series of readings. `series.values` is `[channel, step]`, with NaN where a reading
+is missing, and times are in minutes.
+"""
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats, Integers
+from coopgames._support.errors import Doubt, InputError, choice
+from coopgames._support.progress import notice
+from coopgames._support.text import counted, quantity
+from coopgames.tables.meters._options import MeterOptions
+from coopgames.tables.meters._series import Series
+from coopgames.tables.meters._times import DAY, HOUR
+from coopgames.tables.meters._words import says_cumulative
+from coopgames.tables.shape._reading import LONG
+
+_ROUNDING_ERROR = 1e-7  # what adding up a counter's days may lose
+# A counter may fall now and then, as when the meter is changed.
+_RISES_PER_FALL_IF_HEADED_SO = 10
+_RISES_PER_FALL = 20
+_CONVINCING_RISES = 7  # ordinary readings seldom rise this often in a row
+_HIGH_START = 20  # times the largest rise; a counter has usually run long before the table starts
+
+
+def are_cumulative(series: Series, options: MeterOptions) -> bool:
+    """Whether the readings are counters: as the user says, or as headers and amounts both do.
+
+    Raises Doubt if neither settles it, and a channel rises like a counter.
+    """
+    if options.cumulative:
+        return options.cumulative == "yes"
+    restarts = _daily_restarts(series)
+    changes = np.where(restarts, 0.0, np.diff(series.values, axis=1))
+    fall_counts = (changes < 0).sum(axis=1)
+    rise_counts = (changes > 0).sum(axis=1)
+    seldom_falls = fall_counts <= rise_counts / _RISES_PER_FALL_IF_HEADED_SO
+    all_seldom_fall = bool(seldom_falls.all())
+    if all_seldom_fall and all(says_cumulative(channel.measure) for channel in series.channels):
+        return True
+    for index in np.flatnonzero(seldom_falls).tolist():
+        if _rises_like_a_counter(series.values[index], restarts[index]):
+            raise _counter_question(series, index, all_may_be_counters=all_seldom_fall)
+    return False
+
+
+def _daily_restarts(series: Series) -> Flags:
+    """`[channel, step]`: whether a counter of `energy today` starts again before the next step.
+
+    Such a counter falls to below half at midnight, or in the step after it, and at no other time.
+    The last step has no next one, and is left out.
+    """
+    values = series.values
+    falls = np.diff(values, axis=1) < 0
+    if series.steps.minutes > HOUR:
+        return np.zeros_like(falls)
+    next_is_at_midnight = series.steps.clock[1:] % DAY <= series.steps.minutes
+    next_is_below_half = values[:, 1:] < values[:, :-1] / 2
+    restarts = falls & next_is_at_midnight & next_is_below_half
+    falls_only_then = (falls == restarts).all(axis=1, keepdims=True)
+    return np.asarray(restarts & falls_only_then)
+
+
+def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
+    """Whether one channel's readings, by step, nearly always rise, apart from daily `restarts`.
+
+    A few rises could be chance. They count only if the readings start far above their changes.
+    """
+    read_steps = np.flatnonzero(~np.isnan(values))
+    readings = values[read_steps]
+    is_restart = restarts[read_steps[:-1]]
+    changes = np.diff(readings)[~is_restart]
+    rise_count = np.count_nonzero(changes > 0)
+    fall_count = np.count_nonzero(changes < 0)
+    if rise_count < 2 or fall_count > rise_count / _RISES_PER_FALL:
+        return False
+    starts_high = readings[0] > _HIGH_START * changes.max()
+    return bool(rise_count >= _CONVINCING_RISES or starts_high)
+
+
+def _counter_question(series: Series, index: int, *, all_may_be_counters: bool) -> Doubt:
+    """The question of whether the readings are cumulative, since channel `index` keeps rising.
+
+    If only some columns rise, they may have been mistaken for members, so that is offered first.
+    """
+    answers = [
+        choice("cumulative", "yes", "They are counters: take the differences"),
+        choice("cumulative", "no", "Each reading is for its own step"),
+    ]
+    members = {channel.member for channel in series.channels}
+    columns_are_members = len(members) > 1 and series.layout.labels.member is None
+    if columns_are_members and not all_may_be_counters:
+        answers.insert(0, choice("layout", LONG, "The columns are the measures of one meter"))
+    values = series.values[index]
+    return Doubt(
+        f"{series.channels[index].description} rises from {quantity(np.nanmin(values))} to "
+        f"{quantity(np.nanmax(values))}, as a meter's counter does. Say whether it is cumulative.",
+        answers,
+        place=series.place(index, int(np.nanargmin(values))),
+    )
+
+
+def counter_differences(series: Series) -> Floats:
+    """`[channel, step]`: what each counter gains until the next step. The last step is left out.
+
+    A gain across missing readings is spread evenly. A counter that falls is an InputError.
+    """
+    step_count = series.values.shape[1]
+    if step_count < 2:
+        problem = "cumulative readings need at least two times. Add the next reading."
+        raise InputError(problem, place=series.layout.table.place)
+    levels = _levels_without_restarts(series)
+    for index, level in enumerate(levels):
+        read_steps = np.flatnonzero(~np.isnan(level))
+        _require_no_fall(series, index, level, read_steps)
+        spanned_steps = np.arange(read_steps[0], read_steps[-1] + 1)
+        levels[index, spanned_steps] = np.interp(spanned_steps, read_steps, level[read_steps])
+    filled_count = int((np.isnan(series.values) & ~np.isnan(levels)).sum())
+    if filled_count:
+        missing = counted(filled_count, "missing reading")
+        problem = f"what the counters gain across {missing} is spread evenly."
+        notice(problem, caveat=True, place=series.layout.table.place)
+    return np.diff(levels, axis=1).clip(min=0)
+
+
+def _require_no_fall(series: Series, index: int, level: Floats, read_steps: Integers) -> None:
+    """Raise InputError if `level`, the counter of channel `index`, falls between two readings."""
+    falls = np.flatnonzero(np.diff(level[read_steps]) < -_ROUNDING_ERROR)
+    if not falls.size:
+        return
+    step_before = read_steps[falls[0]]
+    step_after = read_steps[falls[0] + 1]
+    raise InputError(
+        f"the counter {series.channels[index].description} falls from {level[step_before]:.10g} "
+        f"to {level[step_after]:.10g}. Correct or delete the wrong reading; give a new meter a "
+        "column or a code of its own.",
+        place=series.place(index, step_after),
+    )
+
+
+def _levels_without_restarts(series: Series) -> Floats:
+    """A copy of the readings as they would be if no counter started again each day.
+
+    What a counter showed before each restart is added to all its later readings, so 1 3 0 2 gives
+    1 3 3 5. The user is told if any restarts.
+    """
+    levels = series.values.copy()
+    restarts = _daily_restarts(series)
+    if restarts.any():
+        index, step = np.argwhere(restarts)[0].tolist()
+        problem = (
+            f"the counter {series.channels[index].description} starts again each day. What such a "
+            "counter gains before its first reading, or between a day's last reading and its "
+            "restart, is not counted."
+        )
+        notice(problem, caveat=True, place=series.place(index, step + 1))
+        lost_at_restart = np.where(restarts, series.values[:, :-1], 0.0)
+        levels[:, 1:] += lost_at_restart.cumsum(axis=1)
+    return levels
