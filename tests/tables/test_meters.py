@@ -232,6 +232,9 @@ FORMS = {
     "settlement periods": timed(lambda t: [iso(t)[:10], 1 + t % 48], "Date,Period"),
     "parts of a time": timed(lambda t: TIMES[t].timetuple()[:5], "Year,Month,Day,Hour,Minute"),
     "spans": timed(lambda t: [f"{iso(t)} - {TIMES[t] + HALF_HOUR:%Y-%m-%d %H:%M}"]),
+    "spans that look like offsets": timed(
+        lambda t: [iso(t)[:10], f"{TIMES[t]:%H:%M}-{TIMES[t] + HALF_HOUR:%H:%M}"], "Date,Time"
+    ),
     "twelve hours": timed(lambda t: [f"{TIMES[t]:%b %d, %Y %I:%M %p}"]),
     "Unix times": timed(lambda t: [int(TIMES[t].replace(tzinfo=datetime.UTC).timestamp())]),
     "digits only": timed(lambda t: [f"{TIMES[t]:%Y%m%d%H%M}"]),

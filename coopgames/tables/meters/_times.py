@@ -260,7 +260,7 @@ def _utc_offsets(matches: list[re.Match[str] | None]) -> Floats:
             offsets.append(minutes_ahead(match["zone"], match["offset"]))
         else:
             offsets.append(np.nan)
-    return np.array(offsets)
+    return np.array(offsets, dtype=float)
 
 
 def _are_span_ends(offsets: Floats, start_minutes: list[int]) -> bool:
