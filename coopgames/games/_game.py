@@ -16,7 +16,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +55,29 @@ Kind = Literal["cost", "profit"]
 _FEW_VALUES = 4096  # the most values that are listed just to find a game's scale
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
 _SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
+_CALL_INIT = (
+    "Its __init__ must first call super().__init__(players, kind) if it is a TUGame, or "
+    "super().__init__(players, periods, kind) if it is a DynamicGame."
+)
+
+
+class AbsentAttribute:
+    """Stands on a class for an attribute that an instance lacks, so that the error gives the cure.
+
+    It is a non-data descriptor: an instance's or a subclass's own attribute hides it, and `hasattr`
+    stays False. `advice` follows the usual words of an AttributeError.
+    """
+
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> NoReturn:
+        raise AttributeError(
+            f"'{owner.__name__}' object has no attribute '{self._name}'. {self._advice}"
+        )
 
 
 class Game(Certifies, Plans, Reports, Invoices, ABC):
@@ -81,6 +104,11 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
     values_are_shares = False
     """Whether values are parts of a whole, such as power. Those are never treated as money."""
     provenance = Provenance()
+
+    if not TYPE_CHECKING:  # `__init__` sets these, and gives them their types
+        players = AbsentAttribute(_CALL_INIT)
+        periods = AbsentAttribute(_CALL_INIT)
+        kind = AbsentAttribute(_CALL_INIT)
 
     def __init__(self, players: Iterable[str], periods: Iterable[str], kind: Kind) -> None:
         if kind not in ("cost", "profit"):

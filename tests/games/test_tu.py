@@ -68,3 +68,28 @@ def test_a_first_try_is_told_what_to_give_instead():
         coopgames.allocate(len, "shapley")
     with pytest.raises(InputError, match=r"coopgames\.register"):
         coopgames.allocate(TUGame.from_function("AB", len), lambda game: game.alone())
+
+
+def test_a_subclass_that_skips_our_init_is_told_to_call_it():
+    class Static(TUGame):
+        def __init__(self):
+            self.rent = 10.0
+
+        def evaluate(self, members):
+            return self.rent * members.any(axis=1)
+
+    class Dynamic(coopgames.DynamicGame):
+        def __init__(self):
+            self.players = ("A", "B")
+
+        def period_costs(self):
+            return np.array([10.0])
+
+        def subgame(self, start):
+            return TUGame.from_function(self.players, lambda names: 10)
+
+    for game in (Static(), Dynamic()):
+        for use in (coopgames.allocate, coopgames.compare, repr):
+            with pytest.raises(AttributeError, match=r"must first call super\(\).__init__\("):
+                use(game)
+        assert not hasattr(game, "kind")
