@@ -56,8 +56,8 @@ _FEW_VALUES = 4096  # the most values that are listed just to find a game's scal
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
 _SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
 _CALL_INIT = (
-    "Its __init__ must first call super().__init__(players, kind) if it is a TUGame, or "
-    "super().__init__(players, periods, kind) if it is a DynamicGame."
+    "The base class sets it, so your __init__ must first call super().__init__(players, kind) in "
+    "a TUGame, or super().__init__(players, periods, kind) in a DynamicGame."
 )
 
 
@@ -70,6 +70,7 @@ class AbsentAttribute:
 
     def __init__(self, advice: str) -> None:
         self._advice = advice
+        self.__doc__ = advice  # for `help`
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name

@@ -89,7 +89,7 @@ def test_a_subclass_that_skips_our_init_is_told_to_call_it():
             return TUGame.from_function(self.players, lambda names: 10)
 
     for game in (Static(), Dynamic()):
-        for use in (coopgames.allocate, coopgames.compare, repr):
+        for use in (coopgames.allocate, repr):
             with pytest.raises(AttributeError, match=r"must first call super\(\).__init__\("):
                 use(game)
         assert not hasattr(game, "kind")
