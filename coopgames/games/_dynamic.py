@@ -7,7 +7,7 @@ set for player i.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +15,13 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, Kind, TUGame, evaluated, subgame_of
+from coopgames.games._game import AbsentAttribute, Game, Kind, TUGame, evaluated, subgame_of
 from coopgames.games._tree import Tree
+
+_ASK_A_SUBGAME = (
+    "A dynamic game has a static game for each period, so call game.subgame(0).{call} for the "
+    "whole horizon, or game.subgame(r).{call} for what is left from period r on."
+)
 
 
 class DynamicGame(Game):
@@ -38,6 +43,10 @@ class DynamicGame(Game):
     >>> Rent(["A", "B"], periods=3).subgame(1).values()
     array([ 0., 20., 20., 20.])
     """
+
+    if not TYPE_CHECKING:  # these are a static game's, and a type checker should refuse them too
+        value = AbsentAttribute(_ASK_A_SUBGAME.format(call="value(coalition)"))
+        values = AbsentAttribute(_ASK_A_SUBGAME.format(call="values()"))
 
     def __init__(
         self,

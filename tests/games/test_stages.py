@@ -39,3 +39,13 @@ def test_a_stage_may_be_any_static_game_and_keeps_its_own_rule():
 def test_a_stage_that_does_not_fit_is_refused(stage, message):
     with pytest.raises(coopgames.InputError, match=message):
         coopgames.load(STAGES, stages=[*STAGES["stages"], stage])
+
+
+def test_asking_a_dynamic_game_for_a_value_points_to_its_subgames():
+    game = coopgames.load(STAGES)
+    with pytest.raises(AttributeError, match=r"game\.subgame\(0\)\.value\(coalition\)"):
+        game.value(["A"])
+    with pytest.raises(AttributeError, match=r"game\.subgame\(0\)\.values\(\)"):
+        game.values()
+    assert game.subgame(0).value(["A"]) == 5
+    assert not hasattr(game, "value")
