@@ -116,3 +116,14 @@ def test_a_slip_in_registering_is_told_its_cure(caplog):
         assert "@coopgames.hookimpl" in caplog.text
     finally:
         coopgames.unregister("slip")
+
+
+def test_an_unknown_game_type_points_to_the_plugins(write, folder):
+    design = write("study.toml", 'rules = ["equal"]\n[[games]]\ngame = "taxi"\n')
+    cure = "'taxi' is not known.*installed plugins: `coopgames plugins` lists them"
+    with pytest.raises(InputError, match=f"key game: {cure}"):
+        coopgames.load({"game": "taxi"})
+    with pytest.raises(InputError, match=f"--game: {cure}"):
+        coopgames.load(write("demand.csv", "shop,1\nA,4\n"), game="taxi")
+    with pytest.raises(InputError, match=cure):
+        coopgames.study(design, folder / "out")

@@ -32,6 +32,7 @@ from coopgames.settings._settings import TABLE_SETTINGS, parse_flag, table_optio
 
 FORMAT = 1
 _ANY_FORMAT = 10**9  # the largest number that is read as a format at all
+_MORE_GAME_TYPES = " Further types come from installed plugins: `coopgames plugins` lists them."
 
 
 @attrs.frozen
@@ -194,7 +195,15 @@ def open_source(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameTy
     require_format(document)
     if not chosen_type.given:
         chosen_type = document["game"]
-    return document, installed[chosen_type.text(installed)]
+    return document, read_game_type(chosen_type, among=installed)
+
+
+def read_game_type(name: Field, among: Mapping[str, GameType]) -> GameType:
+    """Return the game type that a field names. An error lists those to choose `among`."""
+    try:
+        return among[name.text(allowed=among)]
+    except InputError as error:
+        raise error.within(after=_MORE_GAME_TYPES) from None
 
 
 def _open_if_game_or_model_file(source: Field) -> Field:
@@ -238,8 +247,7 @@ def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label:
     `label` names the bare table in errors.
     """
     if chosen_type.given:
-        table_readers = _table_readers()
-        return table_readers[chosen_type.text(table_readers)]
+        return read_game_type(chosen_type, among=_table_readers())
     candidates = table_games(settings)
     if not candidates:
         problem = "no installed plugin reads bare tables. Write a game file."

@@ -19,7 +19,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError, describe
-from coopgames.catalog._loading import load
+from coopgames.catalog._loading import load, read_game_type
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._tree import Tree
@@ -111,7 +111,7 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
 
     The first game of each is built, so that bad settings are reported at once.
     """
-    game = entry["game"].text(registry().game_types)
+    game = read_game_type(entry["game"], among=registry().game_types_by_name()).name
     defaults = _default_settings(entry["game"], game)
     axes = _read_axes(entry, defaults)
     paired = is_paired(entry)
