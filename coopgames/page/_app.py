@@ -1,6 +1,12 @@
-"""The page's addresses. A change is a POST that starts work and leads back to the upload."""
+"""The web page's routes. A change is a POST that starts work and redirects back to the upload.
 
-from collections.abc import Iterator
+An upload is one group's files, with the entries on its form: the text in each box, by the box's
+name. An action is what a button asks for, such as "read" or "allocate". Its outcome is what the
+worker found. Side tables are those beside the main one, such as a price list.
+"""
+
+from collections.abc import Iterator, Mapping
+from http import HTTPStatus
 from typing import IO, Any
 
 import attrs
@@ -10,33 +16,33 @@ from werkzeug.exceptions import HTTPException
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
+from coopgames._support.setting import Setting
 from coopgames._support.text import printable
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
+from coopgames.hookspecs import GameType
 from coopgames.invoices._records import is_issued
 from coopgames.page import _downloads
 from coopgames.page._entries import answered_entries, parts_of
 from coopgames.page._examples import examples
-from coopgames.page._form import form_of, label_of, ways_of
+from coopgames.page._form import form_of, label_of, rule_buttons_of
 from coopgames.page._guard import guard
 from coopgames.page._messages import problem_of
-from coopgames.page._outcome import ACTIONS, OF_OFFER, PAPERWORK, WAY, Problem
-from coopgames.page._renewal import renew, renewed
+from coopgames.page._outcome import ACTIONS, OFFER_PREFIX, PAPERWORK_ACTIONS, RULE_BUTTON, Problem
+from coopgames.page._renewal import move_to_next_month, settings_renewed_by
 from coopgames.page._uploads import Upload, UploadStore, plain_name
 from coopgames.settings._settings import READING_SETTINGS
 
-PATIENCE = 2.0  # seconds before progress is shown
+SECONDS_BEFORE_PROGRESS = 2.0  # seconds before progress is shown
 _TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
-_ANCHORS = {**dict.fromkeys(PAPERWORK, "invoices"), "order": "orders", "read": "table"}
-_REPEATED = tuple(setting.name for setting in READING_SETTINGS if setting.kind == "names")
+_ANCHORS = {**dict.fromkeys(PAPERWORK_ACTIONS, "invoices"), "order": "orders", "read": "table"}
+_LIST_SETTINGS = tuple(setting.name for setting in READING_SETTINGS if setting.kind == "names")
+_ANSWER_SEPARATOR = "\x1f"  # the template `controls.html` joins an answer's assignments with it
 _TOO_MANY = (
     f"That is over the limit of {limits.FORM_PARTS:,} files and entries at once, "
     f"or of {limits.TYPED_BYTES >> 20} MiB typed. Send fewer."
 )
-_EXPLAINED = {
-    404: "There is nothing at this address. Uploads are deleted when the server stops.",
-    413: _TOO_LARGE,
-}
+_NOT_FOUND = "There is nothing at this address. Uploads are deleted when the server stops."
 
 
 def make_app(store: UploadStore) -> Flask:
@@ -44,22 +50,29 @@ def make_app(store: UploadStore) -> Flask:
     app = Flask(__name__)
     _configure(app)
     guard(app)
-    _add_pages(app, store)
-    _add_downloads(app, store)
-
-    @app.errorhandler(InputError)
-    def refuse(error: InputError) -> Any:
-        return _start_page(printable(str(error))), 400
-
-    @app.errorhandler(HTTPException)
-    def explain(error: HTTPException) -> Any:
-        message = _EXPLAINED.get(error.code or 0, error.description or "")
-        # A request that is small enough in bytes has broken one of the form's limits.
-        if error.code == 413 and (request.content_length or 0) <= limits.TABLE_BYTES:
-            message = _TOO_MANY
-        return _start_page(message), error.code
-
+    _add_start_routes(app, store)
+    _add_upload_routes(app, store)
+    _add_download_routes(app, store)
+    app.register_error_handler(InputError, _input_error_page)
+    app.register_error_handler(HTTPException, _http_error_page)
     return app
+
+
+def _input_error_page(error: InputError) -> Any:
+    return _start_page(printable(str(error))), HTTPStatus.BAD_REQUEST
+
+
+def _http_error_page(error: HTTPException) -> Any:
+    """The start page with the error in everyday words, and the error's status code."""
+    if error.code == HTTPStatus.NOT_FOUND:
+        message = _NOT_FOUND
+    elif error.code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+        # A request that is small enough in bytes has broken one of the form's other limits.
+        byte_count = request.content_length or 0
+        message = _TOO_LARGE if byte_count > limits.TABLE_BYTES else _TOO_MANY
+    else:
+        message = error.description or ""
+    return _start_page(message), error.code
 
 
 def _configure(app: Flask) -> None:
@@ -80,7 +93,7 @@ def _configure(app: Flask) -> None:
     app.jinja_env.globals.update(most_bytes=limits.TABLE_BYTES, too_large=_TOO_LARGE)
 
 
-def _found(store: UploadStore, key: str) -> Upload:
+def _upload_or_404(store: UploadStore, key: str) -> Upload:
     """The upload with this key. An unknown key ends the request with a 404."""
     upload = store.uploads.get(key)
     if upload is None:
@@ -88,8 +101,8 @@ def _found(store: UploadStore, key: str) -> Upload:
     return upload
 
 
-def _add_pages(app: Flask, store: UploadStore) -> None:
-    """Add the addresses that start an upload, show it, change it and follow its work."""
+def _add_start_routes(app: Flask, store: UploadStore) -> None:
+    """Add the routes of the start page, which opens the user's files or an example."""
 
     @app.get("/")
     @app.get("/start")
@@ -98,171 +111,225 @@ def _add_pages(app: Flask, store: UploadStore) -> None:
 
     @app.post("/start")
     def receive() -> Any:
+        """Open the files that were sent, or the example that was chosen, and go to its page."""
         example = request.form.get("example")
         if example is None:
-            return _back_to(store.open(_files("files")))
+            return _redirect_to(store.open(_sent_files("files")))
         if example not in examples():
             abort(404)
-        path, _ = examples()[example]
-        return _back_to(store.open_file(path))
+        return _redirect_to(store.open_file(examples()[example].path))
+
+
+def _add_upload_routes(app: Flask, store: UploadStore) -> None:
+    """Add the routes that show an upload, change it, and cancel or follow its work."""
 
     @app.get("/uploads/<key>/")
     def show(key: str) -> str:
         with store.lock:
-            return _upload_page(_found(store, key))
+            return _upload_page(_upload_or_404(store, key))
 
     @app.post("/uploads/<key>/")
     def change(key: str) -> Any:
-        upload = _found(store, key)
+        """Apply the submitted form to the upload, and start the action that it asks for."""
+        upload = _upload_or_404(store, key)
         with store.lock:
             try:
-                action = _take_entries(upload)
+                action = _apply_form(upload)
                 if action == "next":
-                    renew(upload)
+                    move_to_next_month(upload)
                     action = "allocate"
                 store.run(upload, action)
             except InputError as error:
-                upload.stop(problem_of(error, "game"))
-        return _back_to(upload, _anchor(upload))
+                upload.stop(problem_of(error, part="game"))
+        return _redirect_to(upload, _anchor_to_show(upload))
 
     @app.post("/uploads/<key>/cancel")
     def cancel(key: str) -> Any:
-        upload = _found(store, key)
+        """Stop the upload's work, if any is under way."""
+        upload = _upload_or_404(store, key)
         with store.lock:
-            if upload.step:
+            if upload.is_working:
                 upload.stop(Problem("Cancelled. Your entries are kept."))
-        return _back_to(upload, "outcome")
+        return _redirect_to(upload, anchor="outcome")
 
     @app.get("/uploads/<key>/progress")
     def progress(key: str) -> dict[str, Any]:
-        upload = _found(store, key)
-        upload.wait(0.5)
+        """How far the work is, as JSON that the page polls. `step` is null once it has ended."""
+        upload = _upload_or_404(store, key)
+        upload.wait(seconds=0.5)
         step = upload.step
         return {"step": attrs.asdict(step) if step else None}
 
 
-def _add_downloads(app: Flask, store: UploadStore) -> None:
+def _add_download_routes(app: Flask, store: UploadStore) -> None:
     """Add the addresses of the files: results, issued invoices, orders and drafts."""
 
     @app.get("/uploads/<key>/<int:run>/<name>")
     def download(key: str, run: int, name: str) -> Any:
-        return _downloads.of_result(store, _found(store, key), run, name)
+        return _downloads.of_result(store, _upload_or_404(store, key), run, name)
 
     @app.get("/uploads/<key>/issued/<name>")
     def issued(key: str, name: str) -> Any:
-        upload = _found(store, key)
-        return _downloads.one_of(upload, upload.invoices(), name, "invoices -")
+        upload = _upload_or_404(store, key)
+        return _downloads.one_of(upload, upload.invoices(), name, prefix="invoices -")
 
     @app.get("/uploads/<key>/issued.zip")
     def all_issued(key: str) -> Any:
-        upload = _found(store, key)
+        upload = _upload_or_404(store, key)
         return _downloads.all_of(upload, upload.invoices(), "issued invoices")
 
     @app.get("/uploads/<key>/papers/<name>")
     def paper(key: str, name: str) -> Any:
-        upload = _found(store, key)
+        """Download one file of the latest order or of the latest draft invoices."""
+        upload = _upload_or_404(store, key)
         return _downloads.one_of(upload, upload.papers(), name)
 
 
-def _back_to(upload: Upload, anchor: str | None = None) -> Any:
+def _redirect_to(upload: Upload, anchor: str | None = None) -> Any:
     """A redirect to the upload's page, after a short wait in case the work ends at once."""
     if upload.action != "reopen":  # a saved group has something to show already
-        upload.wait(PATIENCE)
-    return redirect(url_for("show", key=upload.key, _anchor=anchor), 303)
+        upload.wait(SECONDS_BEFORE_PROGRESS)
+    return redirect(url_for("show", key=upload.key, _anchor=anchor), HTTPStatus.SEE_OTHER)
 
 
-def _anchor(upload: Upload) -> str:
-    """The part of the page that shows what the form asked for."""
-    answered_setting = request.form.get("do-answer", "").partition("=")[0]
-    answers_other_than_reading = bool(answered_setting) and answered_setting not in (
-        known.name for known in READING_SETTINGS
-    )
-    # The side tables are meant after such an answer, or after one of their own two buttons.
-    is_about_side = answers_other_than_reading or not {"do-confirm", "do-side"}.isdisjoint(
-        request.form
-    )
-    if upload.action == "read" and is_about_side:
+def _anchor_to_show(upload: Upload) -> str:
+    """The id of the part of the page that shows what the form asked for."""
+    if upload.action == "read" and _form_is_about_side_tables():
         return "side"
     return _ANCHORS.get(upload.action, "outcome")
 
 
-def _files(control: str) -> Iterator[tuple[str, IO[bytes]]]:
+def _form_is_about_side_tables() -> bool:
+    """Whether the form was sent by a button of the side tables, or answers a question on them.
+
+    An answer is `setting=value`. It is about them unless the setting is for reading the main table.
+    """
+    if "do-confirm" in request.form or "do-side" in request.form:
+        return True
+    answered_setting, _, _ = request.form.get("do-answer", "").partition("=")
+    if not answered_setting:
+        return False
+    main_table_settings = [setting.name for setting in READING_SETTINGS]
+    return answered_setting not in main_table_settings
+
+
+def _sent_files(control: str) -> Iterator[tuple[str, IO[bytes]]]:
     """The name and the content of each file that was sent in this control of the form."""
     for file in request.files.getlist(control):
         if file.filename:
             yield plain_name(file.filename), file.stream
 
 
-def _take_entries(upload: Upload) -> str:
-    """Keep what the form holds, and return the action that it asks for.
+@attrs.frozen
+class _SubmittedForm:
+    """The text fields of a submitted form, sorted into commands and entries."""
 
-    The fields whose names start with `do-` are commands, not entries: the action, the answer to a
-    question, and the number of the run that the page showed. After an answer, the action that met a
-    problem is tried again.
+    action: str
+    answer: str | None
+    """The value of the button that was pressed under a question, if one was."""
+    shown_run: str | None
+    """The number of the run whose result the page showed, if the form relies on that."""
+    entries: dict[str, str]
+    confirmed_offers: dict[str, str]
+    """The entries that a side table suggested, if the user pressed the button to use them."""
+
+
+def _read_form() -> _SubmittedForm:
+    """Sort the request's text fields: `do-...` are commands, `offer-...` suggested entries.
+
+    All others are the entries that the user typed.
     """
-    typed = request.form.to_dict()
-    action = typed.pop("do-action", "read")
-    answer = typed.pop("do-answer", None)
-    if typed.pop("do-run", str(upload.runs)) != str(upload.runs):
+    fields = request.form.to_dict()
+    action = fields.pop("do-action", "read")
+    answer = fields.pop("do-answer", None)
+    shown_run = fields.pop("do-run", None)
+    confirms_offers = fields.pop("do-confirm", None) is not None
+    fields.pop("do-side", None)  # it only decides where the page scrolls to
+    entries = {}
+    confirmed_offers = {}
+    for name, text in fields.items():
+        if not name.startswith(OFFER_PREFIX):
+            entries[name] = text.replace("\r\n", "\n")
+        elif confirms_offers:
+            confirmed_offers[name.removeprefix(OFFER_PREFIX)] = text
+    return _SubmittedForm(action, answer, shown_run, entries, confirmed_offers)
+
+
+def _apply_form(upload: Upload) -> str:
+    """Store the submitted form's entries and files in the upload, and return the action to run."""
+    form = _read_form()
+    if form.shown_run is not None and form.shown_run != str(upload.runs):
         raise InputError("That result has been replaced. Show the bills, and try again.")
-    if WAY in typed:
-        action = "allocate"
-    elif answer is None and action not in (*PAPERWORK, "next"):
-        upload.entries.pop(WAY, None)
-    typed.pop("do-side", None)
-    is_confirmed = typed.pop("do-confirm", None) is not None
-    offered = {name: typed.pop(name) for name in list(typed) if name.startswith(OF_OFFER)}
-    upload.entries |= {name: text.replace("\r\n", "\n") for name, text in typed.items()}
-    _take_files(upload)
-    if is_confirmed:
-        _take_offers(upload, offered)
-    if answer is None:
-        return action if action in ACTIONS else "read"
-    _take_answer(upload, answer)
-    return upload.action if upload.outcome.problem else "read"
+    # A rule that was chosen by its button lasts only while the user goes on with its result.
+    goes_on_with_result = form.answer is not None or form.action in (*PAPERWORK_ACTIONS, "next")
+    if RULE_BUTTON not in form.entries and not goes_on_with_result:
+        upload.entries.pop(RULE_BUTTON, None)
+    upload.entries.update(form.entries)
+    _store_sent_files(upload)
+    _accept_offers(upload, form.confirmed_offers)
+    if form.answer is not None:
+        _apply_answer(upload, form.answer)
+    return _action_to_run(upload, form)
 
 
-def _take_files(upload: Upload) -> None:
-    """Keep the files that came with the form.
+def _action_to_run(upload: Upload, form: _SubmittedForm) -> str:
+    """The action that the form asks for, or "read" if it asks for none that is known.
+
+    After an answer to a question, the action that met the problem is tried again.
+    """
+    if form.answer is not None:
+        return upload.action if upload.outcome.problem else "read"
+    if RULE_BUTTON in form.entries:
+        return "allocate"
+    if form.action in ACTIONS:
+        return form.action
+    return "read"
+
+
+def _store_sent_files(upload: Upload) -> None:
+    """Store the files that came with the form in the upload.
 
     One from a control `file-NAME` becomes the value of the entry NAME. Any other becomes the main
     table, if the upload began with a table.
     """
     for control in request.files:
-        for name, content in _files(control):
+        for name, content in _sent_files(control):
             if control.startswith("file-"):
-                free_name = upload.free_name(name)  # it must not replace another entry's file
-                upload.add(free_name, content)
-                upload.entries[control.removeprefix("file-")] = free_name
-                continue
-            upload.add(name, content)
-            if upload.is_table:
-                upload.main = name
+                unused_name = upload.unused_name(name)  # it must not replace another entry's file
+                upload.add(unused_name, content)
+                upload.entries[control.removeprefix("file-")] = unused_name
+            else:
+                upload.add(name, content)
+                if upload.is_table:
+                    upload.main = name
 
 
-def _take_offers(upload: Upload, offered: dict[str, str]) -> None:
-    """Fill in the entries that a file offered, unless the user has typed in their own boxes."""
-    for name, text in offered.items():
-        entry = name.removeprefix(OF_OFFER)
-        upload.entries[entry] = upload.entries.get(entry) or text
+def _accept_offers(upload: Upload, offered: dict[str, str]) -> None:
+    """Fill in the entries that a side table suggested, except those that the user has filled."""
+    for entry, text in offered.items():
+        if not upload.entries.get(entry):
+            upload.entries[entry] = text
 
 
-def _take_answer(upload: Upload, answer: str) -> None:
+def _apply_answer(upload: Upload, answer: str) -> None:
     """Set the entries that a button under a question stands for.
 
-    `answer` has one or more `entry=value`, with the character U+001F between them. For a setting
-    that takes several names, the value is added as a further line.
+    `answer` has one or more assignments, such as "player=Shop".
     """
-    game = upload.outcome.game
-    settings = settings_of(registry().game_types[game][0]) if game else {}
-    for part in answer.split("\x1f"):
-        entry, _, value = part.partition("=")
-        if entry in settings and parts_of(settings[entry]):
-            upload.entries |= answered_entries(settings[entry], value, upload.entries)
-            continue
-        if entry.endswith(_REPEATED):
-            value = f"{upload.entries.get(entry, '')}\n{value}"
-        upload.entries[entry] = value.strip()
+    settings: Mapping[str, Setting] = {}
+    if upload.outcome.game:
+        game_type, _ = registry().game_types[upload.outcome.game]
+        settings = settings_of(game_type)
+    for assignment in answer.split(_ANSWER_SEPARATOR):
+        name, _, value = assignment.partition("=")
+        has_several_boxes = name in settings and parts_of(settings[name])
+        if has_several_boxes:
+            upload.entries |= answered_entries(settings[name], value, upload.entries)
+        elif name.endswith(_LIST_SETTINGS):  # its box has a line for each value
+            earlier_lines = upload.entries.get(name, "")
+            upload.entries[name] = f"{earlier_lines}\n{value}".strip()
+        else:
+            upload.entries[name] = value.strip()
 
 
 def _start_page(error: str = "") -> str:
@@ -273,12 +340,8 @@ def _upload_page(upload: Upload) -> str:
     """The HTML of an upload's page: its form, and its latest outcome or the work under way."""
     step = upload.step
     outcome = upload.outcome
-    entries = {**outcome.saved, **upload.entries}
-    game_types = [kind for kind, _ in registry().game_types.values()]
-    if upload.is_table:
-        games = [kind for kind in game_types if kind.table_key]
-    else:
-        games = [kind for kind in game_types if kind.name == outcome.game]
+    entries = {**outcome.saved, **upload.entries}  # what the user typed overrides the game file
+    game_types = _selectable_game_types(upload.is_table, outcome.game)
     months = outcome.report.months if outcome.report else ()
     return render_template(
         "upload.html",
@@ -287,9 +350,17 @@ def _upload_page(upload: Upload) -> str:
         outcome=outcome,
         entries=entries,
         form=form_of(outcome, entries, upload.is_table),
-        ways=ways_of(outcome.game),
-        renewed=renewed(outcome.game, "typed"),
-        carries_over=bool(renewed(outcome.game, "result")),
-        games=games,
+        rule_buttons=rule_buttons_of(outcome.game),
+        monthly_settings=settings_renewed_by(outcome.game, "typed"),
+        carries_over=bool(settings_renewed_by(outcome.game, "result")),
+        games=game_types,
         issued_months=[month for month in months if is_issued(upload.issued, month)],
     )
+
+
+def _selectable_game_types(is_table: bool, current: str) -> list[GameType]:
+    """For a bare table, every game type that reads tables. For a game file, just its own."""
+    game_types = [game_type for game_type, _ in registry().game_types.values()]
+    if is_table:
+        return [game_type for game_type in game_types if game_type.table_key]
+    return [game_type for game_type in game_types if game_type.name == current]

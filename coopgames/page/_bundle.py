@@ -1,4 +1,9 @@
-"""A group's file: the game file, its tables, the result and the invoices in one archive."""
+"""A saved group: the game file, its tables, the result and the invoices in one zip archive.
+
+`keys` are the keys of the game file with their values. `panels` is the main table as it was read:
+for each scenario, amounts by product, player and period. It is saved as a tidy table, which has one
+amount in each row, if that can be read back exactly.
+"""
 
 import io
 import zipfile
@@ -32,81 +37,96 @@ GAME_FILE = "game.toml"
 class Bundle:
     """All that a saved group is written from, apart from the result and the group's name."""
 
-    kind: GameType
+    game_type: GameType
     keys: Mapping[str, Any]
     panels: Mapping[str, Panel] | None
     files: Mapping[str, Path]
-    others: Collection[str]
+    other_files: Collection[str]
     """The names of the files that the result needs beside its main table."""
     command: str
     issued: Path
 
     def write(self, path: Path, result: Result | Comparison, group: str) -> None:
         """Write the zip archive to `path`. `group` is the group's name."""
-        table = path.with_suffix(".csv")
+        tidy_path = path.with_suffix(".csv")  # a temporary file
         try:
-            keys, files = self._inputs(table)
-            game_file = f"# {printable(self.command)}\n{tomli_w.dumps({'format': FORMAT, **keys})}"
+            keys, input_files = self._prepare_inputs(tidy_path)
+            game_file = self._game_file_text(keys)
             with (
                 replacing(path) as file,
                 zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
             ):
                 archive.writestr(GAME_FILE, game_file)
-                for name, stored in files.items():
-                    archive.write(stored, name)
+                for name, input_path in input_files.items():
+                    archive.write(input_path, name)
                 archive.writestr(SAVED_NAME, printable(group))
                 if isinstance(result, Result):
                     archive.writestr(SAVED_RESULT, json_text(result.to_dict()))
-                for stored in sorted(self.issued.glob("*")):
-                    archive.write(stored, SAVED_INVOICES + stored.name)
+                for invoice in sorted(self.issued.glob("*")):
+                    archive.write(invoice, SAVED_INVOICES + invoice.name)
         finally:
-            table.unlink(missing_ok=True)
+            tidy_path.unlink(missing_ok=True)
 
-    def _inputs(self, table: Path) -> tuple[Mapping[str, Any], dict[str, Path]]:
-        """The game file's keys and the files that they name. A tidy table is written to `table`."""
-        files = {name: path for name, path in self.files.items() if tidy(name) in self.others}
-        key = self.kind.table_key
-        if not (self.panels and key):
+    def _game_file_text(self, keys: Mapping[str, Any]) -> str:
+        """The keys as TOML, under a comment with the command that gives the same result."""
+        toml = tomli_w.dumps({"format": FORMAT, **keys})
+        return f"# {printable(self.command)}\n{toml}"
+
+    def _prepare_inputs(self, tidy_path: Path) -> tuple[Mapping[str, Any], dict[str, Path]]:
+        """The keys of the game file to save, and the path of each file that goes with it, by name.
+
+        The main table, if any, is written to `tidy_path` as a tidy table. The keys name that one if
+        it reads back exactly, and otherwise the user's own table, which is then saved too.
+        """
+        files = {name: path for name, path in self.files.items() if tidy(name) in self.other_files}
+        table_key = self.game_type.table_key
+        if not self.panels or not table_key:
             return self.keys, files
-        write_tidy(table, self.panels, unlisted=False)
-        name = "tidy.csv"
-        while name in files:
-            name = "_" + name
-        files[name] = table
-        for keys in self._tidy_keys(key, name, next(iter(self.panels.values()))):
+
+        write_tidy(tidy_path, self.panels, unlisted=False)
+        tidy_name = "tidy.csv"
+        while tidy_name in files:
+            tidy_name = "_" + tidy_name
+        files[tidy_name] = tidy_path
+        first_panel = next(iter(self.panels.values()))
+        for keys in self._candidate_keys(table_key, tidy_name, first_panel):
             if _reads_as(self.panels, keys, files):
                 return keys, files
-        # The user's own table is sure to be read as it was.
-        own_table = self.keys[key]
-        files[own_table] = self.files[tidy(Path(own_table).as_posix())]
+
+        users_table = self.keys[table_key]
+        files[users_table] = self.files[tidy(Path(users_table).as_posix())]
         return self.keys, files
 
-    def _tidy_keys(self, key: str, name: str, panel: Panel) -> Iterator[dict[str, Any]]:
-        """Versions of the game file's keys that may read the tidy table, the simplest first.
+    def _candidate_keys(
+        self, table_key: str, tidy_name: str, panel: Panel
+    ) -> Iterator[dict[str, Any]]:
+        """Yield versions of the game file's keys for reading the tidy table, the simplest first.
 
-        In each, the setting `key` names the file `name`. Later ones also state the layout and the
-        columns, and then the periods.
+        The first just names that table under `table_key`. The second also states its layout and
+        columns. The third also lists the periods, if the game type has such a setting.
         """
-        own_settings = {setting.name for setting in self.kind.settings}
-        # How dates and numbers are written may matter to other tables and keys too.
-        still_needed = {*own_settings, "dates"}
-        if self.others:
-            still_needed.add("decimal")
-        obsolete_settings = {setting.name for setting in TABLE_SETTINGS} - still_needed
-        keys = {
-            setting_name: value
-            for setting_name, value in self.keys.items()
-            if setting_name not in obsolete_settings
-        }
-        keys[key] = name
+        keys = self._keys_without_reading_settings()
+        keys[table_key] = tidy_name
         yield keys
-        roles = ["player", "period", "quantity"]
+
+        columns = {"player": "player", "period": "period", "quantity": "quantity"}
         if any(panel.products):
-            roles.append("product")
-        keys = keys | {"layout": "long"} | {role: role for role in roles}
-        yield keys
-        if "periods" in own_settings:
-            yield keys | {"periods": list(panel.periods)}
+            columns["product"] = "product"
+        keys_with_layout = {**keys, "layout": "long", **columns}
+        yield keys_with_layout
+
+        if any(setting.name == "periods" for setting in self.game_type.settings):
+            yield {**keys_with_layout, "periods": list(panel.periods)}
+
+    def _keys_without_reading_settings(self) -> dict[str, Any]:
+        """The game file's keys, without those that only say how to read the user's main table."""
+        still_needed = {setting.name for setting in self.game_type.settings}
+        # How dates and numbers are written may matter to other tables and keys too.
+        still_needed.add("dates")
+        if self.other_files:
+            still_needed.add("decimal")
+        obsolete = {setting.name for setting in TABLE_SETTINGS} - still_needed
+        return {name: value for name, value in self.keys.items() if name not in obsolete}
 
 
 def _reads_as(
@@ -115,12 +135,12 @@ def _reads_as(
     """Whether a game file with these keys and files gives exactly these panels."""
     try:
         with reading_only(files):
-            _, found, _ = read_table(Field(keys), {})
+            _reading, read_back, _paths = read_table(Field(keys), {})
     except InputError:
         return False
-    if _labels(found) != _labels(panels):
+    if _labels(read_back) != _labels(panels):
         return False
-    return all(np.array_equal(found[name].values, panels[name].values) for name in panels)
+    return all(np.array_equal(read_back[name].values, panels[name].values) for name in panels)
 
 
 def _labels(panels: Mapping[str, Panel]) -> list[Any]:
@@ -131,14 +151,19 @@ def _labels(panels: Mapping[str, Panel]) -> list[Any]:
     ]
 
 
-def group_files(name: str, content: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]] | None:
-    """The files of a saved group, each unpacked in its turn; None if this is something else."""
-    if not name.lower().endswith(".zip") or content.read(len(ZIP)) != ZIP:
+def saved_group_files_in(name: str, content: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]] | None:
+    """The name and content of each file in a saved group, or None if this upload is no such group.
+
+    A saved group is a zip archive that holds a game.toml. Each file is unpacked when it is reached.
+    """
+    is_zip = name.lower().endswith(".zip") and content.read(len(ZIP)) == ZIP
+    if not is_zip:
         return None
     archive = Archive(content, Place(name))
     if GAME_FILE not in archive.names:
         return None
-    if len(set(map(tidy, archive.names))) < len(archive.names):
+    distinct_names = {tidy(inner_name) for inner_name in archive.names}
+    if len(distinct_names) < len(archive.names):
         problem = "two files in it have the same name. Save the group again."
         raise InputError(problem, place=Place(name))
-    return ((tidy(inner), io.BytesIO(data)) for inner, data in archive.files())
+    return ((tidy(inner_name), io.BytesIO(data)) for inner_name, data in archive.files())

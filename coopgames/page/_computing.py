@@ -1,4 +1,9 @@
-"""The result that each of the page's buttons asks for, in the worker."""
+"""The result that each of the page's buttons asks for, computed in the worker.
+
+`entries` has the text in each box of the form. A split is a table of bills, and a repair is the
+nearest stable split. `seconds` is the time limit, or None for the default. Each result comes with
+the command-line arguments that give the same one.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +14,7 @@ import attrs
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting, flag
 from coopgames._support.text import money, printable
-from coopgames.api._agreed import agreed_split
+from coopgames.api._agreed import AgreedSplit, agreed_split
 from coopgames.api._functions import allocate, as_result, check, compare, repair, saved_result
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._registry import registry
@@ -17,13 +22,13 @@ from coopgames.games._game import Game
 from coopgames.page._bundle import GAME_FILE
 from coopgames.page._entries import value_of, values_of
 from coopgames.page._outcome import (
-    OF_RULE,
-    OF_SPLIT,
+    OPTION_PREFIX,
     RULE,
+    RULE_BUTTON,
     SAVED_RESULT,
     SPLIT,
+    SPLIT_PREFIX,
     TIME_LIMIT,
-    WAY,
     Audit,
     Request,
 )
@@ -43,9 +48,9 @@ class Status:
 
     tell: Callable[[str, Sequence[Sequence[str]]], None]
     part: str = "table"
-    """Of the page."""
+    """The part of the page in which an error is to be shown."""
     source: Source | None = None
-    """The table in hand."""
+    """The table that is being read, which is shown with an error."""
     bills: Sequence[Sequence[str]] = ()
     """The totals to show while the proof is under way."""
 
@@ -65,16 +70,11 @@ class Computed:
 def compute(game: Game, request: Request, status: Status) -> Computed:
     """The result of the request's action: check a split, reopen, compare the rules or allocate."""
     entries = request.entries
-    typed_limit = value_of(Setting("limit"), entries, "time-")
-    seconds = None
-    limit_flags = []
-    if typed_limit is not None:
-        seconds = Field(typed_limit, key=TIME_LIMIT).number()
-        limit_flags = _flags({"time_limit": typed_limit})
-    options = values_of(registry().rule_options().values(), entries, OF_RULE)
+    seconds, time_limit_flags = _time_limit(entries)
+    options = values_of(registry().rule_options().values(), entries, OPTION_PREFIX)
 
     if request.action == "check":
-        computed = _audit(game, entries, seconds, status)
+        computed = _check_and_repair(game, entries, seconds, status)
     elif request.action == "reopen" and SAVED_RESULT in request.files:
         status.begin("Checking the saved bills again")
         result = saved_result(game, SAVED_RESULT, seconds)
@@ -84,95 +84,137 @@ def compute(game: Game, request: Request, status: Status) -> Computed:
         comparison = compare(game, time_limit=seconds, **options)
         computed = Computed(comparison, ["compare", GAME_FILE, *_flags(options)])
     else:
-        rule = entries.get(WAY) or entries.get(RULE) or None
-        computed = _bills(game, rule, options, seconds, status)
+        computed = _allocate_and_check(game, _chosen_rule(entries), options, seconds, status)
     _find_values_alone(computed.result, status)
-    return attrs.evolve(computed, arguments=[*computed.arguments, *limit_flags])
+    return attrs.evolve(computed, arguments=[*computed.arguments, *time_limit_flags])
 
 
-def _bills(
+def _time_limit(entries: Mapping[str, str]) -> tuple[float | None, list[str]]:
+    """The seconds in the box `time-limit` and the flag that says the same; (None, []) if blank."""
+    typed_limit = value_of(Setting("limit"), entries, prefix="time-")
+    if typed_limit is None:
+        return None, []
+    seconds = Field(typed_limit, key=TIME_LIMIT).number()
+    return seconds, _flags({"time_limit": typed_limit})
+
+
+def _chosen_rule(entries: Mapping[str, str]) -> str | None:
+    """The rule whose button was pressed, else the one chosen from the list, else None."""
+    for entry in (RULE_BUTTON, RULE):
+        if entries.get(entry):
+            return entries[entry]
+    return None
+
+
+def _allocate_and_check(
     game: Game, rule: str | None, options: Mapping[str, Any], seconds: float | None, status: Status
 ) -> Computed:
-    """The bills by this rule, or by the default, with their verdict worked out.
+    """The bills by this rule, or by the default rule if it is None, with their verdict computed.
 
-    The rule gets only those of the `options` that it takes.
+    The members' totals are shown to the user while the slower steps run.
     """
-    named_rules = registry().rules_named(rule) if rule else []
-    rule_options = {
-        name: value
-        for name, value in options.items()
-        if any(takes_option(named_rule, name) for named_rule in named_rules)
-    }
+    rule_options = _options_taken_by(rule, options)
     status.begin("Finding the plan and the bills")
     result = allocate(game, rule, time_limit=seconds, **rule_options)
-    scale = _tables.scale_of(game)
-    totals = zip(game.players[:MOST_ROWS], result.totals.tolist(), strict=False)
-    status.bills = [(printable(name), money(total, scale)) for name, total in totals]
+    status.bills = _first_totals_as_text(game, result)
     # In the command line's order, since a model's last digits depend on what was solved before.
     _find_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
-    _work_out(result.stability)
+    _compute_now(result.stability)
     return Computed(result, ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)])
+
+
+def _options_taken_by(rule_name: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the options that some rule of this name takes. With no name there are none."""
+    if not rule_name:
+        return {}
+    rules = registry().rules_named(rule_name)
+    taken = {}
+    for name, value in options.items():
+        if any(takes_option(rule, name) for rule in rules):
+            taken[name] = value
+    return taken
+
+
+def _first_totals_as_text(game: Game, result: Result) -> list[tuple[str, str]]:
+    """The name and the total bill of each of the first `MOST_ROWS` members."""
+    scale = _tables.scale_of(game)
+    totals = zip(game.players[:MOST_ROWS], result.totals.tolist(), strict=False)
+    return [(printable(name), money(total, scale)) for name, total in totals]
 
 
 def _find_values_alone(result: Result | Comparison, status: Status) -> None:
     """Work out now how each member would do alone, for the result or each compared result."""
     status.begin("Working out how each member would do alone")
     if isinstance(result, Result):
-        _work_out(result.alone_bounds)
+        _compute_now(result.alone_bounds)
         return
     for trial in result.trials:
         if trial.result:
-            _work_out(trial.result.alone_bounds)
+            _compute_now(trial.result.alone_bounds)
 
 
-def _work_out(figure: object) -> None:
-    """Do nothing: the caller's reading of `figure` makes a result compute it.
+def _compute_now(figure: object) -> None:
+    """Do nothing. Passing a result's lazy property to this is what makes the result compute it.
 
     So the wait falls under the stage that the user has just been told of.
     """
 
 
-def _audit(
+def _check_and_repair(
     game: Game, entries: Mapping[str, str], seconds: float | None, status: Status
 ) -> Computed:
-    """Check the group's own split, and look for the nearest stable one unless it is stable.
+    """Check the split that the group uploaded, and unless it is stable, look for a repair.
 
-    The result is that repair if one is found, and otherwise the split itself.
+    The result is that repair if one is found, and otherwise the split itself. The audit that comes
+    with it has the verdict on the uploaded split, and what the repair changes.
     """
-    status.part = "split"
-    name = entries.get(SPLIT)
-    if not name:
-        raise InputError("There is no split to check. Choose the file with the group's bills.")
-    status.begin("Reading the split, and finding the plan that it pays for")
-    split_settings = values_of(SPLIT_SETTINGS, entries, OF_SPLIT)
-    status.source = Source(name, table_options(Field(split_settings)), "bills")
-    split = agreed_split(game, read_split(game, name, status.source.options), seconds)
-    flags = _flags({f"split_{key}": value for key, value in split_settings.items()})
-    arguments = ["check", GAME_FILE, f"./{name}", *flags]
+    split, arguments = _read_uploaded_split(game, entries, seconds, status)
 
     status.begin("Checking the split")
     stability = check(game, split, time_limit=seconds)
-    audit = Audit(stability.verdict, str(stability).splitlines())
+    audit = Audit(stability.verdict, findings=str(stability).splitlines())
     if stability.verdict == "stable":
         return Computed(as_result(split, stability, seconds), arguments, audit)
 
     status.begin("Looking for the nearest stable split")
     repaired = repair(game, split, time_limit=seconds)
     if repaired.result is None or repaired.changes is None:
-        audit = attrs.evolve(audit, repair=str(repaired).splitlines()[:1])
+        why_no_repair = str(repaired).splitlines()[:1]
+        audit = attrs.evolve(audit, repair=why_no_repair)
         return Computed(as_result(split, stability, seconds), arguments, audit)
-    line, table = _tables.changes(split.game, repaired.changes, MOST_ROWS, repaired.nearest)
-    audit = attrs.evolve(audit, repair=[line], changes=table)
+    summary, table = _tables.changes(split.game, repaired.changes, MOST_ROWS, repaired.nearest)
+    audit = attrs.evolve(audit, repair=[summary], changes=table)
     return Computed(repaired.result, [*arguments, "--repair", "repaired.xlsx"], audit)
+
+
+def _read_uploaded_split(
+    game: Game, entries: Mapping[str, str], seconds: float | None, status: Status
+) -> tuple[AgreedSplit, list[str]]:
+    """Read the group's own table of bills. Return it with the arguments of `coopgames check`.
+
+    From here on, `status` has errors shown beside that table.
+    """
+    status.part = "split"
+    file_name = entries.get(SPLIT)
+    if not file_name:
+        raise InputError("There is no split to check. Choose the file with the group's bills.")
+    status.begin("Reading the split, and finding the plan that it pays for")
+    reading_settings = values_of(SPLIT_SETTINGS, entries, SPLIT_PREFIX)
+    options = table_options(Field(reading_settings))
+    status.source = Source(file_name, options, topic="bills")
+    split = agreed_split(game, read_split(game, file_name, options), seconds)
+    flags = _flags({f"split_{name}": value for name, value in reading_settings.items()})
+    return split, ["check", GAME_FILE, f"./{file_name}", *flags]
 
 
 def _flags(values: Mapping[str, Any]) -> list[str]:
     """These settings as the command line's `--name=value`, with JSON for all but texts."""
     flags = []
     for name, given in values.items():
-        several = given if name in _REPEATED_FLAGS else [given]
-        for value in several:
+        # A flag that can be repeated is given once for each item of its list.
+        flag_values = given if name in _REPEATED_FLAGS else [given]
+        for value in flag_values:
             text = value if isinstance(value, str) else json.dumps(value, default=str)
             flags.append(f"{flag(name)}={text}")
     return flags

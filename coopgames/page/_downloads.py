@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Mapping
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,8 @@ _LONGEST_GROUP = 60
 
 def _safe(text: str) -> str:
     """The text as part of a file's name: unsafe characters become spaces, and outer dots go."""
-    return " ".join(re.sub(r"[^\w&'().~-]", " ", text).split()).strip(".")
+    words = re.sub(r"[^\w&'().~-]", " ", text).split()
+    return " ".join(words).strip(".")
 
 
 def _attachment(upload: Upload, content: Path | io.BytesIO, name: str) -> Any:
@@ -36,14 +38,14 @@ def _attachment(upload: Upload, content: Path | io.BytesIO, name: str) -> Any:
     return send_file(content, as_attachment=True, download_name=f"{group} - {_safe(name)}")
 
 
-def one_of(upload: Upload, files: Mapping[str, Path], name: str, kind: str = "") -> Any:
+def one_of(upload: Upload, files: Mapping[str, Path], name: str, prefix: str = "") -> Any:
     """The download of the file with this name, or a 404 if it is not among the `files`.
 
-    `kind` says what the files are, if their own names do not.
+    `prefix` goes before the name, to say what the file is.
     """
     if name not in files:
         abort(404)
-    return _attachment(upload, files[name], f"{kind} {name}")
+    return _attachment(upload, files[name], f"{prefix} {name}")
 
 
 def all_of(upload: Upload, files: Mapping[str, Path], content: str) -> Any:
@@ -57,26 +59,36 @@ def all_of(upload: Upload, files: Mapping[str, Path], content: str) -> Any:
 
 
 def of_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
-    """The download of the result in the form that `name` stands for, written by the worker.
+    """Have the worker write the upload's result as `name`, such as "report.html", and send it.
 
-    It is refused with a 409 unless `run` is the upload's latest run and its result is in hand.
+    `run` is the number of the run that the link was made for. It is refused with a 409 if a later
+    run has replaced that result, or if the worker that held it is gone.
     """
     if name not in _CONTENTS:
         abort(404)
     with store.lock:
         report = upload.outcome.report
-        if run != upload.runs or not (report and upload.worker):
+        if run != upload.runs or report is None or upload.worker is None:
             abort(409, "That result has been replaced. Open its file below, and download again.")
         path = upload.new_path(Path(name).suffix)
         job = upload.worker.submit("write", path, upload.group)
     description = _CONTENTS[name]
     if report.start:
         description += f" from {report.start}"
+    return _attachment(upload, _read_and_delete(job, path), description + path.suffix)
+
+
+def _read_and_delete(job: Future[Any], path: Path) -> io.BytesIO:
+    """Wait for the worker's job of writing `path`, and return the content. The file is deleted.
+
+    The job's result is a problem or None. It raises only if the worker was killed.
+    """
     try:
         if job.exception():
             abort(409, "The download was cancelled. Open its file below, and try again.")
-        if problem := job.result():
+        problem = job.result()
+        if problem:
             raise InputError(f"The download: {problem.message}")
-        return _attachment(upload, io.BytesIO(path.read_bytes()), description + path.suffix)
+        return io.BytesIO(path.read_bytes())
     finally:
         path.unlink(missing_ok=True)

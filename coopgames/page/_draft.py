@@ -1,4 +1,8 @@
-"""The game file that an upload and the entries on the form amount to."""
+"""The game file that an upload and the entries on the form amount to.
+
+An entry is the text in one box of the form. `request.main` names the uploaded game file, or a bare
+table that came without one. A `Field` is a value together with its place, which errors name.
+"""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -24,7 +28,7 @@ class Draft:
     Entries count as keys of a game file, never as flags, so that the file can be handed out.
     """
 
-    kind: GameType
+    game_type: GameType
     document: Field
     saved: Mapping[str, str]
     """The game file's settings as entries."""
@@ -34,41 +38,51 @@ class Draft:
     @staticmethod
     def of(request: Request) -> "Draft":
         """The draft from the request's game file, or a new one that just names its bare table."""
-        if Path(request.main).suffix.lower() not in SUFFIXES:
-            kind = _for_table(request)
-            keys = {GAME: kind.name, kind.table_key: request.main}
-            return Draft(kind, Field(keys, request.main), {}, frozenset([kind.table_key or ""]))
-        document = Field(request.main).document()
-        require_format(document)
-        kinds = registry().game_types
-        kind, _ = kinds[document[GAME].text(kinds)]
-        document.entries({GAME, "format", *settings_of(kind)})
-        saved = {}
-        kept = set()
-        for name, setting in settings_of(kind).items():
-            if not document[name].given:
-                continue
-            entries = entries_of(setting, document.value[name])
-            if entries is None:
-                kept.add(name)
-            else:
-                saved.update(entries)
-        return Draft(kind, document, saved, frozenset(kept))
+        is_game_file = Path(request.main).suffix.lower() in SUFFIXES
+        if is_game_file:
+            return _draft_of_game_file(request.main)
+        game_type = _game_type_for_table(request)
+        keys = {GAME: game_type.name, game_type.table_key: request.main}
+        kept = frozenset([game_type.table_key or ""])
+        return Draft(game_type, Field(keys, request.main), saved={}, kept=kept)
 
     def filled(self, request: Request, only: Collection[str] | None = None) -> Field:
-        """The game file with the form's changes, to all settings or `only` to some.
+        """The game file with the form's changes applied, to all settings or `only` some.
 
         A changed value carries its own place, so that an error names the form and not the file.
         """
         keys = dict(self.document.value)
         entries = {**self.saved, **request.entries}
-        for name, setting in settings_of(self.kind).items():
+        for name, setting in settings_of(self.game_type).items():
             if only is not None and name not in only:
                 continue
-            value = value_of(setting, entries, files=request.files)
-            if value != value_of(setting, self.saved, files=request.files):
-                keys[name] = Field(value, key=name)
+            value_on_form = value_of(setting, entries, files=request.files)
+            value_in_file = value_of(setting, self.saved, files=request.files)
+            if value_on_form != value_in_file:
+                keys[name] = Field(value_on_form, key=name)
         return attrs.evolve(self.document, value=keys)
+
+
+def _draft_of_game_file(file_name: str) -> Draft:
+    """Read a game file, and turn its settings into entries. Those that do not fit are `kept`."""
+    document = Field(file_name).document()
+    require_format(document)
+    game_types = registry().game_types
+    game_name = document[GAME].text(game_types)
+    game_type, _ = game_types[game_name]
+    settings = settings_of(game_type)
+    document.entries({GAME, "format", *settings})  # refuses any other key
+    saved = {}
+    kept = set()
+    for name, setting in settings.items():
+        if not document[name].given:
+            continue
+        entries = entries_of(setting, document.value[name])
+        if entries is None:
+            kept.add(name)
+        else:
+            saved.update(entries)
+    return Draft(game_type, document, saved, frozenset(kept))
 
 
 def plain_keys(document: Field) -> dict[str, Any]:
@@ -77,18 +91,24 @@ def plain_keys(document: Field) -> dict[str, Any]:
     return {key: field.value for key, field in fields.items() if field.given}
 
 
-def _for_table(request: Request) -> GameType:
+def _game_type_for_table(request: Request) -> GameType:
     """The game type for a bare table.
 
     It is the one chosen on the form; or else one for meters, if the table has those; or else the
-    first that reads tables, one that reads a panel if possible.
+    first that reads tables, preferably one that reads a panel (amounts by player and period).
     """
-    chosen = registry().game_types.get(request.entries.get(GAME, ""))
-    if chosen and chosen[0].table_key:
-        return chosen[0]
-    if meter_game := meter_game_for(request.main):
+    chosen_name = request.entries.get(GAME, "")
+    if chosen_name in registry().game_types:
+        chosen, _ = registry().game_types[chosen_name]
+        if chosen.table_key:
+            return chosen
+    meter_game = meter_game_for(request.main)
+    if meter_game:
         return meter_game
-    kinds = table_games({})
-    if not kinds:
+    game_types = table_games({})
+    if not game_types:
         raise InputError(f"{request.main}: no installed plugin reads tables. Write a game file.")
-    return next((kind for kind in kinds if kind.reads_panel), kinds[0])
+    for game_type in game_types:
+        if game_type.reads_panel:
+            return game_type
+    return game_types[0]

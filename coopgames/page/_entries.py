@@ -1,13 +1,19 @@
-"""Between a setting's value and the texts in its boxes on the form.
+"""Converts between a setting's value and the texts in its boxes on the form.
 
-A setting's example gives the boxes their shape: one box, a box for each key of a table, or rows of
-such boxes for a list of tables, for tables by name or for texts by name.
+`entries` has the text in each box, by the box's name. A setting's example decides its boxes. A
+table here is a dict, as in TOML, and a part is one of its keys. For a setting `x`:
+
+    a plain value     3                       one box, `x`
+    a table           {"size": 3}             a box for each part: `x.size`
+    a list of tables  [{"size": 3}]           rows of boxes: `x.1.size`, `x.2.size`
+    tables by name    {"A": {"size": 3}}      rows that start with a name: `x.1.name`, `x.1.size`
+    texts by name     {"Rye": "Rye flour"}    rows of two boxes: `x.1.name`, `x.1.means`
 """
 
 import itertools
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from coopgames._support import limits
@@ -23,9 +29,14 @@ _MOST_NAMED_ROWS = 60
 PRODUCT = "product"
 _NAME = "name"
 _MEANS = "means"
+_FEWEST_ROWS = 2
+_CURRENCY_SIGNS = tuple("$€£¥")
+_UNSIGNED_NUMBER = re.compile(r"\d*\.?\d+")
+_PERCENTAGE = re.compile(r"(\d*\.?\d+) ?%")
+_NUMBER_WITH_COMMA = re.compile(r"-?[\d.]+(,\d{3})*,\d+(\.\d+)?")
 
 
-def _is_by_name(setting: Setting) -> bool:
+def _is_tables_by_name(setting: Setting) -> bool:
     """Whether the example is one name with its table, as in { "A": { "size": 3 } }."""
     example = setting.example
     if not isinstance(example, Mapping) or len(example) != 1:
@@ -34,7 +45,7 @@ def _is_by_name(setting: Setting) -> bool:
     return isinstance(table, Mapping) and _NAME not in table
 
 
-def _is_text_by_name(setting: Setting) -> bool:
+def _is_texts_by_name(setting: Setting) -> bool:
     """Whether the example is one name with a text, as in { "Rye": "Rye flour" }.
 
     A capital marks it as a name of the user's, because keys are in lower case.
@@ -46,48 +57,65 @@ def _is_text_by_name(setting: Setting) -> bool:
     return isinstance(text, str) and name != name.lower()
 
 
+def _has_rows(setting: Setting) -> bool:
+    """Whether the setting has numbered rows of boxes."""
+    is_list = isinstance(setting.example, list)
+    return is_list or _is_tables_by_name(setting) or _is_texts_by_name(setting)
+
+
 def parts_of(setting: Setting) -> Mapping[str, Any]:
-    """An example for each box in a row, unless the setting has only one box."""
+    """The parts of one row of the setting's boxes, each with its example; {} for a single box."""
     example = setting.example
-    if _is_by_name(setting):
+    if _is_tables_by_name(setting):
         ((name, table),) = example.items()
         return {_NAME: name, **table}
-    if _is_text_by_name(setting):
+    if _is_texts_by_name(setting):
         ((name, text),) = example.items()
         return {_NAME: name, _MEANS: text}
     if isinstance(example, list) and example:
         example = example[0]
-    return example if isinstance(example, Mapping) else {}
+    if isinstance(example, Mapping):
+        return example
+    return {}
 
 
 def boxes(setting: Setting, entries: Mapping[str, str], prefix: str = "") -> list[dict[str, str]]:
     """The names of a setting's boxes on the form: a dict for each row, by part.
 
-    A lone box has the part "". A setting with rows gets those in use, a spare one, and two at
-    least.
+    A lone box has the part "". A setting with rows gets those in use and a spare one. `prefix`
+    starts every name.
     """
     name = prefix + setting.name
     parts = parts_of(setting)
     if not parts:
         return [{"": name}]
-    if not (isinstance(setting.example, list) or _is_by_name(setting) or _is_text_by_name(setting)):
+    if not _has_rows(setting):
         return [{part: f"{name}.{part}" for part in parts}]
+    row_count = max(_last_filled_row(name, parts, entries) + 1, _FEWEST_ROWS)
+    return [_boxes_of_row(name, number, parts) for number in range(1, row_count + 1)]
 
-    def row(number: int) -> dict[str, str]:
-        return {part: f"{name}.{number}.{part}" for part in parts}
 
-    last_used = 0
+def _boxes_of_row(name: str, number: int, parts: Iterable[str]) -> dict[str, str]:
+    return {part: f"{name}.{number}.{part}" for part in parts}
+
+
+def _last_filled_row(name: str, parts: Collection[str], entries: Mapping[str, str]) -> int:
+    """The number, from 1, of the setting's last row that has any text; 0 if none has.
+
+    The search passes over blank rows, and ends at the first row that is not among the entries.
+    """
+    last_filled = 0
     for number in itertools.count(1):
-        if entries.keys().isdisjoint(row(number).values()):
+        row = _boxes_of_row(name, number, parts)
+        if not any(box in entries for box in row.values()):
             break
-        if _texts(row(number), entries):
-            last_used = number
-    count = max(last_used + 1, 2)
-    return [row(number) for number in range(1, count + 1)]
+        if _filled_texts(row, entries):
+            last_filled = number
+    return last_filled
 
 
-def _texts(row: Mapping[str, str], entries: Mapping[str, str]) -> dict[str, str]:
-    """By part, what is in the boxes that are not empty."""
+def _filled_texts(row: Mapping[str, str], entries: Mapping[str, str]) -> dict[str, str]:
+    """The text in each box of a row that is not blank, by part. `row` has the boxes' names."""
     texts = {part: entries.get(box, "").strip() for part, box in row.items()}
     return {part: text for part, text in texts.items() if text}
 
@@ -99,57 +127,104 @@ def value_of(
 
     `prefix` starts the names of the boxes. A text that names one of the `files` is not parsed.
     """
-    rows = [_texts(row, entries) for row in boxes(setting, entries, prefix)]
-    if _is_by_name(setting):
-        return _tables_by_name(setting, rows) or None
-    if _is_text_by_name(setting):
-        tables_by_name = _tables_by_name(setting, rows)
-        return {name: table[_MEANS] for name, table in tables_by_name.items() if table} or None
-    # A row with nothing but its product's name counts as empty.
-    rows = [row for row in rows if row.keys() - {PRODUCT}]
-    if not rows:
+    if not parts_of(setting):
+        text = entries.get(prefix + setting.name, "").strip()
+        return _value_of_single_box(setting, text, files)
+    rows = [_filled_texts(row, entries) for row in boxes(setting, entries, prefix)]
+    if _is_tables_by_name(setting):
+        value = _tables_by_name(setting, rows)
+    elif _is_texts_by_name(setting):
+        value = _texts_by_name(setting, rows)
+    else:
+        return _table_or_list_of_tables(setting, rows)
+    return value if value else None
+
+
+def _value_of_single_box(setting: Setting, text: str, files: Collection[str]) -> Any:
+    """The value of a setting that has one box, or None if that is empty.
+
+    A setting of the kind "names" gives a list of its lines. One of the kind "value" is parsed,
+    unless the text names one of the uploaded `files`. Any other stays text.
+    """
+    if not text:
         return None
-    if parts_of(setting):
-        tables = [_table(setting, row) for row in rows]
-        return tables if isinstance(setting.example, list) else tables[0]
-
-    text = rows[0][""]
     if setting.kind == "names":
-        return [line.strip() for line in re.split(r"[\r\n]+", text) if line.strip()]
-    if setting.kind != "value" or text in files:
-        return text
-    return _parsed(setting, text)
+        lines = [line.strip() for line in re.split(r"[\r\n]+", text)]
+        return [line for line in lines if line]
+    if setting.kind == "value" and text not in files:
+        return _parse_box(setting, text)
+    return text
 
 
-def _table(setting: Setting, texts: Mapping[str, str]) -> dict[str, Any]:
-    """One row's values by part, from the texts in its boxes. Names and addresses stay text."""
-    if _is_text_by_name(setting):
-        takes_fraction = "%" in parts_of(setting)[_MEANS]
-        return {
-            part: float(text) if takes_fraction and re.fullmatch(r"\d*\.?\d+", text) else text
-            for part, text in texts.items()
-        }
+def _table_or_list_of_tables(setting: Setting, rows: list[dict[str, str]]) -> Any:
+    """A table for each row of texts, or just the one table if the example is no list.
+
+    A row with nothing but a product's name counts as empty. If all are empty, the result is None.
+    """
+    filled_rows = [row for row in rows if any(part != PRODUCT for part in row)]
+    if not filled_rows:
+        return None
+    tables = [_table_from_texts(setting, row) for row in filled_rows]
+    if isinstance(setting.example, list):
+        return tables
+    return tables[0]
+
+
+def _texts_by_name(setting: Setting, rows: list[dict[str, str]]) -> dict[str, Any]:
+    """The text in each row's second box, by the name in its first. A lone name is left out.
+
+    If the example is a percentage, a plain number such as "0.07" is read as a number.
+    """
+    takes_fraction = "%" in parts_of(setting)[_MEANS]
+    values: dict[str, Any] = {}
+    for name, texts in _named_rows(setting, rows):
+        if _MEANS not in texts:
+            continue
+        text = texts[_MEANS]
+        if takes_fraction and _UNSIGNED_NUMBER.fullmatch(text):
+            values[name] = float(text)
+        else:
+            values[name] = text
+    return values
+
+
+def _table_from_texts(setting: Setting, texts: Mapping[str, str]) -> dict[str, Any]:
+    """One row's values by part, parsed from its texts.
+
+    A product's name stays text, and so do details of an invoice's issuer such as its address.
+    """
     table = {}
     for part, text in texts.items():
-        is_words = part == PRODUCT or (setting is ISSUER and isinstance(ISSUER.example[part], str))
-        table[part] = text if is_words else _parsed(setting, text)
+        is_issuer_text = setting is ISSUER and isinstance(ISSUER.example[part], str)
+        if part == PRODUCT or is_issuer_text:
+            table[part] = text
+        else:
+            table[part] = _parse_box(setting, text)
     return table
 
 
 def _tables_by_name(setting: Setting, rows: Iterable[dict[str, str]]) -> dict[str, Any]:
-    """Each filled row's values, by the name in that row. A missing or repeated name raises."""
-    place = Field(None, key=setting.name)
-    tables = {}
+    """Each filled row's values, by the name in that row."""
+    return {name: _table_from_texts(setting, texts) for name, texts in _named_rows(setting, rows)}
+
+
+def _named_rows(
+    setting: Setting, rows: Iterable[dict[str, str]]
+) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield the name and the other texts of each filled row. A missing or repeated name raises."""
+    place = Field(None, key=setting.name)  # only to name the setting in errors
+    seen_names = set()
     for number, texts in enumerate(rows, 1):
         if not texts:
             continue
-        name = texts.pop(_NAME, "")
+        other_texts = dict(texts)
+        name = other_texts.pop(_NAME, "")
         if not name:
             raise place.error(f"row {number} has no name. Fill it in, or empty the row.")
-        if name in tables:
+        if name in seen_names:
             raise place.error(f"{quoted(name)} has two rows. Empty one of them.")
-        tables[name] = _table(setting, texts)
-    return tables
+        seen_names.add(name)
+        yield name, other_texts
 
 
 def values_of(
@@ -160,83 +235,115 @@ def values_of(
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _parsed(setting: Setting, text: str) -> Any:
-    """The value that a box's text stands for, parsed like a flag's. `5%` is mostly 0.05.
+def _parse_box(setting: Setting, text: str) -> Any:
+    """The value that a box's text stands for, parsed like the value of a command-line flag.
 
-    An amount with a currency's sign stays text. One like `1,234` is refused as ambiguous.
+    "5%" gives 0.05, but stays text if the setting's example has a percent sign too. An amount with
+    a currency's sign stays text. One like "1,234" is refused as ambiguous.
     """
-    if re.fullmatch(r"-?[\d.]+(,\d{3})*,\d+(\.\d+)?", text):
+    if _NUMBER_WITH_COMMA.fullmatch(text):
         raise Field(None, key=setting.name).error(
             f"{quoted(text)} could be one number or several. Write one number as 1234.5, and put "
             "a space after each comma of a list."
         )
-    if "%" in text and isinstance(setting.example, str) and "%" in setting.example:
-        return text  # the game gives its own meaning to a percentage
-    if percent := re.fullmatch(r"(\d*\.?\d+) ?%", text):
-        return float(f"{percent[1]}e-2")
-    if re.match(r"[$€£¥]", text) or text.endswith(tuple("$€£¥")):
+    game_reads_percentages = isinstance(setting.example, str) and "%" in setting.example
+    if game_reads_percentages and "%" in text:
+        return text
+    percentage = _PERCENTAGE.fullmatch(text)
+    if percentage:
+        return float(f"{percentage[1]}e-2")  # dividing by 100 would round a second time
+    if text.startswith(_CURRENCY_SIGNS) or text.endswith(_CURRENCY_SIGNS):
         return text
     return parse_flag(Setting(setting.name), [text])
 
 
 def entries_of(setting: Setting, value: Any) -> dict[str, str] | None:
-    """The texts that show this value on the form, by box.
+    """The texts that show this value on the form, by box, or None if the form cannot show it.
 
-    It is None unless the value is short and printable, and reads back the same.
+    It can if the value is short and printable, and its texts read back as the same value.
     """
-    entries = _named_entries(setting, value) if _is_by_name(setting) else _entries(setting, value)
+    entries = _unchecked_entries(setting, value)
     if entries is None:
         return None
+    if _reads_back(setting, entries, value) and _are_printable(setting, entries.values()):
+        return entries
+    return None
+
+
+def _reads_back(setting: Setting, entries: Mapping[str, str], value: Any) -> bool:
+    """Whether the entries parse to this value. A lone name may come back as a list of one."""
     try:
         read_back = value_of(setting, entries)
     except InputError:
-        return None
-    texts = list(entries.values())
-    same = read_back == value
+        return False
+    if read_back == value:
+        return True
+    return setting.kind == "names" and read_back == [value]
+
+
+def _are_printable(setting: Setting, texts: Iterable[str]) -> bool:
+    """Whether the texts have no control characters, but for line breaks in a list of names."""
     if setting.kind == "names":
-        same = same or read_back == [value]
         texts = [text.replace("\n", "") for text in texts]
-    return entries if same and all(text.isprintable() for text in texts) else None
+    return all(text.isprintable() for text in texts)
 
 
 def answered_entries(setting: Setting, text: str, entries: Mapping[str, str]) -> dict[str, str]:
-    """The boxes for an answer that is written as a flag's value. Its other boxes are emptied."""
-    emptied = {box: "" for box in entries if box.startswith(f"{setting.name}.")}
-    return emptied | (entries_of(setting, parse_flag(setting, [text])) or {})
+    """The entries that set a setting of several boxes to `text`, which is written as for a flag.
+
+    They also blank every other box that the setting has among the present `entries`.
+    """
+    answered = {box: "" for box in entries if box.startswith(f"{setting.name}.")}
+    new_entries = entries_of(setting, parse_flag(setting, [text]))
+    if new_entries:
+        answered.update(new_entries)
+    return answered
 
 
-def _entries(setting: Setting, value: Any) -> dict[str, str] | None:
+def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:
     """The texts for a value, by box; None if it is too long or has the wrong shape."""
-    if _is_text_by_name(setting) and isinstance(value, dict):
-        rows = [{_NAME: name, _MEANS: text} for name, text in value.items()]
-        return _row_entries(setting.name, rows) if len(rows) <= limits.PRODUCTS else None
+    name = setting.name
+    if _is_tables_by_name(setting):
+        return _entries_of_tables_by_name(name, value)
+    if _is_texts_by_name(setting) and isinstance(value, dict):
+        return _entries_of_texts_by_name(name, value)
     if _is_long(value):
         return None
-    name = setting.name
     if not parts_of(setting):
         if setting.kind == "names" and isinstance(value, list):
             return {name: "\n".join(map(str, value))}
-        return {name: _typed(value)}
+        return {name: _box_text(value)}
     if isinstance(value, dict):
-        return {f"{name}.{part}": _typed(amount) for part, amount in value.items()}
+        return {f"{name}.{part}": _box_text(amount) for part, amount in value.items()}
     if isinstance(value, list) and all(isinstance(row, dict) for row in value):
         return _row_entries(name, value)
     return None
 
 
-def _named_entries(setting: Setting, value: Any) -> dict[str, str] | None:
-    """The texts for tables by name, by box; None if they are too many, too long or no tables."""
+def _entries_of_texts_by_name(setting_name: str, value: dict[str, Any]) -> dict[str, str] | None:
+    """A row of two boxes for each name and its text; None if there are too many."""
+    if len(value) > limits.PRODUCTS:
+        return None
+    rows = [{_NAME: name, _MEANS: text} for name, text in value.items()]
+    return _row_entries(setting_name, rows)
+
+
+def _entries_of_tables_by_name(setting_name: str, value: Any) -> dict[str, str] | None:
+    """A row of boxes for each name and its table; None unless they are a few short tables."""
     if not isinstance(value, dict) or len(value) > _MOST_NAMED_ROWS:
         return None
-    if any(not isinstance(table, dict) or _is_long(table) for table in value.values()):
-        return None
-    return _row_entries(setting.name, [{_NAME: name, **table} for name, table in value.items()])
+    rows = []
+    for name, table in value.items():
+        if not isinstance(table, dict) or _is_long(table):
+            return None
+        rows.append({_NAME: name, **table})
+    return _row_entries(setting_name, rows)
 
 
 def _row_entries(name: str, rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """The text of each box `name.ROW.PART`, with rows counted from 1."""
     return {
-        f"{name}.{number}.{part}": _typed(amount)
+        f"{name}.{number}.{part}": _box_text(amount)
         for number, row in enumerate(rows, 1)
         for part, amount in row.items()
     }
@@ -244,32 +351,38 @@ def _row_entries(name: str, rows: Iterable[Mapping[str, Any]]) -> dict[str, str]
 
 def _is_long(value: Any) -> bool:
     """Whether the value has over `_LONGEST` characters as JSON. It stops encoding there."""
-    pieces = json.JSONEncoder(default=str).iterencode(value)
-    return any(size > _LONGEST for size in itertools.accumulate(map(len, pieces)))
+    length = 0
+    for piece in json.JSONEncoder(default=str).iterencode(value):
+        length += len(piece)
+        if length > _LONGEST:
+            return True
+    return False
 
 
-def _typed(value: Any) -> str:
-    """As a person would type it: a text without quotes, and numbers without brackets."""
+def _box_text(value: Any) -> str:
+    """The value as a person would type it: a text without quotes, and [1, 2] as `1, 2`."""
     if isinstance(value, str):
         return value
-    is_numbers = isinstance(value, list) and all(type(part) in (int, float) for part in value)
-    if is_numbers and len(value) > 1:
-        return _inline(value)[1:-1]
-    return _inline(value)
+    is_number_list = isinstance(value, list) and all(type(part) in (int, float) for part in value)
+    if is_number_list and len(value) > 1:
+        return ", ".join(str(number) for number in value)
+    return _inline_toml(value)
 
 
-def _inline(value: Any) -> str:
+def _inline_toml(value: Any) -> str:
     """As TOML on one line."""
     if isinstance(value, dict):
-        pairs = [f"{_key(key)} = {_inline(entry)}" for key, entry in value.items()]
-        return "{ " + ", ".join(pairs) + " }" if pairs else "{}"
+        pairs = [f"{_toml_key(key)} = {_inline_toml(entry)}" for key, entry in value.items()]
+        if not pairs:
+            return "{}"
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
+        return "[" + ", ".join(map(_inline_toml, value)) + "]"
     if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
     return str(value)
 
 
-def _key(key: str) -> str:
+def _toml_key(key: str) -> str:
     """A key as TOML writes it: bare if it may be, and otherwise quoted."""
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline_toml(key)

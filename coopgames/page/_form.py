@@ -1,4 +1,10 @@
-"""The form's controls, made from the settings that plugins declare."""
+"""The form's controls, made from the settings that plugins declare.
+
+A control is the boxes for one setting. Most have one box, but a setting that is a table has a box
+for each part (key), and perhaps several rows. A grid is such a setting with a row for each product.
+`entries` has the text in each box, by the box's name. A side table is a file beside the main table,
+such as a price list.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,17 +21,19 @@ from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
 from coopgames.page._entries import PRODUCT, boxes, parts_of
-from coopgames.page._outcome import OF_RULE, OF_SPLIT, Outcome
+from coopgames.page._outcome import OPTION_PREFIX, SPLIT_PREFIX, Outcome
 from coopgames.rules._rule import Rule
 from coopgames.settings._issuer import ISSUER
 from coopgames.settings._meters import METER_SETTINGS, ONLY_FOR_PANELS
 from coopgames.settings._settings import READING_SETTINGS, SPLIT_SETTINGS, TABLE_SETTINGS
 
-_FEW = 4
+_USUAL_SETTING_COUNT = 4
 _MOST_ROWS = 40
-_TIME = Setting("limit", f"seconds until a search ends as undecided (default {limits.SECONDS:g})")
-_COLUMNS = ("player", "period", "quantity", "product", "scenario")
-_OF_PAPERWORK = {"--invoiced": "The supplier's invoice", "--date": "Date on the documents"}
+_TIME_LIMIT_SETTING = Setting(
+    "limit", f"seconds until a search ends as undecided (default {limits.SECONDS:g})"
+)
+_COLUMN_SETTINGS = ("player", "period", "quantity", "product", "scenario")
+_PAPERWORK_FLAG_LABELS = {"--invoiced": "The supplier's invoice", "--date": "Date on the documents"}
 """What the page calls the flags of invoices."""
 
 
@@ -46,7 +54,7 @@ class Control:
     """`line`, `lines`, `choice`, `column`, `file`, `parts` in rows, or parts as `fields`."""
     rows: Sequence[Sequence[Box]]
     choices: Sequence[str]
-    is_shown: bool = False
+    has_preview: bool = False
     """Whether the page can show its file as it was read."""
 
     @property
@@ -56,6 +64,12 @@ class Control:
 
 @attrs.frozen
 class Form:
+    """The controls of the form, by the section in which the page shows them.
+
+    They are for reading the main table, for the game's usual and further settings, for the rules'
+    options, for reading a split that is to be checked, and for the sender of invoices.
+    """
+
     reading: Sequence[Control] = ()
     usual: Sequence[Control] = ()
     more: Sequence[Control] = ()
@@ -64,47 +78,64 @@ class Form:
     issuer: Sequence[Control] = ()
 
     def linked(self, text: str, part: str = "game") -> Markup:
-        """A text in which each flag is a link to its control."""
+        """The text as HTML, in which each flag such as `--holding` is a link to its control.
+
+        `part` is the part of the page that the text is about. A flag with no control stays text.
+        """
         pieces = re.split(r"(?<=[ (])--([a-z][a-z0-9_-]*)", text)
         # The split leaves the flags' names at the odd positions.
         for position in range(1, len(pieces), 2):
-            pieces[position] = self._link(pieces[position], part) or f"--{pieces[position]}"
+            flag_name = pieces[position]
+            link = self._link(flag_name, part)
+            pieces[position] = link if link else f"--{flag_name}"
         return Markup().join(pieces)
 
-    def placed(self, message: str, place: Place | None, detail: str, part: str = "game") -> Markup:
+    def error_html(
+        self, message: str, place: Place | None, detail: str, part: str = "game"
+    ) -> Markup:
         """An error's message as HTML, with links to the controls that it names.
 
-        If its `place` is a control, it is a link to that control and then the `detail`, which is
-        the message without its place.
+        `message` is the `place` in words and then the `detail`. If the place is on the form, it is
+        named as the form names it, as in "Tiers, row 2: DETAIL".
         """
-        if not (place and place.key) or place.file:
+        place_label = self._label_of_place(place, part)
+        if place_label is None:
             return self.linked(message, part)
-        name, *steps = place.key
-        if place.is_flag and name in _OF_PAPERWORK:
-            return Markup("{}: {}").format(_OF_PAPERWORK[str(name)], self.linked(detail, part))
-        if place.is_flag:
-            return self.linked(message, part)
-        link = self._link(str(name), part)
-        if not link:
-            return self.linked(message, part)
-        within = "".join(map(_step_in_words, steps))
-        return Markup("{}{}: {}").format(link, within, self.linked(detail, part))
+        return Markup("{}: {}").format(place_label, self.linked(detail, part))
 
-    def _link(self, setting: str, part: str) -> Markup | None:
-        """A link to the setting's control, or None. In the part `split`, its own controls win."""
-        controls = [*self.issuer, *self.options, *self.more, *self.usual, *self.reading]
-        by_setting = {
-            candidate.name.removeprefix(OF_RULE).replace("-", "_"): candidate
-            for candidate in controls
-        }
-        if part == "split":
-            by_setting |= {
-                candidate.name.removeprefix(OF_SPLIT): candidate for candidate in self.split
-            }
-        control = by_setting.get(setting.replace("-", "_"))
-        if control is None:
+    def _label_of_place(self, place: Place | None, part: str) -> str | None:
+        """What the form calls the place of an error, or None if that is not on the form.
+
+        For a setting, that is a link to its control and then the path within it: "Tiers, row 2".
+        """
+        if not place or not place.key or place.file:
             return None
-        return Markup('<a href="#{}">{}</a>').format(control.name, control.label)
+        setting_name, *path_within = place.key
+        if place.is_flag:
+            return _PAPERWORK_FLAG_LABELS.get(str(setting_name))
+        link = self._link(str(setting_name), part)
+        if link is None:
+            return None
+        path_in_words = "".join(_step_in_words(step) for step in path_within)
+        return Markup("{}{}").format(link, path_in_words)
+
+    def _link(self, setting_name: str, part: str) -> Markup | None:
+        """An HTML link to the setting's control, or None if the form has none.
+
+        The main table and a split are read with settings of the same names. The split's controls
+        are meant only if `part`, the part of the page, is "split".
+        """
+        control_by_setting = {}
+        for control in [*self.issuer, *self.options, *self.more, *self.usual, *self.reading]:
+            name = control.name.removeprefix(OPTION_PREFIX).replace("-", "_")
+            control_by_setting[name] = control
+        if part == "split":
+            for control in self.split:
+                control_by_setting[control.name.removeprefix(SPLIT_PREFIX)] = control
+        target = control_by_setting.get(setting_name.replace("-", "_"))
+        if target is None:
+            return None
+        return Markup('<a href="#{}">{}</a>').format(target.name, target.label)
 
 
 def _step_in_words(step: str | int) -> str:
@@ -116,71 +147,93 @@ def _step_in_words(step: str | int) -> str:
 
 def label_of(name: str) -> str:
     """A control's label from its name, as `Time limit` from `time-limit`."""
-    return re.sub(r"[_-]", " ", name.removeprefix(OF_RULE).removeprefix(OF_SPLIT)).capitalize()
+    bare_name = name.removeprefix(OPTION_PREFIX).removeprefix(SPLIT_PREFIX)
+    return re.sub(r"[_-]", " ", bare_name).capitalize()
 
 
 def form_of(outcome: Outcome, entries: Mapping[str, str], is_table: bool) -> Form:
     """The form for the outcome's game type, with these entries in its boxes.
 
     The game's usual settings, and any others that are filled in, are shown at once; the rest are
-    folded away. `is_table` says that the upload began with a bare table.
+    folded away under `more`. `is_table` says that the upload began with a bare table.
     """
     if not outcome.game:
         return Form()
+    game_type, _ = registry().game_types[outcome.game]
+    settings = [setting for setting in settings_of(game_type).values() if setting.kind != "code"]
+    entries = {**_product_rows(settings, outcome), **entries}
+    replaced_grids = _grids_replaced_by_file(game_type, entries)
+    maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.kept)
 
-    def controls(settings: Iterable[Setting], prefix: str = "") -> list[Control]:
-        return [_control(s, entries, prefix, prefix + s.name in outcome.kept) for s in settings]
-
-    kind = registry().game_types[outcome.game][0]
-    declared = [s for s in settings_of(kind).values() if s.kind != "code"]
-    entries = {**_product_rows(declared, outcome), **entries}
-    replaced_grids = _typed_instead(kind, entries)
-    replaced_boxes = tuple(f"{setting.name}." for setting in replaced_grids)
-    entries = {box: text for box, text in entries.items() if not box.startswith(replaced_boxes)}
-    main_table_settings = [
-        s for s in declared if s.name == kind.table_key and (is_table or outcome.table)
-    ]
-    game_settings = [
-        s for s in declared if s not in (*READING_SETTINGS, *main_table_settings, ISSUER)
-    ]
-    usual = [setting for setting in _usual(game_settings) if setting not in replaced_grids]
-    other_controls = controls(s for s in game_settings if s not in usual)
+    shows_main_table = is_table or outcome.table is not None
+    game_settings = _game_settings(settings, game_type, shows_main_table)
+    usual = [setting for setting in _usual_settings(game_settings) if setting not in replaced_grids]
+    other_controls = maker.controls(setting for setting in game_settings if setting not in usual)
+    rule_options = maker.controls(_rule_options(), OPTION_PREFIX)
     return Form(
-        controls(_reading_settings(declared, kind.reads_meters)),
-        controls(usual) + [control for control in other_controls if control.filled],
-        [control for control in other_controls if not control.filled],
-        controls(_rule_options(), OF_RULE) + controls([_TIME], "time-"),
-        controls(SPLIT_SETTINGS, OF_SPLIT),
-        controls(setting for setting in declared if setting is ISSUER),
+        reading=maker.controls(_reading_settings(settings, game_type.reads_meters)),
+        usual=maker.controls(usual) + [control for control in other_controls if control.filled],
+        more=[control for control in other_controls if not control.filled],
+        options=rule_options + maker.controls([_TIME_LIMIT_SETTING], "time-"),
+        split=maker.controls(SPLIT_SETTINGS, SPLIT_PREFIX),
+        issuer=maker.controls(setting for setting in settings if setting is ISSUER),
     )
 
 
-def side_settings(kind: GameType) -> list[Setting]:
-    """The settings that most users give a file for, apart from the main table."""
-    files = [setting for setting in kind.settings if isinstance(setting.example, PurePath)]
-    return [setting for setting in files if setting.usual and setting.name != kind.table_key]
+def _game_settings(
+    settings: list[Setting], game_type: GameType, shows_main_table: bool
+) -> list[Setting]:
+    """The settings that have no other place on the page: the game's costs and terms.
+
+    Left out are those for reading a table, the sender of invoices, and the one that names the main
+    table if the page shows that table.
+    """
+    shown_elsewhere = [*READING_SETTINGS, ISSUER]
+    if shows_main_table:
+        shown_elsewhere += [setting for setting in settings if setting.name == game_type.table_key]
+    return [setting for setting in settings if setting not in shown_elsewhere]
 
 
-def _typed_instead(kind: GameType, entries: Mapping[str, str]) -> list[Setting]:
-    """The empty grids of products, once a file has taken their place."""
-    if not any(entries.get(setting.name) for setting in side_settings(kind)):
+def _without_entries_of(grids: list[Setting], entries: Mapping[str, str]) -> dict[str, str]:
+    """The entries without those of these grids, whose boxes are named as in `GRID.1.price`."""
+    prefixes = tuple(f"{grid.name}." for grid in grids)
+    return {box: text for box, text in entries.items() if not box.startswith(prefixes)}
+
+
+def side_settings(game_type: GameType) -> list[Setting]:
+    """The settings that name side tables: those that most users give a file for."""
+    files = [setting for setting in game_type.settings if isinstance(setting.example, PurePath)]
+    return [setting for setting in files if setting.usual and setting.name != game_type.table_key]
+
+
+def _grids_replaced_by_file(game_type: GameType, entries: Mapping[str, str]) -> list[Setting]:
+    """The grids that are empty, if the user has given a side table in their place."""
+    if not any(entries.get(setting.name) for setting in side_settings(game_type)):
         return []
-    grids = [setting for setting in kind.settings if PRODUCT in parts_of(setting)]
+    grids = [setting for setting in game_type.settings if PRODUCT in parts_of(setting)]
     return [grid for grid in grids if not _has_figures(grid, entries)]
 
 
 def _has_figures(grid: Setting, entries: Mapping[str, str]) -> bool:
     """Whether any box of the grid is filled in, apart from the products' names."""
-    rows = boxes(grid, entries)
-    return any(entries.get(box) for row in rows for part, box in row.items() if part != PRODUCT)
+    for row in boxes(grid, entries):
+        for part, box_name in row.items():
+            if part != PRODUCT and entries.get(box_name):
+                return True
+    return False
 
 
-def _usual(settings: list[Setting]) -> list[Setting]:
-    """The settings to show without unfolding: all if few, else the marked or the first few."""
-    if len(settings) <= _FEW + 1:
+def _usual_settings(settings: list[Setting]) -> list[Setting]:
+    """The settings to show without unfolding: those marked usual or required, else the first few.
+
+    All are shown if they are so few that at most one would be folded away.
+    """
+    if len(settings) <= _USUAL_SETTING_COUNT + 1:
         return settings
     marked = [setting for setting in settings if setting.usual or setting.required]
-    return marked or settings[:_FEW]
+    if marked:
+        return marked
+    return settings[:_USUAL_SETTING_COUNT]
 
 
 def _reading_settings(declared: list[Setting], reads_meters: bool) -> list[Setting]:
@@ -194,27 +247,31 @@ def _reading_settings(declared: list[Setting], reads_meters: bool) -> list[Setti
     return [setting for setting in (*METER_SETTINGS, *shared) if setting in declared]
 
 
-def ways_of(game: str) -> list[Rule]:
-    """The rules that the game's plugin names in everyday words."""
+def rule_buttons_of(game: str) -> list[Rule]:
+    """The rules that get a button of their own: those with a label, from the game's own plugin."""
     if not game:
         return []
-    _, plugin = registry().game_types[game]
-    rules = (rule for rule, owner in registry().rules.values() if rule.label and owner == plugin)
-    return list({rule.name: rule for rule in rules}.values())
+    _, plugin_of_game = registry().game_types[game]
+    rule_by_name = {}
+    for rule, plugin in registry().rules.values():
+        if rule.label and plugin == plugin_of_game:
+            rule_by_name[rule.name] = rule
+    return list(rule_by_name.values())
 
 
 def _product_rows(settings: Iterable[Setting], outcome: Outcome) -> dict[str, str]:
-    """Entries that start each grid of products with a row for each product of the table.
+    """Entries that fill each grid's product column from the main table, if it has few products.
 
-    There are none if the table has over `_MOST_ROWS` products.
+    For example, {"prices.1.product": "Flour", "prices.2.product": "Sugar"}.
     """
-    products = outcome.table.products if outcome.table else ()
-    return {
-        f"{setting.name}.{row}.{PRODUCT}": product
-        for setting in settings
-        if PRODUCT in parts_of(setting) and len(products) <= _MOST_ROWS
-        for row, product in enumerate(products, 1)
-    }
+    if outcome.table is None or len(outcome.table.products) > _MOST_ROWS:
+        return {}
+    grids = [setting for setting in settings if PRODUCT in parts_of(setting)]
+    entries = {}
+    for grid in grids:
+        for row, product in enumerate(outcome.table.products, 1):
+            entries[f"{grid.name}.{row}.{PRODUCT}"] = product
+    return entries
 
 
 def _rule_options() -> Iterable[Setting]:
@@ -223,29 +280,61 @@ def _rule_options() -> Iterable[Setting]:
     return [option for option in described if option.kind != "code"]
 
 
-def _control(setting: Setting, entries: Mapping[str, str], prefix: str, kept: bool) -> Control:
-    """The control for a setting, with the entries in its boxes. `prefix` starts their names.
+@attrs.frozen
+class _ControlMaker:
+    """Makes controls whose boxes hold these `entries`."""
 
-    `kept` says that the game file has a value that the boxes cannot show.
-    """
-    rows = []
-    for row in boxes(setting, entries, prefix):
-        rows.append(
-            [
-                Box(name, part, entries.get(name, ""), _placeholder(setting, part, kept))
-                for part, name in row.items()
-            ]
+    entries: Mapping[str, str]
+    kept: frozenset[str]
+    """The settings whose value in the game file cannot be shown in boxes."""
+
+    def controls(self, settings: Iterable[Setting], prefix: str = "") -> list[Control]:
+        """A control for each setting. `prefix` starts the names of their boxes."""
+        return [self._control(setting, prefix) for setting in settings]
+
+    def _control(self, setting: Setting, prefix: str) -> Control:
+        """The control for one setting. `prefix` starts the names of its boxes."""
+        name = prefix + setting.name
+        rows = self._rows_of_boxes(setting, prefix)
+        first_box = rows[0][0]
+        shape = _shape(setting, prefix)
+        return Control(
+            name=name,
+            label=setting.label or label_of(name),
+            help=_help(setting),
+            shape=shape,
+            rows=rows,
+            choices=_choices(setting, current_value=first_box.value),
+            has_preview=shape == "file" and setting.usual,
         )
-    name = prefix + setting.name
-    choices = list(dict.fromkeys(filter(None, [*setting.choices, rows[0][0].value])))
-    label = setting.label or label_of(name)
-    shape = _shape(setting, prefix)
-    is_shown = shape == "file" and setting.usual
-    return Control(name, label, _help(setting), shape, rows, choices, is_shown)
+
+    def _rows_of_boxes(self, setting: Setting, prefix: str) -> list[list[Box]]:
+        """The setting's boxes, row by row, each with its text and its placeholder."""
+        is_kept = prefix + setting.name in self.kept
+        rows = []
+        for name_by_part in boxes(setting, self.entries, prefix):
+            row = []
+            for part, name in name_by_part.items():
+                text = self.entries.get(name, "")
+                row.append(Box(name, part, text, _placeholder(setting, part, is_kept)))
+            rows.append(row)
+        return rows
+
+
+def _choices(setting: Setting, current_value: str) -> list[str]:
+    """What a drop-down list offers: the setting's choices and its current value, each once."""
+    choices = []
+    for choice in [*setting.choices, current_value]:
+        if choice and choice not in choices:
+            choices.append(choice)
+    return choices
 
 
 def _placeholder(setting: Setting, part: str, kept: bool) -> str:
-    """The hint in an empty box: an example, or that the game file's value is `kept`."""
+    """The hint in the empty box for one part of a setting, which is mostly an example.
+
+    `kept` says that the game file has a value that the boxes cannot show, and which still applies.
+    """
     if kept:
         return "as in the game file"
     example = parts_of(setting).get(part, setting.example)
@@ -255,15 +344,21 @@ def _placeholder(setting: Setting, part: str, kept: bool) -> str:
 
 
 def _help(setting: Setting) -> str:
-    """The setting's help, reworded for the form: without what applies only to a flag."""
+    """The setting's help, which is written for a command-line flag, reworded for the form."""
     text = re.sub(r"repeat (the flag )?for more", "one on each line", setting.help)
-    if parts_of(setting):
+    has_several_boxes = bool(parts_of(setting))
+    if has_several_boxes:  # the flag's example does not fit them, so it goes
         return re.sub(r", as in .*", "", text)
+    # An example needs its quotes only in a shell.
     return re.sub(r"as in '(.*)'$", r"as in \1", text)
 
 
 def _shape(setting: Setting, prefix: str) -> str:
-    """Which kind of control a setting gets; see `Control.shape`."""
+    """Which kind of control the template draws for a setting.
+
+    "fields" and "parts" have a box for each part, "lines" is a text area, and "column" suggests the
+    main table's column titles. `prefix` is blank for the settings of the game and its main table.
+    """
     if setting is ISSUER:
         return "fields"
     if parts_of(setting):
@@ -274,6 +369,6 @@ def _shape(setting: Setting, prefix: str) -> str:
         return "choice"
     if setting.kind == "names":
         return "lines"
-    if not prefix and setting in TABLE_SETTINGS and setting.name in _COLUMNS:
+    if not prefix and setting in TABLE_SETTINGS and setting.name in _COLUMN_SETTINGS:
         return "column"
     return "line"

@@ -32,23 +32,32 @@ def _refusal() -> Response | None:
     host = request.headers.get("Host", "").lower()
     port = request.environ["SERVER_PORT"]
     own_hosts = [f"{name}:{port}" for name in _NAMES]
-    if port == "80":
+    if port == "80":  # browsers leave out the default port
         own_hosts += _NAMES
-    senders = [request.headers[key] for key in ("Origin", "Referer") if key in request.headers]
-    is_own_page = request.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
-    is_own_page &= all(_site(sender) == ("http", host) for sender in senders)
-    if host in own_hosts and is_own_page:
+    if host in own_hosts and _comes_from_own_page(host):
         return None
     cure = f"Type http://{ADDRESS}:{port}/ into the browser's address bar."
     return Response(f"This page does not answer other sites. {cure}", 403, mimetype="text/plain")
 
 
+def _comes_from_own_page(host: str) -> bool:
+    """Whether every header that tells where the request came from, if any, says http://HOST.
+
+    "Sec-Fetch-Site: none" means that the user typed the address.
+    """
+    if request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin"):
+        return False
+    senders = [request.headers[key] for key in ("Origin", "Referer") if key in request.headers]
+    return all(_site(sender) == ("http", host) for sender in senders)
+
+
 def _site(address: str) -> tuple[str, ...]:
     """An address's scheme and its host with the port; empty if it cannot be parsed."""
     try:
-        return urlsplit(address)[:2]
+        parts = urlsplit(address)
     except ValueError:
         return ()
+    return parts.scheme, parts.netloc
 
 
 def _with_headers(response: Response) -> Response:

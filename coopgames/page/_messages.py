@@ -1,4 +1,9 @@
-"""Errors and notes as the page shows them."""
+"""Errors and notes as the page shows them.
+
+An `InputError` has a `place` (a file, a cell, or a setting's key) and a `problem`, which is its
+message without that place. A `Doubt` is one that offers answers, which the page shows as buttons.
+An entry is one box of the form.
+"""
 
 import re
 from pathlib import Path
@@ -9,43 +14,69 @@ from coopgames._support.errors import Doubt, InputError, Place
 from coopgames._support.records import notes_in
 from coopgames._support.text import printable
 from coopgames.catalog._registry import registry
-from coopgames.page._outcome import OF_INVOICE, OF_SPLIT, Problem
+from coopgames.page._outcome import INVOICE_PREFIX, SPLIT_PREFIX, Problem
 from coopgames.settings._documents import SUFFIXES
 
-_PREFIXES = {"split": OF_SPLIT, "invoices": OF_INVOICE}
+_PREFIXES = {"split": SPLIT_PREFIX, "invoices": INVOICE_PREFIX}
 
 
 def problem_of(error: Exception, part: str, main: str = "") -> Problem:
     """The error as the page shows it, with its answers and the entry at fault, if known.
 
-    `part` is where on the page it arose, and `main` is the name of the uploaded file.
+    `part` is where on the page it arose. `main` names the uploaded game file or bare table.
     """
     message = printable(registry().blame(error))
     if not isinstance(error, InputError):
         return Problem(f"A fault in coopgames or a plugin: {message}", part)
-    prefix = _PREFIXES.get(part, "")
-    doubt = error.prefixed(prefix) if isinstance(error, Doubt) else error.offering([])
+    doubt = _as_doubt(error, part)
     place = error.place or Place()
-    entry = ""
-    is_about_an_entry = place.key and not place.is_flag and place.file in ("", main)
-    if is_about_an_entry:
-        entry = ".".join(map(str, place.key))
-        if part == "split":
-            entry = prefix + entry
-        if doubt.answers and Path(main).suffix.lower() not in SUFFIXES:
-            place = attrs.evolve(place, file="")  # a bare table has no keys: the form has
-    detail = printable(error.problem)
-    return Problem(message, part, doubt.answers, entry, place=place, detail=detail, more=doubt.more)
+    entry = _entry_at(place, part, main)
+    is_bare_table = Path(main).suffix.lower() not in SUFFIXES
+    if entry is not None and doubt.answers and is_bare_table:
+        place = attrs.evolve(place, file="")  # the key is on the form, and not in that table
+    return Problem(
+        message=message,
+        part=part,
+        answers=doubt.answers,
+        entry=entry or "",
+        place=place,
+        detail=printable(error.problem),
+        more=doubt.more,
+    )
+
+
+def _as_doubt(error: InputError, part: str) -> Doubt:
+    """The error with answers that name the entries of this part of the page, or with no answers."""
+    if isinstance(error, Doubt):
+        return error.prefixed(_PREFIXES.get(part, ""))
+    return error.offering([])
+
+
+def _entry_at(place: Place, part: str, main: str) -> str | None:
+    """The name of the entry that an error's place stands for, such as "tiers.2.rate", or None.
+
+    Only a key on the form, or in the main uploaded file, has an entry.
+    """
+    if not place.key or place.is_flag or place.file not in ("", main):
+        return None
+    entry = ".".join(map(str, place.key))
+    if part == "split":
+        return SPLIT_PREFIX + entry
+    return entry
+
+
+def as_sentence(text: str) -> str:
+    """The text with a capital first letter."""
+    return text[:1].upper() + text[1:]
 
 
 def without_folder(problem: Problem, folder: Path) -> Problem:
     """The problem with no mention of the server's own folder, which means nothing to the user."""
     if Path(problem.place.file).is_relative_to(folder):
-        sentence = problem.detail[:1].upper() + problem.detail[1:]
-        problem = attrs.evolve(problem, message=sentence, place=Place())
-    own_path = re.compile(re.escape(str(folder)) + r"[/\\]?")
-    message = own_path.sub("", problem.message)
-    return attrs.evolve(problem, message=message, detail=own_path.sub("", problem.detail))
+        problem = attrs.evolve(problem, message=as_sentence(problem.detail), place=Place())
+    folder_pattern = re.compile(re.escape(str(folder)) + r"[/\\]?")
+    message = folder_pattern.sub("", problem.message)
+    return attrs.evolve(problem, message=message, detail=folder_pattern.sub("", problem.detail))
 
 
 def table_notes(events: list[object], table: Place) -> list[str]:
@@ -57,4 +88,4 @@ def table_notes(events: list[object], table: Place) -> list[str]:
             texts.append(Place(cell=place.cell).says(note.problem))
         else:
             texts.append(note)
-    return [printable(text[0].upper() + text[1:]) for text in texts]
+    return [printable(as_sentence(text)) for text in texts]

@@ -1,4 +1,8 @@
-"""What the server asks of a worker, and what it gets back."""
+"""What the server asks of a worker process, and what it gets back.
+
+An entry is the text in one box of the page's form, under the box's name. An action is what a
+button asks for. A saved group is a zip archive with a group's game file, tables and bills.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,21 +13,22 @@ from coopgames._support.errors import Choice, Place
 from coopgames.page._sheet import Sheet
 from coopgames.reports._tables import TextTable
 
-PAPERWORK = ("order", "draft", "invoice", "correct")
-"""The actions that work on the result in hand."""
-ACTIONS = ("read", "allocate", "compare", "check", "reopen", "next", *PAPERWORK)
+PAPERWORK_ACTIONS = ("order", "draft", "invoice", "correct")
+"""The actions that make orders or invoices from the last result."""
+ACTIONS = ("read", "allocate", "compare", "check", "reopen", "next", *PAPERWORK_ACTIONS)
 
-# The names of the entries that are not settings. No setting can have a hyphen.
+# The names, or the starts of the names, of the entries that are not a game's settings. No setting
+# can have a hyphen.
 GAME = "game"
 RULE = "rule-name"
-WAY = "rule-button"
+RULE_BUTTON = "rule-button"
 TIME_LIMIT = "time-limit"
 SPLIT = "split-table"
 DELIVERY = "order-period"
-OF_RULE = "option-"
-OF_OFFER = "offer-"
-OF_SPLIT = "split-"
-OF_INVOICE = "invoice-"
+OPTION_PREFIX = "option-"
+OFFER_PREFIX = "offer-"
+SPLIT_PREFIX = "split-"
+INVOICE_PREFIX = "invoice-"
 INVOICE_ENTRIES = ("month", "date", "delivered", "unlisted", "invoiced")
 
 # Where a group's file holds what is not an input.
@@ -34,6 +39,8 @@ SAVED_INVOICES = "saved/invoices/"
 
 @attrs.frozen
 class Request:
+    """An action to do on one upload. `main` is the name of its game file or its main table."""
+
     action: str
     main: str
     files: Mapping[str, Path]
@@ -47,6 +54,8 @@ class Request:
 
 @attrs.frozen
 class Problem:
+    """An error as the page shows it, with any `answers` that it offers as buttons."""
+
     message: str
     part: str = "game"
     """Where it arose: `table`, `side`, `game`, `split`, `orders` or `invoices`."""
@@ -64,6 +73,8 @@ class Problem:
 
 @attrs.frozen
 class TableView:
+    """How the main table was read."""
+
     sheet: Sheet | None
     size: str
     notes: Sequence[str]
@@ -125,6 +136,8 @@ class Papers:
 
 @attrs.frozen
 class Report:
+    """A result as the page shows it."""
+
     html: str
     notes: Sequence[str]
     command: str
@@ -141,6 +154,8 @@ class Report:
 
 @attrs.frozen
 class Outcome:
+    """All that a request has found, up to any `problem` that stopped it."""
+
     game: str = ""
     """The game type, unless a game file could not be read."""
     saved: Mapping[str, str] = attrs.Factory(dict)

@@ -3,7 +3,7 @@
 It only opens them and looks at their headers. The user sees both readings afterwards.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from coopgames._support.errors import InputError
@@ -13,7 +13,7 @@ from coopgames.page._form import side_settings
 from coopgames.tables._records import HEADER_WORDS, Records
 from coopgames.tables.cells._stamps import are_periods
 from coopgames.tables.formats._bytes import reading_only
-from coopgames.tables.formats._grid import TableOptions
+from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._contents import holds_dates
 from coopgames.tables.shape._named_header import find_list
@@ -22,23 +22,42 @@ from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 _LARGEST_LIST = 5 * 2**20  # bytes; a larger file is the table of amounts
 
 
-def paired(files: Mapping[str, Path]) -> tuple[str, dict[str, str]] | None:
-    """The main table's name, and the entry that names the other. None if they look alike."""
-    kinds = [kind for kind in table_games({}) if kind.reads_panel]
-    settings = side_settings(kinds[0]) if kinds else []
-    if len(files) != 2 or not settings:
+def pair_table_with_price_list(files: Mapping[str, Path]) -> tuple[str, dict[str, str]] | None:
+    """The main table's name, and the form's entry that names the other file as the price list.
+
+    For example, ("demand.csv", {"prices": "list.csv"}). It is None unless there are two files, the
+    default game type takes a price list, and one file looks more like one than the other.
+    """
+    setting_name = _price_list_setting()
+    if len(files) != 2 or setting_name is None:
         return None
-    key = settings[0].name
-    with reading_only(files), rehearsing():
-        signs = {name: _signs_of_prices(name, path, key) for name, path in files.items()}
-    main, side = sorted(signs, key=lambda name: signs[name])
-    if signs[main] == signs[side] or signs[side] <= 0:
+    with reading_only(files), rehearsing():  # rehearsing keeps the readers' notes from the user
+        scores = {name: _price_list_score(name, path, setting_name) for name, path in files.items()}
+    main_table, price_list = sorted(scores, key=lambda name: scores[name])
+    if scores[main_table] == scores[price_list] or scores[price_list] <= 0:
         return None
-    return main, {key: side}
+    return main_table, {setting_name: price_list}
 
 
-def _signs_of_prices(name: str, path: Path, topic: str) -> int:
-    """Money in the header and no periods speak for a price list. Players speak against it."""
+def _price_list_setting() -> str | None:
+    """The name of the first setting that takes a second table, in the default game type.
+
+    That is the first type that reads a table of amounts. None if there is no such type or setting.
+    """
+    game_types = [game_type for game_type in table_games({}) if game_type.reads_panel]
+    if not game_types:
+        return None
+    settings = side_settings(game_types[0])
+    if not settings:
+        return None
+    return settings[0].name
+
+
+def _price_list_score(name: str, path: Path, topic: str) -> int:
+    """How much a file looks like a price list, from -1 to 3. A large or unreadable one gets 0.
+
+    `topic` is a word by which to pick the sheet of a workbook.
+    """
     if path.stat().st_size > _LARGEST_LIST:
         return 0
     options = TableOptions(has_flags=False)
@@ -47,9 +66,22 @@ def _signs_of_prices(name: str, path: Path, topic: str) -> int:
     except InputError:
         return 0
     records = Records(table, options)
-    has_money = bool(records.headed_as("price") or records.headed_as("money"))
-    dated_titles = [title for title in records.titles if are_periods([title])]
-    has_periods = len(dated_titles) > 1 or any(map(holds_dates, table.columns))
-    has_periods = has_periods or any(consists_of(t, ROLE_WORDS["period"]) for t in records.titles)
-    has_players = any(consists_of(t, ROLE_WORDS["player"] - {"name"}) for t in records.titles)
-    return 2 * has_money + (not has_periods) - has_players
+    score = 0
+    if records.headed_as("price") or records.headed_as("money"):
+        score += 2
+    if not _has_periods(records.titles, table.columns):
+        score += 1
+    player_words = ROLE_WORDS["player"] - {"name"}  # "Name" may head the products too
+    if any(consists_of(title, player_words) for title in records.titles):
+        score -= 1
+    return score
+
+
+def _has_periods(titles: Sequence[str], columns: Iterable[Column]) -> bool:
+    """Whether several titles are periods, a column holds dates, or a title says "period"."""
+    dated_titles = [title for title in titles if are_periods([title])]
+    if len(dated_titles) > 1:
+        return True
+    if any(holds_dates(column) for column in columns):
+        return True
+    return any(consists_of(title, ROLE_WORDS["period"]) for title in titles)

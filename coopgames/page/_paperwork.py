@@ -23,7 +23,7 @@ from coopgames.invoices._periods import months_of
 from coopgames.invoices._records import is_issued
 from coopgames.invoices._totals import order_table, totals_table
 from coopgames.invoices._writing import write_replaceable
-from coopgames.page._outcome import DELIVERY, INVOICE_ENTRIES, OF_INVOICE, Papers, Request
+from coopgames.page._outcome import DELIVERY, INVOICE_ENTRIES, INVOICE_PREFIX, Papers, Request
 
 STAGES = {
     "order": "Writing the order and the packing list",
@@ -35,11 +35,16 @@ _LOOK_FIRST = "Nothing is issued yet. If the amounts are right, press the button
 
 
 class Paperwork:
-    """For one result. It remembers the draft that it showed last."""
+    """Writes the orders and invoices of one result. It remembers the draft that it showed last.
+
+    A `Billing` is what a month is invoiced from, and a `Month` is its invoices or corrections.
+    `Papers` is what the page then shows. Drafts and orders go to the folder `request.papers`, and
+    issued documents to `request.issued`.
+    """
 
     def __init__(self, result: Result) -> None:
         self._result = result
-        self._shown: Month | None = None
+        self._last_draft: Month | None = None
 
     @cached_property
     def _charges(self) -> list[Charge]:
@@ -60,21 +65,24 @@ class Paperwork:
         except InputError:
             return []
 
-    def answer(self, request: Request) -> Papers:
+    def write_papers(self, request: Request) -> Papers:
         """Clear the last papers, then write the order, drafts or invoices that are asked for."""
         shutil.rmtree(request.papers, ignore_errors=True)
         if request.action == "order":
-            return self._order(request)
-        typed = {key: request.entries.get(OF_INVOICE + key, "").strip() for key in INVOICE_ENTRIES}
-        is_file = typed["invoiced"] in request.files
-        actual = Actual(typed["delivered"], typed["unlisted"], typed["invoiced"], is_file)
+            return self._write_order(request)
+        typed = {
+            key: request.entries.get(INVOICE_PREFIX + key, "").strip() for key in INVOICE_ENTRIES
+        }
+        # The supplier's invoice is either a typed total or the name of an uploaded table.
+        invoiced_is_file = typed["invoiced"] in request.files
+        actual = Actual(typed["delivered"], typed["unlisted"], typed["invoiced"], invoiced_is_file)
         billing = Billing(self._result, typed["month"], actual)
         date = read_date(typed["date"])
         if is_issued(request.issued, billing.month):
-            return self._issued_month(billing, date, request)
-        return self._open_month(billing, date, request)
+            return self._correct_issued_month(billing, date, request)
+        return self._draft_or_issue(billing, date, request)
 
-    def _order(self, request: Request) -> Papers:
+    def _write_order(self, request: Request) -> Papers:
         """Write the order and the packing list for the period that is chosen on the form."""
         from coopgames.invoices._documents import order_files, rendered
 
@@ -88,7 +96,7 @@ class Paperwork:
             heading += ", which was placed under an earlier plan"
         return Papers("orders", heading, order_table(order), list(files))
 
-    def _open_month(self, billing: Billing, date: datetime.date, request: Request) -> Papers:
+    def _draft_or_issue(self, billing: Billing, date: datetime.date, request: Request) -> Papers:
         """For a month that is not issued yet: issue its invoices if asked to, or else draft them.
 
         Invoices with a warning are issued only if the same ones were the last drafts shown.
@@ -97,15 +105,18 @@ class Paperwork:
 
         month = attrs.evolve(bill_month(billing), date=date)
         name = printable(month.name)
-        if request.action == "invoice" and (month == self._shown or not month.warnings):
+        may_be_issued = month == self._last_draft or not month.warnings
+        if request.action == "invoice" and may_be_issued:
             month = issue(billing, request.issued, date).month
             return Papers("invoices", f"The invoices for {name} are issued", totals_table(month))
-        papers = self._drafts(month, f"Drafts for {name}", request)
+        papers = self._write_drafts(month, f"Drafts for {name}", request)
         if request.action == "invoice":
             return attrs.evolve(papers, warnings=[*papers.warnings, _LOOK_FIRST])
         return papers
 
-    def _issued_month(self, billing: Billing, date: datetime.date, request: Request) -> Papers:
+    def _correct_issued_month(
+        self, billing: Billing, date: datetime.date, request: Request
+    ) -> Papers:
         """For an issued month: say that nothing changes, or draft a correction, or issue it.
 
         A correction is issued only if it is asked for, and is the last draft shown.
@@ -115,28 +126,33 @@ class Paperwork:
         name = printable(billing.month)
         unchanged = f"The invoices for {name} are issued already, with these amounts"
         if request.action == "invoice":
+            # Issuing again succeeds only if the amounts are the same as before.
             with suppress(AlreadyIssuedError):
                 month = issue(billing, request.issued, date).month
                 return Papers("invoices", unchanged, totals_table(month))
         month = correction(billing, request.issued, date)
-        if not month.notes:
+        if not month.notes:  # no member gets a credit or debit note
             return Papers("invoices", unchanged, totals_table(month))
-        if request.action == "correct" and month == self._shown:
+        if request.action == "correct" and month == self._last_draft:
             month = correct(billing, request.issued, date).month
             return Papers("invoices", f"The correction for {name} is issued", totals_table(month))
-        papers = self._drafts(month, f"Draft of a correction for {name}", request)
-        differs = (
-            f"The invoices for {name} are issued already, and these amounts differ. Nothing was "
-            "changed. A correction is a credit or debit note for each member concerned. "
+        return self._draft_correction(month, name, request)
+
+    def _draft_correction(self, month: Month, month_name: str, request: Request) -> Papers:
+        """Write a correction as drafts, with a warning and the offer to issue it."""
+        papers = self._write_drafts(month, f"Draft of a correction for {month_name}", request)
+        warning = (
+            f"The invoices for {month_name} are issued already, and these amounts differ. Nothing "
+            "was changed. A correction is a credit or debit note for each member concerned. "
             "It needs all the month's figures above, also those that were right before."
         )
-        return attrs.evolve(papers, warnings=[differs, *papers.warnings], offers_correction=True)
+        return attrs.evolve(papers, warnings=[warning, *papers.warnings], offers_correction=True)
 
-    def _drafts(self, month: Month, heading: str, request: Request) -> Papers:
+    def _write_drafts(self, month: Month, heading: str, request: Request) -> Papers:
         """Write the month's documents as drafts, and remember that these were shown."""
         from coopgames.invoices._documents import draft_files, rendered
 
-        self._shown = month
+        self._last_draft = month
         files = rendered(draft_files(attrs.evolve(month, is_draft=True)))
         write_replaceable(request.papers, files)
         return Papers("invoices", heading, totals_table(month), list(files), month.warnings)

@@ -1,4 +1,7 @@
-"""Going on to the next month: a new table, with the last result as the starting point."""
+"""Going on to the next month: a new table, with the last result as the starting point.
+
+An upload holds a group's files and the entries of its form: the text in each box, by name.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,60 +9,85 @@ from pathlib import Path
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting
 from coopgames.catalog._registry import registry
-from coopgames.page._outcome import DELIVERY, INVOICE_ENTRIES, OF_INVOICE, SAVED_RESULT
+from coopgames.page._outcome import DELIVERY, INVOICE_ENTRIES, INVOICE_PREFIX, SAVED_RESULT
 from coopgames.page._uploads import Upload
 from coopgames.settings._settings import TABLE_SETTINGS
 
 NEXT_TABLE = "next-table"
-OF_NEXT = "next-"
+NEXT_PREFIX = "next-"
 
 
-def renewed(game: str, how: str) -> Sequence[Setting]:
-    """The settings of a game type that take the last `result` each month, or are `typed` anew."""
+def settings_renewed_by(game: str, source: str) -> Sequence[Setting]:
+    """The settings of the game type `game` that get a new value each month from this `source`.
+
+    That is "result" for those that take last month's result, or "typed" for those that the user
+    fills in. There are none if no game type is known yet.
+    """
     if not game:
         return []
-    kind, _ = registry().game_types[game]
-    return [setting for setting in kind.settings if setting.renewed == how]
+    game_type, _ = registry().game_types[game]
+    return [setting for setting in game_type.settings if setting.renewed == source]
 
 
-def _last_result(upload: Upload) -> Path:
-    """The file of the bills in hand. Saved bills stay agreed, even if they cannot be checked."""
+def _last_result_file(upload: Upload) -> Path:
+    """The path of a JSON file with the upload's latest bills, which the worker writes now.
+
+    If a saved group's bills could not be checked again, they still stand, and their file is used.
+    """
     if upload.has_only_saved_bills and upload.outcome.game:
         return upload.files[SAVED_RESULT]
-    if not (upload.outcome.report and upload.worker):
+    if upload.outcome.report is None or upload.worker is None:
         raise InputError("There are no bills to go on from. Show the bills first.")
     path = upload.new_path(".json")
-    if problem := upload.worker.submit("write", path).result():
+    problem = upload.worker.submit("write", path).result()
+    if problem:
         raise InputError(problem.message)
     return path
 
 
-def renew(upload: Upload) -> None:
-    """Move the upload on to next month's table, which came with the form.
+def move_to_next_month(upload: Upload) -> None:
+    """Change the upload, in place, to plan next month from the table that came with the form.
 
-    The last result becomes a file that the settings which carry over name. The entries for last
-    month's order and invoices are cleared.
+    The last result becomes one of its files, for the settings that carry something over.
     """
-    entries = upload.entries
     game = upload.outcome.game
-    last_result_path = _last_result(upload)
-    table = entries.pop(NEXT_TABLE, "")
+    last_result_path = _last_result_file(upload)
+    table = upload.entries.pop(NEXT_TABLE, "")
     if not table:
         raise InputError("No file came with that. Show the bills, then choose next month's table.")
-    last_result_name = upload.free_name("last month.json")
+    last_result_name = upload.unused_name("last month.json")
     upload.files[last_result_name] = last_result_path
-
-    for setting in renewed(game, "result"):
-        entries[setting.name] = last_result_name
-    for setting in renewed(game, "typed"):
-        entries[setting.name] = entries.pop(OF_NEXT + setting.name, "")
-    for name in (DELIVERY, *(OF_INVOICE + key for key in INVOICE_ENTRIES)):
-        entries.pop(name, None)
+    _renew_entries(upload.entries, game, last_result_name)
     upload.name_after(table)
+    _replace_main_table(upload, game, table)
+
+
+def _renew_entries(entries: dict[str, str], game: str, last_result_name: str) -> None:
+    """Give the monthly settings their new values, and clear the entries of orders and invoices.
+
+    Some take the name of the last result's file, and some what was typed in their `next-` box.
+    """
+    for setting in settings_renewed_by(game, "result"):
+        entries[setting.name] = last_result_name
+    for setting in settings_renewed_by(game, "typed"):
+        entries[setting.name] = entries.pop(NEXT_PREFIX + setting.name, "")
+    entries.pop(DELIVERY, None)
+    for key in INVOICE_ENTRIES:
+        entries.pop(INVOICE_PREFIX + key, None)
+
+
+def _replace_main_table(upload: Upload, game: str, table: str) -> None:
+    """Make the uploaded file `table` the main table.
+
+    If the upload has a game file, entries override that: they name the new table, and blank the
+    periods and the settings for reading the old table, except how dates are written.
+    """
     if upload.is_table:
         upload.main = table
         return
-    # How the saved table was read says nothing of the new one.
-    entries |= {setting.name: "" for setting in TABLE_SETTINGS if setting.name != "dates"}
-    kind, _ = registry().game_types[game]
-    entries |= {"periods": "", kind.table_key or "": table}
+    for setting in TABLE_SETTINGS:
+        if setting.name != "dates":
+            upload.entries[setting.name] = ""
+    upload.entries["periods"] = ""
+    game_type, _ = registry().game_types[game]
+    upload.entries[game_type.table_key or ""] = table

@@ -1,4 +1,8 @@
-"""What a saved group says of itself. The server shows this at once, before any work is done."""
+"""The name and the result that a saved group's archive holds, read without checking them.
+
+The server shows these at once, while a worker checks the bills again. `files` has the path of each
+unpacked file, by its name in the archive.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,29 +40,44 @@ def saved_name(files: Mapping[str, Path]) -> str:
 
 
 def saved_state(files: Mapping[str, Path]) -> SavedState | None:
-    """The periods, verdict and bills of the saved result, as it states them, unchecked.
+    """The periods, verdict and bills that the saved result states.
 
     It is None if there is no result, or a damaged one. The worker then says what is wrong.
     """
     try:
-        with reading_only(files):
+        with reading_only(files):  # file names are looked up in `files`, not on the disk
             result = Field(SAVED_RESULT).document()
         periods = [period.text() for period in result["periods"].elements()]
-        verdict = result["stability"]["verdict"].text(_VERDICTS)
-        bills = None if result["tree"].given else _bills(result["allocation"])
+        stability = result["stability"]
+        verdict = stability["verdict"].text(_VERDICTS)
+        bills = None
+        if not result["tree"].given:
+            bills = _total_bills_table(result["allocation"])
     except InputError:
         return None
-    first_and_last = periods[:1] + periods[-1:]
-    span = " to ".join(dict.fromkeys(first_and_last))
-    holds = result["stability"]["subgroup_bound"].value == 0
-    return SavedState(printable(span), verdict, holds, bills)
+    most_a_smaller_group_gains = stability["subgroup_bound"].value
+    return SavedState(
+        periods=printable(_span_of(periods)),
+        verdict=verdict,
+        holds_for_smaller_groups=most_a_smaller_group_gains == 0,
+        bills=bills,
+    )
 
 
-def _bills(allocation: Field) -> TextTable:
+def _span_of(periods: list[str]) -> str:
+    """The first and the last period, as in "Jan to Jun", or just "Jan" if they are the same."""
+    if not periods:
+        return ""
+    if periods[0] == periods[-1]:
+        return periods[0]
+    return f"{periods[0]} to {periods[-1]}"
+
+
+def _total_bills_table(allocation: Field) -> TextTable:
     """A table of the first members, each with the sum of its saved bills."""
     members = list(allocation.entries().items())
     rows = [
         [printable(name), money(bills.numbers(signed=True).sum())]
         for name, bills in members[:MOST_ROWS]
     ]
-    return TextTable(["Member", "In all"], rows, len(members) - len(rows))
+    return TextTable(["Member", "In all"], rows, omitted=len(members) - len(rows))

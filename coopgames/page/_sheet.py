@@ -1,7 +1,12 @@
-"""The telling parts of a table as a grid, with its reading or a faulty cell marked."""
+"""An excerpt of an uploaded table for the page, with its reading or a faulty cell marked.
 
-import itertools
+A grid is the table's raw cells, of which only the first rows (its head) are read at once. A reading
+says how the table was understood: its header, the use of each column, and the omitted rows. A mark
+is a CSS class, such as "out" for what was left out. Rows and columns count from 0.
+"""
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 
@@ -14,6 +19,8 @@ _FIRST_ROWS = 8
 _FIRST_COLUMNS = 12
 _MOST_NOTABLE_COLUMNS = 40
 _MOST_TITLES = 200
+_OMITTED_ROWS_SHOWN = 3  # for each reason
+_LONGEST_CELL = 48
 _ROLES = ("player", "period", "quantity", "product", "scenario")
 _METERED = ("load", "generation", "readings")
 
@@ -29,11 +36,16 @@ class Heading:
     """The role for which it was passed over."""
 
 
+class ShownCell(NamedTuple):
+    text: str
+    mark: str
+
+
 @attrs.frozen
 class Line:
     number: int
-    cells: Sequence[tuple[str, str] | None]
-    """Texts and marks."""
+    cells: Sequence[ShownCell | None]
+    """None stands for a gap in the columns."""
     note: str = ""
 
 
@@ -62,28 +74,36 @@ class _Marks:
 
     @staticmethod
     def of(reading: Reading | None, fault: tuple[int, int] | None) -> "_Marks":
+        """The marks from a reading, if there is one, and from a faulty (row, column), if any."""
         if reading is None:
             return _Marks(fault=fault)
         uses = {use.number: use for use in reading.columns}
-        omitted = {
-            int(row): omission.reason for omission in reading.omitted for row in omission.rows[:3]
-        }
+        reason_by_row = {}
+        for omission in reading.omitted:
+            for row in omission.rows[:_OMITTED_ROWS_SHOWN]:
+                reason_by_row[int(row)] = omission.reason
         across = "period" if reading.layout == ACROSS else "player"
-        return _Marks(reading.header_rows, uses, omitted, across, fault)
+        return _Marks(reading.header_rows, uses, reason_by_row, across, fault)
 
     def rows(self) -> list[int]:
         """The rows to show: the top of the table, some omitted ones, and those around the fault."""
         rows = [*range(self.header.stop + _FIRST_ROWS), *self.omitted]
         if self.fault:
-            rows += range(self.fault[0] - 1, self.fault[0] + 2)
+            fault_row, _ = self.fault
+            rows += [fault_row - 1, fault_row, fault_row + 1]
         return rows
 
     def columns(self, width: int) -> list[int]:
-        """The columns to show: the first few, those that are no amounts, the last, the fault's."""
+        """The columns to show of a table that has `width` of them, perhaps with repeats.
+
+        They are the first few, those that hold something other than amounts, the last, and that of
+        the faulty cell.
+        """
         notable = [number for number, use in self.uses.items() if use.role != "amounts"]
         columns = [*range(_FIRST_COLUMNS), *notable[:_MOST_NOTABLE_COLUMNS], width - 1]
         if self.fault:
-            columns.append(self.fault[1])
+            _, fault_column = self.fault
+            columns.append(fault_column)
         return [column for column in columns if 0 <= column < width]
 
     def heading(self, column: int) -> Heading:
@@ -105,31 +125,41 @@ class _Marks:
 def sheet_of(
     grid: Grid, reading: Reading | None = None, fault: tuple[int, int] | None = None
 ) -> Sheet:
-    """The grid as the page shows it, marked by its reading. `fault` is a (row, column)."""
+    """The excerpt of the grid that the page shows. `fault` is a (row, column) to highlight.
+
+    In its headings and its lines, None stands for a run of columns or rows that is not shown.
+    """
     marks = _Marks.of(reading, fault)
-    rows, height = _rows(grid, marks.rows())
-    width = max(map(len, rows.values()), default=0)
+    cells_by_row, height = _read_rows(grid, marks.rows())
+    width = max((len(cells) for cells in cells_by_row.values()), default=0)
     columns = list(_with_gaps(marks.columns(width), width))
     headings = [None if column is None else marks.heading(column) for column in columns]
-    lines = [
-        None if row is None else _line(row, rows[row], columns, marks)
-        for row in _with_gaps(rows, height)
-    ]
+    lines: list[Line | None] = []
+    for row in _with_gaps(cells_by_row, height):
+        if row is None:
+            lines.append(None)
+        else:
+            lines.append(_line(row, cells_by_row[row], columns, marks))
+    return Sheet(str(grid.place), headings, lines, _column_titles(grid, marks))
+
+
+def _column_titles(grid: Grid, marks: _Marks) -> list[str]:
+    """The titles for the form to suggest: from the reading, or else from the grid's first row."""
     titles = [use.title for use in marks.uses.values()]
     if not titles and grid.head:
         titles = [as_text(cell) for cell in grid.head[0]]
-    return Sheet(str(grid.place), headings, lines, list(filter(None, titles[:_MOST_TITLES])))
+    return [title for title in titles[:_MOST_TITLES] if title]
 
 
 def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks: _Marks) -> Line:
     """One shown row: a text and a mark for each of the `columns`, and None for each gap."""
-    cells: list[tuple[str, str] | None] = []
+    cells: list[ShownCell | None] = []
     for column in columns:
         if column is None:
             cells.append(None)
             continue
         text = _shown(values[column]) if column < len(values) else ""
-        cells.append((text, marks.of_cell(row, column)))
+        cells.append(ShownCell(text, marks.of_cell(row, column)))
     if row in marks.omitted and any(values):
         return Line(row + 1, cells, f"left out: {marks.omitted[row]}")
     return Line(row + 1, cells)
@@ -138,54 +168,68 @@ def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks
 def _shown(cell: Cell) -> str:
     """A cell as short text. A number keeps 15 digits."""
     if isinstance(cell, str):
-        return shorten(cell, 48)
+        return shorten(cell, _LONGEST_CELL)
     return f"{cell:.15g}"
 
 
-def _rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], int]:
-    """The cells of each `wanted` row that exists, by its number; and the table's least height.
+def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], int]:
+    """The cells of each `wanted` row that exists, by its number, and the table's known height.
 
-    The rows after the grid's head are read only if some may be needed.
+    The rest of the table is read only if a wanted row lies beyond the head. Otherwise the height
+    is that of the head.
     """
     head_height = len(grid.head)
     rows = {row: grid.head[row] for row in wanted if 0 <= row < head_height}
-    if max(wanted) < head_height or (grid.header is None and head_height < HEAD_ROWS):
+    head_is_whole_table = grid.header is None and head_height < HEAD_ROWS
+    if head_is_whole_table or max(wanted) < head_height:
         return rows, head_height
     try:
-        body = grid.columns_from(head_height)
+        body_columns = grid.columns_from(head_height)
     except InputError:
-        return rows, head_height + 1
-    if not body:
+        return rows, head_height + 1  # so that the page shows a gap for the unreadable rest
+    if not body_columns:
         return rows, head_height
-    height = head_height + len(body[0].codes)
+    body_height = len(body_columns[0].codes)  # a column has a code for each of its cells
+    height = head_height + body_height
     for row in wanted:
         if head_height <= row < height:
-            rows[row] = [column.cell(row - head_height) for column in body]
+            rows[row] = [column.cell(row - head_height) for column in body_columns]
     return rows, height
 
 
 def _with_gaps(numbers: Iterable[int], end: int) -> Iterator[int | None]:
-    """The numbers in order, with one None for each run that is missing from 0 up to `end`."""
-    for before, number in itertools.pairwise([-1, *sorted(set(numbers)), end]):
-        if number > before + 1:
+    """The numbers in order, with one None for each run that is missing from `range(end)`.
+
+    >>> list(_with_gaps([4, 0, 1], end=7))
+    [0, 1, None, 4, None]
+    """
+    expected = 0
+    for number in sorted(set(numbers)):
+        if number > expected:
             yield None
-        if number < end:
-            yield number
+        yield number
+        expected = number + 1
+    if expected < end:
+        yield None
 
 
 def _heading(number: int, use: Use | None, across: str) -> Heading:
-    """A column's heading, marked with its use. `across` is what a column of amounts stands for."""
+    """A column's heading: its letter, its title, a mark to colour it, and a note on its use.
+
+    `across` is what each column of amounts stands for: "player" or "period". A column that could
+    have had a role, but was passed over, gets a button that offers that role.
+    """
     letter = letters(number)
     if use is None:
         return Heading(letter)
     if use.role == "amounts":
-        return Heading(letter, use.title, "quantity", f"a {across}")
+        return Heading(letter, use.title, mark="quantity", note=f"a {across}")
     if use.role in _METERED:
-        return Heading(letter, use.title, "quantity", use.role)
+        return Heading(letter, use.title, mark="quantity", note=use.role)
     if use.role in _ROLES:
-        return Heading(letter, use.title, use.role, use.role)
+        return Heading(letter, use.title, mark=use.role, note=use.role)
     if use.role:
-        return Heading(letter, use.title, "other", use.role)
+        return Heading(letter, use.title, mark="other", note=use.role)
     if use.passed_over_for in _ROLES:
-        return Heading(letter, use.title, "out", "left out", use.passed_over_for)
-    return Heading(letter, use.title, "out", f"left out: {use.reason}")
+        return Heading(letter, use.title, mark="out", note="left out", offer=use.passed_over_for)
+    return Heading(letter, use.title, mark="out", note=f"left out: {use.reason}")

@@ -1,6 +1,7 @@
-"""What a game made of the tables beside its main one, such as a price list. In the worker.
+"""How a game read its side tables: those beside the main one, such as a price list.
 
-A game's reader records previews, offers and notes while it loads. This turns them into a view.
+While it loads, a game records events. A `Preview` is a table as it was read, an `Offer` suggests
+values for settings, and a note is a remark on the input. The worker turns these into a view.
 """
 
 from collections.abc import Sequence
@@ -10,35 +11,50 @@ from coopgames._support.records import notes_in
 from coopgames._support.text import printable
 from coopgames.hookspecs import GameType
 from coopgames.page._form import label_of, side_settings
+from coopgames.page._messages import as_sentence
 from coopgames.page._outcome import OfferedEntry, OfferView, SideView
 from coopgames.reports._tables import TextTable
 
 _MOST_ROWS = 1_000
 
 
-def side_view(events: Sequence[object], kind: GameType, shown: Sequence[object]) -> SideView | None:
-    """The previews, offers and notes among the events of loading a game.
+def side_view(
+    events: Sequence[object], game_type: GameType, shown_elsewhere: Sequence[object]
+) -> SideView | None:
+    """The previews, offers and notes among the events; None if there is no preview or offer.
 
-    It is None without any preview or offer. The notes that are `shown` elsewhere are left out.
+    `shown_elsewhere` has the notes to leave out.
     """
-    tables = {event.title: _table(event) for event in events if isinstance(event, Preview)}
-    offers = [_offer(event, kind) for event in events if isinstance(event, Offer)]
-    side_keys = [(setting.name,) for setting in side_settings(kind)]
-    notes = []
-    # Later notes are about the rest of the game.
-    preview_positions = [
-        position for position, event in enumerate(events) if isinstance(event, Preview)
-    ]
-    for note in notes_in(list(events[: max(preview_positions, default=0)])):
-        place = note.place
-        if place is None or note.kind == "offer" or note in shown:
-            continue
-        is_about_a_side_table = place.key in side_keys or (place.file and not place.key)
-        if is_about_a_side_table:
-            notes.append(printable(note.problem[:1].upper() + note.problem[1:]))
-    if not (tables or offers):
+    tables = {event.title: _preview_table(event) for event in events if isinstance(event, Preview)}
+    offers = [_offer_view(event, game_type) for event in events if isinstance(event, Offer)]
+    if not tables and not offers:
         return None
-    return SideView(tables, offers, notes)
+    return SideView(tables, offers, _notes_on_side_tables(events, game_type, shown_elsewhere))
+
+
+def _notes_on_side_tables(
+    events: Sequence[object], game_type: GameType, shown_elsewhere: Sequence[object]
+) -> list[str]:
+    """The notes whose place is a file, or a setting that names a side table, as sentences."""
+    side_table_keys = [(setting.name,) for setting in side_settings(game_type)]
+    sentences = []
+    # The notes after the last preview are about the rest of the game.
+    for note in notes_in(_before_last_preview(events)):
+        place = note.place
+        if place is None or note.kind == "offer" or note in shown_elsewhere:
+            continue
+        is_in_a_table = place.file and not place.key
+        if is_in_a_table or place.key in side_table_keys:
+            sentences.append(printable(as_sentence(note.problem)))
+    return sentences
+
+
+def _before_last_preview(events: Sequence[object]) -> list[object]:
+    """The events that came before the last preview; none if there is no preview."""
+    positions = [position for position, event in enumerate(events) if isinstance(event, Preview)]
+    if not positions:
+        return []
+    return list(events[: positions[-1]])
 
 
 def inferred_keys(events: Sequence[object]) -> dict[str, str]:
@@ -46,27 +62,28 @@ def inferred_keys(events: Sequence[object]) -> dict[str, str]:
     return {event.setting: event.value for event in events if isinstance(event, Inference)}
 
 
-def _table(preview: Preview) -> TextTable:
-    """The first rows of a preview as a table, which knows the columns that hold words."""
-    rows = [list(map(printable, row)) for row in preview.rows[:_MOST_ROWS]]
+def _preview_table(preview: Preview) -> TextTable:
+    """The first rows of a preview as a table, in which the columns with words are left-aligned."""
+    rows = [[printable(cell) for cell in row] for row in preview.rows[:_MOST_ROWS]]
     headers = list(preview.headers)
-    text_columns = [
-        column for column in range(len(headers)) if any(_has_letters(row[column]) for row in rows)
-    ]
-    return TextTable(headers, rows, len(preview.rows) - len(rows), text_columns)
+    text_columns = []
+    for column in range(len(headers)):
+        if any(_has_letters(row[column]) for row in rows):
+            text_columns.append(column)
+    return TextTable(headers, rows, omitted=len(preview.rows) - len(rows), left=text_columns)
 
 
 def _has_letters(text: str) -> bool:
     return any(map(str.isalpha, text))
 
 
-def _offer(offer: Offer, kind: GameType) -> OfferView:
-    """An offer as the page shows it: an entry for each of its settings, in the offer's order."""
+def _offer_view(offer: Offer, game_type: GameType) -> OfferView:
+    """An offer as the page shows it: a box for each of its settings that the game type has."""
+    setting_by_name = {setting.name: setting for setting in game_type.settings}
     entries = []
-    for setting in kind.settings:
-        if setting.name in offer.texts:
-            label = setting.label or label_of(setting.name)
-            text = offer.texts[setting.name]
-            entries.append(OfferedEntry(setting.name, label, setting.help, text))
-    entries.sort(key=lambda entry: list(offer.texts).index(entry.name))
-    return OfferView(printable(offer.reason[:1].upper() + offer.reason[1:]), entries)
+    for name, text in offer.texts.items():
+        if name in setting_by_name:
+            setting = setting_by_name[name]
+            label = setting.label or label_of(name)
+            entries.append(OfferedEntry(name, label, setting.help, text))
+    return OfferView(printable(as_sentence(offer.reason)), entries)

@@ -1,7 +1,11 @@
-"""What the server keeps: each upload's files, its entries and its latest outcome."""
+"""What the server keeps: each upload's files, its entries and its latest outcome.
+
+An entry is the text in one box of the form. A worker is a process that runs an action, such as
+"read" or "allocate", and the outcome is what it found. A saved group is a zip archive of a game
+file, its tables, its result and its invoices.
+"""
 
 import io
-import itertools
 import re
 import secrets
 import shutil
@@ -17,10 +21,10 @@ import attrs
 from coopgames._support import limits
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import listing, quoted, tidy
-from coopgames.page._bundle import GAME_FILE, group_files
-from coopgames.page._examples import companions
+from coopgames.page._bundle import GAME_FILE, saved_group_files_in
+from coopgames.page._examples import files_named_in
 from coopgames.page._outcome import SAVED_INVOICES, Outcome, Problem, Request
-from coopgames.page._pairing import paired
+from coopgames.page._pairing import pair_table_with_price_list
 from coopgames.page._saved import SavedState, saved_name, saved_state
 from coopgames.page._worker import Step, Worker
 from coopgames.settings._documents import SUFFIXES
@@ -28,12 +32,14 @@ from coopgames.tables.formats._bytes import read_bytes
 
 _MOST_WORKERS = 3
 _PAPERS = "papers"
+_SAFE_INVOICE_NAME = re.compile(r"\.?\w[\w ~-]*(\.pdf|\.xlsx)?")
 _DIED = "The work stopped suddenly, perhaps for lack of memory. Try a smaller table."
 
 
 def plain_name(name: str) -> str:
-    """A file's own name. It labels the file, and never becomes a path."""
-    plain = tidy(re.split(r"[/\\]", name)[-1])
+    """A file's name without any folders before it. It only labels the file, and is never a path."""
+    last_part = re.split(r"[/\\]", name)[-1]
+    plain = tidy(last_part)
     if not plain.strip("."):
         raise InputError(f"{quoted(name)} cannot be a file's name. Rename the file.")
     return plain
@@ -41,7 +47,11 @@ def plain_name(name: str) -> str:
 
 @attrs.define(eq=False)
 class Upload:
-    """One group's files, the entries on its form, and the work on them."""
+    """One group's files, the entries on its form, and the work on them.
+
+    `files` has where each file is stored, by the user's name for it, and `main` names the game file
+    or the main table. `action` is the latest one, `runs` counts them, and `job` is its future.
+    """
 
     key: str
     folder: Path
@@ -77,9 +87,10 @@ class Upload:
 
     @property
     def group(self) -> str:
-        """The group's name: the issuer's if there is one, and otherwise `name`."""
+        """The group's name: that of the invoices' issuer if one is given, and otherwise `name`."""
         entries = {**self._outcome.saved, **self.entries}
-        return entries.get("issuer.name", "").strip() or self.name
+        issuer_name = entries.get("issuer.name", "").strip()
+        return issuer_name if issuer_name else self.name
 
     def name_after(self, file: str) -> None:
         """Call the group after this file, without its suffix."""
@@ -94,40 +105,50 @@ class Upload:
     def has_only_saved_bills(self) -> bool:
         """Whether it is a saved group whose bills could not be checked again."""
         is_reopened = self.action == "reopen" and self.saved is not None
-        return is_reopened and self.step is None and self.outcome.report is None
+        return is_reopened and not self.is_working and self.outcome.report is None
 
-    def free_name(self, name: str) -> str:
+    def unused_name(self, name: str) -> str:
         """The name, or else the first like `name (2).csv`, that none of its files has."""
-        free = name
-        copies = itertools.count(2)
-        while free in self.files:
-            free = f"{Path(name).stem} ({next(copies)}){Path(name).suffix}"
-        return free
+        candidate = name
+        copy_number = 1
+        while candidate in self.files:
+            copy_number += 1
+            candidate = f"{Path(name).stem} ({copy_number}){Path(name).suffix}"
+        return candidate
 
     def add(self, name: str, content: IO[bytes]) -> None:
-        """Store a file under a random path, and list it in `files` by `name`.
-
-        A saved group's invoice goes into the folder of invoices instead, if its name is safe.
-        """
-        stored = self.new_path()
-        own_name = name.removeprefix(SAVED_INVOICES)
-        if own_name != name and re.fullmatch(r"\.?\w[\w ~-]*(\.pdf|\.xlsx)?", own_name):
-            stored = self.issued / own_name
+        """Store a file in the upload's folder, and list it in `files` by `name`."""
+        path = self._storage_path(name)
         try:
-            stored.parent.mkdir(exist_ok=True)
-            with stored.open("xb") as file:
+            path.parent.mkdir(exist_ok=True)
+            with path.open("xb") as file:
                 shutil.copyfileobj(content, file)
         except OSError as error:
             with suppress(OSError):
-                stored.unlink()
+                path.unlink()
             problem = f"cannot keep it ({error.strerror}). Free some space, or shorten its name."
             raise InputError(problem, place=Place(name)) from None
-        self.files[name] = stored
+        self.files[name] = path
+
+    def _storage_path(self, name: str) -> Path:
+        """Where to store the file that the user calls `name`: mostly under a random name.
+
+        A saved group's invoice keeps its name, in the folder of invoices, if that name is safe.
+        """
+        if name.startswith(SAVED_INVOICES):
+            invoice_name = name.removeprefix(SAVED_INVOICES)
+            if _SAFE_INVOICE_NAME.fullmatch(invoice_name):
+                return self.issued / invoice_name
+        return self.new_path()
+
+    @property
+    def is_working(self) -> bool:
+        return self.step is not None
 
     @property
     def step(self) -> Step | None:
         """How far the work is, or None if none is under way."""
-        # The progress is asked for without the lock, so each is read only once.
+        # Another thread may clear these two at any moment, so each is read only once.
         job = self.job
         worker = self.worker
         if job is None or worker is None or job.done():
@@ -136,7 +157,10 @@ class Upload:
 
     @property
     def outcome(self) -> Outcome:
-        """The latest outcome. Reading it takes in the result of a job that has ended."""
+        """The latest outcome. If the job has ended, this first stores its result and clears it.
+
+        A job that raised means that the worker died, which the outcome then says.
+        """
         job = self.job
         if job and job.done():
             if job.exception():
@@ -154,18 +178,22 @@ class Upload:
 
     def start(self, worker: Worker, action: str) -> None:
         """Have the worker begin this action, on the files and entries as they are now."""
-        self.show(None)
+        self.drop_report()
         self.worker = worker
         self.action = action
         self.runs += 1
-        papers = self.folder / _PAPERS
         request = Request(
-            action, self.main, dict(self.files), dict(self.entries), self.issued, papers
+            action=action,
+            main=self.main,
+            files=dict(self.files),
+            entries=dict(self.entries),
+            issued=self.issued,
+            papers=self.folder / _PAPERS,
         )
         self.job = worker.submit("run", request)
 
-    def show(self, problem: Problem | None) -> None:
-        """Put this problem, or none, into the outcome, and drop its report.
+    def drop_report(self, problem: Problem | None = None) -> None:
+        """Remove the report from the outcome, and set its problem to this one, or to none.
 
         So no report is ever left beside entries that it was not made from.
         """
@@ -178,7 +206,7 @@ class Upload:
         self.job = None
         if worker:
             worker.stop()
-        self.show(problem)
+        self.drop_report(problem)
 
 
 class UploadStore:
@@ -192,63 +220,97 @@ class UploadStore:
         self.lock = threading.RLock()
 
     def prepare(self) -> None:
-        """Have a worker ready, so that nobody waits for one to load its libraries."""
+        """Start a spare worker if there is none, so that nobody waits while one loads libraries."""
         with self.lock:
-            self._spare = self._spare or [Worker()]
+            if not self._spare:
+                self._spare.append(Worker())
 
     def open(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None = None) -> Upload:
-        """Keep these files and start to read them. If that fails, none of them is kept."""
+        """Make an upload of these files, each a name and its content, and start to read them.
+
+        `main` names the game file or main table, if that is known. A lone saved group is unpacked.
+        """
         listed = list(files)
-        saved_group_files = group_files(*listed[0]) if len(listed) == 1 else None
-        if saved_group_files:
-            main = GAME_FILE
-        key = secrets.token_hex(12)
-        upload = Upload(key, self._folder / key, main or "")
         _require_distinct([name for name, _ in listed])
-        upload.folder.mkdir()
-        try:
-            for name, content in saved_group_files or listed:
-                content.seek(0)
-                upload.add(name, content)
-            if not main:
-                upload.main, upload.entries = _main(upload.files)
-        except InputError:
-            shutil.rmtree(upload.folder)
-            raise
-        if not saved_group_files:
-            upload.name_after(upload.main)
-            self.run(upload, "read")
-            return upload
-        upload.name_after(listed[0][0])
-        upload.name = saved_name(upload.files) or upload.name
+        if len(listed) == 1:
+            name, content = listed[0]
+            unpacked = saved_group_files_in(name, content)
+            if unpacked is not None:
+                return self._open_saved_group(name, unpacked)
+        upload = self._new_upload(listed, main)
+        upload.name_after(upload.main)
+        self.run(upload, "read")
+        return upload
+
+    def _open_saved_group(
+        self, archive_name: str, files: Iterable[tuple[str, IO[bytes]]]
+    ) -> Upload:
+        """Make an upload of the files from a saved group, and start to check its bills again."""
+        upload = self._new_upload(files, main=GAME_FILE)
+        upload.name = saved_name(upload.files)
+        if not upload.name:
+            upload.name_after(archive_name)
         upload.saved = saved_state(upload.files)
         self.run(upload, "reopen")
         return upload
 
+    def _new_upload(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None) -> Upload:
+        """Store the files in a new folder, and choose the main file unless `main` names it.
+
+        If that fails, the folder is removed again.
+        """
+        key = secrets.token_hex(12)
+        upload = Upload(key, self._folder / key)
+        upload.folder.mkdir()
+        try:
+            for name, content in files:
+                content.seek(0)
+                upload.add(name, content)
+            if main:
+                upload.main = main
+            else:
+                upload.main, upload.entries = _choose_main_file(upload.files)
+        except InputError:
+            shutil.rmtree(upload.folder)
+            raise
+        return upload
+
     def open_file(self, file: Path) -> Upload:
         """Open a file on this computer as an upload, with any files that it names."""
-        main = plain_name(file.name) if file.name else str(file)
-        paths = companions(file) | {main: file}
-        contents = ((name, read_bytes(path, limits.TABLE_BYTES)) for name, path in paths.items())
-        return self.open(((name, io.BytesIO(data)) for name, data in contents), main)
+        main = plain_name(file.name) if file.name else str(file)  # a path such as "." has no name
+        paths = files_named_in(file)
+        paths[main] = file
+        files = [
+            (name, io.BytesIO(read_bytes(path, limits.TABLE_BYTES))) for name, path in paths.items()
+        ]
+        return self.open(files, main)
 
     def run(self, upload: Upload, action: str) -> None:
-        """Start this action for the upload, and cancel any work that it has under way.
-
-        Of the idle workers, only the `_MOST_WORKERS` that were used last stay alive.
-        """
+        """Start this action for the upload, and cancel any work that it has under way."""
         with self.lock:
-            if upload.step:
+            if upload.is_working:
                 upload.stop()
-            upload.show(None)
+            upload.drop_report()  # this also finds out whether its worker has died
             self.prepare()
-            upload.start(upload.worker or self._spare.pop(), action)
-            self.uploads.pop(upload.key, None)
-            self.uploads[upload.key] = upload
-            idle = [other for other in self.uploads.values() if other.worker and not other.step]
-            for other in idle[:-_MOST_WORKERS]:
-                other.stop()
-            self.prepare()
+            worker = upload.worker
+            if worker is None:
+                worker = self._spare.pop()
+            upload.start(worker, action)
+            self._mark_as_used_last(upload)
+            self._stop_surplus_workers()
+            self.prepare()  # in case the spare worker was taken
+
+    def _mark_as_used_last(self, upload: Upload) -> None:
+        self.uploads.pop(upload.key, None)
+        self.uploads[upload.key] = upload
+
+    def _stop_surplus_workers(self) -> None:
+        """Kill the idle workers, except the `_MOST_WORKERS` that were used last."""
+        idle = [
+            upload for upload in self.uploads.values() if upload.worker and not upload.is_working
+        ]
+        for upload in idle[:-_MOST_WORKERS]:
+            upload.stop()
 
     def close(self) -> None:
         """Kill all workers."""
@@ -267,17 +329,27 @@ def _require_distinct(names: list[str]) -> None:
         raise InputError("Two of these files have the same name. Rename one.")
 
 
-def _main(files: Mapping[str, Path]) -> tuple[str, dict[str, str]]:
-    """The game file among these, or else the main table; and any entry that names the other."""
-    names = list(files)
-    in_toml = [name for name in names if name.lower().endswith(".toml")]
-    in_json = [name for name in names if name.lower().endswith(".json")]
-    if not (in_toml or in_json) and (pair := paired(files)):
-        return pair
-    fits = in_toml or in_json or names
-    if len(fits) > 1:
+def _choose_main_file(files: Mapping[str, Path]) -> tuple[str, dict[str, str]]:
+    """The name of the game file or else of the main table, and the entries to start the form with.
+
+    There are entries only if the files are a table and its price list: one that names the list.
+    If it is not clear which file is meant, an InputError says so.
+    """
+    toml_files = [name for name in files if name.lower().endswith(".toml")]
+    json_files = [name for name in files if name.lower().endswith(".json")]
+    if toml_files:
+        candidates = toml_files
+    elif json_files:
+        candidates = json_files
+    else:
+        table_and_entries = pair_table_with_price_list(files)
+        if table_and_entries:
+            return table_and_entries
+        candidates = list(files)
+    if len(candidates) > 1:
+        names = [quoted(name) for name in candidates]
         raise InputError(
-            f"{listing(list(map(quoted, fits)), last='or')} could each be meant. Start with one "
+            f"{listing(names, last='or')} could each be meant. Start with one "
             "table, with a table and its price list, or with a game file and its tables."
         )
-    return fits[0], {}
+    return candidates[0], {}

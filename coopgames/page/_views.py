@@ -1,7 +1,10 @@
-"""The main table as the page shows it, in the worker."""
+"""The main table as the page shows it, in the worker.
+
+`document` is the game file, which names the table. A reading says how the table's rows and columns
+were understood. A panel is its amounts by product, player and period, for one scenario.
+"""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import attrs
 
@@ -33,9 +36,11 @@ class Source:
         self, reading: Reading | None = None, fault: tuple[int, int] | None = None
     ) -> Sheet | None:
         """The table opened again, with its reading or a faulty cell marked; None if that fails."""
-        with suppress(InputError):
-            return sheet_of(open_grid(self.name, self.options, self.topic), reading, fault)
-        return None
+        try:
+            grid = open_grid(self.name, self.options, self.topic)
+            return sheet_of(grid, reading, fault)
+        except InputError:
+            return None
 
 
 @attrs.frozen
@@ -72,4 +77,4 @@ def read_meters(document: Field, source: Source) -> MainTable:
         totals=_meters.kwh_table(meters, MOST_ROWS),
         products=(),
     )
-    return MainTable(view, None)
+    return MainTable(view, panels=None)

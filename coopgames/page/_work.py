@@ -1,4 +1,11 @@
-"""What a worker does for the page: the library's functions, with every error made a `Problem`."""
+"""What a worker does for the page: the library's functions, with every error made a `Problem`.
+
+A request has an action, the uploaded files, and the entries (the texts in the form's boxes). The
+outcome is what the page then shows. A draft is the game file that the upload amounts to. A panel is
+a table of amounts by product, player and period, and side tables are others, such as a price list.
+Paperwork is orders and invoices. A bundle is what a saved group's zip archive is written from.
+`status` tells the waiting user of each stage, and notes the part of the page that an error is for.
+"""
 
 import importlib
 import re
@@ -22,7 +29,7 @@ from coopgames.page._computing import Computed, Status, compute
 from coopgames.page._draft import Draft, plain_keys
 from coopgames.page._form import side_settings
 from coopgames.page._messages import problem_of, without_folder
-from coopgames.page._outcome import PAPERWORK, SPLIT, Outcome, Problem, Report, Request
+from coopgames.page._outcome import PAPERWORK_ACTIONS, SPLIT, Outcome, Problem, Report, Request
 from coopgames.page._paperwork import STAGES, Paperwork
 from coopgames.page._side_tables import inferred_keys, side_view
 from coopgames.page._views import MainTable, Source, read_meters, read_panels
@@ -37,7 +44,7 @@ from coopgames.tables.formats._grid import TableOptions
 
 
 @attrs.define
-class _InHand:
+class _LastResult:
     """The last result, for the downloads and the paperwork."""
 
     result: Result | Comparison
@@ -51,9 +58,9 @@ class Work:
     def __init__(self, tell: Callable[[str, Sequence[Sequence[str]]], None]) -> None:
         self._tell = tell
         self._outcome = Outcome()
-        self._tables: dict[str, MainTable] = {}
+        self._table_cache: dict[str, MainTable] = {}
         """The last one, by all that its reading depends on."""
-        self._in_hand: _InHand | None = None
+        self._last_result: _LastResult | None = None
         # Nobody waits for a spare worker, so this is the time to load what is slow.
         registry()
         importlib.import_module("coopgames.reports._charts")
@@ -63,12 +70,13 @@ class Work:
         status = Status(self._tell)
         with reading_only(request.files):
             try:
-                if request.action in PAPERWORK:
+                if request.action in PAPERWORK_ACTIONS:
                     self._do_paperwork(request, status)
                 else:
-                    self._start_afresh(request, status)
+                    self._forget_result()
+                    self._read_and_compute(request, status)
             except Exception as error:
-                self._found(problem=_problem(error, request, status))
+                self._update_outcome(problem=_problem_with_sheet(error, request, status))
         return self._outcome
 
     def write(self, path: Path, group: str = "") -> Problem | None:
@@ -76,129 +84,166 @@ class Work:
 
         A .zip is the whole saved group, under the name `group`.
         """
-        assert self._in_hand
+        assert self._last_result
         try:
             if path.suffix == ".zip":
-                self._in_hand.bundle.write(path, self._in_hand.result, group)
+                self._last_result.bundle.write(path, self._last_result.result, group)
             else:
-                self._in_hand.result.write(path)
+                self._last_result.result.write(path)
         except Exception as error:
-            return without_folder(problem_of(error, "game"), path.parent)
+            return without_folder(problem_of(error, part="game"), path.parent)
         return None
 
-    def _found(self, **parts: Any) -> None:
+    def _update_outcome(self, **parts: Any) -> None:
         """Set these fields of the outcome, so that they are shown even if a later step fails."""
         self._outcome = attrs.evolve(self._outcome, **parts)
 
     def _do_paperwork(self, request: Request, status: Status) -> None:
-        """Write the order or the invoices for the result in hand, and add them to its report."""
+        """Write the order or the invoices for the last result, and add them to its report."""
         report = self._outcome.report
-        in_hand = self._in_hand
-        if not (report and in_hand and in_hand.paperwork):
+        last_result = self._last_result
+        if report is None or last_result is None or last_result.paperwork is None:
             status.part = "game"
             raise InputError("There are no bills to invoice. Show the bills first.")
         status.part = "orders" if request.action == "order" else "invoices"
         status.begin(STAGES[request.action])
-        self._found(problem=None, report=attrs.evolve(report, papers=None))
-        _take_issuer(in_hand, request)
+        # The previous papers must not be shown if this request fails.
+        self._update_outcome(problem=None, report=attrs.evolve(report, papers=None))
+        _update_issuer(last_result, request)
         with recording() as events:
-            papers = in_hand.paperwork.answer(request)
+            papers = last_result.paperwork.write_papers(request)
         papers = attrs.evolve(papers, remarks=_notes(events))
-        self._found(report=attrs.evolve(report, papers=papers))
+        self._update_outcome(report=attrs.evolve(report, papers=papers))
 
-    def _start_afresh(self, request: Request, status: Status) -> None:
-        """Drop the last result and read the tables; for any action but `read`, make a report."""
-        self._in_hand = None
+    def _forget_result(self) -> None:
+        """Drop the last result, and all of the outcome but its list of rules."""
+        self._last_result = None
         self._outcome = Outcome(rules=self._outcome.rules)
+
+    def _read_and_compute(self, request: Request, status: Status) -> None:
+        """Read the game file and its tables. Unless the action is "read", compute a result too."""
         status.begin("Reading the table")
         draft = Draft.of(request)
-        rules = self._outcome.rules or _general_rules()
-        self._found(game=draft.kind.name, saved=draft.saved, kept=draft.kept, rules=rules)
-        panels = self._read(draft, request, status)
-        status.source = None
-        if request.action == "read":
-            if _names_a_side_table(draft, request):
-                status.part = "side"
-                self._load(draft, request, status)
-            return
+        self._show_game_file(draft)
+        panels = self._read_main_table(draft, request, status)
+        status.source = None  # a later error is not about the main table
+        if request.action != "read":
+            status.part = "game"
+            self._compute_and_report(draft, panels, request, status)
+        elif _names_a_side_table(draft, request):
+            status.part = "side"
+            self._load_game(draft, request, status)  # only to show how the side tables are read
 
-        status.part = "game"
-        game, keys = self._load(draft, request, status)
+    def _show_game_file(self, draft: Draft) -> None:
+        """Put the draft's game type and settings into the outcome, with some rules to choose."""
+        rules = self._outcome.rules
+        if not rules:
+            rules = _general_rules()
+        self._update_outcome(
+            game=draft.game_type.name, saved=draft.saved, kept=draft.kept, rules=rules
+        )
+
+    def _compute_and_report(
+        self, draft: Draft, panels: Mapping[str, Panel] | None, request: Request, status: Status
+    ) -> None:
+        """Load the game, compute what the request asks for, keep the result and show its report."""
+        game, keys = self._load_game(draft, request, status)
         with recording() as events:
             computed = compute(game, request, status)
             result = computed.result
-            self._found(rules=_rules_for(result.game))
+            self._update_outcome(rules=_rules_for(result.game))
             status.begin("Drawing the report")
             html = _report_html(result)
         bundle = _bundle(draft, keys, panels, request, computed)
-        self._in_hand = _InHand(result, bundle)
-        notes = _notes(events)
-        start = game.periods[0] if len(game.periods) > 1 else ""
-        report = Report(html, notes, printable(bundle.command), computed.audit, start)
-        if isinstance(result, Result):
-            in_report = set(map(printable, result.notes))
-            report = attrs.evolve(report, notes=[note for note in notes if note not in in_report])
+        self._last_result = _LastResult(result, bundle)
+        report = Report(
+            html=html,
+            notes=_notes_not_in_report(events, result),
+            command=printable(bundle.command),
+            audit=computed.audit,
+            start=game.periods[0] if len(game.periods) > 1 else "",
+        )
         if isinstance(result, Result) and has_paperwork(game):
             paperwork = Paperwork(result)
-            self._in_hand.paperwork = paperwork
+            self._last_result.paperwork = paperwork
             report = attrs.evolve(
                 report, months=paperwork.months(), deliveries=paperwork.deliveries()
             )
-        self._found(report=report)
+        self._update_outcome(report=report)
 
-    def _load(self, draft: Draft, request: Request, status: Status) -> tuple[Game, dict[str, Any]]:
-        """The game, and the keys that state it. What was read is shown even after an error."""
+    def _load_game(
+        self, draft: Draft, request: Request, status: Status
+    ) -> tuple[Game, dict[str, Any]]:
+        """Load the game, and return it with the keys of a game file that states it.
+
+        How its side tables were read goes into the outcome, even if loading fails.
+        """
         status.begin("Reading the costs")
         document = draft.filled(request)
         with recording() as events:
             try:
                 game = load(document)
             finally:
-                shown = [note for table in self._tables.values() for note in table.notes]
-                self._found(side=side_view(events, draft.kind, shown))
+                main_table_notes = [
+                    note for table in self._table_cache.values() for note in table.notes
+                ]
+                self._update_outcome(side=side_view(events, draft.game_type, main_table_notes))
         return game, plain_keys(document) | inferred_keys(events)
 
-    def _read(self, draft: Draft, request: Request, status: Status) -> Mapping[str, Panel] | None:
+    def _read_main_table(
+        self, draft: Draft, request: Request, status: Status
+    ) -> Mapping[str, Panel] | None:
         """Read the main table, unless it is the last one read, and put its view into the outcome.
 
         It returns the panels by scenario, or None for meters and for a game without such a table.
         """
-        kind = draft.kind
-        key = kind.table_key or ""
-        names = [key, "periods", "tree", *(setting.name for setting in READING_SETTINGS)]
-        document = draft.filled(request, names)
-        reads_a_table = (kind.reads_panel or kind.reads_meters) and document[key].is_table
-        if not (reads_a_table):
+        game_type = draft.game_type
+        table_key = game_type.table_key or ""
+        reading_keys = [
+            table_key,
+            "periods",
+            "tree",
+            *(setting.name for setting in READING_SETTINGS),
+        ]
+        document = draft.filled(request, only=reading_keys)
+        takes_a_table = game_type.reads_panel or game_type.reads_meters
+        if not takes_a_table or not document[table_key].is_table:
             return None
-        cache_key = repr([key, request.files, [document[name].value for name in names]])
-        if cache_key not in self._tables:
-            own_settings = [setting.name for setting in kind.settings]
-            status.source = Source(document[key].value, table_options(document, own_settings), key)
-            read = read_meters if kind.reads_meters else read_panels
-            self._tables = {cache_key: read(document, status.source)}
-        table = self._tables[cache_key]
-        self._found(table=table.view)
+        reading_values = [document[key].value for key in reading_keys]
+        cache_key = repr([table_key, request.files, reading_values])
+        if cache_key not in self._table_cache:
+            options = table_options(document, [setting.name for setting in game_type.settings])
+            status.source = Source(document[table_key].value, options, table_key)
+            read = read_meters if game_type.reads_meters else read_panels
+            self._table_cache = {cache_key: read(document, status.source)}
+        table = self._table_cache[cache_key]
+        self._update_outcome(table=table.view)
         return table.panels
 
 
 def _names_a_side_table(draft: Draft, request: Request) -> bool:
     """Whether the game file or the form gives a table beside the main one, such as prices."""
     entries = {**draft.saved, **request.entries}
-    return any(entries.get(setting.name) for setting in side_settings(draft.kind))
+    return any(entries.get(setting.name) for setting in side_settings(draft.game_type))
 
 
-def _take_issuer(in_hand: _InHand, request: Request) -> None:
-    """Put the form's issuer into the result in hand and its saved group. No bill changes."""
+def _update_issuer(last_result: _LastResult, request: Request) -> None:
+    """Copy the issuer (the invoices' sender) from the form into the last result and its bundle.
+
+    No bill changes. Nothing is done if the game type has its own setting of that name.
+    """
     draft = Draft.of(request)
-    if settings_of(draft.kind)[ISSUER.name] is not ISSUER:
+    if settings_of(draft.game_type)[ISSUER.name] is not ISSUER:
         return
-    field = draft.filled(request, [ISSUER.name])[ISSUER.name]
-    game = in_hand.result.game
-    game.provenance = attrs.evolve(game.provenance, issuer=read_issuer(field))
-    keys = {name: value for name, value in in_hand.bundle.keys.items() if name != ISSUER.name}
-    if field.given:
-        keys[ISSUER.name] = field.value
-    in_hand.bundle = attrs.evolve(in_hand.bundle, keys=keys)
+    document = draft.filled(request, only=[ISSUER.name])
+    issuer_field = document[ISSUER.name]
+    game = last_result.result.game
+    game.provenance = attrs.evolve(game.provenance, issuer=read_issuer(issuer_field))
+    keys = dict(last_result.bundle.keys)
+    keys.pop(ISSUER.name, None)
+    if issuer_field.given:
+        keys[ISSUER.name] = issuer_field.value
+    last_result.bundle = attrs.evolve(last_result.bundle, keys=keys)
 
 
 def _bundle(
@@ -211,20 +256,31 @@ def _bundle(
     """What a saved group needs to give this result again: its keys, files and command."""
     other_files = [tidy(path.as_posix()) for path in computed.result.game.provenance.files]
     if panels:
-        main_table = keys[draft.kind.table_key or ""]
-        if list(keys.values()).count(main_table) == 1:  # a workbook may hold the prices too
+        # The main table is saved from the panels. Its file is still needed if another key names
+        # it too, as when one workbook also holds the prices.
+        main_table = keys[draft.game_type.table_key or ""]
+        times_named = list(keys.values()).count(main_table)
+        if times_named == 1:
             other_files.remove(tidy(Path(main_table).as_posix()))
-    if computed.audit:
+    if computed.audit:  # the result is the check of a split that the user uploaded
         other_files.append(request.entries[SPLIT])
-    command = shlex.join(["coopgames", *computed.arguments])
-    return Bundle(draft.kind, keys, panels, request.files, other_files, command, request.issued)
+    return Bundle(
+        game_type=draft.game_type,
+        keys=keys,
+        panels=panels,
+        files=request.files,
+        other_files=other_files,
+        command=shlex.join(["coopgames", *computed.arguments]),
+        issued=request.issued,
+    )
 
 
-def _problem(error: Exception, request: Request, status: Status) -> Problem:
-    """The error as a problem, with the table in which it arose, if any, and its cell marked."""
-    problem = without_folder(problem_of(error, status.part, request.main), request.issued.parent)
+def _problem_with_sheet(error: Exception, request: Request, status: Status) -> Problem:
+    """The error as a problem. If it arose in a table, that is attached with the cell marked."""
+    upload_folder = request.issued.parent
+    problem = without_folder(problem_of(error, status.part, request.main), upload_folder)
     place = problem.place
-    source = status.source
+    source = status.source  # the table that was being read, if any
     if source is None and place.cell and place.file in request.files:
         source = Source(place.file, TableOptions(sheet=place.sheet))
     if source is None:
@@ -236,25 +292,50 @@ def _notes(events: list[object]) -> list[str]:
     return [printable(note) for note in notes_in(events)]
 
 
+def _notes_not_in_report(events: list[object], result: Result | Comparison) -> list[str]:
+    """The notes among the recorded events, except those that the result's own report shows."""
+    notes = _notes(events)
+    if not isinstance(result, Result):
+        return notes
+    in_report = {printable(note) for note in result.notes}
+    return [note for note in notes if note not in in_report]
+
+
 def _general_rules() -> list[tuple[str, str]]:
-    """The name and the summary of each rule that is not tied to one game type."""
-    firsts = [registry().rules_named(name)[0] for name in registry().rule_names()]
-    return [(rule.name, rule.summary) for rule in firsts if is_general(rule)]
+    """The name and the summary of each rule that is not tied to one game type.
+
+    Where several rules share a name, only the first is considered.
+    """
+    rules = [registry().rules_named(name)[0] for name in registry().rule_names()]
+    return [(rule.name, rule.summary) for rule in rules if is_general(rule)]
 
 
 def _rules_for(game: Game) -> list[tuple[str, str]]:
-    """The name and the summary of each rule that fits the game, its own rules first."""
-    fits = [rule_for(registry().rules_named(name), game) for name in registry().rule_names()]
-    rules = sorted((rule for rule in fits if rule), key=is_general)
+    """The name and the summary of each rule that fits the game, with the general rules last."""
+    rules = []
+    for name in registry().rule_names():
+        rule = rule_for(registry().rules_named(name), game)
+        if rule:
+            rules.append(rule)
+    rules.sort(key=is_general)
     return [(rule.name, rule.summary) for rule in rules]
 
 
 def _report_html(result: Result | Comparison) -> str:
-    """The report's own markup, with its headings two levels down and no flag of the terminal."""
+    """The content of the stand-alone report's <main>, adapted to stand inside the page.
+
+    Its headings go two levels down, and it names the form's box in place of the flag --time-limit.
+    """
     if isinstance(result, Comparison):
         page = _html.comparison_page(result.game, result.trials)
     else:
         page = _html.allocation_page(result)
-    main = page.partition("<main>")[2].rpartition("</main>")[0]
-    main = main.replace(" --time-limit", " the time limit (under “More ways to split”)")
-    return re.sub(r"<(/?)h([1-4])>", lambda tag: f"<{tag[1]}h{int(tag[2]) + 2}>", main)
+    _, _, after_opening_tag = page.partition("<main>")
+    content, _, _ = after_opening_tag.rpartition("</main>")
+    content = content.replace(" --time-limit", " the time limit (under “More ways to split”)")
+    return re.sub(r"<(/?)h([1-4])>", _heading_two_levels_down, content)
+
+
+def _heading_two_levels_down(tag: re.Match[str]) -> str:
+    slash, level = tag.groups()
+    return f"<{slash}h{int(level) + 2}>"

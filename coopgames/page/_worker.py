@@ -17,6 +17,8 @@ _SECONDS_BETWEEN_STEPS = 0.2
 
 @attrs.frozen
 class Step:
+    """How far the work is: its stage, and a count of `label` within that stage."""
+
     stage: str = "Starting up"
     label: str = ""
     done: int = 0
@@ -26,10 +28,12 @@ class Step:
 
 
 class Worker:
+    """The server's handle on a worker process. `step` is the progress that it last reported."""
+
     def __init__(self) -> None:
-        self._pipe, theirs = multiprocessing.Pipe()
-        self._process = start_child(_answer, theirs)
-        theirs.close()
+        self._pipe, child_end = multiprocessing.Pipe()
+        self._process = start_child(_serve_calls, child_end)
+        child_end.close()
         self._calls = ThreadPoolExecutor(1)
         self.step = Step()
 
@@ -41,9 +45,11 @@ class Worker:
         """Send a call to the process, and keep `step` up to date until its answer comes."""
         self.step = Step()
         self._pipe.send((method, arguments))
-        while isinstance(answer := self._pipe.recv(), Step):
-            self.step = answer
-        return answer
+        while True:
+            message = self._pipe.recv()
+            if not isinstance(message, Step):
+                return message
+            self.step = message
 
     def stop(self) -> None:
         self._process.kill()
@@ -57,13 +63,13 @@ class _Reporter:
     def __init__(self, pipe: Any) -> None:
         self._pipe = pipe
         self._stage = Step()
-        self._sent = 0.0
+        self._last_sent_at = 0.0
         self._label = ""
 
     def begin(self, stage: str, bills: Sequence[Sequence[str]]) -> None:
         """Report a new stage, which has no count yet."""
         self._stage = Step(stage, bills=bills)
-        self._sent = 0.0
+        self._last_sent_at = 0.0
         self._label = ""
         self._pipe.send(self._stage)
 
@@ -73,13 +79,14 @@ class _Reporter:
         A blank `label` says that the count has ended, which is always sent at once.
         """
         has_ended = bool(self._label) and not label
-        if has_ended or time.monotonic() > self._sent + _SECONDS_BETWEEN_STEPS:
-            self._sent = time.monotonic()
+        is_due = time.monotonic() > self._last_sent_at + _SECONDS_BETWEEN_STEPS
+        if has_ended or is_due:
+            self._last_sent_at = time.monotonic()
             self._label = label
             self._pipe.send(attrs.evolve(self._stage, label=label, done=done, total=total))
 
 
-def _answer(pipe: Any) -> None:
+def _serve_calls(pipe: Any) -> None:
     """The worker's main loop: run each call that comes down the pipe, until that closes."""
     reporter = _Reporter(pipe)
     work = Work(reporter.begin)
