@@ -7,7 +7,7 @@ import numpy as np
 from coopgames import Field, Panel
 from coopgames_lot_sizing._costs import Costs, Curve, Floats, Tiers
 from coopgames_lot_sizing.reading._holding import holding_costs, is_rate
-from coopgames_lot_sizing.reading._price_list import price_list
+from coopgames_lot_sizing.reading._price_list import read_price_list
 
 _HEADERS = {
     "setup": ("setup", "fixed", "ordering", "delivery"),
@@ -102,7 +102,7 @@ def product_settings(settings: Field, panel: Panel) -> list[ProductSettings]:
         table = settings["costs"].lookup(labels, _HEADERS, optional=_TERM_HEADERS)
     if settings["products"].given:
         _check_own_keys(settings["products"], panel)
-    listed = price_list(settings, panel)
+    listed = read_price_list(settings, panel)
     if any("unit" in keys for keys in listed) and not (settings["unit"].given or "unit" in table):
         for name, row in zip(panel.products, listed, strict=True):
             if "unit" not in row and not settings["products"][name]["unit"].given:

@@ -1,5 +1,8 @@
 """A supplier's price list, as a sheet or as typed rows, turned into the keys of each product.
 
+A product's *keys* are its settings, such as `unit` (its price) and `case`. A *line* is what one row
+says of one product. The `panel` is the forecast of demand.
+
 The steps of reading a sheet are in `prices/`. This module has the settings, and puts the steps in
 order.
 """
@@ -14,12 +17,12 @@ from coopgames_lot_sizing.reading.prices._columns import ROLES, Columns, find_co
 from coopgames_lot_sizing.reading.prices._footnotes import offer_terms
 from coopgames_lot_sizing.reading.prices._items import Items, read_items
 from coopgames_lot_sizing.reading.prices._lines import Line, Sheet, fraction_off
-from coopgames_lot_sizing.reading.prices._names import bare, listed_names
+from coopgames_lot_sizing.reading.prices._names import listed_names, normalized
 from coopgames_lot_sizing.reading.prices._packs import COUNTED_IN
 from coopgames_lot_sizing.reading.prices._preview import show_prices
 from coopgames_lot_sizing.reading.prices._titles import HEADER_WORDS, KG, PACK, UNIT
 
-_ROW = {
+_EXAMPLE_ROW = {
     "product": "Tea",
     "price": 4.5,
     "case": 6,
@@ -39,7 +42,7 @@ PRICE_SETTINGS = [
         "price_rows",
         "or the same typed in; shelf life is in periods",
         usual=True,
-        example=[_ROW],
+        example=[_EXAMPLE_ROW],
         label="Prices",
     ),
     Setting(
@@ -81,25 +84,29 @@ PRICE_SETTINGS = [
         label="Columns of the price list",
     ),
 ]
-_TYPED_KEYS = {"price": "unit", "case": "case", "shelf_life": "shelf_life"}
+_KEY_BY_TYPED_COLUMN = {"price": "unit", "case": "case", "shelf_life": "shelf_life"}
 _NO_ITEMS = Items({}, {}, [], [])
 
 
-def price_list(settings: Field, panel: Panel) -> list[dict[str, Field]]:
-    """For each product, the keys that the list gives it."""
-    typed = _typed_lines(settings["price_rows"])
+def read_price_list(settings: Field, panel: Panel) -> list[dict[str, Field]]:
+    """For each product, the keys that the price list gives it. They are empty without a list."""
+    typed_lines = _read_typed_lines(settings["price_rows"])
     if settings["prices"].given:
-        return _with_a_sheet(settings, panel, typed)
-    if not typed:
+        return _read_sheet(settings, panel, typed_lines)
+    if not typed_lines:
         return [{} for _ in panel.products]
-    names = _names(settings, panel, typed, _NO_ITEMS)
-    return [_keys(typed.get(bare(names[product]), [])) for product in panel.products]
+    listed_name = _match_products(settings, panel, typed_lines, _NO_ITEMS)
+    keys_by_product = []
+    for product in panel.products:
+        lines = typed_lines.get(normalized(listed_name[product]), [])
+        keys_by_product.append(_merge_lines(lines))
+    return keys_by_product
 
 
-def _with_a_sheet(
-    settings: Field, panel: Panel, typed: Mapping[str, list[Line]]
+def _read_sheet(
+    settings: Field, panel: Panel, typed_lines: Mapping[str, list[Line]]
 ) -> list[dict[str, Field]]:
-    """For each product, the keys that the supplier's sheet and the `typed` rows give it.
+    """For each product, the keys that the supplier's sheet and the typed rows give it.
 
     It also tells the user how the sheet was read, and offers the terms in its footnotes.
     """
@@ -110,99 +117,133 @@ def _with_a_sheet(
     remarks = [*table.remarks, *items.notes]
     offer_terms(settings, panel, remarks)
 
-    names = _names(settings, panel, typed, items)
-    rows = {product: items.rows.get(names[product], []) for product in panel.products}
+    listed_name = _match_products(settings, panel, typed_lines, items)
+    rows = {product: items.rows.get(listed_name[product], []) for product in panel.products}
     sheet = Sheet(settings, panel, table, columns, rows, remarks)
-    _note_basis(table, columns, sheet)
-    keys = []
-    described = []
-    for product, name in names.items():
-        keys.append(_keys([*typed.get(bare(name), []), *sheet.lines(product)]))
-        other_name = "" if bare(name) == bare(product) else name
-        pack = sheet.text(columns.pack, product)
-        described.append({"Product": product, "In the list": other_name, "Pack": pack})
-    show_prices(settings["prices"], described, keys)
-    return keys
+    _note_bases(table, columns, sheet)
+
+    keys_by_product = []
+    descriptions = []
+    for product, name in listed_name.items():
+        lines = typed_lines.get(normalized(name), []) + sheet.lines(product)
+        keys_by_product.append(_merge_lines(lines))
+        descriptions.append(_describe(product, name, pack=sheet.first_text(columns.pack, product)))
+    show_prices(settings["prices"], descriptions, keys_by_product)
+    return keys_by_product
 
 
-def _names(
-    settings: Field, panel: Panel, typed: Mapping[str, list[Line]], items: Items
+def _describe(product: str, listed_name: str, pack: str) -> dict[str, str]:
+    """A product's first cells in the table of prices. Its listed name shows only if it differs."""
+    if normalized(listed_name) == normalized(product):
+        listed_name = ""
+    return {"Product": product, "In the list": listed_name, "Pack": pack}
+
+
+def _match_products(
+    settings: Field, panel: Panel, typed_lines: Mapping[str, list[Line]], items: Items
 ) -> dict[str, str]:
-    """For each product, its name in the sheet or in the typed rows."""
-    typed_names = {key: lines[0].keys["product"].text(default="") for key, lines in typed.items()}
-    known = typed_names | items.known
-    priced = list(dict.fromkeys([*items.priced, *(known[key] for key in typed)]))
+    """For each of the forecast's products, its name among the sheet's `items` or the typed rows.
+
+    A forecast that names no product has one, called "". The list must then price only one.
+    """
+    name_by_alias = {}
+    for alias, lines in typed_lines.items():
+        name_by_alias[alias] = lines[0].keys["product"].text(default="")
+    name_by_alias.update(items.by_alias)
+    typed_names = [name_by_alias[alias] for alias in typed_lines]
+    priced_names = list(dict.fromkeys(items.priced + typed_names))  # each name once
+
     if any(panel.products):
-        return listed_names(settings["same_as"], panel.products, known, priced)
-    if len(priced) != 1:
-        source = settings["prices" if settings["prices"].given else "price_rows"]
-        raise source.error(
-            f"the demand names no products, and the list has {len(priced):,}. Name the column of "
-            "products with --product, or keep one row of the list."
+        return listed_names(settings["same_as"], panel.products, name_by_alias, priced_names)
+    if len(priced_names) != 1:
+        source_key = "prices" if settings["prices"].given else "price_rows"
+        raise settings[source_key].error(
+            f"the demand names no products, and the list has {len(priced_names):,}. Name the "
+            "column of products with --product, or keep one row of the list."
         )
-    return {"": priced[0]}
+    return {"": priced_names[0]}
 
 
 def _note_columns(table: Records, columns: Columns) -> None:
     """Tell the user which column was read for each role, and which were not used."""
-    roles = columns.by_role()
-    parts = [f"{role} from {' and '.join(map(repr, titles))}" for role, titles in roles.items()]
-    table.notice(f"read {', '.join(parts)}.")
-    used = {title for titles in roles.values() for title in titles}
+    phrases = []
+    for role, titles in columns.by_role().items():
+        quoted_titles = " and ".join(map(repr, titles))
+        phrases.append(f"{role} from {quoted_titles}")
+    table.notice(f"read {', '.join(phrases)}.")
+
+    used = set(columns.used_titles())
     unused = [repr(title) for title in table.titles if title not in used]
     unused += [name for name in table.unheaded if name not in used]
     if unused:
         table.notice(f"not used: {', '.join(unused)}. --price-columns changes that.")
 
 
-def _note_basis(table: Records, columns: Columns, sheet: Sheet) -> None:
+def _note_bases(table: Records, columns: Columns, sheet: Sheet) -> None:
     """Tell the user what a price was taken to be for, and whether it includes VAT."""
     if columns.pack and columns.price:
-        table.notice(f"{sheet.basis}; --priced-per and --counted-in change that.")
-    if sheet.is_gross and sheet.has_rates:
+        table.notice(f"{sheet.bases}; --priced-per and --counted-in change that.")
+    if sheet.prices_include_vat and sheet.has_vat_rates:
         table.notice("the prices include VAT. It is taken out here, and added again on invoices.")
-    elif sheet.is_gross:
+    elif sheet.prices_include_vat:
         table.notice("the prices include VAT, and so do the costs, until --vat gives its rate.")
 
 
-def _typed_lines(field: Field) -> dict[str, list[Line]]:
-    """The typed rows that have more than a name, as lines by their product's `bare` name."""
-    lines: dict[str, list[Line]] = {}
-    for row in field.elements() if field.given else ():
-        filled_columns = row.entries(_ROW).keys() - {"product"}
-        if filled_columns:
-            keys = {key: row[column] for column, key in _TYPED_KEYS.items() if row[column].given}
-            line = Line(keys | {"product": row["product"]}, _typed_breaks(row))
-            lines.setdefault(bare(row["product"].text(default="")), []).append(line)
-    return lines
+def _read_typed_lines(price_rows: Field) -> dict[str, list[Line]]:
+    """The typed rows that have more than a name, as lines by their product's `normalized` name."""
+    if not price_rows.given:
+        return {}
+    lines_by_name: dict[str, list[Line]] = {}
+    for row in price_rows.elements():
+        filled_columns = row.entries(_EXAMPLE_ROW).keys()
+        if filled_columns - {"product"}:
+            line = _typed_line(row)
+            name = normalized(row["product"].text(default=""))
+            lines_by_name.setdefault(name, []).append(line)
+    return lines_by_name
+
+
+def _typed_line(row: Field) -> Line:
+    """One typed row as a line, whose keys include the product's name."""
+    keys = {}
+    for column, key in _KEY_BY_TYPED_COLUMN.items():
+        if row[column].given:
+            keys[key] = row[column]
+    keys["product"] = row["product"]
+    return Line(keys, _typed_breaks(row))
 
 
 def _typed_breaks(row: Field) -> list[Field]:
     """The row's discount as a list of one price break, or an empty list if it has none."""
     start = row["discount_from"]
-    off = fraction_off(row["discount"]) if row["discount"].given else 0.0
-    if not off and not start.number(default=0.0):
+    discount = row["discount"]
+    off = 0.0
+    if discount.given:
+        off = fraction_off(discount)
+    if off == 0 and start.number(default=0.0) == 0:
         return []
-    if not (off and start.given):
-        raise row["discount"].error("a discount needs both its size and the units it starts from.")
-    return [attrs.evolve(row["discount"], value={"from": start.number(), "off": off})]
+    if off == 0 or not start.given:
+        raise discount.error("a discount needs both its size and the units it starts from.")
+    return [attrs.evolve(discount, value={"from": start.number(), "off": off})]
 
 
-def _keys(lines: Sequence[Line]) -> dict[str, Field]:
-    """What all the lines of one product say together.
+def _merge_lines(lines: Sequence[Line]) -> dict[str, Field]:
+    """The keys that all the lines of one product give together, without the product's name.
 
     Lines that give a key different numbers are refused. Their breaks become `price_breaks`.
     """
     keys: dict[str, Field] = {}
+    breaks: list[Field] = []
     for line in lines:
+        breaks += line.breaks
         for key, field in line.keys.items():
-            first = keys.setdefault(key, field)
-            if key not in ("product", "article") and first.number() != field.number():
+            first_field = keys.setdefault(key, field)
+            is_numeric = key not in ("product", "article")
+            if is_numeric and first_field.number() != field.number():
                 raise field.error(
                     "this product's rows disagree. For a lower price, give a discount."
                 )
     keys.pop("product", None)
-    breaks = [entry for line in lines for entry in line.breaks]
-    if breaks:
+    if breaks:  # errors about them will name the place of the first
         keys["price_breaks"] = attrs.evolve(breaks[0], value=[entry.value for entry in breaks])
     return keys

@@ -1,4 +1,9 @@
-"""The terms that a price list states in words. They are offered, and never applied from here."""
+"""The supplier's terms that a price list states in words, such as "Free delivery over £500".
+
+A *remark* is a line of text around or between the list's rows. A *term* is a value for one of the
+settings in `_TERM_ORDER`, where `joint_setup` is the delivery charge. Terms are only offered to the
+user, and never applied from here.
+"""
 
 import math
 import re
@@ -31,54 +36,71 @@ _HOLDING = re.compile(
     r"(?:holding|carrying|storage)\D*(\d+(?:[.,]\d+)?) ?% ?"
     r"(?:a |per |/)?(year|annum|p\.?a|month|week)"
 )
-_NOTICE = re.compile(
+_DURATION = re.compile(
     r"(\d+) ?(working days?|business days?|werktage|arbeitstage|jours ouvr|werkdagen"
     r"|days?|tage|jours|días|dagen|hours|hrs|stunden|weeks?|wochen?|semaines?)"
 )
-_AHEAD = (
+_IN_ADVANCE = (
     r"lead time|ahead|in advance|notice|before delivery|lieferzeit|vorlauf|délai de livr|levertijd"
 )
-_TERMS = ("joint_setup", "free_delivery", "minimum_value", "holding", "lead_time")
+_TERM_ORDER = ("joint_setup", "free_delivery", "minimum_value", "holding", "lead_time")
+_STARTS_WITH_FREE = r"^(?:free|frei|ab|franco|grat|waived)"
 _MOST_QUOTED = 8
+_MOST_WORDS_OF_AN_ALTERNATIVE = 3  # as in "otherwise £45 net"
+
+Terms = dict[str, float | str]
+"""The value of each setting, by its name."""
 
 
 def offer_terms(settings: Field, panel: Panel, remarks: Sequence[str]) -> None:
-    """Offer the terms that are not given yet, and note those that are given otherwise."""
-    source = settings["prices"]
-    found: dict[str, float | str] = {}
+    """Offer the user the terms that the remarks state, and note the remarks that state none.
+
+    If two remarks give a value to one setting, the first wins.
+    """
+    terms: Terms = {}
     remarks_with_terms = []
     other_remarks = []
     for remark in remarks:
-        terms = terms_in(remark, panel)
-        found = terms | found
-        if terms:
+        remark_terms = terms_in(remark, panel)
+        terms = remark_terms | terms
+        if remark_terms:
             remarks_with_terms.append(remark)
         else:
             other_remarks.append(remark)
     if other_remarks:
-        more = (
-            f" and {len(other_remarks) - _MOST_QUOTED:,} more"
-            if len(other_remarks) > _MOST_QUOTED
-            else ""
-        )
-        source.notice(
-            f"left out the text {', '.join(map(repr, other_remarks[:_MOST_QUOTED]))}{more}."
-        )
-    if not found:
-        return
+        _note_unused_remarks(settings["prices"], other_remarks)
+    if terms:
+        _offer_missing_terms(settings, terms, " ".join(remarks_with_terms))
+        _note_conflicting_terms(settings, terms)
 
-    says = f"the list says {' '.join(remarks_with_terms).rstrip('.')!r}."
-    missing = {key: value for key, value in found.items() if not settings[key].given}
+
+def _note_unused_remarks(price_list: Field, remarks: Sequence[str]) -> None:
+    """Tell the user that these remarks were left out, quoting the first few."""
+    quoted = ", ".join(map(repr, remarks[:_MOST_QUOTED]))
+    if len(remarks) > _MOST_QUOTED:
+        quoted += f" and {len(remarks) - _MOST_QUOTED:,} more"
+    price_list.notice(f"left out the text {quoted}.")
+
+
+def _offer_missing_terms(settings: Field, terms: Terms, wording: str) -> None:
+    """Quote the list's `wording`, and offer those of its `terms` that the user has not set."""
+    quotation = f"the list says {wording.rstrip('.')!r}."
+    missing = {key: value for key, value in terms.items() if not settings[key].given}
+    price_list = settings["prices"]
     if missing:
-        source.offer(f"{says} Such terms count only once you confirm them.", missing)
+        price_list.offer(f"{quotation} Such terms count only once you confirm them.", missing)
     else:
-        source.notice(f"{says} Only the terms that you gave count.")
-    for key, value in found.items():
-        if isinstance(value, float) and _differs(settings[key], value):
+        price_list.notice(f"{quotation} Only the terms that you gave count.")
+
+
+def _note_conflicting_terms(settings: Field, terms: Terms) -> None:
+    """Note each setting for which the user gave another number than the list seems to."""
+    for key, value in terms.items():
+        if isinstance(value, float) and _is_given_otherwise(settings[key], value):
             settings[key].notice(f"the price list seems to say {value:g}. Your figure is used.")
 
 
-def _differs(field: Field, value: float) -> bool:
+def _is_given_otherwise(field: Field, value: float) -> bool:
     """Whether the setting is given as one number, and that is not this value."""
     try:
         return field.number(default=value) != value
@@ -86,71 +108,111 @@ def _differs(field: Field, value: float) -> bool:
         return False
 
 
-def terms_in(remark: str, panel: Panel) -> dict[str, float | str]:
-    """By the name of each setting, the value that a text seems to give it.
+def terms_in(remark: str, panel: Panel) -> Terms:
+    """By the name of each setting, the value that a remark seems to give it.
+
+    `panel` is the forecast, whose dates turn a lead time into periods.
 
     >>> terms_in("Delivery £45 per drop; free on orders over £2,500 net.", Panel((), (), (), None))
     {'joint_setup': 45.0, 'free_delivery': 2500.0}
     """
-    terms: dict[str, float | str] = {}
+    terms: Terms = {}
     for clause in _CLAUSE_END.split(remark.casefold()):
-        terms = _terms_of_clause(clause.strip(), panel, "free_delivery" in terms) | terms
-    return dict(sorted(terms.items(), key=lambda term: _TERMS.index(term[0])))
+        follows_free_delivery = "free_delivery" in terms
+        clause_terms = _terms_of_clause(clause.strip(), panel, follows_free_delivery)
+        for key, value in clause_terms.items():
+            terms.setdefault(key, value)
+    return {key: terms[key] for key in _TERM_ORDER if key in terms}
 
 
-def _terms_of_clause(clause: str, panel: Panel, follows_free: bool) -> dict[str, float | str]:
-    """The settings that one clause in lower case seems to give, by name. Empty if unclear.
+def _terms_of_clause(clause: str, panel: Panel, follows_free_delivery: bool) -> Terms:
+    """The terms that one clause in lower case seems to state. Empty if it is unclear.
 
-    It looks for a rate of holding, a lead time, and then amounts of money. After a clause on free
-    delivery (`follows_free`), a short one such as "otherwise £45" is the delivery charge.
+    It looks for a rate of holding, then for a lead time, and then for one or two amounts of money.
+    `follows_free_delivery` says whether an earlier clause has stated when delivery is free.
     """
-    if holding := _HOLDING.search(clause):
-        span = holding[2] if holding[2] in ("month", "week") else "year"
-        return {"holding": f"{holding[1].replace(',', '.')}% a {span}"}
-    duration = _NOTICE.search(clause)
-    if duration and re.search(_AHEAD, clause):
-        return _lead_time(int(duration[1]), duration[2], panel)
+    holding = _HOLDING.search(clause)
+    if holding:
+        return _holding_term(percent=holding[1], span=holding[2])
 
-    amounts = [before or after for before, after in _MONEY.findall(clause)]
-    values = sorted(map(_value, amounts or _PLAIN_AMOUNT.findall(clause)))
-    if not values:
-        return {}
-    is_waived = re.search(_WAIVED, clause)
-    is_about_delivery = re.search(_DELIVERY, clause)
-    if len(values) == 2 and is_about_delivery and (is_waived or re.search(_BELOW, clause)):
-        return {"joint_setup": values[0], "free_delivery": values[1]}
-    if len(values) > 1:
-        return {}
-    if is_waived and (
-        is_about_delivery or re.search(r"^(?:free|frei|ab|franco|grat|waived)", clause)
-    ):
-        return {"free_delivery": values[0]}
-    if re.search(_MINIMUM, clause):
-        return {"minimum_value": values[0]}
-    is_the_alternative = follows_free and amounts and len(clause.split()) <= 3
-    if (is_about_delivery or is_the_alternative) and not re.search(_BELOW, clause):
-        return {"joint_setup": values[0]}
+    duration = _DURATION.search(clause)
+    if duration and re.search(_IN_ADVANCE, clause):
+        return _lead_time_term(count=int(duration[1]), unit=duration[2], panel=panel)
+
+    amounts = _amounts_in(clause)
+    if len(amounts) == 1:
+        return _term_of_one_amount(clause, amounts[0], follows_free_delivery)
+    if len(amounts) == 2 and _states_charge_and_threshold(clause):
+        return {"joint_setup": min(amounts), "free_delivery": max(amounts)}
     return {}
 
 
-def _value(digits: str) -> float:
-    """The amount that these digits write. A mark before the last one or two is the decimal one.
+def _holding_term(percent: str, span: str) -> Terms:
+    """The setting `holding`, such as "2.5% a month". A span such as "p.a." becomes "year"."""
+    if span not in ("month", "week"):
+        span = "year"
+    return {"holding": f"{percent.replace(',', '.')}% a {span}"}
 
-    >>> _value("2,500"), _value("2.500,50"), _value("12.5")
+
+def _amounts_in(clause: str) -> list[float]:
+    """The amounts that have a currency; or else those after a word such as "delivery" or "over"."""
+    # A match has its digits in one group if the currency comes first, and else in the other.
+    written = ["".join(groups) for groups in _MONEY.findall(clause)]
+    if not written:
+        written = _PLAIN_AMOUNT.findall(clause)
+    return [_parse_amount(digits) for digits in written]
+
+
+def _states_charge_and_threshold(clause: str) -> bool:
+    """Whether a clause with two amounts is like "delivery £45 on orders under £500"."""
+    if not re.search(_DELIVERY, clause):
+        return False
+    return bool(re.search(_WAIVED, clause) or re.search(_BELOW, clause))
+
+
+def _term_of_one_amount(clause: str, amount: float, follows_free_delivery: bool) -> Terms:
+    """The clause's only amount as the start of free delivery, a minimum value or a delivery charge.
+
+    Empty if it is none of these. After a clause on free delivery, a short one with a currency, such
+    as "otherwise £45", gives the delivery charge.
+    """
+    is_about_delivery = re.search(_DELIVERY, clause)
+    says_free = re.search(_WAIVED, clause)
+    if says_free and (is_about_delivery or re.search(_STARTS_WITH_FREE, clause)):
+        return {"free_delivery": amount}
+    if re.search(_MINIMUM, clause):
+        return {"minimum_value": amount}
+    if re.search(_BELOW, clause):  # the amount is the size of an order, and not a charge
+        return {}
+    is_short = len(clause.split()) <= _MOST_WORDS_OF_AN_ALTERNATIVE
+    is_alternative_to_free = follows_free_delivery and is_short and _MONEY.search(clause)
+    if is_about_delivery or is_alternative_to_free:
+        return {"joint_setup": amount}
+    return {}
+
+
+def _parse_amount(digits: str) -> float:
+    """The number in a text of digits and separators.
+
+    A point or comma before the last one or two digits is the decimal mark. All others are ignored.
+
+    >>> _parse_amount("2,500"), _parse_amount("2.500,50"), _parse_amount("12.5")
     (2500.0, 2500.5, 12.5)
     """
-    cents = re.search(r"[.,](\d\d?)$", digits)
-    whole = re.sub(r"\D", "", digits[: cents.start()] if cents else digits)
-    return float(f"{whole}.{cents[1] if cents else 0}")
+    decimals = re.search(r"[.,](\d\d?)$", digits)
+    if decimals is None:
+        return float(re.sub(r"\D", "", digits))
+    whole_part = re.sub(r"\D", "", digits[: decimals.start()])
+    return float(f"{whole_part}.{decimals[1]}")
 
 
-def _lead_time(count: int, unit: str, panel: Panel) -> dict[str, float | str]:
+def _lead_time_term(count: int, unit: str, panel: Panel) -> Terms:
     """The setting `lead_time` for `count` days, working days, weeks or hours, as `unit` says.
 
     It is in whole periods, rounded up. The result is empty if the periods have no dates.
     """
-    starts = panel.days()
-    if starts is None:
+    boundaries = panel.days()  # each period's first day, and the day after the last period
+    if boundaries is None:
         return {}
     days = float(count)
     if re.match("working|business|werk|arbeit|jours ouvr", unit):
@@ -159,5 +221,5 @@ def _lead_time(count: int, unit: str, panel: Panel) -> dict[str, float | str]:
         days = count * 7
     elif re.match("h|stunden", unit):
         days = count / 24
-    period_days = (starts[-1] - starts[0]).days / len(panel.periods)
-    return {"lead_time": float(math.ceil(days / period_days))}
+    days_per_period = (boundaries[-1] - boundaries[0]).days / len(panel.periods)
+    return {"lead_time": float(math.ceil(days / days_per_period))}

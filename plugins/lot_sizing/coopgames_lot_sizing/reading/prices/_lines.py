@@ -1,4 +1,9 @@
-"""From the cells of a price list to each product's keys, in the units of the forecast."""
+"""From the cells of a price list to each product's keys, in the units of the forecast.
+
+A product's *keys* are its settings, such as `unit` (its price) and `case`. A *tier* is a column of
+prices or of discounts that hold from some quantity on, and a *quote* is one cell of a tier. A
+*basis* is what a price or a quantity refers to: `PACK`, `UNIT` or `KG`. Columns go by their titles.
+"""
 
 import math
 import re
@@ -8,17 +13,24 @@ import attrs
 
 from coopgames import Field, Panel, Records
 from coopgames_lot_sizing.reading.prices._columns import Columns, Tier
-from coopgames_lot_sizing.reading.prices._packs import Packs, Size, basis_in, read_basis, size_of
+from coopgames_lot_sizing.reading.prices._packs import (
+    PackSizes,
+    Size,
+    basis_in_list,
+    read_bases,
+    size_of,
+)
 from coopgames_lot_sizing.reading.prices._titles import KG, PACK, UNIT, Break, basis_of, break_of
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
-_DAYS = {
+_DAYS_BY_UNIT_PATTERN = {
     r"day|\btage?n?\b|jour|dag|día": 1.0,
     r"week|\bwks?\b|woche|semaine|weken": 7.0,
     r"month|\bmths?\b|monat|mois|maand": 365 / 12,
     r"year|\byrs?\b|jahr|jaar": 365.0,
 }
-_LEAST_PART = 0.3  # of the ordinary price, that a break's price can plausibly be
+_LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
+_PERIOD_SLACK = 0.05  # a shelf life that is this much short of whole periods does not lose one
 
 
 @attrs.frozen
@@ -33,20 +45,23 @@ class Line:
 
 @attrs.frozen
 class _Quote:
-    """A price, or a part off, from a quantity on. The quantity is in the forecast's units."""
+    """A price or a discount that holds from a quantity on, and the cell that it came from."""
 
     start: float
+    """The quantity, in the forecast's units."""
     value: float
+    """The price as listed, or the fraction off."""
     title: str
     row: int
 
 
 def fraction_off(field: Field) -> float:
-    """A discount, written as 5% or as 0.05."""
-    found = re.fullmatch(r"-?(\d*[.,]?\d+) ?(%?)", field.text())
-    if found:
-        number = float(found[1].replace(",", "."))
-        if found[2]:
+    """A discount as a fraction: 0.05 for `5%`, `-5%` or `0.05`. A plain `5` is refused."""
+    match = re.fullmatch(r"-?(\d*[.,]?\d+) ?(%?)", field.text())
+    if match:
+        digits, percent_sign = match.groups()
+        number = float(digits.replace(",", "."))
+        if percent_sign:
             return number / 100
         if number < 1:
             return number
@@ -54,7 +69,10 @@ def fraction_off(field: Field) -> float:
 
 
 class Sheet:
-    """The cells of the rows that the forecast needs. A bad cell elsewhere does no harm."""
+    """A price list's cells, read for the forecast's products. A bad cell elsewhere does no harm.
+
+    `_texts[title][row]` is a cell as written, and `_numbers[title][row]` is its number or NaN.
+    """
 
     def __init__(
         self,
@@ -62,101 +80,149 @@ class Sheet:
         panel: Panel,
         table: Records,
         columns: Columns,
-        rows: Mapping[str, Sequence[int]],
+        rows_by_product: Mapping[str, Sequence[int]],
         remarks: Sequence[str],
     ) -> None:
-        """`rows` has those of each product, and `remarks` all the text around and between them."""
+        """Read what holds for the whole list: its numbers, pack sizes, bases and VAT.
+
+        `panel` is the forecast, and `remarks` is all the text around and between the list's rows.
+        """
         self._settings = settings
         self._panel = panel
         self._table = table
         self._columns = columns
-        self._rows = rows
-        needed = sorted({row for own in rows.values() for row in own})
-        used = [title for titles in columns.by_role().values() for title in titles]
-        self._texts = {title: table.texts(title) for title in used}
-        self._numbers = self._read_numbers(needed)
-        self._packs = self._read_packs()
-        self.basis = read_basis(settings, panel, columns, self._packs)
-        self._rates: dict[int, float] = {}
-        if columns.vat:
-            self._rates = listed_rates(table, columns.vat, needed, settings["vat_codes"], remarks)
-        self.has_rates = any(self._rate(product) for product in rows)
-        self.is_gross = bool(columns.price) and includes_vat(
-            settings["prices_include_vat"], columns.price, remarks, self.has_rates
-        )
+        self._rows_by_product = rows_by_product
 
-    def _read_numbers(self, needed: Sequence[int]) -> dict[str, list[float]]:
+        needed_rows = sorted({row for rows in rows_by_product.values() for row in rows})
+        self._texts = {title: table.texts(title) for title in columns.used_titles()}
+        self._numbers = self._read_numbers()
+        self._refuse_unreadable_prices(needed_rows)
+        self._pack_sizes = self._read_pack_sizes()
+        self.bases = read_bases(settings, panel, columns, self._pack_sizes)
+
+        self._vat_by_row: dict[int, float] = {}
+        if columns.vat:
+            vat_codes = settings["vat_codes"]
+            self._vat_by_row = listed_rates(table, columns.vat, needed_rows, vat_codes, remarks)
+        self.has_vat_rates = any(self._vat_rate(product) for product in rows_by_product)
+        self.prices_include_vat = False
+        if columns.price:
+            self.prices_include_vat = includes_vat(
+                settings["prices_include_vat"], columns.price, remarks, self.has_vat_rates
+            )
+
+    def _price_titles(self) -> list[str]:
+        return [tier.title for tier in self._columns.tiers if not tier.is_discount]
+
+    def _read_numbers(self) -> dict[str, list[float]]:
         """By title, each row's number in the numeric columns, or NaN where a cell is no number.
 
-        The columns share a decimal mark. A price in a `needed` row must be a number or blank, but
-        other cells may be as `6 months`.
+        The columns are read together, so that they share a decimal mark.
         """
         columns = self._columns
-        prices = [tier.title for tier in columns.tiers if not tier.is_discount]
-        others = [title for title in (columns.pack, columns.shelf_life, *columns.starts) if title]
-        titles = [*prices, *others]
-        arrays = self._table.numbers(titles, rows=[]) if titles else []
-        numbers = {title: array.tolist() for title, array in zip(titles, arrays, strict=True)}
-        for title in prices:
-            unread = [
-                row for row in needed if self._texts[title][row] and math.isnan(numbers[title][row])
-            ]
-            if unread:  # the core's reader has the words for what is wrong with them
-                self._table.numbers([title], rows=unread)
-        return numbers
+        other_titles = (columns.pack, columns.shelf_life, *columns.start_titles)
+        titles = self._price_titles() + [title for title in other_titles if title]
+        if not titles:
+            return {}
+        arrays = self._table.numbers(titles, rows=[])  # no row is required to hold numbers
+        return {title: array.tolist() for title, array in zip(titles, arrays, strict=True)}
 
-    def text(self, title: str, product: str) -> str:
-        """The first of the product's cells in this column that is not blank."""
-        cells = (self._texts[title][row] for row in self._rows[product]) if title else ()
-        return next(filter(None, cells), "")
+    def _refuse_unreadable_prices(self, rows: Sequence[int]) -> None:
+        """Raise InputError if a price in one of these rows is neither a number nor blank."""
+        for title in self._price_titles():
+            texts = self._texts[title]
+            numbers = self._numbers[title]
+            bad_rows = [row for row in rows if texts[row] and math.isnan(numbers[row])]
+            if bad_rows:  # asked for these rows, the table's reader raises and says what is wrong
+                self._table.numbers([title], rows=bad_rows)
 
-    def _field(self, value: object, title: str, row: int) -> Field:
+    def first_text(self, title: str, product: str) -> str:
+        """The product's first filled cell in this column. Blank if it has none, or `title` is."""
+        row = self._first_filled_row(title, product)
+        if row is None:
+            return ""
+        return self._texts[title][row]
+
+    def _first_filled_row(self, title: str, product: str) -> int | None:
+        """The product's first row with text in this column. A blank `title` gives None."""
+        if not title:
+            return None
+        for row in self._rows_by_product[product]:
+            if self._texts[title][row]:
+                return row
+        return None
+
+    def _cell_field(self, value: object, title: str, row: int) -> Field:
         """The value as a field whose errors name this cell of the list."""
-        return Field(value, str(self._table.error(title, row, "").place))
+        # An error about the cell is made only for its description of the place.
+        place = self._table.error(title, row, "").place
+        return Field(value, str(place))
 
-    def _size(self, product: str) -> Size | None:
+    def _pack_size(self, product: str) -> Size | None:
         """What the product's pack holds, or None if that is unclear or the list has no sizes.
 
-        A blank cell is one unit. A plain number is kilograms if the title says so, else units.
+        A blank cell or a 0 stands for 1. A plain number is kilograms if the title says so, as in
+        `Pack (kg)`, and otherwise units.
         """
         title = self._columns.pack
-        if not self.text(title, product):
-            return Size(1.0) if title else None
-        row = next(row for row in self._rows[product] if self._texts[title][row])
+        if not title:
+            return None
+        row = self._first_filled_row(title, product)
+        if row is None:
+            return Size(units=1.0)
         number = self._numbers[title][row]
         if math.isnan(number):
             return size_of(self._texts[title][row])
-        if basis_of(re.sub(r"(?i)pack|case|carton|box|sack|bag", "", title)) == KG:
-            return Size(number or 1.0, number or 1.0)
-        return Size(number or 1.0)
+        if number == 0:
+            number = 1.0
+        title_without_pack = re.sub(r"(?i)pack|case|carton|box|sack|bag", "", title)
+        if basis_of(title_without_pack) == KG:
+            return Size(units=number, kg=number)
+        return Size(units=number)
 
-    def _read_packs(self) -> Packs:
+    def _read_pack_sizes(self) -> PackSizes:
         """The products' pack sizes, whether all are plain counts, and an example for a question."""
         title = self._columns.pack
         if not title:
-            return Packs([], False, "")
-        is_worded = ~self._table.has_number(title) & [text != "" for text in self._texts[title]]
-        if self._columns.price:
-            is_worded &= self._table.has_number(self._columns.price)
-        sizes = {product: self._size(product) for product in self._rows}
-        with_a_size = [product for product in self._rows if self.text(title, product)]
-        good_examples = [
-            candidate
-            for candidate in with_a_size
-            if (size := sizes[candidate]) is None or size.units > 1
-        ] or with_a_size
-        example = ""
-        if good_examples:
-            example = f" A pack of {good_examples[0]!r} is {self.text(title, good_examples[0])!r}."
-        return Packs(list(sizes.values()), not is_worded.any(), example)
+            return PackSizes(sizes=[], are_counts=False, example="")
+        is_filled = [text != "" for text in self._texts[title]]
+        is_in_words = ~self._table.has_number(title) & is_filled
+        if self._columns.price:  # a row without a price is a heading or a note
+            is_in_words &= self._table.has_number(self._columns.price)
+        sizes = {product: self._pack_size(product) for product in self._rows_by_product}
+        return PackSizes(
+            sizes=list(sizes.values()),
+            are_counts=not is_in_words.any(),
+            example=self._example_pack(sizes),
+        )
 
-    def _counted_in_one(self, basis: str, product: str) -> float:
-        """How many of the forecast's units one pack, unit or kilogram of this product is."""
-        if basis == self.basis.counted:
+    def _example_pack(self, size_by_product: Mapping[str, Size | None]) -> str:
+        """A sentence that quotes one product's pack, to add to a question. Blank if none has one.
+
+        A pack whose size is unclear, or is more than one unit, makes the better example.
+        """
+        title = self._columns.pack
+        products = [product for product in size_by_product if self.first_text(title, product)]
+        if not products:
+            return ""
+        example = products[0]
+        for product in products:
+            size = size_by_product[product]
+            if size is None or size.units > 1:
+                example = product
+                break
+        return f" A pack of {example!r} is {self.first_text(title, example)!r}."
+
+    def _forecast_units_in_one(self, basis: str, product: str) -> float:
+        """How many of the forecast's units are in one pack, unit or kilogram (`basis`).
+
+        Raises InputError if that takes the product's pack size, and it is missing or unclear.
+        """
+        if basis == self.bases.forecast:
             return 1.0
-        size = self._size(product)
+        size = self._pack_size(product)
         if size is not None:
-            return size.holds(self.basis.counted) / size.holds(basis)
+            return size.amount_in(self.bases.forecast) / size.amount_in(basis)
         title = self._columns.pack
         if not title:
             raise self._settings["prices"].error(
@@ -165,186 +231,247 @@ class Sheet:
             )
         raise self._table.error(
             title,
-            self._rows[product][0],
-            f"{self.text(title, product)!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L.",
+            self._rows_by_product[product][0],
+            f"{self.first_text(title, product)!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L.",
         )
 
-    def _rate(self, product: str) -> float:
+    def _vat_rate(self, product: str) -> float:
         """The product's rate of VAT: the list's, else its own setting, else the shared one."""
-        listed = [self._rates[row] for row in self._rows[product] if row in self._rates]
-        if listed:
-            return listed[0]
-        own_rate = self._settings["products"][product]["vat"]
-        return vat_rate(own_rate if own_rate.given else self._settings["vat"])
+        for row in self._rows_by_product[product]:
+            if row in self._vat_by_row:
+                return self._vat_by_row[row]
+        product_setting = self._settings["products"][product]["vat"]
+        if product_setting.given:
+            return vat_rate(product_setting)
+        return vat_rate(self._settings["vat"])
 
     def lines(self, product: str) -> list[Line]:
-        """One for the product's prices, and one for the other cells of each of its rows."""
-        rows = self._rows[product]
-        others = [Line(self._other_keys(product, row)) for row in rows]
-        return [self._priced_line(product), *others]
+        """What the list says of a product: a line with all its prices, then one for each row."""
+        rows = self._rows_by_product[product]
+        row_lines = [Line(self._keys_besides_prices(product, row)) for row in rows]
+        return [self._price_line(product), *row_lines]
 
-    def _other_keys(self, product: str, row: int) -> dict[str, Field]:
+    def _keys_besides_prices(self, product: str, row: int) -> dict[str, Field]:
         """The keys besides prices that one row gives: case, shelf life, VAT and article number."""
         columns = self._columns
         keys = {}
-        if columns.pack and self._texts[columns.pack][row] and self.basis.counted != PACK:
-            is_loose = self._numbers[columns.pack][row] == 0
-            case = 0.0 if is_loose else self._counted_in_one(PACK, product)
-            keys["case"] = self._field(case, columns.pack, row)
+        has_pack_size = columns.pack and self._texts[columns.pack][row]
+        if has_pack_size and self.bases.forecast != PACK:
+            keys["case"] = self._cell_field(self._case_size(product, row), columns.pack, row)
         if columns.shelf_life and self._texts[columns.shelf_life][row]:
-            keys["shelf_life"] = self._field(self._shelf_life(row), columns.shelf_life, row)
-        if row in self._rates:
-            keys["vat"] = self._field(self._rates[row], columns.vat, row)
-        if article := self.text(columns.article, product):
-            keys["article"] = self._field(article, columns.article, row)
+            periods = self._shelf_life_in_periods(row)
+            keys["shelf_life"] = self._cell_field(periods, columns.shelf_life, row)
+        if row in self._vat_by_row:
+            keys["vat"] = self._cell_field(self._vat_by_row[row], columns.vat, row)
+        article = self.first_text(columns.article, product)
+        if article:
+            keys["article"] = self._cell_field(article, columns.article, row)
         return keys
 
-    def _shelf_life(self, row: int) -> float:
-        """This row's shelf life in periods. Its unit is the cell's, as in `6 months`, or the
-        title's.
+    def _case_size(self, product: str, row: int) -> float:
+        """The forecast's units in one pack of the product, or 0 if this row sells it loose."""
+        is_sold_loose = self._numbers[self._columns.pack][row] == 0
+        if is_sold_loose:
+            return 0.0
+        return self._forecast_units_in_one(PACK, product)
 
-        Without a unit it is in periods already. Otherwise it is rounded down, to at least 1.
+    def _shelf_life_in_periods(self, row: int) -> float:
+        """This row's shelf life in periods.
+
+        A number without a unit of time is in periods already. Any other is converted by the
+        forecast's dates and rounded down, to at least 1.
         """
-        title = self._columns.shelf_life
-        text = self._texts[title][row]
-        life = self._numbers[title][row]
-        days_in_unit = _days_in(title)
-        if math.isnan(life):
-            worded = re.fullmatch(r"(\d+(?:[.,]\d)?) ?[^\W\d]+\.?", text)
-            days_in_unit = _days_in(re.sub(r"\d", "", text))
-            if not (worded and days_in_unit):
-                problem = f"{text!r} is no clear shelf life. Write it as 12 or as 10 days."
-                raise self._table.error(title, row, problem)
-            life = float(worded[1].replace(",", "."))
-        if days_in_unit is None or not life:
+        life, days_per_unit = self._shelf_life_as_written(row)
+        if days_per_unit is None or not life:
             return life
+
         periods = self._panel.periods
-        starts = self._panel.days()
-        if starts is not None:
-            period_days = (starts[-1] - starts[0]).days / len(periods)
-            # The 0.05 keeps a life that is just short of whole periods from losing one.
-            return max(math.floor(life * days_in_unit / period_days + 0.05), 1)
-        if days_in_unit == 7 and periods[0].casefold().startswith(("w", "kw")):
+        boundaries = self._panel.days()  # each period's first day, and the day after the last
+        if boundaries is not None:
+            days_per_period = (boundaries[-1] - boundaries[0]).days / len(periods)
+            life_in_periods = life * days_per_unit / days_per_period
+            return max(math.floor(life_in_periods + _PERIOD_SLACK), 1)
+
+        is_in_weeks = days_per_unit == 7
+        periods_are_weeks = periods[0].casefold().startswith(("w", "kw"))  # "Week 1" or "KW 1"
+        if is_in_weeks and periods_are_weeks:
             return life
         raise self._settings["prices"].error(
-            f"{title!r} needs periods with dates. Date them, or give shelf life in periods."
+            f"{self._columns.shelf_life!r} needs periods with dates. "
+            "Date them, or give shelf life in periods."
         )
 
-    def _priced_line(self, product: str) -> Line:
+    def _shelf_life_as_written(self, row: int) -> tuple[float, float | None]:
+        """The number in this row's cell for shelf life, and the days in its unit of time.
+
+        The unit is in the cell, as in `6 months`, or else in the title. Its days are None if there
+        is no unit.
+        """
+        title = self._columns.shelf_life
+        number = self._numbers[title][row]
+        if not math.isnan(number):
+            return number, _days_in_unit(title)
+        text = self._texts[title][row]
+        number_and_word = re.fullmatch(r"(\d+(?:[.,]\d)?) ?[^\W\d]+\.?", text)
+        days_per_unit = _days_in_unit(re.sub(r"\d", "", text))
+        if number_and_word is None or days_per_unit is None:
+            problem = f"{text!r} is no clear shelf life. Write it as 12 or as 10 days."
+            raise self._table.error(title, row, problem)
+        return float(number_and_word[1].replace(",", ".")), days_per_unit
+
+    def _price_line(self, product: str) -> Line:
         """The product's unit price before VAT, its price breaks, and any least order.
 
-        The price for the smallest order is the unit price, and each other is a part off it.
+        The price for the smallest order is the unit price, and each other is a fraction off it.
         """
         prices = self._quotes(product, is_discount=False)
         discounts = self._quotes(product, is_discount=True)
         keys = {}
         if prices:
-            first = prices[0]
             discounts += self._as_discounts(prices)
-            price = first.value / self._counted_in_one(self.basis.priced, product)
-            if self.is_gross:
-                price /= 1 + self._rate(product)
-            keys["unit"] = self._field(price, first.title, first.row)
-            if first.start:
-                self._table.notice(
-                    f"{product!r} has no price below {first.start:g}, so that is its least order."
-                )
-                keys["minimum_order"] = self._field(first.start, first.title, first.row)
+            keys = self._read_base_price(product, prices[0])
         breaks = [
-            self._field({"from": quote.start, "off": quote.value}, quote.title, quote.row)
+            self._cell_field({"from": quote.start, "off": quote.value}, quote.title, quote.row)
             for quote in discounts
         ]
         return Line(keys, breaks)
 
+    def _read_base_price(self, product: str, base: _Quote) -> dict[str, Field]:
+        """The key `unit`, before VAT and in the forecast's units, from the product's first price.
+
+        If that price starts above 0, its quantity becomes the key `minimum_order`, with a note.
+        """
+        price = base.value / self._forecast_units_in_one(self.bases.price, product)
+        if self.prices_include_vat:
+            price /= 1 + self._vat_rate(product)
+        keys = {"unit": self._cell_field(price, base.title, base.row)}
+        if base.start:
+            self._table.notice(
+                f"{product!r} has no price below {base.start:g}, so that is its least order."
+            )
+            keys["minimum_order"] = self._cell_field(base.start, base.title, base.row)
+        return keys
+
     def _quotes(self, product: str, is_discount: bool) -> list[_Quote]:
-        """The product's discounts, or else its prices, in order of the quantity they start from."""
+        """The product's discounts if `is_discount`, and else its prices, by rising quantity."""
         tiers = [tier for tier in self._columns.tiers if tier.is_discount == is_discount]
         quotes = []
         for tier in tiers:
-            for row in self._rows[product]:
-                if quote := self._quote(product, tier, row):
+            for row in self._rows_by_product[product]:
+                if tier.title == self._columns.price:
+                    quote = self._base_quote(product, tier, row)
+                else:
+                    quote = self._break_quote(product, tier, row)
+                if quote is not None:
                     quotes.append(quote)
         return sorted(quotes, key=lambda quote: quote.start)
 
-    def _quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
-        """The price or discount in one tier's cell of this row, or None if it has none.
-
-        A break that has only its value or only its quantity is refused. The price for the smallest
-        order starts at 0.
-        """
-        is_base_price = tier.title == self._columns.price
-        value = self._off(tier.title, row) if tier.is_discount else self._numbers[tier.title][row]
-        start = self._start(tier, row)
-        # Lists put 0 where a product has no such break.
-        has_value = not math.isnan(value) and (is_base_price or value != 0)
-        is_paired = isinstance(tier.start, str) and not is_base_price
-        if not has_value and not (is_paired and start and start.start):
+    def _base_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
+        """This row's quote in the column of the base price, or None if its cell is blank."""
+        value = self._price_or_discount(tier, row)
+        start = self._tier_start(tier, row)
+        if math.isnan(value):
             return None
-        if not is_base_price and not (has_value and start):
+        if start is None or (start.quantity <= 1 and not tier.is_discount):  # any order gets it
+            return _Quote(0.0, value, tier.title, row)
+        return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
+
+    def _break_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
+        """This row's quote in the column of a break, or None if the row has no such break.
+
+        A row that gives only the break's value, or only its quantity, is refused.
+        """
+        value = self._price_or_discount(tier, row)
+        start = self._tier_start(tier, row)
+        # Lists leave a blank or put 0 where a product has no such break.
+        has_value = not math.isnan(value) and value != 0
+        has_start_column = isinstance(tier.start, str)
+        row_gives_quantity = has_start_column and start is not None and start.quantity != 0
+        if not has_value and not row_gives_quantity:
+            return None
+        if not has_value or start is None:
             problem = "a discount needs both its size and the units it starts from."
             raise self._table.error(tier.title, row, problem)
-        if start is None or (start.start <= 1 and not tier.is_discount and not is_paired):
+
+        is_titled_price = not tier.is_discount and not has_start_column
+        if is_titled_price and start.quantity <= 1:  # a column such as `1-9` covers any order
             return _Quote(0.0, value, tier.title, row)
-        quantity = start.start * self._counted_in_one(self._basis_of(start), product)
-        return _Quote(quantity, value, tier.title, row)
+        return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
-    def _basis_of(self, start: Break) -> str:
-        """What a break's quantity counts: `PACK`, `UNIT` or `KG`.
+    def _in_forecast_units(self, start: Break, product: str) -> float:
+        """The quantity at which a break starts, in the units that the forecast counts.
 
-        It counts what the price is for, unless it names packs, kg, or a case's units.
+        The list counts it in whatever a price is for, unless it names packs or kilograms. The word
+        "units" is trusted only if the list counts the units in a pack.
         """
-        basis = basis_in(start.counted, self._columns)
-        if basis is None or (basis == UNIT and not self._packs.are_counts):
-            return self.basis.priced
-        return basis
+        basis = basis_in_list(start.unit_words, self._columns)
+        if basis is None or (basis == UNIT and not self._pack_sizes.are_counts):
+            basis = self.bases.price
+        return start.quantity * self._forecast_units_in_one(basis, product)
 
-    def _off(self, title: str, row: int) -> float:
-        """The cell's discount as a fraction, or NaN if blank. Under a title with %, 5 means 5%."""
-        text = self._texts[title][row]
-        if "%" in title and re.fullmatch(r"[1-9][\d.,]*", text):
+    def _price_or_discount(self, tier: Tier, row: int) -> float:
+        """The tier's price in this row, or its discount as a fraction. NaN if the cell is blank."""
+        if not tier.is_discount:
+            return self._numbers[tier.title][row]
+        text = self._texts[tier.title][row]
+        if not text:
+            return math.nan
+        if "%" in tier.title and re.fullmatch(r"[1-9][\d.,]*", text):  # there, 5 means 5%
             text += "%"
-        return fraction_off(self._field(text, title, row)) if text else math.nan
+        return fraction_off(self._cell_field(text, tier.title, row))
 
-    def _start(self, tier: Tier, row: int) -> Break | None:
-        """The quantity from which the tier holds in this row, by its title or a cell. Or None."""
+    def _tier_start(self, tier: Tier, row: int) -> Break | None:
+        """The quantity from which the tier holds in this row, or None if none is given.
+
+        `tier.start` is either that already, or the title of the column that has it for each row.
+        """
         if not isinstance(tier.start, str):
             return tier.start
-        text = self._texts[tier.start][row]
-        number = self._numbers[tier.start][row]
+        start_title = tier.start
+        number = self._numbers[start_title][row]
         if not math.isnan(number):
-            return Break(number, tier.start)
+            return Break(number, unit_words=start_title)
+        text = self._texts[start_title][row]
         start = break_of(text)
         if text and start is None:
             problem = f"{text!r} is no clear quantity. Write it as 10, 10+ or 10-39."
-            raise self._table.error(tier.start, row, problem)
+            raise self._table.error(start_title, row, problem)
         return start
 
     def _as_discounts(self, prices: Sequence[_Quote]) -> list[_Quote]:
-        """Each price after the first, as a part off the first."""
-        first = prices[0]
-        before = first
-        offs = []
+        """Each price after the first as a fraction off the first. A repeated price is skipped."""
+        base = prices[0]
+        previous = base
+        discounts = []
         for quote in prices[1:]:
-            if quote.value == before.value:
+            if quote.value == previous.value:
                 continue
-            if quote.start == before.start:
-                problem = (
-                    "this product's rows disagree. Keep one, or give the quantity from which each "
-                    "price holds in a column 'From'."
-                )
-                raise self._table.error(quote.title, quote.row, problem)
-            if not _LEAST_PART * first.value <= quote.value < before.value:
-                problem = (
-                    f"{quote.value:g} under {quote.title!r} is no likely price after "
-                    f"{before.value:g}. Correct it; or if these are discounts, head them so; or "
-                    "leave out the breaks with --price-columns '{ breaks = \"none\" }'."
-                )
-                raise self._table.error(quote.title, quote.row, problem)
-            offs.append(attrs.evolve(quote, value=1 - quote.value / first.value))
-            before = quote
-        return offs
+            self._require_likely_break(quote, previous, base.value)
+            discounts.append(attrs.evolve(quote, value=1 - quote.value / base.value))
+            previous = quote
+        return discounts
+
+    def _require_likely_break(self, quote: _Quote, previous: _Quote, base_price: float) -> None:
+        """Refuse a price unless it is for a new quantity, and plausibly lower than the previous."""
+        if quote.start == previous.start:
+            problem = (
+                "this product's rows disagree. Keep one, or give the quantity from which each "
+                "price holds in a column 'From'."
+            )
+            raise self._table.error(quote.title, quote.row, problem)
+        lowest_likely_price = _LOWEST_BREAK_RATIO * base_price
+        if not lowest_likely_price <= quote.value < previous.value:
+            problem = (
+                f"{quote.value:g} under {quote.title!r} is no likely price after "
+                f"{previous.value:g}. Correct it; or if these are discounts, head them so; or "
+                "leave out the breaks with --price-columns '{ breaks = \"none\" }'."
+            )
+            raise self._table.error(quote.title, quote.row, problem)
 
 
-def _days_in(text: str) -> float | None:
-    """The days in the unit of time that a text names."""
-    return next((days for unit, days in _DAYS.items() if re.search(unit, text.casefold())), None)
+def _days_in_unit(text: str) -> float | None:
+    """The days in the unit of time that a text names: 7 for "weeks". None if it names none."""
+    for pattern, days in _DAYS_BY_UNIT_PATTERN.items():
+        if re.search(pattern, text.casefold()):
+            return days
+    return None

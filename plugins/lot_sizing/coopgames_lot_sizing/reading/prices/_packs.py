@@ -1,6 +1,7 @@
 """Pack sizes, and whether the forecast and the prices are in packs, in units or in kilograms.
 
-A wrong guess would multiply the cost, so what no title settles is asked.
+A *basis* is what a price or a quantity refers to: `PACK`, `UNIT` (a single item in a pack) or `KG`
+(kilograms or litres). A wrong guess would multiply the cost, so what no title settles is asked.
 """
 
 import re
@@ -17,7 +18,7 @@ from coopgames_lot_sizing.reading.prices._titles import (
     basis_of,
     break_of,
     has_word,
-    pack_word,
+    pack_word_stem,
 )
 
 COUNTED_IN = {"packs": PACK, "units": UNIT, "kg": KG}
@@ -31,15 +32,18 @@ _IN_KG_OR_LITRES = {
 }
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _MEASURE = re.compile(rf"({_NUMBER})? ?(?<![^\W\dx])({'|'.join(_IN_KG_OR_LITRES)})\b")
-_SINGLE = re.compile(r"each|ea|single|unit|piece|pc|stück|stk|stuk|pièce")
-_COUNTED = re.compile(
+_SINGLE_UNIT_WORD = re.compile(r"each|ea|single|unit|piece|pc|stück|stk|stuk|pièce")
+_COUNTED_WORD = re.compile(
     r"(?:^|[(\[]|\b(?:in|en|of) |[-–,:] )"
     r"(packs|cases|cartons|boxes|sacks|bags|crates|outers|gebinden?|kartons|packungen|vpe|colis"
     r"|cajas|colli|units|pieces|stück|kg|kilos|litres|liters)\b",
     re.IGNORECASE,
 )
-_PER = ("per", "pro", "par", "por", "je")
-_IN_WORDS = {PACK: "pack", UNIT: "single unit", KG: "kilogram or litre"}
+_PER_WORDS = ("per", "pro", "par", "por", "je")
+_UNKNOWN_UNIT_OR_BRACKET = re.compile(r"\d ?(?:oz|gal|in|cm|mm|m)\b|\(|doz")
+_IN_SINGULAR = {PACK: "pack", UNIT: "single unit", KG: "kilogram or litre"}
+_IN_PLURAL = {PACK: "packs", UNIT: "single units", KG: "kilograms or litres"}
+_COUNTED_IN_BY_BASIS = {basis: value for value, basis in COUNTED_IN.items()}
 
 
 @attrs.frozen
@@ -50,8 +54,8 @@ class Size:
     kg: float | None = None
     """Or litres. None where the goods are only counted."""
 
-    def holds(self, basis: str) -> float:
-        """How many packs, units or kilograms one pack is."""
+    def amount_in(self, basis: str) -> float:
+        """How many packs, units or kilograms one pack is. Without a weight, `KG` gives units."""
         if basis == PACK:
             return 1.0
         if basis == KG and self.kg is not None:
@@ -62,136 +66,224 @@ class Size:
 def size_of(text: str) -> Size | None:
     """What a pack holds, by a text such as `6 x 750 ml`. None if the text is not understood.
 
+    The text has counts that multiply, such as `6 x`, and at most one measure, such as `750 ml`.
+
     >>> size_of("40 x 250 g"), size_of("16kg"), size_of("case of 12")
     (Size(units=40.0, kg=10.0), Size(units=1.0, kg=16.0), Size(units=12.0, kg=None))
     """
-    # The mark in `1,000` or `1.000` separates thousands.
-    text = re.sub(r"(?<=[1-9])[.,](?=000\b)", "", text.casefold())
+    text = _without_thousands_marks(text.casefold())
     measure = _MEASURE.search(text)
-    without_measure = text.replace(measure[0], " ", 1) if measure else text
-    counts = re.findall(_NUMBER, without_measure)
-    counts_multiply = (
-        len(counts) < 2 or len(re.findall("[x×*/]", without_measure)) >= len(counts) - 1
-    )
-    if not (measure or counts or _SINGLE.fullmatch(text)) or not counts_multiply:
-        return None
-    # Other units, brackets, dozens and a second measure are not understood.
-    if re.search(r"\d ?(?:oz|gal|in|cm|mm|m)\b|\(|doz", without_measure) or _MEASURE.search(
-        without_measure
-    ):
-        return None
-    units = 1.0
-    for count in counts:
-        units *= float(count.replace(",", "."))
     if measure is None:
-        return Size(units) if units else None
-    kg_in_a_unit = float((measure[1] or "1").replace(",", ".")) * _IN_KG_OR_LITRES[measure[2]]
-    return Size(units, round(units * kg_in_a_unit, 9)) if units * kg_in_a_unit else None
+        is_a_count = re.search(_NUMBER, text) or _SINGLE_UNIT_WORD.fullmatch(text)
+        units = _product_of_counts(text)
+        if is_a_count and units:
+            return Size(units)
+        return None
+
+    units = _product_of_counts(text.replace(measure[0], " ", 1))
+    if units is None:
+        return None
+    kg = units * _kg_of_measure(amount=measure[1], unit=measure[2])
+    if not kg:
+        return None
+    return Size(units, round(kg, 9))
+
+
+def _without_thousands_marks(text: str) -> str:
+    """The text with `1,000` and `1.000` written as `1000`."""
+    return re.sub(r"(?<=[1-9])[.,](?=000\b)", "", text)
+
+
+def _product_of_counts(text: str) -> float | None:
+    """The product of the numbers in a text: 24 for `4 x 6`, and 1 if it has no number.
+
+    Returns None if signs of multiplication do not join them all, or if the text has a measure,
+    another unit such as `oz`, dozens or a bracket.
+    """
+    counts = re.findall(_NUMBER, text)
+    times_signs = re.findall("[x×*/]", text)
+    if len(times_signs) < len(counts) - 1:
+        return None
+    if _UNKNOWN_UNIT_OR_BRACKET.search(text) or _MEASURE.search(text):
+        return None
+    product = 1.0
+    for count in counts:
+        product *= float(count.replace(",", "."))
+    return product
+
+
+def _kg_of_measure(amount: str | None, unit: str) -> float:
+    """A measure in kilograms or litres: 0.75 for "750" and "ml". No amount means one `unit`."""
+    if amount is None:
+        return _IN_KG_OR_LITRES[unit]
+    return float(amount.replace(",", ".")) * _IN_KG_OR_LITRES[unit]
 
 
 @attrs.frozen
-class Basis:
+class Bases:
     """What a price of the list is for, and what the forecast counts: `PACK`, `UNIT` or `KG`."""
 
-    priced: str
-    counted: str
+    price: str
+    forecast: str
 
     def __str__(self) -> str:
-        counted = {PACK: "packs", UNIT: "single units", KG: "kilograms or litres"}[self.counted]
-        return f"a price is for one {_IN_WORDS[self.priced]}, and the forecast counts {counted}"
+        return (
+            f"a price is for one {_IN_SINGULAR[self.price]}, "
+            f"and the forecast counts {_IN_PLURAL[self.forecast]}"
+        )
 
 
 @attrs.frozen
-class Packs:
-    """The sizes of the packs that the forecast needs."""
+class PackSizes:
+    """The sizes of the packs of the forecast's products."""
 
     sizes: Sequence[Size | None]
+    """None stands for a size that is not understood."""
     are_counts: bool
     """Whether the whole column has plain numbers, such as 6 and 12."""
     example: str
-    """A product and its pack, for a question."""
+    """A sentence on one product and its pack, for a question."""
 
-    def differ(self, basis: str, other: str) -> bool:
-        """Whether some pack holds another number of the one than of the other."""
-        return any(size is None or size.holds(basis) != size.holds(other) for size in self.sizes)
+    def may_differ(self, basis: str, other_basis: str) -> bool:
+        """Whether some pack's size is unknown, or is a different number in the two bases."""
+        return any(
+            size is None or size.amount_in(basis) != size.amount_in(other_basis)
+            for size in self.sizes
+        )
 
 
-def read_basis(settings: Field, panel: Panel, columns: Columns, packs: Packs) -> Basis:
+def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes) -> Bases:
     """What a price is for and what the forecast counts. Asks if that is unclear.
 
     The settings decide, or else the titles of the list and of the forecast.
     """
-    priced = basis_in(columns.price, columns)
-    if settings["priced_per"].given:
-        priced = settings["priced_per"].text((PACK, UNIT, KG))
-    counted = _counted(settings["counted_in"], panel, columns, packs, priced)
-    if settings["priced_per"].given and priced:
-        return Basis(priced, counted)
-    if not (columns.pack and columns.price):
-        return Basis(PACK if priced == PACK else counted, counted)
-    # '1-9 cases' says what is counted, and not what a price is for.
-    start = break_of(columns.price)
-    title_only_counts = start and basis_of(start.counted) and not has_word(columns.price, _PER)
-    if packs.are_counts and not title_only_counts and (priced or counted != PACK):
-        return Basis(priced or UNIT, counted)
-    # Beside '6 x 1 L', a plain price is for all six, but a 'unit price' may be for one or for six.
-    is_unclear = packs.are_counts or priced == UNIT
-    if is_unclear and packs.differ(PACK, UNIT):
-        raise settings["priced_per"].ask(
+    priced_per = settings["priced_per"]
+    if priced_per.given:
+        price_basis = priced_per.text((PACK, UNIT, KG))
+        forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, price_basis)
+        return Bases(price_basis, forecast_basis)
+
+    title_basis = basis_in_list(columns.price, columns)
+    forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, title_basis)
+    if columns.pack and columns.price:
+        price_basis = _price_basis_beside_packs(priced_per, columns, packs, forecast_basis)
+    elif title_basis == PACK:
+        price_basis = PACK
+    else:
+        price_basis = forecast_basis
+    return Bases(price_basis, forecast_basis)
+
+
+def _price_basis_beside_packs(
+    priced_per: Field, columns: Columns, packs: PackSizes, forecast_basis: str
+) -> str:
+    """What a price is for, in a list that has pack sizes. If unclear, asks for `priced_per`.
+
+    Beside plain counts such as `6`, the price's title decides. If that does not say, the price is
+    for a unit, unless the forecast counts packs. Beside sizes such as `6 x 1 L`, a plain price is
+    for all six, but a 'unit price' may be for one or for six.
+    """
+    title_basis = basis_in_list(columns.price, columns)
+    if packs.are_counts and not _only_says_what_a_break_counts(columns.price):
+        if title_basis is not None:
+            return title_basis
+        if forecast_basis != PACK:
+            return UNIT
+
+    may_be_per_unit = packs.are_counts or title_basis == UNIT
+    if may_be_per_unit and packs.may_differ(PACK, UNIT):
+        raise priced_per.ask(
             f"is {columns.price!r} for a whole pack, or for one unit in it?{packs.example} "
             "Say which with --priced-per.",
             {"A price is for a pack": PACK, "A price is for a single unit": UNIT},
         )
-    return Basis(KG if priced == KG else PACK, counted)
+    if title_basis == KG:
+        return KG
+    return PACK
 
 
-def basis_in(title: str, columns: Columns) -> str | None:
-    """What a title refers to: `PACK`, `UNIT` or `KG`, or None if it does not say.
+def _only_says_what_a_break_counts(price_title: str) -> bool:
+    """Whether the title is like `1-9 cases`, whose "cases" does not say what a price is for."""
+    start = break_of(price_title)
+    if start is None or basis_of(start.unit_words) is None:
+        return False
+    return not has_word(price_title, _PER_WORDS)
 
-    This is `basis_of`, but where a case holds several packs, such a pack is a unit.
+
+def basis_in_list(text: str, columns: Columns) -> str | None:
+    """What a text refers to in a list with these columns: `PACK`, `UNIT`, `KG`, or None if unsaid.
+
+    A list may have an outer pack (`Packs per case`) and an inner one (`Pack size`). The word for
+    the inner one then means a unit, since the outer one is what is ordered.
     """
-    word = pack_word(title)
-    if word and word == pack_word(columns.inner_pack) != pack_word(columns.pack):
+    word = pack_word_stem(text)
+    inner_word = pack_word_stem(columns.inner_pack)
+    outer_word = pack_word_stem(columns.pack)
+    if word and word == inner_word and word != outer_word:
         return UNIT
-    return basis_of(title)
+    return basis_of(text)
 
 
-def _counted(field: Field, panel: Panel, columns: Columns, packs: Packs, priced: str | None) -> str:
+def _forecast_basis(
+    counted_in: Field, panel: Panel, columns: Columns, packs: PackSizes, price_basis: str | None
+) -> str:
     """What the forecast counts: `PACK`, `UNIT` or `KG`. Asks if the packs leave it open.
 
-    The setting `field` decides. Otherwise goods that are sold singly are counted singly, and then
-    the forecast's captions are heeded. `priced` is what a price is for, if known.
+    The setting `counted_in` decides. Otherwise goods that are sold singly are counted singly,
+    unless the forecast's captions name the list's own packs. For other goods the captions decide.
     """
-    word = _word_for_amounts(panel)
-    said_by_forecast = basis_in(word, columns)
-    if field.given:
-        given = COUNTED_IN[field.text(COUNTED_IN)]
-        if said_by_forecast not in (None, UNIT, given):
-            field.notice(f"the forecast says that it counts {word}. Your setting is used.")
-        return given
-    is_sold_singly = priced != PACK and (packs.are_counts or not columns.pack)
-    if is_sold_singly and not (
-        said_by_forecast == PACK and pack_word(word) == pack_word(columns.pack)
-    ):
-        return KG if priced == KG else UNIT
-    # 'Units' is said of packs too, unless the list counts the units in a pack.
-    if said_by_forecast == PACK or (
-        said_by_forecast and columns.pack and (said_by_forecast == KG or packs.are_counts)
-    ):
-        field.infer(next(name for name, basis in COUNTED_IN.items() if basis == said_by_forecast))
-        return said_by_forecast
+    caption_word = _word_for_amounts(panel)
+    caption_basis = basis_in_list(caption_word, columns)
+    if counted_in.given:
+        given_basis = COUNTED_IN[counted_in.text(COUNTED_IN)]
+        if caption_basis in (PACK, KG) and caption_basis != given_basis:
+            counted_in.notice(
+                f"the forecast says that it counts {caption_word}. Your setting is used."
+            )
+        return given_basis
 
-    answers = {"It counts packs": "packs"}
-    if columns.pack and packs.differ(PACK, UNIT):
-        answers["It counts the single units in a pack"] = "units"
-    if columns.pack and packs.differ(KG, UNIT):
-        answers["It counts kilograms or litres"] = "kg"
-    if columns.pack and len(answers) == 1:
-        return PACK
-    cure = "Say which with --counted-in."
+    is_sold_singly = price_basis != PACK and (packs.are_counts or not columns.pack)
+    has_same_pack_word = pack_word_stem(caption_word) == pack_word_stem(columns.pack)
+    counts_the_lists_packs = caption_basis == PACK and has_same_pack_word
+    if is_sold_singly and not counts_the_lists_packs:
+        return KG if price_basis == KG else UNIT
+
+    if caption_basis is not None and _is_caption_decisive(caption_basis, columns, packs):
+        counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])
+        return caption_basis
+    return _packs_or_ask(counted_in, columns, packs)
+
+
+def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:
+    """Whether a forecast whose caption says that it counts in this basis can be taken at its word.
+
+    Kilograms and units need a column of pack sizes. People say "units" of packs too, so that word
+    is trusted only if the list counts the units in a pack.
+    """
+    if caption_basis == PACK:
+        return True
     if not columns.pack:
+        return False
+    return caption_basis == KG or packs.are_counts
+
+
+def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:
+    """Return `PACK` if the pack sizes show that every basis gives the same amounts.
+
+    Otherwise raise the question what the forecast counts, to be answered in `counted_in`.
+    """
+    answers = {"It counts packs": "packs"}
+    if columns.pack:
+        if packs.may_differ(PACK, UNIT):
+            answers["It counts the single units in a pack"] = "units"
+        if packs.may_differ(KG, UNIT):
+            answers["It counts kilograms or litres"] = "kg"
+        if len(answers) == 1:
+            return PACK
+        cure = "Say which with --counted-in."
+    else:
         cure = "Confirm that with --counted-in, or give the list a column 'Pack size'."
-    raise field.ask(
+    raise counted_in.ask(
         f"the supplier sells by the pack.{packs.example} "
         f"Does the forecast count such packs? {cure}",
         answers,
@@ -203,6 +295,13 @@ def _word_for_amounts(panel: Panel) -> str:
 
     It is blank if the captions have none, or disagree. A word for single units yields to others.
     """
-    words = [word for caption in panel.captions for word in _COUNTED.findall(caption)]
-    specific = [word for word in words if basis_of(word) != UNIT] or words
-    return specific[0] if len(set(map(basis_of, specific))) == 1 else ""
+    words = []
+    for caption in panel.captions:
+        words += _COUNTED_WORD.findall(caption)
+    pack_or_kg_words = [word for word in words if basis_of(word) != UNIT]
+    if pack_or_kg_words:
+        words = pack_or_kg_words
+    bases = {basis_of(word) for word in words}
+    if len(bases) == 1:
+        return words[0]
+    return ""

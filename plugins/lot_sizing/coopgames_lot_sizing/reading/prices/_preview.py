@@ -1,56 +1,66 @@
-"""The prices as they were read, for the user to check against the supplier's list."""
+"""The prices as they were read, for the user to check against the supplier's list.
+
+A product's *keys* are the settings that the list gives it, such as `unit` (its price) and `case`.
+"""
 
 from collections.abc import Mapping, Sequence
 
 from coopgames import Field
 
+_QUANTITY_HEADERS = {
+    "case": "Case",
+    "minimum_order": "Least order",
+    "shelf_life": "Keeps (periods)",
+}
+
 
 def show_prices(
-    source: Field, products: Sequence[Mapping[str, str]], keys: Sequence[Mapping[str, Field]]
+    price_list: Field,
+    descriptions: Sequence[Mapping[str, str]],
+    keys_by_product: Sequence[Mapping[str, Field]],
 ) -> None:
-    """Show a table with a row for each product: its description, then its `keys` as read.
+    """Show a table with a row for each product: its description, and then its keys as read.
 
-    `products` has the texts that describe each one, by header. Empty columns are left out.
+    `descriptions` has the first cells of each row, by header. Empty columns are left out.
     """
-    rows = [
-        {**texts, **_figures(product_keys)}
-        for texts, product_keys in zip(products, keys, strict=True)
-    ]
+    rows = []
+    for description, keys in zip(descriptions, keys_by_product, strict=True):
+        rows.append({**description, **_cells_for_keys(keys)})
     headers = [header for header in rows[0] if any(row[header] for row in rows)]
-    source.show(
-        "The prices as read", headers, [[row[column] for column in headers] for row in rows]
-    )
+    cells = []
+    for row in rows:
+        cells.append([row[header] for header in headers])
+    price_list.show("The prices as read", headers, cells)
 
 
-def _figures(keys: Mapping[str, Field]) -> dict[str, str]:
-    """One product's cells of the table, by header. A key that it lacks is blank."""
+def _cells_for_keys(keys: Mapping[str, Field]) -> dict[str, str]:
+    """One product's cells of the table, by header. The cell for a key that it lacks is blank."""
+    headers = ("Article", "Price", "Breaks", "Case", "Least order", "VAT", "Keeps (periods)")
+    cells = dict.fromkeys(headers, "")
+    price = None
+    if "unit" in keys:
+        price = keys["unit"].number()
+        cells["Price"] = _format_price(price)
+    if "price_breaks" in keys:
+        breaks = sorted(keys["price_breaks"].value, key=lambda entry: entry["from"])
+        cells["Breaks"] = "; ".join(_describe_break(entry, price) for entry in breaks)
+    if "article" in keys:
+        cells["Article"] = keys["article"].text()
+    if "vat" in keys:
+        cells["VAT"] = f"{100 * keys['vat'].number():g}%"
+    for key, header in _QUANTITY_HEADERS.items():
+        if key in keys:
+            cells[header] = f"{keys[key].number():,.10g}"
+    return cells
 
-    def plain(key: str) -> str:
-        return f"{keys[key].number():,.10g}" if key in keys else ""
 
-    price = keys["unit"].number() if "unit" in keys else None
-    breaks = keys["price_breaks"].value if "price_breaks" in keys else []
-    in_order = sorted(breaks, key=lambda entry: entry["from"])
-    article = keys["article"].text() if "article" in keys else ""
-    vat = f"{100 * keys['vat'].number():g}%" if "vat" in keys else ""
-    return {
-        "Article": article,
-        "Price": "" if price is None else _money(price),
-        "Breaks": "; ".join(_break(entry, price) for entry in in_order),
-        "Case": plain("case"),
-        "Least order": plain("minimum_order"),
-        "VAT": vat,
-        "Keeps (periods)": plain("shelf_life"),
-    }
-
-
-def _break(entry: Mapping[str, float], price: float | None) -> str:
+def _describe_break(entry: Mapping[str, float], price: float | None) -> str:
     """A break in words: "4.05 from 300", or "10% off from 300" if there is no price."""
     if price is None:
         return f"{100 * entry['off']:.3g}% off from {entry['from']:,.6g}"
-    return f"{_money(price * (1 - entry['off']))} from {entry['from']:,.6g}"
+    return f"{_format_price(price * (1 - entry['off']))} from {entry['from']:,.6g}"
 
 
-def _money(amount: float) -> str:
-    """Two decimals, or four if it has more."""
+def _format_price(amount: float) -> str:
+    """The price with two decimals, or with four if it has more: "4.50", "0.1250"."""
     return f"{amount:,.4f}".removesuffix("00")

@@ -1,6 +1,10 @@
 """What the title of a price list's column says. It looks at one text at a time.
 
-Only the words of the trade are here. Those for products, prices and codes are the core's.
+A *break* is a quantity from which a lower price holds, as in the title `10+`. A *basis* is what a
+price or a quantity refers to: a whole pack, a single unit in it, or a kilogram.
+
+Only the words of the trade are here, in several languages. The words for products, prices and codes
+are known to the core's table reader.
 """
 
 import re
@@ -9,7 +13,7 @@ from collections.abc import Collection
 import attrs
 
 
-def _vocabulary(text: str) -> frozenset[str]:
+def _word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -18,26 +22,26 @@ UNIT = "unit"
 KG = "kg"
 """What a price or a quantity can refer to. `KG` stands for litres too."""
 
-NAME_WORDS = _vocabulary(
+NAME_WORDS = _word_set(
     "name description bezeichnung beschreibung désignation designation libellé descripción "
     "descripcion descrizione descrição omschrijving productnaam artikelbezeichnung"
 )
-ARTICLE_WORDS = _vocabulary("sku art artnr ref réf reference référence referencia código codice")
-FROM_WORDS = _vocabulary("from break threshold above over ab vanaf desde dès partir staffel")
-LEAST_WORDS = _vocabulary("min minimum moq mindestmenge staffelmenge")
-DISCOUNT_WORDS = _vocabulary("discount off rebate rabatt remise descuento sconto korting desconto")
-LIFE_WORDS = _vocabulary("shelf life haltbarkeit houdbaarheid conservation")
-VAT_WORDS = _vocabulary("vat tax gst mwst ust mehrwertsteuer steuersatz tva iva btw moms")
-SIZE_WORDS = _vocabulary("size unit uom inhalt einheit eenheid format formato contenance")
-PACK_WORDS = _vocabulary(
+ARTICLE_WORDS = _word_set("sku art artnr ref réf reference référence referencia código codice")
+FROM_WORDS = _word_set("from break threshold above over ab vanaf desde dès partir staffel")
+LEAST_WORDS = _word_set("min minimum moq mindestmenge staffelmenge")
+DISCOUNT_WORDS = _word_set("discount off rebate rabatt remise descuento sconto korting desconto")
+LIFE_WORDS = _word_set("shelf life haltbarkeit houdbaarheid conservation")
+VAT_WORDS = _word_set("vat tax gst mwst ust mehrwertsteuer steuersatz tva iva btw moms")
+SIZE_WORDS = _word_set("size unit uom inhalt einheit eenheid format formato contenance")
+PACK_WORDS = _word_set(
     "case pack carton box boxes outer crate sack bag vpe ve gebinde karton packung colis colisage "
     "conditionnement caja confezione colli colligrootte verpakking doos gebindegröße"
 )
-_PIECE_WORDS = _vocabulary(
+_PIECE_WORDS = _word_set(
     "unit each ea piece pc stück stk einzelpreis stückpreis unitaire unité pièce unidad unitario "
     "stuk eenh eenheid"
 )
-_MEASURE_WORDS = _vocabulary("kg kilo kilogram l ltr litre liter litro")
+_MEASURE_WORDS = _word_set("kg kilo kilogram l ltr litre liter litro")
 HEADER_WORDS = (
     NAME_WORDS | ARTICLE_WORDS | FROM_WORDS | DISCOUNT_WORDS | LIFE_WORDS | VAT_WORDS | PACK_WORDS
 )
@@ -66,8 +70,8 @@ _BREAK_FORMS = {
     ),
     "bare": rf"(?:^|\b(?:quantity|qty|menge|staffel\w*|breaks?)\b\D*){_COUNT}$",
 }
-_FILLERS = (
-    _vocabulary(
+_PRICE_AND_BREAK_WORDS = (
+    _word_set(
         "price prices cost preis staffelpreis prix precio prezzo preço prijs pris per pro par por "
         "je for of at in a de qty quantity menge order trade bulk volume net netto ex exc excl inc "
         "incl ht ttc gross brutto eur gbp usd chf wholesale st"
@@ -80,17 +84,19 @@ _FILLERS = (
     | _MEASURE_WORDS
 )
 _YEARS = range(2010, 2100)
+_PACK_PRICE_AS_ONE_WORD = re.compile(r"(?i)(case|pack|carton|karton|gebinde)pr")  # "Kartonpreis"
+_START_OF_PRICE_BASIS = re.compile(r"(?i)[(/]|\b(?:per|pro|par|por|je)\b")
 
 
 @attrs.frozen
 class Break:
-    """The quantity from which a column's prices hold."""
+    """The quantity from which a price holds."""
 
-    start: float
-    counted: str = ""
+    quantity: float
+    unit_words: str = ""
     """The words that may say what the quantity counts, such as `cases`."""
-    is_bare: bool = False
-    """Whether no sign or word marks the number as a start, so that it may only count columns."""
+    is_unmarked: bool = False
+    """Whether no sign or word marks the number as a start. `Qty 2` may just number a column."""
 
 
 def words_of(title: str) -> list[str]:
@@ -99,6 +105,7 @@ def words_of(title: str) -> list[str]:
 
 
 def _is_among(word: str, known: Collection[str]) -> bool:
+    """Whether the word, or the word without a plural `s`, is one of those `known`."""
     return word in known or word.removesuffix("s") in known
 
 
@@ -107,12 +114,12 @@ def has_word(title: str, known: Collection[str]) -> bool:
     return any(_is_among(word, known) for word in words_of(title))
 
 
-def names_nothing_else(title: str) -> bool:
-    """Whether all its words could belong to a price or to a break."""
-    return all(_is_among(word, _FILLERS) for word in words_of(title))
+def has_only_price_words(title: str) -> bool:
+    """Whether every word of the title could describe a price or a break, as in `Net price`."""
+    return all(_is_among(word, _PRICE_AND_BREAK_WORDS) for word in words_of(title))
 
 
-def pack_word(title: str) -> str:
+def pack_word_stem(title: str) -> str:
     """The stem of the title's last word for a pack: `cas` in `Packs per case`. Blank if none.
 
     A last `s` and then a last `e` are cut off, so that `box` and `boxes` compare equal.
@@ -122,12 +129,12 @@ def pack_word(title: str) -> str:
 
 
 def basis_of(title: str) -> str | None:
-    """What a title's price or quantity refers to, if it says.
+    """What a title's price or quantity refers to: `PACK`, `KG` or `UNIT`. None if it does not say.
 
     >>> basis_of("Price per pack"), basis_of("Unit price"), basis_of("€/kg"), basis_of("Price")
     ('pack', 'unit', 'kg', None)
     """
-    if pack_word(title) or re.search(r"(?i)(case|pack|carton|karton|gebinde)pr", title):
+    if pack_word_stem(title) or _PACK_PRICE_AS_ONE_WORD.search(title):
         return PACK
     if has_word(title, _MEASURE_WORDS):
         return KG
@@ -137,33 +144,60 @@ def basis_of(title: str) -> str | None:
 
 
 def break_of(title: str) -> Break | None:
-    """The break that a title names. Dates, years and amounts of money name none.
+    """The break that a title names, or None. Dates, years and amounts of money name none.
 
-    >>> [break_of(title).start for title in ("10+ packs", "ab 40", "10-39", "over 99", "up to 9")]
+    >>> titles = ("10+ packs", "ab 40", "10-39", "over 99", "up to 9")
+    >>> [break_of(title).quantity for title in titles]
     [10.0, 40.0, 10.0, 100.0, 1.0]
     >>> break_of("Price from 1 March"), break_of("Price 2026-27"), break_of("Orders £500+")
     (None, None, None)
     """
     for form, pattern in _BREAK_FORMS.items():
-        found = re.search(pattern, title, re.IGNORECASE)
-        if found is None:
-            continue
-        count = int(re.sub(r"\D", "", found["count"]))
-        before = title[: found.start()]
-        after = (found.groupdict().get("word") or "") + " " + title[found.end() :]
-        other_words = f"{before} {after}"
-        has_only_price_words = names_nothing_else(other_words)
-        is_money = re.match(r" ?[$€£¥]$", title[found.end() :]) and form != "or more"
-        is_order_value = re.fullmatch(r"(?i)(?:orders? )?[$€£¥] ?", before)
-        if (
-            not has_only_price_words
-            or re.search(r"\d", other_words)
-            or count in _YEARS
-            or is_money
-            or is_order_value
-        ):
-            return None
-        start = {"below": 1, "above": count + 1}.get(form, count)
-        counted = re.split(r"(?i)[(/]|\b(?:per|pro|par|por|je)\b", after)[0]
-        return Break(float(start), counted, is_bare=form == "bare")
+        match = re.search(pattern, title, re.IGNORECASE)
+        if match is not None:
+            return _break_from_match(title, form, match)
     return None
+
+
+def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | None:
+    """The break in a title that matches one `form` of break, such as "range" or "above".
+
+    Returns None if the number is no quantity after all, or if the rest of the title is about
+    something else than prices.
+    """
+    count = int(re.sub(r"\D", "", match["count"]))
+    text_before = title[: match.start()]
+    text_after = title[match.end() :]
+    if count in _YEARS or _is_amount_of_money(text_before, text_after, form):
+        return None
+
+    inner_word = match.groupdict().get("word") or ""  # "cases" in "10 cases or more"
+    words_after_count = f"{inner_word} {text_after}"
+    other_words = f"{text_before} {words_after_count}"
+    has_another_number = re.search(r"\d", other_words)
+    if has_another_number or not has_only_price_words(other_words):
+        return None
+
+    # In "10+ cases (per kg)", only "cases" says what the quantity counts.
+    unit_words = _START_OF_PRICE_BASIS.split(words_after_count)[0]
+    return Break(_first_quantity(form, count), unit_words, is_unmarked=form == "bare")
+
+
+def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
+    """Whether the texts around a number in a title show it to be money, as in `Orders £500+`."""
+    has_currency_before = re.fullmatch(r"(?i)(?:orders? )?[$€£¥] ?", text_before)
+    if has_currency_before:
+        return True
+    if form == "or more":  # in "10+ £", the sign is the currency of the column's prices
+        return False
+    has_currency_after = re.match(r" ?[$€£¥]$", text_after)
+    return bool(has_currency_after)
+
+
+def _first_quantity(form: str, count: int) -> float:
+    """The least quantity that a break covers: 1 for "up to 9", 100 for "over 99", 10 for "10+"."""
+    if form == "below":
+        return 1.0
+    if form == "above":
+        return float(count + 1)
+    return float(count)
