@@ -1,11 +1,16 @@
-"""What the retailers hold and are owed when a later game starts, by an earlier result."""
+"""What the retailers hold and are owed when a later game starts, by an earlier game's result.
+
+A `Record` reads that result. Its `bought` are the units that its plan ordered, and its `on_order`
+those that were ordered before it. *Overdue* or *late* units are demand that is still unmet. An axis
+of *ages* counts past periods, the oldest first.
+"""
 
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from coopgames import TOLERANCE, Field
+from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._opening import newest_first
 from coopgames_lot_sizing.months._packs import is_whole
@@ -14,25 +19,37 @@ from coopgames_lot_sizing.months._record import Record
 
 @attrs.frozen(eq=False)
 class Balance:
-    """Arrays are products × retailers, and then by age as in `Opening`."""
+    """The retailers' stock and overdue demand at the start of a period."""
 
     stock: Floats
+    """Products × retailers."""
     lots: Floats
+    """The same stock as products × retailers × ages. The last age is the period that starts."""
     overdue: Floats
+    """Products × retailers × ages, by the period in which the demand was due."""
 
     @classmethod
     def of_stock(cls, stock: Floats) -> "Balance":
-        """Stock of unknown age, and nothing overdue."""
-        return cls(stock, stock[..., None], np.zeros((*stock.shape, 0)))
+        """Products × retailers of stock that counts as new, and nothing overdue."""
+        one_age = stock[..., None]
+        no_ages = np.zeros((*stock.shape, 0))
+        return cls(stock, lots=one_age, overdue=no_ages)
+
+    @property
+    def net_stock(self) -> Floats:
+        """Products × retailers of stock less overdue demand."""
+        return self.stock - self.overdue.sum(axis=-1)
 
 
 def periods_before(record: Record, periods: Sequence[str]) -> int:
-    """How many of the result's periods have passed when these start.
+    """How many of the result's periods have passed when the later game's `periods` start.
 
-    On a tree, the count runs through the listed nodes as far as the starting node's parent. The
-    last period that has passed is thus the one whose stock is handed on.
+    The last period that has passed is the one whose stock is handed on. On a scenario tree, whose
+    nodes are the periods, the count therefore stops at the parent of the starting node.
     """
-    start = Field(periods[0]).position(record.periods) if record.periods else None
+    start = None
+    if record.periods:
+        start = record.position_of(periods[0])
     if start is None:
         raise record.result["periods"].error(
             f"the new forecast starts in period {periods[0]}, which is neither in this run "
@@ -49,49 +66,81 @@ def periods_before(record: Record, periods: Sequence[str]) -> int:
     return parent + 1
 
 
-def balance_after(record: Record, passed: int) -> Balance:
+def balance_after(record: Record, periods_passed: int) -> Balance:
     """The balance once so many of the result's periods have passed."""
     opening = _opening_balance(record)
-    if not passed:
+    if not periods_passed:
         return opening
-    stock = record.by_player("stock")[..., :passed]
-    late = record.by_player("late")[..., :passed]
-    received = (record.by_player("bought") + record.by_player("on_order"))[..., :passed]
+    # These are products × retailers × the periods that have passed.
+    stock = record.by_player("stock")[..., :periods_passed]
+    late = record.by_player("late")[..., :periods_passed]
+    received = _received(record)[..., :periods_passed]
+    demand = np.maximum(_implied_demand(opening, received, net_stock=stock - late), 0.0)
 
-    # The last column of the opening lots is the result's first period.
-    deliveries = np.concatenate([opening.lots[..., :-1], received], axis=-1)
-    deliveries[..., -passed] += opening.lots[..., -1]
-    lots = _without_empty_ages(newest_first(deliveries, stock[..., -1]))
-    nothing_today = np.zeros((*lots.shape[:2], 1))
+    closing_stock = stock[..., -1]
+    return Balance(
+        stock=closing_stock,
+        lots=_stock_by_age(opening, received, closing_stock),
+        overdue=_overdue_by_age(opening, demand, closing_late=late[..., -1]),
+    )
 
-    # Demand is what came, less what went into stock, plus what became late.
-    opening_position = opening.stock - opening.overdue.sum(axis=-1)
-    growth = np.diff(stock - late, axis=-1, prepend=opening_position[..., None])
-    demand = np.maximum(received - growth, 0.0)
-    due = np.concatenate([opening.overdue, demand], axis=-1)
-    overdue = _without_empty_ages(newest_first(due, late[..., -1]))
-    return Balance(stock[..., -1], np.concatenate([lots, nothing_today], axis=-1), overdue)
+
+def _received(record: Record) -> Floats:
+    """Products × retailers × periods of all the units that come in, whichever plan ordered them."""
+    return record.by_player("bought") + record.by_player("on_order")
+
+
+def _implied_demand(opening: Balance, received: Floats, net_stock: Floats) -> Floats:
+    """The demand, which a result does not state: what came in, less the growth of the net stock.
+
+    Net stock is stock less late units, at the end of each period. The arrays are products ×
+    retailers × periods.
+    """
+    growth = np.diff(net_stock, axis=-1, prepend=opening.net_stock[..., None])
+    return received - growth
+
+
+def _stock_by_age(opening: Balance, received: Floats, closing_stock: Floats) -> Floats:
+    """The closing stock as products × retailers × ages, given that the oldest is used first.
+
+    `received` is products × retailers × the periods since the `opening`. The last age is the period
+    that starts next, and is empty.
+    """
+    older_lots = opening.lots[..., :-1]
+    newest_lot = opening.lots[..., -1]  # which counts as received in the first of these periods
+    deliveries = np.concatenate([older_lots, received], axis=-1)
+    first_period = older_lots.shape[-1]
+    deliveries[..., first_period] += newest_lot
+    lots = _without_empty_ages(newest_first(deliveries, closing_stock))
+    next_period = np.zeros((*closing_stock.shape, 1))
+    return np.concatenate([lots, next_period], axis=-1)
+
+
+def _overdue_by_age(opening: Balance, demand: Floats, closing_late: Floats) -> Floats:
+    """The late units as products × retailers × ages, given that the oldest demand is met first.
+
+    `demand` is products × retailers × the periods since the `opening`.
+    """
+    all_demand = np.concatenate([opening.overdue, demand], axis=-1)
+    return _without_empty_ages(newest_first(all_demand, closing_late))
 
 
 def had_whole_demand(record: Record) -> Flags:
     """For each product, whether the result was planned for whole units of demand.
 
-    A result does not state its demand, so that is worked out: what came, less the growth of the
-    position, which is stock less backlog.
+    It is False if the result does not say who bought what, since the demand then cannot be told.
     """
     if not record["bought"].given:
         return np.zeros(len(record.products), dtype=bool)
     opening = _opening_balance(record)
-    opening_position = opening.stock - opening.overdue.sum(axis=-1)
-    position = record.by_player("stock") - record.by_player("late")
-    growth = np.diff(position, axis=-1, prepend=opening_position[..., None])
-    demand = record.by_player("bought") + record.by_player("on_order") - growth
-    return np.array([is_whole(units) for units in demand])
+    net_stock = record.by_player("stock") - record.by_player("late")
+    demand = _implied_demand(opening, _received(record), net_stock)
+    return np.array([is_whole(product_demand) for product_demand in demand])
 
 
 def _opening_balance(record: Record) -> Balance:
     """The stock, its ages if recorded, and the overdue demand that the result started with."""
-    balance = Balance.of_stock(record.by_player("opening_stock", shape=()))
+    balance = Balance.of_stock(record.by_player("opening_stock", entry_shape=()))
     if record["opening_lots"].given:
         balance = attrs.evolve(balance, lots=record.by_age("opening_lots"))
     return attrs.evolve(balance, overdue=record.by_age("opening_late"))
@@ -100,33 +149,38 @@ def _opening_balance(record: Record) -> Balance:
 def _without_empty_ages(by_age: Floats) -> Floats:
     """Products × retailers × ages, without the oldest ages at which nobody has anything."""
     ages_in_use = np.flatnonzero(by_age.any(axis=(0, 1)))
-    oldest = ages_in_use[0] if ages_in_use.size else by_age.shape[-1]
-    return by_age[..., oldest:]
+    if not ages_in_use.size:
+        return by_age[..., :0]
+    return by_age[..., ages_in_use[0] :]
 
 
-def unrecorded_late(record: Record, passed: int, past_demand: Floats) -> Floats:
-    """Products × retailers × passed periods: demand that waited for a first delivery.
+def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) -> Floats:
+    """The demand that is still waiting for a first delivery, by the period in which it was due.
 
-    Results without `inputs` do not list these units as late, so the forecast has to tell.
+    Results of an older format do not list these units as late. They are the part of `past_demand`
+    that stock and older orders did not cover. Both arrays are products × retailers × past periods.
     """
-    supply = record.by_player("opening_stock", shape=())
-    supply = supply + record.by_player("on_order")[..., :passed].sum(axis=-1)
+    opening_stock = record.by_player("opening_stock", entry_shape=())
+    arrived = record.by_player("on_order")[..., :periods_passed].sum(axis=-1)
+    supply = opening_stock + arrived
     wanted = past_demand.sum(axis=-1)
-    is_short = wanted - supply > TOLERANCE * wanted
-    missing = np.where(is_short, wanted - supply, 0.0)
-    missing[~awaits_first_delivery(record, passed)] = 0.0
-    return newest_first(past_demand, missing)
+    shortfall = wanted - supply
+    waiting = np.where(shortfall > TOLERANCE * wanted, shortfall, 0.0)
+    waiting[~awaits_first_delivery(record, periods_passed)] = 0.0
+    return newest_first(past_demand, waiting)
 
 
-def awaits_first_delivery(record: Record, passed: int) -> Flags:
+def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:
     """For each product, whether demand may be waiting although the result lists none as late.
 
-    That is so only in a result that has order dates but no `inputs`, for a product that is ordered,
-    though not in the first `passed` periods.
+    That happens only in a result of an older format, which has order dates but no `inputs`, for a
+    product whose first delivery is still to come.
     """
     orders = record.by_product("orders")
-    if record["inputs"].given or not record["order_by"].given or not passed:
+    is_older_format = record["order_by"].given and not record["inputs"].given
+    if not is_older_format or not periods_passed:
         return np.zeros(len(orders), dtype=bool)
-    none_came = orders[:, :passed].sum(axis=1) == 0
-    none_late = record.by_player("late").sum(axis=(1, 2)) == 0
-    return none_came & none_late & (orders.sum(axis=1) > 0)
+    none_came = orders[:, :periods_passed].sum(axis=1) == 0
+    none_is_late = record.by_player("late").sum(axis=(1, 2)) == 0
+    some_is_ordered = orders.sum(axis=1) > 0
+    return none_came & none_is_late & some_is_ordered

@@ -1,7 +1,12 @@
-"""What a game keeps on its books beside the plan, and what its result records for the next game."""
+"""What a game keeps on its books beside the plan, and what its result records for the next game.
+
+A `Purchase` is one product along the plan, and its `keeping` is the cost of holding and lateness.
+`Packs` are the same units as they are really handed out, in whole units. A `Labeller` turns a list
+of arrays, one for each product, into the objects by retailer and product that a result stores.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -25,9 +30,16 @@ class Paperwork:
     delivery_vat: float
 
 
+class AgreedBills(NamedTuple):
+    """The bills of an earlier result, as retailers × periods, and the rule that made them."""
+
+    rule: str
+    bills: Floats
+
+
 @attrs.frozen(eq=False)
 class Books:
-    """What a buying group's game knows beside its products: from earlier plans, and for paper."""
+    """What a buying group's game takes over from earlier plans, and what its invoices need."""
 
     inputs: Inputs
     lead_times: Sequence[int] = ()
@@ -36,8 +48,8 @@ class Books:
     """What is still to be paid for the orders that were placed under an earlier plan."""
     placed_value: Floats | None = None
     """By period, the value of the goods in those orders."""
-    agreed: tuple[str, Floats] | None = None
-    """The rule and the bills of an earlier result, if this game is just what is left of it."""
+    agreed: AgreedBills | None = None
+    """Those of an earlier result, if this game is just what is left of it."""
     alone_bounds: Floats | None = None
     """What a stored result has proved of the values alone in this very game."""
     placed_units: Floats | None = None
@@ -49,25 +61,32 @@ class Books:
     """The products with the opening that the retailers really have, after whole packs."""
 
     @paperwork.default
-    def _no_paperwork(self) -> Paperwork:
+    def _default_paperwork(self) -> Paperwork:
+        """No VAT and no article numbers."""
         count = len(self.inputs.products)
-        return Paperwork([0.0] * count, [""] * count, 0.0)
+        return Paperwork(vat=[0.0] * count, articles=[""] * count, delivery_vat=0.0)
 
     @physical.default
-    def _as_planned(self) -> Sequence[Product]:
+    def _default_physical(self) -> Sequence[Product]:
+        """The retailers have just what the plan gave them."""
         return self.inputs.products
 
-    def packs(self, k: int, purchase: Purchase) -> Packs:
-        """What each retailer is handed of product number `k`, and then holds or is owed.
+    def packs(self, product_index: int, purchase: Purchase) -> Packs:
+        """What each retailer is handed of one product, and then holds or is owed.
 
-        It is in whole units if demand is. Otherwise it is just as the plan shares it.
+        If demand is in whole units, and the plan has fractions or starts from other stock than the
+        retailers really have, the orders are packed anew. Otherwise it is just as planned.
         """
         planned = purchase.product
-        opens_as_planned = self.physical[k].opening is planned.opening
-        physical = planned if opens_as_planned else self.physical[k]
-        needs_packing = not opens_as_planned or not is_whole(purchase.bought)
+        physical = self.physical[product_index]
+        if physical.opening is planned.opening:
+            physical = planned
+            needs_packing = not is_whole(purchase.bought)
+        else:
+            needs_packing = True
         if needs_packing and has_whole_demand(physical):
-            return pack(planned, physical, purchase.bought.sum(axis=0), self.inputs.players)
+            group_orders = purchase.bought.sum(axis=0)
+            return pack(planned, physical, group_orders, self.inputs.players)
         return Packs(planned, purchase.bought, purchase.stock, purchase.late)
 
     def earlier_payments(self) -> Floats | float:
@@ -78,83 +97,101 @@ class Books:
 def account_details(
     books: Books, purchases: Sequence[Purchase], period_costs: Floats
 ) -> dict[str, Any]:
-    """The keys of `details` that say what is ordered, delivered, owed and paid."""
+    """The keys of a result's `details` that say what is ordered, delivered, owed and paid."""
     players = books.inputs.players
     products = [purchase.product for purchase in purchases]
-    label = Labeller(players, [product.name for product in products])
+    labeller = Labeller(players, [product.name for product in products])
     keeping = total(purchase.keeping for purchase in purchases)
     details: dict[str, Any] = {
-        "bought": label.by_player([purchase.bought for purchase in purchases]),
-        "paid": label.by_product([purchase.prices for purchase in purchases]),
+        "bought": labeller.by_player([purchase.bought for purchase in purchases]),
+        "paid": labeller.by_product([purchase.prices for purchase in purchases]),
         "keeping": dict(zip(players, keeping, strict=True)),
         "period_costs": period_costs,
     }
     if any(purchase.late.any() for purchase in purchases):
-        details["late"] = label.by_player([purchase.late for purchase in purchases])
-    if books.lead_times or books.earlier or any(product.on_order.any() for product in products):
-        details["on_order"] = label.by_player([product.on_order for product in products])
-        details["earlier"] = [_as_recorded(charge) for charge in books.earlier]
+        details["late"] = labeller.by_player([purchase.late for purchase in purchases])
+    details |= _placed_order_details(labeller, books, products)
+    details |= _age_details(labeller, products)
+    packs = [books.packs(index, purchase) for index, purchase in enumerate(purchases)]
+    if any(map(_was_repacked, packs, purchases)):
+        details["packs"] = _pack_details(labeller, packs)
+    details["inputs"] = books.inputs.to_dict()
+    return details
+
+
+def _placed_order_details(
+    labeller: Labeller, books: Books, products: Sequence[Product]
+) -> dict[str, Any]:
+    """The keys of `details` on orders that were placed before this game. Most games have none."""
+    details: dict[str, Any] = {}
+    has_units_on_order = any(product.on_order.any() for product in products)
+    if books.lead_times or books.earlier or has_units_on_order:
+        details["on_order"] = labeller.by_player([product.on_order for product in products])
+        details["earlier"] = [_stored_fields(charge) for charge in books.earlier]
     if books.placed_value is not None and books.placed_value.any():
         details["placed_value"] = books.placed_value
     if books.placed_units is not None and books.placed_units.any():
-        details["placed_units"] = label.by_product(list(books.placed_units))
-    details |= _ages(label, products)
-    packs = [books.packs(number, purchase) for number, purchase in enumerate(purchases)]
-    if any(map(_differs, packs, purchases)):
-        details["packs"] = _pack_details(label, packs)
-    return details | {"inputs": books.inputs.to_dict()}
+        details["placed_units"] = labeller.by_product(list(books.placed_units))
+    return details
 
 
-def _as_recorded(charge: Charge) -> dict[str, Any]:
+def _stored_fields(charge: Charge) -> dict[str, Any]:
     """The fields of a charge that a result stores."""
     keys = ("label", "amounts", "kind", "quantities", "prices", "product")
     return {key: getattr(charge, key) for key in keys}
 
 
-def _differs(packs: Packs, purchase: Purchase) -> bool:
+def _was_repacked(packs: Packs, purchase: Purchase) -> bool:
     """Whether the product was packed anew, and not just handed out as planned."""
     return packs.product is not purchase.product or packs.bought is not purchase.bought
 
 
-def _pack_details(label: Labeller, packs: Sequence[Packs]) -> dict[str, Any]:
-    """The keys that count units, as they are in whole packs."""
+def _pack_details(labeller: Labeller, packs: Sequence[Packs]) -> dict[str, Any]:
+    """The keys of `details` that count units, with the whole packs that are really handed out."""
     products = [product_packs.product for product_packs in packs]
     details = {
-        "bought": label.by_player([product_packs.bought for product_packs in packs]),
-        "stock": label.by_player([product_packs.stock for product_packs in packs]),
-        "opening_stock": label.by_player([product.opening_stock for product in products]),
+        "bought": labeller.by_player([product_packs.bought for product_packs in packs]),
+        "stock": labeller.by_player([product_packs.stock for product_packs in packs]),
+        "opening_stock": labeller.by_player([product.opening_stock for product in products]),
     }
     if any(product_packs.late.any() for product_packs in packs):
-        details["late"] = label.by_player([product_packs.late for product_packs in packs])
+        details["late"] = labeller.by_player([product_packs.late for product_packs in packs])
     if any(product.on_order.any() for product in products):
-        details["on_order"] = label.by_player([product.on_order for product in products])
-    return details | _ages(label, products)
+        details["on_order"] = labeller.by_player([product.on_order for product in products])
+    return details | _age_details(labeller, products)
 
 
-def _ages(label: Labeller, products: Sequence[Product]) -> dict[str, Any]:
-    """The opening stock and the overdue demand by age, where that is known."""
-    details = {}
+def _age_details(labeller: Labeller, products: Sequence[Product]) -> dict[str, Any]:
+    """The keys of `details` that have the opening stock and the overdue demand by age.
+
+    Each is there only if some product has such ages. For the other products, all the stock counts
+    as new and nothing is overdue.
+    """
     openings = [product.opening for product in products]
-    if lots := _by_age([opening.lots for opening in openings], [o.stock for o in openings]):
-        details["opening_lots"] = label.by_player(lots)
-    nothing = [np.zeros(len(label.players))] * len(products)
-    if overdue := _by_age([opening.overdue for opening in openings], nothing):
-        details["opening_late"] = label.by_player(overdue)
+    details = {}
+    lots = [opening.lots for opening in openings]
+    if any(table is not None for table in lots):
+        stocks = [opening.stock for opening in openings]
+        details["opening_lots"] = labeller.by_player(_padded_to_same_ages(lots, stocks))
+    overdue = [opening.overdue for opening in openings]
+    if any(table is not None for table in overdue):
+        zeros = [np.zeros(len(labeller.players))] * len(products)
+        details["opening_late"] = labeller.by_player(_padded_to_same_ages(overdue, zeros))
     return details
 
 
-def _by_age(tables: Sequence[Floats | None], newest: Sequence[Floats]) -> list[Floats]:
-    """Each product's retailers × ages, padded with zeros for the oldest ages to one width.
+def _padded_to_same_ages(
+    tables: Sequence[Floats | None], fallbacks: Sequence[Floats]
+) -> list[Floats]:
+    """Each product's table of retailers × ages, with zeros in front so that all are equally wide.
 
-    A product without a table gets its `newest` amounts as its only age. If no product has a table,
-    the list is empty.
+    A product whose table is None gets its fallback, an amount for each retailer, as its newest age.
     """
-    widths = [table.shape[1] for table in tables if table is not None]
-    if not widths:
-        return []
-    filled = []
-    for table, amounts in zip(tables, newest, strict=True):
-        columns = amounts[:, None] if table is None else table
-        missing_ages = max(widths) - columns.shape[1]
-        filled.append(np.pad(columns, [(0, 0), (missing_ages, 0)]))
-    return filled
+    age_count = max(table.shape[1] for table in tables if table is not None)
+    padded = []
+    for table, fallback in zip(tables, fallbacks, strict=True):
+        if table is None:
+            table = fallback[:, None]
+        missing_ages = age_count - table.shape[1]
+        padded.append(np.pad(table, [(0, 0), (missing_ages, 0)]))
+    return padded

@@ -11,32 +11,50 @@ _SHORTEST_MONTH = 28  # days
 _MEAN_MONTH = 30.4  # days
 
 
-def first_open(today: Field, periods: Sequence[str], lead_time: int) -> int:
-    """The first period whose delivery can still be ordered. It may lie past the last."""
+def first_open_period(today: Field, periods: Sequence[str], lead_time: int) -> int:
+    """The index of the first period whose delivery can still be ordered. It may lie past the last.
+
+    A delivery must be ordered by the first day of the period that lies `lead_time` before it. If
+    the periods have no dates, the setting `today` names one of them. Without it, all are open.
+    """
     if not today.given:
         return 0
-    days = Panel((), (), tuple(periods), np.empty(0)).days()
-    if days is None:
-        position = today.position(periods)
-        if position is None:
+    start_days = Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0)).days()
+    if start_days is None:
+        current_period = today.position(periods)
+        if current_period is None:
             raise today.error("the periods have no dates, so give one of them, such as the first.")
-        return position + lead_time
-    earlier_starts = [_start_of_earlier_period(days, steps) for steps in range(lead_time, 0, -1)]
-    # Each period's delivery is ordered by the first day of the period `lead_time` before it.
-    order_days = [*earlier_starts, *days][: len(periods)]
-    return sum(day < today.day() for day in order_days)
+        return current_period + lead_time
+
+    days_before_the_first = [
+        _start_of_earlier_period(start_days, steps_back) for steps_back in range(lead_time, 0, -1)
+    ]
+    deadlines = [*days_before_the_first, *start_days][: len(periods)]
+    missed_deadlines = [deadline for deadline in deadlines if deadline < today.day()]
+    return len(missed_deadlines)
 
 
-def _start_of_earlier_period(days: Sequence[datetime.date], steps: int) -> datetime.date:
-    """The day that is so many periods before the first. Months keep their day of the month.
+def _start_of_earlier_period(start_days: Sequence[datetime.date], steps_back: int) -> datetime.date:
+    """The first day of the period that lies `steps_back` periods before the first.
 
-    `days` are the periods' first days. A date before the year 1 is moved up into it.
+    Periods of whole months keep their day of the month. Others keep the length of the first.
     """
-    first, second = days[:2]
+    first, second = start_days[:2]
     period_days = (second - first).days
-    if period_days < _SHORTEST_MONTH or first.day != second.day:
-        return datetime.date.fromordinal(max(first.toordinal() - steps * period_days, 1))
-    months_back = steps * round(period_days / _MEAN_MONTH)
-    months_since_year_0 = first.year * 12 + first.month - 1 - months_back
-    year, month = divmod(max(months_since_year_0, 12), 12)
-    return datetime.date(year, month + 1, 1) + datetime.timedelta(first.day - 1)
+    is_whole_months = period_days >= _SHORTEST_MONTH and first.day == second.day
+    if is_whole_months:
+        months_per_period = round(period_days / _MEAN_MONTH)
+        return _months_before(first, steps_back * months_per_period)
+    ordinal = first.toordinal() - steps_back * period_days
+    return datetime.date.fromordinal(max(ordinal, 1))  # there is no date before the ordinal 1
+
+
+def _months_before(day: datetime.date, month_count: int) -> datetime.date:
+    """The same day of the month, so many months earlier, but not before January of the year 1.
+
+    A day that the month lacks, such as 31 April, runs on into the next month.
+    """
+    months_since_year_0 = day.year * 12 + day.month - 1 - month_count
+    year, month_index = divmod(max(months_since_year_0, 12), 12)
+    first_of_month = datetime.date(year, month_index + 1, 1)
+    return first_of_month + datetime.timedelta(days=day.day - 1)

@@ -1,10 +1,11 @@
 """Keeping what was agreed: a game follows the plan of a stored result, and solves for none.
 
-The plan is the result's `orders`. It fits a game if it meets that game's demand, and gives each
-retailer the units and the group the costs that the result records.
+A `Record` reads that result. The plan is its `orders`, the units of each product that come in each
+period. The plan *fits* a game if it meets that game's demand, and gives each retailer the units and
+the group the costs that the result records. Its *gap* is the most that a better plan might save.
 """
 
-from typing import Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ from coopgames import Field, InputError
 from coopgames_lot_sizing._charges import Purchase
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import total
-from coopgames_lot_sizing.months._books import Books
+from coopgames_lot_sizing.months._books import AgreedBills, Books
 from coopgames_lot_sizing.months._record import Record, read_record
 
 ALIKE = 1e-7
@@ -33,9 +34,11 @@ class Follower(Protocol):
         No plan is better by more than `gap`. If that is None, nothing is known of it.
         """
 
-    def purchases(self) -> list[Purchase]: ...
+    def purchases(self) -> list[Purchase]:
+        """Each product's units and costs along the plan."""
 
-    def period_costs(self) -> Floats: ...
+    def period_costs(self) -> Floats:
+        """What the plan costs the group in each period."""
 
     def confirm_plan(self) -> float:
         """Prove the plan best as far as time allows. Returns what a better plan found saves."""
@@ -44,99 +47,177 @@ class Follower(Protocol):
 Game = TypeVar("Game", bound=Follower)
 
 
-def follow(game: Game, result: Field) -> Game | None:
-    """The game along the plan of `result`. None if the result states no plan.
+class _Comparison(NamedTuple):
+    """Some amounts as a result recorded them, and as the game has them now."""
 
-    Raises InputError if the plan no longer fits the game's inputs.
+    description: str
+    """The words for them in a message."""
+    recorded: Floats
+    current: Floats
+
+
+def follow(game: Game, result: Field) -> Game | None:
+    """The game along the plan of a stored `result`, or None if the result states no plan.
+
+    Raises InputError if the plan no longer fits the game's inputs. If those have changed, a plan
+    that was proved best must also be best still.
     """
     if not (result["details"]["orders"].given and result["details"]["stock"].given):
         return None
     record = _record_for(game, result)
-    units = record.by_product("orders")
-    is_same_game = _has_our_periods(game, record, 0)
-    is_same_game &= record["inputs"]["opening"].value == game.books.inputs.opening
-    if units[_is_closed(game)].any():
-        raise _misfit(record, "it has a delivery that can no longer be ordered today")
-    followed = game.with_orders(units, record.plan_gap() if is_same_game else None)
+    orders = record.by_product("orders")
+    has_same_inputs = _has_same_inputs(game, record)
+    _require_orders_still_possible(game, record, orders)
+    known_gap = None
+    if has_same_inputs:
+        known_gap = record.plan_gap()
+    followed = game.with_orders(orders, known_gap)
     if followed is None:
-        raise _misfit(record, _why_unmet(game, units))
-    difference = _difference_in_units(followed, record, 0) or _difference_in_money(followed, record)
-    if difference:
-        raise _misfit(record, difference)
-    if is_same_game:
+        raise _misfit_error(record, _why_unmet(game, orders))
+    _require_same_units_and_money(followed, record)
+
+    if has_same_inputs:
         followed.books = attrs.evolve(followed.books, alone_bounds=record.alone_bounds())
-    elif not record.plan_gap() and (saving := followed.confirm_plan()):
-        raise _misfit(record, f"with them, another plan costs {saving:,.2f} less")
+    elif record.plan_gap() == 0:
+        saving = followed.confirm_plan()
+        if saving:
+            raise _misfit_error(record, f"with them, another plan costs {saving:,.2f} less")
     return followed
 
 
-def continued(game: Game, record: Record) -> Game:
-    """The game along the rest of the `record`'s plan, with its bills, if nothing has changed.
+def _require_orders_still_possible(game: Follower, record: Record, orders: Floats) -> None:
+    """Raise InputError if products × periods of `orders` have one that it is too late to place."""
+    if orders[_is_too_late_to_order(game)].any():
+        raise _misfit_error(record, "it has a delivery that can no longer be ordered today")
+
+
+def _require_same_units_and_money(followed: Follower, record: Record) -> None:
+    """Raise InputError if the game, along the result's plan, differs from what that records."""
+    difference = _difference_in_units(followed, record, periods_passed=0)
+    if difference is None:
+        difference = _difference_in_money(followed, record)
+    if difference is not None:
+        raise _misfit_error(record, difference)
+
+
+def continue_agreed_plan(game: Game, record: Record) -> Game:
+    """The game along the rest of an earlier result's plan, with its bills, if nothing has changed.
 
     Otherwise the game comes back as it is: if its forecast or terms differ, if more can be ordered
     now, or if the rest of the plan or of the bills does not fit it.
     """
-    passed = Field(game.periods[0]).position(record.periods)
-    products = game.books.inputs.products
-    record = record.of_group([product.name for product in products], game.players)
-    if passed is None or not _has_our_periods(game, record, passed):
+    periods_passed = record.position_of(game.periods[0])
+    record = record.for_names(_product_names(game), game.players)
+    if periods_passed is None or not _has_same_periods(game, record, periods_passed):
         return game
-    first_deliveries_then = np.array(record.whole_numbers(record["inputs"]["first_delivery"]))
-    first_deliveries_now = _is_closed(game).sum(axis=1) + passed
-    if (first_deliveries_now < first_deliveries_then).any():
-        return game  # more can be ordered now, so more may be saved
-    units = record.by_product("orders")[:, passed:]
-    units[_is_closed(game)] = 0.0
-    units[[not product.group_needs.any() for product in products]] = 0.0
-    followed = game.with_orders(units, record.plan_gap())
-    if followed is None or _difference_in_units(followed, record, passed):
+    if _can_order_sooner_now(game, record, periods_passed):  # then a new plan may save more
         return game
-    owed = record.money(record.result["allocation"])
-    for line in record.earlier():
-        owed += line.amounts
-    bills = owed[:, passed:] - game.books.earlier_payments()
-    costs = followed.period_costs()
-    money_scale = np.abs(owed).sum()
-    largest_imbalance = np.abs(bills.sum(axis=0) - costs).max()
+
+    followed = game.with_orders(_remaining_orders(game, record, periods_passed), record.plan_gap())
+    if followed is None or _difference_in_units(followed, record, periods_passed):
+        return game
+    bills = _remaining_bills(followed, record, periods_passed)
+    if bills is None:
+        return game
+
+    _note_plan_is_kept(record)
+    agreed = AgreedBills(record.result["rule"].text(), bills)
+    followed.books = attrs.evolve(followed.books, agreed=agreed)
+    return followed
+
+
+def _product_names(game: Follower) -> list[str]:
+    return [product.name for product in game.books.inputs.products]
+
+
+def _can_order_sooner_now(game: Follower, record: Record, periods_passed: int) -> bool:
+    """Whether some product can now be delivered in an earlier period than the result allowed."""
+    first_deliveries_then = record.integers_by_product(record["inputs"]["first_delivery"])
+    closed_period_counts = _is_too_late_to_order(game).sum(axis=1)
+    first_deliveries_now = closed_period_counts + periods_passed  # counted as the result counts
+    return bool((first_deliveries_now < np.array(first_deliveries_then)).any())
+
+
+def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Floats:
+    """Products × the game's periods: the result's orders that are still to be placed.
+
+    A product that the group needs no more of has none.
+    """
+    orders = record.by_product("orders")[:, periods_passed:]
+    orders[_is_too_late_to_order(game)] = 0.0
+    needs_nothing = [not product.group_needs.any() for product in game.books.inputs.products]
+    orders[needs_nothing] = 0.0
+    return orders
+
+
+def _remaining_bills(followed: Follower, record: Record, periods_passed: int) -> Floats | None:
+    """Retailers × the game's periods: what the result has them pay, less the orders now placed.
+
+    Returns None unless these bills add up to the `followed` game's cost in every period.
+    """
+    agreed_payments = record.bills()
+    for charge in record.earlier_charges():
+        agreed_payments += charge.amounts
+    bills = agreed_payments[:, periods_passed:] - followed.books.earlier_payments()
+
+    money_scale = np.abs(agreed_payments).sum()
+    largest_imbalance = np.abs(bills.sum(axis=0) - followed.period_costs()).max()
     if largest_imbalance > ALIKE * money_scale:
-        return game
-    is_dust = np.abs(bills) <= np.finfo(float).eps * money_scale
-    bills[is_dust] = 0.0
+        return None
+    is_rounding_error = np.abs(bills) <= np.finfo(float).eps * money_scale
+    bills[is_rounding_error] = 0.0
+    return bills
+
+
+def _note_plan_is_kept(record: Record) -> None:
+    """Tell the user that the result's plan is kept, and whether it was never proved best."""
     record.result.notice("nothing has changed since this result, so its plan and bills are kept.")
     if record.plan_gap():
         record.result.notice(
             "that plan was not proved best. A higher time limit does not replace a plan that is "
             "kept."
         )
-    rule = record.result["rule"].text()
-    followed.books = attrs.evolve(followed.books, agreed=(rule, bills))
-    return followed
 
 
-def _is_closed(game: Follower) -> Flags:
-    """Products × periods: whether it is too late to order."""
-    first_deliveries = [product.opening.first_delivery for product in game.books.inputs.products]
-    return np.arange(len(game.periods)) < np.array(first_deliveries)[:, None]
+def _is_too_late_to_order(game: Follower) -> Flags:
+    """Products × periods: whether the period lies before the product's first possible delivery."""
+    periods = np.arange(len(game.periods))
+    products = game.books.inputs.products
+    return np.array([periods < product.opening.first_delivery for product in products])
 
 
 def _record_for(game: Follower, result: Field) -> Record:
     """The result, read for the game's names. It must have the same products and as many periods."""
-    products = [product.name for product in game.books.inputs.products]
+    products = _product_names(game)
     record = read_record(result, products)
-    if unshared_products := sorted(set(record.products) ^ set(products)):
-        raise _misfit(record, f"only one of the two has the product {unshared_products[0]!r}")
+    unshared_products = sorted(set(record.products) ^ set(products))
+    if unshared_products:
+        raise _misfit_error(record, f"only one of the two has the product {unshared_products[0]!r}")
     if len(record.periods) != len(game.periods):
-        raise _misfit(record, f"it has {len(record.periods)} periods, not {len(game.periods)}")
-    return record.of_group(products, game.players)
+        difference = f"it has {len(record.periods)} periods, not {len(game.periods)}"
+        raise _misfit_error(record, difference)
+    return record.for_names(products, game.players)
 
 
-def _has_our_periods(game: Follower, record: Record, passed: int) -> bool:
-    """Whether the forecast and terms of our periods are those that the result ends with."""
-    stored = record["inputs"]["periods"].value
-    return isinstance(stored, list) and stored[passed:] == game.books.inputs.periods
+def _has_same_inputs(game: Follower, record: Record) -> bool:
+    """Whether the digests show that the result has the game's forecast, terms and opening."""
+    has_same_periods = _has_same_periods(game, record, periods_passed=0)
+    has_same_opening = record["inputs"]["opening"].value == game.books.inputs.opening_digest
+    return has_same_periods and has_same_opening
 
 
-def _misfit(record: Record, difference: str) -> InputError:
+def _has_same_periods(game: Follower, record: Record, periods_passed: int) -> bool:
+    """Whether the periods that the result has left have the game's forecast and terms.
+
+    It compares their digests, so it is False for a result that has none.
+    """
+    stored_digests = record["inputs"]["periods"].value
+    if not isinstance(stored_digests, list):
+        return False
+    return stored_digests[periods_passed:] == game.books.inputs.period_digests
+
+
+def _misfit_error(record: Record, difference: str) -> InputError:
     """The error for a stored plan that does not fit the inputs, with the difference in words."""
     return record.result.error(
         f"the inputs no longer fit this plan: {difference}. Give the inputs that it was made "
@@ -144,91 +225,121 @@ def _misfit(record: Record, difference: str) -> InputError:
     )
 
 
-def _why_unmet(game: Follower, units: Floats) -> str:
-    """In words, why products × periods of orders do not meet the game's needs."""
-    for product, orders in zip(game.books.inputs.products, units, strict=True):
-        ordered = orders.sum()
+def _why_unmet(game: Follower, orders: Floats) -> str:
+    """In words, why products × periods of `orders` do not meet the game's needs.
+
+    It names the first product whose total is wrong. If all totals are right, the timing is wrong.
+    """
+    for product, product_orders in zip(game.books.inputs.products, orders, strict=True):
+        ordered = product_orders.sum()
         needed = product.group_needs.sum()
         if abs(ordered - needed) > ALIKE * needed:
-            what = _units_of(product.name)
-            return f"it orders {ordered:,.10g} {what} in all, but {needed:,.10g} are needed"
+            units = _units_of(product.name)
+            return f"it orders {ordered:,.10g} {units} in all, but {needed:,.10g} are needed"
     return "its deliveries do not come when they are needed"
 
 
 def _units_of(product: str) -> str:
-    return f"units of {product}" if product else "units"
+    """The words "units of tea", or just "units" for a product without a name."""
+    if product:
+        return f"units of {product}"
+    return "units"
 
 
-def _difference_in_units(game: Follower, record: Record, passed: int) -> str | None:
+def _difference_in_units(game: Follower, record: Record, periods_passed: int) -> str | None:
     """In words, the first place where a retailer's units differ from the result's, or None.
 
-    It compares stock, backlog and deliveries, after the result's first `passed` periods.
+    The game's first period is the one after the result's first `periods_passed`.
     """
     purchases = game.purchases()
-    compared: list[tuple[str, Floats, list[Floats]]] = []
-    compared.append(("in stock after", record.by_player("stock"), [p.stock for p in purchases]))
-    if record["inputs"].given:
-        compared.append(("late after", record.by_player("late"), [p.late for p in purchases]))
-    if record["bought"].given:
-        recorded: Floats = record.by_player("bought") + record.by_player("on_order")
-        received: list[Floats] = [p.bought + p.product.on_order for p in purchases]
-        compared.append(("coming in", recorded, received))
-    for words, recorded, ours in compared:
-        for purchase, units_then, units_now in zip(
-            purchases, recorded[..., passed:], ours, strict=True
-        ):
-            size = purchase.product.demand.sum(axis=1) + purchase.product.opening_stock
-            place = _first_unlike(units_then, units_now, size[:, None])
-            if place is not None:
-                player, period = place
+    for comparison in _unit_comparisons(purchases, record):
+        for product_index, purchase in enumerate(purchases):
+            units_then = comparison.recorded[product_index, :, periods_passed:]
+            units_now = comparison.current[product_index]
+            product = purchase.product
+            retailer_scales = product.demand.sum(axis=1) + product.opening_stock
+            cell = _earliest_difference(units_then, units_now, scale=retailer_scales[:, None])
+            if cell is not None:
+                player, period = cell
                 return (
-                    f"by it {game.players[player]!r} has {units_then[place]:,.10g} "
-                    f"{_units_of(purchase.product.name)} {words} {game.periods[period]}, but now "
-                    f"{units_now[place]:,.10g}"
+                    f"by it {game.players[player]!r} has {units_then[cell]:,.10g} "
+                    f"{_units_of(product.name)} {comparison.description} {game.periods[period]}, "
+                    f"but now {units_now[cell]:,.10g}"
                 )
     return None
+
+
+def _unit_comparisons(purchases: list[Purchase], record: Record) -> list[_Comparison]:
+    """The stock, the late units and the deliveries, each as products × retailers × periods.
+
+    Those that a result of an older format does not record are left out.
+    """
+    stock = np.array([purchase.stock for purchase in purchases])
+    comparisons = [_Comparison("in stock after", record.by_player("stock"), stock)]
+    if record["inputs"].given:
+        late = np.array([purchase.late for purchase in purchases])
+        comparisons.append(_Comparison("late after", record.by_player("late"), late))
+    if record["bought"].given:
+        recorded = record.by_player("bought") + record.by_player("on_order")
+        received = [purchase.bought + purchase.product.on_order for purchase in purchases]
+        comparisons.append(_Comparison("coming in", recorded, np.array(received)))
+    return comparisons
 
 
 def _difference_in_money(game: Follower, record: Record) -> str | None:
     """In words, the first cost that differs from what the result records, or None.
 
-    It compares the total, and then each retailer's keeping, goods and earlier orders.
+    It compares the total, and then what each retailer pays in each period.
     """
     cost = game.period_costs().sum()
-    recorded = record.result["total"].number(default=cost, signed=True)
-    if abs(cost - recorded) > ALIKE * abs(recorded):
-        return f"it cost {recorded:,.2f}, and would now cost {cost:,.2f}"
-    purchases = game.purchases()
-    compared = []
-    if record["keeping"].given:
-        keeping = total(purchase.keeping for purchase in purchases)
-        compared.append(("holding and lateness", record.money(record["keeping"]), keeping))
-        goods = total(purchase.bought * purchase.prices for purchase in purchases)
-        recorded_goods = record.by_player("bought") * record.by_product("paid")[:, None]
-        compared.append(("goods", recorded_goods.sum(axis=0), goods))
-    if record["inputs"].given:
-        nothing = np.zeros((len(game.players), len(game.periods)))
-        earlier = sum((line.amounts for line in record.earlier()), nothing)
-        compared.append(("earlier orders", earlier, nothing + game.books.earlier_payments()))
-    for words, paid_then, paid_now in compared:
-        place = _first_unlike(paid_then, paid_now, np.abs(paid_then).sum() + abs(cost))
-        if place is not None:
-            player, period = place
+    recorded_cost = record.result["total"].number(default=cost, signed=True)
+    if abs(cost - recorded_cost) > ALIKE * abs(recorded_cost):
+        return f"it cost {recorded_cost:,.2f}, and would now cost {cost:,.2f}"
+    for description, paid_then, paid_now in _money_comparisons(game, record):
+        scale = np.abs(paid_then).sum() + abs(cost)
+        cell = _earliest_difference(paid_then, paid_now, scale)
+        if cell is not None:
+            player, period = cell
             return (
-                f"by it {game.players[player]!r} pays {paid_then[place]:,.2f} for {words} in "
-                f"{game.periods[period]}, but now {paid_now[place]:,.2f}"
+                f"by it {game.players[player]!r} pays {paid_then[cell]:,.2f} for {description} in "
+                f"{game.periods[period]}, but now {paid_now[cell]:,.2f}"
             )
     return None
 
 
-def _first_unlike(theirs: Floats, ours: Floats, size: Floats | float) -> tuple[int, int] | None:
-    """The retailer and the period of the earliest difference in two such tables, or None.
+def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
+    """The costs of keeping stock, of goods and of earlier orders, each as retailers × periods.
 
-    Both are retailers × periods. A difference counts if it is over the part `ALIKE` of `size`.
+    Those that a result of an older format does not record are left out.
     """
-    is_unlike = np.abs(theirs - ours) > ALIKE * size
-    places = np.argwhere(is_unlike.T).tolist()
-    if not places:
+    purchases = game.purchases()
+    comparisons = []
+    if record["keeping"].given:
+        recorded_keeping = record.money_by_player(record["keeping"])
+        keeping = total(purchase.keeping for purchase in purchases)
+        comparisons.append(_Comparison("holding and lateness", recorded_keeping, keeping))
+
+        goods_by_product = record.by_player("bought") * record.by_product("paid")[:, None, :]
+        goods = total(purchase.bought * purchase.prices for purchase in purchases)
+        comparisons.append(_Comparison("goods", goods_by_product.sum(axis=0), goods))
+    if record["inputs"].given:
+        zeros = np.zeros((len(game.players), len(game.periods)))
+        recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), zeros)
+        earlier = zeros + game.books.earlier_payments()
+        comparisons.append(_Comparison("earlier orders", recorded_earlier, earlier))
+    return comparisons
+
+
+def _earliest_difference(
+    recorded: Floats, current: Floats, scale: Floats | float
+) -> tuple[int, int] | None:
+    """The (retailer, period) of the earliest cell in which two tables differ, or None.
+
+    Both are retailers × periods. A difference counts if it is over the fraction `ALIKE` of `scale`.
+    """
+    differs = np.abs(recorded - current) > ALIKE * scale
+    cells_by_period = np.argwhere(differs.T).tolist()
+    if not cells_by_period:
         return None
-    period, player = places[0]
+    period, player = cells_by_period[0]
     return player, period

@@ -1,13 +1,14 @@
-"""The paper's game as a real group plays it: with books, order dates and invoices.
+"""The lot-sizing game as a real buying group plays it: with books, order dates and invoices.
 
-Every game that is loaded on a line of periods is one of these. Bills stay with the period of
-delivery, so a lead time only gives the plan an order date.
+Every game that is loaded on a line of periods is one of these. Its *books* have what it takes over
+from earlier plans, and what invoices need. A product's plan is a list of *intervals*, each a run of
+periods whose needs one order meets. Bills stay with the period of delivery, so a lead time only
+gives the plan an order date.
 """
 
 import datetime
 import itertools
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -31,37 +32,58 @@ from coopgames_lot_sizing.months._books import Books, account_details
 from coopgames_lot_sizing.months._following import ALIKE, follow
 from coopgames_lot_sizing.months._invoicing import invoiced_charges
 
+_SHORTEST_MONTH = datetime.timedelta(days=28)
 
-def _before_the_first(periods: Sequence[str], steps: int) -> str:
+
+def _label_before_the_first(periods: Sequence[str], steps: int) -> str:
     """The label of the period that lies so many `steps` before the first.
 
     It is a date if the periods are evenly spaced days or weeks, and otherwise words.
     """
-    with suppress(ValueError, OverflowError):
-        dated = [period for period in periods[:3] if period.count("-") == 2]
-        days = [datetime.date.fromisoformat(period) for period in dated]
-        # This raises ValueError unless there are dates, with one and the same step between them.
-        (step,) = {later - earlier for earlier, later in itertools.pairwise(days)}
-        is_shorter_than_a_month = step.days < 28
-        if is_shorter_than_a_month:
-            return str(days[0] - steps * step)
+    day = _day_before_the_first(periods, steps)
+    if day is not None:
+        return str(day)
     if steps == 1:
         return f"1 period before {periods[0]}"
     return f"{steps} periods before {periods[0]}"
 
 
-def _purchase(plan: Plan) -> Purchase:
+def _day_before_the_first(periods: Sequence[str], steps: int) -> datetime.date | None:
+    """The date that lies so many `steps` before the first period.
+
+    Returns None unless the first few labels are dates like 2027-03-01, evenly spaced and less than
+    a month apart.
+    """
+    date_labels = [label for label in periods[:3] if label.count("-") == 2]
+    try:
+        days = [datetime.date.fromisoformat(label) for label in date_labels]
+    except ValueError:
+        return None
+    spacings = {later - earlier for earlier, later in itertools.pairwise(days)}
+    if len(spacings) != 1:
+        return None
+    spacing = spacings.pop()
+    if spacing >= _SHORTEST_MONTH:
+        return None
+    try:
+        return days[0] - steps * spacing
+    except OverflowError:  # it would be before the year 1
+        return None
+
+
+def _as_purchase(plan: Plan) -> Purchase:
     """One product's plan as a purchase, with its orders' costs split into goods and setups.
 
-    A period without an order shows the list price, or 0 if the cost is a function.
+    A period's price is the cost of its goods over their units. Without an order it is the list
+    price, or 0 if the cost of an order is a Python function.
     """
-    order = plan.product.costs.order
+    order_cost = plan.product.costs.order
     is_ordered = plan.orders > 0
     setups = np.zeros(len(is_ordered))
     prices = np.zeros(len(is_ordered))
-    if isinstance(order, Tiers):
-        setups += order.setups[:, 0] * is_ordered
-        prices += order.units[:, 0]
+    if isinstance(order_cost, Tiers):  # its arrays are periods × tiers; the first has no discount
+        setups += order_cost.setups[:, 0] * is_ordered
+        prices += order_cost.units[:, 0]
     goods = plan.order_costs - setups
     np.divide(goods, plan.orders, out=prices, where=is_ordered)
     return Purchase(
@@ -99,10 +121,15 @@ class GroupGame(LotSizingGame):
         return follow(self, result)
 
     def agreed_bills(self) -> tuple[str, Floats] | None:
+        """The rule and the bills that are kept from an earlier result, or None if none are."""
         return self.books.agreed
 
     def with_orders(self, units: Floats, gap: float | None) -> Self | None:
-        """This game along products × periods of orders, or None if they are no plan for it."""
+        """This game along the orders in `units`, products × periods; None if they do not fit it.
+
+        `gap` is the most that a better plan might save, if that is known. This game's own plans are
+        exact, so orders with a gap above 0 cannot be one of them.
+        """
         if gap:
             return None
         plans = []
@@ -114,15 +141,23 @@ class GroupGame(LotSizingGame):
         return self._along(plans)
 
     def confirm_plan(self) -> float:
-        """What the shortest paths save against the plan that this game follows."""
+        """What the best plan saves against the one that this game follows; 0 if that is as good.
+
+        A product's least cost is the cost that no order can change (`sunk`), plus the length of the
+        shortest path through its periods. Both are taken from period 0 on.
+        """
         cost = float(self.period_costs().sum())
-        pairs = zip(self._plans, self._shortest_paths, strict=True)
-        least_cost = sum(plan.sunk[:, 0].sum() + to_go[0] for plan, (_, to_go) in pairs)
+        least_cost = 0.0
+        for plan, (_, costs_to_go) in zip(self._plans, self._shortest_paths, strict=True):
+            least_cost += plan.sunk[:, 0].sum() + costs_to_go[0]
         saving = cost - least_cost
-        return saving if saving > TOLERANCE * cost else 0.0
+        if saving > TOLERANCE * cost:
+            return saving
+        return 0.0
 
     def purchases(self) -> list[Purchase]:
-        return [_purchase(plan) for plan in self._plans]
+        """Each product's units and costs along the plan."""
+        return [_as_purchase(plan) for plan in self._plans]
 
     def _shared_charges(self) -> SharedCosts:
         """The charges that products share in a delivery. Without a supplier's terms, none."""
@@ -146,28 +181,34 @@ class GroupGame(LotSizingGame):
         return [*stated, keeping_charge(purchases)]
 
     def closing_note(self, player: int) -> str | None:
+        """The sentence for the last invoice of a retailer who has left the group, or None."""
         return closing_note(self.books.physical, player)
 
-    def _date(self, period: int) -> str:
+    def _period_label(self, period: int) -> str:
         """The label of a period, whose number is negative if it lies before the first."""
         if period < 0:
-            return _before_the_first(self.periods, -period)
+            return _label_before_the_first(self.periods, -period)
         return self.periods[period]
 
     def _order_by(self) -> dict[str, list[str | None]]:
-        """For each product, when each period's delivery must be ordered, if there is one."""
+        """By product, the label of the period in which each period's delivery must be ordered.
+
+        A period without a delivery has None. A game without lead times gives an empty dict.
+        """
         if not self.books.lead_times:
             return {}
-        orders = [series for series in self._plan_columns() if series.label == "Order"]
-        by_product = {}
-        for series, lead in zip(orders, self.books.lead_times, strict=True):
-            dates: list[str | None] = [None] * len(self.periods)
-            for period in np.flatnonzero(series.values).tolist():
-                dates[period] = self._date(period - lead)
-            by_product[series.group] = dates
-        return by_product
+        order_columns = [column for column in self._plan_columns() if column.label == "Order"]
+        deadlines_by_product = {}
+        for column, lead_time in zip(order_columns, self.books.lead_times, strict=True):
+            deadlines: list[str | None] = [None] * len(self.periods)
+            for period in np.flatnonzero(column.values).tolist():
+                deadlines[period] = self._period_label(period - lead_time)
+            product_name = column.group
+            deadlines_by_product[product_name] = deadlines
+        return deadlines_by_product
 
     def _plan_columns(self) -> Sequence[Series]:
+        """The plan's columns without the dates to order by. A subclass may have other columns."""
         return super().plan()
 
     def plan(self) -> Sequence[Series]:
@@ -179,34 +220,43 @@ class GroupGame(LotSizingGame):
         return columns
 
     def _lead_details(self) -> dict[str, Any]:
-        """The details on order dates and lead times, or none if there are no lead times.
+        """The keys of `details` on order dates and lead times. Empty if there are no lead times.
 
-        They are by product, unless the only product has no name.
+        Where lead times differ, a later game may take over a delivery in part. It then needs the
+        key `shares`, which has each retailer's cost of each product.
         """
-        dates = self._order_by()
-        if not dates:
+        deadlines = self._order_by()
+        if not deadlines:
             return {}
-        leads = dict(zip(dates, self.books.lead_times, strict=True))
-        details = {"order_by": dates.get("", dates), "lead_time": leads.get("", leads)}
-        if len(set(self.books.lead_times)) > 1:  # so that a delivery can be taken over in part
-            label = Labeller(self.players, list(dates))
-            details["shares"] = label.by_player(self._dual_shares())
+        product_names = list(deadlines)
+        lead_times = dict(zip(product_names, self.books.lead_times, strict=True))
+        details: dict[str, Any] = {"order_by": deadlines, "lead_time": lead_times}
+        if "" in product_names:  # the only product has no name, so it needs no key
+            details = {"order_by": deadlines[""], "lead_time": lead_times[""]}
+        if len(set(self.books.lead_times)) > 1:
+            labeller = Labeller(self.players, product_names)
+            details["shares"] = labeller.by_player(self._dual_shares())
         return details
 
     def _dual_shares(self) -> list[Floats]:
-        """What `dual-price` bills each retailer for each product's orders."""
+        """For each product, the retailers × periods that the rule `dual-price` bills for it."""
         return [dual_price(plan) for plan in self._plans]
 
     def details(self) -> dict[str, Any]:
+        """What a result stores of the plan, with all that a later game needs to go on from it."""
         account = account_details(self.books, self.purchases(), self.period_costs())
         return super().details() | account | self._lead_details()
 
     def _lead_series(self) -> list[Series]:
         """A column with each product's lead time, or none if there are no lead times."""
-        return [
-            Series("Lead time in periods", np.full(len(self.periods), lead), "price", product.name)
-            for product, lead in zip(self._products, self.books.lead_times, strict=False)
-        ]
+        if not self.books.lead_times:
+            return []
+        columns = []
+        for product, lead_time in zip(self._products, self.books.lead_times, strict=True):
+            values = np.full(len(self.periods), lead_time)
+            columns.append(Series("Lead time in periods", values, "price", product.name))
+        return columns
 
     def stated_costs(self) -> Sequence[Series]:
+        """The costs as they were read, by period, and then any lead times."""
         return [*super().stated_costs(), *self._lead_series()]

@@ -1,8 +1,11 @@
 """The orders of an earlier plan that are placed by now, and what was agreed to be paid for them.
 
-A delivery is closed once nothing more of it can be ordered. Then each retailer pays exactly what
-was agreed. Where products have unlike lead times, a delivery can be placed in part. That part costs
-what it would cost on its own, and the later game pays only for what it adds.
+A `Record` reads the earlier plan's result. A *delivery* is all that comes in one period. It is
+*closed* once nothing more of it can be ordered, and then each retailer pays exactly what was
+agreed. Where products have unlike lead times, a delivery can be *partial*: placed for some products
+only. That part costs what it would cost on its own, and the later game pays only for what it adds.
+
+*Older* orders are those that the earlier plan had itself taken over from a plan before it.
 """
 
 from collections.abc import Sequence
@@ -13,21 +16,21 @@ import numpy as np
 from coopgames import NOISE, Charge, Field
 from coopgames_lot_sizing._charges import parts_of
 from coopgames_lot_sizing._costs import Flags, Floats
-from coopgames_lot_sizing.months._calendar import first_open
+from coopgames_lot_sizing.months._calendar import first_open_period
 from coopgames_lot_sizing.months._record import Record
 
-SHARE = "Share of that delivery, as agreed then"
+AGREED_SHARE_LABEL = "Share of that delivery, as agreed then"
 
 
 @attrs.frozen(eq=False)
 class PlacedOrders:
-    """In the periods of the later game."""
+    """The placed orders and their money, with arrays over the periods of the later game."""
 
     products: Sequence[str]
     bought: Floats
     """Products × retailers × periods of units that the earlier plan has ordered by now."""
-    waiting: Floats
-    """The same, of units that were on order before that plan was made."""
+    older_units: Floats
+    """Products × retailers × periods of units that were on order before that plan was made."""
     prices: Floats
     """Products × periods."""
     value: Floats
@@ -35,97 +38,151 @@ class PlacedOrders:
     payments: Floats
     """Retailers × periods. Of a delivery that is placed in part, only their proportions count."""
     is_partial: Flags
-    """By period."""
-    lines_before: Sequence[Charge]
-    """What is to be paid for `waiting`, where that is known."""
-    value_before: Floats
-    """By period, the value of the goods in those lines."""
+    """By period, whether the delivery is placed for some of its products only."""
+    older_charges: Sequence[Charge]
+    """What is to be paid for `older_units`, where that is known."""
+    older_value: Floats
+    """By period, the value of the goods in those charges."""
     paid_for: Floats
-    """Products × periods of the units that are paid for, in `bought` and in those lines."""
+    """Products × periods of the units that are paid for, in `bought` and in those charges."""
 
     @property
     def units(self) -> Floats:
         """Products × retailers × periods of all the units that are to come."""
-        return self.bought + self.waiting
+        return self.bought + self.older_units
 
     @property
-    def billed_before(self) -> Floats:
-        """Products × periods of the units in `lines_before`."""
+    def older_billed_units(self) -> Floats:
+        """Products × periods of the units that the charges for older orders bill."""
         units = np.zeros(self.prices.shape)
-        names = [product or "Goods" for product in self.products]
-        for line in self.lines_before:
-            if line.quantities is not None and line.product in names:
-                units[names.index(line.product)] += line.quantities.sum(axis=0)
+        names = [_name_on_invoices(product) for product in self.products]
+        for charge in self.older_charges:
+            if charge.quantities is not None and charge.product in names:
+                units[names.index(charge.product)] += charge.quantities.sum(axis=0)
         return units
 
-    def concerns(self) -> Flags:
+    def involves_retailer(self) -> Flags:
         """For each retailer, whether anything is to come for it, or to be paid by it."""
-        pays = [self.payments, *(line.amounts for line in self.lines_before)]
-        return self.units.any(axis=(0, 2)) | np.any(pays, axis=(0, 2))
+        gets_units = self.units.any(axis=(0, 2))  # over products and periods
+        pays = self.payments.any(axis=1)
+        for charge in self.older_charges:
+            pays |= charge.amounts.any(axis=1)
+        return np.asarray(gets_units | pays)
 
     def charges(self, fixed_costs: Floats) -> list[Charge]:
-        """The invoices' lines. `fixed_costs` is what `bought` costs beyond its value, by period."""
-        in_part = parts_of(self.payments) * (self.value + fixed_costs)
-        payments = np.where(self.is_partial, in_part, self.payments)
-        lines = []
+        """The charges for each product's goods, for the rest of what is paid, and for older orders.
+
+        A partial delivery costs the value of its goods plus its `fixed_costs`, which are by period.
+        That is shared in proportion to `payments`. Charges of nothing are left out.
+        """
+        partial_payments = parts_of(self.payments) * (self.value + fixed_costs)
+        payments = np.where(self.is_partial, partial_payments, self.payments)
+        goods_charges = []
         for product, units, prices in zip(self.products, self.bought, self.prices, strict=True):
-            label = f"{product or 'Goods'}, ordered earlier"
-            lines.append(Charge(label, units * prices, "earlier", units, prices))
-        goods = sum(line.amounts for line in lines)
-        lines.append(Charge(SHARE, payments - goods, "earlier"))
-        return [line for line in [*lines, *self.lines_before] if _says_something(line)]
+            label = f"{_name_on_invoices(product)}, ordered earlier"
+            goods_charges.append(Charge(label, units * prices, "earlier", units, prices))
+        paid_for_goods = sum(charge.amounts for charge in goods_charges)
+        rest = Charge(AGREED_SHARE_LABEL, payments - paid_for_goods, "earlier")
+        all_charges = [*goods_charges, rest, *self.older_charges]
+        return [charge for charge in all_charges if _has_money_or_units(charge)]
 
 
-def _says_something(line: Charge) -> bool:
-    """Whether the line has any money or any units."""
-    return bool(line.amounts.any() or (line.quantities is not None and line.quantities.any()))
+def _name_on_invoices(product: str) -> str:
+    """The product's name, or "Goods" for a single product that has none."""
+    return product or "Goods"
+
+
+def _has_money_or_units(charge: Charge) -> bool:
+    if charge.amounts.any():
+        return True
+    return charge.quantities is not None and bool(charge.quantities.any())
 
 
 def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> PlacedOrders:
-    """What the result has placed by `today`, from the first of these periods on."""
-    is_placed = _placed_by(record, today)
+    """What the result has placed by `today`, for the `periods` of the later game."""
+    placed = _placed_in_results_periods(record, today)
+    period_map = _period_map(record, periods, _has_activity(placed))
+    return _moved_to_later_periods(placed, period_map)
+
+
+def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
+    """What the result has placed by `today`, with arrays over the result's own periods."""
+    is_placed = _is_placed_by(record, today)  # products × periods
     bought = record.by_player("bought")
     orders = record.by_product("orders")
     prices = record.by_product("paid")
     paid_units = orders + record.by_product("surplus")
-    value = (prices * paid_units * is_placed).sum(axis=0)
-
-    # By period, whether its delivery is placed in full (closed) or only for some products.
-    is_known = np.isin(record.products, record.own_products)
-    has_placed = (is_placed & (orders > 0)).any(axis=0)
-    has_open = (~is_placed & (orders > 0)).any(axis=0)
-    is_closed = is_placed[is_known].all(axis=0) | (has_placed & ~has_open)
-    is_partial = has_placed & has_open
-    agreed = _agreed_payments(record)
-    payments = np.where(is_closed, agreed, 0.0)
-    payments[:, is_partial] = _weights(record, agreed, is_placed)[:, is_partial]
-
-    placed = bought * is_placed[:, None]
-    waiting = record.by_player("on_order")
-    lines = record.earlier()
-    order_activity = (placed + waiting).sum(axis=(0, 1)) + np.abs(payments).sum(axis=0)
-    is_used = order_activity > 0
-    for line in lines:
-        is_used |= line.amounts.any(axis=0)
-    # Multiplying by this moves an array's last axis from the result's periods to ours.
-    to_ours = _period_map(record, periods, is_used)
-    value_before = record["placed_value"].per_period(len(record.periods), default=0.0)
-    paid_for = paid_units * is_placed + record.by_product("placed_units")
+    is_closed, is_partial = _closed_and_partial(record, is_placed, is_ordered=orders > 0)
     return PlacedOrders(
         products=record.products,
-        bought=placed @ to_ours,
-        waiting=waiting @ to_ours,
-        prices=prices @ to_ours,
-        value=value @ to_ours,
-        payments=payments @ to_ours,
-        is_partial=(is_partial @ to_ours) > 0,
-        lines_before=[_moved(line, to_ours) for line in lines],
-        value_before=value_before @ to_ours,
-        paid_for=paid_for @ to_ours,
+        bought=bought * is_placed[:, None, :],
+        prices=prices,
+        value=(prices * paid_units * is_placed).sum(axis=0),
+        payments=_payments(record, is_placed, is_closed, is_partial),
+        is_partial=is_partial,
+        older_units=record.by_player("on_order"),
+        older_charges=record.earlier_charges(),
+        older_value=record["placed_value"].per_period(len(record.periods), default=0.0),
+        paid_for=paid_units * is_placed + record.by_product("placed_units"),
     )
 
 
-def _placed_by(record: Record, today: Field) -> Flags:
+def _closed_and_partial(record: Record, is_placed: Flags, is_ordered: Flags) -> tuple[Flags, Flags]:
+    """By period, whether the delivery is closed, and whether it is partial.
+
+    The arguments are products × periods: whether the time to order has passed, and whether the plan
+    has an order. A delivery is closed if that time has passed for all of the result's products, or
+    if it has orders and all of them are placed.
+    """
+    is_in_result = np.isin(record.products, record.recorded_products)
+    is_too_late_for_all = is_placed[is_in_result].all(axis=0)
+    has_placed_order = (is_ordered & is_placed).any(axis=0)
+    has_open_order = (is_ordered & ~is_placed).any(axis=0)
+    is_closed = is_too_late_for_all | (has_placed_order & ~has_open_order)
+    is_partial = has_placed_order & has_open_order
+    return np.asarray(is_closed), np.asarray(is_partial)
+
+
+def _payments(record: Record, is_placed: Flags, is_closed: Flags, is_partial: Flags) -> Floats:
+    """Retailers × periods: the agreed payment for a closed delivery, or a weight if it is partial.
+
+    Other periods have 0. `is_placed` is products × periods, and the other two are by period.
+    """
+    agreed = _agreed_payments(record)
+    payments = np.where(is_closed, agreed, 0.0)
+    weights = _weights_of_placed_part(record, agreed, is_placed)
+    payments[:, is_partial] = weights[:, is_partial]
+    return payments
+
+
+def _has_activity(placed: PlacedOrders) -> Flags:
+    """By period, whether any units come or any money is paid."""
+    has_activity = placed.units.any(axis=(0, 1)) | placed.payments.any(axis=0)
+    for charge in placed.older_charges:
+        has_activity |= charge.amounts.any(axis=0)
+    return np.asarray(has_activity)
+
+
+def _moved_to_later_periods(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
+    """The orders with the last axis of each array moved from the result's periods to the game's.
+
+    `period_map[s, t]` is 1 if the result's period s is the later game's period t, and else 0.
+    """
+    return PlacedOrders(
+        products=placed.products,
+        bought=placed.bought @ period_map,
+        older_units=placed.older_units @ period_map,
+        prices=placed.prices @ period_map,
+        value=placed.value @ period_map,
+        payments=placed.payments @ period_map,
+        is_partial=(placed.is_partial @ period_map) > 0,
+        older_charges=[_moved_charge(charge, period_map) for charge in placed.older_charges],
+        older_value=placed.older_value @ period_map,
+        paid_for=placed.paid_for @ period_map,
+    )
+
+
+def _is_placed_by(record: Record, today: Field) -> Flags:
     """Products × the result's periods: whether an order for that period had to be placed by now."""
     has_lead_time = record["order_by"].given
     if not record["bought"].given:
@@ -136,68 +193,87 @@ def _placed_by(record: Record, today: Field) -> Flags:
         return np.zeros((len(record.products), len(record.periods)), dtype=bool)
     if has_lead_time and not today.given:
         raise today.error("give today's date, which tells the orders that are placed already.")
-    leads = record.whole_numbers(record["lead_time"])
-    first_open_by_lead = {lead: first_open(today, record.periods, lead) for lead in set(leads)}
-    return np.array([np.arange(len(record.periods)) < first_open_by_lead[lead] for lead in leads])
+    leads = record.integers_by_product(record["lead_time"])
+    first_open_by_lead = {
+        lead: first_open_period(today, record.periods, lead) for lead in set(leads)
+    }
+    period_numbers = np.arange(len(record.periods))
+    return np.array([period_numbers < first_open_by_lead[lead] for lead in leads])
 
 
 def _agreed_payments(record: Record) -> Floats:
-    """Retailers × periods: the bills less the holding and lateness, which are paid to nobody."""
-    bills = record.money(record.result["allocation"])
-    payments = bills - record.money(record["keeping"])
-    payments[np.abs(payments) <= NOISE * np.abs(bills).sum()] = 0.0
+    """Retailers × periods of what goes to the supplier: the bills less holding and lateness.
+
+    Each retailer bears those two costs itself. Amounts as small as rounding errors become 0.
+    """
+    bills = record.bills()
+    payments = bills - record.money_by_player(record["keeping"])
+    is_rounding_error = np.abs(payments) <= NOISE * np.abs(bills).sum()
+    payments[is_rounding_error] = 0.0
     return payments
 
 
-def _weights(record: Record, agreed: Floats, is_placed: Flags) -> Floats:
-    """Retailers × periods: the part of each agreed payment that is for the products placed.
+def _weights_of_placed_part(record: Record, agreed: Floats, is_placed: Flags) -> Floats:
+    """Retailers × periods: the part of each `agreed` payment that is for the products placed.
 
-    In a period in which all those parts are 0, the units placed are the weights instead.
+    A payment is split over the products by the result's `shares`, or else by the value of the
+    goods. In a period in which all those parts are 0, the units placed are the weights instead.
+    `is_placed` is products × periods.
     """
-    bought = record.by_player("bought")
-    shares: Floats = bought * record.by_product("paid")[:, None]
+    bought = record.by_player("bought")  # products × retailers × periods, as are the next two
+    shares: Floats = bought * record.by_product("paid")[:, None, :]
     if record["shares"].given:
         shares = record.by_player("shares")
+    is_placed_for_all = is_placed[:, None, :]
+
     all_shares = shares.sum(axis=0)
-    placed_shares = (shares * is_placed[:, None]).sum(axis=0)
-    weights = np.maximum(agreed, 0.0) * placed_shares / np.where(all_shares > 0, all_shares, 1.0)
-    placed_units = (bought * is_placed[:, None]).sum(axis=0)
+    placed_shares = (shares * is_placed_for_all).sum(axis=0)
+    nonzero_divisor = np.where(all_shares > 0, all_shares, 1.0)
+    weights = np.maximum(agreed, 0.0) * placed_shares / nonzero_divisor
+    placed_units = (bought * is_placed_for_all).sum(axis=0)
     return np.where(weights.any(axis=0), weights, placed_units)
 
 
-def _period_map(record: Record, periods: Sequence[str], is_used: Flags) -> Floats:
-    """[s, t] is 1 if the result's period s is our period t. No placed order may be left over."""
-    to_ours = np.zeros((len(record.periods), len(periods)))
-    start = Field(periods[0]).position(record.periods)
-    for their_period in np.flatnonzero(is_used).tolist():
-        if start is not None and their_period < start:
-            continue
-        label = record.periods[their_period]
-        our_period = _same_period(record.periods, their_period, periods)
-        if our_period is not None:
-            to_ours[their_period, our_period] = 1.0
-        elif start is not None:
-            raise record.result.error(
-                f"by this result, an order for {label} is placed already, but the new forecast has "
-                "no such period. Give a forecast that has it."
-            )
-    return to_ours
+def _period_map(record: Record, periods: Sequence[str], has_activity: Flags) -> Floats:
+    """A matrix whose [s, t] is 1 if the result's period s is period t of the later game, else 0.
 
-
-def _same_period(their_periods: Sequence[str], theirs: int, periods: Sequence[str]) -> int | None:
-    """The index in `periods` of their period number `theirs`, however it is written, or None.
-
-    A longer period that merely holds it does not count.
+    Only the result's periods that have activity, and have not passed, are mapped. If the game goes
+    on from the result and lacks one of them, this raises InputError, as an order would be lost.
     """
-    ours = Field(their_periods[theirs]).position(periods)
-    if ours is None or ours == len(periods):
+    period_map = np.zeros((len(record.periods), len(periods)))
+    periods_passed = record.position_of(periods[0])
+    for old_index in np.flatnonzero(has_activity).tolist():
+        if periods_passed is not None and old_index < periods_passed:
+            continue
+        new_index = _index_of_same_period(record, old_index, periods)
+        if new_index is not None:
+            period_map[old_index, new_index] = 1.0
+        elif periods_passed is not None:
+            raise record.result.error(
+                f"by this result, an order for {record.periods[old_index]} is placed already, but "
+                "the new forecast has no such period. Give a forecast that has it."
+            )
+    return period_map
+
+
+def _index_of_same_period(record: Record, old_index: int, periods: Sequence[str]) -> int | None:
+    """Where the result's period `old_index` stands in `periods`, however it is written; or None.
+
+    The match must hold both ways, so that a month is not taken for a week that lies in it.
+    """
+    new_index = Field(record.periods[old_index]).position(periods)
+    if new_index is None or new_index == len(periods):  # it is elsewhere, or just after the last
         return None
-    return ours if Field(periods[ours]).position(their_periods) == theirs else None
+    if record.position_of(periods[new_index]) != old_index:
+        return None
+    return new_index
 
 
-def _moved(line: Charge, to_ours: Floats) -> Charge:
-    """The line with its arrays moved to our periods, by the matrix of `_period_map`."""
-    line = attrs.evolve(line, amounts=line.amounts @ to_ours)
-    if line.quantities is None or line.prices is None:
-        return line
-    return attrs.evolve(line, quantities=line.quantities @ to_ours, prices=line.prices @ to_ours)
+def _moved_charge(charge: Charge, period_map: Floats) -> Charge:
+    """The charge in the later game's periods. `period_map` is old periods × new ones, of 0 or 1."""
+    moved = attrs.evolve(charge, amounts=charge.amounts @ period_map)
+    if charge.quantities is None or charge.prices is None:
+        return moved
+    return attrs.evolve(
+        moved, quantities=charge.quantities @ period_map, prices=charge.prices @ period_map
+    )

@@ -1,4 +1,8 @@
-"""A stored result, read as arrays. This is the only place that reads a result's JSON."""
+"""A stored result of an earlier game, read as arrays. Only this module reads a result's JSON.
+
+The players are retailers. A key such as `stock` in the result's `details` holds an object by
+player, then by product unless there is only one, and then a list by period.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,85 +13,132 @@ import numpy as np
 from coopgames import Charge, Field, InputError
 from coopgames_lot_sizing._costs import Floats
 
-_COUNTED = ("bought", "on_order", "stock", "late", "opening_stock", "opening_lots", "opening_late")
+_KEYS_THAT_COUNT_UNITS = (
+    "bought",
+    "on_order",
+    "stock",
+    "late",
+    "opening_stock",
+    "opening_lots",
+    "opening_late",
+)
 
 
 @attrs.frozen(eq=False)
 class Record:
-    """Arrays follow `products` and `players`. A name that the result lacks has only zeros."""
+    """A stored result, read for some `products` and `players`, which need not be its own.
+
+    The axes of the arrays follow those names. A name that the result lacks has only zeros.
+    """
 
     result: Field
     periods: Sequence[str]
     products: Sequence[str]
     players: Sequence[str]
-    names_products: bool
+    is_by_product: bool
     """Whether the result has a key for each product. If not, all of it is about one product."""
-    own_products: Sequence[str]
+    recorded_products: Sequence[str]
     """The products that the result has."""
 
-    def of_group(self, products: Sequence[str], players: Sequence[str]) -> "Record":
+    def for_names(self, products: Sequence[str], players: Sequence[str]) -> "Record":
         """The same result, read for these products and players."""
         return attrs.evolve(self, products=products, players=players)
 
     def in_packs(self) -> "Record":
-        """The same result with the units that were really handed out, if it tells them."""
-        if not self["packs"].given:
+        """The same result, with the whole packs that were handed out in place of planned units.
+
+        A result that has no key `packs` comes back as it is.
+        """
+        packs = self["packs"]
+        if not packs.given:
             return self
-        packs = {key: self["packs"][key].value for key in _COUNTED}
-        details = {**self.result["details"].value, **packs}
-        result = attrs.evolve(self.result, value={**self.result.value, "details": details})
-        return attrs.evolve(self, result=result)
+        details = dict(self.result["details"].value)
+        for key in _KEYS_THAT_COUNT_UNITS:
+            details[key] = packs[key].value
+        document = {**self.result.value, "details": details}
+        return attrs.evolve(self, result=attrs.evolve(self.result, value=document))
+
+    def position_of(self, period: str) -> int | None:
+        """The index of a period among the result's, however its label is written.
+
+        The period straight after the last has the index `len(periods)`. Any other gives None.
+        """
+        return Field(period).position(self.periods)
 
     def __getitem__(self, key: str) -> Field:
+        """A key of the result's `details`."""
         return self.result["details"][key]
 
-    def by_period(self, key: str) -> Floats:
-        """An amount of money for each period."""
-        return _array(self[key], [self[key].value], (len(self.periods),), signed=True)[0]
+    def money_by_period(self, key: str) -> Floats:
+        """The amount of money that this key of `details` has for each period."""
+        field = self[key]
+        one_row = _checked_array(field, [field.value], (len(self.periods),), signed=True)
+        return one_row[0]
 
     def by_product(self, key: str) -> Floats:
-        """Products × periods."""
-        entries = [self._of_product(self[key].value, product) for product in self.products]
-        return _array(self[key], entries, (len(self.periods),))
+        """The numbers under this key of `details`, as products × periods."""
+        field = self[key]
+        entries = [self._product_part(field.value, product) for product in self.products]
+        return _checked_array(field, entries, (len(self.periods),))
 
-    def by_player(self, key: str, shape: tuple[int, ...] | None = None) -> Floats:
-        """Products × players × periods, or × `shape` if each entry has another."""
-        shape = (len(self.periods),) if shape is None else shape
+    def by_player(self, key: str, entry_shape: tuple[int, ...] | None = None) -> Floats:
+        """The numbers under this key of `details`, as products × players × periods.
+
+        If an entry is not a list by period, give its `entry_shape`: `()` for a single number.
+        """
+        if entry_shape is None:
+            entry_shape = (len(self.periods),)
+        field = self[key]
         entries = [
-            self._of_product(_entry(self[key].value, player), product)
+            self._product_part(_entry_or_none(field.value, player), product)
             for product in self.products
             for player in self.players
         ]
-        rows = _array(self[key], entries, shape)
-        return rows.reshape(len(self.products), len(self.players), *shape)
+        rows = _checked_array(field, entries, entry_shape)
+        return rows.reshape(len(self.products), len(self.players), *entry_shape)
 
     def by_age(self, key: str) -> Floats:
-        """Products × players × as many earlier periods as the result lists."""
+        """The numbers under this key of `details`, as products × players × ages.
+
+        There are as many ages as the first list under the key is long, and none if it has no list.
+        """
         first_entry = self[key].value
-        while isinstance(first_entry, Mapping) and first_entry:
+        while isinstance(first_entry, Mapping) and first_entry:  # past the player and the product
             first_entry = next(iter(first_entry.values()))
-        return self.by_player(key, (len(first_entry) if isinstance(first_entry, list) else 0,))
+        age_count = 0
+        if isinstance(first_entry, list):
+            age_count = len(first_entry)
+        return self.by_player(key, entry_shape=(age_count,))
 
-    def money(self, field: Field) -> Floats:
-        """Players × periods, from an object with a list for each player."""
-        entries = [_entry(field.value, player) for player in self.players]
-        return _array(field, entries, (len(self.periods),), signed=True)
+    def money_by_player(self, field: Field) -> Floats:
+        """Players × periods of money, from a part of the result that has a list for each player."""
+        entries = [_entry_or_none(field.value, player) for player in self.players]
+        return _checked_array(field, entries, (len(self.periods),), signed=True)
 
-    def whole_numbers(self, field: Field) -> list[int]:
-        """One for each product, such as its lead time; 0 where the result has none."""
-        entries = [self._of_product(field.value, product) for product in self.products]
-        return [int(number) for number in _array(field, entries, ())]
+    def bills(self) -> Floats:
+        """What the result bills each player in each period, as players × periods."""
+        return self.money_by_player(self.result["allocation"])
 
-    def earlier(self) -> list[Charge]:
-        """What the result had itself taken over from the plan before it."""
-        lines = self["earlier"].elements() if self["earlier"].given else []
-        return [self._charge(line) for line in lines]
+    def integers_by_product(self, field: Field) -> list[int]:
+        """A whole number for each product, such as its lead time; 0 where the result has none."""
+        entries = [self._product_part(field.value, product) for product in self.products]
+        return [int(number) for number in _checked_array(field, entries, entry_shape=())]
+
+    def earlier_charges(self) -> list[Charge]:
+        """The charges for the orders that this result had itself taken over from an older one."""
+        if not self["earlier"].given:
+            return []
+        return [self._read_charge(line) for line in self["earlier"].elements()]
 
     def plan_gap(self) -> float:
+        """The most that a better plan might save. It is 0 if the plan was proved best."""
         return self["plan_gap"].number(default=0.0)
 
     def alone_bounds(self) -> Floats | None:
-        """Players × 2, or None if the result was written without bounds."""
+        """The least and the most that each player would pay alone, as players × 2.
+
+        Returns None if the result was written without bounds. An open end is infinite.
+        """
         field = self.result["alone_bounds"]
         if not field.given:
             return None
@@ -95,37 +146,40 @@ class Record:
         for player in self.players:
             ends = field[player].elements()
             if len(ends) != 2:
-                raise _damaged(field[player])
+                raise _damaged_error(field[player])
             least = ends[0].number(default=-np.inf, signed=True)
             most = ends[1].number(default=np.inf, signed=True)
             rows.append([least, most])
         return np.array(rows)
 
-    def _of_product(self, value: Any, product: str) -> Any:
+    def _product_part(self, value: Any, product: str) -> Any:
         """The product's part of a stored value, or None if the result lacks that product."""
-        if product not in self.own_products:
+        if product not in self.recorded_products:
             return None
-        return _entry(value, product) if self.names_products else value
+        return _entry_or_none(value, product) if self.is_by_product else value
 
-    def _charge(self, line: Field) -> Charge:
+    def _read_charge(self, line: Field) -> Charge:
         """A stored line for earlier orders as a charge, with a row for each of our `players`."""
-        names = [field.text() for field in self.result["players"].elements()]
-
-        def rows(field: Field) -> Floats:
-            """Our players × periods, from rows in the order of the result's own players."""
-            listed = [row.value for row in field.elements()]
-            if len(listed) != len(names):
-                raise _damaged(field)
-            return self.money(attrs.evolve(field, value=dict(zip(names, listed, strict=True))))
-
+        stored_players = [field.text() for field in self.result["players"].elements()]
         label = line["label"].text()
         if not line["quantities"].given:
-            return Charge(label, rows(line["amounts"]), "earlier")
+            return Charge(label, self._rows_by_name(line["amounts"], stored_players), "earlier")
         prices = line["prices"].per_period(len(self.periods))
-        charge = Charge(label, rows(line["amounts"]), "earlier", rows(line["quantities"]), prices)
-        if not self.names_products:
-            return attrs.evolve(charge, product=self.own_products[0] or charge.product)
+        amounts = self._rows_by_name(line["amounts"], stored_players)
+        quantities = self._rows_by_name(line["quantities"], stored_players)
+        charge = Charge(label, amounts, "earlier", quantities, prices)
+        # A result for one product does not name it, but the later game may.
+        if not self.is_by_product and self.recorded_products[0]:
+            return attrs.evolve(charge, product=self.recorded_products[0])
         return charge
+
+    def _rows_by_name(self, field: Field, stored_players: Sequence[str]) -> Floats:
+        """Our players × periods, from a stored list with a row for each of `stored_players`."""
+        rows = [row.value for row in field.elements()]
+        if len(rows) != len(stored_players):
+            raise _damaged_error(field)
+        row_by_player = dict(zip(stored_players, rows, strict=True))
+        return self.money_by_player(attrs.evolve(field, value=row_by_player))
 
 
 def is_result(field: Field) -> bool:
@@ -136,48 +190,68 @@ def is_result(field: Field) -> bool:
 
 
 def read_record(field: Field, products: Sequence[str]) -> Record:
-    """The result that `field` names or holds, for a game with these products."""
-    result = field.document() if field.is_table else field
+    """The result that a setting names or holds, read for the result's own names.
+
+    `products` are those of the later game, where "" stands for a single product without a name. A
+    result that names no product is taken to be about that game's only one.
+    """
+    result = field
+    if field.is_table:  # it names a file
+        result = field.document()
     stock = result["details"]["stock"]
     if not stock.given or not stock.entries():
         raise result.error("this is not a lot-sizing result. Give the JSON that --out wrote.")
     periods = [label.text() for label in result["periods"].elements()]
     players = list(stock.entries())
-    first = stock[players[0]]
-    names_products = isinstance(first.value, Mapping)
-    if names_products and not any(products):
-        raise result.error("this result is by product, but the demand is not. Give --product.")
-    if not names_products and len(products) > 1:
-        raise result.error(
-            "this result is for one product, but the demand has several. Give --product none."
-        )
-    own_products = list(first.entries()) if names_products else list(products)
-    return Record(result, periods, own_products, players, names_products, own_products)
+
+    first_players_stock = stock[players[0]]
+    is_by_product = isinstance(first_players_stock.value, Mapping)
+    if is_by_product:
+        if not any(products):
+            raise result.error("this result is by product, but the demand is not. Give --product.")
+        recorded_products = list(first_players_stock.entries())
+    else:
+        if len(products) > 1:
+            raise result.error(
+                "this result is for one product, but the demand has several. Give --product none."
+            )
+        recorded_products = list(products)
+    return Record(
+        result=result,
+        periods=periods,
+        products=recorded_products,
+        players=players,
+        is_by_product=is_by_product,
+        recorded_products=recorded_products,
+    )
 
 
-def _entry(value: Any, key: str) -> Any:
-    return value.get(key) if isinstance(value, Mapping) else None
+def _entry_or_none(value: Any, key: str) -> Any:
+    """`value[key]`, or None if the value is no mapping or lacks the key."""
+    if isinstance(value, Mapping):
+        return value.get(key)
+    return None
 
 
-def _array(
-    field: Field, entries: list[Any], shape: tuple[int, ...], signed: bool = False
+def _checked_array(
+    field: Field, entries: list[Any], entry_shape: tuple[int, ...], signed: bool = False
 ) -> Floats:
-    """One row for each entry, with zeros for those that are None.
+    """The entries of a stored `field` as one array, with zeros for an entry that is None.
 
-    Raises InputError unless all are finite numbers of this `shape`, and, unless `signed`, none is
-    negative.
+    Raises InputError if an entry has another shape, or anything but finite numbers. Negative
+    numbers are refused too, unless `signed`.
     """
-    zeros = np.zeros(shape)
+    zeros = np.zeros(entry_shape)
     try:
         rows = np.array([zeros if entry is None else entry for entry in entries], dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise _damaged(field) from None
-    if rows.shape != (len(entries), *shape) or not np.isfinite(rows).all():
-        raise _damaged(field)
+        raise _damaged_error(field) from None
+    if rows.shape != (len(entries), *entry_shape) or not np.isfinite(rows).all():
+        raise _damaged_error(field)
     if not signed and (rows < 0).any():
-        raise _damaged(field)
+        raise _damaged_error(field)
     return rows
 
 
-def _damaged(field: Field) -> InputError:
+def _damaged_error(field: Field) -> InputError:
     return field.error("this is not as a result has it. Give the JSON that --out wrote, unchanged.")

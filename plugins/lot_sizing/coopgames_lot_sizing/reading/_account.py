@@ -1,10 +1,15 @@
 """The one account that a game opens with: what is in stock, what is owed, and what is on order.
 
-Each part comes from an earlier result, or else from what the user typed or counted. Retailers and
-products that have left the forecast stay for as long as the account has something of theirs.
+Each part comes from an earlier result, which a `Record` reads, or else from what the user typed or
+counted. A *balance* is the stock and the overdue demand. A `Panel` is a forecast, as products ×
+retailers × periods. Retailers and products that have left the forecast stay in the account for as
+long as it has something of theirs.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -24,8 +29,17 @@ from coopgames_lot_sizing.reading._orders import read_orders
 from coopgames_lot_sizing.reading._stock import read_stock
 
 
+class PackedUnits(NamedTuple):
+    """The balance and the units on order, in the whole packs that were really handed out."""
+
+    balance: Balance
+    on_order: Floats | None
+
+
 @attrs.frozen(eq=False)
 class Account:
+    """All that a game takes over at its start, for every retailer and product that has a part."""
+
     panel: Panel
     """The forecast, with a row for everyone and everything in the account."""
     balance: Balance
@@ -37,51 +51,133 @@ class Account:
     """The earlier results that were given."""
     calendar: Sequence[str]
     """The periods of the forecast, with those before them that are known."""
-    in_packs: tuple[Balance, Floats | None] | None = None
+    in_packs: PackedUnits | None = None
     """`balance` and `on_order` as they really are, if an earlier result was packed otherwise."""
 
 
+class _EarlierResult:
+    """What a stored result hands on to a game with these periods. Each part is worked out once.
+
+    The arrays follow the products and retailers for which the `record` is read.
+    """
+
+    def __init__(self, record: Record, today: Field, periods: Sequence[str]) -> None:
+        self.record = record
+        self._today = today
+        self._periods = periods
+
+    @cached_property
+    def periods_passed(self) -> int:
+        """How many of the result's periods lie before the game's first."""
+        return periods_before(self.record, self._periods)
+
+    @cached_property
+    def balance(self) -> Balance:
+        """The stock and the overdue demand that the result leaves when the game starts."""
+        return balance_after(self.record, self.periods_passed)
+
+    @cached_property
+    def placed(self) -> PlacedOrders:
+        """The result's orders that are placed by today, and come in the game's periods."""
+        return placed_orders(self.record, self._today, self._periods)
+
+    def for_names_of(self, panel: Panel) -> "_EarlierResult":
+        """The same result, read for the panel's products and retailers."""
+        has_same_products = tuple(self.record.products) == tuple(panel.products)
+        has_same_players = tuple(self.record.players) == tuple(panel.players)
+        if has_same_products and has_same_players:
+            return self
+        record = self.record.for_names(panel.products, panel.players)
+        return _EarlierResult(record, self._today, self._periods)
+
+    def in_packs(self) -> "_EarlierResult":
+        """The same result with the whole packs that were handed out, if it records any."""
+        if not self.record["packs"].given:
+            return self
+        return _EarlierResult(self.record.in_packs(), self._today, self._periods)
+
+
 def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Account:
-    """The stock, backlog and orders that the game opens with, from the settings.
+    """The stock, overdue demand and orders that the game opens with, from the settings.
 
     `panel` is the forecast for the game's periods. `whole_forecast` has the periods before the
     first too, if the user's table has them.
     """
-    stock_record = _record_in(settings["opening_stock"], panel)
-    order_record = _record_in(settings["on_order"], panel)
-    today = settings["today"]
-    if order_record:
-        panel = _with_those_who_ordered(panel, order_record, today)
-    if stock_record:
-        panel = _with_those_who_hold(panel, stock_record)
-        balance = _balance(stock_record, panel, whole_forecast)
+    stock_result, order_result = _read_earlier_results(settings, panel)
+    if order_result:
+        panel = _with_those_who_ordered(panel, order_result)
+    if stock_result:
+        panel = _with_those_who_hold(panel, stock_result)
+        balance = _take_over_balance(stock_result.for_names_of(panel), whole_forecast)
     else:
         balance = Balance.of_stock(read_stock(settings["opening_stock"], panel))
 
     placed = None
     on_order = None
-    if order_record:
-        record = order_record.of_group(panel.products, panel.players)
-        placed = placed_orders(record, today, panel.periods)
+    if order_result:
+        placed = order_result.for_names_of(panel).placed
         on_order = placed.units
     elif settings["on_order"].given:
         on_order = read_orders(settings["on_order"], panel)
-    elif stock_record and today.given:
-        _warn_of_orders_left_out(stock_record, today, panel)
-    if order_record and not stock_record:
-        _warn_of_late_units_left_out(order_record, panel)
-    records = [record for record in (stock_record, order_record) if record]
+    _note_what_is_left_out(settings, stock_result, order_result, panel)
+
+    records = _distinct_records(stock_result, order_result)
     account = Account(panel, balance, on_order, placed, records, _calendar(whole_forecast, records))
-    if not any(record["packs"].given for record in records):
-        return account
-    # The same once more, in the whole packs that were really handed out.
-    if stock_record:
-        record = stock_record.in_packs().of_group(panel.products, panel.players)
-        balance = balance_after(record, periods_before(record, panel.periods))
-    if order_record:
-        record = order_record.in_packs().of_group(panel.products, panel.players)
-        on_order = placed_orders(record, today, panel.periods).units
-    return attrs.evolve(account, in_packs=(balance, on_order))
+    if any(record["packs"].given for record in records):
+        return attrs.evolve(account, in_packs=_packed_units(account, stock_result, order_result))
+    return account
+
+
+def _read_earlier_results(
+    settings: Field, panel: Panel
+) -> tuple[_EarlierResult | None, _EarlierResult | None]:
+    """The results that `opening_stock` and `on_order` give, with None for one that gives none.
+
+    If both name the same file, it is read once, and the two are the same object.
+    """
+
+    def read(setting: Field) -> _EarlierResult | None:
+        if not is_result(setting):
+            return None
+        record = read_record(setting, panel.products)
+        return _EarlierResult(record, settings["today"], panel.periods)
+
+    stock_result = read(settings["opening_stock"])
+    if stock_result and _name_the_same_file(settings["opening_stock"], settings["on_order"]):
+        return stock_result, stock_result
+    return stock_result, read(settings["on_order"])
+
+
+def _name_the_same_file(setting: Field, other: Field) -> bool:
+    """Whether both settings are paths, and lead to one path from their folders."""
+    if isinstance(setting.value, str | Path) and isinstance(other.value, str | Path):
+        return setting.folder / setting.value == other.folder / other.value
+    return False
+
+
+def _distinct_records(
+    stock_result: _EarlierResult | None, order_result: _EarlierResult | None
+) -> list[Record]:
+    """The records of the results that are given, that of the stock first, and each only once."""
+    records = []
+    if stock_result:
+        records.append(stock_result.record)
+    if order_result and order_result is not stock_result:
+        records.append(order_result.record)
+    return records
+
+
+def _packed_units(
+    account: Account, stock_result: _EarlierResult | None, order_result: _EarlierResult | None
+) -> PackedUnits:
+    """The account's units in whole packs. A part that no result gave stays as it is."""
+    balance = account.balance
+    on_order = account.on_order
+    if stock_result:
+        balance = stock_result.for_names_of(account.panel).in_packs().balance
+    if order_result:
+        on_order = order_result.for_names_of(account.panel).in_packs().placed.units
+    return PackedUnits(balance, on_order)
 
 
 def _calendar(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
@@ -96,56 +192,64 @@ def _calendar(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
     return forecast.periods
 
 
-def _record_in(field: Field, panel: Panel) -> Record | None:
-    """The earlier result that a setting gives, or None if it gives none."""
-    return read_record(field, panel.products) if is_result(field) else None
+def _with_those_who_ordered(panel: Panel, result: _EarlierResult) -> Panel:
+    """The panel, with rows added for the products and retailers in the result's placed orders."""
+    units_by_product = result.placed.units.sum(axis=(1, 2))
+    products = _names_where(result.record.products, units_by_product > 0)
+    players = _names_where(result.record.players, result.placed.involves_retailer())
+    return _with_rows_added(panel, products, players)
 
 
-def _with_those_who_ordered(panel: Panel, record: Record, today: Field) -> Panel:
-    """The panel, with rows added for the products and retailers in the orders placed by today."""
-    placed = placed_orders(record, today, panel.periods)
-    has_units_coming = placed.units.sum(axis=(1, 2)) > 0
-    products = _where(record.products, has_units_coming)
-    return _extended(panel, products, _where(record.players, placed.concerns()))
-
-
-def _with_those_who_hold(panel: Panel, record: Record) -> Panel:
+def _with_those_who_hold(panel: Panel, result: _EarlierResult) -> Panel:
     """The panel, with rows added for what is overdue and for retailers who still hold stock.
 
     Stock of a product that is no longer planned is left out, with a note.
     """
-    balance = balance_after(record, periods_before(record, panel.periods))
-    overdue = balance.overdue.sum(axis=2)
-    overdue_products = _where(record.products, overdue.sum(axis=1) > 0)
-    panel = _extended(panel, overdue_products, [])
+    record = result.record
+    stock = result.balance.stock  # products × retailers, as is the next
+    overdue = result.balance.overdue.sum(axis=2)
+
+    overdue_products = _names_where(record.products, overdue.sum(axis=1) > 0)
+    panel = _with_rows_added(panel, overdue_products, players=[])
     is_planned = np.isin(record.products, panel.products)
-    is_dropped_with_stock = ~is_planned & (balance.stock.sum(axis=1) > 0)
-    for product in _where(record.products, is_dropped_with_stock):
+    _note_dropped_stock(record, _names_where(record.products, ~is_planned & stock.any(axis=1)))
+
+    holds_stock = stock[is_planned].sum(axis=0) > 0
+    _note_idle_holders(record, _names_where(record.players, holds_stock), panel)
+    players = _names_where(record.players, holds_stock | overdue.any(axis=0))
+    return _with_rows_added(panel, products=[], players=players)
+
+
+def _note_dropped_stock(record: Record, products: Sequence[str]) -> None:
+    """Tell the user that the result's stock of these products is left out."""
+    for product in products:
         record.result.notice(
             f"the forecast no longer has {product!r}, so what is in stock of it is left out."
         )
-    holds_stock = balance.stock[is_planned].sum(axis=0) > 0
-    for name in _where(record.players, holds_stock):
+
+
+def _note_idle_holders(record: Record, holders: Sequence[str], panel: Panel) -> None:
+    """Tell the user of each retailer that holds stock by the result, but is not in the panel."""
+    for name in holders:
         if name not in panel.players:
             record["stock"][name].notice(
                 "this retailer has no demand now, but keeps its stock and pays to hold it."
             )
-    holds_or_is_owed = holds_stock | (overdue.sum(axis=0) > 0)
-    return _extended(panel, [], _where(record.players, holds_or_is_owed))
 
 
-def _where(names: Sequence[str], chosen: Flags) -> list[str]:
+def _names_where(names: Sequence[str], chosen: Flags) -> list[str]:
     return [name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen]
 
 
-def _extended(panel: Panel, products: Sequence[str], players: Sequence[str]) -> Panel:
-    """The panel, with rows of no demand added for those of these names that it lacks."""
-    products = tuple(dict.fromkeys([*panel.products, *products]))
-    players = tuple(dict.fromkeys([*panel.players, *players]))
-    return of_names(panel, products, players)
+def _with_rows_added(panel: Panel, products: Sequence[str], players: Sequence[str]) -> Panel:
+    """The panel, with rows of no demand added at the end for those of these names that it lacks."""
+    # The keys of a dict keep their order, and each name once.
+    all_products = tuple(dict.fromkeys([*panel.products, *products]))
+    all_players = tuple(dict.fromkeys([*panel.players, *players]))
+    return select_rows(panel, all_products, all_players)
 
 
-def of_names(panel: Panel, products: Sequence[str], players: Sequence[str]) -> Panel:
+def select_rows(panel: Panel, products: Sequence[str], players: Sequence[str]) -> Panel:
     """The panel's rows for these names, with no demand for a name that it lacks."""
     if (tuple(products), tuple(players)) == (tuple(panel.products), tuple(panel.players)):
         return panel
@@ -157,66 +261,92 @@ def of_names(panel: Panel, products: Sequence[str], players: Sequence[str]) -> P
 
 
 def _positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    """Where each stands among `names`, or −1."""
+    """The index in `names` of each wanted name, or −1 for one that is not there."""
     position = {name: index for index, name in enumerate(names)}
     return [position.get(name, -1) for name in wanted]
 
 
-def _balance(record: Record, panel: Panel, whole_forecast: Panel) -> Balance:
-    """What the result leaves in stock and overdue when the panel starts, with notes on it."""
-    record = record.of_group(panel.products, panel.players)
-    passed = periods_before(record, panel.periods)
-    balance = balance_after(record, passed)
-    if passed:
-        last = record.periods[passed - 1]
+def _take_over_balance(result: _EarlierResult, whole_forecast: Panel) -> Balance:
+    """The result's balance at the start of the game, with notes that tell the user of it.
+
+    Demand that a result of an older format left waiting, without listing it, is added as overdue.
+    """
+    record = result.record
+    periods_passed = result.periods_passed
+    balance = result.balance
+    if periods_passed:
+        last = record.periods[periods_passed - 1]
         record.result.notice(f"opening stock is the stock at the end of period {last}.")
     else:
         first = record.periods[0]
         record.result.notice(
             f"both runs start in period {first}, so the opening stock is the same."
         )
-    if awaits_first_delivery(record, passed).any():
-        balance = _with_unrecorded_late(balance, record, passed, whole_forecast)
-    if late := balance.overdue.sum():
-        record.result.notice(f"{late:,g} units that were late by then are due in the first period.")
+    if awaits_first_delivery(record, periods_passed).any():
+        balance = _with_unrecorded_late(balance, record, periods_passed, whole_forecast)
+    late_units = balance.overdue.sum()
+    if late_units:
+        record.result.notice(
+            f"{late_units:,g} units that were late by then are due in the first period."
+        )
     return balance
 
 
 def _with_unrecorded_late(
-    balance: Balance, record: Record, passed: int, forecast: Panel
+    balance: Balance, record: Record, periods_passed: int, forecast: Panel
 ) -> Balance:
     """The balance, with the demand that waited for a first delivery added as overdue.
 
-    That takes a forecast that has all the `passed` periods. Otherwise there is only a note.
+    That takes a forecast that has all the periods that have passed. Otherwise there is only a note.
     """
-    past_positions = _positions(record.periods[:passed], forecast.periods)
-    if min(past_positions) < 0:
+    past_periods = record.periods[:periods_passed]
+    if not set(past_periods) <= set(forecast.periods):
         record.result.notice(
             "nothing had come by then, and this result does not say what demand was waiting. If "
             f"some was, give a forecast from {record.periods[0]} on, with --first-period."
         )
         return balance
-    past_demand = of_names(forecast, record.products, record.players).values[..., past_positions]
-    waiting = unrecorded_late(record, passed, past_demand)
+    demand = select_rows(forecast, record.products, record.players).values
+    past_demand = demand[..., _positions(past_periods, forecast.periods)]
+    waiting = unrecorded_late(record, periods_passed, past_demand)
     return attrs.evolve(balance, overdue=np.concatenate([balance.overdue, waiting], axis=-1))
 
 
-def _warn_of_orders_left_out(record: Record, today: Field, panel: Panel) -> None:
+def _note_what_is_left_out(
+    settings: Field,
+    stock_result: _EarlierResult | None,
+    order_result: _EarlierResult | None,
+    panel: Panel,
+) -> None:
+    """Tell a user who took over only a result's stock, or only its orders, what that leaves out."""
+    if stock_result and settings["today"].given and not settings["on_order"].given:
+        _note_orders_left_out(stock_result)
+    if order_result and not stock_result:
+        _note_late_units_left_out(order_result.record, first_period=panel.periods[0])
+
+
+def _note_orders_left_out(result: _EarlierResult) -> None:
     """Note the units that the result has on order, for a user who took over only its stock."""
-    if not record["bought"].given or not record["order_by"].given:
+    record = result.record
+    tells_placed_orders = record["bought"].given and record["order_by"].given
+    if not tells_placed_orders:
         return
-    if units := placed_orders(record, today, panel.periods).units.sum():
+    units = result.placed.units.sum()
+    if units:
         record.result.notice(
             f"by this result {units:,g} units are on order, and they are left out. To take them "
             "over, give it as --on-order too."
         )
 
 
-def _warn_of_late_units_left_out(record: Record, panel: Panel) -> None:
+def _note_late_units_left_out(record: Record, first_period: str) -> None:
     """Note the units that the result has as late, for a user who took over only its orders."""
-    passed = Field(panel.periods[0]).position(record.periods)
-    if passed is not None and (late := balance_after(record, passed).overdue.sum()):
+    periods_passed = record.position_of(first_period)
+    if periods_passed is None:
+        return
+    units = balance_after(record, periods_passed).overdue.sum()
+    if units:
         record.result.notice(
-            f"by this result {late:,g} units were late, and they are left out. Add those that are "
+            f"by this result {units:,g} units were late, and they are left out. Add those that are "
             "still wanted to the first period's demand, or give it as --opening-stock too."
         )

@@ -1,15 +1,21 @@
-"""Each product's costs. A flag wins, then `products`, the tables, and the plain key."""
+"""Each product's costs of ordering and of holding, from wherever the user gave them.
+
+A *key* is the name of a setting, such as `unit` (the price). It can be given in five places. In
+order of precedence they are: a flag, the product's own entry under `products`, the costs table, the
+price list, and the *shared* setting that holds for all products.
+"""
 
 import os
+from typing import NamedTuple
 
 import numpy as np
 
 from coopgames import Field, Panel
 from coopgames_lot_sizing._costs import Costs, Curve, Floats, Tiers
-from coopgames_lot_sizing.reading._holding import holding_costs, is_rate
+from coopgames_lot_sizing.reading._holding import holding_costs, is_percentage
 from coopgames_lot_sizing.reading._price_list import read_price_list
 
-_HEADERS = {
+_COST_HEADERS = {
     "setup": ("setup", "fixed", "ordering", "delivery"),
     "holding": ("holding", "storage", "carrying"),
     "unit": ("unit", "price", "purchase"),
@@ -19,44 +25,53 @@ _TERM_HEADERS = {
     "backlog": ("backlog", "backorder", "lateness"),
     "minimum_order": ("minimum", "moq"),
 }
-_TERMS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size", "case", "shelf_life")
-_KEYS = (*_HEADERS, "discounts", "order_cost")
-_PAPERWORK = ("vat", "article")
-_OF_A_DELIVERY = ("truck", "joint_setup", "free_delivery", "minimum_value")
+_TERM_KEYS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size", "case", "shelf_life")
+_COST_KEYS = (*_COST_HEADERS, "discounts", "order_cost")
+_PAPERWORK_KEYS = ("vat", "article")
+_DELIVERY_KEYS = ("truck", "joint_setup", "free_delivery", "minimum_value")
 _MOST_TIERS = 50
 
 
 class ProductSettings:
-    """One product's keys, wherever each is given."""
+    """One product's keys, wherever each is given.
+
+    `index` is the product's position in `panel`, which is the forecast. `shared` has the settings
+    for all products, and `own_entry` this product's entry under `products`. `for_product` is
+    " for tea", to put in messages, or blank if the product has no name.
+    """
 
     def __init__(
         self,
         settings: Field,
         panel: Panel,
-        k: int,
-        table: dict[str, Floats],
-        listed: dict[str, Field],
+        index: int,
+        costs_table: dict[str, Floats],
+        price_list_keys: dict[str, Field],
     ) -> None:
-        """`k` counts the product, `table` is the costs table, and `listed` is the price list's."""
+        """By key, `costs_table` has periods × products, or one column for all, with NaN in gaps."""
         self.shared = settings
         self.panel = panel
-        self.k = k
-        self.own = settings["products"][panel.products[k]]
-        self.of_product = f" for {panel.products[k]}" if panel.products[k] else ""
-        self._table = table
-        self._listed = listed
+        self.index = index
+        self.name = panel.products[index]
+        self.own_entry = settings["products"][self.name]
+        self.for_product = ""
+        if self.name:
+            self.for_product = f" for {self.name}"
+        self._costs_table = costs_table
+        self._price_list_keys = price_list_keys
 
     def __getitem__(self, key: str) -> Field:
         """The key's field: a flag, else the product's own, the price list's or the shared one."""
         shared = self.shared[key]
         if shared.is_flag:
             return shared
-        if self.own[key].given:
-            return self.own[key]
-        return self._listed.get(key, shared)
+        if self.own_entry[key].given:
+            return self.own_entry[key]
+        return self._price_list_keys.get(key, shared)
 
     def has(self, key: str) -> bool:
-        return self[key].given or key in self._table
+        """Whether the key is given for this product anywhere, the costs table included."""
+        return self[key].given or key in self._costs_table
 
     def by_period(self, key: str) -> Floats:
         """The key's value in each period, or 0 if it is not given.
@@ -64,143 +79,197 @@ class ProductSettings:
         Holding given as a percentage becomes a cost for a unit. The costs table wins over all but a
         flag and the product's own key.
         """
-        if key == "holding" and is_rate(self[key]):
+        field = self[key]
+        if key == "holding" and is_percentage(field):
             per_year = self.shared["periods_per_year"]
-            values = holding_costs(self[key], self.by_period("unit"), self.panel, per_year)
+            values = holding_costs(field, self.by_period("unit"), self.panel, per_year)
         else:
-            values = self[key].per_period(len(self.panel.periods), default=0.0)
-        if key not in self._table or self[key].is_flag or self.own[key].given:
-            return values
-        return self._from_table(key, values)
+            values = field.per_period(len(self.panel.periods), default=0.0)
+        overrides_table = field.is_flag or self.own_entry[key].given
+        if key in self._costs_table and not overrides_table:
+            return self._read_costs_table(key, fallback=values)
+        return values
 
-    def _from_table(self, key: str, fallback: Floats) -> Floats:
-        """The costs table's column, with the plain key's values in its gaps."""
-        is_by_product = self._table[key].shape[1] > 1
-        column = self._table[key][:, self.k if is_by_product else 0]
-        gaps = np.isnan(column)
-        if gaps.any():
-            source = self.shared["costs"]
-            where = source.value if isinstance(source.value, str | os.PathLike) else "the table"
-            period = self.panel.periods[gaps.argmax()]
-            gap = f"{where} has no {key}{self.of_product} in period {period}"
-            if not self[key].given:
-                raise source.error(f"{gap}. Add it.")
-            source.notice(f"{gap}, so the key {key} applies wherever it has none.")
-        elif self[key].given and not self.k:
+    def _read_costs_table(self, key: str, fallback: Floats) -> Floats:
+        """The product's value in each period by the costs table, with `fallback` in its gaps.
+
+        The user is told which of the two applies, if both are given.
+        """
+        by_period_and_product = self._costs_table[key]
+        has_column_per_product = by_period_and_product.shape[1] > 1
+        column = self.index if has_column_per_product else 0
+        values = by_period_and_product[:, column]
+        is_gap = np.isnan(values)
+        if is_gap.any():
+            self._report_gap(key, first_gap=self.panel.periods[is_gap.argmax()])
+        elif self[key].given and self.index == 0:  # one note is enough for all the products
             self[key].notice(f"the costs table gives {key} too, and wins over this key.")
-        return np.where(gaps, fallback, column)
+        return np.where(is_gap, fallback, values)
+
+    def _report_gap(self, key: str, first_gap: str) -> None:
+        """Note that the setting `key` fills the costs table's gaps, or raise if it is not given."""
+        costs = self.shared["costs"]
+        table_name: object = "the table"
+        if isinstance(costs.value, str | os.PathLike):
+            table_name = costs.value
+        problem = f"{table_name} has no {key}{self.for_product} in period {first_gap}"
+        if not self[key].given:
+            raise costs.error(f"{problem}. Add it.")
+        costs.notice(f"{problem}, so the key {key} applies wherever it has none.")
 
 
-def product_settings(settings: Field, panel: Panel) -> list[ProductSettings]:
-    """The settings of each product of the panel, with the costs table and price list read.
-
-    If the list gives prices, every product must have one from somewhere.
-    """
-    table = {}
+def read_product_settings(settings: Field, panel: Panel) -> list[ProductSettings]:
+    """The settings of each product of the forecast, with the costs table and price list read."""
+    costs_table = {}
     if settings["costs"].given:
         labels = {"period": panel.periods, "product": panel.products}
-        table = settings["costs"].lookup(labels, _HEADERS, optional=_TERM_HEADERS)
+        costs_table = settings["costs"].lookup(labels, _COST_HEADERS, optional=_TERM_HEADERS)
     if settings["products"].given:
-        _check_own_keys(settings["products"], panel)
-    listed = read_price_list(settings, panel)
-    if any("unit" in keys for keys in listed) and not (settings["unit"].given or "unit" in table):
-        for name, row in zip(panel.products, listed, strict=True):
-            if "unit" not in row and not settings["products"][name]["unit"].given:
-                raise settings.error(f"the price list has no price for {name!r}. Fill it in.")
+        _check_own_entries(settings["products"], panel)
+    price_list = read_price_list(settings, panel)
+    has_price_for_all = settings["unit"].given or "unit" in costs_table
+    if not has_price_for_all:
+        _require_no_missing_price(settings, panel, price_list)
     return [
-        ProductSettings(settings, panel, number, table, keys) for number, keys in enumerate(listed)
+        ProductSettings(settings, panel, index, costs_table, keys)
+        for index, keys in enumerate(price_list)
     ]
 
 
-def _check_own_keys(products: Field, panel: Panel) -> None:
+def _require_no_missing_price(
+    settings: Field, panel: Panel, price_list: list[dict[str, Field]]
+) -> None:
+    """Raise InputError if the list prices some products, while another has no price of its own.
+
+    `price_list` has the keys that the list gives each product.
+    """
+    if not any("unit" in keys for keys in price_list):
+        return
+    for name, keys in zip(panel.products, price_list, strict=True):
+        has_price = "unit" in keys or settings["products"][name]["unit"].given
+        if not has_price:
+            raise settings.error(f"the price list has no price for {name!r}. Fill it in.")
+
+
+def _check_own_entries(products: Field, panel: Panel) -> None:
     """Refuse unknown products or keys under `products`, and keys that belong to a delivery."""
     if not any(panel.products):
         raise products.error("the demand names no products. Give --product.")
     for product_keys in products.entries(panel.products).values():
-        for key in _OF_A_DELIVERY:
+        for key in _DELIVERY_KEYS:
             if product_keys[key].given:
                 raise product_keys[key].error(
                     "all products share a delivery. Give this key once, for all."
                 )
-        product_keys.entries((*_KEYS, *_TERMS, *_PAPERWORK))
+        product_keys.entries((*_COST_KEYS, *_TERM_KEYS, *_PAPERWORK_KEYS))  # which refuses others
 
 
-def _note_free(fields: ProductSettings, key: str, consequence: str) -> None:
+def _note_missing_cost(settings: ProductSettings, key: str, consequence: str) -> None:
     """Note that this cost is not given, and what follows from that.
 
-    Notes that read alike are given once, so a product is named only if another may differ.
+    The note names the product only if some product has this key in its own entry. Otherwise all the
+    products' notes read alike, and the user sees just one.
     """
-    products = fields.shared["products"]
-    others = products.entries().values() if products.given else ()
-    which = fields.of_product if any(own[key].given for own in others) else ""
-    fields.shared.notice(f"no {key} cost is given{which}, so {consequence}.")
+    products = settings.shared["products"]
+    for_product = ""
+    if products.given and any(entry[key].given for entry in products.entries().values()):
+        for_product = settings.for_product
+    settings.shared.notice(f"no {key} cost is given{for_product}, so {consequence}.")
 
 
-def read_costs(fields: ProductSettings) -> Costs:
-    """One product's costs of ordering and of holding."""
-    of_product = fields.of_product
-    given = set(filter(fields.has, (*_KEYS, "truck", "joint_setup")))
-    if not given - {"discounts"}:
-        raise fields.shared.error(
-            f"no costs are given{of_product}. Give the cost of an order and of holding a unit "
-            "for a period, as in --setup 100 --holding 1, or a table with --costs."
+def read_costs(settings: ProductSettings) -> Costs:
+    """One product's costs of ordering and of holding.
+
+    The cost of an order is the user's function `order_cost`, or else a setup plus a price for each
+    unit, less any discounts.
+    """
+    given_keys = {key for key in (*_COST_KEYS, "truck", "joint_setup") if settings.has(key)}
+    if given_keys <= {"discounts"}:
+        raise settings.shared.error(
+            f"no costs are given{settings.for_product}. Give the cost of an order and of holding "
+            "a unit for a period, as in --setup 100 --holding 1, or a table with --costs."
         )
-    if "holding" not in given:
-        _note_free(fields, "holding", "stock is free to keep")
-    if "order_cost" in given:
-        if given & {"setup", "unit", "discounts"}:
-            raise fields["order_cost"].error("this replaces setup, unit and discounts. Drop those.")
-        curve = _curve(fields["order_cost"], fields.panel.values[fields.k])
-        return Costs(curve, fields.by_period("holding"))
-    if not given & {"setup", "truck", "joint_setup"}:
-        _note_free(fields, "setup", "orders are free to place")
-    unit = fields.by_period("unit")
-    discounts = _discounts(fields["discounts"])
-    if discounts and not unit.any():
-        fields["discounts"].notice("these change nothing while the unit price is 0.")
-    tiers = Tiers.of(fields.by_period("setup"), unit, discounts)
-    return Costs(tiers, fields.by_period("holding"))
+    if "holding" not in given_keys:
+        _note_missing_cost(settings, "holding", "stock is free to keep")
+
+    if "order_cost" in given_keys:
+        order_cost = settings["order_cost"]
+        if given_keys & {"setup", "unit", "discounts"}:
+            raise order_cost.error("this replaces setup, unit and discounts. Drop those.")
+        curve = _read_curve(order_cost, demand=settings.panel.values[settings.index])
+        return Costs(curve, settings.by_period("holding"))
+
+    if given_keys.isdisjoint({"setup", "truck", "joint_setup"}):
+        _note_missing_cost(settings, "setup", "orders are free to place")
+    return Costs(_read_tiers(settings), settings.by_period("holding"))
 
 
-def _discounts(field: Field) -> list[tuple[float, float]]:
+def _read_tiers(settings: ProductSettings) -> Tiers:
+    """The cost of an order from the product's keys `setup`, `unit` and `discounts`."""
+    prices = settings.by_period("unit")
+    discounts = _read_discounts(settings["discounts"])
+    if discounts and not prices.any():
+        settings["discounts"].notice("these change nothing while the unit price is 0.")
+    return Tiers.of(settings.by_period("setup"), prices, discounts)
+
+
+class _Discount(NamedTuple):
+    """A fraction `off` the units `above` a quantity, and the `field` that it was read from."""
+
+    above: float
+    off: float
+    field: Field
+
+
+def _read_discounts(field: Field) -> list[tuple[float, float]]:
     """The pairs (units above which it applies, fraction off), in order of quantity.
 
-    Tiers that would make the cost fall, or not be concave, are refused.
+    Discounts that would make the cost fall, or not be concave, are refused.
     """
     if not field.given:
         return []
     if isinstance(field.value, str):
         raise field.error("write discounts as in [{ above = 500, off = 0.1 }].")
-    tiers = []
-    for tier in field.elements():
-        tier.entries(("above", "off"))
-        above = tier["above"].number()
-        off = tier["off"].number(signed=True)
-        if off > 1:
-            raise tier["off"].error(
-                f"{off:g} off makes a larger order cost less in all, and the cost must be "
-                "nondecreasing. Give a fraction, such as 0.1 for 10%."
-            )
-        tiers.append((above, off, tier))
-    if len(tiers) > _MOST_TIERS:
-        raise field.error(f"{len(tiers):,} tiers is over the limit of {_MOST_TIERS}. Merge some.")
-    tiers.sort(key=lambda entry: entry[0])
-    above_before = -1.0
-    off_before = 0.0
-    for above, off, tier in tiers:
-        if above == above_before:
-            raise tier["above"].error(f"two tiers start above {above:g}. Keep one.")
-        if off < off_before:
-            raise tier["off"].error(
+    discounts = [_read_discount(entry) for entry in field.elements()]
+    if len(discounts) > _MOST_TIERS:
+        raise field.error(
+            f"{len(discounts):,} tiers is over the limit of {_MOST_TIERS}. Merge some."
+        )
+    discounts.sort(key=lambda discount: discount.above)
+    _require_concave(discounts)
+    return [(discount.above, discount.off) for discount in discounts]
+
+
+def _read_discount(entry: Field) -> _Discount:
+    """One entry such as `{ above = 500, off = 0.1 }`. More than the whole price off is refused."""
+    entry.entries(("above", "off"))  # which refuses other keys
+    above = entry["above"].number()
+    off = entry["off"].number(signed=True)
+    if off > 1:
+        raise entry["off"].error(
+            f"{off:g} off makes a larger order cost less in all, and the cost must be "
+            "nondecreasing. Give a fraction, such as 0.1 for 10%."
+        )
+    return _Discount(above, off, entry)
+
+
+def _require_concave(discounts: list[_Discount]) -> None:
+    """Refuse sorted discounts if two start at one quantity, or one is smaller than the last."""
+    previous_above = None
+    previous_off = 0.0
+    for above, off, field in discounts:
+        if above == previous_above:
+            raise field["above"].error(f"two tiers start above {above:g}. Keep one.")
+        if off < previous_off:
+            raise field["off"].error(
                 f"units past {above:g} would cost more than those before, so the cost is not "
-                f"concave and no stable split is assured. Give at least {off_before:g}."
+                f"concave and no stable split is assured. Give at least {previous_off:g}."
             )
-        above_before = above
-        off_before = off
-    return [(above, off) for above, off, _ in tiers]
+        previous_above = above
+        previous_off = off
 
 
-def _curve(field: Field, demand: Floats) -> Curve:
+def _read_curve(field: Field, demand: Floats) -> Curve:
     """The user's function for an order's cost, checked to be concave and nondecreasing.
 
     `demand` is retailers × periods, and tells at which quantities to check it.
@@ -209,7 +278,8 @@ def _curve(field: Field, demand: Floats) -> Curve:
         raise field.error("this takes a Python function. In a file, use setup, unit and discounts.")
     curve = Curve(field.value)
     for period in range(demand.shape[1]):
-        if fault := curve.fault(period, demand):
+        fault = curve.fault(period, demand)
+        if fault:
             raise field.error(
                 f"in period {period} (from 0), {fault}. Stability is assured only for concave, "
                 "nondecreasing costs, so give one of those."

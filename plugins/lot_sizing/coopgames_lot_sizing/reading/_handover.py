@@ -1,6 +1,7 @@
 """Slips in going on from an earlier result, by which money or units would be counted wrongly.
 
-This only reads the account. It refuses what is surely wrong, and notes what may be meant.
+The *account* has what a game takes over, and a `Record` reads the earlier result. This module
+changes neither. It refuses what is surely wrong, and notes what may be meant.
 """
 
 from collections.abc import Sequence
@@ -17,87 +18,100 @@ _CENT = 0.01
 _HALF_A_CENT = 0.005
 
 
-def check_handover(settings: Field, forecast: Panel, account: Account, kept: Flags) -> None:
+def check_handover(settings: Field, forecast: Panel, account: Account, in_game: Flags) -> None:
     """Refuse or note slips in taking over a result: new names, wrong bills, things left out.
 
-    `forecast` has the user's own names. `kept` says for each retailer of the account whether it is
-    in the game.
+    `forecast` has the user's own names. `in_game` says for each retailer of the account whether the
+    settings `only` and `without` keep it.
     """
     if not account.records:
         return
-    _check_names(account, forecast)
+    _check_for_renamed(account, forecast)
     if account.placed is None:
         return
-    order_record = account.records[-1]
+    order_record = account.records[-1]  # the result that the placed orders come from
     if account.placed.payments.any():
         _require_bills_to_add_up(order_record)
     if not settings["opening_stock"].given:
         _note_stock_left_out(order_record, account.panel.periods)
-    if names := payers_left_out(account, kept):
+    left_out = payers_left_out(account, in_game)
+    if left_out:
         order_record.result.notice(
-            f"the orders placed for {', '.join(names)} are left out, so nothing can be ordered or "
-            "invoiced from these bills. To bill a retailer who leaves, take it out of the forecast "
-            "instead."
+            f"the orders placed for {', '.join(left_out)} are left out, so nothing can be ordered "
+            "or invoiced from these bills. To bill a retailer who leaves, take it out of the "
+            "forecast instead."
         )
 
 
-def payers_left_out(account: Account, kept: Flags) -> list[str]:
-    """The retailers who are not `kept`, although they have a part in the placed orders."""
+def payers_left_out(account: Account, in_game: Flags) -> list[str]:
+    """The account's retailers who have a part in the placed orders, but are not in the game."""
     if account.placed is None:
         return []
-    rows = np.flatnonzero(account.placed.concerns() & ~kept)
-    return [account.panel.players[row] for row in rows.tolist()]
+    is_left_out = account.placed.involves_retailer() & ~in_game
+    return [account.panel.players[index] for index in np.flatnonzero(is_left_out).tolist()]
 
 
 def _require_bills_to_add_up(record: Record) -> None:
     """Raise InputError unless the result's bills match its costs, in all and in each period.
 
-    Placed orders are invoiced as they were billed, so those bills must be what is due. Rounding to
-    cents is allowed for.
+    Placed orders are invoiced as they were billed, so those bills must be what is due. Each bill
+    may have been rounded to cents.
     """
     cure = "so its placed orders cannot be taken over. Mend them with `coopgames check --repair`."
-    bills = record.money(record.result["allocation"])
+    bills = record.bills()
     cost = record.result["total"].number(default=bills.sum(), signed=True)
-    rounding = _HALF_A_CENT * np.count_nonzero(bills) + TOLERANCE * abs(cost)
-    if abs(bills.sum() - cost) > rounding:
+    allowed_gap = _HALF_A_CENT * np.count_nonzero(bills) + TOLERANCE * abs(cost)
+    if abs(bills.sum() - cost) > allowed_gap:
         raise record.result.error(
             f"its bills add up to {bills.sum():,.2f}, but its plan costs {cost:,.2f}, {cure}"
         )
-    imbalances = record.result["stability"]["imbalances"]
-    if imbalances.value:
-        period = imbalances.elements()[0]["period"].text()
+    period = _first_unbalanced_period(record, bills, cost)
+    if period is not None:
         raise record.result.error(f"its bills do not add up in {period}, {cure}")
+
+
+def _first_unbalanced_period(record: Record, bills: Floats, total_cost: float) -> str | None:
+    """The first period whose `bills` (retailers × periods) do not add up to its cost, or None.
+
+    A period that the result itself lists as unbalanced comes first. In the others, each bill may be
+    off by a cent, and the cost by half a cent.
+    """
+    listed_imbalances = record.result["stability"]["imbalances"]
+    if listed_imbalances.value:
+        return listed_imbalances.elements()[0]["period"].text()
     billed = bills.sum(axis=0)
-    roundings = _CENT * np.count_nonzero(bills, axis=0) + _HALF_A_CENT + TOLERANCE * abs(cost)
-    least, most = _period_cost_bounds(record)
-    is_wrong = (billed < least - roundings) | (billed > most + roundings)
-    if is_wrong.any():
-        period = record.periods[int(is_wrong.argmax())]
-        raise record.result.error(f"its bills do not add up in {period}, {cure}")
+    bill_counts = np.count_nonzero(bills, axis=0)
+    allowed_gaps = _CENT * bill_counts + _HALF_A_CENT + TOLERANCE * abs(total_cost)
+    least_costs, most_costs = _period_cost_bounds(record)
+    is_unbalanced = (billed < least_costs - allowed_gaps) | (billed > most_costs + allowed_gaps)
+    if is_unbalanced.any():
+        return record.periods[int(is_unbalanced.argmax())]
+    return None
 
 
 def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
     """The least and the most that the result's plan costs in each period.
 
-    An older result does not state those costs. It has the goods and the keeping, and only a
-    delivery can cost more than they do.
+    A result of an older format does not state those costs. A period then costs at least its goods
+    and its keeping (holding and lateness), and without an order it costs no more than its keeping.
     """
     if record["period_costs"].given:
-        costs = record.by_period("period_costs")
+        costs = record.money_by_period("period_costs")
         return costs, costs
-    keeping = record.money(record["keeping"]).sum(axis=0)
+    keeping = record.money_by_player(record["keeping"]).sum(axis=0)
     orders = record.by_product("orders")
     goods = (orders * record.by_product("paid")).sum(axis=0)
     # Goods that join a placed delivery may save its charge, and so cost less than their value.
-    joins_placed = record.by_player("on_order").any(axis=(0, 1))
-    least = np.where(joins_placed, -np.inf, keeping + goods)
+    has_placed_delivery = record.by_player("on_order").any(axis=(0, 1))
+    least = np.where(has_placed_delivery, -np.inf, keeping + goods)
     most = np.where(orders.any(axis=0), np.inf, keeping)
     return least, most
 
 
 def _note_stock_left_out(record: Record, periods: Sequence[str]) -> None:
     """Note the units that the result leaves in stock, for a user who gave no opening stock."""
-    if units := sum(_stock_by_product(record, periods).values()):
+    units = sum(_stock_by_product(record, periods).values())
+    if units:
         record.result.notice(
             f"by this result {units:,g} units are in stock, and they are left out. To take them "
             "over, give it as --opening-stock too."
@@ -105,43 +119,49 @@ def _note_stock_left_out(record: Record, periods: Sequence[str]) -> None:
 
 
 def _stock_by_product(record: Record, periods: Sequence[str]) -> dict[str, float]:
-    """What the result leaves in stock before the first of these periods."""
-    passed = Field(periods[0]).position(record.periods)
-    if passed is None:
+    """The group's units of each product that the result leaves in stock when `periods` start.
+
+    Products without stock are left out. It is empty if the periods do not go on from the result's.
+    """
+    periods_passed = record.position_of(periods[0])
+    if periods_passed is None:
         return {}
-    stock = balance_after(record, passed).stock.sum(axis=1)
+    stock = balance_after(record, periods_passed).stock.sum(axis=1)
     return {name: units for name, units in zip(record.products, stock, strict=True) if units}
 
 
-def _check_names(account: Account, forecast: Panel) -> None:
+def _check_for_renamed(account: Account, forecast: Panel) -> None:
     """Refuse or note retailers and products that seem to be renamed since the earlier result.
 
-    Under a new name, whatever is in stock or on order would be bought again.
+    The sign is that a name in the account has left the forecast, while a new one has come. Under a
+    new name, whatever is in stock or on order would be bought again.
     """
     record = account.records[0]
-    _check_renaming(record, "retailer", account.panel.players, record.players, forecast.players)
-    products = [*account.panel.products, *_stock_by_product(record, account.panel.periods)]
-    _check_renaming(record, "product", products, record.products, forecast.products)
+    gone_players = set(account.panel.players) - set(forecast.players)
+    new_players = set(forecast.players) - set(record.players)
+    _report_renaming(record, "retailer", sorted(gone_players), sorted(new_players))
+
+    products_in_stock = _stock_by_product(record, account.panel.periods)
+    gone_products = {*account.panel.products, *products_in_stock} - set(forecast.products)
+    new_products = set(forecast.products) - set(record.products)
+    _report_renaming(record, "product", sorted(gone_products), sorted(new_products))
 
 
-def _check_renaming(
-    record: Record, noun: str, in_account: Sequence[str], then: Sequence[str], now: Sequence[str]
-) -> None:
-    """Note it if a name in the account has left the forecast while a new one has come.
+def _report_renaming(record: Record, noun: str, gone: Sequence[str], new: Sequence[str]) -> None:
+    """Note that names may have changed, if some are `gone` from the forecast and others are `new`.
 
-    If the two differ only in capitals, spaces or punctuation, raise InputError. `then` has the
-    earlier result's names, and `now` the forecast's.
+    If two of them differ only in capitals, spaces or punctuation, raise InputError instead. `noun`
+    is "retailer" or "product".
     """
-    gone = sorted(set(in_account) - set(now))
-    new = sorted(set(now) - set(then))
     if not gone or not new:
         return
-    new_by_letters = {_letters(name): name for name in new}
-    for name in gone:
-        if _letters(name) and _letters(name) in new_by_letters:
+    new_by_letters = {_without_punctuation(name): name for name in new}
+    for old_name in gone:
+        letters = _without_punctuation(old_name)
+        if letters and letters in new_by_letters:
             raise record.result.error(
-                f"it has the {noun} {name!r}, and the forecast has "
-                f"{new_by_letters[_letters(name)]!r}. Write the name as it was, or its units "
+                f"it has the {noun} {old_name!r}, and the forecast has "
+                f"{new_by_letters[letters]!r}. Write the name as it was, or its units "
                 f"would be bought again. If this is another {noun}, give it a name of its own."
             )
     record.result.notice(
@@ -150,6 +170,6 @@ def _check_renaming(
     )
 
 
-def _letters(name: str) -> str:
+def _without_punctuation(name: str) -> str:
     """The name without capitals, spaces, apostrophes and full stops."""
     return "".join(letter for letter in name.casefold() if letter not in " '’.")

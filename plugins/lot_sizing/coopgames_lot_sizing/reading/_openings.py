@@ -1,14 +1,20 @@
-"""From the account to each product's opening, with a note on whatever that means for a retailer."""
+"""From the account to each product's opening, with a note on whatever that means for a retailer.
+
+The *account* has all that is taken over from before the game. A product's *opening* is its part of
+that: stock, overdue demand, units on order, and the first period in which a new order can come. Its
+`cover` says how far the opening goes, and its `needs` are the demand that is left to order.
+
+`in_game` says for each retailer of the account whether it is in the game.
+"""
 
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
 
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._opening import Opening
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing.months._calendar import first_open
+from coopgames_lot_sizing.months._calendar import first_open_period
 from coopgames_lot_sizing.reading._account import Account
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_costs
 
@@ -18,155 +24,186 @@ _LONGEST_LEAD = 4_000
 _LONGEST_LIFE = 10**9
 
 
-def lead_time(own: ProductSettings) -> int:
+def read_lead_time(settings: ProductSettings) -> int:
     """The periods between ordering this product and its delivery; 0 if not given."""
-    field = own["lead_time"]
+    field = settings["lead_time"]
     if isinstance(field.value, list):
         raise field.error("with lead times that change, orders could overtake. Give one number.")
     return field.integer(0, _LONGEST_LEAD, default=0)
 
 
-def read_product(own: ProductSettings, account: Account, kept: Flags) -> Product:
-    """One product, for the retailers of the account who are `kept`."""
-    periods = own.panel.periods
-    opening = read_opening(own, account, kept)
-    product = Product(own.panel.products[own.k], read_costs(own), own.panel.values[own.k], opening)
-    if _first_delivery(own, account) >= len(periods) and product.needs.any():
-        raise own.shared["today"].error(
+def read_product(settings: ProductSettings, account: Account, in_game: Flags) -> Product:
+    """One product with its costs, forecast and opening. Raises if it is needed but cannot come."""
+    periods = settings.panel.periods
+    opening = read_opening(settings, account, in_game)
+    forecast = settings.panel.values[settings.index]
+    product = Product(settings.name, read_costs(settings), forecast, opening)
+    is_too_late = _first_possible_delivery(settings, account) >= len(periods)
+    if is_too_late and product.needs.any():
+        raise settings.shared["today"].error(
             f"it is too late to order for {periods[-1]}, the last period. Give a longer forecast."
         )
     return product
 
 
-def read_opening(own: ProductSettings, account: Account, kept: Flags) -> Opening:
-    """What the `kept` retailers start with of one product, and its first possible delivery.
+def read_opening(settings: ProductSettings, account: Account, in_game: Flags) -> Opening:
+    """One product's opening, whose first delivery is in the last period at the latest."""
+    last_period = len(settings.panel.periods) - 1
+    first_delivery = min(_first_possible_delivery(settings, account), last_period)
+    index = settings.index
+    balance = account.balance
 
-    That is the last period at the latest.
-    """
-    first = min(_first_delivery(own, account), len(own.panel.periods) - 1)
-    return attrs.evolve(_opening(own, account, kept), first_delivery=first)
+    shelf_life = None
+    lots = None
+    if settings["shelf_life"].given:
+        shelf_life = settings["shelf_life"].integer(1, _LONGEST_LIFE)
+        lots = _lots_unless_all_new(balance.lots[index, in_game])
+    on_order = None
+    if account.on_order is not None:
+        on_order = _none_if_all_zero(account.on_order[index, in_game])
+    return Opening(
+        stock=balance.stock[index, in_game],
+        lots=lots,
+        overdue=_none_if_all_zero(balance.overdue[index, in_game]),
+        on_order=on_order,
+        first_delivery=first_delivery,
+        shelf_life=shelf_life,
+        has_backlog=settings.has("backlog"),
+    )
 
 
-def note_openings(fields: Sequence[ProductSettings], products: Sequence[Product]) -> None:
+def note_openings(all_settings: Sequence[ProductSettings], products: Sequence[Product]) -> None:
     """Tell the user what comes late, spoils or is never used, whatever the plan."""
-    pairs = list(zip(fields, products, strict=True))
-    late = [(settings, product) for settings, product in pairs if _short_at_first(product).any()]
-    if len(late) > _MOST_NOTES:
-        _note_late_products(fields[0], [product for _, product in late])
-    else:
-        for settings, product in late:
-            _note_late_start(settings, product)
-    for settings, product in pairs:
+    _note_late_starts(all_settings, products)
+    for settings, product in zip(all_settings, products, strict=True):
         if not product.opening.is_only_stock:
             _note_spoilage(settings, product)
             _note_unused_orders(settings, product)
 
 
-def _first_delivery(own: ProductSettings, account: Account) -> int:
-    """The first period for which this product can still be ordered. It may lie past the last."""
-    passed = account.calendar.index(own.panel.periods[0])
-    first = first_open(own.shared["today"], account.calendar, lead_time(own)) - passed
-    return max(first, _after_placed_orders(own, account))
+def _note_late_starts(all_settings: Sequence[ProductSettings], products: Sequence[Product]) -> None:
+    """Note each product whose demand must wait for its first delivery; for many, give one note."""
+    late_indices = [
+        index
+        for index, product in enumerate(products)
+        if _units_waiting_for_first_delivery(product).any()
+    ]
+    if len(late_indices) > _MOST_NOTES:
+        _note_late_products(all_settings[0], [products[index] for index in late_indices])
+        return
+    for index in late_indices:
+        _note_late_start(all_settings[index], products[index])
 
 
-def _after_placed_orders(own: ProductSettings, account: Account) -> int:
+def _first_possible_delivery(settings: ProductSettings, account: Account) -> int:
+    """The first of the game's periods for which this product can still be ordered.
+
+    It may lie past the last. The account's calendar may start before the game does.
+    """
+    game_start = account.calendar.index(settings.panel.periods[0])
+    today = settings.shared["today"]
+    first_in_calendar = first_open_period(today, account.calendar, read_lead_time(settings))
+    return max(first_in_calendar - game_start, _period_after_placed_orders(settings, account))
+
+
+def _period_after_placed_orders(settings: ProductSettings, account: Account) -> int:
     """The period after this product's last placed order, or 0 if it has none.
 
     A placed order stands, even if the lead time has become shorter since.
     """
     if account.placed is None:
         return 0
-    placed_periods = np.flatnonzero(account.placed.bought[own.k].any(axis=0))
-    return int(placed_periods[-1]) + 1 if placed_periods.size else 0
+    placed_units = account.placed.bought[settings.index]  # retailers × periods
+    placed_periods = np.flatnonzero(placed_units.any(axis=0))
+    if not placed_periods.size:
+        return 0
+    return int(placed_periods[-1]) + 1
 
 
-def _opening(own: ProductSettings, account: Account, kept: Flags) -> Opening:
-    """The `kept` retailers' stock, overdue demand and units on order of one product.
+def _lots_unless_all_new(lots: Floats) -> Floats | None:
+    """Retailers × ages of stock, or None if all of it has the last age, which is the newest."""
+    older_lots = lots[:, :-1]
+    if older_lots.any():
+        return lots
+    return None
 
-    The stock's ages are kept only if it can spoil and some came before the first period.
+
+def _none_if_all_zero(units: Floats) -> Floats | None:
+    if units.any():
+        return units
+    return None
+
+
+def _units_waiting_for_first_delivery(product: Product) -> Floats:
+    """For each retailer, the demand that is unmet just before the first new delivery can come.
+
+    It is 0 for a product with backlog, since the user has allowed that one to be late.
     """
-    balance = account.balance
-    shelf_life = None
-    lots = None
-    if own["shelf_life"].given:
-        shelf_life = own["shelf_life"].integer(1, _LONGEST_LIFE)
-        has_older_stock = balance.lots[own.k, kept, :-1].any()
-        if has_older_stock:
-            lots = balance.lots[own.k, kept]
-    on_order = None
-    if account.on_order is not None:
-        on_order = _unless_empty(account.on_order[own.k, kept])
-    return Opening(
-        stock=balance.stock[own.k, kept],
-        lots=lots,
-        overdue=_unless_empty(balance.overdue[own.k, kept]),
-        on_order=on_order,
-        shelf_life=shelf_life,
-        has_backlog=own.has("backlog"),
-    )
-
-
-def _unless_empty(units: Floats) -> Floats | None:
-    return units if units.any() else None
-
-
-def _short_at_first(product: Product) -> Floats:
-    """Each retailer's units that must wait for the first new delivery, though none may be late."""
-    first = product.opening.first_delivery
-    if product.opening.has_backlog or not first:
+    first_delivery = product.opening.first_delivery
+    if product.opening.has_backlog or first_delivery == 0:
         return np.zeros(len(product.demand))
-    return product.cover.late[:, first - 1].round(6)
+    return product.cover.late[:, first_delivery - 1].round(6)
 
 
-def _who_has(own: ProductSettings, amounts: Floats) -> str:
+def _list_amounts(players: Sequence[str], amounts: Floats) -> str:
     """The retailers whose amount is not 0, as in "A 5, B 12". A long list is cut short."""
-    named = zip(own.panel.players, amounts, strict=True)
-    who = [f"{name} {units:,.10g}" for name, units in named if units]
-    if len(who) > _MOST_NAMED:
-        who[_MOST_NAMED:] = [f"and {len(who) - _MOST_NAMED} more"]
-    return ", ".join(who)
+    entries = []
+    for name, units in zip(players, amounts, strict=True):
+        if units:
+            entries.append(f"{name} {units:,.10g}")
+    shown = entries[:_MOST_NAMED]
+    if len(entries) > _MOST_NAMED:
+        shown.append(f"and {len(entries) - _MOST_NAMED} more")
+    return ", ".join(shown)
 
 
-def _note_late_start(own: ProductSettings, product: Product) -> None:
+def _note_late_start(settings: ProductSettings, product: Product) -> None:
     """Note whose units of this product must wait for its first delivery."""
-    first = own.panel.periods[product.opening.first_delivery]
-    own.shared["today"].notice(
-        f"nothing new can arrive before {first}, so what stock does not cover{own.of_product} "
-        f"until then comes late, in that delivery: {_who_has(own, _short_at_first(product))}."
+    first = settings.panel.periods[product.opening.first_delivery]
+    waiting = _list_amounts(settings.panel.players, _units_waiting_for_first_delivery(product))
+    settings.shared["today"].notice(
+        f"nothing new can arrive before {first}, so what stock does not cover"
+        f"{settings.for_product} until then comes late, in that delivery: {waiting}."
     )
 
 
-def _note_late_products(own: ProductSettings, products: Sequence[Product]) -> None:
+def _note_late_products(settings: ProductSettings, products: Sequence[Product]) -> None:
     """One note for many products whose demand must wait, with each retailer's total."""
-    first = own.panel.periods[min(product.opening.first_delivery for product in products)]
-    short = np.sum([_short_at_first(product) for product in products], axis=0)
-    own.shared["today"].notice(
+    earliest_delivery = min(product.opening.first_delivery for product in products)
+    first = settings.panel.periods[earliest_delivery]
+    units_by_product = [_units_waiting_for_first_delivery(product) for product in products]
+    waiting = _list_amounts(settings.panel.players, np.sum(units_by_product, axis=0))
+    settings.shared["today"].notice(
         f"stock does not cover {len(products)} products until they can arrive, which is {first} "
-        f"at the earliest. In all, so many units come late: {_who_has(own, short)}. The plan "
+        f"at the earliest. In all, so many units come late: {waiting}. The plan "
         "has them by product."
     )
 
 
-def _note_spoilage(own: ProductSettings, product: Product) -> None:
-    if spoiled := round(product.cover.spoiled, 6):
-        own["shelf_life"].notice(
-            f"{spoiled:,.10g} units that are in stock or on order{own.of_product} spoil before "
-            "their owners need them, so they meet no demand."
+def _note_spoilage(settings: ProductSettings, product: Product) -> None:
+    """Note it if units of the opening reach the end of their shelf life unused."""
+    spoiled = round(product.cover.spoiled, 6)
+    if spoiled:
+        settings["shelf_life"].notice(
+            f"{spoiled:,.10g} units that are in stock or on order{settings.for_product} spoil "
+            "before their owners need them, so they meet no demand."
         )
 
 
-def _note_unused_orders(own: ProductSettings, product: Product) -> None:
+def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     """Note it if a retailer buys new units although some that it has on order are never used.
 
     This is only for a product with backlog, where it might rather wait for its order.
     """
     if not product.opening.has_backlog:
         return
+    # Each of these has a flag for each retailer.
     has_later_order = product.on_order[:, product.opening.first_delivery + 1 :].any(axis=1)
-    buys_again = has_later_order & product.needs.any(axis=1) & (product.opening_left[:, -1] > 0)
-    if buys_again.any():
-        own.shared["on_order"].notice(
-            f"some units on order{own.of_product} are never used, because they meet demand only "
-            "from the period in which they come. If earlier demand is to wait for them, move it "
-            "to that period."
+    buys_new_units = product.needs.any(axis=1)
+    has_units_left_at_the_end = product.opening_left[:, -1] > 0
+    if (has_later_order & buys_new_units & has_units_left_at_the_end).any():
+        settings.shared["on_order"].notice(
+            f"some units on order{settings.for_product} are never used, because they meet demand "
+            "only from the period in which they come. If earlier demand is to wait for them, move "
+            "it to that period."
         )

@@ -27,10 +27,14 @@ _HEADERS = {"quantity": ("quantity", "qty", "unit", "amount")}
 
 
 def read_orders(field: Field, panel: Panel) -> Floats:
-    """Products × retailers × periods of units, from a table."""
-    keys = {"period": panel.periods, "player": panel.players, "product": panel.products}
-    units = field.lookup(keys, _HEADERS)["quantity"]
-    for size, (noun, labels) in zip(units.shape, keys.items(), strict=True):
-        if size != len(labels):
-            raise field.error(f"the table does not say which {noun}. Add a column '{noun}'.")
+    """The units on order by the table that `field` names, as products × retailers × periods.
+
+    What the table does not list is 0. It must have a column for each axis that has several labels.
+    """
+    labels_by_axis = {"period": panel.periods, "player": panel.players, "product": panel.products}
+    units = field.lookup(labels_by_axis, _HEADERS)["quantity"]
+    # An axis for which the table has no column comes back with the length 1.
+    for length, (axis, labels) in zip(units.shape, labels_by_axis.items(), strict=True):
+        if length != len(labels):
+            raise field.error(f"the table does not say which {axis}. Add a column '{axis}'.")
     return np.nan_to_num(units.T)

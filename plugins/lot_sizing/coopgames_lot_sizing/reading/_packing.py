@@ -1,5 +1,9 @@
 """Which opening a product is planned from, where whole packs made the real one differ.
 
+An *opening* is the stock, overdue demand and units on order that the retailers start with. An
+earlier plan gives them fractions (the *planned* opening), but they were handed whole packs (the
+*physical* one). `in_game` says for each retailer of the account whether it is in the game.
+
 The planned opening is kept for as long as the differences even out, so that bills which were agreed
 stay as they are. Otherwise the product is planned from what the retailers really have, and they
 settle the fractions that they had paid for and not got, or got and not paid for.
@@ -32,50 +36,61 @@ class Start:
     """What each retailer pays the others to settle its fractions."""
 
 
-def read_starts(fields: Sequence[ProductSettings], account: Account, kept: Flags) -> list[Start]:
-    """Each product's planned and physical start, for the account's retailers who are `kept`."""
-    products = [read_product(settings, account, kept) for settings in fields]
-    if account.in_packs is not None:
-        balance, on_order = account.in_packs
-        packed_account = attrs.evolve(account, balance=balance, on_order=on_order)
-        pairs = zip(fields, products, strict=True)
-        starts = [
-            _start_from_packs(settings, product, packed_account, kept)
-            for settings, product in pairs
-        ]
+def read_starts(
+    all_settings: Sequence[ProductSettings], account: Account, in_game: Flags
+) -> list[Start]:
+    """Each product's planned and physical start, with notes to the user on what they lead to."""
+    products = [read_product(settings, account, in_game) for settings in all_settings]
+    if account.in_packs is None:
+        starts = _starts_without_packs(products, account, all_settings[0].panel.players)
     else:
-        starts = _starts_without_packs(products, account, fields[0].panel.players)
-    note_openings(fields, [start.planned for start in starts])
+        packed = account.in_packs
+        packed_account = attrs.evolve(account, balance=packed.balance, on_order=packed.on_order)
+        starts = []
+        for settings, product in zip(all_settings, products, strict=True):
+            starts.append(_start_from_packs(settings, product, packed_account, in_game))
+    note_openings(all_settings, [start.planned for start in starts])
     return starts
 
 
 def _start_from_packs(
-    own: ProductSettings, planned: Product, account: Account, kept: Flags
+    settings: ProductSettings, planned: Product, packed_account: Account, in_game: Flags
 ) -> Start:
-    """One product's start, where the `account` has what was really handed out in whole packs.
+    """One product's start, where the account has what was really handed out in whole packs.
 
     If the differences from the plan even out, the planned opening stays. Otherwise the real one is
     planned from, and those who got more pay those who got less, at the mean price.
     """
-    physical = attrs.evolve(planned, opening=read_opening(own, account, kept))
+    physical = attrs.evolve(planned, opening=read_opening(settings, packed_account, in_game))
     if evens_out(planned, physical):
-        return Start(planned, physical)
+        return Start(planned=planned, physical=physical)
+
     ahead = units_ahead(planned.opening, physical.opening)
-    if not (ahead > DUST).any() or not (ahead < -DUST).any():
-        return Start(physical, physical)
-    # If a delivery was rounded up, all have paid for the extra fraction already.
-    got = np.maximum(ahead, 0.0)
-    lacks = np.maximum(-ahead, 0.0)
-    units_moved = min(got.sum(), lacks.sum())
-    units_to_pay_for = units_moved * (got / got.sum() - lacks / lacks.sum())
-    return Start(physical, physical, units_to_pay_for * _mean_price(account, planned.name))
+    some_got_more = (ahead > DUST).any()
+    some_got_less = (ahead < -DUST).any()
+    owed = None
+    if some_got_more and some_got_less:
+        owed = _units_to_pay_for(ahead) * _mean_price(packed_account, planned.name)
+    return Start(planned=physical, physical=physical, owed=owed)
+
+
+def _units_to_pay_for(units_ahead_of_plan: Floats) -> Floats:
+    """For each retailer, the units that it pays the others for; negative if it is paid. Sums to 0.
+
+    Only the units that moved between retailers are settled, in proportion on each side. If a
+    delivery was rounded up, all have paid for that extra fraction already.
+    """
+    excess = np.maximum(units_ahead_of_plan, 0.0)
+    shortfall = np.maximum(-units_ahead_of_plan, 0.0)
+    units_moved = min(excess.sum(), shortfall.sum())
+    return units_moved * (excess / excess.sum() - shortfall / shortfall.sum())
 
 
 def _mean_price(account: Account, product: str) -> float:
-    """What a unit cost by the earlier result; without orders, its list price."""
-    record = account.records[0].of_group([product], [])
-    prices = record.by_product("paid")[0]
-    orders = record.by_product("orders")[0]
+    """The mean price that the earlier result paid for the product; or else its first list price."""
+    record = account.records[0].for_names(products=[product], players=[])
+    (prices,) = record.by_product("paid")
+    (orders,) = record.by_product("orders")
     if not orders.any():
         return float(prices[0])
     return float(np.average(prices, weights=orders))
@@ -84,29 +99,32 @@ def _mean_price(account: Account, product: str) -> float:
 def _starts_without_packs(
     products: Sequence[Product], account: Account, players: Sequence[str]
 ) -> list[Start]:
-    """Each product's start as planned, with a physical opening rounded if demand was whole.
+    """Each product's start, where no earlier result records whole packs.
 
-    Older results do not record packs. Plans that were made from them must stay as they are.
+    The planned opening always stays, so that plans made from older results do not change. If that
+    result's demand was in whole units, the physical opening is the planned one rounded.
     """
-    starts = [Start(product, product) for product in products]
+    starts = [Start(planned=product, physical=product) for product in products]
     if not account.records:
         return starts
-    names = [product.name for product in products]
     record = account.records[0]
-    was_whole = had_whole_demand(record.of_group(names, record.players))
-    for number in np.flatnonzero(was_whole).tolist():
-        product = products[number]
-        opening = in_whole_units(product.opening, players)
-        if opening is not product.opening:
-            starts[number] = Start(product, attrs.evolve(product, opening=opening))
+    record = record.for_names([product.name for product in products], record.players)
+    for index in np.flatnonzero(had_whole_demand(record)).tolist():
+        planned = products[index]
+        rounded_opening = in_whole_units(planned.opening, players)
+        if rounded_opening is not planned.opening:
+            starts[index] = Start(planned, physical=attrs.evolve(planned, opening=rounded_opening))
     return starts
 
 
-def settlement(starts: Sequence[Start]) -> list[Charge]:
-    """A charge in the first period that adds up to 0, unless nobody owes anything."""
-    owed = [start.owed for start in starts if start.owed is not None]
-    if not owed:
+def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
+    """The charge by which retailers settle their fractions, in the first period. It adds up to 0.
+
+    The list is empty if nobody owes anything.
+    """
+    owed_by_product = [start.owed for start in starts if start.owed is not None]
+    if not owed_by_product:
         return []
-    amounts = np.zeros(starts[0].planned.forecast.shape)
-    amounts[:, 0] = np.sum(owed, axis=0)
+    amounts = np.zeros(starts[0].planned.forecast.shape)  # retailers × periods
+    amounts[:, 0] = np.sum(owed_by_product, axis=0)
     return [Charge(_SETTLEMENT, amounts, "earlier")]

@@ -25,10 +25,10 @@ PAPERWORK_SETTINGS = [
 ]
 
 
-def read_paperwork(fields: Sequence[ProductSettings]) -> Paperwork:
+def read_paperwork(all_settings: Sequence[ProductSettings]) -> Paperwork:
     """Each product's rate of VAT and article number, and the rate of VAT on delivery."""
     return Paperwork(
-        vat=[vat_rate(settings["vat"]) for settings in fields],
-        articles=[settings["article"].text(default="") for settings in fields],
-        delivery_vat=vat_rate(fields[0].shared["delivery_vat"]),
+        vat=[vat_rate(settings["vat"]) for settings in all_settings],
+        articles=[settings["article"].text(default="") for settings in all_settings],
+        delivery_vat=vat_rate(all_settings[0].shared["delivery_vat"]),
     )

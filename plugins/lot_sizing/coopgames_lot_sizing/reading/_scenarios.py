@@ -1,4 +1,8 @@
-"""Uncertain demand: a `tree`, or a table's scenarios, which share a node while they agree."""
+"""Uncertain demand on a scenario tree, which is given as `tree` or built from a table's scenarios.
+
+A *scenario* is one forecast for all periods, as a `Panel` of products × retailers × periods. In the
+tree, scenarios share a node for as long as their demand has been the same in every period.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -21,8 +25,14 @@ TREE_SETTINGS = [
 ]
 
 
+_ROOT = "start"
+_BEFORE_THE_FIRST = -1
+
+
 @attrs.frozen(eq=False)
-class Outlook:
+class DemandTree:
+    """A scenario tree, with the demand and the period of each of its nodes."""
+
     tree: Tree
     demand: Floats
     """Products × retailers × nodes."""
@@ -30,7 +40,18 @@ class Outlook:
     """The period whose costs each node has; −1 for a root that comes before the first."""
 
 
-def _chances(field: Field, names: Sequence[str]) -> Floats:
+@attrs.frozen
+class _Node:
+    """A node of the tree that is built from a table's scenarios."""
+
+    name: str
+    parent: "_Node | None"
+    period: int
+    scenarios: list[int]
+    """The indices of the scenarios that pass through it."""
+
+
+def _read_probabilities(field: Field, names: Sequence[str]) -> Floats:
     """The probability of each named scenario, which the user must have given."""
     if not field.given:
         raise field.error(
@@ -40,100 +61,139 @@ def _chances(field: Field, names: Sequence[str]) -> Floats:
     return field.probabilities(names)
 
 
-def merged(field: Field, panels: Mapping[str, Panel]) -> Outlook:
-    """The tree of a table's scenarios. `field` has their probabilities.
+def merge_scenarios(probabilities: Field, panels: Mapping[str, Panel]) -> DemandTree:
+    """The tree of a table's scenarios, which are in `panels` by name.
 
-    Scenarios share a node for as long as their demand has been the same in every period.
+    `probabilities` is the setting that says how likely each scenario is.
+    """
+    scenario_probabilities = _read_probabilities(probabilities, list(panels))
+    nodes = _nodes_of(panels)
+    entries: dict[str, dict[str, object]] = {}
+    for node in nodes:
+        if node.name in entries:
+            raise probabilities.error(
+                f"two nodes would be called {node.name!r}. Rename a scenario."
+            )
+        entries[node.name] = _tree_entry(node, scenario_probabilities)
+    try:
+        tree = Tree.of(entries)
+    except InputError as error:
+        cure = "Use fewer scenarios, or group dates with --bucket."
+        raise probabilities.error(f"{error} {cure}") from None
+
+    demands = [panel.values for panel in panels.values()]
+    demand_by_node = np.stack([_demand_at(node, demands) for node in nodes], axis=-1)
+    return DemandTree(tree, demand_by_node, [node.period for node in nodes])
+
+
+def _nodes_of(panels: Mapping[str, Panel]) -> list[_Node]:
+    """The tree's nodes, period by period.
+
+    If the scenarios differ from the first period on, a root without demand comes before it.
     """
     names = list(panels)
-    chances = _chances(field, names)
-    values = [panel.values for panel in panels.values()]
-    everyone = list(range(len(names)))
-    table: dict[str, dict[str, object]] = {}
-    demand = []
-    periods = []
-    if len(_agreeing(everyone, values, 0)) > 1:  # they part at once, so the tree needs a root
-        table["start"] = {}
-        demand.append(np.zeros_like(values[0][..., 0]))
-        periods.append(-1)
-
-    groups = {"start": everyone}  # for each node of the latest period, the scenarios in it
+    demands = [panel.values for panel in panels.values()]
+    root = _Node(_ROOT, None, _BEFORE_THE_FIRST, scenarios=list(range(len(names))))
+    nodes = [root]
+    latest_nodes = [root]
     for period, label in enumerate(panels[names[0]].periods):
-        parents = groups
-        groups = {}
-        branches = [
-            (parent, group)
-            for parent, members in parents.items()
-            for group in _agreeing(members, values, period)
-        ]
-        for parent, group in branches:
-            node = label
-            if len(branches) > 1:
-                node = f"{label} {_short_name([names[scenario] for scenario in group])}"
-            if node in table:
-                raise field.error(f"two nodes would be called {node!r}. Rename a scenario.")
-            chance = min(chances[group].sum() / chances[parents[parent]].sum(), 1.0)
-            is_root = not table
-            table[node] = {} if is_root else {"after": parent, "probability": chance}
-            groups[node] = group
-            demand.append(values[group[0]][..., period])
-            periods.append(period)
-    try:
-        return Outlook(Tree.of(table), np.stack(demand, axis=-1), periods)
-    except InputError as error:
-        raise field.error(f"{error} Use fewer scenarios, or group dates with --bucket.") from None
+        latest_nodes = _children(latest_nodes, period, label, names, demands)
+        if period == 0 and len(latest_nodes) == 1:  # this node can be the root itself
+            latest_nodes = [attrs.evolve(latest_nodes[0], parent=None)]
+            nodes.clear()
+        nodes += latest_nodes
+    return nodes
 
 
-def _agreeing(scenarios: list[int], values: Sequence[Floats], period: int) -> list[list[int]]:
+def _children(
+    parents: Sequence[_Node],
+    period: int,
+    label: str,
+    scenario_names: Sequence[str],
+    demands: Sequence[Floats],
+) -> list[_Node]:
+    """The nodes of one period: a child for each group of a parent's scenarios that agree in it.
+
+    A node is called by the period's `label`, and by its scenarios too if the period has several.
+    """
+    children = []
+    for parent in parents:
+        for group in _group_by_demand(parent.scenarios, demands, period):
+            group_name = _joint_name([scenario_names[scenario] for scenario in group])
+            children.append(_Node(f"{label} {group_name}", parent, period, group))
+    if len(children) == 1:
+        return [attrs.evolve(children[0], name=label)]
+    return children
+
+
+def _tree_entry(node: _Node, scenario_probabilities: Floats) -> dict[str, object]:
+    """The node as `Tree.of` takes it: its parent, and its probability given that parent."""
+    if node.parent is None:
+        return {}
+    node_probability = scenario_probabilities[node.scenarios].sum()
+    parent_probability = scenario_probabilities[node.parent.scenarios].sum()
+    conditional = min(node_probability / parent_probability, 1.0)  # rounding could exceed 1
+    return {"after": node.parent.name, "probability": conditional}
+
+
+def _demand_at(node: _Node, demands: Sequence[Floats]) -> Floats:
+    """Products × retailers of demand at a node, from each scenario's `demands` by period."""
+    scenario_demand = demands[node.scenarios[0]]  # all of the node's scenarios agree here
+    if node.period == _BEFORE_THE_FIRST:
+        return np.zeros_like(scenario_demand[..., 0])
+    return scenario_demand[..., node.period]
+
+
+def _group_by_demand(
+    scenarios: list[int], demands: Sequence[Floats], period: int
+) -> list[list[int]]:
     """The scenarios in groups that have the same demand in this period."""
     groups = defaultdict(list)
     for scenario in scenarios:
-        demand = values[scenario][..., period] + 0.0  # or -0.0 would differ from 0.0
+        demand = demands[scenario][..., period] + 0.0  # or -0.0 would differ from 0.0
         groups[demand.tobytes()].append(scenario)
     return list(groups.values())
 
 
-def _short_name(names: Sequence[str]) -> str:
+def _joint_name(names: Sequence[str]) -> str:
     """A label for scenarios that share a node: "low/high", or "low +2" for three."""
     if len(names) > 2:
         return f"{names[0]} +{len(names) - 1}"
     return "/".join(names)
 
 
-def tree_game(fields: list[ProductSettings], stock: Floats, outlook: Outlook) -> TreeGame:
-    """The game on the outlook's tree, from products × retailers of opening `stock`.
-
-    A supplier's terms, orders placed earlier and cost functions are refused.
-    """
-    terms = [setting.name for setting in (*TERM_SETTINGS, *ORDER_SETTINGS)]
-    for settings in fields:
-        for key in (*terms, "order_cost"):
-            if settings.has(key):
-                raise settings[key].error(
-                    f"{key} cannot be had on a scenario tree, which takes setup, unit, holding "
-                    "and discounts. Leave it out, or plan for one scenario."
-                )
-    panel = fields[0].panel
+def tree_game(
+    all_settings: list[ProductSettings], stock: Floats, demand_tree: DemandTree
+) -> TreeGame:
+    """The game on a scenario tree, from products × retailers of opening `stock`."""
+    for settings in all_settings:
+        _refuse_keys_unfit_for_a_tree(settings)
     forecasts = []
-    for product, settings in enumerate(fields):
-        costs = _costs_at_nodes(settings, outlook)
-        forecasts.append(
-            Forecast(
-                panel.products[product],
-                costs,
-                outlook.demand[product],
-                stock[product],
-                outlook.tree,
+    for settings in all_settings:
+        costs = _costs_at_nodes(settings, demand_tree)
+        demand = demand_tree.demand[settings.index]
+        forecast = Forecast(settings.name, costs, demand, stock[settings.index], demand_tree.tree)
+        forecasts.append(forecast)
+    return TreeGame(all_settings[0].panel.players, forecasts)
+
+
+def _refuse_keys_unfit_for_a_tree(settings: ProductSettings) -> None:
+    """Raise InputError if the product has a supplier's terms, placed orders or a cost function."""
+    unfit_keys = [setting.name for setting in (*TERM_SETTINGS, *ORDER_SETTINGS)]
+    for key in (*unfit_keys, "order_cost"):
+        if settings.has(key):
+            raise settings[key].error(
+                f"{key} cannot be had on a scenario tree, which takes setup, unit, holding "
+                "and discounts. Leave it out, or plan for one scenario."
             )
-        )
-    return TreeGame(panel.players, forecasts)
 
 
-def _costs_at_nodes(own: ProductSettings, outlook: Outlook) -> Costs:
+def _costs_at_nodes(settings: ProductSettings, demand_tree: DemandTree) -> Costs:
     """One product's costs at each node, which are those of the node's period.
 
     A root before the first period has that period's prices, and no holding.
     """
-    costs = at_nodes(read_costs(own), [max(period, 0) for period in outlook.periods])
-    is_a_period = np.array(outlook.periods) >= 0
-    return Costs(costs.order, np.where(is_a_period, costs.holding, 0.0))
+    is_added_root = np.array(demand_tree.periods) == _BEFORE_THE_FIRST
+    cost_periods = [max(period, 0) for period in demand_tree.periods]
+    costs = at_nodes(read_costs(settings), cost_periods)
+    return Costs(costs.order, np.where(is_added_root, 0.0, costs.holding))

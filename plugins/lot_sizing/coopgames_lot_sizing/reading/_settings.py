@@ -1,6 +1,12 @@
-"""From settings to a lot-sizing game."""
+"""From settings to a lot-sizing game. This module lists the settings, and puts the steps in order.
 
-from collections.abc import Sequence
+A `Panel` is a forecast of demand, as products × retailers × periods. The *account* has the stock,
+overdue demand and orders that the game starts with. `in_game` says for each of the account's
+retailers whether the settings `only` and `without` keep it.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -8,16 +14,21 @@ import numpy as np
 
 from coopgames import Field, Game, Panel, Setting, Tree
 from coopgames_lot_sizing._costs import Flags
-from coopgames_lot_sizing.months._following import continued
-from coopgames_lot_sizing.reading._account import Account, of_names, read_account
-from coopgames_lot_sizing.reading._costs import ProductSettings, product_settings
+from coopgames_lot_sizing.months._following import continue_agreed_plan
+from coopgames_lot_sizing.reading._account import Account, read_account, select_rows
+from coopgames_lot_sizing.reading._costs import ProductSettings, read_product_settings
 from coopgames_lot_sizing.reading._handover import check_handover, payers_left_out
 from coopgames_lot_sizing.reading._orders import ORDER_SETTINGS
-from coopgames_lot_sizing.reading._packing import read_starts, settlement
+from coopgames_lot_sizing.reading._packing import read_starts, settlement_charges
 from coopgames_lot_sizing.reading._paperwork import PAPERWORK_SETTINGS, read_paperwork
 from coopgames_lot_sizing.reading._price_list import PRICE_SETTINGS
-from coopgames_lot_sizing.reading._scenarios import TREE_SETTINGS, Outlook, merged, tree_game
-from coopgames_lot_sizing.reading._terms import TERM_SETTINGS, with_terms
+from coopgames_lot_sizing.reading._scenarios import (
+    TREE_SETTINGS,
+    DemandTree,
+    merge_scenarios,
+    tree_game,
+)
+from coopgames_lot_sizing.reading._terms import TERM_SETTINGS, game_with_terms
 
 SETTINGS = [
     Setting("demand", "a demand table, or a list for each retailer"),
@@ -64,104 +75,141 @@ SETTINGS = [
 def build(settings: Field) -> Game:
     """The game that the settings describe: on a tree if demand is uncertain, else on a line."""
     tree = settings["tree"].tree()
-    scenarios = settings["demand"].scenarios(_labels(settings, tree))
-    forecast = next(iter(scenarios.values()))
-    account = read_account(settings, _horizon(settings, forecast), forecast)
-    kept = _chosen(settings, account.panel.players)
-    check_handover(settings, forecast, account, kept)
-    players = [name for name, is_kept in zip(account.panel.players, kept, strict=True) if is_kept]
-    panel = of_names(account.panel, account.panel.products, players)
-    fields = product_settings(settings, panel)
-    stock = account.balance.stock[:, kept]
+    scenarios = settings["demand"].scenarios(_read_period_labels(settings, tree))
+    first_forecast = next(iter(scenarios.values()))  # a table without scenarios has just one
+    account = read_account(settings, _cut_to_horizon(settings, first_forecast), first_forecast)
+    in_game = _retailers_in_game(settings, account.panel.players)
+    check_handover(settings, first_forecast, account, in_game)
+    players = list(itertools.compress(account.panel.players, in_game))
+    panel = select_rows(account.panel, account.panel.products, players)
+    all_settings = read_product_settings(settings, panel)
+
     if len(scenarios) > 1:
         if tree:
             raise settings["tree"].error("the table has scenarios too. Give one or the other.")
-        panels = {
-            name: _with_overdue(_horizon(settings, scenario), fields[0].panel, account, kept)
-            for name, scenario in scenarios.items()
-        }
-        return tree_game(fields, stock, merged(settings["probabilities"], panels))
+        return _game_on_scenarios(all_settings, scenarios, account, in_game)
     if settings["probabilities"].given:
         raise settings["probabilities"].error(
             "the demand has no scenarios. Add a column 'scenario', or name it with --scenario."
         )
     if tree and not tree.is_line:
-        demand = _with_overdue(panel, panel, account, kept).values
-        return tree_game(fields, stock, Outlook(tree, demand, range(len(tree.nodes))))
-    game = _game_on_a_line(fields, account, kept)
+        return _game_on_given_tree(all_settings, tree, account, in_game)
+    game = _game_on_a_line(all_settings, account, in_game)
     if tree:
         game.scenario_tree = tree
     return game
 
 
-def _game_on_a_line(fields: list[ProductSettings], account: Account, kept: Flags) -> Game:
+def _game_on_scenarios(
+    all_settings: list[ProductSettings],
+    scenarios: Mapping[str, Panel],
+    account: Account,
+    in_game: Flags,
+) -> Game:
+    """The game on the tree that a table's scenarios form. Each is cut to the game's forecast."""
+    settings = all_settings[0].shared
+    game_panel = all_settings[0].panel
+    panels = {}
+    for name, scenario in scenarios.items():
+        panel = _cut_to_horizon(settings, scenario)
+        panel = select_rows(panel, game_panel.products, game_panel.players)
+        panels[name] = _with_overdue(panel, account, in_game)
+    demand_tree = merge_scenarios(settings["probabilities"], panels)
+    return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
+
+
+def _game_on_given_tree(
+    all_settings: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
+) -> Game:
+    """The game on the user's own tree, whose nodes are the periods of the forecast."""
+    demand = _with_overdue(all_settings[0].panel, account, in_game).values
+    demand_tree = DemandTree(tree, demand, periods=range(len(tree.nodes)))
+    return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
+
+
+def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_game: Flags) -> Game:
     """The game for a single forecast, with its books filled in from the account.
 
     If nothing has changed since an earlier result, it keeps that result's plan and bills.
     """
-    starts = read_starts(fields, account, kept)
-    game = with_terms(fields, [start.planned for start in starts], account.placed, kept)
+    starts = read_starts(all_settings, account, in_game)
+    game = game_with_terms(
+        all_settings, [start.planned for start in starts], account.placed, in_game
+    )
+    placed_units = None
+    if account.placed is not None:
+        placed_units = account.placed.paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier=[*game.books.earlier, *settlement(starts)],
-        placed_units=None if account.placed is None else account.placed.paid_for,
-        payers_left_out=payers_left_out(account, kept),
-        paperwork=read_paperwork(fields),
+        earlier=[*game.books.earlier, *settlement_charges(starts)],
+        placed_units=placed_units,
+        payers_left_out=payers_left_out(account, in_game),
+        paperwork=read_paperwork(all_settings),
         physical=[start.physical for start in starts],
     )
     for record in account.records:
         if game.books.agreed is None:
-            game = continued(game, record)
+            game = continue_agreed_plan(game, record)
     return game
 
 
-def _labels(settings: Field, tree: Tree | None) -> Sequence[str] | None:
+def _read_period_labels(settings: Field, tree: Tree | None) -> Sequence[str] | None:
     """The periods' labels: the tree's nodes, or else the setting `periods`, or else None."""
     if tree:
         for key in ("periods", "first_period", "last_period"):
             if settings[key].given:
                 raise settings[key].error("the tree's nodes are the periods. Change the tree.")
         return tree.nodes
-    labels = _names(settings["periods"]) if settings["periods"].given else None
-    if labels is not None and not 0 < len(labels) == len(set(labels)):
+    if not settings["periods"].given:
+        return None
+    labels = _read_names(settings["periods"])
+    has_repeats = len(set(labels)) < len(labels)
+    if not labels or has_repeats:
         raise settings["periods"].error("a label is repeated or missing. Give each period once.")
     return labels
 
 
-def _with_overdue(scenario: Panel, group: Panel, account: Account, kept: Flags) -> Panel:
-    """A scenario's demand for the names of `group`, with what is overdue in its first period."""
-    scenario = of_names(scenario, group.products, group.players)
-    values = scenario.values.copy()
-    values[..., 0] += account.balance.overdue[:, kept].sum(axis=-1)
-    return attrs.evolve(scenario, values=values)
+def _with_overdue(panel: Panel, account: Account, in_game: Flags) -> Panel:
+    """The forecast, with the account's overdue demand of all ages added to its first period."""
+    demand = panel.values.copy()
+    demand[..., 0] += account.balance.overdue[:, in_game].sum(axis=-1)
+    return attrs.evolve(panel, values=demand)
 
 
-def _names(field: Field, known: dict[str, int] | None = None) -> list[str]:
-    """A list of names. A flag may hold several between commas, unless that is itself a name."""
+def _read_names(field: Field, allowed: dict[str, int] | None = None) -> list[str]:
+    """The names in a setting that has one name or a list. Those not `allowed` are refused.
+
+    A flag may hold several names between commas, unless its whole text is an allowed name.
+    """
+    entries = [field]
+    if isinstance(field.value, list | tuple | range):
+        entries = field.elements()
     names = []
-    for entry in field.elements() if isinstance(field.value, list | tuple | range) else [field]:
+    for entry in entries:
         text = entry.text()
+        is_one_name = allowed is not None and text in allowed
         parts = [text]
-        if field.is_flag and text not in (known or ()):
+        if field.is_flag and not is_one_name:
             parts = text.split(",")
-        for name in parts:
-            names.append(attrs.evolve(entry, value=name).text(known))
+        for part in parts:
+            part_as_field = attrs.evolve(entry, value=part)  # so that an error names the setting
+            names.append(part_as_field.text(allowed))
     return names
 
 
-def _horizon(settings: Field, panel: Panel) -> Panel:
+def _cut_to_horizon(settings: Field, panel: Panel) -> Panel:
     """The panel, cut to the periods from `first_period` to `last_period`."""
     first = 0
     last = len(panel.periods) - 1
     if settings["first_period"].given:
-        first = _position(settings["first_period"], panel.periods, first)
+        first = _read_period_index(settings["first_period"], panel.periods, earliest=0)
     if settings["last_period"].given:
-        last = _position(settings["last_period"], panel.periods, first)
+        last = _read_period_index(settings["last_period"], panel.periods, earliest=first)
     span = slice(first, last + 1)
     return attrs.evolve(panel, periods=panel.periods[span], values=panel.values[:, :, span])
 
 
-def _position(field: Field, periods: Sequence[str], earliest: int) -> int:
+def _read_period_index(field: Field, periods: Sequence[str], earliest: int) -> int:
     """The index of the period that the field names, which may not be before `earliest`."""
     position = field.position(periods)
     if position is None or not earliest <= position < len(periods):
@@ -170,13 +218,24 @@ def _position(field: Field, periods: Sequence[str], earliest: int) -> int:
     return position
 
 
-def _chosen(settings: Field, players: tuple[str, ...]) -> Flags:
+def _retailers_in_game(settings: Field, players: tuple[str, ...]) -> Flags:
     """For each retailer, whether the settings `only` and `without` keep it in the game."""
-    position = {name: i for i, name in enumerate(players)}
-    kept = np.full(len(players), not settings["only"].given)
-    for key, keep in (("only", True), ("without", False)):
-        if settings[key].given:
-            kept[[position[name] for name in _names(settings[key], position)]] = keep
-            if not kept.any():
-                raise settings[key].error("this leaves no retailer. Keep at least one.")
-    return kept
+    index_by_name = {name: index for index, name in enumerate(players)}
+
+    def is_named_in(setting: Field) -> Flags:
+        is_named = np.zeros(len(players), dtype=bool)
+        for name in _read_names(setting, allowed=index_by_name):
+            is_named[index_by_name[name]] = True
+        return is_named
+
+    nobody_left = "this leaves no retailer. Keep at least one."
+    in_game = np.ones(len(players), dtype=bool)
+    if settings["only"].given:
+        in_game = is_named_in(settings["only"])
+        if not in_game.any():
+            raise settings["only"].error(nobody_left)
+    if settings["without"].given:
+        in_game &= ~is_named_in(settings["without"])
+        if not in_game.any():
+            raise settings["without"].error(nobody_left)
+    return in_game

@@ -11,20 +11,30 @@ _HEADERS = {"stock": ("stock", "opening", "inventory", "quantity", "qty", "unit"
 
 
 def read_stock(field: Field, panel: Panel) -> Floats:
-    """Products × retailers of stock."""
+    """The opening stock as products × retailers, with 0 for whatever the setting leaves out."""
     if not field.given:
-        return np.zeros(panel.values.shape[:2])
+        return np.zeros((len(panel.products), len(panel.players)))
     if field.is_table:
-        keys = {"player": panel.players, "product": panel.products}
-        counted = field.lookup(keys, _HEADERS)["stock"]
-        if counted.shape[1] != len(panel.products):
-            raise field.error("the table does not say which product. Add a column 'product'.")
-        return np.nan_to_num(counted.T)
-    stock = np.zeros(panel.values.shape[:2])
-    position = {name: player for player, name in enumerate(panel.players)}
-    for name, entry in field.entries(position).items():
-        for product, amount in _by_product(entry, panel).items():
-            stock[product, position[name]] = amount.number()
+        return _stock_from_table(field, panel)
+    return _typed_stock(field, panel)
+
+
+def _stock_from_table(field: Field, panel: Panel) -> Floats:
+    """Products × retailers of stock, from a table. With several products, it must name them."""
+    labels_by_axis = {"player": panel.players, "product": panel.products}
+    by_player_and_product = field.lookup(labels_by_axis, _HEADERS)["stock"]
+    if by_player_and_product.shape[1] != len(panel.products):
+        raise field.error("the table does not say which product. Add a column 'product'.")
+    return np.nan_to_num(by_player_and_product.T)
+
+
+def _typed_stock(field: Field, panel: Panel) -> Floats:
+    """Products × retailers of stock, from a value such as `{ A = 5 }` or `{ A = { tea = 5 } }`."""
+    stock = np.zeros((len(panel.products), len(panel.players)))
+    player_index = {name: index for index, name in enumerate(panel.players)}
+    for name, entry in field.entries(player_index).items():
+        for product_index, amount in _by_product(entry, panel).items():
+            stock[product_index, player_index[name]] = amount.number()
     return stock
 
 

@@ -1,7 +1,16 @@
-"""Reading a supplier's terms. If they change no cost, the game stays the paper's own."""
+"""Reading a supplier's terms, and choosing the simplest game that has them.
+
+A `Supplier` has the terms that a delivery's products share, such as `joint_setup` (the delivery
+charge), and a `Tariff` for each product. Terms that leave the costs concave need only a
+`GroupGame`, which is Toriello and Uhan's lot-sizing game. Other terms need a `TermsGame`.
+
+*Placed* orders are those of an earlier plan that are still to come. *Older* ones are those that the
+earlier plan had itself taken over.
+"""
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,7 +23,7 @@ from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.months._inputs import Inputs
 from coopgames_lot_sizing.months._placed import PlacedOrders
 from coopgames_lot_sizing.reading._costs import ProductSettings
-from coopgames_lot_sizing.reading._openings import lead_time
+from coopgames_lot_sizing.reading._openings import read_lead_time
 from coopgames_lot_sizing.terms._game import TermsGame
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
@@ -54,77 +63,93 @@ TERM_SETTINGS = [
 _MOST_BREAKS = 20
 
 
-def with_terms(
-    fields: list[ProductSettings], products: list[Product], placed: PlacedOrders | None, kept: Flags
+def game_with_terms(
+    all_settings: list[ProductSettings],
+    products: list[Product],
+    placed: PlacedOrders | None,
+    in_game: Flags,
 ) -> GroupGame:
     """The simplest game that has the supplier's terms, with the `placed` orders on its books.
 
-    `placed` covers all retailers of the account, and `kept` says which are in the game.
+    `placed` covers retailers who are left out too, and `in_game` says which ones play.
     """
-    settings = fields[0].shared
-    panel = fields[0].panel
-    leads = [lead_time(product_settings) for product_settings in fields]
-    supplier = _supplier_if_needed(fields, products)
-    earlier: list[Charge] = []
+    panel = all_settings[0].panel
+    lead_times = [read_lead_time(settings) for settings in all_settings]
+    supplier = _supplier_if_needed(all_settings, products)
+    earlier_charges: list[Charge] = []
     placed_value = None
     if placed is not None:
-        lines = placed.charges(_fixed_costs(placed, supplier, products))
-        earlier = [_of_retailers(line, kept) for line in lines]
-        placed_value = placed.value_before + placed.value
+        charges = placed.charges(_fixed_costs(placed, supplier, products))
+        earlier_charges = [_for_retailers(charge, in_game) for charge in charges]
+        placed_value = placed.older_value + placed.value
         if supplier is not None:
             supplier = _with_placed(supplier, placed)
-    inputs = Inputs(panel.players, products, supplier)
-    books = Books(inputs, leads if any(leads) else (), earlier, placed_value)
+
+    books = Books(
+        inputs=Inputs(panel.players, products, supplier),
+        lead_times=lead_times if any(lead_times) else (),
+        earlier=earlier_charges,
+        placed_value=placed_value,
+    )
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
-    if supplier.couples_products and len(set(leads)) > 1:
-        settings.notice(
+    if supplier.couples_products and len(set(lead_times)) > 1:
+        all_settings[0].shared.notice(
             "lead times differ between products that share deliveries. The proof is about groups "
             "that leave from one delivery on, with all their products."
         )
-    return _under(supplier.simplified(), panel.periods, products, books)
+    return _simplest_game(supplier.simplified(), panel.periods, products, books)
 
 
-def _supplier_if_needed(fields: list[ProductSettings], products: list[Product]) -> Supplier | None:
+def _supplier_if_needed(
+    all_settings: list[ProductSettings], products: list[Product]
+) -> Supplier | None:
     """The supplier, or None if no term is given and every product can come from the start.
 
     A lead time alone needs none: it only dates the orders.
     """
-    # The first of the settings, which is skipped, is the lead time.
-    terms_in_use = [
-        term.name for term in TERM_SETTINGS[1:] if any(own.has(term.name) for own in fields)
-    ]
-    if any(product.opening.first_delivery for product in products):
+    terms_in_use = []
+    for term in TERM_SETTINGS:
+        if term.name != "lead_time" and any(settings.has(term.name) for settings in all_settings):
+            terms_in_use.append(term.name)
+    if any(product.opening.first_delivery > 0 for product in products):
         terms_in_use.append("today")
     if not terms_in_use:
         return None
     if not all(isinstance(product.costs.order, Tiers) for product in products):
-        raise fields[0].shared.error(
+        raise all_settings[0].shared.error(
             f"order_cost is the whole cost of an order, and a function hides the prices that "
             f"{terms_in_use[0]} needs. Write it as setup, unit and discounts."
         )
-    return _supplier(fields, products)
+    return _read_supplier(all_settings, products)
 
 
 def _fixed_costs(
     placed: PlacedOrders, supplier: Supplier | None, products: list[Product]
 ) -> Floats:
-    """By period, what the orders placed last add to their deliveries beyond the goods' value."""
-    units = placed.bought.sum(axis=1)
-    costs = np.zeros(units.shape[1])
-    for product, row in zip(products, units, strict=True):
+    """By period, what the earlier plan's own placed orders cost beyond the value of their goods.
+
+    That is each ordered product's setup, plus whatever they add to the charges on a whole delivery,
+    over what the older orders in it cost alone.
+    """
+    is_ordered = placed.bought.sum(axis=1) > 0  # products × periods
+    setup_costs = np.zeros(is_ordered.shape[1])
+    for product, has_order in zip(products, is_ordered, strict=True):
         if isinstance(product.costs.order, Tiers):
-            costs += product.costs.order.setups[:, 0] * (row > 0)
+            first_tier_setups = product.costs.order.setups[:, 0]
+            setup_costs += first_tier_setups * has_order
     if supplier is None:
-        return costs
-    before = Placed.of(placed.billed_before, placed.value_before, supplier.sizes)
-    return costs + supplier.prepaid(_deliveries(supplier, placed)) - supplier.prepaid(before)
+        return setup_costs
+    older_deliveries = Placed.of(placed.older_billed_units, placed.older_value, supplier.sizes)
+    charges_with_all = supplier.prepaid(_placed_deliveries(supplier, placed))
+    charges_with_older_only = supplier.prepaid(older_deliveries)
+    return setup_costs + charges_with_all - charges_with_older_only
 
 
-def _deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
+def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
     """Each period's delivery of all the billed orders that are placed, old and new."""
-    units = placed.billed_before + placed.bought.sum(axis=1)
-    return Placed.of(units, placed.value_before + placed.value, supplier.sizes)
+    units = placed.older_billed_units + placed.bought.sum(axis=1)
+    return Placed.of(units, placed.older_value + placed.value, supplier.sizes)
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
@@ -135,114 +160,147 @@ def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
     if not supplier.couples_products:
         return supplier
     first = min(tariff.first_delivery for tariff in supplier.tariffs)
-    return attrs.evolve(supplier, placed=_deliveries(supplier, placed).from_period(first))
+    return attrs.evolve(supplier, placed=_placed_deliveries(supplier, placed).from_period(first))
 
 
-def _of_retailers(line: Charge, kept: Flags) -> Charge:
-    """The charge with only the rows of the retailers who are `kept`."""
-    quantities = None if line.quantities is None else line.quantities[kept]
-    return attrs.evolve(line, amounts=line.amounts[kept], quantities=quantities)
+def _for_retailers(charge: Charge, in_game: Flags) -> Charge:
+    """The charge with only the rows of the retailers who are in the game."""
+    quantities = None
+    if charge.quantities is not None:
+        quantities = charge.quantities[in_game]
+    return attrs.evolve(charge, amounts=charge.amounts[in_game], quantities=quantities)
 
 
-def _under(
+def _simplest_game(
     supplier: Supplier, periods: Sequence[str], products: list[Product], books: Books
 ) -> GroupGame:
-    """The game under this supplier: the paper's if that has its terms, else a `TermsGame`."""
+    """A `GroupGame` if plain concave costs can express the supplier's terms, else a `TermsGame`."""
     players = books.inputs.players
     has_backlog = any(tariff.backlog is not None for tariff in supplier.tariffs)
     if has_backlog or supplier.has_extra_terms or not supplier.is_concave:
         return TermsGame(players, periods, products, books, supplier)
 
-    def joined(product: Product, tariff: Tariff) -> Product:
-        """With one product, a joint setup is just more setup."""
-        setups = tariff.tiers.setups + supplier.joint_setup[:, None]
+    # Any delivery charge that is left is for a single product, so it is just more setup.
+    plain_products = []
+    for product, tariff in zip(products, supplier.tariffs, strict=True):
+        setups = tariff.tiers.setups + supplier.joint_setup[:, None]  # periods × tiers
         tiers = attrs.evolve(tariff.tiers, setups=setups)
-        return attrs.evolve(product, costs=Costs(tiers, tariff.holding))
+        plain_products.append(attrs.evolve(product, costs=Costs(tiers, tariff.holding)))
+    return GroupGame(players, periods, plain_products, books)
 
-    return GroupGame(players, periods, list(map(joined, products, supplier.tariffs)), books)
 
-
-def _supplier(fields: list[ProductSettings], products: list[Product]) -> Supplier:
+def _read_supplier(all_settings: list[ProductSettings], products: list[Product]) -> Supplier:
     """Read the terms that a delivery's products share, and each product's tariff."""
-    settings = fields[0].shared
-    periods = len(fields[0].panel.periods)
-    joint_setup, *others = (own.by_period("joint_setup") for own in fields)
-    if any((other != joint_setup).any() for other in others):
-        raise settings["costs"].error("joint_setup differs by product. Give one for each period.")
-    truck = settings["truck"]
-    capacity: Floats = np.ones(periods)
-    fare: Floats = np.zeros(periods)
-    if truck.given:
-        if isinstance(truck.value, str | int | float):
-            raise truck.error("write a truck as in { capacity = 170, cost = 110 }.")
-        truck.entries(("capacity", "cost"))
-        capacity = truck["capacity"].per_period(periods)
-        fare = truck["cost"].per_period(periods)
-        if not capacity.all():
-            raise truck["capacity"].error("a truck must hold something. Give more than 0.")
-    free_from = settings["free_delivery"].number(default=np.inf)
-    if free_from < np.inf and not joint_setup.any():
-        settings["free_delivery"].notice("this changes nothing while there is no delivery charge.")
-    tariffs = list(map(_tariff, fields, products))
-    return Supplier(
-        tariffs,
-        joint_setup,
-        capacity,
-        fare,
-        free_from,
-        settings["minimum_value"].number(default=0.0),
-    )
+    shared = all_settings[0].shared
+    period_count = len(all_settings[0].panel.periods)
+    joint_setup = _read_joint_setup(all_settings)
+    truck_capacity, truck_cost = _read_truck(shared["truck"], period_count)
+    free_delivery = shared["free_delivery"].number(default=np.inf)
+    if free_delivery < np.inf and not joint_setup.any():
+        shared["free_delivery"].notice("this changes nothing while there is no delivery charge.")
+    tariffs = list(map(_read_tariff, all_settings, products))
+    minimum_value = shared["minimum_value"].number(default=0.0)
+    return Supplier(tariffs, joint_setup, truck_capacity, truck_cost, free_delivery, minimum_value)
 
 
-def _tariff(own: ProductSettings, product: Product) -> Tariff:
+def _read_joint_setup(all_settings: list[ProductSettings]) -> Floats:
+    """The delivery charge in each period. A costs table that varies it by product is refused."""
+    first, *others = [settings.by_period("joint_setup") for settings in all_settings]
+    if any((other != first).any() for other in others):
+        costs_table = all_settings[0].shared["costs"]
+        raise costs_table.error("joint_setup differs by product. Give one for each period.")
+    return first
+
+
+def _read_truck(truck: Field, period_count: int) -> tuple[Floats, Floats]:
+    """A truck's capacity and its cost, each by period. If none is given, trucks cost nothing."""
+    if not truck.given:
+        return np.ones(period_count), np.zeros(period_count)
+    if isinstance(truck.value, str | int | float):
+        raise truck.error("write a truck as in { capacity = 170, cost = 110 }.")
+    truck.entries(("capacity", "cost"))  # which refuses other keys
+    capacity = truck["capacity"].per_period(period_count)
+    cost = truck["cost"].per_period(period_count)
+    if not capacity.all():
+        raise truck["capacity"].error("a truck must hold something. Give more than 0.")
+    return capacity, cost
+
+
+def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     """Read one product's terms. A shelf life that outlasts all the periods counts as none."""
     tiers = product.costs.order
-    size = own.own["size"]
     assert isinstance(tiers, Tiers)
-    if not size.number(default=1.0):
-        raise size.error("a unit must take some room. Give more than 0.")
-    minimum = own.by_period("minimum_order")
-    breaks = _breaks(own["price_breaks"], len(tiers.units))
-    for key, given in (("minimum_order", minimum.any()), ("price_breaks", breaks)):
-        if given and not tiers.units.any():
-            own[key].notice(f"this changes nothing{own.of_product} while the unit price is 0.")
-    backlog = own.by_period("backlog") if own.has("backlog") else None
-    periods = len(minimum)
-    life = product.opening.shelf_life or periods
-    shelf_life = life if life < periods else None
+    period_count = len(settings.panel.periods)
+    size = _read_size(settings.own_entry["size"])
+    minimum = settings.by_period("minimum_order")
+    breaks = _read_breaks(settings["price_breaks"], period_count)
+    if not tiers.units.any():
+        no_effect = f"this changes nothing{settings.for_product} while the unit price is 0."
+        if minimum.any():
+            settings["minimum_order"].notice(no_effect)
+        if breaks:
+            settings["price_breaks"].notice(no_effect)
+
+    backlog = None
+    if settings.has("backlog"):
+        backlog = settings.by_period("backlog")
+    shelf_life = product.opening.shelf_life
+    if shelf_life is not None and shelf_life >= period_count:
+        shelf_life = None
     return Tariff(
         tiers,
         product.costs.holding,
         backlog,
         minimum,
         breaks,
-        size=size.number(default=1.0),
-        case=own["case"].number(default=0.0),
+        size=size,
+        case=settings["case"].number(default=0.0),
         shelf_life=shelf_life,
         first_delivery=product.opening.first_delivery,
     )
 
 
-def _breaks(field: Field, periods: int) -> list[tuple[Floats, Floats]]:
+def _read_size(field: Field) -> float:
+    """The room that a unit takes in a truck: above 0, and 1 if it is not given."""
+    size = field.number(default=1.0)
+    if not size:
+        raise field.error("a unit must take some room. Give more than 0.")
+    return size
+
+
+class _Break(NamedTuple):
+    """By period, a price break's starting units and fraction off; and where it was given."""
+
+    start: Floats
+    off: Floats
+    field: Field
+
+
+def _read_breaks(field: Field, period_count: int) -> list[tuple[Floats, Floats]]:
     """The price breaks in rising order, each as its starting units and fraction off by period."""
     if not field.given:
         return []
     if isinstance(field.value, str | int | float):
         raise field.error("write price breaks as in [{ from = 150, off = 0.1 }].")
-    breaks = []
-    for entry in field.elements():
-        entry.entries(("from", "off"))
-        start = entry["from"].per_period(periods)
-        off = entry["off"].per_period(periods)
-        breaks.append((start, off, entry))
-        if (off > 1).any():
-            raise entry["off"].error("this is more than the price. Give a fraction: 0.1 for 10%.")
+    breaks = [_read_break(entry, period_count) for entry in field.elements()]
     if len(breaks) > _MOST_BREAKS:
         raise field.error(f"{len(breaks)} breaks is over the limit of {_MOST_BREAKS}. Merge some.")
-    breaks.sort(key=lambda entry: entry[0].sum())
-    for (start, off, _), (next_start, next_off, entry) in itertools.pairwise(breaks):
-        if (next_start <= start).any():
-            raise entry["from"].error("two breaks start at one quantity, or cross. Keep one.")
-        if (next_off < off).any():
-            raise entry["off"].error("a larger order would get less off. Give at least as much.")
-    return [(start, off) for start, off, _ in breaks]
+    breaks.sort(key=lambda price_break: price_break.start.sum())
+    for smaller, larger in itertools.pairwise(breaks):
+        if (larger.start <= smaller.start).any():
+            problem = "two breaks start at one quantity, or cross. Keep one."
+            raise larger.field["from"].error(problem)
+        if (larger.off < smaller.off).any():
+            problem = "a larger order would get less off. Give at least as much."
+            raise larger.field["off"].error(problem)
+    return [(price_break.start, price_break.off) for price_break in breaks]
+
+
+def _read_break(entry: Field, period_count: int) -> _Break:
+    """One entry such as `{ from = 150, off = 0.1 }`. More than the whole price off is refused."""
+    entry.entries(("from", "off"))  # which refuses other keys
+    start = entry["from"].per_period(period_count)
+    off = entry["off"].per_period(period_count)
+    if (off > 1).any():
+        raise entry["off"].error("this is more than the price. Give a fraction: 0.1 for 10%.")
+    return _Break(start, off, entry)

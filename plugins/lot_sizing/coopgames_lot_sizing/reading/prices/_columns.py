@@ -142,8 +142,7 @@ class _RoleAssigner:
         pack, inner_pack = self._take_pack_columns(price)
 
         # A list of only cases, discounts or shelf lives goes with prices that are given elsewhere.
-        has_case_sizes = pack and self._is_mostly_numbers(pack)
-        has_terms = tiers or shelf_life or has_case_sizes
+        has_terms = tiers or shelf_life or (pack and self._is_mostly_numbers(pack))
         if not has_terms and "price" not in self._user_choices:
             raise self._question_for_missing("price")
         return Columns(product, price, tiers, pack, inner_pack, article, vat, shelf_life)

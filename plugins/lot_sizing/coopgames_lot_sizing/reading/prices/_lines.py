@@ -229,11 +229,10 @@ class Sheet:
                 "the list counts in other units than the forecast, and does not say what a pack "
                 "holds. Give it a column 'Pack size'."
             )
-        raise self._table.error(
-            title,
-            self._rows_by_product[product][0],
-            f"{self.first_text(title, product)!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L.",
-        )
+        text = self.first_text(title, product)
+        first_row = self._rows_by_product[product][0]
+        problem = f"{text!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L."
+        raise self._table.error(title, first_row, problem)
 
     def _vat_rate(self, product: str) -> float:
         """The product's rate of VAT: the list's, else its own setting, else the shared one."""
