@@ -1,4 +1,8 @@
-"""What the bills are made of, for invoices and for the rule equal-delivery."""
+"""What the bills are made of, for invoices and for the rule equal-delivery.
+
+The cost of *keeping* is that of holding stock and of being late. The *surplus* is what is paid for
+and not taken. Nothing here plans or solves: it only divides the costs of given purchases.
+"""
 
 from collections.abc import Sequence
 
@@ -21,6 +25,7 @@ class Purchase:
 
     product: Product
     bought: Floats
+    """Each retailer's units in each period's order."""
     prices: Floats
     """Of a unit that is paid for, after discounts; without an order, the list price."""
     goods: Floats
@@ -33,7 +38,12 @@ class Purchase:
 
 
 def parts_of(amounts: Floats) -> Floats:
-    """Retailers × periods: each one's fraction of the period's sum of `amounts`."""
+    """Retailers × periods: each one's fraction of the period's sum of `amounts`.
+
+    >>> parts_of(np.array([[1.0, 0.0], [3.0, 0.0]]))
+    array([[0.25, 0.  ],
+           [0.75, 0.  ]])
+    """
     sums = amounts.sum(axis=0)
     return amounts / np.where(sums > 0, sums, 1.0)
 
@@ -51,9 +61,12 @@ def delivery_charge(purchases: Sequence[Purchase], shared: SharedCosts, rule: st
     Each cost goes by its own weights, such as units bought. Under equal-delivery, all who get
     anything in a period pay alike.
     """
-    costs = [*shared, *((purchase.setups, purchase.bought) for purchase in purchases)]
+    costs = list(shared)  # pairs of a cost by period, and retailers × periods of weights
+    for purchase in purchases:
+        costs.append((purchase.setups, purchase.bought))
     if rule == "equal-delivery":
-        equal_weights = np.sign(total(purchase.bought for purchase in purchases))
+        units_bought = total(purchase.bought for purchase in purchases)
+        equal_weights = np.sign(units_bought)  # 1 for all who get anything
         costs = [(cost, equal_weights) for cost, _ in costs]
     amounts = total(cost * parts_of(weights) for cost, weights in costs)
     return Charge("Share of the delivery", amounts)
@@ -64,14 +77,18 @@ def keeping_charge(purchases: Sequence[Purchase]) -> Charge:
     return Charge("Holding and lateness", total(purchase.keeping for purchase in purchases), "own")
 
 
+def _surplus_shares(purchase: Purchase) -> Floats:
+    """Retailers × periods: each one's share of the goods' cost, beyond its units at their price."""
+    share_of_goods = purchase.goods * parts_of(purchase.bought)
+    return share_of_goods - purchase.bought * purchase.prices
+
+
 def charges(purchases: Sequence[Purchase], shared: SharedCosts, rule: str) -> list[Charge]:
     """The charges for goods, surplus, delivery and keeping. They add up to the period costs."""
-    surplus = total(
-        purchase.goods * parts_of(purchase.bought) - purchase.bought * purchase.prices
-        for purchase in purchases
-    )
+    surplus = total(_surplus_shares(purchase) for purchase in purchases)
+    goods_charges = [goods_charge(purchase) for purchase in purchases]
     return [
-        *map(goods_charge, purchases),
+        *goods_charges,
         Charge(SURPLUS, surplus),
         delivery_charge(purchases, shared, rule),
         keeping_charge(purchases),

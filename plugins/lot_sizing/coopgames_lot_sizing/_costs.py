@@ -23,10 +23,18 @@ Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 _LARGEST_KEPT = 2**18  # arcs
+# A cost function is tested on two grids below the largest order, and on single retailers' demands.
+_EVEN_GRID = np.linspace(0, 1, 65)
+_GRID_NEAR_ZERO = np.geomspace(1e-4, 1, 17)
+_SAMPLED_RETAILERS = 200
 
 
 def from_then_on(amounts: Floats) -> Floats:
-    """Sums from each period on, along the last axis."""
+    """Sums from each period on, along the last axis.
+
+    >>> from_then_on(np.array([1.0, 2.0, 3.0]))
+    array([6., 5., 3.])
+    """
     return np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1]
 
 
@@ -37,7 +45,12 @@ def _upper_triangle(size: int) -> Flags:
 
 
 def onward(amounts: Floats) -> Floats:
-    """A square whose row j has the amounts from period j on, and zeros before."""
+    """A square whose row j has the amounts from period j on, and zeros before.
+
+    >>> onward(np.array([1.0, 2.0]))
+    array([[1., 2.],
+           [0., 2.]])
+    """
     return np.where(_upper_triangle(len(amounts)), amounts, 0.0)
 
 
@@ -61,10 +74,11 @@ class Tiers:
         >>> tiers(0, np.array([0.0, 500.0, 600.0]))
         array([   0., 1100., 1250.])
         """
-        above, off = np.array([(0.0, 0.0), *discounts]).T
+        above, off = np.array([(0.0, 0.0), *discounts]).T  # by tier; the first has no discount
         further_off = np.diff(off, prepend=0.0)
-        forgone = np.cumsum(further_off * above)  # in units at the full price
-        setups = setup[:, None] + np.outer(unit, forgone)
+        # What the earlier units pay over each tier's price, if the full price is 1.
+        earlier_surcharge = np.cumsum(further_off * above)
+        setups = setup[:, None] + np.outer(unit, earlier_surcharge)
         units = np.outer(unit, 1 - off)
         return cls(setups, units, discounts)
 
@@ -88,11 +102,16 @@ class Curve:
     def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
         """c_t(x) for each quantity x. `period` is one t, or an array that broadcasts with them."""
         periods = np.broadcast_to(period, quantities.shape).ravel().tolist()
-        pairs = zip(periods, quantities.ravel().tolist(), strict=True)
-        costs = [self._checked_cost(t, x) if x > 0 else 0.0 for t, x in pairs]
+        costs = []
+        for t, quantity in zip(periods, quantities.ravel().tolist(), strict=True):
+            if quantity > 0:
+                costs.append(self._checked_cost(t, quantity))
+            else:
+                costs.append(0.0)
         return np.array(costs).reshape(quantities.shape)
 
     def _checked_cost(self, period: int, quantity: float) -> float:
+        """The user's function's value. Raises InputError unless that is a finite number."""
         cost = self.function(period, quantity)
         if not isinstance(cost, numbers.Real | np.ndarray) or not np.isfinite(cost):
             raise InputError(f"order_cost({period}, {quantity:g}) gave {cost!r}. Return a number.")
@@ -101,7 +120,8 @@ class Curve:
     def fault(self, period: int, demand: Floats) -> str | None:
         """Why this period's cost is not concave and nondecreasing, if a sample shows it.
 
-        `demand` is retailers × periods.
+        Otherwise None. The sample of quantities x comes from `demand`, which is retailers ×
+        periods, and y has their costs.
         """
         x = _sample_quantities(demand, period)
         if not x.size:
@@ -134,9 +154,8 @@ def _sample_quantities(demand: Floats, period: int) -> Floats:
     largest = group_orders[-1]
     if largest <= 0:
         return np.empty(0)
-    fractions = np.append(np.linspace(0, 1, 65), np.geomspace(1e-4, 1, 17))
-    grid = fractions * largest
-    single_orders = demand[:200, period]  # of the first retailers only, to bound the work
+    grid = np.append(_EVEN_GRID, _GRID_NEAR_ZERO) * largest
+    single_orders = demand[:_SAMPLED_RETAILERS, period]
     return np.unique(np.concatenate([grid, group_orders, single_orders]))
 
 
@@ -162,7 +181,7 @@ class Costs:
 
     @cached_property
     def _last_table(self) -> dict[bytes, ArcTable]:
-        """At most one table, under the bytes of its demand."""
+        """The cache of `table`: at most one table, under the bytes of its demand."""
         return {}
 
     @cached_property
@@ -173,7 +192,9 @@ class Costs:
         """
         periods = len(self.holding)
         costs = np.zeros((periods, periods))
-        onward(self.holding)[:, :-1].cumsum(axis=1, out=costs[:, 1:])
+        holding_from_j = onward(self.holding)
+        # Column t is the sum h_j + … + h_{t−1}, so the sums are shifted by one column.
+        np.cumsum(holding_from_j[:, :-1], axis=1, out=costs[:, 1:])
         return costs
 
     def arcs(self, demand: Floats) -> Floats:
@@ -200,7 +221,8 @@ class Costs:
         totals = later_demand.cumsum(axis=1)
         order_periods = np.arange(len(demand))[:, None]
         orders = self.order(order_periods, totals)
-        # The squares can be large, so the demand's turns into that of the arcs in place.
+        # arcs[j, k] = Σ_{t=j..k} carrying[j, t]·d[t] + orders[j, k]. The squares can be large, so
+        # this overwrites `later_demand`.
         arcs = later_demand
         arcs *= self.carrying
         arcs.cumsum(axis=1, out=arcs)
@@ -208,15 +230,16 @@ class Costs:
         return ArcTable(totals, orders, arcs)
 
     def intervals(self, demand: Floats, period: int, first: int | None = None) -> Floats:
-        """One row of `arcs`, for many demands: an order in `period` for `first` to each later one.
+        """The costs of one order in `period` for the demand of first..k, for each k ≥ `first`.
 
-        `demand` has periods along its first axis. `first` is `period` unless stock covers
-        the periods in between.
+        That is one row of `arcs`. `demand` is by period, or periods × coalitions, and the result
+        has k along its first axis. `first` is `period` unless stock covers the periods in between.
         """
         if first is None:
             first = period
         later_demand = demand[first:]
-        holding_by_period = (later_demand.T * self.carrying[period, first:]).T
+        carrying = self.carrying[period, first:]
+        holding_by_period = (later_demand.T * carrying).T  # transposed to multiply along periods
         holding = np.cumsum(holding_by_period, axis=0)
         quantities = np.cumsum(later_demand, axis=0)
         return self.order(period, quantities) + holding

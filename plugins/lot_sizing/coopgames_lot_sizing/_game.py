@@ -1,8 +1,13 @@
-"""The dynamic lot-sizing game, as in the paper."""
+"""The dynamic lot-sizing game, as in the paper.
+
+Retailers pool their orders along one optimal plan. A coalition R that leaves in period r keeps its
+stock ŝ, and pays f_r(R, ŝ) from then on. This module only puts the parts together: f_r is in
+`_network.py`, the plan in `_plan.py`, the prices in `_prices.py` and the bills in `_rules.py`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,8 +31,28 @@ from coopgames_lot_sizing.proof._certificate import excess_bounds
 from coopgames_lot_sizing.proof._ties import plans_costing
 
 
+class ShortestPath(NamedTuple):
+    """The whole group's solution of (1) for one product."""
+
+    intervals: list[Interval]
+    to_go: Floats
+    """The least cost from each node on, with no stock."""
+
+
+def _shortest_path(product: Product) -> ShortestPath:
+    """Solve (1) for the whole group's demand for this product."""
+    graph = replenishment_graph(product.costs, product.group_needs, prune=True)
+    to_go = costs_to_go(graph)
+    intervals = replenishment_intervals(graph, to_go, product.group_needs)
+    return ShortestPath(intervals, np.array([to_go[node] for node in graph]))
+
+
 class LotSizingGame(DynamicGame):
     """Retailers who order one or more products together. Make one with `coopgames.load`.
+
+    `players` and `periods` are labels, and `products` has each product's costs and demand.
+    `intervals` has each product's plan as pairs (a, b): an order in period a lasts until period b
+    begins. Without them, the game follows an optimal plan.
 
     >>> import coopgames
     >>> demand = {"A": [10, 0, 0], "B": [0, 10, 10]}
@@ -52,21 +77,18 @@ class LotSizingGame(DynamicGame):
         self._intervals = intervals
 
     @cached_property
-    def _shortest_paths(self) -> list[tuple[list[Interval], Floats]]:
+    def _shortest_paths(self) -> list[ShortestPath]:
         """Each product's optimal plan, and its cost to go from every node."""
-        found = []
-        for product in self._products:
-            graph = replenishment_graph(product.costs, product.group_needs, prune=True)
-            to_go = costs_to_go(graph)
-            intervals = replenishment_intervals(graph, to_go, product.group_needs)
-            found.append((intervals, np.array([to_go[node] for node in graph])))
-        return found
+        return [_shortest_path(product) for product in self._products]
 
     @cached_property
     def _plans(self) -> list[Plan]:
         """Each product's plan: along the intervals that were given, or else a shortest path."""
-        chosen = self._intervals or [intervals for intervals, _ in self._shortest_paths]
-        return [Plan(*pair) for pair in zip(self._products, chosen, strict=True)]
+        intervals_by_product = self._intervals
+        if not intervals_by_product:
+            intervals_by_product = [path.intervals for path in self._shortest_paths]
+        pairs = zip(self._products, intervals_by_product, strict=True)
+        return [Plan(product, intervals) for product, intervals in pairs]
 
     def cost(
         self,
@@ -75,7 +97,18 @@ class LotSizingGame(DynamicGame):
         stock: float = 0.0,
         product: str | None = None,
     ) -> float:
-        """f_r(R, ŝ) of one product, as in the paper: `stock` is all the coalition has, pooled."""
+        """The paper's f_r(R, ŝ): the least that a coalition pays for one product from a period on.
+
+        `coalition` names the retailers R, and is by default all of them. `start` is the period r,
+        counted from 0. `stock` is ŝ, all the units that the coalition has then, pooled. `product`
+        is a product's name, which is needed only if there are several.
+
+        >>> import coopgames
+        >>> demand = {"A": [10, 0], "B": [0, 10]}
+        >>> game = coopgames.load({"game": "lot-sizing", "setup": 50, "holding": 1}, demand=demand)
+        >>> game.cost(), game.cost(["B"]), game.cost(["B"], stock=10)
+        (60.0, 50.0, 10.0)
+        """
         chosen, demand = self._demand_of(coalition, start, stock, product)
         return least_cost(chosen.costs, demand, start, stock)
 
@@ -88,8 +121,14 @@ class LotSizingGame(DynamicGame):
     ) -> Any:
         """The networkx DAG behind `cost`, with nodes start..T and a `weight` on every arc.
 
-        The arc (j, k) is one order in j for periods j..k−1. `cost` is the shortest path plus
-        `graph.graph["holding"]`, the cost of holding the stock.
+        The arguments are those of `cost`. The arc (j, k) is one order in j for periods j..k−1.
+        `cost` is the shortest path plus `graph.graph["holding"]`, the cost of holding the stock.
+
+        >>> import coopgames
+        >>> demand = {"A": [10, 0], "B": [0, 10]}
+        >>> game = coopgames.load({"game": "lot-sizing", "setup": 50, "holding": 1}, demand=demand)
+        >>> list(game.graph().edges(data="weight"))
+        [(0, 1, 50.0), (0, 2, 60.0), (1, 2, 50.0)]
         """
         chosen, demand = self._demand_of(coalition, start, stock, product)
         needs, holding = after_stock(chosen.costs, demand, start, stock)
@@ -100,21 +139,31 @@ class LotSizingGame(DynamicGame):
     def _demand_of(
         self, coalition: Iterable[str] | None, start: int, stock: float, product: str | None
     ) -> tuple[Product, Floats]:
-        """Check the arguments of `cost`, and return the product and the coalition's demand."""
-        Field(stock, "stock").number()
-        by_name = {entry.name: entry for entry in self._products}
-        only_name = self._products[0].name if len(by_name) == 1 else None
-        chosen = by_name[Field(product, "product").text(by_name, default=only_name)]
-        members = self.subgame(start).members(self.players if coalition is None else coalition)
+        """The named product and the coalition's demand for it by period.
+
+        Raises InputError if any of these arguments of `cost` is not valid.
+        """
+        Field(stock, "stock").number()  # only to check it
+        products_by_name = {entry.name: entry for entry in self._products}
+        default_name = None
+        if len(products_by_name) == 1:
+            default_name = self._products[0].name
+        name = Field(product, "product").text(products_by_name, default=default_name)
+        chosen = products_by_name[name]
+        if coalition is None:
+            coalition = self.players
+        members = self.subgame(start).members(coalition)
         return chosen, chosen.demand[members].sum(axis=0)
 
     def period_costs(self) -> Floats:
+        """By period, what the whole group pays for its orders and for holding: (4a) and (4b)."""
         return total(plan.order_costs + plan.holding_costs.sum(axis=0) for plan in self._plans)
 
     def subgame(self, start: int) -> TUGame:
+        """The static game f_r(R, ŝ) of the coalitions that leave in period `start`."""
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        tiered = all(isinstance(product.costs.order, Tiers) for product in self._products)
-        if tiered:
+        all_have_tiers = all(isinstance(product.costs.order, Tiers) for product in self._products)
+        if all_have_tiers:
             return TieredSubgame(self.players, self._plans, start)
         return Subgame(self.players, self._plans, start)
 
@@ -125,24 +174,40 @@ class LotSizingGame(DynamicGame):
 
     def whole_group_values(self) -> Floats:
         """By period, the least that all retailers pay from then on, with the plan's stock."""
-        pairs = zip(self._plans, self._shortest_paths, strict=True)
-        return total(plan.sunk.sum(axis=0) + to_go[plan.uncovered] for plan, (_, to_go) in pairs)
+        by_product = []
+        for plan, path in zip(self._plans, self._shortest_paths, strict=True):
+            holding_the_stock = plan.sunk.sum(axis=0)
+            after_the_stock = path.to_go[plan.uncovered]
+            by_product.append(holding_the_stock + after_the_stock)
+        return total(by_product)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        return excess_bounds(self._plans, [product.prices for product in self._products], shares)
+        """By period, the most that any coalition could gain by leaving, as the dual prices prove.
+
+        `shares` is retailers × periods: what each is billed from that period on.
+        """
+        prices = [product.prices for product in self._products]
+        return excess_bounds(self._plans, prices, shares)
 
     def pro_rata(self) -> Floats:
+        """Retailers × periods of bills, when every unit of an order costs the same."""
         return bills(self._plans, pro_rata)
 
     def safest_bills(self) -> Floats:
+        """Retailers × periods: the dual-price bills χ̂ of (5), which are stable by Theorem 3."""
         return bills(self._plans, dual_price)
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["LotSizingGame"]:
-        """This game along each other optimal plan whose period costs are within `tolerance`."""
-        if np.abs(costs.sum() - self.period_costs().sum()) > tolerance.sum():
+        """Yield this game along each other optimal plan that has these `costs` by period.
+
+        `tolerance` says by how much each period's cost may differ.
+        """
+        difference_in_total = np.abs(costs.sum() - self.period_costs().sum())
+        if difference_in_total > tolerance.sum():
             return
+        our_intervals = [plan.intervals for plan in self._plans]
         for intervals in plans_costing(self._products, costs, tolerance):
-            if intervals != [plan.intervals for plan in self._plans]:
+            if intervals != our_intervals:
                 yield self._along(intervals)
 
     def _along(self, intervals: list[list[Interval]]) -> Self:
@@ -150,17 +215,23 @@ class LotSizingGame(DynamicGame):
         return type(self)(self.players, self.periods, self._products, intervals)
 
     def details(self) -> dict[str, Any]:
+        """The plan's orders and stock, and the dual prices, for a result's details."""
         label = _statements.Labeller(self.players, [product.name for product in self._products])
         prices = label.by_product([product.prices for product in self._products])
         return _statements.details(self.players, self._plans) | {"prices": prices}
 
     def plan(self) -> Sequence[Series]:
+        """The columns of the group's plan: each product's orders and closing stock."""
         return _statements.plan_series(self._plans)
 
     def stated_costs(self) -> Sequence[Series]:
+        """The columns that state each product's costs by period."""
         return _statements.cost_series(self._products)
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """The columns of the retailers' statements. Only dual-price and pro-rata show a price."""
-        shares = [ORDER_SHARES[rule](plan) for plan in self._plans if rule in ORDER_SHARES]
+        shares = []
+        if rule in ORDER_SHARES:
+            order_shares = ORDER_SHARES[rule]
+            shares = [order_shares(plan) for plan in self._plans]
         return _statements.statement_columns(self._plans, shares, bills)

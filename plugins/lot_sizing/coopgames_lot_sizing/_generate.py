@@ -12,7 +12,10 @@ from coopgames_lot_sizing._costs import Floats, Integers
 
 _MEAN_DEMAND = 20.0
 _UNIT_PRICE = 5.0
-_YEAR = 12
+_HOLDING = 1.0
+_YEAR = 12  # periods
+_OFF_PER_TIER = 0.08
+_TRUCK_CAPACITY = 0.4  # of a usual order
 _BREAKS = ((0.8, 0.1), (1.4, 0.2))  # from this many usual orders, this much off
 
 
@@ -42,42 +45,52 @@ def generate(
     if not 0 <= discounts <= 10:
         raise ValueError("discounts is a number of tiers from 0 to 10")
     tree = Tree.random(rng, periods, branches)
-    times = tree.so_far(np.ones(len(tree.nodes))) - 1
-    demand = _random_demand(rng, players, times, lumpy, unequal, seasons)
+    period_of_node = tree.so_far(np.ones(len(tree.nodes))) - 1  # its depth in the tree
+    demand = _random_demand(rng, players, period_of_node, lumpy, unequal, seasons)
 
-    def moving(level: float) -> list[float]:
+    def random_costs(level: float) -> list[float]:
         """A cost for each node, drawn evenly within the part `moving_costs` of this level."""
-        swings = moving_costs * rng.uniform(-1, 1, len(times))
+        swings = moving_costs * rng.uniform(-1, 1, len(period_of_node))
         return (level * (1 + swings)).round(2).tolist()
 
-    group_rate = _MEAN_DEMAND * players
-    usual_order = group_rate * cycle
+    group_demand = _MEAN_DEMAND * players  # in a period
+    usual_order = group_demand * cycle
     settings = _supplier_terms(terms, usual_order)
     if branches > 1:
         settings["tree"] = tree.to_dict()
     # With this setup cost, the economic order quantity lasts one cycle.
-    settings["setup"] = moving(group_rate * cycle**2 / 2)
-    settings["unit"] = moving(_UNIT_PRICE)
-    settings["holding"] = moving(1.0)
-    settings["discounts"] = [
-        {"above": usual_order * tier / 2, "off": round(0.08 * tier, 2)}
-        for tier in range(1, discounts + 1)
-    ]
+    settings["setup"] = random_costs(group_demand * cycle**2 / 2)
+    settings["unit"] = random_costs(_UNIT_PRICE)
+    settings["holding"] = random_costs(_HOLDING)
+    settings["discounts"] = _discount_tiers(discounts, usual_order)
     settings["demand"] = {f"R{number}": row for number, row in enumerate(demand.tolist(), 1)}
     return settings
+
+
+def _discount_tiers(count: int, usual_order: float) -> list[dict[str, float]]:
+    """The settings for so many tiers, of which one more begins with every half of a usual order."""
+    return [
+        {"above": usual_order * tier / 2, "off": round(_OFF_PER_TIER * tier, 2)}
+        for tier in range(1, count + 1)
+    ]
 
 
 def _random_demand(
     rng: np.random.Generator,
     players: int,
-    times: Floats,
+    period_of_node: Floats,
     lumpy: float,
     unequal: float,
     seasons: float,
 ) -> Integers:
-    """Retailers × nodes of whole units, whose mean is `_MEAN_DEMAND` whatever the options."""
+    """Retailers × nodes of whole units, whose mean is `_MEAN_DEMAND` whatever the options.
+
+    That mean is multiplied by a retailer's size, its seasonal wave and some noise, each of which
+    has the mean 1. With the chance `lumpy` a demand is 0, and the others are scaled up to make up
+    for that. `unequal` is the spread of the log sizes, and `seasons` is the swing of the wave.
+    """
     sizes = rng.lognormal(-(unequal**2) / 2, unequal, (players, 1))
-    phases = times / _YEAR + rng.random((players, 1))
+    phases = period_of_node / _YEAR + rng.random((players, 1))
     wave = 1 + seasons * np.sin(2 * np.pi * phases)
     demand = _MEAN_DEMAND * sizes * wave
     noise = rng.uniform(0.5, 1.5, demand.shape)
@@ -89,16 +102,19 @@ def _random_demand(
 def _supplier_terms(terms: str, usual_order: float) -> dict[str, Any]:
     """The settings for names such as "truck+minimum", sized so that they matter to the group."""
     breaks = [{"from": round(orders * usual_order), "off": off} for orders, off in _BREAKS]
-    offered: dict[str, dict[str, Any]] = {
+    truck = {"capacity": round(_TRUCK_CAPACITY * usual_order), "cost": round(usual_order)}
+    settings_by_name: dict[str, dict[str, Any]] = {
         "none": {},
-        "truck": {"truck": {"capacity": round(0.4 * usual_order), "cost": round(usual_order)}},
+        "truck": {"truck": truck},
         "minimum": {"minimum_order": round(usual_order)},
         "breaks": {"price_breaks": breaks},
         "backlog": {"backlog": 2.0},
     }
     settings: dict[str, Any] = {}
     for name in terms.split("+"):
-        if name not in offered:
-            raise ValueError(f"terms is one of {', '.join(offered)}, or several joined by '+'")
-        settings |= offered[name]
+        if name not in settings_by_name:
+            raise ValueError(
+                f"terms is one of {', '.join(settings_by_name)}, or several joined by '+'"
+            )
+        settings |= settings_by_name[name]
     return settings

@@ -18,17 +18,19 @@ from coopgames import GAP, ROUNDING
 from coopgames_lot_sizing._costs import Costs, Flags, Floats, Integers
 from coopgames_lot_sizing._opening import use_stock
 
-Interval = tuple[int, int]  # one order in the first period, which lasts until the second
+Interval = tuple[int, int]
+"""(a, b) is one order in period a, for the periods a..b−1."""
 _MANY_ARCS = 100_000
 
 
 def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: bool = False) -> Any:
     """Nodes start..T; the arc (j, k) is one order in j for periods j..k−1, weighted by (1a).
 
-    With `prune`, an arc is left out if two orders would do as well.
+    With `prune`, an arc is left out if two orders would do as well. It is a networkx DiGraph.
     """
     import networkx as nx
 
+    # [j, k] is one order for the periods j..k, which are counted from `start` here.
     weights = costs.arcs(demand)[start:, start:]
     if prune:
         firsts, lasts = _useful_arcs(weights)
@@ -61,29 +63,41 @@ def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
 
 
 def _beats_order_in_last_period(weights: Floats) -> Flags:
-    """[j, k] says whether j = k, or weights[j, k] < weights[j, k−1] + weights[k, k] for j < k."""
+    """[j, k] says whether one order for j..k costs less than one for j..k−1 and another for k.
+
+    `weights[j, k]` is the cost of one order for j..k. The result is true for j = k, and false for
+    j > k.
+    """
     periods = len(weights)
-    two_orders = weights[:, :-1] + weights.diagonal()[1:]
-    beats = ~np.tri(periods, k=-1, dtype=bool)
+    single_periods = weights.diagonal()
+    two_orders = weights[:, :-1] + single_periods[1:]  # column k − 1 is about the periods j..k
+    beats = ~np.tri(periods, k=-1, dtype=bool)  # so far, whether j ≤ k
     beats[:, 1:] &= weights[:, 1:] < two_orders
     np.fill_diagonal(beats, True)
     return beats
 
 
 def _beats_order_halfway(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
-    """For each arc, whether it costs less than its two halves."""
+    """For each order for the periods first..last, whether it costs less than one for each half.
+
+    `weights[j, k]` is the cost of one order for j..k.
+    """
     halfway = (firsts + lasts + 1) // 2
     two_orders = weights[firsts, halfway - 1] + weights[halfway, lasts]
     return weights[firsts, lasts] < two_orders
 
 
 def _starts_shortest_path(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
-    """For each arc, whether its weight and the cost to go after it make up the cost to go."""
+    """For each order for the periods first..last, whether a shortest path from `first` has it.
+
+    `weights[j, k]` is the cost of one order for j..k. The order is on such a path if its cost, with
+    the cost to go after it, makes up the cost to go from `first`.
+    """
     to_go = np.zeros(len(weights) + 1)
     for j in reversed(range(len(weights))):
         to_go[j] = (weights[j, j:] + to_go[j + 1 :]).min()
-    through = weights[firsts, lasts] + to_go[lasts + 1]
-    return through <= to_go[firsts] * (1 + GAP)
+    cost_by_arc = weights[firsts, lasts] + to_go[lasts + 1]
+    return cost_by_arc <= to_go[firsts] * (1 + GAP)
 
 
 def costs_to_go(graph: Any) -> dict[int, float]:
@@ -103,42 +117,51 @@ def replenishment_intervals(graph: Any, to_go: dict[int, float], demand: Floats)
     intervals = []
     node = 0
     while node < len(demand):
-        best = to_go[node] * (1 + ROUNDING)
-        head = min(k for k, arc in graph[node].items() if arc["weight"] + to_go[k] <= best)
-        if demand[node:head].any():
+        tied_with_best = to_go[node] * (1 + ROUNDING)
+        optimal_heads = [
+            k for k, arc in graph[node].items() if arc["weight"] + to_go[k] <= tied_with_best
+        ]
+        head = min(optimal_heads)
+        if demand[node:head].any():  # an arc without demand is no order
             intervals.append((node, head))
         node = head
     return intervals
 
 
 def intervals_of(orders: Floats, demand: Floats, dust: float) -> list[Interval] | None:
-    """The plan that has these orders, or None if each does not last exactly until the next.
+    """The plan that has these orders by period, or None if one does not last exactly to the next.
 
-    Amounts may differ by `dust`, as a part of all the demand.
+    An order may differ from the demand that it meets by the part `dust` of all the demand. An
+    interval ends after its last period with demand.
 
     >>> intervals_of(np.array([0.0, 8, 0, 0, 5]), np.array([0.0, 4, 4, 0, 5]), 1e-9)
     [(1, 3), (4, 5)]
     """
-    starts = np.flatnonzero(orders).tolist()
-    boundaries = [*starts, len(demand)]
+    order_periods = np.flatnonzero(orders).tolist()
+    boundaries = [*order_periods, len(demand)]
     before_first_order = demand[: boundaries[0]]
     if before_first_order.any():
         return None
     intervals = []
-    for start, following in pairwise(boundaries):
-        met = demand[start:following]
-        if not met.any() or abs(met.sum() - orders[start]) > dust * demand.sum():
+    for start, next_start in pairwise(boundaries):
+        demand_met = demand[start:next_start]
+        mismatch = abs(demand_met.sum() - orders[start])
+        if not demand_met.any() or mismatch > dust * demand.sum():
             return None
-        last_with_demand = start + int(np.flatnonzero(met)[-1])
+        last_with_demand = start + int(np.flatnonzero(demand_met)[-1])
         intervals.append((start, last_with_demand + 1))
     return intervals
 
 
 def after_stock(costs: Costs, demand: Floats, start: int, stock: float) -> tuple[Floats, float]:
-    """The demand from `start` on that `stock` does not cover, and the cost of holding the stock."""
-    needs, left = use_stock(demand[None, start:], np.array([stock]))
-    needs_by_period = np.append(np.zeros(start), needs[0])
-    holding = float(left[0] @ costs.holding[start:])
+    """The demand that `stock` in period `start` does not cover, and the cost of holding the stock.
+
+    The demand that comes back is for all periods, with zeros before `start`.
+    """
+    # `use_stock` takes and gives a row for each retailer, and here there is one row.
+    (needs,), (stock_left,) = use_stock(demand[None, start:], np.array([stock]))
+    needs_by_period = np.append(np.zeros(start), needs)
+    holding = float(stock_left @ costs.holding[start:])
     return needs_by_period, holding
 
 

@@ -1,7 +1,11 @@
 """What a product's retailers start with, and the demand that this leaves to be ordered.
 
-Arrays are retailers × periods unless they say otherwise. Nothing here knows of money.
+A retailer's *own units* are its opening stock and what it has on order. The *queue* is the demand
+that they do not meet, in the order in which it was due. Arrays are retailers × periods unless they
+say otherwise. Nothing here knows of money.
 """
+
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -37,7 +41,7 @@ class Opening:
 
 @attrs.frozen(eq=False)
 class Cover:
-    """How far the opening goes."""
+    """What remains once the retailers' own units have met what demand they can."""
 
     queue: Floats
     """What is left to order, in the order in which it was due: the columns of `overdue` that are
@@ -58,28 +62,30 @@ def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
     """
     if not stock.any():
         return demand, np.broadcast_to(0.0, demand.shape)
-    balance = stock[:, None] - np.cumsum(demand, axis=1)
+    balance = stock[:, None] - np.cumsum(demand, axis=1)  # at each period's end; < 0 if short
     # Stock from an earlier run covers whole periods. A rounding error must not cost a setup.
     balance[np.abs(balance) <= ROUNDING * stock[:, None]] = 0.0
-    had_stock = np.column_stack([stock, balance[:, :-1]]) > 0
-    needs = np.where(had_stock, np.maximum(-balance, 0.0), demand)
+    opening_balance = np.column_stack([stock, balance[:, :-1]])
+    shortfall = np.maximum(-balance, 0.0)
+    needs = np.where(opening_balance > 0, shortfall, demand)
     return needs, np.maximum(balance, 0.0)
 
 
 def newest_first(history: Floats, amounts: Floats) -> Floats:
-    """Where each amount stands in its row of `history`, if the oldest units are used up first.
+    """Trace each amount to the latest entries in its row of `history`, which runs oldest first.
 
-    What the history cannot account for is put in its last column.
+    If 4 units came in each of three periods and the oldest are used first, then 5 that remain are
+    the last 4 and 1 of those before. What the history cannot account for goes in its last column.
 
     >>> newest_first(np.array([[4.0, 4.0, 4.0]]), np.array([5.0]))
     array([[0., 1., 4.]])
     """
-    newer = from_then_on(history) - history
-    found = np.clip(amounts[..., None] - newer, 0.0, history)
-    found[found <= ROUNDING * amounts[..., None]] = 0.0
-    unexplained = amounts - found.sum(axis=-1)
-    found[..., -1] += np.where(unexplained > TOLERANCE * amounts, unexplained, 0.0)
-    return found
+    in_later_columns = from_then_on(history) - history
+    traced = np.clip(amounts[..., None] - in_later_columns, 0.0, history)
+    traced[traced <= ROUNDING * amounts[..., None]] = 0.0
+    unexplained = amounts - traced.sum(axis=-1)
+    traced[..., -1] += np.where(unexplained > TOLERANCE * amounts, unexplained, 0.0)
+    return traced
 
 
 def cover(forecast: Floats, opening: Opening) -> Cover:
@@ -90,61 +96,105 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     """
     if opening.is_only_stock:
         needs, left = use_stock(forecast, opening.stock)
-        return Cover(needs, left, np.broadcast_to(0.0, forecast.shape))
-    short, left, spoiled = _use_own_units(forecast, opening)
+        return Cover(queue=needs, left=left, late=np.broadcast_to(0.0, forecast.shape))
+    usage = _use_own_units(forecast, opening)
     first = opening.first_delivery
-    waiting = short[:, first]
+    early_queue = _queue_for_first_delivery(forecast, opening, waiting=usage.short[:, first])
+    queue = np.hstack([early_queue, usage.short[:, first + 1 :]])
+    late = _late_outside_queue(usage.short, early_queue, first)
+    return Cover(queue, usage.left, late, usage.spoiled)
+
+
+def _queue_for_first_delivery(forecast: Floats, opening: Opening, waiting: Floats) -> Floats:
+    """The queue's columns up to the first delivery, when each retailer has units `waiting` for it.
+
+    With backlog, those units are the demand that fell due last, and keep their periods. Without
+    it, they all move to the period of that delivery.
+    """
+    first = opening.first_delivery
     if opening.has_backlog:
         due = forecast[:, : first + 1]
         if opening.overdue is not None:
             due = np.hstack([opening.overdue, due])
-        queue_until_first = newest_first(due, waiting)
-    else:  # the demand can only move to the first delivery
-        queue_until_first = np.zeros((len(forecast), first + 1))
-        queue_until_first[:, first] = waiting
-    queued_by_then = np.cumsum(queue_until_first, axis=1)[:, -first - 1 : -1]
-    late = np.zeros(forecast.shape)
-    late[:, :first] = short[:, :first] - queued_by_then
+        return newest_first(due, waiting)
+    queue = np.zeros((len(forecast), first + 1))
+    queue[:, first] = waiting
+    return queue
+
+
+def _late_outside_queue(short: Floats, early_queue: Floats, first_delivery: int) -> Floats:
+    """What is `short` at the end of each period before the first delivery, and not in the queue.
+
+    The last column of `early_queue` is the period of that delivery. It may begin with columns of
+    overdue demand.
+    """
+    overdue_columns = early_queue.shape[1] - (first_delivery + 1)
+    queued_so_far = np.cumsum(early_queue, axis=1)
+    queued_by_period = queued_so_far[:, overdue_columns:-1]
+    late = np.zeros(short.shape)
+    late[:, :first_delivery] = short[:, :first_delivery] - queued_by_period
     late[late <= TOLERANCE * short] = 0.0
-    queue = np.hstack([queue_until_first, short[:, first + 1 :]])
-    return Cover(queue, left, late, spoiled)
+    return late
 
 
-def _use_own_units(forecast: Floats, opening: Opening) -> tuple[Floats, Floats, float]:
-    """What is short and what is left at the end of each period, and how much spoils in all.
+class _Usage(NamedTuple):
+    """How the retailers fare on their own units alone."""
+
+    short: Floats
+    """The demand that is unmet at the end of each period."""
+    left: Floats
+    """The stock at the end of each period."""
+    spoiled: float
+    """All the units that reach the end of their shelf life unused."""
+
+
+def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
+    """Meet the demand period by period from the opening stock and the units on order.
 
     Up to the first delivery, what is short waits, and the next units on order go to it. After
-    that, it is for the new orders.
+    that, it is left to the new orders.
     """
-    arrivals = np.zeros(forecast.shape) if opening.on_order is None else opening.on_order
-    supply = opening.stock + arrivals.sum(axis=1)
+    arrivals = opening.on_order
+    if arrivals is None:
+        arrivals = np.zeros(forecast.shape)
+    stock = opening.stock
+    waiting = np.zeros(len(stock))
+    if opening.overdue is not None:
+        waiting = opening.overdue.sum(axis=1)
+    supply = stock + arrivals.sum(axis=1)
+
     short = np.zeros(forecast.shape)
     left = np.zeros(forecast.shape)
     spoiled = 0.0
-    stock = opening.stock
-    waiting = np.zeros(len(stock)) if opening.overdue is None else opening.overdue.sum(axis=1)
     for period in range(forecast.shape[1]):
         due = waiting + forecast[:, period]
         balance = stock + arrivals[:, period] - due
-        dust = TOLERANCE * due + ROUNDING * supply
-        balance[np.abs(balance) <= dust] = 0.0
+        rounding_error = TOLERANCE * due + ROUNDING * supply
+        balance[np.abs(balance) <= rounding_error] = 0.0
         short[:, period] = np.maximum(-balance, 0.0)
         stock = np.maximum(balance, 0.0)
         if opening.shelf_life is not None:
-            oldest_fresh_period = period + 2 - opening.shelf_life
-            fresh = _delivered_since(oldest_fresh_period, period, opening, arrivals)
-            stale = np.where(stock - fresh > dust, stock - fresh, 0.0)
-            spoiled += float(stale.sum())
-            stock = stock - stale
+            too_old = stock - _still_fresh_after(period, opening.shelf_life, opening, arrivals)
+            spoiling = np.where(too_old > rounding_error, too_old, 0.0)
+            spoiled += float(spoiling.sum())
+            stock = stock - spoiling
         left[:, period] = stock
         can_wait = period < opening.first_delivery
         waiting = np.where(can_wait, short[:, period], 0.0)
-    return short, left, spoiled
+    return _Usage(short, left, spoiled)
 
 
-def _delivered_since(first: int, last: int, opening: Opening, arrivals: Floats) -> Floats:
-    """Each retailer's own units that came from period `first` to period `last`."""
-    lots = opening.stock[:, None] if opening.lots is None else opening.lots
-    delivered_in = np.arange(1 - lots.shape[1], 1)
-    from_stock = lots[:, delivered_in >= first].sum(axis=1)
-    return from_stock + arrivals[:, max(first, 0) : last + 1].sum(axis=1)
+def _still_fresh_after(period: int, shelf_life: int, opening: Opening, arrivals: Floats) -> Floats:
+    """Each retailer's own units that have come by `period`, and would keep until the next period.
+
+    Units that were used count too. A unit that comes in period t keeps until t + shelf_life − 1.
+    """
+    next_period = period + 1
+    oldest_fresh = next_period - (shelf_life - 1)  # as a period of delivery
+    lots = opening.lots
+    if lots is None:
+        lots = opening.stock[:, None]
+    lot_periods = np.arange(1 - lots.shape[1], 1)  # the last lot came in period 0
+    from_stock = lots[:, lot_periods >= oldest_fresh].sum(axis=1)
+    from_orders = arrivals[:, max(oldest_fresh, 0) : next_period].sum(axis=1)
+    return from_stock + from_orders

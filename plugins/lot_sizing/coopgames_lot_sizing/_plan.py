@@ -7,6 +7,7 @@ and nothing is solved. Arrays are retailers × periods, or by period where they 
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -22,6 +23,15 @@ def total(parts: Iterable[Floats]) -> Floats:
     return sum(others, first)
 
 
+class KnownCosts(NamedTuple):
+    """What `fast.remembered_costs` keeps of one batch of coalitions."""
+
+    first_start: int
+    """The period from which their costs were first asked for."""
+    by_start: Floats | None
+    """Periods × coalitions of their costs, once a second period was asked for."""
+
+
 @attrs.frozen(eq=False, slots=False)
 class Plan:
     """Each retailer owns what was ordered for its own demand, as in (3)."""
@@ -29,16 +39,20 @@ class Plan:
     product: Product
     intervals: list[Interval]
     """The replenishment intervals, each as the period of its order and the period after it."""
-    known_costs: dict[bytes, tuple[int, Floats | None]] = attrs.field(factory=dict, init=False)
+    known_costs: dict[bytes, KnownCosts] = attrs.field(factory=dict, init=False)
     """The last few batches of coalitions that were valued, for `fast.remembered_costs`."""
 
     @cached_property
     def _held(self) -> Floats:
-        """What each retailer has left of the plan's orders at the end of each period."""
+        """What each retailer has left of the plan's orders at the end of each period.
+
+        Within an interval, that is its demand of the interval's later periods.
+        """
         needs = self.product.needs
         held = np.zeros(needs.shape, order="F")
         for order, end in self.intervals:
             for t in reversed(range(order, end - 1)):
+                # held[:, t] = held[:, t + 1] + needs[:, t + 1], without a temporary array
                 np.add(held[:, t + 1], needs[:, t + 1], out=held[:, t])
         return held
 
@@ -77,10 +91,10 @@ class Plan:
     @cached_property
     def uncovered(self) -> Integers:
         """τ of (1) for each period r: the first period that the stock at the start of r misses."""
-        first = np.arange(len(self.orders))
+        first_uncovered = np.arange(len(self.orders))  # r itself, where there is no stock
         for order, end in self.intervals:
-            first[order + 1 : end] = end
-        return first
+            first_uncovered[order + 1 : end] = end
+        return first_uncovered
 
     @cached_property
     def sunk(self) -> Floats:
@@ -89,6 +103,7 @@ class Plan:
         This is the first term of (1a), Σ_{t=r..τ−1} h_t·d_i^[t+1,τ−1].
         """
         holding = self.product.costs.holding
+        # Begin with each period's own holding, and add that of the interval's later periods.
         costs = self._held * holding
         for order, end in self.intervals:
             costs[:, order] = 0.0  # nothing of an order is in stock before it is placed

@@ -22,18 +22,25 @@ def coopgames_game_types() -> list[GameType]:
 
 
 def _dual_price(game: LotSizingGame) -> Floats:
+    """The dual-price bills. In the paper's game, those are its safest bills."""
     if isinstance(game, TermsGame):
         return game.dual_price()
     return game.safest_bills()
 
 
+def _up_front(game: LotSizingGame) -> Floats:
+    return up_front(_dual_price(game))
+
+
 def _equal_delivery(game: LotSizingGame) -> Floats:
+    """Retailers × periods: the sum of the rule's charges, without those for earlier orders."""
     charges = game.charges("equal-delivery")
     return total(charge.amounts for charge in charges if charge.kind != "earlier")
 
 
 @hookimpl
 def coopgames_rules() -> list[Rule]:
+    """The plugin's rules. One name may have an entry for each class of game that it applies to."""
     return [
         Rule(
             "dual-price",
@@ -75,7 +82,7 @@ def coopgames_rules() -> list[Rule]:
         ),
         Rule(
             "up-front",
-            lambda game: up_front(_dual_price(game)),
+            _up_front,
             "The static core allocation, all paid in the first period",
             applies_to=LotSizingGame,
         ),

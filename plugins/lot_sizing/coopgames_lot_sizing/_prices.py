@@ -8,6 +8,8 @@ H_jt = h_j + … + h_{t−1} of holding a unit from j until t, that constraint i
 This module sees one demand by period, and no retailers or plans.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopgames_lot_sizing._costs import Costs, Floats, Integers
@@ -29,37 +31,61 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
     if not periods_with_demand.size:
         return prices
 
-    # From here on, rows are the periods of an order, and columns are the periods with demand.
-    table = costs.table(demand)
-    carrying = _columns(costs.carrying, periods_with_demand)
-    quantities = _columns(table.totals, periods_with_demand)
-    order_costs = _columns(table.orders, periods_with_demand)
-    least_averages = _least_average_costs(order_costs, quantities)
-    busy_demand = demand[periods_with_demand]
-    busy_prices = np.zeros(len(periods_with_demand))
-    first_columns = np.searchsorted(
-        periods_with_demand, np.arange(periods_with_demand[-1] + 1)
-    ).tolist()
+    # Periods without demand need no price, so there is a column only for each of the others.
+    intervals = _intervals_ending_in(periods_with_demand, costs, demand)
+    column_demand = demand[periods_with_demand]
+    column_prices = np.zeros(len(periods_with_demand))
+    order_periods = np.arange(periods_with_demand[-1] + 1)
+    first_columns = np.searchsorted(periods_with_demand, order_periods).tolist()
 
-    for j in reversed(range(len(first_columns))):
-        first = first_columns[j]
-        later_prices = busy_prices[first:]  # a view, which is changed in place
-        holding = carrying[j, first:]
+    for j in reversed(range(len(order_periods))):
+        first = first_columns[j]  # the first column that an order in j can serve
+        later_prices = column_prices[first:]  # a view, which is changed in place
+        holding = intervals.carrying[j, first:]
         # Period j has no price yet. Its 0 does no harm, since the cap always replaces it.
-        charged = (busy_demand[first:] * (later_prices - holding)).cumsum()
+        charged = (column_demand[first:] * (later_prices - holding)).cumsum()
         cap = _largest_cap(
-            charged, quantities[j, first:], order_costs[j, first:], least_averages[j, first:]
+            charged,
+            intervals.quantities[j, first:],
+            intervals.order_costs[j, first:],
+            intervals.least_averages[j, first:],
         )
         np.minimum(later_prices, cap + holding, out=later_prices)
         if periods_with_demand[first] == j:
             later_prices[0] = cap
 
-    prices[periods_with_demand] = busy_prices
+    prices[periods_with_demand] = column_prices
     return prices
 
 
+class _Intervals(NamedTuple):
+    """Tables with a row for each period j of an order, and a column for some last periods k."""
+
+    carrying: Floats
+    """H_jk."""
+    quantities: Floats
+    """d^[j,k]."""
+    order_costs: Floats
+    """c_j(d^[j,k])."""
+    least_averages: Floats
+    """The least order cost per unit, over the intervals from j that end by k."""
+
+
+def _intervals_ending_in(last_periods: Integers, costs: Costs, demand: Floats) -> _Intervals:
+    """The tables of the intervals j..k, with a column for each k of the `last_periods`."""
+    table = costs.table(demand)
+    quantities = _columns(table.totals, last_periods)
+    order_costs = _columns(table.orders, last_periods)
+    return _Intervals(
+        carrying=_columns(costs.carrying, last_periods),
+        quantities=quantities,
+        order_costs=order_costs,
+        least_averages=_least_average_costs(order_costs, quantities),
+    )
+
+
 def _columns(square: Floats, columns: Integers) -> Floats:
-    """These columns, without a copy if they are all."""
+    """These columns of a square table. If they are all its columns, the table is not copied."""
     if len(columns) == len(square):
         return square
     return square[:, columns]
@@ -88,4 +114,4 @@ def _largest_cap(
     slack = order_costs - charged
     least_later_slack = np.minimum.accumulate(slack[::-1])[::-1]
     caps = np.minimum(least_averages, (least_later_slack + charged) / quantities)
-    return caps[caps.argmax()]
+    return caps[caps.argmax()]  # on short arrays this is quicker than max

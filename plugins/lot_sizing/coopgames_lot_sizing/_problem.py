@@ -1,4 +1,8 @@
-"""One product: its costs, its demand, and what its retailers start with."""
+"""One product: its costs, its demand, and what its retailers start with.
+
+A retailer's *own units* are its opening stock and what it has on order. Its *needs* are the demand
+that they leave to be ordered. Nothing here knows of a plan.
+"""
 
 from functools import cached_property
 
@@ -22,6 +26,7 @@ class Product:
 
     @cached_property
     def cover(self) -> Cover:
+        """What the retailers' own units leave to order, in stock and late."""
         return cover(self.forecast, self.opening)
 
     @cached_property
@@ -40,11 +45,12 @@ class Product:
 
     @property
     def opening_stock(self) -> Floats:
-        """One amount for each retailer."""
+        """Each retailer's stock before the first period."""
         return self.opening.stock
 
     @property
     def on_order(self) -> Floats:
+        """Units that were ordered earlier, in the periods in which they come. Zeros if none are."""
         if self.opening.on_order is None:
             return np.broadcast_to(0.0, self.forecast.shape)
         return self.opening.on_order
@@ -61,7 +67,7 @@ class Product:
 
     @cached_property
     def group_needs(self) -> Floats:
-        """One amount for each period."""
+        """The whole group's needs, by period."""
         return self.needs.sum(axis=0)
 
     @cached_property
@@ -71,10 +77,16 @@ class Product:
 
 
 def by_period(queue: Floats, periods: int) -> Floats:
-    """Rows with one column for each period: those of overdue demand join the first period's."""
-    overdue = queue.shape[1] - periods
-    if not overdue:
+    """The queue with just one column for each period.
+
+    A queue of demand may begin with extra columns of overdue demand. They join the first period's.
+
+    >>> by_period(np.array([[1.0, 2.0, 3.0]]), periods=2)
+    array([[3., 3.]])
+    """
+    overdue_columns = queue.shape[1] - periods
+    if not overdue_columns:
         return queue
-    merged = queue[:, overdue:].copy()
-    merged[:, 0] += queue[:, :overdue].sum(axis=1)
+    merged = queue[:, overdue_columns:].copy()
+    merged[:, 0] += queue[:, :overdue_columns].sum(axis=1)
     return merged

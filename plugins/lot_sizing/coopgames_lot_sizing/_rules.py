@@ -46,8 +46,11 @@ def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
     return amounts
 
 
-def up_front(spread: Floats) -> Floats:
-    """From χ̂: the static core allocation Σ α_t d_i^t, all paid in the first period."""
-    at_once = np.zeros_like(spread)
-    at_once[:, 0] = spread.sum(axis=1)
+def up_front(dual_price_bills: Floats) -> Floats:
+    """The same total for each retailer, all billed in the first period.
+
+    From χ̂, that is the static core allocation Σ α_t d_i^t.
+    """
+    at_once = np.zeros_like(dual_price_bills)
+    at_once[:, 0] = dual_price_bills.sum(axis=1)
     return at_once

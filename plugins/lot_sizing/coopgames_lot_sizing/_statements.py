@@ -1,4 +1,7 @@
-"""What results and reports say about a plan."""
+"""What results and reports say about a plan. Nothing here solves or changes one.
+
+A `Series` is a column of a report: its label, its values, their kind and their product's name.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,19 +20,23 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Labeller:
-    """Where products have names, each value is an object with a key for each."""
+    """Labels arrays with the names of products and retailers, for a result's details."""
 
     players: Sequence[str]
     products: Sequence[str]
 
     def by_product(self, values: Sequence[Any]) -> Any:
-        """Each product's value by its name, or just the value if the product has no name."""
-        return dict(zip(self.products, values, strict=True)) if any(self.products) else values[0]
+        """Each product's value by its name, or just the value of a lone product without a name."""
+        if not any(self.products):
+            return values[0]
+        return dict(zip(self.products, values, strict=True))
 
     def by_player(self, arrays: Sequence[Floats]) -> dict[str, Any]:
         """By retailer, its row of each product's array, labelled as by `by_product`."""
-        rows = map(self.by_product, zip(*arrays, strict=True))
-        return dict(zip(self.players, rows, strict=True))
+        labelled = {}
+        for player, *rows in zip(self.players, *arrays, strict=True):
+            labelled[player] = self.by_product(rows)
+        return labelled
 
 
 def details(players: Sequence[str], plans: "Sequence[Plan | TreePlan]") -> dict[str, Any]:
@@ -49,26 +56,28 @@ def closing_note(products: Sequence[Product], player: int) -> str | None:
     held = []
     for product in products:
         units = round(product.opening_stock[player], 6)
-        amount = "1 unit" if units == 1 else f"{units:,.10g} units"
-        if units and product.name:
-            held.append(f"{amount} of {product.name}")
-        elif units:
-            held.append(amount)
+        if units:
+            held.append(_amount_text(units, product.name))
     if not held:
         return None
     return f"You order nothing more with the group. Your stock is yours: {', '.join(held)}."
 
 
+def _amount_text(units: float, product: str) -> str:
+    """Such as "1,200 units of tea", or "1 unit" of a product without a name."""
+    amount = "1 unit" if units == 1 else f"{units:,.10g} units"
+    if product:
+        return f"{amount} of {product}"
+    return amount
+
+
 def plan_series(plans: "Sequence[Plan | TreePlan]") -> list[Series]:
     """Two columns for each product: the group's orders and its closing stock."""
-    return [
-        series
-        for plan in plans
-        for series in (
-            Series("Order", plan.orders, "flow", plan.product.name),
-            Series("Stock", plan.stock.sum(axis=0), "level", plan.product.name),
-        )
-    ]
+    columns = []
+    for plan in plans:
+        columns.append(Series("Order", plan.orders, "flow", plan.product.name))
+        columns.append(Series("Stock", plan.stock.sum(axis=0), "level", plan.product.name))
+    return columns
 
 
 def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
@@ -78,7 +87,8 @@ def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
         order = product.costs.order
         costs = {}
         if isinstance(order, Tiers):
-            costs = {"Placing an order": order.setups[:, 0], "A unit": order.units[:, 0]}
+            costs["Placing an order"] = order.setups[:, 0]  # tier 0 has no discount
+            costs["A unit"] = order.units[:, 0]
             for above, off in order.discounts:
                 costs[f"% off the units past {above:,g}"] = np.full(len(order.units), 100 * off)
         costs["Holding a unit for a period"] = product.costs.holding
@@ -112,6 +122,6 @@ def statement_columns(
             Series("Holding", plan.holding_costs, "money", product),
         ]
     if not shares:
-        rest = bills - total(plan.holding_costs for plan in plans)
-        columns.append(Series("Share of orders", rest, "money"))
+        order_shares = bills - total(plan.holding_costs for plan in plans)
+        columns.append(Series("Share of orders", order_shares, "money"))
     return columns

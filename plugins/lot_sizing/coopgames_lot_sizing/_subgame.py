@@ -6,6 +6,7 @@ holding that stock, which is sunk, and a shortest path for the demand that the s
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
     from coopgames_lot_sizing.proof._search import Search
 
 
+def _pooled_needs(plan: Plan, weights: Floats) -> Floats:
+    """Periods × coalitions: the members' needs, for coalitions × retailers of zeros and ones."""
+    return np.einsum("ci,it->ct", weights, plan.product.needs).T
+
+
 class Subgame(TUGame):
     """The costs of coalitions that leave in period `start`. `plans` has one for each product."""
 
@@ -32,14 +38,14 @@ class Subgame(TUGame):
         self._plans = plans
         self._start = start
 
-    def _sunk(self) -> Floats:
+    def _sunk_costs(self) -> Floats:
         """What each retailer will pay to hold the stock that it leaves with."""
         return total(plan.sunk[:, self._start] for plan in self._plans)
 
     def value(self, coalition: Iterable[str]) -> float:
         """By the definition: a shortest path in networkx for each product."""
         members = self.members(coalition)
-        holding = float(self._sunk()[members].sum())
+        holding = float(self._sunk_costs()[members].sum())
         ordering = []
         for plan in self._plans:
             demand = plan.needs_from(self._start)[members].sum(axis=0)
@@ -49,16 +55,12 @@ class Subgame(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         """`value` for each row of `members`, which is coalitions × retailers."""
         weights = members.astype(float)
-
-        def ordering_costs(plan: Plan) -> Floats:
-            def demand() -> Floats:
-                """Periods × coalitions: the sum of the members' needs."""
-                return np.einsum("ci,it->ct", weights, plan.product.needs).T
-
-            return remembered_costs(plan, members.tobytes(), demand, self._start)
-
-        holding = np.einsum("ci,i->c", weights, self._sunk())
-        return holding + total(ordering_costs(plan) for plan in self._plans)
+        holding = np.einsum("ci,i->c", weights, self._sunk_costs())
+        ordering = []
+        for plan in self._plans:
+            make_demand = partial(_pooled_needs, plan, weights)
+            ordering.append(remembered_costs(plan, members.tobytes(), make_demand, self._start))
+        return holding + total(ordering)
 
     def evaluate_range(self, first: int, last: int) -> Floats:
         """`value` for the coalitions numbered first..last−1."""
@@ -68,14 +70,18 @@ class Subgame(TUGame):
 
     def alone(self) -> Floats:
         """`value` for each retailer by itself."""
-        ordering = total(
-            remembered_costs(plan, b"alone", plan.product.needs.transpose, self._start)
-            for plan in self._plans
-        )
-        return self._sunk() + ordering
+        ordering = []
+        for plan in self._plans:
+            make_demand = plan.product.needs.transpose  # each retailer is a coalition
+            ordering.append(remembered_costs(plan, b"alone", make_demand, self._start))
+        return self._sunk_costs() + total(ordering)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """The most that any coalition can gain against `shares`, which is retailers × 1."""
+        """An array of one number: the most that any coalition can gain against the `shares`.
+
+        They are retailers × 1. The certificate bounds all periods at once, so it gets these shares
+        for every period, and only the start's bound is kept.
+        """
         every_period = np.broadcast_to(shares, self._plans[0].bought.shape)
         prices = [plan.product.prices for plan in self._plans]
         bounds = excess_bounds(self._plans, prices, every_period)
@@ -83,7 +89,7 @@ class Subgame(TUGame):
 
 
 class TieredSubgame(Subgame):
-    """With setups, unit prices and discounts, the most aggrieved group can be searched for."""
+    """A subgame with setups, unit prices and discounts, in which groups can be searched for."""
 
     _guessed_shares = b""
     """The bytes of the last shares that `suspects` was given."""
@@ -96,9 +102,13 @@ class TieredSubgame(Subgame):
         return Search(self._plans, self._start)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Groups × retailers: quick guesses at who gains by leaving."""
+        """Groups × retailers: quick guesses at who gains by leaving, given each retailer's share.
+
+        They are those of a short search. Unless that proves that none gains, the retailer who gains
+        most alone is added. The search's bound is remembered for `search`.
+        """
         tolerance = TOLERANCE * float(np.abs(shares).sum())
-        budgets = shares - self._sunk()
+        budgets = shares - self._sunk_costs()
         groups, bound = self._new_search().suspects(budgets, tolerance)
         self._guessed_shares = shares.tobytes()
         self._guessed_bound = bound
@@ -112,7 +122,8 @@ class TieredSubgame(Subgame):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The group that gains most by leaving, and a bound on the gain of every group."""
-        if self._guessed_shares == shares.tobytes() and self._guessed_bound <= tolerance:
+        was_just_guessed = self._guessed_shares == shares.tobytes()
+        if was_just_guessed and self._guessed_bound <= tolerance:  # `suspects` has proved it stable
             return SearchResult(None, max(self._guessed_bound, 0.0))
-        budgets = shares - self._sunk()
+        budgets = shares - self._sunk_costs()
         return self._new_search().run(budgets, tolerance, seconds)

@@ -1,9 +1,9 @@
 """The order and holding costs of many coalitions at once.
 
-Small jobs run in numpy. Large ones go to the compiled kernel, which takes a second to load.
-Both are tested against the networkx definition. A `demand` here is periods × coalitions, and
-`starts` are the periods in which they leave. This module reads a `Plan`, and changes only its
-`known_costs`.
+Small jobs run in numpy. Large ones go to the compiled kernel, which takes a second to load. It
+values a *block* of 64 coalitions at a time, each in one *lane*. Both are tested against the
+networkx definition. A `demand` here is periods × coalitions, and `starts` are the periods in which
+they leave. This module reads a `Plan`, and changes only its `known_costs`.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from coopgames import check_time
+from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
-from coopgames_lot_sizing._plan import Plan
+from coopgames_lot_sizing._plan import KnownCosts, Plan
 
 KERNEL_WORK = 3e7  # arcs in the whole job, above which the kernel repays loading it
 LANES = 64
@@ -22,14 +23,15 @@ _LARGEST_REMEMBERED = 2**26  # periods × bytes of a batch's key
 
 
 def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats, Integers]:
-    """For periods × coalitions of demand: each node's cost to go, and the head of its best arc.
+    """Each node's cost to go, and the node that its best arc leads to. Both are nodes × coalitions.
 
-    This is F(j) = min over k > j of (weight(j, k) + F(k)), for the nodes from `start` on.
+    This is F(j) = min over k > j of (weight(j, k) + F(k)), for the nodes from `start` on. The arc
+    (j, k) is one order in period j for the periods j..k−1.
     """
-    periods, count = demand.shape
-    to_go = np.zeros((periods + 1, count))
-    heads = np.zeros((periods, count), dtype=np.intp)
-    coalitions = np.arange(count)
+    periods, coalition_count = demand.shape
+    to_go = np.zeros((periods + 1, coalition_count))
+    heads = np.zeros((periods, coalition_count), dtype=np.intp)
+    coalitions = np.arange(coalition_count)
     for node in reversed(range(start, periods)):
         check_time()
         cost_by_head = costs.intervals(demand, node) + to_go[node + 1 :]
@@ -40,28 +42,36 @@ def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats,
 
 
 def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) -> Floats:
-    """Starts × coalitions: the least cost of the demand from period uncovered[r] on.
+    """Starts × coalitions: the least cost, from period r on, of the demand from `uncovered[r]` on.
 
-    While its stock lasts, a coalition in period r either orders early or waits for a period.
+    The demand before that is met from stock. Without stock, the answer is the cost to go. While
+    its stock lasts, a coalition either orders early, in r, or waits for a period.
     """
     to_go, _ = backward_pass(costs, demand, uncovered[starts[0]])
     values = to_go[uncovered]
+    # The last start's value depends on those of the later periods that its stock covers.
     stop = max(starts[-1] + 1, uncovered[starts[-1]])
     for period in reversed(range(starts[0], stop)):
-        first = uncovered[period]
-        if not period < first < len(demand):
-            continue  # there is no stock, or it lasts to the end
-        through = costs.intervals(demand, period, first) + to_go[first + 1 :]
-        if period + 1 < first:
+        first_uncovered = uncovered[period]
+        has_stock = first_uncovered > period
+        stock_lasts_to_the_end = first_uncovered >= len(demand)
+        if not has_stock or stock_lasts_to_the_end:
+            continue
+        early_orders = costs.intervals(demand, period, first_uncovered)
+        cost_by_head = early_orders + to_go[first_uncovered + 1 :]
+        if period + 1 < first_uncovered:
             waiting = values[period + 1]
         else:
-            waiting = to_go[first]
-        values[period] = np.minimum(through.min(axis=0), waiting)
+            waiting = to_go[first_uncovered]
+        values[period] = np.minimum(cost_by_head.min(axis=0), waiting)
     return values[starts.start : starts.stop]
 
 
 def _kernel_tiers(plan: Plan, coalitions: int) -> Tiers | None:
-    """The plan's tiers, if the kernel can value this many coalitions and repays loading it."""
+    """The plan's order costs if the kernel should value this many coalitions, and otherwise None.
+
+    It should if the costs are `Tiers` and the job is large enough to repay loading it.
+    """
     order = plan.product.costs.order
     if not isinstance(order, Tiers):
         return None
@@ -78,77 +88,95 @@ def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     if tiers:
         return _in_kernel(plan, tiers, demand, starts)
     costs = plan.product.costs
-    chunks = np.array_split(demand, 1 + demand.size // _CHUNK, axis=1)
+    chunk_count = 1 + demand.size // _CHUNK
+    chunks = np.array_split(demand, chunk_count, axis=1)
     return np.hstack([_in_numpy(costs, chunk, plan.uncovered, starts) for chunk in chunks])
 
 
 def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
-    """`demand_costs` by the kernel, which wants the coalitions in full blocks of `LANES`."""
+    """`demand_costs` by the kernel, which wants the coalitions in full blocks of `LANES`.
+
+    The last block is filled up with coalitions that have no demand, whose values are dropped.
+    """
     from coopgames_lot_sizing.fast import _kernel
 
-    periods, count = demand.shape
-    padding = -count % LANES
+    periods, coalition_count = demand.shape
+    padding = -coalition_count % LANES
     padded = np.pad(demand, [(0, 0), (0, padding)])
-    lanes = padded.reshape(periods, -1, LANES).transpose(1, 0, 2)
+    lanes = padded.reshape(periods, -1, LANES).transpose(1, 0, 2)  # blocks × periods × lanes
     blocks = _kernel.Blocks(lanes, offsets=np.zeros((1, periods)))
-    nothing_sunk = _kernel.Blocks(np.zeros((len(starts), LANES)), np.zeros((1, len(starts))))
+    nothing_sunk = _kernel.Blocks(
+        lanes=np.zeros((len(starts), LANES)), offsets=np.zeros((1, len(starts)))
+    )
     holding = plan.product.costs.holding
     values = _kernel.run(tiers, holding, blocks, nothing_sunk, plan.uncovered, starts)
-    return values[:, :count]
+    return values[:, :coalition_count]
 
 
-def remembered_costs(plan: Plan, key: bytes, demand: Callable[[], Floats], start: int) -> Floats:
+def remembered_costs(
+    plan: Plan, key: bytes, make_demand: Callable[[], Floats], start: int
+) -> Floats:
     """`demand_costs` from one start, for the batch of coalitions that `key` stands for.
 
-    A lifted rule asks for the same coalitions in every period, and one pass answers for all. So
-    when a batch comes back with another start, it is valued from every start and kept.
+    A rule may ask for the same coalitions in every period, and one pass answers for all periods.
+    So when a batch comes back with another start, it is valued from every start, and kept in
+    `plan.known_costs`. `make_demand` is called only if something must be computed.
     """
-    known = plan.known_costs
     periods = len(plan.orders)
-    first_start, by_start = known.pop(key, (start, None))
-    fits = len(key) * periods <= _LARGEST_REMEMBERED
-    if by_start is None and start != first_start and fits:
-        by_start = demand_costs(plan, demand(), range(periods))
+    known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
+    is_second_start = known.by_start is None and start != known.first_start
+    fits_in_memory = len(key) * periods <= _LARGEST_REMEMBERED
+    if is_second_start and fits_in_memory:
+        known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
+    _store_as_newest(plan.known_costs, key, known)
 
-    known[key] = (first_start, by_start)
-    while len(known) > _REMEMBERED:
-        oldest = next(iter(known))
-        del known[oldest]
-
-    if by_start is None:
-        return demand_costs(plan, demand(), range(start, start + 1))[0]
-    return by_start[start].copy()
+    if known.by_start is None:
+        return demand_costs(plan, make_demand(), range(start, start + 1))[0]
+    return known.by_start[start].copy()
 
 
-def _sums(amounts: Floats, coalitions: Integers) -> Floats:
-    """Coalitions × periods: the members' `amounts` added up, for coalitions given as bit masks."""
-    members = (coalitions[:, None] >> np.arange(len(amounts))) & 1
+def _store_as_newest(batches: dict[bytes, KnownCosts], key: bytes, known: KnownCosts) -> None:
+    """Add a batch at the end, and forget the oldest ones beyond `_REMEMBERED`."""
+    batches[key] = known
+    while len(batches) > _REMEMBERED:
+        oldest = next(iter(batches))
+        del batches[oldest]
+
+
+def _members_sums(amounts: Floats, coalitions: Integers) -> Floats:
+    """Coalitions × periods: the sum of the members' rows of `amounts`, for numbered coalitions."""
+    members = members_of(coalitions, len(amounts))
     # einsum adds in one order on any machine.
     return np.einsum("ci,it->ct", members.astype(float), amounts)
 
 
 def _every_sum(lanes: Floats, offsets: Floats) -> Floats:
-    """Periods × coalitions: each of blocks × periods of offsets, plus each of periods × lanes."""
-    by_block_and_lane = offsets.T[:, :, None] + lanes[:, None, :]
-    return by_block_and_lane.reshape(len(lanes), -1)
+    """Periods × coalitions: each block's offset plus each lane's amount, block after block.
+
+    `lanes` is periods × lanes, and `offsets` is blocks × periods.
+    """
+    by_period_block_and_lane = offsets.T[:, :, None] + lanes[:, None, :]
+    return by_period_block_and_lane.reshape(len(lanes), -1)
 
 
 def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
-    """Starts × coalitions: f_r for an aligned range of numbered coalitions.
+    """Starts × coalitions: the cost of leaving, f_r, for the coalitions numbered first..last−1.
 
-    The lowest six retailers vary within a block of 64, and the others from block to block. So a
-    coalition's demand is that of its lane plus the offset of its block, and so is its sunk cost.
+    A coalition's number has one bit for each member, and the range is made of aligned blocks of 64,
+    or is smaller than one. The lowest six retailers vary within a block, and the others from block
+    to block. So a coalition's demand is that of its lane plus the offset of its block, and so is
+    its sunk cost of holding stock.
     """
     within_block = np.arange(min(LANES, last - first))
     block_starts = np.arange(first, last, LANES)
     needs = plan.product.needs
-    demand_lanes = _sums(needs, within_block).T
-    demand_offsets = _sums(needs, block_starts)
+    demand_lanes = _members_sums(needs, within_block).T
+    demand_offsets = _members_sums(needs, block_starts)
     sunk = plan.sunk[:, starts.start : starts.stop]
-    sunk_lanes = _sums(sunk, within_block).T
-    sunk_offsets = _sums(sunk, block_starts)
+    sunk_lanes = _members_sums(sunk, within_block).T
+    sunk_offsets = _members_sums(sunk, block_starts)
 
-    tiers = _kernel_tiers(plan, 2 ** len(needs))
+    tiers = _kernel_tiers(plan, coalitions=2 ** len(needs))  # the other ranges will follow
     if tiers and len(within_block) == LANES:
         from coopgames_lot_sizing.fast import _kernel
 

@@ -12,7 +12,11 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. Wrappers would only slow the compiling.
-_PART = {"fastmath": {"reassoc", "nsz"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PART_OPTIONS = {
+    "fastmath": {"reassoc", "nsz"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _CACHE_FAULTS = (
     OSError,
     EOFError,
@@ -27,17 +31,28 @@ _CACHE_FAULTS = (
 
 
 def step(function: _Function) -> _Function:
-    """A part of a kernel. Keep it in the kernel's file, which is all that the cache watches."""
+    """Compile a helper of a kernel, so that it is inlined wherever it is called.
+
+    Keep it in the kernel's file, which is all that numba's cache watches.
+    """
     return cast(_Function, numba.njit(inline="always")(function))
 
 
 def part(function: _Function) -> _Function:
-    """As `step`, for a part that is too large to gain from being inlined."""
-    return cast(_Function, numba.njit(**_PART)(function))
+    """Compile a helper of a kernel as a function of its own, which only compiled code can call.
+
+    It suits a helper that is too large to gain from being inlined. Its sums may be reordered. Keep
+    it in the kernel's file, which is all that numba's cache watches.
+    """
+    return cast(_Function, numba.njit(**_PART_OPTIONS)(function))
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It uses numba's cache for as long as that works."""
+    """Compile a function that Python calls, with numba's disk cache for as long as that works.
+
+    If a call fails in a way that a damaged cache could cause, the cache is emptied and the call is
+    tried again. After a second failure, this and all later calls use a version without the cache.
+    """
     uncached = numba.njit(nogil=True)(function)
     cached: Any = None
     with suppress(RuntimeError):  # no folder can hold the cache
@@ -59,7 +74,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def _empty_damaged_cache(compiled: Any) -> None:
-    """If nothing could be loaded, have numba empty the cache, which `recompile` does first."""
+    """Empty the function's disk cache if no compiled version could be loaded from it.
+
+    numba has no public call for that, but `recompile` begins by doing it.
+    """
     with suppress(*_CACHE_FAULTS):
         if not compiled.signatures:
             compiled.recompile()

@@ -23,14 +23,18 @@ class Remembered:
         self.known: dict[bytes, Floats] = {}
 
     def rows(self, members: Flags) -> list[Floats]:
-        """The values by period of each coalition in `members`."""
+        """For each coalition in `members`, which is coalitions × retailers, its values by period.
+
+        The arrays are the stored ones, so a change to one is remembered too.
+        """
         keys = [row.tobytes() for row in members]
-        rows = {key: self.known[key] for key in keys if key in self.known}
-        new = [position for position, key in enumerate(keys) if key not in rows]
-        for first in range(0, len(new), BATCH):
-            batch = new[first : first + BATCH]
-            for position, row in zip(batch, self._compute(members[batch]), strict=True):
-                rows[keys[position]] = row
+        values_by_key = {key: self.known[key] for key in keys if key in self.known}
+        unknown = [position for position, key in enumerate(keys) if key not in values_by_key]
+        for first in range(0, len(unknown), BATCH):
+            batch = unknown[first : first + BATCH]
+            computed = self._compute(members[batch])
+            for position, values in zip(batch, computed, strict=True):
+                values_by_key[keys[position]] = values
         if len(self.known) < self._most_coalitions:
-            self.known.update(rows)
-        return [rows[key] for key in keys]
+            self.known.update(values_by_key)
+        return [values_by_key[key] for key in keys]
