@@ -5,10 +5,29 @@ every coalition put a floor under every f_r(R, ŝ). The prices are measured and 
 nothing is solved here.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopgames_lot_sizing._costs import Costs, Floats, from_then_on, onward
 from coopgames_lot_sizing._plan import Plan
+
+
+class ShareBounds(NamedTuple):
+    """From period r on, a coalition pays at least its members' `floors[:, r]` less `faults[r]`."""
+
+    floors: Floats
+    """Retailers × periods: the cost of each one's stock, and of its later needs at some prices."""
+    faults: Floats
+    """By period: the most that those prices could overcharge any coalition. 0 if they are sound."""
+
+    def excess_bounds(self, shares: Floats) -> Floats:
+        """By period, the most that any coalition could gain by leaving.
+
+        `shares` is retailers × periods: what each is billed from that period on.
+        """
+        above_floors = np.maximum(shares - self.floors, 0.0)
+        return above_floors.sum(axis=0) + self.faults
 
 
 def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
@@ -19,9 +38,11 @@ def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
     the faults of its orders add up to no more than those of all periods.
     """
     capped = _capped_prices(costs, demand, prices)
+    # The first fault: what the prices charge above the capped ones, by period.
     above_caps = np.where(demand > 0, demand * (prices - capped), 0.0)
 
-    # [j, k] becomes the left side of (2b) less its right side. It is large, so this is in place.
+    # The second: [j, k] becomes what the capped prices charge for the demand of j..k, less the cost
+    # of one order for it. That is by how much (2b) fails. The table is large, so this is in place.
     violations = onward(demand * capped)
     violations.cumsum(axis=1, out=violations)
     violations -= costs.arcs(demand)
@@ -62,15 +83,19 @@ def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Fl
 
 
 def _subtract_uncovered_demand(amounts: Floats, plan: Plan, prices: Floats) -> None:
-    """From amounts[i, r], take Σ_{t≥τ} d_i^t·α_t: the demand that the stock in r does not cover."""
+    """From each amounts[i, r], subtract Σ_{t≥τ} d_i^t·α_t in place.
+
+    That is the price of retailer i's demand from τ on, where τ is the first period that the plan's
+    stock in r does not cover. Going backwards in r, each sum extends the last one.
+    """
     needs = plan.product.needs
-    prices = np.where(plan.product.group_needs > 0, prices, 0.0)
+    prices = np.where(plan.product.group_needs > 0, prices, 0.0)  # in place of NaN
     uncovered = plan.uncovered.tolist()
-    priced = np.zeros(len(amounts))
-    priced_from = len(prices)  # `priced` covers the demand from this period on
+    sums = np.zeros(len(amounts))
+    summed_from = len(prices)  # `sums` covers the demand from this period on
     for start in reversed(range(len(uncovered))):
-        first = uncovered[start]
-        if first < priced_from:
-            priced += needs[:, first:priced_from] @ prices[first:priced_from]
-            priced_from = first
-        amounts[:, start] -= priced
+        tau = uncovered[start]
+        if tau < summed_from:
+            sums += needs[:, tau:summed_from] @ prices[tau:summed_from]
+            summed_from = tau
+        amounts[:, start] -= sums

@@ -1,40 +1,40 @@
-"""The longest-path bound on every group's gain, compiled.
+"""The longest-path bound on every group's gain from leaving, compiled.
 
-Each retailer's budget is spread over products and periods; the potentials π are its sums from each
-period on. On an arc a retailer gains what is spread there, less its own units' cost. Letting it
-pick the arcs on which it gains can only overstate what any group gains, so
+Node j is the start of period j, and the arc (j, k) is one order in j for the periods j..k−1. A
+retailer's *budget* is its bills less the holding of its stock. It is *spread* over the products and
+periods in any way. On an arc, retailer i gains g_i: what is spread there, less the cost of its own
+units. Letting it *pick* just the arcs on which it gains can only overstate what a group gains, so
 
     worst excess ≤ Σ over products of the longest path with the weights Σ_i max(0, g_i) − setup.
 
 Any spread gives a bound, and `tighten` looks for a good one by subgradient steps. This module sees
-only arrays, with retailers last; `_search.py` makes them and does the branching.
+only arrays, with retailers last; `_search.py` makes them and does the branching. The compiled parts
+stay in this one file, because numba's cache watches no other.
 
-    spread   products × periods × retailers, adding up to each retailer's budget
-    states   by retailer: IN or OUT of the group by branching, or still FREE
-    floors   by retailer: the least it takes from an arc, which is −∞ if it is IN, and else 0
-    path     nodes × 2: the next node, and the tier of that arc or _WAIT
-    rides    like `spread`: 1 where a retailer picks the longest path's arc over that period
-    own      by retailer: the cost of its own units along the paths, without the setups
+    spread     products × periods × retailers, adding up to each retailer's budget
+    picked     like `spread`: 1 where a retailer picks the longest path's arc over that period
+    own_costs  by retailer: the cost of its own units along the paths, without the setups
+    group      by retailer: 1 for a member, and 0 for the others
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part
+from coopgames_lot_sizing.fast._compiling import kernel, part, step
 
 FREE = 0
 IN = 1
 OUT = 2
 _WAIT = -1  # in place of a tier: an arc without an order, before the first
-_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
-_OVERSHOOT = 1.7  # the aim is to get under the target, not onto it
+_OVERSHOOT = 1.7  # the first stride; the aim is to get under the target, not onto it
 _SHORTEST_STRIDE = 0.1
-_PATIENCE = 20  # passes without progress, before the steps are halved
-_KEPT_DIRECTION = 0.6
+_PATIENCE = 20  # passes without progress, before the stride is halved
+_KEPT_DIRECTION = 0.6  # the part of the last direction that goes into the next
+_USABLE_TOLERANCE = 0.9  # the rest of the tolerance is left for rounding errors
+_HASH_BASE = 1_000_003  # a prime
+_HASH_OFFSET = 7  # so that the empty group's key is not 0, which marks an unused slot
 
 
 class Problem(NamedTuple):
@@ -48,10 +48,10 @@ class Problem(NamedTuple):
     holding: Floats
     """Products × periods."""
     reach: Integers
-    """Products × periods × tiers × retailers, from `reaches`."""
+    """Products × periods × tiers × retailers: the last node of an arc that a retailer may pick."""
 
 
-class Found(NamedTuple):
+class BestGroups(NamedTuple):
     """The best few groups met so far, which the kernel updates in place."""
 
     groups: Flags
@@ -62,89 +62,232 @@ class Found(NamedTuple):
     """A hash table of the groups that were valued, so that few are valued twice."""
 
 
-class Doubts(NamedTuple):
+class BranchingScores(NamedTuple):
     """Sums over the passes, by retailer, where s is the part of the arcs that it picks."""
 
-    torn: Floats
+    indecision: Floats
     """Σ s·(1 − s), which is large for a retailer that is worth branching on."""
     leaning: Floats
     """Σ (s − ½), which is positive if it tends to join."""
 
 
-class _Steps(NamedTuple):
-    """The working arrays of the descent. Each is (products · periods) × retailers."""
+class _Retailers(NamedTuple):
+    """What is fixed for each retailer during one call of `tighten`."""
+
+    budgets: Floats
+    states: Integers
+    """IN or OUT of the group by branching, or still FREE."""
+    floors: Floats
+    """The least that it gains on an arc. That is 0, or −∞ if it is IN and must take every arc."""
+
+
+class _Path(NamedTuple):
+    """A path from node 0 to the last. Both arrays are by node, and are about the arc from there."""
+
+    heads: Integers
+    """The node that the arc leads to."""
+    tiers: Integers
+    """The discount tier of its order, or `_WAIT` if it has no order."""
+
+
+class _Descent(NamedTuple):
+    """The arrays of the subgradient steps. Each is (products · periods) × retailers."""
 
     spread: Floats
-    """A view of the spread, as `rides` is of the rides."""
-    rides: Floats
+    """A view of the spread, as `picked` is of the array of that name."""
+    picked: Floats
     best_spread: Floats
     direction: Floats
     weights: Floats
+    """How readily each part of a budget moves."""
     fractions: Floats
     """The weights, scaled to add up to 1 for each retailer."""
 
 
-def reaches(
-    needs: Floats, setups: Floats, units: Floats, holding: Floats, known: Sequence[Integers]
-) -> Integers:
-    """The last node that an order can reach before a retailer alone would gain from a second one.
+def closing_bound(best_excess: float, tolerance: float) -> float:
+    """The bound at or below which no group is worth finding, given the best excess so far.
 
-    Any group that has the retailer would gain too, so no best plan has such an arc. `known` has
-    each product's answer for its last periods, or for none.
+    An excess within the tolerance counts as none.
     """
-    _, periods, retailers = needs.shape
-    reach = np.full((*setups.shape, retailers), periods, dtype=np.int32)
-    for product, amounts in enumerate(needs):
-        needed_before = np.pad(amounts, [(1, 0), (0, 0)]).cumsum(axis=0)
-        by_retailer = np.ascontiguousarray(needed_before.T)
-        unknown = periods - len(known[product])
-        reach[product, unknown:] = known[product]
-        setups_by_tier = setups[product].T.copy()
-        units_by_tier = units[product].T.copy()
-        _shorten_all(
-            by_retailer, setups_by_tier, units_by_tier, holding[product], reach[product, :unknown]
-        )
-    return reach
+    to_beat = best_excess if best_excess > tolerance else 0.0
+    return to_beat + _USABLE_TOLERANCE * tolerance
+
+
+_compiled_closing_bound = step(closing_bound)
+
+
+def tighten(
+    problem: Problem,
+    spread: Floats,
+    weights: Floats,
+    states: Integers,
+    best: BestGroups,
+    scores: BranchingScores,
+    tolerance: float,
+    passes: int,
+) -> float:
+    """The least bound found in so many passes, for the groups that agree with the `states`.
+
+    It stops early once no group can beat the `best` ones. `weights`, (products · periods) ×
+    retailers, say how readily each budget moves. Three arguments change in place: `spread` ends
+    where the bound was least, and `best` and `scores` are updated.
+    """
+    flat_spread = spread.reshape(weights.shape)
+    picked = np.zeros_like(spread)
+    descent = _Descent(
+        spread=flat_spread,
+        picked=picked.reshape(weights.shape),
+        best_spread=flat_spread.copy(),
+        direction=np.zeros_like(flat_spread),
+        weights=weights,
+        fractions=weights / weights.sum(axis=0),
+    )
+    retailers = _Retailers(
+        budgets=flat_spread.sum(axis=0), states=states, floors=np.where(states == IN, -np.inf, 0.0)
+    )
+    return _descend(
+        problem, retailers, spread, picked, descent, best, scores, float(tolerance), passes
+    )
 
 
 @kernel
-def _shorten_all(
-    needed_before: Floats, setups: Floats, units: Floats, holding: Floats, reach: Integers
-) -> None:
-    """Lower `reach`, which is periods × tiers × retailers, by `_shorten` for every order."""
-    for j in range(len(reach)):
-        for tier in range(len(setups)):
-            _shorten(needed_before, j, units[tier], setups[tier], holding, reach[j, tier])
+def _descend(
+    problem: Problem,
+    retailers: _Retailers,
+    spread: Floats,
+    picked: Floats,
+    descent: _Descent,
+    best: BestGroups,
+    scores: BranchingScores,
+    tolerance: float,
+    passes: int,
+) -> float:
+    """The least bound in so many passes, each of which is followed by a subgradient step.
 
-
-@part
-def _shorten(
-    needed_before: Floats, j: int, units: Floats, setups: Floats, holding: Floats, reach: Integers
-) -> None:
-    """Lower each retailer's reach of an order in j, until no second order in any m would pay.
-
-    One in m pays for an arc to k if saving a unit × the retailer's needs of m..k−1 > setup in m.
-    `needed_before` is retailers × nodes.
+    A step has Polyak's length, stride · (bound − best excess) / ‖direction‖². The stride is halved
+    when the bound stalls. The spread is left where the bound was least.
     """
-    rate = units[j]
-    for m in range(j + 1, len(holding)):
-        rate += holding[m - 1]
-        saving = rate - units[m]
-        if saving > TOLERANCE * rate:
-            enough = setups[m] / saving * _MARGIN
-            farthest = 0
-            for i in range(len(reach)):
-                limit = enough + needed_before[i, m] + ROUNDING * needed_before[i, -1]
-                while reach[i] > m and needed_before[i, reach[i]] > limit:
-                    reach[i] -= 1
-                farthest = max(farthest, reach[i])
-            if farthest <= m:
-                return
+    least_bound = np.inf
+    stride = _OVERSHOOT
+    stalled_passes = 0
+    for _ in range(passes):
+        bound = _bound_and_try_groups(problem, retailers, spread, picked, best)
+        stalled_passes += 1
+        if bound < least_bound:
+            least_bound = bound
+            stalled_passes = 0
+            _copy(descent.best_spread, descent.spread)
+        best_excess = _largest_excess(best.excesses)
+        if least_bound <= _compiled_closing_bound(best_excess, tolerance):
+            break
+
+        if stalled_passes > _PATIENCE:
+            stride /= 2
+            stalled_passes = 0
+        _update_direction(descent, scores)
+        squared_norm = _squared_norm(descent.direction, descent.weights)
+        if squared_norm == 0 or stride < _SHORTEST_STRIDE:
+            break
+        length = stride * (bound - best_excess) / squared_norm
+        _move(descent.spread, length, descent.weights, descent.direction)
+    _copy(descent.spread, descent.best_spread)
+    return least_bound
+
+
+@step
+def _bound_and_try_groups(
+    problem: Problem, retailers: _Retailers, spread: Floats, picked: Floats, best: BestGroups
+) -> float:
+    """The bound at this spread, which is the sum of the products' longest paths.
+
+    It also fills `picked` for those paths, and adds the groups that they suggest to the `best`.
+    """
+    products, periods, retailer_count = spread.shape
+    path = _empty_path(periods)
+    own_costs = np.empty(retailer_count)
+    _fill(own_costs, 0.0)
+    bound = 0.0
+    for p in range(products):
+        bound += _longest_path(problem, p, spread[p], retailers, path)
+        _walk_path(problem, p, spread[p], retailers.states, path, picked[p], own_costs)
+    _keep_best_replies(problem, retailers, spread, own_costs, best)
+    return bound
+
+
+@step
+def _empty_path(periods: int) -> _Path:
+    return _Path(heads=np.empty(periods, dtype=np.int64), tiers=np.empty(periods, dtype=np.int64))
 
 
 @part
-def _arc_weight(gains: Floats, floors: Floats, reach: Integers, k: int) -> float:
-    """Σ_i max(floor_i, g_i) for an arc to node k. Who does not reach k gets its floor."""
+def _longest_path(
+    problem: Problem, p: int, spread: Floats, retailers: _Retailers, path: _Path
+) -> float:
+    """The length of product p's longest path, by one backward pass. The path goes into `path`.
+
+    `spread` is that product's, periods × retailers. An order in j is extended a period at a time,
+    and `gains` has each retailer's g_i on the arc so far.
+    """
+    needs, setups, units, holding, reach = problem
+    periods, retailer_count = spread.shape
+    to_go = np.empty(periods + 1)  # the longest path from each node
+    to_go[periods] = 0.0
+    gains = np.empty(retailer_count)
+    for j in range(periods - 1, -1, -1):
+        to_go[j] = -np.inf
+        _set_arc(path, j, j + 1, 0)
+        for tier in range(setups.shape[2]):
+            unit_cost = units[p, j, tier]  # with its holding until the arc's last period
+            order_reach = reach[p, j, tier]
+            _reset_gains(gains, retailers.states)
+            for k in range(j + 1, _farthest(order_reach) + 1):
+                _add_gains(gains, spread[k - 1], needs[p, k - 1], unit_cost)
+                unit_cost += holding[p, k - 1]
+                gain = _total_gain(gains, retailers.floors, order_reach, k)
+                length = gain - setups[p, j, tier] + to_go[k]
+                if length > to_go[j]:
+                    to_go[j] = length
+                    _set_arc(path, j, k, tier)
+    _try_waiting(needs[p], spread, retailers, to_go, path)
+    return to_go[0]
+
+
+@step
+def _set_arc(path: _Path, node: int, head: int, tier: int) -> None:
+    """Make the path go from `node` to `head`, by an order in this tier."""
+    path.heads[node] = head
+    path.tiers[node] = tier
+
+
+@step
+def _reset_gains(gains: Floats, states: Integers) -> None:
+    """Start an arc: all gain 0, but those who are OUT gain −∞, so that they never pick it."""
+    for i in range(len(gains)):
+        gains[i] = -np.inf if states[i] == OUT else 0.0
+
+
+@step
+def _farthest(reach: Integers) -> int:
+    """`reach.max()`, as a loop, which compiles much faster."""
+    farthest = 0
+    for i in range(len(reach)):
+        farthest = max(farthest, reach[i])
+    return farthest
+
+
+@step
+def _add_gains(gains: Floats, spread: Floats, needs: Floats, unit_cost: float) -> None:
+    """Extend an arc by one period: each retailer gains its spread there, less its needs' cost."""
+    for i in range(len(gains)):
+        gains[i] += spread[i] - unit_cost * needs[i]
+
+
+@part
+def _total_gain(gains: Floats, floors: Floats, reach: Integers, k: int) -> float:
+    """Σ_i max(floor_i, g_i) for an arc to node k.
+
+    A retailer whose reach ends before k may not pick the arc, and counts with its floor.
+    """
     total = 0.0
     for i in range(len(gains)):
         gain = gains[i] if gains[i] > floors[i] else floors[i]  # unlike max, this vectorises
@@ -153,313 +296,243 @@ def _arc_weight(gains: Floats, floors: Floats, reach: Integers, k: int) -> float
 
 
 @part
-def _longest(
-    problem: Problem, p: int, spread: Floats, states: Integers, floors: Floats, path: Integers
-) -> float:
-    """The length of product p's longest path, by one backward pass. The path goes into `path`.
-
-    Retailers that are OUT start every arc at −∞, so they never pick it.
-    """
-    needs, setups, units, holding, reach = problem
-    periods, count = needs.shape[1:]
-    to_go = np.empty(periods + 1)
-    to_go[periods] = 0.0
-    gains = np.empty(count)
-    for j in range(periods - 1, -1, -1):
-        to_go[j] = -np.inf
-        path[j, 0] = j + 1
-        path[j, 1] = 0
-        for tier in range(setups.shape[2]):
-            rate = units[p, j, tier]
-            ends = reach[p, j, tier]
-            farthest = 0
-            for i in range(count):
-                gains[i] = -np.inf if states[i] == OUT else 0.0
-                farthest = max(farthest, ends[i])
-            for k in range(j + 1, farthest + 1):
-                budgets = spread[k - 1]
-                needed = needs[p, k - 1]
-                for i in range(count):
-                    gains[i] += budgets[i] - rate * needed[i]
-                rate += holding[p, k - 1]
-                length = _arc_weight(gains, floors, ends, k) - setups[p, j, tier] + to_go[k]
-                if length > to_go[j]:
-                    to_go[j] = length
-                    path[j, 0] = k
-                    path[j, 1] = tier
-    _try_waiting(needs[p], spread, states, floors, to_go, path)
-    return to_go[0]
-
-
-@part
 def _try_waiting(
-    needs: Floats, spread: Floats, states: Integers, floors: Floats, to_go: Floats, path: Integers
+    needs: Floats, spread: Floats, retailers: _Retailers, to_go: Floats, path: _Path
 ) -> None:
-    """Lengthen the path from node 0 by a later first order, for those who need nothing before."""
-    periods, count = needs.shape
-    gains = np.empty(count)
-    reach = np.empty(count, dtype=np.int32)
-    for i in range(count):
-        gains[i] = -np.inf if states[i] == OUT else 0.0
+    """Try the arcs without an order from node 0, and update `to_go[0]` and `path` if one is longer.
+
+    Such an arc puts off the first order, so only retailers who need nothing yet may pick it.
+    `needs` and `spread` are one product's, periods × retailers.
+    """
+    periods, retailer_count = needs.shape
+    gains = np.empty(retailer_count)
+    _reset_gains(gains, retailers.states)
+    reach = np.empty(retailer_count, dtype=np.int32)
+    for i in range(retailer_count):
         reach[i] = periods
     for k in range(1, periods + 1):
-        for i in range(count):
+        for i in range(retailer_count):
             gains[i] += spread[k - 1, i]
+            # The first need bars a retailer from this arc and all longer ones.
             reach[i] = reach[i] if needs[k - 1, i] == 0 else 0
-        length = _arc_weight(gains, floors, reach, k) + to_go[k]
+        length = _total_gain(gains, retailers.floors, reach, k) + to_go[k]
         if length > to_go[0]:
             to_go[0] = length
-            path[0, 0] = k
-            path[0, 1] = _WAIT
+            _set_arc(path, 0, k, _WAIT)
 
 
 @part
-def _follow(
+def _walk_path(
     problem: Problem,
     p: int,
     spread: Floats,
     states: Integers,
-    path: Integers,
-    rides: Floats,
-    own: Floats,
+    path: _Path,
+    picked: Floats,
+    own_costs: Floats,
 ) -> None:
-    """Walk product p's path: set `rides` on the arcs that each retailer picks, and add to `own`."""
-    needs, _, units, holding, reach = problem
-    periods, count = needs.shape[1:]
-    gains = np.empty(count)
-    riding = np.empty(count)
+    """Along product p's path, fill `picked`, and add each retailer's costs to `own_costs`.
+
+    `spread` and `picked` are that product's, periods × retailers. A retailer picks an arc if it is
+    IN, or if it is FREE and gains on an arc within its reach.
+    """
+    periods, retailer_count = spread.shape
+    gains = np.empty(retailer_count)
+    picks_arc = np.empty(retailer_count)
     j = 0
     while j < periods:
-        k = path[j, 0]
-        tier = path[j, 1]
-        rate = units[p, j, max(tier, 0)]
-        _fill(gains, 0.0)
+        k = path.heads[j]
+        tier = path.tiers[j]
+        _price_arc(problem, p, spread, j, k, tier, gains, own_costs)
+        for i in range(retailer_count):
+            would_pick = gains[i] > 0 and (tier == _WAIT or problem.reach[p, j, tier, i] >= k)
+            picks_arc[i] = states[i] == IN or (states[i] == FREE and would_pick)
         for t in range(j, k):
-            for i in range(count):
-                unmet = tier == _WAIT and needs[p, t, i] > 0
-                cost = np.inf if unmet else rate * needs[p, t, i]
-                gains[i] += spread[t, i] - cost
-                own[i] += cost
-            rate += holding[p, t]
-        for i in range(count):
-            picks = gains[i] > 0 and (tier == _WAIT or reach[p, j, tier, i] >= k)
-            riding[i] = states[i] == IN or (states[i] == FREE and picks)
-        for t in range(j, k):
-            for i in range(count):
-                rides[t, i] = riding[i]
+            for i in range(retailer_count):
+                picked[t, i] = picks_arc[i]
         j = k
 
 
+@step
+def _price_arc(
+    problem: Problem,
+    p: int,
+    spread: Floats,
+    j: int,
+    k: int,
+    tier: int,
+    gains: Floats,
+    own_costs: Floats,
+) -> None:
+    """Set `gains` to each retailer's g_i on product p's arc (j, k), and add to its `own_costs`.
+
+    An arc without an order costs ∞ for a retailer who needs anything on it.
+    """
+    is_waiting = tier == _WAIT
+    unit_cost = problem.units[p, j, max(tier, 0)]  # when waiting, any tier will do
+    _fill(gains, 0.0)
+    for t in range(j, k):
+        for i in range(len(gains)):
+            need = problem.needs[p, t, i]
+            is_unmet = is_waiting and need > 0
+            cost = np.inf if is_unmet else unit_cost * need
+            gains[i] += spread[t, i] - cost
+            own_costs[i] += cost
+        unit_cost += problem.holding[p, t]
+
+
 @part
-def _plan_for(problem: Problem, p: int, group: Floats, path: Integers) -> float:
-    """The least cost of product p for a group of zeros and ones. Its plan goes into `path`."""
+def _cheapest_plan(problem: Problem, p: int, group: Floats, path: _Path) -> float:
+    """The group's least cost for product p, by a shortest path, which goes into `path`."""
     needs, setups, units, holding, _ = problem
     periods = needs.shape[1]
     demand = np.empty(periods)
+    _fill_group_demand(demand, needs[p], group)
     to_go = np.empty(periods + 1)
     to_go[periods] = 0.0
-    first_demand = periods
     for j in range(periods - 1, -1, -1):
-        demand[j] = 0.0
-        for i in range(len(group)):
-            demand[j] += needs[p, j, i] * group[i]
-        if demand[j] > 0:
-            first_demand = j
         to_go[j] = np.inf
         for tier in range(setups.shape[2]):
-            rate = units[p, j, tier]
-            cost = setups[p, j, tier]
+            unit_cost = units[p, j, tier]  # with its holding until the arc's last period
+            arc_cost = setups[p, j, tier]
             for k in range(j + 1, periods + 1):
-                cost += rate * demand[k - 1]
-                rate += holding[p, k - 1]
-                if cost > to_go[j]:
+                arc_cost += unit_cost * demand[k - 1]
+                unit_cost += holding[p, k - 1]
+                if arc_cost > to_go[j]:
                     break
-                if cost + to_go[k] < to_go[j]:
-                    to_go[j] = cost + to_go[k]
-                    path[j, 0] = k
-                    path[j, 1] = tier
-    for k in range(1, first_demand + 1):
-        if to_go[k] <= to_go[0]:
-            to_go[0] = to_go[k]
-            path[0, 0] = k
-            path[0, 1] = _WAIT
+                if arc_cost + to_go[k] < to_go[j]:
+                    to_go[j] = arc_cost + to_go[k]
+                    _set_arc(path, j, k, tier)
+    _put_off_first_order(demand, to_go, path)
     return to_go[0]
 
 
+@step
+def _fill_group_demand(demand: Floats, needs: Floats, group: Floats) -> None:
+    """`demand[:] = needs @ group`, for periods × retailers of needs."""
+    for t in range(len(demand)):
+        demand[t] = 0.0
+        for i in range(len(group)):
+            demand[t] += needs[t, i] * group[i]
+
+
+@step
+def _put_off_first_order(demand: Floats, to_go: Floats, path: _Path) -> None:
+    """Let the path wait through first periods without demand, as long as that costs no more.
+
+    `to_go` is the least cost from each node, and its first entry is updated with the path.
+    """
+    for k in range(1, len(demand) + 1):
+        if demand[k - 1] > 0:
+            break
+        if to_go[k] <= to_go[0]:
+            to_go[0] = to_go[k]
+            _set_arc(path, 0, k, _WAIT)
+
+
 @part
-def _is_new(group: Floats, tried: Integers) -> bool:
-    """Whether the hash table lacks this group of zeros and ones. It has it afterwards.
+def _mark_as_tried(group: Floats, tried: Integers) -> bool:
+    """Enter the group in the hash table `tried`, and return whether it is new there.
 
     A slot holds only the last key that fell into it, so an old group may count as new again.
     """
     key = 0
     for i in range(len(group)):
-        key = key * 1_000_003 + int(group[i]) + 7
+        key = key * _HASH_BASE + int(group[i]) + _HASH_OFFSET
     slot = key % len(tried)
-    new = tried[slot] != key
+    is_new = tried[slot] != key
     tried[slot] = key
-    return new
+    return is_new
 
 
 @part
-def _keep(found: Found, group: Floats, excess: float) -> bool:
-    """Put a group in the place of the worst one kept, if it gains more. Says whether it did."""
-    groups, excesses, _ = found
+def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
+    """Put a group in the place of the worst one kept, if it gains more. Returns whether it did."""
     worst = 0
-    for k in range(len(excesses)):
-        if excesses[k] < excesses[worst]:
-            worst = k
-    if excess <= excesses[worst]:
+    for row in range(len(best.excesses)):
+        if best.excesses[row] < best.excesses[worst]:
+            worst = row
+    if excess <= best.excesses[worst]:
         return False
-    excesses[worst] = excess
+    best.excesses[worst] = excess
     for i in range(len(group)):
-        groups[worst, i] = group[i] > 0
+        best.groups[worst, i] = group[i] > 0
     return True
 
 
 @part
 def _keep_best_replies(
-    problem: Problem, spread: Floats, states: Integers, budgets: Floats, own: Floats, found: Found
+    problem: Problem, retailers: _Retailers, spread: Floats, own_costs: Floats, best: BestGroups
 ) -> None:
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
 
-    The best group for a plan has everyone whose budget is above the cost of its own units.
+    The best group for a plan has everyone whose budget is above its `own_costs` under that plan.
+    Those are overwritten for each new plan. It stops at a group that is old or not worth keeping.
     """
-    products, periods, count = spread.shape
-    path = np.empty((periods, 2), dtype=np.int64)
-    group = np.empty(count)
-    unused_rides = np.empty((periods, count))
+    products, periods, retailer_count = spread.shape
+    budgets = retailers.budgets
+    path = _empty_path(periods)
+    group = np.empty(retailer_count)
+    ignored_picks = np.empty((periods, retailer_count))
     while True:
-        excess = 0.0
-        for i in range(count):
-            group[i] = budgets[i] > own[i]
+        excess = 0.0  # the members' budgets, less the cost of their plans
+        for i in range(retailer_count):
+            group[i] = budgets[i] > own_costs[i]
             excess += group[i] * budgets[i]
-        if not _is_new(group, found.tried):
+        is_new = _mark_as_tried(group, best.tried)
+        if not is_new:
             return
-        _fill(own, 0.0)
+        _fill(own_costs, 0.0)
         for p in range(products):
-            excess -= _plan_for(problem, p, group, path)
-            _follow(problem, p, spread[p], states, path, unused_rides, own)
-        if not _keep(found, group, excess):
+            excess -= _cheapest_plan(problem, p, group, path)
+            _walk_path(problem, p, spread[p], retailers.states, path, ignored_picks, own_costs)
+        if not _keep_if_better(best, group, excess):
             return
 
 
 @part
-def _turn(rides: Floats, fractions: Floats, direction: Floats, doubts: Doubts) -> None:
-    """Point the way to move each budget from the arcs that it picks to those that it does not.
+def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
+    """Add the subgradient to a part of the old direction, and add this pass to the `scores`.
 
-    The subgradient is `rides` less each retailer's weighted mean of them, so that a step keeps
-    every budget's total. It is added to a part of the old direction.
+    A step against the direction moves each budget off the arcs that its owner picks. The
+    subgradient is `picked` less each retailer's weighted mean of it, so that a step keeps every
+    budget's total.
     """
-    torn, leaning = doubts
-    count = rides.shape[1]
-    mean = np.empty(count)
-    _fill(mean, 0.0)
-    for t in range(len(rides)):
-        for i in range(count):
-            mean[i] += fractions[t, i] * rides[t, i]
-    for t in range(len(rides)):
-        for i in range(count):
-            direction[t, i] = _KEPT_DIRECTION * direction[t, i] + rides[t, i] - mean[i]
-    for i in range(count):
-        torn[i] += mean[i] * (1 - mean[i])
-        leaning[i] += mean[i] - 0.5
+    picked = descent.picked
+    direction = descent.direction
+    row_count, retailer_count = picked.shape
+    mean_picked = np.empty(retailer_count)
+    _fill(mean_picked, 0.0)
+    for t in range(row_count):
+        for i in range(retailer_count):
+            mean_picked[i] += descent.fractions[t, i] * picked[t, i]
+    for t in range(row_count):
+        for i in range(retailer_count):
+            direction[t, i] = _KEPT_DIRECTION * direction[t, i] + picked[t, i] - mean_picked[i]
+    for i in range(retailer_count):
+        scores.indecision[i] += mean_picked[i] * (1 - mean_picked[i])
+        scores.leaning[i] += mean_picked[i] - 0.5
 
 
-@kernel
-def _descend(
-    problem: Problem,
-    spread: Floats,
-    rides: Floats,
-    steps: _Steps,
-    node: tuple[Integers, Floats, Floats],
-    found: Found,
-    doubts: Doubts,
-    tolerance: float,
-    passes: int,
-) -> float:
-    """The least bound in so many passes. Each step is Polyak's, aimed at the best excess found."""
-    states, floors, budgets = node
-    path = np.empty((spread.shape[1], 2), dtype=np.int64)
-    own = np.empty(len(budgets))
-    least = np.inf
-    stride = _OVERSHOOT
-    stalled = 0
-    for _ in range(passes):
-        bound = 0.0
-        _fill(own, 0.0)
-        for p in range(len(spread)):
-            bound += _longest(problem, p, spread[p], states, floors, path)
-            _follow(problem, p, spread[p], states, path, rides[p], own)
-        _keep_best_replies(problem, spread, states, budgets, own, found)
-
-        stalled += 1
-        if bound < least:
-            least = bound
-            stalled = 0
-            _copy(steps.best_spread, steps.spread)
-        best_excess = 0.0
-        for excess in found.excesses:
-            best_excess = max(best_excess, excess)
-        to_beat = best_excess if best_excess > tolerance else 0.0
-        if least <= to_beat + 0.9 * tolerance:
-            break
-
-        if stalled > _PATIENCE:
-            stride /= 2
-            stalled = 0
-        _turn(steps.rides, steps.fractions, steps.direction, doubts)
-        squared_norm = _squared_norm(steps.direction, steps.weights)
-        if squared_norm == 0 or stride < _SHORTEST_STRIDE:
-            break
-        length = stride * (bound - best_excess) / squared_norm
-        _move(steps.spread, length, steps.weights, steps.direction)
-    _copy(steps.spread, steps.best_spread)
-    return least
-
-
-def tighten(
-    problem: Problem,
-    spread: Floats,
-    weights: Floats,
-    states: Integers,
-    found: Found,
-    tolerance: float,
-    passes: int,
-    doubts: Doubts,
-) -> float:
-    """Lower the bound by subgradient steps, until it shows that no group beats the best found.
-
-    `weights`, (products · periods) × retailers, say how readily each budget moves. `spread` ends
-    where the bound was least, and `found` and `doubts` are updated.
-    """
-    flat_spread = spread.reshape(weights.shape)
-    rides = np.zeros_like(spread)
-    steps = _Steps(
-        spread=flat_spread,
-        rides=rides.reshape(weights.shape),
-        best_spread=flat_spread.copy(),
-        direction=np.zeros_like(flat_spread),
-        weights=weights,
-        fractions=weights / weights.sum(axis=0),
-    )
-    floors = np.where(states == IN, -np.inf, 0.0)
-    budgets = flat_spread.sum(axis=0)
-    node = (states, floors, budgets)
-    return _descend(problem, spread, rides, steps, node, found, doubts, float(tolerance), passes)
-
-
-# These loops compile much faster than the array expressions that they stand for.
+@step
+def _largest_excess(excesses: Floats) -> float:
+    """`excesses.max(initial=0)`, as a loop, which compiles much faster."""
+    largest = 0.0
+    for excess in excesses:
+        largest = max(largest, excess)
+    return largest
 
 
 @part
 def _fill(values: Floats, value: float) -> None:
+    """`values[:] = value`, as a loop, which compiles much faster."""
     for i in range(len(values)):
         values[i] = value
 
 
 @part
 def _copy(target: Floats, source: Floats) -> None:
+    """`target[:] = source` for two tables, as loops, which compile much faster."""
     for t in range(len(source)):
         for i in range(source.shape[1]):
             target[t, i] = source[t, i]

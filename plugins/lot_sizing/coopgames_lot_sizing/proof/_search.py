@@ -1,8 +1,11 @@
-"""The exact search for the most aggrieved group: branch on retailers, bound by longest paths.
+"""The exact search for the group that gains most by leaving, by branch and bound.
 
-A retailer's budget is its bills from the start on, less the cost of holding its stock. The search
-maximises a group's budgets less its least cost of ordering. This module turns plans into the arrays
-of `_longest_path.py`, whose docstring names them, and importing it loads numba.
+A retailer's *budget* is its bills from the start on, less the cost of holding its stock. The search
+maximises a group's budgets less its least cost of ordering. It branches on whether a retailer is IN
+or OUT, and bounds by longest paths. Those need a *spread*, which divides each budget over the
+products and periods (products × periods × retailers).
+
+This module turns plans into the arrays of `_longest_path.py`, and importing it loads numba.
 """
 
 import time
@@ -19,20 +22,24 @@ from coopgames_lot_sizing.proof._longest_path import (
     FREE,
     IN,
     OUT,
-    Doubts,
-    Found,
+    BestGroups,
+    BranchingScores,
     Problem,
-    reaches,
+    closing_bound,
     tighten,
 )
+from coopgames_lot_sizing.proof._reach import reaches
 
 _KEPT_GROUPS = 10
 _HASH_SLOTS = 4093
 _PASSES = 150  # at a node, before branching
 _GUESSING_PASSES = 25
 _CALL_WORK = 2e8  # arcs × retailers between two looks at the clock
+_USUAL_MARKUP_DIVISOR = 1000  # for the least that counts as a retailer's usual markup
+_BASE_WEIGHT_DIVISOR = 20  # for the weight that every part of a budget gets
 
 _FIRST_REACHES: WeakKeyDictionary[Plan, Integers] = WeakKeyDictionary()
+"""Each plan's reaches in the subgame of the first period, which later subgames reuse."""
 
 
 class _Node(NamedTuple):
@@ -51,27 +58,37 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
 
     def widened(by_tier: Floats) -> Floats:
         """Periods from `start` × `most_tiers`, with the last tier repeated to fill the width."""
-        return by_tier[start:].take(np.arange(most_tiers), axis=1, mode="clip")
+        columns = np.minimum(np.arange(most_tiers), by_tier.shape[1] - 1)
+        return by_tier[start:].take(columns, axis=1)
 
     setups = np.array([widened(order.setups) for order in tiers])
     units = np.array([widened(order.units) for order in tiers])
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
     known = _known_reaches(plans, start, most_tiers)
-    return Problem(needs, setups, units, holding, reaches(needs, setups, units, holding, known))
+    reach = reaches(needs, setups, units, holding, known)
+    return Problem(needs, setups, units, holding, reach)
 
 
 def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Integers]:
     """For each product, the reaches of the last periods that need not be worked out again.
 
-    Orders placed once the plan's stock has run out reach as far as in the first subgame. Each array
-    is those periods × tiers × retailers, with nodes counted from `start`.
+    A *reach* is the last node to which an order may last for a retailer. Orders placed once the
+    plan's stock has run out reach as far as in the first subgame, whose reaches are cached here.
+    Each array is those periods × tiers × retailers, with nodes counted from `start`.
     """
     if start == 0:
-        return [np.empty((0, tiers, len(plan.bought)), dtype=np.int32) for plan in plans]
+        retailers = len(plans[0].bought)
+        no_periods = np.empty((0, tiers, retailers), dtype=np.int32)
+        return [no_periods for _ in plans]
     if plans[0] not in _FIRST_REACHES:
-        _FIRST_REACHES.update(zip(plans, _problem_of(plans, 0).reach, strict=True))
-    return [_FIRST_REACHES[plan][plan.uncovered[start] :] - start for plan in plans]
+        first_problem = _problem_of(plans, 0)
+        _FIRST_REACHES.update(zip(plans, first_problem.reach, strict=True))
+    known = []
+    for plan in plans:
+        stock_runs_out = plan.uncovered[start]
+        known.append(_FIRST_REACHES[plan][stock_runs_out:] - start)
+    return known
 
 
 def _cheapest_units(problem: Problem) -> Floats:
@@ -84,36 +101,37 @@ def _cheapest_units(problem: Problem) -> Floats:
 
 
 def _step_weights(needs: Floats, markups: Floats) -> Floats:
-    """(Products · periods) × retailers: how readily each part of a budget moves.
+    """(Products · periods) × retailers: how readily each part of a budget moves in a step.
 
-    Budgets move most where the group's setup money lies, which is the needs times the `markups` of
-    the dual prices over the cheapest units. Every part moves a little.
+    `needs` is products × periods × retailers. `markups` is products × periods: what the dual prices
+    charge a unit above its least cost, which pays for the setups. Budgets move most where they pay
+    most markup. Each also gets a small base weight everywhere, so that every part can move.
     """
-    setup_money = (needs * markups[..., None]).reshape(-1, needs.shape[2])
-    if not setup_money.any():
-        return np.ones_like(setup_money)
-    mean = setup_money.mean()
-    usual_by_retailer = np.maximum(setup_money.mean(axis=0), mean / 1000)
-    return (setup_money + usual_by_retailer / 20) / mean
+    retailers = needs.shape[2]
+    markup_paid = (needs * markups[..., None]).reshape(-1, retailers)
+    if not markup_paid.any():
+        return np.ones_like(markup_paid)
+    overall_mean = markup_paid.mean()
+    usual_by_retailer = np.maximum(markup_paid.mean(axis=0), overall_mean / _USUAL_MARKUP_DIVISOR)
+    base_weights = usual_by_retailer / _BASE_WEIGHT_DIVISOR
+    return (markup_paid + base_weights) / overall_mean
 
 
-def _nothing_found(retailers: int) -> Found:
-    return Found(
+def _no_groups_yet(retailers: int) -> BestGroups:
+    return BestGroups(
         groups=np.zeros((_KEPT_GROUPS, retailers), dtype=bool),
         excesses=np.zeros(_KEPT_GROUPS),
         tried=np.zeros(_HASH_SLOTS, dtype=np.int64),
     )
 
 
-def _no_doubts(retailers: int) -> Doubts:
-    return Doubts(torn=np.zeros(retailers), leaning=np.zeros(retailers))
+def _zero_scores(retailers: int) -> BranchingScores:
+    return BranchingScores(indecision=np.zeros(retailers), leaning=np.zeros(retailers))
 
 
-def _is_beaten(bound: float, found: Found, tolerance: float) -> bool:
-    """Whether no group under this bound is worth finding, given the best so far."""
-    best_excess = float(found.excesses.max())
-    to_beat = best_excess if best_excess > tolerance else 0.0
-    return bound <= to_beat + 0.9 * tolerance
+def _can_close(bound: float, found: BestGroups, tolerance: float) -> bool:
+    """Whether no group under this bound is worth finding, given the best ones `found` so far."""
+    return bound <= closing_bound(float(found.excesses.max()), tolerance)
 
 
 class Search:
@@ -121,81 +139,104 @@ class Search:
 
     def __init__(self, plans: Sequence[Plan], start: int) -> None:
         self._problem = _problem_of(plans, start)
-        needs = self._problem.needs
+        needs = self._problem.needs  # products × periods × retailers
         cheapest = _cheapest_units(self._problem)
         prices = np.nan_to_num([plan.product.prices[start:] for plan in plans])
-        self._at_dual_prices = needs * prices[..., None]
+        self._spread_at_dual_prices = needs * prices[..., None]
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))
-        self._weights = _step_weights(needs, np.maximum(prices - cheapest, 0))
-        work_a_pass = self._problem.reach.size * needs.shape[1]
-        self._passes_a_call = max(1, int(_CALL_WORK / work_a_pass))
+        markups = np.maximum(prices - cheapest, 0)
+        self._weights = _step_weights(needs, markups)
+        periods = needs.shape[1]
+        work_per_pass = self._problem.reach.size * periods  # about the arcs × the retailers
+        self._passes_per_call = max(1, int(_CALL_WORK / work_per_pass))
 
     def suspects(self, budgets: Floats, tolerance: float) -> tuple[Flags, float]:
-        """The groups met in a few passes, and the bound that those reach."""
-        _, spread, states = self._root(budgets)
-        found = _nothing_found(len(budgets))
-        doubts = _no_doubts(len(budgets))
-        passes = min(_GUESSING_PASSES, self._passes_a_call)
+        """Groups × retailers that a few passes find to gain, and a bound on every group's gain."""
+        root = self._root(budgets)
+        found = _no_groups_yet(len(budgets))
+        scores = _zero_scores(len(budgets))
+        passes = min(_GUESSING_PASSES, self._passes_per_call)
         bound = tighten(
-            self._problem, spread, self._weights, states, found, tolerance, passes, doubts
+            self._problem, root.spread, self._weights, root.states, found, scores, tolerance, passes
         )
         return found.groups[found.excesses > 0], bound
 
     def run(self, budgets: Floats, tolerance: float, seconds: float) -> SearchResult:
-        """The best group found, and a bound on every group's gain that holds if time runs out."""
+        """The best group found, and a bound on every group's gain that holds if time runs out.
+
+        The search is depth first. The group is None if none was found to gain.
+        """
         deadline = time.monotonic() + seconds
-        found = _nothing_found(len(budgets))
-        waiting = [self._root(budgets)]
-        closed_bound = 0.0
-        while waiting and time.monotonic() < deadline:
-            node, doubts = self._tightened(waiting.pop(), budgets, found, tolerance, deadline)
-            if _is_beaten(node.bound, found, tolerance) or FREE not in node.states:
+        found = _no_groups_yet(len(budgets))
+        open_nodes = [self._root(budgets)]
+        closed_bound = 0.0  # the largest bound of a node that was not branched on
+        while open_nodes and time.monotonic() < deadline:
+            node, scores = self._tightened(open_nodes.pop(), budgets, found, tolerance, deadline)
+            is_single_group = FREE not in node.states
+            if is_single_group or _can_close(node.bound, found, tolerance):
                 closed_bound = max(closed_bound, node.bound)
             else:
-                waiting += self._children(node, doubts)
+                open_nodes += self._children(node, scores)
 
-        open_bounds = [node.bound for node in waiting]
+        open_bounds = [node.bound for node in open_nodes]
         bound = max(closed_bound, float(found.excesses.max()), *open_bounds)
         if not found.excesses.any():
             return SearchResult(None, bound)
         return SearchResult(found.groups[found.excesses.argmax()], bound)
 
     def _root(self, budgets: Floats) -> _Node:
-        """All groups, but without those who could gain under no plan; spread at the dual prices."""
+        """The first node, with the budgets spread at the dual prices.
+
+        A retailer whose budget does not cover even its cheapest units adds to no group's gain, so
+        it is OUT from the start. The others are FREE.
+        """
         most_gains = np.maximum(budgets - self._least_own_costs, 0)
         states = np.where(most_gains > 0, FREE, OUT).astype(np.int8)
-        spread = self._adding_up(self._at_dual_prices, budgets)
+        spread = self._balanced(self._spread_at_dual_prices, budgets)
         return _Node(float(most_gains.sum()), spread, states)
 
-    def _adding_up(self, spread: Floats, budgets: Floats) -> Floats:
-        """A copy of a spread that adds up to the budgets, as the bound requires."""
+    def _balanced(self, spread: Floats, budgets: Floats) -> Floats:
+        """A copy of a spread that adds up to each retailer's budget, as the bound requires.
+
+        What is missing is added in proportion to the step weights.
+        """
         missing = budgets - spread.sum(axis=(0, 1))
         additions = self._weights * (missing / self._weights.sum(axis=0))
         return spread + additions.reshape(spread.shape)
 
     def _tightened(
-        self, node: _Node, budgets: Floats, found: Found, tolerance: float, deadline: float
-    ) -> tuple[_Node, Doubts]:
-        """The node with a lower bound, after its passes or until it is beaten or time runs out."""
-        bound = node.bound
-        spread = self._adding_up(node.spread, budgets)
-        doubts = _no_doubts(len(budgets))
-        wanted = _PASSES if FREE in node.states else 1  # for a single group, one pass is exact
-        passes = min(wanted, self._passes_a_call)
-        for _ in range(0, wanted, passes):
-            if _is_beaten(bound, found, tolerance) or time.monotonic() >= deadline:
-                break
-            reached = tighten(
-                self._problem, spread, self._weights, node.states, found, tolerance, passes, doubts
-            )
-            bound = min(bound, reached)
-        return _Node(bound, spread, node.states), doubts
+        self, node: _Node, budgets: Floats, found: BestGroups, tolerance: float, deadline: float
+    ) -> tuple[_Node, BranchingScores]:
+        """The node with its bound lowered by subgradient passes, and the scores to branch by.
 
-    def _children(self, node: _Node, doubts: Doubts) -> list[_Node]:
-        """Branch on the most torn retailer. The side it leans to comes last, to be tried first."""
-        scores = doubts.torn * self._weights.sum(axis=0)
-        retailer = np.where(node.states == FREE, scores, -1).argmax()
-        sides = (OUT, IN) if doubts.leaning[retailer] > 0 else (IN, OUT)
+        The passes run in batches, and stop once the node can be closed or time runs out. Groups
+        that they meet are added to `found`.
+        """
+        bound = node.bound
+        spread = self._balanced(node.spread, budgets)
+        scores = _zero_scores(len(budgets))
+        all_passes = _PASSES if FREE in node.states else 1  # for a single group, one pass is exact
+        batch = min(all_passes, self._passes_per_call)
+        for _ in range(0, all_passes, batch):
+            if _can_close(bound, found, tolerance) or time.monotonic() >= deadline:
+                break
+            batch_bound = tighten(
+                self._problem, spread, self._weights, node.states, found, scores, tolerance, batch
+            )
+            bound = min(bound, batch_bound)
+        return _Node(bound, spread, node.states), scores
+
+    def _children(self, node: _Node, scores: BranchingScores) -> list[_Node]:
+        """The two nodes in which the most undecided FREE retailer, by weight, is IN and is OUT.
+
+        The side that it leans to comes last, so that it is searched first.
+        """
+        priorities = scores.indecision * self._weights.sum(axis=0)
+        retailer = np.where(node.states == FREE, priorities, -1).argmax()
+        if scores.leaning[retailer] > 0:
+            sides = (OUT, IN)
+        else:
+            sides = (IN, OUT)
         children = []
         for side in sides:
             states = node.states.copy()

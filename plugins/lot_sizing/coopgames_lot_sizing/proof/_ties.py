@@ -2,11 +2,14 @@
 
 Definition 2 asks for stability along some optimal plan, so a split may follow a plan that ties
 with ours. This module finds such plans from the totals alone, and judges no split.
+
+A plan is a path of arcs. The arc (j, k) is one order in period j for the periods j..k−1.
 """
 
 import itertools
 from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +31,7 @@ class _OptimalArcs:
         self._demand = product.group_needs
         to_go, _ = backward_pass(product.costs, self._demand[:, None])
         self._to_go = to_go[:, 0]
+        # These two are cached for each instance.
         self.arcs_from = cache(self._arcs_from)
         self.period_costs = cache(self._period_costs)
 
@@ -35,18 +39,23 @@ class _OptimalArcs:
         """The arcs that begin a shortest path from this node, each as (node, head)."""
         cost_by_head = self._costs.intervals(self._demand, node) + self._to_go[node + 1 :]
         # An arc that ends on periods without demand is the same plan as a shorter one.
-        distinct = np.append(True, self._demand[node + 1 :] > 0)
+        ends_on_demand = self._demand[node + 1 :] > 0
+        is_distinct = np.append(True, ends_on_demand)  # the arc of one period always counts
         is_optimal = cost_by_head <= self._to_go[node] * (1 + GAP)
-        heads = node + 1 + np.flatnonzero(is_optimal & distinct)
+        heads = node + 1 + np.flatnonzero(is_optimal & is_distinct)
         return [(node, head) for head in heads.tolist()]
 
     def _period_costs(self, arc: Interval) -> Floats:
-        """The right sides of (4a) and (4b), for the periods of one arc."""
+        """The cost in each period of the arc: the holding, and in its first period the order too.
+
+        These are the right sides of (4a) and (4b).
+        """
         order, end = arc
-        ahead = from_then_on(self._demand[order:end])
-        closing_stock = np.append(ahead[1:], 0.0)
+        remaining_demand = from_then_on(self._demand[order:end])
+        closing_stock = np.append(remaining_demand[1:], 0.0)
         costs = closing_stock * self._costs.holding[order:end]
-        costs[0] += self._costs.order(order, ahead[:1])[0]
+        (order_cost,) = self._costs.order(order, remaining_demand[:1])
+        costs[0] += order_cost
         return costs
 
 
@@ -62,8 +71,12 @@ class _Matcher:
         self._tolerance = tolerance
         self._steps = itertools.count()
 
-    def fitting(self, period: int, before: _Arcs) -> Iterator[_Arcs]:
-        """The choices that fit in `period`, after the products were on the arcs `before`."""
+    def matching_arcs(self, period: int, before: _Arcs) -> Iterator[_Arcs]:
+        """Yield each choice of arcs, one for each product, whose costs match this period's total.
+
+        A product stays on its arc in `before` while that lasts. Otherwise it takes any optimal arc
+        that starts in this period.
+        """
         options = []
         for optimal, (order, end) in zip(self._optimal, before, strict=True):
             if end > period:
@@ -92,45 +105,57 @@ class _Matcher:
             )
 
 
+class _Choice(NamedTuple):
+    """The arcs that the search has chosen for one period, as an entry of its stack."""
+
+    arcs: _Arcs
+    untried: Iterator[_Arcs]
+    """The choices for the next period that are still to be tried."""
+    plans_before: int
+    """How many plans had been found when this choice was made."""
+
+
 def plans_costing(
     products: list[Product], costs: Floats, tolerance: Floats
 ) -> Iterator[list[list[Interval]]]:
-    """Each choice of optimal plans, one for each product, whose period costs add up to `costs`.
+    """Yield each choice of optimal plans, one for each product, whose period costs are `costs`.
 
-    The search is depth first, a period at a time, and never enters a dead end twice.
+    The search is depth first, a period at a time, and never enters a dead end twice. It keeps a
+    stack of its own, since a recursion could be too deep.
     """
     matcher = _Matcher(products, costs, tolerance)
     no_arcs = ((0, 0),) * len(products)
-    untried = [matcher.fitting(0, no_arcs)]  # for each period up to the current one
-    path: list[_Arcs] = []  # the choice in each period before the current one
-    found_before: list[int] = []  # the number of plans found when each of those was made
-    dead_ends: set[tuple[int, _Arcs]] = set()
-    found = 0
-    while untried:
-        period = len(path)
-        arcs = next(untried[-1], None)
+    stack = [_Choice(no_arcs, untried=matcher.matching_arcs(0, no_arcs), plans_before=0)]
+    dead_ends: set[tuple[int, _Arcs]] = set()  # a period, and arcs in it that lead to no plan
+    plan_count = 0
+    while stack:
+        period = len(stack) - 1  # the one for which arcs are chosen next
+        arcs = next(stack[-1].untried, None)
         if arcs is None:
-            untried.pop()
-            if path:
-                abandoned = path.pop()
-                if found_before.pop() == found:
-                    dead_ends.add((period - 1, abandoned))
+            exhausted = stack.pop()
+            if exhausted.plans_before == plan_count:
+                dead_ends.add((period - 1, exhausted.arcs))
         elif (period, arcs) in dead_ends:
             continue
         elif period + 1 < len(costs):
-            path.append(arcs)
-            found_before.append(found)
-            untried.append(matcher.fitting(period + 1, arcs))
+            stack.append(_Choice(arcs, matcher.matching_arcs(period + 1, arcs), plan_count))
         else:
-            found += 1
-            yield _intervals_along(products, [*path, arcs])
+            plan_count += 1
+            earlier_arcs = [choice.arcs for choice in stack[1:]]
+            yield _intervals_along(products, [*earlier_arcs, arcs])
 
 
 def _intervals_along(products: list[Product], path: list[_Arcs]) -> list[list[Interval]]:
-    """Each product's plan, from the arcs of every period. An arc without demand is no order."""
+    """Each product's plan, where `path[t][p]` is the arc that product p is on in period t.
+
+    An arc without demand is no order, and is left out.
+    """
     plans = []
     for position, product in enumerate(products):
-        distinct = dict.fromkeys(arcs[position] for arcs in path)
-        needs = product.group_needs
-        plans.append([(order, end) for order, end in distinct if needs[order:end].any()])
+        intervals = []
+        for period, arcs in enumerate(path):
+            order, end = arcs[position]
+            if order == period and product.group_needs[order:end].any():
+                intervals.append((order, end))
+        plans.append(intervals)
     return plans

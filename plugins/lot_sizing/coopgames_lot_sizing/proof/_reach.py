@@ -1,0 +1,80 @@
+"""How far an order can last in a best plan, which prunes the search's graph. Compiled.
+
+Node k is the start of period k. A retailer's *reach* for an order in period j is the last node to
+which that order can last before the retailer alone would gain from a second order. Any group that
+has the retailer would gain too, so no best plan of such a group has a longer arc.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopgames import ROUNDING, TOLERANCE
+from coopgames_lot_sizing._costs import Floats, Integers
+from coopgames_lot_sizing.fast._compiling import kernel, part
+
+_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
+
+
+def reaches(
+    needs: Floats, setups: Floats, units: Floats, holding: Floats, known: Sequence[Integers]
+) -> Integers:
+    """Products × periods × tiers × retailers: each retailer's reach for each order.
+
+    `needs` is products × periods × retailers, `setups` and `units` are products × periods × tiers,
+    and `holding` is products × periods. `known` has each product's reaches for its last few
+    periods, which may be none. They are copied, and only the earlier ones are worked out.
+    """
+    _, periods, retailers = needs.shape
+    reach = np.full((*setups.shape, retailers), periods, dtype=np.int32)
+    for product, product_needs in enumerate(needs):
+        first_known = periods - len(known[product])
+        reach[product, first_known:] = known[product]
+        after_a_row_of_zeros = np.pad(product_needs, [(1, 0), (0, 0)])
+        needed_before = np.ascontiguousarray(after_a_row_of_zeros.cumsum(axis=0).T)
+        setups_by_tier = setups[product].T.copy()
+        units_by_tier = units[product].T.copy()
+        unknown_reach = reach[product, :first_known]
+        _shorten_all(unknown_reach, needed_before, setups_by_tier, units_by_tier, holding[product])
+    return reach
+
+
+@kernel
+def _shorten_all(
+    reach: Integers, needed_before: Floats, setups: Floats, units: Floats, holding: Floats
+) -> None:
+    """Lower `reach`, which is periods × tiers × retailers, for every order, in place.
+
+    `setups` and `units` are tiers × periods, and `needed_before` is retailers × nodes.
+    """
+    for j in range(len(reach)):
+        for tier in range(len(setups)):
+            _shorten(reach[j, tier], j, needed_before, setups[tier], units[tier], holding)
+
+
+@part
+def _shorten(
+    reach: Integers, j: int, needed_before: Floats, setups: Floats, units: Floats, holding: Floats
+) -> None:
+    """Lower each retailer's `reach` for an order in j, until no second order would pay.
+
+    A second order in period m pays on an arc to node k if
+
+        the saving on a unit × the retailer's needs of m..k−1  >  the setup in m.
+
+    `needed_before[i, k]` is retailer i's needs before node k. The costs are one tier's, by period.
+    """
+    unit_cost = units[j]  # with its holding until m
+    for m in range(j + 1, len(holding)):
+        unit_cost += holding[m - 1]
+        saving = unit_cost - units[m]
+        if saving > TOLERANCE * unit_cost:
+            break_even_units = setups[m] / saving * _MARGIN
+            farthest = 0
+            for i in range(len(reach)):
+                limit = break_even_units + needed_before[i, m] + ROUNDING * needed_before[i, -1]
+                while reach[i] > m and needed_before[i, reach[i]] > limit:
+                    reach[i] -= 1
+                farthest = max(farthest, reach[i])
+            if farthest <= m:  # so a later second order can shorten nothing
+                return
