@@ -12,9 +12,11 @@ import numpy as np
 
 from coopgames import DynamicGame, Field, Series, TUGame
 from coopgames_lot_sizing import _statements
+from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.fast._remembering import Remembered
+from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.scenarios._foresight import certified_share_bounds
 from coopgames_lot_sizing.scenarios._levels import expected_costs
 from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_arrival, plans_costing
@@ -38,69 +40,89 @@ class TreeGame(DynamicGame):
 
     @cached_property
     def _plans(self) -> list[TreePlan]:
-        return self._agreed or [TreePlan.best(product) for product in self._products]
+        """Each product's plan: the agreed one, or else a best one."""
+        if self._agreed:
+            return self._agreed
+        return [TreePlan.best(product) for product in self._products]
 
     @cached_property
-    def _certified_share_bounds(self) -> tuple[Floats, Floats]:
-        """`certified_share_bounds`, summed over the products."""
+    def _share_bounds(self) -> ShareBounds:
+        """Floors under the retailers' costs from each node on, summed over the products."""
         by_product = [certified_share_bounds(plan) for plan in self._plans]
-        bounds, faults = zip(*by_product, strict=True)
-        return total(bounds), total(faults)
+        return ShareBounds(
+            floors=total(bounds.floors for bounds in by_product),
+            faults=total(bounds.faults for bounds in by_product),
+        )
 
     def _expected_costs(self, members: Flags) -> Floats:
-        """Coalitions × nodes: the cost of leaving at each node with the stock that one owns."""
+        """Coalitions × nodes: the least expected cost of leaving there, with the members' stock.
+
+        `members` is coalitions × retailers. For each product, a coalition pays for ordering its
+        needs, and for holding what is left of its opening stock.
+        """
         tree = self.scenario_tree
         weights = members.astype(float)
-        parts = []
+        costs = []
         for plan in self._plans:
             product = plan.product
             needs = weights @ product.needs
-            in_hand = weights @ on_arrival(tree, plan.owned)
-            parts.append(expected_costs(tree, product.costs, needs, in_hand))
+            stock_on_arrival = weights @ on_arrival(tree, plan.owned)
+            costs.append(expected_costs(tree, product.costs, needs, stock_on_arrival))
             opening_left = weights @ product.opening_left
-            parts.append(tree.remaining(opening_left * product.costs.holding))
-        return total(parts)
+            costs.append(tree.remaining(opening_left * product.costs.holding))
+        return total(costs)
 
     def period_costs(self) -> Floats:
+        """By node, what the whole group pays for its orders and for holding."""
         return total(plan.order_costs + plan.holding_costs.sum(axis=0) for plan in self._plans)
 
     def subgame(self, start: int) -> TUGame:
-        return _Subgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
+        """The static game of the coalitions that leave at the node `start`."""
+        start = Field(start, "start").integer(0, len(self.periods) - 1)
+        return _Subgame(self, start)
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         """Nodes × coalitions: the costs on leaving, for the bit masks `first` to `last` − 1."""
-        numbers = np.arange(first, last)[:, None]
-        bits = (numbers >> np.arange(len(self.players))) & 1
-        return np.array(self.coalition_values.rows(bits == 1)).T
+        members = members_of(np.arange(first, last), len(self.players))
+        return np.array(self.coalition_values.rows(members)).T
 
     def whole_group_values(self) -> Floats:
+        """By node, the least expected cost of all retailers together from there on."""
         everyone = np.ones((1, len(self.players)), dtype=bool)
         return self.coalition_values.rows(everyone)[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """By node: no group gains more than all retailers together pay above their bounds."""
-        bounds, faults = self._certified_share_bounds
-        return np.maximum(shares - bounds, 0.0).sum(axis=0) + faults
+        """By node, the most that any coalition could gain by leaving, as the prices prove it.
+
+        `shares` is retailers × nodes: what each expects to be billed from that node on.
+        """
+        return self._share_bounds.excess_bounds(shares)
 
     def pro_rata(self) -> Floats:
+        """Retailers × nodes of bills: units at the latest order's price, and own holding."""
         return total(plan.pro_rata() + plan.holding_costs for plan in self._plans)
 
     def safest_bills(self) -> Floats:
-        """Retailers × nodes of bills, by which each pays its certified bound from each node on.
+        """Retailers × nodes of bills, by which each pays its certified floor from each node on.
 
-        The rest of the cost goes to those whom `pro-rata` bills above their bounds, in proportion.
+        No group can undercut its members' floors. The rest of the cost goes to those whom
+        `pro-rata` bills above their floors, in proportion, or else equally to all.
         """
         tree = self.scenario_tree
-        bounds, _ = self._certified_share_bounds
-        weights = np.maximum(tree.remaining(self.pro_rata()) - bounds, 0.0)
-        nobody_above = ~weights.any(axis=0)
-        weights[:, nobody_above] = 1.0
-        rest = tree.remaining(self.period_costs()) - bounds.sum(axis=0)
-        shares = bounds + rest * weights / weights.sum(axis=0)
-        return tree.instalments(shares)
+        floors = self._share_bounds.floors
+        pro_rata_shares = tree.remaining(self.pro_rata())
+        weights = np.maximum(pro_rata_shares - floors, 0.0)
+        nobody_is_above = ~weights.any(axis=0)
+        weights[:, nobody_is_above] = 1.0
+        rest = tree.remaining(self.period_costs()) - floors.sum(axis=0)
+        shares = floors + rest * weights / weights.sum(axis=0)
+        return tree.instalments(shares)  # the bills that add up to these shares from each node on
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["TreeGame"]:
-        """One optimal plan with these costs, unless the agreed plan has them already."""
+        """Yield this game along one optimal plan with these `costs` by node, if there is one.
+
+        It yields nothing if our own plan has those costs already, to within `tolerance`.
+        """
         differs = np.abs(costs - self.period_costs()) > tolerance
         if not differs.any():
             return
@@ -118,6 +140,7 @@ class TreeGame(DynamicGame):
         return _statements.cost_series(self._products)
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        """The columns of the retailers' statements. Only pro-rata shows a price."""
         shares = []
         if rule == "pro-rata":
             shares = [plan.pro_rata() for plan in self._plans]
@@ -136,4 +159,6 @@ class _Subgame(TUGame):
         self._start = start
 
     def evaluate(self, members: Flags) -> Floats:
-        return np.array([row[self._start] for row in self._game.coalition_values.rows(members)])
+        """Each coalition's expected cost on leaving. `members` is coalitions × retailers."""
+        costs_by_node = self._game.coalition_values.rows(members)
+        return np.array([costs[self._start] for costs in costs_by_node])

@@ -1,8 +1,9 @@
 """Least expected costs on a tree, by one backward pass over the units received so far.
 
-Stock need not run out before an order, but some best order lasts exactly to a later node. So the
-level is always the one that a group starts with, or its demand on the way to some node. With D_n
-the demand on the way to node n, the expected costs at level y after and before n's order are
+A *level* is a number of units received since the root. Stock need not run out before an order, but
+some best order lasts exactly to a later node. So the level is always the one that a group starts
+with, or its demand on the way to some node. With D_n the demand on the way to node n, the expected
+costs at level y after and before n's order are
 
     after_n(y)  = h_n·(y − D_n) + Σ over children m of p_m·before_m(y),   for y ≥ D_n,
     before_n(y) = min over z ≥ y of c_n(z − y) + after_n(z).
@@ -11,6 +12,7 @@ This module sees groups' total demands, and no retailers or plans.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,75 +22,97 @@ from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 _CELLS = 2**17  # groups × nodes in one pass
 
 
-def _backwards(
-    tree: Tree, costs: Costs, due: Floats, levels: Floats
-) -> Iterator[tuple[int, Floats, Floats]]:
-    """Each node, last first, with the expected cost at each level after its order and before it.
+class _NodeCosts(NamedTuple):
+    """Levels × groups: the expected cost from one node on, after its order and before it."""
+
+    node: int
+    after: Floats
+    before: Floats
+
+
+def _pass_backwards(tree: Tree, costs: Costs, due: Floats, levels: Floats) -> Iterator[_NodeCosts]:
+    """Yield after_n and before_n for each node n, with every child before its parent.
 
     `due` is D, nodes × groups, and `levels` is levels × groups in falling order.
     """
     assert isinstance(costs.order, Tiers)
-    dust = ROUNDING * due.max(axis=0)
-    from_children: dict[int, Floats] = {}
+    rounding_error = ROUNDING * due.max(axis=0)
+    from_children: dict[int, Floats] = {}  # by node, Σ p_m·before_m over its children so far
     for node in reversed(range(len(due))):
         check_time()
         stock = levels - due[node]
         after = costs.holding[node] * np.maximum(stock, 0.0) + from_children.pop(node, 0.0)
-        after[stock < -dust] = np.inf
+        after[stock < -rounding_error] = np.inf  # demand must be met on time
         before = _before_order(after, stock, costs.order.setups[node], costs.order.units[node])
         if node > 0:
             parent = int(tree.parents[node])
             expected = tree.probabilities[node] * before
             from_children[parent] = from_children.get(parent, 0.0) + expected
-        yield node, after, before
+        yield _NodeCosts(node, after, before)
 
 
 def _before_order(after: Floats, stock: Floats, setups: Floats, units: Floats) -> Floats:
-    """At each level, the least of `after` and of ordering up to a higher level in some tier.
+    """Levels × groups: the least of `after` and of ordering up to a higher level in some tier.
 
-    Levels fall along the first axis, so a running minimum is one over all higher levels.
+    `setups` and `units` are by tier. In one tier, the best order from the stock y costs
+
+        setup + min over z ≥ y of (after(z) + unit·z) − unit·y.
+
+    Levels fall along the first axis, so that minimum over z is a running minimum.
     """
     before = after
-    # The floor keeps the rounding errors of a prohibitive price from passing for a saving.
-    floor = np.minimum.accumulate(after)
+    # No order leads to less than this. It keeps the rounding errors of a prohibitive price from
+    # passing for a saving.
+    least_after = np.minimum.accumulate(after)
     for setup, unit in zip(setups, units, strict=True):
         stock_cost = unit * stock
         ordering = np.minimum.accumulate(after + stock_cost) - stock_cost
-        before = np.minimum(before, setup + np.maximum(ordering, floor))
+        before = np.minimum(before, setup + np.maximum(ordering, least_after))
     return before
 
 
 def expected_costs(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floats:
-    """Groups × nodes: the least cost from each node on, with `stock` in hand on reaching it."""
+    """Groups × nodes: the least cost from each node on, with `stock` in hand on reaching it.
+
+    `needs` and `stock` are groups × nodes too. The groups are valued in batches that fit in memory.
+    """
     groups, nodes = needs.shape
-    groups_a_pass = _CELLS // nodes
+    groups_per_batch = _CELLS // nodes
+    batch_count = 1 + groups // groups_per_batch
     values = np.empty(needs.shape)
-    for rows in np.array_split(np.arange(groups), 1 + groups // groups_a_pass):
+    for rows in np.array_split(np.arange(groups), batch_count):
         values[rows] = _in_one_pass(tree, costs, needs[rows], stock[rows])
     return values
 
 
 def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floats:
-    """`expected_costs` for as many groups as fit in memory together."""
-    due = tree.so_far(needs).T
-    due_before = np.vstack([np.zeros(len(needs)), due[tree.parents[1:]]])
-    # Row n is the level on reaching node n. The other rows are those that an order may reach.
-    levels = np.vstack([due_before + stock.T, due])
-    falling = np.argsort(-levels, axis=0, kind="stable")
-    sorted_levels = np.take_along_axis(levels, falling, axis=0)
-    sorted_rows = np.argsort(falling, axis=0)
+    """Groups × nodes: the least cost from each node on, with `stock` in hand on reaching it.
 
-    groups = np.arange(len(needs))
+    All arrays but `needs`, `stock` and the result have the groups along their last axis.
+    """
+    group_count = len(needs)
+    due = tree.so_far(needs).T
+    due_at_parent = np.vstack([np.zeros(group_count), due[tree.parents[1:]]])
+    levels_on_arrival = due_at_parent + stock.T
+
+    # The pass wants each group's levels in falling order: those on arrival, and those that an order
+    # may reach. Row n of `positions` says where the level on arrival at node n has gone.
+    levels = np.vstack([levels_on_arrival, due])
+    falling_order = np.argsort(-levels, axis=0, kind="stable")
+    falling_levels = np.take_along_axis(levels, falling_order, axis=0)
+    positions = np.argsort(falling_order, axis=0)
+
+    groups = np.arange(group_count)
     values = np.empty(needs.shape)
-    for node, _, before in _backwards(tree, costs, due, sorted_levels):
-        values[:, node] = before[sorted_rows[node], groups]
+    for node, _, before in _pass_backwards(tree, costs, due, falling_levels):
+        values[:, node] = before[positions[node], groups]
     return values
 
 
 class Choices:
     """The best orders of one group, at every node and level.
 
-    A level goes by its position in `levels`, which rise. `due` is D by node.
+    The methods take and give a level as its index in `levels`, which rise. `due` is D by node.
     """
 
     def __init__(self, tree: Tree, costs: Costs, needs: Floats) -> None:
@@ -96,14 +120,17 @@ class Choices:
         self.due = tree.so_far(needs)
         self.levels = np.unique(np.append(0.0, self.due))
         self._after: dict[int, Floats] = {}
-        for node, after, _ in _backwards(tree, costs, self.due[:, None], self.levels[::-1, None]):
+        """For each node, the expected cost after its order, by level."""
+        # The pass wants falling levels, and a column for each group. Here there is one group.
+        falling_levels = self.levels[::-1, None]
+        for node, after, _ in _pass_backwards(tree, costs, self.due[:, None], falling_levels):
             self._after[node] = after[::-1, 0]
 
     def best(self, node: int, level: int) -> list[int]:
-        """The levels that a best order reaches from `level`, the lowest first."""
+        """The levels that a best order at this node reaches from `level`, the lowest first."""
         amounts = self.levels[level:] - self.levels[level]
-        through = self._costs.order(node, amounts) + self._after[node][level:]
-        is_best = through <= through.min() * (1 + ROUNDING)
+        cost_by_amount = self._costs.order(node, amounts) + self._after[node][level:]
+        is_best = cost_by_amount <= cost_by_amount.min() * (1 + ROUNDING)
         return (level + np.flatnonzero(is_best)).tolist()
 
     def stock(self, node: int, reached: int) -> float:

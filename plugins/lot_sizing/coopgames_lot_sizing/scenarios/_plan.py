@@ -1,7 +1,8 @@
 """One product's plan on a tree, and who owns its stock.
 
-Arrays are retailers × nodes, or by node where they are the group's. The best orders come from
-`_levels.py`, and nothing here values a coalition.
+Arrays are retailers × nodes, or by node where they are the group's. A *level* is the units that the
+group has received since the root, given as an index into `Choices.levels`. The best orders come
+from `_levels.py`, and nothing here values a coalition.
 """
 
 import itertools
@@ -15,7 +16,10 @@ from coopgames import ROUNDING, Tree
 from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing.scenarios._levels import Choices
 
-_Levels = tuple[int, ...]  # a level of `Choices` for each product
+_Levels = tuple[int, ...]
+"""A level for each product."""
+_Moves = dict[_Levels, list[_Levels]]
+"""At one node: for the levels on arrival, the levels that its orders may lead to."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -37,7 +41,8 @@ class Forecast:
     @cached_property
     def needs(self) -> Floats:
         """The demand that opening stock does not meet."""
-        short = self.demand - on_arrival(self.tree, self.opening_left, self.opening_stock)
+        stock_on_arrival = on_arrival(self.tree, self.opening_left, self.opening_stock)
+        short = self.demand - stock_on_arrival
         return np.where(short > ROUNDING * self.opening_stock[:, None], short, 0.0)
 
     @cached_property
@@ -47,7 +52,10 @@ class Forecast:
 
 
 def on_arrival(tree: Tree, closing: Floats, opening: Floats | float = 0.0) -> Floats:
-    """What there is on reaching each node, from what there is at the end of each."""
+    """What there is on reaching each node: its parent's `closing` amount, or `opening` at the root.
+
+    Nodes are along the last axis.
+    """
     amounts = closing[..., tree.parents]
     amounts[..., 0] = opening
     return amounts
@@ -63,11 +71,12 @@ class TreePlan:
 
     @staticmethod
     def best(product: Forecast) -> "TreePlan":
-        """Of tied plans, the one that orders least and latest."""
+        """A best plan for the whole group. Of tied plans, the one that orders least and latest."""
         reached: list[int] = []
         for node, parent in enumerate(product.tree.parents.tolist()):
             level = reached[parent] if node > 0 else 0
-            reached.append(product.choices.best(node, level)[0])
+            lowest_best_level = product.choices.best(node, level)[0]
+            reached.append(lowest_best_level)
         return TreePlan(product, reached)
 
     @cached_property
@@ -78,13 +87,15 @@ class TreePlan:
 
     @cached_property
     def order_costs(self) -> Floats:
+        """The cost of each node's order."""
         return self.product.costs.order(np.arange(len(self.orders)), self.orders)
 
     @cached_property
     def owned(self) -> Floats:
-        """Delivered stock, in proportion to what each retailer can expect to use of it.
+        """Retailers × nodes: who owns the ordered units that are in stock at the end of a node.
 
-        Where nobody will use any, each keeps its part of what it had.
+        They are shared in proportion to what each retailer can expect to use of them. If nobody
+        will use any, they go by what each has left from the parent node, or else by all its needs.
         """
         product = self.product
         group_needs = product.needs.sum(axis=0)
@@ -93,13 +104,13 @@ class TreePlan:
             stock = product.choices.stock(node, level)
             if not stock:
                 continue
-            claims = self._expected_use(node, stock, group_needs)
-            if not claims.any():
-                had = owned[:, product.tree.parents[node]]
-                claims = np.maximum(had - product.needs[:, node], 0.0)
-            if not claims.any():
-                claims = product.needs.sum(axis=1)
-            owned[:, node] = stock * claims / claims.sum()
+            weights = self._expected_use(node, stock, group_needs)
+            if not weights.any():
+                owned_on_arrival = owned[:, product.tree.parents[node]]
+                weights = np.maximum(owned_on_arrival - product.needs[:, node], 0.0)
+            if not weights.any():
+                weights = product.needs.sum(axis=1)
+            owned[:, node] = stock * weights / weights.sum()
         return owned
 
     def _expected_use(self, node: int, stock: float, group_needs: Floats) -> Floats:
@@ -109,8 +120,8 @@ class TreePlan:
         """
         tree = self.product.tree
         choices = self.product.choices
-        later = tree.below(node)[1:]
-        later = later[group_needs[later] > 0]
+        descendants = tree.below(node)[1:]  # without the node itself
+        later = descendants[group_needs[descendants] > 0]
         # Both of these count the group's units from the root on.
         received = choices.levels[self.reached[node]]
         used_before = choices.due[tree.parents[later]]
@@ -130,9 +141,13 @@ class TreePlan:
 
     @cached_property
     def bought(self) -> Floats:
-        """Units from the order, or from others' stock; negative for those who pass stock on."""
+        """Retailers × nodes: the units that each gets, from the order or from others' stock.
+
+        They are negative for a retailer that passes stock on.
+        """
         units = self.owned + self.product.needs - on_arrival(self.product.tree, self.owned)
-        return np.where(np.abs(units) > ROUNDING * self.product.choices.levels[-1], units, 0.0)
+        rounding_error = ROUNDING * self.product.choices.levels[-1]
+        return np.where(np.abs(units) > rounding_error, units, 0.0)
 
     def pro_rata(self) -> Floats:
         """Retailers × nodes: the units bought, each at the mean price of the latest order.
@@ -149,59 +164,72 @@ class TreePlan:
 def plans_costing(
     products: Sequence[Forecast], costs: Floats, tolerance: Floats
 ) -> list[TreePlan] | None:
-    """Best plans, one for each product, whose costs at each node add up to `costs`.
+    """Best plans, one for each product, whose costs at each node add up to `costs`, or None.
 
-    None if there are none. It lists the fitting orders from the root down, drops those that lead
+    It lists the best orders that have those costs from the root down, drops those that lead
     nowhere, and follows the first that is left at each node.
     """
     tree = products[0].tree
     holding_opening_stock = sum(
         product.opening_left.sum(axis=0) * product.costs.holding for product in products
     )
-    target = costs - holding_opening_stock
-    start = (0,) * len(products)
-
-    # moves[node][levels] lists where the orders that fit lead, on reaching the node at `levels`.
-    moves: list[dict[_Levels, list[_Levels]]] = []
-    for node, parent in enumerate(tree.parents):
-        arrivals = set().union(*moves[parent].values()) if node > 0 else {start}
-        moves.append({})
-        for levels in arrivals:
-            moves[node][levels] = _fitting(products, node, levels, target[node], tolerance[node])
+    nothing_received = (0,) * len(products)
+    moves = _moves_costing(products, costs - holding_opening_stock, tolerance, nothing_received)
     _drop_dead_ends(tree, moves)
-    if not moves[0][start]:
+    if not moves[0][nothing_received]:
         return None
 
     reached: list[_Levels] = []
     for node, parent in enumerate(tree.parents):
-        levels = reached[parent] if node > 0 else start
-        reached.append(moves[node][levels][0])
-    by_product = zip(*reached, strict=True)
-    return [
-        TreePlan(product, list(product_levels))
-        for product, product_levels in zip(products, by_product, strict=True)
-    ]
+        arrival = reached[parent] if node > 0 else nothing_received
+        reached.append(moves[node][arrival][0])
+    plans = []
+    for position, product in enumerate(products):
+        plans.append(TreePlan(product, [levels[position] for levels in reached]))
+    return plans
 
 
-def _fitting(
-    products: Sequence[Forecast], node: int, levels: _Levels, target: float, tolerance: float
+def _moves_costing(
+    products: Sequence[Forecast], costs: Floats, tolerance: Floats, root_levels: _Levels
+) -> list[_Moves]:
+    """For each node, the best orders that have its cost, from each way of arriving there.
+
+    The root is reached at `root_levels`, and any other node at the levels after its parent's moves.
+    """
+    moves: list[_Moves] = []
+    for node, parent in enumerate(products[0].tree.parents):
+        arrivals = {root_levels}
+        if node > 0:
+            arrivals = set(itertools.chain.from_iterable(moves[parent].values()))
+        node_moves = {}
+        for levels in arrivals:
+            node_moves[levels] = _ends_costing(products, node, levels, costs[node], tolerance[node])
+        moves.append(node_moves)
+    return moves
+
+
+def _ends_costing(
+    products: Sequence[Forecast], node: int, levels: _Levels, cost: float, tolerance: float
 ) -> list[_Levels]:
-    """The levels that best orders reach from `levels`, where together they cost `target`."""
-    options = []
+    """The levels that best orders at a node reach from `levels`, if together they have `cost`."""
+    options = []  # for each product, pairs of a level reached and the node's cost then
     for product, level in zip(products, levels, strict=True):
         choices = product.choices
         options.append([(end, choices.cost(node, level, end)) for end in choices.best(node, level)])
-    fitting = []
+    matching = []
     for combination in itertools.product(*options):
-        ends, costs = zip(*combination, strict=True)
-        if abs(sum(costs) - target) <= tolerance:
-            fitting.append(ends)
-    return fitting
+        combined_cost = sum(option_cost for _, option_cost in combination)
+        if abs(combined_cost - cost) <= tolerance:
+            matching.append(tuple(end for end, _ in combination))
+    return matching
 
 
-def _drop_dead_ends(tree: Tree, moves: list[dict[_Levels, list[_Levels]]]) -> None:
-    """From the leaves up, keep only the moves after which every child has a move."""
+def _drop_dead_ends(tree: Tree, moves: list[_Moves]) -> None:
+    """From the leaves up, remove in place each move after which some child has no move."""
+
+    def can_go_on(node: int, levels: _Levels) -> bool:
+        return all(moves[child][levels] for child in tree.children[node])
+
     for node in reversed(range(len(moves))):
-        children = tree.children[node]
         for ends in moves[node].values():
-            ends[:] = [end for end in ends if all(moves[child][end] for child in children)]
+            ends[:] = [levels for levels in ends if can_go_on(node, levels)]
