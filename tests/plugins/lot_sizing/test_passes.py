@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from coopgames_lot_sizing.terms.passes._passes import Goods, OrderCosts, run_passes
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
+from coopgames_lot_sizing.terms.passes._passes import run_passes
 from coopgames_lot_sizing.terms.passes._plain import costs_to_go
 
 

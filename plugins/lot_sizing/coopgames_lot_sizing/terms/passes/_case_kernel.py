@@ -1,276 +1,411 @@
 """The backward pass for a product that is paid for in whole cases, compiled.
 
-A best plan only reaches levels that differ by whole cases from a cumulative demand, or from the
-level at which it starts. So the levels form a lattice: a few residues, repeated in every case. One
-case more is then a fixed number of places further on, whether or not demand is whole.
+A *level* is a number of units received so far. A best plan only reaches levels that differ by whole
+cases from a cumulative demand, or from the level at which it starts. So the levels form a
+*lattice*: a few residues, repeated in every case. With cases of 5 and the residues 0 and 3, the
+levels are 0, 3, 5, 8, 10 and so on. A *place* is an index into those levels, and one case more is
+always `stride` places further on, where `stride` is the number of residues.
 
 Units that are paid for need not be taken, so an order that pays up to a level gets the least cost
 at or below it. That running minimum would also let an order throw old stock away. The result is
 therefore a lower bound, and it is exact unless throwing away could pay for an order.
 
-Throughout, a level is the units received so far, a place is its index in the lattice, and levels
-within `near` of each other count as one. `after` is the cost to go after an order, by place.
+Throughout, `before` and `after` are the costs to go by place, before and after a period's order.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from coopgames import ROUNDING
 from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part
+from coopgames_lot_sizing.fast._compiling import kernel, part, step
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
+
+
+class _Lattice(NamedTuple):
+    """The levels m·case + residue, for each whole m ≥ 0 and each of the rising `residues`."""
+
+    residues: Floats
+    case: float
+    tolerance: float
+    """Levels that are this close count as one."""
+
+
+class _Windows(NamedTuple):
+    """The places that a best plan can visit in each period t.
+
+    They run from `lows[t]` up to `ends[t]` before the period's order, and up to `ends[t + 1]` after
+    it. The ends are exclusive. `offsets[t]` counts the places after the orders of earlier periods.
+    """
+
+    lows: Integers
+    ends: Integers
+    offsets: Integers
+
+
+class _Table(NamedTuple):
+    """One demand's levels, and their costs to go after each period's order."""
+
+    lattice: _Lattice
+    levels: Floats
+    """The level at each place."""
+    windows: _Windows
+    after: Floats
+    """The costs in all periods' windows, end to end. Period t begins at `windows.offsets[t]`."""
+
+
+class _Offers(NamedTuple):
+    """One product's `OrderCosts` in one period. The arrays are by offer."""
+
+    fixed: Floats
+    rate: Floats
+    floor: Floats
+    per_unit: float
+    case: float
+
+
+class _Offer(NamedTuple):
+    """One offer, under which an order of n cases costs fixed + max(floor, case_price · n)."""
+
+    fixed: float
+    case_price: float
+    floor: float
+
+
+@kernel
+def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results: Results) -> int:
+    """Fill `results` by one backward pass for each row. Returns the number of levels visited.
+
+    A row that would visit more than `most_cells` levels over all periods is skipped.
+    """
+    periods = rows.starts.shape[1]
+    windows = _empty_windows(periods)
+    storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
+    work = 0
+    for row in range(len(rows.products)):
+        product = rows.products[row]
+        dues = rows.dues[row]
+        case = goods.case[product]
+        if dues[periods] > case * most_cells:
+            continue
+        lattice = _lattice(dues, rows.starts[row], case, ROUNDING * dues[periods])
+        _fill_windows(windows, lattice, dues, rows.ceilings[row], goods.lateness[product])
+        cells = int(windows.offsets[periods])
+        if cells > most_cells:
+            continue
+        if len(storage) < cells:
+            storage = np.empty(cells)
+        work += cells
+
+        table = _Table(lattice, _levels(lattice, int(windows.ends[periods])), windows, storage)
+        results.exact[row] = _pass_backwards(costs, goods, rows, row, table, results.values[row])
+        if len(results.levels):
+            _trace_plan(costs, product, table, results.levels[row])
+    return work
+
+
+@step
+def _pass_backwards(
+    costs: OrderCosts, goods: Goods, rows: Rows, row: int, table: _Table, values: Floats
+) -> bool:
+    """Fill `table.after`, and `values` with the row's cost from each period's starting level.
+
+    Returns whether those values are exact, and not just lower bounds.
+    """
+    lattice = table.lattice
+    lows, ends, offsets = table.windows
+    product = rows.products[row]
+    place_count = ends[-1]
+    before = np.full(place_count, np.inf)
+    before[place_count - 1] = 0.0  # in the end, the whole demand must have been received
+    scratch = np.empty((2, place_count))
+    is_exact = True
+    for t in range(len(values) - 1, -1, -1):
+        low = lows[t]
+        levels = table.levels[low:]
+        due = rows.dues[row, t + 1]
+
+        # After the order come this period's holding or lateness, and then the next period.
+        after = table.after[offsets[t] : offsets[t + 1]]
+        _copy(after, before[low : ends[t + 1]])
+        due_place = _place(lattice, due) - low
+        _add_keeping(
+            after, levels, due, due_place, goods.holding[product, t], goods.lateness[product, t]
+        )
+
+        offers = _offers_in(costs, product, t, lattice.case)
+        stride = len(lattice.residues)
+        is_exact &= _fill_before(before[low : ends[t]], after, levels, stride, offers, scratch)
+        values[t] = before[_place(lattice, rows.starts[row, t])]
+    return is_exact
+
+
+@step
+def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) -> None:
+    """Fill `plan` with the level after each period's best order, starting from no units."""
+    lows, _, offsets = table.windows
+    stride = len(table.lattice.residues)
+    place = 0
+    for t in range(len(plan)):
+        low = lows[t]
+        after = table.after[offsets[t] : offsets[t + 1]]
+        offers = _offers_in(costs, product, t, table.lattice.case)
+        place_in_window = max(place - low, 0)
+        place = low + _best_place(after, table.levels[low:], place_in_window, stride, offers)
+        plan[t] = table.levels[place]
+
+
+@step
+def _offers_in(costs: OrderCosts, product: int, t: int, case: float) -> _Offers:
+    """The product's offers in period t."""
+    return _Offers(
+        costs.fixed[product, t],
+        costs.rate[product, t],
+        costs.floor[product, t],
+        costs.per_unit[product, t],
+        case,
+    )
 
 
 @part
-def _add_residue(residues: Floats, count: int, level: float, case: float, near: float) -> int:
+def _lattice(dues: Floats, starts: Floats, case: float, tolerance: float) -> _Lattice:
+    """The lattice that has the level 0, all the `dues` and all the `starts`."""
+    residues = np.zeros(len(dues) + len(starts) + 1)
+    count = 1  # the first residue is 0
+    for level in dues:
+        count = _insert_residue(residues, count, level, case, tolerance)
+    for level in starts:
+        count = _insert_residue(residues, count, level, case, tolerance)
+    return _Lattice(residues[:count], case, tolerance)
+
+
+@part
+def _insert_residue(
+    residues: Floats, count: int, level: float, case: float, tolerance: float
+) -> int:
     """Insert what is left of `level` after whole cases among the first `count` residues.
 
     They stay distinct and in rising order. Returns their new count.
     """
-    residue = level - case * np.floor((level + near) / case)
-    place = 0
-    while place < count and residues[place] < residue - near:
-        place += 1
-    if place < count and residues[place] <= residue + near:
-        return count
-    for k in range(count, place, -1):
+    residue = level - case * np.floor((level + tolerance) / case)
+    position = 0
+    while position < count and residues[position] < residue - tolerance:
+        position += 1
+    if position < count and residues[position] <= residue + tolerance:
+        return count  # it is there already
+    for k in range(count, position, -1):
         residues[k] = residues[k - 1]
-    residues[place] = residue
+    residues[position] = residue
     return count + 1
 
 
 @part
-def _place(residues: Floats, level: float, case: float, near: float) -> int:
-    """The place in the lattice of the last level that is not above this one."""
-    cases = np.floor((level + near) / case)
-    rest = level - case * cases
-    place = 0
-    while place + 1 < len(residues) and residues[place + 1] <= rest + near:
-        place += 1
-    return int(cases) * len(residues) + place
+def _place(lattice: _Lattice, level: float) -> int:
+    """The place of the lattice's highest level that is not above `level`."""
+    residues, case, tolerance = lattice
+    whole_cases = np.floor((level + tolerance) / case)
+    rest = level - case * whole_cases
+    position = 0
+    while position + 1 < len(residues) and residues[position + 1] <= rest + tolerance:
+        position += 1
+    return int(whole_cases) * len(residues) + position
 
 
 @part
-def _add_keeping(levels: Floats, due: float, rates: Any, after: Floats, short: int) -> None:
-    """Add a period's holding or lateness. The first `short` levels are below the demand so far."""
-    holding, lateness = rates
-    for i in range(short):
+def _levels(lattice: _Lattice, count: int) -> Floats:
+    """At least the first `count` levels of the lattice: each residue, in one case after another."""
+    stride = len(lattice.residues)
+    levels = np.empty(count + stride)
+    for cases in range(count // stride + 1):
+        for k in range(stride):
+            levels[cases * stride + k] = cases * lattice.case + lattice.residues[k]
+    return levels
+
+
+@step
+def _empty_windows(periods: int) -> _Windows:
+    return _Windows(
+        lows=np.zeros(periods, dtype=np.int64),
+        ends=np.zeros(periods + 1, dtype=np.int64),
+        offsets=np.zeros(periods + 1, dtype=np.int64),
+    )
+
+
+@step
+def _fill_windows(
+    windows: _Windows, lattice: _Lattice, dues: Floats, ceilings: Floats, lateness: Floats
+) -> None:
+    """Set each period's window of places, which ends at the period's ceiling.
+
+    It begins at the demand before the period, or at place 0 if goods may be late.
+    """
+    lows, ends, offsets = windows
+    ends[0] = _place(lattice, ceilings[0]) + 1
+    for t in range(len(lows)):
+        may_be_late = lateness[t] < np.inf
+        lows[t] = 0 if may_be_late else _place(lattice, dues[t])
+        ends[t + 1] = _place(lattice, ceilings[t + 1]) + 1
+        ends[t] = max(ends[t], lows[t] + 1)  # no window is empty
+        offsets[t + 1] = offsets[t] + ends[t + 1] - lows[t]
+
+
+@step
+def _copy(target: Floats, source: Floats) -> None:
+    """`target[:] = source`, as a loop, which compiles much faster."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@part
+def _add_keeping(
+    after: Floats, levels: Floats, due: float, due_place: int, holding: float, lateness: float
+) -> None:
+    """Add a period's lateness to `after` below the level `due`, and its holding above that level.
+
+    `due` is the demand so far, and `levels[due_place]` equals it.
+    """
+    for i in range(due_place):
         after[i] += lateness * (due - levels[i])
-    stocked = after[short + 1 :]
-    reached = levels[short + 1 :]
-    for i in range(len(stocked)):
-        stocked[i] += holding * (reached[i] - due)
+    after_with_stock = after[due_place + 1 :]
+    levels_with_stock = levels[due_place + 1 :]
+    for i in range(len(after_with_stock)):
+        after_with_stock[i] += holding * (levels_with_stock[i] - due)
 
 
 @part
-def _running_minimum(after: Floats, levels: Floats, per_unit: float, least: Floats) -> float:
+def _fill_before(
+    before: Floats, after: Floats, levels: Floats, stride: int, offers: _Offers, scratch: Floats
+) -> bool:
+    """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
+
+    The charge per_unit · (level reached − level now) is added in two halves, so that the offers
+    need only count cases. Returns whether the costs are exact, which they are if throwing stock
+    away saves no more than the smallest order costs.
+    """
+    least = scratch[0, : len(after)]
+    most_saved = _fill_running_minimum(least, after, levels, offers.per_unit)
+    is_exact = True
+    for i in range(len(before)):
+        before[i] = np.inf
+    for k in range(len(offers.fixed)):
+        if offers.fixed[k] < np.inf:
+            offer = _Offer(offers.fixed[k], offers.rate[k] * offers.case, offers.floor[k])
+            _lower_by_offer(before, offer, stride, least, scratch[1])
+            one_case_cost = offer.fixed + max(offer.case_price, offer.floor)
+            is_exact = is_exact and most_saved <= one_case_cost
+    for i in range(len(before)):
+        with_order = before[i] - offers.per_unit * levels[i]
+        before[i] = min(with_order, after[i])
+    return is_exact
+
+
+@part
+def _fill_running_minimum(least: Floats, after: Floats, levels: Floats, per_unit: float) -> float:
     """Fill `least` with the running minimum of after + per_unit · level, from the lowest level up.
 
     Returns the most that throwing stock away could save: the largest rise above that minimum.
     """
     lowest = np.inf
-    saving = 0.0
+    most_saved = 0.0
     for i in range(len(after)):
         value = after[i] + per_unit * levels[i]
         if value < lowest:
             lowest = value
-        elif value - lowest > saving:
-            saving = value - lowest
+        elif value - lowest > most_saved:
+            most_saved = value - lowest
         least[i] = lowest
-    return saving
+    return most_saved
 
 
 @part
-def _lower_by(source: Floats, shift: int, extra: float, ordering: Floats) -> None:
-    """Lower each `ordering[i]` to `source[i + shift] + extra`. The source's last value repeats."""
-    inside = max(min(len(ordering), len(source) - shift), 0)
-    shifted = source[min(shift, len(source)) :]
-    for i in range(inside):
-        ordering[i] = min(ordering[i], shifted[i] + extra)
-    beyond = ordering[inside:]
-    last = source[len(source) - 1] + extra
-    for i in range(len(beyond)):
-        beyond[i] = min(beyond[i], last)
-
-
-@part
-def _take_offer(
-    offer: Any, stride: int, least: Floats, with_more: Floats, ordering: Floats
+def _lower_by_offer(
+    before: Floats, offer: _Offer, stride: int, least: Floats, scratch: Floats
 ) -> None:
-    """Lower each place's cost in `ordering` to that of ordering from there under one offer.
+    """Lower each place's cost in `before` to that of ordering from there under this offer.
 
-    The order costs fixed + max(floor, price · cases), and `least` is the cost to go where it ends.
-    A case is `stride` places. `with_more` is scratch space for the cost to go when further cases
-    may be bought at the price.
+    `least` is the cost to go at the place that an order pays up to. An order either takes the cases
+    that the floor pays for anyway, or it takes more and pays the price for each case.
     """
-    fixed, price, floor = offer
-    count = len(least)
-    floor_cases = count  # the cases that the floor pays for
-    if floor < price * count:
-        floor_cases = int(floor / price * (1 + ROUNDING))
+    place_count = len(least)
+    floor_cases = place_count  # more than any order needs, unless the floor is low
+    if offer.floor < offer.case_price * place_count:
+        floor_cases = int(offer.floor / offer.case_price * (1 + ROUNDING))
     if floor_cases:
-        _lower_by(least, floor_cases * stride, fixed + floor, ordering)
-    if floor_cases * stride >= count:
+        _lower_to_shifted(before, least, floor_cases * stride, offer.fixed + offer.floor)
+    if floor_cases * stride >= place_count:
         return
-    first = min((floor_cases + 1) * stride, count - 1)
-    for i in range(count - 1, max(count - 1 - stride, first - 1), -1):
-        with_more[i] = min(least[i], price + least[count - 1])
-    for i in range(count - 1 - stride, first - 1, -1):
-        here = np.uint64(i)  # unsigned, which spares the test for a negative index
-        with_more[here] = min(least[here], price + with_more[here + np.uint64(stride)])
-    _lower_by(
-        with_more[:count], (floor_cases + 1) * stride, fixed + price * (floor_cases + 1), ordering
-    )
+
+    fewest_cases = floor_cases + 1  # of an order above the floor
+    shift = fewest_cases * stride
+    with_more = scratch[:place_count]
+    _fill_with_more_cases(with_more, least, offer.case_price, stride, min(shift, place_count - 1))
+    _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
 
 
-@part
-def _best_place(after: Floats, levels: Floats, here: int, stride: int, terms: Any) -> int:
-    """Where a best order from `here` ends. Of tied orders, the least."""
-    fixed, rate, floor, per_unit, case = terms
-    best = here
-    lowest_cost = after[here]
-    quote = np.inf
-    next_case = here + 1
-    cases = 0
-    for place in range(here + 1, len(after)):
-        if place == next_case:
-            cases += 1
-            next_case += stride
-            quote = np.inf
-            for offer in range(len(fixed)):
-                quote = min(quote, fixed[offer] + max(floor[offer], rate[offer] * case * cases))
-        cost = quote + per_unit * (levels[place] - levels[here]) + after[place]
-        if cost * (1 + ROUNDING) < lowest_cost:
-            best = place
-            lowest_cost = cost
-    return best
+@step
+def _fill_with_more_cases(
+    with_more: Floats, least: Floats, case_price: float, stride: int, first: int
+) -> None:
+    """From place `first` on, fill in the cost to go if any number of cases may still be bought:
 
+        with_more[i] = min(least[i], case_price + with_more[i + stride]).
 
-@part
-def _lattice(due: Floats, starts: Floats, case: float, near: float) -> Floats:
-    """The distinct remainders of 0, the dues and the starts after whole cases, in rising order."""
-    residues = np.zeros(len(due) + len(starts) + 1)
-    count = 1
-    for level in due:
-        count = _add_residue(residues, count, level, case, near)
-    for level in starts:
-        count = _add_residue(residues, count, level, case, near)
-    return residues[:count]
-
-
-@part
-def _levels(residues: Floats, case: float, count: int) -> Floats:
-    """At least the first `count` levels of the lattice: each residue, in one case after another."""
-    stride = len(residues)
-    levels = np.empty(count + stride)
-    for cases in range(count // stride + 1):
-        for k in range(stride):
-            levels[cases * stride + k] = cases * case + residues[k]
-    return levels
-
-
-@part
-def _before_ordering(after: Floats, levels: Floats, stride: int, terms: Any, work: Any) -> bool:
-    """Put the cost to go before a period's order into `best`. Returns whether that is exact."""
-    fixed, rate, floor, per_unit, case = terms
-    best, least, with_more = work
-    least = least[: len(after)]
-    saving = _running_minimum(after, levels, per_unit, least)
-    exact = True
-    for i in range(len(best)):
-        best[i] = np.inf
-    for offer in range(len(fixed)):
-        if fixed[offer] < np.inf:
-            price = rate[offer] * case
-            _take_offer((fixed[offer], price, floor[offer]), stride, least, with_more, best)
-            exact = exact and saving <= fixed[offer] + max(price, floor[offer])
-    for i in range(len(best)):
-        best[i] = min(best[i] - per_unit * levels[i], after[i])
-    return exact
-
-
-@kernel
-def sweep(costs: Any, goods: Any, rows: Any, most_cells: int, found: Any) -> int:
-    """Each row's cost from each period. Returns the work done, in levels visited.
-
-    `rows` has the products, dues, starts and tops of `_ceiling_kernel`. `found` has the values and
-    whether they are exact. If its third array has rows, they get the levels of a plan from the
-    first period. A row that has more than `most_cells` levels in all periods is left as it is.
+    A case that would lead past the last place ends there.
     """
-    fixed, rate, floor, per_unit = costs[:4]
-    cases, holding, lateness, _ = goods
-    products, dues, starts, tops = rows
-    values, exact, plans = found
-    periods = starts.shape[1]
-    # Period t needs the lattice's places from lows[t] up to ends[t + 1]. Their costs after its
-    # order are stored in `kept`, from offsets[t] on.
-    lows: Integers = np.zeros(periods, dtype=np.int64)
-    ends: Integers = np.zeros(periods + 1, dtype=np.int64)
-    offsets: Integers = np.zeros(periods + 1, dtype=np.int64)
-    kept = np.empty(0)
-    work = 0
-    for row in range(len(products)):
-        product = products[row]
-        due = dues[row]
-        case = cases[product]
-        tolerance = ROUNDING * due[periods]
-        if due[periods] > case * most_cells:
-            continue
-        residues = _lattice(due, starts[row], case, tolerance)
-        stride = len(residues)
-        ends[0] = _place(residues, tops[row, 0], case, tolerance) + 1
-        for t in range(periods):
-            lows[t] = 0
-            if lateness[product, t] == np.inf:
-                lows[t] = _place(residues, due[t], case, tolerance)
-            ends[t + 1] = _place(residues, tops[row, t + 1], case, tolerance) + 1
-            ends[t] = max(ends[t], lows[t] + 1)
-            offsets[t + 1] = offsets[t] + ends[t + 1] - lows[t]
-        if offsets[periods] > most_cells:
-            continue
-        if len(kept) < offsets[periods]:
-            kept = np.empty(offsets[periods])
-        work += offsets[periods]
-        count = ends[periods]
-        levels = _levels(residues, case, count)
-        best = np.full(count, np.inf)
-        best[count - 1] = 0.0
-        least = np.empty(count)
-        with_more = np.empty(count)
-        exact[row] = True
-        for t in range(periods - 1, -1, -1):
-            low = lows[t]
-            after = kept[offsets[t] : offsets[t + 1]]
-            later = best[low : ends[t + 1]]
-            for i in range(len(after)):
-                after[i] = later[i]
-            short = _place(residues, due[t + 1], case, tolerance) - low
-            _add_keeping(
-                levels[low:], due[t + 1], (holding[product, t], lateness[product, t]), after, short
-            )
-            terms = (
-                fixed[product, t],
-                rate[product, t],
-                floor[product, t],
-                per_unit[product, t],
-                case,
-            )
-            arrays = (best[low : ends[t]], least, with_more)
-            if not _before_ordering(after, levels[low:], stride, terms, arrays):
-                exact[row] = False
-            values[row, t] = best[_place(residues, starts[row, t], case, tolerance)]
-        if len(plans):
-            place = 0
-            for t in range(periods):
-                low = lows[t]
-                after = kept[offsets[t] : offsets[t + 1]]
-                terms = (
-                    fixed[product, t],
-                    rate[product, t],
-                    floor[product, t],
-                    per_unit[product, t],
-                    case,
-                )
-                place = low + _best_place(after, levels[low:], max(place - low, 0), stride, terms)
-                plans[row, t] = levels[place]
-    return work
+    last = len(least) - 1
+    last_with_room = last - stride  # the last place from which a whole case fits
+    for i in range(last, max(last_with_room, first - 1), -1):
+        with_more[i] = min(least[i], case_price + least[last])
+    for i in range(last_with_room, first - 1, -1):
+        place = np.uint64(i)  # unsigned, which spares the test for a negative index
+        with_more[place] = min(least[place], case_price + with_more[place + np.uint64(stride)])
+
+
+@part
+def _lower_to_shifted(target: Floats, source: Floats, shift: int, extra: float) -> None:
+    """Lower each `target[i]` to `source[i + shift] + extra`, where that is less.
+
+    Past its end, the source repeats its last value.
+    """
+    within_source = max(min(len(target), len(source) - shift), 0)
+    shifted = source[min(shift, len(source)) :]
+    for i in range(within_source):
+        target[i] = min(target[i], shifted[i] + extra)
+    past_source = target[within_source:]
+    last_value = source[len(source) - 1] + extra
+    for i in range(len(past_source)):
+        past_source[i] = min(past_source[i], last_value)
+
+
+@part
+def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: _Offers) -> int:
+    """The place at which a best order from the place `start` ends, or `start` if none is best.
+
+    Of tied orders it takes the smallest.
+    """
+    best_place = start
+    lowest_cost = after[start]
+    cases = 0
+    quote = np.inf  # for that many cases
+    needs_another_case = start + 1  # the first place that those cases do not reach
+    for place in range(start + 1, len(after)):
+        if place == needs_another_case:
+            cases += 1
+            needs_another_case += stride
+            quote = _cheapest_quote(offers, cases)
+        cost = quote + offers.per_unit * (levels[place] - levels[start]) + after[place]
+        if cost * (1 + ROUNDING) < lowest_cost:
+            best_place = place
+            lowest_cost = cost
+    return best_place
+
+
+@step
+def _cheapest_quote(offers: _Offers, cases: int) -> float:
+    """The least that any offer charges for so many cases, without the charge `per_unit`."""
+    quote = np.inf
+    for k in range(len(offers.fixed)):
+        goods = max(offers.floor[k], offers.rate[k] * offers.case * cases)
+        quote = min(quote, offers.fixed[k] + goods)
+    return quote

@@ -1,110 +1,136 @@
-"""How many units a best plan can have received by each period, compiled. This keeps passes short.
+"""Ceilings: how many units a best plan can have received by each period. They keep passes short.
 
 Shelf life gives one ceiling. Holding gives another. Let an order of x in period j cost between
 below_j + rate_j·x and above_j + rate_j·x. Stock for period m and later can be taken off the orders
 so far and added to an order in m. Each unit moved saves its holding and the difference in rates,
-and the move loses at most a fixed stake. So a best plan holds at most stake / saving such units,
-besides those that it started with.
+and the move loses at most a fixed *stake*. So a best plan holds at most stake / saving such units,
+besides those that it started with. We call that number its *allowance*.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part
+from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing.fast._compiling import kernel, part, step
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Rows
 
 
-@part
-def _most_above(fixed: Floats, rate: Floats, floor: Floats, cheapest: int) -> float:
-    """The most by which one period's offers charge more than the `cheapest` one's rate.
+class _Lines(NamedTuple):
+    """By period: an order of x units costs between below + rate·x and above + rate·x."""
 
-    Any other offer serves for the amounts at which it is below the cheapest one's floor.
-    """
-    flat = fixed[cheapest] + floor[cheapest]
-    most = flat
-    for offer in range(len(fixed)):
-        if fixed[offer] < flat and rate[offer] > 0:
-            meeting = (flat - fixed[offer]) / rate[offer]
-            at_meeting = flat - rate[cheapest] * meeting
-            most = min(most, max(fixed[offer] + floor[offer], fixed[cheapest], at_meeting))
-    return most
-
-
-@part
-def _enclosing_lines(costs: Any, product: int, case: float, lines: Floats) -> None:
-    """Fill the rows rate, below and above of `lines`. Where no order is taken, rate is infinite.
-
-    `lines` is 3 × periods. An order of x units of the product in that period costs between below +
-    rate·x and above + rate·x.
-    """
-    fixed, rate, floor, per_unit, fare, capacity, spare = costs
-    for t in range(lines.shape[1]):
-        cheapest = -1
-        below = 0.0
-        for offer in range(fixed.shape[2]):
-            if fixed[product, t, offer] == np.inf:
-                continue
-            below = min(below, fixed[product, t, offer])
-            if cheapest < 0 or rate[product, t, offer] < rate[product, t, cheapest]:
-                cheapest = offer
-        if cheapest < 0:
-            lines[0, t] = np.inf
-            lines[1, t] = 0.0
-            lines[2, t] = 0.0
-            continue
-        price = rate[product, t, cheapest]
-        freight = fare[product, t] / capacity[product, t]
-        above = _most_above(fixed[product, t], rate[product, t], floor[product, t], cheapest)
-        lines[0, t] = price + per_unit[product, t] + freight
-        lines[1, t] = below - freight * spare[product, t]
-        lines[2, t] = max(above, 0.0) + price * case + fare[product, t]
-
-
-@part
-def _allowances(lines: Floats, holding: Floats, allowance: Floats) -> None:
-    """[t, m] is the most that is held after period t for the periods from m on."""
-    for m in range(len(holding)):
-        carried = 0.0
-        for t in range(m - 1, -1, -1):
-            carried += holding[t]
-            allowance[t, m] = lines[0, t] + carried
-        lowest = np.inf
-        largest_above = 0.0
-        all_below = lines[1, m]
-        for t in range(m):
-            lowest = min(lowest, allowance[t, m])
-            largest_above = max(largest_above, lines[2, t])
-            all_below += lines[1, t]
-            allowance[t, m] = np.inf
-            if lowest > lines[0, m]:
-                stake = largest_above + lines[2, m] - all_below
-                allowance[t, m] = stake / (lowest - lines[0, m])
+    rate: Floats
+    """Infinite in a period in which no order is taken."""
+    below: Floats
+    above: Floats
 
 
 @kernel
-def ceilings(
-    costs: Any, goods: Any, products: Integers, dues: Floats, starts: Floats, tops: Floats
-) -> None:
-    """Fill `tops` with the most that each row has received before each period, and after the last.
-
-    A row is one demand for one of the `products`. `dues` is its demand before each period and after
-    the last. It may begin in any period, with `starts` received by then.
-    """
-    case, holding, _, shelf_life = goods
+def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
+    """Fill `rows.ceilings`. They never fall over time, and are never below `rows.starts`."""
+    products, dues, starts, ceilings = rows
     periods = starts.shape[1]
-    lines = np.empty((3, periods))
-    allowance = np.empty((periods, periods))
+    lines = _Lines(np.empty(periods), np.empty(periods), np.empty(periods))
+    allowances = np.empty((periods, periods))
     for row in range(len(products)):
         product = products[row]
-        if row == 0 or product != products[row - 1]:
-            _enclosing_lines(costs, product, case[product], lines)
-            _allowances(lines, holding[product], allowance)
-        tops[row, 0] = starts[row, 0]
+        is_new_product = row == 0 or product != products[row - 1]
+        if is_new_product:
+            _fill_lines(lines, costs, product, goods.case[product])
+            _fill_allowances(allowances, lines, goods.holding[product])
+
+        ceilings[row, 0] = starts[row, 0]
         for t in range(periods):
-            top = dues[row, min(t + shelf_life[product], periods)]
+            spoils_in = min(t + goods.shelf_life[product], periods)
+            ceiling = dues[row, spoils_in]
             for m in range(t + 1, periods):
-                unmovable = max(dues[row, m], starts[row, t])
-                top = min(top, unmovable + allowance[t, m])
+                unmovable = max(dues[row, m], starts[row, t])  # needed before m, or there already
+                ceiling = min(ceiling, unmovable + allowances[t, m])
             next_start = starts[row, min(t + 1, periods - 1)]
-            tops[row, t + 1] = max(top, tops[row, t], next_start)
+            ceilings[row, t + 1] = max(ceiling, ceilings[row, t], next_start)
+
+
+@part
+def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> None:
+    """Fill in the two parallel lines that enclose the product's order cost in each period.
+
+    Their rate is that of the cheapest offer, with a unit's part of a full truck. The upper line
+    also allows for a case and a truck that are paid for and left nearly empty.
+    """
+    for t in range(len(lines.rate)):
+        fixed = costs.fixed[product, t]
+        rate = costs.rate[product, t]
+        cheapest = _open_offer_of_least_rate(fixed, rate)
+        if cheapest < 0:
+            lines.rate[t] = np.inf
+            lines.below[t] = 0.0
+            lines.above[t] = 0.0
+            continue
+        least_fixed = 0.0
+        for offer in range(len(fixed)):
+            least_fixed = min(least_fixed, fixed[offer])
+        price = rate[cheapest]
+        freight = costs.fare[product, t] / costs.capacity[product, t]
+        surcharge = _largest_surcharge(fixed, rate, costs.floor[product, t], cheapest)
+        lines.rate[t] = price + costs.per_unit[product, t] + freight
+        lines.below[t] = least_fixed - freight * costs.spare[product, t]
+        lines.above[t] = max(surcharge, 0.0) + price * case + costs.fare[product, t]
+
+
+@step
+def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
+    """The first offer with the least rate, of those whose `fixed` is finite, or else −1."""
+    cheapest = -1
+    for offer in range(len(fixed)):
+        if fixed[offer] == np.inf:
+            continue
+        if cheapest < 0 or rate[offer] < rate[cheapest]:
+            cheapest = offer
+    return cheapest
+
+
+@part
+def _largest_surcharge(fixed: Floats, rate: Floats, floor: Floats, cheapest: int) -> float:
+    """A bound on what an order of x units costs above rate[cheapest]·x, whatever x is.
+
+    Offer k charges fixed[k] + max(floor[k], rate[k]·x). Under the `cheapest` offer alone, the
+    surcharge is largest at x = 0, where all of its floor is wasted. A smaller bound comes from
+    using another offer for small orders, up to the amount at which the two charge the same. The
+    surcharge then peaks at x = 0, at that amount, or for large x.
+    """
+    flat_cost = fixed[cheapest] + floor[cheapest]
+    bound = flat_cost
+    for offer in range(len(fixed)):
+        if fixed[offer] < flat_cost and rate[offer] > 0:
+            meeting = (flat_cost - fixed[offer]) / rate[offer]
+            at_zero = fixed[offer] + floor[offer]
+            at_meeting = flat_cost - rate[cheapest] * meeting
+            bound = min(bound, max(at_zero, fixed[cheapest], at_meeting))
+    return bound
+
+
+@part
+def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None:
+    """Set [t, m], for t < m, to the most that is held after period t for the periods from m on.
+
+    That is stake / saving for moving units from the orders up to t into an order in m, or ∞ if the
+    move might save nothing.
+    """
+    unit_costs = np.empty(len(holding))  # of a unit that is ordered in t and held until m
+    for m in range(len(holding)):
+        carrying = 0.0
+        for t in range(m - 1, -1, -1):
+            carrying += holding[t]
+            unit_costs[t] = lines.rate[t] + carrying
+
+        least_unit_cost = np.inf  # this and the next two are over the orders up to t
+        largest_above = 0.0
+        sum_below = lines.below[m]
+        for t in range(m):
+            least_unit_cost = min(least_unit_cost, unit_costs[t])
+            largest_above = max(largest_above, lines.above[t])
+            sum_below += lines.below[t]
+            allowances[t, m] = np.inf
+            if least_unit_cost > lines.rate[m]:
+                stake = largest_above + lines.above[m] - sum_below
+                allowances[t, m] = stake / (least_unit_cost - lines.rate[m])

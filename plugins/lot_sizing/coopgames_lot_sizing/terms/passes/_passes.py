@@ -1,62 +1,24 @@
-"""Backward passes for many products and demands at once. This chooses the kernel for each.
+"""Backward passes for many products and demands at once. This module picks the kernel for each.
 
-Only this module calls the kernels, and it loads them when the first pass is run.
+A *pass* is the recursion of `_plain.py` for one *row*, which is one demand for one product. Only
+this module calls the kernels, and it loads them when the first pass is run.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
 
 _MOST_CELLS = 2**21  # levels of a product with cases, in all periods; beyond it cases are ignored
 _MOST_PIECES = 4_096  # of one period's cost to go
+
+# Work is counted in cells, that is in levels visited.
 _CELLS_A_PIECE = 25  # a piece takes about as long as this many levels
 _CELLS_A_ROW = 500
 _CELLS_A_CALL = 30_000
-
-
-class Goods(NamedTuple):
-    """What does not depend on an order's price. Arrays are by product, or products × periods."""
-
-    case: Floats
-    """0 for a product that can be bought in any amount."""
-    holding: Floats
-    lateness: Floats
-    """Infinite for a product that may not be late."""
-    shelf_life: Integers
-
-
-class OrderCosts(NamedTuple):
-    """An order of x > 0 units, paid for as y ≥ x in whole cases, costs
-
-        min over the offers of [fixed + max(floor, rate · y)]  +  per_unit · x  +  fare · trucks,
-
-    where trucks = ⌈(x − spare) / capacity⌉. The first three arrays are products × periods × offers,
-    and the others products × periods. An offer is closed if `fixed` is infinite.
-    """
-
-    fixed: Floats
-    rate: Floats
-    floor: Floats
-    per_unit: Floats
-    fare: Floats
-    capacity: Floats
-    """Infinite where there is no fare."""
-    spare: Floats
-
-    @classmethod
-    def without_trucks(
-        cls, fixed: Floats, rate: Floats, floor: Floats, per_unit: Floats
-    ) -> "OrderCosts":
-        nothing = np.zeros(per_unit.shape)
-        return cls(fixed, rate, floor, per_unit, nothing, nothing + np.inf, nothing)
-
-    def closed_in(self, closed: Flags) -> "OrderCosts":
-        """With no order in the periods, or products × periods, that are `closed`."""
-        return self._replace(fixed=np.where(closed[..., None], np.inf, self.fixed))
 
 
 @attrs.frozen(eq=False)
@@ -80,10 +42,11 @@ def run_passes(
     products: Integers | None = None,
     starts: Floats | None = None,
 ) -> Passed:
-    """Pass over each row of `needs`, which is for the product of its number, or of `products`.
+    """Run one backward pass for each row of `needs`, which is rows × periods.
 
-    `starts` says how many units each row has received before each period, if it begins there.
-    Without it, rows begin in the first period with nothing, and get a plan.
+    `products` has each row's product, and by default row k is for product k. `starts[row, t]` is
+    the units received before period t, from which the cost from t on is wanted. Without `starts`,
+    every row begins with nothing, and gets a plan too.
 
     Here 3 and then 4 units are needed, in cases of 5 at 2 a unit. The first order takes only 3:
 
@@ -94,50 +57,87 @@ def run_passes(
     >>> float(passed.values[0, 0]), passed.orders.tolist()
     (20.0, [[3.0, 4.0]])
     """
-    from coopgames_lot_sizing.terms.passes import _case_kernel, _ceiling_kernel, _piece_kernel
+    from coopgames_lot_sizing.terms.passes import _case_kernel, _piece_kernel
 
-    if products is None:
-        products = np.arange(len(needs))
-    wants_plans = starts is None
-    if starts is None:
-        starts = np.zeros(needs.shape)
-    dues = np.zeros((len(needs), needs.shape[1] + 1))
-    np.cumsum(needs, axis=1, out=dues[:, 1:])
-    is_idle = dues[:, -1] == 0
-    values = np.full(needs.shape, np.nan)
-    values[is_idle] = 0.0
-    exact = is_idle.copy()
-    levels = np.zeros(needs.shape)
+    batch = _Batch(goods, needs, products, starts)
+    has_cases = (goods.case[batch.products] > 0) & batch.has_demand
+    cells = batch.sweep(_case_kernel.sweep, _with_even_fares(costs), has_cases, _MOST_CELLS)
+    # What is left are the rows without cases, and those with too many levels.
+    is_left = np.isnan(batch.values[:, 0])
+    pieces = batch.sweep(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
-    def sweep(kernel: Callable[..., int], terms: OrderCosts, chosen: Flags, limit: int) -> int:
-        """Run one kernel on the `chosen` rows, and return its work.
+    # One kernel ignores cases and the other whole trucks, so each then gives only a lower bound.
+    has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
+    batch.exact[has_cases & (is_left | has_trucks)] = False
+    orders = np.diff(batch.levels, axis=1, prepend=0.0)
+    work = cells + _CELLS_A_PIECE * pieces + _CELLS_A_ROW * len(needs) + _CELLS_A_CALL
+    return Passed(batch.values, batch.exact, orders, work)
 
-        It fills their `values`, `exact` and, if plans are wanted, `levels`.
-        """
-        rows = np.flatnonzero(chosen)
-        if not len(rows):
+
+class _Batch:
+    """The rows of one call of `run_passes`, and the `values`, `exact` and `levels` found so far.
+
+    Those are as in `Results`. A row without demand is solved from the start, at no cost.
+    """
+
+    def __init__(
+        self, goods: Goods, needs: Floats, products: Integers | None, starts: Floats | None
+    ) -> None:
+        row_count, periods = needs.shape
+        self._wants_plans = starts is None
+        if products is None:
+            products = np.arange(row_count)
+        if starts is None:
+            starts = np.zeros(needs.shape)
+        self._goods = goods
+        self.products = products
+        self._starts = starts
+        self._dues = np.zeros((row_count, periods + 1))
+        np.cumsum(needs, axis=1, out=self._dues[:, 1:])
+        self.has_demand = self._dues[:, -1] != 0
+
+        self.exact = ~self.has_demand
+        self.values = np.full(needs.shape, np.nan)
+        self.values[self.exact] = 0.0
+        self.levels = np.zeros(needs.shape)
+
+    def sweep(
+        self, kernel: Callable[..., int], costs: OrderCosts, is_chosen: Flags, size_limit: int
+    ) -> int:
+        """Run a kernel on the chosen rows and store its results. Returns the work that it did."""
+        chosen = np.flatnonzero(is_chosen)
+        if not len(chosen):
             return 0
-        demands = (products[rows], dues[rows], np.ascontiguousarray(starts[rows]))
-        tops = np.empty(demands[1].shape)
-        _ceiling_kernel.ceilings(tuple(terms), tuple(goods), *demands, tops)
-        planned_rows = rows if wants_plans else rows[:0]
-        found = (np.ascontiguousarray(values[rows]), exact[rows], levels[planned_rows])
-        work = kernel(tuple(terms), tuple(goods), (*demands, tops), limit, found)
-        values[rows], exact[rows], levels[planned_rows] = found
+        rows = self._rows_with_ceilings(costs, chosen)
+        planned = chosen if self._wants_plans else chosen[:0]
+        # Indexing makes copies, which the kernel fills and which are then written back.
+        results = Results(
+            values=np.ascontiguousarray(self.values[chosen]),
+            exact=self.exact[chosen],
+            levels=self.levels[planned],
+        )
+        work = kernel(costs, self._goods, rows, size_limit, results)
+        self.values[chosen] = results.values
+        self.exact[chosen] = results.exact
+        self.levels[planned] = results.levels
         return work
 
-    has_cases = (goods.case[products] > 0) & ~is_idle
-    work = sweep(_case_kernel.sweep, _with_even_fares(costs), has_cases, _MOST_CELLS)
-    is_unsolved = np.isnan(values[:, 0])
-    work += _CELLS_A_PIECE * sweep(_piece_kernel.sweep, costs, is_unsolved, _MOST_PIECES)
-    has_trucks = costs.fare.sum(axis=1)[products] > 0
-    exact[has_cases & (is_unsolved | has_trucks)] = False
-    orders = np.diff(levels, axis=1, prepend=0.0)
-    return Passed(values, exact, orders, work + _CELLS_A_ROW * len(needs) + _CELLS_A_CALL)
+    def _rows_with_ceilings(self, costs: OrderCosts, chosen: Integers) -> Rows:
+        """The rows with these numbers as a kernel takes them, with their ceilings at `costs`."""
+        from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_ceilings
+
+        dues = self._dues[chosen]
+        starts = np.ascontiguousarray(self._starts[chosen])
+        rows = Rows(self.products[chosen], dues, starts, ceilings=np.empty(dues.shape))
+        fill_ceilings(costs, self._goods, rows)
+        return rows
 
 
 def _with_even_fares(costs: OrderCosts) -> OrderCosts:
-    """Costs that are no higher, in which a unit pays its part of a full truck."""
+    """Costs that are no higher and have no trucks: each unit pays its part of a full truck.
+
+    Where a truck has spare room, some units travel free, so none is charged.
+    """
     if not costs.fare.any():
         return costs
     freight = costs.fare / costs.capacity

@@ -1,195 +1,452 @@
 """The backward pass for a product that can be bought in any amount, compiled.
 
-The cost to go is piecewise linear in the units received so far, and jumps only downwards. Such a
-function is an array with the rows start, value and slope, and a count of its pieces. Each piece
-runs up to the next start. A count of −1 means that a function has outgrown its array.
+A *level* is a number of units received so far. The cost to go is a piecewise linear function of the
+level, which jumps only downwards. A best order is either none, or ends on a breakpoint of its own
+cost, or brings the level to the start of a piece of the next function.
 
-A best order is either none, or ends on a breakpoint of its own cost, or brings the level to a start
-of the next period's function.
+A function's pieces are an array with the rows START, VALUE and SLOPE, and each piece runs up to the
+next start. Functions are written into an array `out`, and the writer returns how many pieces it
+now holds. That count is `_OVERFLOW`, which is negative, once `out` has proved too small.
 
-Throughout, a level is the units received so far, and levels within `near` of each other count as
-one. `made` counts the pieces written into `out`. Arguments that belong together come as a tuple.
+A *stretch* is a range of order sizes over which an order's cost is one line, trucks aside. `after`
+is the cost to go after a period's order. Levels within `tolerance` of each other count as one.
+All of this stays in one file, because numba's cache watches no other.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from coopgames import GAP, NOISE, ROUNDING
-from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.fast._compiling import kernel, part, step
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
 
+_OVERFLOW = -1
 _MOST_TRUCKS = 400  # in one order; beyond that a MILP is quicker
-_MARGIN = 100  # a function stays finite for this many rounding errors above its top
-START, VALUE, SLOPE = range(3)
+_MARGIN = 100  # a function stays finite for this many tolerances above its highest level
+START, VALUE, SLOPE = range(3)  # the rows of a function, which has a column for each piece
 END, FIXED, RATE = range(3)  # the columns of an order's cost, which has a row for each stretch
 
 
-@step
-def _value_at(function: Floats, piece: int, level: float) -> float:
-    """The value at `level` of the line that this piece of the function lies on."""
-    return float(function[VALUE, piece] + function[SLOPE, piece] * (level - function[START, piece]))
+class _Function(NamedTuple):
+    """A piecewise linear function: the first `size` columns of `pieces`. Below them it is ∞."""
+
+    pieces: Floats
+    size: int
+
+
+class _Line(NamedTuple):
+    """A function's value at the current level, and its slope from there on."""
+
+    value: float
+    slope: float
+
+
+class _Span(NamedTuple):
+    """The levels from `low` to `high`."""
+
+    low: float
+    high: float
+    tolerance: float
+
+
+class _Offers(NamedTuple):
+    """One period's offers: under offer k, x units cost fixed[k] + max(floor[k], rate[k] · x)."""
+
+    fixed: Floats
+    rate: Floats
+    floor: Floats
+
+
+class _Truck(NamedTuple):
+    """An order of x units pays the fare for each of ⌈(x − spare) / capacity⌉ trucks."""
+
+    fare: float
+    capacity: float
+    spare: float
+
+
+class _OrderRange(NamedTuple):
+    """The orders of x = `low` to `high` units, each of which costs fixed + rate · x."""
+
+    low: float
+    high: float
+    fixed: float
+    rate: float
+
+
+class _Buffers(NamedTuple):
+    """Working arrays that every period reuses. The first three each hold a function's pieces."""
+
+    before: Floats
+    """The cost to go before the order of the period that was passed last."""
+    interim: Floats
+    to_starts: Floats
+    queue: Integers
+
+
+class _Table(NamedTuple):
+    """What a pass keeps of each period, from which a plan is traced."""
+
+    stretches: Floats
+    """Periods × stretches × (END, FIXED, RATE): the cost of ordering."""
+    after: Floats
+    """Each period's pieces. If no plan is wanted, all periods share a single entry."""
+    sizes: Integers
+    """The number of those pieces in each period."""
+
+
+@kernel
+def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results: Results) -> int:
+    """Fill `results` by one backward pass for each row. Returns the number of pieces made.
+
+    A pass gives up in the period in which a function outgrows `most_pieces`. The row's values for
+    that period and the earlier ones are then left as they are.
+    """
+    periods = rows.starts.shape[1]
+    wants_plans = len(results.levels) > 0
+    table = _empty_table(periods, costs.fixed.shape[2], most_pieces, wants_plans)
+    buffers = _empty_buffers(most_pieces)
+    work = 0
+    for row in range(len(rows.products)):
+        product = rows.products[row]
+        is_new_product = row == 0 or product != rows.products[row - 1]
+        if is_new_product:
+            for t in range(periods):
+                offers = _offers_in(costs, product, t)
+                _fill_stretches(table.stretches[t], offers, costs.per_unit[product, t])
+
+        values = results.values[row]
+        piece_count, is_finished = _pass_backwards(costs, goods, rows, row, table, buffers, values)
+        work += piece_count
+        results.exact[row] = is_finished
+        if wants_plans and is_finished:
+            tolerance = ROUNDING * rows.dues[row, periods]
+            _trace_plan(costs, product, table, tolerance, results.levels[row])
+    return work
 
 
 @step
-def _put(out: Floats, count: int, start: float, value: float, slope: float) -> int:
-    """Add a piece, even if it only continues the last. Returns the new count."""
-    if count < 0 or count == out.shape[1]:
-        return -1
-    out[START, count] = start
-    out[VALUE, count] = value
-    out[SLOPE, count] = slope
-    return count + 1
+def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: bool) -> _Table:
+    """A table with room for every period's stretches, and for its pieces if plans are wanted."""
+    most_stretches = (offer_count + 1) ** 2
+    kept_periods = periods if wants_plans else 1
+    return _Table(
+        stretches=np.empty((periods, most_stretches, 3)),
+        after=np.empty((kept_periods, 3, most_pieces)),
+        sizes=np.zeros(periods, dtype=np.int64),
+    )
+
+
+@step
+def _empty_buffers(most_pieces: int) -> _Buffers:
+    """Working arrays for functions of up to so many pieces."""
+    return _Buffers(
+        before=np.empty((3, most_pieces)),
+        interim=np.empty((3, most_pieces)),
+        to_starts=np.empty((3, most_pieces)),
+        queue=np.empty(most_pieces, dtype=np.int64),
+    )
+
+
+@step
+def _offers_in(costs: OrderCosts, product: int, t: int) -> _Offers:
+    """The product's offers in period t."""
+    return _Offers(costs.fixed[product, t], costs.rate[product, t], costs.floor[product, t])
+
+
+@step
+def _truck_in(costs: OrderCosts, product: int, t: int) -> _Truck:
+    """The terms of the product's trucks in period t."""
+    return _Truck(costs.fare[product, t], costs.capacity[product, t], costs.spare[product, t])
+
+
+@step
+def _pass_backwards(
+    costs: OrderCosts,
+    goods: Goods,
+    rows: Rows,
+    row: int,
+    table: _Table,
+    buffers: _Buffers,
+    values: Floats,
+) -> tuple[int, bool]:
+    """Fill `table.after`, and `values` with the row's cost from each period's starting level.
+
+    Returns the number of pieces made, and whether the pass got to the first period.
+    """
+    product = rows.products[row]
+    dues = rows.dues[row]
+    tolerance = ROUNDING * dues[-1]
+    # In the end the whole demand must have been received, and then nothing more is paid.
+    size = _append(buffers.before, 0, dues[-1], 0.0, 0.0)
+    piece_count = 0
+    for t in range(len(values) - 1, -1, -1):
+        holding = goods.holding[product, t]
+        lateness = goods.lateness[product, t]
+        after = table.after[t % len(table.after)]
+        in_stock = _Span(dues[t + 1], rows.ceilings[row, t + 1], tolerance)
+        size = _with_keeping(_Function(buffers.before, size), holding, lateness, in_stock, after)
+        table.sizes[t] = size
+        if size > 0:
+            span = _levels_before_order(dues[t], rows.ceilings[row, t], lateness, tolerance)
+            truck = _truck_in(costs, product, t)
+            size = _before_order(_Function(after, size), table.stretches[t], truck, span, buffers)
+        if size == _OVERFLOW:
+            break
+        piece_count += table.sizes[t]
+        values[t] = _cost_at(_Function(buffers.before, size), rows.starts[row, t], tolerance)
+    return piece_count, size != _OVERFLOW
+
+
+@step
+def _levels_before_order(due: float, ceiling: float, lateness: float, tolerance: float) -> _Span:
+    """The levels at which a period can begin: from the demand `due` before it, up to its ceiling.
+
+    If goods may be late, which they may at a finite `lateness`, the levels begin at 0.
+    """
+    low = due if lateness == np.inf else 0.0
+    return _Span(low, max(low, ceiling) + _MARGIN * tolerance, tolerance)
+
+
+@step
+def _trace_plan(
+    costs: OrderCosts, product: int, table: _Table, tolerance: float, plan: Floats
+) -> None:
+    """Fill `plan` with the level after each period's best order, starting from no units."""
+    level = 0.0
+    for t in range(len(plan)):
+        after = _Function(table.after[t], table.sizes[t])
+        truck = _truck_in(costs, product, t)
+        level = _best_level(after, table.stretches[t], truck, level, tolerance)
+        plan[t] = level
+
+
+@step
+def _value_at(pieces: Floats, piece: int, level: float) -> float:
+    """The value at `level` of the line that this piece lies on."""
+    return float(pieces[VALUE, piece] + pieces[SLOPE, piece] * (level - pieces[START, piece]))
 
 
 @part
-def _append(out: Floats, count: int, start: float, value: float, slope: float) -> int:
-    """Add a piece unless it only continues the last. Returns the new count."""
+def _cost_at(function: _Function, level: float, tolerance: float) -> float:
+    """The function's value at a level, by bisection. It is infinite below the first piece."""
+    below = -1  # the last piece known to start at or below the level
+    above = function.size  # the first piece known to start above it
+    while above - below > 1:
+        middle = (below + above) // 2
+        if function.pieces[START, middle] <= level + tolerance:
+            below = middle
+        else:
+            above = middle
+    if below < 0:
+        return np.inf
+    return _value_at(function.pieces, below, level)
+
+
+@step
+def _force_append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
+    """Add a piece to the `size` in `out`, even if it continues the last. Returns the new size."""
+    if size < 0 or size == out.shape[1]:
+        return _OVERFLOW
+    out[START, size] = start
+    out[VALUE, size] = value
+    out[SLOPE, size] = slope
+    return size + 1
+
+
+@part
+def _append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
+    """Add a piece to the `size` in `out`, unless it continues the last. Returns the new size."""
+    last = size - 1
     if value == np.inf:
-        if count > 0 and out[VALUE, count - 1] == np.inf:
-            return count
-        return _put(out, count, start, value, 0.0)
-    if count > 0 and abs(slope - out[SLOPE, count - 1]) <= NOISE * abs(slope):
-        jump = _value_at(out, count - 1, start) - value
+        if size > 0 and out[VALUE, last] == np.inf:
+            return size
+        return _force_append(out, size, start, value, 0.0)
+    has_same_slope = size > 0 and abs(slope - out[SLOPE, last]) <= NOISE * abs(slope)
+    if has_same_slope:
+        jump = _value_at(out, last, start) - value
         if abs(jump) <= NOISE * abs(value):
-            return count
-    return _put(out, count, start, value, slope)
+            return size
+    return _force_append(out, size, start, value, slope)
 
 
 @part
-def _lower(first: Any, second: Any, shift: float, extra: float, span: Any, out: Floats) -> int:
-    """Write min(first(X), second(X + shift) + extra) into `out`, and return its count of pieces.
+def _minimum(
+    first: _Function, second: _Function, shift: float, extra: float, span: _Span, out: Floats
+) -> int:
+    """Write min(first(X), second(X + shift) + extra) into `out`, for the levels X of the span.
 
-    Each function comes as (pieces, count), and X runs over the span (low, high, near).
+    It walks from one start of a piece, of either function, to the next. In between, both are
+    lines: the lower one is written, and then the other if they cross. Returns the size of `out`.
     """
-    first_pieces, first_count = first
-    second_pieces, second_count = second
-    if first_count < 0 or second_count < 0:
-        return -1
-    level, high, near = span
-    first_piece = -1
-    second_piece = -1
-    count = 0
-    while level <= high and count >= 0:
-        while (
-            first_piece + 1 < first_count and first_pieces[START, first_piece + 1] <= level + near
-        ):
-            first_piece += 1
-        while (
-            second_piece + 1 < second_count
-            and second_pieces[START, second_piece + 1] - shift <= level + near
-        ):
-            second_piece += 1
-        end = np.inf
-        if first_piece + 1 < first_count:
-            end = first_pieces[START, first_piece + 1]
-        if second_piece + 1 < second_count:
-            end = min(end, second_pieces[START, second_piece + 1] - shift)
-        best = other = np.inf
-        slope = other_slope = 0.0
-        if first_piece >= 0:
-            best = _value_at(first_pieces, first_piece, level)
-            slope = first_pieces[SLOPE, first_piece]
-        if second_piece >= 0:
-            other = _value_at(second_pieces, second_piece, level + shift) + extra
-            other_slope = second_pieces[SLOPE, second_piece]
-        other_wins = other < best
-        if other < np.inf and abs(other - best) <= NOISE * other:
-            other_wins = other_slope < slope
-        if other_wins:
-            best, other = other, best
-            slope, other_slope = other_slope, slope
-        count = _append(out, count, level, best, slope)
-        if other < np.inf and other_slope < slope:
-            crossing = level + (other - best) / (slope - other_slope)
-            if crossing < min(end - near, high):
-                count = _append(
-                    out, count, crossing, best + slope * (crossing - level), other_slope
-                )
+    if first.size < 0 or second.size < 0:
+        return _OVERFLOW
+    level = span.low
+    i = -1  # the current piece of `first`, which is none so far
+    j = -1  # the current piece of `second`
+    size = 0
+    while level <= span.high and size >= 0:
+        i = _advance(first, i, 0.0, level + span.tolerance)
+        j = _advance(second, j, shift, level + span.tolerance)
+        end = min(_end_of(first, i), _end_of(second, j) - shift)
+        first_line = _line_at(first, i, level, 0.0)
+        second_line = _line_at(second, j, level + shift, extra)
+        lower, upper = _lower_first(first_line, second_line)
+        size = _append(out, size, level, lower.value, lower.slope)
+        if upper.value < np.inf and upper.slope < lower.slope:
+            crossing = level + (upper.value - lower.value) / (lower.slope - upper.slope)
+            if crossing < min(end - span.tolerance, span.high):
+                value = lower.value + lower.slope * (crossing - level)
+                size = _append(out, size, crossing, value, upper.slope)
         level = end
-    return count
+    return size
 
 
 @part
-def _up_to_starts(function: Any, stretch: Any, queue: Any, out: Floats) -> int:
-    """Write into `out` the least cost, from each level, of an order that ends on a piece's start.
+def _advance(function: _Function, piece: int, shift: float, level: float) -> int:
+    """Move on from `piece` to the last piece whose start, less `shift`, is at most `level`."""
+    pieces, size = function
+    while piece + 1 < size and pieces[START, piece + 1] - shift <= level:
+        piece += 1
+    return piece
 
-    The `stretch` allows `low` to `high` units at fixed + rate · x, and the function's value at that
-    start is added. Returns the count of pieces.
 
-    This is a sliding minimum. `queue` holds the starts within reach, the cheapest at its head.
+@part
+def _end_of(function: _Function, piece: int) -> float:
+    """The level at which the next piece starts, or ∞ after the last."""
+    if piece + 1 < function.size:
+        return float(function.pieces[START, piece + 1])
+    return np.inf
+
+
+@part
+def _line_at(function: _Function, piece: int, level: float, extra: float) -> _Line:
+    """A piece's line from `level` on, raised by `extra`. Before the first piece (−1) it is at ∞."""
+    if piece < 0:
+        return _Line(np.inf, 0.0)
+    value = _value_at(function.pieces, piece, level) + extra
+    return _Line(value, function.pieces[SLOPE, piece])
+
+
+@step
+def _lower_first(first: _Line, second: _Line) -> tuple[_Line, _Line]:
+    """The two lines, the lower one first. Where their values tie, that has the smaller slope."""
+    is_tie = second.value < np.inf and abs(second.value - first.value) <= NOISE * second.value
+    if is_tie:
+        second_is_lower = second.slope < first.slope
+    else:
+        second_is_lower = second.value < first.value
+    if second_is_lower:
+        return second, first
+    return first, second
+
+
+@part
+def _orders_to_starts(after: _Function, orders: _OrderRange, queue: Integers, out: Floats) -> int:
+    """Write into `out`, by level, the least cost to go by an order that ends on a piece's start.
+
+    From the level X, the `orders` reach the starts s from X + low to X + high, at the cost
+    after(s) + fixed + rate · (s − X). As X rises, this is a sliding-window minimum:
+    `queue[head:tail]` holds the pieces within reach that may yet be cheapest, the cheapest first.
+    Returns the number of pieces written.
     """
-    after, count = function
-    low, high, fixed, rate = stretch
-    head = tail = entering = made = 0
-    while (entering < count or head < tail) and made >= 0:
-        enters = leaves = np.inf
-        if entering < count:
-            enters = after[START, entering] - high
+    pieces, piece_count = after
+    low, high, fixed, rate = orders
+    head = 0
+    tail = 0
+    entering = 0  # the next piece to come within reach
+    size = 0
+    while (entering < piece_count or head < tail) and size >= 0:
+        enters_at = np.inf
+        if entering < piece_count:
+            enters_at = pieces[START, entering] - high
+        leaves_at = np.inf
         if head < tail:
-            leaves = after[START, queue[head]] - low
-        if enters <= leaves:
-            cost = after[VALUE, entering] + rate * after[START, entering]
-            while head < tail:
-                last = queue[tail - 1]
-                if after[VALUE, last] + rate * after[START, last] < cost:
-                    break
+            leaves_at = pieces[START, queue[head]] - low
+
+        if enters_at <= leaves_at:
+            # Queued pieces that cost as much as the new one can never be the cheapest again.
+            cost = _cost_to_reach(pieces, entering, rate)
+            while head < tail and _cost_to_reach(pieces, queue[tail - 1], rate) >= cost:
                 tail -= 1
             queue[tail] = entering
             tail += 1
             entering += 1
         else:
             head += 1
-        level = min(enters, leaves)
+
+        level = min(enters_at, leaves_at)
         value = np.inf
         if head < tail:
-            value = after[VALUE, queue[head]] + fixed + rate * (after[START, queue[head]] - level)
-        made = _append(out, made, level, value, -rate)
-    return made
+            cheapest = queue[head]
+            value = pieces[VALUE, cheapest] + fixed + rate * (pieces[START, cheapest] - level)
+        size = _append(out, size, level, value, -rate)
+    return size
+
+
+@step
+def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
+    """The cost to go by an order up to a piece's start, less what is the same for all pieces."""
+    return float(pieces[VALUE, piece] + rate * pieces[START, piece])
 
 
 @part
-def _with_keeping(function: Any, rates: Any, span: Any, out: Floats) -> int:
-    """Add a period's holding or lateness to the next period's cost to go, up to the level `top`.
+def _with_keeping(
+    later: _Function, holding: float, lateness: float, in_stock: _Span, out: Floats
+) -> int:
+    """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
-        out(X) = later(X) + lateness · (due − X)    where X is below the demand so far, `due`
-        out(X) = later(X) + holding · (X − due)     from there up to `top`, and infinite beyond
+    `in_stock` runs from the demand so far, `due`, to the highest level allowed, `top`:
 
-    A piece starts at the top itself, because a best order may fill up to the shelf life.
+        out(X) = later(X) + lateness · (due − X)    below `due`,
+        out(X) = later(X) + holding · (X − due)     from there up to `top`, and ∞ beyond.
+
+    Returns the number of pieces written.
     """
-    later, count = function
-    holding, lateness = rates
-    due, top, near = span
-    made = 0
-    for piece in range(count):
-        start = later[START, piece]
-        slope = later[SLOPE, piece]
-        if start < due - near and lateness < np.inf:
-            value = later[VALUE, piece] + lateness * (due - start)
-            made = _append(out, made, start, value, slope - lateness)
+    pieces, piece_count = later
+    due, top, tolerance = in_stock
+    size = 0
+    for piece in range(piece_count):
+        start = pieces[START, piece]
+        slope = pieces[SLOPE, piece]
+        if start < due - tolerance and lateness < np.inf:
+            value = pieces[VALUE, piece] + lateness * (due - start)
+            size = _append(out, size, start, value, slope - lateness)
         stocked_from = max(start, due)
-        is_all_late = piece + 1 < count and later[START, piece + 1] <= due + near
-        if not is_all_late and stocked_from <= top + near:
-            value = _value_at(later, piece, stocked_from) + holding * (stocked_from - due)
-            made = _append(out, made, stocked_from, value, slope + holding)
-    if made > 0 and out[START, made - 1] < top - near:
-        made = _put(out, made, top, _value_at(out, made - 1, top), out[SLOPE, made - 1])
-    return _append(out, made, top + _MARGIN * near, np.inf, 0.0)
+        is_all_late = piece + 1 < piece_count and pieces[START, piece + 1] <= due + tolerance
+        if not is_all_late and stocked_from <= top + tolerance:
+            value = _value_at(pieces, piece, stocked_from) + holding * (stocked_from - due)
+            size = _append(out, size, stocked_from, value, slope + holding)
+
+    # A piece must start at the top itself, because a best order may fill up to the shelf life.
+    last = size - 1
+    if size > 0 and out[START, last] < top - tolerance:
+        size = _force_append(out, size, top, _value_at(out, last, top), out[SLOPE, last])
+    return _append(out, size, top + _MARGIN * tolerance, np.inf, 0.0)
 
 
 @part
-def _next_offer(offers: Any, current: int, amount: float) -> tuple[int, float]:
-    """The first offer to undercut the `current` rising line after `amount`, and where."""
+def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, float]:
+    """The first offer to undercut the `current` one past `amount` units, and the amount at which.
+
+    The current offer is above its floor there, so its cost rises at its rate. If no offer ever
+    undercuts it, the result is (−1, ∞).
+    """
     fixed, rate, floor = offers
     winner = -1
     earliest = np.inf
     for offer in range(len(fixed)):
         if offer == current or fixed[offer] == np.inf:
             continue
+        # Where the current line meets this offer's flat part, fixed + floor.
         meeting = max((fixed[offer] + floor[offer] - fixed[current]) / rate[current], amount)
-        if rate[offer] * meeting >= floor[offer] * (1 - NOISE):  # it has left its floor by then
+        is_past_flat_part = rate[offer] * meeting >= floor[offer] * (1 - NOISE)
+        if is_past_flat_part:
             if rate[offer] >= rate[current]:
                 continue
+            # Then it meets the offer's rising part, fixed + rate · x.
             meeting = max((fixed[offer] - fixed[current]) / (rate[current] - rate[offer]), amount)
         if meeting < earliest:
             winner = offer
@@ -198,167 +455,130 @@ def _next_offer(offers: Any, current: int, amount: float) -> tuple[int, float]:
 
 
 @part
-def _stretches(offers: Any, per_unit: float, out: Floats) -> None:
-    """The least of the offers fixed + max(floor, rate · x), as lines up to an infinite end.
+def _fill_stretches(stretches: Floats, offers: _Offers, per_unit: float) -> None:
+    """Write the least cost over the offers, plus per_unit · x, as one line for each stretch.
 
-    Each row of `out` gets one line's END, FIXED and RATE. The rate includes `per_unit`.
+    A row of `stretches` says that up to END units, an order of x costs FIXED + RATE · x. The last
+    row that is written has an infinite END.
     """
     fixed, rate, floor = offers
-    offer = 0
+    offer = 0  # the cheapest for a very small order
     for other in range(len(fixed)):
         if fixed[other] + floor[other] < fixed[offer] + floor[offer]:
             offer = other
-    amount = 0.0
-    for stretch in range(len(out)):
-        out[stretch, FIXED] = fixed[offer]
-        out[stretch, RATE] = per_unit
-        if rate[offer] == 0 or fixed[offer] == np.inf:
-            out[stretch, FIXED] += floor[offer]
+
+    amount = 0.0  # where the previous stretch ends
+    for stretch in range(len(stretches)):
+        stretches[stretch, FIXED] = fixed[offer]
+        stretches[stretch, RATE] = per_unit
+        if rate[offer] == 0 or fixed[offer] == np.inf:  # flat for ever
+            stretches[stretch, FIXED] += floor[offer]
             amount = np.inf
-        elif rate[offer] * amount < floor[offer] * (1 - NOISE):
-            out[stretch, FIXED] += floor[offer]
+        elif rate[offer] * amount < floor[offer] * (1 - NOISE):  # flat until the floor is used up
+            stretches[stretch, FIXED] += floor[offer]
             amount = floor[offer] / rate[offer]
-        else:
-            out[stretch, RATE] += rate[offer]
+        else:  # rising, until another offer is cheaper
+            stretches[stretch, RATE] += rate[offer]
             offer, amount = _next_offer(offers, offer, amount)
-        out[stretch, END] = amount
+        stretches[stretch, END] = amount
         if amount == np.inf:
             return
 
 
 @part
-def _before_ordering(function: Any, stretches: Floats, truck: Any, span: Any, work: Any) -> int:
-    """The cost to go before this period's order, into the first array of `work`.
+def _before_order(
+    after: _Function, stretches: Floats, truck: _Truck, span: _Span, buffers: _Buffers
+) -> int:
+    """Write the cost to go before a period's order into `buffers.before`, and return its size.
 
-    It is the least of ordering nothing and of each range of amounts over which the offer and the
-    number of trucks stay the same. Returns its count of pieces, or −1 if it gives up.
+    It begins as the cost of ordering nothing. Then it is lowered by each range of order sizes over
+    which the stretch and the number of trucks stay the same.
     """
-    after, count = function
-    best, between, reaching, queue = work
-    fare, capacity, room = truck
-    made = _lower(function, (after, 0), 0.0, 0.0, span, best)
-    if stretches[0, FIXED] == np.inf:
-        return made
-    largest_order = after[START, count - 1] - span[0]
-    if largest_order > _MOST_TRUCKS * capacity:
-        return -1
+    nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
+    size = _minimum(after, nothing, 0.0, 0.0, span, buffers.before)
+    is_closed = stretches[0, FIXED] == np.inf
+    if is_closed:
+        return size
+    largest_order = after.pieces[START, after.size - 1] - span.low
+    if largest_order > _MOST_TRUCKS * truck.capacity:
+        return _OVERFLOW
+
     low = 0.0
-    stretch = trucks = 0
-    while low < largest_order and made >= 0:
+    stretch = 0
+    trucks = 0
+    room = truck.spare  # the units that so many trucks can bring
+    while low < largest_order and size >= 0:
         while stretches[stretch, END] <= low:
             stretch += 1
         if room <= low:
             trucks += 1
-            room = truck[2] + trucks * capacity
+            room = truck.spare + trucks * truck.capacity
         high = min(stretches[stretch, END], room, largest_order)
-        fixed = stretches[stretch, FIXED] + trucks * fare
-        rate = stretches[stretch, RATE]
-        found = _up_to_starts(function, (low, high, fixed, rate), queue, reaching)
-        made = _lower((best, made), (reaching, found), 0.0, 0.0, span, between)
-        in_full = function
-        if high == largest_order:
-            in_full = (after, 0)
-        made = _lower((between, made), in_full, high, fixed + rate * high, span, best)
+        fixed = stretches[stretch, FIXED] + trucks * truck.fare
+        orders = _OrderRange(low, high, fixed, stretches[stretch, RATE])
+        size = _lower_by_orders(buffers, size, after, orders, span, high != largest_order)
         low = high
-    return made
+    return size
 
 
-@part
-def _cost_at(function: Any, level: float, near: float) -> float:
-    """The function's value at a level, by bisection. It is infinite below the first piece."""
-    pieces, count = function
-    below = -1
-    above = count
-    while above - below > 1:
-        middle = (below + above) // 2
-        if pieces[START, middle] <= level + near:
-            below = middle
-        else:
-            above = middle
-    if below < 0:
-        return np.inf
-    return _value_at(pieces, below, level)
+@step
+def _lower_by_orders(
+    buffers: _Buffers,
+    size: int,
+    after: _Function,
+    orders: _OrderRange,
+    span: _Span,
+    ends_on_breakpoint: bool,
+) -> int:
+    """Lower the `size` pieces of `buffers.before` by these orders, and return its new size.
 
-
-@part
-def _best_level(function: Any, stretches: Floats, truck: Any, level: float, near: float) -> float:
-    """Where a best order from `level` ends. Of tied orders, the least."""
-    after, count = function
-    fare, capacity, spare = truck
-    best = level
-    lowest = _cost_at(function, level, near)
-    amount = 0.0
-    piece = stretch = trucks = 0
-    room = spare
-    while True:
-        while piece < count and after[START, piece] - level <= amount + near:
-            piece += 1
-        if piece == count:
-            return best
-        while stretches[stretch, END] <= amount + near:
-            stretch += 1
-        while room <= amount + near:
-            trucks += 1
-            room = spare + trucks * capacity
-        amount = min(after[START, piece] - level, stretches[stretch, END], room)
-        quote = stretches[stretch, FIXED] + stretches[stretch, RATE] * amount + trucks * fare
-        cost = quote + _cost_at(function, level + amount, near)
-        if cost + GAP * abs(cost) < lowest:
-            best = level + amount
-            lowest = cost
-
-
-@kernel
-def sweep(costs: Any, goods: Any, rows: Any, most_pieces: int, found: Any) -> int:
-    """Each row's cost from each period. Returns the work done, in pieces made.
-
-    The arguments are those of `_case_kernel.sweep`. A row's values are left as they are from the
-    period back in which a function outgrows `most_pieces`.
+    A best one of them ends on a start of `after`, or else is the largest. That one is tried only
+    if the range `ends_on_breakpoint` of the order's cost.
     """
-    fixed, rate, floor, per_unit, fare, capacity, spare = costs
-    _, holding, lateness, _ = goods
-    products, dues, starts, tops = rows
-    values, exact, plans = found
-    periods = starts.shape[1]
-    offers = fixed.shape[2]
-    stretches = np.empty((periods, (offers + 1) ** 2, 3))
-    kept = np.empty((periods if len(plans) else 1, 3, most_pieces))
-    counts = np.zeros(periods, dtype=np.int64)
-    best = np.empty((3, most_pieces))
-    queue = np.empty(most_pieces, dtype=np.int64)
-    arrays = (best, np.empty((3, most_pieces)), np.empty((3, most_pieces)), queue)
-    work = 0
-    for row in range(len(products)):
-        product = products[row]
-        if row == 0 or product != products[row - 1]:
-            for t in range(periods):
-                _stretches(
-                    (fixed[product, t], rate[product, t], floor[product, t]),
-                    per_unit[product, t],
-                    stretches[t],
-                )
-        due = dues[row]
-        near = ROUNDING * due[periods]
-        count = _append(best, 0, due[periods], 0.0, 0.0)
-        for t in range(periods - 1, -1, -1):
-            after = kept[t % len(kept)]
-            rates = (holding[product, t], lateness[product, t])
-            span = (due[t + 1], tops[row, t + 1], near)
-            count = counts[t] = _with_keeping((best, count), rates, span, after)
-            if count > 0:
-                low = due[t] if lateness[product, t] == np.inf else 0.0
-                span = (low, max(low, tops[row, t]) + _MARGIN * near, near)
-                truck = (fare[product, t], capacity[product, t], spare[product, t])
-                count = _before_ordering((after, count), stretches[t], truck, span, arrays)
-            if count < 0:
-                break
-            work += counts[t]
-            values[row, t] = _cost_at((best, count), starts[row, t], near)
-        exact[row] = count >= 0
-        if len(plans) and count >= 0:
-            level = 0.0
-            for t in range(periods):
-                truck = (fare[product, t], capacity[product, t], spare[product, t])
-                level = _best_level((kept[t], counts[t]), stretches[t], truck, level, near)
-                plans[row, t] = level
-    return work
+    before = _Function(buffers.before, size)
+    to_starts_size = _orders_to_starts(after, orders, buffers.queue, buffers.to_starts)
+    to_starts = _Function(buffers.to_starts, to_starts_size)
+    interim_size = _minimum(before, to_starts, 0.0, 0.0, span, buffers.interim)
+    interim = _Function(buffers.interim, interim_size)
+
+    # A function of no pieces is ∞ everywhere, and lowers nothing.
+    after_largest = _Function(after.pieces, after.size if ends_on_breakpoint else 0)
+    largest_cost = orders.fixed + orders.rate * orders.high
+    return _minimum(interim, after_largest, orders.high, largest_cost, span, buffers.before)
+
+
+@part
+def _best_level(
+    after: _Function, stretches: Floats, truck: _Truck, level: float, tolerance: float
+) -> float:
+    """The level at which a best order from `level` ends. Of tied orders it takes the smallest.
+
+    It tries, in rising order, each amount that reaches a piece's start, ends a stretch or fills a
+    truck.
+    """
+    pieces, piece_count = after
+    best_level = level
+    lowest_cost = _cost_at(after, level, tolerance)
+    amount = 0.0
+    piece = 0
+    stretch = 0
+    trucks = 0
+    room = truck.spare  # the units that so many trucks can bring
+    while True:
+        # Find the first start, end of a stretch and full truck beyond the last amount tried.
+        while piece < piece_count and pieces[START, piece] - level <= amount + tolerance:
+            piece += 1
+        if piece == piece_count:
+            return best_level
+        while stretches[stretch, END] <= amount + tolerance:
+            stretch += 1
+        while room <= amount + tolerance:
+            trucks += 1
+            room = truck.spare + trucks * truck.capacity
+
+        amount = min(pieces[START, piece] - level, stretches[stretch, END], room)
+        quote = stretches[stretch, FIXED] + stretches[stretch, RATE] * amount + trucks * truck.fare
+        cost = quote + _cost_at(after, level + amount, tolerance)
+        if cost + GAP * abs(cost) < lowest_cost:
+            best_level = level + amount
+            lowest_cost = cost

@@ -28,16 +28,18 @@ def costs_to_go(
     20.0
     """
     periods = len(dues) - 1
-    levels = range(dues[-1] + 1)
-    later = [math.inf] * dues[-1] + [0.0]
-    table = []
+    whole_demand = dues[-1]
+    levels = range(whole_demand + 1)
+    to_go = [math.inf] * whole_demand + [0.0]  # F_T: in the end, all must have been received
+    table: list[list[float]] = []
     for period in reversed(range(periods)):
-        after = [keeping(period, level - dues[period + 1]) + later[level] for level in levels]
+        due = dues[period + 1]
+        after_order = [keeping(period, level - due) + to_go[level] for level in levels]
         highest = dues[min(period + shelf_life, periods)]
-        later = after.copy()
+        to_go = after_order.copy()  # the cost without an order
         for level in levels:
             for reached in range(level + 1, highest + 1):
-                cost = order_cost(period, reached - level) + after[reached]
-                later[level] = min(later[level], cost)
-        table.append(later)
-    return table[::-1]
+                cost = order_cost(period, reached - level) + after_order[reached]
+                to_go[level] = min(to_go[level], cost)
+        table.insert(0, to_go)
+    return table
