@@ -152,7 +152,7 @@ def claims_of(seed):
         return _claims(seed)
     usual = _planner.Planner._solve, _planner.Planner.suits_solver
     _planner.Planner._solve = lambda *_: None
-    _planner.Planner.suits_solver = lambda *_: False
+    _planner.Planner.suits_solver = lambda *_, **__: False
     try:
         return _claims(seed)
     finally:

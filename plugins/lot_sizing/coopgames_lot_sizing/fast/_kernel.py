@@ -1,29 +1,25 @@
-"""The backward pass compiled with numba: 64 coalitions in the vector lanes, blocks across threads.
+"""The backward pass compiled with numba, for 64 coalitions at a time.
 
-There is no fast-math, and a block never depends on another, so the number of threads cannot
-change an answer. `_batch._in_numpy` is the plain twin, and the only module that calls this one is
-`_batch`. The kernel works in these arrays. In the flat ones, row j starts at j·64.
+It finds the cost to go F(j) = min over k > j of (one order in j for j..k−1) + F(k). A *block* is 64
+coalitions, each in one *lane* of the processor's vector instructions. Blocks are shared out among
+threads. There is no fast-math, and a block never depends on another, so the number of threads
+cannot change an answer. `_batch._in_numpy` is the plain twin, and only `_batch` calls this module.
 
-    demand   flat, periods × lanes
-    to_go    flat, nodes × lanes: the cost to go F(j)
-    best     flat, 2 × lanes: the least cost from the current period, without stock and with it
-    spent    by lane: the cost so far of the order that is being extended
-    rates    by period: the cost of a unit of that order, with its holding until then
-    floor    by period: the least demand from then on in any lane
+The working arrays are flat: row j of a table of rows × lanes starts at position j·64. `_Work`
+describes them.
 """
 
-import functools
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coopgames_lot_sizing._costs import Floats, Integers, Tiers
 from coopgames_lot_sizing.fast._compiling import kernel, step
+from coopgames_lot_sizing.fast._threads import run_with_helpers, thread_count
 
 _LANES = 64  # as `_batch.LANES`; not imported, since numba's cache watches only this file
-_BLOCKS_A_PIECE = 32
+_BLOCKS_PER_TASK = 32
+_ARCS_AT_ONCE = 4  # as `_try_four_arcs` has them written out
 
 
 # Flat arrays and unsigned indices let LLVM vectorise. So does a lane count that it cannot see: it
@@ -38,189 +34,64 @@ class Blocks(NamedTuple):
     offsets: Floats
 
 
-@step
-def _lower(a: float, b: float) -> float:
-    """The smaller of two numbers. Unlike `min`, this is one vector instruction."""
-    return a if a < b else b
+class _Costs(NamedTuple):
+    """One product's costs. `setups` and `units` are periods × tiers, and `holding` is by period."""
+
+    setups: Floats
+    units: Floats
+    holding: Floats
 
 
-@step
-def _load_period(
-    lanes: Floats, group: int, j: int, extra: float, demand: Floats, best: Floats
-) -> None:
-    """Set period j's demand. A lane without any can just wait, and keeps its cost to go."""
-    here = _index(j * _LANES)
-    for lane in range(_index(lanes.shape[2])):
-        needed = lanes[group, j, lane] + extra
-        demand[here + lane] = needed
-        best[lane] += 0.0 if needed == 0 else np.inf
+class _Work(NamedTuple):
+    """The working arrays for one block. Those by period have spare rows of zeros at the end."""
+
+    demand: Floats
+    """Flat, periods × lanes."""
+    to_go: Floats
+    """Flat, nodes × lanes: the cost to go F(j)."""
+    best: Floats
+    """Flat, 2 × lanes: the least cost from the current period, without stock and with it."""
+    spent: Floats
+    """By lane: the cost so far of the order that is being extended."""
+    unit_costs: Floats
+    """By period: the cost of a unit of that order, with its holding until then."""
+    least_demand: Floats
+    """By period: a lower bound on every lane's demand from then on."""
 
 
-@step
-def _second_order_pays(
-    setups: Floats, units: Floats, rates: Floats, floor: Floats, first: int, k: int, tier: int
-) -> bool:
-    """Whether an order that lasts from `first` to k loses to a second one, in every lane.
+def run(
+    tiers: Tiers, holding: Floats, demand: Blocks, sunk: Blocks, uncovered: Integers, starts: range
+) -> Floats:
+    """Starts × coalitions: the least cost of `demand` from each start on, plus `sunk`.
 
-    An order in m pays if it saves more than its setup on the demand of m..k. Three m are tried.
+    The lanes of `demand` are G groups × periods × 64, and block b has the demand
+    lanes[b % G] + offsets[b // G]. `sunk` has a single group, and its periods are the starts.
+    `uncovered[r]` is the first period that the stock in period r does not cover.
     """
-    halfway = (first + k + 1) // 2
-    three_quarters = (first + 3 * k + 3) // 4
-    pays = False
-    for m in (halfway, three_quarters, k):
-        saving_a_unit = rates[m] - units[m, tier]
-        least_demand = floor[m] - floor[k + 1]
-        pays |= saving_a_unit * least_demand > setups[m, tier]
-    return pays
+    # The kernel counts periods from the first start.
+    start = starts[0]
+    stop = max(starts[-1] + 1, uncovered[starts[-1]])
+    costs = _Costs(
+        _packed(tiers.setups[start:]), _packed(tiers.units[start:]), _packed(holding[start:])
+    )
+    demand = Blocks(_packed(demand.lanes[:, start:]), _packed(demand.offsets[:, start:]))
+    sunk = Blocks(_packed(sunk.lanes), _packed(sunk.offsets))
+    uncovered = (uncovered[start:stop] - start).astype(np.int64)
 
+    block_count = len(demand.lanes) * len(demand.offsets)
+    values = np.empty((len(starts), block_count * _LANES))
+    task_starts = iter(range(0, block_count, _BLOCKS_PER_TASK))  # each thread takes the next
 
-@step
-def _four_arcs(
-    k: int,
-    opening: bool,
-    setup: float,
-    rates: Floats,
-    demand: Floats,
-    to_go: Floats,
-    spent: Floats,
-    best: Floats,
-    row: Any,
-) -> None:
-    """Extend an order through periods k to k + 3, and lower a row of `best` by the four arcs.
+    def take_tasks() -> None:
+        for begin in task_starts:
+            end = min(begin + _BLOCKS_PER_TASK, block_count)
+            _value_blocks(costs, demand, sunk, uncovered, values, begin, end)
 
-    An arc gives the order's cost so far plus the cost to go after it. `opening` says that the
-    order starts here, at its setup. Rows past the last period cost nothing.
-    """
-    width = _index(_LANES)
-    rate0 = rates[k]
-    rate1 = rates[k + 1]
-    rate2 = rates[k + 2]
-    rate3 = rates[k + 3]
-    for lane in range(width):
-        at0 = _index(k * _LANES) + lane
-        at1 = at0 + width
-        at2 = at1 + width
-        at3 = at2 + width
-        at4 = at3 + width
-        so_far = setup if opening else spent[lane]
-        cost0 = so_far + rate0 * demand[at0]
-        cost1 = cost0 + rate1 * demand[at1]
-        cost2 = cost1 + rate2 * demand[at2]
-        cost3 = cost2 + rate3 * demand[at3]
-        spent[lane] = cost3
-        near = _lower(cost0 + to_go[at1], cost1 + to_go[at2])
-        far = _lower(cost2 + to_go[at3], cost3 + to_go[at4])
-        # With the old value last, LLVM would emit a slow masked store.
-        best[row + lane] = _lower(_lower(best[row + lane], near), far)
-
-
-@step
-def _try_orders(costs: Any, work: Any, j: int, first: int, row: Any) -> None:
-    """Lower a row of `best` by each order in period j for the demand from `first` on."""
-    setups, units, holding = costs
-    demand, to_go, spent, best, rates, floor = work
-    periods = len(holding)
-    carried = 0.0
-    for t in range(j, first):
-        carried += holding[t]
-    tiers = setups.shape[1] if first < periods else 0  # stock to the end needs no order
-    for tier in range(tiers):
-        setup = setups[j, tier]
-        rates[first] = units[j, tier] + carried
-        if first > j and setup >= setups[first, tier] and rates[first] >= units[first, tier]:
-            continue  # ordering early is no cheaper than ordering when the stock runs out
-        for k in range(first, periods, 4):
-            if _second_order_pays(setups, units, rates, floor, first, k, tier):
-                break
-            for t in range(k, k + 4):
-                rates[t + 1] = rates[t] + holding[min(t, periods - 1)]
-            _four_arcs(k, k == first, setup, rates, demand, to_go, spent, best, row)
-
-
-@step
-def _copy_lanes(target: Floats, at: Any, source: Floats, start: Any, count: Any) -> None:
-    """Copy `count` numbers from position `start` of `source` to position `at` of `target`."""
-    for lane in range(count):
-        target[at + lane] = source[start + lane]
-
-
-@kernel
-def _value_blocks(
-    costs: Any,
-    lanes: Floats,
-    offsets: Floats,
-    uncovered: Integers,
-    sunk: Any,
-    out: Floats,
-    begin: int,
-    end: int,
-) -> None:
-    """Fill the columns of `out` for the blocks begin..end−1, by one backward pass for each.
-
-    `costs` is (setups, units, holding), and the rest is as in `run`, from the first start on.
-    """
-    groups, periods, _ = lanes.shape
-    sunk_lanes, sunk_offsets = sunk
-    width = _index(_LANES)
-    count = _index(lanes.shape[2])
-    demand = np.zeros((periods + 4) * _LANES)
-    to_go = np.zeros((periods + 4) * _LANES)
-    spent = np.zeros(_LANES)
-    best = np.zeros(2 * _LANES)
-    rates = np.empty(periods + 5)
-    floor = np.zeros(periods + 1)
-    least_of_lanes = np.empty(periods)
-    work = (demand, to_go, spent, best, rates, floor)
-
-    for block in range(begin, end):
-        group = block % groups
-        offset = block // groups
-        best[:] = 0.0
-        for j in range(periods - 1, -1, -1):
-            here = _index(j * _LANES)
-            extra = offsets[offset, j]
-            if groups > 1 or block == begin:
-                least_of_lanes[j] = lanes[group, j].min()
-            floor[j] = floor[j + 1] + (least_of_lanes[j] + extra)
-            _load_period(lanes, group, j, extra, demand, best)
-
-            # The row without stock is F(j). If the plan has stock in j, the other is the answer.
-            has_stock = j < len(uncovered) and uncovered[j] > j
-            for with_stock in range(2 if has_stock else 1):
-                first = uncovered[j] if with_stock else j
-                row = _index(with_stock * _LANES)
-                if first == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
-                    _copy_lanes(best, width, to_go, here + width, count)
-                _try_orders(costs, work, j, first, row)
-            _copy_lanes(to_go, here, best, _index(0), count)
-
-            if j < len(out):
-                column = _index(block * _LANES)
-                block_sunk = sunk_offsets[offset, j]
-                for lane in range(count):
-                    out[j, column + lane] = best[row + lane] + (sunk_lanes[j, lane] + block_sunk)
-
-
-def threads() -> int:
-    """The cores this process may use, or fewer if the usual variables say so."""
-    if hasattr(os, "sched_getaffinity"):
-        count = len(os.sched_getaffinity(0))
-    else:
-        count = os.cpu_count() or 1
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        asked = os.environ.get(name, "")
-        if asked.isdecimal():
-            count = min(count, int(asked))
-    return max(1, count)
-
-
-@functools.cache
-def _helpers(count: int, process: int) -> ThreadPoolExecutor:
-    """A pool of so many threads for the process with this id. A fork needs its own.
-
-    It is kept between calls, because new threads are slow to reach a core.
-    """
-    return ThreadPoolExecutor(count)
+    helpers = 0
+    if block_count > _BLOCKS_PER_TASK:
+        helpers = thread_count() - 1
+    run_with_helpers(take_tasks, helpers)
+    return values
 
 
 def _packed(array: Floats) -> Floats:
@@ -228,34 +99,183 @@ def _packed(array: Floats) -> Floats:
     return np.array(array, dtype=float, order="C")
 
 
-def run(
-    tiers: Tiers, holding: Floats, demand: Blocks, sunk: Blocks, uncovered: Integers, starts: range
-) -> Floats:
-    """Starts × coalitions: the least cost of `demand`, plus `sunk`.
+@kernel
+def _value_blocks(
+    costs: _Costs,
+    demand: Blocks,
+    sunk: Blocks,
+    uncovered: Integers,
+    values: Floats,
+    begin: int,
+    end: int,
+) -> None:
+    """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
-    The lanes of `demand` are G groups × periods × 64, and block b has the demand
-    lanes[b % G] + offsets[b // G]. `sunk` has a single group, and a row for each start.
+    `values` is starts × coalitions, and the starts are the first periods. Block b has the demand
+    lanes[b % groups] + offsets[b // groups]. `uncovered[j]` is the first period that the plan's
+    stock in period j does not cover.
     """
-    start = starts[0]
-    stop = max(starts[-1] + 1, uncovered[starts[-1]])
-    costs = (_packed(tiers.setups[start:]), _packed(tiers.units[start:]), _packed(holding[start:]))
-    lanes = _packed(demand.lanes[:, start:])
-    offsets = _packed(demand.offsets[:, start:])
-    sunk_arrays = (_packed(sunk.lanes), _packed(sunk.offsets))
-    uncovered_from_start = (uncovered[start:stop] - start).astype(np.int64)
+    groups, periods, lanes = demand.lanes.shape
+    lane_count = _index(lanes)
+    work = _new_work(periods)
+    least_of_lanes = np.empty(periods)
+    for block in range(begin, end):
+        group = block % groups
+        offset_row = block // groups
+        has_new_lanes = groups > 1 or block == begin
+        work.best[:] = 0.0
+        for j in range(periods - 1, -1, -1):
+            offset = demand.offsets[offset_row, j]
+            if has_new_lanes:
+                least_of_lanes[j] = demand.lanes[group, j].min()
+            work.least_demand[j] = work.least_demand[j + 1] + (least_of_lanes[j] + offset)
+            _load_period(work, demand.lanes, group, j, offset)
 
-    blocks = len(lanes) * len(offsets)
-    out = np.empty((len(starts), blocks * _LANES))
-    pieces = iter(range(0, blocks, _BLOCKS_A_PIECE))  # shared: each thread takes the next
+            first_uncovered = uncovered[j] if j < len(uncovered) else j
+            answer = _solve_period(costs, work, j, first_uncovered, lane_count)
+            if j < len(values):
+                column = _index(block * _LANES)
+                sunk_offset = sunk.offsets[offset_row, j]
+                for lane in range(lane_count):
+                    sunk_cost = sunk.lanes[j, lane] + sunk_offset
+                    values[j, column + lane] = work.best[answer + lane] + sunk_cost
 
-    def work() -> None:
-        for begin in pieces:
-            end = min(begin + _BLOCKS_A_PIECE, blocks)
-            _value_blocks(costs, lanes, offsets, uncovered_from_start, sunk_arrays, out, begin, end)
 
-    helpers = threads() - 1 if blocks > _BLOCKS_A_PIECE else 0
-    helping = [_helpers(helpers, os.getpid()).submit(work) for _ in range(helpers)]
-    work()
-    for helper in helping:
-        helper.result()
-    return out
+@step
+def _new_work(periods: int) -> _Work:
+    """Working arrays for so many periods, with room for arcs that run past the last."""
+    rows = periods + _ARCS_AT_ONCE
+    return _Work(
+        demand=np.zeros(rows * _LANES),
+        to_go=np.zeros(rows * _LANES),
+        best=np.zeros(2 * _LANES),
+        spent=np.zeros(_LANES),
+        unit_costs=np.empty(rows + 1),
+        least_demand=np.zeros(periods + 1),
+    )
+
+
+@step
+def _load_period(work: _Work, lanes: Floats, group: int, j: int, offset: float) -> None:
+    """Set period j's demand to `lanes[group, j]` plus the offset, and reset the best costs.
+
+    The first row of `work.best` holds F(j + 1). A lane without demand in j can just wait, and keeps
+    that cost. Any other lane must order, so its cost becomes ∞ until an order is tried.
+    """
+    period_start = _index(j * _LANES)
+    for lane in range(_index(lanes.shape[2])):
+        needed = lanes[group, j, lane] + offset
+        work.demand[period_start + lane] = needed
+        work.best[lane] += 0.0 if needed == 0 else np.inf
+
+
+@step
+def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane_count: Any) -> Any:
+    """Find each lane's least cost from period j, and return where in `work.best` those costs start.
+
+    The first row of `work.best` gets F(j), the cost without stock, which is also stored in
+    `work.to_go`. If the plan has stock in j, the second row gets the cost of the demand from
+    `first_uncovered` on, and that is the answer. It starts as the cost of waiting for a period.
+    """
+    width = _index(_LANES)
+    period_start = _index(j * _LANES)
+    rows_to_solve = 2 if first_uncovered > j else 1
+    for row in range(rows_to_solve):
+        first = j if row == 0 else first_uncovered
+        row_start = _index(row * _LANES)
+        if first == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
+            _copy_lanes(work.best, width, work.to_go, period_start + width, lane_count)
+        _try_orders(costs, work, j, first, row_start)
+    _copy_lanes(work.to_go, period_start, work.best, _index(0), lane_count)
+    return row_start
+
+
+@step
+def _copy_lanes(
+    target: Floats, target_start: Any, source: Floats, source_start: Any, count: Any
+) -> None:
+    """Copy `count` numbers from `source` to `target`, from these positions on."""
+    for lane in range(count):
+        target[target_start + lane] = source[source_start + lane]
+
+
+@step
+def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) -> None:
+    """Lower one row of `work.best` by each order in period j for the demand from `first` on.
+
+    For each tier, the order is extended by four periods at a time until a second order would pay.
+    """
+    setups, units, holding = costs
+    unit_costs = work.unit_costs
+    periods = len(holding)
+    holding_until_first = 0.0
+    for t in range(j, first):
+        holding_until_first += holding[t]
+    tiers = setups.shape[1] if first < periods else 0  # stock to the end needs no order
+    for tier in range(tiers):
+        setup = setups[j, tier]
+        unit_costs[first] = units[j, tier] + holding_until_first
+        if first > j and setup >= setups[first, tier] and unit_costs[first] >= units[first, tier]:
+            continue  # ordering early is no cheaper than ordering when the stock runs out
+        for k in range(first, periods, _ARCS_AT_ONCE):
+            if _second_order_pays(costs, work, first, k, tier):
+                break
+            for t in range(k, k + _ARCS_AT_ONCE):
+                unit_costs[t + 1] = unit_costs[t] + holding[min(t, periods - 1)]
+            _try_four_arcs(work, k, k == first, setup, row_start)
+
+
+@step
+def _second_order_pays(costs: _Costs, work: _Work, first: int, k: int, tier: int) -> bool:
+    """Whether an order for the periods `first` to k loses to adding a second one, in every lane.
+
+    An order in m pays if it saves more than its setup on the demand of m..k. Only three m are
+    tried, so False proves nothing.
+    """
+    halfway = (first + k + 1) // 2
+    three_quarters = (first + 3 * k + 3) // 4
+    pays = False
+    for m in (halfway, three_quarters, k):
+        saving_per_unit = work.unit_costs[m] - costs.units[m, tier]
+        least_units = work.least_demand[m] - work.least_demand[k + 1]
+        pays |= saving_per_unit * least_units > costs.setups[m, tier]
+    return pays
+
+
+@step
+def _try_four_arcs(work: _Work, k: int, is_new_order: bool, setup: float, row_start: Any) -> None:
+    """Extend an order through the periods k to k + 3, and lower one row of `work.best` by it.
+
+    The order may end after each of the four. It then costs what it has so far, plus the cost to go
+    from the next period. A new order has so far cost its setup, and an old one `work.spent`.
+    """
+    demand, to_go, best, spent, unit_costs, _ = work
+    width = _index(_LANES)
+    unit_cost0 = unit_costs[k]
+    unit_cost1 = unit_costs[k + 1]
+    unit_cost2 = unit_costs[k + 2]
+    unit_cost3 = unit_costs[k + 3]
+    for lane in range(width):
+        # This lane's positions in the periods k to k + 4.
+        at0 = _index(k * _LANES) + lane
+        at1 = at0 + width
+        at2 = at1 + width
+        at3 = at2 + width
+        at4 = at3 + width
+        so_far = setup if is_new_order else spent[lane]
+        cost0 = so_far + unit_cost0 * demand[at0]
+        cost1 = cost0 + unit_cost1 * demand[at1]
+        cost2 = cost1 + unit_cost2 * demand[at2]
+        cost3 = cost2 + unit_cost3 * demand[at3]
+        spent[lane] = cost3
+        shorter_arcs = _smaller(cost0 + to_go[at1], cost1 + to_go[at2])
+        longer_arcs = _smaller(cost2 + to_go[at3], cost3 + to_go[at4])
+        # With the old value last, LLVM would emit a slow masked store.
+        at_best = row_start + lane
+        best[at_best] = _smaller(_smaller(best[at_best], shorter_arcs), longer_arcs)
+
+
+@step
+def _smaller(a: float, b: float) -> float:
+    """The smaller of two numbers. Unlike `min`, this is one vector instruction."""
+    return a if a < b else b

@@ -1,4 +1,7 @@
-"""All products' tariffs as arrays with a row for each, so that no loop runs over the products."""
+"""All products' tariffs as arrays with a row for each, so that no loop runs over the products.
+
+An *offer* is one way to be charged for an order, such as at a price break.
+"""
 
 from collections.abc import Sequence
 
@@ -8,7 +11,7 @@ import numpy as np
 from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._tariff import Tariff
-from coopgames_lot_sizing.terms.passes._passes import Goods
+from coopgames_lot_sizing.terms.passes._arrays import Goods
 
 
 @attrs.frozen(eq=False)
@@ -26,40 +29,32 @@ class Catalogue:
     rate: Floats
     floor: Floats
     sizes: Floats
+    """By product, the room that a unit takes in a truck."""
     closed: Flags
     """Products × periods in which nothing can be delivered yet."""
     goods: Goods
 
     @classmethod
     def of(cls, tariffs: Sequence[Tariff]) -> "Catalogue":
-        """Stack the tariffs, one for each product. Each break and tier together make one offer."""
+        """The catalogue of these tariffs, of which there is one for each product."""
         periods = len(tariffs[0].holding)
-        fixed_parts = [tariff.offers[0] for tariff in tariffs]
-        most_offers = max(by_period[0].size for by_period in fixed_parts)
-        shape = (len(tariffs), periods, most_offers)
         setups = np.array([tariff.tiers.setups[:, 0] for tariff in tariffs], dtype=float)
+        offers_by_product = [tariff.flat_offers for tariff in tariffs]
+        most_offers = max(offers.rate.shape[1] for offers in offers_by_product)
+        shape = (len(tariffs), periods, most_offers)
         fixed = np.full(shape, np.inf)
         rate = np.zeros(shape)
         floor = np.zeros(shape)
-        lateness = np.full(shape[:2], np.inf)
-        for product, tariff in enumerate(tariffs):
-            with_setup, price, least_units = (part.reshape(periods, -1) for part in tariff.offers)
-            offer_count = price.shape[1]
-            fixed[product, :, :offer_count] = with_setup - setups[product, :, None]
-            rate[product, :, :offer_count] = price
-            floor[product, :, :offer_count] = price * least_units
-            if tariff.backlog is not None:
-                lateness[product] = tariff.backlog
-        goods = Goods(
-            case=np.array([tariff.case for tariff in tariffs], dtype=float),
-            holding=np.array([tariff.holding for tariff in tariffs], dtype=float),
-            lateness=lateness,
-            shelf_life=np.array([tariff.shelf_life or periods for tariff in tariffs]),
-        )
+        for product, offers in enumerate(offers_by_product):
+            count = offers.rate.shape[1]
+            fixed[product, :, :count] = offers.fixed - setups[product, :, None]
+            rate[product, :, :count] = offers.rate
+            floor[product, :, :count] = offers.rate * offers.least
+
         sizes = np.array([tariff.size for tariff in tariffs], dtype=float)
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
         closed = np.arange(periods) < first_deliveries[:, None]
-        return cls(setups, fixed, rate, floor, sizes, closed, goods)
+        return cls(setups, fixed, rate, floor, sizes, closed, _goods_of(tariffs, periods))
 
     def of_product(self, product: int) -> "Catalogue":
         """The catalogue of this product alone. Every array keeps its first axis, of length 1."""
@@ -78,17 +73,42 @@ class Catalogue:
     def values(self, orders: Floats, periods: slice = slice(None)) -> Floats:
         """The value of each order's goods, for products × periods of units.
 
-        With a single one of the `periods`, the columns are candidates for that delivery.
+        `periods` says which periods the columns are. If it is just one, every column is another
+        candidate for that period's delivery.
         """
         case = self.goods.case[:, None]
         has_cases = case > 0
         cases = np.ceil(orders / np.where(has_cases, case, 1.0) * (1 - TOLERANCE))
-        units_paid_for = np.where(case > 0, cases * case, orders)
+        units_paid_for = np.where(has_cases, cases * case, orders)
+        # These two are products × periods × offers.
         at_rate = self.rate[:, periods] * units_paid_for[:, :, None]
         quotes = self.fixed[:, periods] + np.maximum(self.floor[:, periods], at_rate)
         return quotes.min(axis=2) * (orders > 0)
 
     def keeping(self, balances: Floats) -> Floats:
-        """The cost of each product's closing stock, or of its backlog where that is negative."""
+        """Products × periods: the cost of holding each closing balance, or of being that late.
+
+        A balance is the stock, or the backlog if it is negative. For a product that may not be
+        late, a negative one can only be a rounding error, and costs nothing.
+        """
         lateness = np.where(self.goods.lateness < np.inf, self.goods.lateness, 0.0)
-        return np.where(balances > 0, self.goods.holding, -lateness) * balances
+        cost_per_unit = np.where(balances > 0, self.goods.holding, -lateness)
+        return cost_per_unit * balances
+
+
+def _goods_of(tariffs: Sequence[Tariff], periods: int) -> Goods:
+    """The products' cases, holding, lateness and shelf lives, as the passes take them.
+
+    A product that may not be late gets an infinite lateness, and one that never spoils gets a
+    shelf life of all the periods.
+    """
+    lateness = np.full((len(tariffs), periods), np.inf)
+    for product, tariff in enumerate(tariffs):
+        if tariff.backlog is not None:
+            lateness[product] = tariff.backlog
+    return Goods(
+        case=np.array([tariff.case for tariff in tariffs], dtype=float),
+        holding=np.array([tariff.holding for tariff in tariffs], dtype=float),
+        lateness=lateness,
+        shelf_life=np.array([tariff.shelf_life or periods for tariff in tariffs]),
+    )

@@ -1,4 +1,8 @@
-"""Passes for many coalitions, each of which starts from its own stock in every period."""
+"""Backward passes for many coalitions, each of which starts from its own stock in every period.
+
+A *pass* bounds one product's cost from every period on, for one demand and given costs of ordering.
+A product's *buyers* are the retailers who need it. `members` is always coalitions × retailers.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,11 +13,14 @@ import numpy as np
 
 from coopgames import check_time
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
+from coopgames_lot_sizing.fast._threads import thread_count, thread_pool
 from coopgames_lot_sizing.terms._holdings import Holdings
 from coopgames_lot_sizing.terms._supplier import Supplier
-from coopgames_lot_sizing.terms.passes._passes import OrderCosts, Passed, run_passes
+from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
+from coopgames_lot_sizing.terms.passes._passes import Passed, run_passes
 
 _ROWS = 64  # between two looks at the clock
+_LARGEST_EXPONENT = 60  # so that the number of subsets of buyers cannot overflow
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -26,34 +33,30 @@ class CoalitionPasses:
     @cached_property
     def opening_costs(self) -> Floats:
         """Retailers × periods: what their own units cost them from then on, whatever is ordered."""
-        return np.sum([part.opening_costs for part in self.holdings], axis=0)
+        return np.sum([holdings.opening_costs for holdings in self.holdings], axis=0)
 
     @cached_property
     def _buyers(self) -> Flags:
         """Products × retailers: whether the retailer needs the product in any period."""
-        return np.array([part.product.needs.any(axis=1) for part in self.holdings])
+        return np.array([holdings.product.needs.any(axis=1) for holdings in self.holdings])
 
-    def costs(self, costs: OrderCosts, members: Flags) -> tuple[Floats, Flags]:
-        """Coalitions × periods of lower bounds at these `costs`, and the rows that are exact.
+    def lower_bounds(self, costs: OrderCosts, members: Flags) -> tuple[Floats, Flags]:
+        """Coalitions × periods of lower bounds at these `costs`, and which coalitions' are exact.
 
-        A bound is NaN where a pass gave up.
+        A bound is NaN where a pass gave up. Coalitions that have the same buyers of a product
+        share one pass for it.
         """
-        from coopgames_lot_sizing.fast._kernel import threads
-
         values = members @ self.opening_costs
         exact = np.ones(len(members), dtype=bool)
-        pool = ThreadPoolExecutor(threads())
-        try:
+        with thread_pool(thread_count(), wait=True) as pool:
             for product in range(len(self.holdings)):
-                distinct_buyers, row_of_coalition = _distinct(members & self._buyers[product])
-                passed = self._for_product(costs, product, distinct_buyers, pool)
-                values += np.vstack([part.values for part in passed])[row_of_coalition]
-                exact &= np.concatenate([part.exact for part in passed])[row_of_coalition]
-        finally:
-            pool.shutdown(cancel_futures=True)
+                distinct_buyers, row_of_coalition = _distinct_rows(members & self._buyers[product])
+                batches = self._passes_for_product(costs, product, distinct_buyers, pool)
+                values += np.vstack([batch.values for batch in batches])[row_of_coalition]
+                exact &= np.concatenate([batch.exact for batch in batches])[row_of_coalition]
         return values, exact
 
-    def _for_product(
+    def _passes_for_product(
         self, costs: OrderCosts, product: int, members: Flags, pool: ThreadPoolExecutor
     ) -> list[Passed]:
         """The passes for one product and all these coalitions, in batches on the threads."""
@@ -62,41 +65,40 @@ class CoalitionPasses:
         starts = members @ holdings.received
         goods = self.supplier.catalogue.goods
 
-        def from_row(first: int) -> Passed:
+        def pass_batch(first: int) -> Passed:
             """The passes for the batch of coalitions that begins at this row."""
             rows = slice(first, first + _ROWS)
             products = np.full(len(needs[rows]), product)
             return run_passes(costs, goods, needs[rows], products, starts[rows])
 
-        passed = [from_row(0)]  # by itself, since it may have to compile the kernels
-        for part in pool.map(from_row, range(_ROWS, len(members), _ROWS)):
-            passed.append(part)
+        batches = [pass_batch(0)]  # by itself, since it may have to compile the kernels
+        for batch in pool.map(pass_batch, range(_ROWS, len(members), _ROWS)):
+            batches.append(batch)
             check_time()
-        return passed
+        return batches
 
-    def work_for(self, costs: OrderCosts, coalitions: float) -> float:
-        """About how much work `costs` is for so many coalitions, judging by half of the group.
+    def estimated_work(self, costs: OrderCosts, coalitions: float) -> float:
+        """About how much work `lower_bounds` would be for so many coalitions at these `costs`.
 
-        A product takes one pass for each distinct set of its buyers. The exponent is capped only so
-        that the number of those sets cannot overflow.
+        It runs the passes for one typical coalition, every other retailer, and multiplies their
+        work by the mean number of passes that a product needs: one for each distinct set of buyers.
         """
-        every_other_retailer = np.arange(len(self.opening_costs)) % 2 == 0
+        half = np.arange(len(self.opening_costs)) % 2 == 0
+        needs = np.array([half @ holdings.product.needs for holdings in self.holdings])
+        starts = np.array([half @ holdings.received for holdings in self.holdings])
+        sample = run_passes(costs, self.supplier.catalogue.goods, needs, starts=starts)
+
         buyer_counts = self._buyers.sum(axis=1)
-        buyer_subsets = 2.0 ** np.minimum(buyer_counts, 60)
+        buyer_subsets = 2.0 ** np.minimum(buyer_counts, _LARGEST_EXPONENT)
         passes_by_product = np.minimum(buyer_subsets, coalitions)
-        needs = np.array([every_other_retailer @ part.product.needs for part in self.holdings])
-        starts = np.array([every_other_retailer @ part.received for part in self.holdings])
-        passed = run_passes(costs, self.supplier.catalogue.goods, needs, starts=starts)
-        return float(passed.work * passes_by_product.mean())
+        return float(sample.work * passes_by_product.mean())
 
 
-def _distinct(members: Flags) -> tuple[Flags, Integers]:
-    """The different rows, and the place of each row among them.
-
-    Coalitions that differ only in retailers who do not buy a product share one pass for it.
-    """
+def _distinct_rows(members: Flags) -> tuple[Flags, Integers]:
+    """The different rows of `members`, and for each of its rows, which of those it is."""
     # Each row becomes one string of bytes, which `unique` compares far faster than a row.
     packed = np.ascontiguousarray(np.packbits(members, axis=1))
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    return members[firsts], places
+    bytes_per_row = packed.shape[1]
+    keys = packed.view(f"V{bytes_per_row}").ravel()
+    _, first_rows, positions = np.unique(keys, return_index=True, return_inverse=True)
+    return members[first_rows], positions

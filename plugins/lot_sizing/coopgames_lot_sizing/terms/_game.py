@@ -1,4 +1,11 @@
-"""The lot-sizing game under a supplier's terms."""
+"""The lot-sizing game under a supplier's terms. This module only puts the parts together.
+
+The terms make costs non-concave, so a plan may be proved best only to within a *gap*, and valuing a
+coalition may be slow. To *list* the coalitions is to value each of them, by a backward pass for
+each product or by the solver of a MILP. Where that is too slow, the game uses lower bounds: first
+from *prices* that no group can undercut, and for a small group from a table of all coalitions.
+A retailer's *share* in a period is the sum of its bills from then on.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -9,15 +16,17 @@ import attrs
 import numpy as np
 
 from coopgames import GAP, NOISE, TOLERANCE, Field, InputError, Series, TUGame, time_left
-from coopgames_lot_sizing._charges import Purchase
+from coopgames_lot_sizing._charges import Purchase, SharedCosts
+from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Floats, from_then_on
-from coopgames_lot_sizing._opening import use_stock
+from coopgames_lot_sizing._network import after_stock
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._statements import cost_series
 from coopgames_lot_sizing.months._books import Books, account_details
 from coopgames_lot_sizing.months._following import ALIKE
 from coopgames_lot_sizing.months._game import GroupGame
+from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms import _statements
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._holdings import Holdings
@@ -38,6 +47,7 @@ _MOST_PLANS = 1_000  # for coalitions and periods, beyond which most-stable is n
 _MOST_LISTING_WORK = 5e9  # in the passes' measure
 _ALWAYS_LISTED = 5  # retailers
 _EVER_LISTED = 26  # retailers
+_SLACKS = (0.0, 0.99)  # parts of the tolerance that the solver may use to match a plan's costs
 
 
 class TermsGame(GroupGame):
@@ -64,31 +74,30 @@ class TermsGame(GroupGame):
     @cached_property
     def _orders(self) -> Orders:
         """The agreed orders, or else the best that are found in half of the time left."""
-        return self._agreed or self._planner.best(self._needs, 0, time_left() / 2)
+        if self._agreed is not None:
+            return self._agreed
+        return self._planner.best(self._needs, start=0, seconds=time_left() / 2)
 
     @cached_property
     def _holdings(self) -> list[Holdings]:
         """For each product, which retailer owns what along the plan."""
-        parts = zip(self._products, self.supplier.tariffs, self._orders.units, strict=True)
-        return [Holdings(*part) for part in parts]
+        by_product = zip(self._products, self.supplier.tariffs, self._orders.units, strict=True)
+        return [Holdings(product, tariff, orders) for product, tariff, orders in by_product]
 
     @cached_property
     def _prices(self) -> Prices:
         """Prices for each product and period that no group can undercut, and that charge most."""
-        even = even_prices(self.supplier, self._holdings)
+        even = even_prices(self.supplier, self._holdings)  # those of pro-rata, to stay near
         seconds = max(time_left() / 2, _LEAST_FOR_PRICES)
         return dual_prices(self.supplier, self._needs, even, self._orders.cost, seconds)
 
     @cached_property
-    def _certified_share_bounds(self) -> tuple[Floats, Floats]:
-        """Each retailer's needs from each period on at the prices, and the prices' faults.
-
-        The first is retailers × periods. The second is by period: how far the prices could
-        overcharge any group from then on.
-        """
+    def _share_bounds(self) -> ShareBounds:
+        """Each retailer's needs from each period on at the prices, and how far those may be off."""
         pairs = zip(self._holdings, self._prices.demand, strict=True)
-        share_bounds = total(holdings.certified_share_bounds(prices) for holdings, prices in pairs)
-        return share_bounds, from_then_on(price_faults(self._needs, self._prices))
+        floors = total(owned.share_floors(prices) for owned, prices in pairs)
+        faults_by_delivery = price_faults(self._needs, self._prices)
+        return ShareBounds(floors, from_then_on(faults_by_delivery))
 
     @cached_property
     def _passes(self) -> CoalitionPasses:
@@ -98,8 +107,8 @@ class TermsGame(GroupGame):
     def coalition_values(self) -> Values:
         """The store of coalitions' costs. It gets the plan's costs only if that is proved best."""
         if self.plan_gap():
-            return Values(self._passes, whole=None)
-        return Values(self._passes, whole=from_then_on(self.period_costs()))
+            return Values(self._passes, whole_group_costs=None)
+        return Values(self._passes, whole_group_costs=from_then_on(self.period_costs()))
 
     @property
     def has_lower_bounds(self) -> bool:
@@ -110,53 +119,68 @@ class TermsGame(GroupGame):
     def lower_bounds(self) -> LowerBounds:
         """The table of a lower bound on each coalition's cost from each period on."""
         to_go = from_then_on(self.period_costs())
-        share_bounds, faults = self._certified_share_bounds
-        return LowerBounds(self._passes, self.coalition_values, share_bounds, faults, to_go)
+        share_bounds = self._share_bounds
+        return LowerBounds(self._passes, self.coalition_values, share_bounds, to_go)
 
     @cached_property
     def suits_solver(self) -> bool:
-        return self._planner.suits_solver(self._needs, 0)
+        """Whether a solver is likely to finish the whole group's MILP in a short while."""
+        return self._planner.suits_solver(self._needs, start=0)
 
     @cached_property
-    def _has_few_plans(self) -> bool:
+    def _solver_can_list(self) -> bool:
         """Whether a solver can value every coalition in every period."""
-        # One plan for each period and each of the 2ⁿ coalitions.
-        plans = len(self.periods) << len(self.players)
+        plans: int = len(self.periods) * 2 ** len(self.players)
         return plans <= _MOST_PLANS and self.suits_solver
 
     @cached_property
     def is_slow_to_list(self) -> bool:
-        """Whether coalitions are better cleared by bounds than valued one by one."""
+        """Whether it is better to clear coalitions by bounds than to value them one by one."""
         supplier = self.supplier
-        if not supplier.suits_passes:
-            return len(self.players) > _ALWAYS_LISTED or not self._has_few_plans
-        if not supplier.has_extra_terms:
+        if not supplier.suits_passes:  # so each value takes the solver
+            is_quick = len(self.players) <= _ALWAYS_LISTED and self._solver_can_list
+            return not is_quick
+        if not supplier.has_extra_terms:  # so passes are quick
             return False
-        costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
+        true_costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
         coalitions = 2.0 ** min(len(self.players), _EVER_LISTED)
-        return self._passes.work_for(costs, coalitions) > _MOST_LISTING_WORK
+        return self._passes.estimated_work(true_costs, coalitions) > _MOST_LISTING_WORK
+
+    @property
+    def _relies_on_bounds(self) -> bool:
+        """Whether the coalitions can be valued in time neither by passes nor by the solver."""
+        return self.is_slow_to_list and not self._solver_can_list
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
         """The name of the rule to use when none is asked for.
 
-        It is dual-price where that is quickly proved stable, and otherwise most-stable if
-        coalitions can be valued. Failing both it is safest, or a simpler rule with the same bills.
+        It is dual-price if the prices prove that stable, which is tried where it is likely or where
+        bounds are all there is. Otherwise it is most-stable, which needs the coalitions' values.
+        Without those, it is safest.
         """
-        rests_on_bounds = self.is_slow_to_list and not self._has_few_plans
-        if self.supplier.is_concave or rests_on_bounds:
-            owed = from_then_on(self.dual_price())
-            if self._is_cleared(self.excess_bounds(owed), owed):
-                return "dual-price"
-        if not rests_on_bounds:
-            return "most-stable"
-        for rule, split in (("pro-rata", self.pro_rata), ("dual-price", self.dual_price)):
-            if np.array_equal(self._safest, split()):
-                return rule
+        is_worth_trying_prices = self._relies_on_bounds or self.supplier.is_concave
+        if is_worth_trying_prices and self._prices_prove_stable(self.dual_price()):
+            return "dual-price"
+        if self._relies_on_bounds:
+            return self._simplest_name_for_safest()
+        return "most-stable"
+
+    def _prices_prove_stable(self, bills: Floats) -> bool:
+        """Whether the prices alone show that no coalition gains by leaving under these bills."""
+        shares = from_then_on(bills)
+        return self._is_only_rounding(self.excess_bounds(shares), shares)
+
+    def _simplest_name_for_safest(self) -> str:
+        """The name of a simpler rule that gives exactly the safest bills, or else "safest"."""
+        if np.array_equal(self._safest, self.pro_rata()):
+            return "pro-rata"
+        if np.array_equal(self._safest, self.dual_price()):
+            return "dual-price"
         return "safest"
 
-    def _is_cleared(self, gains: Floats, shares: Floats) -> bool:
-        """Whether each period's gain is no more than rounding."""
+    def _is_only_rounding(self, gains: Floats, shares: Floats) -> bool:
+        """Whether each period's gain is no more than a rounding error in that period's `shares`."""
         rounding = TOLERANCE * shares.sum(axis=0) + NOISE * self.money_scale
         return bool((gains <= rounding).all())
 
@@ -167,8 +191,8 @@ class TermsGame(GroupGame):
         """
         if not self._orders.gap:
             return 0.0
-        share_bounds, faults = self._certified_share_bounds
-        above_prices = self.period_costs().sum() - share_bounds[:, 0].sum() + faults[0]
+        floors, faults = self._share_bounds  # of which only the first period matters here
+        above_prices = self.period_costs().sum() - floors[:, 0].sum() + faults[0]
         gap = float(min(self._orders.gap, above_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
@@ -176,7 +200,7 @@ class TermsGame(GroupGame):
 
     def period_costs(self) -> Floats:
         """By period, what the group pays for its delivery, its stock and its backlog."""
-        keeping = total(part.holding_costs + part.late_costs for part in self._holdings)
+        keeping = total(owned.keeping_costs for owned in self._holdings)
         return self.supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
 
     def subgame(self, start: int) -> TUGame:
@@ -188,24 +212,20 @@ class TermsGame(GroupGame):
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         """Periods × coalitions: the costs on leaving, for the bit masks `first` to `last` − 1."""
-        masks = np.arange(first, last)[:, None]
-        player_bits = (masks >> np.arange(len(self.players))) & 1
-        members = player_bits == 1
-        return self.coalition_values.exact(members, slice(None)).T
+        members = members_of(np.arange(first, last), len(self.players))
+        return self.coalition_values.exact(members, starts=slice(None)).T
 
     def whole_group_values(self) -> Floats:
         """By period, the least that all retailers together could pay from then on."""
         everyone = np.ones((1, len(self.players)), dtype=bool)
-        return self.coalition_values.exact(everyone, slice(None))[0]
+        return self.coalition_values.exact(everyone, starts=slice(None))[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
         """By period, the most that any coalition could gain by leaving, as the prices prove it.
 
         `shares` is retailers × periods: what each is billed from that period on.
         """
-        share_bounds, faults = self._certified_share_bounds
-        overcharges = np.maximum(shares - share_bounds, 0.0)
-        return overcharges.sum(axis=0) + faults
+        return self._share_bounds.excess_bounds(shares)
 
     def subgroup_bounds(self, shares: Floats) -> Floats | None:
         """By period, the most that a coalition short of the whole group gains under the `shares`.
@@ -215,10 +235,12 @@ class TermsGame(GroupGame):
         """
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
-        self.lower_bounds.raise_for(shares)
-        if not (self._has_few_plans or self._is_cleared(self.lower_bounds.gains(shares), shares)):
-            self.safest()  # the bounds that it raises may be just those that these shares need
-        return self.lower_bounds.gains(shares)
+        bounds = self.lower_bounds
+        bounds.raise_for(shares)
+        if self._relies_on_bounds and not self._is_only_rounding(bounds.gains(shares), shares):
+            # Finding the safest bills raises more bounds, which may be those that the shares need.
+            self.safest()
+        return bounds.gains(shares)
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
@@ -229,86 +251,112 @@ class TermsGame(GroupGame):
         return bills(self._holdings, dual_price(self.supplier, self._holdings, self._prices))
 
     def safest(self) -> Floats:
-        """The bills that lower bounds prove best. Where only prices bound, those are χ̂."""
+        """Retailers × periods: the bills under which bounds prove the least gain from leaving.
+
+        For a group that is too large for a table of bounds, they are the dual-price ones.
+        """
         return self._safest.copy()
 
     @cached_property
     def _safest(self) -> Floats:
-        """Retailers × periods: the bills of `safest_split`, or the dual-price ones without it."""
+        """The bills of `safest_split`. Without lower bounds or time for it, the dual-price ones."""
         if self.has_lower_bounds:
-            is_buying = from_then_on(total(part.bought for part in self._holdings)) > 0
+            units_bought = total(owned.bought for owned in self._holdings)
+            is_still_buying = from_then_on(units_bought) > 0
             with suppress(TimeoutError):
-                found = safest_split(self.lower_bounds, self.pro_rata(), is_buying)
-                if found is not None:
-                    return found
+                safest_bills = safest_split(self.lower_bounds, self.pro_rata(), is_still_buying)
+                if safest_bills is not None:
+                    return safest_bills
         return self.dual_price()
 
     def safest_bills(self) -> Floats:
         """The safest bills where coalitions cannot be valued in time, else the dual-price ones."""
-        if self.is_slow_to_list and not self._has_few_plans:
+        if self._relies_on_bounds:
             return self.safest()
         return self.dual_price()
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["TermsGame"]:
-        """One optimal plan with these period costs, unless the agreed plan has them already."""
+        """Yield this game along one optimal plan with these `costs` by period, if there is one.
+
+        It yields nothing if our own plan has those costs already, to within `tolerance`.
+        """
         our_costs = self.period_costs()
-        is_ours = (np.abs(costs - our_costs) <= tolerance).all()
-        if is_ours or abs(costs.sum() - our_costs.sum()) > tolerance.sum():
+        is_our_plan = (np.abs(costs - our_costs) <= tolerance).all()
+        has_other_total = abs(costs.sum() - our_costs.sum()) > tolerance.sum()
+        if is_our_plan or has_other_total:
             return
+        orders = self._best_orders_costing(costs, tolerance)
+        if orders is not None:
+            yield self._following(orders)
+
+    def _best_orders_costing(self, costs: Floats, tolerance: Floats) -> Orders | None:
+        """Orders that are as cheap as ours and have these `costs` by period, or None.
+
+        The solver uses all the slack that it gets, so it first gets none, and then nearly all of
+        the `tolerance`.
+        """
         best_cost = self._orders.cost
-        opening_keeping = total(part.opening_keeping.sum(axis=0) for part in self._holdings)
-        # The solver uses all the slack it gets, so it gets some only if the costs need it.
-        for slack in (0.0, 0.99):
-            program = PlanningProgram(self.supplier, self._needs, 0, best_cost, time_left())
+        # The program knows nothing of the opening stock's holding and lateness.
+        opening_keeping = total(owned.opening_keeping.sum(axis=0) for owned in self._holdings)
+        for slack in _SLACKS:
+            program = PlanningProgram(
+                self.supplier, self._needs, start=0, known_cost=best_cost, seconds=time_left()
+            )
             program.require_period_costs(costs - opening_keeping, slack * tolerance)
             solved = program.solve(time_left())
             if solved is None:
                 continue
-            tied_orders = self._planner.priced(solved.units, self._needs)
-            if tied_orders.cost <= best_cost * (1 + GAP):
-                yield self._with(tied_orders)
-                return
+            orders = self._planner.with_cost(solved.units, self._needs)
+            if orders.cost <= best_cost * (1 + GAP):
+                return orders
+        return None
 
-    def _with(self, orders: Orders) -> Self:
+    def _following(self, orders: Orders) -> Self:
         """The same game, following these orders."""
-        arguments = self.players, self.periods, self._products, self.books, self.supplier
-        return type(self)(*arguments, orders)
+        return type(self)(
+            self.players, self.periods, self._products, self.books, self.supplier, orders
+        )
 
     def with_orders(self, units: Floats, gap: float | None) -> Self | None:
         """The same game with these products × periods of units ordered. None if they miss a need.
 
         `gap` is the most that a better plan is known to save. If it is None, it is bounded anew.
         """
-        if not self.supplier.can_deliver(units, self._needs, ALIKE):
+        if not self.supplier.can_deliver(units, self._needs, dust=ALIKE):
             return None
         if gap is None:
-            return self._with(self._planner.bounded(units, self._needs, time_left() / 2))
-        orders = self._planner.priced(units, self._needs)
-        return self._with(attrs.evolve(orders, gap=min(gap, orders.cost)))
+            orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)
+            return self._following(orders)
+        orders = self._planner.with_cost(units, self._needs)
+        return self._following(attrs.evolve(orders, gap=min(gap, orders.cost)))
 
     def confirm_plan(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
 
-        The plan stays as it is. Only what is proved of it can change.
+        The plan stays as it is. If none is cheaper, its gap becomes the one that was now proved.
         """
         if not self.plan_gap():
             return 0.0
         ours = self._orders
-        best = self._planner.best(self._needs, 0, time_left() / 2)
-        if ours.cost - best.cost > TOLERANCE * ours.cost:
-            return ours.cost - best.cost
-        self._orders = self._planner.priced(ours.units, self._needs, best.cost - best.gap)
+        best = self._planner.best(self._needs, start=0, seconds=time_left() / 2)
+        saving = ours.cost - best.cost
+        if saving > TOLERANCE * ours.cost:
+            return saving
+        self._orders = self._planner.with_cost(ours.units, self._needs, bound=best.cost - best.gap)
         return 0.0
 
     def alone_bounds(self) -> Floats:
-        """Retailers × 2: the least and the most that each would pay if it bought alone."""
+        """Retailers × 2: the least and the most that each would pay if it bought alone.
+
+        They are those in the books, if any. Otherwise each retailer gets a rough plan, and its
+        lower bound is raised to what the prices prove.
+        """
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
-        share_bounds, faults = self._certified_share_bounds
-        bounds = self.coalition_values.alone(0, roughly(len(self.players)))
-        by_prices = np.minimum(share_bounds[:, 0] - faults[0], bounds[:, 1])
-        bounds[:, 0] = np.maximum(bounds[:, 0], by_prices)
-        return bounds
+        floors, faults = self._share_bounds
+        least, most = self.coalition_values.alone(start=0, effort=roughly(len(self.players))).T
+        least_by_prices = np.minimum(floors[:, 0] - faults[0], most)
+        return np.column_stack([np.maximum(least, least_by_prices), most])
 
     def cost(
         self,
@@ -319,83 +367,91 @@ class TermsGame(GroupGame):
     ) -> float:
         """The least that a coalition pays from period `start` on, if it begins with this `stock`.
 
-        With no `product` and no `stock`, it is the cost of all products together.
+        The arguments are those of `LotSizingGame.cost`. With no `product` and no `stock`, it is the
+        cost of all products together.
         """
-        names = [entry.name for entry in self._products]
+        all_names = [entry.name for entry in self._products]
+        wanted_names: Sequence[str | None] = [product]
+        if product is None and not stock:
+            wanted_names = all_names
         needs = np.zeros(self._needs.shape)
         holding = 0.0
-        wanted: Sequence[str | None] = [product]
-        if product is None and not stock:
-            wanted = names
-        for name in wanted:
+        for name in wanted_names:
+            # A lone product may have the empty name, and is then asked for as None.
             chosen, demand = self._demand_of(coalition, start, stock, name or None)
-            still_needed, stock_left = use_stock(demand[None, start:], np.array([stock]))
-            needs[names.index(chosen.name), start:] = still_needed[0]
-            holding += float(stock_left[0] @ chosen.costs.holding[start:])
-        return self._planner.best(needs, start, np.inf, EXACTLY).cost + holding
+            product_needs, product_holding = after_stock(chosen.costs, demand, start, stock)
+            needs[all_names.index(chosen.name)] = product_needs
+            holding += product_holding
+        return self._planner.best(needs, start, seconds=np.inf, effort=EXACTLY).cost + holding
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
+        """Always raises InputError, since this game has no graph of orders."""
         raise InputError("Under a supplier's terms a plan is no shortest path. Use `cost`.")
 
     def purchases(self) -> list[Purchase]:
         """For each product, what the plan buys, at what price a unit, and what keeping it costs."""
         units = self._orders.units
-        setups = self.supplier.setup_costs(units)
-        purchases = []
-        values = self.supplier.catalogue.values(units)
-        for holdings, goods, setup in zip(self._holdings, values, setups, strict=True):
-            surplus = _statements.offers_taken(holdings)[0]
-            units_paid_for = holdings.orders + surplus
-            list_prices = holdings.tariff.tiers.units[:, 0].astype(float)
-            prices = np.divide(goods, units_paid_for, out=list_prices, where=units_paid_for > 0)
-            keeping = holdings.holding_costs + holdings.late_costs
-            stock_and_backlog = holdings.stock, holdings.late
-            purchases.append(
-                Purchase(
-                    holdings.product,
-                    holdings.bought,
-                    prices,
-                    goods,
-                    setup,
-                    *stock_and_backlog,
-                    keeping,
-                )
-            )
-        return purchases
+        goods_values = self.supplier.catalogue.values(units)
+        setup_costs = self.supplier.setup_costs(units)
+        by_product = zip(self._holdings, goods_values, setup_costs, strict=True)
+        return [_purchase(owned, goods, setups) for owned, goods, setups in by_product]
 
-    def _shared_charges(self) -> list[tuple[Floats, Floats]]:
-        """The delivery charges and the trucks' fares by period, each with the weights that share
-        it.
+    def _shared_charges(self) -> SharedCosts:
+        """The delivery charges and the trucks' fares by period, each paired with its weights.
 
         Weights are retailers × periods: the units bought, and the room that they take.
         """
         supplier = self.supplier
         units = self._orders.units
-        holdings = self._holdings
-        room = total(part.bought * part.tariff.size for part in holdings)
-        return [
-            (supplier.delivery_charges(units), total(part.bought for part in holdings)),
-            (supplier.truck_cost * supplier.trucks(units), room),
-        ]
+        units_bought = total(owned.bought for owned in self._holdings)
+        room_taken = total(owned.bought * owned.tariff.size for owned in self._holdings)
+        fares = supplier.truck_cost * supplier.trucks(units)
+        return [(supplier.delivery_charges(units), units_bought), (fares, room_taken)]
 
     def _plan_columns(self) -> Sequence[Series]:
         return _statements.plan_series(self.supplier, self._holdings)
 
     def details(self) -> dict[str, Any]:
-        found = _statements.details(self.players, self.supplier, self._holdings, self._prices)
-        found |= {"plan_gap": self.plan_gap()} | self._lead_details()
-        return found | account_details(self.books, self.purchases(), self.period_costs())
+        """A result's details: the plan and its prices, its gap, its order dates and its account."""
+        details = _statements.details(self.players, self.supplier, self._holdings, self._prices)
+        details["plan_gap"] = self.plan_gap()
+        details.update(self._lead_details())
+        details.update(account_details(self.books, self.purchases(), self.period_costs()))
+        return details
 
     def _dual_shares(self) -> list[Floats]:
         """For each product, retailers × periods of dual-price shares of its orders, at least 0."""
         shares = dual_price(self.supplier, self._holdings, self._prices)
-        return [np.maximum(part, 0.0) for part in shares]
+        return [np.maximum(product_shares, 0.0) for product_shares in shares]
 
     def stated_costs(self) -> Sequence[Series]:
+        """The columns that state the products' costs, the supplier's terms and the lead times."""
         terms = _statements.term_series(self.supplier, self._products)
         return [*cost_series(self._products), *terms, *self._lead_series()]
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        """The columns of the retailers' statements, for `bills` that this `rule` gave."""
         return _statements.statement_columns(
             self.supplier, self._holdings, self._prices, rule, bills
         )
+
+
+def _purchase(owned: Holdings, goods: Floats, setups: Floats) -> Purchase:
+    """One product's purchase, given the cost of its goods and of its setups by period.
+
+    A unit's price is the goods' cost over all the units paid for. A period without an order shows
+    the list price.
+    """
+    units_paid_for = owned.orders + _statements.surplus_units(owned)
+    prices = owned.tariff.tiers.units[:, 0].astype(float)
+    np.divide(goods, units_paid_for, out=prices, where=units_paid_for > 0)
+    return Purchase(
+        product=owned.product,
+        bought=owned.bought,
+        prices=prices,
+        goods=goods,
+        setups=setups,
+        stock=owned.stock,
+        late=owned.late,
+        keeping=owned.keeping_costs,
+    )

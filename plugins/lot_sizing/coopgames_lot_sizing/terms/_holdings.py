@@ -1,10 +1,13 @@
 """Who owns what along a plan: deliveries meet the group's demand in the order in which it is due.
 
-The queue has a column for each period's needs, after any columns of overdue demand. A column that
-is met in part is shared in proportion to the retailers' demand in it.
+The *queue* is the demand that must be ordered, as retailers × columns. It has a *column* for each
+period's needs, after any columns of overdue demand. A column that is met in part is shared in
+proportion to the retailers' demand in it. *Keeping* is the cost of holding and of lateness.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,9 +18,18 @@ from coopgames_lot_sizing._problem import Product, by_period
 from coopgames_lot_sizing.terms._tariff import Tariff
 
 
+class Remainder(NamedTuple):
+    """What a group that leaves still has to do about one product."""
+
+    needs: Floats
+    """By period, the units that it must order."""
+    holding: float
+    """The cost of holding what it has received, until that is due."""
+
+
 @attrs.frozen(eq=False, slots=False)
 class Holdings:
-    """One product. Arrays are retailers × periods unless they say otherwise."""
+    """Who owns one product's units. Arrays are retailers × periods unless they say otherwise."""
 
     product: Product
     tariff: Tariff
@@ -25,28 +37,42 @@ class Holdings:
     """The group's delivery in each period."""
 
     @cached_property
-    def _due(self) -> Integers:
-        """The period in which each column of the queue counts as due."""
+    def _due_periods(self) -> Integers:
+        """The period in which each column of the queue is due. Overdue ones count as period 0."""
         overdue_columns = self.product.cover.queue.shape[1] - len(self.orders)
         return np.maximum(np.arange(-overdue_columns, len(self.orders)), 0)
 
     @cached_property
     def _is_due(self) -> Flags:
         """[t, c] says whether column c is due by the end of period t."""
-        return self._due <= np.arange(len(self.orders))[:, None]
+        return self._due_periods <= np.arange(len(self.orders))[:, None]
 
     @cached_property
     def _covered(self) -> Floats:
-        """[r, c] is the part of column c that has come before period r; r runs to T."""
+        """[r, c] is the part of column c, from 0 to 1, that has come before period r.
+
+        r runs from 0 to T, so the last row is about the end of the last period.
+        """
         wanted = self.product.cover.queue.sum(axis=0)
-        wanted_before = np.cumsum(wanted) - wanted
+        wanted_by_earlier_columns = np.cumsum(wanted) - wanted
         received = np.append(0.0, np.cumsum(self.orders))
-        available = received[:, None] - wanted_before
-        dust = ROUNDING * received[-1]
+        available = received[:, None] - wanted_by_earlier_columns
         covered_parts = available / np.where(wanted > 0, wanted, 1.0)
-        covered_parts[available >= wanted - dust] = 1.0
-        covered_parts[(available <= dust) & (wanted > dust)] = 0.0
+        # A rounding error must not leave a column nearly full, or nearly empty.
+        rounding_error = ROUNDING * received[-1]
+        covered_parts[available >= wanted - rounding_error] = 1.0
+        covered_parts[(available <= rounding_error) & (wanted > rounding_error)] = 0.0
         return np.clip(covered_parts, 0.0, 1.0)
+
+    @property
+    def _covered_at_start(self) -> Floats:
+        """[t, c] is the part of column c that has come before period t."""
+        return self._covered[:-1]
+
+    @property
+    def _covered_at_end(self) -> Floats:
+        """[t, c] is the part of column c that has come by the end of period t."""
+        return self._covered[1:]
 
     @property
     def _delivered(self) -> Floats:
@@ -56,33 +82,33 @@ class Holdings:
     @property
     def _carrying(self) -> Floats:
         """[j, c] is the holding, or the lateness, of a unit of column c that comes in period j."""
-        return self.tariff.carrying[:, self._due]
+        return self.tariff.carrying[:, self._due_periods]
 
-    def _shared(self, parts: Floats) -> Floats:
-        """Each retailer's amounts, from an amount for a unit by period and column."""
-        return self.product.cover.queue @ parts.T
+    def _by_retailer(self, per_unit: Floats) -> Floats:
+        """Retailers × periods: Σ_c queue[i, c] · per_unit[t, c], over the queue's columns c."""
+        return self.product.cover.queue @ per_unit.T
 
     @cached_property
     def received(self) -> Floats:
-        """Each retailer's units before each period."""
-        return self._shared(self._covered[:-1])
+        """The units that each retailer has received from the plan before each period."""
+        return self._by_retailer(self._covered_at_start)
 
     @cached_property
     def bought(self) -> Floats:
         """Each retailer's units in each period's delivery."""
-        return self._shared(self._delivered)
+        return self._by_retailer(self._delivered)
 
     @cached_property
     def stock(self) -> Floats:
-        """Each retailer's stock at the end of each period."""
-        early = np.where(self._is_due, 0.0, self._covered[1:])
-        return self._shared(early) + self.product.opening_left
+        """Each retailer's closing stock in each period: what came early, and its opening stock."""
+        early = np.where(self._is_due, 0.0, self._covered_at_end)
+        return self._by_retailer(early) + self.product.opening_left
 
     @cached_property
     def late(self) -> Floats:
         """Each retailer's backlog at the end of each period."""
-        missing = np.where(self._is_due, 1 - self._covered[1:], 0.0)
-        return self._shared(missing) + self.product.cover.late
+        missing = np.where(self._is_due, 1 - self._covered_at_end, 0.0)
+        return self._by_retailer(missing) + self.product.cover.late
 
     @property
     def holding_costs(self) -> Floats:
@@ -90,10 +116,15 @@ class Holdings:
 
     @property
     def late_costs(self) -> Floats:
-        return self.late * self._backlog
+        return self.late * self._lateness_rate
 
     @property
-    def _backlog(self) -> Floats | float:
+    def keeping_costs(self) -> Floats:
+        """What each retailer pays for its own stock and its own backlog in each period."""
+        return self.holding_costs + self.late_costs
+
+    @property
+    def _lateness_rate(self) -> Floats | float:
         """By period, the cost of a unit that is late, or 0 if none may be."""
         if self.tariff.backlog is None:
             return 0.0
@@ -101,9 +132,9 @@ class Holdings:
 
     @cached_property
     def opening_keeping(self) -> Floats:
-        """The holding and lateness that come with a retailer's own units, whatever is ordered."""
+        """The holding of opening stock, and the lateness that no order can prevent, by period."""
         cover = self.product.cover
-        return cover.left * self.tariff.holding + cover.late * self._backlog
+        return cover.left * self.tariff.holding + cover.late * self._lateness_rate
 
     @cached_property
     def opening_costs(self) -> Floats:
@@ -117,48 +148,65 @@ class Holdings:
         """
         queue = members @ self.product.cover.queue
         not_received = queue * (1 - self._covered[start])
-        return by_period(not_received[None], len(self.orders))[0]
+        (needs,) = by_period(not_received[None], len(self.orders))  # as a table of one row
+        return needs
 
-    def left_to_order(self, members: Floats, start: int) -> tuple[Floats, float]:
+    def left_to_order(self, members: Floats, start: int) -> Remainder:
         """A group's needs if it leaves at `start`, and the cost of holding what it has by then.
 
-        Its backlog is due at once.
+        `members` has a 1 for each retailer in the group. Its backlog becomes due in `start`.
         """
-        rest = self.unmet(members, start)
-        rest[start] = rest[: start + 1].sum()
-        rest[:start] = 0.0
-        in_hand = (members @ self.product.cover.queue) * self._covered[start]
-        ahead = self._due >= start
-        return rest, float(in_hand[ahead] @ self._carrying[start, ahead])
+        needs = self.unmet(members, start)
+        needs[start] = needs[: start + 1].sum()
+        needs[:start] = 0.0
+        received_by_column = (members @ self.product.cover.queue) * self._covered[start]
+        is_due_later = self._due_periods >= start
+        holding = received_by_column[is_due_later] @ self._carrying[start, is_due_later]
+        return Remainder(needs, float(holding))
 
-    def certified_share_bounds(self, prices: Floats) -> Floats:
+    def share_floors(self, prices: Floats) -> Floats:
         """Retailers × periods: what each one's needs cost from that period on, at these `prices`.
 
         A unit that has come costs its holding until it is due. One that has not costs the price of
         its period, less the lateness paid for it so far.
         """
+        # These arrays are periods × columns of the queue.
         carrying = np.nan_to_num(self._carrying, posinf=0.0)
         holding_ahead = np.where(self._is_due, 0.0, carrying)
         lateness_paid = np.where(self._is_due, carrying, 0.0)
-        covered = self._covered[:-1]
-        to_come = prices[self._due] - lateness_paid
-        for_a_unit = covered * holding_ahead + (1 - covered) * to_come
-        return self._shared(for_a_unit) + self.opening_costs
+        covered = self._covered_at_start
+        price_left = prices[self._due_periods] - lateness_paid
+        per_unit = covered * holding_ahead + (1 - covered) * price_left
+        return self._by_retailer(per_unit) + self.opening_costs
 
     def at_prices(self, prices: Floats) -> Floats:
-        """What each retailer's part of each order is worth, less the keeping billed apart."""
-        net_prices = np.maximum(prices[self._due] - self._carrying, 0.0)
-        return self._shared(self._delivered * net_prices)
+        """Retailers × periods: each one's units in each delivery, valued at these `prices`.
+
+        A unit has the price of the period in which it is due, less its holding or lateness, which
+        is billed apart. That is never below 0.
+        """
+        net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
+        return self._by_retailer(self._delivered * net_prices)
 
     def mean_costs(self, unit_costs: Floats) -> Floats:
-        """What a unit of each period's needs costs with its keeping, at these costs by delivery."""
+        """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
+
+        `unit_costs[j]` is the cost of a unit in period j's delivery.
+        """
         carrying = np.nan_to_num(self._carrying, posinf=0.0)
-        by_column = (self._delivered * (unit_costs[:, None] + carrying)).sum(axis=0)
+        cost_by_delivery_and_column = unit_costs[:, None] + carrying
+        by_column = (self._delivered * cost_by_delivery_and_column).sum(axis=0)
         periods = len(self.orders)
-        means = by_column[-periods:].copy()
-        # Overdue columns count as the first period's, whose mean is then weighted by their units.
-        is_due_first = self._due == 0
-        weights = self.product.cover.queue[:, is_due_first].sum(axis=0)
-        if is_due_first.sum() > 1 and weights.any():
-            means[0] = np.average(by_column[is_due_first], weights=weights)
+        means = by_column[-periods:].copy()  # without the overdue columns
+        # Those count as the first period's, whose mean is then weighted by their units.
+        is_due_first = self._due_periods == 0
+        has_overdue_columns = is_due_first.sum() > 1
+        units_due_first = self.product.cover.queue[:, is_due_first].sum(axis=0)
+        if has_overdue_columns and units_due_first.any():
+            means[0] = np.average(by_column[is_due_first], weights=units_due_first)
         return means
+
+
+def group_orders(holdings: Sequence[Holdings]) -> Floats:
+    """Products × periods: the units that the whole group orders."""
+    return np.array([owned.orders for owned in holdings])

@@ -1,191 +1,252 @@
 """A lower bound on every smaller coalition's cost from every period, raised where bills need it.
 
-Each starts at the coalition's demand at sound prices. If bills exceed that, the coalition gets
-passes under a few sets of multipliers, and at last a plan of its own for one period.
+A coalition is a number, with one bit for each member. Its bound starts as its demand at prices that
+no group can undercut. If bills exceed that, it gets backward *passes* under a few *relaxations*,
+one after another. Each is a set of order costs that are never too high. At last it gets a plan of
+its own for one period, which proves a bound and shows a cost that it can really reach.
 """
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from coopgames import NOISE, SearchResult, time_left
+from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
+from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._multipliers import Multipliers
 from coopgames_lot_sizing.terms._planner import EXACTLY, Effort, is_patient, roughly
 from coopgames_lot_sizing.terms._responses import joining_costs
 from coopgames_lot_sizing.terms._search import PlanSearch
 from coopgames_lot_sizing.terms._values import Values
-from coopgames_lot_sizing.terms.passes._passes import OrderCosts
+from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 MOST_PLAYERS = 16
 _MOST_WORK = 4e9  # for all passes, in their own measure
 _WORK_FOR_MULTIPLIERS = 2e7
-_SETS = 4  # of multipliers
+_RELAXATION_COUNT = 4  # one without multipliers, and one for each typical group
 _ONE_OF_MANY = roughly(plans=60)
 
 
-class LowerBounds:
-    """`table[c, r]` is for the coalition whose members are the bits of c, leaving in period r.
+class _Relaxation(NamedTuple):
+    """Costs under which each product can be planned alone, and no plan costs more than it does."""
 
-    No retailer pays less than its `share_bounds` from a period on, less that period's `faults` for
-    a whole coalition. `to_go` is what the whole group pays from each period on under its plan.
+    order_costs: OrderCosts
+    constants: Floats
+    """What to add to the products' costs in each period."""
+
+
+@attrs.define
+class _Budget:
+    """What one search for the worst coalition may still spend on plans."""
+
+    deadline: float
+    rough_plans: float
+    planned_exactly: set[int] = attrs.Factory(set)
+    """The coalitions that have had their one try at an exact plan."""
+
+
+def _typical_groups(sizes: Floats) -> list[Integers]:
+    """The members of three groups whose deliveries differ most, given each retailer's size.
+
+    They are the whole group, every other retailer by size, and the retailer of median size.
+    """
+    by_size = np.argsort(sizes, kind="stable")
+    middle = len(sizes) // 2
+    return [by_size, by_size[::2], by_size[[middle]]]
+
+
+class LowerBounds:
+    """`table[c, r]` is a lower bound on what coalition c pays if it leaves in period r.
+
+    `members[c]` says who is in it. The table starts from the `share_bounds`. The whole group's row
+    is no bound, but `to_go`: what it pays from each period on under its plan.
     """
 
     def __init__(
-        self,
-        passes: CoalitionPasses,
-        values: Values,
-        share_bounds: Floats,
-        faults: Floats,
-        to_go: Floats,
+        self, passes: CoalitionPasses, values: Values, share_bounds: ShareBounds, to_go: Floats
     ) -> None:
         self._passes = passes
         self._values = values
-        players = len(share_bounds)
-        # Coalitions × retailers: row c has the bits of c.
-        self.members: Flags = (np.arange(2**players)[:, None] >> np.arange(players)) & 1 == 1
-        self.table = self.members @ share_bounds - faults
+        retailers = len(share_bounds.floors)
+        self._whole_group = 2**retailers - 1
+        self.members: Flags = members_of(np.arange(2**retailers), retailers)
+        self.table = self.members @ share_bounds.floors - share_bounds.faults
         self.table[0] = 0.0
-        self.table[-1] = to_go
-        self._dust = NOISE * np.abs(to_go).max()
-        self._sets_used = np.zeros(len(self.table), dtype=int)
-        self._sets_used[[0, -1]] = _SETS
-        self._sets: dict[int, tuple[OrderCosts, Floats] | None] = {}
-        by_size = np.argsort(share_bounds[:, 0], kind="stable")
-        self._typical_groups = [by_size, by_size[::2], by_size[[players // 2]]]
-        """The whole group, a half and a middling retailer, whose deliveries differ most."""
+        self.table[self._whole_group] = to_go
+        self._rounding_error = NOISE * np.abs(to_go).max()
+
+        self._typical_groups = _typical_groups(share_bounds.floors[:, 0])
+        self._relaxations: dict[int, _Relaxation | None] = {}
+        """Those that were made so far, by number."""
+        self._next_relaxation = np.zeros(len(self.table), dtype=int)
+        """For each coalition. The empty one and the whole group count as having had them all."""
+        self._next_relaxation[[0, self._whole_group]] = _RELAXATION_COUNT
         self._work_left = _MOST_WORK
         self._plan_costs: dict[tuple[int, int], float] = {}
         """For a coalition and a period, the cost of the best plan of its own that was found."""
 
     def gains(self, shares: Floats) -> Floats:
-        """By period, the most that a coalition short of the whole group gains under the shares."""
-        return (self.members[:-1] @ shares - self.table[:-1]).max(axis=0)
+        """By period, the most that a coalition short of the whole group can gain by leaving.
+
+        `shares` is retailers × periods: what each is billed from that period on.
+        """
+        smaller = slice(self._whole_group)
+        return (self.members[smaller] @ shares - self.table[smaller]).max(axis=0)
 
     def raise_for(self, shares: Floats, periods: slice = slice(None), margin: float = 0.0) -> bool:
-        """Give passes to the coalitions that may gain more than −`margin`. True if any got some.
+        """Raise by passes the bounds of the coalitions that may gain. Returns whether any were run.
 
-        `shares` is retailers × `periods`: what each is billed from then on. A pass raises a bound
-        in `table`, and each coalition gets each set of relaxed costs at most once.
+        `shares` is retailers × `periods`: what each is billed from then on. A coalition that is
+        within `margin` of gaining counts too. Each gets each relaxation at most once.
         """
-        has_raised = False
-        for cost_set in range(_SETS):
+        has_run = False
+        for number in range(_RELAXATION_COUNT):
             gains = (self.members @ shares - self.table[:, periods]).max(axis=1)
-            needs_pass = (gains > self._dust - margin) & (self._sets_used == cost_set)
+            may_gain = gains > self._rounding_error - margin
+            needs_pass = may_gain & (self._next_relaxation == number)
             if needs_pass.any() and time_left():
-                has_raised |= self._pass(np.flatnonzero(needs_pass), cost_set)
-        return has_raised
+                has_run |= self._raise_by_passes(np.flatnonzero(needs_pass), number)
+        return has_run
 
     def raise_coalitions(self, coalitions: Sequence[int]) -> bool:
-        """Give these the passes that they have not had. True if any got some."""
+        """Give these coalitions all the passes they have not had. Returns whether any were run."""
         chosen = np.unique(coalitions)
-        has_raised = False
-        for cost_set in range(_SETS):
-            waiting = chosen[self._sets_used[chosen] == cost_set]
+        has_run = False
+        for number in range(_RELAXATION_COUNT):
+            waiting = chosen[self._next_relaxation[chosen] == number]
             if len(waiting):
-                has_raised |= self._pass(waiting, cost_set)
-        return has_raised
+                has_run |= self._raise_by_passes(waiting, number)
+        return has_run
 
-    def _pass(self, coalitions: Integers, number: int) -> bool:
-        """Raise these coalitions' bounds by passes at the set of relaxed costs with this `number`.
+    def _raise_by_passes(self, coalitions: Integers, number: int) -> bool:
+        """Raise these coalitions' bounds by passes under the relaxation with this `number`.
 
-        Returns whether passes were run: not if the set is no help, or work or time runs out.
+        Returns whether passes were run. A relaxation that is no help is skipped for good. If work
+        or time runs out, the coalitions keep their bounds and still wait for this relaxation.
         """
-        if number not in self._sets:
-            self._sets[number] = self._relaxed_costs(number)
-        relaxed = self._sets[number]
-        if relaxed is not None:
-            costs, constants = relaxed
-            work = self._passes.work_for(costs, len(coalitions))
-            if work > self._work_left:
-                return False
-            self._work_left -= work
-            try:
-                bounds, _ = self._passes.costs(costs, self.members[coalitions])
-            except TimeoutError:  # the bounds so far still hold
-                return False
-            bounds += from_then_on(constants)
-            self.table[coalitions] = np.fmax(self.table[coalitions], bounds)
-        self._sets_used[coalitions] += 1
-        return relaxed is not None
+        if number not in self._relaxations:
+            self._relaxations[number] = self._new_relaxation(number)
+        relaxation = self._relaxations[number]
+        if relaxation is None:
+            self._next_relaxation[coalitions] += 1
+            return False
 
-    def _relaxed_costs(self, number: int) -> tuple[OrderCosts, Floats] | None:
-        """Costs that are never too high, and what to add in each period. None if they are no help.
+        work = self._passes.estimated_work(relaxation.order_costs, len(coalitions))
+        if work > self._work_left:
+            return False
+        self._work_left -= work
+        try:
+            bounds, _ = self._passes.lower_bounds(relaxation.order_costs, self.members[coalitions])
+        except TimeoutError:
+            return False
+        bounds += from_then_on(relaxation.constants)
+        # fmax ignores the NaN of a pass that gave up.
+        self.table[coalitions] = np.fmax(self.table[coalitions], bounds)
+        self._next_relaxation[coalitions] += 1
+        return True
 
-        The first set has no multipliers, and each later one has those of a typical group.
+    def _new_relaxation(self, number: int) -> _Relaxation | None:
+        """The relaxation with this number, or None if it would add nothing to the first.
+
+        If products share no charge, the first has the true costs. Otherwise multipliers stand in
+        for the shared charges: none in the first, and those of a typical group in each later one.
         """
         supplier = self._passes.supplier
         if not supplier.couples_products:
             if number > 0:
                 return None
-            costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-            return costs, np.zeros(self.table.shape[1])
-        multipliers = Multipliers.none(supplier)
-        if number > 0:
+            true_costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
+            return _Relaxation(true_costs, constants=np.zeros(self.table.shape[1]))
+        if number == 0:
+            multipliers = Multipliers.none(supplier)
+        else:
             multipliers = self._multipliers_of(self._typical_groups[number - 1])
             if not (multipliers.for_delivery.any() or multipliers.for_trucks.any()):
                 return None
-        return multipliers.order_costs(), multipliers.placed_costs()
+        return _Relaxation(multipliers.order_costs(), multipliers.placed_costs())
 
     def _multipliers_of(self, group: Integers) -> Multipliers:
         """The multipliers that best bound the cost of these retailers, after a short search."""
         supplier = self._passes.supplier
-        needs = np.array([part.product.needs[group].sum(axis=0) for part in self._passes.holdings])
+        needs = np.array(
+            [owned.product.needs[group].sum(axis=0) for owned in self._passes.holdings]
+        )
         search = PlanSearch(supplier, needs, start=0, close_enough=0.0, deadline=np.inf)
         search.begin()
         search.raise_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
     def plan_for(self, coalition: int, period: int, seconds: float) -> bool:
-        """Raise one bound by planning for just that. False if that was done, or it is too late."""
+        """Raise one bound by a rough plan for that coalition and period, and return True.
+
+        It does nothing and returns False if there is such a plan already, or no time.
+        """
         if (coalition, period) in self._plan_costs or seconds <= 0:
             return False
-        self._plan(coalition, period, seconds, _ONE_OF_MANY)
+        self._raise_by_plan(coalition, period, seconds, _ONE_OF_MANY)
         return True
 
-    def _plan(self, coalition: int, period: int, seconds: float, effort: Effort) -> None:
-        """Plan for one coalition from one period. Keep the bound proved and the plan's cost."""
+    def _raise_by_plan(self, coalition: int, period: int, seconds: float, effort: Effort) -> None:
+        """Plan for one coalition from one period. Store the bound proved and the plan's cost."""
         least, most = self._values.bounds(self.members[coalition], period, seconds, effort)
-        self.table[coalition, period] = min(max(self.table[coalition, period], least), most)
+        best_bound = max(self.table[coalition, period], least)
+        self.table[coalition, period] = min(best_bound, most)
         self._plan_costs[coalition, period] = most
+
+    def _plan_cost(self, coalition: int, period: int) -> float:
+        """The cost of the plan that was found for the coalition from this period, or else ∞."""
+        return self._plan_costs.get((coalition, period), np.inf)
 
     def _is_exact(self, coalition: int, period: int) -> bool:
         """Whether a plan was found for the coalition that costs no more than its bound."""
-        most = self._plan_costs.get((coalition, period), np.inf)
-        return bool(most - self.table[coalition, period] <= self._dust)
+        gap = self._plan_cost(coalition, period) - self.table[coalition, period]
+        return bool(gap <= self._rounding_error)
 
     def worst(
         self, shares: Floats, period: int, tolerance: float, seconds: float, plans: float
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
-        At most so many rough `plans` are made. The whole group's plan must be a best one.
-
-        The coalition that may gain most gets a plan, until its gain is certain or none may gain.
+        `shares` is what each retailer is billed from then on. The coalition that may gain most gets
+        its bound raised, again and again, until its gain is certain or none may gain. At most so
+        many rough `plans` are made. The whole group's plan must be a best one.
         """
-        deadline = time.monotonic() + seconds
+        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans=plans)
         self.raise_for(shares[:, None], slice(period, period + 1))
-        paid = self.members @ shares
-        self._plan_costs[len(paid) - 1, period] = self.table[-1, period]
-        solved_exactly: set[int] = set()
+        self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
+        billed = self.members @ shares
         while True:
-            gains = paid - self.table[:, period]
+            gains = billed - self.table[:, period]
             coalition = int(gains.argmax())
             gain = float(gains[coalition])
             if gain <= tolerance:
                 return SearchResult(None, gain)
             if self._is_exact(coalition, period):
                 return SearchResult(self.members[coalition], gain)
-            seconds = deadline - time.monotonic()
-            if plans > 0 and self.plan_for(coalition, period, seconds):
-                plans -= 1
-                continue
-            # The solver is worth its time if it can name a group that is sure to gain.
-            best_plan_cost = self._plan_costs.get((coalition, period), np.inf)
-            is_worthwhile = paid[coalition] - best_plan_cost > tolerance or is_patient()
-            if seconds <= 0 or coalition in solved_exactly or not is_worthwhile:
+            is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
+            if not self._plan_further(coalition, period, budget, is_sure_to_gain):
                 return SearchResult(None, gain, timed_out=True)
-            solved_exactly.add(coalition)
-            self._plan(coalition, period, seconds, EXACTLY)
+
+    def _plan_further(
+        self, coalition: int, period: int, budget: _Budget, is_sure_to_gain: bool
+    ) -> bool:
+        """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
+
+        An exact plan is tried only once. It takes the solver's time, which is worth it only if the
+        coalition is sure to gain, or if the user has raised the time limit.
+        """
+        seconds = budget.deadline - time.monotonic()
+        if budget.rough_plans > 0 and self.plan_for(coalition, period, seconds):
+            budget.rough_plans -= 1
+            return True
+        is_worthwhile = is_sure_to_gain or is_patient()
+        if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:
+            return False
+        budget.planned_exactly.add(coalition)
+        self._raise_by_plan(coalition, period, seconds, EXACTLY)
+        return True

@@ -1,40 +1,46 @@
 """Best plans by a facility-location MILP, for where passes leave a gap that a solver can close.
 
-Each offer o of a product in each period j is a facility of its own, which keeps the relaxation
-tight. For one product with the needs d_t, the variables are
+An *offer* o is one way to be charged for an order: x units cost fixed + rate · max(x, least). Each
+offer of a product in each period j is a facility of its own, which keeps the relaxation tight. For
+one product with the needs d_t, the variables are
 
     taken_jo       whether the offer is taken
     paid_jo        the units paid for under it, in whole cases if there are any
     fraction_jot   the part of d_t that it brings
     amount_j       the units delivered
 
-and for each delivery they are comes_j, charged_j, trucks_j and top_up_j.
-"""
+For each delivery, with the minimum value M and free delivery from F, they are
 
-from typing import Any
+    comes_j        whether anything comes
+    charged_j      whether the joint setup is paid
+    trucks_j       the number of trucks
+    top_up_j       money that is paid only to reach M or F
+
+*Placed* goods were ordered by an earlier plan. A method whose docstring is a formula adds its rows.
+"""
 
 import attrs
 import numpy as np
 
 from coopgames import GAP, ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.terms._model import TimedModel, as_table, typical_lots
+from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typical_lots
 from coopgames_lot_sizing.terms._supplier import Supplier
-from coopgames_lot_sizing.terms._tariff import Tariff
+from coopgames_lot_sizing.terms._tariff import Offers, Tariff
 
-_SCALE = 1e4  # what a rough plan costs in the solver's money
+_SCALE = 1e4  # what a known plan costs in the solver's money
 _DEAREST = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
 _DEAREST_WHOLE = 2 * _SCALE  # a whole unit that costs more than a known plan is never bought
 
-_Terms = list[tuple[Any, Integers]]
-
 
 @attrs.frozen(eq=False)
-class Solved:
+class SolvedPlan:
     units: Floats
+    """Products × periods of orders."""
     bound: float
     """No plan costs less."""
     finished: bool
+    """Whether the solver ended with a proof, and not for lack of time."""
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +54,7 @@ class _ProductColumns:
     pack: float
     """The units in one of `paid`."""
     least: Floats
+    """The fewest units that each offer charges for."""
     sources: Flags
     """[j, t]: whether a best plan might deliver period t's needs in j."""
     taken: Integers
@@ -57,28 +64,46 @@ class _ProductColumns:
     amounts: Integers
 
 
-def _sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
-    """[j, t] says whether a best plan might deliver period t's needs in j.
+def _useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
+    """[j, t] says whether a best plan might deliver one product's needs of period t in period j.
 
-    Under concave costs, no need is carried at more than it costs as a delivery of its own.
+    Under concave costs, it never does if that costs more than a delivery of their own in t.
     """
     is_open = np.arange(len(needs)) >= start
     is_source = (tariff.sourcing < np.inf) & (needs > 0) & is_open[:, None]
     if supplier.is_concave:
-        cost_apart = tariff.quotes(needs).min(axis=1) + supplier.joint_setup
-        cost_apart[: tariff.first_delivery] = np.inf
-        least_unit_cost = (
-            np.where(is_source, tariff.carrying, 0) + tariff.tiers.units.min(axis=1)[:, None]
-        )
-        is_source &= least_unit_cost * needs <= cost_apart * (1 + TOLERANCE)
+        own_delivery_cost = tariff.quotes(needs).min(axis=1) + supplier.joint_setup  # by t
+        own_delivery_cost[: tariff.first_delivery] = np.inf
+        least_price = tariff.tiers.units.min(axis=1)  # by j
+        least_unit_cost = np.where(is_source, tariff.carrying, 0) + least_price[:, None]
+        is_source &= least_unit_cost * needs <= own_delivery_cost * (1 + TOLERANCE)
     return is_source
 
 
+def _offers_up_to(largest_order: float, tariff: Tariff) -> Offers:
+    """The tariff's offers as periods × offers, simplified for orders of at most so many units.
+
+    An offer that charges for at least that many costs the same for any order, so it becomes a
+    fixed cost alone.
+    """
+    fixed, rate, least = tariff.flat_offers
+    is_constant = least >= largest_order
+    return Offers(
+        fixed=np.where(is_constant, fixed + rate * least, fixed),
+        rate=np.where(is_constant, 0.0, rate),
+        least=np.where(is_constant, 0.0, least),
+    )
+
+
 class PlanningProgram:
-    """Orders from `start` on for products × periods of needs. `rough` is some plan's cost."""
+    """The MILP for the orders from `start` on that meet products × periods of `needs`.
+
+    The solver counts money in units of `_money`, which is a fixed part of `known_cost`, the cost of
+    some plan. Building it raises TimeoutError if it grows too large to solve in the `seconds`.
+    """
 
     def __init__(
-        self, supplier: Supplier, needs: Floats, start: int, rough: float, seconds: float
+        self, supplier: Supplier, needs: Floats, start: int, known_cost: float, seconds: float
     ) -> None:
         self._supplier = supplier
         self._needs = needs
@@ -86,47 +111,58 @@ class PlanningProgram:
         # A placed delivery is made to come, and the program pays its charges a second time.
         self._placed = supplier.placed.from_period(start)
         self._prepaid = supplier.prepaid(self._placed)
-        self._money = (rough + self._prepaid.sum() or 1.0) / _SCALE
+        money_in_all = known_cost + self._prepaid.sum()
+        self._money = (money_in_all or 1.0) / _SCALE
         self._model = TimedModel(seconds)
-        self._spending: _Terms = []
+        self._spending: Terms = []
         """The terms of each period's cost, apart from holding and lateness."""
-        self._values: _Terms = []
+        self._goods_value: Terms = []
         """The terms of each delivery's value of goods."""
 
-        self._charged = self._payments(supplier.joint_setup, upper=1, whole=True)
-        self._comes = self._charged
+        self._charged = self._add_payments(supplier.joint_setup, upper=1, whole=True)
+        self._comes = self._charged  # without free delivery, every delivery is charged
         if supplier.free_delivery < np.inf:
-            self._comes = self._payments(0 * supplier.joint_setup, upper=1, whole=True)
+            self._comes = self._add_payments(0 * supplier.joint_setup, upper=1, whole=True)
         has_trucks = bool(supplier.truck_cost.any())
-        self._trucks = self._payments(supplier.truck_cost, np.inf, whole=has_trucks)
+        self._trucks = self._add_payments(supplier.truck_cost, upper=np.inf, whole=has_trucks)
         self._amounts = np.array([self._add_product(k, start) for k in range(len(needs))])
+        self._add_delivery_rows()
 
+    def _add_delivery_rows(self) -> None:
+        """Add the rows for those of the supplier's terms that are about a whole delivery."""
+        supplier = self._supplier
         if self._placed.comes.any():
             self._placed_deliveries_come()
         if supplier.looks_at_value:
-            top_ups = self._payments(np.full(needs.shape[1], self._money), np.inf)
-            self._values.append((1, top_ups))
+            self._add_top_ups()
             self._reach_minimum_value()
         if supplier.free_delivery < np.inf:
             self._charge_only_deliveries()
             self._charge_below_free_value()
-        if has_trucks:
+        if supplier.truck_cost.any():
             self._loads_fit_trucks()
             self._deliveries_take_a_truck()
 
-    def _payments(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
-        """New variables at these costs, whose first axis is the period.
+    def _add_payments(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
+        """Add variables at these costs, whose first axis is the period, and return them.
 
-        Returns their columns. Their costs also count towards each period's spending.
+        Their costs are scaled and capped for the solver, and count towards each period's spending.
         """
-        scaled = np.minimum(costs / self._money, _DEAREST_WHOLE if whole else _DEAREST)
+        cap = _DEAREST_WHOLE if whole else _DEAREST
+        scaled = np.minimum(costs / self._money, cap)
         columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
         return columns
 
+    def _add_top_ups(self) -> None:
+        """Add top_up_j, each unit of which costs one of the solver's money and adds that value."""
+        periods = self._needs.shape[1]
+        top_ups = self._add_payments(np.full(periods, self._money), upper=np.inf)
+        self._goods_value.append((1, top_ups))
+
     def _add_product(self, k: int, start: int) -> Integers:
         """Add one product's variables and rows. Returns its variables `amount_j`."""
-        product = self._product_columns(k, start)
+        product = self._add_product_variables(k, start)
         self._meet_needs(product)
         self._define_amounts(product)
         self._take_one_offer(product)
@@ -139,46 +175,51 @@ class PlanningProgram:
             self._pay_whole_cases_so_far(product)
         return product.amounts
 
-    def _product_columns(self, k: int, start: int) -> _ProductColumns:
+    def _add_product_variables(self, k: int, start: int) -> _ProductColumns:
         """Add the variables of product number `k`, and return them with the data that rows need."""
         tariff = self._supplier.tariffs[k]
         needs = self._needs[k]
-        fixed, rate, least = (part.reshape(len(needs), -1) for part in tariff.offers)
-        is_flat = least >= needs.sum()  # such an offer costs the same for any order
-        fixed = np.where(is_flat, fixed + rate * least, fixed)
-        rate = np.where(is_flat, 0.0, rate)
-        least = np.where(is_flat, 0.0, least)
+        offers = _offers_up_to(needs.sum(), tariff)
+        pack = tariff.case or self._lots[k]  # `paid` counts cases, or else typical lots
+        pack_price = offers.rate * pack
+        taken = self._add_payments(offers.fixed, upper=1, whole=True)
+        paid = self._add_payments(pack_price, upper=np.inf, whole=bool(tariff.case))
 
-        pack = tariff.case or self._lots[k]
-        taken = self._payments(fixed, upper=1, whole=True)
-        paid = self._payments(rate * pack, np.inf, whole=bool(tariff.case))
-        fixed_value = (fixed - tariff.tiers.setups[:, :1]) / self._money
-        self._values.append((np.minimum(fixed_value, _DEAREST_WHOLE), taken))
-        self._values.append((np.minimum(rate * pack / self._money, _DEAREST), paid))
+        # All that an offer charges counts towards the delivery's value, except the setup.
+        fixed_value = (offers.fixed - tariff.tiers.setups[:, :1]) / self._money
+        self._goods_value.append((np.minimum(fixed_value, _DEAREST_WHOLE), taken))
+        self._goods_value.append((np.minimum(pack_price / self._money, _DEAREST), paid))
 
-        sources = _sources(self._supplier, tariff, needs, start)
-        delivered_in, needed_in = np.nonzero(sources)
-        keeping = np.minimum(
-            tariff.carrying[delivered_in, needed_in] * needs[needed_in] / self._money, _DEAREST
-        )
-        fractions = []
-        for _ in range(fixed.shape[1]):
-            fractions.append(as_table(self._model.variables("fraction", keeping, upper=1), sources))
+        sources = _useful_sources(self._supplier, tariff, needs, start)
+        fractions = [self._add_fractions(k, sources) for _ in range(offers.fixed.shape[1])]
         amounts = self._model.variables("amount", np.zeros(len(needs)))
+        lot = self._lots[k]
         return _ProductColumns(
-            tariff, needs, self._lots[k], pack, least, sources, taken, paid, fractions, amounts
+            tariff, needs, lot, pack, offers.least, sources, taken, paid, fractions, amounts
         )
+
+    def _add_fractions(self, k: int, sources: Flags) -> Integers:
+        """Add one offer's fraction_jt of product k wherever `sources[j, t]`, and return the table.
+
+        Each costs the holding or lateness of all of d_t, if it comes in j.
+        """
+        delivered_in, needed_in = np.nonzero(sources)
+        carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
+        costs = np.minimum(carrying * self._needs[k, needed_in] / self._money, _DEAREST)
+        return as_table(self._model.variables("fraction", costs, upper=1), sources)
 
     def _meet_needs(self, product: _ProductColumns) -> None:
         """Σ_jo fraction_jot = 1, wherever d_t > 0."""
-        wanted = product.needs > 0
-        terms = [(product.sources.T[wanted], part.T[wanted]) for part in product.fractions]
+        has_need = product.needs > 0
+        # Transposed to [t, j], for one row for each t. A cell that is no source gets the weight 0.
+        is_source = product.sources.T[has_need]
+        terms = [(is_source, fractions.T[has_need]) for fractions in product.fractions]
         self._model.rows("demand", terms, lower=1, upper=1)
 
     def _define_amounts(self, product: _ProductColumns) -> None:
         """amount_j = Σ_ot d_t · fraction_jot."""
         lots = product.sources * product.needs / product.lot
-        brought: _Terms = [(lots, part) for part in product.fractions]
+        brought: Terms = [(lots, fractions) for fractions in product.fractions]
         self._model.rows("amount", [*brought, (-1, product.amounts)], lower=0, upper=0)
 
     def _take_one_offer(self, product: _ProductColumns) -> None:
@@ -197,19 +238,19 @@ class PlanningProgram:
     def _pay_for_units(self, product: _ProductColumns, offer: int) -> None:
         """Σ_t d_t · fraction_jot ≤ paid_jo. More may be paid for than is delivered."""
         packs = product.sources * product.needs / product.pack
-        terms: _Terms = [(packs, product.fractions[offer]), (-1, product.paid[:, offer])]
+        terms: Terms = [(packs, product.fractions[offer]), (-1, product.paid[:, offer])]
         self._model.rows("paid", terms, upper=0)
 
     def _pay_least_units(self, product: _ProductColumns) -> None:
         """paid_jo ≥ least_jo · taken_jo."""
         packs = product.least.ravel() / product.pack
-        terms: _Terms = [(1, product.paid.ravel()), (-packs, product.taken.ravel())]
+        terms: Terms = [(1, product.paid.ravel()), (-packs, product.taken.ravel())]
         self._model.rows("least", terms, lower=0)
 
     def _pay_whole_cases_so_far(self, product: _ProductColumns) -> None:
         """Σ_{j ≤ t} Σ_o paid_jo ≥ d_1 + … + d_t in whole cases. This only tightens the program."""
         periods, offers = product.paid.shape
-        so_far = np.tri(periods).repeat(offers, axis=1)
+        so_far = np.tri(periods).repeat(offers, axis=1)  # [t, (j, o)] is 1 where j ≤ t
         cases = product.tariff.in_cases(np.cumsum(product.needs)) / product.pack
         self._model.rows("cases", [(so_far, product.paid.ravel())], lower=cases)
 
@@ -217,35 +258,39 @@ class PlanningProgram:
         """comes_j = 1, wherever goods are placed."""
         self._model.rows("placed", [(1, self._comes[self._placed.comes])], lower=1)
 
-    def _missing(self, threshold: float) -> Floats:
-        """By period, the value that the placed goods lack of a threshold."""
+    def _value_lacking(self, threshold: float) -> Floats:
+        """By period, the value that the placed goods lack of a threshold, in the solver's money."""
         return np.clip((threshold - self._placed.value) / self._money, 0.0, _DEAREST_WHOLE)
 
     def _reach_minimum_value(self) -> None:
-        """value_j + top_up_j ≥ M · comes_j."""
-        minimum = self._missing(self._supplier.minimum_value)
-        self._model.rows("minimum", [*self._values, (-minimum, self._comes)], lower=0)
+        """value_j + top_up_j ≥ M · comes_j, where M is less the value of the placed goods."""
+        minimum = self._value_lacking(self._supplier.minimum_value)
+        self._model.rows("minimum", [*self._goods_value, (-minimum, self._comes)], lower=0)
 
     def _charge_only_deliveries(self) -> None:
         """charged_j ≤ comes_j."""
         self._model.rows("charged", [(1, self._charged), (-1, self._comes)], upper=0)
 
     def _charge_below_free_value(self) -> None:
-        """value_j + top_up_j ≥ F · comes_j − (F − M) · charged_j."""
-        minimum = self._missing(self._supplier.minimum_value)
-        free = np.maximum(self._missing(self._supplier.free_delivery), minimum)
-        threshold: _Terms = [(-free, self._comes), (free - minimum, self._charged)]
-        self._model.rows("free", [*self._values, *threshold], lower=0)
+        """value_j + top_up_j ≥ F · comes_j − (F − M) · charged_j.
+
+        So a delivery that is not charged must reach F. M and F are less the placed goods' value.
+        """
+        minimum = self._value_lacking(self._supplier.minimum_value)
+        free = np.maximum(self._value_lacking(self._supplier.free_delivery), minimum)
+        threshold: Terms = [(-free, self._comes), (free - minimum, self._charged)]
+        self._model.rows("free", [*self._goods_value, *threshold], lower=0)
 
     def _loads_fit_trucks(self) -> None:
         """placed_j + Σ_k size_k · amount_kj ≤ capacity_j · trucks_j, wherever trucks cost money."""
         supplier = self._supplier
         has_fare = supplier.truck_cost > 0
         capacity = supplier.truck_capacity[has_fare]
-        room = supplier.sizes * self._lots / capacity[:, None]
-        placed = self._placed.load[has_fare] / capacity * (1 - TOLERANCE)
-        terms: _Terms = [(room, self._amounts.T[has_fare]), (-1, self._trucks[has_fare])]
-        self._model.rows("load", terms, upper=-placed)
+        # The rows are divided by the capacity, so that they count trucks.
+        trucks_per_lot = supplier.sizes * self._lots / capacity[:, None]  # periods × products
+        placed_trucks = self._placed.load[has_fare] / capacity * (1 - TOLERANCE)
+        terms: Terms = [(trucks_per_lot, self._amounts.T[has_fare]), (-1, self._trucks[has_fare])]
+        self._model.rows("load", terms, upper=-placed_trucks)
 
     def _deliveries_take_a_truck(self) -> None:
         """comes_j ≤ trucks_j. This only tightens the program."""
@@ -254,56 +299,76 @@ class PlanningProgram:
         self._model.rows("truck", terms, upper=0)
 
     def require_period_costs(self, costs: Floats, slack: Floats) -> None:
-        """|spending_t + Σ_k (h_kt · stock_kt + b_kt · late_kt) − costs_t| ≤ slack_t."""
+        """Allow only plans that have these `costs` by period, give or take the `slack`:
+
+        |spending_t + Σ_k (h_kt · stock_kt + b_kt · late_kt) − costs_t| ≤ slack_t.
+        """
         terms = list(self._spending)
         for k, tariff in enumerate(self._supplier.tariffs):
-            stock, late = self._balances(k)
+            stock, late = self._add_balances(k)
             terms.append((tariff.holding * self._lots[k] / self._money, stock))
             if tariff.backlog is not None:
                 terms.append((tariff.backlog * self._lots[k] / self._money, late))
-        wanted = costs + self._prepaid
+        wanted = costs + self._prepaid  # the program pays the placed goods' charges again
         lower = (wanted - slack) / self._money
         upper = (wanted + slack) / self._money
         self._model.rows("period cost", terms, lower, upper)
 
-    def _balances(self, k: int) -> tuple[Integers, Integers]:
-        """stock_t − late_t = stock_{t−1} − late_{t−1} + amount_t − d_t. Returns both variables."""
+    def _add_balances(self, k: int) -> tuple[Integers, Integers]:
+        """Add product k's variables for its closing stock and backlog, and return both:
+
+        stock_t − late_t = stock_{t−1} − late_{t−1} + amount_t − d_t.
+        """
         needs = self._needs[k] / self._lots[k]
         stock = self._model.variables("stock", np.zeros(len(needs)))
         late = self._model.variables("late", np.zeros(len(needs)))
-        has_previous = np.minimum(np.arange(len(needs)), 1.0)
-        terms: _Terms = [(1, self._amounts[k]), (-1, stock), (1, late)]
+        # Rolling gives each period the variables of the one before. The first has none.
+        has_previous = np.ones(len(needs))
+        has_previous[0] = 0.0
+        terms: Terms = [(1, self._amounts[k]), (-1, stock), (1, late)]
         terms += [(has_previous, np.roll(stock, 1)), (-has_previous, np.roll(late, 1))]
         self._model.rows("balance", terms, lower=needs, upper=needs)
         return stock, late
 
-    def solve(self, seconds: float) -> Solved | None:
+    def solve(self, seconds: float) -> SolvedPlan | None:
         """The best orders found in the time. None if no plan fits."""
         solution = self._model.program().solve(seconds, _SCALE * ROUNDING)
         if solution is None:
             return None
         amounts = np.maximum(solution.point[self._amounts], 0) * self._lots[:, None]
         bound = solution.bound * self._money - self._prepaid.sum()
-        return Solved(without_dust(amounts, self._needs), bound, solution.optimal)
+        return SolvedPlan(without_dust(amounts, self._needs), bound, solution.optimal)
 
 
 def without_dust(units: Floats, needs: Floats) -> Floats:
     """Products × periods of orders, cleared of a solver's rounding errors.
 
-    The units received so far become a cumulative need if they nearly are one.
+    The units received so far become a cumulative need if they nearly are one, and never exceed all
+    the needs. An order of next to nothing is put off until the next order.
     """
     cleared = np.empty(units.shape)
     for product, received in enumerate(np.cumsum(units, axis=1)):
         dues = np.append(0.0, np.cumsum(needs[product]))
-        dust = GAP * dues[-1]
-        above = np.clip(np.searchsorted(dues, received), 1, len(received))
-        is_nearer_below = received - dues[above - 1] < dues[above] - received
-        nearest = np.where(is_nearer_below, dues[above - 1], dues[above])
-        is_nearly_a_due = np.abs(received - nearest) <= dust
-        capped = np.minimum(received, dues[-1])
-        snapped = np.where(is_nearly_a_due, nearest, capped)
+        all_needs = dues[-1]
+        dust = GAP * all_needs
+        nearest_dues = _nearest(dues, received)
+        is_nearly_a_due = np.abs(received - nearest_dues) <= dust
+        snapped = np.where(is_nearly_a_due, nearest_dues, np.minimum(received, all_needs))
+        smallest_order = dust / 10
         for t in range(1, len(snapped)):
-            if snapped[t] <= snapped[t - 1] + dust / 10:
+            if snapped[t] <= snapped[t - 1] + smallest_order:
                 snapped[t] = snapped[t - 1]
         cleared[product] = np.diff(snapped, prepend=0.0)
     return cleared
+
+
+def _nearest(grid: Floats, values: Floats) -> Floats:
+    """For each of the values, the nearest point of a rising grid.
+
+    >>> _nearest(np.array([0.0, 10.0, 30.0]), np.array([4.0, 21.0, 99.0]))
+    array([ 0., 30., 30.])
+    """
+    next_index = np.clip(np.searchsorted(grid, values), 1, len(grid) - 1)
+    below = grid[next_index - 1]
+    above = grid[next_index]
+    return np.where(values - below < above - values, below, above)

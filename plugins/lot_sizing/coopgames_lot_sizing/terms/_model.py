@@ -11,6 +11,9 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers
 _COLUMNS_A_SECOND = 20_000  # more than the solver could even presolve
 _ALWAYS_BUILT = 20_000
 
+Terms = list[tuple[Any, Integers]]
+"""The left side of a family of rows, as pairs of coefficients and variables."""
+
 
 class TimedModel(Model):
     """Raises TimeoutError, before it takes the memory, if it outgrows the `seconds` it has."""
@@ -20,6 +23,7 @@ class TimedModel(Model):
         self._columns_left = _ALWAYS_BUILT + _COLUMNS_A_SECOND * seconds
 
     def variables(self, name: str, cost: ArrayLike = 0.0, *limits: Any, **keys: Any) -> Integers:
+        """Add variables as `Model.variables` does, unless time is up or there would be too many."""
         check_time()
         self._columns_left -= np.size(cost)
         if self._columns_left < 0:
@@ -28,12 +32,22 @@ class TimedModel(Model):
 
 
 def as_table(columns: Integers, used: Flags) -> Integers:
-    """The columns of the used cells of a table, in its shape. The others must get no weight."""
+    """A table shaped like `used`, with the model's variables `columns` in its true cells.
+
+    The other cells hold variable 0 as a filler, so a row must give them the coefficient 0.
+
+    >>> as_table(np.array([7, 8]), np.array([[True, False], [False, True]]))
+    array([[7, 0],
+           [0, 8]])
+    """
     table = np.zeros(used.shape, dtype=int)
     table[used] = columns
     return table
 
 
 def typical_lots(needs: Floats) -> Floats:
-    """The unit in which a program counts each product: its largest need, or 1 if it has none."""
+    """By product, the amount that a program counts as 1: its largest need, or 1 if it has none.
+
+    `needs` is products × periods.
+    """
     return np.where(needs.any(axis=1), needs.max(axis=1), 1.0)

@@ -1,24 +1,29 @@
-"""A delivery's charges as prices on each product, so that passes bound any group's cost.
+"""A delivery's charges as prices on each product, so that any group's cost can be bounded.
 
-Let a delivery cost K, be free from the value F, and have the minimum value M. For a rebate μ from
-0 to 1, its charge at any value V is at least a(μ) − μ·V, where a(μ) = min(K + μ·M, μ·F). Trucks at
-the fare f cost at least (1 − θ)·f + θ·f·load. The fixed parts a(μ) and (1 − θ)·f are shared out
-among the products as setups. No delivery then pays more than it really does, whoever orders it.
+This is a Lagrangian relaxation, after which each product can be planned alone. Let a delivery cost
+K, be free from the value F, and have the minimum value M. For a *rebate* μ from 0 to 1, its charge
+at any value V is at least a(μ) − μ·V, where a(μ) = min(K + μ·M, μ·F). Trucks at the fare f cost at
+least (1 − θ)·f + θ·f·load. The fixed parts a(μ) and (1 − θ)·f are shared out among the products as
+further setups, and those are the *multipliers*. No delivery then pays more than it really does.
 
-Goods that are already placed count as one more product, which orders in just those periods. They
-bring both thresholds nearer by their value.
+Goods that an earlier plan has *placed* count as one more product, which orders in just those
+periods. They bring both thresholds nearer by their value.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from coopgames_lot_sizing._costs import Floats
+from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._supplier import Supplier
-from coopgames_lot_sizing.terms.passes._passes import OrderCosts
+from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 _LONGEST_STEP = 30.0  # times the trial step
+# The rows of the multipliers.
+_PRODUCTS = slice(None, -1)
+_PLACED = -1
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -31,32 +36,51 @@ class Thresholds:
 
     @classmethod
     def of(cls, supplier: Supplier) -> "Thresholds":
-        placed = supplier.placed.value
-        free = max(supplier.free_delivery, supplier.minimum_value)
-        minimum = np.maximum(supplier.minimum_value - placed, 0.0)
-        return cls(supplier.joint_setup, minimum, np.maximum(free - placed, 0.0))
+        """The supplier's charge, and what its placed goods lack of each threshold."""
+        placed_value = supplier.placed.value
+        free_from = max(supplier.free_delivery, supplier.minimum_value)
+        return cls(
+            charge=supplier.joint_setup,
+            minimum=np.maximum(supplier.minimum_value - placed_value, 0.0),
+            free=np.maximum(free_from - placed_value, 0.0),
+        )
 
     @cached_property
-    def most_shared(self) -> Floats:
+    def largest_charge(self) -> Floats:
         """a(1), the charge on a delivery of next to nothing."""
         return np.minimum(self.charge + self.minimum, self.free)
 
     @cached_property
     def kink(self) -> Floats:
-        """The value of a(μ) at which its two lines meet."""
-        rebate = _ratio(self.charge, self.free - self.minimum)
+        """The value of a(μ) where its two lines meet, at μ = K / (F − M), and at most a(1)."""
+        rebate = _ratio_or_zero(self.charge, self.free - self.minimum)
         rebate[self.free <= self.minimum] = 1.0
-        return np.minimum(self.charge + rebate * self.minimum, self.most_shared)
+        return np.minimum(self.charge + rebate * self.minimum, self.largest_charge)
 
-    def rebates(self, shared: Floats) -> Floats:
-        """The least μ for which a(μ) is as much as is `shared`."""
-        by_minimum = _ratio(shared - self.charge, self.minimum)
-        return np.clip(np.maximum(_ratio(shared, self.free), by_minimum), 0.0, 1.0)
+    def rebates(self, shared_out: Floats) -> Floats:
+        """By period, the least μ for which both lines of a(μ) reach the setups `shared_out`."""
+        for_free_line = _ratio_or_zero(shared_out, self.free)
+        for_minimum_line = _ratio_or_zero(shared_out - self.charge, self.minimum)
+        return np.clip(np.maximum(for_free_line, for_minimum_line), 0.0, 1.0)
+
+
+class _Deliveries(NamedTuple):
+    """What a plan's deliveries hold, which gives the direction of a subgradient step."""
+
+    is_ordering: Flags
+    """(Products + 1) × periods, with the placed goods in the last row."""
+    value: Floats
+    """By period, the value of the new goods."""
+    load: Floats
+    """By period, all goods as a number of full trucks."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Multipliers:
-    """Both arrays have a row of setups for each product, and a last one for the placed goods."""
+    """The setups that stand in for the delivery charge, and those that stand in for the trucks.
+
+    Both arrays are by period, with a row for each product and a last one for the placed goods.
+    """
 
     supplier: Supplier
     thresholds: Thresholds
@@ -65,89 +89,111 @@ class Multipliers:
 
     @classmethod
     def none(cls, supplier: Supplier) -> "Multipliers":
-        """Delivery is free, and a unit pays its part of a full truck."""
+        """No setups at all: delivery is free, and a unit pays its part of a full truck."""
         nothing = np.zeros((len(supplier.tariffs) + 1, len(supplier.joint_setup)))
         return cls(supplier, Thresholds.of(supplier), nothing, nothing)
 
     @cached_property
-    def _freight(self) -> Floats:
-        """θ·f for a unit of room."""
+    def _fare_per_room(self) -> Floats:
+        """By period, θ·f for a unit of room: the part of the fare that the setups do not cover."""
         by_load = self.supplier.truck_cost - self.for_trucks.sum(axis=0)
         return by_load / self.supplier.truck_capacity
 
     def order_costs(self) -> OrderCosts:
-        """Each product's costs of ordering alone: its share of the setups, and goods less the
-        rebate.
+        """Each product's costs of ordering by itself under these multipliers.
+
+        It pays its own setup and its multipliers, its goods less the rebate, and freight by room.
         """
         catalogue = self.supplier.catalogue
         rebates = self.thresholds.rebates(self.for_delivery.sum(axis=0))
-        paid_part = 1 - rebates[:, None]
-        setups = catalogue.setups + self.for_delivery[:-1] + self.for_trucks[:-1]
+        paid_part = 1 - rebates[:, None]  # periods × 1, for every offer alike
+        setups = catalogue.setups + self.for_delivery[_PRODUCTS] + self.for_trucks[_PRODUCTS]
+        # A closed offer has an infinite fixed cost, which must not be multiplied by 0.
         is_offered = catalogue.fixed < np.inf
         fixed = np.where(is_offered, catalogue.fixed, 0.0) * paid_part + setups[:, :, None]
         costs = OrderCosts.without_trucks(
             fixed=np.where(is_offered, fixed, np.inf),
             rate=catalogue.rate * paid_part,
             floor=catalogue.floor * paid_part,
-            per_unit=catalogue.sizes[:, None] * self._freight,
+            per_unit=catalogue.sizes[:, None] * self._fare_per_room,
         )
         return costs.closed_in(catalogue.closed)
 
     def placed_costs(self) -> Floats:
         """By period, what the placed goods add to the bound, less the charges paid for them."""
         placed = self.supplier.placed
-        setups = (self.for_delivery[-1] + self.for_trucks[-1]) * placed.comes
-        return setups + self._freight * placed.load - self.supplier.prepaid(placed)
+        setups = (self.for_delivery[_PLACED] + self.for_trucks[_PLACED]) * placed.comes
+        return setups + self._fare_per_room * placed.load - self.supplier.prepaid(placed)
 
-    def moved(self, orders: Floats, gain: float) -> "Multipliers":
-        """A subgradient step that would raise the bound by `gain` if the `orders` stayed.
+    def after_step(self, orders: Floats, gain: float) -> "Multipliers":
+        """New multipliers, by a subgradient step that aims to raise the bound by `gain`.
 
-        A product that orders has its setup raised. The larger a delivery, the more all its setups
-        are lowered, because they cost a rebate on all its goods.
+        `orders` is the products × periods that are best under the present ones. If no step changes
+        anything, this very object comes back.
         """
-        supplier = self.supplier
-        placed = supplier.placed
-        ordering = np.vstack([(orders > 0) & ~placed.comes, placed.comes])
-        value = supplier.catalogue.values(orders).sum(axis=0)
-        load = (placed.load + supplier.catalogue.sizes @ orders) / supplier.truck_capacity
-
-        def stepped(size: float) -> "Multipliers":
-            """The multipliers after a step of this size, cut back to what may be shared out."""
-            for_delivery = self._within_charge(self.for_delivery + size * ordering, size * value)
-            raised = self.for_trucks + size * ordering
-            cut = np.maximum(size * load, _cut_to(raised, supplier.truck_cost))
-            for_trucks = np.maximum(raised - cut, 0.0)
-            return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
-
-        # Most of a step is cut off again, so a trial step measures what is left of it.
-        size = gain / max(int(ordering.sum()), 1)
-        trial = stepped(size)
-        distance = np.square(trial.for_delivery - self.for_delivery).sum()
-        distance += np.square(trial.for_trucks - self.for_trucks).sum()
-        if not distance:
+        deliveries = _deliveries_of(orders, self.supplier)
+        # Most of a step is cut off again by the projection, so a trial measures what is left of it.
+        trial_size = gain / max(int(deliveries.is_ordering.sum()), 1)
+        trial = self._stepped(deliveries, trial_size)
+        squared_distance = np.square(trial.for_delivery - self.for_delivery).sum()
+        squared_distance += np.square(trial.for_trucks - self.for_trucks).sum()
+        if not squared_distance:
             return self
-        return stepped(size * min(gain * size / distance, _LONGEST_STEP))
+        # The trial gains about squared_distance / trial_size.
+        stretch = min(gain * trial_size / squared_distance, _LONGEST_STEP)
+        return self._stepped(deliveries, trial_size * stretch)
 
-    def _within_charge(self, setups: Floats, value: Floats) -> Floats:
-        """Lower each period's setups alike, by the rebate on `value` that a unit more costs.
+    def _stepped(self, deliveries: _Deliveries, size: float) -> "Multipliers":
+        """The multipliers after a step of this size, cut back to what may be shared out.
 
-        `setups` is (products + 1) × periods. Those that come back are at least 0, and add up to no
-        more than the most that a delivery can share out.
+        A product that orders has its setups raised. The larger a delivery, the more all its setups
+        are lowered, because they are paid for by a rebate on all its goods or freight.
+        """
+        rise = size * deliveries.is_ordering
+        for_delivery = self._projected_setups(self.for_delivery + rise, size * deliveries.value)
+        raised_for_trucks = self.for_trucks + rise
+        cut_to_fare = _common_cut(raised_for_trucks, self.supplier.truck_cost)
+        cut = np.maximum(size * deliveries.load, cut_to_fare)
+        for_trucks = np.maximum(raised_for_trucks - cut, 0.0)
+        return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
+
+    def _projected_setups(self, setups: Floats, value: Floats) -> Floats:
+        """The `setups`, (products + 1) × periods, less one common cut in each period.
+
+        Sharing out one more unit of money raises μ by 1/F below the kink of a(μ), and by 1/M above
+        it. That loses a rebate of value/F or value/M. So the cut is the one that brings the setups'
+        sum to the kink, kept between those two. The sum also ends at most at a(1), and no setup
+        below 0.
         """
         thresholds = self.thresholds
-        below_kink = _ratio(value, thresholds.free)
-        above_kink = np.where(thresholds.minimum > 0, _ratio(value, thresholds.minimum), np.inf)
-        cut = np.clip(_cut_to(setups, thresholds.kink), below_kink, above_kink)
-        cut = np.maximum(cut, _cut_to(setups, thresholds.most_shared))
+        loss_below_kink = _ratio_or_zero(value, thresholds.free)
+        has_minimum = thresholds.minimum > 0
+        loss_above_kink = np.where(has_minimum, _ratio_or_zero(value, thresholds.minimum), np.inf)
+        cut = np.clip(_common_cut(setups, thresholds.kink), loss_below_kink, loss_above_kink)
+        cut = np.maximum(cut, _common_cut(setups, thresholds.largest_charge))
         return np.maximum(setups - cut, 0.0)
 
 
-def _ratio(amounts: Floats, divisors: Floats) -> Floats:
+def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
+    """Who orders in each delivery, its value and its load, for products × periods of orders.
+
+    Where goods are placed, they alone count as ordering.
+    """
+    placed = supplier.placed
+    is_new_order = (orders > 0) & ~placed.comes
+    return _Deliveries(
+        is_ordering=np.vstack([is_new_order, placed.comes]),
+        value=supplier.catalogue.values(orders).sum(axis=0),
+        load=(placed.load + supplier.catalogue.sizes @ orders) / supplier.truck_capacity,
+    )
+
+
+def _ratio_or_zero(amounts: Floats, divisors: Floats) -> Floats:
     """amounts / divisors, and 0 where the divisor is not positive."""
     return amounts / np.where(divisors > 0, divisors, np.inf)
 
 
-def _cut_to(setups: Floats, total: Floats) -> Floats:
+def _common_cut(setups: Floats, total: Floats) -> Floats:
     """For each period, the s at which the positive parts of setups − s add up to `total`.
 
     `setups` is rows × periods. If only the n largest stay positive, s is their excess over `total`

@@ -1,7 +1,10 @@
-"""Plans with a proved bound on their cost: by passes, and by a MILP where that does better."""
+"""Plans with a proved bound on their cost: by a search, and by a MILP where that does better.
+
+The *search* plans one product at a time by backward passes. The *solver* is that of the MILP.
+"""
 
 import time
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,6 +18,8 @@ from coopgames_lot_sizing.terms._supplier import Supplier
 _USUAL_LIMIT = 60.0  # seconds; whoever allows more is waiting for the solver
 _SOLVER_SHARE = 0.8  # of the time, if a search may have to follow
 _IMPROVING_EVERY = 5  # subgradient steps
+_WORK_FOR_ALL_ROUGH_PLANS = 3e8
+_SOLVER_TRIES = 2
 
 # What a solver can be expected to finish, in yes-or-no choices. Concave costs relax tightly.
 _MOST_CHOICES = 300
@@ -30,6 +35,13 @@ class Orders:
     units: Floats
     cost: float
     gap: float = 0.0
+
+
+class CostBounds(NamedTuple):
+    """What a best plan costs at least, and at most. They are equal if the cost is proved."""
+
+    least: float
+    most: float
 
 
 @attrs.frozen
@@ -51,12 +63,13 @@ EXACTLY = Effort(work=2e7)
 
 
 def roughly(plans: int) -> Effort:
-    """For one of so many plans whose costs are only wanted within bounds."""
-    return Effort(min(2e7, 3e8 / plans), close_enough=0.005, solves_above=0.05, plans=plans)
+    """The effort for one of so many plans whose costs are only wanted within bounds."""
+    work = min(EXACTLY.work, _WORK_FOR_ALL_ROUGH_PLANS / plans)
+    return Effort(work, close_enough=0.005, solves_above=0.05, plans=plans)
 
 
 def is_patient() -> bool:
-    """Whether the user has raised the time limit."""
+    """Whether more time is left than the usual limit, so that the user must have raised it."""
     return time_left() > _USUAL_LIMIT
 
 
@@ -66,71 +79,89 @@ class Planner:
 
     supplier: Supplier
 
-    def priced(self, units: Floats, needs: Floats, bound: float = np.inf) -> Orders:
-        """These `units` as orders with their cost, and their gap above the lower `bound`."""
+    def with_cost(self, units: Floats, needs: Floats, bound: float = np.inf) -> Orders:
+        """These `units` as `Orders`, with their cost and their gap above a proved lower `bound`.
+
+        A gap within the tolerance counts as 0, and so does that of the default bound.
+        """
         cost = float(self.supplier.period_costs(units, needs).sum())
         if cost - bound > TOLERANCE * cost:
             return Orders(units, cost, cost - bound)
         return Orders(units, cost)
 
     def suits_solver(self, needs: Floats, start: int, plans: int = 1) -> bool:
-        """Whether a solver is likely to finish so many programs like this one in a short while."""
-        catalogue = self.supplier.catalogue
-        offers = np.isfinite(catalogue.fixed[:, start:]).sum(axis=(1, 2))
-        offers[catalogue.goods.case > 0] *= _CHOICES_FOR_CASES
-        choices = int(offers[needs.any(axis=1)].sum())
+        """Whether a solver is likely to finish so many programs like this one in a short while.
+
+        That is judged by their number of yes-or-no choices. Under concave costs the relaxation is
+        nearly exact, so many more are allowed.
+        """
+        choices = self._choice_count(needs, start)
+        choices_in_all = choices * plans
         if self.supplier.is_concave:
-            return choices * plans <= _MOST_CONCAVE_CHOICES
-        return choices <= _MOST_CHOICES and choices * plans <= _MOST_CHOICES_IN_ALL
+            return choices_in_all <= _MOST_CONCAVE_CHOICES
+        return choices <= _MOST_CHOICES and choices_in_all <= _MOST_CHOICES_IN_ALL
+
+    def _choice_count(self, needs: Floats, start: int) -> int:
+        """The size of the MILP: one choice for each needed product, period from `start` and offer.
+
+        An offer is one way to be charged for an order. With cases, it counts as several choices.
+        """
+        catalogue = self.supplier.catalogue
+        is_offered = np.isfinite(catalogue.fixed[:, start:])  # products × periods × offers
+        choices_by_product = is_offered.sum(axis=(1, 2))
+        has_cases = catalogue.goods.case > 0
+        choices_by_product[has_cases] *= _CHOICES_FOR_CASES
+        is_needed = needs.any(axis=1)
+        return int(choices_by_product[is_needed].sum())
 
     def best(
         self, needs: Floats, start: int, seconds: float, effort: Effort = FOR_THE_GROUP
     ) -> Orders:
         """The best orders found in the time, for needs that all lie from `start` on."""
-        search = self._searched(needs, start, seconds, effort)
-        return self.priced(without_dust(search.units, needs), needs, search.bound)
+        search = self._run_search(needs, start, seconds, effort)
+        return self.with_cost(without_dust(search.units, needs), needs, search.bound)
 
-    def bounded(self, units: Floats, needs: Floats, seconds: float) -> Orders:
-        """This plan, with the gap that passes alone can prove."""
-        search = PlanSearch(self.supplier, needs, 0, 0.0, time.monotonic() + seconds)
+    def with_proved_gap(self, units: Floats, needs: Floats, seconds: float) -> Orders:
+        """These `units` as `Orders`, with the gap that the search can prove without the solver."""
+        deadline = time.monotonic() + seconds
+        search = PlanSearch(self.supplier, needs, start=0, close_enough=0.0, deadline=deadline)
         search.consider(units)
         search.begin()
         search.raise_bound(FOR_THE_GROUP.work)
-        return self.priced(units, needs, search.bound)
+        return self.with_cost(units, needs, search.bound)
 
-    def cost_bounds(
-        self, needs: Floats, start: int, seconds: float, effort: Effort
-    ) -> tuple[float, float]:
-        """As `best`, for the least and the most that a best plan can cost."""
-        search = self._searched(needs, start, seconds, effort)
+    def cost_bounds(self, needs: Floats, start: int, seconds: float, effort: Effort) -> CostBounds:
+        """The least and the most that a best plan can cost, as far as is proved in the time."""
+        search = self._run_search(needs, start, seconds, effort)
         if search.relative_gap <= TOLERANCE:
-            return search.cost, search.cost
-        return search.bound, search.cost
+            return CostBounds(least=search.cost, most=search.cost)
+        return CostBounds(least=search.bound, most=search.cost)
 
-    def _searched(self, needs: Floats, start: int, seconds: float, effort: Effort) -> PlanSearch:
-        """Plan by passes, and by the solver: first if it suits, or else last if a gap is left."""
+    def _run_search(self, needs: Floats, start: int, seconds: float, effort: Effort) -> PlanSearch:
+        """Run all stages of the search, and return it with its best plan and bound.
+
+        A program that suits the solver is solved first. Any other is solved last, if the search
+        leaves too large a gap. Raises RuleError if the solver fails on a program that suits it,
+        and the search cannot close the gap either.
+        """
         deadline = time.monotonic() + seconds
-        solves_above = effort.solves_above
-        if is_patient():
-            solves_above = 0.0
+        tolerated_gap = 0.0 if is_patient() else effort.solves_above
         search = PlanSearch(self.supplier, needs, start, effort.close_enough, deadline)
-
-        def is_worth_solving(above: float) -> bool:
-            """Whether time is left and the relative gap is still above this."""
-            return search.relative_gap > max(above, TOLERANCE) and time.monotonic() < deadline
-
         search.begin()
+
         suits_solver = self.suits_solver(needs, start, effort.plans)
-        has_failed = False
-        if suits_solver and is_worth_solving(0.0):
-            share = _SOLVER_SHARE * (deadline - time.monotonic())
-            has_failed = self._solve(search, needs, start, share) == "failed"
+        solver_failed = False
+        if suits_solver and search.is_worth_solving(gap=0.0):
+            solver_seconds = _SOLVER_SHARE * (deadline - time.monotonic())
+            solver_failed = self._solve(search, needs, start, solver_seconds) == "failed"
+
         search.improve(search.units, effort.work / 4)
         search.raise_bound(effort.work, _IMPROVING_EVERY)
         search.move_deliveries(effort.work / 2)
-        if not suits_solver and is_worth_solving(solves_above):
+
+        if not suits_solver and search.is_worth_solving(tolerated_gap):
             self._solve(search, needs, start, deadline - time.monotonic())
-        if has_failed and search.relative_gap > TOLERANCE:
+        if solver_failed and search.relative_gap > TOLERANCE:
             raise RuleError(
                 "the solver could not prove a plan best. Bring the largest and smallest amounts "
                 "closer together."
@@ -140,10 +171,14 @@ class Planner:
     def _solve(
         self, search: PlanSearch, needs: Floats, start: int, seconds: float
     ) -> Literal["proved", "stopped", "failed"]:
-        """Give the search the plan of a MILP, and its bound unless it finished short of that."""
+        """Solve the MILP, and update the search's plan and bound with what it finds.
+
+        The outcome is "stopped" if time ran out. It is "failed" if the solver found no plan, or
+        kept finishing with a bound below the plan's true cost. Such a bound is not used.
+        """
         deadline = time.monotonic() + seconds
         # The solver's money is scaled by the best plan known, so a second try is a finer one.
-        for _ in range(2):
+        for _ in range(_SOLVER_TRIES):
             try:
                 seconds_left = deadline - time.monotonic()
                 program = PlanningProgram(self.supplier, needs, start, search.cost, seconds_left)
@@ -151,7 +186,7 @@ class Planner:
             except TimeoutError:
                 return "stopped"
             if solved is None:
-                break
+                return "failed"
             search.consider(solved.units)
             if not solved.finished:
                 search.bound = max(search.bound, solved.bound)

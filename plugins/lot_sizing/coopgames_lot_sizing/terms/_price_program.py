@@ -1,23 +1,24 @@
 """The sound prices that charge the whole group most, by a linear program where that is worthwhile.
 
-For one product with the needs d_t and the carrying costs c_jt, the variables are
+Prices are *sound* if no group can pay less than its demand at those prices. The *even* prices are
+those that `pro-rata` charges. For one product with the needs d_t, where a unit that is delivered in
+j for period t has the holding or lateness c_jt, the variables are
 
     α_t = even_t + more_t − less_t   the prices
-    a_j, b_j                         the line below each tier's cost
+    a_j, b_j                         the line a + b·x below each tier's cost
     above_jt                         what α charges for d_t above its variable cost from j
     part_j                           the product's part of the fixed costs of delivery j
 
-and θ_j is the part of a truck's fare F that goes by load.
+and θ_j is the part of a truck's fare F that goes by load. Prices and needs are products × periods.
 """
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from coopgames import GAP, TOLERANCE, RuleError
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.terms._model import TimedModel, as_table, typical_lots
+from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typical_lots
 from coopgames_lot_sizing.terms._prices import Prices, ascended_prices, corners, freight
 from coopgames_lot_sizing.terms._supplier import Supplier
 
@@ -29,54 +30,80 @@ _MOST_CELLS = 30_000  # products × periods², unless costs are concave and pric
 def dual_prices(
     supplier: Supplier, needs: Floats, even: Floats, cost: float, seconds: float
 ) -> Prices:
-    """The prices that charge most in all, and then are nearest to `even`, which charge `cost`."""
+    """The sound prices that charge most in all, and then are nearest to the `even` ones.
+
+    `cost` is the plan's, which the even prices add up to. Each relaxation of the supplier gets
+    prices by an ascent, and then by the program unless that is too large.
+    """
+    products, periods = needs.shape
+    is_large = products > 1 and products * periods**2 > _MOST_CELLS
     relaxations = supplier.relaxations()
-    is_large = len(needs) > 1 and needs.size * needs.shape[1] > _MOST_CELLS
-    found = []
+    candidates = []
     for relaxed in relaxations:
         prices = ascended_prices(relaxed, needs, even)
         if supplier.is_concave or not is_large:
-            prices = _by_program(prices, needs, even, cost, seconds / len(relaxations))
-        found.append(prices)
-    return max(found, key=lambda prices: prices.charged(needs))
+            prices = _improved_by_program(prices, needs, even, cost, seconds / len(relaxations))
+        candidates.append(prices)
+    return max(candidates, key=lambda prices: prices.charged(needs))
 
 
-def _by_program(known: Prices, needs: Floats, even: Floats, cost: float, seconds: float) -> Prices:
-    """The program's prices, unless it fails or the `known` ones charge more."""
-    tries: list[Prices] = []
+def _improved_by_program(
+    known: Prices, needs: Floats, even: Floats, cost: float, seconds: float
+) -> Prices:
+    """The program's prices, unless it fails or the `known` ones charge clearly more.
+
+    It is solved under tight caps on the prices, and again under loose ones unless the first prices
+    already charge the plan's whole `cost`. Of two that charge the same, the later wins.
+    """
+    solutions: list[Prices] = []
     with suppress(TimeoutError, RuleError):
-        for caps in _caps(known.supplier, needs, even):
+        for caps in _tight_and_loose_caps(known.supplier, needs, even):
             program = _PriceProgram(known.supplier, needs, even, caps, cost, seconds / 2)
-            if found := program.solve(seconds / 2):
-                tries.insert(0, found)
-                if found.charged(needs) >= cost * (1 - GAP):
-                    break
-    best = max(tries, key=lambda prices: prices.charged(needs), default=known)
+            prices = program.solve(seconds / 2)
+            if prices is None:
+                continue
+            solutions.append(prices)
+            if prices.charged(needs) >= cost * (1 - GAP):
+                break
+    if not solutions:
+        return known
+    best = max(reversed(solutions), key=lambda prices: prices.charged(needs))
     if known.charged(needs) > best.charged(needs) + TOLERANCE * cost:
         return known
     return best
 
 
-def _caps(supplier: Supplier, needs: Floats, even: Floats) -> tuple[Floats, Floats]:
-    """Caps on the prices: tight ones, which make a small program, and what a need costs apart.
+def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tuple[Floats, Floats]:
+    """Two sets of caps on the prices. The tight ones make a smaller program.
 
-    Both are products × periods. The tight ones lie a few mean markups above the `even` prices,
-    where a markup is what those charge above the lowest cost of a unit.
+    A loose cap is what a unit costs if its period's need gets a delivery of its own. A tight one
+    lies a few of the product's mean markups above the `even` price, if that is lower.
     """
-    cost_apart = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
-    highest = cost_apart / np.where(needs > 0, needs, 1.0) + freight(supplier)
-    highest = np.where(supplier.catalogue.closed, np.maximum(even, highest), highest)
-    lowest = np.empty(needs.shape)
+    own_delivery = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
+    loose = own_delivery / np.where(needs > 0, needs, 1.0) + freight(supplier)
+    # Where nothing can be delivered yet, the even price may be higher than that.
+    loose = np.where(supplier.catalogue.closed, np.maximum(even, loose), loose)
+    markups = _mean_markups(supplier, needs, even)
+    tight = np.minimum(loose, even + _NEARBY * markups[:, None])
+    return tight, loose
+
+
+def _mean_markups(supplier: Supplier, needs: Floats, even: Floats) -> Floats:
+    """By product, the mean that the `even` prices charge above a unit's least variable cost."""
+    least_costs = np.empty(needs.shape)
     for product, tariff in enumerate(supplier.tariffs):
-        _, rate, _ = tariff.offers
-        lowest[product] = (rate.min(axis=(1, 2))[:, None] + tariff.carrying).min(axis=0)
-    totals = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
-    markups = ((even - lowest) * needs).sum(axis=1) / totals
-    return np.minimum(highest, even + _NEARBY * markups[:, None]), highest
+        least_rates = tariff.flat_offers.rate.min(axis=1)  # by delivery
+        least_costs[product] = (least_rates[:, None] + tariff.carrying).min(axis=0)
+    units = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
+    return ((even - least_costs) * needs).sum(axis=1) / units
 
 
 class _PriceProgram:
-    """Money is counted in the mean cost of a need, and each product in its typical lot."""
+    """The linear program for sound prices, none of which is above its cap.
+
+    `cost` is the plan's cost. The solver counts money in units of `_money`, the mean cost of one
+    period's need, and each product in its typical lot, `_lots`.
+    """
 
     def __init__(
         self,
@@ -94,79 +121,101 @@ class _PriceProgram:
         self._money = (cost or 1.0) / needs.size
         self._lots = typical_lots(needs)
         self._freight = freight(supplier)
-        self._model = model = TimedModel(seconds)
+        self._model = TimedModel(seconds)
 
-        ones = np.ones(needs.shape)
-        most_more = (caps - self._even) * needs / self._money
-        most_less = self._even * needs / self._money
-        self._more = model.variables("more", (_EVENNESS - 1) * ones, upper=most_more)
-        self._less = model.variables("less", (_EVENNESS + 1) * ones, upper=most_less)
-        self._by_load = model.variables("by load", np.zeros(needs.shape[1]), upper=1)
-        self._parts = model.variables("part", np.zeros(needs.shape))
+        self._more, self._less = self._add_price_changes()
+        self._by_load = self._model.variables("by load", np.zeros(needs.shape[1]), upper=1)
+        self._parts = self._model.variables("part", np.zeros(needs.shape))
         self._share_deliveries()
         self._rates = [self._add_product(k) for k in range(len(needs))]
 
+    def _add_price_changes(self) -> tuple[Integers, Integers]:
+        """Add the variables `more` and `less`, as money for a period's whole need, and return them.
+
+        They keep each price between 0 and its cap. The program minimises Σ (less − more), so it
+        charges the most, plus a slight cost for each change from the even prices.
+        """
+        ones = np.ones(self._needs.shape)
+        most_more = (self._caps - self._even) * self._needs / self._money
+        most_less = self._even * self._needs / self._money
+        more = self._model.variables("more", (_EVENNESS - 1) * ones, upper=most_more)
+        less = self._model.variables("less", (_EVENNESS + 1) * ones, upper=most_less)
+        return more, less
+
     def _share_deliveries(self) -> None:
-        """Σ_k part_kj ≤ joint_j + (1 − θ_j)·F_j."""
+        """Σ_k part_kj ≤ joint_setup_j + (1 − θ_j)·F_j, over the products k."""
         fares = self._supplier.truck_cost / self._money
         shared = self._supplier.joint_setup / self._money + fares
-        terms: list[Any] = [(1, self._parts.T), (fares, self._by_load)]
+        terms: Terms = [(1, self._parts.T), (fares, self._by_load)]
         self._model.rows("delivery", terms, upper=shared)
 
     def _add_product(self, k: int) -> Integers:
-        """Add the variables and rows of product number `k`. Returns the columns of its slopes b.
+        """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
 
-        They are periods × tiers. Under concave costs b is the tier's own price.
+        Under concave costs each tier is a line already. Then b is fixed at the tier's price, and
+        only the corner at 0 units is needed to keep the line below the cost.
         """
         tariff = self._supplier.tariffs[k]
-        lowest: Floats = np.zeros(tariff.tiers.units.shape)
-        highest: Floats = lowest + np.inf
+        least_slopes: Floats = np.zeros(tariff.tiers.units.shape)
+        most_slopes: Floats = np.full(tariff.tiers.units.shape, np.inf)
+        amounts, costs = corners(tariff, float(self._needs[k].sum()))  # periods × corners × tiers
         if tariff.is_concave:
-            lowest = highest = tariff.tiers.units
-        scale = self._lots[k] / self._money
-        rates = self._model.variables("rate", 0 * lowest, lowest * scale, highest * scale)
-        amounts, costs = corners(tariff, float(self._needs[k].sum()))
-        if tariff.is_concave:
+            least_slopes = tariff.tiers.units
+            most_slopes = tariff.tiers.units
             amounts = amounts[:, :1]
             costs = costs[:, :1]
-        for tier, rate in enumerate(rates.T):
-            fixed = self._model.variables("fixed", np.zeros(len(rate)), lower=-np.inf)
-            self._line_below_cost(fixed, rate, amounts[..., tier] / self._lots[k], costs[..., tier])
-            may_exceed = tariff.sourcing + lowest[:, tier, None] < self._caps[k]
+        scale = self._lots[k] / self._money
+        no_cost = np.zeros(least_slopes.shape)
+        slopes = self._model.variables("rate", no_cost, least_slopes * scale, most_slopes * scale)
+
+        for tier, slope in enumerate(slopes.T):
+            intercept = self._model.variables("fixed", np.zeros(len(slope)), lower=-np.inf)
+            lots = amounts[..., tier] / self._lots[k]
+            self._line_below_cost(intercept, slope, lots, costs[..., tier])
+            # [j, t]: above_jt is needed only if α_t may exceed the variable cost from j.
+            may_exceed = tariff.sourcing + least_slopes[:, tier, None] < self._caps[k]
             used = may_exceed & (self._needs[k] > 0)
-            above = self._charges_above(k, rate, used)
-            self._within_fixed_costs(k, above, used, fixed)
-        return rates
+            above = self._charges_above(k, slope, used)
+            self._within_fixed_costs(k, above, used, intercept)
+        return slopes
 
     def _line_below_cost(
-        self, fixed: Integers, rate: Integers, lots: Floats, costs: Floats
+        self, intercept: Integers, slope: Integers, lots: Floats, costs: Floats
     ) -> None:
-        """a_j + b_j·x ≤ cost_j(x), at each corner x."""
+        """a_j + b_j·x ≤ cost_j(x), at each corner x. `lots` and `costs` are periods × corners."""
         for amount, cost in zip(lots.T, costs.T, strict=True):
-            terms: list[Any] = [(1, fixed), (amount, rate)]
+            terms: Terms = [(1, intercept), (amount, slope)]
             self._model.rows("corner", terms, upper=cost / self._money)
 
-    def _charges_above(self, k: int, rate: Integers, used: Flags) -> Integers:
-        """above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j). Returns `above` as a table."""
+    def _charges_above(self, k: int, slope: Integers, used: Flags) -> Integers:
+        """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k, where `used[j, t]`.
+
+        With α written out, and `more` and `less` in money, the row is
+
+            above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(even_t − c_jt).
+
+        Returns the new variables `above` as a table like `used`.
+        """
         delivered_in, needed_in = np.nonzero(used)
         units = self._needs[k, needed_in]
         above = self._model.variables("above", np.zeros(len(delivered_in)))
-        terms: list[Any] = [
+        terms: Terms = [
             (1, above),
             (-1, self._more[k, needed_in]),
             (1, self._less[k, needed_in]),
-            (units / self._lots[k], rate[delivered_in]),
+            (units / self._lots[k], slope[delivered_in]),
             (units * self._freight[k, delivered_in] / self._money, self._by_load[delivered_in]),
         ]
-        margins = (
-            self._even[k, needed_in] - self._supplier.tariffs[k].carrying[delivered_in, needed_in]
-        )
+        carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
+        margins = self._even[k, needed_in] - carrying
         self._model.rows("above", terms, lower=margins * units / self._money)
         return as_table(above, used)
 
-    def _within_fixed_costs(self, k: int, above: Integers, used: Flags, fixed: Integers) -> None:
+    def _within_fixed_costs(
+        self, k: int, above: Integers, used: Flags, intercept: Integers
+    ) -> None:
         """Σ_t above_jt ≤ a_j + part_j."""
-        terms: list[Any] = [(used, above), (-1, fixed), (-1, self._parts[k])]
+        terms: Terms = [(used, above), (-1, intercept), (-1, self._parts[k])]
         self._model.rows("order", terms, upper=0)
 
     def solve(self, seconds: float) -> Prices | None:
@@ -181,4 +230,5 @@ class _PriceProgram:
             point[columns] * self._money / lot
             for columns, lot in zip(self._rates, self._lots, strict=True)
         ]
-        return Prices(demand, rates, np.clip(point[self._by_load], 0.0, 1.0), self._supplier)
+        by_load = np.clip(point[self._by_load], 0.0, 1.0)
+        return Prices(demand, rates, by_load, self._supplier)

@@ -1,9 +1,9 @@
 """Prices that no group can undercut, whatever its demand, and the measure of their faults.
 
-Each way to order is bounded below by a line a + b·x, and a truck by (1 − θ)F + θF·load. Prices are
-sound if, in every period, what they charge above those lines' rates is no more than the fixed
-parts. That stays true for every smaller demand. With backlog and joint setups the lines are the
-costs.
+The cost of an order of x units is bounded below by a line a + b·x, and that of a truck at the fare
+F by (1 − θ)F + θF·load. Prices α are *sound* if, for every delivery, what they charge above the
+variable costs (b, holding and freight) is no more than the fixed parts. That stays true for every
+smaller demand. With backlog and joint setups the lines are the costs themselves.
 """
 
 from collections.abc import Sequence
@@ -18,12 +18,14 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 
 @attrs.frozen(eq=False)
 class Prices:
+    """Prices for the demand, and the lines below the costs that show how sound they are."""
+
     demand: Floats
     """Products × periods: α, the price of a unit of that period's needs."""
     rates: Sequence[Floats]
     """For each product, b as periods × tiers."""
     by_load: Floats
-    """θ in each period."""
+    """θ in each period: the part of a truck's fare that goes by its load."""
     supplier: Supplier
     """The relaxation that they were found for."""
 
@@ -32,82 +34,145 @@ class Prices:
         return float((self.demand * needs).sum())
 
 
-def corners(tariff: Tariff, total: float) -> tuple[Floats, Floats]:
-    """Periods × corners × tiers: the amounts at which a line may touch the cost, and that cost.
+def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
+    """The amounts at which a line below an order's cost may touch it, and the costs there.
 
-    No order is for more than the `total` needs.
+    An offer costs fixed + rate · max(x, least), so its corners are at 0, at `least` and at the
+    largest order. Both arrays are periods × corners × tiers, with three corners for each break.
     """
-    fixed, rate, least = tariff.offers
-    amounts = np.stack([0 * least, np.minimum(least, total), 0 * least + total], axis=1)
+    fixed, rate, least = tariff.offers  # periods × breaks × tiers
+    at_zero = np.zeros(least.shape)
+    at_least = np.minimum(least, largest_order)
+    at_largest = np.full(least.shape, largest_order)
+    amounts = np.stack([at_zero, at_least, at_largest], axis=1)  # periods × 3 × breaks × tiers
     costs = fixed[:, None] + rate[:, None] * np.maximum(amounts, least[:, None])
-    shape = len(fixed), -1, fixed.shape[2]
-    return amounts.reshape(shape), costs.reshape(shape)
+    periods, _, tiers = fixed.shape
+    return amounts.reshape(periods, -1, tiers), costs.reshape(periods, -1, tiers)
 
 
 def freight(supplier: Supplier) -> Floats:
-    """Products × periods: a unit's part of a full truck."""
+    """Products × periods: a unit's part of the fare of a full truck."""
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
 
 def price_faults(needs: Floats, prices: Prices) -> Floats:
-    """How far the prices could overcharge any group for a delivery in each period; 0 if sound."""
+    """How far the prices could overcharge any group for a delivery in each period; 0 if sound.
+
+    That is what the products' prices charge beyond their own lines, less the fixed costs that the
+    products share: the joint setup, and the part of a fare that does not go by load.
+    """
     supplier = prices.supplier
-    fares = freight(supplier) * prices.by_load
-    unexplained = np.zeros(needs.shape[1])
-    for product, tariff in enumerate(supplier.tariffs):
-        amounts, costs = corners(tariff, float(needs[product].sum()))
-        # By period and tier: the largest a for which a + b·x stays below the cost, and what the
-        # prices charge above b for all the needs that such an order could serve.
-        fixed = (costs - prices.rates[product][:, None] * amounts).min(axis=1)
-        above = np.empty(fixed.shape)
-        for tier, rate in enumerate(prices.rates[product].T):
-            variable = tariff.sourcing + (rate + fares[product])[:, None]
-            above[:, tier] = np.maximum(prices.demand[product] - variable, 0.0) @ needs[product]
-        unexplained += np.maximum(above - fixed, 0.0).max(axis=1)
-    shared = supplier.joint_setup + (1 - prices.by_load) * supplier.truck_cost
-    return np.maximum(unexplained - shared, 0.0)
+    unit_freight = freight(supplier) * prices.by_load
+    beyond_lines = np.zeros(needs.shape[1])
+    for k, tariff in enumerate(supplier.tariffs):
+        beyond_lines += _charged_beyond_lines(
+            tariff, needs[k], prices.demand[k], prices.rates[k], unit_freight[k]
+        )
+    shared_fixed_costs = supplier.joint_setup + (1 - prices.by_load) * supplier.truck_cost
+    return np.maximum(beyond_lines - shared_fixed_costs, 0.0)
+
+
+def _charged_beyond_lines(
+    tariff: Tariff, needs: Floats, prices: Floats, rates: Floats, unit_freight: Floats
+) -> Floats:
+    """For one product and each delivery j, the largest over its tiers of
+
+        max(0, Σ_t needs_t · max(0, prices_t − variable_jt) − a_j).
+
+    `rates` is the slopes b, as periods × tiers. variable_jt is b_j with a unit's freight and its
+    holding or lateness, and a_j is the largest intercept that keeps a_j + b_j·x below the cost.
+    """
+    amounts, costs = corners(tariff, float(needs.sum()))  # periods × corners × tiers
+    intercepts = (costs - rates[:, None] * amounts).min(axis=1)
+    above_variable = np.empty(intercepts.shape)
+    for tier, rate in enumerate(rates.T):
+        variable = tariff.sourcing + (rate + unit_freight)[:, None]
+        above_variable[:, tier] = np.maximum(prices - variable, 0.0) @ needs
+    return np.maximum(above_variable - intercepts, 0.0).max(axis=1)
 
 
 def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
-    """Sound prices without a program, for a supplier who does not look at a delivery's value.
+    """Sound prices by dual ascent, for a supplier who does not look at a delivery's value.
 
-    A product's line starts at its setup, with a part of the joint setup that goes by its value.
-    Each period's price is raised in turn until it has used up some delivery's fixed part: first
-    no further than to `even`, so that early periods do not take it all.
+    Each price starts at the least variable cost of its unit, and is raised until it has used up
+    some delivery's fixed costs. A first round goes no further than the `even` prices, so that early
+    periods do not take it all. `needs` and `even` are products × periods.
     """
     rates = _least_mean_rates(supplier, needs)
     unit_costs = rates + freight(supplier)
-    sourcing = np.array([tariff.sourcing for tariff in supplier.tariffs])
-    # [k, j, t] is the cost of a unit of product k that is delivered in j for period t.
-    variable = sourcing + unit_costs[:, :, None]
-    lowest = variable.min(axis=1)
-    demand = np.where(lowest < np.inf, lowest, unit_costs)
+    ascent = _Ascent(supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, even))
+    ascent.raise_prices(caps=even)
+    ascent.raise_prices(caps=np.full(even.shape, np.inf))
 
+    rates_by_tier = []  # all of a product's tiers get the same line
+    for rate, tariff in zip(rates, supplier.tariffs, strict=True):
+        rates_by_tier.append(np.broadcast_to(rate[:, None], tariff.tiers.units.shape))
+    all_by_load = np.ones(needs.shape[1])
+    return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
+
+
+def _fixed_costs_by_product(supplier: Supplier, needs: Floats, even: Floats) -> Floats:
+    """Products × periods: a product's setup, plus a part of the joint setup.
+
+    That part goes by the value of all the product's `needs` at the `even` prices.
+    """
     values = (even * needs).sum(axis=1, keepdims=True)
-    # [k, j] is what the prices have left of the fixed part of product k's delivery in j.
-    unused = supplier.catalogue.setups + supplier.joint_setup * values / (values.sum() or 1.0)
-    for caps in (even, np.full(even.shape, np.inf)):
-        for period in np.flatnonzero(needs.any(axis=0)):
-            products = np.flatnonzero((needs[:, period] > 0) & (lowest[:, period] < np.inf))
-            units = needs[products, period, None]
-            # A price draws on a delivery's fixed part only as far as it rises above this floor.
-            floors = np.maximum(variable[products, :, period], demand[products, period, None])
-            affordable = (floors + unused[products] / units).min(axis=1)
-            highest = np.minimum(affordable, caps[products, period])
-            demand[products, period] = np.maximum(demand[products, period], highest)
-            used = np.maximum(demand[products, period, None] - floors, 0.0) * units
-            unused[products] = np.maximum(unused[products] - used, 0.0)
-    by_tier = [
-        np.broadcast_to(rate[:, None], tariff.tiers.units.shape)
-        for rate, tariff in zip(rates, supplier.tariffs, strict=True)
-    ]
-    return Prices(demand, by_tier, np.ones(needs.shape[1]), supplier)
+    total_value = values.sum() or 1.0  # if it is 0, so is every part
+    return supplier.catalogue.setups + supplier.joint_setup * values / total_value
+
+
+class _Ascent:
+    """Products × periods of `prices`, which are raised for as long as they stay sound.
+
+    `unit_costs[k, j]` and `fixed_costs[k, j]` are the line below product k's cost in delivery j.
+    """
+
+    def __init__(
+        self, supplier: Supplier, needs: Floats, unit_costs: Floats, fixed_costs: Floats
+    ) -> None:
+        self._needs = needs
+        sourcing = np.array([tariff.sourcing for tariff in supplier.tariffs])
+        self._variable_costs = sourcing + unit_costs[:, :, None]
+        """[k, j, t] is the cost of a unit of product k that is delivered in j for period t."""
+        self._unused = fixed_costs
+        """[k, j] is what the prices have not used up yet of those fixed costs."""
+        least_variable_costs = self._variable_costs.min(axis=1)
+        self._can_be_served = least_variable_costs < np.inf
+        self.prices = np.where(self._can_be_served, least_variable_costs, unit_costs)
+
+    def raise_prices(self, caps: Floats) -> None:
+        """Raise one period's prices after another, as far as is sound and at most to `caps`."""
+        for period in np.flatnonzero(self._needs.any(axis=0)).tolist():
+            self._raise_period(period, caps[:, period])
+
+    def _raise_period(self, period: int, caps: Floats) -> None:
+        """Raise each product's price in this period, and use up fixed costs to pay for the rise.
+
+        A price draws on the fixed costs of delivery j only as far as it rises above the variable
+        cost from j. So it can rise until the first delivery has none left, or to its cap.
+        """
+        is_priced = (self._needs[:, period] > 0) & self._can_be_served[:, period]
+        products = np.flatnonzero(is_priced)
+        old_prices = self.prices[products, period]
+        units = self._needs[products, period, None]
+        # These two are products × deliveries.
+        draws_above = np.maximum(self._variable_costs[products, :, period], old_prices[:, None])
+        uses_up_at = draws_above + self._unused[products] / units
+
+        highest = np.minimum(uses_up_at.min(axis=1), caps[products])
+        new_prices = np.maximum(old_prices, highest)
+        self.prices[products, period] = new_prices
+        used = np.maximum(new_prices[:, None] - draws_above, 0.0) * units
+        self._unused[products] = np.maximum(self._unused[products] - used, 0.0)
 
 
 def _least_mean_rates(supplier: Supplier, needs: Floats) -> Floats:
-    """Products × periods: the value of a unit in the largest order. No smaller one has less."""
+    """Products × periods: the mean price of a unit in one order for all of a product's needs.
+
+    No smaller order has a lower mean price. A product without needs is priced for one unit.
+    """
     catalogue = supplier.catalogue
     largest_orders = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
-    totals = largest_orders[:, None, None]
-    values = catalogue.fixed + np.maximum(catalogue.floor, catalogue.rate * totals)
-    return (values / totals).min(axis=2)
+    units = largest_orders[:, None, None]  # for products × periods × offers
+    values = catalogue.fixed + np.maximum(catalogue.floor, catalogue.rate * units)
+    return (values / units).min(axis=2)

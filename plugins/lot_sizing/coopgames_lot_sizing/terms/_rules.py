@@ -1,4 +1,7 @@
-"""Ways to share each delivery. Each retailer pays for its own stock and its own backlog."""
+"""Ways to share each delivery. Each retailer pays for its own stock and its own backlog.
+
+A rule here reads `holdings`, which has who owns what of each product, and solves nothing.
+"""
 
 from collections.abc import Sequence
 
@@ -6,38 +9,39 @@ import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
-from coopgames_lot_sizing.terms._holdings import Holdings
+from coopgames_lot_sizing.terms._holdings import Holdings, group_orders
 from coopgames_lot_sizing.terms._prices import Prices
 from coopgames_lot_sizing.terms._supplier import Supplier
 
 
-def _over(amounts: Floats, whole: Floats) -> Floats:
-    """amounts / whole, and the amounts themselves where the whole is not positive."""
-    return amounts / np.where(whole > 0, whole, 1.0)
+def _divided(amounts: Floats, divisors: Floats) -> Floats:
+    """amounts / divisors, where a divisor that is not positive counts as 1."""
+    return amounts / np.where(divisors > 0, divisors, 1.0)
 
 
 def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     """Products × periods: the cost of a unit in each order, with its part of the delivery.
 
-    A joint setup is shared by units, and trucks by the room taken.
+    The delivery charge is shared by units, and trucks by the room taken.
     """
-    orders = np.array([part.orders for part in holdings])
-    fares = _over(supplier.truck_cost * supplier.trucks(orders), supplier.sizes @ orders)
-    charges = _over(supplier.delivery_charges(orders), orders.sum(axis=0))
-    shared = charges + supplier.sizes[:, None] * fares
-    return _over(supplier.goods_costs(orders), orders) + shared
+    orders = group_orders(holdings)
+    fares = supplier.truck_cost * supplier.trucks(orders)
+    fare_per_room = _divided(fares, supplier.sizes @ orders)
+    charge_per_unit = _divided(supplier.delivery_charges(orders), orders.sum(axis=0))
+    delivery_per_unit = charge_per_unit + supplier.sizes[:, None] * fare_per_room
+    return _divided(supplier.goods_costs(orders), orders) + delivery_per_unit
 
 
 def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
-    """Each product's share of the deliveries, when every unit of an order costs the same."""
+    """For each product, retailers × periods: the shares of its orders if all units cost alike."""
     pairs = zip(holdings, _unit_costs(supplier, holdings), strict=True)
-    return [part.bought * costs for part, costs in pairs]
+    return [owned.bought * unit_costs for owned, unit_costs in pairs]
 
 
 def even_prices(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
-    """What `pro-rata` charges in all for a unit of each period's demand."""
+    """Products × periods: what `pro-rata` charges for a unit of demand, with its holding."""
     pairs = zip(holdings, _unit_costs(supplier, holdings), strict=True)
-    return np.array([part.mean_costs(np.maximum(costs, 0.0)) for part, costs in pairs])
+    return np.array([owned.mean_costs(np.maximum(unit_costs, 0.0)) for owned, unit_costs in pairs])
 
 
 def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices) -> list[Floats]:
@@ -46,15 +50,22 @@ def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices)
     What the prices leave of a delivery's cost is shared as under `pro-rata`. Where they charge more
     than it costs, they are scaled down.
     """
-    priced = [part.at_prices(row) for part, row in zip(holdings, prices.demand, strict=True)]
-    costs = supplier.delivery_costs(np.array([part.orders for part in holdings]))
-    charged = total(priced).sum(axis=0)
-    uncharged_part = _over(np.maximum(costs - charged, 0), costs)
-    kept_part = np.minimum(_over(costs, charged), 1)
-    pairs = zip(priced, pro_rata(supplier, holdings), strict=True)
-    return [kept_part * at_prices + uncharged_part * evenly for at_prices, evenly in pairs]
+    shares_at_prices = []
+    for owned, product_prices in zip(holdings, prices.demand, strict=True):
+        shares_at_prices.append(owned.at_prices(product_prices))
+    # These four are by period.
+    costs = supplier.delivery_costs(group_orders(holdings))
+    charged = total(shares_at_prices).sum(axis=0)
+    uncharged_part = _divided(np.maximum(costs - charged, 0), costs)
+    scale = np.minimum(_divided(costs, charged), 1)
+
+    shares: list[Floats] = []
+    for at_prices, by_volume in zip(shares_at_prices, pro_rata(supplier, holdings), strict=True):
+        shares.append(scale * at_prices + uncharged_part * by_volume)
+    return shares
 
 
 def bills(holdings: Sequence[Holdings], shares: Sequence[Floats]) -> Floats:
-    """Retailers × periods: the shares of all products, with own holding and lateness."""
-    return total([*shares, *(part.holding_costs + part.late_costs for part in holdings)])
+    """Retailers × periods: the `shares` of all products' orders, plus own holding and lateness."""
+    keeping_costs = [owned.keeping_costs for owned in holdings]
+    return total([*shares, *keeping_costs])

@@ -1,4 +1,10 @@
-"""The split that lower bounds prove best, found by repairing the game whose values they are."""
+"""The split that lower bounds prove best, found by repairing the game whose values they are.
+
+A retailer's *share* in a period is the sum of its bills from then on. A coalition is a number with
+one bit for each member. A period's *buyers* are the coalition of those who still get anything new.
+An *obstacle*, from `repair`, is a set of groups in one period of which some must gain under any
+bills. The game of bounds names its players by their index from 0, and its periods from 1.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +21,14 @@ _PLANS_A_ROUND = 10
 
 
 class _GameOfBounds(DynamicGame):
-    """Whatever is stable here is stable against smaller groups in the real game."""
+    """A game whose values are lower bounds. What is stable here holds the real smaller groups."""
 
     name = "lot-sizing"
 
     def __init__(self, table: Floats, period_costs: Floats) -> None:
-        players = len(table).bit_length() - 1  # the table has 2ⁿ rows
-        super().__init__(map(str, range(players)), len(period_costs), "cost")
+        player_count = len(table).bit_length() - 1  # the table is 2ⁿ coalitions × periods
+        players = [str(index) for index in range(player_count)]
+        super().__init__(players, len(period_costs), "cost")
         self._table = table
         self._period_costs = period_costs
 
@@ -39,72 +46,108 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     """The bills with the least proved gain in each period, and of those the nearest to `usual`.
 
     `is_buying` is retailers × periods: whether one gets anything new from then on. One that does
-    not keeps its usual bills, which are its own costs. None if time ran out.
+    not keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
-    shares = from_then_on(usual)
-    bounds.raise_for(shares)
-    allowed = np.zeros(usual.shape[1])  # by period, the gain that no bills can rule out
-    player_bits = 1 << np.arange(len(usual))
-    buyers = player_bits @ is_buying
-    gains = bounds.members @ shares - _limits(bounds, shares, buyers, allowed)
-    if (gains <= TOLERANCE * shares.sum(axis=0)).all():
+    usual_shares = from_then_on(usual)
+    bounds.raise_for(usual_shares)
+    limits = _Limits(bounds, usual_shares, is_buying)
+    gains = bounds.members @ usual_shares - limits.table()
+    if (gains <= TOLERANCE * usual_shares.sum(axis=0)).all():
         return usual
+    return _nearest_within_limits(usual, limits, bounds)
+
+
+def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds) -> Floats | None:
+    """The bills nearest to `usual` that keep within the limits, or None if none are found in time.
+
+    In the first rounds, the bounds that stand in the way are raised, which loosens the limits. Once
+    that helps no more, the limits allow the gains that no bills can avoid.
+    """
     margin = TOLERANCE * np.abs(usual).sum()
     for attempt in range(_ROUNDS + _LAST_TRIES):
-        table = _limits(bounds, shares, buyers, allowed)
-        found = repair(_GameOfBounds(table, usual.sum(axis=0)), usual, time_limit=time_left())
-        may_raise = attempt < _ROUNDS and not allowed.any()
-        if found.result is not None:
-            bills = found.result.bills
-            # Higher bounds on the groups that are only just held may allow a nearer split.
-            if may_raise and bounds.raise_for(from_then_on(bills), margin=margin):
-                continue
-            return bills
-        if not found.obstacles:
+        game = _GameOfBounds(limits.table(), usual.sum(axis=0))
+        repaired = repair(game, usual, time_limit=time_left())
+        may_raise_bounds = attempt < _ROUNDS and not limits.allowed_gains.any()
+        if repaired.result is not None:
+            bills = repaired.result.bills
+            if not may_raise_bounds:
+                return bills
+            # Higher bounds on the groups that are only just held may allow nearer bills.
+            has_raised = bounds.raise_for(from_then_on(bills), margin=margin)
+            if not has_raised:
+                return bills
+        elif repaired.obstacles:
+            has_raised = False
+            if may_raise_bounds:
+                has_raised = _raise_obstacle_bounds(bounds, repaired.obstacles, limits.buyers)
+            if not has_raised:
+                limits.allow_gains_of(repaired.obstacles, margin)
+        else:  # time ran out
             return None
-        if may_raise and _raise_obstacle_bounds(bounds, found.obstacles, buyers):
-            continue
-        for obstacle in found.obstacles:
-            allowed[int(obstacle.period) - 1] += obstacle.least_gain + margin
     return None
 
 
-def _limits(bounds: LowerBounds, shares: Floats, buyers: Integers, allowed: Floats) -> Floats:
-    """Coalitions × periods: the most that each may be billed from then on.
+class _Limits:
+    """The most that each coalition may be billed from each period on, at the present `bounds`."""
 
-    `buyers` is a coalition for each period. The other retailers add just their usual `shares` to
-    any group. All buyers together pay what is left, whatever their bound: otherwise the doubt about
-    the plan would be billed to those who buy nothing.
-    """
-    coalitions = np.arange(len(bounds.table))[:, None]
-    # Coalitions are bit masks, so these are the masks of their members who buy in each period.
-    buying_members = coalitions & buyers
-    usual = bounds.members @ shares
-    bound_of_buyers = np.take_along_axis(bounds.table, buying_members, axis=0)
-    other_members = coalitions & ~buyers
-    shares_of_others = np.take_along_axis(usual, other_members, axis=0)
-    is_all_or_none = (buying_members == 0) | (buying_members == buyers)
-    return np.where(is_all_or_none, usual, bound_of_buyers + allowed + shares_of_others)
+    def __init__(self, bounds: LowerBounds, usual_shares: Floats, is_buying: Flags) -> None:
+        self._bounds = bounds
+        self._usual_shares = usual_shares
+        retailers, periods = usual_shares.shape
+        retailer_bits = 1 << np.arange(retailers)
+        self.buyers: Integers = retailer_bits @ is_buying
+        """For each period, the coalition of those who get anything new from then on."""
+        self.allowed_gains = np.zeros(periods)
+        """By period, the gain that no bills can rule out."""
+
+    def allow_gains_of(self, obstacles: Sequence[Any], margin: float) -> None:
+        """Raise the allowed gain in each obstacle's period by its least gain, and by a margin."""
+        for obstacle in obstacles:
+            self.allowed_gains[_period_of(obstacle)] += obstacle.least_gain + margin
+
+    def table(self) -> Floats:
+        """Coalitions × periods of limits.
+
+        A limit is the lower bound of the coalition's buyers, plus the allowed gain, plus the usual
+        shares of its other members. With none or all of the buyers, it is just the usual shares:
+        otherwise the doubt about the plan would be billed to those who buy nothing.
+        """
+        usual = self._bounds.members @ self._usual_shares
+        coalitions = np.arange(len(usual))[:, None]
+        # Each coalition splits into two in each period. These are their numbers.
+        buying_members = coalitions & self.buyers
+        other_members = coalitions & ~self.buyers
+        bound_of_buyers = np.take_along_axis(self._bounds.table, buying_members, axis=0)
+        shares_of_others = np.take_along_axis(usual, other_members, axis=0)
+        limits = bound_of_buyers + self.allowed_gains + shares_of_others
+        has_none_or_all = (buying_members == 0) | (buying_members == self.buyers)
+        return np.where(has_none_or_all, usual, limits)
+
+
+def _period_of(obstacle: Any) -> int:
+    """The index from 0 of an obstacle's period, whose label counts from 1."""
+    return int(obstacle.period) - 1
 
 
 def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers) -> bool:
-    """Raise the bounds of the groups that no bills can all hold. True if any was worked on.
+    """Raise the bounds of the buyers in the obstacles' groups. Returns whether any was worked on.
 
-    The passes are tried first, and else a few plans. `buyers` has, for each period, one bit for
-    each retailer that still has something to order.
+    They get the passes that they have not had. If there are none, a few get a plan of their own,
+    beginning with the obstacle that forces the largest gain.
     """
-    cells = []
+    targets = []  # pairs of a coalition and a period
     for obstacle in sorted(obstacles, key=lambda obstacle: -obstacle.least_gain):
-        period = int(obstacle.period) - 1
+        period = _period_of(obstacle)
         for group in obstacle.groups:
             coalition = sum(1 << int(player) for player in group)
-            cells.append((coalition & int(buyers[period]), period))
-    if bounds.raise_coalitions([coalition for coalition, _ in cells]):
+            buying_members = coalition & int(buyers[period])
+            targets.append((buying_members, period))
+    if bounds.raise_coalitions([coalition for coalition, _ in targets]):
         return True
-    plans = 0
-    for coalition, period in cells:
-        if plans == _PLANS_A_ROUND:
+    plans_made = 0
+    for coalition, period in targets:
+        if plans_made == _PLANS_A_ROUND:
             break
         if bounds.plan_for(coalition, period, time_left() / _PLANS_A_ROUND):
-            plans += 1
-    return plans > 0
+            plans_made += 1
+    return plans_made > 0

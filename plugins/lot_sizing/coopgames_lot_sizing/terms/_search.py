@@ -1,7 +1,11 @@
 """A good plan and a lower bound for products that share deliveries, by one pass at a time.
 
-The search stops after a fixed amount of work, so it finds the same on any machine. Only a time
-limit that passes can stop it sooner.
+A *pass* finds one product's best orders at given costs of ordering. *Multipliers* replace a
+delivery's shared charges by prices on each product, so that the products' passes add up to a lower
+bound. A plan is `units`, which is products × periods.
+
+The search stops after a fixed amount of *work*, counted in the passes' steps, so it finds the same
+on any machine. Only a time limit that passes can stop it sooner.
 """
 
 import itertools
@@ -15,7 +19,8 @@ from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
 from coopgames_lot_sizing.terms._multipliers import Multipliers
 from coopgames_lot_sizing.terms._responses import joining_costs
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
-from coopgames_lot_sizing.terms.passes._passes import Goods, OrderCosts, Passed, run_passes
+from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
+from coopgames_lot_sizing.terms.passes._passes import Passed, run_passes
 
 _PATIENCE = 5  # steps without a better bound, after which steps are shortened
 _SHORTENING = 0.6
@@ -38,9 +43,9 @@ class PlanSearch:
         self._start = start
         self._close_enough = max(close_enough, TOLERANCE)
         self._deadline = deadline
-        self._past = np.arange(needs.shape[1]) < start
+        self._is_before_start = np.arange(needs.shape[1]) < start
         self._just_in_time = just_in_time(supplier, needs)
-        self._improved: set[bytes] = set()
+        self._plans_improved: set[bytes] = set()
         self.work = 0
         self.units = self._just_in_time
         self.cost = self._cost_of(self.units)
@@ -57,7 +62,16 @@ class PlanSearch:
 
     @property
     def is_done(self) -> bool:
-        return self.relative_gap <= self._close_enough or time.monotonic() >= self._deadline
+        """Whether the gap is small enough, or the deadline has passed."""
+        return self.relative_gap <= self._close_enough or self._is_out_of_time
+
+    @property
+    def _is_out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def is_worth_solving(self, gap: float) -> bool:
+        """Whether time is left, and the relative gap is still above this one."""
+        return self.relative_gap > max(gap, TOLERANCE) and not self._is_out_of_time
 
     def _cost_of(self, units: Floats) -> float:
         """The total cost of products × periods of orders. Pricing them counts as work."""
@@ -71,41 +85,51 @@ class PlanSearch:
             self.units = units
             self.cost = cost
 
-    def _passes(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Passed:
+    def _run_passes(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Passed:
         """Run the passes with no orders before the start, and count their work."""
-        passed = run_passes(costs.closed_in(self._past), goods, needs)
+        passed = run_passes(costs.closed_in(self._is_before_start), goods, needs)
         self.work += passed.work
         return passed
 
-    def _apart(self, costs: OrderCosts) -> tuple[Floats, float]:
-        """Each product's best orders at these costs, and a lower bound on what they all cost."""
-        passed = self._passes(costs, self._supplier.catalogue.goods, self._needs)
-        values = passed.values[:, 0]
-        units = np.where(np.isfinite(values)[:, None], passed.orders, self._just_in_time)
-        return units, float(np.nansum(values))
+    def _plan_each_product(self, costs: OrderCosts) -> tuple[Floats, float]:
+        """Each product's best orders at these costs, and a lower bound on what they all cost.
+
+        A product whose pass finds no plan gets its needs just in time. If the pass gave up, it adds
+        nothing to the bound.
+        """
+        passed = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
+        product_bounds = passed.values[:, 0]  # from the first period on
+        has_plan = np.isfinite(product_bounds)
+        units = np.where(has_plan[:, None], passed.orders, self._just_in_time)
+        return units, float(np.nansum(product_bounds))
 
     def begin(self) -> None:
-        """One pass for each product, which is all it takes where deliveries do not matter."""
-        has_time = time.monotonic() < self._deadline
-        if self.relative_gap == 0 or (self._supplier.has_extra_terms and not has_time):
+        """Get a first plan and bound, by one pass for each product.
+
+        That is all it takes unless deliveries matter. If a gap is left, it also tries the plan in
+        which every delivery brings all products. Under simple terms the passes are so quick that
+        they run even after the deadline.
+        """
+        is_too_late = self._is_out_of_time and self._supplier.has_extra_terms
+        if is_too_late or self.relative_gap == 0:
             return
         if self._supplier.couples_products:
-            self._relax(self.multipliers)
+            self._try_multipliers(self.multipliers)
         else:
             self._plan_separately()
-        if self.relative_gap > TOLERANCE and time.monotonic() < self._deadline:
+        if self.relative_gap > TOLERANCE and not self._is_out_of_time:
             self.consider(all_together(self._supplier, self._needs, self._start))
 
     def _plan_separately(self) -> None:
         """Take the plan and the bound from one pass for each product, at its true costs."""
         supplier = self._supplier
         costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-        units, self.bound = self._apart(costs)
+        units, self.bound = self._plan_each_product(costs)
         self.consider(units)
 
-    def _relax(self, multipliers: Multipliers) -> tuple[Floats, float]:
-        """Take the bound of these multipliers and the plan of their passes. Returns both."""
-        units, bound = self._apart(multipliers.order_costs())
+    def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
+        """The plan and the lower bound under these multipliers. Each is kept if it is the best."""
+        units, bound = self._plan_each_product(multipliers.order_costs())
         bound += float(multipliers.placed_costs()[self._start :].sum())
         if bound > self.bound:
             self.bound = bound
@@ -114,10 +138,10 @@ class PlanSearch:
         return units, bound
 
     def raise_bound(self, work: float, improving_every: int = 0) -> None:
-        """Raise the lower bound by subgradient steps on the multipliers, for at most so much
-        `work`.
+        """Raise the lower bound by subgradient steps on the multipliers, within so much `work`.
 
-        The plan of every `improving_every`-th step is improved too, unless that is 0.
+        Each step aims at a part of the gap, which shrinks when the bound stalls. The plan of every
+        `improving_every`-th step is improved too, unless that is 0.
         """
         work_limit = self.work + work
         multipliers = self.multipliers
@@ -126,7 +150,7 @@ class PlanSearch:
         steps = 0
         stalled = 0  # steps since the bound last rose
         while not self.is_done and self.work < work_limit and step_length > _SHORTEST:
-            units, bound = self._relax(multipliers)
+            units, bound = self._try_multipliers(multipliers)
             steps += 1
             stalled += 1
             if bound > highest_bound:
@@ -136,72 +160,94 @@ class PlanSearch:
                 step_length *= _SHORTENING
             if improving_every and steps % improving_every == 0:
                 self.improve(units, work_limit - self.work)
-            moved = multipliers.moved(units, step_length * (self.cost - bound))
-            if moved is multipliers:
+            next_multipliers = multipliers.after_step(units, step_length * (self.cost - bound))
+            if next_multipliers is multipliers:  # no step changes them
                 return
-            multipliers = moved
+            multipliers = next_multipliers
 
     def improve(self, units: Floats, work: float) -> None:
-        """Plan one product after another anew, given the others, until none of them gains."""
-        limit = self.work + work
-        while not self.is_done and units.tobytes() not in self._improved:
-            self._improved.add(units.tobytes())
-            units = self._responses(units, limit, self._past, self._supplier.placed.value)
+        """From this plan, let each product in turn take its best orders given the others.
+
+        That is repeated until it comes to a plan that was improved before, or the `work` is done.
+        A plan that is the cheapest so far is kept.
+        """
+        work_limit = self.work + work
+        placed_value = self._supplier.placed.value
+        while not self.is_done and units.tobytes() not in self._plans_improved:
+            self._plans_improved.add(units.tobytes())
+            units = self._best_responses(units, work_limit, self._is_before_start, placed_value)
             self.consider(units)
 
     def move_deliveries(self, work: float) -> None:
         """Try the best plan without each of its deliveries, or with it a period sooner or later.
 
-        No single product gains by such a change. So all first respond as if the old date were
-        closed and the new one free of charges, and the plan is then improved at the true costs.
+        That is repeated until the plan gets no cheaper, or the `work` is done.
         """
-        limit = self.work + work
-        periods = np.arange(len(self._past))
-        thresholds = self.multipliers.thresholds
-        # A placed value that meets every threshold.
-        ample = self._supplier.placed.value + self.cost + thresholds.minimum
-        ample += np.where(thresholds.free < np.inf, thresholds.free, 0.0)
+        work_limit = self.work + work
+        ample_value = self._value_past_all_thresholds()
+        periods = range(self._needs.shape[1])
         cost_before = np.inf
         while self.cost < cost_before:
             cost_before = self.cost
             for date, shift in itertools.product(periods, (0, -1, 1)):
-                if self.is_done or self.work >= limit:
+                if self.is_done or self.work >= work_limit:
                     return
                 if self.units[:, date].any():
-                    closed = self._past | (periods == date)
-                    pretended_value = np.where(
-                        periods == date + shift, ample, self._supplier.placed.value
-                    )
-                    moved = self._responses(self.units, limit, closed, pretended_value)
-                    self.improve(moved, limit - self.work)
+                    self._try_moving(date, date + shift, ample_value, work_limit)
 
-    def _responses(
-        self, units: Floats, limit: float, closed: Flags, placed_value: Floats
+    def _value_past_all_thresholds(self) -> Floats:
+        """By period, a value of goods that is sure to meet the minimum and to get free delivery."""
+        thresholds = self.multipliers.thresholds
+        value = self._supplier.placed.value + self.cost + thresholds.minimum
+        return value + np.where(thresholds.free < np.inf, thresholds.free, 0.0)
+
+    def _try_moving(
+        self, old_date: int, new_date: int, ample_value: Floats, work_limit: float
+    ) -> None:
+        """Try the best plan with a delivery moved, or dropped if the two dates are the same.
+
+        No single product gains by such a change. So all first respond as if the old date were
+        closed, and as if goods of an `ample_value` had paid the new date's charges. That plan is
+        then improved at the true costs.
+        """
+        periods = np.arange(self._needs.shape[1])
+        closed = self._is_before_start | (periods == old_date)
+        pretended_value = np.where(periods == new_date, ample_value, self._supplier.placed.value)
+        moved = self._best_responses(self.units, work_limit, closed, pretended_value)
+        self.improve(moved, work_limit - self.work)
+
+    def _best_responses(
+        self, units: Floats, work_limit: float, closed: Flags, placed_value: Floats
     ) -> Floats:
-        """The plan after each product in turn has taken its best orders, given all the others.
+        """A copy of the plan in which each product in turn takes its best orders, given the others.
 
         No product orders in a `closed` period, and each delivery counts as holding goods of the
-        `placed_value` already. It stops early once the work done reaches `limit`.
+        `placed_value` already. It stops early once the work done reaches `work_limit`.
         """
         supplier = self._supplier
         units = units.copy()
-        values = supplier.catalogue.values(units)
+        values = supplier.catalogue.values(units)  # products × periods, kept in step with `units`
         for product in np.flatnonzero(self._needs.any(axis=1)).tolist():
-            if self.is_done or self.work >= limit:
+            if self.is_done or self.work >= work_limit:
                 break
             old_orders = units[product].copy()
             units[product] = 0.0
             values[product] = 0.0
-            value = placed_value + values.sum(axis=0)
-            others = Placed(
-                comes=supplier.placed.comes | units.any(axis=0) | (value > 0),
-                value=value,
-                load=supplier.placed.load + supplier.sizes @ units,
-            )
+            others = _with_placed_goods(supplier, units, placed_value + values.sum(axis=0))
+
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).closed_in(closed)
-            passed = self._passes(costs, own_catalogue.goods, self._needs[[product]])
-            has_plan = np.isfinite(passed.values[0, 0])
+            passed = self._run_passes(costs, own_catalogue.goods, self._needs[[product]])
+            has_plan = np.isfinite(passed.values[0, 0])  # its one row, from the first period on
             units[product] = passed.orders[0] if has_plan else old_orders
             values[product] = own_catalogue.values(units[[product]])[0]
         return units
+
+
+def _with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
+    """The deliveries of these `units` and the supplier's placed goods, with this total value."""
+    return Placed(
+        comes=supplier.placed.comes | units.any(axis=0) | (value > 0),
+        value=value,
+        load=supplier.placed.load + supplier.sizes @ units,
+    )

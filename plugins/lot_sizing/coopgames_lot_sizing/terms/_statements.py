@@ -1,7 +1,12 @@
-"""What results and reports say about a plan under a supplier's terms."""
+"""What results and reports say about a plan under a supplier's terms. Nothing here solves.
+
+`holdings` has who owns what of each product. A `Series` is a column of a report: its label, its
+values, their kind and their product's name. A *break* is an all-units discount from some amount on,
+and an *offer* is one way to be charged for an order.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._statements import Labeller
-from coopgames_lot_sizing.terms._holdings import Holdings
+from coopgames_lot_sizing.terms._holdings import Holdings, group_orders
 from coopgames_lot_sizing.terms._prices import Prices
 from coopgames_lot_sizing.terms._rules import dual_price, pro_rata
 from coopgames_lot_sizing.terms._supplier import Supplier
@@ -19,54 +24,74 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 _LATENESS = "A unit a period late"
 
 
-def offers_taken(part: Holdings) -> tuple[Floats, Floats]:
-    """The surplus that each order pays for and does not take, and the fraction off that it gets."""
-    tariff = part.tariff
-    orders = part.orders
-    is_ordered = orders > 0
-    quotes = tariff.quotes(orders)
-    is_cheapest = quotes <= quotes.min(axis=1, keepdims=True) * (1 + ROUNDING)
-    taken = np.argmax(is_cheapest, axis=1)
-    _, _, least_by_offer = tariff.offers
-    least = least_by_offer.reshape(quotes.shape)[np.arange(len(orders)), taken]
-    paid = np.maximum(tariff.in_cases(orders), least) * is_ordered
+def surplus_units(owned: Holdings) -> Floats:
+    """By period, the units that a product's order pays for and does not take."""
+    paid = _units_paid_for(owned)
+    surplus = paid - owned.orders
+    return np.where(surplus > TOLERANCE * paid, surplus, 0.0)
 
-    best_off = np.zeros(len(orders))
-    for start, off in tariff.breaks:
+
+def _units_paid_for(owned: Holdings) -> Floats:
+    """By period, a product's order in whole cases, or the least that its offer charges for.
+
+    An order takes the cheapest offer, and of tied ones the first.
+    """
+    tariff = owned.tariff
+    orders = owned.orders
+    quotes = tariff.quotes(orders)  # periods × offers
+    is_cheapest = quotes <= quotes.min(axis=1, keepdims=True) * (1 + ROUNDING)
+    offer_taken = np.argmax(is_cheapest, axis=1)
+    least = tariff.flat_offers.least[np.arange(len(orders)), offer_taken]
+    return np.maximum(tariff.in_cases(orders), least) * (orders > 0)
+
+
+def _fractions_off(owned: Holdings) -> Floats:
+    """By period, the fraction off of the best break that a product's order reaches, or 0."""
+    paid = _units_paid_for(owned)
+    best_off = np.zeros(len(paid))
+    for start, off in owned.tariff.breaks:
         is_reached = paid >= start * (1 - TOLERANCE)
         best_off = np.maximum(best_off, off * is_reached)
-    surplus = paid - orders
-    return np.where(surplus > TOLERANCE * paid, surplus, 0.0), best_off * is_ordered
+    return best_off * (owned.orders > 0)
 
 
-def _loads(supplier: Supplier, holdings: Sequence[Holdings]) -> tuple[Floats, Floats]:
-    """By period, the trucks that the plan adds, and how full all are. NaN if it adds none."""
-    orders = np.array([part.orders for part in holdings])
-    trucks = supplier.trucks(orders)
-    placed = supplier.placed.load
-    in_all = trucks + supplier.trucks_for(placed)
-    room = np.where(trucks > 0, in_all * supplier.truck_capacity, np.nan)
-    return trucks, (placed + supplier.sizes @ orders) / room
+class _TruckUse(NamedTuple):
+    """A plan's trucks, by period."""
+
+    added: Floats
+    """How many it adds to those of the goods that were placed earlier."""
+    fill: Floats
+    """How full all the period's trucks are, from 0 to 1. NaN if the plan adds none."""
+
+
+def _truck_use(supplier: Supplier, holdings: Sequence[Holdings]) -> _TruckUse:
+    """How many trucks the plan adds in each period, and how full they are."""
+    orders = group_orders(holdings)
+    added = supplier.trucks(orders)
+    all_trucks = added + supplier.trucks_for(supplier.placed.load)
+    room = np.where(added > 0, all_trucks * supplier.truck_capacity, np.nan)
+    load = supplier.placed.load + supplier.sizes @ orders
+    return _TruckUse(added, fill=load / room)
 
 
 def details(
     players: Sequence[str], supplier: Supplier, holdings: Sequence[Holdings], prices: Prices
 ) -> dict[str, Any]:
     """The plan's figures for a result's details, by period, labelled by product and retailer."""
-    label = Labeller(players, [part.product.name for part in holdings])
-    surplus, discounts = zip(*map(offers_taken, holdings), strict=True)
-    priced = np.where([part.product.group_needs > 0 for part in holdings], prices.demand, np.nan)
-    trucks, truck_fill = _loads(supplier, holdings)
+    label = Labeller(players, [owned.product.name for owned in holdings])
+    has_needs = [owned.product.group_needs > 0 for owned in holdings]
+    prices_of_needs = np.where(has_needs, prices.demand, np.nan)
+    trucks = _truck_use(supplier, holdings)
     return {
-        "orders": label.by_product([part.orders for part in holdings]),
-        "prices": label.by_product(list(priced)),
-        "stock": label.by_player([part.stock for part in holdings]),
-        "opening_stock": label.by_player([part.product.opening_stock for part in holdings]),
-        "late": label.by_player([part.late for part in holdings]),
-        "surplus": label.by_product(surplus),
-        "off": label.by_product(discounts),
-        "trucks": trucks,
-        "truck_fill": truck_fill,
+        "orders": label.by_product([owned.orders for owned in holdings]),
+        "prices": label.by_product(list(prices_of_needs)),
+        "stock": label.by_player([owned.stock for owned in holdings]),
+        "opening_stock": label.by_player([owned.product.opening_stock for owned in holdings]),
+        "late": label.by_player([owned.late for owned in holdings]),
+        "surplus": label.by_product([surplus_units(owned) for owned in holdings]),
+        "off": label.by_product([_fractions_off(owned) for owned in holdings]),
+        "trucks": trucks.added,
+        "truck_fill": trucks.fill,
     }
 
 
@@ -78,34 +103,38 @@ def _units_text(units: float) -> str:
 
 
 def _break_text(off: float) -> str:
+    """Such as "12.5% off", and nothing for 0."""
     if not off:
         return ""
     return f"{100 * off:.4g}% off"
 
 
 def _trucks_text(count: float, fill: float) -> str:
+    """Such as "2, 85% full", and nothing for no trucks."""
     if not count:
         return ""
     return f"{count:,.0f}, {fill:.0%} full"
 
 
-def _remarks(part: Holdings) -> list[Series]:
-    """The breaks that a product's orders reach, and the surplus that they pay for, if any."""
-    surplus, off = offers_taken(part)
+def _order_remarks(owned: Holdings) -> list[Series]:
+    """Text columns for the breaks that a product's orders reach, and the surplus that they pay for.
+
+    A column that would be blank is left out.
+    """
     texts_by_label = {
-        "Break": [_break_text(fraction) for fraction in off],
-        "Surplus paid for": [_units_text(units) for units in surplus],
+        "Break": [_break_text(fraction) for fraction in _fractions_off(owned)],
+        "Surplus paid for": [_units_text(units) for units in surplus_units(owned)],
     }
     remarks = []
     for label, texts in texts_by_label.items():
         if any(texts):
-            remarks.append(Series(label, np.array(texts), "text", part.product.name))
+            remarks.append(Series(label, np.array(texts), "text", owned.product.name))
     return remarks
 
 
 def _truck_remarks(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Series]:
     """A column that says how many trucks each period has and how full, or none without trucks."""
-    counts, fills = _loads(supplier, holdings)
+    counts, fills = _truck_use(supplier, holdings)
     texts = [_trucks_text(count, fill) for count, fill in zip(counts, fills, strict=True)]
     if not any(texts):
         return []
@@ -115,22 +144,31 @@ def _truck_remarks(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Ser
 def plan_series(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Series]:
     """The columns of the group's plan: each product's orders, stock and backlog, and trucks."""
     columns = []
-    for part in holdings:
-        name = part.product.name
-        late = part.late.sum(axis=0)
-        columns += [Series("Order", part.orders, "flow", name), *_remarks(part)]
-        columns.append(Series("Stock", part.stock.sum(axis=0), "level", name))
-        if late.any():
-            late_before = np.append(0.0, late[:-1])
-            made_up = np.minimum(late_before, part.orders)
-            texts = [_units_text(units) for units in made_up]
-            columns.append(Series("Of which late", np.array(texts), "text", name))
-            columns.append(Series("Backlog", late, "level", name))
+    for owned in holdings:
+        name = owned.product.name
+        columns.append(Series("Order", owned.orders, "flow", name))
+        columns += _order_remarks(owned)
+        columns.append(Series("Stock", owned.stock.sum(axis=0), "level", name))
+        columns += _backlog_columns(owned)
     return columns + _truck_remarks(supplier, holdings)
 
 
+def _backlog_columns(owned: Holdings) -> list[Series]:
+    """Columns for the late units in each order and for the backlog. Empty if nothing is late."""
+    backlog = owned.late.sum(axis=0)
+    if not backlog.any():
+        return []
+    opening_backlog = np.append(0.0, backlog[:-1])
+    delivered_late = np.minimum(opening_backlog, owned.orders)
+    texts = [_units_text(units) for units in delivered_late]
+    return [
+        Series("Of which late", np.array(texts), "text", owned.product.name),
+        Series("Backlog", backlog, "level", owned.product.name),
+    ]
+
+
 def _delivery_terms(supplier: Supplier) -> dict[str, Floats]:
-    """By period. A term that does not apply is 0."""
+    """The terms of a whole delivery, as values by period under labels. 0 if one does not apply."""
     periods = len(supplier.joint_setup)
     has_trucks = supplier.truck_cost.any()
     free_from = supplier.free_delivery if supplier.free_delivery < np.inf else 0
@@ -144,7 +182,10 @@ def _delivery_terms(supplier: Supplier) -> dict[str, Floats]:
 
 
 def _product_terms(tariff: Tariff, has_trucks: bool) -> dict[str, Floats]:
-    """By period. A term that does not apply is 0, or left out."""
+    """One product's terms, as values by period under labels.
+
+    A term that does not apply is 0, or is left out.
+    """
     periods = len(tariff.minimum)
     terms = {
         "Minimum order": tariff.minimum,
@@ -162,7 +203,10 @@ def _product_terms(tariff: Tariff, has_trucks: bool) -> dict[str, Floats]:
 
 
 def term_series(supplier: Supplier, products: Sequence[Product]) -> list[Series]:
-    """The terms that apply. A cost of lateness is shown even if it is 0, since it allows delay."""
+    """A column for each term that applies: first those of a delivery, and then each product's.
+
+    A cost of lateness is shown even if it is 0, since it allows delay.
+    """
     columns = []
     for label, values in _delivery_terms(supplier).items():
         if values.any():
@@ -183,38 +227,47 @@ def statement_columns(
     Under pro-rata and dual-price, units × price + holding + lateness = bill. Other rules set no
     price, so their share of the orders is the bill less holding and lateness.
     """
-    shares = None
+    shares: Sequence[Floats | None] = [None] * len(holdings)
     if rule == "pro-rata":
         shares = pro_rata(supplier, holdings)
     elif rule == "dual-price":
         shares = dual_price(supplier, holdings, prices)
 
-    def of_the_group(remarks: list[Series], units: Floats) -> list[Series]:
-        """The group's remarks for each retailer, blank in the periods in which it gets no units."""
-        return [
-            Series(remark.label, np.where(units > 0, remark.values, ""), "text", remark.group)
-            for remark in remarks
-        ]
-
     columns = []
-    for product, part in enumerate(holdings):
-        name = part.product.name
-        columns.append(Series("Demand", part.product.demand, "flow", name))
-        columns.append(Series("Units ordered", part.bought, "flow", name))
-        if shares:
-            unit_prices = shares[product] / np.where(part.bought > 0, part.bought, np.nan)
-            columns.append(Series("Price a unit", unit_prices, "price", name))
-            columns.append(Series("Share of orders", shares[product], "money", name))
-        columns += of_the_group(_remarks(part), part.bought)
-        columns.append(Series("Stock", part.stock, "level", name))
-        columns.append(Series("Holding", part.holding_costs, "money", name))
-        if part.tariff.backlog is not None:
-            columns.append(Series("Late units", part.late, "level", name))
-            columns.append(Series("Lateness", part.late_costs, "money", name))
-    columns += of_the_group(
-        _truck_remarks(supplier, holdings), total(holding.bought for holding in holdings)
-    )
-    if not shares:
-        keeping = total(part.holding_costs + part.late_costs for part in holdings)
+    for owned, product_shares in zip(holdings, shares, strict=True):
+        columns += _product_columns(owned, product_shares)
+    units_bought = total(owned.bought for owned in holdings)
+    columns += _for_those_who_buy(_truck_remarks(supplier, holdings), units_bought)
+    if rule not in ("pro-rata", "dual-price"):
+        keeping = total(owned.keeping_costs for owned in holdings)
         columns.append(Series("Share of orders", bills - keeping, "money"))
+    return columns
+
+
+def _product_columns(owned: Holdings, shares: Floats | None) -> list[Series]:
+    """One product's columns in the statements. Without `shares` of its orders, it has no price."""
+    name = owned.product.name
+    columns = [
+        Series("Demand", owned.product.demand, "flow", name),
+        Series("Units ordered", owned.bought, "flow", name),
+    ]
+    if shares is not None:
+        unit_prices = shares / np.where(owned.bought > 0, owned.bought, np.nan)
+        columns.append(Series("Price a unit", unit_prices, "price", name))
+        columns.append(Series("Share of orders", shares, "money", name))
+    columns += _for_those_who_buy(_order_remarks(owned), owned.bought)
+    columns.append(Series("Stock", owned.stock, "level", name))
+    columns.append(Series("Holding", owned.holding_costs, "money", name))
+    if owned.tariff.backlog is not None:
+        columns.append(Series("Late units", owned.late, "level", name))
+        columns.append(Series("Lateness", owned.late_costs, "money", name))
+    return columns
+
+
+def _for_those_who_buy(remarks: list[Series], bought: Floats) -> list[Series]:
+    """The group's text columns as retailers × periods, blank wherever a retailer buys no units."""
+    columns = []
+    for remark in remarks:
+        texts = np.where(bought > 0, remark.values, "")
+        columns.append(Series(remark.label, texts, "text", remark.group))
     return columns

@@ -15,6 +15,8 @@ _PLANS_FOR_A_SEARCH = 3.0  # unless a solver can finish each, so that going on m
 
 
 class Subgame(TUGame):
+    """The costs of the coalitions that leave the `game` in period `start`."""
+
     name = "lot-sizing"
     player_noun = "retailer"
 
@@ -25,7 +27,8 @@ class Subgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's exact cost from the start on. `members` is coalitions × retailers."""
-        return self._game.coalition_values.exact(members, slice(self._start, self._start + 1))[:, 0]
+        only_start = slice(self._start, self._start + 1)
+        return self._game.coalition_values.exact(members, only_start)[:, 0]
 
     def alone(self) -> Floats:
         """Each retailer's exact cost on its own. Raises TimeoutError if one is not proved."""
@@ -35,20 +38,30 @@ class Subgame(TUGame):
         return most
 
     def suspects(self, shares: Floats) -> Flags | None:
-        """The coalitions to try first: none if each needs a plan, else None for the usual ones."""
+        """Groups × retailers for the checker to try first, or None to leave it its usual guesses.
+
+        Where valuing a coalition is slow, there are no groups, so that it guesses nothing.
+        """
         if self._game.is_slow_to_list:
             return np.zeros((0, len(shares)), dtype=bool)
         return None
 
     def excess_bounds(self, shares: Floats) -> Floats:
+        """An array of one number: the most that any coalition can gain against the `shares`.
+
+        They are retailers × 1. The game bounds every period at them, and the start's bound is kept.
+        """
         return self._game.excess_bounds(shares)[[self._start]]
 
 
 class SearchedSubgame(Subgame):
-    """Lower bounds clear most coalitions far sooner than a plan values them."""
+    """A subgame in which lower bounds clear most coalitions far sooner than plans value them."""
 
     def prefers_search(self) -> bool:
-        """A group that is too large for the bounds is listed only for those who will wait."""
+        """Whether the checker should search, and not list every coalition.
+
+        It lists only a group that is too large for lower bounds, and only for a patient user.
+        """
         return self._game.has_lower_bounds or not is_patient()
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:

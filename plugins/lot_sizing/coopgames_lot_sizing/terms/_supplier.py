@@ -1,4 +1,9 @@
-"""What a delivery costs under a supplier's terms: the definition that every solver follows."""
+"""What a delivery costs under a supplier's terms: the definition that every solver follows.
+
+A delivery costs its goods, each product's setup, the *delivery charge* and its trucks. The delivery
+charge is the joint setup, with whatever tops the goods up to a minimum value or to free delivery.
+*Placed* goods were ordered by an earlier plan. `orders` are always products × periods of units.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,17 +22,19 @@ class Placed:
     """What an earlier plan has ordered for each period's delivery, and paid the charges for."""
 
     comes: Flags
+    """Whether anything is placed for the period."""
     value: Floats
     load: Floats
     """The room that it takes in trucks."""
 
     @classmethod
     def of(cls, units: Floats, value: Floats, sizes: Floats) -> "Placed":
-        """From products × periods of units."""
+        """From products × periods of units, their value by period, and each product's size."""
         return cls(units.sum(axis=0) > 0, value, sizes @ units)
 
     @classmethod
     def nothing(cls, periods: int) -> "Placed":
+        """No placed goods in any of so many periods."""
         return cls(np.zeros(periods, dtype=bool), np.zeros(periods), np.zeros(periods))
 
     def from_period(self, first: int) -> "Placed":
@@ -61,26 +68,39 @@ class Supplier:
     @property
     def couples_products(self) -> bool:
         """Whether several products share a charge, so that they cannot be planned one by one."""
-        shared = self.joint_setup.any() or self.truck_cost.any() or self.looks_at_value
-        return len(self.tariffs) > 1 and bool(shared)
+        has_shared_charge = self.joint_setup.any() or self.truck_cost.any() or self.looks_at_value
+        return len(self.tariffs) > 1 and bool(has_shared_charge)
 
     @property
     def has_extra_terms(self) -> bool:
-        """Whether a term is about more than one order's size: other goods, or when it may come."""
-        has_limits = any(t.case or t.shelf_life or t.first_delivery for t in self.tariffs)
-        return self.couples_products or self.looks_at_value or has_limits
+        """Whether any term goes beyond pricing each product's order by its number of units.
+
+        Those are charges that products share, thresholds on a delivery's value, cases, shelf lives
+        and periods in which nothing can be delivered yet.
+        """
+        if self.couples_products or self.looks_at_value:
+            return True
+        return any(
+            tariff.case or tariff.shelf_life or tariff.first_delivery for tariff in self.tariffs
+        )
 
     @property
     def suits_passes(self) -> bool:
-        """Whether one pass for each product can give a coalition's exact costs."""
+        """Whether one backward pass for each product can give a coalition's exact costs.
+
+        It cannot if products share a charge, or if there are both cases and trucks.
+        """
+        if self.couples_products:
+            return False
         has_cases = any(tariff.case for tariff in self.tariffs)
-        return not (self.couples_products or (has_cases and self.truck_cost.any()))
+        return not (has_cases and self.truck_cost.any())
 
     @property
     def is_concave(self) -> bool:
         """Whether there are no trucks, thresholds, breaks, minimums or cases to spoil concavity."""
-        plain = not (self.truck_cost.any() or self.looks_at_value)
-        return plain and all(tariff.is_concave for tariff in self.tariffs)
+        if self.truck_cost.any() or self.looks_at_value:
+            return False
+        return all(tariff.is_concave for tariff in self.tariffs)
 
     @cached_property
     def catalogue(self) -> Catalogue:
@@ -88,10 +108,11 @@ class Supplier:
 
     @property
     def sizes(self) -> Floats:
+        """By product, the room that a unit takes in a truck."""
         return self.catalogue.sizes
 
     def trucks(self, orders: Floats) -> Floats:
-        """How many trucks each delivery starts, for products × periods of units."""
+        """By period, how many trucks the orders add to those of the placed goods."""
         load = self.placed.load + self.sizes @ orders
         return self.trucks_for(load) - self.trucks_for(self.placed.load)
 
@@ -113,14 +134,19 @@ class Supplier:
         return self.catalogue.values(orders) + self.setup_costs(orders)
 
     def setup_costs(self, orders: Floats) -> Floats:
-        """The part of `goods_costs` that is charged for each product ordered."""
+        """Products × periods: each product's own setup, wherever it is ordered."""
         return self.catalogue.setups * (orders > 0)
 
     def delivery_charge(self, joint_setup: Floats, value: Floats) -> Floats:
-        """For goods of this value: the joint setup, and whatever tops them up to a threshold."""
-        charged = joint_setup + np.maximum(self.minimum_value - value, 0.0)
+        """What a delivery costs on top of goods of this value, trucks aside.
+
+        The buyer either pays the joint setup and tops the goods up to the minimum value, or tops
+        them up to the value from which delivery is free.
+        """
+        with_setup = joint_setup + np.maximum(self.minimum_value - value, 0.0)
         free_from = max(self.free_delivery, self.minimum_value)
-        return np.minimum(charged, np.maximum(free_from - value, 0.0))
+        top_up_to_free = np.maximum(free_from - value, 0.0)
+        return np.minimum(with_setup, top_up_to_free)
 
     def delivery_charges(self, orders: Floats) -> Floats:
         """By period, what products × periods of orders add to the delivery charge.
@@ -134,49 +160,49 @@ class Supplier:
     def delivery_costs(self, orders: Floats, periods: slice = slice(None)) -> Floats:
         """What each delivery costs in all, for products × periods of units.
 
-        With a single one of the `periods`, the columns are candidates for that delivery.
+        What was paid for placed goods is not counted again. `periods` says which periods the
+        columns are. If it is just one, every column is another candidate for that delivery.
         """
         value = self.catalogue.values(orders, periods).sum(axis=0)
         setups = (self.catalogue.setups[:, periods] * (orders > 0)).sum(axis=0)
         load = self.placed.load[periods] + self.sizes @ orders
         charge = self.delivery_charge(self.joint_setup[periods], self.placed.value[periods] + value)
         fares = self.truck_cost[periods] * self.trucks_for(load, periods)
-        added = charge + fares - self.prepaid(self.placed)[periods]
-        return value + setups + added * orders.any(axis=0)
+        added_charges = charge + fares - self.prepaid(self.placed)[periods]
+        return value + setups + added_charges * orders.any(axis=0)
 
     def simplified(self) -> "Supplier":
-        """Without `first_delivery`, if no best plan would deliver earlier anyway.
+        """This supplier without its `first_delivery` limits if they change nothing, else itself.
 
-        Without backlog nothing is needed before then. While the terms stay the same, an earlier
-        delivery is no cheaper than adding it to that first one, and it costs holding.
+        Without backlog nothing is needed before the first delivery. While the terms stay the same,
+        an earlier delivery is no cheaper than adding it to that first one, and it costs holding.
         """
         tariffs = [attrs.evolve(tariff, first_delivery=0) for tariff in self.tariffs]
         unrestricted = attrs.evolve(self, tariffs=tariffs)
         latest_first_delivery = max(tariff.first_delivery for tariff in self.tariffs)
-        terms = [self.joint_setup, self.truck_capacity, self.truck_cost]
-        for tariff in tariffs:
-            terms += tariff.offers
-        is_steady = all((term[: latest_first_delivery + 1] == term[0]).all() for term in terms)
-        is_early_dearer = all(
-            t.backlog is None and (t.holding[:latest_first_delivery] > 0).all() for t in tariffs
-        )
-        if is_steady and is_early_dearer and not unrestricted.has_extra_terms:
+        has_steady_terms = _has_same_terms_until(latest_first_delivery, unrestricted)
+        has_backlog = any(tariff.backlog is not None for tariff in tariffs)
+        pays_holding = all((tariff.holding[:latest_first_delivery] > 0).all() for tariff in tariffs)
+        never_delivers_early = has_steady_terms and pays_holding and not has_backlog
+        if never_delivers_early and not unrestricted.has_extra_terms:
             return unrestricted
         return self
 
     def relaxations(self) -> list["Supplier"]:
-        """Suppliers who never charge more, and do not look at a delivery's value.
+        """Suppliers who never charge more than this one, and do not look at a delivery's value.
 
-        With free delivery from F, the charge J is at least 0, and at least J·(1 − value/F).
+        With free delivery from F, a joint setup K has two lower bounds, and each gives a supplier.
+        One is 0. The other is K·(1 − value/F), which is K with the part K/F off all goods.
         """
         plain = self._without_placed_or_thresholds()
         if self.free_delivery == np.inf:
             return [plain]
-        charge = np.minimum(plain.joint_setup, self.free_delivery)
-        cheaper = plain.with_goods_at(1 - charge / (self.free_delivery or 1.0))
+        joint_setup = np.minimum(plain.joint_setup, self.free_delivery)
+        part_off = joint_setup / (self.free_delivery or 1.0)  # if F is 0, so is the setup
+        with_cheaper_goods = plain.with_goods_at(1 - part_off)
         return [
-            attrs.evolve(plain, joint_setup=0 * charge),
-            attrs.evolve(cheaper, joint_setup=charge),
+            attrs.evolve(plain, joint_setup=0 * joint_setup),
+            attrs.evolve(with_cheaper_goods, joint_setup=joint_setup),
         ]
 
     def _without_placed_or_thresholds(self) -> "Supplier":
@@ -196,39 +222,60 @@ class Supplier:
         return plain
 
     def with_goods_at(self, parts: Floats) -> "Supplier":
-        """With the goods of each period at this part of their price, and the setups as they are."""
+        """A copy whose goods cost these parts of their price, by period. Setups stay as they are.
+
+        What a discount tier adds to the first tier's setup is a price of goods, so it is scaled.
+        """
+        factors = parts[:, None]  # for periods × tiers
         tariffs = []
         for tariff in self.tariffs:
             setup = tariff.tiers.setups[:, :1]
-            setups = setup + parts[:, None] * (tariff.tiers.setups - setup)
-            tiers = Tiers(setups, parts[:, None] * tariff.tiers.units)
+            setups = setup + factors * (tariff.tiers.setups - setup)
+            tiers = Tiers(setups, factors * tariff.tiers.units)
             tariffs.append(attrs.evolve(tariff, tiers=tiers))
         return attrs.evolve(self, tariffs=tariffs)
 
     def can_deliver(self, orders: Floats, needs: Floats, dust: float) -> bool:
-        """Whether the orders meet the needs in time and fresh, to within this part of the needs.
+        """Whether the orders meet the needs in time and fresh, to within the part `dust` of them.
 
-        `orders` and `needs` are products × periods. A product that may be late need only have come
-        in full by the last period.
+        `orders` and `needs` are products × periods.
         """
-        for tariff, units, wanted in zip(self.tariffs, orders, needs, strict=True):
-            received = np.cumsum(units)
-            due = np.cumsum(wanted)
-            slack = dust * due[-1]
-            last_use = np.arange(len(due)) + (tariff.shelf_life or len(due)) - 1
-            usable = due[np.minimum(last_use, len(due) - 1)]
-            owed = due
-            if tariff.backlog is not None:
-                owed = due[-1:]
-            would_spoil = (received > usable + slack).any()
-            if would_spoil:
-                return False
-            falls_short = (received[-len(owed) :] < owed - slack).any()
-            if falls_short:
-                return False
-        return True
+        by_product = zip(self.tariffs, orders, needs, strict=True)
+        return all(
+            _meets_needs(tariff, units, wanted, dust) for tariff, units, wanted in by_product
+        )
 
     def period_costs(self, orders: Floats, needs: Floats) -> Floats:
-        """The deliveries, with the holding and lateness that follow from them."""
+        """By period, the cost of the delivery, and the holding and lateness that follow from it."""
         balances = np.cumsum(orders - needs, axis=1)
         return self.delivery_costs(orders) + self.catalogue.keeping(balances).sum(axis=0)
+
+
+def _has_same_terms_until(last_period: int, supplier: Supplier) -> bool:
+    """Whether the charges and all offers are the same in every period up to and including this."""
+    terms = [supplier.joint_setup, supplier.truck_capacity, supplier.truck_cost]
+    for tariff in supplier.tariffs:
+        terms += [tariff.offers.fixed, tariff.offers.rate, tariff.offers.least]
+    return all((by_period[: last_period + 1] == by_period[0]).all() for by_period in terms)
+
+
+def _meets_needs(tariff: Tariff, orders: Floats, needs: Floats, dust: float) -> bool:
+    """Whether one product's orders come in time, and never for more than its shelf life covers.
+
+    A product that may be late need only have come in full by the last period. Amounts may be off
+    by the part `dust` of all the needs.
+    """
+    periods = len(needs)
+    received = np.cumsum(orders)
+    due = np.cumsum(needs)
+    slack = dust * due[-1]
+
+    shelf_life = tariff.shelf_life or periods
+    last_fresh_period = np.minimum(np.arange(periods) + shelf_life - 1, periods - 1)
+    would_spoil = received > due[last_fresh_period] + slack
+    if would_spoil.any():
+        return False
+    falls_short = received < due - slack
+    if tariff.backlog is not None:
+        return not falls_short[-1]
+    return not falls_short.any()

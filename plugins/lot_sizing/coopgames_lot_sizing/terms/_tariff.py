@@ -1,13 +1,26 @@
-"""What an order of one product costs under a supplier's terms."""
+"""What an order of one product costs under a supplier's terms.
+
+A *tier* is an incremental discount, and a *break* an all-units discount. Each pair of a break and a
+tier, counting "none" as the first of each, is an *offer*: one way to be charged for an order.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Costs, Floats, Tiers
+
+
+class Offers(NamedTuple):
+    """Under each offer, an order of x > 0 units costs fixed + rate · max(x, least)."""
+
+    fixed: Floats
+    rate: Floats
+    least: Floats
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -17,10 +30,13 @@ class Tariff:
     tiers: Tiers
     holding: Floats
     backlog: Floats | None
+    """The cost of a unit that is late, or None if none may be."""
     minimum: Floats
+    """The fewest units that an order pays for."""
     breaks: Sequence[tuple[Floats, Floats]] = ()
     """The units from which each break applies, and the fraction off."""
     size: float = 1.0
+    """The room that a unit takes in a truck."""
     case: float = 0.0
     """Units are paid for in multiples of this, unless it is 0."""
     shelf_life: int | None = None
@@ -28,49 +44,69 @@ class Tariff:
 
     @property
     def is_concave(self) -> bool:
+        """Whether an order's cost is concave, as it is without breaks, minimums and cases."""
         return not (self.breaks or self.minimum.any() or self.case)
 
     @cached_property
-    def offers(self) -> tuple[Floats, Floats, Floats]:
-        """Periods × breaks × tiers: each way to buy costs fixed + rate · max(x, least).
+    def offers(self) -> Offers:
+        """The offers, as arrays of periods × breaks × tiers.
 
         A buyer may pay for more than it takes, so an order costs the least of them all.
         """
-        nothing = np.zeros_like(self.minimum)
-        starts = np.column_stack([nothing, *(start for start, _ in self.breaks)])
-        offs = np.column_stack([nothing, *(off for _, off in self.breaks)])
-        paid_part = 1 - offs[:, :, None]
-        setup = self.tiers.setups[:, None, :1]
-        fixed = setup + paid_part * (self.tiers.setups[:, None] - setup)
-        rate = paid_part * self.tiers.units[:, None]
-        least = self.in_cases(np.maximum(starts, self.minimum[:, None]))
-        return fixed, rate, np.broadcast_to(least[:, :, None], fixed.shape)
+        no_break = np.zeros_like(self.minimum)
+        break_starts = np.column_stack([no_break, *(start for start, _ in self.breaks)])
+        break_offs = np.column_stack([no_break, *(off for _, off in self.breaks)])
+        least = self.in_cases(np.maximum(break_starts, self.minimum[:, None]))
+
+        # From here on, arrays broadcast to periods × breaks × tiers.
+        paid_part = 1 - break_offs[:, :, None]
+        tier_setups = self.tiers.setups[:, None, :]
+        tier_prices = self.tiers.units[:, None, :]
+        # A break takes nothing off the setup itself. What a tier adds to it is a price of goods.
+        setup = tier_setups[:, :, :1]
+        fixed = setup + paid_part * (tier_setups - setup)
+        rate = paid_part * tier_prices
+        return Offers(fixed, rate, np.broadcast_to(least[:, :, None], fixed.shape))
+
+    @property
+    def flat_offers(self) -> Offers:
+        """The offers, as arrays of periods × offers."""
+        fixed, rate, least = self.offers
+        shape = (len(fixed), -1)
+        return Offers(fixed.reshape(shape), rate.reshape(shape), least.reshape(shape))
 
     def in_cases(self, amounts: Floats) -> Floats:
-        """The units that are paid for when these are taken."""
+        """The amounts rounded up to whole cases, if any. A rounding error starts no case."""
         if not self.case:
             return amounts
         return np.ceil(amounts / self.case * (1 - TOLERANCE)) * self.case
 
     def quotes(self, amounts: Floats) -> Floats:
         """Periods × offers: what each period's amount costs under each offer."""
-        fixed, rate, least = (part.reshape(len(amounts), -1) for part in self.offers)
+        fixed, rate, least = self.flat_offers
         paid = np.maximum(self.in_cases(amounts)[:, None], least)
         return (fixed + rate * paid) * (amounts[:, None] > 0)
 
     @cached_property
     def carrying(self) -> Floats:
-        """[j, t] is the holding, or the lateness, of a unit delivered in j for period t."""
-        early = Costs(self.tiers, self.holding).carrying
-        is_late = np.tri(len(early), k=-1, dtype=bool)
+        """[j, t] is the holding, or the lateness, of a unit delivered in j for period t.
+
+        It is infinite for j > t if nothing may be late.
+        """
+        holding = Costs(self.tiers, self.holding).carrying
+        is_late = np.tri(len(holding), k=-1, dtype=bool)  # j > t
         if self.backlog is None:
-            return np.where(is_late, np.inf, early)
-        return np.where(is_late, Costs(self.tiers, self.backlog).carrying.T, early)
+            return np.where(is_late, np.inf, holding)
+        # Being late from t until j adds up just as holding from t until j would.
+        lateness = Costs(self.tiers, self.backlog).carrying.T
+        return np.where(is_late, lateness, holding)
 
     @cached_property
     def sourcing(self) -> Floats:
-        """As `carrying`, but infinite where goods would spoil or cannot be delivered yet."""
-        periods = np.arange(len(self.holding))
-        is_spoilt = periods - periods[:, None] >= (self.shelf_life or len(periods))
-        is_too_soon = periods[:, None] < self.first_delivery
+        """[j, t] is `carrying[j, t]`, or ∞ if goods from j would spoil by t or cannot come in j."""
+        needed_in = np.arange(len(self.holding))
+        delivered_in = needed_in[:, None]
+        shelf_life = self.shelf_life or len(needed_in)  # without one, goods outlast the horizon
+        is_spoilt = needed_in - delivered_in >= shelf_life
+        is_too_soon = delivered_in < self.first_delivery
         return np.where(is_spoilt | is_too_soon, np.inf, self.carrying)

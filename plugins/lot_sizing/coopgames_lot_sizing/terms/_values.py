@@ -1,18 +1,20 @@
-"""What each coalition would pay if it left in each period. Every value is worked out once."""
+"""What each coalition would pay if it left in each period. Every value is worked out once.
 
-import contextvars
+Under simple terms, one backward pass for each product gives a coalition's values from all periods.
+Otherwise a value needs a plan of its own, and is stored as NaN until it has been proved.
+"""
+
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from coopgames import check_time, time_left
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
+from coopgames_lot_sizing.fast._threads import for_each_in_threads
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
-from coopgames_lot_sizing.terms._planner import EXACTLY, Effort, Planner
+from coopgames_lot_sizing.terms._planner import EXACTLY, CostBounds, Effort, Planner
 from coopgames_lot_sizing.terms._responses import joining_costs
 
 _WORKERS = 2
@@ -22,47 +24,58 @@ _SHARES_FOR_A_HARD_ONE = 3  # of the time that is left for all values alone
 class Values:
     """Works out and keeps coalitions' costs from each period on.
 
-    `whole` is the whole group's costs from each period on, if its plan is proved best.
+    `whole_group_costs` is the whole group's costs from each period on, or None unless its plan is
+    proved best.
     """
 
-    def __init__(self, passes: CoalitionPasses, whole: Floats | None) -> None:
+    def __init__(self, passes: CoalitionPasses, whole_group_costs: Floats | None) -> None:
         self._passes = passes
         self._planner = Planner(passes.supplier)
-        self._players, self._periods = passes.opening_costs.shape
-        self._kept = Remembered(self._in_one_pass, self._periods)
-        nobody = np.zeros(self._players, dtype=bool)
-        self._kept.known[nobody.tobytes()] = np.zeros(self._periods)
-        if whole is not None and passes.supplier.has_extra_terms:
-            self._kept.known[(~nobody).tobytes()] = whole
+        self._retailer_count, self._period_count = passes.opening_costs.shape
+        self._store = Remembered(self._by_passes, self._period_count)
+        nobody = np.zeros(self._retailer_count, dtype=bool)
+        self._store.known[nobody.tobytes()] = np.zeros(self._period_count)
+        if whole_group_costs is not None and passes.supplier.has_extra_terms:
+            everybody = ~nobody
+            self._store.known[everybody.tobytes()] = whole_group_costs
 
-    def _in_one_pass(self, members: Flags) -> Floats:
-        """Coalitions × periods, with NaN for a value that needs a plan of its own."""
+    def _by_passes(self, members: Flags) -> Floats:
+        """Coalitions × periods: the values that passes give exactly, and NaN for the others."""
         supplier = self._passes.supplier
         if not supplier.suits_passes:
-            return np.full((len(members), self._periods), np.nan)
+            return np.full((len(members), self._period_count), np.nan)
         costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-        values, exact = self._passes.costs(costs, members)
+        values, exact = self._passes.lower_bounds(costs, members)
         values[~exact] = np.nan
         return values
 
-    def bounds(
-        self, members: Flags, start: int, seconds: float, effort: Effort
-    ) -> tuple[float, float]:
-        """The least and the most that one coalition's value can be. It is kept if they meet."""
-        (known_values,) = self._kept.rows(members[None])
-        if not np.isnan(known_values[start]):
-            return known_values[start], known_values[start]
-        weights = members.astype(float)
-        unavoidable_cost = float(weights @ self._passes.opening_costs[:, start])
-        needs = []
-        for part in self._passes.holdings:
-            still_needed, holding = part.left_to_order(weights, start)
-            needs.append(still_needed)
-            unavoidable_cost += holding
-        least, most = self._planner.cost_bounds(np.array(needs), start, seconds, effort)
+    def bounds(self, members: Flags, start: int, seconds: float, effort: Effort) -> CostBounds:
+        """The least and the most that one coalition pays from `start` on. `members` is by retailer.
+
+        Unless the value is known, the coalition gets a plan. If its bounds meet, it is stored.
+        """
+        (stored_values,) = self._store.rows(members[None])
+        if not np.isnan(stored_values[start]):
+            return CostBounds(stored_values[start], stored_values[start])
+        needs, sunk_cost = self._needs_and_sunk_cost(members, start)
+        least, most = self._planner.cost_bounds(needs, start, seconds, effort)
         if least == most:
-            known_values[start] = unavoidable_cost + most
-        return unavoidable_cost + least, unavoidable_cost + most
+            stored_values[start] = sunk_cost + most
+        return CostBounds(sunk_cost + least, sunk_cost + most)
+
+    def _needs_and_sunk_cost(self, members: Flags, start: int) -> tuple[Floats, float]:
+        """What a coalition that leaves at `start` must still order, as products × periods.
+
+        Also returns what the units that it already has will cost it, whatever it orders.
+        """
+        weights = members.astype(float)
+        sunk_cost = float(weights @ self._passes.opening_costs[:, start])
+        needs = []
+        for owned in self._passes.holdings:
+            remainder = owned.left_to_order(weights, start)
+            needs.append(remainder.needs)
+            sunk_cost += remainder.holding
+        return np.array(needs), sunk_cost
 
     def exact(self, members: Flags, starts: slice) -> Floats:
         """Coalitions × starts: the least cost of each row of `members` from each start on.
@@ -70,10 +83,11 @@ class Values:
         Raises TimeoutError if one cannot be proved in time.
         """
         deadline = time.monotonic() + time_left()
-        values = np.array(self._kept.rows(members)).reshape(-1, self._periods)[:, starts]
-        periods = range(self._periods)[starts]
+        stored_values = np.array(self._store.rows(members)).reshape(-1, self._period_count)
+        values = stored_values[:, starts]
+        periods = range(self._period_count)[starts]
 
-        def solve(cell: Sequence[int]) -> None:
+        def fill_cell(cell: Sequence[int]) -> None:
             """Fill one missing cell of `values` by a plan for that coalition and start."""
             row, column = cell
             seconds = deadline - time.monotonic()
@@ -84,39 +98,31 @@ class Values:
                 raise TimeoutError
             values[row, column] = most
 
-        _each(solve, np.argwhere(np.isnan(values)).tolist())
+        missing_cells = np.argwhere(np.isnan(values)).tolist()
+        for_each_in_threads(fill_cell, missing_cells, _WORKERS)
         return values
 
     def alone(self, start: int, effort: Effort) -> Floats:
-        """Retailers × 2: a proved bound on each one's cost, and the cost of its best plan found."""
-        count = self._players
+        """Retailers × 2: the least and the most that each would pay by itself from `start` on.
+
+        Values that are stored, or that passes give, are exact. The other retailers get a plan.
+        """
+        count = self._retailer_count
         deadline = time.monotonic() + time_left()
         bounds = np.empty((count, 2))
 
-        def solve(player: int) -> None:
-            """Fill one retailer's bounds, with a share of the time that is left."""
+        def fill_by_plan(retailer: int) -> None:
+            """Fill one retailer's bounds, in a few times its fair share of the time left."""
             check_time()
-            turns = max((count - player) / _WORKERS / _SHARES_FOR_A_HARD_ONE, 1)
-            seconds = (deadline - time.monotonic()) / turns
-            bounds[player] = self.bounds(np.arange(count) == player, start, seconds, effort)
+            plans_left_per_thread = (count - retailer) / _WORKERS
+            time_slots = max(plans_left_per_thread / _SHARES_FOR_A_HARD_ONE, 1)
+            seconds = (deadline - time.monotonic()) / time_slots
+            bounds[retailer] = self.bounds(np.arange(count) == retailer, start, seconds, effort)
 
         for first in range(0, count, BATCH):
-            singletons = np.eye(min(BATCH, count - first), count, first, dtype=bool)
-            rows = self._kept.rows(singletons)
-            known = np.array([row[start] for row in rows])
-            bounds[first : first + len(rows)] = known[:, None]
-            unknown_players = first + np.flatnonzero(np.isnan(known))
-            _each(solve, unknown_players.tolist())
+            retailers = np.arange(first, min(first + BATCH, count))
+            singletons = np.eye(len(retailers), count, k=first, dtype=bool)
+            known = np.array([values[start] for values in self._store.rows(singletons)])
+            bounds[retailers] = known[:, None]
+            for_each_in_threads(fill_by_plan, retailers[np.isnan(known)].tolist(), _WORKERS)
         return bounds
-
-
-def _each(work: Callable[[Any], None], cases: Sequence[Any]) -> None:
-    """Call `work` on each case, in threads. The solvers and kernels leave Python free meanwhile."""
-    if not cases:
-        return
-    pool = ThreadPoolExecutor(_WORKERS)
-    context = contextvars.copy_context()  # which holds the deadline
-    try:
-        list(pool.map(lambda case: context.copy().run(work, case), cases))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
