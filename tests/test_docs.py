@@ -113,7 +113,8 @@ def test_every_public_name_is_documented_with_its_true_signature():
     ours = {
         b for c in classes for b in c.__mro__ if b in classes or b.__module__.endswith("abilities")
     }
-    members = [(n, getattr(c, n)) for c in ours for n in vars(c) if not n.startswith("_")]
+    # A name that only gives advice when it is misused, such as `DynamicGame.value`, is no member.
+    members = [(n, getattr(c, n, None)) for c in ours for n in vars(c) if not n.startswith("_")]
     true = {
         name + signature(value)
         for name, value in members
