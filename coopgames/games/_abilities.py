@@ -3,6 +3,8 @@
 Each protocol here is an *ability*. `Game` and `TUGame` inherit them all, with defaults that give
 no answer, and a subclass overrides those that it can answer. A coalition's *excess* is what it
 would gain by leaving. A *bill* is what a player pays (or gets) in one period.
+
+The examples use a game in which every member costs 5, whoever else is in the coalition.
 """
 
 from collections.abc import Iterator, Sequence
@@ -108,25 +110,22 @@ class Charge:
 
 
 class Certifies(Protocol):
-    """A game that proves stability without listing coalitions.
-
-    In an additive game, a coalition gains at most what its members are overcharged:
-
-    >>> import numpy as np
-    >>> from coopgames import TUGame
-    >>> class PerHead(TUGame):
-    ...     def evaluate(self, members):
-    ...         return 5.0 * members.sum(axis=1)
-    ...     def excess_bounds(self, shares):
-    ...         return np.maximum(shares - 5.0, 0.0).sum(axis=0)
-    >>> PerHead("AB").excess_bounds(np.array([[7.0], [3.0]]))
-    array([2.])
-    """
+    """A game that proves stability without listing coalitions."""
 
     def excess_bounds(self, shares: Floats) -> Floats | None:
         """Return a proved upper bound on every excess in each period's subgame, or None.
 
         `shares[i, r]` is what player i pays (or gets) from period r on.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def excess_bounds(self, shares):  # at most what members are overcharged
+        ...         return np.maximum(shares - 5.0, 0.0).sum(axis=0)
+        >>> PerHead("AB").excess_bounds(np.array([[7.0], [3.0]]))
+        array([2.])
         """
         return None
 
@@ -136,11 +135,32 @@ class Certifies(Protocol):
         `shares[i, r]` is what player i pays (or gets) from period r on. These bounds can be 0
         although the plan is not proved best. The checker adds what the whole group could gain,
         from `plan_gap`.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def subgroup_bounds(self, shares):
+        ...         return np.maximum(shares - 5.0, 0.0).sum(axis=0)
+        >>> PerHead("AB").subgroup_bounds(np.array([[5.0], [5.0]]))
+        array([0.])
         """
         return None
 
     def safest_bills(self) -> Floats | None:
-        """Return the bills [player, period] for which `excess_bounds` proves the most, or None."""
+        """Return the bills [player, period] for which `excess_bounds` proves the most, or None.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def safest_bills(self):
+        ...         return np.full((len(self.players), 1), 5.0)
+        >>> PerHead("AB").safest_bills().tolist()
+        [[5.0], [5.0]]
+        """
         return None
 
 
@@ -151,6 +171,10 @@ class Plans(Protocol):
         """Return how much better the best plan might be, if time ran out in the search for it.
 
         It is 0 for a plan that is proved best. Otherwise no verdict is given.
+
+        >>> from coopgames import TUGame
+        >>> TUGame.from_values({"A": 4, "B": 6, "A,B": 8}).plan_gap()
+        0.0
         """
         return 0.0
 
@@ -158,6 +182,12 @@ class Plans(Protocol):
         """Yield this game along each other optimal plan that has the given period costs.
 
         `costs` has one amount for each period, which a plan may miss by that period's `tolerance`.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> game = TUGame.from_values({"A": 4, "B": 6, "A,B": 8})
+        >>> list(game.tied_plans(np.array([8.0]), np.array([0.01])))  # it has no other plan
+        []
         """
         return iter(())
 
@@ -168,6 +198,16 @@ class Plans(Protocol):
         nothing is proved of it. Results then read only this, and state a value where the two ends
         meet. Rules still call `alone`, which may give the best values found if it says so in a
         note, and otherwise raises TimeoutError.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame, allocate
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def alone_bounds(self):
+        ...         return np.array([[5.0, 5.0], [4.0, np.inf]])
+        >>> allocate(PerHead("AB"), "equal").alone
+        array([ 5., nan])
         """
         return None
 
@@ -177,6 +217,11 @@ class Plans(Protocol):
         `result` is a `Field` that holds the result's JSON. Raise its `error` if the plan does not
         fit this game. None means that the game always finds the same plan, or that the result
         states none.
+
+        >>> from coopgames import Field, TUGame, allocate
+        >>> game = TUGame.from_values({"A": 4, "B": 6, "A,B": 8})
+        >>> game.along(Field(allocate(game).to_dict())) is None
+        True
         """
         return None
 
@@ -184,47 +229,111 @@ class Plans(Protocol):
         """Return the rule's name and the bills that were agreed for this game earlier, or None.
 
         A game has these if it is just what is left of an earlier game, whose bills still hold.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame, allocate
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def agreed_bills(self):
+        ...         return "by-contract", np.array([[6.0], [4.0]])
+        >>> allocate(PerHead("AB")).allocation
+        array([6., 4.])
         """
         return None
 
 
 class Reports(Protocol):
-    """A game that explains itself to people, in reports and statements.
-
-    >>> from coopgames import TUGame
-    >>> class PerHead(TUGame):
-    ...     def evaluate(self, members):
-    ...         return 5.0 * members.sum(axis=1)
-    ...     def summary(self):
-    ...         return ["Each member costs 5."]
-    >>> PerHead("AB").summary()
-    ['Each member costs 5.']
-    """
+    """A game that explains itself to people, in reports and statements."""
 
     def summary(self) -> Sequence[str]:
-        """Lines that say how the game was read from its input."""
+        """Return lines that say how the game was read from its input.
+
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def summary(self):
+        ...         return ["Each member costs 5."]
+        >>> PerHead("AB").summary()
+        ['Each member costs 5.']
+        """
         return ()
 
     def details(self) -> dict[str, Any]:
-        """The `details` object of the JSON result. Arrays become lists, NaN null."""
+        """Return the `details` object of the JSON result. Arrays become lists, NaN null.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame, allocate
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def details(self):
+        ...         return {"rates": np.array([5.0, 5.0])}
+        >>> allocate(PerHead("AB")).details
+        {'rates': [5.0, 5.0]}
+        """
         return {}
 
     def plan(self) -> Sequence[Series]:
-        """The agreed plan, with one value a period in each series."""
+        """Return the agreed plan, with one value a period in each series.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def plan(self):
+        ...         return [Series("Seats", np.array([len(self.players)]))]
+        >>> PerHead("AB").plan()[0].values
+        array([2])
+        """
         return ()
 
     def close_up(self) -> tuple[str, Sequence[str], Sequence[Series]] | None:
-        """Part of the plan in finer steps: a caption, the steps' labels, and series by step."""
+        """Return part of the plan in finer steps: a caption, the steps' labels, and their series.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def close_up(self):
+        ...         seats = Series("Seats", np.array([2, 0]))
+        ...         return "The first day", ["Morning", "Evening"], [seats]
+        >>> caption, steps, series = PerHead("AB").close_up()
+        """
         return None
 
     def stated_costs(self) -> Sequence[Series]:
-        """The prices that the game rests on, by period, for those who check a report."""
+        """Return the prices that the game rests on, by period, for those who check a report.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def stated_costs(self):
+        ...         return [Series("A seat", np.array([5.0]), "price")]
+        >>> PerHead("AB").stated_costs()[0].label
+        'A seat'
+        """
         return ()
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """Return the columns of the players' statements, each with values [player, period].
 
         `rule` is the name of the rule that gave the `bills` [player, period].
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def explain(self, rule, bills):
+        ...         return [Series("Above cost", bills - 5.0, "money")]
+        >>> PerHead("AB").explain("weighted", np.array([[7.0], [3.0]]))[0].values.tolist()
+        [[2.0], [-2.0]]
         """
         return ()
 
@@ -236,6 +345,16 @@ class Invoices(Protocol):
         """Return the period costs as invoice lines, divided as far as possible as `rule` does.
 
         `rule` is the name of the rule that gave the bills.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def charges(self, rule):
+        ...         return [Charge("Seat", np.full((len(self.players), 1), 5.0), "goods")]
+        >>> PerHead("AB").charges("equal")[0].amounts.sum(axis=0)
+        array([10.])
         """
         return ()
 
@@ -243,6 +362,16 @@ class Invoices(Protocol):
         """Return the charges as invoices and orders state them, by default `charges(rule)`.
 
         An override may use the `bills` [player, period] to tell which option the rule was given.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def charges_in(self, rule, bills):
+        ...         return [Charge("Seat", bills, "goods", vat=0.2)]
+        >>> PerHead("AB").charges_in("equal", np.array([[5.0], [5.0]]))[0].vat
+        0.2
         """
         return self.charges(rule)
 
@@ -250,6 +379,15 @@ class Invoices(Protocol):
         """Return a remark on what a player who has left the group takes along, or None.
 
         `player` is its position in `players`.
+
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def closing_note(self, player):
+        ...         return f"{self.players[player]} keeps its season ticket."
+        >>> PerHead("AB").closing_note(1)
+        'B keeps its season ticket.'
         """
         return None
 
@@ -261,6 +399,16 @@ class Guesses(Protocol):
         """Return quick guesses [coalition, player] at coalitions that block, or None.
 
         `shares` has what each player pays (or gets).
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def suspects(self, shares):
+        ...         return np.array([shares > 5.0])
+        >>> PerHead("AB").suspects(np.array([7.0, 3.0]))
+        array([[ True, False]])
         """
         return None
 
@@ -273,11 +421,26 @@ class Searches(Protocol):
 
         `shares` has what each player pays (or gets). The excess is wanted to within `tolerance`,
         and the search should stop after `seconds`.
+
+        >>> from coopgames import TUGame, check
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def search(self, shares, tolerance, seconds):
+        ...         is_overcharged = shares > 5.0
+        ...         return SearchResult(is_overcharged, bound=(shares - 5.0)[is_overcharged].sum())
+        >>> check(PerHead("AB"), [7, 3], "search").worst.coalition
+        ('A',)
         """
         return None
 
     def prefers_search(self) -> bool:
-        """Whether values are so slow that even a few players are searched instead of listed."""
+        """Whether values are so slow that even a few players are searched instead of listed.
+
+        >>> from coopgames import TUGame
+        >>> TUGame.from_values({"A": 4, "B": 6, "A,B": 8}).prefers_search()
+        False
+        """
         return False
 
 
@@ -291,6 +454,16 @@ class HasPrices(Protocol):
         """Return prices that bound the value of every coalition, or None if there are none.
 
         The bound should be as tight as possible for `members`, which has a flag for each player.
+
+        >>> import numpy as np
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def prices(self, members):
+        ...         return Prices(np.full(len(members), 5.0), value=5.0 * members.sum())
+        >>> PerHead("AB").prices(np.array([True, False])).prices
+        array([5., 5.])
         """
         return None
 

@@ -14,8 +14,9 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing
+from coopgames.games._absent import AbsentAttribute
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import AbsentAttribute, Game, Kind, TUGame, evaluated, subgame_of
+from coopgames.games._game import Game, Kind, TUGame, evaluated, subgame_of
 from coopgames.games._tree import Tree
 
 _ASK_A_SUBGAME = (

@@ -16,7 +16,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ from coopgames.games._abilities import (
     Reports,
     Searches,
 )
+from coopgames.games._absent import AbsentAttribute
 from coopgames.games._calls import Calls
 from coopgames.games._coalitions import (
     blocks,
@@ -59,26 +60,6 @@ _CALL_INIT = (
     "The base class sets it, so your __init__ must first call super().__init__(players, kind) in "
     "a TUGame, or super().__init__(players, periods, kind) in a DynamicGame."
 )
-
-
-class AbsentAttribute:
-    """Stands on a class for an attribute that an instance lacks, so that the error gives the cure.
-
-    It is a non-data descriptor: an instance's or a subclass's own attribute hides it, and `hasattr`
-    stays False. `advice` follows the usual words of an AttributeError.
-    """
-
-    def __init__(self, advice: str) -> None:
-        self._advice = advice
-        self.__doc__ = advice  # for `help`
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type) -> NoReturn:
-        raise AttributeError(
-            f"'{owner.__name__}' object has no attribute '{self._name}'. {self._advice}"
-        )
 
 
 class Game(Certifies, Plans, Reports, Invoices, ABC):
