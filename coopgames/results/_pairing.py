@@ -35,8 +35,10 @@ def _swap_neighbours(cells: Integers) -> Integers:
     >>> _swap_neighbours(np.array([3, 5, 8, 9]))
     array([5, 3, 9, 8])
     """
-    pairs = cells.reshape(-1, 2)
-    return pairs[:, ::-1].ravel()
+    swapped = np.empty_like(cells)
+    swapped[0::2] = cells[1::2]
+    swapped[1::2] = cells[0::2]
+    return swapped
 
 
 def _column_partners(columns: Integers) -> Integers:
@@ -57,8 +59,8 @@ def _row_partners(rows: Integers) -> Integers:
     array([1, 0, 3, 2, 5, 4])
     """
     cells = np.arange(len(rows))
-    first_cell_of_row = np.searchsorted(rows, rows)
-    is_first_of_pair = (cells - first_cell_of_row) % 2 == 0
+    place_in_row = cells - np.searchsorted(rows, rows)
+    is_first_of_pair = (place_in_row & 1) == 0  # even, and faster than `% 2`
     partners = np.where(is_first_of_pair, cells + 1, cells - 1)
     is_last_of_row = np.append(rows[1:] != rows[:-1], True)
     left_over = np.flatnonzero(is_first_of_pair & is_last_of_row)
