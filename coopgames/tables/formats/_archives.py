@@ -23,10 +23,10 @@ from coopgames._support.text import listing, quoted
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml", "xl/workbook.xml"}
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_TABLES = (".csv", ".tsv", ".parquet", *_WORKBOOKS)
-_PIECE = 4096  # bytes; zipfile expands this many at once under LZMA, by up to 7,000 times
-_DAMAGE = (
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", *_WORKBOOK_SUFFIXES)
+_BYTES_PER_READ = 4096  # zipfile expands this many at once under LZMA, by up to 7,000 times
+_ERRORS_OF_DAMAGE = (
     EOFError,
     OSError,
     OverflowError,
@@ -41,7 +41,7 @@ _DAMAGE = (
 def too_large(place: Place) -> InputError:
     """The error for a file that unpacks to more than the limit."""
     return InputError(
-        f"unpacks to more than the limit of {limits.TABLE_BYTES >> 20:,} MiB. "
+        f"unpacks to more than the limit of {limits.TABLE_BYTES // 2**20:,} MiB. "
         "Keep only the table, or split it.",
         place=place,
     )
@@ -54,7 +54,7 @@ def _explaining_damage(place: Place) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _ERRORS_OF_DAMAGE as error:
         raise InputError(
             f"cannot unpack it, since it is damaged or locked ({quoted(error)}). "
             "Save it again, without a password.",
@@ -81,7 +81,9 @@ class Archive:
 
     def files(self, only: str | None = None) -> Iterator[tuple[str, bytes]]:
         """The name and the contents of each file, or `only` of the one with that name."""
-        entries = [entry for entry in self._entries if only in (None, entry.filename)]
+        entries = self._entries
+        if only is not None:
+            entries = [entry for entry in entries if entry.filename == only]
         if sum(entry.file_size for entry in entries) > limits.TABLE_BYTES:
             raise too_large(self._place)
         for entry in entries:
@@ -96,23 +98,30 @@ class Archive:
         return data
 
     def _open(self, entry: zipfile.ZipInfo) -> io.BufferedIOBase | IO[bytes]:
-        """A stream of the file's contents that can be read piece by piece past its stated size."""
-        altered = copy.copy(entry)
-        if entry.compress_type != zipfile.ZIP_BZIP2:
-            # zipfile stops at the stated size, and so would hide what a workbook's reader meets.
-            altered.file_size += 1
-            return self._zip.open(altered)
-        # zipfile expands bzip2 without a bound, so take the bytes as they are stored.
-        altered.compress_type = zipfile.ZIP_STORED
-        altered.file_size = entry.compress_size
-        del altered.CRC
-        return bz2.open(self._zip.open(altered))
+        """A stream of the file's contents, from which the caller can see if its size is false."""
+        if entry.compress_type == zipfile.ZIP_BZIP2:
+            return self._open_bzip2(entry)
+        # zipfile stops at the stated size. One byte more lets it reveal a larger file.
+        enlarged = copy.copy(entry)
+        enlarged.file_size += 1
+        return self._zip.open(enlarged)
+
+    def _open_bzip2(self, entry: zipfile.ZipInfo) -> io.BufferedIOBase:
+        """A stream that unpacks a bzip2 file piece by piece, where zipfile would do it at once.
+
+        zipfile is told that the file is not compressed, so that it hands over the raw bytes.
+        """
+        raw = copy.copy(entry)
+        raw.compress_type = zipfile.ZIP_STORED
+        raw.file_size = entry.compress_size
+        del raw.CRC  # it is that of the unpacked bytes; without one, zipfile checks none
+        return bz2.open(self._zip.open(raw))
 
 
 def _read_at_most(file: io.BufferedIOBase | IO[bytes], size: int) -> bytes | None:
     """The contents, or None as soon as they prove larger than `size`."""
     contents = io.BytesIO()
-    while piece := file.read(_PIECE):
+    while piece := file.read(_BYTES_PER_READ):
         contents.write(piece)
         if contents.tell() > size:
             return None
@@ -124,11 +133,13 @@ def unpacked(data: bytes, path: Path) -> bytes:
     place = Place(str(path))
     if data.startswith(_GZIP):
         table = _gunzipped(data, place)
-    elif data.startswith(ZIP) and path.suffix.lower() not in _WORKBOOKS:
+    elif data.startswith(ZIP) and path.suffix.lower() not in _WORKBOOK_SUFFIXES:
         archive = Archive(io.BytesIO(data), place)
-        if _WORKBOOK_PARTS & set(archive.names):
+        is_a_workbook = any(name in _WORKBOOK_PARTS for name in archive.names)
+        if is_a_workbook:
             return data
-        _, table = next(archive.files(only=_only_table(archive.names, place)))
+        name = _only_table(archive.names, place)
+        _, table = next(archive.files(only=name))
     else:
         return data
     if not table or table.isspace():
@@ -153,8 +164,10 @@ def _is_hidden(name: str) -> bool:
 def _only_table(names: list[str], place: Place) -> str:
     """The name of the archive's one table. It is an error if it has none, or several."""
     files = [name for name in names if not _is_hidden(name)]
-    tables = [name for name in files if name.lower().endswith(_TABLES)] or files
+    tables = [name for name in files if name.lower().endswith(_TABLE_SUFFIXES)]
+    if not tables:  # a lone file may be a table under any name
+        tables = files
     if len(tables) != 1:
-        held = listing([quoted(name) for name in tables]) or "no file"
+        held = listing([quoted(name) for name in tables]) if tables else "no file"
         raise InputError(f"it holds {held}. Unpack it, and give one table.", place=place)
     return tables[0]

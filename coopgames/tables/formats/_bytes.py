@@ -13,7 +13,7 @@ from coopgames._support.records import record
 from coopgames._support.text import listing, quoted, tidy
 from coopgames.tables.formats._flags import flag_for
 
-_MARKS = {
+_ENCODING_OF_BYTE_ORDER_MARK = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -23,24 +23,30 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _CELL_BEYOND_ASCII = re.compile(rb'[^,;\t"\n]*[\x80-\xff][^,;\t"\n]*')
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£°–—‘’“”«»·\xa0]")
+_BYTES_SEARCHED_FOR_UNICODE = 4000
+_LINES_SAMPLED_FOR_CODE_PAGE = 2000
 
 
-_only: ContextVar[Mapping[str, Path] | None] = ContextVar("only", default=None)
+_readable_files: ContextVar[Mapping[str, Path] | None] = ContextVar("only", default=None)
 
 
 @contextmanager
 def reading_only(files: Mapping[str, Path]) -> Iterator[None]:
-    """Inside, a path is one of these names and stands for its file. No other is ever opened."""
-    token = _only.set({tidy(str(Path(name))): stored for name, stored in files.items()})
+    """In this block, `read_bytes` accepts only the names in `files`, and opens what they map to.
+
+    The web page uses it, so that an uploaded game file can name other uploads and nothing else.
+    """
+    by_tidy_name = {tidy(str(Path(name))): stored for name, stored in files.items()}
+    token = _readable_files.set(by_tidy_name)
     try:
         yield
     finally:
-        _only.reset(token)
+        _readable_files.reset(token)
 
 
-def _stored(path: Path) -> Path:
+def _file_to_open(path: Path) -> Path:
     """The file to open for a path: itself, or inside `reading_only` the one that it stands for."""
-    files = _only.get()
+    files = _readable_files.get()
     if files is None:
         return path
     name = tidy(str(path))
@@ -53,8 +59,11 @@ def _stored(path: Path) -> Path:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The contents of a file of at most `limit` bytes."""
-    stored = _stored(path)
+    """The contents of a file of at most `limit` bytes. Any fault is an InputError with its cure.
+
+    The file is recorded as an input of the running work.
+    """
+    stored = _file_to_open(path)
     place = Place(str(path))
     try:
         data = _read_at_most(stored, limit)
@@ -68,10 +77,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except ValueError:
         raise InputError(f"{quoted(str(path))} cannot be a file's name. Correct it.") from None
     if data is None:
-        raise InputError(f"larger than the limit of {limit >> 20:,} MiB. Split it.", place=place)
+        problem = f"larger than the limit of {limit // 2**20:,} MiB. Split it."
+        raise InputError(problem, place=place)
     if not data or data.isspace():
         raise InputError("the file is empty. Save it again with its contents.", place=place)
-    record(path.resolve() if stored is path else path)
+    is_upload = stored is not path  # then `path` is only its name, and no place on the disk
+    record(path if is_upload else path.resolve())
     return data
 
 
@@ -84,69 +95,96 @@ def _read_at_most(path: Path, limit: int) -> bytes | None:
         if size > limit:
             return None
         # A pipe reports no size, so the read itself is bounded too.
-        data = file.read((size or limit) + 1)
+        expected_size = size if size else limit
+        data = file.read(expected_size + 1)
     if len(data) > limit:
         return None
     return data
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """The text in the given encoding, or else in the one that it shows, UTF-8 or a guess."""
-    encoding = encoding or _declared(data)
+    """The text of the file at `path`, whose contents are `data`.
+
+    The encoding is the given one, or else the one that the first bytes show, or else UTF-8. If
+    that last fails, a code page is guessed, and the user is told.
+    """
+    if not encoding:
+        encoding = _unicode_encoding_shown_by(data)
     try:
-        return data.decode(encoding or "utf-8").removeprefix("\ufeff")
+        return data.decode(encoding or "utf-8").removeprefix("\ufeff")  # the byte-order mark
     except LookupError:
         raise InputError(
             f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252."
         ) from None
     except UnicodeDecodeError as error:
-        guess = None if encoding else _guess(data)
-        if guess is None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{path}, line {line}: this is not {encoding or 'UTF-8'} text. "
-                f"Save the file as UTF-8, or for a table give {flag_for('encoding')}."
-            ) from None
-    problem = f"not UTF-8, so read as {guess}. If names look wrong, save it as UTF-8."
+        first_bad_byte = error.start
+
+    code_page = None if encoding else _guess_code_page(data)
+    if code_page is None:
+        line = data.count(b"\n", 0, first_bad_byte) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not {encoding or 'UTF-8'} text. "
+            f"Save the file as UTF-8, or for a table give {flag_for('encoding')}."
+        )
+    problem = f"not UTF-8, so read as {code_page}. If names look wrong, save it as UTF-8."
     notice(problem, place=Place(str(path)))
-    return data.decode(guess)
+    return data.decode(code_page)
 
 
-def _declared(data: bytes) -> str | None:
+def _unicode_encoding_shown_by(data: bytes) -> str | None:
     """The Unicode encoding that the first bytes show, by a byte-order mark or by their pattern."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _ENCODING_OF_BYTE_ORDER_MARK.items():
         if data.startswith(mark):
             return encoding
-    start = data[:4000]
-    if start.isascii() and len(re.findall(rb"\+A(?:C0|F8|CI|Ds|Cw)-", start)) > 1:
-        return "utf-7"  # which spells a hyphen +AC0-
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(start) / 4:
-            return encoding
+    start = data[:_BYTES_SEARCHED_FOR_UNICODE]
+    # UTF-7 escapes some punctuation: a hyphen is +AC0- and an underscore is +AF8-.
+    utf7_escapes = re.findall(rb"\+A(?:C0|F8|CI|Ds|Cw)-", start)
+    if start.isascii() and len(utf7_escapes) > 1:
+        return "utf-7"
+    # In UTF-16, an ASCII character is two bytes, of which the high one is 0.
+    half_the_characters = len(start) / 4
+    if start[1::2].count(0) > half_the_characters:
+        return "utf-16-le"
+    if start[::2].count(0) > half_the_characters:
+        return "utf-16-be"
     return None
 
 
-def _guess(data: bytes) -> str | None:
-    """The code page of text that is not UTF-8, or None if it is damaged or not text."""
-    lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
-    sample = b"\n".join(list(lines)[:2000])
-    as_utf8 = sample.decode("utf-8", "replace")
-    broken = as_utf8.count("\ufffd")
-    beyond_ascii = sum(not character.isascii() for character in as_utf8)
-    is_mostly_utf8 = beyond_ascii >= 2 * broken
-    if b"\0" in sample or is_mostly_utf8:
+def _guess_code_page(data: bytes) -> str | None:
+    """The code page of text that is not valid UTF-8; None if it is damaged UTF-8 or is not text."""
+    non_ascii_lines = [line for line in data.splitlines() if not line.isascii()]
+    distinct_lines = list(dict.fromkeys(non_ascii_lines))
+    sample = b"\n".join(distinct_lines[:_LINES_SAMPLED_FOR_CODE_PAGE])
+    is_binary = b"\0" in sample
+    if is_binary or _is_mostly_utf8(sample):
         return None
-    # Detectors mistake a few Western accents for other scripts, so those come first.
-    candidates = []
-    if _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
-        from charset_normalizer import from_bytes
-
-        words = b" ".join(dict.fromkeys(_CELL_BEYOND_ASCII.findall(sample)))
-        candidates = [match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)]
-    for encoding in [*candidates, "cp1252"]:
+    for code_page in _likely_code_pages(sample):
         try:
-            data.decode(encoding)
+            data.decode(code_page)
         except UnicodeDecodeError:
             continue
-        return encoding
+        return code_page
     return None
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """Whether at least half of the characters beyond ASCII are valid UTF-8."""
+    text = sample.decode("utf-8", errors="replace")
+    invalid_count = text.count("\N{REPLACEMENT CHARACTER}")
+    non_ascii_count = sum(not character.isascii() for character in text)
+    return invalid_count <= non_ascii_count / 2
+
+
+def _likely_code_pages(sample: bytes) -> list[str]:
+    """The code pages to try, the likeliest first. The Western one, cp1252, is always among them.
+
+    Detectors mistake a few Western accents for other scripts. So one is asked only if the sample
+    makes no sense as cp1252.
+    """
+    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
+        return ["cp1252"]
+    from charset_normalizer import from_bytes
+
+    distinct_cells = dict.fromkeys(_CELL_BEYOND_ASCII.findall(sample))
+    matches = from_bytes(b" ".join(distinct_cells), cp_isolation=_CODE_PAGES)
+    return [match.encoding for match in matches] + ["cp1252"]

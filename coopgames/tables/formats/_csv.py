@@ -1,4 +1,9 @@
-"""Delimited text. Large regular files go through polars; the csv module is the definition."""
+"""Delimited text, such as CSV, as a grid of cells.
+
+The first rows, called the head, are split at once, so that a caller can find the header. The body,
+from whichever row the caller chooses, is split on request. Python's csv module defines the right
+result. Quicker ways are used only where they are sure to agree with it.
+"""
 
 import csv
 import io
@@ -6,11 +11,14 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
+import attrs
+
 from coopgames._support.errors import InputError, Place
 from coopgames.tables.formats._figures import read_figures
 from coopgames.tables.formats._frames import polars_column
 from coopgames.tables.formats._grid import (
     HEAD_ROWS,
+    Cell,
     Column,
     Grid,
     TableOptions,
@@ -21,50 +29,75 @@ from coopgames.tables.formats._grid import (
 
 LARGE = 2**21  # characters; below this, importing polars costs more than it saves
 _MANY_COLUMNS = 1_000  # polars pays for each column
+_LINES_SAMPLED_FOR_SEPARATOR = 3 * HEAD_ROWS
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARATION = re.compile(r'"?sep=(.)"?\r?\n', re.I)
 
 
 def read_csv(text: str, source: str, options: TableOptions) -> Grid:
-    """Split the first rows now. The rest is read once the caller knows where the body starts."""
+    """The grid of a delimited text. `source` is the file's name, for messages."""
     place = Place(source)
-    lines = list(itertools.islice(_lines(text), 3 * HEAD_ROWS))
-    separator = options.separator or _separator(lines)
+    separator = options.separator
+    if not separator:
+        first_lines = list(itertools.islice(_lines(text), _LINES_SAMPLED_FOR_SEPARATOR))
+        separator = _guess_separator(first_lines)
+    _require_size(text, separator, place)
+
+    head = []
+    lines_before_row = [0]
+    rows = _split_rows(_lines(text), separator, source)
+    for row, lines_read in itertools.islice(rows, HEAD_ROWS):
+        head.append([to_cell(cell) for cell in row])
+        lines_before_row.append(lines_read)
+    body = _BodyReader(text, separator, source, head, lines_before_row)
+    return Grid(place, head, body.columns_from, separator, figures_from=body.figures_from)
+
+
+def _require_size(text: str, separator: str, place: Place) -> None:
+    """Raise InputError if the text seems to have too many cells, before it is split."""
     line_count = max(text.count("\n"), 1)
-    if "\r" in text:
+    if "\r" in text:  # old Macs end their lines with CR alone
         line_count = max(line_count, text.count("\r"))
     estimated_width = text.count(separator) // line_count + 1
     require_cells(line_count, estimated_width, place)
-    head = []
-    starts = [0]  # for each row of the head, the lines before it
-    for row, line in itertools.islice(_rows(_lines(text), separator, source), HEAD_ROWS):
-        head.append([to_cell(cell) for cell in row])
-        starts.append(line)
 
-    def body_from(first: int) -> str:
-        """The text from row `first` of the head to the end."""
-        skipped = sum(map(len, itertools.islice(_lines(text), starts[first])))
-        return text[skipped:]
 
-    def figures_from(first: int, decimal: str | None) -> list[Column] | None:
-        """The columns from row `first` down, if they are nearly all plain numbers; else None."""
-        if first >= len(head):
-            return None
-        return read_figures(body_from(first), head[first:], separator, decimal)
+@attrs.frozen(eq=False, repr=False)
+class _BodyReader:
+    """Reads a text's columns from any row of its `head` down. Rows are counted from 0."""
 
-    def columns_from(first: int) -> list[Column]:
-        """The columns from row `first` down, through polars if the text is large and regular."""
-        body = body_from(first)
-        width = max(map(len, head[max(first - 1, 0) :]))
-        columns = None
+    text: str
+    separator: str
+    source: str
+    head: list[list[Cell]]
+    lines_before_row: list[int]
+    """For each row of the head, and one more. A row with a quoted line break has several lines."""
+
+    def columns_from(self, first_row: int) -> list[Column]:
+        """The columns from `first_row` down, through polars if the text is large and regular."""
+        body = self._text_from(first_row)
+        header_row = max(first_row - 1, 0)
+        width = max(len(row) for row in self.head[header_row:])
         if len(body) > LARGE and width < _MANY_COLUMNS:
-            columns = _read_fast(body, separator, width)
-        if columns is None:
-            rows = _rows(io.StringIO(body, newline=""), separator, source, starts[first])
-            columns = to_columns([tuple(row) for row, _ in rows], place)
-        return columns
+            columns = _read_with_polars(body, self.separator, width)
+            if columns is not None:
+                return columns
+        lines = io.StringIO(body, newline="")
+        rows = _split_rows(lines, self.separator, self.source, self.lines_before_row[first_row])
+        return to_columns([tuple(row) for row, _ in rows], Place(self.source))
 
-    return Grid(place, head, columns_from, separator, figures_from=figures_from)
+    def figures_from(self, first_row: int, decimal: str | None) -> list[Column] | None:
+        """The columns from `first_row` down, if they are nearly all plain numbers; else None."""
+        if first_row >= len(self.head):
+            return None
+        body = self._text_from(first_row)
+        return read_figures(body, self.head[first_row:], self.separator, decimal)
+
+    def _text_from(self, first_row: int) -> str:
+        """The text from the start of that row to the end."""
+        skipped_lines = itertools.islice(_lines(self.text), self.lines_before_row[first_row])
+        skipped_length = sum(len(line) for line in skipped_lines)
+        return self.text[skipped_length:]
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -72,78 +105,111 @@ def _lines(text: str) -> Iterator[str]:
     return (match[0] for match in _LINE.finditer(text))
 
 
-def _rows(
-    lines: Iterable[str], separator: str, source: str, skipped: int = 0
+def _split_rows(
+    lines: Iterable[str], separator: str, source: str, lines_before: int = 0
 ) -> Iterator[tuple[list[str], int]]:
-    """Each row, with the number of lines read so far."""
+    """Yield each row's cells, with the number of `lines` read so far.
+
+    `lines_before` is how many lines of the file `source` come before these, for an error to add.
+    """
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    done = 0
+    lines_read = 0
     try:
         for row in reader:
-            done = reader.line_num
-            yield row, done
+            lines_read = reader.line_num
+            yield row, lines_read
     except csv.Error as error:
+        line = lines_before + lines_read + 1
         raise InputError(
-            f"{source}, line {skipped + done + 1}: cannot split this row into cells ({error}). "
+            f"{source}, line {line}: cannot split this row into cells ({error}). "
             "Check its quotation marks."
         ) from None
 
 
-def _separator(lines: list[str]) -> str:
-    """The separator under which most rows in a run have the same number of cells.
+def _guess_separator(lines: list[str]) -> str:
+    """The separator that a first line such as `sep=;` declares, or else the most regular one.
 
-    The comma loses ties, since it also appears in numbers.
+    The comma loses ties, since it also appears in numbers. If nothing splits a row, it is a space.
     """
-
-    def longest_run(separator: str) -> int:
-        """A score: the longest run of split rows of one width, plus that of any widths."""
-        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        try:
-            widths = [len(row) for row in rows if any(map(str.strip, row))]
-        except csv.Error:
-            return 0
-        # Runs of rows that have one width, and runs of rows that are split at all.
-        even = [len(list(run)) for width, run in itertools.groupby(widths) if width > 1]
-        are_split = [width > 1 for width in widths]
-        ragged = [len(list(run)) for is_split, run in itertools.groupby(are_split) if is_split]
-        return max(even, default=0) + max(ragged, default=0)
-
     text = "".join(lines)
-    if declared := _DECLARATION.match(text):
-        return declared[1]
-    runs = {separator: longest_run(separator) for separator in "\t;|," if separator in text}
-    if not any(runs.values()):
+    declaration = _DECLARATION.match(text)
+    if declaration:
+        return declaration[1]
+    scores = {
+        separator: _regularity(lines, separator) for separator in "\t;|," if separator in text
+    }
+    if not any(scores.values()):
         return " "
-    return max(runs, key=runs.__getitem__)
+    return max(scores, key=lambda separator: scores[separator])
 
 
-def _read_fast(body: str, separator: str, width: int) -> list[Column] | None:
-    """The columns as polars reads them; None if that might differ from the csv module's."""
+def _regularity(lines: list[str], separator: str) -> int:
+    """A score for how much the lines look like a table under this separator.
+
+    It is the longest run of rows that split into the same number of cells, plus the longest run of
+    rows that split at all. Blank rows are skipped.
+    """
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        widths = [len(row) for row in rows if any(cell.strip() for cell in row)]
+    except csv.Error:
+        return 0
+    longest_even_run = 0
+    for width, run in itertools.groupby(widths):
+        if width > 1:
+            longest_even_run = max(longest_even_run, len(list(run)))
+    longest_split_run = 0
+    for is_split, run in itertools.groupby(widths, key=lambda width: width > 1):
+        if is_split:
+            longest_split_run = max(longest_split_run, len(list(run)))
+    return longest_even_run + longest_split_run
+
+
+def _read_with_polars(body: str, separator: str, width: int) -> list[Column] | None:
+    """The `width` columns as polars reads them; None if that might differ from the csv module's."""
     import polars as pl
 
-    if separator == " " or not separator.isascii():
+    if not _suits_polars(body, separator):
         return None
-    if "\r" in body and body.count("\r") != body.count("\r\n"):
-        return None
-    if '"' in body:
-        # Polars accepts stray quotation marks, so it gets only cells that are quoted whole.
-        mark = rf"\x{ord(separator):02x}"
-        cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"\r\n{mark}]*)'
-        if not pl.Series([body]).str.contains(rf"\A{cell}(?:(?:{mark}|\r?\n){cell})*\z")[0]:
-            return None
     # A first line of our own, since polars takes some beginnings for compressed data.
-    start = separator.join(["-"] * width) + "\n"
+    dummy_line = separator.join(["-"] * width) + "\n"
     try:
         frame = pl.read_csv(
-            (start + body).encode(), has_header=False, separator=separator, infer_schema=False
-        )[1:]
+            (dummy_line + body).encode(), has_header=False, separator=separator, infer_schema=False
+        )
     except pl.exceptions.PolarsError:
         return None
+    frame = frame[1:]
+
     line_count = body.count("\n")
     if not body.endswith("\n"):
         line_count += 1
     if frame.height != line_count:
         return None
-    if any((series.str.len_bytes() > csv.field_size_limit()).any() for series in frame):
+    longest_allowed = csv.field_size_limit()
+    if any((series.str.len_bytes() > longest_allowed).any() for series in frame):
         return None
-    return list(map(polars_column, frame))
+    return [polars_column(series) for series in frame]
+
+
+def _suits_polars(body: str, separator: str) -> bool:
+    """Whether the separator, line endings and quotes are such that polars agrees with csv.
+
+    Polars accepts stray quotation marks, so each cell must be quoted whole or not at all.
+    """
+    import polars as pl
+
+    if separator == " " or not separator.isascii():
+        return False
+    has_lone_cr = "\r" in body and body.count("\r") != body.count("\r\n")
+    if has_lone_cr:
+        return False
+    if '"' not in body:
+        return True
+    escaped_separator = rf"\x{ord(separator):02x}"
+    quoted_cell = r'"(?:[^"\r\n]|"")*"'
+    bare_cell = rf'[^"\r\n{escaped_separator}]*'
+    cell = f"(?:{quoted_cell}|{bare_cell})"
+    only_such_cells = rf"\A{cell}(?:(?:{escaped_separator}|\r?\n){cell})*\z"
+    # Polars's regular expressions are much quicker than Python's on a text of this size.
+    return bool(pl.Series([body]).str.contains(only_such_cells).item())

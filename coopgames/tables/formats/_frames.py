@@ -1,4 +1,8 @@
-"""Data frames and Parquet files."""
+"""pandas and polars data frames, and Parquet files, as grids of cells.
+
+A `Column` keeps each distinct cell once, with a code for each row that says which it has. polars
+is imported only when it is needed, and pandas never.
+"""
 
 import io
 from pathlib import Path
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support import limits
+from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.formats._archives import too_large
@@ -14,7 +19,9 @@ from coopgames.tables.formats._grid import Column, Grid, Numerals, require_cells
 
 MANY_NUMERALS = 1_000  # distinct ones; fewer are quick enough to read one by one
 _NUMERAL = r"^(?:-?[0-9]{1,20}(?:\.[0-9]{1,30})?)?$"
-_GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_GROUPED_BY_A_POINT = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_LARGEST_ENUM = 100_000  # distinct texts; a larger enum is slower than a look-up
+_PANDAS_INDEX = "__index_level_0__"  # the column in which pandas saves an unnamed index
 
 
 def is_frame(value: object) -> bool:
@@ -26,31 +33,39 @@ def is_frame(value: object) -> bool:
 
 
 def polars_column(series: Any) -> Column:
-    """A polars series as a column. Very many plain numerals are worked out here, all at once."""
+    """A polars series as a column. Very many plain numerals are parsed here, all at once."""
     import polars as pl
 
     if series.dtype != pl.String:
         return Column.of(series.to_list())
     series = series.fill_null("")
     distinct = series.unique(maintain_order=True)
-    if len(distinct) < 100_000:
-        codes = series.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
-    else:
-        numbers = np.arange(len(distinct), dtype=np.int32)
-        codes = series.replace_strict(distinct, numbers, return_dtype=pl.Int32).to_numpy()
-    if len(distinct) <= MANY_NUMERALS or not distinct.str.contains(_NUMERAL).all():
-        return Column([], codes).relabelled(map(to_cell, distinct.to_list()))
-    return Column(_numerals(distinct), codes)
+    codes = _positions_in(distinct, series)
+    if len(distinct) > MANY_NUMERALS and distinct.str.contains(_NUMERAL).all():
+        return Column(_parse_numerals(distinct), codes)
+    # Tidying can make two texts equal, and `relabelled` then gives them one code.
+    tidy_cells = map(to_cell, distinct.to_list())
+    return Column([], codes).relabelled(tidy_cells)
 
 
-def _numerals(texts: Any) -> Numerals:
+def _positions_in(distinct: Any, texts: Any) -> Integers:
+    """The position of each of the `texts` among the `distinct` ones. Both are polars series."""
+    import polars as pl
+
+    if len(distinct) < _LARGEST_ENUM:
+        return texts.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
+    positions = np.arange(len(distinct), dtype=np.int32)
+    return texts.replace_strict(distinct, positions, return_dtype=pl.Int32).to_numpy()
+
+
+def _parse_numerals(texts: Any) -> Numerals:
     """A polars series of plain numerals, with each one's value under either decimal mark.
 
     With a decimal comma, `1.250` is 1250, and any other numeral with a point has no value.
     """
     with_point = texts.cast(float, strict=False).to_numpy()
     has_a_point = texts.str.contains(".", literal=True).to_numpy()
-    is_grouped = texts.str.contains(_GROUPED).to_numpy()
+    is_grouped = texts.str.contains(_GROUPED_BY_A_POINT).to_numpy()
     with_comma = np.where(has_a_point, np.nan, with_point)
     with_comma = np.where(is_grouped, np.round(with_point * 1000), with_comma)
     return Numerals(texts, np.column_stack([with_point, with_comma]))
@@ -66,48 +81,66 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
     require_cells(height, width, place)
     titles = [to_cell(name) for name in frame.columns]
     is_pandas = hasattr(frame, "iloc")
-    if not is_pandas:
-        columns = list(map(polars_column, frame.get_columns()))
-        return Grid(place, [titles], lambda _: columns, header=0)
-    index = frame.index
-    series = [column for _, column in frame.items()]
-    columns = [
-        Column.of(values.astype(object).where(values.notna(), None).to_list()) for values in series
-    ]
-    # An index from 1 up may be the periods.
-    index_is_row_numbers = index.dtype.kind in "iu" and sorted(index) != [*range(1, height + 1)]
-    if any(index.names) or not index_is_row_numbers:
-        titles = [to_cell(name or "") for name in index.names] + titles
-        columns = [
-            Column.of(index.get_level_values(level)) for level in range(index.nlevels)
-        ] + columns
-    return Grid(place, [titles], lambda _: columns, header=0)
+    if is_pandas:
+        columns = [_pandas_column(series) for _, series in frame.items()]
+        index = frame.index
+        if not _only_numbers_the_rows(index):
+            index_titles = [to_cell(name or "") for name in index.names]
+            index_columns = [Column.of(index.get_level_values(k)) for k in range(index.nlevels)]
+            titles = index_titles + titles
+            columns = index_columns + columns
+    else:
+        columns = [polars_column(series) for series in frame.get_columns()]
+    return Grid(place, head=[titles], columns_from=lambda first_row: columns, header=0)
+
+
+def _pandas_column(series: Any) -> Column:
+    """A pandas series as a column, with a blank for each kind of missing value."""
+    with_none_for_missing = series.astype(object).where(series.notna(), None)
+    return Column.of(with_none_for_missing.to_list())
+
+
+def _only_numbers_the_rows(index: Any) -> bool:
+    """Whether a pandas index is unnamed whole numbers. Exactly 1 to n may be periods, though."""
+    is_integer = index.dtype.kind in "iu"
+    if any(index.names) or not is_integer:
+        return False
+    return sorted(index) != list(range(1, len(index) + 1))
 
 
 def read_parquet(data: bytes, path: Path) -> Grid:
     """A Parquet file's table. Its size is held to the limits before it is loaded."""
     import polars as pl
 
+    place = Place(str(path))
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
-        schema = scan.collect_schema()
-        require_cells(scan.select(pl.len()).collect().item(), len(schema), Place(str(path)))
-        if nested := [n for n, kind in schema.items() if kind.is_nested() or kind == pl.Binary]:
-            raise InputError(
-                f"the column {quoted(nested[0])} holds lists or bytes. Save it without.",
-                place=Place(str(path)),
-            )
-        lengths = scan.select(pl.col(pl.String).str.len_bytes().cast(pl.Int64).sum())
-        if lengths.collect(engine="streaming").to_numpy().sum() > limits.TABLE_BYTES:
-            raise too_large(Place(str(path)))
+        _require_loadable(scan, place)
         frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(
-            f"cannot read this Parquet file ({quoted(error)}). Save it again, or as CSV.",
-            place=Place(str(path)),
-        ) from None
-    numbering = "__index_level_0__"  # pandas's unnamed index
-    if numbering in schema:
-        index = [] if schema[numbering].is_integer() else [frame[numbering].alias("")]
-        frame = pl.DataFrame([*index, *frame.drop(numbering)])
+        problem = f"cannot read this Parquet file ({quoted(error)}). Save it again, or as CSV."
+        raise InputError(problem, place=place) from None
+    if _PANDAS_INDEX in frame.columns:
+        index = frame[_PANDAS_INDEX]
+        columns = frame.drop(_PANDAS_INDEX).get_columns()
+        if not index.dtype.is_integer():  # so it is more than the rows' numbers
+            columns.insert(0, index.alias(""))
+        frame = pl.DataFrame(columns)
     return read_frame(frame, str(path))
+
+
+def _require_loadable(scan: Any, place: Place) -> None:
+    """Raise InputError if a lazy polars frame is too large, or has cells that are not plain."""
+    import polars as pl
+
+    schema = scan.collect_schema()
+    row_count = scan.select(pl.len()).collect().item()
+    require_cells(row_count, len(schema), place)
+    for name, dtype in schema.items():
+        if dtype.is_nested() or dtype == pl.Binary:
+            problem = f"the column {quoted(name)} holds lists or bytes. Save it without."
+            raise InputError(problem, place=place)
+    bytes_in_each_text_column = pl.col(pl.String).str.len_bytes().cast(pl.Int64).sum()
+    text_sizes = scan.select(bytes_in_each_text_column).collect(engine="streaming")
+    if text_sizes.to_numpy().sum() > limits.TABLE_BYTES:
+        raise too_large(place)

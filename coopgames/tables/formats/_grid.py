@@ -1,4 +1,9 @@
-"""Cells as they were saved, whatever the format, before anything is known of their meaning."""
+"""Cells as they were saved, whatever the format, before anything is known of their meaning.
+
+A cell is a text or a float, and a blank is ''. A column is dictionary-encoded: `cells` has each
+distinct cell once, and `codes` has the index into `cells` of each entry, which is one row's value.
+So the entries `a, b, a` are the cells `a, b` with the codes `0, 1, 0`.
+"""
 
 import datetime
 import math
@@ -20,7 +25,8 @@ Cell = str | float  # a blank is ""
 HEAD_ROWS = 100
 UNCALCULATED = "#formula with no saved result"
 _FAULT = re.compile(rf"#(?:[A-Z/0_]+[!?]|N/A|NV|ERROR)|{UNCALCULATED}")
-_SAMPLE = 200
+_SAMPLE_SIZE = 200
+_EXACT_INTEGER_LIMIT = 2**53  # from here on, a float may lose a whole number's last digits
 
 
 def to_cell(value: Any) -> Cell:
@@ -29,7 +35,7 @@ def to_cell(value: Any) -> Cell:
         return value.strip() if value.isascii() else tidy(value)
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
-    if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**53:
+    if isinstance(value, numbers.Integral) and abs(int(value)) >= _EXACT_INTEGER_LIMIT:
         return str(value)
     if isinstance(value, numbers.Number):
         return _number_cell(value)
@@ -58,8 +64,9 @@ def as_text(cell: Cell) -> str:
 
 
 def letters(column: int) -> str:
-    """A column's name in a spreadsheet, from its position counted from 0."""
-    return reference(0, column).removesuffix("1")
+    """A column's name in a spreadsheet, from its position: 0 is `A`, and 26 is `AA`."""
+    top_cell = reference(0, column)  # such as A1
+    return top_cell.removesuffix("1")
 
 
 def require_cells(rows: int, columns: int, place: Place) -> None:
@@ -73,37 +80,44 @@ def require_cells(rows: int, columns: int, place: Place) -> None:
 
 
 def is_fault(cell: Cell) -> bool:
-    """Whether a spreadsheet shows an error here, or has yet to work the cell out."""
+    """Whether the cell is a spreadsheet's error such as `#DIV/0!`, or an uncalculated formula."""
     return isinstance(cell, str) and cell[:1] == "#" and bool(_FAULT.fullmatch(cell))
 
 
 @attrs.frozen(eq=False)
 class Numerals:
-    """Very many cells like `12.50`, whose values are already worked out."""
+    """Very many cells like `12.50`, parsed all at once. It stands in for a list of cells."""
 
     texts: Any
     """A polars series; None if the cells are numbers, and not text."""
     values: Floats
-    """Each cell with a decimal point and with a decimal comma. NaN where it has no such value."""
+    """`[cell, mark]`: the value if the decimal mark is a point (0) or a comma (1), or else NaN."""
 
     @classmethod
     def of(cls, numbers: Floats) -> "Numerals":
         """Cells that are these numbers under either decimal mark. NaN is a blank."""
-        return cls(None, np.broadcast_to(numbers[:, None], (len(numbers), 2)))
+        under_both_marks = np.broadcast_to(numbers[:, np.newaxis], (len(numbers), 2))
+        return cls(texts=None, values=under_both_marks)
+
+    @property
+    def with_decimal_point(self) -> Floats:
+        """Each cell's value if the decimal mark is a point. NaN is a blank."""
+        return self.values[:, 0]
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, code: int) -> Cell:
         if self.texts is None:
-            return to_cell(self.values[code, 0])
+            return to_cell(self.with_decimal_point[code])
         text: str = self.texts[int(code)]
         return text
 
     def first(self, most: int | None) -> list[Cell]:
         """The first `most` cells, or all if that is None."""
         if self.texts is None:
-            return ["" if math.isnan(x) else x for x in self.values[:most, 0].tolist()]
+            numbers = self.with_decimal_point[:most].tolist()
+            return ["" if math.isnan(number) else number for number in numbers]
         return list(self.texts[:most].to_list())
 
     def take(self, codes: Integers) -> "Numerals":
@@ -112,19 +126,27 @@ class Numerals:
         return Numerals(texts, self.values[codes])
 
 
-def _numbered(entry: int) -> Place:
+def _encode(cells: Iterable[Cell]) -> tuple[list[Cell], Integers]:
+    """The distinct cells in order of appearance, and each cell's position among them."""
+    code_of_cell: dict[Cell, int] = {}
+    # A cell that is new gets the next code, which is the number of cells seen before it.
+    codes = [code_of_cell.setdefault(cell, len(code_of_cell)) for cell in cells]
+    return list(code_of_cell), np.array(codes, dtype=np.int32)
+
+
+def _place_by_number(entry: int) -> Place:
     """The place of an entry in a column that comes from no file: only its number."""
     return Place(str(entry))
 
 
 @attrs.frozen(eq=False)
 class Column:
-    """Entry k is `cells[codes[k]]`, so each distinct cell is interpreted once."""
+    """A column of a table. Entry k is `cells[codes[k]]`, so each distinct cell is read once."""
 
     cells: list[Cell] | Numerals
     codes: Integers
     title: str = ""
-    place: Callable[[int], Place] = _numbered
+    place: Callable[[int], Place] = _place_by_number
     """Names the file and cell of an entry."""
     number: int = -1
     """Where it stands in the sheet."""
@@ -137,18 +159,20 @@ class Column:
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
         """A column with these entries, made cells by `to_cell`, and coded as they first appear."""
-        seen: dict[Any, int] = {}
-        # True == 1, so booleans must become text before they are compared.
-        plain = (value if type(value) is str else to_cell(value) for value in values)
-        codes = np.array([seen.setdefault(value, len(seen)) for value in plain], dtype=np.int32)
-        return cls([], codes).relabelled(map(to_cell, seen))
+        # Texts are tidied last, once for each distinct one. Other values are converted first,
+        # since True and 1 would be the same key.
+        keys = (value if type(value) is str else to_cell(value) for value in values)
+        distinct_keys, codes = _encode(keys)
+        return cls([], codes).relabelled(map(to_cell, distinct_keys))
 
     def relabelled(self, cells: Iterable[Cell]) -> "Column":
-        """With these in place of the distinct cells. Those that are equal become one."""
-        seen: dict[Cell, int] = {}
-        merged = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int32)
-        codes = self.codes if len(seen) == len(merged) else merged[self.codes]
-        return attrs.evolve(self, cells=list(seen), codes=codes)
+        """The column with a new cell in place of each distinct one. Equal ones become one."""
+        distinct_cells, new_code_of_old = _encode(cells)
+        codes = self.codes
+        some_are_equal = len(distinct_cells) < len(new_code_of_old)
+        if some_are_equal:
+            codes = new_code_of_old[codes]
+        return attrs.evolve(self, cells=distinct_cells, codes=codes)
 
     def distinct(self, most: int | None = None) -> list[Cell]:
         """The distinct cells in the order of their codes; only the first `most`, if given."""
@@ -159,10 +183,13 @@ class Column:
 
     @property
     def figures(self) -> Floats | None:
-        """The entries, if they came as numbers that no decimal mark can change. NaN is a blank."""
+        """The entries as floats, with NaN for a blank, if the file's reader kept only their values.
+
+        It is None if the cells are still to be parsed, or depend on the decimal mark.
+        """
         if isinstance(self.cells, list) or self.cells.texts is not None:
             return None
-        return self.cells.values[:, 0][self.codes]
+        return self.cells.with_decimal_point[self.codes]
 
     def entries(self) -> list[Cell]:
         """The cell of each entry."""
@@ -171,10 +198,10 @@ class Column:
 
     def sample(self) -> list[Cell]:
         """The first distinct cells, without a blank, to judge the column by."""
-        return [cell for cell in self.distinct(_SAMPLE) if cell != ""]
+        return [cell for cell in self.distinct(_SAMPLE_SIZE) if cell != ""]
 
     def words(self) -> list[str]:
-        """The distinct cells that are text, though not those known to be numerals."""
+        """The distinct cells that are text and not blank. A column of `Numerals` has none."""
         if not isinstance(self.cells, list):
             return []
         return [cell for cell in self.cells if isinstance(cell, str) and cell]
@@ -182,15 +209,15 @@ class Column:
     def where(self, test: Callable[[Cell], object]) -> Flags:
         """For each entry, whether its cell passes the test."""
         passes = [bool(test(cell)) for cell in self.distinct()]
-        return self._entries(np.array(passes, dtype=bool))
+        return self._flags_by_entry(np.array(passes, dtype=bool))
 
     def blanks(self) -> Flags:
         """For each entry, whether it is blank."""
         if isinstance(self.cells, list):
             return self.where(lambda cell: cell == "")
-        return self._entries(np.isnan(self.cells.values[:, 0]))
+        return self._flags_by_entry(np.isnan(self.cells.with_decimal_point))
 
-    def _entries(self, marked: Flags) -> Flags:
+    def _flags_by_entry(self, marked: Flags) -> Flags:
         """From a flag for each distinct cell to one for each entry."""
         if not marked.any():
             return np.zeros(len(self.codes), dtype=bool)
@@ -208,49 +235,58 @@ class Column:
         return InputError(problem, place=self.place_of(code))
 
     def spread(self, entries: Integers) -> "Column":
-        """A column of these entries, which may repeat, and must use every distinct cell."""
-        return attrs.evolve(
-            self, codes=self.codes[entries], place=lambda entry: self.place(int(entries[entry]))
-        )
+        """The column of the entries at these positions, which may repeat.
+
+        All the distinct cells are kept, so the entries must use each. Otherwise call `take`.
+        """
+
+        def original_place(entry: int) -> Place:
+            return self.place(int(entries[entry]))
+
+        return attrs.evolve(self, codes=self.codes[entries], place=original_place)
 
     def take(self, entries: Integers) -> "Column":
-        """Some entries, with only the distinct cells that they use, in order of appearance."""
-        part = self.spread(entries)
-        cells = self.cells
-        used = _in_order_of_appearance(part.codes, len(cells))
-        codes = np.zeros(len(cells), dtype=np.int32)
-        codes[used] = np.arange(len(used))
-        kept: list[Cell] | Numerals
-        if isinstance(cells, list):
-            kept = [cells[code] for code in used.tolist()]
+        """The column of the entries at these positions, with only the distinct cells they use."""
+        selection = self.spread(entries)
+        used_codes = _in_order_of_appearance(selection.codes, len(self.cells))
+        new_code_of_old = np.zeros(len(self.cells), dtype=np.int32)
+        new_code_of_old[used_codes] = np.arange(len(used_codes))
+        used_cells: list[Cell] | Numerals
+        if isinstance(self.cells, list):
+            used_cells = [self.cells[code] for code in used_codes.tolist()]
         else:
-            kept = cells.take(used)
-        return attrs.evolve(part, cells=kept, codes=codes[part.codes])
+            used_cells = self.cells.take(used_codes)
+        return attrs.evolve(selection, cells=used_cells, codes=new_code_of_old[selection.codes])
 
 
 def _in_order_of_appearance(codes: Integers, count: int) -> Integers:
-    """The distinct codes, which are below `count`, in the order in which they first occur."""
-    never = len(codes)
-    first_entries = np.full(count, never)
-    first_entries[codes[::-1]] = np.arange(len(codes))[::-1]  # the last write wins
-    occurring = np.count_nonzero(first_entries < never)
-    return np.argsort(first_entries, kind="stable")[:occurring]
+    """The distinct codes, which are below `count`, as they first occur: 2 0 2 gives 2 0."""
+    never = len(codes)  # the first position of a code that does not occur
+    first_position = np.full(count, never)
+    # Written from the back, so that each code's first position is written last.
+    first_position[codes[::-1]] = np.arange(len(codes))[::-1]
+    occurring_count = np.count_nonzero(first_position < never)
+    return np.argsort(first_position, kind="stable")[:occurring_count]
 
 
 def joint_codes(columns: Sequence[Column]) -> Integers:
-    """A number from 0 up for each distinct combination of cells."""
+    """For each row, a number from 0 up that stands for its combination of cells in the columns."""
     codes = columns[0].codes
     for column in columns[1:]:
-        pairs = codes.astype(np.int64) * len(column.cells) + column.codes
-        codes = np.unique(pairs, return_inverse=True)[1]
+        # Each pair of codes gets a number of its own, and these are then renumbered without gaps.
+        pair_numbers = codes.astype(np.int64) * len(column.cells) + column.codes
+        _, codes = np.unique(pair_numbers, return_inverse=True)
     return codes
 
 
 def departures(keys: Integers, column: Column) -> Flags:
-    """The entries whose cell differs from that of the last entry with the same key."""
-    last = np.zeros(int(keys.max()) + 1, dtype=column.codes.dtype)
-    last[keys] = column.codes
-    return last[keys] != column.codes
+    """For each entry, whether its cell differs from that of the last entry with the same key.
+
+    `keys` has a number from 0 up for each entry. Nothing is flagged if the key determines the cell.
+    """
+    last_code_of_key = np.zeros(int(keys.max()) + 1, dtype=column.codes.dtype)
+    last_code_of_key[keys] = column.codes  # of several writes to one key, the last stays
+    return last_code_of_key[keys] != column.codes
 
 
 @attrs.frozen(eq=False)
@@ -273,16 +309,18 @@ class Grid:
         return cls(place, head, lambda first: to_columns(rows[first:], place))
 
     def with_plain_figures(self, decimal: str | None) -> "Grid":
-        """The same grid, reading its columns the quick way, as plain numbers, wherever it can.
+        """The same grid, whose `columns_from` tries the quick `figures_from` first.
 
-        For a reader that needs only the values of numbers, and not how they are spelt.
-
-        The cells of such a column may repeat.
+        It is for a reader that needs only the values of numbers, and not how they are spelt. The
+        `cells` of a column that is read the quick way are not distinct.
         """
 
-        def columns_from(first: int) -> list[Column]:
-            columns = self.figures_from(first, decimal) if self.figures_from else None
-            return columns or self.columns_from(first)
+        def columns_from(first_row: int) -> list[Column]:
+            if self.figures_from is not None:
+                columns = self.figures_from(first_row, decimal)
+                if columns:
+                    return columns
+            return self.columns_from(first_row)
 
         return attrs.evolve(self, columns_from=columns_from, figures_from=None)
 
@@ -291,10 +329,11 @@ def to_columns(rows: Sequence[Sequence[Any]], place: Place) -> list[Column]:
     """The rows as columns. Short rows are filled up with blanks."""
     width = max(map(len, rows), default=0)
     require_cells(len(rows), width, place)
-    return [
-        Column.of(row[position] if position < len(row) else "" for row in rows)
-        for position in range(width)
-    ]
+    columns = []
+    for position in range(width):
+        values = (row[position] if position < len(row) else "" for row in rows)
+        columns.append(Column.of(values))
+    return columns
 
 
 @attrs.frozen(kw_only=True)

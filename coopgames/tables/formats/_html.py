@@ -3,6 +3,7 @@
 import re
 from html.parser import HTMLParser
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 
@@ -11,14 +12,15 @@ from coopgames.tables.formats._grid import require_cells
 
 _START = re.compile(r"\s*(?:<[!?a-z]|MIME-Version:)", re.I)
 _MARKUP = re.compile(r"<(?:html|table|body|!doctype|\?xml)\b", re.I)
+_CHARACTERS_SEARCHED_FOR_MARKUP = 20_000
 
 
 def is_markup(text: str) -> bool:
     """Whether the text starts like HTML, XML or MIME, and soon has a tag such as `<table`."""
-    return bool(_START.match(text) and _MARKUP.search(text, 0, 20_000))
+    return bool(_START.match(text) and _MARKUP.search(text, 0, _CHARACTERS_SEARCHED_FOR_MARKUP))
 
 
-def _span(attributes: list[tuple[str, str | None]], name: str) -> int:
+def _cell_span(attributes: list[tuple[str, str | None]], name: str) -> int:
     """A cell's `rowspan` or `colspan`, cut to four digits; 1 if it is absent or no count."""
     size = dict(attributes).get(name) or ""
     if not size.isdecimal():
@@ -26,93 +28,111 @@ def _span(attributes: list[tuple[str, str | None]], name: str) -> int:
     return max(int(size[:4]), 1)
 
 
+class _MergedCell(NamedTuple):
+    """What a cell leaves in its column for the rows below it."""
+
+    last_row: int
+    """The last row that it spans, counted from 1."""
+    text: str
+
+
 @attrs.define
 class _OpenTable:
-    """A table whose end has not been read yet."""
+    """A table whose end has not been read yet.
+
+    As in a workbook, a merged cell fills the rows that it spans, but only its first column.
+    """
 
     rows: list[list[str]] = attrs.Factory(list)
-    merged: dict[int, tuple[int, str]] = attrs.Factory(dict)
-    """By column: the first row, counted from 1, that its last cell does not span, and its text."""
+    merged_by_column: dict[int, _MergedCell] = attrs.Factory(dict)
 
-    def add_cell(self, text: str, down: int, across: int) -> None:
+    def add_cell(self, text: str, row_span: int, column_span: int) -> None:
         """Add a cell to the last row, after any that reach down into it from above."""
+        self._add_cells_from_above()
         row = self.rows[-1]
-        while len(row) in self.merged:
-            end, from_above = self.merged[len(row)]
-            if end <= len(self.rows):
-                break
-            row.append(from_above)
-
-        for cell in [text] + [""] * (across - 1):
-            is_number = re.fullmatch(r"[-\d., ]+", cell)
-            repeated = "" if is_number else cell  # a number counts once
-            self.merged[len(row)] = (len(self.rows) + down, repeated)
+        last_row = len(self.rows) + row_span - 1
+        for cell in [text] + [""] * (column_span - 1):
+            column = len(row)
             row.append(cell)
+            is_number = re.fullmatch(r"[-\d., ]+", cell)
+            text_below = "" if is_number else cell  # a number must count only once
+            self.merged_by_column[column] = _MergedCell(last_row, text_below)
+
+    def _add_cells_from_above(self) -> None:
+        """Extend the last row for as long as its next column is spanned by a cell above."""
+        row = self.rows[-1]
+        while len(row) in self.merged_by_column:
+            merged = self.merged_by_column[len(row)]
+            if merged.last_row < len(self.rows):
+                break
+            row.append(merged.text)
 
 
-class _Tables(HTMLParser):
-    """As in a workbook, a merged cell fills the rows that it spans, but only its first column."""
+class _TableParser(HTMLParser):
+    """Collects a page's `tables`, each as rows of text. A table may be inside another's cell."""
 
     def __init__(self, source: str) -> None:
         super().__init__()
         self.tables: list[list[list[str]]] = []
         self._source = source
-        self._cells = 0
-        self._open: list[_OpenTable] = []
-        self._text: list[str] | None = None
+        self._cell_count = 0
+        self._open_tables: list[_OpenTable] = []
+        self._cell_pieces: list[str] | None = None
         """The pieces of the cell that is being read; None between cells."""
-        self._span = (1, 1)
-        self._hidden = False
+        self._row_span = 1
+        self._column_span = 1
+        self._is_in_hidden_tag = False
 
     def handle_starttag(self, tag: str, attributes: list[tuple[str, str | None]]) -> None:
         """Start a table, a row or a cell. Text in scripts, styles and superscripts is hidden."""
-        self._hidden = tag in ("script", "style", "sup")
+        self._is_in_hidden_tag = tag in ("script", "style", "sup")
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
         if tag == "table":
             table = _OpenTable()
             self.tables.append(table.rows)
-            self._open.append(table)
-        elif tag == "tr" and self._open:
-            self._open[-1].rows.append([])
-        elif tag in ("td", "th") and self._open and self._open[-1].rows:
-            self._text = []
-            self._span = (_span(attributes, "rowspan"), _span(attributes, "colspan"))
+            self._open_tables.append(table)
+        elif tag == "tr" and self._open_tables:
+            self._open_tables[-1].rows.append([])
+        elif tag in ("td", "th") and self._open_tables and self._open_tables[-1].rows:
+            self._cell_pieces = []
+            self._row_span = _cell_span(attributes, "rowspan")
+            self._column_span = _cell_span(attributes, "colspan")
         elif tag == "br":
             self.handle_data(" ")
 
     def handle_endtag(self, tag: str) -> None:
         """End the open cell at the end of a cell, row or table, and close a table at its own."""
-        self._hidden = False
+        self._is_in_hidden_tag = False
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
-        if tag == "table" and self._open:
-            self._open.pop()
+        if tag == "table" and self._open_tables:
+            self._open_tables.pop()
 
     def handle_data(self, data: str) -> None:
         """Add visible text to the cell that is being read, if there is one."""
-        if self._text is not None and not self._hidden:
-            self._text.append(data)
+        if self._cell_pieces is not None and not self._is_in_hidden_tag:
+            self._cell_pieces.append(data)
 
     def _end_cell(self) -> None:
         """Add the cell that is being read, if any, to the innermost open table."""
-        if self._text is None:
+        if self._cell_pieces is None:
             return
-        down, across = self._span
-        text = " ".join("".join(self._text).split())
-        self._text = None
-        self._cells += across * down
-        require_cells(self._cells, 1, Place(self._source))
-        self._open[-1].add_cell(text, down, across)
+        words = "".join(self._cell_pieces).split()
+        self._cell_pieces = None
+        self._cell_count += self._row_span * self._column_span
+        require_cells(rows=self._cell_count, columns=1, place=Place(self._source))
+        self._open_tables[-1].add_cell(" ".join(words), self._row_span, self._column_span)
 
 
 def html_tables(text: str, path: Path) -> list[list[list[str]]]:
     """Each table of a page, as rows of text. A page that is saved as MIME is refused."""
-    parser = _Tables(str(path))
+    parser = _TableParser(str(path))
     if not text.lstrip().startswith("MIME"):
         parser.feed(text)
-        parser.handle_endtag("table")
-    if not any(map(any, parser.tables)):
+        parser.handle_endtag("table")  # in case the page breaks off inside a cell
+    has_a_cell = any(row for table in parser.tables for row in table)
+    if not has_a_cell:
         raise InputError(
             "this is HTML or XML, with no table that can be read. "
             "Open it in a spreadsheet program, and save it as xlsx or CSV.",

@@ -1,8 +1,11 @@
-"""What calamine does not tell about a zipped workbook: its size, and its faulty cells.
+"""What the library calamine does not tell about a zipped workbook: its size, and its faults.
 
-It reads an error or a formula without a result as a blank, and a blank can mean 0.
+A fault is a cell with an error such as `#DIV/0!`, or with a formula whose result was not saved.
+Calamine reads these as blanks, and a blank can mean 0, so they are found here in the XML. The
+files inside an xlsx or ods workbook are called its parts.
 """
 
+import functools
 import posixpath
 import re
 from collections.abc import Callable, Mapping
@@ -19,32 +22,45 @@ _FAULT_SIGNS = re.compile(rb"""[<:]f[\s/>]|["']e["']|\0|&#""")
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 
 
-def _walk(
+def _parse_xml(
     xml: bytes,
-    start: Callable[[str, _Attributes], None],
-    end: Callable[[str, str], None] = lambda tag, text: None,
+    on_start: Callable[[str, _Attributes], None],
+    on_end: Callable[[str, str], None] = lambda tag, text: None,
 ) -> None:
-    """Call `start` with each tag and its attributes, and `end` with its text. Prefixes go."""
-    parser = expat.ParserCreate()
-    pieces = list[str]()
+    """Call `on_start(tag, attributes)` as each element opens, and `on_end(tag, text)` as it closes.
 
-    def opened(name: str, attributes: _Attributes) -> None:
-        pieces.clear()
-        start(name.rpartition(":")[2], attributes)
+    Tags come without their namespace prefix. Entities are refused, since they can expand hugely.
+    """
+    text_pieces: list[str] = []
 
-    def refuse(*_: object) -> None:
+    def start_element(name: str, attributes: _Attributes) -> None:
+        text_pieces.clear()
+        on_start(_without_prefix(name), attributes)
+
+    def end_element(name: str) -> None:
+        on_end(_without_prefix(name), "".join(text_pieces).strip())
+
+    def refuse_entity(*declaration: object) -> None:
         raise ValueError("it declares XML entities")
 
-    parser.StartElementHandler = opened
-    parser.CharacterDataHandler = pieces.append
-    parser.EndElementHandler = lambda name: end(name.rpartition(":")[2], "".join(pieces).strip())
-    parser.EntityDeclHandler = refuse
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start_element
+    parser.CharacterDataHandler = text_pieces.append
+    parser.EndElementHandler = end_element
+    parser.EntityDeclHandler = refuse_entity
     parser.Parse(xml, True)
 
 
-def _local(attributes: _Attributes) -> _Attributes:
+@functools.lru_cache(maxsize=256)
+def _without_prefix(name: str) -> str:
+    """An XML name without its namespace prefix: `table:table-row` gives `table-row`."""
+    _, _, local_name = name.rpartition(":")
+    return local_name
+
+
+def _without_prefixes(attributes: _Attributes) -> _Attributes:
     """The attributes without their namespace prefixes."""
-    return {name.rpartition(":")[2]: value for name, value in attributes.items()}
+    return {_without_prefix(name): value for name, value in attributes.items()}
 
 
 def _elements(xml: bytes, wanted: str) -> list[_Attributes]:
@@ -53,15 +69,18 @@ def _elements(xml: bytes, wanted: str) -> list[_Attributes]:
 
     def start(tag: str, attributes: _Attributes) -> None:
         if tag == wanted:
-            found.append(_local(attributes))
+            found.append(_without_prefixes(attributes))
 
-    _walk(xml, start)
+    _parse_xml(xml, start)
     return found
 
 
 def _column_number(letters: str) -> int:
     """A column's number from its letters: A is 1, and AA is 27."""
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+    number = 0
+    for letter in letters:
+        number = 26 * number + (ord(letter) - ord("A") + 1)
+    return number
 
 
 def require_xlsx_extent(sheet: bytes, source: str) -> None:
@@ -70,138 +89,186 @@ def require_xlsx_extent(sheet: bytes, source: str) -> None:
     Calamine allocates the whole rectangle that the filled cells span.
     """
     height = 0
-    columns = {b"A"}
+    used_columns = {b"A"}
     for cell in _FILLED_CELL.finditer(sheet):
-        columns.add(cell[1])
-        height = max(height, int(cell[2]))
-    width = max(_column_number(letters.decode()) for letters in columns)
+        column_letters, row_number = cell.groups()
+        used_columns.add(column_letters)
+        height = max(height, int(row_number))
+    width = max(_column_number(letters.decode()) for letters in used_columns)
     require_cells(height, width, Place(source))
 
 
-def _sheet_part(parts: Mapping[str, bytes], book: str, sheet: str) -> bytes:
-    """A sheet's XML. The part `book` gives each sheet an id, and its links give each id a path."""
-    folder, name = posixpath.split(book)
-    links = _elements(parts[posixpath.join(folder, "_rels", f"{name}.rels")], "Relationship")
-    link_id = next(
-        element["id"] for element in _elements(parts[book], "sheet") if element["name"] == sheet
-    )
-    target = next(entry["Target"] for entry in links if entry["Id"] == link_id)
-    part = posixpath.normpath(posixpath.join(folder, target)).lstrip("/").lower()
-    return next(data for name, data in parts.items() if name.lower() == part)
+def _sheet_part(parts: Mapping[str, bytes], book_path: str, sheet_name: str) -> bytes:
+    """A sheet's XML.
+
+    The part at `book_path` gives each sheet an id, and its `.rels` part gives each id a path.
+    """
+    folder, book_name = posixpath.split(book_path)
+    links_path = posixpath.join(folder, "_rels", f"{book_name}.rels")
+    links = _elements(parts[links_path], "Relationship")
+    sheets = _elements(parts[book_path], "sheet")
+    link_id = next(sheet["id"] for sheet in sheets if sheet["name"] == sheet_name)
+    relative_path = next(link["Target"] for link in links if link["Id"] == link_id)
+    sheet_path = posixpath.normpath(posixpath.join(folder, relative_path)).lstrip("/")
+    return next(xml for path, xml in parts.items() if path.lower() == sheet_path.lower())
 
 
 def xlsx_faults(parts: Mapping[str, bytes], sheet: str) -> Faults:
     """A sheet's errors, and its formulas without a result. `parts` are the unzipped files."""
-    book = next((name for name in parts if name.lower().endswith("workbook.xml")), None)
-    if book is None:
+    book_paths = [path for path in parts if path.lower().endswith("workbook.xml")]
+    if not book_paths:
         raise ValueError("it is in the binary format xlsb")
-    xml = _sheet_part(parts, book, sheet)
-    # A writer that cannot calculate stores 0, and asks the next program to do the work.
-    awaits_calculation = any(
-        entry.get("fullCalcOnLoad") in ("1", "true") or entry.get("calcOnSave") in ("0", "false")
-        for entry in _elements(parts[book], "calcPr")
-    )
-    cells = _XlsxCells(awaits_calculation)
-    if _FAULT_SIGNS.search(xml):
-        _walk(xml, cells.start, cells.end)
+    book_path = book_paths[0]
+    xml = _sheet_part(parts, book_path, sheet)
+    cells = _XlsxCells(awaits_calculation=_awaits_calculation(parts[book_path]))
+    may_have_faults = _FAULT_SIGNS.search(xml)  # which is far quicker than parsing it
+    if may_have_faults:
+        _parse_xml(xml, cells.start, cells.end)
     return cells.faults
+
+
+def _awaits_calculation(book_xml: bytes) -> bool:
+    """Whether a workbook asks the next program that opens it to calculate its formulas.
+
+    A program that cannot calculate does so, and stores 0 as each formula's result.
+    """
+    for settings in _elements(book_xml, "calcPr"):
+        if settings.get("fullCalcOnLoad") in ("1", "true"):
+            return True
+        if settings.get("calcOnSave") in ("0", "false"):
+            return True
+    return False
 
 
 @attrs.define
 class _XlsxCells:
-    """Collects faults from a sheet's tags: `c` is a cell, `f` its formula, `v` or `t` its value."""
+    """Collects faults from a sheet's tags: `c` is a cell, `f` its formula, `v` or `t` its value.
 
-    pending: bool
+    A cell's attribute `r` is its address, such as B3, and `t` is its type: `e` for an error, `str`
+    for a formula's text, and `n` for a number.
+    """
+
+    awaits_calculation: bool
     """Whether the workbook says that its formulas are yet to be calculated."""
     faults: Faults = attrs.Factory(dict)
+    """By row and column, counted from 0."""
     _row: int = 0
     _column: int = 0
-    _kind: str = ""
-    _content: dict[str, str] = attrs.Factory(dict)
+    _cell_type: str = ""
+    _has_formula: bool = False
+    _value: str | None = None
 
     def start(self, tag: str, attributes: _Attributes) -> None:
-        """Keep track of the row and column, counted from 1, and of a new cell's type."""
+        """Move to a new row or cell, counted from 1. One without an address follows the last."""
         if tag == "row":
             self._row = int(attributes.get("r", self._row + 1))
             self._column = 0
         elif tag == "c":
-            self._column += 1
-            if place := re.fullmatch(r"([A-Z]+)(\d+)", attributes.get("r", "").upper()):
-                self._row = int(place[2])
-                self._column = _column_number(place[1])
-            self._kind = attributes.get("t", "n")
-            self._content = {}
+            address = re.fullmatch(r"([A-Z]+)(\d+)", attributes.get("r", "").upper())
+            if address:
+                column_letters, row_number = address.groups()
+                self._row = int(row_number)
+                self._column = _column_number(column_letters)
+            else:
+                self._column += 1
+            self._cell_type = attributes.get("t", "n")
+            self._has_formula = False
+            self._value = None
 
     def end(self, tag: str, text: str) -> None:
-        """Keep a formula or a value. At a cell's end, note any fault by its place from 0."""
-        if tag in ("f", "v", "t"):
-            self._content["f" if tag == "f" else "v"] = text
-        elif tag == "c" and (fault := self._fault(self._content.get("v"))):
-            self.faults[self._row - 1, self._column - 1] = fault
+        """Note the current cell's formula or value and, at the cell's end, any fault."""
+        if tag == "f":
+            self._has_formula = True
+        elif tag in ("v", "t"):
+            self._value = text
+        elif tag == "c":
+            fault = self._current_fault()
+            if fault is not None:
+                self.faults[self._row - 1, self._column - 1] = fault
 
-    def _fault(self, value: str | None) -> str | None:
+    def _current_fault(self) -> str | None:
         """The current cell's error, or UNCALCULATED for a formula without a result, or None."""
-        if self._kind == "e":
-            return value or "#ERROR"
-        is_empty_text = value == "" and self._kind == "str" and not self.pending
-        is_placeholder = self.pending and value in ("0", "0.0")
-        lacks_result = is_placeholder or not (value or is_empty_text)
-        if "f" in self._content and lacks_result:
+        if self._cell_type == "e":
+            return self._value or "#ERROR"
+        if self._has_formula and not self._has_result():
             return UNCALCULATED
         return None
+
+    def _has_result(self) -> bool:
+        """Whether the value that is saved with the current cell's formula is a real result."""
+        if self._value is None:
+            return False
+        if self.awaits_calculation:
+            return self._value not in ("", "0", "0.0")  # which are only placeholders
+        return self._value != "" or self._cell_type == "str"  # a text may well be empty
 
 
 @attrs.define
 class _OdsCells:
-    """Collects faults from an ods file's tags. One tag may stand for many rows or columns."""
+    """Collects faults from an ods file's tags, and refuses a sheet that is too large.
+
+    One tag may stand for many equal rows or cells, so the current position is a pair of ranges.
+    A cell's displayed text is in a tag `p` inside it.
+    """
 
     source: str
     faults: dict[str, Faults] = attrs.Factory(dict)
-    _sheet: Faults = attrs.Factory(dict)
+    """By the sheet's name."""
+    _sheet_faults: Faults = attrs.Factory(dict)
     _rows: range = range(0)
     _columns: range = range(0)
-    _width: int = 0
+    _filled_width: int = 0
     _fault: str = ""
+    """That of the current cell, or '' if it has none."""
 
     def start(self, tag: str, attributes: _Attributes) -> None:
-        """Move on to the next sheet, rows or cells, note a cell's fault, and check the size."""
-        local = _local(attributes)
+        """Move on to the next sheet, rows or cells."""
+        plain_attributes = _without_prefixes(attributes)
         if tag == "table":
-            self._sheet = self.faults.setdefault(local.get("name", ""), {})
+            self._sheet_faults = self.faults.setdefault(plain_attributes.get("name", ""), {})
             self._rows = range(0)
-            self._width = 0
+            self._filled_width = 0
         elif tag == "table-row":
-            stop = self._rows.stop + int(local.get("number-rows-repeated", 1))
-            self._rows = range(self._rows.stop, stop)
+            row_count = int(plain_attributes.get("number-rows-repeated", 1))
+            self._rows = range(self._rows.stop, self._rows.stop + row_count)
             self._columns = range(0)
         elif tag.endswith("table-cell"):
-            stop = self._columns.stop + int(local.get("number-columns-repeated", 1))
-            self._columns = range(self._columns.stop, stop)
+            cell_count = int(plain_attributes.get("number-columns-repeated", 1))
+            self._columns = range(self._columns.stop, self._columns.stop + cell_count)
+            # There may be two, under different prefixes, and only one of them may say `error`.
             value_types = {
                 value for name, value in attributes.items() if name.endswith("value-type")
             }
-            lacks_result = "formula" in local and not value_types
+            self._start_cell(value_types, has_formula="formula" in plain_attributes)
+
+    def _start_cell(self, value_types: set[str], has_formula: bool) -> None:
+        """Note a new cell's fault and, unless it is blank, check the sheet's size up to it."""
+        if "error" in value_types:
+            self._fault = "#ERROR"
+        elif has_formula and not value_types:
+            self._fault = UNCALCULATED
+        else:
             self._fault = ""
-            if "error" in value_types:
-                self._fault = "#ERROR"
-            elif lacks_result:
-                self._fault = UNCALCULATED
-            if value_types or lacks_result:
-                self._width = max(self._width, stop)
-                require_cells(self._rows.stop, self._width, Place(self.source))
+        if value_types or has_formula:
+            self._filled_width = max(self._filled_width, self._columns.stop)
+            require_cells(self._rows.stop, self._filled_width, Place(self.source))
 
     def end(self, tag: str, text: str) -> None:
-        """Correct the fault by the cell's text. At its end, note it for all cells it stands for."""
-        if tag == "p" and self._fault == UNCALCULATED:  # its result is an empty text
-            self._fault = ""
-        elif tag == "p" and self._fault and text.startswith("#"):
-            self._fault = text
-        elif tag.endswith("table-cell") and self._fault:
-            self._sheet.update({(r, c): self._fault for r in self._rows for c in self._columns})
+        """Correct a cell's fault by its text. At its end, note it for all that it stands for."""
+        if not self._fault:
+            return
+        if tag == "p" and self._fault == UNCALCULATED:
+            self._fault = ""  # it has a result after all, which is an empty text
+        elif tag == "p" and text.startswith("#"):
+            self._fault = text  # the very error, such as #DIV/0!
+        elif tag.endswith("table-cell"):
+            for row in self._rows:
+                for column in self._columns:
+                    self._sheet_faults[row, column] = self._fault
 
 
 def ods_faults(content: bytes, source: str) -> dict[str, Faults]:
     """The faulty cells of each sheet, from `content.xml`. A sheet that is too large is refused."""
     cells = _OdsCells(source)
-    _walk(content, cells.start, cells.end)
+    _parse_xml(content, cells.start, cells.end)
     return cells.faults

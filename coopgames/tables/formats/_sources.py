@@ -1,6 +1,5 @@
 """Opening a table. Its first bytes tell its format, whatever its name says."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,13 @@ from coopgames.tables.formats._grid import Grid, TableOptions
 from coopgames.tables.formats._html import html_tables, is_markup
 from coopgames.tables.formats._workbooks import (
     SUFFIXES,
-    Sheets,
+    Sheet,
     choose_sheet,
     is_workbook,
     read_workbook,
 )
+
+_PARQUET_SIGNATURE = b"PAR1"  # at both ends of a file
 
 
 def open_grid(source: Any, options: TableOptions, topic: str) -> Grid:
@@ -32,18 +33,38 @@ def open_grid(source: Any, options: TableOptions, topic: str) -> Grid:
     data = unpacked(read_bytes(path, limits.TABLE_BYTES), path)
     if is_workbook(data):
         return read_workbook(data, path, options, topic)
-    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or path.suffix == ".parquet"):
+    if _is_parquet(data, path):
         return read_parquet(data, path)
-    # Programs often save text as .xls, but never as these.
-    if path.suffix.lower() in set(SUFFIXES) - {".xls"} and not data.lstrip().startswith(b"<"):
-        raise InputError(
-            "this is not a workbook. Save it again as xlsx or CSV.", place=Place(str(path))
-        )
+    _refuse_false_workbook(data, path)
     text = decode(data, path, options.encoding)
-    del data
-    if not is_markup(text):
-        return read_csv(text, str(path), options)
-    tables = enumerate(html_tables(text, path), 1)
-    sheets: Sheets = {str(number): (True, partial(list, rows)) for number, rows in tables}
+    del data  # it may be large
+    if is_markup(text):
+        return _read_web_page(text, path, options, topic)
+    return read_csv(text, str(path), options)
+
+
+def _is_parquet(data: bytes, path: Path) -> bool:
+    """Whether it starts as Parquet does, and either ends so too or is named so."""
+    if not data.startswith(_PARQUET_SIGNATURE):
+        return False
+    return data.endswith(_PARQUET_SIGNATURE) or path.suffix == ".parquet"
+
+
+def _refuse_false_workbook(data: bytes, path: Path) -> None:
+    """Raise InputError if a file that is no workbook is named like one, and so is damaged.
+
+    Two cases are let through, since programs often save them: any text as .xls, and a web page.
+    """
+    suffix = path.suffix.lower()
+    if suffix in SUFFIXES and suffix != ".xls" and not data.lstrip().startswith(b"<"):
+        problem = "this is not a workbook. Save it again as xlsx or CSV."
+        raise InputError(problem, place=Place(str(path)))
+
+
+def _read_web_page(text: str, path: Path, options: TableOptions, topic: str) -> Grid:
+    """One table of an HTML page. Its tables are chosen among like sheets named 1, 2, and so on."""
+    sheets = {}
+    for number, table in enumerate(html_tables(text, path), start=1):
+        sheets[str(number)] = Sheet(is_visible=True, read_rows=table.copy)
     name, rows = choose_sheet(sheets, path, options, topic)
     return Grid.of(Place(str(path), name, is_html=True), rows)

@@ -1,11 +1,15 @@
-"""xlsx, xls and ods workbooks."""
+"""xlsx, xls and ods workbooks, and the choice of which sheet to read.
+
+The `topic` is what the caller wants a table of, such as `meters` or `prices`. A sheet of that name
+is preferred. Sheets are read only when they are asked for.
+"""
 
 import io
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from coopgames._support.errors import Doubt, InputError, Place
 from coopgames._support.progress import notice
@@ -13,10 +17,18 @@ from coopgames._support.text import choices, listing, quoted
 from coopgames.tables.formats._archives import ZIP, Archive
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Grid, TableOptions, require_cells
-from coopgames.tables.formats._sheet_xml import ods_faults, require_xlsx_extent, xlsx_faults
+from coopgames.tables.formats._sheet_xml import Faults, ods_faults, require_xlsx_extent, xlsx_faults
 
 Rows = list[list[Any]]
-Sheets = dict[str, tuple[bool, Callable[[], Rows]]]  # name: (visible, reader)
+
+
+class Sheet(NamedTuple):
+    is_visible: bool
+    read_rows: Callable[[], Rows]
+
+
+Sheets = dict[str, Sheet]  # by name
+_ROWS_SEARCHED_FOR_A_TABLE = 200
 _OLE = b"\xd0\xcf\x11\xe0"
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -26,7 +38,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, _OLE))
 
 
-_PRICES = re.compile(
+_PRICE_LIST_NAME = re.compile(
     r"(?i)^\W*(supplier\W*s? |trade |wholesale )?(price|preis|prix|precio|prij|prezz)"
 )
 
@@ -34,7 +46,7 @@ _PRICES = re.compile(
 def read_workbook(data: bytes, path: Path, options: TableOptions, topic: str) -> Grid:
     """Read the sheet asked for, else the only one with a table, else the one named `topic`."""
     try:
-        sheets = _sheets(data, path)
+        sheets = _open_sheets(data, path)
         name, rows = choose_sheet(sheets, path, options, topic)
     except (InputError, KeyboardInterrupt):
         raise
@@ -48,11 +60,14 @@ def read_workbook(data: bytes, path: Path, options: TableOptions, topic: str) ->
 
 
 def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) -> tuple[str, Rows]:
-    """The name and the rows of the sheet to read."""
+    """The name and the rows of the sheet that the user named, or else of the only likely one.
+
+    Raises Doubt if several are likely.
+    """
     place = Place(str(path))
     if options.sheet is not None:
         name = _sheet_named(sheets, options.sheet, place)
-        return name, sheets[name][1]()
+        return name, sheets[name].read_rows()
     topic = topic.replace("_", " ").replace("-", " ")
     tables = _likely_sheets(sheets, topic)
     if not tables:
@@ -71,71 +86,102 @@ def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) 
 
 
 def _sheet_named(sheets: Sheets, wanted: str, place: Place) -> str:
-    """The sheet that `wanted` gives by name in any case, or by number from 1. Else an error."""
-    by_name = {name.strip().casefold(): name for name in sheets}
-    if wanted.strip().casefold() in by_name:
-        return by_name[wanted.strip().casefold()]
+    """The name of the sheet that `wanted` gives: by its name in any case, or its number from 1."""
+    name_by_key = {name.strip().casefold(): name for name in sheets}
+    wanted_key = wanted.strip().casefold()
+    if wanted_key in name_by_key:
+        return name_by_key[wanted_key]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
         return list(sheets)[int(wanted) - 1]
     raise InputError(f"no sheet is named {quoted(wanted)}. {choices(wanted, sheets)}", place=place)
 
 
 def _likely_sheets(sheets: Sheets, topic: str) -> dict[str, Rows]:
-    """The visible sheet that is named `topic`, or else those that could hold such a table."""
-    visible = {name: read for name, (is_shown, read) in sheets.items() if is_shown}
-    for name, read in visible.items():
+    """The rows of the visible sheet that is named `topic`, or else of those that could be meant.
+
+    Empty sheets never could. Of the rest, those that hold a table are preferred.
+    """
+    visible_names = [name for name, sheet in sheets.items() if sheet.is_visible]
+    for name in visible_names:
         if name.strip().casefold() == topic:
-            return {name: read()}
-    # A price list is what is wanted for prices, and never holds anything else.
-    wants_prices = topic == "prices"
-    fits = [name for name in visible if bool(_PRICES.search(name)) == wants_prices]
-    filled = {name: rows for name in fits or visible if (rows := visible[name]())}
+            return {name: sheets[name].read_rows()}
+    filled = {}
+    for name in _names_that_suit(topic, visible_names):
+        rows = sheets[name].read_rows()
+        if rows:
+            filled[name] = rows
     with_tables = {name: rows for name, rows in filled.items() if _holds_table(rows)}
-    return with_tables or filled
+    return with_tables if with_tables else filled
+
+
+def _names_that_suit(topic: str, sheet_names: list[str]) -> list[str]:
+    """For prices, the sheets named like price lists, and else the others. If none suits, all do."""
+    if topic == "prices":
+        suitable = [name for name in sheet_names if _PRICE_LIST_NAME.search(name)]
+    else:
+        suitable = [name for name in sheet_names if not _PRICE_LIST_NAME.search(name)]
+    return suitable if suitable else sheet_names
 
 
 def _holds_table(rows: Rows) -> bool:
-    """Whether, of the rows with several cells, any but the first has a number."""
-    filled = [[cell for cell in row if cell != ""] for row in rows[:200]]
-    wide = [row for row in filled if len(row) > 1]
-    return any(re.fullmatch(r"[-\d., ]+", str(cell)) for row in wide[1:] for cell in row)
+    """Whether the first rows have a header of several cells, above a wide row with a number."""
+    has_seen_header = False
+    for row in rows[:_ROWS_SEARCHED_FOR_A_TABLE]:
+        cells = [cell for cell in row if cell != ""]
+        if len(cells) < 2:
+            continue
+        if has_seen_header and any(re.fullmatch(r"[-\d., ]+", str(cell)) for cell in cells):
+            return True
+        has_seen_header = True
+    return False
 
 
-def _sheets(data: bytes, path: Path) -> Sheets:
-    """Each sheet by name, with whether it is visible and a function that reads its rows."""
+def _open_sheets(data: bytes, path: Path) -> Sheets:
+    """Each sheet by name. An old xls file is an OLE file, and all newer workbooks are zip files."""
     if data.startswith(_OLE):
         return _legacy_sheets(data)
     return _zipped_sheets(data, path)
 
 
 def _zipped_sheets(data: bytes, path: Path) -> Sheets:
-    """The worksheets of an xlsx or ods file. Each is read only when it is asked for."""
+    """The worksheets of an xlsx or ods file.
+
+    Calamine reads an error cell as a blank, so these faults are looked up in the file's XML.
+    """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     parts = _unzipped(data, path)
     is_ods = "content.xml" in parts
-    faults_by_sheet = ods_faults(parts["content.xml"], str(path)) if is_ods else {}
+    ods_faults_by_sheet = ods_faults(parts["content.xml"], str(path)) if is_ods else {}
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
-    def read(name: str) -> Rows:
-        """A sheet's rows, with its faulty cells marked and its merged cells filled downwards."""
+    def read_rows(name: str) -> Rows:
         sheet = workbook.get_sheet_by_name(name)
-        rows: Rows = []
-        if sheet.height:
-            rows = sheet.to_python(skip_empty_area=False)
-        faults = faults_by_sheet.get(name, {}) if is_ods else xlsx_faults(parts, name)
-        for (row, column), fault in faults.items():
-            require_cells(row + 1, column + 1, Place(str(path)))
-            _set_cell(rows, row, column, fault)
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
-            _fill_merged(rows, top, bottom, left)
-        return rows
+        if is_ods:
+            faults = ods_faults_by_sheet.get(name, {})
+        else:
+            faults = xlsx_faults(parts, name)
+        return _rows_of_sheet(sheet, faults, path)
 
-    return {
-        sheet.name: (sheet.visible == SheetVisibleEnum.Visible, partial(read, sheet.name))
-        for sheet in workbook.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet
-    }
+    sheets = {}
+    for metadata in workbook.sheets_metadata:
+        if metadata.typ == SheetTypeEnum.WorkSheet:
+            is_visible = metadata.visible == SheetVisibleEnum.Visible
+            sheets[metadata.name] = Sheet(is_visible, partial(read_rows, metadata.name))
+    return sheets
+
+
+def _rows_of_sheet(sheet: Any, faults: Faults, path: Path) -> Rows:
+    """A calamine sheet's rows, with its `faults` written in and its merged cells filled down."""
+    rows: Rows = []
+    if sheet.height:
+        rows = sheet.to_python(skip_empty_area=False)
+    for (row, column), fault in faults.items():
+        require_cells(row + 1, column + 1, Place(str(path)))
+        _set_cell(rows, row, column, fault)
+    for (top, left), (bottom, _right) in sheet.merged_cell_ranges or []:
+        _fill_merged_cell_down(rows, top, bottom, left)
+    return rows
 
 
 def _set_cell(rows: Rows, row: int, column: int, value: Any) -> None:
@@ -145,7 +191,7 @@ def _set_cell(rows: Rows, row: int, column: int, value: Any) -> None:
     rows[row][column] = value
 
 
-def _fill_merged(rows: Rows, top: int, bottom: int, column: int) -> None:
+def _fill_merged_cell_down(rows: Rows, top: int, bottom: int, column: int) -> None:
     """Copy a merged cell from row `top` down to `bottom`, unless it is a number."""
     for row in rows[top + 1 : bottom + 1]:
         if column < len(row) and not isinstance(rows[top][column], int | float):
@@ -165,16 +211,23 @@ def _legacy_sheets(data: bytes) -> Sheets:
     """The sheets of an xls file, read by xlrd, which tells an error cell from a blank one."""
     import xlrd
 
-    def value(cell: Any) -> Any:
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value_of(cell: Any) -> Any:
         """An xlrd cell's value, with dates, errors and booleans decoded from their numbers."""
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return cell.value
 
-    def read(sheet: Any) -> Rows:
-        return [[value(cell) for cell in row] for row in sheet.get_rows()]
+    def read_rows(sheet: Any) -> Rows:
+        return [[value_of(cell) for cell in row] for row in sheet.get_rows()]
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
-    return {sheet.name: (not sheet.visibility, partial(read, sheet)) for sheet in book.sheets()}
+    sheets = {}
+    for sheet in book.sheets():
+        is_visible = sheet.visibility == 0  # 1 and 2 are two ways of being hidden
+        sheets[sheet.name] = Sheet(is_visible, partial(read_rows, sheet))
+    return sheets
