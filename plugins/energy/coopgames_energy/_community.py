@@ -1,4 +1,8 @@
-"""The data of an energy community: its meters, tariffs, batteries and billing periods."""
+"""The data of an energy community: its meters, tariffs, batteries and billing periods.
+
+A step is the interval of one meter reading, and a billing period is a run of steps. A member's
+draw is its load less its generation, so it is negative while the member feeds in.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,6 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
+
+from coopgames import NOISE
 
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
@@ -26,8 +32,9 @@ class Meters:
     prices: Floats | None = None
     """What the table says that a kWh costs: by step, or members × steps."""
     reading: str = ""
+    """A sentence on how the meter table was read."""
     sell_prices: Floats | None = None
-    """The same, for a kWh that is fed in."""
+    """What the table says is paid for a kWh that is fed in: by step, or members × steps."""
 
     @property
     def end(self) -> np.datetime64:
@@ -67,6 +74,7 @@ class Community:
 
     @property
     def steps(self) -> Integers:
+        """The numbers of the steps, from 0."""
         return np.arange(len(self.fee))
 
     @property
@@ -76,45 +84,61 @@ class Community:
 
     @property
     def has_one_tariff(self) -> bool:
+        """Whether all members have the same buying prices and the same selling prices."""
         return bool((self.buy == self.buy[0]).all() and (self.sell == self.sell[0]).all())
 
     @property
     def acts_as_one_meter(self) -> bool:
-        """Whether sharing is free and never loses money, so that only the sum of draws counts."""
+        """Whether only the sum of the members' draws counts, as if they had one meter.
+
+        That is so if all have one tariff, sharing is free, and no kWh sells for more than it costs.
+        """
         sharing_pays = bool((self.sell[0] <= self.buy[0]).all())
         return sharing_pays and not self.fee.any() and self.has_one_tariff
 
     def since(self, period: int, charges: Floats) -> "Community":
-        """What is left from a period on, if the batteries then hold these kWh by member."""
-        first = self.starts[period]
-        meters = self.meters
+        """The community from this period on, when its batteries hold `charges` by member."""
+        first_step = self.starts[period]
         batteries = {}
         for owner, battery in self.batteries.items():
             charge = float(np.clip(charges[owner], 0, battery.capacity))
             batteries[owner] = attrs.evolve(battery, opening_charge=charge)
-        later = Meters(meters.members, meters.clock[first:], meters.hours, meters.draws[:, first:])
+        meters = Meters(
+            members=self.meters.members,
+            clock=self.meters.clock[first_step:],
+            hours=self.meters.hours,
+            draws=self.meters.draws[:, first_step:],
+        )
         return Community(
-            meters=later,
-            buy=self.buy[:, first:],
-            sell=self.sell[:, first:],
-            fee=self.fee[first:],
+            meters=meters,
+            buy=self.buy[:, first_step:],
+            sell=self.sell[:, first_step:],
+            fee=self.fee[first_step:],
             peak=self.peak,
             batteries=batteries,
             periods=self.periods[period:],
-            starts=self.starts[period:] - first,
+            starts=self.starts[period:] - first_step,
         )
 
     def by_period(self, amounts: Floats) -> Floats:
-        """The sum over the steps of each billing period."""
+        """Sum `amounts`, whose last axis is the steps, over each billing period."""
         return np.add.reduceat(amounts, self.starts, axis=-1)
 
     def peak_costs(self, imports: Floats) -> Floats:
-        """For the group's kWh from the grid by step, what the highest of each period costs."""
-        highest = np.maximum.reduceat(imports, self.starts, axis=-1)
-        return self.peak * highest / self.meters.hours
+        """Each billing period's peak charge. `imports` has the kWh from the grid in each step."""
+        highest_kwh = np.maximum.reduceat(imports, self.starts, axis=-1)
+        return self.peak * highest_kwh / self.meters.hours
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
-    """part / whole, and 0 where there is no whole."""
+    """`part / whole`, element by element, with 0 wherever `whole` is not positive."""
     shape = np.broadcast_shapes(part.shape, whole.shape)
     return np.divide(part, whole, out=np.zeros(shape), where=whole > 0)
+
+
+def without_noise(amounts: Floats, turnover: Floats) -> Floats:
+    """The amounts, with 0 for each that is only rounding noise beside its `turnover`.
+
+    An amount's turnover is the sum of the absolute values that were added up to give it.
+    """
+    return np.where(np.abs(amounts) > NOISE * turnover, amounts, 0.0)

@@ -1,6 +1,9 @@
 """What every energy community's game says of itself: its bills, details, statements and charts.
 
-Subclasses give the values of coalitions, and `build` in `_plugin.py` chooses among them.
+The plan is the whole group's cheapest way to share and to run its batteries. Its flows are the kWh
+that each member gets from, or gives to, the grid and the group, as `[member, step]`. Rates price
+those kWh, and bills are `[member, period]`. Subclasses give the values of coalitions, and `build`
+in `_plugin.py` chooses among them.
 """
 
 from abc import abstractmethod
@@ -14,11 +17,13 @@ import numpy as np
 from coopgames import TOLERANCE, Charge, DynamicGame, Series
 from coopgames_energy import _rates, _statement
 from coopgames_energy._community import Community, Floats
-from coopgames_energy._matching import WAYS, Flows
+from coopgames_energy._matching import FLOW_NAMES, Flows
 from coopgames_energy._rates import Rates
 
 
 class EnergyGame(DynamicGame):
+    """The base of the energy games, with all that reports and invoices ask of one."""
+
     name = "energy-community"
     player_noun = "member"
     community: Community
@@ -45,7 +50,11 @@ class EnergyGame(DynamicGame):
 
     def bills_at(self, rates: Rates) -> Floats:
         """Members × periods: what the plan's kWh cost at these rates."""
-        return _statement.total_of(_statement.lines_of(self.community, self.flows, rates))
+        return _statement.total_of(self._lines_at(rates))
+
+    def _lines_at(self, rates: Rates) -> list[_statement.Line]:
+        """The lines of the members' statements, with the plan's kWh at these rates."""
+        return _statement.statement_lines(self.community, self.flows, rates)
 
     def _rates_of(self, rule: str, bills: Floats | None) -> Rates:
         """The rates that explain a rule's bills. Those of `flat-price` are read from `bills`.
@@ -56,77 +65,86 @@ class EnergyGame(DynamicGame):
             return self.dual_rates()
         if rule == "flat-price" and bills is not None:
             return _rates.at_price(self.community, self._flat_price_in(bills))
-        return _rates.BY_RULE.get(rule, _rates.mid_market)(self.community, self.flows)
+        find_rates = _rates.RATES_BY_RULE.get(rule, _rates.mid_market)
+        return find_rates(self.community, self.flows)
 
     def _flat_price_in(self, bills: Floats) -> float:
-        """The option that `flat-price` was given. Bills are linear in it, so they tell it.
+        """The price of a shared kWh from which the rule `flat-price` made these bills.
 
-        If every member gives just as much as it receives, no bill depends on it, and this is 0.
+        They satisfy `bills = bills_at_zero + price * net_received`, which is solved by least
+        squares. If every member gives as much as it receives, any price fits, and this is 0.
         """
-        at_no_price = self.bills_at(_rates.at_price(self.community, 0.0))
+        bills_at_zero = self.bills_at(_rates.at_price(self.community, 0.0))
         received = self.community.by_period(self.flows.from_group)
         net_received = received - self.community.by_period(self.flows.to_group)
         if np.abs(net_received).max() <= TOLERANCE * received.max():
             return 0.0
-        # The least-squares solution of bills = at_no_price + price · net_received.
-        return float(
-            (net_received * (bills - at_no_price)).sum() / (net_received * net_received).sum()
-        )
+        paid_for_sharing = bills - bills_at_zero
+        return float((net_received * paid_for_sharing).sum() / (net_received * net_received).sum())
 
     def _closing_charges(self) -> Floats:
         """Members × periods: the kWh in each battery at the end of the period."""
-        last_steps = np.append(self.community.starts[1:], len(self.community.steps)) - 1
+        next_starts = np.append(self.community.starts[1:], len(self.community.steps))
+        last_steps = next_starts - 1
         return self.battery_charges()[:, last_steps]
 
     def summary(self) -> Sequence[str]:
+        """The sentence on how the meter table was read, if there was one."""
         reading = self.community.meters.reading
         return [reading] if reading else []
 
     def details(self) -> dict[str, Any]:
+        """What a result stores beside the bills. Prices are by step, and the rest by period.
+
+        A later run reads `charge` and `end` to open its batteries.
+        """
         community = self.community
-        kwh = {way: community.by_period(getattr(self.flows, way)) for way in WAYS}
+        kwh_by_flow = {name: community.by_period(getattr(self.flows, name)) for name in FLOW_NAMES}
         kwh_by_member = {}
-        for i, member in enumerate(self.players):
-            kwh_by_member[member] = {way: kwh[way][i] for way in WAYS}
+        for row, member in enumerate(self.players):
+            kwh_by_member[member] = {name: kwh[row] for name, kwh in kwh_by_flow.items()}
         return {
             "charge": dict(zip(self.players, self._closing_charges(), strict=True)),
             "prices": self.dual_rates().to_group,
-            "bought": kwh["from_grid"].sum(axis=0),
-            "sold": kwh["to_grid"].sum(axis=0),
+            "bought": kwh_by_flow["from_grid"].sum(axis=0),
+            "sold": kwh_by_flow["to_grid"].sum(axis=0),
             "kwh": kwh_by_member,
             "end": str(community.meters.end),
         }
 
     def plan(self) -> Sequence[Series]:
-        ways = {
+        """The kWh that the whole group buys, sells and shares in each period."""
+        flows = {
             "Bought": self.flows.from_grid,
             "Sold": self.flows.to_grid,
             "Shared": self.flows.from_group,
         }
         by_period = self.community.by_period
-        return [Series(label, by_period(kwh.sum(axis=0))) for label, kwh in ways.items()]
+        return [Series(label, by_period(kwh.sum(axis=0))) for label, kwh in flows.items()]
 
     def stated_costs(self) -> Sequence[Series]:
+        """The prices that the user gave, as averages over each period, for a report to show."""
         community = self.community
         how_averaged = "on average" if community.has_one_tariff else "on average over the members"
-        by_step = {
+        prices_by_step = {
             f"A kWh bought, {how_averaged}": community.buy.mean(axis=0),
             f"A kWh sold, {how_averaged}": community.sell.mean(axis=0),
         }
         if community.fee.any():
-            by_step["The fee on a shared kWh, on average"] = community.fee
+            prices_by_step["The fee on a shared kWh, on average"] = community.fee
         steps_in_period = community.by_period(np.ones(len(community.steps)))
-        costs = [
-            Series(label, (community.by_period(prices) / steps_in_period).round(6), "price")
-            for label, prices in by_step.items()
-        ]
-        peak = np.full(len(steps_in_period), community.peak)
-        return [*costs, Series("A kW of the highest import", peak, "price")]
+        costs = []
+        for label, prices in prices_by_step.items():
+            means = community.by_period(prices) / steps_in_period
+            costs.append(Series(label, means.round(decimals=6), "price"))
+        peak_charges = np.full(len(steps_in_period), community.peak)
+        costs.append(Series("A kW of the highest import", peak_charges, "price"))
+        return costs
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
+        """The columns of a report that show how `rule` makes up each member's `bills`."""
         rates = self._rates_of(rule, bills)
-        lines = _statement.lines_of(self.community, self.flows, rates)
-        columns = _statement.as_columns(lines, bills)
+        columns = _statement.as_columns(self._lines_at(rates), bills)
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)
             columns.append(Series("Credit, included", credits, "money", "Battery"))
@@ -134,44 +152,57 @@ class EnergyGame(DynamicGame):
         return columns
 
     def charges(self, rule: str) -> Sequence[Charge]:
-        rates = self._rates_of(rule, None)
-        return _statement.as_charges(_statement.lines_of(self.community, self.flows, rates))
+        """The group's costs as lines of each member's invoice, divided as `rule` does."""
+        rates = self._rates_of(rule, bills=None)
+        return _statement.as_charges(self._lines_at(rates))
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
+        """The lines of each member's invoice for these `bills`, with its battery's saving."""
         rates = self._rates_of(rule, bills)
-        charges = _statement.as_charges(_statement.lines_of(self.community, self.flows, rates))
+        charges = _statement.as_charges(self._lines_at(rates))
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)
             charges.append(Charge("Your battery's credit", credits, "included"))
         return charges
 
     def close_up(self) -> tuple[str, Sequence[str], Sequence[Series]]:
-        """The day with the most trade inside the group."""
-        community = self.community
-        shared = self.flows.from_group.sum(axis=0)
-        days = community.meters.clock.astype("datetime64[D]")
+        """A chart of the day with the most trade inside the group: caption, times and lines."""
+        clock = self.community.meters.clock
+        days = clock.astype("datetime64[D]")
         distinct_days, day_of_step = np.unique(days, return_inverse=True)
-        busiest_day = distinct_days[np.bincount(day_of_step, shared).argmax()]
+        shared_by_day = np.bincount(day_of_step, weights=self.flows.from_group.sum(axis=0))
+        busiest_day = distinct_days[shared_by_day.argmax()]
         is_on_that_day = days == busiest_day
 
+        caption = f"{busiest_day}, the day with the most trade between members."
+        times_of_day = [str(time)[-len("14:00") :] for time in clock[is_on_that_day]]
+        lines = [
+            attrs.evolve(series, values=series.values[is_on_that_day])
+            for series in self._kwh_by_step() + self._prices_by_step()
+        ]
+        return caption, times_of_day, lines
+
+    def _kwh_by_step(self) -> list[Series]:
+        """The lines of a chart of the whole group's kWh. What it sells is drawn below 0."""
         series = [
-            Series("Shared inside", shared, "flow", "kWh"),
+            Series("Shared inside", self.flows.from_group.sum(axis=0), "flow", "kWh"),
             Series("Bought", self.flows.from_grid.sum(axis=0), "flow", "kWh"),
             Series("Sold", -self.flows.to_grid.sum(axis=0), "flow", "kWh"),
         ]
-        if community.batteries:
+        if self.community.batteries:
             charges = self.battery_charges().sum(axis=0)
             series.append(Series("In batteries", charges, "level", "kWh"))
-        mean = "" if community.has_one_tariff else ", mean"
+        return series
+
+    def _prices_by_step(self) -> list[Series]:
+        """The lines of a chart of the dual price, and of the members' mean grid prices."""
+        community = self.community
+        suffix = "" if community.has_one_tariff else ", mean"
         prices = {
             "Dual price": self.dual_rates().to_group,
-            f"Buying{mean}": community.buy.mean(axis=0),
-            f"Selling{mean}": community.sell.mean(axis=0),
+            f"Buying{suffix}": community.buy.mean(axis=0),
+            f"Selling{suffix}": community.sell.mean(axis=0),
         }
-        for label, by_step in prices.items():
-            series.append(Series(label, by_step, "price", "Price of a kWh"))
-        return (
-            f"{busiest_day}, the day with the most trade between members.",
-            [str(time)[-5:] for time in community.meters.clock[is_on_that_day]],
-            [attrs.evolve(one, values=one.values[is_on_that_day]) for one in series],
-        )
+        return [
+            Series(label, values, "price", "Price of a kWh") for label, values in prices.items()
+        ]

@@ -1,7 +1,9 @@
-"""One meter with batteries that could burn energy at a negative price, and so need binaries.
+"""A community that acts as one meter, with batteries that lose energy, at negative prices.
 
-Often the group's plan burns nothing even without them. That linear plan is then a best one, twins
-act alike in it, and its prices hold for every coalition. Only coalitions' values need the binaries.
+A linear model could then earn money by burning energy: storing and releasing in the same step,
+which no real battery does. Forbidding that takes binary variables. But often the group's plan burns
+nothing even without them. That linear plan is then a best one, equal members act alike in it, and
+its prices hold for every coalition. Only coalitions' values need the binaries.
 """
 
 from functools import cached_property
@@ -15,7 +17,10 @@ from coopgames_energy._model_game import ModelledGame
 
 
 class LinearPlanGame(ModelledGame):
-    """It is the community's game only if its plan `burns_nothing`."""
+    """A game whose plan is from the linear model, and whose coalitions' values use binaries.
+
+    It is the community's true game only if its plan `burns_nothing`.
+    """
 
     def __init__(self, community: Community) -> None:
         super().__init__(community, forbids_burning=False)
@@ -23,10 +28,11 @@ class LinearPlanGame(ModelledGame):
     def burns_nothing(self) -> bool:
         """Whether no battery stores and releases at once where that could pay. Solves the plan."""
         plan = self.variable_values()
-        for owner, variables in self._parts.batteries.items():
-            at_once = np.minimum(plan[variables.stored], plan[variables.released])
-            dust = TOLERANCE * plan[variables.stored].max()
-            if (at_once[could_gain_by_burning(self.community, owner)] > dust).any():
+        for owner, variables in self._community_model.batteries.items():
+            stored = plan[variables.stored]
+            released = plan[variables.released]
+            does_both = np.minimum(stored, released) > TOLERANCE * stored.max()
+            if (does_both & could_gain_by_burning(self.community, owner)).any():
                 return False
         return True
 
@@ -35,10 +41,13 @@ class LinearPlanGame(ModelledGame):
         return ModelledGame(self.community)
 
     def subgame(self, start: int) -> TUGame:
-        if Field(start, "start").integer(0, len(self.periods) - 1) == 0:
+        """The game with binaries from period `start` on, from the charges that the plan left."""
+        period = Field(start, "start").integer(0, len(self.periods) - 1)  # which validates it
+        if period == 0:
             return self._with_binaries.subgame(0)
-        charges = self.battery_charges()[:, self.community.starts[start] - 1]
-        return ModelledGame(self.community.since(start, charges)).subgame(0)
+        step_before = self.community.starts[period] - 1
+        charges = self.battery_charges()[:, step_before]
+        return ModelledGame(self.community.since(period, charges)).subgame(0)
 
     def alone_bounds(self) -> Floats | None:
         return self._with_binaries.alone_bounds()

@@ -1,14 +1,17 @@
-"""The game under own tariffs without batteries or a peak charge, where each step stands alone.
+"""The game of members with their own tariffs, but without batteries or a peak charge.
 
-Values and dual prices then come from sorting. `_model_game.py` is the plain twin.
+Each step is then a market of its own (`_matching.py`), so values and dual prices come from
+sorting. `_model_game.py` gives the same game through a solver. A draw is a member's load less its
+generation. Its limit is the most that it would pay for a shared kWh, or the least that it would
+take for one. Both are `[member, step]`.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from coopgames import NOISE, Field, Prices, TUGame
-from coopgames_energy._community import Community, Flags, Floats
+from coopgames import Field, Prices, TUGame
+from coopgames_energy._community import Community, Flags, Floats, without_noise
 from coopgames_energy._game import EnergyGame
 from coopgames_energy._matching import Flows, Market, limit_prices
 from coopgames_energy._rates import Rates, at_price
@@ -17,6 +20,8 @@ _CELLS_IN_A_BATCH = 50_000  # coalitions × steps, so that the work stays in the
 
 
 class MatchedGame(EnergyGame):
+    """An energy game in which each step's cheapest sharing is found by matching bids with asks."""
+
     default_rule = "dual-price"
 
     def __init__(self, community: Community) -> None:
@@ -28,19 +33,23 @@ class MatchedGame(EnergyGame):
         costs = draws * np.where(draws > 0, community.buy, community.sell)
         self.costs_alone = community.by_period(costs)
         self.turnover = community.by_period(np.abs(costs))
-        """Members × periods: the money that the dust in a cost is measured against."""
+        """Members × periods: the sum of absolute costs, beside which rounding noise is judged."""
 
     def find_flows(self) -> Flows:
         return self._market.match(self.community.fee)
 
     def dual_rates(self) -> Rates:
-        return at_price(self.community, self._market.prices, np.zeros(len(self._market.prices)))
+        prices = self._market.prices
+        return at_price(self.community, prices, peak=np.zeros(len(prices)))
 
     def costs_at(self, shared_prices: Floats) -> Floats:
-        """Members × periods, if each could trade freely at these prices. No coalition pays less."""
+        """Costs as `[member, period]`, if each could trade any amount at these prices by step.
+
+        A member trades only where that beats its limit. No coalition can pay less than the sum.
+        """
         draws = self.community.meters.draws
-        gained = (draws * (self.limits - shared_prices)).clip(0)
-        return self.costs_alone - self.community.by_period(gained)
+        gain_if_trading = draws * (self.limits - shared_prices)
+        return self.costs_alone - self.community.by_period(gain_if_trading.clip(min=0))
 
     @cached_property
     def _dual_bills(self) -> Floats:
@@ -48,35 +57,41 @@ class MatchedGame(EnergyGame):
 
     @cached_property
     def _period_costs(self) -> Floats:
+        """What the whole group pays the grid in each period, with fees and less its sales."""
         community = self.community
         flows = self.flows
         paid = flows.from_grid * community.buy + flows.from_group * community.fee
-        costs = community.by_period((paid - flows.to_grid * community.sell).sum(axis=0))
-        return _without_dust(costs, self.turnover.sum(axis=0))
+        earned = flows.to_grid * community.sell
+        costs = community.by_period((paid - earned).sum(axis=0))
+        return without_noise(costs, self.turnover.sum(axis=0))
 
     def period_costs(self) -> Floats:
         return self._period_costs.copy()
 
     def whole_group_values(self) -> Floats:
+        """For each period, the whole group's cost from then to the end."""
         return self.scenario_tree.remaining(self._period_costs)
 
     def subgame(self, start: int) -> TUGame:
         return _MatchedSubgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
 
     def safest_bills(self) -> Floats:
-        """The dual prices."""
+        """Each member's costs at the prices that clear the whole group's market."""
         return self._dual_bills.copy()
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """For each period, a bound on every excess, given players × periods `shares`.
+        """For each period, a bound on what any coalition could gain by leaving then.
 
-        No coalition gains more than its members pay above the dual prices.
+        `shares` is what each member pays from each period on, as `[member, period]`. No coalition
+        can beat its dual bills, so it gains at most what its members pay above those.
         """
-        above = shares - self.scenario_tree.remaining(self._dual_bills)
-        return np.asarray(above.clip(0).sum(axis=0))
+        overpayments = shares - self.scenario_tree.remaining(self._dual_bills)
+        return np.asarray(overpayments.clip(min=0).sum(axis=0))
 
 
 class _MatchedSubgame(TUGame):
+    """The coalitions' costs in a `MatchedGame`, from period `start` to the end."""
+
     name = "energy-community"
 
     def __init__(self, game: MatchedGame, start: int) -> None:
@@ -88,19 +103,23 @@ class _MatchedSubgame(TUGame):
         self._turnover = game.turnover[:, start:].sum(axis=1)
 
     def alone(self) -> Floats:
-        return _without_dust(self._costs_alone, self._turnover)
+        return without_noise(self._costs_alone, self._turnover)
 
     def evaluate(self, members: Flags) -> Floats:
-        """Each coalition's cost: its members' costs alone, less what sharing saves them."""
-        # Those who are in none of the coalitions need no sorting.
-        present = members.any(axis=0)
-        draws = self._game.community.meters.draws[present, self._first_step :]
-        limits = self._game.limits[present, self._first_step :]
-        batch_count = 1 + len(members) * draws.shape[1] // _CELLS_IN_A_BATCH
-        batches = np.array_split(members[:, present], batch_count)
+        """Each coalition's cost: its members' costs alone, less what sharing saves them.
+
+        `members` is `[coalition, member]`.
+        """
+        is_needed = members.any(axis=0)  # those in none of the coalitions need no sorting
+        draws = self._game.community.meters.draws[is_needed, self._first_step :]
+        limits = self._game.limits[is_needed, self._first_step :]
         market = Market(draws, limits)
-        saved = np.concatenate([market.gains(batch) for batch in batches])
-        return _without_dust(members @ self._costs_alone - saved, members @ self._turnover)
+        step_count = draws.shape[1]
+        batch_count = 1 + len(members) * step_count // _CELLS_IN_A_BATCH
+        batches = np.array_split(members[:, is_needed], batch_count)
+        savings = np.concatenate([market.gains(batch) for batch in batches])
+        costs = members @ self._costs_alone - savings
+        return without_noise(costs, turnover=members @ self._turnover)
 
     def prices(self, members: Flags) -> Prices:
         """Each member's cost at the prices that clear this coalition's market.
@@ -108,12 +127,8 @@ class _MatchedSubgame(TUGame):
         The empty coalition has no market, so it gets the whole group's.
         """
         if not members.any():
-            members = ~members
+            members = np.ones_like(members)
         draws = self._game.community.meters.draws
         shared_prices = Market(draws[members], self._game.limits[members]).prices
-        return Prices(self._game.costs_at(shared_prices)[:, self._start :].sum(axis=1))
-
-
-def _without_dust(amounts: Floats, turnover: Floats) -> Floats:
-    """The amounts, with 0 for each that is only noise beside its turnover."""
-    return np.where(np.abs(amounts) > NOISE * turnover, amounts, 0.0)
+        costs = self._game.costs_at(shared_prices)  # [member, period]
+        return Prices(costs[:, self._start :].sum(axis=1))

@@ -1,8 +1,9 @@
 """Who shares with whom in each step, once the meters' readings are known. It needs no solver.
 
-A member who draws would pay up to its buying price less the fee for a shared kWh: its bid. One who
-feeds in wants at least its selling price: its ask. The highest bids are matched with the lowest
-asks. Arrays are members × steps, unless they are said to be by step.
+A draw is a member's load less its generation. A member who draws would pay up to its buying price
+less the fee for a shared kWh: its bid. One who feeds in wants at least its selling price: its ask.
+Either is called the member's limit. The highest bids are matched with the lowest asks. Arrays are
+`[member, step]`, unless they are said to be by step.
 """
 
 from functools import cached_property
@@ -13,12 +14,12 @@ import numpy as np
 from coopgames import NOISE, ROUNDING
 from coopgames_energy._community import Community, Flags, Floats, Integers, ratio
 
-WAYS = ("from_grid", "from_group", "to_grid", "to_group")
+FLOW_NAMES = ("from_grid", "from_group", "to_grid", "to_group")
 
 
 @attrs.frozen(eq=False)
 class Flows:
-    """The kWh that pass each member's meter, in each of the `WAYS`."""
+    """The kWh, all 0 or more, that each member gets from and gives to the grid and the group."""
 
     from_grid: Floats
     from_group: Floats
@@ -40,7 +41,10 @@ def limit_prices(community: Community, draws: Floats) -> Floats:
 
 
 class Market:
-    """The bids and asks of every step, sorted once. A member's limit is its bid or its ask.
+    """The bids and asks of every step, sorted once.
+
+    A member's rank in a step is its place among all the limits, from 0 for the lowest.
+    `_sorted_draws` and `_member_by_rank` are `[rank, step]`.
 
     >>> market = Market(np.array([[4.0], [2.0], [-5.0]]), np.array([[0.28], [0.18], [0.05]]))
     >>> market.prices, market.match(fee=0.02).from_group.ravel()
@@ -51,74 +55,108 @@ class Market:
         self._draws = draws
         self._limits = limits
         self._steps = np.arange(draws.shape[1])
-        self._order = np.argsort(limits, axis=0)
-        self._sorted_draws = np.take_along_axis(draws, self._order, axis=0)
+        self._member_by_rank = np.argsort(limits, axis=0)
+        self._sorted_draws = np.take_along_axis(draws, self._member_by_rank, axis=0)
 
-    def _limit_at(self, places: Integers) -> Floats:
-        """By step, the limit in this place from the lowest."""
-        places = places.clip(0, len(self._draws) - 1)
-        return self._limits[self._order[places, self._steps], self._steps]
+    def _limit_at(self, ranks: Integers) -> Floats:
+        """For one rank in each step, the limit there. A rank past either end counts as that end."""
+        ranks = ranks.clip(0, len(self._draws) - 1)
+        members = self._member_by_rank[ranks, self._steps]
+        return self._limits[members, self._steps]
 
     @cached_property
     def prices(self) -> Floats:
         """By step, the price of a shared kWh at which supply meets demand; of several, the middle.
 
-        As a rising price passes a member's limit, that member stops bidding or starts offering.
-        Either way its kWh come off the excess of demand, which is gone once all demand is passed.
+        At a very low price, the excess of demand over supply is the total demand. As the price
+        rises past a member's limit, that member stops bidding or starts offering, and either way
+        its kWh come off the excess. So the market clears where the kWh passed equal total demand.
         """
-        kwh_passed = np.abs(self._sorted_draws).cumsum(axis=0)
-        demand = self._draws.clip(0).sum(axis=0)
-        dust = NOISE * kwh_passed[-1]
-        lowest_place = ((kwh_passed < demand - dust) | (kwh_passed == 0)).sum(axis=0)
-        highest_place = (kwh_passed <= demand + dust).sum(axis=0)
-        highest_place = np.where(highest_place < len(kwh_passed), highest_place, lowest_place)
-        return (self._limit_at(lowest_place) + self._limit_at(highest_place)) / 2
+        kwh_passed = np.abs(self._sorted_draws).cumsum(axis=0)  # [rank, step]
+        total_demand = self._draws.clip(min=0).sum(axis=0)
+        tolerance = NOISE * kwh_passed[-1]
+
+        # The lowest clearing price is the first limit with any kWh at which they reach the demand.
+        falls_short = (kwh_passed < total_demand - tolerance) | (kwh_passed == 0)
+        lowest_rank = falls_short.sum(axis=0)
+        # The highest is the first at which they exceed it. If they never do, take the lowest.
+        exceeds = kwh_passed > total_demand + tolerance
+        highest_rank = np.where(exceeds[-1], (~exceeds).sum(axis=0), lowest_rank)
+        return (self._limit_at(lowest_rank) + self._limit_at(highest_rank)) / 2
 
     def match(self, fee: Floats | float, most_imported: Floats | float = np.inf) -> Flows:
-        """The cheapest sharing. A kWh that neither gains nor loses by it is shared.
+        """The cheapest sharing. Bids and asks better than the last one served are served in full.
 
         To keep the group's kWh from the grid within `most_imported`, by step, more may be shared.
         """
         limits = self._limits
-        drawn = self._draws.clip(0)
+        drawn = self._draws.clip(min=0)
         fed = drawn - self._draws
-        tie = ROUNDING * (np.abs(self.prices) + np.abs(fee))
-        demand = (drawn * (limits >= self.prices - tie)).sum(axis=0)
-        supply = (fed * (limits <= self.prices + tie)).sum(axis=0)
-        # By step, the kWh that must be shared to keep the import within its limit.
-        needed = np.minimum(drawn.sum(axis=0) - most_imported, fed.sum(axis=0))
-        shared = np.maximum(np.minimum(demand, supply), needed)
+        worth_sharing = self._kwh_worth_sharing(drawn, fed, fee)
+        needed_for_import_limit = np.minimum(drawn.sum(axis=0) - most_imported, fed.sum(axis=0))
+        shared = np.maximum(worth_sharing, needed_for_import_limit)
 
-        # The last bid and ask that are served. Better ones are served whole, and ties in part.
-        from_the_top = self._sorted_draws[::-1].clip(0).cumsum(axis=0)
-        last_bid = self._limit_at(len(limits) - 1 - (from_the_top < shared).sum(axis=0))
-        from_the_bottom = (-self._sorted_draws).clip(0).cumsum(axis=0)
-        last_ask = self._limit_at((from_the_bottom < shared).sum(axis=0))
-        received = _taken(shared, drawn * (limits > last_bid), drawn * (limits == last_bid))
-        given = _taken(shared, fed * (limits < last_ask), fed * (limits == last_ask))
-        return Flows(drawn - received, received, fed - given, given)
+        last_bid = self._last_bid_served(shared)
+        last_ask = self._last_ask_served(shared)
+        received = _allot(
+            shared, in_full=drawn * (limits > last_bid), tied=drawn * (limits == last_bid)
+        )
+        given = _allot(shared, in_full=fed * (limits < last_ask), tied=fed * (limits == last_ask))
+        return Flows(
+            from_grid=drawn - received, from_group=received, to_grid=fed - given, to_group=given
+        )
+
+    def _kwh_worth_sharing(self, drawn: Floats, fed: Floats, fee: Floats | float) -> Floats:
+        """By step, the lesser of demand and supply at the clearing price.
+
+        A limit within rounding of that price counts, so a kWh that neither gains nor loses is
+        shared. The `fee` only sizes that rounding, since it was taken off the bids.
+        """
+        tolerance = ROUNDING * (np.abs(self.prices) + np.abs(fee))
+        would_buy = self._limits >= self.prices - tolerance
+        would_sell = self._limits <= self.prices + tolerance
+        demand = (drawn * would_buy).sum(axis=0)
+        supply = (fed * would_sell).sum(axis=0)
+        return np.minimum(demand, supply)
+
+    def _last_bid_served(self, shared: Floats) -> Floats:
+        """By step, the bid at which the `shared` kWh run out, going down from the highest."""
+        drawn_from_the_top = self._sorted_draws[::-1].clip(min=0).cumsum(axis=0)
+        ranks_passed = (drawn_from_the_top < shared).sum(axis=0)
+        top_rank = len(self._limits) - 1
+        return self._limit_at(top_rank - ranks_passed)
+
+    def _last_ask_served(self, shared: Floats) -> Floats:
+        """By step, the ask at which the `shared` kWh are reached, going up from the lowest."""
+        fed_from_the_bottom = (-self._sorted_draws).clip(min=0).cumsum(axis=0)
+        ranks_passed = (fed_from_the_bottom < shared).sum(axis=0)
+        return self._limit_at(ranks_passed)
 
     def gains(self, coalitions: Flags) -> Floats:
-        """What sharing saves each coalition over all steps, against its members on their own.
+        """What sharing saves each coalition over all steps. `coalitions` is `[coalition, member]`.
 
-        This is the area between the curves of demand and supply: for each stretch of prices between
-        two limits, its length times the lesser of what is bid above it and offered below it.
+        This is the area between the curves of demand and supply. It is summed over the intervals
+        between neighbouring limits, from the lowest up: each adds its width, times the lesser of
+        the kWh that are bid above it and those that are offered below it.
         """
-        stretches = np.diff(np.take_along_axis(self._limits, self._order, axis=0), axis=0)
-        demand = coalitions @ self._draws.clip(0)
-        supply = np.zeros(demand.shape)
-        saved = np.zeros(len(coalitions))
-        for place, stretch in enumerate(stretches):
-            is_member = coalitions[:, self._order[place]]
-            demand -= is_member * self._sorted_draws[place].clip(0)
-            supply -= is_member * self._sorted_draws[place].clip(max=0)
-            saved += np.minimum(demand, supply) @ stretch
-        return saved
+        sorted_limits = np.take_along_axis(self._limits, self._member_by_rank, axis=0)
+        interval_widths = np.diff(sorted_limits, axis=0)  # [rank, step]
+        bid_above = coalitions @ self._draws.clip(min=0)  # [coalition, step]
+        offered_below = np.zeros(bid_above.shape)
+        savings = np.zeros(len(coalitions))
+        for rank, width in enumerate(interval_widths):
+            is_in_coalition = coalitions[:, self._member_by_rank[rank]]  # [coalition, step]
+            draws = self._sorted_draws[rank]
+            bid_above -= is_in_coalition * draws.clip(min=0)
+            offered_below += is_in_coalition * (-draws).clip(min=0)
+            savings += np.minimum(bid_above, offered_below) @ width
+        return savings
 
 
-def _taken(total: Floats, first: Floats, tied: Floats) -> Floats:
-    """All of the `first` amounts, and what is left of each step's total in proportion to `tied`."""
-    share = ratio(total - first.sum(axis=0), tied.sum(axis=0))
-    share[share < ROUNDING] = 0.0
-    share[share > 1 - ROUNDING] = 1.0
-    return first + tied * share
+def _allot(total: Floats, in_full: Floats, tied: Floats) -> Floats:
+    """Hand out each step's `total`: all the kWh `in_full`, and the rest in proportion to `tied`."""
+    rest = total - in_full.sum(axis=0)
+    share_of_tied = ratio(rest, tied.sum(axis=0))
+    share_of_tied[share_of_tied < ROUNDING] = 0.0
+    share_of_tied[share_of_tied > 1 - ROUNDING] = 1.0
+    return in_full + tied * share_of_tied

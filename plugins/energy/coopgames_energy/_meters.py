@@ -7,11 +7,15 @@ from coopgames_energy._community import Meters
 
 
 def read_meters(settings: Field) -> Meters:
-    """The table's prices are read only where no setting takes their place."""
+    """The meters in the table that the setting `meters` names.
+
+    The table's prices are read only where the settings `buy` and `sell` do not take their place.
+    """
     table = settings.meters("meters")
     prices = None
     if not settings["buy"].given:
-        prices = table.buying_prices(_highest_price(settings["sell"]))
+        # The selling price helps to judge whether prices without a unit are in cents.
+        prices = table.buying_prices(selling_price=_highest_price(settings["sell"]))
     sell_prices = None
     if not settings["sell"].given:
         sell_prices = table.selling_prices()
@@ -27,7 +31,7 @@ def read_meters(settings: Field) -> Meters:
 
 
 def _highest_price(field: Field) -> float | None:
-    """The size of a price that is given as one number or as a list."""
+    """The largest absolute price in a setting of one number or a list; None if it is not given."""
     if not field.given:
         return None
     if isinstance(field.value, list | tuple | np.ndarray):

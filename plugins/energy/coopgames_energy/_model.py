@@ -1,17 +1,25 @@
 """A community as a linear model, as docs/theory/energy.md states it.
 
-Results store their plans by the names of these variables, so the names must stay.
+In each step, a meter has kWh `bought` from and `sold` to the grid, and `received` from and `given`
+to the group. A battery has kWh `stored` and `released`, and a `charge`. A draw is a home's load
+less its generation, and an owner is a member with a battery. Burning is storing and releasing in
+one step, which loses energy and so could pay at a negative price.
+
+A variable here is an array of the model's variable numbers, one for each step. `Terms` are pairs
+of a coefficient and a variable, and `model.rows(name, terms, lower, upper)` bounds their sum in
+each step. Results store their plans by the names of the variables, so the names must stay.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames import Model
-from coopgames_energy._community import Community, Flags, Floats, Integers
+from coopgames_energy._community import Community, Flags, Integers
 
 Terms = list[tuple[Any, Any]]
+_NO_PLAYER = -1  # the owner of a variable that belongs to the whole coalition
 
 
 @attrs.frozen(eq=False)
@@ -33,8 +41,19 @@ class _MeterVariables:
     given: Integers
 
 
+class _BatteryFlow(NamedTuple):
+    """A battery's storing or its releasing."""
+
+    variable: Integers
+    limit: float
+    """The most kWh in one step."""
+
+
 class CommunityModel:
-    """The `model`, with the numbers of the variables and rows that the game reads."""
+    """Builds the `model`, and keeps the numbers of the variables and rows that the game reads.
+
+    Each member has a variable of membership, which is 1 if it is in the coalition.
+    """
 
     def __init__(self, community: Community, forbids_burning: bool) -> None:
         self.model = Model()
@@ -49,20 +68,28 @@ class CommunityModel:
         self._forbids_burning = forbids_burning
         self._steps = community.steps
         self._names = community.meters.members
-        self._member = self.model.variables("member", player=np.arange(len(self._names)))
+        self._membership = self.model.variables("member", player=np.arange(len(self._names)))
         # In the order of names, so that the order of the meters never decides between prices.
-        self._owners = sorted(community.batteries, key=self._names.__getitem__)
+        self._owners = sorted(community.batteries, key=lambda owner: self._names[owner])
 
-        imports = self._add_one_meter() if community.acts_as_one_meter else self._add_own_meters()
+        if community.acts_as_one_meter:
+            imports = self._add_one_meter()
+        else:
+            imports = self._add_own_meters()
         if community.peak:
             self._add_peak(imports)
 
     def _add_one_meter(self) -> Terms:
-        """bought − sold = Σ (draw + stored − released). Returns the terms of the import."""
+        """Add one meter for all members, with their batteries. Return the terms of its import.
+
+        bought − sold = Σ draw · membership + Σ (stored − released).
+        """
         community = self._community
+        # All have one tariff, so the first member's stands for it.
         bought = self.model.variables("bought", community.buy[0], period=self._steps)
         sold = self.model.variables("sold", -community.sell[0], period=self._steps)
-        balance: Terms = [(1, bought), (-1, sold), (-community.meters.draws.T, self._member)]
+        draws = community.meters.draws.T  # [step, member]
+        balance: Terms = [(1, bought), (-1, sold), (-draws, self._membership)]
         for owner in self._owners:
             battery = self._add_battery(owner)
             balance += [(-1, battery.stored), (1, battery.released)]
@@ -70,35 +97,45 @@ class CommunityModel:
         return [(1, bought)]
 
     def _add_own_meters(self) -> Terms:
-        """Σ received = shared = Σ given. Returns the terms of the import."""
-        fee = self._community.fee
-        shared = self.model.variables("shared", fee, period=self._steps)
-        pools = [self._add_pool(members) for members in _by_tariff(self._community)]
-        owners = [self._add_owner(owner) for owner in self._owners]
-        meters = pools + owners
-        self.model.rows("received", [(-1, shared), *((1, m.received) for m in meters)], 0, 0)
-        given: Terms = [(-1, shared), *((1, meter.given) for meter in meters)]
-        self.price_rows = self.model.rows("given", given, 0, 0)
+        """Add a meter for each owner, and one for each tariff of the other members.
 
-        # Nobody earns a reward from itself. The binaries imply that, but slowly.
-        rewarded = fee < 0
-        for meter in owners:
-            both_ways = [(1, meter.received), (1, meter.given), (-1, shared)]
-            self.model.rows("not with itself", _only(both_ways, rewarded), upper=0)
+        They are linked by Σ received = shared = Σ given. Return the terms of their total import.
+        """
+        shared = self.model.variables("shared", self._community.fee, period=self._steps)
+        pooled_meters = [self._add_pool(group) for group in _members_by_tariff(self._community)]
+        owners_meters = [self._add_owner(owner) for owner in self._owners]
+        meters = pooled_meters + owners_meters
+        received: Terms = [(1, meter.received) for meter in meters]
+        given: Terms = [(1, meter.given) for meter in meters]
+        self.model.rows("received", [(-1, shared), *received], 0, 0)
+        self.price_rows = self.model.rows("given", [(-1, shared), *given], 0, 0)
+        for meter in owners_meters:
+            self._forbid_sharing_with_itself(meter, shared)
         return [(1, meter.bought) for meter in meters]
 
-    def _add_pool(self, members: list[int]) -> _MeterVariables:
-        """Add one meter for these members, who have no battery, and return its variables.
+    def _forbid_sharing_with_itself(self, meter: _MeterVariables, shared: Integers) -> None:
+        """Add received + given ≤ shared, in the steps where a negative fee rewards sharing.
 
-        For members with one tariff: bought + received = Σ drawn, and sold + given = Σ fed in.
+        The binaries imply this, but stating it makes the search much quicker.
         """
-        first = min(members, key=self._names.__getitem__)
+        is_rewarded = self._community.fee < 0
+        terms: Terms = [(1, meter.received), (1, meter.given), (-1, shared)]
+        self.model.rows("not with itself", _in_steps(terms, is_rewarded), upper=0)
+
+    def _add_pool(self, members: list[int]) -> _MeterVariables:
+        """Add one meter for these members, who have one tariff and no battery.
+
+        bought + received = Σ kWh drawn · membership, and sold + given = Σ kWh fed in · membership.
+        """
+        first = min(members, key=lambda member: self._names[member])
         label = f"on the tariff of {self._names[first]}"
-        meter = self._add_meter(first, label, np.inf, np.inf, player=-1)
-        draws = self._community.meters.draws[members].T
-        inside = self._member[members]
-        drawn: Terms = [(1, meter.bought), (1, meter.received), (-draws.clip(0), inside)]
-        fed: Terms = [(1, meter.sold), (1, meter.given), (draws.clip(max=0), inside)]
+        meter = self._add_meter(
+            tariff_of=first, label=label, most_drawn=np.inf, most_fed=np.inf, player=_NO_PLAYER
+        )
+        draws = self._community.meters.draws[members].T  # [step, member]
+        membership = self._membership[members]
+        drawn: Terms = [(1, meter.bought), (1, meter.received), (-draws.clip(min=0), membership)]
+        fed: Terms = [(1, meter.sold), (1, meter.given), (draws.clip(max=0), membership)]
         self.model.rows(f"drawn {label}", drawn, 0, 0)
         self.model.rows(f"fed in {label}", fed, 0, 0)
         return meter
@@ -107,12 +144,14 @@ class CommunityModel:
         """Add the meter and the battery of one owner, and return the meter's variables.
 
         bought + received − sold − given = draw + stored − released.
+
+        A real meter runs one way in a step. Where running both ways could pay, a binary forbids it.
         """
-        draws = self._community.meters.draws[owner]
-        most_stored, most_released = self._reach(owner)
-        most_drawn = (draws + most_stored).clip(0)
-        most_fed = (most_released - draws).clip(0)
         name = self._names[owner]
+        draws = self._community.meters.draws[owner]
+        most_stored, most_released = self._step_limits(owner)
+        most_drawn = (draws + most_stored).clip(min=0)
+        most_fed = (most_released - draws).clip(min=0)
         meter = self._add_meter(owner, f"by {name}", most_drawn, most_fed, player=owner)
         battery = self._add_battery(owner)
         drawn: Terms = [(1, meter.bought), (1, meter.received)]
@@ -120,66 +159,75 @@ class CommunityModel:
         balance = [*drawn, *_negated(fed), (-1, battery.stored), (1, battery.released)]
         self.model.rows(f"meter of {name}", balance, draws, draws, player=owner)
 
-        tempted = could_gain_both_ways(self._community, owner) & (most_drawn > 0) & (most_fed > 0)
-        storing = (battery.stored, most_stored)
-        releasing = (battery.released, most_released)
-        self._add_turn(owner, "feeds in", tempted & (draws >= 0), fed, releasing, storing)
-        self._add_turn(owner, "draws", tempted & (draws < 0), drawn, storing, releasing)
+        can_run_either_way = (most_drawn > 0) & (most_fed > 0)
+        needs_binary = can_run_either_way & could_gain_both_ways(self._community, owner)
+        storing = _BatteryFlow(battery.stored, most_stored)
+        releasing = _BatteryFlow(battery.released, most_released)
+        with_load = needs_binary & (draws >= 0)  # releasing could make the meter feed in
+        with_surplus = needs_binary & (draws < 0)  # storing could make it draw
+        self._add_meter_reversal(owner, "feeds in", with_load, fed, releasing, storing)
+        self._add_meter_reversal(owner, "draws", with_surplus, drawn, storing, releasing)
         return meter
 
     def _add_meter(
-        self, like: int, label: str, most_drawn: Any, most_fed: Any, player: int
+        self, tariff_of: int, label: str, most_drawn: Any, most_fed: Any, player: int
     ) -> _MeterVariables:
-        """The four ways of a kWh, under the tariff of the member `like`."""
+        """Add a meter's four variables, at the grid prices of the member `tariff_of`.
 
-        def way(verb: str, cost: Any, most: Any) -> Integers:
+        `most_drawn` and `most_fed` bound them, each as one number or by step. `label` ends their
+        names, and they belong to `player`.
+        """
+
+        def add_variable(verb: str, cost: Any, upper: Any) -> Integers:
             name = f"{verb} {label}"
-            return self.model.variables(name, cost, upper=most, player=player, period=self._steps)
+            return self.model.variables(name, cost, upper=upper, player=player, period=self._steps)
 
         return _MeterVariables(
-            bought=way("bought", self._community.buy[like], most_drawn),
-            received=way("received", 0.0, most_drawn),
-            sold=way("sold", -self._community.sell[like], most_fed),
-            given=way("given", 0.0, most_fed),
+            bought=add_variable("bought", self._community.buy[tariff_of], most_drawn),
+            received=add_variable("received", 0.0, most_drawn),
+            sold=add_variable("sold", -self._community.sell[tariff_of], most_fed),
+            given=add_variable("given", 0.0, most_fed),
         )
 
-    def _add_turn(
+    def _add_meter_reversal(
         self,
         owner: int,
         verb: str,
         steps: Flags,
-        backwards: Terms,
-        pushing: tuple[Integers, float],
-        opposing: tuple[Integers, float],
+        reverse_flow: Terms,
+        offsetting: _BatteryFlow,
+        opposite: _BatteryFlow,
     ) -> None:
-        """A binary z for each of `steps`, which is 1 if the battery turns the meter round.
+        """Keep an owner's meter to one direction in each flagged step, by a binary z.
 
-        The home's own load or surplus is w. `pushing` is the battery's flow that offsets w, with
-        its limit P, and `opposing` its other flow, with the limit Q. These rows are the convex
-        hull of the two cases, which a solver needs far fewer branches for than plain big Ms:
+        Say that the home has a load of w kWh. Then `offsetting` is its battery's releasing, with
+        the limit P, `opposite` is its storing, with the limit Q, and `reverse_flow` is what the
+        meter feeds in. For a home with a surplus of w, all three are the other way round.
 
-            w z ≤ pushing − backwards ≤ w,    backwards ≤ (P − w) z,    opposing ≤ Q (1 − z).
+        If z = 0, nothing flows in reverse, and offsetting ≤ w. If z = 1, the battery covers all of
+        w and the rest flows in reverse. The rows are the convex hull of these two cases:
+
+            w z ≤ offsetting − reverse_flow ≤ w,   reverse_flow ≤ (P − w) z,   opposite ≤ Q (1 − z).
         """
         if not steps.any():
             return
         name = f"{self._names[owner]} {verb}"
-        turned = self._add_binaries(name, owner, steps)
-        own_kwh = np.abs(self._community.meters.draws[owner, steps])
-        pushed, most_pushed = pushing
-        opposed, most_opposed = opposing
-        backwards = _only(backwards, steps)
-        offset = [(1, pushed[steps]), *_negated(backwards)]
-        self.model.rows(name, offset, upper=own_kwh, player=owner)
-        self.model.rows(name, [*offset, (-own_kwh, turned)], lower=0, player=owner)
-        self.model.rows(name, [*backwards, (own_kwh - most_pushed, turned)], upper=0, player=owner)
-        idle: Terms = [(1, opposed[steps]), (most_opposed, turned)]
-        self.model.rows(name, idle, upper=most_opposed, player=owner)
+        is_reversed = self._add_binaries(name, owner, steps)  # z
+        home_kwh = np.abs(self._community.meters.draws[owner, steps])  # w
+        reverse_flow = _in_steps(reverse_flow, steps)
+
+        for_the_home: Terms = [(1, offsetting.variable[steps]), *_negated(reverse_flow)]
+        self.model.rows(name, for_the_home, upper=home_kwh, player=owner)
+        self.model.rows(name, [*for_the_home, (-home_kwh, is_reversed)], lower=0, player=owner)
+
+        only_if_reversed: Terms = [*reverse_flow, (home_kwh - offsetting.limit, is_reversed)]
+        self.model.rows(name, only_if_reversed, upper=0, player=owner)
+
+        idle_if_reversed: Terms = [(1, opposite.variable[steps]), (opposite.limit, is_reversed)]
+        self.model.rows(name, idle_if_reversed, upper=opposite.limit, player=owner)
 
     def _add_battery(self, owner: int) -> BatteryVariables:
-        """Add a battery's variables and its balance in each step, and return the variables.
-
-        charge = the charge before + efficiency · stored − released.
-        """
+        """Add a battery's variables and rows, record them in `batteries`, and return them."""
         battery = self._community.batteries[owner]
         name = self._names[owner]
         most_in_a_step = battery.power * self._community.meters.hours
@@ -187,28 +235,39 @@ class CommunityModel:
         stored = self.model.variables(f"stored by {name}", upper=most_in_a_step, **ownership)
         released = self.model.variables(f"released by {name}", upper=most_in_a_step, **ownership)
         charge = self.model.variables(f"charge of {name}", upper=battery.capacity, **ownership)
-        variables = BatteryVariables(stored=stored, released=released, charge=charge)
-        has_step_before = self._steps > 0
-        charge_before = np.roll(charge, 1)
-        change: Terms = [
-            (-1, charge),
-            (has_step_before, charge_before),
-            (battery.efficiency, stored),
-            (-1, released),
-        ]
-        opening = np.where(self._steps == 0, -battery.opening_charge, 0.0)
-        self.model.rows(f"battery of {name}", change, opening, opening, player=owner)
-        self.batteries[owner] = variables
+        self.batteries[owner] = BatteryVariables(stored=stored, released=released, charge=charge)
+        self._add_charge_balance(owner)
         if self._forbids_burning:
             self._forbid_burning(owner)
-        return variables
+        return self.batteries[owner]
+
+    def _add_charge_balance(self, owner: int) -> None:
+        """Add charge = charge before + efficiency · stored − released, for each step.
+
+        In the first step, the charge before is the opening charge, which is a constant.
+        """
+        battery = self._community.batteries[owner]
+        variables = self.batteries[owner]
+        has_step_before = self._steps > 0  # as a coefficient, it is 0 in the first step
+        charge_before = np.roll(variables.charge, 1)
+        balance: Terms = [
+            (-1, variables.charge),
+            (has_step_before, charge_before),
+            (battery.efficiency, variables.stored),
+            (-1, variables.released),
+        ]
+        constant = np.where(has_step_before, 0.0, -battery.opening_charge)
+        name = f"battery of {self._names[owner]}"
+        self.model.rows(name, balance, constant, constant, player=owner)
 
     def _forbid_burning(self, owner: int) -> None:
-        """Keep a battery from storing and releasing in one step, by a binary z.
+        """Keep a battery from storing and releasing in one step, where that could pay.
 
-        stored ≤ P z and released ≤ Q (1 − z), where it could pay to do both at once.
+        With a binary z, which is 1 if it stores:
+
+            stored ≤ most_stored · z,    released ≤ most_released · (1 − z).
         """
-        most_stored, most_released = self._reach(owner)
+        most_stored, most_released = self._step_limits(owner)
         steps = could_gain_by_burning(self._community, owner)
         if not steps.any():
             return
@@ -221,28 +280,32 @@ class CommunityModel:
         self.model.rows(name, releasing, upper=most_released, player=owner)
 
     def _add_binaries(self, name: str, owner: int, steps: Flags) -> Integers:
-        """Add a binary variable for each of an owner's flagged `steps`, and return their
-        numbers.
+        """Add and return a binary variable for each of an owner's flagged `steps`.
 
-        Each comes with two rows that every real battery meets, and that speed up the search:
+        Each comes with two rows that speed up the search. They hold for any battery that does not
+        store and release at once:
 
-        efficiency · stored ≤ charge,    released + charge ≤ capacity.
+            efficiency · stored ≤ charge,    released + charge ≤ capacity.
         """
         self.has_binaries = True
         battery = self._community.batteries[owner]
         variables = self.batteries[owner]
-        kept: Terms = [(battery.efficiency, variables.stored), (-1, variables.charge)]
-        held: Terms = [(1, variables.released), (1, variables.charge)]
-        self.model.rows(name, _only(kept, steps), upper=0, player=owner)
-        self.model.rows(name, _only(held, steps), upper=battery.capacity, player=owner)
-        when = self._steps[steps]
-        return self.model.variables(name, upper=1, player=owner, period=when, whole=True)
+        stored_is_kept: Terms = [(battery.efficiency, variables.stored), (-1, variables.charge)]
+        released_was_held: Terms = [(1, variables.released), (1, variables.charge)]
+        self.model.rows(name, _in_steps(stored_is_kept, steps), upper=0, player=owner)
+        self.model.rows(
+            name, _in_steps(released_was_held, steps), upper=battery.capacity, player=owner
+        )
+        step_numbers = self._steps[steps]
+        return self.model.variables(name, upper=1, player=owner, period=step_numbers, whole=True)
 
-    def _reach(self, owner: int) -> tuple[float, float]:
+    def _step_limits(self, owner: int) -> tuple[float, float]:
         """The most kWh that a battery can take in during one step, and the most it can give."""
         battery = self._community.batteries[owner]
-        most = battery.power * self._community.meters.hours
-        return min(most, battery.capacity / battery.efficiency), min(most, battery.capacity)
+        at_full_power = battery.power * self._community.meters.hours
+        most_stored = min(at_full_power, battery.capacity / battery.efficiency)
+        most_released = min(at_full_power, battery.capacity)
+        return most_stored, most_released
 
     def _add_peak(self, imports: Terms) -> None:
         """Add a variable for each period's highest import in kW, and a row for each step.
@@ -256,49 +319,53 @@ class CommunityModel:
 
 
 def could_gain_both_ways(community: Community, owner: int) -> Flags:
-    """By step, whether drawing and feeding in at once could pay, were a meter to allow it."""
-    buy = community.buy[owner]
-    sell = community.sell[owner]
+    """By step, whether the owner could gain by drawing a kWh and feeding it in again at once.
+
+    It could if it can get one, from the grid or a member, for less than it can resell it, or if
+    sharing earns a reward. Any member with a battery may draw or feed in, whatever its home does.
+    """
+    owners = list(community.batteries)
     may_draw = community.meters.draws > 0
     may_feed = community.meters.draws < 0
-    may_draw[list(community.batteries)] = True
-    may_feed[list(community.batteries)] = True
-    highest_bid = _best_of(community.buy, may_draw) - community.fee
-    lowest_ask = -_best_of(-community.sell, may_feed) + community.fee
+    may_draw[owners] = True
+    may_feed[owners] = True
+    highest_bid = community.buy.max(axis=0, where=may_draw, initial=-np.inf) - community.fee
+    lowest_ask = community.sell.min(axis=0, where=may_feed, initial=np.inf) + community.fee
 
+    buy = community.buy[owner]
+    sell = community.sell[owner]
     resells_to_the_grid = sell > np.minimum(buy, lowest_ask)
     resells_to_the_group = buy < highest_bid
     return resells_to_the_grid | resells_to_the_group | (community.fee < 0)
 
 
 def could_gain_by_burning(community: Community, owner: int) -> Flags:
-    """By step, whether a battery that loses energy could get a further kWh at a negative price."""
+    """By step, whether the owner's battery loses energy, and a further kWh may cost less than 0.
+
+    It could get that kWh by buying it, by not selling it, or from the cheapest seller in the group.
+    """
     battery = community.batteries[owner]
-    if battery.efficiency == 1 or not battery.power or not battery.capacity:
+    can_lose_energy = battery.efficiency < 1 and battery.power > 0 and battery.capacity > 0
+    if not can_lose_energy:
         return np.zeros(len(community.steps), dtype=bool)
     from_the_group = community.sell.min(axis=0) + community.fee
     prices = [community.buy[owner], community.sell[owner], from_the_group]
     return np.asarray(np.min(prices, axis=0) < 0)
 
 
-def _best_of(prices: Floats, present: Flags) -> Floats:
-    """By step, the highest of the members × steps prices where `present`; −∞ if none is."""
-    return np.asarray(prices.max(axis=0, where=present, initial=-np.inf))
-
-
-def _by_tariff(community: Community) -> list[list[int]]:
+def _members_by_tariff(community: Community) -> list[list[int]]:
     """The members without a battery, grouped by tariff, in the order of names."""
     names = community.meters.members
     groups: dict[bytes, list[int]] = {}
-    for member in sorted(range(len(names)), key=names.__getitem__):
+    for member in sorted(range(len(names)), key=lambda member: names[member]):
         if member not in community.batteries:
             tariff = community.buy[member].tobytes() + community.sell[member].tobytes()
             groups.setdefault(tariff, []).append(member)
     return list(groups.values())
 
 
-def _only(terms: Terms, steps: Flags) -> Terms:
-    """The terms with the variables of these steps alone."""
+def _in_steps(terms: Terms, steps: Flags) -> Terms:
+    """The terms, with each variable cut down to the flagged `steps`. Coefficients are scalars."""
     return [(weight, variables[steps]) for weight, variables in terms]
 
 

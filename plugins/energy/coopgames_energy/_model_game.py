@@ -1,4 +1,8 @@
-"""The game of the community's model. Its subgames, prices, proofs and search are `ModelGame`'s."""
+"""An energy community's game, solved through its linear or mixed-integer model (`_model.py`).
+
+Its subgames, prices, proofs and search are `ModelGame`'s. The plan is the whole group's best
+solution. A draw is a member's load less its generation, as `[member, step]`.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -14,39 +18,54 @@ from coopgames_energy._rates import Rates, at_price
 
 
 class ModelledGame(EnergyGame, ModelGame):
+    """The game of any community. Without `forbids_burning`, a battery may store as it releases."""
+
     def __init__(self, community: Community, forbids_burning: bool = True) -> None:
         self.community = community
         self.breaks_ties = bool(community.batteries)
-        self._parts = CommunityModel(community, forbids_burning)
-        billing = dict(enumerate(community.periods[k] for k in community.period_of_step))
-        super().__init__(self._parts.model, community.meters.members, billing=billing)
+        self._community_model = CommunityModel(community, forbids_burning)
+        period_of_step = {
+            step: community.periods[period] for step, period in enumerate(community.period_of_step)
+        }
+        model = self._community_model.model
+        super().__init__(model, community.meters.members, billing=period_of_step)
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
-        """`dual-price`, whose bills a household can check, unless binaries let a group block it."""
-        if not self._parts.has_binaries or self.plan_gap():
+        """`dual-price`, whose bills a household can check, unless a coalition is found to block it.
+
+        Only binaries make that possible. It is looked into only if the plan is proved the best,
+        and for at most half of the time that is left.
+        """
+        if not self._community_model.has_binaries or self.plan_gap():
             return "dual-price"
-        found = check(self, self.safest_bills(), time_limit=time_left() / 2)
-        return "most-stable" if found.verdict == "unstable" else "dual-price"
+        stability = check(self, self.safest_bills(), time_limit=time_left() / 2)
+        return "most-stable" if stability.verdict == "unstable" else "dual-price"
 
     def safest_bills(self) -> Floats:
         """The plan's kWh at the dual prices. With binaries, those are the relaxation's."""
-        if self._parts.has_binaries:
+        if self._community_model.has_binaries:
             return self.bills_at(self.dual_rates())
         return self.dual_price()
 
     def find_flows(self) -> Flows:
-        """The plan says what the batteries do. Matching anew settles its ties in proportion."""
+        """The kWh that pass the meters, with the batteries and the peaks as the plan has them.
+
+        The sharing is matched anew, so that members who tie share in proportion, and not as the
+        solver happened to choose.
+        """
         community = self.community
         draws = community.meters.draws.copy()
         for owner, battery_draw in self._battery_draws().items():
             metered = draws[owner] + battery_draw
-            draws[owner] = np.where(np.abs(metered) > ROUNDING * np.abs(battery_draw), metered, 0.0)
+            is_more_than_rounding = np.abs(metered) > ROUNDING * np.abs(battery_draw)
+            draws[owner] = np.where(is_more_than_rounding, metered, 0.0)
         market = Market(draws, limit_prices(community, draws))
         if not community.peak:
             return market.match(community.fee)
-        peaks = self.variable_values()[self._parts.peaks]
-        return market.match(community.fee, community.meters.hours * peaks[community.period_of_step])
+        peak_kw_by_period = self.variable_values()[self._community_model.peaks]
+        most_imported = community.meters.hours * peak_kw_by_period[community.period_of_step]
+        return market.match(community.fee, most_imported)
 
     def _battery_draws(self) -> dict[int, Floats]:
         """By owner, the kWh that its battery takes in each step, less those that it gives."""
@@ -54,10 +73,10 @@ class ModelledGame(EnergyGame, ModelGame):
             return {}
         plan = self.variable_values()
         # Where a kWh is worth nothing, a best plan may store and release at once. That is netted
-        # out, except in the linear model of one meter, where it would change released bills.
-        should_net_out = self._parts.has_binaries or not self.community.acts_as_one_meter
+        # out, except in the linear model of one meter, whose bills must stay as users know them.
+        should_net_out = self._community_model.has_binaries or not self.community.acts_as_one_meter
         draws: dict[int, Floats] = {}
-        for owner, variables in self._parts.batteries.items():
+        for owner, variables in self._community_model.batteries.items():
             stored = plan[variables.stored]
             released = plan[variables.released]
             if should_net_out:
@@ -69,10 +88,11 @@ class ModelledGame(EnergyGame, ModelGame):
         return draws
 
     def battery_charges(self) -> Floats:
+        """The kWh that the plan leaves in each battery after each step, as `[member, step]`."""
         charges = super().battery_charges()
         if self.community.batteries:
             plan = self.variable_values()
-            for owner, variables in self._parts.batteries.items():
+            for owner, variables in self._community_model.batteries.items():
                 charges[owner] = plan[variables.charge]
         return charges
 
@@ -81,11 +101,13 @@ class ModelledGame(EnergyGame, ModelGame):
         duals = self.row_prices()
         peak: Floats = np.zeros(len(self.community.steps))
         if self.community.peak:
-            peak = -duals[self._parts.peak_rows]
-        return at_price(self.community, duals[self._parts.price_rows], peak)
+            peak = -duals[self._community_model.peak_rows]
+        return at_price(self.community, duals[self._community_model.price_rows], peak)
 
     def details(self) -> dict[str, Any]:
-        """With batteries, these include the model's plan, which `along` follows."""
+        """What a result stores. With batteries it includes the plan, for a later run to follow."""
         if not self.community.batteries:
             return super().details()
-        return super().details() | ModelGame.details(self)
+        energy_details = super().details()
+        model_details = ModelGame.details(self)
+        return energy_details | model_details

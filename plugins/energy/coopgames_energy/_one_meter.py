@@ -1,6 +1,8 @@
-"""The games of a community that acts as one meter and has no batteries. The model is their twin.
+"""The games of a community that acts as one meter and has no batteries.
 
-Nothing is left to decide, so a coalition pays for the sum of its draws.
+Nothing is left to decide, so a coalition pays for the sum of its draws, called its net. A draw is
+a member's load less its generation, as `[member, step]`. All have one tariff, so `buy[0]` and
+`sell[0]` stand for everyone's prices. `ModelledGame` gives the same values through a solver.
 """
 
 from collections.abc import Iterator
@@ -9,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from coopgames import NOISE, ROUNDING, DynamicGame, Field, Prices, TUGame
-from coopgames_energy._community import Community, Flags, Floats
+from coopgames import ROUNDING, DynamicGame, Field, Prices, TUGame
+from coopgames_energy._community import Community, Flags, Floats, without_noise
 from coopgames_energy._model_game import ModelledGame
 from coopgames_energy._rates import Rates, at_price
 
@@ -30,6 +32,7 @@ class OneMeterGame(ModelledGame):
     default_rule = "dual-price"
 
     def __init__(self, community: Community) -> None:
+        # This skips `ModelledGame.__init__`, which would build the model.
         DynamicGame.__init__(self, community.meters.members, community.periods)
         self.community = community
         self._net = _net_of(community.meters.draws)
@@ -37,42 +40,48 @@ class OneMeterGame(ModelledGame):
 
     @cached_property
     def solved(self) -> Any:  # type: ignore[override]
+        """The solved model, which is built here on first use."""
         return ModelledGame(self.community).solved
 
     def subgame(self, start: int) -> TUGame:
         return _OneMeterSubgame(self.community, start)
 
     def period_costs(self) -> Floats:
+        """The whole group's cost in each period."""
         by_step = self._net * self._prices
         costs = self.community.by_period(by_step)
         turnover = self.community.by_period(np.abs(by_step))
-        return np.where(np.abs(costs) > NOISE * turnover, costs, 0.0)
+        return without_noise(costs, turnover)
 
     def dual_rates(self) -> Rates:
-        return at_price(self.community, self._prices, np.zeros(len(self._prices)))
+        return at_price(self.community, self._prices, peak=np.zeros(len(self._prices)))
 
     def dual_price(self) -> Floats:
+        """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""
         return self.community.by_period(self.community.meters.draws * self._prices)
 
     def safest_bills(self) -> Floats:
         return self.dual_price()
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """For each period, a bound on every excess, given players × periods `shares`.
+        """For each period, a bound on what any coalition could gain by leaving then.
 
-        No coalition gains more than its members pay above the dual prices.
+        `shares` is what each member pays from each period on, as `[member, period]`. No coalition
+        can beat its dual bills, so it gains at most what its members pay above those.
         """
-        above = shares - self.scenario_tree.remaining(self.dual_price())
-        return np.asarray(above.clip(0).sum(axis=0))
+        overpayments = shares - self.scenario_tree.remaining(self.dual_price())
+        return np.asarray(overpayments.clip(min=0).sum(axis=0))
 
     def plan_gap(self) -> float:
+        """0: with nothing to decide, the plan is exactly the best."""
         return 0.0
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Any]:
+        """No other plans, since there is nothing to decide."""
         return iter(())
 
     def alone_bounds(self) -> None:
-        return None
+        """None: each member's cost alone is known exactly, so it needs no bound."""
 
 
 def _net_of(draws: Floats) -> Floats:
@@ -88,10 +97,13 @@ def _marginal_prices(community: Community, net: Floats) -> Floats:
     """
     buy = community.buy[0]
     sell = community.sell[0]
-    return np.select([net > 0, net < 0], [buy, sell], np.clip(0.0, sell, buy))
+    nearest_to_zero = np.clip(0.0, sell, buy)
+    return np.select([net > 0, net < 0], [buy, sell], default=nearest_to_zero)
 
 
 class _OneMeterSubgame(TUGame):
+    """The coalitions' costs from period `start` to the end."""
+
     name = "energy-community"
 
     def __init__(self, community: Community, start: int) -> None:
@@ -103,6 +115,7 @@ class _OneMeterSubgame(TUGame):
         return self._costs(self._community.meters.draws)
 
     def evaluate(self, members: Flags) -> Floats:
+        """Each coalition's cost. `members` is `[coalition, member]`, and is taken in batches."""
         draws = self._community.meters.draws
         batches = np.array_split(members, 1 + len(members) // _COALITIONS_IN_A_BATCH)
         return np.concatenate([self._costs(batch @ draws) for batch in batches])
@@ -110,19 +123,24 @@ class _OneMeterSubgame(TUGame):
     def _costs(self, net: Floats) -> Floats:
         """For each row of net kWh by step, its cost from this subgame's first period on."""
         community = self._community
-        costs = community.by_period(net * np.where(net > 0, community.buy[0], community.sell[0]))
+        prices = np.where(net > 0, community.buy[0], community.sell[0])
+        costs = community.by_period(net * prices)
         if community.peak:
             costs += community.peak_costs(net.clip(0))
         return np.asarray(costs[:, self._start :].sum(axis=1))
 
     def prices(self, members: Flags) -> Prices:
-        """The coalition's marginal prices, with the peak charge on a step of its highest import."""
+        """Each member's cost at the marginal prices of the coalition `members`.
+
+        Each period's peak charge is added to the price in the step of their highest import.
+        """
         community = self._community
         draws = community.meters.draws
         net = _net_of(draws[members])
         prices = _marginal_prices(community, net)
         if community.peak:
-            for steps in np.split(community.steps, community.starts[1:]):
+            steps_by_period = np.split(community.steps, community.starts[1:])
+            for steps in steps_by_period:
                 peak_step = steps[net[steps].argmax()]
                 if net[peak_step] > 0:
                     prices[peak_step] += community.peak / community.meters.hours

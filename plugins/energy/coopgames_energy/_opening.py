@@ -1,4 +1,8 @@
-"""What the batteries hold at the start: typed in, or left by an earlier result."""
+"""What the batteries hold at the start: typed in, or left by an earlier result.
+
+A `Field` is one value of the user's settings or of a result file. It knows where it came from, so
+its `error` and `notice` name that place.
+"""
 
 from collections.abc import Mapping
 
@@ -7,47 +11,62 @@ import numpy as np
 from coopgames import TOLERANCE, Field
 from coopgames_energy._community import Battery
 
-_DUST = 1e-6  # kWh
-_NAMED = 20  # batteries whose opening charge is stated
+_NEGLIGIBLE_KWH = 1e-6
+_MOST_BATTERIES_STATED = 20
 
 
 def opening_charges(
     field: Field, batteries: Mapping[str, Battery], start: np.datetime64 | None
 ) -> dict[str, float]:
-    """The kWh in each battery at the start, from a result file, a result or typed amounts.
+    """By member, the kWh in its battery at the start.
 
-    By member. `start` is when the new readings begin, or None if they have no dates.
+    `field` is the path of a result file, or a result itself, or amounts typed by member. `start`
+    is when the new readings begin, or None if they have no dates.
     """
     if not field.given:
         return {}
-    if field.is_table:
-        charges = _left_by(field.document(), start)
-    elif isinstance(field["details"].value, Mapping):
-        charges = _left_by(field, start)
+    names_a_file = field.is_table
+    if names_a_file:
+        entries = _charges_left_by(field.document(), start)
+    elif isinstance(field["details"].value, Mapping):  # only a result has these
+        entries = _charges_left_by(field, start)
     else:
-        charges = field.entries()
-        for member, entry in charges.items():
-            if member not in batteries:
-                raise entry.error(f"{member!r} has no battery. Add one, or leave this out.")
-            entry.number()  # which refuses a negative one
+        entries = _typed_charges(field, batteries)
 
     opening = {}
-    for member, entry in charges.items():
-        charge = max(entry.number(signed=True), 0.0)  # a solver's dust may be negative
+    for member, entry in entries.items():
+        charge = max(entry.number(signed=True), 0.0)  # a solver may leave it just below 0
         if member in batteries:
-            opening[member] = _fitted(charge, batteries[member], entry)
-        elif charge > _DUST:
+            opening[member] = _within_capacity(charge, batteries[member], entry)
+        elif charge > _NEGLIGIBLE_KWH:
             entry.notice(f"{member!r} has no battery in the group now, so its kWh are left out.")
-    if opening and field.is_table:
-        held = "; ".join(f"{member} {kwh:,.2f}" for member, kwh in list(opening.items())[:_NAMED])
-        more = " and more" if len(opening) > _NAMED else ""
-        field.notice(f"the kWh in the batteries at the start: {held}{more}.")
+    if opening and names_a_file:
+        field.notice(f"the kWh in the batteries at the start: {_charges_in_words(opening)}.")
     return opening
 
 
-def _fitted(charge: float, battery: Battery, entry: Field) -> float:
+def _typed_charges(field: Field, batteries: Mapping[str, Battery]) -> dict[str, Field]:
+    """The amounts that the user typed. One that is negative or has no battery is an error."""
+    entries = field.entries()
+    for member, entry in entries.items():
+        if member not in batteries:
+            raise entry.error(f"{member!r} has no battery. Add one, or leave this out.")
+        entry.number()  # which refuses a negative one
+    return entries
+
+
+def _charges_in_words(charges: dict[str, float]) -> str:
+    """The first members' charges, as in `Alder 2.50; Birch 0.00`."""
+    stated = list(charges.items())[:_MOST_BATTERIES_STATED]
+    text = "; ".join(f"{member} {kwh:,.2f}" for member, kwh in stated)
+    if len(charges) > len(stated):
+        text += " and more"
+    return text
+
+
+def _within_capacity(charge: float, battery: Battery, entry: Field) -> float:
     """The charge, cut to the battery's capacity. More than rounding above that is refused."""
-    if charge > battery.capacity * (1 + TOLERANCE) + _DUST:
+    if charge > battery.capacity * (1 + TOLERANCE) + _NEGLIGIBLE_KWH:
         raise entry.error(
             f"{charge:g} kWh do not fit into a battery of {battery.capacity:g}. "
             "Raise its capacity, or type the opening charge."
@@ -55,13 +74,19 @@ def _fitted(charge: float, battery: Battery, entry: Field) -> float:
     return min(charge, battery.capacity)
 
 
-def _left_by(result: Field, start: np.datetime64 | None) -> dict[str, Field]:
-    """Each member's charge at the end of the result's last period before `start`."""
+def _charges_left_by(result: Field, start: np.datetime64 | None) -> dict[str, Field]:
+    """Each member's charge at the end of the result's last period before `start`.
+
+    If `start` is None, that is the very last period. The user is told which period it is.
+    """
     charges = result["details"]["charge"]
     periods = result["periods"].elements() if charges.given else []
     if not periods:
         raise result.error("this is no energy community's result. Give the JSON that --out wrote.")
-    last = len(periods) - 1 if start is None else _period_before(start, periods, result)
+    if start is None:
+        last = len(periods) - 1
+    else:
+        last = _period_before(start, periods, result)
     result.notice(f"the batteries open with their charge at the end of {periods[last].text()}.")
 
     left = {}
@@ -78,12 +103,12 @@ def _period_before(start: np.datetime64, periods: list[Field], result: Field) ->
 
     Readings that start inside a period are refused, and a gap after the last gets a notice.
     """
-    beginnings = [_time(period) for period in periods]
+    beginnings = [_read_time(period) for period in periods]
     if start in beginnings[1:]:
         return beginnings.index(start) - 1
     stated_end = result["details"]["end"]
     # Older results do not say when they end.
-    end = _time(stated_end) if stated_end.given else start
+    end = _read_time(stated_end) if stated_end.given else start
     if start < end or start <= beginnings[-1]:
         raise result["periods"].error(
             f"the new readings start at {_in_words(start)}, which is neither after this result "
@@ -97,7 +122,7 @@ def _period_before(start: np.datetime64, periods: list[Field], result: Field) ->
     return len(periods) - 1
 
 
-def _time(field: Field) -> np.datetime64:
+def _read_time(field: Field) -> np.datetime64:
     text = field.text()
     try:
         return np.datetime64(text, "m")

@@ -1,4 +1,4 @@
-"""The hooks of the energy plugin."""
+"""The hooks through which the core finds the energy plugin's game type and rules."""
 
 from coopgames import Field, GameType, Rule, hookimpl
 from coopgames_energy._game import EnergyGame
@@ -12,7 +12,7 @@ from coopgames_energy._settings import SETTINGS, read_community
 
 
 def build(settings: Field) -> EnergyGame:
-    """The quickest game that is exact for this community."""
+    """The game that the settings describe, of the quickest class that is exact for it."""
     community = read_community(settings)
     if community.acts_as_one_meter:
         if community.batteries:

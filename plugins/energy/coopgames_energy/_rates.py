@@ -1,4 +1,9 @@
-"""The rules of energy communities. Each sets a price for every kWh that passes a meter."""
+"""The pricing rules of energy communities. Each sets a price for every kWh that passes a meter.
+
+`Flows` has the kWh that each member gets from, or gives to, the grid and the group, as
+`[member, step]`. A member's bid for a shared kWh is its buying price less the fee, and its ask is
+its selling price.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +17,7 @@ from coopgames_energy._matching import Flows
 
 @attrs.frozen(eq=False)
 class Rates:
-    """The price of a kWh in each of the ways of `Flows`: by step, or members × steps."""
+    """The price of a kWh in each of the four `Flows`: by step, or as `[member, step]`."""
 
     from_grid: Floats
     from_group: Floats
@@ -25,37 +30,60 @@ class Rates:
 
 
 def at_price(community: Community, shared: Floats | float, peak: Floats | None = None) -> Rates:
-    """Shared kWh go at this price, and their receivers pay the fee. The rest go at own tariffs."""
+    """Rates at which shared kWh go at the price `shared`, and their receivers pay the fee.
+
+    The other kWh go at each member's own tariff. `peak` is as in `Rates`.
+    """
     by_step = np.broadcast_to(shared, community.fee.shape)
-    return Rates(community.buy, by_step, community.sell, by_step, community.fee, peak)
+    return Rates(
+        from_grid=community.buy,
+        from_group=by_step,
+        to_grid=community.sell,
+        to_group=by_step,
+        fee=community.fee,
+        peak=peak,
+    )
 
 
 def mid_market(community: Community, flows: Flows) -> Rates:
     """Shared kWh go at the middle of the lowest bid and the highest ask that are matched."""
-    bid, ask = _last_match(community, flows)
+    bid, ask = _marginal_bid_and_ask(community, flows)
     return at_price(community, (bid + ask) / 2)
 
 
 def supply_demand_ratio(community: Community, flows: Flows) -> Rates:
-    """With r fed in for each kWh drawn, shared kWh go at b s / ((b − s) r + s), or s from r = 1."""
+    """A price for shared kWh that falls from the bid to the ask as supply nears demand.
+
+    With the kWh fed in as a share r of those drawn, at most 1, the price is
+
+        bid · ask / ((bid − ask) · r + ask).
+
+    The bid and the ask are the lowest and the highest that are matched in the step.
+    """
     if (community.sell < 0).any():
         raise RuleError("its formula needs a selling price of 0 or more.")
-    bid, ask = _last_match(community, flows)
+    bid, ask = _marginal_bid_and_ask(community, flows)
     bid = np.maximum(bid, ask)  # a peak charge can make it pay to share at a loss
     supply_ratio = ratio(flows.fed.sum(axis=0), flows.drawn.sum(axis=0)).clip(max=1)
     return at_price(community, ratio(bid * ask, (bid - ask) * supply_ratio + ask))
 
 
 def bill_sharing(community: Community, flows: Flows) -> Rates:
-    """Each step's import bill and fees go by the kWh drawn, and its income by the kWh fed in."""
+    """Split each step's import bill and fees by the kWh drawn, and its income by those fed in."""
     spent = flows.from_grid * community.buy + flows.from_group * community.fee
     earned = flows.to_grid * community.sell
     price_drawn = ratio(spent.sum(axis=0), flows.drawn.sum(axis=0))
     price_fed = ratio(earned.sum(axis=0), flows.fed.sum(axis=0))
-    return Rates(price_drawn, price_drawn, price_fed, price_fed, fee=np.zeros(len(price_drawn)))
+    return Rates(
+        from_grid=price_drawn,
+        from_group=price_drawn,
+        to_grid=price_fed,
+        to_group=price_fed,
+        fee=np.zeros(len(price_drawn)),  # it is in `price_drawn` already
+    )
 
 
-def _last_match(community: Community, flows: Flows) -> tuple[Floats, Floats]:
+def _marginal_bid_and_ask(community: Community, flows: Flows) -> tuple[Floats, Floats]:
     """By step, the lowest bid and the highest ask among those who share; 0 if nobody does."""
     bid = community.buy.min(axis=0, where=flows.from_group > 0, initial=np.inf) - community.fee
     ask = community.sell.max(axis=0, where=flows.to_group > 0, initial=-np.inf)
@@ -63,7 +91,7 @@ def _last_match(community: Community, flows: Flows) -> tuple[Floats, Floats]:
     return np.where(matched, bid, 0.0), np.where(matched, ask, 0.0)
 
 
-BY_RULE: dict[str, Callable[[Community, Flows], Rates]] = {
+RATES_BY_RULE: dict[str, Callable[[Community, Flows], Rates]] = {
     "mid-market": mid_market,
     "supply-demand-ratio": supply_demand_ratio,
     "bill-sharing": bill_sharing,

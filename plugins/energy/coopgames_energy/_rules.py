@@ -1,4 +1,4 @@
-"""The plugin's rules, as the core takes them."""
+"""The plugin's rules, in the form that the core takes. Each gives bills as `[member, period]`."""
 
 from functools import partial
 from typing import Any
@@ -17,11 +17,14 @@ _ANY_COMMUNITY: Any = EnergyGame  # which is abstract
 _PRICE = Setting("price", "what a kWh costs that one member gets from another", required=True)
 
 
-def _bills(rule: str, game: EnergyGame) -> Floats:
-    return game.bills_at(_rates.BY_RULE[rule](game.community, game.flows))
+def _bills_under(rule: str, game: EnergyGame) -> Floats:
+    """The bills of a rule whose rates follow from the game's flows of kWh alone."""
+    find_rates = _rates.RATES_BY_RULE[rule]
+    return game.bills_at(find_rates(game.community, game.flows))
 
 
 def dual_price(game: EnergyGame) -> Floats:
+    """Each shared kWh goes at the price at which supply meets demand in its step."""
     return game.safest_bills()
 
 
@@ -32,8 +35,9 @@ def flat_price(game: EnergyGame, price: Any) -> Floats:
 
 
 def all_rules() -> list[Rule]:
+    """The rules that this plugin adds for energy communities."""
     rules = [
-        Rule(name, partial(_bills, name), summary, applies_to=_ANY_COMMUNITY)
+        Rule(name, partial(_bills_under, name), summary, applies_to=_ANY_COMMUNITY)
         for name, summary in _SUMMARIES.items()
     ]
     flat = Rule(

@@ -1,4 +1,8 @@
-"""The keys of an energy community's game file, and the `Community` that they describe."""
+"""The keys of an energy community's game file, and the `Community` that they describe.
+
+A `Field` is one value of the user's settings. Its readers, such as `number` and `entries`, raise
+an error that names its place if it does not fit. A step is the interval of one meter reading.
+"""
 
 from pathlib import Path
 
@@ -10,7 +14,8 @@ from coopgames_energy._community import Battery, Community, Floats, Integers, Me
 from coopgames_energy._meters import read_meters
 from coopgames_energy._opening import opening_charges
 
-_BILLING = {"hour": "h", "day": "D", "week": "W", "month": "M"}
+_NUMPY_UNIT_OF_BILLING = {"hour": "h", "day": "D", "week": "W", "month": "M"}
+_START_OF_LISTED_METERS = np.datetime64("2027-01-04T00:00")  # a Monday
 
 SETTINGS = [
     Setting("meters", "a table of meter readings, or hourly kWh by member"),
@@ -19,7 +24,11 @@ SETTINGS = [
     Setting("fee", "for each kWh shared in the group; negative for a reward", usual=True),
     Setting("peak", "for each kW of the highest import in a billing period", usual=True),
     Setting(
-        "billing", "how often to bill (default month)", "text", usual=True, choices=list(_BILLING)
+        "billing",
+        "how often to bill (default month)",
+        "text",
+        usual=True,
+        choices=list(_NUMPY_UNIT_OF_BILLING),
     ),
     Setting(
         "tariffs",
@@ -45,46 +54,48 @@ SETTINGS = [
 
 
 def read_community(settings: Field) -> Community:
+    """The community that the settings describe."""
     if settings["meters"].is_table:
         meters = read_meters(settings)
     else:
         meters = _listed_meters(settings["meters"])
-    tariffs = _by_member(settings["tariffs"], meters)
+    tariffs = _entries_by_member(settings["tariffs"], meters)
     for tariff in tariffs.values():
-        tariff.entries(("buy", "sell"))
+        tariff.entries(("buy", "sell"))  # which refuses any other key
     fee: Floats = np.zeros(len(meters.clock))
     if settings["fee"].given:
-        fee = _by_step(settings["fee"], meters)
+        fee = _read_price_by_step(settings["fee"], meters)
     periods, starts = _billing_periods(settings["billing"], meters)
     return Community(
         meters=meters,
-        buy=_prices("buy", settings, tariffs, meters, meters.prices),
-        sell=_prices("sell", settings, tariffs, meters, meters.sell_prices),
+        buy=_read_grid_prices("buy", settings, tariffs, meters, meters.prices),
+        sell=_read_grid_prices("sell", settings, tariffs, meters, meters.sell_prices),
         fee=fee,
         peak=settings["peak"].number(default=0.0),
-        batteries=_batteries(settings, meters),
+        batteries=_read_batteries(settings, meters),
         periods=periods,
         starts=starts,
     )
 
 
 def _listed_meters(field: Field) -> Meters:
-    """Load less generation by member, hour by hour from the first Monday of 2027."""
+    """Meters from a list for each member, of its load less its generation in each hour."""
     rows = field.entries()
     draws = [row.numbers(signed=True) for row in rows.values()]
-    if len({len(row) for row in draws}) != 1 or not len(draws[0]):
+    lengths = {len(row) for row in draws}
+    if len(lengths) != 1 or lengths == {0}:
         raise field.error("give every member a list of kWh, and all lists one length.")
-    clock = np.datetime64("2027-01-04T00:00") + 60 * np.arange(len(draws[0]))
-    return Meters(list(rows), clock, 1.0, np.array(draws))
+    clock = _START_OF_LISTED_METERS + np.timedelta64(60, "m") * np.arange(len(draws[0]))
+    return Meters(members=list(rows), clock=clock, hours=1.0, draws=np.array(draws))
 
 
-def _by_member(field: Field, meters: Meters) -> dict[str, Field]:
+def _entries_by_member(field: Field, meters: Meters) -> dict[str, Field]:
     """The entries of an optional table whose keys must be members."""
     return field.entries(meters.members) if field.given else {}
 
 
-def _by_step(field: Field, meters: Meters) -> Floats:
-    """One price of any sign, or a list with one for each step."""
+def _read_price_by_step(field: Field, meters: Meters) -> Floats:
+    """The price in each step, from one number of any sign or a list with one for each step."""
     steps = len(meters.clock)
     if not isinstance(field.value, list | tuple | np.ndarray):
         return np.full(steps, field.number(signed=True))
@@ -97,36 +108,40 @@ def _by_step(field: Field, meters: Meters) -> Floats:
     return prices
 
 
-def _prices(
+def _read_grid_prices(
     key: str, settings: Field, tariffs: dict[str, Field], meters: Meters, in_table: Floats | None
 ) -> Floats:
-    """Members × steps. A member's own tariff comes first, then the setting, then the table."""
+    """The prices under `key`, which is `buy` or `sell`, as `[member, step]`.
+
+    A member's own entry in `tariffs` comes first, then the common setting, and then the prices
+    `in_table` that the meter table lists.
+    """
     own_prices = {member: tariff[key] for member, tariff in tariffs.items() if tariff[key].given}
     without_tariff = [member for member in meters.members if member not in own_prices]
     if settings[key].given:
-        common = _by_step(settings[key], meters)
+        common = _read_price_by_step(settings[key], meters)
     elif in_table is not None:
         common = in_table
     elif without_tariff:
         whom = f" for {without_tariff[0]!r}, who has no tariff of its own" if own_prices else ""
         raise settings[key].error(f"this is missing. Give a number{whom}.")
     else:
-        common = np.zeros(1)
+        common = np.zeros(1)  # a placeholder, since every member has its own
 
     prices = np.broadcast_to(common, meters.draws.shape)
     if not own_prices:
         return prices
-    rows = list(prices)
-    for i, member in enumerate(meters.members):
+    prices = prices.astype(float, order="C")  # a broadcast array cannot be written to
+    for row, member in enumerate(meters.members):
         if member in own_prices:
-            rows[i] = _by_step(own_prices[member], meters)
-    return np.array(rows)
+            prices[row] = _read_price_by_step(own_prices[member], meters)
+    return prices
 
 
-def _batteries(settings: Field, meters: Meters) -> dict[int, Battery]:
+def _read_batteries(settings: Field, meters: Meters) -> dict[int, Battery]:
     """Each battery with its opening charge, by its owner's position."""
-    entries = _by_member(settings["batteries"], meters)
-    batteries = {member: _battery(field) for member, field in entries.items()}
+    entries = _entries_by_member(settings["batteries"], meters)
+    batteries = {member: _read_battery(field) for member, field in entries.items()}
     is_dated = settings["meters"].is_table
     start = meters.clock[0] if is_dated else None
     for member, charge in opening_charges(settings["opening_charge"], batteries, start).items():
@@ -134,8 +149,9 @@ def _batteries(settings: Field, meters: Meters) -> dict[int, Battery]:
     return {meters.members.index(member): battery for member, battery in batteries.items()}
 
 
-def _battery(field: Field) -> Battery:
-    field.entries(("capacity", "power", "efficiency"))
+def _read_battery(field: Field) -> Battery:
+    """One battery, whose efficiency is 1 unless it is given."""
+    field.entries(("capacity", "power", "efficiency"))  # which refuses any other key
     efficiency = field["efficiency"].number(default=1.0)
     if not 0 < efficiency <= 1:
         raise field["efficiency"].error("give a share above 0 and at most 1, such as 0.9.")
@@ -144,15 +160,15 @@ def _battery(field: Field) -> Battery:
 
 def _billing_periods(field: Field, meters: Meters) -> tuple[list[str], Integers]:
     """The labels of the billing periods, and the first step of each. A week starts on Monday."""
-    unit = _BILLING[field.text(_BILLING, default="month")]
-    if unit == "W":
+    billing = field.text(_NUMPY_UNIT_OF_BILLING, default="month")
+    if billing == "week":  # numpy's own weeks start on Thursday
         days = meters.clock.astype("datetime64[D]")
-        periods = np.busday_offset(days, 0, roll="backward", weekmask="Mon")
+        period_of_step = np.busday_offset(days, 0, roll="backward", weekmask="Mon")
     else:
-        periods = meters.clock.astype(f"datetime64[{unit}]")
-    distinct, starts = np.unique(periods, return_index=True)
-    field.require_size(periods=len(distinct))
-    labels = [str(period) for period in distinct]
-    if unit == "h":
+        period_of_step = meters.clock.astype(f"datetime64[{_NUMPY_UNIT_OF_BILLING[billing]}]")
+    periods, first_steps = np.unique(period_of_step, return_index=True)
+    field.require_size(periods=len(periods))
+    labels = [str(period) for period in periods]
+    if billing == "hour":  # from 2027-01-04T13 to 2027-01-04 13:00
         labels = [label.replace("T", " ") + ":00" for label in labels]
-    return labels, starts
+    return labels, first_steps

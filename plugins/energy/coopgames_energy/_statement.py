@@ -1,4 +1,9 @@
-"""What each member's bill is made of, under given rates: for bills, reports and invoices alike."""
+"""What each member's bill is made of, under given rates: for bills, reports and invoices alike.
+
+`Flows` has the kWh that each member gets from, or gives to, the grid and the group, as
+`[member, step]`, and `Rates` has their prices. Only dual rates have a `peak`, which is what the
+peak charge adds to a kWh from the grid in each step.
+"""
 
 from collections.abc import Sequence
 
@@ -16,15 +21,15 @@ _HALF_A_CENT = 0.005
 
 @attrs.frozen(eq=False)
 class Line:
-    """Arrays are members × periods. What a member feeds in has negative kWh."""
+    """One line of all statements, as `[member, period]`. kWh that are fed in are negative."""
 
     label: str
     amounts: Floats
     kwh: Floats | None = None
 
 
-def lines_of(community: Community, flows: Flows, rates: Rates) -> list[Line]:
-    """The lines of the statements: one for each way of a kWh, then fees and the peak charge.
+def statement_lines(community: Community, flows: Flows, rates: Rates) -> list[Line]:
+    """The lines of the statements: one for each of the four flows, then fees and the peak charge.
 
     They add up to the bills.
     """
@@ -47,59 +52,72 @@ def lines_of(community: Community, flows: Flows, rates: Rates) -> list[Line]:
 
 
 def total_of(lines: Sequence[Line]) -> Floats:
+    """The sum of the lines' amounts, as `[member, period]`."""
     return np.asarray(np.sum([line.amounts for line in lines], axis=0))
 
 
 def _peak_shares(community: Community, flows: Flows, rates: Rates) -> Floats:
-    """Members × periods: each member's part of the peak charge.
+    """Each member's part of the peak charge, as `[member, period]`.
 
-    By the dual prices, or else by what each member draws while the import is highest.
+    It goes by what the dual rates charge for the peak, in periods where they charge anything.
+    Otherwise it goes by what each member draws while the group's import is highest.
     """
     imports = flows.from_grid.sum(axis=0)
-    highest = np.maximum.reduceat(imports, community.starts)[community.period_of_step]
-    is_peak_step = imports >= highest * (1 - TOLERANCE)
+    highest_by_period = np.maximum.reduceat(imports, community.starts)
+    is_peak_step = imports >= highest_by_period[community.period_of_step] * (1 - TOLERANCE)
     weights = community.by_period(flows.drawn * is_peak_step)
     if rates.peak is not None:
-        priced = community.by_period(flows.from_grid * rates.peak)
-        weights = np.where(priced.sum(axis=0) > 0, priced, weights)
+        dual_charges = community.by_period(flows.from_grid * rates.peak)
+        weights = np.where(dual_charges.sum(axis=0) > 0, dual_charges, weights)
     return community.peak_costs(imports) * ratio(weights, weights.sum(axis=0))
 
 
 def battery_credits(community: Community, flows: Flows, rates: Rates) -> Floats:
-    """Members × periods: what the home's own kWh would have cost, less what the meter's did.
+    """What each member's battery saves it, as `[member, period]`; 0 for those without one.
 
-    Both are valued at the prices that the member faces in each step.
+    It is the value of the kWh that the meter draws less, and feeds in more, than the home alone
+    would, at the prices that the member faces in each step.
     """
-    if rates.peak is None:
-        from_group = _group_share(flows.from_group, flows.drawn)
-        to_group = _group_share(flows.to_group, flows.fed)
-        price_drawn = (
-            from_group * (rates.from_group + rates.fee) + (1 - from_group) * rates.from_grid
-        )
-        price_fed = to_group * rates.to_group + (1 - to_group) * rates.to_grid
-    else:
-        # At dual prices, each member takes the better of the grid and the group.
-        price_drawn = np.minimum(rates.from_grid + rates.peak, rates.from_group + rates.fee)
-        price_fed = np.maximum(rates.to_grid, rates.to_group)
+    price_drawn, price_fed = _prices_faced(flows, rates)
     home_draws = community.meters.draws
-    saved = (home_draws.clip(0) - flows.drawn) * price_drawn + (
-        flows.fed - (-home_draws).clip(0)
-    ) * price_fed
+    less_drawn = home_draws.clip(min=0) - flows.drawn
+    more_fed = flows.fed - (-home_draws).clip(min=0)
+    savings = less_drawn * price_drawn + more_fed * price_fed
     has_battery = np.isin(np.arange(len(home_draws)), list(community.batteries))
-    return community.by_period(saved * has_battery[:, None])
+    return community.by_period(savings * has_battery[:, np.newaxis])
+
+
+def _prices_faced(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
+    """What each member pays for a kWh that it draws, and gets for one that it feeds in.
+
+    At dual rates, it takes the better of the grid and the group. At others, it has their mix.
+    """
+    group_price = rates.from_group + rates.fee
+    if rates.peak is not None:
+        price_drawn = np.minimum(rates.from_grid + rates.peak, group_price)
+        price_fed = np.maximum(rates.to_grid, rates.to_group)
+    else:
+        share_received = _group_share(flows.from_group, flows.drawn)
+        share_given = _group_share(flows.to_group, flows.fed)
+        price_drawn = share_received * group_price + (1 - share_received) * rates.from_grid
+        price_fed = share_given * rates.to_group + (1 - share_given) * rates.to_grid
+    return price_drawn, price_fed
 
 
 def _group_share(shared: Floats, metered: Floats) -> Floats:
-    """The part of a member's kWh that is shared. Where it has none, that of all members' kWh."""
+    """The fraction of each member's `metered` kWh that is `shared`, as `[member, step]`.
+
+    Where a member has no kWh, it is the fraction for all members together.
+    """
     of_all = ratio(shared.sum(axis=0), metered.sum(axis=0))
     return np.where(metered > _LEAST_KWH, ratio(shared, metered), of_all)
 
 
 def _kwh_and_prices(kwh: Floats, amounts: Floats) -> tuple[Floats, Floats]:
-    """The kWh with dust set to 0, and the average price of each; NaN where there are none."""
-    real = np.abs(kwh) >= _LEAST_KWH
-    prices = np.divide(amounts, kwh, out=np.full(kwh.shape, np.nan), where=real)
-    return np.where(real, kwh, 0.0), prices
+    """The kWh, and the average price `amounts / kwh`. Negligible kWh give 0 and a price of NaN."""
+    is_shown = np.abs(kwh) >= _LEAST_KWH
+    prices = np.divide(amounts, kwh, out=np.full(kwh.shape, np.nan), where=is_shown)
+    return np.where(is_shown, kwh, 0.0), prices
 
 
 def as_columns(lines: Sequence[Line], bills: Floats) -> list[Series]:
