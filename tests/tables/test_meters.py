@@ -1,9 +1,6 @@
 """Meter tables: one community, written in many forms, must always come back as the same kWh."""
 
-import csv
 import datetime
-import io
-import zoneinfo
 
 import numpy as np
 import openpyxl
@@ -11,6 +8,29 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from meter_forms import (
+    CLOCKS,
+    DRAWN,
+    FED,
+    FORMS,
+    HOMES,
+    LOAD,
+    NET,
+    PAIRS,
+    SOLAR,
+    TIMES,
+    as_counters,
+    as_csv,
+    autumn_table,
+    interleaved,
+    iso,
+    long_table,
+    table_by_day,
+    table_of_counters,
+    table_of_measures,
+    table_with_times,
+    wide_table,
+)
 
 import coopgames
 from coopgames import InputError
@@ -22,224 +42,6 @@ from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._csv import read_csv
 from coopgames.tables.formats._grid import TableOptions
 from coopgames.tables.meters._units import price_scale, unit_in
-
-HOMES = ["Alder", "Birch", "Cedar"]
-START = datetime.datetime(2027, 6, 17)
-HALF_HOUR = datetime.timedelta(minutes=30)
-TIMES = [START + k * HALF_HOUR for k in range(96)]
-RNG = np.random.default_rng(1)
-LOAD = RNG.uniform(0.05, 1, (3, 96)).round(3)
-SUN = np.maximum(np.sin(np.pi * (np.arange(96) % 48 - 12) / 24), 0)
-SOLAR = (np.outer([0, 1.5, 0.7], SUN) * RNG.uniform(0.5, 1, (3, 96))).round(3)
-NET = (LOAD - SOLAR).round(3)
-DRAWN = NET.clip(0)
-FED = (-NET).clip(0)
-EACH = [(i, t) for i in range(3) for t in range(96)]
-
-
-def as_csv(rows, separator=","):
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows(rows)
-    return text.getvalue()
-
-
-def iso(t):
-    return f"{TIMES[t]:%Y-%m-%d %H:%M}"
-
-
-def long(titles, cells):
-    return [titles, *(cells(i, t) for i, t in EACH)]
-
-
-def wide(header, columns):
-    return [*header, *([iso(t), *(column[t] for column in columns)] for t in range(96))]
-
-
-def in_pairs(first, second):
-    return [series for pair in zip(first, second, strict=True) for series in pair]
-
-
-def by_day(titles, kinds):
-    rows = [["Customer", "Postcode", "Category", "Date", *titles]]
-    for i, home in enumerate(HOMES):
-        for day in (0, 48):
-            for kind, amounts in kinds.items():
-                date = f"{TIMES[day]:%d/%m/%Y}"
-                rows.append([home, 2076, kind, date, *amounts[i, day : day + 48]])
-    return rows
-
-
-def counters(amounts):
-    return (5000 + np.cumsum(np.pad(amounts, [(0, 0), (1, 0)]), axis=1)).round(3)
-
-
-def cumulative(titles):
-    rows = [titles]
-    for home, drawn, fed in zip(HOMES, counters(DRAWN), counters(FED), strict=True):
-        times = [*map(iso, range(96)), "2027-06-19 00:00"]
-        rows += [[home, *cells] for cells in zip(times, drawn, fed, strict=True)]
-    return rows
-
-
-def nem12():
-    yield [100, "NEM12", 202706200000, "From", "To"]
-    for i, home in enumerate(HOMES):
-        for suffix, unit, amounts in (
-            ("E1", "KWH", DRAWN),
-            ("B1", "KWH", FED),
-            ("Q1", "KVARH", FED),
-        ):
-            yield [200, home, "E1B1Q1", suffix, suffix, "", 77, unit, 30, ""]
-            for day in (0, 48):
-                yield [300, f"{TIMES[day]:%Y%m%d}", *amounts[i, day : day + 48], "A", "", "", 2027]
-            yield [400, 1, 48, "A", "", ""]
-
-
-def one_direction(i, t):
-    register = ("Afname" if NET[i, t] >= 0 else "Injectie") + (" Dag" if SUN[t] else " Nacht")
-    end = TIMES[t] + HALF_HOUR
-    when = [f"{TIMES[t]:%d-%m-%Y}", f"{TIMES[t]:%H:%M:%S}", f"{end:%d-%m-%Y}", f"{end:%H:%M:%S}"]
-    return [*when, HOMES[i], register, abs(NET[i, t]), "kWh", "Gevalideerd"]
-
-
-def timed(form, title="Time"):
-    return long(
-        [*title.split(","), "Home", "Net kWh"], lambda i, t: [*form(t), HOMES[i], NET[i, t]]
-    )
-
-
-CLOCKS = [f"{time:%H:%M}" for time in TIMES[:48]]
-PAIRS = [f"{home} {measure} (kWh)" for home in HOMES for measure in ("load", "solar")]
-FORMS = {
-    "a row for each member and time": long(
-        ["time", "home", "load", "pv"], lambda i, t: [iso(t), HOMES[i], LOAD[i, t], SOLAR[i, t]]
-    ),
-    "power in watts": long(
-        ["time", "home", "Load (Watts)", "Solar w/o losses [kW]"],
-        lambda i, t: [iso(t), HOMES[i], round(2000 * LOAD[i, t]), 2 * SOLAR[i, t]],
-    ),
-    "both sides of the meter": long(
-        ["time", "home", "Verbrauch kWh", "PV kWh", "Netzbezug kWh", "Einspeisung kWh", "Temp °C"],
-        lambda i, t: [iso(t), HOMES[i], LOAD[i, t], SOLAR[i, t], DRAWN[i, t], FED[i, t], 21.5],
-    ),
-    "members under an unknown word": long(
-        ["Aika", "Talo", "kWh", "Laatu"], lambda i, t: [iso(t), HOMES[i], NET[i, t], "AB"[t % 2]]
-    ),
-    "units in the cells": long(
-        ["time", "home", "value"], lambda i, t: [iso(t), HOMES[i], f"{NET[i, t]} kWh"]
-    ),
-    "a column for each member": wide([["Time", *(f"{h} [kWh]" for h in HOMES)]], NET),
-    "the unit in a title": wide([["All values in Wh"], [], ["Time", *HOMES]], 1000 * NET),
-    "a row of units": wide([["Time", *HOMES], ["", "kW", "kW", "kW"]], 2 * NET),
-    "pairs of columns": wide([["Time", *PAIRS]], in_pairs(LOAD, SOLAR)),
-    "pairs and appliances": wide(
-        [
-            [
-                "utc",
-                *(f"{h}_grid_{m}_kwh" for h in HOMES for m in ("import", "export")),
-                "Alder_oven",
-            ]
-        ],
-        [*in_pairs(DRAWN, FED), LOAD[0] / 3],
-    ),
-    "names over their blocks": wide(
-        [["", "Alder", "", "Birch", "", "Cedar", ""], ["Time", *["Import kWh", "Export kWh"] * 3]],
-        in_pairs(DRAWN, FED),
-    ),
-    "a portal's header": wide(
-        [
-            ["Zählpunkt", *(f"AT00{k}" for k in range(7))],
-            ["Mitglied", *in_pairs(HOMES, HOMES), "Alder"],
-            ["Richtung", *["Bezug", "Einspeisung"] * 3, "Bezug"],
-            ["Größe", *["gemessen [kWh]"] * 6, "davon aus der Gemeinschaft [kWh]"],
-            ["Summe", *[12.5] * 7],
-            [],
-        ],
-        [*in_pairs(DRAWN, FED), DRAWN[0] / 2],
-    ),
-    "totals": [
-        *wide([["Time", *(f"{h} kWh" for h in HOMES), "Total kWh"]], [*NET, NET.sum(axis=0)]),
-        ["Total", *NET.sum(axis=1), NET.sum()],
-        ["Maximum", 1, 1, 1, 3],
-    ],
-    "a row for each day": [
-        ["Readings in kWh"],
-        *by_day([*CLOCKS[1:], "0:00"], {"GC": LOAD / 4, "CL": 3 * LOAD / 4, "GG": SOLAR}),
-    ],
-    "spans across": by_day(
-        [f"{a}-{b}" for a, b in zip(CLOCKS, [*CLOCKS[1:], "24:00"], strict=True)],
-        {"Import (kWh)": DRAWN, "Export (kWh)": FED},
-    ),
-    "numbered steps across": by_day([f"hh_{k}" for k in range(48)], {"Net load kWh": NET}),
-    "times across": [
-        ["Home", "Unit", *map(iso, range(96))],
-        *([home, "kWh", *row] for home, row in zip(HOMES, NET, strict=True)),
-    ],
-    "a column of directions": [
-        ["Meter", "Start", "Direction", "Value", "Unit"],
-        *([HOMES[i], iso(t), "Import", DRAWN[i, t], "kWh"] for i, t in EACH),
-        *([HOMES[i], iso(t), "Export", 1000 * FED[i, t], "Wh"] for i, t in EACH if i),
-        *([HOMES[i], iso(t), "Import", 0.25, "kVArh"] for i, t in EACH),
-    ],
-    "one direction in each step": long(
-        [
-            "Van datum",
-            "Van tijd",
-            "Tot datum",
-            "Tot tijd",
-            "EAN",
-            "Register",
-            "Volume",
-            "Eenheid",
-            "Status",
-        ],
-        one_direction,
-    ),
-    "two meters for a member": [
-        ["Customer", "Meter ID", "time", "consumption_kwh"],
-        *([HOMES[i], 700 + 2 * i + m, iso(t), NET[i, t] / 2] for i, t in EACH for m in (0, 1)),
-    ],
-    "counters": cumulative(["home", "time", "Cumulative import kWh", "Cumulative export kWh"]),
-    "registers in words": [
-        [
-            "home",
-            "time",
-            "Electricity 1 (low tariff) kWh",
-            "Electricity 2 (normal tariff) kWh",
-            "Electricity 1 returned (low tariff) kWh",
-        ],
-        *([HOMES[i], iso(t), DRAWN[i, t] / 4, 3 * DRAWN[i, t] / 4, FED[i, t]] for i, t in EACH),
-    ],
-    "a unit after each column": long(
-        ["time", "home", "Usage", "Units", "Export", "Units"],
-        lambda i, t: [iso(t), f'="{HOMES[i]}"', 1000 * DRAWN[i, t], "Wh", FED[i, t], "kWh"],
-    ),
-    "gas, and a column that is empty": [
-        ["time", "EAN", "Usage", "Type", "Remarks"],
-        *([iso(t), HOMES[i], NET[i, t], "Electricity", ""] for i, t in EACH),
-        *([iso(t), "Boiler", 0.5, "Gas", ""] for t in range(96)),
-    ],
-    "a heading for each day, and a sum without a word": [
-        *timed(lambda t: [iso(t)])[:49],
-        ["The next day"],
-        ["Time", "Home", "Net kWh"],
-        *timed(lambda t: [iso(t)])[49:],
-        ["", "", NET.sum()],
-    ],
-    "NEM12": [*nem12(), [900]],
-    "date and time apart": timed(lambda t: iso(t).split(), "Date,Time"),
-    "the ends of steps": timed(lambda t: [TIMES[t] + HALF_HOUR]),
-    "settlement periods": timed(lambda t: [iso(t)[:10], 1 + t % 48], "Date,Period"),
-    "parts of a time": timed(lambda t: TIMES[t].timetuple()[:5], "Year,Month,Day,Hour,Minute"),
-    "spans": timed(lambda t: [f"{iso(t)} - {TIMES[t] + HALF_HOUR:%Y-%m-%d %H:%M}"]),
-    "spans that look like offsets": timed(
-        lambda t: [iso(t)[:10], f"{TIMES[t]:%H:%M}-{TIMES[t] + HALF_HOUR:%H:%M}"], "Date,Time"
-    ),
-    "twelve hours": timed(lambda t: [f"{TIMES[t]:%b %d, %Y %I:%M %p}"]),
-    "Unix times": timed(lambda t: [int(TIMES[t].replace(tzinfo=datetime.UTC).timestamp())]),
-    "digits only": timed(lambda t: [f"{TIMES[t]:%Y%m%d%H%M}"]),
-    "seconds that drift": timed(lambda t: [TIMES[t] + datetime.timedelta(seconds=t % 5 - 2)]),
-}
 
 
 @pytest.fixture
@@ -330,12 +132,12 @@ def test_units_in_headers(header, unit):
     ],
 )
 def test_prices_are_for_a_kwh(read, header, written):
-    rows = long(["time", "home", "load", header], lambda i, t: [iso(t), HOMES[i], 1, written])
+    rows = long_table(["time", "home", "load", header], lambda i, t: [iso(t), HOMES[i], 1, written])
     assert read(rows).buying_prices() == pytest.approx(np.full(96, 0.3))
 
 
 def test_large_prices_without_a_unit_are_asked_about_only_if_they_are_used(write):
-    rows = long(["time", "home", "load", "price"], lambda i, t: [iso(t), HOMES[i], 1, 30])
+    rows = long_table(["time", "home", "load", "price"], lambda i, t: [iso(t), HOMES[i], 1, 30])
     path = write("meters.csv", as_csv(rows))
     assert [price_scale(text) for text in ("Price per kWh", "EUR/100 kWh")] == [None, None]
     with pytest.raises(Doubt, match="what unit the prices"):
@@ -354,7 +156,7 @@ def test_large_prices_without_a_unit_are_asked_about_only_if_they_are_used(write
     ],
 )
 def test_prices_in_yen_or_kronor_stand_as_they_are(cli, write, header, price, sell):
-    rows = long(["time", "home", "load", header], lambda i, t: [iso(t), HOMES[i], 1, price])
+    rows = long_table(["time", "home", "load", header], lambda i, t: [iso(t), HOMES[i], 1, price])
     write("meters.csv", as_csv(rows))
     game = write("game.toml", f'game = "energy-community"\nmeters = "meters.csv"\nsell = {sell}')
     run = cli("allocate", game, "--json")
@@ -364,19 +166,13 @@ def test_prices_in_yen_or_kronor_stand_as_they_are(cli, write, header, price, se
 
 def test_large_plain_loads_are_kwh_unless_they_look_like_a_homes_watts(read):
     def table(who, amount):
-        return long(["time", who, "load"], lambda i, t: [iso(t), HOMES[i], amount + i])
+        return long_table(["time", who, "load"], lambda i, t: [iso(t), HOMES[i], amount + i])
 
     assert read(table("site", 400)).load[0] == pytest.approx(400)
     assert read(table("member", 400.5)).load[0] == pytest.approx(400.5)
     for rows in (table("home", 400.5), table("member", 400)):
         with pytest.raises(Doubt, match="what unit"):
             read(rows)
-
-
-def measured(columns):
-    """A row for each home and time, with these amounts under these headers."""
-    titles = ["time", "home", *columns]
-    return long(titles, lambda i, t: [iso(t), HOMES[i], *(c[i, t] for c in columns.values())])
 
 
 @pytest.mark.parametrize(
@@ -392,7 +188,7 @@ def measured(columns):
     ],
 )
 def test_measures_that_need_no_question(read, columns):
-    assert_is_the_community(read(measured(columns)))
+    assert_is_the_community(read(table_of_measures(columns)))
 
 
 @pytest.mark.parametrize(
@@ -407,14 +203,14 @@ def test_measures_that_need_no_question(read, columns):
 )
 def test_the_first_choice_counts_each_kwh_once(answer, columns, net):
     rounded = {title: amounts.round(7) for title, amounts in columns.items()}
-    assert_is_the_community(answer(measured(rounded), "")[0], net)
+    assert_is_the_community(answer(table_of_measures(rounded), "")[0], net)
 
 
 @pytest.mark.parametrize("mark", [-9999, -999, 99999, 65535])
 def test_a_loggers_mark_is_a_gap(answer, mark):
     load = LOAD.copy()
     load[1, 40] = mark
-    meters, question = answer(measured({"Load (kWh)": load}), "as 0")
+    meters, question = answer(table_of_measures({"Load (kWh)": load}), "as 0")
     assert "'Birch' has no reading" in question
     assert_is_the_community(meters, np.where(load == mark, 0, LOAD))
 
@@ -422,7 +218,7 @@ def test_a_loggers_mark_is_a_gap(answer, mark):
 def test_a_reading_of_999_watts_is_no_mark(read):
     watts = (LOAD * 800).round()
     watts[1, 40] = 999
-    assert_is_the_community(read(measured({"Load (W)": watts})), watts / 2000)
+    assert_is_the_community(read(table_of_measures({"Load (W)": watts})), watts / 2000)
 
 
 @pytest.mark.parametrize(
@@ -440,7 +236,7 @@ def test_a_reading_of_999_watts_is_no_mark(read):
 @pytest.mark.parametrize("header", ["{name} {way} (kWh)", "{name}: {way} [kWh]"])
 def test_names_in_headers_stay_as_written(read, names, header):
     titles = [header.format(name=name, way=way) for name in names for way in ("import", "export")]
-    meters = read(wide([["time", *titles]], in_pairs(DRAWN, FED)))
+    meters = read(wide_table([["time", *titles]], interleaved(DRAWN, FED)))
     assert list(meters.members) == names
     assert meters.load - meters.generation == pytest.approx(NET)
 
@@ -449,65 +245,67 @@ def test_names_in_headers_stay_as_written(read, names, header):
 def test_a_member_named_like_a_register_is_first_taken_for_a_member(answer, name):
     names = ["Oak", "Elm", name]
     titles = [f"{name} {way} (kWh)" for name in names for way in ("import", "export")]
-    meters, _ = answer(wide([["time", *titles]], in_pairs(DRAWN, FED)), "")
+    meters, _ = answer(wide_table([["time", *titles]], interleaved(DRAWN, FED)), "")
     assert list(meters.members) == names
     assert meters.load - meters.generation == pytest.approx(NET)
 
 
 @pytest.mark.parametrize("names", [["A1", "A2", "B1"], ["A1", "B1", "E1"]])
 def test_plots_are_no_channels_of_a_meter(read, names):
-    meters = read(wide([["time", *(f"{name} (kWh)" for name in names)]], LOAD))
+    meters = read(wide_table([["time", *(f"{name} (kWh)" for name in names)]], LOAD))
     assert list(meters.members) == names
     assert meters.load == pytest.approx(LOAD)
 
 
 def test_phases_beside_a_load_are_asked_about(read):
     with pytest.raises(Doubt, match="whether the columns are members"):
-        read(wide([["time", "Load (kW)", "L1 (kW)", "L2 (kW)"]], LOAD))
+        read(wide_table([["time", "Load (kW)", "L1 (kW)", "L2 (kW)"]], LOAD))
 
 
 def test_one_members_registers_stay_that_members(read):
     names = ["Alder", "Birch", "Cedar Day", "Cedar Night"]
     titles = [f"{name} {way} (kWh)" for name in names for way in ("import", "export")]
     shares = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0.5], [0, 0, 0.5]])
-    columns = in_pairs((shares @ DRAWN).round(5), (shares @ FED).round(5))
-    assert_is_the_community(read(wide([["time", *titles]], columns)))
+    columns = interleaved((shares @ DRAWN).round(5), (shares @ FED).round(5))
+    assert_is_the_community(read(wide_table([["time", *titles]], columns)))
 
 
 def test_the_communitys_own_meter_is_no_member(answer):
     titles = [f"{name} {way} (kWh)" for name in (*HOMES, "Feeder") for way in ("import", "export")]
     whole = NET.sum(axis=0).round(3)
-    columns = [*in_pairs(DRAWN, FED), whole.clip(0), (-whole).clip(0)]
-    assert_is_the_community(answer(wide([["time", *titles]], columns), "Leave out")[0])
+    columns = [*interleaved(DRAWN, FED), whole.clip(0), (-whole).clip(0)]
+    assert_is_the_community(answer(wide_table([["time", *titles]], columns), "Leave out")[0])
 
 
 def test_an_average_is_no_member(answer):
     titles = [f"{name} (kWh)" for name in (*HOMES, "Average home")]
-    rows = wide([["time", *titles]], [*LOAD, LOAD.mean(axis=0).round(3)])
+    rows = wide_table([["time", *titles]], [*LOAD, LOAD.mean(axis=0).round(3)])
     assert_is_the_community(answer(rows, "Leave out")[0], LOAD)
 
 
 def test_a_gas_meter_is_no_member(answer):
     names = ["E" + "1" * 16, "E" + "2" * 16, "G" + "1" * 16]
-    rows = long(["time", "meter", "usage"], lambda i, t: [iso(t), names[i], LOAD[i, t]])
+    rows = long_table(["time", "meter", "usage"], lambda i, t: [iso(t), names[i], LOAD[i, t]])
     assert list(answer(rows, "Leave out")[0].members) == names[:2]
 
 
 def test_the_signals_of_an_inverter_are_one_members(read):
     signals = ["Metering.TotWhOut", "Metering.GridMs.TotWhOut", "Metering.GridMs.TotWhIn"]
     header = [["", *signals], ["time", *["[kWh]"] * 3]]
-    meters = read(wide(header, [SOLAR[1], FED[1], DRAWN[1]]))
+    meters = read(wide_table(header, [SOLAR[1], FED[1], DRAWN[1]]))
     assert meters.load - meters.generation == pytest.approx(NET[1:2])
 
 
 def test_generation_beside_an_idle_grid_meter_is_asked_about(answer):
-    rows = measured({"Import (kWh)": 0 * LOAD, "Export (kWh)": 0 * LOAD, "PV (kWh)": SOLAR})
+    rows = table_of_measures(
+        {"Import (kWh)": 0 * LOAD, "Export (kWh)": 0 * LOAD, "PV (kWh)": SOLAR}
+    )
     assert_is_the_community(answer(rows, "as fed in")[0], -SOLAR)
 
 
 def test_members_own_prices_and_selling_prices(read):
     titles = ["time", "home", "load", "Import price", "Export price (c/kWh)"]
-    meters = read(long(titles, lambda i, t: [iso(t), HOMES[i], 1, 0.1 * i, t]))
+    meters = read(long_table(titles, lambda i, t: [iso(t), HOMES[i], 1, 0.1 * i, t]))
     assert meters.buying_prices()[:, 5] == pytest.approx([0, 0.1, 0.2])
     assert meters.selling_prices() == pytest.approx(np.arange(96) / 100)
 
@@ -515,10 +313,10 @@ def test_members_own_prices_and_selling_prices(read):
 @pytest.mark.parametrize(
     "rows",
     [
-        wide([["Time", *HOMES]], 2000 * NET),
-        long(["time", "home", "load"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
-        long(["time", "home", "Load, Вт"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
-        long(["time", "home", "load (?)"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
+        wide_table([["Time", *HOMES]], 2000 * NET),
+        long_table(["time", "home", "load"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
+        long_table(["time", "home", "Load, Вт"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
+        long_table(["time", "home", "load (?)"], lambda i, t: [iso(t), HOMES[i], 2000 * NET[i, t]]),
     ],
 )
 def test_a_unit_that_is_not_stated_is_asked(answer, rows):
@@ -534,7 +332,7 @@ def test_the_plain_tables_unit_is_stated_beside_the_verdict(write):
 
 
 def test_counters_that_no_header_names_are_asked_about(answer, read):
-    rows = cumulative(["home", "time", "import_kwh", "export_kwh"])
+    rows = table_of_counters(["home", "time", "import_kwh", "export_kwh"])
     assert_is_the_community(answer(rows, "counters")[0])
     rows[9][2] = 0
     with pytest.raises(InputError, match=r"cell C10: the counter .* falls"):
@@ -542,7 +340,7 @@ def test_counters_that_no_header_names_are_asked_about(answer, read):
 
 
 def test_gaps_are_asked_about(answer):
-    rows = wide([["Time", *(f"{h} kWh" for h in HOMES)]], NET)
+    rows = wide_table([["Time", *(f"{h} kWh" for h in HOMES)]], NET)
     rows[5][2] = "n/a"
     del rows[20]
     zeros = NET.copy()
@@ -557,7 +355,7 @@ def test_gaps_are_asked_about(answer):
 
 
 def test_a_member_who_joins_late_has_nothing_before(read, caplog):
-    rows = timed(lambda t: [iso(t)])
+    rows = table_with_times(lambda t: [iso(t)])
     del rows[-96:-48]
     expected = NET.copy()
     expected[2, :48] = 0
@@ -567,38 +365,40 @@ def test_a_member_who_joins_late_has_nothing_before(read, caplog):
 
 def test_a_total_under_a_members_name_is_asked_about(answer):
     for amounts in (LOAD, NET):
-        rows = wide(
+        rows = wide_table(
             [["Time", *(f"{h} kWh" for h in [*HOMES, "Street"])]], [*amounts, amounts.sum(0)]
         )
         assert_is_the_community(answer(rows, "Leave out 'Street'")[0], amounts)
 
 
 def test_kinds_that_no_word_explains_are_asked_about(answer):
-    rows = by_day(CLOCKS, {"X kWh": FED, "Y kWh": DRAWN})
+    rows = table_by_day(CLOCKS, {"X kWh": FED, "Y kWh": DRAWN})
     assert_is_the_community(answer(rows, "'Y kWh' is the load, and")[0])
-    rows = by_day(CLOCKS, {"Import kWh": DRAWN, "Z kWh": FED})
+    rows = table_by_day(CLOCKS, {"Import kWh": DRAWN, "Z kWh": FED})
     assert_is_the_community(answer(rows, "as generation")[0])
 
 
 def test_negative_generation_is_asked_about(answer):
-    rows = wide([["Time", *PAIRS]], in_pairs(LOAD, -SOLAR))
+    rows = wide_table([["Time", *PAIRS]], interleaved(LOAD, -SOLAR))
     assert_is_the_community(answer(rows, "Negative amounts")[0])
 
 
 def test_a_member_that_is_named_like_generation_is_asked_about(answer):
-    rows = wide([["Time", "Alder kWh", "Production hall kWh"]], LOAD[:2])
+    rows = wide_table([["Time", "Alder kWh", "Production hall kWh"]], LOAD[:2])
     assert answer(rows, "a load")[0].load == pytest.approx(LOAD[:2])
 
 
 def test_appliances_are_not_taken_for_members(answer):
-    rows = wide([["Time", "use [kWh]", "gen [kWh]", "Fridge [kWh]"]], [LOAD[1], SOLAR[1], LOAD[0]])
+    rows = wide_table(
+        [["Time", "use [kWh]", "gen [kWh]", "Fridge [kWh]"]], [LOAD[1], SOLAR[1], LOAD[0]]
+    )
     meters, _ = answer(rows, "one meter")
     assert meters.load - meters.generation == pytest.approx(NET[1:2])
 
 
 def test_two_columns_with_one_header_are_not_added_unasked(answer):
     titles = ["time", "home", "Usage kWh", "Usage kWh"]
-    rows = long(titles, lambda i, t: [iso(t), HOMES[i], 4, NET[i, t]])
+    rows = long_table(titles, lambda i, t: [iso(t), HOMES[i], 4, NET[i, t]])
     assert_is_the_community(answer(rows, "column D")[0])
 
 
@@ -612,13 +412,13 @@ def test_steps_that_are_only_numbered_are_asked_about(answer):
 
 def test_registers_are_not_taken_for_members(read):
     titles = ["Datum", "StandNormaal", "StandDal", "TerugleveringNormaal", "TerugleveringDal"]
-    rows = wide([titles], counters(np.vstack([LOAD[:2], SOLAR[1:]])))
+    rows = wide_table([titles], as_counters(np.vstack([LOAD[:2], SOLAR[1:]])))
     meters = read(rows, meter_unit="kWh", cumulative="yes")
     assert meters.load == pytest.approx(LOAD[:2, :95].sum(axis=0, keepdims=True))
 
 
 def test_cubic_metres_are_no_kwh(read):
-    rows = long(["time", "home", "Usage", "Unit"], lambda i, t: [iso(t), HOMES[i], 1, "m3"])
+    rows = long_table(["time", "home", "Usage", "Unit"], lambda i, t: [iso(t), HOMES[i], 1, "m3"])
     with pytest.raises(InputError, match="found no electricity"):
         read(rows)
 
@@ -626,7 +426,7 @@ def test_cubic_metres_are_no_kwh(read):
 @pytest.mark.parametrize(("unit", "parts", "way"), [("kWh", 0.5, "Add"), ("kW", 2, "mean")])
 def test_readings_between_the_steps_are_asked_about(answer, unit, parts, way):
     scale = {"kWh": 1, "kW": 2}[unit]
-    rows = wide([["Time", *(f"{home} {unit}" for home in HOMES)]], scale * NET)
+    rows = wide_table([["Time", *(f"{home} {unit}" for home in HOMES)]], scale * NET)
     rows[5:6] = [[f"2027-06-17 02:{minute}", *parts * NET[:, 4]] for minute in ("00", "07")]
     rows.append(rows[9])
     assert_is_the_community(answer(rows, way, accept=["uneven", "copies"])[0])
@@ -634,13 +434,13 @@ def test_readings_between_the_steps_are_asked_about(answer, unit, parts, way):
 
 def test_pairs_and_directions_in_unknown_words_are_asked_about(answer):
     titles = [f"{home} {word} kWh" for home in HOMES for word in ("pirkimas", "pardavimas")]
-    paired = wide([["Time", *titles]], in_pairs(DRAWN, FED))
+    paired = wide_table([["Time", *titles]], interleaved(DRAWN, FED))
     assert_is_the_community(answer(paired, "'pirkimas' is the load, and")[0])
-    half_known = wide(
-        [["Time", *(t.replace("pirkimas", "load") for t in titles)]], in_pairs(DRAWN, FED)
+    half_known = wide_table(
+        [["Time", *(t.replace("pirkimas", "load") for t in titles)]], interleaved(DRAWN, FED)
     )
     assert_is_the_community(answer(half_known, "as generation")[0])
-    one_way = long(
+    one_way = long_table(
         ["time", "home", "Direction", "kWh"],
         lambda i, t: [iso(t), HOMES[i], "D" if NET[i, t] >= 0 else "R", abs(NET[i, t])],
     )
@@ -649,48 +449,40 @@ def test_pairs_and_directions_in_unknown_words_are_asked_about(answer):
 
 def test_names_with_telling_words_stay_whole(answer):
     names = ("Price & Sons", "Net Cafe", "T1 load")
-    meters, _ = answer(wide([["Time", *(f"{name} kWh" for name in names)]], LOAD), "member's load")
+    meters, _ = answer(
+        wide_table([["Time", *(f"{name} kWh" for name in names)]], LOAD), "member's load"
+    )
     assert meters.members == names and meters.buying_prices() is None
     assert meters.load == pytest.approx(LOAD)
 
 
 def test_solar_power_is_not_taken_off_a_net_load_unasked(answer):
     titles = ["time", "home", "net_load_kwh", "pv_kwh"]
-    rows = long(titles, lambda i, t: [iso(t), HOMES[i], NET[i, t], SOLAR[i, t]])
+    rows = long_table(titles, lambda i, t: [iso(t), HOMES[i], NET[i, t], SOLAR[i, t]])
     assert_is_the_community(answer(rows, "It is net")[0])
 
 
 def test_repeated_rows_are_asked_about(answer):
-    rows = timed(lambda t: [iso(t)])
+    rows = table_with_times(lambda t: [iso(t)])
     assert_is_the_community(answer([*rows, rows[7]], "Keep the last")[0])
 
 
 def test_a_meter_with_longer_steps_is_asked_about(answer):
-    rows = timed(lambda t: [iso(t)])
+    rows = table_with_times(lambda t: [iso(t)])
     rows[-96:] = [[iso(t), "Cedar", NET[2, t] + NET[2, t + 1]] for t in range(0, 96, 2)]
     expected = NET.copy()
     expected[2] = NET[2].reshape(-1, 2).mean(axis=1).repeat(2)
     assert_is_the_community(answer(rows, "Spread")[0], expected)
 
 
-def autumn(minutes):
-    """Rows in the order of time, through a night on which Berlin's clocks go back."""
-    start = datetime.datetime(2027, 10, 30, 22, tzinfo=datetime.UTC)
-    steps = range(6 * 60 // minutes)
-    moments = [start + datetime.timedelta(minutes=minutes * k) for k in steps]
-    times = [moment.astimezone(zoneinfo.ZoneInfo("Europe/Berlin")) for moment in moments]
-    rows = [[f"{times[t]:%Y-%m-%d %H:%M}", HOMES[i], LOAD[i, t]] for i in (0, 1) for t in steps]
-    return [["time", "home", "load_kwh"], *rows], LOAD[:2, : len(steps)]
-
-
 def test_the_repeated_hour_is_read_where_the_clock_is_seen_to_go_back(read):
-    rows, expected = autumn(15)
+    rows, expected = autumn_table(15)
     assert read(rows).load == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("minutes", [15, 60])
 def test_the_repeated_hour_is_asked_about_where_only_the_order_tells(answer, minutes):
-    (header, *rows), expected = autumn(minutes)
+    (header, *rows), expected = autumn_table(minutes)
     in_order = [header, *sorted(rows, key=lambda row: row[0])]
     assert answer(in_order, "upper row")[0].load == pytest.approx(expected)
     assert answer([header, *rows[::-1]], "lower row")[0].load[::-1] == pytest.approx(expected)
@@ -720,14 +512,14 @@ def test_hours_that_are_numbered_through_a_change_of_clocks(read, day, hours):
     ],
 )
 def test_a_faulty_cell_is_named(read, cell, text, message):
-    rows = timed(lambda t: [iso(t)])
+    rows = table_with_times(lambda t: [iso(t)])
     rows[cell[0]][cell[1]] = text
     with pytest.raises(InputError, match=message):
         read(rows)
 
 
 def test_sales_with_times_are_no_meters(write):
-    hourly = long(["time", "shop", "units"], lambda i, t: [iso(t), HOMES[i], t])
+    hourly = long_table(["time", "shop", "units"], lambda i, t: [iso(t), HOMES[i], t])
     daily = [["date", "shop", "MWh"], *([f"2027-06-{13 + k}", "A", k] for k in range(9))]
     for rows in (hourly, daily):
         assert not names_meters(write("sales.csv", as_csv(rows)), {})
@@ -760,7 +552,7 @@ def test_the_quick_way_through_figures_reads_what_the_csv_module_reads(odd_rows,
 
 
 def test_the_page_recognises_a_meter_table_and_puts_its_question(write, folder):
-    files = {"m.csv": folder / write("m.csv", as_csv(wide([["Time", *HOMES]], LOAD)))}
+    files = {"m.csv": folder / write("m.csv", as_csv(wide_table([["Time", *HOMES]], LOAD)))}
     work = Work(lambda *_: None)
     asked = work.run(Request("read", "m.csv", files, {}, folder / "issued", folder / "papers"))
     assert asked.game == "energy-community"
