@@ -12,33 +12,43 @@ MODELS = (
     "a Pyomo model, a PuLP problem, a linopy model, a cvxpy problem or the path of an LP or MPS "
     "file"
 )
-_CLASSES = {
+_LIBRARY_OF_CLASS = {
     ("pyomo", "BlockData"): "pyomo",
     ("pyomo", "IBlock"): "pyomo",
     ("pulp", "LpProblem"): "pulp",
     ("linopy", "Model"): "linopy",
     ("cvxpy", "Problem"): "cvxpy",
 }
-_CURES = {
+_CURE_FOR_CLASS = {
     ("pypsa", "Network"): " Give network.optimize.create_model().",
     ("oemof", "EnergySystem"): " Give solph.Model(energy_system).",
 }
 
 
-def _classes(model: Any) -> list[tuple[str, str]]:
-    """The top package and the name of the model's class, and of each of its base classes."""
-    return [(kind.__module__.partition(".")[0], kind.__name__) for kind in type(model).__mro__]
+def _class_names(model: Any) -> list[tuple[str, str]]:
+    """Return the top package and the name of the model's class, and of each of its base classes.
+
+    Comparing these names tells a library's model without importing that library.
+    """
+    names = []
+    for model_class in type(model).__mro__:
+        package = model_class.__module__.partition(".")[0]
+        names.append((package, model_class.__name__))
+    return names
 
 
 def library_of(model: Any) -> str | None:
-    """`pyomo`, `pulp`, `linopy`, `cvxpy` or `file`; None if this is no model."""
+    """Return "pyomo", "pulp", "linopy", "cvxpy" or "file", or None if this is no such model."""
     if isinstance(model, str | os.PathLike):
         return "file"
-    return next((_CLASSES[kind] for kind in _classes(model) if kind in _CLASSES), None)
+    for class_name in _class_names(model):
+        if class_name in _LIBRARY_OF_CLASS:
+            return _LIBRARY_OF_CLASS[class_name]
+    return None
 
 
 def read_object(model: Any) -> Stated:
-    """A model that is in memory, of any library."""
+    """Read the numbers and names of any library's model in memory. Any other object is refused."""
     library = library_of(model)
     if library == "pulp":
         return read_pulp(model)
@@ -54,12 +64,12 @@ def read_object(model: Any) -> Stated:
         from coopgames.models.readers._cvxpy import read_cvxpy
 
         return read_cvxpy(model)
-    cure = "".join(_CURES.get(kind, "") for kind in _classes(model))
+    cure = "".join(_CURE_FOR_CLASS.get(class_name, "") for class_name in _class_names(model))
     raise InputError(f"expected {MODELS}, not {quoted(model)}.{cure}")
 
 
 def about_binaries(names: list[str]) -> str:
-    """The note for what `read_file` took for binary."""
+    """Return the note on the whole numbers that `read_file` took for binary."""
     return (
         f"The MPS file gives no bounds for the whole numbers {listing(names, 4)}, so they were "
         "read as 0 or 1. If they may be larger, give them bounds or write an LP file."

@@ -1,7 +1,10 @@
-"""A cvxpy problem's numbers, as cvxpy hands them to a solver of quadratic programs.
+"""Reading a cvxpy problem's numbers, as cvxpy hands them to a solver of quadratic programs.
+
+That `data` is a dict for: minimise ½ x·P·x + q·x, such that A·x = b and F·x ≤ G.
 
 A variable with no name is called `var0`, `var1` and so on in the order of making, and one that
-cvxpy adds, as for `abs`, is `added0`. Rows have no names.
+cvxpy adds, as for `abs`, is `added0`. Rows have no names. This module imports cvxpy, so it is
+itself imported only when a cvxpy problem arrives.
 """
 
 from typing import Any
@@ -11,6 +14,7 @@ import numpy as np
 from cvxpy.reductions.solvers.qp_solvers.highs_qpif import HIGHS
 
 from coopgames._support import sparse
+from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import shorten
 from coopgames.models.readers._stated import Stated, squares_or_none
@@ -27,38 +31,46 @@ class _Receiver(HIGHS):  # type: ignore[misc]
 
 
 def read_cvxpy(problem: Any) -> Stated:
-    """The problem as a stated model. cvxpy's data reads A·x = b and F·x ≤ G, with the cost q."""
+    """Return a cvxpy problem's numbers and names. The problem is left unchanged."""
     data = _solver_data(problem)
     compiled = data["param_prob"]
-    count = len(data["q"])
-    bounds = np.array([np.full(count, -np.inf), np.full(count, np.inf)])
-    for side, key in enumerate(("lower_bounds", "upper_bounds")):
-        if data[key] is not None:
-            bounds[side] = data[key]
-    binaries = data["bool_vars_idx"]
-    bounds[0, binaries] = np.maximum(bounds[0, binaries], 0.0)
-    bounds[1, binaries] = np.minimum(bounds[1, binaries], 1.0)
-    whole = np.zeros(count, dtype=bool)
-    whole[[*binaries, *data["int_vars_idx"]]] = True
+    whole = np.zeros(len(data["q"]), dtype=bool)
+    whole[[*data["bool_vars_idx"], *data["int_vars_idx"]]] = True
+    # The equations A·x = b come first, and then F·x ≤ G.
     lower = np.append(data["b"], np.full(len(data["G"]), -np.inf))
     upper = np.append(data["b"], data["G"])
-    # cvxpy minimises the negative of a profit.
+    # cvxpy minimises the negative of a profit, so the sign is turned back.
     is_profit = isinstance(problem.objective, cvxpy.Maximize)
     sense = -1.0 if is_profit else 1.0
-    constant = compiled.apply_parameters(quad_obj=True)[2]
+    _squares, _costs, constant, *_rows = compiled.apply_parameters(quad_obj=True)
     symmetric_squares = sense * (data["P"] + data["P"].T) / 2
     return Stated(
         kind="profit" if is_profit else "cost",
         cost=sense * data["q"],
         constant=sense * float(constant),
         weights=sparse.vstack([data["A"], data["F"]], format="csr"),
-        bounds=bounds,
+        bounds=_bounds(data),
         limits=np.array([lower, upper]),
         whole=whole,
-        variables=_names(problem, compiled),
-        rows=[f"constraint[{k}]" for k in range(len(lower))],
+        variables=_variable_names(problem, compiled),
+        rows=[f"constraint[{row}]" for row in range(len(lower))],
         squares=squares_or_none(symmetric_squares),
     )
+
+
+def _bounds(data: dict[str, Any]) -> Floats:
+    """Return the lower and upper bounds, as 2 × variables. A binary's are within 0 and 1."""
+    variable_count = len(data["q"])
+    lower = np.full(variable_count, -np.inf)
+    upper = np.full(variable_count, np.inf)
+    if data["lower_bounds"] is not None:
+        lower[:] = data["lower_bounds"]
+    if data["upper_bounds"] is not None:
+        upper[:] = data["upper_bounds"]
+    binaries = data["bool_vars_idx"]
+    lower[binaries] = np.maximum(lower[binaries], 0.0)
+    upper[binaries] = np.minimum(upper[binaries], 1.0)
+    return np.array([lower, upper])
 
 
 def _solver_data(problem: Any) -> dict[str, Any]:
@@ -68,37 +80,46 @@ def _solver_data(problem: Any) -> dict[str, Any]:
     try:
         # A copy, so that the user's problem does not remember our solver.
         copy = cvxpy.Problem(problem.objective, problem.constraints)
-        return copy.get_problem_data(_Receiver(), ignore_dpp=True)[0]
+        data, _chain, _inverse = copy.get_problem_data(_Receiver(), ignore_dpp=True)
     except Exception as error:  # cvxpy has several types for what it cannot compile
         cause = shorten(" ".join(str(error).split()), 300)
         raise InputError(
             f"cvxpy cannot make it a linear or quadratic program ({cause}). Keep the rows linear, "
             "and the objective linear or convex quadratic."
         ) from None
+    return data
 
 
-def _names(problem: Any, compiled: Any) -> list[str]:
-    """A name for each column of the compiled problem, as this module's docstring has them."""
-    given_names = {variable.id: variable.name() for variable in problem.variables()}
-    unnamed = 0
-    added = 0
+def _variable_names(problem: Any, compiled: Any) -> list[str]:
+    """Return a name for each column of the compiled problem, such as `buy[0,2]` or `added0`."""
+    user_names = {variable.id: variable.name() for variable in problem.variables()}
+    unnamed_count = 0
+    added_count = 0
     names = [""] * compiled.x.size
     for variable in sorted(compiled.variables, key=lambda variable: variable.id):
-        family = given_names.get(variable.id)
+        family = user_names.get(variable.id)
         if family is None:
-            family = f"added{added}"
-            added += 1
-        elif family == f"var{variable.id}":
-            family = f"var{unnamed}"
-            unnamed += 1
-        first = compiled.var_id_to_col[variable.id]
-        names[first : first + variable.size] = _entries(family, variable.shape)
+            family = f"added{added_count}"
+            added_count += 1
+        elif family == f"var{variable.id}":  # cvxpy's default, which differs from build to build
+            family = f"var{unnamed_count}"
+            unnamed_count += 1
+        first_column = compiled.var_id_to_col[variable.id]
+        names[first_column : first_column + variable.size] = _entry_names(family, variable.shape)
     return names
 
 
-def _entries(family: str, shape: tuple[int, ...]) -> list[str]:
-    """The names of a variable's entries, in cvxpy's order: the first index runs fastest."""
+def _entry_names(family: str, shape: tuple[int, ...]) -> list[str]:
+    """Name a variable's entries in cvxpy's order, in which the first index runs fastest.
+
+    >>> _entry_names("x", (2, 2))
+    ['x[0,0]', 'x[1,0]', 'x[0,1]', 'x[1,1]']
+    """
     if not shape:
         return [family]
-    indices = np.ndindex(*reversed(shape))
-    return [f"{family}[{','.join(map(str, reversed(index)))}]" for index in indices]
+    names = []
+    # numpy runs the last index fastest, so it counts through the reversed shape.
+    for reversed_index in np.ndindex(*reversed(shape)):
+        index_text = ",".join(map(str, reversed(reversed_index)))
+        names.append(f"{family}[{index_text}]")
+    return names

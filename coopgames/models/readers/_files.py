@@ -1,4 +1,9 @@
-"""LP and MPS files, read by HiGHS, with what their writers leave in comments and names."""
+"""Reading LP and MPS files through HiGHS, and undoing what their writers did to the model.
+
+Pyomo, PuLP, linopy and Gurobi each add helper variables, wrap names or hide facts in comments.
+Characters in a name that HiGHS would misread are *masked* by stand-ins, and put back afterwards.
+HiGHS reads only from disk, so the text is written to a temporary file.
+"""
 
 import re
 import tempfile
@@ -9,18 +14,20 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
+from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted, shorten
 from coopgames._support.tolerance import ROUNDING
 from coopgames.models._settings import MODEL_SUFFIXES
-from coopgames.models.readers._lp_check import faulty_statement, require_sound_lp
+from coopgames.models.readers._lp_check import Statement, faulty_statement, require_sound_lp
 from coopgames.models.readers._mps_check import require_sound_mps
-from coopgames.models.readers._stated import Stated, squares_or_none
+from coopgames.models.readers._pulp import PULP_DUMMY
+from coopgames.models.readers._stated import Stated, names_at, squares_or_none
 from coopgames.tables.formats._bytes import decode
 
-_ONE = "ONE_VAR_CONSTANT"  # the variable that Pyomo adds, and fixes at 1
-_DUMMY = "__dummy"  # the one that PuLP adds, and fixes at 0
+_PYOMO_ONE = "ONE_VAR_CONSTANT"  # the variable that Pyomo adds, and fixes at 1
 _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_[lu])_(.*)_")
+_LINOPY_PARTS = re.compile(r"(?P<family>[^(]+)(?:\((?P<index>.*)\))?#\d+")
 # HiGHS takes a square bracket for a quadratic term, but Gurobi writes them in names.
 _GUROBI_INDEX = re.compile(r"(?<=\w)\[[^\s\[\]*^]*\]")
 # linopy writes its labels as they are, signs and all, and then a running number.
@@ -31,69 +38,127 @@ _IN_LINES = re.IGNORECASE | re.MULTILINE
 _OBJECTIVE = re.compile(r"^ *+(?:m(?:in|ax)\w*+\s++([^\s:]++)\s*+:|N ++(\S++) *+$)", _IN_LINES)
 _END = re.compile(r"^ *+(end|endata) *+$", _IN_LINES)
 _PULP_MAXIMISES = re.compile(r"^\*SENSE: ?Max", _IN_LINES)  # its MPS says so only in a comment
+_BOUNDS_SECTION = re.compile(r"^BOUNDS\b(.*?)^\S", _IN_LINES | re.DOTALL)  # up to the next heading
+_CONTINUOUS = 0  # HiGHS's codes for the kinds of variable; higher ones are semi-continuous
+_WHOLE = 1
 _CURE = "The rows must be linear, with no SOS or indicator rows."
 
 
 def read_file(data: bytes, path: Path) -> tuple[Stated, list[str]]:
-    """The model, and the whole numbers that were read as binary because they have no bounds.
+    """Read an LP or MPS file's bytes. A fault of its syntax is refused, with its line.
 
-    A fault of its syntax is named with its line.
+    It returns the model, and the names of the whole numbers that were taken for binary because an
+    MPS file gives them no bounds.
     """
-    if path.suffix.lower() not in MODEL_SUFFIXES:
-        raise InputError("a model's file ends in .lp or .mps. Write it in one of those formats.")
-    text = decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\t", " ").replace("\xa0", " ")
-    stated = _stated(_parsed(text, path), text)
-    if path.suffix.lower() == ".mps":
-        return _as_meant(stated), _taken_for_binary(stated, text)
-    return _as_meant(stated), []
-
-
-def _parsed(text: str, path: Path) -> Any:
-    """HiGHS's model of the file's text. A fault is refused, with its line if that is found."""
     suffix = path.suffix.lower()
-    unreadable = f"this cannot be read as an {suffix[1:].upper()} file"
-    if not _END.search(text):
-        last = Place(str(path), line=text.rstrip().count("\n") + 1)
-        ending = "End" if suffix == ".lp" else "ENDATA"
-        raise InputError(f"{unreadable}: it stops without {ending}. Write it again.", place=last)
+    if suffix not in MODEL_SUFFIXES:
+        raise InputError("a model's file ends in .lp or .mps. Write it in one of those formats.")
+    text = _with_plain_whitespace(decode(data, path))
+    as_written = _stated_of_highs_model(_parse(text, path), text)
+    as_meant = _without_writers_additions(as_written)
+    if suffix == ".mps":
+        return as_meant, _taken_for_binary(as_written, text)
+    return as_meant, []
+
+
+def _with_plain_whitespace(text: str) -> str:
+    """Return the text with Unix line ends, and with spaces for tabs and no-break spaces."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\t", " ").replace("\xa0", " ")
+
+
+def _parse(text: str, path: Path) -> Any:
+    """Return HiGHS's model of the file's text. A fault is refused, with its line if known."""
+    suffix = path.suffix.lower()
+    _require_ending(text, path)
     if suffix == ".lp":
-        text = _GUROBI_INDEX.sub(_masked, _LINOPY_NAME.sub(_masked, text))
+        text = _LINOPY_NAME.sub(_masked, text)
+        text = _GUROBI_INDEX.sub(_masked, text)
         require_sound_lp(text, str(path))
     else:
         require_sound_mps(text, str(path))
+
     model, cause = _read_by_highs(text, suffix)
-    if model is not None and model.lp_.num_col_:
-        return model
-    place = Place(str(path))
-    if model is None and suffix == ".lp":
-        found = faulty_statement(text, lambda part: _read_by_highs(part, suffix)[0] is not None)
-        if found is not None:
-            place = Place(str(path), line=found.line)
-            cause = cause or f"a fault in {quoted(_unmasked(found.text))}"
-    cause = shorten(cause or "it is empty or faulty", 200)
-    raise InputError(f"{unreadable} ({cause}). Correct it. {_CURE}", place=place)
+    if model is None:
+        faulty = faulty_statement(text, _is_readable_lp) if suffix == ".lp" else None
+        raise _unreadable_error(path, cause, faulty)
+    has_no_variables = model.lp_.num_col_ == 0
+    if has_no_variables:
+        raise _unreadable_error(path, cause, faulty=None)
+    return model
+
+
+def _cannot_be_read(path: Path) -> str:
+    file_format = path.suffix.removeprefix(".").upper()
+    return f"this cannot be read as an {file_format} file"
+
+
+def _require_ending(text: str, path: Path) -> None:
+    """Refuse a file that lacks its closing keyword, as one does that was cut off."""
+    if _END.search(text):
+        return
+    last_line = text.rstrip().count("\n") + 1
+    ending = "End" if path.suffix.lower() == ".lp" else "ENDATA"
+    raise InputError(
+        f"{_cannot_be_read(path)}: it stops without {ending}. Write it again.",
+        place=Place(str(path), line=last_line),
+    )
+
+
+def _unreadable_error(path: Path, cause: str, faulty: Statement | None) -> InputError:
+    """Return the error for a file of which HiGHS gave no model.
+
+    `cause` is what HiGHS said, which may be "". `faulty` is the statement to blame, if it is known.
+    """
+    if faulty is None:
+        place = Place(str(path))
+        our_cause = "it is empty or faulty"
+    else:
+        place = Place(str(path), line=faulty.line)
+        our_cause = f"a fault in {quoted(_unmasked(faulty.text))}"
+    if not cause:
+        cause = our_cause
+    message = f"{_cannot_be_read(path)} ({shorten(cause, 200)}). Correct it. {_CURE}"
+    return InputError(message, place=place)
+
+
+def _is_readable_lp(text: str) -> bool:
+    model, _cause = _read_by_highs(text, ".lp")
+    return model is not None
 
 
 def _read_by_highs(text: str, suffix: str) -> tuple[Any, str]:
-    """The model, or else None and whatever cause HiGHS gives."""
+    """Return HiGHS's model and "", or else None and the cause that HiGHS gives, if any."""
     import highspy
 
     solver = highspy.Highs()
-    messages: list[str] = []
     solver.setOptionValue("log_to_console", False)
+    # By default HiGHS would drop tiny weights, refuse huge ones, and take a huge cost for infinite.
     solver.setOptionValue("small_matrix_value", ROUNDING)
     solver.setOptionValue("large_matrix_value", np.inf)
     solver.setOptionValue("infinite_cost", np.inf)
-    solver.cbLogging.subscribe(lambda event: messages.append(event.message.strip()))
+    log: list[str] = []
+    solver.cbLogging.subscribe(lambda event: log.append(event.message.strip()))
+    filled_lines = [line for line in text.split("\n") if line.strip()]
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "model" + suffix)
-        copy.write_text("\n".join(filter(str.strip, text.split("\n"))) + "\n", encoding="utf-8")
+        copy.write_text("\n".join(filled_lines) + "\n", encoding="utf-8")
         status = solver.readModel(str(copy))
-    if not int(status):
+    if status == highspy.HighsStatus.kOk:
         return solver.getModel(), ""
-    faults = [m for m in messages if m.startswith(("ERROR", "WARNING")) and folder not in m]
-    return None, faults[0].partition(":")[2].strip() if faults else ""
+    return None, _first_fault(log, folder)
+
+
+def _first_fault(log: list[str], temporary_folder: str) -> str:
+    """Return the text of HiGHS's first error or warning, or "" if there is none.
+
+    A message that names the temporary copy of the file would mean nothing to the user.
+    """
+    for message in log:
+        if message.startswith(("ERROR", "WARNING")) and temporary_folder not in message:
+            _level, _, text = message.partition(":")
+            return text.strip()
+    return ""
 
 
 def _masked(found: re.Match[str]) -> str:
@@ -109,89 +174,115 @@ def _unmasked(name: str) -> str:
     return name
 
 
-def _stated(model: Any, text: str) -> Stated:
-    """HiGHS's model as a stated one. The `text` gives the objective's name and PuLP's sense."""
+def _stated_of_highs_model(model: Any, text: str) -> Stated:
+    """Return the numbers and names of the model that HiGHS read from the file's `text`.
+
+    HiGHS keeps neither the objective's name nor PuLP's comment on its sense, so those two are
+    looked up in the text.
+    """
     program = model.lp_
     variables = [_unmasked(name) for name in program.col_names_]
     rows = [_unmasked(name) for name in program.row_names_]
-    kinds = np.array([int(kind) for kind in program.integrality_] or [0] * len(variables))
-    if (kinds > 1).any():  # HiGHS has 0 for continuous, 1 for whole, and more for the semi- kinds
-        name = variables[(kinds > 1).argmax()]
-        raise InputError(f"{quoted(name)} is semi-continuous. State it with a binary variable.")
-    stored = program.a_matrix_
-    shape = len(rows), len(variables)
-    by_column = sparse.csc_array((stored.value_, stored.index_, stored.start_), shape)
-    is_profit = int(program.sense_) < 0 or _PULP_MAXIMISES.search(text)
-    objective = "objective"
-    if named := _OBJECTIVE.search(text):
-        objective = named[1] or named[2]
+    whole = _whole_number_flags(program, variables)
+    matrix = program.a_matrix_
+    shape = (len(rows), len(variables))
+    weights = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
+    is_maximised = int(program.sense_) < 0 or _PULP_MAXIMISES.search(text)
     return Stated(
-        kind="profit" if is_profit else "cost",
+        kind="profit" if is_maximised else "cost",
         cost=np.array(program.col_cost_),
         constant=float(program.offset_),
-        weights=by_column.tocsr(),
+        weights=weights.tocsr(),
         bounds=np.array([program.col_lower_, program.col_upper_]),
         limits=np.array([program.row_lower_, program.row_upper_]),
-        whole=kinds == 1,
+        whole=whole,
         variables=variables,
         rows=rows,
         squares=_squares(model.hessian_),
-        objective=objective,
+        objective=_objective_name(text),
     )
+
+
+def _whole_number_flags(program: Any, names: list[str]) -> Flags:
+    """Flag the whole-number variables of a HiGHS program. A semi-continuous one is refused."""
+    kinds = np.array([int(kind) for kind in program.integrality_])
+    if not kinds.size:  # HiGHS lists none if all are continuous
+        kinds = np.full(len(names), _CONTINUOUS)
+    is_semi_continuous = kinds > _WHOLE
+    if is_semi_continuous.any():
+        name = names[is_semi_continuous.argmax()]
+        raise InputError(f"{quoted(name)} is semi-continuous. State it with a binary variable.")
+    return kinds == _WHOLE
+
+
+def _objective_name(text: str) -> str:
+    """Return the name that an LP or MPS file gives its objective, or else "objective"."""
+    match = _OBJECTIVE.search(text)
+    if match is None:
+        return "objective"
+    name_in_lp, name_in_mps = match.groups()
+    return name_in_lp or name_in_mps
 
 
 def _squares(hessian: Any) -> Any:
-    """The symmetric matrix of squares from the one triangle that HiGHS keeps, or None."""
-    if not hessian.dim_:
+    """Return the objective's symmetric matrix of squares, or None if the objective is linear."""
+    if hessian.dim_ == 0:
         return None
-    shape = hessian.dim_, hessian.dim_
-    half = sparse.csc_array((hessian.value_, hessian.index_, hessian.start_), shape)
-    return squares_or_none(half + half.T - sparse.diags_array(half.diagonal()))
+    # HiGHS keeps one triangle. Adding its mirror image counts the diagonal twice.
+    shape = (hessian.dim_, hessian.dim_)
+    triangle = sparse.csc_array((hessian.value_, hessian.index_, hessian.start_), shape)
+    return squares_or_none(triangle + triangle.T - sparse.diags_array(triangle.diagonal()))
 
 
-def _as_meant(stated: Stated) -> Stated:
-    """Without the variables that writers add, and with the names that the user gave."""
-    ones = np.array([name == _ONE for name in stated.variables], dtype=float)
-    is_real = np.array([name not in (_ONE, _DUMMY) for name in stated.variables], dtype=bool)
-    is_real_row = np.array([_ONE not in name for name in stated.rows], dtype=bool)
-    # A variable that stands for the number 1 moves into the constants.
-    constant = stated.constant + float(stated.cost @ ones)
-    limits = stated.limits - stated.weights @ ones
+def _without_writers_additions(stated: Stated) -> Stated:
+    """Return the model without the helpers of Pyomo and PuLP, and with the user's own names.
+
+    Pyomo writes a constant as the weight of a variable that a row fixes at 1. Those weights move
+    back into the constants. PuLP's dummy variable is always 0, and is just dropped.
+    """
+    is_one = np.array([name == _PYOMO_ONE for name in stated.variables], dtype=bool)
+    is_dummy = np.array([name == PULP_DUMMY for name in stated.variables], dtype=bool)
+    is_users_row = np.array([_PYOMO_ONE not in name for name in stated.rows], dtype=bool)
+    helper_values = is_one.astype(float)
     stated = attrs.evolve(
         stated,
-        constant=constant,
-        limits=limits,
-        variables=[_own_name(name) for name in stated.variables],
-        rows=[_own_row_name(name) for name in stated.rows],
+        constant=stated.constant + float(stated.cost @ helper_values),
+        limits=stated.limits - stated.weights @ helper_values,
+        variables=[_without_linopy_number(name) for name in stated.variables],
+        rows=[_users_row_name(name) for name in stated.rows],
     )
-    return stated.only(is_real, is_real_row)
+    return stated.only(~is_one & ~is_dummy, is_users_row)
 
 
-def _own_name(name: str) -> str:
-    """linopy's `p(North)#7` is `p[North]`."""
-    found = re.fullmatch(r"([^(]+)(?:\((.*)\))?#\d+", name)
-    if not found:
+def _without_linopy_number(name: str) -> str:
+    """Turn linopy's `p(North)#7` into `p[North]`, and `p#7` into `p`. Other names stay."""
+    parts = _LINOPY_PARTS.fullmatch(name)
+    if parts is None:
         return name
-    if found[2] is None:
-        return found[1]
-    return f"{found[1]}[{found[2]}]"
+    if parts["index"] is None:
+        return parts["family"]
+    return f"{parts['family']}[{parts['index']}]"
 
 
-def _own_row_name(name: str) -> str:
-    """A row's name as the user gave it, without a wrapping such as Pyomo's `c_u_…_`."""
-    if found := _PYOMO_ROW.fullmatch(name):
-        return found[1]
-    return _own_name(name)
+def _users_row_name(name: str) -> str:
+    """Return a row's name as the user gave it, without Pyomo's `c_u_…_` or linopy's number."""
+    wrapped = _PYOMO_ROW.fullmatch(name)
+    if wrapped:
+        return wrapped[1]
+    return _without_linopy_number(name)
 
 
 def _taken_for_binary(stated: Stated, text: str) -> list[str]:
-    """The whole numbers that were read as binary because the BOUNDS section omits them.
+    """Return the whole numbers that were read as binary because the BOUNDS section omits them.
 
     Solvers differ on an MPS file's whole number with no bounds: some give it no upper one.
     """
-    bounds = re.search(r"^BOUNDS\b(.*?)^\S", text, re.I | re.M | re.S)
-    bounded: set[str] = set()
-    for line in bounds[1].splitlines() if bounds else ():
-        bounded.update(line.split()[1:3])
-    binaries = np.flatnonzero(stated.whole & (stated.bounds[1] == 1)).tolist()
-    return [stated.variables[k] for k in binaries if stated.variables[k] not in bounded]
+    bounded_names: set[str] = set()
+    section = _BOUNDS_SECTION.search(text)
+    if section:
+        for line in section[1].splitlines():
+            # A line is `UP BND x 40` or `UP x 40`, so the variable is the second or third word.
+            bounded_names.update(line.split()[1:3])
+    _, upper = stated.bounds
+    binaries = names_at(stated.variables, np.flatnonzero(stated.whole & (upper == 1)))
+    return [name for name in binaries if name not in bounded_names]

@@ -1,4 +1,4 @@
-"""A linopy model's numbers and names, and so PyPSA's. A name reads `p[North,3]`."""
+"""Reading a linopy model's numbers and names, and so PyPSA's. A name reads `p[North,3]`."""
 
 import itertools
 from typing import Any
@@ -6,13 +6,47 @@ from typing import Any
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Integers
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames.games._game import Kind
 from coopgames.models.readers._stated import Stated, squares_or_none
 
 
 def read_linopy(model: Any) -> Stated:
+    """Return a linopy model's numbers and names, in the units in which the user stated it.
+
+    linopy's matrices are scaled for the solver: each variable by `var_scaling`, and the objective
+    by its `scaling`. Both are undone here. A, b, c and Q are linopy's names for the rows' weights,
+    their constants, the costs and the quadratic costs.
+    """
+    _require_supported(model)
+    matrices = model.matrices
+    units = matrices.var_scaling
+    to_units = sparse.diags_array(units)
+    if matrices.A is None:  # there are no rows
+        weights = sparse.csr_array((0, len(matrices.vlabels)))
+    else:
+        weights = sparse.csr_array(matrices.A @ to_units)
+    squares = None
+    if matrices.Q is not None:
+        squares = squares_or_none(to_units @ matrices.Q @ to_units / model.objective.scaling)
+    kind: Kind = "cost" if model.objective.sense == "min" else "profit"
+    return Stated(
+        kind=kind,
+        cost=matrices.c * units / model.objective.scaling,
+        constant=float(model.objective.expression.const.sum()),
+        weights=weights,
+        bounds=np.array([matrices.lb, matrices.ub]) / units,
+        limits=_row_limits(matrices),
+        whole=matrices.vtypes != "C",  # C is for continuous
+        variables=_names(model.variables, matrices.vlabels),
+        rows=_names(model.constraints, matrices.clabels),
+        squares=squares,
+    )
+
+
+def _require_supported(model: Any) -> None:
+    """Refuse a model with no objective, or with parts that are no linear rows or bounds."""
     if model.objective.expression.empty:
         raise InputError("the model has no objective. Add one.")
     if len(model.variables.sos) or len(model.indicator_constraints) or len(model.semi_continuous):
@@ -20,52 +54,41 @@ def read_linopy(model: Any) -> Stated:
             "the model has SOS or indicator rows, or semi-continuous variables. State them with "
             "binary variables."
         )
-    matrices = model.matrices
-    count = len(matrices.vlabels)
-    # linopy gives its matrices in the units that the user chose for the solver.
-    units = matrices.var_scaling
-    scaling = sparse.diags_array(units)
-    weights = sparse.csr_array((0, count))
-    if matrices.A is not None:
-        weights = sparse.csr_array(matrices.A @ scaling)
-    squares = None
-    if matrices.Q is not None:
-        squares = squares_or_none(scaling @ matrices.Q @ scaling / model.objective.scaling)
+
+
+def _row_limits(matrices: Any) -> Floats:
+    """Return the lower and upper limits, as 2 × rows, from each row's constant and its sense."""
     constants = np.asarray(matrices.b, dtype=float)
     lower = np.where(matrices.sense == "<", -np.inf, constants)
     upper = np.where(matrices.sense == ">", np.inf, constants)
-    kind: Kind = "cost" if model.objective.sense == "min" else "profit"
-    cost = matrices.c * units / model.objective.scaling
-    bounds = np.array([matrices.lb, matrices.ub]) / units
-    return Stated(
-        kind=kind,
-        cost=cost,
-        constant=float(model.objective.expression.const.sum()),
-        weights=weights,
-        bounds=bounds,
-        limits=np.array([lower, upper]),
-        whole=matrices.vtypes != "C",
-        variables=_names(model.variables, matrices.vlabels),
-        rows=_names(model.constraints, matrices.clabels),
-        squares=squares,
-    )
+    return np.array([lower, upper])
 
 
 def _names(families: Any, numbers: Integers) -> list[str]:
-    """The names of the variables or rows that linopy numbers so."""
-    names: dict[int, str] = {}
+    """Return the names of the variables, or the rows, to which linopy gave these numbers.
+
+    `families` maps a name such as `p` to its entries. Their `labels` is an xarray table of those
+    numbers, whose coordinates are the indices.
+    """
+    name_of_number: dict[int, str] = {}
     for family, entries in families.items():
         table = entries.labels
-        if not table.dims:
-            names[int(table)] = family
-            continue
-        axes = [list(map(_spelt, table.get_index(dimension))) for dimension in table.dims]
-        spelt = (f"{family}[{','.join(index)}]" for index in itertools.product(*axes))
-        names.update(zip(table.values.ravel().tolist(), spelt, strict=True))
-    return [names[number] for number in numbers.tolist()]
+        table_numbers = table.values.ravel().tolist()
+        name_of_number.update(zip(table_numbers, _entry_names(family, table), strict=True))
+    return [name_of_number[number] for number in numbers.tolist()]
 
 
-def _spelt(label: Any) -> str:
+def _entry_names(family: str, table: Any) -> list[str]:
+    """Return a name such as `p[North,3]` for each cell of an xarray table, row by row."""
+    if not table.dims:
+        return [family]
+    axes = []
+    for dimension in table.dims:
+        axes.append([_as_text(label) for label in table.get_index(dimension)])
+    return [f"{family}[{','.join(index)}]" for index in itertools.product(*axes)]
+
+
+def _as_text(label: Any) -> str:
     """A label as text, with commas between the parts of a tuple."""
     if isinstance(label, tuple):
         return ",".join(map(str, label))

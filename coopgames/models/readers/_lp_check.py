@@ -1,4 +1,9 @@
-"""The line of a fault in an LP file. HiGHS names none, and reads some faults as other models."""
+"""Finding the line of a fault in an LP file's text.
+
+HiGHS names no line, and it reads some faults as another model without complaint. A *statement* is
+a row, a bound or a line of the objective. Its *section* is the short form of the heading above it:
+"min" for either kind of objective, "st" for the rows, and "bounds", "general", "end" and so on.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -16,7 +21,7 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _COMMENT = re.compile(r"\\.*")
-_COMPARED = re.compile(r"[<>=][-+\s]*[^-+\s<>=]")
+_COMPARISON = re.compile(r"[<>=][-+\s]*[^-+\s<>=]")  # with the start of what follows it
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _MISREAD = [
     (re.compile(r"(?<![^\s:<>=+-])\d+,\d+"), "has a comma. Write numbers such as 1250.5."),
@@ -35,69 +40,114 @@ class Statement:
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """The file's statements without comments, each with its first line and its section.
+    """Yield the file's statements without comments, each with its first line and its section.
 
     One goes on in the next line if it ends in a sign or a colon, or is a row with no comparison
-    yet.
+    yet. A heading always ends it.
     """
-    section = ""
-    first_line = 0
-    parts: list[str] = []
-    is_compared = False
-    for number, raw in enumerate(text.split("\n"), 1):
-        line = _COMMENT.sub("", raw).strip()
+    pending = _PendingStatement()
+    for line_number, raw_line in enumerate(text.split("\n"), start=1):
+        line = _COMMENT.sub("", raw_line).strip()
         heading = _HEADING.match(line)
         if heading:
-            if parts:
-                yield Statement(first_line, section, " ".join(parts))
-            parts = []
-            section = str(heading.lastgroup)
+            if pending.lines:
+                yield pending.take()
+            pending.section = str(heading.lastgroup)  # the name of the group that matched
             line = line[heading.end() :].strip()
-        if not line:
-            continue
-        if not parts:
-            first_line = number
-            is_compared = False
-        parts.append(line)
-        is_compared |= "<" in line or ">" in line or "=" in line
-        continues = line[-1] in "+-<>=:" or (section == "st" and not is_compared)
-        if not continues:
-            yield Statement(first_line, section, " ".join(parts))
-            parts = []
-    if parts:
-        yield Statement(first_line, section, " ".join(parts))
+        if line:
+            pending.add(line, line_number)
+            if pending.is_complete():
+                yield pending.take()
+    if pending.lines:
+        yield pending.take()
+
+
+class _PendingStatement:
+    """The lines that have been read of a statement which may not be complete yet."""
+
+    def __init__(self) -> None:
+        self.section = ""
+        self.lines: list[str] = []
+        self._first_line = 0
+        self._has_comparison = False
+
+    def add(self, line: str, line_number: int) -> None:
+        """Add a line that is not empty. If it is the first, a new statement begins."""
+        if not self.lines:
+            self._first_line = line_number
+            self._has_comparison = False
+        self.lines.append(line)
+        if "<" in line or ">" in line or "=" in line:
+            self._has_comparison = True
+
+    def is_complete(self) -> bool:
+        """Whether the last line ends in no sign or colon, and a row has had its comparison."""
+        last_character = self.lines[-1][-1]
+        if last_character in "+-<>=:":
+            return False
+        is_row = self.section == "st"
+        return self._has_comparison or not is_row
+
+    def take(self) -> Statement:
+        """Return the lines so far as one statement, and clear them for the next."""
+        statement = Statement(self._first_line, self.section, " ".join(self.lines))
+        self.lines = []
+        return statement
 
 
 def require_sound_lp(text: str, file: str) -> None:
-    """Refuse what HiGHS would take for a variable's name, or drop."""
+    """Refuse the first statement that HiGHS would read as something else, and name its line."""
     for statement in statements(text):
-        place = Place(file, line=statement.line)
-        terms = statement.text.rpartition(":")[2]
-        for pattern, problem in _MISREAD:
-            if found := pattern.search(terms):
-                raise InputError(f"{quoted(found[0])} {problem}", place=place)
-        if statement.section == "st" and len(_COMPARED.findall(terms)) == 1:
-            found = _CONSTANT_ON_THE_LEFT.search(terms)
-            if found and float(found[1]):
-                problem = f"the number {found[1]} has no variable. Move it to the right-hand side."
-                raise InputError(problem, place=place)
+        problem = _silent_problem(statement)
+        if problem is not None:
+            raise InputError(problem, place=Place(file, line=statement.line))
+
+
+def _silent_problem(statement: Statement) -> str | None:
+    """Return words for what HiGHS would misread in a statement, or None if there is nothing.
+
+    It takes a number with a comma, or a typeset sign, for part of a variable's name. It drops a
+    constant on the left side of a row.
+    """
+    _name, _, terms = statement.text.rpartition(":")
+    for pattern, problem in _MISREAD:
+        misread = pattern.search(terms)
+        if misread:
+            return f"{quoted(misread[0])} {problem}"
+    # A range such as 1 <= x <= 5 has two comparisons, and may start with a constant.
+    is_one_sided_row = statement.section == "st" and len(_COMPARISON.findall(terms)) == 1
+    if is_one_sided_row:
+        constant = _CONSTANT_ON_THE_LEFT.search(terms)
+        if constant and float(constant[1]) != 0:
+            return f"the number {constant[1]} has no variable. Move it to the right-hand side."
+    return None
 
 
 def faulty_statement(text: str, is_readable: Callable[[str], bool]) -> Statement | None:
-    """The first one that cannot be read on its own, by halving."""
-    suspects = [found for found in statements(text) if found.section != "end"]
+    """Find, by bisection, the first statement that cannot be read on its own, or else None.
+
+    `is_readable` says whether the text of an LP file can be read.
+    """
+    suspects = [statement for statement in statements(text) if statement.section != "end"]
     while len(suspects) > 1:
-        half = len(suspects) // 2
-        is_later = is_readable(_file_of(suspects[:half]))
-        suspects = suspects[half:] if is_later else suspects[:half]
+        middle = len(suspects) // 2
+        if is_readable(_file_of(suspects[:middle])):
+            suspects = suspects[middle:]
+        else:
+            suspects = suspects[:middle]
     if suspects and not is_readable(_file_of(suspects)):
         return suspects[0]
     return None
 
 
 def _file_of(chosen: list[Statement]) -> str:
-    """The text of an LP file that has just these statements, under their headings."""
-    lines = [] if chosen[0].section in ("", "min") else ["min"]
-    for section, inside in groupby(chosen, lambda statement: statement.section):
-        lines += [section, *(statement.text for statement in inside)]
-    return "\n".join([*lines, "end", ""])
+    """Return the text of an LP file that has just these statements, under their headings."""
+    lines = []
+    starts_after_objective = chosen[0].section not in ("", "min")
+    if starts_after_objective:
+        lines.append("min")  # a file must begin with an objective, though that may be empty
+    for section, in_section in groupby(chosen, key=lambda statement: statement.section):
+        lines.append(section)
+        lines.extend(statement.text for statement in in_section)
+    lines.append("end")
+    return "\n".join(lines) + "\n"

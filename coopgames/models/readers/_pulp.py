@@ -1,43 +1,54 @@
-"""A PuLP problem's numbers and names, by PuLP's own export."""
+"""Reading a PuLP problem's numbers and names, from the dict that PuLP's own export gives."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 
-from coopgames._support import sparse
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames.models.readers._stated import Stated
+from coopgames.models.readers._stated import Stated, sparse_matrix
+
+PULP_DUMMY = "__dummy"  # the variable that PuLP adds, and fixes at 0
 
 
 def read_pulp(problem: Any) -> Stated:
+    """Return a PuLP problem's numbers and names. The problem is left unchanged."""
     if problem.objective is None:
         raise InputError("the problem has no objective. Add one.")
     if problem.sos1 or problem.sos2:
         raise InputError("the problem has SOS rows. State them with binary variables.")
     data = _exported(problem)
-    columns = [entry for entry in data["variables"] if entry["name"] != "__dummy"]
-    places = {entry["name"]: k for k, entry in enumerate(columns)}
+    variables = [variable for variable in data["variables"] if variable["name"] != PULP_DUMMY]
+    column_of = {variable["name"]: column for column, variable in enumerate(variables)}
     rows = data["constraints"]
-    constants = -np.array([row["constant"] for row in rows], dtype=float)
-    senses = np.array([row["sense"] for row in rows])
-    lower = np.where(senses < 0, -np.inf, constants)
-    upper = np.where(senses > 0, np.inf, constants)
-    bounds = np.array([_ends(columns, "lowBound", -np.inf), _ends(columns, "upBound", np.inf)])
-    whole = np.array([entry["cat"] != "Continuous" for entry in columns], dtype=bool)
+    lower_bounds = _bounds(variables, "lowBound", default=-np.inf)
+    upper_bounds = _bounds(variables, "upBound", default=np.inf)
+    is_minimised = problem.sense > 0
     return Stated(
-        kind="cost" if problem.sense > 0 else "profit",
-        cost=_weights([data["objective"]], places).toarray()[0],
+        kind="cost" if is_minimised else "profit",
+        cost=_weights([data["objective"]], column_of).toarray()[0],
         constant=float(problem.objective.constant),
-        weights=_weights(rows, places),
-        bounds=bounds,
-        limits=np.array([lower, upper]),
-        whole=whole,
-        variables=list(places),
+        weights=_weights(rows, column_of),
+        bounds=np.array([lower_bounds, upper_bounds]),
+        limits=_row_limits(rows),
+        whole=np.array([variable["cat"] != "Continuous" for variable in variables], dtype=bool),
+        variables=list(column_of),
         rows=[row["name"] for row in rows],
         objective=problem.objective.name or "objective",
     )
+
+
+def _row_limits(rows: list[dict[str, Any]]) -> Floats:
+    """Return the lower and upper limits, as 2 × rows.
+
+    PuLP compares terms + constant with 0. Its sense is −1 for ≤, 0 for = and 1 for ≥.
+    """
+    right_sides = -np.array([row["constant"] for row in rows], dtype=float)
+    senses = np.array([row["sense"] for row in rows])
+    lower = np.where(senses < 0, -np.inf, right_sides)
+    upper = np.where(senses > 0, np.inf, right_sides)
+    return np.array([lower, upper])
 
 
 def _exported(problem: Any) -> dict[str, Any]:
@@ -55,24 +66,29 @@ def _exported(problem: Any) -> dict[str, Any]:
             f"PuLP cannot export it ({str(error)[:200]}). Give each variable a name of its own."
         ) from None
     for key, row in zip(keys, data["constraints"], strict=True):
-        row["name"] = row["name"] or key
+        if not row["name"]:
+            row["name"] = key
     return data
 
 
-def _weights(expressions: list[Any], places: dict[str, int]) -> Any:
-    """The expressions' weights as a sparse matrix, expressions × the variables in `places`."""
-    entries = [
-        (row, places[term["name"]], term["value"])
-        for row, expression in enumerate(expressions)
-        for term in expression["coefficients"]
-        if term["name"] in places
-    ]
-    rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
-    shape = len(expressions), len(places)
-    return sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape)
+def _weights(expressions: list[Any], column_of: dict[str, int]) -> Any:
+    """Return the expressions' weights as a sparse matrix, expressions × variables.
+
+    `column_of` has each variable's column by its name. Terms of other variables are left out.
+    """
+    rows = []
+    columns = []
+    values = []
+    for row, expression in enumerate(expressions):
+        for term in expression["coefficients"]:
+            if term["name"] in column_of:
+                rows.append(row)
+                columns.append(column_of[term["name"]])
+                values.append(term["value"])
+    return sparse_matrix(values, rows, columns, shape=(len(expressions), len(column_of)))
 
 
-def _ends(columns: list[dict[str, Any]], key: str, default: float) -> Floats:
-    """Each variable's bound under `key`, or `default` where it has none."""
-    ends = [default if column[key] is None else column[key] for column in columns]
-    return np.array(ends, dtype=float)
+def _bounds(variables: list[dict[str, Any]], key: str, default: float) -> Floats:
+    """Return each variable's bound under `key`, or `default` where it has none."""
+    bounds = [default if variable[key] is None else variable[key] for variable in variables]
+    return np.array(bounds, dtype=float)

@@ -1,13 +1,18 @@
-"""A model as its author stated it: numbers and names, with nothing said of owners or times."""
+"""A model as its author stated it: numbers and names, with nothing said of owners or times.
+
+Every reader in this folder returns a `Stated`. Its `bounds` and `limits` are 2 × variables and
+2 × rows, with the lower ends first. `whole` flags the variables that must be whole numbers.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
@@ -43,60 +48,86 @@ class Stated:
         """The factor that makes the objective a cost."""
         return 1.0 if self.kind == "cost" else -1.0
 
-    def only(self, variables: Flags, rows: Flags) -> "Stated":
-        """With these variables and rows, and without the others."""
-        if variables.all() and rows.all():
+    def only(self, is_kept_variable: Flags, is_kept_row: Flags) -> "Stated":
+        """Return the model with only the flagged variables and rows."""
+        if is_kept_variable.all() and is_kept_row.all():
             return self
         squares = self.squares
         if squares is not None:
-            squares = squares_or_none(squares[variables][:, variables])
-        variable_names = [self.variables[k] for k in np.flatnonzero(variables).tolist()]
-        row_names = [self.rows[k] for k in np.flatnonzero(rows).tolist()]
+            squares = squares_or_none(squares[is_kept_variable][:, is_kept_variable])
         return attrs.evolve(
             self,
-            cost=self.cost[variables],
-            weights=self.weights[rows][:, variables],
-            bounds=self.bounds[:, variables],
-            limits=self.limits[:, rows],
-            whole=self.whole[variables],
-            variables=variable_names,
-            rows=row_names,
+            cost=self.cost[is_kept_variable],
+            weights=self.weights[is_kept_row][:, is_kept_variable],
+            bounds=self.bounds[:, is_kept_variable],
+            limits=self.limits[:, is_kept_row],
+            whole=self.whole[is_kept_variable],
+            variables=names_at(self.variables, np.flatnonzero(is_kept_variable)),
+            rows=names_at(self.rows, np.flatnonzero(is_kept_row)),
             squares=squares,
         )
 
 
+def names_at(names: Sequence[str], positions: Integers) -> list[str]:
+    return [names[position] for position in positions.tolist()]
+
+
+def sparse_matrix(
+    values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]
+) -> Any:
+    """Return the sparse matrix with these entries, of which there may be none. Repeats add up."""
+    positions = (np.array(rows, dtype=int), np.array(columns, dtype=int))
+    return sparse.csr_array((np.array(values, dtype=float), positions), shape)
+
+
 def squares_or_none(matrix: Any) -> Any:
-    """The matrix in sparse form, or None if it is all 0."""
+    """Return a quadratic objective's matrix in sparse form, or None if it is all 0."""
     squares = sparse.csr_array(matrix)
     squares.eliminate_zeros()
-    return squares if squares.nnz else None
+    if squares.nnz == 0:
+        return None
+    return squares
 
 
-def with_infinities(ends: Floats) -> Floats:
-    """The limits, with those that solvers take for no limit made infinite."""
-    return np.where(np.abs(ends) >= _NO_LIMIT, np.copysign(np.inf, ends), ends)
+def with_infinities(limits: Floats) -> Floats:
+    """Return the limits with ±∞ for those so large that solvers take them for no limit."""
+    return np.where(np.abs(limits) >= _NO_LIMIT, np.copysign(np.inf, limits), limits)
 
 
 def rounded_inwards(bounds: Floats, whole: Flags) -> Floats:
-    """The bounds of whole numbers, as whole numbers."""
-    rounded = [np.ceil(bounds[0] - TOLERANCE), np.floor(bounds[1] + TOLERANCE)]
+    """Return the bounds with those of whole numbers rounded inwards: [0.5, 3.7] becomes [1, 3]."""
+    lower, upper = bounds
+    rounded = [np.ceil(lower - TOLERANCE), np.floor(upper + TOLERANCE)]
     return np.where(whole, rounded, bounds)
 
 
 def require_numbers(stated: Stated) -> None:
-    """Refuse what missing data leaves in a model."""
-    entries = stated.weights.tocoo()
+    """Refuse a model with NaN, a misplaced infinity or crossed limits, as missing data leaves."""
+    _require_finite_weights(stated)
+    if not np.isfinite(stated.constant):
+        raise InputError("the objective's constant is not finite. Correct it.")
+    _require_possible_limits(stated.bounds, stated.variables)
+    _require_possible_limits(stated.limits, stated.rows)
+
+
+def _require_finite_weights(stated: Stated) -> None:
+    """Refuse a variable with a weight that is NaN or infinite, in the objective or in a row."""
     is_faulty = ~np.isfinite(stated.cost)
-    is_faulty[entries.col[~np.isfinite(entries.data)]] = True
-    if stated.squares is not None:
-        is_faulty[stated.squares.indices[~np.isfinite(stated.squares.data)]] = True
+    for matrix in (stated.weights, stated.squares):
+        if matrix is not None:
+            entries = matrix.tocoo()
+            faulty_columns = entries.col[~np.isfinite(entries.data)]
+            is_faulty[faulty_columns] = True
     if is_faulty.any():
         name = stated.variables[int(is_faulty.argmax())]
         raise InputError(f"a cost or weight of {quoted(name)} is not finite. Correct it.")
-    if not np.isfinite(stated.constant):
-        raise InputError("the objective's constant is not finite. Correct it.")
-    for names, ends in ((stated.variables, stated.bounds), (stated.rows, stated.limits)):
-        is_empty = ~(ends[0] <= ends[1]) | (ends[0] == np.inf) | (ends[1] == -np.inf)
-        if is_empty.any():
-            name = names[int(is_empty.argmax())]
-            raise InputError(f"the limits of {quoted(name)} allow no value. Correct them.")
+
+
+def _require_possible_limits(limits: Floats, names: Sequence[str]) -> None:
+    """Refuse the first variable or row whose limits allow no finite value, or are NaN."""
+    lower, upper = limits
+    allows_a_value = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    impossible = np.flatnonzero(~allows_a_value)
+    if impossible.size:
+        name = names[int(impossible[0])]
+        raise InputError(f"the limits of {quoted(name)} allow no value. Correct them.")
