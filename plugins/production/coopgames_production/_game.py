@@ -1,6 +1,8 @@
 """The dynamic production game: makers pool resources, and each keeps its stock if it leaves.
 
 This module puts the parts together: the program in `_program.py` and the shares in `_prices.py`.
+*Owen's shares* charge each maker for its demand, and credit it for its resources and its stock, at
+the whole group's dual prices. No coalition gains by leaving them. See docs/theory/production.md.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,8 +16,10 @@ import coopgames
 from coopgames import GAP, NOISE, DynamicGame, Field, Series, TUGame
 from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._program import Coalitions, optimum, plan_costing
+from coopgames_production._program import CoalitionSolver, Optimum, optimum, plan_costing
 from coopgames_production._proof import Plan, Prices
+
+_PART_OF_TOLERANCE = 0.99  # a tied plan must stay within the tolerance, in spite of rounding
 
 
 class ProductionGame(DynamicGame):
@@ -28,65 +32,75 @@ class ProductionGame(DynamicGame):
     def __init__(self, players: Iterable[str], problem: Problem, plan: Plan | None = None) -> None:
         super().__init__(players, problem.tree.nodes, "cost", problem.tree)
         self._problem = problem
-        self._agreed = plan
+        self._agreed_plan = plan
 
     @cached_property
-    def _optimum(self) -> tuple[Plan, Prices]:
-        """The agreed plan, or else a best one, with the whole group's dual prices."""
+    def _optimum(self) -> Optimum:
         demand, supply = self._problem.totals
-        plan, prices, _ = optimum(self._problem, demand, supply)
-        return self._agreed or plan, prices
+        return optimum(self._problem, demand, supply)
 
     @property
     def _plan(self) -> Plan:
-        return self._optimum[0]
+        """The plan that the game follows: the agreed one, or else the solver's."""
+        if self._agreed_plan is not None:
+            return self._agreed_plan
+        return self._optimum.plan
 
     @property
     def _prices(self) -> Prices:
-        return self._optimum[1]
+        return self._optimum.prices
 
     @cached_property
-    def _owned(self) -> Floats:
+    def _owned_stock(self) -> Floats:
         """Players × products × periods: each maker's stock at the end of each period."""
         return owned_stock(self._problem, self._plan.stock)
 
     @cached_property
-    def _shares(self) -> Floats:
+    def _owen_shares(self) -> Floats:
         """Players × periods: Owen's share of what remains from each period on."""
-        return owen_shares(self._problem, self._owned, self._prices)
+        return owen_shares(self._problem, self._owned_stock, self._prices)
 
     def period_costs(self) -> Floats:
         return self._plan.costs(self._problem)
 
     def subgame(self, start: int) -> TUGame:
+        """Return the game from the period `start` on, in which each maker has its own stock."""
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        stock: Floats
+        opening_stock: Floats  # players × products
         if start == 0:
-            stock = np.zeros(self._owned.shape[:2])
+            opening_stock = np.zeros((len(self.players), len(self._problem.products)))
         else:
-            stock = self._owned[:, :, self.scenario_tree.parents[start]]
-        return _Subgame(self.players, self._problem, start, stock)
+            period_before = self.scenario_tree.parents[start]
+            opening_stock = self._owned_stock[:, :, period_before]
+        return _Subgame(self.players, self._problem, start, opening_stock)
 
     def whole_group_values(self) -> Floats:
-        return self._shares.sum(axis=0)
+        return self._owen_shares.sum(axis=0)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """By period: no group gains more than all makers together pay above Owen's shares."""
-        above = np.maximum(shares - self._shares, 0.0).sum(axis=0)
-        return above + price_faults(self._problem, self._prices)
+        """For each period, return the most that any coalition can gain under these `shares`.
+
+        No coalition gains under Owen's shares, except by any fault of the prices. So none gains
+        more than all makers together pay above those. `shares` is players × periods.
+        """
+        overpayments = np.maximum(shares - self._owen_shares, 0.0).sum(axis=0)
+        return overpayments + price_faults(self._problem, self._prices)
 
     def safest_bills(self) -> Floats:
-        """Bill y^r less what is expected to remain after it, for Owen's shares y."""
-        return self.scenario_tree.instalments(self._shares) + 0.0  # which turns −0 into 0
+        """Bill each maker its Owen's share from a period on, less that expected after it."""
+        return self.scenario_tree.instalments(self._owen_shares) + 0.0  # which turns −0 into 0
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["ProductionGame"]:
-        """One optimal plan with these period costs, unless the agreed plan has them already."""
+        """Yield the game along one other best plan whose periods cost `costs`, within `tolerance`.
+
+        Nothing is yielded if there is no such plan, or if our own plan has those costs.
+        """
         if (np.abs(costs - self.period_costs()) <= tolerance).all():
             return
         # The solver uses all the slack it gets, so it gets some only if the costs need it.
-        for part_of_tolerance in (0.0, 0.99):
+        for part_of_tolerance in (0.0, _PART_OF_TOLERANCE):
             plan = plan_costing(self._problem, costs, part_of_tolerance * tolerance)
-            if plan and self._is_as_cheap(plan):
+            if plan is not None and self._is_as_cheap(plan):
                 yield ProductionGame(self.players, self._problem, plan)
                 return
 
@@ -97,55 +111,69 @@ class ProductionGame(DynamicGame):
         return bool((costs <= least + GAP * least.max()).all())
 
     def details(self) -> dict[str, Any]:
-        plan, prices = self._optimum
-
-        def by_product(values: Floats) -> dict[str, Floats]:
-            return dict(zip(self._problem.products, values, strict=True))
-
+        """Return the plan, the prices and each maker's stock, by name and period, to be stored."""
+        stock_by_player = {
+            player: self._by_product(stock)
+            for player, stock in zip(self.players, self._owned_stock, strict=True)
+        }
         return {
-            "made": by_product(plan.made),
-            "bought": by_product(plan.bought),
-            "prices": by_product(prices.demand),
-            "resource_prices": dict(zip(self._problem.resources, prices.resources, strict=True)),
-            "stock": dict(zip(self.players, map(by_product, self._owned), strict=True)),
+            "made": self._by_product(self._plan.made),
+            "bought": self._by_product(self._plan.bought),
+            "prices": self._by_product(self._prices.demand),
+            "resource_prices": dict(
+                zip(self._problem.resources, self._prices.resources, strict=True)
+            ),
+            "stock": stock_by_player,
         }
 
+    def _by_product(self, values: Floats) -> dict[str, Floats]:
+        return dict(zip(self._problem.products, values, strict=True))
+
     def plan(self) -> Sequence[Series]:
+        """Return what the group makes, buys in and holds of each product, for a report's charts."""
         series = []
-        for p, name in enumerate(self._problem.products):
-            series.append(Series("Make", self._plan.made[p], "flow", name))
-            series.append(Series("Buy in", self._plan.bought[p], "flow", name))
-            series.append(Series("Stock", self._plan.stock[p], "level", name))
+        for product, name in enumerate(self._problem.products):
+            series.append(Series("Make", self._plan.made[product], "flow", name))
+            series.append(Series("Buy in", self._plan.bought[product], "flow", name))
+            series.append(Series("Stock", self._plan.stock[product], "level", name))
         return series
 
     def stated_costs(self) -> Sequence[Series]:
+        """Return the unit costs that the user gave for each product, for a report."""
         problem = self._problem
         series = []
-        for p, name in enumerate(problem.products):
-            series.append(Series("Making a unit", problem.cost[p], "price", name))
-            series.append(Series("Buying in a unit", problem.outside[p], "price", name))
-            series.append(Series("Holding a unit", problem.holding[p], "price", name))
+        for product, name in enumerate(problem.products):
+            series.append(Series("Making a unit", problem.cost[product], "price", name))
+            series.append(Series("Buying in a unit", problem.outside[product], "price", name))
+            series.append(Series("Holding a unit", problem.holding[product], "price", name))
         return series
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        problem = self._problem
-        prices = self._prices
+        """Return the columns that stand beside each maker's bills, each as players × periods.
+
+        Any rule gets the demand and the stock. The rule dual-price also gets the prices, and the
+        three parts that its bills add up from.
+        """
         columns = []
-        for p, name in enumerate(problem.products):
-            columns.append(Series("Demand", problem.demand[:, p], "flow", name))
+        for product, name in enumerate(self._problem.products):
+            columns.append(Series("Demand", self._problem.demand[:, product], "flow", name))
             if rule == "dual-price":
-                price = np.broadcast_to(prices.demand[p], bills.shape)
+                price = np.broadcast_to(self._prices.demand[product], bills.shape)
                 columns.append(Series("Price a unit", price, "price", name))
-            columns.append(Series("Stock", self._owned[:, p], "level", name))
+            columns.append(Series("Stock", self._owned_stock[:, product], "level", name))
         if rule == "dual-price":
-            needed = (problem.demand * prices.demand).sum(axis=1)
-            brought = (problem.supply * prices.resources).sum(axis=1)
-            columns += [
-                Series("Demand at these prices", needed, "money"),
-                Series("Credit for resources", -brought, "money"),
-                Series("Change in the value of stock", bills - needed + brought, "money"),
-            ]
+            columns += self._parts_of_dual_price_bills(bills)
         return columns
+
+    def _parts_of_dual_price_bills(self, bills: Floats) -> list[Series]:
+        """Split the bills into demand, resources and the rest, which is due to stock."""
+        demand_value = (self._problem.demand * self._prices.demand).sum(axis=1)
+        resource_value = (self._problem.supply * self._prices.resources).sum(axis=1)
+        return [
+            Series("Demand at these prices", demand_value, "money"),
+            Series("Credit for resources", -resource_value, "money"),
+            Series("Change in the value of stock", bills - demand_value + resource_value, "money"),
+        ]
 
 
 class _Subgame(TUGame):
@@ -156,34 +184,39 @@ class _Subgame(TUGame):
 
     def __init__(self, players: Iterable[str], problem: Problem, start: int, stock: Floats) -> None:
         super().__init__(players, "cost")
-        self._whole = problem
+        self._whole_problem = problem
         self._start = start
         self._stock = stock
 
     @cached_property
     def _problem(self) -> Problem:
-        return self._whole.since(self._start)
+        return self._whole_problem.since(self._start)
 
     @cached_property
     def _needs(self) -> Floats:
-        """The demand, with each maker's stock taken off that of the first period."""
+        """Players × products × periods: the demand, with each maker's stock taken off the first."""
         needs = self._problem.demand.copy()
-        needs[:, :, 0] -= self._stock
-        # Stock that just meets a demand leaves dust, which no solver could price.
-        needs[:, :, 0] *= np.abs(needs[:, :, 0]) > NOISE * self._stock
+        first_needs = needs[:, :, 0] - self._stock
+        # Stock that just meets a demand leaves a rounding error, which no solver could price.
+        is_beyond_rounding = np.abs(first_needs) > NOISE * self._stock
+        needs[:, :, 0] = first_needs * is_beyond_rounding
         return needs
 
     @cached_property
-    def _solver(self) -> Coalitions:
-        return Coalitions(self._problem, self._needs)
+    def _solver(self) -> CoalitionSolver:
+        return CoalitionSolver(self._problem, self._needs)
 
     def evaluate(self, members: NDArray[np.bool_]) -> Floats:
         return np.array([cost for cost, _ in self._solver.solve(members)])
 
     def prices(self, members: NDArray[np.bool_]) -> coopgames.Prices:
-        """Each maker's demand less its resources, at the coalition's dual prices."""
-        cost, prices = next(self._solver.solve(members[None]))
+        """Charge each maker for its needs less its resources, at this coalition's dual prices.
+
+        No coalition costs less than its members' charges, and this one costs just that.
+        """
+        cost, prices = next(self._solver.solve(members[np.newaxis]))
         chances = self._problem.tree.chances
-        needed = np.einsum("ipt,pt->i", self._needs, prices.demand * chances)
-        brought = np.einsum("ikt,kt->i", self._problem.supply, prices.resources * chances)
-        return coopgames.Prices(needed - brought, value=cost)
+        # i is a maker, p a product, k a resource and t a period.
+        needs_value = np.einsum("ipt,pt->i", self._needs, prices.demand * chances)
+        resource_value = np.einsum("ikt,kt->i", self._problem.supply, prices.resources * chances)
+        return coopgames.Prices(needs_value - resource_value, value=cost)

@@ -1,91 +1,106 @@
 """Owen's shares over time, who owns the stock that they credit, and the certificate they give.
 
-The prices and the plan are given, and nothing is solved here.
+The group's plan and its dual prices are given: π for each product's demand, and ρ for each
+resource. *Owen's share* charges a player for its demand at π, and credits it for its resources at ρ
+and for its stock. The periods form a line, or are the nodes of a scenario tree. Nothing is solved.
 """
 
 import numpy as np
 
 from coopgames import NOISE
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._proof import Prices, or_one
+from coopgames_production._proof import Prices, ones_for_zeros
 
 
 def owned_stock(problem: Problem, stock: Floats) -> Floats:
     """Players × products × periods: whose the group's `stock` is at the end of each period."""
-    if problem.certain:
+    if problem.game_is_line:
         return _by_next_demand(problem, stock)
     return _by_expected_demand(problem, stock)
 
 
 def _by_next_demand(problem: Problem, stock: Floats) -> Floats:
-    """Players × products × periods: who owns the products × periods `stock` of a line.
+    """Share the stock of a line among those whose next demands it will meet.
 
-    On a line, stock belongs to those whose next demands it will meet.
-
-    A period's demand that it covers only in part is shared in proportion.
+    It covers the later periods in order, and a period that it covers only in part is shared in
+    proportion to demand. `stock` is products × periods, and the result has players before those.
     """
     group_demand = problem.demand.sum(axis=0)
+    period_count = group_demand.shape[1]
     owned = np.zeros(problem.demand.shape)
-    for t in range(group_demand.shape[1] - 1):
-        later_demand = group_demand[:, t + 1 :]
-        used_before = np.cumsum(later_demand, axis=1) - later_demand
-        stock_left = stock[:, t, None] - used_before
-        stock_left *= (
-            stock_left > NOISE * stock[:, t, None]
-        )  # stock that just meets a demand leaves dust
-        parts_met = np.clip(stock_left / or_one(later_demand), 0.0, 1.0)
-        owned[:, :, t] = (problem.demand[:, :, t + 1 :] * parts_met).sum(axis=2)
+    for period in range(period_count - 1):
+        later = slice(period + 1, None)
+        fractions_met = _fractions_met(stock[:, period], group_demand[:, later])
+        owned[:, :, period] = (problem.demand[:, :, later] * fractions_met).sum(axis=2)
     return owned
 
 
-def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
-    """Players × products × nodes: the stock of a tree, shared by the demand still expected.
+def _fractions_met(stock: Floats, demand: Floats) -> Floats:
+    """Return the fraction of each period's demand that each product's stock meets, in order.
 
-    Where none is expected, the parent node's owners keep it, or else all own equal parts.
+    `demand` is products × periods. A stock of 5 meets 1, 0.5 and 0 of the demands 4, 2 and 3.
+    """
+    stock_column = stock[:, np.newaxis]
+    used_before = np.cumsum(demand, axis=1) - demand
+    stock_left = stock_column - used_before
+    is_beyond_rounding = stock_left > NOISE * stock_column
+    return np.clip(stock_left * is_beyond_rounding / ones_for_zeros(demand), 0.0, 1.0)
+
+
+def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
+    """Share the stock of a tree in proportion to the demand that each player still expects.
+
+    Where none is expected, the parent node's owners keep it, or else all own equal parts. `stock`
+    is products × nodes, and the result is players × products × nodes.
     """
     tree = problem.tree
-    players, products, nodes = problem.demand.shape
-    owned = np.zeros((nodes, products, players))
-    for p in np.flatnonzero(stock.any(axis=1)):
-        expected = tree.remaining(problem.demand[:, p]).T
-        for node in np.flatnonzero(stock[p]).tolist():
+    player_count, product_count, node_count = problem.demand.shape
+    owned = np.zeros((node_count, product_count, player_count))  # transposed at the end
+    for product in np.flatnonzero(stock.any(axis=1)):
+        demand_from_node_on = tree.remaining(problem.demand[:, product]).T  # nodes × players
+        for node in np.flatnonzero(stock[product]).tolist():
             children = tree.children[node]
-            claims = tree.probabilities[children] @ expected[children]
+            claims = tree.probabilities[children] @ demand_from_node_on[children]
             if not claims.any() and node > 0:
-                claims = owned[tree.parents[node], p]
+                claims = owned[tree.parents[node], product]
             if not claims.any():
-                claims = np.ones(players)
-            owned[node, p] = claims * (stock[p, node] / claims.sum())
+                claims = np.ones(player_count)
+            owned[node, product] = claims * (stock[product, node] / claims.sum())
     return owned.T
 
 
 def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
-    """Players × periods: remaining demand, less resources and stock in hand, at dual prices.
+    """Return each player's share of what remains from each period on, as players × periods.
 
-    y_i^r = E[Σ_{t≥r} (π_t·demand_it − ρ_t·supply_it)] − π_r·(i's stock at the start of r).
+        y_i^r = E[Σ_{t≥r} (π_t·demand_it − ρ_t·supply_it)] − π_r·(i's stock at the start of r)
+
+    `owned` is players × products × periods, and has each player's stock at each period's end.
     """
-    net = np.einsum("ipt,pt->it", problem.demand, prices.demand)
-    net -= np.einsum("ikt,kt->it", problem.supply, prices.resources)
-    shares = problem.tree.remaining(net)
-    parents = problem.tree.parents
-    stock_in_hand = problem.in_hand(owned.sum(axis=(0, 1)))
-    for node in np.flatnonzero(stock_in_hand):
-        shares[:, node] -= owned[:, :, parents[node]] @ prices.demand[:, node]
+    # i is a player, p a product, k a resource and t a period.
+    net_charges = np.einsum("ipt,pt->it", problem.demand, prices.demand)
+    net_charges -= np.einsum("ikt,kt->it", problem.supply, prices.resources)
+    shares = problem.tree.remaining(net_charges)
+    total_closing_stock = owned.sum(axis=(0, 1))
+    periods_with_stock = np.flatnonzero(problem.opening_stock(total_closing_stock))
+    for period in periods_with_stock:
+        opening_stock = owned[:, :, problem.tree.parents[period]]
+        shares[:, period] -= opening_stock @ prices.demand[:, period]
     return shares
 
 
 def price_faults(problem: Problem, prices: Prices) -> Floats:
-    """How far Owen's shares could exceed any coalition's cost from each period on; 0 if sound.
+    """Return how far Owen's shares could exceed any coalition's cost, from each period on.
 
-    Each dual constraint that fails is charged for the most units that its variable can take,
-    and a negative resource price for the whole supply.
+    That is 0 if the prices meet the dual constraints: π is no more than the cost of making or of
+    buying in, and is not expected to rise by more than the holding cost. Each constraint that fails
+    is charged for the most units that its variable can take, and a negative ρ for the whole supply.
     """
     demand, supply = problem.totals
     over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
     over_buying = prices.demand - problem.outside
-    expected_rise = -problem.tree.instalments(prices.demand)
+    expected_rise = -problem.tree.instalments(prices.demand)  # E[π_next] − π
     over_holding = expected_rise - problem.holding
-    if problem.certain:
+    if problem.game_is_line:
         over_holding[:, -1] = 0.0  # nothing is left at the end
     faults_a_unit = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
 

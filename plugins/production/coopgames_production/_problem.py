@@ -1,4 +1,8 @@
-"""The data of a production game, as arrays. This module imports nothing else from the plugin."""
+"""The data of a production game, as arrays. This module imports nothing else from the plugin.
+
+The last axis of each array is the periods. On a scenario tree those are its nodes, each of which
+comes after one parent. A *line* is a tree with a single scenario.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -23,15 +27,19 @@ class Problem:
     holding: Floats
     outside: Floats
     uses: Floats
-    """Resources × products."""
+    """Resources × products: how much of a resource one unit of a product takes."""
     demand: Floats
     """Players × products × periods."""
     supply: Floats
     """Players × resources × periods."""
 
     tree: Tree
-    certain: bool = attrs.field(default=attrs.Factory(lambda p: p.tree.is_line, takes_self=True))
-    """Whether the whole game is a line. Then no stock is left at its end."""
+    game_is_line: bool = attrs.field()
+    """Whether the whole game, and not just this part, is a line. Then it ends without stock."""
+
+    @game_is_line.default
+    def _tree_is_line(self) -> bool:
+        return self.tree.is_line
 
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
@@ -39,8 +47,12 @@ class Problem:
         return self.demand.sum(axis=0), self.supply.sum(axis=0)
 
     def since(self, start: int) -> "Problem":
-        """The problem of the period or node `start` and all that follow it."""
-        kept = slice(start, None) if self.tree.is_line else self.tree.below(start)
+        """Return the problem of the period or node `start` and all that follow it."""
+        kept: slice | NDArray[np.integer[Any]]
+        if self.tree.is_line:
+            kept = slice(start, None)  # which copies nothing
+        else:
+            kept = self.tree.below(start)
         return attrs.evolve(
             self,
             cost=self.cost[..., kept],
@@ -51,15 +63,19 @@ class Problem:
             tree=self.tree.since(start),
         )
 
-    def in_hand(self, stock: Floats) -> Floats:
-        """The stock at the start of each period, from that at its end."""
-        before = stock[..., self.tree.parents]
-        before[..., 0] = 0.0
-        return before
+    def opening_stock(self, closing_stock: Floats) -> Floats:
+        """Return the stock at the start of each period: that at the end of the one before, or 0."""
+        opening = closing_stock[..., self.tree.parents]
+        opening[..., 0] = 0.0
+        return opening
 
     def most_needed(self, demand: Floats) -> Floats:
-        """Products × periods: no best plan makes, buys or holds more."""
-        if self.certain:
+        """Return, as products × periods, the most that a best plan makes, buys or holds.
+
+        On a line, that is all the demand still to come. On a tree, it is the total demand of the
+        busiest scenario. A demand is negative where opening stock exceeds it, so sizes are summed.
+        """
+        if self.game_is_line:
             return self.tree.remaining(np.abs(demand))
         in_busiest_scenario = self.tree.so_far(np.abs(demand)).max(axis=1, keepdims=True)
         return np.broadcast_to(in_busiest_scenario, demand.shape)

@@ -7,11 +7,12 @@ With x made, y bought in and s held, for each product p, resource k and period t
                 Σ_p uses_kp·x_pt ≤ supply_kt                       (dual price ρ)
                 x, y, s ≥ 0, and a line of periods ends without stock.
 
-Only this module calls the solver, and every answer goes through `_proof.py`.
+Only this module calls the solver, and every answer goes through `_proof.py`, which mends it and
+proves it. A coalition's `demand` is products × periods, and its `supply` is resources × periods.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,36 +20,74 @@ from numpy.typing import NDArray
 from coopgames import NOISE, LinearProgram, Model, RuleError
 from coopgames_production._problem import Floats, Problem
 from coopgames_production._proof import (
+    ITEM_AXIS,
     Plan,
     Prices,
     feasible_plan,
     feasible_prices,
-    or_one,
+    ones_for_zeros,
     proved_costs,
 )
 
 Integers = NDArray[np.integer]
 
 _DEAREST = 1e7  # a scaled cost above this is as good as forbidden
-_BATCH = 2**16  # columns
+_BATCH_VARIABLES = 2**16  # coalitions are proved in batches of about this many variables in all
+
+
+class Answer(NamedTuple):
+    """What the solver returns, in scaled units and not yet checked."""
+
+    point: Floats
+    duals: Floats
+    """Those of the demand rows, and then those of the resource rows."""
+
+
+class Optimum(NamedTuple):
+    """A coalition's best plan, the prices that prove it, and its expected cost."""
+
+    plan: Plan
+    prices: Prices
+    cost: float
 
 
 def _capacity(problem: Problem, supply: Floats) -> Floats:
-    """Products × periods: the most of each product that the resources could make."""
-    uses = problem.uses[:, :, None]
-    by_resource = np.where(uses > 0, supply[:, None] / or_one(uses), np.inf)
-    return by_resource.min(axis=0, initial=np.inf)
+    """Return the most of each product that the resources could make, as products × periods."""
+    # These three are resources × products × periods.
+    uses = problem.uses[:, :, np.newaxis]
+    available = supply[:, np.newaxis, :]
+    allowed_by_resource = np.where(uses > 0, available / ones_for_zeros(uses), np.inf)
+    return allowed_by_resource.min(axis=0, initial=np.inf)
+
+
+def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> Floats:
+    """Return the most that a best plan makes, buys and holds, as 3 × products × periods."""
+    most_made = np.minimum(most_needed, _capacity(problem, supply))
+    most_held = most_needed
+    if problem.game_is_line:  # stock is only for the needs from the next period on
+        most_held = np.zeros_like(most_needed)
+        most_held[:, :-1] = most_needed[:, 1:]
+    return np.array([most_made, most_needed, most_held])
+
+
+def _money_unit(problem: Problem, demand: Floats) -> float:
+    """Return the cost of all demand at the cheaper of making and buying in, or 1 if that is 0."""
+    cheapest = np.minimum(problem.cost, problem.outside)  # which no prohibitive price spoils
+    least_total = float(problem.tree.expected(cheapest * np.abs(demand)).sum())
+    if least_total == 0:
+        return 1.0
+    return least_total
 
 
 class ScaledProgram:
     """The LP in units that bring its numbers near 1, where the solver is quickest.
 
     A variable's unit is the most it can be for this `demand` and `supply`, and is 0 if it must be
-    0. A resource's is its supply. That of money is `money`, or else about the least total cost.
-    With `one_unit`, all amounts share one unit instead, which keeps the weights as they were given.
+    0. A resource's is its supply. That of money is `money_unit`, or if that is 0, about the least
+    total cost. With `one_unit`, all amounts share one unit, which keeps the weights as given.
 
-    `sizes` has the units of x, y and s, each products × periods. `row_sizes` has those of the
-    demand rows and then of the resource rows, (products + resources) × periods.
+    `units` has the units of x, y and s, as 3 × products × periods. `row_units` has those of the
+    demand rows and then of the resource rows, as (products + resources) × periods.
     """
 
     def __init__(
@@ -56,39 +95,39 @@ class ScaledProgram:
         problem: Problem,
         demand: Floats,
         supply: Floats,
-        money: float = 0,
+        *,
+        money_unit: float = 0,
         one_unit: bool = False,
     ) -> None:
         self._problem = problem
-        cheapest = np.minimum(problem.cost, problem.outside)  # which no prohibitive price spoils
-        least_total = float(problem.tree.expected(cheapest * np.abs(demand)).sum())
-        self.money = money or least_total or 1.0
-
+        self.money_unit = money_unit
+        if money_unit == 0:
+            self.money_unit = _money_unit(problem, demand)
         most_needed = problem.most_needed(demand)
-        most_made = np.minimum(most_needed, _capacity(problem, supply))
-        most_held = most_needed
-        if problem.certain:
-            most_held = np.pad(most_needed[:, 1:], [(0, 0), (0, 1)])
-        self.sizes = np.array([most_made, most_needed, most_held])
-        self.row_sizes = np.vstack([or_one(most_needed), or_one(supply)])
+        self.units = _largest_amounts(problem, most_needed, supply)
+        self.row_units = np.vstack([ones_for_zeros(most_needed), ones_for_zeros(supply)])
         if one_unit:
             self._use_one_unit(demand)
 
         unit_costs = np.array([problem.cost, problem.outside, problem.holding])
-        self.costs = unit_costs * self.sizes * problem.tree.chances / self.money
+        self.costs = unit_costs * self.units * problem.tree.chances / self.money_unit
+        """The scaled objective, as 3 × products × periods."""
 
     def _use_one_unit(self, demand: Floats) -> None:
-        """Take the largest power of two that is no more than 1 or than any amount."""
-        amounts = np.append(np.abs(demand), self.sizes)
+        """Set every unit but 0 to the largest power of two that exceeds neither 1 nor any amount.
+
+        Dividing by a power of two loses no digit.
+        """
+        amounts = np.append(np.abs(demand), self.units)
         smallest = amounts[amounts > 0].min(initial=1.0)
         unit = 2.0 ** np.floor(np.log2(smallest))
-        self.sizes = np.where(self.sizes > 0, unit, 0.0)
-        self.row_sizes = np.full(self.row_sizes.shape, unit)
+        self.units = np.where(self.units > 0, unit, 0.0)
+        self.row_units = np.full(self.row_units.shape, unit)
 
     def program(self) -> LinearProgram:
         """The program without right sides, which `solve` sets for each coalition."""
         model = Model()
-        upper = np.where(self.sizes > 0, np.inf, 0.0)
+        upper = np.where(self.units > 0, np.inf, 0.0)
         made, bought, stock = model.variables("amount", cost=self.costs, upper=upper)
         self._add_demand_rows(model, made, bought, stock)
         self._add_resource_rows(model, made)
@@ -97,76 +136,117 @@ class ScaledProgram:
     def _add_demand_rows(
         self, model: Model, made: Integers, bought: Integers, stock: Integers
     ) -> None:
-        """x_pt + y_pt − s_pt + s_p,before(t), for each product and period."""
-        made_sizes, bought_sizes, stock_sizes = self.sizes
-        row_sizes = self.row_sizes[: len(made)]
-        earlier_stock = stock[:, self._problem.tree.parents]
+        """Add the left sides x_pt + y_pt − s_pt + s_p,before(t), for each product and period.
+
+        The arguments are the variables' numbers, as products × periods. A scaled weight is the
+        variable's unit over the row's.
+        """
+        made_units, bought_units, stock_units = self.units
+        product_count = len(made)
+        row_units = self.row_units[:product_count]
+        stock_before = stock[:, self._problem.tree.parents]
+        stock_before_units = self._problem.opening_stock(stock_units)  # 0 in the first period
         terms = [
-            (made_sizes, made),
-            (bought_sizes, bought),
-            (-stock_sizes, stock),
-            (self._problem.in_hand(stock_sizes), earlier_stock),
+            (made_units / row_units, made),
+            (bought_units / row_units, bought),
+            (-stock_units / row_units, stock),
+            (stock_before_units / row_units, stock_before),
         ]
-        scaled = [((sizes / row_sizes).ravel(), columns.ravel()) for sizes, columns in terms]
-        model.rows("demand", scaled)
+        model.rows("demand", [(weights.ravel(), variables.ravel()) for weights, variables in terms])
 
     def _add_resource_rows(self, model: Model, made: Integers) -> None:
-        """Σ_p uses_kp·x_pt, for each resource and period."""
-        products = len(made)
-        uses = self._problem.uses
-        # Resources × periods × products.
-        weights = uses[:, None, :] * self.sizes[0].T / self.row_sizes[products:, :, None]
-        columns = np.tile(made.T, (len(uses), 1))
-        model.rows("resource", [(weights.reshape(-1, products), columns)])
+        """Add the left sides Σ_p uses_kp·x_pt, for each resource k and period t.
+
+        `made` has the numbers of the variables x, as products × periods.
+        """
+        product_count = len(made)
+        resource_count = len(self._problem.uses)
+        made_units, _, _ = self.units
+        resource_units = self.row_units[product_count:]
+        # These three are resources × periods × products.
+        uses = self._problem.uses[:, np.newaxis, :]
+        row_units = resource_units[:, :, np.newaxis]
+        weights = uses * made_units.T / row_units
+        # There is a row for each resource and period, with a term for each product.
+        variables = np.tile(made.T, (resource_count, 1))
+        model.rows("resource", [(weights.reshape(-1, product_count), variables)])
 
     def limits(self, demand: Floats, supply: Floats) -> Floats:
-        """The rows' scaled right sides. Coalitions may lie along a first axis, as in `read`."""
-        scaled = np.concatenate([demand, supply], axis=-2) / self.row_sizes
-        return scaled.reshape(*scaled.shape[:-2], -1)
+        """Return the rows' scaled right sides as a flat vector, or one such for each coalition.
 
-    def solve(self, program: LinearProgram, limits: Floats) -> tuple[Floats, Floats] | None:
-        """The scaled amounts, and the duals of the demand and resource rows. None if it fails."""
+        For several, `demand` and `supply` have the coalitions as a first axis.
+        """
+        scaled = np.concatenate([demand, supply], axis=ITEM_AXIS) / self.row_units
+        coalition_axes = scaled.shape[:ITEM_AXIS]
+        return scaled.reshape(*coalition_axes, -1)
+
+    def solve(self, program: LinearProgram, limits: Floats) -> Answer | None:
+        """Set these right sides in the `program` and solve it. It returns None if the solver fails.
+
+        The demand rows come first and are equations. The resource rows have only an upper limit.
+        """
         rows = np.arange(len(limits))
-        is_demand = rows < self.sizes[0].size
-        lower = np.where(is_demand, limits, -np.inf)
-        with suppress(RuleError):
+        demand_row_count = self._problem.cost.size  # one for each product and period
+        lower = np.where(rows < demand_row_count, limits, -np.inf)
+        try:
             program.bound_rows(rows, lower, limits)
             solution = program.solve()
-            if solution:
-                return solution.point, solution.duals[: len(limits)]
-        return None
+        except RuleError:
+            return None
+        if solution is None:
+            return None
+        # A caller may have added further rows, whose duals are left out.
+        return Answer(solution.point, solution.duals[: len(limits)])
 
-    def read(
-        self, point: Floats, duals: Floats, demand: Floats, supply: Floats
+    def feasible_answer(
+        self, answer: Answer, demand: Floats, supply: Floats
     ) -> tuple[Plan, Prices]:
-        """A plan and prices that are feasible, however well the solver did."""
-        return self._plan(point, demand, supply), self._prices(duals, demand, supply)
+        """Turn the solver's answer into a plan and prices that are feasible, however well it did.
+
+        All arrays may have several coalitions as a first axis.
+        """
+        return self._plan(answer.point, demand, supply), self._prices(answer.duals, demand, supply)
 
     def _plan(self, point: Floats, demand: Floats, supply: Floats) -> Plan:
-        """The solver's scaled point as a feasible plan in real units."""
-        without_dust = np.where(point > NOISE, point, 0.0)
-        amounts = without_dust.reshape(*point.shape[:-1], *self.sizes.shape) * self.sizes
-        made, bought, _ = np.moveaxis(amounts, -3, 0)
+        """Turn the solver's flat, scaled point into a feasible plan in real units.
+
+        The point has x, then y, then s. The stock s is not read, since it follows from the others.
+        """
+        without_noise = np.where(point > NOISE, point, 0.0)
+        scaled_made, scaled_bought, _scaled_stock = np.split(without_noise, 3, axis=-1)
+        made_units, bought_units, _stock_units = self.units
+        made = scaled_made.reshape(demand.shape) * made_units
+        bought = scaled_bought.reshape(demand.shape) * bought_units
         return feasible_plan(self._problem, made, bought, demand, supply)
 
     def _prices(self, duals: Floats, demand: Floats, supply: Floats) -> Prices:
-        """The solver's scaled duals as feasible prices, in money a unit once a node is reached."""
+        """Turn the solver's flat, scaled duals into feasible prices.
+
+        A price is in money for each real unit, given that its period or node is reached.
+        """
         problem = self._problem
-        per_unit = duals.reshape(*duals.shape[:-1], *self.row_sizes.shape) / self.row_sizes
-        in_money = per_unit * (self.money / problem.tree.chances)
-        ceilings, resource_duals = np.split(in_money, [len(problem.products)], axis=-2)
-        if problem.certain:  # there a higher price is a better one, unless stock is in excess
-            ceilings = np.where(demand < 0, ceilings, np.inf)
-        return feasible_prices(problem, ceilings, np.maximum(-resource_duals, 0.0), supply)
+        coalition_axes = duals.shape[:-1]
+        per_unit = duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
+        in_money = per_unit * (self.money_unit / problem.tree.chances)
+        demand_duals, resource_duals = np.split(in_money, [len(problem.products)], axis=ITEM_AXIS)
+        resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
+
+        # The solver's duals cap the products' prices. But on a line the highest feasible price
+        # gives the best bound, so the cap is kept only where stock makes the demand negative.
+        ceilings = demand_duals
+        if problem.game_is_line:
+            ceilings = np.where(demand < 0, demand_duals, np.inf)
+        return feasible_prices(problem, ceilings, resource_prices, supply)
 
 
 def optimum(
-    problem: Problem, demand: Floats, supply: Floats, throughout: bool = True
-) -> tuple[Plan, Prices, float]:
-    """A best plan for one coalition, the prices that prove it, and its expected cost.
+    problem: Problem, demand: Floats, supply: Floats, *, in_every_period: bool = True
+) -> Optimum:
+    """Solve one coalition's program and prove the answer, or raise a RuleError.
 
-    Opening stock is taken off the first demand. If the proof fails in the first period, or with
-    `throughout` in any, the program is solved again in other units.
+    Any opening stock must have been taken off the first demand. If the proof fails, the program is
+    solved again in other units. A proof from the first period on is enough in the end, but with
+    `in_every_period` the second try is made unless every period's remainder is proved.
     """
     best = None
     for one_unit in (False, True):
@@ -174,13 +254,14 @@ def optimum(
         answer = scaled.solve(scaled.program(), scaled.limits(demand, supply))
         if answer is None:
             continue
-        plan, prices = scaled.read(*answer, demand, supply)
-        costs = proved_costs(problem, plan, prices, demand, supply)
-        is_proved = ~np.isnan(costs)
-        if is_proved[0]:
-            best = (plan, prices, float(costs[0]))
-            if is_proved.all() or not throughout:
-                break
+        plan, prices = scaled.feasible_answer(answer, demand, supply)
+        remaining_costs = proved_costs(problem, plan, prices, demand, supply)
+        is_proved = ~np.isnan(remaining_costs)
+        if not is_proved[0]:
+            continue
+        best = Optimum(plan, prices, float(remaining_costs[0]))
+        if is_proved.all() or not in_every_period:
+            break
     if best is None:
         raise RuleError(
             f"The solver gave no plan that could be proved optimal. The number {_outlier(problem)} "
@@ -190,7 +271,7 @@ def optimum(
 
 
 def _outlier(problem: Problem) -> str:
-    """The number that is farthest from 1, and the setting that it is in."""
+    """Name the positive number that is most orders of magnitude from 1, as "1e+20 in outside"."""
     settings = {
         "cost": problem.cost,
         "outside": problem.outside,
@@ -199,19 +280,25 @@ def _outlier(problem: Problem) -> str:
         "demand": problem.demand,
         "resources": problem.supply,
     }
-    extremes = []
+    outlier = ""
+    largest_distance = -1.0
     for name, numbers in settings.items():
-        if numbers.any():
-            extremes.append((float(numbers[numbers > 0].min()), name))
-            extremes.append((float(numbers.max()), name))
-    number, name = max(extremes, key=lambda extreme: abs(np.log(extreme[0])))
-    return f"{number:g} in {name}"
+        positive = numbers[numbers > 0]
+        if not positive.size:
+            continue
+        for number in (float(positive.min()), float(positive.max())):
+            distance = abs(np.log(number))
+            if distance > largest_distance:
+                largest_distance = distance
+                outlier = f"{number:g} in {name}"
+    return outlier
 
 
-class Coalitions:
-    """One coalition after another from the last basis. Any answer not proved is solved afresh.
+class CoalitionSolver:
+    """Solves many coalitions in one program, each from the last one's basis.
 
-    `needs` is players × products × periods: the demand, less the stock in hand at the start.
+    An answer that is not proved is solved afresh. `needs` is players × products × periods: the
+    demand, less the stock in hand at the start.
     """
 
     def __init__(self, problem: Problem, needs: Floats) -> None:
@@ -222,40 +309,50 @@ class Coalitions:
         self._program = self._scaled.program()
 
     def solve(self, members: NDArray[np.bool_]) -> Iterator[tuple[float, Prices]]:
-        """The least cost of each row of `members`, and the prices that prove it."""
-        batches = 1 + len(members) * self._scaled.sizes.size // _BATCH
-        for batch in np.array_split(members.astype(float), batches):
+        """For each row of coalitions × players, yield the least cost and prices that prove it."""
+        variables_in_all = len(members) * self._scaled.units.size
+        batch_count = 1 + variables_in_all // _BATCH_VARIABLES
+        for batch in np.array_split(members.astype(float), batch_count):
             if len(batch):
                 yield from self._solve_batch(batch)
 
-    def _solve_batch(self, batch: Floats) -> Iterator[tuple[float, Prices]]:
-        """Yield each coalition's cost and prices. One whose proof fails is solved by itself."""
-        demand = _pooled(batch, self._needs)
-        gross = _pooled(batch, np.abs(self._needs))
-        demand *= np.abs(demand) > NOISE * gross  # one's stock that meets another's demand
-        supply = _pooled(batch, self._problem.supply)
+    def _solve_batch(self, members: Floats) -> Iterator[tuple[float, Prices]]:
+        """Yield each coalition's cost and prices. One whose proof fails is solved by itself.
 
-        points, duals = self._answers(self._scaled.limits(demand, supply))
-        plans, prices = self._scaled.read(points, duals, demand, supply)
-        costs = proved_costs(self._problem, plans, prices, demand, supply)[:, 0]
-        for coalition, cost in enumerate(costs.tolist()):
+        `members` is coalitions × players, with 1 for a member and 0 for the rest.
+        """
+        demand = _pooled(members, self._needs)
+        # Where one member's stock just meets another's demand, only rounding is left, which is 0.
+        gross_demand = _pooled(members, np.abs(self._needs))
+        is_beyond_rounding = np.abs(demand) > NOISE * gross_demand
+        demand *= is_beyond_rounding
+        supply = _pooled(members, self._problem.supply)
+
+        answers = self._solve_each(self._scaled.limits(demand, supply))
+        plans, prices = self._scaled.feasible_answer(answers, demand, supply)
+        costs_from_start = proved_costs(self._problem, plans, prices, demand, supply)[:, 0]
+        for coalition, cost in enumerate(costs_from_start.tolist()):
             if np.isnan(cost):
-                _, own_prices, cost = optimum(
-                    self._problem, demand[coalition], supply[coalition], throughout=False
+                afresh = optimum(
+                    self._problem, demand[coalition], supply[coalition], in_every_period=False
                 )
+                yield afresh.cost, afresh.prices
             else:
-                own_prices = Prices(prices.demand[coalition], prices.resources[coalition])
-            yield cost, own_prices
+                yield cost, Prices(prices.demand[coalition], prices.resources[coalition])
 
-    def _answers(self, limits: Floats) -> tuple[Floats, Floats]:
-        """The solver's point and duals for each row of right sides; zeros where it fails."""
-        points = np.zeros((len(limits), self._scaled.sizes.size))
+    def _solve_each(self, limits: Floats) -> Answer:
+        """Solve for each coalition's row of right sides, and return the answers stacked in one.
+
+        Where the solver fails, the answer is all zeros. That is checked like any other.
+        """
+        points = np.zeros((len(limits), self._scaled.units.size))
         duals = np.zeros(limits.shape)
-        for k, own_limits in enumerate(limits):
-            answer = self._scaled.solve(self._program, own_limits)
-            if answer:
-                points[k], duals[k] = answer
-        return points, duals
+        for coalition, its_limits in enumerate(limits):
+            answer = self._scaled.solve(self._program, its_limits)
+            if answer is not None:
+                points[coalition] = answer.point
+                duals[coalition] = answer.duals
+        return Answer(points, duals)
 
 
 def _pooled(members: Floats, amounts: Floats) -> Floats:
@@ -264,21 +361,22 @@ def _pooled(members: Floats, amounts: Floats) -> Floats:
 
 
 def plan_costing(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
-    """A plan of the whole group whose period costs are within `slack` of `costs`, if any is."""
+    """Return the group's cheapest plan with period costs within `slack` of `costs`, or None."""
     demand, supply = problem.totals
-    money = float(problem.tree.expected(np.abs(costs)))
-    scaled = ScaledProgram(problem, demand, supply, money)
+    expected_total = float(problem.tree.expected(np.abs(costs)))
+    scaled = ScaledProgram(problem, demand, supply, money_unit=expected_total)
     program = scaled.program()
 
-    # One more row for each period holds what its x, y and s cost.
-    weights = np.minimum(scaled.costs / problem.tree.chances, _DEAREST).reshape(-1, len(costs))
-    columns = np.arange(weights.size).reshape(weights.shape)
-    lower = (costs - slack) / scaled.money
-    upper = (costs + slack) / scaled.money
-    program.add_rows(weights.T, lower, upper, columns.T)
+    # One more row for each period limits what its x, y and s cost, if that period is reached.
+    cost_if_reached = np.minimum(scaled.costs / problem.tree.chances, _DEAREST)
+    by_amount_and_period = cost_if_reached.reshape(-1, len(costs))
+    variables = np.arange(by_amount_and_period.size).reshape(by_amount_and_period.shape)
+    lower = (costs - slack) / scaled.money_unit
+    upper = (costs + slack) / scaled.money_unit
+    program.add_rows(by_amount_and_period.T, lower, upper, variables.T)
 
     answer = scaled.solve(program, scaled.limits(demand, supply))
     if answer is None:
         return None
-    plan, _ = scaled.read(*answer, demand, supply)
+    plan, _prices = scaled.feasible_answer(answer, demand, supply)
     return plan

@@ -1,10 +1,12 @@
 """The proof that a solver's answer is optimal: a feasible plan and feasible prices that agree.
 
-The dual of the program in `_program.py` asks, for each product p and period t, that ρ ≥ 0 and
+A plan makes products from resources, buys them in, or holds them in stock. The dual of that program
+has a price π for each product p and ρ ≥ 0 for each resource k. In each period t it asks that
 
     π_pt ≤ cost_pt + Σ_k uses_kp·ρ_kt,    π_pt ≤ outside_pt,    E[π_p,next] ≤ π_pt + holding_pt.
 
-Nothing here calls a solver. Arrays may have coalitions along a first axis.
+The solver's plan and prices are first mended until they are feasible. Nothing here calls a solver.
+Arrays are products × periods, or resources × periods, and may have coalitions as a first axis.
 """
 
 import attrs
@@ -12,6 +14,8 @@ import numpy as np
 
 from coopgames import GAP, NOISE, ROUNDING
 from coopgames_production._problem import Floats, Problem
+
+ITEM_AXIS = -2  # the axis of the products, or of the resources
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +32,7 @@ class Plan:
     def costs(self, problem: Problem) -> Floats:
         """What the plan costs in each period."""
         spent = self.made * problem.cost + self.bought * problem.outside
-        return (spent + self.stock * problem.holding).sum(axis=-2)
+        return (spent + self.stock * problem.holding).sum(axis=ITEM_AXIS)
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +45,7 @@ class Prices:
     """ρ, resources × periods: what one more unit of a resource would save."""
 
 
-def or_one(sizes: Floats) -> Floats:
+def ones_for_zeros(sizes: Floats) -> Floats:
     """The sizes with 1 in place of 0, to divide by."""
     return np.where(sizes > 0, sizes, 1.0)
 
@@ -49,77 +53,108 @@ def or_one(sizes: Floats) -> Floats:
 def feasible_plan(
     problem: Problem, made: Floats, bought: Floats, demand: Floats, supply: Floats
 ) -> Plan:
-    """Make no more than the resources allow, and buy in whatever is then short."""
+    """Mend a plan: make no more than the resources allow, and buy in whatever is then short."""
     tree = problem.tree
     made = _within_supply(problem, made, supply)
     balance = tree.so_far(made + bought - demand)
-    dust = ROUNDING * tree.so_far(made + bought + np.abs(demand))
+    rounding = ROUNDING * tree.so_far(made + bought + np.abs(demand))
+    shortage = np.where(balance < -rounding, -balance, 0.0)
 
-    # What must have been bought on top by each node is the worst shortage on the way to it.
-    topped_up = np.where(balance < -dust, -balance, 0.0)
-    if topped_up.any():
-        for node in range(1, len(tree.nodes)):
-            earlier = topped_up[..., tree.parents[node]]
-            topped_up[..., node] = np.maximum(topped_up[..., node], earlier)
-    extra = topped_up - problem.in_hand(topped_up)
-    stock = balance + topped_up
-    return Plan(made, bought + extra, np.where(stock > dust, stock, 0.0))
+    # By each period, the extra purchases must add up to the worst shortage on the way to it.
+    extra_so_far = _largest_so_far(problem, shortage)
+    extra = extra_so_far - problem.opening_stock(extra_so_far)  # less that of the period before
+    stock = balance + extra_so_far
+    return Plan(made, bought + extra, np.where(stock > rounding, stock, 0.0))
+
+
+def _largest_so_far(problem: Problem, amounts: Floats) -> Floats:
+    """For each period, return the largest amount on the way to it, its own included."""
+    if not amounts.any():
+        return amounts
+    largest = amounts.copy(order="K")
+    for period in range(1, len(problem.tree.nodes)):
+        before = largest[..., problem.tree.parents[period]]
+        largest[..., period] = np.maximum(largest[..., period], before)
+    return largest
 
 
 def _within_supply(problem: Problem, made: Floats, supply: Floats) -> Floats:
-    """Each product cut in proportion to the most overused of the resources that it needs."""
+    """Cut each product in proportion to the most overused of the resources that it needs."""
     used = problem.uses @ made
-    overused = used > supply * (1 + ROUNDING)
-    if not overused.any():
+    is_overused = used > supply * (1 + ROUNDING)
+    if not is_overused.any():
         return made
-    part_available = np.where(overused, supply / or_one(used), 1.0)
-    is_needed = (problem.uses > 0)[:, :, None]
-    by_resource_and_product = np.where(is_needed, part_available[..., None, :], 1.0)
-    return made * by_resource_and_product.min(axis=-3)
+    fraction_available = np.where(is_overused, supply / ones_for_zeros(used), 1.0)
+    # These three are (coalitions ×) resources × products × periods.
+    is_needed = (problem.uses > 0)[:, :, np.newaxis]
+    for_each_product = fraction_available[..., np.newaxis, :]
+    fraction_allowed = np.where(is_needed, for_each_product, 1.0)
+    resource_axis = -3
+    return made * fraction_allowed.min(axis=resource_axis)
 
 
 def feasible_prices(
-    problem: Problem, ceilings: Floats, resources: Floats, supply: Floats
+    problem: Problem, ceilings: Floats, resource_prices: Floats, supply: Floats
 ) -> Prices:
-    """Prices π, at most `ceilings`, that the dual constraints allow with ρ = `resources`.
+    """Return prices that meet this module's dual constraints, starting from the solver's.
 
-    A resource that nobody has costs nothing to price as high as is needed.
+    Each π starts at its ceiling, and is lowered to the cost of buying in, of making at the given
+    `resource_prices` ρ, and of holding from the period before. Where a product cannot be made for
+    lack of a resource, that resource's ρ is raised instead. That is free, since nobody has any.
     """
-    making_cost = problem.cost + problem.uses.T @ resources
-    cannot_make = (problem.uses > 0).T @ (supply <= 0)
+    making_cost = problem.cost + problem.uses.T @ resource_prices
+    is_lacking = supply <= 0
+    cannot_make = (problem.uses > 0).T @ is_lacking  # true if it uses any resource that is lacking
     prices = np.minimum(ceilings, problem.outside)
     prices = np.minimum(prices, np.where(cannot_make, np.inf, making_cost))
-    if problem.certain:
-        for t in range(1, len(problem.tree.nodes)):
-            from_stock = prices[..., t - 1] + problem.holding[:, t - 1]
-            np.minimum(prices[..., t], from_stock, out=prices[..., t])
+    if problem.game_is_line:
+        _lower_to_holding_on_line(problem, prices)
     else:
-        prices = _within_holding(problem, prices)
+        prices = _within_holding_on_tree(problem, prices)
 
-    # Raise the price of each absent resource until making with it no longer seems to pay.
     if cannot_make.any():
         margins = np.maximum(prices - making_cost, 0.0)
-        uses = np.where(problem.uses > 0, problem.uses, np.inf)[:, :, None]
-        margins_per_resource = margins[..., None, :, :] / uses
-        resources = resources + np.where(supply <= 0, margins_per_resource.max(axis=-2), 0.0)
-    return Prices(prices, resources)
+        rises = _resource_prices_that_absorb(problem, margins)
+        resource_prices = resource_prices + np.where(is_lacking, rises, 0.0)
+    return Prices(prices, resource_prices)
 
 
-def _within_holding(problem: Problem, prices: Floats) -> Floats:
-    """Prices on a tree, mended so that E[π_next] ≤ π + holding.
+def _lower_to_holding_on_line(problem: Problem, prices: Floats) -> None:
+    """Lower the prices in place, period by period, so that π_t ≤ π_{t−1} + holding_{t−1}."""
+    for period in range(1, len(problem.tree.nodes)):
+        from_stock = prices[..., period - 1] + problem.holding[:, period - 1]
+        np.minimum(prices[..., period], from_stock, out=prices[..., period])
+
+
+def _resource_prices_that_absorb(problem: Problem, margins: Floats) -> Floats:
+    """Return, for each resource, the rise in its price that leaves no margin on what uses it.
+
+    `margins` is what each product's price exceeds its making cost by. For the resource k, the rise
+    is the largest margin_p / uses_kp over the products p that use it.
+    """
+    uses = np.where(problem.uses > 0, problem.uses, np.inf)  # so an unused resource gets 0
+    # (Coalitions ×) resources × products × periods.
+    margin_per_unit_used = margins[..., np.newaxis, :, :] / uses[:, :, np.newaxis]
+    return margin_per_unit_used.max(axis=ITEM_AXIS)
+
+
+def _within_holding_on_tree(problem: Problem, prices: Floats) -> Floats:
+    """Return the prices on a tree, mended so that E[π_next] ≤ π + holding.
 
     A unit that is held for ever is worth minus its expected holding, and that is the floor of a
-    price. The constraint then says that the part above the floor is not expected to rise.
+    price. The constraint then says that the part above the floor is not expected to rise. Where it
+    is, the children's parts are scaled down, from the root on.
     """
     tree = problem.tree
     floor = -tree.remaining(problem.holding)
     above_floor = np.maximum(prices - floor, 0.0)
-    is_expected_to_rise = tree.instalments(above_floor) < -NOISE * above_floor
-    if is_expected_to_rise.any():
+    expected_fall = tree.instalments(above_floor)  # a node's amount less the mean of its children's
+    if (expected_fall < -NOISE * above_floor).any():
         for node, children in enumerate(tree.children):
-            expected = above_floor[..., children] @ tree.probabilities[children]
-            part_kept = np.minimum(above_floor[..., node] / or_one(expected), 1)
-            above_floor[..., children] *= part_kept[..., None]
+            expected_next = above_floor[..., children] @ tree.probabilities[children]
+            fraction_kept = np.minimum(above_floor[..., node] / ones_for_zeros(expected_next), 1)
+            above_floor[..., children] *= fraction_kept[..., np.newaxis]
+    # Taking the floor off and adding it again would lose digits of the prices that need no change.
     is_unchanged = above_floor == prices - floor
     return np.where(is_unchanged, prices, above_floor + floor)
 
@@ -127,17 +162,20 @@ def _within_holding(problem: Problem, prices: Floats) -> Floats:
 def proved_costs(
     problem: Problem, plan: Plan, prices: Prices, demand: Floats, supply: Floats
 ) -> Floats:
-    """The expected cost from each period on; NaN where the prices do not show it to be least.
+    """Return the plan's expected cost from each period on, or NaN if it is not proved the least.
 
-    They do if it equals the dual value: π·demand − ρ·supply from then on, less π·stock in hand.
+    The prices prove it if it equals the dual value, up to rounding. That value is
+    π·demand − ρ·supply from then on, less π·(the stock at the start).
     """
     tree = problem.tree
     costs = tree.remaining(plan.costs(problem))
-    demand_value = prices.demand * demand
-    supply_value = (prices.resources * supply).sum(axis=-2)
-    stock_value = (prices.demand * problem.in_hand(plan.stock)).sum(axis=-2)
-    gaps = costs - tree.remaining(demand_value.sum(axis=-2) - supply_value) + stock_value
+    demand_value_by_product = prices.demand * demand
+    demand_value = demand_value_by_product.sum(axis=ITEM_AXIS)
+    supply_value = (prices.resources * supply).sum(axis=ITEM_AXIS)
+    stock_value = (prices.demand * problem.opening_stock(plan.stock)).sum(axis=ITEM_AXIS)
+    duality_gaps = costs - tree.remaining(demand_value - supply_value) + stock_value
 
-    sizes = np.abs(demand_value).sum(axis=-2) + supply_value + np.abs(stock_value)
-    allowed = GAP * costs + NOISE * tree.remaining(sizes)
-    return np.where(np.abs(gaps) <= allowed, costs, np.nan)
+    demand_value_sizes = np.abs(demand_value_by_product).sum(axis=ITEM_AXIS)
+    term_sizes = demand_value_sizes + supply_value + np.abs(stock_value)
+    allowed_gaps = GAP * costs + NOISE * tree.remaining(term_sizes)
+    return np.where(np.abs(duality_gaps) <= allowed_gaps, costs, np.nan)

@@ -1,4 +1,8 @@
-"""From settings to a production game. Every value is checked here, and nothing is solved."""
+"""From settings to a production game. Every value is checked here, and nothing is solved.
+
+A `Field` holds one setting, and its errors say where that came from. Its `entries` are the fields
+of a table, by name. Given a list of allowed names, `entries` also refuses any other.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +19,7 @@ SETTINGS = [
 ]
 
 
-def _optional(field: Field, allowed: Sequence[str] | None = None) -> dict[str, Field]:
+def _entries_if_given(field: Field, allowed: Sequence[str] | None = None) -> dict[str, Field]:
     """The entries of a table that may be left out."""
     if not field.given:
         return {}
@@ -23,34 +27,44 @@ def _optional(field: Field, allowed: Sequence[str] | None = None) -> dict[str, F
 
 
 def build(settings: Field) -> ProductionGame:
+    """Read and check the products, the makers and any tree, and return their game."""
     products = settings["products"].entries()
     players = settings["players"].entries()
     _check_keys(settings, products, players)
     resources = _resource_names(products)
-    demand = [_optional(player["demand"], list(products)) for player in players.values()]
-    supply = [_optional(player["resources"], resources) for player in players.values()]
-    tree = settings["tree"].tree() or _line(settings["players"], demand)
-    periods = len(tree.nodes)
+    demand = [_entries_if_given(player["demand"], list(products)) for player in players.values()]
+    supply = [_entries_if_given(player["resources"], resources) for player in players.values()]
+    tree = settings["tree"].tree()
+    if tree is None:
+        tree = _line_as_long_as_demand(settings["players"], demand)
+    period_count = len(tree.nodes)
 
-    settings.require_size(amounts=len(players) * (len(products) + len(resources)) * periods)
+    settings.require_size(amounts=len(players) * (len(products) + len(resources)) * period_count)
     settings["products"].require_size(amounts=len(products) * len(resources))
-    for name in resources:
-        if not any(name in row for row in supply):
-            settings["players"].notice(f"nobody has any {name}, so what uses it is bought in.")
+    _note_resources_that_nobody_has(settings["players"], resources, supply)
 
     uses = _uses(products, resources)
     problem = Problem(
         products=tuple(products),
         resources=tuple(resources),
-        cost=_unit_costs(products, "cost", periods),
-        holding=_unit_costs(products, "holding", periods, default=0.0),
-        outside=_unit_costs(products, "outside", periods),
+        cost=_unit_costs(products, "cost", period_count),
+        holding=_unit_costs(products, "holding", period_count, default=0.0),
+        outside=_unit_costs(products, "outside", period_count),
         uses=uses,
         demand=_amounts(demand, list(products), tree),
         supply=_amounts(supply, resources, tree),
         tree=tree,
     )
     return ProductionGame(players, problem)
+
+
+def _note_resources_that_nobody_has(
+    players: Field, resources: Sequence[str], supply: list[dict[str, Field]]
+) -> None:
+    """Give a notice for each resource that is in no player's table of `supply`."""
+    for resource in resources:
+        if not any(resource in own_supply for own_supply in supply):
+            players.notice(f"nobody has any {resource}, so what uses it is bought in.")
 
 
 def _check_keys(settings: Field, products: dict[str, Field], players: dict[str, Field]) -> None:
@@ -65,18 +79,18 @@ def _check_keys(settings: Field, products: dict[str, Field], players: dict[str, 
 
 
 def _resource_names(products: dict[str, Field]) -> list[str]:
-    """All that any product uses, in the order of first mention."""
+    """Return all the resources that any product uses, in the order of their first mention."""
     mentioned: dict[str, Field] = {}
     for product in products.values():
-        mentioned |= _optional(product["uses"])
+        mentioned.update(_entries_if_given(product["uses"]))
     return list(mentioned)
 
 
 def _uses(products: dict[str, Field], resources: Sequence[str]) -> Floats:
-    """Resources × products: how much of a resource one unit of a product takes."""
+    """Return how much of a resource one unit of a product takes, as resources × products."""
     uses = np.zeros((len(resources), len(products)))
-    for k, resource in enumerate(resources):
-        uses[k] = [product["uses"][resource].number(0.0) for product in products.values()]
+    for row, resource in enumerate(resources):
+        uses[row] = [product["uses"][resource].number(default=0.0) for product in products.values()]
     return uses
 
 
@@ -87,26 +101,34 @@ def _unit_costs(
     return np.array([product[key].per_period(periods, default) for product in products.values()])
 
 
-def _amounts(players: list[dict[str, Field]], names: Sequence[str], tree: Tree) -> Floats:
-    """Players × names × periods, with zeros for what a player does not mention."""
-    periods = len(tree.nodes)
-    amounts = np.zeros((len(players), len(names), periods))
-    for i, fields in enumerate(players):
-        for k, name in enumerate(names):
-            if name in fields:
-                amounts[i, k] = fields[name].per_period(periods, 0.0)
+def _amounts(tables: list[dict[str, Field]], names: Sequence[str], tree: Tree) -> Floats:
+    """Read each player's table of amounts by name, as players × names × periods.
+
+    What a player does not mention is 0.
+    """
+    period_count = len(tree.nodes)
+    amounts = np.zeros((len(tables), len(names), period_count))
+    for player, table in enumerate(tables):
+        for item, name in enumerate(names):
+            if name in table:
+                amounts[player, item] = table[name].per_period(period_count, default=0.0)
     if tree.is_line:
         return amounts
-    return np.asfortranarray(amounts)  # a tree is walked by node
+    # A tree is walked node by node, which is quicker if each node's amounts lie together in memory.
+    return np.asfortranarray(amounts)
 
 
-def _line(players: Field, demand: list[dict[str, Field]]) -> Tree:
-    """A line of as many periods as the first list of demand has numbers."""
-    first = next((field for row in demand for field in row.values()), None)
-    if first is None:
+def _line_as_long_as_demand(players: Field, demand: list[dict[str, Field]]) -> Tree:
+    """Return the periods "1", "2" and so on, as many as the first list of demand has numbers.
+
+    `demand` has each player's lists by product.
+    """
+    tables_with_demand = [table for table in demand if table]
+    if not tables_with_demand:
         raise players.error("nobody has any demand. Give a list with a number for each period.")
-    periods = len(first.numbers())
-    if not periods:
-        raise first.error("the list is empty. Give a number for each period.")
-    first.require_size(periods=periods)
-    return Tree.line([str(t + 1) for t in range(periods)])
+    first_list = next(iter(tables_with_demand[0].values()))
+    period_count = len(first_list.numbers())
+    if period_count == 0:
+        raise first_list.error("the list is empty. Give a number for each period.")
+    first_list.require_size(periods=period_count)
+    return Tree.line([str(period) for period in range(1, period_count + 1)])
