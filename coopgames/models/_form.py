@@ -1,15 +1,18 @@
-"""A model as a function of who is in the coalition.
+"""A model as a function of who is in the coalition. docs/theory/models.md has the theory.
 
     v(S) = min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
-z has an entry for each owner: each player, each team, and last the group as a whole. It is 1 if the
-coalition has all of that owner's players. A row's or a variable's limits go with its owner's z.
+Each variable and each row has an *owner*: a player, a *team* of players who are all needed, or the
+group. Owners are numbered in that order, so the group is the last. z has an entry for each owner,
+which is 1 if the coalition has all of that owner's players. The limits of a row, and the bounds of
+a variable, are multiplied by their own owner's z.
+
+A *node* is a billing period, or a node of the scenario tree. This module solves nothing.
 """
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -22,30 +25,57 @@ from coopgames.games._tree import Tree
 
 
 @attrs.frozen(eq=False)
-class Part:
-    """The variables, or the rows."""
+class FormItems:
+    """All the variables of a form, or all its rows. Either kind is called an item."""
 
     limits: Floats
-    """Lower and upper."""
+    """2 × items: the lower limits, and then the upper ones."""
     owners: Integers
     nodes: Integers
     numbers: Integers
-    """Their places in the user's model."""
+    """Each item's position in the user's model."""
 
-    def only(self, kept: Flags) -> "Part":
-        """The kept ones, all placed in a single node."""
-        nodes = np.zeros(int(kept.sum()), dtype=int)
-        return Part(self.limits[:, kept], self.owners[kept], nodes, self.numbers[kept])
+    def at(self, positions: Integers) -> "FormItems":
+        """Return the items at these positions, in this order."""
+        return FormItems(
+            limits=self.limits[:, positions],
+            owners=self.owners[positions],
+            nodes=self.nodes[positions],
+            numbers=self.numbers[positions],
+        )
 
-    def limits_for(self, present: Floats) -> Floats:
-        """lower·z and upper·z, where `present` is z. An infinite limit stays infinite."""
-        finite = np.isfinite(self.limits)
-        return np.multiply(self.limits, present[self.owners], self.limits.copy(), where=finite)
+    def in_one_node(self, is_kept: Flags) -> "FormItems":
+        """Return only the kept items, all placed in node 0."""
+        return FormItems(
+            limits=self.limits[:, is_kept],
+            owners=self.owners[is_kept],
+            nodes=np.zeros(int(is_kept.sum()), dtype=int),
+            numbers=self.numbers[is_kept],
+        )
 
-    def dual_value(self, prices: Floats) -> Floats:
-        """Each one's price times the limit that it presses on; −∞ if there is no such limit."""
-        limit = np.where(prices > 0, self.limits[0], self.limits[1])
-        return np.multiply(prices, limit, np.zeros(len(prices)), where=prices != 0)
+    def limits_for(self, z: Floats) -> Floats:
+        """Return lower·z and upper·z, as 2 × items. An infinite limit stays infinite."""
+        is_finite = np.isfinite(self.limits)
+        return np.multiply(self.limits, z[self.owners], out=self.limits.copy(), where=is_finite)
+
+    def dual_values(self, prices: Floats) -> Floats:
+        """Return each item's term in the dual objective: its price times the limit that binds.
+
+        A positive price goes with the lower limit, and a negative one with the upper. If that
+        limit is infinite, the term is −∞. A price of 0 always gives 0.
+        """
+        lower, upper = self.limits
+        binding_limit = np.where(prices > 0, lower, upper)
+        return np.multiply(prices, binding_limit, out=np.zeros(len(prices)), where=prices != 0)
+
+
+class PlayerPrices(NamedTuple):
+    """A lower bound on every coalition's cost: a constant plus the prices of its members."""
+
+    prices: Floats
+    """Players × nodes."""
+    constants: Floats
+    """One for each node."""
 
 
 @attrs.frozen(eq=False)
@@ -54,98 +84,129 @@ class Form:
 
     cost: Floats
     fixed: Floats
-    """Owners × nodes."""
+    """Owners × nodes: each owner's part of the objective's constant."""
     weights: Any
+    """Rows × variables, sparse."""
     shifts: Any
-    """Rows × owners."""
+    """Rows × owners, sparse: each owner's part of each row's constant."""
     holders: Any
-    """Variables × owners: who takes what part of a variable along, once it is decided."""
-    variables: Part
-    rows: Part
+    """Variables × owners, sparse: the fraction of a decided variable that an owner takes along."""
+    variables: FormItems
+    rows: FormItems
     whole: Flags
+    """For each variable, whether it must be a whole number."""
     teams: Sequence[tuple[int, ...]]
     carried: Any = None
     """Rows × owners: the size of what `shifts` has from earlier periods, before any cancels."""
 
+    @property
+    def owner_count(self) -> int:
+        return len(self.fixed)
+
+    @property
+    def node_count(self) -> int:
+        return int(self.fixed.shape[1])
+
+    @property
+    def group(self) -> int:
+        """The number of the last owner, which is the group as a whole."""
+        return self.owner_count - 1
+
+    @property
+    def player_count(self) -> int:
+        """The number of the owners that are neither a team nor the group."""
+        return self.owner_count - len(self.teams) - 1
+
     @cached_property
     def checked_weights(self) -> Weights:
+        """`weights` in the layouts in which a solver's answers are checked."""
         return Weights(self.weights)
 
-    def present(self, members: Flags) -> Floats:
-        """The coalition's z: an entry for each player, then each team, then the group."""
+    def z_of(self, members: Flags) -> Floats:
+        """Return the coalition's z: an entry for each player, then each team, then the group."""
         has_team = [members[list(team)].all() for team in self.teams]
         return np.concatenate([members, has_team, [1.0]])
 
     def since(self, tree: Tree, node: int, plan: Floats) -> "Form":
-        """The model that is left at a node, with all that came before it fixed at the plan.
+        """Return the model that is left at a node, with all earlier variables fixed at the plan.
 
-        A coalition takes along its part of each variable that is decided, so that
+        A coalition takes along its part of each decided variable, which so becomes a constant:
 
-            shifts' = shifts + weights·diag(decided plan)·holders.
+            new shifts = shifts + weights·diag(decided plan)·holders.
 
-        Costs are divided by the node's chance, since the node has been reached.
+        Earlier rows drop out, and earlier costs are sunk. The other costs are divided by the
+        node's chance, since the node has been reached. The result has a single node.
         """
-        is_ahead = np.isin(np.arange(len(tree.nodes)), tree.below(node))
-        rows_ahead = is_ahead[self.rows.nodes]
-        is_free = is_ahead[self.variables.nodes]
+        is_node_ahead = np.isin(np.arange(len(tree.nodes)), tree.below(node))
+        is_row_ahead = is_node_ahead[self.rows.nodes]
+        is_undecided = is_node_ahead[self.variables.nodes]
         chance = tree.chances[node]
 
-        weights = self.weights[rows_ahead]
-        decided = plan * ~is_free
-        held_by_owner = sparse.diags_array(decided) @ self.holders
-        shifts = self.shifts[rows_ahead] + weights @ held_by_owner
-        fixed = self.fixed[:, is_ahead].sum(axis=1, keepdims=True)
+        weights = self.weights[is_row_ahead]
+        decided_plan = plan * ~is_undecided
+        held_by_owner = sparse.diags_array(decided_plan) @ self.holders
+        shifts = self.shifts[is_row_ahead] + weights @ held_by_owner
+        fixed_ahead = self.fixed[:, is_node_ahead].sum(axis=1, keepdims=True)
         return Form(
-            cost=self.cost[is_free] / chance,
-            fixed=fixed / chance,
-            weights=weights[:, is_free],
+            cost=self.cost[is_undecided] / chance,
+            fixed=fixed_ahead / chance,
+            weights=weights[:, is_undecided],
             shifts=shifts,
             holders=None,
-            variables=self.variables.only(is_free),
-            rows=self.rows.only(rows_ahead),
-            whole=self.whole[is_free],
+            variables=self.variables.in_one_node(is_undecided),
+            rows=self.rows.in_one_node(is_row_ahead),
+            whole=self.whole[is_undecided],
             teams=self.teams,
             carried=abs(weights) @ abs(held_by_owner),
         )
 
     def charges(self, duals: Floats, plan: Floats | None = None) -> Floats:
-        """Owners × nodes. By weak duality, no coalition pays less than these from any node on.
+        """Return what the dual prices charge each owner in each node, as owners × nodes.
 
-        With the duals λ and the reduced costs d = cost − λ·weights, the owner o is charged
+        With the `duals` u and the reduced costs d = cost − u·weights, the owner o is charged
 
-            fixed_o + Σ λ_r·limit_r + Σ d_j·limit_j − λ·shifts_o,
+            fixed_o + Σ u_r·limit_r + Σ d_j·bound_j − u·shifts_o,
 
-        where r runs over its rows and j over its variables. Each term falls in its own node.
-        With the `plan`, what is carried over is charged where it is made, and credited where used.
+        where r runs over its rows and j over its variables. By weak duality, no coalition pays
+        less than its owners' charges. With several nodes, each term falls in its own node, and
+        what the `plan` carries over is charged where it is made and credited where it is used.
         """
         rows = self.rows
         variables = self.variables
         reduced = reduced_costs(self.cost, self.checked_weights, duals)
-        charges = self.fixed + self._summed(rows.owners, rows.nodes, rows.dual_value(duals))
-        charges += self._summed(variables.owners, variables.nodes, variables.dual_value(reduced))
-        if self.fixed.shape[1] == 1:  # with one node, nothing is carried over
-            return charges - (duals @ self.shifts)[:, None]
+        for_limits = self._sum_by_owner_and_node(rows.dual_values(duals), rows.owners, rows.nodes)
+        for_bounds = self._sum_by_owner_and_node(
+            variables.dual_values(reduced), variables.owners, variables.nodes
+        )
+        charges = self.fixed + for_limits + for_bounds
+        if self.node_count == 1:
+            for_shifts = duals @ self.shifts  # one for each owner
+            return charges - for_shifts[:, np.newaxis]
 
-        shifts = self.shifts.tocoo()
-        shift_values = duals[shifts.row] * shifts.data
-        charges -= self._summed(shifts.col, rows.nodes[shifts.row], shift_values)
+        charges -= self._shift_values(duals)
         where_made, where_used = self._carried_values(duals, plan)
-        charges += where_made
-        charges -= where_used
-        return charges
+        return charges + where_made - where_used
 
-    def _summed(self, owners: Integers, nodes: Integers, amounts: Floats) -> Floats:
-        """Owners × nodes: the sums of amounts that each have an owner and a node."""
-        shape = self.fixed.shape
-        cells = owners * shape[1] + nodes
-        sums = np.bincount(cells, weights=amounts, minlength=math.prod(shape))
-        return sums.astype(float).reshape(shape)
+    def _shift_values(self, duals: Floats) -> Floats:
+        """Return duals·shifts as owners × nodes, with each row's term in that row's node."""
+        shifts = self.shifts.tocoo()
+        values = duals[shifts.row] * shifts.data
+        return self._sum_by_owner_and_node(
+            values, owners=shifts.col, nodes=self.rows.nodes[shifts.row]
+        )
+
+    def _sum_by_owner_and_node(self, amounts: Floats, owners: Integers, nodes: Integers) -> Floats:
+        """Add up amounts that each have an owner and a node, into an owners × nodes table."""
+        flat_cells = owners * self.node_count + nodes
+        sums = np.bincount(flat_cells, weights=amounts, minlength=self.fixed.size)
+        return sums.astype(float).reshape(self.fixed.shape)
 
     def _carried_values(self, duals: Floats, plan: Floats | None) -> tuple[Floats, Floats]:
-        """λ_r·weights_rj·x_j for each variable j in a row r of a later node, shared by j's holders.
+        """Value what the plan carries from one node into another, at the dual prices.
 
-        Both results are owners × nodes. The first is by the variable's node, and the second by
-        the row's. Without a plan, x is 0.
+        A variable j in a row r of a later node is worth duals_r·weights_rj·plan_j, and that is
+        shared among j's holders. Two tables of owners × nodes come back. The first has each value
+        in the variable's node, and the second has it in the row's. Without a plan, both are 0.
         """
         entries = self.weights.tocoo()
         is_carried = self.rows.nodes[entries.row] != self.variables.nodes[entries.col]
@@ -153,35 +214,42 @@ class Form:
         columns = entries.col[is_carried]
         planned = 0.0 if plan is None else plan[columns]
         values = duals[rows] * entries.data[is_carried] * planned
+        where_made = self._share_among_holders(values, columns, self.variables.nodes[columns])
+        where_used = self._share_among_holders(values, columns, self.rows.nodes[rows])
+        return where_made, where_used
 
-        def by_holder(nodes: Integers) -> Floats:
-            shape = len(self.cost), self.fixed.shape[1]
-            by_variable = sparse.csr_array((values, (columns, nodes)), shape)
-            return (self.holders.T @ by_variable).toarray()
+    def _share_among_holders(self, values: Floats, columns: Integers, nodes: Integers) -> Floats:
+        """Give each value to the holders of its variable, and return the sums as owners × nodes.
 
-        return by_holder(self.variables.nodes[columns]), by_holder(self.rows.nodes[rows])
+        `values[k]` belongs to the variable `columns[k]`, and falls in the node `nodes[k]`.
+        """
+        shape = (len(self.cost), self.node_count)
+        by_variable_and_node = sparse.csr_array((values, (columns, nodes)), shape)
+        return (self.holders.T @ by_variable_and_node).toarray()
 
-    def by_player(self, charges: Floats, members: Flags) -> tuple[Floats, Floats]:
-        """Charges of owners × nodes, restated as players × nodes and a constant for each node.
+    def player_prices(self, charges: Floats, members: Flags) -> PlayerPrices:
+        """Restate charges of owners × nodes as a price for each player and a constant.
 
-        No coalition's sum rises by that, and the sum of `members` stays as it is. For a team T,
+        The group's charge is the constant, and each team's is passed on to its players. This
+        raises no coalition's sum, and leaves that of `members` as it is. It uses, for a team T,
 
             Σ z_i − (|T| − 1)  ≤  z_T  ≤  the mean of z_i over any of its players.
 
-        A credit goes by the right side. A debit goes by the left side, or is dropped if `members`
-        lacks some of the team.
+        A credit (a negative charge) is spread by the right side, and a debit by the left side.
+        If `members` lacks some of T, those players get the credit, and the debit is dropped.
         """
-        players = len(members)
-        prices = charges[:players].copy()
-        constants = charges[-1].copy()
-        for team, amounts in zip(self.teams, charges[players:-1], strict=True):
-            credit = np.minimum(amounts, 0.0)
-            absent = [i for i in team if not members[i]]
-            if absent:
-                prices[absent] += credit / len(absent)
+        player_count = len(members)
+        prices = charges[:player_count].copy()
+        team_charges = charges[player_count : self.group]
+        constants = charges[self.group].copy()
+        for team, team_charge in zip(self.teams, team_charges, strict=True):
+            credit = np.minimum(team_charge, 0.0)
+            absent_players = [player for player in team if not members[player]]
+            if absent_players:
+                prices[absent_players] += credit / len(absent_players)
             else:
-                debit = np.maximum(amounts, 0.0)
+                debit = np.maximum(team_charge, 0.0)
                 prices[list(team)] += credit / len(team)
                 prices[list(team)] += debit
                 constants -= (len(team) - 1) * debit
-        return prices, constants
+        return PlayerPrices(prices, constants)

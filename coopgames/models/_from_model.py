@@ -14,8 +14,10 @@ from coopgames.models._reading import labels_in, read_labels
 from coopgames.models.readers._any import library_of
 from coopgames.settings._fields import Field
 
-_OF_ONE_MODEL = {"member": "member", "common": (), "owners": None}
-_OF_A_BUILDER = {"derive": True, "jobs": 1, "cache": None, "version": None}
+_ONE_MODEL_DEFAULTS = {"member": "member", "common": (), "owners": None}
+_BUILDER_DEFAULTS = {"derive": True, "jobs": 1, "cache": None, "version": None}
+_ONE_MODEL = "one model. It is for a builder"
+_A_BUILDER = "a builder, which shows whose each part is"
 
 
 def from_model(
@@ -92,45 +94,49 @@ def from_model(
     With periods, each has a subgame that holds the values from then on. So the value of A over the
     whole time is `game.subgame(0).value(["A"])`.
     """
-    if isinstance(players, Iterable) and not hasattr(players, "subsets"):
+    is_pyomo_set = hasattr(players, "subsets")  # such a set tells which indices hold players
+    if isinstance(players, Iterable) and not is_pyomo_set:
         players = list(players)
-    shared = {
+    for_both = {
         "players": players,
         "periods": periods,
         "billing": billing,
         "ownership": ownership,
         "tree": tree,
     }
-    of_one_model = {"member": member, "common": common, "owners": owners}
-    of_a_builder = {"derive": derive, "jobs": jobs, "cache": cache, "version": version}
+    for_one_model = {"member": member, "common": common, "owners": owners}
+    for_a_builder = {"derive": derive, "jobs": jobs, "cache": cache, "version": version}
     is_builder = callable(model) and library_of(model) is None
     with recording() as events:
         if is_builder:
-            _note_unused(of_one_model, _OF_ONE_MODEL, "a builder, which shows whose each part is")
-            game = _game_of_builder(model, Field(shared), **of_a_builder)
+            _note_unused(for_one_model, _ONE_MODEL_DEFAULTS, _A_BUILDER)
+            game = _game_of_builder(model, Field(for_both), **for_a_builder)
         else:
-            _note_unused(of_a_builder, _OF_A_BUILDER, "one model. It is for a builder")
-            game = game_of(Field({"model": model, **shared, **of_one_model}))
-    # The files that a builder writes are no input, and may be gone by now.
-    files = tuple(event for event in events if isinstance(event, Path) and not is_builder)
-    game.provenance = Provenance(files, notes_in(events))
+            _note_unused(for_a_builder, _BUILDER_DEFAULTS, _ONE_MODEL)
+            game = game_of(Field({"model": model, **for_both, **for_one_model}))
+    input_files: tuple[Path, ...] = ()
+    if not is_builder:  # the files that a builder writes are no input, and may be gone by now
+        input_files = tuple(event for event in events if isinstance(event, Path))
+    game.provenance = Provenance(input_files, notes_in(events))
     return game
 
 
-def _note_unused(given: dict[str, Any], defaults: Mapping[str, Any], kind: str) -> None:
+def _note_unused(arguments: dict[str, Any], defaults: Mapping[str, Any], kind: str) -> None:
     """Give a notice for each argument that was set, but means nothing for this `kind` of model."""
-    for key, value in given.items():
-        if value != defaults[key] and value not in ([], {}):
-            Field(given)[key].notice(f"this changes nothing for {kind}.")
+    for name, value in arguments.items():
+        is_unset = value == defaults[name] or value in ([], {})
+        if not is_unset:
+            Field(arguments)[name].notice(f"this changes nothing for {kind}.")
 
 
 def _game_of_builder(
-    builder: Callable[[list[Any]], Any], settings: Field, derive: Any, **running: Any
+    builder: Callable[[list[Any]], Any], settings: Field, derive: Any, **run_options: Any
 ) -> Game:
     """Read the labels from the settings, and make the builder's game."""
-    from coopgames.models.builders._own_values import Running
+    from coopgames.models.builders._own_values import RunOptions
     from coopgames.models.builders._reading import game_of_builder
 
     members = labels_in(settings["players"], required=True)
     labels = read_labels(settings)
-    return game_of_builder(builder, members, labels, bool(derive), Running(**running))
+    options = RunOptions(**run_options)
+    return game_of_builder(builder, members, labels, options, derive=bool(derive))

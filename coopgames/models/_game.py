@@ -1,4 +1,10 @@
-"""The game of a linear model, with its subgames and its certificate."""
+"""The game of a linear or mixed-integer model, with its subgames and its certificate.
+
+These classes answer the framework's questions from a `SolvedModel`, which does all the solving.
+That holds every amount as a cost, and multiplying by its `sense` gives the game's own sign. Adding
+0.0 afterwards turns −0 into 0. A *node* is a billing period, or a node of the scenario tree.
+`members` flags a coalition's players, or is coalitions × players for several.
+"""
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,13 +20,13 @@ from coopgames.games._coalitions import members_of
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame
 from coopgames.games._memory import memory_of
-from coopgames.models._listing import RUN, Lister, numbered_runs, runs_as_given
+from coopgames.models._listing import RUN_LENGTH, RunScheduler, gray_code_runs, runs_as_given
 from coopgames.models._reading import read_model
 from coopgames.models._solved import SolvedModel
 from coopgames.models._stored_plan import (
     along_stored_plan,
+    plan_details,
     read_values,
-    stored_plan,
     variable_names,
 )
 from coopgames.models._summary import summary_of
@@ -28,10 +34,13 @@ from coopgames.settings._fields import Field
 from coopgames.stability._consistency import slack_of
 from coopgames.stability._memberships import MembershipModel
 
-_ROOM_TO_LOOK_AHEAD = 2**24  # bytes
+_BYTES_TO_LOOK_AHEAD = 2**24  # values are worked out ahead only while this much memory is free
+_LISTED_UNTIL = "listed until"  # the key, in a game's memory, of the end of what has been valued
 
 
 class ModelSubgame(TUGame):
+    """The static game from one node on: each coalition's optimum of what is left of the model."""
+
     name = "model"
     is_exact = True
     """If false, the model may allow more than the game does. Its optima are then only bounds."""
@@ -42,36 +51,46 @@ class ModelSubgame(TUGame):
         self._node = node
 
     def evaluate(self, members: Flags) -> Floats:
-        if len(members) >= 2 * RUN:
-            return self._lister().values(self.solved, self._node, members, runs_as_given(members))
-        return np.array([self.solved.value(self._node, row) for row in members])
+        """Return each coalition's value. Many are split into runs, which workers may solve."""
+        if len(members) < 2 * RUN_LENGTH:
+            return np.array([self.solved.value(self._node, coalition) for coalition in members])
+        runs = runs_as_given(members)
+        return self._run_scheduler().values(self.solved, self._node, members, runs)
 
     def evaluate_range(self, first: int, last: int) -> Floats:
-        """The values of the coalitions numbered `first` to `last` − 1.
+        """Return the values of the coalitions numbered `first` to `last` − 1.
 
-        A short range would leave workers idle, so the next coalitions are valued with it.
+        A short range would leave workers idle, so the next coalitions are valued with it and kept
+        in the game's memory.
         """
-        players = len(self.players)
-        if not self.is_exact or 1 << players <= RUN:
+        player_count = len(self.players)
+        fits_in_one_run = 2**player_count <= RUN_LENGTH
+        if not self.is_exact or fits_in_one_run:
             return super().evaluate_range(first, last)
         memory = memory_of(self)
+        listed_until = memory.findings.get(_LISTED_UNTIL, 0)
         end = last
-        can_keep_more = memory.room.left > _ROOM_TO_LOOK_AHEAD
-        if last > memory.findings.get("listed until", 0) and can_keep_more:
-            end = min(max(last, first + self._lister().batch_size()), 1 << players)
-        values = memory.values(members_of(np.arange(first, end), players), self._listed)
-        memory.findings["listed until"] = max(end, memory.findings.get("listed until", 0))
+        if last > listed_until and memory.room.left > _BYTES_TO_LOOK_AHEAD:
+            end_of_batch = min(first + self._run_scheduler().batch_size(), 2**player_count)
+            end = max(last, end_of_batch)
+        members = members_of(np.arange(first, end), player_count)
+        values = memory.values(members, self._solve_in_gray_code_runs)
+        memory.findings[_LISTED_UNTIL] = max(end, listed_until)
         return values[: last - first]
 
-    def _listed(self, members: Flags) -> Floats:
-        """The values of these coalitions (rows × players), solved in runs of near neighbours."""
-        return self._lister().values(self.solved, self._node, members, numbered_runs(members))
+    def _solve_in_gray_code_runs(self, members: Flags) -> Floats:
+        """Return each coalition's value, solved in an order that changes one player a step."""
+        runs = gray_code_runs(members)
+        return self._run_scheduler().values(self.solved, self._node, members, runs)
 
-    def _lister(self) -> Lister:
-        """The one Lister that all subgames of the whole game share."""
-        whole_game = memory_of(self).whole_game or self
-        lister: Lister = memory_of(whole_game).findings.setdefault("lister", Lister())
-        return lister
+    def _run_scheduler(self) -> RunScheduler:
+        """Return the scheduler that all subgames share, which the whole game's memory keeps."""
+        whole_game = memory_of(self).whole_game
+        if whole_game is None:  # this is no subgame of another
+            whole_game = self
+        findings = memory_of(whole_game).findings
+        scheduler: RunScheduler = findings.setdefault("run scheduler", RunScheduler())
+        return scheduler
 
     def prices(self, members: Flags) -> Prices:
         return self.solved.prices_of(self._node, members)
@@ -102,7 +121,9 @@ class FromModel(Game):
         """The rule dual-price if its bills add up to each period's cost, and else most-stable."""
         bills = self.dual_price()
         gaps = np.abs(bills.sum(axis=0) - self.period_costs())
-        return "dual-price" if (gaps <= slack_of(self, bills)).all() else "most-stable"
+        if (gaps <= slack_of(self, bills)).all():
+            return "dual-price"
+        return "most-stable"
 
     def period_costs(self) -> Floats:
         return self.solved.sense * self.solved.period_costs + 0.0
@@ -111,75 +132,127 @@ class FromModel(Game):
         return self.solved.best.gap
 
     def dual_price(self) -> Floats:
-        """Each player's constants, limits and carried stock, at the whole group's dual prices."""
-        return self.solved.sense * self.scenario_tree.instalments(self.solved.prices[0]) + 0.0
+        """Return the bills of the rule dual-price, as players × periods.
+
+        Each player is charged for its constants, its limits and what it carries over, at the whole
+        group's dual prices. Here A needs 1 unit in each period and B needs 3, at 1 and 2 a unit:
+
+        >>> from coopgames import Model
+        >>> model = Model()
+        >>> needs = [[1], [3]]
+        >>> _ = model.variables("buy", cost=[1, 2], lower=needs, player=[[0], [1]], period=[0, 1])
+        >>> ModelGame(model, ["A", "B"], ["May", "June"]).dual_price()
+        array([[1., 2.],
+               [3., 6.]])
+        """
+        owed_from_each_period_on = self.solved.prices.prices
+        bills = self.scenario_tree.instalments(owed_from_each_period_on)
+        return self.solved.sense * bills + 0.0
 
     def safest_bills(self) -> Floats:
-        """The dual prices, and an equal part of whatever they leave."""
+        """Return the dual-price bills, plus an equal part of what they leave unpaid each period."""
         bills = self.dual_price()
-        return bills + (self.period_costs() - bills.sum(axis=0)) / len(bills)
+        unpaid = self.period_costs() - bills.sum(axis=0)
+        return bills + unpaid / len(self.players)
 
     def excess_bounds(self, shares: Floats) -> Floats:
-        """For each period, the most that any coalition can gain, by the whole group's prices.
+        """For each period, return the most that any coalition can gain, by the group's dual prices.
 
-        `shares` is players × periods, and holds what each player pays from that period on.
+        `shares` is players × periods, and holds what each player pays from that period on. No
+        coalition S costs less than constant + Σ_{i∈S} price_i. So it gains at most
+
+            Σ_{i∈S} (share_i − price_i) − constant.
         """
         prices, constants = self.solved.prices
-        over_price = self.solved.sense * shares - prices
-        # The best coalition has everyone who pays above its price, and at least one player.
-        someone_overpays = (over_price > 0).any(axis=0)
-        largest_sum = np.where(
-            someone_overpays, over_price.clip(0).sum(axis=0), over_price.max(axis=0)
-        )
+        overpayments = self.solved.sense * shares - prices
+        # The sum is largest for all who overpay. If nobody does, S still needs one player.
+        of_all_who_overpay = overpayments.clip(0).sum(axis=0)
+        of_best_player = overpayments.max(axis=0)
+        someone_overpays = (overpayments > 0).any(axis=0)
+        largest_sum = np.where(someone_overpays, of_all_who_overpay, of_best_player)
         return np.maximum(largest_sum - constants, 0.0)
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Game]:
-        return map(self._with, self.solved.tied_plans(self.solved.sense * costs, tolerance))
+        """Yield this game along other best plans, whose periods cost `costs` within `tolerance`."""
+        tied_models = self.solved.tied_plans(self.solved.sense * costs, tolerance)
+        return map(self._copy_with_model, tied_models)
 
     def along(self, result: Field) -> Game | None:
-        """This game along the plan in a stored result, or None if it has no plan that we read."""
-        plan = result["details"]["plan"].value
-        if not isinstance(plan, Mapping):
+        """Return this game along the plan in a stored `result`.
+
+        It returns None if the result has no table of values by variable name. A subclass may have
+        stored its plan in a form of its own, which it then reads itself.
+        """
+        stored_plan = result["details"]["plan"]
+        if not isinstance(stored_plan.value, Mapping):
             return None
-        has_own_details = type(self).details is not FromModel.details
-        if has_own_details and plan.keys().isdisjoint(variable_names(self.solved)):
-            return None
-        return self.along_values(read_values(self.solved, result["details"]["plan"]), result)
+        subclass_writes_details = type(self).details is not FromModel.details
+        if subclass_writes_details:
+            names_no_variable = stored_plan.value.keys().isdisjoint(variable_names(self.solved))
+            if names_no_variable:
+                return None
+        return self.along_values(read_values(self.solved, stored_plan), result)
 
     def along_values(self, values: Floats, result: Field) -> Game:
-        """As `along`, for a subclass that stores its plan in a form of its own.
+        """Return this game along a stored plan, for a subclass that stores it in its own form.
 
-        `values` is the plan as `variable_values` gives it, and `result` is the stored result.
+        `values` is the plan as `variable_values` gives it, and `result` is the stored result. A
+        plan that no longer fits the model or the result's total is refused with an InputError.
         """
-        return self._with(along_stored_plan(self.solved, np.asarray(values, dtype=float), result))
+        solved = along_stored_plan(self.solved, np.asarray(values, dtype=float), result)
+        return self._copy_with_model(solved)
 
-    def _with(self, solved: SolvedModel) -> Game:
-        """A copy of the game on `solved`, without what it had worked out from its old plan."""
+    def _copy_with_model(self, solved: SolvedModel) -> Game:
+        """Return a copy of the game on `solved`, without what it had cached from its old plan."""
         game = copy.copy(self)
         game.solved = solved
-        for name in vars(self).keys() - {"scenario_tree"}:
-            if isinstance(getattr(type(self), name, None), cached_property):
+        for name in vars(self):
+            is_cached = isinstance(getattr(type(self), name, None), cached_property)
+            if is_cached and name != "scenario_tree":  # the tree does not depend on the plan
                 del vars(game)[name]
         return game
 
     def alone_bounds(self) -> Floats | None:
-        return self.solved.alone_bounds() if self.solved.form.whole.any() else None
+        """Return bounds on each player's value alone, or None if there are no whole numbers."""
+        if not self.solved.form.whole.any():
+            return None
+        return self.solved.alone_bounds()
 
     def variable_values(self) -> Floats:
-        """The plan, with a value for each variable of the model."""
-        values = np.ones(len(self.solved.matrix.cost))  # the members are all in
+        """Return the whole group's plan, indexed by the numbers that `Model.variables` gave.
+
+        >>> from coopgames import Model
+        >>> model = Model()
+        >>> buy = model.variables("buy", cost=2, lower=[1, 3], player=[0, 1], period=0)
+        >>> ModelGame(model, ["A", "B"], ["May"]).variable_values()[buy]
+        array([1., 3.])
+        """
+        # The solved plan leaves out the membership variables, which are 1 for the whole group.
+        values = np.ones(len(self.solved.matrix.cost))
         values[self.solved.form.variables.numbers] = self.solved.plan
         return values
 
     def row_prices(self) -> Floats:
-        """What raising the limits of each row by one would add to the value."""
+        """Return the whole group's dual prices, indexed by the numbers that `Model.rows` gave.
+
+        Each is what raising that row's limits by one would add to the value.
+
+        >>> from coopgames import Model
+        >>> model = Model()
+        >>> buy = model.variables("buy", cost=[2, 5], player=[0, 1], period=0)
+        >>> needs = model.rows("need", [(1, buy)], lower=[1, 3], player=[0, 1])
+        >>> ModelGame(model, ["A", "B"], ["May"]).row_prices()[needs]
+        array([2., 5.])
+        """
         return self.solved.sense * self.solved.relaxed.duals
 
     def details(self) -> dict[str, Any]:
-        return stored_plan(self.solved, self.variable_values())
+        return plan_details(self.solved, self.variable_values())
 
 
 class StaticModelGame(FromModel, ModelSubgame):
+    """The game of a model without periods."""
+
     def __init__(self, solved: SolvedModel) -> None:
         ModelSubgame.__init__(self, solved, 0)
 
@@ -208,20 +281,26 @@ class ModelGame(FromModel, DynamicGame):
         **keywords: Any,
     ) -> None:
         """The arguments are those of `from_model` for one model."""
-        if not isinstance(model, SolvedModel):
-            model = read_model(
-                Field({"model": model, "players": players, "periods": periods, **keywords})
-            )
-        tree = model.labels.tree
-        DynamicGame.__init__(self, model.labels.players, tree.nodes, model.matrix.kind, tree)
-        self.solved = model
-        model.breaks_ties = self.breaks_ties
+        if isinstance(model, SolvedModel):  # it has been read already
+            self.solved = model
+        else:
+            settings = Field({"model": model, "players": players, "periods": periods, **keywords})
+            self.solved = read_model(settings)
+        self.solved.breaks_ties = self.breaks_ties
+        labels = self.solved.labels
+        kind = self.solved.matrix.kind
+        DynamicGame.__init__(self, labels.players, labels.tree.nodes, kind, labels.tree)
 
     def subgame(self, start: int) -> TUGame:
-        return ModelSubgame(self.solved, Field(start, "start").integer(0, len(self.periods) - 1))
+        return ModelSubgame(self.solved, checked_start(self, start))
 
     def whole_group_values(self) -> Floats:
         return self.scenario_tree.remaining(self.period_costs())
+
+
+def checked_start(game: DynamicGame, start: int) -> int:
+    """Return the position of a subgame's first period, or refuse one that the game lacks."""
+    return Field(start, "start").integer(0, len(game.periods) - 1)
 
 
 def game_of(settings: Field) -> Game:
@@ -233,7 +312,11 @@ def game_of(settings: Field) -> Game:
 
 
 def dual_price(game: FromModel) -> Floats:
+    """The rule dual-price: its bills as players × periods, or one for each player if static."""
     bills = game.dual_price()
-    if game.default_rule == "most-stable":
+    bills_do_not_add_up = game.default_rule == "most-stable"
+    if bills_do_not_add_up:
         notice("the dual prices leave out common constants and the cost of whole numbers.")
-    return bills[:, 0] if isinstance(game, TUGame) else bills
+    if isinstance(game, TUGame):
+        return bills[:, 0]
+    return bills

@@ -1,203 +1,29 @@
-"""Which of a Pyomo model's index positions hold players, and which hold times."""
+"""Which of a Pyomo model's index positions hold players, and which hold times.
+
+A *component* such as `x[shop, day]` has one *position* for each of its indices. A position's *role*
+is "player", "time" or NO_ROLE. Its labels alone may not tell, since sites or days can be numbered
+as the players are. So the Pyomo set behind the position counts too, with the sets that it is
+declared `within`. A role's *given* set is the model's own set, if the user passed that as `players`
+or `periods`. What stays unclear is refused, and what is only likely gets a caveat.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.text import listing, quoted
-from coopgames.models._doubts import USE_A_BUILDER, doubt
+from coopgames.models._doubts import (
+    USE_A_BUILDER,
+    warn_of_doubtful_reading,
+    warn_of_two_players_in_one_name,
+)
 from coopgames.models._names import is_number
 
 ROLES = ("player", "time")
-
-
-@attrs.frozen(eq=False)
-class Position:
-    """One place in a component's index: the set that it comes from, and the labels found there."""
-
-    source: Any
-    labels: frozenset[str]
-
-
-def _ancestors(index_set: Any) -> list[Any]:
-    """The set, and those that it is declared to be within."""
-    chain: list[Any] = []
-    while index_set is not None and not any(index_set is known for known in chain):
-        chain.append(index_set)
-        index_set = getattr(index_set, "domain", None)
-    return chain
-
-
-def _is_named(index_set: Any) -> bool:
-    """Whether the user declared the set, where Pyomo makes one of any list."""
-    block = index_set.parent_block()
-    return block is not None and index_set.local_name in vars(block)
-
-
-def _named_root(position: Position) -> Any:
-    """The widest set that the user declared this position to be within, if any."""
-    named = [index_set for index_set in _ancestors(position.source) if _is_named(index_set)]
-    return named[-1] if named else None
-
-
-def sources_of(index_set: Any, width: int) -> list[Any]:
-    """The set behind each place of an index, as far as the model declares it."""
-    sources: list[Any] = []
-    for part in index_set.subsets(expand_all_set_operators=False):
-        products = [s for s in _ancestors(part)[1:] if len(list(s.subsets())) > 1]
-        size = part.dimen if isinstance(part.dimen, int) else 0
-        if products:
-            sources += sources_of(products[0], size)
-        elif size == 1:
-            sources.append(part)
-        else:
-            sources += [None] * size
-    if len(sources) != width:
-        return [None] * width
-    return sources
-
-
-class IndexSets:
-    """Tells the role of each index position, from its labels and from the set behind it."""
-
-    def __init__(self, labels: Sequence[Sequence[str]], given: Sequence[Any]) -> None:
-        """For players and then times: their labels, and the Pyomo set that is known to be them."""
-        self._labels = dict(zip(ROLES, map(frozenset, labels), strict=True))
-        self._given = dict(zip(ROLES, given, strict=True))
-
-    def roles(self, indices: dict[str, list[Position]]) -> dict[str, list[str]]:
-        """For each component, the role of each position, or '' for neither."""
-        ruled_out = self._ruled_out(indices)
-        roles = {
-            name: [self._role(name, p, ruled_out[id(p.source), p.labels]) for p in positions]
-            for name, positions in indices.items()
-        }
-        self._require_one_set_of_players(indices, roles)
-        self._note_other_sets(indices, roles)
-        return roles
-
-    def _declared(self, position: Position) -> list[str]:
-        """The roles whose given set is this position's set, or one that it is declared within."""
-        chain = _ancestors(position.source)
-        return [role for role in ROLES if any(self._given[role] is s for s in chain)]
-
-    def _sure(self, position: Position) -> list[str]:
-        """The roles that a position surely fits.
-
-        These are the declared ones, if any. Otherwise a role fits if the position has one of its
-        labels that is no number, or if no set was given for it and the position's set has just its
-        labels.
-        """
-        if declared := self._declared(position):
-            return declared
-        sets = [position.labels, *_ancestors(position.source)]
-        roles = []
-        for role, labels in self._labels.items():
-            has_letters = not all(map(is_number, labels & position.labels))
-            is_that_set = self._given[role] is None and any(_same(s, labels) for s in sets)
-            if has_letters or is_that_set:
-                roles.append(role)
-        return roles
-
-    def _ruled_out(
-        self, indices: dict[str, list[Position]]
-    ) -> dict[tuple[int, frozenset[str]], set[str]]:
-        """The roles that each position cannot have, by the id of its set and by its labels.
-
-        If one position of a component surely has a role, its other positions do not. The exception
-        is a second position that has exactly the players' labels.
-        """
-        ruled_out: dict[tuple[int, frozenset[str]], set[str]] = defaultdict(set)
-        for positions in indices.values():
-            sure_roles = {roles[0] for roles in map(self._sure, positions) if len(roles) == 1}
-            for position in positions:
-                excluded = ruled_out[id(position.source), position.labels]
-                excluded |= sure_roles - {"player"}
-                if "player" in sure_roles and position.labels != self._labels["player"]:
-                    excluded.add("player")
-        return ruled_out
-
-    def _role(self, name: str, position: Position, excluded: set[str]) -> str:
-        """One position's role, or '' for neither. It raises if it may or may not hold players."""
-        fits = self._sure(position)
-        if len(fits) == 1:
-            return fits[0]
-        if not fits:
-            fits = [role for role, labels in self._labels.items() if labels & position.labels]
-        fits = [role for role in fits if role not in excluded]
-        if "player" not in fits:  # part of the numbered periods is usual
-            return fits[0] if fits else ""
-        if self._given["player"] is None:
-            raise _unclear(name, position, _PASS_SETS)
-        players = self._labels["player"]
-        if fits == ["player"] and not position.labels <= players:
-            return ""
-        is_twin_set = position.labels == players and _named_root(position) is not None
-        if is_twin_set and (fits == ["player"] or self._given["time"] is not None):
-            return ""
-        raise _unclear(name, position, _DECLARE)
-
-    def _require_one_set_of_players(
-        self, indices: dict[str, list[Position]], roles: dict[str, list[str]]
-    ) -> None:
-        """Refuse numbered players if several different sets were read as the players.
-
-        Sites may be numbered as the customers are. Only the model's own set tells which.
-        """
-        if self._given["player"] is not None or not all(map(is_number, self._labels["player"])):
-            return
-        twin_sets: set[int] = set()
-        for name, positions in indices.items():
-            players = _with_role(positions, roles[name], "player")
-            twin_sets.update(id(s) for p in players for s in self._named_twin(p))
-            sources = {id(position.source) for position in players}
-            if len(twin_sets) > 1 or (len(sources) > 1 and not twin_sets):
-                raise _unclear(name, players[-1], _PASS_SETS)
-
-    def _named_twin(self, position: Position) -> list[Any]:
-        """The widest set behind a position that has just the players' labels, in a list of one.
-
-        The list is empty if there is no such set, or if the user did not name it.
-        """
-        twins = [s for s in _ancestors(position.source) if _same(s, self._labels["player"])]
-        return [index_set for index_set in twins[-1:] if _is_named(index_set)]
-
-    def _are_one_set(self, positions: list[Position]) -> bool:
-        """Whether the model declares that these positions hold the same kind of thing."""
-        declared = ["player" in self._declared(position) for position in positions]
-        if any(declared):
-            return all(declared)
-        roots = [_named_root(position) for position in positions]
-        return all(root is not None and root is roots[0] for root in roots)
-
-    def _note_other_sets(
-        self, indices: dict[str, list[Position]], roles: dict[str, list[str]]
-    ) -> None:
-        """Say how a label that fits two sets was read."""
-        as_players: dict[str, None] = {}
-        as_others: dict[str, None] = {}
-        of_two: list[str] = []
-        for name, positions in indices.items():
-            for position, role in zip(positions, roles[name], strict=True):
-                for twin in self._named_twin(position):
-                    if role != "time":
-                        (as_players if role else as_others)[twin.local_name] = None
-            players = _with_role(positions, roles[name], "player")
-            if len(players) > 1 and not self._are_one_set(players):
-                of_two.append(name)
-        if as_others:
-            doubt(f"The set {listing(list(as_others))} has the players' labels, and is nobody's.")
-        if of_two:
-            doubt(
-                f"Two labels of {listing(of_two, 4)} were read as two players who are both needed, "
-                "though one might be something else of that name, such as a site."
-            )
-        elif len(as_players) > 1:
-            doubt(f"The sets {listing(list(as_players))} were all read as the players.")
-
+NO_ROLE = ""
 
 _PASS_SETS = "Pass the model's own sets as players and periods"
 _DECLARE = (
@@ -206,18 +32,302 @@ _DECLARE = (
 )
 
 
-def _with_role(positions: list[Position], roles: list[str], wanted: str) -> list[Position]:
+@attrs.frozen(eq=False)
+class Position:
+    """One place in a component's index."""
+
+    index_set: Any
+    """The Pyomo set behind it, or None if the model does not say."""
+    labels: frozenset[str]
+    """The labels that the component's entries have there."""
+
+    @property
+    def key(self) -> tuple[int, frozenset[str]]:
+        """What is equal for positions, of any components, that have the same set and labels."""
+        return id(self.index_set), self.labels
+
+
+_PositionsByComponent = dict[str, list[Position]]
+_RolesByComponent = dict[str, list[str]]
+
+
+def _with_supersets(index_set: Any) -> list[Any]:
+    """Return the set, then the one that it is declared within, and so on. None gives no sets."""
+    chain: list[Any] = []
+    while index_set is not None:
+        if any(index_set is earlier for earlier in chain):  # Pyomo's `Any` is within itself
+            break
+        chain.append(index_set)
+        index_set = getattr(index_set, "domain", None)
+    return chain
+
+
+def _is_named(index_set: Any) -> bool:
+    """Whether the user declared the set by name. Pyomo also makes an unnamed set of any list."""
+    block = index_set.parent_block()
+    return block is not None and index_set.local_name in vars(block)
+
+
+def _widest_named_set(position: Position) -> Any:
+    """Return the widest set with a name that a position's labels are declared within, or None."""
+    for index_set in reversed(_with_supersets(position.index_set)):
+        if _is_named(index_set):
+            return index_set
+    return None
+
+
+def sets_behind(index_set: Any, width: int) -> list[Any]:
+    """Return the Pyomo set behind each of the `width` positions of an index, or None if unknown.
+
+    For `shops * days` these are the two factors. A factor that is itself declared within a
+    product, as `arcs` may be within `towns * towns`, gives the factors of that product.
+    """
+    sets: list[Any] = []
+    for factor in index_set.subsets(expand_all_set_operators=False):
+        factor_width = factor.dimen if isinstance(factor.dimen, int) else 0
+        product = _product_containing(factor)
+        if product is not None:
+            sets += sets_behind(product, factor_width)
+        elif factor_width == 1:
+            sets.append(factor)
+        else:
+            sets += [None] * factor_width
+    if len(sets) != width:
+        return [None] * width
+    return sets
+
+
+def _product_containing(index_set: Any) -> Any:
+    """Return the narrowest product of sets that this set is declared within, or None."""
+    for superset in _with_supersets(index_set)[1:]:
+        factors = list(superset.subsets())
+        if len(factors) > 1:
+            return superset
+    return None
+
+
+class IndexSets:
+    """Tells the role of each index position, from its labels and from the set behind it."""
+
+    def __init__(self, labels: Mapping[str, Sequence[str]], given_sets: Mapping[str, Any]) -> None:
+        """For each role, `labels` has the user's labels, and `given_sets` its Pyomo set or None."""
+        self._labels = {role: frozenset(labels[role]) for role in ROLES}
+        self._given_sets = given_sets
+
+    def roles(self, positions: _PositionsByComponent) -> _RolesByComponent:
+        """Return the role of each position of each component. It raises if one is unclear."""
+        ruled_out = self._ruled_out_roles(positions)
+        roles = {}
+        for component, its_positions in positions.items():
+            roles[component] = [
+                self._role(component, position, ruled_out[position.key])
+                for position in its_positions
+            ]
+        self._require_one_set_of_players(positions, roles)
+        self._warn_of_doubtful_sets(positions, roles)
+        return roles
+
+    def _declared_roles(self, position: Position) -> list[str]:
+        """Return the roles whose given set is this position's set, or one of its supersets."""
+        sets = _with_supersets(position.index_set)
+        roles = []
+        for role in ROLES:
+            if any(index_set is self._given_sets[role] for index_set in sets):
+                roles.append(role)
+        return roles
+
+    def _sure_roles(self, position: Position) -> list[str]:
+        """Return the roles that a position is declared to have, or else that its labels show."""
+        declared_roles = self._declared_roles(position)
+        if declared_roles:
+            return declared_roles
+        return [role for role in ROLES if self._labels_show_role(position, role)]
+
+    def _labels_show_role(self, position: Position, role: str) -> bool:
+        """Whether a position's labels are good evidence of a role.
+
+        One of the role's labels is enough if it is no number. Numbers count only if no set was
+        given for the role, and the position or a set behind it has exactly the role's labels.
+        """
+        role_labels = self._labels[role]
+        if any(not is_number(label) for label in role_labels & position.labels):
+            return True
+        if self._given_sets[role] is not None:
+            return False
+        candidates = [position.labels, *_with_supersets(position.index_set)]
+        return any(_has_exactly(candidate, role_labels) for candidate in candidates)
+
+    def _ruled_out_roles(
+        self, positions: _PositionsByComponent
+    ) -> dict[tuple[int, frozenset[str]], set[str]]:
+        """Return, by each position's `key`, the roles that it cannot get on weak evidence.
+
+        If one position of a component surely has a role, its other positions do not. The exception
+        is a second position with exactly the players' labels, as in `trade[shop, shop]`.
+        """
+        ruled_out: dict[tuple[int, frozenset[str]], set[str]] = defaultdict(set)
+        for its_positions in positions.values():
+            taken_roles = self._surely_taken_roles(its_positions)
+            for position in its_positions:
+                if position.labels == self._labels["player"]:
+                    ruled_out[position.key] |= taken_roles - {"player"}
+                else:
+                    ruled_out[position.key] |= taken_roles
+        return ruled_out
+
+    def _surely_taken_roles(self, positions: list[Position]) -> set[str]:
+        """Return each role that is the only sure role of one of these positions."""
+        taken_roles = set()
+        for position in positions:
+            sure_roles = self._sure_roles(position)
+            if len(sure_roles) == 1:
+                taken_roles.add(sure_roles[0])
+        return taken_roles
+
+    def _role(self, component: str, position: Position, ruled_out: set[str]) -> str:
+        """Return one position's role, or NO_ROLE. It raises if it may or may not hold players."""
+        candidates = self._sure_roles(position)
+        if len(candidates) == 1:
+            return candidates[0]
+        if not candidates:  # then any label in common makes a role possible
+            candidates = [role for role in ROLES if self._labels[role] & position.labels]
+        may_be_time = "time" in candidates and "time" not in ruled_out
+        may_be_player = "player" in candidates and "player" not in ruled_out
+
+        if may_be_player:
+            # Players are never assumed on weak evidence, so it must prove to be another set.
+            self._require_other_set_than_players(component, position, may_be_time)
+            return NO_ROLE
+        if may_be_time:  # it is usual for a component to have only some of the numbered periods
+            return "time"
+        return NO_ROLE
+
+    def _require_other_set_than_players(
+        self, component: str, position: Position, may_be_time: bool
+    ) -> None:
+        """Refuse a position with some of the players' labels, unless it is clearly another set.
+
+        That can be told only if the players' set was given. The position must then have a label
+        that is no player's, or have all the players' labels in a named set of its own. It must
+        also be clear that it holds no times.
+        """
+        if self._given_sets["player"] is None:
+            raise _unclear_index_error(component, position, _PASS_SETS)
+        players = self._labels["player"]
+        has_other_labels = not position.labels.issubset(players)
+        if has_other_labels and not may_be_time:
+            return
+        is_named_twin = position.labels == players and _widest_named_set(position) is not None
+        times_have_own_set = self._given_sets["time"] is not None
+        if is_named_twin and (times_have_own_set or not may_be_time):
+            return
+        raise _unclear_index_error(component, position, _DECLARE)
+
+    def _require_one_set_of_players(
+        self, positions: _PositionsByComponent, roles: _RolesByComponent
+    ) -> None:
+        """Refuse numbered players if several different sets were read as the players.
+
+        Sites may be numbered as the customers are. Only the model's own set tells which is which.
+        """
+        players_are_numbers = all(is_number(label) for label in self._labels["player"])
+        if self._given_sets["player"] is not None or not players_are_numbers:
+            return
+        named_set_ids: set[int] = set()  # over all components so far
+        for component, its_positions in positions.items():
+            player_positions = _player_positions(its_positions, roles[component])
+            for position in player_positions:
+                named_set = self._named_set_with_players_labels(position)
+                if named_set is not None:
+                    named_set_ids.add(id(named_set))
+            own_set_ids = {id(position.index_set) for position in player_positions}
+            has_several_unnamed_sets = len(own_set_ids) > 1 and not named_set_ids
+            if len(named_set_ids) > 1 or has_several_unnamed_sets:
+                raise _unclear_index_error(component, player_positions[-1], _PASS_SETS)
+
+    def _named_set_with_players_labels(self, position: Position) -> Any:
+        """Return the widest set behind a position that has exactly the players' labels.
+
+        It returns None if there is no such set, or if the user did not name it.
+        """
+        for index_set in reversed(_with_supersets(position.index_set)):
+            if _has_exactly(index_set, self._labels["player"]):
+                return index_set if _is_named(index_set) else None
+        return None
+
+    def _are_declared_alike(self, positions: list[Position]) -> bool:
+        """Whether the model declares that these positions hold the same kind of thing.
+
+        They do if all are within the players' given set, or if none is and all are within one
+        named set.
+        """
+        are_declared_players = [
+            "player" in self._declared_roles(position) for position in positions
+        ]
+        if any(are_declared_players):
+            return all(are_declared_players)
+        widest_sets = [_widest_named_set(position) for position in positions]
+        first = widest_sets[0]
+        return first is not None and all(index_set is first for index_set in widest_sets)
+
+    def _warn_of_doubtful_sets(
+        self, positions: _PositionsByComponent, roles: _RolesByComponent
+    ) -> None:
+        """Add caveats that say how the sets with the players' labels were read."""
+        sets_without_role = self._player_like_sets_read_as(NO_ROLE, positions, roles)
+        if sets_without_role:
+            warn_of_doubtful_reading(
+                f"The set {listing(sets_without_role)} has the players' labels, and is nobody's."
+            )
+
+        doubtful_components = []
+        for component, its_positions in positions.items():
+            player_positions = _player_positions(its_positions, roles[component])
+            if len(player_positions) > 1 and not self._are_declared_alike(player_positions):
+                doubtful_components.append(component)
+        if doubtful_components:
+            warn_of_two_players_in_one_name(doubtful_components)
+            return
+
+        player_sets = self._player_like_sets_read_as("player", positions, roles)
+        if len(player_sets) > 1:
+            warn_of_doubtful_reading(
+                f"The sets {listing(player_sets)} were all read as the players."
+            )
+
+    def _player_like_sets_read_as(
+        self, role: str, positions: _PositionsByComponent, roles: _RolesByComponent
+    ) -> list[str]:
+        """Return the names of the sets that have exactly the players' labels, and got this role."""
+        names = []
+        for component, its_positions in positions.items():
+            for position in _positions_with_role(role, its_positions, roles[component]):
+                named_set = self._named_set_with_players_labels(position)
+                if named_set is not None and named_set.local_name not in names:
+                    names.append(named_set.local_name)
+        return names
+
+
+def _positions_with_role(
+    wanted: str, positions: list[Position], roles: list[str]
+) -> list[Position]:
     return [position for position, role in zip(positions, roles, strict=True) if role == wanted]
 
 
-def _same(index_set: Any, labels: frozenset[str]) -> bool:
-    """Whether a set is finite and has exactly these labels, of which there must be some."""
+def _player_positions(positions: list[Position], roles: list[str]) -> list[Position]:
+    return _positions_with_role("player", positions, roles)
+
+
+def _has_exactly(index_set: Any, labels: frozenset[str]) -> bool:
+    """Whether a Pyomo set or a frozenset has exactly these labels, of which there must be some."""
     is_finite = isinstance(index_set, frozenset) or index_set.isfinite()
-    return bool(labels) and is_finite and frozenset(map(str, index_set)) == labels
+    if not labels or not is_finite:
+        return False
+    return {str(member) for member in index_set} == labels
 
 
-def _unclear(name: str, position: Position, cure: str) -> InputError:
+def _unclear_index_error(component: str, position: Position, cure: str) -> InputError:
     return InputError(
         f"it is not clear whether the index {listing(sorted(position.labels), 4)} of "
-        f"{quoted(name)} means players. {cure}. Or {USE_A_BUILDER}."
+        f"{quoted(component)} means players. {cure}. Or {USE_A_BUILDER}."
     )

@@ -1,13 +1,15 @@
 """Valuing many coalitions of a model: in runs of warm starts, and on all cores if that pays.
 
-Each run has a new solver, and which coalitions form a run does not depend on the cores. So neither
-does any digit of a value.
+A *run* is up to 64 coalitions that one new solver values in turn, each from the last one's basis.
+Which coalitions form a run does not depend on the cores, so neither does any digit of a value.
+`members` is coalitions × players, and a *node* is the period from which the values count.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +21,36 @@ from coopgames.models._form import Form
 from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import Solver, grain_of
 
-RUN = 64  # coalitions
+RUN_LENGTH = 64  # coalitions, which is all the settings of six players
 _SECONDS_ALONE = 2.0  # of solving here before workers are started, which takes about as long
 _BATCH_SECONDS = 1.0  # of work for each worker between two waits for the slowest
-_MOST_RUNS_EACH = 32
+_MOST_RUNS_EACH = 32  # for one worker in one batch
+_SHORTEST_SECONDS = 1e-3  # a measured time counts as at least this, so that it can divide
 
 
-class Lister:
-    """For one model, whose subgames share what is learnt of its speed."""
+class _Run(NamedTuple):
+    number: int
+    members: Flags
+
+
+class _SolvedRun(NamedTuple):
+    number: int
+    costs: Floats
+    """One for each coalition of the run, or NaN where none was proved."""
+
+
+_RunSolver = Callable[[_Run], _SolvedRun]
+
+
+class RunScheduler:
+    """Solves one model's runs in this process, and in worker processes once that proves slow."""
 
     def __init__(self) -> None:
         self._seconds_here = 0.0
         self._runs_here = 0
         self._workers_failed = False
 
-    def _workers(self) -> int:
+    def _worker_count(self) -> int:
         """How many processes to use: 1 until solving here has proved slow, or if workers failed."""
         if self._seconds_here < _SECONDS_ALONE or self._workers_failed:
             return 1
@@ -41,90 +58,119 @@ class Lister:
 
     def batch_size(self) -> int:
         """How many coalitions to ask for at once, so that every worker has enough to do."""
-        workers = self._workers()
+        workers = self._worker_count()
         if workers == 1:
-            return RUN
-        runs_each = int(_BATCH_SECONDS * self._runs_here / max(self._seconds_here, 1e-3))
-        return RUN * workers * min(max(runs_each, 1), _MOST_RUNS_EACH)
+            return RUN_LENGTH
+        runs_per_second = self._runs_here / max(self._seconds_here, _SHORTEST_SECONDS)
+        runs_each = max(int(_BATCH_SECONDS * runs_per_second), 1)
+        return RUN_LENGTH * workers * min(runs_each, _MOST_RUNS_EACH)
 
     def values(
         self, solved: SolvedModel, node: int, members: Flags, runs: list[Integers]
     ) -> Floats:
-        """The value of each row of `members`. Each of the `runs` gives the rows of one solver."""
-        # The plan gives the whole group's value, and single players' values are kept elsewhere.
-        sizes = members.sum(axis=1)
-        is_ordinary = (sizes > 1) & (sizes < members.shape[1])
-        runs = [run[is_ordinary[run]] for run in runs if is_ordinary[run].any()]
-        values = np.full(len(members), np.nan)
+        """Return the value of each coalition. Each of the `runs` lists some rows of `members`."""
+        runs = _without_extreme_coalitions(runs, members)
+        tasks = [_Run(number, members[rows]) for number, rows in enumerate(runs)]
         solve = partial(_solve_run, solved.solver(node).form, grain_of(solved.form))
-        for number, costs in self._solved(solve, [members[run] for run in runs]):
+        values = np.full(len(members), np.nan)
+        for number, costs in self._solve_all(solve, tasks):
             values[runs[number]] = solved.sense * costs
+        # The model values those that were left out, and raises the error for those that failed.
         for row in np.flatnonzero(np.isnan(values)):
             values[row] = solved.value(node, members[row])
         return values
 
-    def _solved(
-        self, solve: "partial[tuple[int, Floats]]", runs: list[Flags]
-    ) -> Iterator[tuple[int, Floats]]:
-        """Each run's number and costs, in any order. Workers take over once that pays."""
-        waiting = dict(enumerate(runs))
+    def _solve_all(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
+        """Yield each run's costs, in any order. Workers take over once that pays."""
+        waiting = {run.number: run for run in runs}
         while waiting:
-            if len(waiting) > 1 and self._workers() > 1:
-                for number, costs in self._elsewhere(solve, list(waiting.items())):
-                    del waiting[number]
-                    yield number, costs
+            if len(waiting) > 1 and self._worker_count() > 1:
+                for solved_run in self._solve_in_workers(solve, list(waiting.values())):
+                    del waiting[solved_run.number]
+                    yield solved_run
             else:
-                started = time.monotonic()
-                answer = solve(waiting.popitem())
-                self._seconds_here += time.monotonic() - started
-                self._runs_here += 1
-                yield answer
+                _, run = waiting.popitem()
+                yield self._solve_here(solve, run)
 
-    def _elsewhere(
-        self, solve: "partial[tuple[int, Floats]]", tasks: list[tuple[int, Flags]]
-    ) -> Iterator[tuple[int, Floats]]:
-        """Each task's number and costs from worker processes. It ends early if those fail."""
-        workers = self._workers()
+    def _solve_here(self, solve: _RunSolver, run: _Run) -> _SolvedRun:
+        """Solve a run in this process, and record how long that took."""
+        started = time.monotonic()
+        solved_run = solve(run)
+        self._seconds_here += time.monotonic() - started
+        self._runs_here += 1
+        return solved_run
+
+    def _solve_in_workers(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
+        """Yield the runs' costs as worker processes finish them. It ends early if those fail."""
+        workers = self._worker_count()
         try:
             with shared_pool(workers) as pool:
-                yield from as_they_finish(pool, solve, iter(tasks), window=2 * workers)
-        except TimeoutError:
+                yield from as_they_finish(pool, solve, iter(runs), window=2 * workers)
+        except TimeoutError:  # which is an OSError too, but means that the user's time is up
             raise
         except (OSError, BrokenExecutor):  # nobody asked for workers, so do without them
             self._workers_failed = True
 
 
-def numbered_runs(members: Flags) -> list[Integers]:
-    """The rows in runs that differ only in the first six players, and from row to row in one.
+def _without_extreme_coalitions(runs: list[Integers], members: Flags) -> list[Integers]:
+    """Remove the empty coalition, single players and the whole group from the runs' rows.
 
-    That order is a Gray code. It leaves the solver the least to change in its last basis.
+    The model keeps those values itself. A run that has no other coalition is dropped.
     """
-    numbers = members @ (1 << np.arange(members.shape[1]))
-    steps = np.arange(RUN)
-    gray_codes = steps ^ (steps >> 1)
-    place_in_run = np.argsort(gray_codes)
-    order = np.lexsort([place_in_run[numbers % RUN], numbers // RUN])
-    starts = np.flatnonzero(np.diff(numbers[order] // RUN)) + 1
-    return np.split(order, starts)
+    player_count = members.shape[1]
+    sizes = members.sum(axis=1)
+    is_kept = (sizes > 1) & (sizes < player_count)
+    shortened_runs = [rows[is_kept[rows]] for rows in runs]
+    return [rows for rows in shortened_runs if rows.size]
+
+
+def gray_code_runs(members: Flags) -> list[Integers]:
+    """Split the rows of `members` into runs whose coalitions differ only in the first six players.
+
+    Each run is in the order of a Gray code, in which one player joins or leaves at each step. That
+    leaves the solver the least to change in its last basis.
+    """
+    player_count = members.shape[1]
+    coalition_numbers = members @ 2 ** np.arange(player_count)  # player i is the bit 2^i
+    run_numbers, first_six_bits = np.divmod(coalition_numbers, RUN_LENGTH)
+    step_of_code = np.argsort(_gray_codes(RUN_LENGTH))
+    rows = np.lexsort([step_of_code[first_six_bits], run_numbers])  # by run, and then by step
+    run_starts = np.flatnonzero(np.diff(run_numbers[rows])) + 1
+    return np.split(rows, run_starts)
+
+
+def _gray_codes(count: int) -> Integers:
+    """Return the numbers below a power of two, in an order that changes one bit at each step.
+
+    >>> _gray_codes(4)
+    array([0, 1, 3, 2])
+    """
+    steps = np.arange(count)
+    return steps ^ (steps >> 1)
 
 
 def runs_as_given(members: Flags) -> list[Integers]:
-    """The rows in their own order, for coalitions that are not a range of numbers."""
-    return np.split(np.arange(len(members)), range(RUN, len(members), RUN))
+    """Split the rows of `members` into runs in their own order, for unrelated coalitions."""
+    rows = np.arange(len(members))
+    run_starts = range(RUN_LENGTH, len(rows), RUN_LENGTH)
+    return np.split(rows, run_starts)
 
 
-def _solve_run(form: Form, grain: float, task: tuple[int, Flags]) -> tuple[int, Floats]:
-    """The run's number and costs. From a failure on they are NaN, for the caller to explain."""
-    number, members = task
-    solver = Solver(form, grain, lambda noun, _: noun)
-    costs = np.full(len(members), np.nan)
-    for row, coalition in enumerate(members):
+def _solve_run(form: Form, grain: float, run: _Run) -> _SolvedRun:
+    """Solve a run's coalitions in turn, with a new solver. This may be called in a worker.
+
+    It stops at the first coalition that fails or is not proved. From there on the costs are NaN,
+    and the caller solves those again to explain the failure.
+    """
+    solver = Solver(form, grain)
+    costs = np.full(len(run.members), np.nan)
+    for row, coalition in enumerate(run.members):
         check_time()
         try:
-            found = solver.exact(coalition)
+            solution = solver.exact(coalition)
         except InputError:
             break
-        if found.gap:
+        if solution.gap:
             break
-        costs[row] = found.cost
-    return number, costs
+        costs[row] = solution.cost
+    return _SolvedRun(run.number, costs)

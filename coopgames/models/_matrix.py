@@ -1,4 +1,15 @@
-"""A model as a matrix whose variables and rows know whose they are, and when."""
+"""A model as a matrix in which each variable and each row has an owner and a time.
+
+An *item* is a variable or a row. Its *family* is the name that it shares with others, as `buy` is
+for `buy[A, Mon]`. Its *owner* is whoever must be in a coalition for the item to be in that
+coalition's model. In a game of n players, an owner is stored as one number:
+
+    NOBODY (−1)     the item is shared, so every coalition has it
+    0 … n − 1       a single player
+    n + k           the k-th *team*, which is a set of players who are all needed
+
+This module only holds data. It reads no model and solves nothing.
+"""
 
 import re
 from collections import Counter
@@ -12,36 +23,58 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames.games._game import Kind
 from coopgames.models.readers._stated import Stated
 
-NOBODY = -1  # as an owner: shared. As a time: none.
-UNKNOWN_TIME = -2  # where its family has a time label, but this one is not among the periods
+NOBODY = -1  # the owner of a shared item
+NO_TIME = -1  # the time of an item that has no time label
+UNKNOWN_TIME = -2  # the time of an item whose time label is not among the periods
 
 
 @attrs.frozen(eq=False)
 class Items:
-    """The variables, or the rows."""
+    """All the variables of a model, or all its rows. Each array has one entry for each of them."""
 
     lower: Floats
     upper: Floats
     owners: Integers
-    """A player's position; past the last player, a position in the matrix's `teams`."""
+    """Each item's owner, numbered as this module's docstring says."""
     times: Integers
+    """Each item's position among the time labels, or NO_TIME, or UNKNOWN_TIME."""
     family: Integers
+    """Each item's position in `families`."""
     families: Sequence[str]
     name: Callable[[int], str]
+    """Gives the name of the item at a position."""
 
-    def family_of(self, k: int) -> str:
-        """The name of the family of the k-th item."""
-        return self.families[self.family[k]]
+    @property
+    def has_no_period(self) -> Flags:
+        """Flags for the items that have no time label, or one that is not among the periods."""
+        return (self.times == NO_TIME) | (self.times == UNKNOWN_TIME)
 
-    def called(self, key: str) -> Flags:
-        """Those of the family `key`; failing that, those whose name is `key` or starts with it."""
+    def family_of(self, position: int) -> str:
+        """Return the name of the family of the item at this position."""
+        return self.families[self.family[position]]
+
+    def families_among(self, is_chosen: Flags) -> list[str]:
+        """Return the names of the families that have at least one chosen item."""
+        family_numbers = np.unique(self.family[is_chosen])
+        return [self.families[number] for number in family_numbers]
+
+    def named_by(self, key: str) -> Flags:
+        """Flag the items that a user means by `key`.
+
+        These are the items of the family `key`, if there is one. Otherwise they are those whose
+        names start with the words of `key`, so that "buy A" means `buy[A, Mon]` and `buy[A, Tue]`.
+        """
         if key in self.families:
-            return np.isin(self.family, [k for k, name in enumerate(self.families) if name == key])
-        wanted = tokens(key)
-        starts_with_key = [
-            tokens(self.name(k))[: len(wanted)] == wanted for k in range(len(self.lower))
-        ]
-        return np.array(starts_with_key, dtype=bool) & bool(wanted)
+            family_numbers = [number for number, name in enumerate(self.families) if name == key]
+            return np.isin(self.family, family_numbers)
+        key_words = words_in(key)
+        starts_with_key = np.zeros(len(self.lower), dtype=bool)
+        if not key_words:
+            return starts_with_key
+        for position in range(len(self.lower)):
+            name_words = words_in(self.name(position))
+            starts_with_key[position] = name_words[: len(key_words)] == key_words
+        return starts_with_key
 
 
 @attrs.frozen(eq=False)
@@ -56,70 +89,87 @@ class Matrix:
     variables: Items
     rows: Items
     whole: Flags
+    """For each variable, whether it must be a whole number."""
     teams: Sequence[tuple[int, ...]] = ()
     """The sets of players who own something together, and are all needed for it."""
     objective: str = "objective"
 
-    def players_of(self, owner: int, players: int) -> set[int]:
-        """Whom an owner stands for, in a game of so many players."""
+    def players_of(self, owner: int, player_count: int) -> set[int]:
+        """Return the positions of the players that make up an owner: none, one, or a team."""
         if owner == NOBODY:
             return set()
-        if owner < players:
+        is_single_player = owner < player_count
+        if is_single_player:
             return {owner}
-        return set(self.teams[owner - players])
+        team_position = owner - player_count  # the teams are numbered after the players
+        return set(self.teams[team_position])
 
 
-def tokens(text: str) -> tuple[str, ...]:
-    """The runs of letters and digits, which are all that survives a file's names.
+def words_in(text: str) -> tuple[str, ...]:
+    """Split a text into its runs of letters and digits, which survive in any file's names.
 
-    >>> tokens("x_('Old Town',_2)")
+    >>> words_in("x_('Old Town',_2)")
     ('x', 'Old', 'Town', '2')
     """
     return tuple(re.findall(r"[^\W_]+", text))
 
 
-class Owners:
-    """Numbers each set of players, as `Items.owners` does."""
+class OwnerNumbers:
+    """Gives each set of players its number as an owner, and remembers the teams that it meets."""
 
-    def __init__(self, players: int) -> None:
-        self._players = players
-        self._teams: dict[tuple[int, ...], int] = {}
+    def __init__(self, player_count: int) -> None:
+        self._player_count = player_count
+        self._team_numbers: dict[tuple[int, ...], int] = {}
 
     @property
     def teams(self) -> list[tuple[int, ...]]:
-        return list(self._teams)
+        """The teams met so far, in the order of their numbers."""
+        return list(self._team_numbers)
 
-    def number(self, players: Sequence[int]) -> int:
-        """NOBODY for no players, a single player's position, or else the number of their team."""
+    def assign(self, players: Sequence[int]) -> int:
+        """Return the owner's number for these players. A new team gets the next free number."""
         team = tuple(sorted(set(players)))
         if not team:
             return NOBODY
         if len(team) == 1:
             return team[0]
-        return self._teams.setdefault(team, self._players + len(self._teams))
+        next_free_number = self._player_count + len(self._team_numbers)
+        return self._team_numbers.setdefault(team, next_free_number)
 
 
-def numbered(names: Sequence[str]) -> tuple[Integers, list[str]]:
-    """The position of each name among the distinct ones, and those."""
-    seen: dict[str, int] = {}
-    positions = [seen.setdefault(name, len(seen)) for name in names]
-    return np.array(positions, dtype=int), list(seen)
+def number_names(names: Sequence[str]) -> tuple[Integers, list[str]]:
+    """Return a number for each name, and the distinct names that those numbers point to.
+
+    >>> number_names(["buy", "stock", "buy"])
+    (array([0, 1, 0]), ['buy', 'stock'])
+    """
+    distinct_names = list(dict.fromkeys(names))
+    number_of = {name: number for number, name in enumerate(distinct_names)}
+    numbers = [number_of[name] for name in names]
+    return np.array(numbers, dtype=int), distinct_names
 
 
-def distinct(names: Sequence[str]) -> Sequence[str]:
-    """A name that is used several times is numbered from its second use on."""
+def made_distinct(names: Sequence[str]) -> Sequence[str]:
+    """Return the names with a number added to each repetition, so that no two are equal.
+
+    >>> made_distinct(["x", "y", "x"])
+    ['x', 'y', 'x #2']
+    """
     if len(set(names)) == len(names):
         return names
     uses = Counter[str]()
-    numbered_names = []
+    distinct_names = []
     for name in names:
         uses[name] += 1
-        numbered_names.append(name if uses[name] == 1 else f"{name} #{uses[name]}")
-    return numbered_names
+        if uses[name] == 1:
+            distinct_names.append(name)
+        else:
+            distinct_names.append(f"{name} #{uses[name]}")
+    return distinct_names
 
 
-def matrix_of(stated: Stated, variables: Items, rows: Items, owners: Owners) -> Matrix:
-    """The stated model's numbers, with these labelled variables and rows."""
+def matrix_of(stated: Stated, variables: Items, rows: Items, owners: OwnerNumbers) -> Matrix:
+    """Combine a model's numbers with variables and rows that have their owners and times."""
     return Matrix(
         kind=stated.kind,
         cost=stated.cost,
@@ -134,7 +184,7 @@ def matrix_of(stated: Stated, variables: Items, rows: Items, owners: Owners) -> 
 
 
 def stated_of(matrix: Matrix) -> Stated:
-    """The numbers and names, without owners and times."""
+    """Return the matrix's numbers and names as a `Stated` model, which has no owners or times."""
     variables = matrix.variables
     rows = matrix.rows
     return Stated(
@@ -145,19 +195,21 @@ def stated_of(matrix: Matrix) -> Stated:
         bounds=np.array([variables.lower, variables.upper]),
         limits=np.array([rows.lower, rows.upper]),
         whole=matrix.whole,
-        variables=_Spelt(variables),
-        rows=_Spelt(rows),
+        variables=_LazyNames(variables),
+        rows=_LazyNames(rows),
     )
 
 
 @attrs.frozen
-class _Spelt(Sequence[str]):
-    """Names that are worked out only when they are read."""
+class _LazyNames(Sequence[str]):
+    """The names of the items as a sequence, in which a name is made only when it is read."""
 
     items: Items
 
     def __len__(self) -> int:
         return len(self.items.lower)
 
-    def __getitem__(self, k: Any) -> Any:
-        return self.items.name(range(len(self))[k])
+    def __getitem__(self, index: Any) -> Any:
+        # A range resolves a negative index, and raises the IndexError that ends an iteration.
+        position = range(len(self))[index]
+        return self.items.name(position)

@@ -1,12 +1,14 @@
-"""A form as one program for all coalitions, in which who is a member is itself a choice.
+"""One mixed-integer program for all coalitions, in which who is a member is itself a choice.
 
     min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
-The columns are z and then x. The players' z are binary, the group's is 1, and a team's is the
-product of its players'. With the players' z fixed at a coalition, this is that coalition's model.
+The columns are z and then x. z has an entry for each *owner*: each player, then each *team* of
+players who are all needed, and last the group. The players' z are binary, a team's is the product
+of its players', and the group's is 1. With the players' z fixed at a coalition, this is that
+coalition's model. This module states the program, and does not solve it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,93 +19,142 @@ from coopgames.models._form import Form
 from coopgames.models._leaving import implied_ranges, needs_of
 from coopgames.stability._memberships import MembershipModel
 
-_Rows = tuple[Any, Floats]
-"""A sparse matrix over z and x, and the lower and upper limits of its rows."""
+
+class _Rows(NamedTuple):
+    """A family of rows, lower ≤ weights·(z, x) ≤ upper."""
+
+    weights: Any
+    lower: Floats
+    upper: Floats
 
 
 def membership_model(form: Form, noise: Floats) -> MembershipModel:
-    """The program of this module's formula, with the players that each column needs.
+    """Return the program of this module's formula, with the players that each column needs.
 
-    `noise` is how far each row's constants may be off, since they were worked out.
+    `noise` says how far rounding may have moved the constants of each of the form's rows.
     """
-    needs = needs_of(form)
-    owners, players = needs.shape
-    ranges = implied_ranges(form, needs)[:, : len(form.cost)]
-    is_common = form.variables.owners == owners - 1
-    own_rows, origins = _own_rows(form, noise)
-    families = [own_rows, _switching_rows(form, ranges), _team_rows(needs, len(form.cost))]
-    weights = sparse.vstack([matrix for matrix, _ in families])
-    limits = np.hstack([limits for _, limits in families])
-    added_rows = limits.shape[1] - len(origins)
-    row_noise = np.append(noise[origins], np.zeros(added_rows))
+    needs = needs_of(form)  # owners × players
+    x_ranges = implied_ranges(form, needs)[:, : len(form.cost)]
+    model_rows, source_rows = _model_rows(form, noise)
+    families = [model_rows, _switching_rows(form, x_ranges), _team_rows(form, needs)]
+    lower = np.concatenate([family.lower for family in families])
+    upper = np.concatenate([family.upper for family in families])
+    added_row_count = len(lower) - len(source_rows)
 
-    z_bounds = np.tile([[0.0], [1.0]], owners)
-    z_bounds[0, -1] = 1.0
-    x_bounds = np.where(is_common, form.variables.limits, ranges)
-    is_z_whole = np.arange(owners) < players
+    is_players_z = np.arange(form.owner_count) < form.player_count
     program = Program(
         cost=np.append(form.fixed.sum(axis=1), form.cost),
-        weights=Weights(weights),
-        limits=limits,
-        bounds=np.hstack([z_bounds, x_bounds]),
-        whole=np.append(is_z_whole, form.whole),
-        noise=row_noise,
+        weights=Weights(sparse.vstack([family.weights for family in families])),
+        limits=np.array([lower, upper]),
+        bounds=_column_bounds(form, x_ranges),
+        whole=np.append(is_players_z, form.whole),
+        noise=np.append(noise[source_rows], np.zeros(added_row_count)),
     )
-    column_owners = np.append(np.arange(owners), form.variables.owners)
+    column_owners = np.append(np.arange(form.owner_count), form.variables.owners)
     return MembershipModel(program, sparse.csr_array(needs)[column_owners])
 
 
-def _own_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
-    """weights·x + (shifts − limit)·z against 0, and the row of the form that each comes from."""
+def _column_bounds(form: Form, x_ranges: Floats) -> Floats:
+    """Return the lower and upper bounds of z and then x, as 2 × columns.
+
+    The group's variables keep their own bounds. The others get their `x_ranges`, which hold in
+    every coalition and so include the 0 of an absent owner.
+    """
+    z_lower = np.zeros(form.owner_count)
+    z_lower[form.group] = 1.0
+    z_bounds = np.array([z_lower, np.ones(form.owner_count)])
+    is_shared = form.variables.owners == form.group
+    x_bounds = np.where(is_shared, form.variables.limits, x_ranges)
+    return np.hstack([z_bounds, x_bounds])
+
+
+def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
+    """Return the form's rows with their limits moved to the left, and the form's row behind each.
+
+        (shifts − lower)·z + weights·x ≥ 0     for each row with a lower limit, and then
+        (shifts − upper)·z + weights·x ≤ 0     for each row with an upper limit.
+
+    An equation is only in the first kind, with = 0. A weight of z within the row's `noise` is 0.
+    """
     lower, upper = form.rows.limits
     is_equation = lower == upper
     with_lower = np.flatnonzero(np.isfinite(lower))
     with_upper = np.flatnonzero(np.isfinite(upper) & ~is_equation)
-    origins = np.append(with_lower, with_upper)
-    constants = np.append(lower[with_lower], upper[with_upper])
-    places = np.arange(len(origins)), form.rows.owners[origins]
-    owned_limits = sparse.csr_array((constants, places), (len(origins), len(form.fixed)))
-    shifts = (form.shifts[origins] - owned_limits).tocoo()
-    shifts.data[np.abs(shifts.data) <= noise[origins][shifts.row]] = 0.0
-    matrix = sparse.hstack([shifts, form.weights[origins]])
+    source_rows = np.append(with_lower, with_upper)
+    new_rows = np.arange(len(source_rows))
 
-    is_lower = np.arange(len(origins)) < len(with_lower)
-    least = np.where(is_lower, 0.0, -np.inf)
-    most = np.where(is_lower & ~is_equation[origins], np.inf, 0.0)
-    return (matrix, np.array([least, most])), origins
+    limits = np.append(lower[with_lower], upper[with_upper])
+    owners = form.rows.owners[source_rows]
+    limits_on_z = sparse.csr_array((limits, (new_rows, owners)), (len(new_rows), form.owner_count))
+    z_weights = (form.shifts[source_rows] - limits_on_z).tocoo()
+    is_noise = np.abs(z_weights.data) <= noise[source_rows][z_weights.row]
+    z_weights.data[is_noise] = 0.0
+
+    is_first_kind = new_rows < len(with_lower)
+    rows = _Rows(
+        weights=sparse.hstack([z_weights, form.weights[source_rows]]),
+        lower=np.where(is_first_kind, 0.0, -np.inf),
+        upper=np.where(is_first_kind & ~is_equation[source_rows], np.inf, 0.0),
+    )
+    return rows, source_rows
 
 
-def _switching_rows(form: Form, ranges: Floats) -> _Rows:
-    """lower·z ≤ x ≤ upper·z, which holds an absent owner's variable at 0.
+def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
+    """Return the rows that hold an absent owner's variables at 0.
 
-    A variable with no such bound stays open. The program then allows more than the game does, and
-    the search closes the variable when a plan misuses it.
+        x − lower·z ≥ 0     for each variable with a finite lower bound other than 0, and then
+        x − upper·z ≤ 0     for each with such an upper bound.
+
+    A variable with an infinite bound stays open. The program then allows more than the game does,
+    and the search closes the variable when a plan misuses it.
     """
     variables = form.variables
-    owners = len(form.fixed)
-    lower = np.maximum(variables.limits[0], ranges[0])
-    upper = np.minimum(variables.limits[1], ranges[1])
-    is_owned = variables.owners != owners - 1
+    lower = np.maximum(variables.limits[0], x_ranges[0])
+    upper = np.minimum(variables.limits[1], x_ranges[1])
+    is_owned = variables.owners != form.group
     with_lower = np.flatnonzero(is_owned & np.isfinite(lower) & (lower != 0))
     with_upper = np.flatnonzero(is_owned & np.isfinite(upper) & (upper != 0))
-    switched = np.append(with_lower, with_upper)
+    switched = np.append(with_lower, with_upper)  # the variable of each new row
     bounds = np.append(lower[with_lower], upper[with_upper])
-    rows = np.tile(np.arange(len(switched)), 2)
-    columns = np.append(owners + switched, variables.owners[switched])
-    weights = np.append(np.ones(len(switched)), -bounds)
-    matrix = sparse.csr_array((weights, (rows, columns)), (len(switched), owners + len(form.cost)))
 
-    is_lower = np.arange(len(switched)) < len(with_lower)
-    return matrix, np.where(is_lower, [[0.0], [np.inf]], [[-np.inf], [0.0]])
+    rows = np.arange(len(switched))
+    x_columns = form.owner_count + switched
+    z_columns = variables.owners[switched]
+    values = np.append(np.ones(len(rows)), -bounds)
+    positions = (np.append(rows, rows), np.append(x_columns, z_columns))
+    is_first_kind = rows < len(with_lower)
+    return _Rows(
+        weights=sparse.csr_array((values, positions), (len(rows), _column_count(form))),
+        lower=np.where(is_first_kind, 0.0, -np.inf),
+        upper=np.where(is_first_kind, np.inf, 0.0),
+    )
 
 
-def _team_rows(needs: Flags, variables: int) -> _Rows:
-    """z_T ≤ z_i for each player i of a team T, and Σ z_i − z_T ≤ |T| − 1."""
-    owners, players = needs.shape
-    z = sparse.eye_array(owners, owners + variables, format="csr")
-    teams = needs[players:-1]
-    team, player = teams.nonzero()
-    needing = z[players + team] - z[player]
-    forcing = sparse.csr_array(teams.astype(float)) @ z[:players] - z[players:-1]
-    most = np.append(np.zeros(len(team)), teams.sum(axis=1) - 1)
-    return sparse.vstack([needing, forcing]), np.array([np.full(len(most), -np.inf), most])
+def _team_rows(form: Form, needs: Flags) -> _Rows:
+    """Return the rows that make the z of each team T the product of its players' z.
+
+        z_T − z_i ≤ 0               for each player i of T, and then
+        Σ z_i − z_T ≤ |T| − 1.
+
+    `needs` is owners × players, and flags the players of each owner.
+    """
+    # Row o of this matrix picks z_o out of the columns.
+    z = sparse.eye_array(form.owner_count, _column_count(form), format="csr")
+    player_z = z[: form.player_count]
+    team_z = z[form.player_count : form.group]
+    is_in_team = needs[form.player_count : form.group]  # teams × players
+
+    teams, players = is_in_team.nonzero()
+    off_without_a_player = team_z[teams] - player_z[players]
+    on_with_all_players = sparse.csr_array(is_in_team.astype(float)) @ player_z - team_z
+    team_sizes = is_in_team.sum(axis=1)
+    upper = np.append(np.zeros(len(teams)), team_sizes - 1)
+    return _Rows(
+        weights=sparse.vstack([off_without_a_player, on_with_all_players]),
+        lower=np.full(len(upper), -np.inf),
+        upper=upper,
+    )
+
+
+def _column_count(form: Form) -> int:
+    return form.owner_count + len(form.cost)

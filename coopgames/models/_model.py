@@ -1,8 +1,12 @@
-"""Stating a model in blocks of numpy arrays, for plugins that need no modelling library."""
+"""`Model`: stating a linear model in numpy arrays, for plugins that need no modelling library.
+
+A *block* is the array of variables, or of rows, that one call adds. An *item* is one variable or
+one row. This module collects the blocks and joins them into one matrix. It solves nothing.
+"""
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,11 +16,13 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.lp import LinearProgram
 from coopgames.games._game import Kind
-from coopgames.models._matrix import NOBODY, Items, Matrix
+from coopgames.models._matrix import NO_TIME, Items, Matrix
 
 
 @attrs.frozen(eq=False)
 class _Block:
+    """A block's name and shape, with flat arrays that have an entry for each of its items."""
+
     name: str
     shape: tuple[int, ...]
     lower: Floats
@@ -25,54 +31,87 @@ class _Block:
     times: Integers
 
 
+class _Entries(NamedTuple):
+    """Some non-zero entries of the model's matrix. The three arrays have the same length."""
+
+    weights: Floats
+    rows: Integers
+    columns: Integers
+
+
 class _Blocks:
-    """The variables or the rows of a Model, numbered through in the order of their blocks."""
+    """All the variables of a Model, or all its rows. Their numbers run on from block to block."""
 
     def __init__(self) -> None:
         self.blocks: list[_Block] = []
         self.count = 0
 
-    def add(self, name: str, shape: tuple[int, ...], *parts: ArrayLike) -> Integers:
-        """Append a block and give its items' numbers, in its shape.
-
-        `parts` are the lower limits, upper limits, players and times, each broadcast to the shape.
-        """
-        flat = (np.broadcast_to(part, shape).ravel() for part in parts)
-        self.blocks.append(_Block(name, shape, *flat))
-        first = self.count
+    def add(
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        lower: ArrayLike,
+        upper: ArrayLike,
+        players: ArrayLike,
+        times: ArrayLike,
+    ) -> Integers:
+        """Append a block of this shape, and return the numbers of its items in that shape."""
+        block = _Block(
+            name=name,
+            shape=shape,
+            lower=_broadcast_flat(lower, shape),
+            upper=_broadcast_flat(upper, shape),
+            players=_broadcast_flat(players, shape),
+            times=_broadcast_flat(times, shape),
+        )
+        self.blocks.append(block)
+        first_number = self.count
         self.count += math.prod(shape)
-        return np.arange(first, self.count).reshape(shape)
+        return np.arange(first_number, self.count).reshape(shape)
 
-    def joined(self, part: str, kind: type) -> Any:
-        """The field named `part` of all blocks, as one flat array of the type `kind`."""
-        return np.concatenate([[], *(getattr(block, part) for block in self.blocks)]).astype(kind)
-
-    def name(self, k: int) -> str:
-        """The k-th item's name: its block's, and its index in that block, as in `buy[0, 2]`."""
+    def name_of(self, number: int) -> str:
+        """Return an item's name, which is its block's name and its index there: `buy[0, 2]`."""
+        offset = number
         for block in self.blocks:
-            if k < len(block.lower):
+            block_size = len(block.lower)
+            if offset < block_size:
                 break
-            k -= len(block.lower)
+            offset -= block_size
         if not block.shape:
             return block.name
-        return block.name + str([int(place) for place in np.unravel_index(k, block.shape)])
+        index = [int(coordinate) for coordinate in np.unravel_index(offset, block.shape)]
+        return f"{block.name}{index}"
 
-    def items(self) -> Items:
-        sizes = [len(block.lower) for block in self.blocks]
-        family = np.repeat(np.arange(len(sizes)), sizes)
+    def as_items(self) -> Items:
+        """Join the blocks into flat arrays, in which each block is one family of items."""
+        blocks = self.blocks
+        block_sizes = [len(block.lower) for block in blocks]
         return Items(
-            lower=self.joined("lower", float),
-            upper=self.joined("upper", float),
-            owners=self.joined("players", int),
-            times=self.joined("times", int),
-            family=family,
-            families=[block.name for block in self.blocks],
-            name=self.name,
+            lower=_joined([block.lower for block in blocks], float),
+            upper=_joined([block.upper for block in blocks], float),
+            owners=_joined([block.players for block in blocks], int),
+            times=_joined([block.times for block in blocks], int),
+            family=np.repeat(np.arange(len(blocks)), block_sizes),
+            families=[block.name for block in blocks],
+            name=self.name_of,
         )
 
 
+def _broadcast_flat(values: ArrayLike, shape: tuple[int, ...]) -> Any:
+    """Broadcast the values to a shape, and flatten them."""
+    return np.broadcast_to(values, shape).ravel()
+
+
+def _joined(arrays: list[Any], dtype: type) -> Any:
+    """Concatenate flat arrays into one of this type. There may be none."""
+    return np.concatenate([[], *arrays]).astype(dtype)
+
+
 class Model:
-    """A linear model for `from_model`. `player` and `period` are positions, from 0; −1 is none.
+    """A linear or mixed-integer model for `from_model`, stated in numpy arrays.
+
+    `kind` is "cost" to minimise the objective, or "profit" to maximise it. This model minimises
+    2·x_0 + 3·x_1 in whole numbers, such that 2·x_0 + 5·x_1 ≥ 6:
 
     >>> model = Model()
     >>> x = model.variables("x", cost=[2.0, 3.0], whole=True)
@@ -87,7 +126,7 @@ class Model:
         self._rows = _Blocks()
         self._cost: list[Floats] = [np.empty(0)]
         self._whole: list[Flags] = [np.empty(0, dtype=bool)]
-        self._entries: list[tuple[Floats, Integers, Integers]] = []
+        self._entries: list[_Entries] = []
 
     def variables(
         self,
@@ -100,9 +139,31 @@ class Model:
         period: ArrayLike = -1,
         whole: bool = False,
     ) -> Integers:
-        """The numbers of new variables, in the shape that all the arguments broadcast to."""
+        """Add an array of variables, and return their numbers for use in `rows`.
+
+        The array has the shape that the arguments broadcast to.
+
+        name
+            The name of their family, for messages and stored plans.
+        cost
+            Each variable's weight in the objective.
+        lower, upper
+            Its bounds.
+        player
+            The position of the player who owns it, from 0. With −1 it is shared.
+        period
+            The position of its period, from 0. With −1 it has none.
+        whole
+            Whether the variables must be whole numbers.
+
+        Here each of two players buys in each of three periods:
+
+        >>> Model().variables("buy", cost=2.0, player=[[0], [1]], period=[0, 1, 2])
+        array([[0, 1, 2],
+               [3, 4, 5]])
+        """
         shape = np.broadcast(cost, lower, upper, player, period).shape
-        self._cost.append(np.broadcast_to(cost, shape).ravel())
+        self._cost.append(_broadcast_flat(cost, shape))
         self._whole.append(np.full(math.prod(shape), whole))
         return self._variables.add(name, shape, lower, upper, player, period)
 
@@ -115,40 +176,81 @@ class Model:
         *,
         player: ArrayLike = -1,
     ) -> Integers:
-        """Add rows lower ≤ Σ weights·variables ≤ upper, and give their numbers.
+        """Add rows of the form lower ≤ Σ weights·variables ≤ upper, and return their numbers.
 
-        Each term is a pair of weights and variables' numbers, which broadcast together. Their first
-        axis runs over the new rows, and any further axes are summed.
+        name
+            The name of their family, for messages.
+        terms
+            Pairs of weights and variables' numbers, which broadcast together. Their first axis
+            runs over the new rows, and any further axes are summed.
+        lower, upper
+            The limits of each row.
+        player
+            The position of the player who owns each row, from 0. With −1 it is shared.
+
+        Here make_t + buy_t ≥ demand_t, for two periods:
+
+        >>> model = Model()
+        >>> make = model.variables("make", cost=[1, 4])
+        >>> buy = model.variables("buy", cost=[3, 3])
+        >>> model.rows("demand", [(1, make), (1, buy)], lower=[5, 2])
+        array([0, 1])
         """
-        pairs = [np.broadcast_arrays(weights, variables) for weights, variables in terms]
-        numbers = self._rows.add(name, pairs[0][0].shape[:1], lower, upper, player, NOBODY)
-        for weights, variables in pairs:
-            used = weights != 0
-            self._entries.append((weights[used], numbers[used.nonzero()[0]], variables[used]))
-        return numbers
+        broadcast_terms = [np.broadcast_arrays(weights, variables) for weights, variables in terms]
+        first_weights, _ = broadcast_terms[0]
+        rows_shape = first_weights.shape[:1]
+        row_numbers = self._rows.add(name, rows_shape, lower, upper, player, NO_TIME)
+        for weights, variables in broadcast_terms:
+            is_used = weights != 0
+            row_of_weight = is_used.nonzero()[0]  # the index along the first axis
+            entries = _Entries(weights[is_used], row_numbers[row_of_weight], variables[is_used])
+            self._entries.append(entries)
+        return row_numbers
 
     def program(self) -> LinearProgram:
-        """The model as it stands, to be minimised. For a profit, its costs are negated."""
+        """Return the model as a program to minimise. For a profit, its costs are negated.
+
+        >>> model = Model("profit")
+        >>> _ = model.variables("sell", cost=3.0, upper=2)
+        >>> model.program().solve().cost
+        -6.0
+        """
         matrix = self.matrix()
         variables = matrix.variables
         sense = 1 if self.kind == "cost" else -1
-        whole = np.flatnonzero(matrix.whole)
-        program = LinearProgram(sense * matrix.cost, variables.lower, variables.upper, whole)
+        whole_columns = np.flatnonzero(matrix.whole)
+        program = LinearProgram(
+            sense * matrix.cost, variables.lower, variables.upper, whole_columns
+        )
         program.add_rows(matrix.weights, matrix.rows.lower, matrix.rows.upper)
         return program
 
     def matrix(self) -> Matrix:
-        """The form in which the core takes every model."""
-        nothing = np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int)
-        blocks = [nothing, *self._entries]
-        weights, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
-        shape = self._rows.count, self._variables.count
+        """Return the model as one matrix with owners and periods, as `from_model` reads it.
+
+        >>> model = Model()
+        >>> x = model.variables("x", cost=[2.0, 3.0])
+        >>> _ = model.rows("enough", [([2, 5], x[None])], lower=6)
+        >>> model.matrix().weights.toarray()
+        array([[2., 5.]])
+        """
         return Matrix(
             kind=self.kind,
             cost=np.concatenate(self._cost),
             constant=0.0,
-            weights=sparse.csr_array((weights, (rows, columns)), shape),
-            variables=self._variables.items(),
-            rows=self._rows.items(),
+            weights=self._sparse_weights(),
+            variables=self._variables.as_items(),
+            rows=self._rows.as_items(),
             whole=np.concatenate(self._whole),
         )
+
+    def _sparse_weights(self) -> Any:
+        """Return the weights of all rows as one sparse matrix, rows × variables."""
+        # numpy cannot concatenate an empty list, and a model may have no rows.
+        no_entries = _Entries(np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int))
+        batches = [no_entries, *self._entries]
+        weights = np.concatenate([batch.weights for batch in batches])
+        rows = np.concatenate([batch.rows for batch in batches])
+        columns = np.concatenate([batch.columns for batch in batches])
+        shape = (self._rows.count, self._variables.count)
+        return sparse.csr_array((weights, (rows, columns)), shape)

@@ -1,4 +1,10 @@
-"""Finding the players and the time in a name such as `charge(H01_7)` or `x_('H01',_7)`."""
+"""Finding the players and the time in a name such as `charge(H01_7)` or `x_('H01',_7)`.
+
+A name is split into *words*, which are its runs of letters and digits. The user's *label* for a
+player or a time is one or more words. Each part of a name then has a *role*: "player" or "time" for
+a label, and otherwise "number" or "word". The *shape* of `charge(H01_7)` is its list of roles, such
+as ("word", "player", "time"), and its *family* is `charge`.
+"""
 
 import re
 from collections import defaultdict
@@ -13,13 +19,18 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import listing, quoted
 from coopgames.models._doubts import USE_A_BUILDER
 from coopgames.models._matrix import (
-    NOBODY,
+    NO_TIME,
     UNKNOWN_TIME,
     Items,
-    Owners,
-    numbered,
-    tokens,
+    OwnerNumbers,
+    number_names,
+    words_in,
 )
+
+_BEFORE_BRACKET = re.compile(r"([^(\[]+?)_?[(\[]")  # the `x` of `x(A)`, `x[A]` and `x_(A)`
+_NO_POSITION = -1
+
+_Shape = tuple[str, ...]
 
 
 def is_number(label: str) -> bool:
@@ -28,70 +39,47 @@ def is_number(label: str) -> bool:
 
 
 class _Meaning(NamedTuple):
+    """What one part of a name stands for."""
+
     role: str
-    """`player` or `time`; for a word that is no label, `number` or `word`."""
     position: int
+    """The position among the players or the times, if the role is one of those."""
     label: str
 
 
 @attrs.frozen
-class Found:
+class ParsedName:
+    """What the name of a variable or a row says about it."""
+
     family: str
     players: tuple[int, ...]
     time: int
-    shape: tuple[str, ...]
-    """The role of each label and other word in turn."""
-    by_number: bool
+    """A position among the times, or NO_TIME."""
+    shape: _Shape
+    has_numbered_player: bool
     """Whether a player was found by a label that is only a number."""
 
 
-class Names:
-    """Reads names by the labels of the players and the times, and those of what players own."""
+class NameParser:
+    """Finds the labels of the players and the times in names."""
 
     def __init__(
         self, players: Sequence[str], times: Sequence[str], owners: Mapping[str, int]
     ) -> None:
-        meanings = [_Meaning("player", k, label) for k, label in enumerate(players)]
-        meanings += [_Meaning("player", k, label) for label, k in owners.items()]
-        meanings += [_Meaning("time", k, label) for k, label in enumerate(times)]
-        self._meanings: dict[tuple[str, ...], list[_Meaning]] = defaultdict(list)
-        for meaning in dict.fromkeys(meanings):
-            self._meanings[tokens(meaning.label)].append(meaning)
-        for meaning in meanings:  # linopy's files leave the spaces out
-            self._meanings.setdefault(tokens(meaning.label.replace(" ", "")), [meaning])
-        self._lengths = sorted({len(words) for words in self._meanings if words}, reverse=True)
-        self.seen: set[str] = set()
+        """`owners` has further labels, such as of a player's site, with that player's position."""
+        meanings = [_Meaning("player", player, label) for player, label in enumerate(players)]
+        meanings += [_Meaning("player", player, label) for label, player in owners.items()]
+        meanings += [_Meaning("time", time, label) for time, label in enumerate(times)]
+        self._meanings_of_words = _index_by_words(meanings)
+        word_counts = {len(words) for words in self._meanings_of_words if words}
+        self._label_lengths = sorted(word_counts, reverse=True)
+        self.seen_labels: set[str] = set()
         """The labels that were found so far."""
 
-    def _meaning_at(self, words: tuple[str, ...], start: int, name: str) -> tuple[_Meaning, int]:
-        """The meaning of the longest label at `words[start]`, and its number of words.
-
-        If no label starts there, it is that of the one word. A label with two meanings is refused.
-        """
-        for length in self._lengths:
-            fits = self._meanings.get(words[start : start + length])
-            if not fits or start + length > len(words):
-                continue
-            if len(fits) > 1:
-                meanings = [f"the {fit.role} {quoted(fit.label)}" for fit in fits]
-                raise InputError(
-                    f"in {quoted(name)}, a label could be {listing(meanings, last='or')}. Give "
-                    "each a label of its own letters and digits, such as P1 and T1."
-                )
-            self.seen.add(fits[0].label)
-            return fits[0], length
-        role = "number" if words[start].isdecimal() else "word"
-        return _Meaning(role, NOBODY, words[start]), 1
-
-    def read(self, name: str) -> Found:
-        """The family, players and time in a name. It raises if they are ambiguous."""
-        words = tokens(name)
-        meanings = []
-        start = 0
-        while start < len(words):
-            meaning, length = self._meaning_at(words, start, name)
-            meanings.append(meaning)
-            start += length
+    def parse(self, name: str) -> ParsedName:
+        """Return the family, players and time in a name. It raises if they are ambiguous."""
+        words = words_in(name)
+        meanings = self._meanings_in(words, name)
         players = [meaning for meaning in meanings if meaning.role == "player"]
         times = [meaning.position for meaning in meanings if meaning.role == "time"]
         if len(times) > 1:
@@ -99,65 +87,153 @@ class Names:
                 f"{quoted(name)} holds several labels of periods. If one is another index, give "
                 "the periods labels of their own, such as T1."
             )
-        numbers = [player for player in players if is_number(player.label)]
-        if len(numbers) > 1:
+        numbered_players = [player for player in players if is_number(player.label)]
+        if len(numbered_players) > 1:
             raise InputError(
                 f"{quoted(name)} holds several numbers that could be players. Give the players "
                 f"labels with letters, such as P1, or {USE_A_BUILDER}."
             )
         shape = tuple(meaning.role for meaning in meanings)
-        return Found(
+        return ParsedName(
             family=_family(name, words, shape),
             players=tuple(player.position for player in players),
-            time=times[0] if times else NOBODY,
+            time=times[0] if times else NO_TIME,
             shape=shape,
-            by_number=bool(numbers),
+            has_numbered_player=bool(numbered_players),
         )
 
+    def _meanings_in(self, words: tuple[str, ...], name: str) -> list[_Meaning]:
+        """Read the words of `name` from left to right, and return the meaning of each part."""
+        meanings = []
+        start = 0
+        while start < len(words):
+            meaning, word_count = self._read_part(words, start, name)
+            meanings.append(meaning)
+            start += word_count
+        return meanings
 
-def _family(name: str, words: tuple[str, ...], shape: tuple[str, ...]) -> str:
-    """The part of a name before its bracket, or else its words before a label or a number."""
-    if before_bracket := re.match(r"([^(\[]+?)_?[(\[]", name):
-        return before_bracket[1]
-    first_label = next((k for k, role in enumerate(shape) if role != "word"), len(shape))
-    return "_".join(words[:first_label]) or name
+    def _read_part(self, words: tuple[str, ...], start: int, name: str) -> tuple[_Meaning, int]:
+        """Return the meaning of the part that begins at `words[start]`, and its number of words.
+
+        The part is the longest label that begins there, which is added to `seen_labels`. If there
+        is none, it is that one word. A label with two meanings is refused.
+        """
+        for length in self._label_lengths:
+            end = start + length
+            meanings = self._meanings_of_words.get(words[start:end])
+            if not meanings or end > len(words):
+                continue
+            if len(meanings) > 1:
+                raise _ambiguous_label_error(name, meanings)
+            self.seen_labels.add(meanings[0].label)
+            return meanings[0], length
+        word = words[start]
+        role = "number" if word.isdecimal() else "word"
+        return _Meaning(role, _NO_POSITION, word), 1
 
 
-def items_of(names: Sequence[str], found: list[Found], ends: Floats, owners: Owners) -> Items:
-    """The variables or the rows, from what was found in their names."""
-    shapes: dict[str, set[tuple[str, ...]]] = defaultdict(set)
-    for entry in found:
-        shapes[entry.family].add(entry.shape)
-    times = []
-    for name, entry in zip(names, found, strict=True):
-        missed = _missed_roles(entry.shape, shapes[entry.family])
-        if "player" in missed:
-            raise InputError(
-                f"{quoted(name)} has a number where others of its family have a player. Add it to "
-                f"the players, give the players labels with letters, such as P1, or "
-                f"{USE_A_BUILDER}."
-            )
-        if "time" in missed and entry.time == NOBODY:
-            times.append(UNKNOWN_TIME)
-        else:
-            times.append(entry.time)
-    family, families = numbered([entry.family for entry in found])
-    owner_numbers = np.array([owners.number(entry.players) for entry in found], dtype=int)
-    name_of = list(names).__getitem__
-    return Items(
-        ends[0], ends[1], owner_numbers, np.array(times, dtype=int), family, families, name_of
+def _index_by_words(meanings: list[_Meaning]) -> dict[tuple[str, ...], list[_Meaning]]:
+    """Map the words of each label to the distinct meanings that have them.
+
+    linopy's files leave the spaces out, so "Old Town" is also found as "OldTown", unless that is
+    another label.
+    """
+    index: dict[tuple[str, ...], list[_Meaning]] = {}
+    for meaning in meanings:
+        with_these_words = index.setdefault(words_in(meaning.label), [])
+        if meaning not in with_these_words:
+            with_these_words.append(meaning)
+    for meaning in meanings:
+        without_spaces = meaning.label.replace(" ", "")
+        index.setdefault(words_in(without_spaces), [meaning])
+    return index
+
+
+def _ambiguous_label_error(name: str, meanings: list[_Meaning]) -> InputError:
+    options = [f"the {meaning.role} {quoted(meaning.label)}" for meaning in meanings]
+    return InputError(
+        f"in {quoted(name)}, a label could be {listing(options, last='or')}. Give "
+        "each a label of its own letters and digits, such as P1 and T1."
     )
 
 
-def _missed_roles(shape: tuple[str, ...], others: set[tuple[str, ...]]) -> set[str]:
-    """The roles that `others` of the family have where this name has something unknown.
+def _family(name: str, words: tuple[str, ...], shape: _Shape) -> str:
+    """Return the part of a name before its bracket, or else its words before a label or a number.
 
-    A number that is no label misses whatever role the others have there. A word misses only a time.
+    A name that starts with a label or a number is its own family.
     """
-    return {
-        role
-        for other in others
-        if len(other) == len(shape)
-        for own, role in zip(shape, other, strict=True)
-        if own == "number" or (own == "word" and role == "time")
-    }
+    before_bracket = _BEFORE_BRACKET.match(name)
+    if before_bracket:
+        return before_bracket[1]
+    leading_words = []
+    for word, role in zip(words, shape, strict=False):
+        if role != "word":
+            break
+        leading_words.append(word)
+    if not leading_words:
+        return name
+    return "_".join(leading_words)
+
+
+def items_of(
+    names: Sequence[str], parsed_names: list[ParsedName], limits: Floats, owners: OwnerNumbers
+) -> Items:
+    """Return a model's variables, or its rows, with the owners and times in their parsed names.
+
+    `limits` has a row of their lower limits and a row of their upper ones.
+    """
+    shapes_by_family: dict[str, set[_Shape]] = defaultdict(set)
+    for parsed in parsed_names:
+        shapes_by_family[parsed.family].add(parsed.shape)
+    times = [
+        _checked_time(name, parsed, shapes_by_family[parsed.family])
+        for name, parsed in zip(names, parsed_names, strict=True)
+    ]
+    family_numbers, families = number_names([parsed.family for parsed in parsed_names])
+    owner_numbers = [owners.assign(parsed.players) for parsed in parsed_names]
+    lower, upper = limits
+    return Items(
+        lower=lower,
+        upper=upper,
+        owners=np.array(owner_numbers, dtype=int),
+        times=np.array(times, dtype=int),
+        family=family_numbers,
+        families=families,
+        name=list(names).__getitem__,
+    )
+
+
+def _checked_time(name: str, parsed: ParsedName, shapes_in_family: set[_Shape]) -> int:
+    """Return a name's time, after comparing it with the other names of its family.
+
+    If it has something unknown where they have a time, the time is UNKNOWN_TIME. If it has an
+    unknown number where they have a player, it is refused.
+    """
+    missed_roles = _missed_roles(parsed.shape, shapes_in_family)
+    if "player" in missed_roles:
+        raise InputError(
+            f"{quoted(name)} has a number where others of its family have a player. Add it to "
+            f"the players, give the players labels with letters, such as P1, or "
+            f"{USE_A_BUILDER}."
+        )
+    if "time" in missed_roles and parsed.time == NO_TIME:
+        return UNKNOWN_TIME
+    return parsed.time
+
+
+def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
+    """Return the roles that other shapes of this length have, where this one has no label.
+
+    An unknown number may have been meant in any role. An unknown word counts only against a time.
+
+    >>> _missed_roles(("word", "number"), {("word", "player")})
+    {'player'}
+    """
+    missed = set()
+    for other_shape in other_shapes:
+        if len(other_shape) != len(shape):
+            continue
+        for role, other_role in zip(shape, other_shape, strict=True):
+            if role == "number" or (role == "word" and other_role == "time"):
+                missed.add(other_role)
+    return missed

@@ -1,7 +1,13 @@
-"""From a labelled matrix to its form: whose each part is, when it falls, and who carries it."""
+"""Turning a `Matrix` with owners and times into a `Form`, which is a function of the coalition.
+
+An *owner* is a player, a team of players who are all needed, or the group. A *membership* is a
+variable that is 1 if its player is in the coalition. A *node* is a billing period, or a node of
+the scenario tree. A variable is *carried over* if it is in a row of a later node, as stock is. Its
+*holders* are the owners who take it along when they leave. This module solves nothing.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,114 +17,161 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import choices, quoted
 from coopgames.games._tree import Tree
-from coopgames.models._form import Form, Part
+from coopgames.models._form import Form, FormItems
 from coopgames.models._matrix import NOBODY, UNKNOWN_TIME, Items, Matrix
 from coopgames.models.readers._stated import rounded_inwards, with_infinities
 
 
 @attrs.frozen(eq=False)
 class Labels:
-    """All that the user says about a model."""
+    """All that the user says about a model, in the arguments of `from_model` or in a game file."""
 
     players: Sequence[str]
     times: Sequence[str]
+    """The model's labels for time, in order. A static game has none."""
     nodes: Integers
-    """The billing period of each time."""
+    """The node in which each of those times is billed."""
     tree: Tree
     member: str
+    """The family of the membership variables."""
     common: Collection[str]
+    """The shared rows whose constants every coalition has in full, or "objective"."""
     ownership: Mapping[str, Floats]
     """For a family of shared variables, players × periods of weights."""
     owners: Mapping[str, int]
     """The player who owns whatever has this label."""
 
     def nodes_of(self, times: Integers) -> Integers:
-        """The billing period of each time.
+        """Return the node in which each of these times is billed.
 
-        What has no time, or an unknown one, is decided in the first period.
+        What has no time, or an unknown one, is decided in the first node.
         """
-        # NOBODY (−1) and UNKNOWN_TIME (−2) index the two zeros at the end.
-        return np.append(self.nodes, [0, 0])[times]
+        # NO_TIME (−1) and UNKNOWN_TIME (−2) index from the end, where they find node 0.
+        node_of_time = np.append(self.nodes, [0, 0])
+        return node_of_time[times]
 
 
-def members_in(matrix: Matrix, labels: Labels) -> Flags:
-    """The variables that are 1 for a coalition's members."""
+def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
+    """Flag the matrix's membership variables, which are those of the family `labels.member`."""
     variables = matrix.variables
-    is_member = np.array([name == labels.member for name in variables.families], dtype=bool)
-    return is_member[variables.family]
+    is_member_family = np.array([name == labels.member for name in variables.families], dtype=bool)
+    return is_member_family[variables.family]
 
 
 def form_of(matrix: Matrix, labels: Labels) -> Form:
-    """The matrix as a function of the coalition: its membership variables become the form's z.
+    """Restate the matrix as min cost·x + fixed·z, with lower·z ≤ weights·x + shifts·z ≤ upper·z.
 
-    Their costs go into `fixed`, and their weights into `shifts`. The form's rows may still bind
-    after their owner has left, which `freed` mends.
+    The membership variables become z, so their costs go into `fixed` and their weights into
+    `shifts`. The other variables are x. A row may still bind after its owner has left, which
+    `_leaving.py` mends.
     """
-    group = len(labels.players) + len(matrix.teams)
-    is_member = members_in(matrix, labels)
-    decisions = np.flatnonzero(~is_member)
-    members = np.flatnonzero(is_member)
+    group = len(labels.players) + len(matrix.teams)  # the last owner
+    is_membership = membership_flags(matrix, labels)
+    x_columns = np.flatnonzero(~is_membership)
+    z_columns = np.flatnonzero(is_membership)
     weights = sparse.csr_array(matrix.weights, copy=True)
     weights.eliminate_zeros()
-    owners = np.where(matrix.variables.owners == NOBODY, group, matrix.variables.owners)
-    row_owners = np.where(matrix.rows.owners == NOBODY, group, matrix.rows.owners)
-    nodes = labels.nodes_of(matrix.variables.times)
-    row_nodes = _row_nodes(weights[:, decisions].tocoo(), nodes[decisions], matrix, labels)
-    is_carried = reaching_later(weights, nodes, row_nodes) & ~is_member
+    x_weights = weights[:, x_columns]
+
+    variables = _placed_variables(matrix, labels, group)
+    rows = _placed_rows(matrix, labels, group, x_weights, variables.nodes[x_columns])
+    is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
-    holders = _holders(matrix, labels, is_carried, owners, nodes)
+    holders = _holders(matrix.variables, labels, is_carried, owner_count=group + 1)
 
     sense = 1.0 if matrix.kind == "cost" else -1.0
-    fixed = np.zeros((group + 1, len(labels.tree.nodes)))
-    np.add.at(fixed, (owners[members], nodes[members]), sense * matrix.cost[members])
+    cost = sense * matrix.cost
+    fixed = np.zeros((group + 1, len(labels.tree.nodes)))  # owners × nodes
+    np.add.at(fixed, (variables.owners[z_columns], variables.nodes[z_columns]), cost[z_columns])
     fixed[group, 0] += sense * matrix.constant
-    bounds = rounded_inwards(limits_of(matrix.variables), matrix.whole)
-    variables = Part(bounds[:, decisions], owners[decisions], nodes[decisions], numbers=decisions)
-    rows = Part(limits_of(matrix.rows), row_owners, row_nodes, numbers=np.arange(len(row_nodes)))
     return Form(
-        cost=sense * matrix.cost[decisions],
+        cost=cost[x_columns],
         fixed=fixed,
-        weights=weights[:, decisions],
-        shifts=weights[:, members] @ holders[members],
-        holders=holders[decisions],
-        variables=variables,
+        weights=x_weights,
+        # A membership's one holder is its player, so this moves its weights to that player's z.
+        shifts=weights[:, z_columns] @ holders[z_columns],
+        holders=holders[x_columns],
+        variables=variables.at(x_columns),
         rows=rows,
-        whole=matrix.whole[decisions],
+        whole=matrix.whole[x_columns],
         teams=matrix.teams,
     )
 
 
+def _placed_variables(matrix: Matrix, labels: Labels, group: int) -> FormItems:
+    """Return all variables with their bounds, owners and nodes. Shared ones are the `group`'s."""
+    variables = matrix.variables
+    return FormItems(
+        limits=rounded_inwards(limits_of(variables), matrix.whole),
+        owners=np.where(variables.owners == NOBODY, group, variables.owners),
+        nodes=labels.nodes_of(variables.times),
+        numbers=np.arange(len(matrix.cost)),
+    )
+
+
+def _placed_rows(
+    matrix: Matrix, labels: Labels, group: int, x_weights: Any, x_nodes: Integers
+) -> FormItems:
+    """Return all rows with their limits, owners and nodes. Shared ones are the `group`'s.
+
+    A row's node is the latest among its variables, or that of its own time label if it has none.
+    `x_weights` (rows × variables) and `x_nodes` leave out the membership variables.
+    """
+    rows = matrix.rows
+    entries = x_weights.tocoo()
+    nodes = labels.nodes_of(rows.times)
+    nodes[entries.row] = latest_nodes(entries, x_nodes)[entries.row]
+    if not labels.tree.is_line:
+        _require_one_scenario_in_each_row(rows, labels.tree, entries, nodes, x_nodes)
+    return FormItems(
+        limits=limits_of(rows),
+        owners=np.where(rows.owners == NOBODY, group, rows.owners),
+        nodes=nodes,
+        numbers=np.arange(len(nodes)),
+    )
+
+
 def limits_of(items: Items) -> Floats:
-    """The lower and upper limits as 2 × items, with huge ones made infinite."""
+    """Return the lower and upper limits as 2 × items, with huge ones made infinite."""
     return with_infinities(np.array([items.lower, items.upper]))
 
 
-def _row_nodes(entries: Any, nodes: Integers, matrix: Matrix, labels: Labels) -> Integers:
-    """Each row's node: the latest of its variables', or its own label's if it has none.
-
-    On a tree, a row whose variables are not on one path from the root is refused.
-    """
-    row_nodes = labels.nodes_of(matrix.rows.times)
-    row_nodes[entries.row] = 0
-    np.maximum.at(row_nodes, entries.row, nodes[entries.col])
-    if not labels.tree.is_line:
-        ends = zip(row_nodes[entries.row].tolist(), nodes[entries.col].tolist(), strict=True)
-        for (last, node), row in dict(zip(ends, entries.row, strict=True)).items():
-            if node not in labels.tree.way(last):
-                raise InputError(
-                    f"the row {quoted(matrix.rows.name(row))} joins nodes of different scenarios. "
-                    "State it for each scenario on its own."
-                )
-    return row_nodes
-
-
-def reaching_later(weights: Any, nodes: Integers, row_nodes: Integers) -> Flags:
-    """The variables that are in a row of a later period than their own."""
+def latest_nodes(weights: Any, variable_nodes: Integers) -> Integers:
+    """For each row of the sparse `weights`, return the latest node of its variables, or else 0."""
     entries = weights.tocoo()
-    later = np.zeros(len(nodes), dtype=bool)
-    crosses_periods = row_nodes[entries.row] != nodes[entries.col]
-    later[entries.col[crosses_periods]] = True
-    return later
+    latest = np.zeros(weights.shape[0], dtype=int)
+    np.maximum.at(latest, entries.row, variable_nodes[entries.col])
+    return latest
+
+
+def _require_one_scenario_in_each_row(
+    rows: Items, tree: Tree, entries: Any, row_nodes: Integers, variable_nodes: Integers
+) -> None:
+    """Refuse a row that has a variable which is not on the way from the root to the row's node.
+
+    `entries` is the matrix of rows × variables, in scipy's coordinate format.
+    """
+    node_pairs = zip(
+        row_nodes[entries.row].tolist(), variable_nodes[entries.col].tolist(), strict=True
+    )
+    # Each pair of nodes is tested once, and keeps one of its rows for the message.
+    example_rows = dict(zip(node_pairs, entries.row, strict=True))
+    for (row_node, variable_node), row in example_rows.items():
+        if variable_node not in tree.way(row_node):
+            raise InputError(
+                f"the row {quoted(rows.name(row))} joins nodes of different scenarios. "
+                "State it for each scenario on its own."
+            )
+
+
+def carried_over(weights: Any, variable_nodes: Integers, row_nodes: Integers) -> Flags:
+    """Flag the variables that are in a row of a later node than their own."""
+    entries = weights.tocoo()
+    # A row's node is the latest of its variables', so a different node is a later one.
+    is_in_later_row = row_nodes[entries.row] != variable_nodes[entries.col]
+    is_carried = np.zeros(len(variable_nodes), dtype=bool)
+    is_carried[entries.col[is_in_later_row]] = True
+    return is_carried
 
 
 def _require_known_times(variables: Items, is_carried: Flags) -> None:
@@ -131,45 +184,77 @@ def _require_known_times(variables: Items, is_carried: Flags) -> None:
         )
 
 
-def _holders(
-    matrix: Matrix, labels: Labels, is_carried: Flags, owners: Integers, nodes: Integers
-) -> Any:
-    """Variables × owners: a variable's owner takes it along, or else `ownership` divides it."""
-    variables = matrix.variables
-    players = len(labels.players)
-    is_shared = variables.owners == NOBODY
-    is_unowned = is_carried & is_shared
-    owned = np.flatnonzero(~is_shared)
-    entries = [(np.ones(len(owned)), owned, owners[owned])]
-    for key, weights in labels.ownership.items():
-        is_named = _shared_family(variables, key)
-        columns = np.flatnonzero(is_named & is_unowned)
-        is_unowned &= ~is_named
-        parts = weights[:, nodes[columns]]
-        unweighted = columns[~parts.any(axis=0)]
-        if unweighted.size:
-            name = variables.name(unweighted[0])
-            raise InputError(f"ownership: all weights for {quoted(name)} are 0. Give one.")
-        parts = parts / parts.sum(axis=0)
-        holders = np.tile(np.arange(players), len(columns))
-        entries.append((parts.T.ravel(), columns.repeat(players), holders))
-    if is_unowned.any():
-        stray = int(is_unowned.argmax())
+class _Holdings(NamedTuple):
+    """For each k, `holders[k]` takes along `fractions[k]` of the variable `columns[k]`."""
+
+    fractions: Floats
+    columns: Integers
+    holders: Integers
+
+
+def _holders(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
+    """Return the fraction of each variable that each owner takes along, as variables × owners.
+
+    A variable with an owner goes wholly with that owner. A shared one that is carried over is
+    divided among the players by the user's `ownership`.
+    """
+    owned = np.flatnonzero(variables.owners != NOBODY)
+    of_owned = _Holdings(np.ones(len(owned)), owned, variables.owners[owned])
+    holdings = [of_owned, *_holdings_of_shared(variables, labels, is_carried)]
+    fractions = np.concatenate([holding.fractions for holding in holdings])
+    columns = np.concatenate([holding.columns for holding in holdings])
+    holders = np.concatenate([holding.holders for holding in holdings])
+    return sparse.csr_array((fractions, (columns, holders)), (len(variables.owners), owner_count))
+
+
+def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> list[_Holdings]:
+    """Divide each shared variable that is carried over, by the first `ownership` key that names it.
+
+    It raises if no key names such a variable.
+    """
+    nodes = labels.nodes_of(variables.times)
+    lacks_holders = is_carried & (variables.owners == NOBODY)
+    holdings = []
+    for key, weights_by_node in labels.ownership.items():
+        is_named = _shared_variables_named(variables, key)
+        columns = np.flatnonzero(is_named & lacks_holders)
+        holdings.append(_divided_by_weights(variables, columns, weights_by_node[:, nodes[columns]]))
+        lacks_holders &= ~is_named
+    if lacks_holders.any():
+        stray = int(lacks_holders.argmax())
         raise InputError(
             f"{quoted(variables.name(stray))} carries over into a later period, and nobody owns "
             f'it. Say who does, as in ownership = {{ "{variables.family_of(stray)}" = "equal" }}, '
             "or give each player a variable of its own."
         )
-    parts, *places = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((parts, places), (len(nodes), players + len(matrix.teams) + 1))
+    return holdings
 
 
-def _shared_family(variables: Items, key: str) -> Flags:
-    """Flags for the shared variables that `key` names. It raises if there are none."""
+def _divided_by_weights(variables: Items, columns: Integers, weights: Floats) -> _Holdings:
+    """Divide the variables `columns` in proportion to `weights`, which is players × columns."""
+    unweighted = columns[~weights.any(axis=0)]
+    if unweighted.size:
+        name = variables.name(unweighted[0])
+        raise InputError(f"ownership: all weights for {quoted(name)} are 0. Give one.")
+    player_count = len(weights)
+    fractions = weights / weights.sum(axis=0)
+    # The entries run through all players for the first column, then for the second, and so on.
+    return _Holdings(
+        fractions=fractions.T.ravel(),
+        columns=columns.repeat(player_count),
+        holders=np.tile(np.arange(player_count), len(columns)),
+    )
+
+
+def _shared_variables_named(variables: Items, key: str) -> Flags:
+    """Flag the shared variables that a key of `ownership` names. It raises if there are none."""
     is_shared = variables.owners == NOBODY
-    is_named = variables.called(key) & is_shared
-    if not is_named.any():
-        known = [variables.families[k] for k in np.unique(variables.family[is_shared])]
-        hint = choices(key, known) if known else "Leave it out."
-        raise InputError(f"ownership: {quoted(key)} is no shared variable. {hint}")
-    return is_named
+    is_named = variables.named_by(key) & is_shared
+    if is_named.any():
+        return is_named
+    shared_families = variables.families_among(is_shared)
+    if shared_families:
+        hint = choices(key, shared_families)
+    else:
+        hint = "Leave it out."
+    raise InputError(f"ownership: {quoted(key)} is no shared variable. {hint}")

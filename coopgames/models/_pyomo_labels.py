@@ -1,8 +1,16 @@
-"""Whose each variable and row of one Pyomo model is, and when, by its index and its name."""
+"""Finding the owner and the time of each variable and row of one Pyomo model.
+
+A *family* is one Pyomo component, such as `x`, taken over all the blocks that have it. Its
+*entries* are its single variables or rows, such as `x[A, 3]`. Each *position* in their index has a
+*role*, which `_index_sets.py` finds: "player", "time" or none. An entry's owner is the set of the
+players in its index and in its family's name. The user's `owners` gives further labels to players.
+
+This module imports Pyomo, so it is itself imported only when a Pyomo model arrives.
+"""
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,239 +21,343 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.models._doubts import USE_A_BUILDER
-from coopgames.models._index_sets import IndexSets, Position, sources_of
+from coopgames.models._index_sets import NO_ROLE, IndexSets, Position, sets_behind
 from coopgames.models._matrix import (
+    NO_TIME,
     NOBODY,
     UNKNOWN_TIME,
     Items,
     Matrix,
-    Owners,
+    OwnerNumbers,
     matrix_of,
 )
-from coopgames.models._names import Names, is_number
+from coopgames.models._names import NameParser, is_number
 from coopgames.models._owning import Labels
-from coopgames.models.readers._pyomo import MEMBER_RANK, OBJECTIVE, Compiled, Factor, read_pyomo
+from coopgames.models.readers._pyomo import (
+    MEMBER_RANK,
+    OBJECTIVE,
+    OWNED_RANK,
+    SHARED_RANK,
+    Compiled,
+    Factor,
+    read_pyomo,
+)
 
-_LISTS = (environ.ConstraintList, environ.VarList)  # whose numbers are no labels
+_LISTS = (environ.ConstraintList, environ.VarList)  # their indices only count, and are no labels
 
-
-class PyomoLabels:
-    """`players` and `periods` are as the user passed them, since they may be the model's sets."""
-
-    def __init__(self, model: Any, labels: Labels, players: Any, periods: Any) -> None:
-        self._model = model
-        self._labels = labels
-        self._sets = [s if hasattr(s, "subsets") else None for s in (players, periods)]
-        self._pairs = {player for player in players if isinstance(player, tuple)}
-        self._player_at = {label: k for k, label in enumerate(labels.players)}
-        self._time_at = {label: k for k, label in enumerate(labels.times)}
-        self._owners = Owners(len(labels.players))
-        # A component's own name may hold a label too, though not one that is only a number.
-        self._names = Names(
-            [_if_worded(label) for label in labels.players],
-            [_if_worded(label) for label in labels.times],
-            {label: k for label, k in labels.owners.items() if _if_worded(label)},
-        )
-        self.seen = self._names.seen
-        """The labels of `owners` that were found."""
-
-    def compiled(self) -> Compiled:
-        return read_pyomo(self._model, self._rank)
-
-    def _rank(self, variable: Any) -> int:
-        """How much is lost if a fixed variable is taken for its value.
-
-        It is MEMBER_RANK for a membership, 1 if its index has a player or an owned label, and else
-        0.
-        """
-        if variable.parent_component().local_name == self._labels.member:
-            return MEMBER_RANK
-        index = map(str, _flat(variable, variable.parent_component()))
-        return any(label in self._player_at or label in self._labels.owners for label in index)
-
-    def matrix(self, compiled: Compiled) -> Matrix:
-        """The compiled model, with an owner and a time for each variable and row."""
-        stated = compiled.stated
-        given_sets = list(self._sets)
-        member_variable = self._model.component(self._labels.member)
-        if given_sets[0] is None and member_variable is not None and member_variable.dim() == 1:
-            given_sets[0] = member_variable.index_set()
-        variables = _by_family(compiled.variables, self._pairs)
-        rows = _by_family(compiled.rows, self._pairs)
-        positions = {name: _positions(family) for name, family in (variables | rows).items()}
-        roles = IndexSets((self._labels.players, self._labels.times), given_sets).roles(positions)
-        matrix = matrix_of(
-            stated,
-            self._items(variables, roles, stated.bounds, stated.variables),
-            self._items(rows, roles, stated.limits, stated.rows),
-            self._owners,
-        )
-        _require_owned_factors(matrix, compiled.factors, len(self._labels.players))
-        return matrix
-
-    def _items(
-        self,
-        families: dict[str, "_Family"],
-        roles: dict[str, list[str]],
-        ends: Floats,
-        names: Sequence[str],
-    ) -> Items:
-        """The variables or the rows, with owners and times from their names and indices.
-
-        `roles` has the role of each index position by family, and `ends` is the limits, 2 × items.
-        """
-        owner_numbers = np.full(len(names), NOBODY)
-        times = np.full(len(names), NOBODY)
-        family_numbers = np.full(len(names), NOBODY)
-        for number, (name, family) in enumerate(families.items()):
-            if roles[name].count("time") > 1:
-                raise InputError(
-                    f"{quoted(name)} has two indices of periods. Keep it to one period."
-                )
-            in_name = self._names.read(name)
-            family_numbers[family.places] = number
-            times[family.places] = in_name.time
-            players = [[player] * len(family.places) for player in in_name.players]
-            for role, column in zip(roles[name], family.columns(), strict=True):
-                if role == "time":
-                    times[family.places] = _looked_up(column, self._time_at, UNKNOWN_TIME)
-                elif player_at := self._owning_labels(role, column):
-                    players.append(_looked_up(column, player_at, NOBODY))
-            if len(players) == 1:
-                owner_numbers[family.places] = players[0]
-            elif players:
-                teams = ([i for i in team if i != NOBODY] for team in zip(*players, strict=True))
-                owner_numbers[family.places] = [self._owners.number(team) for team in teams]
-        return Items(
-            ends[0],
-            ends[1],
-            owner_numbers,
-            times,
-            family_numbers,
-            list(families),
-            names.__getitem__,
-        )
-
-    def _owning_labels(self, role: str, column: Sequence[Any]) -> dict[str, int]:
-        """The labels at one position that make something a player's, each with that player."""
-        owners = self._labels.owners
-        labels = set(map(str, set(column)))
-        found = {label: owners[label] for label in labels & owners.keys()}
-        if any(map(is_number, found)) and (role or not labels <= owners.keys()):
-            found = {}  # numbers could be anything, unless `owners` has just these
-        self.seen.update(found)
-        if role == "player":
-            return self._player_at | found
-        return found
-
-
-def _if_worded(label: str) -> str:
-    """The label if it has a letter, and otherwise "", which matches no name."""
-    return label if any(map(str.isalpha, label)) else ""
-
-
-def _looked_up(column: Sequence[Any], positions: dict[str, int], unknown: int) -> list[int]:
-    """The position of each label of the column, or `unknown` where it has none."""
-    codes = {label: positions.get(str(label), unknown) for label in set(column)}
-    return [codes[label] for label in column]
-
-
-def _require_owned_factors(matrix: Matrix, factors: list[Factor], players: int) -> None:
-    """A player's fixed variable that became a weight must still leave with that player."""
-    variables = matrix.variables
-    for factor in factors:
-        players_lost = matrix.players_of(variables.owners[factor.fixed], players)
-        if factor.row != OBJECTIVE:
-            players_lost -= matrix.players_of(matrix.rows.owners[factor.row], players)
-        if factor.beside is not None:
-            players_lost -= matrix.players_of(variables.owners[factor.beside], players)
-        if players_lost and factor.beside is not None:
-            raise InputError(
-                f"the fixed variable {quoted(variables.name(factor.fixed))} multiplies "
-                f"{quoted(variables.name(factor.beside))}, which would keep that weight after its "
-                f"owner has left. Instead, {USE_A_BUILDER}."
-            )
-        if players_lost:
-            notice(
-                f"The fixed variable {quoted(variables.name(factor.fixed))} is in a term that is "
-                f"not linear, so every coalition has its value. If that is not meant, "
-                f"{USE_A_BUILDER}.",
-                caveat=True,
-            )
-            return
+_Index = tuple[Any, ...]
 
 
 @attrs.frozen(eq=False)
 class _Family:
     """The entries of one component, over all the blocks that have it."""
 
-    chain: list[Any]
-    """The blocks that lead to the component, and the component."""
-    places: list[int] = attrs.Factory(list)
-    indices: list[tuple[Any, ...]] = attrs.Factory(list)
-    """The blocks' indices and then the component's own, in one flat tuple."""
+    path: list[Any]
+    """The blocks that lead to the component, from the outermost, and then the component."""
+    entry_numbers: list[int] = attrs.Factory(list)
+    """Where each entry is among all the model's variables, or among its rows."""
+    indices: list[_Index] = attrs.Factory(list)
+    """For each entry, the blocks' indices and then the component's own, in one flat tuple."""
 
-    def columns(self) -> list[tuple[Any, ...]]:
-        """For each index position, the label that each entry has there."""
+    def labels_by_position(self) -> list[tuple[Any, ...]]:
+        """For each index position, return the label that each entry has there."""
         return list(itertools.zip_longest(*self.indices))
 
 
-def _flat(entry: Any, component: Any) -> tuple[Any, ...]:
-    """An entry's index as a tuple. It is empty for a scalar, or an entry of a Pyomo list."""
+class PyomoLabels:
+    """Reads one Pyomo model, and gives each variable and row its owner and its time."""
+
+    def __init__(self, model: Any, labels: Labels, players: Any, periods: Any) -> None:
+        """`players` and `periods` are as the user passed them, which may be as the model's sets."""
+        self._model = model
+        self._labels = labels
+        self._passed_sets = {"player": _if_pyomo_set(players), "time": _if_pyomo_set(periods)}
+        self._tuple_players = {player for player in players if isinstance(player, tuple)}
+        self._player_of_label = {label: player for player, label in enumerate(labels.players)}
+        self._time_of_label = {label: time for time, label in enumerate(labels.times)}
+        self._owners = OwnerNumbers(len(labels.players))
+        self._name_parser = _parser_of_family_names(labels)
+        self.seen_labels = self._name_parser.seen_labels
+        """The labels found so far in families' names, and those of `owners` in indices."""
+
+    def compile(self) -> Compiled:
+        return read_pyomo(self._model, self._rank)
+
+    def _rank(self, variable: Any) -> int:
+        """Rank a fixed variable by how much is lost if it is replaced by its value.
+
+        A value no longer leaves with its player. So a membership ranks highest, and then a
+        variable whose index has a player's label or one of `owners`.
+        """
+        component = variable.parent_component()
+        if component.local_name == self._labels.member:
+            return MEMBER_RANK
+        for label in map(str, _index_of(variable, component)):
+            if label in self._player_of_label or label in self._labels.owners:
+                return OWNED_RANK
+        return SHARED_RANK
+
+    def matrix(self, compiled: Compiled) -> Matrix:
+        """Return the compiled model, with an owner and a time for each variable and row."""
+        stated = compiled.stated
+        variable_families = _group_by_family(compiled.variables, self._tuple_players)
+        row_families = _group_by_family(compiled.rows, self._tuple_players)
+        roles = self._roles({**variable_families, **row_families})
+        variables = self._items(variable_families, roles, stated.bounds, stated.variables)
+        rows = self._items(row_families, roles, stated.limits, stated.rows)
+        matrix = matrix_of(stated, variables, rows, self._owners)
+        _check_factors_leave_with_owners(matrix, compiled.factors, len(self._labels.players))
+        return matrix
+
+    def _roles(self, families: dict[str, _Family]) -> dict[str, list[str]]:
+        """For each family's name, return the role of each of its index positions."""
+        given_sets = dict(self._passed_sets)
+        # The index of the membership variables is the players' set, even if that was not passed.
+        membership = self._model.component(self._labels.member)
+        if given_sets["player"] is None and membership is not None and membership.dim() == 1:
+            given_sets["player"] = membership.index_set()
+        labels = {"player": self._labels.players, "time": self._labels.times}
+        positions = {name: _positions_of(family) for name, family in families.items()}
+        return IndexSets(labels, given_sets).roles(positions)
+
+    def _items(
+        self,
+        families: dict[str, _Family],
+        roles: dict[str, list[str]],
+        limits: Floats,
+        names: Sequence[str],
+    ) -> Items:
+        """Return the model's variables, or its rows, with their owners, times and families.
+
+        `families` and `roles` are by the family's name. `limits` is 2 × entries.
+        """
+        owners = np.full(len(names), NOBODY)
+        times = np.full(len(names), NO_TIME)
+        family_numbers = np.zeros(len(names), dtype=int)
+        for family_number, (name, family) in enumerate(families.items()):
+            entries = family.entry_numbers
+            family_numbers[entries] = family_number
+            times[entries] = self._times_of_entries(name, family, roles[name])
+            owners[entries] = self._owners_of_entries(name, family, roles[name])
+        lower, upper = limits
+        return Items(
+            lower=lower,
+            upper=upper,
+            owners=owners,
+            times=times,
+            family=family_numbers,
+            families=list(families),
+            name=names.__getitem__,
+        )
+
+    def _times_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
+        """Return the time of each entry of a family: by its index, or else by the family's name."""
+        if roles.count("time") > 1:
+            raise InputError(f"{quoted(name)} has two indices of periods. Keep it to one period.")
+        if "time" not in roles:
+            return [self._name_parser.parse(name).time] * len(family.indices)
+        time_labels = family.labels_by_position()[roles.index("time")]
+        return _look_up(time_labels, self._time_of_label, default=UNKNOWN_TIME)
+
+    def _owners_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
+        """Return the owner of each entry of a family: the players in its name and in its index."""
+        entry_count = len(family.indices)
+        # A column has a player, or NOBODY, for each entry.
+        columns = [[player] * entry_count for player in self._name_parser.parse(name).players]
+        for role, labels in zip(roles, family.labels_by_position(), strict=True):
+            if role == "time":
+                continue
+            player_of_label = self._find_owning_labels(role, labels)
+            if player_of_label:
+                columns.append(_look_up(labels, player_of_label, default=NOBODY))
+        if not columns:
+            return [NOBODY] * entry_count
+        if len(columns) == 1:  # a single player's number is also its number as an owner
+            return columns[0]
+        owners = []
+        for players_of_entry in zip(*columns, strict=True):
+            team = [player for player in players_of_entry if player != NOBODY]
+            owners.append(self._owners.assign(team))
+        return owners
+
+    def _find_owning_labels(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
+        """Map the labels that make an entry a player's, at one index position, to those players.
+
+        These are the labels of `owners` that stand there, which are added to `seen_labels`. In the
+        role "player", they are also the players' own labels.
+        """
+        owners = self._labels.owners
+        labels = _distinct_texts(entry_labels)
+        owned_labels = {label: owners[label] for label in labels if label in owners}
+        # A number could mean anything, so it counts only if `owners` covers the whole position.
+        is_whole_position_owned = role == NO_ROLE and len(owned_labels) == len(labels)
+        if any(is_number(label) for label in owned_labels) and not is_whole_position_owned:
+            owned_labels = {}
+        self.seen_labels.update(owned_labels)
+        if role == "player":
+            return {**self._player_of_label, **owned_labels}
+        return owned_labels
+
+
+def _if_pyomo_set(labels: Any) -> Any:
+    """Return the argument if it is a Pyomo set, and otherwise None."""
+    return labels if hasattr(labels, "subsets") else None
+
+
+def _parser_of_family_names(labels: Labels) -> NameParser:
+    """Return a parser for the labels in a component's own name, as in `stock_North`.
+
+    A label without a letter does not count there. It is replaced by "", which matches nothing and
+    keeps the other labels at their positions.
+    """
+    players = [_blank_unless_lettered(label) for label in labels.players]
+    times = [_blank_unless_lettered(label) for label in labels.times]
+    owners = {label: player for label, player in labels.owners.items() if _has_letter(label)}
+    return NameParser(players, times, owners)
+
+
+def _has_letter(label: str) -> bool:
+    return any(character.isalpha() for character in label)
+
+
+def _blank_unless_lettered(label: str) -> str:
+    return label if _has_letter(label) else ""
+
+
+def _distinct_texts(labels: Sequence[Any]) -> frozenset[str]:
+    return frozenset(str(label) for label in set(labels))
+
+
+def _look_up(labels: Sequence[Any], numbers: dict[str, int], default: int) -> list[int]:
+    """Return the number of each label's text, or `default` where it has none."""
+    # Labels repeat, so each is turned into text only once.
+    number_of_label = {label: numbers.get(str(label), default) for label in set(labels)}
+    return [number_of_label[label] for label in labels]
+
+
+def _check_factors_leave_with_owners(
+    matrix: Matrix, factors: list[Factor], player_count: int
+) -> None:
+    """Check the fixed variables that were replaced by their values, such as in a product.
+
+    Such a value should go when the variable's owner leaves. If it would stay as another variable's
+    weight, the model is refused. If it stays in some other non-linear term, a caveat is added.
+    """
+    variables = matrix.variables
+    for factor in factors:
+        if not _outlasts_its_owner(matrix, factor, player_count):
+            continue
+        fixed_name = quoted(variables.name(factor.variable))
+        if factor.multiplied is not None:
+            raise InputError(
+                f"the fixed variable {fixed_name} multiplies "
+                f"{quoted(variables.name(factor.multiplied))}, which would keep that weight after "
+                f"its owner has left. Instead, {USE_A_BUILDER}."
+            )
+        notice(
+            f"The fixed variable {fixed_name} is in a term that is "
+            f"not linear, so every coalition has its value. If that is not meant, "
+            f"{USE_A_BUILDER}.",
+            caveat=True,
+        )
+        return
+
+
+def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bool:
+    """Whether the term with a fixed variable's value stays after one of its players has left.
+
+    The term goes only with its row, or with the other variable that the value multiplies.
+    """
+    variable_owners = matrix.variables.owners
+    players = matrix.players_of(variable_owners[factor.variable], player_count)
+    if factor.row != OBJECTIVE:
+        players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
+    if factor.multiplied is not None:
+        players -= matrix.players_of(variable_owners[factor.multiplied], player_count)
+    return bool(players)
+
+
+def _index_of(entry: Any, component: Any) -> _Index:
+    """Return an entry's index as a tuple. It is empty for a scalar, or an entry of a Pyomo list."""
     index = entry.index()
     if index is None or isinstance(component, _LISTS):
         return ()
-    return index if type(index) is tuple else (index,)
+    if type(index) is tuple:
+        return index
+    return (index,)
 
 
-def _with_pairs(index: tuple[Any, ...], pairs: set[tuple[Any, ...]]) -> tuple[Any, ...]:
-    """The index with each run of labels that is one of `pairs` folded into a tuple.
+def _fold_tuple_players(index: _Index, tuple_players: set[_Index]) -> _Index:
+    """Return the index with each run of labels that is one player folded back into a tuple.
 
-    Pyomo flattens a player that is a pair, such as an arc. This makes it one label again.
+    Pyomo flattens a player that is a tuple, such as an arc. All such players have one length.
+
+    >>> _fold_tuple_players(("A", "B", 3), {("A", "B")})
+    (('A', 'B'), 3)
     """
-    width = len(next(iter(pairs)))
+    any_player = next(iter(tuple_players))
+    width = len(any_player)
     for start in range(len(index) - width + 1):
-        if index[start : start + width] in pairs:
-            rest = _with_pairs(index[start + width :], pairs)
-            return (*index[:start], index[start : start + width], *rest)
+        end = start + width
+        if index[start:end] in tuple_players:
+            rest = _fold_tuple_players(index[end:], tuple_players)
+            return (*index[:start], index[start:end], *rest)
     return index
 
 
-def _way_to(component: Any) -> tuple[list[Any], tuple[Any, ...]]:
-    """The blocks that lead to a component, with the component last, and those blocks' indices."""
-    chain = [component]
-    indices: tuple[Any, ...] = ()
+class _Location(NamedTuple):
+    """Where a component is in the model. `site[A].store[2].x` has the block indices (A, 2)."""
+
+    path: list[Any]
+    """The blocks that lead to the component, from the outermost, and then the component."""
+    block_indices: _Index
+
+
+def _locate(component: Any) -> _Location:
+    """Walk from a component up through its blocks. The model itself is left out."""
+    path = [component]
+    block_indices: _Index = ()
     block = component.parent_block()
     while block is not None and block.parent_block() is not None:
-        chain.insert(0, block.parent_component())
-        indices = _flat(block, chain[0]) + indices
+        block_component = block.parent_component()
+        path.insert(0, block_component)
+        block_indices = _index_of(block, block_component) + block_indices
         block = block.parent_block()
-    return chain, indices
+    return _Location(path, block_indices)
 
 
-def _by_family(entries: Sequence[Any], pairs: set[tuple[Any, ...]]) -> dict[str, _Family]:
-    """Pyomo's variables or rows, grouped by their component's dotted name without indices."""
+def _group_by_family(entries: Sequence[Any], tuple_players: set[_Index]) -> dict[str, _Family]:
+    """Group Pyomo's variables or rows by their dotted name without indices, such as `site.x`."""
     families: dict[str, _Family] = {}
-    by_component: dict[int, tuple[_Family, tuple[Any, ...]]] = {}
-    for place, entry in enumerate(entries):
+    # Each component is located once. This keeps its family and its blocks' indices, by its id.
+    known_components: dict[int, tuple[_Family, _Index]] = {}
+    for entry_number, entry in enumerate(entries):
         component = entry.parent_component()
-        if id(component) not in by_component:
-            chain, block_indices = _way_to(component)
-            name = ".".join(part.local_name for part in chain)
-            by_component[id(component)] = families.setdefault(name, _Family(chain)), block_indices
-        family, block_indices = by_component[id(component)]
-        index = block_indices + _flat(entry, component)
-        family.places.append(place)
-        family.indices.append(_with_pairs(index, pairs) if pairs else index)
+        if id(component) not in known_components:
+            location = _locate(component)
+            name = ".".join(part.local_name for part in location.path)
+            family = families.setdefault(name, _Family(location.path))
+            known_components[id(component)] = (family, location.block_indices)
+        family, block_indices = known_components[id(component)]
+        index = block_indices + _index_of(entry, component)
+        if tuple_players:
+            index = _fold_tuple_players(index, tuple_players)
+        family.entry_numbers.append(entry_number)
+        family.indices.append(index)
     return families
 
 
-def _positions(family: _Family) -> list[Position]:
-    """For each index position of a family, its labels and, if known, the set behind it."""
-    columns = family.columns()
-    indexed = [part for part in family.chain if part.is_indexed() and not isinstance(part, _LISTS)]
-    sources = [s for part in indexed for s in sources_of(part.index_set(), part.dim() or 0)]
-    if len(sources) != len(columns):
-        sources = [None] * len(columns)
-    pairs = zip(sources, columns, strict=True)
-    return [Position(source, frozenset(map(str, set(column)))) for source, column in pairs]
+def _positions_of(family: _Family) -> list[Position]:
+    """For each index position of a family, return its labels and, if known, the set behind it."""
+    labels_by_position = family.labels_by_position()
+    sets = []
+    for part in family.path:
+        if part.is_indexed() and not isinstance(part, _LISTS):
+            width = part.dim() or 0  # it is None if the indices differ in length
+            sets += sets_behind(part.index_set(), width)
+    if len(sets) != len(labels_by_position):
+        sets = [None] * len(labels_by_position)
+    return [
+        Position(index_set, _distinct_texts(labels))
+        for index_set, labels in zip(sets, labels_by_position, strict=True)
+    ]

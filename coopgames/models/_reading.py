@@ -1,9 +1,15 @@
-"""The settings of a model game, and the way from one model of the whole group to its form."""
+"""Reading the settings of a model game, and one model of the whole group.
+
+The settings are the arguments of `from_model`, or the keys of a game file. A `Field` holds one of
+them, and its errors say where it came from. A *time* is one of the model's own time labels.
+`billing` gives each time its billing *period*, and the periods are the *nodes* of the scenario
+tree, which is a line unless the user gives one.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,11 +26,12 @@ from coopgames.models._owning import Labels
 from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.models._single import (
     DEFAULT_MEMBER,
-    by_names,
     checked_form,
-    note_what_is_given,
+    matrix_from_names,
     require_linear,
     require_owned_labels,
+    warn_if_worth_nothing,
+    warn_of_what_is_given_in_full,
 )
 from coopgames.models._solved import SolvedModel
 from coopgames.models.readers._any import about_binaries, library_of, read_object
@@ -33,103 +40,159 @@ from coopgames.settings._fields import Field
 
 
 def read_labels(settings: Field) -> Labels:
-    """What the settings say of players, times, billing periods and owners, checked."""
+    """Read and check what the settings say of players, times, billing periods and owners."""
     players = [str(label) for label in labels_in(settings["players"], required=True)]
     tree = settings["tree"].tree()
+    times = _read_times(settings, tree)
+    billing = settings["billing"]
+    periods = [_billing_period(billing, time) for time in times]
+    if tree is None:
+        tree = _line_of(periods)
+    field_to_blame = billing if billing.given else settings["periods"]
+    return Labels(
+        players=players,
+        times=[str(time) for time in times],
+        nodes=_node_positions(field_to_blame, periods, tree),
+        tree=tree,
+        member=settings["member"].text(default=DEFAULT_MEMBER),
+        common=_common_names(settings["common"]),
+        ownership=_read_ownership(settings["ownership"], players, tree),
+        owners=_read_owners(settings["owners"], players),
+    )
+
+
+def _read_times(settings: Field, tree: Tree | None) -> list[Any]:
+    """Return the model's time labels: `periods`, or else `billing`'s keys, or else the nodes."""
     billing = settings["billing"]
     times = labels_in(settings["periods"])
     if not times and isinstance(billing.value, Mapping):
         times = list(billing.value)
-    if not times and tree:
+    if not times and tree is not None:
         times = list(tree.nodes)
     if billing.given and not times:
         raise billing.error(
             "there are no periods to bill. Give the model's time labels as periods."
         )
-    billed = [_billed_in(billing, time) for time in times]
-    tree = tree or Tree.line(list(dict.fromkeys(billed)) or ["1"])
-    source_of_nodes = billing if billing.given else settings["periods"]
-    return Labels(
-        players=players,
-        times=[str(time) for time in times],
-        nodes=_nodes(source_of_nodes, billed, tree),
-        tree=tree,
-        member=settings["member"].text(default=DEFAULT_MEMBER),
-        common=_common_names(settings["common"]),
-        ownership=_ownership(settings["ownership"], players, tree),
-        owners=_owners(settings["owners"], players),
-    )
+    return times
+
+
+def _line_of(periods: list[str]) -> Tree:
+    """Return the line of the distinct periods, in order. A static game gets one period, "1"."""
+    if not periods:
+        return Tree.line(["1"])
+    distinct_periods = list(dict.fromkeys(periods))
+    return Tree.line(distinct_periods)
 
 
 def _common_names(field: Field) -> list[str]:
-    """Each is given as text, or as a modelling library's object that has a name."""
+    """Return the names in the `common` setting. Each is text, or a library's named row."""
     return [str(getattr(key, "name", key)) for key in labels_in(field)]
+
+
+class _ModelFile(NamedTuple):
+    path: Path
+    data: bytes
 
 
 def read_model(settings: Field) -> SolvedModel:
     """Read and check one model of the whole group. An error names the model or its file."""
-    settings.entries(["game", "format", *(setting.name for setting in MODEL_SETTINGS)])
+    allowed_keys = ["game", "format", *(setting.name for setting in MODEL_SETTINGS)]
+    settings.entries(allowed_keys)  # which refuses any other key
     labels = read_labels(settings)
     model = settings["model"]
-    contents = None
+    file = None
     if library_of(model.value) == "file":
-        contents = model.contents(limits.MODEL_BYTES)
+        file = _ModelFile(*model.contents(limits.MODEL_BYTES))
     try:
-        matrix = _matrix(settings, labels, contents)
+        if file is None:
+            matrix = _matrix_of_object(settings, labels)
+        else:
+            matrix = _matrix_of_file(file, labels)
         solved = SolvedModel(matrix, labels, checked_form(matrix, labels))
     except InputError as error:
-        if error.place is not None:
+        if error.place is not None:  # it names its file already
             raise
-        raise InputError(f"{contents[0] if contents else 'The model'}: {error}") from None
-    if not isinstance(model.value, Model):  # which says itself whose each part is
-        note_what_is_given(solved)
+        source = "The model" if file is None else file.path
+        raise InputError(f"{source}: {error}") from None
+    if not isinstance(model.value, Model):  # a Model says itself whose each part is
+        warn_of_what_is_given_in_full(matrix, labels)
+        warn_if_worth_nothing(solved)
     return solved
 
 
-def _matrix(settings: Field, labels: Labels, contents: tuple[Path, bytes] | None) -> Matrix:
-    """The labelled matrix of a file's `contents`, a Model, or a modelling library's object."""
+def _matrix_of_file(file: _ModelFile, labels: Labels) -> Matrix:
+    """Read an LP or MPS file, and find the owners and times in its names."""
+    stated, taken_for_binary = read_file(file.data, file.path)
+    if taken_for_binary:
+        notice(about_binaries(taken_for_binary), caveat=True)
+    return matrix_from_names(stated, labels)
+
+
+def _matrix_of_object(settings: Field, labels: Labels) -> Matrix:
+    """Read a Model, or a modelling library's object, as a matrix with owners and times."""
     model = settings["model"].value
-    if contents:
-        path, data = contents
-        stated, binaries = read_file(data, path)
-        if binaries:
-            notice(about_binaries(binaries), caveat=True)
-        return by_names(stated, labels)
     if isinstance(model, Model):
         if labels.owners:
             raise InputError("a Model has no labels for owners. Give each part its player.")
         return model.matrix()
     if library_of(model) == "pyomo":
-        from coopgames.models._pyomo_labels import PyomoLabels
+        return _matrix_of_pyomo_model(settings, labels)
+    return matrix_from_names(read_object(model), labels)
 
-        reader = PyomoLabels(model, labels, settings["players"].value, settings["periods"].value)
-        compiled = reader.compiled()
-        require_linear(compiled.stated)
-        matrix = reader.matrix(compiled)
-        require_owned_labels(labels, reader.seen, compiled.stated)
-        return matrix
-    return by_names(read_object(model), labels)
+
+def _matrix_of_pyomo_model(settings: Field, labels: Labels) -> Matrix:
+    """Read a Pyomo model, and find the owners and times in its index sets."""
+    from coopgames.models._pyomo_labels import PyomoLabels
+
+    model = settings["model"].value
+    reader = PyomoLabels(model, labels, settings["players"].value, settings["periods"].value)
+    compiled = reader.compile()
+    require_linear(compiled.stated)
+    matrix = reader.matrix(compiled)
+    require_owned_labels(labels, reader.seen_labels, compiled.stated)
+    return matrix
 
 
 def labels_in(field: Field, required: bool = False) -> list[Any]:
-    """A field's labels as a list, unconverted. A flag may hold several between commas."""
-    value = field.value
-    is_pyomo_row = hasattr(value, "ctype") and not hasattr(value, "subsets")
-    if value is None:
-        value = []
-    elif isinstance(value, str) or is_pyomo_row:
-        value = [value]
-    if not isinstance(value, Iterable):
-        raise field.error(f"expected a list of labels, not {quoted(value)}.")
-    labels = list(value)
+    """Return a field's labels as a list, without making them text. Repeated ones are refused.
+
+    On the command line, one flag may hold several labels between commas. With `required`, an
+    empty list is refused too.
+    """
+    labels = _as_list(field)
     if field.is_flag and all(isinstance(label, str) for label in labels):
-        labels = [part.strip() for label in labels for part in label.split(",")]
-    if len(set(map(str, labels))) < len(labels) or (required and not labels):
+        labels = _split_at_commas(labels)
+    distinct_texts = {str(label) for label in labels}
+    has_repetition = len(distinct_texts) < len(labels)
+    is_missing = required and not labels
+    if has_repetition or is_missing:
         raise field.error("a label is repeated or missing. Give each once.")
     return labels
 
 
-def _billed_in(billing: Field, time: Any) -> str:
+def _as_list(field: Field) -> list[Any]:
+    """Return the field's value as a list, in which a text or a Pyomo row counts as one label."""
+    value = field.value
+    if value is None:
+        return []
+    # Every Pyomo component has a `ctype`, and only a set has `subsets`.
+    is_pyomo_row = hasattr(value, "ctype") and not hasattr(value, "subsets")
+    if isinstance(value, str) or is_pyomo_row:
+        return [value]
+    if not isinstance(value, Iterable):
+        raise field.error(f"expected a list of labels, not {quoted(value)}.")
+    return list(value)
+
+
+def _split_at_commas(texts: list[str]) -> list[str]:
+    """Turn ["A, B", "C"] into ["A", "B", "C"]."""
+    labels = []
+    for text in texts:
+        labels += [part.strip() for part in text.split(",")]
+    return labels
+
+
+def _billing_period(billing: Field, time: Any) -> str:
     """The billing period of a time label. Without `billing`, each time is its own."""
     if callable(billing.value):
         return str(billing.value(time))
@@ -143,29 +206,31 @@ def _billed_in(billing: Field, time: Any) -> str:
     return str(period)
 
 
-def _nodes(field: Field, billed: list[str], tree: Tree) -> Integers:
-    """The position in the tree of each time's billing period.
+def _node_positions(field: Field, periods: list[str], tree: Tree) -> Integers:
+    """Return the position in the tree of each time's billing period, or raise `field`'s error.
 
-    The periods must be exactly the tree's nodes, and on a line they must not go back.
+    The periods must be exactly the tree's nodes. Unless the user gave the tree, they must be in
+    order.
     """
-    position = {node: k for k, node in enumerate(tree.nodes)}
-    unmatched = sorted(set(billed) ^ set(position))
-    if billed and unmatched:
+    position_of = {node: position for position, node in enumerate(tree.nodes)}
+    unmatched = sorted(set(periods).symmetric_difference(tree.nodes))
+    if periods and unmatched:
         raise field.error(
             f"{quoted(unmatched[0])} is not both a period and a node of the tree. Make it both."
         )
-    nodes = np.array([position[period] for period in billed], dtype=int)
-    steps_back = np.flatnonzero(np.diff(nodes) < 0)
-    if steps_back.size and tree.to_dict() is None:
-        k = steps_back[0]
+    positions = np.array([position_of[period] for period in periods], dtype=int)
+    is_plain_line = tree.to_dict() is None
+    steps_back = np.flatnonzero(np.diff(positions) < 0)
+    if is_plain_line and steps_back.size:
+        before = steps_back[0]
         raise field.error(
-            f"the period {quoted(billed[k + 1])} comes back after {quoted(billed[k])}. List the "
-            "times in order, and bill neighbours together."
+            f"the period {quoted(periods[before + 1])} comes back after {quoted(periods[before])}. "
+            "List the times in order, and bill neighbours together."
         )
-    return nodes
+    return positions
 
 
-def _owners(field: Field, players: list[str]) -> dict[str, int]:
+def _read_owners(field: Field, players: list[str]) -> dict[str, int]:
     """For each label in the `owners` setting, the position of the player who owns it."""
     if not field.given:
         return {}
@@ -178,28 +243,50 @@ def _owners(field: Field, players: list[str]) -> dict[str, int]:
     return owners
 
 
-def _ownership(field: Field, players: list[str], tree: Tree) -> dict[str, Floats]:
-    """For each family in the `ownership` setting, its weights as players × periods."""
-
-    def by_period(weights: Field) -> Floats:
-        """One player's weight in each period, which is 0 where none is given."""
-        if not isinstance(weights.value, Mapping):
-            return weights.per_period(len(tree.nodes), default=0.0)
-        named = weights.entries(tree.nodes)
-        return np.array([named[node].number() if node in named else 0.0 for node in tree.nodes])
-
-    def by_player(family: Field) -> Floats:
-        """Players × periods, from "equal", or a table by player or by (player, period)."""
-        if isinstance(family.value, str) and family.text(["equal"]):
-            return np.ones((len(players), len(tree.nodes)))
-        if isinstance(family.value, Mapping) and any(isinstance(k, tuple) for k in family.value):
-            nested: dict[Any, dict[Any, Any]] = defaultdict(dict)
-            for (player, period), weight in family.value.items():
-                nested[player][period] = weight
-            family = attrs.evolve(family, value=nested)
-        named = family.entries(players)
-        return np.array([by_period(named.get(name, Field(None))) for name in players])
-
+def _read_ownership(field: Field, players: list[str], tree: Tree) -> dict[str, Floats]:
+    """For each family of variables in `ownership`, return its weights as players × periods."""
     if not field.given:
         return {}
-    return {key: by_player(family) for key, family in field.entries().items()}
+    return {
+        family: _weights_of_family(weights, players, tree)
+        for family, weights in field.entries().items()
+    }
+
+
+def _weights_of_family(field: Field, players: list[str], tree: Tree) -> Floats:
+    """Return ownership weights as players × periods. A player who is left out has the weight 0.
+
+    The field is "equal", a table by player, or a table by pairs of a player and a period.
+    """
+    if isinstance(field.value, str):
+        field.text(["equal"])  # which refuses any other text
+        return np.ones((len(players), len(tree.nodes)))
+    is_table = isinstance(field.value, Mapping)
+    if is_table and any(isinstance(key, tuple) for key in field.value):
+        field = attrs.evolve(field, value=_nested_by_player(field.value))
+    by_player = field.entries(players)
+    not_given = Field(None)
+    return np.array([_weights_by_period(by_player.get(name, not_given), tree) for name in players])
+
+
+def _nested_by_player(by_pair: Mapping[Any, Any]) -> dict[Any, dict[Any, Any]]:
+    """Turn {(player, period): weight} into {player: {period: weight}}."""
+    nested: dict[Any, dict[Any, Any]] = defaultdict(dict)
+    for (player, period), weight in by_pair.items():
+        nested[player][period] = weight
+    return nested
+
+
+def _weights_by_period(field: Field, tree: Tree) -> Floats:
+    """Return one player's ownership weight in each period, which is 0 where none is given.
+
+    The field is one number for all periods, a list with one for each, or a table by period.
+    """
+    if not isinstance(field.value, Mapping):
+        return field.per_period(len(tree.nodes), default=0.0)
+    by_period = field.entries(tree.nodes)
+    weights = np.zeros(len(tree.nodes))
+    for position, period in enumerate(tree.nodes):
+        if period in by_period:
+            weights[position] = by_period[period].number()
+    return weights

@@ -1,11 +1,16 @@
-"""One model of the whole group, whose labels must say whose everything is.
+"""Checking one model of the whole group, whose labels must say whose everything is.
 
-What has no clear owner is refused. What could be read in two ways gets a caveat, which is stated
-beside every verdict. Each of them offers the builder, which has no need of labels.
+A variable or a row with a player's label in its name is that player's, and one with none is
+*shared*. Its *family* is its name without the labels. The user's `owners` gives further labels to
+players, and `common` names the shared rows whose constants every coalition has in full.
+
+What has no clear owner is refused. What could be read in two ways gets a *caveat*, which is a note
+beside every verdict. Each message offers a builder instead, which has no need of labels.
 """
 
+import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 import attrs
@@ -16,19 +21,24 @@ from coopgames._support.deadline import step
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.records import Note, record
 from coopgames._support.text import choices, listing, quoted
-from coopgames.models._doubts import USE_A_BUILDER, doubt
+from coopgames.games._tree import Tree
+from coopgames.models._doubts import (
+    USE_A_BUILDER,
+    warn_of_doubtful_reading,
+    warn_of_two_players_in_one_name,
+)
 from coopgames.models._form import Form
-from coopgames.models._leaving import StillBinds, freed
-from coopgames.models._matrix import NOBODY, Matrix, Owners, matrix_of, stated_of
-from coopgames.models._names import Names, items_of
-from coopgames.models._owning import Labels, form_of, limits_of, members_in
+from coopgames.models._leaving import StillBinds, with_absent_rows_relaxed
+from coopgames.models._matrix import NOBODY, Matrix, OwnerNumbers, matrix_of, stated_of
+from coopgames.models._names import NameParser, ParsedName, items_of
+from coopgames.models._owning import Labels, form_of, limits_of, membership_flags
 from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
-from coopgames.models._summary import families_in, with_bounds_in_full
+from coopgames.models._summary import MOST_LISTED, families_in, shared_with_bounds
 from coopgames.models.readers._stated import Stated, require_numbers
 
 DEFAULT_MEMBER = "member"
-_TRIED_PLAYERS = 8
+_TRIED_PLAYERS = 8  # a quick trial solves at most this many players alone
 _TRIAL_SECONDS = 2.0
 _TRIED_VARIABLES = 20_000  # a larger model is not solved just to be read
 
@@ -43,36 +53,48 @@ def require_linear(stated: Stated) -> None:
         )
 
 
-def by_names(stated: Stated, labels: Labels) -> Matrix:
-    """The labelled matrix of a model that has only names, and no index sets."""
+def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
+    """Give each variable and row its owner and its time, by the labels in its name."""
     require_linear(stated)
     _require_names(stated, labels)
-    names = Names(labels.players, labels.times, labels.owners)
-    owners = Owners(len(labels.players))
-    found = [names.read(name) for name in stated.variables]
-    variables = items_of(stated.variables, found, stated.bounds, owners)
-    rows = items_of(stated.rows, list(map(names.read, stated.rows)), stated.limits, owners)
-    require_owned_labels(labels, names.seen, stated)
-    by_number = [entry.family for entry in found if entry.by_number]
-    by_number = [family for family in dict.fromkeys(by_number) if family != labels.member]
-    if by_number:
-        doubt(
-            f"A number in the names of {listing(by_number, 4)} was read as a player, though it "
+    parser = NameParser(labels.players, labels.times, labels.owners)
+    owners = OwnerNumbers(len(labels.players))
+    parsed_variables = [parser.parse(name) for name in stated.variables]
+    variables = items_of(stated.variables, parsed_variables, stated.bounds, owners)
+    parsed_rows = [parser.parse(name) for name in stated.rows]
+    rows = items_of(stated.rows, parsed_rows, stated.limits, owners)
+    require_owned_labels(labels, parser.seen_labels, stated)
+    _warn_of_doubtful_names(parsed_variables, labels)
+    return matrix_of(stated, variables, rows, owners)
+
+
+def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) -> None:
+    """Add a caveat for the families in which a number was read as a player, or two players were."""
+    with_number = _distinct_families(name for name in parsed_variables if name.has_numbered_player)
+    if labels.member in with_number:  # a membership's index is surely a player
+        with_number.remove(labels.member)
+    if with_number:
+        warn_of_doubtful_reading(
+            f"A number in the names of {listing(with_number, 4)} was read as a player, though it "
             "might count something else, such as sites."
         )
-    of_two = list(dict.fromkeys(entry.family for entry in found if len(entry.players) > 1))
-    if of_two and not labels.owners:
-        doubt(
-            f"Two labels of {listing(of_two, 4)} were read as two players who are both needed, "
-            "though one might be something else of that name, such as a site."
-        )
-    return matrix_of(stated, variables, rows, owners)
+    with_two_players = _distinct_families(
+        name for name in parsed_variables if len(name.players) > 1
+    )
+    if with_two_players and not labels.owners:
+        warn_of_two_players_in_one_name(with_two_players)
+
+
+def _distinct_families(names: Iterable[ParsedName]) -> list[str]:
+    """Return the names' families, each once, in the order in which they first appear."""
+    return list(dict.fromkeys(name.family for name in names))
 
 
 def _require_names(stated: Stated, labels: Labels) -> None:
     """Refuse a model whose variables are only numbered, as x1 or C2, unless those are labels."""
     are_numbered = all(re.fullmatch(r"[xXC]\d+", name) for name in stated.variables)
-    if are_numbered and {*labels.players, *labels.owners}.isdisjoint(stated.variables):
+    user_labels = {*labels.players, *labels.owners}
+    if are_numbered and user_labels.isdisjoint(stated.variables):
         raise InputError(
             "its variables are only numbered. Write it from Pyomo with "
             'io_options={"symbolic_solver_labels": True}, from linopy with '
@@ -92,7 +114,10 @@ def require_owned_labels(labels: Labels, seen: Collection[str], stated: Stated) 
 
 
 def checked_form(matrix: Matrix, labels: Labels) -> Form:
-    """The matrix's form, once it is checked that each part has a clear owner."""
+    """Check that each part of the matrix has a clear owner, and return it as a `Form`.
+
+    That is the model as a function of the coalition, in which no row binds once its owner has left.
+    """
     if not len(matrix.cost):
         raise InputError("it has no variables. Add one.")
     require_numbers(stated_of(matrix))
@@ -100,7 +125,7 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
     _require_every_label(matrix, labels)
     _require_owned_constants(matrix, labels)
     try:
-        return freed(form_of(matrix, labels))
+        return with_absent_rows_relaxed(form_of(matrix, labels))
     except StillBinds as fault:
         variable = quoted(matrix.variables.name(fault.variable))
         raise InputError(
@@ -111,17 +136,21 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
 
 
 def _require_members(matrix: Matrix, labels: Labels) -> None:
-    """Refuse a `member` family that is named but missing, or a membership of no one player."""
+    """Check the membership variables, each of which is 1 if its player is in the coalition.
+
+    If the user named their family, the model must have it. Each must belong to a single player.
+    """
     variables = matrix.variables
-    is_member = members_in(matrix, labels)
-    if labels.member != DEFAULT_MEMBER and not is_member.any():
+    is_membership = membership_flags(matrix, labels)
+    if labels.member != DEFAULT_MEMBER and not is_membership.any():
         hint = choices(labels.member, variables.families)
         raise InputError(
             f"member: no row and no cost uses a variable {quoted(labels.member)}. {hint} Or "
             f"{USE_A_BUILDER}."
         )
-    has_one_owner = (variables.owners >= 0) & (variables.owners < len(labels.players))
-    strays = np.flatnonzero(is_member & ~has_one_owner)
+    # Teams of several players are numbered after the single ones.
+    has_one_player = (variables.owners != NOBODY) & (variables.owners < len(labels.players))
+    strays = np.flatnonzero(is_membership & ~has_one_player)
     if strays.size:
         name = quoted(variables.name(strays[0]))
         raise InputError(f"{name} is no player's. Add its label to the players.")
@@ -130,99 +159,130 @@ def _require_members(matrix: Matrix, labels: Labels) -> None:
 def _require_every_label(matrix: Matrix, labels: Labels) -> None:
     """Refuse a player or a period that no variable and no row has."""
     variables = matrix.variables
-    spell = f"Spell each label as the model does, such as in {quoted(variables.name(0))}."
-    owners = {*variables.owners.tolist(), *matrix.rows.owners.tolist()}.union(*matrix.teams)
-    absent = [quoted(label) for k, label in enumerate(labels.players) if k not in owners]
-    if absent:
+    spelling_hint = f"Spell each label as the model does, such as in {quoted(variables.name(0))}."
+
+    used_owners = {*variables.owners.tolist(), *matrix.rows.owners.tolist()}
+    for team in matrix.teams:  # a player may own things only together with others
+        used_owners.update(team)
+    unused_players = _quoted_unused(labels.players, used_owners)
+    if unused_players:
         raise InputError(
-            f"no variable or row has the player {listing(absent, 4)}. {spell} If what a player "
-            f"owns has other labels, give them as owners. Or {USE_A_BUILDER}."
+            f"no variable or row has the player {listing(unused_players, 4)}. {spelling_hint} If "
+            f"what a player owns has other labels, give them as owners. Or {USE_A_BUILDER}."
         )
-    times = {*variables.times.tolist(), *matrix.rows.times.tolist()}
-    absent = [quoted(label) for k, label in enumerate(labels.times) if k not in times]
-    if absent:
-        raise InputError(f"no variable or row has the period {listing(absent, 4)}. {spell}")
+
+    used_times = {*variables.times.tolist(), *matrix.rows.times.tolist()}
+    unused_times = _quoted_unused(labels.times, used_times)
+    if unused_times:
+        raise InputError(
+            f"no variable or row has the period {listing(unused_times, 4)}. {spelling_hint}"
+        )
+
+
+def _quoted_unused(labels: Iterable[str], used_positions: set[int]) -> list[str]:
+    """Return, in quotes, the labels whose positions are not among the used ones."""
+    return [
+        quoted(label) for position, label in enumerate(labels) if position not in used_positions
+    ]
 
 
 def _common_rows(matrix: Matrix, labels: Labels) -> Flags:
-    """Flags for the shared rows that `common` names. An unknown name is refused."""
+    """Flag the shared rows that `common` names. A key that names nothing is refused."""
     rows = matrix.rows
     is_shared = rows.owners == NOBODY
     is_common = np.zeros(len(rows.lower), dtype=bool)
     for key in labels.common:
-        is_named = rows.called(key) & is_shared
-        if not is_named.any() and key not in ("objective", matrix.objective):
-            shared = [rows.families[k] for k in np.unique(rows.family[is_shared])]
-            hint = choices(key, ["objective", *shared])
+        is_named = rows.named_by(key) & is_shared
+        if not is_named.any() and not _names_objective(key, matrix):
+            hint = choices(key, ["objective", *rows.families_among(is_shared)])
             raise InputError(f"common: {quoted(key)} is no shared row. {hint}")
         is_common |= is_named
     return is_common
 
 
+def _names_objective(key: str, matrix: Matrix) -> bool:
+    """Whether a key of `common` is "objective", or the name that the model gives its objective."""
+    return key in ("objective", matrix.objective)
+
+
 def _require_owned_constants(matrix: Matrix, labels: Labels) -> None:
     """Refuse a constant in a shared row or in the objective, unless `common` names it."""
     rows = matrix.rows
-    limits = limits_of(rows)
-    constants = np.where(np.isfinite(limits), limits, 0.0)
-    is_unowned = constants.any(axis=0) & (rows.owners == NOBODY) & ~_common_rows(matrix, labels)
-    if is_unowned.any():
-        row = int(is_unowned.argmax())
+    limits = limits_of(rows)  # 2 × rows
+    is_constant = np.isfinite(limits) & (limits != 0)
+    needs_owner = (rows.owners == NOBODY) & ~_common_rows(matrix, labels)
+    faulty_rows = np.flatnonzero(needs_owner & is_constant.any(axis=0))
+    if faulty_rows.size:
+        row = int(faulty_rows[0])
+        side = is_constant[:, row].argmax()  # the lower limit if that is one, and else the upper
         place = f"the row {quoted(rows.name(row))}"
-        amount = constants[constants[:, row] != 0, row][0]
-        key = rows.family_of(row)
-    elif matrix.constant and {"objective", matrix.objective}.isdisjoint(labels.common):
-        place = "the objective"
-        amount = matrix.constant
-        key = "objective"
-    else:
-        return
+        raise _unowned_constant_error(matrix, labels, place, limits[side, row], rows.family_of(row))
+
+    objective_is_common = any(_names_objective(key, matrix) for key in labels.common)
+    if matrix.constant and not objective_is_common:
+        raise _unowned_constant_error(matrix, labels, "the objective", matrix.constant, "objective")
+
+
+def _unowned_constant_error(
+    matrix: Matrix, labels: Labels, place: str, amount: float, common_key: str
+) -> InputError:
+    """Return the error for a constant at `place` that no player owns.
+
+    It suggests adding `common_key` to `common`, unless a player alone would then have no plan.
+    """
     cures = (
         f"Multiply each player's part by a variable {labels.member}[player] that is not fixed, or "
         f"{USE_A_BUILDER}."
     )
-    if key == "objective" or _players_have_plans(matrix, labels):
-        cures += f" If every coalition has it in full, add {quoted(key)} to common."
-    raise InputError(f"{place} has the constant {amount:g}, which no player owns. {cures}")
+    if common_key == "objective" or _players_may_have_plans(matrix, labels):
+        cures += f" If every coalition has it in full, add {quoted(common_key)} to common."
+    return InputError(f"{place} has the constant {amount:g}, which no player owns. {cures}")
 
 
-def _players_have_plans(matrix: Matrix, labels: Labels) -> bool:
-    """False if a player alone is found to have none when it has all shared constants in full."""
-    static = attrs.evolve(
-        labels, nodes=0 * labels.nodes, tree=labels.tree.line(["1"]), ownership={}
+def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
+    """Try whether a few players alone have feasible plans, with all shared constants in full.
+
+    It returns False only if one is shown to have none. A trial that fails or times out gives True.
+    """
+    # With everything in one period nothing is carried over, so no ownership is needed.
+    one_period = attrs.evolve(
+        labels, nodes=np.zeros_like(labels.nodes), tree=Tree.line(["1"]), ownership={}
     )
     with suppress(StillBinds, TimeoutError, RuleError), step(_TRIAL_SECONDS):
-        form = freed(form_of(matrix, static))
-        form = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-        solver = Solver(form, grain_of(form), lambda noun, k: noun)
+        form = with_absent_rows_relaxed(form_of(matrix, one_period))
+        form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
+        solver = Solver(form_without_costs, grain_of(form))
         try:
-            for alone in _some_alone(len(labels.players)):
-                solver.relaxed(alone)
+            for members in _some_single_players(len(labels.players)):
+                solver.relaxed(members)
         except NoBestPlan:
             return False
     return True
 
 
-def _some_alone(players: int) -> Flags:
-    """A few one-player coalitions (rows × players), spread evenly over the players."""
-    chosen = np.unique(np.linspace(0, players - 1, _TRIED_PLAYERS).round())
-    return chosen[:, None] == np.arange(players)
+def _some_single_players(player_count: int) -> Flags:
+    """Return a few one-player coalitions, as coalitions × players, spread over all the players."""
+    chosen_players = np.unique(np.linspace(0, player_count - 1, _TRIED_PLAYERS).round())
+    return np.equal.outer(chosen_players, np.arange(player_count))
 
 
-def note_what_is_given(solved: SolvedModel) -> None:
-    """The caveats on what every coalition has in full, and on a game that is worth nothing."""
-    matrix = solved.matrix
-    labels = solved.labels
+def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
+    """Add a caveat that lists the shared bounds and constants which every coalition has in full."""
     given = []
-    bounded = with_bounds_in_full(matrix)
-    if bounded.any():
-        given.append(f"the bounds of {families_in(matrix.variables, bounded)}")
+    is_bounded = shared_with_bounds(matrix)
+    if is_bounded.any():
+        given.append(f"the bounds of {families_in(matrix.variables, is_bounded)}")
     if labels.common:
-        given.append(f"the constants of {listing(list(labels.common), 20)}")
+        given.append(f"the constants of {listing(list(labels.common), MOST_LISTED)}")
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
         record(Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat"))
-    if len(matrix.cost) <= _TRIED_VARIABLES and _is_worth_nothing(solved):
-        doubt(
+
+
+def warn_if_worth_nothing(solved: SolvedModel) -> None:
+    """Add a caveat if a small model gives every coalition that is tried the value 0."""
+    if len(solved.matrix.cost) <= _TRIED_VARIABLES and _is_worth_nothing(solved):
+        warn_of_doubtful_reading(
             "The whole group's value is 0, and so is that of each player who was tried alone. The "
             "players' data may have been summed into constants that cancel, or into something that "
             "every coalition has in full."
@@ -230,14 +290,19 @@ def note_what_is_given(solved: SolvedModel) -> None:
 
 
 def _is_worth_nothing(solved: SolvedModel) -> bool:
-    """Whether a quick trial finds the value 0 for the whole group and for some single players."""
-    players = len(solved.labels.players)
-    coalitions = [np.ones(players, dtype=bool), *_some_alone(players)]
+    """Whether a quick trial finds the value 0 for the whole group and for some single players.
+
+    The relaxations are tried first, since they are quick. A trial that fails gives False.
+    """
+    player_count = len(solved.labels.players)
+    coalitions = [np.ones(player_count, dtype=bool), *_some_single_players(player_count)]
     # A solver of its own, so that the game's prices do not depend on this trial.
     trial = SolvedModel(solved.matrix, solved.labels, solved.form)
-    with suppress(TimeoutError, InputError), step(_TRIAL_SECONDS):
-        for whole in (False, True):
-            if any(trial.solve(0, members, whole).cost for members in coalitions):
-                return False
-        return True
-    return False
+    try:
+        with step(_TRIAL_SECONDS):
+            for whole_numbers, members in itertools.product((False, True), coalitions):
+                if trial.solve(0, members, whole_numbers=whole_numbers).cost != 0:
+                    return False
+    except (TimeoutError, InputError):
+        return False
+    return True

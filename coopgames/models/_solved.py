@@ -1,40 +1,66 @@
-"""A model's plan and prices, and the value and prices of any coalition from any period on."""
+"""A model's plan and prices, and the value and prices of any coalition from any period on.
+
+A *node* is a billing period, or a node of the scenario tree, and node 0 is the first. The *plan* is
+the whole group's value of each variable. From a later node on, a coalition solves what is left of
+the model, with the earlier variables fixed at the plan. `members` flags a coalition's players.
+
+Everything is solved when it is first asked for, through `_solver.py`.
+"""
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats, tiny_to_zero
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.deadline import GRACE, time_for_exact_work, time_left
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.programs.program import Solution
 from coopgames._support.text import listing, quoted
 from coopgames._support.tolerance import CONSISTENT, GAP, NOISE
 from coopgames.games._abilities import Prices
-from coopgames.models._form import Form
+from coopgames.games._tree import Tree
+from coopgames.models._form import Form, PlayerPrices
 from coopgames.models._matrix import Matrix
-from coopgames.models._owning import Labels, reaching_later
+from coopgames.models._owning import Labels, carried_over
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
 
-_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the subgames that were used longest ago drop theirs
-_TIED_HOLDERS = 8  # up to this many players, tied plans that differ in who holds what are tried
+_MOST_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the solvers used longest ago are dropped
+_MOST_PLAYERS_FOR_TIES = 8  # up to this many, tied plans that differ in who holds what are tried
+_ROUNDS_ALONE = 2  # the second gives the hard players the time that the easy ones have left
 
 
 def _seconds_to_search() -> float:
-    """The time that a search for whole numbers may take.
+    """Return the time that a search for whole numbers may take.
 
-    Under the shortest of limits, a small model still gets the grace of exact work.
+    That is the time left for searching. But even under the shortest limit it is a few seconds of
+    grace, if exact work has those, so that a small model is still solved.
     """
-    return max(time_left(), min(time_for_exact_work(), GRACE))
+    grace = min(time_for_exact_work(), GRACE)
+    return max(time_left(), grace)
+
+
+def spending_by_node(cost: Floats, variable_nodes: Integers, tree: Tree) -> Any:
+    """Return a sparse nodes × variables matrix which, times a plan, gives each node's cost.
+
+    The objective's `cost` is an expected one. It is divided by the chance of the variable's node,
+    which gives the cost if that node is reached.
+    """
+    cost_if_reached = cost / tree.chances[variable_nodes]
+    columns = np.arange(len(cost))
+    shape = (len(tree.nodes), len(cost))
+    return sparse.csr_array((cost_if_reached, (variable_nodes, columns)), shape)
 
 
 class SolvedModel:
-    """The whole group's plan and prices. All amounts are costs, so a profit is negative."""
+    """A model with the whole group's plan and prices, and a solver for each node.
+
+    Amounts are costs, so a profit is negative. Multiplying by `sense` gives the game's own sign.
+    """
 
     def __init__(self, matrix: Matrix, labels: Labels, form: Form) -> None:
         self.matrix = matrix
@@ -46,78 +72,107 @@ class SolvedModel:
         """A plan that is to be followed, and not solved for."""
         self._everyone = np.ones(len(labels.players), dtype=bool)
         self._solvers: dict[int, Solver] = {}
-        self._alone = np.tile([-np.inf, np.inf], (len(labels.players), 1))
-        """What is proved so far of each player's cost alone."""
+        """By node, from the one used longest ago to the one used last."""
+        self._alone_costs = np.tile([-np.inf, np.inf], (len(labels.players), 1))
+        """Players × 2: the lower and upper bound proved so far on each player's cost alone."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solvers": {}}
 
     def following(self, plan: Floats) -> "SolvedModel":
-        """The same model along this plan. What does not depend on the plan is kept."""
+        """Return a copy that follows this plan, and forgets what was cached from the old one."""
         other = copy.copy(self)
-        for name in ("plan", "period_costs", "prices"):
-            vars(other).pop(name, None)
+        for cached_name in ("plan", "period_costs", "prices"):
+            vars(other).pop(cached_name, None)
         other.agreed = plan
         return other
 
-    def _name(self, noun: str, k: int) -> str:
-        """The quoted name of the k-th "row" or "variable" of the user's model."""
+    def _name_item(self, noun: str, position: int) -> str:
+        """Return the quoted name of the "row" or "variable" at a position of the user's model."""
         items = self.matrix.rows if noun == "row" else self.matrix.variables
-        return quoted(items.name(int(k)))
+        return quoted(items.name(int(position)))
 
     def solver(self, node: int) -> Solver:
-        """The solver of the model that is left at a node. Those used most recently are kept."""
+        """Return the solver of the model that is left at a node. Recent solvers are kept."""
         solver = self._solvers.pop(node, None)
         if solver is None:
-            before = self.plan if node else np.zeros(len(self.form.cost))
-            form = self.form.since(self.labels.tree, node, before)
-            solver = Solver(form, grain_of(self.form), self._name)
-            while sum(len(s.form.cost) for s in self._solvers.values()) > _VARIABLES_IN_SOLVERS:
-                del self._solvers[next(iter(self._solvers))]
-        self._solvers[node] = solver
+            solver = self._new_solver(node)
+            self._drop_oldest_solvers()
+        self._solvers[node] = solver  # which puts it last, as the most recently used
         return solver
+
+    def _new_solver(self, node: int) -> Solver:
+        """Make the solver of the model that is left at a node, after the plan up to there."""
+        plan: Floats
+        if node == 0:
+            plan = np.zeros(len(self.form.cost))  # nothing is decided yet
+        else:
+            plan = self.plan
+        remaining_form = self.form.since(self.labels.tree, node, plan)
+        return Solver(remaining_form, grain_of(self.form), self._name_item)
+
+    def _drop_oldest_solvers(self) -> None:
+        """Drop the solvers that were used longest ago, until the rest have few enough variables."""
+        variable_count = sum(len(solver.form.cost) for solver in self._solvers.values())
+        while variable_count > _MOST_VARIABLES_IN_SOLVERS:
+            oldest_node = next(iter(self._solvers))
+            dropped = self._solvers.pop(oldest_node)
+            variable_count -= len(dropped.form.cost)
 
     def has_whole_numbers(self, node: int) -> bool:
         """Whether any whole-number variable is still to be chosen from a node on."""
-        nodes = self.form.variables.nodes[self.form.whole]
-        return bool(np.isin(nodes, self.labels.tree.below(node)).any())
+        nodes_with_whole_numbers = self.form.variables.nodes[self.form.whole]
+        nodes_ahead = self.labels.tree.below(node)
+        return bool(np.isin(nodes_with_whole_numbers, nodes_ahead).any())
 
-    def solve(self, node: int, members: Flags, whole: bool, seconds: float = np.inf) -> Solution:
-        """A coalition's checked optimum. Only with `whole` numbers can `seconds` cut it short."""
+    def solve(
+        self, node: int, members: Flags, *, whole_numbers: bool, seconds: float = np.inf
+    ) -> Solution:
+        """Return a coalition's checked optimum from a node on, or raise an error that names it.
+
+        Without `whole_numbers`, the relaxation is solved. With them, the search ends after
+        `seconds`, and its answer may have a gap.
+        """
         if not members.all():
-            # The whole group comes first, or its prices would depend on what was solved before.
-            _ = self.relaxed
-        with self._naming(node, members):
-            if whole:
+            self._solve_whole_group_first()
+        try:
+            if whole_numbers:
                 return self.solver(node).exact(members, seconds)
             return self.solver(node).relaxed(members)
-
-    @contextmanager
-    def _naming(self, node: int, members: Flags) -> Iterator[None]:
-        """Turn a NoBestPlan inside into an InputError that names the coalition and the node."""
-        try:
-            yield
         except NoBestPlan as error:
-            who = "The whole group"
-            if not members.all():
-                names = [self.labels.players[i] for i in np.flatnonzero(members).tolist()]
-                who = f"The coalition of {listing(names)}"
-            if node:
-                who += f", from {quoted(self.labels.tree.nodes[node])} on,"
-            raise InputError(f"{who} {error}") from None
+            raise InputError(f"{self._describe_coalition(node, members)} {error}") from None
+
+    def _solve_whole_group_first(self) -> Solution:
+        """Solve the whole group's relaxation, unless that is cached.
+
+        Each solve starts from the last basis. If another coalition came first, the group's prices
+        would depend on which one it was.
+        """
+        return self.relaxed
+
+    def _describe_coalition(self, node: int, members: Flags) -> str:
+        """Return the start of a sentence, such as "The coalition of A and B, from 'May' on,"."""
+        if members.all():
+            description = "The whole group"
+        else:
+            names = [self.labels.players[player] for player in np.flatnonzero(members).tolist()]
+            description = f"The coalition of {listing(names)}"
+        if node > 0:
+            description += f", from {quoted(self.labels.tree.nodes[node])} on,"
+        return description
 
     @cached_property
     def relaxed(self) -> Solution:
         """The whole group's optimum without whole numbers, whose duals give the prices."""
-        return self.solve(0, self._everyone, whole=False)
+        return self.solve(0, self._everyone, whole_numbers=False)
 
     @cached_property
     def best(self) -> Solution:
         """The whole group's optimum. With whole numbers, time may run out and leave a gap."""
         if not self.form.whole.any():
             return self.relaxed
-        # The other half is for the bills.
-        return self.solve(0, self._everyone, whole=True, seconds=_seconds_to_search() / 2)
+        seconds = _seconds_to_search() / 2  # the other half is for the bills
+        return self.solve(0, self._everyone, whole_numbers=True, seconds=seconds)
 
     @cached_property
     def plan(self) -> Floats:
@@ -131,48 +186,74 @@ class SolvedModel:
 
     @cached_property
     def _spending(self) -> Any:
-        """Nodes × variables: what each costs if its node is reached."""
-        nodes = self.form.variables.nodes
-        chances = self.labels.tree.chances
-        places = nodes, np.arange(len(nodes))
-        shape = len(chances), len(nodes)
-        return sparse.csr_array((self.form.cost / chances[nodes], places), shape)
+        return spending_by_node(self.form.cost, self.form.variables.nodes, self.labels.tree)
+
+    def _fixed_costs(self) -> Floats:
+        """Return the constant part of the whole group's cost in each node, if that is reached."""
+        return self.form.fixed.sum(axis=0) / self.labels.tree.chances
 
     @cached_property
     def period_costs(self) -> Floats:
-        """What the plan costs in each node, if that is reached. Rounding dust becomes 0."""
-        fixed = self.form.fixed.sum(axis=0) / self.labels.tree.chances
-        costs = self._spending @ self.plan + fixed
-        gross = abs(self._spending) @ np.abs(self.plan)
-        return tiny_to_zero(costs, NOISE * gross)
+        """What the plan costs in each node, if that is reached.
+
+        Where costs and earnings cancel up to rounding, the result is exactly 0.
+        """
+        costs = self._spending @ self.plan + self._fixed_costs()
+        gross_amounts = abs(self._spending) @ np.abs(self.plan)
+        return np.where(np.abs(costs) > NOISE * gross_amounts, costs, 0.0)
 
     @cached_property
-    def prices(self) -> tuple[Floats, Floats]:
-        """Players × nodes, and a constant for each node: no coalition pays less from there on."""
+    def prices(self) -> PlayerPrices:
+        """The whole group's dual prices, as each player's charge from each node on.
+
+        From a node on, no coalition pays less than its members' prices plus that node's constant.
+        """
         tree = self.labels.tree
-        charges = self.form.charges(self.relaxed.duals, self.plan)
+        charges = self.form.charges(self.relaxed.duals, self.plan)  # owners × nodes
         if not np.isfinite(charges).all():
-            raise self.solver(0).refusal(self._everyone)
-        return self.form.by_player(tree.remaining(charges / tree.chances), self._everyone)
+            raise self.solver(0).unconfirmed_error(self._everyone)
+        charges_from_node_on = tree.remaining(charges / tree.chances)
+        return self.form.player_prices(charges_from_node_on, self._everyone)
 
     def prices_of(self, node: int, members: Flags) -> Prices:
-        """Prices that bound every coalition's value from a node on, from this coalition's LP.
+        """Return prices that bound every coalition's value from a node on, in the game's own sign.
 
-        They are in the game's own sign, and come with the coalition's value if that is proved too.
+        They come from the duals of this coalition's relaxation, and include the coalition's value
+        if that is proved too.
         """
         if members.all():
-            prices, constants = self.prices
-            total = None if self.best.gap else self.value(node, members)
-            return Prices(self.sense * prices[:, node], self.sense * constants[node], total)
-        found = self.solve(node, members, whole=False)
+            return self._prices_of_whole_group(node)
+        solution = self.solve(node, members, whole_numbers=False)
         form = self.solver(node).form
-        prices, constants = form.by_player(form.charges(found.duals), members)
-        priced_cost = prices[members].sum() + constants[0]
-        turnover = np.abs(form.cost) @ np.abs(found.point) + np.abs(prices[members]).sum()
-        if not abs(priced_cost - found.cost) <= CONSISTENT * turnover + NOISE * self._turnover:
-            raise self.solver(node).refusal(members)
-        value = None if form.whole.any() else self.sense * found.cost
-        return Prices(self.sense * prices[:, 0], self.sense * float(constants[0]), value)
+        by_node = form.player_prices(form.charges(solution.duals), members)
+        # The solver's form has a single node.
+        prices = by_node.prices[:, 0]
+        constant = float(by_node.constants[0])
+        self._require_prices_to_give_cost(node, members, solution, prices[members], constant)
+        value = None if form.whole.any() else self.sense * solution.cost
+        return Prices(self.sense * prices, self.sense * constant, value)
+
+    def _prices_of_whole_group(self, node: int) -> Prices:
+        """Return the whole group's prices from a node on, with its value if that is proved."""
+        prices, constants = self.prices
+        value = None
+        if not self.best.gap:
+            value = self.value(node, self._everyone)
+        return Prices(self.sense * prices[:, node], self.sense * constants[node], value)
+
+    def _require_prices_to_give_cost(
+        self, node: int, members: Flags, solution: Solution, member_prices: Floats, constant: float
+    ) -> None:
+        """Raise a SolverError unless a coalition's own prices add up to its cost, as duals must."""
+        solver = self.solver(node)
+        priced_cost = member_prices.sum() + constant
+        money_moved = (
+            np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
+        )
+        tolerance = CONSISTENT * money_moved + NOISE * self._turnover
+        agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
+        if not agrees:
+            raise solver.unconfirmed_error(members)
 
     @property
     def _turnover(self) -> float:
@@ -180,103 +261,135 @@ class SolvedModel:
         return float(np.abs(self.period_costs).sum())
 
     def value(self, node: int, members: Flags) -> float:
-        """A coalition's value from a node on, in the game's own sign.
+        """Return a coalition's value from a node on, in the game's own sign.
 
-        Raises TimeoutError rather than give a value that is not proved.
+        It raises TimeoutError rather than give a value that is not proved.
         """
         if not members.any():
             return 0.0
         if members.all() and not self.best.gap:
-            return self.sense * float(self.labels.tree.remaining(self.period_costs)[node])
+            remaining_costs = self.labels.tree.remaining(self.period_costs)
+            return self.sense * float(remaining_costs[node])
         if node == 0 and members.sum() == 1:
-            least, most = self._narrowed_alone(int(members.argmax()), np.inf)
+            player = int(members.argmax())
+            least, most = self._narrow_cost_alone(player, seconds=np.inf)
             if least < most:
                 raise TimeoutError
             return self.sense * float(most)
-        found = self.solve(node, members, whole=True)
-        if found.gap:
+        solution = self.solve(node, members, whole_numbers=True)
+        if solution.gap:
             raise TimeoutError
-        return self.sense * found.cost
+        return self.sense * solution.cost
 
-    def _narrowed_alone(self, player: int, seconds: float) -> Floats:
-        """The least and the most that a player's cost alone can be, after this much more search."""
-        ends = self._alone[player]
-        if ends[0] < ends[1]:
+    def _narrow_cost_alone(self, player: int, seconds: float) -> tuple[float, float]:
+        """Search for a player's cost alone, then store and return its lower and upper bound.
+
+        The two are equal once the cost is proved, and then nothing more is solved.
+        """
+        least, most = self._alone_costs[player]
+        if least < most:
             members = np.arange(len(self._everyone)) == player
-            found = self.solve(0, members, whole=True, seconds=seconds)
-            if found.gap:
-                ends[1] = min(ends[1], found.cost)
-                ends[0] = min(max(ends[0], found.bound), ends[1])
+            solution = self.solve(0, members, whole_numbers=True, seconds=seconds)
+            if solution.gap:
+                most = min(most, solution.cost)
+                least = min(max(least, solution.bound), most)
             else:
-                ends[:] = found.cost
-        return ends
+                most = solution.cost
+                least = solution.cost
+            self._alone_costs[player] = (least, most)
+        return least, most
 
     def alone_bounds(self) -> Floats:
-        """The least and the most that each player's value alone can be.
+        """Return the least and the most that each player's value alone can be, as players × 2.
 
-        Players × 2, in the game's own sign. The time that is left is shared among them.
+        It first spends the time that is left on those that are not proved. The values are in the
+        game's own sign.
         """
-        # The second round gives the hard ones what the easy ones have left.
-        for _ in range(2):
-            unproved = np.flatnonzero(self._alone[:, 0] < self._alone[:, 1]).tolist()
-            for turn, player in enumerate(unproved):
-                seconds = _seconds_to_search()
-                try:
-                    self._narrowed_alone(player, seconds / (len(unproved) - turn))
-                except TimeoutError:
-                    continue
+        for _ in range(_ROUNDS_ALONE):
+            self._narrow_unproved_costs_alone()
             if not time_left():
                 break
-        return np.sort(self.sense * self._alone, axis=1) + 0.0
+        values = np.sort(self.sense * self._alone_costs, axis=1)  # a profit swaps the two ends
+        return values + 0.0  # which turns −0 into 0
+
+    def _narrow_unproved_costs_alone(self) -> None:
+        """Give each player whose cost alone is not proved an equal part of the time left."""
+        least, most = self._alone_costs.T
+        unproved = np.flatnonzero(least < most).tolist()
+        for turn, player in enumerate(unproved):
+            players_to_go = len(unproved) - turn
+            seconds = _seconds_to_search() / players_to_go
+            with suppress(TimeoutError):
+                self._narrow_cost_alone(player, seconds)
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["SolvedModel"]:
-        """Along other best plans whose periods cost this much.
+        """Yield this model along other best plans, whose periods cost `costs` within `tolerance`.
 
-        Besides any one such plan, these are the ones in which each player carries the most and
-        the least over. Those are left out where the plan was agreed, or a rule has broken ties.
+        If our own plan has other period costs, one plan that has these comes first. Then come
+        plans with the same costs in which each player carries the most and the least over. Those
+        are left out if the plan was agreed, or if the game breaks ties itself.
         """
-        own_costs = self.period_costs
-        if abs(self.labels.tree.expected(costs - own_costs)) > tolerance.sum():
+        differences = costs - self.period_costs
+        has_other_total = abs(self.labels.tree.expected(differences)) > tolerance.sum()
+        if has_other_total:
             return
-        plan: Floats | None = self.plan
-        if (np.abs(costs - own_costs) > tolerance).any():
-            plan = self._plan_costing(costs, tolerance)
-            if plan is None:
+        plan = self.plan
+        if (np.abs(differences) > tolerance).any():
+            other_plan = self._best_plan_costing(costs, tolerance)
+            if other_plan is None:
                 return
+            plan = other_plan
             yield self.following(plan)
-        if plan is not None and self.agreed is None and not self.breaks_ties:
-            yield from map(self.following, self._held_otherwise(plan))
+        if self.agreed is None and not self.breaks_ties:
+            for variant in self._plans_with_other_holdings(plan):
+                yield self.following(variant)
 
-    def _plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
-        """A best plan whose period costs are within `tolerance` of `costs`, or None."""
-        wanted = costs - self.form.fixed.sum(axis=0) / self.labels.tree.chances
-        # The solver uses all the room it gets, so it gets some only if the costs need it.
-        for room in (0 * tolerance, 0.99 * tolerance):
-            ends = np.array([wanted - room, wanted + room])
-            plan = self.solver(0).plan_within(self._spending, ends, self.form.cost)
-            if plan is not None and self.form.cost @ (plan - self.plan) <= GAP * self._turnover:
+    def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
+        """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
+        variable_costs = costs - self._fixed_costs()
+        for plan in self.solver(0).plans_costing(self._spending, variable_costs, tolerance):
+            extra_cost = self.form.cost @ (plan - self.plan)
+            if extra_cost <= GAP * self._turnover:
                 return plan
         return None
 
-    def _held_otherwise(self, plan: Floats) -> Iterator[Floats]:
-        """Plans with this one's period costs that leave the players other amounts to carry over."""
+    def _plans_with_other_holdings(self, plan: Floats) -> Iterator[Floats]:
+        """Yield plans that have this one's period costs, but carry other amounts between periods.
+
+        For each player, these are the plans in which it carries the least and the most. No two
+        carry the same amounts. With one player, or with many, nothing is yielded.
+        """
         form = self.form
-        players = len(self._everyone)
-        carried = reaching_later(form.weights, form.variables.nodes, form.rows.nodes)
-        if not 1 < players <= _TIED_HOLDERS or not carried.any():
+        player_count = len(self._everyone)
+        is_carried = carried_over(form.weights, form.variables.nodes, form.rows.nodes)
+        if not 1 < player_count <= _MOST_PLAYERS_FOR_TIES or not is_carried.any():
             return
-        holdings = form.holders[:, :players].toarray().T * carried
-        ends = np.tile(self._spending @ plan, (2, 1))
-        seen = [plan[carried]]
-        for aim in np.vstack([holdings, -holdings]):
-            if not aim.any():
+        # Players × variables, so that holdings[i]·x is all that player i carries over.
+        holdings = form.holders[:, :player_count].toarray().T * is_carried
+        objectives = np.vstack([holdings, -holdings])
+        seen_amounts = [plan[is_carried]]
+        for other_plan in self._minimise_at_same_period_costs(plan, objectives):
+            amounts = other_plan[is_carried]
+            is_seen = any(
+                np.allclose(amounts, seen, rtol=CONSISTENT, atol=0.0) for seen in seen_amounts
+            )
+            if not is_seen:
+                seen_amounts.append(amounts)
+                yield other_plan
+
+    def _minimise_at_same_period_costs(self, plan: Floats, objectives: Floats) -> Iterator[Floats]:
+        """For each row of `objectives`, yield a plan that minimises it at `plan`'s period costs.
+
+        An objective that is all 0, or that has no minimum, yields nothing.
+        """
+        costs = self._spending @ plan
+        cost_limits = np.array([costs, costs])
+        for objective in objectives:
+            if not objective.any():
                 continue
             try:
-                other = self.solver(0).plan_within(self._spending, ends, aim)
+                other_plan = self.solver(0).plan_within(self._spending, cost_limits, objective)
             except SolverError:  # a holding that costs nothing may have no limit
                 continue
-            if other is None:
-                continue
-            if not any(np.allclose(other[carried], held, CONSISTENT, 0.0) for held in seen):
-                seen.append(other[carried])
-                yield other
+            if other_plan is not None:
+                yield other_plan

@@ -1,9 +1,17 @@
-"""One solver for all coalitions of a form. Its answers are checked in the model's own numbers."""
+"""One solver for all coalitions of a `Form`. Its answers are checked in the model's own numbers.
+
+    v(S) = min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
+
+z flags the owners that the coalition S has, and `members` flags its players. Only limits and bounds
+differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
+that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
+always far below it.
+"""
 
 import time
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -27,152 +35,229 @@ _FALL_BACK = (
 )
 
 
+_PART_OF_TOLERANCE = 0.99  # a plan must stay within the tolerance, in spite of rounding
+
+ItemNamer = Callable[[str, int], str]
+"""Takes "variable" or "row" and a position in the user's model, and gives words for a message."""
+
+
 class NoBestPlan(InputError):
-    """The end of a sentence that begins with the coalition."""
+    """A coalition's model is infeasible or unbounded. The caller adds the coalition's name."""
+
+
+def _name_only_the_kind(noun: str, position: int) -> str:
+    return noun
 
 
 class Solver:
     """Gives a coalition's optimum, says why it has none, or refuses and names a number."""
 
-    def __init__(self, form: Form, grain: float, name: Callable[[str, int], str]) -> None:
-        """`grain` is the least amount that the user gave. `name` names a `variable` or a `row`."""
+    def __init__(
+        self, form: Form, grain: float, name_item: ItemNamer = _name_only_the_kind
+    ) -> None:
+        """`name_item` names variables and rows in errors. Leave it out if no user sees those."""
         self.form = form
         self._grain = grain
-        self._name = name
-        self._everyone = np.ones(len(form.fixed) - len(form.teams) - 1, dtype=bool)
+        self._name_item = name_item
+        self._everyone = np.ones(form.player_count, dtype=bool)
         self._constant_sizes = abs(form.shifts)
+        """Rows × owners: how large the parts of each row's constant are, before any cancel."""
         if form.carried is not None:
             self._constant_sizes += form.carried
 
     @cached_property
-    def _warm(self) -> WarmSolver:
-        """The solver that proposes answers from its last basis, scaled to the form's sizes."""
+    def _warm_solver(self) -> WarmSolver:
+        """The solver that proposes answers from its last basis.
+
+        It works in units of a typical amount and a typical cost. The amounts are the limits,
+        bounds and shifts, after each row is divided by its own unit.
+        """
         form = self.form
-        units = form.checked_weights.row_units
-        limits = np.append(form.rows.limits / units, form.variables.limits)
-        amounts = np.append(limits[np.isfinite(limits)], (form.shifts.T / units).data)
+        row_units = form.checked_weights.row_units
+        limits = np.append(form.rows.limits / row_units, form.variables.limits)
+        shifts = form.shifts.T / row_units
+        amounts = np.append(limits[np.isfinite(limits)], shifts.data)
         return WarmSolver(typical_size(amounts), typical_size(form.cost))
 
-    def program(self, members: Flags, closed: bool = True) -> Program:
-        """The coalition's own program. Unless `closed`, absent players' variables stay open."""
-        form = self.form
-        present = form.present(members)
-        limits = form.rows.limits_for(present) - form.shifts @ present
-        noise = self._dust_of(self._constant_sizes @ present)
-        limits[np.abs(limits) <= noise] = 0.0
-        bounds = form.variables.limits_for(present)
-        if closed:
-            bounds[:, present[form.variables.owners] == 0] = 0.0
-        return Program(form.cost, form.checked_weights, limits, bounds, form.whole, noise)
+    def program(self, members: Flags, *, fix_absent: bool = True) -> Program:
+        """Return the coalition's own program: this module's formula with z filled in.
 
-    def _dust_of(self, sizes: Floats) -> Floats:
-        """What constants of these sizes leave when they cancel, which is no demand."""
-        return np.maximum(np.minimum(GAP * sizes, SIGNIFICANT * self._grain), LAST_DIGIT * sizes)
+        With `fix_absent`, the variables of absent owners are fixed at 0. Without it, any infinite
+        bounds that they have stay infinite.
+        """
+        form = self.form
+        z = form.z_of(members)
+        limits = form.rows.limits_for(z) - form.shifts @ z
+        dust = self._dust_of_constants(self._constant_sizes @ z)
+        limits[np.abs(limits) <= dust] = 0.0
+        bounds = form.variables.limits_for(z)
+        if fix_absent:
+            is_absent = z[form.variables.owners] == 0
+            bounds[:, is_absent] = 0.0
+        return Program(form.cost, form.checked_weights, limits, bounds, form.whole, noise=dust)
+
+    def group_program(self) -> Program:
+        """Return the whole group's program."""
+        return self.program(self._everyone)
+
+    def _dust_of_constants(self, sizes: Floats) -> Floats:
+        """For each row, return how much may be left when constants of this total size cancel.
+
+        It is a tiny fraction of the size, and is kept far below the grain. But it is never less
+        than the size's last digit, which no sum can be trusted in.
+        """
+        dust = np.minimum(GAP * sizes, SIGNIFICANT * self._grain)
+        return np.maximum(dust, LAST_DIGIT * sizes)
 
     def membership_model(self) -> MembershipModel:
-        """One program for all coalitions of the form."""
-        noise = self._dust_of(self._constant_sizes.sum(axis=1))
-        return membership_model(self.form, noise)
+        """Return one program for all coalitions, in which the memberships are binary variables."""
+        dust = self._dust_of_constants(self._constant_sizes.sum(axis=1))
+        return membership_model(self.form, noise=dust)
 
     def relaxed(self, members: Flags) -> Solution:
-        """Without whole numbers. Raises NoBestPlan, or SolverError if nothing is proved.
+        """Return the coalition's optimum without whole numbers, or raise NoBestPlan or SolverError.
 
-        An absent player's unbounded variables are first left open, because prices then hold for
-        the coalitions that have this player too. Mostly its own rows keep them at 0 anyway.
+        It first leaves absent players' unbounded variables free, because the prices then also
+        hold for coalitions that have those players. Mostly their own rows keep them at 0 anyway.
+        If not, it solves again with them fixed.
         """
-        absent = self.form.present(members)[self.form.variables.owners] == 0
-        if absent.any():
+        is_absent = self.form.z_of(members)[self.form.variables.owners] == 0
+        if is_absent.any():
             try:
-                found = self._linear(self.program(members, closed=False))
+                solution = self._solve_linear(self.program(members, fix_absent=False))
             except Unconfirmed:
-                found = None
-            if found is not None and not found.point[absent].any():
-                return self._with_constants(found, members)
-        return self._solved(members, self._linear)
+                solution = None
+            if solution is not None and not solution.point[is_absent].any():
+                return self._with_fixed_costs(solution, members)
+        return self._solve_or_explain(members, self._solve_linear)
 
     def exact(self, members: Flags, seconds: float = np.inf) -> Solution:
-        """With whole numbers. After `seconds` it gives the best plan so far, with a bound."""
+        """Return the coalition's optimum with whole numbers, or raise NoBestPlan or SolverError.
+
+        After `seconds` it returns the best plan so far, with a bound.
+        """
         if not self.form.whole.any():
             return self.relaxed(members)
         if seconds == np.inf and not members.all():
-            return self._solved(members, lambda program: prove_whole(program, self._warm.guess))
-        deadline = time.monotonic() + seconds
-        return self._solved(
-            members, lambda program: solve_whole(program, deadline, guess=self._warm.guess)
-        )
+            # Only the proved value is of use here, so no effort goes into good plans on the way.
+            solve = partial(prove_whole, guess=self._warm_solver.guess)
+        else:
+            deadline = time.monotonic() + seconds
+            solve = partial(solve_whole, deadline=deadline, guess=self._warm_solver.guess)
+        return self._solve_or_explain(members, solve)
 
     def evenest_plan(self, best: Solution) -> Floats:
-        """Of the whole group's best plans, the one with the least sum of squares, if found."""
-        point = evenest_point(self.program(self._everyone), best)
-        return best.point if point is None else point
+        """Of the whole group's plans that tie with `best`, return that of least sum of squares.
 
-    def plan_within(self, weights: Any, ends: Floats, aim: Floats) -> Floats | None:
-        """Of the whole group's plans with weights·x between `ends`, one with the least aim·x."""
-        noise = ROUNDING * np.abs(ends).max(axis=0)
-        program = self.program(self._everyone).with_rows(weights, ends, noise)
-        found = solve_whole(attrs.evolve(program, cost=aim), time.monotonic() + time_left())
-        return None if found is None else self.without_dust(found.point)
+        If that is not found, the plan of `best` is returned.
+        """
+        point = evenest_point(self.group_program(), best)
+        if point is None:
+            return best.point
+        return point
+
+    def plan_within(self, weights: Any, limits: Floats, objective: Floats) -> Floats | None:
+        """Return the whole group's plan that minimises objective·x under further rows, or None.
+
+        The further rows are limits[0] ≤ weights·x ≤ limits[1].
+        """
+        noise = ROUNDING * np.abs(limits).max(axis=0)
+        program = self.group_program().with_rows(weights, limits, noise)
+        program = attrs.evolve(program, cost=objective)
+        solution = solve_whole(program, time.monotonic() + time_left())
+        if solution is None:
+            return None
+        return self.without_dust(solution.point)
+
+    def plans_costing(self, spending: Any, costs: Floats, tolerance: Floats) -> Iterator[Floats]:
+        """Yield up to two plans of the whole group whose periods cost about `costs`.
+
+        `spending` is periods × variables, so that spending·x is the cost of each period. The first
+        try is for exactly these costs, since the solver uses all the slack that it gets. The
+        second is for the cheapest plan within `tolerance` of them.
+        """
+        for part_of_tolerance in (0.0, _PART_OF_TOLERANCE):
+            slack = part_of_tolerance * tolerance
+            limits = np.array([costs - slack, costs + slack])
+            plan = self.plan_within(spending, limits, self.form.cost)
+            if plan is not None:
+                yield plan
 
     def dust_in(self, point: Floats) -> float:
-        """An amount that rounding could explain, and that is far below any that the user gave."""
-        return min(NOISE * float(np.abs(point).max(initial=0.0)), SIGNIFICANT * self._grain)
+        """Return the size up to which an entry of this plan is dust."""
+        largest_entry = float(np.abs(point).max(initial=0.0))
+        return min(NOISE * largest_entry, SIGNIFICANT * self._grain)
 
     def without_dust(self, point: Floats) -> Floats:
-        """The point with amounts that rounding could explain set to 0.
+        """Return the plan with its dust set to 0.
 
         Dust that is carried over would be a demand to a later subgame.
         """
         return tiny_to_zero(point, self.dust_in(point))
 
-    def refusal(self, members: Flags) -> SolverError:
-        """Names the number that is most likely to blame, in the user's own terms."""
+    def unconfirmed_error(self, members: Flags) -> SolverError:
+        """Return the error for a coalition of which no answer passed the checks.
 
-        def name(noun: str, k: int) -> str:
-            part = self.form.rows if noun == "row" else self.form.variables
-            return self._name(noun, part.numbers[k])
+        It names the number that is most likely to blame, in the user's own terms.
+        """
+        return SolverError(refusal(self.program(members), self._name_form_item))
 
-        return SolverError(refusal(self.program(members), name))
+    def _name_form_item(self, noun: str, position: int) -> str:
+        """Name the form's "row" or "variable" at this position, as the user's model does."""
+        items = self.form.rows if noun == "row" else self.form.variables
+        return self._name_item(noun, items.numbers[position])
 
-    def _linear(self, program: Program) -> Solution | None:
-        """The checked optimum without whole numbers, or None if the program has no plan."""
-        return solve_linear(program, np.inf, lambda: self._warm.guess(program, np.inf))
+    def _solve_linear(self, program: Program) -> Solution | None:
+        """Return the checked optimum without whole numbers, or None if the program has no plan."""
+        no_deadline = np.inf
+        return solve_linear(
+            program, no_deadline, lambda: self._warm_solver.guess(program, no_deadline)
+        )
 
-    def _solved(self, members: Flags, solve: Callable[[Program], Solution | None]) -> Solution:
-        """A coalition's optimum by `solve`, fixed costs included. Without one, it raises why."""
+    def _solve_or_explain(
+        self, members: Flags, solve: Callable[[Program], Solution | None]
+    ) -> Solution:
+        """Return the coalition's optimum by `solve`, or raise an error that says why there is none.
+
+        `solve` returns None for an infeasible program, and raises Unconfirmed if no answer passes
+        the checks. The latter may be because the program is unbounded.
+        """
         program = self.program(members)
         try:
-            found = solve(program)
+            solution = solve(program)
         except Unconfirmed:
             self._require_bounded(program)
-            raise self.refusal(members) from None
-        if found is None:
-            self._explain_no_plan(program)
-        return self._with_constants(found, members)
+            raise self.unconfirmed_error(members) from None
+        if solution is None:
+            raise self._infeasible_error(program)
+        return self._with_fixed_costs(solution, members)
 
-    def _with_constants(self, found: Solution, members: Flags) -> Solution:
-        """The solution with the coalition's fixed costs added to its cost and its bound."""
-        fixed = float(self.form.fixed.sum(axis=1) @ self.form.present(members))
-        return attrs.evolve(found, cost=found.cost + fixed, bound=found.bound + fixed)
+    def _with_fixed_costs(self, solution: Solution, members: Flags) -> Solution:
+        """Return the solution with the coalition's fixed·z added to its cost and its bound."""
+        fixed_by_owner = self.form.fixed.sum(axis=1)
+        fixed = float(fixed_by_owner @ self.form.z_of(members))
+        return attrs.evolve(solution, cost=solution.cost + fixed, bound=solution.bound + fixed)
 
     def _require_bounded(self, program: Program) -> None:
         """Raise NoBestPlan if the cost can fall without limit, and name a variable to blame."""
         column = runaway_column(program, np.inf)
         if column is not None:
-            variable = self._name("variable", self.form.variables.numbers[column])
+            variable = self._name_form_item("variable", column)
             raise NoBestPlan(f"can gain without limit through {variable}. Give it a bound.")
 
-    def _explain_no_plan(self, program: Program) -> NoReturn:
-        """Raise NoBestPlan, which names a row that cannot be met or else blames whole numbers."""
+    def _infeasible_error(self, program: Program) -> NoBestPlan:
+        """Return the error that names a row which cannot be met, or else blames whole numbers."""
         row = unmet_row(program, np.inf)
         if row is None:
-            raise NoBestPlan(f"has no plan in whole numbers. {_FALL_BACK}")
-        name = self._name("row", self.form.rows.numbers[row])
-        raise NoBestPlan(
+            return NoBestPlan(f"has no plan in whole numbers. {_FALL_BACK}")
+        name = self._name_form_item("row", row)
+        return NoBestPlan(
             f"has no plan that meets the row {name} together with the others. {_FALL_BACK}"
         )
 
 
 def grain_of(form: Form) -> float:
-    """The least of the model's constants and bounds."""
+    """Return the smallest size, other than 0, among the form's limits, bounds and shifts."""
     limits = np.append(form.rows.limits, form.variables.limits)
-    return least_size(np.append(limits[np.isfinite(limits)], form.shifts.data))
+    finite_limits = limits[np.isfinite(limits)]
+    return least_size(np.append(finite_limits, form.shifts.data))

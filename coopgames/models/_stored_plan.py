@@ -1,8 +1,14 @@
-"""A model's plan as a result stores it, and the way back. A plan that no longer fits is refused."""
+"""Storing a model's plan in a result, and following it again when the result is opened.
+
+A *plan* is the whole group's value of each variable. A stored one must still meet the model's rows,
+give the stored total and be a best plan, or else it is refused. A plan's *gap* is how far its cost
+may be above the optimum. Costs are multiplied by `solved.sense` to get the game's own sign.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats
@@ -11,7 +17,7 @@ from coopgames._support.programs import checks
 from coopgames._support.programs.program import Solution
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import CONSISTENT, NOISE, RESIDUAL, TOLERANCE
-from coopgames.models._matrix import distinct
+from coopgames.models._matrix import made_distinct
 from coopgames.models._solved import SolvedModel
 from coopgames.settings._fields import Field
 
@@ -19,87 +25,168 @@ _CURE = "Use the inputs that the result was made from, or allocate again."
 
 
 def variable_names(solved: SolvedModel) -> Sequence[str]:
-    """A distinct name for each variable, under which a result stores its value."""
-    return distinct([solved.matrix.variables.name(k) for k in range(len(solved.matrix.cost))])
+    """Return a distinct name for each variable, under which a result stores its value."""
+    variables = solved.matrix.variables
+    return made_distinct([variables.name(column) for column in range(len(variables.lower))])
 
 
-def stored_plan(solved: SolvedModel, values: Floats) -> dict[str, Any]:
-    """The details of a result. `values` has one for each variable, the members included."""
-    names = variable_names(solved)
-    details: dict[str, Any] = {
-        "plan": {names[k]: float(values[k]) for k in np.flatnonzero(values).tolist()}
-    }
+def nonzero_by_name(names: Sequence[str], values: Floats) -> dict[str, float]:
+    """Return the values that are not 0, each under its variable's name."""
+    return {names[column]: float(values[column]) for column in np.flatnonzero(values).tolist()}
+
+
+def plan_details(solved: SolvedModel, values: Floats) -> dict[str, Any]:
+    """Return a result's details: the plan, and for a model with whole numbers also its digest.
+
+    `values` has an entry for each variable of the user's model, the memberships included.
+    """
+    details: dict[str, Any] = {"plan": nonzero_by_name(variable_names(solved), values)}
     if solved.form.whole.any():
-        details["model_digest"] = _digest(solved)
+        details["model_digest"] = _model_digest(solved)
     return details
 
 
-def _digest(solved: SolvedModel) -> str:
-    """A hash of all the numbers that the proof of the whole group's plan rests on."""
-    program = solved.solver(0).program(np.ones(len(solved.labels.players), dtype=bool))
+def _model_digest(solved: SolvedModel) -> str:
+    """Return a hash of all the numbers that the proof of the whole group's plan rests on."""
+    program = solved.solver(0).group_program()
     entries = program.weights.entries
-    parts = [program.cost, program.limits, program.bounds, program.whole, *entries.coords]
-    numbers = np.concatenate([np.ravel(part) for part in [*parts, entries.data]]) + 0.0
-    return digest_of(numbers.astype("<f8").tobytes())
+    arrays = [program.cost, program.limits, program.bounds, program.whole]
+    arrays += [entries.row, entries.col, entries.data]
+    numbers = np.concatenate([np.ravel(array) for array in arrays])
+    # Adding 0.0 turns −0 into 0, and little-endian float64 has the same bytes on every machine.
+    return digest_of((numbers + 0.0).astype("<f8").tobytes())
 
 
 def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> SolvedModel:
-    """The model along these values of its variables, which must still give the result's total."""
-    stated = result["details"]
+    """Return the model following a stored result's plan, or refuse a plan that no longer fits.
+
+    `values` is that plan, with an entry for each variable of the user's model.
+    """
+    details = result["details"]
     plan = values[solved.form.variables.numbers]
-    _require_feasible(solved, plan, stated)
+    _require_bounds_met(solved, plan, details)
+    _require_rows_met(solved, plan, details)
+
     followed = solved.following(plan)
-    cost = float(solved.labels.tree.expected(followed.period_costs))
-    turnover = float(np.abs(solved.form.cost) @ np.abs(plan))
-    slack = CONSISTENT * abs(cost) + NOISE * turnover
-    total = result["total"].number(default=solved.sense * cost, signed=True)
-    if abs(solved.sense * cost - total) > slack:
-        raise stated.error(
-            f"this plan now comes to {solved.sense * cost:.10g}, not {total:.10g}. {_CURE}"
-        )
+    cost = _PlanCost(
+        amount=float(solved.labels.tree.expected(followed.period_costs)),
+        money_moved=float(np.abs(solved.form.cost) @ np.abs(plan)),
+    )
+    _require_stored_total(solved, cost, result)
+
     gap = result["plan_gap"].number(default=0.0)
-    is_whole = bool(solved.form.whole.any())
-    if not is_whole or result["details"]["model_digest"].value != _digest(solved):
-        # Nothing shows that the stored proof is of this model, so the bound is found again.
-        if solved.best.cost < cost - gap - slack:
-            raise stated.error(
-                f"this plan is no longer the best: another comes to "
-                f"{solved.sense * solved.best.cost:.10g}, against {total:.10g}. {_CURE}"
-            )
-        gap = cost - solved.best.cost + solved.best.gap
-        if not solved.best.gap and gap <= TOLERANCE * abs(cost) + NOISE * turnover:
-            gap = 0.0
-    followed.best = Solution(plan, np.empty(0), cost, cost - max(gap, 0.0), optimal=gap <= 0)
+    if not _stored_gap_is_of_this_model(solved, details):
+        _require_no_better_plan(solved, cost, gap, result)
+        gap = _gap_to_new_bound(solved.best, cost)
+    no_duals = np.empty(0)
+    bound = cost.amount - max(gap, 0.0)
+    followed.best = Solution(plan, no_duals, cost.amount, bound, optimal=gap <= 0)
     return followed
 
 
-def read_values(solved: SolvedModel, stated: Field) -> Floats:
-    """A value for each variable, from a table by name that leaves out those that are 0."""
-    places = {name: k for k, name in enumerate(variable_names(solved))}
-    values = np.zeros(len(places))
-    for name in stated.value:
-        if name not in places:
-            raise stated.error(f"the model has no variable {quoted(name)}. {_CURE}")
-        values[places[name]] = stated[name].number(signed=True)
+@attrs.frozen
+class _PlanCost:
+    """What a stored plan costs in today's model."""
+
+    amount: float
+    money_moved: float
+    """The sum of the sizes of the objective's terms, to which rounding errors are relative."""
+
+    def tolerance(self, relative: float) -> float:
+        """Return this fraction of the cost, plus what rounding may have lost."""
+        return relative * abs(self.amount) + NOISE * self.money_moved
+
+
+def _stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -> float:
+    """Return the result's total in the game's own sign. If it has none, that is today's."""
+    return result["total"].number(default=solved.sense * cost.amount, signed=True)
+
+
+def _require_stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -> None:
+    """Refuse a result whose plan now comes to another total than the stored one."""
+    total_now = solved.sense * cost.amount
+    stored_total = _stored_total(solved, cost, result)
+    if abs(total_now - stored_total) > cost.tolerance(CONSISTENT):
+        raise result["details"].error(
+            f"this plan now comes to {total_now:.10g}, not {stored_total:.10g}. {_CURE}"
+        )
+
+
+def _stored_gap_is_of_this_model(solved: SolvedModel, details: Field) -> bool:
+    """Whether the result has this very model's digest, so that its gap need not be proved again.
+
+    Only a model with whole numbers stores a digest. Any other is quick to solve again.
+    """
+    if not solved.form.whole.any():
+        return False
+    return bool(details["model_digest"].value == _model_digest(solved))
+
+
+def _require_no_better_plan(
+    solved: SolvedModel, cost: _PlanCost, stored_gap: float, result: Field
+) -> None:
+    """Solve the model, and refuse the result if a plan beats its own by more than its gap."""
+    best_cost = solved.best.cost
+    if best_cost < cost.amount - stored_gap - cost.tolerance(CONSISTENT):
+        stored_total = _stored_total(solved, cost, result)
+        raise result["details"].error(
+            f"this plan is no longer the best: another comes to "
+            f"{solved.sense * best_cost:.10g}, against {stored_total:.10g}. {_CURE}"
+        )
+
+
+def _gap_to_new_bound(best: Solution, cost: _PlanCost) -> float:
+    """Return how far the stored plan's cost is above the bound of a new solve, `best`.
+
+    It is 0 if that solve proved its optimum, and the two costs agree up to rounding.
+    """
+    gap = cost.amount - best.cost + best.gap
+    if not best.gap and gap <= cost.tolerance(TOLERANCE):
+        return 0.0
+    return gap
+
+
+def read_values(solved: SolvedModel, stored_plan: Field) -> Floats:
+    """Return a value for each variable, from a table by name that leaves out those that are 0."""
+    column_of = {name: column for column, name in enumerate(variable_names(solved))}
+    values = np.zeros(len(column_of))
+    for name in stored_plan.value:
+        if name not in column_of:
+            raise stored_plan.error(f"the model has no variable {quoted(name)}. {_CURE}")
+        values[column_of[name]] = stored_plan[name].number(signed=True)
     return values
 
 
-def _require_feasible(solved: SolvedModel, plan: Floats, stated: Field) -> None:
-    """Refuse a stored plan that breaks a bound, a whole number or a row of the model.
+def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> None:
+    """Refuse a stored plan that breaks a bound, or has a fraction where a whole number must be.
 
-    Each row and bound is judged by its own terms, as loosely as any release's solver met it.
+    A bound may be missed by as much as the solver of any release could miss it.
     """
-    program = solved.solver(0).program(np.ones(len(solved.labels.players), dtype=bool))
-    dust = solved.solver(0).dust_in(plan)
-    unfit = checks.outside(plan, program.bounds) > RESIDUAL * np.abs(plan) + dust
-    unfit |= program.whole & (plan != np.round(plan))
-    if unfit.any():
-        k = int(unfit.argmax())
-        name = solved.matrix.variables.name(int(solved.form.variables.numbers[k]))
-        raise stated.error(f"the model does not let {quoted(name)} be {plan[k]:.10g}. {_CURE}")
-    missed = checks.outside(program.weights.by_row @ plan, program.limits)
-    unmet = missed > RESIDUAL * (program.weights.sizes_by_row @ np.abs(plan)) + program.noise + dust
-    if unmet.any():
-        k = int(unmet.argmax())
-        name = quoted(solved.matrix.rows.name(int(solved.form.rows.numbers[k])))
-        raise stated.error(f"this plan misses the row {name} by {missed[k]:.6g}. {_CURE}")
+    solver = solved.solver(0)
+    program = solver.group_program()
+    allowed_miss = RESIDUAL * np.abs(plan) + solver.dust_in(plan)
+    breaks_bound = checks.outside(plan, program.bounds) > allowed_miss
+    is_fraction = program.whole & (plan != np.round(plan))
+    faulty_columns = np.flatnonzero(breaks_bound | is_fraction)
+    if faulty_columns.size:
+        column = faulty_columns[0]
+        name = quoted(solved.matrix.variables.name(int(solved.form.variables.numbers[column])))
+        raise details.error(f"the model does not let {name} be {plan[column]:.10g}. {_CURE}")
+
+
+def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None:
+    """Refuse a stored plan that breaks a row of the model.
+
+    A row may be missed by as much as the solver of any release could miss it, which is a tiny
+    fraction of the sizes of that row's own terms.
+    """
+    solver = solved.solver(0)
+    program = solver.group_program()
+    missed_by = checks.outside(program.weights.by_row @ plan, program.limits)
+    term_sizes = program.weights.sizes_by_row @ np.abs(plan)
+    allowed_miss = RESIDUAL * term_sizes + program.noise + solver.dust_in(plan)
+    unmet_rows = np.flatnonzero(missed_by > allowed_miss)
+    if unmet_rows.size:
+        row = unmet_rows[0]
+        name = quoted(solved.matrix.rows.name(int(solved.form.rows.numbers[row])))
+        raise details.error(f"this plan misses the row {name} by {missed_by[row]:.6g}. {_CURE}")

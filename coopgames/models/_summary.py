@@ -1,86 +1,115 @@
-"""How a model was read, in words."""
+"""The lines that `print(game)` shows about how a model was read.
+
+An *item* is a variable or a row, and its *family* is its name without the labels. An item is
+shared, or belongs to one player, or needs several. This module only puts facts into words.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from coopgames._support.arrays import Flags
+from coopgames._support.arrays import Flags, Integers
 from coopgames._support.text import counted, listing
 from coopgames.games._game import Kind
 from coopgames.models._form import Form
 from coopgames.models._matrix import NOBODY, Items, Matrix
-from coopgames.models._owning import Labels, limits_of, reaching_later
+from coopgames.models._owning import Labels, carried_over, limits_of
+
+MOST_LISTED = 20  # names in one line
 
 
 def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
-    """Which families are whose, and what carries over."""
-    players = len(labels.players)
+    """Return lines on a model's size, its owners, what all have in full, and what carries over."""
+    player_count = len(labels.players)
     lines = [
         size_line("The model", matrix.kind, len(matrix.cost), len(matrix.rows.lower), form.whole),
-        *owner_lines("Variables", matrix.variables, players),
-        *owner_lines("Rows", matrix.rows, players),
+        *owner_lines("Variables", matrix.variables, player_count),
+        *owner_lines("Rows", matrix.rows, player_count),
     ]
-    bounded = with_bounds_in_full(matrix)
-    if bounded.any():
-        families = families_in(matrix.variables, bounded)
+    is_bounded = shared_with_bounds(matrix)
+    if is_bounded.any():
+        families = families_in(matrix.variables, is_bounded)
         lines.append(f"Shared variables whose bounds every coalition has in full: {families}.")
     if labels.common:
-        common = listing(list(labels.common), 20)
+        common = listing(list(labels.common), MOST_LISTED)
         lines.append(f"Constants that every coalition has in full: {common}.")
     if labels.times:
         lines += carrying_lines(matrix.variables, form)
     return lines
 
 
-def size_line(subject: str, kind: Kind, variables: int, rows: int, whole: Flags) -> str:
-    """A sentence on the model's aim and its numbers of variables and rows."""
+def size_line(
+    subject: str, kind: Kind, variable_count: int, row_count: int, is_whole_number: Flags
+) -> str:
+    """Return a sentence such as "The model minimises, with 3 variables and 2 rows."."""
     aim = "minimises" if kind == "cost" else "maximises"
-    line = f"{subject} {aim}, with {counted(variables, 'variable')} and {counted(rows, 'row')}"
-    if whole.any():
-        line += f", {whole.sum():,} in whole numbers"
-    return f"{line}."
+    sizes = f"{counted(variable_count, 'variable')} and {counted(row_count, 'row')}"
+    if is_whole_number.any():
+        sizes += f", {is_whole_number.sum():,} in whole numbers"
+    return f"{subject} {aim}, with {sizes}."
 
 
-def owner_lines(noun: str, items: Items, players: int, among: Flags | bool = True) -> list[str]:
-    """Lines that list the families `among` the items: shared, one player's, and teams'."""
-    kinds = {
-        "that are shared": items.owners == NOBODY,
-        "of one player": (items.owners != NOBODY) & (items.owners < players),
-        "that need several players": items.owners >= players,
+def owner_lines(
+    noun: str, items: Items, player_count: int, among: Flags | bool = True
+) -> list[str]:
+    """Return up to three lines: the families that are shared, of one player, and of several.
+
+    `noun` starts each line, as in "Rows of one player: need (4)." Only the items that `among`
+    flags are counted, which by default is all.
+    """
+    is_shared = items.owners == NOBODY
+    needs_several = items.owners >= player_count  # teams are numbered after the single players
+    flags_by_heading = {
+        f"{noun} that are shared": among & is_shared,
+        f"{noun} of one player": among & ~is_shared & ~needs_several,
+        f"{noun} that need several players": among & needs_several,
     }
-    return _lines({f"{noun} {whose}": chosen & among for whose, chosen in kinds.items()}, items)
+    return _family_lines(flags_by_heading, items)
 
 
 def carrying_lines(variables: Items, form: Form) -> list[str]:
-    """Lines that list the families that carry over between periods, by who takes them along."""
+    """Return lines on the families that carry over between periods, by who takes them along."""
+    # The form leaves out the membership variables, which never carry over.
     is_carried = np.zeros(len(variables.lower), dtype=bool)
-    reaches = reaching_later(form.weights, form.variables.nodes, form.rows.nodes)
-    is_carried[form.variables.numbers] = reaches
+    is_carried[form.variables.numbers] = carried_over(
+        form.weights, form.variables.nodes, form.rows.nodes
+    )
     if not is_carried.any():
         return ["Nothing carries over between periods."]
     is_shared = variables.owners == NOBODY
-    kinds = {
+    flags_by_heading = {
         "Carried over by their owners": is_carried & ~is_shared,
         "Carried over, and divided by the ownership given": is_carried & is_shared,
-        "Decided in the first period, having none": is_carried & (variables.times < 0),
+        "Decided in the first period, having none": is_carried & variables.has_no_period,
     }
-    return _lines(kinds, variables)
+    return _family_lines(flags_by_heading, variables)
 
 
-def _lines(kinds: dict[str, Flags], items: Items) -> list[str]:
-    """For each heading that flags some items, a line with their families."""
-    return [
-        f"{text}: {families_in(items, chosen)}." for text, chosen in kinds.items() if chosen.any()
-    ]
+def _family_lines(flags_by_heading: dict[str, Flags], items: Items) -> list[str]:
+    """For each heading that flags some items, return a line that lists their families."""
+    lines = []
+    for heading, is_chosen in flags_by_heading.items():
+        if is_chosen.any():
+            lines.append(f"{heading}: {families_in(items, is_chosen)}.")
+    return lines
 
 
-def with_bounds_in_full(matrix: Matrix) -> Flags:
-    """The shared variables that have a bound other than 0."""
-    bounds = limits_of(matrix.variables)
+def shared_with_bounds(matrix: Matrix) -> Flags:
+    """Flag the shared variables that have a finite bound other than 0."""
+    bounds = limits_of(matrix.variables)  # 2 × variables
     has_bound = (np.isfinite(bounds) & (bounds != 0)).any(axis=0)
     return has_bound & (matrix.variables.owners == NOBODY)
 
 
-def families_in(items: Items, chosen: Flags) -> str:
-    """The families of the chosen items in words, each with its count, as in "buy (12)"."""
-    numbers, counts = np.unique(items.family[chosen], return_counts=True)
-    names = [f"{items.families[k]} ({count:,})" for k, count in zip(numbers, counts, strict=True)]
-    return listing(names, 20)
+def families_in(items: Items, is_chosen: Flags) -> str:
+    """List the families of the chosen items, each with its count, as in "buy (12) and sell (4)"."""
+    return counted_families(items.family[is_chosen], items.families)
+
+
+def counted_families(family_numbers: Integers, families: Sequence[str]) -> str:
+    """List the `families` that these positions point to, each with how often, as in "buy (12)"."""
+    numbers, counts = np.unique(family_numbers, return_counts=True)
+    names = [
+        f"{families[number]} ({count:,})" for number, count in zip(numbers, counts, strict=True)
+    ]
+    return listing(names, MOST_LISTED)

@@ -63,7 +63,7 @@ def test_a_worker_starts_no_workers():
 
 def test_a_run_differs_by_one_player_from_row_to_row():
     rows = members(8)
-    runs = _listing.numbered_runs(rows)
+    runs = _listing.gray_code_runs(rows)
     assert sorted(np.concatenate(runs)) == list(range(256))
     for run in runs:
         assert ((rows[run][1:] != rows[run][:-1]).sum(axis=1) == 1).all()

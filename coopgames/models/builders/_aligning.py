@@ -1,41 +1,24 @@
-"""A coalition's build, laid out on the variables and rows of the whole group's.
+"""Laying a coalition's build out on the variables and rows of the whole group's model.
 
-Variables are matched by name. Rows are matched by name and content, and then by content alone,
-since their names often only count. A false match cannot pass unseen: every number is compared.
+A *build* is the model that the user's builder returns for one coalition. Once it is *aligned*, each
+of its numbers stands where the whole group's does, so the two can be compared. Variables are
+matched by name, and rows by `_matching_rows.py`. An *entry* is a non-zero weight of the matrix, and
+entries are numbered row by row. Limits and bounds are 2 × items, with the lower ends first.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP
+from coopgames.models.builders._builds import rows_with_any
+from coopgames.models.builders._matching_rows import MISSING, match_rows
 from coopgames.models.readers._stated import Stated
-
-Hashes = NDArray[np.uint64]
-
-_ODD = np.uint64(0x9E3779B97F4A7C15)
-# What must agree for two rows to be matched, from the strictest test to the loosest. What is left
-# of an absent player's row may look like another, so rows that have lost no variable come first.
-_TESTS = (
-    ("losses", "name", "weights", "limits"),
-    ("losses", "weights", "limits"),
-    ("losses", "name", "weights"),
-    ("losses", "weights"),
-    ("name", "weights", "limits"),
-    ("weights", "limits"),
-    ("name", "weights"),
-    ("weights",),
-    ("name", "variables"),
-    ("variables",),
-    ("name", "continuous"),
-    ("continuous",),
-)
 
 
 @attrs.frozen(eq=False)
@@ -45,225 +28,239 @@ class Numbers:
     limits: Floats
     bounds: Floats
     weights: Floats
-    """One for each entry of the whole group's matrix, row by row."""
+    """One for each entry of the whole group's matrix."""
     constant: float
 
     def flat(self) -> Floats:
-        """One vector: the limits, the bounds, the weights, and last the constant."""
+        """Return one vector: the limits, the bounds, the weights, and last the constant."""
         return np.concatenate([*self.limits, *self.bounds, self.weights, [self.constant]])
 
-    def like(self, flat: Any) -> "Numbers":
-        """Undo `flat`, for other values in the same places."""
+    def unflatten(self, flat: Any) -> "Numbers":
+        """Undo `flat` for another vector of the same layout, which may hold flags or positions.
+
+        The arrays of the result are views of that vector.
+        """
         ends = np.cumsum([self.limits.size, self.bounds.size, self.weights.size])
         limits, bounds, weights, constant = np.split(flat, ends)
         return Numbers(limits.reshape(2, -1), bounds.reshape(2, -1), weights, constant[0])
 
 
-def numbers_of(stated: Stated) -> Numbers:
-    return Numbers(stated.limits, stated.bounds, stated.weights.data, stated.constant)
+def numbers_of(model: Stated) -> Numbers:
+    return Numbers(model.limits, model.bounds, model.weights.data, model.constant)
 
 
 @attrs.frozen(eq=False)
 class Aligned:
+    """A coalition's build, in the places of the whole group's model."""
+
     numbers: Numbers
     """NaN for whatever the build lacks."""
     has_variable: Flags
+    """For each of the whole group's variables, whether the build has it and lets it be non-zero."""
     has_row: Flags
-    further_row: str | None
-    """One that binds, and that the whole group does not have."""
+    extra_row: str | None
+    """The name of a row of the build that can bind, and that the whole group does not have."""
     misfit: str | None
-    """What no change of `Numbers` can explain, as the end of a sentence."""
+    """A difference that no change of `Numbers` can explain, as the end of a sentence."""
+
+
+class _Places(NamedTuple):
+    """Where each variable, row and entry of a build is in the whole group's model, or MISSING."""
+
+    columns: Integers
+    rows: Integers
+    entries: Integers
+
+    def only(self, is_kept_variable: Flags, is_kept_row: Flags) -> "_Places":
+        """Return the places with MISSING for the build's variables and rows that are not kept."""
+        columns = np.where(is_kept_variable, self.columns, MISSING)
+        rows = np.where(is_kept_row, self.rows, MISSING)
+        return _Places(columns, rows, self.entries)
 
 
 class Aligner:
-    def __init__(self, whole: Stated) -> None:
-        self.whole = whole
-        self._places = {name: k for k, name in enumerate(whole.variables)}
-        self.entries = whole.weights.tocoo()
-        self._entry_keys = self._keys(self.entries.row, self.entries.col)
-        self._marks = _mixed(np.arange(1, len(whole.cost) + 1, dtype=np.uint64))
+    """Aligns any coalition's build with one model of the whole group."""
 
-    def _keys(self, rows: Integers, columns: Integers) -> Integers:
-        """One number for each (row, column), which sorts as the entries do, row by row."""
-        return rows.astype(np.int64) * len(self.whole.cost) + columns
+    def __init__(self, group_model: Stated) -> None:
+        self._group = group_model
+        self._column_of = {name: column for column, name in enumerate(group_model.variables)}
+        self._entries = group_model.weights.tocoo()
+        self._entry_keys = self._keys_of(self._entries.row, self._entries.col)
 
-    def places(self, names: Sequence[str]) -> Integers:
-        """The positions of these variables in the whole group's model; −1 for those it lacks."""
-        return np.array([self._places.get(name, -1) for name in names], dtype=int)
+    def _keys_of(self, rows: Integers, columns: Integers) -> Integers:
+        """Code each (row, column) as one number, which sorts as the entries do, row by row."""
+        column_count = len(self._group.cost)
+        return rows.astype(np.int64) * column_count + columns
 
-    def aligned(self, build: Stated, names: Sequence[str]) -> Aligned:
-        """The build's numbers in the places of the whole group's, and what does not fit there.
+    def align(self, build: Stated, names: Sequence[str]) -> Aligned:
+        """Put a build's numbers in the places of the whole group's, and say what does not fit.
 
-        `names` are the build's variables, as the whole group's build calls them.
+        `names` are the build's variables, as the whole group's model calls them. A builder may keep
+        an absent player's variables, and add rows that hold them at 0. Only the other variables
+        are *live*, with the rows that have a live variable or can bind. The rest count as absent.
         """
-        whole = self.whole
-        columns = self.places(names)
-        misfit = self._misfit(build, columns)
-        build = build.only(columns >= 0, np.ones(len(build.rows), dtype=bool))
-        columns = columns[columns >= 0]
-        entries = build.weights.tocoo()
-        has_variable = np.zeros(len(whole.cost), dtype=bool)
-        has_variable[columns] = True
-        rows = self._matched_rows(build, columns, has_variable)
-        slots = self._slots(rows[entries.row], columns[entries.col])
-        rows[entries.row[slots < 0]] = -1
+        columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
+        misfit = self._describe_misfit(build, columns)
+        is_known = columns != MISSING
+        build = build.only(is_known, np.ones(len(build.rows), dtype=bool))
+        places = self._find_places(build, columns[is_known])
 
-        # A builder may keep an absent player's variables, and add rows that hold them at 0.
-        is_unmatched = rows < 0
-        is_open = ~_held_at_zero(build, is_unmatched)
-        has_variable[columns[~is_open]] = False
-        binds = ~always_hold(build.weights, build.limits, np.where(is_open, build.bounds, 0.0))
-        is_empty = abs(build.weights) @ is_open.astype(float) == 0
-        rows[is_empty & ~binds] = -1
-        has_row = np.zeros(len(whole.rows), dtype=bool)
-        has_row[rows[rows >= 0]] = True
+        is_extra_row = places.rows == MISSING
+        is_live = ~_held_at_zero(build, is_extra_row)
+        live_bounds = np.where(is_live, build.bounds, 0.0)
+        can_bind = ~always_hold(build.weights, build.limits, live_bounds)
+        is_live_row = rows_with_any(build.weights, is_live) | can_bind
+        live_places = places.only(is_live, is_live_row)
 
-        limits = np.full(whole.limits.shape, np.nan)
-        limits[:, rows[rows >= 0]] = build.limits[:, rows >= 0]
-        bounds = np.full(whole.bounds.shape, np.nan)
-        bounds[:, columns[is_open]] = build.bounds[:, is_open]
-        weights = np.zeros(len(self._entry_keys))
-        weights[slots[slots >= 0]] = entries.data[slots >= 0]
-        weights[~(has_row[self.entries.row] & has_variable[self.entries.col])] = np.nan
-        further_rows = (build.rows[k] for k in np.flatnonzero(is_unmatched & binds).tolist())
-        numbers = Numbers(limits, bounds, weights, build.constant)
-        return Aligned(numbers, has_variable, has_row, next(further_rows, None), misfit)
+        has_variable = _flags_at(places.columns, len(self._group.cost))
+        has_variable[places.columns[~is_live]] = False
+        has_row = _flags_at(live_places.rows, len(self._group.rows))
+        return Aligned(
+            numbers=self._laid_out(build, live_places, has_variable, has_row),
+            has_variable=has_variable,
+            has_row=has_row,
+            extra_row=first_name(build.rows, is_extra_row & can_bind),
+            misfit=misfit,
+        )
 
-    def _misfit(self, build: Stated, columns: Integers) -> str | None:
-        """Words for a variable that is new, or has another cost or kind; None if there is none.
+    def _find_places(self, build: Stated, columns: Integers) -> _Places:
+        """Match a build's rows and entries, given the group's column for each of its variables.
 
-        `columns` has the whole group's position of each of the build's variables, or −1.
+        A row stays unmatched if it has an entry that the group's row lacks.
         """
-        whole = self.whole
-        if (columns < 0).any():
-            name = quoted(build.variables[int(columns.argmin())])
-            return f"has {name}, which the whole group lacks"
-        other_cost = ~np.isclose(build.cost, whole.cost[columns], GAP, 0.0)
-        if build.squares is not None or whole.squares is not None:
-            build_squares = _squares(build)
-            excess = abs(build_squares - _squares(whole)[columns][:, columns]) - GAP * abs(
-                build_squares
-            )
-            other_cost[(excess > 0).nonzero()[0]] = True
-        if other_cost.any():
-            name = quoted(build.variables[int(other_cost.argmax())])
-            return f"gives {name} another weight in the objective than the whole group does"
-        other_kind = (build.whole != whole.whole[columns]) & (build.bounds[0] != build.bounds[1])
-        if other_kind.any():
-            name = quoted(build.variables[int(other_kind.argmax())])
-            return f"differs from the whole group in whether {name} is a whole number"
+        rows = match_rows(self._group, build, columns)
+        build_entries = build.weights.tocoo()
+        entries = self._find_entries(rows[build_entries.row], columns[build_entries.col])
+        rows_with_unknown_entry = build_entries.row[entries == MISSING]
+        rows[rows_with_unknown_entry] = MISSING
+        return _Places(columns, rows, entries)
+
+    def _find_entries(self, rows: Integers, columns: Integers) -> Integers:
+        """For each (row, column), return the number of the whole group's entry, or MISSING."""
+        keys = self._keys_of(rows, columns)
+        positions = np.searchsorted(self._entry_keys, keys)
+        # A key above all of the group's gets the position past the end, so one is added there.
+        keys_found = np.append(self._entry_keys, MISSING)[positions]
+        is_found = (keys_found == keys) & (rows != MISSING)
+        return np.where(is_found, positions, MISSING)
+
+    def _laid_out(
+        self, build: Stated, places: _Places, has_variable: Flags, has_row: Flags
+    ) -> Numbers:
+        """Copy a build's numbers to their `places`, in arrays of the whole group's size.
+
+        They are NaN for the group's variables and rows that the build does not have. A weight is 0
+        if the build has its row and its variable, but not that entry.
+        """
+        limits = np.full(self._group.limits.shape, np.nan)
+        _copy_to_places(build.limits, places.rows, limits)
+        bounds = np.full(self._group.bounds.shape, np.nan)
+        _copy_to_places(build.bounds, places.columns, bounds)
+        weights = np.zeros(self._entries.nnz)
+        _copy_to_places(build.weights.data, places.entries, weights)
+        has_row_and_variable = has_row[self._entries.row] & has_variable[self._entries.col]
+        weights[~has_row_and_variable] = np.nan
+        return Numbers(limits, bounds, weights, build.constant)
+
+    def _describe_misfit(self, build: Stated, columns: Integers) -> str | None:
+        """Return words for a variable that is new, or has another cost or kind, or else None.
+
+        `columns` has the whole group's column for each of the build's variables, or MISSING.
+        """
+        name = first_name(build.variables, columns == MISSING)
+        if name is not None:
+            return f"has {quoted(name)}, which the whole group lacks"
+
+        name = first_name(build.variables, self._has_other_cost(build, columns))
+        if name is not None:
+            return f"gives {quoted(name)} another weight in the objective than the whole group does"
+
+        lower, upper = build.bounds
+        is_fixed = lower == upper  # then its kind does not matter
+        is_other_kind = build.whole != self._group.whole[columns]
+        name = first_name(build.variables, is_other_kind & ~is_fixed)
+        if name is not None:
+            return f"differs from the whole group in whether {quoted(name)} is a whole number"
         return None
 
-    def _slots(self, rows: Integers, columns: Integers) -> Integers:
-        """The places of these entries among the whole group's; −1 for those that it lacks."""
-        keys = self._keys(rows, columns)
-        slots = np.searchsorted(self._entry_keys, keys)
-        is_known = (np.append(self._entry_keys, -1)[slots] == keys) & (rows >= 0)
-        return np.where(is_known, slots, -1)
-
-    def _matched_rows(self, build: Stated, columns: Integers, has_variable: Flags) -> Integers:
-        """For each row of the build, the whole group's; −1 if there is none."""
-        marks = self._marks * has_variable
-        group_features = _features(self.whole, marks, self.whole.whole)
-        build_features = _features(build, marks[columns], self.whole.whole[columns])
-        matches = np.full(len(build.rows), -1)
-        is_free = np.ones(len(self.whole.rows), dtype=bool)
-        for test in _TESTS:
-            open_rows = np.flatnonzero(matches < 0)
-            if not open_rows.size:
-                break
-            free_rows = np.flatnonzero(is_free)
-            _, in_group, in_build = np.intersect1d(
-                _signatures(group_features, test, free_rows),
-                _signatures(build_features, test, open_rows),
-                return_indices=True,
-            )
-            matches[open_rows[in_build]] = free_rows[in_group]
-            is_free[free_rows[in_group]] = False
-        return matches
+    def _has_other_cost(self, build: Stated, columns: Integers) -> Flags:
+        """Flag a build's variables whose linear or quadratic costs differ from the group's."""
+        differs = ~np.isclose(build.cost, self._group.cost[columns], rtol=GAP, atol=0.0)
+        if build.squares is None and self._group.squares is None:
+            return differs
+        build_squares = _squares_or_zeros(build)
+        group_squares = _squares_or_zeros(self._group)[columns][:, columns]
+        beyond_tolerance = abs(build_squares - group_squares) - GAP * abs(build_squares)
+        differing_variables, _ = (beyond_tolerance > 0).nonzero()
+        differs[differing_variables] = True
+        return differs
 
 
-def _squares(stated: Stated) -> Any:
-    """The objective's quadratic matrix, which is all 0 for a linear model."""
-    if stated.squares is None:
-        return sparse.csr_array((len(stated.cost), len(stated.cost)))
-    return stated.squares
+def _flags_at(places: Integers, count: int) -> Flags:
+    """Return `count` flags, which are set at those of the places that are not MISSING."""
+    flags = np.zeros(count, dtype=bool)
+    flags[places[places != MISSING]] = True
+    return flags
 
 
-def _mixed(values: Hashes) -> Hashes:
-    """Each 64-bit number scrambled, as a hash. 0 stays 0."""
-    for _ in range(2):
-        values = (values ^ (values >> np.uint64(31))) * _ODD
-    return values
+def _copy_to_places(values: Floats, places: Integers, target: Floats) -> None:
+    """Copy value k into `target` at `places[k]`, along the last axis, unless that is MISSING."""
+    has_place = places != MISSING
+    target[..., places[has_place]] = values[..., has_place]
 
 
-def _bits(numbers: Floats) -> Hashes:
-    """A hash of each number. Adding 0.0 makes −0.0 and 0.0 hash alike."""
-    return _mixed((numbers + 0.0).view(np.uint64))
+def first_name(names: Sequence[str], is_chosen: Flags) -> str | None:
+    """Return the first of the chosen names, or None if none is chosen."""
+    if not is_chosen.any():
+        return None
+    return names[int(is_chosen.argmax())]
 
 
-def _features(stated: Stated, marks: Hashes, whole: Flags) -> dict[str, Hashes]:
-    """Hashes of each row. `marks` stand for the variables, and are 0 for those left out."""
-    weights = stated.weights
-
-    def by_row(terms: Hashes) -> Hashes:
-        """The sum of each row's terms, modulo 2^64."""
-        sums = np.append(np.uint64(0), np.cumsum(terms, dtype=np.uint64))
-        return np.diff(sums[weights.indptr])
-
-    terms = marks[weights.indices]
-    sides = np.isfinite(stated.limits).astype(np.uint64)
-    lower, upper = stated.limits
-    name_hashes = np.array(list(map(hash, stated.rows)), dtype=np.int64)
-    weighted_terms = _mixed(terms + _bits(weights.data)) * (terms != 0)
-    return {
-        "sides": sides[0] + np.uint64(2) * sides[1],
-        "losses": by_row((terms == 0).astype(np.uint64)),
-        "name": name_hashes.view(np.uint64),
-        "limits": _bits(lower) + _ODD * _bits(upper),
-        "weights": by_row(weighted_terms),
-        "variables": by_row(terms),
-        "continuous": by_row(terms * ~whole[weights.indices]),
-    }
+def _squares_or_zeros(model: Stated) -> Any:
+    """Return the objective's quadratic matrix, which is all 0 for a linear model."""
+    if model.squares is None:
+        return sparse.csr_array((len(model.cost), len(model.cost)))
+    return model.squares
 
 
-def _signatures(features: dict[str, Hashes], test: Sequence[str], rows: Integers) -> Hashes:
-    """A hash for each of `rows`, of its finite sides and the features that `test` names.
+def _held_at_zero(build: Stated, is_chosen_row: Flags) -> Flags:
+    """Flag the variables that can only be 0, by their bounds and the chosen one-variable rows.
 
-    Rows that agree in all of a test are told apart by their order.
+    A row lower ≤ w·x ≤ upper keeps x between lower / w and upper / w.
     """
-    keys = features["sides"][rows]
-    for name in test:
-        keys = _mixed(keys) + features[name][rows]
-    order = np.argsort(keys, kind="stable")
-    rank_among_equals = np.empty(len(keys), dtype=np.uint64)
-    rank_among_equals[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    return _mixed(keys) + rank_among_equals
+    weights = build.weights  # in CSR format, where `indptr` has each row's first entry
+    has_one_variable = np.diff(weights.indptr) == 1
+    rows = np.flatnonzero(is_chosen_row & has_one_variable)
+    entries = weights.indptr[rows]
+    columns = weights.indices[entries]
+    least_allowed, most_allowed = np.sort(build.limits[:, rows] / weights.data[entries], axis=0)
+    lower, upper = build.bounds.copy()
+    np.maximum.at(lower, columns, least_allowed)
+    np.minimum.at(upper, columns, most_allowed)
+    return (lower == 0) & (upper == 0)
 
 
-def _held_at_zero(build: Stated, chosen: Flags) -> Flags:
-    """The variables that their bounds and the chosen rows on them alone leave only the value 0."""
-    weights = build.weights
-    terms_in_row = np.diff(weights.indptr)
-    one_variable_rows = np.flatnonzero(chosen & (terms_in_row == 1))
-    slots = weights.indptr[one_variable_rows]
-    ends = np.sort(build.limits[:, one_variable_rows] / weights.data[slots], axis=0)
-    bounds = build.bounds.copy()
-    np.maximum.at(bounds[0], weights.indices[slots], ends[0])
-    np.minimum.at(bounds[1], weights.indices[slots], ends[1])
-    return (bounds[0] == 0) & (bounds[1] == 0)
-
-
-def reach(weights: Any, bounds: Floats) -> Floats:
-    """The least and the most of weights·x within the bounds, for each row."""
+def row_ranges(weights: Any, bounds: Floats) -> Floats:
+    """Return the least and the most of weights·x within the bounds of x, as 2 × rows."""
+    row_count = weights.shape[0]
     entries = weights.tocoo()
-    used = entries.data != 0
-    terms = np.sort(entries.data[used] * bounds[:, entries.col[used]], axis=0)
-    return np.array([np.bincount(entries.row[used], side, weights.shape[0]) for side in terms])
+    is_nonzero = entries.data != 0  # 0 times an infinite bound would be NaN
+    rows = entries.row[is_nonzero]
+    at_both_bounds = entries.data[is_nonzero] * bounds[:, entries.col[is_nonzero]]
+    least_terms, most_terms = np.sort(at_both_bounds, axis=0)
+    least = np.bincount(rows, weights=least_terms, minlength=row_count)
+    most = np.bincount(rows, weights=most_terms, minlength=row_count)
+    return np.array([least, most])
 
 
 def always_hold(weights: Any, limits: Floats, bounds: Floats) -> Flags:
-    """For each row, whether weights·x is within its limits for every x within the bounds."""
-    least, most = reach(weights, bounds)
-    slack = GAP * np.abs(np.where(np.isfinite(limits), limits, 0.0))
-    return (least >= limits[0] - slack[0]) & (most <= limits[1] + slack[1])
+    """Flag the rows in which weights·x is within the limits for every x within the bounds."""
+    least, most = row_ranges(weights, bounds)
+    lower, upper = limits
+    lower_slack, upper_slack = GAP * finite_sizes(limits)
+    return (least >= lower - lower_slack) & (most <= upper + upper_slack)
+
+
+def finite_sizes(numbers: Floats) -> Floats:
+    """Return the absolute values, with 0 for those that are infinite or NaN."""
+    return np.abs(np.where(np.isfinite(numbers), numbers, 0.0))

@@ -1,4 +1,8 @@
-"""Calling the user's builder. This is the only place that does."""
+"""Calling the user's builder. This is the only place that does.
+
+A *builder* is a function from a list of members to their model. A *build* is what it returns for
+one coalition, read as numbers and names. `members` has a flag for each player.
+"""
 
 import inspect
 import itertools
@@ -21,7 +25,7 @@ from coopgames._support.locks import locked
 from coopgames._support.places import faulty_line, place_of
 from coopgames._support.text import listing
 from coopgames._support.tolerance import NOISE, ROUNDING
-from coopgames.models._matrix import distinct, stated_of
+from coopgames.models._matrix import made_distinct, stated_of
 from coopgames.models._model import Model
 from coopgames.models.readers._any import library_of, read_object
 from coopgames.models.readers._files import read_file
@@ -37,75 +41,89 @@ _KEPT_ITEMS = 1_000_000  # variables and rows, of the builds that were used last
 
 
 class Builds:
-    """The model of each coalition. A coalition is a flag for each of `members`."""
+    """Makes the build of any coalition, and keeps the recent ones."""
 
-    def __init__(self, builder: Callable[[list[Any]], Any], members: Sequence[Any]) -> None:
+    def __init__(self, builder: Callable[[list[Any]], Any], players: Sequence[Any]) -> None:
+        """`players` has the labels as the user gave them. The whole group is built at once."""
         self._builder = builder
-        self._members = members
+        self._players = players
         self._kept: dict[bytes, Stated] = {}
+        """By the bytes of the coalition's flags, the oldest first."""
         self._kept_items = 0
         self._lock_file: Path | None = None
-        self.everyone = np.ones(len(members), dtype=bool)
+        self.player_count = len(players)
+        self.everyone = np.ones(len(players), dtype=bool)
         self.taken_for_binary: list[str] = []
         """Whole numbers that an MPS file gave no bounds."""
-        self.whole = self.afresh(self.everyone)
-        """The whole group's model."""
+        self.group_model = self.build_afresh(self.everyone)
+        """The whole group's build."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kept": {}, "_kept_items": 0}
+        """Leave the kept builds out of what is sent to a worker process."""
+        return {**vars(self), "_kept": {}, "_kept_items": 0}
 
-    def who(self, members: Flags) -> str:
-        """Words for a coalition in a message."""
+    def describe(self, members: Flags) -> str:
+        """Return words for a coalition in a message, such as "the coalition of A and B"."""
         if members.all():
             return "the whole group"
-        return "the coalition of " + listing(list(map(str, self._as_given(members))))
+        names = [str(label) for label in self._labels_of(members)]
+        return f"the coalition of {listing(names)}"
 
-    def _as_given(self, members: Flags) -> list[Any]:
-        return list(itertools.compress(self._members, members))
+    def _labels_of(self, members: Flags) -> list[Any]:
+        return list(itertools.compress(self._players, members))
 
     def of(self, members: Flags) -> Stated:
-        """A coalition's model. Recent builds are kept, and not made again."""
+        """Return a coalition's build. Recent builds are kept, and not made again."""
         if members.all():
-            return self.whole
+            return self.group_model
         key = members.tobytes()
         if key not in self._kept:
-            self._keep(key, self._of_the_same_kind(members))
+            build = self.build_afresh(members)
+            self._require_same_kind_as_group(build, members)
+            self._keep(key, build)
         return self._kept[key]
 
-    def _of_the_same_kind(self, members: Flags) -> Stated:
-        """A fresh build, which must minimise or maximise as the whole group's does."""
-        stated = self.afresh(members)
-        if stated.kind != self.whole.kind:
-            raise InputError(
-                f"The builder ({place_of(self._builder)}) gives {self.who(members)} a "
-                f"{stated.kind}, but the whole group a {self.whole.kind}. Minimise for all, or "
-                "maximise for all."
-            )
-        return stated
+    def without(self, player: int) -> Stated:
+        """Return the build of the whole group less one player."""
+        return self.of(np.arange(self.player_count) != player)
 
-    def _keep(self, key: bytes, stated: Stated) -> None:
+    def _require_same_kind_as_group(self, build: Stated, members: Flags) -> None:
+        """Refuse a build that maximises where the whole group's minimises, or the reverse."""
+        if build.kind != self.group_model.kind:
+            raise InputError(
+                f"The builder ({place_of(self._builder)}) gives {self.describe(members)} a "
+                f"{build.kind}, but the whole group a {self.group_model.kind}. Minimise for all, "
+                "or maximise for all."
+            )
+
+    def _keep(self, key: bytes, build: Stated) -> None:
         """Keep a build, after dropping the oldest ones while too much is kept."""
         while self._kept_items > _KEPT_ITEMS:
-            self._kept_items -= _size(self._kept.pop(next(iter(self._kept))))
-        self._kept[key] = stated
-        self._kept_items += _size(stated)
+            oldest_key = next(iter(self._kept))
+            dropped = self._kept.pop(oldest_key)
+            self._kept_items -= _size(dropped)
+        self._kept[key] = build
+        self._kept_items += _size(build)
 
-    def afresh(self, members: Flags) -> Stated:
-        """Call the builder for a coalition, and give its model checked and tidied."""
+    def build_afresh(self, members: Flags) -> Stated:
+        """Call the builder for a coalition, and return its model checked and tidied."""
         check_time()
-        with self._turn():
-            model = self._built(members)
+        with self._file_lock():
+            model = self._call_builder(members)
             try:
-                stated = self._read(model)
-                require_numbers(stated)
+                build = self._read_model(model)
+                require_numbers(build)
             except InputError as error:
                 source = f"The model that the builder ({place_of(self._builder)}) gives"
-                raise error.within(f"{source} {self.who(members)}: ") from None
-        return _tidied(stated)
+                raise error.within(f"{source} {self.describe(members)}: ") from None
+        return _tidied(build)
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        """A builder may write every model to one file, so processes must take turns at it."""
+    def _file_lock(self) -> Iterator[None]:
+        """Hold the lock that makes processes take turns, if the builder has returned a file.
+
+        Such a builder may write every model to the same path.
+        """
         if self._lock_file is None:
             yield
             return
@@ -113,45 +131,57 @@ class Builds:
             yield
 
     def _make_lock_file(self) -> None:
-        handle, name = tempfile.mkstemp(".lock", "coopgames-")
+        """Create an empty temporary file to lock, which is deleted when this object is."""
+        handle, name = tempfile.mkstemp(suffix=".lock", prefix="coopgames-")
         os.close(handle)
         self._lock_file = Path(name)
         weakref.finalize(self, self._lock_file.unlink, missing_ok=True)
 
-    def _built(self, members: Flags) -> Any:
-        """Whatever the builder returns. Its failure becomes an InputError that names the line."""
+    def _call_builder(self, members: Flags) -> Any:
+        """Return whatever the builder does. Its failure becomes an InputError naming the line."""
         try:
-            return self._builder(self._as_given(members))
+            return self._builder(self._labels_of(members))
         except Exception as error:
-            fault = f"{describe(error)} ({self._line_of(error)})"
-            raise InputError(f"The builder failed for {self.who(members)}: {fault}.") from error
+            fault = f"{describe(error)} ({self._place_of_error(error)})"
+            raise InputError(
+                f"The builder failed for {self.describe(members)}: {fault}."
+            ) from error
 
-    def _line_of(self, error: Exception) -> str:
-        """Where in the builder's file the error arose, or else where the builder is defined."""
-        homes = []
-        with suppress(TypeError):
-            homes.append(Path(inspect.getfile(self._builder)))
-        found = faulty_line(error, homes)
-        if found is None:
+    def _place_of_error(self, error: Exception) -> str:
+        """Say where in the builder's file the error arose, or else where the builder is defined."""
+        builder_files = []
+        with suppress(TypeError):  # not every callable has a file
+            builder_files.append(Path(inspect.getfile(self._builder)))
+        file_and_line = faulty_line(error, builder_files)
+        if file_and_line is None:
             return place_of(self._builder)
-        return f"{found[0].name}, line {found[1]}"
+        file, line = file_and_line
+        return f"{file.name}, line {line}"
 
-    def _read(self, model: Any) -> Stated:
-        """The numbers of what the builder returned: a model, a tuple with one, or a file's path."""
+    def _read_model(self, model: Any) -> Stated:
+        """Read what the builder returned: a model, a tuple that holds one, or a file's path."""
         if isinstance(model, tuple):  # as in `return model, x`
-            models = [part for part in model if library_of(part) not in (None, "file")]
-            if len(models) == 1:
-                model = models[0]
+            library_models = [part for part in model if library_of(part) not in (None, "file")]
+            if len(library_models) == 1:
+                model = library_models[0]
         if isinstance(model, Model):
             return stated_of(model.matrix())
-        if library_of(model) != "file":
-            return read_object(model)
+        if library_of(model) == "file":
+            return self._read_file(model)
+        return read_object(model)
+
+    def _read_file(self, file: str | os.PathLike[str]) -> Stated:
+        """Read the LP or MPS file that the builder wrote. Later builds then take a lock.
+
+        The first file that has whole numbers without bounds sets `taken_for_binary`.
+        """
         if self._lock_file is None:
             self._make_lock_file()
-        path, data = Field(model).contents(limits.MODEL_BYTES)
-        stated, binaries = read_file(data, path)
-        self.taken_for_binary = self.taken_for_binary or binaries
-        return stated
+        path, data = Field(file).contents(limits.MODEL_BYTES)
+        build, taken_for_binary = read_file(data, path)
+        if not self.taken_for_binary:
+            self.taken_for_binary = taken_for_binary
+        return build
 
 
 def _size(stated: Stated) -> int:
@@ -159,42 +189,69 @@ def _size(stated: Stated) -> int:
     return len(stated.variables) + len(stated.rows) + stated.weights.nnz // 4
 
 
-def _tidied(stated: Stated) -> Stated:
-    """The same model without what says nothing, since libraries differ in how much of that stays.
+def _tidied(build: Stated) -> Stated:
+    """Return the same model without the variables and rows that say nothing.
 
-    That is a variable that must be 0 or that nothing uses, and a row that is left with no variable
-    or no limit.
+    Libraries differ in how many of those they keep, which would hide what differs between builds.
+    A variable says nothing if it must be 0, or if nothing uses it.
     """
-    weights = sparse.csr_array(stated.weights, copy=True)
+    build = _normalised(build)
+    lower, upper = build.bounds
+    may_be_nonzero = (lower != 0) | (upper != 0)
+    is_kept_row = _meaningful_rows(build, may_be_nonzero)
+    is_kept_variable = may_be_nonzero & _used_variables(build, is_kept_row)
+    return build.only(is_kept_variable, is_kept_row)
+
+
+def _normalised(build: Stated) -> Stated:
+    """Return the model in a form in which two builds can be compared number by number.
+
+    The matrix has no repeated or zero entries, and the variables' names are distinct. Huge limits
+    are infinite, tiny ones are 0, and a whole number's bounds are whole.
+    """
+    weights = sparse.csr_array(build.weights, copy=True)
     weights.sum_duplicates()
     weights.eliminate_zeros()
-    bounds = rounded_inwards(with_infinities(stated.bounds), stated.whole)
-    row_limits = with_infinities(stated.limits)
-    dust = _dust(np.concatenate([bounds.ravel(), row_limits.ravel(), weights.data]))
+    bounds = rounded_inwards(with_infinities(build.bounds), build.whole)
+    row_limits = with_infinities(build.limits)
+    dust = _dust_size(np.concatenate([bounds.ravel(), row_limits.ravel(), weights.data]))
     bounds[np.abs(bounds) <= dust] = 0.0
     row_limits[np.abs(row_limits) <= dust] = 0.0
-    is_open = bounds.any(axis=0)
-    has_terms = abs(weights) @ is_open.astype(float) > 0
-    is_missed = (row_limits[0] > 0) | (row_limits[1] < 0)
-    is_real_row = np.isfinite(row_limits).any(axis=0) & (has_terms | is_missed)
-    is_used = (is_real_row.astype(float) @ abs(weights) > 0) | (stated.cost != 0)
-    is_used |= bounds[0] > bounds[1]
-    if stated.squares is not None:
-        is_used[stated.squares.indices] = True
-    stated = attrs.evolve(
-        stated,
-        weights=weights,
-        bounds=bounds,
-        limits=row_limits,
-        variables=distinct(stated.variables),
-    )
-    return stated.only(is_open & is_used, is_real_row)
+    names = made_distinct(build.variables)
+    return attrs.evolve(build, weights=weights, bounds=bounds, limits=row_limits, variables=names)
 
 
-def _dust(numbers: Floats) -> float:
-    """The size up to which a number counts as 0, beside these numbers.
+def _meaningful_rows(build: Stated, may_be_nonzero: Flags) -> Flags:
+    """Flag the rows with a limit that have a variable which may be non-zero, or cannot hold."""
+    lower, upper = build.limits
+    has_limit = np.isfinite(lower) | np.isfinite(upper)
+    has_variable = rows_with_any(build.weights, may_be_nonzero)
+    is_broken_by_zeros = (lower > 0) | (upper < 0)
+    return has_limit & (has_variable | is_broken_by_zeros)
 
-    What is left of a sum that cancels, such as 0.1 + 0.2 − 0.3. No solver takes it as meant.
+
+def _used_variables(build: Stated, is_kept_row: Flags) -> Flags:
+    """Flag the variables that are in a kept row or in the objective, or whose bounds cross.
+
+    Crossed bounds make the model infeasible, so such a variable must stay even if it is unused.
+    """
+    lower, upper = build.bounds
+    is_in_kept_row = rows_with_any(build.weights.T, is_kept_row)
+    is_used = is_in_kept_row | (build.cost != 0) | (lower > upper)
+    if build.squares is not None:
+        is_used[build.squares.indices] = True  # the columns of its entries
+    return is_used
+
+
+def rows_with_any(matrix: Any, is_chosen_column: Flags) -> Flags:
+    """Flag the rows of a sparse matrix that have a non-zero entry in a chosen column."""
+    return abs(matrix) @ is_chosen_column.astype(float) > 0
+
+
+def _dust_size(numbers: Floats) -> float:
+    """Return the size up to which a number counts as 0, beside these numbers.
+
+    Such dust is left by a sum that cancels, as in 0.1 + 0.2 − 0.3. No solver takes it as meant.
     """
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not sizes.size:

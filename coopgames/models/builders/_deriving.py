@@ -1,10 +1,14 @@
-"""Finding a builder's pattern, and testing it on builds that it was not found from."""
+"""Finding a builder's pattern, and testing it on builds that it was not found from.
 
-import itertools
+A *build* is the model that the user's builder returns for one coalition. The *pattern* says which
+players each variable and row needs, and takes each number for a sum over the members. A number that
+proves to be no such sum is *held* at the whole group's value. The pattern may then be *looser* than
+a build, which means that it allows more plans. A `Numbering` says which numbers in the variables'
+names only count the members. `members` has a flag for each player.
+"""
+
 import time
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -21,7 +25,7 @@ from coopgames.models._solver import NoBestPlan, Solver, grain_of
 from coopgames.models.builders._aligning import Aligned, Aligner
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering, numberings
-from coopgames.models.builders._one_model import unswitchable
+from coopgames.models.builders._one_model import unswitchable_weights
 from coopgames.models.builders._own_values import Definition
 from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
@@ -41,171 +45,222 @@ class Fit:
 
     pattern: Pattern
     numbering: Numbering
-    tested: int
+    tested_count: int
     """The number of coalitions whose builds were compared with it."""
-    looser: list[Flags]
+    looser_coalitions: list[Flags]
     """Those of them for which it allows more than the build does."""
-    looseness: str | None
-    """One place where it does."""
+    looser_place: str | None
+    """Words for one row or bound where it does."""
 
 
-def tested_coalitions(players: int) -> Flags:
-    """One in each row, with those that the pattern is found from first.
+class _TestResult(NamedTuple):
+    """What comparing a pattern with some builds has shown."""
 
-    The single players and the groups without one show any effect that needs, or that is spoilt by,
-    a set of players. The others have every size, and every player in and out of a pair.
+    non_sums: Flags
+    """The pattern's flat numbers that proved to be no sums, and are not held yet."""
+    looser_places: dict[int, str]
+    """By a coalition's position in the test, words for a place where the pattern is looser."""
+
+
+def tested_coalitions(player_count: int) -> Flags:
+    """Return the coalitions whose builds test the pattern, as coalitions × players, each once.
+
+    First come the whole group, each player alone, and the group without each player. The pattern is
+    found from those. With few players all other coalitions follow, and otherwise a sample.
     """
-    eye = np.eye(players, dtype=bool)
-    rng = np.random.default_rng(0)
-    if players <= _ALL_TESTED:
-        further = members_of(np.arange(1, 1 << players), players)
+    single_players = np.eye(player_count, dtype=bool)
+    if player_count <= _ALL_TESTED:
+        others = members_of(np.arange(1, 2**player_count), player_count)
     else:
-        pairs = eye | np.roll(eye, 1, axis=1)
-        sizes = [rng.permutation(players) < size for size in range(3, players - 1)]
-        further = np.vstack([pairs[::2], sizes, rng.random((_HALVES, players)) < 0.5])
-    rows = [np.ones(players, dtype=bool), *eye, *~eye, *further]
-    return np.array(list({row.tobytes(): row for row in rows if row.any()}.values()))
+        others = _sampled_coalitions(player_count)
+    everyone = np.ones(player_count, dtype=bool)
+    distinct = {}
+    for members in [everyone, *single_players, *~single_players, *others]:
+        if members.any():
+            distinct[members.tobytes()] = members
+    return np.array(list(distinct.values()))
 
 
-class Matching:
-    """Builds as the whole group's model sees them, under one reading of their names."""
+def _sampled_coalitions(player_count: int) -> Flags:
+    """Return a pair for each player, one coalition of each middle size, and some random halves.
+
+    The draws are seeded, so a builder is always tested on the same coalitions.
+    """
+    rng = np.random.default_rng(0)
+    single_players = np.eye(player_count, dtype=bool)
+    with_next_player = single_players | np.roll(single_players, 1, axis=1)
+    pairs = with_next_player[::2]  # 0 with 1, 2 with 3, and so on
+    one_of_each_size = [rng.permutation(player_count) < size for size in range(3, player_count - 1)]
+    halves = rng.random((_HALVES, player_count)) < 0.5
+    return np.vstack([pairs, one_of_each_size, halves])
+
+
+class Fitter:
+    """Finds and tests a builder's pattern, under one `Numbering` of its variables' names."""
 
     def __init__(self, builds: Builds, numbering: Numbering) -> None:
         self._builds = builds
         self._numbering = numbering
-        self._aligner = Aligner(builds.whole)
+        self._aligner = Aligner(builds.group_model)
 
-    def aligned(self, members: Flags) -> Aligned:
+    def aligned_build(self, members: Flags) -> Aligned:
+        """Return a coalition's build, laid out on the whole group's variables and rows."""
         build = self._builds.of(members)
-        return self._aligner.aligned(build, self._numbering.renamed(build.variables, members))
+        return self._aligner.align(build, self._numbering.group_names(build.variables, members))
 
     def variable_needs(self) -> Any:
-        """As `Pattern.variable_needs`, for a builder that need not be linear."""
-        players = len(self._builds.everyone)
-        if players == 1:
-            return sparse.csr_array(np.ones((len(self._builds.whole.cost), 1)))
-        builds = (self.aligned(np.arange(players) != player) for player in range(players))
-        return sparse.csr_array(np.array([~build.has_variable for build in builds]).T, dtype=float)
+        """Return variables × players, sparse: 1 where the variable is missing without the player.
+
+        Unlike a whole pattern, this can be found for any builder. An only player owns everything.
+        """
+        player_count = self._builds.player_count
+        if player_count == 1:
+            return sparse.csr_array(np.ones((len(self._builds.group_model.cost), 1)))
+        is_missing_without = []  # players × variables
+        for player in range(player_count):
+            build = self.aligned_build(np.arange(player_count) != player)
+            is_missing_without.append(~build.has_variable)
+        return sparse.csr_array(np.array(is_missing_without).T, dtype=float)
 
     def fit(self) -> Fit:
         """Find the pattern and test it, or raise NotDerived.
 
         Numbers that prove to be no sums over the members are held at the whole group's value, and
-        the test is run again until it shows no more.
+        so are changing weights that one model cannot state. The test is repeated until it shows no
+        more of them.
         """
-        coalitions = tested_coalitions(len(self._builds.everyone))
-        pattern = pattern_of(self._builds.whole, len(self._builds.everyone), self.aligned)
-        surprises = unswitchable(pattern)
+        builds = self._builds
+        coalitions = tested_coalitions(builds.player_count)
+        pattern = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
+        to_hold = unswitchable_weights(pattern)
         while True:
-            pattern = pattern.holding(surprises)
-            surprises, looser = self._test(pattern, coalitions)
-            if not surprises.any():
+            pattern = pattern.with_numbers_held(to_hold)
+            non_sums, looser_places = self._test(pattern, coalitions)
+            if not non_sums.any():
                 break
-            surprises |= unswitchable(pattern.holding(surprises))
-        if 0 in looser:  # the first tested coalition is the whole group
+            to_hold = non_sums | unswitchable_weights(pattern.with_numbers_held(non_sums))
+
+        if 0 in looser_places:  # the first tested coalition is the whole group
             raise NotDerived("the players' parts do not add up to the whole group's model")
-        first_loose_place = next(iter(looser.values()), None)
         return Fit(
-            pattern,
-            self._numbering,
-            len(coalitions),
-            list(coalitions[list(looser)]),
-            first_loose_place,
+            pattern=pattern,
+            numbering=self._numbering,
+            tested_count=len(coalitions),
+            looser_coalitions=[coalitions[position] for position in looser_places],
+            looser_place=next(iter(looser_places.values()), None),
         )
 
-    def _test(self, pattern: Pattern, coalitions: Flags) -> tuple[Flags, dict[int, str]]:
-        """Compare the pattern with the build of each of these coalitions.
+    def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
+        """Compare the pattern with the build of each of these coalitions, or raise NotDerived.
 
-        It gives flags for the numbers that prove to be no sums. If none do, it also gives the rows
-        of `coalitions` for which the pattern allows more than the build, each with one such place.
+        Once a number has proved to be no sum, the pattern must change and be tested again. So from
+        then on, only further such numbers are looked for.
         """
-        surprises = np.zeros(len(pattern.base), dtype=bool)
-        looser = {}
+        non_sums = np.zeros(len(pattern.base), dtype=bool)
+        looser_places = {}
         with Progress("Builds", len(coalitions)) as progress:
-            for row, members in enumerate(coalitions):
-                build = self.aligned(members)
+            for position, members in enumerate(coalitions):
+                build = self.aligned_build(members)
+                place = None
                 try:
-                    surprises |= pattern.surprises(members, build)
-                    if not surprises.any() and (place := pattern.looseness(members, build)):
-                        looser[row] = place
+                    non_sums |= pattern.new_non_sums(members, build)
+                    if not non_sums.any():
+                        place = pattern.looser_place(members, build)
                 except NotLinear as error:
-                    raise NotDerived(f"the model of {self._builds.who(members)} {error}") from None
+                    coalition = self._builds.describe(members)
+                    raise NotDerived(f"the model of {coalition} {error}") from None
+                if place is not None:
+                    looser_places[position] = place
                 progress.advance()
-        return surprises, looser
+        return _TestResult(non_sums, looser_places)
 
 
 def fit_of(builds: Builds) -> Fit:
-    """The builder's fit under the first reading of its names that is exact, or else that passes."""
-    fits = []
+    """Try each numbering of the builder's names, and return the first fit that is nowhere looser.
+
+    Failing that, it returns the first that passes. If none does, it raises the first one's fault.
+    """
+    looser_fits = []
     faults = []
     for numbering in numberings(builds):
         try:
-            fits.append(Matching(builds, numbering).fit())
+            fit = Fitter(builds, numbering).fit()
         except NotDerived as fault:
             faults.append(fault)
             continue
-        if not fits[-1].looser:
-            return fits[-1]
-    if not fits:
+        if not fit.looser_coalitions:
+            return fit
+        looser_fits.append(fit)
+    if not looser_fits:
         raise faults[0]
-    return fits[0]
+    return looser_fits[0]
 
 
-def agree(first: float, second: float, scale: float) -> bool:
-    """Whether two solves have found one value. `scale` is the size of the game's money."""
-    return abs(first - second) <= CONSISTENT * max(abs(first), abs(second)) + NOISE * scale
+def agree(first: float, second: float, money_moved: float) -> bool:
+    """Whether two solves have found one value, up to rounding in it and in the `money_moved`."""
+    tolerance = CONSISTENT * max(abs(first), abs(second)) + NOISE * money_moved
+    return abs(first - second) <= tolerance
 
 
 def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
-    """Solve some coalitions by their builds and by the derived form, and say how many.
+    """Solve some coalitions both by their builds and by the derived `form`, and return how many.
 
-    The smallest come first, for as long as time lasts. Two values that differ raise NotDerived.
+    One that runs out of time, or that a solver fails on, is skipped. Two values that differ raise
+    NotDerived.
     """
     builds = definition.builds
-    first_form = form.since(definition.labels.tree, 0, np.zeros(len(form.cost)))
-    solver = Solver(first_form, grain_of(form), lambda noun, k: noun)
+    no_plan_yet = np.zeros(len(form.cost))
+    solver = Solver(form.since(definition.labels.tree, 0, no_plan_yet), grain_of(form))
     deadline = time.monotonic() + _VALUE_SECONDS
-    count = 0
-    for members in _valued_coalitions(fit, len(builds.everyone)):
-        with suppress(TimeoutError, RuleError), step(max(deadline - time.monotonic(), 0.0), 0.0):
-            built, derived, turnover = _both_values(definition, solver, members)
-            if built != derived and not (
-                np.isfinite(built - derived) and agree(built, derived, turnover)
-            ):
-                place = fit.looseness or "a part of the model"
-                raise NotDerived(
-                    f"{place} is no sum over the members, and that changes the value of "
-                    f"{builds.who(members)}"
-                )
-            count += 1
-    return count
+    compared_count = 0
+    for members in _coalitions_to_solve(fit, builds.player_count):
+        seconds_left = max(deadline - time.monotonic(), 0.0)
+        try:
+            with step(seconds_left, at_least=0.0):
+                values_agree = _values_agree(definition, solver, members)
+        except (TimeoutError, RuleError):
+            continue
+        if not values_agree:
+            place = fit.looser_place or "a part of the model"
+            raise NotDerived(
+                f"{place} is no sum over the members, and that changes the value of "
+                f"{builds.describe(members)}"
+            )
+        compared_count += 1
+    return compared_count
 
 
-def _valued_coalitions(fit: Fit, players: int) -> Iterator[Flags]:
-    """The coalitions to solve both ways: all the looser ones, or else a few of the smallest."""
-    if fit.looser:
-        return iter(sorted(fit.looser, key=np.count_nonzero))
-    tested = tested_coalitions(players)
-    _, firsts = np.unique(tested.sum(axis=1), return_index=True)
-    return itertools.islice(tested[firsts[:-1]], _VALUED)
+def _coalitions_to_solve(fit: Fit, player_count: int) -> list[Flags]:
+    """Return the coalitions to solve both ways, the smallest first.
 
-
-def _both_values(
-    definition: Definition, solver: Solver, members: Flags
-) -> tuple[float, float, float]:
-    """The cost by its own build and by the derived model, and the money that the latter moves.
-
-    A coalition that has no best plan costs ∞. The user is told so once its value is asked for.
+    These are all for which the pattern is looser. If there are none, they are one tested coalition
+    of each of the smallest few sizes, but never the whole group.
     """
-    own = np.inf
-    derived = np.inf
-    turnover = 0.0
-    with suppress(NoBestPlan):
-        own = definition.builds.whole.sense * definition.value(0, members)
-    with suppress(NoBestPlan):
-        found = solver.exact(members)
-        if found.gap:
-            raise TimeoutError
-        derived = found.cost
-        turnover = float(np.abs(solver.form.cost) @ np.abs(found.point))
-    return own, derived, turnover
+    if fit.looser_coalitions:
+        return sorted(fit.looser_coalitions, key=np.count_nonzero)
+    tested = tested_coalitions(player_count)
+    _, first_of_each_size = np.unique(tested.sum(axis=1), return_index=True)
+    without_whole_group = first_of_each_size[:-1]
+    return list(tested[without_whole_group[:_VALUED]])
+
+
+def _values_agree(definition: Definition, derived_solver: Solver, members: Flags) -> bool:
+    """Whether a coalition costs the same by its own build and by the derived model.
+
+    They also agree if neither has a best plan. The user is told of that once the coalition's value
+    is asked for.
+    """
+    try:
+        built_cost = definition.builds.group_model.sense * definition.value(0, members)
+    except NoBestPlan:
+        built_cost = None
+    try:
+        derived = derived_solver.exact(members)
+    except NoBestPlan:
+        return built_cost is None
+    if derived.gap:
+        raise TimeoutError
+    if built_cost is None:
+        return False
+    money_moved = float(np.abs(derived_solver.form.cost) @ np.abs(derived.point))
+    return agree(built_cost, derived.cost, money_moved)

@@ -1,4 +1,12 @@
-"""The games of a builder: by one derived model, or by a build for each coalition."""
+"""The games of a builder, which is a function from a list of members to their model, or *build*.
+
+In a *built* game, each coalition's value comes from solving its own build. In a *derived* game, one
+model that was derived from the builder stands in for all of them. That model is *exact* if it gave
+every tested build, and otherwise gives only bounds. A later build may still *refute* it.
+
+A *node* is a billing period, or a node of the scenario tree. The *plan* is the whole group's value
+of each variable. `members` flags a coalition's players, or is coalitions × players for several.
+"""
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,26 +16,24 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._abilities import Prices
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, evaluated
-from coopgames.models._game import FromModel, ModelGame, ModelSubgame
-from coopgames.models._solved import SolvedModel
+from coopgames.models._game import FromModel, ModelGame, ModelSubgame, checked_start
+from coopgames.models._solved import SolvedModel, spending_by_node
+from coopgames.models._stored_plan import nonzero_by_name
 from coopgames.models.builders._deriving import agree
 from coopgames.models.builders._one_model import MEMBER
 from coopgames.models.builders._own_values import (
     Definition,
     OwnValues,
-    Running,
+    RunOptions,
     solver_of,
     static_form,
 )
-from coopgames.settings._fields import Field
 
 
 @attrs.define(eq=False)
@@ -35,12 +41,12 @@ class Source:
     """A builder, and what is known of it. A game's copies along other plans share this."""
 
     definition: Definition
-    running: Running
+    options: RunOptions
     summary: Sequence[str]
     is_exact: bool = False
     """Whether a derived model gave every tested build itself, and not a looser one."""
     refutation: str | None = None
-    """What a later build has shown against the derived model."""
+    """If a later build has refuted the derived model, the message that says so."""
 
     def require_unrefuted(self) -> None:
         if self.refutation:
@@ -70,6 +76,7 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         return self._whole_game().source.is_exact
 
     def evaluate(self, members: Flags) -> Floats:
+        """Value the coalitions by the derived model if that is exact, and else by their builds."""
         game = self._whole_game()
         game.source.require_unrefuted()
         if self.is_exact:
@@ -81,37 +88,48 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         return super().evaluate_range(first, last)
 
     def prices(self, members: Flags) -> Prices:
-        found = super().prices(members)
+        """Return the derived model's prices. They come with a value only if that model is exact."""
+        prices = super().prices(members)
         if self.is_exact:
-            return found
-        return attrs.evolve(found, value=None)
+            return prices
+        return attrs.evolve(prices, value=None)
 
     def value(self, coalition: Iterable[Any]) -> float:
-        """The coalition's value by its own build. If an exact derived model differs, it raises."""
+        """Return the coalition's value by its own build.
+
+        If an exact derived model gives another value, that model is refuted for good, and an
+        InputError is raised.
+        """
         members = self.members(coalition)
+        as_one_row = members[np.newaxis]
+        usual_value = float(evaluated(self, as_one_row)[0])
+        if not self.is_exact:  # then that came from the build already
+            return usual_value
         game = self._whole_game()
-        derived = float(evaluated(self, members[None])[0])
-        if not self.is_exact:
-            return derived
-        built = float(game.own_values.values(self._node, members[None])[0])
-        if not (agree(built, derived, 0.0) or agree(built, derived, self._turnover())):
-            game.source.refutation = self._refutation(members, built, derived)
-            game.source.require_unrefuted()
-        return built
+        built_value = float(game.own_values.values(self._node, as_one_row)[0])
+        if not self._values_agree(built_value, usual_value):
+            game.source.refutation = self._refutation(members, built_value, usual_value)
+            raise InputError(game.source.refutation)
+        return built_value
 
-    def _turnover(self) -> float:
-        """The money that the whole group moves. A value of 0 may hold the dust of that."""
-        return float(np.abs(self.solved.form.cost) @ np.abs(self.solved.relaxed.point))
+    def _values_agree(self, built: float, derived: float) -> bool:
+        """Whether two values are equal up to rounding.
 
-    def _refutation(self, members: Flags, own: float, derived: float) -> str:
-        """The message for a coalition whose build and derived model give different values."""
-        who = self._whole_game().source.definition.builds.who(members)
-        if self._node:
-            who += f", from {quoted(self.solved.labels.tree.nodes[self._node])} on,"
+        A value near 0 may hold the rounding of all the money that the whole group moves. Finding
+        that amount may need a solve, so the values are first compared without it.
+        """
+        if agree(built, derived, money_moved=0.0):
+            return True
+        money_moved = float(np.abs(self.solved.form.cost) @ np.abs(self.solved.relaxed.point))
+        return agree(built, derived, money_moved)
+
+    def _refutation(self, members: Flags, built: float, derived: float) -> str:
+        """Return the message for a coalition whose build and derived model differ in value."""
+        coalition = self._whole_game().source.definition.describe(self._node, members)
         return (
-            f"The builder gives {who} the value {own:.10g}, but the model that was derived from it "
-            f"gives {derived:.10g}. So nothing that rests on that model holds. Call from_model "
-            "again with derive=False."
+            f"The builder gives {coalition} the value {built:.10g}, but the model that was derived "
+            f"from it gives {derived:.10g}. So nothing that rests on that model holds. Call "
+            "from_model again with derive=False."
         )
 
 
@@ -124,12 +142,13 @@ class Derived(FromModel):
     @cached_property
     def own_values(self) -> OwnValues:
         """The source of values from each coalition's own build, along this game's plan."""
-        running = self.source.running
-        if self.solved.agreed is not None:  # the cache is for values along our own plan
-            running = Running(running.jobs)
-        return OwnValues(self.source.definition, self._agreed_plan, running)
+        options = self.source.options
+        follows_other_plan = self.solved.agreed is not None
+        if follows_other_plan:  # the cache file has the values along the solver's own plan
+            options = options.without_cache()
+        return OwnValues(self.source.definition, self._get_plan, options)
 
-    def _agreed_plan(self) -> Floats:
+    def _get_plan(self) -> Floats:
         return self.solved.plan
 
     def summary(self) -> Sequence[str]:
@@ -140,13 +159,18 @@ class Derived(FromModel):
         return super().period_costs()
 
     def alone_bounds(self) -> Floats | None:
-        return super().alone_bounds() if self.source.is_exact else None
+        """Return the derived model's bounds on each player's value alone, if it is exact."""
+        if not self.source.is_exact:
+            return None
+        return super().alone_bounds()
 
     def details(self) -> dict[str, Any]:
-        """The stored plan, without the membership variables that the derivation added."""
+        """Return the plan to store, without the membership variables that deriving added."""
         details = super().details()
-        plan = {name: x for name, x in details["plan"].items() if not name.startswith(MEMBER)}
-        return details | {"plan": plan}
+        details["plan"] = {
+            name: value for name, value in details["plan"].items() if not name.startswith(MEMBER)
+        }
+        return details
 
 
 class StaticDerivedGame(Derived, DerivedSubgame):
@@ -164,7 +188,7 @@ class DerivedGame(Derived, ModelGame):
         self.source = source
 
     def subgame(self, start: int) -> TUGame:
-        return DerivedSubgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
+        return DerivedSubgame(self, checked_start(self, start))
 
 
 class Built(Game):
@@ -186,21 +210,20 @@ class Built(Game):
 
     @cached_property
     def own_values(self) -> OwnValues:
-        return OwnValues(self.source.definition, self._agreed_plan, self.source.running)
+        return OwnValues(self.source.definition, self._get_plan, self.source.options)
 
-    def _agreed_plan(self) -> Floats:
+    def _get_plan(self) -> Floats:
         return self.best_plan
 
     def details(self) -> dict[str, Any]:
-        names = self.source.definition.builds.whole.variables
-        plan = self.best_plan
-        return {"plan": {names[k]: float(plan[k]) for k in np.flatnonzero(plan).tolist()}}
+        names = self.source.definition.builds.group_model.variables
+        return {"plan": nonzero_by_name(names, self.best_plan)}
 
 
 class StaticBuiltGame(Built, _TakesMembersAsGiven):
     def __init__(self, source: Source) -> None:
         definition = source.definition
-        TUGame.__init__(self, definition.labels.players, definition.builds.whole.kind)
+        TUGame.__init__(self, definition.labels.players, definition.builds.group_model.kind)
         self.source = source
 
     def evaluate(self, members: Flags) -> Floats:
@@ -218,86 +241,92 @@ class _BuiltSubgame(_TakesMembersAsGiven):
     def evaluate(self, members: Flags) -> Floats:
         """The whole group's value comes from its plan, and every other from its own build."""
         values = np.full(len(members), self._game.whole_group_values()[self._node])
-        are_fewer = ~members.all(axis=1)
-        values[are_fewer] = self._game.own_values.values(self._node, members[are_fewer])
+        lacks_someone = ~members.all(axis=1)
+        values[lacks_someone] = self._game.own_values.values(self._node, members[lacks_someone])
         return values
 
 
 class BuiltGame(Built, DynamicGame):
+    """A game with periods, in which each coalition's own model is built and solved."""
+
     def __init__(self, source: Source) -> None:
         definition = source.definition
         assert definition.timeline is not None
-        tree = definition.labels.tree
-        DynamicGame.__init__(
-            self, definition.labels.players, tree.nodes, definition.builds.whole.kind, tree
-        )
         self.source = source
-        self._whole = definition.builds.whole
-        self._nodes = definition.timeline.form.variables.nodes
+        self._group_model = definition.builds.group_model
+        self._variable_nodes = definition.timeline.form.variables.nodes
+        labels = definition.labels
+        kind = self._group_model.kind
+        DynamicGame.__init__(self, labels.players, labels.tree.nodes, kind, labels.tree)
 
     def subgame(self, start: int) -> TUGame:
-        return _BuiltSubgame(self, Field(start, "start").integer(0, len(self.periods) - 1))
+        return _BuiltSubgame(self, checked_start(self, start))
 
     @cached_property
     def _spending(self) -> Any:
-        """Nodes × variables: what each costs, or earns, if its node is reached."""
-        amounts = self._whole.cost / self.scenario_tree.chances[self._nodes]
-        places = self._nodes, np.arange(len(amounts))
-        return sparse.csr_array((amounts, places), (len(self.periods), len(amounts)))
+        """Nodes × variables: what a unit of each costs, or earns, if its node is reached."""
+        return spending_by_node(self._group_model.cost, self._variable_nodes, self.scenario_tree)
 
     def period_costs(self) -> Floats:
-        """What the best plan costs, or earns, in each node if that is reached.
+        """Return what the best plan costs, or earns, in each node if that is reached.
 
-        The objective's constant falls in the first period, and a product in its later one.
+        Linear terms that cancel up to rounding give exactly 0. The objective's constant falls in
+        the first period.
         """
         plan = self.best_plan
         costs = self._spending @ plan
-        costs[np.abs(costs) <= NOISE * (abs(self._spending) @ np.abs(plan))] = 0.0
-        costs[0] += self._whole.constant
-        if self._whole.squares is not None:
-            entries = self._whole.squares.tocoo()
-            nodes = np.maximum(self._nodes[entries.row], self._nodes[entries.col])
-            terms = entries.data * plan[entries.row] * plan[entries.col] / 2
-            costs += np.bincount(nodes, terms, len(costs)) / self.scenario_tree.chances
+        gross_amounts = abs(self._spending) @ np.abs(plan)
+        costs[np.abs(costs) <= NOISE * gross_amounts] = 0.0
+        costs[0] += self._group_model.constant
+        if self._group_model.squares is not None:
+            costs += self._quadratic_costs(plan)
         return costs
+
+    def _quadratic_costs(self, plan: Floats) -> Floats:
+        """Return ½ x·squares·x by node, if that is reached. A product falls in its later node."""
+        entries = self._group_model.squares.tocoo()
+        terms = entries.data * plan[entries.row] * plan[entries.col] / 2
+        nodes = np.maximum(self._variable_nodes[entries.row], self._variable_nodes[entries.col])
+        expected_costs = np.bincount(nodes, weights=terms, minlength=len(self.periods))
+        return expected_costs / self.scenario_tree.chances
 
     def whole_group_values(self) -> Floats:
         return self.scenario_tree.remaining(self.period_costs())
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Game]:
-        """The game along one other best plan whose periods cost `costs`, if there is one.
+        """Yield the game along one other best plan whose periods cost `costs`, if there is one.
 
-        None is looked for if the objective is quadratic.
+        None is looked for if our own plan has those costs, or if the objective is quadratic.
         """
-        own_costs = self.period_costs()
-        is_as_good = abs(self.scenario_tree.expected(costs - own_costs)) <= tolerance.sum()
-        is_another = (np.abs(costs - own_costs) > tolerance).any()
-        if self._whole.squares is not None or not (is_as_good and is_another):
-            return
-        form = static_form(self._whole)
-        solver = solver_of(self._whole, form)
-        wanted = costs.copy()
-        wanted[0] -= self._whole.constant
-        # The solver uses all the room it gets, so it gets some only if the costs need it.
-        for room in (0 * tolerance, 0.99 * tolerance):
-            ends = np.array([wanted - room, wanted + room])
-            plan = solver.plan_within(self._spending, ends, form.cost)
-            if (
-                plan is not None
-                and form.cost @ (plan - self.best_plan) <= GAP * np.abs(own_costs).sum()
-            ):
+        differences = costs - self.period_costs()
+        has_same_total = abs(self.scenario_tree.expected(differences)) <= tolerance.sum()
+        has_other_period_costs = (np.abs(differences) > tolerance).any()
+        is_linear = self._group_model.squares is None
+        if has_same_total and has_other_period_costs and is_linear:
+            plan = self._best_plan_costing(costs, tolerance)
+            if plan is not None:
                 yield self._following(plan)
-                return
+
+    def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
+        """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
+        form = static_form(self._group_model)
+        solver = solver_of(self._group_model, form)
+        variable_costs = costs.copy()
+        variable_costs[0] -= self._group_model.constant
+        allowed_extra_cost = GAP * np.abs(self.period_costs()).sum()
+        for plan in solver.plans_costing(self._spending, variable_costs, tolerance):
+            if form.cost @ (plan - self.best_plan) <= allowed_extra_cost:
+                return plan
+        return None
 
     def _following(self, plan: Floats) -> "BuiltGame":
-        """A copy of the game along another plan.
+        """Return a copy of the game along another plan, which forgets what the old plan gave.
 
-        The cache is for values along our own plan, so the copy has none.
+        The cache file has the values along the old plan, so the copy does not use it.
         """
-        running = Running(self.source.running.jobs)
         game = copy.copy(self)
-        game.source = attrs.evolve(self.source, running=running)
+        game.source = attrs.evolve(self.source, options=self.source.options.without_cache())
         game.best_plan = plan
-        vars(game).pop("own_values", None)
-        vars(game).pop("money_scale", None)
+        for cached_name in ("own_values", "money_scale"):
+            vars(game).pop(cached_name, None)
         return game

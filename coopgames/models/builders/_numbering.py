@@ -1,12 +1,17 @@
-"""Names that count the members, as in `x[k]` for the k-th member of the list that was given.
+"""Recognising names that count the members, as in `x[k]` for the k-th member of the given list.
 
-Such a name means another member in another coalition. It shows by the last number going missing,
-whoever has left. A `Numbering` is a guess at what the numbers mean, which is then tested.
+Such a name means another player in another coalition. It shows by the last number going missing
+from the builder's model, whoever has left. A `Numbering` is a guess at what the numbers mean, which
+`_deriving.py` then tests.
+
+A name such as `x[3,7]` is split into its *texts* `x[`, `,`, `]` and its numbers 3 and 7. A *place*
+is one position for a number among given texts. `members` has a flag for each player.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,10 +20,17 @@ from coopgames._support.arrays import Flags, Integers
 from coopgames.models.builders._builds import Builds
 
 _DIGITS = re.compile(r"(\d+)")
-_MOST_LEADING = 4
+_MOST_LEADING_TRIED = 4  # guesses at how many shared numbers come before the players'
 
-Place = tuple[tuple[str, ...], int]
-"""The text between a name's numbers, and which of those numbers is meant."""
+_Texts = tuple[str, ...]
+Place = tuple[_Texts, int]
+"""The texts around a name's numbers, and which of those numbers is meant."""
+
+
+class _SplitName(NamedTuple):
+    texts: _Texts
+    """There is one before each number, and one after the last. Any of them may be empty."""
+    numbers: list[str]
 
 
 @attrs.frozen(eq=False)
@@ -26,123 +38,160 @@ class _Count:
     """The numbers at one place in the whole group's names, and how many each player brings."""
 
     numbers: list[str]
+    """In rising order."""
     brought: Integers
+    """For each player, how many of them go missing without it."""
 
-    def renumbered(self, members: Flags, leading: int | None) -> dict[str, str]:
-        """For each number in a coalition's names, the whole group's number that it stands for.
+    @property
+    def shared_count(self) -> int:
+        """How many of the numbers no player brings, such as a depot's."""
+        return len(self.numbers) - int(self.brought.sum())
 
-        Of the numbers that no player brings, `leading` come before the players', or all if it is
-        None.
+    def translation(self, members: Flags, leading: int | None) -> dict[str, str]:
+        """Map each number in a coalition's names to the whole group's number that it stands for.
+
+        The group's numbers are taken to be `leading` shared ones (all, if it is None), then each
+        player's in turn, and then the other shared ones. A coalition closes the gaps that absent
+        players leave. So if 0, 1, 2 are A, B, C, then for B and C the 0 means 1, and the 1 means 2.
         """
-        nobodys = len(self.numbers) - int(self.brought.sum())
-        first_of_players = nobodys if leading is None else min(leading, nobodys)
-        is_there = np.ones(len(self.numbers), dtype=bool)
-        is_there[first_of_players : first_of_players + self.brought.sum()] = members.repeat(
-            self.brought
-        )
-        meant = [self.numbers[k] for k in np.flatnonzero(is_there)]
-        return dict(zip(self.numbers, meant, strict=False))
+        players_start = self.shared_count
+        if leading is not None:
+            players_start = min(leading, self.shared_count)
+        players_end = players_start + self.brought.sum()
+        is_present = np.ones(len(self.numbers), dtype=bool)
+        is_present[players_start:players_end] = members.repeat(self.brought)
+        present_numbers = [self.numbers[position] for position in np.flatnonzero(is_present)]
+        coalition_numbers = self.numbers[: len(present_numbers)]
+        return dict(zip(coalition_numbers, present_numbers, strict=True))
 
 
 @attrs.frozen(eq=False)
 class Numbering:
-    """By default, a name means the same in every build."""
+    """A guess at which numbers in names count the members. By default, none do."""
 
     counts: dict[Place, _Count] = attrs.Factory(dict)
+    """The places whose numbers count the members."""
     leading: int | None = None
-    """How many of the numbers that are nobody's come first, such as a depot's; None for all."""
+    """How many shared numbers, such as a depot's, come before the players'; None for all."""
     ignores_family_digits: bool = False
-    """Whether a number before the bracket, as in `var3[0]`, is part of the family's name."""
+    """Whether a number before the bracket, as in `var3[0]`, is taken for plain text."""
 
-    def renamed(self, names: Sequence[str], members: Flags) -> Sequence[str]:
-        """A coalition's variables by the names that they have in the whole group's build."""
+    def group_names(self, names: Sequence[str], members: Flags) -> Sequence[str]:
+        """Return the names that a coalition's variables have in the whole group's model."""
         if not self.counts:
             return names
-        tables = {
-            place: count.renumbered(members, self.leading) for place, count in self.counts.items()
+        translations = {
+            place: count.translation(members, self.leading) for place, count in self.counts.items()
         }
-        renamed = []
-        for name in names:
-            texts, numbers = _split(name, self.ignores_family_digits)
-            meant = [
-                tables.get((texts, position), {}).get(number, number)
-                for position, number in enumerate(numbers)
-            ]
-            renamed.append("".join(map(str.__add__, texts, [*meant, ""])))
-        return renamed
+        return [self._translate(name, translations) for name in names]
 
-    def counts_in(self, name: str) -> bool:
+    def _translate(self, name: str, translations: dict[Place, dict[str, str]]) -> str:
+        """Replace each number in a name by the translation for its place, if that has one."""
+        texts, numbers = _split(name, self.ignores_family_digits)
+        translated = texts[0]
+        for position, number in enumerate(numbers):
+            translation = translations.get((texts, position), {})
+            translated += translation.get(number, number) + texts[position + 1]
+        return translated
+
+    def counts_members_in(self, name: str) -> bool:
         """Whether any number in this name counts the members."""
         texts, numbers = _split(name, self.ignores_family_digits)
-        return any((texts, k) in self.counts for k in range(len(numbers)))
+        return any((texts, position) in self.counts for position in range(len(numbers)))
 
     @property
     def is_evident(self) -> bool:
-        """Whether one number goes with each of several players, which no label would."""
+        """Whether some place loses its last number without any of several players.
+
+        A player's own label would go missing only with that player, so such a number surely counts.
+        """
         return any(np.count_nonzero(count.brought) > 1 for count in self.counts.values())
 
 
-def _split(name: str, ignores_family_digits: bool) -> tuple[tuple[str, ...], list[str]]:
-    """The texts around a name's numbers, and the numbers: `x[3,7]` has `x[`, `,`, `]` and 3, 7.
+def _split(name: str, ignores_family_digits: bool) -> _SplitName:
+    """Split a name into the texts around its numbers, and the numbers.
 
     With `ignores_family_digits`, digits before the first bracket stay in the text.
+
+    >>> _split("x2[3,7]", ignores_family_digits=True)
+    _SplitName(texts=('x2[', ',', ']'), numbers=['3', '7'])
     """
     family = ""
     if ignores_family_digits and "[" in name:
         family = name[: name.index("[")]
-    parts = _DIGITS.split(name[len(family) :])
+    parts = _DIGITS.split(name.removeprefix(family))  # a text, a number, a text, and so on
     parts[0] = family + parts[0]
-    return tuple(parts[::2]), parts[1::2]
+    return _SplitName(tuple(parts[::2]), parts[1::2])
 
 
 def _numbers_by_place(names: Sequence[str], ignores_family_digits: bool) -> dict[Place, list[str]]:
-    """The distinct numbers that these names have at each place, in rising order."""
-    by_texts = defaultdict(list)
+    """Return the distinct numbers that these names have at each place, in rising order."""
+    found: dict[Place, set[str]] = defaultdict(set)
     for name in names:
         texts, numbers = _split(name, ignores_family_digits)
-        by_texts[texts].append(numbers)
-    return {
-        (texts, position): sorted(set(column), key=int)
-        for texts, rows in by_texts.items()
-        for position, column in enumerate(zip(*rows, strict=True))
-    }
+        for position, number in enumerate(numbers):
+            found[texts, position].add(number)
+    return {place: sorted(numbers, key=int) for place, numbers in found.items()}
 
 
-def _counts(builds: Builds, ignores_family_digits: bool) -> dict[Place, _Count]:
-    """The places whose numbers count the members, with how many each player brings.
+def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place, _Count]:
+    """Find the places whose numbers count the members, with how many each player brings.
 
-    A place is where a number stands in a name, as the 7 does in `x[3,7]`.
-    At such a place, the group without any one player has just the first of the numbers.
+    At such a place, the group without any one player has just the first of the group's numbers.
+    Every place starts as a candidate, and is struck off once a build shows otherwise.
     """
-    players = len(builds.everyone)
-    places = _numbers_by_place(builds.whole.variables, ignores_family_digits)
-    counts = {place: _Count(numbers, np.zeros(players, int)) for place, numbers in places.items()}
-    for player in range(players):
-        if not counts:
+    group_numbers = _numbers_by_place(builds.group_model.variables, ignores_family_digits)
+    candidates = {
+        place: _Count(numbers, brought=np.zeros(builds.player_count, dtype=int))
+        for place, numbers in group_numbers.items()
+    }
+    for player in range(builds.player_count):
+        if not candidates:
             break
-        names = builds.of(np.arange(players) != player).variables
-        without_player = _numbers_by_place(names, ignores_family_digits)
-        for place, count in list(counts.items()):
-            numbers = without_player.get(place, [])
-            count.brought[player] = len(count.numbers) - len(numbers)
-            if numbers != count.numbers[: len(numbers)] or count.brought.sum() > len(count.numbers):
-                del counts[place]
-    return {place: count for place, count in counts.items() if count.brought.any()}
+        remaining = _numbers_by_place(builds.without(player).variables, ignores_family_digits)
+        for place, count in list(candidates.items()):
+            numbers_left = remaining.get(place, [])
+            count.brought[player] = len(count.numbers) - len(numbers_left)
+            lost_only_the_last = numbers_left == count.numbers[: len(numbers_left)]
+            players_bring_too_many = count.shared_count < 0
+            if players_bring_too_many or not lost_only_the_last:
+                del candidates[place]
+    return {place: count for place, count in candidates.items() if count.brought.any()}
 
 
 def numberings(builds: Builds) -> list[Numbering]:
-    """The ways to read the names, the likeliest first."""
-    if len(builds.everyone) == 1:
-        return [Numbering()]
-    families = {name.partition("[")[0] for name in builds.whole.variables if "[" in name}
-    choices = [True, False] if any(map(_DIGITS.search, families)) else [False]
+    """Return the ways to read the numbers in the builder's names, the likeliest first.
+
+    That nothing counts the members is the likeliest, unless it is evident that something does.
+    """
+    nothing_counts = Numbering()
+    if builds.player_count == 1:
+        return [nothing_counts]
     guesses = []
-    for ignores_family_digits in choices:
-        counts = _counts(builds, ignores_family_digits)
-        if counts:
-            common = max(len(count.numbers) - count.brought.sum() for count in counts.values())
-            for leading in [None, *range(min(common, _MOST_LEADING))]:
-                guesses.append(Numbering(counts, leading, ignores_family_digits))
-    if any(guess.is_evident for guess in guesses):
-        return sorted(guesses, key=lambda guess: not guess.is_evident)
-    return [Numbering(), *guesses]
+    if _has_family_digits(builds.group_model.variables):
+        guesses += _counting_guesses(builds, ignores_family_digits=True)
+    guesses += _counting_guesses(builds, ignores_family_digits=False)
+    evident = [guess for guess in guesses if guess.is_evident]
+    doubtful = [guess for guess in guesses if not guess.is_evident]
+    if evident:
+        return [*evident, *doubtful]
+    return [nothing_counts, *doubtful]
+
+
+def _has_family_digits(names: Sequence[str]) -> bool:
+    """Whether any name has a digit before its bracket, as `var3[0]` has."""
+    families = {name.partition("[")[0] for name in names if "[" in name}
+    return any(_DIGITS.search(family) for family in families)
+
+
+def _counting_guesses(builds: Builds, ignores_family_digits: bool) -> list[Numbering]:
+    """Return a guess for each likely number of shared numbers that come before the players'.
+
+    The list is empty if no place counts the members.
+    """
+    counts = _counting_places(builds, ignores_family_digits)
+    if not counts:
+        return []
+    most_shared = max(count.shared_count for count in counts.values())
+    leading_options = [None, *range(min(most_shared, _MOST_LEADING_TRIED))]  # None is for all
+    return [Numbering(counts, leading, ignores_family_digits) for leading in leading_options]

@@ -1,32 +1,53 @@
-"""A pattern as one model with a variable m_i for each player, exact wherever each m_i is 0 or 1.
+"""Stating a builder's pattern as one model for all coalitions.
 
-- A limit b + Σ b_i m_i moves its parts to the other side of the row.
-- A bound that is such a sum becomes a row.
-- A row w·x + a(m)·y ≤ b(m) with a binary y becomes one row for y = 0 and one for y = 1.
+That model has a *membership* m_i for each player, which is 1 if i is in the coalition. By the
+pattern, each number is a sum b(m) = base + Σ part_i·m_i, and it *changes* if it has any parts. The
+model is linear, and exact wherever each m_i is 0 or 1:
+
+- A limit that changes moves its parts to the other side of the row.
+- A bound that changes becomes a row.
+- A weight may change only on a binary y, which is then a *switch*. The row w·x + a(m)·y ≤ b(m)
+  becomes one row for y = 0 and one for y = 1.
+
+An *entry* is a non-zero weight of the whole group's matrix, and entries are numbered row by row.
 """
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames.models._matrix import NOBODY, Items, Matrix, Owners, numbered
-from coopgames.models.builders._pattern import DUST, Pattern, teams_of
+from coopgames.models._matrix import NO_TIME, Items, Matrix, OwnerNumbers, number_names
+from coopgames.models.builders._pattern import DUST, Pattern, needed_players
+from coopgames.models.readers._stated import names_at
 
 MEMBER = "(member)"  # the family of the m_i, which no library's own name can be
 _MOST_SWITCHES = 3  # in one row, which becomes a row for each of their settings
 
 
+class _Side(NamedTuple):
+    """The lower or the upper side of a row or of a variable."""
+
+    end: int
+    """Which of a pair of limits is meant."""
+    sign: float
+    """The factor that turns this side into one of the form … ≤ limit."""
+
+
+_SIDES = (_Side(end=0, sign=-1.0), _Side(end=1, sign=1.0))
+
+
 @attrs.frozen(eq=False)
 class _Sums:
-    """Numbers of the form base + parts·m."""
+    """Some numbers of the form base + parts·m."""
 
     base: Floats
     parts: Any
+    """Numbers × players, sparse."""
 
     def __getitem__(self, chosen: Any) -> "_Sums":
         return _Sums(self.base[chosen], self.parts[chosen])
@@ -35,22 +56,24 @@ class _Sums:
         return _Sums(factor * self.base, factor * self.parts)
 
     def minus(self, other: "_Sums") -> "_Sums":
-        """The difference of the sums, without the parts that cancel up to rounding."""
+        """Return the difference of the sums, without the parts that cancel up to rounding."""
         parts = self.parts - other.parts
-        is_real = abs(parts) > DUST * (abs(self.parts) + abs(other.parts))
-        return _Sums(self.base - other.base, sparse.csr_array(parts.multiply(is_real)))
+        is_beyond_rounding = abs(parts) > DUST * (abs(self.parts) + abs(other.parts))
+        return _Sums(self.base - other.base, sparse.csr_array(parts.multiply(is_beyond_rounding)))
 
     def changes(self) -> Flags:
         """For each number, whether any player has a part in it."""
         return abs(self.parts).sum(axis=1) > 0
 
-    def most(self) -> Floats:
-        """The largest that each number can be in any coalition."""
+    def largest(self) -> Floats:
+        """Return the most that each number can be: its base plus all its positive parts."""
         return self.base + self.parts.maximum(0).sum(axis=1)
 
 
 @attrs.frozen(eq=False)
 class _Rows:
+    """A block of rows of the one model."""
+
     weights: Any
     """On the variables, and then on m."""
     limits: Floats
@@ -59,192 +82,224 @@ class _Rows:
 
 
 def _at_most(weights: Any, limit: _Sums, owners: Integers, names: list[str]) -> _Rows:
-    """The rows weights·x ≤ base + parts·m, with the parts moved to the left side."""
-    limits = np.array([np.full(len(owners), -np.inf), limit.base])
+    """Return the rows weights·x ≤ base + parts·m, stated as weights·x − parts·m ≤ base."""
+    no_lower_limits = np.full(len(owners), -np.inf)
+    limits = np.array([no_lower_limits, limit.base])
     return _Rows(sparse.hstack([weights, -limit.parts]), limits, owners, names)
 
 
 def _as_items(blocks: Sequence[_Rows]) -> Items:
-    """The rows of all blocks as one family, with no times of their own."""
+    """Join the blocks' rows into one family, with no times of their own."""
     lower, upper = np.hstack([block.limits for block in blocks])
-    names = [name for block in blocks for name in block.names]
+    names = []
+    for block in blocks:
+        names += block.names
     return Items(
         lower=lower,
         upper=upper,
         owners=np.concatenate([block.owners for block in blocks]),
-        times=np.full(len(names), NOBODY),
+        times=np.full(len(names), NO_TIME),
         family=np.zeros(len(names), dtype=int),
         families=["rows"],
         name=names.__getitem__,
     )
 
 
-def _picked(names: Sequence[str], chosen: Integers) -> list[str]:
-    return [names[k] for k in chosen.tolist()]
+def unswitchable_weights(pattern: Pattern) -> Flags:
+    """Flag, among the pattern's flat numbers, the changing weights that one model cannot state.
 
-
-def unswitchable(pattern: Pattern) -> Flags:
-    """Flags, over the flat numbers, for changing weights that one model cannot state.
-
-    It can state those on binaries with fixed bounds, in a row with few changing weights.
+    It can state those on a binary whose bounds do not change, in a row with few changing weights.
     """
-    whole = pattern.whole
+    model = pattern.group_model
     entries = pattern.entries
-    changes = pattern.layout.like(pattern.changes)
-    is_binary = whole.whole & (whole.bounds[0] >= 0) & (whole.bounds[1] <= 1)
-    is_binary &= ~changes.bounds.any(axis=0)
-    changing_in_row = np.bincount(entries.row, changes.weights, len(whole.rows))
-    is_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
+    changes = pattern.unflatten(pattern.has_parts)
+    lower, upper = model.bounds
+    has_changing_bound = changes.bounds.any(axis=0)
+    is_binary = model.whole & (lower >= 0) & (upper <= 1) & ~has_changing_bound
+    changing_in_row = np.bincount(entries.row, weights=changes.weights, minlength=len(model.rows))
+    can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
+
     is_unswitchable = np.zeros(len(pattern.base), dtype=bool)
-    pattern.layout.like(is_unswitchable).weights[:] = changes.weights & ~is_switch
+    weight_flags = pattern.unflatten(is_unswitchable).weights  # a view, through which they are set
+    weight_flags[:] = changes.weights & ~can_be_switch
     return is_unswitchable
 
 
 class OneModel:
+    """Turns a pattern into one model of all coalitions, as this module's docstring describes."""
+
     def __init__(self, pattern: Pattern) -> None:
-        self._pattern = pattern
-        self._whole = pattern.whole
-        self._players = pattern.parts.shape[1]
+        self._model = pattern.group_model
+        self._entries = pattern.entries
+        self._player_count = pattern.parts.shape[1]
+
+        # The pattern has all numbers in one flat vector. This takes them apart by kind.
         sums = _Sums(pattern.base, pattern.parts)
-        places = pattern.layout.like(np.arange(len(pattern.base)))
-        self._limits = [sums[side] for side in places.limits]
-        self._bounds = [sums[side] for side in places.bounds]
-        self._weights = sums[places.weights]
-        self._constant = sums[[places.constant]]
-        self._owners = Owners(self._players)
-        self.variable_owners = owners_of(pattern.variable_needs, self._owners)
-        self._row_owners = owners_of(pattern.row_needs, self._owners)
+        positions = pattern.unflatten(np.arange(len(pattern.base)))
+        self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]
+        self._bounds = [sums[lower_or_upper] for lower_or_upper in positions.bounds]
+        self._weights = sums[positions.weights]
+        self._constant = sums[[positions.constant]]
+
+        self._owners = OwnerNumbers(self._player_count)
+        self._variable_owners = assign_owners(pattern.variable_needs, self._owners)
+        self._row_owners = assign_owners(pattern.row_needs, self._owners)
 
     def matrix(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Matrix:
-        """The one model of all coalitions, whose last variables are the m_i.
+        """Return the one model of all coalitions, whose last variables are the m_i.
 
         `times` and `families` are those of the whole group's variables.
         """
-        whole = self._whole
-        blocks = [*self._stated_rows(), *self._bound_rows()]
-        member_costs = self._constant.parts.toarray()[0]
-        no_member_is_whole = np.zeros(self._players, dtype=bool)
+        model = self._model
+        blocks = self._model_rows() + [self._bound_rows(side) for side in _SIDES]
+        # Each player's part of the objective's constant becomes the cost of its m_i.
+        membership_costs = self._constant.parts.toarray()[0]
         return Matrix(
-            kind=whole.kind,
-            cost=np.append(whole.cost, member_costs),
+            kind=model.kind,
+            cost=np.append(model.cost, membership_costs),
             constant=float(self._constant.base[0]),
             weights=sparse.vstack([block.weights for block in blocks], format="csr"),
             variables=self._variables(times, families, players),
             rows=_as_items(blocks),
-            whole=np.append(whole.whole, no_member_is_whole),
+            whole=np.append(model.whole, np.zeros(self._player_count, dtype=bool)),
             teams=self._owners.teams,
         )
 
     def _variables(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Items:
-        """The whole group's variables, and then the m_i, each fixed at 1 and owned by player i."""
-        lower = -self._loosest(self._bounds[0].times(-1.0))
-        upper = self._loosest(self._bounds[1])
-        ones = np.ones(self._players)
-        family, family_names = numbered([*families, *[MEMBER] * self._players])
-        names = [*self._whole.variables, *(f"{MEMBER}[{name}]" for name in players)]
+        """Return the whole group's variables, and then each m_i, fixed at 1 and owned by i."""
+        lower_sums, upper_sums = self._bounds
+        lower = -self._safe_upper_bounds(lower_sums.times(-1.0))  # by an upper bound of −x
+        upper = self._safe_upper_bounds(upper_sums)
+        ones = np.ones(self._player_count)
+        family_numbers, family_names = number_names([*families] + [MEMBER] * self._player_count)
+        names = [*self._model.variables] + [f"{MEMBER}[{player}]" for player in players]
         return Items(
             lower=np.append(lower, ones),
             upper=np.append(upper, ones),
-            owners=np.append(self.variable_owners, np.arange(self._players)),
-            times=np.append(times, np.full(self._players, NOBODY)),
-            family=family,
+            owners=np.append(self._variable_owners, np.arange(self._player_count)),
+            times=np.append(times, np.full(self._player_count, NO_TIME)),
+            family=family_numbers,
             families=family_names,
             name=names.__getitem__,
         )
 
-    def _loosest(self, upper: _Sums) -> Floats:
-        """An upper bound for each variable that holds in every coalition.
+    def _safe_upper_bounds(self, upper: _Sums) -> Floats:
+        """Return an upper bound for each variable that holds in every coalition.
 
-        A changing bound of a continuous variable is widened, so that only its row gets a price.
+        A bound that changes is also stated as a row. For a continuous variable it is widened here,
+        so that it never binds and only that row gets a dual price.
         """
-        most = upper.most()
-        is_widened = upper.changes() & ~self._whole.whole
-        return np.add(most, np.abs(most), most.copy(), where=is_widened)
+        bounds = upper.largest()
+        is_widened = upper.changes() & ~self._model.whole
+        bounds[is_widened] += np.abs(bounds[is_widened])
+        return bounds
 
-    def _stated_rows(self) -> list[_Rows]:
-        """The model's own rows, which are of three kinds.
+    def _model_rows(self) -> list[_Rows]:
+        """Return the builder's own rows, which are of three kinds.
 
-        A switched row has weights that change with m. An uneven row has two limits that change
-        differently, and becomes a row for each. The rest are plain.
+        A switched row has weights that change. An uneven row has none, but its two limits change
+        differently. Both kinds are stated for each side on its own. The rest are plain.
         """
-        whole = self._whole
-        entries = self._pattern.entries
         lower, upper = self._limits
-        has_limit = np.isfinite(whole.limits)
-        switches = np.flatnonzero(self._weights.changes())
-        switch_counts = np.bincount(entries.row[switches], minlength=len(whole.rows))
+        switch_entries = np.flatnonzero(self._weights.changes())
+        switch_counts = np.bincount(
+            self._entries.row[switch_entries], minlength=len(self._model.rows)
+        )
         is_switched = switch_counts > 0
-        is_uneven = has_limit.all(axis=0) & upper.minus(lower).changes() & ~is_switched
-        plain = np.flatnonzero(~is_switched & ~is_uneven)
-        blocks = [self._plain_rows(plain)]
-        uneven = np.flatnonzero(is_uneven)
-        for side, direction in enumerate((-1.0, 1.0)):
-            limit = self._limits[side].times(direction)
-            names = _picked(whole.rows, uneven)
-            weights = direction * whole.weights[uneven]
-            blocks.append(_at_most(weights, limit[uneven], self._row_owners[uneven], names))
-            for count in np.unique(switch_counts[is_switched]).tolist():
-                is_chosen = (has_limit[side] & (switch_counts == count))[entries.row[switches]]
-                blocks += self._switched(switches[is_chosen].reshape(-1, count), limit, direction)
+        has_two_limits = np.isfinite(self._model.limits).all(axis=0)
+        is_uneven = has_two_limits & upper.minus(lower).changes() & ~is_switched
+
+        blocks = [self._plain_rows(np.flatnonzero(~is_switched & ~is_uneven))]
+        for side in _SIDES:
+            blocks.append(self._one_sided_rows(np.flatnonzero(is_uneven), side))
+            blocks += self._switched_rows(switch_entries, switch_counts, side)
         return blocks
 
-    def _plain_rows(self, chosen: Integers) -> _Rows:
-        """lower ≤ w·x − Σ b_i m_i ≤ upper, where each finite limit has the same parts b_i."""
-        whole = self._whole
+    def _plain_rows(self, rows: Integers) -> _Rows:
+        """Return lower ≤ w·x − Σ part_i·m_i ≤ upper, for rows whose limits have the same parts."""
+        model = self._model
         lower, upper = self._limits
-        has_upper = np.isfinite(whole.limits[1])
-        parts = upper.parts + sparse.diags_array(1.0 - has_upper) @ lower.parts
-        weights = sparse.hstack([whole.weights[chosen], -parts[chosen]])
-        limits = np.array([lower.base[chosen], upper.base[chosen]])
-        return _Rows(weights, limits, self._row_owners[chosen], _picked(whole.rows, chosen))
+        # The parts are the upper limit's. A row without one has none there, and takes the lower's.
+        _, has_upper = np.isfinite(model.limits)
+        keep_rows_without_upper = sparse.diags_array(1.0 - has_upper)
+        parts = upper.parts + keep_rows_without_upper @ lower.parts
+        return _Rows(
+            weights=sparse.hstack([model.weights[rows], -parts[rows]]),
+            limits=np.array([lower.base[rows], upper.base[rows]]),
+            owners=self._row_owners[rows],
+            names=names_at(model.rows, rows),
+        )
 
-    def _switched(self, slots: Integers, limits: _Sums, way: float) -> list[_Rows]:
-        """w·x + a(m)·y ≤ b(m) holds just if both of these do, for large enough M₁ and M₀:
+    def _one_sided_rows(self, rows: Integers, side: _Side) -> _Rows:
+        """Return w·x ≤ upper(m), or for the lower side −w·x ≤ −lower(m), for these rows."""
+        weights = side.sign * self._model.weights[rows]
+        limit = self._limits[side.end][rows].times(side.sign)
+        return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
 
-            w·x − M₁·y ≤ b(m)        and        w·x − M₀·(1 − y) ≤ b(m) − a(m).
+    def _switched_rows(
+        self, switch_entries: Integers, switch_counts: Integers, side: _Side
+    ) -> list[_Rows]:
+        """State one side of each row that has switches, once for each setting of its switches.
 
-        With several such y there is a row for each of their settings. `slots` is rows × those y,
-        and holds places among the entries of the matrix.
+        `switch_entries` lists the entries that change, and `switch_counts` has how many each row
+        has. Rows with equally many are handled together.
         """
-        entries = self._pattern.entries
-        rows = entries.row[slots[:, 0]]
-        names = _picked(self._whole.rows, rows)
-
-        def on_switch(places: Integers, weights: Floats) -> Any:
-            """A matrix with one of these weights in each row, on the variable of that entry."""
-            shape = len(rows), len(self._whole.cost)
-            return sparse.csr_array((weights, (np.arange(len(rows)), entries.col[places])), shape)
-
+        has_this_side = np.isfinite(self._model.limits[side.end])
+        row_of_switch = self._entries.row[switch_entries]
         blocks = []
-        for settings in itertools.product((False, True), repeat=slots.shape[1]):
-            weights = way * self._whole.weights[rows]
-            limit = limits[rows]
-            for places, is_on in zip(slots.T, settings, strict=True):
-                weights -= on_switch(places, way * entries.data[places])
-                weight = self._weights[places].times(way)
-                if is_on:
-                    big_m = weight.most().clip(0)
-                    weights += on_switch(places, big_m)
-                    limit = limit.minus(_Sums(weight.base - big_m, weight.parts))
-                else:
-                    weights -= on_switch(places, weight.times(-1.0).most().clip(0))
-            blocks.append(_at_most(weights, limit, self._row_owners[rows], names))
+        for count in np.unique(switch_counts[switch_counts > 0]).tolist():
+            is_chosen_row = has_this_side & (switch_counts == count)
+            entries_by_row = switch_entries[is_chosen_row[row_of_switch]].reshape(-1, count)
+            for setting in itertools.product((0, 1), repeat=count):
+                blocks.append(self._rows_for_setting(entries_by_row, setting, side))
         return blocks
 
-    def _bound_rows(self) -> list[_Rows]:
-        """−x_j ≤ −lower_j(m) and x_j ≤ upper_j(m), for the bounds that change with m."""
-        eye = sparse.eye_array(len(self._whole.cost), format="csr")
-        blocks = []
-        for bound, direction in zip(self._bounds, (-1.0, 1.0), strict=True):
-            changing = np.flatnonzero(bound.changes())
-            names = [f"a bound of {name}" for name in _picked(self._whole.variables, changing)]
-            limit = bound[changing].times(direction)
-            blocks.append(
-                _at_most(direction * eye[changing], limit, self.variable_owners[changing], names)
-            )
-        return blocks
+    def _rows_for_setting(
+        self, entries_by_row: Integers, setting: Sequence[int], side: _Side
+    ) -> _Rows:
+        """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
+
+            for y = 0:   w·x − M_1·y ≤ b(m),                with M_1 = max(0, max −a(m))
+            for y = 1:   w·x + M_0·y ≤ b(m) − a(m) + M_0,   with M_0 = max(0, max a(m))
+
+        At the other value of y, each M is large enough that the row cuts nothing off. Several
+        switches are treated so in turn. `entries_by_row` is rows × switches.
+        """
+        rows = self._entries.row[entries_by_row[:, 0]]
+        weights = side.sign * self._model.weights[rows]
+        b = self._limits[side.end][rows].times(side.sign)
+        for entries, y in zip(entries_by_row.T, setting, strict=True):
+            # The whole group's weight of y is taken out, and then an M is put in its place.
+            weights -= self._on_variables_of(entries, side.sign * self._entries.data[entries])
+            a = self._weights[entries].times(side.sign)
+            if y == 0:
+                m_1 = a.times(-1.0).largest().clip(0)
+                weights -= self._on_variables_of(entries, m_1)
+            else:
+                m_0 = a.largest().clip(0)
+                weights += self._on_variables_of(entries, m_0)
+                b = b.minus(_Sums(a.base - m_0, a.parts))
+        return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
+
+    def _on_variables_of(self, entries: Integers, weights: Floats) -> Any:
+        """Return a sparse matrix whose row k has just `weights[k]`, on `entries[k]`'s variable."""
+        rows = np.arange(len(entries))
+        columns = self._entries.col[entries]
+        return sparse.csr_array((weights, (rows, columns)), (len(rows), len(self._model.cost)))
+
+    def _bound_rows(self, side: _Side) -> _Rows:
+        """Return x ≤ upper(m), or for the lower side −x ≤ −lower(m), for the bounds that change."""
+        bounds = self._bounds[side.end]
+        columns = np.flatnonzero(bounds.changes())
+        identity = sparse.eye_array(len(self._model.cost), format="csr")
+        return _at_most(
+            weights=side.sign * identity[columns],
+            limit=bounds[columns].times(side.sign),
+            owners=self._variable_owners[columns],
+            names=[f"a bound of {name}" for name in names_at(self._model.variables, columns)],
+        )
 
 
-def owners_of(needs: Any, owners: Owners) -> Integers:
-    """The owner's number for each row of `needs`, which is items × players."""
-    return np.array([owners.number(team) for team in teams_of(needs)], dtype=int)
+def assign_owners(needs: Any, owners: OwnerNumbers) -> Integers:
+    """Return each item's owner: the players that it needs. `needs` is items × players, sparse."""
+    return np.array([owners.assign(players) for players in needed_players(needs)], dtype=int)

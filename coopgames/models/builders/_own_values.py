@@ -1,12 +1,16 @@
 """The definition of a builder's game: a coalition's value is the optimum of its own build.
 
-From a later period on, the build's earlier variables are fixed at the group's plan, by name. Their
-costs are sunk, and rows that hold only such variables are dropped.
+A *build* is the model that the user's builder returns for one coalition, and `members` flags that
+coalition's players. A *node* is a billing period, or a node of the scenario tree. The *plan* is the
+whole group's value of each variable.
+
+From a later node on, the build's earlier variables are fixed at the coalition's part of the plan,
+by name. Their costs are sunk, and rows that hold only such variables are dropped.
 """
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,8 +22,8 @@ from coopgames._support.errors import InputError, SolverError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP
 from coopgames.games._calls import Calls
-from coopgames.models._form import Form, Part
-from coopgames.models._owning import Labels, reaching_later
+from coopgames.models._form import Form, FormItems
+from coopgames.models._owning import Labels, carried_over, latest_nodes
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering
@@ -28,6 +32,7 @@ from coopgames.models.builders._timing import Timing
 from coopgames.models.readers._stated import Stated
 
 NO_PLAYERS = np.ones(0, dtype=bool)  # a build is a model with nobody left to leave
+_INTERIOR_DUST = GAP / 100  # of a plan's largest entry; an interior-point solver stops short of 0
 
 
 @attrs.frozen(eq=False)
@@ -40,218 +45,292 @@ class Timeline:
     """Of the whole group's variables. Only their nodes and holders are used."""
 
 
+class _Problem(NamedTuple):
+    """A model to solve: a form, and the quadratic part of its objective, which may be None."""
+
+    form: Form
+    squares: Any
+
+
+class _Optimum(NamedTuple):
+    cost: float
+    plan: Floats
+
+
 @attrs.frozen(eq=False)
 class Definition:
+    """Values any coalition of a builder's game, by building and solving its own model."""
+
     builds: Builds
     labels: Labels
     timeline: Timeline | None
     """None if the game is static."""
 
     def value(self, node: int, members: Flags, plan: Floats | None = None) -> float:
-        """A coalition's optimum from a node on, in the game's own sign.
+        """Return a coalition's optimum from a node on, as a cost or as a profit, as the game is.
 
         The `plan` is needed only after the first node.
         """
         if not members.any():
             return 0.0
-        stated = self.builds.of(members)
-        return stated.sense * self._optimum(node, members, plan)[0] + 0.0
+        optimum = self._optimum(node, members, plan)
+        return self.builds.group_model.sense * optimum.cost + 0.0  # which turns −0 into 0
 
     def best_plan(self) -> Floats:
-        return self._optimum(0, self.builds.everyone, None)[1]
+        return self._optimum(0, self.builds.everyone, plan=None).plan
 
-    def _optimum(self, node: int, members: Flags, plan: Floats | None) -> tuple[float, Floats]:
-        """A coalition's least cost from a node on, and a plan for it. An error names them both."""
-        stated = self.builds.of(members)
-        who = self.builds.who(members)
+    def _optimum(self, node: int, members: Flags, plan: Floats | None) -> _Optimum:
+        """Solve a coalition's build from a node on. An error names the coalition and the node."""
+        build = self.builds.of(members)
         if node == 0:
-            form = static_form(stated)
-            squares = stated.squares
+            problem = _Problem(static_form(build), build.squares)
         else:
             assert plan is not None
-            form, squares = self._later_form(stated, node, members, plan)
-            who += f", from {quoted(self.labels.tree.nodes[node])} on,"
+            problem = self._remaining_problem(build, node, members, plan)
         try:
-            return _solved(stated, form, squares)
+            return _solve(build, problem)
         except NoBestPlan as error:
-            raise NoBestPlan(f"{who[0].upper()}{who[1:]} {error}") from None
+            subject = self.describe(node, members)
+            capitalised = subject[0].upper() + subject[1:]
+            raise NoBestPlan(f"{capitalised} {error}") from None
         except SolverError as error:
-            raise error.within(f"For {who.rstrip(',')}: ") from None
+            subject = self.describe(node, members).rstrip(",")
+            raise error.within(f"For {subject}: ") from None
 
-    def _later_form(
-        self, stated: Stated, node: int, members: Flags, plan: Floats
-    ) -> tuple[Form, Any]:
-        """The model that is left at a node, and its squares."""
+    def describe(self, node: int, members: Flags) -> str:
+        """Return words such as "the coalition of A and B, from 'May' on," for a message."""
+        description = self.builds.describe(members)
+        if node > 0:
+            description += f", from {quoted(self.labels.tree.nodes[node])} on,"
+        return description
+
+    def _remaining_problem(
+        self, build: Stated, node: int, members: Flags, plan: Floats
+    ) -> _Problem:
+        """Return what is left of a coalition's build at a node, after the whole group's plan.
+
+        A product of an earlier variable and a remaining one becomes a linear cost of the latter.
+        """
         assert self.timeline is not None
         tree = self.labels.tree
-        names = self.timeline.numbering.renamed(stated.variables, members)
-        nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
-        form = static_form(stated)
-        form = attrs.evolve(
-            form,
-            fixed=np.zeros((1, len(tree.nodes))),
-            variables=attrs.evolve(form.variables, nodes=nodes),
-            rows=attrs.evolve(form.rows, nodes=_latest(stated.weights, nodes)),
-        )
-        held = self._held(names, members, plan)
-        self._require_planned(stated, members, np.isnan(held) & (nodes < node), nodes)
+        names = self.timeline.numbering.group_names(build.variables, members)
+        variable_nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
+        held = self._held_amounts(names, members, plan)
+        is_unplanned = np.isnan(held) & (variable_nodes < node)
+        self._require_none_carried(is_unplanned, build, members, variable_nodes)
         held = np.nan_to_num(held)
-        left = form.since(tree, node, held)
-        if stated.squares is None:
-            return left, None
-        free = left.variables.numbers
-        held[free] = 0.0
-        squares = stated.squares[free] / tree.chances[node]
-        cost = left.cost + stated.sense * (squares @ held)
-        return attrs.evolve(left, cost=cost), squares[:, free]
+        form = _form_over_time(build, variable_nodes, len(tree.nodes)).since(tree, node, held)
+        if build.squares is None:
+            return _Problem(form, squares=None)
 
-    def _held(self, names: Sequence[str], members: Flags, plan: Floats) -> Floats:
-        """The coalition's part of each variable along the plan; NaN where the plan lacks it."""
+        remaining = form.variables.numbers
+        held[remaining] = 0.0  # so that it has only the earlier variables
+        squares = build.squares[remaining] / tree.chances[node]  # remaining × all variables
+        cost = form.cost + build.sense * (squares @ held)
+        return _Problem(attrs.evolve(form, cost=cost), squares[:, remaining])
+
+    def _held_amounts(self, names: Sequence[str], members: Flags, plan: Floats) -> Floats:
+        """Return the coalition's part of each named variable's value in the whole group's plan.
+
+        It is NaN for a name that the whole group's model does not have.
+        """
         assert self.timeline is not None
         form = self.timeline.form
-        shares = form.holders @ form.present(members)
-        planned = dict(zip(self.builds.whole.variables, (shares * plan).tolist(), strict=True))
-        return np.array([planned.get(name, np.nan) for name in names])
+        fractions_held = form.holders @ form.z_of(members)
+        amounts = (fractions_held * plan).tolist()
+        amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
+        return np.array([amount_of.get(name, np.nan) for name in names])
 
-    def _require_planned(
-        self, stated: Stated, members: Flags, is_unplanned: Flags, nodes: Integers
+    def _require_none_carried(
+        self, is_unplanned: Flags, build: Stated, members: Flags, variable_nodes: Integers
     ) -> None:
-        """Refuse an earlier variable that carries over, if the whole group's plan lacks it."""
+        """Refuse an earlier variable that the whole group's plan lacks, if a later node uses it."""
         if not is_unplanned.any():
             return
-        links = links_of(stated)
-        is_carried = is_unplanned & reaching_later(links, nodes, _latest(links, nodes))
-        if is_carried.any():
-            name = quoted(stated.variables[int(is_carried.argmax())])
+        is_faulty = is_unplanned & carried_variables(links_of(build), variable_nodes)
+        if is_faulty.any():
+            name = quoted(build.variables[int(is_faulty.argmax())])
             raise InputError(
                 f"{name} carries over into a later period in the model of "
-                f"{self.builds.who(members)}, but the whole group's plan has no such variable. "
-                "Give a variable the same name in every build."
+                f"{self.builds.describe(members)}, but the whole group's plan has no such "
+                "variable. Give a variable the same name in every build."
             )
 
 
-def links_of(stated: Stated) -> Any:
-    """The rows, and one more for each product of two variables: all that ties variables."""
-    if stated.squares is None:
-        return stated.weights
-    pairs = sparse.triu(stated.squares, 1).tocoo()
-    places = np.tile(np.arange(pairs.nnz), 2), np.append(pairs.row, pairs.col)
-    products = sparse.csr_array((np.ones(2 * pairs.nnz), places), (pairs.nnz, len(stated.cost)))
-    return sparse.vstack([stated.weights, products], format="csr")
+def links_of(build: Stated) -> Any:
+    """Return all that ties a build's variables together, as a sparse matrix of links × variables.
+
+    The links are the model's rows, and then each product of two variables in the objective.
+    """
+    if build.squares is None:
+        return build.weights
+    products = sparse.triu(build.squares, k=1).tocoo()  # above the diagonal, each is there once
+    links = np.arange(products.nnz)
+    # Each product's link has a 1 for its first variable, and a 1 for its second.
+    positions = (np.append(links, links), np.append(products.row, products.col))
+    shape = (products.nnz, len(build.cost))
+    product_links = sparse.csr_array((np.ones(2 * products.nnz), positions), shape)
+    return sparse.vstack([build.weights, product_links], format="csr")
 
 
-def _latest(weights: Any, nodes: Integers) -> Integers:
-    """For each row, the latest of its variables' `nodes`."""
-    entries = weights.tocoo()
-    latest = np.zeros(weights.shape[0], dtype=int)
-    np.maximum.at(latest, entries.row, nodes[entries.col])
-    return latest
+def carried_variables(links: Any, variable_nodes: Integers) -> Flags:
+    """Flag the variables that share a row of `links` with a variable of a later node."""
+    return carried_over(links, variable_nodes, latest_nodes(links, variable_nodes))
 
 
-def static_form(stated: Stated) -> Form:
-    """The model as a form with one node and one owner, the group."""
-
-    def part(ends: Floats) -> Part:
-        zeros = np.zeros(ends.shape[1], dtype=int)
-        return Part(ends, zeros, zeros, np.arange(ends.shape[1]))
-
+def static_form(build: Stated) -> Form:
+    """Return a build as a `Form` with a single node, in which the group owns everything."""
     return Form(
-        cost=stated.sense * stated.cost,
-        fixed=np.array([[stated.sense * stated.constant]]),
-        weights=stated.weights,
-        shifts=sparse.csr_array((len(stated.rows), 1)),
-        holders=sparse.csr_array(np.ones((len(stated.cost), 1))),
-        variables=part(stated.bounds),
-        rows=part(stated.limits),
-        whole=stated.whole,
+        cost=build.sense * build.cost,
+        fixed=np.array([[build.sense * build.constant]]),
+        weights=build.weights,
+        shifts=sparse.csr_array((len(build.rows), 1)),
+        holders=sparse.csr_array(np.ones((len(build.cost), 1))),
+        variables=_of_one_owner_and_node(build.bounds),
+        rows=_of_one_owner_and_node(build.limits),
+        whole=build.whole,
         teams=(),
     )
 
 
-def solver_of(stated: Stated, form: Form) -> Solver:
-    """A solver for a form of this build, whose errors use the build's names."""
-
-    def name(noun: str, k: int) -> str:
-        return quoted(stated.rows[k] if noun == "row" else stated.variables[k])
-
-    return Solver(form, grain_of(static_form(stated)), name)
+def _of_one_owner_and_node(limits: Floats) -> FormItems:
+    """Return variables or rows with these limits (2 × items), all of owner 0 and in node 0."""
+    count = limits.shape[1]
+    zeros = np.zeros(count, dtype=int)
+    return FormItems(limits, owners=zeros, nodes=zeros, numbers=np.arange(count))
 
 
-def _solved(stated: Stated, form: Form, squares: Any) -> tuple[float, Floats]:
-    """The least cost, and a plan that has it."""
-    solver = solver_of(stated, form)
-    if squares is None or not squares.nnz:
-        found = solver.exact(NO_PLAYERS)
-        if found.gap:
-            raise TimeoutError
-        return found.cost, solver.without_dust(found.point)
-    squares = stated.sense * squares
-    concave = concave_variable(squares)
+def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) -> Form:
+    """Return a build as a `Form` in which each row is in the latest node of its variables.
+
+    The objective's constant is left out. It is paid in the first node, and this is for later ones.
+    """
+    form = static_form(build)
+    return attrs.evolve(
+        form,
+        fixed=np.zeros((1, node_count)),
+        variables=attrs.evolve(form.variables, nodes=variable_nodes),
+        rows=attrs.evolve(form.rows, nodes=latest_nodes(build.weights, variable_nodes)),
+    )
+
+
+def solver_of(build: Stated, form: Form) -> Solver:
+    """Return a solver for a form of this build, whose errors use the build's names."""
+
+    def name_item(noun: str, position: int) -> str:
+        names = build.rows if noun == "row" else build.variables
+        return quoted(names[position])
+
+    return Solver(form, grain_of(static_form(build)), name_item)
+
+
+def _solve(build: Stated, problem: _Problem) -> _Optimum:
+    """Return the least cost of a problem that comes from this build, and a plan that has it."""
+    is_quadratic = problem.squares is not None and problem.squares.nnz > 0
+    if is_quadratic:
+        return _solve_quadratic(build, problem)
+    solver = solver_of(build, problem.form)
+    solution = solver.exact(NO_PLAYERS)
+    if solution.gap:
+        raise TimeoutError
+    return _Optimum(solution.cost, solver.without_dust(solution.point))
+
+
+def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
+    """Solve a problem with a quadratic objective, or raise NoBestPlan if its cost is not convex."""
+    form = problem.form
+    program = solver_of(build, form).program(NO_PLAYERS)
+    cost_squares = build.sense * problem.squares
+    concave = concave_variable(cost_squares)
     if concave is not None:
-        name = quoted(stated.variables[form.variables.numbers[concave]])
+        name = quoted(build.variables[form.variables.numbers[concave]])
         raise NoBestPlan(
             f"has an objective that curves the wrong way in {name}. Make a cost convex or a profit "
             "concave, or state that part in linear pieces."
         )
-    costless = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-    feasible = solver_of(stated, costless).exact(NO_PLAYERS).point
-    program = solver.program(NO_PLAYERS)
-    point = best_point(program, squares, feasible)
-    # An interior point stops a little short of 0.
-    point[np.abs(point) <= GAP * np.abs(point).max() / 100] = 0.0
-    return cost_of(program, squares, point) + float(form.fixed.sum()), point
+    # A linear solve without costs finds a plan to start from, or explains why there is none.
+    form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
+    feasible_point = solver_of(build, form_without_costs).exact(NO_PLAYERS).point
+    point = best_point(program, cost_squares, feasible_point)
+    point[np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()] = 0.0
+    cost = cost_of(program, cost_squares, point) + float(form.fixed.sum())
+    return _Optimum(cost, point)
 
 
 @attrs.frozen
-class Running:
+class RunOptions:
     """How values from builds are computed and kept. The fields are arguments of `from_model`."""
 
     jobs: int = 1
     cache: str | os.PathLike[str] | None = None
     version: str | None = None
 
+    def without_cache(self) -> "RunOptions":
+        return RunOptions(jobs=self.jobs)
+
 
 @attrs.define(eq=False)
-class _Call:
-    """A value, asked for by numbers: those of the members, and past them one for a later node."""
+class _ValueFunction:
+    """A value as a function of a set of numbers, which is what workers and the cache can handle.
+
+    With n players, the numbers below n are the members. Each node after the first counts as one
+    more player: n stands for node 1, n + 1 for node 2, and so on. A set has at most one of those.
+    """
 
     definition: Definition
     plan: Floats | None = None
 
     def __call__(self, numbers: frozenset[int]) -> float:
-        """The value of the players among `numbers`. The number n + k − 1 stands for node k ≥ 1."""
-        players = len(self.definition.labels.players)
-        members = np.isin(np.arange(players), list(numbers))
-        node = max(max(numbers) - players + 1, 0)
+        """Return the value of the members among `numbers`, from the node among them on."""
+        player_count = len(self.definition.labels.players)
+        members = np.isin(np.arange(player_count), list(numbers))
+        node = 0
+        if max(numbers) >= player_count:
+            node = 1 + max(numbers) - player_count
         return self.definition.value(node, members, self.plan)
 
 
 class OwnValues:
-    """Values from builds along one plan, in several processes and through one cache."""
+    """Values from each coalition's own build, in several processes and through one cache.
+
+    The processes and the cache know only coalitions. So each node after the first counts as one
+    more player, who joins a coalition to ask for its value from that node on.
+    """
 
     def __init__(
-        self, definition: Definition, plan: Callable[[], Floats], running: Running
+        self, definition: Definition, get_plan: Callable[[], Floats], options: RunOptions
     ) -> None:
+        """`get_plan` returns the whole group's plan. It is called only once that is needed."""
         labels = definition.labels
-        self._plan = plan
-        self._call = _Call(definition)
-        self._later_nodes = len(labels.tree.nodes) - 1
-        names = [*labels.players, *(f"from {node} on" for node in labels.tree.nodes[1:])]
-        self._calls = Calls(self._call, range(len(names)), running.jobs)
-        if running.cache is None:
+        self._get_plan = get_plan
+        self._function = _ValueFunction(definition)
+        later_nodes = labels.tree.nodes[1:]
+        self._later_node_count = len(later_nodes)
+        names = [*labels.players, *(f"from {node} on" for node in later_nodes)]
+        self._calls = Calls(self._function, range(len(names)), options.jobs)
+        if options.cache is None:
             return
-        version = running.version
-        if self._later_nodes:
-            # Later values depend on the plan, so those along another plan are another game's.
-            self._call.plan = plan()
-            digest = digest_of(self._call.plan.astype("<f4").tobytes())[:8]
-            version = f"{version}, along the plan {digest}"
-        self._calls.keep_in(running.cache, names, definition.builds.whole.kind, version)
+        version = options.version
+        if later_nodes:
+            # Opening a cache works out a few of its values again, for which the plan is needed.
+            self._function.plan = get_plan()
+            version = _version_along_plan(version, self._function.plan)
+        self._calls.keep_in(options.cache, names, definition.builds.group_model.kind, version)
 
     def values(self, node: int, members: Flags) -> Floats:
-        """The value of each row of a coalitions × players matrix."""
-        node_flags = np.zeros((len(members), self._later_nodes), dtype=bool)
-        if node:
-            node_flags[:, node - 1] = members.any(axis=1)
-            self._call.plan = self._plan()
-        return self._calls.values(np.hstack([members, node_flags]))
+        """Return the value, from a node on, of each row of a coalitions × players matrix."""
+        has_node_player = np.zeros((len(members), self._later_node_count), dtype=bool)
+        if node > 0:
+            # An empty coalition stays empty, so that it is worth 0 without any call.
+            has_node_player[:, node - 1] = members.any(axis=1)
+            self._function.plan = self._get_plan()
+        return self._calls.values(np.hstack([members, has_node_player]))
+
+
+def _version_along_plan(version: str | None, plan: Floats) -> str:
+    """Return the user's version of a cache, with a short digest of the plan added.
+
+    Values from later nodes depend on the plan, so those along another plan are another game's.
+    """
+    plan_bytes = plan.astype("<f4").tobytes()  # single precision hides the solver's last digits
+    return f"{version}, along the plan {digest_of(plan_bytes)[:8]}"

@@ -1,232 +1,363 @@
-"""How a builder's model depends on the members, if it does so linearly.
+"""The pattern by which a builder's model depends on the members, if it does so linearly.
 
-Each variable and each row needs some players, and is there if they all are. Each limit, bound and
-weight, and the objective's constant, is a base plus a part for each member.
+A *build* is the builder's model of one coalition, *aligned* to the places of the whole group's. By
+the pattern, each variable and each row *needs* some players, and is there if they all are. Each
+limit, bound and weight, and the objective's constant, is a *base* plus a *part* for each member:
+
+    q(S) = q_0 + Σ_{i∈S} q_i.
+
+These numbers are kept in one *flat* vector. One that proves to be no such sum is *held* at the
+whole group's value. That is sound if the pattern then still allows every plan of every build. It is
+called *looser* than a build if it allows more. `members` has a flag for each player.
 """
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Flags, Floats, tiny_to_zero
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP, NOISE
-from coopgames.models.builders._aligning import Aligned, Numbers, always_hold, numbers_of, reach
+from coopgames.models.builders._aligning import (
+    Aligned,
+    Numbers,
+    always_hold,
+    finite_sizes,
+    first_name,
+    numbers_of,
+    row_ranges,
+)
 from coopgames.models.readers._stated import Stated
 
-DUST = GAP / 10  # of the numbers in a sum; files keep only 12 digits of each
+DUST = GAP / 10  # a sum this small beside its terms is 0, since files keep only 12 digits of each
 
 
 class NotLinear(Exception):
     """A build that the pattern cannot explain. The message ends a sentence about that build."""
 
 
+class _Prediction(NamedTuple):
+    """What the pattern says of one coalition, as flat vectors."""
+
+    numbers: Floats
+    is_contradicted: Flags
+    """Where the coalition's build has another number."""
+
+
 @attrs.frozen(eq=False, slots=False)
 class Pattern:
-    whole: Stated
+    """Whom each variable and row needs, and each number's base and parts."""
+
+    group_model: Stated
     variable_needs: Any
     """Variables × players, sparse: 1 where the variable is missing without the player."""
     row_needs: Any
+    """The same for rows × players."""
     base: Floats
-    """Flat `Numbers`."""
+    """Each flat number's q_0."""
     parts: Any
-    """Flat `Numbers` × players, sparse."""
+    """Flat numbers × players, sparse: the q_i."""
     is_held: Flags
-    """The numbers that are no such sum, and are held at the whole group's value."""
+    """The flat numbers that are no such sum, and are held at the whole group's value."""
 
     @cached_property
-    def layout(self) -> Numbers:
-        return numbers_of(self.whole)
+    def group_numbers(self) -> Numbers:
+        return numbers_of(self.group_model)
 
     @cached_property
     def entries(self) -> Any:
-        return self.whole.weights.tocoo()
+        """The whole group's matrix in coordinate format: the `row` and `col` of each weight."""
+        return self.group_model.weights.tocoo()
 
     @cached_property
-    def changes(self) -> Flags:
-        """The numbers in which some player has a part."""
-        return np.diff(self.parts.indptr) > 0
+    def has_parts(self) -> Flags:
+        """Flags for the flat numbers in which some player has a part."""
+        players_with_part = np.diff(self.parts.indptr)  # the count of each sparse row's entries
+        return players_with_part > 0
 
-    def holding(self, chosen: Flags) -> "Pattern":
-        """The pattern with the chosen flat numbers held at the whole group's value."""
-        parts = sparse.csr_array(sparse.diags_array(1.0 - chosen) @ self.parts)
+    def unflatten(self, flat: Any) -> Numbers:
+        """View a flat vector as limits, bounds, weights and constant."""
+        return self.group_numbers.unflatten(flat)
+
+    def with_numbers_held(self, is_chosen: Flags) -> "Pattern":
+        """Return the pattern with the chosen flat numbers held at the whole group's value."""
+        keep_others = sparse.diags_array(1.0 - is_chosen)
+        parts = sparse.csr_array(keep_others @ self.parts)
         parts.eliminate_zeros()
-        base = np.where(chosen, self.layout.flat(), self.base)
-        return attrs.evolve(self, base=base, parts=parts, is_held=self.is_held | chosen)
+        base = np.where(is_chosen, self.group_numbers.flat(), self.base)
+        return attrs.evolve(self, base=base, parts=parts, is_held=self.is_held | is_chosen)
 
-    def _predicted(self, members: Flags, build: Aligned) -> tuple[Floats, Flags]:
-        """The flat numbers that the pattern gives a coalition, and which the build contradicts.
+    def predict(self, members: Flags, build: Aligned) -> _Prediction:
+        """Work out a coalition's numbers as q_0 + Σ q_i, and compare them with its build's.
 
-        Where the two agree up to rounding, the build's own number is given.
+        Where the two agree up to rounding, the build's own number is returned. A number that the
+        build lacks (NaN) contradicts nothing.
         """
-        actual = build.numbers.flat()
-        predicted = self.base + self.parts @ members.astype(float)
-        sizes = np.abs(self.base) + abs(self.parts) @ members.astype(float)
-        slack = GAP * np.where(np.isfinite(sizes), sizes, 0.0)
+        memberships = members.astype(float)
+        predicted = self.base + self.parts @ memberships
+        term_sizes = np.abs(self.base) + abs(self.parts) @ memberships
+        slack = GAP * finite_sizes(term_sizes)
         predicted[np.abs(predicted) <= slack] = 0.0
-        agrees = (actual >= predicted - slack) & (actual <= predicted + slack)
-        return np.where(agrees, actual, predicted), ~agrees & ~np.isnan(actual)
+        actual = build.numbers.flat()
+        agrees = (predicted - slack <= actual) & (actual <= predicted + slack)
+        return _Prediction(
+            numbers=np.where(agrees, actual, predicted),
+            is_contradicted=~agrees & ~np.isnan(actual),
+        )
 
-    def surprises(self, members: Flags, build: Aligned) -> Flags:
-        """The numbers that this build shows to be no sum of parts, and that are not yet held."""
+    def new_non_sums(self, members: Flags, build: Aligned) -> Flags:
+        """Flag the flat numbers that this build shows to be no sums, and that are not yet held.
+
+        It raises NotLinear for a difference that holding a number cannot mend.
+        """
         if build.misfit:
             raise NotLinear(build.misfit)
-        differs = self._predicted(members, build)[1]
-        if self.layout.like(differs).constant:
+        is_contradicted = self.predict(members, build).is_contradicted
+        if self.unflatten(is_contradicted).constant:
             raise NotLinear("has a constant in the objective that is not the sum of its members'")
-        changed = self.layout.like(differs | self.changes).weights
-        is_changed_continuous_weight = (
-            changed & ~self.whole.whole[self.entries.col] & ~np.isnan(build.numbers.weights)
-        )
-        is_changed_continuous_weight &= ~np.isclose(
-            build.numbers.weights, self.layout.weights, GAP, 0.0
-        )
-        if is_changed_continuous_weight.any():
-            raise NotLinear(
-                f"changes {self.weight_name(int(is_changed_continuous_weight.argmax()))}"
-            )
-        return differs & ~self.is_held
+        self._require_same_continuous_weights(build, is_contradicted)
+        return is_contradicted & ~self.is_held
 
-    def weight_name(self, entry: int) -> str:
-        variable = self.whole.variables[self.entries.col[entry]]
-        row = self.whole.rows[self.entries.row[entry]]
-        return f"the weight of {quoted(variable)} in the row {quoted(row)}"
+    def _require_same_continuous_weights(self, build: Aligned, is_contradicted: Flags) -> None:
+        """Raise NotLinear if a build gives a continuous variable another weight than the group's.
 
-    def looseness(self, members: Flags, build: Aligned) -> str | None:
-        """None if the pattern gives just this build. If it allows more, where it does.
+        Such a weight times its variable would not be linear. Only a weight that the pattern lets
+        change, or that the build contradicts, can differ.
+        """
+        weights = build.numbers.weights
+        may_differ = self.unflatten(is_contradicted | self.has_parts).weights
+        is_continuous = ~self.group_model.whole[self.entries.col]
+        is_in_build = ~np.isnan(weights)
+        differs = ~np.isclose(weights, self.group_numbers.weights, rtol=GAP, atol=0.0)
+        changed_entries = np.flatnonzero(may_differ & is_continuous & is_in_build & differs)
+        if changed_entries.size:
+            entry = changed_entries[0]
+            variable = self.group_model.variables[self.entries.col[entry]]
+            row = self.group_model.rows[self.entries.row[entry]]
+            raise NotLinear(f"changes the weight of {quoted(variable)} in the row {quoted(row)}")
+
+    def looser_place(self, members: Flags, build: Aligned) -> str | None:
+        """Name a row or bound in which the pattern allows more than this build, or return None.
 
         It raises NotLinear if the pattern may forbid a plan that the build allows.
         """
-        whole = self.whole
-        absent = (~members).astype(float)
-        expects_variable = self.variable_needs @ absent == 0
-        expects_row = self.row_needs @ absent == 0
-        unexpected = build.has_variable & ~expects_variable
-        _forbid(unexpected, whole.variables, "has {}, though a player whom that needs is absent")
-        flat, differs = self._predicted(members, build)
-        predicted = self.layout.like(flat)
-        bounds = np.where(build.has_variable, build.numbers.bounds, 0.0)
-        predicted_bounds = np.where(expects_variable, predicted.bounds, 0.0)
-        # A build leaves out a variable that nothing uses.
-        is_unused = (
-            (whole.cost == 0) & (predicted_bounds[0] <= predicted_bounds[1]) & ~build.has_variable
-        )
-        is_unused[self.entries.col[expects_row[self.entries.row]]] = False
-        predicted_bounds[:, is_unused] = 0.0
-        is_narrower = (predicted_bounds[0] > bounds[0]) | (predicted_bounds[1] < bounds[1])
-        _forbid(is_narrower, whole.variables, "has a bound of {} that is no sum over its members")
+        comparison = _Comparison(self, members, build)
+        comparison.require_no_tighter_variables()
+        comparison.require_no_tighter_rows()
+        return comparison.looser_place()
 
-        is_needless = always_hold(self._matrix(predicted.weights), predicted.limits, bounds)
-        is_missing = expects_row & ~build.has_row & ~is_needless
-        _forbid(is_missing, whole.rows, "lacks the row {}, though it has all whom that needs")
-        is_shared = expects_row & build.has_row
-        is_tighter = is_shared & ~is_needless & ~self._implied(predicted, build.numbers, bounds)
-        _forbid(
-            is_tighter, whole.rows, "has numbers in the row {} that are no sums over its members"
-        )
-
-        differing = self.layout.like(differs)
-        is_looser = np.logical_or(*differing.limits)
-        is_looser[self.entries.row[differing.weights]] = True
-        actual = self._matrix(np.nan_to_num(build.numbers.weights))
-        binds = ~always_hold(actual, build.numbers.limits, bounds)
-        is_looser |= build.has_row & ~expects_row & binds
-        is_wider = (predicted_bounds != bounds).any(axis=0)
-        if is_looser.any():
-            return f"the row {quoted(whole.rows[is_looser.argmax()])}"
-        if is_wider.any():
-            return f"a bound of {quoted(whole.variables[is_wider.argmax()])}"
-        return build.further_row and f"the row {quoted(build.further_row)}"
-
-    def _matrix(self, weights: Floats) -> Any:
-        """The whole group's matrix with these weights in place of its entries."""
-        own = self.whole.weights
-        return sparse.csr_array((weights, own.indices, own.indptr), own.shape)
-
-    def _implied(self, predicted: Numbers, actual: Numbers, bounds: Floats) -> Flags:
-        """The predicted rows that hold wherever the actual ones do, within the bounds."""
-        difference_range = reach(
-            self._matrix(np.nan_to_num(predicted.weights - actual.weights)), bounds
-        )
-        with np.errstate(invalid="ignore"):
-            ends = actual.limits + difference_range
-        slack = GAP * np.abs(np.where(np.isfinite(ends), difference_range, 0.0))
-        lower_holds = ends[0] >= predicted.limits[0] - slack[0]
-        return (lower_holds) & (ends[1] <= predicted.limits[1] + slack[1])
+    def matrix_with(self, weights: Floats) -> Any:
+        """Return the whole group's matrix with these weights in place of its entries."""
+        matrix = self.group_model.weights
+        return sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _forbid(chosen: Flags, names: Any, problem: str) -> None:
-    """If any is chosen, raise NotLinear with the first one's name put into `problem`."""
-    if chosen.any():
-        raise NotLinear(problem.format(quoted(names[chosen.argmax()])))
+class _Comparison:
+    """The model that a pattern predicts for one coalition, beside that coalition's actual build.
 
-
-def _pattern_of_one(whole: Stated, numbers: Floats) -> Pattern:
-    """A single player owns everything, and no number changes."""
-    variable_needs = _column(np.ones(len(whole.variables)))
-    row_needs = _column(np.ones(len(whole.rows)))
-    return Pattern(
-        whole=whole,
-        variable_needs=variable_needs.tocsr(),
-        row_needs=row_needs.tocsr(),
-        base=numbers,
-        parts=sparse.csr_array((len(numbers), 1)),
-        is_held=np.zeros(len(numbers), dtype=bool),
-    )
-
-
-def pattern_of(whole: Stated, players: int, aligned: Callable[[Flags], Aligned]) -> Pattern:
-    """The pattern that the builds suggest: a player's part is what goes missing without it.
-
-    From the group without each player, and each player alone. Nothing is tested yet.
+    All flags and numbers are in the places of the whole group's model.
     """
-    group_numbers = numbers_of(whole).flat()
-    if players == 1:
-        return _pattern_of_one(whole, group_numbers)
-    is_finite = np.isfinite(group_numbers)
-    lost_variables = []
-    lost_rows = []
+
+    def __init__(self, pattern: Pattern, members: Flags, build: Aligned) -> None:
+        self._pattern = pattern
+        self._group = pattern.group_model
+        self._build = build
+        # A variable or a row is expected if none of the players whom it needs is absent.
+        absences = (~members).astype(float)
+        self._expects_variable = pattern.variable_needs @ absences == 0
+        self._expects_row = pattern.row_needs @ absences == 0
+        prediction = pattern.predict(members, build)
+        self._predicted = pattern.unflatten(prediction.numbers)
+        self._is_contradicted = pattern.unflatten(prediction.is_contradicted)
+        self._actual_bounds = np.where(build.has_variable, build.numbers.bounds, 0.0)
+        self._predicted_bounds = self._predict_bounds()
+
+    def _predict_bounds(self) -> Floats:
+        """Return the predicted bounds, as 2 × variables, which are 0 for an absent variable.
+
+        A build also leaves out a variable that nothing uses, so its bounds count as 0 too.
+        """
+        bounds = np.where(self._expects_variable, self._predicted.bounds, 0.0)
+        lower, upper = bounds
+        entries = self._pattern.entries
+        is_in_expected_row = np.zeros(len(lower), dtype=bool)
+        is_in_expected_row[entries.col[self._expects_row[entries.row]]] = True
+        says_nothing = (self._group.cost == 0) & ~is_in_expected_row & (lower <= upper)
+        bounds[:, says_nothing & ~self._build.has_variable] = 0.0
+        return bounds
+
+    def require_no_tighter_variables(self) -> None:
+        """Raise NotLinear if the pattern lacks a variable of the build, or bounds it tighter."""
+        names = self._group.variables
+        is_unexpected = self._build.has_variable & ~self._expects_variable
+        _raise_for_first(is_unexpected, names, "has {}, though a player whom that needs is absent")
+        predicted_lower, predicted_upper = self._predicted_bounds
+        actual_lower, actual_upper = self._actual_bounds
+        is_tighter = (predicted_lower > actual_lower) | (predicted_upper < actual_upper)
+        _raise_for_first(is_tighter, names, "has a bound of {} that is no sum over its members")
+
+    def require_no_tighter_rows(self) -> None:
+        """Raise NotLinear if the pattern has a row that may cut off a plan of the build.
+
+        An expected row is safe if the build's bounds alone make it hold, or the build's row does.
+        """
+        names = self._group.rows
+        predicted_matrix = self._pattern.matrix_with(self._predicted.weights)
+        holds_anyway = always_hold(predicted_matrix, self._predicted.limits, self._actual_bounds)
+        can_bind = self._expects_row & ~holds_anyway
+        is_missing = can_bind & ~self._build.has_row
+        _raise_for_first(is_missing, names, "lacks the row {}, though it has all whom that needs")
+        is_tighter = can_bind & self._build.has_row & ~self._implied_by_actual_rows()
+        _raise_for_first(
+            is_tighter, names, "has numbers in the row {} that are no sums over its members"
+        )
+
+    def _implied_by_actual_rows(self) -> Flags:
+        """Flag the predicted rows that hold wherever the build's own row and its bounds do.
+
+        The predicted row is actual·x + (predicted − actual)·x. The actual limits confine the first
+        term, and the bounds of x confine the second.
+        """
+        actual = self._build.numbers
+        weight_differences = np.nan_to_num(self._predicted.weights - actual.weights)
+        difference_matrix = self._pattern.matrix_with(weight_differences)
+        difference_range = row_ranges(difference_matrix, self._actual_bounds)  # 2 × rows
+        with np.errstate(invalid="ignore"):  # ∞ − ∞ is NaN, which implies nothing
+            reachable = actual.limits + difference_range
+        least, most = reachable
+        lower, upper = self._predicted.limits
+        lower_slack, upper_slack = GAP * np.where(
+            np.isfinite(reachable), np.abs(difference_range), 0.0
+        )
+        return (least >= lower - lower_slack) & (most <= upper + upper_slack)
+
+    def looser_place(self) -> str | None:
+        """Name a row or a bound in which the pattern allows more than the build, or return None.
+
+        The pattern is known to be nowhere tighter, so any difference makes it looser.
+        """
+        row = first_name(self._group.rows, self._differing_rows())
+        if row is not None:
+            return f"the row {quoted(row)}"
+        has_other_bounds = (self._predicted_bounds != self._actual_bounds).any(axis=0)
+        variable = first_name(self._group.variables, has_other_bounds)
+        if variable is not None:
+            return f"a bound of {quoted(variable)}"
+        if self._build.extra_row:
+            return f"the row {quoted(self._build.extra_row)}"
+        return None
+
+    def _differing_rows(self) -> Flags:
+        """Flag the build's rows that have other numbers than predicted, or bind unexpectedly."""
+        has_other_lower, has_other_upper = self._is_contradicted.limits
+        has_other_numbers = has_other_lower | has_other_upper
+        rows_with_other_weight = self._pattern.entries.row[self._is_contradicted.weights]
+        has_other_numbers[rows_with_other_weight] = True
+
+        actual = self._build.numbers
+        actual_matrix = self._pattern.matrix_with(np.nan_to_num(actual.weights))
+        can_bind = ~always_hold(actual_matrix, actual.limits, self._actual_bounds)
+        is_unexpected = self._build.has_row & ~self._expects_row
+        return has_other_numbers | (is_unexpected & can_bind)
+
+
+def _raise_for_first(is_faulty: Flags, names: Sequence[str], problem: str) -> None:
+    """If any is faulty, raise NotLinear with the first one's name in the `{}` of `problem`."""
+    name = first_name(names, is_faulty)
+    if name is not None:
+        raise NotLinear(problem.format(quoted(name)))
+
+
+def pattern_of(
+    group_model: Stated, player_count: int, aligned_build: Callable[[Flags], Aligned]
+) -> Pattern:
+    """Guess the pattern from the builds of the group without each player, and of each alone.
+
+    A variable or a row needs i if it is missing without i, and q_i = q(N) − q(N − i) for the whole
+    group N. `aligned_build` gives a coalition's build. Nothing is tested yet.
+    """
+    if player_count == 1:
+        return _pattern_of_one_player(group_model)
+    group_numbers = numbers_of(group_model).flat()
+    single_players = np.eye(player_count, dtype=bool)
+
+    # Each of these lists gets a sparse column for each player.
+    variable_needs = []
+    row_needs = []
     parts = []
-    for player in range(players):
-        build = aligned(np.arange(players) != player)
-        lost_variables.append(_column(~build.has_variable))
-        lost_rows.append(_column(~build.has_row))
-        without = build.numbers.flat()
-        is_known = is_finite & np.isfinite(without)
-        part = np.subtract(group_numbers, without, np.zeros(len(group_numbers)), where=is_known)
-        parts.append(_column(tiny_to_zero(part, NOISE * np.abs(group_numbers))))
-    by_difference = sparse.hstack(parts, format="csr")
-    base = group_numbers - by_difference.sum(axis=1)
-    sizes = np.abs(group_numbers) + abs(by_difference).sum(axis=1)
-    is_pure_sum = is_finite & (np.abs(base) <= DUST * sizes)
-    base[is_pure_sum] = 0.0
-    for player in range(players):
-        # A difference of sums has lost digits. The player's own build has them all.
-        alone = aligned(np.arange(players) == player).numbers.flat()
-        part = parts[player].toarray()[:, 0]
-        parts[player] = _column(np.where(is_pure_sum & np.isfinite(alone), alone, part))
+    for alone in single_players:
+        without = aligned_build(~alone)
+        variable_needs.append(_sparse_column(~without.has_variable))
+        row_needs.append(_sparse_column(~without.has_row))
+        parts.append(_sparse_column(_differences(group_numbers, without.numbers.flat())))
+
+    base = _base_of(group_numbers, sparse.hstack(parts, format="csr"))
+    for player, alone in enumerate(single_players):
+        parts[player] = _with_all_digits(parts[player], base, aligned_build(alone))
     return Pattern(
-        whole=whole,
-        variable_needs=sparse.hstack(lost_variables, format="csr"),
-        row_needs=sparse.hstack(lost_rows, format="csr"),
+        group_model=group_model,
+        variable_needs=sparse.hstack(variable_needs, format="csr"),
+        row_needs=sparse.hstack(row_needs, format="csr"),
         base=base,
         parts=sparse.hstack(parts, format="csr"),
         is_held=np.zeros(len(group_numbers), dtype=bool),
     )
 
 
-def _column(values: Any) -> Any:
-    """The values as a sparse matrix of one column."""
-    return sparse.csc_array(np.asarray(values, dtype=float)[:, None])
+def _pattern_of_one_player(group_model: Stated) -> Pattern:
+    """Return the pattern in which the only player owns everything, and no number changes."""
+    numbers = numbers_of(group_model).flat()
+    return Pattern(
+        group_model=group_model,
+        variable_needs=_sparse_column(np.ones(len(group_model.variables))).tocsr(),
+        row_needs=_sparse_column(np.ones(len(group_model.rows))).tocsr(),
+        base=numbers,
+        parts=sparse.csr_array((len(numbers), 1)),
+        is_held=np.zeros(len(numbers), dtype=bool),
+    )
 
 
-def teams_of(needs: Any) -> Iterable[list[int]]:
-    """The players in each row of a matrix of needs."""
+def _differences(of_group: Floats, without_player: Floats) -> Floats:
+    """Return q(N) − q(N − i). It is 0 where either is not finite, or rounding could explain it."""
+    are_finite = np.isfinite(of_group) & np.isfinite(without_player)
+    differences = np.zeros(len(of_group))
+    differences[are_finite] = of_group[are_finite] - without_player[are_finite]
+    return np.where(np.abs(differences) > NOISE * np.abs(of_group), differences, 0.0)
+
+
+def _base_of(group_numbers: Floats, parts: Any) -> Floats:
+    """Return q_0 = q(N) − Σ q_i, which is exactly 0 where only dust is left of it."""
+    base = group_numbers - parts.sum(axis=1)
+    term_sizes = np.abs(group_numbers) + abs(parts).sum(axis=1)
+    is_dust = np.isfinite(group_numbers) & (np.abs(base) <= DUST * term_sizes)
+    base[is_dust] = 0.0
+    return base
+
+
+def _with_all_digits(player_parts: Any, base: Floats, build_alone: Aligned) -> Any:
+    """Return a player's sparse column of q_i, taken from its own build wherever q_0 is 0.
+
+    There q_i = q({i}). That has all its digits, while a difference of two large sums loses some.
+    """
+    numbers_alone = build_alone.numbers.flat()
+    is_own_part = (base == 0) & np.isfinite(numbers_alone)
+    by_difference = player_parts.toarray().ravel()
+    return _sparse_column(np.where(is_own_part, numbers_alone, by_difference))
+
+
+def _sparse_column(values: Any) -> Any:
+    """Return the values as a sparse matrix of one column."""
+    return sparse.csc_array(np.asarray(values, dtype=float).reshape(-1, 1))
+
+
+def needed_players(needs: Any) -> Iterator[list[int]]:
+    """Yield the players that each item needs. `needs` is items × players, in CSR format."""
+    # The players of all items follow each other in `indices`, and `indptr` has where each starts.
     players: list[int] = needs.indices.tolist()
-    ends: list[int] = needs.indptr.tolist()
-    return (players[first:last] for first, last in itertools.pairwise(ends))
+    for start, end in itertools.pairwise(needs.indptr.tolist()):
+        yield players[start:end]

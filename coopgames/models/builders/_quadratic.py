@@ -1,7 +1,9 @@
-"""Convex quadratic programs: minimise cost·x + ½ x·squares·x over a `Program`'s points.
+"""Convex quadratic programs: minimise cost·x + ½ x·squares·x over a linear `Program`'s points.
 
-PIQP proposes each answer, and it counts only if its prices prove it. Whole numbers are found by
-outer approximation, over checked mixed-integer linear programs.
+The solver PIQP proposes each answer, and it counts only if its dual prices prove it. Whole numbers
+are found by outer approximation, over checked mixed-integer linear programs. A *block* is a set of
+variables that products in `squares` link, so the quadratic term is a sum over the blocks. Limits
+and bounds are 2 × items, with the lower ends first.
 """
 
 from typing import Any
@@ -10,7 +12,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import sparse
-from coopgames._support.arrays import Floats, tiny_to_zero
+from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
@@ -22,21 +24,31 @@ _FAILED = (
     "the solver of quadratic programs gave no answer that holds. Bound each variable, and bring "
     "the model's largest and smallest numbers closer together."
 )
+_MOST_ITERATIONS = 100
+_GAP_AT_ZERO = 10 * ROUNDING  # the duality gap that is allowed even where no money moves
 
 
 def concave_variable(squares: Any) -> int | None:
-    """A variable of a direction in which the objective curves down, if there is one."""
+    """Return a variable in which x·squares·x curves downwards, or None if it is convex.
+
+    It is convex if no block has a negative eigenvalue. Otherwise, the variable with the largest
+    entry in that eigenvector is to blame.
+    """
     from scipy.sparse.csgraph import connected_components
 
     diagonal = squares.diagonal()
     if (diagonal < 0).any():
         return int(diagonal.argmin())
-    _, blocks = connected_components(squares, directed=False)
-    for block in np.flatnonzero(np.bincount(blocks) > 1):
-        chosen = np.flatnonzero(blocks == block)
-        curvatures, directions = np.linalg.eigh(squares[chosen][:, chosen].toarray())
-        if curvatures[0] < -TOLERANCE * curvatures[-1]:
-            return int(chosen[np.abs(directions[:, 0]).argmax()])
+    _, block_of_variable = connected_components(squares, directed=False)
+    block_sizes = np.bincount(block_of_variable)
+    for block in np.flatnonzero(block_sizes > 1):  # the diagonal has settled the single variables
+        variables = np.flatnonzero(block_of_variable == block)
+        eigenvalues, eigenvectors = np.linalg.eigh(squares[variables][:, variables].toarray())
+        lowest = eigenvalues[0]
+        highest = eigenvalues[-1]
+        if lowest < -TOLERANCE * highest:
+            downward_direction = eigenvectors[:, 0]
+            return int(variables[np.abs(downward_direction).argmax()])
     return None
 
 
@@ -45,67 +57,112 @@ def cost_of(program: Program, squares: Any, point: Floats) -> float:
     return float(program.cost @ point + point @ (squares @ point) / 2)
 
 
-def best_point(program: Program, squares: Any, feasible: Floats) -> Floats:
-    """The point of least cost. `feasible` is any point of the program, whole numbers included.
+def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats:
+    """Return the point of least cost, with whole numbers where the program asks for them.
 
-    Each round fixes the whole numbers and solves for the rest. A linear program under the tangents
-    so far then proposes the next whole numbers, or proves that none are better.
+    Each round fixes the whole numbers, at first to those of `feasible_point`, and solves for the
+    rest. With the squares replaced by their tangents at all points so far, a linear program then
+    proposes the next whole numbers. It ends when that shows none to be better, or repeats itself.
     """
-    relaxed = _continuous(program, squares)
+    relaxed_point = _continuous_optimum(program, squares)
     if not program.whole.any():
-        return relaxed
-    tangents = [relaxed]
-    tried = set()
-    point = feasible
-    best = feasible
-    while (choice := point[program.whole].round().astype(int).tobytes()) not in tried:
-        tried.add(choice)
-        fixed_bounds = np.where(program.whole, point.round(), program.bounds)
-        tangents.append(_continuous(program.within(fixed_bounds), squares))
-        best = min(tangents[-1], best, key=lambda plan: cost_of(program, squares, plan))
+        return relaxed_point
+    tangent_points = [relaxed_point]
+    tried_choices = set()
+    proposal = feasible_point
+    best = feasible_point
+    while _whole_numbers_in(program, proposal) not in tried_choices:
+        tried_choices.add(_whole_numbers_in(program, proposal))
+        fixed_bounds = np.where(program.whole, proposal.round(), program.bounds)
+        point = _continuous_optimum(program.within(fixed_bounds), squares)
+        tangent_points.append(point)
+        if cost_of(program, squares, point) <= cost_of(program, squares, best):
+            best = point
+
+        lower_bound, proposal = _solve_under_tangents(program, squares, tangent_points)
         best_cost = cost_of(program, squares, best)
-        found = solve_whole(_below(program, squares, tangents), np.inf)
-        if found is None:
-            raise SolverError(_FAILED)
-        if not found.optimal:
-            raise TimeoutError
-        if found.cost >= best_cost - GAP * abs(best_cost):
+        if lower_bound >= best_cost - GAP * abs(best_cost):
             break
-        point = found.point[: len(program.cost)]
     return best
 
 
-def _below(program: Program, squares: Any, tangents: list[Floats]) -> Program:
-    """The linear program in which each block of the squares is the highest of its tangents.
+def _whole_numbers_in(program: Program, point: Floats) -> tuple[int, ...]:
+    """Return the point's values of the variables that must be whole numbers."""
+    return tuple(point[program.whole].round().astype(int).tolist())
 
-    A block Q gets a variable h ≥ 0 that costs 1, and for each point p in `tangents` the row
 
-        (Q·p)·x − h ≤ ½ p·Q·p.
+def _solve_under_tangents(
+    program: Program, squares: Any, tangent_points: list[Floats]
+) -> tuple[float, Floats]:
+    """Return the least cost, and its point, if the squares are replaced by their tangents.
+
+    A convex function lies above its tangents, so that cost is a lower bound on the true one.
+    """
+    solution = solve_whole(_tangent_program(program, squares, tangent_points), np.inf)
+    if solution is None:
+        raise SolverError(_FAILED)
+    if not solution.optimal:
+        raise TimeoutError
+    variable_count = len(program.cost)  # the tangent program has further ones after these
+    return solution.cost, solution.point[:variable_count]
+
+
+def _tangent_program(program: Program, squares: Any, tangent_points: list[Floats]) -> Program:
+    """Return the linear program in which each block of the squares is the highest of its tangents.
+
+    Each block gets a new variable, its height h ≥ 0, which costs 1 and stands for ½ x·Q·x there.
+    Each tangent point adds a row for each block, which keeps h above that tangent.
+    """
+    in_block = _block_memberships(squares)
+    block_count = in_block.shape[0]
+    row_count = program.limits.shape[1]
+    no_heights = sparse.csr_array((row_count, block_count))
+    weights = [sparse.hstack([program.weights.by_row, no_heights])]
+    limits = [program.limits]
+    for point in tangent_points:
+        tangent_weights, tangent_limits = _tangent_rows(squares, in_block, point)
+        weights.append(tangent_weights)
+        limits.append(tangent_limits)
+    height_bounds = np.array([np.zeros(block_count), np.full(block_count, np.inf)])
+    tangent_noise = np.zeros(block_count * len(tangent_points))
+    return Program(
+        cost=np.append(program.cost, np.ones(block_count)),
+        weights=Weights(sparse.vstack(weights)),
+        limits=np.hstack(limits),
+        bounds=np.hstack([program.bounds, height_bounds]),
+        whole=np.append(program.whole, np.zeros(block_count, dtype=bool)),
+        noise=np.append(np.broadcast_to(program.noise, row_count), tangent_noise),
+    )
+
+
+def _block_memberships(squares: Any) -> Any:
+    """Return blocks × variables, sparse: 1 where a variable is in a block.
+
+    A variable that is in no square or product is in no block.
     """
     from scipy.sparse.csgraph import connected_components
 
-    used = np.unique(squares.indices)
-    count, blocks = connected_components(squares[used][:, used], directed=False)
-    in_block = sparse.csr_array((np.ones(len(used)), (blocks, used)), (count, len(program.cost)))
-    beside = sparse.csr_array((program.limits.shape[1], count))
-    rows = [sparse.hstack([program.weights.by_row, beside])]
-    limits = [program.limits]
-    for point in tangents:
-        point = tiny_to_zero(point, TOLERANCE * np.abs(point).max())
-        slopes = in_block @ sparse.diags_array(squares @ point)
-        rows.append(sparse.hstack([slopes, -sparse.eye_array(count)]))
-        limits.append(np.array([np.full(count, -np.inf), slopes @ point / 2]))
-    noise = np.broadcast_to(program.noise, program.limits.shape[1])
-    height_bounds = np.tile([[0.0], [np.inf]], count)
-    tangent_noise = np.zeros(count * len(tangents))
-    return Program(
-        cost=np.append(program.cost, np.ones(count)),
-        weights=Weights(sparse.vstack(rows)),
-        limits=np.hstack(limits),
-        bounds=np.hstack([program.bounds, height_bounds]),
-        whole=np.append(program.whole, np.zeros(count, dtype=bool)),
-        noise=np.append(noise, tangent_noise),
-    )
+    variables = np.unique(squares.indices)  # the columns that have an entry
+    block_count, blocks = connected_components(squares[variables][:, variables], directed=False)
+    shape = (block_count, squares.shape[1])
+    return sparse.csr_array((np.ones(len(variables)), (blocks, variables)), shape)
+
+
+def _tangent_rows(squares: Any, in_block: Any, point: Floats) -> tuple[Any, Floats]:
+    """Return the weights and limits of a row for each block Q: its tangent at the point p.
+
+        (Q·p)·x − h ≤ ½ p·Q·p
+
+    The columns are x and then each block's height h. `in_block` is blocks × variables.
+    """
+    block_count = in_block.shape[0]
+    # An interior-point solver stops just short of 0, which would give needless tiny weights.
+    is_tiny = np.abs(point) <= TOLERANCE * np.abs(point).max()
+    point = np.where(is_tiny, 0.0, point)
+    slopes = in_block @ sparse.diags_array(squares @ point)
+    weights = sparse.hstack([slopes, -sparse.eye_array(block_count)])
+    limits = np.array([np.full(block_count, -np.inf), slopes @ point / 2])
+    return weights, limits
 
 
 @attrs.frozen(eq=False)
@@ -118,79 +175,108 @@ class _Scaled:
     limits: Floats
 
 
-def _continuous(program: Program, squares: Any) -> Floats:
-    """The proved optimum without whole numbers, or else a SolverError.
+def _continuous_optimum(program: Program, squares: Any) -> Floats:
+    """Return the proved optimum without whole numbers, or raise a SolverError.
 
-    It tries the median, the least and the largest limit as the unit of amounts, and then 1.
+    PIQP's tolerances are absolute, so the program is scaled first. Each row is divided by its own
+    unit. Several units are tried for the amounts x, and money's is then the median cost.
     """
-    eye = sparse.eye_array(len(program.cost))
-    units = program.weights.row_units
-    weights = sparse.vstack([sparse.diags_array(1 / units) @ program.weights.by_row, eye]).tocsr()
-    limits = np.hstack([program.limits / units, program.bounds])
-    sizes = np.abs(limits[np.isfinite(limits) & (limits != 0)])
-    amounts: list[float] = []
-    if sizes.size:
-        amounts = np.quantile(sizes, [0.5, 0, 1]).tolist()
-    for amount in dict.fromkeys([*amounts, 1.0]):
-        slopes = np.abs(np.append(program.cost * amount, squares.data * amount**2))
-        money = np.median(slopes[slopes > 0])
+    row_units = program.weights.row_units
+    scaled_rows = sparse.diags_array(1 / row_units) @ program.weights.by_row
+    bounds_as_rows = sparse.eye_array(len(program.cost))
+    weights = sparse.vstack([scaled_rows, bounds_as_rows]).tocsr()
+    limits = np.hstack([program.limits / row_units, program.bounds])
+    for unit in _amount_units_to_try(limits):
+        cost_sizes = np.abs(np.append(program.cost * unit, squares.data * unit**2))
+        money_unit = np.median(cost_sizes[cost_sizes > 0])
         scaled = _Scaled(
-            program.cost * amount / money, squares * amount**2 / money, weights, limits / amount
+            cost=program.cost * unit / money_unit,
+            squares=squares * unit**2 / money_unit,
+            weights=weights,
+            limits=limits / unit,
         )
-        point, prices = _by_piqp(scaled)
-        if _is_proved(scaled, point, prices):
-            return program.clipped(point * amount)
+        point, prices = _solve_by_piqp(scaled)
+        if _is_feasible(scaled, point) and _prices_prove_optimum(scaled, point, prices):
+            return program.clipped(point * unit)
     raise SolverError(_FAILED)
 
 
-def _by_piqp(program: _Scaled) -> tuple[Floats, Floats]:
-    """A point, and a price for each row, which is positive if it presses on the lower limit."""
+def _amount_units_to_try(limits: Floats) -> list[float]:
+    """Return the median, the least and the largest size of a limit, and then 1, each only once."""
+    sizes = np.abs(limits[np.isfinite(limits) & (limits != 0)])
+    if not sizes.size:
+        return [1.0]
+    median, least, largest = np.quantile(sizes, [0.5, 0, 1]).tolist()
+    return list(dict.fromkeys([median, least, largest, 1.0]))
+
+
+def _solve_by_piqp(program: _Scaled) -> tuple[Floats, Floats]:
+    """Return PIQP's point and a dual price for each row, both unchecked.
+
+    A price is positive if the row presses on its lower limit, and negative for the upper.
+    """
+    check_time()
+    lower, upper = program.limits
+    is_equation = lower == upper
+    is_inequality = ~is_equation & (np.isfinite(lower) | np.isfinite(upper))
+    solver = _new_piqp_solver()
+    solver.setup(
+        sparse.csc_matrix(program.squares),
+        program.cost,
+        sparse.csc_matrix(program.weights[is_equation]),
+        lower[is_equation],
+        sparse.csc_matrix(program.weights[is_inequality]),
+        lower[is_inequality],
+        upper[is_inequality],
+    )
+    solver.solve()
+    # PIQP has y for the equations, and z_l and z_u for the two sides of the inequalities.
+    result = solver.result
+    prices = np.zeros(len(lower))
+    prices[is_equation] = -result.y
+    prices[is_inequality] = result.z_l - result.z_u
+    return np.array(result.x), prices
+
+
+def _new_piqp_solver() -> Any:
+    """Return a PIQP solver whose tolerances are as tight as floating point allows."""
     import piqp
 
-    check_time()
-    limits = program.limits
-    is_equal = limits[0] == limits[1]
-    is_ranged = ~is_equal & np.isfinite(limits).any(axis=0)
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = NOISE
     solver.settings.eps_rel = NOISE
     solver.settings.eps_duality_gap_abs = NOISE
     solver.settings.eps_duality_gap_rel = NOISE
-    solver.settings.max_iter = 100
-    equations = sparse.csc_matrix(program.weights[is_equal])
-    inequalities = sparse.csc_matrix(program.weights[is_ranged])
-    solver.setup(
-        sparse.csc_matrix(program.squares),
-        program.cost,
-        equations,
-        limits[0, is_equal],
-        inequalities,
-        limits[0, is_ranged],
-        limits[1, is_ranged],
-    )
-    solver.solve()
-    prices = np.zeros(limits.shape[1])
-    prices[is_equal] = -solver.result.y
-    prices[is_ranged] = solver.result.z_l - solver.result.z_u
-    return np.array(solver.result.x), prices
+    solver.settings.max_iter = _MOST_ITERATIONS
+    return solver
 
 
-def _is_proved(program: _Scaled, point: Floats, prices: Floats) -> bool:
-    """Whether the point is feasible, and its prices leave no better one, up to rounding."""
-    values = program.weights @ point
-    terms = abs(program.weights) @ np.abs(point)
-    missed = checks.outside(values, program.limits)
-    pressed_limits = np.where(prices > 0, program.limits[0], program.limits[1])
-    prices = np.where(np.isfinite(pressed_limits), prices, 0.0)
-    slope = program.cost + program.squares @ point
-    unexplained = np.abs(slope - prices @ program.weights)
-    slope_terms = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
-    slope_terms += np.abs(prices) @ abs(program.weights)
-    distances = np.abs(values - np.where(prices != 0, pressed_limits, values))
-    duality_gap = np.abs(prices) @ distances + unexplained @ np.abs(point)
-    turnover = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
-    return bool(
-        (missed <= TOLERANCE * terms + GAP).all()
-        and (unexplained <= TOLERANCE * slope_terms + GAP).all()
-        and duality_gap <= TOLERANCE * turnover / 2 + 10 * ROUNDING
-    )
+def _is_feasible(program: _Scaled, point: Floats) -> bool:
+    """Whether the point meets each row, up to a tiny fraction of the sizes of that row's terms."""
+    missed_by = checks.outside(program.weights @ point, program.limits)
+    term_sizes = abs(program.weights) @ np.abs(point)
+    return bool((missed_by <= TOLERANCE * term_sizes + GAP).all())
+
+
+def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bool:
+    """Whether a feasible point and its prices meet the KKT conditions, up to rounding.
+
+    The objective's gradient must equal prices·weights, and each row with a price must be at the
+    limit that the price presses on. What is missed of either adds to the duality gap.
+    """
+    lower, upper = program.limits
+    pressed_limits = np.where(prices > 0, lower, upper)
+    prices = np.where(np.isfinite(pressed_limits), prices, 0.0)  # no price without a limit
+
+    gradient = program.cost + program.squares @ point
+    gradient_errors = np.abs(gradient - prices @ program.weights)
+    term_sizes = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
+    term_sizes += np.abs(prices) @ abs(program.weights)
+    is_stationary = (gradient_errors <= TOLERANCE * term_sizes + GAP).all()
+
+    row_values = program.weights @ point
+    distances_to_limits = np.where(prices != 0, np.abs(row_values - pressed_limits), 0.0)
+    duality_gap = np.abs(prices) @ distances_to_limits + gradient_errors @ np.abs(point)
+    money_moved = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
+    allowed_gap = TOLERANCE * money_moved / 2 + _GAP_AT_ZERO
+    return bool(is_stationary and duality_gap <= allowed_gap)

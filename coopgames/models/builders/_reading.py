@@ -1,6 +1,15 @@
-"""From a builder to its game: derive one model if that passes its tests, and say what was found."""
+"""From a builder to its game, with the summary that `print(game)` shows.
+
+A *builder* is a function from a list of members to their model, which is called their *build*. A
+*derived* game has one model that stands in for all builds. It rests on a `Fit`: a pattern, in which
+each number is a sum over the members, that passed its tests. The pattern is *looser* than a build
+if it allows more plans. If nothing is derived, a *built* game solves each coalition's own build.
+
+A variable's *family* is its name without the labels. A *caveat* is a note beside every verdict.
+"""
 
 import itertools
+import string
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -16,170 +25,224 @@ from coopgames._support.text import counted, listing, quoted
 from coopgames._support.tolerance import GAP
 from coopgames.games._game import Game
 from coopgames.models._form import Form
-from coopgames.models._leaving import StillBinds, freed
-from coopgames.models._matrix import NOBODY, Items, Matrix, Owners, matrix_of, numbered
-from coopgames.models._owning import Labels, form_of, members_in, reaching_later
+from coopgames.models._leaving import StillBinds, with_absent_rows_relaxed
+from coopgames.models._matrix import (
+    NO_TIME,
+    NOBODY,
+    Items,
+    Matrix,
+    OwnerNumbers,
+    matrix_of,
+    number_names,
+)
+from coopgames.models._owning import Labels, form_of, membership_flags
 from coopgames.models._solved import SolvedModel
-from coopgames.models._summary import carrying_lines, families_in, owner_lines, size_line
+from coopgames.models._summary import (
+    carrying_lines,
+    counted_families,
+    families_in,
+    owner_lines,
+    size_line,
+)
 from coopgames.models.builders._builds import Builds
-from coopgames.models.builders._deriving import Fit, Matching, NotDerived, compare_values, fit_of
+from coopgames.models.builders._deriving import (
+    Fit,
+    Fitter,
+    NotDerived,
+    compare_values,
+    fit_of,
+)
 from coopgames.models.builders._games import (
+    Built,
     BuiltGame,
+    Derived,
     DerivedGame,
     Source,
     StaticBuiltGame,
     StaticDerivedGame,
 )
 from coopgames.models.builders._numbering import Numbering, numberings
-from coopgames.models.builders._one_model import MEMBER, OneModel, owners_of
-from coopgames.models.builders._own_values import Definition, Running, Timeline, links_of
+from coopgames.models.builders._one_model import MEMBER, OneModel, assign_owners
+from coopgames.models.builders._own_values import (
+    Definition,
+    RunOptions,
+    Timeline,
+    carried_variables,
+    links_of,
+)
+from coopgames.models.builders._pattern import Pattern
 from coopgames.models.builders._timing import Timing
 from coopgames.models.readers._any import about_binaries
-from coopgames.models.readers._stated import Stated
+from coopgames.models.readers._stated import Stated, names_at
 
 _EACH_IS_BUILT = "Each coalition is built and solved."
 
 
 def game_of_builder(
     builder: Callable[[list[Any]], Any],
-    members: Sequence[Any],
+    players: Sequence[Any],
     labels: Labels,
+    options: RunOptions,
+    *,
     derive: bool,
-    running: Running,
 ) -> Game:
-    """The game by one derived model if that is wanted and passes, and else by separate builds."""
-    builds = Builds(builder, members)
+    """Return a builder's game: a derived one if that is wanted and passes, and else a built one."""
+    builds = Builds(builder, players)
     if builds.taken_for_binary:
         notice(about_binaries(builds.taken_for_binary), caveat=True)
-    reader = _Reader(builds, attrs.evolve(labels, member=MEMBER), running)
-    game: DerivedGame | StaticDerivedGame | BuiltGame | StaticBuiltGame | None = None
-    reason = "derive is False"
-    if derive:
-        try:
-            game = reader.derived_game()
-        except NotDerived as fault:
-            reason = str(fault)
-    # This comes last, since what a builder keeps between calls may show only after many.
-    if not _gives_one_answer(builds):
-        game = None
-        reason = "two builds of the whole group differ"
-    if game is None:
-        if derive:
-            notice(f"No one model stands in for the builder, since {reason}. {_EACH_IS_BUILT}")
-        game = reader.built_game(reason)
-    else:
-        reader.note_evidence()
-    _ = game.own_values  # which refuses a bad `jobs` or another game's cache now, and not later
+    maker = _GameMaker(builds, attrs.evolve(labels, member=MEMBER), options)
+    game = _derived_or_built_game(maker, builds, derive=derive)
+    # This cached property refuses a bad `jobs`, or another game's cache. That should happen now.
+    _ = game.own_values
     return game
 
 
-def _gives_one_answer(builds: Builds) -> bool:
-    """Whether a second build of the whole group has the same numbers. If not, add a caveat.
+def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool) -> Derived | Built:
+    """Try to derive the game if asked to, or fall back on a built one. Notes say which, and why."""
+    derived_game = None
+    why_not_derived = "derive is False"
+    if derive:
+        try:
+            derived_game = maker.derived_game()
+        except NotDerived as fault:
+            why_not_derived = str(fault)
+    # This comes last, since what a builder keeps between calls may show only after many.
+    if not _repeats_its_model(builds):
+        _warn_of_changing_builder()
+        derived_game = None
+        why_not_derived = "two builds of the whole group differ"
+
+    if derived_game is not None:
+        maker.warn_of_limits_of_derived_model()
+        return derived_game
+    if derive:
+        notice(f"No one model stands in for the builder, since {why_not_derived}. {_EACH_IS_BUILT}")
+    return maker.built_game(why_not_derived)
+
+
+def _repeats_its_model(builds: Builds) -> bool:
+    """Build the whole group once more, and say whether that gives the same numbers.
 
     A builder that draws random numbers, or remembers its calls, defines no one game.
     """
-    first = _all_numbers(builds.whole)
-    second = _all_numbers(builds.afresh(builds.everyone))
-    if len(first) == len(second) and np.allclose(first, second, GAP, 0.0):
-        return True
+    first = _sorted_numbers(builds.group_model)
+    second = _sorted_numbers(builds.build_afresh(builds.everyone))
+    return len(first) == len(second) and np.allclose(first, second, rtol=GAP, atol=0.0)
+
+
+def _warn_of_changing_builder() -> None:
     notice(
         "The builder gave the whole group two different models, so each value is that of one "
         "build among many. Draw any random data once, outside the builder, and let it keep "
         "nothing between calls.",
         caveat=True,
     )
-    return False
 
 
-def _all_numbers(stated: Stated) -> Floats:
-    """A model's numbers in one vector, in an order that does not depend on names."""
-    parts = [stated.cost, stated.bounds, stated.limits, stated.weights.data, [stated.constant]]
-    return np.concatenate([np.sort(np.ravel(part)) for part in parts])
+def _sorted_numbers(build: Stated) -> Floats:
+    """Return a model's numbers in one vector, each kind sorted so that names do not matter."""
+    kinds = [build.cost, build.bounds, build.limits, build.weights.data, [build.constant]]
+    return np.concatenate([np.sort(np.ravel(numbers)) for numbers in kinds])
 
 
-class _Reader:
+class _GameMaker:
     """Makes a builder's game, derived or built, with the summary of how it was read."""
 
-    def __init__(self, builds: Builds, labels: Labels, running: Running) -> None:
+    def __init__(self, builds: Builds, labels: Labels, options: RunOptions) -> None:
         self._builds = builds
-        self._whole = builds.whole
+        self._group_model = builds.group_model
         self._labels = labels
-        self._running = running
+        self._options = options
         self._timing = Timing(labels.times, labels.players)
-        self._families = [self._timing.family_of(name) for name in builds.whole.variables]
+        self._families = [self._timing.family_of(name) for name in builds.group_model.variables]
         self._fit: Fit | None = None
+        """The builder's pattern, once one has passed the comparison with the builds."""
         self._evidence = ""
+        """Sentences on how the derived model was tested."""
 
     def derived_game(self) -> DerivedGame | StaticDerivedGame:
-        """The game of one model that has passed its tests against the builds, or NotDerived."""
+        """Derive one model, test it on the builds and return its game, or raise NotDerived."""
         labels = self._labels
-        if self._whole.squares is not None:
+        if self._group_model.squares is not None:
             raise NotDerived("its objective is quadratic")
-        if not len(self._whole.cost):
+        if not len(self._group_model.cost):
             raise NotDerived("the whole group's model has no variables")
-        fit = self._fit = fit_of(self._builds)
-        times = self._times(fit.pattern.variable_needs)
+
+        fit = fit_of(self._builds)
+        self._fit = fit
+        times = self._learn_times(fit.pattern.variable_needs)
         matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
-        form = self._freed_form(matrix)
+        form = self._form_of_all_coalitions(matrix)
         timeline = Timeline(self._timing, fit.numbering, form) if labels.times else None
         definition = Definition(self._builds, labels, timeline)
-        valued = compare_values(definition, fit, form)
-        self._evidence = _evidence(fit, valued, len(labels.players))
-        summary = [
-            *self._variable_lines(matrix, form),
-            *self._sum_lines(fit, matrix.variables),
-            self._evidence,
-            *_looseness_lines(fit),
-        ]
-        source = Source(definition, self._running, summary, is_exact=not fit.looser)
-        game_class = DerivedGame if labels.times else StaticDerivedGame
-        return game_class(SolvedModel(matrix, labels, form), source)
+        compared_count = compare_values(definition, fit, form)
 
-    def note_evidence(self) -> None:
-        """Add the derived game's caveats: not every coalition was tested, or all got one model."""
+        self._evidence = _describe_tests(fit, compared_count, len(labels.players))
+        summary = self._derived_summary(fit, matrix, form)
+        source = Source(definition, self._options, summary, is_exact=not fit.looser_coalitions)
+        solved = SolvedModel(matrix, labels, form)
+        if labels.times:
+            return DerivedGame(solved, source)
+        return StaticDerivedGame(solved, source)
+
+    def warn_of_limits_of_derived_model(self) -> None:
+        """Add a caveat if not every coalition was tested, and one if all got the same model."""
         fit = self._fit
         assert fit is not None
-        if fit.tested < 2 ** len(self._labels.players) - 1:
+        coalition_count = 2 ** len(self._labels.players) - 1
+        if fit.tested_count < coalition_count:
             record(Note(self._evidence, "caveat"))
         pattern = fit.pattern
-        differences = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
-        if not differences and not fit.looser:
+        # Each entry of these sparse matrices is a way in which the model depends on a player.
+        dependencies = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
+        if dependencies == 0 and not fit.looser_coalitions:
             notice(
                 "The builder gave every coalition the same model. If that is not meant, make it "
                 "use the list of members that it is given.",
                 caveat=True,
             )
 
-    def built_game(self, reason: str) -> BuiltGame | StaticBuiltGame:
-        """The game that builds each coalition. `reason` says why nothing was derived."""
-        why = f"Nothing was derived, since {reason}. {_EACH_IS_BUILT}"
+    def built_game(self, why_not_derived: str) -> BuiltGame | StaticBuiltGame:
+        """Return the game that builds and solves each coalition.
+
+        With periods, the builds must still show when each variable is decided, and whose it is.
+        """
+        reason = f"Nothing was derived, since {why_not_derived}. {_EACH_IS_BUILT}"
         if not self._labels.times:
-            definition = Definition(self._builds, self._labels, None)
-            return StaticBuiltGame(Source(definition, self._running, [self._size_line(), why]))
-        matrix, timeline = self._timeline()
-        summary = [*self._variable_lines(matrix, timeline.form), why]
+            definition = Definition(self._builds, self._labels, timeline=None)
+            return StaticBuiltGame(Source(definition, self._options, [self._size_line(), reason]))
+        numbering = self._find_numbering()
+        matrix = self._matrix_with_owners(numbering)
+        timeline = Timeline(self._timing, numbering, self._form_of(matrix))
         definition = Definition(self._builds, self._labels, timeline)
-        return BuiltGame(Source(definition, self._running, summary))
+        summary = [*self._variable_lines(matrix, timeline.form), reason]
+        return BuiltGame(Source(definition, self._options, summary))
 
-    def _times(self, needs: Any) -> Integers:
-        """The time of each of the whole group's variables. `needs` is variables × players."""
+    def _learn_times(self, needs: Any) -> Integers:
+        """Learn which label of each name is the period, and return each variable's time.
+
+        `needs` is variables × players, and is 1 where the variable is missing without the player.
+        """
+        model = self._group_model
         if not self._labels.times:
-            return np.full(len(self._whole.cost), NOBODY)
-        # A tree has no one last period, and a variable with a cost is a decision.
-        may_be_state = (self._whole.cost == 0) & self._labels.tree.is_line
-        self._timing.learn(self._whole.variables, needs, may_be_state)
-        return self._timing.times_of(self._whole.variables)
+            return np.full(len(model.cost), NO_TIME)
+        # A state, such as a battery's charge, costs nothing. It shows by a label after the last
+        # period, so it can be told only on a line.
+        may_be_state = (model.cost == 0) & self._labels.tree.is_line
+        self._timing.learn(model.variables, needs, may_be_state)
+        return self._timing.times_of(model.variables)
 
-    def _form(self, matrix: Matrix) -> Form:
+    def _form_of(self, matrix: Matrix) -> Form:
+        """Return the matrix as a function of the coalition. An error names the builder's model."""
         try:
             return form_of(matrix, self._labels)
         except InputError as error:
             raise error.within("The builder's model: ") from None
 
-    def _freed_form(self, matrix: Matrix) -> Form:
-        """The form whose rows bind nobody once their owner has left, or else NotDerived."""
+    def _form_of_all_coalitions(self, matrix: Matrix) -> Form:
+        """Return the form whose rows bind nobody once their owner has left, or raise NotDerived."""
         try:
-            return freed(self._form(matrix))
+            return with_absent_rows_relaxed(self._form_of(matrix))
         except StillBinds as fault:
             raise NotDerived(
                 f"the row {quoted(matrix.rows.name(fault.row))} goes with "
@@ -188,129 +251,161 @@ class _Reader:
                 "to switch it off"
             ) from None
 
-    def _timeline(self) -> tuple[Matrix, Timeline]:
-        """The whole group's model with owners, and when its variables are decided.
+    def _find_numbering(self) -> Numbering:
+        """Find which numbers in the variables' names only count the members, as in `x[k]`.
 
-        Without a derived model, the builds must still show who takes each variable along.
+        A guess at that is trusted only if a pattern has passed its tests with it. Without one,
+        names are taken as they stand, and a variable that evidently counts may not carry over.
         """
-        numbering = Numbering()
-        counting = next((n for n in numberings(self._builds) if n.is_evident), None)
-        if counting is not None and self._fit is None:
+        evident_guesses = [guess for guess in numberings(self._builds) if guess.is_evident]
+        if evident_guesses and self._fit is None:
             with suppress(NotDerived):
                 self._fit = fit_of(self._builds)
         if self._fit is not None:
-            numbering = self._fit.numbering
-        elif counting is not None:
-            self._require_nothing_counted_is_carried(counting)
-        matrix = self._owned_matrix(numbering)
-        return matrix, Timeline(self._timing, numbering, self._form(matrix))
+            return self._fit.numbering
+        if evident_guesses:
+            self._require_nothing_counted_is_carried(evident_guesses[0])
+        return Numbering()
 
-    def _require_nothing_counted_is_carried(self, counting: Numbering) -> None:
-        """Refuse a variable that carries over, if its name counts the members."""
-        matrix = self._owned_matrix(counting)
-        nodes = self._labels.nodes_of(matrix.variables.times)
-        entries = matrix.weights.tocoo()
-        row_nodes = np.zeros(entries.shape[0], dtype=int)
-        np.maximum.at(row_nodes, entries.row, nodes[entries.col])
-        for column in np.flatnonzero(reaching_later(entries, nodes, row_nodes)).tolist():
-            name = self._whole.variables[column]
-            if counting.counts_in(name):
+    def _require_nothing_counted_is_carried(self, numbering: Numbering) -> None:
+        """Refuse a variable that carries over into a later period, if its name counts members."""
+        matrix = self._matrix_with_owners(numbering)
+        variable_nodes = self._labels.nodes_of(matrix.variables.times)
+        is_carried = carried_variables(matrix.weights, variable_nodes)
+        for name in itertools.compress(self._group_model.variables, is_carried):
+            if numbering.counts_members_in(name):
                 raise InputError(
                     f"The builder's model: {quoted(name)} carries over into a later period, and "
                     "its name counts the members, so it is not clear whose it is. Name each "
                     "player's variables after that player."
                 )
 
-    def _owned_matrix(self, numbering: Numbering) -> Matrix:
-        """The whole group's model, with each variable given to those without whom it is missing."""
-        whole = self._whole
-        needs = Matching(self._builds, numbering).variable_needs()
-        owners = Owners(len(self._labels.players))
+    def _matrix_with_owners(self, numbering: Numbering) -> Matrix:
+        """Return the whole group's model, with each variable's owner and time.
+
+        A variable's owner is the players without whom it is missing. The matrix is not for solving:
+        its rows only show which variables are tied together, and so which carry over.
+        """
+        model = self._group_model
+        needs = Fitter(self._builds, numbering).variable_needs()
+        owners = OwnerNumbers(len(self._labels.players))
+        lower, upper = model.bounds
+        family_numbers, families = number_names(self._families)
         variables = Items(
-            whole.bounds[0],
-            whole.bounds[1],
-            owners_of(needs, owners),
-            self._times(needs),
-            *numbered(self._families),
-            whole.variables.__getitem__,
+            lower=lower,
+            upper=upper,
+            owners=assign_owners(needs, owners),
+            times=self._learn_times(needs),
+            family=family_numbers,
+            families=families,
+            name=model.variables.__getitem__,
         )
-        links = links_of(whole)
-        count = links.shape[0]
-        names = [*whole.rows, *["a product in the objective"] * (count - len(whole.rows))]
-        nobody = np.full(count, NOBODY)
-        zeros = np.zeros(count)
-        rows = Items(zeros, zeros, nobody, nobody, *numbered(names), names.__getitem__)
-        return attrs.evolve(matrix_of(whole, variables, rows, owners), weights=links)
+        links = links_of(model)
+        matrix = matrix_of(model, variables, _links_as_rows(model, links.shape[0]), owners)
+        return attrs.evolve(matrix, weights=links)
 
-    def _size_line(self) -> str:
-        whole = self._whole
-        subject = "The whole group's model"
-        return size_line(subject, whole.kind, len(whole.cost), len(whole.rows), whole.whole)
-
-    def _variable_lines(self, matrix: Matrix, form: Form) -> list[str]:
-        """The summary's lines on the model's size, and on its variables' owners and periods."""
-        variables = matrix.variables
-        is_real = ~members_in(matrix, self._labels)
-        players = len(self._labels.players)
-        lines = [self._size_line(), *owner_lines("Variables", variables, players, is_real)]
-        if not self._labels.times:
-            return lines
-        is_timeless = is_real & (variables.times < 0)
-        if is_timeless.any():
-            families = families_in(variables, is_timeless)
-            lines.append(f"Variables with no period, which are paid for in the first: {families}.")
-        if states := sorted({family for family, _ in self._timing.states}):
-            lines.append(f"States, which are decided in the period before: {listing(states)}.")
-        if self._whole.constant:
-            lines.append("The objective's constant is paid in the first period.")
-        return lines + carrying_lines(variables, form)
-
-    def _sum_lines(self, fit: Fit, variables: Items) -> list[str]:
-        """The summary's lines on which numbers are sums over the members."""
-        pattern = fit.pattern
-        changes = pattern.layout.like(pattern.changes)
-        sums = []
-        if changes.limits.any():
-            sums.append(f"the constants of {self._rows_in(changes.limits.any(axis=0))}")
-        if changes.bounds.any():
-            chosen = np.zeros(len(variables.lower), dtype=bool)
-            chosen[: len(self._whole.cost)] = changes.bounds.any(axis=0)
-            sums.append(f"the bounds of {families_in(variables, chosen)}")
-        if changes.weights.any():
-            chosen = np.isin(np.arange(len(self._whole.rows)), pattern.entries.row[changes.weights])
-            sums.append(f"a weight in {self._rows_in(chosen)}")
-        if changes.constant:
-            sums.append("the objective's constant")
-        lines = []
+    def _derived_summary(self, fit: Fit, matrix: Matrix, form: Form) -> list[str]:
+        """Return the summary's lines on the variables, the sums, the tests, and any looseness."""
+        lines = self._variable_lines(matrix, form)
+        sums = self._describe_sums(fit.pattern, matrix.variables)
         if sums:
             lines.append(f"Summed over the members: {'; '.join(sums)}.")
         if fit.numbering.counts:
             lines.append("Numbers in the variables' names count the members, in their order.")
+        lines.append(self._evidence)
+        if fit.looser_coalitions:
+            lines.append(
+                f"It allows more than some builds do, as in {fit.looser_place}. So it gives only "
+                "prices and bounds, and each value comes from its own build."
+            )
         return lines
 
-    def _rows_in(self, chosen: Any) -> str:
-        """The families of the flagged rows in words, each with its count."""
-        names = map(self._timing.family_of, itertools.compress(self._whole.rows, chosen))
-        family, families = numbered([name.rstrip("0123456789") or name for name in names])
-        counts = zip(families, np.bincount(family), strict=True)
-        return listing([f"{name} ({count:,})" for name, count in counts], 20)
+    def _size_line(self) -> str:
+        model = self._group_model
+        subject = "The whole group's model"
+        return size_line(subject, model.kind, len(model.cost), len(model.rows), model.whole)
+
+    def _variable_lines(self, matrix: Matrix, form: Form) -> list[str]:
+        """Return the summary's lines on the model's size, and its variables' owners and periods."""
+        variables = matrix.variables
+        is_builders = ~membership_flags(matrix, self._labels)  # deriving adds the memberships
+        lines = [self._size_line()]
+        lines += owner_lines("Variables", variables, len(self._labels.players), among=is_builders)
+        if not self._labels.times:
+            return lines
+        has_no_period = is_builders & variables.has_no_period
+        if has_no_period.any():
+            families = families_in(variables, has_no_period)
+            lines.append(f"Variables with no period, which are paid for in the first: {families}.")
+        states = sorted({shape.family for shape in self._timing.states})
+        if states:
+            lines.append(f"States, which are decided in the period before: {listing(states)}.")
+        if self._group_model.constant:
+            lines.append("The objective's constant is paid in the first period.")
+        return lines + carrying_lines(variables, form)
+
+    def _describe_sums(self, pattern: Pattern, variables: Items) -> list[str]:
+        """Return a phrase for each kind of number that is a sum over the members in this pattern.
+
+        `variables` are those of the derived model: the builder's own, and then the memberships.
+        """
+        is_sum = pattern.unflatten(pattern.has_parts)
+        phrases = []
+        if is_sum.limits.any():
+            rows = np.flatnonzero(is_sum.limits.any(axis=0))
+            phrases.append(f"the constants of {self._row_families(rows)}")
+        if is_sum.bounds.any():
+            columns = np.flatnonzero(is_sum.bounds.any(axis=0))
+            families = counted_families(variables.family[columns], variables.families)
+            phrases.append(f"the bounds of {families}")
+        if is_sum.weights.any():
+            rows = np.unique(pattern.entries.row[is_sum.weights])
+            phrases.append(f"a weight in {self._row_families(rows)}")
+        if is_sum.constant:
+            phrases.append("the objective's constant")
+        return phrases
+
+    def _row_families(self, rows: Integers) -> str:
+        """List the families of these rows, each with its count, as in "need (4) and room (1)".
+
+        Rows that a library only numbers, as `C1` and `C2`, count as one family.
+        """
+        row_families = []
+        for name in names_at(self._group_model.rows, rows):
+            family = self._timing.family_of(name)
+            without_number = family.rstrip(string.digits)
+            row_families.append(without_number or family)
+        family_numbers, families = number_names(row_families)
+        return counted_families(family_numbers, families)
 
 
-def _evidence(fit: Fit, valued: int, players: int) -> str:
-    """Sentences on how many coalitions the derived model was tested on, and how."""
-    tested = f"all {fit.tested:,} coalitions"
-    if fit.tested < 2**players - 1 or players == 1:
-        tested = counted(fit.tested, "coalition")
-    return (
-        f"One model was derived from the builder. It was compared with the builds of {tested} "
-        f"number by number, and with {valued:,} of them by value."
+def _links_as_rows(model: Stated, link_count: int) -> Items:
+    """Return rows that have only names: the model's own, then one for each product of variables."""
+    product_count = link_count - len(model.rows)
+    names = [*model.rows] + ["a product in the objective"] * product_count
+    family_numbers, families = number_names(names)
+    return Items(
+        lower=np.zeros(link_count),
+        upper=np.zeros(link_count),
+        owners=np.full(link_count, NOBODY),
+        times=np.full(link_count, NO_TIME),
+        family=family_numbers,
+        families=families,
+        name=names.__getitem__,
     )
 
 
-def _looseness_lines(fit: Fit) -> list[str]:
-    if not fit.looser:
-        return []
-    return [
-        f"It allows more than some builds do, as in {fit.looseness}. So it gives only prices and "
-        "bounds, and each value comes from its own build."
-    ]
+def _describe_tests(fit: Fit, compared_count: int, player_count: int) -> str:
+    """Return sentences on how many coalitions the derived model was tested on, and how.
+
+    `compared_count` is the number of those that were also solved both ways.
+    """
+    all_were_tested = fit.tested_count >= 2**player_count - 1
+    if all_were_tested and player_count > 1:
+        tested = f"all {fit.tested_count:,} coalitions"
+    else:
+        tested = counted(fit.tested_count, "coalition")
+    return (
+        f"One model was derived from the builder. It was compared with the builds of {tested} "
+        f"number by number, and with {compared_count:,} of them by value."
+    )

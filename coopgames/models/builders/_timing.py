@@ -1,216 +1,318 @@
-"""Which period each of a build's variables is in, by the labels in its name."""
+"""Finding which period each variable of a builder's model is in, by the labels in its name.
+
+The name `x[A,3]` has the *family* `x` and the *labels* A and 3, at the *positions* 0 and 1. A name
+without brackets, such as `x_A_3`, has all its words as labels. Its *shape* is its family with its
+number of labels. All names of one shape have their period at the same position, or have none.
+
+A *state*, such as a battery's charge, may be stated for the start of each period and once more
+after the last. It is then decided in the period before its label.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
-from coopgames.models._matrix import NOBODY, UNKNOWN_TIME, tokens
+from coopgames.models._matrix import NO_TIME, UNKNOWN_TIME, words_in
 from coopgames.models._names import is_number
 
 _BRACKETS = re.compile(r"\[([^\]]*)\]")
 
-Shape = tuple[str, int]
-"""A family, and the number of labels in its names."""
+
+class Shape(NamedTuple):
+    family: str
+    label_count: int
+
+
+_LabelsByPosition = list[tuple[str, ...]]
+"""For each position of one shape, the label that each of its variables has there."""
 
 
 class Timing:
-    """Learns from the whole group's build which label of each family is the time."""
+    """Learns from the whole group's model which label of each shape is the period."""
 
     def __init__(self, times: Sequence[str], players: Sequence[str]) -> None:
-        self._times = {label: k for k, label in enumerate(times)}
-        self._spellings = {tokens(label): label for label in [*players, *times]}
-        self._lengths = sorted({len(words) for words in self._spellings if words}, reverse=True)
-        self._places: dict[Shape, int | None] = {}
-        self._known: dict[str, int] = {}
+        self._time_of_label = {label: time for time, label in enumerate(times)}
+        self._periods = frozenset(times)
+        self._label_of_words = {words_in(label): label for label in [*players, *times]}
+        word_counts = {len(words) for words in self._label_of_words if words}
+        self._label_lengths = sorted(word_counts, reverse=True)
+        self._period_position: dict[Shape, int | None] = {}
+        """None for a shape that has no period."""
+        self._time_of_name: dict[str, int] = {}
         self.states: set[Shape] = set()
-        """The families that hold the state at the start of each period, and after the last."""
+        """The shapes that hold a state."""
 
-    def _words(self, text: str) -> list[str]:
-        """The runs of letters and digits, with those that spell a label joined."""
-        words = tokens(text)
-        joined = []
+    def _words_and_labels(self, text: str) -> list[str]:
+        """Split a text into words, but keep a player's or a period's label in one piece.
+
+        With the player "Old Town", `x_Old_Town_3` gives "x", "Old Town" and "3".
+        """
+        words = words_in(text)
+        pieces = []
         start = 0
         while start < len(words):
-            fits = (n for n in self._lengths if words[start : start + n] in self._spellings)
-            length = next(fits, 1)
-            joined.append(self._spellings.get(words[start : start + length], words[start]))
-            start += length
-        return joined
+            end = start + self._longest_label_at(words, start)
+            pieces.append(self._label_of_words.get(words[start:end], words[start]))
+            start = end
+        return pieces
 
-    def _is_label(self, word: str) -> bool:
-        return word.isdecimal() or tokens(word) in self._spellings
+    def _longest_label_at(self, words: tuple[str, ...], start: int) -> int:
+        """Return how many words the longest label at `words[start]` has, or 1 if there is none."""
+        for length in self._label_lengths:
+            if words[start : start + length] in self._label_of_words:
+                return length
+        return 1
 
     def family_of(self, name: str) -> str:
-        """A name without its brackets, or else its words before the first label or number."""
+        """Return a name without its brackets, or else its words before the first label or number.
+
+        A name that starts with a label or a number is its own family.
+        """
         if "[" in name:
             return _BRACKETS.sub("", name)
-        words = self._words(name)
-        first_label = next((k for k, word in enumerate(words) if self._is_label(word)), len(words))
-        return "_".join(words[:first_label]) or name
+        leading_words = []
+        for word in self._words_and_labels(name):
+            if word.isdecimal() or words_in(word) in self._label_of_words:
+                break
+            leading_words.append(word)
+        if not leading_words:
+            return name
+        return "_".join(leading_words)
 
-    def _labels(self, name: str) -> tuple[Shape, list[str]]:
-        """A name's shape, and its labels: those in its brackets, or else all its words."""
+    def _shape_and_labels(self, name: str) -> tuple[Shape, list[str]]:
+        """Return a name's shape, and its labels: those in its brackets, or else all its words."""
+        family = self.family_of(name)
         if "[" not in name:
-            labels = self._words(name)
-            return (self.family_of(name), len(labels)), labels
-        family = _BRACKETS.sub("", name)
-        labels = [x.strip("'\" ") for index in _BRACKETS.findall(name) for x in index.split(",")]
-        # A family's own name may hold a period too, though not one that is only a number.
-        labels += [w for w in self._words(family) if w in self._times and not is_number(w)]
-        return (family, len(labels)), labels
+            labels = self._words_and_labels(name)
+            return Shape(family, len(labels)), labels
+        labels = []
+        for index in _BRACKETS.findall(name):
+            labels += [label.strip("'\" ") for label in index.split(",")]
+        # A family's own name may hold a period too, as in `buy_May[A]`, but not as a bare number.
+        for word in self._words_and_labels(family):
+            if word in self._periods and not is_number(word):
+                labels.append(word)
+        return Shape(family, len(labels)), labels
 
     def learn(self, names: Sequence[str], needs: Any, may_be_state: Flags) -> None:
-        """Find which label of each family is its time. Every period must then have a variable.
+        """Find the position of the period in each shape, and which shapes are states.
 
-        `needs` is variables × players. It tells a member's number from a period's.
-
-        `may_be_state` marks the variables that could be a state, such as a battery's charge.
+        `names` are the whole group's variables, and `may_be_state` flags those that could be
+        states. `needs` is variables × players, and is 1 where the variable is missing without the
+        player. It tells a member's number from a period's.
         """
-        groups: dict[Shape, list[tuple[int, list[str]]]] = defaultdict(list)
-        for k, name in enumerate(names):
-            shape, labels = self._labels(name)
-            groups[shape].append((k, labels))
-        columns = {}
-        for shape, group in groups.items():
-            numbers = [k for k, _ in group]
-            columns[shape] = list(zip(*(labels for _, labels in group), strict=True))
-            self._places[shape] = self._place(columns[shape], needs[numbers], names[numbers[0]])
-        self._rule_out_other_sets(columns)
-        self.states = self._states(names, may_be_state)
-        used = set(self.times_of(names).tolist())
-        for label, k in self._times.items():
-            if k not in used:
+        variables_of_shape: dict[Shape, list[int]] = defaultdict(list)
+        label_rows: dict[Shape, list[list[str]]] = defaultdict(list)
+        for variable, name in enumerate(names):
+            shape, labels = self._shape_and_labels(name)
+            variables_of_shape[shape].append(variable)
+            label_rows[shape].append(labels)
+
+        labels_of_shape = {shape: _transposed(rows) for shape, rows in label_rows.items()}
+        for shape, variables in variables_of_shape.items():
+            self._period_position[shape] = self._find_period_position(
+                labels_of_shape[shape], needs[variables], example=names[variables[0]]
+            )
+        self._forget_positions_of_other_sets(labels_of_shape)
+        self.states = self._find_states(names, may_be_state)
+        self._require_every_period(names)
+
+    def _require_every_period(self, names: Sequence[str]) -> None:
+        """Refuse a period that none of the whole group's variables is in."""
+        used_times = set(self.times_of(names).tolist())
+        for label, time in self._time_of_label.items():
+            if time not in used_times:
                 raise InputError(
                     f"No variable of the whole group's model has the period {quoted(label)}. "
                     f"Spell each label as the model does, such as in {quoted(names[-1])}."
                 )
 
-    def _place(self, columns: list[tuple[str, ...]], needs: Any, example: str) -> int | None:
-        """Which of a family's label positions holds its period, or None. It raises if unclear.
+    def _find_period_position(
+        self, labels: _LabelsByPosition, needs: Any, example: str
+    ) -> int | None:
+        """Return which position of one shape holds the period, or None. It raises if unclear.
 
-        `columns` has the labels at each position. Labels with letters beat numbers, numbers that
-        tell the owners are passed over, and of several positions one with all the periods wins.
+        Any position with some period's label is a candidate. Those where such a label has letters
+        come first. If all are numbers, those that number the players are dropped. Of several that
+        are left, one with all the periods wins. `needs` is the shape's variables × players.
         """
-        candidates = [
-            position
-            for position, column in enumerate(columns)
-            if not self._times.keys().isdisjoint(column)
+        periods_at = [self._periods.intersection(at_position) for at_position in labels]
+        candidates = [position for position, periods in enumerate(periods_at) if periods]
+        if not candidates:
+            return None
+
+        with_letters = [
+            position for position in candidates if not _all_numbers(periods_at[position])
         ]
-        worded = [
-            position
-            for position in candidates
-            if not all(map(is_number, self._times.keys() & columns[position]))
+        if with_letters:
+            candidates = with_letters
+        else:
+            candidates = _without_player_positions(candidates, labels, needs)
+        if not candidates:
+            return None
+        if len(candidates) == 1:
+            return candidates[0]
+
+        with_all_periods = [
+            position for position in candidates if periods_at[position] == self._periods
         ]
-        if worded:
-            candidates = worded
-        elif candidates:
-            owning = [
-                position for position, column in enumerate(columns) if _tells_owners(column, needs)
-            ]
-            if set(owning) <= set(candidates):
-                candidates = [position for position in candidates if position not in owning]
-        if len(candidates) > 1:
-            candidates = [
-                position for position in candidates if self._times.keys() <= set(columns[position])
-            ] or candidates
-        if len(candidates) > 1:
+        if len(with_all_periods) != 1:
             raise InputError(
                 f"It is not clear which label of {quoted(example)} is its period. Give the periods "
                 "labels of their own, such as T1, and keep each variable to one period."
             )
-        return candidates[0] if candidates else None
+        return with_all_periods[0]
 
-    def _rule_out_other_sets(self, columns: dict[Shape, list[tuple[str, ...]]]) -> None:
-        """Take back a family's time position if its labels are some other set's.
+    def _forget_positions_of_other_sets(
+        self, labels_of_shape: dict[Shape, _LabelsByPosition]
+    ) -> None:
+        """Take back a shape's period position if its labels are those of some other set.
 
-        Numbers that stand beside the periods in one family are no periods in another.
+        If `x[site, period]` shows that the sites are 1 and 2, then the 1 and 2 of `open[site]` are
+        no periods. A position that has all the periods is kept even so.
         """
-        other_sets = {
-            frozenset(column)
-            for shape, place in self._places.items()
-            for k, column in enumerate(columns[shape])
-            if place not in (None, k)
-        }
-        for shape, place in self._places.items():
-            if place is not None:
-                labels = frozenset(columns[shape][place])
-                if labels in other_sets and not labels >= self._times.keys():
-                    self._places[shape] = None
-
-    def _states(self, names: Sequence[str], may_be_state: Flags) -> set[Shape]:
-        """The families that have a number past the last period, and so hold states.
-
-        T periods have T + 1 states. If every family goes that far, a period was left out.
-        """
-        first = next(iter(self._times))
-        if not first.isdecimal():
-            return set()
-        *periods, closing = (str(int(first) + k) for k in range(len(self._times) + 1))
-        if periods != list(self._times):
-            return set()
-        timed: set[Shape] = set()
-        states: set[Shape] = set()
-        decisions: set[Shape] = set()
-        for name, is_allowed in zip(names, may_be_state, strict=True):
-            shape, labels = self._labels(name)
-            place = self._places[shape]
-            if place is None:
+        other_sets = self._label_sets_beside_periods(labels_of_shape)
+        for shape, position in self._period_position.items():
+            if position is None:
                 continue
-            timed.add(shape)
-            if labels[place] == closing:
-                states.add(shape)
-            if not is_allowed:
-                decisions.add(shape)
-        if states == timed or states & decisions:
+            labels = frozenset(labels_of_shape[shape][position])
+            if labels in other_sets and not labels.issuperset(self._periods):
+                self._period_position[shape] = None
+
+    def _label_sets_beside_periods(
+        self, labels_of_shape: dict[Shape, _LabelsByPosition]
+    ) -> set[frozenset[str]]:
+        """Return the set of labels at each other position of the shapes that have a period."""
+        label_sets = set()
+        for shape, period_position in self._period_position.items():
+            if period_position is None:
+                continue
+            for position, labels in enumerate(labels_of_shape[shape]):
+                if position != period_position:
+                    label_sets.add(frozenset(labels))
+        return label_sets
+
+    def _find_states(self, names: Sequence[str], may_be_state: Flags) -> set[Shape]:
+        """Return the shapes that go one number past the last period: T periods have T + 1 states.
+
+        If every shape with a period goes that far, or one does that cannot be a state, then the
+        user has left out a period instead. Nothing is then taken for a state.
+        """
+        closing_label = self._label_after_last_period()
+        if closing_label is None:
             return set()
-        return states
+        with_period: set[Shape] = set()
+        with_closing_label: set[Shape] = set()
+        no_states: set[Shape] = set()
+        for name, could_be_state in zip(names, may_be_state, strict=True):
+            shape, labels = self._shape_and_labels(name)
+            position = self._period_position[shape]
+            if position is None:
+                continue
+            with_period.add(shape)
+            if labels[position] == closing_label:
+                with_closing_label.add(shape)
+            if not could_be_state:
+                no_states.add(shape)
+        if with_closing_label == with_period or with_closing_label & no_states:
+            return set()
+        return with_closing_label
+
+    def _label_after_last_period(self) -> str | None:
+        """Return "4" for the periods 1, 2, 3, or None unless they are consecutive whole numbers."""
+        labels = list(self._time_of_label)
+        if not labels[0].isdecimal():
+            return None
+        first = int(labels[0])
+        after_last = first + len(labels)
+        if labels != [str(number) for number in range(first, after_last)]:
+            return None
+        return str(after_last)
 
     def times_of(self, names: Sequence[str]) -> Integers:
-        """For any coalition's names: positions among the times, or NOBODY, or UNKNOWN_TIME."""
-        for name in names:
-            if name not in self._known:
-                self._known[name] = self._time_of(name)
-        return np.array([self._known[name] for name in names], dtype=int)
+        """For any coalition's variables, return the position of each among the periods.
 
-    def _time_of(self, name: str) -> int:
-        """The position of a variable's period, or NOBODY, or UNKNOWN_TIME.
-
-        A state counts in the period before its label. A family that the whole group lacks goes by
-        whichever of its labels is a period.
+        It is NO_TIME for one that has no period, and UNKNOWN_TIME if its label is no period's.
         """
-        shape, labels = self._labels(name)
-        if shape in self._places:
-            place = self._places[shape]
-            if place is None:
-                return NOBODY
-            label = labels[place]
-            if shape in self.states and label.isdecimal():
-                before = str(int(label) - 1)  # the period that brings this state about
-                if before in self._times:
-                    return self._times[before]
-            return self._times.get(label, UNKNOWN_TIME)
-        found = [self._times[label] for label in labels if label in self._times]
-        if len(found) > 1:
+        for name in names:
+            if name not in self._time_of_name:
+                self._time_of_name[name] = self._find_time(name)
+        return np.array([self._time_of_name[name] for name in names], dtype=int)
+
+    def _find_time(self, name: str) -> int:
+        """Return the position of a variable's period, or NO_TIME, or UNKNOWN_TIME."""
+        shape, labels = self._shape_and_labels(name)
+        if shape not in self._period_position:  # the whole group has no such variables
+            return self._time_of_any_label(name, labels)
+        position = self._period_position[shape]
+        if position is None:
+            return NO_TIME
+        label = labels[position]
+        if shape in self.states and label.isdecimal():
+            label_before = str(int(label) - 1)  # the period that brings this state about
+            if label_before in self._periods:
+                return self._time_of_label[label_before]
+        return self._time_of_label.get(label, UNKNOWN_TIME)
+
+    def _time_of_any_label(self, name: str, labels: list[str]) -> int:
+        """Return the time of the one label that is a period, or NO_TIME. Several are refused."""
+        times = [self._time_of_label[label] for label in labels if label in self._periods]
+        if len(times) > 1:
             raise InputError(
                 f"It is not clear which label of {quoted(name)} is its period. Give the periods "
                 "labels of their own, such as T1."
             )
-        return found[0] if found else NOBODY
+        if not times:
+            return NO_TIME
+        return times[0]
 
 
-def _tells_owners(column: Sequence[str], needs: Any) -> bool:
-    """Whether most of these labels vanish with some player, and not all with the same one."""
-    labels, places, sizes = np.unique(column, return_inverse=True, return_counts=True)
+def _transposed(label_rows: list[list[str]]) -> _LabelsByPosition:
+    return list(zip(*label_rows, strict=True))
+
+
+def _all_numbers(labels: frozenset[str]) -> bool:
+    return all(is_number(label) for label in labels)
+
+
+def _without_player_positions(
+    candidates: list[int], labels: _LabelsByPosition, needs: Any
+) -> list[int]:
+    """Drop the candidate positions whose labels stand for players.
+
+    If a position that is no candidate stands for the players too, nothing is dropped. The owner is
+    then told by that one, and a period may just happen to go missing with a player.
+    """
+    player_positions = {
+        position
+        for position, at_position in enumerate(labels)
+        if _labels_stand_for_players(at_position, needs)
+    }
+    if not player_positions.issubset(candidates):
+        return candidates
+    return [position for position in candidates if position not in player_positions]
+
+
+def _labels_stand_for_players(variable_labels: Sequence[str], needs: Any) -> bool:
+    """Whether most of the distinct labels at one position go missing when some player leaves.
+
+    `variable_labels` has each variable's label, and `needs` is those variables × players. A player
+    with whom all the labels go missing tells none of them apart, and does not count.
+    """
+    labels, label_of_variable, variables_with_label = np.unique(
+        variable_labels, return_inverse=True, return_counts=True
+    )
+    player_count = needs.shape[1]
     entries = needs.tocoo()
-    needing_counts = np.zeros((len(labels), needs.shape[1]))
-    np.add.at(needing_counts, (places[entries.row], entries.col), 1)
-    vanishes = needing_counts == sizes[:, None]
-    vanishes[:, vanishes.all(axis=0)] = False
-    vanishing_labels = vanishes.any(axis=1).sum()
-    return bool(2 * vanishing_labels > len(labels))
+    variables_lost = np.zeros((len(labels), player_count))  # by label and by leaving player
+    np.add.at(variables_lost, (label_of_variable[entries.row], entries.col), 1)
+    goes_missing = variables_lost == variables_with_label[:, np.newaxis]
+    takes_all_labels = goes_missing.all(axis=0)
+    missing_label_count = goes_missing[:, ~takes_all_labels].any(axis=1).sum()
+    return bool(missing_label_count > len(labels) / 2)

@@ -1,8 +1,16 @@
-"""A Pyomo model's numbers and names. A fixed variable stays a variable, so it keeps its owner."""
+"""Reading a Pyomo model's numbers and names.
+
+Pyomo would replace a fixed variable by its value. Here it stays a variable with equal bounds, so
+that it keeps its owner. Only where that would make a term non-linear is its value used, and it is
+then recorded as a `Factor`. Its *rank* says how much is lost by that: a shared variable has the
+lowest, and a *membership*, which is 1 for a coalition's members, has the highest.
+
+This module imports Pyomo, so it is itself imported only when a Pyomo model arrives.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,15 +19,18 @@ from pyomo.core.base.component_namer import index_repr
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from coopgames._support import sparse
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted, shorten
-from coopgames.models.readers._stated import Stated, squares_or_none
+from coopgames.models.readers._stated import Stated, sparse_matrix, squares_or_none
 
 OBJECTIVE = -1  # as the number of a row
+
+SHARED_RANK = 0
+OWNED_RANK = 1
 MEMBER_RANK = 2  # a fixed variable of this rank is never taken for its value alone
 
-_HARMLESS = {
+_SUPPORTED_COMPONENTS = {
     "Block",
     "BuildAction",
     "BuildCheck",
@@ -42,10 +53,19 @@ _HARMLESS = {
 class Factor:
     """A fixed variable that went into a weight or a constant as its value."""
 
-    fixed: int
+    variable: int
     row: int
-    beside: int | None
+    """The row that has that weight or constant, or OBJECTIVE."""
+    multiplied: int | None
     """The variable whose weight it became, if that is known."""
+
+
+class _Product(NamedTuple):
+    """A term weight·x·y of the objective, with the columns of x and y."""
+
+    first: int
+    second: int
+    weight: float
 
 
 @attrs.frozen(eq=False)
@@ -58,53 +78,71 @@ class Compiled:
     factors: list[Factor]
 
 
-def read_pyomo(model: Any, rank: Callable[[Any], int] = lambda variable: 0) -> Compiled:
-    """The model's numbers and names, with Pyomo's objects for its variables and rows.
+def read_pyomo(model: Any, rank: Callable[[Any], int] = lambda variable: SHARED_RANK) -> Compiled:
+    """Return the model's numbers and names, with Pyomo's objects for its variables and rows.
 
     Of two fixed variables in a product, the one with the higher `rank` stays a variable.
     """
-    objective = _objective_of(model)
-    declared = [v for family in model.component_objects(environ.Var) for v in family.values()]
+    _require_concrete(model)
+    _require_supported_components(model)
+    objective = _only_objective(model)
+    declared = _declared_variables(model)
     fixed = [variable for variable in declared if variable.fixed]
-    for variable in fixed:
+    _require_values(fixed)
+    with _temporarily(fixed, fixed=False):
+        collector = _TermCollector(declared, fixed, rank)
+        constant = collector.add_expression(objective, objective.expr, OBJECTIVE)
+        for row in model.component_data_objects(environ.Constraint, active=True):
+            collector.add_row(row)
+    return _compiled(collector, objective, constant)
+
+
+def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> Compiled:
+    """Turn the collected terms into matrices, over only the variables that the model uses."""
+    used_columns = collector.used_columns()
+    variables = [collector.variables[column] for column in used_columns.tolist()]
+    objective_and_rows = collector.weights()[:, used_columns]
+    squares = collector.squares()[used_columns][:, used_columns]
+    stated = Stated(
+        kind="cost" if objective.is_minimizing() else "profit",
+        cost=objective_and_rows[[0]].toarray()[0],
+        constant=constant,
+        weights=objective_and_rows[1:],
+        bounds=_lower_and_upper([_bounds(variable) for variable in variables]),
+        limits=_lower_and_upper(collector.row_limits),
+        whole=np.array([_is_whole(variable) for variable in variables], dtype=bool),
+        variables=_names(variables),
+        rows=_names(collector.rows),
+        squares=squares_or_none(squares),
+        objective=objective.local_name,
+    )
+    return Compiled(stated, variables, collector.rows, collector.factors_among(used_columns))
+
+
+def _lower_and_upper(pairs: list[tuple[float, float]]) -> Floats:
+    """Turn a list of (lower, upper), which may be empty, into an array of 2 × pairs."""
+    return np.array(pairs, dtype=float).reshape(-1, 2).T
+
+
+def _declared_variables(model: Any) -> list[Any]:
+    """Return every single variable of the model, in the order of declaration."""
+    variables = []
+    for component in model.component_objects(environ.Var):
+        variables.extend(component.values())
+    return variables
+
+
+def _require_values(fixed_variables: list[Any]) -> None:
+    """Refuse a variable that is fixed, but at no value."""
+    for variable in fixed_variables:
         if variable.value is None:
             raise InputError(
                 f"{quoted(variable.name)} is fixed with no value. Give fix() one, or unfix it."
             )
-    rows: list[Any] = []
-    limits = []
-    with _fixed_as(fixed, False):
-        terms = _Terms(declared, fixed, rank)
-        constant = terms.add(objective, objective.expr, OBJECTIVE)
-        for row in model.component_data_objects(environ.Constraint, active=True):
-            ends = terms.add_row(row, len(rows))
-            if ends is not None:
-                rows.append(row)
-                limits.append(ends)
-    used = terms.used()
-    variables = [terms.variables[k] for k in used.tolist()]
-    weights = terms.weights(len(rows))[:, used]  # whose first row is the objective
-    bounds = [_bounds(variable) for variable in variables]
-    whole = [_is_whole(variable) for variable in variables]
-    squares = terms.squares()[used][:, used]
-    stated = Stated(
-        kind="cost" if objective.is_minimizing() else "profit",
-        cost=weights[[0]].toarray()[0],
-        constant=constant,
-        weights=weights[1:],
-        bounds=np.array(bounds).reshape(-1, 2).T,
-        limits=np.array(limits, dtype=float).reshape(-1, 2).T,
-        whole=np.array(whole, dtype=bool),
-        variables=_names(variables),
-        rows=_names(rows),
-        squares=squares_or_none(squares),
-        objective=objective.local_name,
-    )
-    return Compiled(stated, variables, rows, terms.factors_among(used))
 
 
-def _objective_of(model: Any) -> Any:
-    """The one active objective, once the model is found concrete and of parts that we read."""
+def _require_concrete(model: Any) -> None:
+    """Refuse a model of pyomo.kernel, and an abstract one."""
     if not hasattr(model, "component_objects") or not hasattr(model, "is_constructed"):
         raise InputError(
             "this is not a ConcreteModel. For a model of pyomo.kernel, write an LP file with "
@@ -112,14 +150,23 @@ def _objective_of(model: Any) -> Any:
         )
     if not model.is_constructed():
         raise InputError("this is an abstract model. Pass model.create_instance(data).")
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ not in _HARMLESS:
-            for component in model.component_objects(kind, active=True):
-                if len(component):
-                    raise InputError(
-                        f"{quoted(component.name)} is a {kind.__name__}. State that part "
-                        "linearly, with binary variables or by one of Pyomo's transformations."
-                    )
+
+
+def _require_supported_components(model: Any) -> None:
+    """Refuse an active component that would be ignored, such as a disjunction, unless empty."""
+    for component_type in model.collect_ctypes(active=True):
+        if component_type.__name__ in _SUPPORTED_COMPONENTS:
+            continue
+        for component in model.component_objects(component_type, active=True):
+            if len(component) > 0:
+                raise InputError(
+                    f"{quoted(component.name)} is a {component_type.__name__}. State that part "
+                    "linearly, with binary variables or by one of Pyomo's transformations."
+                )
+
+
+def _only_objective(model: Any) -> Any:
+    """Return the model's active objective. It raises unless there is exactly one."""
     objectives = list(model.component_data_objects(environ.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"it has {len(objectives)} active objectives. Leave exactly one active.")
@@ -127,148 +174,187 @@ def _objective_of(model: Any) -> Any:
 
 
 @contextmanager
-def _fixed_as(variables: Sequence[Any], is_fixed: bool) -> Iterator[None]:
-    """Set the variables' `fixed` to `is_fixed` inside the block, and to the opposite after."""
+def _temporarily(variables: Sequence[Any], *, fixed: bool) -> Iterator[None]:
+    """Fix or unfix the variables inside the block, and do the opposite afterwards."""
     for variable in variables:
-        variable.fixed = is_fixed
+        variable.fixed = fixed
     try:
         yield
     finally:
         for variable in variables:
-            variable.fixed = not is_fixed
+            variable.fixed = not fixed
 
 
-class _Terms:
-    """Collects the terms of the objective and the rows, while no variable is fixed."""
+class _TermCollector:
+    """Collects the terms of the objective and the rows. All variables must be unfixed meanwhile.
+
+    Pyomo's `==` builds an expression, so its variables are looked up by their `id`.
+    """
 
     def __init__(self, declared: list[Any], fixed: list[Any], rank: Callable[[Any], int]) -> None:
+        """`declared` has all the model's variables, and `fixed` those that the user had fixed."""
         self.variables: list[Any] = []
-        self._numbers: dict[int, int] = {}
+        self._column_of_id: dict[int, int] = {}
         for variable in declared:
-            self._number(variable)
-        self._fixed = set(map(id, fixed))
+            self._assign_column(variable)
+        self._fixed_ids = {id(variable) for variable in fixed}
         self._rank = rank
-        self._rows: list[int] = []
-        self._columns: list[int] = []
-        self._values: list[float] = []
-        self._products: list[tuple[int, int, float]] = []
+        self.rows: list[Any] = []
+        self.row_limits: list[tuple[float, float]] = []
+        # These three have an entry for each linear term.
+        self._term_rows: list[int] = []
+        self._term_columns: list[int] = []
+        self._term_weights: list[float] = []
+        self._products: list[_Product] = []
         self._factors: list[Factor] = []
 
-    def _number(self, variable: Any) -> int:
-        """A variable's column. One that is new gets the next."""
-        number = self._numbers.get(id(variable))
-        if number is None:
-            number = self._numbers[id(variable)] = len(self.variables)
+    def _assign_column(self, variable: Any) -> int:
+        """Return a variable's column. One that is new gets the next free column."""
+        column = self._column_of_id.get(id(variable))
+        if column is None:
+            column = len(self.variables)
+            self._column_of_id[id(variable)] = column
             self.variables.append(variable)
-        return number
+        return column
 
-    def add_row(self, row: Any, number: int) -> tuple[float, float] | None:
-        """Keep a row's terms, and give its limits less its constant; None if it says nothing."""
+    def add_row(self, row: Any) -> None:
+        """Add a Pyomo constraint as the next row, with its constant moved into its limits.
+
+        A constraint is skipped if it has no limits, or if it has no variables and holds anyway.
+        """
+        row_number = len(self.rows)
+        lower, body, upper = self._limits_and_body(row, row_number)
+        if lower == -np.inf and upper == np.inf:
+            return
+        terms_before = len(self._term_columns)
+        constant = self.add_expression(row, body, row_number)
+        has_no_variables = len(self._term_columns) == terms_before
+        if has_no_variables and lower <= constant <= upper:
+            return
+        self.rows.append(row)
+        self.row_limits.append((lower - constant, upper - constant))
+
+    def _limits_and_body(self, row: Any, row_number: int) -> tuple[float, Any, float]:
+        """Return a constraint as lower ≤ body ≤ upper, with ±∞ for a limit that it lacks."""
         try:
             lower, body, upper = row.to_bounded_expression()
-        except Exception:  # a limit that is a fixed variable, or else a fault
-            with self._as_values(row.expr, number), _blaming(row):
-                lower, body, upper = row.to_bounded_expression(True)
-        with _blaming(row):
+        except Exception:  # a limit is a fixed variable, or else the second try names the fault
+            with self._fixed_variables_as_values(row.expr, row_number), _errors_naming(row):
+                lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        with _errors_naming(row):
             lower = -np.inf if lower is None else environ.value(lower)
             upper = np.inf if upper is None else environ.value(upper)
-        if lower == -np.inf and upper == np.inf:
-            return None
-        terms_before = len(self._columns)
-        constant = self.add(row, body, number)
-        if len(self._columns) == terms_before and lower <= constant <= upper:
-            return None
-        return lower - constant, upper - constant
+        return lower, body, upper
 
-    def add(self, owner: Any, expression: Any, row: int) -> float:
-        """Keeps the terms of an expression, and gives its constant."""
-        with _blaming(owner):
+    def add_expression(self, component: Any, expression: Any, row: int) -> float:
+        """Add an expression's terms to a row, or to the OBJECTIVE, and return its constant.
+
+        If it is not linear or quadratic, it is tried again with fixed variables as their values.
+        `component` is the constraint or the objective that an error should name.
+        """
+        with _errors_naming(component):
             terms = generate_standard_repn(expression)
             if terms.nonlinear_expr is not None:
-                with self._as_values(terms.nonlinear_expr, row):
+                with self._fixed_variables_as_values(terms.nonlinear_expr, row):
                     terms = generate_standard_repn(expression)
         if terms.nonlinear_expr is not None:
-            raise _not_linear(owner, row)
-        self._rows += [row] * len(terms.linear_vars)
-        self._columns += map(self._number, terms.linear_vars)
-        self._values += terms.linear_coefs
+            raise _not_linear_error(component, row)
+        self._term_rows.extend([row] * len(terms.linear_vars))
+        self._term_columns.extend(map(self._assign_column, terms.linear_vars))
+        self._term_weights.extend(terms.linear_coefs)
         for pair, weight in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True):
-            self._add_product(owner, pair, weight, row)
+            self._add_product(component, pair, weight, row)
         return float(terms.constant)
 
-    def _add_product(self, owner: Any, pair: Sequence[Any], weight: float, row: int) -> None:
-        """Keep the term weight·x·y: as a linear one if x or y is fixed, and else as a square.
+    def _add_product(self, component: Any, pair: Sequence[Any], weight: float, row: int) -> None:
+        """Add the term weight·x·y, for the `pair` of variables x and y.
 
-        A product of two free variables is refused outside the objective.
+        If one of them is fixed, its value becomes part of the other's weight. A product of two
+        free variables is allowed only in the objective.
         """
-
-        def is_kept(variable: Any) -> tuple[bool, int]:
-            """A sort key that puts last the one that stays a variable: free, or higher in rank."""
-            return id(variable) not in self._fixed, self._rank(variable)
-
-        factor, kept = sorted(pair, key=is_kept)
-        if id(factor) in self._fixed:
-            self._rows.append(row)
-            self._columns.append(self._number(kept))
-            self._values.append(weight * factor.value)
-            self._factors.append(Factor(self._number(factor), row, self._number(kept)))
+        factor, kept = sorted(pair, key=self._claim_to_stay_variable)
+        if id(factor) in self._fixed_ids:
+            kept_column = self._assign_column(kept)
+            self._term_rows.append(row)
+            self._term_columns.append(kept_column)
+            self._term_weights.append(weight * factor.value)
+            self._factors.append(Factor(self._assign_column(factor), row, multiplied=kept_column))
         elif row == OBJECTIVE:
-            self._products.append((self._number(factor), self._number(kept), weight))
-        elif weight:
-            raise _not_linear(owner, row)
+            product = _Product(self._assign_column(factor), self._assign_column(kept), weight)
+            self._products.append(product)
+        elif weight != 0:
+            raise _not_linear_error(component, row)
+
+    def _claim_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
+        """Return a sort key that is higher for a free variable, and then for a higher rank."""
+        is_free = id(variable) not in self._fixed_ids
+        return is_free, self._rank(variable)
 
     @contextmanager
-    def _as_values(self, expression: Any, row: int) -> Iterator[None]:
-        """Lets the fixed variables of an expression count as numbers, except the members."""
-        fixed = [v for v in identify_variables(expression) if id(v) in self._fixed]
-        fixed = [variable for variable in fixed if self._rank(variable) < MEMBER_RANK]
-        self._factors += [Factor(self._number(variable), row, None) for variable in fixed]
-        with _fixed_as(fixed, True):
+    def _fixed_variables_as_values(self, expression: Any, row: int) -> Iterator[None]:
+        """Inside the block, fix the expression's variables that the user had fixed.
+
+        Pyomo then uses their values, so each is recorded as a factor in this row. Memberships are
+        left as variables.
+        """
+        variables = []
+        for variable in identify_variables(expression):
+            if id(variable) in self._fixed_ids and self._rank(variable) < MEMBER_RANK:
+                variables.append(variable)
+                self._factors.append(Factor(self._assign_column(variable), row, multiplied=None))
+        with _temporarily(variables, fixed=True):
             yield
 
-    def used(self) -> Any:
-        """The numbers of the variables that the model uses, in the order of their declaration."""
-        in_products = [number for product in self._products for number in product[:2]]
-        factors = [factor.fixed for factor in self._factors]
-        return np.unique(np.array(self._columns + in_products + factors, dtype=int))
+    def used_columns(self) -> Integers:
+        """Return the columns of the variables that are in any term, in rising order."""
+        columns = list(self._term_columns)
+        for product in self._products:
+            columns += [product.first, product.second]
+        columns += [factor.variable for factor in self._factors]
+        return np.unique(np.array(columns, dtype=int))
 
-    def weights(self, rows: int) -> Any:
-        """A sparse matrix over all variables: the objective's weights, and then each row's."""
-        places = np.array(self._rows, dtype=int) + 1, np.array(self._columns, dtype=int)
-        values = np.array(self._values, dtype=float)
-        return sparse.csr_array((values, places), (rows + 1, len(self.variables)))
+    def weights(self) -> Any:
+        """Return a sparse matrix over all variables: the objective's weights, then each row's."""
+        matrix_rows = np.array(self._term_rows, dtype=int) + 1  # OBJECTIVE is −1, and becomes 0
+        shape = (1 + len(self.rows), len(self.variables))
+        return sparse_matrix(self._term_weights, matrix_rows, self._term_columns, shape)
 
     def squares(self) -> Any:
-        """The symmetric Q, variables × variables, for which the products sum to ½ x·Q·x."""
-        first, second, values = np.array(self._products, dtype=float).reshape(-1, 3).T
+        """Return the symmetric Q, variables × variables, for which the products sum to ½ x·Q·x."""
+        weights = [product.weight for product in self._products]
+        firsts = [product.first for product in self._products]
+        seconds = [product.second for product in self._products]
         count = len(self.variables)
-        half = sparse.csr_array((values, (first.astype(int), second.astype(int))), (count, count))
-        return half + half.T
+        one_way = sparse_matrix(weights, firsts, seconds, shape=(count, count))
+        return one_way + one_way.T
 
-    def factors_among(self, used: Any) -> list[Factor]:
-        """The factors, with their variables numbered by their places in `used`."""
-        places = {number: k for k, number in enumerate(used.tolist())}
+    def factors_among(self, used_columns: Integers) -> list[Factor]:
+        """Return the factors, with their variables renumbered by position in `used_columns`."""
+        position_of = {column: position for position, column in enumerate(used_columns.tolist())}
         return [
-            Factor(places[factor.fixed], factor.row, places.get(factor.beside))
+            Factor(position_of[factor.variable], factor.row, position_of.get(factor.multiplied))
             for factor in self._factors
         ]
 
 
 @contextmanager
-def _blaming(owner: Any) -> Iterator[None]:
+def _errors_naming(component: Any) -> Iterator[None]:
     """Turn any error inside into an InputError that names this row or objective."""
     try:
         yield
     except Exception as error:  # Pyomo has several types for what it cannot evaluate
         cause = shorten(" ".join(str(error).split()), 300)
         raise InputError(
-            f"Pyomo cannot work out {quoted(owner.name)} ({cause}). Correct its data."
+            f"Pyomo cannot work out {quoted(component.name)} ({cause}). Correct its data."
         ) from None
 
 
-def _not_linear(owner: Any, row: int) -> InputError:
-    cure = "linearly or as a convex quadratic" if row == OBJECTIVE else "linearly"
-    return InputError(f"{quoted(owner.name)} is not linear. State that part {cure}.")
+def _not_linear_error(component: Any, row: int) -> InputError:
+    if row == OBJECTIVE:
+        cure = "linearly or as a convex quadratic"
+    else:
+        cure = "linearly"
+    return InputError(f"{quoted(component.name)} is not linear. State that part {cure}.")
 
 
 def _bounds(variable: Any) -> tuple[float, float]:
@@ -284,7 +370,10 @@ def _bounds(variable: Any) -> tuple[float, float]:
 
 
 def _is_whole(variable: Any) -> bool:
-    """Whether a variable is a whole number that is not fixed. Other gapped domains are refused."""
+    """Whether a variable must be a whole number, which a fixed one need not.
+
+    A domain that is neither an interval nor a range of whole numbers, such as {1, 5}, is refused.
+    """
     if variable.fixed or variable.is_continuous():
         return False
     if not variable.is_integer():
@@ -293,16 +382,20 @@ def _is_whole(variable: Any) -> bool:
 
 
 def _names(entries: Iterable[Any]) -> list[str]:
-    """Each entry's name as Pyomo's `name` gives it, which is too slow to ask of each."""
-    families: dict[int, str] = {}
-    indices: dict[Any, str] = {None: ""}
+    """Return the name of each variable or row, such as `x[A,3]`.
+
+    Pyomo's own `name` is too slow to ask of each. So the text of each component, and of each
+    index, is worked out once.
+    """
+    component_names: dict[int, str] = {}  # by the component's id
+    index_texts: dict[Any, str] = {None: ""}  # a scalar has the index None
     names = []
     for entry in entries:
         component = entry.parent_component()
-        if id(component) not in families:
-            families[id(component)] = component.name
+        if id(component) not in component_names:
+            component_names[id(component)] = component.name
         index = entry.index()
-        if index not in indices:
-            indices[index] = index_repr(index)
-        names.append(families[id(component)] + indices[index])
+        if index not in index_texts:
+            index_texts[index] = index_repr(index)
+        names.append(component_names[id(component)] + index_texts[index])
     return names

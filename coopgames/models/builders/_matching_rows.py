@@ -1,0 +1,143 @@
+"""Finding which row of the whole group's model each row of a coalition's model is.
+
+Rows are matched by name and content, and then by content alone, since their names often only count.
+Each row's *features*, such as its name or its weights, are hashed to 64 bits, so that all rows are
+compared at once. A false match cannot pass unseen, since every number is compared afterwards.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopgames._support.arrays import Flags, Floats, Integers
+from coopgames.models.readers._stated import Stated
+
+MISSING = -1  # as a position: the whole group's model has no such variable, row or entry
+
+Hashes = NDArray[np.uint64]
+
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # odd, so multiplying by it modulo 2^64 loses nothing
+# The features that must agree for two rows to be matched, from the strictest test to the loosest.
+# What is left of an absent player's row may look like another row, so rows that have lost no
+# variable come first.
+_TESTS = (
+    ("losses", "name", "weights", "limits"),
+    ("losses", "weights", "limits"),
+    ("losses", "name", "weights"),
+    ("losses", "weights"),
+    ("name", "weights", "limits"),
+    ("weights", "limits"),
+    ("name", "weights"),
+    ("weights",),
+    ("name", "variables"),
+    ("variables",),
+    ("name", "continuous"),
+    ("continuous",),
+)
+
+
+def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integers:
+    """For each row of a coalition's `build`, return the whole group's row, or MISSING.
+
+    `columns` has the group's column for each of the build's variables. The tests are tried from
+    the strictest on, and each pairs up some of the rows that are still unmatched on both sides.
+    """
+    variable_hashes = _variable_hashes(len(group_model.cost), columns)
+    is_whole = group_model.whole
+    group_features = _row_features(group_model, variable_hashes, is_whole)
+    build_features = _row_features(build, variable_hashes[columns], is_whole[columns])
+    matches = np.full(len(build.rows), MISSING)
+    is_taken = np.zeros(len(group_model.rows), dtype=bool)
+    for test in _TESTS:
+        build_rows = np.flatnonzero(matches == MISSING)
+        if not build_rows.size:
+            break
+        group_rows = np.flatnonzero(~is_taken)
+        _, in_group, in_build = np.intersect1d(
+            _signatures(group_features, test, group_rows),
+            _signatures(build_features, test, build_rows),
+            return_indices=True,
+        )
+        matches[build_rows[in_build]] = group_rows[in_group]
+        is_taken[group_rows[in_group]] = True
+    return matches
+
+
+def _variable_hashes(variable_count: int, present_columns: Integers) -> Hashes:
+    """Return a hash for each of the whole group's variables, which is 0 unless it is present."""
+    hashes = np.zeros(variable_count, dtype=np.uint64)
+    hashes[present_columns] = _scrambled(present_columns.astype(np.uint64) + np.uint64(1))
+    return hashes
+
+
+def _scrambled(values: Hashes) -> Hashes:
+    """Hash each 64-bit number, by two rounds of mixing in its high bits and multiplying.
+
+    Only 0 gives 0.
+    """
+    for _ in range(2):
+        high_bits = values >> np.uint64(31)
+        values = (values ^ high_bits) * _MULTIPLIER
+    return values
+
+
+def _float_hashes(numbers: Floats) -> Hashes:
+    """Hash the bits of each number. Adding 0.0 makes −0.0 and 0.0 hash alike."""
+    bits = (numbers + 0.0).view(np.uint64)
+    return _scrambled(bits)
+
+
+def _row_features(model: Stated, variable_hashes: Hashes, is_whole: Flags) -> dict[str, Hashes]:
+    """For each feature, return its hash in each row.
+
+    `variable_hashes` is 0 for the variables that the coalition lacks. Those count as a row's
+    "losses", and in no other feature. A sum of hashes does not depend on the order of the terms.
+    """
+    weights = model.weights
+    lower, upper = model.limits
+    # These have a value for each entry of the matrix.
+    entry_variables = variable_hashes[weights.indices]
+    is_lost = entry_variables == 0
+    is_continuous = ~is_whole[weights.indices]
+    entry_hashes = _scrambled(entry_variables + _float_hashes(weights.data))
+
+    which_limits = np.isfinite(lower) + 2 * np.isfinite(upper)  # 1: lower, 2: upper, 3: both
+    name_hashes = np.array([hash(name) for name in model.rows], dtype=np.int64)
+    return {
+        "sides": which_limits.astype(np.uint64),
+        "name": name_hashes.view(np.uint64),
+        "limits": _float_hashes(lower) + _MULTIPLIER * _float_hashes(upper),
+        "losses": _row_sums(is_lost.astype(np.uint64), weights.indptr),
+        "weights": _row_sums(entry_hashes * ~is_lost, weights.indptr),
+        "variables": _row_sums(entry_variables, weights.indptr),
+        "continuous": _row_sums(entry_variables * is_continuous, weights.indptr),
+    }
+
+
+def _row_sums(entry_values: Hashes, row_starts: Integers) -> Hashes:
+    """Add up each row's entries, modulo 2^64. `row_starts` is the `indptr` of a CSR matrix."""
+    sums_before = np.append(np.uint64(0), np.cumsum(entry_values, dtype=np.uint64))
+    return np.diff(sums_before[row_starts])
+
+
+def _signatures(features: dict[str, Hashes], test: Sequence[str], rows: Integers) -> Hashes:
+    """Return a distinct hash for each of `rows`, of its finite sides and the features in `test`.
+
+    Rows that agree in all of those are told apart by their order, so that the k-th of them in one
+    model matches the k-th in the other.
+    """
+    hashes = features["sides"][rows]
+    for feature in test:
+        hashes = _scrambled(hashes) + features[feature][rows]
+    return _scrambled(hashes) + _count_earlier_equals(hashes)
+
+
+def _count_earlier_equals(values: Hashes) -> Hashes:
+    """For each value, count the equal ones before it: 7, 3, 7, 7 gives 0, 0, 1, 2."""
+    order = np.argsort(values, kind="stable")
+    sorted_values = values[order]
+    first_equal = np.searchsorted(sorted_values, sorted_values)
+    counts = np.empty(len(values), dtype=np.uint64)
+    counts[order] = np.arange(len(values)) - first_equal
+    return counts
