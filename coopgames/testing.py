@@ -197,7 +197,7 @@ class _Batch(NamedTuple):
 
 def _check_batches(game: Game, subgames: list[TUGame], values: Floats, tolerance: float) -> None:
     """Every way to value many coalitions at once must agree with `values[period, coalition]`."""
-    single_players = 1 << np.arange(len(game.players))
+    single_players = 1 << np.arange(len(game.players))  # the number of each coalition {i}
     batches = [_Batch("alone()", 0, single_players, game.alone())]
     for start, subgame in enumerate(subgames):
         batches += _batches_of_subgame(subgame, start, len(game.players))
@@ -211,7 +211,8 @@ def _batches_of_subgame(subgame: TUGame, start: int, players: int) -> list[_Batc
     """Call `evaluate` on shuffled coalitions, and `evaluate_range` on all and on the later half."""
     count = 2**players
     shuffled = np.random.default_rng(0).permutation(count)
-    batches = [_Batch("evaluate", start, shuffled, subgame.evaluate(members_of(shuffled, players)))]
+    shuffled_values = subgame.evaluate(members_of(shuffled, players))
+    batches = [_Batch("evaluate", start, shuffled, shuffled_values)]
     for first in (0, count // 2):
         values = subgame.evaluate_range(first, count)
         batches.append(_Batch("evaluate_range", start, np.arange(first, count), values))

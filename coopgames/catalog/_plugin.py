@@ -141,11 +141,14 @@ def _most_stable(game: Game) -> Floats:
 
 
 def _usual_split(game: Game) -> Floats:
-    """The bills by the first of `pro-rata`, `proportional` and `equal` that works for the game."""
+    """Return the bills [player, period] of the first simple rule that is defined for the game.
+
+    The order is `pro-rata`, which only some plugins offer, then `proportional`, then `equal`.
+    """
 
     def split_by(name: str) -> Floats:
         answer = apply(registry().versions_of(name), game, options={})
-        bills: Floats = answer.replicates[0]
+        bills: Floats = answer.replicates[0]  # an exact rule gives just one
         return bills
 
     for name in ("pro-rata", "proportional"):

@@ -126,12 +126,14 @@ class Calls:
         """
         work = partial(_run_task, self._function)
         tasks = self._cut_into_tasks(coalitions)
+        tasks_in_flight = 2 * self._jobs  # so that each worker has its next task waiting
         with shared_pool(self._jobs) as pool:
-            for returned, seconds in as_they_finish(pool, work, tasks, window=2 * self._jobs):
-                self._task_size = len(returned)
-                if seconds < _TASK_SECONDS / 2:
+            for value_by_row, seconds in as_they_finish(pool, work, tasks, window=tasks_in_flight):
+                self._task_size = len(value_by_row)
+                has_time_for_double = seconds < _TASK_SECONDS / 2
+                if has_time_for_double:
                     self._task_size *= 2
-                yield from returned.items()
+                yield from value_by_row.items()
 
     def _cut_into_tasks(self, coalitions: _CoalitionByRow) -> Iterator[_CoalitionByRow]:
         """Yield tasks of the current `_task_size`, but none larger than one worker's fair share."""

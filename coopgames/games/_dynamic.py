@@ -108,8 +108,8 @@ class StagesGame(DynamicGame):
     """One static game in each period. All money is present value.
 
     `stages` have the same players and kind. With a `tree`, there is one for each of its nodes.
-    `discount` is one factor, or one for each stage. A stage counts the product of the factors of
-    every stage after the first on the way to it.
+    `discount` is one factor, or one for each stage. A stage's money is multiplied by its own factor
+    and by those of the stages before it, but never by the first stage's.
 
     >>> stage = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
     >>> StagesGame([stage, stage], discount=0.5).period_costs()
@@ -222,6 +222,7 @@ class _LaterStages(TUGame):
         self._start = start
 
     def evaluate(self, members: Flags) -> Floats:
+        """Return for each coalition the expected sum of its present values in the stages left."""
         values = self._game.stage_values(members, self._start)  # [stage, coalition]
         subtree = self._game.scenario_tree.since(self._start)
         return subtree.expected(values.T)

@@ -543,7 +543,11 @@ class TableGame(TUGame):
 
 
 class _FunctionGame(TUGame):
-    """A game whose values come from a user's function. `from_function` explains the arguments."""
+    """A game whose values come from a user's function, as `TUGame.from_function` makes it.
+
+    The function gets a set of the players' names, or with `as_given` of the players themselves. If
+    the user has not chosen, and the players are not text, a hint says so.
+    """
 
     def __init__(
         self,

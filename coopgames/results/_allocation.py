@@ -130,7 +130,13 @@ class Allocation:
 
     @cached_property
     def allocation(self) -> Floats:
-        """The bills as players × periods; one axis for a static game."""
+        """The bills as players × periods; one axis for a static game.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.allocation
+        array([3., 5.])
+        """
         return self._without_period_axis_if_static(self.bills).copy()
 
     @cached_property
@@ -153,7 +159,13 @@ class Allocation:
 
     @cached_property
     def extremes(self) -> Floats:
-        """Players × 2: the total in each player's best scenario, and in its worst."""
+        """Players × 2: the total in each player's best scenario, and in its worst.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.extremes.tolist()  # there is only one scenario
+        [[3.0, 3.0], [5.0, 5.0]]
+        """
         tree = self.game.scenario_tree
         scenario_totals = tree.so_far(self.bills)[:, tree.leaves]  # [player, scenario]
         least = scenario_totals.min(axis=1)
@@ -167,6 +179,11 @@ class Allocation:
         """Players × 2: the least and the most that each value alone is proved to be.
 
         An end is infinite if nothing is proved of it.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.alone_bounds.tolist()
+        [[4.0, 4.0], [6.0, 6.0]]
         """
         return self._alone.bounds
 
@@ -183,7 +200,13 @@ class Allocation:
 
     @cached_property
     def savings(self) -> Floats:
-        """What each player gains over going alone, or NaN where that is not proved."""
+        """What each player gains over going alone, or NaN where that is not proved.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.savings
+        array([1., 1.])
+        """
         return sign(self.game) * (self.alone - self.totals)
 
     @cached_property
@@ -196,6 +219,11 @@ class Allocation:
         """Players × 2: bounds on each saving over the size of its value alone.
 
         They are NaN where that value may be 0.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.relative_saving_bounds.round(2).tolist()
+        [[0.25, 0.25], [0.17, 0.17]]
         """
         return relative_saving_bounds(self.game, self.alone_bounds, self.totals)
 
@@ -208,7 +236,13 @@ class Allocation:
 
     @cached_property
     def stability(self) -> Stability:
-        """The verdict that was given with the bills, or else that of a check made now."""
+        """The verdict that was given with the bills, or else that of a check made now.
+
+        >>> from coopgames import allocate
+        >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
+        >>> result.stability.verdict
+        'stable'
+        """
         if self._given_verdict:
             return self._given_verdict
         return judge(self.game, self.bills, time_limit=self._time_limit)

@@ -3,6 +3,9 @@
 A player's *rate* is its saving over going alone, divided by its *size*, which is its value alone
 on a common scale. A player of size 0 has no rate. `Gains` is the game as the linear programs see
 it: a *point* has each player's saving, scaled, and `gains.shares` turns a point into money.
+
+`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
+on the coalitions found so far.
 """
 
 from contextlib import suppress

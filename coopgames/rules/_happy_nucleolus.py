@@ -3,6 +3,9 @@
 Its shares leave no coalition a gain, and so may miss the group's total. The difference is an
 outside *subsidy*. `Gains` is the game as the linear programs see it, in multiples of `gains.unit`.
 Its `surplus` is what there is to share beyond the players' values alone.
+
+`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
+on the coalitions found so far.
 """
 
 from functools import partial

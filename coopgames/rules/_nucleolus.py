@@ -6,6 +6,9 @@ the largest excess that is still open, its *level*, and fixes the coalitions tha
 `Gains` is the game as the programs see it. A *point* has what each player gains over going alone,
 scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `SearchedGains`
 finds coalitions by the game's search, since they are too many to list.
+
+`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
+on the coalitions found so far.
 """
 
 from collections.abc import Callable
@@ -49,9 +52,8 @@ def prenucleolus(game: TUGame) -> Floats:
 
 def per_capita_nucleolus(game: TUGame) -> Floats:
     """The nucleolus with each excess divided by the size of its coalition."""
-    return best_in_time(
-        game, partial(minimise_excesses, individually_rational=True, program_class=_PerCapita)
-    )
+    solve = partial(minimise_excesses, individually_rational=True, program_class=_PerCapita)
+    return best_in_time(game, solve)
 
 
 class _PerCapita(ExcessProgram):
@@ -129,25 +131,39 @@ def _nucleolus_by_search(
 def _solve_level_by_level(
     program: ExcessProgram, progress: Progress
 ) -> tuple[Floats, list[_Round]]:
-    """Solve round after round until the point cannot move, and return it with the rounds.
+    """Solve round after round until the point is unique, and return it with the rounds.
 
-    A round fixes only its `binding` coalitions, which have a positive dual value and so are tight
-    in every optimum. One that merely happens to be tight stays open.
+    The *free directions* are a basis of the moves that keep the total and every fixed coalition's
+    sum. Each round fixes further coalitions, and so loses directions, until none is left.
     """
     free_directions = FreeDirections.keeping_total(len(program.gains.alone))
     rounds = []
     while True:
         best = program.solve()
-        lost_directions = []
-        for members in best.binding:
-            free_directions, lost = free_directions.pin(members)
-            if lost is not None:  # otherwise the coalitions fixed so far determine this one's sum
-                program.fix(members, float(best.point @ members))
-                lost_directions.append(lost)
-        if not lost_directions:
-            raise SolverError(f"the LP solver lost precision. {CURE}")
-        rounds.append(_Round(best.level, FreeDirections(tuple(lost_directions))))
+        free_directions, lost_directions = _fix_coalitions(
+            program, best.binding, best.point, free_directions
+        )
+        rounds.append(_Round(best.level, lost_directions))
         if not free_directions.vectors:
             return best.point, rounds
-        program.close_pinned(free_directions)
+        program.close_pinned(free_directions)  # drops coalitions whose sums can no longer change
         progress.advance()
+
+
+def _fix_coalitions(
+    program: ExcessProgram, binding: Flags, point: Floats, free_directions: FreeDirections
+) -> tuple[FreeDirections, FreeDirections]:
+    """Fix the sums of the `binding` coalitions at `point`. Return the directions left, and lost.
+
+    Binding coalitions have a positive dual value, so they are tight in every optimum. One that
+    merely happens to be tight at this point must stay open.
+    """
+    lost_directions = []
+    for members in binding:
+        free_directions, lost = free_directions.pin(members)
+        if lost is not None:  # otherwise the coalitions fixed so far determine this one's sum
+            program.fix(members, float(point @ members))
+            lost_directions.append(lost)
+    if not lost_directions:
+        raise SolverError(f"the LP solver lost precision. {CURE}")
+    return free_directions, FreeDirections(tuple(lost_directions))

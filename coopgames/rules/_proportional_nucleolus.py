@@ -2,6 +2,9 @@
 
 The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
 of `gains.unit`, and `gains.shares` turns it into money. The *level* is the largest weighted excess.
+
+`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
+on the coalitions found so far.
 """
 
 from contextlib import suppress

@@ -3,6 +3,9 @@
 The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
 of `gains.unit`. It adds up to `gains.surplus`, and `gains.shares` turns it into money.
 `gains.of` gives what coalitions could gain by themselves.
+
+`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
+on the coalitions found so far.
 """
 
 from functools import partial

@@ -408,7 +408,7 @@ class Field:
         for field, chance in zip(fields, chances, strict=True):
             if chance == 0:
                 raise field.error("give more than 0, or leave this scenario out.")
-        if abs(chances.sum() - 1) > TYPED:
+        if abs(chances.sum() - 1) > TYPED:  # more than typing 1/3 as 0.3333333 can explain
             raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
         return chances / chances.sum()
 

@@ -23,7 +23,7 @@ def read_issuer(field: Field) -> Issuer:
     """The issuer that the field states, or a blank one. Each of its keys is optional."""
     if not field.given:
         return Issuer()
-    entries = field.entries(allowed=ISSUER.example.keys())
+    entries = field.entries(allowed=ISSUER.example.keys())  # the example has every key
     days_field = entries.pop("days_to_pay", None)  # the only one that is not text
     texts = {key: _as_written(entry) for key, entry in entries.items()}
     days_to_pay = None

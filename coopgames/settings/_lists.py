@@ -95,7 +95,7 @@ def _read_marshalled_rows(data: bytes, row_count: int, width: int, tag: bytes) -
 def _stack_rows_of_mixed_types(rows: Sequence[Any], width: int) -> Floats | None:
     """The rows as an array, if each is a list, a tuple or an array of `width` numbers.
 
-    It is None otherwise, and also if a number is really true or false.
+    It is None otherwise, and also if an element is True or False, which would pass for 1 or 0.
     """
     matrix = np.empty((len(rows), width))
     # Packing as doubles refuses text, which numpy would convert, and a row of the wrong length.

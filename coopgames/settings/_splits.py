@@ -186,5 +186,6 @@ def _spellings(names: tuple[str, ...]) -> set[str]:
 def _with_original_labels(periods: Column, game: Game) -> Column:
     """Return the column with each defused label of a period changed back to the game's own."""
     original_of: dict[Any, str] = {defused(period): period for period in game.periods}
+    # A column stores each distinct label once, so only those need replacing.
     labels = [original_of.get(cell, cell) for cell in periods.distinct()]
     return attrs.evolve(periods, cells=labels)

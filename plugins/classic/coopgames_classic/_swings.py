@@ -50,6 +50,7 @@ def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
     """The weights and the quota, in the largest unit of which every weight is a multiple."""
     # `repr` gives the decimal that was typed, so 0.1 is 1/10 and not its binary approximation.
     fractions = [Fraction(repr(weight)) for weight in weights.tolist()]
+    # The greatest common divisor of fractions is the numerators' gcd over the denominators' lcm.
     numerator = math.gcd(*(fraction.numerator for fraction in fractions))
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
     unit = Fraction(numerator, denominator)
@@ -142,22 +143,28 @@ def _size_counts_of_prefixes(sizes: NDArray[np.intp], largest_size: int) -> NDAr
     return counts
 
 
+def _count_at_least(falling: Floats, thresholds: Floats) -> NDArray[np.intp]:
+    """Return for each threshold how many of the numbers in `falling` order are at least that."""
+    return np.searchsorted(-falling, -thresholds, side="right")  # it needs a rising order
+
+
 def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple[int, Floats]]:
     """Yield each size of coalition in `half`, with the counts of those coalitions' partners.
 
-    A *partner* is a coalition of the `other` half with which it wins. The counts are
-    [coalition of that size, size of the partner].
+    A coalition's *partners* are the coalitions of the `other` half with which it reaches the quota.
+    The counts are [coalition of that size, size of the partner].
     """
-    # With the other half sorted by falling votes, a coalition's partners are the first few.
+    # With the other half sorted by falling votes, a coalition's k partners are the first k.
     strongest_first = np.argsort(-other.votes)
-    negated_votes = -other.votes[strongest_first]  # `searchsorted` needs a rising order
-    negated_votes_needed = half.votes - quota
-    partner_counts = np.searchsorted(negated_votes, negated_votes_needed, side="right")
-    sizes_among_first = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
+    votes_needed = quota - half.votes
+    partner_totals = _count_at_least(other.votes[strongest_first], votes_needed)
+    # [k, s] is how many of the first k have size s.
+    size_counts = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
     for size in range(len(half.voters) + 1):
         check_time()
-        counts_at_this_size = partner_counts[half.sizes == size]
-        yield size, sizes_among_first[counts_at_this_size].astype(float)
+        has_this_size = half.sizes == size
+        partners_by_size = size_counts[partner_totals[has_this_size]]
+        yield size, partners_by_size.astype(float)
 
 
 def _count_winners(half: _Half, other: _Half, quota: float) -> tuple[Floats, Floats]:
