@@ -1,10 +1,14 @@
-"""Trying out the choices of a question, so that it offers the best first and none that fails.
+"""Trying out the choices of a question, so that it offers the best first and none that must fail.
 
-Each choice is read through in silence, on a sample if the table is large. This runs only once a
-question has arisen, so a clear table pays nothing for it.
+A `Doubt` is a question to the user, and each `Choice` in it has settings, such as `("player",
+"Store")`. The first setting is the main one. A *trial* reads the table silently with one choice, on
+a sample if the table is large. It answers further questions with *guesses*, and counts the checks
+that object to the result as *signs* against the choice.
+
+This runs only once a question has arisen, so a clear table pays nothing for it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -15,28 +19,37 @@ from coopgames.tables.cells._stamps import stamps
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import (
     MOST_SHOWN,
-    SIGNS,
+    QUESTION_NAMES,
     Accepted,
     is_always_shown,
     shown_and_more,
 )
-from coopgames.tables.shape._candidates import misgivings
+from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import holds_dates, holds_numbers
 from coopgames.tables.shape._table import Table, find_table
 
 Read = Callable[[Table, TableOptions], object]
 
-_ROLES = ("player", "period", "quantity", "product")
-_SHAPES = ("layout", "header", "columns")
+_ROLE_SETTINGS = ("player", "period", "quantity", "product")
+_SHAPE_SETTINGS = ("layout", "header", "columns")
 _MOST_TRIED = 8  # choices of one question
 _MOST_FOLLOWED = 7  # further questions after a choice
 # How many signs more than the likeliest column make another far-fetched
-_FAR_FETCHED = {"period": 2, "player": 3, "quantity": 3, "product": 3}
+_FAR_FETCHED_MARGIN = {"period": 2, "player": 3, "quantity": 3, "product": 3}
 _SAMPLE_BLOCKS = 5
 _BLOCK_ROWS = 300
 _FEW_LABELS = 50
 # These signs are about rows. A wrong role can hide them, so they count against no choice.
-_ABOUT_ROWS = ("kinds", "returns", "returned", "added", "measures", "headings", "unheaded", "gap")
+_SIGNS_ABOUT_ROWS = (
+    "kinds",
+    "returns",
+    "returned",
+    "added",
+    "measures",
+    "headings",
+    "unheaded",
+    "gap",
+)
 
 
 @attrs.frozen
@@ -52,51 +65,67 @@ class _Trial:
 
 
 def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: Read) -> InputError:
-    """The question with its choices ranked; or the error that awaits whatever is answered."""
-    trier = _Trier(table, options, read)
+    """Return the `doubt` with the choices of each of its questions ranked by trying them.
+
+    If some bad cell would stop the reading whatever the answer, that error is returned instead.
+    `read` is the function that reads the table, and that raised the doubt.
+    """
+    tester = _ChoiceTester(table, options, read)
     questions = []
     for question in doubt.asked:
-        choices = trier.likeliest_first([*question.answers, *question.more])
-        trials = trier.try_all(trier.without_far_fetched(choices))
-        if error := trier.unavoidable_error(trials):
+        choices = tester.likeliest_first([*question.answers, *question.more])
+        trials = tester.try_all(tester.without_far_fetched(choices))
+        error = tester.unavoidable_error(trials)
+        if error is not None:
             return error
-        untried = [choice for choice in choices if all(t.choice != choice for t in trials)]
-        shown, more = shown_and_more(trier.ranked(trials), untried)
+        tried = [trial.choice for trial in trials]
+        untried = [choice for choice in choices if choice not in tried]
+        shown, more = shown_and_more(tester.ranked(trials), untried)
         questions.append(question.offering(shown, more))
-    if len(questions) == 1 and doubt.asked[0] is doubt:
+    is_a_single_question = len(questions) == 1 and doubt.asked[0] is doubt
+    if is_a_single_question:
         return questions[0]
     return Doubt(doubt.problem, parts=questions, place=doubt.place)
 
 
-class _Trier:
+def _is_at_a_cell(error: InputError) -> bool:
+    """Whether the error points at one cell, and not at the table as a whole."""
+    return bool(error.place and error.place.cell)
+
+
+class _ChoiceTester:
     """Reads one table again and again, each time with another choice."""
 
     def __init__(self, table: Table, options: TableOptions, read: Read) -> None:
         self._table = _sample_of(table)
-        self._is_whole = self._table is table
-        self._options = attrs.evolve(options, accept=SIGNS, on_trial=True)
+        self._has_all_rows = self._table is table
+        # Accepting every question makes the checks record their objections, and not raise them.
+        self._options = attrs.evolve(options, accept=QUESTION_NAMES, on_trial=True)
         self._read = read
 
-    def _misgivings(self, choice: Choice) -> float:
+    def _column_penalty(self, choice: Choice) -> float:
         """How badly the column that a choice names suits its role; 0 if it names no column."""
         setting, value = choice.settings[0]
         column = self._column_named(setting, value)
-        return misgivings(column, setting) if column else 0.0
+        return role_penalty(column, setting) if column else 0.0
 
     def likeliest_first(self, choices: list[Choice]) -> list[Choice]:
         """The choices, with the columns offered for each role sorted by how well they suit it."""
-        return _reordered(choices, self._misgivings)
+        return _sorted_within_settings(choices, self._column_penalty)
 
     def without_far_fetched(self, choices: list[Choice]) -> list[Choice]:
-        """The choices, less those whose column suits its role far worse than the first one's."""
-        first_misgivings: dict[str, float] = {}
+        """The choices, less those whose column suits its role far worse than the best one does.
+
+        The choices for each role must be sorted with the best first.
+        """
+        best_penalty: dict[str, float] = {}
         kept = []
         for choice in choices:
-            role = choice.settings[0][0]
-            own_misgivings = self._misgivings(choice)
-            if own_misgivings < first_misgivings.setdefault(
-                role, own_misgivings
-            ) + _FAR_FETCHED.get(role, 1):
+            setting, _ = choice.settings[0]
+            penalty = self._column_penalty(choice)
+            if setting not in best_penalty:
+                best_penalty[setting] = penalty
+            if penalty < best_penalty[setting] + _FAR_FETCHED_MARGIN.get(setting, 1):
                 kept.append(choice)
         return kept
 
@@ -104,8 +133,8 @@ class _Trier:
         """Try the likeliest choices, until enough of them work; and those that are always shown."""
         trials: list[_Trial] = []
         for choice in choices:
-            working = sum(trial.error is None and not trial.signs for trial in trials)
-            has_enough = working >= MOST_SHOWN or len(trials) >= _MOST_TRIED
+            clean_count = sum(trial.error is None and not trial.signs for trial in trials)
+            has_enough = clean_count >= MOST_SHOWN or len(trials) >= _MOST_TRIED
             if not has_enough or is_always_shown(choice):
                 trials.append(self._try(choice))
         return trials
@@ -117,51 +146,74 @@ class _Trier:
         """
         guesses: tuple[tuple[str, str], ...] = ()
         for _ in range(_MOST_FOLLOWED):
-            options = _answered(self._options, [*choice.settings, *guesses])
+            options = _with_settings(self._options, [*choice.settings, *guesses])
             try:
-                return _Trial(choice, self._signs_against(options), guesses=guesses)
+                return _Trial(choice, signs=self._count_signs_against(options), guesses=guesses)
             except InputError as error:
-                if not (isinstance(error, Doubt) and error.asked):
+                questions = error.asked if isinstance(error, Doubt) else []
+                if not questions:
                     return _Trial(choice, error=error, guesses=guesses)
-                guesses += tuple(error.asked[0].answers[0].settings)
+                first_answer = questions[0].answers[0]
+                guesses += tuple(first_answer.settings)
         return _Trial(choice, signs=1, guesses=guesses)
 
-    def _signs_against(self, options: TableOptions) -> int:
-        """Read the table silently, and count the audit's distinct signs, except those on rows."""
+    def _count_signs_against(self, options: TableOptions) -> int:
+        """Read the table silently with these options, and count the kinds of check that object.
+
+        Objections to single rows do not count, since a wrong role can hide those.
+        """
         table = self._table
-        if (options.header, options.columns) != (self._options.header, self._options.columns):
+        moves_the_table = (
+            options.header != self._options.header or options.columns != self._options.columns
+        )
+        if moves_the_table:
             table = _sample_of(find_table(table.grid, options))
         with rehearsing() as events:
             self._read(table, options)
-        names = {event.name for event in events if isinstance(event, Accepted)}
-        return len(names.difference(_ABOUT_ROWS))
+        objections = {event.name for event in events if isinstance(event, Accepted)}
+        return len(objections.difference(_SIGNS_ABOUT_ROWS))
 
     def _column_named(self, setting: str, value: str) -> Column | None:
         """The one column titled `value`, if `setting` gives a column a role; else None."""
-        fits = self._table.titled(value) if setting in _ROLES else []
-        return fits[0] if len(fits) == 1 else None
+        if setting not in _ROLE_SETTINGS:
+            return None
+        matches = self._table.titled(value)
+        return matches[0] if len(matches) == 1 else None
 
-    def _is_at_fault(self, setting: str, value: str, error: InputError) -> bool:
-        """Whether the error lies in the column that this setting names."""
+    def _error_is_in_column(self, setting: str, value: str, error: InputError) -> bool:
+        """Whether the error is at a cell of the column to which this setting gives a role."""
         column = self._column_named(setting, value)
-        cell = error.place.cell if error.place else None
-        return column is not None and cell is not None and cell[1] == column.number
+        if column is None or error.place is None or error.place.cell is None:
+            return False
+        _, column_of_error = error.place.cell
+        return column_of_error == column.number
+
+    def _may_have_caused(self, settings: Sequence[tuple[str, str]], error: InputError) -> bool:
+        """Whether any of the settings changes the table's shape, or names the error's column."""
+        return any(
+            setting in _SHAPE_SETTINGS or self._error_is_in_column(setting, value, error)
+            for setting, value in settings
+        )
 
     def _may_be_a_wrong_guess(self, trial: _Trial, error: InputError) -> bool:
-        """Whether another answer to a further question might have avoided the error."""
-        if error.place and error.place.cell:
-            return any(
-                setting in _SHAPES or self._is_at_fault(setting, value, error)
-                for setting, value in trial.guesses
-            )
-        was_guessed = any(setting in _SHAPES + _ROLES for setting, _ in trial.guesses)
-        return was_guessed or not self._is_whole
+        """Whether the error may come from the trial's guesses or its sampling, not its choice.
+
+        An error at one cell must be traceable to a guess. Any other may come from any guess about
+        the shape or the roles, or from the rows that the sample left out.
+        """
+        if _is_at_a_cell(error):
+            return self._may_have_caused(trial.guesses, error)
+        guessed_settings = [setting for setting, _ in trial.guesses]
+        has_guessed = any(
+            setting in _SHAPE_SETTINGS + _ROLE_SETTINGS for setting in guessed_settings
+        )
+        return has_guessed or not self._has_all_rows
 
     def _is_a_typing_error(self, trial: _Trial, error: InputError) -> bool:
         """Whether the chosen column suits its role but for a cell, which the user can correct."""
         setting, value = trial.choice.settings[0]
         column = self._column_named(setting, value)
-        if column is None or not self._is_at_fault(setting, value, error):
+        if column is None or not self._error_is_in_column(setting, value, error):
             return False
         if setting == "period":
             return holds_dates(column)
@@ -177,77 +229,91 @@ class _Trier:
         )
 
     def unavoidable_error(self, trials: list[_Trial]) -> InputError | None:
-        """A bad cell that stops the likeliest choice, where no other choice gets through."""
-        first = trials[0]
-        error = first.error
-        if error is None or not (error.place and error.place.cell):
+        """The error at a bad cell that would stop the reading whatever is chosen; else None.
+
+        Every trial must have failed. The error is that of the first, likeliest trial, provided
+        that neither its choice nor its guesses can have caused it.
+        """
+        if any(trial.error is None for trial in trials):
             return None
-        if any(trial.error is None for trial in trials) or self._may_be_a_wrong_guess(first, error):
+        likeliest = trials[0]
+        error = likeliest.error
+        if error is None or not _is_at_a_cell(error):
             return None
-        is_the_choices_own = any(
-            setting in _SHAPES or self._is_at_fault(setting, value, error)
-            for setting, value in first.choice.settings
-        )
-        return None if is_the_choices_own else error
+        if self._may_have_caused([*likeliest.guesses, *likeliest.choice.settings], error):
+            return None
+        return error
 
     def ranked(self, trials: list[_Trial]) -> list[Choice]:
-        """The choices that may work, those with the fewest signs against them first."""
-        possible = [trial for trial in trials if not self._cannot_work(trial)] or trials
-        demerits = {trial.choice.label: self._demerit(trial) for trial in possible}
+        """The choices that may work, or all if none may, with the lowest penalties first."""
+        possible = [trial for trial in trials if not self._cannot_work(trial)]
+        if not possible:
+            possible = trials
+        penalty_by_label = {trial.choice.label: self._trial_penalty(trial) for trial in possible}
         choices = [trial.choice for trial in possible]
-        return _reordered(choices, lambda choice: demerits[choice.label])
+        return _sorted_within_settings(choices, lambda choice: penalty_by_label[choice.label])
 
-    def _demerit(self, trial: _Trial) -> float:
+    def _trial_penalty(self, trial: _Trial) -> float:
         """A score to sort trials by, lowest first.
 
-        It is the signs plus the column's misgivings, with 1 more for a guess about subtotals and 1
-        more for an error that is no typing error.
+        It is the number of signs plus the penalty of the chosen column, with 1 more for a guess
+        about subtotals and 1 more for an error that is no typing error.
         """
-        demerit = trial.signs + self._misgivings(trial.choice)
-        demerit += any(setting == "subtotals" for setting, _ in trial.guesses)
+        penalty = trial.signs + self._column_penalty(trial.choice)
+        if any(setting == "subtotals" for setting, _ in trial.guesses):
+            penalty += 1
         if trial.error and not self._is_a_typing_error(trial, trial.error):
-            demerit += 1
-        return demerit
+            penalty += 1
+        return penalty
 
 
-def _reordered(choices: list[Choice], demerit: Callable[[Choice], float]) -> list[Choice]:
-    """The choices of a column or a layout, sorted among those of the same setting.
+def _sorted_within_settings(
+    choices: list[Choice], penalty: Callable[[Choice], float]
+) -> list[Choice]:
+    """Sort the choices for each role, and those for the layout, among their own positions.
 
-    The others keep their places, since their order says what they mean, and a filter that keeps
-    few rows passes any audit.
+    The lowest `penalty` comes first. Other choices stay where they are, since their order says
+    what they mean, and a filter that keeps few rows would pass any check.
     """
     ordered = list(choices)
-    for setting in (*_ROLES, "layout"):
-        places = [
-            place
-            for place, choice in enumerate(choices)
-            if choice.settings[0][0] == setting and not is_always_shown(choice)
-        ]
-        best_first = sorted((choices[place] for place in places), key=demerit)
-        for place, choice in zip(places, best_first, strict=True):
-            ordered[place] = choice
+    for sorted_setting in (*_ROLE_SETTINGS, "layout"):
+        positions = []
+        for position, choice in enumerate(choices):
+            setting, _ = choice.settings[0]
+            if setting == sorted_setting and not is_always_shown(choice):
+                positions.append(position)
+        best_first = sorted((choices[position] for position in positions), key=penalty)
+        for position, choice in zip(positions, best_first, strict=True):
+            ordered[position] = choice
     return ordered
 
 
-def _answered(options: TableOptions, settings: list[tuple[str, str]]) -> TableOptions:
-    """The options with these settings, as if their flags were given last."""
+def _with_settings(options: TableOptions, settings: list[tuple[str, str]]) -> TableOptions:
+    """Return the options with these (name, value) settings, as if their flags were given last.
+
+    A flag that can be repeated adds to its earlier values, and any other replaces them.
+    """
     for name, value in settings:
-        new: object = value
+        new_value: object = value
         if name in ("where", "skip", "returns"):
             title, _, label = value.partition("=")
-            new = (*getattr(options, name), (title, label))
+            new_value = (*getattr(options, name), (title, label))
         elif name in ("leave_out", "accept"):
-            new = (*getattr(options, name), value)
+            new_value = (*getattr(options, name), value)
         elif name == "period":
-            new = (value,)
+            new_value = (value,)
         elif name == "decimal":
-            new = {"point": ".", "comma": ","}[value]
-        options = attrs.evolve(options, **{name: new})  # type: ignore[arg-type]
+            new_value = {"point": ".", "comma": ","}[value]
+        options = attrs.evolve(options, **{name: new_value})  # type: ignore[arg-type]
     return options
 
 
 def _sample_of(table: Table) -> Table:
-    """Some runs of rows, with a row for each label of a short list and for any unreadable date."""
+    """Return a small table as it is, and of a large one only a sample of its rows.
+
+    The sample has a few evenly spaced blocks of rows. It also has the first row with each value
+    that matters: every label of a column with few, and dates that cannot be read.
+    """
     height = len(table.rows)
     if height <= _SAMPLE_BLOCKS * _BLOCK_ROWS:
         return table
@@ -255,13 +321,17 @@ def _sample_of(table: Table) -> Table:
     for start in np.linspace(0, height - _BLOCK_ROWS, _SAMPLE_BLOCKS).astype(int):
         kept[start : start + _BLOCK_ROWS] = True
     for column in table.columns:
-        for code in _telling_cells(column):
-            kept[np.argmax(column.codes == code)] = True
+        for code in _codes_to_sample(column):
+            first_row_with_it = np.argmax(column.codes == code)
+            kept[first_row_with_it] = True
     return table.without(~kept, "unsampled")
 
 
-def _telling_cells(column: Column) -> list[int]:
-    """The codes that a sample must keep: all of a short list, or some unreadable dates."""
+def _codes_to_sample(column: Column) -> list[int]:
+    """The positions, among a column's distinct cells, of the values that a sample must include.
+
+    They are all of them if there are few, and otherwise some of the dates that cannot be read.
+    """
     if len(column.cells) <= _FEW_LABELS:
         return list(range(len(column.cells)))
     if not holds_dates(column):

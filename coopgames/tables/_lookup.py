@@ -1,4 +1,9 @@
-"""Small tables of values by known keys, such as prices by period."""
+"""Reading small tables of values by known keys, such as prices by period.
+
+`keys` maps each kind of key, such as `period`, to its labels in order. `values` and `optional` map
+the name of each value to the words that may head its column. A `Column` keeps its distinct values
+in `cells`, and in `codes` each row's index into them.
+"""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -24,8 +29,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 def defused(name: str) -> str:
     """A name as CSV holds it: after an apostrophe, if a spreadsheet would take it for a formula."""
-    risky = name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{name}" if risky else name
+    if name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{name}"
+    return name
 
 
 def undefused(text: str) -> str:
@@ -36,15 +42,19 @@ def undefused(text: str) -> str:
 
 
 def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
-    """The position among `names` of each distinct cell, be it plain or defused."""
+    """The position among `names` of each of the column's distinct cells.
+
+    A name may have the apostrophe before it that `defused` adds. Any other cell is an error, which
+    says that there is no such `noun`.
+    """
     texts = [as_text(cell) for cell in column.distinct()]
-    known = {tidy(name): position for position, name in enumerate(names)}
-    if not all(text in known for text in texts):
-        known |= {tidy(defused(name)): position for position, name in enumerate(names)}
+    position_by_name = {tidy(name): position for position, name in enumerate(names)}
+    if not all(text in position_by_name for text in texts):
+        position_by_name |= {tidy(defused(name)): position for position, name in enumerate(names)}
     for code, text in enumerate(texts):
-        if text not in known:
+        if text not in position_by_name:
             raise column.error(code, f"there is no {noun} {quoted(text)}. {choices(text, names)}")
-    return np.array([known[text] for text in texts])
+    return np.array([position_by_name[text] for text in texts])
 
 
 def read_lookup(
@@ -55,28 +65,37 @@ def read_lookup(
     optional: Mapping[str, Collection[str]],
     signed: bool = False,
 ) -> dict[str, Floats]:
-    """An array for each of `values` and `optional` found, with an axis for each of `keys`.
+    """Return an array for each of `values` and `optional` that the table has a column for.
 
-    `Field.lookup` explains the arguments. A number may be negative only if `signed`.
+    Each array has an axis for each of `keys`, of length 1 if the table lacks that key, and NaN
+    where no row gives a number. A number may be negative only if `signed`.
     """
-    roles = _roles(table, options, keys, values, optional)
+    roles = _assign_roles(table, options, keys, values, optional)
     first_key = next(iter(keys))
-    totals, marks = total_rows(table, roles.of(first_key), keys[first_key])
-    body = _wanted_rows(table.without(totals, "total", marks), options)
-    chosen = dict(zip(roles.given.values(), body.current_versions(list(roles.given)), strict=True))
-    _tell_reading(body, chosen, table.place)
-    shape = tuple(len(labels) if role in chosen else 1 for role, labels in keys.items())
+    is_total_row, remark = total_rows(table, roles.of(first_key), known=keys[first_key])
+    body = _wanted_rows(table.without(is_total_row, "total", remark), options)
+    columns = body.current_versions(list(roles.given))
+    column_by_role = dict(zip(roles.given.values(), columns, strict=True))
+    _announce_reading(body, column_by_role, table.place)
+
+    shape = tuple(len(labels) if key in column_by_role else 1 for key, labels in keys.items())
     limits.require_size(table.place, amounts=math.prod(shape))
-    cells = _cells(chosen, keys, shape, options)
-    names = [name for name in (*values, *optional) if name in chosen]
-    columns = [chosen[name] for name in names]
-    numbers = read_numbers(columns, options.decimal, table.grid.separator, signed)
-    is_in_horizon = cells >= 0
+    positions = _flat_positions(column_by_role, keys, shape, options)
+    names = [name for name in (*values, *optional) if name in column_by_role]
+    value_columns = [column_by_role[name] for name in names]
+    numbers_by_column = read_numbers(value_columns, options.decimal, table.grid.separator, signed)
     arrays = {}
-    for name, entries in zip(names, numbers, strict=True):
-        arrays[name] = np.full(shape, np.nan)
-        arrays[name].flat[cells[is_in_horizon]] = entries[is_in_horizon]
+    for name, numbers in zip(names, numbers_by_column, strict=True):
+        arrays[name] = _scattered(numbers, positions, shape)
     return arrays
+
+
+def _scattered(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:
+    """An array of NaN with each number put at its flat position. A position of -1 is skipped."""
+    array = np.full(shape, np.nan)
+    has_a_place = positions >= 0
+    array.flat[positions[has_a_place]] = numbers[has_a_place]
+    return array
 
 
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
@@ -87,45 +106,42 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
     return table
 
 
-def _tell_reading(body: Table, chosen: Mapping[str, Column], place: Place) -> None:
+def _announce_reading(body: Table, column_by_role: Mapping[str, Column], place: Place) -> None:
     """Tell the user which rows were left out, and which column was read as what."""
     for omission in body.omitted:
         if omission.reason in ("total", "footnote"):
             notice(f"left out {omission}.", place=omission.place)
-    reading = ", ".join(f"{role} from {quoted(column.title)}" for role, column in chosen.items())
+    reading = ", ".join(
+        f"{role} from {quoted(column.title)}" for role, column in column_by_role.items()
+    )
     notice(f"read {reading}.", place=place)
 
 
-def _roles(
+def _assign_roles(
     table: Table,
     options: TableOptions,
     keys: Mapping[str, Sequence[str]],
     values: Mapping[str, Collection[str]],
     optional: Mapping[str, Collection[str]],
 ) -> Roles:
-    """A column for each key and value that the table has."""
+    """Find the column of each key and each value that the table has, going by the headers.
+
+    The first key is required, and takes the first free column if no header names it. It is an
+    error if no value is found at all.
+    """
     roles = Roles(table, options)
+    for key in keys:
+        roles.choose_optional(key)
     first_key = next(iter(keys))
-    for role in keys:
-        roles.choose_optional(role)
     if not roles.of(first_key):
         roles.choose(first_key, roles.free()[:1])
-    for name, vocabulary in {**optional, **values}.items():
-        if fits := roles.headed(name, vocabulary):
-            roles.choose(name, fits)
-    numeric = [column for column in roles.free() if holds_numbers(column)]
-    missing = [name for name in values if name not in roles.given.values()]
-    if missing and len(values) == 1 and len(numeric) == 1:
-        roles.choose(missing[0], numeric)
-    elif missing and len(values) > 1 and numeric:
-        # A misspelt header would otherwise leave its value at the default.
-        title = numeric[0].title
-        raise InputError(
-            f"the column {quoted(title)} is not known. {choices(title, values)} "
-            "Rename it or delete it.",
-            place=table.place,
-        )
-    if not {*values, *optional} & set(roles.given.values()):
+
+    for name, header_words in {**optional, **values}.items():
+        headed = roles.headed(name, header_words)
+        if headed:
+            roles.choose(name, headed)
+    _assign_or_refuse_spare_numbers(roles, values)
+    if not any(roles.of(name) for name in (*values, *optional)):
         raise InputError(
             f"found no column for {listing(list(values), last='or')} among "
             f"{table.titles()}. Use such a header.",
@@ -134,36 +150,65 @@ def _roles(
     return roles
 
 
-def _cells(
-    chosen: Mapping[str, Column],
+def _assign_or_refuse_spare_numbers(roles: Roles, values: Collection[str]) -> None:
+    """Deal with columns of numbers that have no role, while one of the `values` has no column.
+
+    If only one value is wanted and one such column is left, it gets that role. If several values
+    are wanted, it raises, since a misspelt header would otherwise leave its value at the default.
+    """
+    spare = [column for column in roles.free() if holds_numbers(column)]
+    missing = [name for name in values if not roles.of(name)]
+    if not missing or not spare:
+        return
+    if len(values) > 1:
+        title = spare[0].title
+        raise InputError(
+            f"the column {quoted(title)} is not known. {choices(title, values)} "
+            "Rename it or delete it.",
+            place=roles.table.place,
+        )
+    if len(spare) == 1:
+        roles.choose(missing[0], spare)
+
+
+def _flat_positions(
+    column_by_role: Mapping[str, Column],
     keys: Mapping[str, Sequence[str]],
     shape: tuple[int, ...],
     options: TableOptions,
 ) -> Integers:
-    """Where each row goes in an array of this `shape`. Two rows for one place are an error.
+    """Each row's flat position in an array of this `shape`, which has an axis for each key.
 
-    Each row's flat position in the result; −1 for a period outside the horizon.
+    It is -1 for a row whose period is outside the horizon. Two rows for one position are an error.
     """
-    first_key_column = chosen[next(iter(keys))]
-    cells = np.zeros(len(first_key_column.codes), dtype=np.int64)
-    is_outside = np.zeros(len(first_key_column.codes), bool)
-    for (role, labels), size in zip(keys.items(), shape, strict=True):
-        if role in chosen:
-            column = chosen[role]
-            if role == "period":
-                positions = match_periods(column, labels, options.dates)[column.codes]
-            else:
-                positions = match_names(column, labels, role)[column.codes]
-            cells = cells * size + positions
-            is_outside = is_outside | (positions < 0)
-    cells[is_outside] = -1
-    _, first_rows = np.unique(cells, return_index=True)
-    is_repeat = ~is_outside
+    first_key_column = column_by_role[next(iter(keys))]
+    row_count = len(first_key_column.codes)
+    flat_positions = np.zeros(row_count, dtype=np.int64)
+    is_outside = np.zeros(row_count, dtype=bool)
+    for (key, labels), axis_length in zip(keys.items(), shape, strict=True):
+        if key not in column_by_role:
+            continue
+        column = column_by_role[key]
+        if key == "period":
+            index_by_code = match_periods(column, labels, options.dates)
+        else:
+            index_by_code = match_names(column, labels, key)
+        index_of_row = index_by_code[column.codes]
+        flat_positions = flat_positions * axis_length + index_of_row
+        is_outside |= index_of_row < 0
+    flat_positions[is_outside] = -1
+    _require_no_repeated_rows(flat_positions, first_key_column)
+    return flat_positions
+
+
+def _require_no_repeated_rows(positions: Integers, labels: Column) -> None:
+    """Raise at the first row that has the same position as an earlier one, unless that is -1."""
+    _, first_rows = np.unique(positions, return_index=True)
+    is_repeat = positions >= 0
     is_repeat[first_rows] = False
     if is_repeat.any():
         row = int(is_repeat.argmax())
         raise InputError(
-            f"{quoted(as_text(first_key_column.cell(row)))} has a row already. Keep one.",
-            place=first_key_column.place(row),
+            f"{quoted(as_text(labels.cell(row)))} has a row already. Keep one.",
+            place=labels.place(row),
         )
-    return cells

@@ -1,4 +1,11 @@
-"""A table as amounts by product, player and period. This runs the reading's steps in order."""
+"""Reading a table as a `Panel`: an array of amounts by product, player and period.
+
+This module runs the steps of the reading in order. An *entry* is one amount of the table, with its
+player, period and other labels. A `Column` keeps its distinct values in `cells`, and in `codes`
+each row's index into them. The checks from `audit/` raise a question for the user, as a `Doubt`, if
+the table may have been misread. A *tidy* table is one that this program wrote itself, with the
+columns player, period and quantity.
+"""
 
 import datetime
 import functools
@@ -6,7 +13,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,23 +26,27 @@ from coopgames._support.records import record
 from coopgames._support.text import choices, counted, listing, quoted
 from coopgames.tables._choices import with_tried_choices
 from coopgames.tables._lookup import undefused
-from coopgames.tables._returns import as_demand, net_returns
+from coopgames.tables._returns import as_demand, remove_negative_sums
 from coopgames.tables.audit import _columns, _kinds, _labels, _players, _returned
 from coopgames.tables.cells._calendar import Calendar, build_calendar, first_days, match_periods
-from coopgames.tables.cells._stamps import stamps
+from coopgames.tables.cells._stamps import stamp_of
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._contents import texts_of
 from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
 from coopgames.tables.shape._repeats import add_up
-from coopgames.tables.shape._subtotals import find_subtotals, nests_repeats
+from coopgames.tables.shape._subtotals import find_subtotals, is_all_sections
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import consists_of, is_measure
 
-_DAYS = {"week": 7, "month": 30, "quarter": 91}
+_DAYS_IN_A_PERIOD = {"week": 7, "month": 30, "quarter": 91}
 TIDY = ["player", "period", "quantity"]
+_SHORTEST_MONTH = 28  # days
+_MEAN_MONTH = 30.4  # days
+_SCENARIO_WORDS = ("scenario", "szenario", "scénario", "escenario")
 
 
 @attrs.frozen(eq=False)
@@ -64,6 +75,11 @@ class Panel:
         """The day on which each period starts, and then the one after the last; None if undated.
 
         A single dated period has no known length, unless it is a week, a month or a quarter.
+
+        >>> from coopgames import Field
+        >>> panel = Field({"A": [4, 0]}).panel(["2027-01", "2027-02"])
+        >>> [day.isoformat() for day in panel.days()]
+        ['2027-01-01', '2027-02-01', '2027-03-01']
         """
         starts = first_days(self.periods)
         if starts is None:
@@ -72,19 +88,31 @@ class Panel:
         if len(starts) > 1:
             period_days = (last_start - starts[-2]).days
         else:
-            period_days = _DAYS.get(getattr(stamps(self.periods[0])[0], "scale", ""), 0)
+            period_days = _usual_days_in(self.periods[0])
         if not period_days:
             return None
-        if period_days >= 28 and last_start.day == starts[0].day:
-            return [*starts, _months_later(last_start, round(period_days / 30.4))]
-        return [*starts, last_start + datetime.timedelta(period_days)]
+        steps_by_months = period_days >= _SHORTEST_MONTH and last_start.day == starts[0].day
+        if steps_by_months:
+            end = _months_later(last_start, round(period_days / _MEAN_MONTH))
+        else:
+            end = last_start + datetime.timedelta(period_days)
+        return [*starts, end]
+
+
+def _usual_days_in(label: str) -> int:
+    """The usual number of days in a period that is a week, a month or a quarter; otherwise 0."""
+    stamp = stamp_of(label)
+    if stamp is None:
+        return 0
+    return _DAYS_IN_A_PERIOD.get(stamp.scale, 0)
 
 
 def _months_later(day: datetime.date, months: int) -> datetime.date:
     """The same day of the month, so many months on. It runs over if that month is too short."""
-    month_tick = day.year * 12 + day.month - 1 + months
-    year, month = divmod(month_tick, 12)
-    return datetime.date(year, month + 1, 1) + datetime.timedelta(day.day - 1)
+    months_since_year_zero = day.year * 12 + day.month - 1 + months
+    year, months_since_january = divmod(months_since_year_zero, 12)
+    first_of_month = datetime.date(year, months_since_january + 1, 1)
+    return first_of_month + datetime.timedelta(days=day.day - 1)
 
 
 def read_panels(
@@ -94,7 +122,12 @@ def read_panels(
     periods: Sequence[str] | None = None,
     by_scenario: bool = False,
 ) -> dict[str, Panel]:
-    """Read a long or wide table, by scenario. `periods` fixes the labels and their order."""
+    """Read a long or wide table from `source`, and return a panel for each scenario, by its name.
+
+    Without scenarios there is one panel, under ''. They are allowed only with `by_scenario`.
+    `topic` says what the table is about, such as `demand`, and `periods` fixes the labels and their
+    order. If the table raises a question, its choices are first tried out and ranked.
+    """
     table = find_table(open_grid(source, options, topic), options)
     if options.scenario and not by_scenario:
         raise InputError("this game takes no scenarios. Keep one with --where.", place=table.place)
@@ -109,137 +142,219 @@ def read_panels(
         raise with_tried_choices(doubt, table, options, read) from None
 
 
+@attrs.frozen(eq=False)
+class _Axes:
+    """The labels along each axis of the array of amounts, and where each entry falls in it.
+
+    The array is indexed [layer, player, period], with a layer for each scenario and product.
+    """
+
+    scenarios: tuple[str, ...]
+    products: tuple[str, ...]
+    players: tuple[str, ...]
+    calendar: Calendar
+    shape: tuple[int, int, int]
+    player_of_entry: Integers
+    period_of_entry: Integers
+    slots: Integers
+    """Each entry's position in the flattened array."""
+
+
 def _panels_of(
     table: Table, options: TableOptions, periods: Sequence[str] | None
 ) -> dict[str, Panel]:
-    """A panel for each scenario: read the entries, add them up, audit them and drop totals.
-
-    `values` is layers × players × periods, with a layer for each scenario and product. `who`,
-    `when` and `cells` have each entry's player, period and flat position in it.
-    """
+    """Read a panel for each scenario: list the entries, add them up, and drop the totals."""
     _columns.ask_about_separate_tables(table, options)
-    entries = as_demand(read_entries(table, options, Known(periods=periods or ())), options)
+    entries = read_entries(table, options, Known(periods=periods or ()))
+    entries = as_demand(entries, options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY
     if is_tidy_table:
-        entries = _undefused(entries)
-    calendar = _calendar(entries, periods, options)
-    players, who = _names(entries.players)
-    products, product_of_entry = _names_if_any(entries.products)
-    scenarios, scenario_of_entry = _names_if_any(entries.scenarios)
-    shape = (len(scenarios) * len(products), len(players), len(calendar.labels))
-    _require_size(shape, len(products), calendar, table.place)
-    when = calendar.positions[entries.periods.column.codes]
-    layer = scenario_of_entry * len(products) + product_of_entry
-    cells = (layer * shape[1] + who) * shape[2] + when
-    _require_flat_rows(entries, options)
-    _require_whole_scenarios(entries, calendar)
-    values = add_up(entries, cells, math.prod(shape), options).reshape(shape)
-    _audit_rows(entries, who, when, cells, shape[2], options)
-    net_returns(entries, cells, values, options)
+        entries = _with_undefused_names(entries)
 
-    lines = values.transpose(1, 0, 2).reshape(len(players), -1)
-    reading = entries.reading
-    dropped = _left_out(players, options, table.place) or find_subtotals(
-        players, lines, entries.stated_totals, options.subtotals, table.place
+    axes = _axes_of(entries, periods, options)
+    values = _checked_sums(entries, axes, options)
+    kept = _without_unwanted_players(entries, axes, values, options)
+    if not is_tidy_table:  # a tidy table was checked before it was written
+        _audit_players(kept.players, kept.amounts_by_player, entries, table.place, options)
+
+    panels = _split_by_scenario(kept, axes)
+    _announce(kept.reading, panels[0], axes.calendar)
+    return dict(zip(axes.scenarios, panels, strict=True))
+
+
+def _axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> _Axes:
+    """List the scenarios, products, players and periods, and place each entry among them.
+
+    It raises if the array for them would be too large.
+    """
+    calendar = _calendar_of(entries, periods, options)
+    players, player_of_entry = _names_and_positions(entries.players)
+    products, product_of_entry = _names_and_positions_if_any(entries.products)
+    scenarios, scenario_of_entry = _names_and_positions_if_any(entries.scenarios)
+    period_count = len(calendar.labels)
+    shape = (len(scenarios) * len(products), len(players), period_count)
+    _require_size(shape, len(products), calendar, entries.reading.place)
+
+    period_of_entry = calendar.positions[entries.periods.column.codes]
+    layer_of_entry = scenario_of_entry * len(products) + product_of_entry
+    slots = (layer_of_entry * len(players) + player_of_entry) * period_count + period_of_entry
+    return _Axes(
+        scenarios, products, players, calendar, shape, player_of_entry, period_of_entry, slots
     )
-    if dropped:
-        reading = _without_players(entries, np.isin(who, dropped), bool(options.leave_out))
-        lines = np.delete(lines, dropped, axis=0)
-        values = np.delete(values, dropped, axis=1)
-        players = tuple(np.delete(np.array(players, dtype=object), dropped))
-    if not is_tidy_table:  # or else it was checked before it was written
-        _audit_players(players, lines, entries, table.place, options)
 
-    unlisted = tuple(np.delete(np.array(calendar.labels, dtype=object), calendar.positions))
-    panels = [
-        Panel(products, players, calendar.labels, part, unlisted, _captions(reading))
-        for part in np.split(values, len(scenarios))
+
+def _checked_sums(entries: Entries, axes: _Axes, options: TableOptions) -> Floats:
+    """Add the entries up into an array, [layer, player, period], with returns taken off.
+
+    It runs the checks on rows and columns on the way, any of which may raise a question.
+    """
+    _ask_about_names_under_subtotals(entries, options)
+    _require_whole_scenarios(entries, axes.calendar)
+    values = add_up(entries, axes.slots, math.prod(axes.shape), options).reshape(axes.shape)
+    _audit_rows(entries, axes, options)
+    remove_negative_sums(entries, axes.slots, values, options)
+    return values
+
+
+class _KeptPlayers(NamedTuple):
+    """The players that stay in the panel, with their amounts."""
+
+    players: tuple[str, ...]
+    values: Floats
+    """Indexed [layer, player, period]."""
+    amounts_by_player: Floats
+    """The same amounts with one row for each player, in which the layers follow one another."""
+    reading: Reading
+    """The record of the reading, which says who was left out."""
+
+
+def _without_unwanted_players(
+    entries: Entries, axes: _Axes, values: Floats, options: TableOptions
+) -> _KeptPlayers:
+    """Drop the players that `--leave-out` names, or if it names none, those that are subtotals.
+
+    `values` is indexed [layer, player, period].
+    """
+    players = axes.players
+    place = entries.reading.place
+    amounts_by_player = values.transpose(1, 0, 2).reshape(len(players), -1)
+    dropped = _players_named_to_leave_out(players, options, place)
+    if not dropped:
+        dropped = find_subtotals(
+            players, amounts_by_player, entries.stated_totals, options.subtotals, place
+        )
+    if not dropped:
+        return _KeptPlayers(players, values, amounts_by_player, entries.reading)
+
+    is_dropped = np.isin(axes.player_of_entry, dropped)
+    return _KeptPlayers(
+        players=_without_positions(players, dropped),
+        values=np.delete(values, dropped, axis=1),
+        amounts_by_player=np.delete(amounts_by_player, dropped, axis=0),
+        reading=_reading_without_players(entries, is_dropped, by_user=bool(options.leave_out)),
+    )
+
+
+def _without_positions(labels: Sequence[str], positions: list[int] | Integers) -> tuple[str, ...]:
+    """The labels, less those at these positions."""
+    return tuple(np.delete(np.array(labels, dtype=object), positions))
+
+
+def _split_by_scenario(kept: _KeptPlayers, axes: _Axes) -> list[Panel]:
+    """Make a panel for each scenario, from its own run of layers in the array of amounts."""
+    periods = axes.calendar.labels
+    unlisted = _without_positions(periods, axes.calendar.positions)
+    captions = _captions(kept.reading)
+    return [
+        Panel(axes.products, kept.players, periods, values, unlisted, captions)
+        for values in np.split(kept.values, len(axes.scenarios))
     ]
-    _announce(reading, panels[0], calendar)
-    return dict(zip(scenarios, panels, strict=True))
 
 
-def _calendar(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> Calendar:
-    """The periods: those given, or in the entries' own order, or else built from their labels."""
+def _calendar_of(
+    entries: Entries, periods: Sequence[str] | None, options: TableOptions
+) -> Calendar:
+    """The run of periods, and where each label falls in it.
+
+    It has the given `periods`; or else the order that came with the entries; or else every period
+    from the earliest label to the latest.
+    """
     labels = entries.periods.column
-    order = periods or entries.periods.order
-    if order:
-        return Calendar(tuple(order), locate(labels, order, options.dates), "")
+    fixed_order = periods if periods else entries.periods.order
+    if fixed_order:
+        positions = locate(labels, fixed_order, options.dates)
+        return Calendar(tuple(fixed_order), positions, step="")
     return build_calendar(labels, options, entries.players.codes)
 
 
 def _require_size(
-    shape: tuple[int, int, int], products: int, calendar: Calendar, place: Place
+    shape: tuple[int, int, int], product_count: int, calendar: Calendar, place: Place
 ) -> None:
     """Raise InputError, with ways to shrink it, if layers × players × periods is too large."""
     layers, players, periods = shape
     try:
         limits.require_size(place, products=layers, players=players, periods=periods)
     except InputError as error:
-        smaller = []
-        if products > 1:
-            smaller.append(choice("product", "none", "Add all products up"))
+        ways_to_shrink = []
+        if product_count > 1:
+            ways_to_shrink.append(choice("product", "none", "Add all products up"))
         if calendar.step in ("one day", "one week") and layers <= limits.PRODUCTS:
-            smaller.append(choice("bucket", "month", "Group the dates by month"))
-        raise error.offering(smaller) from None
+            ways_to_shrink.append(choice("bucket", "month", "Group the dates by month"))
+        raise error.offering(ways_to_shrink) from None
 
 
-def _audit_rows(
-    entries: Entries,
-    who: Integers,
-    when: Integers,
-    cells: Integers,
-    periods: int,
-    options: TableOptions,
-) -> None:
-    """Run the checks that ask about rows and about the columns' roles.
-
-    `who`, `when` and `cells` are each entry's player, period and place in the panel.
-    """
-    _columns.ask_about_unused_dates(entries, when, options)
-    _players.ask_about_measures_as_players(entries, when, options)
-    _players.ask_about_codes_as_amounts(entries, who, options)
-    _players.ask_about_passed_over_codes(entries, when, options)
+def _audit_rows(entries: Entries, axes: _Axes, options: TableOptions) -> None:
+    """Run the checks that ask about rows and about the columns' roles."""
+    player_of_entry = axes.player_of_entry
+    period_of_entry = axes.period_of_entry
+    period_count = len(axes.calendar.labels)
+    _columns.ask_about_unused_dates(entries, period_of_entry, options)
+    _players.ask_about_measures_as_players(entries, period_of_entry, options)
+    _players.ask_about_codes_as_amounts(entries, player_of_entry, options)
+    _players.ask_about_passed_over_codes(entries, period_of_entry, options)
     _labels.ask_about_counts_as_products(entries, options)
     _returned.ask_about_returned_units(entries, options)
-    _kinds.ask_about_rows_of_other_kinds(entries, when, options)
-    _labels.ask_about_totals_among_labels(entries, who * periods + when, options)
-    _columns.ask_about_added_rows(entries, cells, options)
-    _players.ask_about_single_periods(entries, who, when, options)
+    _kinds.ask_about_rows_of_other_kinds(entries, period_of_entry, options)
+    player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
+    _labels.ask_about_totals_among_labels(entries, player_and_period, options)
+    _columns.ask_about_added_rows(entries, axes.slots, options)
+    _players.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
 
 
 def _audit_players(
-    players: Sequence[str], lines: Floats, entries: Entries, place: Place, options: TableOptions
+    players: Sequence[str], amounts: Floats, entries: Entries, place: Place, options: TableOptions
 ) -> None:
-    """Run the checks that ask whether names are players. `lines` has a row of amounts for each."""
+    """Run the checks that ask whether names are players. `amounts` has a row for each name."""
     _labels.statistics_by_name(players, place, options)
-    _players.sum_of_others(players, lines, place, options)
-    _labels.ask_about_names_like_totals(players, lines, entries, options)
-    _labels.ask_about_headings_as_players(players, lines, entries, options)
-    _players.ask_about_codes_as_players(players, lines, entries, options)
+    _players.sum_of_others(players, amounts, place, options)
+    _labels.ask_about_names_like_totals(players, amounts, entries, options)
+    _labels.ask_about_headings_as_players(players, amounts, entries, options)
+    _players.ask_about_codes_as_players(players, amounts, entries, options)
 
 
 def _captions(reading: Reading) -> tuple[str, ...]:
     """The titles of the quantity's columns, and the text of each cell above the header."""
-    headers = [use.title for use in reading.columns if use.role == "quantity"]
-    above = reading.head[: reading.header_rows.start]
-    return (*headers, *(as_text(cell) for row in above for cell in row if cell != ""))
+    captions = [use.title for use in reading.columns if use.role == "quantity"]
+    for row in reading.head[: reading.header_rows.start]:
+        captions += [as_text(cell) for cell in row if cell != ""]
+    return tuple(captions)
 
 
 def _scenario_title(table: Table, options: TableOptions) -> str | None:
-    """The title of the first unused column that is headed `scenario`, or None.
+    """The title of the first column that is headed `scenario` and that no option names, or None.
 
     It is None too if that column holds versions such as Forecast and Actual.
     """
-    used_titles = [options.player, options.product, *options.period, *(t for t, _ in options.where)]
+    filtered_titles = [title for title, _ in options.where]
+    named_titles = [options.player, options.product, *options.period, *filtered_titles]
     for column in table.columns:
-        is_unused = not any(table.titled(title, [column]) for title in used_titles if title)
-        if is_unused and consists_of(
-            column.title, ("scenario", "szenario", "scénario", "escenario")
-        ):
-            if sum(map(is_measure, column.sample())) > 1:
-                return None
-            return column.title
+        is_named = any(table.titled(title, [column]) for title in named_titles if title)
+        if is_named or not consists_of(column.title, _SCENARIO_WORDS):
+            continue
+        holds_versions = sum(map(is_measure, column.sample())) > 1
+        if holds_versions:
+            return None
+        return column.title
     return None
 
 
@@ -251,28 +366,31 @@ def _require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
     column = entries.scenarios
     if column is None:
         return
-    names, codes = _names(column)
-    listed = np.zeros((len(names), len(calendar.labels)), dtype=bool)
-    listed[codes, calendar.positions[entries.periods.column.codes]] = True
-    is_listed_by_some = listed.any(axis=0)
-    absent = np.argwhere(~listed & is_listed_by_some)
+    names, scenario_of_entry = _names_and_positions(column)
+    is_listed = np.zeros((len(names), len(calendar.labels)), dtype=bool)
+    period_of_entry = calendar.positions[entries.periods.column.codes]
+    is_listed[scenario_of_entry, period_of_entry] = True
+    is_listed_by_some = is_listed.any(axis=0)
+    absent = np.argwhere(~is_listed & is_listed_by_some)
     if absent.size:
         scenario, period = absent[0]
         raise InputError(
             f"the scenario {quoted(names[scenario])} has no rows for period "
             f"{calendar.labels[period]}. List every period in each scenario.",
-            place=column.place(int((codes == scenario).argmax())),
+            place=column.place(int((scenario_of_entry == scenario).argmax())),
         )
 
 
-def _undefused(entries: Entries) -> Entries:
-    """The names in a tidy table of ours, as they were before they were guarded."""
+def _with_undefused_names(entries: Entries) -> Entries:
+    """The entries of a tidy table, without the apostrophes that guard names like `=A` in a CSV."""
 
-    def plain(column: Column) -> Column:
+    def undefuse(column: Column) -> Column:
         return column.relabelled(undefused(as_text(cell)) for cell in column.distinct())
 
-    products = entries.products and plain(entries.products)
-    return attrs.evolve(entries, players=plain(entries.players), products=products)
+    entries = attrs.evolve(entries, players=undefuse(entries.players))
+    if entries.products is None:
+        return entries
+    return attrs.evolve(entries, products=undefuse(entries.products))
 
 
 def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
@@ -288,22 +406,29 @@ def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
         sizes[-1] += f" of {calendar.step}"
     span = f"from {panel.periods[0]} to {panel.periods[-1]}"
     notice(f"read {reading.roles()}: {', '.join(sizes)} {span}.", place=reading.place)
-    if unlisted := listing(panel.unlisted, most=4):
+    unlisted = listing(panel.unlisted, most=4)
+    if unlisted:
         notice(
             f"nobody lists {unlisted}. Such a period still passes, with 0 for all.",
             place=reading.place,
         )
 
 
-def _require_flat_rows(entries: Entries, options: TableOptions) -> None:
+def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) -> None:
     """Ask before adding up rows whose names come again under several subtotals.
 
-    Names that come again under each subtotal are more likely products than players.
+    This is a pivot table with a column for each period. The repeated names are then more likely
+    products, and the subtotals the players.
     """
-    height = len(entries.sheet_rows)
+    if entries.reading.layout != ACROSS or entries.products:
+        return
+    row_count = len(entries.sheet_rows)
     names = entries.players
-    repeats = entries.reading.layout == ACROSS and len(names.cells) < height
-    if repeats and not entries.products and nests_repeats(entries.amounts.reshape(-1, height).T):
+    names_repeat = len(names.cells) < row_count
+    if not names_repeat:
+        return
+    amounts = entries.amounts.reshape(-1, row_count).T  # [row, column]; entries run down columns
+    if is_all_sections(amounts):
         problem = (
             "the same names come again under several subtotals, so either "
             "could be the players. Give each its own column, as a pivot table's tabular form does."
@@ -311,7 +436,9 @@ def _require_flat_rows(entries: Entries, options: TableOptions) -> None:
         ask("added", problem, "Add up the rows of each name", [], options, place=names.place(0))
 
 
-def _left_out(players: Sequence[str], options: TableOptions, place: Place) -> list[int]:
+def _players_named_to_leave_out(
+    players: Sequence[str], options: TableOptions, place: Place
+) -> list[int]:
     """The positions of the players in `leave_out`. It is an error to name a stranger, or all."""
     for name in options.leave_out:
         if name not in players:
@@ -322,33 +449,48 @@ def _left_out(players: Sequence[str], options: TableOptions, place: Place) -> li
     return [position for position, name in enumerate(players) if name in options.leave_out]
 
 
-def _without_players(entries: Entries, dropped: Flags, is_chosen: bool) -> Reading:
-    """The reading, with the dropped players' columns or rows recorded as left out.
+def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool) -> Reading:
+    """The record of the reading, with the dropped players' columns or rows marked as left out.
 
-    `dropped` marks their entries. They are subtotals, unless the user named them (`is_chosen`).
+    `is_dropped` flags their entries. They are subtotals, unless they were named `by_user`.
     """
     reading = entries.reading
-    column = entries.players
-    names = [quoted(as_text(column.cells[code])) for code in np.unique(column.codes[dropped])]
-    if reading.layout == DOWN:
-        why = "named by --leave-out" if is_chosen else "the sum of the columns next to it"
-        uses = list(reading.columns)
-        for position, use in enumerate(uses):
-            if quoted(use.title) in names:
-                uses[position] = Use(use.number, use.title, reason=why)
-        return attrs.evolve(reading, columns=tuple(uses))
-    rows = entries.sheet_rows[dropped[: len(entries.sheet_rows)]]
-    place = column.place(int(dropped.argmax()))
-    since = f"since {listing(names, 4)}"
-    if is_chosen:
+    players = entries.players
+    dropped_codes = np.unique(players.codes[is_dropped])
+    quoted_names = [quoted(as_text(players.cells[code])) for code in dropped_codes]
+    if reading.layout == DOWN:  # each player has a column
+        reason = "named by --leave-out" if by_user else "the sum of the columns next to it"
+        return _with_columns_unused(reading, quoted_names, reason)
+
+    # The first column of amounts comes first among the entries, and has one for each row.
+    is_dropped_row = is_dropped[: len(entries.sheet_rows)]
+    rows = entries.sheet_rows[is_dropped_row]
+    place = players.place(int(is_dropped.argmax()))
+    since = f"since {listing(quoted_names, most=4)}"
+    if by_user:
         omission = Omission(rows, "unwanted", place, f"{since} are named by --leave-out")
     else:
         omission = Omission(rows, "subtotal", place, f"{since} add up the names next to them")
     return attrs.evolve(reading, omitted=(*reading.omitted, omission))
 
 
+def _with_columns_unused(reading: Reading, quoted_titles: list[str], reason: str) -> Reading:
+    """The record of the reading, in which the columns with these titles have no role."""
+    uses = []
+    for use in reading.columns:
+        if quoted(use.title) in quoted_titles:
+            uses.append(Use(use.number, use.title, reason=reason))
+        else:
+            uses.append(use)
+    return attrs.evolve(reading, columns=tuple(uses))
+
+
 def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
-    """The position of each distinct cell, all of which must be among `periods`."""
+    """The position among `periods` of each of the column's distinct cells; an error if one has
+    none.
+
+    `dates` is `day-first` or `month-first`, if the user has said which.
+    """
     positions = match_periods(column, periods, dates)
     if (positions < 0).any():
         code = int(positions.argmin())
@@ -360,26 +502,32 @@ def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integer
     return positions
 
 
-def _names_if_any(column: Column | None) -> tuple[tuple[str, ...], Integers | int]:
-    """Without a column, every entry has the one name ''."""
+def _names_and_positions_if_any(column: Column | None) -> tuple[tuple[str, ...], Integers | int]:
+    """A column's names, and each entry's position among them. With no column, all are named ''."""
     if column is None:
         return ("",), 0
-    return _names(column)
+    return _names_and_positions(column)
 
 
-def _names(column: Column) -> tuple[tuple[str, ...], Integers]:
-    """The names in order of appearance, and the position of each entry among them.
+def _names_and_positions(column: Column) -> tuple[tuple[str, ...], Integers]:
+    """Return a column's names in order of appearance, and each entry's position among them.
 
-    It gives a note if two differ only in case, in spaces or in a final dot.
+    The user gets a note if two names are nearly the same.
     """
-    position: dict[str, int] = {}
-    texts = map(as_text, column.distinct())
-    codes = [position.setdefault(text, len(position)) for text in texts]
+    # A number and the text that spells it are different cells, but one name.
+    names = column.relabelled(texts_of(column))
+    _note_near_duplicates(names)
+    return tuple(texts_of(names)), names.codes.astype(np.int64)
+
+
+def _note_near_duplicates(names: Column) -> None:
+    """Tell the user of the first two names that differ only in case, spaces or a final dot."""
     first_spelling: dict[str, str] = {}
-    for name in position:
-        bare = re.sub(r"[\s\0]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
-        if (twin := first_spelling.setdefault(bare, name)) != name:
-            problem = f"{quoted(name)} and {quoted(twin)} count as two names."
-            notice(problem, place=column.place_of(codes.index(position[name])))
-            break
-    return tuple(position), np.array(codes, dtype=np.int64)[column.codes]
+    for code, name in enumerate(texts_of(names)):
+        lower_case = unicodedata.normalize("NFKC", name).casefold()
+        bare = re.sub(r"[\s\0]+|\.$", "", lower_case)
+        if bare in first_spelling:
+            problem = f"{quoted(name)} and {quoted(first_spelling[bare])} count as two names."
+            notice(problem, place=names.place_of(code))
+            return
+        first_spelling[bare] = name

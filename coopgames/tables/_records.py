@@ -7,6 +7,7 @@ column a role.
 import re
 from collections.abc import Collection, Sequence
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,7 +33,7 @@ from coopgames.tables.shape._words import (
 
 _PRICE_WORDS = vocabulary("price cost preis prix precio preço prezzo prijs pris cena fiyat цена")
 _COMPOUND_PRICE = re.compile(r"(?:preis|prijs|pris)e?$")
-_ROLES = {"product": ROLE_WORDS["product"], "quantity": UNIT_WORDS, "price": _PRICE_WORDS}
+_WORDS_BY_ROLE = {"product": ROLE_WORDS["product"], "quantity": UNIT_WORDS, "price": _PRICE_WORDS}
 HEADER_WORDS = ROLE_WORDS["product"] | UNIT_WORDS | MONEY_WORDS | vocabulary("code name no nr")
 """What the header of any list may say."""
 _CURRENCY = re.compile(
@@ -53,6 +54,7 @@ class Records:
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
+        """Keep the rows of `table` that pass every `--where` in `options`."""
         for title, value in options.where:
             unwanted = ~matching(table.named(title, "--where"), [value], table.place)
             table = table.without(unwanted, "unwanted")
@@ -70,8 +72,13 @@ class Records:
         return self._table.named(title, "as asked")
 
     def headed(self, vocabulary: Collection[str]) -> list[str]:
-        """The titles that have any of these words, whatever their case or punctuation."""
-        return [title for title in self.titles if any(among(w, vocabulary) for w in words(title))]
+        """The titles that have any word of `vocabulary`, whatever their case or punctuation.
+
+        The words must be in lower case. A plural in -s matches its singular.
+        """
+        return [
+            title for title in self.titles if any(among(word, vocabulary) for word in words(title))
+        ]
 
     def headed_as(self, role: str) -> list[str]:
         """The titles that speak of a `product`, `quantity`, `price`, `code` or of any `money`.
@@ -81,7 +88,10 @@ class Records:
         return [title for title in self.titles if _speaks_of(title, role)]
 
     def error(self, title: str, row: int, problem: str) -> InputError:
-        """An error at this cell. Say what is wrong, then the cure."""
+        """Return an error that points at the cell under `title` in this `row`, counted from 0.
+
+        `problem` is its message, which should say what is wrong and then the cure.
+        """
         return InputError(problem, place=self._column(title).place(row))
 
     def notice(self, message: str) -> None:
@@ -89,7 +99,9 @@ class Records:
         notice(message, place=self._table.place)
 
     def labels(self, title: str) -> tuple[list[str], Integers]:
-        """The distinct texts in order of appearance, and each row's position among them."""
+        """Return the distinct texts under `title` in order of appearance, and each row's index in
+        them.
+        """
         column = self._column(title)
         column = column.relabelled(map(as_text, column.distinct()))
         return list(map(str, column.distinct())), column.codes
@@ -100,29 +112,32 @@ class Records:
 
     def has_number(self, title: str) -> NDArray[np.bool_]:
         """For each row, whether its cell is a number, with or without a currency."""
-        return _amounts(self._column(title)).where(is_number)
+        return _bare_amounts(self._column(title)).where(is_number)
 
     def numbers(
         self, titles: Sequence[str], signed: bool = False, rows: Sequence[int] | None = None
     ) -> list[Floats]:
-        """Each titled column as an array of numbers, one for each row.
+        """Return an array for each of the `titles`, with a number for each row.
 
-        With NaN for a blank, or a mark such as n/a. The columns share one decimal mark.
-
-        If only some `rows` are needed, a bad cell in another row is NaN too, and no error.
+        A blank, or a mark such as n/a, gives NaN. The columns share one decimal mark, and a
+        negative number is an error unless `signed`. If `rows` lists the rows that are needed, a bad
+        cell in any other row is NaN too, and no error.
         """
-        columns = [_amounts(self._column(title)) for title in titles]
+        columns = [_bare_amounts(self._column(title)) for title in titles]
         if rows is not None:
-            columns = [_forgiving(column, set(rows)) for column in columns]
+            columns = [_with_bad_cells_blank(column, set(rows)) for column in columns]
         return read_numbers(columns, self._options.decimal, self._table.grid.separator, signed)
 
     def times(self, titles: Sequence[str]) -> tuple[NDArray[np.datetime64], Floats]:
-        """From one column, or a date's and a time's: the clock, and its minutes ahead of UTC.
+        """Return each row's local date and time, and how many minutes that is ahead of UTC.
 
-        Those minutes are NaN where a time has no offset.
+        `titles` names one column with both, or a column of dates and then one of times. The
+        minutes are NaN where a time has no offset.
         """
-        clocks = self._column(titles[-1]) if len(titles) > 1 else None
-        times = read_times(self._column(titles[0]), clocks, self._options.dates)
+        times_of_day = None
+        if len(titles) > 1:
+            times_of_day = self._column(titles[-1])
+        times = read_times(self._column(titles[0]), times_of_day, self._options.dates)
         return times.local.astype("datetime64[m]"), times.ahead
 
 
@@ -132,32 +147,38 @@ def _speaks_of(title: str, role: str) -> bool:
         return names_a_code(title)
     if role == "money":
         return is_money(title)
-    parts = unglued(title).split()
-    if role == "price" and any(map(_COMPOUND_PRICE.search, parts)):
+    title_words = unglued(title).split()
+    if role == "price" and any(map(_COMPOUND_PRICE.search, title_words)):
         return True
-    return any(among(word, _ROLES[role]) for word in parts)
+    return any(among(word, _WORDS_BY_ROLE[role]) for word in title_words)
 
 
 def _text_around(table: Table) -> list[str]:
-    """Each row of titles or of footnotes as one text."""
+    """The text of each row of titles above the table, and of each footnote below it."""
+    rows: list[int] = []
+    for omission in table.omitted:
+        if omission.reason in ("title", "footnote"):
+            rows += omission.rows.tolist()
+
+    # The grid holds its first rows in `head`. Later ones are read only if they are needed.
     head = table.grid.head
-    aside = [omitted for omitted in table.omitted if omitted.reason in ("title", "footnote")]
+    later_columns = []
+    if any(row >= len(head) for row in rows):
+        later_columns = table.grid.columns_from(len(head))
     texts = []
-    body = None
-    for row in (int(row) for omission in aside for row in omission.rows):
+    for row in rows:
         if row < len(head):
             cells = head[row]
         else:
-            body = body or table.grid.columns_from(len(head))
-            cells = [column.cell(row - len(head)) for column in body]
+            cells = [column.cell(row - len(head)) for column in later_columns]
         texts.append(" ".join(as_text(cell) for cell in cells if cell != ""))
     return texts
 
 
-def _amounts(column: Column) -> Column:
-    """Without marks for a missing number, and without a currency that is spelt in letters."""
+def _bare_amounts(column: Column) -> Column:
+    """The column with a blank for each mark like n/a, and with `4,50 EUR` reduced to `4,50`."""
     column = blanked(column)
-    if not column.words():
+    if not column.words():  # it has no text, so no currency either
         return column
     return column.relabelled(map(_without_currency, column.distinct()))
 
@@ -170,11 +191,14 @@ def _without_currency(cell: Cell) -> Cell:
     return bare if is_number(bare) else cell
 
 
-def _forgiving(column: Column, needed: Collection[int]) -> Column:
-    """With a blank for each cell that is no amount, outside the `needed` rows."""
+def _with_bad_cells_blank(column: Column, needed_rows: Collection[int]) -> Column:
+    """The column with a blank for each cell that is negative or no number, but in `needed_rows`."""
     cells: list[Cell] = []
     for row, cell in enumerate(column.entries()):
-        is_amount = is_number(cell) and not point_value(cell) < 0
-        cells.append(cell if is_amount or row in needed else "")
-    lenient = Column.of(cells)
-    return Column(lenient.cells, lenient.codes, column.title, column.place, column.number)
+        is_bad = not is_number(cell) or point_value(cell) < 0
+        if is_bad and row not in needed_rows:
+            cells.append("")
+        else:
+            cells.append(cell)
+    cleaned = Column.of(cells)
+    return attrs.evolve(column, cells=cleaned.cells, codes=cleaned.codes)

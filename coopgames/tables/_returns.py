@@ -1,13 +1,18 @@
 """Amounts that are taken off the demand: returns, and the issues of a stock ledger.
 
-It changes the signs of entries and nets the panel's values. It does not look at a table's shape.
+An *entry* is one amount of the table, with its player, period and other labels. The setting
+`returns` has (column, value) pairs: the rows with that value are returns, or with the value
+`count`, the column counts returned units. The setting `is_negative` says what to do about negative
+amounts, and `_WAYS` has its values.
+
+This module changes the signs of entries and nets the sums. It does not look at a table's shape.
 """
 
 import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.errors import Doubt, InputError, choice
+from coopgames._support.errors import Choice, Doubt, InputError, Place, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames._support.tolerance import NOISE
@@ -21,7 +26,7 @@ from coopgames.tables.shape._reading import LONG
 from coopgames.tables.shape._rows import marked
 from coopgames.tables.shape._table import titled
 
-_LEDGER = 0.4  # returns are rarely this part of all rows
+_LEDGER_SHARE = 0.4  # returns are rarely this part of all rows
 _WAYS = {
     "earlier": "Take what is left of a return off the periods before it",
     "later": "Take what is left of a return off the periods after it",
@@ -31,7 +36,11 @@ _WAYS = {
 
 
 def as_demand(entries: Entries, options: TableOptions) -> Entries:
-    """The entries with demand positive and returns negative, however the table signs them."""
+    """Return the entries with demand positive and returns negative, however the table signs them.
+
+    With `--negative demand`, the table is a ledger: negative amounts are demand, and positive ones
+    are receipts, which become 0.
+    """
     amounts = entries.amounts
     is_return = _marked_returns(entries, options)
     if options.negative == "demand":
@@ -61,14 +70,16 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
     """For each entry, the units in the columns that `returns` names with the value `count`."""
     returned = np.zeros(len(entries.amounts))
     place = entries.reading.place
-    for title, value in dict.fromkeys(options.returns):
+    distinct_settings = dict.fromkeys(options.returns)  # a flag given twice counts once
+    for title, value in distinct_settings:
         column = _unused_column(entries, title)
         if not _is_counted(column, value):
             continue
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
-        units = np.abs(np.nan_to_num(read_amounts([column], options, None)[0]))
+        (numbers,) = read_amounts([column], options, separator=None)
+        units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         notice(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
         returned += units
     return returned
@@ -82,38 +93,35 @@ def _is_counted(column: Column, value: str) -> bool:
 def _unused_column(entries: Entries, title: str) -> Column:
     """The one column without a role that has this title. Otherwise it is an error."""
     unused = entries.unused_columns()
-    fits = titled(title, unused)
-    if len(fits) != 1:
+    matches = titled(title, unused)
+    if len(matches) != 1:
         hint = choices(title, (column.name for column in unused))
         raise InputError(
             f"--returns needs one unused column headed {quoted(title)}. {hint}",
             place=entries.reading.place,
         )
-    return fits[0]
+    return matches[0]
 
 
-def _ask_if_a_ledger(entries: Entries, negative: Flags, options: TableOptions) -> None:
-    """Raise Doubt if so many entries are `negative` that they may be a stock ledger's issues."""
-    count = int(negative.sum())
-    if count > 2 and count >= _LEDGER * np.count_nonzero(entries.amounts):
+def _ask_if_a_ledger(entries: Entries, is_negative: Flags, options: TableOptions) -> None:
+    """Raise Doubt if so many entries are `is_negative` that they may be a stock ledger's issues."""
+    count = int(is_negative.sum())
+    if count > 2 and count >= _LEDGER_SHARE * np.count_nonzero(entries.amounts):
         problem = f"like {count - 1:,} others, so this may be a ledger of issues and receipts"
-        raise _doubt(entries, int(negative.argmax()), problem, "demand", options)
+        raise _doubt_about_negative(entries, int(is_negative.argmax()), problem, "demand", options)
 
 
-def _doubt(
+def _doubt_about_negative(
     entries: Entries, entry: int, problem: str, likeliest: str, options: TableOptions
 ) -> Doubt:
-    """The question of what a negative entry means, with the way `likeliest` offered first."""
+    """The question what to do about a negative entry. `problem` says why it cannot just be netted.
+
+    `likeliest` is the value of the setting `negative` to offer first.
+    """
     place, text = entries.place_and_text(entry)
     answers = []
     if options.has_flags:
-        ways = dict.fromkeys([likeliest, *_WAYS])
-        if options.returns and likeliest != "demand":
-            del ways["demand"]
-        answers = [choice("negative", way, _WAYS[way]) for way in ways]
-        is_daily = is_day(entries.periods.column.cell(0))
-        if is_daily and likeliest != "demand" and options.bucket != "month":
-            answers.append(choice("bucket", "month", "Group the dates by month"))
+        answers = _choices_for_negative(entries, likeliest, options)
     what = "a return" if options.returns else "negative"
     return Doubt(
         f"{quoted(text)} is {what}, {problem}. Correct it, or say what such amounts "
@@ -123,51 +131,83 @@ def _doubt(
     )
 
 
-def net_returns(entries: Entries, cells: Integers, values: Floats, options: TableOptions) -> None:
-    """Leave no negative sum in `values`, which is products × players × periods.
+def _choices_for_negative(entries: Entries, likeliest: str, options: TableOptions) -> list[Choice]:
+    """A choice for each value of the setting `negative` that may apply, the `likeliest` first.
 
-    `cells` has each entry's position in `values`, once that is flattened.
+    For returns among daily rows, it also offers to group by month, which may absorb them.
     """
-    returns = np.flatnonzero(entries.amounts < 0)
-    if not returns.size:
+    seems_a_ledger = likeliest == "demand"
+    ways = [likeliest, *(way for way in _WAYS if way != likeliest)]
+    if options.returns and not seems_a_ledger:
+        ways.remove("demand")  # the user has said that these rows are returns
+    answers = [choice("negative", way, _WAYS[way]) for way in ways]
+    is_daily = is_day(entries.periods.column.cell(0))
+    if is_daily and not seems_a_ledger and options.bucket != "month":
+        answers.append(choice("bucket", "month", "Group the dates by month"))
+    return answers
+
+
+def remove_negative_sums(
+    entries: Entries, slots: Integers, values: Floats, options: TableOptions
+) -> None:
+    """Change `values` in place so that no sum is negative, and tell the user about the returns.
+
+    `values`, [product, player, period], has the sums of the entries, returns included, and `slots`
+    has each entry's flat position in it. Where a return is larger than its period's demand, the
+    setting `negative` says what to do. Without that, it asks.
+    """
+    return_entries = np.flatnonzero(entries.amounts < 0)
+    if not return_entries.size:
         return
-    flat = values.reshape(-1)
-    return_cells = cells[returns]
-    returned_in_cell = np.bincount(return_cells, -entries.amounts[returns])[return_cells]
-    dust = NOISE * returned_in_cell
-    is_cancelled_out = np.abs(flat[return_cells]) <= dust
-    flat[return_cells[is_cancelled_out]] = 0.0
-    place, _ = entries.place_and_text(int(returns[0]))
-    count = counted(len(returns), "return")
+    sums = values.reshape(-1)  # a view, so that changes reach `values`
+    return_slots = slots[return_entries]
+    _clear_rounding_errors(sums, return_slots, returned=-entries.amounts[return_entries])
+    place, _ = entries.place_and_text(int(return_entries[0]))
+    count = counted(len(return_entries), "return")
     notice(f"took {count} off the demand of the same player and period.", place=place)
 
-    too_large = returns[flat[return_cells] < 0]
-    if not too_large.size:
+    excessive_entries = return_entries[sums[return_slots] < 0]
+    if not excessive_entries.size:
         return
-    first = int(too_large[0])
+    first = int(excessive_entries[0])
     if not options.negative:
-        problem = f"and leaves that player and period with {flat[cells[first]]:g}"
-        raise _doubt(entries, first, problem, "earlier", options)
-    way = options.negative
-    chosen = f"You chose: {_WAYS[way].lower()}."
-    if way == "demand":  # the setting is spent on the signs, so the likeliest way serves
+        problem = f"and leaves that player and period with {sums[slots[first]]:g}"
+        raise _doubt_about_negative(entries, first, problem, likeliest="earlier", options=options)
+    place, _ = entries.place_and_text(first)
+    _carry_and_note_returns(values, options.negative, place)
+
+
+def _clear_rounding_errors(sums: Floats, return_slots: Integers, returned: Floats) -> None:
+    """Set to exactly 0, in place, each of the `sums` that its returns cancel but for rounding.
+
+    `return_slots` has each return's position in `sums`, and `returned` has its size.
+    """
+    returned_by_slot = np.bincount(return_slots, weights=returned)
+    tolerances = NOISE * returned_by_slot[return_slots]
+    is_cancelled_out = np.abs(sums[return_slots]) <= tolerances
+    sums[return_slots[is_cancelled_out]] = 0.0
+
+
+def _carry_and_note_returns(values: Floats, way: str, place: Place) -> None:
+    """Remove the negative `values` in place, in the user's `way`, and tell them what was done."""
+    explanation = f"You chose: {_WAYS[way].lower()}."
+    if way == "demand":  # that value only settled the signs, so the likeliest way serves here
         way = "earlier"
-        chosen = "What is left of it is taken off the periods before it."
-    before = values.sum()
+        explanation = "What is left of it is taken off the periods before it."
+    total_before = values.sum()
     _carry_returns(values, way)
-    uncarried = values.sum() - before
-    note = f"a return is larger than its period. {chosen}"
-    if uncarried > NOISE * abs(before):
+    uncarried = values.sum() - total_before
+    note = f"a return is larger than its period. {explanation}"
+    if uncarried > NOISE * abs(total_before):
         note += f" Returns of {uncarried:,.10g} are left out."
-    notice(note, place=entries.place_and_text(first)[0])
+    notice(note, place=place)
 
 
 def _carry_returns(values: Floats, way: str) -> None:
-    """Change `values`, products × players × periods, in place so that none is negative.
+    """Raise each negative number in `values`, [product, player, period], to 0 in place.
 
-    With the way `zero`, nothing is carried to other periods.
-
-    Raise each negative value to 0, and take as much off `earlier` or `later` periods.
+    With the way `earlier` or `later`, as much is taken off the periods on that side, nearest first,
+    and what no period can absorb is dropped. With `zero`, nothing is carried.
     """
     if way == "zero":
         np.maximum(values, 0.0, out=values)
@@ -175,8 +215,8 @@ def _carry_returns(values: Floats, way: str) -> None:
     periods = list(range(values.shape[2]))
     if way == "earlier":
         periods.reverse()
-    owed = np.zeros(values.shape[:2])
+    carried = np.zeros(values.shape[:2])
     for period in periods:
-        values[:, :, period] += owed
-        owed = np.minimum(values[:, :, period], 0.0)
-        values[:, :, period] -= owed
+        values[:, :, period] += carried
+        carried = np.minimum(values[:, :, period], 0.0)
+        values[:, :, period] -= carried

@@ -1,7 +1,13 @@
-"""What the columns that a reading leaves unused, and the gaps between them, say against it.
+"""Checks on the columns that were left unused, which may show that the table was misread.
 
-These checks only ask. Throughout, `when` has the position of each entry's period, and `cells` the
-number of its place in the panel.
+They change nothing, and only ask. `ask` raises a question for the user as a `Doubt`, or only gives
+a note if `--accept` has answered it.
+
+An *entry* is one amount of the table, with its player, period and other labels. `period_of_entry`
+has the position of each entry's period, and `slots` its flat position in the result, so entries
+with the same slot are added up. A `Column` keeps its distinct values in `slots`, and in `codes`
+each row's index into them. A `Stamp` is a parsed period: a `scale` such as day or month, and a
+whole number, its `tick`, that rises by 1 from one period to the next.
 """
 
 import datetime
@@ -14,21 +20,21 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._numbers import point_value
-from coopgames.tables.cells._stamps import SERIAL_ZERO, Stamp, is_day, stamp_of
+from coopgames.tables.cells._stamps import NO_PERIOD, SERIAL_ZERO, Stamp, is_day, stamp_of
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
     as_text,
-    departures,
     joint_codes,
     letters,
 )
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
     calendar_part,
     counts_lines,
+    has_one_value_each,
     holds_dates,
     holds_numbers,
     is_empty,
@@ -36,6 +42,7 @@ from coopgames.tables.shape._contents import (
     period_likeness,
     sampled_texts,
     texts_of,
+    varies_within,
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_staff_or_payment_header
@@ -44,20 +51,27 @@ from coopgames.tables.shape._repeats import choices_to_keep_one_label
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, has_word, is_money, is_total
 
-_SYSTEMATIC = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
+_SYSTEMATIC_SHARE = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
 _THREE_NUMBERS = re.compile(r"\d\D.*\d\D.*\d")
 _UNIX_ZERO = datetime.date(1970, 1, 1)
+_NEARLY_ALL = 0.98
+_ROWS_TRIED_AS_DAYS = 50
+_SPREADSHEET_DAY_DIGITS = 5  # as in 46083
+_UNIX_SECOND_DIGITS = 10
+_UNIX_MILLISECOND_DIGITS = 13
+_COMPACT_DATE_DIGITS = (8, 12, 14)  # 20260302, alone or with hours and minutes, or seconds too
+_MOST_MEASURES = 4
+_UNLIKE_RATIO = 5  # amounts that differ by more than this factor are hardly parts of one figure
+_FEWEST_FOR_A_SPREAD = 4
+_ALIKE_SPREAD_RATIO = 4
+_LARGE_SERIAL_NUMBER = 1000
+_ORDER_ID = re.compile(r"[^.,]*\d[^.,]*")
 
 
 def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
     """Ask whether blocks of labels and amounts, parted by empty columns, are separate tables."""
-    blocks = [[table.columns[0]]]
-    for before, column in itertools.pairwise(table.columns):
-        if column.number > before.number + 1:
-            blocks.append([])
-        blocks[-1].append(column)
-    tables = [block for block in blocks if _has_labels_and_amounts(block)]
+    tables = [block for block in _adjacent_blocks(table.columns) if _has_labels_and_amounts(block)]
     if len(tables) < 2:
         return
     spans = [f"{letters(block[0].number)}:{letters(block[-1].number)}" for block in tables]
@@ -66,45 +80,76 @@ def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
         f"separate tables. Choose one with {flag_for('columns')}."
     )
     choices = [choice("columns", span, f"Read only the columns {span}") for span in spans]
-    ask("gap", problem, "They are one table", choices, options, place=tables[1][0].place(0))
+    second_table = tables[1]
+    ask("gap", problem, "They are one table", choices, options, place=second_table[0].place(0))
+
+
+def _adjacent_blocks(columns: list[Column]) -> list[list[Column]]:
+    """Split the columns wherever their numbers in the sheet skip one, as at an empty column."""
+    blocks = [[columns[0]]]
+    for previous, column in itertools.pairwise(columns):
+        if column.number > previous.number + 1:
+            blocks.append([])
+        blocks[-1].append(column)
+    return blocks
 
 
 def _has_labels_and_amounts(columns: list[Column]) -> bool:
     """Whether, of the columns that are not empty, some hold amounts and some do not."""
-    are_amounts = [holds_numbers(c) and not calendar_part(c) for c in columns if not is_empty(c)]
+    filled = [column for column in columns if not is_empty(column)]
+    are_amounts = [holds_numbers(column) and not calendar_part(column) for column in filled]
     return any(are_amounts) and not all(are_amounts)
 
 
-def ask_about_unused_dates(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_unused_dates(
+    entries: Entries, period_of_entry: Integers, options: TableOptions
+) -> None:
     """Ask about unused columns with dates finer than the periods, or years that they ignore."""
     periods = entries.periods.column
     if options.period or is_day(periods.cell(0)):
-        return
+        return  # the user chose the periods, or they are as fine as can be
     for column in entries.unused_columns():
         if not is_part_of_a_year(column):
-            _check_for_dates(column, periods, when, options)
+            _ask_if_column_has_dates(column, periods, period_of_entry, options)
 
 
-def _check_for_dates(
-    column: Column, periods: Column, when: Integers, options: TableOptions
+def _ask_if_column_has_dates(
+    column: Column, periods: Column, period_of_entry: Integers, options: TableOptions
 ) -> None:
-    """Ask if this unused column has dates finer than the `periods`, or years out of order."""
+    """Ask if this unused column has dates finer than the `periods`, or years that they ignore."""
     texts = [text for text in sampled_texts(column) if not is_total(text)]
-    years = _year_in_each(texts)
-    numbers_days = _numbers_days(column, periods)
+    year_by_text = _year_in_each(texts)
+    has_day_numbers = _holds_day_numbers(column, periods)
     # An order's number may have a year in it, but has no month and day.
-    spells_dates = bool(years) and all(map(_THREE_NUMBERS.search, texts))
-    has_dates = holds_dates(column) or numbers_days or spells_dates
+    looks_like_dates = bool(year_by_text) and all(map(_THREE_NUMBERS.search, texts))
+    has_dates = holds_dates(column) or has_day_numbers or looks_like_dates
+    if has_dates and _is_finer_than_periods(column, period_of_entry):
+        _ask_about_finer_dates(column, has_day_numbers, options)
+        return
 
-    name = quoted(column.name)
-    if has_dates and departures(when, column).any() and len(column.cells) > when.max() + 1:
-        is_readable = holds_dates(column) or (numbers_days and period_likeness(column))
-        choices = [choice("period", column.name)] if is_readable else []
-        problem = f"{name} has dates that are finer than the periods, but is not used."
-        ask("dates", problem, "Keep the longer periods", choices, options, place=column.place(0))
-    elif len(set(years.values())) == len(texts) > 1 and _runs_backwards(column, years, when):
+    each_text_is_another_year = len(texts) > 1 and len(set(year_by_text.values())) == len(texts)
+    if each_text_is_another_year and _years_run_backwards(column, year_by_text, period_of_entry):
+        name = quoted(column.name)
         problem = f"{name} has years that the periods do not follow. Write each as a plain year."
         ask("years", problem, "Keep the periods as they are", [], options, place=column.place(0))
+
+
+def _is_finer_than_periods(column: Column, period_of_entry: Integers) -> bool:
+    """Whether the column varies within a period, and has more values than there are periods."""
+    period_count = int(period_of_entry.max()) + 1
+    return varies_within(column, groups=period_of_entry) and len(column.cells) > period_count
+
+
+def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: TableOptions) -> None:
+    """Ask whether to keep the periods, and offer this column instead if it can be read as dates.
+
+    `has_day_numbers` says that its cells are numbers like 20260302 that stand for days.
+    """
+    choices = []
+    if holds_dates(column) or (has_day_numbers and period_likeness(column) != NO_PERIOD):
+        choices.append(choice("period", column.name))
+    problem = f"{quoted(column.name)} has dates that are finer than the periods, but is not used."
+    ask("dates", problem, "Keep the longer periods", choices, options, place=column.place(0))
 
 
 def _year_in_each(texts: list[str]) -> dict[str, int]:
@@ -118,31 +163,41 @@ def _year_in_each(texts: list[str]) -> dict[str, int]:
     return years
 
 
-def _runs_backwards(column: Column, years: dict[str, int], when: Integers) -> bool:
-    """Whether a period has two of these years, or an earlier one than the period before it."""
-    year_of_entry = np.array([years.get(text, 0) for text in texts_of(column)])[column.codes]
-    # Within a period the latest year comes first, so two years there make a step back too.
-    period_then_latest_year = np.lexsort((-year_of_entry, when))
-    by_period = year_of_entry[period_then_latest_year]
-    known_years = by_period[by_period > 0]
+def _years_run_backwards(
+    column: Column, year_by_text: dict[str, int], period_of_entry: Integers
+) -> bool:
+    """Whether the column gives a period two years, or an earlier one than the period before it."""
+    year_by_code = np.array([year_by_text.get(text, 0) for text in texts_of(column)])  # 0: no year
+    year_of_entry = year_by_code[column.codes]
+    # Sort by period, with the latest year first, so that two years in one period step back too.
+    order = np.lexsort((-year_of_entry, period_of_entry))
+    sorted_years = year_of_entry[order]
+    known_years = sorted_years[sorted_years > 0]
     return bool((np.diff(known_years) < 0).any())
 
 
-def _day_numbered(text: str) -> datetime.date | None:
-    """The day that 20260302, a spreadsheet's 46083 or a Unix time stands for."""
+def _date_from_number(text: str) -> datetime.date | None:
+    """The day that 20260302, a spreadsheet's 46083 or a Unix time stands for; else None."""
     if not text.isdecimal():
         return None
-    if len(text) == 5:
+    if len(text) == _SPREADSHEET_DAY_DIGITS:
         return SERIAL_ZERO.date() + datetime.timedelta(days=int(text))
-    if len(text) in (10, 13):  # in seconds or in milliseconds
-        return _UNIX_ZERO + datetime.timedelta(seconds=int(text[:10]))
-    if len(text) in (8, 12, 14) and (stamp := stamp_of(f"{text[:4]}-{text[4:6]}-{text[6:8]}")):
-        return datetime.date.fromordinal(stamp.tick)
+    if len(text) in (_UNIX_SECOND_DIGITS, _UNIX_MILLISECOND_DIGITS):
+        return _UNIX_ZERO + datetime.timedelta(seconds=int(text[:_UNIX_SECOND_DIGITS]))
+    if len(text) in _COMPACT_DATE_DIGITS:
+        iso_date = f"{text[:4]}-{text[4:6]}-{text[6:8]}"
+        stamp = stamp_of(iso_date)
+        if stamp:
+            return datetime.date.fromordinal(stamp.tick)
     return None
 
 
 def _falls_in(day: datetime.date, period: Stamp) -> bool:
-    """Whether a day lies in a period. A plain number may be its year, month, week or quarter."""
+    """Whether a day lies in a period, going by the tick that it would have on that period's scale.
+
+    A period that is a plain number, on the scale `count`, may be the day's year, month, week or
+    quarter.
+    """
     quarter = (day.month + 2) // 3
     ticks_by_scale = {
         "count": [day.year, day.month, day.isocalendar().week, quarter],
@@ -154,92 +209,131 @@ def _falls_in(day: datetime.date, period: Stamp) -> bool:
     return period.tick in ticks_by_scale.get(period.scale, [])
 
 
-def _numbers_days(column: Column, periods: Column) -> bool:
-    """Whether its numbers, taken as days, fall in the periods of their rows. It tries some 50."""
-    height = len(column.codes)
-    for row in range(0, height, height // 50 + 1):
-        day = _day_numbered(as_text(column.cell(row)))
+def _holds_day_numbers(column: Column, periods: Column) -> bool:
+    """Whether the column has numbers like 20260302 for days that fall in their rows' periods.
+
+    Only some evenly spaced rows are tried.
+    """
+    row_count = len(column.codes)
+    stride = row_count // _ROWS_TRIED_AS_DAYS + 1
+    for row in range(0, row_count, stride):
+        day = _date_from_number(as_text(column.cell(row)))
         period = stamp_of(periods.cell(row))
         if day is None or period is None or not _falls_in(day, period):
             return False
     return True
 
 
-def ask_about_added_rows(entries: Entries, cells: Integers, options: TableOptions) -> None:
-    """Ask about rows that are added up, although unused labels tell nearly all (98%) apart."""
-    if np.bincount(cells).max() < 2:
+def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOptions) -> None:
+    """Ask if many rows are added up, although unused labels tell nearly all of them apart.
+
+    Such labels may be the products, the real players, or measures like units and value.
+    """
+    if np.bincount(slots).max() < 2:
         return
     # Rows with different dates are no repeats, even if they fall into one longer period.
-    cell_and_date = [Column([], cells), entries.periods.column]
-    groups = joint_codes(cell_and_date)
-    repeats = len(groups) - (int(groups.max()) + 1)
-    if repeats < _SYSTEMATIC * len(groups):
+    slot_and_date = [Column(cells=[], codes=slots), entries.periods.column]
+    group_of_entry = joint_codes(slot_and_date)
+    entry_count = len(group_of_entry)
+    group_count = int(group_of_entry.max()) + 1
+    repeat_count = entry_count - group_count
+    if repeat_count < _SYSTEMATIC_SHARE * entry_count:
         return
-    labels = _labels_that_part(groups, entries)
-    combinations = joint_codes(cell_and_date + labels).max() + 1
-    if not labels or combinations < 0.98 * len(groups):
+
+    labels = _labels_that_tell_apart(group_of_entry, entries)
+    group_count_with_labels = joint_codes(slot_and_date + labels).max() + 1
+    if not labels or group_count_with_labels < _NEARLY_ALL * entry_count:
         return
-    settled = {title.casefold() for title, _ in (*options.where, *options.returns)}
-    suspects = [
-        column
-        for column in labels
-        if column.name.casefold() not in settled
-        and not _is_detail(column, entries)
-        and not _names_parts_of_a_whole(column, entries.amounts)
-    ]
+    suspects = [column for column in labels if not _is_safe_to_add_over(column, entries, options)]
     if suspects:
-        _ask_about_added_rows(suspects, repeats, entries, options)
+        _ask_whether_to_add(suspects, repeat_count, entries, options)
 
 
-def _labels_that_part(groups: Integers, entries: Entries) -> list[Column]:
-    """The unused columns of recurring text that differ within a group, those with fewest first.
+def _is_safe_to_add_over(column: Column, entries: Entries, options: TableOptions) -> bool:
+    """Whether rows that differ in this unused column may be added up without asking.
 
-    There are none if the rows are the lines of orders.
+    They may if `--where` or `--returns` names the column, so that the user has seen it, or if its
+    labels are plainly details or parts of one amount.
     """
-    parting = [column for column in entries.unused_columns() if departures(groups, column).any()]
-    if any(_numbers_orders(column, groups, entries) for column in parting):
+    named_titles = {title.casefold() for title, _ in (*options.where, *options.returns)}
+    return (
+        column.name.casefold() in named_titles
+        or _is_detail(column, entries)
+        or _names_parts_of_a_whole(column, entries.amounts)
+    )
+
+
+def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[Column]:
+    """The unused columns of recurring text that differ within a group of entries.
+
+    Those with the fewest labels come first, and any with a word for a total is left out. There
+    are none if some column shows that the rows are the lines of orders.
+    """
+    varying = [
+        column for column in entries.unused_columns() if varies_within(column, group_of_entry)
+    ]
+    if any(_identifies_orders(column, group_of_entry, entries) for column in varying):
         return []
-    labels = [c for c in parting if not holds_numbers(c) and len(c.cells) < len(groups)]
-    labels = [column for column in labels if not any(map(is_total, column.sample()))]
+    labels = []
+    for column in varying:
+        is_recurring_text = not holds_numbers(column) and len(column.cells) < len(group_of_entry)
+        if is_recurring_text and not any(map(is_total, column.sample())):
+            labels.append(column)
     return sorted(labels, key=lambda column: len(column.cells))
 
 
-def _ask_about_added_rows(
-    suspects: list[Column], repeats: int, entries: Entries, options: TableOptions
+def _ask_whether_to_add(
+    suspects: list[Column], repeat_count: int, entries: Entries, options: TableOptions
 ) -> None:
-    """Offer to keep one label of the first suspect, or to give a suspect a role."""
+    """Ask whether to add up rows that the unused `suspects` columns tell apart.
+
+    The other answers are to keep one label of the first suspect, or to give any suspect a role.
+    """
     column = suspects[0]
-    roles = _roles_for(suspects, entries, options)
-    mean_amounts = np.bincount(column.codes, np.abs(entries.amounts)) / np.bincount(column.codes)
-    # A few labels with amounts of very different sizes are more likely prices and units.
-    are_unlike = len(mean_amounts) < 5 and mean_amounts.max() > 5 * mean_amounts.min()
-    choices = (
-        choices_to_keep_one_label(column) + roles
-        if are_unlike
-        else roles + choices_to_keep_one_label(column)
-    )
-    values = listing([quoted(text) for text in sampled_texts(column)], 4)
+    role_choices = _choices_to_give_a_role(suspects, entries, options)
+    filter_choices = choices_to_keep_one_label(column)
+    are_measures = _labels_look_like_measures(column, entries.amounts)
+    if are_measures:
+        choices = filter_choices + role_choices
+    else:
+        choices = role_choices + filter_choices
+    labels = quoted_few(sampled_texts(column))
     problem = (
-        f"{quoted(column.name)} tells {values} apart, yet {counted(repeats, 'row')} would be added "
-        "to others of the same player and period. Are they parts of one amount?"
+        f"{quoted(column.name)} tells {labels} apart, yet {counted(repeat_count, 'row')} would be "
+        "added to others of the same player and period. Are they parts of one amount?"
     )
-    adding_is_likeliest = not are_unlike and not roles
+    adding_is_likeliest = not are_measures and not role_choices
     place = column.place(0)
     ask("added", problem, "Add them up", choices, options, adding_is_likeliest, place=place)
 
 
-def _roles_for(columns: list[Column], entries: Entries, options: TableOptions) -> list[Choice]:
-    """The choices that make one of these columns the products or the players."""
+def _labels_look_like_measures(column: Column, amounts: Floats) -> bool:
+    """Whether it has a few labels whose amounts differ greatly in size, as prices and units do."""
+    sum_by_label = np.bincount(column.codes, weights=np.abs(amounts))
+    mean_by_label = sum_by_label / np.bincount(column.codes)
+    are_few = len(mean_by_label) <= _MOST_MEASURES
+    return bool(are_few and mean_by_label.max() > _UNLIKE_RATIO * mean_by_label.min())
+
+
+def _choices_to_give_a_role(
+    columns: list[Column], entries: Entries, options: TableOptions
+) -> list[Choice]:
+    """The choices that make one of these columns the products or the players.
+
+    A role that the user has set is not offered. If the players were taken from the header, the
+    choice is to read the table as a long one instead.
+    """
     choices = []
-    is_down = entries.reading.layout == DOWN
-    if is_down:
+    players_are_in_header = entries.reading.layout == DOWN
+    if players_are_in_header:
         choices.append(choice("layout", "long", "The players are in a column, not in the header"))
     if not entries.products and not options.product:
-        choices += [choice("product", c.name, f"{quoted(c.name)} holds products") for c in columns]
-    if not is_down and not options.player:
-        choices += [
-            choice("player", c.name, f"{quoted(c.name)} holds the players") for c in columns
-        ]
+        for column in columns:
+            choices.append(choice("product", column.name, f"{quoted(column.name)} holds products"))
+    if not players_are_in_header and not options.player:
+        for column in columns:
+            label = f"{quoted(column.name)} holds the players"
+            choices.append(choice("player", column.name, label))
     return choices
 
 
@@ -252,41 +346,53 @@ def _is_detail(column: Column, entries: Entries) -> bool:
     if is_staff_or_payment_header(column.title):
         return True
     players = entries.players
-    is_within_players = len(players.cells) > 1 and not departures(column.codes, players).any()
-    are_shops = has_word(players.title, SITE_WORDS)
+    has_several_players = len(players.cells) > 1
+    each_label_has_one_player = has_several_players and not varies_within(players, column.codes)
+    players_are_shops = has_word(players.title, SITE_WORDS)
     could_have_a_role = has_word(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    return is_within_players and are_shops and not could_have_a_role
+    return each_label_has_one_player and players_are_shops and not could_have_a_role
 
 
 def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:
-    """Whether it is headed as a type or a channel, and the amounts of its labels vary alike."""
+    """Whether a column headed `Type` or `Channel` splits one figure, as Online and Shop would.
+
+    Its labels could be measures like Price and Units instead. But prices vary much less than
+    quantities, so this compares each label's standard deviation, relative to its mean.
+    """
     if not consists_of(column.title, ("type", "channel")) or any(map(is_money, column.sample())):
         return False
     relative_spreads = []
     for code in range(len(column.sample())):
         label_amounts = np.abs(amounts[column.codes == code])
-        if len(label_amounts) > 3 and label_amounts.any():
+        if len(label_amounts) >= _FEWEST_FOR_A_SPREAD and label_amounts.any():
             relative_spreads.append(label_amounts.std() / label_amounts.mean())
-    # Prices vary much less than the quantities beside them.
-    return not relative_spreads or min(relative_spreads) >= max(relative_spreads) / 4
+    if not relative_spreads:
+        return True
+    return bool(min(relative_spreads) >= max(relative_spreads) / _ALIKE_SPREAD_RATIO)
 
 
-def _numbers_orders(column: Column, groups: Integers, entries: Entries) -> bool:
-    """Whether it is an order's number or time, which makes the rows order lines."""
+def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entries) -> bool:
+    """Whether a column has the time, line number or ID of an order, so that rows are order lines.
+
+    An ID has a digit and no decimal mark, and occurs in only one group of entries.
+    """
     if calendar_part(column) == "time" or (counts_lines(column) and entries.products):
         return True
-    # A number has a digit and no decimals, and belongs to one group.
-    if not all(re.fullmatch(r"[^.,]*\d[^.,]*", text) for text in sampled_texts(column)):
+    if not all(_ORDER_ID.fullmatch(text) for text in sampled_texts(column)):
         return False
     if holds_numbers(column) and not _looks_serial(column):
         return False
-    spans_groups = departures(column.codes, Column([], groups)).any()
-    return not spans_groups
+    return has_one_value_each(group_of_entry, groups=column.codes)
 
 
 def _looks_serial(column: Column) -> bool:
-    """Whether its numbers rise, or are large and close together, unlike prices and counts."""
+    """Whether a column's numbers look like serial numbers, and not like prices or counts.
+
+    They do if they always rise, or if they are large and within a factor of two of one another.
+    """
     numbers = np.array([point_value(cell) for cell in column.sample()])
-    are_large_and_close = numbers.max() > 1000 and numbers.min() >= numbers.max() / 2
+    are_large_and_close = (
+        numbers.max() > _LARGE_SERIAL_NUMBER and numbers.min() >= numbers.max() / 2
+    )
     always_rise = (np.diff(numbers) > 0).all()
     return bool(always_rise or are_large_and_close)

@@ -1,7 +1,13 @@
-"""Rows of a kind that is no demand: returns, cancelled orders and the receipts of a stock ledger.
+"""Finding rows that are no demand: returns, cancelled orders and the receipts of a stock ledger.
 
-An unused column marks them by a label, by a tick, or by the start of a document's number. This
-module only asks. The answers are the settings `skip`, `returns` and `where`.
+An unused column marks such rows by a label, a tick, a negative sum of money, or the prefix of a
+document's number. Numbers with one prefix, such as `CN-`, make a *series*. This module changes
+nothing, and only asks. The answers are the settings `skip`, `returns` and `where`, whose values may
+be wildcards like `CN-*`.
+
+An *entry* is one amount of the table, with its player, period and other labels. A `Column` keeps
+its distinct values in `cells`, and in `codes` each row's index into them. `ask` raises a question
+for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 """
 
 import glob
@@ -12,28 +18,37 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.errors import Choice, choice
-from coopgames._support.text import listing, quoted
+from coopgames._support.errors import Choice
+from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import point_value, readings
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, departures
 from coopgames.tables.shape import _kind_words as kind_words
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
     holds_dates,
     holds_numbers,
     sampled_texts,
     texts_of,
+    varies_within,
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import Kind
+from coopgames.tables.shape._repeats import choice_to_keep_only
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 _MOST_KINDS = 30
 _MOST_SERIES = 8
 _ROWS_OF_MONEY = 2000  # how many rows' money is looked at
-_NEGATIVE = {"-": "*-*", "−": "*−*", "(": "*(*"}
+_WILDCARD_BY_MINUS_SIGN = {"-": "*-*", "−": "*−*", "(": "*(*"}
 _BEFORE_THE_NUMBER = re.compile(r"^[^\d\n]*(?=\d)", re.MULTILINE)
+_DOCUMENT_NUMBER = re.compile(r"\D{0,12}\d\S*")  # a short prefix, a digit, and no space after
+_ANY_FILLED_CELL = "?*"  # a wildcard
+_MOST_TICK_VALUES = 3  # yes, no and blank
+_LONGEST_CODE = 3  # letters
+_SHARE_OF_NUMBERED = 0.9  # at least this share of a column of documents must look like them
+_SHARE_ON_OTHER_DATES = 0.1  # at most this share of rows may differ from their document's date
+_SHARE_OF_RETURNS = 1 / 3  # returns are rarer than this
 
 
 @attrs.frozen
@@ -46,285 +61,400 @@ class _Marking:
     """The labels that may be no demand, each with its kind if that is known."""
 
 
-def ask_about_rows_of_other_kinds(entries: Entries, when: Integers, options: TableOptions) -> None:
-    """Ask about marked rows that add to the demand. `when` has each entry's period."""
-    for marking in _markings(entries, when, options):
-        demand = _demand_by_label(marking.column, entries.amounts)
-        adding = {label: kind for label, kind in marking.kinds.items() if demand[label] > 0}
-        if any(adding.values()):
-            _ask_about_known_kinds(marking.column, adding, demand, options)
-        elif adding and np.count_nonzero(list(demand.values())) > 1:
-            _ask_about_unknown_kinds(marking.column, demand, options)
+def ask_about_rows_of_other_kinds(
+    entries: Entries, period_of_entry: Integers, options: TableOptions
+) -> None:
+    """Ask about rows that add to the demand, although a column marks them as something else."""
+    for marking in _markings(entries, period_of_entry, options):
+        demand_by_label = _demand_by_label(marking.column, entries.amounts)
+        suspects = {
+            label: kind for label, kind in marking.kinds.items() if demand_by_label[label] > 0
+        }
+        has_a_known_kind = any(kind is not None for kind in suspects.values())
+        several_labels_have_demand = np.count_nonzero(list(demand_by_label.values())) > 1
+        if has_a_known_kind:
+            _ask_about_known_kinds(marking.column, suspects, demand_by_label, options)
+        elif suspects and several_labels_have_demand:
+            _ask_about_unknown_kinds(marking.column, demand_by_label, options)
 
 
-def _markings(entries: Entries, when: Integers, options: TableOptions) -> Iterator[_Marking]:
-    """Each way in which an unused column, not yet filtered on, marks rows as maybe no demand."""
+def _markings(
+    entries: Entries, period_of_entry: Integers, options: TableOptions
+) -> Iterator[_Marking]:
+    """Yield each way in which an unused column marks some rows as perhaps no demand.
+
+    Columns that `--where` names are skipped. Of ticks, labels and document numbers, a column yields
+    only the first that applies.
+    """
     filtered = {title.casefold() for title, _ in options.where}
     unused = [
         column for column in entries.unused_columns() if column.name.casefold() not in filtered
     ]
-    money_signs = [_signs(column) for column in unused if holds_numbers(column)]
+    money_signs = [_signs_of_first_rows(column) for column in unused if holds_numbers(column)]
     for column in unused:
         if len(column.cells) < 2:
             continue
         marking = (
-            _by_ticks(column)
-            or _by_labels(column, entries, money_signs)
-            or _by_document_numbers(column, entries, when)
+            _marking_by_ticks(column)
+            or _marking_by_labels(column, entries, money_signs)
+            or _marking_by_document_numbers(column, entries, period_of_entry)
         )
         if marking:
             yield marking
-    yield from filter(None, map(_by_negative_takings, unused))
+    for column in unused:
+        marking = _marking_by_negative_takings(column)
+        if marking:
+            yield marking
 
 
-def _by_negative_takings(column: Column) -> _Marking | None:
-    """The marking of negative amounts as returns, in a mostly positive column of takings."""
+def _marking_by_negative_takings(column: Column) -> _Marking | None:
+    """Mark as returns the rows with negative money, in a column like `Revenue`.
+
+    It is None for any other column, and unless the money is mostly positive but sometimes not.
+    """
     if not (kind_words.is_takings_header(column.title) and holds_numbers(column)):
         return None
-    signs = _signs(column)
-    positive_share = (signs > 0).mean()
-    if positive_share < 0.5:
+    if not _is_mostly_positive(_signs_of_first_rows(column)):
         return None
-    patterns = [_pattern_if_negative(text) for text in texts_of(column)]
-    kinds: dict[str, Kind | None] = {pattern: Kind.RETURN for pattern in patterns if pattern}
-    return _Marking(column.relabelled(patterns), kinds) if kinds else None
+    wildcards = [_wildcard_if_negative(text) for text in texts_of(column)]
+    kinds: dict[str, Kind | None] = {wildcard: Kind.RETURN for wildcard in wildcards if wildcard}
+    if not kinds:
+        return None
+    return _Marking(column.relabelled(wildcards), kinds)
 
 
-def _pattern_if_negative(amount: str) -> str:
-    """The wildcard for negative amounts that are written like this one, or else ''."""
-    if not re.search("[1-9]", amount):
+def _is_mostly_positive(signs: Floats) -> bool:
+    """Whether half of these signs or more are positive."""
+    return bool((signs > 0).mean() >= 0.5)
+
+
+def _wildcard_if_negative(amount: str) -> str:
+    """A wildcard for negative amounts written like this one, as `*(*` for `(5)`; else ''."""
+    is_zero = not re.search("[1-9]", amount)
+    if is_zero:
         return ""
-    return next((pattern for mark, pattern in _NEGATIVE.items() if mark in amount), "")
+    for minus_sign, wildcard in _WILDCARD_BY_MINUS_SIGN.items():
+        if minus_sign in amount:
+            return wildcard
+    return ""
 
 
 def _demand_by_label(column: Column, amounts: Floats) -> dict[str, float]:
     """The sum of the positive amounts in the rows of each of the column's labels."""
-    sums = np.bincount(column.codes, np.maximum(amounts, 0), minlength=len(column.cells))
+    sums = np.bincount(column.codes, weights=np.maximum(amounts, 0), minlength=len(column.cells))
     return dict(zip(texts_of(column), sums.tolist(), strict=True))
 
 
-def _by_ticks(column: Column) -> _Marking | None:
-    """The marking by a column like `Cancelled`, in which a yes or a date marks a row; or None."""
+def _marking_by_ticks(column: Column) -> _Marking | None:
+    """Mark the rows that have a yes or a date in a column like `Cancelled`; None for others."""
     kind = kind_words.kind_of_ticked_rows(column.title)
     if kind is None:
         return None
     if holds_dates(column) and column.blanks().any():
-        filled = column.relabelled("" if cell == "" else "?*" for cell in column.distinct())
-        return _Marking(filled, {"?*": kind})
+        labels = ["" if cell == "" else _ANY_FILLED_CELL for cell in column.distinct()]
+        return _Marking(column.relabelled(labels), {_ANY_FILLED_CELL: kind})
     ticks = [label for label in texts_of(column) if kind_words.says_yes(label)]
     is_a_count = any(abs(point_value(cell)) > 1 for cell in column.sample())
-    if ticks and len(column.cells) <= 3 and not is_a_count:
+    if ticks and len(column.cells) <= _MOST_TICK_VALUES and not is_a_count:
         return _Marking(column, dict.fromkeys(ticks, kind))
     return None
 
 
-def _by_labels(column: Column, entries: Entries, money: list[Floats]) -> _Marking | None:
-    """The marking by a column of a few labels, or None if it marks nothing.
+def _marking_by_labels(
+    column: Column, entries: Entries, money_signs: list[Floats]
+) -> _Marking | None:
+    """Mark rows by a column of a few labels, such as Sale and Refund; None if it marks nothing.
 
-    A label marks its rows if its words name a kind other than a sale, or its money is always
-    negative. Failing that, the header may say that the labels are kinds. `money` has the signs of
-    each unused column of numbers.
+    A label marks its rows if its words name a kind other than a sale, or if its money is always
+    negative. Failing that, if the header is about kinds, the unread labels are marked with the kind
+    None, for unknown. `money_signs` has the signs in each unused column of numbers.
     """
     if len(column.cells) > _MOST_KINDS:
         return None
     labels = texts_of(column)
-    named = kind_words.kinds_named(column.title, labels)
+    kinds_in_words = kind_words.kinds_named(column.title, labels)
     kinds: dict[str, Kind | None] = {
-        label: kind for label, kind in named.items() if kind != Kind.SALE
+        label: kind for label, kind in kinds_in_words.items() if kind != Kind.SALE
     }
     if not holds_numbers(column):
-        for code in _paid_back(column, money):
+        for code in _labels_always_paid_back(column, money_signs):
             kinds.setdefault(labels[code], Kind.RETURN)
     if not kinds and _may_hold_kinds(column, entries):
-        kinds = {label: None for label in labels if label not in named}
-    return _Marking(column, kinds) if kinds else None
+        kinds = {label: None for label in labels if label not in kinds_in_words}
+    if not kinds:
+        return None
+    return _Marking(column, kinds)
 
 
-def _signs(column: Column) -> Floats:
-    """The sign of each of the first entries; NaN where it is no number."""
-    codes, positions = np.unique(column.codes[:_ROWS_OF_MONEY], return_inverse=True)
-    values = np.array([readings(column.cells[code]) for code in codes.tolist()])
-    either_reading = np.fmax(values[:, 0], values[:, 1])
-    return np.sign(either_reading)[positions]
+def _signs_of_first_rows(column: Column) -> Floats:
+    """The sign (1, 0 or -1) of the number in each of the column's first rows; NaN for no number."""
+    # Each distinct cell is parsed only once.
+    codes, position_of_row = np.unique(column.codes[:_ROWS_OF_MONEY], return_inverse=True)
+    both_readings = np.array([readings(column.cells[code]) for code in codes.tolist()])
+    with_point, with_comma = both_readings.T
+    values = np.fmax(with_point, with_comma)  # whichever is not NaN
+    return np.sign(values)[position_of_row]
 
 
-def _paid_back(column: Column, money: list[Floats]) -> Iterator[int]:
-    """The codes of the labels whose money is always negative, where most money is positive."""
-    codes = column.codes[:_ROWS_OF_MONEY]
-    rows_of_label = np.bincount(codes)
-    for signs in money:
-        if (signs > 0).mean() >= 0.5:
-            negative_rows = np.bincount(codes, signs < 0)
-            is_always_negative = negative_rows == rows_of_label
-            yield from np.flatnonzero(is_always_negative & (rows_of_label > 1)).tolist()
+def _labels_always_paid_back(column: Column, money_signs: list[Floats]) -> Iterator[int]:
+    """Yield the code of each label whose rows, two or more, all have negative money.
+
+    `money_signs` has the signs of the first rows in each column of numbers. Only the columns that
+    are mostly positive count.
+    """
+    label_of_row = column.codes[:_ROWS_OF_MONEY]
+    row_counts = np.bincount(label_of_row)
+    for signs in filter(_is_mostly_positive, money_signs):
+        negative_counts = np.bincount(label_of_row, weights=signs < 0)
+        is_paid_back = (negative_counts == row_counts) & (row_counts > 1)
+        yield from np.flatnonzero(is_paid_back).tolist()
 
 
 def _may_hold_kinds(column: Column, entries: Entries) -> bool:
-    """Whether its header says that its labels are kinds of row, though we cannot read them."""
+    """Whether the header says that the labels are kinds of row, though their words are unknown.
+
+    Under a header like `Movement`, it is enough that the labels recur. Under a bare `Type`, they
+    must be short codes in capitals that vary for a player and for a product.
+    """
     labels = sampled_texts(column)
     if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):
         return False
     if kind_words.is_movement_header(column.title):
         return len(labels) < len(entries.sheet_rows) / 2
-    are_codes = all(len(label) <= 3 and label.isupper() for label in labels)
+    are_codes = all(len(label) <= _LONGEST_CODE and label.isupper() for label in labels)
     if not (are_codes and kind_words.is_bare_type(column.title)):
         return False
-    # A type that goes with the player or with the product is a type of shop or of goods.
-    owners = filter(None, [entries.players, entries.products])
-    return all(departures(owner.codes, column).any() for owner in owners)
+    products = entries.products
+    is_a_type_of_shop = not varies_within(column, groups=entries.players.codes)
+    is_a_type_of_goods = products is not None and not varies_within(column, groups=products.codes)
+    return not (is_a_type_of_shop or is_a_type_of_goods)
 
 
-def _by_document_numbers(column: Column, entries: Entries, when: Integers) -> _Marking | None:
-    """The marking by the starts of numbers like INV-17 and CN-3, or None if they mark nothing."""
-    starts = _starts_of_numbers(column)
-    if not 1 < len(starts) <= _MOST_SERIES:
-        return None
-    # A document has one date, which the code of a product or of a customer has not.
-    share_on_other_dates = departures(column.codes, Column([], when)).mean()
-    if share_on_other_dates > 0.1:
-        return None
-    patterns = {start: _pattern_for(start, starts) for start in starts}
-    series = column.relabelled(patterns.get(_start_of(label), "") for label in texts_of(column))
-    each_player_has_one_series = not departures(entries.players.codes, series).any()
-    if each_player_has_one_series:
-        return None
+def _marking_by_document_numbers(
+    column: Column, entries: Entries, period_of_entry: Integers
+) -> _Marking | None:
+    """Mark rows by the prefixes of numbers like INV-17 and CN-3; None if they mark nothing.
 
-    kinds = _kinds_of_series(series, patterns)
-    known: dict[str, Kind | None] = {
-        pattern: kind for pattern, kind in kinds.items() if kind not in (None, Kind.SALE)
+    Series that are known not to be sales are marked. Failing those, in a column of invoices, the
+    series of unknown kind are.
+    """
+    prefixes = _document_prefixes(column)
+    if not 1 < len(prefixes) <= _MOST_SERIES or not _has_one_date_each(column, period_of_entry):
+        return None
+    wildcard_by_prefix = {prefix: _wildcard_for(prefix, prefixes) for prefix in prefixes}
+    wildcards = [wildcard_by_prefix.get(_prefix_of(number), "") for number in texts_of(column)]
+    series = column.relabelled(wildcards)
+    if not varies_within(series, groups=entries.players.codes):
+        return None  # each player numbers its documents in its own way
+
+    kinds = _kinds_of_series(series, wildcard_by_prefix)
+    not_sales: dict[str, Kind | None] = {
+        wildcard: kind for wildcard, kind in kinds.items() if kind not in (None, Kind.SALE)
     }
-    if known:
-        return _Marking(series, known)
-    each_period_has_one_series = not departures(when, series).any()
-    if not kind_words.is_invoice_header(column.title) or each_period_has_one_series:
-        return None
-    return _Marking(series, {pattern: None for pattern, kind in kinds.items() if kind is None})
+    if not_sales:
+        return _Marking(series, not_sales)
+    series_share_periods = varies_within(series, groups=period_of_entry)  # unlike one for each year
+    if kind_words.is_invoice_header(column.title) and series_share_periods:
+        return _Marking(series, {wildcard: None for wildcard in kinds if kinds[wildcard] is None})
+    return None
 
 
-def _kinds_of_series(series: Column, patterns: dict[str, str]) -> dict[str, Kind | None]:
-    """The kind that each wildcard stands for, if that is known. `patterns` has them by start."""
-    shares = dict(zip(texts_of(series), np.bincount(series.codes) / len(series.codes), strict=True))
+def _has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
+    """Whether each of the column's values keeps to one period, in nearly all rows.
+
+    The number of a document does, unlike the code of a product or of a customer.
+    """
+    periods = Column(cells=[], codes=period_of_entry)
+    is_in_another_period = departures(column.codes, periods)
+    return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
+
+
+def _kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict[str, Kind | None]:
+    """Map the wildcard of each series of documents to its kind, or to None if that is unknown.
+
+    `series` has each entry's wildcard. A bare `C` (credit note) or `R` counts as a return if it is
+    the rare one of two series, or if other numbers have no prefix at all.
+    """
+    row_shares = np.bincount(series.codes) / len(series.codes)
+    share_by_wildcard = dict(zip(texts_of(series), row_shares, strict=True))
+    are_two_series = len(wildcard_by_prefix) == 2
+    some_have_no_prefix = "" in wildcard_by_prefix
     kinds: dict[str, Kind | None] = {}
-    for start, pattern in patterns.items():
-        is_c_or_r = start.strip("-/ ") in ("C", "R")  # for a credit note, or a return
-        is_the_rarer_of_two = len(patterns) == 2 and shares.get(pattern, 0) < 1 / 3
-        if is_c_or_r and (is_the_rarer_of_two or "" in patterns):
-            kinds[pattern] = Kind.RETURN
+    for prefix, wildcard in wildcard_by_prefix.items():
+        is_c_or_r = prefix.strip("-/ ") in ("C", "R")
+        is_rare = share_by_wildcard.get(wildcard, 0) < _SHARE_OF_RETURNS
+        if is_c_or_r and ((are_two_series and is_rare) or some_have_no_prefix):
+            kinds[wildcard] = Kind.RETURN
         else:
-            kinds[pattern] = kind_words.kind_of_series(start)
-    if Kind.SALE not in kinds.values():
-        for start, pattern in patterns.items():
-            if kinds[pattern] == Kind.STOCK and kind_words.may_be_the_customers_own(start):
-                kinds[pattern] = None
+            kinds[wildcard] = kind_words.kind_of_series(prefix)
+
+    if Kind.SALE not in kinds.values():  # then a series like PO- may itself be the sales
+        for prefix, wildcard in wildcard_by_prefix.items():
+            if kinds[wildcard] == Kind.STOCK and kind_words.may_also_number_sales(prefix):
+                kinds[wildcard] = None
     return kinds
 
 
-def _start_of(label: str) -> str:
-    """What stands before the first digit. A label without digits is given whole, plus a newline."""
-    found = _BEFORE_THE_NUMBER.match(label)
-    return found[0] if found else label + "\n"
+def _prefix_of(label: str) -> str:
+    """What stands before a label's first digit, as `CN-` in `CN-17`.
+
+    A label without digits comes back with a newline added, so that it equals no real prefix.
+    """
+    match = _BEFORE_THE_NUMBER.match(label)
+    if match:
+        return match[0]
+    return label + "\n"
 
 
-def _starts_of_numbers(column: Column) -> set[str]:
-    """The ways in which its cells start, if they could be the numbers of documents."""
-    names_things = has_separate_word(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    if names_things and not kind_words.is_invoice_header(column.title):
+def _document_prefixes(column: Column) -> set[str]:
+    """The prefixes, such as `INV-` and `CN-`, in a column of the numbers of documents.
+
+    The set is empty for any other column.
+    """
+    is_headed_as_names = has_separate_word(
+        column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"]
+    )
+    if is_headed_as_names and not kind_words.is_invoice_header(column.title):
         return set()
     sample = sampled_texts(column)
-    numbered = [label for label in sample if re.fullmatch(r"\D{0,12}\d\S*", label)]
-    if len(numbered) < 0.9 * len(sample) or len(set(map(_start_of, numbered))) > _MOST_SERIES:
+    numbered = [label for label in sample if _DOCUMENT_NUMBER.fullmatch(label)]
+    if len(numbered) < _SHARE_OF_NUMBERED * len(sample):
         return set()
-    if holds_dates(column) or calendar_part(column):
+    sampled_prefixes = {_prefix_of(label) for label in numbered}
+    if len(sampled_prefixes) > _MOST_SERIES or holds_dates(column) or calendar_part(column):
         return set()
-    texts = "\n".join([*numbered, *column.words()])
-    starts = set(_BEFORE_THE_NUMBER.findall(texts))
-    if not any(letter.isalpha() for start in starts for letter in start):
-        return set()  # signs and currencies start amounts
-    return starts
+    # One search through all the cells, a line for each, is faster than a search for each cell.
+    all_cells = "\n".join([*numbered, *column.words()])
+    prefixes = set(_BEFORE_THE_NUMBER.findall(all_cells))
+    has_a_letter = any(character.isalpha() for character in "".join(prefixes))
+    if not has_a_letter:
+        return set()  # they are the signs and currencies of amounts
+    return prefixes
 
 
-def _pattern_for(start: str, starts: set[str]) -> str:
-    """The wildcard that matches the numbers with this start, and no others."""
-    is_shared = any(other != start and other.startswith(start) for other in starts)
-    return glob.escape(start) + ("[0-9]*" if is_shared else "*")
+def _wildcard_for(prefix: str, prefixes: set[str]) -> str:
+    """The wildcard that matches the numbers with this prefix, and none with the other `prefixes`.
+
+    It is `CN*` for `CN`, but `C[0-9]*` for `C` beside that.
+    """
+    starts_another = any(other != prefix and other.startswith(prefix) for other in prefixes)
+    if starts_another:
+        return glob.escape(prefix) + "[0-9]*"
+    return glob.escape(prefix) + "*"
 
 
-def _shown(labels: list[str]) -> str:
-    """The first few labels in quotes, as a list for a message."""
-    return listing([quoted(label) for label in labels], 4)
-
-
-def _keeping_each(column: Column, labels: list[str]) -> list[Choice]:
+def _choices_to_keep_each(column: Column, labels: list[str]) -> list[Choice]:
     """For each label but a blank, the choice that keeps only its rows."""
-    return [
-        choice("where", f"{column.name}={label}", f"Keep only {quoted(label)}")
-        for label in labels
-        if label
-    ]
+    return [choice_to_keep_only(column, label) for label in labels if label]
 
 
-def _treating(column: Column, returns: list[str], skipped: list[str]) -> Choice:
-    """The choice that takes the rows with some labels off, and leaves those with others out."""
+def _choice_to_take_off_or_skip(column: Column, returns: list[str], skipped: list[str]) -> Choice:
+    """The choice that subtracts the rows labelled as in `returns`, and leaves out the `skipped`."""
     steps = []
     if returns:
-        steps.append(f"take {_shown(returns)} off as returns")
+        steps.append(f"take {quoted_few(returns)} off as returns")
     if skipped:
-        steps.append(f"leave out {_shown(skipped)}")
-    label = ", and ".join(steps).replace("'?*'", "those rows")
+        steps.append(f"leave out {quoted_few(skipped)}")
+    label = ", and ".join(steps).replace(f"'{_ANY_FILLED_CELL}'", "those rows")
     settings = [("returns", f"{column.name}={value}") for value in returns]
     settings += [("skip", f"{column.name}={value}") for value in skipped]
     return Choice(label[0].upper() + label[1:], settings)
 
 
 def _ask_about_known_kinds(
-    column: Column, kinds: dict[str, Kind | None], demand: dict[str, float], options: TableOptions
+    column: Column,
+    kinds: dict[str, Kind | None],
+    demand_by_label: dict[str, float],
+    options: TableOptions,
 ) -> None:
     """Ask whether to take marked rows off as returns, leave them out, or count them as demand.
 
-    `kinds` has the marked labels, and `demand` what the rows of every label add. The label `?*`
-    stands for any filled cell.
+    `kinds` has the column's marked labels, and `demand_by_label` has all its labels. If no other
+    label has any demand, counting the marked rows is offered first.
+    """
+    unmarked = [label for label in demand_by_label if label not in kinds]
+    is_all_the_demand = not any(demand_by_label[label] for label in unmarked)
+    is_marked = column.where(lambda cell: as_text(cell) in kinds)
+    ask(
+        _question_name(kinds, options),
+        _describe_marked_rows(column, kinds, demand_by_label),
+        "They are demand",
+        _choices_for_marked_rows(column, kinds, demand_by_label),
+        options,
+        likeliest=is_all_the_demand,
+        place=column.place(int(is_marked.argmax())),
+    )
+
+
+def _question_name(kinds: dict[str, Kind | None], options: TableOptions) -> str:
+    """The name under which `--accept` answers the question about rows of these kinds."""
+    if all(kind == Kind.RETURN for kind in kinds.values()):
+        return "returns"
+    if "returns" in options.accept and Kind.STOCK not in kinds.values():
+        return "returns"  # stored game files accept cancelled rows under this name too
+    return "kinds"
+
+
+def _describe_marked_rows(
+    column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
+) -> str:
+    """Say what the rows with the labels in `kinds` look like, and how much demand they add."""
+    marked = list(kinds)
+    shown_labels = f" {quoted_few(marked)}"
+    if marked == [_ANY_FILLED_CELL]:
+        shown_labels = ""
+    meanings = []
+    for kind in kinds.values():
+        if kind and kind.value not in meanings:
+            meanings.append(kind.value)
+    added = sum(demand_by_label[label] for label in marked)
+    return (
+        f"the rows that {quoted(column.name)} marks{shown_labels} look like "
+        f"{' or '.join(meanings)}, yet they add {added:,.10g} to the demand."
+    )
+
+
+def _choices_for_marked_rows(
+    column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
+) -> list[Choice]:
+    """The ways to treat the rows with the labels in `kinds`, the likeliest first.
+
+    First, returns are taken off and the other kinds are left out. Next, all are treated alike.
+    Last come the choices that keep the rows of just one label.
     """
     marked = list(kinds)
     returns = [label for label in marked if kinds[label] == Kind.RETURN]
-    skipped = [label for label in marked if label not in returns]
-    choices = [_treating(column, returns, skipped)]
+    other_kinds = [label for label in marked if label not in returns]
+    choices = [_choice_to_take_off_or_skip(column, returns=returns, skipped=other_kinds)]
     if returns:
-        choices.append(_treating(column, [], marked))
+        choices.append(_choice_to_take_off_or_skip(column, returns=[], skipped=marked))
     elif Kind.STOCK not in kinds.values():
-        choices.append(_treating(column, marked, []))
-    unmarked = [label for label in demand if label not in kinds]
-    if len(unmarked) > 1:
-        choices += _keeping_each(column, sorted(unmarked, key=lambda label: -demand[label]))
-    choices += _keeping_each(column, marked)
+        choices.append(_choice_to_take_off_or_skip(column, returns=marked, skipped=[]))
 
-    meanings = dict.fromkeys(kind.value for kind in kinds.values() if kind)
-    mark = "" if marked == ["?*"] else f" {_shown(marked)}"
-    added = sum(demand[label] for label in marked)
-    problem = (
-        f"the rows that {quoted(column.name)} marks{mark} look like {' or '.join(meanings)}, "
-        f"yet they add {added:,.10g} to the demand."
-    )
-    question = "kinds" if skipped else "returns"
-    if "returns" in options.accept and Kind.STOCK not in kinds.values():
-        question = "returns"  # game files have accepted 'Returned' rows under this name
-    first_marked = column.where(lambda cell: as_text(cell) in kinds).argmax()
-    is_all_the_demand = not any(demand[label] for label in unmarked)
-    place = column.place(int(first_marked))
-    ask(question, problem, "They are demand", choices, options, is_all_the_demand, place=place)
+    unmarked = [label for label in demand_by_label if label not in kinds]
+    if len(unmarked) > 1:
+        largest_first = sorted(unmarked, key=lambda label: -demand_by_label[label])
+        choices += _choices_to_keep_each(column, largest_first)
+    return choices + _choices_to_keep_each(column, marked)
 
 
 def _ask_about_unknown_kinds(
-    column: Column, demand: dict[str, float], options: TableOptions
+    column: Column, demand_by_label: dict[str, float], options: TableOptions
 ) -> None:
-    """Ask whether all of a column's labels are demand. The rarest is offered as the returns."""
-    row_counts = dict(zip(demand, np.bincount(column.codes).tolist(), strict=False))
-    labels = sorted(
-        (label for label in demand if demand[label]), key=lambda label: -row_counts[label]
-    )
+    """Ask whether all of a column's labels are demand, where they may be kinds of row.
+
+    The user may keep just one label, or take the rarest off as the returns. `demand_by_label` has
+    the labels in the order of their codes.
+    """
+    row_counts = np.bincount(column.codes).tolist()
+    row_count_by_label = dict(zip(demand_by_label, row_counts, strict=False))
+    with_demand = [label for label, demand in demand_by_label.items() if demand]
+    commonest_first = sorted(with_demand, key=lambda label: -row_count_by_label[label])
     problem = (
-        f"{quoted(column.name)} tells {_shown(labels)} apart, which may be kinds of row, such as "
-        "sales, credit notes and receipts. Are they all demand?"
+        f"{quoted(column.name)} tells {quoted_few(commonest_first)} apart, which may be kinds of "
+        "row, such as sales, credit notes and receipts. Are they all demand?"
     )
-    choices = _keeping_each(column, labels)
-    choices.insert(1, _treating(column, labels[-1:], []))
+    choices = _choices_to_keep_each(column, commonest_first)
+    rarest = commonest_first[-1]
+    choices.insert(1, _choice_to_take_off_or_skip(column, returns=[rarest], skipped=[]))
     ask("kinds", problem, "They are all demand", choices, options, place=column.place(0))

@@ -1,22 +1,28 @@
-"""Labels that are not what their role makes them: totals, headings and counts.
+"""Checks for names that were taken for players or products, but may be totals, headings or counts.
 
-It looks at the finished entries, and only asks.
+They change nothing, and only ask. `ask` raises a question for the user as a `Doubt`, or only gives
+a note if `--accept` has answered it.
+
+An *entry* is one amount of the table, with its player, period and other labels. `amounts_by_name`
+is indexed [name, period]. A `Column` keeps its distinct values in `slots`, and in `codes` each
+row's index into them. A `LONG` table has a row for each player and period, one laid out `ACROSS`
+has a column for each period, and one laid out `DOWN` a column for each player.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Place, choice
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import point_value
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, joint_codes
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import holds_numbers, texts_of
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
-from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
+from coopgames.tables.shape._repeats import RELATIVE_ROUNDING, choice_to_keep_only
 from coopgames.tables.shape._words import (
     UNIT_WORDS,
     has_products_in_the_plural,
@@ -28,6 +34,13 @@ from coopgames.tables.shape._words import (
 
 _MOST_LABELS = 50
 _LARGEST_COUNT = 1000
+_NEAR_TOTAL_TOLERANCE = 0.1
+_MOST_WORDS_IN_A_SHORT_NAME = 2
+_FLOAT_SLACK = 1e-9
+_FEWEST_SUMS_BEYOND_CHANCE = 4  # so many different sums do not all match by accident
+_STRONG_CORRELATION = 0.5
+_MOST_PRODUCTS_SHARE = 0.8
+_NEARLY_ALL = 0.98
 
 
 def choice_to_leave_out(label: str, names: Sequence[str]) -> Choice:
@@ -36,24 +49,30 @@ def choice_to_leave_out(label: str, names: Sequence[str]) -> Choice:
 
 
 def ask_about_names_like_totals(
-    names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
+    names: Sequence[str], amounts_by_name: Floats, entries: Entries, options: TableOptions
 ) -> None:
     """Ask about names that speak of a total, and have amounts that could be one.
 
-    `lines` has a row of amounts for each name. The sum need not be exact, since a total may be
-    rounded, or may cover shops that the table does not list.
+    The sum need not be exact, since a total may be rounded, or may cover shops that the table does
+    not list.
     """
     if len(names) < 2 or options.subtotals == "keep":
         return
     suspects = [row for row, name in enumerate(names) if mentions_a_total(name)]
     if not 0 < len(suspects) < len(names):
         return
-    others = np.delete(lines, suspects, axis=0)
-    totals = [names[row] for row in suspects if _could_be_a_total(names[row], lines[row], others)]
+    others = np.delete(amounts_by_name, suspects, axis=0)
+    totals = [
+        names[row]
+        for row in suspects
+        if _could_be_a_total(names[row], amounts_by_name[row], others)
+    ]
     if totals:
-        who = listing([quoted(name) for name in totals], 4)
-        problem = f"{who} reads like a total of other players, who would then be counted twice."
-        choices = [choice_to_leave_out(f"Leave out {who}", totals)]
+        shown_names = quoted_few(totals)
+        problem = (
+            f"{shown_names} reads like a total of other players, who would then be counted twice."
+        )
+        choices = [choice_to_leave_out(f"Leave out {shown_names}", totals)]
         ask("sums", problem, "They are all players", choices, options, place=entries.reading.place)
 
 
@@ -61,46 +80,56 @@ def statistics_by_name(names: Sequence[str], place: Place, options: TableOptions
     """Ask whether to leave out names such as `Average` or `Year to date`, beside other names."""
     suspects = list(filter(names_a_statistic, names))
     if 0 < len(suspects) < len(names) and options.subtotals != "keep":
-        who = listing([quoted(name) for name in suspects], 4)
-        problem = f"{who} reads like a figure that is worked out from the players' own."
-        choices = [choice_to_leave_out(f"Leave out {who}", suspects)]
+        shown_names = quoted_few(suspects)
+        problem = f"{shown_names} reads like a figure that is worked out from the players' own."
+        choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects)]
         ask("sums", problem, "They are all players", choices, options, place=place)
 
 
-def _could_be_a_total(name: str, line: Floats, others: Floats) -> bool:
-    """Whether its amounts come near the sum of all others, or are the sum of a run of them.
+def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:
+    """Whether a name's `amounts`, by period, could be a total of the `others`, [name, period].
 
-    A short name may be a firm's, such as `Total Wine`, so only a long one may lie far above.
+    They could if they are the largest in every period and come near the sum of all others, or if
+    they are exactly the sum of some neighbours. A long name may also lie far above that sum. A
+    short one may not, since it may be a firm's, such as `Total Wine`.
     """
-    if not line.any():
+    if not amounts.any():
         return False
-    is_largest = (line >= others.max(axis=0)).all()
-    is_near = len(others) > 1 and abs(line.sum() - others.sum()) <= 0.1 * others.sum()
-    is_long_and_above = len(name.split()) > 2 and line.sum() >= others.sum()
-    return bool(is_largest and (is_near or is_long_and_above)) or _sums_a_run(line, others)
+    own_sum = amounts.sum()
+    others_sum = others.sum()
+    is_always_largest = (amounts >= others.max(axis=0)).all()
+    is_near = len(others) > 1 and abs(own_sum - others_sum) <= _NEAR_TOTAL_TOLERANCE * others_sum
+    is_long_and_above = len(name.split()) > _MOST_WORDS_IN_A_SHORT_NAME and own_sum >= others_sum
+    if is_always_largest and (is_near or is_long_and_above):
+        return True
+    return _is_sum_of_neighbours(amounts, others)
 
 
-def _sums_a_run(line: Floats, others: Floats) -> bool:
-    """Whether `line` is the sum of two or more neighbouring rows of `others`.
+def _is_sum_of_neighbours(amounts: Floats, others: Floats) -> bool:
+    """Whether `amounts`, by period, is the sum of two or more adjacent rows of `others`.
 
-    For each first row, only the run whose grand total just reaches that of `line` is tried.
+    From each first row, only one run can match: the shortest whose grand total reaches that of
+    `amounts`. So only that run is compared period by period.
     """
     total_before_row = np.append(0.0, np.cumsum(others.sum(axis=1)))
-    just_under_total = line.sum() * (1 - 1e-9)
-    ends = np.searchsorted(total_before_row, total_before_row + just_under_total)
-    for start, end in enumerate(ends.tolist()):
-        if end - start > 1 and np.allclose(others[start:end].sum(axis=0), line, atol=0):
+    needed_total = amounts.sum() * (1 - _FLOAT_SLACK)
+    run_ends = np.searchsorted(total_before_row, total_before_row + needed_total)
+    for start, end in enumerate(run_ends.tolist()):
+        if end - start >= 2 and np.allclose(others[start:end].sum(axis=0), amounts, atol=0):
             return True
     return False
 
 
-def ask_about_totals_among_labels(entries: Entries, cells: Integers, options: TableOptions) -> None:
+def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: TableOptions) -> None:
     """Ask about a product or unused label whose rows are the sum of the rows beside them.
 
-    `cells` numbers each entry's player and period, whatever its product.
+    `slots` numbers each entry's player and period, whatever its product.
     """
-    for column in filter(None, [entries.products, *entries.unused_columns()]):
-        code = _label_of_totals(column, cells, entries.amounts)
+    columns = entries.unused_columns()
+    if entries.products:
+        columns = [entries.products, *columns]
+    for column in columns:
+        code = _label_of_totals(column, slots, entries.amounts)
         if code is None:
             continue
         label = as_text(column.cells[code])
@@ -112,112 +141,151 @@ def ask_about_totals_among_labels(entries: Entries, cells: Integers, options: Ta
         )
         choices = [
             choice("skip", f"{column.name}={label}", f"Leave out {quoted(label)}"),
-            choice("where", f"{column.name}={label}", f"Keep only {quoted(label)}"),
+            choice_to_keep_only(column, label),
         ]
         ask("sums", problem, "They are all demand", choices, options, place=column.place_of(code))
 
 
-def _label_of_totals(column: Column, cells: Integers, amounts: Floats) -> int | None:
-    """The code of a label that has as much as all other labels in every cell, if there is one."""
+def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | None:
+    """The code of a label whose amounts equal those of all other labels together; else None.
+
+    That must hold in every slot, which is one player's period. To rule out chance, the label must
+    have a word like `total`, or match in several different sums.
+    """
     if not 2 < len(column.cells) <= _MOST_LABELS or holds_numbers(column):
         return None
-    sum_of_label = np.bincount(column.codes, amounts)
-    largest = int(sum_of_label.argmax())
-    if sum_of_label[largest] <= 0 or not np.isclose(
-        2 * sum_of_label[largest], sum_of_label.sum(), rtol=RELATIVE_ROUNDING
-    ):
+    sum_by_label = np.bincount(column.codes, weights=amounts)
+    largest = int(sum_by_label.argmax())
+    is_half_of_all = np.isclose(
+        2 * sum_by_label[largest], sum_by_label.sum(), rtol=RELATIVE_ROUNDING
+    )
+    if sum_by_label[largest] <= 0 or not is_half_of_all:
         return None
+
     has_largest_label = column.codes == largest
-    label_by_cell = np.bincount(cells, amounts * has_largest_label)
-    has_other_label = column.codes != largest
-    rest_by_cell = np.bincount(cells, amounts * has_other_label)
-    is_beyond_chance = len(np.unique(label_by_cell[label_by_cell > 0])) > 3
-    is_named_so = mentions_a_total(as_text(column.cells[largest]))
-    if (is_beyond_chance or is_named_so) and np.allclose(
-        label_by_cell, rest_by_cell, rtol=RELATIVE_ROUNDING
-    ):
+    own_sums = np.bincount(slots, weights=amounts * has_largest_label)
+    other_sums = np.bincount(slots, weights=amounts * ~has_largest_label)
+    if not np.allclose(own_sums, other_sums, rtol=RELATIVE_ROUNDING):
+        return None
+    distinct_sum_count = len(np.unique(own_sums[own_sums > 0]))
+    is_named_as_total = mentions_a_total(as_text(column.cells[largest]))
+    if is_named_as_total or distinct_sum_count >= _FEWEST_SUMS_BEYOND_CHANCE:
         return largest
     return None
 
 
 def ask_about_headings_as_players(
-    names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
+    names: Sequence[str], amounts_by_name: Floats, entries: Entries, options: TableOptions
 ) -> None:
     """Ask about names in a wide table that have only blanks, and so may head those after them."""
     if entries.reading.layout == LONG or entries.is_blank is None:
         return
-    without_demand = {names[row] for row in np.flatnonzero(~lines.any(axis=1)).tolist()}
+    rows_without_demand = np.flatnonzero(~amounts_by_name.any(axis=1))
+    without_demand = {names[row] for row in rows_without_demand.tolist()}
     if not without_demand:
         return
+    heading_codes = _likely_headings(without_demand, entries, entries.is_blank)
+    if not heading_codes:
+        return
+    headings = [as_text(entries.players.cells[code]) for code in heading_codes]
+    shown_names = quoted_few(headings)
+    problem = f"{shown_names} has no amounts at all, so it may be a heading and no player."
+    choices = [choice_to_leave_out(f"Leave out {shown_names}", headings)]
+    place = entries.players.place_of(heading_codes[0])
+    ask("headings", problem, "It is a player without demand", choices, options, place=place)
+
+
+def _likely_headings(without_demand: set[str], entries: Entries, is_blank: Flags) -> list[int]:
+    """The codes, in `entries.players`, of the names `without_demand` that are likely headings.
+
+    A heading has only blank entries. That is sign enough, unless other players have blanks too, or
+    it is the last name and so heads nothing. Then it must also be set apart from the other names.
+    """
     players = entries.players
-    filled_cells = np.bincount(players.codes, ~entries.is_blank)
     labels = texts_of(players)
-    all_blank = [
-        code
-        for code, label in enumerate(labels)
-        if label in without_demand and not filled_cells[code]
-    ]
-    # Where a blank is the usual way to write 0, a name that has only blanks needs another sign.
-    blanks_are_usual = entries.is_blank[filled_cells[players.codes] > 0].any()
-    headings = [
-        code
-        for code in all_blank
-        if _is_set_apart(code, labels, entries) or not (blanks_are_usual or code == len(labels) - 1)
-    ]
-    if headings:
-        found = [labels[code] for code in headings]
-        who = listing([quoted(name) for name in found], 4)
-        problem = f"{who} has no amounts at all, so it may be a heading and no player."
-        choices = [choice_to_leave_out(f"Leave out {who}", found)]
-        place = players.place_of(headings[0])
-        ask("headings", problem, "It is a player without demand", choices, options, place=place)
+    has_a_number = np.bincount(players.codes, weights=~is_blank) > 0  # by code
+    others_have_blanks = is_blank[has_a_number[players.codes]].any()
+    heading_codes = []
+    for code, label in enumerate(labels):
+        if label not in without_demand or has_a_number[code]:
+            continue
+        is_last = code == len(labels) - 1
+        needs_another_sign = others_have_blanks or is_last
+        if not needs_another_sign or _is_set_apart(code, labels, entries):
+            heading_codes.append(code)
+    return heading_codes
 
 
 def _is_set_apart(code: int, labels: list[str], entries: Entries) -> bool:
-    """Whether a name stands first or after an empty row, or is typed unlike the others."""
+    """Whether the player's name `labels[code]` is typed or placed like a heading.
+
+    It is if it ends in a colon, or is in capitals where half the names or more are not. If each
+    player has a row, it also is if its row is the first, or follows one that was left out.
+    """
     label = labels[code]
-    shouts = label.isupper() and 2 * sum(map(str.isupper, labels)) <= len(labels)
-    if shouts or label.endswith(":"):
+    stands_out_in_capitals = label.isupper() and sum(map(str.isupper, labels)) <= len(labels) / 2
+    if stands_out_in_capitals or label.endswith(":"):
         return True
     if entries.reading.layout == DOWN:
         return False
     row = int(np.argmax(entries.players.codes == code))
-    return row == 0 or entries.sheet_rows[row] > entries.sheet_rows[row - 1] + 1
+    if row == 0:
+        return True
+    follows_a_gap = entries.sheet_rows[row] > entries.sheet_rows[row - 1] + 1
+    return bool(follows_a_gap)
 
 
 def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> None:
-    """Ask if the products are counts: small numbers, headed so or growing with the amounts."""
+    """Ask if a column like `Items` was taken for the products, but is really the quantity.
+
+    The column that was taken for the quantity would then be money. It does not ask if the user
+    has named either column, or if the quantity's header plainly means units.
+    """
     products = entries.products
-    if products is None or options.product or entries.reading.layout != LONG:
+    if products is None or entries.reading.layout != LONG or options.product or options.quantity:
         return
-    quantity = entries.reading.title_of("quantity")
-    if options.quantity or has_word(quantity, UNIT_WORDS) or not _could_count(products):
+    quantity_title = entries.reading.title_of("quantity")
+    if has_word(quantity_title, UNIT_WORDS) or not _could_be_counts(products):
         return
-    counts = np.array([point_value(cell) for cell in products.distinct()])[products.codes]
-    grow_together = entries.amounts.std() > 0 and np.corrcoef(counts, entries.amounts)[0, 1] >= 0.5
-    if not (grow_together or has_products_in_the_plural(products.title)):
-        return
-    if _is_listed_in_full(products, entries):
+    looks_like_counts = _grows_with(products, entries.amounts) or has_products_in_the_plural(
+        products.title
+    )
+    if not looks_like_counts or _is_listed_in_full(products, entries):
         return
     problem = (
         f"{quoted(products.name)} was taken for the products, but its numbers may be counts, and "
-        f"{quoted(quantity)} money."
+        f"{quoted(quantity_title)} money."
     )
     choices = [choice("quantity", products.name, f"{quoted(products.name)} is the quantity")]
     ask("counts", problem, "They number products", choices, options, place=products.place(0))
 
 
+def _grows_with(column: Column, amounts: Floats) -> bool:
+    """Whether the numbers in a column are strongly correlated with the `amounts` in their rows."""
+    if amounts.std() == 0:
+        return False
+    number_by_code = np.array([point_value(cell) for cell in column.distinct()])
+    correlation = np.corrcoef(number_by_code[column.codes], amounts)[0, 1]
+    return bool(correlation >= _STRONG_CORRELATION)
+
+
 def _is_listed_in_full(products: Column, entries: Entries) -> bool:
-    """Whether players and periods list 80% of the products, hardly any twice, unlike counts."""
-    keys = [entries.players, entries.periods.column]
-    possible = (joint_codes(keys).max() + 1) * len(products.cells)
-    listed = joint_codes([*keys, products]).max() + 1
-    return bool(listed >= 0.8 * possible and listed >= 0.98 * len(entries.amounts))
+    """Whether each player's period lists most of the products, and hardly any of them twice.
+
+    Real products are often listed so, but counts would not be.
+    """
+    player_and_period = [entries.players, entries.periods.column]
+    pair_count = joint_codes(player_and_period).max() + 1
+    possible_combinations = pair_count * len(products.cells)
+    listed_combinations = joint_codes([*player_and_period, products]).max() + 1
+    lists_most = listed_combinations >= _MOST_PRODUCTS_SHARE * possible_combinations
+    hardly_repeats = listed_combinations >= _NEARLY_ALL * len(entries.amounts)
+    return bool(lists_most and hardly_repeats)
 
 
-def _could_count(column: Column) -> bool:
+def _could_be_counts(column: Column) -> bool:
     """Whether it has several small whole numbers, and nothing else."""
-    if len(column.cells) < 2 or len(column.cells) > _LARGEST_COUNT or not holds_numbers(column):
+    if not 2 <= len(column.cells) <= _LARGEST_COUNT or not holds_numbers(column):
         return False
     numbers = np.array([point_value(cell) for cell in column.distinct()])
     return bool((numbers == numbers.round()).all() and numbers.max() <= _LARGEST_COUNT)

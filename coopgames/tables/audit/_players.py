@@ -1,7 +1,14 @@
-"""What the players' own amounts say against their being players.
+"""Checks that ask whether the names that were taken for players really are players.
 
-These checks only ask. Throughout, `lines` has a row of amounts for each name, and `who` and `when`
-have the position of each entry's player and period.
+They change nothing. `ask` raises a question for the user as a `Doubt`, or only gives a note if
+`--accept` has answered it. While `options.on_trial` is set, the reader is trying out a choice of
+its own, and then doubts even a column that the options name.
+
+An *entry* is one amount of the table, with its player, period and other labels. `amounts` is
+indexed [player, period], and `player_of_entry` and `period_of_entry` have positions on those axes.
+A `Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. A `LONG`
+table has a row for each player and period, one laid out `ACROSS` has a column for each period, and
+one laid out `DOWN` a column for each player.
 """
 
 import itertools
@@ -13,17 +20,19 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Place, choice
 from coopgames._support.progress import notice
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.tables.audit._labels import choice_to_leave_out
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Column, TableOptions, departures, joint_codes
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.formats._grid import Column, TableOptions, joint_codes
+from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_one_value_each,
     holds_dates,
     holds_numbers,
     sampled_texts,
+    varies_within,
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
@@ -32,165 +41,224 @@ from coopgames.tables.shape._subtotals import (
     BITS_A_CELL,
     SMALLEST_ROUNDED,
     SPARE_BITS,
-    grain_of,
-    telling_totals,
+    common_step,
+    independent_totals,
 )
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
 _TOTALS_TRIED = 5  # so many of the largest players may be sums
-_TRIED_WHOLE = 12  # up to this many players, every set of them is tried as the parts of a sum
-_FITTED = 300  # and up to this many, the parts are fitted by least squares
-_ASKED = 50  # among more, a sum of only some of them is stated with the verdict, and not asked
+_MOST_FOR_ALL_SUBSETS = 12  # up to this many players, every subset is tried as the parts of a sum
+_MOST_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
+_MOST_FOR_ASKING = 50  # among more, a sum of only some of them is a caveat, and not a question
+_MOST_FOR_SMALL_SUBSETS = 20  # pairs and triples are tried among so many of the largest
+_TOTAL_TOLERANCE = 0.02
+_MOST_PERIODS_FITTED = 600
+_LARGE_CODE = 1000
+_FEWEST_COUNTED_ROWS = 30  # fewer amounts may rise by 1 by chance
+_SHARE_OF_DISTINCT_ROWS = 0.9
+_FEWEST_ROWS_PER_PLAYER = 4  # with fewer, a quantity may stay the same by chance
+_FEWEST_ORDERS = 4
+_FEWEST_ORDER_PERIODS = 3
 
 
-def sum_of_others(names: Sequence[str], lines: Floats, place: Place, options: TableOptions) -> None:
-    """Ask about the first player that is the sum of others, too exactly for chance."""
-    for total, parts in _possible_sums(lines):
-        is_of_all = len(parts) == len(names) - 1
-        # The more sets could have been the parts, the greater a coincidence it takes.
-        tries = 1 if is_of_all else _TOTALS_TRIED * math.comb(len(names), len(parts))
-        if _coincidence(lines[parts], lines[total]) >= math.log2(tries) + SPARE_BITS:
+def sum_of_others(
+    names: Sequence[str], amounts: Floats, place: Place, options: TableOptions
+) -> None:
+    """Ask about the first player whose amounts are the sum of others', too exactly for chance.
+
+    The evidence is in bits: n bits mean that chance gives such a match once in 2^n tries. So the
+    more subsets could have been the parts, the more bits it takes.
+    """
+    for total, parts in _possible_sums(amounts):
+        if len(parts) == len(names) - 1:  # there is only one way to take all the others
+            try_count = 1
+        else:
+            try_count = _TOTALS_TRIED * math.comb(len(names), len(parts))
+        needed_bits = math.log2(try_count) + SPARE_BITS
+        if _bits_of_evidence(amounts[parts], amounts[total]) >= needed_bits:
             members = [names[part] for part in sorted(parts)]
-            is_grand = _may_be_the_grand_total(total, parts, names, lines)
-            _ask_about_a_sum(names[total], members, names, is_grand, place, options)
+            may_be_grand_total = _may_be_the_grand_total(total, parts, names, amounts)
+            _ask_about_a_sum(names[total], members, names, may_be_grand_total, place, options)
             return
 
 
 def _may_be_the_grand_total(
-    total: int, parts: list[int], names: Sequence[str], lines: Floats
+    total: int, parts: list[int], names: Sequence[str], amounts: Floats
 ) -> bool:
-    """Whether it is named and placed like the total of all, and has room for the other names."""
-    rest = np.delete(lines, [total, *parts], axis=0)
-    stands_apart = total == len(names) - 1 and total - 1 not in parts
-    is_named = "total" in names[total].casefold()
-    return is_named and stands_apart and bool((rest.sum(axis=0) <= lines[total]).all())
+    """Whether the player `total`, the sum of the players `parts`, may be the total of all.
+
+    The remaining players would then be within those parts, as shops are within regions. It must
+    have `total` in its name, come last but not straight after a part, and be no smaller than the
+    remaining players together in any period.
+    """
+    is_named_total = "total" in names[total].casefold()
+    is_last = total == len(names) - 1
+    follows_a_part = total - 1 in parts
+    remaining = np.delete(amounts, [total, *parts], axis=0)
+    covers_the_remaining = bool((remaining.sum(axis=0) <= amounts[total]).all())
+    return is_named_total and is_last and not follows_a_part and covers_the_remaining
 
 
 def _ask_about_a_sum(
     total: str,
     members: list[str],
     names: Sequence[str],
-    is_grand: bool,
+    may_be_grand_total: bool,
     place: Place,
     options: TableOptions,
 ) -> None:
-    """Ask whether to leave out `total`, which is the sum of `members` among all `names`.
+    """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
 
     It only gives a note if the user keeps subtotals, or this is one group among very many names.
-    `is_grand` says that it may be the total of all.
     """
     problem = (
-        f"{quoted(total)} is the sum of {listing(list(map(quoted, members)), 4)}, "
+        f"{quoted(total)} is the sum of {quoted_few(members)}, "
         "so it may be a total that is counted twice."
     )
-    is_of_all = len(members) == len(names) - 1
-    is_one_group_of_many = len(names) > _ASKED and len(members) > 3 and not is_of_all
+    is_sum_of_all = len(members) == len(names) - 1
+    is_one_group_of_many = len(names) > _MOST_FOR_ASKING and len(members) > 3 and not is_sum_of_all
     if options.subtotals == "keep" or is_one_group_of_many:
         note = f"{problem} It is billed as a player; --leave-out changes that."
         notice(note, caveat=True, place=place)
         return
-    choices = [choice_to_leave_out(f"Leave out {quoted(total)}", [total])]
-    if not is_of_all:  # the rest may be the parts of those parts
-        rest = [name for name in names if name not in members]
-        choices.append(
-            choice_to_leave_out(f"Leave out {quoted(total)} and those parts", [total, *members])
-        )
-        only_the_parts = choice_to_leave_out("Keep only those parts", rest)
-        if is_grand:
-            problem += " If it is the total of all, the other names are within those parts."
-            choices.insert(0, only_the_parts)
-        else:
-            choices.append(only_the_parts)
+
+    drop_total = choice_to_leave_out(f"Leave out {quoted(total)}", [total])
+    drop_both = choice_to_leave_out(f"Leave out {quoted(total)} and those parts", [total, *members])
+    member_set = set(members)
+    non_members = [name for name in names if name not in member_set]
+    keep_members = choice_to_leave_out("Keep only those parts", non_members)
+    # Any remaining names may be within the members, as shops are within regions.
+    if is_sum_of_all:
+        choices = [drop_total]
+    elif may_be_grand_total:
+        problem += " If it is the total of all, the other names are within those parts."
+        choices = [keep_members, drop_total, drop_both]
+    else:
+        choices = [drop_total, drop_both, keep_members]
     ask("sums", problem, "They are all players", choices, options, place=place)
 
 
-def _possible_sums(lines: Floats) -> Iterator[tuple[int, list[int]]]:
-    """Pairs of a large player and a set of smaller ones that may add up to it.
+def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
+    """Yield pairs of a large player and a list of smaller ones whose amounts may add up to it.
 
-    The more players there are, the fewer sets are tried.
+    The first guess is always all the smaller players. The more players there are, the fewer other
+    guesses are made. The caller still has to compare the sums period by period.
     """
-    sizes = lines.sum(axis=1)
+    sizes = amounts.sum(axis=1)
     largest_first = [int(player) for player in np.argsort(-sizes) if sizes[player] > 0]
+    player_count = len(largest_first)
     for rank, total in enumerate(largest_first[:_TOTALS_TRIED]):
         smaller = largest_first[rank + 1 :]
         yield total, smaller
-        if len(largest_first) > _FITTED:
+        if player_count > _MOST_FOR_FITTING:
             return
-        if len(largest_first) <= _TRIED_WHOLE:
-            sets = _sets_of(smaller, range(2, len(smaller)))
+        if player_count <= _MOST_FOR_ALL_SUBSETS:
+            subsets = _subsets(smaller, sizes=range(2, len(smaller)))
         else:
-            yield total, _fitted_parts(lines, total, smaller)
-            sets = _sets_of(smaller[:20], (2, 3))
-        size_of = sizes.tolist()
-        for parts in sets:
-            gap = abs(sum(size_of[part] for part in parts) - size_of[total])
-            if gap <= 0.02 * size_of[total]:
-                yield total, list(parts)
+            yield total, _fitted_parts(amounts, total, smaller)
+            subsets = _subsets(smaller[:_MOST_FOR_SMALL_SUBSETS], sizes=(2, 3))
+        for parts in _subsets_near_total(subsets, sizes.tolist(), total):
+            yield total, parts
 
 
-def _sets_of(players: list[int], sizes: Iterable[int]) -> Iterator[tuple[int, ...]]:
+def _subsets_near_total(
+    subsets: Iterable[Sequence[int]], sizes: list[float], total: int
+) -> Iterator[list[int]]:
+    """Yield each subset of players whose sizes add up to about that of the player `total`.
+
+    A player's size is its amount over all periods.
+    """
+    allowed_gap = _TOTAL_TOLERANCE * sizes[total]
+    for subset in subsets:
+        subset_size = sum(sizes[player] for player in subset)
+        if abs(subset_size - sizes[total]) <= allowed_gap:
+            yield list(subset)
+
+
+def _subsets(players: list[int], sizes: Iterable[int]) -> Iterator[tuple[int, ...]]:
     """Every set of the players that has one of these sizes."""
     for size in sizes:
         yield from itertools.combinations(players, size)
 
 
-def _fitted_parts(lines: Floats, total: int, smaller: list[int]) -> list[int]:
-    """Those of `smaller` with a weight over 1/2 when least squares fits them to `total`.
+def _fitted_parts(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
+    """Guess by least squares which of the `smaller` players add up to the player `total`.
 
-    It uses up to 600 evenly spaced periods.
+    In a true sum each part has the weight 1 and every other player 0, so those above 1/2 are
+    taken. A long horizon is thinned to evenly spaced periods.
     """
-    stride = lines.shape[1] // 600 + 1
-    sample = lines[:, ::stride]
+    stride = amounts.shape[1] // _MOST_PERIODS_FITTED + 1
+    sample = amounts[:, ::stride]
     weights = np.linalg.lstsq(sample[smaller].T, sample[total], rcond=None)[0]
     return [player for player, weight in zip(smaller, weights, strict=True) if weight > 0.5]
 
 
-def _coincidence(parts: Floats, total: Floats) -> float:
+def _bits_of_evidence(parts: Floats, total: Floats) -> float:
     """In bits, how unlikely it is that the parts add up to the total by chance; 0 if they do not.
 
-    `parts` has a row for each part, and `total` is one such row. A small total may be off by half a
-    unit for each part, but by no more than a hundredth.
+    `parts` is indexed [part, period], and `total` by period. A total t that is matched to within a
+    resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
+    at most `BITS_A_CELL`.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
-    rounding_if_small = np.minimum(total // 100, len(parts) / 2)
-    rounding = np.where(total > SMALLEST_ROUNDED, RELATIVE_ROUNDING * total, rounding_if_small)
-    if len(parts) < 2 or (gaps > rounding + TOLERANCE * total).any():
+    if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
         return 0.0
-    possible_values = telling_totals(parts, total) / (grain_of(parts) + gaps.max())
-    return float(np.log2(possible_values).clip(0, BITS_A_CELL).sum())
+    resolution = common_step(parts) + gaps.max()
+    possible_value_counts = independent_totals(parts, total) / resolution
+    return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
+
+
+def _allowed_gaps(total: Floats, part_count: int) -> Floats:
+    """For each period, how far a total may be from the sum of its parts because of rounding.
+
+    A large total may be off by a fixed share. A small one may be off by half a unit for each part,
+    but by no more than one unit in each full hundred.
+    """
+    rounding_if_large = RELATIVE_ROUNDING * total
+    rounding_if_small = np.minimum(total // 100, part_count / 2)
+    rounding = np.where(total > SMALLEST_ROUNDED, rounding_if_large, rounding_if_small)
+    return rounding + TOLERANCE * total
 
 
 def ask_about_codes_as_players(
-    names: Sequence[str], lines: Floats, entries: Entries, options: TableOptions
+    names: Sequence[str], amounts: Floats, entries: Entries, options: TableOptions
 ) -> None:
-    """Ask about a player's column that is one whole number throughout, and so may be a code."""
-    if entries.reading.layout != DOWN or options.layout or lines.shape[1] < 3:
+    """Ask about a player's column that is one whole number throughout, and so may be a code.
+
+    A standing order is constant too, so there must be a second sign: a header like `ID`, a large
+    number that is not round, or unused columns in the table.
+    """
+    period_count = amounts.shape[1]
+    if entries.reading.layout != DOWN or options.layout or period_count < 3:
         return
-    first_amounts = lines[:, 0]
-    never_changes = (lines == first_amounts[:, None]).all(axis=1)
-    is_steady = never_changes & (first_amounts > 0) & (first_amounts == first_amounts.round())
-    # A standing order is steady too, so there must be a second sign.
+    first_amounts = amounts[:, 0]
+    never_changes = (amounts == first_amounts[:, np.newaxis]).all(axis=1)
+    is_positive_integer = (first_amounts > 0) & (first_amounts == first_amounts.round())
+    is_constant = never_changes & is_positive_integer
+
     is_headed_as_a_code = np.array([names_a_code(name) for name in names])
-    is_large_and_odd = (first_amounts > 1000) & (first_amounts % 10 > 0)
-    table_has_labels = bool(entries.unused_columns())
-    is_code = is_steady & (is_headed_as_a_code | is_large_and_odd | table_has_labels)
-    if not is_code.any() or is_steady.all():
+    is_large_and_not_round = (first_amounts > _LARGE_CODE) & (first_amounts % 10 > 0)
+    has_unused_columns = bool(entries.unused_columns())
+    is_code = is_constant & (is_headed_as_a_code | is_large_and_not_round | has_unused_columns)
+    if not is_code.any() or is_constant.all():  # if all are constant, none stands out
         return
-    codes = list(itertools.compress(names, is_code))
-    who = listing(list(map(quoted, codes)), 4)
-    problem = f"{who} never changes, so it may be a code."
-    choices = [choice_to_leave_out(f"Leave out {who}", codes), choice("layout", "long")]
+    suspects = list(itertools.compress(names, is_code))
+    shown_names = quoted_few(suspects)
+    problem = f"{shown_names} never changes, so it may be a code."
+    choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects), choice("layout", "long")]
     ask("codes", problem, "It is a player", choices, options, place=entries.reading.place)
 
 
-def ask_about_measures_as_players(entries: Entries, when: Integers, options: TableOptions) -> None:
+def ask_about_measures_as_players(
+    entries: Entries, period_of_entry: Integers, options: TableOptions
+) -> None:
     """Ask if the columns taken for players are rather the figures in a list of single sales."""
     if entries.reading.layout != DOWN or options.layout:
         return
-    sign = _sign_of_a_list(entries, periods=len(np.unique(when)))
+    sign = _sign_of_single_sales(entries, period_count=len(np.unique(period_of_entry)))
     if sign is None:
         return
-    names = listing([quoted(name) for name in sampled_texts(entries.players)], 4)
+    names = quoted_few(sampled_texts(entries.players))
     problem = (
         f"the columns {names} were taken for players, but {sign}, so they may be figures of one "
         "sale."
@@ -200,104 +268,161 @@ def ask_about_measures_as_players(entries: Entries, when: Integers, options: Tab
     ask("columns", problem, "Those columns are the players", choices, options, place=place)
 
 
-def _sign_of_a_list(entries: Entries, periods: int) -> str | None:
-    """In words, the first sign that the rows are single sales and not periods."""
-    height = len(entries.sheet_rows)
+def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
+    """In words, the first sign that the rows of a `DOWN` table are single sales; else None.
+
+    The entries run down each column in turn, so the first `row_count` of them are the first column.
+    """
+    row_count = len(entries.sheet_rows)
     for column in entries.unused_columns():
-        if _names_single_rows(column, height, periods):
+        if _names_single_rows(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
+
     has_one_player = len(entries.players.cells) == 1
     products = entries.products
     if products and len(products.cells) > 1:
-        is_sparse = 2 * height <= len(products.cells) * periods
-        if is_sparse or has_one_player:
+        rows_in_a_full_table = len(products.cells) * period_count
+        if has_one_player or row_count <= rows_in_a_full_table / 2:
             return f"{quoted(products.name)} names each row"
-    first_column = entries.amounts[:height]
-    if height >= 30 and (np.diff(first_column) == 1).all() and not has_one_player:
+
+    first_column = entries.amounts[:row_count]
+    counts_up = row_count >= _FEWEST_COUNTED_ROWS and (np.diff(first_column) == 1).all()
+    if counts_up and not has_one_player:
         return "the first counts the rows"
-    labels = [entries.periods.column, *entries.unused_columns(), products, entries.scenarios]
-    row_keys = joint_codes([column for column in labels if column])[:height]
-    distinct_rows = len(np.unique(row_keys))
-    if distinct_rows < 0.9 * height:
+    if _count_distinct_rows(entries) < _SHARE_OF_DISTINCT_ROWS * row_count:
         return "the same periods come again"
     return None
 
 
-def _names_single_rows(column: Column, height: int, periods: int) -> bool:
-    """Whether it has recurring names in every row, but not each of them in every period."""
+def _count_distinct_rows(entries: Entries) -> int:
+    """How many rows of a `DOWN` table differ in their period, product, scenario or other labels."""
+    labels = [
+        entries.periods.column,
+        *entries.unused_columns(),
+        entries.products,
+        entries.scenarios,
+    ]
+    key_of_entry = joint_codes([column for column in labels if column is not None])
+    # The entries of the first column of amounts come first, and cover each row once.
+    key_of_row = key_of_entry[: len(entries.sheet_rows)]
+    return len(np.unique(key_of_row))
+
+
+def _names_single_rows(column: Column, row_count: int, period_count: int) -> bool:
+    """Whether an unused column has a name in every row, as a list of sales has its customers.
+
+    The names must recur, but too seldom for each of them to have a row in every period.
+    """
     if holds_numbers(column) or calendar_part(column) or holds_dates(column):
         return False
-    varies_by_row = column.codes[:height].any()
+    # An unused row of the header has its first value, the code 0, all down the first column.
+    varies_by_row = (column.codes[:row_count] != 0).any()
     name_count = len(column.cells)
-    return bool(
-        varies_by_row and name_count < height < name_count * periods and not column.blanks().any()
-    )
+    recurs_irregularly = name_count < row_count < name_count * period_count
+    return bool(varies_by_row and recurs_irregularly and not column.blanks().any())
 
 
-def ask_about_codes_as_amounts(entries: Entries, who: Integers, options: TableOptions) -> None:
-    """Ask about a quantity that is not headed as one, and looks like a code, if others could be."""
-    if entries.reading.layout != LONG or (options.quantity and not options.on_trial):
+def ask_about_codes_as_amounts(
+    entries: Entries, player_of_entry: Integers, options: TableOptions
+) -> None:
+    """Ask if the column that was taken for the quantity may be a code, and offer other numbers.
+
+    It does not ask if the header speaks of a quantity, or no other column has numbers.
+    """
+    is_named_by_user = options.quantity and not options.on_trial
+    if entries.reading.layout != LONG or is_named_by_user:
         return
     title = entries.reading.title_of("quantity")
     if has_separate_word(title, ROLE_WORDS["quantity"]):
         return
-    last_amounts = np.zeros(who.max() + 1)
-    last_amounts[who] = entries.amounts
-    has_enough_rows = len(who) >= 4 * len(last_amounts)
-    if has_enough_rows and (last_amounts[who] == entries.amounts).all():
+    if _is_constant_per_player(entries.amounts, player_of_entry):
         sign = "never changes for a player"
     elif names_a_code(title):
         sign = "is headed like a code"
     else:
         return
-    rivals = [choice("quantity", c.name) for c in entries.unused_columns() if holds_numbers(c)]
+    rivals = [column for column in entries.unused_columns() if holds_numbers(column)]
     if rivals:
         problem = f"{quoted(title)} {sign}, so it may be no quantity."
+        choices = [choice("quantity", column.name) for column in rivals]
         place, _ = entries.place_and_text(0)
-        ask("codes", problem, "It is the quantity", rivals, options, place=place)
+        ask("codes", problem, "It is the quantity", choices, options, place=place)
 
 
-def ask_about_passed_over_codes(entries: Entries, when: Integers, options: TableOptions) -> None:
-    """Ask if the players are under an unused column of codes, and not the text that was taken."""
-    names = entries.players
-    if (
-        entries.reading.layout != LONG
-        or options.player
-        or has_word(names.title, ROLE_WORDS["player"])
-    ):
+def _is_constant_per_player(entry_amounts: Floats, player_of_entry: Integers) -> bool:
+    """Whether each player has the same amount in all its entries, of which there are enough."""
+    player_count = player_of_entry.max() + 1
+    if len(entry_amounts) < _FEWEST_ROWS_PER_PLAYER * player_count:
+        return False
+    last_amount = np.zeros(player_count)
+    last_amount[player_of_entry] = entry_amounts  # each player's last entry wins
+    return bool((entry_amounts == last_amount[player_of_entry]).all())
+
+
+def ask_about_passed_over_codes(
+    entries: Entries, period_of_entry: Integers, options: TableOptions
+) -> None:
+    """Ask if an unused column like `Store no` holds the players, and not the text that was taken.
+
+    It does not ask if the user named the players' column, or its header has a word for players.
+    """
+    players = entries.players
+    if entries.reading.layout != LONG or options.player:
         return
-    codes = [c for c in entries.unused_columns() if names_a_code(c.title) and holds_numbers(c)]
-    # An order's number has one period, and a player's own number has one name.
-    codes = [column for column in codes if departures(column.codes, Column([], when)).any()]
-    codes = [column for column in codes if departures(column.codes, names).any()]
-    if codes:
+    if has_word(players.title, ROLE_WORDS["player"]):
+        return
+    rivals = [
+        column
+        for column in entries.unused_columns()
+        if _may_number_other_players(column, players, period_of_entry)
+    ]
+    if rivals:
         problem = (
-            f"{quoted(names.name)} was taken for the players, but they may be "
-            f"numbered under {listing([quoted(column.name) for column in codes], 4)}."
+            f"{quoted(players.name)} was taken for the players, but they may be "
+            f"numbered under {quoted_few(column.name for column in rivals)}."
         )
-        choices = [choice("player", column.name) for column in codes]
-        ask("numbered", problem, "Keep those players", choices, options, place=names.place(0))
+        choices = [choice("player", column.name) for column in rivals]
+        ask("numbered", problem, "Keep those players", choices, options, place=players.place(0))
+
+
+def _may_number_other_players(column: Column, players: Column, period_of_entry: Integers) -> bool:
+    """Whether a column has numeric codes that stand for neither orders nor the present players.
+
+    An order's number would have one period, and a present player's number would have one name.
+    """
+    if not (names_a_code(column.title) and holds_numbers(column)):
+        return False
+    if has_one_value_each(period_of_entry, groups=column.codes):
+        return False
+    return varies_within(players, groups=column.codes)
 
 
 def ask_about_single_periods(
-    entries: Entries, who: Integers, when: Integers, options: TableOptions
+    entries: Entries, player_of_entry: Integers, period_of_entry: Integers, options: TableOptions
 ) -> None:
-    """Ask if four or more names, each with only one period, are orders and not players."""
-    if entries.reading.layout != LONG or (options.player and not options.on_trial):
+    """Ask if the names, which each have only one period, are orders and not players.
+
+    It offers the unused columns that have fewer values as the players instead, text first.
+    """
+    is_named_by_user = options.player and not options.on_trial
+    if entries.reading.layout != LONG or is_named_by_user:
         return
-    player_count = who.max() + 1
-    last_periods = np.zeros(player_count, dtype=when.dtype)
-    last_periods[who] = when
-    each_has_one = (last_periods[who] == when).all()
-    if player_count < 4 or not each_has_one or len(np.unique(last_periods)) < 3:
+    player_count = player_of_entry.max() + 1
+    if player_count < _FEWEST_ORDERS:
+        return
+    if not has_one_value_each(period_of_entry, groups=player_of_entry):
+        return
+    if len(np.unique(period_of_entry)) < _FEWEST_ORDER_PERIODS:
         return
     problem = (
         f"each name under {quoted(entries.players.name)} has only one period, so they may be "
         f"orders or codes. Name the players with {flag_for('player')}."
     )
-    others = [
-        c for c in entries.unused_columns() if not holds_dates(c) and len(c.cells) < player_count
+    rivals = [
+        column
+        for column in entries.unused_columns()
+        if not holds_dates(column) and len(column.cells) < player_count
     ]
-    choices = [choice("player", column.name) for column in sorted(others, key=holds_numbers)]
+    choices = [choice("player", column.name) for column in sorted(rivals, key=holds_numbers)]
     place = entries.players.place(0)
     ask("players", problem, "They are the players", choices, options, place=place)

@@ -1,6 +1,7 @@
-"""A column that counts the units which came back or were cancelled, beside those that were sold.
+"""Finding a column that counts the units which came back or were cancelled, beside those sold.
 
-This module only asks. The answer is the setting `returns`.
+This module changes nothing, and only asks. The answer is the setting `returns`. `ask` raises a
+question for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 """
 
 from coopgames._support.errors import choice
@@ -8,7 +9,7 @@ from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import point_value
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import ask
-from coopgames.tables.shape._contents import holds_numbers
+from coopgames.tables.shape._contents import has_fractions, holds_numbers
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_returned_units_header, kind_of_ticked_rows
 from coopgames.tables.shape._reading import LONG
@@ -18,25 +19,37 @@ COUNT = "count"  # as the value of `returns`, for a column whose numbers are the
 
 
 def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
-    """Ask whether to take a column of returned units off the quantity, unless that is net."""
+    """Ask whether to take an unused column of returned units off the quantity of a long table.
+
+    It does not ask if the quantity is net or is itself the returns, nor about a column that
+    `--where`, `--skip` or `--returns` names.
+    """
     if entries.reading.layout != LONG:
         return
-    title = next(use.title for use in entries.reading.columns if use.role == "quantity")
-    if has_word(title, ("net", "netto")) or is_returned_units_header(title):
+    quantity_title = entries.reading.title_of("quantity")
+    if has_word(quantity_title, ("net", "netto")) or is_returned_units_header(quantity_title):
         return
-    conditions = (*options.where, *options.skip, *options.returns)
-    settled = {name.casefold() for name, _ in conditions}
+    filters = (*options.where, *options.skip, *options.returns)
+    named_titles = {title.casefold() for title, _ in filters}
     for column in entries.unused_columns():
-        if column.name.casefold() in settled or not _counts_returns(column):
-            continue
-        if has_word(title, ("shipped", "invoiced")) and "cancel" in column.title.casefold():
-            continue  # what was cancelled was never sent
-        if has_word(column.title, UNIT_WORDS) or _has_whole_numbers(column):
-            problem = f"{quoted(column.name)} may count units that {quoted(title)} still includes."
-            label = f"Take {quoted(column.name)} off {quoted(title)}"
-            taking_off = [choice("returns", f"{column.name}={COUNT}", label)]
+        if column.name.casefold() not in named_titles and _may_be_included(column, quantity_title):
+            name = quoted(column.name)
+            problem = f"{name} may count units that {quoted(quantity_title)} still includes."
+            label = f"Take {name} off {quoted(quantity_title)}"
+            choices = [choice("returns", f"{column.name}={COUNT}", label)]
             go_on = "Leave that column out"
-            ask("returned", problem, go_on, taking_off, options, place=column.place(0))
+            ask("returned", problem, go_on, choices, options, place=column.place(0))
+
+
+def _may_be_included(column: Column, quantity_title: str) -> bool:
+    """Whether a column counts returned or cancelled units that the quantity may still include."""
+    if not _counts_returns(column):
+        return False
+    quantity_was_sent = has_word(quantity_title, ("shipped", "invoiced"))
+    if quantity_was_sent and "cancel" in column.title.casefold():
+        return False  # what was cancelled was never sent
+    # Under a header like 'Refunds', fractions would be money.
+    return has_word(column.title, UNIT_WORDS) or not has_fractions(column)
 
 
 def _counts_returns(column: Column) -> bool:
@@ -46,12 +59,7 @@ def _counts_returns(column: Column) -> bool:
     """
     if not (is_returned_units_header(column.title) and holds_numbers(column)):
         return False
-    sizes = {abs(point_value(cell)) for cell in column.distinct()}
+    magnitudes = {abs(point_value(cell)) for cell in column.distinct()}
     if kind_of_ticked_rows(column.title):
-        return any(size > 1 for size in sizes)
-    return any(size > 0 for size in sizes)
-
-
-def _has_whole_numbers(column: Column) -> bool:
-    """Whether no sampled number has a fraction. Under `Refunds`, fractions would be money."""
-    return not any(point_value(cell) % 1 > 0 for cell in column.sample())
+        return any(magnitude > 1 for magnitude in magnitudes)
+    return any(magnitude > 0 for magnitude in magnitudes)

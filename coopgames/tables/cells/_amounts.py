@@ -1,10 +1,14 @@
-"""Columns of amounts, which may have a unit, dashes, missing cells, or thousands that lost a zero.
+"""Reading columns of amounts, which may have a unit, dashes, missing cells, or damaged thousands.
 
-It tidies those away, or asks, and leaves the digits to `_numbers.py`.
+It tidies those away, or asks the user by raising a `Doubt`, and leaves the digits to `_numbers.py`.
+Thousands are damaged when a program takes 13.250 for a decimal, and saves it as 13.25. A `mark` is
+`.` or `,`, and `decimal` is the decimal mark if the user gave it. A `Column` keeps its distinct
+values in `cells`, and in `codes` each row's index into them.
 """
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +28,27 @@ from coopgames.tables.cells._numbers import (
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 
-_APART = 8  # whole numbers this many times the decimals speak for thousands
+_THOUSANDS_RATIO = 8  # whole numbers this many times the decimals speak for thousands
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
 # Numbers like 13.25 or 13.250, by their mark. The group is the digits after it.
 _ONE_GROUP = {mark: re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](\d{{1,3}})") for mark in ".,"}
+_BELOW_A_THOUSAND = re.compile(r"-?\d{1,3}")
+_COLUMNS_SAMPLED = 50
+
+
+class _SampledCell(NamedTuple):
+    column: Column
+    text: str
 
 
 def read_amounts(
     columns: Sequence[Column], options: TableOptions, separator: str | None
 ) -> list[Floats]:
-    """As `read_numbers`, with signs, one unit throughout, `-` for 0 and marks for missing.
+    """Return an array of numbers for each column, with NaN for a blank.
+
+    Amounts may be negative, may all have one unit, and may have `-` for 0. `separator` is what
+    stands between the file's cells, if it is a text file.
 
     >>> read_amounts([Column.of(["5", "-", "(2)"])], TableOptions(), ",")[0].tolist()
     [5.0, 0.0, -2.0]
@@ -50,7 +64,8 @@ def _first_with_a_unit(columns: Sequence[Column]) -> str | None:
     """The first text in these columns that is a number with a unit, like `5 kg`, or None."""
     for column in columns:
         for word in column.words():
-            may_have_one = not word[-1].isdecimal() or word[-2:-1] == "m"  # as m2 and m3 do
+            # A quick test first: a unit ends in a letter, unless it is m2 or m3.
+            may_have_one = not word[-1].isdecimal() or word[-2:-1] == "m"
             if may_have_one and unit_after(word):
                 return word
     return None
@@ -61,22 +76,35 @@ def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:
     example = _first_with_a_unit(columns)
     if example is None:
         return columns
-    unit = unit_after(example)
-    bare_columns = []
-    for column in columns:
-        pairs = [split_unit(cell) for cell in column.distinct()]
-        for code, (number, own_unit) in enumerate(pairs):
-            is_the_same = own_unit and own_unit.rstrip("es") == unit.rstrip("es")  # plural or not
-            if not is_the_same and is_number(number) and any(readings(number)):
-                raise column.error(
-                    code,
-                    f"{quoted(as_text(column.cells[code]))} is not in the same unit as "
-                    f"{quoted(example)}. Use one unit throughout, or write plain numbers.",
-                )
-        bare_columns.append(column.relabelled(number for number, _ in pairs))
-    place = columns[0].place(0)
-    notice(f"every amount is in {quoted(unit)}, so costs are for one such.", place=place)
+    bare_columns = [_strip_unit(column, example) for column in columns]
+    unit = quoted(unit_after(example))
+    notice(f"every amount is in {unit}, so costs are for one such.", place=columns[0].place(0))
     return bare_columns
+
+
+def _strip_unit(column: Column, example: str) -> Column:
+    """The column without the unit after its numbers, which must be that of `example`.
+
+    A zero needs no unit. Cells that are no numbers are left for a later check to refuse.
+    """
+    expected_stem = unit_after(example).rstrip("es")  # so that a plural matches its singular
+    numbers = []
+    for code, cell in enumerate(column.distinct()):
+        number, unit = split_unit(cell)
+        has_the_unit = unit and unit.rstrip("es") == expected_stem
+        if not has_the_unit and _is_a_nonzero_number(number):
+            raise column.error(
+                code,
+                f"{quoted(as_text(cell))} is not in the same unit as "
+                f"{quoted(example)}. Use one unit throughout, or write plain numbers.",
+            )
+        numbers.append(number)
+    return column.relabelled(numbers)
+
+
+def _is_a_nonzero_number(cell: Cell) -> bool:
+    """Whether the cell is a number, and not one that is 0 with either decimal mark."""
+    return is_number(cell) and readings(cell) != (0, 0)
 
 
 def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None:
@@ -102,80 +130,87 @@ def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None
 def _with_whole_thousands(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
     """The columns, with 13.25 as 13.250 again if the user says that its mark parts thousands.
 
-    A program that takes 13.250 for a decimal saves it without the zero. If the numbers look like
-    that and the user has not given the decimal mark, this raises Doubt.
+    This applies only if every sampled cell is either like that, or a whole number below 1000. If
+    the numbers look like damaged thousands and the user has not given the decimal mark, it asks.
     """
-    texts = [(column, as_text(cell)) for column in columns[:50] for cell in column.sample()]
-    whole_numbers = [float(text) for _, text in texts if re.fullmatch(r"-?\d{1,3}", text)]
+    sample = []
+    for column in columns[:_COLUMNS_SAMPLED]:
+        sample += [_SampledCell(column, as_text(cell)) for cell in column.sample()]
+    whole_numbers = [float(cell.text) for cell in sample if _BELOW_A_THOUSAND.fullmatch(cell.text)]
     for mark in ".,":
-        marked = [(column, text) for column, text in texts if _ONE_GROUP[mark].fullmatch(text)]
-        has_other_numbers = len(marked) + len(whole_numbers) < len(texts)
-        if has_other_numbers or not _may_be_thousands(marked, whole_numbers, mark, decimal):
+        marked = [cell for cell in sample if _ONE_GROUP[mark].fullmatch(cell.text)]
+        has_other_cells = len(marked) + len(whole_numbers) < len(sample)
+        if has_other_cells or not _may_be_thousands(marked, whole_numbers, mark, decimal):
             continue
         if decimal == _OTHER_MARK[mark]:
             return [_with_zeros_restored(column, mark) for column in columns]
-        column, text = (_shortened(marked, mark) or marked)[0]
-        _ask_about_thousands(column, text, mark, max(whole_numbers), decimal)
+        damaged = _with_lost_zeros(marked, mark)
+        example = damaged[0] if damaged else marked[0]
+        _ask_about_thousands(example.column, example.text, mark, max(whole_numbers), decimal)
     return columns
 
 
-def _shortened(marked: list[tuple[Column, str]], mark: str) -> list[tuple[Column, str]]:
-    """The (column, text) pairs whose text has fewer than three digits after the mark."""
-    return [(column, text) for column, text in marked if text[-4:-3] != mark]
+def _with_lost_zeros(marked: list[_SampledCell], mark: str) -> list[_SampledCell]:
+    """Those of the cells that have fewer than three digits after the mark, as 13.25 has."""
+    return [cell for cell in marked if len(cell.text.partition(mark)[2]) < 3]
 
 
 def _may_be_thousands(
-    marked: list[tuple[Column, str]], whole_numbers: list[float], mark: str, decimal: str | None
+    marked: list[_SampledCell], whole_numbers: list[float], mark: str, decimal: str | None
 ) -> bool:
-    """Whether the `marked` texts, like 13.250, may be thousands and not decimals.
+    """Whether the `marked` cells, like 13.250, may be thousands and not decimals.
 
     At least half must have three digits after the mark, and as decimals they must be far smaller
     than the largest of the `whole_numbers` beside them.
     """
     if not marked or not any(whole_numbers):
         return False
-    shortened = _shortened(marked, mark)
-    if 2 * len(shortened) > len(marked):
+    damaged = _with_lost_zeros(marked, mark)
+    if len(damaged) > len(marked) / 2:
         return False
-    first_column, _ = marked[0]
-    was_parsed = any(type(cell) is float for cell in first_column.sample())
-    if decimal and not shortened and not was_parsed:
-        return False  # no zero was lost, so the user's mark says it all
-    decimals = [abs(float(text.replace(",", "."))) for _, text in marked]
+    are_stored_as_floats = any(type(cell) is float for cell in marked[0].column.sample())
+    if decimal and not damaged and not are_stored_as_floats:
+        return False  # the text is intact, so the user's decimal mark settles it
+    as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in marked]
     largest_whole = max(np.abs(whole_numbers))
-    return bool(largest_whole >= _APART * np.median(decimals))
+    return bool(largest_whole >= _THOUSANDS_RATIO * np.median(as_decimals))
 
 
-def _padded(cell: Cell, mark: str) -> Cell:
+def _padded_to_three_digits(cell: Cell, mark: str) -> Cell:
     """With three digits after the mark, so that 13.25 is 13.250 again."""
     match = _ONE_GROUP[mark].fullmatch(as_text(cell))
     if match is None:
         return cell
-    return match[0] + "0" * (3 - len(match[1]))
+    digits_after_mark = match[1]
+    return match[0] + "0" * (3 - len(digits_after_mark))
 
 
 def _with_zeros_restored(column: Column, mark: str) -> Column:
     """The column with each number like 13.25 padded to three digits after the mark."""
-    return column.relabelled(_padded(cell, mark) for cell in column.distinct())
+    return column.relabelled(_padded_to_three_digits(cell, mark) for cell in column.distinct())
 
 
 def _ask_about_thousands(
     column: Column, text: str, mark: str, largest_whole: float, decimal: str | None
 ) -> None:
-    """Ask whether the mark in this `text` parts thousands. If the user has said no, note that."""
+    """Ask whether the `mark` in a cell's `text`, such as 13.25, parts thousands.
+
+    If the user has already given it as the `decimal` mark, there is only a caveat. `largest_whole`
+    is a whole number from the same table, for comparison.
+    """
     code = [as_text(cell) for cell in column.distinct()].index(text)
     place = column.place_of(code)
-    in_thousands = int(as_text(_padded(text, mark)).replace(mark, ""))
-    doubt = (
+    in_thousands = int(as_text(_padded_to_three_digits(text, mark)).replace(mark, ""))
+    problem = (
         f"{quoted(text)} stands beside numbers like {largest_whole:g}, "
         f"so it may be {in_thousands:,}"
     )
     if decimal:
-        notice(f"{doubt}. It was read as a decimal, as you chose.", caveat=True, place=place)
+        notice(f"{problem}. It was read as a decimal, as you chose.", caveat=True, place=place)
         return
     flag = flag_for("decimal")
     raise Doubt(
-        f"{doubt} and not a decimal. Give {flag} point or {flag} comma.",
+        f"{problem} and not a decimal. Give {flag} point or {flag} comma.",
         [
             choice("decimal", _MARK_NAMES[_OTHER_MARK[mark]], f"It is {in_thousands:,}"),
             choice("decimal", _MARK_NAMES[mark], f"It is {in_thousands / 1000:g}, as first read"),

@@ -1,4 +1,11 @@
-"""From period labels to a run of periods without gaps. It sees labels, and no amounts."""
+"""From period labels to a run of periods without gaps. It sees labels, and no amounts.
+
+A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
+rises by 1 from one period to the next. A day's tick is its ordinal, as in `datetime`. A month's is
+12 × year + month, and a quarter's 4 × year + quarter, both counted from 0. A `Column` keeps its
+distinct values in `cells`, and in `codes` each row's index into them. `dates` is `day-first` or
+`month-first`, if the user has said which.
+"""
 
 import calendar
 import datetime
@@ -12,13 +19,25 @@ from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted, tidy
-from coopgames.tables.cells._cycles import named_cycle, within_years
+from coopgames.tables.cells._cycles import (
+    ticks_across_years,
+    ticks_without_years,
+)
 from coopgames.tables.cells._sequence import read_stamps
-from coopgames.tables.cells._stamps import FISCAL_TICKS, Stamp, stamp_of, stamps
+from coopgames.tables.cells._stamps import (
+    DAY_FIRST,
+    FISCAL_TICKS,
+    MONTH_FIRST,
+    Stamp,
+    stamps,
+    stamps_of_all,
+)
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 
-_date = datetime.date.fromordinal
+_date_of_ordinal = datetime.date.fromordinal
 _UNKNOWN = -1  # the position of a label that is none of the known periods
+_FEWEST_DATES_FOR_A_RHYTHM = 4  # fewer cannot tell a step of several weeks from unlisted weeks
+_LAST_DAY = 31
 
 
 @attrs.frozen(eq=False)
@@ -43,24 +62,27 @@ class _Scale:
 
 
 def build_calendar(
-    column: Column, options: TableOptions, owners: Integers | None = None
+    column: Column, options: TableOptions, player_of_entry: Integers | None = None
 ) -> Calendar:
-    """Every period from the first listed to the last: one that nobody lists still passes.
+    """Return every period from the column's earliest to its latest, including those that nobody
+    lists.
 
-    `owners` says whose each entry is, where the entries are several players' lists.
+    `options.bucket` groups dates by week or month. `player_of_entry` says whose each row is, if the
+    column has several players' lists.
 
     >>> build_calendar(Column.of(["2027-03", "2027-01"]), TableOptions()).labels
     ('2027-01', '2027-02', '2027-03')
     """
-    found = read_stamps(column, options.dates)
+    cell_stamps = read_stamps(column, options.dates)
     if options.bucket:
-        found = [_bucketed(stamp, options.bucket, column) for stamp in found]
-    scale = _scale(column, found, options.bucket, owners)
+        cell_stamps = [_grouped_into(stamp, options.bucket, column) for stamp in cell_stamps]
+    scale = _scale_of(column, cell_stamps, options.bucket, player_of_entry)
     first = min(scale.ticks)
     last = max(scale.ticks)
     if last - first >= limits.PERIODS:
-        buckets = ["week", "month"] if found[0].scale == "day" else []
-        answers = [("bucket", bucket) for bucket in buckets if bucket != options.bucket]
+        answers = []
+        if cell_stamps[0].scale == "day":
+            answers = [("bucket", size) for size in ("week", "month") if size != options.bucket]
         raise _too_many_periods(column, scale).offering(answers)
     labels = tuple(map(scale.label, range(first, last + 1)))
     positions = np.array(scale.ticks, dtype=np.int32) - first
@@ -76,7 +98,8 @@ def _too_many_periods(column: Column, scale: _Scale) -> InputError:
     first = ticks[0]
     median = ticks[len(ticks) // 2]
     last = ticks[-1]
-    outlier = first if median - first > last - median else last
+    first_is_further = median - first > last - median
+    outlier = first if first_is_further else last
     return column.error(
         scale.ticks.index(outlier),
         f"{scale.label(first)} to {scale.label(last)} makes {last - first + 1:,} periods; the "
@@ -86,7 +109,7 @@ def _too_many_periods(column: Column, scale: _Scale) -> InputError:
 
 def _month_of(day: int) -> int:
     """The month of a day's ordinal, counted as 12 × year + month, with January as 0."""
-    return _date(day).year * 12 + _date(day).month - 1
+    return _date_of_ordinal(day).year * 12 + _date_of_ordinal(day).month - 1
 
 
 def _week_of(day: int) -> int:
@@ -99,8 +122,11 @@ def _monday_of(week: int) -> int:
     return 7 * week + 1
 
 
-def _bucketed(stamp: Stamp, bucket: str, column: Column) -> Stamp:
-    """The month of a date, or the Monday of its week."""
+def _grouped_into(stamp: Stamp, bucket: str, column: Column) -> Stamp:
+    """The stamp of the `bucket` in which a date falls: its month, or the Monday of its week.
+
+    A stamp on the bucket's own scale stays as it is. Any other is an error in the `column`.
+    """
     if stamp.scale == bucket:
         return stamp
     if stamp.scale != "day":
@@ -112,40 +138,71 @@ def _bucketed(stamp: Stamp, bucket: str, column: Column) -> Stamp:
     return Stamp("day", _monday_of(_week_of(stamp.tick)))
 
 
-def _scale(
-    column: Column, found: list[Stamp], bucket: str | None, owners: Integers | None
+def _scale_of(
+    column: Column, cell_stamps: list[Stamp], bucket: str | None, player_of_entry: Integers | None
 ) -> _Scale:
-    """The scale for the stamps `found`, one for each distinct cell and all of one kind."""
-    ticks = [stamp.tick for stamp in found]
-    match found[0].scale:
+    """The line of periods for a column, given a stamp for each distinct cell, all on one scale."""
+    ticks = [stamp.tick for stamp in cell_stamps]
+    first_stamp = cell_stamps[0]
+    match first_stamp.scale:
         case "day":
             return _scale_of_dates(ticks, bucket)
         case "week":
-            return _Scale(ticks, lambda t: _date(_monday_of(t)).strftime("%G-W%V"), "one week")
+            return _Scale(ticks, _week_label, step="one week")
         case "month":
-            return _Scale(ticks, lambda t: f"{t // 12}-{t % 12 + 1:02}", "one month")
+            return _Scale(ticks, _month_label, step="one month")
         case "quarter":
-            return _Scale(ticks, lambda t: f"{t // 4}-Q{t % 4 + 1}", "one quarter")
-        case "fiscal":
+            return _Scale(ticks, _quarter_label, step="one quarter")
+        case "fiscal":  # its tick is FISCAL_TICKS × year + number
             years_and_numbers = [divmod(tick, FISCAL_TICKS) for tick in ticks]
-            return _Scale(*within_years(years_and_numbers, found[0].word or "P"))
+            ticks, label = ticks_across_years(years_and_numbers, letter=first_stamp.word or "P")
+            return _Scale(ticks, label)
         case "month name":
-            return _Scale(*named_cycle(column, found, owners), "one month")
-        case _:
-            return _Scale(*named_cycle(column, found, owners))
+            ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
+            return _Scale(ticks, label, step="one month")
+        case _:  # numbers, with or without a word before them
+            ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
+            return _Scale(ticks, label)
+
+
+def _week_label(tick: int) -> str:
+    """A week's label, such as `2027-W09`."""
+    return _date_of_ordinal(_monday_of(tick)).strftime("%G-W%V")
+
+
+def _month_label(tick: int) -> str:
+    """A month's label, such as `2027-03`."""
+    return f"{tick // 12}-{tick % 12 + 1:02}"
+
+
+def _quarter_label(tick: int) -> str:
+    """A quarter's label, such as `2027-Q1`."""
+    return f"{tick // 4}-Q{tick % 4 + 1}"
 
 
 def _scale_of_dates(days: list[int], bucket: str | None) -> _Scale:
-    """The scale for these ordinals of days.
+    """The line of periods for these ordinals of days, with the first of them at tick 0.
 
-    Step by months if dates share a day of the month, by weeks if a weekday, else by days.
+    It steps by months if the dates share a day of the month, by weeks if they share a weekday,
+    and otherwise by days.
     """
-    if not bucket and (monthly := _monthly_scale(days)):
-        return monthly
+    if not bucket:
+        monthly = _monthly_scale(days)
+        if monthly is not None:
+            return monthly
     step = _step_in_days(days, bucket)
-    in_words = {1: "one day", 7: "one week"}.get(step, f"{step // 7} weeks")
+    if step == 1:
+        step_in_words = "one day"
+    elif step == 7:
+        step_in_words = "one week"
+    else:
+        step_in_words = f"{step // 7} weeks"
+
+    def label(tick: int) -> str:
+        return _date_of_ordinal(days[0] + tick * step).isoformat()
+
     ticks = [(day - days[0]) // step for day in days]
-    return _Scale(ticks, lambda tick: _date(days[0] + tick * step).isoformat(), in_words)
+    return _Scale(ticks, label, step_in_words)
 
 
 def _step_in_days(days: list[int], bucket: str | None) -> int:
@@ -153,10 +210,12 @@ def _step_in_days(days: list[int], bucket: str | None) -> int:
     if bucket:
         return 7 if bucket == "week" else 1
     common_gap = math.gcd(*(day - days[0] for day in days))
-    if common_gap == 0 or common_gap % 7:
+    is_whole_weeks = common_gap > 0 and common_gap % 7 == 0
+    if not is_whole_weeks:
         return 1
-    # Fewer than four dates are too few to tell a longer rhythm from unlisted weeks.
-    return common_gap if len(set(days)) > 3 else 7
+    if len(set(days)) < _FEWEST_DATES_FOR_A_RHYTHM:
+        return 7
+    return common_gap
 
 
 def _days_in(year: int, month: int) -> int:
@@ -165,63 +224,86 @@ def _days_in(year: int, month: int) -> int:
 
 
 def _monthly_scale(days: list[int]) -> _Scale | None:
-    """A scale in months, if all dates are on one day of the month, or on its last if shorter."""
-    dates = [_date(day) for day in days]
-    usual_day = max(date.day for date in dates)
+    """A line of periods in steps of months, if these ordinals share a day of the month; else None.
+
+    A month that is too short for that day has its last day instead. The first date is at tick 0.
+    """
+    dates = [_date_of_ordinal(day) for day in days]
     if all(date.day == _days_in(date.year, date.month) for date in dates):
-        usual_day = 31
-
-    def date_in(month_tick: int) -> datetime.date:
-        """The usual day of this month, or its last day if it is too short."""
-        year = month_tick // 12
-        month = month_tick % 12 + 1
-        return datetime.date(year, month, min(usual_day, _days_in(year, month)))
-
+        usual_day = _LAST_DAY
+    else:
+        usual_day = max(date.day for date in dates)
     months = [_month_of(day) for day in days]
-    if len(set(days)) == 1 or dates != [date_in(month) for month in months]:
+    expected_dates = [_day_in_month(month, usual_day) for month in months]
+    if len(set(days)) == 1 or dates != expected_dates:
         return None
+    step = _step_in_months(months)
+
+    def label(tick: int) -> str:
+        return _day_in_month(months[0] + tick * step, usual_day).isoformat()
+
+    ticks = [(month - months[0]) // step for month in months]
+    step_in_words = "one month" if step == 1 else f"{step} months"
+    return _Scale(ticks, label, step_in_words)
+
+
+def _day_in_month(month_tick: int, day: int) -> datetime.date:
+    """The date with this day in the month of this tick, or its last day if it is too short."""
+    year = month_tick // 12
+    month = month_tick % 12 + 1
+    return datetime.date(year, month, min(day, _days_in(year, month)))
+
+
+def _step_in_months(months: list[int]) -> int:
+    """The months in a period: 3, 6 or 12 if three or more months keep that rhythm, and else 1."""
     common_gap = math.gcd(*(month - months[0] for month in months))
-    step = common_gap if common_gap in (3, 6, 12) and len(set(months)) > 2 else 1
-    return _Scale(
-        [(month - months[0]) // step for month in months],
-        lambda tick: date_in(months[0] + tick * step).isoformat(),
-        "one month" if step == 1 else f"{step} months",
-    )
+    if common_gap in (3, 6, 12) and len(set(months)) > 2:
+        return common_gap
+    return 1
 
 
 def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> Integers:
     """The position among `labels` of each distinct cell, however it is written; −1 if none.
 
+    Cells are matched as text if that finds them all, or if some label is no readable period.
+    Otherwise they are matched by the periods that they stand for.
+
     >>> match_periods(Column.of(["Feb 2027", "Dec 2027"]), ["2027-01", "2027-02"], None).tolist()
     [1, -1]
     """
     texts = [as_text(cell) for cell in column.distinct()]
-    by_text = {tidy(label): position for position, label in enumerate(labels)}
-    known = [stamp for label in labels if (stamp := stamp_of(label))]
-    if all(text in by_text for text in texts) or len(known) < len(labels):
-        return np.array([by_text.get(text, _UNKNOWN) for text in texts])
+    position_by_text = {tidy(label): position for position, label in enumerate(labels)}
+    label_stamps = stamps_of_all(labels)
+    if label_stamps is None or all(text in position_by_text for text in texts):
+        return np.array([position_by_text.get(text, _UNKNOWN) for text in texts])
 
-    position_of = _locator(known)
+    position_of = _position_finder(label_stamps)
     try:
-        found = read_stamps(column, dates)
+        cell_stamps = read_stamps(column, dates)
     except InputError:
-        # Dates that fit both orders are settled if only one order gives the known periods.
-        fitting = [] if dates else _orders_that_fit(texts, position_of, len(labels))
-        if len(fitting) != 1:
+        if dates:
             raise
-        found = fitting[0]
-    return np.array([position_of(stamp) for stamp in found])
+        # Dates like 1/2/2027 are settled if only one order of day and month gives the labels.
+        fitting_readings = _orders_that_fit(texts, position_of, len(labels))
+        if len(fitting_readings) != 1:
+            raise
+        cell_stamps = fitting_readings[0]
+    return np.array([position_of(stamp) for stamp in cell_stamps])
 
 
-def _locator(known: list[Stamp]) -> Callable[[Stamp], int]:
-    """A function that gives a stamp's position among the `known` ones."""
+def _position_finder(known: list[Stamp]) -> Callable[[Stamp], int]:
+    """Return a function that gives a stamp's position among the `known` ones, or -1.
+
+    If the known stamps are dates, each in a week or a month of its own, then that week or month
+    stands for its date. If they are months, a date stands for its month.
+    """
     positions = {(stamp.scale, stamp.tick): position for position, stamp in enumerate(known)}
-    days = {tick: position for (scale, tick), position in positions.items() if scale == "day"}
-    # An ISO week, or a month, stands for the one known date inside it.
-    for scale, tick_of in (("week", _week_of), ("month", _month_of)):
-        coarser = {(scale, tick_of(day)): position for day, position in days.items()}
+    days = {stamp.tick: position for position, stamp in enumerate(known) if stamp.scale == "day"}
+    by_week = {("week", _week_of(day)): position for day, position in days.items()}
+    by_month = {("month", _month_of(day)): position for day, position in days.items()}
+    for coarser in (by_week, by_month):
         if len(coarser) == len(known):
-            positions |= coarser
+            positions.update(coarser)
 
     def position_of(stamp: Stamp) -> int:
         """Its position, or for a day that of its month; `_UNKNOWN` if neither is known."""
@@ -235,19 +317,21 @@ def _locator(known: list[Stamp]) -> Callable[[Stamp], int]:
 
 
 def _orders_that_fit(
-    texts: list[str], position_of: Callable[[Stamp], int], periods: int
+    texts: list[str], position_of: Callable[[Stamp], int], period_count: int
 ) -> list[list[Stamp]]:
-    """The texts' stamps under each order, day-first and month-first, that fits the periods.
+    """Read the texts day-first and month-first, and return the stamps of each order that fits.
 
-    An order fits if it reads every text, and its stamps fall on different known periods: all of the
-    stamps, or enough to cover all `periods`.
+    An order fits if it reads every text, and its dates fall on different known periods: all of the
+    dates, or enough to cover every period. `position_of` gives a stamp's known period, or -1.
     """
     fitting = []
-    for order in (0, 1):
-        found = [stamp for text in texts if (stamp := stamps(text)[order])]
-        periods_hit = set(map(position_of, found)) - {_UNKNOWN}
-        if len(found) == len(texts) and len(periods_hit) == min(periods, len(set(found))):
-            fitting.append(found)
+    for order in (DAY_FIRST, MONTH_FIRST):
+        parsed = [stamps(text)[order] for text in texts]
+        readable = [stamp for stamp in parsed if stamp]
+        periods_hit = set(map(position_of, readable)) - {_UNKNOWN}
+        most_possible = min(period_count, len(set(readable)))
+        if len(readable) == len(texts) and len(periods_hit) == most_possible:
+            fitting.append(readable)
     return fitting
 
 
@@ -257,13 +341,19 @@ def follows(labels: Sequence[str], label: str) -> bool:
         extended = build_calendar(Column.of([*labels, label]), TableOptions())
     except InputError:
         return False
-    return extended.positions.tolist() == list(range(len(labels) + 1))
+    consecutive_positions = list(range(len(labels) + 1))
+    return extended.positions.tolist() == consecutive_positions
 
 
 def first_days(labels: Sequence[str], dates: str | None = None) -> list[datetime.date] | None:
     """The day on which each period starts. None unless all are days, weeks, months or quarters."""
-    days = [day for label in labels if (day := _first_day(label, dates))]
-    return days if len(days) == len(labels) else None
+    days = []
+    for label in labels:
+        day = _first_day(label, dates)
+        if day is None:
+            return None
+        days.append(day)
+    return days
 
 
 def _first_day(label: str, dates: str | None) -> datetime.date | None:
@@ -272,14 +362,17 @@ def _first_day(label: str, dates: str | None) -> datetime.date | None:
     fits_both_orders = day_first and month_first and day_first != month_first
     if fits_both_orders and not dates:
         return None
-    stamp = month_first if dates == "month-first" else day_first or month_first
+    if dates == "month-first" or day_first is None:
+        stamp = month_first
+    else:
+        stamp = day_first
     if stamp is None:
         return None
     match stamp.scale:
         case "day":
-            return _date(stamp.tick)
+            return _date_of_ordinal(stamp.tick)
         case "week":
-            return _date(_monday_of(stamp.tick))
+            return _date_of_ordinal(_monday_of(stamp.tick))
         case "month":
             return datetime.date(stamp.tick // 12, stamp.tick % 12 + 1, 1)
         case "quarter":

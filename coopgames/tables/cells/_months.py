@@ -12,52 +12,73 @@ MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 )
-_SHORTENED = ("en", "de", "fr", "es", "pt", "it", "nl")  # any three letters or more will do
-_SPELT_OUT = ("sv", "da", "no", "fi", "pl", "cs", "hu", "ro", "el", "tr", "ru", "uk")
+# In these languages, any first three letters or more of a month's name will do.
+_FREELY_ABBREVIATED = ("en", "de", "fr", "es", "pt", "it", "nl")
+_OTHER_LANGUAGES = ("sv", "da", "no", "fi", "pl", "cs", "hu", "ro", "el", "tr", "ru", "uk")
 _OTHER_SPELLINGS = {"mrz": 2, "maerz": 2, "janner": 0}
 _FEWEST_LETTERS = 3
 
 
-def _bare(name: str) -> str:
+def _bare_letters(name: str) -> str:
     """Its letters in lower case, without accents or dots."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     return "".join(letter for letter in letters if letter.isalpha())
 
 
 def _names_in(language: str, unit: str) -> Iterator[tuple[str, int]]:
-    """Each full or short name of the `months` or `days`, with Babel's number for it."""
+    """Yield each full or short name of the `months` or `days` (the `unit`), with its number.
+
+    Babel numbers months from 1. Names are in bare lower-case letters, and very short ones are
+    left out.
+    """
     from babel import localedata
 
-    for context in localedata.load(language, merge_inherited=False)[unit].values():
+    # Babel keeps the names by grammatical context, then by width, then by number.
+    contexts = localedata.load(language, merge_inherited=False)[unit]
+    for names_by_width in contexts.values():
         for width in ("wide", "abbreviated"):
-            for number, name in (context.get(width) or {}).items():
-                word = _bare(name)
+            name_by_number = names_by_width.get(width) or {}
+            for number, name in name_by_number.items():
+                word = _bare_letters(name)
                 if len(word) >= _FEWEST_LETTERS:
                     yield word, number
 
 
 @functools.cache
-def _months() -> dict[str, int]:
-    """The month, from 0, of each word that can mean only one. A name wins over a name's start."""
-    by_name: dict[str, set[int]] = defaultdict(set)
-    by_start: dict[str, set[int]] = defaultdict(set)
-    for word, month in _OTHER_SPELLINGS.items():
-        by_start[word].add(month)
-    for language in (*_SHORTENED, *_SPELT_OUT):
-        for word, number in _names_in(language, "months"):
-            by_name[word].add(number - 1)
-            if language in _SHORTENED:
-                for length in range(_FEWEST_LETTERS, len(word)):
-                    by_start[word[:length]].add(number - 1)
-    meanings = by_start | by_name
+def _month_by_word() -> dict[str, int]:
+    """Map each word that can mean only one month to that month, counted from 0.
+
+    The words are the months' names and their first letters. Where a word is both a name and the
+    start of another name, it counts as the name.
+    """
+    months_by_name: dict[str, set[int]] = defaultdict(set)
+    for language in (*_FREELY_ABBREVIATED, *_OTHER_LANGUAGES):
+        for name, number in _names_in(language, "months"):
+            months_by_name[name].add(number - 1)
+    meanings = _months_by_abbreviation()
+    meanings.update(months_by_name)
     return {word: min(months) for word, months in meanings.items() if len(months) == 1}
+
+
+def _months_by_abbreviation() -> dict[str, set[int]]:
+    """Map each start of a month's name, and a few odd spellings, to the months it could mean."""
+    months_by_start: dict[str, set[int]] = defaultdict(set)
+    for word, month in _OTHER_SPELLINGS.items():
+        months_by_start[word].add(month)
+    for language in _FREELY_ABBREVIATED:
+        for name, number in _names_in(language, "months"):
+            for length in range(_FEWEST_LETTERS, len(name)):
+                months_by_start[name[:length]].add(number - 1)
+    return months_by_start
 
 
 @functools.cache
 def _weekdays() -> frozenset[str]:
-    """The full and short names of the weekdays in all the languages, as `_bare` spells them."""
-    languages = (*_SHORTENED, *_SPELT_OUT)
-    return frozenset(word for language in languages for word, _ in _names_in(language, "days"))
+    """The full and short names of the weekdays in all the languages, in bare lower-case letters."""
+    names: set[str] = set()
+    for language in (*_FREELY_ABBREVIATED, *_OTHER_LANGUAGES):
+        names.update(name for name, _ in _names_in(language, "days"))
+    return frozenset(names)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -69,9 +90,9 @@ def month_named(word: str) -> int | None:
     """
     if len(word) < _FEWEST_LETTERS:
         return None
-    return _months().get(_bare(word))
+    return _month_by_word().get(_bare_letters(word))
 
 
 def is_weekday(text: str) -> bool:
     """Whether it is just the name of a day of the week, such as `Mon` or `mardi`."""
-    return not any(map(str.isdigit, text)) and _bare(text) in _weekdays()
+    return not any(map(str.isdigit, text)) and _bare_letters(text) in _weekdays()

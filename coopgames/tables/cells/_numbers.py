@@ -1,5 +1,9 @@
 """Numbers as people type them. One table has one decimal mark, which its own cells reveal.
 
+A cell has two *readings*: its value with a decimal point, and with a decimal comma. An array of
+them is indexed [distinct cell, mark], where the mark is `_POINT` or `_COMMA`. A `Column` keeps its
+distinct values in `cells`, and in `codes` each row's index into them.
+
 `_amounts.py` builds on this for columns of demand, which may have units and missing cells.
 """
 
@@ -13,13 +17,15 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.errors import Doubt
+from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import UNCALCULATED, Cell, Column, as_text, is_fault
 
 _MARKS = ".,"  # the decimal marks, in the order of `readings`
+_POINT = 0
+_COMMA = 1
 _IN_THOUSANDS = r"[1-9]\d{0,2}(?:(?:,\d{3})+|(?: \d{3})+|(?:'\d{3})+)"
 _IN_LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"
 _NUMBER = re.compile(
@@ -28,8 +34,23 @@ _NUMBER = re.compile(
 _PLAIN_SIGNS = str.maketrans({"−": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _UNGROUP = str.maketrans("", "", ", '")
-_SUFFIXED = re.compile(r"(.*[\d)-]) ?([^\W\d_]{1,12}[23]?)\.?")
-_NO_UNITS = ("k", "m", "mn", "mio", "b", "bn", "e", "p", "r", "x", "st", "nd", "rd", "th")
+_NUMBER_AND_SUFFIX = re.compile(r"(.*[\d)-]) ?([^\W\d_]{1,12}[23]?)\.?")
+_SUFFIXES_THAT_ARE_NO_UNITS = (
+    "k",
+    "m",
+    "mn",
+    "mio",
+    "b",
+    "bn",
+    "e",
+    "p",
+    "r",
+    "x",
+    "st",
+    "nd",
+    "rd",
+    "th",
+)
 _UNITS = (
     "kg g t lb oz l ml hl gal m2 m3 pc piece ea each unit case box boxes carton pallet bag pack "
     "bottle tonne ton litre liter stk stück ud pz szt"
@@ -56,7 +77,7 @@ def point_value(cell: Cell) -> float:
 
 
 def _with_plain_signs(text: str) -> str:
-    """Without a currency, and with the minus of `(2)` or `2-` in front."""
+    """The text without a currency sign, and with a negative number like `(2)` or `2-` as `-2`."""
     if not re.search("[²³¹]", text):  # normalising would turn a footnote's mark into a digit
         text = unicodedata.normalize("NFKC", text)
     text = text.translate(_PLAIN_SIGNS).strip()
@@ -69,7 +90,9 @@ def _with_plain_signs(text: str) -> str:
 
 def _with_a_point(text: str) -> float:
     """The value of a number with a decimal point and any thousands marks; NaN if it is none."""
-    return float(text.translate(_UNGROUP)) if _NUMBER.fullmatch(text) else math.nan
+    if not _NUMBER.fullmatch(text):
+        return math.nan
+    return float(text.translate(_UNGROUP))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -90,12 +113,14 @@ def split_unit(cell: Cell) -> tuple[Cell, str]:
     >>> split_unit("5 kg"), split_unit("5k")
     (('5', 'kg'), ('5k', ''))
     """
-    match = isinstance(cell, str) and _SUFFIXED.fullmatch(unicodedata.normalize("NFKC", cell))
+    if not isinstance(cell, str):
+        return cell, ""
+    match = _NUMBER_AND_SUFFIX.fullmatch(unicodedata.normalize("NFKC", cell))
     if not match:
         return cell, ""
     number = match[1]
     unit = match[2].casefold()
-    if unit in _NO_UNITS or not is_number(number):
+    if unit in _SUFFIXES_THAT_ARE_NO_UNITS or not is_number(number):
         return cell, ""
     return number, unit
 
@@ -117,7 +142,7 @@ def is_missing(cell: Cell) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def stands_for_a_number(cell: Cell) -> bool:
-    """Whether this is what people put where a number belongs."""
+    """Whether a cell is a number, or what people put in its place: `-`, `n/a`, `#REF!`, `5 kg`."""
     is_a_mark = _is_dash(cell) or is_missing(cell) or is_fault(cell)
     return is_number(cell) or is_a_mark or is_unit(unit_after(cell))
 
@@ -147,20 +172,26 @@ def read_numbers(
     [1200.0, 12.5]
     """
     both_readings = [_both_readings(column) for column in columns]
-    mark = _MARKS.index(decimal) if decimal else _decimal_mark(columns, both_readings, separator)
+    if decimal:
+        mark = _MARKS.index(decimal)
+    else:
+        mark = _decimal_mark(columns, both_readings, separator)
+    other_mark = _COMMA if mark == _POINT else _POINT
     numbers = []
     for column, both in zip(columns, both_readings, strict=True):
         values = both[:, mark]
         unfit = f"does not fit the decimal mark '{_MARKS[mark]}'. Use one mark throughout."
-        _refuse(column, _fits_only(1 - mark, both), unfit)
-        _refuse(column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit.")
+        _refuse_if_any(column, _fits_only(other_mark, both), unfit)
+        _refuse_if_any(
+            column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit."
+        )
         if not signed:
-            _refuse(column, values < 0, "is negative. Give 0 or more.")
+            _refuse_if_any(column, values < 0, "is negative. Give 0 or more.")
         numbers.append(values[column.codes])
     return numbers
 
 
-def _refuse(column: Column, faulty: Flags, problem: str) -> None:
+def _refuse_if_any(column: Column, faulty: Flags, problem: str) -> None:
     """Raise an error at the first of the distinct cells that is `faulty`, if any is."""
     if faulty.any():
         code = int(faulty.argmax())
@@ -175,65 +206,86 @@ def _fits_only(mark: int, both: Floats) -> Flags:
 
 
 def _both_readings(column: Column) -> Floats:
-    """A row of `readings` for each distinct cell. A cell that is no number nor blank is refused."""
-    if not isinstance(column.cells, list):
+    """The two readings of each distinct cell, with NaN for a blank. Any other text is an error."""
+    if not isinstance(column.cells, list):  # a large column of numerals comes with its readings
         return column.cells.values
     both = np.array([readings(cell) for cell in column.cells]).reshape(-1, 2)
-    is_no_number = np.isnan(both).all(axis=1)
-    for code in np.flatnonzero(is_no_number).tolist():
-        cell = column.cells[code]
-        if cell == "":
-            continue
-        under = f" under {quoted(column.title)}" if column.title else ""
-        cure = "Write a number, or 0 for none."
-        if cell == UNCALCULATED:
-            cure = "Open the file in a spreadsheet program and save it, to calculate it."
-        raise column.error(code, f"{quoted(cell)}{under} is not a number. {cure}")
+    has_no_reading = np.isnan(both).all(axis=1)
+    for code in np.flatnonzero(has_no_reading).tolist():
+        if column.cells[code] != "":
+            raise _not_a_number(column, code)
     return both
+
+
+def _not_a_number(column: Column, code: int) -> InputError:
+    """The error for the column's distinct cell `code`, which should be a number."""
+    cell = column.cells[code]
+    under = f" under {quoted(column.title)}" if column.title else ""
+    if cell == UNCALCULATED:
+        cure = "Open the file in a spreadsheet program and save it, to calculate it."
+    else:
+        cure = "Write a number, or 0 for none."
+    return column.error(code, f"{quoted(cell)}{under} is not a number. {cure}")
 
 
 def _decimal_mark(
     columns: Sequence[Column], both_readings: list[Floats], separator: str | None
 ) -> int:
-    """0 for a point and 1 for a comma. The cells that fit only one mark vote for it."""
-    votes = [sum(_fits_only(mark, both).sum() for both in both_readings) for mark in (0, 1)]
-    if any(votes):
-        return int(np.argmax(votes))
-    doubtful = []
-    for column, both in zip(columns, both_readings, strict=True):
-        differs = np.abs(both[:, 0] - both[:, 1]) > 0
-        doubtful += [(column, code) for code in np.flatnonzero(differs).tolist()]
-    if doubtful:
-        _ask_or_note_the_point(doubtful, columns, separator)
-    return 0
+    """The decimal mark of these columns, `_POINT` or `_COMMA`. `both_readings` goes by column.
 
-
-def _ask_or_note_the_point(
-    doubtful: list[tuple[Column, int]], columns: Sequence[Column], separator: str | None
-) -> None:
-    """Raise Doubt about cells like 1.234, or note that they are read with a decimal point.
-
-    `doubtful` has the column and code of each. A note is enough in a file with commas or tabs,
-    unless cells like 1.200 stand beside whole numbers.
+    Each distinct cell that fits only one mark votes for it. Without votes it is the point, but if
+    the mark matters for some cell, the user is asked or told.
     """
-    texts = [str(column.cells[code]) for column, code in doubtful]
-    # No program writes the decimals 1.200 beside 950.
-    has_padded = any("." in text and text.endswith("0") for text in texts)
-    cells = (cell for column in columns for cell in column.sample())
-    has_whole = any(str(cell).isdecimal() and cell != "0" for cell in cells)
+    point_votes = sum(_fits_only(_POINT, both).sum() for both in both_readings)
+    comma_votes = sum(_fits_only(_COMMA, both).sum() for both in both_readings)
+    if point_votes or comma_votes:
+        return _COMMA if comma_votes > point_votes else _POINT
+    ambiguous = []
+    for column, both in zip(columns, both_readings, strict=True):
+        differs = np.abs(both[:, _POINT] - both[:, _COMMA]) > 0  # False for a blank's NaN
+        ambiguous += [(column, code) for code in np.flatnonzero(differs).tolist()]
+    if ambiguous:
+        _ask_or_note_the_mark(ambiguous, columns, separator)
+    return _POINT
 
-    column, code = doubtful[0]
-    place = column.place_of(code)
-    point, comma = readings(texts[0])
+
+def _ask_or_note_the_mark(
+    ambiguous: list[tuple[Column, int]], columns: Sequence[Column], separator: str | None
+) -> None:
+    """Ask for the decimal mark of cells like 1.234, or note that they are read with a point.
+
+    `ambiguous` has the column and code of each such cell. A note is enough in a file whose
+    `separator` is a comma or a tab, unless the points seem to part thousands.
+    """
+    texts = [str(column.cells[code]) for column, code in ambiguous]
+    first_column, first_code = ambiguous[0]
+    place = first_column.place_of(first_code)
+    example = quoted(texts[0])
+    with_point, with_comma = readings(texts[0])
     flag = flag_for("decimal")
-    if separator not in (",", "\t") or (has_padded and has_whole):
-        marks = [("decimal", "point"), ("decimal", "comma")]
-        if has_padded and has_whole:
-            marks.reverse()
-        raise Doubt(
-            f"{quoted(texts[0])} could be {point:g} or {comma:g}. "
-            f"Give {flag} point or {flag} comma.",
-            marks,
-            place=place,
-        )
-    notice(f"read {quoted(texts[0])} as {point:g}; {flag} changes that.", place=place)
+
+    seem_thousands = _points_seem_to_part_thousands(texts, columns)
+    if separator in (",", "\t") and not seem_thousands:
+        notice(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
+        return
+    answers = [("decimal", "point"), ("decimal", "comma")]
+    if seem_thousands:
+        answers.reverse()
+    raise Doubt(
+        f"{example} could be {with_point:g} or {with_comma:g}. Give {flag} point or {flag} comma.",
+        answers,
+        place=place,
+    )
+
+
+def _points_seem_to_part_thousands(ambiguous_texts: list[str], columns: Sequence[Column]) -> bool:
+    """Whether a text like 1.200 stands beside a whole number like 950 in the columns.
+
+    No program pads some decimals with zeros and writes other numbers without any.
+    """
+    if not any("." in text and text.endswith("0") for text in ambiguous_texts):
+        return False
+    for column in columns:
+        if any(str(cell).isdecimal() and cell != "0" for cell in column.sample()):
+            return True
+    return False

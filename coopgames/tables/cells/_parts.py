@@ -1,25 +1,32 @@
 """A period spread over several cells: a year and a month, week, quarter or fiscal period.
 
-It joins the parts into one label for each entry. Which columns are parts is settled in `shape/`.
+It joins the parts into one label for each row. Which columns are parts is settled in `shape/`.
+
+A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
+rises by 1 from one period to the next. A label like `7` or `Week 7` has the scale `count`, with its
+number as the tick and any word before it in `word`. A `Column` keeps its distinct values in
+`cells`, and in `codes` each row's index into them.
 """
 
 import datetime
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from coopgames._support import limits
+from coopgames._support.arrays import Integers
 from coopgames._support.errors import Choice, Doubt, InputError
 from coopgames._support.text import listing, quoted
-from coopgames.tables.cells._cycles import within_years
+from coopgames.tables.cells._cycles import ticks_across_years
 from coopgames.tables.cells._months import MONTH_NAMES
 from coopgames.tables.cells._stamps import UNIT_OF, full_year, stamp_of
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, as_text, joint_codes
 
-_RANGES = {
+_VALID_NUMBERS = {
     "quarter": range(1, 5),
     "month": range(1, 13),
     "week": range(54),
@@ -35,8 +42,14 @@ _YEAR = re.compile(
 )
 _YEAR_WITH_REMARK = re.compile(rf"(?:(?:{_YEAR_WORD}) ?)?((?:19|20)\d\d)\D+", re.I)
 
-# A label for each combination of parts; and every label in order, if they alone would not tell
-_Labels = tuple[list[str], tuple[str, ...] | None]
+
+class _Labels(NamedTuple):
+    """The labels that the parts of a date make."""
+
+    labels: list[str]
+    """One for each distinct combination of parts."""
+    order: tuple[str, ...] | None = None
+    """Every period from the first to the last, if the labels alone would not tell their order."""
 
 
 @attrs.frozen(eq=False)
@@ -60,11 +73,13 @@ def part_value(unit: str, cell: Cell) -> int | None:
         return None
     if stamp.scale == "month name" and unit == "month":
         return stamp.tick + 1
-    if stamp.scale != "count" or stamp.tick not in _RANGES.get(unit, ()):
+    if stamp.scale != "count" or stamp.tick not in _VALID_NUMBERS.get(unit, ()):
         return None
     if stamp.word in UNIT_OF:
-        return stamp.tick if UNIT_OF[stamp.word] == unit else None
-    return stamp.tick if len(stamp.word) < 2 else None  # any one letter may stand for a unit
+        word_fits = UNIT_OF[stamp.word] == unit
+    else:
+        word_fits = len(stamp.word) <= 1  # no word, or one letter, which may stand for any unit
+    return stamp.tick if word_fits else None
 
 
 def _says_more_than_a_number(cell: Cell) -> bool:
@@ -74,16 +89,19 @@ def _says_more_than_a_number(cell: Cell) -> bool:
 
 
 def _year_in(cell: Cell) -> int | None:
-    """The year of a cell like `2026`, `2026/27` or `2026 actual`, but not of `2026 March`."""
+    """The year of a cell like `2026`, `2026/27` or `2026 actual`; None for `2026 March`."""
     text = as_text(cell)
-    if plain := _YEAR.fullmatch(text):
-        year, next_year = plain.groups()
-        if next_year and (int(next_year[1:]) - int(year)) % 100 != 1:
-            return None
+    plain_year = _YEAR.fullmatch(text)
+    if plain_year:
+        year, suffix = plain_year.groups()  # such as '2026' and '/27'
+        if suffix:
+            is_the_next_year = (int(suffix[1:]) - int(year)) % 100 == 1
+            if not is_the_next_year:
+                return None
         return full_year(year)
-    remarked = _YEAR_WITH_REMARK.fullmatch(text)
-    if remarked and not _says_more_than_a_number(cell):
-        return int(remarked[1])
+    year_with_remark = _YEAR_WITH_REMARK.fullmatch(text)
+    if year_with_remark and not _says_more_than_a_number(cell):
+        return int(year_with_remark[1])
     return None
 
 
@@ -93,7 +111,8 @@ def time_unit_shown(cell: Cell) -> str | None:
     >>> [time_unit_shown(cell) for cell in ("March", "Q1", "2026", "7")]
     ['month', 'quarter', 'year', None]
     """
-    if len(as_text(cell)) > 3 and _year_in(cell) and not _says_more_than_a_number(cell):
+    is_long_enough_for_a_year = len(as_text(cell)) >= 4  # a bare 26 could be anything
+    if is_long_enough_for_a_year and _year_in(cell) and not _says_more_than_a_number(cell):
         return "year"
     stamp = stamp_of(cell)
     if stamp and stamp.scale == "month name":
@@ -104,79 +123,105 @@ def time_unit_shown(cell: Cell) -> str | None:
 
 
 def combine(parts: Mapping[str, Column]) -> Periods:
-    """One label from each entry's parts, which go by their units. `year-month` is both at once.
+    """Join the parts of each row's date into one label.
+
+    `parts` maps each unit of time to its column. The unit `year-month` is for cells like 2026-12.
 
     >>> combine({"year": Column.of([2026, 2027]), "month": Column.of(["Dec", "Jan"])}).column.cells
     ['2026-12', '2027-01']
     """
     columns = list(parts.values())
-    combinations = joint_codes(columns)
-    _, first_entries = np.unique(combinations, return_index=True)
-    as_listed = np.argsort(first_entries)
-    examples = first_entries[as_listed].tolist()  # an entry for each combination, in file order
-    numbers = {unit: _numbers(unit, column, examples) for unit, column in parts.items()}
+    combination_of_row, example_rows = _distinct_combinations(columns)
+    numbers = {unit: _numbers_at_rows(unit, column, example_rows) for unit, column in parts.items()}
     if "year-month" in numbers:
-        months = numbers.pop("year-month")
-        numbers["year"] = [month // 12 for month in months]
-        numbers["month"] = [month % 12 + 1 for month in months]
+        month_ticks = numbers.pop("year-month")
+        numbers["year"] = [tick // 12 for tick in month_ticks]
+        numbers["month"] = [tick % 12 + 1 for tick in month_ticks]
 
-    rank_of_combination = np.argsort(as_listed)
-    codes = rank_of_combination[combinations]
-    combined = Column([], codes, "period", columns[-1].place)
-    labels, order = _labels(numbers, combined, parts)
-    return Periods(combined.relabelled(labels), order)
+    unlabelled = Column(cells=[], codes=combination_of_row, title="period", place=columns[-1].place)
+    labels, order = _labels_from_numbers(numbers, unlabelled, parts)
+    return Periods(unlabelled.relabelled(labels), order)
 
 
-def _number(unit: str, cell: Cell) -> int | None:
+def _distinct_combinations(columns: list[Column]) -> tuple[Integers, list[int]]:
+    """Number the distinct combinations of the columns' cells, from 0 in order of appearance.
+
+    It returns each row's number, and the first row that has each number.
+    """
+    unordered_codes = joint_codes(columns)
+    _, first_rows = np.unique(unordered_codes, return_index=True)
+    codes_by_appearance = np.argsort(first_rows)
+    rank_of_code = np.argsort(codes_by_appearance)
+    return rank_of_code[unordered_codes], first_rows[codes_by_appearance].tolist()
+
+
+def _part_number(unit: str, cell: Cell) -> int | None:
     """The number that a cell gives to the unit, or None. For `year-month` it is a month's tick."""
     if unit != "year-month":
         return part_value(unit, cell)
     stamp = stamp_of(cell)
-    return stamp.tick if stamp and stamp.scale == "month" else None
+    if stamp and stamp.scale == "month":
+        return stamp.tick
+    return None
 
 
-def _numbers(unit: str, column: Column, entries: list[int]) -> list[int]:
-    """The number that the column gives to its unit at each of these entries."""
-    by_code = []
+def _numbers_at_rows(unit: str, column: Column, rows: list[int]) -> list[int]:
+    """The number of the year, month or other `unit` that the column has in each of these rows.
+
+    It is an error if any cell of the column gives no such number.
+    """
+    number_by_code = []
     for code, cell in enumerate(column.distinct()):
-        number = _number(unit, cell)
+        number = _part_number(unit, cell)
         if number is None:
             shown = quoted(as_text(cell)) if cell != "" else "a blank"
             raise column.error(code, f"{shown} is not a {unit.removeprefix('year-')}. Correct it.")
-        by_code.append(number)
+        number_by_code.append(number)
     if unit == "year":
-        _require_one_label_a_year(column, by_code)
-    return [by_code[column.codes[entry]] for entry in entries]
+        _require_one_label_a_year(column, number_by_code)
+    return [number_by_code[column.codes[row]] for row in rows]
 
 
 def _require_one_label_a_year(column: Column, years: list[int]) -> None:
-    """Raise Doubt if labels like `2026 plan` and `2026 actual` share a year.
+    """Ask which label to keep, if labels like `2026 plan` and `2026 actual` share a year.
 
-    Their amounts do not add up. `years` has the year of each distinct cell.
+    Their amounts must not be added up. Plain spellings of one year, such as 2026 and FY26, may be.
+    `years` has the year of each distinct cell.
     """
     labels = [as_text(cell) for cell in column.distinct()]
     for code, label in enumerate(labels):
         twins = [other for other, year in zip(labels, years, strict=True) if year == years[code]]
-        if len(twins) == 1 or _YEAR.fullmatch(label):
-            continue
-        other_years = [other for other in labels if other not in twins]
-        choices = []
-        for twin in twins:
-            settings = [("where", f"{column.name}={kept}") for kept in (twin, *other_years)]
-            choices.append(Choice(f"Keep {quoted(twin)}", settings))
-        raise Doubt(
-            f"{listing(list(map(quoted, twins)))} are the same year. "
-            f"Keep one of them with {flag_for('where')}.",
-            choices,
-            place=column.place_of(code),
-        )
+        is_a_plain_year = _YEAR.fullmatch(label)
+        if len(twins) > 1 and not is_a_plain_year:
+            raise Doubt(
+                f"{listing(list(map(quoted, twins)))} are the same year. "
+                f"Keep one of them with {flag_for('where')}.",
+                _choices_to_keep_one_twin(column, twins, labels),
+                place=column.place_of(code),
+            )
 
 
-def _labels(numbers: dict[str, list[int]], column: Column, parts: Mapping[str, Column]) -> _Labels:
-    """The label that the units make together, for each combination of their `numbers`."""
+def _choices_to_keep_one_twin(column: Column, twins: list[str], labels: list[str]) -> list[Choice]:
+    """For each of the `twins`, the choice that keeps it, and all `labels` that are no twins."""
+    other_labels = [label for label in labels if label not in twins]
+    choices = []
+    for twin in twins:
+        settings = [("where", f"{column.name}={kept}") for kept in (twin, *other_labels)]
+        choices.append(Choice(f"Keep {quoted(twin)}", settings))
+    return choices
+
+
+def _labels_from_numbers(
+    numbers: dict[str, list[int]], column: Column, parts: Mapping[str, Column]
+) -> _Labels:
+    """Make a label for each distinct period, from its year, month and so on.
+
+    `numbers` maps each unit to a list with a number for each period, and `parts` to its column.
+    The units must be a year with one other, or a year, month and day. Errors point into `column`.
+    """
     if numbers.keys() == {"year", "month", "day"}:
         dates = zip(numbers["year"], numbers["month"], numbers["day"], strict=True)
-        return [_iso_date(column, code, *date) for code, date in enumerate(dates)], None
+        return _Labels([_iso_date(column, code, *date) for code, date in enumerate(dates)])
     if len(numbers) != 2 or "year" not in numbers:
         titles = listing([quoted(part.title or unit) for unit, part in parts.items()])
         raise InputError(
@@ -187,11 +232,11 @@ def _labels(numbers: dict[str, list[int]], column: Column, parts: Mapping[str, C
     (unit,) = numbers.keys() - {"year"}
     pairs = list(zip(numbers["year"], numbers[unit], strict=True))
     if unit in ("month", "quarter"):
-        return _months_or_quarters(pairs, unit, column, _is_fiscal(parts.get("year")))
+        return _month_or_quarter_labels(pairs, unit, column, _is_fiscal(parts.get("year")))
     if unit == "week":
-        return _weeks(pairs)
-    ticks, label = within_years(pairs, "P")
-    return list(map(label, ticks)), None
+        return _week_labels(pairs)
+    ticks, label = ticks_across_years(pairs, letter="P")  # fiscal periods
+    return _Labels([label(tick) for tick in ticks])
 
 
 def _iso_date(column: Column, code: int, year: int, month: int, day: int) -> str:
@@ -203,14 +248,16 @@ def _iso_date(column: Column, code: int, year: int, month: int, day: int) -> str
         raise column.error(code, problem) from None
 
 
-def _weeks(pairs: list[tuple[int, int]]) -> _Labels:
+def _week_labels(pairs: list[tuple[int, int]]) -> _Labels:
     """A label for each (year, week) pair, and all labels from the first week to the last.
 
     Their order is given too, since a table's weeks need not be those of the ISO calendar.
     """
-    ticks, label = within_years(pairs, "W")
-    last = min(max(ticks), min(ticks) + limits.PERIODS)
-    return list(map(label, ticks)), tuple(map(label, range(min(ticks), last + 1)))
+    ticks, label = ticks_across_years(pairs, letter="W")
+    first = min(ticks)
+    last = min(max(ticks), first + limits.PERIODS)  # a longer run is refused later anyway
+    every_week = tuple(label(tick) for tick in range(first, last + 1))
+    return _Labels([label(tick) for tick in ticks], order=every_week)
 
 
 def _is_fiscal(years: Column | None) -> bool:
@@ -220,45 +267,65 @@ def _is_fiscal(years: Column | None) -> bool:
     return bool(re.search("fiscal|financial|fy|/", f"{years.title} {years.cell(0)}", re.I))
 
 
-def _months_or_quarters(
+def _month_or_quarter_labels(
     pairs: list[tuple[int, int]], unit: str, column: Column, is_fiscal: bool
 ) -> _Labels:
-    """Labels for (year, number) pairs. A year listed from July to June, say, is a fiscal one."""
-    per_year = len(_RANGES[unit])
+    """Labels like `2026-07` or `2026-Q3` for (year, number) pairs, in the order of the file.
 
-    def ticks_from(start: int) -> list[int]:
-        """Each pair's tick, if years begin with the month or quarter `start`."""
-        return [year * per_year + (number - start) % per_year for year, number in pairs]
-
-    def span_from(start: int) -> int:
-        """The ticks from the earliest pair to the latest, if years begin with `start`."""
-        return max(ticks_from(start)) - min(ticks_from(start))
-
-    def is_in_order_from(start: int) -> bool:
-        """Whether the pairs are listed in time order, if years begin with `start`."""
-        return ticks_from(start) == sorted(ticks_from(start))
-
-    start = min(_RANGES[unit], key=lambda first: (not is_in_order_from(first), span_from(first)))
-    starts_later = start > 1 and is_in_order_from(start) and span_from(start) <= span_from(1)
-    if starts_later and (is_fiscal or unit == "month"):
-        return _fiscal_labels(ticks_from(start), start, per_year)
-    if is_fiscal and unit == "month" and not is_in_order_from(1):
+    If each year is listed from July to June, say, they are fiscal labels like `FY2026 Jul`. For
+    quarters, that also takes a header that says so (`is_fiscal`). Errors point into `column`.
+    """
+    per_year = len(_VALID_NUMBERS[unit])
+    start = _first_number_of_the_year(pairs, per_year)
+    if start > 1 and (is_fiscal or unit == "month"):
+        return _fiscal_labels(_ticks_from(start, pairs, per_year), start, per_year)
+    if unit == "quarter":
+        return _Labels([f"{year}-Q{quarter}" for year, quarter in pairs])
+    if is_fiscal and pairs != sorted(pairs):
         raise column.error(
             0, "cannot tell in which month these fiscal years begin. Put the rows in time order."
         )
-    form = "{}-{:02}" if unit == "month" else "{}-Q{}"
-    return [form.format(year, number) for year, number in pairs], None
+    return _Labels([f"{year}-{month:02}" for year, month in pairs])
 
 
-def _fiscal_labels(ticks: list[int], start: int, count: int) -> _Labels:
-    """Labels like `FY2026 Jul`: one for each tick, and all from the first to the last.
+def _ticks_from(start: int, pairs: list[tuple[int, int]], per_year: int) -> list[int]:
+    """The tick of each (year, number) pair, if a year begins with the month or quarter `start`."""
+    return [year * per_year + (number - start) % per_year for year, number in pairs]
 
-    A year has `count` months or quarters, and begins with number `start`.
+
+def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> int:
+    """The month or quarter with which the years of these (year, number) pairs seem to begin.
+
+    Of the starts that put the pairs in time order, it is the one that gives the shortest horizon,
+    or the earliest such. It is 1 if there is none, or if 1 would give a shorter horizon still.
     """
+    span_by_start = {}
+    starts_in_order = []
+    for start in range(1, per_year + 1):
+        ticks = _ticks_from(start, pairs, per_year)
+        span_by_start[start] = max(ticks) - min(ticks)
+        if ticks == sorted(ticks):
+            starts_in_order.append(start)
+    best_start = min(starts_in_order, key=lambda start: span_by_start[start], default=1)
+    if span_by_start[best_start] <= span_by_start[1]:
+        return best_start
+    return 1
+
+
+def _fiscal_labels(ticks: list[int], start: int, per_year: int) -> _Labels:
+    """Labels like `FY2026 Jul`: one for each of the rising `ticks`, and all from first to last.
+
+    A year has `per_year` months or quarters, and begins with the one numbered `start`.
+    """
+    if per_year == 12:
+        names = [month[:3] for month in MONTH_NAMES]
+    else:
+        names = ["Q1", "Q2", "Q3", "Q4"]
+    names_from_start = names[start - 1 :] + names[: start - 1]
 
     def label(tick: int) -> str:
-        position = (tick + start - 1) % count
-        part = MONTH_NAMES[position][:3] if count == 12 else f"Q{position + 1}"
-        return f"FY{tick // count} {part}"
+        year, position = divmod(tick, per_year)
+        return f"FY{year} {names_from_start[position]}"
 
-    return list(map(label, ticks)), tuple(map(label, range(ticks[0], ticks[-1] + 1)))
+    every_period = tuple(label(tick) for tick in range(ticks[0], ticks[-1] + 1))
+    return _Labels([label(tick) for tick in ticks], order=every_period)

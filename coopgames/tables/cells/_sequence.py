@@ -1,5 +1,9 @@
 """Reading a column of period labels as a whole, so that all its stamps are on one scale.
 
+A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
+rises by 1 from one period to the next. A plain number has the scale `count`. A `Column` keeps its
+distinct values in `cells`, and in `codes` each row's index into them.
+
 The column settles what a cell alone cannot: the order of day and month, whether `2027-03` is a
 month or a week, and whether plain numbers are dates.
 """
@@ -10,7 +14,9 @@ from collections import Counter
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
 from coopgames.tables.cells._stamps import (
+    DAY_FIRST,
     FISCAL_TICKS,
+    MONTH_FIRST,
     NUMBERED_IN_A_YEAR,
     SERIAL_ZERO,
     UNIT_OF,
@@ -23,8 +29,11 @@ from coopgames.tables.cells._stamps import (
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, as_text
 
-_ORDERS = ("day-first", "month-first")
+_ORDER_NAMES = ("day-first", "month-first")
 _SERIAL_DAYS = range(25_569, 73_051)  # the years 1970 to 2099, as a spreadsheet counts them
+
+_MOST_WEEKS = 53
+_PLAUSIBLE_YEARS = range(1900, 2200)
 
 _BothOrders = tuple[Stamp | None, Stamp | None]
 
@@ -32,15 +41,32 @@ _BothOrders = tuple[Stamp | None, Stamp | None]
 def read_stamps(column: Column, dates: str | None) -> list[Stamp]:
     """One stamp for each distinct cell. `dates` is `day-first` or `month-first`, if it is known.
 
+    It is an error if a cell is no period, or if the cells are of different kinds.
+
     >>> read_stamps(Column.of(["Week 9", "Week 10"]), None)[1]
     Stamp(scale='count', tick=10, word='week')
     """
-    if weeks := _numbered_weeks(column):
+    weeks = _numbered_weeks(column)
+    if weeks:
         return weeks
-    if days := _serial_days(column):
+    days = _serial_days(column)
+    if days:
         return days
-    pairs = [stamps(cell) for cell in column.distinct()]
-    for code, pair in enumerate(pairs):
+    both_orders = _stamps_in_both_orders(column)
+    order = _date_order(column, both_orders, dates)
+    in_that_order = [pair[order] for pair in both_orders]
+    cell_stamps = [stamp for stamp in in_that_order if stamp]  # all are, once the order fits
+    _require_one_kind(column, cell_stamps)
+    are_plain_numbers = cell_stamps[0].scale == "count" and not cell_stamps[0].word
+    if are_plain_numbers:
+        return _dates_from_digits(column, cell_stamps)
+    return cell_stamps
+
+
+def _stamps_in_both_orders(column: Column) -> list[_BothOrders]:
+    """Each distinct cell read day-first and month-first. It raises if one is no period at all."""
+    both_orders = [stamps(cell) for cell in column.distinct()]
+    for code, pair in enumerate(both_orders):
         if not any(pair):
             raise column.error(
                 code,
@@ -48,16 +74,13 @@ def read_stamps(column: Column, dates: str | None) -> list[Stamp]:
                 "an ISO week, a month or a label like 'Week 9', or list your labels in the key "
                 "'periods'.",
             )
-    order = _date_order(column, pairs, dates)
-    found = [stamp for pair in pairs if (stamp := pair[order])]
-    _require_one_kind(column, found)
-    are_plain_numbers = found[0].scale == "count" and not found[0].word
-    return _dates_in_disguise(column, found) if are_plain_numbers else found
+    return both_orders
 
 
-def _require_one_kind(column: Column, found: list[Stamp]) -> None:
+def _require_one_kind(column: Column, cell_stamps: list[Stamp]) -> None:
     """Refuse a column that mixes, say, dates and weeks. The rarer kind is blamed."""
-    kinds = [(stamp.scale, UNIT_OF.get(stamp.word, stamp.word)) for stamp in found]
+    # A kind is a scale and a word. 'Wk 1' and 'Week 2' have words for one unit, and so one kind.
+    kinds = [(stamp.scale, UNIT_OF.get(stamp.word, stamp.word)) for stamp in cell_stamps]
     usual, _ = Counter(kinds).most_common(1)[0]
     for code, kind in enumerate(kinds):
         if kind != usual:
@@ -79,31 +102,46 @@ def _serial_days(column: Column) -> list[Stamp] | None:
 
 
 def _numbered_weeks(column: Column) -> list[Stamp] | None:
-    """Labels like `2027 - 13` as weeks, if their header or their numbers say they are no months."""
-    pairs = []
-    for cell in column.distinct():
-        match = NUMBERED_IN_A_YEAR.fullmatch(cell) if isinstance(cell, str) else None
-        if match is None or int(match[2]) > 53:
-            return None
-        pairs.append((int(match[1]), int(match[2])))
-    if all(spans_two_years(year, number) for year, number in pairs):
+    """The stamps of labels like `2027 - 13` as weeks; None unless all the cells are such weeks.
+
+    The header or the numbers must show that they are neither months nor financial years.
+    """
+    pairs = _years_and_numbers(column)
+    if pairs is None or all(spans_two_years(year, number) for year, number in pairs):
         return None
     years = {year for year, _ in pairs}
     numbers = {number for _, number in pairs}
     if not _are_weeks(column.title, years, numbers):
         return None
-    weeks = [week for pair in pairs if (week := stamp_in_year("week", *pair))]
-    if len(weeks) == len(pairs):
-        return weeks
+    parsed = [stamp_in_year("week", year, number) for year, number in pairs]
+    iso_weeks = [week for week in parsed if week]
+    if len(iso_weeks) == len(pairs):
+        return iso_weeks
     # A week 0, or a week 53 that the ISO calendar lacks, shows that they are counted another way.
     return [Stamp("fiscal", year * FISCAL_TICKS + number, "W") for year, number in pairs]
+
+
+def _years_and_numbers(column: Column) -> list[tuple[int, int]] | None:
+    """The (year, number) of each distinct cell, if all are like `2027-13` and could be weeks."""
+    pairs = []
+    for cell in column.distinct():
+        if not isinstance(cell, str):
+            return None
+        match = NUMBERED_IN_A_YEAR.fullmatch(cell)
+        if match is None:
+            return None
+        year, number = map(int, match.groups())
+        if number > _MOST_WEEKS:
+            return None
+        pairs.append((year, number))
+    return pairs
 
 
 def _are_weeks(title: str, years: set[int], numbers: set[int]) -> bool:
     """Whether these numbers within these years count weeks rather than months."""
     units = {UNIT_OF.get(word) for word in re.findall(r"[^\W\d_]+", title.casefold())}
     above_twelve = {number for number in numbers if number > 12}
-    if "week" in units:
+    if "week" in units:  # but several years of numbers up to 12 are months, whatever the header
         return bool(above_twelve) or len(years) == 1
     if "month" in units:
         return False
@@ -112,49 +150,75 @@ def _are_weeks(title: str, years: set[int], numbers: set[int]) -> bool:
     return len(above_twelve) > 1 or carries_on
 
 
-def _date_order(column: Column, pairs: list[_BothOrders], dates: str | None) -> int:
-    """0 if the column's dates are day-first, and 1 if month-first. It asks if both fit."""
-    misfits = [[code for code, pair in enumerate(pairs) if not pair[order]] for order in (0, 1)]
-    better_order = min((0, 1), key=lambda order: len(misfits[order]))
-    order = _ORDERS.index(dates) if dates else better_order
-    flag = flag_for("dates")
+def _date_order(column: Column, both_orders: list[_BothOrders], dates: str | None) -> int:
+    """The order of the column's dates, `DAY_FIRST` or `MONTH_FIRST`.
+
+    `both_orders` has each distinct cell's stamp in either order, or None. The user's `dates`
+    decides, or else the order that reads more cells. It raises if some cell does not fit that
+    order, and asks if both orders fit and give different dates.
+    """
+    misfits = {}  # for each order, the codes of the cells that it cannot read
+    for order in (DAY_FIRST, MONTH_FIRST):
+        misfits[order] = [code for code, pair in enumerate(both_orders) if pair[order] is None]
+    if dates:
+        order = _ORDER_NAMES.index(dates)
+    elif len(misfits[MONTH_FIRST]) < len(misfits[DAY_FIRST]):
+        order = MONTH_FIRST
+    else:
+        order = DAY_FIRST
     if misfits[order]:
         code = misfits[order][0]
         raise column.error(
             code,
-            f"{quoted(column.cells[code])} is not a {_ORDERS[order]} date, unlike the others. "
-            f"Correct it, or change {flag}.",
+            f"{quoted(column.cells[code])} is not a {_ORDER_NAMES[order]} date, unlike the others. "
+            f"Correct it, or change {flag_for('dates')}.",
         )
-    both_fit = not misfits[1 - order]
-    doubtful = [code for code, (first, second) in enumerate(pairs) if first != second]
-    if doubtful and both_fit and not dates:
-        raise Doubt(
-            f"dates such as {quoted(column.cells[doubtful[0]])} fit both day-first and "
-            f"month-first. Give {flag} day-first or {flag} month-first.",
-            [("dates", name) for name in _ORDERS],
-            place=column.place_of(doubtful[0]),
-        )
+    both_fit = not misfits[DAY_FIRST] and not misfits[MONTH_FIRST]
+    if both_fit and not dates:
+        _ask_if_the_order_matters(column, both_orders)
     return order
 
 
-def _dates_in_disguise(column: Column, counts: list[Stamp]) -> list[Stamp]:
-    """The dates that numbers like 20240131 or 202401 stand for. Others stay as counts."""
+def _ask_if_the_order_matters(column: Column, both_orders: list[_BothOrders]) -> None:
+    """Ask for the order of day and month, if some cell gives a different date in each order."""
+    flag = flag_for("dates")
+    for code, (day_first, month_first) in enumerate(both_orders):
+        if day_first != month_first:
+            raise Doubt(
+                f"dates such as {quoted(column.cells[code])} fit both day-first and "
+                f"month-first. Give {flag} day-first or {flag} month-first.",
+                [("dates", name) for name in _ORDER_NAMES],
+                place=column.place_of(code),
+            )
+
+
+def _dates_from_digits(column: Column, counts: list[Stamp]) -> list[Stamp]:
+    """Read plain numbers like 20240131 as days, and ones like 202401 as months or weeks.
+
+    Any others come back as the `counts` that they are. So do six digits within one year, which
+    count on properly as they stand.
+    """
     numbers = [stamp.tick for stamp in counts]
-    low = min(numbers)
-    high = max(numbers)
-    if low >= 1900_00_00 and high < 2200_00_00:
-        decoded = [
-            day_stamp(digits // 10_000, digits // 100 % 100, digits % 100) for digits in numbers
-        ]
-    elif low >= 1900_00 and high < 2200_00 and low // 100 != high // 100:
+    years_if_days = {number // 10_000 for number in numbers}
+    years_if_months = {number // 100 for number in numbers}
+    if all(year in _PLAUSIBLE_YEARS for year in years_if_days):
+        decoded = [_day_from_digits(number) for number in numbers]
+    elif len(years_if_months) > 1 and all(year in _PLAUSIBLE_YEARS for year in years_if_months):
         unit = _unit_after_the_year(column, numbers)
-        decoded = [stamp_in_year(unit, *divmod(number, 100)) for number in numbers]
+        decoded = [stamp_in_year(unit, number // 100, number % 100) for number in numbers]
     else:
         return counts
     if None in decoded:
         code = decoded.index(None)
         raise column.error(code, f"{numbers[code]} is not in the calendar. Correct it.")
     return [stamp for stamp in decoded if stamp]
+
+
+def _day_from_digits(number: int) -> Stamp | None:
+    """The stamp of a number like 20240131, or None if the calendar has no such day."""
+    year_and_month, day = divmod(number, 100)
+    year, month = divmod(year_and_month, 100)
+    return day_stamp(year, month, day)
 
 
 def _unit_after_the_year(column: Column, numbers: list[int]) -> str:

@@ -1,5 +1,9 @@
 """What one label says about time: a number, a date, a week, a month, a quarter or `Week 9`.
 
+A label is parsed into a `Stamp`: a `scale`, and a whole number on it, the `tick`. A day's tick is
+its ordinal, and a week's counts weeks from day 1. A month's is 12 × year + month, and a quarter's 4
+× year + quarter, both from 0. A `month name` has no year, and a `count` is a plain number.
+
 It looks at single cells. `_sequence.py` reads a whole column, and settles what one cell cannot.
 """
 
@@ -7,6 +11,7 @@ import datetime
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from coopgames.tables.cells._months import month_named
@@ -27,6 +32,10 @@ WORD_AND_NUMBER = 1  # as in 'Store 7'
 PLAIN_NUMBER = 2
 SURELY_A_PERIOD = 3
 
+# The positions in the pair that `stamps` returns
+DAY_FIRST = 0
+MONTH_FIRST = 1
+
 SERIAL_ZERO = datetime.datetime(1899, 12, 30)  # a spreadsheet counts days from here
 FISCAL_TICKS = 1000  # a fiscal period's tick is its year times this, plus its number
 NUMBERED_IN_A_YEAR = re.compile(r"((?:19|20|21)\d\d) ?[-–/_. ] ?(\d\d?)")
@@ -42,7 +51,10 @@ _UNITS = {
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 """The unit of time that a word names."""
 _ONLY_ABOUT_TIME = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
-_IN_A_YEAR = {"quarter": 4, "month": 12}
+_COUNT_IN_A_YEAR = {"quarter": 4, "month": 12}
+_LONGEST_LABEL = 80  # characters that are read
+_MOST_DIGITS_IN_A_COUNT = 9
+_PLAUSIBLE_YEARS = range(1801, 2300)
 _HAN_MONTHS = [f"{number}月" for number in (*"一二三四五六七八九十", "十一", "十二")]
 
 _BEFORE_A_CLOCK = r"t|,? (?:(?:at|um|om|a las?|às|à|alle|kl\.?|klo|pukul|godz\.|в|-) )?"
@@ -70,7 +82,8 @@ def full_year(digits: str) -> int:
     year = int(digits)
     if len(digits) == 4:
         return year
-    return 2000 + year if year < 69 else 1900 + year
+    century = 2000 if year < 69 else 1900
+    return century + year
 
 
 def day_stamp(year: int, month: int, day: int) -> Stamp | None:
@@ -82,7 +95,11 @@ def day_stamp(year: int, month: int, day: int) -> Stamp | None:
 
 
 def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
-    """The stamp of a year's week, month, quarter or fiscal `period`, if it has one so numbered."""
+    """The stamp of the week, month, quarter or fiscal `period` (the `unit`) with this number in a
+    year.
+
+    It is None if the year has no such number, or the unit is any other.
+    """
     if unit == "period":
         return Stamp("fiscal", year * FISCAL_TICKS + number)
     if unit == "week":
@@ -91,8 +108,8 @@ def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
         except ValueError:
             return None
         return Stamp("week", monday.toordinal() // 7)
-    if unit in _IN_A_YEAR and 1 <= number <= _IN_A_YEAR[unit]:
-        return Stamp(unit, year * _IN_A_YEAR[unit] + number - 1)
+    if unit in _COUNT_IN_A_YEAR and 1 <= number <= _COUNT_IN_A_YEAR[unit]:
+        return Stamp(unit, year * _COUNT_IN_A_YEAR[unit] + number - 1)
     return None
 
 
@@ -116,13 +133,24 @@ def stamps(cell: Cell) -> tuple[Stamp | None, Stamp | None]:
     >>> stamps("Week 9")[0], stamps("2024-Q2")[0]
     (Stamp(scale='count', tick=9, word='week'), Stamp(scale='quarter', tick=8097, word=''))
     """
-    text = unicodedata.normalize("NFKC", as_text(cell)[:80]).casefold()
+    text = unicodedata.normalize("NFKC", as_text(cell)[:_LONGEST_LABEL]).casefold()
     return _stamps_of_text(without_clock(text))
 
 
 def stamp_of(cell: Cell) -> Stamp | None:
     """A label's stamp, with a numeric date read day-first."""
     return stamps(cell)[0]
+
+
+def stamps_of_all(cells: Iterable[Cell]) -> list[Stamp] | None:
+    """The stamp of each label, with numeric dates read day-first; None if any is no period."""
+    found = []
+    for cell in cells:
+        stamp = stamp_of(cell)
+        if stamp is None:
+            return None
+        found.append(stamp)
+    return found
 
 
 def is_day(cell: Cell) -> bool:
@@ -133,62 +161,81 @@ def is_day(cell: Cell) -> bool:
 @functools.lru_cache(maxsize=16_384)
 def _stamps_of_text(text: str) -> tuple[Stamp | None, Stamp | None]:
     """The day-first and month-first stamps of a lower-case label without a time at its end."""
-    text = _WEEKDAY.sub("", _WEEK_OF.sub("", text))
-    if first_day := _first_day_of_span(text):
+    text = _WEEK_OF.sub("", text)  # 'week of 1 mar 2027' is that day
+    text = _WEEKDAY.sub("", text)
+    first_day = _first_day_of_span(text)
+    if first_day:
         return first_day, first_day
     text = _CLOCK_BEFORE_THE_YEAR.sub("", text)
-    text = _FISCAL_YEAR.sub(lambda year: f" {full_year(year[1])} ", text).strip()
-    if date := _NUMERIC_DATE.fullmatch(text):
-        first = int(date[1])
-        second = int(date[2])
-        year = full_year(date[3])
-        return day_stamp(year, second, first), day_stamp(year, first, second)
-    stamp = _unambiguous(text)
+    text = _FISCAL_YEAR.sub(lambda year: f" {full_year(year[1])} ", text).strip()  # fy26 is 2026
+    numeric_date = _NUMERIC_DATE.fullmatch(text)  # such as 1/2/2027
+    if numeric_date:
+        first = int(numeric_date[1])
+        second = int(numeric_date[2])
+        year = full_year(numeric_date[3])
+        return day_stamp(year, month=second, day=first), day_stamp(year, month=first, day=second)
+    stamp = _stamp_of_unambiguous(text)
     return stamp, stamp
 
 
 def _first_day_of_span(text: str) -> Stamp | None:
-    """The start of a week like `28 Dec - 3 Jan 2027`, whose year may stand only at its end."""
+    """The first day of a span of up to a week, like `28 Dec - 3 Jan 2027`; None for other text.
+
+    If the start has no year, that of the end is tried, and then the year before.
+    """
     span = _SPAN.fullmatch(text)
-    last_day = _unambiguous(span[2]) if span else None
-    if not span or not last_day or last_day.scale != "day":
+    if span is None:
+        return None
+    start_text, end_text = span.groups()
+    last_day = _stamp_of_unambiguous(end_text)
+    if last_day is None or last_day.scale != "day":
         return None
     year = datetime.date.fromordinal(last_day.tick).year
-    for start in (span[1], f"{span[1]} {year}", f"{span[1]} {year - 1}"):
-        first_day = _unambiguous(start)
+    for candidate in (start_text, f"{start_text} {year}", f"{start_text} {year - 1}"):
+        first_day = _stamp_of_unambiguous(candidate)
         if first_day and first_day.scale == "day" and 0 < last_day.tick - first_day.tick <= 7:
             return first_day
     return None
 
 
-def _unambiguous(text: str) -> Stamp | None:
-    """The stamp of any label but a date like 1/2/2027."""
-    for form in (_WHOLE_NUMBER, _MARKED_YEAR):
-        if number := form.fullmatch(text):
-            return Stamp("count", int(number[1]))
-    if stamp := _east_asian(text):
+def _stamp_of_unambiguous(text: str) -> Stamp | None:
+    """The stamp of a lower-case label, or None. It does not read dates like 1/2/2027."""
+    plain_number = _WHOLE_NUMBER.fullmatch(text) or _MARKED_YEAR.fullmatch(text)  # 7, or 2026*
+    if plain_number:
+        return Stamp("count", int(plain_number[1]))
+    stamp = _east_asian_stamp(text)
+    if stamp:
         return stamp
-    numbered = NUMBERED_IN_A_YEAR.fullmatch(text)
-    if numbered and int(numbered[2]) > 12:
-        year, week = map(int, numbered.groups())
-        return None if spans_two_years(year, week) else stamp_in_year("week", year, week)
-    return _by_shape(text)
+    year_and_number = NUMBERED_IN_A_YEAR.fullmatch(text)  # such as 2027-13
+    if year_and_number:
+        year, number = map(int, year_and_number.groups())
+        if number > 12:  # it is no month, so it is a week, unless it is a financial year
+            if spans_two_years(year, number):
+                return None
+            return stamp_in_year("week", year, number)
+    return _stamp_by_shape(text)
 
 
-def _east_asian(text: str) -> Stamp | None:
-    """A month or a week without its year, in Chinese, Japanese or Korean."""
-    if month := re.fullmatch(r"(0?[1-9]|1[0-2]) ?[月월]份?", text):
-        return Stamp("month name", int(month[1]) - 1)
-    name = text.removesuffix("份")
-    if name in _HAN_MONTHS:
-        return Stamp("month name", _HAN_MONTHS.index(name))
-    if week := re.fullmatch(r"第? ?(\d{1,2}) ?[周週주]", text):
+def _east_asian_stamp(text: str) -> Stamp | None:
+    """The stamp of a month or a week without its year, in Chinese, Japanese or Korean; or None."""
+    month_in_digits = re.fullmatch(r"(0?[1-9]|1[0-2]) ?[月월]份?", text)
+    if month_in_digits:
+        return Stamp("month name", int(month_in_digits[1]) - 1)
+    month_in_words = text.removesuffix("份")
+    if month_in_words in _HAN_MONTHS:
+        return Stamp("month name", _HAN_MONTHS.index(month_in_words))
+    week = re.fullmatch(r"第? ?(\d{1,2}) ?[周週주]", text)
+    if week:
         return Stamp("count", int(week[1]), "week")
     return None
 
 
 def _shape_of(token: str) -> str:
-    """Y for a year, n for a small number, N for another, M for a month and w for another word."""
+    """One letter for the kind of a word or number in a label.
+
+    It is M for a month's name and w for another word; Y for four digits, n for one or two, and N
+    for any other number.
+    """
     if not token.isdecimal():
         return "w" if month_named(token) is None else "M"
     if len(token) == 4:
@@ -196,31 +243,51 @@ def _shape_of(token: str) -> str:
     return "n" if len(token) <= 2 else "N"
 
 
-def _by_shape(text: str) -> Stamp | None:
-    """Read a label by the order of its numbers and words: `5 Jan 2027` has the shape nMY."""
+def _stamp_by_shape(text: str) -> Stamp | None:
+    """Read a label by the order of its numbers and words, or return None.
+
+    Its shape has a letter for each of them: Y for a year, n for one or two digits, N for another
+    number, M for a month's name and w for another word. So `5 Jan 2027` has the shape nMY.
+    """
     tokens = re.findall(r"\d+|[^\W\d_]+", _FILLERS.sub(" ", text))
     shape = "".join(map(_shape_of, tokens))
     token_of = dict(zip(shape, tokens, strict=True))
-    month = month_named(token_of.get("M", "")) or 0  # counted from 0
+    if "M" in shape:
+        return _stamp_with_month_name(shape, tokens, text)
+    if shape == "Ynn":  # 2027-01-05
+        year, month, day = map(int, tokens)
+        return day_stamp(year, month, day)
+    if shape in ("Yn", "nY", "Ywn", "wnY") and int(token_of["Y"]) in _PLAUSIBLE_YEARS:
+        unit = UNIT_OF.get(token_of["w"]) if "w" in shape else "month"  # 2027 Q1, or 2027-01
+        return stamp_in_year(unit, int(token_of["Y"]), int(token_of["n"]))
+    if shape in ("wn", "wN", "wY"):  # Week 9
+        word, digits = tokens
+        if len(digits) <= _MOST_DIGITS_IN_A_COUNT:
+            return Stamp("count", int(digits), word)
+    return None
 
-    if shape == "Ynn":
-        return day_stamp(*map(int, tokens))
-    if shape in ("nMY", "MnY", "YMn"):
+
+def _stamp_with_month_name(shape: str, tokens: list[str], text: str) -> Stamp | None:
+    """The stamp of a label `text` that has a month's name, or None.
+
+    `shape` has a letter for each of its `tokens`: M for the month, Y for a year of four digits,
+    and n for one or two digits.
+    """
+    token_of = dict(zip(shape, tokens, strict=True))
+    month = month_named(token_of["M"])  # counted from 0
+    if month is None:
+        return None
+    if shape == "M":
+        return Stamp("month name", month)
+    if shape in ("nMY", "MnY", "YMn"):  # 5 Jan 2027
         return day_stamp(int(token_of["Y"]), month + 1, int(token_of["n"]))
-    if shape in ("nMn", "Mnn"):
+    if shape in ("nMn", "Mnn"):  # 5 Jan 27: the day is the first number, and the year the last
         day = int(tokens[shape.index("n")])
-        return day_stamp(full_year(tokens[2]), month + 1, day)
-    if shape in ("MY", "YM"):
+        return day_stamp(full_year(tokens[-1]), month + 1, day)
+    if shape in ("MY", "YM"):  # Jan 2027
         return Stamp("month", int(token_of["Y"]) * 12 + month)
     if shape == "Mn" and re.search("[-'’]", text):  # Jan-27, whereas Jan 27 may be a day
         return Stamp("month", full_year(token_of["n"]) * 12 + month)
-    if shape in ("Yn", "nY", "Ywn", "wnY") and 1800 < int(token_of["Y"]) < 2300:
-        unit = UNIT_OF.get(token_of.get("w", "month"))
-        return stamp_in_year(unit, int(token_of["Y"]), int(token_of["n"]))
-    if shape == "M":
-        return Stamp("month name", month)
-    if shape in ("wn", "wN", "wY") and len(tokens[1]) < 10:
-        return Stamp("count", int(tokens[1]), tokens[0])
     return None
 
 

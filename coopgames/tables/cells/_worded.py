@@ -14,40 +14,58 @@ from coopgames.tables.formats._grid import Cell, Column
 _YEAR = re.compile(r"(?<![\w/#-])(?:19|20)\d\d(?![\d/-])")
 _DAY = re.compile(r"(?<![\w/#-])[0-3]?\d(?![\d/-])")
 _WORD = re.compile(r"[^\W\d_]")
-_LONGEST = 60
+_LONGEST_DATE = 60
 _STRICTLY = {"STRICT_PARSING": True, "PARSERS": ["absolute-time"]}
+_SHARE_OF_DATES = 0.8
 
 
 def looks_like_dates_in_words(column: Column) -> bool:
     """Whether four in five of its first cells have the form of a date in words."""
     sample = column.sample()
-    return bool(sample) and sum(map(_has_the_form_of_a_date, sample)) >= 0.8 * len(sample)
+    date_count = sum(map(_has_the_form_of_a_date, sample))
+    return bool(sample) and date_count >= _SHARE_OF_DATES * len(sample)
 
 
 def with_plain_dates(column: Column) -> Column:
-    """The column with ISO dates for its dates in words. It stays as it is if all are known.
+    """The column with ISO dates in place of its dates in words.
+
+    Their language is that of the first date which `_stamps.py` cannot read. If there is no such
+    date, or no language reads it, the column stays as it is.
 
     >>> with_plain_dates(Column.of(["Senin, 1 Maret 2027", "3 Agustus 2027 09.30"])).cells
     ['2027-03-01', '2027-08-03']
     """
-    texts = {cell: without_clock(cell) for cell in column.words()}
-    unread = [text for text in dict.fromkeys(texts.values()) if not any(stamps(text))]
-    unread = list(filter(_has_the_form_of_a_date, unread))
-    language = _language_of(unread[0]) if unread else None
+    example = _first_unread_date(column)
+    if example is None:
+        return column
+    language = _language_of(example)
     if language is None:
         return column
+    return column.relabelled(_as_iso_date(cell, language) for cell in column.distinct())
 
-    def plain(cell: Cell) -> Cell:
-        """The cell as an ISO date, if the language reads it. Otherwise it stays as it is."""
-        day = _date_in(language, texts[str(cell)]) if _has_the_form_of_a_date(cell) else None
-        return day.isoformat() if day else cell
 
-    return column.relabelled(map(plain, column.distinct()))
+def _first_unread_date(column: Column) -> str | None:
+    """The first text that has the form of a date but is no known period, without its time."""
+    distinct_texts = dict.fromkeys(map(without_clock, column.words()))
+    for text in distinct_texts:
+        if not any(stamps(text)) and _has_the_form_of_a_date(text):
+            return text
+    return None
+
+
+def _as_iso_date(cell: Cell, language: str) -> Cell:
+    """The cell as an ISO date, if it is a date in this language. Otherwise it stays as it is."""
+    if not _has_the_form_of_a_date(cell):
+        return cell
+    day = _date_in(language, without_clock(str(cell)))
+    if day is None:
+        return cell
+    return day.isoformat()
 
 
 def _has_the_form_of_a_date(cell: Cell) -> bool:
     """Whether it has a year, a day and a word, and at most one other number."""
-    if not isinstance(cell, str) or len(cell) > _LONGEST or " " not in cell:
+    if not isinstance(cell, str) or len(cell) > _LONGEST_DATE or " " not in cell:
         return False
     text = without_clock(cell)
     has_the_parts = _YEAR.search(text) and _DAY.search(text) and _WORD.search(text)
@@ -73,4 +91,6 @@ def _date_in(language: str, text: str) -> datetime.date | None:
         return None
     # The library may fill in or move a part, so the day and the year must stand in the text.
     numbers = [int(digits) for digits in re.findall(r"\d+", text)]
-    return moment.date() if moment.day in numbers and moment.year in numbers else None
+    if moment.day in numbers and moment.year in numbers:
+        return moment.date()
+    return None

@@ -1,16 +1,21 @@
-"""Putting a doubt to the user, who may overrule it. It knows nothing of what a table holds."""
+"""Putting a question about a table to the user. It knows nothing of what a table holds.
 
-from collections.abc import Sequence
+A question is raised as a `Doubt`, with a `Choice` for each possible answer. Each kind of question
+has a name, and `--accept NAME` tells the reader to go on in spite of it.
+"""
+
+from collections.abc import Iterable, Sequence
 
 import attrs
 
 from coopgames._support.errors import Choice, Doubt, Place, choice
 from coopgames._support.progress import notice
 from coopgames._support.records import record
+from coopgames._support.text import listing, quoted
 from coopgames.tables.formats._grid import TableOptions
 
 MOST_SHOWN = 5
-SIGNS = (
+QUESTION_NAMES = (
     *("added", "measures", "returns", "kinds", "sums", "headings", "dates", "years", "codes"),
     *("counts", "numbered", "players", "columns", "gap", "unheaded", "returned"),
 )
@@ -19,7 +24,7 @@ SIGNS = (
 
 @attrs.frozen
 class Accepted:
-    """The record that a reading went on despite the sign of this name."""
+    """The record that the user's `--accept` overruled the question of this name."""
 
     name: str
 
@@ -34,9 +39,11 @@ def ask(
     *,
     place: Place,
 ) -> None:
-    """Raise the question, unless `--accept NAME` answers it. Then it is stated with the verdict.
+    """Raise a question as a `Doubt`, unless the user has accepted it with `--accept NAME`.
 
-    `go_on` says what going on means, and `likeliest` puts that choice first.
+    If they have, the problem is only recorded as a caveat, and the function returns. Otherwise the
+    user is offered the `choices` and one more, to accept, which has the label `go_on`. That one
+    comes first if it is the `likeliest` answer, and otherwise last.
     """
     if name in options.accept:
         record(Accepted(name))
@@ -50,12 +57,21 @@ def ask(
     raise Doubt(problem, [*choices, accept], place=place)
 
 
+def quoted_few(labels: Iterable[str]) -> str:
+    """The first few labels in quotes, as a message lists them.
+
+    >>> quoted_few(["Oak", "Elm"])
+    "'Oak' and 'Elm'"
+    """
+    return listing([quoted(label) for label in labels], most=4)
+
+
 def lower_first(sentence: str) -> str:
     return sentence[0].lower() + sentence[1:]
 
 
 def is_always_shown(answer: Choice) -> bool:
-    """Whether it is the choice to go on, or to have no products. No other choice stands for it."""
+    """Whether a choice is `--accept` or `--product none`, which are never hidden as unlikely."""
     setting, value = answer.settings[0]
     return setting == "accept" or (setting, value) == ("product", "none")
 
@@ -63,9 +79,14 @@ def is_always_shown(answer: Choice) -> bool:
 def shown_and_more(
     ranked: Sequence[Choice], others: Sequence[Choice] = ()
 ) -> tuple[list[Choice], list[Choice]]:
-    """The best five of the `ranked` choices, in their order; and the rest, with the `others`."""
-    ordinary_places = MOST_SHOWN - sum(map(is_always_shown, ranked))
-    ordinary = [answer for answer in ranked if not is_always_shown(answer)]
-    more = ordinary[ordinary_places:]
-    shown = [answer for answer in ranked if answer not in more]
-    return shown, [*more, *others]
+    """Split choices into those that are shown at once and those that are shown on request.
+
+    The first list has `MOST_SHOWN` of the `ranked` choices, in their order: those that are always
+    shown, and the best of the rest. The second has what is left, followed by the `others`.
+    """
+    always_shown_count = sum(map(is_always_shown, ranked))
+    free_places = MOST_SHOWN - always_shown_count
+    optional = [answer for answer in ranked if not is_always_shown(answer)]
+    hidden = optional[free_places:]
+    shown = [answer for answer in ranked if answer not in hidden]
+    return shown, [*hidden, *others]

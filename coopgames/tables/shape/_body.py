@@ -1,6 +1,9 @@
-"""The rows of data: a table without its totals, headings and unwanted rows, and no blank label.
+"""Reducing a table to its rows of data: no totals, headings or unwanted rows, and no blank labels.
 
-It needs the roles, and changes none of them.
+`Roles` records which column has which role, such as player, period, quantity or product. This
+module reads the roles and changes none. The *amounts* are the columns of quantities, and the
+*labels* are the columns with any other role. A `Column` keeps its distinct values in `cells`, and
+in `codes` each row's index into them.
 """
 
 from collections.abc import Collection, Sequence
@@ -21,11 +24,11 @@ from coopgames.tables.shape._contents import holds_dates, holds_numbers
 from coopgames.tables.shape._reading import DOWN, LONG
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import (
+    column_of_headings,
     fill_blocks,
     filled_down,
     filled_if_rows_continue,
     heading_rows,
-    headings_over,
     marked,
     matching,
     total_rows,
@@ -37,141 +40,192 @@ from coopgames.tables.shape._words import is_total
 def data_rows(
     roles: Roles, layout: str, wanted: dict[str, list[str]], known_players: Collection[str]
 ) -> tuple[Table, list[float]]:
-    """The table with only its rows of data; and the sums that its own totals state.
+    """Return the table with only its rows of data, and the grand totals that it seems to state.
 
-    `wanted` has the values to keep, by the title of their column.
+    `wanted` has the values that `--where` keeps, by the title of their column. A row named like
+    one of the `known_players` is never taken for a total.
     """
     table = roles.table
     labels = roles.labels()
-    amounts = roles.amounts()
-    totals, marks = total_rows(table, labels, known_players)
-    stated = _sums_stated_by_rows(amounts, totals)
-    table = table.without(totals, "total", marks)
+    is_total_row, remark = total_rows(table, labels, known_players)
+    stated_totals = _sums_stated_by_rows(roles.amounts(), is_total_row)
+    table = table.without(is_total_row, "total", remark)
     if layout == DOWN:
-        all_rows = range(len(table.rows))
-        stated += [_sum([column], all_rows) for column in table.columns if is_total(column.title)]
+        stated_totals += _sums_of_total_columns(table)
 
-    total_before_data = totals[:-1] & ~totals[1:]
-    has_subtotals = bool((total_before_data).any())
-    headings = heading_rows(table, table.current_versions(amounts), layout != LONG, has_subtotals)
-    heading_columns = [headings_over(table, headings)] if headings.any() else []
-    table = fill_blocks(table, table.current_versions(labels), table.current_versions(amounts))
-    table = attrs.evolve(table, columns=table.columns + heading_columns)
-    table = table.without(headings, "heading")
-
-    table = _filtered(table, labels, wanted, roles.options.skip)
+    is_total_above_data = is_total_row[:-1] & ~is_total_row[1:]
+    table = _resolve_sections(table, roles, layout, has_subtotals=bool(is_total_above_data.any()))
+    table = _apply_where_and_skip(table, labels, wanted, roles.options.skip)
     for label in labels:
         (column,) = table.current_versions([label])
         table = _without_blanks(table, column, roles.given[label], roles)
-    return table, stated
+    return table, stated_totals
 
 
-def _sum(columns: Sequence[Column], rows: Sequence[int]) -> float:
+def _sums_of_total_columns(table: Table) -> list[float]:
+    """The sum of each column that has a header like `Total`."""
+    all_rows = range(len(table.rows))
+    total_columns = [column for column in table.columns if is_total(column.title)]
+    return [_sum_of_cells([column], all_rows) for column in total_columns]
+
+
+def _resolve_sections(table: Table, roles: Roles, layout: str, has_subtotals: bool) -> Table:
+    """Return the table with what is typed once for a section repeated in each of its rows.
+
+    A label is carried down the blanks below it. Rows that are only a heading are left out, and a
+    new column says which heading each row stood under.
+    """
+    labels = table.current_versions(roles.labels())
+    amounts = table.current_versions(roles.amounts())
+    is_heading = heading_rows(table, amounts, is_wide=layout != LONG, has_subtotals=has_subtotals)
+    new_columns = []
+    if is_heading.any():
+        new_columns.append(column_of_headings(table, is_heading))
+    table = fill_blocks(table, labels, amounts)
+    table = attrs.evolve(table, columns=table.columns + new_columns)
+    return table.without(is_heading, "heading")
+
+
+def _sum_of_cells(columns: Sequence[Column], rows: Sequence[int]) -> float:
     """The sum of these cells, each read with a decimal point if it can be. Text counts as 0."""
     values = []
     for column in columns:
         for row in rows:
-            point, comma = readings(column.cell(row))
-            values.append(comma if np.isnan(point) else point)
+            with_point, with_comma = readings(column.cell(row))
+            if np.isnan(with_point):
+                values.append(with_comma)
+            else:
+                values.append(with_point)
     return float(np.nansum(values))
 
 
-def _sums_stated_by_rows(amounts: list[Column], totals: Flags) -> list[float]:
-    """What may be the grand total: a total in the first or last row, or all totals together.
+def _sums_stated_by_rows(amounts: list[Column], is_total_row: Flags) -> list[float]:
+    """The figures that may be the table's grand total, each summed over the `amounts` columns.
 
-    `totals` is true for each row that is a total, and `amounts` are the columns to add.
+    They are the first and the last row, if those are totals. In that case, the sum of all the
+    rows of totals is a candidate too, since they may be subtotals.
     """
-    stated = [_sum(amounts, [row]) for row in (0, len(totals) - 1) if totals[row]]
-    if stated and 1 < totals.sum() <= limits.PERIODS:
-        stated.append(_sum(amounts, np.flatnonzero(totals).tolist()))
-    return stated
+    last_row = len(is_total_row) - 1
+    candidates = []
+    for row in (0, last_row):
+        if is_total_row[row]:
+            candidates.append(_sum_of_cells(amounts, [row]))
+    if candidates and 1 < is_total_row.sum() <= limits.PERIODS:
+        rows_of_totals = np.flatnonzero(is_total_row).tolist()
+        candidates.append(_sum_of_cells(amounts, rows_of_totals))
+    return candidates
 
 
-def _filtered(
+def _apply_where_and_skip(
     table: Table,
     labels: list[Column],
     wanted: dict[str, list[str]],
     skipped: Sequence[tuple[str, str]],
 ) -> Table:
-    """The rows that `where` keeps and `skip` does not name."""
+    """Return the table with only the rows that `--where` keeps and `--skip` does not name.
+
+    `wanted` maps a column's title to the values to keep, and `skipped` has (title, value) pairs.
+    A blank cell in such a column counts as the value above it, if its row continues that one.
+    """
     for title, values in wanted.items():
-        column = filled_if_rows_continue(
-            table.named(title, flag_for("where")), table.current_versions(labels)
-        )
+        column = table.named(title, flag_for("where"))
+        column = filled_if_rows_continue(column, table.current_versions(labels))
+        is_wanted = matching(column, values, table.place)
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, values))}"
-        table = table.without(~matching(column, values, table.place), "unwanted", remark)
+        table = table.without(~is_wanted, "unwanted", remark)
     for title, value in skipped:
-        column = filled_if_rows_continue(
-            table.named(title, flag_for("skip")), table.current_versions(labels)
-        )
+        column = table.named(title, flag_for("skip"))
+        column = filled_if_rows_continue(column, table.current_versions(labels))
+        is_skipped = marked(column, value, "skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
-        table = table.without(marked(column, value, "skip"), "unwanted", remark)
+        table = table.without(is_skipped, "unwanted", remark)
     return table
 
 
 def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Table:
-    """Drop or fill the rows in which this label is blank, as the user says; or else ask."""
+    """Return the table with no blank in this column of labels, as the setting `blank` says.
+
+    With `drop` such rows are left out, with `above` they repeat the label above, and with `keep`
+    they get the name `(blank)`. It raises a question if the setting is missing or cannot apply.
+    """
     blanks = column.blanks()
     if not blanks.any():
         return table
-    ways = _ways_with_blanks(blanks, role)
-    way = roles.options.blank
-    # One setting serves all columns, so its way may be impossible in this one.
-    if way not in ways:
+    descriptions = _possible_treatments(blanks, role)
+    treatment = roles.options.blank
+    if treatment not in descriptions:
         raise _doubt_about_blanks(table, column, role, roles)
-    if way == "drop":
+    if treatment == "drop":
         return table.without(blanks, "unnamed", f"where {quoted(column.name)} is blank")
-    notice(f"{lower_first(ways[way])}, as you chose.", place=column.place(int(blanks.argmax())))
-    if way == "above":
+
+    first_blank = column.place(int(blanks.argmax()))
+    notice(f"{lower_first(descriptions[treatment])}, as you chose.", place=first_blank)
+    if treatment == "above":
         return table.replacing({column: filled_down(column)})
-    named = column.relabelled("(blank)" if cell == "" else cell for cell in column.distinct())
-    return table.replacing({column: named})
+    names = ["(blank)" if cell == "" else cell for cell in column.distinct()]
+    return table.replacing({column: column.relabelled(names)})
 
 
-def _ways_with_blanks(blanks: Flags, role: str) -> dict[str, str]:
-    """The values of the setting `blank` that are possible here, each in words."""
+def _possible_treatments(blanks: Flags, role: str) -> dict[str, str]:
+    """Map each value of the setting `blank` that can apply to these rows to its description."""
     rows = counted(int(blanks.sum()), "row")
-    ways = {}
+    descriptions = {}
     if role != "period":
-        ways["keep"] = f"Keep the {rows} under the name '(blank)'"
-    ways["drop"] = f"Leave out the {rows}"
+        descriptions["keep"] = f"Keep the {rows} under the name '(blank)'"
+    descriptions["drop"] = f"Leave out the {rows}"
     if not blanks[0]:
-        ways["above"] = f"A blank repeats the {role} above it"
-    return ways
+        descriptions["above"] = f"A blank repeats the {role} above it"
+    return descriptions
 
 
 def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -> Doubt:
-    """The question what to do with the rows in which this label is blank.
+    """The question what to do with the rows in which this column of labels is blank.
 
-    It offers each way with the blanks, and each unused column of names that has none.
+    It offers each treatment of the blanks, the likeliest first. For any role but the period, it
+    also offers to give the role to an unused column of names that has no blank.
     """
     blanks = column.blanks()
-    ways = _ways_with_blanks(blanks, role)
-    likeliest = _likeliest_way_with_blanks(table, blanks, role)
-    in_order = sorted(ways, key=lambda way: way != likeliest)
-    answers = [choice("blank", way, ways[way]) for way in in_order]
+    descriptions = _possible_treatments(blanks, role)
+    likeliest = _likeliest_treatment(table, blanks, role)
+    likeliest_first = sorted(descriptions, key=lambda treatment: treatment != likeliest)
+    answers = [choice("blank", treatment, descriptions[treatment]) for treatment in likeliest_first]
     if role != "period":
-        names = [free for free in roles.free() if not holds_numbers(free) and not holds_dates(free)]
-        answers += [choice(role, other.name) for other in names if not other.blanks().any()]
+        for other in roles.free():
+            holds_names = not holds_numbers(other) and not holds_dates(other)
+            if holds_names and not other.blanks().any():
+                answers.append(choice(role, other.name))
+    if not roles.options.has_flags:  # this table has no flags with which to answer
+        answers = []
     return Doubt(
         f"the {role} is blank under {quoted(column.name)}. Fill it in, say what to do "
         f"with {flag_for('blank')}, or name another column with {flag_for(role)}.",
-        answers if roles.options.has_flags else [],
+        answers,
         place=column.place(int(blanks.argmax())),
     )
 
 
-def _likeliest_way_with_blanks(table: Table, blanks: Flags, role: str) -> str:
-    """`above`, `drop` or `keep`: what the rows marked in `blanks` most likely call for.
+def _likeliest_treatment(table: Table, blanks: Flags, role: str) -> str:
+    """`above`, `drop` or `keep`: what most likely suits the rows that are flagged in `blanks`.
 
-    It is `above` if some column of order numbers shows them to be the further lines of an order.
-    Else it is `drop` for rows with no player or no date, which cannot be billed.
+    It is `above` if they are the further lines of an order. Else it is `drop` for rows with no
+    player or no date, which cannot be billed.
     """
-    for column in table.columns:
-        repeats_the_row_above = np.append(False, column.codes[1:] == column.codes[:-1])
-        numbers_the_orders = len(column.cells) == np.count_nonzero(~blanks)
-        is_full = not column.blanks().any()
-        if numbers_the_orders and is_full and (repeats_the_row_above == blanks).all():
-            return "above"
-    are_undated = any(holds_dates(c) and c.blanks()[blanks].all() for c in table.columns)
-    return "drop" if role == "player" or are_undated else "keep"
+    if any(_shows_further_order_lines(column, blanks) for column in table.columns):
+        return "above"
+    date_columns = [column for column in table.columns if holds_dates(column)]
+    are_undated = any(column.blanks()[blanks].all() for column in date_columns)
+    if role == "player" or are_undated:
+        return "drop"
+    return "keep"
+
+
+def _shows_further_order_lines(column: Column, blanks: Flags) -> bool:
+    """Whether a column, read as order numbers, shows that the flagged rows continue an order.
+
+    It must repeat the cell above in just the rows flagged in `blanks`, and have a value of its
+    own in every other row.
+    """
+    repeats_the_row_above = np.append(False, column.codes[1:] == column.codes[:-1])
+    has_one_value_per_order = len(column.cells) == np.count_nonzero(~blanks)
+    is_full = not column.blanks().any()
+    return bool(has_one_value_per_order and is_full and (repeats_the_row_above == blanks).all())

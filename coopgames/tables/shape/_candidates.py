@@ -1,12 +1,14 @@
-"""How well a column would suit a role, going by its header and its cells alone.
+"""How badly a column would suit a role (player, period, quantity or product), as a penalty.
 
-This only puts the choices of a question in order. It never settles a role.
+The penalty only puts the choices of a question in order, and never settles a role. Each clear sign
+against the column adds 1, and a mere preference adds less. A `Column` keeps its distinct values in
+`cells`, and in `codes` each row's index into them.
 """
 
-from coopgames.tables.cells._numbers import point_value
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_fractions,
     holds_dates,
     holds_numbers,
     holds_periods,
@@ -47,91 +49,125 @@ _OTHER_DATES = vocabulary(
     "ship shipped shipping shipment due delivery delivered paid payment updated modified expiry "
     "expiration birth cancelled fulfilled required promised entry entrega vencimiento livraison"
 )
+_SENDERS = ("from", "source", "origin", "supplier", "vendor")
+_FEW_ROWS = 20  # in so few rows, cells may be all alike or all different by chance
+_NEARLY_ALL = 0.9
+_MOST_TICK_VALUES = 3  # yes, no and blank
 
 
-def misgivings(column: Column, role: str) -> float:
-    """What speaks against a column in a role. A sign counts 1, and a mere preference less."""
+def role_penalty(column: Column, role: str) -> float:
+    """How much speaks against giving the column this role. 0 is the best score."""
     if role == "player":
-        return _against_players(column)
+        return _penalty_as_players(column)
     if role == "quantity":
-        return _against_quantities(column)
+        return _penalty_as_quantities(column)
     if role == "period":
-        return _against_periods(column)
-    return _against_products(column)
+        return _penalty_as_periods(column)
+    return _penalty_as_products(column)
 
 
-def _against_names(column: Column) -> float:
+def _is_constant(column: Column) -> bool:
+    """Whether the column has many rows, and the same value in all of them."""
+    return len(column.codes) > _FEW_ROWS and len(column.cells) == 1
+
+
+def _hardly_repeats(column: Column) -> bool:
+    """Whether the column has many rows, and nearly as many distinct values."""
+    row_count = len(column.codes)
+    return row_count > _FEW_ROWS and len(column.cells) > _NEARLY_ALL * row_count
+
+
+def _holds_yes_or_no(column: Column) -> bool:
+    """Whether the column has just a few words, one of which means yes."""
+    if len(column.cells) > _MOST_TICK_VALUES:
+        return False
+    return any(map(says_yes, column.sample())) and not holds_numbers(column)
+
+
+def _penalty_as_names(column: Column) -> float:
     """How much speaks against the column's holding names. 0 is the best score.
 
-    Names recur, are seldom all alike, and are no amounts, dates or kinds of row.
+    Names recur, are seldom all alike or blank, and are no amounts, dates or kinds of row.
     """
-    rows = len(column.codes)
-    has_fractions = any(point_value(cell) % 1 > 0 for cell in column.sample())
-    is_an_amount = is_money(column.title) or has_word(column.title, ROLE_WORDS["quantity"])
-    signs = [
-        # `column.cells` are the distinct cells: all rows alike, or nearly all different.
-        rows > 20 and len(column.cells) == 1,
-        rows > 20 and len(column.cells) > 0.9 * rows,
-        holds_numbers(column) and (has_fractions or is_an_amount),
-        holds_numbers(column) and not names_a_code(column.title),
+    title = column.title
+    is_numeric = holds_numbers(column)
+    is_headed_as_amount = is_money(title) or has_word(title, ROLE_WORDS["quantity"])
+    is_headed_as_code = names_a_code(title)
+    signs_against = [
+        _is_constant(column),
+        _hardly_repeats(column),
+        is_numeric and (has_fractions(column) or is_headed_as_amount),
+        is_numeric and not is_headed_as_code,
         holds_dates(column) or bool(calendar_part(column)),
-        # A column of yes and no.
-        len(column.cells) <= 3
-        and any(map(says_yes, column.sample()))
-        and not holds_numbers(column),
-        is_kind_header(column.title)
-        or is_staff_or_payment_header(column.title)
-        or has_word(column.title, _ATTRIBUTES),
-        is_invoice_header(column.title) or has_word(column.title, ("order", "transaction")),
+        _holds_yes_or_no(column),
+        is_kind_header(title) or is_staff_or_payment_header(title) or has_word(title, _ATTRIBUTES),
+        is_invoice_header(title) or has_word(title, ("order", "transaction")),
     ]
     blank_share = float(column.blanks().mean())
-    return sum(signs) + 2 * blank_share + 0.1 * names_a_code(column.title)
+    penalty = sum(signs_against) + 2 * blank_share
+    if is_headed_as_code:
+        penalty += 0.1  # a column of names is preferred to one of their codes
+    return penalty
 
 
-def _against_players(column: Column) -> float:
-    """How much speaks against the column's holding the players. A header for sites is best."""
+def _penalty_as_players(column: Column) -> float:
+    """How much speaks against the column's holding the players. 0 is the best score.
+
+    The best header names a site, such as `Store`. Then come other words for players, areas such as
+    `Region`, any other header, and last a word for products.
+    """
     if has_word(column.title, ROLE_WORDS["product"]):
-        against_header = 1.5
+        header_penalty = 1.5
     elif has_word(column.title, SITE_WORDS):
-        against_header = 0.0
+        header_penalty = 0.0
     elif has_word(column.title, _AREAS):
-        against_header = 0.6
+        header_penalty = 0.6
     elif has_word(column.title, ROLE_WORDS["player"]):
-        against_header = 0.3
+        header_penalty = 0.3
     else:
-        against_header = 1.0
-    is_the_sender = has_word(column.title, ("from", "source", "origin", "supplier", "vendor"))
-    return against_header + 0.5 * is_the_sender + _against_names(column)
+        header_penalty = 1.0
+    if has_word(column.title, _SENDERS):
+        header_penalty += 0.5  # the players receive the goods
+    return header_penalty + _penalty_as_names(column)
 
 
-def _against_products(column: Column) -> float:
+def _penalty_as_products(column: Column) -> float:
     """How much speaks against the column's holding the products. 0 is the best score."""
-    against_header = 0.0 if has_word(column.title, ROLE_WORDS["product"]) else 1.0
-    return against_header + _against_names(column)
+    penalty = _penalty_as_names(column)
+    if not has_word(column.title, ROLE_WORDS["product"]):
+        penalty += 1.0
+    return penalty
 
 
-def _against_quantities(column: Column) -> float:
+def _penalty_as_quantities(column: Column) -> float:
     """How much speaks against the column's holding the quantities. 0 is the best score."""
-    signs = [
+    signs_against = [
         not holds_numbers(column),
         not has_word(column.title, UNIT_WORDS),
         is_money(column.title),
         has_word(column.title, NOT_DEMAND | _INWARD),
-        len(column.codes) > 20 and len(column.cells) == 1,
+        _is_constant(column),
     ]
-    is_a_label = names_a_code(column.title) or bool(calendar_part(column))
-    has_fractions = any(point_value(cell) % 1 > 0 for cell in column.sample())
-    preferences = 0.2 * has_fractions + 0.2 * has_word(column.title, MAYBE_MONEY)
-    return sum(signs) + 2 * is_a_label + preferences
+    penalty = sum(signs_against)
+    if names_a_code(column.title) or calendar_part(column):
+        penalty += 2  # such numbers are labels
+    hints_of_money = [has_fractions(column), has_word(column.title, MAYBE_MONEY)]
+    return penalty + 0.2 * sum(hints_of_money)
 
 
-def _against_periods(column: Column) -> float:
+def _penalty_as_periods(column: Column) -> float:
     """How much speaks against the column's holding the periods. 0 is the best score."""
-    signs = [
+    is_headed_as_period = has_word(column.title, ROLE_WORDS["period"])
+    has_one_value = len(column.cells) == 1
+    is_only_part_of_a_date = bool(calendar_part(column))
+    signs_against = [
         not holds_periods(column),
-        not has_word(column.title, ROLE_WORDS["period"]) and not holds_dates(column),
-        len(column.cells) == 1,
-        bool(calendar_part(column)),
+        not (is_headed_as_period or holds_dates(column)),
+        has_one_value,
+        is_only_part_of_a_date,
     ]
     blank_share = float(column.blanks().mean())
-    return sum(signs) + 2 * blank_share + 0.3 * has_word(column.title, _OTHER_DATES)
+    penalty = sum(signs_against) + 2 * blank_share
+    if has_word(column.title, _OTHER_DATES):
+        penalty += 0.3  # the date of an order is preferred to that of its delivery or payment
+    return penalty

@@ -1,4 +1,9 @@
-"""What a column holds, going by its header and a sample of its cells. It gives out no roles."""
+"""What a column holds, going by its header and a sample of its cells. It gives out no roles.
+
+A `Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. Its
+`sample()` has the first distinct values that are not blank. A *calendar part* is one piece of a
+date, such as the year or the month, in a column of its own.
+"""
 
 import functools
 import re
@@ -8,11 +13,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from coopgames._support.arrays import Integers
 from coopgames.tables.cells._months import is_weekday
 from coopgames.tables.cells._numbers import point_value, stands_for_a_number, unit_after
 from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness_to_periods
-from coopgames.tables.formats._grid import Cell, Column, as_text
+from coopgames.tables.formats._grid import Cell, Column, as_text, departures
 from coopgames.tables.shape._kind_words import Kind, kind_named
 from coopgames.tables.shape._words import (
     MEASURE_TITLES,
@@ -24,16 +30,35 @@ from coopgames.tables.shape._words import (
     unglued,
 )
 
-_OF_A_PART = ("name", "fiscal", "calendar", "iso", "order", "invoice", "sales", "the", "financial")
+_DATE_PART_QUALIFIERS = (
+    "name",
+    "fiscal",
+    "calendar",
+    "iso",
+    "order",
+    "invoice",
+    "sales",
+    "the",
+    "financial",
+)
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.I)
-_WITHIN_A_WEEK = {"hour": "time", "minute": "time", "weekday": "weekday", "dow": "weekday"}
+_PARTS_SHORTER_THAN_A_WEEK = {
+    "hour": "time",
+    "minute": "time",
+    "weekday": "weekday",
+    "dow": "weekday",
+}
 _LINE_STEPS = (1, 10, 100, 1000, 10_000)
+_MOST_LINE_NUMBERS = 200
+_ROWS_CHECKED_FOR_LINES = 2000
+_SHARE_OF_REGULAR_LINES = 0.9
+_UNITS_CLEAR_WITHOUT_HEADER = ("month", "quarter", "week")
 
 _Fact = TypeVar("_Fact")
 
 
-def _once_a_column(find: Callable[[Column], _Fact]) -> Callable[[Column], _Fact]:
-    """Remember what was found out about a column, for as long as the column lives."""
+def _cached_per_column(find: Callable[[Column], _Fact]) -> Callable[[Column], _Fact]:
+    """Decorate a function of a column, to cache its result for as long as the column lives."""
     known: weakref.WeakKeyDictionary[Column, _Fact] = weakref.WeakKeyDictionary()
 
     @functools.wraps(find)
@@ -65,32 +90,66 @@ def sampled_texts(column: Column) -> list[str]:
     return [as_text(cell) for cell in column.sample()]
 
 
-@_once_a_column
+def has_fractions(column: Column) -> bool:
+    """Whether any sampled cell is a number that is not whole."""
+    return any(point_value(cell) % 1 > 0 for cell in column.sample())
+
+
+def varies_within(column: Column, groups: Integers) -> bool:
+    """Whether the column has different values in two rows of one group.
+
+    `groups` has the number of each row's group.
+
+    >>> varies_within(Column.of(["Oak", "Oak", "Elm"]), groups=np.array([0, 0, 1]))
+    False
+    """
+    return bool(departures(groups, column).any())
+
+
+def has_one_value_each(values: Integers, groups: Integers) -> bool:
+    """Whether all the rows of each group have the same value. Both arrays go by row."""
+    return not varies_within(Column(cells=[], codes=values), groups)
+
+
+def match_one_to_one(first: Column, second: Column) -> bool:
+    """Whether each value of one column always stands beside its own value of the other."""
+    has_as_many_values = len(first.cells) == len(second.cells)
+    return has_as_many_values and not varies_within(second, groups=first.codes)
+
+
+@_cached_per_column
 def holds_numbers(column: Column) -> bool:
-    """Whether half its cells are numbers, or they are amounts in one unit, such as `5 crates`."""
+    """Whether half the sampled cells are numbers, or they all have one unit, as `5 crates`."""
     cells = column.sample()
     if not cells:
         return False
     number_count = sum(stands_for_a_number(cell) and not is_code(cell) for cell in cells)
-    if 2 * number_count >= len(cells):
+    if number_count >= len(cells) / 2:
         return True
+    # `unit_after` gives '' for a cell that is not a number followed by a word.
     units = {unit_after(cell) for cell in cells if not stands_for_a_number(cell)}
-    return len(cells) > 1 and len(units) == 1 and "" not in units
+    share_one_unit = len(units) == 1 and "" not in units
+    return share_one_unit and len(cells) > 1
 
 
-def _labels(column: Column) -> list[Cell]:
+def has_unheaded_numbers(column: Column) -> bool:
+    """Whether the column holds numbers and has no header."""
+    return not column.title and holds_numbers(column)
+
+
+def _sample_without_totals(column: Column) -> list[Cell]:
     """A sample of its cells, without those that mark totals."""
     cells = column.sample()
     return [cell for cell in cells if not is_total(cell, cells)]
 
 
-@_once_a_column
+@_cached_per_column
 def period_likeness(column: Column) -> int:
     """How much its labels look like periods, from `NO_PERIOD` up to `SURELY_A_PERIOD`.
 
     Codes like 007 without a header are no periods.
     """
-    cells = _labels(column)
+    cells = _sample_without_totals(column)
     if cells and is_code(cells[0]) and not column.title:
         return NO_PERIOD
     return likeness_to_periods(cells)
@@ -107,46 +166,59 @@ def holds_dates(column: Column) -> bool:
 
 
 def counts_lines(column: Column) -> bool:
-    """Whether it numbers the lines of each order, as 10, 20, 30, 10, 20 does.
+    """Whether the column numbers the lines of each order, as 10, 20, 30, 10, 20 does.
 
-    Each order starts at the step, which is a power of ten. Of the first 2,000 rows, nine in ten
-    must start an order or be one step on from the row above.
+    The step is the smallest number, and must be a power of ten. Nearly every row must either start
+    an order with that number, or be one step on from the row above.
     """
-    if not 1 < len(column.cells) <= 200 or not holds_numbers(column):
+    if not 1 < len(column.cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
         return False
     distinct_values = np.array([point_value(cell) for cell in column.distinct()])
-    line_numbers = distinct_values[column.codes[:2000]]
+    line_numbers = distinct_values[column.codes[:_ROWS_CHECKED_FOR_LINES]]
     step = line_numbers.min()
     order_starts = np.flatnonzero(line_numbers == step)
-    starts_or_counts_on = (line_numbers[1:] == step) | (np.diff(line_numbers) == step)
-    if step not in _LINE_STEPS or len(order_starts) < 2 or starts_or_counts_on.mean() < 0.9:
+    is_regular = (line_numbers[1:] == step) | (np.diff(line_numbers) == step)
+    if step not in _LINE_STEPS or len(order_starts) < 2:
         return False
-    # Products 1, 2, 3 in each period count on too, but always equally far.
+    if is_regular.mean() < _SHARE_OF_REGULAR_LINES:
+        return False
+    if step > 1:
+        return True
+    # Products numbered 1, 2, 3 in each period look the same, but their runs are equally long.
     order_lengths = set(np.diff(order_starts).tolist())
-    return bool(step > 1) or len(order_lengths) > 1
+    return len(order_lengths) > 1
 
 
-@_once_a_column
+@_cached_per_column
 def holds_measures(column: Column) -> bool:
-    """Whether it says what each row measures, or which version of a figure the row is."""
+    """Whether the column says what each row measures (`Units`, `Value`) or its version (`Plan`).
+
+    Either its header says so, as `Metric` does, or its labels name measures.
+    """
     may_be_numbered = column.title.casefold() in ("version", "scenario", "heading")
     if (holds_numbers(column) or holds_dates(column)) and not may_be_numbered:
         return False
-    if consists_of(column.title, MEASURE_TITLES, ("type", "name")):
+    if consists_of(column.title, MEASURE_TITLES, extra=("type", "name")):
         return True
-    cells = _labels(column)
-    measure_count = sum(map(is_measure, cells))
-    if measure_count != 1:
-        return measure_count > 1
-    # 'Sale' beside 'Return' is a kind of row.
-    other_kinds = set(map(kind_named, cells)) - {None, Kind.SALE}
-    return len(cells) <= 2 and not other_kinds
+    labels = _sample_without_totals(column)
+    measure_count = sum(map(is_measure, labels))
+    if measure_count == 0:
+        return False
+    if measure_count > 1:
+        return True
+    # A single measure counts beside at most one other label, unless that one names a kind of row:
+    # 'Sale' beside 'Return' is no measure.
+    kinds_besides_sales = set(map(kind_named, labels)) - {None, Kind.SALE}
+    return len(labels) <= 2 and not kinds_besides_sales
 
 
-@_once_a_column
+@_cached_per_column
 def calendar_part(column: Column) -> str | None:
-    """year, quarter, month, week, day, period (fiscal), weekday or time, if it holds one."""
-    return _part_held(column.title, tuple(_labels(column)))
+    """The part of a date that the column holds, or None if it holds none.
+
+    That is `year`, `quarter`, `month`, `week`, `day`, `period` (a fiscal one), `weekday` or `time`.
+    """
+    return _calendar_part_of(column.title, tuple(_sample_without_totals(column)))
 
 
 def is_time_or_weekday(column: Column) -> bool:
@@ -159,36 +231,51 @@ def is_part_of_a_year(column: Column) -> bool:
     return calendar_part(column) not in (None, "year")
 
 
-def _time_words(title: str) -> list[str]:
-    """The words of a header that is just about a part of the date, as `Order month` is."""
-    text = unglued(re.sub(r"(?i)day ?of ?(the )?week|day ?name", "weekday", title))
-    if consists_of(text, UNIT_OF.keys() | _WITHIN_A_WEEK.keys(), _OF_A_PART):
-        return text.split()
+def _time_words_in_header(title: str) -> list[str]:
+    """The words of a header like `Order month`, which names a unit of time; else an empty list."""
+    title = re.sub(r"(?i)day ?of ?(the )?week|day ?name", "weekday", title)
+    spaced_title = unglued(title)
+    unit_words = UNIT_OF.keys() | _PARTS_SHORTER_THAN_A_WEEK.keys()
+    if consists_of(spaced_title, unit_words, extra=_DATE_PART_QUALIFIERS):
+        return spaced_title.split()
     return []
 
 
 @functools.lru_cache(maxsize=256)
-def _part_held(title: str, cells: tuple[Cell, ...]) -> str | None:
-    """The `calendar_part` of a column with this header and this sample of cells, or None."""
-    time_words = _time_words(title)
+def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
+    """The part of a date, such as `month` or `time`, that these cells under this header hold.
+
+    It is None if they hold no such part.
+    """
+    time_words = _time_words_in_header(title)
     for word in time_words:
-        if word in _WITHIN_A_WEEK:
-            return _WITHIN_A_WEEK[word]
-    heads_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    if not cells or (heads_names and not time_words):
+        if word in _PARTS_SHORTER_THAN_A_WEEK:
+            return _PARTS_SHORTER_THAN_A_WEEK[word]
+    is_headed_as_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
+    if not cells or (is_headed_as_names and not time_words):
         return None
     if all(_CLOCK.fullmatch(as_text(cell)) for cell in cells):
         return "time"
-    if (time_words or len(cells) > 2) and all(is_weekday(as_text(cell)) for cell in cells):
+    could_be_weekdays = bool(time_words) or len(cells) > 2  # one or two such words may be names
+    if could_be_weekdays and all(is_weekday(as_text(cell)) for cell in cells):
         return "weekday"
-
-    # What the cells spell comes before what the header says, and most cells must fit.
-    units = [UNIT_OF[word] for word in time_words if word in UNIT_OF]
-    units_in_cells = {unit for cell in cells if (unit := time_unit_shown(cell))}
-    if len(units_in_cells) == 1 and (time_words or units_in_cells <= {"month", "quarter", "week"}):
-        units.insert(0, units_in_cells.pop())
-    for unit in units[:2]:
+    for unit in _likeliest_time_units(time_words, cells):
         fitting_count = sum(part_value(unit, cell) is not None for cell in cells)
-        if 2 * fitting_count > len(cells):
+        if fitting_count > len(cells) / 2:
             return unit
     return None
+
+
+def _likeliest_time_units(time_words: list[str], cells: tuple[Cell, ...]) -> list[str]:
+    """The two likeliest units of time for a column, or fewer. `time_words` are from its header.
+
+    A unit that the cells show, as `Q1` shows a quarter, comes before those that the header names.
+    """
+    units = [UNIT_OF[word] for word in time_words if word in UNIT_OF]
+    shown_units = [time_unit_shown(cell) for cell in cells]
+    distinct_units = {unit for unit in shown_units if unit}
+    if len(distinct_units) == 1:
+        (shown_unit,) = distinct_units
+        if time_words or shown_unit in _UNITS_CLEAR_WITHOUT_HEADER:
+            units.insert(0, shown_unit)
+    return units[:2]

@@ -1,6 +1,13 @@
-"""From a table to one entry for each player, period and amount, whatever its layout.
+"""From a table to a flat list of its amounts, each with its labels, whatever the table's layout.
 
-A wide table's entries run down its first column of amounts, then down the next, and so on.
+An *entry* is one amount of the table, with its player, period and other labels. A `LONG` table has
+a row for each player and period, one laid out `ACROSS` has a column for each period, and one laid
+out `DOWN` a column for each player. The last two are *wide*. Their entries run down the first
+column of amounts, then down the next, and so on.
+
+A *level* is one row of the header, held as a `Column` with a cell for each column of amounts.
+`Roles` records which column has which role, such as player, period, quantity or product. A `Column`
+keeps its distinct values in `cells`, and in `codes` each row's index into them.
 """
 
 from collections import defaultdict
@@ -14,7 +21,7 @@ from coopgames._support.errors import Doubt, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._amounts import read_amounts
-from coopgames.tables.cells._cycles import unrolled
+from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import Periods, combine, part_value, time_unit_shown
 from coopgames.tables.cells._worded import looks_like_dates_in_words, with_plain_dates
@@ -42,7 +49,7 @@ from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 @attrs.frozen(eq=False)
 class Entries:
-    """Columns of equal length, with the reading that gave them."""
+    """A table's entries, as columns of equal length, with the record of how the table was read."""
 
     reading: Reading
     players: Column
@@ -62,8 +69,8 @@ class Entries:
 
 
 @attrs.frozen(eq=False)
-class _Block:
-    """The columns of amounts, which know how to give each of their cells its labels."""
+class _AmountBlock:
+    """The columns of amounts. It repeats a row's or a column's label for each amount in it."""
 
     columns: list[Column]
     is_wide: bool
@@ -72,15 +79,17 @@ class _Block:
     def height(self) -> int:
         return len(self.columns[0].codes)
 
-    def by_row(self, column: Column) -> Column:
-        """For each entry, this column's cell in the entry's row."""
+    def expand_column(self, column: Column) -> Column:
+        """From a column of the table, make one that has each entry's cell in it."""
         if not self.is_wide:
             return column
-        return column.spread(np.tile(np.arange(self.height), len(self.columns)))
+        row_of_entry = np.tile(np.arange(self.height), len(self.columns))
+        return column.spread(row_of_entry)
 
-    def by_column(self, level: Column) -> Column:
-        """For each entry, this header row's cell over the entry's column."""
-        return level.spread(np.repeat(np.arange(len(self.columns)), self.height))
+    def expand_level(self, level: Column) -> Column:
+        """From a row of the header, make a column that has the cell above each entry."""
+        column_of_entry = np.repeat(np.arange(len(self.columns)), self.height)
+        return level.spread(column_of_entry)
 
     def place_and_text(self, entry: int) -> tuple[Place, str]:
         """The place and the text of an entry's amount."""
@@ -90,36 +99,53 @@ class _Block:
 
 
 def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
-    """Choose the layout and the roles, keep the rows of data, and list their entries."""
+    """Choose the layout and the roles, keep the rows of data, and list their entries.
+
+    `known` has the players and periods to expect, where a game has fixed them.
+    """
     table = _with_plain_dates(table, options, known)
     layout, roles = choose_layout(table, options, known)
     _ask_about_unheaded_numbers(roles, layout)
-    levels = [] if layout == LONG else _levels(roles, layout)
+    levels = []
+    if layout != LONG:
+        levels = _header_levels(roles, layout)
 
+    # A `--where` filters the rows if it names a column, and the columns if it names a header row.
+    row_filters = {}
+    for title, values in _wanted_values_by_title(options).items():
+        names_a_header_row = not table.titled(title) and table.titled(title, levels[1:])
+        if names_a_header_row:
+            levels = _drop_unwanted_columns(roles, levels, title, values)
+        else:
+            row_filters[title] = values
+    body, stated_totals = data_rows(roles, layout, row_filters, known.players)
+    return _list_entries(body, roles, layout, levels, stated_totals)
+
+
+def _wanted_values_by_title(options: TableOptions) -> dict[str, list[str]]:
+    """Group the values of all `--where TITLE=VALUE` options by their title."""
     wanted: dict[str, list[str]] = defaultdict(list)
     for title, value in options.where:
         wanted[title].append(value)
-    for title in list(wanted):
-        names_a_header_row = not table.titled(title) and table.titled(title, levels[1:])
-        if names_a_header_row:
-            levels = _keep_columns(roles, levels, title, wanted.pop(title))
-    body, stated_totals = data_rows(roles, layout, wanted, known.players)
-    return _entries(body, roles, layout, levels, stated_totals)
+    return wanted
 
 
 def _with_plain_dates(table: Table, options: TableOptions, known: Known) -> Table:
-    """Dates in words become ISO dates, unless the game knows its periods by those words.
+    """Return the table with dates in words, such as `1 Maret 2027`, turned into ISO dates.
 
-    That is slow, so beside other dates it is tried only where the column is meant for periods.
+    That is slow, so if the table has other dates, it is done only in a column meant for periods.
+    A column stays as it is if the game knows its periods by those very words.
     """
-    changed = {}
+    converted = {}
     for column in filter(looks_like_dates_in_words, table.columns):
-        is_named = any(table.titled(title, [column]) for title in options.period)
-        is_meant = is_named or has_separate_word(column.title, ROLE_WORDS["period"])
-        has_a_rival = any(holds_dates(other) for other in table.columns if other is not column)
-        if (is_meant or not has_a_rival) and column.cell(0) not in known.periods:
-            changed[column] = with_plain_dates(column)
-    return table.replacing(changed)
+        is_named_by_user = any(table.titled(title, [column]) for title in options.period)
+        is_for_periods = is_named_by_user or has_separate_word(column.title, ROLE_WORDS["period"])
+        has_other_dates = any(holds_dates(other) for other in table.columns if other is not column)
+        if has_other_dates and not is_for_periods:
+            continue
+        if column.cell(0) not in known.periods:
+            converted[column] = with_plain_dates(column)
+    return table.replacing(converted)
 
 
 def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
@@ -129,51 +155,59 @@ def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
     """
     table = roles.table
     if layout == LONG and not table.grid.separator:
-        return
+        return  # it is no text file, so no number can have been split
     for column in table.columns[1:]:
         if column.title or column in roles.given:
             continue
         numeric_rows = np.flatnonzero(column.where(is_number))
         if numeric_rows.size:
-            entry = int(numeric_rows[0])
+            row = int(numeric_rows[0])
             problem = (
-                f"{quoted(column.cell(entry))} is in a column without a "
+                f"{quoted(column.cell(row))} is in a column without a "
                 "header. Add one, or quote the cell that contains the separator."
             )
-            place = column.place(entry)
+            place = column.place(row)
             ask("unheaded", problem, "Leave that column out", [], roles.options, place=place)
 
 
-def _levels(roles: Roles, layout: str) -> list[Column]:
-    """The header's rows over the amounts, its main row first. `Jan Units` counts as two rows."""
+def _header_levels(roles: Roles, layout: str) -> list[Column]:
+    """The rows of the header over the columns of amounts, with the main row first.
+
+    Titles like `Jan Units` are split into two rows, one with `Jan` and one with `Units`.
+    """
     table = roles.table
     amounts = set(roles.amounts())
-    positions = np.flatnonzero([column in amounts for column in table.columns])
-    main_row = table.header.take(positions)
-    other_rows = [level.take(positions) for level in table.levels]
+    amount_positions = np.flatnonzero([column in amounts for column in table.columns])
+    main_level = table.header.take(amount_positions)
+    other_levels = [level.take(amount_positions) for level in table.levels]
 
-    titles = texts_of(main_row)
-    labels, measures = zip(*map(split_measure, titles), strict=True)
-    if _has_measures(titles, labels, measures, layout):
-        other_rows.append(attrs.evolve(main_row.relabelled(measures), title=""))
-        main_row = main_row.relabelled(labels)
-
-    # A row goes by its corner, unless that is the title of a column.
-    column_titles = {column.title for column in table.columns}
-    named_others = []
-    for level in other_rows:
-        has_its_own_name = level.title and level.title not in column_titles
-        named_others.append(level if has_its_own_name else attrs.evolve(level, title="measure"))
-    return [main_row, *named_others]
+    titles = texts_of(main_level)
+    split_titles = [split_measure(title) for title in titles]
+    labels = [label for label, _ in split_titles]
+    measures = [measure for _, measure in split_titles]
+    if _should_split_measures(titles, labels, measures, layout):
+        other_levels.append(attrs.evolve(main_level.relabelled(measures), title=""))
+        main_level = main_level.relabelled(labels)
+    return [main_level, *(_with_usable_name(level, table) for level in other_levels)]
 
 
-def _has_measures(
-    titles: list[str], labels: tuple[str, ...], measures: tuple[str, ...], layout: str
+def _with_usable_name(level: Column, table: Table) -> Column:
+    """The header row, renamed to `measure` if it has no name or shares it with a column."""
+    column_titles = [column.title for column in table.columns]
+    if level.title and level.title not in column_titles:
+        return level
+    return attrs.evolve(level, title="measure")
+
+
+def _should_split_measures(
+    titles: list[str], labels: list[str], measures: list[str], layout: str
 ) -> bool:
-    """Whether to part the titles into `labels` and `measures`.
+    """Whether to split titles like `Jan Units` into their `labels` (`Jan`) and `measures`
+    (`Units`).
 
-    A period's title is parted if all are. A player's may just end in such a word, so it is parted
-    only if the measures differ, and the labels repeat or the measures are in brackets.
+    A measure is '' where a title has none. Titles of periods are split if all have a measure. A
+    player's name may just happen to end in such a word, so those are split only if the measures
+    differ, and either the labels repeat or the measures are in brackets.
     """
     if layout == ACROSS:
         return all(measures)
@@ -182,83 +216,116 @@ def _has_measures(
     return len(set(measures)) > 1 and (labels_repeat or are_bracketed)
 
 
-def _keep_columns(
+def _drop_unwanted_columns(
     roles: Roles, levels: list[Column], title: str, values: list[str]
 ) -> list[Column]:
-    """Take their role from the columns that have none of these `values` in the header row `title`.
+    """Keep only the columns of amounts that have one of `values` in the header row named `title`.
 
-    It returns the header's rows over the columns that are left.
+    The other columns lose their role in `roles`, which is changed in place. It returns the
+    `levels` over the columns that are left.
     """
-    level = roles.table.titled(title, levels[1:])[0]
-    is_kept = matching(level, values, roles.table.place)
-    for column, stays in zip(roles.amounts(), is_kept, strict=True):
-        if not stays:
+    named_level = roles.table.titled(title, levels[1:])[0]
+    kept_flags = matching(named_level, values, roles.table.place)
+    for column, is_kept in zip(roles.amounts(), kept_flags, strict=True):
+        if not is_kept:
             del roles.given[column]
             roles.reasons[column] = "not kept by --where"
-    return [level.take(np.flatnonzero(is_kept)) for level in levels]
+    kept_positions = np.flatnonzero(kept_flags)
+    return [level.take(kept_positions) for level in levels]
 
 
-def _entries(
+def _list_entries(
     body: Table, roles: Roles, layout: str, levels: list[Column], stated_totals: list[float]
 ) -> Entries:
-    """One entry for each cell of amounts in `body`, with its player, period and other labels.
+    """Make one entry for each amount in `body`, with its player, period and other labels.
 
-    `body` has only the rows of data. `levels` are the header's rows over the amounts, the main row
-    first; a long table has none.
+    `body` has only the rows of data. `levels` has the main row of the header first, and is empty
+    for a long table.
     """
-    block = _Block(body.current_versions(roles.amounts()), is_wide=layout != LONG)
-    amounts, blank = _read_block(block, roles.options, body.grid.separator)
-    for column in (*body.current_versions(roles.of("player") + roles.of("product")), *levels[:1]):
+    block = _AmountBlock(body.current_versions(roles.amounts()), is_wide=layout != LONG)
+    amounts, is_blank = _read_block(block, roles.options, body.grid.separator)
+    name_columns = body.current_versions(roles.of("player") + roles.of("product"))
+    for column in (*name_columns, *levels[:1]):
         _require_no_faults(column)
 
-    def labels_for(role: str) -> Column | None:
-        """Each entry's cell in the column that has this role; None if no column has it."""
-        columns = body.current_versions(roles.of(role))
-        return block.by_row(columns[0]) if columns else None
-
-    period_parts = body.current_versions(roles.of("period"))
-    unused_levels = levels[1:]
     if layout == ACROSS:
-        timed_levels = [level for level in levels[1:] if _adds_to_the_period(level, levels[0])]
-        unused_levels = [level for level in levels[1:] if level not in timed_levels]
-        periods = _periods_across(block, period_parts, [*timed_levels, levels[0]])
+        periods, unused_levels = _periods_in_header(block, body, roles, levels)
     else:
-        has_one_row_a_period = layout == DOWN and not (roles.of("product") or roles.of("scenario"))
-        periods = _periods_in_rows(block, period_parts, has_one_row_a_period)
+        periods = _periods_in_rows(block, body, roles, layout)
+        unused_levels = levels[1:]
 
-    if layout == DOWN:
-        players = block.by_column(levels[0])
-    else:
-        players = block.by_row(body.current_versions(roles.of("player"))[0])
-
-    used = {column.number for column in roles.given}
-    unused = [column for column in body.columns if column.number not in used]
-    uses = tuple(_use_of(column, roles) for column in roles.table.columns)
     return Entries(
-        reading=Reading(body.place, layout, body.header_rows, uses, body.omitted, body.grid.head),
-        players=players,
+        reading=_reading_of(body, roles, layout),
+        players=_player_of_each_entry(block, body, roles, layout, levels),
         periods=periods,
-        products=labels_for("product"),
+        products=_label_of_each_entry(block, body, roles.of("product")),
         amounts=amounts,
         place_and_text=block.place_and_text,
         sheet_rows=body.rows,
-        unused_columns=lambda: [*map(block.by_row, unused), *map(block.by_column, unused_levels)],
+        unused_columns=_lazy_unused_columns(block, body, roles, unused_levels),
         stated_totals=stated_totals,
-        scenarios=labels_for("scenario"),
-        is_blank=blank,
+        scenarios=_label_of_each_entry(block, body, roles.of("scenario")),
+        is_blank=is_blank,
     )
 
 
+def _reading_of(body: Table, roles: Roles, layout: str) -> Reading:
+    """The record of how the table was read: its layout, each column's use and the omitted rows."""
+    uses = tuple(_use_of(column, roles) for column in roles.table.columns)
+    return Reading(body.place, layout, body.header_rows, uses, body.omitted, body.grid.head)
+
+
+def _player_of_each_entry(
+    block: _AmountBlock, body: Table, roles: Roles, layout: str, levels: list[Column]
+) -> Column:
+    """Each entry's player: from the main row of the header if `DOWN`, else from its own row."""
+    if layout == DOWN:
+        return block.expand_level(levels[0])
+    player_column = body.current_versions(roles.of("player"))[0]
+    return block.expand_column(player_column)
+
+
+def _label_of_each_entry(block: _AmountBlock, body: Table, columns: list[Column]) -> Column | None:
+    """Each entry's cell in the first of these columns of `body`; None if the list is empty."""
+    if not columns:
+        return None
+    first_column = body.current_versions(columns)[0]
+    return block.expand_column(first_column)
+
+
+def _lazy_unused_columns(
+    block: _AmountBlock, body: Table, roles: Roles, unused_levels: list[Column]
+) -> Callable[[], list[Column]]:
+    """A function that gives the columns and header rows without a role, with a cell per entry.
+
+    They can be large, so they are expanded only when it is called.
+    """
+    used_numbers = {column.number for column in roles.given}
+    unused = [column for column in body.columns if column.number not in used_numbers]
+
+    def expand() -> list[Column]:
+        return [*map(block.expand_column, unused), *map(block.expand_level, unused_levels)]
+
+    return expand
+
+
 def _read_block(
-    block: _Block, options: TableOptions, separator: str | None
+    block: _AmountBlock, options: TableOptions, separator: str | None
 ) -> tuple[Floats, Flags | None]:
-    """Each entry's amount, with 0 for a blank; and which were blank, if any were."""
-    by_column = read_amounts(block.columns, options, separator)
-    amounts = by_column[0] if len(by_column) == 1 else np.concatenate(by_column)
-    blank = np.isnan(amounts)
-    if not blank.any():
+    """Return each entry's amount, and flags for those that were blank, or None if none were.
+
+    A blank counts as 0 in a wide table. In a long one it raises a question, unless the user has
+    given `--missing zero`.
+    """
+    amounts_by_column = read_amounts(block.columns, options, separator)
+    if len(amounts_by_column) == 1:
+        amounts = amounts_by_column[0]  # this spares a copy
+    else:
+        amounts = np.concatenate(amounts_by_column)
+    is_blank = np.isnan(amounts)
+    if not is_blank.any():
         return amounts, None
-    place, _ = block.place_and_text(int(blank.argmax()))
+    place, _ = block.place_and_text(int(is_blank.argmax()))
     if not block.is_wide and options.missing != "zero":
         raise Doubt(
             "the quantity is blank. Write 0 for none, delete the row, "
@@ -266,8 +333,8 @@ def _read_block(
             [("missing", "zero")],
             place=place,
         )
-    notice(f"read {counted(int(blank.sum()), 'blank cell')} as 0.", place=place)
-    return np.where(blank, 0.0, amounts), blank
+    notice(f"read {counted(int(is_blank.sum()), 'blank cell')} as 0.", place=place)
+    return np.where(is_blank, 0.0, amounts), is_blank
 
 
 def _require_no_faults(labels: Column) -> None:
@@ -278,66 +345,97 @@ def _require_no_faults(labels: Column) -> None:
             raise labels.error(code, f"{quoted(word)} is not a label. Correct the cell.")
 
 
-def _adds_to_the_period(level: Column, main: Column) -> bool:
-    """Whether a header row says something about the period that the main row does not."""
-    years = [part_value("year", cell) or 0 for cell in level.sample()]
-    # Whole periods under years that run forwards keep their own labels, and their order.
-    if holds_periods(main) and not calendar_part(main) and years == sorted(years):
+def _adds_to_the_period(level: Column, main_level: Column) -> bool:
+    """Whether a header row is needed to make the periods, as years above month names are.
+
+    It is not if the main row has whole periods, such as dates, and any years in `level` run
+    forwards. Otherwise it is if it holds anything about time.
+    """
+    years = [part_value("year", cell) or 0 for cell in level.sample()]  # 0 where it is no year
+    main_has_whole_periods = holds_periods(main_level) and not calendar_part(main_level)
+    if main_has_whole_periods and years == sorted(years):
         return False
-    spells_units = all(time_unit_shown(cell) for cell in level.sample())
-    return spells_units or bool(calendar_part(level)) or holds_periods(level)
+    shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
+    return shows_time_units or bool(calendar_part(level)) or holds_periods(level)
 
 
-def _periods_across(block: _Block, columns: list[Column], levels: list[Column]) -> Periods:
-    """The periods that these header rows make, with any parts that are in `columns`."""
-    if len(levels) == 1 and not columns and (running_on := _running_on(levels[0], block.by_column)):
-        return running_on
-    return _joined([*map(block.by_row, columns), *map(block.by_column, levels)])
+def _periods_in_header(
+    block: _AmountBlock, body: Table, roles: Roles, levels: list[Column]
+) -> tuple[Periods, list[Column]]:
+    """Return each entry's period in a table with a column for each, and the unused header rows.
+
+    The period is the label in the header's main row, joined with any other parts of the date:
+    years, say, in another header row or in a column.
+    """
+    main_level, *other_levels = levels
+    period_levels = [level for level in other_levels if _adds_to_the_period(level, main_level)]
+    unused_levels = [level for level in other_levels if level not in period_levels]
+    period_columns = body.current_versions(roles.of("period"))
+    if not period_levels and not period_columns:
+        periods = _periods_over_several_years(main_level, block.expand_level)
+        if periods is not None:
+            return periods, unused_levels
+    parts = [block.expand_column(column) for column in period_columns]
+    parts += [block.expand_level(level) for level in (*period_levels, main_level)]
+    return _periods_from_parts(parts), unused_levels
 
 
-def _periods_in_rows(block: _Block, columns: list[Column], has_one_row_a_period: bool) -> Periods:
-    """The periods that these columns make."""
-    may_run_on = len(columns) == 1 and has_one_row_a_period
-    if may_run_on and (running_on := _running_on(columns[0], block.by_row)):
-        return running_on
-    return _joined([block.by_row(column) for column in columns])
+def _periods_in_rows(block: _AmountBlock, body: Table, roles: Roles, layout: str) -> Periods:
+    """Return each entry's period, in a table whose rows say their period in one column or more."""
+    columns = body.current_versions(roles.of("period"))
+    has_one_row_per_period = layout == DOWN and not (roles.of("product") or roles.of("scenario"))
+    if len(columns) == 1 and has_one_row_per_period:
+        # Only here can a label that comes again mean the next year.
+        periods = _periods_over_several_years(columns[0], block.expand_column)
+        if periods is not None:
+            return periods
+    return _periods_from_parts([block.expand_column(column) for column in columns])
 
 
-def _running_on(labels: Column, spread: Callable[[Column], Column]) -> Periods | None:
-    """Periods like Dec, Jan (2), if the labels start again. `spread` gives them to the entries."""
-    has_repeats = len(labels.cells) < len(labels.codes)
-    order = unrolled(labels) if has_repeats else None
-    if order is None:
+def _periods_over_several_years(
+    labels: Column, expand_to_entries: Callable[[Column], Column]
+) -> Periods | None:
+    """The periods for labels that start again after a year; None for any other labels.
+
+    Jan, ..., Dec, Jan becomes Jan, ..., Dec, Jan (2), and the user gets a note of it.
+    """
+    distinct_count = len(labels.cells)
+    has_repeats = distinct_count < len(labels.codes)
+    if not has_repeats:
         return None
-    first_repeat = labels.place(len(labels.cells))
+    unique_labels = labels_numbered_by_year(labels)
+    if unique_labels is None:
+        return None
+    first_repeat = labels.place(distinct_count)
     notice("the periods start again, so they run on into another year.", place=first_repeat)
-    distinct = attrs.evolve(labels, cells=list(order), codes=np.arange(len(order)))
-    return Periods(spread(distinct), tuple(order))
+    renamed = attrs.evolve(labels, cells=list(unique_labels), codes=np.arange(len(unique_labels)))
+    return Periods(expand_to_entries(renamed), order=tuple(unique_labels))
 
 
-def _joined(parts: list[Column]) -> Periods:
+def _periods_from_parts(parts: list[Column]) -> Periods:
     """The periods that these parts of a date make together, such as a year and a month.
 
     Quarters add nothing to months, nor either to a year's weeks, so they are dropped.
     """
     if len(parts) == 1:
         return Periods(parts[0])
-    units = units_of(parts)
-    if "week" in units and counts_weeks_of_the_year(units["week"]):
-        units.pop("month", None)
-    if "month" in units or "week" in units:
-        units.pop("quarter", None)
-    return combine(units)
+    part_by_unit = units_of(parts)
+    if "week" in part_by_unit and counts_weeks_of_the_year(part_by_unit["week"]):
+        part_by_unit.pop("month", None)
+    if "month" in part_by_unit or "week" in part_by_unit:
+        part_by_unit.pop("quarter", None)
+    return combine(part_by_unit)
 
 
 def _use_of(column: Column, roles: Roles) -> Use:
-    """A column's role, or the reason why it has none."""
+    """The record of a column's role, or of the reason why it has none."""
     use = Use(column.number, column.title)
     if column in roles.given:
         return attrs.evolve(use, role=roles.given[column])
     if column in roles.reasons:
         return attrs.evolve(use, reason=roles.reasons[column])
-    if role := roles.passed_over.get(column):
+    if column in roles.passed_over:
+        role = roles.passed_over[column]
         return attrs.evolve(use, reason=f"passed over for the {role}", passed_over_for=role)
     return attrs.evolve(use, reason=_why_unused(column, roles))
 
@@ -352,4 +450,6 @@ def _why_unused(column: Column, roles: Roles) -> str:
         return "a part of the date"
     if holds_numbers(column):
         return "other numbers"
-    return "empty" if is_empty(column) else "other text"
+    if is_empty(column):
+        return "empty"
+    return "other text"

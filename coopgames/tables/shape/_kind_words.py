@@ -1,6 +1,7 @@
-"""The words with which a table says what kind of row this is: a sale, a return, a receipt.
+"""The words with which a table says what kind of row this is: a sale, a return, a receipt of stock.
 
-It looks at single headers and labels, and at no amounts. Words are compared without their accents.
+It looks at single headers and labels, and at no amounts. Each constant is a regular expression for
+some words in many languages. A *series* is the prefix of a document's number, such as `INV-`.
 """
 
 import enum
@@ -12,6 +13,8 @@ from coopgames.tables.shape._words import words
 
 
 class Kind(enum.Enum):
+    """What a row records. The values are the words for it in messages."""
+
     SALE = "sales"
     RETURN = "returns"
     """A row of its own that undoes a sale, so it is taken off."""
@@ -66,35 +69,37 @@ _ALSO_OF_SALES = _any_of(
     r"purchases? compras? achats? acquisto einkauf zakup pembelian transfer\w* received production",
     r"in initial incoming expired damaged?",
 )
-_IN_OR_OUT = re.compile(r"(?:(?:stock|goods|check|move) )?(in|out)")
+_IN_OR_OUT = re.compile(r"(?:(?:stock|goods|check|move) )?(?P<direction>in|out)")
 _TO_A_SUPPLIER = _any_of("purchases? suppliers? vendors? proveedor fornecedor fournisseur compra")
-_DENIED = _any_of("not? non never nicht sin sem partial(?:ly)?")
+_NEGATION = _any_of("not? non never nicht sin sem partial(?:ly)?")
 _PAYMENT = _any_of(
     r"cash card debit paid pay(?:ment)? terms tender efectivo tarjeta contado pago",
     r"pagamento dinheiro cartao paiement especes zahlung\w*",
 )
-_HEADS_MOVEMENTS = _any_of(
+_MOVEMENT_HEADERS = _any_of(
     r"(?:tipo_(?:de)?_)?mov(?:e?ment|imi?ento|imentacao)?s? mouvements? mvt direction in_out",
     r"(?:doc|document|voucher|vch|entry|move|movement|invoice|billing)_type sens beweg\w+ belegart",
     r"(?:tipo|type)_(?:de)?_(?:doc|documento?|comprobante|piece) buchungsart vorgang\w*",
     r"(?:transaction|trans|txn|tx|trx)_type operation operacion operacao операция",
 )
-_HEADS_TYPES = _any_of("type tipo typ kind art tip jenis rodzaj soort тип")
-_HEADS_STATES = _any_of("status state estado estatus statut etat stato situacao durum статус 状态")
-_HEADS_THINGS = _any_of(
+_TYPE_HEADERS = _any_of("type tipo typ kind art tip jenis rodzaj soort тип")
+_STATUS_HEADERS = _any_of(
+    "status state estado estatus statut etat stato situacao durum статус 状态"
+)
+_NAME_HEADERS = _any_of(
     r"name nombre nome description descripcion category categoria product item city department",
     r"policy",
 )
-_HEADS_INVOICES = _any_of(
+_INVOICE_HEADERS = _any_of(
     r"invoice\w* inv bill billing doc document[oi]? voucher vch factur[ae] fattura faktura?",
     r"rechnung\w* beleg\w* piece comprobante nota",
 )
-_HEADS_DETAIL = _any_of(
+_STAFF_OR_PAYMENT_HEADERS = _any_of(
     r"staff employee cashier clerk server waiter operator sales_(?:person|man|rep) rep seller till",
     r"register terminal shift payment paid tender vendedor cajero empleado vendeur caissier caisse",
     r"mitarbeiter verkaufer kassierer kasse schicht kasir",
 )
-_HEADS_TAKINGS = _any_of(
+_TAKINGS_HEADERS = _any_of(
     r"amount total value sales revenue turnover takings price net gross umsatz betrag montant",
     r"importe valor importo bedrag",
 )
@@ -102,7 +107,7 @@ _MAY_BE_NEGATIVE = _any_of(
     r"profit margin income discounts? rebate balance change growth variance diff\w* vs running",
     r"adjust\w* rounding fees? returns? refunds? stock",
 )
-_FILLS_A_FLAG = _any_of("is was flag at on date order status")
+_FILLER_WORDS = _any_of("is was flag at on date order status")
 _COUNTS_UNITS = _any_of(
     r"qty quantity units? items? pcs pieces cases menge anzahl stuck aantal quantite qte",
     r"cantidad unidades quantita quantidade qtd",
@@ -117,6 +122,7 @@ _RETURN_SERIES = _any_of(
 _SALE_SERIES = _any_of(r"inv in si f fa fac fact fv ft fe b bol re rg iss gi dn gdn so wz")
 _STOCK_SERIES = _any_of(r"grn gr po pur rcv rec adj trf pz we")
 _ONLY_STOCK_SERIES = _any_of(r"grn adj rcv")
+_MOST_WORDS_IN_A_KIND = 5  # a longer label is a description
 _YES = frozenset({"1", "true", "yes", "y", "x", "si", "sim", "ja", "oui"})
 # In and out as English, the Romance languages, German and Polish shorten them.
 _LETTERS_IN_AND_OUT = (
@@ -130,7 +136,7 @@ _LETTERS_IN_AND_OUT = (
 )
 
 
-def _plain(cell: Cell) -> str:
+def _normalised(cell: Cell) -> str:
     """Its words in lower case, without accents, and with one space between them."""
     letters = unicodedata.normalize("NFKD", " ".join(words(cell)))
     # U+0300 to U+036F are the accents, which NFKD has split from their letters.
@@ -144,15 +150,18 @@ def kind_named(label: Cell) -> Kind | None:
     >>> [kind_named(label) for label in ("Credit note", "Annulée", "Not returned")]
     [<Kind.RETURN: 'returns'>, <Kind.VOID: 'cancelled orders'>, None]
     """
-    text = _plain(label)
-    if len(text.split()) > 5 or _DENIED.search(text):
+    text = _normalised(label)
+    if len(text.split()) > _MOST_WORDS_IN_A_KIND or _NEGATION.search(text):
         return None
     if _VOID.search(text):
         return Kind.VOID
     if _RETURN.search(text) or text == "credit":
-        return Kind.STOCK if _TO_A_SUPPLIER.search(text) else Kind.RETURN
-    if direction := _IN_OR_OUT.fullmatch(text):
-        return Kind.STOCK if direction[1] == "in" else Kind.SALE
+        if _TO_A_SUPPLIER.search(text):  # a return to a supplier undoes no sale
+            return Kind.STOCK
+        return Kind.RETURN
+    in_or_out = _IN_OR_OUT.fullmatch(text)
+    if in_or_out:
+        return Kind.STOCK if in_or_out["direction"] == "in" else Kind.SALE
     if _SALE.search(text) and not _TO_A_SUPPLIER.search(text):
         return Kind.SALE
     if _STOCK.search(text):
@@ -161,39 +170,63 @@ def kind_named(label: Cell) -> Kind | None:
 
 
 def kinds_named(title: str, labels: list[str]) -> dict[str, Kind]:
-    """The kinds that a column's labels name, once each is read beside the others.
+    """Map each label of a column that names a kind of row to that kind.
 
-    >>> kinds_named("Paid by", ["Cash", "Credit"]), list(kinds_named("Tipo", ["E", "S"]))
-    ({}, ['E', 'S'])
+    The header `title` and the other labels are the context: `Credit` beside `Cash` is a way to
+    pay, and a vague word counts only beside a word for sales or under a header like `Type`.
+
+    >>> kinds_named("Paid by", ["Cash", "Credit"])
+    {}
     """
+    abbreviated_kinds = _kinds_of_in_and_out_letters(labels)
+    if abbreviated_kinds:
+        return abbreviated_kinds
+    if _NAME_HEADERS.search(_normalised(title)) and not is_kind_header(title):
+        return {}
+
+    kinds = {}
+    is_about_payment = names_payments([title, *labels])
+    for label in labels:
+        kind = kind_named(label)
+        is_a_way_to_pay = is_about_payment and _normalised(label) == "credit"
+        if kind and not is_a_way_to_pay:
+            kinds[label] = kind
+    if Kind.SALE in kinds.values():
+        return kinds
+    return {
+        label: kind for label, kind in kinds.items() if _is_clear_without_sales(label, kind, title)
+    }
+
+
+def _kinds_of_in_and_out_letters(labels: list[str]) -> dict[str, Kind]:
+    """The kinds of just two labels that are short for in and out, as `I` and `O`; else empty."""
     by_lower_case = {label.casefold(): label for label in labels}
     for into, out_of in _LETTERS_IN_AND_OUT:
         if by_lower_case.keys() == {into, out_of}:
             return {by_lower_case[into]: Kind.STOCK, by_lower_case[out_of]: Kind.SALE}
-    if _HEADS_THINGS.search(_plain(title)) and not is_kind_header(title):
-        return {}
-    kinds = {label: kind for label in labels if (kind := kind_named(label))}
-    if names_payments([title, *labels]):
-        kinds = {label: kind for label, kind in kinds.items() if _plain(label) != "credit"}
-    if Kind.SALE in kinds.values():
-        return kinds
-    return {label: kind for label, kind in kinds.items() if _is_sure(label, kind, title)}
+    return {}
 
 
-def _is_sure(label: str, kind: Kind, title: str) -> bool:
-    """Whether a label names its kind even in a column that has no word for sales."""
+def _is_clear_without_sales(label: str, kind: Kind, title: str) -> bool:
+    """Whether a label names its `kind` even though no label in its column has a word for sales.
+
+    A movement of stock needs a header like `Type`, and a word that could not describe a sale too,
+    as `Purchase` could. Any other kind needs such a header only if its word is vague, as `Draft`
+    is.
+    """
     if kind == Kind.STOCK:
-        return is_kind_header(title) and not _ALSO_OF_SALES.search(_plain(label))
-    return is_kind_header(title) or not _VAGUE.search(_plain(label))
+        return is_kind_header(title) and not _ALSO_OF_SALES.search(_normalised(label))
+    return is_kind_header(title) or not _VAGUE.search(_normalised(label))
 
 
-def kind_of_series(start: str) -> Kind | None:
-    """The kind of document whose numbers start like this, as `CN-` starts a credit note's."""
-    text = _plain(start)
+def kind_of_series(prefix: str) -> Kind | None:
+    """The kind of document whose numbers have this prefix, as `CN-` for a return; else None."""
+    text = _normalised(prefix)
     if _RETURN_SERIES.search(text):
         return Kind.RETURN
-    if named := kind_named(start):
-        return named
+    kind_in_words = kind_named(prefix)
+    if kind_in_words:
+        return kind_in_words
     if _STOCK_SERIES.fullmatch(text):
         return Kind.STOCK
     if _SALE_SERIES.fullmatch(text):
@@ -201,17 +234,17 @@ def kind_of_series(start: str) -> Kind | None:
     return None
 
 
-def may_be_the_customers_own(start: str) -> bool:
-    """Whether a series of receipts could be one of sales too, as `PO-` and `REC-` could.
-
-    `start` is how the documents' numbers begin.
-    """
-    return not _ONLY_STOCK_SERIES.fullmatch(_plain(start))
+def may_also_number_sales(prefix: str) -> bool:
+    """Whether a prefix of stock documents could also be one of sales, as `PO-` and `REC-` could."""
+    return not _ONLY_STOCK_SERIES.fullmatch(_normalised(prefix))
 
 
 def kind_of_ticked_rows(title: str) -> Kind | None:
-    """The kind of the rows that are ticked under a header like `Cancelled` or `Is return`."""
-    text = _FILLS_A_FLAG.sub("", _plain(title)).strip()
+    """The kind of the rows that are ticked under a header like `Cancelled` or `Is return`.
+
+    It is None for any other header.
+    """
+    text = _FILLER_WORDS.sub("", _normalised(title)).strip()
     if _VOID.fullmatch(text):
         return Kind.VOID
     if _RETURN.fullmatch(text) and not text.endswith("s"):  # 'Returns' counts them
@@ -226,8 +259,8 @@ def is_returned_units_header(title: str) -> bool:
     >>> [is_returned_units_header(title) for title in titles]
     [True, False, False]
     """
-    text = _plain(title)
-    if _VAGUE.search(text) or _DENIED.search(text) or _NO_PLAIN_COUNT.search(text):
+    text = _normalised(title)
+    if _VAGUE.search(text) or _NEGATION.search(text) or _NO_PLAIN_COUNT.search(text):
         return False
     if _COUNTS_UNITS.search(text):
         return bool(_RETURN.search(text) or _VOID.search(text)) or "credited" in text
@@ -237,43 +270,43 @@ def is_returned_units_header(title: str) -> bool:
 
 def says_yes(label: Cell) -> bool:
     """Whether a label is a tick: `yes`, `x`, `1`, `true` or the like, in several languages."""
-    return _plain(label) in _YES
+    return _normalised(label) in _YES
 
 
 def names_payments(labels: list[str]) -> bool:
     """Whether any label has a word about paying, such as `cash` or `card`."""
-    return any(_PAYMENT.search(_plain(label)) for label in labels)
+    return any(_PAYMENT.search(_normalised(label)) for label in labels)
 
 
 def is_movement_header(title: str) -> bool:
     """Whether a header says outright that its labels are kinds of movement or of document."""
-    return bool(_HEADS_MOVEMENTS.search(_plain(title)))
+    return bool(_MOVEMENT_HEADERS.search(_normalised(title)))
 
 
 def is_bare_type(title: str) -> bool:
     """Whether a header is just `Type`, which does not say of what."""
-    return bool(_HEADS_TYPES.fullmatch(_plain(title)))
+    return bool(_TYPE_HEADERS.fullmatch(_normalised(title)))
 
 
 def is_kind_header(title: str) -> bool:
     """Whether a header is about a movement, a type or a status."""
-    text = _plain(title)
+    text = _normalised(title)
     return is_movement_header(title) or bool(
-        _HEADS_TYPES.search(text) or _HEADS_STATES.search(text)
+        _TYPE_HEADERS.search(text) or _STATUS_HEADERS.search(text)
     )
 
 
 def is_takings_header(title: str) -> bool:
     """Whether a header is about what a line brought in, and not about a profit or a discount."""
-    text = _plain(title)
-    return bool(_HEADS_TAKINGS.search(text)) and not _MAY_BE_NEGATIVE.search(text)
+    text = _normalised(title)
+    return bool(_TAKINGS_HEADERS.search(text)) and not _MAY_BE_NEGATIVE.search(text)
 
 
 def is_invoice_header(title: str) -> bool:
     """Whether a header has a word for an invoice or a like document."""
-    return bool(_HEADS_INVOICES.search(_plain(title)))
+    return bool(_INVOICE_HEADERS.search(_normalised(title)))
 
 
 def is_staff_or_payment_header(title: str) -> bool:
     """Whether a header is about who served, at which till, or how the customer paid."""
-    return bool(_HEADS_DETAIL.search(_plain(title)))
+    return bool(_STAFF_OR_PAYMENT_HEADERS.search(_normalised(title)))

@@ -1,21 +1,29 @@
-"""The ways to read a table: long, or wide in one direction or the other.
+"""Choosing the layout in which a table is read.
 
-Each layout that the header speaks for is a candidate, and stands if its roles can all be filled.
-A bad cell never rules one out, since a typing error must not decide between two readings.
+A `LONG` table has a row for each player and period, one laid out `ACROSS` has a column for each
+period, and one laid out `DOWN` a column for each player. The header suggests some layouts, and one
+of them *fits* if a column can be found for each of its roles. A bad cell never rules a layout out,
+since a typing error must not decide the reading.
+
+`Roles` records which column has which role, such as player, period, quantity or product. Its
+`of(role)` gives the columns that have the role so far, which at first are those that the user
+named. Its `headed(role)` gives the columns whose header suggests the role.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import attrs
 
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import time_unit_shown
-from coopgames.tables.cells._stamps import PLAIN_NUMBER, are_periods, likeness_to_periods
+from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, are_periods, likeness_to_periods
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, joint_codes
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_unheaded_numbers,
     holds_dates,
     holds_measures,
     holds_numbers,
@@ -39,29 +47,35 @@ from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 
 @attrs.frozen
 class Known:
-    """The labels to expect, where a game has fixed them. With players, amounts are bills."""
+    """The labels to expect, where a game has fixed them.
+
+    Players are known only when a table of bills is read, so its amounts are then money.
+    """
 
     players: Collection[str] = ()
     periods: Collection[str] = ()
 
 
 def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[str, Roles]:
-    """The one layout that stands, with its roles.
+    """Return the one layout that fits the table, with the roles that its columns have in it.
 
-    Where there is none, the error offers each other layout in which the table can be read.
+    If none of the suggested layouts fits, the error offers any other layout that would.
     """
     named_roles = Roles(table, options)
     header_was_guessed = not options.header and table.grid.header is None
     if header_was_guessed and _header_looks_like_data(table):
         raise _doubt_about_the_header(table)
-    layouts = [options.layout] if options.layout else _candidates(named_roles, known)
+    if options.layout:
+        return options.layout, _assign_roles(table, options, known, options.layout)
+
+    suggested = _suggested_layouts(named_roles, known)
     try:
-        return _only_layout(table, options, known, layouts)
+        return _only_fitting_layout(table, options, known, suggested)
     except InputError as error:
-        if options.layout or not options.has_flags or error.questions:
-            raise
-        others = [layout for layout in LAYOUTS if layout not in layouts]
-        possible = [layout for layout in others if _may_stand(table, options, known, layout)]
+        if error.questions or not options.has_flags:
+            raise  # it offers answers already, or the user has no flag with which to answer
+        others = [layout for layout in LAYOUTS if layout not in suggested]
+        possible = [layout for layout in others if _may_fit(table, options, known, layout)]
         raise error.offering([("layout", layout) for layout in possible]) from None
 
 
@@ -77,15 +91,18 @@ def _header_looks_like_data(table: Table) -> bool:
 
 
 def _doubt_about_the_header(table: Table) -> Doubt:
-    """The question which row is the header, if any, where the guessed one looks like data."""
-    answers = [
-        choice("header", "none", "It has no header row"),
-        choice("header", str(table.header_rows.stop), "That row is the header"),
-    ]
-    rows_above = [row for row in range(table.header_rows.start) if any(table.grid.head[row])]
-    if rows_above:
-        nearest = rows_above[-1] + 1
-        answers.insert(0, choice("header", str(nearest), f"Row {nearest} is the header"))
+    """The question which row is the header, if any, where the guessed one looks like data.
+
+    It offers the nearest filled row above that one, no header at all, and the guessed row.
+    """
+    answers = []
+    filled_rows_above = [row for row in range(table.header_rows.start) if any(table.grid.head[row])]
+    if filled_rows_above:
+        nearest = filled_rows_above[-1] + 1  # the user counts rows from 1
+        answers.append(choice("header", str(nearest), f"Row {nearest} is the header"))
+    guessed = table.header_rows.stop  # the header's last row, counted from 1
+    answers.append(choice("header", "none", "It has no header row"))
+    answers.append(choice("header", str(guessed), "That row is the header"))
     return Doubt(
         "this row looks like data, so the table may have no header "
         f"row. Add one, or give {flag_for('header')} none.",
@@ -94,11 +111,11 @@ def _doubt_about_the_header(table: Table) -> Doubt:
     )
 
 
-def _roles_in(table: Table, options: TableOptions, known: Known, layout: str) -> Roles:
+def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str) -> Roles:
     """The roles that the columns have in this layout. It raises if they cannot be filled."""
     roles = Roles(table, options)
     if layout == LONG:
-        fill_long(roles, bills=bool(known.players))
+        fill_long(roles, is_bills=bool(known.players))
     elif layout == ACROSS:
         fill_across(roles, known.periods)
     else:
@@ -106,34 +123,40 @@ def _roles_in(table: Table, options: TableOptions, known: Known, layout: str) ->
     return roles
 
 
-def _may_stand(table: Table, options: TableOptions, known: Known, layout: str) -> bool:
-    """Whether the roles can be filled in this layout, at least after a question."""
+def _may_fit(table: Table, options: TableOptions, known: Known, layout: str) -> bool:
+    """Whether the roles can be assigned in this layout, at once or after the user answers a
+    question.
+    """
     try:
-        _roles_in(table, options, known, layout)
+        _assign_roles(table, options, known, layout)
     except InputError as error:
         return bool(error.questions)
     return True
 
 
-def _only_layout(
+def _only_fitting_layout(
     table: Table, options: TableOptions, known: Known, layouts: list[str]
 ) -> tuple[str, Roles]:
-    """The one of these layouts that stands, if no other could after a question."""
+    """Return the one of these layouts whose roles can be assigned, with those roles.
+
+    With several layouts to try, it asks the user unless exactly one fits and the others fail
+    outright. A layout that fails with a question could still fit once that is answered.
+    """
     if len(layouts) == 1:
-        return layouts[0], _roles_in(table, options, known, layouts[0])
-    standing = []
+        return layouts[0], _assign_roles(table, options, known, layouts[0])
+    fitting = []
     for layout in layouts:
         try:
-            standing.append((layout, _roles_in(table, options, known, layout)))
+            fitting.append((layout, _assign_roles(table, options, known, layout)))
         except InputError as error:
             if error.questions:
-                raise _undecided(table, layouts) from None
-    if len(standing) != 1:
-        raise _undecided(table, layouts)
-    return standing[0]
+                raise _doubt_about_the_layout(table, layouts) from None
+    if len(fitting) != 1:
+        raise _doubt_about_the_layout(table, layouts)
+    return fitting[0]
 
 
-def _undecided(table: Table, layouts: list[str]) -> Doubt:
+def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
     """The question in which of these layouts the table is to be read."""
     open_point = "the first row or the first column holds the periods"
     if LONG in layouts:
@@ -146,37 +169,43 @@ def _undecided(table: Table, layouts: list[str]) -> Doubt:
     )
 
 
-def _candidates(roles: Roles, known: Known) -> list[str]:
-    """The layouts that the named columns, the known labels and the header speak for."""
+def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
+    """The layouts that the user's options, the known labels and the header speak for."""
     columns = roles.table.columns
     period_headed = columns_headed_by_periods(roles, known.periods)
     if not any(map(holds_numbers, period_headed)) and any(map(holds_dates, columns)):
-        period_headed = []  # such as Q1 and Q2 over the answers to a survey
+        period_headed = []  # they only look so, as Q1 and Q2 over the answers to a survey do
     if _is_named_as_long(roles, period_headed):
         return [LONG]
     if _has_known_players_on_top(columns, known):
         return [DOWN]
 
     period_holding = _columns_with_periods(roles, period_headed, known)
-    numeric_count = sum(map(holds_numbers, columns))
-    # Periods head about half of the columns of numbers or more, and no column holds any.
-    if period_headed and not period_holding and 2 * len(period_headed) >= numeric_count - 1:
-        return _across_or_down(roles, period_headed, known)
-    if _header_outweighs(period_headed, period_holding):
+    if period_headed and not period_holding:
+        # One column of numbers is allowed for the players, who may be numbered.
+        amount_column_count = sum(map(holds_numbers, columns)) - 1
+        if len(period_headed) >= amount_column_count / 2:
+            return _across_or_down(roles, period_headed, known)
+    if _header_has_the_periods(period_headed, period_holding):
         return [ACROSS]
-    return _long_or_down(roles, period_holding or [max(columns[:2], key=period_likeness)])
+    if not period_holding:
+        period_holding = [max(columns[:2], key=period_likeness)]  # the likelier of the first two
+    return _long_or_down(roles, period_holding)
 
 
-def _is_named_as_long(roles: Roles, titled: list[Column]) -> bool:
-    """Whether the user has named the quantity, or both the player and a whole period.
+def _is_named_as_long(roles: Roles, period_headed: list[Column]) -> bool:
+    """Whether the columns that the user has named imply a long table.
 
-    `titled` are the columns whose header is a period.
+    They do if the quantity is named, or both the player and the period are. But a named column of
+    years, say, may only complete the months in the headers of the `period_headed` columns.
     """
     if roles.of("quantity"):
         return True
-    periods = roles.of("period")
-    completes_the_header = len(titled) > 1 and all(map(calendar_part, periods))
-    return bool(roles.of("player") and periods) and not completes_the_header
+    named_periods = roles.of("period")
+    if not (roles.of("player") and named_periods):
+        return False
+    only_completes_the_header = len(period_headed) > 1 and all(map(calendar_part, named_periods))
+    return not only_completes_the_header
 
 
 def _has_known_players_on_top(columns: list[Column], known: Known) -> bool:
@@ -186,91 +215,143 @@ def _has_known_players_on_top(columns: list[Column], known: Known) -> bool:
     return 2 * count_on_top >= len(columns) and not players_in_first_column
 
 
-def _columns_with_periods(roles: Roles, titled: list[Column], known: Known) -> list[Column]:
-    """The columns whose cells may be periods. `titled` are those whose header is a period.
+def _columns_with_periods(roles: Roles, period_headed: list[Column], known: Known) -> list[Column]:
+    """The columns whose cells may be periods. `period_headed` are those whose header is a period.
 
     They are the columns headed like `Date`; or else those with parts of the date; or else, if no
     header is a period, any after the first that hold dates.
     """
     columns = roles.table.columns
-    headed = [c for c in roles.headed("period") if period_likeness(c) or known.periods]
-    if headed:
-        return headed
-    parts = [column for column in columns if column.title and calendar_part(column)]
-    if parts or titled:
-        return parts
+    headed_as_dates = roles.headed("period")
+    if not known.periods:  # known periods may have any labels, but others must look like periods
+        headed_as_dates = [
+            column for column in headed_as_dates if period_likeness(column) != NO_PERIOD
+        ]
+    if headed_as_dates:
+        return headed_as_dates
+    date_parts = [column for column in columns if column.title and calendar_part(column)]
+    if date_parts:
+        return date_parts
+    if period_headed:
+        return []
     return [column for column in columns[1:] if holds_dates(column)]
 
 
-def _header_outweighs(titled: list[Column], dated: list[Column]) -> bool:
-    """Whether the header surely has periods, or has years that months in a column complete.
+def _header_has_the_periods(period_headed: list[Column], period_holding: list[Column]) -> bool:
+    """Whether the header surely has periods, or has years that a column of months or weeks
+    completes.
 
-    `titled` are the columns whose header is a period, and `dated` those whose cells may be.
+    `period_headed` are the columns whose header is a period, and `period_holding` those whose cells
+    may be.
     """
-    if len(titled) < 2:
+    if len(period_headed) < 2:
         return False
-    titles: list[Cell] = [column.title for column in titled]
+    titles: list[Cell] = [column.title for column in period_headed]
     are_years = all(time_unit_shown(title) == "year" for title in titles)
-    return are_periods(titles) or (are_years and any(map(is_part_of_a_year, dated)))
+    return are_periods(titles) or (are_years and any(map(is_part_of_a_year, period_holding)))
 
 
-def _across_or_down(roles: Roles, titled: list[Column], known: Known) -> list[str]:
-    """The possible layouts, where the headers of the `titled` columns could be periods.
+def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> list[str]:
+    """The possible layouts, where the headers of the `period_headed` columns could be periods.
 
-    The first column could hold periods too. Whichever looks more like periods decides, and a tie
-    mostly leaves both layouts.
+    The cells of the first column could be the periods instead. Whichever looks more like periods
+    decides. Where plain numbers in the header could also be data, it asks.
     """
     table = roles.table
-    if roles.headed("player") or any(column.title in known.periods for column in titled):
+    header_has_known_periods = any(column.title in known.periods for column in period_headed)
+    if roles.headed("player") or header_has_known_periods:
         return [ACROSS]
-    first = table.columns[0]
-    titles: list[Cell] = [column.title for column in titled if column is not first]
-    header_likeness = likeness_to_periods(titles)
-    first_column_likeness = period_likeness(first)
-    is_stacked = bool(table.levels or table.header.title)
-    if header_likeness < first_column_likeness:
+    first_column = table.columns[0]
+    titles: list[Cell] = [column.title for column in period_headed if column is not first_column]
+    header_grade = likeness_to_periods(titles)
+    first_column_grade = period_likeness(first_column)
+    if header_grade < first_column_grade:
         return [DOWN]
-    if header_likeness == first_column_likeness:
-        return [ACROSS] if header_likeness == PLAIN_NUMBER and is_stacked else [ACROSS, DOWN]
-    # A first row of plain numbers may be data whose header is missing.
-    if header_likeness == PLAIN_NUMBER and first.title and not counts_up(titles) and not is_stacked:
-        raise _undecided(table, [ACROSS, DOWN])
+
+    header_is_numbers = header_grade == PLAIN_NUMBER
+    header_has_several_rows = bool(table.levels or table.header.title)
+    if header_is_numbers and header_has_several_rows:
+        return [ACROSS]
+    if header_grade == first_column_grade:
+        return [ACROSS, DOWN]
+    header_may_be_data = header_is_numbers and first_column.title and not counts_up(titles)
+    if header_may_be_data:
+        raise _doubt_about_the_layout(table, [ACROSS, DOWN])
     return [ACROSS]
 
 
-def _long_or_down(roles: Roles, dated: list[Column]) -> list[str]:
-    """The possible layouts, where the `dated` columns hold periods.
+def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
+    """The possible layouts of a table whose `period_holding` columns may hold the periods.
 
-    It is long if another column holds the players, and down if the headers name them.
+    It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
+    gives itself away by repeating each period, once for each player.
     """
     products = roles.headed("product")
-    try:
-        periods = period_columns(roles) or dated[:1]
-    except Doubt:
-        periods = dated
-    keys = periods + products
-    rest = [c for c in roles.table.columns if c not in keys and not calendar_part(c)]
-    rest = [column for column in rest if column.title or not holds_numbers(column)]
-    measures = [c for c in rest if holds_measures(c) or c in roles.of("scenario")]
-    rest = [column for column in rest if column not in measures]
-    amounts = [column for column in rest if holds_numbers(column)]
-    names = [column for column in rest if not holds_numbers(column) and not is_empty(column)]
-
-    rows_repeat = _rows_repeat(keys, measures)
-    names_are_headed = any(column in roles.headed("player") for column in names)
-    if names and (rows_repeat or len(amounts) <= 1 or names_are_headed):
+    keys = _likeliest_period_columns(roles, period_holding) + products
+    others = _group_other_columns(roles, keys)
+    periods_repeat = _rows_repeat(keys, others.measures)
+    names_are_headed_as_players = any(column in roles.headed("player") for column in others.names)
+    has_one_amount_at_most = len(others.numbers) <= 1
+    if others.names and (periods_repeat or has_one_amount_at_most or names_are_headed_as_players):
         return [LONG]
     # 'Store' or 'Units sold' heads a long table's column; 'Corner Store' and 'Value Mart' do not.
     role_words = ROLE_WORDS["player"] | ROLE_WORDS["quantity"]
-    if any(consists_of(column.title, role_words) for column in amounts):
+    if any(consists_of(column.title, role_words) for column in others.numbers):
         return [LONG]
-    if rows_repeat and len(amounts) == 2:  # one of the two may number the players
+    if periods_repeat and len(others.numbers) == 2:  # one of the two may number the players
         return [LONG, DOWN]
     return [DOWN]
 
 
+def _likeliest_period_columns(roles: Roles, period_holding: list[Column]) -> list[Column]:
+    """The columns that make the period, without asking the user.
+
+    Where no choice fits, it is the first of `period_holding`, and where several do, all of them.
+    """
+    try:
+        chosen = period_columns(roles)
+    except Doubt:
+        return period_holding
+    if chosen:
+        return chosen
+    return period_holding[:1]
+
+
+class _OtherColumns(NamedTuple):
+    """The columns that hold neither periods nor products, by what they do hold."""
+
+    measures: list[Column]
+    """Those that say what a row measures, or which scenario it belongs to."""
+    numbers: list[Column]
+    names: list[Column]
+
+
+def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
+    """Group the columns besides `keys` by their contents.
+
+    Parts of the date, numbers without a header and empty columns are left out.
+    """
+    others = _OtherColumns(measures=[], numbers=[], names=[])
+    for column in roles.table.columns:
+        if column in keys or calendar_part(column) or has_unheaded_numbers(column):
+            continue
+        if holds_measures(column) or column in roles.of("scenario"):
+            others.measures.append(column)
+        elif holds_numbers(column):
+            others.numbers.append(column)
+        elif not is_empty(column):
+            others.names.append(column)
+    return others
+
+
 def _rows_repeat(keys: list[Column], measures: list[Column]) -> bool:
-    """Whether rows share their period, product and measure. Labels typed once only seem to."""
-    is_typed_once = len(keys) > 1 and any(column.blanks().any() for column in keys)
-    combinations = joint_codes(keys + measures)
-    return bool(combinations.max() + 1 < len(combinations)) and not is_typed_once
+    """Whether two rows agree in all `keys` (the period and product columns) and all `measures`.
+
+    It is False if one of several keys has blanks. That label is typed only once for a block of
+    rows, which then only seem to agree.
+    """
+    if len(keys) > 1 and any(column.blanks().any() for column in keys):
+        return False
+    combination_of_row = joint_codes(keys + measures)
+    combination_count = combination_of_row.max() + 1
+    return bool(combination_count < len(combination_of_row))

@@ -1,4 +1,13 @@
-"""The roles in a long table, which has a row for each player and period. It fills in `Roles`."""
+"""Assigning the roles in a long table, which has a row for each player and period.
+
+`Roles` records which column has which role, such as player, period, quantity or product. This
+module fills it in. `roles.headed(role)` gives the columns whose header suggests a role, and a
+*spare* column is one whose header suggests none. `roles.prefer(role, best, all)` returns `best` and
+records that the rest were passed over, or returns `all` if `best` is empty.
+
+A table holds demand, unless `is_bills` says that its amounts are money. A `Column` keeps its
+distinct values in `cells`, and in `codes` each row's index into them.
+"""
 
 import numpy as np
 
@@ -8,6 +17,7 @@ from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, stamp_of
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_unheaded_numbers,
     holds_measures,
     holds_numbers,
     holds_periods,
@@ -28,14 +38,15 @@ from coopgames.tables.shape._words import (
     names_a_count,
 )
 
-_NEEDED = ("period", "quantity", "player")
-_FIRST_SERIAL_DAY = 25_569  # 1 January 1970, as a spreadsheet counts
+_REQUIRED_ROLES = ("period", "quantity", "player")
+_SPREADSHEET_DAY_OF_1970 = 25_569  # 1 January 1970, as a spreadsheet counts
+_CELLS_SEARCHED_FOR_CURRENCY = 20
 
 
-def fill_long(roles: Roles, bills: bool) -> None:
-    """Give out columns by their headers, then by their cells, and ask about all that is open.
+def fill_long(roles: Roles, is_bills: bool) -> None:
+    """Assign the roles of a long table in `roles`, first by the headers and then by the cells.
 
-    If the amounts are `bills`, money is welcome as the quantity.
+    The questions about all roles that stay open are raised together, as one `Doubt`.
     """
     doubts: dict[str, Doubt] = {}
     try:
@@ -47,104 +58,142 @@ def fill_long(roles: Roles, bills: bool) -> None:
     except Doubt as doubt:
         doubts["period"] = doubt
 
-    open_roles = [role for role in _NEEDED if role not in doubts]
-    for role, candidates in _give_by_elimination(roles, open_roles, bills).items():
+    roles_to_fill = [role for role in _REQUIRED_ROLES if role not in doubts]
+    unfilled = _give_by_elimination(roles, roles_to_fill, is_bills)
+    for role, candidates in unfilled.items():
         doubts[role] = roles.doubt(role, candidates)
     if doubts:
-        parts = list(doubts.values())
-        problems = " Also, ".join(doubt.problem for doubt in parts)
-        raise Doubt(problems, parts=parts, place=parts[0].place)
+        questions = list(doubts.values())
+        problems = " Also, ".join(question.problem for question in questions)
+        raise Doubt(problems, parts=questions, place=questions[0].place)
 
 
-def _give_by_elimination(roles: Roles, wanted: list[str], bills: bool) -> dict[str, list[Column]]:
+def _give_by_elimination(
+    roles: Roles, wanted: list[str], is_bills: bool
+) -> dict[str, list[Column]]:
     """Give each role that has one candidate, and return the candidates of those that stay open.
 
     A column that one role takes may leave another with one candidate, so this takes some rounds.
     """
     candidates: dict[str, list[Column]] = {}
-    for _ in range(len(_NEEDED) + 1):
+    for _ in range(len(_REQUIRED_ROLES) + 1):
         for role in wanted:
             if roles.of(role):
                 continue
-            candidates[role] = _candidates(roles, role, bills)
+            candidates[role] = _candidates_for(roles, role, is_bills)
             if len(candidates[role]) == 1:
                 roles.give(role, candidates[role])
     return {role: columns for role, columns in candidates.items() if not roles.of(role)}
 
 
-def _candidates(roles: Roles, role: str, bills: bool) -> list[Column]:
+def _candidates_for(roles: Roles, role: str, is_bills: bool) -> list[Column]:
     """The columns that could have this role, which is period, quantity or player."""
     spare = _spare_columns(roles)
     if role == "period":
         return [column for column in spare if _could_count_periods(column)]
     if role == "quantity":
-        return _quantity_candidates(roles, spare, bills)
-    return _player_candidates(roles, spare, bills)
+        return _quantity_candidates(roles, spare, is_bills)
+    return _player_candidates(roles, spare, is_bills)
 
 
 def _spare_columns(roles: Roles) -> list[Column]:
-    """The free columns that no header claims, but for parts of the date and unheaded numbers."""
-    claimed = [column for role in _NEEDED for column in roles.headed(role)]
-    spare = [c for c in roles.free() if c not in claimed and not calendar_part(c)]
-    return [column for column in spare if column.title or not holds_numbers(column)]
+    """The columns without a role whose header suggests none either.
+
+    Parts of the date and numbers without a header are left out.
+    """
+    claimed = []
+    for role in _REQUIRED_ROLES:
+        claimed += roles.headed(role)
+    return [
+        column
+        for column in roles.free()
+        if not (column in claimed or calendar_part(column) or has_unheaded_numbers(column))
+    ]
 
 
 def _could_count_periods(column: Column) -> bool:
     """Whether a column whose header says nothing of periods could hold them.
 
-    Plain numbers count if they are evenly spaced, start at 1 or below, or are as large as a
-    spreadsheet's dates.
+    Labels like dates or `Week 9` could. Plain numbers could if they are evenly spaced, start at 1
+    or below, or are as large as a spreadsheet's dates.
     """
-    likeness = period_likeness(column)
-    if likeness != PLAIN_NUMBER:
-        return likeness != NO_PERIOD
+    grade = period_likeness(column)
+    if grade == NO_PERIOD:
+        return False
+    if grade != PLAIN_NUMBER:
+        return True
     if is_money(column.title):
         return False
-    numbers = sorted({stamp.tick for cell in column.sample() if (stamp := stamp_of(cell))})
-    is_evenly_spaced = len(set(np.diff(numbers).tolist())) < 2
-    return is_evenly_spaced or numbers[0] <= 1 or numbers[0] >= _FIRST_SERIAL_DAY
+    parsed_cells = [stamp_of(cell) for cell in column.sample()]
+    numbers = sorted({stamp.tick for stamp in parsed_cells if stamp})
+    gaps = set(np.diff(numbers).tolist())
+    smallest = numbers[0]
+    return len(gaps) <= 1 or smallest <= 1 or smallest >= _SPREADSHEET_DAY_OF_1970
 
 
-def _player_candidates(roles: Roles, spare: list[Column], bills: bool) -> list[Column]:
-    """The columns that are headed so; or else those of names; or else those of whole numbers."""
-    if headed := roles.headed("player"):
-        return headed if bills else roles.name_before_code("player", headed)
-    labels = [column for column in spare if not is_empty(column) and not holds_measures(column)]
-    labels = [column for column in labels if not is_movement_header(column.title)]
-    names = [column for column in labels if not holds_numbers(column) and not holds_periods(column)]
+def _player_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> list[Column]:
+    """The columns that could hold the players.
+
+    They are the first that exist of: columns headed as players, spare columns of names with a
+    header, such columns without one, and spare columns of whole numbers.
+    """
+    headed = roles.headed("player")
+    if headed and is_bills:
+        return headed  # the game may know its players by either their names or their codes
+    if headed:
+        return roles.prefer_name_to_code("player", headed)
+
+    usable = [column for column in spare if _could_identify_anyone(column)]
+    names = [column for column in usable if not holds_numbers(column) and not holds_periods(column)]
+    names_with_header = [column for column in names if column.title]
+    if names_with_header:
+        return names_with_header
     if names:
-        return [column for column in names if column.title] or names
-    return [column for column in labels if _could_number_players(roles, column)]
+        return names
+    return [column for column in usable if _could_number_players(roles, column)]
+
+
+def _could_identify_anyone(column: Column) -> bool:
+    """Whether the column has cells, and they are neither measures nor kinds of movement."""
+    return not (is_empty(column) or holds_measures(column) or is_movement_header(column.title))
 
 
 def _could_number_players(roles: Roles, column: Column) -> bool:
-    """Whether it has whole numbers that are no amounts, in a table whose periods come again."""
+    """Whether the column's whole numbers could identify the players.
+
+    They must not look like amounts or periods. And if there are several, the periods must repeat,
+    as they do when each player lists them.
+    """
     if is_money(column.title) or is_measure(column.title) or holds_periods(column):
         return False
     values = [point_value(cell) for cell in column.sample()]
     are_whole = all(np.isnan(value) or value.is_integer() for value in values)
     periods_repeat = all(len(period.cells) < len(period.codes) for period in roles.of("period"))
-    return are_whole and (periods_repeat or len(column.cells) == 1)
+    is_one_player = len(column.cells) == 1
+    return are_whole and (periods_repeat or is_one_player)
 
 
-def _quantity_candidates(roles: Roles, spare: list[Column], bills: bool) -> list[Column]:
-    """The columns that could hold the quantity. For `bills`, money is as good as any number.
+def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> list[Column]:
+    """The columns that could hold the quantity.
 
-    For demand, units come first, then counts of items, then other numbers, and money last.
+    For bills, they are those headed as a quantity, or else any spare numbers. For demand, a header
+    like `Units` is best, then one like `Items sold`, then other numbers, and money is last.
     """
     headed = roles.headed("quantity")
-    unheaded = [column for column in spare if holds_numbers(column)]
-    if bills:
-        return headed or unheaded
-    counts = [column for column in unheaded if names_a_count(column.title)]
-    if counts and not any(has_word(column.title, UNIT_WORDS) for column in headed):
-        return roles.prefer("quantity", counts, headed + unheaded)
-    return _units_before_money(roles, headed, unheaded)
+    other_numbers = [column for column in spare if holds_numbers(column)]
+    if is_bills:
+        return headed if headed else other_numbers
+    item_counts = [column for column in other_numbers if names_a_count(column.title)]
+    has_a_column_of_units = any(has_word(column.title, UNIT_WORDS) for column in headed)
+    if item_counts and not has_a_column_of_units:
+        return roles.prefer("quantity", item_counts, headed + other_numbers)
+    return _best_demand_columns(roles, headed, other_numbers)
 
 
 def _is_priced(column: Column) -> bool:
-    """Whether its header or its first cells speak of money."""
-    has_a_currency = any(sign in word for word in column.words()[:20] for sign in "$€£¥")
+    """Whether the column's header is about money, or one of its first cells has a currency sign."""
+    first_texts = "".join(column.words()[:_CELLS_SEARCHED_FOR_CURRENCY])
+    has_a_currency = any(sign in first_texts for sign in "$€£¥")
     return is_money(column.title) or has_a_currency
 
 
@@ -153,27 +202,53 @@ def _is_in_units(column: Column) -> bool:
     return has_word(column.title, UNIT_WORDS) and not has_word(column.title, ("value", "amount"))
 
 
-def _units_before_money(roles: Roles, headed: list[Column], unheaded: list[Column]) -> list[Column]:
-    """The best candidates for the quantity, from the columns `headed` so and the other numbers.
+def _is_a_version(column: Column) -> bool:
+    """Whether it is headed as one version of a figure, as `Forecast` is, and is not money."""
+    return has_word(column.title, VERSION_WORDS) and not _is_priced(column)
 
-    Headed columns that are about neither money nor stock come first. With no headed column, the
-    other numbers that are not money do.
+
+def _best_demand_columns(
+    roles: Roles, headed: list[Column], other_numbers: list[Column]
+) -> list[Column]:
+    """The best candidates for the demand, from the columns `headed` as a quantity and the others.
+
+    Columns that are about neither money nor stock are preferred. The plausible rivals that lose
+    are recorded in `roles`, so that the user is told of them.
     """
-    best = [c for c in headed if not _is_priced(c) and not has_word(c.title, NOT_DEMAND)]
-    units = [column for column in best if _is_in_units(column)]
-    versions = [
-        c for c in best + unheaded if has_word(c.title, VERSION_WORDS) and not _is_priced(c)
-    ]
-    if units:
-        best = [c for c in best if c in units or not has_word(c.title, MAYBE_MONEY)]
-    if any(column in versions for column in best):  # then 'Actual' is as good as 'Forecast'
-        best += [column for column in versions if column not in best]
-
-    unpriced = [column for column in unheaded if not _is_priced(column)]
+    unpriced_others = [column for column in other_numbers if not _is_priced(column)]
     if not headed:
-        return roles.prefer("quantity", unpriced, unheaded)
-    if unpriced and not best:
-        return headed + unheaded
-    # A header like 'Sales' may mean money, so then any other number could be the units.
-    rivals = [c for c in unheaded if not units or c in versions or _is_priced(c)]
-    return roles.prefer("quantity", best or headed, headed + rivals)
+        return roles.prefer("quantity", unpriced_others, other_numbers)
+    demand_columns = [column for column in headed if not _is_money_or_stock(column)]
+    if not demand_columns and unpriced_others:
+        return headed + other_numbers
+    if not demand_columns:
+        return roles.prefer("quantity", headed, headed + other_numbers)
+
+    if any(map(_is_in_units, demand_columns)):
+        best = [column for column in demand_columns if not _may_mean_money(column)]
+        rivals = [column for column in other_numbers if _is_a_version(column) or _is_priced(column)]
+    else:  # a header like 'Sales' may mean money, so any other number could be the units
+        best = demand_columns
+        rivals = other_numbers
+    best = _with_other_versions(best, demand_columns + other_numbers)
+    return roles.prefer("quantity", best, headed + rivals)
+
+
+def _is_money_or_stock(column: Column) -> bool:
+    """Whether the column is about money, or has a header like `Stock` or `Returned`."""
+    return _is_priced(column) or has_word(column.title, NOT_DEMAND)
+
+
+def _may_mean_money(column: Column) -> bool:
+    """Whether the header has a word like `Sales` or `Amount`, and does not plainly count units."""
+    return has_word(column.title, MAYBE_MONEY) and not _is_in_units(column)
+
+
+def _with_other_versions(best: list[Column], columns: list[Column]) -> list[Column]:
+    """Return `best`, and if one of those is a version like `Forecast`, the other versions too.
+
+    `Actual` among the `columns` is then just as good a candidate.
+    """
+    if not any(map(_is_a_version, best)):
+        return best
+    return best + [column for column in columns if _is_a_version(column) and column not in best]

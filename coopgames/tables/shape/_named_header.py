@@ -1,6 +1,8 @@
-"""Finding the header of a list by the words that its reader knows, and joining its two rows.
+"""Finding the header of a list, such as a price list, by the words that its reader knows.
 
-It looks only at the first rows of a sheet. `_header.py` does the same for tables of amounts.
+It looks only at the first rows of a sheet, and joins a header of two rows into one. `known` has the
+words that may stand in a title, such as `item` and `price`. `_header.py` finds the header of a
+table of amounts.
 """
 
 import re
@@ -10,11 +12,13 @@ import attrs
 
 from coopgames.tables.cells._numbers import is_number, stands_for_a_number
 from coopgames.tables.formats._grid import Cell, Grid, TableOptions, as_text
+from coopgames.tables.shape._header import filled_positions, padded_rows
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import among, words
 
-_LONGEST_TITLE = 8  # words
+_MOST_WORDS_IN_A_TITLE = 8  # words
 _Row = list[Cell]
+_FEWEST_KNOWN_TITLES = 2
 
 
 def find_list(grid: Grid, options: TableOptions, known: Collection[str]) -> Table:
@@ -25,34 +29,33 @@ def find_list(grid: Grid, options: TableOptions, known: Collection[str]) -> Tabl
     >>> find_list(Grid.of(Place("a.csv"), rows), TableOptions(), ["item", "price"]).titles()
     "'Item', 'Price 1-9' and 'Price 10+'"
     """
-    if grid.header is not None or options.header or not grid.head:
+    header_is_given = grid.header is not None or options.header
+    if header_is_given or not grid.head:
         return find_table(grid, options)
-    width = max(map(len, grid.head))
-    rows = [row + [""] * (width - len(row)) for row in grid.head]
+    rows = padded_rows(grid.head)
     header_row = _best_named_row(rows, known)
     if header_row is None:
         return find_table(grid, options)
 
-    last_header_row = header_row
     if _continues_below(rows, header_row):
-        last_header_row = header_row + 1
-    if last_header_row > header_row or _continues_above(rows, header_row, known):
-        rows[last_header_row] = _joined(rows[last_header_row - 1], rows[last_header_row], known)
-        rows[last_header_row - 1] = [""] * width
-    return find_table(
-        attrs.evolve(grid, head=rows), attrs.evolve(options, header=str(last_header_row + 1))
-    )
+        header_row += 1
+        _merge_with_row_above(rows, header_row, known)
+    elif _continues_above(rows, header_row, known):
+        _merge_with_row_above(rows, header_row, known)
+    with_that_header = attrs.evolve(options, header=str(header_row + 1))  # options count from 1
+    return find_table(attrs.evolve(grid, head=rows), with_that_header)
 
 
-def _filled(row: _Row) -> list[int]:
-    """The positions of the row's cells that are not blank."""
-    return [number for number, cell in enumerate(row) if cell != ""]
+def _merge_with_row_above(rows: list[_Row], row: int, known: Collection[str]) -> None:
+    """Change `rows` in place: join the titles above `row` into it, and blank the row above."""
+    rows[row] = _join_title_rows(rows[row - 1], rows[row], known)
+    rows[row - 1] = [""] * len(rows[row])
 
 
-def _is_known(cell: Cell, known: Collection[str]) -> bool:
+def _is_known_title(cell: Cell, known: Collection[str]) -> bool:
     """Whether a cell is a short title with a `known` word. A form's `Name:` is none."""
     parts = words(cell)
-    if as_text(cell).endswith(":") or len(parts) > _LONGEST_TITLE:
+    if as_text(cell).endswith(":") or len(parts) > _MOST_WORDS_IN_A_TITLE:
         return False
     return any(among(word, known) for word in parts)
 
@@ -63,14 +66,15 @@ def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:
     The later row wins a tie. The search ends at the first wide row with numbers, which counts only
     if no row above it did.
     """
-    greatest_width = max(len(_filled(row)) for row in rows)
+    greatest_width = max(len(filled_positions(row)) for row in rows)
     best_row = None
-    most_titles = 2
+    most_titles = _FEWEST_KNOWN_TITLES
     for number, row in enumerate(rows):
-        is_data = 2 * len(_filled(row)) > greatest_width and any(map(is_number, row))
+        is_wide = len(filled_positions(row)) > greatest_width / 2
+        is_data = is_wide and any(map(is_number, row))
         if is_data and best_row is not None:
             break
-        title_count = sum(_is_known(cell, known) for cell in row)
+        title_count = sum(_is_known_title(cell, known) for cell in row)
         if title_count >= most_titles:
             best_row = number
             most_titles = title_count
@@ -80,19 +84,20 @@ def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:
 
 
 def _columns_of_text(rows: list[_Row]) -> list[int]:
-    """The columns in which most cells of these rows are words."""
-    found = []
-    for number, column in enumerate(zip(*rows, strict=True)):
-        cells = [cell for cell in column if cell != ""]
-        if 2 * sum(map(stands_for_a_number, cells)) < len(cells):
-            found.append(number)
-    return found
+    """The positions of the columns in which most filled cells of these rows are no numbers."""
+    text_columns = []
+    for position in range(len(rows[0])):
+        cells = [row[position] for row in rows if row[position] != ""]
+        number_count = sum(map(stands_for_a_number, cells))
+        if number_count < len(cells) / 2:
+            text_columns.append(position)
+    return text_columns
 
 
 def _continues_below(rows: list[_Row], header: int) -> bool:
-    """Whether the row under the `header` has further titles, as `1-9` and `10+` under `Price`.
+    """Whether the row under row `header` has further titles, as `1-9` and `10+` under `Price`.
 
-    It has not if it is the first item, or the heading of a section.
+    It has not if it is the first item of the list, or the heading of a section.
     """
     body = rows[header + 2 :]
     if not body:
@@ -100,58 +105,73 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
     upper = rows[header]
     lower = rows[header + 1]
     # A title that is merged over both rows stands in each, and so adds nothing.
-    new_title_columns = [number for number in _filled(lower) if lower[number] != upper[number]]
-    if not new_title_columns:
+    new_columns = [column for column in filled_positions(lower) if lower[column] != upper[column]]
+    if not new_columns:
         return False
-    starts_with_the_header = new_title_columns[0] == _filled(upper)[0]
-    if starts_with_the_header:
+    first_new = new_columns[0]
+    if first_new == filled_positions(upper)[0]:  # an item starts where the header does
         return False
 
     text_columns = _columns_of_text(body)
-    is_a_heading = len(new_title_columns) == 1 and (
-        upper[new_title_columns[0]] == "" or new_title_columns[0] in text_columns
-    )
-    if is_a_heading or not text_columns:
+    if not text_columns:
         return False
-    # Items are named in the first column of text, or in the one that has the most.
-    wordiest = max(text_columns, key=lambda number: sum(len(as_text(row[number])) for row in body))
-    names_an_item = text_columns[0] in new_title_columns or wordiest in new_title_columns
+    is_a_heading = len(new_columns) == 1 and (upper[first_new] == "" or first_new in text_columns)
+    if is_a_heading:
+        return False
+    names_an_item = any(column in new_columns for column in _item_name_columns(body, text_columns))
     return not names_an_item
 
 
+def _item_name_columns(body: list[_Row], text_columns: list[int]) -> tuple[int, int]:
+    """Where the items may be named: the first column of text, and the one with the most text."""
+
+    def text_length(column: int) -> int:
+        return sum(len(as_text(row[column])) for row in body)
+
+    return text_columns[0], max(text_columns, key=text_length)
+
+
 def _continues_above(rows: list[_Row], header: int, known: Collection[str]) -> bool:
-    """Whether the row above the `header` has only known titles, over columns of numbers."""
+    """Whether the row above row `header` has the first halves of titles, as `Price` over `10+`.
+
+    It must start further right than the header, and each of its cells must be a known title over
+    an incomplete one.
+    """
     if header == 0:
         return False
     upper = rows[header - 1]
     lower = rows[header]
-    filled = _filled(upper)
-    if not filled or filled[0] <= _filled(lower)[0]:
+    upper_columns = filled_positions(upper)
+    if not upper_columns or upper_columns[0] <= filled_positions(lower)[0]:
         return False
     return all(
-        _is_known(upper[number], known) and _needs_more(lower[number], known) for number in filled
+        _is_known_title(upper[column], known) and _is_incomplete_title(lower[column], known)
+        for column in upper_columns
     )
 
 
-def _needs_more(title: Cell, known: Collection[str]) -> bool:
-    """Whether it is like `10+` or `Net`, and says too little by itself."""
+def _is_incomplete_title(title: Cell, known: Collection[str]) -> bool:
+    """Whether a title says too little alone: it has a digit (`10+`) or no known word (`Net`)."""
     if title == "":
         return False
-    return bool(re.search(r"\d", as_text(title))) or not _is_known(title, known)
+    return bool(re.search(r"\d", as_text(title))) or not _is_known_title(title, known)
 
 
-def _joined(upper: _Row, lower: _Row, known: Collection[str]) -> _Row:
-    """One row of titles from two, as `Price 10+` from `Price` over `10+`.
+def _join_title_rows(upper: _Row, lower: _Row, known: Collection[str]) -> _Row:
+    """Make one row of titles from two, as `Price 10+` from `Price` over `10+`.
 
-    An upper title also spans the blanks after it, while the lower titles need it.
+    An upper title also covers the blanks to its right, while the titles under them are incomplete.
     """
     titles: _Row = []
-    spanning: Cell = ""
+    upper_title = ""
     for above, below in zip(upper, lower, strict=True):
         if above != "":
-            spanning = above
-        elif not _needs_more(below, known):
-            spanning = ""
-        parts = dict.fromkeys([as_text(spanning), as_text(below)])
-        titles.append(" ".join(parts).strip())
+            upper_title = as_text(above)
+        elif not _is_incomplete_title(below, known):
+            upper_title = ""
+        lower_title = as_text(below)
+        if lower_title == upper_title:  # a cell that is merged over both rows
+            titles.append(lower_title.strip())
+        else:
+            titles.append(f"{upper_title} {lower_title}".strip())
     return titles

@@ -1,7 +1,12 @@
-"""Which columns make the period. A choice holds only if it settles the other calendar columns.
+"""Choosing the columns that make up the period.
 
-A column is *whole* if each cell is a period by itself, as a date is, and otherwise a *part*, such
-as a year or a month.
+A column is *whole* if each cell is a period by itself, as a date is. It is a *part* if it has one
+piece of the date, such as the year or the month. `parts` maps each such column to its unit of time.
+The chosen columns must *determine* the other calendar columns: rows that agree in them also agree
+in the others, as rows of one date have one month.
+
+`Roles` records which column has which role, such as player, period, quantity or product. A `Column`
+keeps its distinct values in `cells`, and in `codes` each row's index into them.
 """
 
 import numpy as np
@@ -9,9 +14,9 @@ import numpy as np
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
 from coopgames.tables.cells._parts import part_value, time_unit_shown
-from coopgames.tables.cells._stamps import UNIT_OF, stamps
+from coopgames.tables.cells._stamps import NO_PERIOD, UNIT_OF, stamps
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Cell, Column, departures, joint_codes
+from coopgames.tables.formats._grid import Cell, Column, joint_codes
 from coopgames.tables.shape._contents import (
     calendar_part,
     holds_dates,
@@ -20,43 +25,59 @@ from coopgames.tables.shape._contents import (
     is_time_or_weekday,
     period_likeness,
     sampled_texts,
+    varies_within,
 )
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_total
 
-_SCALES = ("day", "week", "fiscal", "month", "quarter", "")  # the finest first
+_SCALES_FINEST_FIRST = ("day", "week", "fiscal", "month", "quarter", "")
 # The parts that may join a year, the finest first
-_WITH_A_YEAR = (("month", "day"), ("week",), ("month",), ("period",), ("quarter",), ("day",), ())
+_UNITS_TO_JOIN_A_YEAR = (
+    ("month", "day"),
+    ("week",),
+    ("month",),
+    ("period",),
+    ("quarter",),
+    ("day",),
+    (),
+)
 _MOST_WEEKS_A_MONTH = 6
+_FEWEST_DIGITS_IN_A_DATE = 5
 
 
-def _scale(column: Column) -> str:
-    """The scale of its first cell that is a period with its year; blank if there is none."""
+def _time_scale(column: Column) -> str:
+    """The scale, such as `day` or `month`, of the column's first dated period; '' if it has none.
+
+    A dated period is one that includes its year. `stamps` parses a cell day-first and month-first.
+    """
     for cell in column.sample():
         for stamp in stamps(cell):
-            if stamp and stamp.scale in _SCALES:
+            if stamp and stamp.scale in _SCALES_FINEST_FIRST:
                 return stamp.scale
     return ""
 
 
 def counts_weeks_of_the_year(weeks: Column) -> bool:
-    """Whether it has too many weeks for them to be numbered within their months."""
+    """Whether a column has too many distinct weeks for them to be numbered within their months."""
     return len(weeks.cells) > _MOST_WEEKS_A_MONTH
 
 
 def units_of(columns: list[Column]) -> dict[str, Column]:
-    """The unit of time that each of several columns or header rows gives. None may come twice."""
-    units: dict[str, Column] = {}
+    """Map each unit of time, such as `year` or `month`, to the one of these columns that gives it.
+
+    It raises if two columns give the same unit.
+    """
+    column_by_unit: dict[str, Column] = {}
     for column in columns:
-        follows_a_month = "month" in units or "year-month" in units
+        follows_a_month = "month" in column_by_unit or "year-month" in column_by_unit
         unit = _unit_of(column, follows_a_month)
-        if unit in units:
+        if unit in column_by_unit:
             problem = f"the {unit} is given twice. Keep one, or name it with {flag_for('period')}."
             raise column.error(0, problem)
-        units[unit] = column
-    if units.keys() == {"year", "day"}:
-        units["period"] = units.pop("day")
-    return units
+        column_by_unit[unit] = column
+    if column_by_unit.keys() == {"year", "day"}:  # without a month, days just count through a year
+        column_by_unit["period"] = column_by_unit.pop("day")
+    return column_by_unit
 
 
 def _unit_of(column: Column, follows_a_month: bool) -> str:
@@ -64,133 +85,180 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
 
     Where nothing tells, it is `day` if it follows a month, and otherwise `period`.
     """
-    if part := calendar_part(column):
+    part = calendar_part(column)
+    if part:
         return part
-    spelt = {time_unit_shown(cell) for cell in column.sample()}
-    if len(spelt) == 1 and (unit := spelt.pop()):
-        return unit
-    if _scale(column):
+    shown_units = {time_unit_shown(cell) for cell in column.sample()}
+    if len(shown_units) == 1:
+        (shown_unit,) = shown_units
+        if shown_unit:
+            return shown_unit
+    if _time_scale(column):  # its periods include their year
         return "year-month"
     return "day" if follows_a_month else "period"
 
 
-def period_columns(roles: Roles, unheaded: bool = True) -> list[Column]:
-    """The columns that make the period: none if none fits. It asks if several choices do.
+def period_columns(roles: Roles, allow_any_dates: bool = True) -> list[Column]:
+    """The columns that make up the period, or an empty list. It asks if the choice is not clear.
 
-    A column of dates counts without a header for periods only if `unheaded`.
+    With `allow_any_dates`, a column of dates counts even if its header says nothing of periods.
+    The candidates that lose are recorded in `roles` as passed over.
     """
-    parts = {
-        column: unit
-        for column in roles.free()
-        if (unit := calendar_part(column)) and not is_time_or_weekday(column)
-    }
-    if named := roles.of("period"):
-        _require_the_year(roles, named, parts)
-        return named
-    whole = _whole_columns(roles, parts, unheaded)
+    parts = _free_date_parts(roles)
+    named_by_user = roles.of("period")
+    if named_by_user:
+        _ask_if_years_would_merge(roles, named_by_user, parts)
+        return named_by_user
+    whole = _whole_columns(roles, parts, allow_any_dates)
     candidates = [*whole, *parts]
     if len(candidates) <= 1:
         return candidates
-    chosen = _from_whole(whole, parts) if whole else _from_parts(parts)
+    if whole:
+        chosen = _choose_among_whole(whole, parts)
+    else:
+        chosen = _choose_among_parts(parts)
     if chosen is None:
-        raise roles.doubt("period", [column for column in roles.free() if column in candidates])
+        in_table_order = [column for column in roles.free() if column in candidates]
+        raise roles.doubt("period", in_table_order)
     return roles.prefer("period", chosen, candidates)
 
 
-def _whole_columns(roles: Roles, parts: dict[Column, str], unheaded: bool) -> list[Column]:
-    """The columns whose cells are periods by themselves. `parts` has the unit of each part.
+def _free_date_parts(roles: Roles) -> dict[Column, str]:
+    """Map each column without a role that holds a year, a month or the like to that unit."""
+    parts = {}
+    for column in roles.free():
+        unit = calendar_part(column)
+        if unit and not is_time_or_weekday(column):
+            parts[column] = unit
+    return parts
 
-    They are those headed as periods. If there are none, and no part but a year is headed so, then
-    with `unheaded` any column of dates counts.
+
+def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool) -> list[Column]:
+    """The columns whose cells are periods by themselves.
+
+    They are those with a header like `Date`, less the implausible ones. If there are none, and no
+    month, week or the like has such a header, then with `allow_any_dates` any column of dates
+    counts.
     """
     headed = [column for column in roles.headed("period") if not is_time_or_weekday(column)]
     whole = [column for column in headed if column not in parts]
-    if parts:  # beside those, a header alone is not enough, unless it is a unit of time
-        whole = [c for c in whole if period_likeness(c) or consists_of(c.title, UNIT_OF)]
-    if any(map(holds_dates, whole)):  # beside dates, 'Lead time' and 'Days to pay' are no periods
-        whole = [c for c in whole if not holds_numbers(c) or _could_rival_dates(c)]
-    has_a_headed_part = any(unit != "year" and column in headed for column, unit in parts.items())
-    if whole or has_a_headed_part or not unheaded:
+    if parts:
+        whole = [column for column in whole if _could_rival_parts(column)]
+    if any(map(holds_dates, whole)):
+        whole = [column for column in whole if _could_rival_dates(column)]
+    if whole:
         return whole
-    return [column for column in roles.free() if holds_dates(column) and _scale(column)]
+    has_a_headed_part = any(unit != "year" and column in headed for column, unit in parts.items())
+    if allow_any_dates and not has_a_headed_part:
+        return [column for column in roles.free() if holds_dates(column) and _time_scale(column)]
+    return []
 
 
-def _could_rival_dates(numbers: Column) -> bool:
-    """Whether it is headed just as a period, or its numbers are as long as 46083 or 20260302."""
-    are_long = all(len(text) >= 5 for text in sampled_texts(numbers))
-    return are_long or consists_of(numbers.title, ROLE_WORDS["period"])
+def _could_rival_parts(column: Column) -> bool:
+    """Whether its cells look like periods at all, or its header is just a unit of time."""
+    return period_likeness(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
 
 
-def _from_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
+def _could_rival_dates(column: Column) -> bool:
+    """Whether a column could be the period although the table has dates.
+
+    Numbers could only if they are as long as 46083 or 20260302, or are headed just as a period.
+    That rules out `Lead time` and `Days to pay`.
+    """
+    if not holds_numbers(column):
+        return True
+    are_long = all(len(text) >= _FEWEST_DIGITS_IN_A_DATE for text in sampled_texts(column))
+    return are_long or consists_of(column.title, ROLE_WORDS["period"])
+
+
+def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
     """The finest whole column, with a column of days if it has months.
 
     It is None if several are equally fine, or if rows of one period differ in another of the
     calendar columns.
     """
-    finest_scale = min(map(_scale, whole), key=_SCALES.index)
-    chosen = [column for column in whole if _scale(column) == finest_scale]
+    finest_scale = min(map(_time_scale, whole), key=_SCALES_FINEST_FIRST.index)
+    chosen = [column for column in whole if _time_scale(column) == finest_scale]
     if len(chosen) > 1:
         return None
     if finest_scale == "month":
         days = [column for column, unit in parts.items() if unit == "day"]
         chosen += days[:1]
     others = [column for column in (*whole, *parts) if column not in chosen]
-    return chosen if all(_settles(chosen, other) for other in others) else None
+    if all(_determines(chosen, other) for other in others):
+        return chosen
+    return None
 
 
-def _from_parts(parts: dict[Column, str]) -> list[Column] | None:
-    """The finest parts that make a period and settle the other parts; None if none do."""
-    by_unit: dict[str, Column] = {}
+def _choose_among_parts(parts: dict[Column, str]) -> list[Column] | None:
+    """The finest parts that make a period and determine all the other parts; None if none do.
+
+    `_UNITS_TO_JOIN_A_YEAR` lists what to try, from month and day down to the year alone. Of two
+    columns with one unit, the first is used.
+    """
+    column_by_unit: dict[str, Column] = {}
     for column, unit in parts.items():
-        by_unit.setdefault(unit, column)
-    for units in _WITH_A_YEAR:
-        chosen = _columns_for(units, by_unit)
+        column_by_unit.setdefault(unit, column)
+    for units in _UNITS_TO_JOIN_A_YEAR:
+        chosen = _columns_for(units, column_by_unit)
         if chosen is None:
             continue
 
         others = [column for column in parts if column not in chosen]
-        if units == ("week",) and counts_weeks_of_the_year(by_unit["week"]):
-            # Such a week may straddle two months.
+        if units == ("week",) and counts_weeks_of_the_year(column_by_unit["week"]):
+            # Such a week may straddle two months, so it need not determine them.
             others = [column for column in others if parts[column] not in ("month", "quarter")]
-        if all(_settles(chosen, other) for other in others):
+        if all(_determines(chosen, other) for other in others):
             return chosen
     return None
 
 
-def _columns_for(units: tuple[str, ...], by_unit: dict[str, Column]) -> list[Column] | None:
-    """The columns of these units, after the year's if that is needed. None if one is missing."""
-    if any(unit not in by_unit for unit in units):
+def _columns_for(units: tuple[str, ...], column_by_unit: dict[str, Column]) -> list[Column] | None:
+    """The columns that make a period from these units, with the year's first if it is needed.
+
+    It is None if a unit has no column. Without a column of years, only a single unit will do.
+    """
+    if any(unit not in column_by_unit for unit in units):
         return None
-    columns = [by_unit[unit] for unit in units]
-    year = by_unit.get("year")
-    if year is None:  # then only a single part makes a period
+    columns = [column_by_unit[unit] for unit in units]
+    if "year" not in column_by_unit:
         return columns if len(columns) == 1 else None
-    is_a_count = units in (("week",), ("period",), ("day",))
-    if is_a_count and _runs_on(year, columns[0]):
+    years = column_by_unit["year"]
+    may_count_past_a_year = units in (("week",), ("period",), ("day",))
+    if may_count_past_a_year and _counts_through_new_year(years, columns[0]):
         return columns
-    return [year, *columns]
+    return [years, *columns]
 
 
 def _is_blank_or_total(cell: Cell) -> bool:
     """Whether a cell is blank or marks a total, as `Total` and `2026 Total` do."""
     before_the_last_word, _, _ = str(cell).rpartition(" ")
-    return cell == "" or is_total(cell, [before_the_last_word])
+    # `is_total` accepts 'X Total' only if X is among the other labels, so X is passed as one.
+    return cell == "" or is_total(cell, others=[before_the_last_word])
 
 
-def _settles(chosen: list[Column], other: Column) -> bool:
-    """Whether rows of one period agree in the other column. Totals and blanks do not count."""
+def _determines(chosen: list[Column], other: Column) -> bool:
+    """Whether rows that agree in the `chosen` columns also agree in the `other` one.
+
+    Rows with a blank or a word for a total in any of these columns do not count.
+    """
     if len(other.cells) == 1:
         return True
-    is_no_data = np.any([column.where(_is_blank_or_total) for column in (*chosen, other)], axis=0)
-    rows = np.flatnonzero(~is_no_data)
-    if not rows.size:
+    ignored_by_column = [column.where(_is_blank_or_total) for column in (*chosen, other)]
+    is_ignored = np.any(ignored_by_column, axis=0)
+    data_rows = np.flatnonzero(~is_ignored)
+    if not data_rows.size:
         return True
-    periods = joint_codes(chosen)[rows]
-    return not departures(periods, other.spread(rows)).any()
+    period_of_row = joint_codes(chosen)[data_rows]
+    return not varies_within(other.spread(data_rows), groups=period_of_row)
 
 
-def _runs_on(years: Column, counts: Column) -> bool:
-    """Whether the numbers carry on through New Year, so that the year adds nothing."""
+def _counts_through_new_year(years: Column, counts: Column) -> bool:
+    """Whether the `counts` rise by 1 through several `years`, as 52, 53, 54 do, and never restart.
+
+    The year then adds nothing to them. One row is looked at for each distinct pair of year and
+    count.
+    """
     _, first_rows = np.unique(joint_codes([years, counts]), return_index=True)
     years_and_numbers = []
     for row in first_rows.tolist():
@@ -203,16 +271,21 @@ def _runs_on(years: Column, counts: Column) -> bool:
     return spans_years and bool((np.diff(numbers) == 1).all())
 
 
-def _require_the_year(roles: Roles, named: list[Column], parts: dict[Column, str]) -> None:
-    """Ask if the months or weeks that the user has `named` would fold several years into one.
+def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Column, str]) -> None:
+    """Ask if the months or weeks that the user `named` as the period would add up several years.
 
-    `parts` has the unit of each free column that holds a part of the date.
+    They would if the table has a column of years that they do not determine, and that no `--where`
+    filters.
     """
     table = roles.table
-    years = next((column for column, unit in parts.items() if unit == "year"), None)
-    if years is None or not all(map(is_part_of_a_year, named)) or _settles(named, years):
+    year_columns = [column for column, unit in parts.items() if unit == "year"]
+    if not year_columns or not all(map(is_part_of_a_year, named)):
         return
-    if any(table.titled(title, [years]) for title, _ in roles.options.where):
+    years = year_columns[0]
+    if _determines(named, years):
+        return
+    is_filtered = any(table.titled(title, [years]) for title, _ in roles.options.where)
+    if is_filtered:
         return
     with_the_year = ",".join(column.title for column in (years, *named))
     raise Doubt(

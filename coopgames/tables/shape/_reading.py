@@ -15,6 +15,7 @@ LONG = "long"  # a row for each player and period
 ACROSS = "periods-across"  # a row for each player, and a column for each period
 DOWN = "periods-down"  # a row for each period, and a column for each player
 LAYOUTS = (LONG, ACROSS, DOWN)
+_MOST_TITLES_LISTED = 15
 
 
 @attrs.frozen(eq=False)
@@ -66,16 +67,24 @@ class Reading:
 
     def roles(self) -> str:
         """The roles in words, as in "player from 'Store', a column for each period"."""
-        titles: dict[str, list[str]] = {}
-        for use in self.columns:
-            titles.setdefault(use.role, []).append(quoted(use.title))
-        role_order = ("period", "quantity", "player", "product", "scenario")
-        parts = [f"{role} from {listing(titles[role])}" for role in role_order if role in titles]
-        layout_words = {ACROSS: ["a column for each period"], DOWN: ["a column for each player"]}
-        return ", ".join(parts + layout_words.get(self.layout, []))
+        phrases = []
+        for role in ("period", "quantity", "player", "product", "scenario"):
+            titles = [quoted(use.title) for use in self.columns if use.role == role]
+            if titles:
+                phrases.append(f"{role} from {listing(titles)}")
+        if self.layout == ACROSS:
+            phrases.append("a column for each period")
+        elif self.layout == DOWN:
+            phrases.append("a column for each player")
+        return ", ".join(phrases)
 
     def notes(self) -> list[Note]:
-        """What was left out that could be taken for data."""
+        """Notes for the user on the rows and columns that were left out but could be taken for
+        data.
+
+        For a wide table they name every unused column. For a long one, they name only those that
+        could have had a role.
+        """
         notes = [
             Note(f"left out {omission}.", place=omission.place)
             for omission in self.omitted
@@ -83,11 +92,13 @@ class Reading:
         ]
         unused = [use for use in self.columns if not use.role and use.title]
         if self.layout != LONG and unused:
-            titles = listing([quoted(use.title) for use in unused], most=15)
+            titles = listing([quoted(use.title) for use in unused], most=_MOST_TITLES_LISTED)
             return [*notes, Note(f"left out the columns {titles}.", place=self.place)]
         for role in ("player", "period", "quantity", "product"):
-            passed = [quoted(use.title) for use in unused if use.passed_over_for == role]
-            if passed:
-                problem = f"passed over {listing(passed)} for the {role}; --{role} changes that."
+            passed_over = [quoted(use.title) for use in unused if use.passed_over_for == role]
+            if passed_over:
+                problem = (
+                    f"passed over {listing(passed_over)} for the {role}; --{role} changes that."
+                )
                 notes.append(Note(problem, place=self.place))
         return notes

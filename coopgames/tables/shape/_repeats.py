@@ -1,7 +1,12 @@
-"""Amounts of the same player and period. They add up only if they are parts of a whole.
+"""Adding up the amounts that have the same player, period and product, which are called *repeats*.
 
-Throughout, `cells` gives each entry the number of its place in the panel, so entries with the same
-number are repeats.
+They add up only if they are parts of a whole, such as the lines of an order. If they may be
+different measures or years, this module asks. `ask` raises a question for the user as a `Doubt`, or
+only gives a note if `--accept` has answered it.
+
+An *entry* is one amount of the table, with its player, period and other labels. `slots` has each
+entry's flat position in the result, so repeats share a slot. A `Column` keeps its distinct values
+in `slots`, and in `codes` each row's index into them.
 """
 
 import numpy as np
@@ -10,16 +15,17 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Doubt, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted
-from coopgames.tables.cells._cycles import unrolled
+from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._numbers import is_unit
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Column, TableOptions, as_text, departures
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.formats._grid import Column, TableOptions, as_text
+from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
     holds_measures,
     holds_numbers,
     sampled_texts,
+    varies_within,
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import ACROSS, LONG
@@ -29,28 +35,32 @@ _MOST_CHOICES = 20
 RELATIVE_ROUNDING = 2e-3  # published totals are often rounded apart from their parts
 
 
-def add_up(entries: Entries, cells: Integers, size: int, options: TableOptions) -> Floats:
-    """The sum of the amounts in each of `size` cells. It asks where they should not be added."""
-    _require_names(entries.players, "player", options)
+def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) -> Floats:
+    """Return the sum of the amounts in each of `size` slots. It asks where they may not be added.
+
+    Amounts that an unused column marks as the total of others in their slot are left out.
+    """
+    _ask_if_names_are_measures(entries.players, "player", options)
     if entries.products:
-        _require_names(entries.products, "product", options)
-    unfiltered = _unfiltered(entries.unused_columns(), options)
-    mixed = [column for column in unfiltered if _mixes_units(column, entries)]
-    for column in mixed:
+        _ask_if_names_are_measures(entries.products, "product", options)
+    unused = _not_named_by_where(entries.unused_columns(), options)
+    unit_columns = [column for column in unused if _mixes_units(column, entries)]
+    for column in unit_columns:
         _ask_to_keep_one(column, "and amounts in mixed units cannot be compared", options)
 
     amounts = entries.amounts
-    filled_cells = int(np.count_nonzero(np.bincount(cells, minlength=size)))
-    repeats = len(cells) - filled_cells
-    if repeats:
-        for column in unfiltered:
-            if column not in mixed and _tells_apart(column, cells):
-                amounts = _without_totals(column, cells, amounts, options)
-        _explain_repeats(entries, cells, repeats, options)
-    return np.bincount(cells, amounts, minlength=size).astype(float, copy=False)
+    filled_slot_count = int(np.count_nonzero(np.bincount(slots, minlength=size)))
+    repeat_count = len(slots) - filled_slot_count
+    if repeat_count:
+        for column in unused:
+            if column not in unit_columns and _tells_repeats_apart(column, slots):
+                amounts = _without_totals(column, slots, amounts, options)
+        _explain_repeats(entries, slots, repeat_count, options)
+    sums = np.bincount(slots, weights=amounts, minlength=size)
+    return sums.astype(float, copy=False)
 
 
-def _unfiltered(columns: list[Column], options: TableOptions) -> list[Column]:
+def _not_named_by_where(columns: list[Column], options: TableOptions) -> list[Column]:
     """The columns that no `--where` names. What it keeps of a column is meant to be added."""
 
     def squeezed(name: str) -> str:
@@ -60,42 +70,54 @@ def _unfiltered(columns: list[Column], options: TableOptions) -> list[Column]:
     return [column for column in columns if squeezed(column.name) not in filtered]
 
 
-def _tells_apart(column: Column, cells: Integers) -> bool:
-    """Whether it has a header, and differs between some entries of one cell."""
-    return bool(column.title) and bool(departures(cells, column).any())
+def _tells_repeats_apart(column: Column, slots: Integers) -> bool:
+    """Whether the column has a header, and differs between some entries of one slot."""
+    return bool(column.title) and varies_within(column, groups=slots)
 
 
 def _explain_repeats(
-    entries: Entries, cells: Integers, repeats: int, options: TableOptions
+    entries: Entries, slots: Integers, repeat_count: int, options: TableOptions
 ) -> None:
-    """Note which columns told the added rows apart. If no label did, check the rows first."""
-    differing_columns = [
-        column for column in entries.unused_columns() if _tells_apart(column, cells)
+    """Tell the user that repeats were added up, and in which unused columns they differ.
+
+    If they differ in no label, but at most in other numbers, it first checks for reasons to ask.
+    """
+    differing = [
+        column for column in entries.unused_columns() if _tells_repeats_apart(column, slots)
     ]
-    labels = [
-        column for column in differing_columns if not holds_numbers(column) or calendar_part(column)
-    ]
+    labels = [column for column in differing if not holds_numbers(column) or calendar_part(column)]
     if not labels:
-        _require_plain_repeats(entries, options)
+        _ask_about_unexplained_repeats(entries, options)
     dates = entries.periods.column
-    if departures(cells, dates).any():
+    if varies_within(dates, groups=slots):  # several dates were grouped into one period
         labels.insert(0, dates)
-    named = sorted(labels or differing_columns, key=lambda column: len(column.cells))
-    titles = listing([quoted(column.title) for column in named], 3)
+
+    to_mention = labels if labels else differing
+    fewest_values_first = sorted(to_mention, key=lambda column: len(column.cells))
+    titles = listing([quoted(column.title) for column in fewest_values_first], most=3)
     notice(
-        f"added {counted(repeats, 'amount')} to others of the same "
+        f"added {counted(repeat_count, 'amount')} to others of the same "
         f"player and period; {titles or 'no column'} told them apart.",
         place=entries.reading.place,
     )
 
 
+def choice_to_keep_only(column: Column, label: str) -> Choice:
+    """The choice that keeps only the rows with this label in this column."""
+    return choice("where", f"{column.name}={label}", f"Keep only {quoted(label)}")
+
+
 def choices_to_keep_one_label(column: Column) -> list[Choice]:
-    """A choice for each of the column's labels, to keep only its rows. Units come before money."""
-    values = sampled_texts(column)[:_MOST_CHOICES]
-    values.sort(key=lambda value: (is_money(value), not consists_of(value, UNIT_WORDS)))
-    return [
-        choice("where", f"{column.name}={value}", f"Keep only {quoted(value)}") for value in values
-    ]
+    """For each of the column's first labels, the choice that keeps only its rows.
+
+    Labels like `Units` come first, and labels about money last.
+    """
+
+    def rank(label: str) -> tuple[bool, bool]:
+        return is_money(label), not consists_of(label, UNIT_WORDS)  # False sorts first
+
+    labels = sampled_texts(column)[:_MOST_CHOICES]
+    return [choice_to_keep_only(column, label) for label in sorted(labels, key=rank)]
 
 
 def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> None:
@@ -103,7 +125,7 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
     values = sampled_texts(column)
     example = quoted(f"{column.name}={values[0]}")
     problem = (
-        f"{quoted(column.name)} tells {listing(list(map(quoted, values)), 4)} apart, {objection}. "
+        f"{quoted(column.name)} tells {quoted_few(values)} apart, {objection}. "
         f"Keep one, as in {flag_for('where')} {example}; repeat the flag to add several up."
     )
     ask(
@@ -116,19 +138,20 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
     )
 
 
-def _require_names(column: Column, role: str, options: TableOptions) -> None:
+def _ask_if_names_are_measures(column: Column, role: str, options: TableOptions) -> None:
     """Ask if the players or products in this column look like measures, as Units and Value do.
 
     It does not if the user has named the column or the layout.
     """
-    if getattr(options, role) or options.layout:
+    is_named_by_user = bool(getattr(options, role))
+    if is_named_by_user or options.layout:
         return
     measures = [as_text(cell) for cell in column.sample() if is_measure(cell)]
     if len(measures) < 2:
         return
     answers = [("where", f"{column.title}={measure}") for measure in measures]
     raise Doubt(
-        f"{listing(list(map(quoted, measures)), 4)} look like measures of one figure, not {role}s. "
+        f"{quoted_few(measures)} look like measures of one figure, not {role}s. "
         f"Keep one with {flag_for('where')}; or if they are {role}s, "
         f"name their column with {flag_for(role)}.",
         [*answers, (role, column.title)],
@@ -137,56 +160,63 @@ def _require_names(column: Column, role: str, options: TableOptions) -> None:
 
 
 def _mixes_units(column: Column, entries: Entries) -> bool:
-    """Whether it gives one product's amounts in several units."""
+    """Whether an unused column shows that one product's amounts are in several units.
+
+    The column must have a header like `Unit`, or have nothing but units like `kg` in its cells.
+    """
     labels = {text.strip("()[]").casefold() for text in sampled_texts(column)}
     if len(labels) < 2 or holds_numbers(column):
         return False
-    is_headed_so = consists_of(column.title, ("unit", "uom", "einheit"), ("measure",))
-    if not is_headed_so and not all(map(is_unit, labels)):
+    is_headed_as_unit = consists_of(column.title, ("unit", "uom", "einheit"), extra=("measure",))
+    if not (is_headed_as_unit or all(map(is_unit, labels))):
         return False
-    return entries.products is None or bool(departures(entries.products.codes, column).any())
+    if entries.products is None:
+        return True
+    return varies_within(column, groups=entries.products.codes)
 
 
 def _without_totals(
-    column: Column, cells: Integers, amounts: Floats, options: TableOptions
+    column: Column, slots: Integers, amounts: Floats, options: TableOptions
 ) -> Floats:
-    """The amounts with 0 for those that this column marks as the total of others in their cell.
+    """Return the amounts, with 0 for those that this column marks as the total of their slot.
 
-    It asks if the column holds measures, or if its totals are not the sum of its other rows.
+    A total that is alone in its slot stays. It asks if the column holds measures, or if its totals
+    are not the sum of its other rows.
     """
     if holds_measures(column):
         _ask_to_keep_one(column, "and these may be measures or versions of one figure", options)
-    texts = set(column.words())
-    marks = {text for text in texts if is_total(text, texts)}
-    if not marks:
+    labels = set(column.words())
+    total_labels = {label for label in labels if is_total(label, others=labels)}
+    if not total_labels:
         return amounts
-    is_marked = column.where(marks.__contains__)
-    # For each cell: whether any of its entries is not marked as a total.
-    has_parts = np.bincount(cells, ~is_marked) > 0
-    counted_twice = is_marked & has_parts[cells]
-    if not _totals_agree(cells, amounts, is_marked, cells[counted_twice]):
+    is_a_total = column.where(lambda cell: cell in total_labels)
+    slot_has_parts = np.bincount(slots, weights=~is_a_total) > 0
+    is_redundant = is_a_total & slot_has_parts[slots]
+    if not _totals_agree(slots, amounts, is_a_total, checked_slots=slots[is_redundant]):
         _ask_to_keep_one(column, "and its totals are not the sum of its other rows", options)
         return amounts
-    if counted_twice.any():
+    if is_redundant.any():
         notice(
-            f"left out {counted(int(counted_twice.sum()), 'amount')} "
+            f"left out {counted(int(is_redundant.sum()), 'amount')} "
             f"that {quoted(column.title)} marks as the total of others.",
-            place=column.place(int(counted_twice.argmax())),
+            place=column.place(int(is_redundant.argmax())),
         )
-    return np.where(counted_twice, 0.0, amounts)
+    return np.where(is_redundant, 0.0, amounts)
 
 
-def _totals_agree(cells: Integers, amounts: Floats, is_marked: Flags, checked: Integers) -> bool:
-    """Whether, in the `checked` cells, the marked amounts are the sum of the others."""
-    totals = np.bincount(cells, amounts * is_marked)
-    parts = np.bincount(cells, amounts * ~is_marked)
-    return np.allclose(totals[checked], parts[checked], rtol=RELATIVE_ROUNDING, atol=0)
+def _totals_agree(
+    slots: Integers, amounts: Floats, is_a_total: Flags, checked_slots: Integers
+) -> bool:
+    """Whether, in each of the `checked_slots`, the totals equal the sum of the other amounts."""
+    totals = np.bincount(slots, weights=amounts * is_a_total)
+    parts = np.bincount(slots, weights=amounts * ~is_a_total)
+    return np.allclose(totals[checked_slots], parts[checked_slots], rtol=RELATIVE_ROUNDING, atol=0)
 
 
-def _require_plain_repeats(entries: Entries, options: TableOptions) -> None:
-    """Ask if repeats that no label tells apart stem from twin headers or from unwritten years.
+def _ask_about_unexplained_repeats(entries: Entries, options: TableOptions) -> None:
+    """Ask if the repeats come from two columns with one header, or from years that are not written.
 
-    Otherwise they pass as the lines of an order.
+    If neither is so, nothing is asked, and the repeats pass as the lines of an order.
     """
     layout = entries.reading.layout
     if layout != LONG:
@@ -196,11 +226,15 @@ def _require_plain_repeats(entries: Entries, options: TableOptions) -> None:
 
 
 def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
-    """Ask whether to add up two columns of a wide table that have the same header."""
-    headers = entries.periods.column if entries.reading.layout == ACROSS else entries.players
+    """Ask whether to add up the first two columns of a wide table that have the same header."""
+    if entries.reading.layout == ACROSS:
+        headers = entries.periods.column
+    else:
+        headers = entries.players
+    # Entries run down each column in turn, so a new column starts every `height` entries.
+    height = len(entries.sheet_rows)
     seen = set()
-    # Entries run down each column in turn, so this visits the first entry of each column.
-    for top_entry in range(0, len(entries.amounts), len(entries.sheet_rows)):
+    for top_entry in range(0, len(entries.amounts), height):
         if headers.codes[top_entry] in seen:
             problem = (
                 f"{quoted(as_text(headers.cell(top_entry)))} heads two columns, which "
@@ -212,12 +246,17 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
 
 
 def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
-    """Ask whether to add the years up, if the first player's periods start again after a year."""
+    """Ask whether to add the years up, if the periods start again after a year, as Dec, Jan do.
+
+    It looks only at the first series: the entries with the same player and product as the first
+    one.
+    """
     periods = entries.periods.column
     is_in_first_series = entries.players.codes == entries.players.codes[0]
     if entries.products:
         is_in_first_series &= entries.products.codes == entries.products.codes[0]
     first_series = periods.take(np.flatnonzero(is_in_first_series))
-    if unrolled(first_series):
+    starts_again = labels_numbered_by_year(first_series) is not None
+    if starts_again:
         problem = "these periods start again after a year. Add a column of years."
         ask("years", problem, "Add the years up", [], options, place=periods.place_of(0))

@@ -1,16 +1,19 @@
-"""Which column plays which role. A column is recognised only if no other fits as well.
+"""Which column has which role: player, period, quantity, product, scenario or, if wide, amounts.
 
-`Roles` keeps the books. `_long.py` and `_wide.py` fill it in for their layouts.
+`Roles` keeps the record, and `_long.py` and `_wide.py` fill it in for their layouts. A column gets
+a role only if no other fits as well. Otherwise a `Doubt` asks the user. A column is *free* while it
+has no role, and *headed* for a role if its header has one of that role's words.
 """
 
 from collections.abc import Collection, Sequence
 
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames._support.text import quoted
+from coopgames.tables.cells._stamps import NO_PERIOD
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Column, TableOptions, departures
+from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import shown_and_more
-from coopgames.tables.shape._candidates import misgivings
+from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import (
     calendar_part,
     counts_lines,
@@ -18,6 +21,7 @@ from coopgames.tables.shape._contents import (
     holds_measures,
     holds_numbers,
     is_empty,
+    match_one_to_one,
     period_likeness,
 )
 from coopgames.tables.shape._kind_words import is_returned_units_header
@@ -33,30 +37,39 @@ from coopgames.tables.shape._words import (
 )
 
 
-def _is_misheaded(column: Column, role: str) -> bool:
+def _has_misleading_header(column: Column, role: str) -> bool:
     """Whether a column is about something else, although its header has a word for the role."""
     title = column.title
-    if role not in ("player", "product", "quantity"):
+    if role == "quantity":
+        is_a_price = has_separate_word(title, ("price", "cost"))  # 'Unit price'
+        names_units = holds_measures(column) and not holds_numbers(column)  # 'Unit', of kg and l
+        return is_a_price or names_units
+    if role not in ("player", "product"):
         return False
-    if role == "quantity":  # 'Unit price', or a column 'Unit' of kg and l
-        return has_separate_word(title, ("price", "cost")) or (
-            holds_measures(column) and not holds_numbers(column)
-        )
     if calendar_part(column) or is_money(title):  # 'Month name', 'Item price'
         return True
-    if role == "player":  # 'Product name'
-        return has_separate_word(title, ROLE_WORDS["product"])
+    if role == "player":
+        return has_separate_word(title, ROLE_WORDS["product"])  # 'Product name'
+    return _only_mentions_products(column)
+
+
+def _only_mentions_products(column: Column) -> bool:
+    """Whether a column with a word for products in its header holds documents, counts or lines."""
+    title = column.title
     if has_separate_word(title, ("document", "doc", "beleg")):  # 'Material document'
         return True
-    # 'Items sold', 'Item position', 'Returned items'
-    counts = names_a_count(title) or names_a_line_number(title) or is_returned_units_header(title)
-    return (counts and holds_numbers(column)) or counts_lines(column)
+    is_headed_as_a_number = (
+        names_a_count(title)  # 'Items sold'
+        or names_a_line_number(title)  # 'Item position'
+        or is_returned_units_header(title)  # 'Returned items'
+    )
+    return (is_headed_as_a_number and holds_numbers(column)) or counts_lines(column)
 
 
-def _suits(column: Column, role: str) -> bool:
-    """Whether its cells could serve in the role at all."""
+def _cells_suit(column: Column, role: str) -> bool:
+    """Whether the column's cells could serve in the role at all, whatever its header says."""
     if role == "period":
-        return bool(period_likeness(column))
+        return period_likeness(column) != NO_PERIOD
     if role in ("player", "product"):
         return not is_empty(column)
     return holds_numbers(column)
@@ -83,7 +96,11 @@ class Roles:
         self._named_by_the_user = list(self.given)
 
     def _titles_named_for(self, role: str) -> list[str]:
-        """The headers that the user's options give for this role. `Year,Month` may be two."""
+        """The headers that the user's options name for this role.
+
+        Only the period may have several. A text like `Year,Month` names two, unless it is itself a
+        header.
+        """
         if role == "product" and self._has_no_products:
             return []
         if role != "period":
@@ -91,8 +108,10 @@ class Roles:
             return [title] if title else []
         titles = []
         for text in self.options.period:
-            is_one_header = bool(self.table.titled(text))
-            titles += [text] if is_one_header else text.split(",")
+            if self.table.titled(text):
+                titles.append(text)
+            else:
+                titles += text.split(",")
         return titles
 
     def _give_named(self, title: str, role: str) -> None:
@@ -118,8 +137,10 @@ class Roles:
         return self.of("amounts") or self.of("quantity")
 
     def labels(self) -> list[Column]:
-        """The columns with any other role."""
-        return [c for c, role in self.given.items() if role not in ("amounts", "quantity")]
+        """The columns that have a role other than holding the amounts."""
+        return [
+            column for column, role in self.given.items() if role not in ("amounts", "quantity")
+        ]
 
     def give(self, role: str, columns: Sequence[Column]) -> None:
         """Give all these columns the role."""
@@ -127,19 +148,26 @@ class Roles:
             self.given[column] = role
 
     def headed(self, role: str, vocabulary: Collection[str] | None = None) -> list[Column]:
-        """The free columns whose header speaks for a role; those whose cells do too, if any.
+        """The free columns whose header has a word for the role, and whose cells suit it.
 
-        Once the role is given, they are the columns that have it.
+        If the cells of none suit it, the header alone counts, unless another column has the right
+        contents. Once the role is given, the result is the columns that have it. `vocabulary`
+        replaces the role's usual words.
         """
-        if self.of(role) or (role == "product" and self._has_no_products):
+        if self.of(role):
             return self.of(role)
-        with_a_word = self._with_a_word_for(role, vocabulary or ROLE_WORDS[role])
-        headed = [column for column in with_a_word if not _is_misheaded(column, role)]
-        suitable = [column for column in headed if _suits(column, role)]
+        if role == "product" and self._has_no_products:
+            return []
+        if not vocabulary:
+            vocabulary = ROLE_WORDS[role]
+        with_a_word = self._with_a_word_for(role, vocabulary)
+        headed = [column for column in with_a_word if not _has_misleading_header(column, role)]
+        suitable = [column for column in headed if _cells_suit(column, role)]
         if suitable:
             return suitable
-        # Contents decide. A header counts against them only if no column has such contents.
-        return [] if self._has_contents_for(role) else headed
+        if self._has_contents_for(role):
+            return []
+        return headed
 
     def _with_a_word_for(self, role: str, known: Collection[str]) -> list[Column]:
         """The free columns whose header has one of the `known` words.
@@ -158,23 +186,27 @@ class Roles:
         ]
 
     def _has_contents_for(self, role: str) -> bool:
-        """Whether a column that may yet get the role has dates for periods, or numbers for amounts.
+        """Whether any available column has dates, if the role is the period, or else numbers.
 
-        A column that was only guessed to hold the players counts too.
+        It is False for players and products, whose cells have no telling form. A column that was
+        only guessed to hold the players counts as available, if it has enough rows to judge by.
         """
-        guessed = [
-            column
-            for column in self.of("player")
-            if column not in self._named_by_the_user and len(column.codes) > 2
-        ]
-        if role == "period":
-            return any(map(holds_dates, self.free() + guessed))
         if role in ("player", "product"):
             return False
-        return any(map(holds_numbers, self.free() + guessed))
+        available = self.free()
+        for column in self.of("player"):
+            row_count = len(column.codes)
+            if column not in self._named_by_the_user and row_count > 2:
+                available.append(column)
+        if role == "period":
+            return any(map(holds_dates, available))
+        return any(map(holds_numbers, available))
 
     def prefer(self, role: str, better: list[Column], others: Sequence[Column]) -> list[Column]:
-        """The better candidates if there are any, remembering that the others were passed over."""
+        """Return the `better` columns, and record the `others` as passed over for the role.
+
+        If `better` is empty, it returns the `others` and records nothing.
+        """
         if not better:
             return list(others)
         for column in others:
@@ -182,15 +214,18 @@ class Roles:
                 self.passed_over[column] = role
         return better
 
-    def name_before_code(self, role: str, candidates: list[Column]) -> list[Column]:
-        """Of a code and a name that always go together, the name. Either gives the same bills."""
-        if len(candidates) != 2 or len(candidates[0].cells) != len(candidates[1].cells):
+    def prefer_name_to_code(self, role: str, candidates: list[Column]) -> list[Column]:
+        """Of two columns like `Store ID` and `Store name`, return only the one of names.
+
+        They must match one to one, so that either gives the same bills. Any other `candidates` are
+        returned as they are.
+        """
+        if len(candidates) != 2:
             return candidates
-        first, second = candidates
         names = [column for column in candidates if not names_a_code(column.title)]
-        if len(names) != 1 or departures(first.codes, second).any():
-            return candidates
-        return self.prefer(role, names, candidates)
+        if len(names) == 1 and match_one_to_one(*candidates):
+            return self.prefer(role, names, candidates)
+        return candidates
 
     def choose(self, role: str, candidates: list[Column]) -> Column:
         """Give the role to the only candidate. With none or several, ask."""
@@ -200,9 +235,10 @@ class Roles:
         return candidates[0]
 
     def choose_optional(self, role: str) -> None:
-        """As `choose`, among the columns that are headed for the role, if there are any."""
-        if headed := self.headed(role):
-            self.choose(role, self.name_before_code(role, headed))
+        """Give the role to the column that is headed for it, if any. With several, ask."""
+        headed = self.headed(role)
+        if headed:
+            self.choose(role, self.prefer_name_to_code(role, headed))
 
     def doubt(self, role: str, candidates: list[Column]) -> Doubt:
         """The question which column has the role, where there is no candidate or several."""
@@ -211,11 +247,11 @@ class Roles:
             problem = f"the {role} column could be any of {table.titles(candidates)}."
         else:
             problem = f"found no {role} column among {table.titles()}."
-        if not self.options.has_flags:
+        if not self.options.has_flags:  # the user cannot answer by a flag, and must edit the file
             return Doubt(f"{problem} Head it '{role}', and no other so.", place=table.place)
 
         columns = candidates + self._others_that_could_serve(role, candidates)
-        columns.sort(key=lambda column: misgivings(column, role))
+        columns.sort(key=lambda column: role_penalty(column, role))
         answers = [choice(role, column.name) for column in columns]
         cure = f"Name it with {flag_for(role)}"
         if role == "product":
@@ -228,9 +264,13 @@ class Roles:
         """The columns to offer for a role besides the `candidates`: those whose cells suit it.
 
         Any guess may be wrong, so even a column with a role is offered, unless the user named it.
+        If no column suits the role, all the other free ones are offered.
         """
-        spoken_for = [*candidates, *self._named_by_the_user]
-        others = [c for c in self.table.columns if c not in spoken_for and _suits(c, role)]
+        excluded = [*candidates, *self._named_by_the_user]
+        others = [column for column in self.table.columns if column not in excluded]
+        suitable = [column for column in others if _cells_suit(column, role)]
         if role != "period":
-            others = [column for column in others if not holds_dates(column)]
-        return others or [column for column in self.free() if column not in candidates]
+            suitable = [column for column in suitable if not holds_dates(column)]
+        if suitable:
+            return suitable
+        return [column for column in self.free() if column not in candidates]

@@ -1,6 +1,11 @@
-"""Telling rows apart: totals, headings, labels typed once for a block, and rows with a value.
+"""Telling a table's rows apart: totals, headings, and rows with a given value. It also fills
+blanks.
 
-These functions mark rows or fill cells. `_body.py` decides in which order, and drops the rows.
+The *amounts* are the columns of quantities, and the *labels* are those that say the player, period
+or product. A label may be typed only once for a *block* of rows, with blanks below it. A `Column`
+keeps its distinct values in `cells`, and in `codes` each row's index into them.
+
+These functions flag rows or fill cells. `_body.py` decides in which order, and drops the rows.
 """
 
 import fnmatch
@@ -21,6 +26,7 @@ from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
 _HEADINGS_NUMBER = -2  # the column of headings stands nowhere in the sheet
+_MOST_SUGGESTIONS = 1000  # how many of a column's values are searched for a likely spelling
 
 
 def _blank_in_any(columns: Sequence[Column]) -> Flags:
@@ -36,23 +42,27 @@ def _blank_in_all(columns: Sequence[Column]) -> Flags:
 def total_rows(
     table: Table, labels: Sequence[Column], known: Collection[str] = ()
 ) -> tuple[Flags, str]:
-    """The rows that are totals, and a remark that names their marks.
+    """Return a flag for each row that is a total, and a remark like "marked 'Total'".
 
-    One of the `labels` says total, or one is blank and another column says it. A name that is
-    `known` to be a player's marks no total.
+    A row is a total if one of its `labels` says so, or if one of them is blank and another column
+    says so. A name that is `known` to be a player's marks no total.
     """
     lacks_a_label = _blank_in_any(labels)
-    searched = table.columns if lacks_a_label.any() else labels
-    totals = np.zeros(len(table.rows), dtype=bool)
+    searched_columns = table.columns if lacks_a_label.any() else labels
+    is_total_row = np.zeros(len(table.rows), dtype=bool)
     all_marks: set[str] = set()
-    for column in searched:
+    for column in searched_columns:
         marks = _marks_of_totals(column).difference(known)
         if not marks:
             continue
         all_marks |= marks
         is_marked = column.where(marks.__contains__)
-        totals |= is_marked if column in labels else is_marked & lacks_a_label
-    return totals, f"marked {listing(sorted(set(map(quoted, all_marks))), 3)}"
+        if column in labels:
+            is_total_row |= is_marked
+        else:
+            is_total_row |= is_marked & lacks_a_label
+    quoted_marks = sorted({quoted(mark) for mark in all_marks})
+    return is_total_row, f"marked {listing(quoted_marks, most=3)}"
 
 
 def _marks_of_totals(column: Column) -> set[str]:
@@ -70,8 +80,10 @@ def filled_down(column: Column) -> Column:
     >>> [filled.cell(row) for row in range(3)]
     ['Oak', 'Oak', 'Elm']
     """
-    typed_rows = np.where(column.blanks(), 0, np.arange(len(column.codes)))
-    last_typed_row = np.maximum.accumulate(typed_rows)
+    row_numbers = np.arange(len(column.codes))
+    row_number_if_typed = np.where(column.blanks(), 0, row_numbers)
+    last_typed_row = np.maximum.accumulate(row_number_if_typed)
+    # Each cell keeps its own place in the sheet, for messages.
     return attrs.evolve(column.take(last_typed_row), place=column.place)
 
 
@@ -82,111 +94,130 @@ def _note_filling(column: Column, name: str) -> None:
 
 
 def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
-    """The column filled down, if each of its blanks continues the row above; else unchanged.
+    """Return the column with its blanks filled from above, if each such row continues the last.
 
-    A row continues the one above if two of its `labels` are the same or blank.
+    A row continues the one above if two of its `labels` (or its only one) are the same or blank.
+    If any blank is in another row, the column is returned unchanged.
     """
     blanks = column.blanks()
     if not blanks.any() or blanks[0]:
         return column
-    # For each row after the first: how many labels are blank or the same as in the row above.
-    unchanged_labels = np.zeros(len(blanks) - 1, dtype=int)
+    # These arrays have an item for each row after the first.
+    unchanged_label_count = np.zeros(len(blanks) - 1, dtype=int)
     for label in labels:
-        unchanged_labels += (label.codes[1:] == label.codes[:-1]) | label.blanks()[1:]
-    continues = unchanged_labels >= min(len(labels), 2)
-    if not continues[blanks[1:]].all():
+        is_same_as_above = label.codes[1:] == label.codes[:-1]
+        unchanged_label_count += is_same_as_above | label.blanks()[1:]
+    continues_the_last = unchanged_label_count >= min(len(labels), 2)
+    is_blank = blanks[1:]
+    if not continues_the_last[is_blank].all():
         return column
     _note_filling(column, column.name)
     return filled_down(column)
 
 
 def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:
-    """Carry a label down the blanks below it, if the column is typed that way throughout.
+    """Return the table with each label carried down the blanks below it, where it is typed so.
 
-    Unused columns to the left of the labels are filled too, since they may group the rows.
+    Unused columns to the left of a label are filled too, since they may group the rows. Nothing
+    is filled if that would make two rows alike.
     """
-    last_label = max(column.number for column in labels)
-    unused = [c for c in table.columns if c.number < last_label and c not in (*labels, *amounts)]
-    filled = {
-        column: filled_down(column)
-        for column in (*labels, *unused)
-        if _is_typed_in_blocks(column, is_label=column in labels)
-    }
-    filled_labels = [column for column in filled if column in labels]
+    last_label_position = max(column.number for column in labels)
+    unused_on_the_left = [
+        column
+        for column in table.columns
+        if column.number < last_label_position and column not in (*labels, *amounts)
+    ]
+    filled = {}
+    for column in (*labels, *unused_on_the_left):
+        if _is_typed_in_blocks(column, is_label=column in labels):
+            filled[column] = filled_down(column)
     if not filled or _would_repeat_a_row(table, filled, labels, amounts):
         return table
-    for column in filled_labels:
-        _note_filling(column, column.title)
+    for column in labels:
+        if column in filled:
+            _note_filling(column, column.title)
     return table.replacing(filled)
 
 
 def _is_typed_in_blocks(column: Column, is_label: bool) -> bool:
     """Whether the column's blanks seem to stand for the cell above them.
 
-    They do if no cell is typed twice. For a label it is enough that each typed cell differs from
+    They do if no value is typed twice. For a label it is enough that each typed cell differs from
     the last, and that half of them or more are followed by blanks.
     """
     blanks = column.blanks()
     if not blanks.any() or blanks[0]:
         return False
-    typed = column.codes[~blanks]
-    if len(np.unique(typed)) == len(typed):
+    typed_values = column.codes[~blanks]
+    if len(np.unique(typed_values)) == len(typed_values):
         return True
-    starts_a_blank_run = blanks[1:] & ~blanks[:-1]
-    blank_runs = (starts_a_blank_run).sum()
-    always_changes = np.diff(typed).all()
-    return bool(is_label and 2 * blank_runs >= len(typed) and always_changes)
+    if not is_label:
+        return False
+    is_typed_above_a_blank = ~blanks[:-1] & blanks[1:]
+    often_has_blanks_below = is_typed_above_a_blank.sum() >= len(typed_values) / 2
+    always_changes = (typed_values[1:] != typed_values[:-1]).all()
+    return bool(often_has_blanks_below and always_changes)
 
 
 def _would_repeat_a_row(
     table: Table, filled: dict[Column, Column], labels: Sequence[Column], amounts: Sequence[Column]
 ) -> bool:
-    """Whether filling would give a row with amounts the same texts as another such row.
+    """Whether filling in a label would give a row with amounts the same texts as another such row.
 
     That row is more likely a total with no name. `filled` maps columns to their filled forms.
     """
     filled_labels = [column for column in filled if column in labels]
     if not filled_labels:
         return False
-    text_columns = [
-        c for c in table.columns if c in labels or (c not in amounts and not holds_numbers(c))
-    ]
-    row_keys = joint_codes([filled.get(column, column) for column in text_columns])
+    texts_after_filling = []
+    for column in table.columns:
+        is_text = column in labels or not (column in amounts or holds_numbers(column))
+        if is_text:
+            texts_after_filling.append(filled.get(column, column))
+    key_of_row = joint_codes(texts_after_filling)  # rows with the same texts share a key
     has_amounts = ~_blank_in_all(amounts)
-    rows_with_key = np.bincount(row_keys, has_amounts)
-    filled_keys = row_keys[_blank_in_any(filled_labels) & has_amounts]
-    return bool((rows_with_key[filled_keys] > 1).any())
+    row_count_by_key = np.bincount(key_of_row, weights=has_amounts)
+    was_filled = _blank_in_any(filled_labels)
+    keys_of_filled_rows = key_of_row[was_filled & has_amounts]
+    return bool((row_count_by_key[keys_of_filled_rows] > 1).any())
 
 
-def heading_rows(table: Table, amounts: Sequence[Column], wide: bool, subtotalled: bool) -> Flags:
-    """For each row, whether it is a heading: it has one label and nothing else.
+def heading_rows(
+    table: Table, amounts: Sequence[Column], is_wide: bool, has_subtotals: bool
+) -> Flags:
+    """For each row, whether it is the heading of a section: it has one cell, and no amounts.
 
-    In a `wide` table that may be a player without demand. There they count only if the table opens
-    with one, and has more of them or is `subtotalled`.
+    In a wide table such a row may be a player without demand. There they count only if the table
+    starts with one, does not end with one, and has several of them or has subtotals.
     """
-    is_bare = _blank_in_all(amounts)
-    if is_bare.any():
-        filled_cells = np.sum([~column.blanks() for column in table.columns], axis=0)
-        is_bare &= filled_cells == 1
-    has_sections = is_bare[0] and not is_bare[-1] and (is_bare.sum() > 1 or subtotalled)
-    if wide and not has_sections:
-        return np.zeros_like(is_bare)
-    return is_bare
+    is_heading = _blank_in_all(amounts)
+    if is_heading.any():
+        filled_cell_counts = np.sum([~column.blanks() for column in table.columns], axis=0)
+        is_heading &= filled_cell_counts == 1
+    has_several_sections = is_heading.sum() > 1 or has_subtotals
+    is_in_sections = is_heading[0] and not is_heading[-1] and has_several_sections
+    if is_wide and not is_in_sections:
+        return np.zeros_like(is_heading)
+    return is_heading
 
 
-def headings_over(table: Table, headings: Flags) -> Column:
-    """A column titled `heading`, which has for each row the heading that it stands under."""
-    texts: list[Cell] = [""]  # for the rows above the first heading
-    for row in np.flatnonzero(headings).tolist():
+def column_of_headings(table: Table, is_heading: Flags) -> Column:
+    """A new column titled `heading`, which has for each row the heading that it stands under."""
+    headings: list[Cell] = [""]  # section 0 has the rows above the first heading
+    for row in np.flatnonzero(is_heading).tolist():
         cells = (column.cell(row) for column in table.columns)
-        texts.append(next(cell for cell in cells if cell != ""))
-    by_row = Column.of(texts).take(np.cumsum(headings))
+        only_filled_cell = next(cell for cell in cells if cell != "")
+        headings.append(only_filled_cell)
+    section_of_row = np.cumsum(is_heading.astype(int))
+    heading_of_row = Column.of(headings).take(section_of_row)
     place = table.columns[0].place
-    return attrs.evolve(by_row, title="heading", place=place, number=_HEADINGS_NUMBER)
+    return attrs.evolve(heading_of_row, title="heading", place=place, number=_HEADINGS_NUMBER)
 
 
 def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
-    """The entries that `--where` keeps. Each value must stand for some.
+    """Flag the rows in which the column has one of the `values` of `--where`.
+
+    A value may be in another case, or be a wildcard. It is an error if one matches no row.
 
     >>> matching(Column.of(["INV-1", "CN-1", "inv"]), ["INV-*", "INV"], Place()).tolist()
     [True, False, True]
@@ -194,28 +225,37 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
     texts = texts_of(column)
     kept = set()
     for value in values:
-        fits = _meant_by(value, texts)
-        if not fits:
+        matches = _texts_matching(value, texts)
+        if not matches:
+            suggestions = [text for text in texts[:_MOST_SUGGESTIONS] if text]
             raise InputError(
                 f"nothing under {quoted(column.title)} is {quoted(value)} ({flag_for('where')}). "
-                + choices(value, filter(None, texts[:1000])),
+                + choices(value, suggestions),
                 place=place,
             )
-        kept.update(fits)
+        kept.update(matches)
     return column.where(lambda cell: as_text(cell) in kept)
 
 
 def marked(column: Column, value: str, setting: str) -> Flags:
-    """The entries that a value of `skip` or `returns` stands for. Some months have none."""
-    fits = set(_meant_by(value, texts_of(column)))
-    if not fits:
+    """Flag the rows in which the column has `value`, as given for the `setting` `skip` or
+    `returns`.
+
+    If no row has it, that is only noted, since a month's file may well have no returns.
+    """
+    matches = set(_texts_matching(value, texts_of(column)))
+    if not matches:
         problem = f"nothing under {quoted(column.name)} is {quoted(value)} ({flag_for(setting)})."
         notice(problem, place=attrs.evolve(column.place(0), cell=None))
-    return column.where(lambda cell: as_text(cell) in fits)
+    return column.where(lambda cell: as_text(cell) in matches)
 
 
-def _meant_by(value: str, texts: list[str]) -> list[str]:
-    """The text itself; or else those in another case; or else those that fit it as a wildcard."""
+def _texts_matching(value: str, texts: list[str]) -> list[str]:
+    """The `texts` that a user means by `value`.
+
+    An exact match wins. Then come matches in another case, and last, if `value` has a `*`, those
+    that fit it as a wildcard.
+    """
     if value in texts:
         return [value]
     alike = [text for text in texts if text.casefold() == value.casefold()]

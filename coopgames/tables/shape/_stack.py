@@ -1,7 +1,9 @@
-"""A header of several rows: titles, any years or measures stacked on them, and notes below.
+"""Finding a header of several rows: titles, any years or measures stacked on them, and notes below.
 
-It looks only at the first rows of a sheet. A row's *labels* are its cells over the columns of
-numbers, and its *corner* is its last cell before those columns.
+It starts from the *widest* row, which is known to be part of the header, and looks only at the
+first rows of a sheet. Rows and columns are given by their numbers, from 0. A row's *labels* are its
+cells over the columns of numbers, and its *corner* is its last cell before those columns. The
+*main* row names the columns of numbers. A *measure* is a label like `Units` or `Forecast`.
 """
 
 import attrs
@@ -9,6 +11,7 @@ import attrs
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
 from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import (
+    NO_PERIOD,
     UNIT_OF,
     are_periods,
     could_be_periods,
@@ -25,13 +28,16 @@ from coopgames.tables.shape._words import (
     names_a_unit_of_time,
 )
 
-_NOTES = ("unit", "frequency", "series", "source", "note", "description", "type", "code")
-_MOST_ABOVE = 3
-_MOST_BELOW = 15
+_NOTE_WORDS = ("unit", "frequency", "series", "source", "note", "description", "type", "code")
+_MOST_ROWS_ABOVE = 3
+_MOST_ROWS_BELOW = 15
+_FEWEST_LABELS_AFTER_A_COLON = 3  # with fewer, a row like 'Year: 2026' is a line of a form
 
 
 @attrs.frozen
 class Header:
+    """The rows that make up a table's header, and the title that they give to each column."""
+
     rows: range
     titles: list[Cell]
     main: int
@@ -48,7 +54,7 @@ class Header:
 
 def stacked_header(rows: list[list[Cell]], widest: int) -> Header:
     """The header around the `widest` of these rows, which all have the same length."""
-    return _Stack(rows, widest).header()
+    return _HeaderFinder(rows, widest).header()
 
 
 def _has_repeats(labels: list[Cell]) -> bool:
@@ -60,51 +66,59 @@ def _are_mostly_numbers(cells: list[Cell]) -> bool:
     return 2 * sum(map(stands_for_a_number, cells)) >= len(cells)
 
 
-class _Stack:
-    """The rows around the widest one that belong to the header too."""
+def _sample_data_by_column(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """For each column, its filled cells in the last two thirds of these rows.
+
+    The first third is left out, since it may still be notes under the header.
+    """
+    sampled_count = max(len(rows) * 2 // 3, 1)
+    sampled_rows = rows[-sampled_count:]
+    data_by_column = []
+    for column in zip(*sampled_rows, strict=True):
+        data_by_column.append([cell for cell in column if cell != ""])
+    return data_by_column
+
+
+class _HeaderFinder:
+    """Finds the rows around the widest one that belong to the header too."""
 
     def __init__(self, rows: list[list[Cell]], widest: int) -> None:
+        """Sample the data under the `widest` row, and find which columns hold numbers."""
         self._rows = rows
         self._widest = widest
-        # The first third of the rows below may still be notes, so the rest stand for the data.
-        below = rows[widest + 1 :]
-        data_rows = below[-max(len(below) * 2 // 3, 1) :]
-        # For each column, its cells in those rows that are not blank.
-        self._data = [
-            [cell for cell in column if cell != ""] for column in zip(*data_rows, strict=True)
-        ]
-        used_columns = [
-            column_number
-            for column_number, cells in enumerate(self._data)
-            if cells or rows[widest][column_number] != ""
-        ]
+        self._data_by_column = _sample_data_by_column(rows[widest + 1 :])
+        used_columns = []
+        for column, cells in enumerate(self._data_by_column):
+            if cells or rows[widest][column] != "":
+                used_columns.append(column)
         self._first_column = used_columns[0] if used_columns else 0
+        # The first column holds labels, even if they are numbers.
         self._numeric_columns = [
-            column_number
-            for column_number in used_columns[1:]
-            if _are_mostly_numbers(self._data[column_number])
+            column
+            for column in used_columns[1:]
+            if _are_mostly_numbers(self._data_by_column[column])
         ]
 
     def header(self) -> Header:
         """Grow the header upwards and downwards, and then give each column its title."""
         if not self._numeric_columns:
             return Header.of_one_row(self._rows, self._widest)
-        period_row = self._periods_above(self._widest)
-        if period_row is not None:
+        period_row = self._period_row_above(self._widest)
+        if period_row is not None:  # the widest row was data, so start from the periods above it
             self._widest = period_row
-        stack = range(self._top(), self._bottom() + 1)
-        if len(stack) == 1:
-            return Header.of_one_row(self._rows, stack.start)
+        header_rows = range(self._first_header_row(), self._last_header_row() + 1)
+        if len(header_rows) == 1:
+            return Header.of_one_row(self._rows, header_rows.start)
 
-        main_row = self._main_row(stack)
-        main_labels = self._filled_right(main_row)
-        titles = [
-            self._title(column, stack, main_row, label) for column, label in enumerate(main_labels)
-        ]
-        levels = {
-            row: (self._corner(row), self._filled_right(row)) for row in stack if row != main_row
-        }
-        return Header(stack, titles, main_row, levels, self._corner(main_row))
+        main_row = self._main_row(header_rows)
+        titles = []
+        for column, main_label in enumerate(self._row_filled_rightwards(main_row)):
+            titles.append(self._title(column, header_rows, main_row, main_label))
+        other_rows = {}
+        for row in header_rows:
+            if row != main_row:
+                other_rows[row] = (self._corner(row), self._row_filled_rightwards(row))
+        return Header(header_rows, titles, main_row, other_rows, self._corner(main_row))
 
     def _labels(self, row: int) -> list[Cell]:
         """The row's cells over the columns of numbers, without blanks and words for totals."""
@@ -120,25 +134,37 @@ class _Stack:
     def _first_cell(self, row: int) -> Cell:
         return self._rows[row][self._first_column]
 
-    def _filled_right(self, row: int) -> list[Cell]:
-        """The row with each label repeated over the blanks after it, as a merged cell shows it."""
-        start = self._numeric_columns[0]
-        labels: list[Cell] = [""] * start
-        for cell in self._rows[row][start:]:
-            labels.append(labels[-1] if cell == "" else cell)
+    def _row_filled_rightwards(self, row: int) -> list[Cell]:
+        """The row with each label repeated over the blanks after it, as a merged cell shows it.
+
+        The cells before the first column of numbers come back blank.
+        """
+        first_numeric = self._numeric_columns[0]
+        labels: list[Cell] = [""] * first_numeric
+        last_label: Cell = ""
+        for cell in self._rows[row][first_numeric:]:
+            if cell != "":
+                last_label = cell
+            labels.append(last_label)
         return labels
 
     def _periods_run_down(self) -> bool:
         """Whether the data in the first used column are periods."""
-        return are_periods(self._data[self._first_column])
+        return are_periods(self._data_by_column[self._first_column])
 
-    def _is_timed(self, row: int) -> bool:
-        """Whether the row labels the columns with periods, or with a part of them."""
+    def _has_period_labels(self, row: int) -> bool:
+        """Whether most of the row's labels are periods or parts of a date, such as years.
+
+        After a corner like `Week`, plain numbers count too.
+        """
         labels = self._labels(row)
-        if names_a_unit_of_time(self._corner(row).rstrip(":")) and likeness_to_periods(labels):
+        corner_names_time = names_a_unit_of_time(self._corner(row).rstrip(":"))
+        if corner_names_time and likeness_to_periods(labels) != NO_PERIOD:
             return True
-        timed = [label for label in labels if time_unit_shown(label) or are_periods([label])]
-        return 2 * len(timed) > len(labels)
+        period_labels = [
+            label for label in labels if time_unit_shown(label) or are_periods([label])
+        ]
+        return len(period_labels) > len(labels) / 2
 
     def _has_only_period_numbers(self, row: int) -> bool:
         """Whether each of the row's labels could be the number of a period."""
@@ -152,159 +178,188 @@ class _Stack:
         corner = self._corner(row)
         return not corner or consists_of(corner, ROLE_WORDS["player"])
 
-    def _periods_above(self, row: int) -> int | None:
-        """The row of periods just above this one, if this one is really a player's; else None.
+    def _period_row_above(self, row: int) -> int | None:
+        """If this row is really a player's amounts, the row of periods just above it; else None.
 
         Gaps in a row of periods can make the first player's row the widest.
         """
-        amounts = self._labels(row)
-        if self._corner_suits_a_header(row) or self._is_timed(row):
+        if self._corner_suits_a_header(row) or self._has_period_labels(row):
             return None
+        amounts = self._labels(row)
         if not all(map(stands_for_a_number, amounts)):
             return None
-        filled_rows = [above for above in reversed(range(row)) if any(self._rows[above])]
-        for above in filled_rows[:2]:  # a row of units may lie between
+        filled_rows_upwards = [above for above in reversed(range(row)) if any(self._rows[above])]
+        for above in filled_rows_upwards[:2]:  # a row of units may lie between
             labels = self._labels(above)
+            covers_most_amounts = len(labels) > len(amounts) / 2
             are_years = all(time_unit_shown(label) == "year" for label in labels)
             has_a_year_for_each = are_years and len(set(labels)) == len(amounts)
-            if 2 * len(labels) > len(amounts) and (are_periods(labels) or has_a_year_for_each):
+            if covers_most_amounts and (are_periods(labels) or has_a_year_for_each):
                 return above
         return None
 
-    def _top(self) -> int:
-        """The first row of the header, at most `_MOST_ABOVE` rows above the widest."""
+    def _first_header_row(self) -> int:
+        """The first row of the header, at most `_MOST_ROWS_ABOVE` rows above the widest."""
+        highest_allowed = max(self._widest - _MOST_ROWS_ABOVE, 0)
         top = self._widest
-        while top > 0 and self._widest - top < _MOST_ABOVE and self._belongs_above(top - 1):
+        while top > highest_allowed and self._belongs_above(top - 1):
             top -= 1
         return top
 
     def _belongs_above(self, row: int) -> bool:
-        """Whether the row groups the header row below it, as years group months."""
+        """Whether the row groups the header row below it, as years group months.
+
+        It needs two different labels. Then it does if the labels below repeat, if its own are
+        measures, or if both rows are about time.
+        """
         labels = self._labels(row)
-        is_a_form_line = self._corner(row).endswith(":") and len(labels) < 3
+        has_a_colon = self._corner(row).endswith(":")
+        is_a_form_line = has_a_colon and len(labels) < _FEWEST_LABELS_AFTER_A_COLON
         if len(set(labels)) < 2 or is_a_form_line:
             return False
-        below = self._labels(row + 1)
-        if _has_repeats(below) or self._has_only_measures(row):
+        labels_below = self._labels(row + 1)
+        if _has_repeats(labels_below) or self._has_only_measures(row):
             return True
-        return self._is_timed(row) and bool(likeness_to_periods(below))
+        return self._has_period_labels(row) and likeness_to_periods(labels_below) != NO_PERIOD
 
-    def _bottom(self) -> int:
-        """The last row of the header.
+    def _last_header_row(self) -> int:
+        """The last row of the header, found by walking down from the widest row.
 
-        Above dated rows, notes with numbers in them count too, if a row of words follows them.
+        The walk normally stops at the first row that does not belong. But if the data rows start
+        with dates, and the header has grown already, it goes on to the first date: rows of numbers
+        are then notes too, if a header row of words follows them.
         """
         bottom = self._widest
-        is_dated = self._periods_run_down()
-        for row in range(bottom + 1, min(bottom + _MOST_BELOW, len(self._rows) - 1)):
-            if is_dated and any(stamps(self._first_cell(row))):
+        rows_start_with_dates = self._periods_run_down()
+        search_end = min(self._widest + _MOST_ROWS_BELOW, len(self._rows) - 1)
+        for row in range(self._widest + 1, search_end):
+            if rows_start_with_dates and any(stamps(self._first_cell(row))):
                 break
-            is_next = row == bottom + 1
-            has_numbers = any(map(is_number, self._labels(row)))
-            if self._belongs_below(row) and (is_next or not has_numbers):
+            is_adjacent = row == bottom + 1
+            has_only_words = not any(map(is_number, self._labels(row)))
+            may_be_skipped = rows_start_with_dates and bottom > self._widest
+            if self._belongs_below(row) and (is_adjacent or has_only_words):
                 bottom = row
-            elif not is_dated or bottom == self._widest:
+            elif not may_be_skipped:
                 break
         return bottom
 
     def _belongs_below(self, row: int) -> bool:
-        """Whether the row has periods, measures or a note, and no amounts."""
+        """Whether a row under the header continues it, with periods, measures or a note and no
+        amounts.
+        """
         labels = self._labels(row)
         if not labels or is_total(self._first_cell(row)):
             return False
         if any(map(stands_for_a_number, labels)):
-            return self._numbers_the_row_above(row)
-        return self._is_timed(row) or self._has_only_measures(row) or self._is_note(row)
+            return self._subdivides_the_row_above(row)
+        return self._has_period_labels(row) or self._has_only_measures(row) or self._is_note(row)
 
-    def _numbers_the_row_above(self, row: int) -> bool:
-        """Whether the row's numbers are labels that divide the years or months in the row above.
+    def _subdivides_the_row_above(self, row: int) -> bool:
+        """Whether the row's numbers are no amounts, but count within the years or months above.
 
-        They are if the corner names a unit of time, or if those years or months span several
-        columns.
+        They do if the corner names a unit of time, as `Week` does. They also do if the corner is
+        no player's name, and those years or months span several columns.
         """
         units_above = {time_unit_shown(cell) for cell in self._labels(row - 1)}
-        if units_above not in ({"year"}, {"month"}) or not self._has_only_period_numbers(row):
+        is_under_years_or_months = units_above in ({"year"}, {"month"})
+        if not (is_under_years_or_months and self._has_only_period_numbers(row)):
             return False
         if names_a_unit_of_time(self._corner(row)):
             return True
-        above = self._filled_right(row - 1)
-        blocks = [above[column] for column in self._numeric_columns]
-        return self._corner_suits_a_header(row) and _has_repeats(blocks)
+        row_above = self._row_filled_rightwards(row - 1)
+        labels_above = [row_above[column] for column in self._numeric_columns]
+        return self._corner_suits_a_header(row) and _has_repeats(labels_above)
 
     def _is_note(self, row: int) -> bool:
-        """Whether a row of words over the numbers is a note, such as their units, and no data.
-
-        A row whose first cell comes again further down is a player's.
-        """
+        """Whether a row with words over the numbers is a note, such as their units, and no data."""
         first_cell = self._first_cell(row)
         later_rows = range(row + 1, len(self._rows))
         if first_cell != "" and any(self._first_cell(later) == first_cell for later in later_rows):
-            return False
-        period_columns = self._period_columns()
-        has_a_period = any(could_be_periods([self._rows[row][column]]) for column in period_columns)
-        if period_columns and not has_a_period:
+            return False  # a first cell that comes again is a player's name
+
+        period_cells = [self._rows[row][column] for column in self._period_columns()]
+        if period_cells and not any(could_be_periods([cell]) for cell in period_cells):
+            return True  # every row of data has a period, and this one has none
+
+        bare_labels = [as_text(label).strip("()[]").casefold() for label in self._labels(row)]
+        if first_cell == "" or all(map(is_unit, bare_labels)):
             return True
-        are_units = all(
-            is_unit(as_text(label).strip("()[]").casefold()) for label in self._labels(row)
-        )
-        return (
-            first_cell == ""
-            or are_units
-            or (consists_of(first_cell, _NOTES) and not period_columns)
-        )
+        return not period_cells and consists_of(first_cell, _NOTE_WORDS)
 
     def _period_columns(self) -> list[int]:
-        """Those whose data are periods, or whose header is about time."""
+        """The columns whose data are periods, or that have data under a header like `Week`."""
         titles = self._rows[self._widest]
-        return [
-            column
-            for column, cells in enumerate(self._data)
-            if are_periods(cells) or (cells and has_separate_word(titles[column], UNIT_OF))
-        ]
+        period_columns = []
+        for column, cells in enumerate(self._data_by_column):
+            if cells and (are_periods(cells) or has_separate_word(titles[column], UNIT_OF)):
+                period_columns.append(column)
+        return period_columns
 
-    def _main_row(self, stack: range) -> int:
-        """The lowest row with periods, or else the lowest with names, down to the widest."""
-        upper_rows = range(stack.start, self._widest + 1)
-        periods_run_across = not self._periods_run_down()
-        timed_rows = [
-            row for row in (stack if periods_run_across else upper_rows) if self._is_timed(row)
-        ]
-        if timed_rows and periods_run_across:
-            lower_rows = range(timed_rows[-1] + 1, stack.stop)
-            timed_rows += [row for row in lower_rows if self._has_only_period_numbers(row)]
-        if timed_rows:
-            return timed_rows[-1]
-        named_rows = [row for row in upper_rows if not self._has_only_measures(row)]
-        return named_rows[-1] if named_rows else self._widest
+    def _main_row(self, header_rows: range) -> int:
+        """The row that names the columns of numbers.
 
-    def _title(self, column: int, stack: range, main: int, main_label: Cell) -> Cell:
-        """A column's title, from its cells in the header's rows `stack`.
-
-        It is a word for a total in any of those rows; or else `main_label`, which the row `main`
-        has over this column; or else the column's own lowest cell in the upper rows.
+        It is the lowest row of periods, or else the lowest that is not all measures. Only periods
+        that run across the table may be below the widest row.
         """
-        cell_by_row = {row: self._rows[row][column] for row in stack}
-        for cell in cell_by_row.values():
-            if is_total(cell):
-                return cell
-        lower_rows = range(main + 1, stack.stop)
-        has_a_main_label = column in self._numeric_columns and main_label != ""
-        if has_a_main_label and (
-            cell_by_row[main] != "" or self._is_inside_a_block(column, lower_rows)
-        ):
-            return main_label
+        upper_rows = range(header_rows.start, self._widest + 1)
+        if self._periods_run_down():
+            period_rows = [row for row in upper_rows if self._has_period_labels(row)]
+        else:
+            period_rows = self._rows_of_periods_across(header_rows)
+        if period_rows:
+            return period_rows[-1]
+        name_rows = [row for row in upper_rows if not self._has_only_measures(row)]
+        if name_rows:
+            return name_rows[-1]
+        return self._widest
 
-        upper_rows = range(stack.start, max(main, self._widest) + 1)
-        own_title = next(
-            (cell_by_row[row] for row in reversed(upper_rows) if cell_by_row[row] != ""), ""
-        )
-        # 'Month' in the corner names the main row, unless there are periods below it too.
-        names_the_row = self._is_timed(main) and names_a_unit_of_time(own_title)
-        if names_the_row and not are_periods(self._data[column]):
+    def _rows_of_periods_across(self, header_rows: range) -> list[int]:
+        """The header's rows of periods, and below them any rows of plain numbers like 1, 2, 3."""
+        period_rows = [row for row in header_rows if self._has_period_labels(row)]
+        if not period_rows:
+            return []
+        rows_below = range(period_rows[-1] + 1, header_rows.stop)
+        return period_rows + [row for row in rows_below if self._has_only_period_numbers(row)]
+
+    def _title(self, column: int, header_rows: range, main_row: int, main_label: Cell) -> Cell:
+        """The title of a column under a header of several rows.
+
+        A word for a total in any of those rows wins. Otherwise a column of numbers gets
+        `main_label`, which the main row has over it or, as a merged cell, to its left. Any other
+        column gets its own lowest cell.
+        """
+        for row in header_rows:
+            if is_total(self._rows[row][column]):
+                return self._rows[row][column]
+        if column in self._numeric_columns and main_label != "":
+            label_is_right_above = self._rows[main_row][column] != ""
+            rows_below_main = range(main_row + 1, header_rows.stop)
+            if label_is_right_above or self._is_under_a_merged_label(column, rows_below_main):
+                return main_label
+        return self._title_from_own_cells(column, header_rows, main_row)
+
+    def _title_from_own_cells(self, column: int, header_rows: range, main_row: int) -> Cell:
+        """A column's lowest filled cell in the header, down to the main or the widest row.
+
+        It is '' if there is none, or if that cell names the main row instead, as `Month` beside
+        `Jan` and `Feb` does when the column under it holds no periods.
+        """
+        title: Cell = ""
+        for row in range(header_rows.start, max(main_row, self._widest) + 1):
+            if self._rows[row][column] != "":
+                title = self._rows[row][column]
+        may_name_the_row = self._has_period_labels(main_row) and names_a_unit_of_time(title)
+        if may_name_the_row and not are_periods(self._data_by_column[column]):
             return ""
-        return own_title
+        return title
 
-    def _is_inside_a_block(self, column: int, lower_rows: range) -> bool:
-        """Whether rows below the main one label this column, with labels that come again."""
+    def _is_under_a_merged_label(self, column: int, lower_rows: range) -> bool:
+        """Whether the main row's label to the left of this column spans it too, as a merged cell
+        does.
+
+        The sign is that the `lower_rows` of the header label this column, and that their labels
+        repeat, as `Units`, `Value`, `Units`, `Value` do.
+        """
         is_labelled = any(self._rows[row][column] != "" for row in lower_rows)
         return is_labelled and any(_has_repeats(self._labels(row)) for row in lower_rows)

@@ -1,11 +1,16 @@
-"""Players that are really the sums of their neighbours, as the regions of a pivot table are.
+"""Finding names that are really the sums of their neighbours, as the regions of a pivot table are.
 
-Throughout, `lines` has a row of amounts for each name, in the table's order. A subtotal and its
-members make a *section*. How unlikely a sum is by chance is measured in bits.
+Throughout, `amounts` is indexed [row, period], with a row for each name in the table's order. A
+subtotal and the rows that it adds up, its *members*, make a *section*. A row's *fingerprint* is one
+number, a weighted sum of its amounts, so that a subtotal's is the sum of its members'.
+
+The evidence for a sum is measured in *bits*: n bits mean that chance gives such a match once in
+2^n.
 """
 
 import bisect
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,24 +18,27 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import Doubt, Place
 from coopgames._support.progress import notice
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
+from coopgames.tables.shape._asking import quoted_few
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 
 SPARE_BITS = 7  # a coincidence may be taken for a pattern in about one table of 2^7
 BITS_A_CELL = 8
 SMALLEST_ROUNDED = 500  # smaller amounts must add up exactly
 _SMALLEST_ROUNDED_GRAND_TOTAL = 5000
+_PERIODS_IN_QUICK_TEST = 12
+_LARGEST_EXACT_AMOUNT = 1e15  # its hundredths still fit a 64-bit integer
 
 
 @attrs.frozen
-class _Sections:
-    """One way to see the lines as sections."""
+class _Split:
+    """One way to split a table's rows into sections."""
 
     members: dict[int, list[int]]
-    """The lines that each subtotal adds up."""
+    """The rows that each subtotal adds up, by the subtotal's row."""
     outermost: list[int]
-    """The lines that are members of no section."""
+    """The rows that are members of no section."""
 
     @property
     def subtotals(self) -> list[int]:
@@ -39,7 +47,7 @@ class _Sections:
     @property
     def is_complete(self) -> bool:
         """Whether the table is nothing but sections, two at least."""
-        return len(self.outermost) > 1 and all(line in self.members for line in self.outermost)
+        return len(self.outermost) > 1 and all(row in self.members for row in self.outermost)
 
     @property
     def sizes(self) -> list[int]:
@@ -47,164 +55,218 @@ class _Sections:
         return [len(members) for members in self.members.values()]
 
 
-def _fingerprints(lines: Floats) -> Floats:
-    """A weighted sum of each line. The fingerprint of a sum of lines is the sum of theirs."""
-    return lines @ np.linspace(1, 2, lines.shape[1])
+def _fingerprints(amounts: Floats) -> Floats:
+    """A weighted sum of each row. The fingerprint of a sum of rows is the sum of theirs."""
+    return amounts @ np.linspace(1, 2, amounts.shape[1])
 
 
 def _adds_up(parts: Floats, total: Floats) -> bool:
-    """Whether these lines sum to the total in every period, up to rounding."""
+    """Whether the `parts`, [row, period], sum to the `total` in every period, up to rounding.
+
+    Only large totals may have been rounded. Small ones must be exact but for floating-point error.
+    """
     sums = parts.sum(axis=0)
     rounding = np.where(total > SMALLEST_ROUNDED, RELATIVE_ROUNDING * total, 0.0)
     return bool((np.abs(sums - total) <= rounding + TOLERANCE * sums).all())
 
 
-def _sections(lines: Floats, order: Sequence[int], fewest: int) -> _Sections:
-    """Walk in `order`, and close a section at each line that is the sum of the last few.
+def _split_into_sections(amounts: Floats, order: Sequence[int], fewest_members: int) -> _Split:
+    """Walk the rows in `order`, and close a section at each that is the sum of the last few.
 
-    A section has at least `fewest` members. Fingerprints find where it would have to start.
+    The subtotal then takes its members' place among the open rows, so sections can be nested.
+    Fingerprints say where a section would have to start, and only that start is checked in full.
     """
     members: dict[int, list[int]] = {}
-    waiting: list[int] = []  # the lines that are in no section yet
-    running_sums = [0.0]  # running[k] is the sum of the fingerprints of waiting[:k]
-    for line, fingerprint in zip(order, _fingerprints(lines)[order].tolist(), strict=True):
-        # The latest start from which the waiting lines reach this fingerprint, up to rounding.
-        start = (
-            bisect.bisect(running_sums, running_sums[-1] - fingerprint * (1 - RELATIVE_ROUNDING))
-            - 1
-        )
-        is_near = start >= 0 and running_sums[-1] - running_sums[start] <= fingerprint * (
-            1 + RELATIVE_ROUNDING
-        )
-        is_possible = fingerprint > 0 and is_near and len(waiting) - start >= fewest
-        if is_possible and _adds_up(lines[waiting[start:]], lines[line]):
-            members[line] = waiting[start:]
-            del waiting[start:]
-            del running_sums[start + 1 :]
-        waiting.append(line)
-        running_sums.append(running_sums[-1] + fingerprint)
-    return _Sections(members, waiting)
+    open_rows: list[int] = []  # the rows that are in no section yet
+    prefix_sums = [0.0]  # prefix_sums[k] is the sum of the fingerprints of open_rows[:k]
+    fingerprints = _fingerprints(amounts)[order].tolist()
+    for row, fingerprint in zip(order, fingerprints, strict=True):
+        start = _start_of_matching_run(prefix_sums, fingerprint)
+        if start is not None:
+            run = open_rows[start:]
+            if len(run) >= fewest_members and _adds_up(amounts[run], amounts[row]):
+                members[row] = run
+                del open_rows[start:]
+                del prefix_sums[start + 1 :]
+        open_rows.append(row)
+        prefix_sums.append(prefix_sums[-1] + fingerprint)
+    return _Split(members, outermost=open_rows)
 
 
-def _may_have_sections(lines: Floats, order: Sequence[int]) -> bool:
-    """A quick test that spares most tables the walk: could any line be the sum of the last few?
+def _start_of_matching_run(prefix_sums: list[float], target: float) -> int | None:
+    """The latest `start` from which some numbers, to their end, add up to about `target`.
 
-    It compares only the first 12 periods.
+    `prefix_sums[k]` is the sum of the first k of those numbers. It is None if there is no such
+    start, or `target` is not positive.
     """
-    fingerprints = _fingerprints(lines)[order]
-    running_fingerprints = np.append(0.0, np.cumsum(fingerprints))
-    # For each line: the latest start from which the lines before it reach its fingerprint.
-    targets = running_fingerprints[:-1] - fingerprints * (1 - RELATIVE_ROUNDING)
-    starts = np.searchsorted(running_fingerprints, targets, side="right") - 1
-
-    # [line, period], with a row of zeros on top: row k is the sum of the first k lines.
-    padded_lines = np.pad(lines[order, :12], [(1, 0), (0, 0)])
-    running_sums = np.cumsum(padded_lines, axis=0)
-    line_amounts = np.diff(running_sums, axis=0)
-    sums_before = running_sums[:-1] - running_sums[starts]
-    agrees = (
-        np.abs(sums_before - line_amounts)
-        <= RELATIVE_ROUNDING * line_amounts + TOLERANCE * running_sums[1:]
-    )
-    return bool(agrees.all(axis=1).any())
+    whole_sum = prefix_sums[-1]
+    least_run_sum = target * (1 - RELATIVE_ROUNDING)
+    greatest_run_sum = target * (1 + RELATIVE_ROUNDING)
+    start = bisect.bisect(prefix_sums, whole_sum - least_run_sum) - 1
+    if target > 0 and start >= 0 and whole_sum - prefix_sums[start] <= greatest_run_sum:
+        return start
+    return None
 
 
-def telling_totals(parts: Floats, total: Floats) -> Floats:
-    """The total's amounts in the periods that each need a coincidence of their own.
+def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
+    """Whether any row, in `order`, could be the sum of a run of rows just before it.
 
-    `parts` is indexed [line, period], and `total` by period.
-
-    Those have two parts or more. Periods in which the parts keep their proportions count once.
+    This quick test spares most tables the full search. Fingerprints give each row the one run
+    that could match, and that run is then compared with it in the first few periods.
     """
-    is_shared = (parts > 0).sum(axis=0) > 1
-    proportions = (parts[0, is_shared] / total[is_shared]).round(3)
-    _, first_periods = np.unique(proportions, return_index=True)
-    return total[is_shared][first_periods]
+    fingerprints = _fingerprints(amounts)[order]
+    fingerprint_prefix = np.append(0.0, np.cumsum(fingerprints))  # [k] sums the first k rows
+    # A row's run starts at the latest row that leaves enough of a sum to reach its fingerprint.
+    prefix_at_start = fingerprint_prefix[:-1] - fingerprints * (1 - RELATIVE_ROUNDING)
+    run_starts = np.searchsorted(fingerprint_prefix, prefix_at_start, side="right") - 1
+
+    first_periods = amounts[order, :_PERIODS_IN_QUICK_TEST]
+    under_a_row_of_zeros = np.pad(first_periods, [(1, 0), (0, 0)])
+    amount_prefix = np.cumsum(under_a_row_of_zeros, axis=0)  # [k, period] sums the first k rows
+    row_amounts = np.diff(amount_prefix, axis=0)
+    run_sums = amount_prefix[:-1] - amount_prefix[run_starts]
+    allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * amount_prefix[1:]
+    row_matches_its_run = (np.abs(run_sums - row_amounts) <= allowed_gaps).all(axis=1)
+    return bool(row_matches_its_run.any())
 
 
-def grain_of(amounts: Floats) -> float:
-    """The largest step that all these amounts are multiples of, and at least 0.01."""
-    # The cap keeps the hundredths within a 64-bit integer.
-    hundredths = np.round(np.minimum(amounts, 1e15) * 100).astype(np.int64)
-    return max(int(np.gcd.reduce(hundredths, axis=None)), 1) / 100
+def independent_totals(parts: Floats, total: Floats) -> Floats:
+    """The amounts of `total` in those periods where matching the `parts` is separate evidence.
+
+    `parts` is indexed [row, period]. A period counts only if two parts or more are positive in it.
+    Periods in which the first part has the same share of the total are taken for copies of one
+    another, and count once.
+    """
+    has_several_parts = (parts > 0).sum(axis=0) > 1
+    totals = total[has_several_parts]
+    first_part_shares = (parts[0, has_several_parts] / totals).round(3)
+    _, first_with_each_share = np.unique(first_part_shares, return_index=True)
+    return totals[first_with_each_share]
 
 
-def _surprise(lines: Floats, subtotal: int, members: list[int]) -> float:
-    """About how many bits of coincidence it would take for one line to be this sum by chance.
+def common_step(amounts: Floats) -> float:
+    """The largest step that all these amounts are multiples of, and at least 0.01.
 
-    A period counts log2 of the number of values that its sum could have had, in steps of the
-    members' grain, and at most `BITS_A_CELL`.
+    >>> common_step(np.array([1.5, 4.0]))
+    0.5
+    """
+    capped = np.minimum(amounts, _LARGEST_EXACT_AMOUNT)
+    hundredths = np.round(capped * 100).astype(np.int64)
+    step_in_hundredths = int(np.gcd.reduce(hundredths, axis=None))
+    return max(step_in_hundredths, 1) / 100
+
+
+def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> float:
+    """The evidence, in bits, that row `subtotal` is the sum of the rows `members` by no accident.
+
+    A total t made of multiples of a step s could have had about t / s values. So a period in which
+    it matches is worth log2(t / s) bits, and at most `BITS_A_CELL`.
     """
     if len(members) == 1:
         return 0.0  # two players often have the same demand
-    parts = lines[members]
-    is_shared = (parts > 0).sum(axis=0) > 1
-    possible_values = telling_totals(parts, lines[subtotal]) / grain_of(parts[:, is_shared])
-    return float(np.log2(possible_values).clip(0, BITS_A_CELL).sum())
+    parts = amounts[members]
+    has_several_parts = (parts > 0).sum(axis=0) > 1
+    step = common_step(parts[:, has_several_parts])
+    possible_value_counts = independent_totals(parts, amounts[subtotal]) / step
+    return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
 
 
-def _is_stated(amount: float, stated: Sequence[float]) -> bool:
-    """Whether the table gives this amount as a total, up to rounding."""
-    rounding = RELATIVE_ROUNDING * amount if amount > _SMALLEST_ROUNDED_GRAND_TOTAL else 0.0
-    return any(abs(amount - total) <= rounding + TOLERANCE * amount for total in stated)
+def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
+    """Whether the amount is one of the totals that the table states, up to rounding."""
+    allowed_gap = TOLERANCE * amount
+    if amount > _SMALLEST_ROUNDED_GRAND_TOTAL:
+        allowed_gap += RELATIVE_ROUNDING * amount
+    return any(abs(amount - total) <= allowed_gap for total in stated_totals)
 
 
-def _ways_to_see_sections(lines: Floats) -> list[_Sections]:
-    """The ways to split the lines into sections. Those that cover the table come first.
+def _possible_splits(amounts: Floats) -> list[_Split]:
+    """The ways to split the rows into sections. Those that cover the whole table come first.
 
     Subtotals are tried above their members and below, with at least two members and with one.
     """
-    downwards = list(range(len(lines)))
-    orders = [order for order in (downwards[::-1], downwards) if _may_have_sections(lines, order)]
-    ways = [_sections(lines, order, fewest) for fewest in (2, 1) for order in orders]
-    return sorted(ways, key=lambda way: not way.is_complete)
+    downwards = list(range(len(amounts)))
+    upwards = downwards[::-1]
+    orders = [order for order in (upwards, downwards) if _may_have_sections(amounts, order)]
+    splits = []
+    for fewest_members in (2, 1):
+        for order in orders:
+            splits.append(_split_into_sections(amounts, order, fewest_members))
+    return sorted(splits, key=lambda split: not split.is_complete)
 
 
 def find_subtotals(
-    names: Sequence[str], lines: Floats, stated: Sequence[float], choice: str | None, place: Place
+    names: Sequence[str],
+    amounts: Floats,
+    stated_totals: Sequence[float],
+    setting: str | None,
+    place: Place,
 ) -> list[int]:
-    """The lines to leave out as subtotals. It asks where some may be, but that is not sure.
+    """Return the rows to leave out as subtotals. It asks where some may be, but that is not sure.
 
-    `stated` has the sums that the table itself gives as totals, and `choice` is the user's `drop`
-    or `keep`.
+    `stated_totals` are the grand totals that the table itself gives, and `setting` is the user's
+    `--subtotals drop` or `keep`, if any.
     """
-    sums = lines.sum(axis=1)
-    if choice == "keep" or len(names) < 2 or _is_stated(float(sums.sum()), stated):
+    row_sums = amounts.sum(axis=1)
+    sum_of_all = float(row_sums.sum())
+    if setting == "keep" or len(names) < 2 or _is_stated(sum_of_all, stated_totals):
         return []
-    needed_bits = np.log2(len(names)) + SPARE_BITS
     doubtful: list[int] = []
-    for way in _ways_to_see_sections(lines):
-        if not way.subtotals:
+    for split in _possible_splits(amounts):
+        if not split.subtotals:
             continue
-        bits = {line: _surprise(lines, line, members) for line, members in way.members.items()}
-        bits_of_all = sum(bits.values()) if way.is_complete else 0.0
-        rest_is_stated = _is_stated(float(np.delete(sums, way.subtotals).sum()), stated)
-        is_asked_for = choice == "drop" and (way.is_complete or min(way.sizes) > 1)
-        if rest_is_stated or bits_of_all >= needed_bits or is_asked_for:
-            return way.subtotals
-        if not doubtful and bits_of_all > needed_bits / 2:
-            doubtful = way.subtotals
-        elif not doubtful:
-            doubtful = [line for line in way.subtotals if bits[line] >= needed_bits]
+        evidence = _weigh_split(amounts, split)
+        sum_without_subtotals = float(np.delete(row_sums, split.subtotals).sum())
+        table_confirms_it = _is_stated(sum_without_subtotals, stated_totals)
+        user_confirms_it = setting == "drop" and (split.is_complete or min(split.sizes) > 1)
+        if evidence.is_conclusive or table_confirms_it or user_confirms_it:
+            return split.subtotals
+        if not doubtful:
+            doubtful = evidence.doubtful_rows
     if doubtful:
-        raise _doubt_about([names[line] for line in doubtful], place)
-    _require_no_doubled_total(float(sums.sum()), stated, place)
-    return _sum_of_all_others(names, lines, choice, place)
+        raise _doubt_about_subtotals([names[row] for row in doubtful], place)
+    _ask_if_total_is_doubled(sum_of_all, stated_totals, place)
+    return _sum_of_all_others(names, amounts, setting, place)
 
 
-def _doubt_about(subtotals: list[str], place: Place) -> Doubt:
+class _Evidence(NamedTuple):
+    """What the amounts alone say of a split into sections."""
+
+    is_conclusive: bool
+    doubtful_rows: list[int]
+    """The subtotals that are likely enough to ask the user about."""
+
+
+def _weigh_split(amounts: Floats, split: _Split) -> _Evidence:
+    """Judge whether the sums in a split are too exact to be chance.
+
+    Only a split that covers the whole table can be conclusive, and the bits of its sections then
+    add up. With half the bits that are needed, all its subtotals are doubtful. Otherwise a subtotal
+    is doubtful only if it has enough bits by itself.
+    """
+    needed_bits = np.log2(len(amounts)) + SPARE_BITS  # more rows give chance more tries
+    bits_by_row = {
+        row: _bits_of_evidence(amounts, row, members) for row, members in split.members.items()
+    }
+    joint_bits = sum(bits_by_row.values())
+    if split.is_complete and joint_bits > needed_bits / 2:
+        return _Evidence(is_conclusive=joint_bits >= needed_bits, doubtful_rows=split.subtotals)
+    doubtful_rows = [row for row in split.subtotals if bits_by_row[row] >= needed_bits]
+    return _Evidence(is_conclusive=False, doubtful_rows=doubtful_rows)
+
+
+def _doubt_about_subtotals(subtotals: list[str], place: Place) -> Doubt:
     """The question whether to drop or keep these names, which may be subtotals."""
     return Doubt(
-        f"{listing(list(map(quoted, subtotals)), 4)} could be the sum of the names next to it, and "
+        f"{quoted_few(subtotals)} could be the sum of the names next to it, and "
         "so be counted twice. Give --subtotals drop, or --subtotals keep if it is a player.",
         [("subtotals", "drop"), ("subtotals", "keep")],
         place=place,
     )
 
 
-def _require_no_doubled_total(total: float, stated: Sequence[float], place: Place) -> None:
-    """Ask if the players' `total` is within a tenth of twice the largest `stated` total."""
-    grand_total = max(stated, default=0)
+def _ask_if_total_is_doubled(total: float, stated_totals: Sequence[float], place: Place) -> None:
+    """Ask if the players' `total` is within a tenth of twice the largest of the `stated_totals`."""
+    grand_total = max(stated_totals, default=0)
     if 1.8 * grand_total < total < 2.2 * grand_total:
         raise Doubt(
             "the players add up to about twice the table's own total, so some may be "
@@ -215,18 +277,21 @@ def _require_no_doubled_total(total: float, stated: Sequence[float], place: Plac
 
 
 def _sum_of_all_others(
-    names: Sequence[str], lines: Floats, choice: str | None, place: Place
+    names: Sequence[str], amounts: Floats, setting: str | None, place: Place
 ) -> list[int]:
-    """A list of the line that is the sum of all others, if `choice` is `drop`; else empty.
+    """Look for a row that is the sum of all others, and return the rows to leave out.
 
-    Without that choice, such a line is only noted.
+    That is this one row if `setting` is `drop`. Otherwise it is none, and the user only gets a
+    note about the row.
     """
-    sums = lines.sum(axis=1)
-    largest = int(sums.argmax())
-    is_half_of_everything = np.allclose(2 * lines[largest], lines.sum(axis=0), atol=0)
-    if len(names) <= 2 or not sums.any() or not is_half_of_everything:
+    row_sums = amounts.sum(axis=1)
+    if len(names) <= 2 or not row_sums.any():
         return []
-    if choice == "drop":
+    largest = int(row_sums.argmax())
+    # A row is the sum of all others just if it is half of the sum of all rows.
+    if not np.allclose(2 * amounts[largest], amounts.sum(axis=0), atol=0):
+        return []
+    if setting == "drop":
         return [largest]
     name = quoted(names[largest])
     notice(
@@ -235,12 +300,15 @@ def _sum_of_all_others(
     return []
 
 
-def nests_repeats(lines: Floats) -> bool:
-    """Whether rows, in their order, are nothing but sections under subtotals."""
-    downwards = list(range(len(lines)))
-    for fewest in (2, 1):
+def is_all_sections(amounts: Floats) -> bool:
+    """Whether the rows are nothing but sections, one of which has several members.
+
+    Subtotals may stand below their members or above them.
+    """
+    downwards = list(range(len(amounts)))
+    for fewest_members in (2, 1):
         for order in (downwards, downwards[::-1]):
-            way = _sections(lines, order, fewest)
-            if way.is_complete and max(way.sizes) > 1:
+            split = _split_into_sections(amounts, order, fewest_members)
+            if split.is_complete and max(split.sizes) > 1:
                 return True
     return False

@@ -1,6 +1,8 @@
-"""A grid with its header found, which remembers why each of its other rows is not data.
+"""A sheet's grid with its header found, which remembers why each row that it left out is not data.
 
-It drops titles, empty rows and footnotes. It gives no column a role.
+It drops titles, empty rows and footnotes, and gives no column a role. A `Column` keeps its distinct
+values in `cells`, and in `codes` each row's index into them. It also has a `title`, its `number` in
+the sheet from 0, and a function `place` that says where a row's cell is, for messages.
 """
 
 import re
@@ -23,10 +25,13 @@ from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, words
 _MOST_FOOTNOTES = 50
 # 'Source: ...', a row of dashes, a star, or six words and more
 _READS_AS_A_NOTE = re.compile(r": |^\W+$|^\*|( \S+){5}")
+_MOST_TITLES_LISTED = 15
 
 
 @attrs.frozen(eq=False)
 class Table:
+    """The columns under a sheet's header. A method that changes them returns a new table."""
+
     grid: Grid
     columns: list[Column]
     header: Column
@@ -49,7 +54,7 @@ class Table:
     def titles(self, columns: Sequence[Column] | None = None) -> str:
         """The names of these columns, or of all, as a message lists them."""
         chosen = self.columns if columns is None else columns
-        return listing([quoted(column.name) for column in chosen], most=15)
+        return listing([quoted(column.name) for column in chosen], most=_MOST_TITLES_LISTED)
 
     def titled(self, title: str, among: Sequence[Column] | None = None) -> list[Column]:
         """The columns that a user could mean by this title."""
@@ -57,10 +62,10 @@ class Table:
 
     def named(self, title: str, flag: str) -> Column:
         """The one column with this title. An error names the `flag` that gave it."""
-        fits = self.titled(title)
-        if len(fits) == 1:
-            return fits[0]
-        if fits:
+        matches = self.titled(title)
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
             problem = f"more than one column is headed {quoted(title)} ({flag}). Rename one."
         else:
             hint = choices(title, (column.title for column in self.columns if column.title))
@@ -68,7 +73,9 @@ class Table:
         raise InputError(problem, place=self.place)
 
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
-        """These columns as they stand after rows were left out or filled in."""
+        """This table's versions of columns from an earlier table, which had more rows or more
+        blanks.
+        """
         by_number = {column.number: column for column in self.columns}
         return [by_number[column.number] for column in columns]
 
@@ -77,7 +84,10 @@ class Table:
         return attrs.evolve(self, columns=[changed.get(column, column) for column in self.columns])
 
     def without(self, rows: Flags, reason: str, remark: str = "") -> "Table":
-        """The table without the marked rows, and with an `Omission` that says why."""
+        """The table without the flagged `rows`, and with an `Omission` that records why they went.
+
+        It is an error if no row would be left.
+        """
         if rows.all():
             raise InputError(
                 "there are no rows of data. Add them below the header.", place=self.place
@@ -96,11 +106,13 @@ class Table:
 
 def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     """The columns with exactly this name, or else with its words in any case and spacing."""
-    exact = [column for column in columns if column.name == title.strip()]
-    letters_wanted = "".join(words(title))
-    if exact or not letters_wanted:
-        return exact
-    return [column for column in columns if "".join(words(column.title)) == letters_wanted]
+    exact_matches = [column for column in columns if column.name == title.strip()]
+    if exact_matches:
+        return exact_matches
+    bare_title = "".join(words(title))
+    if not bare_title:
+        return []
+    return [column for column in columns if "".join(words(column.title)) == bare_title]
 
 
 def find_table(grid: Grid, options: TableOptions) -> Table:
@@ -112,48 +124,75 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     ("'Shop' and 'Jan'", [2])
     """
     if options.columns:
-        grid = _within(grid, options.columns)
+        grid = _restricted_to_columns(grid, options.columns)
     header = find_header(grid, options)
     first_data_row = header.rows.stop
     body = grid.columns_from(first_data_row)
     height = len(body[0].codes) if body else 0
     columns, is_empty = _used_columns(body, height, header, grid.place)
-    if grid.header is not None:
+    if grid.header is not None:  # the format has named columns, as a data frame does
         columns = _with_row_numbers(columns, grid.place)
 
     titles = [column.title for column in columns]
-    main_level = _header_row(titles, header.corner, header.main, columns, grid.place)
+    table = Table(
+        grid,
+        columns,
+        header=_header_row_as_column(titles, header.corner, header.main, columns, grid.place),
+        levels=_other_header_rows(header, columns, grid.place),
+        header_rows=header.rows,
+        rows=np.arange(first_data_row, first_data_row + height, dtype=np.int32),
+        omitted=_omitted_title_rows(grid, header),
+    )
+    return _without_footnotes_and_empty_rows(table, is_empty)
+
+
+def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
+    """Each header row besides the main one, as a column with an entry for each of `columns`."""
     levels = []
     for row, (name, cells) in header.levels.items():
-        labels = [cells[c.number] if c.number < len(cells) else "" for c in columns]
-        levels.append(_header_row(labels, name, row, columns, grid.place))
-    rows = np.arange(first_data_row, first_data_row + height, dtype=np.int32)
-    table = Table(grid, columns, main_level, levels, header.rows, rows, _title_rows(grid, header))
+        labels = [_cell_or_blank(cells, column.number) for column in columns]
+        levels.append(_header_row_as_column(labels, name, row, columns, sheet))
+    return levels
 
-    is_footnote = _footnotes(columns, is_empty) & ~is_empty
+
+def _cell_or_blank(row: list[Cell], position: int) -> Cell:
+    """The row's cell at this position, or '' if the row is too short."""
+    return row[position] if position < len(row) else ""
+
+
+def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
+    """The table without the footnotes at its end, and without the rows flagged in `is_empty`."""
+    is_footnote = _footnote_flags(table.columns, is_empty) & ~is_empty
     table = table.without(is_footnote, "footnote")
-    return table.without(is_empty[~is_footnote], "empty")
+    is_empty_among_the_rest = is_empty[~is_footnote]
+    return table.without(is_empty_among_the_rest, "empty")
 
 
-def _within(grid: Grid, span: str) -> Grid:
-    """The sheet with nothing outside a span of columns like A:D."""
+def _restricted_to_columns(grid: Grid, span: str) -> Grid:
+    """The sheet with every cell blank that lies outside a span of columns like `A:D`."""
+    head = []
+    for row in grid.head:
+        head.append([cell if _is_in_span(number, span) else "" for number, cell in enumerate(row)])
 
-    def in_sheet_order(name: str) -> tuple[int, str]:
-        return len(name), name  # Z comes before AA
+    def columns_from(first_row: int) -> list[Column]:
+        """The sheet's columns from this row down, with blank ones outside the span."""
+        columns = []
+        for number, column in enumerate(grid.columns_from(first_row)):
+            if _is_in_span(number, span):
+                columns.append(column)
+            else:
+                columns.append(_blank_column(len(column.codes)))
+        return columns
 
-    first, last = map(in_sheet_order, span.split(":"))
-
-    def is_kept(number: int) -> bool:
-        return first <= in_sheet_order(letters(number)) <= last
-
-    def columns_from(row: int) -> list[Column]:
-        return [
-            column if is_kept(number) else _blank_column(len(column.codes))
-            for number, column in enumerate(grid.columns_from(row))
-        ]
-
-    head = [[cell if is_kept(k) else "" for k, cell in enumerate(row)] for row in grid.head]
     return attrs.evolve(grid, head=head, columns_from=columns_from)
+
+
+def _is_in_span(column_number: int, span: str) -> bool:
+    """Whether a column, counted from 0, lies in a span like `A:D`."""
+    first, last = span.split(":")
+    name = letters(column_number)
+    # Shorter names come first in a sheet: Z is before AA.
+    return (len(first), first) <= (len(name), name) <= (len(last), last)
 
 
 def _blank_column(height: int) -> Column:
@@ -163,65 +202,82 @@ def _blank_column(height: int) -> Column:
 def _used_columns(
     body: list[Column], height: int, header: Header, sheet: Place
 ) -> tuple[list[Column], Flags]:
-    """The columns that have a title or any cell; and the rows that are blank in all of them."""
-    columns = []
+    """Return the columns that have a title or any cell, and a flag for each row that is empty.
+
+    `body` has the sheet's columns under the header, each with `height` rows. The columns that are
+    returned know their titles and their places.
+    """
+    used = []
     is_empty = np.ones(height, dtype=bool)
     for number in range(max(len(header.titles), len(body))):
-        title = as_text(header.titles[number]) if number < len(header.titles) else ""
-        column = body[number] if number < len(body) else _blank_column(height)
+        title = as_text(_cell_or_blank(header.titles, number))
+        if number < len(body):
+            column = body[number]
+        else:
+            column = _blank_column(height)
         blanks = column.blanks()
         if title or not blanks.all():
-            columns.append(_placed(column, title, sheet, header.rows.stop, number))
+            used.append(_with_title_and_place(column, title, sheet, header.rows.stop, number))
             is_empty &= blanks
-    return columns, is_empty
+    return used, is_empty
 
 
-def _placed(column: Column, title: str, sheet: Place, top: int, number: int) -> Column:
-    """The column with its title, and knowing where its entries stand from the row `top` down."""
+def _with_title_and_place(
+    column: Column, title: str, sheet: Place, first_row: int, number: int
+) -> Column:
+    """The column with its title and `number`, and able to say where in the `sheet` each entry is.
+
+    Its first entry is in the row `first_row`.
+    """
 
     def place(entry: int) -> Place:
-        return attrs.evolve(sheet, cell=(int(top + entry), number))
+        return attrs.evolve(sheet, cell=(int(first_row + entry), number))
 
     return attrs.evolve(column, title=title, place=place, number=number)
 
 
-def _header_row(
+def _header_row_as_column(
     cells: Sequence[Cell], name: str, row: int, columns: list[Column], sheet: Place
 ) -> Column:
     """A row of the header as a column of its own, with an entry for each of the `columns`."""
 
     def place(entry: int) -> Place:
-        return attrs.evolve(sheet, cell=(row, max(columns[entry].number, 0)))
+        column_number = max(columns[entry].number, 0)  # a made-up column has a negative number
+        return attrs.evolve(sheet, cell=(row, column_number))
 
     return attrs.evolve(Column.of(cells), title=name, place=place, number=row)
 
 
-def _title_rows(grid: Grid, header: Header) -> tuple[Omission, ...]:
-    """The omission of whatever is written above the header, if anything is."""
+def _omitted_title_rows(grid: Grid, header: Header) -> tuple[Omission, ...]:
+    """One `Omission` for all the filled rows above the header, or none if there are none."""
     rows = [row for row in range(header.rows.start) if any(grid.head[row])]
-    return (Omission(np.array(rows, dtype=int), "title"),) if rows else ()
+    if not rows:
+        return ()
+    return (Omission(np.array(rows, dtype=int), "title"),)
 
 
 def _with_row_numbers(columns: list[Column], place: Place) -> list[Column]:
-    """The columns, with periods 1, 2, 3 put first if they are a frame of nothing but amounts.
+    """Put a column of periods 1, 2, 3 first, if a data frame has nothing but players' amounts.
 
-    Such a frame has a column for each player and a row for each period. It raises if the headers
-    could be periods too.
+    Any other columns are returned as they are. It raises if the headers could be the periods too.
     """
-    titles: list[Cell] = [column.title for column in columns]
-    names_a_role = any(
-        has_separate_word(title, known) for title in titles for known in ROLE_WORDS.values()
-    )
-    is_numeric = all(isinstance(cell, float) for column in columns for cell in column.sample())
-    if not is_numeric or names_a_role or not all(titles) or not columns:
+    if not columns or not all(map(_looks_like_a_players_amounts, columns)):
         return columns
-    if could_be_periods(titles):
+    if could_be_periods([column.title for column in columns]):
         raise InputError("cannot tell its players from its periods. Name its index.", place=place)
-    periods = Column.of(range(1, len(columns[0].codes) + 1))
+    row_count = len(columns[0].codes)
+    periods = Column.of(range(1, row_count + 1))
     return [attrs.evolve(periods, title="period", place=columns[0].place), *columns]
 
 
-def _footnotes(columns: list[Column], is_empty: Flags) -> Flags:
+def _looks_like_a_players_amounts(column: Column) -> bool:
+    """Whether a column has only numbers, under a header with no word like `Date` or `Store`."""
+    names_a_role = any(has_separate_word(column.title, known) for known in ROLE_WORDS.values())
+    is_numeric = all(isinstance(cell, float) for cell in column.sample())
+    return bool(column.title) and is_numeric and not names_a_role
+
+
+def _footnote_flags(columns: list[Column], is_empty: Flags) -> Flags:
     """For each row, whether it belongs to the footnotes at the end of the sheet.
 
     Among the last rows that have at most one cell, and no number, the footnotes start at the
@@ -229,8 +285,10 @@ def _footnotes(columns: list[Column], is_empty: Flags) -> Flags:
     """
     is_footnote = np.zeros_like(is_empty)
     height = len(is_empty)
-    for row in range(height - 1, max(height - _MOST_FOOTNOTES, 0), -1):
-        cells = [cell for column in columns if (cell := column.cell(row)) != ""]
+    highest_searched = max(height - _MOST_FOOTNOTES, 0) + 1
+    for row in reversed(range(highest_searched, height)):
+        row_cells = [column.cell(row) for column in columns]
+        cells = [cell for cell in row_cells if cell != ""]
         if len(cells) > 1 or any(map(is_number, cells)):
             break
         if not cells or _READS_AS_A_NOTE.search(str(cells[0])):

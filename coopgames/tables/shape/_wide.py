@@ -1,6 +1,9 @@
-"""The roles in a wide table, which has a column for each period or for each player.
+"""Assigning the roles in a wide table, which has a column for each period or for each player.
 
-It fills in `Roles`, where each column of numbers has the role `amounts`.
+`Roles` records which column has which role, such as player, period, quantity or product. This
+module fills it in, and gives each column of numbers the role `amounts`. `roles.free()` has the
+columns without a role. `period_headed` are the columns whose header is a period, such as `Jan`. A
+*measure* is a word like `Units` or `Forecast`.
 """
 
 import itertools
@@ -12,7 +15,7 @@ from coopgames.tables.cells._numbers import is_unit, stands_for_a_number, unit_a
 from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import WORD_AND_NUMBER, could_be_periods, stamp_of, stamps
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Cell, Column, departures
+from coopgames.tables.formats._grid import Cell, Column
 from coopgames.tables.shape._contents import (
     calendar_part,
     holds_dates,
@@ -21,6 +24,7 @@ from coopgames.tables.shape._contents import (
     holds_periods,
     is_empty,
     is_time_or_weekday,
+    match_one_to_one,
     period_likeness,
 )
 from coopgames.tables.shape._periods import period_columns
@@ -36,86 +40,104 @@ from coopgames.tables.shape._words import (
 )
 
 _SUMMARIES = ("average", "avg", "total", "sum", "ytd")
-_NO_PLAYERS = (
+_WORDS_THAT_NAME_NO_PLAYER = (
     ROLE_WORDS["period"] - {"t"} | MONEY_WORDS | {*_SUMMARIES, "index", "holiday", "promo"}
 )
-_A_SUMMARY = "a total or an average"
-_YEAR_ENDS = (12, 13, 52, 53)
+_REASON_SUMMARY = "a total or an average"
+_LAST_NUMBERS_OF_A_YEAR = (12, 13, 52, 53)
 _WORD_AFTER = re.compile(r"(?P<label>.+?)[ _:-]*(?:[ _-](?P<word>\w+)|[(\[](?P<bracketed>.+)[)\]])")
 _WORD_BEFORE = re.compile(r"(?P<word>[^\W_]+)[ _:-]+(?P<label>.+)")
+_LEADING_COLUMNS = 3  # the players' names are looked for in so many of the first columns
 
 
 def split_measure(title: str) -> tuple[str, str]:
-    """A header's own label, and the measure or unit that is typed beside it.
+    """Split a header into its own label and the measure or unit beside it, which may be ''.
 
     >>> split_measure("Jan Units"), split_measure("Alder (kg)"), split_measure("Corner Shop")
     (('Jan', 'Units'), ('Alder', 'kg'), ('Corner Shop', ''))
     """
-    if after := _WORD_AFTER.fullmatch(title):
-        word = after["word"] or after["bracketed"]
-        if is_measure(word) or (after["bracketed"] and is_unit(word.casefold())):
-            return after["label"], word
-    before = _WORD_BEFORE.fullmatch(title)
-    if before and is_measure(before["word"]):
-        return before["label"], before["word"]
+    ending = _WORD_AFTER.fullmatch(title)
+    if ending:
+        last_word = ending["word"]
+        bracketed = ending["bracketed"]
+        if last_word and is_measure(last_word):
+            return ending["label"], last_word
+        if bracketed and (is_measure(bracketed) or is_unit(bracketed.casefold())):
+            return ending["label"], bracketed
+    beginning = _WORD_BEFORE.fullmatch(title)
+    if beginning and is_measure(beginning["word"]):
+        return beginning["label"], beginning["word"]
     return title, ""
 
 
 def counts_up(cells: list[Cell]) -> bool:
-    """Whether each is one more than the last, or 1 after the end of a year."""
-    ticks = [stamp.tick for cell in cells if (stamp := stamp_of(cell))]
-    if len(ticks) < len(cells):
-        return False
-    return all(
-        tick == before + 1 or (tick == 1 and before in _YEAR_ENDS)
-        for before, tick in itertools.pairwise(ticks)
-    )
+    """Whether the cells are periods that count up by 1, as 11, 12, 1, 2 do over a year's end."""
+    numbers = []
+    for cell in cells:
+        stamp = stamp_of(cell)
+        if stamp is None:
+            return False
+        numbers.append(stamp.tick)
+    for previous, number in itertools.pairwise(numbers):
+        starts_a_new_year = number == 1 and previous in _LAST_NUMBERS_OF_A_YEAR
+        if number != previous + 1 and not starts_a_new_year:
+            return False
+    return True
 
 
-def columns_headed_by_periods(roles: Roles, periods: Collection[str]) -> list[Column]:
-    """The free columns whose header is a period, or is one of the known `periods`.
+def columns_headed_by_periods(roles: Roles, known_periods: Collection[str]) -> list[Column]:
+    """The free columns whose header is a period, or is one of the known `known_periods`.
 
     A column of text is none, whatever its header.
     """
     return [
         column
         for column in roles.free()
-        if column.title in periods or (_is_a_period(column.title) and not _holds_text(column))
+        if column.title in known_periods or (_is_a_period(column.title) and not _holds_text(column))
     ]
 
 
 def _is_a_period(title: str) -> bool:
     """Whether a header is a period, alone or with a measure as in `Jan Units`."""
     label, measure = split_measure(title)
-    has_a_measure = bool(measure) and could_be_periods([label])
-    return (has_a_measure or any(stamps(title))) and not is_total(title)
+    is_period_with_measure = bool(measure) and could_be_periods([label])
+    is_period = is_period_with_measure or any(stamps(title))
+    return is_period and not is_total(title)
 
 
 def _holds_text(column: Column) -> bool:
-    """Whether it has words and no numbers. A word or two under a date may be typing errors."""
+    """Whether the column has words and no numbers.
+
+    Just one or two distinct words under a date do not count, since they may be typing errors.
+    """
     cells = column.sample()
     if not cells or any(stands_for_a_number(cell) or unit_after(cell) for cell in cells):
         return False
-    return len(cells) > 2 or not could_be_periods([column.title])
+    may_be_typing_errors = len(cells) <= 2 and could_be_periods([column.title])
+    return not may_be_typing_errors
 
 
-def fill_across(roles: Roles, periods: Collection[str]) -> None:
-    """Give out the roles of a table with a column for each period. `periods` are known labels."""
-    titled = columns_headed_by_periods(roles, periods)
+def fill_across(roles: Roles, known_periods: Collection[str]) -> None:
+    """Assign the roles in `roles`, for a table with a column for each period.
+
+    `known_periods` are the labels of the periods, if a game has fixed them.
+    """
+    period_headed = columns_headed_by_periods(roles, known_periods)
     roles.choose_optional("product")
-    _choose_names(roles, titled)
-    titled = columns_headed_by_periods(roles, periods)
-    if not titled:
+    _choose_player_column(roles, period_headed)
+    # The players or products may have taken one of those columns.
+    period_headed = columns_headed_by_periods(roles, known_periods)
+    if not period_headed:
         place = roles.table.header.place(1)
         raise InputError("found no periods in the header. Write them as in 1, 2, 3.", place=place)
     if not roles.of("period"):
-        roles.give("period", _parts_in_the_rows(roles, titled))
+        roles.give("period", _columns_completing_the_header(roles, period_headed))
 
-    quarter_sums = _sums_of_months(titled)
+    quarter_sums = _quarters_beside_their_months(period_headed)
     for column in roles.free():
         if column in quarter_sums or _heads_a_summary(column.title):
-            roles.reasons[column] = _A_SUMMARY
-        elif column in titled or _may_be_a_misspelt_period(column, titled):
+            roles.reasons[column] = _REASON_SUMMARY
+        elif column in period_headed or _may_be_a_misspelt_period(column, period_headed):
             roles.give("amounts", [column])
     _require_amounts(roles)
 
@@ -125,63 +147,77 @@ def _heads_a_summary(title: str) -> bool:
     return is_total(title) or has_separate_word(title, _SUMMARIES) or mentions_a_total(title)
 
 
-def _may_be_a_misspelt_period(column: Column, titled: list[Column]) -> bool:
-    """Whether it holds numbers, and stands among the `titled` periods or has a digit on top.
+def _may_be_a_misspelt_period(column: Column, period_headed: list[Column]) -> bool:
+    """Whether it holds numbers, and stands among the `period_headed` periods or has a digit on top.
 
     Such a column must be refused later, and not dropped now as an extra one.
     """
-    stands_among_periods = titled[0].number < column.number < titled[-1].number
+    stands_among_periods = period_headed[0].number < column.number < period_headed[-1].number
     has_a_digit = any(map(str.isdigit, column.title))
     return (stands_among_periods or has_a_digit) and holds_numbers(column)
 
 
-def _lacks_a_year(title: str) -> bool:
+def _is_number_or_month_name(title: str) -> bool:
     """Whether a period's header is just a number or a month's name."""
     label, _ = split_measure(title)
     stamp = stamp_of(label)
     return stamp is not None and stamp.scale in ("count", "month name")
 
 
-def _parts_in_the_rows(roles: Roles, titled: list[Column]) -> list[Column]:
-    """The columns with a part of the date that the headers of the `titled` columns lack.
+def _columns_completing_the_header(roles: Roles, period_headed: list[Column]) -> list[Column]:
+    """The columns with a part of the date that the periods in the header lack.
 
-    A column of years completes months in the header, and the other way round.
+    Years in the header are completed by any finer part in a column. Months or plain numbers in the
+    header are completed by columns of years or of months. A column with only one value adds
+    nothing.
     """
-    if not all(_lacks_a_year(column.title) for column in titled):
+    if not all(_is_number_or_month_name(column.title) for column in period_headed):
         return []
-    varying = [c for c in roles.free() if c not in titled and len(c.sample()) > 1]
-    if all(time_unit_shown(column.title) == "year" for column in titled):
-        return [c for c in varying if calendar_part(c) and not is_time_or_weekday(c)]
+    others = [column for column in roles.free() if column not in period_headed]
+    varying = [column for column in others if len(column.sample()) > 1]
+    if all(time_unit_shown(column.title) == "year" for column in period_headed):
+        return [
+            column for column in varying if calendar_part(column) and not is_time_or_weekday(column)
+        ]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
 
-def _sums_of_months(titled: list[Column]) -> list[Column]:
-    """The columns of quarters that stand among all of their months."""
-    months = {part_value("month", c.title) for c in titled if time_unit_shown(c.title) == "month"}
-    sums = []
-    for column in titled:
+def _quarters_beside_their_months(period_headed: list[Column]) -> list[Column]:
+    """The columns headed by a quarter whose three months all have a column too.
+
+    Such a column is their sum, and no period of its own.
+    """
+    listed_months = set()
+    for column in period_headed:
+        if time_unit_shown(column.title) == "month":
+            listed_months.add(part_value("month", column.title))
+    quarter_columns = []
+    for column in period_headed:
         if time_unit_shown(column.title) != "quarter":
             continue
         quarter = part_value("quarter", column.title)
-        if quarter and months >= {3 * quarter - 2, 3 * quarter - 1, 3 * quarter}:
-            sums.append(column)
-    return sums
+        if quarter and listed_months >= {3 * quarter - 2, 3 * quarter - 1, 3 * quarter}:
+            quarter_columns.append(column)
+    return quarter_columns
 
 
-def _choose_names(roles: Roles, titled: list[Column]) -> None:
-    """Give the player's role to a column beside the `titled` periods, or ask."""
+def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
+    """Give the role `player` to the one column that could hold the names, or else ask."""
     table = roles.table
-    candidates = roles.headed("player") or _unheaded_names(roles, titled)
-    products = roles.of("product")
+    candidates = roles.headed("player")
+    if not candidates:
+        candidates = _unheaded_names(roles, period_headed)
     if not candidates or _may_be_measures(roles, candidates):
+        offered = roles.of("product") + roles.free()
         raise Doubt(
             f"found no column of players among {table.titles()}. "
             f"Add one, or name it with {flag_for('player')}.",
-            [("player", c.name) for c in products + roles.free() if c not in titled],
+            [("player", column.name) for column in offered if column not in period_headed],
             place=table.place,
         )
     players = roles.choose("player", candidates)
-    if players.title and players.title in players.distinct():
+    title_is_also_a_player = players.title and players.title in players.distinct()
+    if title_is_also_a_player:
         raise table.header.error(0, "the table seems to have no header row. Add one.")
 
 
@@ -196,64 +232,86 @@ def _may_be_measures(roles: Roles, candidates: list[Column]) -> bool:
     return all(not column.title and column.number > products[0].number for column in candidates)
 
 
-def _unheaded_names(roles: Roles, titled: list[Column]) -> list[Column]:
+def _unheaded_names(roles: Roles, period_headed: list[Column]) -> list[Column]:
     """The columns that could hold the players, where no header says so.
 
-    They are the text among the first three columns; or else the first column, if it could be
-    labels. `titled` are the columns whose header is a period.
+    They are the columns of text among the first few, and of those the ones with a header, if any
+    has one. Failing text, it is the table's first column, whose numbers may identify the players.
     """
-    leading = roles.table.columns[:3]
-    labels = [c for c in roles.free() if c not in titled or not holds_numbers(c)]
-    labels = [c for c in labels if not (is_empty(c) or calendar_part(c) or holds_measures(c))]
-    texts = [column for column in labels if column in leading and not holds_numbers(column)]
-    if len(texts) == 2 and _go_together(*texts):
+    usable = [column for column in roles.free() if _could_label_rows(column, period_headed)]
+    leading = roles.table.columns[:_LEADING_COLUMNS]
+    texts = [column for column in usable if column in leading and not holds_numbers(column)]
+    if not texts:
+        return [column for column in usable if column is leading[0]]
+    if len(texts) == 2 and match_one_to_one(*texts):
         # Of a code and a name, the name is the one without digits.
-        texts = [column for column in texts if not _has_digits(column)] or texts
-    if texts:
-        return [column for column in texts if column.title] or texts
-    return [column for column in labels if column is leading[0]]
+        without_digits = [column for column in texts if not _has_digits(column)]
+        if without_digits:
+            texts = without_digits
+    with_a_header = [column for column in texts if column.title]
+    return with_a_header if with_a_header else texts
 
 
-def _go_together(first: Column, second: Column) -> bool:
-    """Whether each label of one has its own label of the other."""
-    return len(first.cells) == len(second.cells) and not departures(first.codes, second).any()
+def _could_label_rows(column: Column, period_headed: list[Column]) -> bool:
+    """Whether a column has cells, and they are not a period's amounts, dates or measures."""
+    if column in period_headed and holds_numbers(column):
+        return False
+    return not (is_empty(column) or calendar_part(column) or holds_measures(column))
 
 
 def _has_digits(column: Column) -> bool:
     return any(re.search(r"\d", word) for word in column.words())
 
 
-def fill_down(roles: Roles, players: Collection[str], periods: Collection[str]) -> None:
-    """Give out the roles of a table with a column for each player, where these labels are known."""
-    roles.give("period", _periods_down(roles, players, periods))
+def fill_down(roles: Roles, known_players: Collection[str], known_periods: Collection[str]) -> None:
+    """Assign the roles in `roles`, for a table with a column for each player.
+
+    `known_players` and `known_periods` are the labels to expect, if a game has fixed them. Columns
+    of totals and parts of the date get a reason for being left out instead of a role.
+    """
+    roles.give("period", _choose_period_columns(roles, known_players, known_periods))
     roles.choose_optional("product")
     titles = {column.title for column in roles.table.columns}
     for column in roles.free():
-        if column.title in players:
+        if column.title in known_players:
             roles.give("amounts", [column])
         elif is_total(column.title, titles):
-            roles.reasons[column] = _A_SUMMARY
+            roles.reasons[column] = _REASON_SUMMARY
         elif calendar_part(column):
             roles.reasons[column] = "a part of the date"
-        elif _could_be_a_players(column):
+        elif _could_be_a_players_amounts(column):
             roles.give("amounts", [column])
     _require_amounts(roles)
-    _require_names(roles, players)
+    _ask_if_headers_name_no_players(roles, known_players)
 
 
-def _periods_down(roles: Roles, players: Collection[str], periods: Collection[str]) -> list[Column]:
-    """The columns of periods: by their headers, or else by dates, or one of the first two."""
-    chosen = [c for c in period_columns(roles, unheaded=False) if c.title not in players]
+def _choose_period_columns(
+    roles: Roles, known_players: Collection[str], known_periods: Collection[str]
+) -> list[Column]:
+    """The columns that make the period in a table with a column for each player.
+
+    They are found by their headers, or else guessed. It asks if the guess looks like a player's
+    amounts, or if the column has another role already.
+    """
+    by_header = period_columns(roles, allow_any_dates=False)
+    chosen = [column for column in by_header if column.title not in known_players]
     if not chosen:
-        dates = [column for column in roles.free() if holds_dates(column)]
-        guess = dates[0] if dates else max(roles.table.columns[:2], key=period_likeness)
-        if not periods and _is_likelier_amounts(guess):
-            raise roles.doubt("period", [])
+        guess = _guess_period_column(roles)
+        if not known_periods and _is_likelier_amounts(guess):
+            raise roles.doubt("period", candidates=[])
         chosen = [guess]
-    has_another_role = roles.given.get(chosen[0], "period") != "period"
-    if has_another_role:
-        raise roles.doubt("period", [])
+    role_so_far = roles.given.get(chosen[0])
+    if role_so_far not in (None, "period"):
+        raise roles.doubt("period", candidates=[])
     return chosen
+
+
+def _guess_period_column(roles: Roles) -> Column:
+    """The first free column of dates; or else whichever of the first two is more like periods."""
+    for column in roles.free():
+        if holds_dates(column):
+            return column
+    return max(roles.table.columns[:2], key=period_likeness)
 
 
 def _is_likelier_amounts(column: Column) -> bool:
@@ -267,21 +325,21 @@ def _is_likelier_amounts(column: Column) -> bool:
     return not counts_up([cell for cell in cells if not is_total(cell)])
 
 
-def _could_be_a_players(column: Column) -> bool:
+def _could_be_a_players_amounts(column: Column) -> bool:
     """Whether its header could be a name, and it is empty or has any number."""
-    if not column.title or consists_of(column.title, _NO_PLAYERS):
+    if not column.title or consists_of(column.title, _WORDS_THAT_NAME_NO_PLAYER):
         return False
     has_a_number = any(map(stands_for_a_number, column.sample())) or holds_numbers(column)
     return has_a_number or is_empty(column)
 
 
-def _require_names(roles: Roles, players: Collection[str]) -> None:
+def _ask_if_headers_name_no_players(roles: Roles, known_players: Collection[str]) -> None:
     """Ask if the headers of the amounts are all measures or years, and so name no players.
 
-    Known `players` do not count, and it does not ask if the user gave the layout.
+    Known `known_players` do not count, and it does not ask if the user gave the layout.
     """
     amounts = roles.of("amounts")
-    names = [column.title for column in amounts if column.title not in players]
+    names = [column.title for column in amounts if column.title not in known_players]
     if roles.options.layout or not names:
         return
     if all(is_measure(name) or time_unit_shown(name) == "year" for name in names):

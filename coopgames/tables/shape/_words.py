@@ -1,4 +1,8 @@
-"""What the words of a header or a label suggest. It looks at one cell at a time."""
+"""What the words of a header or a label suggest. It looks at one cell at a time.
+
+Its constants are sets of lower-case words in many languages. Words are *glued* if they are typed
+without a space, as in `UNITSSOLD`.
+"""
 
 import functools
 import re
@@ -54,10 +58,14 @@ ROLE_WORDS = {
     ),
 }
 QUALIFIERS = vocabulary("id no nr num number code sold ordered shipped weekly daily monthly of sum")
+_LONGEST_GLUED_WORD = 39  # letters
 _CODE_WORDS = vocabulary("id code cod nr kod kodu kode код")
+_GLUED_CODE_WORD = re.compile(r"c[oó]d\w+|\w+(?:nr|nummer|code)")
 # The words that may be typed as one, as in QUANTITYORDERED
-_GLUED = {word for known in ROLE_WORDS.values() for word in known if len(word) > 2} | QUALIFIERS
-_GLUED |= MONEY_WORDS | vocabulary("units sales order invoice each line total net qtr")
+_GLUEABLE_WORDS = {
+    word for known in ROLE_WORDS.values() for word in known if len(word) > 2
+} | QUALIFIERS
+_GLUEABLE_WORDS |= MONEY_WORDS | vocabulary("units sales order invoice each line total net qtr")
 _MEASURES = (
     ROLE_WORDS["quantity"] | MONEY_WORDS | VERSION_WORDS | vocabulary("stock inventory share")
 )
@@ -71,21 +79,23 @@ _MENTIONS_A_TOTAL = re.compile(
     re.I,
 )
 _PLURAL_PRODUCTS = vocabulary("itens articoli prodotti produkte artikelen")
-_COUNTING = UNIT_WORDS | vocabulary("count cnt sold jumlah")
-_HOW_MANY = vocabulary("no nb nbr nr num number nombre numero número total")
-_LINES = vocabulary("pos position posición posicion seq sequence linea línea ligne zeile")
-_OF_A_TOTAL = vocabulary(
+_COUNTING_WORDS = UNIT_WORDS | vocabulary("count cnt sold jumlah")
+_NUMBER_OF_WORDS = vocabulary("no nb nbr nr num number nombre numero número total")
+_LINE_NUMBER_WORDS = vocabulary(
+    "pos position posición posicion seq sequence linea línea ligne zeile"
+)
+_TOTAL_QUALIFIERS = vocabulary(
     "all overall annual weekly monthly per of store shop retailer general général geral generale "
     "region customer product item channel"
 )
-_WITH_A_MEASURE = vocabulary("total net gross in kg seasonally last year average avg")
+_MEASURE_QUALIFIERS = vocabulary("total net gross in kg seasonally last year average avg")
 _STATISTICS = vocabulary(
     "average avg mean median minimum maximum ytd cumulative running durchschnitt mittelwert "
     "kumuliert moyenne cumul promedio acumulado gemiddelde"
 )
-_OF_A_STATISTIC = vocabulary("total sum sold home household member")
-_ALL = re.compile(r"\(?all(?: (?P<of>\w+))?\)?", re.I)
-_A_TOTAL = re.compile(
+_STATISTIC_QUALIFIERS = vocabulary("total sum sold home household member")
+_ALL_OF_SOMETHING = re.compile(r"\(?all(?: (?P<of>\w+))?\)?", re.I)
+_TOTAL_LABEL = re.compile(
     rf"(?:(?P<before>.+?)(?: -)? )??(?:{_TOTAL})(?: \(.*\)|:? (?:- )?(?P<after>.+))?[:.]?", re.I
 )
 
@@ -97,33 +107,44 @@ def words(title: Cell) -> list[str]:
     (['customer', 'id'], ['units', 'sold', 'kg'])
     """
     text = unicodedata.normalize("NFKC", as_text(title))
+    # Put a space where camel case starts a new word.
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text)
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 @functools.lru_cache(maxsize=4096)
-def _pieces(word: str) -> tuple[str, ...]:
-    """The known words that make up this one, longest first. Empty if it is not made of them."""
-    if word in _GLUED:
+def _split_glued(word: str) -> tuple[str, ...]:
+    """Split a word wholly into known words: `unitssold` gives `units` and `sold`.
+
+    The result is empty if that cannot be done.
+    """
+    if word in _GLUEABLE_WORDS:
         return (word,)
-    if len(word) >= 40:
+    if len(word) > _LONGEST_GLUED_WORD:
         return ()
-    # Try the longest first piece first. Both sides of the cut keep two letters or more.
-    for cut in range(len(word) - 2, 1, -1):
-        if word[:cut] in _GLUED and (rest := _pieces(word[cut:])):
-            return (word[:cut], *rest)
+    # Try the longest first word first. Both sides of the cut keep two letters or more.
+    for cut in reversed(range(2, len(word) - 1)):
+        first_word = word[:cut]
+        if first_word in _GLUEABLE_WORDS:
+            other_words = _split_glued(word[cut:])
+            if other_words:
+                return (first_word, *other_words)
     return ()
 
 
 def unglued(title: Cell) -> str:
-    """With spaces between known words that were typed as one.
+    """A header in lower case, with spaces between known words that were typed as one.
 
     >>> unglued("QUANTITYORDERED"), unglued("Restore")
     ('quantity ordered', 'restore')
     """
     pieces: list[str] = []
     for word in words(title):
-        pieces += _pieces(word) or [word]
+        known_words = _split_glued(word)
+        if known_words:
+            pieces += known_words
+        else:
+            pieces.append(word)
     return " ".join(pieces)
 
 
@@ -133,26 +154,31 @@ def among(word: str, known: Collection[str]) -> bool:
 
 
 def has_separate_word(title: Cell, known: Collection[str]) -> bool:
-    """Whether a header has one of these words. `Store 7` and `Shop B` are names, and have none."""
-    parts = words(title)
-    is_a_name = any(word.isdecimal() or len(word) == 1 for word in parts[1:])
-    return not is_a_name and any(among(word, known) for word in parts)
+    """Whether a header has one of the `known` words, not glued to another.
+
+    It is False for a name like `Store 7` or `Shop B`, in which a number or a letter follows.
+    """
+    title_words = words(title)
+    is_a_name = any(word.isdecimal() or len(word) == 1 for word in title_words[1:])
+    return not is_a_name and any(among(word, known) for word in title_words)
 
 
 def has_word(title: Cell, known: Collection[str]) -> bool:
-    """As `has_separate_word`, but also if the word is glued to others, as in `UNITSSOLD`."""
+    """Whether a header has one of the `known` words, even glued to others as in `UNITSSOLD`."""
     return has_separate_word(unglued(title), known)
 
 
 def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()) -> bool:
-    """Whether it has one of these words, and no others but qualifiers and the `extra` ones.
+    """Whether a header has nothing but `known` words, one at least.
+
+    `QUALIFIERS` such as `sold` and `id` are ignored, and so are the `extra` words.
 
     >>> consists_of("Units sold", UNIT_WORDS), consists_of("Case Corner", UNIT_WORDS)
     (True, False)
     """
-    parts = [word for word in unglued(title).split() if word not in QUALIFIERS]
-    parts = [word for word in parts if word not in extra]
-    return bool(parts) and all(among(word, known) for word in parts)
+    title_words = [word for word in unglued(title).split() if word not in QUALIFIERS]
+    title_words = [word for word in title_words if word not in extra]
+    return bool(title_words) and all(among(word, known) for word in title_words)
 
 
 def is_money(title: Cell) -> bool:
@@ -166,10 +192,15 @@ def names_a_code(title: Cell) -> bool:
     >>> names_a_code("codcliente"), names_a_code("Order ID"), names_a_code("No of cases")
     (True, True, False)
     """
-    parts = words(title)
-    has_it_glued = any(re.fullmatch(r"c[oó]d\w+|\w+(?:nr|nummer|code)", word) for word in parts)
-    ends_in_number = parts[-1:] == ["no"] or (len(parts) > 1 and parts[-1] == "number")
-    return has_it_glued or ends_in_number or not _CODE_WORDS.isdisjoint(parts)
+    title_words = words(title)
+    if not title_words:
+        return False
+    has_a_code_word = any(word in _CODE_WORDS for word in title_words)
+    has_one_glued = any(_GLUED_CODE_WORD.fullmatch(word) for word in title_words)
+    last_word = title_words[-1]
+    # 'Order number' is a code, but 'Number' alone may be a count.
+    ends_in_number = last_word == "no" or (last_word == "number" and len(title_words) > 1)
+    return has_a_code_word or has_one_glued or ends_in_number
 
 
 def names_a_count(title: Cell) -> bool:
@@ -178,10 +209,15 @@ def names_a_count(title: Cell) -> bool:
     >>> names_a_count("No. of items"), names_a_count("Items sold"), names_a_count("Item no.")
     (True, True, False)
     """
-    parts = unglued(title).split()
-    is_numbered = has_products_in_the_plural(title) and parts[0] in _HOW_MANY
-    is_counted = not _COUNTING.isdisjoint(parts) and has_word(title, ROLE_WORDS["product"])
-    return (is_numbered or is_counted) and not names_a_code(title) and not is_money(title)
+    title_words = unglued(title).split()
+    is_like_number_of_items = (
+        has_products_in_the_plural(title) and title_words[0] in _NUMBER_OF_WORDS
+    )
+    has_a_counting_word = any(word in _COUNTING_WORDS for word in title_words)
+    is_like_items_sold = has_a_counting_word and has_word(title, ROLE_WORDS["product"])
+    if not (is_like_number_of_items or is_like_items_sold):
+        return False
+    return not names_a_code(title) and not is_money(title)
 
 
 def has_products_in_the_plural(title: Cell) -> bool:
@@ -194,7 +230,7 @@ def has_products_in_the_plural(title: Cell) -> bool:
 
 def names_a_line_number(title: Cell) -> bool:
     """Whether a header is about the position of a line in its order, as `pos_item` is."""
-    return not _LINES.isdisjoint(words(title))
+    return not _LINE_NUMBER_WORDS.isdisjoint(words(title))
 
 
 def names_a_unit_of_time(title: Cell) -> bool:
@@ -203,9 +239,14 @@ def names_a_unit_of_time(title: Cell) -> bool:
 
 
 def is_measure(cell: Cell) -> bool:
-    """Whether a label names what is measured, or a version of it, like `Value` or `Forecast`."""
+    """Whether a label names what is measured, or a version of it, like `Value` or `Forecast`.
+
+    Digits and anything in brackets are ignored.
+    """
     bare = re.sub(r"\(.*\)|\d+", "", as_text(cell))
-    return consists_of(bare, _MEASURES, _WITH_A_MEASURE) or bare.strip() in ("$", "€", "£", "%")
+    if consists_of(bare, _MEASURES, extra=_MEASURE_QUALIFIERS):
+        return True
+    return bare.strip() in ("$", "€", "£", "%")
 
 
 def mentions_a_total(label: str) -> bool:
@@ -223,22 +264,25 @@ def names_a_statistic(label: str) -> bool:
     >>> [names_a_statistic(name) for name in ("Average per shop", "Year to date", "Mean Bean")]
     [True, True, False]
     """
-    parts = words(re.sub(r"(?i)\b(?:year|month|quarter)[ -]to[ -]date", "ytd", label))
-    other_words = [word for word in parts if word not in _STATISTICS]
-    has_no_statistic = len(other_words) == len(parts)
+    title_words = words(re.sub(r"(?i)\b(?:year|month|quarter)[ -]to[ -]date", "ytd", label))
+    other_words = [word for word in title_words if word not in _STATISTICS]
+    has_no_statistic = len(other_words) == len(title_words)
     if has_no_statistic:
         return False
-    return all(_qualifies_a_total(word) or among(word, _OF_A_STATISTIC) for word in other_words)
+    return all(
+        _qualifies_a_total(word) or among(word, _STATISTIC_QUALIFIERS) for word in other_words
+    )
 
 
 def _qualifies_a_total(word: str) -> bool:
     """Whether a word could say what a total is of: `all`, `stores`, `units`, `March`, `2026`."""
-    if among(word, _OF_A_TOTAL | ROLE_WORDS["period"] | ROLE_WORDS["quantity"]):
+    if among(word, _TOTAL_QUALIFIERS | ROLE_WORDS["period"] | ROLE_WORDS["quantity"]):
         return True
-    stamp = stamp_of(word)
-    if stamp and (stamp.scale == "month name" or stamp.word in UNIT_OF):
+    period = stamp_of(word)
+    if period and (period.scale == "month name" or period.word in UNIT_OF):  # 'march', 'q1'
         return True
-    return bool(re.fullmatch(r"(?:fy)?(?:19|20)\d\d", word))
+    is_a_year = re.fullmatch(r"(?:fy)?(?:19|20)\d\d", word)
+    return bool(is_a_year)
 
 
 def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
@@ -251,10 +295,14 @@ def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
     """
     if not isinstance(cell, str):
         return False
-    if everything := _ALL.fullmatch(cell):
-        return not everything["of"] or among(everything["of"].casefold(), _OF_A_TOTAL)
-    match = _A_TOTAL.fullmatch(cell)
-    if match is None:
+    all_match = _ALL_OF_SOMETHING.fullmatch(cell)  # 'All', or 'All' and one more word
+    if all_match:
+        next_word = all_match["of"]
+        return not next_word or among(next_word.casefold(), _TOTAL_QUALIFIERS)
+    total_match = _TOTAL_LABEL.fullmatch(cell)  # a word like 'Total', with any text around it
+    if total_match is None:
         return False
-    total_of = match["before"] or match["after"]
-    return not total_of or total_of in others or all(map(_qualifies_a_total, words(total_of)))
+    other_text = total_match["before"] or total_match["after"]
+    if not other_text or other_text in others:
+        return True
+    return all(map(_qualifies_a_total, words(other_text)))
