@@ -1,7 +1,12 @@
-"""The charts of one result."""
+"""The charts of one result. Importing this loads matplotlib.
+
+Sizes are in inches. `WIDTH` is the full width, and anything less is for a phone. A `Series` is a
+labelled column of the plan, with a `measure` and perhaps a `group` such as a product. A player's
+value "alone" is what it would pay or get without the group.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,40 +15,47 @@ from matplotlib.axes import Axes
 from coopgames._support.arrays import Floats, Integers
 from coopgames.games._series import Series
 from coopgames.reports._figures import (
-    COLOURS,
+    BLACK,
+    BLUE,
+    DARK_GREY,
     GREY,
+    VERMILION,
     WIDTH,
     Chart,
     amounts_axis,
     drawing,
     label,
+    nth_colour,
     periods_axis,
 )
-from coopgames.reports._savings import verbs
-from coopgames.reports._tables import title
+from coopgames.reports._savings import verbs_of
+from coopgames.reports._tables import series_title
 from coopgames.reports._tree_chart import tree_chart
 from coopgames.results._allocation import Allocation
 
 _PANELS = 6  # the most that one chart has
 _STACKED = 6  # the players who get a layer of their own
 _BARS = 60  # the most players that are drawn
-_OUTLINE = "#8a939c"
+_HALF_BAR_WIDTH = 0.42  # in periods
+_WIDE_BAR = 0.8  # in rows
+_NARROW_BAR = 0.45
 
 
 def allocation_charts(result: Allocation, width: float = WIDTH) -> dict[str, Chart]:
-    """The charts that suit the game, by name. A tree is drawn only at the full width."""
+    """The charts that suit the game, by name. A scenario tree is drawn only at the full width."""
     game = result.game
-    charts = {"savings": _against_alone(result, width)}
-    if not game.scenario_tree.is_line:
-        if width == WIDTH:
-            charts["tree"] = tree_chart(result)
-    elif len(game.periods) > 1:
+    charts = {"savings": _savings_chart(result, width)}
+    has_branches = not game.scenario_tree.is_line
+    if has_branches and width == WIDTH:
+        charts["tree"] = tree_chart(result)
+    if not has_branches and len(game.periods) > 1:
         if game.plan():
-            charts["plan"] = _panels(game.plan(), game.periods, width, "Units")
-        charts["bills"] = _bills(result, width)
-    if close_up := game.close_up():
-        _, steps, series = close_up
-        charts["close-up"] = _panels(series, steps, width)
+            charts["plan"] = _series_chart(game.plan(), game.periods, width, unit="Units")
+        charts["bills"] = _bills_chart(result, width)
+    close_up = game.close_up()  # part of the plan in finer steps
+    if close_up:
+        _caption, step_names, series = close_up
+        charts["close-up"] = _series_chart(series, step_names, width)
     return charts
 
 
@@ -59,96 +71,146 @@ def _with_gaps(heights: Floats) -> Floats:
     return spaced
 
 
-def _columns(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
-    """A bar for each period, drawn as one shape so that long horizons stay small files."""
+def _draw_bars(axes: Axes, bottom: Floats, top: Floats, colour: str) -> Artist:
+    """Draw a bar from `bottom` to `top` for each period.
+
+    They are one staircase that drops to 0 between the bars, so that long horizons stay small files.
+    """
     middles = np.arange(len(top))
-    edges = np.column_stack([middles - 0.42, middles + 0.42]).ravel()
+    left_and_right = np.column_stack([middles - _HALF_BAR_WIDTH, middles + _HALF_BAR_WIDTH])
+    edges = left_and_right.ravel()
     tops = _with_gaps(top)
     bottoms = _with_gaps(bottom)
     return axes.stairs(tops, edges, baseline=bottoms, fill=True, color=colour, linewidth=0)
 
 
-def _draw_series(axes: Axes, panel: Sequence[Series], steps: int) -> list[Artist]:
-    """Prices as steps, levels as lines and flows as stacked bars. Gives the legend's handles."""
-    height = np.zeros(steps)
+def _draw_series(axes: Axes, panel: Sequence[Series], step_count: int) -> list[Artist]:
+    """Draw prices as steps, levels as lines and flows as stacked bars. Returns legend handles."""
+    stack_height = np.zeros(step_count)
     handles: list[Artist] = []
-    for k, series in enumerate(panel):
+    for position, series in enumerate(panel):
         values = np.nan_to_num(series.values)
         if series.measure == "price":
-            style: Any = {"linewidth": 1, "linestyle": "--"} if k else {"linewidth": 2.2}
-            handles += axes.step(range(steps), values, where="mid", color=COLOURS[k % 8], **style)
+            handles += _draw_price(axes, values, position)
         elif series.measure == "level":
-            follows_a_level = k > 1 and panel[k - 1].measure == "level"
-            colour = COLOURS[7] if follows_a_level else COLOURS[5]
+            follows_a_level = position > 1 and panel[position - 1].measure == "level"
+            colour = BLACK if follows_a_level else VERMILION
             handles += axes.plot(values, color=colour, linewidth=1.2)
         else:
-            base = np.where(values < 0, 0.0, height)
-            handles.append(_columns(axes, base, base + values, COLOURS[(4 + 5 * k) % 8]))
-            height = height + np.maximum(values, 0)
+            base = np.where(values < 0, 0.0, stack_height)  # a negative flow hangs from 0
+            handles.append(_draw_bars(axes, base, base + values, _flow_colour(position)))
+            stack_height = stack_height + np.maximum(values, 0)
     return handles
 
 
-def _panels(columns: Sequence[Series], steps: Sequence[str], width: float, unit: str = "") -> Chart:
-    """One panel for each group of series. Without a `unit`, the group's name is one."""
-    groups: dict[str, list[Series]] = {}
-    for series in columns:
-        if series.measure != "text":
-            groups.setdefault(series.group, []).append(series)
-    panels = list(groups.values())
+def _draw_price(axes: Axes, prices: Floats, position: int) -> Sequence[Artist]:
+    """Draw a price as steps: bold if it is the panel's first series, and otherwise dashed."""
+    style: dict[str, Any] = {"linewidth": 2.2}
+    if position > 0:
+        style = {"linewidth": 1, "linestyle": "--"}
+    return axes.step(range(len(prices)), prices, where="mid", color=nth_colour(position), **style)
+
+
+def _flow_colour(position: int) -> str:
+    """Sky blue for the first series, then every fifth colour, so that neighbours contrast."""
+    return nth_colour(4 + 5 * position)
+
+
+def _series_chart(
+    columns: Sequence[Series], step_names: Sequence[str], width: float, unit: str = ""
+) -> Chart:
+    """A chart of series over time, with one panel for each of the first few groups.
+
+    `unit` labels the y axes. Without it, each group's name is taken to be its unit.
+    """
+    panels = _drawable_groups(columns)
+    shown = panels[:_PANELS]
     most_letters = 40 if width == WIDTH else 20
-    with drawing(0.4 + 2.1 * len(panels[:_PANELS]), width) as chart:
-        grid = chart.subplots(len(panels[:_PANELS]), squeeze=False)[:, 0]
-        for axes, panel in zip(grid, panels, strict=False):
-            handles = _draw_series(axes, panel, len(steps))
-            names = [title(series) if unit else series.label for series in panel]
+    with drawing(height=0.4 + 2.1 * len(shown), width=width) as chart:
+        grid = chart.subplots(nrows=len(shown), squeeze=False)
+        for axes, panel in zip(grid.flat, shown, strict=True):
+            handles = _draw_series(axes, panel, len(step_names))
+            if unit:
+                names = [series_title(series) for series in panel]
+                axes.set_ylabel(unit)
+            else:
+                names = [series.label for series in panel]
+                axes.set_ylabel(label(panel[0].group))
             _legend_above(axes, width, handles, [label(name, most_letters) for name in names])
-            axes.set_ylabel(unit or label(panel[0].group))
             amounts_axis(axes)
-            periods_axis(axes, steps)
+            periods_axis(axes, step_names)
         if len(panels) > _PANELS:
             chart.supxlabel(f"The first {_PANELS} of {len(panels)}", fontsize=9)
     return chart
 
 
-def _layers(result: Allocation) -> list[tuple[str, Floats, str]]:
-    """Each layer's name, bills and colour, the largest first. The smaller players share one."""
-    order = np.argsort(-np.abs(result.bills).sum(axis=1), kind="stable")
-    named_count = len(order) if len(order) <= _STACKED + 1 else _STACKED
+def _drawable_groups(columns: Sequence[Series]) -> list[list[Series]]:
+    """The series that hold numbers, in one list for each group."""
+    by_group: dict[str, list[Series]] = {}
+    for series in columns:
+        if series.measure != "text":
+            by_group.setdefault(series.group, []).append(series)
+    return list(by_group.values())
+
+
+class _Layer(NamedTuple):
+    """One band of the chart of stacked bills."""
+
+    name: str
+    bills: Floats
+    """[player, period], for the one or more players that it stands for."""
+    colour: str
+
+
+def _layers(result: Allocation) -> list[_Layer]:
+    """A layer for each of the players with the largest bills, and one for all the others."""
+    sizes = np.abs(result.bills).sum(axis=1)
+    players = np.argsort(-sizes, kind="stable")
+    named_count = _STACKED
+    if len(players) == _STACKED + 1:  # a single other player may as well be named
+        named_count = len(players)
     layers = []
-    for k, player in enumerate(order[:named_count]):
-        layers.append((label(result.game.players[player]), result.bills[[player]], COLOURS[k]))
-    others = order[named_count:]
+    for position, player in enumerate(players[:named_count]):
+        name = label(result.game.players[player])
+        layers.append(_Layer(name, result.bills[[player]], nth_colour(position)))
+    others = players[named_count:]
     if len(others):
-        layers.append((f"{len(others):,} others", result.bills[others], GREY))
+        layers.append(_Layer(f"{len(others):,} others", result.bills[others], GREY))
     return layers
 
 
-def _bills(result: Allocation, width: float) -> Chart:
+def _bills_chart(result: Allocation, width: float) -> Chart:
     """Each period's bills, stacked by player."""
     game = result.game
     layers = _layers(result)
-    with drawing(3.0, width) as chart:
+    with drawing(height=3.0, width=width) as chart:
         axes = chart.subplots()
-        above = np.zeros(len(game.periods))
-        below = np.zeros(len(game.periods))
-        handles = []
-        for _, bills, colour in layers:
-            rise = np.maximum(bills, 0).sum(axis=0)
-            fall = np.minimum(bills, 0).sum(axis=0)
-            handles.append(_columns(axes, above, above + rise, colour))
-            if fall.any():
-                _columns(axes, below + fall, below, colour)
-            above = above + rise
-            below = below + fall
-        names = [layer[0] for layer in layers]
+        handles = _draw_stacked(axes, layers, len(game.periods))
+        names = [layer.name for layer in layers]
         if width == WIDTH:
             axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1))
         else:
-            _legend_above(axes, width, handles, [label(name, 18) for name in names])
+            _legend_above(axes, width, handles, [label(name, most=18) for name in names])
         axes.set_ylabel("Billed" if game.kind == "cost" else "Paid out")
         amounts_axis(axes)
         periods_axis(axes, game.periods)
     return chart
+
+
+def _draw_stacked(axes: Axes, layers: list[_Layer], period_count: int) -> list[Artist]:
+    """Stack the positive bills up from 0 and the negative ones down. Returns legend handles."""
+    top = np.zeros(period_count)
+    bottom = np.zeros(period_count)
+    handles = []
+    for layer in layers:
+        positive = np.maximum(layer.bills, 0).sum(axis=0)
+        negative = np.minimum(layer.bills, 0).sum(axis=0)
+        handles.append(_draw_bars(axes, top, top + positive, layer.colour))
+        if negative.any():
+            _draw_bars(axes, bottom + negative, bottom, layer.colour)
+        top = top + positive
+        bottom = bottom + negative
+    return handles
 
 
 def largest_first(result: Allocation) -> Integers:
@@ -159,53 +221,66 @@ def largest_first(result: Allocation) -> Integers:
     return np.argsort(-np.abs(sizes), kind="stable")
 
 
-def _alone_bars(axes: Axes, bounds: Floats) -> None:
-    """A solid bar as far as each value is proved to reach, and an outline over its range."""
+def _draw_values_alone(axes: Axes, bounds: Floats) -> None:
+    """Draw a horizontal bar for each player's value alone. `bounds` is [player, (least, most)].
+
+    The bar is solid as far as the value is proved to reach, and a dashed outline over its range.
+    """
     rows = np.arange(len(bounds))
     least, most = bounds.T
     end_nearest_zero = np.clip(0.0, least, most)
     if (least == most).all():
-        axes.barh(rows, end_nearest_zero, 0.8, color=GREY, label="Alone")
+        axes.barh(rows, end_nearest_zero, _WIDE_BAR, color=GREY, label="Alone")
         return
     if end_nearest_zero.any():
-        axes.barh(rows, end_nearest_zero, 0.8, color=GREY, label="Alone, as far as proved")
+        axes.barh(rows, end_nearest_zero, _WIDE_BAR, color=GREY, label="Alone, as far as proved")
     has_finite_range = np.isfinite(bounds).all(axis=1) & (least < most)
     if has_finite_range.any():
-        style: Any = {"fill": False, "linestyle": "--", "edgecolor": _OUTLINE}
-        widths = (most - least)[has_finite_range]
         axes.barh(
             rows[has_finite_range],
-            widths,
-            0.8,
-            least[has_finite_range],
+            width=(most - least)[has_finite_range],
+            height=_WIDE_BAR,
+            left=least[has_finite_range],
             label="Not ruled out",
-            **style,
+            fill=False,
+            linestyle="--",
+            edgecolor=DARK_GREY,
         )
 
 
-def _against_alone(result: Allocation, width: float) -> Chart:
-    """A bar for each player's total in the group, inside one for its value alone."""
+def _savings_chart(result: Allocation, width: float) -> Chart:
+    """A row for each of the largest players, which compares its total with its value alone."""
     game = result.game
     shown = largest_first(result)[:_BARS]
-    rows = np.arange(len(shown))
-    paid = result.totals[shown]
     row_height = 0.3 if len(shown) < 15 else 0.15
     most_letters = 28 if width == WIDTH else 14
-    with drawing(0.9 + len(shown) * row_height, width) as chart:
+    names = [label(game.players[player], most_letters) for player in shown]
+    with drawing(height=0.9 + len(shown) * row_height, width=width) as chart:
         axes = chart.subplots()
-        together = "Share"
-        if not game.values_are_shares:
-            _alone_bars(axes, result.alone_bounds[shown])
-            together = f"{verbs(game)[0].capitalize()} in the group"
-        axes.barh(rows, paid, 0.45, color=COLOURS[0], label=together)
-        if not game.scenario_tree.is_line:
-            ends = result.extremes[shown].T
-            axes.hlines(rows, *ends, color=COLOURS[7], linewidth=1, label="From best to worst")
-        axes.set_yticks(rows, [label(game.players[i], most_letters) for i in shown], fontsize=8)
-        axes.set_ylim(len(shown) - 0.4, -0.6)
+        _draw_player_bars(axes, result, shown)
+        axes.set_yticks(np.arange(len(shown)), names, fontsize=8)
+        axes.set_ylim(len(shown) - 0.4, -0.6)  # reversed, so that the first row is on top
         _legend_above(axes, width)
-        axes.locator_params("x", nbins=int(width))
+        axes.locator_params("x", nbins=int(width))  # about one tick to the inch
         amounts_axis(axes, "x")
         if len(shown) < len(game.players):
             axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")
     return chart
+
+
+def _draw_player_bars(axes: Axes, result: Allocation, players: Integers) -> None:
+    """Draw each player's total as a narrow bar, inside a wide one for its value alone if any.
+
+    On a scenario tree, a line also runs from the player's best to its worst total.
+    """
+    game = result.game
+    rows = np.arange(len(players))
+    if game.values_are_shares:
+        total_label = "Share"
+    else:
+        _draw_values_alone(axes, result.alone_bounds[players])
+        total_label = f"{verbs_of(game).pays.capitalize()} in the group"
+    axes.barh(rows, result.totals[players], _NARROW_BAR, color=BLUE, label=total_label)
+    if not game.scenario_tree.is_line:
+        best, worst = result.extremes[players].T
+        axes.hlines(rows, best, worst, color=BLACK, linewidth=1, label="From best to worst")

@@ -1,9 +1,15 @@
-"""The charts that compare rules."""
+"""The charts that compare rules. Importing this loads matplotlib.
+
+`results` has one allocation for each rule. A player's value "alone" is what it would pay or get
+without the group. An excess is what a coalition gains by leaving. Sizes are in inches.
+"""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
+import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -14,8 +20,18 @@ from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game, period_noun, sign, subgame_of
 from coopgames.reports._charts import largest_first
 from coopgames.reports._comparisons import worst_gain
-from coopgames.reports._figures import COLOURS, PAPER_WIDTH, Chart, amounts_axis, drawing, label
-from coopgames.reports._savings import verbs
+from coopgames.reports._figures import (
+    DARK_GREY,
+    GREEN,
+    PAPER_WIDTH,
+    VERMILION,
+    Chart,
+    amounts_axis,
+    drawing,
+    label,
+    nth_colour,
+)
+from coopgames.reports._savings import verbs_of
 from coopgames.results._allocation import Allocation
 from coopgames.stability._properties import Properties
 
@@ -23,187 +39,281 @@ _PLAYERS = 25
 _PERIODS = 24
 _MARKERS = "os^Dv<>P*Xhp"
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+"""Of an equilateral triangle, as [player, (x, y)]."""
 
 
 def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Chart]:
     """Savings and excesses, and for three players the cores, by name."""
     if not results:
         return {}
-    heights = _heights(game, results)
-    with drawing(heights[0]) as savings, drawing(heights[1]) as excess:
-        _savings(savings.subplots(), game, results)
-        _excesses(excess.subplots(), results)
+    savings_height, excess_height = _chart_heights(game, results)
+    with drawing(savings_height) as savings, drawing(excess_height) as excess:
+        _draw_savings(savings.subplots(), game, results)
+        _draw_excesses(excess.subplots(), results)
     charts = {"savings": savings, "excess": excess}
     # A core cannot be drawn from values that the checks had no time to find.
     out_of_time = any(result.stability.reason == "time" for result in results)
     if len(game.players) == 3 and not out_of_time:
         with suppress(TimeoutError):
-            charts["cores"] = _cores(game, results)
+            charts["cores"] = _cores_chart(game, results)
     return charts
 
 
-def _heights(game: Game, results: Sequence[Allocation]) -> tuple[float, float]:
-    """In inches, of the chart of savings and of that of excesses."""
-    for_players = 0.8 + 0.4 * min(len(game.players), _PLAYERS)
-    for_legend = 0.6 + 0.19 * len(results)
-    savings = max(2.2, for_players, for_legend)
-    excesses = 0.8 + 0.25 * len(results)
-    return savings, excesses
+def _chart_heights(game: Game, results: Sequence[Allocation]) -> tuple[float, float]:
+    """The heights of the chart of savings and of the chart of excesses.
+
+    Each is a margin, and so many inches for each row of the chart or of its legend.
+    """
+    least_height = 2.2
+    height_of_player_rows = 0.8 + 0.4 * min(len(game.players), _PLAYERS)
+    height_of_legend = 0.6 + 0.19 * len(results)
+    savings_height = max(least_height, height_of_player_rows, height_of_legend)
+    excess_height = 0.8 + 0.25 * len(results)
+    return savings_height, excess_height
 
 
 def paper_figure(game: Game, results: Sequence[Allocation]) -> Chart:
     """Each player's saving and each rule's worst excess, as one figure."""
     if not results:
         raise InputError("No rule gave a split, so there is nothing to draw. Name another rule.")
-    heights = _heights(game, results)
+    heights = _chart_heights(game, results)
     with drawing(sum(heights), PAPER_WIDTH) as chart:
-        top, bottom = chart.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
-        _savings(top.subplots(), game, results)
-        _excesses(bottom.subplots(), results)
+        top, bottom = chart.subfigures(nrows=2, squeeze=False, height_ratios=heights).flat
+        _draw_savings(top.subplots(), game, results)
+        _draw_excesses(bottom.subplots(), results)
     return chart
 
 
-def _mark(axes: Axes, k: int, x: object, y: object) -> Line2D:
-    """Plot points in the colour and shape of rule number `k`.
+def _draw_marks(axes: Axes, rule_number: int, x: Any, y: Any) -> Line2D:
+    """Plot points in the rule's colour and shape, hollow so that rules which agree all show."""
+    (marks,) = axes.plot(
+        x,
+        y,
+        linestyle="",
+        marker=_MARKERS[rule_number % len(_MARKERS)],
+        color=nth_colour(rule_number),
+        markerfacecolor="none",
+        markersize=7,
+    )
+    return marks
 
-    Hollow marks, so that rules which agree all stay visible.
+
+def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
+    """Draw a row for each of the largest players, with a mark for its saving under each rule.
+
+    An unproved saving is marked at its least, with a line to its most. A game of shares has no
+    savings, so the shares are marked.
     """
-    style = {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]}
-    return axes.plot(x, y, linestyle="", markerfacecolor="none", markersize=7, **style)[0]  # type: ignore[arg-type]
-
-
-def _savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
-    """A row for each player, with a mark for each rule, and a line where only bounds are proved."""
     shown = largest_first(results[0])[:_PLAYERS]
     rows = np.arange(len(shown))
-    shifts = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
-    marks = []
-    bounded = False
-    for k, result in enumerate(results):
-        heights = rows + shifts[k]
+    # The rules are spread evenly over the height of a row, short of both ends.
+    offsets = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
+    legend_marks = []
+    has_unproved = False
+    for rule_number, result in enumerate(results):
+        y = rows + offsets[rule_number]
         if game.values_are_shares:
-            marks.append(_mark(axes, k, result.totals[shown], heights))
-            continue
-        bounds = result.saving_bounds[shown]
-        least, most = np.where(np.isfinite(bounds), bounds, np.nan).T
-        marks.append(_mark(axes, k, least, heights))
-        if (least != most).any():
-            bounded = True
-            axes.hlines(heights, least, most, color=marks[k].get_color(), linewidth=0.8)
-    axes.axvline(0, color="#8a939c", linewidth=0.8)
-    axes.set_yticks(rows, [label(game.players[i]) for i in shown])
+            marks = _draw_marks(axes, rule_number, result.totals[shown], y)
+        else:
+            least, most = _finite_or_nan(result.saving_bounds[shown]).T
+            marks = _draw_marks(axes, rule_number, least, y)
+            if (least != most).any():
+                has_unproved = True
+                axes.hlines(y, least, most, color=marks.get_color(), linewidth=0.8)
+        legend_marks.append(marks)
+    axes.axvline(0, color=DARK_GREY, linewidth=0.8)
+    _label_rows(axes, [label(game.players[player]) for player in shown])
+    axes.set_xlabel(_savings_caption(game, has_unproved))
+    amounts_axis(axes, "x")
+    rule_names = [result.rule for result in results]
+    axes.legend(legend_marks, rule_names, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _finite_or_nan(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _label_rows(axes: Axes, names: list[str]) -> None:
+    """Name the rows along the y axis from the top down, with a grid line between each two."""
+    rows = np.arange(len(names))
+    axes.set_yticks(rows, names)
     axes.set_yticks(rows[1:] - 0.5, minor=True)
     axes.tick_params(axis="y", which="both", length=0)
     axes.grid(axis="y", which="minor")
-    axes.set_ylim(len(shown) - 0.5, -0.5)
-    axes.set_xlabel(_savings_caption(game, bounded))
-    amounts_axis(axes, "x")
-    axes.legend(marks, [r.rule for r in results], loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def _savings_caption(game: Game, bounded: bool) -> str:
-    caption = f"What each {game.player_noun} {verbs(game)[1]} against going alone"
+def _savings_caption(game: Game, has_unproved: bool) -> str:
+    caption = f"What each {game.player_noun} {verbs_of(game).saves} against going alone"
     if game.values_are_shares:
         caption = "Share"
     if len(game.players) > _PLAYERS:
         caption += f" (the {_PLAYERS} largest)"
-    if bounded:
+    if has_unproved:
         caption += ":\nthe least that is proved, and a line to the most"
     return caption
 
 
-def _excesses(axes: Axes, results: Sequence[Allocation]) -> None:
-    """A bar for each rule, as long as the most that a group was found to gain by leaving."""
+def _draw_excesses(axes: Axes, results: Sequence[Allocation]) -> None:
+    """Draw a bar for each rule, as long as the most that a group was found to gain by leaving.
+
+    Its label is that gain, or the verdict if no group was found to gain.
+    """
     rows = np.arange(len(results))
     gains = np.zeros(len(results))
     labels: list[str] = [result.stability.verdict for result in results]
-    for k, result in enumerate(results):
+    for row, result in enumerate(results):
         if result.stability.worst:
-            gains[k] = result.stability.worst.excess
-            labels[k] = worst_gain(result.stability)
-    bars = axes.barh(rows, gains, color=COLOURS[5])
+            gains[row] = result.stability.worst.excess
+            labels[row] = worst_gain(result.stability)
+    bars = axes.barh(rows, gains, color=VERMILION)
     axes.bar_label(bars, labels, padding=4)
     axes.set_yticks(rows, [result.rule for result in results])
     axes.invert_yaxis()
-    axes.set_xlim(0, 1.3 * (gains.max() or 1))
+    longest_bar = gains.max() if gains.any() else 1
+    axes.set_xlim(0, 1.3 * longest_bar)  # with room for its label
     axes.set_xlabel("The most that a group was found to gain by leaving")
     amounts_axis(axes, "x")
 
 
-def _cores(game: Game, results: Sequence[Allocation]) -> Chart:
-    """For three players, a triangle with the core for each of the first periods."""
-    count = min(len(game.periods), _PERIODS)
-    across = min(count, 3)
-    down = math.ceil(count / across)
-    row_height = 2.7 if across == 3 else 3.8
-    with drawing(0.9 + down * row_height) as chart:
-        marks: dict[str, Line2D] = {}
-        for start in range(count):
-            marks |= _core(chart.add_subplot(down, across, start + 1), game, start, results)
-        chart.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=6)
-        if count < len(game.periods):
-            chart.suptitle(f"The first {count} of {len(game.periods)} periods", fontsize=9)
+def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
+    """For three players, a grid of panels with the core from each of the first periods on."""
+    panel_count = min(len(game.periods), _PERIODS)
+    column_count = min(panel_count, 3)
+    row_count = math.ceil(panel_count / column_count)
+    row_height = 2.7 if column_count == 3 else 3.8
+    with drawing(height=0.9 + row_count * row_height) as chart:
+        mark_by_rule: dict[str, Line2D] = {}
+        for start in range(panel_count):
+            axes = chart.add_subplot(row_count, column_count, start + 1)
+            mark_by_rule.update(_draw_core_panel(axes, game, start, results))
+        chart.legend(
+            mark_by_rule.values(), mark_by_rule.keys(), loc="outside lower center", ncols=6
+        )
+        if panel_count < len(game.periods):
+            chart.suptitle(f"The first {panel_count} of {len(game.periods)} periods", fontsize=9)
     return chart
 
 
-def _core(axes: Axes, game: Game, start: int, results: Sequence[Allocation]) -> dict[str, Line2D]:
-    """Draw one subgame's core and the rules' splits, and give each rule's mark for the legend.
+@attrs.frozen
+class _SavingsPlane:
+    """The plane of the ways in which three players can share what they save together.
 
-    A split is drawn at Σ_i saving_i·corner_i. So the triangle holds those that leave nobody worse
-    off than alone.
+    A split is drawn at Σ_i saving_i·corner_i. Those that leave nobody worse off than alone fill a
+    triangle, at each corner of which one player gets the whole saving.
+    """
+
+    sign: float
+    """1 for costs and -1 for profits."""
+    alone: Floats
+    """Each player's value alone."""
+    group_saving: float
+    largest_value: float
+    """The size of the largest value of a coalition."""
+
+    @property
+    def tolerance(self) -> float:
+        return TOLERANCE * self.largest_value
+
+    def savings(self, shares: Floats) -> Floats:
+        """What each player saves with these shares. The last axis is the player."""
+        return self.sign * (self.alone - shares)
+
+
+def _savings_plane(game: Game, values: Floats) -> _SavingsPlane:
+    """The plane for a game of three players. `values` is indexed by a coalition's bit mask."""
+    alone = values[[0b001, 0b010, 0b100]]
+    together = values[0b111]
+    return _SavingsPlane(
+        sign=sign(game),
+        alone=alone,
+        group_saving=sign(game) * (alone.sum() - together),
+        largest_value=float(np.abs(values).max()),
+    )
+
+
+def _draw_core_panel(
+    axes: Axes, game: Game, start: int, results: Sequence[Allocation]
+) -> dict[str, Line2D]:
+    """Draw the core of the game from period `start` on, and a mark for each rule's split.
+
+    The core lies in the triangle of splits that leave nobody worse off than alone. Returns the
+    marks by rule, for the legend.
     """
     subgame = subgame_of(game, start)
-    values = subgame.values()
-    alone = values[[0b001, 0b010, 0b100]]  # a coalition's number has a bit for each member
-    size = float(np.abs(values).max())
-    slack = TOLERANCE * size
-    group_saving = sign(game) * (alone.sum() - values[-1])
+    plane = _savings_plane(game, subgame.values())
     properties = Properties(subgame)
-    vertices = properties.core_vertices
-    if vertices is None:
-        vertices = np.empty((0, 3))
-    has_vertices = len(vertices) > 0
+    vertices = properties.core_vertices  # [vertex, player]
+    if plane.group_saving > plane.tolerance:
+        _draw_triangle(axes, game.players, plane.group_saving * _CORNERS)
+    if vertices is not None and len(vertices):
+        _draw_polygon(axes, plane.savings(vertices) @ _CORNERS)
+    mark_by_rule = _mark_splits(axes, game, start, results, plane)
+    period = f"{period_noun(game).capitalize()} {label(game.periods[start])}"
+    axes.set_title(period + _remark_on_core(properties, plane), loc="center")
+    _frame_plane(axes, plane)
+    return mark_by_rule
 
-    if group_saving > slack:
-        _draw_triangle(axes, game.players, group_saving * _CORNERS)
-    if has_vertices:
-        _draw_polygon(axes, sign(game) * (alone - vertices) @ _CORNERS)
-    marks = {}
-    for k, result in enumerate(results):
-        shares = game.scenario_tree.remaining(result.bills)[:, start]
-        savings = sign(game) * (alone - shares)
-        # A split that does not add up from this period on lies outside the plane.
-        if abs(savings.sum() - group_saving) <= 10 * slack:
+
+def _mark_splits(
+    axes: Axes, game: Game, start: int, results: Sequence[Allocation], plane: _SavingsPlane
+) -> dict[str, Line2D]:
+    """Mark how each rule shares the saving from period `start` on. Returns the marks by rule.
+
+    A split that does not add up to the group's saving lies outside the plane, and gets no mark.
+    """
+    mark_by_rule = {}
+    for rule_number, result in enumerate(results):
+        remaining_bills = game.scenario_tree.remaining(result.bills)  # [player, from period]
+        savings = plane.savings(remaining_bills[:, start])
+        adds_up = abs(savings.sum() - plane.group_saving) <= 10 * plane.tolerance
+        if adds_up:
             x, y = savings @ _CORNERS
-            marks[result.rule] = _mark(axes, k, x, y)
+            mark_by_rule[result.rule] = _draw_marks(axes, rule_number, x, y)
+    return mark_by_rule
 
-    title = f"{period_noun(game).capitalize()} {label(game.periods[start])}"
+
+def _remark_on_core(properties: Properties, plane: _SavingsPlane) -> str:
+    """The end of a panel's title, which says why it shows no core with an area; else blank."""
     if properties.least_core.empty:
-        title += ": empty core"
-    elif not has_vertices:
-        title += ": core undecided"
-    elif group_saving <= slack:
-        title += ": nothing to share"
-    axes.set_title(title, loc="center")
-    if abs(group_saving) <= slack:  # a single point would give the axes no extent
-        axes.update_datalim(np.array([[-1, -1], [1, 1]]) * (size or 1) / 10)
+        return ": empty core"
+    vertices = properties.core_vertices
+    if vertices is None or len(vertices) == 0:
+        return ": core undecided"
+    if plane.group_saving <= plane.tolerance:
+        return ": nothing to share"
+    return ""
+
+
+def _frame_plane(axes: Axes, plane: _SavingsPlane) -> None:
+    """Hide the axes, and give the drawing a margin and the same scale in both directions."""
+    if abs(plane.group_saving) <= plane.tolerance:
+        # The triangle is a single point, which would give the axes no extent.
+        size = plane.largest_value if plane.largest_value else 1
+        square_around_origin = np.array([[-1, -1], [1, 1]]) * size / 10
+        axes.update_datalim(square_around_origin)
     axes.margins(0.13)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
-    return marks
 
 
 def _draw_triangle(axes: Axes, players: Sequence[str], corners: Floats) -> None:
-    """Each corner is named after the player who gets the whole saving there."""
-    axes.fill(*corners.T, facecolor="none", edgecolor="#8a939c")
-    for name, corner, shift in zip(players, corners, (-11, -11, 5), strict=True):
-        axes.annotate(label(name, 14), corner, (0, shift), textcoords="offset points", ha="center")
+    """Outline the triangle, and name each corner after the player who gets the whole saving there.
+
+    `corners` is [player, (x, y)]: bottom left, bottom right and top.
+    """
+    x, y = corners.T
+    axes.fill(x, y, facecolor="none", edgecolor=DARK_GREY)
+    vertical_offsets = (-11, -11, 5)  # in points: below, below and above
+    for name, corner, offset in zip(players, corners, vertical_offsets, strict=True):
+        text = label(name, most=14)
+        axes.annotate(text, corner, xytext=(0, offset), textcoords="offset points", ha="center")
 
 
 def _draw_polygon(axes: Axes, corners: Floats) -> None:
-    """A convex polygon, from its corners in any order."""
+    """Draw a convex polygon. `corners` is [corner, (x, y)], and is sorted here by angle."""
     offsets = corners - corners.mean(axis=0)
     angles = np.arctan2(offsets[:, 1], offsets[:, 0])
     x, y = corners[np.argsort(angles)].T
-    axes.fill(x, y, facecolor="#cdeadd", edgecolor=COLOURS[2], linewidth=1.5)
-    axes.plot(x, y, ".", color=COLOURS[2], markersize=4)
+    axes.fill(x, y, facecolor="#cdeadd", edgecolor=GREEN, linewidth=1.5)
+    axes.plot(x, y, ".", color=GREEN, markersize=4)

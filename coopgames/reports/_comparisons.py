@@ -1,7 +1,12 @@
-"""The tables and notes of a comparison. Rules that give the same split are explained once."""
+"""The tables and notes of a comparison. Rules that give the same split are explained once.
+
+A trial is one rule's run, with its `result` or the `reason` why it has none. A split is the bills
+that a rule gives. A blocking coalition gains (its excess) by leaving in some period. A game whose
+values are shares, as in voting, has no savings and no verdict.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +14,7 @@ from coopgames._support.text import listing, money, money_bound, money_range, pr
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game, period_noun, share_scale, sign
 from coopgames.reports._latex import fits_a_page
-from coopgames.reports._savings import plan_remark, saving_cell, verbs
+from coopgames.reports._savings import plan_remark, saving_cell, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
@@ -17,22 +22,35 @@ from coopgames.stability._verdict import Stability, at_stake, no_split_lines
 
 _FAILURES_SHOWN = 4
 _PAPER_PLAYERS = 100
+_RULES_NAMED = 20  # in one note
 
 
-def distinct(trials: Sequence[Trial]) -> dict[Allocation, list[str]]:
-    """Each different split, with the later rules that give it too."""
-    groups: dict[Allocation, list[str]] = {}
-    for result in (trial.result for trial in trials if trial.result):
-        slack = TOLERANCE * np.abs(result.bills).max()
-        twin = next(
-            (earlier for earlier in groups if np.abs(earlier.bills - result.bills).max() <= slack),
-            result,
-        )
-        if twin is result:
-            groups[result] = []
+def results_of(trials: Sequence[Trial]) -> list[Allocation]:
+    """The results of the rules that gave a split."""
+    return [trial.result for trial in trials if trial.result]
+
+
+def distinct_splits(trials: Sequence[Trial]) -> dict[Allocation, list[str]]:
+    """The first result with each different split, and the names of later rules that give it too."""
+    later_rules: dict[Allocation, list[str]] = {}
+    for result in results_of(trials):
+        earlier = _first_with_same_bills(later_rules.keys(), result)
+        if earlier is None:
+            later_rules[result] = []
         else:
-            groups[twin].append(result.rule)
-    return groups
+            later_rules[earlier].append(result.rule)
+    return later_rules
+
+
+def _first_with_same_bills(
+    candidates: Iterable[Allocation], result: Allocation
+) -> Allocation | None:
+    """The first candidate whose bills are those of `result` but for rounding, or None."""
+    tolerance = TOLERANCE * np.abs(result.bills).max()
+    for candidate in candidates:
+        if np.abs(candidate.bills - result.bills).max() <= tolerance:
+            return candidate
+    return None
 
 
 def _verdict_cell(stability: Stability) -> str:
@@ -43,19 +61,25 @@ def _verdict_cell(stability: Stability) -> str:
 
 
 def _verdict_row(result: Allocation, seconds: float) -> list[str]:
-    """One rule's cells in `verdicts_table`."""
+    """A rule's name, verdict, first blocking coalition, negative bills and time, as cells."""
     stability = result.stability
-    leavers = ["", "", ""]
+    first_to_leave_cells = ["", "", ""]
     if stability.blocking:
         first = stability.blocking[0]
         gain = money(first.excess, share_scale(result.game))
-        leavers = [listing(first.coalition, most=3), printable(first.period), gain]
+        first_to_leave_cells = [listing(first.coalition, most=3), printable(first.period), gain]
     negative = f"{result.negative_bills:,}"
-    return [result.rule, _verdict_cell(stability), *leavers, negative, f"{seconds:.2f}"]
+    return [
+        result.rule,
+        _verdict_cell(stability),
+        *first_to_leave_cells,
+        negative,
+        f"{seconds:.2f}",
+    ]
 
 
 def verdicts_table(trials: Sequence[Trial]) -> TextTable:
-    """A row for each rule. Many that have no split share one."""
+    """A row for each rule. If many rules gave no split, they share one last row."""
     failures = sum(trial.result is None for trial in trials)
     no_split = ["no split", "", "", "", "", ""]
     rows = []
@@ -79,14 +103,19 @@ def verdicts_table(trials: Sequence[Trial]) -> TextTable:
 
 
 def worst_gain(stability: Stability) -> str:
-    """What is proved of the largest gain by leaving. Blank if there is none, or nothing is."""
+    """The largest gain of a coalition by leaving, as text: exact, "at least X" or "at most X".
+
+    `stability.worst` is the worst coalition found, and `stability.bound` a proved upper bound. The
+    text is blank if no coalition was found and the bound is 0 or unknown.
+    """
+    scale = stability.scale
     if stability.worst is None:
         if not stability.bound:
             return ""
-        return f"at most {money_bound(stability.bound, True, stability.scale)}"
+        return f"at most {money_bound(stability.bound, upper=True, scale=scale)}"
     if stability.complete:
-        return money(stability.worst.excess, stability.scale)
-    return f"at least {money_bound(stability.worst.excess, False, stability.scale)}"
+        return money(stability.worst.excess, scale)
+    return f"at least {money_bound(stability.worst.excess, upper=False, scale=scale)}"
 
 
 def _first_to_leave(result: Allocation) -> str:
@@ -94,16 +123,16 @@ def _first_to_leave(result: Allocation) -> str:
     game = result.game
     first = result.stability.blocking[0]
     start = game.periods.index(first.period)
-    bills = result.bills[game.subgame(start).members(first.coalition)].sum(axis=0)
-    billed = game.scenario_tree.remaining(bills)[start]
+    members = game.subgame(start).members(first.coalition)
+    bills_by_period = result.bills[members].sum(axis=0)
+    inside = game.scenario_tree.remaining(bills_by_period)[start]  # the sum from `start` on
+    outside = inside - sign(game) * first.excess  # lower for costs, higher for profits
     scale = scale_of(game)
-    inside = money(billed, scale)
-    outside = money(billed - sign(game) * first.excess, scale)
     pay = "pay" if game.kind == "cost" else "get"
     note = (
         f"{result.rule}: from {period_noun(game)} {printable(first.period)} on, "
-        f"{listing(first.coalition, 4)} would {pay} {inside} in the group, "
-        f"but {outside} outside it."
+        f"{listing(first.coalition, most=4)} would {pay} {money(inside, scale)} in the group, "
+        f"but {money(outside, scale)} outside it."
     )
     if result.stability.complete:
         return note
@@ -122,51 +151,63 @@ def _verdict_notes(result: Allocation) -> list[str]:
     return notes
 
 
-def _doubts(results: Sequence[Allocation]) -> list[str]:
-    """What is proved of the undecided splits, and why no more. Rules that fare alike share one."""
-    rules = defaultdict(list)
+def _undecided_notes(results: Sequence[Allocation]) -> list[str]:
+    """For each undecided split, a note on what is proved of it and why the check stopped."""
+    remarks = []
     for result in results:
-        if result.stability.verdict == "undecided":
-            doubt = " ".join([*at_stake(result.stability), *result.stability.notes])
-            rules[doubt].append(result.rule)
-    return [f"{listing(names, 20)}: {doubt}" for doubt, names in rules.items()]
+        stability = result.stability
+        if stability.verdict == "undecided":
+            remark = " ".join([*at_stake(stability), *stability.notes])
+            remarks.append((result.rule, remark))
+    return _merged_by_remark(remarks)
 
 
-def _no_split_notes(results: Sequence[Allocation]) -> list[str]:
-    """Why no split is stable, from a check that looked at every period if there is one."""
-    hopeless = [result.stability for result in results if result.stability.obstacles]
-    if not hopeless:
+def _merged_by_remark(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """From pairs of a rule and a remark, one note for each remark, as in "tau and shapley: ..."."""
+    rules_by_remark = defaultdict(list)
+    for rule, remark in remarks:
+        rules_by_remark[remark].append(rule)
+    return [
+        f"{listing(rules, _RULES_NAMED)}: {remark}" for remark, rules in rules_by_remark.items()
+    ]
+
+
+def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
+    """Notes that say why no split of the game is stable, if any result's check has proved that.
+
+    The proofs are called obstacles. Those of a check that looked at every period are preferred.
+    """
+    checks = [result.stability for result in results if result.stability.obstacles]
+    if not checks:
         return []
-    best = max(hopeless, key=lambda stability: stability.obstacles_complete)
-    why = no_split_lines(best.obstacles, None, best.obstacles_complete)
-    return ["No split of this game is stable.", *why]
+    complete_checks = [check for check in checks if check.obstacles_complete]
+    check = complete_checks[0] if complete_checks else checks[0]
+    reasons = no_split_lines(check.obstacles, None, check.obstacles_complete)
+    return ["No split of this game is stable.", *reasons]
 
 
 def trial_notes(trials: Sequence[Trial]) -> list[str]:
-    """Why a rule has no split, or what the table cannot say about its verdict."""
-    splits = distinct(trials)
-    judged = [result for result in splits if not result.game.values_are_shares]
-    notes = _no_split_notes(judged)
-    for result in judged:
+    """The notes under the table of verdicts: their reasons, equal splits, and rules that failed."""
+    splits = distinct_splits(trials)
+    with_verdict = [result for result in splits if not result.game.values_are_shares]
+    notes = _no_stable_split_notes(with_verdict)
+    for result in with_verdict:
         notes += _verdict_notes(result)
-    notes += _doubts(judged)
-    for result, twins in splits.items():
-        if twins:
-            notes.append(f"The same split as {result.rule}: {listing(twins, 20)}.")
-    failed = defaultdict(list)
-    for trial in trials:
-        if trial.result is None:
-            failed[printable(trial.reason or "")].append(trial.rule)
-    return notes + [f"{listing(rules, 20)}: {reason}" for reason, rules in failed.items()]
+    notes += _undecided_notes(with_verdict)
+    for result, later_rules in splits.items():
+        if later_rules:
+            notes.append(f"The same split as {result.rule}: {listing(later_rules, _RULES_NAMED)}.")
+    failed = [trial for trial in trials if trial.result is None]
+    reasons = [(trial.rule, printable(trial.reason or "")) for trial in failed]
+    return notes + _merged_by_remark(reasons)
 
 
 def figure_notes(trials: Sequence[Trial]) -> list[str]:
-    """What qualifies a rule's figures, for a file. A terminal has shown these already."""
-    rules = defaultdict(list)
-    for result in (trial.result for trial in trials if trial.result):
-        for note in result.notes:
-            rules[printable(note)].append(result.rule)
-    return [f"{listing(names, 20)}: {note}" for note, names in rules.items()]
+    """The notes that the rules made on their figures, for a file. A terminal has shown them."""
+    remarks = []
+    for result in results_of(trials):
+        remarks += [(result.rule, printable(note)) for note in result.notes]
+    return _merged_by_remark(remarks)
 
 
 def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, TextTable]:
@@ -174,10 +215,10 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
     rows = []
     for result in results:
         stability = result.stability
-        who = ["", ""]
+        worst_cells = ["", ""]
         if stability.worst:
-            who = [listing(stability.worst.coalition, 3), stability.worst.period]
-        rows.append([result.rule, _verdict_cell(stability), *who, worst_gain(stability)])
+            worst_cells = [listing(stability.worst.coalition, 3), stability.worst.period]
+        rows.append([result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)])
     headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
     caption = f"{heading(game)}. Which splits hold."
     if any(result.stability.imbalances for result in results):
@@ -186,63 +227,80 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
 
 
 def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTable]]:
-    """The verdicts, and each player's total by rule in as many tables as fit a page's width."""
-    results = [trial.result for trial in trials if trial.result]
+    """Captioned tables for LaTeX: the verdicts, and each player's total under each rule.
+
+    If the totals are too wide for a page, they are transposed and divided into several tables.
+    """
+    results = results_of(trials)
     tables = [_paper_verdicts(game, results)]
     if not results:
         return tables
-    caption = f"What each {game.player_noun} {verbs(game)[0]} in all"
-    if remark := plan_remark(game):
+    caption = _totals_caption(game)
+    totals = totals_table(game, results, _PAPER_PLAYERS)
+    if fits_a_page(totals):
+        parts = [totals]
+    else:
+        parts = _transposed_parts(totals, corner=game.player_noun.capitalize())
+    return tables + [(caption, part) for part in parts]
+
+
+def _totals_caption(game: Game) -> str:
+    """The caption of the paper's table of each player's total."""
+    caption = f"What each {game.player_noun} {verbs_of(game).pays} in all"
+    remark = plan_remark(game)
+    if remark:
         caption += f", {remark}"
-    shares = shares_table(game, results, _PAPER_PLAYERS, saved=False)
-    if shares.omitted:
+    if len(game.players) > _PAPER_PLAYERS:
         caption += f" (the first {_PAPER_PLAYERS} of {len(game.players):,})"
-    if fits_a_page(shares):
-        return [*tables, (f"{caption}.", shares)]
-    parts = _turned_to_fit(shares, game.player_noun.capitalize())
-    return tables + [(f"{caption}.", part) for part in parts]
+    return f"{caption}."
 
 
-def _turned_to_fit(table: TextTable, corner: str) -> list[TextTable]:
-    """Tables that fit a page, with a column for each rule, so that players' names stay whole."""
-    names = [corner, *table.headers[1:]]
-    parts = [[names]]
-    for column in table.rows:
-        has_a_rule = len(parts[-1]) > 1
-        if has_a_rule and not fits_a_page(_from_columns([*parts[-1], column])):
-            parts.append([names])
-        parts[-1].append(column)
-    return [_from_columns(part) for part in parts]
+def _transposed_parts(table: TextTable, corner: str) -> list[TextTable]:
+    """Turn a table with a row for each rule into tables with a column for each rule.
 
-
-def _from_columns(columns: Sequence[Sequence[str]]) -> TextTable:
-    """A table from columns that each start with their header."""
-    headers, *rows = map(list, zip(*columns, strict=True))
-    return TextTable(headers, rows)
-
-
-def shares_table(
-    game: Game, results: Sequence[Allocation], most: int | None, saved: bool
-) -> TextTable:
-    """A row for each rule and a column for each of the first `most` players.
-
-    The cells are savings if `saved`, and otherwise totals.
+    Each has as many rules as fit a page, but at least one. `corner` heads the players' names.
     """
+    headers = [corner, *table.headers[1:]]
+    parts = []
+    rows_in_part: list[list[str]] = []
+    for row in table.rows:
+        with_this_row = TextTable(headers, [*rows_in_part, row]).transposed()
+        if rows_in_part and not fits_a_page(with_this_row):
+            parts.append(TextTable(headers, rows_in_part).transposed())
+            rows_in_part = []
+        rows_in_part.append(row)
+    parts.append(TextTable(headers, rows_in_part).transposed())
+    return parts
+
+
+def totals_table(game: Game, results: Sequence[Allocation], most_players: int | None) -> TextTable:
+    """The totals of the first players, with a row for each rule and a last one for going alone."""
     scale = scale_of(game)
-    names = game.players[:most]
     rows = []
     for result in results:
-        if saved:
-            cells = [saving_cell(ends, scale) for ends in result.saving_bounds[:most]]
-        else:
-            cells = [money(total, scale) for total in result.totals[:most]]
+        cells = [money(total, scale) for total in result.totals[:most_players]]
         rows.append([result.rule, *cells])
-    if not saved and not game.values_are_shares:
-        alone = results[0].alone_bounds[:most]
-        rows.append(["(alone)", *(money_range(low, high, scale) for low, high in alone)])
-    pays, saves = verbs(game)
-    corner = saves if saved else pays
     if game.values_are_shares:
-        corner = "share"
+        return _table_by_player(game, "share", rows, most_players)
+    alone_bounds = results[0].alone_bounds[:most_players]
+    rows.append(["(alone)", *(money_range(least, most, scale) for least, most in alone_bounds)])
+    return _table_by_player(game, verbs_of(game).pays, rows, most_players)
+
+
+def savings_table(game: Game, results: Sequence[Allocation], most_players: int | None) -> TextTable:
+    """What each of the first players saves against going alone, with a row for each rule."""
+    scale = scale_of(game)
+    rows = []
+    for result in results:
+        cells = [saving_cell(bounds, scale) for bounds in result.saving_bounds[:most_players]]
+        rows.append([result.rule, *cells])
+    return _table_by_player(game, verbs_of(game).saves, rows, most_players)
+
+
+def _table_by_player(
+    game: Game, corner: str, rows: list[list[str]], most_players: int | None
+) -> TextTable:
+    """These rows under headers: the word `corner`, and then the names of the first players."""
+    names = game.players[:most_players]
     headers = [corner.capitalize(), *map(printable, names)]
-    return TextTable(headers, rows, len(game.players) - len(names))
+    return TextTable(headers, rows, omitted=len(game.players) - len(names))

@@ -18,10 +18,17 @@ from coopgames.reports._output import replacing
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
+BLUE = COLOURS[0]
+GREEN = COLOURS[2]
+VERMILION = COLOURS[5]
+BLACK = COLOURS[7]
 GREY = "#c3c9d0"
+DARK_GREY = "#8a939c"
 WIDTH = 9.0  # inches
 PAPER_WIDTH = 6.5
 PHONE_WIDTH = 3.8
+_LETTERS_ACROSS = 90  # that fit along the axis of a chart of `WIDTH`
+_MISSING_FONT_WARNINGS = "Glyph|Matplotlib currently"
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a name with dollar signs is not a formula
@@ -31,7 +38,7 @@ _STYLE: Any = {
     "svg.hashsalt": "coopgames",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": "#8a939c",
+    "axes.edgecolor": DARK_GREY,
     "axes.axisbelow": True,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
@@ -54,38 +61,46 @@ def drawing(height: float, width: float = WIDTH) -> Iterator[Chart]:
         yield Chart(figsize=(width, height), layout="constrained")
 
 
+def nth_colour(number: int) -> str:
+    """The colour for item `number` of a chart. They repeat once all are used."""
+    return COLOURS[number % len(COLOURS)]
+
+
 def svg(figure: Figure) -> str:
-    """The figure as an element for a page, without the groups' ids, which would clash there."""
+    """The figure as an <svg> element, without the groups' ids, which would clash in a page."""
     text = io.StringIO()
+    no_metadata = {"Date": None, "Creator": None, "Format": None, "Type": None}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts that matplotlib may lack.
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        )
+        warnings.filterwarnings("ignore", _MISSING_FONT_WARNINGS)
+        figure.savefig(text, format="svg", metadata=no_metadata)
     document = text.getvalue()
     element = document[document.index("<svg") :]
     return re.sub(r'<g id="[^"]*"', "<g", element)
 
 
 def save(figure: Figure, path: Path) -> None:
-    """As PDF or SVG, with no date in it."""
-    form = path.suffix.lower()[1:]
-    undated = {"CreationDate" if form == "pdf" else "Date": None}
+    """Write the figure as PDF or SVG, by the path's suffix, with no date in it."""
+    file_format = path.suffix.lower().removeprefix(".")
+    date_key = "CreationDate" if file_format == "pdf" else "Date"
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
-        figure.savefig(file, format=form, metadata=undated)
+        warnings.filterwarnings("ignore", _MISSING_FONT_WARNINGS)
+        figure.savefig(file, format=file_format, metadata={date_key: None})
 
 
 def label(name: str, most: int = 28) -> str:
     return shorten(name, most)
 
 
-def _compact(value: float, _: object = None) -> str:
-    """A tick's label, as in 2,500, 25k or 2.5M."""
-    for least, unit, suffix in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
-        if least <= abs(value) < 1e13:
-            return f"{value / unit:g}{suffix}"
+def _compact(value: float, _position: object = None) -> str:
+    """A tick's label, as in 2,500, 25k or 2.5M. From 1e13 on, it has an exponent."""
+    size = abs(value)
+    if 1e9 <= size < 1e13:
+        return f"{value / 1e9:g}bn"
+    if 1e6 <= size < 1e9:
+        return f"{value / 1e6:g}M"
+    if 1e4 <= size < 1e6:
+        return f"{value / 1e3:g}k"
     return f"{value:z,g}"
 
 
@@ -98,10 +113,13 @@ def amounts_axis(axes: Axes, which: str = "y") -> None:
 
 def periods_axis(axes: Axes, periods: Sequence[str]) -> None:
     """Name as many evenly spaced periods along the x axis as there is room for."""
-    letters = 90 * axes.figure.bbox.width / axes.figure.dpi / WIDTH
-    longest = max(len(label(period)) for period in periods)
-    most_labels = max(int(letters) // (longest + 3), 2)
-    ticks = MaxNLocator(most_labels, integer=True).tick_values(0, max(len(periods) - 1, 1))
+    figure = axes.figure
+    room_in_letters = int(_LETTERS_ACROSS * figure.bbox.width / figure.dpi / WIDTH)
+    letters_between_labels = 3
+    letters_per_label = max(len(label(period)) for period in periods) + letters_between_labels
+    most_labels = max(room_in_letters // letters_per_label, 2)
+    last_period = len(periods) - 1
+    ticks = MaxNLocator(most_labels, integer=True).tick_values(0, max(last_period, 1))
     shown = [int(tick) for tick in ticks if 0 <= tick < len(periods)]
-    axes.set_xticks(shown, [label(periods[t]) for t in shown])
-    axes.set_xlim(-0.6, len(periods) - 0.4)
+    axes.set_xticks(shown, [label(periods[period]) for period in shown])
+    axes.set_xlim(-0.6, len(periods) - 0.4)  # a little beyond the first and the last bar

@@ -1,8 +1,12 @@
-"""Self-contained HTML: no script, and nothing to fetch. Jinja escapes all but our own SVG."""
+"""Self-contained HTML: no script, and nothing to fetch. Jinja escapes all but our own SVG.
+
+A game whose values are shares, as in voting, has no savings and no verdict. A trial is one rule's
+run in a comparison. A statement explains one player's bill.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +20,7 @@ from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 
 _NOTEBOOK_ROWS = 20
+_UNSORTED_PLAYERS = 20  # with more, a name is hard to find by eye
 _PHONE_PLAYERS = 40  # up to here, charts are drawn a second time for a narrow screen
 
 
@@ -39,33 +44,36 @@ def page(template: str, charts: Mapping[str, Any], **content: Any) -> str:
 
 
 def notebook_html(lines: list[str], tables: list[TextTable], after: list[str]) -> str:
-    return page("notebook.html", {}, lines=lines, tables=tables, after=after)
+    return page("notebook.html", charts={}, lines=lines, tables=tables, after=after)
 
 
 def allocation_summary(result: Allocation) -> str:
+    """The HTML that a notebook shows for a result: its first players, and the verdict."""
     game = result.game
+    first_players = range(len(game.players))[:_NOTEBOOK_ROWS]
     return notebook_html(
-        [_tables.heading(game), _tables.rule_line(result), _tables.saving_line(result)],
-        [_tables.players_table(result, range(len(game.players))[:_NOTEBOOK_ROWS])],
-        [*_tables.qualifications(result), *_tables.findings(result)],
+        lines=[_tables.heading(game), _tables.rule_line(result), _tables.saving_line(result)],
+        tables=[_tables.players_table(result, first_players)],
+        after=[*_tables.qualifications(result), *_tables.findings(result)],
     )
 
 
 def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
-    results = [trial.result for trial in trials if trial.result]
+    """The HTML that a notebook shows for a comparison: totals by rule, verdicts and notes."""
+    results = _comparisons.results_of(trials)
     tables = []
     if results:
-        tables.append(_comparisons.shares_table(game, results, _NOTEBOOK_ROWS, saved=False))
+        tables.append(_comparisons.totals_table(game, results, _NOTEBOOK_ROWS))
     if not game.values_are_shares:
         tables.append(_comparisons.verdicts_table(trials))
-    return notebook_html([_tables.heading(game)], tables, _comparison_notes(trials))
+    return notebook_html([_tables.heading(game)], tables, after=_comparison_notes(trials))
 
 
 def _comparison_notes(trials: Sequence[Trial]) -> list[str]:
     return _comparisons.trial_notes(trials) + _comparisons.figure_notes(trials)
 
 
-def _natural(name: str) -> str:
+def _natural_sort_key(name: str) -> str:
     """A sort key under which `Store 9` comes before `Store 10`."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
 
@@ -88,50 +96,90 @@ def _shares_page(result: Allocation, shown: Sequence[int]) -> str:
     )
 
 
-def _statements(result: Allocation, shown: Sequence[int]) -> tuple[list[Any], int]:
-    """Each player's name, saving, totals and periods; and how many may list their periods."""
+class _Statement(NamedTuple):
+    name: str
+    saving: str
+    totals: TextTable
+    periods: TextTable | None
+    """None for the players whose periods would make the report too large."""
+
+
+def _statements(result: Allocation, shown: Sequence[int]) -> list[_Statement]:
+    """A statement for each of the players `shown`; none if they would only repeat the totals.
+
+    The first ones also list every period, as far as the limit on the report's cells allows.
+    """
     game = result.game
     scale = _tables.scale_of(game)
-    source = Statements(result)
-    most_detailed = limits.STATEMENT_CELLS // (len(game.periods) * (len(source.columns) + 2))
-    if not source.columns and len(game.periods) == 1:
-        return [], most_detailed
+    tables = Statements(result)
+    if not tables.columns and len(game.periods) == 1:
+        return []
+    cells_per_period = len(tables.columns) + 2  # with the period's name and its bill
+    most_with_periods = limits.STATEMENT_CELLS // (len(game.periods) * cells_per_period)
     statements = []
     for position, player in enumerate(shown):
         saving = _savings.player_sentence(result, player, scale)
-        periods = source.by_period(player) if position < most_detailed else None
-        statements.append((printable(game.players[player]), saving, source.totals(player), periods))
-    return statements, most_detailed
+        periods = None
+        if position < most_with_periods:
+            periods = tables.by_period(player)
+        name = printable(game.players[player])
+        statements.append(_Statement(name, saving, tables.totals(player), periods))
+    return statements
 
 
-def allocation_page(result: Allocation) -> str:
-    """The report on one result."""
+def _players_to_show(game: Game) -> list[int]:
+    """A few players in the game's own order; many sorted by name, up to the limit on statements."""
+    players = list(range(len(game.players)))
+    if len(players) <= _UNSORTED_PLAYERS:
+        return players
+    players.sort(key=lambda player: _natural_sort_key(game.players[player]))
+    return players[: limits.STATEMENTS]
+
+
+def _allocation_title(game: Game) -> str:
+    title = f"Who {_savings.verbs_of(game).pays} what"
+    if len(game.periods) > 1:
+        title += ", and when"
+    return title
+
+
+def _phone_charts(result: Allocation, player_count: int) -> dict[str, str]:
+    """The charts drawn again for a narrow screen, as SVG by name; none for many players."""
     from coopgames.reports._charts import allocation_charts
     from coopgames.reports._figures import PHONE_WIDTH, svg
 
+    if player_count > _PHONE_PLAYERS:
+        return {}
+    return {name: svg(chart) for name, chart in allocation_charts(result, PHONE_WIDTH).items()}
+
+
+def _close_up_caption(game: Game) -> str:
+    """The caption of the game's chart of its plan in finer steps; blank if it has none."""
+    close_up = game.close_up()
+    if not close_up:
+        return ""
+    caption, _step_names, _series = close_up
+    return caption
+
+
+def allocation_page(result: Allocation) -> str:
+    """The HTML report on one result: savings, verdict, plan, charts and each player's statement."""
+    from coopgames.reports._charts import allocation_charts
+
     game = result.game
-    shown = list(range(len(game.players)))
-    if len(shown) > _NOTEBOOK_ROWS:  # too many to find a name by eye
-        shown = sorted(shown, key=lambda i: _natural(game.players[i]))[: limits.STATEMENTS]
+    shown = _players_to_show(game)
     if game.values_are_shares:
         return _shares_page(result, shown)
-    scale = _tables.scale_of(game)
     players = _tables.players_table(result, shown)
-    statements, detailed = _statements(result, shown)
-    title = f"Who {_savings.verbs(game)[0]} what"
-    if len(game.periods) > 1:
-        title += ", and when"
-    narrow = {}
-    if len(shown) <= _PHONE_PLAYERS:
-        narrow = allocation_charts(result, PHONE_WIDTH)
+    statements = _statements(result, shown)
     return page(
         "allocation.html",
         allocation_charts(result),
-        title=title,
+        title=_allocation_title(game),
         heading=_tables.heading(game),
         rule=printable(_tables.rule_line(result)),
-        figures=_savings.headline_figures(result, scale),
-        narrow={name: svg(chart) for name, chart in narrow.items()},
+        figures=_savings.headline_figures(result, _tables.scale_of(game)),
+        narrow=_phone_charts(result, len(shown)),
         verdict=result.stability.verdict,
         proof=result.stability.proof,
         findings=_tables.findings(result),
@@ -140,41 +188,31 @@ def allocation_page(result: Allocation) -> str:
         players=players,
         tree=_tables.tree_table(game),
         expected=_tables.EXPECTED,
-        close_up=(game.close_up() or [""])[0],
+        close_up=_close_up_caption(game),
         plan_line=_tables.plan_line(game),
-        plan=_tables.plan_table(game, None),
+        plan=_tables.plan_table(game, most_rows=None),
         statements=statements,
-        detailed=detailed,
+        detailed=sum(statement.periods is not None for statement in statements),
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
     )
 
 
 def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
-    """The report on several rules."""
+    """The HTML report on several rules: verdicts, charts, and totals and savings by player."""
     from coopgames.reports._comparison_charts import comparison_charts
 
-    results = list(_comparisons.distinct(trials))
-
-    def by_player(saved: bool) -> list[TextTable]:
-        """The table of shares or of savings, turned so that each player has a row."""
-        if not results:
-            return []
-        table = _comparisons.shares_table(game, results, limits.STATEMENTS, saved)
-        headers, *rows = map(list, zip(table.headers, *table.rows, strict=True))
-        return [TextTable(headers, rows, table.omitted)]
-
-    charts = comparison_charts(game, results)
     if game.values_are_shares:
-        return page(
-            "shares.html",
-            {name: chart for name, chart in charts.items() if name == "savings"},
-            title="Rules side by side",
-            heading=_tables.heading(game),
-            lines=_comparison_notes(trials),
-            tables=by_player(saved=False),
-        )
-    saving = _tables.saving_line(results[0]) if results else ""
+        return _shares_comparison_page(game, trials)
+    results = list(_comparisons.distinct_splits(trials))
+    charts = comparison_charts(game, results)
+    saving = ""
+    tables_by_player = []
+    if results:
+        saving = _tables.saving_line(results[0])
+        totals = _comparisons.totals_table(game, results, limits.STATEMENTS)
+        savings = _comparisons.savings_table(game, results, limits.STATEMENTS)
+        tables_by_player = [totals.transposed(), savings.transposed()]
     return page(
         "comparison.html",
         charts,
@@ -185,8 +223,28 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         verdicts=_comparisons.verdicts_table(trials),
         notes=_comparison_notes(trials),
         noun=game.player_noun,
-        verbs=_savings.verbs(game),
+        verbs=_savings.verbs_of(game),
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
-        shares=by_player(saved=False) + by_player(saved=True),
+        shares=tables_by_player,
+    )
+
+
+def _shares_comparison_page(game: Game, trials: Sequence[Trial]) -> str:
+    """The HTML report on several rules for a game of shares: one chart, one table and the notes."""
+    from coopgames.reports._comparison_charts import comparison_charts
+
+    results = list(_comparisons.distinct_splits(trials))
+    charts = {}
+    tables = []
+    if results:
+        charts["savings"] = comparison_charts(game, results)["savings"]
+        tables.append(_comparisons.totals_table(game, results, limits.STATEMENTS).transposed())
+    return page(
+        "shares.html",
+        charts,
+        title="Rules side by side",
+        heading=_tables.heading(game),
+        lines=_comparison_notes(trials),
+        tables=tables,
     )

@@ -17,11 +17,12 @@ _ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
     "*": "{*}",
     "…": r"\ldots{}",
 }
-_ROWS = 36  # that fit on a page
+_ROWS_PER_PAGE = 36  # that fit on a page
 # In points: the line of the class article, and a character and a column's margins in \small.
-_LINE = 345
-_CHARACTER = 4.8
-_MARGINS = 12
+_LINE_WIDTH = 345
+_CHARACTER_WIDTH = 4.8
+_COLUMN_MARGINS = 12
+_WIDEST_IN_FOOTNOTE_SIZE = 1.25  # as a multiple of the line
 
 
 def escaped(text: str) -> str:
@@ -32,58 +33,80 @@ def escaped(text: str) -> str:
 
 
 def latex(tables: Sequence[tuple[str, TextTable]]) -> str:
-    """Each table with its caption. A row of one cell heads a section."""
+    """LaTeX for these pairs of a caption and a table. A long table is continued in further ones.
+
+    It starts with comments that name the packages it needs.
+    """
     lines = []
     for caption, table in tables:
         for number, rows in enumerate(_pages(table.rows)):
             continued = " (continued)" if number else ""
             lines += ["", *_table_lines(caption + continued, table, rows)]
-    needs = [r"% Needs \usepackage{booktabs}."]
+    preamble_hints = [r"% Needs \usepackage{booktabs}."]
     if not all(line.isascii() for line in lines):
-        needs.append(r"% Some names may need \usepackage[T1]{fontenc}, or LuaLaTeX and a font.")
-    return "\n".join([*needs, *lines]) + "\n"
+        preamble_hints.append(
+            r"% Some names may need \usepackage[T1]{fontenc}, or LuaLaTeX and a font."
+        )
+    return "\n".join([*preamble_hints, *lines]) + "\n"
 
 
 def _table_lines(caption: str, table: TextTable, rows: list[list[str]]) -> list[str]:
     """The LaTeX lines of one table environment, with the table's headers and these rows."""
-    width = len(table.headers)
-    alignments = "".join("l" if column in table.left else "r" for column in range(width))
-    lines = [
+    columns = range(len(table.headers))
+    alignments = "".join("l" if column in table.left else "r" for column in columns)
+    return [
         r"\begin{table}[htbp]",
-        r"\centering" + _size(table),
+        r"\centering" + _type_size(table),
         rf"\caption{{{escaped(caption)}}}",
         rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
         _row_line([escaped(header) for header in table.headers]),
+        *_body_lines(table, rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
     ]
-    has_groups = not all(row[0] for row in rows)
-    for k, row in enumerate(rows):
-        if k == 0 or _heads_a_section(row):
+
+
+def _body_lines(table: TextTable, rows: list[list[str]]) -> list[str]:
+    """The LaTeX lines of these rows, with a rule above the first and above each section's heading.
+
+    A blank first cell continues the row above. If there are any, space sets such groups apart.
+    """
+    has_groups = any(not row[0] for row in rows)
+    lines = []
+    for number, row in enumerate(rows):
+        if number == 0 or _heads_a_section(row):
             lines.append(r"\midrule")
         elif has_groups and row[0]:
             lines.append(r"\addlinespace")
-        if _heads_a_section(row):
-            heading = escaped(shorten(row[0], 80))
-            cells = [rf"\multicolumn{{{width}}}{{l}}{{\emph{{{heading}}}}}"]
-        else:
-            cells = [_cell(text, column not in table.left) for column, text in enumerate(row)]
-        lines.append(_row_line(cells))
-    return [*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        lines.append(_row_line(_cells_of(table, row)))
+    return lines
+
+
+def _cells_of(table: TextTable, row: list[str]) -> list[str]:
+    """A row's cells as LaTeX. A section's heading is one cell in italics across all columns."""
+    if _heads_a_section(row):
+        heading = escaped(shorten(row[0], 80))
+        column_count = len(table.headers)
+        return [rf"\multicolumn{{{column_count}}}{{l}}{{\emph{{{heading}}}}}"]
+    return [_cell(text, is_number=column not in table.left) for column, text in enumerate(row)]
 
 
 def fits_a_page(table: TextTable) -> bool:
     """Whether it is narrow enough, in type that is still easy to read."""
-    return _relative_width(table) <= 1.25
+    return _relative_width(table) <= _WIDEST_IN_FOOTNOTE_SIZE
 
 
 def _relative_width(table: TextTable) -> float:
     """About how wide the table is in the usual type, as a multiple of a page's line."""
     rows = [table.headers, *(row for row in table.rows if not _heads_a_section(row))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return (_CHARACTER * sum(widths) + _MARGINS * len(widths)) / _LINE
+    columns = zip(*rows, strict=True)
+    widths = [max(map(len, column)) for column in columns]  # in characters
+    return (_CHARACTER_WIDTH * sum(widths) + _COLUMN_MARGINS * len(widths)) / _LINE_WIDTH
 
 
-def _size(table: TextTable) -> str:
+def _type_size(table: TextTable) -> str:
     """The LaTeX commands for a type size at which the table fits the line, or the smallest."""
     tight = r"\setlength{\tabcolsep}{3pt}"
     if _relative_width(table) <= 1:
@@ -98,7 +121,7 @@ def _row_line(cells: Sequence[str]) -> str:
 
 
 def _cell(text: str, is_number: bool) -> str:
-    """A number gets a true minus sign."""
+    """The text as LaTeX. In a number, a leading hyphen becomes a true minus sign."""
     if is_number:
         return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped(text))
     return escaped(text)
@@ -109,16 +132,26 @@ def _heads_a_section(row: list[str]) -> bool:
 
 
 def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
-    """Yield the rows in runs that fit a page.
-
-    A page ends before a section, or else before a row whose first cell is filled, if it can.
-    """
-    while len(rows) > _ROWS:
-        places = range(1, _ROWS + 1)
-        sections = [k for k in places if _heads_a_section(rows[k])]
-        filled = [k for k in places if rows[k][0]]
-        end = max(sections or filled or [_ROWS])
+    """Yield the rows in runs that fit a page."""
+    while len(rows) > _ROWS_PER_PAGE:
+        end = _first_row_of_next_page(rows)
         yield rows[:end]
         rows = rows[end:]
     if rows:
         yield rows
+
+
+def _first_row_of_next_page(rows: list[list[str]]) -> int:
+    """The index at which to break rows that are too many for one page.
+
+    That is the last section's heading that leaves the page short enough, or else the last row that
+    starts a group (its first cell is filled), or else the end of a full page.
+    """
+    latest_first = range(_ROWS_PER_PAGE, 0, -1)
+    for index in latest_first:
+        if _heads_a_section(rows[index]):
+            return index
+    for index in latest_first:
+        if rows[index][0]:
+            return index
+    return _ROWS_PER_PAGE

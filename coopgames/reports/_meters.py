@@ -1,4 +1,8 @@
-"""A meter table's reading, shown so that its owner can check each member's kWh."""
+"""How a meter table was read, shown so that its owner can check each member's kWh.
+
+`meters.load` and `meters.generation` are in kWh, as [member, step]. `meters.clock` has each step's
+time, and `meters.hours` is the length of a step.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -17,17 +21,17 @@ from coopgames.tables.shape._reading import Reading
 _ROWS = 12
 
 
-def kwh_table(meters: MeterTable, most: int | None) -> TextTable:
-    """The load, generation and highest draw of each of the first `most` members."""
+def kwh_table(meters: MeterTable, most_members: int | None) -> TextTable:
+    """The total load, total generation and highest net draw of each of the first members."""
     loads = meters.load.sum(axis=1)
     generation = meters.generation.sum(axis=1)
-    peaks = (meters.load - meters.generation).max(axis=1) / meters.hours
-    rows = [
-        [printable(member), *map(quantity, (loads[k], generation[k], peaks[k]))]
-        for k, member in enumerate(meters.members[:most])
-    ]
+    peaks_in_kw = (meters.load - meters.generation).max(axis=1) / meters.hours
+    rows = []
+    for member, name in enumerate(meters.members[:most_members]):
+        figures = [loads[member], generation[member], peaks_in_kw[member]]
+        rows.append([printable(name), *map(quantity, figures)])
     titles = ["Member", "Load (kWh)", "Generation (kWh)", "Highest draw (kW)"]
-    return TextTable(titles, rows, len(meters.members) - len(rows))
+    return TextTable(titles, rows, omitted=len(meters.members) - len(rows))
 
 
 def meters_line(meters: MeterTable) -> str:
@@ -42,22 +46,23 @@ def meters_text(reading: Reading, meters: MeterTable, everything: bool) -> str:
 def meters_document(reading: Reading, meters: MeterTable) -> dict[str, Any]:
     """What `read --json` prints: the keys of any table, with days as periods, and `meters`."""
 
-    def by_member(kwh: np.ndarray) -> dict[str, float]:
+    def total_by_member(kwh: np.ndarray) -> dict[str, float]:
         return dict(zip(meters.members, kwh.sum(axis=1).tolist(), strict=True))
 
+    days = np.unique(meters.clock.astype("datetime64[D]"))
     return columns_document(reading) | {
         "players": list(meters.members),
-        "periods": np.unique(meters.clock.astype("datetime64[D]")).astype(str).tolist(),
+        "periods": days.astype(str).tolist(),
         "products": [],
         "scenarios": [],
-        "totals": by_member(meters.load - meters.generation),
+        "totals": total_by_member(meters.load - meters.generation),
         "meters": {
             "start": str(meters.clock[0]),
             "steps": len(meters.clock),
             "minutes": round(60 * meters.hours),
             "units": list(meters.units),
-            "load": by_member(meters.load),
-            "generation": by_member(meters.generation),
+            "load": total_by_member(meters.load),
+            "generation": total_by_member(meters.generation),
         },
     }
 
@@ -68,6 +73,7 @@ def write_meters(path: Path, meters: MeterTable) -> None:
         file.write(csv_line(["time", "member", "load_kwh", "generation_kwh"]))
         for step, time in enumerate(meters.clock.astype(str).tolist()):
             loads = meters.load[:, step].tolist()
-            generation = meters.generation[:, step].tolist()
-            for member, *amounts in zip(meters.members, loads, generation, strict=True):
-                file.write(csv_line([time.replace("T", " "), member, *map(exact, amounts)]))
+            generations = meters.generation[:, step].tolist()
+            time_text = time.replace("T", " ")
+            for member, load, generation in zip(meters.members, loads, generations, strict=True):
+                file.write(csv_line([time_text, member, exact(load), exact(generation)]))

@@ -43,20 +43,23 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete."""
+    """Yield a temporary file to write, which takes the place of `path` once it is complete.
+
+    If anything fails, `path` is left as it was. An OSError becomes an InputError that names it.
+    """
     target = path.resolve()
-    draft = target.with_name(f".{os.urandom(6).hex()}.part")
+    temporary = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
         try:
-            with draft.open("xb") as file:
+            with temporary.open("xb") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise _cannot_write(path, error) from None
 
@@ -67,8 +70,13 @@ def write_text(path: Path, text: str) -> None:
 
 
 def json_text(document: dict[str, Any]) -> str:
-    """One top-level key on each line: readable, yet written by the fast encoder."""
-    lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    """The document as JSON with one top-level key on each line.
+
+    `json.dumps(indent=...)` would be readable too, but does not use the fast C encoder.
+    """
+    lines = []
+    for key, value in document.items():
+        lines.append(f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}")
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -1,4 +1,9 @@
-"""What `inspect` found, as terminal text."""
+"""What `inspect` found, as terminal text.
+
+`properties.undecided` has the reason, such as "time" or "size", for each property that could not be
+decided. An argument `undecided` has the same in words. An obstacle is a set of weighted coalitions
+that proves one period's core empty.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +18,7 @@ from coopgames.stability._properties import Properties
 from coopgames.stability._verdict import Obstacle, Reason, remedies
 
 _ROWS = 15
+_PLAYERS_NAMED = 26
 _ANSWERS = {True: "yes", False: "no"}
 _CORE_STATES = {True: "empty", False: "not empty"}
 _UNDECIDED: dict[Reason, str] = {
@@ -24,8 +30,11 @@ _UNDECIDED: dict[Reason, str] = {
 
 
 def properties_text(game: Game, properties: Properties, everything: bool = False) -> str:
-    """The answers, why no split is stable if none is, and the core's ranges and vertices."""
-    undecided = {key: _UNDECIDED[reason] for key, reason in properties.undecided.items()}
+    """The answers, why no split is stable if none is, and the core's ranges and vertices.
+
+    `everything` asks for all rows of the long tables.
+    """
+    undecided = {name: _UNDECIDED[reason] for name, reason in properties.undecided.items()}
     rows = [
         *_shape_rows(properties, undecided),
         *_core_rows(game, properties, undecided),
@@ -35,10 +44,10 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
     parts = [_tables.heading(game), render(answers, widest=200)]
     if properties.empty_periods:
         parts.append(_emptiness_proof(game, properties))
-    most = None if everything else _ROWS
-    parts += _ranges(game, properties)
-    parts += _vertices(game, properties, most)
-    parts += _dividends(game, properties, most)
+    most_rows = None if everything else _ROWS
+    parts.append(_core_ranges_text(game, properties))
+    parts.append(_vertices_text(game, properties, most_rows))
+    parts.append(_dividends_text(game, properties, most_rows))
     if "time" in properties.undecided.values():
         parts.append("Raise --time-limit to go further.")
     return paragraphs(*parts)
@@ -47,81 +56,105 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
 def _shape_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[list[str]]:
     """The rows that say whether the game is subadditive, superadditive, concave and convex."""
     for name in ("subadditive", "superadditive", "concave", "convex"):
-        yield [name.capitalize(), undecided.get(name) or _ANSWERS[getattr(properties, name)]]
+        if name in undecided:
+            yield [name.capitalize(), undecided[name]]
+        else:
+            yield [name.capitalize(), _ANSWERS[getattr(properties, name)]]
 
 
 def _core_rows(
     game: Game, properties: Properties, undecided: dict[str, str]
 ) -> Iterator[list[str]]:
-    """The answers about the core. What is undecided gives its reason, or else a proved bound."""
+    """The rows on the core: whether it is empty, how far from stable, and the same over time."""
     scale = _tables.scale_of(game)
-    core = properties.least_core
-    value = undecided.get("least_core_value") or money(core.value, scale)
-    subsidy = undecided.get("least_subsidy") or money(properties.least_subsidy or 0.0, scale)
-    if core.empty:
-        first = properties.obstacles[0]
-        if "least_core_value" in undecided:
-            value = money_range(first.least_gain, math.inf, scale)
-        if "least_subsidy" in undecided:
-            subsidy = money_range(first.subsidy_at_least, math.inf, scale)
-    yield ["Core", undecided.get("core_empty") or _CORE_STATES[bool(core.empty)]]
-    yield ["Least-core value", value]
-    yield ["Least subsidy", subsidy]
-    if isinstance(game, TUGame):
-        return
-    state = undecided.get("strong_sequential_core_empty", "not empty")
-    if properties.empty_periods:
-        state = f"empty in period {listing(list(properties.empty_periods), 5)}"
-        if not properties.empty_periods_complete:
-            state += f"; some other {period_noun(game)}s are {undecided['empty_periods']}"
-    yield ["Strong sequential core", state]
+    core_state = _CORE_STATES[bool(properties.least_core.empty)]
+    yield ["Core", undecided.get("core_empty", core_state)]
+    yield ["Least-core value", _least_core_value_text(properties, undecided, scale)]
+    yield ["Least subsidy", _least_subsidy_text(properties, undecided, scale)]
+    if not isinstance(game, TUGame):  # which has only one period
+        yield ["Strong sequential core", _sequential_core_text(game, properties, undecided)]
+
+
+def _least_core_value_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
+    """The least-core value; else a lower bound from the proof that the core is empty; else why."""
+    if "least_core_value" not in undecided:
+        return money(properties.least_core.value, scale)
+    if properties.least_core.empty:
+        return money_range(properties.obstacles[0].least_gain, math.inf, scale)
+    return undecided["least_core_value"]
+
+
+def _least_subsidy_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
+    """The least subsidy; else a lower bound from the proof that the core is empty; else why."""
+    if "least_subsidy" not in undecided:
+        return money(properties.least_subsidy or 0.0, scale)
+    if properties.least_core.empty:
+        return money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
+    return undecided["least_subsidy"]
+
+
+def _sequential_core_text(game: Game, properties: Properties, undecided: dict[str, str]) -> str:
+    """Whether the strong sequential core is empty, with the periods whose own core is."""
+    if not properties.empty_periods:
+        return undecided.get("strong_sequential_core_empty", "not empty")
+    text = f"empty in period {listing(list(properties.empty_periods), most=5)}"
+    if not properties.empty_periods_complete:
+        text += f"; some other {period_noun(game)}s are {undecided['empty_periods']}"
+    return text
 
 
 def _player_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[list[str]]:
     """The rows that name the null, veto and symmetric players, or say why that is undecided."""
-    null = listing(properties.null_players or (), 26)
-    veto = listing(properties.veto_players or (), 26)
-    alike = "; ".join(listing(group, 26) for group in properties.symmetric_players or ())
-    yield ["Null players", undecided.get("null_players") or null or "none"]
-    yield ["Veto players", undecided.get("veto_players") or veto or "none"]
-    yield ["Symmetric players", undecided.get("symmetric_players") or alike or "none"]
+    # Each of these properties is None if it is undecided.
+    null = listing(properties.null_players or (), _PLAYERS_NAMED)
+    veto = listing(properties.veto_players or (), _PLAYERS_NAMED)
+    symmetric_groups = properties.symmetric_players or ()
+    symmetric = "; ".join(listing(group, _PLAYERS_NAMED) for group in symmetric_groups)
+    yield ["Null players", undecided.get("null_players", null or "none")]
+    yield ["Veto players", undecided.get("veto_players", veto or "none")]
+    yield ["Symmetric players", undecided.get("symmetric_players", symmetric or "none")]
 
 
 def _emptiness_proof(game: Game, properties: Properties) -> str:
-    """The proof that the first empty core is empty, and the remedies for all of them."""
+    """The proof that the first empty core is empty, and the remedies for all of them.
+
+    The remedies count as complete if every period was examined and every least-core value is known.
+    """
     obstacles = properties.obstacles
     scale = _tables.scale_of(game)
-    values_are_proved = all(not math.isnan(c.value) for c in properties.empty_periods.values())
-    is_complete = properties.empty_periods_complete and values_are_proved
-    return paragraphs(*_witness(game, obstacles[0]), remedies(obstacles, scale, is_complete))
+    least_cores = properties.empty_periods.values()
+    has_unknown_value = any(math.isnan(least_core.value) for least_core in least_cores)
+    is_complete = properties.empty_periods_complete and not has_unknown_value
+    return paragraphs(_obstacle_text(game, obstacles[0]), remedies(obstacles, scale, is_complete))
 
 
-def _witness(game: Game, found: Obstacle) -> Iterator[str]:
+def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
     """In words and as a table, the weighted coalitions that prove a period's core empty."""
-    subgame = subgame_of(game, game.periods.index(found.period))
+    subgame = subgame_of(game, game.periods.index(obstacle.period))
     scale = _tables.scale_of(game)
-    values = subgame.values(found.groups)
-    when = "" if isinstance(game, TUGame) else f" in period {printable(found.period)}"
-    weighted = money(float(values @ list(found.weights)), scale)
-    whole = money(subgame.period_costs()[0], scale)
-    yield (
+    values = subgame.values(obstacle.groups)
+    when = "" if isinstance(game, TUGame) else f" in period {printable(obstacle.period)}"
+    weighted_sum = money(float(values @ list(obstacle.weights)), scale)
+    whole_group_value = money(subgame.period_costs()[0], scale)  # a subgame has one period
+    explanation = (
         f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
-        f"values come to {weighted}, against {whole} for the whole group."
+        f"values come to {weighted_sum}, against {whole_group_value} for the whole group."
     )
     rows = [
-        [listing(group, 30), f"{weight:.4g}", money(value, scale)]
-        for group, weight, value in zip(found.groups, found.weights, values, strict=True)
+        [listing(group, most=30), f"{weight:.4g}", money(value, scale)]
+        for group, weight, value in zip(obstacle.groups, obstacle.weights, values, strict=True)
     ]
-    yield render(TextTable(["Coalition", "Weight", "Value"], rows), widest=200)
+    table = TextTable(["Coalition", "Weight", "Value"], rows)
+    return paragraphs(explanation, render(table, widest=200))
 
 
-def _table(headers: list[str], rows: list[list[str]], count: int) -> str:
+def _render_rows(headers: list[str], rows: list[list[str]], count: int) -> str:
     """These rows as text, with a line for how many of `count` rows are left out."""
     return render(TextTable(headers, rows, count - len(rows)), widest=80)
 
 
-def _ranges(game: Game, properties: Properties) -> Iterator[str]:
-    """The table of each player's least and most in the core, or why there is none."""
+def _core_ranges_text(game: Game, properties: Properties) -> str:
+    """The table of each player's least and most in the core, why it is undecided, or blank."""
     reason = properties.undecided.get("core_ranges")
     scale = _tables.scale_of(game)
     if properties.core_ranges:
@@ -129,41 +162,44 @@ def _ranges(game: Game, properties: Properties) -> Iterator[str]:
             [printable(name), money(least, scale), money(most, scale)]
             for name, (least, most) in properties.core_ranges.items()
         ]
-        yield _table(["In the core", "Least", "Most"], rows, len(rows))
-    elif reason == "size":
-        yield (
+        return _render_rows(["In the core", "Least", "Most"], rows, count=len(rows))
+    if reason == "size":
+        return (
             f"Ranges in the core are found for up to {limits.RANGES_PLAYERS} players, or "
             f"{limits.SEARCHED_CORE_PLAYERS:,} if the game has a search."
         )
-    elif reason:
-        yield f"Ranges in the core are {_UNDECIDED[reason]}."
+    if reason:
+        return f"Ranges in the core are {_UNDECIDED[reason]}."
+    return ""
 
 
-def _vertices(game: Game, properties: Properties, most: int | None) -> Iterator[str]:
-    """The table of the core's first `most` vertices, or why there is none."""
+def _vertices_text(game: Game, properties: Properties, most_rows: int | None) -> str:
+    """The table of the core's first vertices, why they are undecided, or blank if it has none."""
     reason = properties.undecided.get("core_vertices")
+    if reason == "size":
+        return f"The core's vertices are listed for up to {limits.VERTICES_PLAYERS} players."
+    if reason:
+        return f"The core's vertices are {_UNDECIDED[reason]}."
     vertices = properties.core_vertices
+    if vertices is None or len(vertices) == 0:
+        return ""
     scale = _tables.scale_of(game)
-    if reason == "size":
-        yield f"The core's vertices are listed for up to {limits.VERTICES_PLAYERS} players."
-    elif reason:
-        yield f"The core's vertices are {_UNDECIDED[reason]}."
-    elif vertices is not None and len(vertices):
-        rows = []
-        for number, vertex in enumerate(vertices[:most], 1):
-            rows.append([str(number), *(money(share, scale) for share in vertex)])
-        yield _table(["Vertex", *map(printable, game.players)], rows, len(vertices))
+    rows = []
+    for number, vertex in enumerate(vertices[:most_rows], 1):
+        rows.append([str(number), *(money(share, scale) for share in vertex)])
+    return _render_rows(["Vertex", *map(printable, game.players)], rows, count=len(vertices))
 
 
-def _dividends(game: Game, properties: Properties, most: int | None) -> Iterator[str]:
-    """The table of the first `most` Harsanyi dividends, or why there is none."""
+def _dividends_text(game: Game, properties: Properties, most_rows: int | None) -> str:
+    """The table of the first Harsanyi dividends, why they are undecided, or blank if none."""
     reason = properties.undecided.get("dividends")
-    scale = _tables.scale_of(game)
     if reason == "size":
-        yield f"Harsanyi dividends are listed for up to {limits.DIVIDENDS_PLAYERS} players."
-    elif reason:
-        yield f"Harsanyi dividends are {_UNDECIDED[reason]}."
-    elif properties.dividends:
-        shown = list(properties.dividends.items())[:most]
-        rows = [[listing(group, 16), money(dividend, scale)] for group, dividend in shown]
-        yield _table(["Coalition", "Harsanyi dividend"], rows, len(properties.dividends))
+        return f"Harsanyi dividends are listed for up to {limits.DIVIDENDS_PLAYERS} players."
+    if reason:
+        return f"Harsanyi dividends are {_UNDECIDED[reason]}."
+    if not properties.dividends:
+        return ""
+    scale = _tables.scale_of(game)
+    shown = list(properties.dividends.items())[:most_rows]
+    rows = [[listing(group, most=16), money(dividend, scale)] for group, dividend in shown]
+    return _render_rows(["Coalition", "Harsanyi dividend"], rows, count=len(properties.dividends))

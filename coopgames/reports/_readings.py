@@ -1,6 +1,8 @@
-"""A table's reading, shown so that its owner can check it.
+"""How a table was read, shown so that its owner can check it. Nothing is read here.
 
-`panels` has a `Panel` for each scenario, or a single one under the name ''. Nothing is read here.
+A reading has the table's layout, the use of each column, and the rows that were left out. A panel
+has the amounts, as `values[product, player, period]`. `panels` has one for each scenario, or a
+single one under the name ''. A tidy table has one amount in each row.
 """
 
 import itertools
@@ -10,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, printable, quantity
 from coopgames.catalog._loading import FORMAT
 from coopgames.reports._output import replacing
@@ -36,28 +39,46 @@ def _first(panels: Mapping[str, Panel]) -> Panel:
     return next(iter(panels.values()))
 
 
+def _tidy_headers(panels: Mapping[str, Panel]) -> list[str]:
+    """Player, period and quantity, and then product and scenario where the table has those."""
+    headers = list(TIDY)
+    if _has_products(panels):
+        headers.append("product")
+    if _has_scenarios(panels):
+        headers.append("scenario")
+    return headers
+
+
+def _has_products(panels: Mapping[str, Panel]) -> bool:
+    return any(any(panel.products) for panel in panels.values())
+
+
 def _tidy_rows(panels: Mapping[str, Panel], unlisted: bool = True) -> Iterator[list[Any]]:
-    """The header, and then player, period and amount, with any product and scenario after them."""
-    has_products = any(any(panel.products) for panel in panels.values())
+    """Yield a row for each amount: player, period and amount, and then any product and scenario.
+
+    `unlisted` says whether to include the periods that the table passed over, which hold zeros.
+    """
+    has_products = _has_products(panels)
     has_scenarios = _has_scenarios(panels)
-
-    def last_cells(product: str, scenario: str) -> list[str]:
-        cells = []
-        if has_products:
-            cells.append(product)
-        if has_scenarios:
-            cells.append(scenario)
-        return cells
-
-    yield [*TIDY, *last_cells("product", "scenario")]
     for scenario, panel in panels.items():
-        skipped = set() if unlisted else set(panel.unlisted)
-        for i, player in enumerate(panel.players):
-            for product, amounts in zip(panel.products, panel.values[:, i].tolist(), strict=True):
-                last = last_cells(product, scenario)
-                for period, amount in zip(panel.periods, amounts, strict=True):
-                    if period not in skipped:
-                        yield [player, period, amount, *last]
+        skipped_periods = set() if unlisted else set(panel.unlisted)
+        for player, product, amounts in _amounts_by_player_and_product(panel):
+            extra_cells = []
+            if has_products:
+                extra_cells.append(product)
+            if has_scenarios:
+                extra_cells.append(scenario)
+            for period, amount in zip(panel.periods, amounts, strict=True):
+                if period not in skipped_periods:
+                    yield [player, period, amount, *extra_cells]
+
+
+def _amounts_by_player_and_product(panel: Panel) -> Iterator[tuple[str, str, list[float]]]:
+    """Yield each player with each product, and their amount in every period."""
+    for player_number, player in enumerate(panel.players):
+        amounts_by_product = panel.values[:, player_number].tolist()
+        for product, amounts in zip(panel.products, amounts_by_product, strict=True):
+            yield player, product, amounts
 
 
 def write_tidy(path: Path, panels: Mapping[str, Panel], unlisted: bool = True) -> None:
@@ -66,10 +87,9 @@ def write_tidy(path: Path, panels: Mapping[str, Panel], unlisted: bool = True) -
     `unlisted` writes zeros for the periods that the table passed over.
     """
     with replacing(path) as file:
-        rows = _tidy_rows(panels, unlisted)
-        file.write(csv_line(next(rows)))
-        for player, period, amount, *last in rows:
-            file.write(csv_line([player, period, exact(amount), *last]))
+        file.write(csv_line(_tidy_headers(panels)))
+        for player, period, amount, *extra_cells in _tidy_rows(panels, unlisted):
+            file.write(csv_line([player, period, exact(amount), *extra_cells]))
 
 
 def columns_table(reading: Reading) -> TextTable:
@@ -85,10 +105,11 @@ def columns_table(reading: Reading) -> TextTable:
 
 
 def _column_row(ends: list[Use]) -> list[str]:
-    """The row for one column, or for the first and the last of a run."""
+    """The letters, header and use of one column, or of a run from its first to its last column."""
     columns = " to ".join(letters(use.number) for use in ends)
     titles = " to ".join(use.title for use in ends)
-    read_as = ends[0].role or f"left out: {ends[0].reason}"
+    first = ends[0]
+    read_as = first.role if first.role else f"left out: {first.reason}"
     return [columns, printable(titles), read_as]
 
 
@@ -103,46 +124,57 @@ def omitted_lines(reading: Reading) -> list[str]:
     return lines
 
 
-def totals_table(panels: Mapping[str, Panel], most: int | None) -> TextTable:
-    """The totals of the first `most` players.
+def totals_table(panels: Mapping[str, Panel], most_players: int | None) -> TextTable:
+    """Each of the first players' amounts, summed over the periods.
 
-    They are by scenario if there are any, since those do not add up; else by product and in all.
+    With scenarios there is a column for each, since those do not add up. Otherwise there is a
+    total, after a column for each product if there are only a few.
     """
     first = _first(panels)
     titles: list[str] = []
     columns = []
     if 1 < len(first.products) <= _PRODUCT_COLUMNS and not _has_scenarios(panels):
         titles += first.products
-        columns += list(first.values.sum(axis=2))
+        columns += list(first.values.sum(axis=2))  # [product, player]
     for scenario, panel in itertools.islice(panels.items(), _SCENARIO_COLUMNS):
         titles.append(scenario or "Total")
-        columns.append(panel.values.sum(axis=(0, 2)))
+        columns.append(_player_totals(panel))
 
-    by_player = np.transpose(columns)[:most].tolist()
+    totals_by_player = np.transpose(columns)[:most_players].tolist()
     rows = []
-    for name, totals in zip(first.players[:most], by_player, strict=True):
+    for name, totals in zip(first.players[:most_players], totals_by_player, strict=True):
         rows.append([printable(name), *map(quantity, totals)])
-    return TextTable(["Player", *map(printable, titles)], rows, len(first.players) - len(rows))
+    headers = ["Player", *map(printable, titles)]
+    return TextTable(headers, rows, omitted=len(first.players) - len(rows))
+
+
+def _player_totals(panel: Panel) -> Floats:
+    """Each player's amounts, summed over products and periods."""
+    return panel.values.sum(axis=(0, 2))
 
 
 def size_line(panels: Mapping[str, Panel]) -> str:
     """As in: 3 players, 2 products and 12 periods (Jan to Dec); 480 in all."""
     panel = _first(panels)
-    who = counted(len(panel.players), "player")
+    players_and_products = counted(len(panel.players), "player")
     if any(panel.products):
-        who += f", {counted(len(panel.products), 'product')}"
-    when = f"{counted(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"
+        players_and_products += f", {counted(len(panel.products), 'product')}"
+    periods_text = (
+        f"{counted(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"
+    )
     if _has_scenarios(panels):
         how_much = counted(len(panels), "scenario")
     else:
         how_much = f"{quantity(float(panel.values.sum()))} in all"
-    return printable(f"{who} and {when}; {how_much}.")
+    return printable(f"{players_and_products} and {periods_text}; {how_much}.")
 
 
 def columns_text(reading: Reading) -> str:
     """The layout, the use of each column, and the rows that were left out."""
-    top = listing([str(row + 1) for row in reading.header_rows], 15)
-    header = f"with its header in row {top}" if top else "without a header"
+    header = "without a header"
+    if reading.header_rows:
+        row_numbers = [str(row + 1) for row in reading.header_rows]
+        header = f"with its header in row {listing(row_numbers, most=15)}"
     return paragraphs(
         f"{printable(reading.source)}\nLayout: {reading.layout}, {header}.",
         render(columns_table(reading), widest=60),
@@ -151,18 +183,29 @@ def columns_text(reading: Reading) -> str:
 
 
 def reading_text(reading: Reading, panels: Mapping[str, Panel], everything: bool) -> str:
-    """What `read` prints: the columns, the size, the first tidy rows and the players' totals."""
-    headers, *first_rows = itertools.islice(_tidy_rows(panels), 1 + _FIRST_TIDY_ROWS)
-    count = sum(panel.values.size for panel in panels.values())
-    rows = []
-    for player, period, amount, *last in first_rows:
-        rows.append([printable(player), printable(period), quantity(amount), *map(printable, last)])
+    """What `read` prints: the columns, the size, the first tidy rows and the players' totals.
+
+    `everything` asks for the totals of all players.
+    """
+    most_players = None if everything else _ROWS
     return paragraphs(
         columns_text(reading),
         size_line(panels),
-        render(TextTable(headers, rows, count - len(rows), left=(0, 1, 3, 4))),
-        render(totals_table(panels, None if everything else _ROWS), "player"),
+        render(_first_tidy_rows_table(panels)),
+        render(totals_table(panels, most_players), noun="player"),
     )
+
+
+def _first_tidy_rows_table(panels: Mapping[str, Panel]) -> TextTable:
+    """The first few rows of the tidy table, as a sample."""
+    first_rows = itertools.islice(_tidy_rows(panels), _FIRST_TIDY_ROWS)
+    rows = []
+    for player, period, amount, *extra_cells in first_rows:
+        extra_texts = [printable(cell) for cell in extra_cells]
+        rows.append([printable(player), printable(period), quantity(amount), *extra_texts])
+    omitted = sum(panel.values.size for panel in panels.values()) - len(rows)
+    all_but_the_amount = (0, 1, 3, 4)
+    return TextTable(_tidy_headers(panels), rows, omitted, left=all_but_the_amount)
 
 
 def columns_document(reading: Reading) -> dict[str, Any]:
@@ -191,13 +234,13 @@ def columns_document(reading: Reading) -> dict[str, Any]:
 
 
 def reading_document(reading: Reading, panels: Mapping[str, Panel]) -> dict[str, Any]:
-    """What `read --json` prints."""
-    panel = _first(panels)
-    totals = np.mean([part.values.sum(axis=(0, 2)) for part in panels.values()], axis=0)
+    """What `read --json` prints. Each player's total is the mean over any scenarios."""
+    first = _first(panels)
+    totals = np.mean([_player_totals(panel) for panel in panels.values()], axis=0)
     return columns_document(reading) | {
-        "players": list(panel.players),
-        "periods": list(panel.periods),
-        "products": list(filter(None, panel.products)),
-        "scenarios": list(filter(None, panels)),
-        "totals": dict(zip(panel.players, totals.tolist(), strict=True)),
+        "players": list(first.players),
+        "periods": list(first.periods),
+        "products": [product for product in first.products if product],
+        "scenarios": [scenario for scenario in panels if scenario],
+        "totals": dict(zip(first.players, totals.tolist(), strict=True)),
     }

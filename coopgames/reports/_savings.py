@@ -1,7 +1,14 @@
-"""Savings in words. One that rests on an unfinished search is given by its proved bounds."""
+"""Savings in words. One that rests on an unfinished search is given by its proved bounds.
+
+A player's value "alone" is what it would pay or get without the group, and its saving is how much
+better it does in the group. Bounds are a pair (least, most), which are equal if the figure is
+proved. `scale` is the size of the game's money, which decides how many digits are shown.
+"""
 
 import math
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats
@@ -12,40 +19,50 @@ from coopgames.results._allocation import Allocation
 from coopgames.results._alone import relative_saving_bounds, saving_bounds
 
 
-def verbs(game: Game) -> tuple[str, str]:
+class Verbs(NamedTuple):
     """What a player does with its bill, and with what it wins by the group."""
+
+    pays: str
+    saves: str
+
+
+def verbs_of(game: Game) -> Verbs:
     if game.kind == "cost":
-        return "pays", "saves"
-    return "gets", "gains"
+        return Verbs(pays="pays", saves="saves")
+    return Verbs(pays="gets", saves="gains")
 
 
 def saving_cell(bounds: Floats, scale: float) -> str:
-    """A saving as a table's cell, from the least and the most that it is proved to be.
-
-    The least if that is a saving, and otherwise both ends.
-    """
+    """A saving as a table's cell: exact, "at least X" if it is sure to be no loss, else a range."""
     least, most = bounds
-    if least < most and least >= -TOLERANCE * scale:
-        return f"at least {money_bound(max(least, 0.0), False, scale)}"
+    is_unproved = least < most
+    is_no_loss = least >= -TOLERANCE * scale
+    if is_unproved and is_no_loss:
+        return f"at least {money_bound(max(least, 0.0), upper=False, scale=scale)}"
     return money_range(least, most, scale)
 
 
 def _percent_down(ratio: float) -> str:
     """The ratio as a percentage with one decimal, rounded down so that it stays a lower bound."""
-    return f"{math.floor(round(1000 * ratio, 4)) / 1000:z.1%}"
+    thousandths = round(1000 * ratio, 4)  # or a tiny rounding error could cost a whole digit
+    return f"{math.floor(thousandths) / 1000:z.1%}"
 
 
-def _ratios(game: Game, alone: Floats, totals: Floats) -> Floats:
-    """Bounds on each saving over its value alone, where that is sure to be positive."""
+def _relative_savings(game: Game, alone: Floats, totals: Floats) -> Floats:
+    """Bounds on each player's saving divided by its value alone, as [player, (least, most)].
+
+    `alone` has the same axes. The result is NaN where the value alone may be 0 or negative.
+    """
     ratios = relative_saving_bounds(game, alone, totals)
-    ratios[alone[:, 0] <= 0] = np.nan
+    least_alone = alone[:, 0]
+    ratios[least_alone <= 0] = np.nan
     return ratios
 
 
 def _percent_cell(least: float, most: float) -> str:
-    """A relative saving as a cell: exact, "at least" so much, or blank.
+    """A relative saving as a cell, from its bounds: "12.5%", "at least 12.5%", or blank.
 
-    Unless the saving is proved, only a least that is no loss is worth giving.
+    It is blank if the bounds are NaN, or if they differ and allow a loss.
     """
     if least == most:
         return f"{least:z.1%}"
@@ -56,20 +73,51 @@ def _percent_cell(least: float, most: float) -> str:
 
 def percent_cells(game: Game, alone: Floats, totals: Floats) -> list[str]:
     """Each saving as a percentage of its value alone, as far as proved."""
-    return [_percent_cell(least, most) for least, most in _ratios(game, alone, totals)]
+    ratios = _relative_savings(game, alone, totals)
+    return [_percent_cell(least, most) for least, most in ratios]
 
 
-def _against(game: Game, alone: Floats, total: float, scale: float) -> tuple[str, str]:
-    """The saving in words, with its percentage; and the value alone."""
+@attrs.frozen
+class _Saving:
+    """What one player, or the whole group, saves against going alone."""
+
+    alone_bounds: Floats
+    bounds: Floats
+    ratio_bounds: Floats
+    """Of the saving divided by the value alone."""
+
+
+def _saving_of(game: Game, alone_bounds: Floats, total: float) -> _Saving:
+    """The saving of someone who pays or gets `total`, and whose value alone has these bounds."""
+    # The functions for bounds take a row for each player, and here there is just one.
+    alone_rows = np.array([alone_bounds])
     totals = np.array([total])
-    least, most = saving_bounds(game, alone[None], totals)[0]
-    saving = saving_in_words(least, most, scale, verbs(game)[1])
-    least_ratio, most_ratio = _ratios(game, alone[None], totals)[0]
+    (bounds,) = saving_bounds(game, alone_rows, totals)
+    (ratio_bounds,) = _relative_savings(game, alone_rows, totals)
+    return _Saving(alone_bounds, bounds, ratio_bounds)
+
+
+def _group_saving(result: Allocation) -> _Saving:
+    """What the whole group saves, against every player going alone."""
+    everyone_alone = result.alone_bounds.sum(axis=0)
+    return _saving_of(result.game, everyone_alone, result.total)
+
+
+def _saving_phrase(game: Game, saving: _Saving, scale: float) -> str:
+    """The saving in words with its percentage, as in "saves 20.00 (12.5%)"; blank if unknown."""
+    least, most = saving.bounds
+    phrase = saving_in_words(least, most, scale, verbs_of(game).saves)
+    least_ratio, most_ratio = saving.ratio_bounds
     if least_ratio == most_ratio:
-        saving += f" ({abs(least_ratio):.1%})"
-    elif least_ratio >= -TOLERANCE:
-        saving += f" ({_percent_down(least_ratio)})"
-    return saving, money_range(alone[0], alone[1], scale)
+        return f"{phrase} ({abs(least_ratio):.1%})"
+    if least_ratio >= -TOLERANCE:
+        return f"{phrase} ({_percent_down(least_ratio)})"
+    return phrase
+
+
+def _alone_text(saving: _Saving, scale: float) -> str:
+    least, most = saving.alone_bounds
+    return money_range(least, most, scale)
 
 
 def plan_remark(game: Game) -> str:
@@ -83,51 +131,61 @@ def group_sentence(result: Allocation, scale: float) -> str:
     """A sentence on the group's total, and on what it saves as far as that is proved."""
     game = result.game
     total = money(result.total, scale)
-    by_plan = f" {plan_remark(game)}".rstrip()
-    saving, apart = _against(game, result.alone_bounds.sum(axis=0), result.total, scale)
-    if not saving:
-        return f"Together the group {verbs(game)[0]} {total}{by_plan}."
-    return f"The group {saving}{by_plan}: {total} together, against {apart} alone."
+    remark = plan_remark(game)
+    if remark:
+        remark = f" {remark}"
+    saving = _group_saving(result)
+    saves_so_much = _saving_phrase(game, saving, scale)
+    if not saves_so_much:
+        return f"Together the group {verbs_of(game).pays} {total}{remark}."
+    alone = _alone_text(saving, scale)
+    return f"The group {saves_so_much}{remark}: {total} together, against {alone} alone."
 
 
 def bound_beside_saving(result: Allocation) -> str:
-    """Sets what a group might gain by leaving against what the whole group is sure to save."""
-    game = result.game
-    gain = result.stability.subgroup_bound
-    if result.stability.verdict != "undecided" or not gain:
+    """A sentence that sets the most a coalition might gain by leaving against the group's saving.
+
+    For example, "That is 2.0% of the 500.00 that the whole group saves." It is blank unless the
+    verdict is undecided, some gain is not ruled out, and the group is sure to save something.
+    """
+    possible_gain = result.stability.subgroup_bound
+    if result.stability.verdict != "undecided" or not possible_gain:
         return ""
-    apart = result.alone_bounds.sum(axis=0, keepdims=True)
-    least, most = saving_bounds(game, apart, np.array([result.total]))[0]
-    if not least > 0:
+    least, most = _group_saving(result).bounds
+    is_sure_to_save = least > 0  # False for NaN too
+    if not is_sure_to_save:
         return ""
-    saving = money_bound(least, False, result.stability.scale)
+    amount = money_bound(least, upper=False, scale=result.stability.scale)
     if least < most:
-        saving += " or more"
-    in_all = f"the {saving} that the whole group {verbs(game)[1]}"
-    if gain > least:
-        return f"That may be more than {in_all}."
-    return f"That is {math.ceil(1000 * gain / least) / 1000:.1%} of {in_all}."
+        amount += " or more"
+    whole_saving = f"the {amount} that the whole group {verbs_of(result.game).saves}"
+    if possible_gain > least:
+        return f"That may be more than {whole_saving}."
+    share_rounded_up = math.ceil(1000 * possible_gain / least) / 1000
+    return f"That is {share_rounded_up:.1%} of {whole_saving}."
 
 
 def player_sentence(result: Allocation, player: int, scale: float) -> str:
     """A sentence on one player's total, and on what it saves as far as that is proved."""
+    game = result.game
     total = float(result.totals[player])
-    pays = f"{verbs(result.game)[0].capitalize()} {money(total, scale)}"
-    saving, apart = _against(result.game, result.alone_bounds[player], total, scale)
-    if not saving:
-        return f"{pays}."
-    return f"{pays} against {apart} alone, and so {saving}."
+    pays_so_much = f"{verbs_of(game).pays.capitalize()} {money(total, scale)}"
+    saving = _saving_of(game, result.alone_bounds[player], total)
+    saves_so_much = _saving_phrase(game, saving, scale)
+    if not saves_so_much:
+        return f"{pays_so_much}."
+    return f"{pays_so_much} against {_alone_text(saving, scale)} alone, and so {saves_so_much}."
 
 
 def headline_figures(result: Allocation, scale: float) -> list[tuple[str, str, str]]:
     """The name, amount and remark of each figure at the top of a report."""
     game = result.game
-    pays, saves = verbs(game)
-    apart = result.alone_bounds.sum(axis=0, keepdims=True)
-    total = np.array([result.total])
-    saving = saving_cell(saving_bounds(game, apart, total)[0], scale)
+    verbs = verbs_of(game)
+    saving = _group_saving(result)
+    saving_text = saving_cell(saving.bounds, scale) or "not known"
+    alone_text = _alone_text(saving, scale) or "not known"
     return [
-        (f"The group {saves}", saving or "not known", percent_cells(game, apart, total)[0]),
-        (f"Together it {pays}", money(result.total, scale), plan_remark(game)),
-        ("Everyone alone", money_range(apart[0, 0], apart[0, 1], scale) or "not known", ""),
+        (f"The group {verbs.saves}", saving_text, _percent_cell(*saving.ratio_bounds)),
+        (f"Together it {verbs.pays}", money(result.total, scale), plan_remark(game)),
+        ("Everyone alone", alone_text, ""),
     ]

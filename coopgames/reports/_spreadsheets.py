@@ -1,6 +1,12 @@
-"""Invoices as CSV and xlsx. Names are written so that no spreadsheet takes one for a formula."""
+"""Invoices as CSV and xlsx. Names are written so that no spreadsheet takes one for a formula.
+
+`result.invoices` is the bills rounded to whole cents, as [player, period]. A value "alone" is what
+a player would pay or get without the group, and is NaN if only bounds on it are proved. A game
+whose values are shares, as in voting, has no savings and no verdict.
+"""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -36,9 +42,9 @@ def _csv_cell(text: str) -> str:
 def exact(amount: float) -> str:
     """The amount as text that loses no digit.
 
-    In full, and never in a form like 1.250 that could be taken for a thousand and more.
+    Three decimals get a fourth, as in 1.1250, lest 1.125 be read as a thousand and more.
     """
-    text = as_text(amount + 0.0)
+    text = as_text(amount + 0.0)  # adding 0 turns -0.0 into 0.0
     has_three_decimals = text[-4:-3] == "." and "e" not in text
     if has_three_decimals:
         return text + "0"
@@ -71,14 +77,25 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
         file.write(b"period,player,amount\r\n")
         for result in results:
             _warn_if_coarse(result, path)
-            players = [_csv_cell(name) for name in result.game.players]
-            rule = f"{_csv_cell(result.rule)}," if by_rule else ""
-            write = exact if result.game.values_are_shares else "{:.2f}".format
-            for period, amounts in zip(result.game.periods, result.invoices.T, strict=True):
-                start = rule + _csv_cell(period)
-                pairs = zip(players, amounts.tolist(), strict=True)
-                text = "".join([f"{start},{name},{write(amount)}\r\n" for name, amount in pairs])
-                file.write(text.encode(errors="backslashreplace"))
+            line_start = f"{_csv_cell(result.rule)}," if by_rule else ""
+            file.writelines(_csv_by_period(result, line_start))
+
+
+def _csv_by_period(result: Allocation, line_start: str) -> Iterator[bytes]:
+    """Yield one period's CSV lines at a time: `line_start`, then period, player and amount.
+
+    Money has two decimals, and shares keep every digit.
+    """
+    game = result.game
+    names = [_csv_cell(name) for name in game.players]
+    format_amount = exact if game.values_are_shares else "{:.2f}".format
+    for period, amounts in zip(game.periods, result.invoices.T, strict=True):
+        start = line_start + _csv_cell(period)
+        lines = [
+            f"{start},{name},{format_amount(amount)}\r\n"
+            for name, amount in zip(names, amounts.tolist(), strict=True)
+        ]
+        yield "".join(lines).encode(errors="backslashreplace")
 
 
 def _invoice_rows(result: Allocation) -> Iterator[Row]:
@@ -91,19 +108,32 @@ def _invoice_rows(result: Allocation) -> Iterator[Row]:
         return
     yield ["period", "player", "amount"]
     for period, amounts in zip(game.periods, result.invoices.T.tolist(), strict=True):
-        yield from zip([period] * len(amounts), game.players, amounts, strict=True)
+        for name, amount in zip(game.players, amounts, strict=True):
+            yield [period, name, amount]
 
 
-def _bound_columns(result: Allocation, saving: str) -> dict[str, Floats]:
-    """Further columns if a value alone is not proved, in whole cents that keep them true."""
+def _bound_columns(result: Allocation, saving_header: str) -> dict[str, Floats]:
+    """Columns with the least and the most of each value alone and saving; {} if all are proved."""
     if not np.isnan(result.alone).any():
         return {}
+    bounds_by_name = {"alone": result.alone_bounds, saving_header: result.saving_bounds}
     columns = {}
-    for name, bounds in (("alone", result.alone_bounds), (saving, result.saving_bounds)):
-        cents = np.round(100 * np.where(np.isfinite(bounds), bounds, np.nan), 4)
-        columns[f"{name} at least"] = np.floor(cents[:, 0]) / 100
-        columns[f"{name} at most"] = np.ceil(cents[:, 1]) / 100
+    for name, bounds in bounds_by_name.items():
+        least, most = _rounded_outwards(bounds)
+        columns[f"{name} at least"] = least
+        columns[f"{name} at most"] = most
     return columns
+
+
+def _rounded_outwards(bounds: Floats) -> tuple[Floats, Floats]:
+    """The lower bounds rounded down, and the upper ones up, to whole cents. Infinity becomes NaN.
+
+    `bounds` is [player, (least, most)].
+    """
+    finite_bounds = np.where(np.isfinite(bounds), bounds, np.nan)
+    cents = np.round(100 * finite_bounds, 4)  # or a tiny rounding error could cost a whole cent
+    least_cents, most_cents = cents.T
+    return np.floor(least_cents) / 100, np.ceil(most_cents) / 100
 
 
 def write_invoices(path: Path, result: Allocation) -> None:
@@ -112,37 +142,44 @@ def write_invoices(path: Path, result: Allocation) -> None:
     _warn_if_coarse(result, path)
     summary = _summary_rows(result)
     sheets: dict[str, Iterable[Row]] = {"Bills": _invoice_rows(result), "Summary": summary}
-    if plan := game.plan():
-        values = [np.nan_to_num(series.values).tolist() for series in plan]
-        sheets["Plan"] = [
-            ["period", *map(_tables.title, plan)],
-            *zip(game.periods, *values, strict=True),
-        ]
+    plan = game.plan()
+    if plan:
+        columns = [np.nan_to_num(series.values).tolist() for series in plan]
+        headers = ["period", *(_tables.series_title(series) for series in plan)]
+        sheets["Plan"] = [headers, *_rows_from_columns([game.periods, *columns])]
     lines = [_tables.heading(game), _tables.rule_line(result), *_tables.qualifications(result)]
-    if tree := _tables.tree_table(game):
+    tree = _tables.tree_table(game)
+    if tree:
         sheets["Tree"] = [tree.headers, *tree.rows]
         lines.append(_tables.EXPECTED)
+    lines += _tables.findings(result)
     last_sheet = "Rule" if game.values_are_shares else "Verdict"
-    sheets[last_sheet] = [[line] for line in lines + _tables.findings(result)]
+    sheets[last_sheet] = [[line] for line in lines]
     _write_workbook(path, game, sheets)
 
 
+def _rows_from_columns(columns: Iterable[Sequence[Any]]) -> Iterator[Row]:
+    return zip(*columns, strict=True)
+
+
 def _summary_rows(result: Allocation) -> list[Row]:
-    """A header, and each player's figures. Its total is that of its invoices, in whole cents."""
+    """A header, and a row of figures for each player: its total, value alone, saving and so on."""
     game = result.game
     columns = {name.lower(): figures for name, figures in _tables.player_columns(result).items()}
-    total_column = next(iter(columns))
-    columns[total_column] = game.scenario_tree.expected(result.invoices)
-    figures = np.array(list(columns.values()))
-    bounds: dict[str, Floats] = {}
+    # The first column is the total. Here it is the sum of the invoices, which are in whole cents.
+    total_header = next(iter(columns))
+    columns[total_header] = game.scenario_tree.expected(result.invoices)
+    figures = np.array(list(columns.values()))  # [column, player]
+    bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
         figures = figures.round(2)
-        bounds = _bound_columns(result, _savings.verbs(game)[1])
-    by_column = np.vstack([figures, *bounds.values()]).tolist()
-    return [["player", *columns, *bounds], *zip(game.players, *by_column, strict=True)]
+        bound_columns = _bound_columns(result, _savings.verbs_of(game).saves)
+    all_figures = np.vstack([figures, *bound_columns.values()]).tolist()
+    headers = ["player", *columns, *bound_columns]
+    return [headers, *_rows_from_columns([game.players, *all_figures])]
 
 
-def _basis(game: Game) -> dict[str, Iterable[Row]]:
+def _source_sheet(game: Game) -> dict[str, Iterable[Row]]:
     """A sheet of the game's files and stated costs, if it has any."""
     rows: list[Row] = [[line] for line in _tables.source_lines(game)]
     for table in _tables.costs_tables(game):
@@ -156,70 +193,90 @@ def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     """A workbook of each rule's verdict, and of what it gives each player."""
     verdicts = _comparisons.verdicts_table(trials)
     notes = [*_comparisons.trial_notes(trials), *_comparisons.figure_notes(trials)]
-    sheets: dict[str, Iterable[Row]] = {
-        "Verdicts": [verdicts.headers, *verdicts.rows, [], *([note] for note in notes)]
-    }
-    shares = {"Shares": _share_rows(game, [trial.result for trial in trials if trial.result])}
-    if game.values_are_shares:
-        _write_workbook(path, game, shares | sheets)
+    verdict_rows: list[Row] = [verdicts.headers, *verdicts.rows, []]
+    verdict_rows += [[note] for note in notes]
+    share_rows = _share_rows(game, _comparisons.results_of(trials))
+    if game.values_are_shares:  # they matter more than the verdicts, so they come first
+        _write_workbook(path, game, {"Shares": share_rows, "Verdicts": verdict_rows})
     else:
-        _write_workbook(path, game, sheets | shares)
+        _write_workbook(path, game, {"Verdicts": verdict_rows, "Shares": share_rows})
 
 
 def _share_rows(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
     """A row for each rule and player, or a column for each rule if a sheet cannot hold that."""
     if len(results) * len(game.players) >= _SHEET_ROWS:
-        yield ["player", "alone", *(result.rule for result in results)]
-        figures = np.array([results[0].alone, *(result.totals for result in results)]).T.tolist()
-        yield from ([name, *row] for name, row in zip(game.players, figures, strict=True))
-        return
-    if game.values_are_shares:
-        yield ["rule", "player", "amount"]
-    else:
-        bounded = _bound_columns(results[0], "saving") if results else {}
-        yield ["rule", "player", "amount", "alone", "saving", *bounded]
+        return _rows_by_player(game, results)
+    return _rows_by_rule_and_player(game, results)
+
+
+def _rows_by_player(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
+    """A header, then a row for each player with its value alone and its total under each rule."""
+    yield ["player", "alone", *(result.rule for result in results)]
+    columns = [results[0].alone, *(result.totals for result in results)]
+    figures_by_player = np.column_stack(columns).tolist()
+    for name, figures in zip(game.players, figures_by_player, strict=True):
+        yield [name, *figures]
+
+
+def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
+    """A header, then a row for each rule and player: its total, and any value alone and saving."""
+    headers = ["rule", "player", "amount"]
+    if not game.values_are_shares:
+        headers += ["alone", "saving"]
+        if results:
+            headers += _bound_columns(results[0], "saving").keys()
+    yield headers
     for result in results:
         columns = [result.totals]
         if not game.values_are_shares:
             columns += [result.alone, result.savings, *_bound_columns(result, "saving").values()]
-        for name, row in zip(game.players, np.array(columns).T.tolist(), strict=True):
-            yield [result.rule, name, *row]
+        figures_by_player = np.column_stack(columns).tolist()
+        for name, figures in zip(game.players, figures_by_player, strict=True):
+            yield [result.rule, name, *figures]
 
 
 def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]]) -> None:
-    digits = "0.000000" if game.values_are_shares else "#,##0.00"
-    packed = workbook({**sheets, **_basis(game)}, digits)
+    """Write an xlsx file with these sheets, and a last one on the game's sources if it has any."""
+    number_format = "0.000000" if game.values_are_shares else "#,##0.00"
+    all_sheets = {**sheets, **_source_sheet(game)}
+    content = workbook(all_sheets, number_format)
     with replacing(path) as file:
-        file.write(packed)
+        file.write(content)
 
 
-def workbook(sheets: Mapping[str, Iterable[Row]], digits: str) -> bytes:
-    """An xlsx file of these sheets by name. `digits` is the format of every number."""
+def workbook(sheets: Mapping[str, Iterable[Row]], number_format: str) -> bytes:
+    """An xlsx file of these sheets by name, each with a bold first row that stays in view."""
     import xlsxwriter
 
-    packed = io.BytesIO()
-    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True})
-        number_style = book.add_format({"num_format": digits})
+        number_style = book.add_format({"num_format": number_format})
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column(0, 0, 20)
-            sheet.set_column(1, 15, 20)
-            for row_number, row in enumerate(rows):
-                text_style = bold if row_number == 0 else None
-                for column_number, cell in enumerate(row):
-                    if isinstance(cell, str):
-                        write_text_cell(sheet, row_number, column_number, cell, text_style)
-                    elif cell == cell:  # NaN is a blank
-                        sheet.write_number(row_number, column_number, cell, number_style)
-    return packed.getvalue()
+            sheet.set_column("A:A", width=20)
+            sheet.set_column("B:P", width=20)
+            _write_rows(sheet, rows, bold, number_style)
+    return content.getvalue()
+
+
+def _write_rows(sheet: Any, rows: Iterable[Row], header_style: Any, number_style: Any) -> None:
+    """Write rows of texts and numbers into a sheet of xlsxwriter. NaN leaves its cell blank."""
+    for row_number, row in enumerate(rows):
+        text_style = header_style if row_number == 0 else None
+        for column_number, cell in enumerate(row):
+            if isinstance(cell, str):
+                write_text_cell(sheet, row_number, column_number, cell, text_style)
+            elif not math.isnan(cell):
+                sheet.write_number(row_number, column_number, cell, number_style)
 
 
 def write_text_cell(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """Into a sheet of xlsxwriter, so that it stays text whatever it starts with."""
+    """Write a cell of an xlsxwriter sheet so that it stays text, whatever it starts with."""
     if text.startswith("<r>"):
-        # xlsxwriter would copy this into the sheet as markup for rich text.
+        # xlsxwriter would copy this into the sheet as markup for rich text. As real rich text, in
+        # the three pieces that it takes at least, it is escaped.
         sheet.write_rich_string(row, column, text[0], text[1], text[2:])
     else:
         sheet.write_string(row, column, text, style)

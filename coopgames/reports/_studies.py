@@ -1,4 +1,10 @@
-"""A study's summary as tables, and as a page. What is not proved is blank, or says "at least"."""
+"""A study's summary as tables, and as a page. What is not proved is blank, or says "at least".
+
+A summary row is a dict of statistics on one rule over many games, with the columns of summary.csv.
+A section is the rows with the same `game` and `settings`. A split is a game in which the rule gave
+bills. A `Sweep` is the cells of one of the user's generators, and its axes are the keywords that
+vary. Pairs are the rows of pairs.csv, which compare each rule with the baseline rule.
+"""
 
 import math
 from collections import defaultdict
@@ -6,14 +12,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import attrs
+
 from coopgames._support.text import printable
 from coopgames.reports._html import page
 from coopgames.reports._sweeps import Sweep
 from coopgames.reports._tables import TextTable
 
-Entry = dict[str, Any]
+SummaryRow = dict[str, Any]
 """A row of a summary, or of the pairs."""
-Figures = Sequence[Entry]
+SummaryRows = Sequence[SummaryRow]
 Captioned = tuple[str, TextTable]
 
 KEY = (
@@ -52,68 +60,75 @@ _CHARTS = {
         "The mean for one game, without the check and the values of coalitions.",
     ),
 }
+_MOST_DECIMALS = 6
 _WHISKERS = {
     "stable_share": ("stable_low", "stable_high"),
     "mean_excess": ("mean_excess", "worst_excess"),
 }
 
 
-def groups_of(figures: Figures) -> dict[str, list[Entry]]:
+def rows_by_section(summary_rows: SummaryRows) -> dict[str, list[SummaryRow]]:
     """The rows of each section, by its title."""
     groups = defaultdict(list)
-    for row in figures:
+    for row in summary_rows:
         groups[printable(f"{row['game']} {row['settings']}".strip())].append(row)
     return groups
 
 
-def _has_splits(row: Entry) -> bool:
+def _has_splits(row: SummaryRow) -> bool:
     return row["stable_share"] is not None
 
 
-def _share(value: float | None, digits: int = 0) -> str:
-    """A fraction as a percentage, with more than `digits` decimals where needed.
+def _percent(fraction: float | None, decimals: int = 0) -> str:
+    """A fraction as a percentage, or blank for None.
 
-    Rounding never turns 'nearly always' into 100%, or 'rarely' into 0%.
+    It gets more decimals where rounding would turn 'nearly always' into 100%, or 'rarely' into 0%.
     """
-    if value is None:
+    if fraction is None:
         return ""
-    while 0 < value < 1 and round(100 * value, digits) in (0, 100) and digits < 6:
-        digits += 1
-    return f"{value:.{digits}%}"
+    if 0 < fraction < 1:
+        while decimals < _MOST_DECIMALS and round(100 * fraction, decimals) in (0, 100):
+            decimals += 1
+    return f"{fraction:.{decimals}%}"
 
 
-def _excess(row: Entry, key: str, at_least: str = "at least ") -> str:
-    """The row's relative excess under `key`, as a percentage.
+def _excess_text(row: SummaryRow, column: str, at_least: str = "at least ") -> str:
+    """The relative excess in this column of the row, as a percentage.
 
-    What an unfinished check found is a lower bound, so it is rounded down.
+    If a check did not finish, it is only a lower bound. It is then rounded down, after `at_least`.
     """
-    if row[key] is None or not row["unfinished_checks"]:
-        return _share(row[key], 1)
-    return f"{at_least}{math.floor(1000 * row[key]) / 1000:.1%}"
+    excess = row[column]
+    if excess is None or not row["unfinished_checks"]:
+        return _percent(excess, decimals=1)
+    rounded_down = math.floor(1000 * excess) / 1000
+    return f"{at_least}{rounded_down:.1%}"
 
 
-def _stable_interval(row: Entry, dash: str) -> str:
+def _stable_interval(row: SummaryRow, dash: str) -> str:
     """The 95% interval of the stable share, as in 40-75%; blank if there is no split."""
     if not _has_splits(row):
         return ""
     return f"{100 * row['stable_low']:.0f}{dash}{row['stable_high']:.0%}"
 
 
-def _milliseconds(row: Entry, key: str) -> str:
+def _milliseconds(row: SummaryRow, column: str) -> str:
+    """The seconds in this column as milliseconds; blank if the rule gave no split."""
     if not _has_splits(row):
         return ""
-    return f"{1000 * (row[key] or 0):,.1f}"
+    seconds = row[column] or 0
+    return f"{1000 * seconds:,.1f}"
 
 
-def tables(figures: Figures) -> dict[str, TextTable]:
+def tables(summary_rows: SummaryRows) -> dict[str, TextTable]:
     """A table for each section, by its heading."""
-    return {
-        _heading(title, rows): TextTable(_HEADERS, [_cells(row) for row in rows])
-        for title, rows in groups_of(figures).items()
-    }
+    tables_by_heading = {}
+    for title, rows in rows_by_section(summary_rows).items():
+        cells = [_summary_cells(row) for row in rows]
+        tables_by_heading[_heading(title, rows)] = TextTable(_HEADERS, cells)
+    return tables_by_heading
 
 
-def _heading(title: str, rows: Figures) -> str:
+def _heading(title: str, rows: SummaryRows) -> str:
     """A section's title with its number of games, and in how many no split is stable."""
     heading = f"{title} (n = {rows[0]['instances']:,})"
     count = max(row["no_stable_split"] for row in rows)
@@ -124,27 +139,44 @@ def _heading(title: str, rows: Figures) -> str:
     return f"{heading}; in {count:,} no split is stable"
 
 
-def _cells(row: Entry) -> list[str]:
+def _summary_cells(row: SummaryRow) -> list[str]:
     """One rule's summary as text, in the order of `_HEADERS`."""
     no_split = row["undefined"] + row["errors"] + row["timeouts"]
     return [
         row["rule"],
-        _share(row["stable_share"]),
-        _stable_interval(row, "-"),
-        _excess(row, "mean_excess"),
-        _excess(row, "worst_excess"),
-        _share(row["fails_later_share"]),
-        _share(row["negative_share"]),
-        str(row["undecided"] or ""),
-        str(no_split or ""),
+        _percent(row["stable_share"]),
+        _stable_interval(row, dash="-"),
+        _excess_text(row, "mean_excess"),
+        _excess_text(row, "worst_excess"),
+        _percent(row["fails_later_share"]),
+        _percent(row["negative_share"]),
+        _blank_if_zero(row["undecided"]),
+        _blank_if_zero(no_split),
         _milliseconds(row, "mean_seconds"),
         _milliseconds(row, "mean_value_seconds"),
     ]
 
 
+def _blank_if_zero(count: int) -> str:
+    return str(count) if count else ""
+
+
+@attrs.frozen
+class _Layout:
+    """What one kind of table for a paper shows."""
+
+    caption: str
+    headers: list[str]
+    """Of the columns after the rule's name."""
+    cells_of: Callable[[SummaryRow], list[str]]
+    """Gives a row's cells for those columns, or [] to leave the row out."""
+    text_column_count: int = 1
+    """How many columns hold words, counted from the rule's name."""
+
+
 def paper_tables(
-    by_game: Figures,
-    pairs: Figures,
+    by_game: SummaryRows,
+    pairs: SummaryRows,
     metrics: Sequence[str],
     baseline: str | None,
     sweeps: Sequence[Sweep],
@@ -155,123 +187,149 @@ def paper_tables(
         "total, where one is found to block."
     )
     headers = ["Games", "Stable", "95% interval", "Mean excess", "Worst excess"]
-    stability = _paper_table(caption, headers, by_game, _stability_cells, sweeps)
+    stability = _tables_of_layout(_Layout(caption, headers, _stability_cells), by_game, sweeps)
     return stability + further_tables(by_game, pairs, metrics, baseline, sweeps)
 
 
 def further_tables(
-    by_game: Figures,
-    pairs: Figures,
+    by_game: SummaryRows,
+    pairs: SummaryRows,
     metrics: Sequence[str],
     baseline: str | None,
     sweeps: Sequence[Sweep],
 ) -> list[Captioned]:
-    """The tables of each metric and of the pairs."""
-    found = []
+    """The tables of each metric, and of the pairs if there is a baseline, with their captions."""
+    captioned_tables = []
     for name in metrics:
-        caption = f"The metric {name}, over the games in which it is known."
-        headers = ["Games", "Mean", "95% interval"]
-        found += _paper_table(caption, headers, by_game, partial(_metric_cells, name), sweeps)
+        metric_layout = _Layout(
+            caption=f"The metric {name}, over the games in which it is known.",
+            headers=["Games", "Mean", "95% interval"],
+            cells_of=partial(_metric_cells, name),
+        )
+        captioned_tables += _tables_of_layout(metric_layout, by_game, sweeps)
     if baseline:
-        caption = f"Differences from {baseline}, game by game, with paired t-tests."
-        headers = ["Metric", "Games", "Difference", "95% interval", "p"]
-        found += _paper_table(caption, headers, pairs, _pair_cells, sweeps, words=2)
-    return found
+        pairs_layout = _Layout(
+            caption=f"Differences from {baseline}, game by game, with paired t-tests.",
+            headers=["Metric", "Games", "Difference", "95% interval", "p"],
+            cells_of=_pair_cells,
+            text_column_count=2,
+        )
+        captioned_tables += _tables_of_layout(pairs_layout, pairs, sweeps)
+    return captioned_tables
 
 
-def _paper_table(
-    caption: str,
-    headers: list[str],
-    figures: Figures,
-    cells: Callable[[Entry], list[str] | None],
-    sweeps: Sequence[Sweep],
-    words: int = 1,
+def _tables_of_layout(
+    layout: _Layout, summary_rows: SummaryRows, sweeps: Sequence[Sweep]
 ) -> list[Captioned]:
-    """One table with a section for each game type, and one for each generator that has axes.
+    """A table for each sweep that has axes, and before those one table for all other rows.
 
-    `cells` gives what follows a rule's name, or None to leave its row out. The first `words`
-    columns from that name on hold text.
+    That first table is left out if the sweeps' tables hold every row.
     """
-    found = []
-    others = [row for row in figures if cells(row)]
+    other_rows = [row for row in summary_rows if layout.cells_of(row)]
+    sweep_tables = []
     for sweep in sweeps:
-        axes = sweep.axes
-        if not axes:
-            continue
-        rows = []
-        last_settings = None
-        for row in filter(sweep.holds, others):
-            point = [printable(str(sweep.value_in(row, axis))) for axis in axes]
-            if row["settings"] == last_settings:
-                point = [""] * len(axes)
-            last_settings = row["settings"]
-            rows.append([*point, row["rule"], *(cells(row) or [])])
-        table = TextTable([*axes, "Rule", *headers], rows, left=range(len(axes) + words))
-        found.append((f"{printable(sweep.title)}. {caption}", table))
-        others = [row for row in others if not sweep.holds(row)]
+        if sweep.axes:
+            rows_of_sweep = [row for row in other_rows if sweep.holds(row)]
+            other_rows = [row for row in other_rows if not sweep.holds(row)]
+            sweep_tables.append(_sweep_table(layout, sweep, rows_of_sweep))
+    if sweep_tables and not other_rows:
+        return sweep_tables
+    return [_sectioned_table(layout, other_rows), *sweep_tables]
+
+
+def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Captioned:
+    """The captioned table of one sweep, with a column for each axis before the rule's name.
+
+    The axes' values are written only in the first row of each cell.
+    """
+    axes = sweep.axes
     rows = []
-    for title, entries in groups_of(others).items():
+    previous_settings = None
+    for row in summary_rows:
+        if row["settings"] == previous_settings:
+            axis_cells = [""] * len(axes)
+        else:
+            axis_cells = [printable(str(sweep.value_in(row, axis))) for axis in axes]
+        previous_settings = row["settings"]
+        rows.append([*axis_cells, row["rule"], *layout.cells_of(row)])
+    headers = [*axes, "Rule", *layout.headers]
+    table = TextTable(headers, rows, left=range(len(axes) + layout.text_column_count))
+    return f"{printable(sweep.title)}. {layout.caption}", table
+
+
+def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
+    """A captioned table in which each section starts with a row that holds just its title."""
+    rows = []
+    for title, rows_of_section in rows_by_section(summary_rows).items():
         rows.append([title])
-        rows += [[row["rule"], *(cells(row) or [])] for row in entries]
-    if rows or not found:
-        found.insert(0, (caption, TextTable(["Rule", *headers], rows, left=range(words))))
-    return found
+        for row in rows_of_section:
+            rows.append([row["rule"], *layout.cells_of(row)])
+    table = TextTable(["Rule", *layout.headers], rows, left=range(layout.text_column_count))
+    return layout.caption, table
 
 
-def _stability_cells(row: Entry) -> list[str] | None:
-    """The splits, stable share, interval and excesses of a rule; None if it has no split."""
+def _stability_cells(row: SummaryRow) -> list[str]:
+    """The splits, stable share, interval and excesses of a rule; [] if it has no split."""
     if not _has_splits(row):
-        return None
+        return []
     splits = row["stable"] + row["unstable"] + row["undecided"]
     return [
         f"{splits:,}",
-        _share(row["stable_share"]),
-        _stable_interval(row, "–"),
-        _excess(row, "mean_excess"),
-        _excess(row, "worst_excess"),
+        _percent(row["stable_share"]),
+        _stable_interval(row, dash="–"),
+        _excess_text(row, "mean_excess"),
+        _excess_text(row, "worst_excess"),
     ]
 
 
-def _metric_cells(name: str, row: Entry) -> list[str] | None:
-    """The count, mean and interval of a metric; None if it is known in no game."""
-    if row[f"{name}_mean"] is None:
-        return None
-    estimate = _estimate(row[f"{name}_mean"], row[f"{name}_low"], row[f"{name}_high"])
-    return [f"{row[f'{name}_n']:,}", *estimate]
+def _metric_cells(name: str, row: SummaryRow) -> list[str]:
+    """The count, mean and interval of a metric; [] if it is known in no game."""
+    mean = row[f"{name}_mean"]
+    if mean is None:
+        return []
+    game_count = row[f"{name}_n"]
+    return [f"{game_count:,}", *_estimate_cells(mean, row[f"{name}_low"], row[f"{name}_high"])]
 
 
-def _pair_cells(row: Entry) -> list[str] | None:
-    """The metric, count, difference, interval and p-value of a pair; None if it has no games."""
+def _pair_cells(row: SummaryRow) -> list[str]:
+    """The metric, count, difference, interval and p-value of a pair; [] if it has no games."""
     if not row["n"]:
-        return None
-    if row["p"] is None:
-        p = ""
-    elif row["p"] < 0.001:
-        p = "< 0.001"
-    else:
-        p = f"{row['p']:.3f}"
-    estimate = _estimate(row["difference"], row["low"], row["high"])
-    return [row["metric"], f"{row['n']:,}", *estimate, p]
+        return []
+    estimate = _estimate_cells(row["difference"], row["low"], row["high"])
+    return [row["metric"], f"{row['n']:,}", *estimate, _p_value_text(row["p"])]
 
 
-def _estimate(mean: float, low: float | None, high: float | None) -> list[str]:
-    """The mean and its interval, with as many decimals as their size calls for."""
-    size = max(abs(end or 0) for end in (mean, low, high))
-    form = "z,.3f" if size < 10 else "z,.1f"
-    if low is None:
-        return [f"{mean:{form}}", ""]
-    return [f"{mean:{form}}", f"[{low:{form}}, {high:{form}}]"]
+def _p_value_text(p_value: float | None) -> str:
+    if p_value is None:
+        return ""
+    if p_value < 0.001:
+        return "< 0.001"
+    return f"{p_value:.3f}"
+
+
+def _estimate_cells(mean: float, low: float | None, high: float | None) -> list[str]:
+    """Two cells: the mean, and its interval or a blank. Small numbers get more decimals."""
+    size = max(abs(number) for number in (mean, low, high) if number is not None)
+    number_format = "z,.3f" if size < 10 else "z,.1f"
+    interval = ""
+    if low is not None:
+        interval = f"[{low:{number_format}}, {high:{number_format}}]"
+    return [f"{mean:{number_format}}", interval]
 
 
 def study_page(
-    heading: str, by_game: Figures, by_cell: Figures, further: Sequence[Captioned]
+    heading: str, by_game: SummaryRows, by_cell: SummaryRows, further: Sequence[Captioned]
 ) -> str:
+    """The HTML of report.html: bar charts, the summary by section and by cell, and more tables."""
+    bar_charts = []
+    for measure, (title, caption) in _CHARTS.items():
+        bar_charts.append((title, caption, _bar_panels(by_game, measure)))
     return page(
         "study.html",
-        {},
+        charts={},
         title="Rules across games",
         heading=heading,
-        sections=[(*texts, _bars(by_game, measure)) for measure, texts in _CHARTS.items()],
+        sections=bar_charts,
         key=KEY,
         further=further,
         by_game=tables(by_game),
@@ -279,36 +337,55 @@ def study_page(
     )
 
 
-def _bars(figures: Figures, measure: str) -> dict[str, list[dict[str, Any]]]:
-    """A panel for each section with a bar for each rule. Lengths are fractions of one scale.
+@attrs.frozen
+class _Bar:
+    """One rule's bar. Its length, and the ends of any whisker, are fractions of the full width."""
+
+    rule: str
+    length: float
+    whisker: list[float]
+    text: str
+
+
+def _bar_panels(summary_rows: SummaryRows, measure: str) -> dict[str, list[_Bar]]:
+    """By section, a bar for each rule that shows the column `measure`, all on one scale.
 
     The template draws these, since matplotlib would take seconds that no worker can share.
     """
-    whisker = _WHISKERS.get(measure, ())
-    scale = 1.0
-    if not measure.endswith("share"):
-        longest = max(row[key] or 0 for row in figures for key in (measure, *whisker))
-        scale = longest or 1.0
-
-    def bar(row: Entry) -> dict[str, Any]:
-        return {
-            "rule": row["rule"],
-            "length": (row[measure] or 0) / scale,
-            "whisker": [row[end] / scale for end in whisker if row[measure] is not None],
-            "text": _bar_text(row, measure),
-        }
-
-    return {title: [bar(row) for row in rows] for title, rows in groups_of(figures).items()}
+    full_width = _value_at_full_width(summary_rows, measure)
+    panels = {}
+    for title, rows in rows_by_section(summary_rows).items():
+        panels[title] = [_bar(row, measure, full_width) for row in rows]
+    return panels
 
 
-def _bar_text(row: Entry, measure: str) -> str:
+def _value_at_full_width(summary_rows: SummaryRows, measure: str) -> float:
+    """What a full bar stands for: 1 for a share, and else the largest value or whisker's end."""
+    if measure.endswith("share"):
+        return 1.0
+    columns = [measure, *_WHISKERS.get(measure, ())]
+    values = [row[column] for row in summary_rows for column in columns]
+    nonzero_values = [value for value in values if value]
+    return max(nonzero_values, default=1.0)
+
+
+def _bar(row: SummaryRow, measure: str, full_width: float) -> _Bar:
+    """The bar for the row's value in the column `measure`. `full_width` is a full bar's value."""
+    text = _bar_text(row, measure)
+    if row[measure] is None:
+        return _Bar(row["rule"], length=0.0, whisker=[], text=text)
+    whisker = [row[column] / full_width for column in _WHISKERS.get(measure, ())]
+    return _Bar(row["rule"], row[measure] / full_width, whisker, text)
+
+
+def _bar_text(row: SummaryRow, measure: str) -> str:
     """The label of a bar: its figure, or the reason that it has none."""
     if not _has_splits(row):
         return "no split"
     if row[measure] is None:
         return "unknown" if row["unfinished_checks"] else "none"
     if measure == "mean_excess":
-        return _excess(row, measure, "≥ ")
+        return _excess_text(row, measure, at_least="≥ ")
     if measure == "mean_seconds":
         return f"{_milliseconds(row, measure)} ms"
-    return _share(row[measure])
+    return _percent(row[measure])

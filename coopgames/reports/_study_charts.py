@@ -1,10 +1,15 @@
-"""A study's figures for a paper: rules side by side, and along each keyword of a generator."""
+"""A study's figures for a paper: rules side by side, and along each keyword of a generator.
+
+A summary row is a dict of statistics on one rule over many games, and `by_game` is all of them. A
+section is the rows for one game type or cell. A `Sweep` is the cells of one of the user's
+generators, and its axes are the keywords that vary. Sizes are in inches.
+"""
 
 import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,15 +17,17 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from coopgames.reports._figures import COLOURS, PAPER_WIDTH, Chart, drawing, label
-from coopgames.reports._studies import Entry, Figures, groups_of
+from coopgames.reports._figures import BLUE, PAPER_WIDTH, Chart, drawing, label, nth_colour
+from coopgames.reports._studies import SummaryRow, SummaryRows, rows_by_section
 from coopgames.reports._sweeps import Sweep, chart_plan
 
-_ACROSS = 2
+_MOST_COLUMNS = 2
 _MOST_PANELS = 12
 _MOST_TICKS = 8
 _MARKERS = "osDvPX"
 _LEGEND_COLUMNS = 3
+_LINE_HEIGHT = 0.19
+_MARGIN_LINES = 2.5  # of a panel, for its title and its ticks
 
 
 @attrs.frozen
@@ -33,25 +40,27 @@ class _Measure:
     caption: str
     is_percent: bool = False
 
-    def is_lower_bound(self, row: Entry) -> bool:
+    def is_lower_bound(self, row: SummaryRow) -> bool:
         return self.middle == "mean_excess" and bool(row["unfinished_checks"])
 
 
 def study_charts(
-    by_game: Figures, metrics: Sequence[str], sweeps: Sequence[Sweep]
+    by_game: SummaryRows, metrics: Sequence[str], sweeps: Sequence[Sweep]
 ) -> dict[str, Chart]:
-    """The figures of `chart_plan`, by name."""
+    """All of a study's figures, by name, such as "stable" and "stable-by-rent"."""
     measures = _measures(by_game, metrics)
     charts = {}
-    for name, (measure, axis) in chart_plan(metrics, sweeps).items():
-        if axis is None:
-            charts[name] = _rules_chart(by_game, measures[measure])
+    for name, planned in chart_plan(metrics, sweeps).items():
+        measure = measures[planned.measure]
+        if planned.keyword is None:
+            charts[name] = _rules_chart(by_game, measure)
         else:
-            charts[name] = _axis_chart(by_game, measures[measure], sweeps, axis)
+            charts[name] = _keyword_chart(by_game, measure, sweeps, planned.keyword)
     return charts
 
 
-def _measures(by_game: Figures, metrics: Sequence[str]) -> dict[str, _Measure]:
+def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measure]:
+    """What can be drawn, by name: "stable", "excess", and "metric-NAME" for each metric."""
     stable = "Share of games proved stable, with 95% interval"
     excess = "Gain of the worst coalition, of the total: mean to largest"
     if any(row["unfinished_checks"] and row["mean_excess"] for row in by_game):
@@ -68,182 +77,253 @@ def _measures(by_game: Figures, metrics: Sequence[str]) -> dict[str, _Measure]:
     return measures
 
 
-def _rules_chart(by_game: Figures, measure: _Measure) -> Chart:
-    """A panel for each section of the summary, and a mark for each rule that gave a split."""
-    groups = groups_of(by_game)
-    titles = list(groups)[:_MOST_PANELS]
+def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
+    """A grid with a panel for each section, in which each rule that gave a split has a mark."""
+    sections = rows_by_section(by_game)
+    titles = []
     panels = []
-    for title in titles:
-        panels.append([row for row in groups[title] if row["stable_share"] is not None])
-    across = min(len(panels), _ACROSS)
-    # In lines of text, for each row of panels: its longest list of rules, and the margins.
-    heights = [
-        2.5 + max(map(len, panels[first : first + across]))
-        for first in range(0, len(panels), across)
-    ]
-    title_lines = max(_title(title).count("\n") for title in titles)
-    height = 0.5 + 0.19 * (sum(heights) + title_lines * len(heights))
-    with drawing(height, _width(across)) as chart:
+    for title, rows in list(sections.items())[:_MOST_PANELS]:
+        titles.append(_wrapped_title(title))
+        panels.append([row for row in rows if row["stable_share"] is not None])
+    column_count = min(len(panels), _MOST_COLUMNS)
+    lines_by_grid_row = _lines_by_grid_row(panels, column_count)
+    with drawing(
+        _rules_chart_height(lines_by_grid_row, titles), _chart_width(column_count)
+    ) as chart:
         grid = chart.subplots(
-            len(heights), across, squeeze=False, height_ratios=heights, sharex=measure.is_percent
+            nrows=len(lines_by_grid_row),
+            ncols=column_count,
+            squeeze=False,
+            height_ratios=lines_by_grid_row,
+            sharex=measure.is_percent,
         )
         for axes, title, rows in zip(grid.flat, titles, panels, strict=False):
             _draw_rules(axes, rows, measure)
-            axes.set_title(_title(title))
-        for axes in grid.flat[len(panels) :]:
-            axes.set_visible(False)
-        if measure.is_percent:
+            axes.set_title(title)
+        _hide_unused_axes(grid, len(panels))
+        if measure.is_percent:  # the axis is shared, so this sets it for all panels
             grid[0, 0].xaxis.set_major_formatter(PercentFormatter(1.0))
-            grid[0, 0].set_xlim(0, _most(measure))
-        chart.supxlabel(_caption(measure, len(groups)), fontsize=9)
+            grid[0, 0].set_xlim(0, _percent_axis_top(measure))
+        chart.supxlabel(_caption(measure, len(sections)), fontsize=9)
     return chart
 
 
-def _draw_rules(axes: Axes, rows: Figures, measure: _Measure) -> None:
+def _lines_by_grid_row(panels: Sequence[SummaryRows], column_count: int) -> list[float]:
+    """The height of each row of the grid in lines of text: its most rules, and the margins."""
+    heights = []
+    for first in range(0, len(panels), column_count):
+        panels_in_row = panels[first : first + column_count]
+        most_rules = max(len(panel) for panel in panels_in_row)
+        heights.append(_MARGIN_LINES + most_rules)
+    return heights
+
+
+def _rules_chart_height(lines_by_grid_row: list[float], titles: list[str]) -> float:
+    """The height for these lines of text, the caption, and titles that take several lines."""
+    caption_height = 0.5
+    extra_title_lines = max(title.count("\n") for title in titles)
+    line_count = sum(lines_by_grid_row) + extra_title_lines * len(lines_by_grid_row)
+    return caption_height + _LINE_HEIGHT * line_count
+
+
+def _hide_unused_axes(grid: Any, used_count: int) -> None:
+    for axes in grid.flat[used_count:]:
+        axes.set_visible(False)
+
+
+def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
     """A row for each rule, with its mark and its whisker."""
-    style: dict[str, Any] = {"color": COLOURS[0], "clip_on": False}
-    for k, row in enumerate(rows):
+    style: dict[str, Any] = {"color": BLUE, "clip_on": False}
+    for y, row in enumerate(rows):
         if row[measure.low] is not None:
-            axes.plot([row[measure.low], row[measure.high]], [k, k], linewidth=1, **style)
+            axes.plot([row[measure.low], row[measure.high]], [y, y], linewidth=1, **style)
         if row[measure.middle] is None:
             continue
         if measure.is_lower_bound(row):
-            axes.plot(row[measure.middle], k, ">", markersize=5, markerfacecolor="white", **style)
+            axes.plot(row[measure.middle], y, ">", markersize=5, markerfacecolor="white", **style)
         else:
-            axes.plot(row[measure.middle], k, "o", markersize=4, **style)
+            axes.plot(row[measure.middle], y, "o", markersize=4, **style)
     axes.set_yticks(range(len(rows)), [label(row["rule"], 24) for row in rows])
-    axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)  # reversed, so that the first rule is on top
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     axes.tick_params(labelbottom=True)
     axes.grid(True)
 
 
-def _axis_chart(by_game: Figures, measure: _Measure, sweeps: Sequence[Sweep], axis: str) -> Chart:
-    """A line for each rule along one keyword, and a panel for each choice of the others."""
-    every_panel = _axis_panels(by_game, sweeps, axis)
-    panels = every_panel[:_MOST_PANELS]
-    drawn = [row for _, _, rows in panels for row in rows if row[measure.middle] is not None]
-    styles = _rule_styles(by_game)
-    rules = [rule for rule in styles if any(row["rule"] == rule for row in drawn)]
-    across = min(len(panels), _ACROSS)
-    down = math.ceil(len(panels) / across)
-    height = 0.5 + 2.0 * down + 0.2 * math.ceil(len(rules) / _LEGEND_COLUMNS)
-    with drawing(height, _width(across)) as chart:
-        grid = chart.subplots(down, across, squeeze=False, sharey=True)
-        for axes, (title, sweep, rows) in zip(grid.flat, panels, strict=False):
-            places = _mark_values(axes, sweep.values(axis))
-            # The rules stand a little apart, so that equal figures do not hide each other.
-            step = 0.015 * (max(places.values()) - min(places.values()))
-            for k, rule in enumerate(rules):
-                shift = step * (k - (len(rules) - 1) / 2)
-                rows_of_rule = [row for row in rows if row["rule"] == rule]
-                points = {places[sweep.value_in(row, axis)] + shift: row for row in rows_of_rule}
-                _draw_line(axes, points, measure, styles[rule])
-            axes.set(title=_title(title), xlabel=label(axis, 40))
-            axes.grid(True, axis="y")
-        for axes in grid.flat[len(panels) :]:
-            axes.set_visible(False)
-        if measure.is_percent:
+class _KeywordPanel(NamedTuple):
+    """The rows of one generator in which only one keyword varies."""
+
+    title: str
+    sweep: Sweep
+    rows: SummaryRows
+
+
+def _keyword_chart(
+    by_game: SummaryRows, measure: _Measure, sweeps: Sequence[Sweep], keyword: str
+) -> Chart:
+    """A line for each rule along one keyword, in a panel for each choice of the other keywords."""
+    all_panels = _keyword_panels(by_game, sweeps, keyword)
+    panels = all_panels[:_MOST_PANELS]
+    styles = _styles_of_drawn_rules(by_game, panels, measure)
+    column_count = min(len(panels), _MOST_COLUMNS)
+    row_count = math.ceil(len(panels) / column_count)
+    legend_rows = math.ceil(len(styles) / _LEGEND_COLUMNS)
+    height = 0.5 + 2.0 * row_count + 0.2 * legend_rows
+    with drawing(height, _chart_width(column_count)) as chart:
+        grid = chart.subplots(row_count, column_count, squeeze=False, sharey=True)
+        for axes, panel in zip(grid.flat, panels, strict=False):
+            _draw_keyword_panel(axes, panel, keyword, measure, styles)
+        _hide_unused_axes(grid, len(panels))
+        if measure.is_percent:  # the axis is shared, so this sets it for all panels
             grid[0, 0].yaxis.set_major_formatter(PercentFormatter(1.0))
-            grid[0, 0].set_ylim(0, _most(measure))
-        if rules:
-            keys = [Line2D([], [], **styles[rule]) for rule in rules]
-            names = [label(rule, 24) for rule in rules]
-            chart.legend(keys, names, loc="outside upper center", ncols=_LEGEND_COLUMNS)
-        chart.supxlabel(_caption(measure, len(every_panel)), fontsize=9)
+            grid[0, 0].set_ylim(0, _percent_axis_top(measure))
+        if styles:
+            _add_legend_of_rules(chart, styles)
+        chart.supxlabel(_caption(measure, len(all_panels)), fontsize=9)
     return chart
 
 
-def _axis_panels(
-    by_game: Figures, sweeps: Sequence[Sweep], axis: str
-) -> list[tuple[str, Sweep, Figures]]:
-    """Each panel's title, its generator and its rows."""
-    panels: list[tuple[str, Sweep, Figures]] = []
+def _draw_keyword_panel(
+    axes: Axes,
+    panel: _KeywordPanel,
+    keyword: str,
+    measure: _Measure,
+    styles: dict[str, dict[str, Any]],
+) -> None:
+    """Draw the measure against the keyword's value, with a line for each rule in `styles`."""
+    x_by_value = _set_keyword_ticks(axes, panel.sweep.values(keyword))
+    # The rules stand a little apart, so that equal figures do not hide each other.
+    spacing = 0.015 * (max(x_by_value.values()) - min(x_by_value.values()))
+    middle_rule = (len(styles) - 1) / 2
+    for rule_number, (rule, style) in enumerate(styles.items()):
+        shift = spacing * (rule_number - middle_rule)
+        row_by_x = {}
+        for row in panel.rows:
+            if row["rule"] == rule:
+                value = panel.sweep.value_in(row, keyword)
+                row_by_x[x_by_value[value] + shift] = row
+        _draw_line(axes, row_by_x, measure, style)
+    axes.set(title=_wrapped_title(panel.title), xlabel=label(keyword, most=40))
+    axes.grid(visible=True, axis="y")
+
+
+def _add_legend_of_rules(chart: Chart, styles: dict[str, dict[str, Any]]) -> None:
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    names = [label(rule, most=24) for rule in styles]
+    chart.legend(handles, names, loc="outside upper center", ncols=_LEGEND_COLUMNS)
+
+
+def _keyword_panels(
+    by_game: SummaryRows, sweeps: Sequence[Sweep], keyword: str
+) -> list[_KeywordPanel]:
+    """A panel for each sweep that varies this keyword, and each choice of its other keywords."""
+    panels = []
     for sweep in sweeps:
-        if axis not in sweep.axes:
+        if keyword not in sweep.axes:
             continue
-        others = [name for name in sweep.axes if name != axis]
+        other_keywords = [name for name in sweep.axes if name != keyword]
         rows_by_title = defaultdict(list)
         for row in filter(sweep.holds, by_game):
-            fixed = [f"{name}={sweep.value_in(row, name)}" for name in others]
-            rows_by_title[" ".join([sweep.name, *fixed])].append(row)
-        panels += [(title, sweep, rows) for title, rows in rows_by_title.items()]
+            fixed_values = [f"{name}={sweep.value_in(row, name)}" for name in other_keywords]
+            title = " ".join([sweep.name, *fixed_values])
+            rows_by_title[title].append(row)
+        panels += [_KeywordPanel(title, sweep, rows) for title, rows in rows_by_title.items()]
     return panels
 
 
-def _rule_styles(by_game: Figures) -> dict[str, dict[str, Any]]:
-    """The colour and marker of each rule.
+def _styles_of_drawn_rules(
+    by_game: SummaryRows, panels: list[_KeywordPanel], measure: _Measure
+) -> dict[str, dict[str, Any]]:
+    """The colour and marker of each rule that has a value of the measure in these panels.
 
-    A rule looks the same in every figure, and differs from the others in grey print too.
+    A style depends on the rule's position in the whole study, so it is the same in every figure.
     """
-    rules = dict.fromkeys(row["rule"] for row in by_game)
-    return {
-        rule: {
-            "color": COLOURS[k % len(COLOURS)],
-            "marker": _MARKERS[k % len(_MARKERS)],
-            "markersize": 4,
-            "linewidth": 1,
-        }
-        for k, rule in enumerate(rules)
-    }
+    panel_rows = [row for panel in panels for row in panel.rows]
+    drawn_rules = {row["rule"] for row in panel_rows if row[measure.middle] is not None}
+    all_rules = list(dict.fromkeys(row["rule"] for row in by_game))
+    styles = {}
+    for position, rule in enumerate(all_rules):
+        if rule in drawn_rules:
+            styles[rule] = {
+                "color": nth_colour(position),
+                "marker": _MARKERS[position % len(_MARKERS)],  # for print in grey
+                "markersize": 4,
+                "linewidth": 1,
+            }
+    return styles
 
 
-def _mark_values(axes: Axes, values: Sequence[Any]) -> dict[Any, float]:
-    """Set the ticks, and give each value's place.
+def _set_keyword_ticks(axes: Axes, values: Sequence[Any]) -> dict[Any, float]:
+    """Set the ticks and the limits of the x axis for a keyword's values. Returns each one's x."""
+    x_by_value = _x_positions(values)
+    stride = math.ceil(len(values) / _MOST_TICKS)
+    ticked_values = list(x_by_value)[::stride]
+    names = [_tick_label(value) for value in ticked_values]
+    axes.set_xticks([x_by_value[value] for value in ticked_values], names)
+    left = min(x_by_value.values())
+    right = max(x_by_value.values())
+    margin = 0.12 * (right - left)
+    axes.set_xlim(left - margin, right + margin)
+    return x_by_value
 
-    Numbers stand to scale, unless some would then crowd together, as 1, 10 and 100 do.
+
+def _x_positions(values: Sequence[Any]) -> dict[Any, float]:
+    """The x of each of a keyword's distinct values, from left to right.
+
+    Numbers are sorted and stand to scale, unless some would then crowd together, as 1, 10 and 100
+    do. Those, and values of any other kind, are evenly spaced.
     """
-    is_to_scale = False
     if all(type(value) in (int, float) for value in values):
         values = sorted(values)
         gaps = np.diff(values)
-        is_to_scale = gaps.min() >= gaps.mean() / 3
-    if is_to_scale:
-        places = {value: float(value) for value in values}
-    else:
-        places = {value: float(k) for k, value in enumerate(values)}
-    shown = values[:: math.ceil(len(values) / _MOST_TICKS)]
-    names = [label(f"{value:g}" if isinstance(value, float) else str(value), 14) for value in shown]
-    axes.set_xticks([places[value] for value in shown], names)
-    margin = 0.12 * (max(places.values()) - min(places.values()))
-    axes.set_xlim(min(places.values()) - margin, max(places.values()) + margin)
-    return places
+        is_uncrowded = gaps.min() >= gaps.mean() / 3
+        if is_uncrowded:
+            return {value: float(value) for value in values}
+    return {value: float(position) for position, value in enumerate(values)}
+
+
+def _tick_label(value: Any) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return label(text, most=14)
 
 
 def _draw_line(
-    axes: Axes, points: dict[float, Entry], measure: _Measure, style: dict[str, Any]
+    axes: Axes, row_by_x: dict[float, SummaryRow], measure: _Measure, style: dict[str, Any]
 ) -> None:
-    """One rule's line, with whiskers. `points` has its rows by place, and a blank leaves a gap."""
-    places = sorted(points)
-    middles = np.array([points[place][measure.middle] for place in places], dtype=float)
-    axes.plot(places, middles, color=style["color"], linewidth=1, clip_on=False)
-    for place, middle in zip(places, middles, strict=True):
-        row = points[place]
+    """Draw one rule's line, with a marker and a whisker at each x. A missing value leaves a gap.
+
+    A value that is only a lower bound is marked by a hollow triangle.
+    """
+    xs = sorted(row_by_x)
+    ys = np.array([row_by_x[x][measure.middle] for x in xs], dtype=float)  # None becomes NaN
+    axes.plot(xs, ys, color=style["color"], linewidth=1, clip_on=False)
+    for x, y in zip(xs, ys, strict=True):
+        row = row_by_x[x]
         if row[measure.low] is not None:
-            ends = [row[measure.low], row[measure.high]]
-            axes.plot([place, place], ends, color=style["color"], linewidth=0.7, alpha=0.6)
-        mark = style
+            whisker_ends = [row[measure.low], row[measure.high]]
+            axes.plot([x, x], whisker_ends, color=style["color"], linewidth=0.7, alpha=0.6)
+        marker_style = style
         if measure.is_lower_bound(row):
-            mark = style | {"marker": "^", "markersize": 5, "markerfacecolor": "white"}
-        if not np.isnan(middle):
-            axes.plot(place, middle, clip_on=False, **mark)
+            marker_style = style | {"marker": "^", "markersize": 5, "markerfacecolor": "white"}
+        if not np.isnan(y):
+            axes.plot(x, y, clip_on=False, **marker_style)
 
 
-def _width(across: int) -> float:
-    return PAPER_WIDTH if across > 1 else 0.7 * PAPER_WIDTH
+def _chart_width(column_count: int) -> float:
+    return PAPER_WIDTH if column_count > 1 else 0.7 * PAPER_WIDTH
 
 
-def _most(measure: _Measure) -> float | None:
+def _percent_axis_top(measure: _Measure) -> float | None:
     """The top of a percent axis: just above 100% for a share, and otherwise left open."""
     return 1.03 if measure.middle == "stable_share" else None
 
 
-def _title(name: str) -> str:
+def _wrapped_title(name: str) -> str:
     """Wrapped, since the last keywords may be all that tells two panels apart."""
-    return "\n".join(textwrap.wrap(label(name, 120), 30))
+    return "\n".join(textwrap.wrap(label(name, most=120), width=30))
 
 
-def _caption(measure: _Measure, panels: int) -> str:
-    if panels > _MOST_PANELS:
-        return f"{measure.caption} (the first {_MOST_PANELS} of {panels})"
+def _caption(measure: _Measure, panel_count: int) -> str:
+    if panel_count > _MOST_PANELS:
+        return f"{measure.caption} (the first {_MOST_PANELS} of {panel_count})"
     return measure.caption

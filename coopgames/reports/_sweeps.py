@@ -1,7 +1,11 @@
-"""The keywords of a user's generator, as the axes of a study's tables and figures."""
+"""The keywords of a user's generator, as the axes of a study's tables and figures.
+
+A study calls the generator with several combinations of keyword values, and each is called a cell.
+A summary row names its cell by `game` and by `settings`, which is a label such as "n=2 rent=1".
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -24,7 +28,9 @@ class Sweep:
 
     @property
     def keywords(self) -> list[str]:
-        return list(dict.fromkeys(name for point in self.points.values() for name in point))
+        """Every keyword that some cell has, each once."""
+        names = [name for keywords in self.points.values() for name in keywords]
+        return list(dict.fromkeys(names))
 
     @property
     def axes(self) -> list[str]:
@@ -52,19 +58,25 @@ class Sweep:
         return self.points[row["settings"]].get(keyword, _NOT_GIVEN)
 
 
-def chart_plan(
-    metrics: Sequence[str], sweeps: Sequence[Sweep]
-) -> dict[str, tuple[str, str | None]]:
-    """A study's figures by name: what each shows, and the keyword along its axis, if any.
+class PlannedChart(NamedTuple):
+    measure: str
+    """What it shows: "stable", "excess" or "metric-NAME"."""
+    keyword: str | None
+    """The keyword along its x axis, or None for a chart that sets the rules side by side."""
+
+
+def chart_plan(metrics: Sequence[str], sweeps: Sequence[Sweep]) -> dict[str, PlannedChart]:
+    """A study's charts by name: each measure by rule, and along each keyword that varies.
 
     >>> vans = Sweep("vans", {"rent=1": {"rent": 1}, "rent=2": {"rent": 2}})
     >>> chart_plan([], [vans])["excess-by-rent"]
-    ('excess', 'rent')
+    PlannedChart(measure='excess', keyword='rent')
     """
-    axes = dict.fromkeys(axis for sweep in sweeps for axis in sweep.axes)
-    plan: dict[str, tuple[str, str | None]] = {}
-    for measure in ["stable", "excess", *(f"metric-{name}" for name in metrics)]:
-        plan[measure] = measure, None
-        for axis in axes:
-            plan[f"{measure}-by-{axis}"] = measure, axis
+    keywords = [keyword for sweep in sweeps for keyword in sweep.axes]
+    measures = ["stable", "excess", *(f"metric-{name}" for name in metrics)]
+    plan = {}
+    for measure in measures:
+        plan[measure] = PlannedChart(measure, keyword=None)
+        for keyword in keywords:
+            plan[f"{measure}-by-{keyword}"] = PlannedChart(measure, keyword)
     return plan

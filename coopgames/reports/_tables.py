@@ -1,5 +1,12 @@
-"""The sentences and tables of a result, as text that the terminal and the HTML report share."""
+"""The sentences and tables of a result, as text that the terminal and the HTML report share.
 
+A game's plan is a list of `Series`: labelled columns with a value for each period. A series has a
+`measure` ("flow", "level" such as stock, "money", "price" or "text"), and perhaps a `group` such
+as a product. A scenario tree that `is_line` has no branches. A game whose values are shares, as in
+voting, has no money, savings or verdict to report.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -24,7 +31,7 @@ from coopgames.reports._savings import (
     group_sentence,
     percent_cells,
     saving_cell,
-    verbs,
+    verbs_of,
 )
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import closest
@@ -32,7 +39,7 @@ from coopgames.stability._verdict import unproved_plan
 
 EXPECTED = "Totals are expected values, and everyone is taken to be neutral to risk."
 _STANDARD_ERROR = "Standard error"
-_MOST_GROUPS = 3  # that the plan's one line tells apart
+_MOST_GROUPS_NAMED = 3  # that the plan's one line tells apart
 
 
 @attrs.frozen
@@ -45,11 +52,23 @@ class TextTable:
     left: Sequence[int] = (0,)
     """The columns of words; the others hold numbers."""
 
+    def transposed(self) -> "TextTable":
+        """The table with rows and columns swapped, so that its first column gives the headers."""
+        columns = [list(column) for column in zip(self.headers, *self.rows, strict=True)]
+        return TextTable(headers=columns[0], rows=columns[1:], omitted=self.omitted)
+
 
 def scale_of(game: Game) -> float:
-    """The size of the game's money, which decides how many digits an amount is shown with."""
-    size = float(game.scenario_tree.expected(np.abs(game.period_costs())))
-    return share_scale(game) or size or 1.0
+    """The size of the game's money, which decides how many digits an amount is shown with.
+
+    That is the expected sum of the periods' absolute costs, or 1 if that is 0. A game of shares
+    has a fixed scale.
+    """
+    expected_size = float(game.scenario_tree.expected(np.abs(game.period_costs())))
+    scale_for_shares = share_scale(game)
+    if scale_for_shares:
+        return scale_for_shares
+    return expected_size if expected_size else 1.0
 
 
 def heading(game: Game) -> str:
@@ -66,9 +85,14 @@ def heading(game: Game) -> str:
 
 
 def rule_line(result: Allocation) -> str:
-    """The rule's name, with the summary of its version for this game if it has one."""
-    rules = [rule for rule, _ in registry().rules.values() if rule.name == result.rule]
-    rule = closest(rules, result.game) or next(iter(rules), None)
+    """The rule's name and summary.
+
+    Several rules may share a name. The one that fits this game best is taken, or else the first.
+    """
+    namesakes = [rule for rule, _ in registry().rules.values() if rule.name == result.rule]
+    rule = closest(namesakes, result.game)
+    if rule is None and namesakes:
+        rule = namesakes[0]
     if rule and rule.summary:
         return f"Rule: {result.rule}. {rule.summary}."
     return f"Rule: {result.rule}."
@@ -86,7 +110,10 @@ def saving_line(result: Allocation) -> str:
 
 
 def findings(result: Allocation) -> list[str]:
-    """The verdict, which for shares is given only to those who ask for it."""
+    """The stability verdict as lines of text; none for a game of shares.
+
+    If it is undecided, a sentence sets what is in doubt against what the whole group saves.
+    """
     if result.game.values_are_shares:
         return []
     stability = attrs.evolve(result.stability, beside_bound=bound_beside_saving(result))
@@ -98,76 +125,106 @@ def _amounts_noun(game: Game) -> str:
 
 
 def warnings(result: Allocation) -> list[str]:
-    """What a reader must know of the bills themselves."""
+    """What a reader must know of the bills: an unproved plan, sampling errors, negative bills."""
     game = result.game
-    scale = share_scale(game)
     lines = []
     # The verdict tells of a plan that is not proved best, and shares get none.
     if game.values_are_shares and game.plan_gap():
         lines.append(unproved_plan(game))
     if result.standard_errors is not None:
-        error = money(float(result.standard_errors.max()), scale)
+        error = money(float(result.standard_errors.max()), share_scale(game))
         lines.append(
             f"These {_amounts_noun(game)} are an estimate from a sample; "
             f"standard errors reach {error}."
         )
     if result.negative_bills:
-        player, period = np.unravel_index(result.bills.argmin(), result.bills.shape)
-        count = counted(result.negative_bills, "negative bill")
-        lowest = money(result.bills[player, period], scale)
-        who = listing([game.players[player]])
-        when = f"{period_noun(game)} {printable(game.periods[period])}"
-        lines.append(f"{count}; the lowest is {lowest} for {who} in {when}.")
+        lines.append(_negative_bills_sentence(result))
     return lines
+
+
+def _negative_bills_sentence(result: Allocation) -> str:
+    """How many bills are negative, and whose and when the lowest is."""
+    game = result.game
+    player, period = np.unravel_index(result.bills.argmin(), result.bills.shape)
+    count = counted(result.negative_bills, "negative bill")
+    lowest = money(result.bills[player, period], share_scale(game))
+    player_name = listing([game.players[player]])
+    period_name = f"{period_noun(game)} {printable(game.periods[period])}"
+    return f"{count}; the lowest is {lowest} for {player_name} in {period_name}."
 
 
 def qualifications(result: Allocation) -> list[str]:
     """The warnings and the notes, for a file. A terminal has shown the notes as they arose."""
-    return [*warnings(result), *(printable(note[0].upper() + note[1:]) for note in result.notes)]
+    lines = warnings(result)
+    for note in result.notes:
+        lines.append(printable(note[0].upper() + note[1:]))
+    return lines
 
 
 def player_columns(result: Allocation) -> dict[str, Floats]:
-    """The figures for each player, by header."""
+    """The columns of the table of players, by header. Each has a number for every player.
+
+    The first is the total. `result.beside` has further amounts that the rule reports, by player
+    and period, and each of those is summed over the periods.
+    """
     game = result.game
     tree = game.scenario_tree
-    pays, saves = (verb.capitalize() for verb in verbs(game))
-    columns = {"Share": result.totals}
-    if not game.values_are_shares:
-        columns = {pays: result.totals, "Alone": result.alone, saves: result.savings}
-    for name, figures in result.beside.items():
-        columns[printable(name.capitalize())] = tree.expected(figures.reshape(result.bills.shape))
+    if game.values_are_shares:
+        columns = {"Share": result.totals}
+    else:
+        verbs = verbs_of(game)
+        columns = {
+            verbs.pays.capitalize(): result.totals,
+            "Alone": result.alone,
+            verbs.saves.capitalize(): result.savings,
+        }
+    for name, amounts in result.beside.items():
+        by_player_and_period = amounts.reshape(result.bills.shape)
+        columns[printable(name.capitalize())] = tree.expected(by_player_and_period)
     if isinstance(game, TUGame) and result.standard_errors is not None:
         columns[_STANDARD_ERROR] = result.standard_errors
     if not tree.is_line:
-        columns["At best"], columns["At worst"] = result.extremes.T
+        best, worst = result.extremes.T  # each player's total in its best and worst scenario
+        columns["At best"] = best
+        columns["At worst"] = worst
     return columns
 
 
 def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
-    """`player_columns` as text, for the players at the positions `shown`.
-
-    A value alone or a saving that is not proved is given by its bounds.
-    """
+    """A row for each of the players `shown`: its total, its value alone, its saving and so on."""
     game = result.game
     scale = scale_of(game)
-    chosen = list(shown)
-    columns = {game.player_noun.capitalize(): [printable(game.players[i]) for i in chosen]}
+    players = list(shown)
+    names = [printable(game.players[player]) for player in players]
+    cells_by_header = {game.player_noun.capitalize(): names}
     for header, figures in player_columns(result).items():
-        size = None if header == _STANDARD_ERROR else scale
-        columns[header] = [money(figure, size) for figure in figures[chosen]]
-    headers = list(columns)
+        column_scale = None if header == _STANDARD_ERROR else scale
+        cells_by_header[header] = [money(figure, column_scale) for figure in figures[players]]
+    headers = list(cells_by_header)
     if not game.values_are_shares:
-        alone = result.alone_bounds[chosen]
-        saves = verbs(game)[1].capitalize()
-        columns["Alone"] = [money_range(least, most, scale) for least, most in alone]
-        columns[saves] = [saving_cell(ends, scale) for ends in result.saving_bounds[chosen]]
-        columns["%"] = percent_cells(game, alone, result.totals[chosen])
-        headers.insert(headers.index(saves) + 1, "%")
-    rows = [list(row) for row in zip(*(columns[header] for header in headers), strict=True)]
-    return TextTable(headers, rows, len(game.players) - len(rows))
+        saving_header = verbs_of(game).saves.capitalize()
+        cells_by_header.update(_saving_columns(result, players, saving_header, scale))
+        headers.insert(headers.index(saving_header) + 1, "%")
+    rows = []
+    for position in range(len(players)):
+        rows.append([cells_by_header[header][position] for header in headers])
+    return TextTable(headers, rows, omitted=len(game.players) - len(rows))
+
+
+def _saving_columns(
+    result: Allocation, players: list[int], saving_header: str, scale: float
+) -> dict[str, list[str]]:
+    """These players' values alone, savings and percentages, each as a range if it is unproved."""
+    alone_bounds = result.alone_bounds[players]
+    return {
+        "Alone": [money_range(least, most, scale) for least, most in alone_bounds],
+        saving_header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
+        "%": percent_cells(result.game, alone_bounds, result.totals[players]),
+    }
 
 
 def bills_table(game: Game, bills: Floats) -> TextTable:
+    """The bills, with a row for each player and a column for each period."""
     scale = scale_of(game)
     rows = [
         [printable(name), *(money(amount, scale) for amount in row)]
@@ -177,7 +234,7 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
     return TextTable([corner, *map(printable, game.periods)], rows)
 
 
-def title(series: Series) -> str:
+def series_title(series: Series) -> str:
     if series.group:
         return f"{series.label} ({series.group})"
     return series.label
@@ -190,97 +247,147 @@ def cell_text(value: float | str) -> str:
 
 
 def plan_line(game: Game) -> str:
-    """How often each thing happens. Where one of several goes on all the time, how much of each."""
+    """A sentence on the plan: in how many periods each thing happens, or else their totals."""
     flows = [series for series in game.plan() if series.measure not in ("level", "text")]
-    are_of_one_kind = all(series.measure == "flow" and not series.group for series in flows)
-    never_rests = any(np.all(series.values) for series in flows)
-    if len(flows) > 1 and are_of_one_kind and never_rests and game.scenario_tree.is_line:
+    if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):
         totals = [f"{printable(series.label)} {quantity(series.values.sum())}" for series in flows]
-        return f"The plan, in all: {listing(totals, 6)}."
+        return f"The plan, in all: {listing(totals, most=6)}."
+    periods = counted(len(game.periods), period_noun(game))
+    return f"The plan: {listing(_busy_period_counts(flows), most=6)} of {periods}."
+
+
+def _totals_say_more_than_counts(flows: list[Series]) -> bool:
+    """Whether there are several plain, ungrouped flows, and one is nonzero in every period."""
+    are_all_plain = all(series.measure == "flow" and not series.group for series in flows)
+    one_never_stops = any(np.all(series.values) for series in flows)
+    return len(flows) > 1 and are_all_plain and one_never_stops
+
+
+def _busy_period_counts(flows: list[Series]) -> list[str]:
+    """For each flow, the number of periods in which it is not 0, as in "Order (Flour) in 5".
+
+    If many groups have a flow with the same label, they are counted together under that label.
+    """
+    flows_by_label = defaultdict(list)
+    for series in flows:
+        flows_by_label[series.label].append(series)
     counts = []
-    for label in dict.fromkeys(series.label for series in flows):
-        alike = [series for series in flows if series.label == label]
-        if len(alike) > _MOST_GROUPS:
-            is_busy = np.any([series.values for series in alike], axis=0)
+    for label, same_label in flows_by_label.items():
+        if len(same_label) > _MOST_GROUPS_NAMED:
+            is_busy = np.any([series.values for series in same_label], axis=0)
             counts.append(f"{printable(label)} in {np.count_nonzero(is_busy):,}")
-            continue
-        for series in alike:
-            counts.append(f"{printable(title(series))} in {np.count_nonzero(series.values):,}")
-    return f"The plan: {listing(counts, 6)} of {counted(len(game.periods), period_noun(game))}."
+        else:
+            for series in same_label:
+                name = printable(series_title(series))
+                counts.append(f"{name} in {np.count_nonzero(series.values):,}")
+    return counts
 
 
-def plan_table(game: Game, most: int | None, widest: int | None = None) -> TextTable | None:
-    """The first `most` periods in which something happens, in the first `widest` series."""
+def plan_table(
+    game: Game, most_rows: int | None, most_columns: int | None = None
+) -> TextTable | None:
+    """The plan, with a row for each period in which something happens; None if there is no plan.
+
+    Levels such as stock are left out. A limit of None means no limit.
+    """
     flows = [series for series in game.plan() if series.measure != "level"]
     if not flows:
         return None
     amounts = [series.values for series in flows if series.measure != "text"]
     busy_periods = np.flatnonzero(np.any(amounts, axis=0))
-    shown = flows[:widest]
-    rows = [
-        [printable(game.periods[t]), *(cell_text(series.values[t]) for series in shown)]
-        for t in busy_periods[:most]
-    ]
-    headers = [period_noun(game).capitalize(), *(printable(title(series)) for series in shown)]
-    text_columns = [k for k, series in enumerate(shown, 1) if series.measure == "text"]
-    return TextTable(headers, rows, len(busy_periods) - len(rows), left=(0, *text_columns))
+    shown = flows[:most_columns]
+    rows = []
+    for period in busy_periods[:most_rows]:
+        cells = [cell_text(series.values[period]) for series in shown]
+        rows.append([printable(game.periods[period]), *cells])
+    titles = [printable(series_title(series)) for series in shown]
+    text_columns = [column for column, series in enumerate(shown, 1) if series.measure == "text"]
+    return TextTable(
+        headers=[period_noun(game).capitalize(), *titles],
+        rows=rows,
+        omitted=len(busy_periods) - len(rows),
+        left=(0, *text_columns),
+    )
 
 
 def tree_table(game: Game) -> TextTable | None:
-    """Every node, with what the whole group is billed if it is reached."""
+    """A row for each node of the scenario tree, or None if it has no branches.
+
+    A row has the node's parent, its probability from there and from the root, the plan, and what
+    the whole group is billed if the node is reached.
+    """
     tree = game.scenario_tree
     if tree.is_line:
         return None
     scale = scale_of(game)
-    flows = [series for series in game.plan() if series.measure != "text"]
-    parents = ["", *(tree.nodes[parent] for parent in tree.parents[1:])]
+    plan = [series for series in game.plan() if series.measure != "text"]
     rows = []
     for node, cost in enumerate(game.period_costs()):
-        row = [printable(tree.nodes[node]), printable(parents[node])]
-        row += [f"{100 * chances[node]:.3g}%" for chances in (tree.probabilities, tree.chances)]
-        row += [cell_text(series.values[node]) for series in flows]
-        rows.append([*row, money(cost, scale)])
-    headers = ["Node", "After", "Probability", "From the start", *map(printable, map(title, flows))]
-    return TextTable([*headers, "Bills"], rows, left=(0, 1))
+        parent_name = "" if node == 0 else tree.nodes[tree.parents[node]]
+        rows.append(
+            [
+                printable(tree.nodes[node]),
+                printable(parent_name),
+                probability_text(tree.probabilities[node]),
+                probability_text(tree.chances[node]),
+                *(cell_text(series.values[node]) for series in plan),
+                money(cost, scale),
+            ]
+        )
+    titles = [printable(series_title(series)) for series in plan]
+    headers = ["Node", "After", "Probability", "From the start", *titles, "Bills"]
+    return TextTable(headers, rows, left=(0, 1))
+
+
+def probability_text(probability: float) -> str:
+    return f"{100 * probability:.3g}%"
 
 
 def source_lines(game: Game) -> list[str]:
-    """The files that the game came from, and how they were read. Folders are the sender's own."""
-    names = list(dict.fromkeys(path.name for path in game.provenance.files))
+    """The files that the game came from, the notes on how they were read, and the game's summary.
+
+    Files are named without their folders, which mean nothing to whoever gets the report.
+    """
+    file_names = [path.name for path in game.provenance.files]
     lines = []
-    if names:
-        lines.append(f"Source: {listing(names)}.")
+    if file_names:
+        distinct_names = list(dict.fromkeys(file_names))
+        lines.append(f"Source: {listing(distinct_names)}.")
     for note in game.provenance.notes:
         if note.place is None:
             lines.append(note)
         else:
             place = attrs.evolve(note.place, file=Path(note.place.file).name)
             lines.append(place.says(note.problem))
-    return list(map(printable, [*lines, *game.summary()]))
+    lines += game.summary()
+    return [printable(line) for line in lines]
 
 
 def costs_tables(game: Game) -> list[TextTable]:
-    """The costs that never change, and a table by period of those that do."""
-
-    def figure(value: float) -> str:
-        if np.isnan(value):
-            return ""
-        return f"{value:,.10g}"
-
+    """A table of the costs that never change, and one by period of those that do, where any."""
     costs = game.stated_costs()
-    moving = [series for series in costs if len(np.unique(series.values)) > 1]
-    fixed = [series for series in costs if series not in moving]
+    varying = [series for series in costs if len(np.unique(series.values)) > 1]
+    constant = [series for series in costs if series not in varying]
     tables = []
-    if fixed:
-        rows = [[printable(title(series)), figure(series.values[0])] for series in fixed]
+    if constant:
+        rows = [
+            [printable(series_title(series)), _cost_text(series.values[0])] for series in constant
+        ]
         tables.append(TextTable(["Cost", "In every period"], rows))
-    if moving:
+    if varying:
         rows = []
-        for t, period in enumerate(game.periods):
-            rows.append([printable(period), *(figure(series.values[t]) for series in moving)])
-        titles = [printable(title(series)) for series in moving]
+        for period, period_name in enumerate(game.periods):
+            cells = [_cost_text(series.values[period]) for series in varying]
+            rows.append([printable(period_name), *cells])
+        titles = [printable(series_title(series)) for series in varying]
         tables.append(TextTable(["Period", *titles], rows))
     return tables
+
+
+def _cost_text(cost: float) -> str:
+    if np.isnan(cost):
+        return ""
+    return f"{cost:,.10g}"
 
 
 def _net_change(net: float, scale: float) -> str:
@@ -292,32 +399,32 @@ def _net_change(net: float, scale: float) -> str:
 
 
 def changes(
-    game: Game, moves: Floats, most: int | None, nearest: bool = True
+    game: Game, bill_changes: Floats, most_rows: int | None, nearest: bool = True
 ) -> tuple[str, TextTable | None]:
-    """Who pays more and who pays less after a repair, largest change first."""
+    """A sentence and a table on how a repair changes the bills; no table if nothing changes.
+
+    `bill_changes` is [player, period]. The table has the players whose bills change, the largest
+    change first. `nearest` says whether the repair is proved to change the least.
+    """
     scale = scale_of(game)
-    raises = game.scenario_tree.expected(np.maximum(moves, 0))
-    cuts = game.scenario_tree.expected(np.maximum(-moves, 0))
-    moved = [
-        player for player in np.argsort(-(raises + cuts), kind="stable") if moves[player].any()
-    ]
-    if not moved:
+    raised = game.scenario_tree.expected(np.maximum(bill_changes, 0))  # [player]
+    cut = game.scenario_tree.expected(np.maximum(-bill_changes, 0))
+    largest_first = np.argsort(-(raised + cut), kind="stable")
+    affected = [player for player in largest_first if bill_changes[player].any()]
+    if not affected:
         return "The split needs no repair.", None
+
     rows = []
-    for player in moved[:most]:
-        net = _net_change(raises[player] - cuts[player], scale)
-        rows.append(
-            [
-                printable(game.players[player]),
-                net,
-                money(raises[player], scale),
-                money(cuts[player], scale),
-            ]
-        )
-    pays = verbs(game)[0].capitalize()
+    for player in affected[:most_rows]:
+        name = printable(game.players[player])
+        net = _net_change(raised[player] - cut[player], scale)
+        rows.append([name, net, money(raised[player], scale), money(cut[player], scale)])
+    pays = verbs_of(game).pays.capitalize()
     headers = [game.player_noun.capitalize(), f"{pays} in all", "Raised by", "Cut by"]
+    table = TextTable(headers, rows, omitted=len(affected) - len(rows))
+    return _changes_sentence(raised.sum(), cut.sum(), scale, nearest), table
+
+
+def _changes_sentence(raised: float, cut: float, scale: float, nearest: bool) -> str:
     split = "The nearest stable split" if nearest else "The nearest stable split found in time"
-    raised = money(raises.sum(), scale)
-    cut = money(cuts.sum(), scale)
-    line = f"{split} raises bills by {raised} and cuts others by {cut}."
-    return line, TextTable(headers, rows, len(moved) - len(rows))
+    return f"{split} raises bills by {money(raised, scale)} and cuts others by {money(cut, scale)}."

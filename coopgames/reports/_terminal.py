@@ -1,4 +1,8 @@
-"""Results as terminal text."""
+"""Results as terminal text.
+
+`everything` asks for all rows and columns, as --all does. A game whose values are shares, as in
+voting, has no savings and no verdict. A trial is one rule's run in a comparison.
+"""
 
 from collections.abc import Sequence
 
@@ -13,10 +17,12 @@ from coopgames.results._comparison import Trial
 _ROWS = 12
 _SHARE_ROWS = 60
 _COLUMNS = 6
-_WIDTH = 102
+_WIDEST_CELL = 40
+_COLUMN_GAP = "  "
+_TERMINAL_WIDTH = 102
 
 
-def _width(text: str) -> int:
+def _display_width(text: str) -> int:
     """The columns that a text takes in a terminal, where some scripts' letters take two."""
     if text.isascii():
         return len(text)
@@ -25,25 +31,37 @@ def _width(text: str) -> int:
     return max(wcswidth(text), 0)
 
 
-def render(table: TextTable, noun: str = "row", widest: int = 40) -> str:
-    """The table in aligned columns of at most `widest` letters. `noun` counts the omitted rows."""
-    rows = [[shorten(cell, widest) for cell in row] for row in (table.headers, *table.rows)]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
+def render(table: TextTable, noun: str = "row", widest: int = _WIDEST_CELL) -> str:
+    """The table in aligned columns, with each cell cut to `widest` letters.
 
-    def padded(k: int, cell: str) -> str:
-        padding = " " * (widths[k] - _width(cell))
-        if k in table.left:
-            return cell + padding
-        return padding + cell
-
-    lines = []
-    for row in rows:
-        cells = [padded(k, cell) for k, cell in enumerate(row)]
-        lines.append("  ".join(cells).rstrip())
+    A last line counts any omitted rows, and `noun` is what it calls one.
+    """
+    headers = [shorten(cell, widest) for cell in table.headers]
+    rows = [[shorten(cell, widest) for cell in row] for row in table.rows]
+    widths = _column_widths([headers, *rows])
+    underline = ["-" * width for width in widths]
+    lines = [_aligned_line(row, widths, table.left) for row in [headers, underline, *rows]]
     if table.omitted:
         lines.append(f"... and {counted(table.omitted, f'more {noun}')}")
     return "\n".join(lines)
+
+
+def _column_widths(rows: list[list[str]]) -> list[int]:
+    """The width of the widest cell in each column."""
+    columns = zip(*rows, strict=True)
+    return [max(map(_display_width, column)) for column in columns]
+
+
+def _aligned_line(row: list[str], widths: list[int], left_aligned: Sequence[int]) -> str:
+    """The row with each cell padded to its column's width, flush right unless `left_aligned`."""
+    padded_cells = []
+    for column, cell in enumerate(row):
+        padding = " " * (widths[column] - _display_width(cell))
+        if column in left_aligned:
+            padded_cells.append(cell + padding)
+        else:
+            padded_cells.append(padding + cell)
+    return _COLUMN_GAP.join(padded_cells).rstrip()
 
 
 def paragraphs(*parts: str | None) -> str:
@@ -51,7 +69,7 @@ def paragraphs(*parts: str | None) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def _at_most(everything: bool, usual: int) -> int | None:
+def _limit(everything: bool, usual: int) -> int | None:
     """How many rows or columns to show, as the end of a slice."""
     return None if everything else usual
 
@@ -59,87 +77,106 @@ def _at_most(everything: bool, usual: int) -> int | None:
 def allocation_text(result: Allocation, everything: bool = False) -> str:
     """Savings, each player against going alone, the plan and the verdict, in that order."""
     game = result.game
-    most = _at_most(everything, _SHARE_ROWS if game.values_are_shares else _ROWS)
-    players = _tables.players_table(result, range(len(game.players))[:most])
-    plan = _tables.plan_table(game, most, _at_most(everything, _COLUMNS))
+    usual_rows = _SHARE_ROWS if game.values_are_shares else _ROWS
+    most_rows = _limit(everything, usual_rows)
+    players = _tables.players_table(result, range(len(game.players))[:most_rows])
+    plan = _tables.plan_table(game, most_rows, _limit(everything, _COLUMNS))
     parts = [
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
         "\n".join(map(printable, game.summary())),
         _tables.saving_line(result),
         render(players, game.player_noun),
     ]
-    hints = []
-    if players.omitted or (plan and plan.omitted):
-        hints.append("--all prints every row.")
-    if len(game.players) <= _ROWS and 1 < len(game.periods) <= _COLUMNS:
+    if len(game.periods) > 1 and _bills_fit_on_screen(game):
         parts.append(render(_tables.bills_table(game, result.bills)))
-    elif len(game.periods) > 1:
-        hints.append("--out bills.xlsx writes every bill, and --out report.html a report.")
     parts.append("\n".join(_tables.warnings(result)))
     if plan and plan.rows:
         parts += [_tables.plan_line(game), render(plan, period_noun(game))]
     parts.append("\n".join(_tables.findings(result)))
-    return paragraphs(*parts, " ".join(hints))
+    parts.append(_hints(game, players, plan))
+    return paragraphs(*parts)
+
+
+def _bills_fit_on_screen(game: Game) -> bool:
+    return len(game.players) <= _ROWS and len(game.periods) <= _COLUMNS
+
+
+def _hints(game: Game, players: TextTable, plan: TextTable | None) -> str:
+    """Which flags show the rows and the bills that were left out; blank if none were."""
+    hints = []
+    if players.omitted or (plan and plan.omitted):
+        hints.append("--all prints every row.")
+    if len(game.periods) > 1 and not _bills_fit_on_screen(game):
+        hints.append("--out bills.xlsx writes every bill, and --out report.html a report.")
+    return " ".join(hints)
 
 
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
-    """The verdicts, and then each different split. Shares get no verdict, and save nothing."""
-    results = list(_comparisons.distinct(trials))
-    most = _at_most(everything, _ROWS)
+    """Each rule's verdict, and then the players' totals and savings under each distinct split."""
+    results = list(_comparisons.distinct_splits(trials))
+    most_players = _limit(everything, _ROWS)
     notes = "\n".join(_comparisons.trial_notes(trials))
-
-    def shares(saved: bool) -> str:
-        return _fitted(_comparisons.shares_table(game, results, most, saved), game.player_noun)
-
     parts = [_tables.heading(game)]
     if game.values_are_shares:
         if results:
-            parts.append(shares(saved=False))
+            totals = _comparisons.totals_table(game, results, most_players)
+            parts.append(_render_in_parts(totals, game.player_noun))
         parts.append(notes)
     else:
         parts += [render(_comparisons.verdicts_table(trials)), notes]
         if results:
-            parts += [_tables.saving_line(results[0]), shares(saved=False), shares(saved=True)]
-    if results and most is not None and len(game.players) > most:
+            parts.append(_tables.saving_line(results[0]))
+            totals = _comparisons.totals_table(game, results, most_players)
+            savings = _comparisons.savings_table(game, results, most_players)
+            parts.append(_render_in_parts(totals, game.player_noun))
+            parts.append(_render_in_parts(savings, game.player_noun))
+    omits_players = most_players is not None and len(game.players) > most_players
+    if results and omits_players:
         parts.append("--all prints every column.")
     return paragraphs(*parts)
 
 
-def _fitted(table: TextTable, noun: str) -> str:
-    """The table as text, in as many parts as the terminal's width needs.
+def _render_in_parts(table: TextTable, noun: str) -> str:
+    """The table as text. If it is too wide, it continues below, with its first column again.
 
-    A table that is too wide for the terminal continues below, with its first column again.
+    `noun` is for the last line, which counts what the table omits.
     """
-    columns = zip(table.headers, *table.rows, strict=True)
-    widths = [2 + min(max(map(_width, column)), 40) for column in columns]
+    cell_widths = _column_widths([table.headers, *table.rows])
+    widths = [len(_COLUMN_GAP) + min(width, _WIDEST_CELL) for width in cell_widths]
     parts = _columns_by_part(widths)
     texts = []
-    for part in parts:
-        headers = [table.headers[k] for k in part]
-        rows = [[row[k] for k in part] for row in table.rows]
-        omitted = table.omitted if part is parts[-1] else 0
+    for columns in parts:
+        headers = [table.headers[column] for column in columns]
+        rows = [[row[column] for column in columns] for row in table.rows]
+        is_last_part = columns is parts[-1]
+        omitted = table.omitted if is_last_part else 0
         texts.append(render(TextTable(headers, rows, omitted), noun))
     return paragraphs(*texts)
 
 
 def _columns_by_part(widths: list[int]) -> list[list[int]]:
-    """The columns of each part: the first, and as many more as fit, but at least one."""
-    parts = [[0]]
-    used = widths[0]
-    for k, width in enumerate(widths[1:], 1):
-        if used + width > _WIDTH and len(parts[-1]) > 1:
-            parts.append([0])
-            used = widths[0]
-        parts[-1].append(k)
-        used += width
-    return parts
+    """Divide a table's columns into parts that fit the terminal, as in [[0, 1, 2], [0, 3]].
+
+    Each part has column 0, and as many more as fit, but at least one.
+    """
+    parts = []
+    part = [0]
+    part_width = widths[0]
+    for column in range(1, len(widths)):
+        if part_width + widths[column] > _TERMINAL_WIDTH and len(part) > 1:
+            parts.append(part)
+            part = [0]
+            part_width = widths[0]
+        part.append(column)
+        part_width += widths[column]
+    return [*parts, part]
 
 
 def changes_text(
     game: Game, changes: Floats, everything: bool = False, nearest: bool = True
 ) -> str:
-    """What a repair moves. `nearest` is whether it is proved to move the least."""
-    line, table = _tables.changes(game, changes, _at_most(everything, _ROWS), nearest)
+    """How a repair changes the bills. `nearest` is whether it is proved to change the least."""
+    line, table = _tables.changes(game, changes, _limit(everything, _ROWS), nearest)
     if table is None:
         return line
     return paragraphs(line, render(table, game.player_noun))
