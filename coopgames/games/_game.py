@@ -208,7 +208,7 @@ def subgame_of(game: Game, start: int) -> "TUGame":
         memory.subgames[start] = subgame
         subgame_memory = memory_of(subgame)
         subgame_memory.whole_game = game
-        subgame_memory.room = memory.room
+        subgame_memory.budget = memory.budget
     return subgame
 
 
@@ -441,7 +441,7 @@ def evaluated(game: TUGame, members: Flags) -> Floats:
     """Return `game.evaluate(members)`, with the values checked, timed and remembered."""
 
     def evaluate(rows: Flags) -> Floats:
-        with memory_of(game).room.timing():
+        with memory_of(game).budget.timing():
             return checked(game, game.evaluate(rows), shape=(len(rows),))
 
     if isinstance(game, TableGame):  # it holds all of its values anyway
@@ -479,15 +479,15 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     memory = memory_of(game)
     coalition_count = 2 ** len(game.players)
     table = None
-    if VALUE_BYTES * coalition_count <= memory.room.left:
+    if VALUE_BYTES * coalition_count <= memory.budget.left:
         table = np.empty(coalition_count)
     for first, last in blocks(len(game.players)):
-        with memory.room.timing():
+        with memory.budget.timing():
             block = checked(game, game.evaluate_range(first, last), shape=(last - first,))
         if table is not None:
             table[first:last] = block
         yield first, block
-    if table is not None and memory.room.reserve(table.nbytes):
+    if table is not None and memory.budget.reserve(table.nbytes):
         memory.findings["listed"] = table
 
 

@@ -55,7 +55,7 @@ class Memory:
     """One game's values: in a dict while few are asked for, and then in a table if that fits."""
 
     def __init__(self) -> None:
-        self.room = Budget()
+        self.budget = Budget()
         self.whole_game: Any = None
         """For a subgame, the game that it is part of."""
         self.subgames: dict[int, Any] = {}
@@ -83,7 +83,7 @@ class Memory:
         row_count, players = members.shape
         if players > _TABLED_PLAYERS or row_count <= _TABLED_ROWS_PER_PLAYER * players:
             return
-        if not self.room.reserve(VALUE_BYTES * 2**players):
+        if not self.budget.reserve(VALUE_BYTES * 2**players):
             return
         self._table = np.full(2**players, np.nan)
         for key, value in self._value_by_key.items():
@@ -101,7 +101,7 @@ class Memory:
             values = self._evaluate_and_judge_speed(new_members, evaluate)
             new_values = dict(zip(row_of_new_key, values, strict=True))
             bytes_per_entry = _ENTRY_BYTES + len(keys[0])
-            if self.room.reserve(len(new_values) * bytes_per_entry):
+            if self.budget.reserve(len(new_values) * bytes_per_entry):
                 known.update(new_values)
         return np.array([new_values[key] if key in new_values else known[key] for key in keys])
 

@@ -70,7 +70,7 @@ class ModelSubgame(TUGame):
         memory = memory_of(self)
         listed_until = memory.findings.get(_LISTED_UNTIL, 0)
         end = last
-        if last > listed_until and memory.room.left > _BYTES_TO_LOOK_AHEAD:
+        if last > listed_until and memory.budget.left > _BYTES_TO_LOOK_AHEAD:
             end_of_batch = min(first + self._run_scheduler().batch_size(), 2**player_count)
             end = max(last, end_of_batch)
         members = members_of(np.arange(first, end), player_count)

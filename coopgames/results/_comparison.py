@@ -112,7 +112,7 @@ def try_rule(
     started = time.perf_counter()
     options = dict(shared or {})
     options.update(choice.own)
-    budget = memory_of(game).room  # its `seconds` add up the time spent on coalitions' values
+    budget = memory_of(game).budget  # its `seconds` add up the time spent on coalitions' values
     value_seconds_before = budget.seconds
     try:
         answer = _apply_within_limit(game, choice.name, options, time_limit)

@@ -66,7 +66,7 @@ class PriceSearch(CoalitionSearch):
     def _price(self, members: Flags) -> None:
         """Ask the game for a coalition's prices, check them, and keep them with any value given."""
         memory = memory_of(self._game)
-        with memory.room.timing():
+        with memory.budget.timing():
             found = self._game.prices(members)
         if not isinstance(found, Prices) or np.shape(found.prices) != members.shape:
             raise wrong_answer(self._game, "prices", "Prices with a price for each player")
