@@ -18,7 +18,7 @@ from coopgames.games._game import Game
 from coopgames.results._allocation import LATE, Allocation
 from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
-from coopgames.stability._check import adds_up, matching_plans
+from coopgames.stability._efficiency import adds_up, matching_plans
 from coopgames.tables.formats._grid import TableOptions
 
 _OWN_COSTS = Note(

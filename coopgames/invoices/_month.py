@@ -15,7 +15,7 @@ from coopgames.invoices._lines import differences, planned_lines, with_remainder
 from coopgames.invoices._periods import periods_in, periods_of
 from coopgames.invoices._remarks import remarks_on_charges, remarks_on_total
 from coopgames.results._allocation import Allocation
-from coopgames.stability._check import find_imbalances
+from coopgames.stability._efficiency import find_imbalances
 
 Basis = Literal["packs", "fractions", "plan"]
 """What the lines count: whole packs; the plan's fractions; or those without any VAT."""

@@ -12,7 +12,7 @@ from coopgames._support.errors import RuleError
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
-from coopgames.stability._check import find_imbalances
+from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._least_core import LeastCore, least_core, positive_least_core
 from coopgames.stability._own_search import QUICKLY_LISTED, has_only_own_search
 from coopgames.stability._search import offers_search

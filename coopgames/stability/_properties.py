@@ -17,7 +17,7 @@ from coopgames._support.errors import OutOfTime, RuleError
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._consistency import require_consistent
-from coopgames.stability._core import core_ranges, core_vertices
+from coopgames.stability._core import core_ranges
 from coopgames.stability._kept_plan import note_kept_plan
 from coopgames.stability._least_core import LeastCore
 from coopgames.stability._obstacles import obstacle, with_subsidy
@@ -28,6 +28,7 @@ from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
 from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Obstacle, Reason, reason_for, unproved_plan
+from coopgames.stability._vertices import core_vertices
 
 _Answer = TypeVar("_Answer")
 _QUESTIONS = (  # the most wanted first, since the later ones get the time that is left

@@ -17,7 +17,7 @@ from coopgames.games._game import Game, evaluated, noise_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import find_blocking, should_list
 from coopgames.stability._certificate import certify
-from coopgames.stability._check import verdict_on
+from coopgames.stability._conclusion import verdict_on
 from coopgames.stability._consistency import require_consistent, slack_of
 from coopgames.stability._distance import Distance
 from coopgames.stability._exhaustive import list_coalitions

@@ -11,8 +11,8 @@ import numpy as np
 from coopgames._support.errors import RuleError
 from coopgames.results._allocation import Allocation
 from coopgames.results._alone import ValuesAlone
-from coopgames.stability._check import adds_up
 from coopgames.stability._consistency import slack_of
+from coopgames.stability._efficiency import adds_up
 
 Row = dict[str, Any]
 """By column. The cells of a row that was read from the file are all text."""

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 
 from coopgames import InputError, Model, TUGame, allocate, check, from_model, load, repair
 from coopgames.stability import _price_search
-from coopgames.stability._check import matching_plans
+from coopgames.stability._efficiency import matching_plans
 from coopgames.testing import check_game
 from helpers import THREE, members, random_tree, seeds, shaken
 from homes import community, random_homes
