@@ -1,8 +1,17 @@
-"""The state of one look for blocking coalitions, shared by the methods that carry it out."""
+"""The state of one look for blocking coalitions, shared by the methods that carry it out.
+
+With y^r for the players' bills from period r on, and f_r for the subgame that starts there,
+
+    the excess of coalition R in period r  =  y^r(R) − f_r(R),
+
+or the opposite in a profit game. It is what R gains by leaving, and R "blocks" if it is above the
+tolerance. Coalitions are given as `members`: a flag for each player, in one row for each coalition.
+"""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +22,31 @@ from coopgames.games._game import Game, TUGame, evaluated, sign, subgame_of
 from coopgames.stability._verdict import Method, Reason, reason_for
 
 
+class Blocker(NamedTuple):
+    """A blocking coalition that a method has found. It is not verified yet."""
+
+    excess: float
+    members: Flags
+
+
 class Audit:
-    """Looks for an excess above `tolerance[r]`, given each player's `shares[:, r]` from r on."""
+    """What is known so far of each period's largest excess.
+
+    `shares[:, r]` is y^r, and an excess up to `tolerance[r]` counts as none. A period is "settled"
+    once its largest excess is known, or known to be none, and is "open" until then.
+    """
 
     def __init__(self, game: Game, shares: Floats, tolerance: Floats) -> None:
         self.game = game
         self.shares = shares
         self.tolerance = tolerance
         self.settled = np.zeros(len(game.periods), dtype=bool)
-        """The periods whose largest excess is known, or known to be none."""
         self.bounds: Floats = np.full(len(game.periods), np.inf)
-        """What is proved of each period's largest excess."""
+        """For each period, a proved upper bound on every coalition's excess."""
         self.subgroup_bounds: Floats = np.full(len(game.periods), np.inf)
-        """What is also proved of it, among the coalitions short of the whole group."""
-        self.found: dict[int, list[tuple[float, Flags]]] = {}
-        """The excess and members of the blocking coalitions of each period."""
+        """The same for the coalitions other than the whole group."""
+        self.blockers: dict[int, list[Blocker]] = {}
+        """The blocking coalitions found, by period. Only periods that have one are keys."""
         self.method: Method = "certificate"
         """The last one that was tried."""
         self.stopped_by: Reason | None = None
@@ -39,32 +58,67 @@ class Audit:
 
     @property
     def proves_stability(self) -> bool:
-        return not self.found and bool(self.settled.all())
+        return not self.blockers and bool(self.settled.all())
+
+    @property
+    def is_proved_stable(self) -> Flags:
+        """For each period, whether it is settled and has no blocking coalition."""
+        is_proved = self.settled.copy()
+        is_proved[list(self.blockers)] = False
+        return is_proved
+
+    @property
+    def best_subgroup_bounds(self) -> Floats:
+        """For each period, the tighter of the two bounds, since both hold for subgroups."""
+        return np.fmin(self.bounds, self.subgroup_bounds)
 
     def open_periods(self) -> list[int]:
         """The indices of the periods that are not settled yet."""
         return np.flatnonzero(~self.settled).tolist()
 
-    def worst(self, period: int) -> tuple[float, Flags]:
-        """The excess and the members of the coalition that gains most, of those found."""
-        return max(self.found[period], key=lambda entry: entry[0])
+    def worst_blocker(self, period: int) -> Blocker:
+        """The coalition that gains most, of those found in this period."""
+        return max(self.blockers[period], key=lambda blocker: blocker.excess)
 
-    def consider(self, period: int, members: Flags) -> None:
-        """Value some coalitions (coalitions × players), and keep those that block."""
+    def largest_gain_found(self, period: int) -> float:
+        """The excess of the period's worst blocking coalition, or 0 if none was found."""
+        if period in self.blockers:
+            return self.worst_blocker(period).excess
+        return 0.0
+
+    def excesses(self, period: int, members: Flags, values: Floats) -> Floats:
+        """The excess of each of these coalitions, whose `values` f_r(R) are given."""
+        return sign(self.game) * (members @ self.shares[:, period] - values)
+
+    def add_blocker(self, period: int, excess: float, members: Flags) -> None:
+        self.blockers.setdefault(period, []).append(Blocker(float(excess), members))
+
+    def add_those_that_block(self, period: int, members: Flags) -> None:
+        """Value these coalitions in the period's subgame, and record those that block."""
         values = evaluated(self.subgames[period], members)
-        excesses = sign(self.game) * (members @ self.shares[:, period] - values)
+        excesses = self.excesses(period, members, values)
         for row in np.flatnonzero(excesses > self.tolerance[period]):
-            self.found.setdefault(period, []).append((float(excesses[row]), members[row]))
+            self.add_blocker(period, excesses[row], members[row])
+
+    def reopen(self, period: int) -> None:
+        """Mark the period as not settled, and forget its bounds."""
+        self.settled[period] = False
+        self.bounds[period] = np.inf
+        self.subgroup_bounds[period] = np.inf
 
     @contextmanager
     def trying(self, method: Method) -> Iterator[None]:
-        """Run the block as this method, and note in `stopped_by` what cuts it short.
+        """Run the block as this method. If it runs out of time or fails, keep what it has found.
 
-        A method that runs out of time, or whose solver fails, keeps what it has found.
+        The error is swallowed, and `stopped_by` gets its reason. Listing and search are stopped
+        when the time is up, even if the user gave no limit.
         """
         self.method = method
         try:
-            with nullcontext() if method == "certificate" else within(time_left()):
+            if method == "certificate":
                 yield
+            else:
+                with within(time_left()):
+                    yield
         except (TimeoutError, RuleError) as error:
             self.stopped_by = reason_for(error)

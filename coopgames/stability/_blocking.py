@@ -1,6 +1,13 @@
-"""Finding the groups that gain by leaving: which methods run, in what order, and how finely."""
+"""Finds the coalitions that gain by leaving: which methods run, in what order, and how finely.
+
+There are three methods. A certificate is the game's own bound on every gain. Listing values every
+coalition. A search first guesses at likely coalitions, and then solves for the worst. Each writes
+into an `Audit`, where a period is "settled" once its largest gain is known. `bills` are players ×
+periods.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,95 +20,133 @@ from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import certify
 from coopgames.stability._consistency import noise_in, slack_of
 from coopgames.stability._exhaustive import list_coalitions
-from coopgames.stability._search import guess, offers_search, prove
+from coopgames.stability._search import guess_blockers, offers_search, search_exactly
 from coopgames.stability._searches import prefers_search
 
-_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
-_LISTING_PLAYERS = 20
-_SMALL = 1e-5  # of the money scale; the usual tolerance could hide a gain of a player this small
-_CLOSER_LOOK = 5.0  # seconds
+_QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
+_QUICK_LISTING_PLAYERS = 20
+_SMALL_STAKE = 1e-5  # of the money scale; the usual tolerance could hide such a player's gain
+_SECOND_LOOK_SECONDS = 5.0
+
+
+class Allowance(NamedTuple):
+    """The gain from leaving that is excused, beyond the tolerance. One number, or one a period."""
+
+    per_coalition: Floats | float = 0.0
+    per_member: Floats | float = 0.0
+
+
+NO_ALLOWANCE = Allowance()
 
 
 def should_list(game: Game) -> bool:
     """Whether listing every coalition is the best way to find each period's worst."""
-    players = len(game.players)
     first_subgame = subgame_of(game, 0)
+    # The first is true of a game with prices, and the second is the game's own wish.
     if prefers_search(first_subgame) or first_subgame.prefers_search():
         return False
-    is_quick_to_list = (
-        players <= _LISTING_PLAYERS and 2**players * len(game.periods) ** 2 <= _LISTING_WORK
-    )
-    return is_quick_to_list or (players <= limits.LISTED_PLAYERS and not offers_search(game))
+    players = len(game.players)
+    if players <= _QUICK_LISTING_PLAYERS:
+        listing_work = 2**players * len(game.periods) ** 2
+        if listing_work <= _QUICK_LISTING_WORK:
+            return True
+    # Listing is slow, so it is chosen only if it is possible and there is no other way.
+    return players <= limits.LISTED_PLAYERS and not offers_search(game)
 
 
 def run_methods(audit: Audit, method: str, guess_only: bool = False) -> None:
-    """Fill in the audit by certificate, listing and search, until one settles it.
+    """Fill in the audit by the named method, or for "auto" by each in turn until it is settled.
 
-    A `method` other than "auto" runs alone. With `guess_only`, the search tries likely coalitions
-    and proves nothing.
+    With `guess_only`, the search tries likely coalitions and proves nothing.
     """
-    if method in ("auto", "certificate"):
+    if method == "certificate":
         certify(audit)
-        if method == "certificate" or audit.settled.all():
+    elif method == "exhaustive":
+        list_coalitions(audit)
+    elif method == "search":
+        _run_search(audit, guess_only)
+    else:
+        _run_until_settled(audit, guess_only)
+
+
+def _run_until_settled(audit: Audit, guess_only: bool) -> None:
+    """Try the certificate, then listing if it suits the game, and then the search."""
+    certify(audit)
+    if audit.settled.all():
+        return
+    if should_list(audit.game):
+        list_coalitions(audit, may_search=offers_search(audit.game))
+        if audit.settled.all() or not time_left():
             return
-    if method == "exhaustive" or (method == "auto" and should_list(audit.game)):
-        list_coalitions(audit, may_search=method == "auto" and offers_search(audit.game))
-        if method == "exhaustive" or audit.settled.all() or not time_left():
-            return
-    guess(audit)
+    _run_search(audit, guess_only)
+
+
+def _run_search(audit: Audit, guess_only: bool) -> None:
+    """Try likely coalitions in the open periods, and unless `guess_only` search those exactly."""
+    guess_blockers(audit)
     if not guess_only:
-        prove(audit)
+        search_exactly(audit)
 
 
 def small_stake(game: Game, bills: Floats) -> float | None:
-    """The least money that any player has in the game, if that is small beside the others'."""
+    """The smallest player's stake, if it is tiny beside the game's money. Otherwise None.
+
+    A stake is the sum of a player's absolute bills. In a small static game it is at least the
+    player's absolute value alone. Stakes that are only rounding noise do not count.
+    """
     if bills.min() < 0:  # otherwise a copy of all bills is spared
         bills = np.abs(bills)
     stakes = bills.sum(axis=1)
     if isinstance(game, TUGame) and len(game.players) <= limits.LISTED_PLAYERS:
         stakes = np.maximum(stakes, np.abs(game.alone()))
     least_stake = float(stakes[stakes > noise_of(game)].min(initial=np.inf))
-    if least_stake < _SMALL * game.money_scale:
+    if least_stake < _SMALL_STAKE * game.money_scale:
         return least_stake
     return None
 
 
-def audit_of(game: Game, bills: Floats, allowed: Floats | float, forgiven: Floats | float) -> Audit:
-    """A fresh audit of `bills` (players × periods), in which nothing is settled yet.
+def new_audit(game: Game, bills: Floats, allowance: Allowance) -> Audit:
+    """An audit of the bills in which nothing is settled yet.
 
-    In each period a group may gain `allowed` on top of the usual tolerance, after each member's
-    share is moved in its favour by `forgiven`.
+    The allowance per member moves each player's shares in its favour. The allowance per coalition
+    is added to the tolerance.
     """
     shares = game.scenario_tree.remaining(bills)
-    if np.any(forgiven):
-        shares = shares - sign(game) * forgiven
-    tolerance = slack_of(game, bills) + allowed * (1 + TOLERANCE)
+    if np.any(allowance.per_member):
+        shares = shares - sign(game) * allowance.per_member
+    tolerance = slack_of(game, bills) + allowance.per_coalition * (1 + TOLERANCE)
     return Audit(game, shares, tolerance)
 
 
 def find_blocking(
-    game: Game,
-    bills: Floats,
-    allowed: Floats | float,
-    run: Callable[[Audit], None],
-    forgiven: Floats | float = 0.0,
+    game: Game, bills: Floats, run: Callable[[Audit], None], allowance: Allowance = NO_ALLOWANCE
 ) -> Audit:
-    """Look for a group that gains more than `allowed`, once each member is `forgiven` an amount.
+    """Audit the bills: `run` looks for coalitions that gain more than the allowance.
 
     The usual tolerance is a part of everyone's money. If that could hide a small player's gain, a
-    second look holds each player to a part of its own.
+    second, finer look is taken. Its audit is returned only if it finds a blocking coalition.
     """
-    audit = audit_of(game, bills, allowed, forgiven)
-    shares = audit.shares
+    audit = new_audit(game, bills, allowance)
     run(audit)
-    if audit.proves_stability and (stake := small_stake(game, bills)):
-        finer_tolerance = np.minimum(
-            audit.tolerance, allowed + noise_in(game, bills) + SIGNIFICANT * stake
-        )
-        lenient_shares = shares - sign(game) * TOLERANCE * np.abs(shares)
-        second_look = Audit(game, lenient_shares, finer_tolerance)
-        with within(_CLOSER_LOOK):
-            run(second_look)
-        if second_look.found:
-            return second_look
+    if not audit.proves_stability:
+        return audit
+    least_stake = small_stake(game, bills)
+    if least_stake is None:
+        return audit
+    second_look = _finer_audit(audit, bills, allowance, least_stake)
+    with within(_SECOND_LOOK_SECONDS):
+        run(second_look)
+    if second_look.blockers:
+        return second_look
     return audit
+
+
+def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake: float) -> Audit:
+    """A new audit that holds each player to a part of its own share, and not of everyone's money.
+
+    That part is taken off each share. The common tolerance then need only suit the `least_stake`.
+    """
+    game = audit.game
+    lenient_shares = audit.shares - sign(game) * TOLERANCE * np.abs(audit.shares)
+    fine_tolerance = allowance.per_coalition + noise_in(game, bills) + SIGNIFICANT * least_stake
+    return Audit(game, lenient_shares, np.minimum(audit.tolerance, fine_tolerance))

@@ -1,12 +1,23 @@
-"""The mixed-integer program that finds the coalition which passes its level by the most."""
+"""The mixed-integer program that finds the coalition whose gain most exceeds what is allowed.
+
+A coalition is a 0-1 vector m of memberships. A "case" is the coalitions with direction·m ≥ 1, and
+it has a level. A coalition's "overshoot" is its gain less that level. All amounts are costs, so
+shares of a profit are negative.
+"""
+
+from typing import Any
 
 import attrs
 import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
+from coopgames._support.errors import SolverError
 from coopgames._support.programs.program import Program, Weights
+from coopgames._support.programs.whole import points_below
 from coopgames.stability._memberships import MembershipModel
+
+_MOST_CUT_OFF = 20  # coalitions that a model may wrongly suggest in one search
 
 
 @attrs.frozen(eq=False)
@@ -17,50 +28,125 @@ class Case:
     level: float
 
 
-def choosing_a_case(
+@attrs.frozen(eq=False)
+class CaseAnswer:
+    """What one solve of a `CaseProgram` suggests, and what it proves."""
+
+    coalitions: list[Flags]
+    """Those that pass their level according to the model, the worst first."""
+    model_point: Floats | None
+    """The model's columns for the first of them, or None if there is none."""
+    overshoot_bound: float
+    finished: bool
+    """False if time ran out."""
+
+
+class CaseProgram:
+    """Looks for coalitions of these cases whose overshoot is above `tolerance`.
+
+    It minimises `offset` − overshoot. The solver's tolerances go by the size of the objective,
+    which the offset keeps away from 0.
+    """
+
+    def __init__(
+        self,
+        model: MembershipModel,
+        shares: Floats,
+        cases: list[Case],
+        tolerance: float,
+        offset: float,
+    ) -> None:
+        self._model = model
+        self._tolerance = tolerance
+        self._offset = offset
+        self._program = _program_choosing_a_case(model, shares, cases, offset)
+        self._cut_off_count = 0
+
+    def solve(self, memberships: Floats, deadline: float) -> CaseAnswer:
+        """Search among the coalitions whose memberships are within these 2 × players bounds."""
+        model_columns = len(self._model.program.cost)
+        bounds = self._program.bounds.copy()
+        bounds[:, :model_columns] = self._model.bounds_given(memberships)
+        cutoff = self._offset - self._tolerance
+        found = points_below(
+            self._program.within(bounds), cutoff, deadline, gap=self._tolerance / 4
+        )
+        overshoot_bound = self._offset - found.bound
+        if found.best is None:
+            return CaseAnswer([], None, overshoot_bound, found.finished)
+        coalitions = [point[: self._model.players] > 0.5 for point in [found.best, *found.others]]
+        return CaseAnswer(coalitions, found.best[:model_columns], overshoot_bound, found.finished)
+
+    def cut_off(self, members: Flags) -> None:
+        """Exclude just this coalition S, by the row Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1 − |S|.
+
+        Raises SolverError if that has been needed too often.
+        """
+        self._cut_off_count += 1
+        if self._cut_off_count > _MOST_CUT_OFF:
+            raise SolverError("the model allows too much more than the game does.")
+        weights = np.zeros((1, len(self._program.cost)))
+        weights[0, : len(members)] = np.where(members, -1.0, 1.0)
+        limits = np.array([[1.0 - members.sum()], [np.inf]])
+        self._program = self._program.with_rows(
+            sparse.csr_array(weights), limits, noise=np.zeros(1)
+        )
+
+
+def _program_choosing_a_case(
     model: MembershipModel, shares: Floats, cases: list[Case], offset: float
 ) -> Program:
-    """min offset + cost·x − shares·m + Σ level_k·b_k, with one binary b_k = 1, and d_k·m ≥ 1 there.
+    """min cost·x − shares·m + Σ_k level_k·b_k + offset, where the binary b_k chooses case k.
 
-    The columns are the model's, then the b_k, and last a 1 that carries the offset. If b_k is 0,
-    its row asks only for the least that d_k·m can be.
+    The columns are the model's x, which start with m, then the b_k, and last one that is fixed at 1
+    and carries the offset. The rows are the model's, and then those that choose a case.
     """
-    model_program = model.program
+    base = model.program
     case_count = len(cases)
-    directions = np.array([case.direction for case in cases])
-    least_sums = np.minimum(directions, 0.0).sum(axis=1)
-    # That a coalition has someone in it, and someone out of it, follows. Stating it helps the LP.
-    excludes_whole_group = (directions.sum(axis=1) == 0).all()
-    most_members = model.players - int(excludes_whole_group)
-    on_members = np.vstack([directions, np.zeros(model.players), np.ones(model.players)])
-    on_cases = np.vstack([np.diag(least_sums - 1), np.ones(case_count), np.zeros(case_count)])
-    on_other_columns = sparse.csr_array((case_count + 2, len(model_program.cost) - model.players))
-    new_rows = sparse.hstack(
-        [sparse.csr_array(on_members), on_other_columns, sparse.csr_array(on_cases)]
-    )
-    old_rows = sparse.hstack(
-        [model_program.weights.by_row, sparse.csr_array((len(model_program.limits[0]), case_count))]
-    )
-    weights = sparse.vstack([old_rows, new_rows])
-    limits = [[*least_sums, 1, 1], [*[np.inf] * case_count, 1, most_members]]
-
-    cost = np.concatenate([model_program.cost, [case.level for case in cases], [offset]])
+    cost = np.concatenate([base.cost, [case.level for case in cases], [offset]])
     cost[: model.players] -= shares
-    return Program(
+
+    zeros_in_new_columns = sparse.csr_array((base.limits.shape[1], case_count + 1))
+    binary_bounds = np.tile([[0.0], [1.0]], case_count)
+    with_new_columns = Program(
         cost=cost,
-        weights=Weights(sparse.hstack([weights, sparse.csr_array((weights.shape[0], 1))])),
-        limits=np.hstack([model_program.limits, limits]),
-        bounds=np.hstack(
-            [model_program.bounds, np.tile([[0.0], [1.0]], case_count), np.ones((2, 1))]
-        ),
-        whole=np.concatenate([model_program.whole, np.ones(case_count, dtype=bool), [False]]),
-        noise=np.append(model_program.noise, np.zeros(case_count + 2)),
+        weights=Weights(sparse.hstack([base.weights.by_row, zeros_in_new_columns])),
+        limits=base.limits,
+        bounds=np.hstack([base.bounds, binary_bounds, np.ones((2, 1))]),
+        whole=np.concatenate([base.whole, np.ones(case_count, dtype=bool), [False]]),
+        noise=base.noise,
     )
+    weights, limits = _case_rows(model, np.array([case.direction for case in cases]))
+    return with_new_columns.with_rows(weights, limits, noise=np.zeros(limits.shape[1]))
 
 
-def without_coalition(program: Program, members: Flags) -> Program:
-    """The program with a row that cuts off just this S: Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1 − |S|."""
-    weights = np.zeros((1, len(program.cost)))
-    weights[0, : len(members)] = np.where(members, -1.0, 1.0)
-    limits = np.array([[1.0 - members.sum()], [np.inf]])
-    return program.with_rows(sparse.csr_array(weights), limits, np.zeros(1))
+def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]:
+    """The sparse weights and the limits of these rows, given the cases' directions d_k:
+
+        d_k·m + (L_k − 1)·b_k ≥ L_k   for each case k, where L_k is the least that d_k·m can be,
+        Σ_k b_k = 1,
+        1 ≤ Σ_i m_i ≤ the most members.
+
+    The first asks for d_k·m ≥ 1 if b_k is 1, and else for nothing. The last follows, but helps the
+    LP.
+    """
+    case_count, player_count = directions.shape
+    least_sums = np.minimum(directions, 0.0).sum(axis=1)
+    excludes_whole_group = (directions.sum(axis=1) == 0).all()
+    most_members = player_count - 1 if excludes_whole_group else player_count
+    lower = [*least_sums, 1, 1]
+    upper = [*np.full(case_count, np.inf), 1, most_members]
+
+    on_memberships = np.vstack([directions, np.zeros(player_count), np.ones(player_count)])
+    on_rest_of_model = sparse.csr_array((len(lower), len(model.program.cost) - player_count))
+    on_binaries = np.vstack([np.diag(least_sums - 1), np.ones(case_count), np.zeros(case_count)])
+    on_offset = sparse.csr_array((len(lower), 1))
+    weights = sparse.hstack(
+        [
+            sparse.csr_array(on_memberships),
+            on_rest_of_model,
+            sparse.csr_array(on_binaries),
+            on_offset,
+        ]
+    )
+    return weights, np.array([lower, upper])

@@ -1,5 +1,12 @@
-"""What a game's own bounds prove, and the few fresh values that they are held against."""
+"""The first way to check a split: the game's "certificate", its own bound on every excess.
 
+An excess is what a coalition gains by leaving. A period is "cleared" if its bound is within the
+tolerance. A certificate is only as good as the game's code, so a few players are valued afresh. If
+one of them gains in a cleared period, the game is "contradicted", and its bounds are never used
+again. `shares` are players × periods, and hold each player's bills from that period on.
+"""
+
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -20,51 +27,58 @@ _CONTRADICTED = "certificate contradicted"  # keys of a game's findings
 _TOO_SLOW = "too slow to sample"
 
 
-def _findings(game: Game) -> dict[str, Any]:
-    """The findings kept with the whole game, so that what one subgame shows counts for all."""
-    return memory_of(memory_of(game).whole_game or game).findings
+def _shared_findings(game: Game) -> dict[str, Any]:
+    """The dict of remembered facts that a game shares with all its subgames."""
+    whole_game = memory_of(game).whole_game  # None unless this is a subgame
+    return memory_of(whole_game or game).findings
 
 
 def is_contradicted(game: Game) -> bool:
     """Whether a value has shown that the game's bounds or prices do not hold."""
-    return _CONTRADICTED in _findings(game)
+    return _CONTRADICTED in _shared_findings(game)
 
 
-def _stated(game: Game, method: str, shares: Floats) -> Floats:
-    """Each period's bound from the game's hook named `method`, given players × periods.
+def _bounds_from_hook(game: Game, hook_name: str, shares: Floats) -> Floats:
+    """Each period's bound, from the game's method of this name.
 
-    It is infinite where the hook gives None or NaN, and everywhere once the game is contradicted.
+    It is infinite where that gives None or NaN, and everywhere once the game is contradicted.
     """
-    bounds = None
-    if not is_contradicted(game):
-        bounds = getattr(game, method)(shares)
+    no_bounds = np.full(len(game.periods), np.inf)
+    if is_contradicted(game):
+        return no_bounds
+    bounds = getattr(game, hook_name)(shares)
     if bounds is None:
-        return np.full(len(game.periods), np.inf)
+        return no_bounds
     if np.shape(bounds) != (len(game.periods),):
-        raise wrong_answer(game, method, "a number for each period, or None")
-    return np.fmin(bounds, np.inf)
+        raise wrong_answer(game, hook_name, "a number for each period, or None")
+    return np.fmin(bounds, np.inf)  # which turns NaN into infinity
 
 
 def certificate(game: Game, shares: Floats) -> Floats:
     """The game's bound on each period's excesses; infinite where it proves nothing."""
-    return _stated(game, "excess_bounds", shares)
+    return _bounds_from_hook(game, "excess_bounds", shares)
 
 
-def whole_group_gains(game: Game, shares: Floats) -> Floats:
-    """The most that all together could gain in each period: by overpaying, and by a better plan.
+def _whole_group_gains(game: Game, shares: Floats) -> Floats:
+    """The most that the whole group could gain in each period r:
 
-    A better way on from a node improves the whole plan by its gain times the node's chance.
+        Σ_i y_i^r − (the plan's cost from r on) + g / p_r.
+
+    The first part is what it overpays. Another plan is better by at most the plan gap g. A gain in
+    period r, which is reached with the chance p_r, would improve the whole plan by p_r times as
+    much.
     """
     tree = game.scenario_tree
     overpaid = sign(game) * (shares.sum(axis=0) - tree.remaining(period_costs(game)))
     return overpaid + game.plan_gap() / tree.chances
 
 
-def count_whole_group(audit: Audit) -> None:
-    """Turn the bounds on the smaller coalitions into bounds on all."""
+def extend_bounds_to_whole_group(audit: Audit) -> None:
+    """Tighten the audit's bounds on all coalitions, using those on the subgroups."""
     if np.isfinite(audit.subgroup_bounds).any():
-        on_all = np.maximum(audit.subgroup_bounds, whole_group_gains(audit.game, audit.shares))
-        audit.bounds = np.fmin(audit.bounds, on_all)
+        whole_group_gains = _whole_group_gains(audit.game, audit.shares)
+        bounds_on_all = np.maximum(audit.subgroup_bounds, whole_group_gains)
+        audit.bounds = np.fmin(audit.bounds, bounds_on_all)
 
 
 def certify(audit: Audit) -> None:
@@ -73,10 +87,11 @@ def certify(audit: Audit) -> None:
     with audit.trying("certificate"):
         audit.bounds = np.fmin(audit.bounds, certificate(game, audit.shares))
         if (audit.bounds > audit.tolerance).any():
-            stated = _stated(game, "subgroup_bounds", audit.shares)
-            audit.subgroup_bounds = np.fmin(audit.subgroup_bounds, stated)
-            count_whole_group(audit)
-    _sample_values(audit)
+            # The game may still bound the coalitions other than the whole group.
+            subgroup_bounds = _bounds_from_hook(game, "subgroup_bounds", audit.shares)
+            audit.subgroup_bounds = np.fmin(audit.subgroup_bounds, subgroup_bounds)
+            extend_bounds_to_whole_group(audit)
+    _spot_check(audit)
     if is_contradicted(game):
         audit.bounds[:] = np.inf
         audit.subgroup_bounds[:] = np.inf
@@ -84,49 +99,58 @@ def certify(audit: Audit) -> None:
     audit.settled |= audit.bounds <= audit.tolerance
 
 
-def _sample_values(audit: Audit) -> None:
-    """Value a few single players in the first, the middle and the last period that is cleared.
+def _spot_check(audit: Audit) -> None:
+    """Test the bounds against the values of a few single players, in a few cleared periods.
 
-    This proves nothing, and only catches a false proof. So it is given up where values are slow.
+    This proves nothing, and only catches a false proof. So if it proves slow, it is never tried
+    again for this game.
     """
-    findings = _findings(audit.game)
-    cleared = np.flatnonzero(np.fmin(audit.bounds, audit.subgroup_bounds) <= audit.tolerance)
-    if not cleared.size or len(audit.game.players) == 1 or _TOO_SLOW in findings:
+    findings = _shared_findings(audit.game)
+    cleared_periods = np.flatnonzero(audit.best_subgroup_bounds <= audit.tolerance).tolist()
+    if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW in findings:
         return
-    first_middle_last = cleared[[0, len(cleared) // 2, -1]]
-    periods = dict.fromkeys(first_middle_last.tolist())
     try:
         with step(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
-            for period in periods:
-                players = _single_players(audit.shares[:, period])
-                batches = [players]
-                if period == cleared[0]:  # one by itself shows whether the rest would take too long
-                    batches = [players[:1], players[1:]]
-                for members in batches:
-                    if not time_left():
-                        raise TimeoutError
-                    _hold_against(audit, period, members)
+            for period, members in _samples(audit.shares, cleared_periods):
+                if not time_left():
+                    raise TimeoutError
+                _record_contradictions(audit, period, members)
     except TimeoutError:
         findings[_TOO_SLOW] = True
 
 
-def _single_players(shares: Floats) -> Flags:
-    """A few one-player coalitions (rows × players), evenly spaced by the size of their share."""
-    count = len(shares)
-    ranks = np.linspace(0, count - 1, min(count, _SAMPLED_PLAYERS)).round().astype(int)
-    by_size = np.argsort(np.abs(shares), kind="stable")
-    chosen = by_size[ranks]
-    return chosen[:, None] == np.arange(count)
+def _samples(shares: Floats, periods: list[int]) -> Iterator[tuple[int, Flags]]:
+    """Yield the first, the middle and the last of these periods, each with some single players."""
+    first = periods[0]
+    middle = periods[len(periods) // 2]
+    last = periods[-1]
+    for period in sorted({first, middle, last}):
+        members = _single_players(shares[:, period])
+        if period == first:
+            # One player by itself shows whether the rest would take too long.
+            yield period, members[:1]
+            yield period, members[1:]
+        else:
+            yield period, members
 
 
-def _hold_against(audit: Audit, period: int, members: Flags) -> None:
-    """Value these coalitions. Record those that gain, and mark the game as contradicted.
+def _single_players(period_shares: Floats) -> Flags:
+    """A few one-player coalitions (rows × players), from the smallest share to the largest."""
+    player_count = len(period_shares)
+    sample_size = min(player_count, _SAMPLED_PLAYERS)
+    even_ranks = np.linspace(0, player_count - 1, sample_size).round().astype(int)
+    players_by_share = np.argsort(np.abs(period_shares), kind="stable")
+    members = np.zeros((sample_size, player_count), dtype=bool)
+    members[np.arange(sample_size), players_by_share[even_ranks]] = True
+    return members
 
-    If one of these coalitions gains in a period that was cleared, the bounds are false.
-    """
+
+def _record_contradictions(audit: Audit, period: int, members: Flags) -> None:
+    """Value these coalitions in a cleared period. One that gains contradicts the game."""
     values = evaluated(subgame_of(audit.game, period), members)
-    excesses = sign(audit.game) * (members @ audit.shares[:, period] - values)
+    excesses = audit.excesses(period, members, values)
+    # The game works out its bounds and its values in different ways, so they may differ a little.
     does_gain = excesses > audit.tolerance[period] + CONSISTENT * np.abs(values)
     for row in np.flatnonzero(does_gain):
-        _findings(audit.game)[_CONTRADICTED] = True
-        audit.found.setdefault(period, []).append((float(excesses[row]), members[row]))
+        _shared_findings(audit.game)[_CONTRADICTED] = True
+        audit.add_blocker(period, excesses[row], members[row])

@@ -1,7 +1,17 @@
-"""Whether a split is in the strong sequential core, which for a static game is the core."""
+"""Judges whether a split is in the strong sequential core, which for a static game is the core.
+
+The `bills` χ (players × periods) are stable if they meet two conditions of Toriello and Uhan
+(2013):
+
+    Σ_{i∈N} χ_i^t = the plan's cost in t    for every period t,                   (4a), (4b)
+    Σ_{i∈R} Σ_{t≥r} χ_i^t ≤ f_r(R)          for every coalition R and period r.   (4c)
+
+`_efficiency` checks the first. An "audit" checks the second, by looking for a coalition that breaks
+it, and so "blocks". `_conclusion` turns both into a verdict. An "obstacle" is a period in which no
+bills at all are stable. If `rounded` is true, what rounding to cents could explain is allowed.
+"""
 
 import itertools
-from contextlib import suppress
 from functools import partial
 
 import attrs
@@ -16,35 +26,22 @@ from coopgames._support.text import choices, quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._audit import Audit
-from coopgames.stability._blocking import audit_of, find_blocking, run_methods
-from coopgames.stability._certificate import certify, count_whole_group
-from coopgames.stability._conclusion import (
-    _unjudged,
-    verdict_on,
-)
+from coopgames.stability._blocking import find_blocking, new_audit, run_methods
+from coopgames.stability._certificate import certify, extend_bounds_to_whole_group
+from coopgames.stability._conclusion import undecided_verdict, verdict_on
 from coopgames.stability._consistency import require_consistent
-from coopgames.stability._efficiency import (
-    _rounding_allowance,
-    find_imbalances,
-    matching_plans,
-)
+from coopgames.stability._efficiency import find_imbalances, matching_plans, rounding_allowance
 from coopgames.stability._exhaustive import list_subgroups
 from coopgames.stability._kept_plan import note_kept_plan
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import offers_search
-from coopgames.stability._verdict import (
-    WHY_UNDECIDED,
-    Reason,
-    Stability,
-    reason_for,
-    unproved_plan,
-)
+from coopgames.stability._verdict import WHY_UNDECIDED, Reason, Stability, reason_for, unproved_plan
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _OBSTACLE_SECONDS = 10.0
 _SUBGROUP_PLAYERS = 12  # up to here, subgroups are listed although the plan is not proved best
 _SUBGROUP_SECONDS = 2.0
-_PLAINLY: dict[Reason, str] = {
+_WHY_WITHOUT_ADVICE: dict[Reason, str] = {
     "time": "The search stopped before it had settled every group.",
     "size": "There are too many members to check every group.",
 }
@@ -58,146 +55,177 @@ def judge(
     time_limit: float | None = None,
     rounded: bool = False,
 ) -> Stability:
-    """Check (4a), (4b) and (4c) for bills of shape players × periods."""
-    found = _judge(game, bills, method, time_limit, rounded)
-    if time_limit is None:
-        found = _without_advice(found)
-    return with_caveats(game, found)
+    """The verdict on the bills: stable, unstable or undecided.
 
-
-def _without_advice(found: Stability) -> Stability:
-    """The verdict with a plain note in place of the advice on time or size.
-
-    This is for callers who set no time limit. A verdict without a proved bound stays as it is.
+    `method` is one of `METHODS`, and `time_limit` is in seconds.
     """
-    if found.reason not in _PLAINLY or found.bound is None:
-        return found
-    notes = [note for note in found.notes if getattr(note, "kind", None) != found.reason]
-    if found.subgroup_bound != 0:
-        notes.insert(0, Note(_PLAINLY[found.reason], found.reason))
-    return attrs.evolve(found, notes=tuple(notes))
+    _require_usable_method(game, method)
+    stability = _judge_in_time(game, bills, method, time_limit, rounded)
+    if time_limit is None:
+        stability = _without_advice_on_limits(stability)
+    return with_caveats(game, stability)
 
 
-def with_caveats(game: Game, found: Stability) -> Stability:
-    """The verdict with the game's own caveats added to its notes, each note once."""
-    notes = dict.fromkeys([*found.notes, *game.provenance.caveats])
-    return attrs.evolve(found, notes=tuple(notes))
-
-
-def _judge(
-    game: Game, bills: Floats, method: str, time_limit: float | None, rounded: bool
-) -> Stability:
-    """Validate the method and reach a verdict. It is undecided if time or the solver fails."""
+def _require_usable_method(game: Game, method: str) -> None:
+    """Refuse a method that does not exist, or that cannot work for this game."""
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
     if method == "search" and not offers_search(game):
         raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
         require_listable(len(game.players), "Leave the method at 'auto'.")
+
+
+def _judge_in_time(
+    game: Game, bills: Floats, method: str, time_limit: float | None, rounded: bool
+) -> Stability:
+    """Reach a verdict under the time limit. It is undecided if time runs out or a solver fails."""
     with step(time_limit):
         try:
-            if game.plan_gap():
+            if game.plan_gap():  # the plan is not proved best
                 note_kept_plan(game, time_limit)
                 return _judge_unproved_plan(game, bills, method, rounded)
             require_consistent(game)
-            return _judge_any_plan(game, bills, method, rounded)
+            return _judge_along_matching_plans(game, bills, method, rounded)
         except (TimeoutError, SolverError) as error:
             reason = reason_for(error)
-            audit = _certified(game, bills, rounded)
-            return _unjudged(audit, bills, rounded, reason, WHY_UNDECIDED[reason])
+            audit = _audit_by_certificate(game, bills, rounded)
+            return undecided_verdict(bills, audit, rounded, reason, WHY_UNDECIDED[reason])
 
 
-def _certified(game: Game, bills: Floats, rounded: bool) -> Audit:
-    """An audit of the bills by the game's certificate alone.
+def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
+    """Judge the bills along each optimal plan that they pay for. One that holds is enough.
 
-    What the game's bounds prove. Without a plan there is no tolerance, and mostly no bound.
-    """
-    audit = Audit(game, game.scenario_tree.remaining(bills), np.zeros(len(game.periods)))
-    with suppress(TimeoutError, SolverError):
-        audit = audit_of(game, bills, *_rounding_allowance(game, bills, rounded))
-    certify(audit)
-    return audit
-
-
-def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
-    """An undecided verdict with bounds, for a game whose plan is not proved best.
-
-    The whole group may gain from a better plan. Smaller ones can be bounded all the same.
-    """
-    audit = _certified(game, bills, rounded)
-    is_quick = len(game.players) <= _SUBGROUP_PLAYERS and not subgame_of(game, 0).prefers_search()
-    if method == "exhaustive":
-        list_subgroups(audit)
-    elif method == "auto" and is_quick:
-        with within(_SUBGROUP_SECONDS, overrun=0.0):
-            list_subgroups(audit)
-    count_whole_group(audit)
-    doubt = f"{unproved_plan(game)} Raise --time-limit to go further."
-    return attrs.evolve(_unjudged(audit, bills, rounded, "time", doubt), plan_gap=game.plan_gap())
-
-
-def _judge_any_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
-    """Judge the bills along each optimal plan that they pay for, until one does not fail.
-
-    If all fail, the first one's verdict stands, unless there were too many plans to try. If the
-    bills pay for no plan, they are judged along ours.
+    If they fail along all, the first plan's verdict stands, unless there were too many plans to
+    try. Bills that pay for no plan are judged along the game's own.
     """
     failures: list[Stability] = []
-    for plan in itertools.islice(matching_plans(game, bills, rounded), limits.TIED_PLANS):
-        found = _judge_along(plan, bills, method, rounded)
-        if plan is not game:
-            found = attrs.evolve(found, notes=(_OTHER_PLAN, *found.notes))
-        # The first subgame is the same along every plan.
-        if found.verdict != "unstable" or found.blocking[0].period == game.periods[0]:
-            return found
-        failures.append(found)
+    for game_along_plan in itertools.islice(
+        matching_plans(game, bills, rounded), limits.TIED_PLANS
+    ):
+        stability = _judge_along_own_plan(game_along_plan, bills, method, rounded)
+        if game_along_plan is not game:
+            stability = attrs.evolve(stability, notes=(_OTHER_PLAN, *stability.notes))
+        if stability.verdict != "unstable":
+            return stability
+        # The first subgame is the same along every plan, so no other plan can mend it.
+        if stability.blocking[0].period == game.periods[0]:
+            return stability
+        failures.append(stability)
     if len(failures) == limits.TIED_PLANS:
-        doubt = (
-            f"It fails along {limits.TIED_PLANS} tied optimal plans, but more may fit these bills."
-        )
-        notes = (Note(doubt, "size"),)
-        return attrs.evolve(
-            failures[0], verdict="undecided", reason="size", complete=False, notes=notes
-        )
+        return _undecided_for_too_many_plans(failures[0])
     if failures:
         return failures[0]
-    return _judge_along(game, bills, method, rounded)
+    return _judge_along_own_plan(game, bills, method, rounded)
 
 
-def _judge_along(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
-    """The verdict along this game's own plan. An unstable one gets the empty cores as obstacles."""
-    unbalanced = bool(find_imbalances(game, bills, rounded))
-    allowed, forgiven = _rounding_allowance(game, bills, rounded)
-    run = partial(run_methods, method=method, guess_only=unbalanced)
-    audit = find_blocking(game, bills, allowed, run, forgiven)
-    if rounded and audit.found:
-        _add_true_worst(audit, find_blocking(game, bills, 0.0, run))
-    verdict = verdict_on(bills, audit, rounded)
-    if verdict.verdict != "unstable" or not (verdict.complete or offers_search(game)):
-        return verdict
-    # A period's core can be empty only if these bills are blocked in it, or do not add up.
-    doubtful = sorted(audit.found)
-    if unbalanced:
-        doubtful = list(range(len(game.periods)))
-    with within(_OBSTACLE_SECONDS):
-        obstacles, decided = find_obstacles(game, doubtful)
-    unexamined = set(audit.open_periods()).difference(doubtful)
-    return attrs.evolve(verdict, obstacles=obstacles, obstacles_complete=decided and not unexamined)
+def _undecided_for_too_many_plans(failure: Stability) -> Stability:
+    """The unstable verdict along one plan, made undecided because untried plans may still fit."""
+    text = f"It fails along {limits.TIED_PLANS} tied optimal plans, but more may fit these bills."
+    notes = (Note(text, "size"),)
+    return attrs.evolve(failure, verdict="undecided", reason="size", complete=False, notes=notes)
 
 
-def _add_true_worst(audit: Audit, exact: Audit) -> None:
-    """Replace the audit's findings by those of `exact`, which made no allowance for cents.
+def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
+    """The verdict along this game's own plan. An unstable one also lists the obstacles."""
+    is_unbalanced = bool(find_imbalances(game, bills, rounded))
+    # Bills that do not add up are unstable anyway, so no time goes on an exact search for them.
+    run = partial(run_methods, method=method, guess_only=is_unbalanced)
+    audit = find_blocking(game, bills, run, rounding_allowance(game, bills, rounded))
+    if rounded and audit.blockers:
+        _adopt_exact_findings(audit, exact=find_blocking(game, bills, run))
+    stability = verdict_on(bills, audit, rounded)
+    # Obstacles are out of reach if even the audit could not finish, and the game has no search.
+    if stability.verdict == "unstable" and (stability.complete or offers_search(game)):
+        return _with_obstacles(stability, audit, is_unbalanced)
+    return stability
 
-    The allowance for cents decides the verdict. It must not change who is named as the worst.
+
+def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
+    """Change `audit`, which allowed for cents, to report what `exact` found without that allowance.
+
+    The allowance decides the verdict, but must not change who is named as the worst. So the blocked
+    periods stay those of `audit`, plus the one that is worst in `exact`.
     """
-    if not exact.found:
+    if not exact.blockers:
         return
-    worst_period = max(exact.found, key=lambda period: exact.worst(period)[0])
-    periods = {*audit.found, worst_period}
-    audit.found = {t: exact.found.get(t) or audit.found[t] for t in periods}
-    audit.settled[list(periods)] = exact.settled[list(periods)]
+    worst_period = max(exact.blockers, key=exact.largest_gain_found)
+    for period in {*audit.blockers, worst_period}:
+        if period in exact.blockers:
+            audit.blockers[period] = exact.blockers[period]
+        audit.settled[period] = exact.settled[period]
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
     is_settled_without_bound = exact.settled & (exact.bounds == np.inf)
     audit.bounds = np.where(is_settled_without_bound, 0.0, exact.bounds)
+
+
+def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> Stability:
+    """The unstable verdict, with the periods whose core is proved empty.
+
+    Bills that add up and are not blocked in a period lie in its core. So only the blocked periods
+    are examined, unless the bills do not add up.
+    """
+    if is_unbalanced:
+        examined = list(range(len(audit.game.periods)))
+    else:
+        examined = sorted(audit.blockers)
+    with within(_OBSTACLE_SECONDS):
+        obstacles, all_decided = find_obstacles(audit.game, examined)
+    open_and_unexamined = set(audit.open_periods()).difference(examined)
+    is_complete = all_decided and not open_and_unexamined
+    return attrs.evolve(stability, obstacles=obstacles, obstacles_complete=is_complete)
+
+
+def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
+    """An undecided verdict with bounds, for a game whose plan is not proved best.
+
+    The whole group may gain from a better plan. Smaller coalitions can be bounded all the same.
+    """
+    audit = _audit_by_certificate(game, bills, rounded)
+    is_small = len(game.players) <= _SUBGROUP_PLAYERS
+    is_quick_to_list = is_small and not subgame_of(game, 0).prefers_search()
+    if method == "exhaustive":
+        list_subgroups(audit)
+    elif method == "auto" and is_quick_to_list:
+        with within(_SUBGROUP_SECONDS, overrun=0.0):
+            list_subgroups(audit)
+    extend_bounds_to_whole_group(audit)
+    explanation = f"{unproved_plan(game)} Raise --time-limit to go further."
+    stability = undecided_verdict(bills, audit, rounded, "time", explanation)
+    return attrs.evolve(stability, plan_gap=game.plan_gap())
+
+
+def _audit_by_certificate(game: Game, bills: Floats, rounded: bool) -> Audit:
+    """An audit of the bills that uses only the game's own bounds on the excesses."""
+    try:
+        audit = new_audit(game, bills, rounding_allowance(game, bills, rounded))
+    except (TimeoutError, SolverError):
+        # The tolerance depends on the plan's costs, and no plan was found.
+        shares = game.scenario_tree.remaining(bills)
+        audit = Audit(game, shares, tolerance=np.zeros(len(game.periods)))
+    certify(audit)
+    return audit
+
+
+def _without_advice_on_limits(stability: Stability) -> Stability:
+    """For a caller who set no time limit: replace the advice on time or size by a plain statement.
+
+    Only a verdict that is undecided for one of those reasons, and has a proved bound, is changed.
+    """
+    reason = stability.reason
+    if reason not in _WHY_WITHOUT_ADVICE or stability.bound is None:
+        return stability
+    notes = [note for note in stability.notes if getattr(note, "kind", None) != reason]
+    are_subgroups_settled = stability.subgroup_bound == 0
+    if not are_subgroups_settled:
+        notes.insert(0, Note(_WHY_WITHOUT_ADVICE[reason], reason))
+    return attrs.evolve(stability, notes=tuple(notes))
+
+
+def with_caveats(game: Game, stability: Stability) -> Stability:
+    """The verdict with the doubts about the game's data added to its notes."""
+    notes = [*stability.notes, *game.provenance.caveats]
+    each_once = tuple(dict.fromkeys(notes))
+    return attrs.evolve(stability, notes=each_once)

@@ -1,12 +1,13 @@
 """What the core's two searches for blocking coalitions have in common.
 
 One goes by prices, and the other by a program over the memberships. Rules and checks ask both the
-same question: does any coalition gain more than it may?
+same question: does any coalition gain more by leaving than a `Ceiling` allows? The amount by which
+it does is its "overshoot". `members` has a row of flags, one for each player, for each coalition.
 """
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -14,12 +15,12 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import within
 from coopgames._support.errors import SolverError
-from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._abilities import SearchResult
-from coopgames.games._game import TUGame, evaluated, noise_of, sign
+from coopgames.games._game import TUGame, evaluated, sign
+from coopgames.stability._consistency import static_slack
 from coopgames.stability._directions import FreeDirections
 
-PROVED = 1.5  # times its tolerance: what a search that finds nothing proves
+PROOF_FACTOR = 1.5  # a search that finds nothing proves no overshoot above this times its tolerance
 _KEPT_BOUNDS = 16
 
 
@@ -27,7 +28,8 @@ _KEPT_BOUNDS = 16
 class Ceiling:
     """The claim that no coalition gains more than `level` under these `shares`.
 
-    With `directions`, it speaks only of the coalitions that one of them moves.
+    It is about all coalitions but the empty one. With `directions`, it is only about those whose
+    sum of shares would change along one of these vectors.
     """
 
     shares: Floats
@@ -38,35 +40,41 @@ class Ceiling:
         """For each row, whether the claim is about that coalition."""
         if self.directions is None:
             return np.asarray(members.any(axis=1))
-        return ~self.directions.pins(members)
+        return ~self.directions.is_pinned(members)
 
 
-def overshoots(ceilings: Sequence[Ceiling], members: Flags, values: Floats, way: float) -> Floats:
-    """The most by which each coalition passes a ceiling. `way` is 1 for costs, −1 for profits."""
+def overshoots(
+    ceilings: Sequence[Ceiling], members: Flags, values: Floats, cost_sign: float
+) -> Floats:
+    """For each coalition, the most by which its gain passes a ceiling, or −∞ if none is about it.
+
+    `cost_sign` is 1 if the shares and `values` are costs, and −1 if they are profits.
+    """
     largest = np.full(len(members), -np.inf)
     for ceiling in ceilings:
-        overshoot = way * (members @ ceiling.shares - values) - ceiling.level
-        largest = np.maximum(largest, np.where(ceiling.covers(members), overshoot, -np.inf))
+        gains = cost_sign * (members @ ceiling.shares - values)
+        overshoot = np.where(ceiling.covers(members), gains - ceiling.level, -np.inf)
+        largest = np.maximum(largest, overshoot)
     return largest
 
 
 class CoalitionSearch(ABC):
-    """It keeps all that it learns, so rules and checks share one through `search_of`."""
+    """A search of one static game. It keeps the values and the bounds that it learns."""
 
     is_sure_to_end: bool
     """Whether it takes no longer than listing would. If so, the default time limit spares it."""
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        self._proved: deque[tuple[Floats, float]] = deque(maxlen=_KEPT_BOUNDS)
+        self._proved_bounds: deque[tuple[Floats, float]] = deque(maxlen=_KEPT_BOUNDS)
         """Shares, each with a bound on every coalition's gain under them."""
 
     @abstractmethod
     def values(self, members: Flags) -> Floats:
-        """As `evaluated`, but the search learns from each coalition."""
+        """The game's value of each coalition. The search also learns from each."""
 
     @abstractmethod
-    def solved(self) -> Flags:
+    def valued_coalitions(self) -> Flags:
         """The coalitions whose values are known, one in each row."""
 
     @abstractmethod
@@ -75,8 +83,9 @@ class CoalitionSearch(ABC):
     ) -> Flags:
         """Some coalitions that pass a ceiling by more than `tolerance`, one in each row.
 
-        No rows proves that none passes one by `PROVED` times that, unless the search was to be done
-        `quickly`. Between them, the ceilings must cover every coalition short of the whole group.
+        An empty answer proves that none passes one by `PROOF_FACTOR` times that. With `quickly`,
+        the costly steps are skipped, and it proves nothing. Between them, the ceilings must cover
+        every coalition but the whole group.
         """
 
     @abstractmethod
@@ -86,47 +95,52 @@ class CoalitionSearch(ABC):
     def bound(self, shares: Floats) -> float:
         """The most that any coalition can gain under these shares, by what is proved so far.
 
-        A bound for earlier shares still holds once all changes to the players' disadvantage are
-        added.
+        A bound for earlier shares still holds once every player's loss since then is added to it.
         """
         tightest = np.inf
-        for earlier_shares, earlier_bound in self._proved:
-            rises = np.maximum(sign(self._game) * (shares - earlier_shares), 0.0)
-            tightest = min(tightest, earlier_bound + float(rises.sum()))
+        for earlier_shares, earlier_bound in self._proved_bounds:
+            losses = np.maximum(sign(self._game) * (shares - earlier_shares), 0.0)
+            tightest = min(tightest, earlier_bound + float(losses.sum()))
         return tightest
 
-    def _note_bound(self, shares: Floats, bound: float) -> None:
-        """Keep a bound on the gains of the coalitions short of the whole group."""
-        overpaid = sign(self._game) * (shares.sum() - self._game.period_costs()[0])
-        self._proved.append((shares.copy(), max(bound, float(overpaid))))
+    def _record_bound(self, shares: Floats, subgroup_bound: float) -> None:
+        """Keep a bound on all gains under these shares, given one that omits the whole group."""
+        whole_group_gain = sign(self._game) * (shares.sum() - self._game.period_costs()[0])
+        self._proved_bounds.append((shares.copy(), max(subgroup_bound, float(whole_group_gain))))
 
     def worst(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The coalition that gains most, as far as found in time, and a bound on every gain.
 
-        The tolerance may include a gain that is allowed, and which some coalition has exactly. So
-        the search starts just below the tolerance, and is itself as fine as ever.
+        It asks for coalitions that gain more than a level, and raises the level to the worst of
+        them, until there are none. The `tolerance` may be large, if it includes an allowed gain
+        that some coalition has exactly. So the level starts just below it, and the search stays as
+        fine as usual.
         """
-        usual_tolerance = TOLERANCE * abs(float(self._game.period_costs()[0])) + noise_of(
-            self._game
-        )
-        precision = min(tolerance, usual_tolerance) / 2
+        precision = min(tolerance, static_slack(self._game)) / 2
         level = tolerance - 2 * precision
-        best = None
+        worst_members = None
         try:
             with within(seconds, overrun=0.0):
-                while len(coalitions := self.blocking([Ceiling(shares, level)], precision)):
-                    excesses = sign(self._game) * (
+                while True:
+                    coalitions = self.blocking([Ceiling(shares, level)], precision)
+                    if not len(coalitions):
+                        return SearchResult(worst_members, bound=level + PROOF_FACTOR * precision)
+                    gains = sign(self._game) * (
                         coalitions @ shares - evaluated(self._game, coalitions)
                     )
-                    best = coalitions[excesses.argmax()]
-                    level = float(excesses.max())
+                    worst_members = coalitions[gains.argmax()]
+                    level = float(gains.max())
         except (TimeoutError, SolverError) as error:
-            timed_out = isinstance(error, TimeoutError)
-            return SearchResult(best, max(self.bound(shares), level), timed_out=timed_out)
-        return SearchResult(best, level + PROVED * precision)
+            bound = max(self.bound(shares), level)
+            return SearchResult(worst_members, bound, timed_out=isinstance(error, TimeoutError))
 
 
 def distinct(rows: Sequence[Flags] | Flags, players: int) -> Flags:
-    """Each coalition once, in the order of first mention."""
-    firsts = {row.tobytes(): row for row in rows}
-    return np.array(list(firsts.values()), dtype=bool).reshape(-1, players)
+    """The coalitions (rows × players) without repeats, in the order of their first mention."""
+    row_by_bytes = {row.tobytes(): row for row in rows}
+    return np.array(list(row_by_bytes.values()), dtype=bool).reshape(-1, players)
+
+
+def coalitions_from_keys(keys: Iterable[bytes], players: int) -> Flags:
+    """The coalitions (rows × players) whose flags were made into these keys by `tobytes`."""
+    return np.frombuffer(b"".join(keys), dtype=bool).reshape(-1, players)

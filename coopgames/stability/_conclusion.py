@@ -1,20 +1,25 @@
-"""Turns a finished audit into the verdict that users get."""
+"""Turns a finished audit, the search for blocking coalitions, into the verdict that users get.
 
-from collections.abc import Iterator, Sequence
+A coalition's "excess" is what it gains by leaving, and it "blocks" if that is positive. No
+coalition is reported until it has been valued again from the game's definition. The `bills` are
+players × periods, and `rounded` says that they were rounded to cents. The audit's shares may then
+have been moved in the players' favour, and that "forgiven" amount is added back to what is
+reported.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import GRACE, step, time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.records import Note
 from coopgames.games._game import Game, names_of, period_noun, share_scale
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
-from coopgames.stability._efficiency import (
-    find_imbalances,
-)
+from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._verdict import (
     WHY_UNDECIDED,
     Blocking,
@@ -34,8 +39,50 @@ _FALSE_CERTIFICATE = Note(
 )
 
 
-def _unjudged(audit: Audit, bills: Floats, rounded: bool, reason: Reason, doubt: str) -> Stability:
-    """No verdict, but the bounds that are proved, and where the bills miss our plan's costs."""
+def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
+    """The verdict that the audit supports.
+
+    It is unstable if a verified coalition blocks, or if the bills do not add up. Otherwise it is
+    stable if every period is settled, and else undecided.
+    """
+    game = audit.game
+    with step(max(time_left(), GRACE)):  # verifying gets a moment even if time has run out
+        blocking = _verified_blocking(audit, bills)
+    imbalances = find_imbalances(game, bills, rounded)
+    complete = bool(audit.settled.all())
+    verdict: Verdict = "stable"
+    reason: Reason | None = None
+    if blocking or imbalances:
+        verdict = "unstable"
+    elif not complete:
+        verdict = "undecided"
+        reason = audit.stopped_by or "method"
+    return Stability(
+        verdict=verdict,
+        reason=reason,
+        method=audit.method,
+        blocking=blocking,
+        imbalances=imbalances,
+        proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.is_proved_stable)),
+        complete=complete,
+        obstacles_complete=verdict == "stable",
+        bound=_bound_on_gain(audit, bills, audit.bounds, blocking),
+        subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking),
+        allowed_rounding=rounded,
+        notes=_verdict_notes(audit, reason),
+        size=bills.shape[:2],
+        noun=period_noun(game),
+        scale=share_scale(game),
+    )
+
+
+def undecided_verdict(
+    bills: Floats, audit: Audit, rounded: bool, reason: Reason, explanation: str
+) -> Stability:
+    """An undecided verdict with the audit's bounds, and the `explanation` as its first note.
+
+    It also lists the periods whose bills miss the plan's cost, if there is a plan.
+    """
     game = audit.game
     imbalances: tuple[Imbalance, ...] = ()
     with suppress(TimeoutError, SolverError):
@@ -49,114 +96,98 @@ def _unjudged(audit: Audit, bills: Floats, rounded: bool, reason: Reason, doubt:
         proved_periods=(),
         complete=False,
         obstacles_complete=False,
-        bound=_bound(audit, bills, audit.bounds),
-        subgroup_bound=_subgroup_bound(audit, bills),
+        bound=_bound_on_gain(audit, bills, audit.bounds, blocking=()),
+        subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking=()),
         allowed_rounding=rounded,
-        notes=(Note(doubt, reason), *_certificate_notes(game)),
+        notes=(Note(explanation, reason), *_certificate_warnings(game)),
         size=bills.shape[:2],
         noun=period_noun(game),
         scale=share_scale(game),
     )
 
 
-def _certificate_notes(game: Game) -> tuple[Note, ...]:
+def _verified_blocking(audit: Audit, bills: Floats) -> tuple[Blocking, ...]:
+    """Each period's worst coalition, if it still gains when it is valued again.
+
+    Where it does not, the period is reopened in the audit.
+    """
+    if not audit.blockers:
+        return ()
+    game = audit.game
+    true_shares = game.scenario_tree.remaining(bills)
+    blocking = []
+    for period in sorted(audit.blockers):
+        members = audit.worst_blocker(period).members
+        gain = _verified_gain(audit, period, members)
+        if gain is None:
+            audit.reopen(period)
+            continue
+        forgiven = np.abs(true_shares[members, period] - audit.shares[members, period]).sum()
+        excess = gain + float(forgiven)
+        names = names_of(game, members)
+        blocking.append(Blocking(names, game.periods[period], excess, way_to(game, period)))
+    return tuple(blocking)
+
+
+def _verified_gain(audit: Audit, period: int, members: Flags) -> float | None:
+    """The coalition's gain by the game's plain definition, if that is above half the tolerance.
+
+    Otherwise, or if it cannot be valued, the answer is None, and `audit.stopped_by` says why.
+    """
+    with audit.trying(audit.method):
+        gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
+        if gain > audit.tolerance[period] / 2:
+            return gain
+        audit.stopped_by = "solver"
+    return None
+
+
+def _verdict_notes(audit: Audit, reason: Reason | None) -> tuple[Note, ...]:
+    """A warning if the certificate was false, and why the verdict is undecided, if it is."""
+    warnings = _certificate_warnings(audit.game)
+    if reason is None:
+        return warnings
+    if reason == "solver" and audit.blockers:  # a coalition was found, but failed its verification
+        return (*warnings, _TWO_VALUES)
+    if reason == "solver" and warnings:  # the false certificate is the explanation
+        return warnings
+    return (*warnings, Note(WHY_UNDECIDED[reason], reason))
+
+
+def _certificate_warnings(game: Game) -> tuple[Note, ...]:
     """A warning if a value has contradicted the game's certificate, and otherwise none."""
     if is_contradicted(game):
         return (_FALSE_CERTIFICATE,)
     return ()
 
 
-def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
-    """The verdict that a finished audit supports, once its blocking coalitions are verified."""
-    game = audit.game
-    with step(max(time_left(), GRACE)):
-        blocking = tuple(_confirm(audit, bills))
-    imbalances = find_imbalances(game, bills, rounded)
-    complete = bool(audit.settled.all())
-    proved_periods = [t for t in np.flatnonzero(audit.settled).tolist() if t not in audit.found]
-    verdict: Verdict = "stable"
-    reason: Reason | None = None
-    if blocking or imbalances:
-        verdict = "unstable"
-    elif not complete:
-        verdict = "undecided"
-        reason = audit.stopped_by or "method"
-    notes = _certificate_notes(game)
-    if reason == "solver" and audit.found:
-        notes += (_TWO_VALUES,)
-    elif reason and not (reason == "solver" and notes):
-        notes += (Note(WHY_UNDECIDED[reason], reason),)
-    return Stability(
-        verdict=verdict,
-        reason=reason,
-        method=audit.method,
-        blocking=blocking,
-        imbalances=imbalances,
-        proved_periods=tuple(game.periods[t] for t in proved_periods),
-        complete=complete,
-        obstacles_complete=verdict == "stable",
-        bound=_bound(audit, bills, audit.bounds, blocking),
-        subgroup_bound=_subgroup_bound(audit, bills, blocking),
-        allowed_rounding=rounded,
-        notes=notes,
-        size=bills.shape[:2],
-        noun=period_noun(game),
-        scale=share_scale(game),
-    )
-
-
-def _bound(
-    audit: Audit, bills: Floats, bounds: Floats, blocking: Sequence[Blocking] = ()
+def _bound_on_gain(
+    audit: Audit, bills: Floats, period_bounds: Floats, blocking: Sequence[Blocking]
 ) -> float | None:
-    """The most that any group could gain in any period, or None if that has no finite bound.
+    """The most that a coalition could gain in any period, or None if no finite bound is proved.
 
-    `bounds` has one for each period. Where a group may gain at all, what the audit forgave for
-    rounding is added back.
+    `period_bounds` bound each period's excess under the audit's shares. The answer is never below
+    the excess of a `blocking` coalition.
     """
-    cleared = audit.settled | (bounds <= audit.tolerance)
-    blocked = list(audit.found)
-    cleared[blocked] = bounds[blocked] <= audit.tolerance[blocked]
-    if cleared.all() and not blocking:
+    has_no_gain = audit.is_proved_stable | (period_bounds <= audit.tolerance)
+    if has_no_gain.all() and not blocking:
         return 0.0
-    forgiven = np.abs(audit.game.scenario_tree.remaining(bills) - audit.shares).sum(axis=0)
-    gains = np.where(cleared, 0.0, bounds + forgiven)
-    most = max([float(gains.max()), 0.0, *(found.excess for found in blocking)])
-    if most < np.inf:
-        return most
+    true_shares = audit.game.scenario_tree.remaining(bills)
+    forgiven = np.abs(true_shares - audit.shares).sum(axis=0)
+    possible_gains = np.where(has_no_gain, 0.0, period_bounds + forgiven)
+    verified_gains = [found.excess for found in blocking]
+    bound = max([float(possible_gains.max()), 0.0, *verified_gains])
+    if bound < np.inf:
+        return bound
     return None
 
 
-def _subgroup_bound(audit: Audit, bills: Floats, blocking: Sequence[Blocking] = ()) -> float | None:
-    """As `_bound`, for the coalitions short of the whole group."""
-    players = len(audit.game.players)
-    if players == 1:
+def _bound_on_subgroup_gain(
+    audit: Audit, bills: Floats, blocking: Sequence[Blocking]
+) -> float | None:
+    """The most that a coalition other than the whole group could gain, or None if not proved."""
+    player_count = len(audit.game.players)
+    if player_count == 1:
         return 0.0
-    smaller = [found for found in blocking if len(found.coalition) < players]
-    return _bound(audit, bills, np.fmin(audit.bounds, audit.subgroup_bounds), smaller)
-
-
-def _confirm(audit: Audit, bills: Floats) -> Iterator[Blocking]:
-    """Each period's worst coalition, if the verifier agrees that it gains.
-
-    Where it does not agree, the period is opened again and loses its bounds.
-    """
-    if not audit.found:
-        return
-    game = audit.game
-    owed = game.scenario_tree.remaining(bills)
-    for period in sorted(audit.found):
-        _, members = audit.worst(period)
-        gain = -np.inf
-        with audit.trying(audit.method):
-            gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
-            if gain <= audit.tolerance[period] / 2:
-                audit.stopped_by = "solver"
-        if gain > audit.tolerance[period] / 2:
-            forgiven = np.abs(owed[members, period] - audit.shares[members, period]).sum()
-            names = names_of(game, members)
-            excess = gain + float(forgiven)
-            yield Blocking(names, game.periods[period], excess, way_to(game, period))
-        else:
-            audit.settled[period] = False
-            audit.bounds[period] = np.inf
-            audit.subgroup_bounds[period] = np.inf
+    blocking_subgroups = [found for found in blocking if len(found.coalition) < player_count]
+    return _bound_on_gain(audit, bills, audit.best_subgroup_bounds, blocking_subgroups)

@@ -1,6 +1,7 @@
-"""The cheap checks that a game agrees with itself, which every verdict rests on."""
+"""The cheap checks that a game agrees with itself, and the tolerances of every verdict.
 
-from typing import NoReturn
+An "excess" is what a coalition gains by leaving. `bills` are players × periods.
+"""
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from coopgames.games._memory import memory_of
 
 
 def period_costs(game: Game) -> Floats:
-    """`game.period_costs`, checked."""
+    """The plan's cost in each period. The game must give one finite number for each."""
     return checked(game, game.period_costs(), (len(game.periods),))
 
 
@@ -25,9 +26,14 @@ def total_of(game: Game) -> float:
 
 
 def slack_of(game: Game, bills: Floats) -> Floats:
-    """The largest excess that counts as none, for the subgame that starts in each period."""
-    ahead = game.scenario_tree.remaining(np.abs(period_costs(game)))
-    return TOLERANCE * ahead + noise_in(game, bills)
+    """For each period, the largest excess that counts as none. It grows with the costs ahead."""
+    costs_ahead = game.scenario_tree.remaining(np.abs(period_costs(game)))
+    return TOLERANCE * costs_ahead + noise_in(game, bills)
+
+
+def static_slack(game: TUGame) -> float:
+    """The largest excess that counts as none in a static game: a part of its total, and noise."""
+    return TOLERANCE * abs(float(game.period_costs()[0])) + noise_of(game)
 
 
 def noise_in(game: Game, bills: Floats) -> float:
@@ -37,14 +43,14 @@ def noise_in(game: Game, bills: Floats) -> float:
     return max(noise_of(game), NOISE * float(bills.sum()))
 
 
-def _fail(game: Game, cause: str) -> NoReturn:
-    """Raise the InputError that says that the game contradicts itself, and names its plugin."""
+def _contradiction(game: Game, cause: str) -> InputError:
+    """The error that says that the game contradicts itself, and names its plugin or its class."""
     plugin = game.provenance.plugin or f"{type(game).__module__}.{type(game).__qualname__}"
-    who = f"The {game.name} game of the plugin {plugin}"
-    raise InputError(f"{who} contradicts itself: {cause} See {place_of(game)}.")
+    subject = f"The {game.name} game of the plugin {plugin}"
+    return InputError(f"{subject} contradicts itself: {cause} See {place_of(game)}.")
 
 
-def _sound_subgame(game: Game, start: int) -> TUGame:
+def _checked_subgame(game: Game, start: int) -> TUGame:
     """The subgame from `start` on. It must be a TUGame with the game's kind and players."""
     subgame = subgame_of(game, start)
     if not isinstance(subgame, TUGame):
@@ -55,7 +61,7 @@ def _sound_subgame(game: Game, start: int) -> TUGame:
         fault = "has other players"
     else:
         return subgame
-    _fail(
+    raise _contradiction(
         game,
         f"subgame({start}) {fault}. It must be a TUGame with the game's own kind and players, "
         "in the same order, even those who have nothing left to do.",
@@ -63,42 +69,47 @@ def _sound_subgame(game: Game, start: int) -> TUGame:
 
 
 def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
-    """The whole group's value in each period's subgame.
+    """The whole group's value in each period's subgame. Each subgame that is made is checked.
 
-    Unless `thoroughly`, the game's shortcut is used if it has one, and only the first and the last
-    subgame are checked.
+    A game may give all these values at once. Unless `thoroughly`, they are then used, and only the
+    first and the last subgame are made.
     """
-    count = len(game.periods)
+    period_count = len(game.periods)
     if isinstance(game, DynamicGame) and not thoroughly:
-        shortcut = game.whole_group_values()
-        if shortcut is not None:
-            for start in {0, count - 1}:
-                _sound_subgame(game, start)
-            return checked(game, shortcut, (count,))
-    subgames = [_sound_subgame(game, start) for start in range(count)]
+        values_at_once = game.whole_group_values()
+        if values_at_once is not None:
+            for start in {0, period_count - 1}:
+                _checked_subgame(game, start)
+            return checked(game, values_at_once, (period_count,))
+    subgames = [_checked_subgame(game, start) for start in range(period_count)]
     values = np.ravel([subgame.period_costs() for subgame in subgames])
-    return checked(game, values, (count,))
+    return checked(game, values, (period_count,))
 
 
 def require_consistent(game: Game, thoroughly: bool = False) -> None:
-    """Raise an InputError if the game contradicts itself. A pass is remembered.
+    """Raise an InputError if a dynamic game contradicts itself.
 
-    Each subgame has the game's kind and players, and values all of them at the costs ahead.
+    Each subgame must have the game's kind and players, and must value the whole group at the plan's
+    costs from there on. A pass is remembered. With `thoroughly`, that and all shortcuts are
+    ignored.
     """
-    if isinstance(game, TUGame) or (memory_of(game).findings.get("consistent") and not thoroughly):
+    if isinstance(game, TUGame):
+        return
+    findings = memory_of(game).findings
+    if findings.get("consistent") and not thoroughly:
         return
     costs = period_costs(game)
     values = _whole_group_values(game, thoroughly)
     costs_ahead = game.scenario_tree.remaining(costs)
-    slack = CONSISTENT * max(np.abs(costs).sum(), game.money_scale)
-    wrong = np.flatnonzero(np.abs(values - costs_ahead) > slack)
-    if wrong.size:
-        start = wrong[0]
+    allowed_gap = CONSISTENT * max(np.abs(costs).sum(), game.money_scale)
+    wrong_periods = np.flatnonzero(np.abs(values - costs_ahead) > allowed_gap)
+    if wrong_periods.size:
+        start = wrong_periods[0]
         summed = "add up to" if game.scenario_tree.is_line else "have the expected sum"
-        _fail(
+        raise _contradiction(
             game,
             f"subgame({start}) values the whole group at {values[start]:.10g}, but the period "
             f"costs from there on {summed} {costs_ahead[start]:.10g}. Both must describe one "
             "optimal plan: start the subgame from the state that the plan has reached.",
         )
-    memory_of(game).findings["consistent"] = True
+    findings["consistent"] = True

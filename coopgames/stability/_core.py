@@ -1,4 +1,9 @@
-"""The core as a polytope: linear programs over it, each player's range, and its vertices."""
+"""The core as a polytope: linear programs over it, and each player's range in it.
+
+The game comes as `Gains`: what each coalition gains over its members alone, scaled to about 1. A
+"point" x splits the whole group's gain, the surplus. It is in the core if x(S) ≥ gain(S) − level
+for every coalition S. The "level" is the excess that is allowed, which for the core itself is 0.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,15 +23,19 @@ def core_level(gains: Gains, least: bool) -> float:
     """The excess that the core allows, or with `least` the least core."""
     if len(gains.alone) == 1:
         return 0.0
-    level = ExcessProgram(gains).solve()[1]
+    least_level = ExcessProgram(gains).solve().level
     if least:
-        return level
-    # A core that is one point may look empty by a rounding error; this gives it back.
-    return max(level, 0.0)
+        return least_level
+    # A core that is one point may look empty by a rounding error, so it gets that much room.
+    return max(least_level, 0.0)
 
 
 def point_to_ask(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
-    """Where to look for violated rows. A search is asked at the centre of the best points."""
+    """The optimal point at which to look for violated coalitions.
+
+    For a table it is the solver's own. A search is costly, so it gets the centre of all optimal
+    points, which is the least likely to be violated.
+    """
     if isinstance(gains, ListedGains):
         return solution.point
     return program.middle(solution)
@@ -45,23 +54,25 @@ class CoreProgram:
         self._players = len(gains.alone)
         self._seen: set[bytes] = set()
         self._level = level
-        singles = gains.of(np.eye(self._players, dtype=bool)) - level
-        lower = np.append(singles, np.full(extra, -np.inf))
+        # The single players' rows are bounds, and the extra columns are free.
+        least_for_players = gains.of(np.eye(self._players, dtype=bool)) - level
+        lower = np.append(least_for_players, np.full(extra, -np.inf))
         self.program = RowProgram(np.zeros(self._players + extra), lower)
-        self.program.add_rows(np.ones(self._players), gains.surplus, gains.surplus)
+        self.program.add_rows(np.ones(self._players), lower=gains.surplus, upper=gains.surplus)
 
     def add_violated(self, point: Floats) -> bool:
-        """Add a row for each coalition that the point violates. False if none of them is new."""
-        coalitions = self._gains.violated(point[: self._players], self._level)
-        coalitions = coalitions[[row.tobytes() not in self._seen for row in coalitions]]
-        if not len(coalitions):
+        """Add rows for some coalitions that the point violates. False if none of them is new."""
+        violated = self._gains.violated(point[: self._players], self._level)
+        is_new = [members.tobytes() not in self._seen for members in violated]
+        new = violated[is_new]
+        if not len(new):
             return False
-        self._seen.update(row.tobytes() for row in coalitions)
-        self.program.add_rows(coalitions, self._gains.of(coalitions) - self._level)
+        self._seen.update(members.tobytes() for members in new)
+        self.program.add_rows(new, lower=self._gains.of(new) - self._level)
         return True
 
     def minimise(self, costs: ArrayLike) -> Solution | None:
-        """A best point of the core, or None if the solver finds no point."""
+        """The point of the core with the least costs·x, or None if the solver finds no point."""
         self.program.set_cost(costs)
         while True:
             solution = self.program.solve()
@@ -69,7 +80,7 @@ class CoreProgram:
                 return solution
 
     def least_value(self, costs: ArrayLike) -> float:
-        """The cost of a best point, in a core that is not empty."""
+        """The least costs·x over a core that is not empty."""
         self.program.set_cost(costs)
         while True:
             solution = required(self.program.solve())
@@ -88,14 +99,17 @@ def require_core(game: TUGame, gains: Gains) -> None:
         )
 
 
-def core_ranges(gains: Gains, level: float | None = None) -> Floats:
-    """Players × 2: the least and the most that each has in a core that is not empty."""
+def core_ranges(gains: Gains, level: float) -> Floats:
+    """Players × 2: each player's least and largest share, in money, in a core that is not empty."""
     core = CoreProgram(gains, level=level)
     players = len(gains.alone)
-    ends = np.empty((2, players))
-    with Progress("Ranges", ends.size) as progress:
+    extreme_gains = np.empty((2, players))
+    with Progress("Ranges", extreme_gains.size) as progress:
+        # Minimise each x_i, and then maximise it by minimising −x_i.
         for side, direction in enumerate((1, -1)):
-            for player, only_player in enumerate(np.eye(players)):
-                ends[side, player] = direction * core.least_value(direction * only_player)
+            for player, unit_vector in enumerate(np.eye(players)):
+                extreme_gains[side, player] = direction * core.least_value(direction * unit_vector)
                 progress.advance()
-    return np.sort(gains.shares(ends).T, axis=1) + 0.0
+    # In a cost game, the least gain is the largest share.
+    ranges = np.sort(gains.shares(extreme_gains).T, axis=1)
+    return ranges + 0.0  # which turns −0.0 into 0.0

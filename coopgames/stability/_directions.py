@@ -1,4 +1,9 @@
-"""The directions in which a split can still move once some coalitions' sums are fixed."""
+"""The directions in which a split x can still move once some coalitions' sums x(S) are fixed.
+
+A direction is a vector with a change for each player. It "moves" a coalition if its members'
+changes do not add up to 0. A coalition is "pinned" if no direction moves it. The nucleolus uses
+this to tell which coalitions' sums are already decided.
+"""
 
 import math
 import random
@@ -18,7 +23,7 @@ Direction = tuple[int, ...]
 
 @attrs.frozen(eq=False)
 class FreeDirections:
-    """Vectors of whole numbers, in exact arithmetic. A coalition is pinned if none moves its sum.
+    """A basis of the directions that are left, as vectors of whole numbers, in exact arithmetic.
 
     >>> free = FreeDirections.keeping_total(3)
     >>> free.vectors
@@ -32,59 +37,65 @@ class FreeDirections:
 
     @staticmethod
     def keeping_total(players: int) -> "FreeDirections":
-        """They move every coalition but the empty one and the whole group."""
+        """A transfer from the first player to each other one, so that only the total is fixed."""
         transfers = np.eye(players, dtype=int)[1:]
         transfers[:, 0] = -1
-        return FreeDirections(tuple(map(tuple, transfers.tolist())))
+        return FreeDirections(tuple(tuple(transfer) for transfer in transfers.tolist()))
 
     def pin(self, members: Flags) -> tuple["FreeDirections", Direction | None]:
-        """The directions that leave x(S) alone, and the one that is lost, unless S was pinned.
+        """Fix this coalition's sum. Returns the directions that are left, and the one that is lost.
 
-        Together they move just the coalitions that these directions move. The shortest is given
-        up, which keeps the numbers small.
+        None is lost if the coalition was pinned already. This is a step of Gaussian elimination.
+        Its pivot is the shortest vector that moves the coalition, which keeps the numbers small.
         """
-        inside = members.tolist()
-        change_by_vector = {vector: sum(compress(vector, inside)) for vector in self.vectors}
+        is_member = members.tolist()
+        change_by_vector = {vector: sum(compress(vector, is_member)) for vector in self.vectors}
         moving = [vector for vector, change in change_by_vector.items() if change]
         if not moving:
             return self, None
-        lost = min(moving, key=lambda vector: sum(map(abs, vector)))
-        lost_change = change_by_vector.pop(lost)
-        kept = []
+        pivot = min(moving, key=lambda vector: sum(map(abs, vector)))
+        pivot_change = change_by_vector.pop(pivot)
+        remaining = []
         for vector, change in change_by_vector.items():
-            if not change:
-                kept.append(vector)
-                continue
-            mixed = [lost_change * x - change * y for x, y in zip(vector, lost, strict=True)]
-            divisor = math.gcd(*mixed)
-            kept.append(tuple(x // divisor for x in mixed))
-        return FreeDirections(tuple(kept)), lost
+            if change:
+                remaining.append(_reduced_combination(pivot_change, vector, -change, pivot))
+            else:
+                remaining.append(vector)
+        return FreeDirections(tuple(remaining)), pivot
 
     def both_ways(self) -> Floats:
-        """Each direction and its opposite. A coalition is not pinned if one of them sums to ≥ 1."""
+        """Each direction and its opposite, as rows. One sums to ≥ 1 over any moved coalition."""
         vectors = np.array(self.vectors, dtype=float)
         return np.vstack([vectors, -vectors])
 
     @cached_property
-    def _blend(self) -> NDArray[np.uint64]:
-        """One random blend of the directions, modulo 2^64, which stands for them all.
+    def _random_combination(self) -> NDArray[np.uint64]:
+        """One random combination of the directions, modulo 2^64, which stands for them all.
 
-        A coalition that is not pinned sums to zero in it with a chance of about 2^−64.
+        A pinned coalition sums to 0 in it. Any other does so with a chance of about 2^−64.
         """
         generator = random.Random(0)
         weights = [generator.getrandbits(64) for _ in self.vectors]
-        columns = zip(*self.vectors, strict=True)
-        sums = [sum(map(mul, weights, column)) % 2**64 for column in columns]
-        return np.array(sums, dtype=np.uint64)
+        changes_by_player = zip(*self.vectors, strict=True)
+        combined = [sum(map(mul, weights, changes)) % 2**64 for changes in changes_by_player]
+        return np.array(combined, dtype=np.uint64)
 
-    def pins(self, members: Flags) -> Flags:
-        """For each row, whether no direction moves that coalition."""
-        return members @ self._blend == 0
+    def is_pinned(self, members: Flags) -> Flags:
+        """For each coalition (a row of flags), whether no direction moves it."""
+        return members @ self._random_combination == 0
 
     def close_pinned(self, table: Floats) -> None:
-        """In a table of all coalitions, put −∞ for those that are pinned."""
-        # The coalition at (row, column) sums to high[row] + low[column], which is 0 if pinned.
-        high, low = split_sums(self._blend)
+        """In a table of all 2^n coalitions, overwrite the entries of the pinned ones with −∞."""
+        # As a matrix, a coalition's sum is its row's plus its column's. That is 0 if it is pinned.
         matrix = as_matrix(table)
-        for row in np.flatnonzero(np.isin(-high, low)):
-            matrix[row, low == -high[row]] = -np.inf
+        row_sums, column_sums = split_sums(self._random_combination)
+        rows_with_pinned = np.flatnonzero(np.isin(-row_sums, column_sums))
+        for row in rows_with_pinned:
+            matrix[row, column_sums == -row_sums[row]] = -np.inf
+
+
+def _reduced_combination(a: int, first: Direction, b: int, second: Direction) -> Direction:
+    """a·first + b·second, divided by the greatest common divisor of its entries."""
+    combined = [a * x + b * y for x, y in zip(first, second, strict=True)]
+    divisor = math.gcd(*combined)
+    return tuple(entry // divisor for entry in combined)

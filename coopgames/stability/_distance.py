@@ -1,8 +1,15 @@
-"""The program of a repair: the bills nearest to given ones that hold the groups met so far."""
+"""The linear program of a repair: the bills nearest to given ones that hold the coalitions so far.
+
+    minimise Σ (rise + cut),   where   bill = given bill + rise − cut,
+
+and y^r, the players' "shares" or bills from period r on, must cover the costs from r on and leave
+no known coalition a gain. On a scenario tree the periods are nodes, and each is weighed by its
+chance.
+"""
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats, Integers
+from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.lp import RowProgram, Solution, required
 from coopgames._support.tolerance import GAP, NOISE
@@ -12,81 +19,116 @@ from coopgames.stability._consistency import period_costs, slack_of
 from coopgames.stability._sizes import note_lost_digits
 
 _LEAST_WEIGHT = 1e-6  # of a change at an unlikely node, which the solver must still see
-_FINER = 1000  # how much finer the solver's unit of money is where a player is small
+_FINER_UNIT = 1000  # how much finer the solver's unit of money is where a player is small
 
 
-class Distance:
-    """Columns, each players × periods: the shares y, then the rise, cut and negative part of
-    each bill. Money is scaled so that a player's average total is 1.
+class DistanceProgram:
+    """The program, in which a coalition may gain `allowed_excess[r]` in period r.
+
+    It has four blocks of columns, each players × periods: the shares y, and each bill's rise, cut
+    and negative part. Amounts in it are in multiples of `_unit`.
     """
 
     def __init__(self, game: Game, bills: Floats, allowed_excess: Floats) -> None:
         self.allowed_excess = allowed_excess
         self.is_unique = True
+        """False if the last solve could not break its ties."""
         self._tree = game.scenario_tree
         self._sign = sign(game)
         self._given = bills
         self._costs = period_costs(game)
         self._slack = slack_of(game, bills)
-        self._unit = (game.money_scale or float(np.abs(bills).sum()) or 1.0) / len(bills)
-        self._scale = game.money_scale
+        self._money_scale = game.money_scale
         self._small_stake = small_stake(game, bills)
-        if self._small_stake:
-            self._unit /= _FINER
-        self._seen: set[tuple[int, bytes]] = set()
-        count = bills.size
-        self._shares, rise, cut, negative = np.arange(4 * count).reshape(4, *bills.shape)
-        self._negative = negative.ravel()
-        weights = np.tile(np.maximum(self._tree.chances, _LEAST_WEIGHT), len(bills))
-        self._moved = np.outer([0.0, 1.0, 1.0, 0.0], weights).ravel()
-        self._owing = np.outer([0.0, 0.0, 0.0, 1.0], weights).ravel()
+        self._unit = self._money_unit()
+        self._known_cuts: set[tuple[int, bytes]] = set()
         self._needs_negative_bills = False
-        self._program = RowProgram(
-            self._moved, np.repeat([-np.inf, 0, 0, 0], count), np.repeat([np.inf] * 3 + [0], count)
-        )
-        self._define_bills(rise, cut)
-        self._program.add_rows(
-            np.tile([1, -1, 1], (count, 1)),
-            lower=-bills.ravel() / self._unit,
-            columns=np.stack([rise, cut, negative], axis=-1).reshape(count, 3),
-        )
-        owed = self._tree.remaining(self._costs) / self._unit
-        self._program.add_rows(np.ones(bills.T.shape), owed, owed, self._shares.T)
+        self._create_columns()
+        self._add_bill_rows()
+        self._add_negative_part_rows()
+        self._add_total_rows()
 
-    def _define_bills(self, rise: Integers, cut: Integers) -> None:
-        """Add the rows that tie the shares y to the bills, for each player and node v.
+    def _money_unit(self) -> float:
+        """The money that the solver sees as 1: a player's average, or less if one is tiny."""
+        total = self._money_scale or float(np.abs(self._given).sum()) or 1.0  # the first not 0
+        unit = total / len(self._given)
+        if self._small_stake:
+            unit /= _FINER_UNIT
+        return unit
 
-        y^v − Σ_c p(c)·y^c is the given bill, plus its rise and less its cut.
+    def _create_columns(self) -> None:
+        """Number the four blocks of columns, and make the program and its two objectives.
+
+        It starts by minimising the money moved, with the negative parts held at 0.
         """
-        children = self._tree.children
-        for child_count in sorted(set(map(len, children)), reverse=True):
-            nodes = [
-                node
-                for node, its_children in enumerate(children)
-                if len(its_children) == child_count
-            ]
-            child_nodes = np.array([children[node] for node in nodes], dtype=int).reshape(
-                len(nodes), -1
-            )
-            own_columns = np.stack([self._shares, rise, cut], axis=-1)[:, nodes]
-            columns = np.concatenate([own_columns, self._shares[:, child_nodes]], axis=-1).reshape(
-                -1, 3 + child_count
-            )
-            weights = np.hstack(
-                [np.tile([1, -1, 1], (len(nodes), 1)), -self._tree.probabilities[child_nodes]]
-            )
-            given = self._given[:, nodes].ravel() / self._unit
-            self._program.add_rows(np.tile(weights, (len(rise), 1)), given, given, columns)
+        count = self._given.size
+        blocks = np.arange(4 * count).reshape(4, *self._given.shape)
+        self._share_columns, self._rise_columns, self._cut_columns, self._negative_columns = blocks
 
-    def keep_negative_bills(self) -> None:
+        period_weights = np.maximum(self._tree.chances, _LEAST_WEIGHT)
+        weights = np.tile(period_weights, len(self._given))
+        zeros = np.zeros(count)
+        self._money_moved = np.concatenate([zeros, weights, weights, zeros])
+        self._negative_total = np.concatenate([zeros, zeros, zeros, weights])
+
+        lower = np.repeat([-np.inf, 0.0, 0.0, 0.0], count)
+        upper = np.repeat([np.inf, np.inf, np.inf, 0.0], count)
+        self._program = RowProgram(self._money_moved, lower, upper)
+
+    def _add_bill_rows(self) -> None:
+        """Add the rows that tie the shares to the bills, in batches whose rows are equally long."""
+        child_counts = [len(children) for children in self._tree.children]
+        for child_count in sorted(set(child_counts), reverse=True):
+            nodes = [node for node, count in enumerate(child_counts) if count == child_count]
+            self._add_bill_rows_for(nodes)
+
+    def _add_bill_rows_for(self, nodes: list[int]) -> None:
+        """For each player, and each of these nodes v with equally many children c, add
+
+        y^v − rise + cut − Σ_c p(c)·y^c = the given bill.
+        """
+        children = np.array([self._tree.children[node] for node in nodes], dtype=int)
+        # The columns are players × nodes × terms. The weights, nodes × terms, suit every player.
+        own_columns = np.stack(
+            [self._share_columns, self._rise_columns, self._cut_columns], axis=-1
+        )
+        columns = np.concatenate([own_columns[:, nodes], self._share_columns[:, children]], axis=-1)
+        own_weights = np.tile([1, -1, 1], (len(nodes), 1))
+        weights = np.hstack([own_weights, -self._tree.probabilities[children]])
+
+        player_count, _, term_count = columns.shape
+        given = self._given[:, nodes].ravel() / self._unit
+        self._program.add_rows(
+            np.tile(weights, (player_count, 1)),
+            lower=given,
+            upper=given,
+            columns=columns.reshape(-1, term_count),
+        )
+
+    def _add_negative_part_rows(self) -> None:
+        """For each bill, add: the given bill + rise − cut + its negative part ≥ 0."""
+        columns = np.column_stack(
+            [self._rise_columns.ravel(), self._cut_columns.ravel(), self._negative_columns.ravel()]
+        )
+        weights = np.tile([1, -1, 1], (len(columns), 1))
+        self._program.add_rows(weights, lower=-self._given.ravel() / self._unit, columns=columns)
+
+    def _add_total_rows(self) -> None:
+        """For each period r, add: Σ_i y_i^r = the plan's cost from r on."""
+        costs_ahead = self._tree.remaining(self._costs) / self._unit
+        columns = self._share_columns.T
+        self._program.add_rows(np.ones(columns.shape), costs_ahead, costs_ahead, columns)
+
+    def allow_given_negative_bills(self) -> None:
         """Let each bill be as negative as the given one is, and no more."""
-        owed = np.maximum(-self._given, 0.0).ravel() / self._unit
-        self._program.bound_columns(self._negative, 0.0, owed)
+        given_negative_parts = np.maximum(-self._given, 0.0).ravel() / self._unit
+        self._program.bound_columns(self._negative_columns.ravel(), 0.0, given_negative_parts)
 
     def bound_player_shares(self, period: int, subgame: TUGame) -> bool:
         """Keep each share between the player's value alone and what it adds to the rest.
 
-        In a large game these few bounds do most of the work. False if they cross.
+        In a large game these few bounds do most of the work. False if they cross by more than the
+        tolerance, so that no bills are stable.
         """
         if subgame.kind == "cost":
             low = marginals(subgame)
@@ -96,62 +138,84 @@ class Distance:
             high = marginals(subgame)
         low = low - self.allowed_excess[period]
         high = high + self.allowed_excess[period]
-        crossed = low > high + self._slack[period]
-        low, high = np.sort([low, high], axis=0)
-        self._program.bound_columns(self._shares[:, period], low / self._unit, high / self._unit)
-        return not crossed.any()
+        do_cross = low > high + self._slack[period]
+        low, high = np.sort([low, high], axis=0)  # which mends those that cross only by rounding
+        columns = self._share_columns[:, period]
+        self._program.bound_columns(columns, low / self._unit, high / self._unit)
+        return not do_cross.any()
 
     def add_coalition_cuts(self, period: int, members: Flags, values: Floats) -> bool:
-        """Add (4c) for these coalitions. False if all are there already."""
-        is_new = [(period, row.tobytes()) not in self._seen for row in members]
-        self._seen.update((period, row.tobytes()) for row in members)
-        if any(is_new):
-            bounds = (self._sign * values[is_new] + self.allowed_excess[period]) / self._unit
-            columns = self._shares[:, period]
-            self._program.add_rows(self._sign * members[is_new], upper=bounds, columns=columns)
-        return any(is_new)
+        """Add y^r(R) ≤ value + allowed excess for each new coalition R. False if none is new.
+
+        `members` is coalitions × players. In a profit game, the shares and values change sign.
+        """
+        keys = [(period, coalition.tobytes()) for coalition in members]
+        is_new = [key not in self._known_cuts for key in keys]
+        if not any(is_new):
+            return False
+        self._known_cuts.update(keys)
+        upper = (self._sign * values[is_new] + self.allowed_excess[period]) / self._unit
+        columns = self._share_columns[:, period]
+        self._program.add_rows(self._sign * members[is_new], upper=upper, columns=columns)
+        return True
 
     def solve(self) -> Floats | None:
         """The nearest bills (players × periods) that meet the rows so far, or None if none do.
 
-        The least negative bills, then the least money moved, then the least squares of that.
+        New negative bills are allowed only once it has proved impossible to do without them.
         """
+        if not self._needs_negative_bills:
+            solution = self._program.solve(time_left())
+            if solution is not None:
+                return self._evenest_bills(solution)
+            self._needs_negative_bills = True
+        return self._solve_with_negative_bills()
+
+    def _solve_with_negative_bills(self) -> Floats | None:
+        """Make the negative bills least, and then the money moved. None if no bills fit."""
         program = self._program
-        if not self._needs_negative_bills and (solution := program.solve(time_left())):
-            return self._break_ties(solution)
-        self._needs_negative_bills = True
-        program.bound_columns(self._negative, 0.0, np.inf)
-        program.set_cost(self._owing)
-        if (least_negative := program.solve(time_left())) is None:
+        program.bound_columns(self._negative_columns.ravel(), 0.0, np.inf)
+        program.set_cost(self._negative_total)
+        least_negative = program.solve(time_left())
+        if least_negative is None:
             return None
         with program.kept_optimal(least_negative):
-            program.set_cost(self._moved)
-            return self._break_ties(required(program.solve(time_left())))
+            program.set_cost(self._money_moved)
+            return self._evenest_bills(required(program.solve(time_left())))
 
-    def _break_ties(self, solution: Solution) -> Floats:
-        """The bills with the least squared changes, among those that are as good as `solution`."""
+    def _evenest_bills(self, solution: Solution) -> Floats:
+        """The bills with the least squared changes, among those that are as good as `solution`.
+
+        If they are not found, the solution's own bills are used, and `is_unique` becomes false.
+        """
         with self._program.kept_optimal(solution):
-            point = self._program.least_squares(self._moved, solution.point)
+            point = self._program.least_squares(self._money_moved, solution.point)
         self.is_unique = point is not None
         if point is None:
             point = solution.point
-        if self._small_stake and self._moved @ point > GAP:
-            note_lost_digits(self._small_stake, self._scale, GAP)
-        return self._cleaned(self._tree.instalments(point[self._shares] * self._unit))
+        moves_money = self._money_moved @ point > GAP
+        if self._small_stake and moves_money:
+            note_lost_digits(self._small_stake, self._money_scale, GAP)
+        shares = point[self._share_columns] * self._unit
+        bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
+        return self._rebalanced(self._snapped(bills))
 
-    def _cleaned(self, bills: Floats) -> Floats:
-        """The bills without the solver's dust, and adding up to each period's cost again.
+    def _snapped(self, bills: Floats) -> Floats:
+        """The bills, each set to the given one or to 0 if it is within the solver's error of it."""
+        solver_error = GAP * self._unit
+        bills = np.where(np.abs(bills - self._given) <= solver_error, self._given, bills)
+        return tiny_to_zero(bills, solver_error)
 
-        A period's gap is spread by size over the bills that moved, or over all if none did. If
-        those are all 0, it is spread equally over everyone.
+    def _rebalanced(self, bills: Floats) -> Floats:
+        """The bills (players × periods), adjusted to add up to each period's cost again.
+
+        A period's gap is spread by size over the bills that were changed, or over all if none was.
+        If those are all 0, it is spread equally over everyone.
         """
-        dust = GAP * self._unit
-        bills = np.where(np.abs(bills - self._given) <= dust, self._given, bills)
-        bills[np.abs(bills) <= dust] = 0.0
-        moved = bills != self._given
-        may_adjust = moved | ~moved.any(axis=0)
-        sizes = np.abs(bills) * (may_adjust)
-        gaps = self._costs - bills.sum(axis=0)
-        gaps[np.abs(gaps) <= NOISE * np.abs(self._costs)] = 0.0
-        sizes += ~sizes.any(axis=0)
-        return bills + gaps * sizes / sizes.sum(axis=0)
+        gaps = tiny_to_zero(self._costs - bills.sum(axis=0), NOISE * np.abs(self._costs))
+        is_changed = bills != self._given
+        is_period_unchanged = ~is_changed.any(axis=0)
+        weights = np.where(is_changed | is_period_unchanged, np.abs(bills), 0.0)
+        has_no_weight = ~weights.any(axis=0)
+        weights[:, has_no_weight] = 1.0
+        return bills + gaps * weights / weights.sum(axis=0)

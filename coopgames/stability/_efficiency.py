@@ -1,41 +1,59 @@
-"""Whether the bills add up in each period, and what rounding to cents excuses."""
+"""Whether the bills add up to the plan's cost in each period, and what rounding to cents excuses.
+
+This is stage-wise efficiency, (4a) and (4b) in Toriello and Uhan (2013):
+
+    Σ_{i∈N} χ_i^t = the plan's cost in t   for every period t.
+
+The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from coopgames._support import tolerance
 from coopgames._support.arrays import Floats
+from coopgames._support.tolerance import CENT, CENT_BITS, TOLERANCE
 from coopgames.games._game import Game, sign
+from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
 from coopgames.stability._consistency import period_costs, slack_of
-from coopgames.stability._verdict import (
-    Imbalance,
-)
+from coopgames.stability._verdict import Imbalance
 
 
-def _slack(game: Game, bills: Floats, rounded: bool) -> Floats:
+def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
+    """The periods whose bills miss the cost of the game's own plan by more than is allowed."""
+    billed = bills.sum(axis=0)
+    costs = period_costs(game)
+    gaps = np.abs(billed - costs)
+    # This test is the stricter one, and spares most splits a further pass over all bills.
+    if (gaps <= TOLERANCE * np.abs(costs)).all():
+        return ()
+    unbalanced = np.flatnonzero(gaps > _allowed_gaps(game, bills, rounded))
+    return tuple(Imbalance(game.periods[t], float(billed[t]), float(costs[t])) for t in unbalanced)
+
+
+def _allowed_gaps(game: Game, bills: Floats, rounded: bool) -> Floats:
     """How far each period's bills may miss its cost.
 
-    If they are `rounded`, each bill that is not 0 adds just under a cent, and a period gets at
-    least half a cent.
+    Rounding adds a cent for each bill that is not 0, less a hundredth of a cent in all, so that
+    whole cents too many are caught. It adds at least half a cent.
     """
     if not rounded:
         return slack_of(game, bills)
     bills_per_period = np.count_nonzero(bills, axis=0)
     cents = np.maximum(bills_per_period - 0.01, 0.5)
-    return slack_of(game, bills) + cents * tolerance.CENT
+    return slack_of(game, bills) + cents * CENT
 
 
-def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
-    """The periods whose bills (players × periods) miss the cost by more than the slack."""
-    billed = bills.sum(axis=0)
-    costs = period_costs(game)
-    gaps = np.abs(billed - costs)
-    # The first test is the stricter one, and spares most splits a pass over all bills.
-    if (gaps <= tolerance.TOLERANCE * np.abs(costs)).all():
-        return ()
-    wrong = np.flatnonzero(gaps > _slack(game, bills, rounded))
-    return tuple(Imbalance(game.periods[t], float(billed[t]), float(costs[t])) for t in wrong)
+def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
+    """Yield the game along each optimal plan whose period costs the bills pay, its own plan first.
+
+    Optimal plans may tie, and the bills may pay for any of them (the paper's Definition 2).
+    """
+    if not find_imbalances(game, bills, rounded):
+        yield game
+    for tied_game in game.tied_plans(bills.sum(axis=0), _allowed_gaps(game, bills, rounded)):
+        if not find_imbalances(tied_game, bills, rounded):
+            yield tied_game
 
 
 def adds_up(game: Game, bills: Floats, rounded: bool) -> bool:
@@ -43,34 +61,38 @@ def adds_up(game: Game, bills: Floats, rounded: bool) -> bool:
     return any(True for _ in matching_plans(game, bills, rounded))
 
 
-def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
-    """The game along each optimal plan that the bills pay for (Definition 2), ours first."""
-    if not find_imbalances(game, bills, rounded):
-        yield game
-    for other in game.tied_plans(bills.sum(axis=0), _slack(game, bills, rounded)):
-        if not find_imbalances(other, bills, rounded):
-            yield other
+def rounding_allowance(game: Game, bills: Floats, rounded: bool) -> Allowance:
+    """The gain from leaving that rounding to cents could explain, in each period.
 
-
-def _rounding_allowance(
-    game: Game, bills: Floats, rounded: bool
-) -> tuple[Floats | float, Floats | float]:
-    """The gain that rounding could explain in each period: a whole group's, and each member's.
-
-    Our invoices keep each player within a cent, once each period's cost is itself rounded. Bills
-    that miss a period's cost by more were rounded one by one, and each may be half a cent off.
+    A coalition is allowed what rounding overbills the whole group from that period on, and each of
+    its members a cent or so.
     """
     if not rounded:
-        return 0.0, 0.0
-    costs = period_costs(game)
+        return NO_ALLOWANCE
+    overbilled = sign(game) * (bills.sum(axis=0) - period_costs(game))
+    overbilled_by_rounding = np.clip(overbilled, 0, _allowed_gaps(game, bills, rounded=True))
+    return Allowance(
+        per_coalition=game.scenario_tree.remaining(overbilled_by_rounding),
+        per_member=_member_rounding_error(game, bills, overbilled),
+    )
+
+
+def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | float:
+    """The most by which rounding can move one player's bills from each period on.
+
+    `gaps` are the amounts by which each period's bills miss its cost.
+    """
     tree = game.scenario_tree
-    gaps = sign(game) * (bills.sum(axis=0) - costs)
-    overbilled = np.clip(gaps, 0, _slack(game, bills, True))
-    per_member: float | Floats = tolerance.CENT * (1 + len(costs) * 2 ** (1 - tolerance.CENT_BITS))
-    if not tree.is_line:  # where only each bill is sure to be within a cent
-        per_member = tree.remaining(np.full(len(costs), tolerance.CENT))
-    elif (np.abs(gaps) > tolerance.CENT / 2 + slack_of(game, bills)).any():
-        per_member = np.maximum(
-            per_member, tree.remaining(np.where(bills.any(axis=0), tolerance.CENT / 2, 0))
-        )
-    return tree.remaining(overbilled), per_member
+    period_count = len(gaps)
+    if not tree.is_line:
+        # On a scenario tree, only each single bill is sure to be within a cent.
+        return tree.remaining(np.full(period_count, CENT))
+    # Our invoices keep each player's sum within a cent. They first cut each bill to `CENT_BITS`
+    # binary digits of a cent, which adds a trace for each period.
+    in_our_invoices = CENT * (1 + period_count * 2 ** (1 - CENT_BITS))
+    # They also meet each cost to half a cent. Bills that do not were rounded one by one.
+    were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
+    if not were_rounded_singly:
+        return in_our_invoices
+    half_cent_per_bill = np.where(bills.any(axis=0), CENT / 2, 0)
+    return np.maximum(in_our_invoices, tree.remaining(half_cent_per_bill))

@@ -1,4 +1,10 @@
-"""The LP that makes the largest excess as small as it can be: the least core, and beyond."""
+"""The LP that minimises the largest excess ε, for the least core and each round of the nucleolus.
+
+The game comes as `Gains`: what each coalition gains over its members alone, scaled to about 1. A
+"point" x splits the whole group's gain, the surplus, and a coalition's excess is its gain less
+x(S). ε is also called the "level". A coalition is "open" until equations fix its sum, which
+"is_pinned" it.
+"""
 
 from typing import NamedTuple
 
@@ -30,79 +36,86 @@ class ExcessProgram:
     def __init__(self, gains: Gains, floor: float = -np.inf, among: Flags | None = None) -> None:
         self.gains = gains
         players = len(gains.alone)
+        # The columns are x, and last ε.
         cost = np.append(np.zeros(players), 1.0)
-        self._program = RowProgram(cost, np.append(np.full(players, floor), -np.inf))
-        self._members = np.empty((0, players), dtype=bool)
+        lower = np.append(np.full(players, floor), -np.inf)
+        self._program = RowProgram(cost, lower)
+        # For each row of the LP: its coalition, and whether it is an equation.
+        self._row_members = np.empty((0, players), dtype=bool)
         self._is_equation = np.empty(0, dtype=bool)
         self._seen: set[bytes] = set()
         self.fix(np.ones(players, dtype=bool), gains.surplus)
-        self._add(first_coalitions(players))
+        self._add_new_rows(first_coalitions(players))
         self._among = among
         if among is not None:
-            self._their_rows = np.column_stack([among, self.weights(among)])
-            self._their_gains = gains.of(among)
-            self.close_pinned(FreeDirections.keeping_total(players))
+            self._among_rows = np.column_stack([among, self.weights(among)])
+            self._among_gains = gains.of(among)
+            self.close_pinned(FreeDirections.keeping_total(players))  # drops the whole group
 
     def weights(self, members: Flags) -> Floats:
         """w(S) for each row."""
         return np.ones(len(members))
 
     def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
-        """A point and a level at which the same coalitions are violated if each w(S) is 1."""
+        """A point and a level at which the same coalitions are violated if each w(S) is 1.
+
+        Here those are the given ones. A subclass with other weights overrides this.
+        """
         return point, level
 
     def violated(self, point: Floats, level: float) -> Flags:
-        """Some open coalitions whose rows are not met. No rows proves that there is none."""
+        """Some open coalitions whose rows are not met. If none comes back, none exists."""
         return self.gains.violated(*self.unweighted(point, level))
 
     def fix(self, members: Flags, amount: float) -> None:
         """Add the equation x(S) = amount."""
         self._program.add_rows(members, amount, amount)
-        self._members = np.vstack([self._members, members])
+        self._row_members = np.vstack([self._row_members, members])
         self._is_equation = np.append(self._is_equation, True)
 
     def close_pinned(self, directions: FreeDirections) -> None:
-        """Leave out the coalitions whose sums the equations fix. They must be listed or given."""
+        """Drop the rows of the coalitions that these directions no longer move, and never add them.
+
+        Their gains are set to −∞, in the table or in `among`. So this does not work with a search.
+        """
         if self._among is None:
             assert isinstance(self.gains, ListedGains)
             directions.close_pinned(self.gains.table)
         else:
-            self._their_gains[directions.pins(self._among)] = -np.inf
-        closed = ~self._is_equation & directions.pins(self._members)
-        self._program.delete_rows(np.flatnonzero(closed))
-        self._members = self._members[~closed]
-        self._is_equation = self._is_equation[~closed]
+            self._among_gains[directions.is_pinned(self._among)] = -np.inf
+        is_dropped = ~self._is_equation & directions.is_pinned(self._row_members)
+        self._program.delete_rows(np.flatnonzero(is_dropped))
+        self._row_members = self._row_members[~is_dropped]
+        self._is_equation = self._is_equation[~is_dropped]
 
     def solve(self) -> LeastExcess:
-        """Add violated rows until there are none.
-
-        The best splits have many corners, and each is blocked by one more coalition. Their centre
-        is seldom blocked, so that is where a search is asked.
-        """
+        """Solve, and add the violated coalitions as rows, until there are none."""
         while True:
             solution = required(self._program.solve())
             point = solution.point[:-1]
             level = float(solution.point[-1])
             if self._among is not None:
-                rows = self._violated_among(self._among, solution.point)
+                violated = self._violated_among(self._among, solution.point)
             elif isinstance(self.gains, ListedGains):
-                rows = self.violated(point, level)
+                violated = self.violated(point, level)
             else:
+                # A search is costly. It is asked at the centre of the best splits, which is seldom
+                # blocked, whereas each of their many corners is blocked by one more coalition.
                 point = self._program.middle(solution)[:-1]
-                rows = self.violated(point, level)
-            if not self._add(rows):
+                violated = self.violated(point, level)
+            if not self._add_new_rows(violated):
                 break
-        binding = ~self._is_equation & (solution.duals > BINDING)
-        return LeastExcess(point, level, self._members[binding], solution.duals[binding])
+        is_binding = ~self._is_equation & (solution.duals > BINDING)
+        return LeastExcess(point, level, self._row_members[is_binding], solution.duals[is_binding])
 
     def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:
         """The most violated of the given coalitions at (x, ε), at most two for each player."""
-        shortfalls = self._their_gains - self._their_rows @ point_and_level
+        shortfalls = self._among_gains - self._among_rows @ point_and_level
         worst = np.argsort(-shortfalls, kind="stable")[: 2 * among.shape[1]]
         is_violated = shortfalls[worst] > GAP
         return among[worst[is_violated]]
 
-    def _add(self, members: Flags) -> bool:
+    def _add_new_rows(self, members: Flags) -> bool:
         """Add a row for each of these coalitions that never had one. False if there is none."""
         new = {row.tobytes(): row for row in members if row.tobytes() not in self._seen}
         if not new:
@@ -111,12 +124,15 @@ class ExcessProgram:
         members = np.array(list(new.values()))
         rows = np.column_stack([members, self.weights(members)])
         self._program.add_rows(rows, lower=self.gains.of(members))
-        self._members = np.vstack([self._members, members])
+        self._row_members = np.vstack([self._row_members, members])
         self._is_equation = np.append(self._is_equation, np.zeros(len(members), dtype=bool))
         return True
 
 
 def first_coalitions(players: int) -> Flags:
-    """The single players, who keep the program bounded, and the group without each."""
+    """The coalitions (rows × players) to start with: each player alone, and the group without each.
+
+    The single players keep the program bounded.
+    """
     singles = np.eye(players, dtype=bool)
     return np.vstack([singles, ~singles])

@@ -1,132 +1,189 @@
-"""The check of (4c) for every coalition in every period, a block of coalitions at a time."""
+"""The second way to check a split: value every coalition R in every period r, and find the worst.
+
+    excess = (R's bills from r on) − f_r(R),   or the opposite in a profit game.
+
+Coalitions are numbered so that bit i is player i. So 0 is the empty one, and 2^n − 1 the whole
+group. They are valued a "block" at a time: a range whose length is a power of two that divides its
+start.
+"""
 
 import time
 
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_left
 from coopgames.games._coalitions import blocks, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, checked, evaluated, sign
-from coopgames.stability._audit import Audit
+from coopgames.stability._audit import Audit, Blocker
 
-_SUBGROUPS = 256  # between two looks at the clock
-_PATIENCE = 5.0  # seconds before a listing that cannot finish in time is given up
+_SUBGROUPS_AT_ONCE = 256  # between two looks at the clock
+_PATIENCE_SECONDS = 5.0  # before a listing that cannot finish in time is given up
+_HOPELESS_FACTOR = 3  # that is, one that needs this many times the time that is left
 _SEARCH_SECONDS = 2.0  # of listing ahead, above which the game's search is likely to be quicker
+_SECONDS_TO_FORECAST = 0.4  # of listing, before that forecast is trusted
 
 
-def _values(game: Game, first: int, last: int) -> Floats:
+def _block_values(game: Game, first: int, last: int) -> Floats:
     """Periods × coalitions: the values of the coalitions numbered `first` to `last` − 1."""
     if isinstance(game, DynamicGame):
         values = game.evaluate_subgames(first, last)
     else:
-        values = np.asarray(game.subgame(0).evaluate_range(first, last))[None]
+        values = np.asarray(game.subgame(0).evaluate_range(first, last))[np.newaxis]
     return checked(game, values, (len(game.periods), last - first))
 
 
 class _WorstSoFar:
-    """Each period's largest excess among the blocks seen, with the whole group's kept apart."""
+    """Each period's largest excess among the blocks seen. The whole group's is kept apart.
+
+    A block's coalitions differ only in the first few players, who are called "varying" here. The
+    other, "fixed", players are in all of them or in none.
+    """
 
     def __init__(self, audit: Audit) -> None:
         self._game = audit.game
-        self._shares = audit.shares.T
-        periods = len(self._shares)
-        self.largest = audit.tolerance.copy()
-        self.culprits = np.zeros(periods, dtype=np.int64)
-        """The number of the coalition with that excess, or 0 if none gains."""
-        self.of_everyone = np.full(periods, -np.inf)
-        self._varying = np.empty((periods, 0))  # the shares of the players who vary within a block
-        self._gaps = np.empty((periods, 0))
+        self._shares = audit.shares.T  # periods × players
+        period_count = len(self._shares)
+        self.excesses = audit.tolerance.copy()
+        """Each period's largest excess, or its tolerance if no excess is above that."""
+        self.coalitions = np.zeros(period_count, dtype=np.int64)
+        """The number of the coalition with that excess, or 0 if there is none."""
+        self.whole_group_excesses = np.full(period_count, -np.inf)
+        self._varying_shares = np.empty((period_count, 0))
+        """Periods × coalitions of a block: the sum of the varying members' shares."""
+        self._gap_buffer = np.empty((period_count, 0))
 
     def add_block(self, first: int, last: int) -> None:
-        """Update each period's worst with the coalitions numbered `first` to `last` − 1.
-
-        A block's length is a power of two. Its coalitions differ only in the first few players, so
-        the shares of the others are one sum for each period.
-        """
+        """Update each period's worst with the coalitions numbered `first` to `last` − 1."""
         game = self._game
-        periods, players = self._shares.shape
-        size = last - first
-        if self._varying.shape[1] != size:
-            varying_players = size.bit_length() - 1
-            self._varying = subset_sums(self._shares[:, :varying_players])
-            self._gaps = np.empty_like(self._varying)
-        gaps = np.subtract(self._varying, _values(game, first, last), out=self._gaps)
-        fixed_shares = self._shares @ members_of(first, players)
-        holds_whole_group = last == 1 << players
-        if holds_whole_group:
-            self.of_everyone = sign(game) * (gaps[:, -1] + fixed_shares)
-            gaps[:, -1] = -sign(game) * np.inf
-        worst = gaps.argmax(axis=1) if game.kind == "cost" else gaps.argmin(axis=1)
-        excess = sign(game) * (gaps[np.arange(periods), worst] + fixed_shares)
-        self.culprits = np.where(excess > self.largest, first + worst, self.culprits)
-        self.largest = np.maximum(self.largest, excess)
+        period_count, player_count = self._shares.shape
+        gaps = self._varying_shares_less_values(first, last)
+        # The fixed members are those of the block's first coalition. They add the same to each gap.
+        fixed_shares = self._shares @ members_of(first, player_count)
+        ends_with_whole_group = last == 2**player_count
+        if ends_with_whole_group:
+            self.whole_group_excesses = sign(game) * (gaps[:, -1] + fixed_shares)
+            gaps[:, -1] = -sign(game) * np.inf  # so that it is not chosen below
+        if game.kind == "cost":
+            worst_columns = gaps.argmax(axis=1)
+        else:
+            worst_columns = gaps.argmin(axis=1)
+        excesses = sign(game) * (gaps[np.arange(period_count), worst_columns] + fixed_shares)
+        self.coalitions = np.where(excesses > self.excesses, first + worst_columns, self.coalitions)
+        self.excesses = np.maximum(self.excesses, excesses)
+
+    def _varying_shares_less_values(self, first: int, last: int) -> Floats:
+        """Periods × coalitions of a block: the varying members' shares, less the coalition's value.
+
+        The sums of shares, and the array that is returned, are reused for blocks of one size.
+        """
+        block_size = last - first
+        if self._varying_shares.shape[1] != block_size:
+            varying_count = block_size.bit_length() - 1  # log2 of the size
+            self._varying_shares = subset_sums(self._shares[:, :varying_count])
+            self._gap_buffer = np.empty_like(self._varying_shares)
+        values = _block_values(self._game, first, last)
+        return np.subtract(self._varying_shares, values, out=self._gap_buffer)
+
+
+class _Forecast:
+    """Times the blocks of a listing, to tell how long the rest of the coalitions will take."""
+
+    def __init__(self, coalition_count: int) -> None:
+        self._coalition_count = coalition_count
+        self._started = time.monotonic()
+        self._seconds_spent = 0.0
+        self._slowest_block = 0.0
+        self._left_per_listed = 0.0
+        """How many coalitions are left for each that is listed."""
+
+    def record_block(self, first: int, last: int) -> None:
+        """Note that the coalitions numbered `first` to `last` − 1 have just been listed."""
+        if first == 0:  # the first block may include compiling, so the clock starts after it
+            self._started = time.monotonic()
+        block_seconds = time.monotonic() - self._started - self._seconds_spent
+        self._slowest_block = max(self._slowest_block, block_seconds)
+        self._seconds_spent += block_seconds
+        self._left_per_listed = (self._coalition_count - last) / last
+
+    def is_hopeless(self) -> bool:
+        """Whether the listing has run for a while, and would need far more time than is left."""
+        # A game may compile at any block, so the slowest is no reason to give up.
+        seconds_ahead = (self._seconds_spent - self._slowest_block) * self._left_per_listed
+        has_waited = self._seconds_spent > _PATIENCE_SECONDS
+        return has_waited and seconds_ahead > _HOPELESS_FACTOR * time_left()
+
+    def search_looks_quicker(self) -> bool:
+        """Whether the rest of the listing would take longer than a search usually does."""
+        seconds_ahead = self._seconds_spent * self._left_per_listed
+        return self._seconds_spent > _SECONDS_TO_FORECAST and seconds_ahead > _SEARCH_SECONDS
 
 
 def list_coalitions(audit: Audit, may_search: bool = False) -> None:
-    """Find each period's largest excess. Settles every period, or none if time is too short.
+    """Record each period's worst coalition in the audit, and settle all periods if all are listed.
 
-    With `may_search`, it also stops as soon as the game's search looks quicker.
+    It stops early if time is too short, or with `may_search` if a search looks quicker.
     """
-    players = len(audit.game.players)
+    coalition_count = 2 ** len(audit.game.players)
     worst = _WorstSoFar(audit)
-    listed = 0
-    seconds_spent = 0.0
-    slowest = 0.0
-    started = time.monotonic()
+    forecast = _Forecast(coalition_count)
+    listed_count = 0
     with audit.trying("exhaustive"):
-        for first, last in blocks(players, rows=len(audit.game.periods)):
+        for first, last in blocks(len(audit.game.players), rows=len(audit.game.periods)):
             worst.add_block(first, last)
-            listed = last
-            if not first:  # this block may include compiling, so it is no guide
-                started = time.monotonic()
-            on_this_block = time.monotonic() - started - seconds_spent
-            slowest = max(slowest, on_this_block)
-            seconds_spent += on_this_block
-            left_for_each_listed = ((1 << players) - last) / last
-            seconds_ahead = seconds_spent * left_for_each_listed
-            # A game may compile at any block, so the slowest is no reason to give up.
-            at_least_ahead = (seconds_spent - slowest) * left_for_each_listed
-            hopeless = seconds_spent > _PATIENCE and at_least_ahead > 3 * time_left()
-            search_looks_quicker = (
-                may_search
-                and seconds_spent > _SEARCH_SECONDS / 5
-                and seconds_ahead > _SEARCH_SECONDS
-            )
-            if search_looks_quicker:
+            listed_count = last
+            forecast.record_block(first, last)
+            if may_search and forecast.search_looks_quicker():
                 break
-            if hopeless or not time_left():
+            if forecast.is_hopeless() or not time_left():
                 raise TimeoutError
-    largest = worst.largest
-    culprits = worst.culprits
-    listed_all = listed == 1 << players
-    if listed_all:
-        audit.subgroup_bounds = largest
-        culprits = np.where(worst.of_everyone > largest, listed - 1, culprits)
-        largest = np.maximum(largest, worst.of_everyone)
-        audit.settled[:] = True
-        audit.bounds = largest
-    for period in np.flatnonzero(culprits).tolist():
-        audit.found[period] = [(float(largest[period]), members_of(culprits[period], players))]
+    if listed_count == coalition_count:
+        _record_full_listing(audit, worst)
+    else:
+        _record_blockers(audit, worst.coalitions, worst.excesses)
+
+
+def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
+    """Settle every period, given its worst subgroup and the whole group's excess."""
+    audit.settled[:] = True
+    audit.subgroup_bounds = worst.excesses
+    audit.bounds = np.maximum(worst.excesses, worst.whole_group_excesses)
+    whole_group = 2 ** len(audit.game.players) - 1
+    is_whole_group_worst = worst.whole_group_excesses > worst.excesses
+    worst_coalitions = np.where(is_whole_group_worst, whole_group, worst.coalitions)
+    _record_blockers(audit, worst_coalitions, audit.bounds)
+
+
+def _record_blockers(audit: Audit, coalitions: Integers, excesses: Floats) -> None:
+    """Make each period's numbered coalition its only blocker. Where that is 0, nothing changes."""
+    for period in np.flatnonzero(coalitions).tolist():
+        members = members_of(coalitions[period], len(audit.game.players))
+        audit.blockers[period] = [Blocker(float(excesses[period]), members)]
 
 
 def list_subgroups(audit: Audit) -> None:
-    """Bound the coalitions short of the whole group, whose own value may be out of reach.
+    """Set the audit's bounds on all coalitions but the whole group, whose value may be unknown.
 
-    Late periods come first, because their values are found soonest.
+    Only periods that are not cleared yet are listed. Late ones come first, as they are the
+    quickest.
     """
-    players = len(audit.game.players)
-    known = np.fmin(audit.bounds, audit.subgroup_bounds)
+    periods = np.flatnonzero(audit.best_subgroup_bounds > audit.tolerance).tolist()
     with audit.trying("exhaustive"):
-        for period in reversed(np.flatnonzero(known > audit.tolerance).tolist()):
-            largest = 0.0
-            for first in range(1, (1 << players) - 1, _SUBGROUPS):
-                if not time_left():
-                    raise TimeoutError
-                last = min(first + _SUBGROUPS, (1 << players) - 1)
-                members = members_of(np.arange(first, last), players)
-                values = evaluated(audit.subgames[period], members)
-                excesses = sign(audit.game) * (members @ audit.shares[:, period] - values)
-                largest = max(largest, float(excesses.max()))
-            audit.subgroup_bounds[period] = largest
+        for period in reversed(periods):
+            audit.subgroup_bounds[period] = _largest_subgroup_excess(audit, period)
+
+
+def _largest_subgroup_excess(audit: Audit, period: int) -> float:
+    """The period's largest excess, the whole group's aside, or 0 if none is positive."""
+    player_count = len(audit.game.players)
+    whole_group = 2**player_count - 1
+    largest = 0.0
+    for first in range(1, whole_group, _SUBGROUPS_AT_ONCE):
+        if not time_left():
+            raise TimeoutError
+        last = min(first + _SUBGROUPS_AT_ONCE, whole_group)
+        members = members_of(np.arange(first, last), player_count)
+        values = evaluated(audit.subgames[period], members)
+        largest = max(largest, float(audit.excesses(period, members, values).max()))
+    return largest

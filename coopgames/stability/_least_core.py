@@ -1,9 +1,16 @@
-"""The least core of a static game, by listing or by search, with a witness if the core is empty."""
+"""The least core of a static game, by listing or by search, with a witness if the core is empty.
+
+    minimise ε   subject to   y(S) − v(S) ≤ ε for every S other than ∅ and N,   and   y(N) = v(N).
+
+The optimal ε is the "level". If it is positive, the duals are weights on "balanced" coalitions,
+under which each player counts once. They are the witness, which is verified before a core is called
+empty.
+"""
 
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Flags
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram, required
@@ -18,6 +25,7 @@ from coopgames.games._game import (
     total_value,
     without_dust,
 )
+from coopgames.stability._consistency import static_slack
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._own_search import QUICKLY_LISTED, has_only_own_search
 from coopgames.stability._row_generation import Gains, gains_of
@@ -42,14 +50,18 @@ class LeastCore:
 def least_core(game: TUGame, gains: Gains | None = None) -> LeastCore:
     """The least core's value, with a witness if the core is empty.
 
-    `gains` are the game's, if they are at hand.
+    `gains` is the game in the scaled form that the LP takes. It is made if it is not given.
     """
     if len(game.players) == 1:
-        return LeastCore(0.0, False, {})
-    gains = gains or gains_of(game)
-    _, level, members, weights = ExcessProgram(gains).solve()
-    order = np.lexsort(members.T)
-    return _verified(game, level * abs(gains.unit), members[order], weights[order].tolist())
+        return LeastCore(0.0, empty=False, balanced={})
+    if gains is None:
+        gains = gains_of(game)
+    best = ExcessProgram(gains).solve()
+    order = np.lexsort(
+        best.binding.T
+    )  # so that the witness is in the same order however it was found
+    level_in_money = best.level * abs(gains.unit)
+    return _verified_least_core(game, level_in_money, best.binding[order], best.weights[order])
 
 
 def positive_least_core(game: TUGame) -> LeastCore:
@@ -63,66 +75,101 @@ def positive_least_core(game: TUGame) -> LeastCore:
 
 
 def _by_own_search(game: TUGame) -> LeastCore:
-    """min ε ≥ 0 such that no excess is above ε, with a row from each search at the middle."""
-    players = len(game.players)
-    total = float(game.period_costs()[0])
+    """The least core with ε ≥ 0, by row generation: each search by the game gives one more row.
+
+    The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
+    """
     unit = sign(game) * (abs(total_value(game)) or game.money_scale or 1.0)
-    slack = TOLERANCE * abs(total) + noise_of(game)
-    costs = np.append(np.zeros(players), 1.0)
-    lower_bounds = np.append(np.full(players, -np.inf), 0)
-    program = RowProgram(costs, lower_bounds)
-    program.add_rows(np.ones(players), total / unit, total / unit)
-    groups = np.eye(players, dtype=bool)
-    new_groups = groups
+    slack = static_slack(game)
+    program = _program_without_coalitions(game, unit)
+    coalitions = np.eye(len(game.players), dtype=bool)
+    _add_excess_rows(program, game, coalitions, unit)
     while True:
-        rows = np.column_stack([new_groups, -np.ones(len(new_groups))])
-        program.add_rows(rows, upper=evaluated(game, new_groups) / unit)
         solution = required(program.solve(time_left()))
         level = solution.cost * abs(unit)
-        middle_shares = program.middle(solution)[:-1] * unit
-        result = game.search(middle_shares, slack / 2, time_left())
+        # The centre of the best splits is the least likely to be blocked.
+        central_shares = program.middle(solution)[:-1] * unit
+        result = game.search(central_shares, slack / 2, time_left())
         if result is not None and result.bound <= level + slack:
-            weights = -solution.duals[1:]
-            is_binding = weights > BINDING
-            return _verified(game, level, groups[is_binding], weights[is_binding].tolist())
-        new_groups = _new_group(result, groups)[None]
-        groups = np.vstack([groups, new_groups])
+            break
+        new_row = _new_coalition(result, coalitions)[np.newaxis]
+        _add_excess_rows(program, game, new_row, unit)
+        coalitions = np.vstack([coalitions, new_row])
+    weights = -solution.duals[1:]  # row 0 is the total, and a ≤ row has a negative dual
+    is_binding = weights > BINDING
+    return _verified_least_core(game, level, coalitions[is_binding], weights[is_binding])
 
 
-def _new_group(result: SearchResult | None, groups: Flags) -> Flags:
-    """The coalition that the search found, which must not be among the rows of `groups`.
+def _program_without_coalitions(game: TUGame, unit: float) -> RowProgram:
+    """min ε ≥ 0 such that y(N) = v(N) / unit. The columns are the shares y, and last ε."""
+    players = len(game.players)
+    costs = np.append(np.zeros(players), 1.0)
+    lower = np.append(np.full(players, -np.inf), 0)
+    program = RowProgram(costs, lower)
+    total = float(game.period_costs()[0]) / unit
+    program.add_rows(np.ones(players), lower=total, upper=total)
+    return program
 
-    A search that neither proves the level nor adds a group has run out of time, or failed.
+
+def _add_excess_rows(program: RowProgram, game: TUGame, members: Flags, unit: float) -> None:
+    """Add y(S) − ε ≤ v(S) / unit for each coalition S, which is a row of `members`."""
+    weights = np.column_stack([members, -np.ones(len(members))])
+    program.add_rows(weights, upper=evaluated(game, members) / unit)
+
+
+def _new_coalition(result: SearchResult | None, known: Flags) -> Flags:
+    """The coalition that a search found, if it is not among the rows of `known`.
+
+    Otherwise the search has run out of time, or has failed, and this raises the fitting error.
     """
-    members = None if result is None else result.members
-    if members is not None and not (groups == members).all(axis=1).any():
-        return members
+    if result is not None and result.members is not None:
+        is_known = (known == result.members).all(axis=1).any()
+        if not is_known:
+            return result.members
     if not time_left() or (result is not None and result.timed_out):
         raise TimeoutError
     raise SolverError("the search gave no new coalition.")
 
 
-def _verified(game: TUGame, level: float, members: Flags, duals: list[float]) -> LeastCore:
-    """The least core for the solver's `level`, called empty only if the verifier agrees.
+def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floats) -> LeastCore:
+    """The least core for the solver's `level`, called empty only if the witness is verified.
 
-    `members` (coalitions × players) are the binding coalitions, and `duals` their weights.
+    `members` (coalitions × players) are the binding coalitions, and `duals` their dual values.
     """
-    # A part of everyone's money must not hide an empty core among small players.
-    small_player_slack = SIGNIFICANT * smallest_value(game.alone(), noise_of(game))
-    slack = min(TOLERANCE * abs(float(game.period_costs()[0])), small_player_slack) + noise_of(game)
+    slack = _emptiness_slack(game)
     if level <= slack:
-        return LeastCore(float(without_dust(game, level)), False, {})
-    # The solver's weights count everyone about equally often. Make that exactly once.
-    counted_in = members.T.astype(float)
-    weights = np.array(duals) / (counted_in @ duals).mean()
-    missed = 1 - counted_in @ weights
-    weights += np.linalg.lstsq(counted_in, missed)[0]
-    balanced = {
-        names_of(game, row): float(weight) for row, weight in zip(members, weights, strict=True)
-    }
-    if gain := least_gain(game, list(balanced), list(balanced.values())):
-        return LeastCore(gain, True, balanced)
-    dust = ROUNDING * np.abs(evaluated(game, members)).sum() + NOISE * np.abs(game.alone()).sum()
-    if level > 2 * slack + dust:
-        return LeastCore(level, None, {})
-    return LeastCore(level, False, {})
+        return LeastCore(float(without_dust(game, level)), empty=False, balanced={})
+    # The duals count every player about equally often. Scale that to once.
+    mean_count = (members.T.astype(float) @ duals).mean()
+    weights = exactly_balanced(members, duals / mean_count)
+    groups = [names_of(game, coalition) for coalition in members]
+    balanced = dict(zip(groups, weights, strict=True))
+    proved_gain = least_gain(game, list(balanced), list(balanced.values()))
+    if proved_gain:
+        return LeastCore(proved_gain, empty=True, balanced=balanced)
+    # The witness failed. If rounding cannot explain the level, the question stays open.
+    rounding = (
+        ROUNDING * np.abs(evaluated(game, members)).sum() + NOISE * np.abs(game.alone()).sum()
+    )
+    if level > 2 * slack + rounding:
+        return LeastCore(level, empty=None, balanced={})
+    return LeastCore(level, empty=False, balanced={})
+
+
+def _emptiness_slack(game: TUGame) -> float:
+    """The largest least-core value at which the core still counts as not empty."""
+    part_of_total = TOLERANCE * abs(float(game.period_costs()[0]))
+    # A part of everyone's money must not hide an empty core among small players.
+    part_of_smallest_player = SIGNIFICANT * smallest_value(game.alone(), noise_of(game))
+    return min(part_of_total, part_of_smallest_player) + noise_of(game)
+
+
+def exactly_balanced(members: Flags, weights: Floats) -> list[float]:
+    """The coalitions' weights, changed as little as can be so that each player counts exactly once.
+
+    `members` is coalitions × players. A solver's weights count each player only about once.
+    """
+    incidence = members.T.astype(float)
+    missing_counts = 1 - incidence @ weights
+    correction = np.linalg.lstsq(incidence, missing_counts)[0]
+    return (weights + correction).tolist()

@@ -1,15 +1,19 @@
-"""The search of a model with whole numbers, whose prices are too loose to clear many coalitions.
+"""Searches a model with whole numbers for coalitions that gain more by leaving than is allowed.
 
-A ceiling falls into cases: for each of its directions d and each sign, the coalitions with d·m ≥ 1.
-A few linear programs for each case find most coalitions that block, and clear many cases. One
-mixed-integer program then decides all the cases that are left. Whatever either suggests is valued
-by the game itself before it counts.
+A coalition is a 0-1 vector m of memberships. A "ceiling" says how much coalitions may gain, its
+level, under some shares. A coalition's "overshoot" is its gain less that level. A ceiling falls
+into "cases": for each of its directions d and each sign, the coalitions with d·m ≥ 1.
+
+A few linear programs for each case find most coalitions that pass, and "clear" many cases, by
+proving that they have none. One mixed-integer program then decides all the cases that are left.
+Whatever either suggests is valued by the game itself before it counts.
 """
 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -17,14 +21,14 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import check_time, time_for_exact_work
 from coopgames._support.errors import SolverError
-from coopgames._support.programs.whole import points_below
 from coopgames._support.tolerance import RESIDUAL
 from coopgames.games._game import TUGame, evaluated, sign
-from coopgames.stability._cases import Case, choosing_a_case, without_coalition
+from coopgames.stability._cases import Case, CaseAnswer, CaseProgram
 from coopgames.stability._coalition_search import (
-    PROVED,
+    PROOF_FACTOR,
     Ceiling,
     CoalitionSearch,
+    coalitions_from_keys,
     distinct,
     overshoots,
 )
@@ -32,17 +36,18 @@ from coopgames.stability._memberships import HasMemberships, MembershipModel, ha
 from coopgames.stability._price_search import PriceSearch
 from coopgames.stability._relaxation import Relaxation
 
-_NODES = 10  # linear programs for one case, before it is left to the mixed-integer program
-_VALUED = 4  # of the coalitions that one mixed-integer program meets
-_MOST_CUT_OFF = 20  # coalitions that a model may wrongly suggest in one search
+_LPS_PER_CASE = 10  # before the case is left to the mixed-integer program
+_VALUED_PER_MILP = 4  # of the coalitions that one mixed-integer program meets
 
 
 @attrs.frozen(eq=False)
 class _Question:
-    """The ceilings that have the same shares."""
+    """Ceilings with the same shares. Does any coalition pass one by more than `tolerance`?"""
 
     shares: Floats
-    """As costs, so a share of a profit is negative."""
+    """In the game's own sign, as the ceilings have them."""
+    cost_shares: Floats
+    """The same as costs, so that a share of a profit is negative."""
     ceilings: list[Ceiling]
     tolerance: float
 
@@ -65,8 +70,15 @@ class _Question:
                 yield Case(direction, ceiling.level)
 
 
+class _Branch(NamedTuple):
+    """The coalitions within the 2 × players bounds `memberships`, and their largest overshoot."""
+
+    memberships: Floats
+    overshoot_bound: float
+
+
 class MembershipSearch(CoalitionSearch):
-    """If a model's numbers are too far apart for it, it hands over to the price search."""
+    """The search over the memberships. If its solver fails, the price search takes over."""
 
     is_sure_to_end = False
 
@@ -74,8 +86,8 @@ class MembershipSearch(CoalitionSearch):
         super().__init__(game)
         self._players = len(game.players)
         self._values: dict[bytes, float] = {}
-        """Of the coalitions that are valued, by their flags."""
-        self._by_prices = PriceSearch(game)
+        """The game's value of each coalition met so far, by the bytes of its flags."""
+        self._price_search = PriceSearch(game)
         self._has_handed_over = False
 
     @cached_property
@@ -88,169 +100,199 @@ class MembershipSearch(CoalitionSearch):
         return Relaxation(self._model)
 
     def release_memory(self) -> None:
+        """Drop the cached model and its solver, which are made again when they are next needed."""
         vars(self).pop("_model", None)
         vars(self).pop("_relaxation", None)
-        self._by_prices.release_memory()
+        self._price_search.release_memory()
 
     def values(self, members: Flags) -> Floats:
+        """The game's value of each coalition. New ones are remembered."""
         # One at a time, so that a time-out loses none.
-        for row in members:
-            if row.tobytes() not in self._values:
-                self._values[row.tobytes()] = float(evaluated(self._game, row[None])[0])
-        return np.array([self._values[row.tobytes()] for row in members])
+        for coalition in members:
+            key = coalition.tobytes()
+            if key not in self._values:
+                self._values[key] = float(evaluated(self._game, coalition[np.newaxis])[0])
+        return np.array([self._values[coalition.tobytes()] for coalition in members])
 
-    def solved(self) -> Flags:
-        return np.frombuffer(b"".join(self._values), dtype=bool).reshape(-1, self._players)
+    def valued_coalitions(self) -> Flags:
+        return coalitions_from_keys(self._values, self._players)
 
     def blocking(
         self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
     ) -> Flags:
+        """Some coalitions that pass a ceiling. After a solver's first failure, prices find them."""
         if not self._has_handed_over:
             try:
-                return self._blocking(self._questions(ceilings, tolerance), quickly)
+                return self._search_questions(self._grouped_by_shares(ceilings, tolerance), quickly)
             except SolverError:
                 self._has_handed_over = True
-        rows = self._by_prices.blocking(ceilings, tolerance, quickly)
-        self.values(rows)
-        return rows
+        coalitions = self._price_search.blocking(ceilings, tolerance, quickly)
+        self.values(coalitions)  # so that they count as valued here too
+        return coalitions
 
     def bound(self, shares: Floats) -> float:
-        return min(super().bound(shares), self._by_prices.bound(shares))
+        return min(super().bound(shares), self._price_search.bound(shares))
 
-    def _questions(self, ceilings: Sequence[Ceiling], tolerance: float) -> list[_Question]:
-        """The ceilings, grouped by their shares."""
+    def _grouped_by_shares(self, ceilings: Sequence[Ceiling], tolerance: float) -> list[_Question]:
+        """A question for each set of ceilings that have the same shares."""
         questions: dict[bytes, _Question] = {}
         for ceiling in ceilings:
-            question = _Question(sign(self._game) * ceiling.shares, [], tolerance)
-            questions.setdefault(ceiling.shares.tobytes(), question).ceilings.append(ceiling)
+            key = ceiling.shares.tobytes()
+            if key not in questions:
+                cost_shares = sign(self._game) * ceiling.shares
+                questions[key] = _Question(
+                    ceiling.shares, cost_shares, ceilings=[], tolerance=tolerance
+                )
+            questions[key].ceilings.append(ceiling)
         return list(questions.values())
 
-    def _blocking(self, questions: list[_Question], quickly: bool) -> Flags:
-        """Coalitions that pass a ceiling: known ones, else those from LPs, else from the MILP.
+    def _search_questions(self, questions: list[_Question], quickly: bool) -> Flags:
+        """Coalitions that pass a ceiling: known ones, else by LPs, else unless `quickly` by MILP.
 
-        The cheapest steps come first, and the first that finds anything is the last.
+        Each step values what it suggests, so the known coalitions are looked at again after each.
         """
-        if len(found := self._known_blocking(questions)):
+        found = self._known_blocking(questions)
+        if len(found):
             return found
-        open_cases = [self._open_cases(question) for question in questions]
-        if len(found := self._known_blocking(questions)) or quickly:
+        open_cases = [self._cases_left_by_lps(question) for question in questions]
+        found = self._known_blocking(questions)
+        if len(found) or quickly:
             return found
         for question, cases in zip(questions, open_cases, strict=True):
-            self._decide(question, cases, covers_all=len(questions) == 1)
-            if len(found := self._known_blocking([question])):
+            self._decide_by_milp(question, cases, covers_all_coalitions=len(questions) == 1)
+            found = self._known_blocking([question])
+            if len(found):
                 break
         return found
 
     def _known_blocking(self, questions: list[_Question]) -> Flags:
-        """The worst of the coalitions that are valued and pass a ceiling."""
-        members = self.solved()
+        """The worst of the valued coalitions that pass a ceiling, at most two for each player."""
+        members = self.valued_coalitions()
         values = np.array(list(self._values.values()))
         ceilings = [ceiling for question in questions for ceiling in question.ceilings]
         overshoot = overshoots(ceilings, members, values, sign(self._game))
         worst = np.argsort(-overshoot, kind="stable")[: 2 * self._players]
-        does_block = overshoot[worst] > questions[0].tolerance
-        return members[worst[does_block]]
+        tolerance = questions[0].tolerance  # the same in all
+        return members[worst[overshoot[worst] > tolerance]]
 
-    def _open_cases(self, question: _Question) -> list[Case]:
-        """The cases that linear programs do not clear. The coalitions they suggest are valued."""
-        own_shares = sign(self._game) * question.shares
-        slack = PROVED * question.tolerance
-        if self.bound(own_shares) <= question.lowest_level + slack:
+    def _cases_left_by_lps(self, question: _Question) -> list[Case]:
+        """The cases that no bound and no linear program clears. What the LPs suggest is valued."""
+        slack = PROOF_FACTOR * question.tolerance
+        if self.bound(question.shares) <= question.lowest_level + slack:
             return []
         check_time()
-        self._relaxation.set_shares(question.shares)
+        # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
+        self._relaxation.set_shares(question.cost_shares)
         with self._relaxation.along(np.ones(self._players)):
-            self._note_bound(own_shares, self._relaxation.solve(self._model.undecided()).bound)
-        bound = self.bound(own_shares)
+            relaxed = self._relaxation.solve(self._model.free_memberships())
+            self._record_bound(question.shares, relaxed.bound)
+        bound = self.bound(question.shares)
         doubtful = [case for case in question.cases() if bound > case.level + slack]
-        return [case for case in doubtful if not self._is_cleared(case, question)]
+        return [case for case in doubtful if not self._try_to_clear(case, question.tolerance)]
 
-    def _is_cleared(self, case: Case, question: _Question) -> bool:
-        """Whether a few LPs prove that no coalition of this case passes its level.
+    def _try_to_clear(self, case: Case, tolerance: float) -> bool:
+        """Whether a few LPs prove that no coalition of this case passes its level by `tolerance`.
 
-        A short depth-first branching on the memberships, which ends at the first coalition.
+        This is a short depth-first branching on the memberships. If it reaches a whole coalition,
+        it values that and gives up.
         """
-        branches = [self._model.undecided()]
+        branches = [self._model.free_memberships()]
         with self._relaxation.along(case.direction):
-            for _ in range(_NODES):
+            for _ in range(_LPS_PER_CASE):
                 branch = branches.pop()
                 relaxed = self._relaxation.solve(branch)
-                if relaxed.bound > case.level + question.tolerance:
-                    if relaxed.memberships is None:
+                may_pass = relaxed.bound > case.level + tolerance
+                if may_pass:
+                    if relaxed.memberships is None:  # the solver gave no answer
                         return False
-                    members = relaxed.memberships > 0.5
-                    fractions = np.abs(relaxed.memberships - members)
+                    nearest_coalition = relaxed.memberships > 0.5
+                    fractions = np.abs(relaxed.memberships - nearest_coalition)
                     if fractions.max() <= RESIDUAL:
-                        self.values(members[None])
+                        self.values(nearest_coalition[np.newaxis])
                         return False
-                    player = int(fractions.argmax())
-                    without, with_player = halves(branch, player)
-                    branches += (
-                        [without, with_player] if members[player] else [with_player, without]
+                    branches += _likelier_half_last(
+                        branch, int(fractions.argmax()), nearest_coalition
                     )
                 if not branches:
                     return True
         return False
 
-    def _decide(self, question: _Question, cases: list[Case], covers_all: bool) -> None:
-        """Value a coalition that passes its ceiling, or else prove that these cases have none."""
-        slack = PROVED * question.tolerance
-        overshoot = slack
+    def _decide_by_milp(
+        self, question: _Question, cases: list[Case], covers_all_coalitions: bool
+    ) -> None:
+        """Value a coalition that passes its ceiling, or else prove that these cases have none.
+
+        Raises TimeoutError if it does neither. If the question covers all coalitions, the bound
+        that is proved is kept for later searches.
+        """
+        slack = PROOF_FACTOR * question.tolerance
+        overshoot_bound = slack
         if cases:
-            overshoot = max(self._by_milp(question, cases), slack)
-        if covers_all:
-            self._note_bound(sign(self._game) * question.shares, question.highest_level + overshoot)
-        if overshoot > slack and not len(self._known_blocking([question])):
+            overshoot_bound = max(self._bound_by_milp(question, cases), slack)
+        if covers_all_coalitions:
+            self._record_bound(question.shares, question.highest_level + overshoot_bound)
+        if overshoot_bound > slack and not len(self._known_blocking([question])):
             raise TimeoutError
 
-    def _by_milp(self, question: _Question, cases: list[Case]) -> float:
-        """A proved bound on how far a coalition of these cases passes its level.
+    def _bound_by_milp(self, question: _Question, cases: list[Case]) -> float:
+        """A proved bound on the overshoot of these cases' coalitions. Those suggested are valued.
 
-        It stops at the first coalition that does, or when time runs out. A coalition may turn out
-        to cost more than the model says. If its plan used an absent player's variable, the search
-        goes on with and without that player. Otherwise the coalition is cut off.
+        It stops at the first that really passes, or when time runs out. The model may suggest one
+        that does not, by understating its cost. That answer is then ruled out, and the search goes
+        on.
         """
-        # The solver's tolerances go by the size of the objective, which this keeps away from 0.
         offset = self._game.money_scale or 1.0
-        program = choosing_a_case(self._model, question.shares, cases, offset)
-        cutoff = offset - question.tolerance
+        program = CaseProgram(self._model, question.cost_shares, cases, question.tolerance, offset)
         deadline = time.monotonic() + time_for_exact_work()
-        branches = [(np.inf, self._model.undecided())]
-        settled_bound = -np.inf
-        coalitions_cut_off = 0
+        branches = [_Branch(self._model.free_memberships(), overshoot_bound=np.inf)]
+        settled_bound = -np.inf  # on the coalitions that are in no open branch
         while branches:
-            parent_bound, branch = branches.pop()
-            bounds = program.bounds.copy()
-            bounds[:, : len(self._model.program.cost)] = self._model.bounds_given(branch)
-            found = points_below(program.within(bounds), cutoff, deadline, question.tolerance / 4)
-            overshoot = min(parent_bound, offset - found.bound)
-            if found.best is None and found.finished:
-                settled_bound = max(settled_bound, overshoot)
+            branch = branches.pop()
+            answer = program.solve(branch.memberships, deadline)
+            bound = min(branch.overshoot_bound, answer.overshoot_bound)
+            if answer.finished and not answer.coalitions:
+                settled_bound = max(settled_bound, bound)
                 continue
-            if found.best is not None:
-                coalitions_met = [
-                    point[: self._players] > 0.5 for point in [found.best, *found.others]
-                ]
-                # A coalition that was found at the last moment may be beyond valuing.
-                with suppress(TimeoutError):
-                    self.values(distinct(coalitions_met, self._players)[:_VALUED])
-            is_late = not found.finished or time_for_exact_work() <= 0
-            if found.best is None or is_late or len(self._known_blocking([question])):
-                return max(settled_bound, overshoot, *(bound for bound, _ in branches))
-            absent_but_used = self._model.absent_but_used(
-                found.best[: len(self._model.program.cost)]
-            )
-            if absent_but_used.any():
+            self._value_first_few(answer.coalitions)
+            is_late = not answer.finished or time_for_exact_work() <= 0
+            if is_late or len(self._known_blocking([question])):
+                return max(settled_bound, bound, *(other.overshoot_bound for other in branches))
+            absent_player = self._absent_player_used_by(answer)
+            if absent_player is None:
+                program.cut_off(answer.coalitions[0])
+                settled_bound = max(
+                    settled_bound, question.tolerance
+                )  # that coalition is within it
+                branches.append(_Branch(branch.memberships, bound))
+            else:
                 branches += [
-                    (overshoot, half) for half in halves(branch, int(absent_but_used.argmax()))
+                    _Branch(half, bound) for half in halves(branch.memberships, absent_player)
                 ]
-                continue
-            coalitions_cut_off += 1
-            if coalitions_cut_off > _MOST_CUT_OFF:
-                raise SolverError("the model allows too much more than the game does.")
-            program = without_coalition(program, coalitions_met[0])
-            settled_bound = max(
-                settled_bound, question.tolerance
-            )  # which that coalition does not pass
-            branches.append((overshoot, branch))
         return settled_bound
+
+    def _value_first_few(self, coalitions: list[Flags]) -> None:
+        """Value and remember the first few of these coalitions, as far as time allows."""
+        with suppress(TimeoutError):
+            self.values(distinct(coalitions, self._players)[:_VALUED_PER_MILP])
+
+    def _absent_player_used_by(self, answer: CaseAnswer) -> int | None:
+        """A player outside the answer's coalition whose variable its plan uses, or None.
+
+        The model lets that pass until the player's membership is fixed.
+        """
+        assert answer.model_point is not None
+        players = np.flatnonzero(self._model.absent_but_used(answer.model_point))
+        if not players.size:
+            return None
+        return int(players[0])
+
+
+def _likelier_half_last(memberships: Floats, player: int, likely_members: Flags) -> list[Floats]:
+    """Split the bounds on the memberships by one player. The last half is explored first.
+
+    So that is the one in which the player is in or out as in `likely_members`.
+    """
+    without_player, with_player = halves(memberships, player)
+    if likely_members[player]:
+        return [without_player, with_player]
+    return [with_player, without_player]

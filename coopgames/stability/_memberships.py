@@ -1,4 +1,8 @@
-"""What a game offers for the search over memberships: one program for all its coalitions."""
+"""What a game offers for the search over memberships: one program for all its coalitions.
+
+A "membership" is a column that is 1 if a player is in the coalition, and 0 if not. Bounds on the
+memberships are 2 × players: a row of lower ends and a row of upper ends.
+"""
 
 from typing import Any, Protocol, runtime_checkable
 
@@ -26,7 +30,10 @@ class MembershipModel:
         return int(self.needs.shape[1])
 
     def bounds_given(self, memberships: Floats) -> Floats:
-        """The bounds of all columns (2 × columns), from those of the memberships (2 × players)."""
+        """The bounds of all columns (2 × columns), given those of the memberships.
+
+        A column is fixed at 0 if it needs a player who cannot be a member.
+        """
         bounds = self.program.bounds.copy()
         bounds[:, : self.players] = memberships
         is_absent = memberships[1] == 0
@@ -35,22 +42,23 @@ class MembershipModel:
         return bounds
 
     def absent_but_used(self, point: Floats) -> Flags:
-        """The players who are no members at this point, although it uses a column of theirs."""
-        is_used = self.needs.T @ (point != 0)
-        return is_used & (point[: self.players] == 0)
+        """For each player: whether it is no member at this point, yet a column of its is used."""
+        is_needed = self.needs.T @ (point != 0)
+        is_absent = point[: self.players] == 0
+        return is_needed & is_absent
 
-    def undecided(self) -> Floats:
+    def free_memberships(self) -> Floats:
         """The bounds of the memberships if anyone may be in or out."""
         return np.tile([[0.0], [1.0]], self.players)
 
 
 def halves(memberships: Floats, player: int) -> tuple[Floats, Floats]:
-    """The bounds of the memberships without a player, and with it."""
-    without = memberships.copy()
-    without[1, player] = 0.0
+    """Two copies of the bounds of the memberships: with the player fixed out, and fixed in."""
+    without_player = memberships.copy()
+    without_player[1, player] = 0.0
     with_player = memberships.copy()
     with_player[0, player] = 1.0
-    return without, with_player
+    return without_player, with_player
 
 
 @runtime_checkable

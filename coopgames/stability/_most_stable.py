@@ -1,4 +1,8 @@
-"""The split that leaves the least to gain by leaving, and is then nearest to a given one."""
+"""The split that leaves the least to gain by leaving, and is then nearest to a given one.
+
+Bills are players × periods. A game may offer "safest bills": those for which its certificate proves
+the least bound on any gain. They are the fallback if the nearest split is out of reach.
+"""
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
@@ -8,13 +12,13 @@ from coopgames._support.progress import notice
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
-from coopgames.stability._repair import Found, nearest_stable, repair_heuristically
+from coopgames.stability._repair import RepairOutcome, nearest_stable, repair_heuristically
 from coopgames.stability._search import offers_search
 from coopgames.stability._searches import prefers_search
 from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._verdict import Reason
 
-_EXACT_SHARE = 0.7  # of the time, if there are safest bills to fall back on
+_EXACT_TIME_SHARE = 0.7  # of the time, if there are safest bills to fall back on
 _CAUSES: dict[Reason, str] = {
     "time": "time ran out before the nearest split was found",
     "size": "the game is too large to find the nearest split",
@@ -24,37 +28,49 @@ _CAUSES: dict[Reason, str] = {
 
 
 def most_stable(game: Game, wanted: Floats) -> Floats:
-    """The bills (players × periods) nearest to `wanted` that leave the least to gain.
+    """The bills nearest to `wanted` that leave the least to gain.
 
-    Where that cannot be proved, a notice says so, and they are the search's last try, or else come
+    Where that cannot be proved, a note says so, and they are the search's last try, or else come
     from the game's safest bills. With neither, it raises.
     """
     safest = game.safest_bills()
-    if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
-        time_share = 1.0 if safest is None else _EXACT_SHARE
-        with within(time_share * time_left()):
-            found = nearest_stable(game, wanted, least_unstable=True)
-    elif not game.plan_gap() and find_blocking(game, wanted, 0.0, certify).proves_stability:
-        found = Found(wanted)
-    else:
-        found = Found(reason="size")
-    if found.bills is not None and not found.reason:
-        return found.bills
-    reason = found.reason or "solver"
+    outcome = _try_exactly(game, wanted, has_fallback=safest is not None)
+    if outcome.bills is not None and not outcome.reason:
+        return outcome.bills
+    reason = outcome.reason or "solver"
     cause = _CAUSES[reason]
-    if reason == "time" and found.bills is not None and prefers_search(subgame_of(game, 0)):
+    if reason == "time" and outcome.bills is not None and prefers_search(subgame_of(game, 0)):
         notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
-        return found.bills
+        return outcome.bills
     if safest is None:
-        if reason == "time":
-            raise TimeoutError
-        if reason == "solver":
-            raise SolverError(f"{cause}. {too_far_apart(game)}")
-        raise RuleError(f"{cause}.")
+        raise _error_for(game, reason)
     notice(
         f"{cause}, so most-stable starts from the split that has the least proved bound.",
         kind=reason,
     )
-    if game.plan_gap():
+    if game.plan_gap():  # a repair needs a plan that is proved best
         return safest
     return repair_heuristically(game, safest)
+
+
+def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcome:
+    """Repair the `wanted` bills, and leave some time for the fallback if there is one.
+
+    If the game can be neither listed nor searched, they stand only if its certificate proves them.
+    """
+    if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
+        time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
+        with within(time_share * time_left()):
+            return nearest_stable(game, wanted, least_unstable=True)
+    if not game.plan_gap() and find_blocking(game, wanted, certify).proves_stability:
+        return RepairOutcome(wanted)
+    return RepairOutcome(reason="size")
+
+
+def _error_for(game: Game, reason: Reason) -> Exception:
+    """The error for a nearest split that was not found, for this reason."""
+    if reason == "time":
+        return TimeoutError()
+    if reason == "solver":
+        return SolverError(f"{_CAUSES[reason]}. {too_far_apart(game)}")
+    return RuleError(f"{_CAUSES[reason]}.")

@@ -1,4 +1,8 @@
-"""Why no split of a game is stable: the groups that cannot all be held, and by how much."""
+"""Why no split of a game is stable: the "obstacles", which are the periods whose core is empty.
+
+The "witness" of one is a balanced collection of coalitions, of which one gains under any split. The
+"least core" gives that gain. The "subsidy" is the outside money that would make the core non-empty.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -15,12 +19,15 @@ from coopgames.stability._verdict import Obstacle, way_to
 
 
 def doubtful_cores(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, LeastCore]]:
-    """The least core of each period in which the game's own safest bills are not proved to hold."""
+    """Yield each of these periods whose core may be empty, with its least core.
+
+    A period is skipped if the game's certificate proves that its own safest bills hold there.
+    """
     safest = game.safest_bills()
     if safest is not None:
         bounds = certificate(game, game.scenario_tree.remaining(safest))
-        slack = slack_of(game, safest)
-        periods = [t for t in periods if not bounds[t] <= slack[t]]
+        is_certified = bounds <= slack_of(game, safest)
+        periods = [period for period in periods if not is_certified[period]]
     for period in periods:
         if not time_left():
             raise TimeoutError
@@ -28,7 +35,7 @@ def doubtful_cores(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, Le
 
 
 def obstacle(game: Game, period: int, core: LeastCore) -> Obstacle:
-    """The obstacle of a period whose `core` is empty, with the subsidy that its witness proves."""
+    """The obstacle of a period whose least `core` proves that its core is empty."""
     groups = tuple(core.balanced)
     weights = tuple(core.balanced.values())
     return Obstacle(game.periods[period], core.value, groups, way_to(game, period), weights)
@@ -42,28 +49,28 @@ def with_subsidy(found: Obstacle, subsidy: Subsidy) -> Obstacle:
 
 
 def with_subsidies(game: Game, obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
-    """Each with its least subsidy, as far as the time that is left proves it."""
+    """The obstacles, each with its least subsidy. Those that time does not reach get none."""
     completed = []
     for found in obstacles:
-        if time_left():
-            subgame = subgame_of(game, game.periods.index(found.period))
-            witness = dict(zip(found.groups, found.weights, strict=True))
-            completed.append(with_subsidy(found, least_subsidy(subgame, witness)))
-        else:
+        if not time_left():
             completed.append(found)
+            continue
+        subgame = subgame_of(game, game.periods.index(found.period))
+        witness = dict(zip(found.groups, found.weights, strict=True))
+        completed.append(with_subsidy(found, least_subsidy(subgame, witness)))
     return tuple(completed)
 
 
 def find_obstacles(game: Game, periods: Iterable[int]) -> tuple[tuple[Obstacle, ...], bool]:
-    """An obstacle for each period whose core is proved empty, and whether all were decided."""
-    found = []
-    decided = True
+    """An obstacle for each of these periods whose core is empty, and whether all were decided."""
+    obstacles = []
+    all_decided = True
     try:
         for period, core in doubtful_cores(game, periods):
-            if core.empty:
-                found.append(obstacle(game, period, core))
-            elif core.empty is None:
-                decided = False
+            if core.empty is None:
+                all_decided = False
+            elif core.empty:
+                obstacles.append(obstacle(game, period, core))
     except (TimeoutError, RuleError):
-        decided = False
-    return with_subsidies(game, found), decided
+        all_decided = False
+    return with_subsidies(game, obstacles), all_decided

@@ -1,4 +1,8 @@
-"""Rows for a program over coalitions from a game's own `search`, for games without prices."""
+"""Rows for an LP over coalitions from a game's own `search`, for games without prices.
+
+A `Gains` gives what each coalition makes or saves over its members alone, in multiples of its
+`unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less x(S).
+"""
 
 import numpy as np
 
@@ -14,7 +18,10 @@ QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
 
 
 class OwnSearchGains(Gains):
-    """A game's search tells only of excesses above 0, so no level may be below that."""
+    """Gains whose violated coalitions come from the game's own search.
+
+    Such a search tells only of excesses above 0, so no level may be below that.
+    """
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
@@ -29,7 +36,7 @@ class OwnSearchGains(Gains):
         return (evaluated(self._game, members) - members @ self.alone) / self.unit
 
     def violated(self, point: Floats, level: float) -> Flags:
-        """One coalition whose excess is above `level`, or no rows if it is proved that none is.
+        """One coalition whose excess is above `level`, as a row. No row proves that none is.
 
         It raises if the game's search gives neither.
         """
@@ -38,13 +45,14 @@ class OwnSearchGains(Gains):
         result = self._game.search(self.shares(point), self._slack / 2, time_left())
         if result is None:
             raise SolverError("the search gave no answer.")
-        if result.bound <= level * abs(self.unit) + self._slack:
+        money_per_unit = abs(self.unit)  # the search's bound and the slack are in money
+        if result.bound <= level * money_per_unit + self._slack:
             return np.empty((0, len(point)), dtype=bool)
         if result.members is not None:
-            rows = result.members[None]
-            excess = (self.of(rows) - rows @ point)[0]
-            if (excess - level) * abs(self.unit) > self._slack / 2:
-                return rows
+            coalition = result.members[np.newaxis]
+            excess = (self.of(coalition) - coalition @ point)[0]
+            if (excess - level) * money_per_unit > self._slack / 2:
+                return coalition
         if result.timed_out or not time_left():
             raise TimeoutError
         raise SolverError("the search gave no new coalition.")

@@ -1,10 +1,16 @@
-"""What can be proved of each period's core at any size: by listing, searching or a certificate."""
+"""What can be proved of each period's core: whether it is empty, and its least-core value.
+
+The value needs listing, or a search by prices. A game's own search gives it only if it is positive.
+A period is "certified" if the game's certificate proves some bills stable there, so its core is not
+empty.
+"""
 
 import math
 from contextlib import suppress
 from functools import cached_property
 
 import attrs
+import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.deadline import time_left, within
@@ -19,12 +25,15 @@ from coopgames.stability._search import offers_search
 from coopgames.stability._subsidy import least_subsidy
 from coopgames.stability._verdict import Reason, reason_for
 
-_EXACT_SHARE = 0.8  # of the time; the rest may still decide whether the core is empty
+_LEAST_CORE_TIME_SHARE = 0.8  # of the time; the rest may still decide whether the core is empty
 
 
 @attrs.frozen
 class CoreFinding:
-    """The `core`'s value is NaN if it is not proved. `reason` says why that or `empty` is open."""
+    """What is proved of one core. If not proved, its value is NaN, and its `empty` is None.
+
+    `reason` then says why.
+    """
 
     core: LeastCore
     reason: Reason | None = None
@@ -33,13 +42,13 @@ class CoreFinding:
 
 
 class PeriodCores:
-    """It works within the running deadline, and raises nothing when that has passed."""
+    """Examines a game's cores within the running deadline, and leaves open what time cuts short."""
 
     def __init__(self, game: Game) -> None:
         self._game = game
 
     def with_value(self, period: int) -> CoreFinding:
-        """The least core if possible, and otherwise at least whether the core is empty."""
+        """The period's least core if possible, and otherwise at least whether its core is empty."""
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
         if players > limits.SEARCHED_CORE_PLAYERS:
@@ -47,63 +56,71 @@ class PeriodCores:
         if players > limits.LISTED_PLAYERS and has_only_own_search(subgame):
             return self.emptiness(period)
         try:
-            if offers_search(subgame):
-                with within(_EXACT_SHARE * time_left()):
-                    return _finding(least_core(subgame))
-            return _finding(least_core(subgame))
+            if not offers_search(subgame):
+                return _finding_from(least_core(subgame))
+            with within(_LEAST_CORE_TIME_SHARE * time_left()):
+                return _finding_from(least_core(subgame))
         except (TimeoutError, RuleError) as error:
             return self._without_value(period, reason_for(error))
 
     def emptiness(self, period: int) -> CoreFinding:
-        """Whether the core is empty, by the quickest proof. Only an empty one needs its value."""
+        """Whether the period's core is empty, by the quickest proof. Its value may stay open."""
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
         if players <= QUICKLY_LISTED:
             return self.with_value(period)
-        not_empty = CoreFinding(LeastCore(math.nan, False, {}), "method")
-        if period in self._certified:
-            return not_empty
-        if players > limits.SEARCHED_CORE_PLAYERS or not has_only_own_search(subgame):
-            return self.with_value(period)
+        if period in self._certified_periods:
+            return finding_without_value(empty=False, reason="method")
+        if players <= limits.SEARCHED_CORE_PLAYERS and has_only_own_search(subgame):
+            return self._emptiness_by_own_search(period)
+        return self.with_value(period)
+
+    def _emptiness_by_own_search(self, period: int) -> CoreFinding:
+        """Whether the period's core is empty, by the game's own search, with its value if it is."""
         try:
-            with within(_EXACT_SHARE * time_left()):
-                core = positive_least_core(subgame)
+            with within(_LEAST_CORE_TIME_SHARE * time_left()):
+                core = positive_least_core(subgame_of(self._game, period))
         except (TimeoutError, RuleError) as error:
             return self._without_value(period, reason_for(error))
         if core.empty is False:
-            return not_empty
-        return _finding(core)
+            return finding_without_value(empty=False, reason="method")
+        return _finding_from(core)
 
     def _without_value(self, period: int, reason: Reason) -> CoreFinding:
-        """Whether the core is empty, if that can be proved without the least core's value.
+        """Whether the core is empty, if that can be proved although `reason` keeps its value open.
 
-        The program of the subsidy may prove the core empty long before it is finished.
+        The program of the least subsidy may prove the core empty long before it is finished.
         """
-        if period in self._certified:
-            return CoreFinding(LeastCore(math.nan, False, {}), reason)
+        if period in self._certified_periods:
+            return finding_without_value(empty=False, reason=reason)
         subgame = subgame_of(self._game, period)
         if reason == "time" and offers_search(subgame) and time_left():
             subsidy = least_subsidy(subgame)
-            if subsidy.balanced:
-                gain = subsidy.at_least / sum(subsidy.balanced.values())
-                return CoreFinding(LeastCore(math.nan, True, dict(subsidy.balanced)), reason, gain)
+            if subsidy.balanced:  # a witness that the core is empty
+                core = LeastCore(math.nan, empty=True, balanced=dict(subsidy.balanced))
+                mean_gain = subsidy.at_least / sum(subsidy.balanced.values())
+                return CoreFinding(core, reason, least_gain=mean_gain)
             if subsidy.amount == 0:
-                return CoreFinding(LeastCore(math.nan, False, {}), reason)
-        return CoreFinding(LeastCore(math.nan, None, {}), reason)
+                return finding_without_value(empty=False, reason=reason)
+        return finding_without_value(empty=None, reason=reason)
 
     @cached_property
-    def _certified(self) -> set[int]:
+    def _certified_periods(self) -> set[int]:
         """The periods in which the game's certificate shows that its safest bills hold."""
         with suppress(TimeoutError, RuleError):
             bills = self._game.safest_bills()
             if bills is not None and not find_imbalances(self._game, bills, rounded=False):
-                audit = find_blocking(self._game, bills, 0.0, certify)
-                periods = set(range(len(self._game.periods)))
-                return periods.difference(audit.open_periods(), audit.found)
+                audit = find_blocking(self._game, bills, certify)
+                return set(np.flatnonzero(audit.is_proved_stable).tolist())
         return set()
 
 
-def _finding(core: LeastCore) -> CoreFinding:
+def finding_without_value(empty: bool | None, reason: Reason) -> CoreFinding:
+    """A finding with no least-core value and no witness. `empty` is None if that is open too."""
+    return CoreFinding(LeastCore(math.nan, empty, balanced={}), reason)
+
+
+def _finding_from(core: LeastCore) -> CoreFinding:
     """A solved least core as a finding. If its emptiness is open, the solver is the reason."""
     if core.empty is None:
         return CoreFinding(core, "solver")

@@ -1,67 +1,92 @@
-"""What the prices met so far prove of every coalition, and where that leaves most room.
+"""Bounds every coalition's gain from leaving by the prices met so far, without solving a model.
 
-All amounts are costs, scaled to about 1. No coalition S pays less than max_k (constant_k +
-prices_k(S)), so it gains at most its shares less that. Finding the largest such bound needs no
-model.
+All amounts are costs, scaled to about 1. A game's "price set" k proves that no coalition S costs
+less than constant_k + prices_k(S). So under some shares,
+
+    the gain of S  ≤  min_k ( shares(S) − prices_k(S) − constant_k ),
+
+which is called the coalition's "bound". Coalitions with a large bound are found from a table of
+all, by local moves, or by a mixed-integer program. `members` has a flag for each player.
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.programs.highs import HighsProgram
-from coopgames._support.tolerance import NOISE
 from coopgames.games._coalitions import as_matrix, split_sums
-from coopgames.stability._coalition_search import Ceiling
+from coopgames.stability._coalition_search import Ceiling, coalitions_from_keys
 from coopgames.stability._directions import FreeDirections
+from coopgames.stability._tabu import TabuWalks
 
-SCANNED_PLAYERS = 20
-_STARTS = 8  # of each kind
-_NEAR = 32
+SCANNED_PLAYERS = 20  # up to here, a table of all coalitions is kept
+_STARTS = 8  # of each kind, for the local search
 _PATIENCE = 3  # moves without a better bound
-_RESOLUTION = 1e-5  # money is scaled so that the tolerance is this large for the MILP
-_DEAREST = 1e6
+_SCALED_TOLERANCE = 1e-5  # money is scaled so that the tolerance is this large for the MILP
+_LARGEST_SCALED_WEIGHT = 1e6  # unless a weight would then be above this
+
+
+class MilpAnswer(NamedTuple):
+    """Coalitions (rows × players) with the largest bound first, and a proved bound on all."""
+
+    coalitions: Flags
+    bound: float
+    finished: bool
+    """False if time ran out."""
 
 
 class PriceBounds:
+    """The price sets met so far, and the exact costs of the coalitions that have been solved."""
+
     def __init__(self, players: int) -> None:
         self._players = players
         self._constants = np.empty(0)
         self._prices = np.empty((0, players))
-        self.known: dict[bytes, float] = {}
-        """The values of the coalitions that are solved, by their flags."""
+        self.known_costs: dict[bytes, float] = {}
+        """The cost of each coalition that is solved, by the bytes of its flags."""
         self._table: Floats | None = None
-        self._tabled_prices = 0
-        self._tabled_values = 0
+        self._price_sets_in_table = 0
+        self._costs_in_table = 0
         self._random = np.random.default_rng(0)
 
     def add_prices(self, constant: float, prices: Floats) -> None:
-        """Keep the lower bound constant + prices(S) on the cost of every coalition S."""
+        """Keep the lower bound constant + prices(S) on the cost of every coalition S.
+
+        A price of −∞ says nothing of the coalitions with that player. It is replaced by one so low
+        that the first price set, which is finite, says more of each of them. So the bounds stay
+        true.
+        """
         if len(self._prices):
-            # In place of −∞: so low that the first prices say more of any coalition that has it.
-            finite_size = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
-            floor = -(finite_size + np.abs(self._prices[0]).sum() + abs(self._constants[0]))
-            prices = np.maximum(prices, floor)
+            size_of_new_set = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
+            lowest_price = -(
+                size_of_new_set + np.abs(self._prices[0]).sum() + abs(self._constants[0])
+            )
+            prices = np.maximum(prices, lowest_price)
         self._constants = np.append(self._constants, constant)
         self._prices = np.vstack([self._prices, prices])
 
     def solved(self) -> Flags:
-        """The coalitions whose values are known, as coalitions × players."""
-        return np.frombuffer(b"".join(self.known), dtype=bool).reshape(-1, self._players)
+        """The coalitions whose costs are known, as coalitions × players."""
+        return coalitions_from_keys(self.known_costs, self._players)
+
+    def solved_gains(self, shares: Floats) -> Floats:
+        """The exact gain of each of the `solved` coalitions under these shares."""
+        return self.solved() @ shares - list(self.known_costs.values())
 
     def least_cost(self, members: Flags) -> float:
         """A coalition's cost if it is known, and otherwise the best lower bound from prices."""
-        known = self.known.get(members.tobytes())
-        if known is None:
+        known_cost = self.known_costs.get(members.tobytes())
+        if known_cost is None:
             return self._priced_cost(members)
-        return known
+        return known_cost
 
     def _priced_cost(self, members: Flags) -> float:
         return float((self._constants + self._prices @ members).max())
 
     def quick_bound(self, shares: Floats) -> float:
-        """A bound on every excess: the tightest that one set of prices gives alone."""
+        """A bound on every coalition's gain: the tightest that one price set gives alone."""
         return float(self._bounds_by_prices(shares).min())
 
     def _bounds_by_prices(self, shares: Floats) -> Floats:
@@ -69,135 +94,152 @@ class PriceBounds:
         return np.maximum(shares - self._prices, 0).sum(axis=1) - self._constants
 
     def release_table(self) -> None:
+        """Free the table of all coalitions. It is made again when it is next needed."""
         self._table = None
-        self._tabled_prices = 0
-        self._tabled_values = 0
+        self._price_sets_in_table = 0
+        self._costs_in_table = 0
 
     def table(self) -> Floats:
-        """Minus the least cost of every coalition, by its number, as `most_violated` takes it.
+        """Minus the `least_cost` of every coalition, at the index whose bit i is player i.
 
-        The table is kept, and only the prices and values since the last call are worked in.
+        The empty coalition has −∞. The table is kept, and only what is new since the last call is
+        worked in.
         """
         if self._table is None:
-            self._table = np.full(1 << self._players, np.inf)
-        matrix = as_matrix(self._table)
-        for price_set in range(self._tabled_prices, len(self._prices)):
-            high, low = split_sums(-self._prices[price_set])
-            np.minimum(matrix, (high - self._constants[price_set]) + low, out=matrix)
-        bits = 1 << np.arange(self._players)
-        for key, value in itertools.islice(self.known.items(), self._tabled_values, None):
-            number = np.frombuffer(key, dtype=bool) @ bits
-            self._table[number] = -value
+            self._table = np.full(2**self._players, np.inf)
+        self._put_new_prices_into(self._table)
+        self._put_new_costs_into(self._table)
         self._table[0] = -np.inf
-        self._tabled_prices = len(self._prices)
-        self._tabled_values = len(self.known)
         return self._table
+
+    def _put_new_prices_into(self, table: Floats) -> None:
+        """Lower the table of minus the costs to −(constant + prices(S)), for each new price set."""
+        # As a matrix, a coalition's sum is that of its row's players plus that of its column's.
+        matrix = as_matrix(table)
+        for price_set in range(self._price_sets_in_table, len(self._prices)):
+            row_sums, column_sums = split_sums(-self._prices[price_set])
+            np.minimum(matrix, (row_sums - self._constants[price_set]) + column_sums, out=matrix)
+        self._price_sets_in_table = len(self._prices)
+
+    def _put_new_costs_into(self, table: Floats) -> None:
+        """Write minus the cost of each newly solved coalition, where index bit i is player i."""
+        player_bits = 1 << np.arange(self._players)
+        for key, cost in itertools.islice(self.known_costs.items(), self._costs_in_table, None):
+            members = np.frombuffer(key, dtype=bool)
+            table[members @ player_bits] = -cost
+        self._costs_in_table = len(self.known_costs)
 
     def by_local_moves(
         self, shares: Floats, level: float, directions: FreeDirections | None
     ) -> Flags:
         """Coalitions (rows × players) whose bound passes `level`, the largest bound first.
 
-        A tabu search: take in or drop one player at a time, and undo no recent move.
-
-        It ends soon after a bound passes `level`, or else after a move for each player.
+        They come from a tabu search, which ends once it has passed `level` and stopped improving,
+        or else after a move for each player. With `directions`, only coalitions that they move
+        count.
         """
-        shares_over_prices = shares - self._prices
-        coalitions = self._starts(shares)
-        walks = np.arange(len(coalitions))
-        best = coalitions.copy()
-        best_bounds = np.full(len(coalitions), -np.inf)
-        barred_until = np.zeros(coalitions.shape)
-        stalled = 0
-        for move in range(self._players):
-            margins = coalitions @ shares_over_prices.T - self._constants
-            bounds = margins.min(axis=1)
-            if directions is not None:
-                bounds[directions.pins(coalitions)] = -np.inf
-            better = (bounds > best_bounds + NOISE) & coalitions.any(axis=1)
-            stalled += 1
-            if (bounds[better] > best_bounds.max()).any():
-                stalled = 0
-            best[better] = coalitions[better]
-            best_bounds[better] = bounds[better]
-            if stalled > _PATIENCE and best_bounds.max() > level:
+        walks = TabuWalks(
+            self._starts(shares), shares - self._prices, self._constants, self._random
+        )
+        moves_without_record = 0
+        for _ in range(self._players):
+            is_new_record = walks.remember_best(directions)
+            moves_without_record = 0 if is_new_record else moves_without_record + 1
+            if moves_without_record > _PATIENCE and walks.best_bounds.max() > level:
                 break
-            bounds_after = _bounds_after_a_move(coalitions, margins, shares_over_prices)
-            movers = np.where(barred_until > move, -np.inf, bounds_after).argmax(axis=1)
-            coalitions[walks, movers] ^= True
-            pauses = self._random.integers(1 + self._players // 4, size=len(coalitions))
-            barred_until[walks, movers] = move + 2 + pauses
-        order = np.argsort(-best_bounds)
-        passes_level = best_bounds[order] > level
-        return best[order[passes_level]]
+            walks.move()
+        order = np.argsort(-walks.best_bounds)
+        passes_level = walks.best_bounds[order] > level
+        return walks.best_coalitions[order[passes_level]]
 
     def _starts(self, shares: Floats) -> Flags:
-        """The coalitions (rows × players) at which the local search starts.
+        """The coalitions (rows × players) at which the local search starts, of four kinds."""
+        # Under each of the tightest price sets: the players whose share is above their price.
+        tightest_sets = np.argsort(self._bounds_by_prices(shares))[:_STARTS]
+        overcharged = shares > self._prices[tightest_sets]
 
-        The best under the tightest prices, the last and the best solved, and random ones.
-        """
-        tightest = np.argsort(self._bounds_by_prices(shares))[:_STARTS]
         solved = self.solved()
-        excesses = solved @ shares - list(self.known.values())
-        chances = self._random.random((_STARTS, 1))
-        leading = np.argsort(-excesses)[: 4 * self._players]
-        drawn = self._random.permutation(leading)[: 4 * _STARTS]
-        at_random = self._random.random((_STARTS, self._players)) < chances
-        best_under_tightest = shares > self._prices[tightest]
-        return np.vstack([best_under_tightest, solved[-_STARTS:], solved[drawn], at_random])
+        latest = solved[-_STARTS:]
 
-    def by_milp(
-        self, ceiling: Ceiling, tolerance: float, seconds: float
-    ) -> tuple[Flags, float, bool]:
-        """Unsolved coalitions, the one with the largest bound first; a bound on them all; and
-        whether the solver finished in time.
+        densities = self._random.random((_STARTS, 1))  # each random coalition's chance for a member
+        most_gaining = np.argsort(-self.solved_gains(shares))[: 4 * self._players]
+        some_most_gaining = solved[self._random.permutation(most_gaining)[: 4 * _STARTS]]
+        at_random = self._random.random((_STARTS, self._players)) < densities
+        return np.vstack([overcharged, latest, some_most_gaining, at_random])
 
-        The columns are the memberships, a binary for each way to move the coalition, and its bound.
+    def by_milp(self, ceiling: Ceiling, tolerance: float, seconds: float) -> MilpAnswer:
+        """Solve for the coalition with the largest bound, among those that the ceiling covers.
+
+        Bounds that are half the `tolerance` below the ceiling's level are of no interest. Solved
+        coalitions whose cost the prices understate are left out, so the caller must check those.
         """
-        players = self._players
         shares_over_prices = ceiling.shares - self._prices
-        money_unit = max(tolerance / _RESOLUTION, np.abs(shares_over_prices).max() / _DEAREST)
-        directions: Floats = np.empty((0, players))
+        money_unit = max(
+            tolerance / _SCALED_TOLERANCE, np.abs(shares_over_prices).max() / _LARGEST_SCALED_WEIGHT
+        )
+        directions: Floats = np.empty((0, self._players))
         if ceiling.directions is not None:
             directions = ceiling.directions.both_ways()
-        binaries = players + len(directions)
-        program = HighsProgram(
-            np.append(np.zeros(binaries), -1.0),
-            np.append(np.zeros(binaries), -np.inf),
-            np.append(np.ones(binaries), np.inf),
-            np.arange(binaries),
+        program = _largest_bound_program(
+            shares_over_prices / money_unit, self._constants / money_unit, len(directions)
         )
-        rows = np.column_stack([-shares_over_prices / money_unit, np.ones(len(shares_over_prices))])
-        program.add_rows(
-            rows, upper=-self._constants / money_unit, columns=[*range(players), binaries]
-        )
-        program.add_rows(np.ones(players), lower=1)
-        for solved, value in zip(self.solved(), self.known.values(), strict=True):
-            if value > self._priced_cost(solved) + tolerance / 4:
-                program.add_rows(np.where(solved, -1, 1), lower=1 - solved.sum())
+        self._exclude_understated(program, tolerance / 4)
         if len(directions):
-            least_sums = np.minimum(directions, 0).sum(axis=1)
-            program.add_rows(np.hstack([directions, np.diag(least_sums - 1)]), lower=least_sums)
-            program.add_rows(
-                np.ones(len(directions)), lower=1, columns=np.arange(players, binaries)
-            )
-        harmless = ceiling.level - tolerance / 2
-        program.aim_at_proof(-harmless / money_unit)
-        solution = program.solve_directly(seconds, tolerance / money_unit / 4)
+            _require_some_direction(program, directions)
+
+        harmless_bound = ceiling.level - tolerance / 2
+        program.aim_at_proof(-harmless_bound / money_unit)  # the program minimises minus the bound
+        solution = program.solve_directly(seconds, gap=tolerance / money_unit / 4)
         if solution is None:
-            return np.empty((0, players), dtype=bool), harmless, True
-        points = np.array([solution.point, *program.points_met()[::-1]])
-        return points[:, :players] > 0.5, -solution.bound * money_unit, solution.optimal
+            return MilpAnswer(
+                np.empty((0, self._players), dtype=bool), harmless_bound, finished=True
+            )
+        points = np.array([solution.point, *reversed(program.points_met())])
+        coalitions = points[:, : self._players] > 0.5
+        return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
+
+    def _exclude_understated(self, program: HighsProgram, margin: float) -> None:
+        """Cut off each solved coalition S that costs more than its prices say, by over `margin`.
+
+        The program's first columns are the memberships m. The row is Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1
+        − |S|.
+        """
+        for members, cost in zip(self.solved(), self.known_costs.values(), strict=True):
+            if cost > self._priced_cost(members) + margin:
+                program.add_rows(np.where(members, -1, 1), lower=1 - members.sum())
 
 
-def _bounds_after_a_move(rows: Flags, margins: Floats, above: Floats) -> Floats:
-    """Coalitions × players: each coalition's bound once that player is taken in or dropped.
+def _largest_bound_program(
+    shares_over_prices: Floats, constants: Floats, direction_count: int
+) -> HighsProgram:
+    """min −z with z ≤ shares_over_prices[k]·m − constants[k] for each price set k, and Σ m ≥ 1.
 
-    `margins` (coalitions × price sets) are the bounds now, and `above` (price sets × players) is
-    the shares less the prices. Only the price sets that are nearly the tightest are looked at.
+    The columns are the binary memberships m, then a binary for each direction, which no row uses
+    yet, and last the bound z.
     """
-    tightest = np.argpartition(margins, min(_NEAR, margins.shape[1]) - 1, axis=1)[:, :_NEAR]
-    join_or_leave = np.where(rows, -1.0, 1.0)
-    steps = join_or_leave[:, None, :] * above[tightest]
-    margins_now = np.take_along_axis(margins, tightest, axis=1)
-    return (margins_now[:, :, None] + steps).min(axis=1)
+    price_set_count, player_count = shares_over_prices.shape
+    binary_count = player_count + direction_count
+    bound_column = binary_count
+    program = HighsProgram(
+        cost=np.append(np.zeros(binary_count), -1.0),
+        lower=np.append(np.zeros(binary_count), -np.inf),
+        upper=np.append(np.ones(binary_count), np.inf),
+        whole=np.arange(binary_count),
+    )
+    weights = np.column_stack([-shares_over_prices, np.ones(price_set_count)])
+    program.add_rows(weights, upper=-constants, columns=[*range(player_count), bound_column])
+    program.add_rows(np.ones(player_count), lower=1)
+    return program
+
+
+def _require_some_direction(program: HighsProgram, directions: Floats) -> None:
+    """Add rows so that d_k·m ≥ 1 for some direction k. The columns start with m, then binaries b_k.
+
+    d_k·m + (L_k − 1)·b_k ≥ L_k   for each k, where L_k is the least that d_k·m can be,
+    Σ_k b_k ≥ 1.
+    """
+    direction_count, player_count = directions.shape
+    least_sums = np.minimum(directions, 0).sum(axis=1)
+    program.add_rows(np.hstack([directions, np.diag(least_sums - 1)]), lower=least_sums)
+    binary_columns = player_count + np.arange(direction_count)
+    program.add_rows(np.ones(direction_count), lower=1, columns=binary_columns)

@@ -1,4 +1,10 @@
-"""The search of a game that has prices: solve only those that no prices met so far clear."""
+"""Searches a game that has prices for coalitions that gain more by leaving than is allowed.
+
+A "ceiling" has some shares, and the level that no coalition's gain may pass. Asking the game for a
+coalition's prices gives a lower bound on the cost of every coalition. A "candidate" is a coalition
+that might pass the ceiling, by the bounds so far. Only candidates are priced or solved, and each
+tightens the bounds, until one really passes or none is left.
+"""
 
 from collections.abc import Sequence
 
@@ -16,12 +22,13 @@ from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, dist
 from coopgames.stability._price_bounds import SCANNED_PLAYERS, PriceBounds
 from coopgames.stability._scanning import most_violated
 
-_TRIED = 6  # candidates from one look at the bounds
+_MOST_CANDIDATES = 6  # from one look at the bounds
 _FIRST_MILP_SECONDS = 0.5
+_MILP_TIME_GROWTH = 4  # after a MILP that found no candidate in its time
 
 
 class PriceSearch(CoalitionSearch):
-    """Inside, all amounts are costs in units of the game's money scale."""
+    """The search by prices. Its private methods take costs, in units of the game's money scale."""
 
     def __init__(self, game: TUGame) -> None:
         super().__init__(game)
@@ -30,15 +37,16 @@ class PriceSearch(CoalitionSearch):
         self._bounds = PriceBounds(self._players)
         self.is_sure_to_end = self._players <= SCANNED_PLAYERS
         self._priced: set[bytes] = set()
-        self._price(np.ones(self._players, dtype=bool))
+        self._fetch_prices(np.ones(self._players, dtype=bool))
 
     def values(self, members: Flags) -> Floats:
+        """The game's value of each coalition. The prices of each new one are kept too."""
         for row in members:
             if row.any() and row.tobytes() not in self._priced:
-                self._price(row)
+                self._fetch_prices(row)
         return evaluated(self._game, members)
 
-    def solved(self) -> Flags:
+    def valued_coalitions(self) -> Flags:
         return self._bounds.solved()
 
     def release_memory(self) -> None:
@@ -51,87 +59,111 @@ class PriceSearch(CoalitionSearch):
     def blocking(
         self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
     ) -> Flags:
-        scale = abs(self._unit)
-        scaled = [
-            Ceiling(one.shares / self._unit, (one.level + tolerance) / scale, one.directions)
-            for one in ceilings
-        ]
-        found = [row for ceiling in scaled for row in self._without_milp(ceiling)]
-        if not found and not quickly and self._players > SCANNED_PLAYERS:
-            for ceiling in scaled:
-                if found := self._with_milp(ceiling, tolerance / scale):
-                    break
+        """Some coalitions that pass a ceiling by more than `tolerance`, one in each row.
+
+        In a game that is too large for a table, only a MILP proves that there are none. `quickly`
+        skips that.
+        """
+        scaled_ceilings = [self._scaled(ceiling, tolerance) for ceiling in ceilings]
+        found = []
+        for ceiling in scaled_ceilings:
+            found += self._search_without_milp(ceiling)
+        if found or quickly or self._players <= SCANNED_PLAYERS:
+            return distinct(found, self._players)
+        for ceiling in scaled_ceilings:
+            found = self._search_with_milp(ceiling, tolerance / abs(self._unit))
+            if found:
+                break
         return distinct(found, self._players)
 
-    def _price(self, members: Flags) -> None:
-        """Ask the game for a coalition's prices, check them, and keep them with any value given."""
+    def _scaled(self, ceiling: Ceiling, tolerance: float) -> Ceiling:
+        """The ceiling as scaled costs, with the `tolerance` added to its level."""
+        level = (ceiling.level + tolerance) / abs(self._unit)
+        return Ceiling(ceiling.shares / self._unit, level, ceiling.directions)
+
+    def _fetch_prices(self, members: Flags) -> None:
+        """Ask the game for a coalition's prices and keep them, with its value if that comes too."""
         memory = memory_of(self._game)
         with memory.budget.timing():
-            found = self._game.prices(members)
-        if not isinstance(found, Prices) or np.shape(found.prices) != members.shape:
-            raise wrong_answer(self._game, "prices", "Prices with a price for each player")
-        prices = np.asarray(found.prices) / self._unit
-        if not (prices < np.inf).all() or not np.isfinite([*prices[members], found.constant]).all():
-            raise wrong_answer(self._game, "prices", "finite prices for the coalition's members")
+            answer = self._game.prices(members)
+        scaled_prices = self._checked_prices(answer, members)
+        assert answer is not None
         self._priced.add(members.tobytes())
-        self._bounds.add_prices(found.constant / self._unit, prices)
-        if found.value is not None:
-            kept = memory.values(members[None], lambda _: np.array([found.value]))
-            self._bounds.known[members.tobytes()] = float(kept[0]) / self._unit
+        self._bounds.add_prices(answer.constant / self._unit, scaled_prices)
+        if answer.value is not None:
+            # The game's memory takes this value, unless it has one already, which then counts.
+            values = memory.values(members[np.newaxis], lambda _: np.array([answer.value]))
+            self._bounds.known_costs[members.tobytes()] = float(values[0]) / self._unit
+
+    def _checked_prices(self, answer: Prices | None, members: Flags) -> Floats:
+        """The game's prices for a coalition, as scaled costs. Only an outsider's may be −∞."""
+        if not isinstance(answer, Prices) or np.shape(answer.prices) != members.shape:
+            raise wrong_answer(self._game, "prices", "Prices with a price for each player")
+        prices = np.asarray(answer.prices) / self._unit
+        is_own_cost_finite = np.isfinite([*prices[members], answer.constant]).all()
+        if not (is_own_cost_finite and (prices < np.inf).all()):
+            raise wrong_answer(self._game, "prices", "finite prices for the coalition's members")
+        return prices
 
     def _may_block(self, members: Flags, ceiling: Ceiling) -> bool:
         """Whether the coalition passes the ceiling at the least cost that it may still have."""
         return bool(ceiling.shares @ members - self._bounds.least_cost(members) > ceiling.level)
 
-    def _blocks(self, members: Flags, ceiling: Ceiling) -> bool:
+    def _confirm_blocks(self, members: Flags, ceiling: Ceiling) -> bool:
         """Whether the coalition really passes the ceiling.
 
-        The coalition is solved only as far as the answer needs.
+        It is priced, and then solved, but each only if it may still pass. What that gives is kept.
         """
         key = members.tobytes()
         if self._may_block(members, ceiling) and key not in self._priced:
-            self._price(members)
-        if self._may_block(members, ceiling) and key not in self._bounds.known:
-            self._bounds.known[key] = float(evaluated(self._game, members[None])[0]) / self._unit
+            self._fetch_prices(members)
+        if self._may_block(members, ceiling) and key not in self._bounds.known_costs:
+            value = float(evaluated(self._game, members[np.newaxis])[0])
+            self._bounds.known_costs[key] = value / self._unit
         return self._may_block(members, ceiling)
 
-    def _candidates(self, rows: Flags, ceiling: Ceiling) -> list[Flags]:
-        """The first few of these coalitions that the prices do not clear."""
-        rows = distinct(rows, self._players)
-        return [row for row in rows if self._may_block(row, ceiling)][:_TRIED]
+    def _candidates(self, coalitions: Flags, ceiling: Ceiling) -> list[Flags]:
+        """The first few distinct ones of these coalitions that may pass the ceiling."""
+        coalitions = distinct(coalitions, self._players)
+        candidates = [members for members in coalitions if self._may_block(members, ceiling)]
+        return candidates[:_MOST_CANDIDATES]
 
     def _is_cleared(self, ceiling: Ceiling) -> bool:
+        """Whether one set of prices alone proves that no coalition passes the ceiling."""
         return self._bounds.quick_bound(ceiling.shares) <= ceiling.level
 
-    def _without_milp(self, ceiling: Ceiling) -> list[Flags]:
-        """Coalitions that pass the ceiling, found by a scan or by local moves.
+    def _search_without_milp(self, ceiling: Ceiling) -> list[Flags]:
+        """Coalitions that pass the ceiling, from a table of all, or by local moves if too many.
 
-        If all coalitions can be scanned, finding none is a proof.
+        With the table, finding none is a proof.
         """
         while not self._is_cleared(ceiling):
             check_time()
             if self._players <= SCANNED_PLAYERS:
-                rows = self._by_scan(ceiling)
+                suggested = self._largest_bounds_in_table(ceiling)
             else:
-                rows = self._bounds.by_local_moves(
+                suggested = self._bounds.by_local_moves(
                     ceiling.shares, ceiling.level, ceiling.directions
                 )
-            candidates = self._candidates(rows, ceiling)
-            found = [row for row in candidates if self._blocks(row, ceiling)]
-            if found or not candidates:
+            candidates = self._candidates(suggested, ceiling)
+            if not candidates:
+                break
+            found = [members for members in candidates if self._confirm_blocks(members, ceiling)]
+            if found:
                 return found
         return []
 
-    def _by_scan(self, ceiling: Ceiling) -> Flags:
-        """A few coalitions whose bounds pass the ceiling, from the table of all coalitions."""
-        table = self._bounds.table()
-        if ceiling.directions is not None:
-            table = table.copy()
-            ceiling.directions.close_pinned(table)
-        numbers = most_violated(table, -ceiling.shares, ceiling.level - GAP, _TRIED)
+    def _largest_bounds_in_table(self, ceiling: Ceiling) -> Flags:
+        """A few coalitions whose gain may pass the ceiling, from the table of all coalitions."""
+        minus_costs = self._bounds.table()
+        if ceiling.directions is not None:  # leave out the coalitions that the ceiling is not about
+            minus_costs = minus_costs.copy()
+            ceiling.directions.close_pinned(minus_costs)
+        # This finds −cost(S) + shares(S) above the level. It adds GAP to that, so GAP is taken off.
+        numbers = most_violated(minus_costs, -ceiling.shares, ceiling.level - GAP, _MOST_CANDIDATES)
         return members_of(numbers, self._players)
 
-    def _with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
+    def _search_with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
         """Coalitions that pass the ceiling, found by mixed-integer programs over the prices.
 
         Finding none is a proof. Each MILP that tells nothing gives the next one more time.
@@ -139,36 +171,48 @@ class PriceSearch(CoalitionSearch):
         seconds = _FIRST_MILP_SECONDS
         while not self._is_cleared(ceiling):
             check_time()
+            # The MILP leaves solved coalitions out. Their costs are exact, so any candidate passes.
             solved = self._bounds.solved()
-            if found := self._candidates(solved[ceiling.covers(solved)], ceiling):
+            found = self._candidates(solved[ceiling.covers(solved)], ceiling)
+            if found:
                 return found
-            candidates, is_proved = self._by_milp(ceiling, tolerance, seconds)
+            candidates, is_proved = self._run_milp(ceiling, tolerance, seconds)
             if is_proved:
                 break
             if not candidates:
-                seconds *= 4
-            found = [row for row in candidates if self._blocks(row, ceiling)]
-            if found := found or self._without_milp(ceiling):
+                seconds *= _MILP_TIME_GROWTH
+            found = [members for members in candidates if self._confirm_blocks(members, ceiling)]
+            if not found:  # with the new prices, local moves may get further
+                found = self._search_without_milp(ceiling)
+            if found:
                 return found
         return []
 
-    def _by_milp(
+    def _run_milp(
         self, ceiling: Ceiling, tolerance: float, seconds: float
     ) -> tuple[list[Flags], bool]:
-        """Candidates, and whether it is proved that there are none. No solved coalition is one."""
-        shares = ceiling.shares
+        """Solve one MILP. Returns its candidates, and whether it proves that there are none."""
         try:
-            rows, bound, finished = self._bounds.by_milp(ceiling, tolerance, seconds)
+            answer = self._bounds.by_milp(ceiling, tolerance, seconds)
         except TimeoutError:
             return [], False
-        candidates = self._candidates(rows, ceiling)
-        is_proved = bound <= ceiling.level and not candidates
-        if finished and not is_proved and not candidates:
+        candidates = self._candidates(answer.coalitions, ceiling)
+        is_proved = answer.bound <= ceiling.level and not candidates
+        if answer.finished and not is_proved and not candidates:
             raise SolverError("the search is not precise enough for this game.")
-        if ceiling.directions is None:
-            self._note_bound(shares * self._unit, max(bound, ceiling.level) * abs(self._unit))
+        covers_all_coalitions = ceiling.directions is None
+        if covers_all_coalitions:
+            bound = max(answer.bound, ceiling.level)
+            self._record_bound(ceiling.shares * self._unit, bound * abs(self._unit))
             if is_proved:
-                # Shares that hold are prices too, and spare the next search for them.
-                known_excesses = self._bounds.solved() @ shares - list(self._bounds.known.values())
-                self._bounds.add_prices(-known_excesses.max(initial=bound), shares)
+                self._keep_shares_as_prices(ceiling.shares, answer.bound)
         return candidates, is_proved
+
+    def _keep_shares_as_prices(self, shares: Floats, milp_bound: float) -> None:
+        """Keep what a proof for these shares says of all costs, which spares the next search.
+
+        If no coalition S gains more than g, then cost(S) ≥ shares(S) − g. `milp_bound` is such a g
+        for all but the solved coalitions.
+        """
+        largest_gain = self._bounds.solved_gains(shares).max(initial=milp_bound)
+        self._bounds.add_prices(constant=-largest_gain, prices=shares)

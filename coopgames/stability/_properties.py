@@ -1,4 +1,8 @@
-"""Questions about a game itself, whatever the split. They share one time limit."""
+"""Questions about a game itself, whatever the split, as `inspect` answers them.
+
+They share one time limit. For each question that stays open, `_reasons` has the reason under the
+question's key in the JSON output. A game's "shape" is what the table of all its values shows.
+"""
 
 import math
 import time
@@ -17,12 +21,12 @@ from coopgames._support.errors import OutOfTime, RuleError
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._consistency import require_consistent
-from coopgames.stability._core import core_ranges
+from coopgames.stability._core import core_level, core_ranges
 from coopgames.stability._kept_plan import note_kept_plan
 from coopgames.stability._least_core import LeastCore
 from coopgames.stability._obstacles import obstacle, with_subsidy
 from coopgames.stability._own_search import OwnSearchGains, gains_for_core
-from coopgames.stability._period_cores import CoreFinding, PeriodCores
+from coopgames.stability._period_cores import CoreFinding, PeriodCores, finding_without_value
 from coopgames.stability._row_generation import ListedGains
 from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
@@ -64,17 +68,17 @@ class Properties:
         self._cores = PeriodCores(game)
         self._subsidies: dict[int, Subsidy] = {}
         with step(time_limit):
-            if game.plan_gap():
+            if game.plan_gap():  # the plan is not proved best
                 note_kept_plan(game, time_limit)
                 raise OutOfTime(f"{unproved_plan(game)} Raise --time-limit to go further.")
             require_consistent(game)
-        self._first = subgame_of(game, 0)
+        self._first_subgame = subgame_of(game, 0)
         if time_limit is None and offers_search(game):
-            self._seconds_left = limits.SECONDS
+            self._seconds_left = limits.SECONDS  # a search might otherwise never end
 
     @contextmanager
     def _on_the_clock(self) -> Iterator[None]:
-        """Work inside gets the time that is left, and uses it up. It must not be nested."""
+        """Limit the block to the shared time that is left, and deduct what it takes. No nesting."""
         started = time.monotonic()
         try:
             with step(self._seconds_left):
@@ -85,7 +89,7 @@ class Properties:
                 self._seconds_left = max(self._seconds_left - spent, 0.0)
 
     def _attempt(self, key: str, work: Callable[[], _Answer]) -> _Answer | None:
-        """The answer, or else None with a reason under the question's JSON key."""
+        """Run `work` on the shared time. If it fails, record why under `key`, and give None."""
         try:
             with self._on_the_clock():
                 return work()
@@ -98,6 +102,7 @@ class Properties:
         """Why each open question is open, by its JSON key. This asks them all."""
         for question in _QUESTIONS:
             getattr(self, question)
+        # Listing the values is no question of its own, but a step towards those about the shape.
         return {key: reason for key, reason in self._reasons.items() if key != "values"}
 
     # The core
@@ -115,12 +120,12 @@ class Properties:
 
     @cached_property
     def least_core(self) -> LeastCore:
-        """Its `value` is NaN, and `empty` is None, where that is not proved."""
+        """The first period's least core. Its `value` is NaN, and `empty` None, where not proved."""
         return self._first_core.core
 
     @cached_property
     def least_subsidy(self) -> float | None:
-        """The least outside money with which there is a stable split; 0 if there is one."""
+        """The least outside money that gives the first period a core. None if it is not proved."""
         if self.least_core.empty is None:
             self._reasons["least_subsidy"] = self._reasons["core_empty"]
             return None
@@ -132,12 +137,16 @@ class Properties:
         return subsidy.amount
 
     def _subsidy(self, period: int, core: LeastCore) -> Subsidy:
-        """The least subsidy of a period whose `core` is empty, worked out once."""
+        """The least subsidy of a period whose `core` is empty, worked out once.
+
+        The first period's is tried even if no time is left.
+        """
         if period not in self._subsidies:
-            subsidy = Subsidy(0.0, {}, "time")
             with self._on_the_clock():
                 if period == 0 or time_left():
                     subsidy = least_subsidy(subgame_of(self._game, period), core.balanced)
+                else:
+                    subsidy = Subsidy(at_least=0.0, balanced={}, stopped_by="time")
             self._subsidies[period] = subsidy
         return self._subsidies[period]
 
@@ -146,7 +155,7 @@ class Properties:
         """A finding on each period's core. Those that time did not reach are undecided."""
         found = [self._first_core]
         periods = len(self._game.periods)
-        out_of_time = CoreFinding(LeastCore(math.nan, None, {}), "time")
+        out_of_time = finding_without_value(empty=None, reason="time")
         try:
             with self._on_the_clock(), Progress("Periods", periods, done=1) as progress:
                 for period in range(1, periods):
@@ -175,7 +184,7 @@ class Properties:
         """
         for found in self._all_cores:
             if found.core.empty is None and found.reason:
-                self._reasons.setdefault("empty_periods", found.reason)
+                self._reasons.setdefault("empty_periods", found.reason)  # the earliest counts
         if self.empty_periods:
             return True
         if self.empty_periods_complete:
@@ -185,40 +194,42 @@ class Properties:
 
     @cached_property
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """The empty periods as a verdict gives them, each with its subsidy."""
+        """The periods whose core is empty, as a verdict gives them, each with its subsidy."""
         obstacles = []
         for period, found in enumerate(self._all_cores):
-            if found.core.empty:
-                proved = attrs.evolve(found.core, value=found.least_gain)
-                subsidy = self._subsidy(period, found.core)
-                obstacles.append(with_subsidy(obstacle(self._game, period, proved), subsidy))
+            if not found.core.empty:
+                continue
+            # The least-core value may be open, so the gain that the witness proves stands for it.
+            core_as_proved = attrs.evolve(found.core, value=found.least_gain)
+            without_subsidy = obstacle(self._game, period, core_as_proved)
+            obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, found.core)))
         return tuple(obstacles)
 
-    def _has_core(self, key: str) -> bool:
-        """Whether the core is proved not to be empty. If that is open, so is the question `key`."""
+    def _confirm_core_exists(self, key: str) -> bool:
+        """Whether the core is proved not to be empty. If that is open, record why under `key`."""
         if self.least_core.empty is None:
             self._reasons[key] = self._reasons["core_empty"]
         return self.least_core.empty is False
 
     @cached_property
     def core_vertices(self) -> Floats | None:
-        """One in each row, and no rows if the core is empty. None if there are too many players."""
+        """The core's vertices × players, with no rows if it is empty. None if out of reach."""
         players = len(self._game.players)
         if self.least_core.empty:
             return np.empty((0, players))
         if players > limits.VERTICES_PLAYERS:
             self._reasons["core_vertices"] = "size"
             return None
-        if not self._has_core("core_vertices"):
+        if not self._confirm_core_exists("core_vertices"):
             return None
         return self._attempt(
-            "core_vertices", lambda: core_vertices(ListedGains.over_alone(self._first))
+            "core_vertices", lambda: core_vertices(ListedGains.over_alone(self._first_subgame))
         )
 
     @cached_property
     def core_ranges(self) -> dict[str, tuple[float, float]] | None:
         """Each player's least and most in the core. None if that is empty, or out of reach."""
-        if not self._has_core("core_ranges"):
+        if not self._confirm_core_exists("core_ranges"):
             return None
         most_players = limits.RANGES_PLAYERS
         if offers_search(self._game):
@@ -230,22 +241,26 @@ class Properties:
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
-        gains = gains_for_core(self._first)
-        # A core without an interior may look empty by a rounding error, unless its level is found.
-        level: float | None = 0.0
-        if self.least_core.value >= 0 and not isinstance(gains, OwnSearchGains):
-            level = None
-        ends = core_ranges(gains, level).tolist()
-        players = self._game.players
-        return {name: (low, high) for name, (low, high) in zip(players, ends, strict=True)}
+        gains = gains_for_core(self._first_subgame)
+        # A core without an interior may look empty by a rounding error. So it is allowed the least
+        # excess that the LP can reach, which a game's own search cannot work out.
+        has_no_interior = self.least_core.value >= 0
+        if has_no_interior and not isinstance(gains, OwnSearchGains):
+            level = core_level(gains, least=False)
+        else:
+            level = 0.0
+        ranges = core_ranges(gains, level).tolist()
+        return {
+            name: (low, high) for name, (low, high) in zip(self._game.players, ranges, strict=True)
+        }
 
     # The shape
 
     @cached_property
     def _shape(self) -> Shape | None:
-        return self._attempt("values", lambda: Shape(self._first))
+        return self._attempt("values", lambda: Shape(self._first_subgame))
 
-    def _of_shape(self, key: str, question: Callable[[Shape], _Answer]) -> _Answer | None:
+    def _ask_shape(self, key: str, question: Callable[[Shape], _Answer]) -> _Answer | None:
         """The answer to a question about all values, or None with a reason under `key`."""
         shape = self._shape
         if shape is None:
@@ -255,23 +270,23 @@ class Properties:
 
     @cached_property
     def convex(self) -> bool | None:
-        """A player adds more to a larger coalition."""
-        return self._of_shape("convex", lambda shape: shape.is_curved(1))
+        """Whether each player adds no less to a larger coalition."""
+        return self._ask_shape("convex", Shape.is_convex)
 
     @cached_property
     def concave(self) -> bool | None:
-        """A player adds less to a larger coalition."""
-        return self._of_shape("concave", lambda shape: shape.is_curved(-1))
+        """Whether each player adds no more to a larger coalition."""
+        return self._ask_shape("concave", Shape.is_concave)
 
     @cached_property
     def superadditive(self) -> bool | None:
-        """Disjoint coalitions are worth no less together."""
-        return self.convex or self._of_shape("superadditive", lambda shape: shape.is_additive(1))
+        """Whether disjoint coalitions are worth no less together, as they are in a convex game."""
+        return self.convex or self._ask_shape("superadditive", Shape.is_superadditive)
 
     @cached_property
     def subadditive(self) -> bool | None:
-        """Disjoint coalitions are worth no more together."""
-        return self.concave or self._of_shape("subadditive", lambda shape: shape.is_additive(-1))
+        """Whether disjoint coalitions are worth no more together, as they are in a concave game."""
+        return self.concave or self._ask_shape("subadditive", Shape.is_subadditive)
 
     @cached_property
     def dividends(self) -> dict[tuple[str, ...], float] | None:
@@ -279,24 +294,24 @@ class Properties:
         if len(self._game.players) > limits.DIVIDENDS_PLAYERS:
             self._reasons["dividends"] = "size"
             return None
-        return self._of_shape("dividends", Shape.dividends)
+        return self._ask_shape("dividends", Shape.dividends)
 
     @cached_property
     def null_players(self) -> tuple[str, ...] | None:
         """Those who add nothing to any coalition."""
-        return self._of_shape("null_players", Shape.null_players)
+        return self._ask_shape("null_players", Shape.null_players)
 
     @cached_property
     def veto_players(self) -> tuple[str, ...] | None:
         """Those without whom no coalition is worth anything, in a game that is worth something."""
         if self._game.kind == "cost":
             return ()
-        return self._of_shape("veto_players", Shape.veto_players)
+        return self._ask_shape("veto_players", Shape.veto_players)
 
     @cached_property
     def symmetric_players(self) -> tuple[tuple[str, ...], ...] | None:
         """The groups of two or more whose members can stand in for one another."""
-        return self._of_shape("symmetric_players", Shape.symmetric_players)
+        return self._ask_shape("symmetric_players", Shape.symmetric_players)
 
     def to_dict(self) -> dict[str, Any]:
         """Every answer, as `coopgames inspect --json` prints them."""
@@ -309,7 +324,7 @@ class Properties:
             ranges = {name: list(ends) for name, ends in self.core_ranges.items()}
         dividends = None
         if self.dividends is not None:
-            dividends = _by_coalition(self.dividends, "dividend")
+            dividends = _coalition_records(self.dividends, "dividend")
         symmetric = None
         if self.symmetric_players is not None:
             symmetric = [list(group) for group in self.symmetric_players]
@@ -318,7 +333,7 @@ class Properties:
             "superadditive": self.superadditive,
             "concave": self.concave,
             "convex": self.convex,
-            "least_core_value": _if_proved(self.least_core.value),
+            "least_core_value": _none_if_nan(self.least_core.value),
             "core_empty": self.least_core.empty,
             "least_subsidy": self.least_subsidy,
             "players": list(self._game.players),
@@ -329,23 +344,23 @@ class Properties:
             "core_vertices": vertices,
             "dividends": dividends,
             "strong_sequential_core_empty": self.strong_sequential_core_empty,
-            "empty_periods": [self._empty_period(found) for found in self.obstacles],
+            "empty_periods": [self._empty_period_as_json(found) for found in self.obstacles],
             "undecided": dict(undecided),
         }
 
-    def _empty_period(self, found: Obstacle) -> dict[str, Any]:
+    def _empty_period_as_json(self, found: Obstacle) -> dict[str, Any]:
         """One entry of `empty_periods` in the JSON output."""
         core = self.empty_periods[found.period]
         return {
             "period": found.period,
-            "least_core_value": _if_proved(core.value),
+            "least_core_value": _none_if_nan(core.value),
             "least_subsidy": found.least_subsidy,
             "subsidy_at_least": found.subsidy_at_least,
-            "balanced": _by_coalition(core.balanced, "weight"),
+            "balanced": _coalition_records(core.balanced, "weight"),
         }
 
 
-def _if_proved(figure: float) -> float | None:
+def _none_if_nan(figure: float) -> float | None:
     if math.isnan(figure):
         return None
     return figure
@@ -357,5 +372,6 @@ def _as_list(names: tuple[str, ...] | None) -> list[str] | None:
     return list(names)
 
 
-def _by_coalition(figures: dict[tuple[str, ...], float], key: str) -> list[dict[str, Any]]:
+def _coalition_records(figures: dict[tuple[str, ...], float], key: str) -> list[dict[str, Any]]:
+    """For JSON: a list of `{"coalition": [names], key: figure}`, one for each coalition."""
     return [{"coalition": list(coalition), key: figure} for coalition, figure in figures.items()]

@@ -1,7 +1,8 @@
-"""A membership model without whole numbers, as one linear program that keeps its basis.
+"""The LP relaxation of a model whose first columns, the memberships m, say who is in a coalition.
 
-The solver only proposes prices for the rows. Each bound is worked out from those in the model's own
-numbers, by weak duality, so it holds whatever the solver's tolerances let through.
+Its optimum bounds what any coalition gains by leaving. The solver gets it scaled, keeps its basis,
+and only proposes dual values. Each bound is worked out from those in the model's own numbers, by
+weak duality, so it holds whatever the solver's tolerances let through.
 """
 
 from collections.abc import Iterator
@@ -23,55 +24,61 @@ from coopgames.stability._memberships import MembershipModel
 
 @attrs.frozen(eq=False)
 class Relaxed:
-    """No coalition in question gains more than `bound`. `memberships` is where that is reached."""
+    """No coalition in question gains more than `bound`.
+
+    `memberships` are the fractional ones at the LP's optimum, or None if none was found.
+    """
 
     bound: float
     memberships: Floats | None
+
+
+def _row_and_column_units(model: MembershipModel) -> tuple[Floats, Floats]:
+    """Units that bring the model's weights near 1, and leave a typical membership as it is."""
+    entries = model.program.weights.entries
+    row_units, column_units = balanced_units(entries.data, entries.row, entries.col, entries.shape)
+    # A common factor in all units does not change the scaled weights.
+    factor = power_of_two(np.median(column_units[: model.players]))
+    return row_units / factor, column_units / factor
 
 
 class Relaxation:
     """max shares·m − cost·x, over fractional memberships m with direction·m ≥ 1."""
 
     def __init__(self, model: MembershipModel) -> None:
-        self._model = model
         program = model.program
-        entries = program.weights.entries
-        row_units, units = balanced_units(entries.data, entries.row, entries.col, entries.shape)
-        # The units are fixed only up to a common factor, which the memberships settle.
-        factor = power_of_two(np.median(units[: model.players]))
-        self._row_units = row_units / factor
-        self._units = units / factor
-        self._money = float(power_of_two(typical_size(program.cost * self._units)))
+        self._model = model
         self._cost = program.cost
         self._direction: Floats = np.ones(model.players)
-        direction_limits = np.array([[1.0], [np.inf]])  # of the row that `along` adds
-        self._limits = np.hstack([program.limits / self._row_units, direction_limits])
-        self._solver = RowProgram(program.cost * self._units / self._money)
+        self._row_units, self._column_units = _row_and_column_units(model)
+        self._money_unit = float(power_of_two(typical_size(program.cost * self._column_units)))
+        direction_limits = np.array([[1.0], [np.inf]])  # of the last row, which `along` adds
+        self._scaled_limits = np.hstack([program.limits / self._row_units, direction_limits])
+
+        self._solver = RowProgram(program.cost * self._column_units / self._money_unit)
         # A scaled weight is the weight × its column's unit / its row's unit.
-        scaled = program.weights.by_row @ sparse.diags_array(self._units)
-        self._solver.add_rows(sparse.diags_array(1 / self._row_units) @ scaled)
+        in_column_units = program.weights.by_row @ sparse.diags_array(self._column_units)
+        self._solver.add_rows(sparse.diags_array(1 / self._row_units) @ in_column_units)
 
     def set_shares(self, shares: Floats) -> None:
-        """Put these shares into the objective.
-
-        The shares are costs, so a share of a profit is negative.
-        """
+        """Make the objective min cost·x − shares·m. A share of a profit must be negative."""
         self._cost = self._model.program.cost.copy()
         self._cost[: len(shares)] -= shares
-        self._solver.set_cost(self._cost * self._units / self._money)
+        self._solver.set_cost(self._cost * self._column_units / self._money_unit)
 
     @contextmanager
     def along(self, direction: Floats) -> Iterator[None]:
-        """Solve only for the coalitions whose sum in this direction is at least 1."""
+        """Inside the block, the program has the further row direction·m ≥ 1."""
         self._direction = direction
-        self._solver.add_rows(direction * self._units[: len(direction)], lower=1.0)
+        self._solver.add_rows(direction * self._column_units[: len(direction)], lower=1.0)
         try:
             yield
         finally:
-            self._solver.delete_rows(np.array([len(self._row_units)]))
+            added_row = len(self._row_units)  # it follows the model's rows
+            self._solver.delete_rows(np.array([added_row]))
 
     def solve(self, memberships: Floats) -> Relaxed:
-        """Bound the gain of the coalitions within `memberships` (lower and upper × players).
+        """Bound the gain of the coalitions within the bounds `memberships` (2 × players).
 
         The bound is −∞ if none of them has direction·m ≥ 1, and ∞ if the solver gives no answer.
         """
@@ -79,25 +86,25 @@ class Relaxation:
         if largest_sum < 1:
             return Relaxed(-np.inf, None)
         bounds = self._model.bounds_given(memberships)
-        self._solver.change_limits(self._limits, bounds / self._units)
+        self._solver.change_limits(self._scaled_limits, bounds / self._column_units)
         try:
             found = self._solver.solve()
         except SolverError:
             found = None
         if found is None:  # the solver's word alone proves nothing
             return Relaxed(np.inf, None)
-        point = found.point * self._units
-        least_cost = self._least_cost(found.duals * self._money, bounds)
+        point = found.point * self._column_units
+        least_cost = self._least_cost(found.duals * self._money_unit, bounds)
         return Relaxed(-least_cost, point[: self._model.players])
 
     def _least_cost(self, scaled_duals: Floats, bounds: Floats) -> float:
         """A lower bound on cost·x − shares·m within the columns' `bounds`, by weak duality.
 
-        `scaled_duals` has a price for each scaled row of the model, and last the direction's.
+        `scaled_duals` has a dual for each scaled row of the model, and last the direction's.
         """
         program = self._model.program
         duals = scaled_duals[:-1] / self._row_units
-        # Any prices give a bound, so one that presses on no limit can be dropped.
+        # Any duals give a bound. One that belongs to an infinite limit would give −∞, so it goes.
         duals[(duals > 0) & np.isinf(program.limits[0])] = 0.0
         duals[(duals < 0) & np.isinf(program.limits[1])] = 0.0
         direction_dual = max(float(scaled_duals[-1]), 0.0)

@@ -1,4 +1,10 @@
-"""The stable split nearest to a given one, by adding blocking coalitions until none is left."""
+"""Repairs a split: finds the stable bills nearest to given ones, by cutting planes.
+
+A linear program, `DistanceProgram`, gives the nearest bills that hold the coalitions met so far. An
+audit then looks for coalitions that gain by leaving, and each becomes a new row, or "cut". That
+repeats until the audit proves that there is none. `bills` are players × periods. A game may offer
+"safest bills", for which its certificate proves the least bound.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -15,23 +21,23 @@ from coopgames._support.text import money
 from coopgames.games._abilities import HasPrices, offers
 from coopgames.games._game import Game, evaluated, noise_of, subgame_of
 from coopgames.stability._audit import Audit
-from coopgames.stability._blocking import find_blocking, should_list
+from coopgames.stability._blocking import Allowance, find_blocking, should_list
 from coopgames.stability._certificate import certify
 from coopgames.stability._conclusion import verdict_on
 from coopgames.stability._consistency import require_consistent, slack_of
-from coopgames.stability._distance import Distance
+from coopgames.stability._distance import DistanceProgram
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._obstacles import doubtful_cores, obstacle
-from coopgames.stability._search import guess, offers_search, prove
+from coopgames.stability._search import guess_blockers, offers_search, search_exactly
 from coopgames.stability._verdict import Obstacle, Reason, Stability, reason_for
 
-_CUTS_A_PERIOD = 30
-_EXACT_SHARE = 0.6  # of the time, where there are proved bills to fall back on
-_STEPS = (0.03, 0.1, 0.3)  # of the way to those
+_CUTS_PER_PERIOD = 30  # in one round
+_TIME_SHARE = 0.6  # of the time left, for each try where there are proved bills to fall back on
+_BLEND_FRACTIONS = (0.03, 0.1, 0.3, 1.0)  # of the way to those bills
 
 
 @attrs.frozen(eq=False)
-class Found:
+class RepairOutcome:
     """Bills that are proved to hold, or else the `obstacles` or the `reason` why there are none.
 
     With a reason it may still have `bills` that hold every group that could be found.
@@ -46,154 +52,218 @@ class Found:
     """False if the bills hold, but time ran out before they were proved the nearest that do."""
 
 
-def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> Found:
-    """Move the least money (the sum of all changes to bills) and keep bills from going negative.
+def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> RepairOutcome:
+    """The stable bills that move the least money, which is the sum of all changes to `bills`.
 
     If every stable split has negative bills, their sum is made least first. Ties go to the least
     sum of squared changes, so there is one answer. If no split is stable, `least_unstable` leaves
     each period's groups the least gain that is possible in it.
     """
     if bills.size > limits.REPAIRED_BILLS:
-        return Found(reason="size")
+        return RepairOutcome(reason="size")
+    try:
+        if game.plan_gap():  # the plan is not proved best
+            return RepairOutcome(reason="time")
+        require_consistent(game)
+        outcome = _nearest_in_time(game, bills)
+        if outcome is None:
+            return _outcome_if_infeasible(game, bills, least_unstable)
+        return outcome
+    except (TimeoutError, RuleError) as error:
+        return RepairOutcome(reason=reason_for(error))
+
+
+def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> RepairOutcome:
+    """The outcome after the solver has found no stable bills, which in itself proves nothing.
+
+    If some periods' cores are proved empty, those obstacles are the answer. If there are none,
+    rounding was the cause. Then, and with `least_unstable`, each period is allowed its least-core
+    value.
+    """
     allowed_excess = np.zeros(len(game.periods))
     obstacles = []
     try:
-        if game.plan_gap():
-            return Found(reason="time")
-        require_consistent(game)
-        if found := _nearest_in_time(game, bills):
-            return found
-        # The solver's "infeasible" proves nothing. A witness does, or else rounding was the cause.
         for period, core in doubtful_cores(game, range(len(game.periods))):
             allowed_excess[period] = max(core.value, 0.0) + noise_of(game)
-            if core.empty:
+            if core.empty and not least_unstable:
                 obstacles.append(obstacle(game, period, core))
-        if obstacles and not least_unstable:
-            return Found(obstacles=tuple(obstacles))
-        found = _cut_until_stable(game, Distance(game, bills, allowed_excess))
-        if found and (least_unstable or found.reason or found.stability):
-            return found
-        return Found(reason="solver")
-    except (TimeoutError, RuleError) as error:
-        if obstacles and not least_unstable:
-            return Found(obstacles=tuple(obstacles), obstacles_complete=False)
-        return Found(reason=reason_for(error))
+    except (TimeoutError, RuleError):
+        if not obstacles:
+            raise
+        return RepairOutcome(obstacles=tuple(obstacles), obstacles_complete=False)
+    if obstacles:
+        return RepairOutcome(obstacles=tuple(obstacles))
+    return _repair_with_allowance(game, bills, allowed_excess, least_unstable)
 
 
-def _nearest_in_time(game: Game, bills: Floats) -> Found | None:
+def _repair_with_allowance(
+    game: Game, bills: Floats, allowed_excess: Floats, least_unstable: bool
+) -> RepairOutcome:
+    """Repair the bills, with each period's coalitions allowed to gain its `allowed_excess`.
+
+    Bills that hold only thanks to that allowance are an answer only for `least_unstable`.
+    """
+    outcome = _cut_until_stable(game, DistanceProgram(game, bills, allowed_excess))
+    if outcome is None:
+        return RepairOutcome(reason="solver")
+    holds_only_with_allowance = outcome.reason is None and outcome.stability is None
+    if holds_only_with_allowance and not least_unstable:
+        return RepairOutcome(reason="solver")
+    return outcome
+
+
+def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     """The nearest stable bills, or None if the solver finds that there are none.
 
-    If the nearest is not proved in time, go from the last try towards bills that are proved.
+    If the game has prices and safest bills that are proved stable, some time is held back. Should
+    the rest not suffice, the last try is moved towards those bills until it is stable.
     """
     safest = None
     if offers(subgame_of(game, 0), HasPrices):
         safest = game.safest_bills()
-    distance = Distance(game, bills, np.zeros(len(game.periods)))
-    if safest is None or not find_blocking(game, safest, 0.0, certify).proves_stability:
-        return _cut_until_stable(game, distance)
-    with within(_EXACT_SHARE * time_left()):
-        found = _cut_until_stable(game, distance)
-    if found is None or found.reason != "time" or found.bills is None:
-        return found
-    for step_size in (*_STEPS, 1.0):
-        blended = found.bills + step_size * (safest - found.bills)
-        with within(time_left() * _EXACT_SHARE):
-            audit = find_blocking(game, blended, 0.0, partial(_separate, listed=False))
+    program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
+    if safest is None or not find_blocking(game, safest, certify).proves_stability:
+        return _cut_until_stable(game, program)
+    with within(_TIME_SHARE * time_left()):
+        outcome = _cut_until_stable(game, program)
+    if outcome is not None and outcome.reason == "time" and outcome.bills is not None:
+        return _blend_until_stable(game, bills, last_try=outcome.bills, safest=safest)
+    return outcome
+
+
+def _blend_until_stable(
+    game: Game, given: Floats, last_try: Floats, safest: Floats
+) -> RepairOutcome:
+    """The first bills on the way from `last_try` to `safest` that are proved stable.
+
+    A note says how far they are from the `given` bills. If none is proved, the last try stands.
+    """
+    for fraction in _BLEND_FRACTIONS:
+        blended = last_try + fraction * (safest - last_try)
+        with within(_TIME_SHARE * time_left()):
+            audit = find_blocking(game, blended, partial(_find_cuts, by_listing=False))
         if audit.proves_stability:
-            moved = game.scenario_tree.expected(np.abs(blended - bills)).sum()
-            moved_by_last_try = game.scenario_tree.expected(np.abs(found.bills - bills)).sum()
+            moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
+            moved_by_last_try = game.scenario_tree.expected(np.abs(last_try - given)).sum()
             notice(
                 f"time ran out before the nearest stable split was proved. This one is stable and "
                 f"moves {money(moved)}; the last try at the nearest moved "
                 f"{money(moved_by_last_try)}.",
                 kind="time",
             )
-            return Found(blended, verdict_on(blended, audit), nearest=False)
-    return found
+            return RepairOutcome(blended, verdict_on(blended, audit), nearest=False)
+    return RepairOutcome(last_try, reason="time")
 
 
 def repair_heuristically(game: Game, bills: Floats) -> Floats:
-    """Move no more than it takes to hold the groups that guessing finds. Nothing is proved."""
-    blocking = find_blocking(game, bills, 0.0, partial(guess, seconds_after_finding=0.0)).found
-    if blocking and bills.size <= limits.REPAIRED_BILLS:
-        with suppress(TimeoutError, RuleError):
-            distance = Distance(game, bills, np.zeros(len(game.periods)))
-            distance.keep_negative_bills()
-            found = _cut_until_stable(game, distance, may_list=False)
-            if found and found.bills is not None:
-                return found.bills
+    """The nearest bills that hold the coalitions that can be found without listing all of them.
+
+    Nothing is proved, and no bill gets more negative. The bills come back unchanged if guessing
+    finds no blocking coalition, or if the repair fails.
+    """
+    audit = find_blocking(game, bills, partial(guess_blockers, seconds_after_finding=0.0))
+    if not audit.blockers or bills.size > limits.REPAIRED_BILLS:
+        return bills
+    with suppress(TimeoutError, RuleError):
+        program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
+        program.allow_given_negative_bills()
+        outcome = _cut_until_stable(game, program, may_list=False)
+        if outcome is not None and outcome.bills is not None:
+            return outcome.bills
     return bills
 
 
-def _cut_until_stable(game: Game, distance: Distance, may_list: bool = True) -> Found | None:
-    """Solve for the nearest bills and add the groups that block them, until none does.
+def _cut_until_stable(
+    game: Game, program: DistanceProgram, may_list: bool = True
+) -> RepairOutcome | None:
+    """Solve for the nearest bills and add the coalitions that block them, until none does.
 
-    None if the solver finds that no bills hold all the groups.
+    None if the solver finds that no bills hold all the coalitions. If it must stop early, the
+    outcome has the last bills and the reason.
     """
-    separate = partial(_separate, listed=may_list and should_list(game))
-    allowed = distance.allowed_excess
-    if len(game.players) > 1 and not _bound_single_players(game, distance):
+    find_cuts = partial(_find_cuts, by_listing=may_list and should_list(game))
+    if len(game.players) > 1 and not _bound_single_players(game, program):
         return None
-    # An allowance for rounding alone leaves the usual tolerance, and so the verdict, as it is.
-    negligible = (allowed <= slack_of(game, np.zeros((1, len(allowed)))) + noise_of(game)).all()
-    if negligible:
-        allowed = np.zeros(len(allowed))
+    allowed_excess = _unless_only_rounding(game, program.allowed_excess)
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
-        while (tried := distance.solve()) is not None:
-            bills = tried
-            audit = find_blocking(game, bills, allowed, separate)
+        while True:
+            bills = program.solve()
+            if bills is None:
+                return None
+            audit = find_blocking(game, bills, find_cuts, Allowance(per_coalition=allowed_excess))
             if audit.proves_stability:
-                if not distance.is_unique:
-                    notice(
-                        "the solver could not break a tie, so other splits may be as near.",
-                        kind="solver",
-                    )
-                if negligible:
-                    return Found(bills, verdict_on(bills, audit))
-                return Found(bills)
-            gave_up = audit.method == "exhaustive" and not audit.settled.all()
-            if gave_up or not audit.found:
-                return Found(bills, reason=audit.stopped_by or "solver")
-            if not _add_cuts(distance, audit):  # the program's answer breaks a row that it has
-                return Found(bills, reason="solver")
+                return _success(program, bills, audit, is_stable=not allowed_excess.any())
+            listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
+            if listing_gave_up or not audit.blockers:
+                return RepairOutcome(bills, reason=audit.stopped_by or "solver")
+            if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
+                return RepairOutcome(bills, reason="solver")
             progress.advance()
-        return None
-    return Found(bills, reason="time")
+    return RepairOutcome(bills, reason="time")
 
 
-def _bound_single_players(game: Game, distance: Distance) -> bool:
-    """Bound each player's share in every period.
+def _unless_only_rounding(game: Game, allowed_excess: Floats) -> Floats:
+    """Each period's allowed excess, or all zeros if none is more than the usual tolerance.
 
-    False if no bills hold even the single players.
+    The audit then works to the usual tolerance, so that it can give the usual verdict.
     """
+    no_bills = np.zeros((1, len(allowed_excess)))
+    if (allowed_excess <= slack_of(game, no_bills) + noise_of(game)).all():
+        return np.zeros(len(allowed_excess))
+    return allowed_excess
+
+
+def _success(
+    program: DistanceProgram, bills: Floats, audit: Audit, is_stable: bool
+) -> RepairOutcome:
+    """The outcome for bills that passed their audit. The user is told if others may be as near.
+
+    They get a verdict if they are stable, and none if the audit allowed some gain.
+    """
+    if not program.is_unique:
+        notice("the solver could not break a tie, so other splits may be as near.", kind="solver")
+    if is_stable:
+        return RepairOutcome(bills, verdict_on(bills, audit))
+    return RepairOutcome(bills)
+
+
+def _bound_single_players(game: Game, program: DistanceProgram) -> bool:
+    """Bound each player's share in every period. False if some bounds cross, so no bills hold."""
     for period in range(len(game.periods)):
         if not time_left():
             raise TimeoutError
-        if not distance.bound_player_shares(period, subgame_of(game, period)):
+        is_feasible = program.bound_player_shares(period, subgame_of(game, period))
+        if not is_feasible:
             return False
     return True
 
 
-def _separate(audit: Audit, listed: bool) -> None:
-    """Find blocking coalitions in as many periods as is cheap, or prove that there are none."""
+def _find_cuts(audit: Audit, by_listing: bool) -> None:
+    """Fill the audit with blocking coalitions of as many periods as is cheap, or prove it has none.
+
+    The certificate comes first, then listing if that is asked for, and then guessing. The exact
+    search runs only if nothing was found, and stops at its first find.
+    """
     certify(audit)
-    if listed and not audit.settled.all():
-        list_coalitions(audit, may_search=offers_search(audit.game))
-        if not offers_search(audit.game):
+    if by_listing and not audit.settled.all():
+        can_search = offers_search(audit.game)
+        list_coalitions(audit, may_search=can_search)
+        if not can_search:
             return
     if not audit.settled.all():
-        guess(audit, seconds_after_finding=np.inf)
-        if not audit.found:
-            prove(audit, seconds_after_finding=0.0)
+        guess_blockers(audit, seconds_after_finding=np.inf)
+        if not audit.blockers:
+            search_exactly(audit, seconds_after_finding=0.0)
 
 
-def _add_cuts(distance: Distance, audit: Audit) -> bool:
+def _add_cuts(program: DistanceProgram, audit: Audit) -> bool:
     """Add each period's worst blocking coalitions as rows. False if none of them is new."""
-    added = False
-    for period, found in audit.found.items():
-        worst = sorted(found, key=lambda entry: -entry[0])[:_CUTS_A_PERIOD]
-        members = np.array([row for _, row in worst])
+    any_added = False
+    for period, blockers in audit.blockers.items():
+        worst_first = sorted(blockers, key=lambda blocker: -blocker.excess)
+        members = np.array([blocker.members for blocker in worst_first[:_CUTS_PER_PERIOD]])
         values = evaluated(audit.subgames[period], members)
-        added |= distance.add_coalition_cuts(period, members, values)
-    return added
+        if program.add_coalition_cuts(period, members, values):
+            any_added = True
+    return any_added

@@ -1,4 +1,9 @@
-"""Where an LP over coalitions gets its rows: from a table of all values, or from a search."""
+"""Where an LP over coalitions gets its rows: from a table of all values, or from a search.
+
+Both give a static game as `Gains`: what each coalition makes or saves over its members alone, in a
+unit of money that brings the gains near 1. A "point" x is a split of the gains in that unit, and a
+coalition's excess is its gain less x(S). `members` has a row of flags for each coalition.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -17,10 +22,10 @@ from coopgames.stability._scanning import most_violated
 from coopgames.stability._searches import prefers_search, search_of
 from coopgames.stability._sizes import note_lost_digits, smallest_value
 
-_FORTUNE = 1e9
+_LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
 _LISTED_IF_FAR_APART = 12  # players
-_SMALL = 1e-5  # of the scale: the solver's tolerance could reach the digits of a player this small
-_FINER = 2.0**14  # how much finer the unit then is; that tolerance is still above the last digit
+_SMALL_PLAYER = 1e-5  # of the scale: the solver's tolerance could reach such a player's digits
+_FINER_UNIT = 2.0**14  # how much finer the unit then is; that tolerance stays above the last digit
 
 
 class Gains(ABC):
@@ -49,9 +54,9 @@ class Gains(ABC):
 
     @abstractmethod
     def violated(self, point: Floats, level: float) -> Flags:
-        """Some coalitions whose gain is more than `level` above their part of the point.
+        """Some coalitions, one in each row, whose gain is more than `level` above x(S).
 
-        The whole group is never one. No rows proves that there is none.
+        The whole group is never among them. An empty answer proves that there is none.
         """
 
 
@@ -64,40 +69,73 @@ def gains_of(game: TUGame) -> Gains:
         return ListedGains.over_alone(game)
     searched = SearchedGains(game)
     smallest = smallest_value(searched.alone, noise_of(game))
-    if smallest < RESIDUAL * game.money_scale:
+    are_far_apart = smallest < RESIDUAL * game.money_scale
+    if are_far_apart:
         if len(game.players) <= _LISTED_IF_FAR_APART:
             return ListedGains.over_alone(game)
         note_lost_digits(smallest, game.money_scale, TOLERANCE)
     return searched
 
 
-def _noise(game: TUGame, alone: Floats) -> float:
+def _money_noise(game: TUGame, alone: Floats) -> float:
     """The amount of money that rounding errors in the game's values could explain."""
     return max(NOISE * float(np.abs(alone).sum()), noise_of(game))
 
 
-def _scale(game: TUGame, sizes: Iterable[float], total: float, noise: float) -> float:
-    """The money that counts as a gain of 1: the first of the sizes that is more than noise.
+def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: float) -> float:
+    """The money that counts as a gain of 1: the first of the candidates that is more than `noise`.
 
-    It is lowered towards the `total`, but by no more than a factor of 1000.
+    Verdicts are relative to the game's `total`, which may be far smaller. So the scale is lowered
+    towards that, but by no more than a factor of 1000.
     """
-    real_sizes = (float(size) for size in sizes if size > noise)
-    scale = next(real_sizes, game.money_scale or 1.0)
-    # Verdicts are relative to the total, which may be far smaller than the gains.
+    scale = game.money_scale or 1.0  # if all are noise
+    for candidate in candidates:
+        if candidate > noise:
+            scale = float(candidate)
+            break
     return min(scale, max(total, scale / 1000))
+
+
+def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
+    """From each coalition's entry in a table of all, subtract its members' amounts, in place."""
+    # As a matrix, a coalition's sum is that of its row's players plus that of its column's.
+    matrix = as_matrix(table)
+    row_sums, column_sums = split_sums(amounts)
+    matrix -= row_sums
+    matrix -= column_sums
+
+
+def _scale_of_table(
+    game: TUGame, differences: Floats, alone: Floats, total: float, noise: float
+) -> float:
+    """The money that counts as a gain of 1. `differences` are values less the members' alone."""
+    # Coalitions that lose a lot never bind, so they set the scale only if none gains.
+    if game.kind == "cost":
+        largest_gain = -differences.min()
+    else:
+        largest_gain = differences.max()
+    whole_group_difference = abs(differences[-1])
+    candidates = [
+        max(largest_gain, whole_group_difference),
+        np.abs(differences).max(),
+        np.abs(alone).sum(),
+    ]
+    return _gain_scale(game, candidates, total, noise)
 
 
 class ListedGains(Gains):
     """Gains read from a `table` of all coalitions, in which player i is bit i of the index."""
 
     def __init__(self, table: Floats, alone: Floats, unit: float, noise: float) -> None:
+        """`table` has the scaled gains. It is kept, and changed in place."""
         self.table = table
+        """Each coalition's gain, or −∞ for one that is never to count as violated."""
         self.alone = alone
         self.unit = unit
         self.noise = noise
         self.surplus = float(table[-1])
-        self.table[[0, -1]] = -np.inf
-        """Each open coalition's gain."""
+        self.table[0] = -np.inf  # the empty coalition
+        self.table[-1] = -np.inf  # the whole group
 
     @classmethod
     def over_alone(cls, game: TUGame, stakes: Floats | None = None) -> "ListedGains":
@@ -106,37 +144,36 @@ class ListedGains(Gains):
         `stakes` tell how large the players are, if their values alone do not.
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
-        alone = table[1 << np.arange(len(game.players))]
-        matrix = as_matrix(table)
+        single_players = 1 << np.arange(len(game.players))
+        alone = table[single_players]
         total = abs(float(table[-1]))
-        noise = _noise(game, alone)
-        for sums in split_sums(alone):
-            matrix -= sums
-        # Coalitions that lose a lot never bind, so they must not set the scale.
-        largest_gain = -table.min() if game.kind == "cost" else table.max()
-        sizes = (max(largest_gain, abs(table[-1])), np.abs(table).max(), np.abs(alone).sum())
-        scale = _scale(game, sizes, total, noise)
-        smallest = smallest_value(alone if stakes is None else stakes, noise)
-        note_lost_digits(smallest, scale, NOISE)
-        if smallest < _SMALL * scale:
-            scale = min(scale, max(scale, total, float(np.abs(alone).sum())) / _FINER)
-        table *= -sign(game) / scale
-        return cls(table, alone, -sign(game) * scale, noise / scale)
+        noise = _money_noise(game, alone)
+        _subtract_member_sums(table, alone)
+        scale = _scale_of_table(game, table, alone, total, noise)
+
+        smallest_player = smallest_value(alone if stakes is None else stakes, noise)
+        note_lost_digits(smallest_player, scale, NOISE)
+        if smallest_player < _SMALL_PLAYER * scale:
+            largest_amount = max(scale, total, float(np.abs(alone).sum()))
+            scale = min(scale, largest_amount / _FINER_UNIT)
+
+        table *= -sign(game) / scale  # a lower cost is a gain
+        return cls(table, alone, unit=-sign(game) * scale, noise=noise / scale)
 
     @classmethod
     def from_nothing(cls, game: TUGame) -> "ListedGains":
-        """Measured from 0, for a game whose values alone would drown its total."""
+        """List gains over 0, in units of the total, where the values alone would drown that."""
         table = TUGame.values(game)
         unit = -sign(game) * abs(float(table[-1]))
-        # Coalitions that lose a fortune never bind, and the solver cannot hold their values.
-        return cls(np.maximum(table / unit, -_FORTUNE), np.zeros(len(game.players)), unit, NOISE)
+        gains = np.maximum(table / unit, -_LARGEST_LOSS)  # a coalition with such a loss never binds
+        return cls(gains, alone=np.zeros(len(game.players)), unit=unit, noise=NOISE)
 
     def of(self, members: Flags) -> Floats:
-        numbers = members @ (1 << np.arange(len(self.alone)))
-        return self.table[numbers]
+        player_bits = 1 << np.arange(len(self.alone))
+        return self.table[members @ player_bits]
 
     def violated(self, point: Floats, level: float) -> Flags:
-        numbers = most_violated(self.table, point, level, 2 * len(point))
+        numbers = most_violated(self.table, point, level, most=2 * len(point))
         return members_of(numbers, len(point))
 
 
@@ -152,48 +189,54 @@ class SearchedGains(Gains):
         self._players = len(game.players)
         self.alone = self._search.values(np.eye(self._players, dtype=bool))
         total = float(game.period_costs()[0])
-        noise = _noise(game, self.alone)
-        gap = total - float(self.alone.sum())
-        scale = _scale(game, [max(abs(gap), abs(total) / 1000)], abs(total), noise)
+        noise = _money_noise(game, self.alone)
+        total_less_alone = total - float(self.alone.sum())
+        # No other gain is known yet, so the whole group's sets the scale, unless it is tiny.
+        likely_scale = max(abs(total_less_alone), abs(total) / 1000)
+        scale = _gain_scale(game, [likely_scale], abs(total), noise)
         self.unit = -sign(game) * scale
         self.noise = noise / scale
-        self.surplus = gap / self.unit
+        self.surplus = total_less_alone / self.unit
+        # The search is precise to a part of the total.
         self._tolerance = GAP * max(1.0, abs(total) / scale) + self.noise
-        self._proper = FreeDirections.keeping_total(self._players)
+        self._all_but_whole_group = FreeDirections.keeping_total(self._players)
 
     def of(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.unit
 
     def known(self) -> Flags:
         """The coalitions that the search has valued so far, one in each row."""
-        return self._search.solved()
+        return self._search.valued_coalitions()
 
     def at_most(self, seconds: float) -> AbstractContextManager[None]:
-        """Hold the work inside to this much time, unless the search is sure to end."""
+        """A context that limits its block to these seconds, unless the search is sure to end."""
         if self._search.is_sure_to_end:
             return nullcontext()
         return within(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
-        return self.passing([Ceiling(point, level, self._proper)])
+        return self.passing([Ceiling(point, level, self._all_but_whole_group)])
 
     def passing(self, ceilings: Sequence[Ceiling]) -> Flags:
-        """As `violated`, for several ceilings at once. Their shares are points, as gains are.
+        """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
 
         An LP may miss a row that it has by a little. Its caller would then see nothing new, and
-        take that for a proof. So the search goes on beyond coalitions that pass by so little.
+        take that for a proof. So while all that is found passes by so little, the search is
+        repeated with a tolerance above that.
         """
-        rows = np.empty((0, self._players), dtype=bool)
+        coalitions = np.empty((0, self._players), dtype=bool)
         tolerance = self._tolerance
-        while len(found := self._blocking(ceilings, tolerance)):
-            rows = distinct(np.vstack([rows, found]), self._players)
+        while True:
+            found = self._search_once(ceilings, tolerance)
+            if not len(found):
+                return coalitions
+            coalitions = distinct(np.vstack([coalitions, found]), self._players)
             largest_overshoot = self._overshoots(found, ceilings).max()
             if largest_overshoot > RESIDUAL + self._tolerance:
-                break
+                return coalitions
             tolerance = 2 * max(largest_overshoot, tolerance)
-        return rows
 
-    def _blocking(self, ceilings: Sequence[Ceiling], tolerance: float) -> Flags:
+    def _search_once(self, ceilings: Sequence[Ceiling], tolerance: float) -> Flags:
         """Coalitions that pass a ceiling by more than `tolerance`, both given in scaled gains."""
         if self._known_only:
             known = self.known()
@@ -207,4 +250,5 @@ class SearchedGains(Gains):
             return self._search.blocking(in_money, tolerance * scale)
 
     def _overshoots(self, members: Flags, ceilings: Sequence[Ceiling]) -> Floats:
-        return overshoots(ceilings, members, self.of(members), way=-1.0)
+        """For each coalition, the most by which its excess passes a ceiling."""
+        return overshoots(ceilings, members, self.of(members), cost_sign=-1.0)

@@ -1,4 +1,8 @@
-"""Finding the most violated coalitions in a table of all 2^n values."""
+"""Finds the most violated coalitions in a table of all 2^n values. Index bit i is player i.
+
+The table is viewed as a matrix. Its column says which of the first players are members, and its row
+which of the others. A sum over a coalition is then its row's sum plus its column's.
+"""
 
 import numpy as np
 
@@ -6,23 +10,34 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.tolerance import GAP
 from coopgames.games._coalitions import as_matrix, split_sums
 
-_CACHED_VALUES = 2**15
+_CACHED_VALUES = 2**15  # so many fit in the processor's cache
 
 
 def most_violated(table: Floats, point: Floats, level: float, most: int) -> Integers:
-    """Up to `most` coalitions S with table[S] − point(S) above `level`, the worst among them.
+    """The indices of up to `most` coalitions S with table[S] − point(S) above `level`, worst first.
 
-    Each comes from another row of the table's matrix, which keeps the cuts varied.
+    Only the worst of each row of the matrix is considered, which keeps the coalitions varied.
     """
     matrix = as_matrix(table)
-    high, low = split_sums(point)
-    height, width = matrix.shape
-    rows_at_once = min(height, max(1, _CACHED_VALUES // width))
-    scratch, best_columns = np.empty((rows_at_once, width)), np.empty(height, dtype=np.intp)
-    for top in range(0, height, rows_at_once):
-        np.subtract(matrix[top : top + rows_at_once], low, out=scratch)
-        scratch.argmax(axis=1, out=best_columns[top : top + rows_at_once])
-    excess = matrix[np.arange(height), best_columns] - low[best_columns] - high[:, 0]
-    rows = np.flatnonzero(excess > level + GAP)
-    rows = rows[np.argsort(-excess[rows], kind="stable")[:most]]
-    return rows * width + best_columns[rows]
+    row_count, column_count = matrix.shape
+    row_sums, column_sums = split_sums(point)
+    worst_columns = _argmax_in_each_row(matrix, minus=column_sums)
+    worst_values = matrix[np.arange(row_count), worst_columns]
+    excesses = worst_values - column_sums[worst_columns] - row_sums.ravel()
+    violated_rows = np.flatnonzero(excesses > level + GAP)
+    worst_first = np.argsort(-excesses[violated_rows], kind="stable")
+    rows = violated_rows[worst_first[:most]]
+    return rows * column_count + worst_columns[rows]
+
+
+def _argmax_in_each_row(matrix: Floats, minus: Floats) -> Integers:
+    """`(matrix - minus).argmax(axis=1)`, a few rows at a time so that they stay in the cache."""
+    row_count, column_count = matrix.shape
+    rows_at_once = min(row_count, max(1, _CACHED_VALUES // column_count))
+    differences = np.empty((rows_at_once, column_count))
+    columns = np.empty(row_count, dtype=np.intp)
+    for first_row in range(0, row_count, rows_at_once):
+        batch = slice(first_row, first_row + rows_at_once)
+        np.subtract(matrix[batch], minus, out=differences)
+        differences.argmax(axis=1, out=columns[batch])
+    return columns

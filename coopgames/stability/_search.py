@@ -1,4 +1,9 @@
-"""The check of (4c) where coalitions are too many to list: the game's own guesses and search."""
+"""The third way to check a split, for games with too many coalitions to list: guess, then search.
+
+Both look for a coalition that "blocks", which means that it gains by leaving, and write into an
+`Audit`. A period there is "open" until its largest gain is known. A game may have a search of its
+own. If it only has prices, which bound the coalitions' values, it gets the core's search.
+"""
 
 import time
 from collections.abc import Iterator
@@ -16,17 +21,21 @@ from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._coalition_search import Ceiling
 from coopgames.stability._searches import search_of
 
-_MOMENT = 0.05  # seconds, in which no solver could be expected to finish
-_MOST_FOR_GUESSES = 2_000  # players; the default guesses take n² steps
+_LEAST_USEFUL_SECONDS = 0.05  # no solver could be expected to finish in less
+_MOST_PLAYERS_FOR_MARGINALS = 2_000  # they take n² steps
 
 
 def offers_search(game: Game) -> bool:
-    first = subgame_of(game, 0)
-    return offers(first, Searches) or offers(first, HasPrices)
+    """Whether the game can be searched exactly, by its own search or by its prices."""
+    first_subgame = subgame_of(game, 0)
+    return offers(first_subgame, Searches) or offers(first_subgame, HasPrices)
 
 
 def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
-    """The game's own search, or else the core's."""
+    """Search for the coalition that gains most: by the game's own search, or else by its prices.
+
+    None if the game has neither.
+    """
     if offers(game, HasPrices) and not offers(game, Searches):
         return search_of(game).worst(shares, tolerance, seconds)
     return game.search(shares, tolerance, seconds)
@@ -35,123 +44,132 @@ def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> Se
 def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
     """Coalitions (rows × players) that are likely to block, or None if the game has no guess."""
     if offers(game, HasPrices) and not offers(game, Guesses):
-        return search_of(game).blocking([Ceiling(shares, 0.0)], tolerance, quickly=True)
+        nobody_gains = Ceiling(shares, level=0.0)
+        return search_of(game).blocking([nobody_gains], tolerance, quickly=True)
     return game.suspects(shares)
 
 
 def _while_time_lasts(
     audit: Audit, periods: list[int], label: str, seconds_after_finding: float
 ) -> Iterator[tuple[int, float]]:
-    """Each period with the seconds left.
+    """Yield each period with the seconds that are left, and raise TimeoutError when none are.
 
-    Once a group is found the verdict is known, so only a short while goes to worse ones.
+    Once the audit has a blocking coalition the verdict is known, so only `seconds_after_finding` go
+    to finding worse ones. `label` is for the progress bar.
     """
     deadline = time.monotonic() + time_left()
     with Progress(label, len(periods)) as progress:
         for period in periods:
-            if audit.found:
+            if audit.blockers:
                 deadline = min(deadline, time.monotonic() + seconds_after_finding)
-            if (seconds := deadline - time.monotonic()) <= 0:
+            seconds_left = deadline - time.monotonic()
+            if seconds_left <= 0:
                 raise TimeoutError
-            yield period, seconds
+            yield period, seconds_left
             progress.advance()
 
 
-def guess(audit: Audit, seconds_after_finding: float = 1.0) -> None:
-    """Try each open period's suspects. A game that has none gets the obvious ones."""
+def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
+    """In each open period, value some likely coalitions, and record those that block.
+
+    They are the game's own suspects. A game that has none gets a few obvious ones.
+    """
     periods = audit.open_periods()
     label = "Looking for a group that leaves"
     with audit.trying("search"):
         for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
-            suspects = _suspects(
-                audit.subgames[period], audit.shares[:, period], audit.tolerance[period]
-            )
+            subgame = audit.subgames[period]
+            shares = audit.shares[:, period]
+            suspects = _suspects(subgame, shares, audit.tolerance[period])
             if suspects is None:
-                _guess_the_obvious(audit, period)
-            elif len(suspects):
-                audit.consider(period, suspects)
+                suspects = _obvious_suspects(subgame, shares)
+            if len(suspects):
+                audit.add_those_that_block(period, suspects)
 
 
-def _guess_the_obvious(audit: Audit, period: int) -> None:
-    """Try up to three coalitions that often block.
+def _obvious_suspects(game: TUGame, shares: Floats) -> Flags:
+    """Up to three coalitions (rows × players) that often block.
 
-    The player who most wants to leave, everyone but the one who least pays its way, and all.
+    They are the player who gains most alone, the whole group, and the group without the player who
+    pays least beside what it adds to the cost.
     """
-    subgame = audit.subgames[period]
-    shares = audit.shares[:, period]
-    everyone = np.arange(len(shares))
-    keenest_to_leave = np.argmax(sign(subgame) * (shares - subgame.alone()))
-    rows = [everyone == keenest_to_leave, everyone >= 0]
-    if len(shares) <= _MOST_FOR_GUESSES:
-        most_subsidised = np.argmin(sign(subgame) * (shares - marginals(subgame)))
-        rows.append(everyone != most_subsidised)
-    audit.consider(period, np.array(rows))
+    players = np.arange(len(shares))
+    keenest_to_leave = np.argmax(sign(game) * (shares - game.alone()))
+    whole_group = np.ones(len(shares), dtype=bool)
+    coalitions = [players == keenest_to_leave, whole_group]
+    if len(shares) <= _MOST_PLAYERS_FOR_MARGINALS:
+        most_subsidised = np.argmin(sign(game) * (shares - marginals(game)))
+        coalitions.append(players != most_subsidised)
+    return np.array(coalitions)
 
 
-def prove(audit: Audit, seconds_after_finding: float = 2.0) -> None:
-    """Run the exact search on each open period.
+def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
+    """Run the exact search on each open period, in two passes.
 
-    Late periods come first because their subgames are small. At first no period gets more than
-    its share of the time, so that a time-out leaves as much proved as it can.
+    In the first pass no period gets more than its share of the time, so that a time-out leaves as
+    much proved as it can. The second gives all that is left to those that are still open.
     """
+    # The largest known gain comes first. Of equals, late periods do: their subgames are small.
     periods = sorted(
-        audit.open_periods(), key=lambda period: (_known_gain(audit, period), period), reverse=True
+        audit.open_periods(),
+        key=lambda period: (audit.largest_gain_found(period), period),
+        reverse=True,
     )
-    seconds_each = time_left() / max(len(periods), 1)
-    turns = _while_time_lasts(audit, [*periods, *periods], "Proving", seconds_after_finding)
+    fair_seconds = time_left() / max(len(periods), 1)
+    both_passes = _while_time_lasts(audit, [*periods, *periods], "Proving", seconds_after_finding)
     with audit.trying("search"):
-        for turn, (period, seconds) in enumerate(turns):
+        for turn, (period, seconds_left) in enumerate(both_passes):
             if audit.settled[period]:
                 continue
-            is_first_turn = turn < len(periods)
-            if is_first_turn:
-                _search_period(audit, period, min(seconds, seconds_each))
+            is_first_pass = turn < len(periods)
+            if is_first_pass:
+                _search_period(audit, period, min(seconds_left, fair_seconds))
             else:
-                _search_period(audit, period, seconds)
-
-
-def _known_gain(audit: Audit, period: int) -> float:
-    """The largest gain that was found in a period, or 0."""
-    if period in audit.found:
-        return audit.worst(period)[0]
-    return 0.0
+                _search_period(audit, period, seconds_left)
 
 
 def _search_period(audit: Audit, period: int, seconds: float) -> None:
-    """Search one period exactly, and record its coalitions and its bound in the audit.
-
-    The period is settled if no coalition can gain more than the worst one found. Otherwise
-    `stopped_by` says why not.
-    """
-    if is_contradicted(audit.game) and offers(audit.subgames[period], HasPrices):
-        audit.stopped_by = "solver"  # its search would rest on prices too
+    """Search one period exactly. If that does not settle it, `audit.stopped_by` gets the reason."""
+    subgame = audit.subgames[period]
+    if is_contradicted(audit.game) and offers(subgame, HasPrices):
+        audit.stopped_by = "solver"  # its prices have proved false, and a search would rest on them
         return
-    tolerance = float(audit.tolerance[period])
     started = time.monotonic()
-    result = search(audit.subgames[period], audit.shares[:, period], tolerance, seconds)
-    if result is None:
-        too_many = len(audit.game.players) > limits.LISTED_PLAYERS
-        audit.stopped_by = audit.stopped_by or ("size" if too_many else "method")
+    result = search(subgame, audit.shares[:, period], float(audit.tolerance[period]), seconds)
+    if result is None:  # the game has no search
+        if audit.stopped_by is None:
+            is_too_large_to_list = len(audit.game.players) > limits.LISTED_PLAYERS
+            audit.stopped_by = "size" if is_too_large_to_list else "method"
         return
     if not isinstance(result, SearchResult):
-        raise wrong_answer(audit.subgames[period], "search", "a SearchResult or None")
-    if offers(audit.subgames[period], HasPrices) and result.members is not None:
-        audit.consider(period, search_of(audit.subgames[period]).solved())
-    if result.members is not None:
-        audit.consider(period, result.members[None])
-    audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
-    audit.settled[period] = result.bound <= _known_gain(audit, period) + tolerance
+        raise wrong_answer(subgame, "search", "a SearchResult or None")
+    _record_result(audit, period, result)
     if not audit.settled[period]:
-        audit.stopped_by = "time" if _ran_out(result, started, seconds) else "solver"
+        audit.stopped_by = "time" if _ran_out_of_time(result, started, seconds) else "solver"
 
 
-def _ran_out(result: SearchResult, started: float, seconds: float) -> bool:
-    """Whether the search stopped for lack of time.
+def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
+    """Put a search's coalition and its bound into the audit.
 
-    A search that does not say why it stopped did so for time, unless much was left.
+    The period is settled if the bound shows that no coalition gains more than the worst one found.
+    """
+    subgame = audit.subgames[period]
+    if result.members is not None:
+        if offers(subgame, HasPrices):  # the coalitions that the search met may block too
+            audit.add_those_that_block(period, search_of(subgame).valued_coalitions())
+        audit.add_those_that_block(period, result.members[np.newaxis])
+    audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
+    tolerance = float(audit.tolerance[period])
+    audit.settled[period] = result.bound <= audit.largest_gain_found(period) + tolerance
+
+
+def _ran_out_of_time(result: SearchResult, started: float, seconds: float) -> bool:
+    """Whether a search, `started` then and given these `seconds`, stopped for lack of time.
+
+    If it does not say, that is assumed when less time was left than it had taken.
     """
     if result.timed_out is not None:
         return result.timed_out
-    spent = time.monotonic() - started
-    seconds_left = min(seconds - spent, time_left())
-    return seconds_left < max(spent, _MOMENT)
+    seconds_spent = time.monotonic() - started
+    seconds_left = min(seconds - seconds_spent, time_left())
+    return seconds_left < max(seconds_spent, _LEAST_USEFUL_SECONDS)

@@ -1,4 +1,8 @@
-"""Which of the core's searches a game gets, and where it is kept."""
+"""Chooses the core's search for a static game that has prices, and keeps it with the game.
+
+Prices are a game's linear bounds on the values of all coalitions. A search learns as it goes, so
+all rules and checks of one game share it.
+"""
 
 from coopgames.games._abilities import HasPrices, offers
 from coopgames.games._game import TUGame
@@ -10,30 +14,37 @@ from coopgames.stability._price_search import PriceSearch
 
 _ALWAYS_LISTED = 5  # players
 _ALWAYS_PRICED = 7  # players; at worst the price search values them all, which is as quick
-_KEPT_WHOLE = 32  # searches of one game's subgames; older ones drop their tables and solvers
+_SEARCHES_WITH_MEMORY = 32  # among one game's subgames; older ones drop their tables and solvers
 
 
 def prefers_search(game: TUGame) -> bool:
-    """Whether `search_of` is the way to its coalitions. A few players are listed more quickly."""
+    """Whether the game has prices, and too many players for listing to be quicker than a search."""
     return len(game.players) > _ALWAYS_LISTED and offers(game, HasPrices)
 
 
 def search_of(game: TUGame) -> CoalitionSearch:
-    """The one search of a game that has prices, made when first asked for.
+    """The one search of a game that has prices, made when first asked for."""
+    findings = memory_of(game).findings
+    if "search" not in findings:
+        findings["search"] = _new_search(game)
+    search: CoalitionSearch = findings["search"]
+    _mark_as_just_used(game, search)
+    return search
 
-    Among a game's subgames, only the searches that were used last keep their memory.
+
+def _mark_as_just_used(game: TUGame, search: CoalitionSearch) -> None:
+    """Put the search last in the list of those used lately, and free the oldest if there are many.
+
+    All subgames of one dynamic game share that list.
     """
-    memory = memory_of(game)
-    if "search" not in memory.findings:
-        memory.findings["search"] = _new_search(game)
-    search: CoalitionSearch = memory.findings["search"]
-    recent = memory_of(memory.whole_game or game).findings.setdefault("searches", [])
+    whole_game = memory_of(game).whole_game or game
+    recent = memory_of(whole_game).findings.setdefault("searches", [])
     if search in recent:
         recent.remove(search)
     recent.append(search)
-    if len(recent) > _KEPT_WHOLE:
-        recent.pop(0).release_memory()
-    return search
+    if len(recent) > _SEARCHES_WITH_MEMORY:
+        oldest = recent.pop(0)
+        oldest.release_memory()
 
 
 def _new_search(game: TUGame) -> CoalitionSearch:

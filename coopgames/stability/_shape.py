@@ -1,4 +1,7 @@
-"""What the table of all 2^n values says of a static game's shape and of its special players."""
+"""What the table of all 2^n values v(S) says of a static game's shape and of its special players.
+
+In the table's index, bit i says whether player i is a member.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,7 +17,7 @@ from coopgames.games._game import TUGame, names_of, typical_size
 
 
 class Shape:
-    """It lists the game's values. A `direction` is 1 for "no less", and −1 for "no more"."""
+    """Lists a game's values once, and answers from them. Values within `_slack` count as equal."""
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
@@ -23,44 +26,63 @@ class Shape:
         largest = float(np.abs(self._values).max())
         self._slack = TOLERANCE * typical_size(self._values) + NOISE * largest
 
-    def is_curved(self, direction: int) -> bool:
-        """Whether a player adds no less, or no more, to a larger coalition."""
-        return self._never_negative(direction, self._second_differences())
+    def is_convex(self) -> bool:
+        """Whether each player adds no less to a larger coalition."""
+        return self._all_have_sign(1, self._second_differences())
 
-    def is_additive(self, direction: int) -> bool:
-        """Whether disjoint coalitions are worth no less, or no more, together."""
-        if self._players <= limits.DISJOINT_PAIRS_PLAYERS:
-            return self._never_negative(direction, self._merger_gains())
-        alone = subset_sums(self._values[1 << np.arange(self._players)])
-        if not self._never_negative(direction, [self._values - alone]):
-            return False
+    def is_concave(self) -> bool:
+        """Whether each player adds no more to a larger coalition."""
+        return self._all_have_sign(-1, self._second_differences())
+
+    def is_superadditive(self) -> bool:
+        """Whether disjoint coalitions are worth no less together."""
+        return self._merger_gains_have_sign(1)
+
+    def is_subadditive(self) -> bool:
+        """Whether disjoint coalitions are worth no more together."""
+        return self._merger_gains_have_sign(-1)
+
+    def _merger_gains_have_sign(self, sign: int) -> bool:
+        """Whether v(S+T) − v(S) − v(T) is 0 or has this sign, 1 or −1, for all disjoint S and T.
+
+        With too many players to list the pairs, it can only be refuted, by holding each coalition
+        against its members alone. If that fails, this raises TooManyPlayers.
+        """
         most_players = limits.DISJOINT_PAIRS_PLAYERS
+        if self._players <= most_players:
+            return self._all_have_sign(sign, self._merger_gains())
+        single_players = 1 << np.arange(self._players)
+        gains_over_alone = self._values - subset_sums(self._values[single_players])
+        if not self._all_have_sign(sign, [gains_over_alone]):
+            return False
         raise TooManyPlayers(
             f"pairs of coalitions can be listed for at most {most_players} players."
         )
 
     def dividends(self) -> dict[tuple[str, ...], float]:
-        """Harsanyi's d(S) = Σ_{T⊆S} (−1)^{|S|−|T|} v(T), where that is not 0."""
-        table = self._values.copy()
-        sizes = np.abs(self._values)
+        """Harsanyi's d(S) = Σ_{T⊆S} (−1)^{|S|−|T|} v(T) where it is not 0, the smallest S first."""
+        # Take differences for one player after another, in place. The same sum of |v(T)| tells how
+        # much of a dividend could be rounding.
+        dividends = self._values.copy()
+        term_sizes = np.abs(self._values)
         for player in range(self._players):
-            without, within = _halves(table, player)
-            within -= without
-            without, within = _halves(sizes, player)
-            within += without
-        is_real = np.abs(table) > NOISE * sizes
+            without, with_player = _without_and_with(dividends, player)
+            with_player -= without
+            without, with_player = _without_and_with(term_sizes, player)
+            with_player += without
+        is_nonzero = np.abs(dividends) > NOISE * term_sizes
         order = by_size(self._players)
         return {
-            names_of(self._game, members_of(coalition, self._players)): float(table[coalition])
-            for coalition in order[is_real[order]]
+            names_of(self._game, members_of(coalition, self._players)): float(dividends[coalition])
+            for coalition in order[is_nonzero[order]]
         }
 
     def null_players(self) -> tuple[str, ...]:
         """Those with v(S + i) = v(S) for every S."""
         names = []
         for player, name in enumerate(self._game.players):
-            without, within = _halves(self._values, player)
-            if self._same(within, without):
+            without, with_player = _without_and_with(self._values, player)
+            if self._are_equal(with_player, without):
                 names.append(name)
         return tuple(names)
 
@@ -70,65 +92,72 @@ class Shape:
             return ()
         names = []
         for player, name in enumerate(self._game.players):
-            without, _ = _halves(self._values, player)
-            if self._same(without, 0.0):
+            without, _ = _without_and_with(self._values, player)
+            if self._are_equal(without, 0.0):
                 names.append(name)
         return tuple(names)
 
     def symmetric_players(self) -> tuple[tuple[str, ...], ...]:
         """The groups in which v(S + i) = v(S + j) for any two members and every S without them."""
-        groups: dict[int, list[str]] = {}
+        names_by_first_member: dict[int, list[str]] = {}
         for player, name in enumerate(self._game.players):
-            twins = (first for first in groups if self._are_alike(first, player))
-            groups.setdefault(next(twins, player), []).append(name)
-        return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+            for first_member, names in names_by_first_member.items():
+                if self._are_alike(first_member, player):
+                    names.append(name)
+                    break
+            else:  # it is like nobody so far
+                names_by_first_member[player] = [name]
+        return tuple(tuple(names) for names in names_by_first_member.values() if len(names) > 1)
 
     def _are_alike(self, earlier: int, later: int) -> bool:
         """Whether v(S + earlier) = v(S + later) for every S without these two players."""
-        # Axes 1 and 3 say whether the later and the earlier player is a member.
-        parts = self._values.reshape(-1, 2, 1 << (later - earlier - 1), 2, 1 << earlier)
-        with_earlier_only = parts[:, 0, :, 1]
-        with_later_only = parts[:, 1, :, 0]
-        return self._same(with_earlier_only, with_later_only)
+        # The axes are the index's bits: [above both, later player, between, earlier player, below].
+        values = self._values.reshape(-1, 2, 2 ** (later - earlier - 1), 2, 2**earlier)
+        with_earlier_only = values[:, 0, :, 1, :]
+        with_later_only = values[:, 1, :, 0, :]
+        return self._are_equal(with_earlier_only, with_later_only)
 
-    def _same(self, some: Floats, others: Floats | float) -> bool:
-        """Whether all entries agree within the slack."""
+    def _are_equal(self, some: Floats, others: Floats | float) -> bool:
+        """Whether all entries agree with_player the slack."""
         # Most pairs differ in their first entry already.
         if abs(some.flat[0] - np.asarray(others).flat[0]) > self._slack:
             return False
         return bool(np.abs(some - others).max() <= self._slack)
 
-    def _never_negative(self, direction: int, gains: Iterable[Floats]) -> bool:
-        """Whether `direction` times each entry of each array is at least 0, within the slack."""
-        for part in gains:
+    def _all_have_sign(self, sign: int, arrays: Iterable[Floats]) -> bool:
+        """Whether every entry of every array is 0, within the slack, or has this sign, 1 or −1."""
+        for array in arrays:
             check_time()
-            if (direction * part).min() < -self._slack:
+            if (sign * array).min() < -self._slack:
                 return False
         return True
 
     def _second_differences(self) -> Iterator[Floats]:
-        """v(S+i+j) − v(S+i) − v(S+j) + v(S) for all S, one array for each pair of players."""
-        for first in range(self._players):
-            without, within = _halves(self._values, first)
-            added = (within - without).ravel()
-            for second in range(first, self._players - 1):
-                without, within = _halves(added, second)
-                yield within - without
+        """v(S+i+j) − v(S+i) − v(S+j) + v(S) for all S, one array for each pair of players i < j."""
+        for i in range(self._players):
+            without_i, with_i = _without_and_with(self._values, i)
+            added_by_i = (with_i - without_i).ravel()
+            for j in range(i + 1, self._players):
+                # That table has no bit for i, so j's bit has moved down by one.
+                without_j, with_j = _without_and_with(added_by_i, j - 1)
+                yield with_j - without_j
 
     def _merger_gains(self) -> Iterator[Floats]:
-        """v(S+T) − v(S) − v(T) for disjoint S and T, where T has only players below S's last."""
+        """For each coalition S, an array of v(S+T) − v(S) − v(T) for the T disjoint from it.
+
+        T has only players before the last member of S, so that each pair comes once.
+        """
         values = self._values
         for coalition in range(1, len(values)):
-            outsider_bits = [
-                1 << player
-                for player in range(coalition.bit_length())
-                if not coalition >> player & 1
-            ]
-            others = subset_sums(np.array(outsider_bits, dtype=np.int64))
-            yield values[coalition + others] - values[coalition] - values[others]
+            bits_up_to_last_member = (1 << player for player in range(coalition.bit_length()))
+            outsider_bits = [bit for bit in bits_up_to_last_member if not coalition & bit]
+            # Adding disjoint coalitions' indices gives the index of their union.
+            partners = subset_sums(np.array(outsider_bits, dtype=np.int64))
+            yield values[coalition + partners] - values[coalition] - values[partners]
 
 
-def _halves(table: Floats, player: int) -> tuple[Floats, Floats]:
-    """Views of the coalitions without a player, and of the same with it."""
-    halves = table.reshape(-1, 2, 1 << player)
-    return halves[:, 0], halves[:, 1]
+def _without_and_with(table: Floats, player: int) -> tuple[Floats, Floats]:
+    """Two views of a table: the coalitions without a player, and the same ones with it."""
+    # The axes are the index's bits: [those above the player's, the player's, those below].
+    by_bit = table.reshape(-1, 2, 2**player)
+    return by_bit[:, 0], by_bit[:, 1]

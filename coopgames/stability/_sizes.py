@@ -1,4 +1,4 @@
-"""How far apart in size the players are, and what that leaves of the small ones' digits."""
+"""Measures and messages for games whose players are so far apart in size that digits are lost."""
 
 import numpy as np
 
@@ -7,26 +7,30 @@ from coopgames._support.progress import notice
 from coopgames._support.tolerance import CENT
 from coopgames.games._game import Game
 
+_FAR_APART = 1e3  # from this ratio on, a message names the largest and the smallest value
+_SAFE_MARGIN = 100  # a value this many times a method's error still has digits that count
+
 
 def smallest_value(alone: Floats, noise: float) -> float:
-    """The least size among the values that are more than rounding. Infinite if there is none."""
+    """The smallest absolute value that is above `noise` or half a cent. Infinite if none is."""
     sizes = np.abs(alone)
-    return float(sizes[sizes > min(noise, CENT / 2)].min(initial=np.inf))
+    negligible = min(noise, CENT / 2)
+    return float(sizes[sizes > negligible].min(initial=np.inf))
 
 
 def too_far_apart(game: Game) -> str:
-    """The end of a refusal, which names the largest and the smallest value alone."""
+    """Advice for a game that defeats the solver. It names the extreme values, if far apart."""
     sizes = np.abs(game.alone())
     largest = max(float(sizes.max()), game.money_scale)
     smallest = sizes[sizes > 0].min(initial=largest)
-    if smallest > largest / 1e3:
+    if smallest > largest / _FAR_APART:
         return "Bring the game's largest and smallest values closer together."
     return f"The number {largest:g} is too far in size from {smallest:g}. Bring them closer."
 
 
 def note_lost_digits(smallest: float, scale: float, precision: float) -> None:
-    """Say so if a player's whole value is close to what a method of this `precision` loses."""
-    if smallest < 100 * precision * scale:
+    """Warn if the `smallest` player's value is near a method's error, `precision` × `scale`."""
+    if smallest < _SAFE_MARGIN * precision * scale:
         notice(
             f"a player's value of {smallest:g} is too small to be told apart beside {scale:g}, "
             f"so each share is right only to within {precision * scale:g}.",

@@ -2,7 +2,9 @@
 
 For costs it is v(N) − max { y(N) : y(S) ≤ v(S) for every S }. For profits it is
 min { y(N) : y(S) ≥ v(S) for every S } − v(N). The dual weights λ of that program count each player
-once, and prove that no less than |v(N) − Σ λ_S v(S)| will do.
+once, and prove that no less than |v(N) − Σ λ_S v(S)| will do. Such "balanced" coalitions are
+the witness, which is verified from the game's values. The LP takes the game as `Gains`: what each
+coalition gains over its members alone, scaled. The whole group's gain is the "surplus".
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,6 +21,7 @@ from coopgames._support.tolerance import BINDING, CONSISTENT, TOLERANCE
 from coopgames.games._game import TUGame, names_of
 from coopgames.games._memory import memory_of
 from coopgames.stability._core import point_to_ask
+from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._verdict import Reason, reason_for
@@ -30,7 +33,7 @@ Balanced = Mapping[tuple[str, ...], float]
 
 @attrs.frozen
 class Subsidy:
-    """It takes `at_least` this much, as the `balanced` coalitions prove."""
+    """The least subsidy is `at_least` this much, as the `balanced` coalitions prove."""
 
     at_least: float
     balanced: Balanced
@@ -47,7 +50,10 @@ class Subsidy:
 
 @attrs.frozen(eq=False)
 class Shortfall:
-    """By how much the gains that some coalitions demand pass the surplus, in scaled gains."""
+    """One round's lower bound on the subsidy, in scaled gains, with the coalitions that prove it.
+
+    `members` (coalitions × players) are the binding coalitions, and `weights` their duals.
+    """
 
     gain: float
     members: Flags
@@ -55,9 +61,10 @@ class Shortfall:
 
 
 def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
-    """The rounds of min x(N) such that x(S) is at least the gain of each S, the whole group too.
+    """Solve min x(N) such that x(S) ≥ gain(S) for every S, by row generation, and yield each round.
 
-    Each is a lower bound, and the last is the optimum. The `known` coalitions start the program.
+    A round's x(N), less the surplus, is a lower bound on the subsidy, and the last is the subsidy.
+    The first rows are the whole group's, the single players' and those of the `known` coalitions.
     """
     players = len(gains.alone)
     program = RowProgram(np.ones(players))
@@ -68,29 +75,40 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         new_members = np.vstack([new_members, known])
     seen: set[bytes] = set()
     while len(new_members):
-        seen.update(row.tobytes() for row in new_members)
+        seen.update(coalition.tobytes() for coalition in new_members)
         program.add_rows(new_members, lower=gains.of(new_members))
         members = np.vstack([members, new_members])
         solution = required(program.solve())
-        weights = solution.duals[1:]
-        binds = weights > BINDING
-        yield Shortfall(solution.cost - gains.surplus, members[binds], weights[binds])
-        violated = gains.violated(point_to_ask(gains, program, solution), 0.0)
-        new_members = violated[[row.tobytes() not in seen for row in violated]]
+        weights = solution.duals[1:]  # row 0 is the whole group's
+        is_binding = weights > BINDING
+        yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
+        violated = gains.violated(point_to_ask(gains, program, solution), level=0.0)
+        is_new = [coalition.tobytes() not in seen for coalition in violated]
+        new_members = violated[is_new]
 
 
 def least_subsidy(game: TUGame, witness: Balanced | None = None) -> Subsidy:
-    """The least subsidy, as far as proved in time. A `witness` of an empty core starts it.
+    """The least subsidy, as far as it is proved in time. A proved one is remembered with the game.
+
+    A `witness` that the core is empty gives the program its first coalitions.
 
     >>> least_subsidy(TUGame.from_values([90, 90, 90, 90, 90, 90, 180], order="size")).amount
     45.0
     """
     findings = memory_of(game).findings
     if "subsidy" in findings:
-        kept: Subsidy = findings["subsidy"]
-        return kept
+        remembered: Subsidy = findings["subsidy"]
+        return remembered
     if len(game.players) == 1:
         return Subsidy(0.0, {})
+    subsidy = _solve_for_subsidy(game, witness)
+    if not subsidy.stopped_by:
+        findings["subsidy"] = subsidy
+    return subsidy
+
+
+def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
+    """Run the LP's rounds and verify the last. If that fails, `stopped_by` says why."""
     known = None
     if witness:
         known = np.array([game.members(group) for group in witness])
@@ -98,39 +116,37 @@ def least_subsidy(game: TUGame, witness: Balanced | None = None) -> Subsidy:
     try:
         gains = gains_for_core(game)
         for shortfall in shortfalls(gains, known):
-            last_round = shortfall
+            last_round = shortfall  # kept in case the next round runs out of time
         assert last_round is not None
-        proved = _proved_by(game, last_round)
+        verified = _verified_subsidy(game, last_round)
     except (TimeoutError, RuleError) as error:
-        return _unfinished(game, last_round, reason_for(error))
-    # If a witness shows that the core is empty, a shortfall within the tolerance is still not 0.
-    unit = abs(gains.unit)
-    slack = CONSISTENT * proved.at_least + (TOLERANCE + gains.noise) * unit
-    if abs(last_round.gain * unit - proved.at_least) > slack or (witness and not proved.balanced):
-        return attrs.evolve(proved, stopped_by="solver")
-    findings["subsidy"] = proved
-    return proved
+        return _unfinished_subsidy(game, last_round, reason_for(error))
+    money_per_unit = abs(gains.unit)
+    slack = CONSISTENT * verified.at_least + (TOLERANCE + gains.noise) * money_per_unit
+    differs_from_lp = abs(last_round.gain * money_per_unit - verified.at_least) > slack
+    # If a witness shows that the core is empty, the subsidy cannot be 0, however small it is.
+    contradicts_witness = bool(witness) and not verified.balanced
+    if differs_from_lp or contradicts_witness:
+        return attrs.evolve(verified, stopped_by="solver")
+    return verified
 
 
-def _unfinished(game: TUGame, last: Shortfall | None, reason: Reason) -> Subsidy:
-    """What the last round proves, if its few coalitions can be verified in a moment."""
-    proved = Subsidy(0.0, {})
-    if last is not None:
+def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reason) -> Subsidy:
+    """The lower bound that the last round proves, or 0 if that cannot be verified in a moment."""
+    verified = Subsidy(0.0, {})
+    if last_round is not None:
         with suppress(TimeoutError, RuleError), step(GRACE):
-            proved = _proved_by(game, last)
-    return attrs.evolve(proved, stopped_by=reason)
+            verified = _verified_subsidy(game, last_round)
+    return attrs.evolve(verified, stopped_by=reason)
 
 
-def _proved_by(game: TUGame, shortfall: Shortfall) -> Subsidy:
-    """The subsidy that the shortfall's weights prove to the verifier; 0 if they prove none."""
+def _verified_subsidy(game: TUGame, shortfall: Shortfall) -> Subsidy:
+    """The subsidy that the shortfall's weights prove by the game's values, which may be 0."""
     if shortfall.gain <= 0 or not len(shortfall.weights):
         return Subsidy(0.0, {})
-    # The solver's weights count everyone about once. Make that exact.
-    counted_in = shortfall.members.T.astype(float)
-    missed = 1 - counted_in @ shortfall.weights
-    weights = (shortfall.weights + np.linalg.lstsq(counted_in, missed)[0]).tolist()
-    groups = [names_of(game, row) for row in shortfall.members]
-    gain = least_gain(game, groups, weights)
-    if gain is None:
+    weights = exactly_balanced(shortfall.members, shortfall.weights)
+    groups = [names_of(game, coalition) for coalition in shortfall.members]
+    mean_gain = least_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
+    if mean_gain is None:
         return Subsidy(0.0, {})
-    return Subsidy(gain * sum(weights), dict(zip(groups, weights, strict=True)))
+    return Subsidy(mean_gain * sum(weights), dict(zip(groups, weights, strict=True)))

@@ -1,22 +1,36 @@
-"""A rule whose search cannot finish gives its best split so far, and says what is proved of it."""
+"""A rule whose search cannot finish gives its best split so far, and says what is proved of it.
+
+A rule here is a function of a static game's `Gains`, which supply the rows of its LP by listing or
+by a search. The game may be one period's subgame of a "whole" dynamic game, whose periods share the
+time.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import notice
 from coopgames._support.text import money_bound, printable
-from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import TUGame, noise_of, period_noun, subgame_of
+from coopgames.games._game import TUGame, period_noun, subgame_of
 from coopgames.games._memory import memory_of
+from coopgames.stability._consistency import static_slack
 from coopgames.stability._excess_program import ExcessProgram, first_coalitions
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
 from coopgames.stability._searches import prefers_search, search_of
 
-_EXACT_SHARE = 0.85  # of the time; the rest is for bounding the best split so far
-_SHARE_BEFORE_OTHERS = 0.65  # in a period that others follow; the first is often the hardest
+_TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so far
+_TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
+
+
+class _PlaceInTime(NamedTuple):
+    """Where a subgame stands among the periods of its whole game."""
+
+    prefix: str
+    """The start of a sentence, such as "in period May, ". It is blank for a static game."""
+    later_periods: int
 
 
 def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
@@ -24,63 +38,73 @@ def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
     gains = gains_of(game)
     if not isinstance(gains, SearchedGains):
         return rule(gains)
-    when, later_periods = _place_in_time(game)
-    time_share = _EXACT_SHARE
-    if later_periods:
-        time_share = _SHARE_BEFORE_OTHERS
-        _value_first_coalitions_ahead(game)
-    try:
-        with gains.at_most(time_share * time_left()):
-            return rule(gains)
-    except TimeoutError:
-        known_gains = SearchedGains(game, known_only=True)
+    place = _place_in_time(game)
+    time_share = _TIME_SHARE
+    if place.later_periods:
+        time_share = _TIME_SHARE_IF_PERIODS_FOLLOW
+        _value_first_coalitions_of_all_periods(game)
+    with suppress(TimeoutError), gains.at_most(time_share * time_left()):
+        return rule(gains)
+    return _shares_for_known_coalitions(game, rule, place)
+
+
+def _shares_for_known_coalitions(
+    game: TUGame, rule: Callable[[Gains], Floats], place: _PlaceInTime
+) -> Floats:
+    """The rule's shares if only the coalitions found so far count. A note says what is proved."""
+    known_gains = SearchedGains(game, known_only=True)
     shares = rule(known_gains)
+    # The least-core value of some coalitions is a lower bound on that of all.
     unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
-    tolerance = TOLERANCE * abs(float(game.period_costs()[0])) + noise_of(game)
-    seconds = time_left() / (later_periods + 1)
+    tolerance = static_slack(game)
+    seconds = time_left() / (place.later_periods + 1)
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
-    notice(f"{when}time ran out. {_gap(unavoidable_gain, gain_bound, tolerance)}", kind="time")
+    proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
+    notice(f"{place.prefix}time ran out. {proved}", kind="time")
     return shares
 
 
-def _value_first_coalitions_ahead(game: TUGame) -> None:
-    """Value what each period needs for any split at all, before one period's search takes the time.
+def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
+    """In every period, value the few coalitions that any split at all needs.
 
-    The bills need a split of every subgame. This is done once, when the first of them is asked.
+    The bills need a split of every subgame, and the first period's search might leave no time for
+    that. So this is done when `game` is the first subgame, and its search may not end.
     """
-    whole = memory_of(game).whole_game
-    if game is not subgame_of(whole, 0) or search_of(game).is_sure_to_end:
+    whole_game = memory_of(game).whole_game
+    if game is not subgame_of(whole_game, 0) or search_of(game).is_sure_to_end:
         return
     members = first_coalitions(len(game.players))
-    for start in range(len(whole.periods)):
-        subgame = subgame_of(whole, start)
+    for start in range(len(whole_game.periods)):
+        subgame = subgame_of(whole_game, start)
         if prefers_search(subgame):
-            with suppress(RuleError):  # it comes again in its turn, which names the period
+            # An error comes again in that period's own turn, where it names the period.
+            with suppress(RuleError):
                 search_of(subgame).values(members)
 
 
-def _gap(least: float, most: float, tolerance: float) -> str:
+def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: float) -> str:
     """Sentences that say what is proved of an unfinished split.
 
-    `least` bounds the largest gain under any split from below, and `most` ours from above.
+    No group gains more than `gain_bound` under it. Under any split, some group gains at least the
+    `unavoidable_gain`.
     """
     start = "This is the rule's split for the groups that were found so far"
-    if most <= tolerance:
+    if gain_bound <= tolerance:
         return f"{start}. No group gains by leaving it."
-    ours = f"{start}. No group gains more than {money_bound(most, upper=True)} by leaving it"
-    if least <= tolerance:
-        return f"{ours}."
-    unavoidable = money_bound(least, upper=False)
-    return f"{ours}, and under every split some group gains at least {unavoidable}."
+    most = money_bound(gain_bound, upper=True)
+    with_bound = f"{start}. No group gains more than {most} by leaving it"
+    if unavoidable_gain <= tolerance:
+        return f"{with_bound}."
+    least = money_bound(unavoidable_gain, upper=False)
+    return f"{with_bound}, and under every split some group gains at least {least}."
 
 
-def _place_in_time(game: TUGame) -> tuple[str, int]:
-    """The start of a sentence that names a subgame's period, and the number of periods after it."""
-    whole = memory_of(game).whole_game
-    if whole is None:
-        return "", 0
-    for start, subgame in memory_of(whole).subgames.items():
-        if subgame is game:
-            when = f"in {period_noun(whole)} {printable(whole.periods[start])}, "
-            return when, len(whole.periods) - start - 1
-    return "", 0
+def _place_in_time(game: TUGame) -> _PlaceInTime:
+    """Look the game up among the subgames of its whole game, if it has one."""
+    whole_game = memory_of(game).whole_game
+    if whole_game is not None:
+        for start, subgame in memory_of(whole_game).subgames.items():
+            if subgame is game:
+                prefix = f"in {period_noun(whole_game)} {printable(whole_game.periods[start])}, "
+                return _PlaceInTime(prefix, later_periods=len(whole_game.periods) - start - 1)
+    return _PlaceInTime(prefix="", later_periods=0)

@@ -1,4 +1,9 @@
-"""What a check found, as data and in plain words."""
+"""What a check found, as data and in plain words.
+
+A "subgroup" is any coalition other than the whole group. A game's periods lie on a line, or are the
+nodes of a scenario tree. On a tree, a `way` is the nodes from the root to a period, and on a line
+it is empty. `scale` is the size of a typical share, which decides how money is written.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,6 +36,13 @@ WHY_UNDECIDED: dict[Reason, str] = {
     ),
 }
 
+_MOST_NODES_SHOWN = 8  # of a way through a tree
+_MOST_MEMBERS_SHOWN = 8  # of a blocking coalition
+_MOST_GROUPS_SHOWN = 6  # of an obstacle
+_MOST_IMBALANCES_SHOWN = 5
+_MOST_PLAYERS_COUNTED_OUT = 20  # above this, the number of coalitions is written as a power
+_INCOMPLETE = "the proof is not complete."
+
 _PROOFS = {
     "certificate": "by a certificate that covers",
     "exhaustive": "by checking",
@@ -48,7 +60,7 @@ def reason_for(error: Exception) -> Reason:
 
 
 def unproved_plan(game: Game) -> str:
-    """What to say of a game whose `plan_gap` is not 0."""
+    """Two sentences that say that the plan is not proved best, and how far off it may be."""
     stopped = "Time ran out before the plan was proved best."
     gap = game.plan_gap()
     if math.isinf(gap):
@@ -58,27 +70,27 @@ def unproved_plan(game: Game) -> str:
 
 
 def way_to(game: Game, period: int) -> tuple[str, ...]:
-    """On a tree, the nodes from the root to this one."""
+    """On a tree, the names of the nodes from the root to this period. On a line, none."""
     tree = game.scenario_tree
     if tree.is_line:
         return ()
     return tuple(tree.nodes[node] for node in tree.way(period))
 
 
-def _when(period: str, way: Sequence[str]) -> str:
+def _moment_in_words(period: str, way: Sequence[str]) -> str:
     """Words for the moment of leaving: a period, or a node with the way to it, cut if long."""
     if not way:
         return f"at the start of period {printable(period)}"
     if len(way) == 1:
         return f"at the node {printable(period)}"
-    if len(way) > 8:
+    if len(way) > _MOST_NODES_SHOWN:
         way = [*way[:3], "…", *way[-4:]]
     return printable(f"at the node {period}, reached by {' > '.join(way)}")
 
 
 @attrs.frozen
 class Blocking:
-    """A coalition that gains `excess` by leaving at the start of a period: (4c) fails."""
+    """A coalition that gains `excess` by leaving at the start of a period."""
 
     coalition: tuple[str, ...]
     period: str
@@ -90,17 +102,18 @@ class Blocking:
         return self.in_words(None)
 
     def in_words(self, scale: float | None) -> str:
-        who = listing(self.coalition)
-        if len(self.coalition) > 8:
-            who = f"a group of {len(self.coalition):,} ({who})"
+        """A clause such as "A and B would gain 5.00 by leaving at the start of period May"."""
+        members = listing(self.coalition, _MOST_MEMBERS_SHOWN)
+        if len(self.coalition) > _MOST_MEMBERS_SHOWN:
+            members = f"a group of {len(self.coalition):,} ({members})"
         would_gain = "would expect to gain" if self.way else "would gain"
-        when = _when(self.period, self.way)
-        return f"{who} {would_gain} {money(self.excess, scale)} by leaving {when}"
+        when = _moment_in_words(self.period, self.way)
+        return f"{members} {would_gain} {money(self.excess, scale)} by leaving {when}"
 
 
 @attrs.frozen
 class Imbalance:
-    """A period whose bills do not add up to its cost: (4a) or (4b) fails."""
+    """A period whose bills do not add up to its cost."""
 
     period: str
     billed: float
@@ -110,6 +123,7 @@ class Imbalance:
         return self.in_words(None)
 
     def in_words(self, scale: float | None) -> str:
+        """Words such as "May (12.00 against 10.00: 2.00 over)"."""
         gap = self.billed - self.cost
         side = "over" if gap > 0 else "short"
         amounts = f"{money(self.billed, scale)} against {money(self.cost, scale)}"
@@ -133,74 +147,83 @@ class Obstacle:
 
     @subsidy_at_least.default
     def _by_the_witness(self) -> float:
+        """The subsidy that the witness proves: its mean gain times the sum of its weights."""
         return self.least_gain * max(sum(self.weights), 1.0)
 
 
-def _listed(value: Any) -> Any:
+def _tuples_as_lists(value: Any) -> Any:
     """The value with its tuples, nested ones too, as lists."""
     if isinstance(value, tuple):
-        return list(map(_listed, value))
+        return [_tuples_as_lists(item) for item in value]
     return value
 
 
 def as_json(found: Blocking | Obstacle) -> dict[str, Any]:
-    """Its fields, with tuples as lists. An empty `way` is left out."""
-    return attrs.asdict(
-        found,
-        filter=lambda field, value: field.name != "way" or bool(value),
-        value_serializer=lambda _, __, value: _listed(value),
-    )
+    """Its fields as a dict, with tuples as lists. An empty `way` is left out."""
+    fields = attrs.asdict(found, recurse=False)
+    if not found.way:
+        del fields["way"]
+    return {name: _tuples_as_lists(value) for name, value in fields.items()}
 
 
 def no_split_lines(
     obstacles: Sequence[Obstacle], scale: float | None, every_period: bool = True
 ) -> list[str]:
-    """Why no split is stable, and what would hold the group. `obstacles` are in time order."""
+    """Two lines: why no split is stable, by the worst obstacle, and what would hold the group.
+
+    `obstacles` are in time order. `every_period` says that no period was left unexamined.
+    """
     worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
     gain = money(worst.least_gain, scale)
-    groups = [listing(group, 12) for group in worst.groups[:6]]
-    if len(worst.groups) > 6:
-        groups.append(f"and {len(worst.groups) - 6} more")
+    groups = [listing(group, most=12) for group in worst.groups[:_MOST_GROUPS_SHOWN]]
+    if len(worst.groups) > _MOST_GROUPS_SHOWN:
+        groups.append(f"and {len(worst.groups) - _MOST_GROUPS_SHOWN} more")
     cause = (
         f"Whatever the bills, one of these groups gains at least {gain} by leaving "
-        f"{_when(worst.period, worst.way)}: {'; '.join(groups)}."
+        f"{_moment_in_words(worst.period, worst.way)}: {'; '.join(groups)}."
     )
-    others = [obstacle.period for obstacle in obstacles if obstacle is not worst]
-    if others:
-        cause += f" Other periods like it: {listing(others, 4)}."
+    other_periods = [obstacle.period for obstacle in obstacles if obstacle is not worst]
+    if other_periods:
+        cause += f" Other periods like it: {listing(other_periods, most=4)}."
     return [cause, remedies(obstacles, scale, every_period)]
 
 
 def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: bool) -> str:
-    """Sentences on what would hold the group together.
+    """Sentences on the exit fee, and on the outside subsidy, that would hold the group together.
 
-    The exit fee and the subsidy. Unless `every_period` was examined, another may need more.
+    Unless `every_period` was examined, another may need more, so both are given as "at least".
     """
     fee = max(obstacle.least_gain for obstacle in obstacles)
-    dearest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
-    subsidy_bound = money_bound(dearest.subsidy_at_least, upper=False, scale=scale)
-    if dearest.way:
-        subsidy_bound += f", expected from the node {printable(dearest.period)} on"
+    costliest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
+    subsidy_bound = money_bound(costliest.subsidy_at_least, upper=False, scale=scale)
+    if costliest.way:
+        subsidy_bound += f", expected from the node {printable(costliest.period)} on"
     if not every_period:
         return (
             f"It would take an exit fee of at least {money_bound(fee, upper=False, scale=scale)} "
             f"to hold the group together, or an outside subsidy of at least {subsidy_bound}."
         )
-    by_fee = (
+    fee_sentence = (
         f"With the rule most-stable, an exit fee of {money(fee, scale)} would hold the group "
         "together."
     )
     if any(obstacle.least_subsidy is None for obstacle in obstacles):
-        return f"{by_fee} An outside subsidy would have to be at least {subsidy_bound}."
-    # On a line, money that comes in the last of these periods counts in every earlier one too.
-    amount = money(dearest.subsidy_at_least, scale)
-    if not dearest.way:
-        paid = f"{amount} in period {printable(obstacles[-1].period)}"
-    elif len(obstacles) == 1:
-        paid = f"{amount} at the node {printable(dearest.period)}"
-    else:
-        paid = f"up to {amount} at each of the {len(obstacles):,} nodes whose core is empty"
-    return f"{by_fee} So would an outside subsidy of {paid}."
+        return f"{fee_sentence} An outside subsidy would have to be at least {subsidy_bound}."
+    payment = _subsidy_payment_in_words(obstacles, costliest, scale)
+    return f"{fee_sentence} So would an outside subsidy of {payment}."
+
+
+def _subsidy_payment_in_words(
+    obstacles: Sequence[Obstacle], costliest: Obstacle, scale: float | None
+) -> str:
+    """How much subsidy to pay and when, as in "45.00 in period May". `costliest` needs most."""
+    amount = money(costliest.subsidy_at_least, scale)
+    if not costliest.way:
+        # On a line, money that comes in the last of these periods counts in every earlier one too.
+        return f"{amount} in period {printable(obstacles[-1].period)}"
+    if len(obstacles) == 1:
+        return f"{amount} at the node {printable(costliest.period)}"
+    return f"up to {amount} at each of the {len(obstacles):,} nodes whose core is empty"
 
 
 @attrs.frozen(kw_only=True)
@@ -239,6 +262,7 @@ class Stability:
     allowed_rounding: bool
     notes: tuple[str, ...]
     _size: tuple[int, int] = attrs.field(repr=False)
+    """The number of players and of periods."""
     scale: float | None = attrs.field(default=None, repr=False)
     _noun: str = attrs.field(default="period", repr=False)
     _plan_gap: float = attrs.field(default=0.0, repr=False)
@@ -247,7 +271,7 @@ class Stability:
 
     @property
     def worst(self) -> Blocking | None:
-        """The coalition that gains most; of equals, the earliest."""
+        """The coalition that gains most; of equals, the earliest. None if none blocks."""
         most = max((found.excess for found in self.blocking), default=0.0)
         for found in self.blocking:
             if found.excess >= most * (1 - ROUNDING):
@@ -272,7 +296,7 @@ class Stability:
             "complete": self.complete,
             "bound": self.bound,
             "subgroup_bound": self.subgroup_bound,
-            "obstacles": list(map(as_json, self.obstacles)),
+            "obstacles": [as_json(obstacle) for obstacle in self.obstacles],
             "obstacles_complete": self.obstacles_complete,
             "allowed_rounding": self.allowed_rounding,
             "notes": list(self.notes),
@@ -280,11 +304,11 @@ class Stability:
 
     def __str__(self) -> str:
         if self.verdict == "stable":
-            lines = self._holds()
+            lines = self._stable_lines()
         elif self.verdict == "unstable":
-            lines = self._faults()
+            lines = self._unstable_lines()
         else:
-            lines = self._doubts()
+            lines = self._undecided_lines()
         lines += self.notes
         if self.allowed_rounding:
             lines.append("Allowed for rounding to cents.")
@@ -296,73 +320,89 @@ class Stability:
         if self.verdict != "stable":
             return None
         players, periods = self._size
-        coalitions = f"{2**players - 1:,}" if players <= 20 else f"2^{players}"
+        if players <= _MOST_PLAYERS_COUNTED_OUT:
+            coalitions = f"{2**players - 1:,}"
+        else:
+            coalitions = f"2^{players}"
         proof = f"Proved {_PROOFS[self.method]} all {coalitions} coalitions"
         if periods > 1:
             proof += f" in all {periods:,} {self._noun}s"
         return f"{proof}."
 
-    def _holds(self) -> list[str]:
+    def _stable_lines(self) -> list[str]:
         """The lines of a stable verdict."""
         return ["the bills add up, and no group ever gains by leaving.", str(self.proof)]
 
-    def _unbalanced_periods(self) -> str:
-        """Words for how many periods do not add up, with the amounts of the first five."""
-        shown = "; ".join(found.in_words(self.scale) for found in self.imbalances[:5])
-        if len(self.imbalances) > 5:
+    def _imbalances_in_words(self) -> str:
+        """How many periods do not add up, with the amounts of the first few."""
+        first_few = self.imbalances[:_MOST_IMBALANCES_SHOWN]
+        shown = "; ".join(imbalance.in_words(self.scale) for imbalance in first_few)
+        if len(self.imbalances) > _MOST_IMBALANCES_SHOWN:
             shown += ", and others that --json lists"
         return f"{counted(len(self.imbalances), self._noun)}: {shown}"
 
-    def _faults(self) -> list[str]:
+    def _unstable_lines(self) -> list[str]:
         """The lines of an unstable verdict: empty cores, imbalances, then the groups that leave."""
         lines = []
         if self.obstacles:
-            lines = [
-                "no split of this game is stable.",
-                *no_split_lines(self.obstacles, self.scale, self.obstacles_complete),
-            ]
+            lines.append("no split of this game is stable.")
+            lines += no_split_lines(self.obstacles, self.scale, self.obstacles_complete)
         if self.imbalances:
-            start = "The" if lines else "the"
-            periods = self._unbalanced_periods()
-            lines.append(f"{start} bills do not add up to the group's total in {periods}.")
+            article = "The" if lines else "the"  # the first line follows "Unstable: "
+            periods = self._imbalances_in_words()
+            lines.append(f"{article} bills do not add up to the group's total in {periods}.")
         if self.worst:
-            leaves = f"{self.worst.in_words(self.scale)}."
-            if self.obstacles:
-                leaves = f"Under these bills, {leaves}"
-            lines.append(leaves)
-            if self.worst != self.blocking[0]:
-                lines.append(f"Before that, {self.blocking[0].in_words(self.scale)}.")
-            if not self.complete:
-                lines.append("That is the worst group found; a worse one may exist.")
-                lines += at_stake(self)
+            lines += self._blocking_lines(self.worst)
         return lines
 
-    def _doubts(self) -> list[str]:
+    def _blocking_lines(self, worst: Blocking) -> list[str]:
+        """Lines on the `worst` coalition, on an earlier one if any, and on what is unproved."""
+        worst_line = f"{worst.in_words(self.scale)}."
+        if self.obstacles:
+            worst_line = f"Under these bills, {worst_line}"
+        lines = [worst_line]
+        earliest = self.blocking[0]
+        if earliest != worst:
+            lines.append(f"Before that, {earliest.in_words(self.scale)}.")
+        if not self.complete:
+            lines.append("That is the worst group found; a worse one may exist.")
+            lines += at_stake(self)
+        return lines
+
+    def _undecided_lines(self) -> list[str]:
         """The lines of an undecided verdict: what is open, and what is proved all the same."""
         if self.imbalances:
-            unbalanced = f"The bills do not add up to our plan in {self._unbalanced_periods()}."
-            return ["the proof is not complete.", unbalanced, *self._so_far(), *at_stake(self)]
+            unbalanced = f"The bills do not add up to our plan in {self._imbalances_in_words()}."
+            return [_INCOMPLETE, unbalanced, *self._proved_periods_lines(), *at_stake(self)]
         if self.subgroup_bound is None:
-            return ["the proof is not complete.", *self._so_far(), *self._of_the_plan()]
-        if self.subgroup_bound == 0 and self._plan_gap:
-            assurance = ["No member or group gains by leaving.", *self._of_the_plan()]
-            return ["the bills are safe to send; only the plan is in doubt.", " ".join(assurance)]
-        if self.subgroup_bound == 0:
-            return ["the proof is not complete.", *at_stake(self)]
+            return [_INCOMPLETE, *self._proved_periods_lines(), *self._plan_gap_lines()]
+        no_subgroup_gains = self.subgroup_bound == 0
+        if no_subgroup_gains and self._plan_gap:
+            assurance = " ".join(["No member or group gains by leaving.", *self._plan_gap_lines()])
+            return ["the bills are safe to send; only the plan is in doubt.", assurance]
+        if no_subgroup_gains:
+            return [_INCOMPLETE, *at_stake(self)]
         most = money_bound(self.subgroup_bound, upper=True, scale=self.scale)
-        bounded = f"No member or group could gain more than {most} by leaving. {self._beside_bound}"
-        lines = ["the bills add up, but it is not proved that nobody gains by leaving."]
-        return [*lines, bounded.rstrip(), *self._so_far(), *self._of_the_plan()]
+        bound_line = (
+            f"No member or group could gain more than {most} by leaving. {self._beside_bound}"
+        )
+        return [
+            "the bills add up, but it is not proved that nobody gains by leaving.",
+            bound_line.rstrip(),
+            *self._proved_periods_lines(),
+            *self._plan_gap_lines(),
+        ]
 
-    def _so_far(self) -> list[str]:
+    def _proved_periods_lines(self) -> list[str]:
         """A line that names the periods that are proved, if there are any."""
         proved = self.proved_periods
         if not proved:
             return []
-        part = f"{len(proved):,} of {counted(self._size[1], self._noun)}"
-        return [f"Proved that no group leaves in {part}: {listing(proved, most=4)}."]
+        _, period_count = self._size
+        how_many = f"{len(proved):,} of {counted(period_count, self._noun)}"
+        return [f"Proved that no group leaves in {how_many}: {listing(proved, most=4)}."]
 
-    def _of_the_plan(self) -> list[str]:
+    def _plan_gap_lines(self) -> list[str]:
         """A line on how far the plan may be from the best, if that gap is finite and not 0."""
         if not 0 < self._plan_gap < math.inf:
             return []
@@ -371,20 +411,23 @@ class Stability:
 
 
 def at_stake(stability: Stability) -> list[str]:
-    """What is proved of any group's gain, and of a smaller group's if that says more."""
+    """Lines on the most that a coalition could gain. Subgroups get their own if theirs differs."""
 
-    def amount(bound: float) -> str:
+    def rounded_up(bound: float) -> str:
         return money_bound(bound, upper=True, scale=stability.scale)
 
     bound = stability.bound
-    smaller = stability.subgroup_bound
-    lines = []
-    if smaller == 0 and bound != 0:
-        lines.append("No group short of the whole gains by leaving.")
-    elif smaller and (bound is None or amount(smaller) != amount(bound)):
-        lines.append(f"No group short of the whole could gain more than {amount(smaller)}.")
+    subgroup_bound = stability.subgroup_bound
+    subgroup_lines = []
+    if subgroup_bound == 0:
+        if bound != 0:
+            subgroup_lines = ["No group short of the whole gains by leaving."]
+    elif subgroup_bound is not None:
+        most = rounded_up(subgroup_bound)
+        if bound is None or most != rounded_up(bound):
+            subgroup_lines = [f"No group short of the whole could gain more than {most}."]
     if bound is None:
-        return lines
-    if lines:
-        return [*lines, f"The whole group could gain at most {amount(bound)}."]
-    return [f"No group could gain more than {amount(bound)}."]
+        return subgroup_lines
+    if subgroup_lines:
+        return [*subgroup_lines, f"The whole group could gain at most {rounded_up(bound)}."]
+    return [f"No group could gain more than {rounded_up(bound)}."]

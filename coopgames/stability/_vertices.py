@@ -1,4 +1,12 @@
-"""The vertices of a small game's core."""
+"""The vertices of a small game's core, by the double description method.
+
+It starts from the imputations, and cuts that polytope by x(S) ≥ gain(S) for one coalition S after
+another. A new vertex lies on each edge that a cut crosses. All is in scaled gains over the players
+alone, so the imputations are the points x ≥ 0 that add up to the surplus, the whole group's gain.
+Coalitions are numbered so that bit i is player i. An amount within `slack` counts as 0.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,63 +17,98 @@ from coopgames.games._coalitions import members_of
 from coopgames.stability._row_generation import ListedGains
 
 _PAIRS_AT_ONCE = 2**22  # of vertices
+_SORTED_DECIMALS = 9  # so that rounding errors do not decide the order of the vertices
+
+
+class _Constraints(NamedTuple):
+    """The constraints rows·x ≥ limits that define a polytope. `rows` is constraints × players."""
+
+    rows: Floats
+    limits: Floats
 
 
 def core_vertices(gains: ListedGains) -> Floats:
-    """The core's vertices (vertices × players), by the double description method.
-
-    Start from the imputations and cut by one coalition after another. A new vertex lies on each
-    edge that the cut crosses.
-    """
-    coalition_gains = np.append(gains.table[:-1], gains.surplus)
-    coalition_gains[0] = 0.0
+    """The core's vertices (vertices × players) in money, in the order of the players' gains."""
     players = len(gains.alone)
-    slack = 2 * TOLERANCE + gains.noise
-    if gains.surplus > slack:
-        points = gains.surplus * np.eye(players)
-    else:
-        points = np.full((1, players), gains.surplus / players)
+    coalition_gains = np.concatenate([[0.0], gains.table[1:-1], [gains.surplus]])
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
-    has_cut = np.zeros(len(coalition_gains), dtype=bool)
-    has_cut[1 << np.arange(players)] = True
-    has_cut[-1] = True
-    with Progress("Vertices", int((~has_cut).sum())) as progress:
-        for coalition in np.flatnonzero(~has_cut):
-            margins = points @ memberships[coalition] - coalition_gains[coalition]
-            inside = np.flatnonzero(margins > slack)
-            outside = np.flatnonzero(margins < -slack)
-            is_tight = np.abs(points @ memberships[has_cut].T - coalition_gains[has_cut]) <= slack
-            tight = is_tight.astype(np.float32)
-            new_points = [points[margins >= -slack]]
-            batches = 1 + len(inside) * len(outside) // _PAIRS_AT_ONCE
-            for outside_batch in np.array_split(outside, batches):
-                starts, ends = _edges(inside, outside_batch, tight, memberships[has_cut])
-                fractions = margins[starts] / (margins[starts] - margins[ends])
-                new_points.append(
-                    points[starts] + (points[ends] - points[starts]) * fractions[:, None]
-                )
-            points = np.vstack(new_points)
-            has_cut[coalition] = len(outside) > 0
+    slack = 2 * TOLERANCE + gains.noise
+    vertices = _imputation_vertices(gains.surplus, players, slack)
+
+    # The coalitions that define the polytope: at first the single players and the whole group.
+    is_defining = np.zeros(len(coalition_gains), dtype=bool)
+    is_defining[1 << np.arange(players)] = True
+    is_defining[-1] = True
+    other_coalitions = np.flatnonzero(~is_defining)
+    with Progress("Vertices", len(other_coalitions)) as progress:
+        for coalition in other_coalitions:
+            margins = vertices @ memberships[coalition] - coalition_gains[coalition]
+            if (margins < -slack).any():
+                constraints = _Constraints(memberships[is_defining], coalition_gains[is_defining])
+                vertices = _cut(vertices, margins, constraints, slack)
+                is_defining[coalition] = True
             progress.advance()
-    order = np.lexsort(np.round(points, 9).T[::-1])
-    return gains.shares(points[order]) + 0.0
+    return gains.shares(_sorted_rows(vertices)) + 0.0  # which turns −0.0 into 0.0
+
+
+def _imputation_vertices(surplus: float, players: int, slack: float) -> Floats:
+    """The points at which one player gets the whole surplus, or a single point if there is none."""
+    if surplus > slack:
+        return surplus * np.eye(players)
+    return np.full((1, players), surplus / players)
+
+
+def _cut(vertices: Floats, margins: Floats, constraints: _Constraints, slack: float) -> Floats:
+    """The vertices that are left after a new constraint, which each vertex meets by its margin.
+
+    Those with a negative margin go. Each edge from a positive to a negative margin gets a new
+    vertex, where the margin is 0. `constraints` define the polytope before the cut.
+    """
+    inside = np.flatnonzero(margins > slack)
+    outside = np.flatnonzero(margins < -slack)
+    is_tight = np.abs(vertices @ constraints.rows.T - constraints.limits) <= slack
+    tight = is_tight.astype(np.float32)  # as numbers, to be counted by quick matrix products
+    new_vertices = [vertices[margins >= -slack]]
+    batch_count = 1 + len(inside) * len(outside) // _PAIRS_AT_ONCE
+    for outside_batch in np.array_split(outside, batch_count):
+        starts, ends = _edges(inside, outside_batch, tight, constraints.rows)
+        fractions = margins[starts] / (margins[starts] - margins[ends])
+        edge_vectors = vertices[ends] - vertices[starts]
+        new_vertices.append(vertices[starts] + edge_vectors * fractions[:, np.newaxis])
+    return np.vstack(new_vertices)
 
 
 def _edges(
     some: Integers, others: Integers, tight: Floats, rows: Floats
 ) -> tuple[Integers, Integers]:
-    """The pairs of vertices that span an edge: the `rows` that both lie on have rank n − 1.
+    """The two ends of each edge from one of `some` vertices to one of the `others`.
 
-    `tight` is vertices × rows, with 1 where a vertex lies on a row.
+    Two vertices span an edge if the constraints' `rows` that both lie on have the rank n − 1.
+    `tight` is vertices × constraints, with 1 where a vertex lies on a constraint.
     """
     players = rows.shape[1]
-    shared_rows = tight[some] @ tight[others].T
-    firsts, seconds = np.nonzero(shared_rows >= players - 1)
-    starts = some[firsts]
-    ends = others[seconds]
-    outer_products = np.einsum("ci,cj->cij", rows, rows).reshape(len(rows), -1)
-    on_both = tight[starts] * tight[ends]
-    gram_matrices = ((on_both) @ outer_products).reshape(-1, players, players)
-    ranks = (np.linalg.eigvalsh(gram_matrices) > RESIDUAL).sum(axis=1)
-    is_edge = ranks == players - 1
+    # Only pairs that share at least n − 1 constraints can have that rank.
+    shared_counts = tight[some] @ tight[others].T
+    in_some, in_others = np.nonzero(shared_counts >= players - 1)
+    starts = some[in_some]
+    ends = others[in_others]
+    is_edge = _ranks(rows, chosen=tight[starts] * tight[ends]) == players - 1
     return starts[is_edge], ends[is_edge]
+
+
+def _ranks(rows: Floats, chosen: Floats) -> Integers:
+    """The rank of each of many subsets of the `rows`. `chosen` is subsets × rows, with 1 or 0.
+
+    A subset has the rank of its Gram matrix, the sum of r·rᵀ over its rows r. All those matrices
+    come from one product.
+    """
+    row_count, width = rows.shape
+    outer_products = np.einsum("ri,rj->rij", rows, rows).reshape(row_count, width * width)
+    gram_matrices = (chosen @ outer_products).reshape(-1, width, width)
+    return (np.linalg.eigvalsh(gram_matrices) > RESIDUAL).sum(axis=1)
+
+
+def _sorted_rows(points: Floats) -> Floats:
+    """The rows, sorted by their first entry, then by their second, and so on."""
+    columns = np.round(points, _SORTED_DECIMALS).T
+    return points[np.lexsort(columns[::-1])]  # lexsort takes its last key first

@@ -13,7 +13,7 @@ from coopgames.games._game import TUGame, names_of, noise_of, sign
 
 
 def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:
-    """What a group gains by leaving, given each player's bills from then on."""
+    """The excess y(R) − f(R) of the coalition `members`, given `shares` y. Negated for profits."""
     value = subgame.value(names_of(subgame, members))
     return float(sign(subgame) * (shares[members].sum() - value))
 
@@ -24,19 +24,26 @@ def least_gain(
     """What one of the groups gains under any split. None unless the weights prove a real gain.
 
     If each player counts exactly once, the groups' weighted bills add up to v(N) whatever the
-    split. So their mean gain is (v(N) − Σ λ_S v(S)) / Σ λ_S.
+    split. So their mean gain is (v(N) − Σ λ_S v(S)) / Σ λ_S, where λ_S are the weights.
     """
-    counts = np.zeros(len(subgame.players))
-    for group, weight in zip(groups, weights, strict=True):
-        counts += weight * subgame.members(group)
-    if not groups or min(weights) < 0 or np.abs(counts - 1).max() > ROUNDING:
+    if not _is_balanced(subgame, groups, weights):
         return None
     total = subgame.value(subgame.players)
     weighted_values = np.array(weights) * [subgame.value(group) for group in groups]
-    gain = sign(subgame) * (total - weighted_values.sum()) / sum(weights)
+    mean_gain = sign(subgame) * (total - weighted_values.sum()) / sum(weights)
     rounding_error = (
         TOLERANCE * abs(total) + ROUNDING * np.abs(weighted_values).sum() + noise_of(subgame)
     )
-    if gain > rounding_error:
-        return float(gain)
+    if mean_gain > rounding_error:
+        return float(mean_gain)
     return None
+
+
+def _is_balanced(game: TUGame, groups: Sequence[Sequence[str]], weights: Sequence[float]) -> bool:
+    """Whether no weight is negative, and the weights of each player's groups add up to 1."""
+    weight_by_player = np.zeros(len(game.players))
+    for group, weight in zip(groups, weights, strict=True):
+        weight_by_player += weight * game.members(group)
+    if not groups or min(weights) < 0:
+        return False
+    return bool(np.abs(weight_by_player - 1).max() <= ROUNDING)

@@ -100,7 +100,7 @@ def test_running_out_of_time_is_undecided(method):
 
 
 def test_a_listing_that_cannot_finish_gives_way_to_the_obvious_suspects(monkeypatch):
-    monkeypatch.setattr(_exhaustive, "_PATIENCE", 0)
+    monkeypatch.setattr(_exhaustive, "_PATIENCE_SECONDS", 0)
     game = TUGame.from_function(map(str, range(26)), lambda s: len(s) ** 0.5)
     split = allocate(game, "equal").allocation + np.append(np.zeros(24), [-1, 1])
     with hurried_clock(0.001):

@@ -94,7 +94,7 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
     def fail(*_):
         raise SolverError("the numbers are too far apart.")
 
-    monkeypatch.setattr(MembershipSearch, "_by_milp", fail)
+    monkeypatch.setattr(MembershipSearch, "_bound_by_milp", fail)
     game, table = drawn(whole_numbers.workshops, 2, 5)
     assert whole_numbers.hold_rules(game, table, ["nucleolus"])
     assert _searches.search_of(game)._has_handed_over
@@ -132,7 +132,7 @@ def test_with_no_time_at_all_the_prices_bound_the_split(by_memberships, monkeypa
 def test_most_stable_keeps_its_last_try_when_time_runs_out(monkeypatch):
     game, _ = drawn(whole_numbers.workshops, 2, 6)
     last_try = np.full((6, 1), game.period_costs()[0] / 6)
-    late = _most_stable.Found(last_try, reason="time")
+    late = _most_stable.RepairOutcome(last_try, reason="time")
     monkeypatch.setattr(_most_stable, "nearest_stable", lambda *_, **__: late)
     result = coopgames.allocate(game, "most-stable")
     assert result.allocation == pytest.approx(last_try[:, 0])
@@ -191,7 +191,7 @@ def test_a_hard_first_period_leaves_the_later_ones_time_for_a_split(
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: clock.now)
         patch.setattr(ModelSubgame, "evaluate", slowly)
-        patch.setattr(MembershipSearch, "_blocking", in_vain)
+        patch.setattr(MembershipSearch, "_search_questions", in_vain)
         result = coopgames.allocate(game, rule, time_limit=40)
     assert 32 <= clock.now <= 40  # the first coalitions of all periods take 32
     assert [note.kind for note in result.notes].count("time") == 4
