@@ -58,7 +58,7 @@ def test_it_does_without_workers_that_cannot_start(monkeypatch):
 
 
 def test_a_worker_starts_no_workers():
-    assert children._work_on(lambda _: children.spare_cores(), None) == 1
+    assert children._run_as_worker(lambda _: children.spare_cores(), None) == 1
 
 
 def test_a_run_differs_by_one_player_from_row_to_row():
