@@ -183,7 +183,7 @@ class RowProgram(HighsProgram):
 
     def least_squares(self, weights: Floats, feasible: Floats) -> Floats | None:
         """The feasible point with the least Σ weight·x², or None. `feasible` is any such point."""
-        from coopgames._support.squares import least_squares
+        from coopgames._support.programs.squares import least_squares
 
         return least_squares(
             weights, self._matrix(), self._row_limits, self._column_limits, feasible

@@ -47,7 +47,7 @@ def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) ->
 
     The solver gets the variables in `amount_unit`s, and each row in its own unit.
     """
-    from coopgames._support.squares import least_squares
+    from coopgames._support.programs.squares import least_squares
 
     # The answer is no longer than `feasible`, so ends beyond twice that length cannot matter.
     reach = 2 * np.linalg.norm(feasible)
