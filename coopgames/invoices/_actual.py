@@ -1,14 +1,18 @@
-"""What really happened: the deliveries, and the supplier's invoice."""
+"""Reading what really happened, as opposed to the plan: the deliveries, and the supplier's invoice.
+
+`in_month` has a flag for each of the game's periods, which is true for those that are invoiced.
+"""
 
 import datetime
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, money, quoted
@@ -17,31 +21,41 @@ from coopgames.settings._fields import Field
 from coopgames.tables._lookup import match_names
 from coopgames.tables._panel import locate
 from coopgames.tables.cells._numbers import read_numbers
-from coopgames.tables.formats._grid import TableOptions
+from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._contents import holds_numbers
-from coopgames.tables.shape._entries import read_entries
+from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import total_rows
-from coopgames.tables.shape._table import find_table
+from coopgames.tables.shape._table import Table, find_table
 
 UNLISTED = ("planned", "nothing")
 _AMOUNT_WORDS = ("amount", "total", "invoiced", "due", "value", "betrag", "montant", "importe")
+# Like 1234.5 or 1,234.50, where the point can only be a decimal point.
+_AMOUNT_WITH_DECIMAL_POINT = re.compile(r"\d+(\.\d\d?)?|\d{1,3}(,\d{3})+\.\d\d")
 
 
 @attrs.frozen
 class Actual:
-    """As the user gave it. Each is empty where the plan holds."""
+    """What the user says really happened. A field is empty where the plan holds."""
 
     delivered: str = ""
-    """The name of a table."""
+    """The name of a table of the units that each member got."""
     unlisted: str = ""
-    """What came where that table has no row."""
+    """What came where that table has no row: one of `UNLISTED`."""
     invoiced: str = ""
-    """An amount with VAT, or the name of a table."""
+    """What the supplier charged: an amount with VAT, or the name of a table."""
     invoiced_is_file: bool = False
+
+
+class _Positions(NamedTuple):
+    """For each entry of a table of deliveries, the index of its product, player and period."""
+
+    products: Integers
+    players: Integers
+    periods: Integers
 
 
 def read_date(typed: str) -> datetime.date:
@@ -52,98 +66,149 @@ def read_date(typed: str) -> datetime.date:
 
 
 def read_delivered(
-    actual: Actual, game: Game, products: Sequence[str], planned: Floats, month: Flags
+    actual: Actual, game: Game, products: Sequence[str], planned: Floats, in_month: Flags
 ) -> Floats:
-    """What the table says was delivered: products × players × periods, like `planned`.
+    """The units delivered by the table `actual.delivered`, as products × players × periods.
 
-    `month` is true for each period that is invoiced. Planned amounts that the table has no row for
-    count as planned or as 0, as `actual.unlisted` says. If it does not say, they count as 0, unless
-    they are the majority: then it asks.
+    `planned` has the same shape. Where the table has no row for a planned amount of this month,
+    that amount is taken if `actual.unlisted` is "planned", and otherwise 0.
     """
     options = TableOptions(has_flags=False)
     table = find_table(open_grid(actual.delivered, options, "delivered"), options)
     entries = read_entries(table, options, Known(periods=game.periods))
-    product_of_entry = np.zeros(len(entries.amounts), dtype=int)
-    if entries.products and list(products) != ["Goods"]:
-        product_of_entry = match_names(entries.products, products, "product")[
-            entries.products.codes
-        ]
-    elif len(products) > 1:
-        raise InputError(f"{table.source}: it does not say which product. Add a column 'product'.")
-    player_of_entry = match_names(entries.players, game.players, game.player_noun)[
-        entries.players.codes
-    ]
-    labels = entries.periods.column
-    period_of_entry = locate(labels, game.periods, None)[labels.codes]
-    cells = np.ravel_multi_index(
-        (product_of_entry, player_of_entry, period_of_entry), planned.shape
-    )
-    delivered = add_up(entries, cells, planned.size, options).reshape(planned.shape)
-    if in_other_months := int((~month[period_of_entry]).sum()):
-        notice(f"{table.source}: left out {counted(in_other_months, 'row')} of other months.")
+    positions = _positions_of(entries, game, products, table.source)
+    flat_cells = np.ravel_multi_index(positions, planned.shape)
+    delivered = add_up(entries, flat_cells, planned.size, options).reshape(planned.shape)
+    _note_rows_of_other_months(table.source, is_row_in_month=in_month[positions.periods])
 
-    listed = np.isin(np.arange(planned.size), cells).reshape(planned.shape)
-    expected = (planned.round(6) > 0) & month
-    absent = expected & ~listed
-    if not absent.any():
-        return delivered
+    is_listed = np.zeros(planned.shape, dtype=bool)
+    is_listed[positions] = True
+    is_expected = (planned.round(6) > 0) & in_month
+    is_missing = is_expected & ~is_listed
     if actual.unlisted == "planned":
-        return np.where(absent, planned, delivered)
-    product, player, period = np.argwhere(absent)[0]
+        return np.where(is_missing, planned, delivered)
+    if is_missing.any():
+        problem = _describe_missing(game, products, is_missing, is_expected)
+        most_are_missing = 2 * is_missing.sum() > is_expected.sum()
+        must_ask = most_are_missing and not actual.unlisted
+        _report_missing(f"{table.source}: {problem}", must_ask)
+    return delivered
+
+
+def _positions_of(entries: Entries, game: Game, products: Sequence[str], source: str) -> _Positions:
+    """Where each entry of the table `source` belongs. A name that is not known raises InputError.
+
+    Each column's distinct names are matched once, and its `codes` say which one each entry has.
+    """
+    has_one_unnamed_product = list(products) == ["Goods"]
+    if entries.products and not has_one_unnamed_product:
+        product_by_code = match_names(entries.products, products, "product")
+        product_indices = product_by_code[entries.products.codes]
+    elif len(products) > 1:
+        raise InputError(f"{source}: it does not say which product. Add a column 'product'.")
+    else:
+        product_indices = np.zeros(len(entries.amounts), dtype=int)
+    player_by_code = match_names(entries.players, game.players, game.player_noun)
+    return _Positions(
+        products=product_indices,
+        players=player_by_code[entries.players.codes],
+        periods=_period_of_each_row(entries.periods.column, game),
+    )
+
+
+def _period_of_each_row(labels: Column, game: Game) -> Integers:
+    """For each cell of a column of periods, the index of that period in the game."""
+    period_by_code = locate(labels, game.periods, dates=None)
+    return period_by_code[labels.codes]
+
+
+def _note_rows_of_other_months(source: str, is_row_in_month: Flags) -> None:
+    other_row_count = int((~is_row_in_month).sum())
+    if other_row_count:
+        notice(f"{source}: left out {counted(other_row_count, 'row')} of other months.")
+
+
+def _describe_missing(
+    game: Game, products: Sequence[str], is_missing: Flags, is_expected: Flags
+) -> str:
+    """A sentence on how many of the planned amounts the table lacks, which names the first.
+
+    Both arrays are products × players × periods.
+    """
+    product, player, period = np.argwhere(is_missing)[0]
     example = (
         f"{quoted(products[product])} for {quoted(game.players[player])} in "
         f"{quoted(game.periods[period])}"
     )
-    gap = (
-        f"{table.source}: no row is there for {absent.sum():,} of the {expected.sum():,} planned "
+    return (
+        f"no row is there for {is_missing.sum():,} of the {is_expected.sum():,} planned "
         f"amounts, such as {example}."
     )
-    if not actual.unlisted and 2 * absent.sum() > expected.sum():
+
+
+def _report_missing(problem: str, must_ask: bool) -> None:
+    """Ask what came where the table has no row, or else just note that it counts as nothing."""
+    if must_ask:
         raise Doubt(
-            f"{gap} Did those come as planned, or did nothing come? Say so with --unlisted.",
+            f"{problem} Did those come as planned, or did nothing come? Say so with --unlisted.",
             [("unlisted", answer) for answer in UNLISTED],
         )
-    notice(f"{gap} They count as not delivered; --unlisted changes that.")
-    return delivered
+    notice(f"{problem} They count as not delivered; --unlisted changes that.")
 
 
-def read_invoiced(actual: Actual, game: Game, month: Flags) -> float:
+def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
     """The supplier's amount: as typed, or the sum of the named table's rows for the month."""
     typed = actual.invoiced
-    if actual.invoiced_is_file or Path(typed).suffix[1:].isalpha():
-        return _sum_of_table(typed, game, month)
-    # Like 1234.5 or 1,234.50, where the point can only be a decimal point.
-    if re.fullmatch(r"\d+(\.\d\d?)?|\d{1,3}(,\d{3})+\.\d\d", typed):
-        return Field(float(typed.replace(",", "")), key="--invoiced", is_flag=True).number()
-    return Field(typed, key="--invoiced", is_flag=True).number()
+    extension = Path(typed).suffix.removeprefix(".")  # "csv" in "march.csv", but "50" in "12.50"
+    if actual.invoiced_is_file or extension.isalpha():
+        return _sum_of_table(typed, game, in_month)
+    amount: float | str = typed
+    if _AMOUNT_WITH_DECIMAL_POINT.fullmatch(typed):
+        amount = float(typed.replace(",", ""))
+    return Field(amount, key="--invoiced", is_flag=True).number()
 
 
-def _sum_of_table(name: str, game: Game, month: Flags) -> float:
+def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
     """The sum of the column of amounts in a supplier's invoice, without its rows of totals.
 
-    If it has a column of dates, only the rows in the `month`'s periods count.
+    If it has a column of dates, only the rows of this month count. A note tells the user the sum.
     """
     options = TableOptions(has_flags=False)
     table = find_table(open_grid(name, options, "invoice"), options)
     roles = Roles(table, options)
     roles.choose_optional("period")
-    numeric = [column for column in roles.free() if holds_numbers(column)]
-    headed = [column for column in roles.headed("amount", _AMOUNT_WORDS) if column in numeric]
-    amounts = roles.choose("amount", headed or numeric)
-    labels = [column for column in table.columns if column not in numeric]
-    body = table
-    if labels:
-        body = table.without(total_rows(table, labels)[0], "total")
-    values = np.nan_to_num(
-        read_numbers(body.current_versions([amounts]), None, table.grid.separator, True)[0]
-    )
-    for dates in body.current_versions(roles.of("period")):
-        periods = locate(dates, game.periods, None)[dates.codes]
-        values = values[month[periods]]
-    if not len(values):
+    numeric_columns = [column for column in roles.free() if holds_numbers(column)]
+    amount_column = _choose_amount_column(roles, numeric_columns)
+
+    body = _without_total_rows(table, numeric_columns)
+    body_amounts = body.current_versions([amount_column])  # with only the rows that are left
+    (amounts,) = read_numbers(body_amounts, None, table.grid.separator, signed=True)
+    amounts = np.nan_to_num(amounts)
+    date_columns = body.current_versions(roles.of("period"))
+    if date_columns:
+        amounts = amounts[in_month[_period_of_each_row(date_columns[0], game)]]
+    if not len(amounts):
         raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")
     notice(
-        f"{table.source}: {counted(len(values), 'row')} under {quoted(amounts.title)} came to "
-        f"{money(values.sum())}."
+        f"{table.source}: {counted(len(amounts), 'row')} under {quoted(amount_column.title)} came "
+        f"to {money(amounts.sum())}."
     )
-    return float(values.sum())
+    return float(amounts.sum())
+
+
+def _choose_amount_column(roles: Roles, numeric_columns: list[Column]) -> Column:
+    """The column of numbers with a title like `Amount`, or else the only one. Asks if unclear."""
+    titled = roles.headed("amount", _AMOUNT_WORDS)
+    candidates = [column for column in titled if column in numeric_columns]
+    if not candidates:
+        candidates = numeric_columns
+    return roles.choose("amount", candidates)
+
+
+def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
+    """The table without the rows that one of its columns of text marks as totals."""
+    label_columns = [column for column in table.columns if column not in numeric_columns]
+    if not label_columns:
+        return table
+    is_total, _ = total_rows(table, label_columns)
+    return table.without(is_total, "total")

@@ -1,4 +1,8 @@
-"""Numbering a month's invoices, and the notes that correct them. Nothing here is written."""
+"""Numbering a month's invoices, and the notes that correct them. Nothing here is written.
+
+An issued invoice never changes. A *note* (a credit note or a debit note) makes up the difference
+between what a member was invoiced and what it should pay. Money is in whole cents.
+"""
 
 import itertools
 from collections import Counter
@@ -7,92 +11,119 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from coopgames.invoices._invoice import Invoice, Line, Month, taxes_of
+from coopgames.invoices._layout import format_cents
 
 
-def _numbers(month: str, used: int) -> Iterator[str]:
-    """The invoice numbers after the first `used`, without end, as in `2026-03-001`.
+def _invoice_numbers(month_name: str, numbers_used: int) -> Iterator[str]:
+    """The invoice numbers after those that are used, without end, as in `2026-03-001`.
 
     Each starts with the month, so none repeats even if every month has a folder of its own.
     """
-    return (f"{month}-{number:03}" for number in itertools.count(used + 1))
+    return (f"{month_name}-{number:03}" for number in itertools.count(numbers_used + 1))
 
 
 def numbered(month: Month) -> Month:
     """The month with its invoices numbered from 1, in their order."""
-    pairs = zip(month.invoices, _numbers(month.name, 0), strict=False)
-    invoices = [attrs.evolve(invoice, number=number) for invoice, number in pairs]
+    numbers = _invoice_numbers(month.name, numbers_used=0)
+    invoices = [attrs.evolve(invoice, number=next(numbers)) for invoice in month.invoices]
     return attrs.evolve(month, invoices=invoices)
 
 
-def changed_members(issued: Month, month: Month) -> list[str]:
-    """The members whose amount, or VAT, differs at some rate between the two months."""
-    before = {invoice.member: list(invoice.taxes) for invoice in issued.invoices}
-    after = {invoice.member: list(invoice.taxes) for invoice in month.invoices}
-    return [name for name in after | before if before.get(name, []) != after.get(name, [])]
+def changed_members(issued: Month, rebilled: Month) -> list[str]:
+    """The members whose net amount or VAT differs, at some rate, between two versions of a month.
+
+    Members of the `rebilled` version come first. One that a version lacks pays nothing in it.
+    """
+    old_taxes = {invoice.member: list(invoice.taxes) for invoice in issued.invoices}
+    new_taxes = {invoice.member: list(invoice.taxes) for invoice in rebilled.invoices}
+    members = [*new_taxes, *(member for member in old_taxes if member not in new_taxes)]
+    return [member for member in members if old_taxes.get(member, []) != new_taxes.get(member, [])]
 
 
-def corrected(history: Sequence[Month], month: Month) -> Month:
-    """`month` with the notes that lead to it. `history` is the first issue and its corrections."""
-    before = {invoice.member: invoice for invoice in history[-1].invoices}
-    after = {invoice.member: invoice for invoice in month.invoices}
-    numbers_used = sum(invoice.number is not None for invoice in history[0].invoices)
-    numbers_used += sum(len(correction.notes) for correction in history)
-    standing = dict(before)
+def corrected(history: Sequence[Month], rebilled: Month) -> Month:
+    """The `rebilled` month, with a numbered note for each member whose amounts have changed.
+
+    `history` has the month as first issued, and then as it stood after each correction. A changed
+    invoice keeps its old number, and the others stay exactly as they were.
+    """
+    latest = history[-1]
+    old_invoices = {invoice.member: invoice for invoice in latest.invoices}
+    new_invoices = {invoice.member: invoice for invoice in rebilled.invoices}
+    numbers = _invoice_numbers(rebilled.name, _count_numbered_documents(history))
+    resulting_invoices = dict(old_invoices)
     notes = []
-    changed = changed_members(history[-1], month)
-    for member, number in zip(changed, _numbers(month.name, numbers_used), strict=False):
-        empty_invoice = Invoice(member, [], [])
-        old = before.get(member, empty_invoice)
-        new = after.get(member, empty_invoice)
-        standing[member] = attrs.evolve(new, number=old.number)
-        notes.append(attrs.evolve(_note(old, new, month.name), number=number))
-    return attrs.evolve(month, invoices=list(standing.values()), notes=notes)
+    for member in changed_members(latest, rebilled):
+        empty_invoice = Invoice(member, lines=[], taxes=[])
+        old = old_invoices.get(member, empty_invoice)
+        new = new_invoices.get(member, empty_invoice)
+        resulting_invoices[member] = attrs.evolve(new, number=old.number)
+        note = _correcting_note(old, new, rebilled.name)
+        notes.append(attrs.evolve(note, number=next(numbers)))
+    return attrs.evolve(rebilled, invoices=list(resulting_invoices.values()), notes=notes)
 
 
-def _note(old: Invoice, new: Invoice, month: str) -> Invoice:
+def _count_numbered_documents(history: Sequence[Month]) -> int:
+    """How many numbers a month has used: for its first invoices, and for all the notes since."""
+    invoice_count = sum(invoice.number is not None for invoice in history[0].invoices)
+    note_count = sum(len(version.notes) for version in history)
+    return invoice_count + note_count
+
+
+def _correcting_note(old: Invoice, new: Invoice, month_name: str) -> Invoice:
     """The credit or debit note that turns a member's `old` invoice into the `new` one."""
     lines = _changed_lines(old.lines, new.lines)
-    vat = Counter({tax.rate: tax.vat_cents for tax in new.taxes})
-    vat.subtract({tax.rate: tax.vat_cents for tax in old.taxes})
-    subject = f"invoice {old.number}" if old.number else f"what you were invoiced for {month}"
+    vat_change_by_rate = Counter({tax.rate: tax.vat_cents for tax in new.taxes})
+    vat_change_by_rate.subtract({tax.rate: tax.vat_cents for tax in old.taxes})
+    if old.number:
+        subject = f"invoice {old.number}"
+    else:
+        subject = f"what you were invoiced for {month_name}"
     remarks = [
-        f"This corrects {subject}. Your total for {month} was {old.cents / 100:z,.2f}, and is "
-        f"now {new.cents / 100:z,.2f}."
+        f"This corrects {subject}. Your total for {month_name} was {format_cents(old.cents)}, and "
+        f"is now {format_cents(new.cents)}."
     ]
     if new.cents < old.cents:
         remarks.append("Take this amount off what you owe, or the group pays it back.")
-    return Invoice(new.member, lines, taxes_of(lines, vat), remarks=remarks, is_note=True)
+    taxes = taxes_of(lines, vat_change_by_rate)
+    return Invoice(new.member, lines, taxes, remarks=remarks, is_note=True)
 
 
 def _changed_lines(old: Sequence[Line], new: Sequence[Line]) -> list[Line]:
-    """The new lines less the old ones. Lines that differ only in their size are set off.
+    """The new lines less the old ones. Lines for the same item are netted, and dropped if at 0.
 
-    An old line that no longer stands says so, or its reversal would read like a new charge.
+    An old line for an item that is gone is labelled "Cancelled", or its reversal would read like a
+    new charge.
     """
-    sums: dict[Line, Line] = {}
-    for line in [*map(_reversed, old), *new]:
-        key = _without_size(line)
-        if key in sums:
-            line = _added(line, sums[key])
-        sums[key] = line
-    for key in sums.keys() - set(map(_without_size, new)):
-        sums[key] = attrs.evolve(sums[key], label=f"Cancelled: {key.label}")
-    return [line for line in sums.values() if line.cents or line.quantity]
+    net_by_key: dict[Line, Line] = {}
+    for line in [*map(_negated, old), *new]:
+        key = _line_key(line)
+        if key in net_by_key:
+            line = _sum_of_lines(line, net_by_key[key])
+        net_by_key[key] = line
+
+    new_keys = {_line_key(line) for line in new}
+    changes = []
+    for key, line in net_by_key.items():
+        if key not in new_keys:
+            line = attrs.evolve(line, label=f"Cancelled: {line.label}")
+        if line.cents or line.quantity:
+            changes.append(line)
+    return changes
 
 
-def _without_size(line: Line) -> Line:
+def _line_key(line: Line) -> Line:
     """The line without its amount, quantity and article: a key for lines that can be added."""
     return attrs.evolve(line, cents=0, quantity=None, article="")
 
 
-def _reversed(line: Line) -> Line:
+def _negated(line: Line) -> Line:
     """The line that cancels this one: its amount and any quantity change sign."""
     if line.quantity is None:
         return attrs.evolve(line, cents=-line.cents)
     return attrs.evolve(line, cents=-line.cents, quantity=-line.quantity)
 
 
-def _added(line: Line, other: Line) -> Line:
+def _sum_of_lines(line: Line, other: Line) -> Line:
     """`line` with the other's amount added, and its quantity too if both have one."""
     line = attrs.evolve(line, cents=line.cents + other.cents)
     if line.quantity is None or other.quantity is None:

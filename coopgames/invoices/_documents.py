@@ -1,4 +1,9 @@
-"""What invoices, orders and packing lists say, and what their files are called."""
+"""What invoices, orders and packing lists say, and what their files are called.
+
+The *issuer* is the group that sends the invoices, and a *note* is a credit or debit note that
+corrects one. Amounts come in whole cents, and are shown divided by 100. `_pdf.py` and
+`_workbook.py` draw the documents.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,7 +16,7 @@ from coopgames._support.progress import Progress
 from coopgames._support.text import file_name
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import Invoice, Line, Month, Tax
-from coopgames.invoices._layout import Column, Document, Table, Value, percent
+from coopgames.invoices._layout import Column, Document, Table, Value, format_cents, percent
 from coopgames.invoices._order import Order
 from coopgames.invoices._pdf import as_pdf
 from coopgames.invoices._workbook import as_workbook
@@ -21,9 +26,10 @@ Files = dict[str, Callable[[], bytes]]
 _QUANTITY = Column("Quantity", "units")
 _PRICE = Column("Price", "price")
 _AMOUNT = Column("Amount", "money")
-_RATE = Column("VAT", "rate")
+_VAT_RATE = Column("VAT", "rate")
 _ARTICLE = Column("Article")
-_LINE_COLUMNS = (Column("Item"), Column("Period"), _QUANTITY, _PRICE, _AMOUNT, _RATE, _ARTICLE)
+_LINE_COLUMNS = (Column("Item"), Column("Period"), _QUANTITY, _PRICE, _AMOUNT, _VAT_RATE, _ARTICLE)
+_OPTIONAL_COLUMNS = (_VAT_RATE, _ARTICLE)
 
 
 def rendered(files: Files) -> dict[str, bytes]:
@@ -36,16 +42,16 @@ def rendered(files: Files) -> dict[str, bytes]:
     return contents
 
 
-def files_of(month: Month, summary: str, correction: int = 0) -> Files:
-    """A PDF and a workbook for each member, and a workbook with the name `summary`.
+def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
+    """A PDF and a workbook for each invoice or note, and one workbook that sums up the month.
 
     They are of the first issue, or of the correction with the number `correction`.
     """
     files: Files = {}
-    # Some disks take names that differ only in case for one.
     name_counts = Counter(invoice.member.casefold() for invoice in month.invoices)
-    for invoice in month.notes or month.invoices:
+    for invoice in _latest_documents(month):
         stem = f"{file_name(month.name)} {file_name(invoice.member)}"
+        # Some disks take names that differ only in case for one, so those get a suffix.
         if name_counts[invoice.member.casefold()] > 1:
             stem += f"~{digest_of(invoice.member)[:6]}"
         if invoice.is_note:
@@ -55,8 +61,15 @@ def files_of(month: Month, summary: str, correction: int = 0) -> Files:
         document = _invoice_document(invoice, month)
         files[f"{stem}.pdf"] = partial(as_pdf, [document])
         files[f"{stem}.xlsx"] = partial(as_workbook, {"Invoice": document})
-    files[summary] = partial(as_workbook, _summary_sheets(month))
+    files[summary_name] = partial(as_workbook, _summary_sheets(month))
     return files
+
+
+def _latest_documents(month: Month) -> Sequence[Invoice]:
+    """The notes of the month's latest correction, or its invoices if it has none."""
+    if month.notes:
+        return month.notes
+    return month.invoices
 
 
 def draft_files(month: Month) -> Files:
@@ -65,7 +78,7 @@ def draft_files(month: Month) -> Files:
     return {f"DRAFT {name}": render for name, render in files.items()}
 
 
-def _sender(issuer: Issuer) -> list[str]:
+def _sender_lines(issuer: Issuer) -> list[str]:
     """The issuer's lines in a letterhead: name, address and VAT number, where given."""
     lines = [issuer.name, *issuer.address.splitlines()]
     if issuer.vat_number:
@@ -73,40 +86,49 @@ def _sender(issuer: Issuer) -> list[str]:
     return [line for line in lines if line]
 
 
-def _given(facts: dict[str, object]) -> list[tuple[str, str]]:
+def _facts_with_values(facts: dict[str, object]) -> list[tuple[str, str]]:
     """The facts that have a value, as pairs of a name and a text."""
     return [(name, str(value)) for name, value in facts.items() if value]
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _without_unused_columns(table: Table) -> Table:
     """The table without its columns for VAT and for article numbers, if they are empty."""
-    kept = [
-        number
-        for number, column in enumerate(table.columns)
-        if column not in (_RATE, _ARTICLE) or any(row[number] for row in table.rows)
-    ]
+    kept_positions = []
+    for position, column in enumerate(table.columns):
+        if column not in _OPTIONAL_COLUMNS or any(row[position] for row in table.rows):
+            kept_positions.append(position)
 
-    def cut(rows: Sequence[Sequence[Value]]) -> list[list[Value]]:
-        return [[row[number] for number in kept if number < len(row)] for row in rows]
+    def kept_cells(row: Sequence[Value]) -> list[Value]:
+        """A row of totals may be shorter than the others."""
+        return [row[position] for position in kept_positions if position < len(row)]
 
-    return Table([table.columns[number] for number in kept], cut(table.rows), cut(table.totals))
+    return Table(
+        columns=[table.columns[position] for position in kept_positions],
+        rows=[kept_cells(row) for row in table.rows],
+        totals=[kept_cells(row) for row in table.totals],
+    )
 
 
-def _total_rows(taxes: Sequence[Tax], column: int) -> list[list[Value]]:
+def _total_rows(taxes: Sequence[Tax], amount_position: int) -> list[list[Value]]:
     """The rows under a table: the total, after the net amount and each VAT if there is any.
 
-    Each has its label first, and its amount at the position `column`.
+    Each row has its label in the first cell, and its amount at `amount_position`.
     """
-    net = sum(tax.net_cents for tax in taxes)
-    amounts = []
+    blanks = [None] * (amount_position - 1)
+
+    def row(label: str, cents: int) -> list[Value]:
+        return [label, *blanks, cents / 100]
+
+    net_cents = sum(tax.net_cents for tax in taxes)
+    vat_cents = sum(tax.vat_cents for tax in taxes)
+    rows = []
     if any(tax.rate for tax in taxes):
-        amounts.append(("Total before VAT", net))
+        rows.append(row("Total before VAT", net_cents))
         for tax in taxes:
-            label = f"VAT at {percent(tax.rate)} on {tax.net_cents / 100:z,.2f}"
-            amounts.append((label, tax.vat_cents))
-    amounts.append(("Total", net + sum(tax.vat_cents for tax in taxes)))
-    blanks = [None] * (column - 1)
-    return [[label, *blanks, cents / 100] for label, cents in amounts]
+            label = f"VAT at {percent(tax.rate)} on {format_cents(tax.net_cents)}"
+            rows.append(row(label, tax.vat_cents))
+    rows.append(row("Total", net_cents + vat_cents))
+    return rows
 
 
 def _line_row(line: Line) -> list[Value]:
@@ -115,8 +137,11 @@ def _line_row(line: Line) -> list[Value]:
     return [line.label, line.period, *figures, line.article]
 
 
-def _number(invoice: Invoice, month: Month) -> str | None:
-    return "none, since this is a draft" if month.is_draft else invoice.number
+def _shown_number(invoice: Invoice, month: Month) -> str | None:
+    """The invoice's number as its document shows it. None for an old one that has no number."""
+    if month.is_draft:
+        return "none, since this is a draft"
+    return invoice.number
 
 
 def _invoice_document(invoice: Invoice, month: Month) -> Document:
@@ -126,58 +151,92 @@ def _invoice_document(invoice: Invoice, month: Month) -> Document:
         title = f"DRAFT: {title}"
     is_payable = invoice.cents > 0
     facts: dict[str, object] = {
-        "Number": _number(invoice, month),
+        "Number": _shown_number(invoice, month),
         "Date": month.date,
         "Due": month.due if is_payable else None,
         "Currency": month.issuer.currency,
     }
-    # By delivery, so that a member can hold it against its packing lists.
-    position = {period.label: number for number, period in enumerate(month.periods)}
-    lines = sorted(invoice.lines, key=lambda line: position.get(line.period, len(position)))
-    totals = _total_rows(invoice.taxes, _LINE_COLUMNS.index(_AMOUNT))
-    table = Table(_LINE_COLUMNS, list(map(_line_row, lines)), totals)
     remarks = list(invoice.remarks)
     if is_payable and month.issuer.payment:
         remarks.insert(0, f"How to pay: {month.issuer.payment}")
-    tables = [_without_empty_columns(table)]
-    return Document(title, invoice.member, _sender(month.issuer), _given(facts), tables, remarks)
+    return Document(
+        title=title,
+        subject=invoice.member,
+        sender=_sender_lines(month.issuer),
+        facts=_facts_with_values(facts),
+        tables=[_invoice_table(invoice, month)],
+        remarks=remarks,
+    )
+
+
+def _invoice_table(invoice: Invoice, month: Month) -> Table:
+    """The invoice's lines and totals.
+
+    The lines go by period, so that a member can hold them against its packing lists. Those without
+    a period of this month come last.
+    """
+    period_index = {period.label: index for index, period in enumerate(month.periods)}
+    after_all = len(period_index)
+    lines = sorted(invoice.lines, key=lambda line: period_index.get(line.period, after_all))
+    rows = [_line_row(line) for line in lines]
+    totals = _total_rows(invoice.taxes, amount_position=_LINE_COLUMNS.index(_AMOUNT))
+    return _without_unused_columns(Table(_LINE_COLUMNS, rows, totals))
 
 
 def _summary_sheets(month: Month) -> dict[str, Table]:
     """The organiser's sheets by name: totals, all lines, and a journal if VAT or notes need it."""
-    total = f"Total for {month.name}"
-    if month.is_draft:
-        total = f"DRAFT: {total}"
-    titles = (total, "Planned", "Difference", "Before VAT", "VAT")
-    columns = [Column("Member"), *(Column(title, "money") for title in titles), Column("Number")]
-    rows: list[list[Value]] = []
-    lines: list[list[Value]] = []
-    for invoice in month.invoices:
-        planned = invoice.planned_cents
-        cents = invoice.cents, planned, invoice.cents - planned, invoice.net_cents
-        amounts = [amount / 100 for amount in (*cents, invoice.vat_cents)]
-        rows.append([invoice.member, *amounts, invoice.number])
-        lines += [[invoice.member, *_line_row(line)] for line in invoice.lines]
-    sheets = {
-        "Summary": Table(columns, rows, [["Due to the supplier", month.cents / 100]]),
-        "Lines": Table([Column("Member"), *_LINE_COLUMNS], lines),
-    }
+    sheets = {"Summary": _totals_by_member(month), "Lines": _all_lines(month)}
     if month.notes or any(invoice.vat_cents for invoice in month.invoices):
-        sheets["For the books"] = _journal(month.notes or month.invoices, month)
+        sheets["For the books"] = _journal(month)
     return sheets
 
 
-def _journal(invoices: Sequence[Invoice], month: Month) -> Table:
-    """A row for each document and rate of VAT."""
+def _totals_by_member(month: Month) -> Table:
+    """A row for each invoice, with its total against the plan's, and a last row for their sum."""
+    total_title = f"Total for {month.name}"
+    if month.is_draft:
+        total_title = f"DRAFT: {total_title}"
+    money_titles = (total_title, "Planned", "Difference", "Before VAT", "VAT")
+    money_columns = [Column(title, "money") for title in money_titles]
+    rows: list[list[Value]] = []
+    for invoice in month.invoices:
+        rows.append(
+            [
+                invoice.member,
+                invoice.cents / 100,
+                invoice.planned_cents / 100,
+                (invoice.cents - invoice.planned_cents) / 100,
+                invoice.net_cents / 100,
+                invoice.vat_cents / 100,
+                invoice.number,
+            ]
+        )
+    columns = [Column("Member"), *money_columns, Column("Number")]
+    return Table(columns, rows, totals=[["Due to the supplier", month.cents / 100]])
+
+
+def _all_lines(month: Month) -> Table:
+    """Every line of every invoice, with its member in the first column."""
+    rows: list[list[Value]] = []
+    for invoice in month.invoices:
+        for line in invoice.lines:
+            rows.append([invoice.member, *_line_row(line)])
+    return Table([Column("Member"), *_LINE_COLUMNS], rows)
+
+
+def _journal(month: Month) -> Table:
+    """The table for a bookkeeper: a row for each of the latest documents and each rate of VAT."""
     columns = [Column(title) for title in ("Member", "Document", "Number", "Date")]
     columns.append(Column("Rate", "rate"))
     columns += [Column(title, "money") for title in ("Before VAT", "VAT", "Total")]
+    date = str(month.date or "")
     rows: list[list[Value]] = []
-    for invoice in invoices:
-        start = [invoice.member, invoice.kind, _number(invoice, month), str(month.date or "")]
+    for invoice in _latest_documents(month):
+        document_cells = [invoice.member, invoice.kind, _shown_number(invoice, month), date]
         for tax in invoice.taxes:
-            cents = tax.net_cents, tax.vat_cents, tax.net_cents + tax.vat_cents
-            rows.append([*start, tax.rate, *(amount / 100 for amount in cents)])
+            total_cents = tax.net_cents + tax.vat_cents
+            amounts = [tax.net_cents / 100, tax.vat_cents / 100, total_cents / 100]
+            rows.append([*document_cells, tax.rate, *amounts])
     return Table(columns, rows)
 
 
@@ -200,31 +259,41 @@ def order_files(order: Order) -> Files:
 
 
 def _order_document(order: Order) -> Document:
-    """What the order to the supplier says. It marks what an earlier plan has ordered already."""
-    columns = (Column("Product"), _ARTICLE, _QUANTITY, _PRICE, _AMOUNT, _RATE)
-    has_new_lines = not all(line.is_placed for line in order.lines)
+    """What the order to the supplier says. It warns if an earlier plan has placed all of it."""
+    deadlines = [line.order_by for line in order.lines if line.order_by]
+    facts: dict[str, object] = {
+        "To be placed by": ", ".join(dict.fromkeys(deadlines)),  # each date once
+        "Currency": order.issuer.currency,
+    }
+    is_all_placed = all(line.is_placed for line in order.lines)
+    remarks = []
+    if is_all_placed:
+        remarks.append("This order was placed under an earlier plan. Do not place it again.")
+    return Document(
+        title="Order",
+        subject=f"Delivery: {order.period}",
+        sender=_sender_lines(order.issuer),
+        facts=_facts_with_values(facts),
+        tables=[_order_table(order, mark_placed_lines=not is_all_placed)],
+        remarks=remarks,
+    )
+
+
+def _order_table(order: Order, mark_placed_lines: bool) -> Table:
+    """A row for each line of the order, then any delivery charges, and the totals."""
+    columns = (Column("Product"), _ARTICLE, _QUANTITY, _PRICE, _AMOUNT, _VAT_RATE)
     rows: list[list[Value]] = []
     for line in order.lines:
         product = line.product
-        if line.is_placed and has_new_lines:
+        if line.is_placed and mark_placed_lines:
             product += " (ordered earlier)"
         figures = [line.quantity, line.price, line.cents / 100, line.vat_rate]
         rows.append([product, line.article, *figures])
     if order.delivery_cents:
         charges = order.delivery_cents / 100
         rows.append(["Delivery and other charges", "", None, None, charges, None])
-    table = Table(columns, rows, _total_rows(order.taxes, columns.index(_AMOUNT)))
-    dates = dict.fromkeys(line.order_by for line in order.lines)
-    facts: dict[str, object] = {
-        "To be placed by": ", ".join(filter(None, dates)),
-        "Currency": order.issuer.currency,
-    }
-    remarks = []
-    if not has_new_lines:
-        remarks.append("This order was placed under an earlier plan. Do not place it again.")
-    subject = f"Delivery: {order.period}"
-    tables = [_without_empty_columns(table)]
-    return Document("Order", subject, _sender(order.issuer), _given(facts), tables, remarks)
+    totals = _total_rows(order.taxes, amount_position=columns.index(_AMOUNT))
+    return _without_unused_columns(Table(columns, rows, totals))
 
 
 def _packing_overview(order: Order) -> Document:
@@ -234,23 +303,27 @@ def _packing_overview(order: Order) -> Document:
     for line in order.lines:
         packed = round(line.quantity - line.spare, 6)
         rows.append([line.product, line.article, line.quantity, packed, line.spare])
-    table = _without_empty_columns(Table([Column("Product"), _ARTICLE, *counts], rows))
+    table = _without_unused_columns(Table([Column("Product"), _ARTICLE, *counts], rows))
     remarks = []
     if any(line.spare for line in order.lines):
         remarks.append("Spare units are paid for only to fill a case or reach a price.")
     subject = order.issuer.name or "All members"
-    return Document(f"Packing list for {order.period}", subject, [], [], [table], remarks)
+    title = f"Packing list for {order.period}"
+    return Document(title, subject, sender=[], facts=[], tables=[table], remarks=remarks)
 
 
 def _packing_slips(order: Order) -> list[Document]:
-    """A page for each member, to go with its goods."""
+    """A page for each member that gets anything, to go with its goods."""
+    title = f"Packing list for {order.period}"
     slips = []
     for member in order.members:
-        lines = [line for line in order.lines if member in line.packing]
-        rows: list[list[Value]] = [[x.product, x.article, x.packing[member]] for x in lines]
+        rows: list[list[Value]] = []
+        for line in order.lines:
+            if member in line.packing:
+                rows.append([line.product, line.article, line.packing[member]])
         if rows:
-            table = _without_empty_columns(Table([Column("Product"), _ARTICLE, _QUANTITY], rows))
-            slips.append(Document(f"Packing list for {order.period}", member, [], [], [table]))
+            table = _without_unused_columns(Table([Column("Product"), _ARTICLE, _QUANTITY], rows))
+            slips.append(Document(title, subject=member, sender=[], facts=[], tables=[table]))
     return slips
 
 
@@ -261,4 +334,4 @@ def _packing_grid(order: Order) -> Table:
     for line in order.lines:
         units = [line.packing.get(member) for member in order.members]
         rows.append([line.product, line.article, line.quantity, line.spare, *units])
-    return _without_empty_columns(Table([Column("Product"), _ARTICLE, *counts], rows))
+    return _without_unused_columns(Table([Column("Product"), _ARTICLE, *counts], rows))

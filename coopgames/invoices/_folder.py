@@ -1,4 +1,10 @@
-"""Drafting, issuing and correcting a month in a folder. What is issued is never replaced."""
+"""Drafting, issuing and correcting a month in a folder. What is issued is never replaced.
+
+A `Billing` has all that the amounts follow from, and a `Month` has the invoices. The folder keeps a
+hidden *record* of the first issue, and one for each correction, which adds credit or debit *notes*.
+A month's *history* is the month as first issued, and as it stood after each correction. Its
+*summary* is a workbook with all the members' totals.
+"""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -13,6 +19,7 @@ from coopgames.invoices._corrections import changed_members, corrected, numbered
 from coopgames.invoices._documents import draft_files, files_of, rendered
 from coopgames.invoices._invoice import Month
 from coopgames.invoices._month import Billing, bill_month
+from coopgames.invoices._periods import Period
 from coopgames.invoices._records import (
     Record,
     figures_digest,
@@ -23,8 +30,8 @@ from coopgames.invoices._records import (
 )
 from coopgames.invoices._writing import (
     remove_replaceable,
+    write_all_or_nothing,
     write_file,
-    write_for_good,
     write_replaceable,
     writing_to,
 )
@@ -39,8 +46,9 @@ class AlreadyIssuedError(InputError):
 
 @attrs.frozen
 class Outcome:
+    """The month as it now stands, and the files that were written for it."""
+
     month: Month
-    """As it now stands."""
     written: Sequence[Path]
 
 
@@ -59,27 +67,33 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     with writing_to(folder):
         records = records_of(folder, billing.month)
         if records:
-            return _again(billing, folder, records)
+            return _repeat_issue(billing, folder, records)
         month = numbered(attrs.evolve(bill_month(billing), date=date))
         other_months = first_records(folder)
-        _require_new_periods(month, folder, other_months)
-        summary = f"summary {file_name(month.name)}.xlsx" if other_months else _FIRST_SUMMARY
+        _require_no_period_invoiced(month, folder, other_months)
+        summary = _FIRST_SUMMARY
+        if other_months:
+            summary = f"summary {file_name(month.name)}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction=0)
         remove_replaceable(folder, draft_files(month))  # or one might be sent by mistake
         return Outcome(month, written)
 
 
 def correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
-    """What `correct` would issue. It has no notes if no amount changes."""
+    """The month as `correct` would leave it, without writing anything.
+
+    It has no notes if no member's amount changes. Raises InputError if the month is not issued.
+    """
     with writing_to(folder):
         records = records_of(folder, billing.month)
     if not records:
-        raise _refusal(folder, f"{quoted(billing.month)} is not issued here. Issue it first.")
-    history = _history(billing, folder, records)
-    month = _billed_like(history[-1], billing)
-    if not changed_members(history[-1], month):
-        return attrs.evolve(history[-1], notes=())
-    return corrected(history, attrs.evolve(month, date=date))
+        raise _folder_error(folder, f"{quoted(billing.month)} is not issued here. Issue it first.")
+    history = _read_history(billing, folder, records)
+    latest = history[-1]
+    rebilled = _billed_like(latest, billing)
+    if not changed_members(latest, rebilled):
+        return attrs.evolve(latest, notes=())
+    return corrected(history, attrs.evolve(rebilled, date=date))
 
 
 def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
@@ -89,34 +103,38 @@ def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         notice("no member's amount changes, so there is nothing to correct.")
         return Outcome(month, [])
     with writing_to(folder):
-        number = len(records_of(folder, month.name))
+        number = len(records_of(folder, month.name))  # the first issue counts as 0
         summary = f"summary {file_name(month.name)} correction {number}.xlsx"
-        return Outcome(month, _write_issue(folder, Record.of(month, summary), number))
+        written = _write_issue(folder, Record.of(month, summary), correction=number)
+        return Outcome(month, written)
 
 
-def _refusal(folder: Path, problem: str) -> InputError:
+def _folder_error(folder: Path, problem: str) -> InputError:
     return InputError(problem, place=Place(str(folder)))
 
 
-def _history(billing: Billing, folder: Path, records: Sequence[Record]) -> list[Month]:
+def _read_history(billing: Billing, folder: Path, records: Sequence[Record]) -> list[Month]:
     """The month as it was first issued, and as it stood after each correction."""
-    first = records[0].month or _issued_without_figures(billing, folder, records[0])
-    return [first, *(record.month for record in records[1:] if record.month)]
+    first_record, *correction_records = records
+    first_issue = first_record.month
+    if first_issue is None:  # a record of an older format does not hold the month
+        first_issue = _reconstruct_first_issue(billing, folder, first_record)
+    corrections = [record.month for record in correction_records if record.month is not None]
+    return [first_issue, *corrections]
 
 
-def _issued_without_figures(billing: Billing, folder: Path, record: Record) -> Month:
+def _reconstruct_first_issue(billing: Billing, folder: Path, record: Record) -> Month:
     """The month as it was issued, for an old record that has only a digest of its figures.
 
-    It is billed again by the plan. If the digest does not fit that, the invoices are read from the
-    summary's workbook.
+    It is billed again as it was then: by the plan's fractions, without VAT. If the digest does not
+    fit that, the invoices are read from the summary's workbook.
     """
-    with rehearsing():
-        month = bill_month(billing, "plan")
+    month = _billed_in_the_old_way(billing)
     if figures_digest(month) == record.digest:
         return month
     invoices = invoices_in_summary(folder, record)
     if invoices is None:
-        raise _refusal(
+        raise _folder_error(
             folder,
             f"invoices for {quoted(month.name)} are issued already, and their amounts are in "
             f"{quoted(record.summary)}, which is gone or altered. Put it back as it was.",
@@ -124,65 +142,100 @@ def _issued_without_figures(billing: Billing, folder: Path, record: Record) -> M
     return attrs.evolve(month, invoices=invoices, warnings=())
 
 
+def _billed_in_the_old_way(billing: Billing) -> Month:
+    """The month billed by the plan's fractions and without VAT, with no notes to the user."""
+    with rehearsing():
+        return bill_month(billing, "plan")
+
+
 def _billed_like(issued: Month, billing: Billing) -> Month:
     """The month billed anew, in whole packs or in fractions as the `issued` one was."""
-    return bill_month(billing, "packs" if issued.in_whole_packs else "fractions")
+    if issued.in_whole_packs:
+        return bill_month(billing, "packs")
+    return bill_month(billing, "fractions")
 
 
-def _again(billing: Billing, folder: Path, records: Sequence[Record]) -> Outcome:
-    """Write again those files of an issued month that have gone missing.
+def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> Outcome:
+    """Answer a request to issue a month that is issued already, by restoring its missing files.
 
-    It raises if the billing gives neither the amounts first issued nor those after any correction.
+    Raises AlreadyIssuedError unless the billing gives the amounts of some version in its history.
     """
-    history = _history(billing, folder, records)
-    standing = history[-1]
-    billed_now = [_billed_like(standing, billing)]
-    if records[0].month is None:  # it was issued before there was any VAT
-        with rehearsing():
-            billed_now.append(bill_month(billing, "plan"))
-    matches_no_issue = all(
-        changed_members(issued, month) for issued in history for month in billed_now
-    )
-    if matches_no_issue:
+    history = _read_history(billing, folder, records)
+    latest = history[-1]
+    rebilled_versions = [_billed_like(latest, billing)]
+    has_older_format = records[0].month is None
+    if has_older_format:
+        rebilled_versions.append(_billed_in_the_old_way(billing))
+
+    if not any(_has_amounts_of_one(issued, rebilled_versions) for issued in history):
         raise AlreadyIssuedError(
-            f"invoices for {quoted(standing.name)} are issued already, and these differ. "
+            f"invoices for {quoted(latest.name)} are issued already, and these differ. "
             "Nothing was changed. Issue credit and debit notes with --correct.",
             place=Place(str(folder)),
         )
-    if all(changed_members(standing, month) for month in billed_now):
-        notice(f"{quoted(standing.name)} has been corrected since. These are its present amounts.")
+    if not _has_amounts_of_one(latest, rebilled_versions):
+        notice(f"{quoted(latest.name)} has been corrected since. These are its present amounts.")
+    return Outcome(latest, _restore_missing_files(folder, records, history))
+
+
+def _has_amounts_of_one(issued: Month, candidates: Sequence[Month]) -> bool:
+    """Whether some candidate gives every member the same amounts as the `issued` month."""
+    return any(not changed_members(issued, candidate) for candidate in candidates)
+
+
+def _restore_missing_files(
+    folder: Path, records: Sequence[Record], history: Sequence[Month]
+) -> list[Path]:
+    """Write again each file of the first issue and its corrections that is gone; return those."""
     written = []
     for number, (record, month) in enumerate(zip(records, history, strict=False)):
-        for name, render in files_of(month, Path(record.summary).name, number).items():
-            if not (folder / name).exists():
-                write_file(folder / name, render())
-                written.append(folder / name)
-    return Outcome(standing, written)
+        files = files_of(month, summary_name=Path(record.summary).name, correction=number)
+        for name, render in files.items():
+            path = folder / name
+            if not path.exists():
+                write_file(path, render())
+                written.append(path)
+    return written
 
 
-def _require_new_periods(month: Month, folder: Path, records: Mapping[str, Record]) -> None:
-    """Raise if any period of the month is invoiced already, by one of these `records`."""
-    for name, record in records.items():
+def _require_no_period_invoiced(
+    month: Month, folder: Path, other_months: Mapping[str, Record]
+) -> None:
+    """Raise InputError if one of the folder's other months covers a period of this month."""
+    for name, record in other_months.items():
         for period in month.periods:
-            if record.starts is None:
-                is_invoiced = name in map(file_name, (period.label, period.start, period.month))
-            else:
-                is_invoiced = period.start in record.starts
-            if is_invoiced:
-                raise _refusal(
+            if _covers(record, name, period):
+                raise _folder_error(
                     folder,
                     f"the period {quoted(period.label)} is invoiced already, under {quoted(name)}. "
                     "Nothing was changed. Invoice the other periods one by one.",
                 )
 
 
+def _covers(record: Record, issued_name: str, period: Period) -> bool:
+    """Whether the month that was issued under this file name includes the period.
+
+    The oldest records do not list their periods. For them, the name must be that of the period or
+    of its month.
+    """
+    if record.starts is not None:
+        return period.start in record.starts
+    names_of_period = (period.label, period.start, period.month)
+    return any(file_name(name) == issued_name for name in names_of_period)
+
+
 def _write_issue(folder: Path, record: Record, correction: int) -> list[Path]:
-    """Write the documents of a first issue, or of this correction, and return their paths.
+    """Write the documents of a first issue (`correction` 0) or a correction; return their paths.
 
     Nothing counts as issued until the record is written, which comes last.
     """
     assert record.month is not None
-    name = record.month.name
-    files = rendered(files_of(record.month, record.summary, correction))
-    record_file = record_name(name, correction), record.to_bytes()
-    return write_for_good(folder, files, record_file, pending=f"{_PENDING}{file_name(name)}")
+    month_name = record.month.name
+    documents = rendered(files_of(record.month, record.summary, correction))
+    return write_all_or_nothing(
+        folder,
+        documents,
+        record_name=record_name(month_name, correction),
+        record=record.to_bytes(),
+        pending_name=f"{_PENDING}{file_name(month_name)}",
+    )

@@ -11,7 +11,7 @@ from coopgames._support.progress import notice
 
 REGULAR = "DejaVuSans"
 BOLD = "DejaVuSans-Bold"
-_OF_THE_VIEWER = {
+_VIEWER_FONTS = {
     "STSong-Light": "gbk",
     "HeiseiMin-W3": "shift_jis",
     "HYSMyeongJo-Medium": "euc_kr",
@@ -28,28 +28,33 @@ def register_fonts() -> None:
 
 
 def markup(text: str) -> str:
-    """The text for a reportlab paragraph."""
+    """The text as markup for a reportlab paragraph, with each character in a font that has it."""
     if text.isascii():
         return escape(text)
-    return "".join(map(_character, text))
+    return "".join(map(_character_markup, text))
 
 
-def _character(character: str) -> str:
+def _character_markup(character: str) -> str:
     """Markup for one character, in a font that has it; or its code, like `[U+1F600]`."""
     if ord(character) in pdfmetrics.getFont(REGULAR).face.charToGlyph:
         return escape(character)
-    font = _installed_font(character) or _viewers_font(character)
+    font = _register_installed_font_for(character)
+    if font is None:
+        font = _register_viewer_font_for(character)
     if font is None:
         return f"[U+{ord(character):04X}]"
     return f'<font name="{font}">{character}</font>'
 
 
 @cache
-def _installed_font(character: str) -> str | None:
-    """The first font on this computer that has the character, and that may be embedded."""
-    for number, (path, characters) in enumerate(_installed_fonts()):
+def _register_installed_font_for(character: str) -> str | None:
+    """Register the first font on this computer that has the character and may be embedded.
+
+    Returns its name in reportlab, or None if there is no such font.
+    """
+    for number, (path, code_points) in enumerate(_installed_fonts()):
         name = f"Installed{number}"
-        if ord(character) in characters and _register(name, path):
+        if ord(character) in code_points and _try_to_register(name, path):
             return name
     return None
 
@@ -70,7 +75,7 @@ def _installed_fonts() -> list[tuple[str, frozenset[int]]]:
 
 
 @cache
-def _register(name: str, path: str) -> bool:
+def _try_to_register(name: str, path: str) -> bool:
     """Make a font's file known to reportlab by this name, and say whether that worked."""
     try:
         pdfmetrics.registerFont(ttfonts.TTFont(name, path))
@@ -79,13 +84,14 @@ def _register(name: str, path: str) -> bool:
     return True
 
 
-def _viewers_font(character: str) -> str | None:
-    """The name of a font that PDF viewers supply and that has the character, or None.
+def _register_viewer_font_for(character: str) -> str | None:
+    """Register a font that PDF viewers supply and that has the character. Returns its name or None.
 
-    It registers the font, and tells the user that it is not embedded.
+    Such a font is not embedded, and a note tells the user so.
     """
-    for name, encoding in _OF_THE_VIEWER.items():
-        if character.encode(encoding, errors="ignore"):
+    for name, encoding in _VIEWER_FONTS.items():
+        has_character = character.encode(encoding, errors="ignore") != b""
+        if has_character:
             if name not in pdfmetrics.getRegisteredFontNames():
                 pdfmetrics.registerFont(cidfonts.UnicodeCIDFont(name))
             notice(

@@ -1,4 +1,7 @@
-"""Invoices as values. All money is in whole cents, and nothing here reads a game or a file."""
+"""Invoices as values. All money is in whole cents, and nothing here reads a game or a file.
+
+An issued month is stored with the names of these classes' fields, so those names must not change.
+"""
 
 import datetime
 from collections import Counter
@@ -13,6 +16,8 @@ from coopgames.invoices._periods import Period
 
 @attrs.frozen
 class Line:
+    """One line of an invoice. Only a line that counts units has a period, quantity and price."""
+
     label: str
     cents: int
     """Before VAT."""
@@ -23,14 +28,15 @@ class Line:
     article: str = ""
 
     def to_dict(self) -> dict[str, Any]:
-        shown = attrs.asdict(self)
-        shown["amount"] = shown.pop("cents") / 100
-        return shown
+        """The line as JSON, with an `amount` of money in place of its cents."""
+        fields = attrs.asdict(self)
+        fields["amount"] = fields.pop("cents") / 100
+        return fields
 
 
 @attrs.frozen
 class Tax:
-    """The lines at one rate of VAT."""
+    """The sum of a document's lines at one rate of VAT, and the VAT on that sum."""
 
     rate: float
     net_cents: int
@@ -48,11 +54,15 @@ def cents_by_rate(lines: Iterable[Line]) -> Counter[float]:
     return sums
 
 
-def taxes_of(lines: Iterable[Line], vat_cents: Mapping[float, int]) -> list[Tax]:
-    """A `Tax` for each rate at which anything is charged. `vat_cents` has the VAT by rate."""
-    nets = cents_by_rate(lines)
-    taxes = [Tax(rate, nets[rate], vat_cents.get(rate, 0)) for rate in sorted({*nets, *vat_cents})]
-    return [tax for tax in taxes if tax.net_cents or tax.vat_cents]
+def taxes_of(lines: Iterable[Line], vat_cents_by_rate: Mapping[float, int]) -> list[Tax]:
+    """A `Tax` for each rate at which there is a net amount or any VAT, by rising rate."""
+    net_cents_by_rate = cents_by_rate(lines)
+    taxes = []
+    for rate in sorted({*net_cents_by_rate, *vat_cents_by_rate}):
+        tax = Tax(rate, net_cents_by_rate[rate], vat_cents_by_rate.get(rate, 0))
+        if tax.net_cents or tax.vat_cents:
+            taxes.append(tax)
+    return taxes
 
 
 class Taxed:
@@ -71,6 +81,7 @@ class Taxed:
 
     @property
     def cents(self) -> int:
+        """The total with VAT."""
         return self.net_cents + self.vat_cents
 
 
@@ -85,17 +96,22 @@ class Invoice(Taxed):
     """The total by the plan alone."""
     remarks: Sequence[str] = ()
     closing: bool = False
+    """Whether it is the last statement of a member who has left the group."""
     number: str | None = None
     """A draft has none, and nor has an invoice from before they were numbered."""
     is_note: bool = False
 
     @property
     def kind(self) -> str:
+        """What the document is called in its title."""
         if self.is_note:
             return "credit note" if self.cents < 0 else "debit note"
-        return "closing statement" if self.closing else "invoice"
+        if self.closing:
+            return "closing statement"
+        return "invoice"
 
     def to_dict(self) -> dict[str, Any]:
+        """The invoice as JSON, with amounts of money in place of cents."""
         return {
             "number": self.number,
             "kind": self.kind,
@@ -148,10 +164,17 @@ class Month:
             "supplier": self.cents / 100,
             "verdict": self.verdict,
             "draft": self.is_draft,
-            "date": self.date and str(self.date),
-            "due": self.due and str(self.due),
+            "date": _date_or_none(self.date),
+            "due": _date_or_none(self.due),
             "currency": self.issuer.currency or None,
             "warnings": list(self.warnings),
             "invoices": {invoice.member: invoice.to_dict() for invoice in self.invoices},
             "notes": {note.member: note.to_dict() for note in self.notes},
         }
+
+
+def _date_or_none(day: datetime.date | None) -> str | None:
+    """The date as in "2027-03-01", or None for None."""
+    if day is None:
+        return None
+    return str(day)

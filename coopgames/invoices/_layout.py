@@ -1,4 +1,7 @@
-"""A document as a title, facts and tables, which both a PDF and a workbook can show."""
+"""A document as a title, facts and tables, which both a PDF and a workbook can show.
+
+A column's *measure* says what its cells hold, and so how they are written.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -36,11 +39,17 @@ class Document:
 
 
 def percent(rate: float) -> str:
+    """A fraction as a percentage: "5.5%" for 0.055."""
     return f"{100 * rate:.6g}%"
 
 
+def format_cents(cents: int) -> str:
+    """Whole cents as an amount of money: "1,234.50" for 123450."""
+    return f"{cents / 100:z,.2f}"
+
+
 def as_written(value: Value, measure: Measure) -> str:
-    """A cell's text.
+    """A cell's text. Units have up to four decimals, prices two to four, and money has two.
 
     >>> as_written(298.9999999999919, "units"), as_written(13.775, "price"), as_written(2, "price")
     ('299', '13.775', '2.00')
@@ -49,7 +58,7 @@ def as_written(value: Value, measure: Measure) -> str:
         return ""
     if isinstance(value, str):
         return value
-    # Units show up to four decimals, prices two to four. The `z` turns -0 into 0.
+    # The `z` in each format turns -0 into 0.
     if measure == "units":
         return f"{value:z,.4f}".rstrip("0").rstrip(".")
     if measure == "price":

@@ -1,10 +1,16 @@
-"""Each member's lines for a month, and the VAT on them, in whole cents.
+"""Each member's invoice lines for a month, and the VAT on them, in whole cents.
 
-Every list here has an entry for each player.
+The members are the game's players, and an outer list has an entry for each. `in_month` has a flag
+for each period, which is true for those that are invoiced.
+
+A `Charge` itemises part of the bills, with arrays indexed [player, period]. Its `kind` says how it
+is invoiced. An "own" cost, such as holding, is in a bill but is paid to nobody. The kinds in
+`_PAID_ON_TOP` are paid although they are in no bill, and those in `WITH_LINES` get lines.
 """
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -19,22 +25,28 @@ from coopgames.invoices._actual import Actual, read_delivered
 from coopgames.invoices._invoice import Line, cents_by_rate
 from coopgames.results._cents import round_to_cents
 
-_BALANCE = "Balancing amount: the group's way of splitting shares its savings over all periods"
-_ROUNDING = "Rounding to whole cents"
-_REMAINDER = "Share of the rest of the difference from the supplier's invoice"
-_ON_TOP = ("earlier", "extra", "balancing")
+_BALANCE_LABEL = (
+    "Balancing amount: the group's way of splitting shares its savings over all periods"
+)
+_ROUNDING_LABEL = "Rounding to whole cents"
+_REMAINDER_LABEL = "Share of the rest of the difference from the supplier's invoice"
+_PAID_ON_TOP = ("earlier", "extra", "balancing")
 WITH_LINES = ("goods", "shared", "earlier")
 """The kinds of charge that have lines of their own."""
 
 
 def whole_cents(amounts: Floats) -> list[int]:
     """Each amount of money in whole cents, rounded so that they add up to the rounded sum."""
+    # `round_to_cents` takes a table and the sum of each column, so these make one column.
     cents = round_to_cents(amounts[:, None], np.array([amounts.sum()]))
     return [int(amount) for amount in cents[:, 0]]
 
 
 def handed_out(charge: Charge) -> Floats | None:
-    """The units that members get, [player, period], as packed if they are; None if it has none."""
+    """The units that members get, [player, period]: the whole packs, or else the planned units.
+
+    Returns None for a charge that is only money, without units and prices.
+    """
     if charge.quantities is None or charge.prices is None:
         return None
     if charge.packed is None:
@@ -43,32 +55,55 @@ def handed_out(charge: Charge) -> Floats | None:
 
 
 def planned_lines(
-    game: Game, bills: Floats, charges: Sequence[Charge], month: Flags
+    game: Game, bills: Floats, charges: Sequence[Charge], in_month: Flags
 ) -> list[list[Line]]:
     """Each player's lines for the month by the plan, before VAT.
 
     They are its charges, and any last line that brings its total to what the bills ask of it.
-    `bills` is indexed [player, period], and `month` is true for each period that is invoiced.
+    `bills` is indexed [player, period].
     """
-    due = sign(game) * bills[:, month].sum(axis=1)
-    in_lines = np.zeros(len(game.players))
-    lines: list[list[Line]] = [[] for _ in game.players]
+    lines_by_player: list[list[Line]] = [[] for _ in game.players]
+    itemised = np.zeros(len(game.players))
     for charge in charges:
-        if charge.kind == "own":
-            due -= charge.amounts[:, month].sum(axis=1)
-        if charge.kind in _ON_TOP:
-            due += charge.amounts[:, month].sum(axis=1)
         if charge.kind in WITH_LINES:
             amounts = amounts_as_packed(charge)
-            in_lines += amounts[:, month].sum(axis=1)
-            for player, player_lines in enumerate(lines):
-                player_lines += _lines_of(charge, amounts, game, player, month)
-    rate = _balancing_rate(lines)
-    for player_lines, total, balance in zip(lines, whole_cents(due), due - in_lines, strict=True):
-        if missing_cents := total - sum(line.cents for line in player_lines):
-            label = _BALANCE if abs(balance) >= CENT / 2 else _ROUNDING
-            player_lines.append(Line(label, missing_cents, vat_rate=rate))
-    return lines
+            itemised += amounts[:, in_month].sum(axis=1)
+            for player, lines in enumerate(lines_by_player):
+                lines += _lines_of(charge, amounts, game, player, in_month)
+    _append_balancing_lines(lines_by_player, itemised, _amounts_due(game, bills, charges, in_month))
+    return lines_by_player
+
+
+def _amounts_due(game: Game, bills: Floats, charges: Sequence[Charge], in_month: Flags) -> Floats:
+    """What each player pays for the month: its bills, less its own costs, plus what comes on top.
+
+    In a game of profits, `sign` turns the bills into negative payments.
+    """
+    due = sign(game) * bills[:, in_month].sum(axis=1)
+    for charge in charges:
+        if charge.kind == "own":
+            due -= charge.amounts[:, in_month].sum(axis=1)
+        elif charge.kind in _PAID_ON_TOP:
+            due += charge.amounts[:, in_month].sum(axis=1)
+    return due
+
+
+def _append_balancing_lines(
+    lines_by_player: Sequence[list[Line]], itemised: Floats, due: Floats
+) -> None:
+    """Append a line for each player whose lines do not come to what is `due`, in whole cents.
+
+    `itemised` is what its lines came to before they were rounded. If that is within half a cent of
+    what is due, the new line is labelled as rounding.
+    """
+    vat_rate = _balancing_rate(lines_by_player)
+    due_cents = whole_cents(due)
+    for player, lines in enumerate(lines_by_player):
+        missing_cents = due_cents[player] - sum(line.cents for line in lines)
+        if missing_cents:
+            is_only_rounding = abs(due[player] - itemised[player]) < CENT / 2
+            label = _ROUNDING_LABEL if is_only_rounding else _BALANCE_LABEL
+            lines.append(Line(label, missing_cents, vat_rate=vat_rate))
 
 
 def amounts_as_packed(charge: Charge) -> Floats:
@@ -78,19 +113,25 @@ def amounts_as_packed(charge: Charge) -> Floats:
     return charge.packed * charge.prices
 
 
-def _lines_of(charge: Charge, amounts: Floats, game: Game, player: int, month: Flags) -> list[Line]:
+def _lines_of(
+    charge: Charge, amounts: Floats, game: Game, player: int, in_month: Flags
+) -> list[Line]:
     """One player's lines for a charge: one for each period with units, or else one in all.
 
     `amounts` is the charge's money, indexed [player, period].
     """
     units = handed_out(charge)
     if units is None or charge.prices is None:
-        cents = round(100 * amounts[player, month].sum())
-        return [Line(charge.label, cents, vat_rate=charge.vat)] if cents else []
+        cents = round(100 * amounts[player, in_month].sum())
+        if not cents:
+            return []
+        return [Line(charge.label, cents, vat_rate=charge.vat)]
+
+    # Prices are by period, or by player and period.
     prices = np.broadcast_to(charge.prices, amounts.shape)[player]
     has_units = units[player].round(6) != 0
     lines = []
-    for period in np.flatnonzero(month & has_units):
+    for period in np.flatnonzero(in_month & has_units):
         line = Line(
             label=charge.label,
             cents=round(100 * amounts[player, period]),
@@ -104,56 +145,92 @@ def _lines_of(charge: Charge, amounts: Floats, game: Game, player: int, month: F
     return lines
 
 
-def _balancing_rate(lines: Sequence[Sequence[Line]]) -> float:
-    """The rate that everything has, or else 0.
+def _balancing_rate(lines_by_player: Sequence[Sequence[Line]]) -> float:
+    """The rate of VAT for balancing lines: the one that all lines share, or 0 if they differ.
 
     Balancing amounts add up to nothing, so either way the members pay the supplier's VAT between
     them, and none pays a rate that belongs to another's goods.
     """
-    rates = {line.vat_rate for player_lines in lines for line in player_lines if line.cents}
-    return rates.pop() if len(rates) == 1 else 0.0
+    rates: set[float] = set()
+    for lines in lines_by_player:
+        rates.update(line.vat_rate for line in lines if line.cents)
+    if len(rates) == 1:
+        return rates.pop()
+    return 0.0
 
 
-def differences(
-    game: Game, charges: Sequence[Charge], month: Flags, actual: Actual
+class _PlannedGoods(NamedTuple):
+    """What the packing lists give each member, and what a unit costs in each delivery."""
+
+    units: Floats
+    """Indexed [product, player, period]."""
+    prices: Floats
+    """Indexed [product, period]."""
+
+
+def delivery_difference_lines(
+    game: Game, charges: Sequence[Charge], in_month: Flags, actual: Actual
 ) -> list[list[Line]]:
-    """What each member took above or below its packing list, at that delivery's price."""
-    goods = [charge for charge in charges if charge.kind == "goods"]
+    """Each member's lines for the units that it took above or below its packing lists."""
+    goods = [charge for charge in charges if charge.kind == "goods"]  # one for each product
     if not goods:
         raise InputError(f"--delivered: a {game.name} game has no goods. Give only --invoiced.")
     products = [charge.product for charge in goods]
-    # Units are indexed [product, player, period], and prices [product, period].
-    planned = np.zeros((len(goods), len(game.players), len(game.periods)))
-    prices = np.zeros((len(goods), len(game.periods)))
-    for charge in [*goods, *(charge for charge in charges if charge.kind == "earlier")]:
-        units = handed_out(charge)
-        if units is not None and charge.prices is not None:
-            product = products.index(charge.product)
-            planned[product] += units
-            # An earlier order's price holds only in the periods in which it delivers.
-            is_priced = units.any(axis=0) | (charge.kind == "goods")
-            prices[product] = np.where(is_priced, charge.prices, prices[product])
+    planned = _planned_goods(game, charges, products)
+    delivered = read_delivered(actual, game, products, planned.units, in_month)
 
-    taken = read_delivered(actual, game, products, planned, month)
-    extra_units = ((taken - planned) * month).round(6)
-    lines: list[list[Line]] = [[] for _ in game.players]
-    if not extra_units.any():
-        return lines
-    extra_cents = whole_cents((extra_units * prices[:, None])[extra_units != 0])
-    for (product, player, period), cents in zip(np.argwhere(extra_units), extra_cents, strict=True):
-        place = product, player, period
-        counts = f"{quantity(taken[place])} delivered, {quantity(planned[place])} planned"
+    extra_units = ((delivered - planned.units) * in_month).round(6)
+    lines_by_player: list[list[Line]] = [[] for _ in game.players]
+    for cell, cents in _cents_by_cell(extra_units, planned.prices).items():
+        product, player, period = cell
+        counts = f"{quantity(delivered[cell])} delivered, {quantity(planned.units[cell])} planned"
         line = Line(
             label=f"{products[product]}: {counts}",
             cents=cents,
             period=game.periods[period],
-            quantity=float(extra_units[place]),
-            price=round(float(prices[product, period]), 6),
+            quantity=float(extra_units[cell]),
+            price=round(float(planned.prices[product, period]), 6),
             vat_rate=goods[product].vat,
             article=goods[product].article,
         )
-        lines[player].append(line)
-    return lines
+        lines_by_player[player].append(line)
+    return lines_by_player
+
+
+def _planned_goods(game: Game, charges: Sequence[Charge], products: list[str]) -> _PlannedGoods:
+    """The units and prices of these products, from the plan's own orders and from earlier ones.
+
+    In a period in which an earlier order delivers, its price replaces the plan's.
+    """
+    units = np.zeros((len(products), len(game.players), len(game.periods)))
+    prices = np.zeros((len(products), len(game.periods)))
+    new_orders = [charge for charge in charges if charge.kind == "goods"]
+    earlier_orders = [charge for charge in charges if charge.kind == "earlier"]
+    for charge in new_orders + earlier_orders:
+        charge_units = handed_out(charge)
+        if charge_units is None or charge.prices is None:
+            continue
+        product = products.index(charge.product)
+        units[product] += charge_units
+        if charge.kind == "goods":
+            prices[product] = charge.prices
+        else:
+            delivers = charge_units.any(axis=0)
+            prices[product] = np.where(delivers, charge.prices, prices[product])
+    return _PlannedGoods(units, prices)
+
+
+def _cents_by_cell(units: Floats, prices: Floats) -> dict[tuple[int, ...], int]:
+    """The value in whole cents of each (product, player, period) whose `units` are not 0.
+
+    `prices` is indexed [product, period]. The cents add up to the rounded sum of all the values.
+    """
+    has_units = units != 0
+    if not has_units.any():
+        return {}
+    values = units * prices[:, None, :]
+    cells = [tuple(cell) for cell in np.argwhere(has_units).tolist()]
+    return dict(zip(cells, whole_cents(values[has_units]), strict=True))
 
 
 @attrs.frozen
@@ -165,46 +242,55 @@ class Account:
 
     @property
     def cents(self) -> int:
+        """The total with VAT."""
         return sum(line.cents for line in self.lines) + sum(self.vat.values())
 
 
-def with_vat(lines: Sequence[list[Line]]) -> list[Account]:
+def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
     """Each player's account: its lines, with the VAT on them.
 
     At each rate, the members' VAT adds up to the VAT on all their lines together.
     """
-    accounts = [Account(player_lines, Counter()) for player_lines in lines]
-    nets = [cents_by_rate(player_lines) for player_lines in lines]
-    for rate in {rate for net in nets for rate in net if rate}:
-        unrounded_vat = np.array([net[rate] for net in nets]) * rate / 100
-        for account, cents in zip(accounts, whole_cents(unrounded_vat), strict=True):
-            account.vat[rate] = cents
+    accounts = [Account(lines, vat=Counter()) for lines in lines_by_player]
+    net_cents_by_player = [cents_by_rate(lines) for lines in lines_by_player]
+    rates: set[float] = set()
+    for net_cents in net_cents_by_player:
+        rates.update(rate for rate in net_cents if rate != 0)
+    for rate in rates:
+        cents_at_rate = np.array([net_cents[rate] for net_cents in net_cents_by_player])
+        vat_amounts = cents_at_rate * rate / 100  # in money, as `whole_cents` takes it
+        for account, vat_cents in zip(accounts, whole_cents(vat_amounts), strict=True):
+            account.vat[rate] = vat_cents
     return accounts
 
 
 def with_remainder(accounts: Sequence[Account], invoiced: float, has_goods: bool) -> list[Account]:
-    """The accounts with further lines, so that they add up to the supplier's `invoiced` amount.
+    """Copies of the accounts with further lines, so that they add up to the `invoiced` amount.
 
-    The difference is shared by `_weights`. Each share includes VAT at its goods' rate.
+    The difference is shared among pairs of a player and a rate of VAT. Each share includes VAT at
+    its rate, so its line has the net part, and the rest goes to the account's VAT.
     """
     missing_cents = round(100 * invoiced) - sum(account.cents for account in accounts)
-    weights = _weights(accounts, has_goods)
-    shares = np.array(list(weights.values())) / sum(weights.values())
+    weights = _remainder_weights(accounts, has_goods)
+    fractions = np.array(list(weights.values())) / sum(weights.values())
+    shares_in_cents = whole_cents(missing_cents / 100 * fractions)
+
     completed = [Account(list(account.lines), account.vat.copy()) for account in accounts]
-    for (player, rate), gross in zip(
-        weights, whole_cents(missing_cents / 100 * shares), strict=True
-    ):
-        if gross:
-            net = round(gross / (1 + rate))
-            completed[player].lines.append(Line(_REMAINDER, net, vat_rate=rate))
-            completed[player].vat[rate] += gross - net
+    for (player, rate), gross_cents in zip(weights.keys(), shares_in_cents, strict=True):
+        if gross_cents:
+            net_cents = round(gross_cents / (1 + rate))
+            completed[player].lines.append(Line(_REMAINDER_LABEL, net_cents, vat_rate=rate))
+            completed[player].vat[rate] += gross_cents - net_cents
     return completed
 
 
-def _weights(accounts: Sequence[Account], has_goods: bool) -> dict[tuple[int, float], float]:
+def _remainder_weights(
+    accounts: Sequence[Account], has_goods: bool
+) -> dict[tuple[int, float], float]:
     """The weights by which a remainder is shared, keyed by (player, rate of VAT).
 
-    They are the value of goods with VAT; or without goods the size of the invoice; or else equal.
+    They are the value of the goods with VAT. If there are none, they are the absolute amount of all
+    the lines with VAT. If that is 0 too, the players share equally.
     """
     by_goods = {}
     by_size = {}

@@ -1,4 +1,8 @@
-"""A month's invoices from a result, and from what really happened. Nothing here is written."""
+"""A month's invoices from a result, and from what really happened. Nothing here is written.
+
+The members are the game's players. A *charge* itemises part of the result's bills, and an *account*
+is one member's invoice lines with their VAT. `in_month` flags the periods that are invoiced.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -6,12 +10,19 @@ from typing import Literal
 
 import attrs
 
+from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError
 from coopgames.games._abilities import Charge
 from coopgames.games._game import sign
 from coopgames.invoices._actual import Actual, read_invoiced
-from coopgames.invoices._invoice import Invoice, Month, taxes_of
-from coopgames.invoices._lines import differences, planned_lines, with_remainder, with_vat
+from coopgames.invoices._invoice import Invoice, Line, Month, taxes_of
+from coopgames.invoices._lines import (
+    Account,
+    delivery_difference_lines,
+    planned_lines,
+    with_remainder,
+    with_vat,
+)
 from coopgames.invoices._periods import periods_in, periods_of
 from coopgames.invoices._remarks import remarks_on_charges, remarks_on_total
 from coopgames.results._allocation import Allocation
@@ -19,8 +30,9 @@ from coopgames.stability._efficiency import find_imbalances
 
 Basis = Literal["packs", "fractions", "plan"]
 """What the lines count: whole packs; the plan's fractions; or those without any VAT."""
-_FAR = 0.05
-"""The supplier's amount is far from the expected one if it is off by more than this part."""
+_FAR_FRACTION = 0.05
+_FAR_AMOUNT = 1.0
+"""The supplier's amount is far from the expected one if it is off by more than both of these."""
 
 
 @attrs.frozen
@@ -33,49 +45,77 @@ class Billing:
 
 
 def bill_month(billing: Billing, basis: Basis = "packs") -> Month:
-    """The invoices, as yet without numbers or a date."""
+    """The month's invoices, as yet without numbers or a date.
+
+    Each member's account starts from the plan, and is then adjusted to any real deliveries and to
+    any amount that the supplier invoiced.
+    """
     result = billing.result
     actual = billing.actual
     game = result.game
     in_month = periods_in(game, billing.month)
     _require_balance(result)
-    charges = _charges(result, basis)
-    lines = planned_lines(game, result.bills, charges, in_month)
-    planned = with_vat(lines)
-    accounts = planned
+    charges = _charges_to_bill(result, basis)
+    planned_accounts = with_vat(planned_lines(game, result.bills, charges, in_month))
+
+    accounts = planned_accounts
     if actual.delivered:
-        pairs = zip(lines, differences(game, charges, in_month, actual), strict=True)
-        accounts = with_vat([planned_part + delivery_part for planned_part, delivery_part in pairs])
+        extra_lines = delivery_difference_lines(game, charges, in_month, actual)
+        accounts = _with_extra_lines(accounts, extra_lines)
     warnings = []
     if actual.invoiced:
         invoiced = read_invoiced(actual, game, in_month)
-        warnings = _warnings(invoiced, sum(account.cents for account in accounts) / 100)
+        expected = sum(account.cents for account in accounts) / 100
+        warnings = _warnings_on_gap(invoiced, expected)
         has_goods = any(charge.kind == "goods" for charge in charges)
         accounts = with_remainder(accounts, invoiced, has_goods)
 
-    invoices = []
-    for player, account in enumerate(accounts):
-        remarks = remarks_on_charges(charges, player, in_month)
-        has_vat = any(account.vat.values())
-        remarks += remarks_on_total(result, player, account.cents, planned[player].cents, has_vat)
-        invoice = Invoice(
-            member=game.players[player],
-            lines=account.lines,
-            taxes=taxes_of(account.lines, account.vat),
-            planned_cents=planned[player].cents,
-            remarks=remarks,
-            closing=game.closing_note(player) is not None,
-        )
-        invoices.append(invoice)
     return Month(
         name=billing.month,
-        invoices=invoices,
+        invoices=_invoices(result, charges, in_month, accounts, planned_accounts),
         verdict=result.stability.verdict,
         periods=list(itertools.compress(periods_of(game), in_month)),
         issuer=game.provenance.issuer,
         warnings=warnings,
         in_whole_packs=basis == "packs",
     )
+
+
+def _with_extra_lines(
+    accounts: Sequence[Account], extra_lines: Sequence[list[Line]]
+) -> list[Account]:
+    """Each member's account with its extra lines added, and the VAT worked out anew."""
+    all_lines = []
+    for account, lines in zip(accounts, extra_lines, strict=True):
+        all_lines.append(account.lines + lines)
+    return with_vat(all_lines)
+
+
+def _invoices(
+    result: Allocation,
+    charges: Sequence[Charge],
+    in_month: Flags,
+    accounts: Sequence[Account],
+    planned_accounts: Sequence[Account],
+) -> list[Invoice]:
+    """Each member's invoice: its account, the total that the plan had, and the remarks under it."""
+    game = result.game
+    invoices = []
+    for player, account in enumerate(accounts):
+        planned_cents = planned_accounts[player].cents
+        has_vat = any(account.vat.values())
+        remarks = remarks_on_charges(charges, player, in_month)
+        remarks += remarks_on_total(result, player, account.cents, planned_cents, has_vat)
+        invoice = Invoice(
+            member=game.players[player],
+            lines=account.lines,
+            taxes=taxes_of(account.lines, account.vat),
+            planned_cents=planned_cents,
+            remarks=remarks,
+            closing=game.closing_note(player) is not None,
+        )
+        invoices.append(invoice)
+    return invoices
 
 
 def _require_balance(result: Allocation) -> None:
@@ -88,24 +128,29 @@ def _require_balance(result: Allocation) -> None:
         )
 
 
-def _charges(result: Allocation, basis: Basis) -> Sequence[Charge]:
-    """The game's charges on this basis. If none is to be billed, the bills become one charge."""
+def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
+    """The game's charges in whole "packs", in the plan's "fractions", or as the bare "plan".
+
+    The first two have VAT. If the game itemises nothing, the bills become a single charge.
+    """
     game = result.game
     if basis == "plan":
         charges = list(game.charges(result.rule))
     else:
         charges = list(game.charges_in(result.rule, result.bills))
-    if basis == "fractions":
-        charges = [attrs.evolve(each, packed=None) for each in charges if each.kind != "extra"]
+    if basis == "fractions":  # drop the packs, and the "extra" that rounding up to them costs
+        charges = [charge for charge in charges if charge.kind != "extra"]
+        charges = [attrs.evolve(charge, packed=None) for charge in charges]
+    # An "included" charge is only a remark on amounts that other charges have.
     if all(charge.kind == "included" for charge in charges):
         charges.append(Charge("Share of the total", sign(game) * result.bills))
     return charges
 
 
-def _warnings(invoiced: float, expected: float) -> list[str]:
-    """A warning if the supplier's amount is off by more than `_FAR` and more than 1; else none."""
+def _warnings_on_gap(invoiced: float, expected: float) -> list[str]:
+    """A list with one warning if the supplier's amount is far from the expected; else empty."""
     gap = invoiced - expected
-    if abs(gap) <= max(_FAR * abs(expected), 1.0):
+    if abs(gap) <= max(_FAR_FRACTION * abs(expected), _FAR_AMOUNT):
         return []
     size = f"{abs(gap):,.2f}"
     if expected:

@@ -1,4 +1,8 @@
-"""One delivery: what to order from the supplier, and what each member gets of it."""
+"""One delivery: what to order from the supplier, and what each member gets of it.
+
+It is worked out from the game's *charges*, whose arrays are indexed [player, period]. A charge for
+*goods* has the units and prices of one product. The group may pay for more units than it hands out.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -18,9 +22,13 @@ from coopgames.invoices._lines import WITH_LINES, amounts_as_packed, handed_out
 from coopgames.invoices._periods import require_paperwork
 from coopgames.settings._fields import Field
 
+_MOST_PERIODS_OFFERED = 12
+
 
 @attrs.frozen
 class OrderLine:
+    """One product in an order. Its `cents` are before VAT."""
+
     product: str
     article: str
     quantity: float
@@ -37,7 +45,7 @@ class OrderLine:
     @property
     def spare(self) -> float:
         """The units that are paid for only to fill a case or reach a price."""
-        return _plain(self.quantity - sum(self.packing.values()))
+        return _tidy_units(self.quantity - sum(self.packing.values()))
 
     def to_dict(self) -> dict[str, Any]:
         """The line as `order --json` prints it."""
@@ -56,6 +64,8 @@ class OrderLine:
 
 @attrs.frozen
 class Order(Taxed):
+    """What the supplier is to deliver in one period, and how it is packed for the members."""
+
     period: str
     members: Sequence[str]
     lines: Sequence[OrderLine]
@@ -65,16 +75,18 @@ class Order(Taxed):
 
     @property
     def delivery_cents(self) -> int:
+        """The delivery and other charges before VAT: all of the net amount that is not goods."""
         return self.net_cents - sum(line.cents for line in self.lines)
+
+    def units_for(self, member: str) -> dict[str, float]:
+        """The member's units of each product in the order. A product may have several lines."""
+        units_by_product: dict[str, float] = defaultdict(int)
+        for line in self.lines:
+            units_by_product[line.product] += line.packing.get(member, 0)
+        return dict(units_by_product)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `order --json` prints."""
-        packing: dict[str, dict[str, float]] = {member: {} for member in self.members}
-        for line in self.lines:
-            for member, member_units in packing.items():
-                member_units[line.product] = member_units.get(line.product, 0) + line.packing.get(
-                    member, 0
-                )
         return {
             "period": self.period,
             "currency": self.issuer.currency or None,
@@ -83,7 +95,7 @@ class Order(Taxed):
             "net": self.net_cents / 100,
             "vat": self.vat_cents / 100,
             "total": self.cents / 100,
-            "packing": packing,
+            "packing": {member: self.units_for(member) for member in self.members},
         }
 
 
@@ -93,7 +105,7 @@ def _goods_among(charges: Sequence[Charge]) -> list[Charge]:
     return [charge for charge in goods if handed_out(charge) is not None]
 
 
-def _paid_for(goods: Charge) -> Floats:
+def _units_paid_for(goods: Charge) -> Floats:
     """The units that the group pays for in each period, spare ones included."""
     if goods.paid_for is not None:
         return goods.paid_for
@@ -103,11 +115,11 @@ def _paid_for(goods: Charge) -> Floats:
 
 
 def deliveries(game: Game, charges: Sequence[Charge]) -> list[str]:
-    """The periods in which anything comes."""
-    comes = np.zeros(len(game.periods), dtype=bool)
+    """The labels of the periods in which any goods come."""
+    has_delivery = np.zeros(len(game.periods), dtype=bool)
     for goods in _goods_among(charges):
-        comes |= _paid_for(goods).round(6) > 0
-    return [game.periods[period] for period in np.flatnonzero(comes)]
+        has_delivery |= _units_paid_for(goods).round(6) > 0
+    return [game.periods[period] for period in np.flatnonzero(has_delivery)]
 
 
 def period_named(game: Game, label: str) -> int:
@@ -115,51 +127,65 @@ def period_named(game: Game, label: str) -> int:
     require_paperwork(game)
     field = Field(label, key="--period", is_flag=True)
     period = field.position(game.periods)
-    if period is None or period == len(game.periods):
-        first = game.periods[0]
-        raise field.error(
-            f"{quoted(label)} is not a period. Choose from {first} to {game.periods[-1]}."
-        )
+    if period is None or period == len(game.periods):  # it is elsewhere, or just after the last
+        span = f"{game.periods[0]} to {game.periods[-1]}"
+        raise field.error(f"{quoted(label)} is not a period. Choose from {span}.")
     return period
 
 
 def order_for(game: Game, charges: Sequence[Charge], period: int) -> Order:
-    """The order for the delivery in the period at this position. It raises if nothing comes.
+    """The order for the delivery in the period with this index. It raises if nothing comes then.
 
-    `charges` are the game's, as `charges_in` states them.
+    `charges` are the game's, as its `charges_in` states them.
     """
-    if not _goods_among(charges):
+    all_goods = _goods_among(charges)
+    if not all_goods:
         raise InputError(f"A {game.name} game has no goods, so there is nothing to order.")
     lines = []
-    for goods in _goods_among(charges):
-        if round(_paid_for(goods)[period], 6) > 0:
-            lines.append(_line(game, goods, period))
+    for goods in all_goods:
+        if round(_units_paid_for(goods)[period], 6) > 0:
+            lines.append(_order_line(game, goods, period))
     if not lines:
-        periods = listing(deliveries(game, charges), 12, last="or")
-        cure = f"Choose {periods}." if periods else "It orders nothing at all."
-        label = quoted(game.periods[period])
-        raise InputError(f"--period: the plan has no delivery in {label}. {cure}")
-    taxes = _taxes(charges, lines, period)
+        raise _no_delivery_error(game.periods[period], deliveries(game, charges))
+    taxes = _order_taxes(charges, lines, period)
     return Order(game.periods[period], game.players, lines, taxes, game.provenance.issuer)
 
 
-def _plain(units: float) -> float:
+def _no_delivery_error(label: str, delivery_labels: Sequence[str]) -> InputError:
+    """The error for a period without a delivery, which offers the periods that have one."""
+    choices = listing(delivery_labels, _MOST_PERIODS_OFFERED, last="or")
+    if choices:
+        cure = f"Choose {choices}."
+    else:
+        cure = "It orders nothing at all."
+    return InputError(f"--period: the plan has no delivery in {quoted(label)}. {cure}")
+
+
+def _tidy_units(units: float) -> float:
     """The units rounded to six decimals, which clears a solver's rounding errors.
 
     Whole units are an int, so that JSON has no point.
     """
     units = round(float(units), 6)
-    return int(units) if units.is_integer() else units
+    if units.is_integer():
+        return int(units)
+    return units
 
 
-def _line(game: Game, goods: Charge, period: int) -> OrderLine:
+def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
     """The order's line for these goods in this period, with each member's units."""
     units = handed_out(goods)
     assert units is not None and goods.prices is not None
-    quantity = _plain(_paid_for(goods)[period])
+    quantity = _tidy_units(_units_paid_for(goods)[period])
     price = float(goods.prices[period])
-    packing = dict(zip(game.players, map(_plain, units[:, period]), strict=True))
-    order_by = goods.order_by[period] if goods.order_by else None
+    packing = {}
+    for member, exact_units in zip(game.players, units[:, period], strict=True):
+        member_units = _tidy_units(exact_units)
+        if member_units:
+            packing[member] = member_units
+    order_by = None
+    if goods.order_by:
+        order_by = goods.order_by[period]
     return OrderLine(
         product=goods.product,
         article=goods.article,
@@ -169,26 +195,34 @@ def _line(game: Game, goods: Charge, period: int) -> OrderLine:
         vat_rate=goods.vat,
         order_by=order_by,
         is_placed=goods.kind == "earlier",
-        packing={member: member_units for member, member_units in packing.items() if member_units},
+        packing=packing,
     )
 
 
-def _taxes(charges: Sequence[Charge], lines: Sequence[OrderLine], period: int) -> list[Tax]:
+def _order_taxes(charges: Sequence[Charge], lines: Sequence[OrderLine], period: int) -> list[Tax]:
     """The order's net amount and VAT at each rate.
 
-    They cover the `lines` as they are rounded, and whatever else the supplier is paid in the
-    period.
+    The net amount is the `lines` as they are rounded, plus the other charges, such as delivery.
     """
-    beyond_goods: dict[float, float] = defaultdict(float)
+    taxes = []
+    for rate, other_amount in sorted(_other_charges_by_rate(charges, period).items()):
+        goods_cents = sum(line.cents for line in lines if line.vat_rate == rate)
+        net_cents = goods_cents + round(100 * other_amount)
+        if net_cents:
+            taxes.append(Tax(rate, net_cents, vat_cents=round(net_cents * rate)))
+    return taxes
+
+
+def _other_charges_by_rate(charges: Sequence[Charge], period: int) -> dict[float, float]:
+    """By rate of VAT, all that the supplier is paid in the period, less the value of the goods.
+
+    Every rate that occurs has an entry, even if that is 0.
+    """
+    amounts: dict[float, float] = defaultdict(float)
     for charge in charges:
-        if charge.kind in WITH_LINES:
-            beyond_goods[charge.vat] += amounts_as_packed(charge)[:, period].sum()
+        if charge.kind in WITH_LINES:  # the kinds that are paid to the supplier
+            amounts[charge.vat] += amounts_as_packed(charge)[:, period].sum()
     for goods in _goods_among(charges):
         assert goods.prices is not None
-        beyond_goods[goods.vat] -= _paid_for(goods)[period] * goods.prices[period]
-    taxes = []
-    for rate, amount in sorted(beyond_goods.items()):
-        net = round(100 * amount) + sum(line.cents for line in lines if line.vat_rate == rate)
-        if net:
-            taxes.append(Tax(rate, net, round(net * rate)))
-    return taxes
+        amounts[goods.vat] -= _units_paid_for(goods)[period] * goods.prices[period]
+    return amounts

@@ -1,7 +1,12 @@
-"""Documents as a PDF. Figures never wrap: the first column of a table gives way to them."""
+"""Documents as a PDF, drawn by reportlab. All lengths are in points.
+
+Figures never wrap: the first column of a table gives way to them. In a table's style, a command
+covers the cells from one (column, row) to another, and -1 stands for the last.
+"""
 
 import io
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from reportlab import platypus
@@ -14,30 +19,35 @@ from coopgames.invoices._fonts import BOLD, REGULAR, markup, register_fonts
 from coopgames.invoices._layout import Document, Table, as_written
 
 _MARGIN = 50
-_WIDTH = pagesizes.A4[0] - 2 * _MARGIN - 12  # a frame has 6 points of padding on each side
-_SIZE = 8.5
-_PADDING = 4
-_LEAST_FIRST_COLUMN = 130
-_MOST_OTHER_TEXT = 85
+_FRAME_PADDING = 6  # which reportlab leaves inside each margin
+_TEXT_LEFT = _MARGIN + _FRAME_PADDING
+_TEXT_WIDTH = pagesizes.A4[0] - 2 * _MARGIN - 2 * _FRAME_PADDING
+_FONT_SIZE = 8.5
+_LINE_SPACING = 1.35  # times the size of the font
+_CELL_PADDING = 4
+_LEAST_FIRST_COLUMN_WIDTH = 130
+_MOST_TEXT_COLUMN_WIDTH = 85
 _MOST_CHARACTERS = 1000
+_THIN_RULE = 0.4
+_THICK_RULE = 0.8
+_FOOTER_FONT_SIZE = 7.5
+_FOOTER_CHARACTERS = 80
+_PAGE_NUMBER_WIDTH = 60
+_FIRST_CELL = (0, 0)
+_LAST_CELL = (-1, -1)
 
 
 def as_pdf(documents: Sequence[Document]) -> bytes:
     """The bytes of one A4 PDF, in which each document starts a page."""
     register_fonts()
-    parts: list[Any] = []
+    flowables: list[Any] = []
     for document in documents:
-        parts += [*_parts(document), platypus.PageBreak()]
+        if flowables:
+            flowables.append(platypus.PageBreak())
+        flowables += _flowables(document)
     title = printable(documents[0].title)
     if len(documents) == 1:
         title += f" – {printable(documents[0].subject)}"
-
-    def footer(canvas: Any, template: Any) -> None:
-        canvas.setFont(REGULAR, 7.5)
-        canvas.drawRightString(_MARGIN + 6 + _WIDTH, 28, f"Page {template.page}")
-        text = _text(shorten(title, 80), size=7.5)
-        text.wrap(_WIDTH - 60, 20)
-        text.drawOn(canvas, _MARGIN + 6, 25)
 
     file = io.BytesIO()
     template = platypus.SimpleDocTemplate(
@@ -45,98 +55,155 @@ def as_pdf(documents: Sequence[Document]) -> bytes:
         pagesize=pagesizes.A4,
         title=title,
         author="",
-        invariant=True,
+        invariant=True,  # no time stamp, so that the same document gives the same bytes
         initialFontName=REGULAR,
         leftMargin=_MARGIN,
         rightMargin=_MARGIN,
         topMargin=_MARGIN,
         bottomMargin=_MARGIN,
     )
-    # The last part is a page break, which is left off.
-    template.build(parts[:-1], onFirstPage=footer, onLaterPages=footer)
+    draw_footer = partial(_draw_footer, title)
+    template.build(flowables, onFirstPage=draw_footer, onLaterPages=draw_footer)
     return file.getvalue()
 
 
-def _text(text: str, font: str = REGULAR, size: float = _SIZE) -> platypus.Paragraph:
+def _draw_footer(title: str, canvas: Any, template: Any) -> None:
+    """Draw the title at the bottom left of the page, and the page's number at the bottom right."""
+    canvas.setFont(REGULAR, _FOOTER_FONT_SIZE)
+    canvas.drawRightString(x=_TEXT_LEFT + _TEXT_WIDTH, y=28, text=f"Page {template.page}")
+    # As a paragraph, the title can have characters from other fonts.
+    paragraph = _paragraph(shorten(title, _FOOTER_CHARACTERS), size=_FOOTER_FONT_SIZE)
+    paragraph.wrap(availWidth=_TEXT_WIDTH - _PAGE_NUMBER_WIDTH, availHeight=20)
+    paragraph.drawOn(canvas, x=_TEXT_LEFT, y=25)
+
+
+def _paragraph(text: str, font: str = REGULAR, size: float = _FONT_SIZE) -> platypus.Paragraph:
     """A paragraph that shows the text literally, cut off at `_MOST_CHARACTERS`."""
-    style = ParagraphStyle("", fontName=font, fontSize=size, leading=1.35 * size)
-    return platypus.Paragraph(markup(printable(text)[:_MOST_CHARACTERS]), style)
+    style = ParagraphStyle("", fontName=font, fontSize=size, leading=_LINE_SPACING * size)
+    shown_text = printable(text)[:_MOST_CHARACTERS]
+    return platypus.Paragraph(markup(shown_text), style)
 
 
-def _parts(document: Document) -> list[Any]:
+def _vertical_space(height: float) -> platypus.Spacer:
+    return platypus.Spacer(0, height)
+
+
+def _flowables(document: Document) -> list[Any]:
     """A document's pieces for reportlab, from the top: titles, letterhead, tables, remarks."""
-    parts = [_text(document.title, BOLD, 17), _text(document.subject, size=13)]
+    pieces = [_paragraph(document.title, BOLD, size=17), _paragraph(document.subject, size=13)]
     if document.sender or document.facts:
-        parts += [platypus.Spacer(0, 10), _letterhead(document)]
+        pieces += [_vertical_space(10), _letterhead(document)]
     for table in document.tables:
-        parts += [platypus.Spacer(0, 14), _table(table)]
+        pieces += [_vertical_space(14), _table_flowable(table)]
     for remark in document.remarks:
-        parts += [platypus.Spacer(0, 8), *map(_text, remark.splitlines())]
-    return parts
+        pieces.append(_vertical_space(8))
+        pieces += [_paragraph(line) for line in remark.splitlines()]
+    return pieces
 
 
 def _letterhead(document: Document) -> platypus.Table:
-    """The document's facts on the left, and its sender on the right."""
-    sender = [_text(line, BOLD) for line in document.sender[:1]]
-    sender += [_text(line) for line in document.sender[1:]]
-    facts = [_text(f"{name}: {value}") for name, value in document.facts]
+    """A table of two cells: the document's facts, and its sender with the first line in bold."""
+    sender = []
+    for index, line in enumerate(document.sender):
+        font = BOLD if index == 0 else REGULAR
+        sender.append(_paragraph(line, font))
+    facts = [_paragraph(f"{name}: {value}") for name, value in document.facts]
+    row = [facts or "", sender or ""]  # an empty cell is a blank text, and not an empty list
+    widths = [0.55 * _TEXT_WIDTH, 0.45 * _TEXT_WIDTH]
     style = [
-        ("FONT", (0, 0), (-1, -1), REGULAR, _SIZE),
-        ("VALIGN", (0, 0), (-1, -1), "TOP"),
-        ("LEFTPADDING", (0, 0), (-1, -1), 0),
+        ("FONT", _FIRST_CELL, _LAST_CELL, REGULAR, _FONT_SIZE),
+        ("VALIGN", _FIRST_CELL, _LAST_CELL, "TOP"),
+        ("LEFTPADDING", _FIRST_CELL, _LAST_CELL, 0),
     ]
-    widths = [0.55 * _WIDTH, 0.45 * _WIDTH]
-    return platypus.Table([[facts or "", sender or ""]], widths, style=style, splitInRow=1)
+    return platypus.Table([row], widths, style=style, splitInRow=1)
 
 
-def _table(table: Table) -> Any:
+def _table_flowable(table: Table) -> platypus.Table:
     """The table for reportlab. Text wraps; the header and the last total are bold."""
-    texts = [[column.title for column in table.columns]]
-    for row in (*table.rows, *table.totals):
-        cells = [*row, *[None] * (len(table.columns) - len(row))]
-        pairs = zip(cells, table.columns, strict=True)
-        texts.append([as_written(value, column.measure) for value, column in pairs])
-    widths, font_size = _fitted(table, texts)
-    bold_rows = {0, len(texts) - 1} if table.totals else {0}
-
-    rows: list[list[Any]] = [list(row) for row in texts]
-    for position, column in enumerate(table.columns):
-        for row_number, row in enumerate(rows):
-            if column.measure == "text" and row[position]:
-                font = BOLD if row_number in bold_rows else REGULAR
-                row[position] = _text(row[position], font, font_size)
-    last_line = len(table.rows)
-    # A style spans from one (column, row) to another, and -1 is the last.
-    style: list[Any] = [
-        ("FONT", (0, 0), (-1, -1), REGULAR, font_size, 1.35 * font_size),
-        *(
-            ("FONT", (0, row_number), (-1, row_number), BOLD, font_size, 1.35 * font_size)
-            for row_number in bold_rows
-        ),
-        ("ALIGN", (0, 0), (-1, -1), "RIGHT"),
-        ("VALIGN", (0, 0), (-1, -1), "TOP"),
-        ("LEFTPADDING", (0, 0), (-1, -1), _PADDING),
-        ("RIGHTPADDING", (0, 0), (-1, -1), _PADDING),
-        ("TOPPADDING", (0, 0), (-1, -1), 2),
-        ("BOTTOMPADDING", (0, 0), (-1, -1), 2),
-        ("LINEBELOW", (0, 0), (-1, last_line), 0.4, colors.lightgrey),
-        ("LINEBELOW", (0, 0), (-1, 0), 0.8, colors.black),
-    ]
+    texts = _cell_texts(table)
+    widths, font_size = _fit_columns(table, texts)
+    bold_rows = {0}
     if table.totals:
-        style.append(("LINEBELOW", (0, last_line), (-1, last_line), 0.8, colors.black))
-        style.append(("NOSPLIT", (0, last_line), (-1, -1)))
+        bold_rows.add(len(texts) - 1)
+    rows = []
+    for row_index, row_texts in enumerate(texts):
+        font = BOLD if row_index in bold_rows else REGULAR
+        rows.append(_with_wrapping_text(table, row_texts, font, font_size))
+    style = _cell_style(font_size, bold_rows) + _rule_style(table)
     return platypus.Table(rows, widths, style=style, repeatRows=1)
 
 
-def _fitted(table: Table, texts: Sequence[Sequence[str]]) -> tuple[list[float], float]:
-    """The widths of the columns, and a size of type at which every figure fits on one line."""
+def _cell_texts(table: Table) -> list[list[str]]:
+    """The text of each cell, by row: the header, the rows and the totals, all of one length."""
+    texts = [[column.title for column in table.columns]]
+    for row in (*table.rows, *table.totals):
+        blanks = [None] * (len(table.columns) - len(row))
+        cells = zip([*row, *blanks], table.columns, strict=True)
+        texts.append([as_written(value, column.measure) for value, column in cells])
+    return texts
+
+
+def _with_wrapping_text(table: Table, texts: Sequence[str], font: str, size: float) -> list[Any]:
+    """One row's cells. Text becomes a paragraph, which wraps, while a figure stays a string."""
+    cells = []
+    for text, column in zip(texts, table.columns, strict=True):
+        if text and column.measure == "text":
+            cells.append(_paragraph(text, font, size))
+        else:
+            cells.append(text)
+    return cells
+
+
+def _cell_style(font_size: float, bold_rows: set[int]) -> list[Any]:
+    """The style commands for the cells' fonts, alignment and padding."""
+    leading = _LINE_SPACING * font_size
+    style: list[Any] = [("FONT", _FIRST_CELL, _LAST_CELL, REGULAR, font_size, leading)]
+    for row in bold_rows:
+        style.append(("FONT", (0, row), (-1, row), BOLD, font_size, leading))
+    style += [
+        ("ALIGN", _FIRST_CELL, _LAST_CELL, "RIGHT"),
+        ("VALIGN", _FIRST_CELL, _LAST_CELL, "TOP"),
+        ("LEFTPADDING", _FIRST_CELL, _LAST_CELL, _CELL_PADDING),
+        ("RIGHTPADDING", _FIRST_CELL, _LAST_CELL, _CELL_PADDING),
+        ("TOPPADDING", _FIRST_CELL, _LAST_CELL, 2),
+        ("BOTTOMPADDING", _FIRST_CELL, _LAST_CELL, 2),
+    ]
+    return style
+
+
+def _rule_style(table: Table) -> list[Any]:
+    """The style commands for grey rules under the rows, and a black one under the header.
+
+    Any totals get a black rule above them, and stay on one page with the last row of the body.
+    """
+    last_body_row = len(table.rows)  # the header is row 0
+    style: list[Any] = [
+        ("LINEBELOW", _FIRST_CELL, (-1, last_body_row), _THIN_RULE, colors.lightgrey),
+        ("LINEBELOW", _FIRST_CELL, (-1, 0), _THICK_RULE, colors.black),
+    ]
+    if table.totals:
+        row_start = (0, last_body_row)
+        style.append(("LINEBELOW", row_start, (-1, last_body_row), _THICK_RULE, colors.black))
+        style.append(("NOSPLIT", row_start, _LAST_CELL))
+    return style
+
+
+def _fit_columns(table: Table, texts: Sequence[Sequence[str]]) -> tuple[list[float], float]:
+    """The widths of the columns, and a size of type at which every figure fits on one line.
+
+    Each column but the first gets the width of its widest cell, and the first gets the rest. If
+    that would be too little, the other columns and the type are scaled down.
+    """
     needed_widths = []
-    for position, column in enumerate(table.columns[1:], 1):
-        widest = max(stringWidth(row[position], BOLD, _SIZE) for row in texts) + 1
-        if column.measure == "text":
-            widest = min(widest, _MOST_OTHER_TEXT)
-        needed_widths.append(widest)
-    room = _WIDTH - _LEAST_FIRST_COLUMN - 2 * _PADDING * len(needed_widths)
+    for position in range(1, len(table.columns)):
+        widest_text = max(stringWidth(row[position], BOLD, _FONT_SIZE) for row in texts)
+        needed = widest_text + 1  # a point to spare
+        if table.columns[position].measure == "text":  # which can wrap
+            needed = min(needed, _MOST_TEXT_COLUMN_WIDTH)
+        needed_widths.append(needed)
+    padding = 2 * _CELL_PADDING
+    room = _TEXT_WIDTH - _LEAST_FIRST_COLUMN_WIDTH - padding * len(needed_widths)
     scale = min(1.0, room / sum(needed_widths))
-    widths = [scale * width + 2 * _PADDING for width in needed_widths]
-    return [_WIDTH - sum(widths), *widths], scale * _SIZE
+    other_widths = [scale * needed + padding for needed in needed_widths]
+    first_width = _TEXT_WIDTH - sum(other_widths)
+    return [first_width, *other_widths], scale * _FONT_SIZE

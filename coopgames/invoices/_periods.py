@@ -12,6 +12,8 @@ from coopgames.tables.cells._calendar import first_days
 
 @attrs.frozen
 class Period:
+    """One period of a game, with the month in which it is invoiced, such as "2027-03"."""
+
     label: str
     start: str
     """Its first day, which is the same however the label is written; without dates, the label."""
@@ -21,21 +23,29 @@ class Period:
 def periods_of(game: Game) -> list[Period]:
     """Each period of the game, with its start and its month.
 
-    Periods that share a day keep their label as their start. Without dates, each is a month of its
-    own.
+    Periods that are shorter than a day keep their label as their start. Without dates, each period
+    is a month of its own.
     """
     labels = game.periods
     days = first_days(labels)
-    if days and len(set(days)) == len(days):
-        return [
-            Period(label, str(day), f"{day:%Y-%m}") for label, day in zip(labels, days, strict=True)
-        ]
-    days = days or first_days([label.split("T")[0].split(" ")[0] for label in labels])
-    if days:  # periods within a day
-        return [
-            Period(label, label, f"{day:%Y-%m}") for label, day in zip(labels, days, strict=True)
-        ]
-    return [Period(label, label, label) for label in labels]
+    if days:
+        have_own_days = len(set(days)) == len(days)
+    else:
+        have_own_days = False
+        days = first_days([_without_time_of_day(label) for label in labels])
+    if not days:
+        return [Period(label, start=label, month=label) for label in labels]
+
+    periods = []
+    for label, day in zip(labels, days, strict=True):
+        start = str(day) if have_own_days else label
+        periods.append(Period(label, start, month=f"{day:%Y-%m}"))
+    return periods
+
+
+def _without_time_of_day(label: str) -> str:
+    """The label up to its first `T` or space: "2027-03-01" for "2027-03-01T08:00"."""
+    return label.split("T")[0].split(" ")[0]
 
 
 def months_of(game: Game) -> list[str]:
@@ -49,6 +59,7 @@ def has_paperwork(game: Game) -> bool:
 
 
 def require_paperwork(game: Game) -> None:
+    """Raise InputError unless the game can have invoices and orders."""
     if not has_paperwork(game):
         raise InputError(
             "Invoices and orders are for money along one course of events. Leave out the "
@@ -59,11 +70,12 @@ def require_paperwork(game: Game) -> None:
 def periods_in(game: Game, month: str) -> Flags:
     """For each period, whether it is in this month, or has `month` as its own label.
 
-    It raises if none is.
+    Raises InputError if none is, or if the game cannot be invoiced.
     """
     require_paperwork(game)
-    months = months_of(game)
-    chosen = np.array([month in pair for pair in zip(months, game.periods, strict=True)])
-    if not chosen.any():
+    periods = periods_of(game)
+    in_month = np.array([month in (period.month, period.label) for period in periods])
+    if not in_month.any():
+        months = [period.month for period in periods]
         raise InputError(f"--month: no period is in {quoted(month)}. {choices(month, months)}")
-    return chosen
+    return in_month

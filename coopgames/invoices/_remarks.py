@@ -1,4 +1,8 @@
-"""The sentences under an invoice. None of them names another member, or gives its figures."""
+"""The sentences under an invoice. None of them names another member, or gives its figures.
+
+The members are the game's players. A charge's arrays are indexed [player, period], and `in_month`
+flags the periods that are invoiced.
+"""
 
 from collections.abc import Sequence
 
@@ -8,6 +12,7 @@ from coopgames._support.arrays import Flags
 from coopgames._support.text import money, money_bound, money_range
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
+from coopgames.invoices._layout import format_cents
 from coopgames.results._allocation import Allocation
 from coopgames.stability._verdict import Stability
 
@@ -23,56 +28,66 @@ _PACKED = (
 )
 
 
-def remarks_on_charges(charges: Sequence[Charge], player: int, month: Flags) -> list[str]:
+def remarks_on_charges(charges: Sequence[Charge], player: int, in_month: Flags) -> list[str]:
     """Sentences on the charges that a player's amounts include, and on packing in whole units."""
     remarks = []
     for charge in charges:
-        amount = charge.amounts[player, month].sum()
-        if charge.kind == "included" and round(100 * amount):
+        if charge.kind != "included":
+            continue
+        amount = charge.amounts[player, in_month].sum()
+        cents = round(100 * amount)
+        if cents:
             remarks.append(f"{charge.label} is {amount:z,.2f}. The amounts above include it.")
-    if any(_is_packed_otherwise(charge, player, month) for charge in charges):
+    if any(_is_packed_unlike_the_plan(charge, player, in_month) for charge in charges):
         remarks.append(_PACKED)
     return remarks
 
 
-def _is_packed_otherwise(charge: Charge, player: int, month: Flags) -> bool:
+def _is_packed_unlike_the_plan(charge: Charge, player: int, in_month: Flags) -> bool:
     """Whether, in some period of the month, the player's packed units differ from the plan's."""
     if charge.packed is None or charge.quantities is None:
         return False
-    differences = charge.packed[player, month] - charge.quantities[player, month]
+    differences = charge.packed[player, in_month] - charge.quantities[player, in_month]
     return bool(np.round(differences, 6).any())
 
 
 def remarks_on_total(
-    result: Allocation, player: int, cents: int, planned: int, has_vat: bool
+    result: Allocation, player: int, cents: int, planned_cents: int, has_vat: bool
 ) -> list[str]:
-    """Sentences on a player's total: its gap from the plan, its saving and the verdict.
+    """Sentences on a player's total of `cents`: its gap from the plan, its saving and the verdict.
 
-    `cents` is what the player is invoiced, and `planned` the cents that it would be by the plan. A
-    closing note takes the place of the saving and the verdict.
+    For a member who has left the group, a closing note takes the place of the last two.
     """
     game = result.game
     remarks = []
-    if cents != planned:
-        side = "more" if cents > planned else "less"
-        gap = abs(cents - planned) / 100
-        remarks.append(f"The plan was {planned / 100:z,.2f}, so this is {gap:,.2f} {side}.")
+    if cents != planned_cents:
+        side = "more" if cents > planned_cents else "less"
+        gap = format_cents(abs(cents - planned_cents))
+        remarks.append(f"The plan was {format_cents(planned_cents)}, so this is {gap} {side}.")
     if game.provenance.caveats:  # their own words may name other members
         remarks.append("The organiser went on although the reading of the data was in doubt.")
     if cents < 0:
         remarks.append("The group owes you this amount.")
-    if closing := game.closing_note(player):
-        return [*remarks, closing]
-    if saving := _saving(result, player):
+
+    closing_note = game.closing_note(player)
+    if closing_note:
+        return [*remarks, closing_note]
+    saving = _saving_phrase(result, player)
+    if saving:
         basis = f"By the plan for {game.periods[0]} to {game.periods[-1]}"
         if has_vat:
             basis += " and before VAT"
         remarks.append(f"{basis}, you {saving}.")
-    return [*remarks, f"{_verdict(result.stability)} {_OF_THE_PLAN}"]
+    remarks.append(f"{_verdict_sentence(result.stability)} {_OF_THE_PLAN}")
+    return remarks
 
 
-def _verdict(stability: Stability) -> str:
-    """The verdict as a sentence. If it is undecided, any bound for smaller groups is stated."""
+def _verdict_sentence(stability: Stability) -> str:
+    """The verdict on stability as a sentence.
+
+    If it is undecided, but there is a bound on what any group short of all the members could gain
+    by leaving, the sentence states that bound instead.
+    """
     bound = stability.subgroup_bound
     if stability.verdict != "undecided" or bound is None:
         return _VERDICTS[stability.verdict]
@@ -82,19 +97,24 @@ def _verdict(stability: Stability) -> str:
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
-def _saving(result: Allocation, player: int) -> str:
-    """The words after "you" on what a member saves or loses; blank if even the sign is open."""
+def _saving_phrase(result: Allocation, player: int) -> str:
+    """The words after "you" on what a member saves or loses against going alone.
+
+    The saving may be known only between bounds. The phrase is then "save at least" or "lose at
+    least" with the bound nearer to 0, or blank if the bounds do not tell which it is.
+    """
     least, most = result.saving_bounds[player]
-    together = money(result.totals[player], 1)
     if least == most:
         verb = "save" if least > -CENT / 2 else "lose"
-        amount = money(abs(least), 1)
-        alone = money(result.alone[player], 1)
+        amount = money(abs(least), scale=1)
+        alone = money(result.alone[player], scale=1)
     elif least >= CENT or most <= -CENT:
         verb = "save" if least > 0 else "lose"
-        amount = f"at least {money_bound(min(abs(least), abs(most)), upper=False, scale=1)}"
+        nearer_bound = min(abs(least), abs(most))
+        amount = f"at least {money_bound(nearer_bound, upper=False, scale=1)}"
         least_alone, most_alone = result.alone_bounds[player]
         alone = money_range(least_alone, most_alone, scale=1)
     else:
         return ""
+    together = money(result.totals[player], scale=1)
     return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"

@@ -2,36 +2,40 @@
 
 from coopgames._support.text import printable
 from coopgames.invoices._invoice import Month
-from coopgames.invoices._layout import as_written
+from coopgames.invoices._layout import as_written, format_cents
 from coopgames.invoices._order import Order
 from coopgames.reports._tables import TextTable
 
 
-def _money(cents: int) -> str:
-    return f"{cents / 100:z,.2f}"
-
-
 def totals_table(month: Month) -> TextTable:
-    """A row for each member's invoice, and a last one for their sum.
-
-    It has columns for VAT, and for the latest correction, only where there is any.
-    """
+    """A row for each member's invoice, and a last one for their sum."""
     invoices = month.invoices
-    columns = {"Member": [*(printable(x.member) for x in invoices), "Due to the supplier"]}
+    members = [printable(invoice.member) for invoice in invoices]
+    columns = {"Member": [*members, "Due to the supplier"]}
     if any(invoice.number for invoice in invoices):
-        columns["Invoice"] = [*(printable(invoice.number or "") for invoice in invoices), ""]
-    amounts = {}
-    if any(invoice.vat_cents for invoice in invoices):
-        amounts["Before VAT"] = [invoice.net_cents for invoice in invoices]
-        amounts["VAT"] = [invoice.vat_cents for invoice in invoices]
-    if month.notes:
-        changes = {note.member: note.cents for note in month.notes}
-        amounts["Correction"] = [changes.get(invoice.member, 0) for invoice in invoices]
-    amounts["Total"] = [invoice.cents for invoice in invoices]
-    for title, cents in amounts.items():
-        columns[title] = [*map(_money, cents), _money(sum(cents))]
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        numbers = [printable(invoice.number or "") for invoice in invoices]
+        columns["Invoice"] = [*numbers, ""]
+    for title, cents in _cents_by_column(month).items():
+        columns[title] = [format_cents(amount) for amount in [*cents, sum(cents)]]
+
+    rows = []
+    for row in range(len(invoices) + 1):
+        rows.append([cells[row] for cells in columns.values()])
     return TextTable(list(columns), rows)
+
+
+def _cents_by_column(month: Month) -> dict[str, list[int]]:
+    """Each invoice's cents under each title. VAT and a correction show only if there is any."""
+    invoices = month.invoices
+    columns = {}
+    if any(invoice.vat_cents for invoice in invoices):
+        columns["Before VAT"] = [invoice.net_cents for invoice in invoices]
+        columns["VAT"] = [invoice.vat_cents for invoice in invoices]
+    if month.notes:
+        change_by_member = {note.member: note.cents for note in month.notes}
+        columns["Correction"] = [change_by_member.get(invoice.member, 0) for invoice in invoices]
+    columns["Total"] = [invoice.cents for invoice in invoices]
+    return columns
 
 
 def order_table(order: Order) -> TextTable:
@@ -42,10 +46,10 @@ def order_table(order: Order) -> TextTable:
         if line.article:
             product += f" ({line.article})"
         figures = [as_written(line.quantity, "units"), as_written(line.price, "price")]
-        rows.append([printable(product), *figures, _money(line.cents)])
+        rows.append([printable(product), *figures, format_cents(line.cents)])
     if order.delivery_cents:
-        rows.append(["Delivery and other charges", "", "", _money(order.delivery_cents)])
+        rows.append(["Delivery and other charges", "", "", format_cents(order.delivery_cents)])
     if order.vat_cents:
-        rows.append(["VAT", "", "", _money(order.vat_cents)])
-    rows.append(["Total", "", "", _money(order.cents)])
+        rows.append(["VAT", "", "", format_cents(order.vat_cents)])
+    rows.append(["Total", "", "", format_cents(order.cents)])
     return TextTable(["Product", "Quantity", "Price", "Amount"], rows)

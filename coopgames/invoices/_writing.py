@@ -1,7 +1,8 @@
-"""Writing documents into a folder that is the user's too.
+"""Writing documents into a folder that the user keeps files in too.
 
-A file is replaced or removed only if a hidden list has its digest, which shows that it was written
-here and has not been changed since.
+A *manifest* is a hidden file with the digests of files that were written here. A file is replaced
+or removed only if a manifest has its digest, which shows that it is ours and has not been changed.
+Drafts and orders are *replaceable*: their manifest stays in the folder.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +13,7 @@ from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError, Place
 from coopgames.reports._output import replacing
 
-_REPLACEABLE = ".replaceable"
+_REPLACEABLE_MANIFEST = ".replaceable"
 
 
 @contextmanager
@@ -26,6 +27,7 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def write_file(path: Path, content: bytes) -> None:
+    """Write the file in one step, so that a failure leaves no half of it."""
     with replacing(path) as file:
         file.write(content)
 
@@ -33,7 +35,9 @@ def write_file(path: Path, content: bytes) -> None:
 def write_replaceable(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     """Write drafts or orders, in place of earlier ones with their names; return the paths."""
     with writing_to(folder):
-        _claim(folder / _REPLACEABLE, files)
+        manifest = folder / _REPLACEABLE_MANIFEST
+        _refuse_to_replace_users_files(manifest, files)
+        _add_to_manifest(manifest, files.values())
     for name, content in files.items():
         write_file(folder / name, content)
     return [folder / name for name in files]
@@ -41,58 +45,66 @@ def write_replaceable(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 def remove_replaceable(folder: Path, names: Iterable[str]) -> None:
     """Delete the named drafts or orders, but only those that are still as they were written."""
-    digests = _digests_in(folder / _REPLACEABLE)
+    digests = _read_manifest(folder / _REPLACEABLE_MANIFEST)
     for name in names:
-        if _is_ours(folder / name, digests):
+        if _has_listed_digest(folder / name, digests):
             (folder / name).unlink()
 
 
-def write_for_good(
-    folder: Path, files: Mapping[str, bytes], record: tuple[str, bytes], pending: str
+def write_all_or_nothing(
+    folder: Path, files: Mapping[str, bytes], *, record_name: str, record: bytes, pending_name: str
 ) -> list[Path]:
     """Write all the files and then the `record`, or nothing at all; return the files' paths.
 
-    `record` is a name and its content.
-
-    If the run is killed, the list named `pending` lets the next one replace what it left.
+    While it writes, a manifest called `pending_name` lists the files. If the process is killed,
+    that manifest lets the next run replace what this one left.
     """
-    was_cut_short = (folder / pending).exists()
-    _claim(folder / pending, files)
+    manifest = folder / pending_name
+    was_interrupted_before = manifest.exists()
+    _refuse_to_replace_users_files(manifest, files)
+    _add_to_manifest(manifest, files.values())
     written = []
     try:
-        for name, content in (*files.items(), record):
+        for name, content in [*files.items(), (record_name, record)]:
             write_file(folder / name, content)
             written.append(folder / name)
     except BaseException:
         for path in written:
             path.unlink(missing_ok=True)
-        if not was_cut_short:
-            (folder / pending).unlink()
+        if not was_interrupted_before:  # or it may still list files that the earlier run left
+            manifest.unlink()
         raise
-    (folder / pending).unlink()
+    manifest.unlink()
     return [folder / name for name in files]
 
 
-def _claim(listed: Path, files: Mapping[str, bytes]) -> None:
-    """Add the files to a list of digests, unless the name of one is taken by some other file."""
-    digests = _digests_in(listed)
-    for name in files:
-        path = listed.parent / name
-        if path.exists() and not _is_ours(path, digests):
+def _refuse_to_replace_users_files(manifest: Path, names: Iterable[str]) -> None:
+    """Raise InputError if one of these names is taken by a file that the manifest does not list."""
+    digests = _read_manifest(manifest)
+    for name in names:
+        path = manifest.parent / name
+        if path.exists() and not _has_listed_digest(path, digests):
             problem = "it exists, and is never replaced. Move it, or choose another folder."
             raise InputError(problem, place=Place(str(path)))
-    digests.update(map(digest_of, files.values()))
-    listed.parent.mkdir(parents=True, exist_ok=True)
-    write_file(listed, "\n".join(sorted(digests)).encode())
 
 
-def _digests_in(listed: Path) -> set[str]:
-    """The digests in a hidden list; none if the list does not exist."""
-    if not listed.exists():
+def _add_to_manifest(manifest: Path, contents: Iterable[bytes]) -> None:
+    """Add the digest of each file's content to the manifest, making it and its folder if needed."""
+    digests = _read_manifest(manifest)
+    digests.update(digest_of(content) for content in contents)
+    manifest.parent.mkdir(parents=True, exist_ok=True)
+    write_file(manifest, "\n".join(sorted(digests)).encode())
+
+
+def _read_manifest(manifest: Path) -> set[str]:
+    """The digests in a manifest; none if it does not exist."""
+    if not manifest.exists():
         return set()
-    return set(listed.read_text(encoding="ascii", errors="ignore").split())
+    return set(manifest.read_text(encoding="ascii", errors="ignore").split())
 
 
-def _is_ours(path: Path, digests: set[str]) -> bool:
+def _has_listed_digest(path: Path, digests: set[str]) -> bool:
     """Whether the file exists and its content has one of these digests."""
-    return bool(digests) and path.is_file() and digest_of(path.read_bytes()) in digests
+    if not digests or not path.is_file():
+        return False
+    return digest_of(path.read_bytes()) in digests
