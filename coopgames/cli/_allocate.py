@@ -7,12 +7,14 @@ from coopgames.catalog._registry import registry
 from coopgames.cli import _shared
 from coopgames.reports._terminal import allocation_text
 
-_ALWAYS_THE_RULES = ("samples", "seed")  # even if the game has settings of these names
+_SAMPLING_OPTIONS = ("samples", "seed")
+"""These flags always go to the rule, even if the game has settings of the same names."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags, and those of the games and rules."""
     parser.add_argument("--rule", metavar="NAME", help="`coopgames plugins` lists the rules")
-    for name in _ALWAYS_THE_RULES:
+    for name in _SAMPLING_OPTIONS:
         summary = registry().rule_options()[name].help
         parser.add_argument(f"--{name}", type=int, metavar="N", help=f"shapley: {summary}")
     _shared.add_run_flags(parser)
@@ -24,11 +26,18 @@ def run(options: argparse.Namespace) -> int:
     """Compute the bills, write any `--out` files, and print the result. The status is 0."""
     game = _shared.load_game(options)
     _shared.require_outputs(options.out, game.provenance.files)
-    rule_options = {
-        name: value for name in _ALWAYS_THE_RULES if (value := getattr(options, name)) is not None
-    }
-    rule_options |= _shared.rule_options(options, game)
+    rule_options = _sampling_options(options) | _shared.rule_options(options, game)
     result = allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
     _shared.write_all(options.out, result.write)
     _shared.show(options, result.to_dict, lambda: allocation_text(result, options.all))
     return 0
+
+
+def _sampling_options(options: argparse.Namespace) -> dict[str, int]:
+    """The values of `--samples` and `--seed` by name, for those that were typed."""
+    values = {}
+    for name in _SAMPLING_OPTIONS:
+        value = getattr(options, name)
+        if value is not None:
+            values[name] = value
+    return values

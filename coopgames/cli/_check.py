@@ -22,11 +22,12 @@ from coopgames.stability._check import METHODS
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._flags import flags_renamed
 
-_STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
+_EXIT_STATUS = {"stable": 0, "unstable": 1, "undecided": 3}
 _SPLIT_SETTINGS = [setting.name for setting in SPLIT_SETTINGS]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags, the game's, and SPLIT, which is the file of bills to judge."""
     parser.add_argument(
         "--repair", metavar="PATH", type=Path, help="write the nearest stable split"
     )
@@ -35,11 +36,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _shared.add_run_flags(parser)
     group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
     for name in _SPLIT_SETTINGS:
-        group.add_argument(
-            flag(f"split_{name}"),
-            metavar="TEXT",
-            action="append" if name in ("where", "accept") else "store",
-        )
+        may_repeat = name in ("where", "accept")
+        action = "append" if may_repeat else "store"
+        group.add_argument(flag(f"split_{name}"), metavar="TEXT", action=action)
     _shared.add_game(parser)
     parser.add_argument("split", metavar="SPLIT", type=Path, help="bills as JSON or a table")
 
@@ -58,29 +57,33 @@ def run(options: argparse.Namespace) -> int:
     stability = check(game, split, options.method, time_limit=options.time_limit)
 
     if options.out:
-        _shared.write_all(options.out, as_result(split, stability, options.time_limit).write)
+        result = as_result(split, stability, options.time_limit)
+        _shared.write_all(options.out, result.write)
     document = stability.to_dict()
     text = str(stability)
     if options.repair:
-        mended = _repaired(game, split, stability, options)
-        document["repair"] = mended.to_dict()
-        if mended.result is not None:
-            _shared.write_all([options.repair], mended.result.write)
-        text = paragraphs(text, _repair_text(mended, split, stability, options.all))
+        repaired = _repair_if_needed(game, split, stability, options)
+        document["repair"] = repaired.to_dict()
+        if repaired.result is not None:
+            _shared.write_all([options.repair], repaired.result.write)
+        text = paragraphs(text, _repair_text(repaired, split, stability, options.all))
     _shared.show(options, lambda: document, lambda: text)
-    return _STATUS[stability.verdict]
+    return _EXIT_STATUS[stability.verdict]
 
 
 def _read_split(game: Game, options: argparse.Namespace) -> Split:
-    """SPLIT, read with the `--split-…` flags, which any question about it then names."""
-    prefixed = {name: f"split_{name}" for name in _SPLIT_SETTINGS}
-    flags = {
-        name: Field(getattr(options, own_name), key=flag(own_name), is_flag=True)
-        for name, own_name in prefixed.items()
-    }
+    """Read the bills in the file SPLIT.
+
+    The flags for reading that table have a prefix, as in `--split-sheet`, since the plain ones are
+    for the game's table. Any message or question about it must therefore name the prefixed flags.
+    """
+    prefixed_names = {name: f"split_{name}" for name in _SPLIT_SETTINGS}
+    fields = {}
+    for name, prefixed in prefixed_names.items():
+        fields[name] = Field(getattr(options, prefixed), key=flag(prefixed), is_flag=True)
     try:
-        with flags_renamed(prefixed):
-            split = read_split(game, options.split, table_options(Field(flags)))
+        with flags_renamed(prefixed_names):
+            split = read_split(game, options.split, table_options(Field(fields)))
     except Doubt as doubt:
         raise doubt.prefixed("split_") from None
     if options.exact:
@@ -88,7 +91,7 @@ def _read_split(game: Game, options: argparse.Namespace) -> Split:
     return split
 
 
-def _repaired(
+def _repair_if_needed(
     game: Game, split: AgreedSplit, stability: Stability, options: argparse.Namespace
 ) -> Repair:
     """The repair of the split, which changes nothing if the split is stable.
@@ -98,15 +101,16 @@ def _repaired(
     must_be_made_exact = split.rounded and options.repair.suffix.lower() == ".json"
     if stability.verdict == "stable" and not must_be_made_exact:
         result = as_result(split, stability, options.time_limit)
-        return Repair("repaired", result, np.zeros_like(split.bills))
+        no_changes = np.zeros_like(split.bills)
+        return Repair("repaired", result, no_changes)
     return repair(game, split, time_limit=options.time_limit)
 
 
-def _repair_text(mended: Repair, split: AgreedSplit, stability: Stability, everything: bool) -> str:
+def _repair_text(repaired: Repair, split: AgreedSplit, stability: Stability, show_all: bool) -> str:
     """The repair in words: its changes and warnings, or else why there is none."""
-    if mended.result is not None and mended.changes is not None:
-        changes = changes_text(split.game, mended.changes, everything, mended.nearest)
-        return paragraphs(changes, *warnings(mended.result))
-    if stability.obstacles:  # the verdict has listed them already
-        return str(mended).splitlines()[0]
-    return str(mended)
+    if repaired.result is not None and repaired.changes is not None:
+        changes = changes_text(split.game, repaired.changes, show_all, repaired.nearest)
+        return paragraphs(changes, *warnings(repaired.result))
+    if stability.obstacles:  # the verdict has listed them already, so the headline is enough
+        return str(repaired).splitlines()[0]
+    return str(repaired)

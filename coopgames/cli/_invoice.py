@@ -7,21 +7,28 @@ from coopgames._support.progress import notice
 from coopgames._support.text import counted, printable
 from coopgames.api._functions import allocate, saved_result
 from coopgames.cli import _shared
+from coopgames.games._game import Game
 from coopgames.invoices._actual import UNLISTED, Actual, read_date
 from coopgames.invoices._invoice import Month
+from coopgames.invoices._layout import format_cents
 from coopgames.invoices._month import Billing
 from coopgames.invoices._periods import periods_in
 from coopgames.invoices._totals import totals_table
 from coopgames.reports._tables import findings
 from coopgames.reports._terminal import paragraphs, render
+from coopgames.results._allocation import Allocation
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--month", required=True, help="as in 2027-01, or one period's label")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for the invoices")
-    way = parser.add_mutually_exclusive_group()
-    way.add_argument("--rule", metavar="NAME", help="`coopgames plugins` lists the rules")
-    way.add_argument("--split", metavar="RESULT", type=Path, help="bills that were agreed before")
+    source_of_bills = parser.add_mutually_exclusive_group()
+    source_of_bills.add_argument(
+        "--rule", metavar="NAME", help="`coopgames plugins` lists the rules"
+    )
+    source_of_bills.add_argument(
+        "--split", metavar="RESULT", type=Path, help="bills that were agreed before"
+    )
     stage = parser.add_mutually_exclusive_group()
     stage.add_argument("--draft", action="store_true", help="mark them as drafts; issue nothing")
     stage.add_argument(
@@ -48,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _notes_text(month: Month) -> str:
     """A line for each credit or debit note, and one more if the documents are drafts."""
     lines = [
-        f"{note.kind.capitalize()} {note.number} for {note.member}: {note.cents / 100:z,.2f}"
+        f"{note.kind.capitalize()} {note.number} for {note.member}: {format_cents(note.cents)}"
         for note in month.notes
     ]
     if month.is_draft:
@@ -57,23 +64,14 @@ def _notes_text(month: Month) -> str:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Draft, correct or issue the month's invoices, and print their totals. The status is 0.
-
-    The bills are those of `--split`, or else are computed by the rule.
-    """
-    from coopgames.invoices import _folder
+    """Draft, correct or issue the month's invoices, and print their totals. The status is 0."""
+    from coopgames.invoices import _folder  # which loads the libraries for PDFs and workbooks
 
     date = read_date(options.date)
     game = _shared.load_game(options)
-    periods_in(game, options.month)  # a slip should not wait for the plan
-    if options.split:
-        result = saved_result(game, options.split, options.time_limit)
-    else:
-        rule_options = _shared.rule_options(options, game)
-        result = allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
-    is_file = Path(options.invoiced).is_file()
-    actual = Actual(options.delivered, options.unlisted, options.invoiced, is_file)
-    billing = Billing(result, options.month, actual)
+    periods_in(game, options.month)  # this refuses a wrong month before the slow planning starts
+    result = _result_to_invoice(game, options)
+    billing = Billing(result, options.month, _what_happened(options))
     if options.draft:
         outcome = _folder.draft(billing, options.out, date)
     elif options.correct:
@@ -85,7 +83,30 @@ def run(options: argparse.Namespace) -> int:
     for warning in month.warnings:
         notice(warning)
     notice(f"wrote {counted(len(outcome.written), 'new file')} to {options.out}.")
-    verdict = "\n".join([*findings(result), "The verdict is about the plan."])
-    text = paragraphs(render(totals_table(month)), _notes_text(month), verdict)
+    text = _month_text(month, result)
     _shared.show(options, month.to_dict, lambda: text)
     return 0
+
+
+def _result_to_invoice(game: Game, options: argparse.Namespace) -> Allocation:
+    """The bills that were agreed in the file `--split`, or else new ones by `--rule`."""
+    if options.split:
+        return saved_result(game, options.split, options.time_limit)
+    rule_options = _shared.rule_options(options, game)
+    return allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
+
+
+def _what_happened(options: argparse.Namespace) -> Actual:
+    """What the flags say was really delivered, and really invoiced by the supplier."""
+    return Actual(
+        delivered=options.delivered,
+        unlisted=options.unlisted,
+        invoiced=options.invoiced,
+        invoiced_is_file=Path(options.invoiced).is_file(),
+    )
+
+
+def _month_text(month: Month, result: Allocation) -> str:
+    """The text for the terminal: the members' totals, any notes, and the verdict on stability."""
+    verdict = "\n".join([*findings(result), "The verdict is about the plan."])
+    return paragraphs(render(totals_table(month)), _notes_text(month), verdict)

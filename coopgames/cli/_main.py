@@ -1,4 +1,8 @@
-"""The `coopgames` command: its parser, and how errors become exit statuses."""
+"""The `coopgames` command: its parser, and how errors become exit statuses.
+
+Each subcommand is a module with `configure(parser)` and `run(options)`, whose docstring is its
+help. A `Doubt` is an input error that offers answers, each of which is a list of flags.
+"""
 
 import argparse
 import atexit
@@ -56,16 +60,17 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-class _Notices(logging.Handler):
+class _NotePrinter(logging.Handler):
     """Prints each note once, on standard error."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._given: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._given:
-            self._given.add(message)
+        message = record.getMessage()
+        if message not in self._printed:
+            self._printed.add(message)
             print(f"Note: {printable(message)}", file=sys.stderr)
 
 
@@ -75,20 +80,24 @@ def _actions_of(parser: argparse.ArgumentParser) -> list[argparse.Action]:
 
 def _flags_of(parser: argparse.ArgumentParser) -> list[str]:
     """Every flag that the parser takes, such as `--out`."""
-    return [flag for action in _actions_of(parser) for flag in action.option_strings]
+    flags: list[str] = []
+    for action in _actions_of(parser):
+        flags += action.option_strings
+    return flags
 
 
 def _short_usage(command: argparse.ArgumentParser) -> str:
     """The usage without the flags, of which the game types bring very many."""
-    needed = [str(action.metavar) for action in _actions_of(command) if not action.option_strings]
-    return " ".join(["%(prog)s", *needed, "[options]"])
+    positionals = [
+        str(action.metavar) for action in _actions_of(command) if not action.option_strings
+    ]
+    return " ".join(["%(prog)s", *positionals, "[options]"])
 
 
-def _parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """The command line's options, with the command's `run` and its `parser` among them.
+def _build_parser(chosen_command: str | None) -> argparse.ArgumentParser:
+    """The parser for all the commands. Each puts its `run` and its own `parser` in the options.
 
-    Only the command that is named gets its flags, since those need the plugins loaded. An unknown
-    argument is an error, which suggests the nearest flag.
+    Only the chosen command gets its flags, since those need the plugins to be loaded.
     """
     parser = _Parser(
         prog="coopgames",
@@ -102,11 +111,17 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         command.add_argument("--json", action="store_true", help="print one JSON document")
-        if name in arguments[:1]:
+        if name == chosen_command:
             module.configure(command)
             command.usage = _short_usage(command)
         command.set_defaults(run=module.run, parser=command)
-    options, unknown = parser.parse_known_args(arguments)
+    return parser
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The command line's options. An unknown argument is refused, with the nearest flag named."""
+    chosen_command = arguments[0] if arguments else None
+    options, unknown = _build_parser(chosen_command).parse_known_args(arguments)
     if unknown:
         problem = f"{unknown[0]} is not expected here"
         nearest_flag = nearest(unknown[0], _flags_of(options.parser))
@@ -117,52 +132,82 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _can_answer(doubt: Doubt, command: argparse.ArgumentParser) -> bool:
-    """Whether the question has answers, and this command has the flag of each."""
-    needed = {answer.flags[0].split("=")[0] for answer in doubt.answers}
-    return bool(needed) and needed <= set(_flags_of(command))
+    """Whether the question has answers, and this command has the first flag of each."""
+    if not doubt.answers:
+        return False
+    known_flags = _flags_of(command)
+    for answer in doubt.answers:
+        flag_name = answer.flags[0].split("=")[0]  # it may be written as --name=value
+        if flag_name not in known_flags:
+            return False
+    return True
 
 
-def _run(arguments: list[str]) -> int:
-    """Run the command, and again after each question that is answered at the terminal."""
-    answered: list[str] = []
+def _run_with_questions(arguments: list[str]) -> int:
+    """Run the command, and run it again with more flags after each question that is answered."""
+    answer_flags: list[str] = []
     while True:
-        options = _parse([*arguments, *answered])
+        options = _parse([*arguments, *answer_flags])
         try:
             with showing_progress():
                 status: int = options.run(options)
         except Doubt as doubt:
-            if not _can_answer(doubt, options.parser):
-                raise InputError(str(doubt)) from None
-            if options.json:
-                print(json_text({"questions": doubt.questions}), end="")
-            if options.json or not _questions.can_ask():
-                raise
-            answered += _questions.ask(doubt)
-        else:
-            if answered:
-                print(f"Next time, add: {printable(shlex.join(answered))}", file=sys.stderr)
-            return status
+            answer_flags += _ask_or_raise(doubt, options)
+            continue
+        if answer_flags:
+            print(f"Next time, add: {printable(shlex.join(answer_flags))}", file=sys.stderr)
+        return status
+
+
+def _ask_or_raise(doubt: Doubt, options: argparse.Namespace) -> list[str]:
+    """Put the question to the user at the terminal, and return the flags of the answer.
+
+    If nobody can be asked, it is raised again; with `--json`, after it is printed for a script. If
+    this command lacks the flags for its answers, it is raised as a plain error.
+    """
+    if not _can_answer(doubt, options.parser):
+        raise InputError(str(doubt)) from None
+    if options.json:
+        print(json_text({"questions": doubt.questions}), end="")
+        raise doubt
+    if not _questions.can_ask():
+        raise doubt
+    return _questions.ask(doubt)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, by default the process's own, and give its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
+    """Run one command and return its exit status. By default it takes the process's arguments."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # escape what the terminal cannot show
         sys.stdout.reconfigure(errors="backslashreplace")
-    if arguments is None:  # the process is ours: most of its objects are modules, not garbage
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _collect_garbage_rarely()
         arguments = sys.argv[1:]
-    notices = _Notices()
-    LOGGER.addHandler(notices)
+    note_printer = _NotePrinter()
+    LOGGER.addHandler(note_printer)
     try:
-        status = _run(list(arguments))
+        return _run_reporting_errors(list(arguments))
+    finally:
+        LOGGER.removeHandler(note_printer)
+
+
+def _collect_garbage_rarely() -> None:
+    """Save the time of searching for garbage, in a process that runs only this command.
+
+    Most of its objects belong to modules and never become garbage. Freezing them at exit spares
+    the last search.
+    """
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
+def _run_reporting_errors(arguments: list[str]) -> int:
+    """Run the command. Any error becomes a short message on standard error, and an exit status."""
+    try:
+        status = _run_with_questions(arguments)
         sys.stdout.flush()
         return status
     except InputError as error:
-        message = str(error)
-        if isinstance(error, Doubt):
-            message += _questions.further_choices(error)
-        print(f"Error: {printable(message)}", file=sys.stderr)
+        _print_input_error(error)
         return BAD_INPUT
     except TimeoutError:
         print("Error: time ran out on the game's values. Raise --time-limit.", file=sys.stderr)
@@ -178,11 +223,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python's own status for a crash is 1, which `check` uses for "unstable".
         if os.environ.get("COOPGAMES_TRACEBACK"):
             raise
-        print(
-            f"Fault in coopgames or a plugin: {printable(registry().blame(error))}\n"
-            "Set COOPGAMES_TRACEBACK=1 to see where.",
-            file=sys.stderr,
-        )
+        _print_fault(error)
         return FAULT
-    finally:
-        LOGGER.removeHandler(notices)
+
+
+def _print_input_error(error: InputError) -> None:
+    """Print the error on standard error. If it is a question, add the flags that answer it."""
+    message = str(error)
+    if isinstance(error, Doubt):
+        message += _questions.further_choices(error)
+    print(f"Error: {printable(message)}", file=sys.stderr)
+
+
+def _print_fault(error: Exception) -> None:
+    """Print an unexpected error on standard error, naming the plugin that raised it if one did."""
+    print(
+        f"Fault in coopgames or a plugin: {printable(registry().blame(error))}\n"
+        "Set COOPGAMES_TRACEBACK=1 to see where.",
+        file=sys.stderr,
+    )

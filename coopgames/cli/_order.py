@@ -1,6 +1,7 @@
 """Write the order and the packing list for a delivery, as PDFs and workbooks."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 from coopgames._support.progress import notice
@@ -8,6 +9,8 @@ from coopgames._support.text import counted
 from coopgames.api._agreed import agreed_split
 from coopgames.api._functions import allocate
 from coopgames.cli import _shared
+from coopgames.games._abilities import Charge
+from coopgames.games._game import Game
 from coopgames.invoices._order import order_for, period_named
 from coopgames.invoices._totals import order_table
 from coopgames.invoices._writing import write_replaceable
@@ -27,16 +30,20 @@ def run(options: argparse.Namespace) -> int:
     from coopgames.invoices._documents import order_files, rendered
 
     game = _shared.load_game(options)
-    period = period_named(game, options.delivery)  # a slip should not wait for the plan
-    if options.split:
-        split = agreed_split(game, options.split, options.time_limit, must_fit=True)
-        plan = split.matching_plan()
-        charges = plan.charges_in("", split.bills)
-    else:
-        result = allocate(game, time_limit=options.time_limit)
-        charges = game.charges_in(result.rule, result.bills)
-    order = order_for(game, charges, period)
+    period = period_named(game, options.delivery)  # refused, if wrong, before the slow planning
+    order = order_for(game, _charges_of_plan(game, options), period)
     written = write_replaceable(options.out, rendered(order_files(order)))
     notice(f"wrote {counted(len(written), 'file')} to {options.out}.")
     _shared.show(options, order.to_dict, lambda: render(order_table(order)))
     return 0
+
+
+def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge]:
+    """The itemised charges of the plan that was agreed in `--split`, or else of a new plan."""
+    if options.split:
+        split = agreed_split(game, options.split, options.time_limit, must_fit=True)
+        game_along_plan = split.matching_plan()
+        # An order does not show how costs are split, so the rule's name can be blank.
+        return game_along_plan.charges_in("", split.bills)
+    result = allocate(game, time_limit=options.time_limit)
+    return game.charges_in(result.rule, result.bills)

@@ -10,6 +10,7 @@ from coopgames._support.text import printable
 from coopgames.catalog._loading import FORMAT, load
 from coopgames.catalog._tables import names_a_table, names_meters, read_meter_table, read_table
 from coopgames.cli import _shared
+from coopgames.games._game import Game
 from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.reports._meters import meters_document, meters_text, write_meters
 from coopgames.reports._output import require_writable
@@ -38,35 +39,47 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Show how the file is read: as meters, as a game that sums itself up, or as a table.
 
-    With `--out`, anything but meters is read as a table.
+    With `--out`, anything but meters is read as a table. So is a game that has no summary.
     """
     settings = {"game": options.game, **_shared.typed_settings(options)}
     if options.out:
         require_writable(options.out, [Path(options.file)], [".csv"])
     if names_meters(options.file, settings):
         _show_meters(options, settings)
-    elif options.out or names_a_table(options.file, settings) or not _show_game(options, settings):
+    elif options.out or names_a_table(options.file, settings):
         _show_table(options, settings)
+    else:
+        game = load(options.file, **settings)
+        summary = _summary_lines(game)
+        if summary:
+            _show_summary(options, game, summary)
+        else:
+            _show_table(options, settings)
     return 0
 
 
-def _show_game(options: argparse.Namespace, settings: _Settings) -> bool:
-    """Load the game and print its summary of how it was read. False if it has none."""
-    game = load(options.file, **settings)
-    lines = list(map(printable, game.summary()))
-    if not lines:
-        return False
-    document = {"format": FORMAT, "players": game.players, "periods": game.periods}
-    text = "\n".join([heading(game), *lines])
-    _shared.show(options, lambda: document | {"summary": lines}, lambda: text)
-    return True
+def _summary_lines(game: Game) -> list[str]:
+    """The game's own account of how it was read, safe to print. Most games have none."""
+    return [printable(line) for line in game.summary()]
+
+
+def _show_summary(options: argparse.Namespace, game: Game, summary: list[str]) -> None:
+    """Print the game's `summary` under its heading, or as JSON with its players and periods."""
+    document = {
+        "format": FORMAT,
+        "players": game.players,
+        "periods": game.periods,
+        "summary": summary,
+    }
+    text = "\n".join([heading(game), *summary])
+    _shared.show(options, lambda: document, lambda: text)
 
 
 def _show_table(options: argparse.Namespace, settings: _Settings) -> None:
     """Print how the table is read, and write it as a tidy CSV if `--out` is given."""
-    reading, panels, sources = read_table(options.file, settings)
+    reading, panels, input_files = read_table(options.file, settings)
     if options.out:
-        require_writable(options.out, sources, [".csv"])
+        require_writable(options.out, input_files, [".csv"])
         _shared.write_all([options.out], lambda path: write_tidy(path, panels))
     _shared.show(
         options,
@@ -77,17 +90,19 @@ def _show_table(options: argparse.Namespace, settings: _Settings) -> None:
 
 def _show_meters(options: argparse.Namespace, settings: _Settings) -> None:
     """Print how the meter table is read, and write it as a tidy CSV if `--out` is given."""
-    reading, meters, sources = read_meter_table(options.file, settings)
+    reading, meters, input_files = read_meter_table(options.file, settings)
     if options.out:
-        require_writable(options.out, sources, [".csv"])
+        require_writable(options.out, input_files, [".csv"])
         _shared.write_all([options.out], lambda path: write_meters(path, meters))
 
     def document() -> dict[str, Any]:
         """The reading as JSON. With a game file, the periods are those that it bills."""
         keys = meters_document(reading, meters)
-        if Path(options.file).suffix.lower() in SUFFIXES:
+        is_game_file = Path(options.file).suffix.lower() in SUFFIXES
+        if is_game_file:
             game = load(options.file, **settings)
-            keys |= {"periods": game.periods, "summary": list(map(printable, game.summary()))}
+            keys["periods"] = game.periods
+            keys["summary"] = _summary_lines(game)
         return keys
 
     _shared.show(options, document, lambda: meters_text(reading, meters, options.all))

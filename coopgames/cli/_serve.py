@@ -8,9 +8,10 @@ from coopgames.cli import _shared
 
 
 def _port(text: str) -> int:
-    if not (text.isdecimal() and int(text) < 2**16):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a port from 0 to 65535")
-    return int(text)
+    """The port number that is typed. It is a `type` for argparse."""
+    if text.isdecimal() and int(text) < 2**16:
+        return int(text)
+    raise argparse.ArgumentTypeError(f"'{text}' is not a port from 0 to 65535")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +29,15 @@ def run(options: argparse.Namespace) -> int:
         _shared.show(options, lambda: {"address": address}, lambda: line)
         sys.stdout.flush()
         if not options.no_browser:
-            import threading
-            import webbrowser
-
-            # A browser that runs in the terminal would keep the server from starting.
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+            _open_browser(address)
 
     serve(options.file, options.port, announce)
     return 0
+
+
+def _open_browser(address: str) -> None:
+    """Open the address from a thread, since a browser in the terminal would block the server."""
+    import threading
+    import webbrowser
+
+    threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

@@ -1,4 +1,8 @@
-"""The arguments and output that commands share."""
+"""The arguments and output that commands share.
+
+A *setting* is a key of a game file, which can also be given as a flag. A rule's *options* are given
+as flags too. `options`, as an argument, is the namespace that argparse returns.
+"""
 
 import argparse
 from collections.abc import Callable, Iterable, Sequence
@@ -16,14 +20,15 @@ from coopgames.reports._output import FORMATS, json_text, require_writable
 from coopgames.settings._issuer import ISSUER
 from coopgames.settings._settings import TABLE_SETTINGS, parse_flag
 
-_SETTING = "setting:"
+_SETTING_PREFIX = "setting:"  # marks the attributes of the namespace that hold settings
 
 
 def seconds(text: str) -> float:
     """The number of seconds that is typed, 0 or more. It is a `type` for argparse."""
     with suppress(ValueError):
-        if float(text) >= 0:
-            return float(text)
+        number = float(text)
+        if number >= 0:
+            return number
     raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
 
 
@@ -61,55 +66,62 @@ def add_game(parser: argparse.ArgumentParser) -> None:
 
 
 def add_rule_options(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each option of a rule. Call it after `add_game`.
+    """Add a flag for each option of a rule, and keep their descriptions in the namespace.
 
-    A flag that both have goes to the game if its type has the key.
+    Call it after `add_game`, since a game's setting of the same name has the first claim to a flag.
     """
-    options = registry().described_options()
-    add_settings(parser, "options of rules", options.values())
-    parser.set_defaults(rule_options=options)
+    option_by_name = registry().described_options()
+    add_settings(parser, "options of rules", option_by_name.values())
+    parser.set_defaults(rule_options=option_by_name)
 
 
 def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
-    """The flags typed that are options of rules, and no settings of this game's type."""
+    """By name, the value of each typed flag that is a rule's option and no setting of this game."""
     game_type, _ = registry().game_types[game.name]
-    own = settings_of(game_type)
-    return {
-        name: parse_flag(options.rule_options[name], typed.texts)
-        for name, typed in typed_settings(options).items()
-        if typed.spare and name not in own
-    }
+    game_settings = settings_of(game_type)
+    values = {}
+    for name, typed in typed_settings(options).items():
+        is_rule_option = typed.spare
+        if is_rule_option and name not in game_settings:
+            values[name] = parse_flag(options.rule_options[name], typed.texts)
+    return values
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable[Setting]) -> None:
-    """Add a group of flags. Those that the parser has already are only named in its help."""
+    """Add a group of flags for these settings. Each flag collects the texts typed after it.
+
+    A flag may exist already, since game types share flags and the command has its own. It is then
+    only named in the group's help, unless it is one of those that every game has.
+    """
     group = parser.add_argument_group(title)
-    taken = []
+    existing_flags = []
     for setting in settings:
         try:
             group.add_argument(
                 flag(setting.name),
-                dest=_SETTING + setting.name,
+                dest=_SETTING_PREFIX + setting.name,
                 action="append",
-                metavar=setting.kind.upper().removesuffix("S"),
+                metavar=setting.kind.upper().removesuffix("S"),  # "NAME" for the kind "names"
                 help=setting.help.replace("%", "%%"),
             )
-        except argparse.ArgumentError:
-            # Game types share flags. A command's own flag leaves the setting to the file.
+        except argparse.ArgumentError:  # the parser has this flag already
             if setting not in (*TABLE_SETTINGS, ISSUER):
-                taken.append(flag(setting.name))
-    if taken:
-        group.description = f"Also {', '.join(taken)}."
+                existing_flags.append(flag(setting.name))
+    if existing_flags:
+        group.description = f"Also {', '.join(existing_flags)}."
 
 
 def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """What was typed after each flag of `add_settings`, by the name of its setting."""
-    of_rules = getattr(options, "rule_options", ())
+    """What was typed after each flag of `add_settings`, by the name of its setting.
+
+    A flag that is a rule's option too is marked as `spare`, so that a game may ignore it.
+    """
+    rule_option_names = getattr(options, "rule_options", ())  # not every command has rules
     typed = {}
-    for destination, texts in vars(options).items():
-        if destination.startswith(_SETTING) and texts:
-            name = destination.removeprefix(_SETTING)
-            typed[name] = FlagText(texts, spare=name in of_rules)
+    for attribute, texts in vars(options).items():
+        if attribute.startswith(_SETTING_PREFIX) and texts:
+            name = attribute.removeprefix(_SETTING_PREFIX)
+            typed[name] = FlagText(texts, spare=name in rule_option_names)
     return typed
 
 
@@ -121,7 +133,7 @@ def load_game(options: argparse.Namespace) -> Game:
 def require_outputs(
     paths: Iterable[Path], inputs: Iterable[Path], formats: Sequence[str] = FORMATS
 ) -> None:
-    """Refuse a bad output path before the work starts."""
+    """Refuse an output path that is unwritable, in none of the `formats`, or one of the inputs."""
     for path in paths:
         require_writable(path, inputs, formats)
 
@@ -136,7 +148,10 @@ def write_all(paths: Iterable[Path], write: Callable[[Path], None]) -> None:
 def show(
     options: argparse.Namespace, document: Callable[[], dict[str, Any]], text: Callable[[], str]
 ) -> None:
-    """Print the document if `--json` was given, and else the text. Only that one is made."""
+    """Print the JSON of `document()` if `--json` was given, and else `text()`.
+
+    They are functions, so that only the one that is printed is worked out.
+    """
     if options.json:
         print(json_text(document()), end="")
     else:
