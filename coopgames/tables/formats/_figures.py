@@ -39,7 +39,9 @@ def read_figures(
         return None
     labels_by_column, number_lines = split_body
 
-    mark = decimal if decimal else _find_decimal_mark(sample_texts, label_count)
+    mark = decimal
+    if not mark:
+        mark = _find_decimal_mark(sample_texts, label_count)
     numbers = _parse_numbers(number_lines, separator, mark)  # [row, column]
     if numbers is None or numbers.shape != (len(number_lines), number_count):
         return None

@@ -291,7 +291,7 @@ def departures(keys: Integers, column: Column) -> Flags:
 
 @attrs.frozen(eq=False)
 class Grid:
-    """The first rows of a sheet, and a way to get its columns from any of those rows down."""
+    """A sheet: its first rows, `head`, and a function that gives its columns from any row down."""
 
     place: Place
     head: list[list[Cell]]
@@ -306,7 +306,7 @@ class Grid:
     def of(cls, place: Place, rows: Sequence[Sequence[Any]]) -> "Grid":
         """A grid of rows that are all in memory."""
         head = [[to_cell(value) for value in row] for row in rows[:HEAD_ROWS]]
-        return cls(place, head, lambda first: to_columns(rows[first:], place))
+        return cls(place, head, columns_from=lambda first_row: to_columns(rows[first_row:], place))
 
     def with_plain_figures(self, decimal: str | None) -> "Grid":
         """The same grid, whose `columns_from` tries the quick `figures_from` first.

@@ -62,7 +62,7 @@ def _refuse_false_workbook(data: bytes, path: Path) -> None:
 
 
 def _read_web_page(text: str, path: Path, options: TableOptions, topic: str) -> Grid:
-    """One table of an HTML page. Its tables are chosen among like sheets named 1, 2, and so on."""
+    """One table of an HTML page. The tables are treated as sheets with the names 1, 2 and so on."""
     sheets = {}
     for number, table in enumerate(html_tables(text, path), start=1):
         sheets[str(number)] = Sheet(is_visible=True, read_rows=table.copy)

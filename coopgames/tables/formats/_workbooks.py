@@ -111,7 +111,9 @@ def _likely_sheets(sheets: Sheets, topic: str) -> dict[str, Rows]:
         if rows:
             filled[name] = rows
     with_tables = {name: rows for name, rows in filled.items() if _holds_table(rows)}
-    return with_tables if with_tables else filled
+    if with_tables:
+        return with_tables
+    return filled
 
 
 def _names_that_suit(topic: str, sheet_names: list[str]) -> list[str]:
@@ -120,7 +122,9 @@ def _names_that_suit(topic: str, sheet_names: list[str]) -> list[str]:
         suitable = [name for name in sheet_names if _PRICE_LIST_NAME.search(name)]
     else:
         suitable = [name for name in sheet_names if not _PRICE_LIST_NAME.search(name)]
-    return suitable if suitable else sheet_names
+    if suitable:
+        return suitable
+    return sheet_names
 
 
 def _holds_table(rows: Rows) -> bool:
@@ -152,7 +156,9 @@ def _zipped_sheets(data: bytes, path: Path) -> Sheets:
 
     parts = _unzipped(data, path)
     is_ods = "content.xml" in parts
-    ods_faults_by_sheet = ods_faults(parts["content.xml"], str(path)) if is_ods else {}
+    ods_faults_by_sheet = {}
+    if is_ods:
+        ods_faults_by_sheet = ods_faults(parts["content.xml"], str(path))
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def read_rows(name: str) -> Rows:
@@ -185,14 +191,19 @@ def _rows_of_sheet(sheet: Any, faults: Faults, path: Path) -> Rows:
 
 
 def _set_cell(rows: Rows, row: int, column: int, value: Any) -> None:
-    """Set a cell, and add blanks as far as it if it lies outside the rows."""
-    rows += [[] for _ in range(row + 1 - len(rows))]
-    rows[row] += [""] * (column + 1 - len(rows[row]))
+    """Set a cell in place. If it lies outside the rows, they are first padded with blanks."""
+    while len(rows) <= row:
+        rows.append([])
+    missing_cell_count = column + 1 - len(rows[row])
+    rows[row].extend([""] * missing_cell_count)
     rows[row][column] = value
 
 
 def _fill_merged_cell_down(rows: Rows, top: int, bottom: int, column: int) -> None:
-    """Copy a merged cell from row `top` down to `bottom`, unless it is a number."""
+    """Copy a merged cell from row `top` down to `bottom`, in place.
+
+    A number is not copied, since it must count only once.
+    """
     for row in rows[top + 1 : bottom + 1]:
         if column < len(row) and not isinstance(rows[top][column], int | float):
             row[column] = rows[top][column]

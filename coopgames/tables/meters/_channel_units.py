@@ -50,8 +50,10 @@ def find_units(series: Series, options: MeterOptions, *, is_cumulative: bool) ->
     units = [channel.unit for channel in series.channels]  # '' where none is stated
     user_unit = options.meter_unit
     if "" in units:
-        default_unit = user_unit if user_unit else _assume_kwh_or_ask(series, is_cumulative)
-        units = [unit if unit else default_unit for unit in units]
+        default_unit = user_unit
+        if not default_unit:
+            default_unit = _assume_kwh_or_ask(series, is_cumulative)
+        units = [default_unit if unit == "" else unit for unit in units]
     elif user_unit and set(units) != {user_unit}:
         problem = f"the table says {listing(sorted(set(units)))}, but you chose {user_unit}."
         notice(problem, caveat=True, place=place)

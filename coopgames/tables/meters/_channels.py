@@ -83,8 +83,12 @@ def _comparable_name(name: str) -> str:
 
     A hyphen inside a word is dropped. A name of which nothing would be left stays as it is.
     """
-    stripped = re.sub(r"[^\w+-]|_|(?<=\w)-(?=\w)", "", name.casefold())
-    return stripped if stripped else name
+    punctuation = r"[^\w+-]|_"
+    inner_hyphen = r"(?<=\w)-(?=\w)"
+    stripped = re.sub(f"{punctuation}|{inner_hyphen}", "", name.casefold())
+    if not stripped:
+        return name
+    return stripped
 
 
 def find_channels(layout: Layout, options: MeterOptions) -> list[Channel]:
@@ -173,7 +177,9 @@ class _ChannelLabeller:
 
     def _with_kind(self, channel: Channel, kind: str) -> Channel:
         """The channel with a row's label `kind`, such as `Import`, in its measure and its names."""
-        measure = kind if self.has_one_energy_column else f"{kind} {channel.measure}"
+        measure = kind
+        if not self.has_one_energy_column:  # then the header must tell the columns apart
+            measure += f" {channel.measure}"
         kind_gives_role = not self.header_has_load_and_generation
         return attrs.evolve(
             channel,

@@ -181,7 +181,8 @@ def _choose_loads_and_generation(
         candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
 
     if not loads and NONE not in options.load_column:
-        opposite_roles = _roles_of(generation if generation else candidates)
+        possible_generation = generation if generation else candidates
+        opposite_roles = _roles_of(possible_generation)
         loads = _likely_loads(candidates, opposite_roles)
         if not _is_one_measure(loads) or MIXED in _roles_of(loads):
             has_generation = any(role in FEEDING_ROLES for role in opposite_roles)

@@ -170,16 +170,25 @@ def _times_across_days(table: Table, midnights: Integers, across: list[Column]) 
         step_starts = _step_starts_in_header(table, across)
         local = np.add.outer(midnights, step_starts).ravel()
     else:
-        step_minutes = DAY // (steps_per_day(len(across)) or 1)
-        step_starts = step_minutes * np.arange(len(across))
-        is_blank = np.column_stack([column.blanks() for column in across])  # [row, step]
-        local = _clock_times(
-            midnights=midnights.repeat(len(across)),
-            elapsed=np.tile(step_starts, len(midnights)),
-            step_minutes=step_minutes,
-            is_filled=~is_blank.ravel(),
-        )
+        local = _times_across_numbered_steps(midnights, across)
     return Times(local, ahead=np.full(len(local), np.nan))
+
+
+def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> Integers:
+    """Each cell's local time, row by row, where the columns are a day's steps in order.
+
+    `midnights` has the start of each row's day.
+    """
+    step_count = steps_per_day(len(columns))
+    step_minutes = DAY if step_count is None else DAY // step_count
+    step_starts = step_minutes * np.arange(len(columns))
+    is_blank = np.column_stack([column.blanks() for column in columns])  # [row, step]
+    return _clock_times(
+        midnights=midnights.repeat(len(columns)),
+        elapsed=np.tile(step_starts, len(midnights)),
+        step_minutes=step_minutes,
+        is_filled=~is_blank.ravel(),
+    )
 
 
 def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:

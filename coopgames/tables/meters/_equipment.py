@@ -44,16 +44,18 @@ def is_equipment(text: str) -> bool:
 def owner_in(name: str) -> str:
     """The name that stands before or after a piece of equipment, or else ''.
 
+    The text is tried in two parts at each separator, from the left.
+
     >>> [owner_in(name) for name in ("Flat 1 heat pump", "PV Patel", "Village Hall")]
     ['Flat 1', 'Patel', '']
     """
     if is_equipment(name):
         return ""
-    for gap in re.finditer(r"[ _:/(-]+", name):
-        start = name[: gap.start()]
-        end = name[gap.end() :]
-        if is_equipment(end) and end[:1].isalpha():
-            return start
-        if is_equipment(start) and not end.isdecimal():  # the 2 in `Inverter 2` is no owner
-            return end
+    for separator in re.finditer(r"[ _:/(-]+", name):
+        before = name[: separator.start()]
+        after = name[separator.end() :]
+        if is_equipment(after) and after[:1].isalpha():  # the 1 in `Flat 1 EV` is the flat's
+            return before
+        if is_equipment(before) and not after.isdecimal():  # a bare number is no owner
+            return after
     return ""

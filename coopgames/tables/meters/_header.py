@@ -58,7 +58,9 @@ def find_header(grid: Grid, options: TableOptions) -> HeadedTable:
     if is_nem12(grid):
         return _with_one_level(find_table(nem12_as_table(grid), TableOptions(header="1")))
     is_header_given = grid.header is not None or bool(options.header)
-    first_reading = None if is_header_given else _find_first_reading_row(grid.head)
+    if is_header_given:
+        return _with_one_level(find_table(grid, options))
+    first_reading = _find_first_reading_row(grid.head)
     if first_reading is None:
         return _with_one_level(find_table(grid, options))
     header_rows = _find_header_rows(grid.head, first_reading)

@@ -137,9 +137,10 @@ def _headings_of_member_columns(
 
 
 def _member_codes(titles: list[str]) -> list[str]:
-    """The titles like `A1` that name members, or none if all could be a meter's channels.
+    """The titles like `A1` or `B2`, if they are members' codes; otherwise none.
 
-    Beside `A1`, the titles `B1` and `E1` are members, and not a meter's export and import.
+    A meter's own channels have such codes too: `E1` is its import, and `B1` its export. So they
+    are members' only if at least one starts with a letter that no channel has.
     """
     coded = [title for title in titles if re.fullmatch(r"[A-Z]\d+", without_unit(title))]
     if all(title[0] in _CHANNEL_LETTERS for title in coded):
@@ -288,23 +289,28 @@ def _columns_are_one_meter(layout: Layout) -> bool:
     Raises Doubt if some titles may name members, beside a load that names none.
     """
     member_codes = _member_codes([source.title for source in layout.sources])
-    titles = []  # of the columns that may hold energy
-    for source in layout.sources:
-        if role_of(source.title) in (UNKNOWN, *ENERGY_ROLES) and not holds_row_numbers(source):
-            titles.append(source.title)
+    titles = [source.title for source in layout.sources if _may_hold_energy(source)]
     nameless = [title for title in titles if is_nameless(title) and title not in member_codes]
     named = [title for title in titles if title not in nameless]
     if not named:
         return True
     # A shared roof or a total needs no name, but a load among members' loads does.
-    nameless_loads = [
-        title
-        for title in nameless
-        if role_of(title) not in FEEDING_ROLES and not _says_total(title)
-    ]
-    if not nameless_loads:
-        return False
+    not_generation = [title for title in nameless if role_of(title) not in FEEDING_ROLES]
+    nameless_loads = [title for title in not_generation if not _says_total(title)]
+    if nameless_loads:
+        raise _layout_question(titles, nameless_loads, named, layout.table.place)
+    return False
 
+
+def _may_hold_energy(source: Source) -> bool:
+    """Whether its title speaks of energy or says nothing, and it is not the rows' numbers."""
+    return role_of(source.title) in (UNKNOWN, *ENERGY_ROLES) and not holds_row_numbers(source)
+
+
+def _layout_question(
+    titles: list[str], nameless_loads: list[str], named: list[str], place: Place
+) -> Doubt:
+    """The question of whether the columns are members, where only the titles `named` seem so."""
     answers = [
         choice("layout", LONG, "They are the measures of one meter"),
         choice("layout", DOWN, "Each is a member"),
@@ -312,11 +318,11 @@ def _columns_are_one_meter(layout: Layout) -> bool:
     likely_members = _headings_by_shared_ending(titles)
     if all(title in likely_members for title in nameless_loads):
         answers.reverse()  # the likelier answer comes first
-    raise Doubt(
+    return Doubt(
         f"{quoted(nameless_loads[0])} names no member, but {quoted_listing(named, most=3)} may. "
         "Say whether the columns are members.",
         answers,
-        place=layout.table.place,
+        place=place,
     )
 
 
@@ -327,9 +333,10 @@ def _says_total(title: str) -> bool:
 
 
 def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
-    """A heading for each title, if several members each have the same two last words; else None.
+    """A heading for each title, if all come in pairs like `A in`, `A out`, `B in`, `B out`.
 
-    In `A in`, `A out`, `B in` and `B out` the pattern shows the members, though no word does.
+    There must be several members, each with one title for each of the same two last words. The
+    pattern then shows the members, though the words are unknown. Otherwise this is None.
     """
     headings = []
     for title in titles:
@@ -448,4 +455,6 @@ def _without_name(title: str, name: str) -> str:
         return title
     remaining_words = title.replace(name, "", 1).split()
     rest = " ".join(remaining_words).strip(" _-.,:/|")
-    return rest if rest else title
+    if not rest:
+        return title
+    return rest

@@ -16,7 +16,9 @@ def distinct(items: Iterable[Item]) -> list[Item]:
 def preferring(items: list[Item], is_preferred: Callable[[Item], bool]) -> list[Item]:
     """The items that pass the test, or all of them if none does."""
     preferred = [item for item in items if is_preferred(item)]
-    return preferred if preferred else items
+    if preferred:
+        return preferred
+    return items
 
 
 def quoted_listing(names: Iterable[str], most: int = 8, last: str = "and") -> str:

@@ -135,14 +135,14 @@ def holds_dates(column: Column) -> bool:
 
 
 def _holds_clocks(column: Column) -> bool:
-    """Whether the column mostly has times of day without dates.
-
-    A workbook may put a time of day on a day of 1899 or 1900.
-    """
+    """Whether the column mostly has times of day without dates."""
     if not column.words():
         return False
-    is_undated = not holds_dates(column) or as_text(column.cell(0)).startswith(("1899", "1900"))
-    return is_undated and _most_cells_pass(has_clock, column)
+    # A workbook stores a bare time of day on its day zero, which is in 1899 or 1900.
+    is_on_day_zero = as_text(column.cell(0)).startswith(("1899", "1900"))
+    if holds_dates(column) and not is_on_day_zero:
+        return False
+    return _most_cells_pass(has_clock, column)
 
 
 def _says_end(column: Column) -> bool:
@@ -171,7 +171,10 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     in a column that numbers the steps.
     """
     are_named = bool(options.period)
-    candidates = _columns_named_as_period(table, options) if are_named else table.columns
+    if are_named:
+        candidates = _columns_named_as_period(table, options)
+    else:
+        candidates = table.columns
     clocks = [column for column in candidates if _holds_clocks(column)]
     across = _columns_headed_by_times(table)
     dates = _find_date_columns(table, candidates, clocks, are_named=are_named)
@@ -210,7 +213,7 @@ def _find_date_columns(
         return [_likeliest_time_column(table, dated)]
     may_be_year_month_day = len(candidates) >= 3
     if are_named and not may_be_year_month_day:
-        # Trust the user, although the cells do not look like dates.
+        # Trust the user: the first that is neither clocks nor step numbers must have the dates.
         for column in others:
             if not _most_cells_pass(_is_whole_number, column):
                 return [column]

@@ -170,8 +170,8 @@ def without_unit(header: str) -> str:
     for part in _BRACKETS.findall(text):
         if _unit_matches(part):
             text = text.replace(part, " ")
-    for match in reversed(_unit_matches(text)):
-        before = re.sub(r"\bin $", "", text[: match.start()])
+    for match in reversed(_unit_matches(text)):  # from the right, so that positions stay valid
+        before = re.sub(r"\bin $", "", text[: match.start()])  # as in `Load in kWh`
         text = f"{before} {text[match.end() :]}"
     return " ".join(text.split()).strip(" _-,:/|")
 

@@ -154,6 +154,7 @@ def _is_in_vocabulary(word: str, vocabulary: Collection[str]) -> bool:
 
 
 def _has_any(words: list[str], vocabulary: Collection[str]) -> bool:
+    """Whether any of the words is in the vocabulary, in the singular or the plural."""
     return any(_is_in_vocabulary(word, vocabulary) for word in words)
 
 
@@ -229,11 +230,13 @@ def _with_tariff_note_as_t1(header: str) -> str:
 
 def _is_price(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is that of a price."""
-    if mentions_money(text):
-        return bool(unit_in(text)) or _has_any(words, _PRICE_WORDS)
-    # `Import rate 1 (kWh)` is energy under a tariff, but `price_kwh` is a price.
-    is_register = bool(unit_in(text) and _REGISTER.search(text))
-    return _has_any(words, _PRICE_WORDS) and not is_register
+    has_price_word = _has_any(words, _PRICE_WORDS)
+    has_energy_unit = bool(unit_in(text))
+    if mentions_money(text):  # `EUR/kWh` and `Price (EUR)` are prices, but `Cost (EUR)` is not
+        return has_energy_unit or has_price_word
+    # `Import rate 1 (kWh)` is the energy of a register, but `price_kwh` is a price.
+    is_register = has_energy_unit and bool(_REGISTER.search(text))
+    return has_price_word and not is_register
 
 
 def _is_non_energy(text: str, words: list[str]) -> bool:

@@ -68,12 +68,14 @@ class ModelledGame(EnergyGame, ModelGame):
         return market.match(community.fee, most_imported)
 
     def _battery_draws(self) -> dict[int, Floats]:
-        """By owner, the kWh that its battery takes in each step, less those that it gives."""
+        """By owner, the kWh that the plan stores in its battery in each step, less those released.
+
+        Where a kWh is worth nothing, a best plan may do both at once, and that is netted out. The
+        linear model of one meter is exempt, so that its bills stay those of earlier versions.
+        """
         if not self.community.batteries:
             return {}
         plan = self.variable_values()
-        # Where a kWh is worth nothing, a best plan may store and release at once. That is netted
-        # out, except in the linear model of one meter, whose bills must stay as users know them.
         should_net_out = self._community_model.has_binaries or not self.community.acts_as_one_meter
         draws: dict[int, Floats] = {}
         for owner, variables in self._community_model.batteries.items():
@@ -81,9 +83,9 @@ class ModelledGame(EnergyGame, ModelGame):
             released = plan[variables.released]
             if should_net_out:
                 efficiency = self.community.batteries[owner].efficiency
-                at_once = np.minimum(efficiency * stored, released)
-                stored = stored - at_once / efficiency
-                released = released - at_once
+                released_straight_away = np.minimum(efficiency * stored, released)
+                stored = stored - released_straight_away / efficiency
+                released = released - released_straight_away
             draws[owner] = stored - released
         return draws
 

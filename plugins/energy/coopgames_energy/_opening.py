@@ -101,15 +101,19 @@ def _charges_left_by(result: Field, start: np.datetime64 | None) -> dict[str, Fi
 def _period_before(start: np.datetime64, periods: list[Field], result: Field) -> int:
     """The position of the result's period that ends at `start`, or else of its last one.
 
-    Readings that start inside a period are refused, and a gap after the last gets a notice.
+    It is an error if `start` is inside a period or before them all. A gap between the result's end
+    and `start` gets a notice. Each of the `periods` is labelled by the time at which it begins.
     """
     beginnings = [_read_time(period) for period in periods]
-    if start in beginnings[1:]:
+    if start in beginnings[1:]:  # a period ends when the next begins
         return beginnings.index(start) - 1
     stated_end = result["details"]["end"]
-    # Older results do not say when they end.
-    end = _read_time(stated_end) if stated_end.given else start
-    if start < end or start <= beginnings[-1]:
+    if stated_end.given:
+        end = _read_time(stated_end)
+    else:  # older results do not say when they end
+        end = start
+    starts_too_early = start < end or start <= beginnings[-1]
+    if starts_too_early:
         raise result["periods"].error(
             f"the new readings start at {_in_words(start)}, which is neither after this result "
             "nor at the end of one of its periods. Give the result of the month before."
@@ -123,6 +127,7 @@ def _period_before(start: np.datetime64, periods: list[Field], result: Field) ->
 
 
 def _read_time(field: Field) -> np.datetime64:
+    """The time that a result gives, to the minute. A month or a day means its start."""
     text = field.text()
     try:
         return np.datetime64(text, "m")

@@ -17,7 +17,9 @@ def build(settings: Field) -> EnergyGame:
     if community.acts_as_one_meter:
         if community.batteries:
             return game_of_one_meter(community)
-        return PeakGame(community) if community.peak else OneMeterGame(community)
+        if community.peak:
+            return PeakGame(community)
+        return OneMeterGame(community)
     if community.batteries or community.peak:
         return ModelledGame(community)
     return MatchedGame(community)
