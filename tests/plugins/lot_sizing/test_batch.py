@@ -26,8 +26,10 @@ def test_numpy_agrees_with_networkx(spec):
 def test_the_kernel_agrees_with_numpy_and_the_whole_dag(seed):
     rng = np.random.default_rng(seed)
     game = load(random_spec(seed, players=9, periods=rng.integers(1, 25), stock=seed % 2))
-    expected, alone = game.evaluate_subgames(0, 512), game.alone()
-    start, rows = int(rng.integers(len(game.periods))), members(9) > 0
+    expected = game.evaluate_subgames(0, 512)
+    alone = game.alone()
+    start = int(rng.integers(len(game.periods)))
+    rows = members(9) > 0
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_batch, "KERNEL_WORK", 0)
         assert np.allclose(game.evaluate_subgames(256, 512), expected[:, 256:], rtol=1e-12)

@@ -11,7 +11,7 @@ from coopgames_lot_sizing.terms.passes._passes import run_passes
 from coopgames_lot_sizing.terms.passes._plain import costs_to_go
 
 
-def draw(rng):
+def random_problem(rng):
     """Amounts are whole numbers of some small unit, and so is every breakpoint."""
     periods = int(rng.integers(1, 7))
     shape = 1, periods, int(rng.integers(1, 4))
@@ -36,6 +36,8 @@ def draw(rng):
 
 
 def plain_terms(costs, goods):
+    """The first product's order cost and keeping cost, as the plain pass takes them."""
+
     def order_cost(t, units):
         case = goods.case[0] or 1
         paid = math.ceil(units / case) * case
@@ -50,46 +52,62 @@ def plain_terms(costs, goods):
 
 
 def in_units_of(unit, costs, goods):
+    """The same costs and goods, for amounts that are multiplied by `unit`."""
     costs = costs._replace(rate=costs.rate / unit, per_unit=costs.per_unit / unit)
     costs = costs._replace(capacity=costs.capacity * unit, spare=costs.spare * unit)
     goods = goods._replace(holding=goods.holding / unit, lateness=goods.lateness / unit)
     return costs, goods._replace(case=goods.case * unit)
 
 
+def random_starts(rng, dues, goods):
+    """For each period, a number of units that a plan could have received before it."""
+    count = len(dues) - 1
+    periods = np.arange(count)
+    lowest = np.where(goods.lateness[0] < np.inf, 0, dues[:-1])
+    highest = dues[np.minimum(periods + int(goods.shelf_life[0]) - 1, count)]
+    starts = rng.integers(lowest, highest + 1)
+    starts[0] = 0
+    return np.maximum.accumulate(starts)
+
+
+def checked_plan_cost(orders, dues, costs, goods, seed):
+    """The cost of these orders by the definition, after checking that they are a plan."""
+    order_cost, keeping = plain_terms(costs, goods)
+    periods = np.arange(len(orders))
+    levels = orders.cumsum().round(6)
+    assert levels[-1] == dues[-1] and (orders >= 0).all(), seed
+    assert (levels <= dues[np.minimum(periods + goods.shelf_life[0], len(orders))]).all(), seed
+    cost = sum(order_cost(t, orders[t]) for t in periods if orders[t])
+    cost += sum(keeping(t, levels[t] - dues[t + 1]) for t in periods)
+    assert cost < np.inf, seed
+    return cost
+
+
 def claims_of(seed):
     rng = np.random.default_rng(seed)
-    costs, goods, needs = draw(rng)
-    order_cost, keeping = plain_terms(costs, goods)
+    costs, goods, needs = random_problem(rng)
     dues = np.append(0, needs.cumsum())
-    life = int(goods.shelf_life[0])
-    table = costs_to_go(dues.tolist(), order_cost, keeping, life)
-    periods = np.arange(len(needs))
-    lowest = np.where(goods.lateness[0] < np.inf, 0, dues[:-1])
-    starts = rng.integers(lowest, dues[np.minimum(periods + life - 1, len(needs))] + 1)
-    starts = np.maximum.accumulate(starts * (periods > 0))
-    true = np.array([table[t][starts[t]] for t in periods])
+    table = costs_to_go(dues.tolist(), *plain_terms(costs, goods), int(goods.shelf_life[0]))
+    starts = random_starts(rng, dues, goods)
+    true_costs = np.array([table[t][start] for t, start in enumerate(starts)])
 
     unit = rng.choice([1, 0.1, 1 / 3, 1e9])
     terms = in_units_of(unit, costs, goods)
     passed = run_passes(*terms, needs[None] * unit, starts=starts[None] * unit)
-    assert (passed.values[0] <= true + 1e-8).all(), seed
+    assert (passed.values[0] <= true_costs + 1e-8).all(), seed
     assert passed.exact[0] or goods.case[0], seed
     if passed.exact[0]:
-        assert passed.values[0] == pytest.approx(true, abs=1e-8), seed
+        assert passed.values[0] == pytest.approx(true_costs, abs=1e-8), seed
 
     planned = run_passes(*terms, needs[None] * unit)
-    assert planned.values[0, 0] <= true[0] + 1e-8, seed
-    if true[0] < np.inf:
+    assert planned.values[0, 0] <= true_costs[0] + 1e-8, seed
+    if true_costs[0] < np.inf:
         orders = (planned.orders[0] / unit).round(6)
-        levels = orders.cumsum().round(6)
-        assert levels[-1] == dues[-1] and (orders >= 0).all(), seed
-        assert (levels <= dues[np.minimum(periods + life, len(needs))]).all(), seed
-        cost = sum(order_cost(t, orders[t]) for t in periods if orders[t])
-        cost += sum(keeping(t, levels[t] - dues[t + 1]) for t in periods)
-        assert cost < np.inf, seed
-        assert cost == pytest.approx(true[0], abs=1e-5) or not planned.exact[0], seed
+        cost = checked_plan_cost(orders, dues, costs, goods, seed)
+        assert cost == pytest.approx(true_costs[0], abs=1e-5) or not planned.exact[0], seed
+    outcome = "exact" if passed.exact[0] else "bounding"
     kind = "with cases" if goods.case[0] else "without cases"
-    return Counter([f"{'exact' if passed.exact[0] else 'bounding'} passes {kind}"])
+    return Counter([f"{outcome} passes {kind}"])
 
 
 def test_the_kernels_agree_with_the_definition():

@@ -23,7 +23,8 @@ def test_the_search_agrees_with_the_exhaustive_checker(seed):
         allocate(game, "nucleolus").allocation,
         shaken(allocate(game).allocation, seed, 1),
     ):
-        searched, listed = check(game, split, "search"), check(game, split, "exhaustive")
+        searched = check(game, split, "search")
+        listed = check(game, split, "exhaustive")
         assert searched.verdict == listed.verdict
         found = {b.period: b.excess for b in searched.blocking}
         assert found == pytest.approx({b.period: b.excess for b in listed.blocking}, abs=1e-6)
@@ -62,20 +63,21 @@ def test_a_hundred_retailers_are_proved_stable_without_the_certificate():
 @given(seeds)
 @settings(max_examples=120)
 def test_the_edge_of_the_core_at_any_scale_of_money(seed):
-    """A repaired split is on the edge. A hair towards the dual prices is in, and a hair back
-    out.
-    """
-    scale, rng = 10.0 ** (seed % 15 - 5), np.random.default_rng(seed)
+    """A repaired split is on the edge: just towards the dual prices is in, just back is out."""
+    scale = 10.0 ** (seed % 15 - 5)
+    rng = np.random.default_rng(seed)
     spec = random_spec(seed, players=8, periods=2 + seed % 7, stock=seed % 2)
     spec |= {key: (scale * np.array(spec[key])).tolist() for key in ("setup", "unit", "holding")}
     if seed % 3 == 0:
         spec.pop("opening_stock", None)
         spec["demand"] = {n: {"x": d, "y": rng.permutation(d)} for n, d in spec["demand"].items()}
     game = load(spec)
-    inside, outside = allocate(game).bills, shaken(allocate(game).bills, seed, 9 * scale)
+    inside = allocate(game).bills
+    outside = shaken(allocate(game).bills, seed, 9 * scale)
     edge = repair(game, outside).result.bills
     for split in (edge + 1e-6 * (inside - edge), edge + 1e-5 * (outside - edge)):
-        searched, listed = check(game, split, "search"), check(game, split, "exhaustive")
+        searched = check(game, split, "search")
+        listed = check(game, split, "exhaustive")
         assert searched.verdict == listed.verdict
         assert searched.bound == pytest.approx(listed.bound, abs=1e-8 * inside.sum())
 

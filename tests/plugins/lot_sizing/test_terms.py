@@ -21,7 +21,8 @@ NO_CORE = TRUCKS | {"truck": {"capacity": 12, "cost": 90}, "demand": {n: [6] for
 
 def random_spec(seed, terms):
     rng = np.random.default_rng(seed)
-    periods, products = int(rng.integers(2, 5)), ["tea", "rice"][: 1 + seed % 2]
+    periods = int(rng.integers(2, 5))
+    products = ["tea", "rice"][: 1 + seed % 2]
 
     def some(low, high):
         return rng.integers(low, high, periods).tolist()
@@ -41,20 +42,23 @@ def random_spec(seed, terms):
         "setup": some(0, 30),
         "unit": some(1, 6),
         "holding": some(0, 3),
-        "discounts": [{"above": 12, "off": 0.3}] * (seed % 3 == 0),
+        "discounts": [{"above": 12, "off": 0.3}] if seed % 3 == 0 else [],
         "products": {"tea": {"size": 1.5, "unit": some(2, 9)}},
         "demand": {name: {p: demand() for p in products} for name in "ABC"},
         "opening_stock": {"A": {"tea": int(rng.integers(0, 15)) * (seed % 4 < 2)}},
     }
 
 
-def reference(spec, details, names, start):
+def cost_by_plain_milp(spec, details, names, start):
     """Opening stock meets its owner's demand. What was delivered since is pooled."""
-    needs, balances, holding = {}, {}, 0.0
+    needs = {}
+    balances = {}
+    holding = 0.0
     for name, product in itertools.product(names, spec["demand"]["A"]):
         demand = np.array(spec["demand"][name][product])
-        left = np.maximum(spec["opening_stock"].get(name, {}).get(product, 0) - demand.cumsum(), 0)
-        used = -np.diff(left, prepend=spec["opening_stock"].get(name, {}).get(product, 0))
+        opening_stock = spec["opening_stock"].get(name, {}).get(product, 0)
+        left = np.maximum(opening_stock - demand.cumsum(), 0)
+        used = -np.diff(left, prepend=opening_stock)
         needs[product] = needs.get(product, 0) + demand - used
         holding += left[start:] @ spec["holding"][start:]
         if start:
@@ -68,10 +72,14 @@ def reference(spec, details, names, start):
 @pytest.mark.parametrize("mix", range(len(MIXES)), ids=["+".join(mix) for mix in MIXES])
 def test_every_coalition_and_period_against_a_plain_milp(mix, products):
     spec = random_spec(2 * mix + products - 1, MIXES[mix])
-    result, rows = allocate(load(spec)), members(3)[1:] > 0
-    game, worst = result.game, 0.0
+    result = allocate(load(spec))
+    rows = members(3)[1:] > 0
+    game = result.game
+    worst = 0.0
     for start in range(len(game.periods)):
-        costs = [reference(spec, result.details, np.array(game.players)[r], start) for r in rows]
+        costs = [
+            cost_by_plain_milp(spec, result.details, np.array(game.players)[r], start) for r in rows
+        ]
         assert game.subgame(start).values()[1:] == pytest.approx(costs, abs=1e-4)
         paid = rows @ result.bills[:, start:].sum(axis=1)
         assert paid[-1] == pytest.approx(costs[-1], abs=1e-4)
@@ -126,10 +134,8 @@ def test_sharing_trucks_by_quantity_fails_and_equals_are_repaired_alike():
 
 
 def test_every_command_says_when_no_split_is_stable(cli, write):
-    game, split = (
-        write("game.json", NO_CORE),
-        write("split.json", {"allocation": dict.fromkeys("ABC", 60)}),
-    )
+    game = write("game.json", NO_CORE)
+    split = write("split.json", {"allocation": dict.fromkeys("ABC", 60)})
     for command in (["allocate"], ["compare"], ["inspect"], ["check", split, "--repair", "r.json"]):
         printed = cli(command[0], game, *command[1:]).out
         assert "an exit fee of 30.00" in printed and "A and B" in printed

@@ -13,23 +13,24 @@ from helpers import TWO, brute_force, excess_table, members, order_cost, seeds, 
 
 
 def dual_constraints(spec, demand):
-    """(2b) as rows and limits, by interval."""
-    periods, holding = np.arange(len(demand)), spec["holding"]
-    return {
-        (j, k): (
-            demand * ((j <= periods) & (periods <= k)),
-            order_cost(spec, j, demand[j : k + 1].sum())
-            + sum(holding[t] * demand[t + 1 : k + 1].sum() for t in range(j, k)),
-        )
-        for j, k in itertools.combinations_with_replacement(periods, 2)
-    }
+    """(2b) for each interval (j, k), as the prices' coefficients and the upper limit."""
+    periods = np.arange(len(demand))
+    constraints = {}
+    for j, k in itertools.combinations_with_replacement(periods, 2):
+        in_interval = (j <= periods) & (periods <= k)
+        ordering = order_cost(spec, j, demand[j : k + 1].sum())
+        holding = sum(spec["holding"][t] * demand[t + 1 : k + 1].sum() for t in range(j, k))
+        constraints[j, k] = (demand * in_interval, ordering + holding)
+    return constraints
 
 
 @given(specs(), seeds)
 def test_f_r_is_the_true_optimum_and_the_shortest_path(spec, seed):
-    game, rng = load(spec), np.random.default_rng(seed)
+    game = load(spec)
+    rng = np.random.default_rng(seed)
     names = [name for name in game.players if rng.random() < 0.7]
-    start, stock = int(rng.integers(len(game.periods))), int(rng.choice([0, 3, 11, 90]))
+    start = int(rng.integers(len(game.periods)))
+    stock = int(rng.choice([0, 3, 11, 90]))
     demand = sum((np.array(spec["demand"][n]) for n in names), np.zeros(len(game.periods)))
     graph = game.graph(names, start, stock)
     path = nx.shortest_path_length(graph, start, len(demand), "weight") + graph.graph["holding"]
@@ -52,7 +53,8 @@ def test_subgames_are_f_r_with_the_stock_that_members_own(spec):
 def test_lemma_1_and_the_dual_lp(spec):
     result = allocate(load(spec))
     demand = np.array(list(spec["demand"].values()))
-    group, prices = demand.sum(axis=0), np.array(result.details["prices"], dtype=float)
+    group = demand.sum(axis=0)
+    prices = np.array(result.details["prices"], dtype=float)
     net = (prices - np.cumsum([0, *spec["holding"][:-1]]))[group > 0]
     assert (np.diff(net) <= 1e-9).all()
     prices, constraints = np.nan_to_num(prices), dual_constraints(spec, group)
@@ -71,10 +73,12 @@ def test_lemma_1_and_the_dual_lp(spec):
 def test_the_first_price_is_the_lowest_of_any_monotone_optimal_dual(spec):
     result = allocate(load(spec))
     group = np.sum(list(spec["demand"].values()), axis=0)
-    busy, eye = np.flatnonzero(group), np.eye(len(group))
+    busy = np.flatnonzero(group)
+    eye = np.eye(len(group))
     rows = list(dual_constraints(spec, group).values())
     rows += [(eye[b] - eye[a], sum(spec["holding"][a:b])) for a, b in itertools.pairwise(busy)]
-    for first in busy[:1]:
+    if busy.size:
+        first = busy[0]
         limits = zip(*rows, strict=True)
         best = linprog(eye[first], *limits, [group], [result.total], (None, None))
         assert result.details["prices"][first] == pytest.approx(best.fun, abs=1e-6)
@@ -103,7 +107,8 @@ def test_the_certificate_rejects_bad_prices(prices):
 
 @given(specs(), seeds)
 def test_the_certificate_is_sound_for_any_prices(spec, seed):
-    game, rng = load(spec), np.random.default_rng(seed)
+    game = load(spec)
+    rng = np.random.default_rng(seed)
     prices = rng.uniform(0, 12, len(game.periods))
     bills = np.array(list(spec["demand"].values())) * prices
     shares = np.cumsum(bills[:, ::-1], axis=1)[:, ::-1]
