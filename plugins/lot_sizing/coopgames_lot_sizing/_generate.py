@@ -89,8 +89,9 @@ def _random_demand(
     has the mean 1. With the chance `lumpy` a demand is 0, and the others are scaled up to make up
     for that. `unequal` is the spread of the log sizes, and `seasons` is the swing of the wave.
     """
-    sizes = rng.lognormal(-(unequal**2) / 2, unequal, (players, 1))
-    phases = period_of_node / _YEAR + rng.random((players, 1))
+    sizes = rng.lognormal(mean=-(unequal**2) / 2, sigma=unequal, size=(players, 1))
+    own_shifts = rng.random((players, 1))  # as parts of a year
+    phases = period_of_node / _YEAR + own_shifts
     wave = 1 + seasons * np.sin(2 * np.pi * phases)
     demand = _MEAN_DEMAND * sizes * wave
     noise = rng.uniform(0.5, 1.5, demand.shape)

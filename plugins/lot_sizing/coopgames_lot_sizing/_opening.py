@@ -38,6 +38,19 @@ class Opening:
         nothing_pending = self.overdue is None and self.on_order is None
         return nothing_pending and not self.first_delivery and self.shelf_life is None
 
+    @property
+    def overdue_units(self) -> Floats:
+        """Each retailer's overdue demand in all."""
+        if self.overdue is None:
+            return np.zeros(len(self.stock))
+        return self.overdue.sum(axis=1)
+
+    def arrivals(self, periods: int) -> Floats:
+        """The units on order that come in each of so many periods. Zeros if none are on order."""
+        if self.on_order is None:
+            return np.zeros((len(self.stock), periods))
+        return self.on_order
+
 
 @attrs.frozen(eq=False)
 class Cover:
@@ -154,13 +167,9 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     Up to the first delivery, what is short waits, and the next units on order go to it. After
     that, it is left to the new orders.
     """
-    arrivals = opening.on_order
-    if arrivals is None:
-        arrivals = np.zeros(forecast.shape)
+    arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
-    waiting = np.zeros(len(stock))
-    if opening.overdue is not None:
-        waiting = opening.overdue.sum(axis=1)
+    waiting = opening.overdue_units
     supply = stock + arrivals.sum(axis=1)
 
     short = np.zeros(forecast.shape)

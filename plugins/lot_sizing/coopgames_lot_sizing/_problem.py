@@ -35,7 +35,7 @@ class Product:
         if self.opening.overdue is None:
             return self.forecast
         demand = self.forecast.copy()
-        demand[:, 0] += self.opening.overdue.sum(axis=1)
+        demand[:, 0] += self.opening.overdue_units
         return demand
 
     @cached_property

@@ -118,6 +118,7 @@ def _step_weights(needs: Floats, markups: Floats) -> Floats:
 
 
 def _no_groups_yet(retailers: int) -> BestGroups:
+    """An empty record of the best groups, for the kernel to fill."""
     return BestGroups(
         groups=np.zeros((_KEPT_GROUPS, retailers), dtype=bool),
         excesses=np.zeros(_KEPT_GROUPS),

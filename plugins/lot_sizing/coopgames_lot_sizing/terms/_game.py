@@ -42,11 +42,13 @@ from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._values import Values
 
-_LEAST_FOR_PRICES = 0.5  # seconds
-_MOST_PLANS = 1_000  # for coalitions and periods, beyond which most-stable is not the default
+_LEAST_SECONDS_FOR_PRICES = 0.5
+_MOST_SOLVER_PLANS = (
+    1_000  # for coalitions and periods, beyond which most-stable is not the default
+)
 _MOST_LISTING_WORK = 5e9  # in the passes' measure
-_ALWAYS_LISTED = 5  # retailers
-_EVER_LISTED = 26  # retailers
+_MOST_LISTED_BY_SOLVER = 5  # retailers
+_MOST_EVER_LISTED = 26  # retailers
 _SLACKS = (0.0, 0.99)  # parts of the tolerance that the solver may use to match a plan's costs
 
 
@@ -88,7 +90,7 @@ class TermsGame(GroupGame):
     def _prices(self) -> Prices:
         """Prices for each product and period that no group can undercut, and that charge most."""
         even = even_prices(self.supplier, self._holdings)  # those of pro-rata, to stay near
-        seconds = max(time_left() / 2, _LEAST_FOR_PRICES)
+        seconds = max(time_left() / 2, _LEAST_SECONDS_FOR_PRICES)
         return dual_prices(self.supplier, self._needs, even, self._orders.cost, seconds)
 
     @cached_property
@@ -131,19 +133,19 @@ class TermsGame(GroupGame):
     def _solver_can_list(self) -> bool:
         """Whether a solver can value every coalition in every period."""
         plans: int = len(self.periods) * 2 ** len(self.players)
-        return plans <= _MOST_PLANS and self.suits_solver
+        return plans <= _MOST_SOLVER_PLANS and self.suits_solver
 
     @cached_property
     def is_slow_to_list(self) -> bool:
         """Whether it is better to clear coalitions by bounds than to value them one by one."""
         supplier = self.supplier
         if not supplier.suits_passes:  # so each value takes the solver
-            is_quick = len(self.players) <= _ALWAYS_LISTED and self._solver_can_list
+            is_quick = len(self.players) <= _MOST_LISTED_BY_SOLVER and self._solver_can_list
             return not is_quick
         if not supplier.has_extra_terms:  # so passes are quick
             return False
         true_costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-        coalitions = 2.0 ** min(len(self.players), _EVER_LISTED)
+        coalitions = 2.0 ** min(len(self.players), _MOST_EVER_LISTED)
         return self._passes.estimated_work(true_costs, coalitions) > _MOST_LISTING_WORK
 
     @property
@@ -204,9 +206,13 @@ class TermsGame(GroupGame):
         return self.supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
 
     def subgame(self, start: int) -> TUGame:
-        """The static game of the coalitions that leave in period `start`."""
+        """The static game of the coalitions that leave in period `start`.
+
+        Where listing them is possible but slow, it is one that offers a search in its place.
+        """
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        if len(self.players) <= _EVER_LISTED and self.is_slow_to_list:
+        could_be_listed = len(self.players) <= _MOST_EVER_LISTED
+        if could_be_listed and self.is_slow_to_list:
             return SearchedSubgame(self, start)
         return Subgame(self, start)
 
@@ -328,7 +334,8 @@ class TermsGame(GroupGame):
             orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)
             return self._following(orders)
         orders = self._planner.with_cost(units, self._needs)
-        return self._following(attrs.evolve(orders, gap=min(gap, orders.cost)))
+        known_gap = min(gap, orders.cost)  # no plan saves more than all of the cost
+        return self._following(attrs.evolve(orders, gap=known_gap))
 
     def confirm_plan(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.

@@ -29,8 +29,8 @@ from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Offers, Tariff
 
 _SCALE = 1e4  # what a known plan costs in the solver's money
-_DEAREST = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
-_DEAREST_WHOLE = 2 * _SCALE  # a whole unit that costs more than a known plan is never bought
+_COST_CAP = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
+_COST_CAP_IF_WHOLE = 2 * _SCALE  # a whole unit that costs more than a known plan is never bought
 
 
 @attrs.frozen(eq=False)
@@ -148,7 +148,7 @@ class PlanningProgram:
 
         Their costs are scaled and capped for the solver, and count towards each period's spending.
         """
-        cap = _DEAREST_WHOLE if whole else _DEAREST
+        cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
         scaled = np.minimum(costs / self._money, cap)
         columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
@@ -187,8 +187,8 @@ class PlanningProgram:
 
         # All that an offer charges counts towards the delivery's value, except the setup.
         fixed_value = (offers.fixed - tariff.tiers.setups[:, :1]) / self._money
-        self._goods_value.append((np.minimum(fixed_value, _DEAREST_WHOLE), taken))
-        self._goods_value.append((np.minimum(pack_price / self._money, _DEAREST), paid))
+        self._goods_value.append((np.minimum(fixed_value, _COST_CAP_IF_WHOLE), taken))
+        self._goods_value.append((np.minimum(pack_price / self._money, _COST_CAP), paid))
 
         sources = _useful_sources(self._supplier, tariff, needs, start)
         fractions = [self._add_fractions(k, sources) for _ in range(offers.fixed.shape[1])]
@@ -205,7 +205,7 @@ class PlanningProgram:
         """
         delivered_in, needed_in = np.nonzero(sources)
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
-        costs = np.minimum(carrying * self._needs[k, needed_in] / self._money, _DEAREST)
+        costs = np.minimum(carrying * self._needs[k, needed_in] / self._money, _COST_CAP)
         return as_table(self._model.variables("fraction", costs, upper=1), sources)
 
     def _meet_needs(self, product: _ProductColumns) -> None:
@@ -260,7 +260,7 @@ class PlanningProgram:
 
     def _value_lacking(self, threshold: float) -> Floats:
         """By period, the value that the placed goods lack of a threshold, in the solver's money."""
-        return np.clip((threshold - self._placed.value) / self._money, 0.0, _DEAREST_WHOLE)
+        return np.clip((threshold - self._placed.value) / self._money, 0.0, _COST_CAP_IF_WHOLE)
 
     def _reach_minimum_value(self) -> None:
         """value_j + top_up_j ≥ M · comes_j, where M is less the value of the placed goods."""
@@ -341,25 +341,31 @@ class PlanningProgram:
 
 
 def without_dust(units: Floats, needs: Floats) -> Floats:
-    """Products × periods of orders, cleared of a solver's rounding errors.
-
-    The units received so far become a cumulative need if they nearly are one, and never exceed all
-    the needs. An order of next to nothing is put off until the next order.
-    """
+    """Products × periods of orders, cleared of a solver's rounding errors, which we call dust."""
     cleared = np.empty(units.shape)
-    for product, received in enumerate(np.cumsum(units, axis=1)):
-        dues = np.append(0.0, np.cumsum(needs[product]))
-        all_needs = dues[-1]
-        dust = GAP * all_needs
-        nearest_dues = _nearest(dues, received)
-        is_nearly_a_due = np.abs(received - nearest_dues) <= dust
-        snapped = np.where(is_nearly_a_due, nearest_dues, np.minimum(received, all_needs))
-        smallest_order = dust / 10
-        for t in range(1, len(snapped)):
-            if snapped[t] <= snapped[t - 1] + smallest_order:
-                snapped[t] = snapped[t - 1]
-        cleared[product] = np.diff(snapped, prepend=0.0)
+    for product, orders in enumerate(units):
+        received = _cleared_levels(np.cumsum(orders), needs[product])
+        cleared[product] = np.diff(received, prepend=0.0)
     return cleared
+
+
+def _cleared_levels(received: Floats, needs: Floats) -> Floats:
+    """One product's units received by the end of each period, without rounding errors.
+
+    An amount becomes a cumulative need if it nearly is one, and never exceeds all the needs. A rise
+    of next to nothing is undone, so that it does not count as an order.
+    """
+    cumulative_needs = np.append(0.0, np.cumsum(needs))
+    all_needs = cumulative_needs[-1]
+    tolerance = GAP * all_needs
+    nearest = _nearest(cumulative_needs, received)
+    is_near = np.abs(received - nearest) <= tolerance
+    levels = np.where(is_near, nearest, np.minimum(received, all_needs))
+    smallest_order = tolerance / 10
+    for t in range(1, len(levels)):
+        if levels[t] <= levels[t - 1] + smallest_order:
+            levels[t] = levels[t - 1]
+    return levels
 
 
 def _nearest(grid: Floats, values: Floats) -> Floats:

@@ -158,19 +158,22 @@ class Multipliers:
         return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
 
     def _projected_setups(self, setups: Floats, value: Floats) -> Floats:
-        """The `setups`, (products + 1) × periods, less one common cut in each period.
+        """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
 
-        Sharing out one more unit of money raises μ by 1/F below the kink of a(μ), and by 1/M above
-        it. That loses a rebate of value/F or value/M. So the cut is the one that brings the setups'
-        sum to the kink, kept between those two. The sum also ends at most at a(1), and no setup
-        below 0.
+        `value` is each delivery's value of goods, times the size of the step. Sharing out one more
+        unit of money raises the rebate μ by 1/F below the kink of a(μ), and by 1/M above it, which
+        loses value/F or value/M. The best cut equals that loss. So it is the cut that would bring
+        the setups' sum to the kink, clipped to between those two. It is larger if that sum would
+        still exceed a(1).
         """
         thresholds = self.thresholds
         loss_below_kink = _ratio_or_zero(value, thresholds.free)
         has_minimum = thresholds.minimum > 0
         loss_above_kink = np.where(has_minimum, _ratio_or_zero(value, thresholds.minimum), np.inf)
-        cut = np.clip(_common_cut(setups, thresholds.kink), loss_below_kink, loss_above_kink)
-        cut = np.maximum(cut, _common_cut(setups, thresholds.largest_charge))
+        cut_to_kink = _common_cut(setups, thresholds.kink)
+        best_cut = np.clip(cut_to_kink, loss_below_kink, loss_above_kink)
+        least_cut = _common_cut(setups, thresholds.largest_charge)
+        cut = np.maximum(best_cut, least_cut)
         return np.maximum(setups - cut, 0.0)
 
 

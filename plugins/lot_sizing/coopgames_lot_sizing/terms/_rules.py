@@ -40,8 +40,10 @@ def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
 
 def even_prices(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     """Products × periods: what `pro-rata` charges for a unit of demand, with its holding."""
-    pairs = zip(holdings, _unit_costs(supplier, holdings), strict=True)
-    return np.array([owned.mean_costs(np.maximum(unit_costs, 0.0)) for owned, unit_costs in pairs])
+    # An order that replaces a top-up which was paid earlier can have a negative cost.
+    unit_costs = np.maximum(_unit_costs(supplier, holdings), 0.0)
+    pairs = zip(holdings, unit_costs, strict=True)
+    return np.array([owned.mean_costs(product_costs) for owned, product_costs in pairs])
 
 
 def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices) -> list[Floats]:

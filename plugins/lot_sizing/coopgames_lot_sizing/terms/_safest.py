@@ -21,7 +21,10 @@ _PLANS_A_ROUND = 10
 
 
 class _GameOfBounds(DynamicGame):
-    """A game whose values are lower bounds. What is stable here holds the real smaller groups."""
+    """A game whose values are lower bounds on the real ones, as coalitions × periods.
+
+    If bills are stable here, no smaller group gains by leaving the real game.
+    """
 
     name = "lot-sizing"
 

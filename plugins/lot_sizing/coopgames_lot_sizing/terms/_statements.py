@@ -170,12 +170,14 @@ def _backlog_columns(owned: Holdings) -> list[Series]:
 def _delivery_terms(supplier: Supplier) -> dict[str, Floats]:
     """The terms of a whole delivery, as values by period under labels. 0 if one does not apply."""
     periods = len(supplier.joint_setup)
-    has_trucks = supplier.truck_cost.any()
+    truck_room: Floats = np.zeros(periods)
+    if supplier.truck_cost.any():
+        truck_room = supplier.truck_capacity
     free_from = supplier.free_delivery if supplier.free_delivery < np.inf else 0
     return {
         "Each delivery": supplier.joint_setup,
         "Each truck": supplier.truck_cost,
-        "Room in a truck": supplier.truck_capacity * has_trucks,
+        "Room in a truck": truck_room,
         "Free delivery from": np.full(periods, free_from, dtype=float),
         "Minimum value": np.full(periods, supplier.minimum_value, dtype=float),
     }

@@ -118,6 +118,7 @@ class Supplier:
 
     def trucks_for(self, load: Floats, periods: slice = slice(None)) -> Floats:
         """The whole trucks that each period's load fills, or 0 where trucks cost nothing."""
+        # The tolerance keeps a rounding error from starting another truck.
         trucks = np.ceil(load / self.truck_capacity[periods] * (1 - TOLERANCE))
         return trucks * (self.truck_cost[periods] > 0)
 
@@ -208,8 +209,9 @@ class Supplier:
     def _without_placed_or_thresholds(self) -> "Supplier":
         """A supplier who never charges more, with no placed orders, minimum value or free delivery.
 
-        What joins a placed delivery may need no further charge or truck, so both are 0 there. Its
-        goods may even be free, where they replace a charge that is paid already.
+        An order that joins a placed delivery may need no further charge or truck, so both are 0 in
+        those periods. If a charge was paid for that delivery, more goods could undo it by reaching
+        a threshold, and so cost nothing. Then the goods are free too.
         """
         is_new = ~self.placed.comes
         joint_setup = np.where(is_new, self.joint_setup, 0.0)

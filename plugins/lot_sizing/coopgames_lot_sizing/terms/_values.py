@@ -18,7 +18,7 @@ from coopgames_lot_sizing.terms._planner import EXACTLY, CostBounds, Effort, Pla
 from coopgames_lot_sizing.terms._responses import joining_costs
 
 _WORKERS = 2
-_SHARES_FOR_A_HARD_ONE = 3  # of the time that is left for all values alone
+_FAIR_SHARES_OF_TIME = 3  # that one plan may take, since most finish early
 
 
 class Values:
@@ -112,17 +112,23 @@ class Values:
         bounds = np.empty((count, 2))
 
         def fill_by_plan(retailer: int) -> None:
-            """Fill one retailer's bounds, in a few times its fair share of the time left."""
             check_time()
-            plans_left_per_thread = (count - retailer) / _WORKERS
-            time_slots = max(plans_left_per_thread / _SHARES_FOR_A_HARD_ONE, 1)
-            seconds = (deadline - time.monotonic()) / time_slots
-            bounds[retailer] = self.bounds(np.arange(count) == retailer, start, seconds, effort)
+            seconds = _seconds_for_next_plan(deadline, plans_left=count - retailer)
+            members = np.arange(count) == retailer
+            bounds[retailer] = self.bounds(members, start, seconds, effort)
 
         for first in range(0, count, BATCH):
             retailers = np.arange(first, min(first + BATCH, count))
-            singletons = np.eye(len(retailers), count, k=first, dtype=bool)
+            singletons = np.eye(len(retailers), count, k=first, dtype=bool)  # one row for each
             known = np.array([values[start] for values in self._store.rows(singletons)])
-            bounds[retailers] = known[:, None]
-            for_each_in_threads(fill_by_plan, retailers[np.isnan(known)].tolist(), _WORKERS)
+            bounds[retailers] = known[:, None]  # as both the least and the most
+            need_plans = retailers[np.isnan(known)].tolist()
+            for_each_in_threads(fill_by_plan, need_plans, _WORKERS)
         return bounds
+
+
+def _seconds_for_next_plan(deadline: float, plans_left: int) -> float:
+    """A few times one plan's fair share of the time until the deadline, and at most all of it."""
+    plans_per_thread = plans_left / _WORKERS
+    time_slots = max(plans_per_thread / _FAIR_SHARES_OF_TIME, 1)
+    return (deadline - time.monotonic()) / time_slots

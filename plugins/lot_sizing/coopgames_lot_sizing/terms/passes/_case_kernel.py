@@ -186,9 +186,11 @@ def _insert_residue(
 ) -> int:
     """Insert what is left of `level` after whole cases among the first `count` residues.
 
-    They stay distinct and in rising order. Returns their new count.
+    They stay in rising order, and one within `tolerance` of another is not added. Returns their new
+    count.
     """
-    residue = level - case * np.floor((level + tolerance) / case)
+    whole_cases = np.floor((level + tolerance) / case)
+    residue = level - case * whole_cases
     position = 0
     while position < count and residues[position] < residue - tolerance:
         position += 1

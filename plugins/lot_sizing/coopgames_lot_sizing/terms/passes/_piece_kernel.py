@@ -431,27 +431,36 @@ def _with_keeping(
 def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, float]:
     """The first offer to undercut the `current` one past `amount` units, and the amount at which.
 
-    The current offer is above its floor there, so its cost rises at its rate. If no offer ever
-    undercuts it, the result is (−1, ∞).
+    If no offer ever does, the result is (−1, ∞).
     """
-    fixed, rate, floor = offers
     winner = -1
     earliest = np.inf
-    for offer in range(len(fixed)):
-        if offer == current or fixed[offer] == np.inf:
+    for rival in range(len(offers.fixed)):
+        if rival == current or offers.fixed[rival] == np.inf:
             continue
-        # Where the current line meets this offer's flat part, fixed + floor.
-        meeting = max((fixed[offer] + floor[offer] - fixed[current]) / rate[current], amount)
-        is_past_flat_part = rate[offer] * meeting >= floor[offer] * (1 - NOISE)
-        if is_past_flat_part:
-            if rate[offer] >= rate[current]:
-                continue
-            # Then it meets the offer's rising part, fixed + rate · x.
-            meeting = max((fixed[offer] - fixed[current]) / (rate[current] - rate[offer]), amount)
+        meeting = _undercuts_at(offers, rival, current, amount)
         if meeting < earliest:
-            winner = offer
+            winner = rival
             earliest = meeting
     return winner, earliest
+
+
+@part
+def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> float:
+    """The order size, from `amount` on, at which the rival offer gets cheaper than the current one.
+
+    The current one costs fixed + rate · x there. The rival is flat at fixed + floor, and then rises
+    as fixed + rate · x. The result is ∞ if it never gets cheaper.
+    """
+    fixed, rate, floor = offers
+    meets_flat_part = max((fixed[rival] + floor[rival] - fixed[current]) / rate[current], amount)
+    is_rising_by_then = rate[rival] * meets_flat_part >= floor[rival] * (1 - NOISE)
+    if not is_rising_by_then:
+        return float(meets_flat_part)
+    if rate[rival] >= rate[current]:
+        return np.inf
+    meets_rising_part = (fixed[rival] - fixed[current]) / (rate[current] - rate[rival])
+    return float(max(meets_rising_part, amount))
 
 
 @part
