@@ -97,6 +97,7 @@ class _ChoiceTester:
     """Reads one table again and again, each time with another choice."""
 
     def __init__(self, table: Table, options: TableOptions, read: Read) -> None:
+        """Keep a sample of the table, and the options to which each trial adds its choice."""
         self._table = _sample_of(table)
         self._has_all_rows = self._table is table
         # Accepting every question makes the checks record their objections, and not raise them.
@@ -130,7 +131,10 @@ class _ChoiceTester:
         return kept
 
     def try_all(self, choices: list[Choice]) -> list[_Trial]:
-        """Try the likeliest choices, until enough of them work; and those that are always shown."""
+        """Run a trial for each choice in turn, until enough have come out clean or have been tried.
+
+        After that, only the choices that are always shown are still tried.
+        """
         trials: list[_Trial] = []
         for choice in choices:
             clean_count = sum(trial.error is None and not trial.signs for trial in trials)

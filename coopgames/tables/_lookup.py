@@ -35,7 +35,10 @@ def defused(name: str) -> str:
 
 
 def undefused(text: str) -> str:
-    """Take off an apostrophe that guards a formula. One before a word, as in 't Hoekje, stays."""
+    """Take off the apostrophe that `defused` puts before a name like `=A`.
+
+    An apostrophe before an ordinary word, as in 't Hoekje, stays.
+    """
     if text.startswith("'") and defused(text[1:]) == text:
         return text[1:]
     return text

@@ -290,7 +290,10 @@ def _calendar_of(
 def _require_size(
     shape: tuple[int, int, int], product_count: int, calendar: Calendar, place: Place
 ) -> None:
-    """Raise InputError, with ways to shrink it, if layers × players × periods is too large."""
+    """Raise InputError if an array of this shape is too large.
+
+    The error offers to add the products up, or to group the dates by month, where that could help.
+    """
     layers, players, periods = shape
     try:
         limits.require_size(place, products=layers, players=players, periods=periods)
@@ -394,24 +397,30 @@ def _with_undefused_names(entries: Entries) -> Entries:
 
 
 def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
-    """Record the reading, and give notes on it, on the panel's size and on unlisted periods."""
+    """Record how the table was read, and tell the user what was left out and what was read."""
     record(reading)
     for note in reading.notes():
         notice(note.problem, place=note.place)
-    sizes = [counted(len(panel.players), "player")]
-    if any(panel.products):
-        sizes.append(counted(len(panel.products), "product"))
-    sizes.append(counted(len(panel.periods), "period"))
-    if calendar.step:
-        sizes[-1] += f" of {calendar.step}"
-    span = f"from {panel.periods[0]} to {panel.periods[-1]}"
-    notice(f"read {reading.roles()}: {', '.join(sizes)} {span}.", place=reading.place)
+    notice(f"read {reading.roles()}: {_size_in_words(panel, calendar)}.", place=reading.place)
     unlisted = listing(panel.unlisted, most=4)
     if unlisted:
         notice(
             f"nobody lists {unlisted}. Such a period still passes, with 0 for all.",
             place=reading.place,
         )
+
+
+def _size_in_words(panel: Panel, calendar: Calendar) -> str:
+    """A phrase like "3 players, 12 periods of one month from 2026-01 to 2026-12"."""
+    counts = [counted(len(panel.players), "player")]
+    has_products = any(panel.products)  # without any, the one product is ''
+    if has_products:
+        counts.append(counted(len(panel.products), "product"))
+    periods = counted(len(panel.periods), "period")
+    if calendar.step:
+        periods += f" of {calendar.step}"
+    counts.append(periods)
+    return f"{', '.join(counts)} from {panel.periods[0]} to {panel.periods[-1]}"
 
 
 def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) -> None:

@@ -193,20 +193,25 @@ def _date_from_number(text: str) -> datetime.date | None:
 
 
 def _falls_in(day: datetime.date, period: Stamp) -> bool:
-    """Whether a day lies in a period, going by the tick that it would have on that period's scale.
+    """Whether a day lies in a period.
 
-    A period that is a plain number, on the scale `count`, may be the day's year, month, week or
-    quarter.
+    A period that is a plain number may be the day's year, month, week or quarter. On any other
+    scale, the day is given its own tick, and the two ticks are compared.
     """
     quarter = (day.month + 2) // 3
-    ticks_by_scale = {
-        "count": [day.year, day.month, day.isocalendar().week, quarter],
-        "month name": [day.month - 1],
-        "month": [day.year * 12 + day.month - 1],
-        "quarter": [day.year * 4 + quarter - 1],
-        "week": [(day.toordinal() - day.weekday()) // 7],
-    }
-    return period.tick in ticks_by_scale.get(period.scale, [])
+    match period.scale:
+        case "count":
+            return period.tick in (day.year, day.month, day.isocalendar().week, quarter)
+        case "month name":  # January is 0
+            return period.tick == day.month - 1
+        case "month":  # months since the year 0
+            return period.tick == day.year * 12 + day.month - 1
+        case "quarter":  # quarters since the year 0
+            return period.tick == day.year * 4 + quarter - 1
+        case "week":  # weeks since the first day of the calendar
+            monday = day.toordinal() - day.weekday()
+            return period.tick == monday // 7
+    return False
 
 
 def _holds_day_numbers(column: Column, periods: Column) -> bool:

@@ -123,7 +123,7 @@ def _is_sum_of_neighbours(amounts: Floats, others: Floats) -> bool:
 def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: TableOptions) -> None:
     """Ask about a product or unused label whose rows are the sum of the rows beside them.
 
-    `slots` numbers each entry's player and period, whatever its product.
+    `slots` has a number for each entry, which entries share if they have one player and one period.
     """
     columns = entries.unused_columns()
     if entries.products:

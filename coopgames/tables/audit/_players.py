@@ -59,6 +59,8 @@ _SHARE_OF_DISTINCT_ROWS = 0.9
 _FEWEST_ROWS_PER_PLAYER = 4  # with fewer, a quantity may stay the same by chance
 _FEWEST_ORDERS = 4
 _FEWEST_ORDER_PERIODS = 3
+_SMALL_GROUP = 3  # a sum of so few players is always asked about
+_FEWEST_CONSTANT_PERIODS = 3
 
 
 def sum_of_others(
@@ -116,7 +118,9 @@ def _ask_about_a_sum(
         "so it may be a total that is counted twice."
     )
     is_sum_of_all = len(members) == len(names) - 1
-    is_one_group_of_many = len(names) > _MOST_FOR_ASKING and len(members) > 3 and not is_sum_of_all
+    is_one_group_of_many = (
+        len(names) > _MOST_FOR_ASKING and len(members) > _SMALL_GROUP and not is_sum_of_all
+    )
     if options.subtotals == "keep" or is_one_group_of_many:
         note = f"{problem} It is billed as a player; --leave-out changes that."
         notice(note, caveat=True, place=place)
@@ -229,7 +233,7 @@ def ask_about_codes_as_players(
     number that is not round, or unused columns in the table.
     """
     period_count = amounts.shape[1]
-    if entries.reading.layout != DOWN or options.layout or period_count < 3:
+    if entries.reading.layout != DOWN or options.layout or period_count < _FEWEST_CONSTANT_PERIODS:
         return
     first_amounts = amounts[:, 0]
     never_changes = (amounts == first_amounts[:, np.newaxis]).all(axis=1)

@@ -313,12 +313,14 @@ def are_periods(cells: list[Cell]) -> bool:
 def _grade(cell: Cell) -> int:
     """How surely one cell is a period, from `NO_PERIOD` to `SURELY_A_PERIOD`."""
     day_first, month_first = stamps(cell)
-    stamp = day_first or month_first
+    stamp = day_first if day_first else month_first
     if stamp is None:
         return NO_PERIOD
-    if stamp.scale != "count" or stamp.word in _ONLY_ABOUT_TIME:
+    if stamp.scale != "count" or stamp.word in _ONLY_ABOUT_TIME:  # a date, a month, or 'Week 9'
         return SURELY_A_PERIOD
-    return WORD_AND_NUMBER if stamp.word else PLAIN_NUMBER
+    if stamp.word:  # such as 'Store 7'
+        return WORD_AND_NUMBER
+    return PLAIN_NUMBER
 
 
 def could_be_periods(cells: list[Cell]) -> bool:

@@ -119,7 +119,11 @@ def match_one_to_one(first: Column, second: Column) -> bool:
 
 @_cached_per_column
 def holds_numbers(column: Column) -> bool:
-    """Whether half the sampled cells are numbers, or they all have one unit, as `5 crates`."""
+    """Whether half the sampled cells or more are numbers.
+
+    Failing that, it is enough that the other cells are all numbers with one unknown unit, as `5
+    crates` and `8 crates` are. Codes like 007 are no numbers.
+    """
     cells = column.sample()
     if not cells:
         return False

@@ -413,9 +413,10 @@ def _periods_over_several_years(
 
 
 def _periods_from_parts(parts: list[Column]) -> Periods:
-    """The periods that these parts of a date make together, such as a year and a month.
+    """The periods that these columns make together, such as a year and a month.
 
-    Quarters add nothing to months, nor either to a year's weeks, so they are dropped.
+    A single column is the period by itself. Of several, a coarser part is dropped where a finer one
+    makes it redundant: quarters beside months or weeks, and months beside weeks of the year.
     """
     if len(parts) == 1:
         return Periods(parts[0])

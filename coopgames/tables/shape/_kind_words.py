@@ -244,10 +244,10 @@ def kind_of_ticked_rows(title: str) -> Kind | None:
 
     It is None for any other header.
     """
-    text = _FILLER_WORDS.sub("", _normalised(title)).strip()
+    text = _FILLER_WORDS.sub("", _normalised(title)).strip()  # 'is return' becomes 'return'
     if _VOID.fullmatch(text):
         return Kind.VOID
-    if _RETURN.fullmatch(text) and not text.endswith("s"):  # 'Returns' counts them
+    if _RETURN.fullmatch(text) and not text.endswith("s"):  # 'Returns' heads counts, not ticks
         return Kind.RETURN
     return None
 
@@ -264,6 +264,7 @@ def is_returned_units_header(title: str) -> bool:
         return False
     if _COUNTS_UNITS.search(text):
         return bool(_RETURN.search(text) or _VOID.search(text)) or "credited" in text
+    # Without a word for units, the header must be just like 'Returns' or 'Sales returns'.
     bare_title = re.sub(r"^(?:sales?|total|customer) |menge$", "", text)
     return bool(_RETURN.fullmatch(bare_title) or _VOID.fullmatch(bare_title))
 

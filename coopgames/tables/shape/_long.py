@@ -71,9 +71,10 @@ def fill_long(roles: Roles, is_bills: bool) -> None:
 def _give_by_elimination(
     roles: Roles, wanted: list[str], is_bills: bool
 ) -> dict[str, list[Column]]:
-    """Give each role that has one candidate, and return the candidates of those that stay open.
+    """Give each `wanted` role that has just one candidate to that column, in `roles`.
 
-    A column that one role takes may leave another with one candidate, so this takes some rounds.
+    A column that one role takes may leave another with one candidate, so this takes some rounds. It
+    returns the candidates of each role that is still open, which are none or several.
     """
     candidates: dict[str, list[Column]] = {}
     for _ in range(len(_REQUIRED_ROLES) + 1):

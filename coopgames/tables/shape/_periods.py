@@ -172,10 +172,10 @@ def _could_rival_dates(column: Column) -> bool:
 
 
 def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
-    """The finest whole column, with a column of days if it has months.
+    """Choose the whole column with the finest scale. If that is months, add any column of days.
 
-    It is None if several are equally fine, or if rows of one period differ in another of the
-    calendar columns.
+    It is None if several are equally fine, or if the choice does not determine every other calendar
+    column.
     """
     finest_scale = min(map(_time_scale, whole), key=_SCALES_FINEST_FIRST.index)
     chosen = [column for column in whole if _time_scale(column) == finest_scale]

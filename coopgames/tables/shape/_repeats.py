@@ -128,14 +128,8 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
         f"{quoted(column.name)} tells {quoted_few(values)} apart, {objection}. "
         f"Keep one, as in {flag_for('where')} {example}; repeat the flag to add several up."
     )
-    ask(
-        "measures",
-        problem,
-        "Add them all up",
-        choices_to_keep_one_label(column),
-        options,
-        place=column.place(0),
-    )
+    choices = choices_to_keep_one_label(column)
+    ask("measures", problem, "Add them all up", choices, options, place=column.place(0))
 
 
 def _ask_if_names_are_measures(column: Column, role: str, options: TableOptions) -> None:

@@ -82,6 +82,7 @@ class Roles:
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
+        """Give their roles to the columns that `options` name. All other columns start free."""
         self.table = table
         self.options = options
         self.given: dict[Column, str] = {}
@@ -241,7 +242,11 @@ class Roles:
             self.choose(role, self.prefer_name_to_code(role, headed))
 
     def doubt(self, role: str, candidates: list[Column]) -> Doubt:
-        """The question which column has the role, where there is no candidate or several."""
+        """Return the question which column has the role, where there is no candidate or several.
+
+        It offers the `candidates` and other columns that could serve, those that suit the role best
+        first.
+        """
         table = self.table
         if candidates:
             problem = f"the {role} column could be any of {table.titles(candidates)}."

@@ -83,24 +83,25 @@ class Table:
         """The table with new columns in place of some old ones."""
         return attrs.evolve(self, columns=[changed.get(column, column) for column in self.columns])
 
-    def without(self, rows: Flags, reason: str, remark: str = "") -> "Table":
-        """The table without the flagged `rows`, and with an `Omission` that records why they went.
+    def without(self, is_dropped: Flags, reason: str, remark: str = "") -> "Table":
+        """The table without the flagged rows, and with an `Omission` that records why they went.
 
-        It is an error if no row would be left.
+        `self.rows` has each row's number in the sheet. It is an error if no row would be left.
         """
-        if rows.all():
+        if is_dropped.all():
             raise InputError(
                 "there are no rows of data. Add them below the header.", place=self.place
             )
-        if not rows.any():
+        if not is_dropped.any():
             return self
-        kept = np.flatnonzero(~rows)
-        first_place = self.columns[0].place(int(rows.argmax()))
+        kept = np.flatnonzero(~is_dropped)
+        first_place = self.columns[0].place(int(is_dropped.argmax()))
+        omission = Omission(self.rows[is_dropped], reason, first_place, remark)
         return attrs.evolve(
             self,
             columns=[column.take(kept) for column in self.columns],
             rows=self.rows[kept],
-            omitted=(*self.omitted, Omission(self.rows[rows], reason, first_place, remark)),
+            omitted=(*self.omitted, omission),
         )
 
 
@@ -162,7 +163,7 @@ def _cell_or_blank(row: list[Cell], position: int) -> Cell:
 
 def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
     """The table without the footnotes at its end, and without the rows flagged in `is_empty`."""
-    is_footnote = _footnote_flags(table.columns, is_empty) & ~is_empty
+    is_footnote = _footnote_flags(table.columns, height=len(is_empty)) & ~is_empty
     table = table.without(is_footnote, "footnote")
     is_empty_among_the_rest = is_empty[~is_footnote]
     return table.without(is_empty_among_the_rest, "empty")
@@ -277,20 +278,20 @@ def _looks_like_a_players_amounts(column: Column) -> bool:
     return bool(column.title) and is_numeric and not names_a_role
 
 
-def _footnote_flags(columns: list[Column], is_empty: Flags) -> Flags:
-    """For each row, whether it belongs to the footnotes at the end of the sheet.
+def _footnote_flags(columns: list[Column], height: int) -> Flags:
+    """For each of the `height` rows, whether it belongs to the footnotes at the end of the sheet.
 
-    Among the last rows that have at most one cell, and no number, the footnotes start at the
-    highest that is empty or reads as a note.
+    It walks up from the last row, while rows have at most one cell and no number. The footnotes
+    start at the highest such row that is empty or reads as a note. The first row is never one.
     """
-    is_footnote = np.zeros_like(is_empty)
-    height = len(is_empty)
+    is_footnote = np.zeros(height, dtype=bool)
     highest_searched = max(height - _MOST_FOOTNOTES, 0) + 1
     for row in reversed(range(highest_searched, height)):
         row_cells = [column.cell(row) for column in columns]
-        cells = [cell for cell in row_cells if cell != ""]
-        if len(cells) > 1 or any(map(is_number, cells)):
+        filled = [cell for cell in row_cells if cell != ""]
+        is_data = len(filled) > 1 or any(map(is_number, filled))
+        if is_data:
             break
-        if not cells or _READS_AS_A_NOTE.search(str(cells[0])):
+        if not filled or _READS_AS_A_NOTE.search(str(filled[0])):
             is_footnote[row:] = True
     return is_footnote

@@ -148,9 +148,10 @@ def _heads_a_summary(title: str) -> bool:
 
 
 def _may_be_a_misspelt_period(column: Column, period_headed: list[Column]) -> bool:
-    """Whether it holds numbers, and stands among the `period_headed` periods or has a digit on top.
+    """Whether a column of numbers stands between periods, or has a digit in its header.
 
-    Such a column must be refused later, and not dropped now as an extra one.
+    Its header may then be a period with a typing error. It is kept, so that a later step reports
+    the error, and its amounts are not dropped in silence.
     """
     stands_among_periods = period_headed[0].number < column.number < period_headed[-1].number
     has_a_digit = any(map(str.isdigit, column.title))
@@ -224,7 +225,8 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
 def _may_be_measures(roles: Roles, candidates: list[Column]) -> bool:
     """Whether the candidates for the players all lack a header and stand after the products.
 
-    Such labels may be like `Units`, and no players.
+    Such labels may be measures like `Units`, and no players. It is False if the user named the
+    players.
     """
     products = roles.of("product")
     if not products or roles.of("player"):
@@ -326,7 +328,7 @@ def _is_likelier_amounts(column: Column) -> bool:
 
 
 def _could_be_a_players_amounts(column: Column) -> bool:
-    """Whether its header could be a name, and it is empty or has any number."""
+    """Whether a column's header could be a player's name, and it is empty or has some number."""
     if not column.title or consists_of(column.title, _WORDS_THAT_NAME_NO_PLAYER):
         return False
     has_a_number = any(map(stands_for_a_number, column.sample())) or holds_numbers(column)

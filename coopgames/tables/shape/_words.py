@@ -204,7 +204,7 @@ def names_a_code(title: Cell) -> bool:
 
 
 def names_a_count(title: Cell) -> bool:
-    """Whether a header with a word for products says that it counts them.
+    """Whether a header counts products, as `No. of items` does, and so does not name them.
 
     >>> names_a_count("No. of items"), names_a_count("Items sold"), names_a_count("Item no.")
     (True, True, False)
