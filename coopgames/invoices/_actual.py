@@ -18,8 +18,8 @@ from coopgames._support.progress import notice
 from coopgames._support.text import counted, money, quoted
 from coopgames.games._game import Game
 from coopgames.settings._fields import Field
+from coopgames.tables._axes import locate
 from coopgames.tables._lookup import match_names
-from coopgames.tables._panel import locate
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid

@@ -21,8 +21,8 @@ from coopgames._support.tolerance import CENT, NOISE, RESIDUAL
 from coopgames.games._game import Game
 from coopgames.settings._documents import SUFFIXES
 from coopgames.settings._fields import Field
+from coopgames.tables._axes import locate
 from coopgames.tables._lookup import defused, match_names, read_lookup
-from coopgames.tables._panel import locate
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid

@@ -1,39 +1,39 @@
 """Reading a table as a `Panel`: an array of amounts by product, player and period.
 
 This module runs the steps of the reading in order. An *entry* is one amount of the table, with its
-player, period and other labels. A `Column` keeps its distinct values in `cells`, and in `codes`
-each row's index into them. The checks from `audit/` raise a question for the user, as a `Doubt`, if
-the table may have been misread. A *tidy* table is one that this program wrote itself, with the
-columns player, period and quantity.
+player, period and other labels. `Axes` says where each entry falls in the array of sums, which has
+a *layer* for each scenario and product. A `Column` keeps its distinct values in `cells`, and in
+`codes` each row's index into them.
+
+The checks from `audit/` raise a question for the user, as a `Doubt`, if the table may have been
+misread. A *tidy* table is one that this program wrote itself, with the columns player, period and
+quantity.
 """
 
 import datetime
 import functools
 import math
-import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.errors import Doubt, InputError, Place, choice
+from coopgames._support.errors import Doubt, InputError, Place
 from coopgames._support.progress import notice
 from coopgames._support.records import record
 from coopgames._support.text import choices, counted, listing, quoted
+from coopgames.tables._axes import Axes, axes_of, require_whole_scenarios
 from coopgames.tables._choices import with_tried_choices
 from coopgames.tables._lookup import undefused
 from coopgames.tables._returns import as_demand, remove_negative_sums
 from coopgames.tables.audit import _columns, _kinds, _labels, _players, _returned
-from coopgames.tables.cells._calendar import Calendar, build_calendar, first_days, match_periods
+from coopgames.tables.cells._calendar import Calendar, first_days
 from coopgames.tables.cells._stamps import stamp_of
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._asking import ask
-from coopgames.tables.shape._contents import texts_of
 from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
@@ -142,24 +142,6 @@ def read_panels(
         raise with_tried_choices(doubt, table, options, read) from None
 
 
-@attrs.frozen(eq=False)
-class _Axes:
-    """The labels along each axis of the array of amounts, and where each entry falls in it.
-
-    The array is indexed [layer, player, period], with a layer for each scenario and product.
-    """
-
-    scenarios: tuple[str, ...]
-    products: tuple[str, ...]
-    players: tuple[str, ...]
-    calendar: Calendar
-    shape: tuple[int, int, int]
-    player_of_entry: Integers
-    period_of_entry: Integers
-    slots: Integers
-    """Each entry's position in the flattened array."""
-
-
 def _panels_of(
     table: Table, options: TableOptions, periods: Sequence[str] | None
 ) -> dict[str, Panel]:
@@ -171,7 +153,7 @@ def _panels_of(
     if is_tidy_table:
         entries = _with_undefused_names(entries)
 
-    axes = _axes_of(entries, periods, options)
+    axes = axes_of(entries, periods, options)
     values = _checked_sums(entries, axes, options)
     kept = _without_unwanted_players(entries, axes, values, options)
     if not is_tidy_table:  # a tidy table was checked before it was written
@@ -182,34 +164,13 @@ def _panels_of(
     return dict(zip(axes.scenarios, panels, strict=True))
 
 
-def _axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> _Axes:
-    """List the scenarios, products, players and periods, and place each entry among them.
-
-    It raises if the array for them would be too large.
-    """
-    calendar = _calendar_of(entries, periods, options)
-    players, player_of_entry = _names_and_positions(entries.players)
-    products, product_of_entry = _names_and_positions_if_any(entries.products)
-    scenarios, scenario_of_entry = _names_and_positions_if_any(entries.scenarios)
-    period_count = len(calendar.labels)
-    shape = (len(scenarios) * len(products), len(players), period_count)
-    _require_size(shape, len(products), calendar, entries.reading.place)
-
-    period_of_entry = calendar.positions[entries.periods.column.codes]
-    layer_of_entry = scenario_of_entry * len(products) + product_of_entry
-    slots = (layer_of_entry * len(players) + player_of_entry) * period_count + period_of_entry
-    return _Axes(
-        scenarios, products, players, calendar, shape, player_of_entry, period_of_entry, slots
-    )
-
-
-def _checked_sums(entries: Entries, axes: _Axes, options: TableOptions) -> Floats:
+def _checked_sums(entries: Entries, axes: Axes, options: TableOptions) -> Floats:
     """Add the entries up into an array, [layer, player, period], with returns taken off.
 
     It runs the checks on rows and columns on the way, any of which may raise a question.
     """
     _ask_about_names_under_subtotals(entries, options)
-    _require_whole_scenarios(entries, axes.calendar)
+    require_whole_scenarios(entries, axes.calendar)
     values = add_up(entries, axes.slots, math.prod(axes.shape), options).reshape(axes.shape)
     _audit_rows(entries, axes, options)
     remove_negative_sums(entries, axes.slots, values, options)
@@ -229,7 +190,7 @@ class _KeptPlayers(NamedTuple):
 
 
 def _without_unwanted_players(
-    entries: Entries, axes: _Axes, values: Floats, options: TableOptions
+    entries: Entries, axes: Axes, values: Floats, options: TableOptions
 ) -> _KeptPlayers:
     """Drop the players that `--leave-out` names, or if it names none, those that are subtotals.
 
@@ -260,7 +221,7 @@ def _without_positions(labels: Sequence[str], positions: list[int] | Integers) -
     return tuple(np.delete(np.array(labels, dtype=object), positions))
 
 
-def _split_by_scenario(kept: _KeptPlayers, axes: _Axes) -> list[Panel]:
+def _split_by_scenario(kept: _KeptPlayers, axes: Axes) -> list[Panel]:
     """Make a panel for each scenario, from its own run of layers in the array of amounts."""
     periods = axes.calendar.labels
     unlisted = _without_positions(periods, axes.calendar.positions)
@@ -271,42 +232,7 @@ def _split_by_scenario(kept: _KeptPlayers, axes: _Axes) -> list[Panel]:
     ]
 
 
-def _calendar_of(
-    entries: Entries, periods: Sequence[str] | None, options: TableOptions
-) -> Calendar:
-    """The run of periods, and where each label falls in it.
-
-    It has the given `periods`; or else the order that came with the entries; or else every period
-    from the earliest label to the latest.
-    """
-    labels = entries.periods.column
-    fixed_order = periods if periods else entries.periods.order
-    if fixed_order:
-        positions = locate(labels, fixed_order, options.dates)
-        return Calendar(tuple(fixed_order), positions, step="")
-    return build_calendar(labels, options, entries.players.codes)
-
-
-def _require_size(
-    shape: tuple[int, int, int], product_count: int, calendar: Calendar, place: Place
-) -> None:
-    """Raise InputError if an array of this shape is too large.
-
-    The error offers to add the products up, or to group the dates by month, where that could help.
-    """
-    layers, players, periods = shape
-    try:
-        limits.require_size(place, products=layers, players=players, periods=periods)
-    except InputError as error:
-        ways_to_shrink = []
-        if product_count > 1:
-            ways_to_shrink.append(choice("product", "none", "Add all products up"))
-        if calendar.step in ("one day", "one week") and layers <= limits.PRODUCTS:
-            ways_to_shrink.append(choice("bucket", "month", "Group the dates by month"))
-        raise error.offering(ways_to_shrink) from None
-
-
-def _audit_rows(entries: Entries, axes: _Axes, options: TableOptions) -> None:
+def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     """Run the checks that ask about rows and about the columns' roles."""
     player_of_entry = axes.player_of_entry
     period_of_entry = axes.period_of_entry
@@ -359,29 +285,6 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
             return None
         return column.title
     return None
-
-
-def _require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
-    """Raise InputError if a scenario has no rows for a period that another lists.
-
-    A period that one scenario leaves out may be meant as 0, or as the same as in another.
-    """
-    column = entries.scenarios
-    if column is None:
-        return
-    names, scenario_of_entry = _names_and_positions(column)
-    is_listed = np.zeros((len(names), len(calendar.labels)), dtype=bool)
-    period_of_entry = calendar.positions[entries.periods.column.codes]
-    is_listed[scenario_of_entry, period_of_entry] = True
-    is_listed_by_some = is_listed.any(axis=0)
-    absent = np.argwhere(~is_listed & is_listed_by_some)
-    if absent.size:
-        scenario, period = absent[0]
-        raise InputError(
-            f"the scenario {quoted(names[scenario])} has no rows for period "
-            f"{calendar.labels[period]}. List every period in each scenario.",
-            place=column.place(int((scenario_of_entry == scenario).argmax())),
-        )
 
 
 def _with_undefused_names(entries: Entries) -> Entries:
@@ -492,51 +395,3 @@ def _with_columns_unused(reading: Reading, quoted_titles: list[str], reason: str
         else:
             uses.append(use)
     return attrs.evolve(reading, columns=tuple(uses))
-
-
-def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
-    """The position among `periods` of each of the column's distinct cells; an error if one has
-    none.
-
-    `dates` is `day-first` or `month-first`, if the user has said which.
-    """
-    positions = match_periods(column, periods, dates)
-    if (positions < 0).any():
-        code = int(positions.argmin())
-        raise column.error(
-            code,
-            f"{quoted(as_text(column.distinct()[code]))} is not one of the periods, "
-            f"{quoted(periods[0])} to {quoted(periods[-1])}. Correct it or delete it.",
-        )
-    return positions
-
-
-def _names_and_positions_if_any(column: Column | None) -> tuple[tuple[str, ...], Integers | int]:
-    """A column's names, and each entry's position among them. With no column, all are named ''."""
-    if column is None:
-        return ("",), 0
-    return _names_and_positions(column)
-
-
-def _names_and_positions(column: Column) -> tuple[tuple[str, ...], Integers]:
-    """Return a column's names in order of appearance, and each entry's position among them.
-
-    The user gets a note if two names are nearly the same.
-    """
-    # A number and the text that spells it are different cells, but one name.
-    names = column.relabelled(texts_of(column))
-    _note_near_duplicates(names)
-    return tuple(texts_of(names)), names.codes.astype(np.int64)
-
-
-def _note_near_duplicates(names: Column) -> None:
-    """Tell the user of the first two names that differ only in case, spaces or a final dot."""
-    first_spelling: dict[str, str] = {}
-    for code, name in enumerate(texts_of(names)):
-        lower_case = unicodedata.normalize("NFKC", name).casefold()
-        bare = re.sub(r"[\s\0]+|\.$", "", lower_case)
-        if bare in first_spelling:
-            problem = f"{quoted(name)} and {quoted(first_spelling[bare])} count as two names."
-            notice(problem, place=names.place_of(code))
-            return
-        first_spelling[bare] = name
