@@ -35,7 +35,7 @@ __all__ = ["check_game", "check_game_type"]
 _MOST_PLAYERS = 10
 _SEARCH_SECONDS = 30.0
 _SEARCH_PRECISION = 100  # a search is asked to be this many times more exact than the checks
-_LEAST_SEEDS = 3  # that are tried, to see whether a generator's games differ
+_LEAST_SEEDS_TO_COMPARE = 3  # that are tried, to see whether a generator's games differ
 _PRICED_COALITIONS = 16  # about this many have their prices checked
 _TIED_PLANS = 3  # the most that are checked
 _PROBE_SHIFTS = (0.001, 0.05, 0.5)  # how far shares are moved at random, relative to the values
@@ -49,7 +49,7 @@ def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
     >>> check_game_type("table", seeds=1, players=3)
     """
     generate = _generator_of(name)
-    all_seeds = range(max(seeds, _LEAST_SEEDS))
+    all_seeds = range(max(seeds, _LEAST_SEEDS_TO_COMPARE))
     documents = [_generated_json(name, generate, seed, settings) for seed in all_seeds]
     for seed in all_seeds:
         if _generated_json(name, generate, seed, settings) != documents[seed]:

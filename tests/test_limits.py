@@ -151,7 +151,7 @@ STATED = {
     "Players of a spanning-tree game": f"{_spanning_tree._MOST_PLAYERS:,}",
     "Players, where all": f"{limits.LISTED_PLAYERS}",
     "Players for `modiclus`": f"{limits.MODICLUS_PLAYERS}",
-    "Voters": f"{_swings._MOST_HALVED}",
+    "Voters": f"{_swings._MOST_VOTERS_BY_HALVES}",
     "The same, while voters": f"{_swings._MOST_VOTERS:,}",
     "Samples": f"10^{len(str(limits.SAMPLES)) - 1}",
     "Cells in one grid": f"{limits.GRID_CELLS:,}",

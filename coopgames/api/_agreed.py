@@ -15,7 +15,7 @@ from coopgames._support.deadline import step
 from coopgames._support.errors import InputError, OutOfTime, SolverError
 from coopgames._support.records import Note
 from coopgames.games._game import Game
-from coopgames.results._allocation import LATE, Allocation
+from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation
 from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._efficiency import adds_up, matching_plans
@@ -102,7 +102,7 @@ def _along_stored_plan(split: AgreedSplit, result: Field, must_fit: bool) -> Agr
     try:
         game_along_plan = split.game.along(result)
     except TimeoutError:
-        raise OutOfTime(f"Reading the plan of the result {LATE}") from None
+        raise OutOfTime(f"Reading the plan of the result {NEEDS_MORE_TIME}") from None
     except InputError as error:
         if must_fit:
             raise

@@ -31,8 +31,10 @@ from coopgames.settings._meters import METER_SETTINGS
 from coopgames.settings._settings import TABLE_SETTINGS, parse_flag, table_options
 
 FORMAT = 1
-_ANY_FORMAT = 10**9  # the largest number that is read as a format at all
-_MORE_GAME_TYPES = " Further types come from installed plugins: `coopgames plugins` lists them."
+_LARGEST_FORMAT_NUMBER = 10**9  # the largest number that is read as a format at all
+_HINT_ON_MORE_GAME_TYPES = (
+    " Further types come from installed plugins: `coopgames plugins` lists them."
+)
 
 
 @attrs.frozen
@@ -44,7 +46,7 @@ class FlagText:
     """Whether it is a rule's option too, so that a game need not have it."""
 
 
-def _may_be_for_a_rule(value: Any) -> bool:
+def _is_flag_of_a_rule(value: Any) -> bool:
     """Whether it is a typed flag that is a rule's option too, so that a game may ignore it."""
     return isinstance(value, FlagText) and value.spare
 
@@ -64,7 +66,7 @@ def settings_of(game_type: GameType) -> dict[str, Setting]:
 
 def require_format(document: Field) -> None:
     """Raise if the file's format is newer than this release's. Without the key, it is 1."""
-    file_format = document["format"].integer(1, _ANY_FORMAT, default=1)
+    file_format = document["format"].integer(1, _LARGEST_FORMAT_NUMBER, default=1)
     if file_format > FORMAT:
         raise document["format"].error("this file is from a later release. Upgrade coopgames.")
 
@@ -118,7 +120,7 @@ def overridden(document: Field, game_type: GameType, settings: Mapping[str, Any]
         if name in declared:
             if value is not None:
                 fields[name] = _field_for_setting(declared[name], value)
-        elif not _may_be_for_a_rule(value):
+        elif not _is_flag_of_a_rule(value):
             raise _unknown_setting_error(name, game_type, is_flag=isinstance(value, FlagText))
     merged = attrs.evolve(document, value=fields)
     if not game_type.table_key:
@@ -157,7 +159,7 @@ def table_games(settings: Mapping[str, Any]) -> list[GameType]:
     that it requires. A test that no type passes is skipped.
     """
     candidates = list(_table_readers().values())
-    given = {name for name, value in settings.items() if not _may_be_for_a_rule(value)}
+    given = {name for name, value in settings.items() if not _is_flag_of_a_rule(value)}
     given.discard("game")
     knowing = [game_type for game_type in candidates if given.issubset(settings_of(game_type))]
     if knowing:
@@ -203,7 +205,7 @@ def read_game_type(name: Field, among: Mapping[str, GameType]) -> GameType:
     try:
         return among[name.text(allowed=among)]
     except InputError as error:
-        raise error.within(after=_MORE_GAME_TYPES) from None
+        raise error.within(after=_HINT_ON_MORE_GAME_TYPES) from None
 
 
 def _open_if_game_or_model_file(source: Field) -> Field:

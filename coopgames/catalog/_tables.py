@@ -30,13 +30,13 @@ from coopgames.tables.shape._reading import Reading
 _Settings = Mapping[str, Any]
 
 # Stand-in game types, which declare the settings of a bare table. They never build a game.
-_BARE_PANEL = GameType(
+_STAND_IN_PANEL_TYPE = GameType(
     "table",
     lambda settings: settings.value,
     settings=[Setting("demand"), Setting("periods", kind="names")],
     table_key="demand",
 )
-_BARE_METERS = GameType(
+_STAND_IN_METER_TYPE = GameType(
     "meter table",
     lambda settings: settings.value,
     settings=[Setting("meters")],
@@ -81,7 +81,7 @@ def names_meters(source: Any, settings: _Settings) -> bool:
         return True
     if any(name in settings for name in ("periods", *ONLY_FOR_PANELS)):
         return False
-    merged, _ = _settings_and_game_type(source, settings, _BARE_PANEL)
+    merged, _ = _settings_and_game_type(source, settings, _STAND_IN_PANEL_TYPE)
     return holds_meters(source, table_options(merged))
 
 
@@ -110,7 +110,7 @@ def _settings_and_game_type(
 def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Panel], list[Path]]:
     """Read the source's panel. Return its reading, its amounts by scenario, and the input files."""
     with recording() as events:
-        merged, game_type = _settings_and_game_type(source, settings, _BARE_PANEL)
+        merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_PANEL_TYPE)
         table = _table_field(merged, game_type)
         if not table.is_table:
             raise InputError(f"{source}: this game file names no table. Give a table.")
@@ -125,7 +125,7 @@ def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Pan
 def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTable, list[Path]]:
     """Read the source's meter table. Return its reading, its contents, and the input files."""
     with recording() as events:
-        merged, game_type = _settings_and_game_type(source, settings, _BARE_METERS)
+        merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_METER_TYPE)
         meters = merged.meters(game_type.table_key or "")
     return _main_reading(events), meters, _input_files(events, merged)
 

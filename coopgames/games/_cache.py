@@ -27,8 +27,10 @@ from coopgames.games._coalitions import members_among
 from coopgames.games._spot_checks import telling_coalitions
 
 _FORMAT = {"format": 1, "holds": "coalition values"}
-_PREFIX_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
-_DRAWS = 4  # of a value that differs, to learn how much the function differs from itself
+_FILE_START_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
+_DRAWS_TO_MEASURE_SCATTER = (
+    4  # of a value that differs, to learn how much the function differs from itself
+)
 _ALLOWED_SCATTERS = 10  # a random function's value may lie this many ranges of those draws away
 
 Values = dict[int, float]
@@ -52,7 +54,7 @@ class Cache:
         self._kind = kind
         self._version = version
         self._compute = compute
-        self._prefix = b""
+        self._file_start = b""
         """The file's first bytes when it was last read. They change if it is replaced."""
         self._bytes_read = 0
         self._has_warned_of_randomness = False
@@ -88,7 +90,7 @@ class Cache:
         except OSError as error:
             raise self._error(f"cannot write it ({error.strerror}).") from None
         # What this game wrote itself counts as read.
-        self._prefix = (self._prefix + data[:written])[:_PREFIX_BYTES]
+        self._file_start = (self._file_start + data[:written])[:_FILE_START_BYTES]
         self._bytes_read += written
 
     def _new_heading(self) -> str:
@@ -105,15 +107,15 @@ class Cache:
         """Load what others have appended since the last reading, or all of a replaced file."""
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
-        prefix = file.read(_PREFIX_BYTES)
-        was_replaced = size < self._bytes_read or not prefix.startswith(self._prefix)
+        file_start = file.read(_FILE_START_BYTES)
+        was_replaced = size < self._bytes_read or not file_start.startswith(self._file_start)
         if was_replaced:
             self._bytes_read = 0
         file.seek(self._bytes_read)
         data = file.read()
         if data:
             self._load_checked_values(data.decode(errors="replace"))
-        self._prefix = prefix
+        self._file_start = file_start
         self._bytes_read += len(data)
 
     def _load_checked_values(self, text: str) -> None:
@@ -169,7 +171,7 @@ class Cache:
             return
         if abs(stored - fresh) <= NOISE * _typical_value(coalition, stored_values):
             return
-        further_draws = [self._compute(coalition) for _ in range(_DRAWS - 1)]
+        further_draws = [self._compute(coalition) for _ in range(_DRAWS_TO_MEASURE_SCATTER - 1)]
         draws = [fresh, *further_draws]
         scatter = max(draws) - min(draws)
         if abs(stored - statistics.fmean(draws)) > _ALLOWED_SCATTERS * scatter:

@@ -74,7 +74,7 @@ class Calls:
         self._task_size = 1
         self._cache: Cache | None = None
 
-    def keep_in(
+    def use_cache_file(
         self, path: str | os.PathLike[str], names: Sequence[str], kind: str, version: str | None
     ) -> None:
         """Use this file as a cache. A few of the values that it holds are computed again now."""

@@ -108,7 +108,7 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave remembered values out of a copy or a pickle, since the copy may be changed."""
-        return {key: value for key, value in vars(self).items() if key != _memory.KEY}
+        return {key: value for key, value in vars(self).items() if key != _memory.MEMORY_ATTRIBUTE}
 
     @cached_property
     def scenario_tree(self) -> Tree:
@@ -575,7 +575,7 @@ class _FunctionGame(TUGame):
             notice(self._as_given_hint)
         if cache is not None:
             with self._adding_hint_to_errors():
-                self._calls.keep_in(cache, self.players, kind, version)
+                self._calls.use_cache_file(cache, self.players, kind, version)
 
     def evaluate(self, members: Flags) -> Floats:
         with self._adding_hint_to_errors():

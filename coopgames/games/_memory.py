@@ -16,13 +16,13 @@ from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
 from coopgames.games._coalitions import numbers_of, packed_rows
 
-KEY = "_memory"  # the attribute in which a game keeps its `Memory`
+MEMORY_ATTRIBUTE = "_memory"  # the attribute in which a game keeps its `Memory`
 VALUE_BYTES = 8  # of one value in a table
-_TABLED_PLAYERS = 20  # the most players for whom a table of all values is kept
-_TABLED_ROWS_PER_PLAYER = 4  # a larger request than this suggests that many more will follow
+_MOST_PLAYERS_FOR_TABLE = 20  # the most players for whom a table of all values is kept
+_SMALL_REQUEST_ROWS_PER_PLAYER = 4  # a larger request than this suggests that many more will follow
 _ENTRY_BYTES = 120  # of one entry in a dict, without its key
-_TIMED_VALUES = 1000  # the fewest from which a game's speed is judged
-_LOOKUP_SECONDS = 2e-6  # a game that computes a value in less is slowed by looking values up
+_VALUES_TO_JUDGE_SPEED = 1000  # the fewest from which a game's speed is judged
+_SECONDS_PER_LOOKUP = 2e-6  # a game that computes a value in less is slowed by looking values up
 
 
 @attrs.define
@@ -81,7 +81,10 @@ class Memory:
     def _start_table_if_worthwhile(self, members: Flags) -> None:
         """Copy the known values into a table, if `members` is a large request and a table fits."""
         row_count, players = members.shape
-        if players > _TABLED_PLAYERS or row_count <= _TABLED_ROWS_PER_PLAYER * players:
+        if (
+            players > _MOST_PLAYERS_FOR_TABLE
+            or row_count <= _SMALL_REQUEST_ROWS_PER_PLAYER * players
+        ):
             return
         if not self.budget.reserve(VALUE_BYTES * 2**players):
             return
@@ -112,8 +115,8 @@ class Memory:
         started = time.perf_counter()
         values = evaluate(members).tolist()
         seconds = time.perf_counter() - started
-        can_judge = len(members) > _TIMED_VALUES
-        self._computing_beats_lookup = can_judge and seconds < _LOOKUP_SECONDS * len(members)
+        can_judge = len(members) > _VALUES_TO_JUDGE_SPEED
+        self._computing_beats_lookup = can_judge and seconds < _SECONDS_PER_LOOKUP * len(members)
         return values
 
 
@@ -138,6 +141,6 @@ def memory_of(game: object) -> Memory:
 
     It is made on first use, since a user's subclass may need it before calling `Game.__init__`.
     """
-    if KEY not in vars(game):
-        vars(game)[KEY] = Memory()
-    return vars(game)[KEY]
+    if MEMORY_ATTRIBUTE not in vars(game):
+        vars(game)[MEMORY_ATTRIBUTE] = Memory()
+    return vars(game)[MEMORY_ATTRIBUTE]

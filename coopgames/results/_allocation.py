@@ -32,7 +32,7 @@ from coopgames.stability._check import judge
 from coopgames.stability._consistency import period_costs, total_of
 from coopgames.stability._verdict import Stability
 
-LATE = "would take too long for the time limit. Raise --time-limit to wait."
+NEEDS_MORE_TIME = "would take too long for the time limit. Raise --time-limit to wait."
 
 
 def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer:
@@ -48,7 +48,7 @@ def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer
             answer = apply(registry().rules_named(rule), game, options)
     except TimeoutError:
         what = f"The rule {rule}" if rule else "The plan"
-        raise OutOfTime(f"{what} {LATE}") from None
+        raise OutOfTime(f"{what} {NEEDS_MORE_TIME}") from None
     except RuleError as error:
         if rule is None:  # the game failed before any rule was chosen
             raise

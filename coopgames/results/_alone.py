@@ -20,11 +20,13 @@ from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._game import Game, typical_size, wrong_answer
 
 _NOTHING_PROVED = "time ran out on the values alone, so savings are blank. Raise --time-limit."
-_BOUNDS_AFTER_TIMEOUT = (
+_ONLY_BOUNDS_AS_TIME_RAN_OUT = (
     "time ran out on the values alone, so only bounds on the savings are proved. "
     "Raise --time-limit to narrow them."
 )
-_BOUNDS_IN_TIME = "the values alone are proved only within bounds, and so are the savings."
+_ONLY_BOUNDS_THOUGH_TIME_IS_LEFT = (
+    "the values alone are proved only within bounds, and so are the savings."
+)
 
 
 class _BoundsAndNotes(NamedTuple):
@@ -66,9 +68,9 @@ class ValuesAlone:
             return
         # Without the user's own limit, time is blamed once half of the default limit is spent.
         if self._time_limit is not None or time_left() < limits.SECONDS / 2:
-            notice(_BOUNDS_AFTER_TIMEOUT, kind="time")
+            notice(_ONLY_BOUNDS_AS_TIME_RAN_OUT, kind="time")
         else:
-            notice(_BOUNDS_IN_TIME, kind="time")
+            notice(_ONLY_BOUNDS_THOUGH_TIME_IS_LEFT, kind="time")
 
     @property
     def bounds(self) -> Floats:

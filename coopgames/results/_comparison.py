@@ -23,7 +23,7 @@ from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
-from coopgames.results._allocation import LATE, Allocation, by_player, plain
+from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation, by_player, plain
 from coopgames.results._alone import ValuesAlone, proved_values
 from coopgames.rules._lift import Answer, apply, require_options, rule_for
 from coopgames.rules._rule import Rule, is_general, missing_options, takes_option
@@ -142,7 +142,7 @@ def _apply_within_limit(
 def _failed_trial(choice: Choice, error: Exception, seconds: float) -> Trial:
     """Return the trial of a rule that ran out of time, refused with a `RuleError`, or crashed."""
     if isinstance(error, TimeoutError | OutOfTime):
-        return Trial(choice.label, None, seconds, reason=f"It {LATE}", timed_out=True)
+        return Trial(choice.label, None, seconds, reason=f"It {NEEDS_MORE_TIME}", timed_out=True)
     if isinstance(error, TooManyPlayers):
         reason = error.cause
     else:

@@ -25,7 +25,7 @@ from coopgames.stability._sizes import smallest_value, too_far_apart
 from coopgames.stability._unfinished import best_in_time
 
 _DWARFING_RATIO = 30  # values alone above this many totals leave too few digits for the shares
-_FIRST_RATE_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
+_FIRST_LEVEL_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
 
 
 def equal_profit(game: TUGame) -> Floats:
@@ -84,9 +84,9 @@ class _RateProgram:
         self._core = CoreProgram(gains, extra=3)
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
-        self._highest = len(sizes)
-        self._lowest = len(sizes) + 1
-        self._level = len(sizes) + 2
+        self._highest_column = len(sizes)
+        self._lowest_column = len(sizes) + 1
+        self._level_column = len(sizes) + 2
 
     def add_rate_rows(self) -> None:
         """Add level ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each player with a rate.
@@ -103,15 +103,17 @@ class _RateProgram:
             return np.column_stack([players, np.full(len(players), column)])
 
         program = self._core.program
-        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._level))
-        program.add_rows(coefficients, upper=0.0, columns=savings_and(self._highest))
-        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest))
+        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._level_column))
+        program.add_rows(coefficients, upper=0.0, columns=savings_and(self._highest_column))
+        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest_column))
 
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
         point = required(self._core.minimise(self._objective(highest=1, lowest=-1))).point
-        spread = point[self._highest] - point[self._lowest]
-        self._core.program.add_rows([1, -1], upper=spread, columns=[self._highest, self._lowest])
+        spread = point[self._highest_column] - point[self._lowest_column]
+        self._core.program.add_rows(
+            [1, -1], upper=spread, columns=[self._highest_column, self._lowest_column]
+        )
         return point
 
     def raise_lowest_rates(self, point: Floats) -> Floats:
@@ -134,10 +136,10 @@ class _RateProgram:
     def _cannot_rise(self, duals: Floats) -> Flags:
         """Return for each free player whether its row level ≤ rate_i has a positive dual value.
 
-        Such a row binds in every optimum. Those rows start at `_FIRST_RATE_ROW`.
+        Such a row binds in every optimum. Those rows start at `_FIRST_LEVEL_ROW`.
         """
         free = self._free_players
-        level_duals = duals[_FIRST_RATE_ROW : _FIRST_RATE_ROW + len(free)]
+        level_duals = duals[_FIRST_LEVEL_ROW : _FIRST_LEVEL_ROW + len(free)]
         level_coefficients = np.minimum(self._sizes[free], 1.0)
         return level_duals * level_coefficients > BINDING
 
@@ -145,7 +147,7 @@ class _RateProgram:
         """Keep the savings of these free players at `point` or above, and drop their level rows."""
         stuck_players = self._free_players[is_stuck]
         self._core.program.bound_columns(stuck_players, point[stuck_players], np.inf)
-        self._core.program.delete_rows(_FIRST_RATE_ROW + np.flatnonzero(is_stuck))
+        self._core.program.delete_rows(_FIRST_LEVEL_ROW + np.flatnonzero(is_stuck))
         self._free_players = self._free_players[~is_stuck]
 
     def _objective(self, *, highest: int = 0, lowest: int = 0, level: int = 0) -> list[int]:

@@ -31,7 +31,7 @@ from coopgames._support.text import choices, counted, listing, quoted, tidy
 from coopgames._support.tolerance import TYPED
 from coopgames.games._tree import Tree
 from coopgames.settings._documents import read_document
-from coopgames.settings._lists import as_matrix
+from coopgames.settings._lists import matrix_if_all_valid
 from coopgames.settings._meters import METER_SETTINGS
 from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panels
@@ -354,7 +354,7 @@ class Field:
         """
         # Try all at once. If that gives None, going one by one names the element at fault.
         if np.iterable(self.value) and isinstance(self.value, Sized):
-            one_row = as_matrix([self.value], width=len(self.value), signed=signed)
+            one_row = matrix_if_all_valid([self.value], width=len(self.value), signed=signed)
             if one_row is not None:
                 return one_row[0]
         return np.array([field.number(signed=signed) for field in self.elements()])
@@ -699,7 +699,7 @@ def _stack_lists(
     for product in products:
         fields += [lists_of_player.get(product, zeros) for lists_of_player in lists.values()]
     # Try all at once. If that gives None, going one by one names the list at fault.
-    rows = as_matrix([field.value for field in fields], period_count)
+    rows = matrix_if_all_valid([field.value for field in fields], period_count)
     if rows is None:
         rows = np.array([_numbers_for_each_period(field, period_count) for field in fields])
     return rows.reshape(len(products), len(lists), period_count)

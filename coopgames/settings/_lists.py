@@ -19,7 +19,7 @@ _MARSHALLED_TYPES = {b"i": "<i4", b"g": "<f8"}  # by its tag, the bytes of an in
 _LIST_HEADER_BYTES = 5  # a tag and a length
 
 
-def as_matrix(rows: Sequence[Any], width: int, signed: bool = False) -> Floats | None:
+def matrix_if_all_valid(rows: Sequence[Any], width: int, signed: bool = False) -> Floats | None:
     """Return the rows as an array stored column by column, or None if they need a closer look.
 
     They do if an element is no number, is too large or NaN, or is negative without `signed`.

@@ -106,7 +106,7 @@ _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _CONDITION_SETTINGS = ("where", "skip", "returns")  # each is some (column, value) pairs
 _LIST_SETTINGS = ("period", "leave_out", "accept")  # each is some texts
 # If a game type has a key of its own with one of these names, it says nothing about the table.
-_YIELDING_TO_GAMES = (
+_NAMES_A_GAME_TYPE_MAY_TAKE = (
     *("where", "missing", "subtotals", "scenario", "leave_out", "skip", "returns"),
     *("negative", "blank", "header", "columns", "accept"),
 )
@@ -165,7 +165,7 @@ def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
     for setting in TABLE_SETTINGS:
         name = setting.name
         field = settings[name]
-        if name in own and name in _YIELDING_TO_GAMES:
+        if name in own and name in _NAMES_A_GAME_TYPE_MAY_TAKE:
             field = Field(None)
         if name in _CONDITION_SETTINGS:
             options[name] = tuple(_conditions(field))

@@ -315,7 +315,9 @@ class OwnValues:
             # Opening a cache works out a few of its values again, for which the plan is needed.
             self._function.plan = get_plan()
             version = _version_along_plan(version, self._function.plan)
-        self._calls.keep_in(options.cache, names, definition.builds.group_model.kind, version)
+        self._calls.use_cache_file(
+            options.cache, names, definition.builds.group_model.kind, version
+        )
 
     def values(self, node: int, members: Flags) -> Floats:
         """Return the value, from a node on, of each row of a coalitions × players matrix."""

@@ -20,7 +20,7 @@ from coopgames_classic._shared import Floats
 
 _MOST_VOTERS = 1_000  # 2^n must fit a float
 _MOST_CELLS = 2**25  # of a table by size and votes
-_MOST_HALVED = 40  # the most voters whose halves are listed
+_MOST_VOTERS_BY_HALVES = 40  # the most voters whose halves are listed
 _CELLS_PER_HALF_COALITION = 64  # listing one takes about as long as filling this many cells
 
 
@@ -35,7 +35,7 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     # quota will do, with the sizes reversed, and the smaller one needs the smaller table.
     votes_to_block = sum(votes) - votes_to_win + 1
     table_cells = voters * min(votes_to_win, votes_to_block)
-    if voters <= _MOST_HALVED:
+    if voters <= _MOST_VOTERS_BY_HALVES:
         work_by_halves = _CELLS_PER_HALF_COALITION * 2 ** (voters // 2)
         if table_cells > min(_MOST_CELLS, work_by_halves):
             return _swings_by_halves(weights, quota)
@@ -58,13 +58,13 @@ def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
     return votes, math.ceil(Fraction(quota) / unit)
 
 
-def limit_passed(voters: int) -> str:
+def why_too_many_to_count(voters: int) -> str:
     """Which limit made `swings` give None, in words."""
     if voters > _MOST_VOTERS:
         return f"power is counted for at most {_MOST_VOTERS:,} voters, not {voters:,}."
     return (
-        f"past {_MOST_HALVED} voters, voters × quota may be at most {_MOST_CELLS:,} in the "
-        "weights' common unit. Round the weights."
+        f"past {_MOST_VOTERS_BY_HALVES} voters, voters × quota may be at most {_MOST_CELLS:,} "
+        "in the weights' common unit. Round the weights."
     )
 
 

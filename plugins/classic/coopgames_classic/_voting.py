@@ -11,7 +11,7 @@ import numpy as np
 
 from coopgames import ROUNDING, Field, GameType, RuleError, Setting, TUGame
 from coopgames_classic._shared import Flags, Floats, by_numbered_player, read_amounts
-from coopgames_classic._swings import limit_passed, swings
+from coopgames_classic._swings import swings, why_too_many_to_count
 
 _ALMOST = 1 - ROUNDING  # this part of the quota is enough, so that 0.1 + 0.7 reaches 0.8
 
@@ -41,7 +41,9 @@ class VotingGame(TUGame):
         voters = len(self.players)
         swing_counts = swings(self.weights, self.quota * _ALMOST)
         if swing_counts is None:  # there are too many to count
-            raise RuleError(f"{limit_passed(voters)} For an estimate, give shapley --samples.")
+            raise RuleError(
+                f"{why_too_many_to_count(voters)} For an estimate, give shapley --samples."
+            )
         coalition_counts = [float(math.comb(voters - 1, size)) for size in range(voters)]
         return swing_counts / np.array(coalition_counts)
 

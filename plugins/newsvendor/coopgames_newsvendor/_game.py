@@ -86,7 +86,7 @@ class NewsvendorGame(DynamicGame):
         by_product = []
         error_at_root = 0.0
         for pool in self._pools:
-            share_bounds, error = pool.certified_share_bounds()
+            share_bounds, error = pool.cost_floors()
             by_product.append(share_bounds)
             error_at_root += error
         overpaid = np.maximum(shares - np.sum(by_product, axis=0), 0.0)

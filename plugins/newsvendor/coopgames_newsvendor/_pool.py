@@ -119,7 +119,7 @@ class Pool:
         unmet = self.demand - self.owned[:, None]  # [store, scenario]
         return self.prices * unmet + 0.0  # adding 0.0 turns −0 into 0
 
-    def certified_share_bounds(self) -> tuple[Floats, float]:
+    def cost_floors(self) -> tuple[Floats, float]:
         """Return amounts [store, node] whose sum no coalition's cost is below, and an error term.
 
         By LP duality, a coalition's cost at the root is at least E[λ · its demand],

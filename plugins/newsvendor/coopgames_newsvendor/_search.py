@@ -16,8 +16,8 @@ import numpy as np
 from coopgames import LinearProgram, RuleError, SearchResult
 from coopgames_newsvendor._pool import Floats, Market, Pool
 
-_RESOLUTION = 1e-5  # money is scaled so that the checker's tolerance is this large
-_DEAREST = 1e7  # the most that a mismatch may cost in scaled money
+_SCALED_TOLERANCE = 1e-5  # money is scaled so that the checker's tolerance is this large
+_MOST_SCALED_COST = 1e7  # the most that a mismatch may cost in scaled money
 _GAP_IN_TOLERANCES = 0.25  # how near to optimal the solver must get
 
 
@@ -74,13 +74,15 @@ def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
 
 
 def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units:
-    """Return units in which `tolerance` is `_RESOLUTION`, unless a mismatch would pass `_DEAREST`.
+    """Return the units of money and of goods in which the program counts.
 
     One unit of goods then costs at most one unit of money in mismatch.
     """
     steepest_price = max(market.shortage, abs(market.leftover))
     largest_mismatch = np.abs(outlook.demands).sum(axis=-1).max()  # summed over the stores
-    money = max(tolerance / _RESOLUTION, steepest_price * largest_mismatch / _DEAREST)
+    money = max(
+        tolerance / _SCALED_TOLERANCE, steepest_price * largest_mismatch / _MOST_SCALED_COST
+    )
     if money == 0:
         money = 1.0
     if steepest_price == 0:
