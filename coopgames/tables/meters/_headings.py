@@ -160,9 +160,11 @@ def _headings_by_shared_ending(titles: list[str]) -> dict[str, Heading]:
     headings = {}
     for title, (start, ending) in split_titles.items():
         words_give_this_member = member_name_in(title) == start and not is_nameless(title)
+        if words_give_this_member:
+            continue
         # Beside `Oak import`, the title `Oak heating import` is a part of Oak's.
         extends_another_name = any(_starts_with_name(start, other) for other in start_counts)
-        if words_give_this_member or extends_another_name:
+        if extends_another_name:
             continue
         words_give_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
         has_several_measures = start_counts[start] > 1 and start not in register_starts
