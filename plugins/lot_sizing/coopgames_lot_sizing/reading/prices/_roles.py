@@ -1,0 +1,173 @@
+"""Which column of a price list has which *role*, such as the product, the price or the pack size.
+
+It reads titles, and looks at cells only to see whether they are numbers or the forecast's names. A
+*tier* is a column of prices or of discounts that hold from some quantity on.
+
+The `pool` has the list's table, and knows which columns are still *free*, that is, without a role.
+To *take* a column is to give it a role. Columns go by their titles, and a blank title means none.
+"""
+
+from collections.abc import Sequence
+
+from coopgames import Field, Records
+from coopgames_lot_sizing.reading.prices import _titles as titles
+from coopgames_lot_sizing.reading.prices._columns import Columns, Tier
+from coopgames_lot_sizing.reading.prices._names import normalized
+from coopgames_lot_sizing.reading.prices._pool import ColumnPool, without
+from coopgames_lot_sizing.reading.prices._tiers import take_tiers
+from coopgames_lot_sizing.reading.prices._titles import has_word
+
+_CURRENCY_SIGNS = frozenset("$€£¥")
+# Words that rule a title out as a pack size, an article number or a rate of VAT.
+_NOT_A_SIZE = ("pallet", "palette", "layer", "weight", "gewicht", "order", "ordered")
+_NOT_AN_ARTICLE = ("ean", "gtin", "upc", "barcode", "commodity", "tariff", "group", "category")
+_NOT_A_RATE = (
+    "amount",
+    "betrag",
+    "montant",
+    "importe",
+    "bedrag",
+    "total",
+    "incl",
+    "inc",
+    "excl",
+    "ex",
+)
+
+
+def find_columns(table: Records, price_columns: Field, products: Sequence[str]) -> Columns:
+    """Give each role its column. Asks if the list has neither prices nor other terms.
+
+    `price_columns` is the setting in which the user may choose the column for a role, and
+    `products` are the names in the forecast.
+    """
+    pool = ColumnPool(table, price_columns)
+    product = _take_product_column(pool, products)
+    shelf_life = pool.take_or_ask("shelf_life", pool.free_titles_with(titles.LIFE_WORDS))
+    tiers = take_tiers(pool)
+    price = _first_price_title(tiers)
+    vat = pool.take_first("vat", _vat_candidates(pool))
+    article = pool.take_first("article", _article_candidates(pool))
+    if not article and product in pool.table.headed_as("code"):
+        article = product
+    pack, inner_pack = _take_pack_columns(pool, price)
+
+    # A list of only cases, discounts or shelf lives goes with prices that are given elsewhere.
+    has_terms = tiers or shelf_life or (pack and pool.is_mostly_numbers(pack))
+    if not has_terms and "price" not in pool.user_choices:
+        raise pool.question_for_missing("price")
+    return Columns(product, price, tiers, pack, inner_pack, article, vat, shelf_life)
+
+
+def _take_product_column(pool: ColumnPool, products: Sequence[str]) -> str:
+    """Take the column with most of the forecast's names, or else one that is titled as names.
+
+    Asks if there is neither.
+    """
+    candidates = _columns_with_most_of(pool, products)
+    if not candidates:
+        candidates = _columns_titled_as_names(pool)
+    product = pool.take_first("product", candidates)
+    if not product:
+        raise pool.question_for_missing("product")
+    return product
+
+
+def _columns_with_most_of(pool: ColumnPool, products: Sequence[str]) -> list[str]:
+    """The free columns that tie for having most of these names. Empty if none has any."""
+    wanted_names = set(map(normalized, products)) - {""}
+    match_counts = {}
+    for title in pool.free_titles:
+        names_in_column = map(normalized, pool.table.texts(title))
+        match_counts[title] = len(wanted_names.intersection(names_in_column))
+    most_matches = max(match_counts.values(), default=0)
+    if not most_matches:
+        return []
+    return [title for title, count in match_counts.items() if count == most_matches]
+
+
+def _columns_titled_as_names(pool: ColumnPool) -> list[str]:
+    """The free columns with a title such as `Description`. Codes and numbers come last."""
+    titled = [*pool.table.headed(titles.NAME_WORDS), *pool.table.headed_as("product")]
+    candidates = without(pool.still_free(titled), pool.titles_with_price_word)
+    article_titles = _article_candidates(pool)
+
+    def holds_codes(title: str) -> bool:
+        return title in article_titles or pool.is_mostly_numbers(title)
+
+    return sorted(candidates, key=holds_codes)
+
+
+def _vat_candidates(pool: ColumnPool) -> list[str]:
+    """The free columns that may hold rates or codes of VAT, and not amounts of it.
+
+    Titles with a percent sign come first, and then columns of numbers before those of codes.
+    """
+    titled_as_vat = pool.free_titles_with(titles.VAT_WORDS)
+    candidates = []
+    for title in without(titled_as_vat, pool.titles_with_price_word):
+        is_an_amount = has_word(title, _NOT_A_RATE) or _CURRENCY_SIGNS.intersection(title)
+        if not is_an_amount:
+            candidates.append(title)
+
+    def rank(title: str) -> tuple[bool, bool]:
+        return "%" not in title, not pool.is_mostly_numbers(title)
+
+    return sorted(candidates, key=rank)
+
+
+def _article_candidates(pool: ColumnPool) -> list[str]:
+    """The free columns that may hold article numbers. Barcodes and empty columns do not."""
+    code_titles = [
+        *pool.table.headed_as("code"),
+        *pool.free_titles_with(titles.ARTICLE_WORDS),
+    ]
+    for title in pool.table.headed_as("product"):
+        if pool.is_mostly_numbers(title):
+            code_titles.append(title)
+    ruled_out = [
+        *pool.titles_with_price_word,
+        *pool.table.headed_as("quantity"),
+        *pool.table.headed((*_NOT_AN_ARTICLE, *titles.VAT_WORDS, *titles.PACK_WORDS)),
+    ]
+    free_codes = [title for title in pool.free_titles if title in code_titles]
+    return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
+
+
+def _take_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:
+    """The title of the pack sizes, and that of an inner pack. Each is blank if there is none.
+
+    Of two columns such as `Pack size` and `Packs per case`, the one of plain numbers is the
+    pack and the other is the inner one.
+    """
+    candidates = _pack_candidates(pool, price_title)
+    numeric = [title for title in candidates if pool.is_mostly_numbers(title)]
+    has_inner_pack = len(candidates) == 2 and len(numeric) == 1
+    if has_inner_pack and "pack" not in pool.user_choices:
+        (inner_pack,) = without(candidates, numeric)
+        return numeric[0], inner_pack
+    return pool.take_or_ask("pack", candidates), ""
+
+
+def _pack_candidates(pool: ColumnPool, price_title: str) -> list[str]:
+    """The free columns that may hold pack sizes.
+
+    They have a word for a pack. Failing that, `Size` will do beside a price per pack. A title
+    such as `Cases per pallet` is kept only if there is no other.
+    """
+    ruled_out = [*pool.titles_with_price_word, *pool.table.headed_as("code")]
+    candidates = without(pool.free_titles_with(titles.PACK_WORDS), ruled_out)
+    if not candidates and titles.basis_of(price_title) == titles.PACK:
+        candidates = without(pool.free_titles_with(titles.SIZE_WORDS), ruled_out)
+    likely = [title for title in candidates if not has_word(title, _NOT_A_SIZE)]
+    if likely:
+        return likely
+    return candidates
+
+
+def _first_price_title(tiers: Sequence[Tier]) -> str:
+    """The title of the first tier that holds prices and not discounts. Blank if there is none."""
+    for tier in tiers:
+        if not tier.is_discount:
+            return tier.title
+    return ""

@@ -1,0 +1,297 @@
+"""Finding the columns of prices and of discounts in a price list.
+
+A *break* is a quantity from which a lower price holds. A *tier* is a column of prices or of
+discounts, together with its *start*, which is the quantity from which it holds. The *base price* is
+the one for the smallest order.
+
+The `pool` has the list's table, and knows which columns are still *free*, that is, without a role.
+To *take* a column is to give it a role. Columns go by their titles, and a blank title means none.
+"""
+
+from collections.abc import Callable, Sequence
+
+from coopgames_lot_sizing.reading.prices import _titles as titles
+from coopgames_lot_sizing.reading.prices._columns import Tier, unique_titles
+from coopgames_lot_sizing.reading.prices._pool import NO_COLUMN, ColumnPool, without
+from coopgames_lot_sizing.reading.prices._titles import Break, break_of, has_word
+
+# Words that rule a title out as the price that a buyer pays.
+_NOT_PAID = ("rrp", "srp", "msrp", "retail", "uvp", "pvp", "old", "previous", "was", "last", "alt")
+_LOWER_PRICE_WORDS = titles.DISCOUNT_WORDS | {"bulk", "break", "discounted", "volume"}
+
+
+def take_tiers(pool: ColumnPool) -> list[Tier]:
+    """Take all the columns of prices and of discounts.
+
+    The base price, which is for the smallest order, comes first. Then come the *titled* tiers,
+    such as `10+`, and last the *paired* tiers, whose quantity is in a column of its own.
+    """
+    titled_tiers = _take_titled_tiers(pool)
+    start_titles = _start_candidates(pool)
+    discount_titles = without(_discount_candidates(pool), start_titles)
+    price_titles = _price_candidates(pool)
+
+    paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
+    unpaired_starts = pool.still_free(start_titles)
+    discount_tier = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
+    if discount_tier is not None:
+        paired_tiers.append(discount_tier)
+
+    base_price = _take_base_price(pool, pool.still_free(price_titles), titled_tiers)
+    if not base_price:
+        return [*titled_tiers, *paired_tiers]
+    base_start = None
+    if discount_tier is None and not titled_tiers:  # a product may have a row for each break
+        base_start = _take_start_of_rows(pool, unpaired_starts, base_price)
+    base_tier = Tier(base_price, base_start)
+    return [base_tier, *_breaks_beyond(base_price, titled_tiers), *paired_tiers]
+
+
+def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
+    """Take the columns titled like `10+`: prices before discounts, each by rising quantity.
+
+    If the user has turned breaks off, only those that start from one unit are returned.
+    """
+    tiers = []
+    for title, start in _breaks_by_title(pool.free_titles).items():
+        pool.take(title)
+        tiers.append(Tier(title, start, is_discount=_holds_discounts(pool, title)))
+    tiers.sort(key=lambda tier: (tier.is_discount, _titled_quantity(tier)))
+    if pool.user_choices.get("breaks") == NO_COLUMN:
+        return [tier for tier in tiers if _titled_quantity(tier) <= 1]
+    return tiers
+
+
+def _holds_discounts(pool: ColumnPool, title: str) -> bool:
+    """Whether the column has a percent sign anywhere, or is titled as a discount."""
+    if any("%" in text for text in [title, *pool.table.texts(title)]):
+        return True
+    return has_word(title, titles.DISCOUNT_WORDS) and title not in pool.titles_with_price_word
+
+
+def _start_candidates(pool: ColumnPool) -> list[str]:
+    """The free columns that may have, for each row, the quantity from which a price holds.
+
+    They are titled like `From`, `Minimum` or `Qty`. There are none if the user has chosen that
+    column, or has turned breaks off.
+    """
+    if "from" in pool.user_choices or "breaks" in pool.user_choices:
+        return []
+    titled_as_start = pool.free_titles_with(titles.FROM_WORDS | titles.LEAST_WORDS)
+    for title in pool.table.headed_as("quantity"):
+        if titles.basis_of(title) is None:  # `Qty per case` is a pack size
+            titled_as_start.append(title)
+    candidates = [title for title in pool.free_titles if title in titled_as_start]
+    candidates = without(candidates, pool.titles_with_price_word)
+    return [title for title in candidates if _is_mostly_quantities(pool, title)]
+
+
+def _is_mostly_quantities(pool: ColumnPool, title: str) -> bool:
+    """Whether at least half of the filled cells are numbers, or are breaks such as `10+`."""
+    if pool.is_mostly_numbers(title):
+        return True
+    filled_cells = [text for text in pool.table.texts(title) if text]
+    break_count = sum(break_of(cell) is not None for cell in filled_cells)
+    return 2 * break_count >= len(filled_cells)
+
+
+def _discount_candidates(pool: ColumnPool) -> list[str]:
+    """The free columns titled like `Discount`. `Discount price` holds prices instead."""
+    titled_as_discount = pool.free_titles_with(titles.DISCOUNT_WORDS)
+    return without(titled_as_discount, pool.titles_with_price_word)
+
+
+def _price_candidates(pool: ColumnPool) -> list[str]:
+    """The free columns that may hold prices.
+
+    They are those with a word for a price. If there are none, they are the columns of numbers
+    with a title such as `Net £`, but not `Deposit £`.
+    """
+    titled_as_price = pool.still_free(pool.titles_with_price_word)
+    if titled_as_price:
+        return titled_as_price
+    vat_or_discounts = pool.free_titles_with(titles.VAT_WORDS | titles.DISCOUNT_WORDS)
+    titled_as_net = pool.free_titles_with(("net", "netto", "trade"))
+    titled_as_money = [*pool.table.headed_as("money"), *titled_as_net]
+    candidates = []
+    for title in without(pool.free_titles, vat_or_discounts):
+        is_money = title in titled_as_money and "%" not in title
+        if is_money and titles.has_only_price_words(title) and pool.has_any_number(title):
+            candidates.append(title)
+    return candidates
+
+
+def _take_paired_tiers(
+    pool: ColumnPool, start_titles: list[str], discount_titles: list[str], price_titles: list[str]
+) -> list[Tier]:
+    """Take each column of quantities together with a price or discount that stands beside it.
+
+    An example is `Bulk qty` with `Bulk price`. The first of the `price_titles` is left for the
+    base price, unless the user has chosen that.
+    """
+    if len(discount_titles) == 1:  # this is taken later, as its quantities may stand anywhere
+        discount_titles = []
+    if "price" not in pool.user_choices:
+        price_titles = price_titles[1:]
+    break_prices = _likely_break_prices(pool, price_titles)
+
+    tiers = []
+    for start_title in start_titles:
+        for neighbour in pool.still_free(pool.neighbours(start_title)):
+            is_discount = neighbour in discount_titles
+            is_price = neighbour in break_prices and _belong_together(start_title, neighbour)
+            if is_discount or is_price:
+                pool.take(neighbour)
+                pool.take(start_title)
+                tiers.append(Tier(neighbour, start_title, is_discount))
+                break
+    return tiers
+
+
+def _take_discount_tier(
+    pool: ColumnPool, discount_titles: Sequence[str], start_titles: Sequence[str]
+) -> Tier | None:
+    """Take a lone column of discounts, and the column of their quantities. None if none is.
+
+    The quantities are in the one of the `start_titles` that has a word like `From`, or else in
+    one that stands beside the discounts.
+    """
+    discount_title = pool.take_or_ask("discount", discount_titles)
+    if not discount_title:
+        return None
+    titled_from = [title for title in start_titles if has_word(title, titles.FROM_WORDS)]
+    start_title = pool.take_or_ask("from", titled_from)
+    if not start_title:
+        beside = [title for title in pool.neighbours(discount_title) if title in start_titles]
+        start_title = pool.take_first("from", beside)
+    return Tier(discount_title, start_title or None, is_discount=True)
+
+
+def _take_base_price(
+    pool: ColumnPool, price_titles: list[str], titled_tiers: Sequence[Tier]
+) -> str:
+    """Take the column of the price for the smallest order, and return its title.
+
+    If a column of prices such as `1-9` covers that order, only the user's choice is taken.
+    `titled_tiers` has the prices first, by rising quantity.
+    """
+    has_titled_prices = any(not tier.is_discount for tier in titled_tiers)
+    if has_titled_prices and _titled_quantity(titled_tiers[0]) <= 1:
+        return pool.take_first("price", [])
+    return pool.take_or_ask("price", _likeliest_base_prices(pool, price_titles))
+
+
+def _signs_of_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], object]]:
+    """Tests of a title that speak against it as the price paid before VAT, strongest first."""
+
+    def has_no_numbers(title: str) -> bool:
+        return not pool.has_any_number(title)
+
+    def is_retail_or_old_price(title: str) -> bool:
+        return has_word(title, _NOT_PAID)
+
+    return [
+        has_no_numbers,
+        is_retail_or_old_price,
+        titles.INCLUDES_VAT.search,
+        titles.MAY_INCLUDE_VAT.search,
+    ]
+
+
+def _likely_break_prices(pool: ColumnPool, price_titles: list[str]) -> list[str]:
+    """The titles that show no sign of being an unlikely price."""
+    for is_unlikely in _signs_of_an_unlikely_price(pool):
+        price_titles = [title for title in price_titles if not is_unlikely(title)]
+    return price_titles
+
+
+def _likeliest_base_prices(pool: ColumnPool, price_titles: list[str]) -> list[str]:
+    """Drop the unlikely prices, sign by sign. A sign that would drop all is ignored."""
+    for is_unlikely in _signs_of_an_unlikely_price(pool):
+        likely_titles = [title for title in price_titles if not is_unlikely(title)]
+        if likely_titles:
+            price_titles = likely_titles
+    return price_titles
+
+
+def _take_start_of_rows(
+    pool: ColumnPool, start_titles: Sequence[str], price_title: str
+) -> str | None:
+    """Take the column of the quantity from which each row's price holds. None if there is none.
+
+    A column like `From` always counts. One like `Min qty` counts only if some product has rows
+    that differ in it.
+    """
+    candidates = []
+    for title in start_titles:
+        has_date = any(map(str.isdecimal, title))  # as 'From 1 March' has
+        if has_date:
+            continue
+        if has_word(title, titles.FROM_WORDS) or _has_row_per_break(pool, title, price_title):
+            candidates.append(title)
+    return pool.take_or_ask("from", candidates) or None
+
+
+def _has_row_per_break(pool: ColumnPool, start_title: str, price_title: str) -> bool:
+    """Whether some row repeats the priced row above it, but with a new quantity and a price.
+
+    A blank cell counts as a repeat of the cell above.
+    """
+    varying_titles = [start_title, *pool.titles_with_price_word]
+    other_titles = without(unique_titles(pool.table), varying_titles)
+    other_columns = [pool.table.texts(title) for title in other_titles]
+    quantities = pool.table.texts(start_title)
+    prices = pool.table.texts(price_title)
+    for row in range(1, len(prices)):
+        is_same_product = all(cells[row] in ("", cells[row - 1]) for cells in other_columns)
+        has_new_quantity = quantities[row] not in ("", quantities[row - 1])
+        both_are_priced = prices[row] != "" and prices[row - 1] != ""
+        if is_same_product and has_new_quantity and both_are_priced:
+            return True
+    return False
+
+
+def _breaks_beyond(base_price: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
+    """The tiers that start above one unit, and so are breaks after the column `base_price`.
+
+    Those that include VAT are left out, unless the base price includes it too.
+    """
+    breaks = [tier for tier in titled_tiers if _titled_quantity(tier) > 1]
+    if titles.INCLUDES_VAT.search(base_price):
+        return breaks
+    return [tier for tier in breaks if not titles.INCLUDES_VAT.search(tier.title)]
+
+
+def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
+    """The break that each of these titles names, for those that name one.
+
+    `Qty 10` and `Qty 40` are breaks, but `Qty 2` and `Qty 3` only number the columns. So numbers
+    without a mark such as `+` are dropped if they go no higher than a count from 1 or 2 would.
+    """
+    breaks = {}
+    for title in column_titles:
+        start = break_of(title)
+        if start is not None:
+            breaks[title] = start
+    unmarked_numbers = {start.quantity for start in breaks.values() if start.is_unmarked}
+    if unmarked_numbers and max(unmarked_numbers) <= len(unmarked_numbers) + 1:
+        return {title: start for title, start in breaks.items() if not start.is_unmarked}
+    return breaks
+
+
+def _titled_quantity(tier: Tier) -> float:
+    """The quantity that the tier's title names, or 1 if it names none."""
+    if isinstance(tier.start, Break):
+        return tier.start.quantity
+    return 1.0
+
+
+def _belong_together(start_title: str, price_title: str) -> bool:
+    """Whether the titles of a quantity and of a price make one break.
+
+    `Bulk qty` and `Bulk price` do, as do `Qty 2` and `Price 2`, unlike `Qty` and `Cost`.
+    """
+    shared_words = set(start_title.casefold().split()) & set(price_title.casefold().split())
+    names_a_lower_price = has_word(price_title, _LOWER_PRICE_WORDS)
+    names_a_start = has_word(start_title, titles.FROM_WORDS)
+    return bool(shared_words) or names_a_lower_price or names_a_start
