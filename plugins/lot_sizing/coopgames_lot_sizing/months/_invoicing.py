@@ -4,6 +4,9 @@ A charge for goods has three counts of units: the plan's `quantities` and the `p
 are really handed out, both retailers × periods, and by period the units that the group has
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
+`books.earlier` has the charges that were agreed for the orders of earlier plans. `parts_of` turns
+retailers × periods of amounts into each retailer's fraction of each period's sum.
+
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
 """
 
@@ -44,23 +47,24 @@ def invoiced_charges(
 ) -> list[Charge]:
     """The charges in an invoice's order: new goods, delivery, earlier orders, and rounding up.
 
-    `delivery` is the charge for new deliveries, and `order_by` has dates by product.
+    `purchases` has each product's new orders by the plan, and `delivery` the charge for delivering
+    them. By product, `order_by` has the date by which each period's order must be placed.
     """
     new_orders = []
-    placed_orders = []
+    earlier_orders = []
     for product_index, purchase in enumerate(purchases):
         goods = _new_goods(books, product_index, purchase)
         goods = attrs.evolve(goods, order_by=order_by.get(purchase.product.name, ()))
         new_orders.append(_as_ordered(books, product_index, goods))
-        for placed_goods in _placed_goods(books, product_index, goods.product):
-            placed_orders.append(_as_ordered(books, product_index, placed_goods))
+        for earlier_goods in _placed_goods(books, product_index, goods.product):
+            earlier_orders.append(_as_ordered(books, product_index, earlier_goods))
 
     charges = _goods_and_surplus(new_orders)
     charges.append(attrs.evolve(delivery, vat=books.paperwork.delivery_vat))
     if books.earlier:
-        charges += _goods_and_surplus(placed_orders)
-        charges += _rest_of_earlier(books, placed_orders)
-    rounding = total(order.rounding for order in new_orders + placed_orders)
+        charges += _goods_and_surplus(earlier_orders)
+        charges += _rest_of_earlier(books, earlier_orders)
+    rounding = total(order.rounding for order in new_orders + earlier_orders)
     charges.append(Charge(_ROUNDED_UP_LABEL, rounding, "extra"))
     return charges
 

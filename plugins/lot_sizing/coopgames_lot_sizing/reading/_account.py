@@ -108,17 +108,9 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
         panel = _with_those_who_ordered(panel, order_result)
     if stock_result:
         panel = _with_those_who_hold(panel, stock_result)
-        balance = _take_over_balance(stock_result.for_names_of(panel), whole_forecast)
-    else:
-        balance = Balance.of_stock(read_stock(settings["opening_stock"], panel))
 
-    placed = None
-    on_order = None
-    if order_result:
-        placed = order_result.for_names_of(panel).placed
-        on_order = placed.units
-    elif settings["on_order"].given:
-        on_order = read_orders(settings["on_order"], panel)
+    balance = _read_balance(settings["opening_stock"], stock_result, panel, whole_forecast)
+    on_order, placed = _read_on_order(settings["on_order"], order_result, panel)
     _note_what_is_left_out(settings, stock_result, order_result, panel)
 
     records = _distinct_records(stock_result, order_result)
@@ -126,6 +118,31 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
     if any(record["packs"].given for record in records):
         return attrs.evolve(account, in_packs=_packed_units(account, stock_result, order_result))
     return account
+
+
+def _read_balance(
+    opening_stock: Field, result: _EarlierResult | None, panel: Panel, whole_forecast: Panel
+) -> Balance:
+    """The balance from the earlier `result`, if `opening_stock` gave one, or else as counted."""
+    if result:
+        return _take_over_balance(result.for_names_of(panel), whole_forecast)
+    return Balance.of_stock(read_stock(opening_stock, panel))
+
+
+def _read_on_order(
+    on_order: Field, result: _EarlierResult | None, panel: Panel
+) -> tuple[Floats | None, PlacedOrders | None]:
+    """The units on order, as products × retailers × periods, and the orders with their money.
+
+    An earlier `result` tells both, and a table in the setting `on_order` only the units. What is
+    not told is None.
+    """
+    if result:
+        placed = result.for_names_of(panel).placed
+        return placed.units, placed
+    if on_order.given:
+        return read_orders(on_order, panel), None
+    return None, None
 
 
 def _read_earlier_results(
@@ -250,13 +267,15 @@ def _with_rows_added(panel: Panel, products: Sequence[str], players: Sequence[st
 
 
 def select_rows(panel: Panel, products: Sequence[str], players: Sequence[str]) -> Panel:
-    """The panel's rows for these names, with no demand for a name that it lacks."""
-    if (tuple(products), tuple(players)) == (tuple(panel.products), tuple(panel.players)):
+    """The panel's rows for these names, in their order, with no demand for a name that it lacks."""
+    if tuple(products) == tuple(panel.products) and tuple(players) == tuple(panel.players):
         return panel
-    # A missing name has the position −1, which picks the row of zeros that is added here.
+    # One more product and one more retailer, all zeros, go at the end. A missing name has the
+    # position −1, which picks them.
     with_zeros = np.pad(panel.values, [(0, 1), (0, 1), (0, 0)])
-    rows = np.ix_(_positions(products, panel.products), _positions(players, panel.players))
-    values = with_zeros[rows]
+    product_rows = _positions(products, panel.products)
+    player_rows = _positions(players, panel.players)
+    values = with_zeros[np.ix_(product_rows, player_rows)]
     return attrs.evolve(panel, products=tuple(products), players=tuple(players), values=values)
 
 

@@ -128,9 +128,10 @@ def _game_on_given_tree(
 
 
 def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_game: Flags) -> Game:
-    """The game for a single forecast, with its books filled in from the account.
+    """The game for a single forecast, with its `books` filled in from the account.
 
-    If nothing has changed since an earlier result, it keeps that result's plan and bills.
+    The books have what earlier plans hand on, and what invoices need. If nothing has changed since
+    one of the earlier results, the game keeps the plan and the bills of the first such result.
     """
     starts = read_starts(all_settings, account, in_game)
     game = game_with_terms(
