@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from coopgames import InputError, Setting
 from coopgames.page._entries import entries_of, value_of
 
-PLAIN, ROWS = Setting("x"), Setting("x", example=[{"from": 1, "off": 0.1}])
+PLAIN = Setting("x")
+ROWS = Setting("x", example=[{"from": 1, "off": 0.1}])
 BY_NAME = Setting("x", example={"A": {"size": 1, "rate": 2}})
 
 
@@ -62,8 +63,7 @@ def test_each_row_needs_a_name_of_its_own(name, message):
 )
 def test_a_game_files_value_is_shown_as_it_reads_back(value):
     entries = entries_of(PLAIN, value)
-    assert (
-        value_of(PLAIN, entries) == value
-        if entries
-        else not repr(value).isascii() or "\\" in repr(value)
-    )
+    if entries:
+        assert value_of(PLAIN, entries) == value
+    else:  # only a value with special characters may be left off the form
+        assert not repr(value).isascii() or "\\" in repr(value)

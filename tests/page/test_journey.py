@@ -55,7 +55,8 @@ def server(tmp_path_factory):
 @pytest.fixture
 def page(browser, server, folder):
     """Fails if the page loads anything from elsewhere, logs an error or opens a dialog."""
-    context, events = browser.new_context(), []
+    context = browser.new_context()
+    events = []
     context.set_default_timeout(120_000)
     page = context.new_page()
     page.on("request", lambda r: r.url.startswith(server.address) or events.append(r.url))
@@ -96,7 +97,8 @@ def press(page, name, **entries):
 def download(page, text):
     with page.expect_download() as started:
         page.get_by_role("link", name=text, exact=True).click()
-    started.value.save_as(name := started.value.suggested_filename)
+    name = started.value.suggested_filename
+    started.value.save_as(name)
     return name
 
 

@@ -30,18 +30,27 @@ def server(tmp_path_factory):
 
 
 def ask(server, path, form=None, headers=None):
-    """The status and the text of an answer, after redirects and once the work is done."""
-    connection, headers = http.client.HTTPConnection(urlsplit(server.address).netloc), headers or {}
-    boundary, body = encode_multipart(MultiDict(form)) if form else (None, None)
-    kind = {"Content-Type": f"multipart/form-data; boundary={boundary}"} if form else {}
-    connection.request("POST" if form else "GET", path, body, kind | headers)
+    """The status, the text and the path of an answer, after redirects and once the work is done."""
+    connection = http.client.HTTPConnection(urlsplit(server.address).netloc)
+    headers = headers or {}
+    if form:
+        boundary, body = encode_multipart(MultiDict(form))
+        content_type = {"Content-Type": f"multipart/form-data; boundary={boundary}"}
+        connection.request("POST", path, body, content_type | headers)
+    else:
+        connection.request("GET", path, headers=headers)
     answer = connection.getresponse()
     data = answer.read()
     connection.close()
-    if answer.status == 303 or b"data-progress" in data:
-        time.sleep(0.2 * (answer.status != 303))
-        return ask(server, answer.getheader("Location", path).partition("#")[0])
-    return answer.status, data if data[:2] == b"PK" else html.unescape(data.decode()), path
+    if answer.status == 303:
+        return ask(server, answer.getheader("Location").partition("#")[0])
+    if b"data-progress" in data:
+        time.sleep(0.2)
+        return ask(server, path)
+    is_zip = data.startswith(b"PK")
+    if is_zip:
+        return answer.status, data, path
+    return answer.status, html.unescape(data.decode()), path
 
 
 def file(name, text):
@@ -133,10 +142,8 @@ def test_a_game_file_comes_with_its_tables(server):
 
 
 def test_a_table_that_a_tidy_one_cannot_stand_for_is_handed_out_as_it_is(server, cli, folder):
-    table, costs = (
-        "shop;week;units\nA;1;1,25\nB;2;3\n",
-        "week;setup;holding\n1;1,500;1\n2;2,500;1\n",
-    )
+    table = "shop;week;units\nA;1;1,25\nB;2;3\n"
+    costs = "week;setup;holding\n1;1,500;1\n2;2,500;1\n"
     page = ask(server, "/start", {"files": file("demand.csv", table)})[2]
     form = {"do-action": "allocate", "decimal": "comma", "file-costs": file("tidy.csv", costs)}
     link = re.search(r'href="([^"]*game.zip)"', ask(server, page, form)[1])[1]

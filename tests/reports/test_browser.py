@@ -8,7 +8,8 @@ from helpers import COSTS, EXAMPLES, THREE, large_spec
 @pytest.fixture
 def show(browser, folder):
     """Open a report offline, and fail if it fetches anything or logs an error."""
-    context, events = browser.new_context(offline=True), []
+    context = browser.new_context(offline=True)
+    events = []
 
     def open_page(name="report.html"):
         page = context.new_page()

@@ -26,7 +26,8 @@ def table(name):
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_rerun_computes_what_changed_and_nothing_else(plug, folder, caplog):
-    calls, chosen = [], {"rule": "shapley"}
+    calls = []
+    chosen = {"rule": "shapley"}
 
     def mine(game):
         calls.append(1)
@@ -59,7 +60,8 @@ def test_a_changed_generator_is_noticed_and_never_exported_as_the_old(plug, fold
 
     design = {"rules": ["equal"], "games": [{"game": "one"}]}
     offer(1)
-    first, row = study(design, "out"), table("out/results.csv")[0]
+    first = study(design, "out")
+    row = table("out/results.csv")[0]
     offer(10)
     with pytest.raises(InputError, match="no row is from the game"):
         first.export(row["id"])
@@ -80,14 +82,17 @@ def test_metrics_intervals_and_pairs(folder):
     games = [load(done.export(game_id)) for game_id in frame[frame.instance == 0].id.unique()]
     demands = [game.explain("", allocate(game).bills)[0].values for game in games]
     assert np.array_equal(*demands)
-    result, row = allocate(games[0], "pro-rata"), frame.iloc[0]
-    savings, bills = result.savings, result.bills
+    result = allocate(games[0], "pro-rata")
+    row = frame.iloc[0]
+    savings = result.savings
+    bills = result.bills
     assert row["gini"] == pytest.approx(
         np.abs(savings[:, None] - savings).mean() / 2 / savings.mean()
     )
     assert row["least-saving"] == pytest.approx((savings / result.alone).min())
     assert row["swing"] == pytest.approx(np.abs(np.diff(bills)).sum() / bills.sum())
-    cell, pair = frame[frame.settings == "cycle=2.0"], table("out/pairs.csv")[0]
+    cell = frame[frame.settings == "cycle=2.0"]
+    pair = table("out/pairs.csv")[0]
     own, base = (cell[cell.rule == rule].gini for rule in design["rules"])
     test = stats.ttest_rel(own, base)
     assert [float(pair[key]) for key in ("low", "high", "p")] == pytest.approx(

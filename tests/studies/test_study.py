@@ -41,7 +41,8 @@ def test_a_row_depends_only_on_the_seed_and_its_cell(folder):
 
 
 def test_a_killed_study_resumes_with_no_row_lost_or_doubled(write, folder, cli):
-    path, results = write("study.json", SMALL | {"instances": 40}), folder / "out/results.csv"
+    path = write("study.json", SMALL | {"instances": 40})
+    results = folder / "out/results.csv"
     command = [sys.executable, "-m", "coopgames", "study", path, "--out", "out", "--jobs", "2"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (results.exists() and results.stat().st_size > 2000):
