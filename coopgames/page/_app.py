@@ -52,6 +52,7 @@ def make_app(store: UploadStore) -> Flask:
     guard(app)
     _add_start_routes(app, store)
     _add_upload_routes(app, store)
+    _add_progress_routes(app, store)
     _add_download_routes(app, store)
     app.register_error_handler(InputError, _input_error_page)
     app.register_error_handler(HTTPException, _http_error_page)
@@ -77,9 +78,9 @@ def _http_error_page(error: HTTPException) -> Any:
 
 def _configure(app: Flask) -> None:
     """Set the limits on requests, where the templates are found, and what they may use."""
-    # A request may be 1 MiB larger than a table, for the rest of the form.
+    room_for_rest_of_form = 2**20  # bytes
     app.config.update(
-        MAX_CONTENT_LENGTH=limits.TABLE_BYTES + 2**20,
+        MAX_CONTENT_LENGTH=limits.TABLE_BYTES + room_for_rest_of_form,
         MAX_FORM_MEMORY_SIZE=limits.TYPED_BYTES,
         MAX_FORM_PARTS=limits.FORM_PARTS,
     )
@@ -121,7 +122,7 @@ def _add_start_routes(app: Flask, store: UploadStore) -> None:
 
 
 def _add_upload_routes(app: Flask, store: UploadStore) -> None:
-    """Add the routes that show an upload, change it, and cancel or follow its work."""
+    """Add the routes that show an upload and change it."""
 
     @app.get("/uploads/<key>/")
     def show(key: str) -> str:
@@ -143,6 +144,10 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
                 upload.stop(problem_of(error, part="game"))
         return _redirect_to(upload, _anchor_to_show(upload))
 
+
+def _add_progress_routes(app: Flask, store: UploadStore) -> None:
+    """Add the routes that cancel or follow the work on an upload."""
+
     @app.post("/uploads/<key>/cancel")
     def cancel(key: str) -> Any:
         """Stop the upload's work, if any is under way."""
@@ -158,7 +163,9 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
         upload = _upload_or_404(store, key)
         upload.wait(seconds=0.5)
         step = upload.step
-        return {"step": attrs.asdict(step) if step else None}
+        if step is None:
+            return {"step": None}
+        return {"step": attrs.asdict(step)}
 
 
 def _add_download_routes(app: Flask, store: UploadStore) -> None:
@@ -278,7 +285,9 @@ def _action_to_run(upload: Upload, form: _SubmittedForm) -> str:
     After an answer to a question, the action that met the problem is tried again.
     """
     if form.answer is not None:
-        return upload.action if upload.outcome.problem else "read"
+        if upload.outcome.problem:
+            return upload.action
+        return "read"
     if RULE_BUTTON in form.entries:
         return "allocate"
     if form.action in ACTIONS:

@@ -209,12 +209,18 @@ def _read_uploaded_split(
 
 
 def _flags(values: Mapping[str, Any]) -> list[str]:
-    """These settings as the command line's `--name=value`, with JSON for all but texts."""
+    """These settings as command-line flags: {"time_limit": 5} gives ["--time-limit=5"]."""
     flags = []
-    for name, given in values.items():
-        # A flag that can be repeated is given once for each item of its list.
-        flag_values = given if name in _REPEATED_FLAGS else [given]
-        for value in flag_values:
-            text = value if isinstance(value, str) else json.dumps(value, default=str)
-            flags.append(f"{flag(name)}={text}")
+    for name, value in values.items():
+        if name in _REPEATED_FLAGS:  # the flag is given once for each item of the list
+            flags += [_flag_with_value(name, item) for item in value]
+        else:
+            flags.append(_flag_with_value(name, value))
     return flags
+
+
+def _flag_with_value(name: str, value: Any) -> str:
+    """`--name=value`, with the value in JSON unless it is a text."""
+    if isinstance(value, str):
+        return f"{flag(name)}={value}"
+    return f"{flag(name)}={json.dumps(value, default=str)}"

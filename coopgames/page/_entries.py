@@ -37,7 +37,10 @@ _NUMBER_WITH_COMMA = re.compile(r"-?[\d.]+(,\d{3})*,\d+(\.\d+)?")
 
 
 def _is_tables_by_name(setting: Setting) -> bool:
-    """Whether the example is one name with its table, as in { "A": { "size": 3 } }."""
+    """Whether the setting's example is one name with its table, as in {"A": {"size": 3}}.
+
+    The table must have no key "name", since the first box of each row is called that.
+    """
     example = setting.example
     if not isinstance(example, Mapping) or len(example) != 1:
         return False
@@ -46,9 +49,10 @@ def _is_tables_by_name(setting: Setting) -> bool:
 
 
 def _is_texts_by_name(setting: Setting) -> bool:
-    """Whether the example is one name with a text, as in { "Rye": "Rye flour" }.
+    """Whether the setting's example is one name with a text, as in {"Rye": "Rye flour"}.
 
-    A capital marks it as a name of the user's, because keys are in lower case.
+    The name must have a capital letter. That tells it from a table with one fixed key, such as
+    {"unit": "kg"}, since those keys are always in lower case.
     """
     example = setting.example
     if not isinstance(example, Mapping) or len(example) != 1:
@@ -132,12 +136,14 @@ def value_of(
         return _value_of_single_box(setting, text, files)
     rows = [_filled_texts(row, entries) for row in boxes(setting, entries, prefix)]
     if _is_tables_by_name(setting):
-        value = _tables_by_name(setting, rows)
-    elif _is_texts_by_name(setting):
-        value = _texts_by_name(setting, rows)
-    else:
-        return _table_or_list_of_tables(setting, rows)
-    return value if value else None
+        return _none_if_empty(_tables_by_name(setting, rows))
+    if _is_texts_by_name(setting):
+        return _none_if_empty(_texts_by_name(setting, rows))
+    return _table_or_list_of_tables(setting, rows)
+
+
+def _none_if_empty(values: dict[str, Any]) -> dict[str, Any] | None:
+    return values or None
 
 
 def _value_of_single_box(setting: Setting, text: str, files: Collection[str]) -> Any:
@@ -254,7 +260,8 @@ def _parse_box(setting: Setting, text: str) -> Any:
         return float(f"{percentage[1]}e-2")  # dividing by 100 would round a second time
     if text.startswith(_CURRENCY_SIGNS) or text.endswith(_CURRENCY_SIGNS):
         return text
-    return parse_flag(Setting(setting.name), [text])
+    plain_setting = Setting(setting.name)  # of the default kind, which parses numbers and lists
+    return parse_flag(plain_setting, [text])
 
 
 def entries_of(setting: Setting, value: Any) -> dict[str, str] | None:
@@ -342,11 +349,11 @@ def _entries_of_tables_by_name(setting_name: str, value: Any) -> dict[str, str] 
 
 def _row_entries(name: str, rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """The text of each box `name.ROW.PART`, with rows counted from 1."""
-    return {
-        f"{name}.{number}.{part}": _box_text(amount)
-        for number, row in enumerate(rows, 1)
-        for part, amount in row.items()
-    }
+    entries = {}
+    for number, row in enumerate(rows, 1):
+        for part, value in row.items():
+            entries[f"{name}.{number}.{part}"] = _box_text(value)
+    return entries
 
 
 def _is_long(value: Any) -> bool:
@@ -385,4 +392,6 @@ def _inline_toml(value: Any) -> str:
 
 def _toml_key(key: str) -> str:
     """A key as TOML writes it: bare if it may be, and otherwise quoted."""
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline_toml(key)
+    if re.fullmatch(r"[A-Za-z0-9_-]+", key):
+        return key
+    return _inline_toml(key)

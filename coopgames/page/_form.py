@@ -87,7 +87,10 @@ class Form:
         for position in range(1, len(pieces), 2):
             flag_name = pieces[position]
             link = self._link(flag_name, part)
-            pieces[position] = link if link else f"--{flag_name}"
+            if link is None:
+                pieces[position] = f"--{flag_name}"
+            else:
+                pieces[position] = link
         return Markup().join(pieces)
 
     def error_html(
@@ -201,7 +204,10 @@ def _without_entries_of(grids: list[Setting], entries: Mapping[str, str]) -> dic
 
 
 def side_settings(game_type: GameType) -> list[Setting]:
-    """The settings that name side tables: those that most users give a file for."""
+    """The settings that name side tables: the usual ones that take a file, but for the main table.
+
+    A setting takes a file if its example is a path.
+    """
     files = [setting for setting in game_type.settings if isinstance(setting.example, PurePath)]
     return [setting for setting in files if setting.usual and setting.name != game_type.table_key]
 

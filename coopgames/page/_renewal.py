@@ -79,8 +79,8 @@ def _renew_entries(entries: dict[str, str], game: str, last_result_name: str) ->
 def _replace_main_table(upload: Upload, game: str, table: str) -> None:
     """Make the uploaded file `table` the main table.
 
-    If the upload has a game file, entries override that: they name the new table, and blank the
-    periods and the settings for reading the old table, except how dates are written.
+    A game file is never edited. So if the upload has one, entries are set that override it. They
+    name the new table, and blank the periods and all settings for reading it but the date format.
     """
     if upload.is_table:
         upload.main = table

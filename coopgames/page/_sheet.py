@@ -133,7 +133,12 @@ def sheet_of(
     cells_by_row, height = _read_rows(grid, marks.rows())
     width = max((len(cells) for cells in cells_by_row.values()), default=0)
     columns = list(_with_gaps(marks.columns(width), width))
-    headings = [None if column is None else marks.heading(column) for column in columns]
+    headings: list[Heading | None] = []
+    for column in columns:
+        if column is None:
+            headings.append(None)
+        else:
+            headings.append(marks.heading(column))
     lines: list[Line | None] = []
     for row in _with_gaps(cells_by_row, height):
         if row is None:
@@ -158,14 +163,16 @@ def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks
         if column is None:
             cells.append(None)
             continue
-        text = _shown(values[column]) if column < len(values) else ""
+        text = ""
+        if column < len(values):  # a row may be shorter than the table is wide
+            text = _cell_text(values[column])
         cells.append(ShownCell(text, marks.of_cell(row, column)))
     if row in marks.omitted and any(values):
         return Line(row + 1, cells, f"left out: {marks.omitted[row]}")
     return Line(row + 1, cells)
 
 
-def _shown(cell: Cell) -> str:
+def _cell_text(cell: Cell) -> str:
     """A cell as short text. A number keeps 15 digits."""
     if isinstance(cell, str):
         return shorten(cell, _LONGEST_CELL)

@@ -90,7 +90,9 @@ class Upload:
         """The group's name: that of the invoices' issuer if one is given, and otherwise `name`."""
         entries = {**self._outcome.saved, **self.entries}
         issuer_name = entries.get("issuer.name", "").strip()
-        return issuer_name if issuer_name else self.name
+        if issuer_name:
+            return issuer_name
+        return self.name
 
     def name_after(self, file: str) -> None:
         """Call the group after this file, without its suffix."""
@@ -277,7 +279,9 @@ class UploadStore:
 
     def open_file(self, file: Path) -> Upload:
         """Open a file on this computer as an upload, with any files that it names."""
-        main = plain_name(file.name) if file.name else str(file)  # a path such as "." has no name
+        main = str(file)  # for a path such as ".", which has no name
+        if file.name:
+            main = plain_name(file.name)
         paths = files_named_in(file)
         paths[main] = file
         files = [

@@ -56,6 +56,7 @@ class Work:
     """Answers one upload's requests. It remembers its last table and its last result."""
 
     def __init__(self, tell: Callable[[str, Sequence[Sequence[str]]], None]) -> None:
+        """`tell` is called with the name of each new stage, and any totals to show meanwhile."""
         self._tell = tell
         self._outcome = Outcome()
         self._table_cache: dict[str, MainTable] = {}
@@ -156,12 +157,15 @@ class Work:
             html = _report_html(result)
         bundle = _bundle(draft, keys, panels, request, computed)
         self._last_result = _LastResult(result, bundle)
+        start = ""
+        if len(game.periods) > 1:
+            start = game.periods[0]
         report = Report(
             html=html,
             notes=_notes_not_in_report(events, result),
             command=printable(bundle.command),
             audit=computed.audit,
-            start=game.periods[0] if len(game.periods) > 1 else "",
+            start=start,
         )
         if isinstance(result, Result) and has_paperwork(game):
             paperwork = Paperwork(result)
@@ -214,8 +218,8 @@ class Work:
         if cache_key not in self._table_cache:
             options = table_options(document, [setting.name for setting in game_type.settings])
             status.source = Source(document[table_key].value, options, table_key)
-            read = read_meters if game_type.reads_meters else read_panels
-            self._table_cache = {cache_key: read(document, status.source)}
+            read_table = read_meters if game_type.reads_meters else read_panels
+            self._table_cache = {cache_key: read_table(document, status.source)}
         table = self._table_cache[cache_key]
         self._update_outcome(table=table.view)
         return table.panels

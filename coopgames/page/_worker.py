@@ -31,6 +31,7 @@ class Worker:
     """The server's handle on a worker process. `step` is the progress that it last reported."""
 
     def __init__(self) -> None:
+        """Start the process, and one thread that makes the calls to it and waits for answers."""
         self._pipe, child_end = multiprocessing.Pipe()
         self._process = start_child(_serve_calls, child_end)
         child_end.close()

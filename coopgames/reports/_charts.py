@@ -22,11 +22,11 @@ from coopgames.reports._figures import (
     VERMILION,
     WIDTH,
     Chart,
-    amounts_axis,
-    drawing,
-    label,
+    format_amounts_axis,
+    format_periods_axis,
+    new_chart,
     nth_colour,
-    periods_axis,
+    short_label,
 )
 from coopgames.reports._savings import verbs_of
 from coopgames.reports._tables import series_title
@@ -59,9 +59,16 @@ def allocation_charts(result: Allocation, width: float = WIDTH) -> dict[str, Cha
     return charts
 
 
-def _legend_above(axes: Axes, width: float, *entries: Any) -> None:
-    columns = 4 if width == WIDTH else 2
-    axes.legend(*entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0)
+def _legend_above(axes: Axes, width: float, *handles_and_names: Any) -> None:
+    """Put a legend above the axes. With no handles and names, it lists what has a label."""
+    column_count = 4 if width == WIDTH else 2
+    axes.legend(
+        *handles_and_names,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=column_count,
+        borderaxespad=0,
+    )
 
 
 def _with_gaps(heights: Floats) -> Floats:
@@ -126,7 +133,7 @@ def _series_chart(
     panels = _drawable_groups(columns)
     shown = panels[:_PANELS]
     most_letters = 40 if width == WIDTH else 20
-    with drawing(height=0.4 + 2.1 * len(shown), width=width) as chart:
+    with new_chart(height=0.4 + 2.1 * len(shown), width=width) as chart:
         grid = chart.subplots(nrows=len(shown), squeeze=False)
         for axes, panel in zip(grid.flat, shown, strict=True):
             handles = _draw_series(axes, panel, len(step_names))
@@ -135,10 +142,10 @@ def _series_chart(
                 axes.set_ylabel(unit)
             else:
                 names = [series.label for series in panel]
-                axes.set_ylabel(label(panel[0].group))
-            _legend_above(axes, width, handles, [label(name, most_letters) for name in names])
-            amounts_axis(axes)
-            periods_axis(axes, step_names)
+                axes.set_ylabel(short_label(panel[0].group))
+            _legend_above(axes, width, handles, [short_label(name, most_letters) for name in names])
+            format_amounts_axis(axes)
+            format_periods_axis(axes, step_names)
         if len(panels) > _PANELS:
             chart.supxlabel(f"The first {_PANELS} of {len(panels)}", fontsize=9)
     return chart
@@ -171,7 +178,7 @@ def _layers(result: Allocation) -> list[_Layer]:
         named_count = len(players)
     layers = []
     for position, player in enumerate(players[:named_count]):
-        name = label(result.game.players[player])
+        name = short_label(result.game.players[player])
         layers.append(_Layer(name, result.bills[[player]], nth_colour(position)))
     others = players[named_count:]
     if len(others):
@@ -183,17 +190,17 @@ def _bills_chart(result: Allocation, width: float) -> Chart:
     """Each period's bills, stacked by player."""
     game = result.game
     layers = _layers(result)
-    with drawing(height=3.0, width=width) as chart:
+    with new_chart(height=3.0, width=width) as chart:
         axes = chart.subplots()
         handles = _draw_stacked(axes, layers, len(game.periods))
         names = [layer.name for layer in layers]
         if width == WIDTH:
             axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1))
         else:
-            _legend_above(axes, width, handles, [label(name, most=18) for name in names])
+            _legend_above(axes, width, handles, [short_label(name, most=18) for name in names])
         axes.set_ylabel("Billed" if game.kind == "cost" else "Paid out")
-        amounts_axis(axes)
-        periods_axis(axes, game.periods)
+        format_amounts_axis(axes)
+        format_periods_axis(axes, game.periods)
     return chart
 
 
@@ -214,7 +221,10 @@ def _draw_stacked(axes: Axes, layers: list[_Layer], period_count: int) -> list[A
 
 
 def largest_first(result: Allocation) -> Integers:
-    """The players by the size of their value alone, or of their total if that is not proved."""
+    """The players' indices, sorted from the largest absolute value alone to the smallest.
+
+    A player's total stands in where that value is not proved (NaN), and in a game of shares.
+    """
     sizes = result.totals
     if not result.game.values_are_shares:
         sizes = np.where(np.isnan(result.alone), result.totals, result.alone)
@@ -254,15 +264,15 @@ def _savings_chart(result: Allocation, width: float) -> Chart:
     shown = largest_first(result)[:_BARS]
     row_height = 0.3 if len(shown) < 15 else 0.15
     most_letters = 28 if width == WIDTH else 14
-    names = [label(game.players[player], most_letters) for player in shown]
-    with drawing(height=0.9 + len(shown) * row_height, width=width) as chart:
+    names = [short_label(game.players[player], most_letters) for player in shown]
+    with new_chart(height=0.9 + len(shown) * row_height, width=width) as chart:
         axes = chart.subplots()
         _draw_player_bars(axes, result, shown)
         axes.set_yticks(np.arange(len(shown)), names, fontsize=8)
         axes.set_ylim(len(shown) - 0.4, -0.6)  # reversed, so that the first row is on top
         _legend_above(axes, width)
         axes.locator_params("x", nbins=int(width))  # about one tick to the inch
-        amounts_axis(axes, "x")
+        format_amounts_axis(axes, "x")
         if len(shown) < len(game.players):
             axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")
     return chart

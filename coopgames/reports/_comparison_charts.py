@@ -26,10 +26,10 @@ from coopgames.reports._figures import (
     PAPER_WIDTH,
     VERMILION,
     Chart,
-    amounts_axis,
-    drawing,
-    label,
+    format_amounts_axis,
+    new_chart,
     nth_colour,
+    short_label,
 )
 from coopgames.reports._savings import verbs_of
 from coopgames.results._allocation import Allocation
@@ -47,7 +47,7 @@ def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Ch
     if not results:
         return {}
     savings_height, excess_height = _chart_heights(game, results)
-    with drawing(savings_height) as savings, drawing(excess_height) as excess:
+    with new_chart(savings_height) as savings, new_chart(excess_height) as excess:
         _draw_savings(savings.subplots(), game, results)
         _draw_excesses(excess.subplots(), results)
     charts = {"savings": savings, "excess": excess}
@@ -77,7 +77,7 @@ def paper_figure(game: Game, results: Sequence[Allocation]) -> Chart:
     if not results:
         raise InputError("No rule gave a split, so there is nothing to draw. Name another rule.")
     heights = _chart_heights(game, results)
-    with drawing(sum(heights), PAPER_WIDTH) as chart:
+    with new_chart(sum(heights), PAPER_WIDTH) as chart:
         top, bottom = chart.subfigures(nrows=2, squeeze=False, height_ratios=heights).flat
         _draw_savings(top.subplots(), game, results)
         _draw_excesses(bottom.subplots(), results)
@@ -101,13 +101,11 @@ def _draw_marks(axes: Axes, rule_number: int, x: Any, y: Any) -> Line2D:
 def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
     """Draw a row for each of the largest players, with a mark for its saving under each rule.
 
-    An unproved saving is marked at its least, with a line to its most. A game of shares has no
-    savings, so the shares are marked.
+    A game of shares has no savings, so the shares are marked.
     """
     shown = largest_first(results[0])[:_PLAYERS]
     rows = np.arange(len(shown))
-    # The rules are spread evenly over the height of a row, short of both ends.
-    offsets = np.linspace(-0.3, 0.3, len(results) + 2)[1:-1]
+    offsets = _offsets_within_row(len(results))
     legend_marks = []
     has_unproved = False
     for rule_number, result in enumerate(results):
@@ -115,18 +113,26 @@ def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None
         if game.values_are_shares:
             marks = _draw_marks(axes, rule_number, result.totals[shown], y)
         else:
+            # An unproved saving is marked at its least, with a line to its most.
             least, most = _finite_or_nan(result.saving_bounds[shown]).T
             marks = _draw_marks(axes, rule_number, least, y)
             if (least != most).any():
                 has_unproved = True
                 axes.hlines(y, least, most, color=marks.get_color(), linewidth=0.8)
         legend_marks.append(marks)
+
     axes.axvline(0, color=DARK_GREY, linewidth=0.8)
-    _label_rows(axes, [label(game.players[player]) for player in shown])
+    _label_rows(axes, [short_label(game.players[player]) for player in shown])
     axes.set_xlabel(_savings_caption(game, has_unproved))
-    amounts_axis(axes, "x")
+    format_amounts_axis(axes, "x")
     rule_names = [result.rule for result in results]
     axes.legend(legend_marks, rule_names, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _offsets_within_row(rule_count: int) -> Floats:
+    """A vertical offset for each rule's mark, evenly spaced strictly between -0.3 and 0.3 rows."""
+    with_both_ends = np.linspace(-0.3, 0.3, rule_count + 2)
+    return with_both_ends[1:-1]
 
 
 def _finite_or_nan(values: Floats) -> Floats:
@@ -144,6 +150,7 @@ def _label_rows(axes: Axes, names: list[str]) -> None:
 
 
 def _savings_caption(game: Game, has_unproved: bool) -> str:
+    """The label of the savings axis. `has_unproved` says that some savings are drawn as ranges."""
     caption = f"What each {game.player_noun} {verbs_of(game).saves} against going alone"
     if game.values_are_shares:
         caption = "Share"
@@ -170,10 +177,12 @@ def _draw_excesses(axes: Axes, results: Sequence[Allocation]) -> None:
     axes.bar_label(bars, labels, padding=4)
     axes.set_yticks(rows, [result.rule for result in results])
     axes.invert_yaxis()
-    longest_bar = gains.max() if gains.any() else 1
+    longest_bar = gains.max()
+    if longest_bar == 0:
+        longest_bar = 1
     axes.set_xlim(0, 1.3 * longest_bar)  # with room for its label
     axes.set_xlabel("The most that a group was found to gain by leaving")
-    amounts_axis(axes, "x")
+    format_amounts_axis(axes, "x")
 
 
 def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
@@ -182,7 +191,7 @@ def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
     column_count = min(panel_count, 3)
     row_count = math.ceil(panel_count / column_count)
     row_height = 2.7 if column_count == 3 else 3.8
-    with drawing(height=0.9 + row_count * row_height) as chart:
+    with new_chart(height=0.9 + row_count * row_height) as chart:
         mark_by_rule: dict[str, Line2D] = {}
         for start in range(panel_count):
             axes = chart.add_subplot(row_count, column_count, start + 1)
@@ -249,7 +258,7 @@ def _draw_core_panel(
     if vertices is not None and len(vertices):
         _draw_polygon(axes, plane.savings(vertices) @ _CORNERS)
     mark_by_rule = _mark_splits(axes, game, start, results, plane)
-    period = f"{period_noun(game).capitalize()} {label(game.periods[start])}"
+    period = f"{period_noun(game).capitalize()} {short_label(game.periods[start])}"
     axes.set_title(period + _remark_on_core(properties, plane), loc="center")
     _frame_plane(axes, plane)
     return mark_by_rule
@@ -268,7 +277,7 @@ def _mark_splits(
         savings = plane.savings(remaining_bills[:, start])
         adds_up = abs(savings.sum() - plane.group_saving) <= 10 * plane.tolerance
         if adds_up:
-            x, y = savings @ _CORNERS
+            x, y = savings @ _CORNERS  # each player's saving pulls towards its corner
             mark_by_rule[result.rule] = _draw_marks(axes, rule_number, x, y)
     return mark_by_rule
 
@@ -289,7 +298,9 @@ def _frame_plane(axes: Axes, plane: _SavingsPlane) -> None:
     """Hide the axes, and give the drawing a margin and the same scale in both directions."""
     if abs(plane.group_saving) <= plane.tolerance:
         # The triangle is a single point, which would give the axes no extent.
-        size = plane.largest_value if plane.largest_value else 1
+        size = plane.largest_value
+        if size == 0:
+            size = 1
         square_around_origin = np.array([[-1, -1], [1, 1]]) * size / 10
         axes.update_datalim(square_around_origin)
     axes.margins(0.13)
@@ -306,7 +317,7 @@ def _draw_triangle(axes: Axes, players: Sequence[str], corners: Floats) -> None:
     axes.fill(x, y, facecolor="none", edgecolor=DARK_GREY)
     vertical_offsets = (-11, -11, 5)  # in points: below, below and above
     for name, corner, offset in zip(players, corners, vertical_offsets, strict=True):
-        text = label(name, most=14)
+        text = short_label(name, most=14)
         axes.annotate(text, corner, xytext=(0, offset), textcoords="offset points", ha="center")
 
 

@@ -181,8 +181,10 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
     if not checks:
         return []
     complete_checks = [check for check in checks if check.obstacles_complete]
-    check = complete_checks[0] if complete_checks else checks[0]
-    reasons = no_split_lines(check.obstacles, None, check.obstacles_complete)
+    if complete_checks:
+        checks = complete_checks
+    check = checks[0]
+    reasons = no_split_lines(check.obstacles, scale=None, every_period=check.obstacles_complete)
     return ["No split of this game is stable.", *reasons]
 
 

@@ -55,7 +55,7 @@ class Chart(Figure):
 
 
 @contextmanager
-def drawing(height: float, width: float = WIDTH) -> Iterator[Chart]:
+def new_chart(height: float, width: float = WIDTH) -> Iterator[Chart]:
     """An empty chart of this size in inches. What is drawn inside gets our style."""
     with matplotlib.rc_context(_STYLE):
         yield Chart(figsize=(width, height), layout="constrained")
@@ -88,7 +88,7 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=file_format, metadata={date_key: None})
 
 
-def label(name: str, most: int = 28) -> str:
+def short_label(name: str, most: int = 28) -> str:
     return shorten(name, most)
 
 
@@ -104,22 +104,22 @@ def _compact(value: float, _position: object = None) -> str:
     return f"{value:z,g}"
 
 
-def amounts_axis(axes: Axes, which: str = "y") -> None:
+def format_amounts_axis(axes: Axes, which: str = "y") -> None:
     """Give the "x" or "y" axis short labels, such as 25k, and grid lines."""
     axis = axes.yaxis if which == "y" else axes.xaxis
     axis.set_major_formatter(FuncFormatter(_compact))
     axis.grid(True)
 
 
-def periods_axis(axes: Axes, periods: Sequence[str]) -> None:
+def format_periods_axis(axes: Axes, periods: Sequence[str]) -> None:
     """Name as many evenly spaced periods along the x axis as there is room for."""
     figure = axes.figure
     room_in_letters = int(_LETTERS_ACROSS * figure.bbox.width / figure.dpi / WIDTH)
     letters_between_labels = 3
-    letters_per_label = max(len(label(period)) for period in periods) + letters_between_labels
+    letters_per_label = max(len(short_label(period)) for period in periods) + letters_between_labels
     most_labels = max(room_in_letters // letters_per_label, 2)
     last_period = len(periods) - 1
     ticks = MaxNLocator(most_labels, integer=True).tick_values(0, max(last_period, 1))
     shown = [int(tick) for tick in ticks if 0 <= tick < len(periods)]
-    axes.set_xticks(shown, [label(periods[period]) for period in shown])
+    axes.set_xticks(shown, [short_label(periods[period]) for period in shown])
     axes.set_xlim(-0.6, len(periods) - 0.4)  # a little beyond the first and the last bar

@@ -28,7 +28,7 @@ _WIDEST_IN_FOOTNOTE_SIZE = 1.25  # as a multiple of the line
 def escaped(text: str) -> str:
     """The text as LaTeX that prints just that text."""
     safe = printable(text).translate(str.maketrans(_ESCAPES))
-    # LaTeX sets two hyphens as a dash.
+    # LaTeX sets "--" as a dash. So "{}" goes between real hyphens, and a real dash becomes "--".
     return re.sub(r"-(?=-)", "-{}", safe).replace("–", "--")
 
 
@@ -39,8 +39,8 @@ def latex(tables: Sequence[tuple[str, TextTable]]) -> str:
     """
     lines = []
     for caption, table in tables:
-        for number, rows in enumerate(_pages(table.rows)):
-            continued = " (continued)" if number else ""
+        for page_number, rows in enumerate(_pages(table.rows)):
+            continued = " (continued)" if page_number > 0 else ""
             lines += ["", *_table_lines(caption + continued, table, rows)]
     preamble_hints = [r"% Needs \usepackage{booktabs}."]
     if not all(line.isascii() for line in lines):
@@ -52,8 +52,9 @@ def latex(tables: Sequence[tuple[str, TextTable]]) -> str:
 
 def _table_lines(caption: str, table: TextTable, rows: list[list[str]]) -> list[str]:
     """The LaTeX lines of one table environment, with the table's headers and these rows."""
-    columns = range(len(table.headers))
-    alignments = "".join("l" if column in table.left else "r" for column in columns)
+    alignments = ""
+    for column in range(len(table.headers)):
+        alignments += "l" if column in table.left else "r"
     return [
         r"\begin{table}[htbp]",
         r"\centering" + _type_size(table),

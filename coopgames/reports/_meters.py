@@ -12,7 +12,7 @@ import numpy as np
 from coopgames._support.text import counted, printable, quantity
 from coopgames.reports._output import replacing
 from coopgames.reports._readings import columns_document, columns_text
-from coopgames.reports._spreadsheets import csv_line, exact
+from coopgames.reports._spreadsheets import csv_line, exact_text
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.tables.meters._reading import MeterTable
@@ -39,7 +39,9 @@ def meters_line(meters: MeterTable) -> str:
 
 
 def meters_text(reading: Reading, meters: MeterTable, everything: bool) -> str:
-    table = kwh_table(meters, None if everything else _ROWS)
+    """What `read` prints for meters. `everything` asks for all members, not just the first few."""
+    most_members = None if everything else _ROWS
+    table = kwh_table(meters, most_members)
     return paragraphs(columns_text(reading), meters_line(meters), render(table, "member"))
 
 
@@ -76,4 +78,4 @@ def write_meters(path: Path, meters: MeterTable) -> None:
             generations = meters.generation[:, step].tolist()
             time_text = time.replace("T", " ")
             for member, load, generation in zip(meters.members, loads, generations, strict=True):
-                file.write(csv_line([time_text, member, exact(load), exact(generation)]))
+                file.write(csv_line([time_text, member, exact_text(load), exact_text(generation)]))

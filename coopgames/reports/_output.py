@@ -18,7 +18,11 @@ COMPARISON_FORMATS = (*FORMATS, ".tex", ".pdf", ".svg")
 def require_writable(
     path: Path, inputs: Iterable[Path], formats: Collection[str] = FORMATS
 ) -> None:
-    """Refuse, before any work is done, a name of another format, a folder or one of the inputs."""
+    """Raise an InputError unless `path` is a good name for an output, before any work is done.
+
+    It must end in one of the `formats`, lie in an existing folder, and be neither a folder nor
+    one of the `inputs`.
+    """
     if path.suffix.lower() not in formats:
         raise InputError(
             f"{path}: unknown format. End the name in {listing(list(formats), last='or')}."

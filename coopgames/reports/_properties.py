@@ -133,7 +133,9 @@ def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
     subgame = subgame_of(game, game.periods.index(obstacle.period))
     scale = _tables.scale_of(game)
     values = subgame.values(obstacle.groups)
-    when = "" if isinstance(game, TUGame) else f" in period {printable(obstacle.period)}"
+    when = ""
+    if not isinstance(game, TUGame):
+        when = f" in period {printable(obstacle.period)}"
     weighted_sum = money(float(values @ list(obstacle.weights)), scale)
     whole_group_value = money(subgame.period_costs()[0], scale)  # a subgame has one period
     explanation = (

@@ -7,6 +7,7 @@ single one under the name ''. A tidy table has one amount in each row.
 
 import itertools
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, listing, printable, quantity
 from coopgames.catalog._loading import FORMAT
 from coopgames.reports._output import replacing
-from coopgames.reports._spreadsheets import csv_line, exact
+from coopgames.reports._spreadsheets import csv_line, exact_text
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.tables._panel import TIDY, Panel
@@ -89,13 +90,13 @@ def write_tidy(path: Path, panels: Mapping[str, Panel], unlisted: bool = True) -
     with replacing(path) as file:
         file.write(csv_line(_tidy_headers(panels)))
         for player, period, amount, *extra_cells in _tidy_rows(panels, unlisted):
-            file.write(csv_line([player, period, exact(amount), *extra_cells]))
+            file.write(csv_line([player, period, exact_text(amount), *extra_cells]))
 
 
 def columns_table(reading: Reading) -> TextTable:
     """How each column is read. A run of more than three that are read alike shares a row."""
     rows = []
-    for _, run in itertools.groupby(reading.columns, lambda use: (use.role, use.reason)):
+    for _, run in itertools.groupby(reading.columns, key=attrgetter("role", "reason")):
         uses = list(run)
         if len(uses) > 3:
             rows.append(_column_row([uses[0], uses[-1]]))
@@ -109,8 +110,9 @@ def _column_row(ends: list[Use]) -> list[str]:
     columns = " to ".join(letters(use.number) for use in ends)
     titles = " to ".join(use.title for use in ends)
     first = ends[0]
-    read_as = first.role if first.role else f"left out: {first.reason}"
-    return [columns, printable(titles), read_as]
+    if first.role:
+        return [columns, printable(titles), first.role]
+    return [columns, printable(titles), f"left out: {first.reason}"]
 
 
 def omitted_lines(reading: Reading) -> list[str]:

@@ -39,7 +39,7 @@ def _csv_cell(text: str) -> str:
     return text
 
 
-def exact(amount: float) -> str:
+def exact_text(amount: float) -> str:
     """The amount as text that loses no digit.
 
     Three decimals get a fourth, as in 1.1250, lest 1.125 be read as a thousand and more.
@@ -52,6 +52,7 @@ def exact(amount: float) -> str:
 
 
 def _any_cell(value: object) -> str:
+    """Any value as a CSV cell: blank for None, and guarded and quoted as needed for a text."""
     if value is None:
         return ""
     if isinstance(value, str):
@@ -65,7 +66,8 @@ def csv_line(cells: Iterable[object]) -> bytes:
 
 def _warn_if_coarse(result: Allocation, path: Path) -> None:
     """Give a notice if rounding to cents moves the bills by more than 1% in all."""
-    if np.abs(result.invoices - result.bills).sum() > 0.01 * np.abs(result.bills).sum():
+    moved_by_rounding = np.abs(result.invoices - result.bills).sum()
+    if moved_by_rounding > 0.01 * np.abs(result.bills).sum():
         notice(f"{path}: whole cents are coarse for these amounts. JSON keeps them exact.")
 
 
@@ -77,7 +79,9 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
         file.write(b"period,player,amount\r\n")
         for result in results:
             _warn_if_coarse(result, path)
-            line_start = f"{_csv_cell(result.rule)}," if by_rule else ""
+            line_start = ""
+            if by_rule:
+                line_start = f"{_csv_cell(result.rule)},"
             file.writelines(_csv_by_period(result, line_start))
 
 
@@ -88,7 +92,7 @@ def _csv_by_period(result: Allocation, line_start: str) -> Iterator[bytes]:
     """
     game = result.game
     names = [_csv_cell(name) for name in game.players]
-    format_amount = exact if game.values_are_shares else "{:.2f}".format
+    format_amount = exact_text if game.values_are_shares else "{:.2f}".format
     for period, amounts in zip(game.periods, result.invoices.T, strict=True):
         start = line_start + _csv_cell(period)
         lines = [
@@ -99,7 +103,10 @@ def _csv_by_period(result: Allocation, line_start: str) -> Iterator[bytes]:
 
 
 def _invoice_rows(result: Allocation) -> Iterator[Row]:
-    """A row for each bill, or for each player if a sheet cannot hold that many."""
+    """A header and a row for each bill.
+
+    If a sheet cannot hold so many, there is a row for each player and a column for each period.
+    """
     game = result.game
     if result.bills.size >= _SHEET_ROWS:
         yield ["player", *game.periods]

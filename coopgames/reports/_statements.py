@@ -102,7 +102,7 @@ class Statements:
         """
         texts_by_row_and_label = {}
         for series, texts in columns:
-            row_name = series.group if series.group else self._last_row_name
+            row_name = series.group or self._last_row_name
             texts_by_row_and_label[row_name, series.label] = texts
         blanks = [""] * period_count
         rows = []
@@ -126,8 +126,10 @@ class Statements:
         rows_per_period = len(self._row_names)
         for number, row in enumerate(rows):
             period, position = divmod(number, rows_per_period)
-            name = printable(period_names[period]) if position == 0 else ""
-            row.insert(0, name)
+            if position == 0:
+                row.insert(0, printable(period_names[period]))
+            else:
+                row.insert(0, "")
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -129,7 +129,11 @@ def tables(summary_rows: SummaryRows) -> dict[str, TextTable]:
 
 
 def _heading(title: str, rows: SummaryRows) -> str:
-    """A section's title with its number of games, and in how many no split is stable."""
+    """A section's title with its number of games, and in how many of them no split is stable.
+
+    Each rule's check may prove that of a game, so the largest count is taken. It is only a lower
+    bound if some check or rule did not finish.
+    """
     heading = f"{title} (n = {rows[0]['instances']:,})"
     count = max(row["no_stable_split"] for row in rows)
     if not count:
@@ -229,8 +233,8 @@ def _tables_of_layout(
     sweep_tables = []
     for sweep in sweeps:
         if sweep.axes:
-            rows_of_sweep = [row for row in other_rows if sweep.holds(row)]
-            other_rows = [row for row in other_rows if not sweep.holds(row)]
+            rows_of_sweep = [row for row in other_rows if sweep.contains_row(row)]
+            other_rows = [row for row in other_rows if not sweep.contains_row(row)]
             sweep_tables.append(_sweep_table(layout, sweep, rows_of_sweep))
     if sweep_tables and not other_rows:
         return sweep_tables

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from coopgames.reports._figures import BLUE, PAPER_WIDTH, Chart, drawing, label, nth_colour
+from coopgames.reports._figures import BLUE, PAPER_WIDTH, Chart, new_chart, nth_colour, short_label
 from coopgames.reports._studies import SummaryRow, SummaryRows, rows_by_section
 from coopgames.reports._sweeps import Sweep, chart_plan
 
@@ -70,7 +70,7 @@ def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measur
         "excess": _Measure("mean_excess", "mean_excess", "worst_excess", excess, is_percent=True),
     }
     for name in metrics:
-        caption = f"Mean {label(name, 40)}, with 95% interval"
+        caption = f"Mean {short_label(name, 40)}, with 95% interval"
         measures[f"metric-{name}"] = _Measure(
             f"{name}_mean", f"{name}_low", f"{name}_high", caption
         )
@@ -87,7 +87,7 @@ def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
         panels.append([row for row in rows if row["stable_share"] is not None])
     column_count = min(len(panels), _MOST_COLUMNS)
     lines_by_grid_row = _lines_by_grid_row(panels, column_count)
-    with drawing(
+    with new_chart(
         _rules_chart_height(lines_by_grid_row, titles), _chart_width(column_count)
     ) as chart:
         grid = chart.subplots(
@@ -132,7 +132,10 @@ def _hide_unused_axes(grid: Any, used_count: int) -> None:
 
 
 def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
-    """A row for each rule, with its mark and its whisker."""
+    """Draw a row for each rule, with a mark at its value and a whisker over its interval.
+
+    A value that is only a lower bound is marked by a hollow triangle.
+    """
     style: dict[str, Any] = {"color": BLUE, "clip_on": False}
     for y, row in enumerate(rows):
         if row[measure.low] is not None:
@@ -143,7 +146,7 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
             axes.plot(row[measure.middle], y, ">", markersize=5, markerfacecolor="white", **style)
         else:
             axes.plot(row[measure.middle], y, "o", markersize=4, **style)
-    axes.set_yticks(range(len(rows)), [label(row["rule"], 24) for row in rows])
+    axes.set_yticks(range(len(rows)), [short_label(row["rule"], 24) for row in rows])
     axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)  # reversed, so that the first rule is on top
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     axes.tick_params(labelbottom=True)
@@ -169,7 +172,7 @@ def _keyword_chart(
     row_count = math.ceil(len(panels) / column_count)
     legend_rows = math.ceil(len(styles) / _LEGEND_COLUMNS)
     height = 0.5 + 2.0 * row_count + 0.2 * legend_rows
-    with drawing(height, _chart_width(column_count)) as chart:
+    with new_chart(height, _chart_width(column_count)) as chart:
         grid = chart.subplots(row_count, column_count, squeeze=False, sharey=True)
         for axes, panel in zip(grid.flat, panels, strict=False):
             _draw_keyword_panel(axes, panel, keyword, measure, styles)
@@ -203,13 +206,13 @@ def _draw_keyword_panel(
                 value = panel.sweep.value_in(row, keyword)
                 row_by_x[x_by_value[value] + shift] = row
         _draw_line(axes, row_by_x, measure, style)
-    axes.set(title=_wrapped_title(panel.title), xlabel=label(keyword, most=40))
+    axes.set(title=_wrapped_title(panel.title), xlabel=short_label(keyword, most=40))
     axes.grid(visible=True, axis="y")
 
 
 def _add_legend_of_rules(chart: Chart, styles: dict[str, dict[str, Any]]) -> None:
     handles = [Line2D([], [], **style) for style in styles.values()]
-    names = [label(rule, most=24) for rule in styles]
+    names = [short_label(rule, most=24) for rule in styles]
     chart.legend(handles, names, loc="outside upper center", ncols=_LEGEND_COLUMNS)
 
 
@@ -223,7 +226,7 @@ def _keyword_panels(
             continue
         other_keywords = [name for name in sweep.axes if name != keyword]
         rows_by_title = defaultdict(list)
-        for row in filter(sweep.holds, by_game):
+        for row in filter(sweep.contains_row, by_game):
             fixed_values = [f"{name}={sweep.value_in(row, name)}" for name in other_keywords]
             title = " ".join([sweep.name, *fixed_values])
             rows_by_title[title].append(row)
@@ -283,8 +286,10 @@ def _x_positions(values: Sequence[Any]) -> dict[Any, float]:
 
 
 def _tick_label(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return label(text, most=14)
+    text = str(value)
+    if isinstance(value, float):
+        text = f"{value:g}"
+    return short_label(text, most=14)
 
 
 def _draw_line(
@@ -320,10 +325,11 @@ def _percent_axis_top(measure: _Measure) -> float | None:
 
 def _wrapped_title(name: str) -> str:
     """Wrapped, since the last keywords may be all that tells two panels apart."""
-    return "\n".join(textwrap.wrap(label(name, most=120), width=30))
+    return "\n".join(textwrap.wrap(short_label(name, most=120), width=30))
 
 
 def _caption(measure: _Measure, panel_count: int) -> str:
+    """The measure's caption, with a remark if some of the `panel_count` panels are left out."""
     if panel_count > _MOST_PANELS:
         return f"{measure.caption} (the first {_MOST_PANELS} of {panel_count})"
     return measure.caption

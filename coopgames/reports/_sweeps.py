@@ -49,7 +49,7 @@ class Sweep:
         given = (point.get(keyword, _NOT_GIVEN) for point in self.points.values())
         return list(dict.fromkeys(given))
 
-    def holds(self, row: dict[str, Any]) -> bool:
+    def contains_row(self, row: dict[str, Any]) -> bool:
         """Whether a summary's row is of one of these cells."""
         return row["game"] == self.name and row["settings"] in self.points
 

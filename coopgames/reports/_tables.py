@@ -68,11 +68,16 @@ def scale_of(game: Game) -> float:
     scale_for_shares = share_scale(game)
     if scale_for_shares:
         return scale_for_shares
-    return expected_size if expected_size else 1.0
+    if expected_size == 0:
+        return 1.0
+    return expected_size
 
 
 def heading(game: Game) -> str:
-    """The game's type and size."""
+    """The game's type and size, as in "Lot-sizing game: 3 shops, 6 periods (Jan to Jun)".
+
+    A `TUGame` has no periods to mention, and a tree gives its number of scenarios.
+    """
     line = f"{game.name.capitalize()} game: {counted(len(game.players), game.player_noun)}"
     if isinstance(game, TUGame):
         return printable(line)
@@ -99,7 +104,10 @@ def rule_line(result: Allocation) -> str:
 
 
 def saving_line(result: Allocation) -> str:
-    """The sentence on what the group saves; blank for a game of shares."""
+    """The sentence on what the group saves; blank for a game of shares.
+
+    On a scenario tree, a second line says that the totals are expected values.
+    """
     game = result.game
     if game.values_are_shares:
         return ""
@@ -128,7 +136,7 @@ def warnings(result: Allocation) -> list[str]:
     """What a reader must know of the bills: an unproved plan, sampling errors, negative bills."""
     game = result.game
     lines = []
-    # The verdict tells of a plan that is not proved best, and shares get none.
+    # An unproved plan is normally mentioned in the verdict, but a game of shares shows no verdict.
     if game.values_are_shares and game.plan_gap():
         lines.append(unproved_plan(game))
     if result.standard_errors is not None:
@@ -154,7 +162,10 @@ def _negative_bills_sentence(result: Allocation) -> str:
 
 
 def qualifications(result: Allocation) -> list[str]:
-    """The warnings and the notes, for a file. A terminal has shown the notes as they arose."""
+    """The warnings, and the result's notes as sentences, for a report that is written to a file.
+
+    The terminal's report has only the warnings, since the notes were printed as they arose.
+    """
     lines = warnings(result)
     for note in result.notes:
         lines.append(printable(note[0].upper() + note[1:]))
@@ -235,6 +246,7 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
 
 
 def series_title(series: Series) -> str:
+    """The series' label, with its group if it has one, as in "Order (Flour)"."""
     if series.group:
         return f"{series.label} ({series.group})"
     return series.label
@@ -323,7 +335,9 @@ def tree_table(game: Game) -> TextTable | None:
     plan = [series for series in game.plan() if series.measure != "text"]
     rows = []
     for node, cost in enumerate(game.period_costs()):
-        parent_name = "" if node == 0 else tree.nodes[tree.parents[node]]
+        parent_name = ""
+        if node > 0:  # node 0 is the root
+            parent_name = tree.nodes[tree.parents[node]]
         rows.append(
             [
                 printable(tree.nodes[node]),
@@ -391,6 +405,7 @@ def _cost_text(cost: float) -> str:
 
 
 def _net_change(net: float, scale: float) -> str:
+    """A change in someone's total in words: "the same", "5.00 more" or "5.00 less"."""
     if abs(net) < TOLERANCE * scale:
         return "the same"
     if net > 0:
@@ -426,5 +441,8 @@ def changes(
 
 
 def _changes_sentence(raised: float, cut: float, scale: float, nearest: bool) -> str:
-    split = "The nearest stable split" if nearest else "The nearest stable split found in time"
+    """The sentence on a repair's sums. `nearest` says whether it is proved to be the smallest."""
+    split = "The nearest stable split"
+    if not nearest:
+        split += " found in time"
     return f"{split} raises bills by {money(raised, scale)} and cuts others by {money(cut, scale)}."

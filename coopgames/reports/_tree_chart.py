@@ -12,7 +12,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.text import money, quantity
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
-from coopgames.reports._figures import BLUE, DARK_GREY, GREY, Chart, drawing, label
+from coopgames.reports._figures import BLUE, DARK_GREY, GREY, Chart, new_chart, short_label
 from coopgames.reports._tables import probability_text, scale_of, series_title
 from coopgames.results._allocation import Allocation
 
@@ -61,7 +61,7 @@ def tree_chart(result: Allocation) -> Chart:
     depth = positions[:, 0].max()
     row_count = len(tree.leaves)
     has_boxes = row_count <= _BOXED_ROWS and depth < _BOXED_COLUMNS
-    with drawing(_chart_height(row_count, has_boxes)) as chart:
+    with new_chart(_chart_height(row_count, has_boxes)) as chart:
         axes = chart.subplots()
         _draw_edges(axes, tree, positions)
         if has_boxes:
@@ -112,7 +112,7 @@ def _draw_boxes(axes: Axes, result: Allocation, positions: Floats, flows: list[S
     for node, (x, y) in enumerate(positions):
         lines = _box_lines(tree, node, flows)
         lines.append(f"Bills {money(billed[node], scale)}")
-        text = "\n".join(label(line, most_letters) for line in lines if line)
+        text = "\n".join(short_label(line, most_letters) for line in lines if line)
         colour = _BUSY_BOX if is_busy[node] else "white"
         box = {"boxstyle": "round", "facecolor": colour, "edgecolor": DARK_GREY}
         axes.text(x, y, text, ha="center", va="center", size=8, bbox=box)
@@ -150,7 +150,7 @@ def _name_leaves(axes: Axes, result: Allocation, positions: Floats) -> None:
     scale = scale_of(result.game)
     billed_on_path = tree.so_far(result.bills.sum(axis=0))
     for leaf in tree.leaves:
-        text = f"{label(tree.nodes[leaf])}: {money(billed_on_path[leaf], scale)} in all"
+        text = f"{short_label(tree.nodes[leaf])}: {money(billed_on_path[leaf], scale)} in all"
         axes.annotate(
             text, positions[leaf], xytext=(8, 0), textcoords="offset points", va="center", size=7
         )

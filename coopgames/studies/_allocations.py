@@ -62,7 +62,7 @@ def is_from_earlier_release(record: Record) -> bool:
 
 
 def stored_alone(record: Record, game: Game, time_limit: float) -> ValuesAlone:
-    """The bounds on the values alone that a record holds. A null end is infinite."""
+    """Each player's value alone, rebuilt from the bounds in the record. None means no bound."""
     least = [-np.inf if end is None else end for end in record["alone_least"]]
     most = [np.inf if end is None else end for end in record["alone_most"]]
     return ValuesAlone(game, time_limit, np.column_stack([least, most]))
@@ -99,6 +99,7 @@ def _tupled(value: Any) -> Any:
 
 
 def _schema() -> dict[str, Any]:
+    """The polars type of each column of a record."""
     import polars as pl
 
     return {

@@ -127,7 +127,10 @@ def read_design(source: Any, reach: Reach = "here") -> Design:
     `reach` says where the user's generators will be called: here, in processes or on a cluster.
     """
     is_path = isinstance(source, str | os.PathLike)
-    study = Field(source).document() if is_path else Field(source, "The study")
+    if is_path:
+        study = Field(source).document()
+    else:
+        study = Field(source, "The study")  # errors name it so, for lack of a file name
     require_format(study)
     study.entries(_KEYS)  # refuses any other key
     seed = study["seed"].integer(0, 2**64, default=0)

@@ -47,7 +47,11 @@ def foreign_file_error(path: Path) -> InputError:
 
 
 class Outputs:
-    """The summaries, tables and figures. `stored` is study.json's content, if there is any."""
+    """The summaries, tables and figures in a study's folder, and the digests that identify them.
+
+    `stored` is the content of study.json, or {}. It has the digests under the key `written`, unless
+    it is from an earlier release.
+    """
 
     def __init__(self, folder: Path, stored: Mapping[str, Any]) -> None:
         self._folder = folder

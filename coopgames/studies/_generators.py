@@ -167,8 +167,10 @@ class Generators:
         except TimeoutError:
             pass  # not a fault: this game's rows of results will say "timeout"
         except InputError as error:
-            keywords = f"with {cell.label}, " if cell.label else ""
-            raise entry.error(f"{keywords}{error}") from error
+            message = str(error)
+            if cell.label:
+                message = f"with {cell.label}, {message}"
+            raise entry.error(message) from error
 
 
 class _KeywordValue(NamedTuple):

@@ -58,6 +58,7 @@ class GridCell(Cell):
         return load(self.document(seed, instance))
 
     def game_digest(self, seed: int, instance: int, time_limit: float) -> str:
+        """A digest of the instance's game file, or `UNKNOWN` if drawing it fails."""
         try:
             game_file = json.dumps(self.document(seed, instance), default=repr)
             return digest_of(game_file)[:SHORT_DIGEST_LENGTH]
@@ -199,7 +200,9 @@ def _is_about_settings(error: Exception) -> bool:
         return False
     frames = traceback.extract_tb(error.__traceback__)
     other_files = [frame.filename for frame in frames if frame.filename != __file__]
-    generator_file = other_files[0] if other_files else __file__
+    generator_file = __file__
+    if other_files:
+        generator_file = other_files[0]
     innermost = frames[-1]
     is_raise_statement = innermost.line is not None and innermost.line.startswith("raise")
     return innermost.filename == generator_file and is_raise_statement

@@ -76,6 +76,7 @@ class Ledger:
     """
 
     def __init__(self, folder: Path, design: Design) -> None:
+        """Check that the folder holds this study, load its results, and drop the outdated ones."""
         self._folder = folder
         self._stored = _stored_identity(folder, design)
         self.outputs = Outputs(folder, self._stored)

@@ -205,4 +205,10 @@ def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) 
 
 def _numbers(cells: Iterable[Any]) -> Floats:
     """The cells as numbers, with NaN for a blank one."""
-    return np.array([np.nan if cell in (None, "") else float(cell) for cell in cells])
+    numbers = []
+    for cell in cells:
+        if cell in (None, ""):
+            numbers.append(np.nan)
+        else:
+            numbers.append(float(cell))
+    return np.array(numbers)

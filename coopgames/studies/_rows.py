@@ -163,7 +163,9 @@ def proof_columns(result: Allocation, alone: ValuesAlone, plan_gap: float) -> Ro
     """
     stability = result.stability
     unfinished = _unfinished_steps(result, alone, plan_gap)
-    excess_at_most = _excess(result) if stability.complete else stability.bound
+    excess_at_most = stability.bound
+    if stability.complete:
+        excess_at_most = _excess(result)
     no_stable_split = None
     if stability.obstacles:  # each is a proof that no split can be stable
         no_stable_split = 1

@@ -126,13 +126,15 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
         for outcomes in run(_tasks_for_missing_rows(ledger, kept, code)):
             fresh_row = outcomes[0].row  # all outcomes of a task are from one game
             stored_row = stored_by_id.get(fresh_row["id"])
-            if stored_row and digests_conflict(
-                game_digest_of(stored_row), game_digest_of(fresh_row)
-            ):
+            if stored_row and _are_from_different_games(stored_row, fresh_row):
                 return str(stored_row["game"])
             ledger.append(outcomes)
             progress.advance(len(outcomes))
     return None
+
+
+def _are_from_different_games(row: Row, other: Row) -> bool:
+    return digests_conflict(game_digest_of(row), game_digest_of(other))
 
 
 def _tasks_for_missing_rows(

@@ -62,8 +62,14 @@ class Study:
     >>> design = {"instances": 2, "rules": ["shapley"], "games": [{"game": "airport"}]}
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     finished = study(design, folder)
+    ...     frame = finished.to_frame("polars")
+    ...     game_file = finished.export(frame["id"][0])
     >>> [(row["rule"], row["stable"]) for row in finished.by_game]
     [('shapley', 2)]
+    >>> frame["verdict"].to_list(), game_file.suffix
+    (['stable', 'stable'], '.toml')
+    >>> list(finished.to_dict())
+    ['format', 'by_game', 'by_cell', 'pairs']
     """
 
     folder: Path
@@ -98,7 +104,10 @@ class Study:
         }
 
     def to_frame(self, library: str | None = None) -> Any:
-        """The rows of results.csv. `library` is "pandas", which is tried first, or "polars"."""
+        """The rows of results.csv as a data frame, in which a blank number is NaN.
+
+        `library` is "pandas" or "polars". By default it is pandas, if that is installed.
+        """
         rows = read_rows(self.folder)
         rows.sort(key=lambda row: (split_game_id(row["id"]), row["rule"]))
         numeric = {*NUMERIC_COLUMNS, *self._design.metrics, *_numeric_keywords(self._design)}
@@ -123,7 +132,10 @@ class Study:
         return study_charts(self.by_game, self._design.metrics, self._design.sweeps)
 
     def export(self, game_id: str) -> Path:
-        """Write the instance that has this `id` in results.csv as a game file in the folder."""
+        """Write one game of the study as a game file in its folder, and return the file's path.
+
+        `game_id` is the game's `id` in results.csv.
+        """
         return export(self._design, game_id, self.folder)
 
 

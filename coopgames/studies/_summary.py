@@ -70,7 +70,9 @@ def _numbers(rows: Rows, column: str) -> list[float]:
 
 
 def _mean(values: Sequence[float]) -> float | None:
-    return float(np.mean(values)) if values else None
+    if not values:
+        return None
+    return float(np.mean(values))
 
 
 def _share_failing_later(splits: Rows) -> float | None:

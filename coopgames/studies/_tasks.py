@@ -224,5 +224,6 @@ def _add_metrics(task: Task, game: Game, record: Record, row: Row) -> None:
             row[name] = value
     if failures:
         row["failed_metrics"] = len(failures)
-        earlier_errors = [row["error"]] if row["error"] else []
-        row["error"] = " ".join(earlier_errors + failures)
+        if row["error"]:
+            failures.insert(0, row["error"])
+        row["error"] = " ".join(failures)

@@ -128,6 +128,7 @@ def _run_or_refuse(field: Field, script: _Script, file: str) -> ModuleType:
 
 
 def _read_script(field: Field, path: Path) -> _Script:
+    """Read the file at `path`. If that fails, the error names `field` as the place to correct."""
     try:
         return _Script(path.absolute(), path.read_bytes())
     except OSError as error:

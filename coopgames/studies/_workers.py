@@ -56,6 +56,7 @@ def _run_on_executor(
 
 
 def _dask_client(address: str) -> Any:
+    """A client of the Dask scheduler at this address, or an InputError that says what is wrong."""
     try:
         from distributed import Client
     except ImportError:
