@@ -100,7 +100,7 @@ def _draw_series(axes: Axes, panel: Sequence[Series], step_count: int) -> list[A
         if series.measure == "price":
             handles += _draw_price(axes, values, position)
         elif series.measure == "level":
-            follows_a_level = position > 1 and panel[position - 1].measure == "level"
+            follows_a_level = position > 0 and panel[position - 1].measure == "level"
             colour = BLACK if follows_a_level else VERMILION
             handles += axes.plot(values, color=colour, linewidth=1.2)
         else:

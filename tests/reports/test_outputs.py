@@ -5,7 +5,7 @@ import os
 import openpyxl
 import pytest
 
-from coopgames import InputError, allocate, check, compare, load
+from coopgames import InputError, Series, allocate, check, compare, load
 from helpers import COSTS, THREE, TWO, large_spec
 
 NAMES = ["=1+1", "'=1+1", "+A", "-B", "@C", "a;=D", 'say "hi", 007', "007", "Total", "<r>x</r>"]
@@ -93,3 +93,12 @@ def test_a_comparison_in_every_format(folder):
     assert "pro-rata,1,C,100.00" in (folder / "rules.csv").read_text()
     assert openpyxl.load_workbook("rules.xlsx")["Verdicts"]["C3"].value == "B and C"
     assert comparison.to_frame().shape == (6, 5) and "B and C" in comparison._repr_html_()
+
+
+def test_two_levels_that_open_a_plan_get_different_colours(monkeypatch):
+    result = allocate(load(TWO))
+    amounts = result.bills.sum(axis=0)
+    plan = [Series("Stock", amounts, "level"), Series("Backlog", 2 * amounts, "level")]
+    monkeypatch.setattr(type(result.game), "plan", lambda game: plan)
+    stock, backlog = result.charts()["plan"].axes[0].lines
+    assert stock.get_color() != backlog.get_color()
