@@ -22,11 +22,12 @@ def banzhaf(game: TUGame) -> Annotated:
     """
     raw = _raw_banzhaf_values(game)
     total = total_value(game)
-    can_be_scaled = abs(raw.sum()) > TOLERANCE * np.abs(raw).sum() + noise_of(game)
-    if can_be_scaled:
+    negligible_sum = TOLERANCE * np.abs(raw).sum() + noise_of(game)
+    if abs(raw.sum()) > negligible_sum:
         return Annotated(total * (raw / raw.sum()), beside={"raw": raw})
-    has_nothing_to_share = abs(total) <= NOISE * np.abs(game.alone()).sum()
-    if has_nothing_to_share:
+    # The raw values add up to 0. They can stand as they are only if the total is 0 too.
+    rounding_error = NOISE * np.abs(game.alone()).sum()
+    if abs(total) <= rounding_error:
         return Annotated(raw, beside={"raw": raw})
     raise RuleError("the raw Banzhaf values add up to 0, so they cannot be scaled.")
 

@@ -16,7 +16,9 @@ def deegan_packel(game: TUGame) -> Floats:
     array([0.5 , 0.25, 0.25])
     """
     wins = winning_table(game)
-    # In a minimal winning coalition every member is critical, so that count is its size.
-    sizes = np.maximum(critical_counts(wins), 1)  # at least 1, so that others get 0 / 1
-    prize_per_member = is_minimal_winning(wins) / sizes
+    # In a minimal winning coalition every member is critical, so that count is its size. Any other
+    # coalition has no prize, so any divisor but 0 will do for it.
+    sizes = np.maximum(critical_counts(wins), 1)
+    has_prize = is_minimal_winning(wins)  # by coalition; the prize is 1
+    prize_per_member = has_prize / sizes
     return power_index(wins, prize_per_member)

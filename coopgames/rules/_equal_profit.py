@@ -39,8 +39,9 @@ def equal_profit(game: TUGame) -> Floats:
     """
     alone = without_dust(game, game.alone())
     total = abs(total_value(game))
-    lost_in_rounding = TOLERANCE * min(total, np.abs(alone).max())
-    if smallest_value(game.alone(), noise_of(game)) < lost_in_rounding:
+    smallest_nonzero_alone = smallest_value(game.alone(), noise_of(game))
+    least_resolvable = TOLERANCE * min(total, np.abs(alone).max())
+    if smallest_nonzero_alone < least_resolvable:
         raise SolverError(
             f"the smallest player's saving is lost in rounding. {too_far_apart(game)}"
         )
@@ -77,7 +78,8 @@ class _RateProgram:
     """A linear program over the core, with three columns after those of the players' savings.
 
     `highest` is above all rates and `lowest` is below them. `level` is below the rates of the
-    *free* players, whose savings tie-breaking has not fixed yet.
+    *free* players, whose savings tie-breaking has not fixed yet. Each free player has one *level
+    row*, level ≤ rate_i. Those rows stand together and in order, from `_FIRST_LEVEL_ROW` on.
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
@@ -91,12 +93,14 @@ class _RateProgram:
     def add_rate_rows(self) -> None:
         """Add level ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each player with a rate.
 
-        Each row is written as saving_i − size_i · column, and divided by size_i if that is above 1.
+        With x for one of those three columns, a row compares saving_i − size_i · x with 0. It is
+        divided by size_i if that is above 1, so that no coefficient is larger than 1.
         """
         players = self._free_players
         sizes = self._sizes[players]
-        coefficients = np.column_stack([np.ones(len(players)), -sizes])
-        coefficients /= np.maximum(sizes[:, None], 1.0)
+        row_divisors = np.maximum(sizes, 1.0)
+        # [row, 2]: the coefficient of the saving, and that of x.
+        coefficients = np.column_stack([1.0 / row_divisors, -sizes / row_divisors])
 
         def savings_and(column: int) -> Integers:
             """Return the two columns of each row: the player's saving, and `column`."""
@@ -109,7 +113,8 @@ class _RateProgram:
 
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
-        point = required(self._core.minimise(self._objective(highest=1, lowest=-1))).point
+        solution = self._core.minimise(self._objective(highest=1, lowest=-1))
+        point = required(solution).point  # the core is not empty, so no solution is an error
         spread = point[self._highest_column] - point[self._lowest_column]
         self._core.program.add_rows(
             [1, -1], upper=spread, columns=[self._highest_column, self._lowest_column]
@@ -122,8 +127,9 @@ class _RateProgram:
         `point` has the least spread already. If rounding stops the rounds early, the last point
         found is returned.
         """
+        minus_level = self._objective(level=-1)  # minimising this raises the level
         while len(self._free_players):
-            solution = self._core.minimise(self._objective(level=-1))
+            solution = self._core.minimise(minus_level)
             if solution is None:
                 break
             point = solution.point
@@ -134,14 +140,16 @@ class _RateProgram:
         return point
 
     def _cannot_rise(self, duals: Floats) -> Flags:
-        """Return for each free player whether its row level ≤ rate_i has a positive dual value.
+        """Return for each free player whether its level row binds in every optimum.
 
-        Such a row binds in every optimum. Those rows start at `_FIRST_LEVEL_ROW`.
+        That is so if the row's dual value is positive, which means above the threshold `BINDING`.
         """
         free = self._free_players
         level_duals = duals[_FIRST_LEVEL_ROW : _FIRST_LEVEL_ROW + len(free)]
-        level_coefficients = np.minimum(self._sizes[free], 1.0)
-        return level_duals * level_coefficients > BINDING
+        # To be comparable, the duals are scaled as if `level` had the coefficient 1 in every row.
+        # Its actual coefficient is the player's size, capped at 1.
+        scaled_duals = level_duals * np.minimum(self._sizes[free], 1.0)
+        return scaled_duals > BINDING
 
     def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
         """Keep the savings of these free players at `point` or above, and drop their level rows."""
@@ -175,5 +183,7 @@ def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
         )
     if is_zero.all():
         return np.zeros(len(alone))
-    divisor = max(scale, alone[~is_zero].min())  # so that the smallest size is at most 1
+    # If every value is above `scale`, the smallest is used instead, and so gets the size 1.
+    smallest_alone = alone[~is_zero].min()
+    divisor = max(scale, smallest_alone)
     return np.where(is_zero, 0.0, alone / divisor)

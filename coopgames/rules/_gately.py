@@ -22,15 +22,18 @@ def gately(game: TUGame) -> Floats:
     # These are d_i and v(N) − Σ v(j), negated for costs so that more is always better.
     added_beyond_alone = sign(game) * (alone - marginals(game))
     surplus = sign(game) * (alone.sum() - total)
-    money_involved = np.abs(alone).sum() + abs(total)
-    tolerance = TOLERANCE * abs(surplus) + ROUNDING * money_involved + noise_of(game)
+    # The tolerance is relative to the surplus, but covers the error in working the surplus out.
+    subtraction_error = ROUNDING * (np.abs(alone).sum() + abs(total))
+    tolerance = TOLERANCE * abs(surplus) + subtraction_error + noise_of(game)
     if surplus < -tolerance:
         raise RuleError(NO_IMPUTATION)
     if surplus <= tolerance:  # the values alone are the only imputation
         return alone + (total - alone.sum()) / len(alone)
+    some_add_more = added_beyond_alone.max() > tolerance
+    some_add_less = added_beyond_alone.min() < -tolerance
     if np.abs(added_beyond_alone).max() <= tolerance:
         raise RuleError("each player adds just its own value, so all imputations are alike.")
-    if added_beyond_alone.min() < -tolerance and added_beyond_alone.max() > tolerance:
+    if some_add_more and some_add_less:
         raise RuleError(
             "some players add more than their own value to the group and others less, "
             "so no imputation makes their propensities to disrupt equal."

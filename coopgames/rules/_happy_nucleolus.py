@@ -50,9 +50,12 @@ def happy_nucleolus(game: Game) -> Floats:
 
 
 def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> None:
-    """Tell the user by how much the bills [player, period] miss the periods' totals, if they do."""
+    """Tell the user by how much the bills [player, period] miss the periods' totals, if they do.
+
+    `is_finished` is False if time ran out, so that the true subsidies may be larger.
+    """
     subsidies = sign(game) * (period_costs(game) - bills.sum(axis=0))
-    tolerances = slack_of(game, bills)  # by period
+    tolerances = slack_of(game, bills)  # by period, the largest amount that counts as none
     subsidies[np.abs(subsidies) <= tolerances] = 0.0
     if not subsidies.any():
         return
@@ -70,17 +73,21 @@ def _static_happy_nucleolus(game: TUGame) -> Floats:
 def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:
     """Add to `gains.surplus` the least subsidy that gives a core, and return the prenucleolus."""
     if len(game.players) > 1:
-        # Each round of `shortfalls` knows more coalitions, and the last one is exact.
-        least_subsidy = list(shortfalls(gains))[-1].gain
-        # Less than a verdict would forgive is the solver's rounding, and the bills must add up.
+        lower_bounds_on_subsidy = list(shortfalls(gains))  # the last one is exact
+        least_subsidy = lower_bounds_on_subsidy[-1].gain
+        # A subsidy that is only rounding error is left out, so that the bills still add up.
         scaled_total = abs(game.period_costs()[0] / gains.unit)
-        if least_subsidy > TOLERANCE * scaled_total + gains.noise:
+        rounding_error = TOLERANCE * scaled_total + gains.noise
+        if least_subsidy > rounding_error:
             gains.surplus += least_subsidy
     return minimise_excesses(gains, individually_rational=False)
 
 
 def _static_note(game: Game, subsidy: float, is_finished: bool) -> str:
-    """The note that says by how much the shares of one period miss the total, and why."""
+    """The note that says by how much the shares of one period miss the total, and why.
+
+    `is_finished` is False if time ran out, so that `subsidy` is only a lower bound.
+    """
     amount = money(subsidy, share_scale(game))
     if game.kind == "profit":
         miss = f"the shares come to {amount} more than the group's profit"

@@ -6,7 +6,8 @@ bills from any period on add up to that period's shares. On a tree, y^(r+1) is t
 over the node's children.
 
 `rules` is always the versions of one named rule, each written for another class of games. A
-*replicate* is one answer: an exact rule gives one, and a rule that samples gives several.
+*replicate* is one answer: an exact rule gives one, and a rule that samples gives several, from a
+number of `draws`. `beside` holds a rule's further figures by name, such as raw Banzhaf values.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -105,16 +106,16 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     """
     if closest(rules, game):
         answer = _call_rule(rules, game, options)
-        if isinstance(game, TUGame):
-            return Answer.joined([answer], np.dstack)  # adds the axis of its one period
+        if isinstance(game, TUGame):  # its shares still lack the axis of its one period
+            return Answer.joined([answer], join=np.dstack)
         return answer
     if closest(rules, subgame_of(game, 0)):
         subgames = (subgame_of(game, start) for start in range(len(game.periods)))
         answers = _answers_by_period(rules, game, subgames, options)
-        return Answer.joined(answers, partial(_bills_from_subgame_shares, game))
+        return Answer.joined(answers, join=partial(_bills_from_subgame_shares, game))
     if isinstance(game, StagesGame) and _applies_to_every_stage(rules, game):
         answers = _answers_by_period(rules, game, game.stages, options)
-        return Answer.joined(answers, partial(_bills_from_stage_shares, game))
+        return Answer.joined(answers, join=partial(_bills_from_stage_shares, game))
     where = "" if game.scenario_tree.is_line else " on a tree"
     raise RuleError(f"it does not apply to {game.name} games{where}.")
 
@@ -142,7 +143,8 @@ def _bills_from_stage_shares(game: StagesGame, shares_by_stage: list[Floats]) ->
     for shares, position_in_game in zip(shares_by_stage, game.player_indices, strict=True):
         position_in_stage = np.argsort(position_in_game)  # the inverse permutation
         in_game_order.append(shares[:, position_in_stage])
-    return np.stack(in_game_order, axis=-1) * game.weights
+    discount_by_period = game.weights
+    return np.stack(in_game_order, axis=-1) * discount_by_period
 
 
 def require_options(rule: Rule, options: Mapping[str, Any], typed: bool = True) -> None:

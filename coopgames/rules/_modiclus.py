@@ -13,9 +13,8 @@ from coopgames.stability._row_generation import ListedGains
 def modiclus(game: TUGame) -> Floats:
     """The split with the least largest difference between two excesses, then the least next one.
 
-    By Sudhölter's theorem it is the first half of the prenucleolus of the dual cover, a game with
-    a second copy of each player in which S + T* is worth the better of v(S) + v*(T) and v(T) +
-    v*(S).
+    By Sudhölter's theorem it is the first half of the prenucleolus of the dual cover, which is a
+    game with a second copy of each player.
 
     >>> modiclus(TUGame.from_values([0, 0, 0, 1, 0, 1, 0, 1], kind="profit")).round(9)
     array([0.5 , 0.25, 0.25])
@@ -28,13 +27,22 @@ def modiclus(game: TUGame) -> Floats:
         )
     to_profit = -sign(game)  # −1 for a cost game
     profits = to_profit * game.values()
-    # v*(S) = v(N) − v(N − S). Reversing the table gives each coalition's complement.
-    dual_profits = profits[-1] - profits[::-1]
-    pair_profits = np.add.outer(dual_profits, profits)  # [T, S] is v*(T) + v(S)
-    # Flattened, this is a table for 2n players: the originals in S, and then the copies in T.
-    cover_values = np.maximum(pair_profits, pair_profits.T).ravel()
-    cover = TUGame.from_values(cover_values, "profit")
+    cover = TUGame.from_values(_dual_cover(profits), "profit")
+    # What counts as rounding error, and how large the players are, is judged by the original game.
     cover.money_scale = game.money_scale
     gains = ListedGains.over_alone(cover, stakes=game.alone())
-    cover_shares = minimise_excesses(gains, individually_rational=False)
-    return to_profit * cover_shares[:players]
+    cover_prenucleolus = minimise_excesses(gains, individually_rational=False)
+    return to_profit * cover_prenucleolus[:players]
+
+
+def _dual_cover(profits: Floats) -> Floats:
+    """Return the dual cover's table of values, for n original players and then their n copies.
+
+    `profits` has v(S) for every S, with bit i for player i. The dual game is
+    v*(S) = v(N) − v(N − S). Originals S with copies T are worth max(v(S) + v*(T), v(T) + v*(S)).
+    """
+    profits_of_complements = profits[::-1]
+    dual_profits = profits[-1] - profits_of_complements
+    pair_profits = np.add.outer(dual_profits, profits)  # [T, S] is v*(T) + v(S)
+    # Flattening [T, S] puts S in the low bits of a position, and T in the high bits.
+    return np.maximum(pair_profits, pair_profits.T).ravel()

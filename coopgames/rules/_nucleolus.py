@@ -4,8 +4,9 @@ A coalition's *excess* is what it would gain by leaving. Each round of an `Exces
 the largest excess that is still open, its *level*, and fixes the coalitions that must be at it.
 
 `Gains` is the game as the programs see it. A *point* has what each player gains over going alone,
-scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `SearchedGains`
-finds coalitions by the game's search, since they are too many to list.
+scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `gains.noise` is the
+rounding error on that scale. `SearchedGains` finds coalitions by the game's search, since they are
+too many to list.
 
 `best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
 on the coalitions found so far.
@@ -87,10 +88,12 @@ def minimise_excesses(
     excess is weighted.
     """
     players = len(gains.alone)
-    if individually_rational and gains.surplus < -TOLERANCE - gains.noise:
+    group_does_worse = gains.surplus < -TOLERANCE - gains.noise
+    if individually_rational and group_does_worse:
         raise RuleError(f"{NO_IMPUTATION} Try prenucleolus.")
-    has_one_imputation = individually_rational and gains.surplus <= gains.noise
-    if players == 1 or has_one_imputation:
+    has_no_surplus = gains.surplus <= gains.noise
+    has_only_one_split = players == 1 or (individually_rational and has_no_surplus)
+    if has_only_one_split:
         return gains.shares(np.full(players, gains.surplus / players))
     least_gain = 0.0 if individually_rational else -np.inf
     make_program = partial(program_class, gains, least_gain)
@@ -109,23 +112,35 @@ def _nucleolus_by_search(
 
     `make_program` states the program for given coalitions [coalition, player]. A coalition changes
     the point only if its excess passes the level of a round in which it would have been open.
-    Each round gives one such `Ceiling`, and one search looks for coalitions above any of them.
     """
     players = len(gains.alone)
-    known = first_coalitions(players)
+    known = first_coalitions(players)  # each player alone, and all but each player
     while True:
-        known = distinct(np.vstack([known, gains.known()]), players)
+        met_in_searches = gains.known()
+        known = distinct(np.vstack([known, met_in_searches]), players)
         program = make_program(known)
         point, rounds = _solve_level_by_level(program, progress)
-        ceilings = []
-        for level, lost_directions in rounds:
-            unweighted_point, unweighted_level = program.unweighted(point, level)
-            ceilings.append(Ceiling(unweighted_point, unweighted_level, lost_directions))
-        above_a_ceiling = gains.passing(ceilings)
-        known_and_found = distinct(np.vstack([known, above_a_ceiling]), players)
+        found = _search_above_levels(gains, program, point, rounds)
+        known_and_found = distinct(np.vstack([known, found]), players)
         if len(known_and_found) == len(known):
             return point
         known = known_and_found
+
+
+def _search_above_levels(
+    gains: SearchedGains, program: ExcessProgram, point: Floats, rounds: list[_Round]
+) -> Flags:
+    """Return some coalitions whose excess at `point` passes a round's level, or none if none does.
+
+    A `Ceiling` is the claim that no excess passes a level, among the coalitions whose sums could
+    change in the directions that the round lost. One search tests the claims of all rounds.
+    """
+    ceilings = []
+    for level, lost_directions in rounds:
+        # The program may weight its excesses. The search cannot, so the claim is restated.
+        unweighted_point, unweighted_level = program.unweighted(point, level)
+        ceilings.append(Ceiling(unweighted_point, unweighted_level, lost_directions))
+    return gains.passing(ceilings)
 
 
 def _solve_level_by_level(

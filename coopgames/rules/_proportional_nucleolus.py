@@ -37,7 +37,8 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     >>> proportional_nucleolus(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
-    # A search finds the cheapest coalition, but not the one that earns least.
+    # All values must be proved positive. A search for the largest excess can find the least cost,
+    # but not the least profit. So a profit game is always listed.
     if game.kind == "cost" and prefers_search(game):
         with suppress(_NeedsListing):
             return best_in_time(game, partial(_by_search, game))
@@ -48,10 +49,7 @@ def _by_listing(game: TUGame) -> Floats:
     """Return the proportional nucleolus from a table of all values, which must be positive."""
     values = game.values()
     players = len(game.players)
-    not_positive = 1 + np.flatnonzero(values[1:] <= noise_of(game))  # the empty one is left out
-    if not_positive.size:
-        coalition = not_positive[0]
-        raise _not_positive_error(game, members_of(coalition, players), values[coalition])
+    _require_positive_values(game, values)
     relative_values = values / values[-1]  # v(S) / v(N)
     gains = ListedGains.over_alone(game)
 
@@ -61,20 +59,31 @@ def _by_listing(game: TUGame) -> Floats:
 
         def violated(self, point: Floats, level: float) -> Flags:
             """Return the 2n coalitions whose excess passes `level` times their weight by most."""
+            # `gains.table` has what each coalition could gain by itself.
             required_gains = gains.table - level * relative_values
-            coalitions = most_violated(required_gains, point, 0.0, 2 * players)
+            coalitions = most_violated(required_gains, point, level=0.0, most=2 * players)
             return members_of(coalitions, players)
 
     return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
 
 
+def _require_positive_values(game: TUGame, values: Floats) -> None:
+    """Refuse the first non-empty coalition whose entry in `values` is not above rounding error."""
+    is_not_positive = values <= noise_of(game)
+    is_not_positive[0] = False  # the empty coalition
+    if is_not_positive.any():
+        coalition = is_not_positive.argmax()
+        members = members_of(coalition, len(game.players))
+        raise _not_positive_error(game, members, values[coalition])
+
+
 def _by_search(game: TUGame, gains: Gains) -> Floats:
     """Return the proportional nucleolus of a cost game, by its search for the largest excess.
 
-    That search knows no weights. But y(S) − v(S) ≤ r·v(S) says just that the shares y / (1 + r)
-    leave S no excess, which the search can check.
+    That search knows no weights. But for shares y and a ratio r, y(S) − v(S) ≤ r·v(S) says just
+    that the shares y / (1 + r) leave S no excess, which the search can check.
     """
-    if not isinstance(gains, SearchedGains):
+    if not isinstance(gains, SearchedGains):  # the values were listed after all
         raise _NeedsListing
     _require_positive_costs(game, gains)
     total = float(game.period_costs()[0])
@@ -85,8 +94,10 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
 
         def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
             """Restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r)."""
-            ratio = level * abs(gains.unit) / total  # r
-            if 1 + ratio <= SIGNIFICANT:
+            level_in_money = level * abs(gains.unit)
+            ratio = level_in_money / total  # r, since a coalition's weight is v(S) / total
+            is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT
+            if is_too_small_to_divide_by:
                 raise _NeedsListing
             scaled_shares = gains.shares(point) / (1 + ratio)
             scaled_point = (scaled_shares - gains.alone) / gains.unit
@@ -96,7 +107,9 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
 
 
 def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
-    """Refuse a game in which a coalition costs nothing or less. A tiny cost needs listing.
+    """Refuse a game in which a coalition costs nothing or less.
+
+    Raise `_NeedsListing` if a cost is positive but tiny, since the search is too coarse for that.
 
     If nobody pays anything, a coalition's excess is minus its cost. So the search for a large
     excess at that point finds the cheap coalitions.
@@ -106,8 +119,9 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
         everyone = np.ones(len(game.players), dtype=bool)
         raise _not_positive_error(game, everyone, total)
     point_where_nobody_pays = -gains.alone / gains.unit
-    tiny_cost = SIGNIFICANT * total / abs(gains.unit)
-    cheap_coalitions = gains.violated(point_where_nobody_pays, -tiny_cost)
+    tiny_cost = SIGNIFICANT * total / abs(gains.unit)  # the least that a search never overlooks
+    # These have an excess above −tiny_cost, and so cost less than tiny_cost.
+    cheap_coalitions = gains.violated(point_where_nobody_pays, level=-tiny_cost)
     if not len(cheap_coalitions):
         return
     costs = evaluated(game, cheap_coalitions)

@@ -84,19 +84,24 @@ def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
 
     A total of 0 leaves no relative tolerance, so even dust from the players' values alone would
-    make the shares miss it.
+    make the shares miss it. An amount counts as dust here if it is both negligible beside the
+    game's money, and no more than rounding those values could leave.
     """
-    tiny = TOLERANCE * game.money_scale
+    negligible = TOLERANCE * game.money_scale
     shares_and_sum = np.abs(np.append(shares, shares.sum()))
-    is_tiny = (shares_and_sum > 0) & (shares_and_sum <= tiny)
-    if not is_tiny.any():  # so the values alone need not be computed
+    may_be_dust = (shares_and_sum > 0) & (shares_and_sum <= negligible)
+    if not may_be_dust.any():  # so the values alone need not be computed
         return shares
-    dust_from_values = noise_of(game) + NOISE * np.abs(game.alone()).sum()
-    largest_dust = min(tiny, dust_from_values)
+    rounding_error = noise_of(game) + NOISE * np.abs(game.alone()).sum()
+    largest_dust = min(negligible, rounding_error)
     shares = tiny_to_zero(shares, largest_dust)
-    sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size
+    sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size  # each share may add its own
     if shares.any() and sum_is_dust:
-        # Take the sum off in proportion to the shares' sizes, so that a 0 stays 0.
-        sizes = np.abs(shares)
-        return shares - shares.sum() * sizes / sizes.sum()
+        return _shifted_to_sum_of_zero(shares)
     return shares
+
+
+def _shifted_to_sum_of_zero(shares: Floats) -> Floats:
+    """Take the shares' sum off them in proportion to their sizes, so that a 0 stays 0."""
+    sizes = np.abs(shares)
+    return shares - shares.sum() * sizes / sizes.sum()

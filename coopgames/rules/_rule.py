@@ -38,10 +38,11 @@ def standard_errors(replicates: Floats, draws: int) -> Floats:
     what one more of the `draws` would change if it moved all the money in the split.
     """
     errors = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
-    money_by_replicate = np.abs(replicates).sum(axis=1)
-    money = money_by_replicate.max(axis=0)
-    samples_differ = errors > NOISE * money
-    return np.where(samples_differ, errors, money / draws)
+    money_by_replicate = np.abs(replicates).sum(axis=1)  # over the players
+    money_in_split = money_by_replicate.max(axis=0)  # one amount, or one for each period
+    rounding_error = NOISE * money_in_split
+    samples_differ = errors > rounding_error
+    return np.where(samples_differ, errors, money_in_split / draws)
 
 
 @attrs.frozen(eq=False)

@@ -19,18 +19,18 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import Progress, notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
-from coopgames.games._coalitions import player_count, require_listable
+from coopgames.games._coalitions import require_listable
 from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
 from coopgames.rules._rule import Estimate, standard_errors
 
 _MOST_BATCHES = 100  # their spread gives the standard errors
-_PIECE_SIZE = 2**14  # values that are weighted and added up while the processor still holds them
+_EARLY_PLAYERS = 14  # 2^this values are weighted and added up while the processor still holds them
 _FLAGS_AT_ONCE = 2**22  # the largest coalitions × players matrix that is evaluated in one call
 _FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16  # of the orders sampled between two looks at the clock
 # The first round is large enough that a player who seldom adds anything is likely to be seen.
 _FIRST_ORDERS = 1000
 _FIRST_ORDERS_PER_PLAYER = 20
-_GROWTH = 1.5  # each further round adds half as many orders again, and so half as much time
+_TIME_GROWTH = 1.5  # each further round adds half as many orders again, and so half as much time
 
 
 OPTIONS = [
@@ -113,34 +113,35 @@ def exact_shapley(game: TUGame) -> Floats:
 def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
     """Return Σ_{S∋i} weight_by_size[|S|] · v(S) for each player i.
 
-    Think of all weighted values as a matrix. A column is a coalition of the early players, and a
-    row, or *piece*, is a coalition of the late ones. The column sums are enough for the early
-    players and the row sums for the late ones, so the matrix is never held whole.
+    Call the first few players *early* and the others *late*. The table of weighted values is then
+    a matrix, whose row says which late players are in S, and whose column which early ones. The
+    early players' answers follow from its column sums, and the late ones' from its row sums. So
+    only those sums are kept, and the matrix is never held whole.
     """
-    coalition_count = 2 ** len(game.players)
-    width = min(_PIECE_SIZE, coalition_count)
-    weights_by_late_count = _weights_of_pieces(weight_by_size, width)
+    early_players = min(_EARLY_PLAYERS, len(game.players))
+    late_players = len(game.players) - early_players
+    weights_by_late_size = _row_weights(weight_by_size, early_players, late_players)
+    width = 2**early_players
     column_sums = np.zeros(width)
-    row_sums = np.zeros(coalition_count // width)
-    for first, values in _values_in_pieces(game, width):
-        row, first_column = divmod(first, width)
+    row_sums = np.zeros(2**late_players)
+    for first_coalition, values in _values_in_pieces(game, width):  # each lies within one row
+        row, first_column = divmod(first_coalition, width)
         columns = slice(first_column, first_column + len(values))
-        late_count = row.bit_count()
-        weighted = values * weights_by_late_count[late_count][columns]
+        row_weights = weights_by_late_size[row.bit_count()]
+        weighted = values * row_weights[columns]
         column_sums[columns] += weighted
         row_sums[row] += weighted.sum()
     return np.append(_sums_by_member(column_sums), _sums_by_member(row_sums))
 
 
-def _weights_of_pieces(weight_by_size: Floats, width: int) -> list[Floats]:
-    """Return the weights of a piece's coalitions, for each count of late players in them.
+def _row_weights(weight_by_size: Floats, early_players: int, late_players: int) -> list[Floats]:
+    """Return the weights of coalitions as [number of late members][coalition of early players].
 
-    A piece has the `width` coalitions that differ only in their early players.
+    The first `early_players` players are the early ones. A weight depends only on the total size.
     """
-    early_counts = np.bitwise_count(np.arange(width)).astype(np.intp)
-    players = len(weight_by_size) - 1
-    late_players = players - player_count(early_counts)
-    return [weight_by_size[late_count + early_counts] for late_count in range(late_players + 1)]
+    early_coalitions = np.arange(2**early_players)
+    early_sizes = np.bitwise_count(early_coalitions).astype(np.intp)
+    return [weight_by_size[late_size + early_sizes] for late_size in range(late_players + 1)]
 
 
 def _values_in_pieces(game: TUGame, width: int) -> Iterator[tuple[int, Floats]]:
@@ -186,6 +187,7 @@ def _added_on_arrival(game: TUGame, arrival_times: Integers) -> Floats:
     `arrival_times[order, player]` runs from 0 for the first player to n − 1 for the last.
     """
     order_count, players = arrival_times.shape
+    # An order has n coalitions of n flags. If those would not fit in memory, times go in chunks.
     chunk_count = 1 + players**2 // _FLAGS_AT_ONCE
     chunks = []
     for times in np.array_split(np.arange(players), chunk_count):
@@ -194,6 +196,7 @@ def _added_on_arrival(game: TUGame, arrival_times: Integers) -> Floats:
         chunks.append(values.reshape(order_count, -1))
     value_by_time = np.hstack(chunks)  # [order, time]
     added_by_time = np.diff(value_by_time, prepend=0.0)
+    # Each player gets what was added at the time of its own arrival.
     return np.take_along_axis(added_by_time, arrival_times, axis=1)
 
 
@@ -223,11 +226,13 @@ def _estimate_to_standard_error(
         error = standard_errors(means, order_count).max()
         if error <= wanted_error:
             break
-        extra_size = int(min(batch_size // 2, most_orders / batch_count - batch_size))
+        room_in_batch = most_orders / batch_count - batch_size
+        extra_size = int(min(batch_size // 2, room_in_batch))
         if extra_size < 1:
             _give_notice_of_early_stop(error, order_count, limiting_flag="--samples")
             break
-        if _GROWTH * (time.monotonic() - started) > seconds_allowed:
+        seconds_after_next_round = _TIME_GROWTH * (time.monotonic() - started)
+        if seconds_after_next_round > seconds_allowed:
             _give_notice_of_early_stop(error, order_count, limiting_flag="--time-limit")
             break
         extra_means = _sample_batches(game, generator, batch_count, extra_size)

@@ -31,10 +31,12 @@ def proportional(game: TUGame) -> Floats:
     """
     alone = without_dust(game, game.alone())
     total = total_value(game)
-    has_proportions = abs(alone.sum()) > TOLERANCE * np.abs(alone).sum()
-    if has_proportions:
+    money_involved = np.abs(alone).sum()
+    can_divide_by_sum = abs(alone.sum()) > TOLERANCE * money_involved
+    if can_divide_by_sum:
         return total * (alone / alone.sum())
-    has_nothing_to_share = abs(total) <= NOISE * np.abs(alone).sum()
+    rounding_error = NOISE * money_involved
+    has_nothing_to_share = abs(total) <= rounding_error
     if has_nothing_to_share:
         return np.zeros(len(alone))
     raise RuleError("the players' values alone add up to 0, so they have no proportions.")

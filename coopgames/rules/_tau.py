@@ -14,7 +14,8 @@ def tau(game: TUGame) -> Floats:
     """The efficient point between each player's minimal right m and its utopia payoff M.
 
     M_i = v(N) − v(N − i), and m_i = max over S ∋ i of v(S) − M(S − i).
-    Then τ = M − α·(M − m), with the α at which τ(N) = v(N).
+    Then τ = M − α·(M − m), with the α at which τ(N) = v(N). Call M(S) − v(S) the *gap* of S. A
+    player's *concession* M_i − m_i is then the least gap of a coalition that has it.
 
     >>> tau(TUGame.from_values([0, 0, 0, 2, 0, 2, 3, 5], kind="profit"))
     array([1.25 , 1.875, 1.875])
@@ -22,9 +23,9 @@ def tau(game: TUGame) -> Floats:
     to_profit = -sign(game)  # −1 for a cost game
     values = to_profit * game.values()
     utopia = to_profit * marginals(game)
-    gaps = subset_sums(utopia) - values  # M(S) − v(S), for every coalition
-    total_gap = gaps[-1]  # M(N) − v(N), which the players must give up between them
-    concessions = _least_gap_by_player(gaps)  # M_i − m_i
+    gaps = subset_sums(utopia) - values  # by coalition, with the whole group last
+    total_gap = gaps[-1]  # which the players must give up between them
+    concessions = _least_gap_by_player(gaps)
     money_involved = max(abs(values[-1]), float(np.abs(utopia).sum()))
     tolerance = TOLERANCE * money_involved + noise_of(game)
     _require_quasi_balanced(game, concessions, total_gap, tolerance)

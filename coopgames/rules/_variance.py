@@ -50,17 +50,19 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     players = len(game.players)
     if players == 1:
         return game.period_costs()
-    allowed_excess = core_level(gains, in_least_core)
+    allowed_excess = core_level(gains, least=in_least_core)
     equal_share = game.period_costs()[0] / players
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
-    if projection.missed > RESIDUAL + gains.noise:
+    # `missed` is the most by which the point breaks a coalition's constraint.
+    allowed_miss = RESIDUAL + gains.noise
+    if projection.missed > allowed_miss:
         raise SolverError(f"the solver could not find the nearest point. {too_far_apart(game)}")
     shares = gains.shares(projection.point)
-    rounding_error = min(
-        _SUBTRACTION_ERROR * np.abs(gains.alone).sum(), TOLERANCE * game.money_scale
-    )
-    return tiny_to_zero(shares, rounding_error)
+    # Taking the gains off the values alone can leave rounding error where a share should be 0.
+    rounding_error = _SUBTRACTION_ERROR * np.abs(gains.alone).sum()
+    negligible_amount = TOLERANCE * game.money_scale
+    return tiny_to_zero(shares, min(rounding_error, negligible_amount))
 
 
 def _project(target: Floats, gains: Gains, allowed_excess: float) -> Projection:
