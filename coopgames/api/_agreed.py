@@ -54,7 +54,7 @@ class AgreedSplit:
 def agreed_split(
     game: Game, source: Any, time_limit: float | None, must_fit: bool = False
 ) -> AgreedSplit:
-    """The split in `source`, which is anything that `check` takes, with the plan it pays for.
+    """Return the split in `source`, which is anything that `check` takes, with its plan.
 
     If its plan does not fit the game, a note says so; with `must_fit`, an error does.
     """
@@ -65,6 +65,7 @@ def agreed_split(
     with step(time_limit):
         if split.result is not None:
             agreed = _along_stored_plan(agreed, split.result, must_fit=must_fit)
+        # This needs the game's plan. If that cannot be found, the amounts stay as they were given.
         with suppress(TimeoutError, SolverError):
             agreed = _with_own_costs(agreed)
     return agreed
@@ -127,12 +128,14 @@ def _with_own_costs(split: AgreedSplit) -> AgreedSplit:
     "earlier". The change is kept only if it is what makes the amounts add up to the game's costs.
     """
     game = split.game
-    states_charges = type(game).charges is not Game.charges
-    if not states_charges or adds_up(game, split.bills, split.rounded):
+    overrides_charges = type(game).charges is not Game.charges
+    if not overrides_charges:  # then the game does not say what its bills are made of
+        return split
+    if adds_up(game, split.bills, split.rounded):
         return split
     bills = split.bills
-    no_particular_rule = ""
-    for charge in game.charges(no_particular_rule):
+    rule_name = ""  # it is not known which rule gave the split
+    for charge in game.charges(rule_name):
         if charge.kind == "own":
             bills = bills + charge.amounts
         elif charge.kind == "earlier":

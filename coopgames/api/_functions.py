@@ -118,8 +118,9 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     with step(time_limit), recording() as events:
         game_along_plan = given.matching_plan()
         search = nearest_stable(game_along_plan, given.bills)
+        # An obstacle proves that no stable split exists. Each gets the subsidy that would lift it.
         obstacles = with_subsidies(game_along_plan, search.obstacles)
-    if obstacles:  # each is a proof that no stable split exists
+    if obstacles:
         return Repair(
             "impossible",
             obstacles=obstacles,
@@ -129,9 +130,9 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     if search.reason or search.bills is None:
         return Repair("undecided", reason=search.reason)
     answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
-    verdict = None
+    verdict = None  # the result then makes its own check
     if search.stability:
-        verdict = with_caveats(game, search.stability)
+        verdict = with_caveats(game, search.stability)  # adds the warnings from loading the game
     result = Result(game_along_plan, "repair", answer, time_limit, verdict)
     return Repair("repaired", result, changes=search.bills - given.bills, nearest=search.nearest)
 
@@ -141,8 +142,8 @@ def as_result(
 ) -> Result:
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with step(time_limit):
-        plan = split.matching_plan()
-    return Result(plan, rule, Answer.of(split.bills), time_limit, stability)
+        game_along_plan = split.matching_plan()
+    return Result(game_along_plan, rule, Answer.of(split.bills), time_limit, stability)
 
 
 def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Result:

@@ -89,7 +89,8 @@ class Cache:
             written = os.write(file.fileno(), data)
         except OSError as error:
             raise self._error(f"cannot write it ({error.strerror}).") from None
-        # What this game wrote itself counts as read.
+        # What this game wrote itself counts as read. That includes the file's first bytes, which
+        # are remembered in order to notice if it is replaced.
         self._file_start = (self._file_start + data[:written])[:_FILE_START_BYTES]
         self._bytes_read += written
 
@@ -143,6 +144,7 @@ class Cache:
             if is_heading:
                 self._require_matching_heading(line)
                 sections.append({})
+                continue
             with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
                 hexadecimal, value = json.loads(line)
                 coalition = int(hexadecimal, 16)
@@ -169,7 +171,9 @@ class Cache:
         stored = stored_values[coalition]
         if math.isclose(stored, fresh, rel_tol=CONSISTENT):
             return
-        if abs(stored - fresh) <= NOISE * _typical_value(coalition, stored_values):
+        # Near 0 a relative tolerance allows nothing, so allow the rounding of a typical value too.
+        rounding_error = NOISE * _typical_value(coalition, stored_values)
+        if abs(stored - fresh) <= rounding_error:
             return
         further_draws = [self._compute(coalition) for _ in range(_DRAWS_TO_MEASURE_SCATTER - 1)]
         draws = [fresh, *further_draws]

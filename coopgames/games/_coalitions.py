@@ -106,22 +106,21 @@ def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return `subset_sums(amounts)` in little memory, as a column and a row that add up to it.
 
     The row has the subset sums of the first half of the players, and the column those of the rest.
-    Their broadcast sum is `as_matrix(subset_sums(amounts))`.
+    So column[r] + row[c] is the sum for the coalition with the number r · len(row) + c.
     """
-    row_players = (len(amounts) + 1) // 2
-    column = subset_sums(amounts[row_players:])[:, None]
-    row = subset_sums(amounts[:row_players])
+    first_half = (len(amounts) + 1) // 2
+    column = subset_sums(amounts[first_half:])[:, None]
+    row = subset_sums(amounts[:first_half])
     return column, row
 
 
 def as_matrix(values: Floats) -> Floats:
-    """View a table as [coalition of the later players, coalition of the first half of them].
+    """View a table as [coalition of the second half of the players, coalition of the first half].
 
-    This is the layout of `split_sums`.
+    Of an odd number of players, the first half has one more. This is the layout of `split_sums`.
     """
-    players = player_count(values)
-    row_players = (players + 1) // 2
-    return values.reshape(-1, 2**row_players)
+    first_half = (player_count(values) + 1) // 2
+    return values.reshape(-1, 2**first_half)
 
 
 def player_count(table: NDArray[Any]) -> int:

@@ -240,6 +240,8 @@ class _LaterStages(TUGame):
             stage_means = game.stages[node].mean_contributions()
             if stage_means is None:
                 return None
-            position_in_stage = np.argsort(game.player_indices[node])
-            means = means + chance * game.weights[node] * stage_means[position_in_stage]
+            # A stage has its own order of players, so its rows are put into the game's order.
+            position_in_stage = np.argsort(game.player_indices[node])  # the inverse permutation
+            discount = game.weights[node]
+            means = means + chance * discount * stage_means[position_in_stage]
         return means

@@ -56,6 +56,7 @@ Kind = Literal["cost", "profit"]
 _FEW_VALUES = 4096  # the most values that are listed just to find a game's scale
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
 _SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
+_TABLE_OF_ALL_VALUES = "listed"  # its key among the findings in a game's memory
 _CALL_INIT = (
     "The base class sets it, so your __init__ must first call super().__init__(players, kind) in "
     "a TUGame, or super().__init__(players, periods, kind) in a DynamicGame."
@@ -121,7 +122,7 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
 
     @cached_property
     def money_scale(self) -> float:
-        """The size of the game's money. An amount below `NOISE` times this counts as 0.
+        """The size of the game's money. An amount below the tiny part `NOISE` of it counts as 0.
 
         It is the most that the plan has yet to spend, so it does not vanish in a period that costs
         nothing. If the plan spends nothing at all, it is a typical value of a single player, or
@@ -131,7 +132,8 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
         130.0
         """
         whole_game = memory_of(self).whole_game
-        if whole_game is not None:
+        is_subgame = whole_game is not None
+        if is_subgame:
             return float(whole_game.money_scale)
         yet_to_spend = self.scenario_tree.remaining(np.abs(self.period_costs()))
         if yet_to_spend.max() != 0:
@@ -438,15 +440,18 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
-    """Return `game.evaluate(members)`, with the values checked, timed and remembered."""
+    """Return `game.evaluate(members)`, checked. Values are remembered, and so computed only once.
 
-    def evaluate(rows: Flags) -> Floats:
+    The seconds spent computing them are added up in the game's `budget`, for studies to report.
+    """
+
+    def compute(rows: Flags) -> Floats:
         with memory_of(game).budget.timing():
             return checked(game, game.evaluate(rows), shape=(len(rows),))
 
     if isinstance(game, TableGame):  # it holds all of its values anyway
-        return evaluate(members)
-    return memory_of(game).values(members, evaluate)
+        return compute(members)
+    return memory_of(game).values(members, compute)  # calls `compute` on the unknown rows
 
 
 def contributions(game: TUGame) -> Floats | None:
@@ -465,8 +470,8 @@ def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     """
     if isinstance(game, TableGame):
         yield 0, game.evaluate_range(0, 2 ** len(game.players))
-    elif "listed" in memory_of(game).findings:
-        yield 0, memory_of(game).findings["listed"]
+    elif _TABLE_OF_ALL_VALUES in memory_of(game).findings:
+        yield 0, memory_of(game).findings[_TABLE_OF_ALL_VALUES]
     else:
         yield from _compute_and_keep_blocks(game)
 
@@ -474,7 +479,8 @@ def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
 def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     """Compute and yield all values, as (number of the first coalition, values).
 
-    If the table of all values fits the memory budget, it is kept as the finding "listed".
+    If the table of all values fits the memory budget, it is kept for next time. Its bytes are
+    reserved only once it is complete, since the caller may stop early.
     """
     memory = memory_of(game)
     coalition_count = 2 ** len(game.players)
@@ -488,7 +494,7 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
             table[first:last] = block
         yield first, block
     if table is not None and memory.budget.reserve(table.nbytes):
-        memory.findings["listed"] = table
+        memory.findings[_TABLE_OF_ALL_VALUES] = table
 
 
 def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
@@ -560,9 +566,10 @@ class _FunctionGame(TUGame):
         version: str | None,
     ) -> None:
         refuse_a_count(players, "player")
-        if not isinstance(players, Labels):  # `Labels` stay as they are, to skip a second check
+        # `Labels` is a tuple of names that are checked already. A copy would be checked again.
+        if not isinstance(players, Labels):
             players = tuple(players)
-        super().__init__(players, kind)
+        super().__init__(players, kind)  # sets `self.players` to the players as text
         passed_to_function = players if as_given else self.players
         self._calls = Calls(function, passed_to_function, jobs)
         self._as_given_hint = ""

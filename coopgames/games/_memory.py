@@ -81,10 +81,8 @@ class Memory:
     def _start_table_if_worthwhile(self, members: Flags) -> None:
         """Copy the known values into a table, if `members` is a large request and a table fits."""
         row_count, players = members.shape
-        if (
-            players > _MOST_PLAYERS_FOR_TABLE
-            or row_count <= _SMALL_REQUEST_ROWS_PER_PLAYER * players
-        ):
+        is_small_request = row_count <= _SMALL_REQUEST_ROWS_PER_PLAYER * players
+        if is_small_request or players > _MOST_PLAYERS_FOR_TABLE:
             return
         if not self.budget.reserve(VALUE_BYTES * 2**players):
             return

@@ -24,10 +24,12 @@ def telling_coalitions(values: Mapping[int, float]) -> list[int]:
         return sorted(values, reverse=True)
     groups = _grouped_by_falling_size(values)
     chosen: list[int] = []
-    for position in np.linspace(0, len(groups) - 1, SPOT_CHECKS):
-        # If a size is used up, the next smaller one stands in, and as a last resort any.
-        groups_to_try = groups[round(position) :] + groups
-        candidates = _unchosen_of_first_group(groups_to_try, chosen)
+    evenly_spread_positions = np.linspace(0, len(groups) - 1, SPOT_CHECKS)
+    for position in evenly_spread_positions:
+        this_size_and_smaller = groups[round(position) :]
+        candidates = _unchosen_of_first_group(this_size_and_smaller, chosen)
+        if not candidates:  # those are all used up, so any size will do
+            candidates = _unchosen_of_first_group(groups, chosen)
         chosen.append(_most_telling(candidates, values, chosen))
     return chosen
 

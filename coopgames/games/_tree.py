@@ -31,7 +31,8 @@ class Tree:
 
     `nodes` are labels, parents first. `parents` has the position of each node's parent, and
     `probabilities` the chance of reaching each node from it. The methods take and give nodes as
-    positions, and their arrays have the nodes along the last axis.
+    positions, and their arrays have the nodes along the last axis. `stated` says whether results
+    state the tree, which they do unless it was made by `line`.
 
     >>> high = {"after": "now", "probability": 0.25}
     >>> low = {"after": "now", "probability": 0.75}
@@ -97,14 +98,15 @@ class Tree:
         >>> len(Tree.random(np.random.default_rng(0), periods=3, branches=2).nodes)
         7
         """
-        levels = min(periods, _TOO_MANY_LEVELS)  # so that a huge request is refused quickly
-        if branches < 1 or _node_count(levels, branches) > limits.PERIODS:
+        # If a deep tree branches, its first levels alone have too many nodes. So count only those.
+        counted_levels = min(periods, _TOO_MANY_LEVELS)
+        if branches < 1 or _node_count(counted_levels, branches) > limits.PERIODS:
             raise InputError(f"branches starts at 1, and a tree ends at {limits.PERIODS:,} nodes.")
         node_count = _node_count(periods, branches)
         labels = [str(number) for number in range(1, node_count + 1)]
         if branches == 1:
             return Tree.line(labels)
-        parent_count = node_count // branches
+        parent_count = node_count // branches  # each has `branches` children; the root is left over
         weights = rng.uniform(1, 3, size=(parent_count, branches))
         child_probabilities = weights / weights.sum(axis=1, keepdims=True)
         probabilities = np.append(1.0, child_probabilities)
@@ -217,7 +219,7 @@ class Tree:
         parents = np.append(_NO_PARENT, renumbered_parents)
         labels = tuple(self.nodes[position] for position in kept.tolist())
         probabilities = np.append(1.0, self.probabilities[descendants])
-        return Tree(labels, parents, probabilities, self._stated)
+        return Tree(labels, parents, probabilities, stated=self._stated)
 
     def expected(self, amounts: Floats) -> Floats:
         """Return the expected sum of `amounts[..., node]`: each is weighted by its node's chance.
@@ -353,7 +355,7 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
     group_sums = np.bincount(sibling_group, weights=given)
     sibling_sums = group_sums[sibling_group]
     misses = np.abs(sibling_sums - 1)
-    wrong_nodes = np.flatnonzero(misses > TYPED)
+    wrong_nodes = np.flatnonzero(misses > TYPED)  # more than typing few digits can explain
     if wrong_nodes.size:
         node = wrong_nodes[0]
         if node == _ROOT:
@@ -363,7 +365,8 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
         raise InputError(
             f"the probabilities {where} add up to {sibling_sums[node]:.10g}. Make that 1."
         )
-    return np.where(misses > NOISE, given / sibling_sums, given)
+    is_only_rounding = misses <= NOISE  # those are kept exactly as they were given
+    return np.where(is_only_rounding, given, given / sibling_sums)
 
 
 def _probability(name: str, entry: Mapping[str, Any]) -> float:

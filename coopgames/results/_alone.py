@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import step, time_left
 from coopgames._support.errors import OutOfTime
 from coopgames._support.progress import notice
@@ -97,14 +97,23 @@ def bounds_alone(game: Game) -> Floats:
     if bounds.shape != (len(game.players), 2):
         raise wrong_answer(game, "alone_bounds", expected)
     least, most = bounds.T
-    rounding_error = NOISE * typical_size(bounds[np.isfinite(bounds)])
-    ends_meet = np.isclose(least, most, rtol=TOLERANCE, atol=rounding_error) & np.isfinite(least)
+    ends_meet = _ends_meet(bounds)
     is_in_order = ends_meet | (least < most)
     if not is_in_order.all():
         raise wrong_answer(game, "alone_bounds", expected)
     # The end to keep is the one that an actual plan attains: the dearer cost, or the lower profit.
     attained = most if game.kind == "cost" else least
     return np.where(ends_meet[:, None], attained[:, None], bounds)
+
+
+def _ends_meet(bounds: Floats) -> Flags:
+    """Return for each player whether its two ends are finite, and equal but for rounding."""
+    least, most = bounds.T
+    # Near 0 a relative tolerance allows nothing, so the rounding of a typical end is allowed too.
+    finite_ends = bounds[np.isfinite(bounds)]
+    rounding_error = NOISE * typical_size(finite_ends)
+    are_close = np.isclose(least, most, rtol=TOLERANCE, atol=rounding_error)
+    return are_close & np.isfinite(least)
 
 
 def proved_values(bounds: Floats) -> Floats:
@@ -129,11 +138,13 @@ def relative_saving_bounds(game: Game, alone: Floats, totals: Floats) -> Floats:
     """
     least, most = alone.T
     excludes_zero = (least > 0) | (most < 0)
-    ends = alone[excludes_zero]
-    with np.errstate(invalid="ignore"):  # ∞ / ∞ is replaced below by its limit, ±1
-        ratios_at_ends = (ends - totals[excludes_zero, None]) / np.abs(ends)
+    ends = alone[excludes_zero]  # [player, end]
+    own_totals = totals[excludes_zero, None]  # [player, 1]
+    with np.errstate(invalid="ignore"):  # an infinite end gives ∞ / ∞
+        ratios_at_ends = (ends - own_totals) / np.abs(ends)
+    limits_at_infinity = np.sign(ends)
     ratios = np.full(alone.shape, np.nan)
-    ratios[excludes_zero] = np.where(np.isinf(ends), np.sign(ends), ratios_at_ends)
-    if game.kind == "profit":
+    ratios[excludes_zero] = np.where(np.isinf(ends), limits_at_infinity, ratios_at_ends)
+    if game.kind == "profit":  # a saving is then the total less the value alone
         ratios = -ratios
     return np.sort(ratios, axis=1)

@@ -2,7 +2,8 @@
 
 Every bill is rounded down, which leaves each period some *spare* cents. Those are handed out by
 *raising* some of the bills by one cent. `fractions[player, period]` is what rounding down took off
-each bill, in cents. This module sees only arrays and a tree.
+each bill, in cents. On a line of periods, fractions are counted in whole *units*, of which a cent
+has `_UNITS_PER_CENT` = 2^`CENT_BITS`. This module sees only arrays and a tree.
 """
 
 import numpy as np
@@ -54,18 +55,20 @@ def _period_cents(exact_cents: Floats, costs: Floats) -> Floats:
 def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:
     """Return 1 for each bill [player, period] that is raised, and 0 for the others.
 
-    The fractions are cleared one binary digit at a time, from the lowest. The bills that have the
+    The units are cleared one binary digit at a time, from the lowest. The bills that have the
     digit are paired within each period and, neighbour to neighbour, within each player. One of each
     pair goes up by the digit and the other down. So every period keeps its sum, and a player's
     running error grows by at most that digit. In the end each fraction is 0 or a whole cent.
     """
     period_count = fractions.shape[1]
     exact_units = fractions * _UNITS_PER_CENT
-    units = _whole_units(exact_units, spare_cents * _UNITS_PER_CENT).ravel()
+    units = _whole_units(exact_units, period_totals=spare_cents * _UNITS_PER_CENT)
+    # From here on both are flat, and a cell is a bill's position in them.
+    units = units.ravel()
     exact_units = exact_units.ravel()
     for bit in range(CENT_BITS):
         digit = 1 << bit
-        cells = np.flatnonzero(units & digit)
+        cells = np.flatnonzero(units & digit)  # those that have this digit
         if cells.size:
             players, periods = np.divmod(cells, period_count)
             shortfalls = exact_units[cells] - units[cells]

@@ -130,7 +130,8 @@ def _apply_within_limit(
 ) -> Answer:
     """Return the answer of the rule of this name, with the notes that it gave on the way.
 
-    Among several rules none may take its time, so the default limit holds even for exact work.
+    No rule may hold up the others. So the default time limit applies even to exact work, which
+    elsewhere has none, and `at_least=0` denies such work its usual least number of seconds.
     """
     if time_limit is None:
         time_limit = limits.SECONDS
@@ -153,7 +154,7 @@ def _failed_trial(choice: Choice, error: Exception, seconds: float) -> Trial:
         seconds=seconds,
         reason=reason[:1].upper() + reason[1:],
         crashed=not isinstance(error, RuleError),
-        out_of_place=isinstance(error, NotSimple),
+        out_of_place=isinstance(error, NotSimple),  # a voting index, on a game that is no vote
     )
 
 
@@ -246,7 +247,8 @@ def try_rules(
     with Progress("Rules", len(chosen)) as progress:
         for choice in chosen:
             trial = try_rule(game, choice, time_limit, shared[choice], alone)
-            if were_named or not trial.out_of_place:
+            suits_game = not trial.out_of_place
+            if were_named or suits_game:
                 yield trial
             progress.advance()
 

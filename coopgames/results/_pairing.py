@@ -13,9 +13,11 @@ from coopgames._support.arrays import Flags, Floats, Integers
 def raise_one_of_each_pair(rows: Integers, columns: Integers, shortfalls: Floats) -> Flags:
     """Return whether each cell goes up, such that of any two partners exactly one does.
 
+    `shortfalls` says by how much each cell is now below its exact amount.
+
     Going to the column partner and the row partner in turn leads round a cycle. Every second cell
     of it belongs to one *side*, and partners are on opposite sides. Of the two sides, the one whose
-    `shortfalls` add up to more goes up.
+    shortfalls add up to more goes up.
     """
     column_partners = _column_partners(columns)
     row_partners = _row_partners(rows)
@@ -59,7 +61,8 @@ def _row_partners(rows: Integers) -> Integers:
     array([1, 0, 3, 2, 5, 4])
     """
     cells = np.arange(len(rows))
-    place_in_row = cells - np.searchsorted(rows, rows)
+    first_cell_of_own_row = np.searchsorted(rows, rows)  # `rows` is sorted
+    place_in_row = cells - first_cell_of_own_row
     is_first_of_pair = (place_in_row & 1) == 0  # even, and faster than `% 2`
     partners = np.where(is_first_of_pair, cells + 1, cells - 1)
     is_last_of_row = np.append(rows[1:] != rows[:-1], True)
