@@ -5,7 +5,8 @@
 
 The checks list every coalition, and hold each shortcut of a game against those `values`. A
 coalition's *number* has bit i set for player i, and is its position in `values` and `excesses`. Its
-*excess* is what it would gain by leaving. Two amounts agree if they are within `tolerance`.
+*excess* is what it would gain by leaving. Two amounts agree if they are within `tolerance`, which
+is the small fraction `CONSISTENT` of the game's money.
 """
 
 import itertools
@@ -21,6 +22,7 @@ from coopgames._support.text import choices, listing
 from coopgames._support.tolerance import CONSISTENT
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import registry
+from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import members_of, numbers_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, names_of, sign, wrong_answer
@@ -49,6 +51,7 @@ def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
     >>> check_game_type("table", seeds=1, players=3)
     """
     generate = _generator_of(name)
+    # The generator may be tried on more seeds than there are games to check.
     all_seeds = range(max(seeds, _LEAST_SEEDS_TO_COMPARE))
     documents = [_generated_json(name, generate, seed, settings) for seed in all_seeds]
     for seed in all_seeds:
@@ -157,7 +160,8 @@ def _check_proofs(
     without_whole_group = excesses[:, :-1]
     _check_certificate(game, shares, without_whole_group, tolerance, method="subgroup_bounds")
     for start, subgame in enumerate(subgames):
-        if subgame is not game:
+        is_checked_already = subgame is game  # a static game is its own subgame
+        if not is_checked_already:
             this_period = [start]  # as an index, a list keeps the axis of periods
             _check_certificate(subgame, shares[:, this_period], excesses[this_period], tolerance)
         _check_search(subgame, shares[:, start], excesses[start], tolerance)
@@ -220,7 +224,11 @@ def _batches_of_subgame(subgame: TUGame, start: int, players: int) -> list[_Batc
 
 
 def _batches_of_all_periods(game: DynamicGame) -> list[_Batch]:
-    """Call the shortcuts that value all subgames at once, and return a batch for each subgame."""
+    """Call the shortcuts that value all subgames at once, and return a batch for each subgame.
+
+    `evaluate_subgames` is asked for all coalitions, and then for the later half, to test that it
+    heeds where a range starts.
+    """
     count = 2 ** len(game.players)
     batches = []
     for first in (0, count // 2):
@@ -281,29 +289,43 @@ def _mean_contributions_by_size(values: Floats, player: int) -> Floats:
 
 
 def _check_prices(subgame: TUGame, values: Floats, tolerance: float) -> None:
-    """The prices that the subgame gives for some coalitions must each bound all of `values`."""
-    all_members = members_of(np.arange(len(values)), len(subgame.players))
+    """Ask for the `prices` of some coalitions, from the whole group down, and check each answer.
+
+    An answer is a bound on all of `values`, and may also state the value of the coalition priced.
+    """
     whole_group = len(values) - 1
     stride = 1 + len(values) // _PRICED_COALITIONS
     for priced in range(whole_group, 0, -stride):
-        found = subgame.prices(all_members[priced])
+        found = subgame.prices(members_of(priced, len(subgame.players)))
         if found is None:  # the subgame has no prices
             return
-        # A matrix product would turn a non-member's infinite price into NaN.
-        bounds = found.constant + np.where(all_members, found.prices, 0.0).sum(axis=1)
-        holds = sign(subgame) * (bounds - values) <= tolerance
-        holds[0] = True  # prices say nothing of the empty coalition
-        beaten = _first_fault(~holds)
-        if beaten is not None:
-            raise AssertionError(
-                f"The prices of {_coalition_text(subgame, priced)} bound "
-                f"{_coalition_text(subgame, beaten)} by {bounds[beaten]:.10g}, but it is worth "
-                f"{values[beaten]:.10g}. Prices must hold for every coalition."
-            )
+        _check_price_bounds(subgame, priced, found, values, tolerance)
         value_agrees = found.value is None or abs(found.value - values[priced]) <= tolerance
         if not value_agrees:
             expected = "the same value as evaluate, or None for it"
             raise _wrong_answer_failure(subgame, "prices", expected)
+
+
+def _check_price_bounds(
+    subgame: TUGame, priced: int, found: Prices, values: Floats, tolerance: float
+) -> None:
+    """No coalition may do better than the constant plus its members' prices.
+
+    Better is a lower cost or a higher profit. The prices were `found` for the coalition `priced`.
+    """
+    all_members = members_of(np.arange(len(values)), len(subgame.players))
+    # A matrix product would turn a non-member's infinite price into NaN.
+    bounds = found.constant + np.where(all_members, found.prices, 0.0).sum(axis=1)
+    better_than_bound_by = sign(subgame) * (bounds - values)
+    holds = better_than_bound_by <= tolerance
+    holds[0] = True  # prices say nothing of the empty coalition
+    beaten = _first_fault(~holds)
+    if beaten is not None:
+        raise AssertionError(
+            f"The prices of {_coalition_text(subgame, priced)} bound "
+            f"{_coalition_text(subgame, beaten)} by {bounds[beaten]:.10g}, but it is worth "
+            f"{values[beaten]:.10g}. Prices must hold for every coalition."
+        )
 
 
 def _check_alone_bounds(game: Game, values: Floats, tolerance: float) -> None:
@@ -458,14 +480,17 @@ def _check_certificate(
 def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, tolerance: float) -> None:
     """The subgame's search, if it has one, must find and bound the largest of `excesses`."""
     _check_suspects(subgame, shares)
-    result = search(subgame, shares, tolerance / _SEARCH_PRECISION, _SEARCH_SECONDS)
+    finer_tolerance = tolerance / _SEARCH_PRECISION  # so that the error it is allowed cannot show
+    result = search(subgame, shares, finer_tolerance, _SEARCH_SECONDS)
     if result is None:
         return
     found = 0  # the empty coalition, if the search names none
     if result.members is not None:
         found = int(numbers_of(result.members))
     worst = int(excesses.argmax())
-    if min(result.bound, excesses[found]) < excesses[worst] - tolerance:
+    # Both the bound, and the excess of the coalition found, must reach the true largest excess.
+    weaker_of_the_two = min(result.bound, excesses[found])
+    if weaker_of_the_two < excesses[worst] - tolerance:
         raise AssertionError(
             f"The search found {_coalition_text(subgame, found)} with excess "
             f"{excesses[found]:.10g} and the bound {result.bound:.10g}, but the exhaustive checker "

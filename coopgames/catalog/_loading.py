@@ -5,7 +5,8 @@ This module finds the game type and merges the settings. The game type's own `bu
 A *document* is a `Field` that holds the keys of a game file. `settings` are the command-line flags
 or Python keywords that override those keys. A *bare table* is a spreadsheet or a data frame that is
 given in place of a game file. A game type accepts one if it has a `table_key`, the setting that
-the table then becomes.
+the table then becomes. A flag of a rule, such as `--seed`, may be among the settings too. It is no
+error if the game type does not know it.
 """
 
 import os
@@ -161,9 +162,9 @@ def table_games(settings: Mapping[str, Any]) -> list[GameType]:
     candidates = list(_table_readers().values())
     given = {name for name, value in settings.items() if not _is_flag_of_a_rule(value)}
     given.discard("game")
-    knowing = [game_type for game_type in candidates if given.issubset(settings_of(game_type))]
-    if knowing:
-        candidates = knowing
+    knowing_all = [each for each in candidates if given.issubset(settings_of(each))]
+    if knowing_all:
+        candidates = knowing_all
     satisfied = [each for each in candidates if _has_required_settings(each, settings)]
     if satisfied:
         candidates = satisfied
@@ -216,8 +217,9 @@ def _open_if_game_or_model_file(source: Field) -> Field:
     suffix = Path(path).suffix.lower()
     if suffix in SUFFIXES:
         return source.document()
-    if suffix in MODEL_SUFFIXES:
-        return Field({"game": "model", "model": attrs.evolve(source, key="model")}, path)
+    if suffix in MODEL_SUFFIXES:  # it counts as a game file that names just this model
+        model_setting = attrs.evolve(source, key="model")
+        return Field({"game": "model", "model": model_setting}, source=path)
     return source
 
 

@@ -25,7 +25,8 @@ from coopgames._support.text import choices, quoted
 from coopgames.hookspecs import GameType, Metric
 from coopgames.rules._rule import Rule
 
-_GROUP = "coopgames"
+_CORE_PACKAGE = "coopgames"
+_ENTRY_POINT_GROUP = "coopgames"
 _ABBREVIATIONS = {"ECM": "equal-charge", "ACAM": "gately", "CGM": "tau", "EPM": "equal-profit"}
 
 
@@ -54,7 +55,7 @@ def _home_of_module(module_name: str) -> Path | None:
     It is None for a module without a file, and for modules that are no plugin's own.
     """
     top_name = module_name.partition(".")[0]
-    if top_name in (_GROUP, "functools"):  # the core itself, and a `partial` of any function
+    if top_name in (_CORE_PACKAGE, "functools"):  # any `partial` seems to come from functools
         return None
     module = sys.modules.get(top_name)
     folders = list(getattr(module, "__path__", []))
@@ -87,7 +88,7 @@ def _package_of(point: metadata.EntryPoint) -> str:
 def _loading_order(point: metadata.EntryPoint) -> tuple[bool, str, str]:
     """The key to sort entry points by. Ours come first, so no other can take their names."""
     package = _package_of(point)
-    is_third_party = package != _GROUP
+    is_third_party = package != _CORE_PACKAGE
     return is_third_party, package, point.name
 
 
@@ -102,18 +103,19 @@ class Registry:
         self.registered: dict[str, object] = {}
         """The plugins added by the running program."""
         self._homes: dict[Path, Origin] = {}
-        self._manager = pluggy.PluginManager(_GROUP)
+        self._manager = pluggy.PluginManager(project_name=_CORE_PACKAGE)
         self._manager.add_hookspecs(hookspecs)
 
     def discover(self) -> None:
         """Load the entry points of all installed packages."""
-        for point in sorted(metadata.entry_points(group=_GROUP), key=_loading_order):
+        entry_points = metadata.entry_points(group=_ENTRY_POINT_GROUP)
+        for point in sorted(entry_points, key=_loading_order):
             origin = Origin(point.name, _package_of(point))
             try:
                 with redirect_stdout(sys.stderr):  # a chatty plugin must not spoil --json
                     self.add(point.load(), origin)
             except (Exception, SystemExit) as error:
-                self._record_home(point.module, origin)
+                self._record_home(point.module, origin)  # so that `blame` can find the faulty line
                 self._report_problem(origin, f"it failed to load: {self.blame(error)}")
 
     def add(self, plugin: object, origin: Origin) -> None:
@@ -236,7 +238,7 @@ class Registry:
         options: list[Setting] = []
         for rule, _ in self.rules.values():
             options += rule.options
-        # In reverse, an earlier option overwrites a later one.
+        # A dict keeps the last value for a key, so going backwards keeps the first rule's.
         return {option.name: option for option in reversed(options)}
 
     def described_options(self) -> dict[str, Setting]:

@@ -4,6 +4,7 @@ A `source` is a game file or a *bare table*, which is a table's file given by it
 names its table under its game type's `table_key`. A table is either a *panel*, with an amount for
 each player and period, or a *meter table*, with energy readings. A `Reading` says how its layout
 was understood. `events` are what was recorded while reading: `Reading`s, opened files and notes.
+A bare table has no game type, so a *stand-in* type declares the settings that it may be given.
 """
 
 import os
@@ -47,16 +48,21 @@ _STAND_IN_METER_TYPE = GameType(
 
 def _is_bare(source: Any) -> bool:
     """Whether it is a table by itself, and no game file or model."""
-    if isinstance(source, Field):
+    if isinstance(source, Field):  # a game file that is open already
         return False
     return Path(source).suffix.lower() not in (*SUFFIXES, *MODEL_SUFFIXES)
 
 
 def _table_field(document: Field, game_type: GameType) -> Field:
     """Return the setting that holds the game type's table. It is empty if the type has none."""
+    return document[_table_key(game_type)]
+
+
+def _table_key(game_type: GameType) -> str:
+    """Return the key of the game type's table, or if it has none "", which no setting is called."""
     if game_type.table_key is None:
-        return document[""]
-    return document[game_type.table_key]
+        return ""
+    return game_type.table_key
 
 
 def names_a_table(source: Any, settings: _Settings) -> bool:
@@ -126,7 +132,7 @@ def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTa
     """Read the source's meter table. Return its reading, its contents, and the input files."""
     with recording() as events:
         merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_METER_TYPE)
-        meters = merged.meters(game_type.table_key or "")
+        meters = merged.meters(_table_key(game_type))
     return _main_reading(events), meters, _input_files(events, merged)
 
 

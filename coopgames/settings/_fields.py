@@ -110,8 +110,9 @@ class Field:
     def ask(self, problem: str, values: Sequence[object] | Mapping[str, object]) -> InputError:
         """Return an error that offers these `values` in place of this one, the likeliest first.
 
-        With a list, they are named after the `problem`. A mapping has each value under the words
-        to show for it, and then the `problem` must give the cure itself.
+        The error carries them as answers, each of which the user can pick to change this setting.
+        If `values` is a list, the message lists them after the `problem`. If it is a mapping, each
+        key is the label of its answer, and the `problem` must give the cure itself.
 
         >>> print(Field("1,5", "shops.toml", "setup").ask("this is unclear.", [1.5, 15]))
         shops.toml, key setup: this is unclear. Write '1.5' or '15'.
@@ -139,8 +140,9 @@ class Field:
         >>> Field("prices.csv").offer("The list states a delivery charge.", {"setup": 12})
         """
         texts = {name: _as_flag_text(value) for name, value in values.items()}
-        flags = Choice(reason, list(texts.items())).flags
-        record(Offer(reason, texts))
+        record(Offer(reason, texts))  # for the page
+        as_an_answer = Choice(label=reason, settings=list(texts.items()))
+        flags = as_an_answer.flags  # such as ["--setup", "12"]
         notice(f"{reason} To use that, add {shlex.join(flags)}", kind="offer", place=self._place)
 
     def infer(self, value: str) -> None:
@@ -438,7 +440,8 @@ class Field:
         >>> [Field(month).position(months) for month in ["Feb 2027", "2027-03", "2027-09"]]
         [1, 2, None]
         """
-        one_cell_column = Column([self.text()], np.zeros(1, dtype=int))
+        # `match_periods` takes a table's column, and gives −1 for a cell that matches no label.
+        one_cell_column = Column(cells=[self.text()], codes=np.zeros(1, dtype=int))
         try:
             positions = match_periods(one_cell_column, periods, self._options.dates)
         except InputError:
@@ -506,7 +509,8 @@ class Field:
         (('A', 'B'), [[[4.0, 0.0], [1.0, 2.0]]])
         """
         if self.is_table:
-            return self._panels(periods, by_scenario=False)[_NO_SCENARIO]
+            panels = self._panels(periods, by_scenario=False)  # which gives just one
+            return panels[_NO_SCENARIO]
         return self._panel_of_lists(periods)
 
     def _panel_of_lists(self, periods: Sequence[str] | None) -> Panel:
@@ -552,8 +556,8 @@ class Field:
         """Return the columns of the table that this names.
 
         `main` says that it is the game's main table, to which settings such as `sheet` apply.
-        If `words` has some that its header may use, the header is found by them. It may then have
-        two rows, whose titles are joined.
+        `words` are words that its header may use. If any are given, the header is the row with the
+        most such words. It may then run on into a second row, whose titles are joined to it.
 
         >>> import polars as pl
         >>> fares = Field(pl.DataFrame({"rider": ["Ann", "Bo"], "fare": [6, 9]})).records()
@@ -563,7 +567,8 @@ class Field:
         options = self._options if main else self._side_table_options
         grid = open_grid(self._path_or_frame(), options, self._topic)
         if words:
-            table = find_list(grid, options, HEADER_WORDS.union(words))
+            usual_and_given_words = HEADER_WORDS.union(words)
+            table = find_list(grid, options, usual_and_given_words)
         else:
             table = find_table(grid, options)
         return Records(table, options)
@@ -588,7 +593,10 @@ class Field:
 
     @property
     def _side_table_options(self) -> TableOptions:
-        """The options for a table beside the main one: it shares only the dates and decimals."""
+        """The options for a table beside the main one: it shares only the dates and decimals.
+
+        `has_flags` is False because flags such as `--sheet` apply only to the main table.
+        """
         return TableOptions(
             dates=self._options.dates, decimal=self._options.decimal, has_flags=False
         )
@@ -605,8 +613,8 @@ class Field:
         `keys` maps some of "player", "period" and "product" to their labels. Only the first key
         must have a column. Rows for other periods are skipped.
         `values` maps the name of each value to the words that its header may use.
-        `optional` has further values, whose headers are matched first and whose absence is no sign
-        of a slip.
+        `optional` has further values, whose headers are matched first. If one of `values` has no
+        column, an unknown column of numbers is taken for it or refused. That is not done for these.
 
         Each value that is found has one axis for each key, of length 1 if the key has no column.
         It is NaN where nothing is given.

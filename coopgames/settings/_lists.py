@@ -77,7 +77,9 @@ def _stack_lists_of_one_type(rows: Sequence[Any], width: int) -> Floats | None:
 def _read_marshalled_rows(data: bytes, row_count: int, width: int, tag: bytes) -> Floats | None:
     """Return the numbers in `data`, if it is a marshalled list of rows whose numbers have `tag`.
 
-    `marshal` writes a list as a tag and its length, and then the tag and the bytes of each element.
+    A *tag* is the byte by which `marshal` marks a type: b"i" for an int, and b"g" for a float. It
+    writes a list as a tag and its length, and then the tag and the bytes of each element. So if all
+    rows are alike, they have one fixed layout. Any other `data` gives None.
     """
     element_layout = [("tag", "u1"), ("number", _MARSHALLED_TYPES[tag])]
     row_layout = np.dtype(
@@ -122,9 +124,11 @@ def _has_truth_value(rows: Sequence[Any], matrix: Floats) -> bool:
     """
     is_python_row = np.array([type(row) is not np.ndarray for row in rows])
     is_zero_or_one = (matrix == 0) | (matrix == 1)
-    suspects = np.flatnonzero(is_zero_or_one & is_python_row[:, None])
-    width = max(matrix.shape[1], 1)
-    row_numbers, columns = np.divmod(suspects, width)
+    # Flat positions are found faster than pairs of indices.
+    flat_positions = np.flatnonzero(is_zero_or_one & is_python_row[:, None])
+    if not flat_positions.size:
+        return False
+    row_numbers, columns = np.divmod(flat_positions, matrix.shape[1])
     places = zip(row_numbers.tolist(), columns.tolist(), strict=True)
     types = {type(rows[row_number][column]) for row_number, column in places}
     return bool in types or np.bool_ in types

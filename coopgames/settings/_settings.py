@@ -38,7 +38,7 @@ def parse_flag(setting: Setting, texts: list[str]) -> Any:
 
 def _parse_value(typed: str) -> Any:
     """Try the text as TOML, as a TOML list without brackets, and as JSON. Else keep it as text."""
-    text = _LEADING_POINT.sub("0.", typed)
+    text = _LEADING_POINT.sub("0.", typed)  # .5 becomes 0.5, as TOML and JSON want it
     with suppress(ValueError, RecursionError):
         return tomllib.loads(f"value = {text}")["value"]
     if "," in text:
@@ -159,21 +159,23 @@ def _separator(field: Field) -> str:
 def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
     """Return how to read a table, from those of `settings` that are in `TABLE_SETTINGS`.
 
-    `own` names the settings that the game type has itself, some of which are then passed over.
+    `own` names the game type's own settings. If it has taken a name such as `missing` for itself,
+    that setting is about the game, and does not count here.
     """
     options: dict[str, Any] = {}
     for setting in TABLE_SETTINGS:
         name = setting.name
         field = settings[name]
-        if name in own and name in _NAMES_A_GAME_TYPE_MAY_TAKE:
-            field = Field(None)
+        is_about_the_game = name in own and name in _NAMES_A_GAME_TYPE_MAY_TAKE
+        if is_about_the_game:
+            field = Field(None)  # as if it were not given
         if name in _CONDITION_SETTINGS:
             options[name] = tuple(_conditions(field))
         elif name in _LIST_SETTINGS:
             options[name] = tuple(entry.text() for entry in _as_list_of_fields(field))
         elif field.given:
             options[name] = _single_text(setting, field)
-    if "separator" in options:
+    if "separator" in options:  # read it again as typed, since `text` strips a space or a tab
         options["separator"] = _separator(settings["separator"])
     _require_valid_header_and_columns(options, settings)
     return TableOptions(**options)

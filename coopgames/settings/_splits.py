@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted, tidy
@@ -26,7 +26,7 @@ from coopgames.tables._lookup import defused, match_names, read_lookup
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
-from coopgames.tables.shape._entries import read_entries
+from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._table import Table, find_table
@@ -56,7 +56,9 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
         return _from_document(game, Field(source).document())
     if is_path or is_frame(source):
         bills = _bills_from_table(game, source, options)
-        return Split(bills, rounded=_are_whole_cents(bills) and not game.values_are_shares)
+        # Money in whole cents is taken to be invoices, whose check must allow for their rounding.
+        are_invoices = _are_whole_cents(bills) and not game.values_are_shares
+        return Split(bills, rounded=are_invoices)
     field = Field(source, "The split")
     if not isinstance(source, Mapping):
         return Split(_bills_by_position(game, field))
@@ -146,7 +148,7 @@ def _undated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Flo
     """
     keys = {"player": game.players}
     header_words = {"quantity": ROLE_WORDS["quantity"]}
-    arrays = read_lookup(table, options, keys, header_words, {}, signed=True)
+    arrays = read_lookup(table, options, keys, values=header_words, optional={}, signed=True)
     amounts = arrays["quantity"]  # NaN for a player without a row
     return amounts[:, None], ~np.isnan(amounts)
 
@@ -154,26 +156,37 @@ def _undated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Flo
 def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Floats, Flags]:
     """Read a long or wide table by player and period.
 
-    Return the bills [player, period], and whether the table lists each player.
+    Return the bills [player, period], and whether the table lists each player. An *entry* is one
+    amount in the table, with its player and its period.
     """
-    known = Known(_spellings(game.players), _spellings(game.periods))
-    entries = read_entries(table, options, known)
-    # A column has each distinct label once, and its `codes` say which label each entry has.
-    period_column = entries.periods.column
-    player_of_label = match_names(entries.players, game.players, game.player_noun)
-    period_labels = _with_original_labels(period_column, game)
-    period_of_label = locate(period_labels, game.periods, options.dates)
-    player_of_entry = player_of_label[entries.players.codes]
-    period_of_entry = period_of_label[period_column.codes]
-
+    expected_labels = Known(players=_spellings(game.players), periods=_spellings(game.periods))
+    entries = read_entries(table, options, expected_labels)
+    player_of_entry, period_of_entry, is_listed = _match_to_game(game, entries, options)
     player_count = len(game.players)
     period_count = len(game.periods)
+    # Entries for the same player and period are added up.
     flat_positions = player_of_entry * period_count + period_of_entry
     flat_bills = add_up(entries, flat_positions, player_count * period_count, options)
     for note in entries.reading.notes():
         notice(note.problem, place=note.place)
-    is_listed = np.isin(np.arange(player_count), player_of_label)
     return flat_bills.reshape(player_count, period_count), is_listed
+
+
+def _match_to_game(
+    game: Game, entries: Entries, options: TableOptions
+) -> tuple[Integers, Integers, Flags]:
+    """Return the position of each entry's player and period, and whether each player is named.
+
+    A name or a period that the game does not have is refused. A column stores each distinct label
+    once, and its `codes` say which label each entry has.
+    """
+    player_column = entries.players
+    period_column = entries.periods.column
+    player_of_label = match_names(player_column, game.players, game.player_noun)
+    period_labels = _with_original_labels(period_column, game)
+    period_of_label = locate(period_labels, game.periods, options.dates)
+    is_named = np.isin(np.arange(len(game.players)), player_of_label)
+    return player_of_label[player_column.codes], period_of_label[period_column.codes], is_named
 
 
 def _spellings(names: tuple[str, ...]) -> set[str]:
@@ -186,6 +199,6 @@ def _spellings(names: tuple[str, ...]) -> set[str]:
 def _with_original_labels(periods: Column, game: Game) -> Column:
     """Return the column with each defused label of a period changed back to the game's own."""
     original_of: dict[Any, str] = {defused(period): period for period in game.periods}
-    # A column stores each distinct label once, so only those need replacing.
+    # A column stores each distinct label once, in its `cells`. So only those need replacing.
     labels = [original_of.get(cell, cell) for cell in periods.distinct()]
     return attrs.evolve(periods, cells=labels)
