@@ -58,13 +58,14 @@ class SpanningTreeGame(TUGame):
 
         In each round, every coalition joins the waiting member that is nearest to its tree so far.
         """
-        links_to_players = self._link_costs[:, :-1]
+        links_to_players = self._link_costs[:, :-1]  # [node, player]; the last node is the source
         rows = np.arange(len(members))
         costs = np.zeros(len(members))
         is_waiting = members.copy()
         distances = np.where(is_waiting, self._costs_to_source, np.inf)  # [coalition, player]
         while is_waiting.any():
             nearest = distances.argmin(axis=1)
+            # A coalition that has joined all its members gets an arbitrary `nearest`, at no cost.
             is_unfinished = is_waiting[rows, nearest]
             costs += np.where(is_unfinished, distances[rows, nearest], 0.0)
             is_waiting[rows, nearest] = False

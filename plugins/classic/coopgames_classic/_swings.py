@@ -35,15 +35,22 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     # quota will do, with the sizes reversed, and the smaller one needs the smaller table.
     votes_to_block = sum(votes) - votes_to_win + 1
     table_cells = voters * min(votes_to_win, votes_to_block)
-    if voters <= _MOST_VOTERS_BY_HALVES:
-        work_by_halves = _CELLS_PER_HALF_COALITION * 2 ** (voters // 2)
-        if table_cells > min(_MOST_CELLS, work_by_halves):
-            return _swings_by_halves(weights, quota)
+    if _prefers_halves(voters, table_cells):
+        return _swings_by_halves(weights, quota)
     if table_cells > _MOST_CELLS or voters > _MOST_VOTERS:
         return None
     if votes_to_win <= votes_to_block:
         return _swings_by_table(votes, votes_to_win)
     return _swings_by_table(votes, votes_to_block)[:, ::-1]
+
+
+def _prefers_halves(voters: int, table_cells: int) -> bool:
+    """Return whether meeting in the middle is possible, and the table is slower or too large."""
+    if voters > _MOST_VOTERS_BY_HALVES:
+        return False
+    coalitions_of_a_half: int = 2 ** (voters // 2)
+    cells_in_the_same_time = _CELLS_PER_HALF_COALITION * coalitions_of_a_half
+    return table_cells > cells_in_the_same_time or table_cells > _MOST_CELLS
 
 
 def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
@@ -74,6 +81,7 @@ def _swings_by_table(weights: list[int], quota: int) -> Floats:
     A voter of weight w swings those losing coalitions of the others that have at least quota − w
     votes. Voters of equal weight have the same counts, so each distinct weight is done once.
     """
+    # The largest losing coalition is made of the smallest voters, as many as stay below the quota.
     running_votes_of_smallest = np.cumsum(sorted(weights))
     largest_losing_size = int(np.searchsorted(running_votes_of_smallest, quota))
     size_count = min(len(weights), 1 + largest_losing_size)
@@ -154,7 +162,8 @@ def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple
     A coalition's *partners* are the coalitions of the `other` half with which it reaches the quota.
     The counts are [coalition of that size, size of the partner].
     """
-    # With the other half sorted by falling votes, a coalition's k partners are the first k.
+    # Sort the other half's coalitions by falling votes. If a coalition has k partners in all, they
+    # are then the first k.
     strongest_first = np.argsort(-other.votes)
     votes_needed = quota - half.votes
     partner_totals = _count_at_least(other.votes[strongest_first], votes_needed)
@@ -170,17 +179,19 @@ def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple
 def _count_winners(half: _Half, other: _Half, quota: float) -> tuple[Floats, Floats]:
     """Count the winning coalitions of all voters, which each join one coalition from either half.
 
-    Return the counts by size, and [voter of `half`, size] the counts of those with that voter.
+    Return two arrays: their counts by size, and as [voter of `half`, size] the counts of those with
+    that voter. A coalition's *partners* are those of the `other` half with which it wins.
     """
     size_count = len(half.voters) + len(other.voters) + 1
     winners = np.zeros(size_count)
     winners_with_voter = np.zeros((len(half.voters), size_count))
-    for size, partners in _winning_partners(half, other, quota):
-        # `partners` is [coalition, partner's size], and `members` is [coalition, voter].
+    for size, partner_counts in _winning_partners(half, other, quota):
+        # Both arrays have a row for each of `half`'s coalitions of this size. `partner_counts` is
+        # [coalition, partner's size], and `members` is [coalition, voter].
         members = half.members[half.sizes == size]
         joint_sizes = slice(size, size + len(other.voters) + 1)
-        winners[joint_sizes] += partners.sum(axis=0)
-        winners_with_voter[:, joint_sizes] += members.T @ partners
+        winners[joint_sizes] += partner_counts.sum(axis=0)
+        winners_with_voter[:, joint_sizes] += members.T @ partner_counts
     return winners, winners_with_voter
 
 
@@ -198,4 +209,7 @@ def _swings_by_halves(weights: Floats, quota: float) -> Floats:
     winners = (winners_from_first + winners_from_second) / 2  # by size; each side counts them all
     winners_with = np.vstack([winners_with_first, winners_with_second])  # [voter, size]
     winners_without = winners - winners_with
-    return winners_with[:, 1:] - winners_without[:, :-1]
+    # Both are [voter, s], for s = 0, ..., n − 1 other voters.
+    winning_if_voter_joins = winners_with[:, 1:]
+    winning_anyway = winners_without[:, :-1]
+    return winning_if_voter_joins - winning_anyway

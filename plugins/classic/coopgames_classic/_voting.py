@@ -13,7 +13,10 @@ from coopgames import ROUNDING, Field, GameType, RuleError, Setting, TUGame
 from coopgames_classic._shared import Flags, Floats, by_numbered_player, read_amounts
 from coopgames_classic._swings import swings, why_too_many_to_count
 
-_ALMOST = 1 - ROUNDING  # this part of the quota is enough, so that 0.1 + 0.7 reaches 0.8
+
+def _less_rounding_error(quota: float) -> float:
+    """Return the quota, lowered very slightly so that the votes 0.1 + 0.7 still reach 0.8."""
+    return quota * (1 - ROUNDING)
 
 
 class VotingGame(TUGame):
@@ -33,13 +36,13 @@ class VotingGame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         votes = members @ self.weights
-        wins = votes >= self.quota * _ALMOST
+        wins = votes >= _less_rounding_error(self.quota)
         return wins.astype(float)
 
     def mean_contributions(self) -> Floats | None:
         """Return [i, s]: the fraction of coalitions of s other voters that lose, but win with i."""
         voters = len(self.players)
-        swing_counts = swings(self.weights, self.quota * _ALMOST)
+        swing_counts = swings(self.weights, _less_rounding_error(self.quota))
         if swing_counts is None:  # there are too many to count
             raise RuleError(
                 f"{why_too_many_to_count(voters)} For an estimate, give shapley --samples."
@@ -54,8 +57,9 @@ class VotingGame(TUGame):
         Any coalition may also gain what its members are paid below 0.
         """
         votes_of_others = self.weights.sum() - self.weights
-        # The second `_ALMOST` is a margin, so that rounding never gives a veto wrongly.
-        has_veto = votes_of_others < self.quota * _ALMOST * _ALMOST
+        votes_to_win = _less_rounding_error(self.quota)
+        # The others must fall short by a further margin, so that rounding never gives a veto.
+        has_veto = votes_of_others < _less_rounding_error(votes_to_win)
         paid_to_veto_holders = shares[has_veto].clip(min=0).sum(axis=0)
         paid_below_zero = -shares.clip(max=0).sum(axis=0)
         return np.maximum(1 - paid_to_veto_holders, 0) + paid_below_zero
@@ -65,7 +69,7 @@ def build(settings: Field) -> VotingGame:
     """Return the game of a game file's `weights` and `quota`."""
     players, weights = read_amounts(settings["weights"])
     quota = settings["quota"].number()
-    if not 0 < quota * _ALMOST <= weights.sum():
+    if not 0 < _less_rounding_error(quota) <= weights.sum():
         raise settings["quota"].error(
             f"with {quota:g}, everybody or nobody wins. Give more than 0 and at most "
             f"{weights.sum():g}."

@@ -79,38 +79,39 @@ class NewsvendorGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """Bound what any coalition gains by leaving at each node, under `shares[store, node]`.
 
-        The dual prices give each store an amount b_i such that every coalition costs at least the
-        sum of its members' b_i. So none gains more than Σ_i max(share_i − b_i, 0). At the order,
+        The dual prices give each store a *floor* b_i such that every coalition costs at least the
+        sum of its members' floors. So none gains more than Σ_i max(share_i − b_i, 0). At the order,
         the rounding error of that proof is added.
         """
-        by_product = []
-        error_at_root = 0.0
+        floors_by_product = []
+        error_at_order = 0.0
         for pool in self._pools:
-            share_bounds, error = pool.cost_floors()
-            by_product.append(share_bounds)
-            error_at_root += error
-        overpaid = np.maximum(shares - np.sum(by_product, axis=0), 0.0)
+            floors, error = pool.cost_floors()
+            floors_by_product.append(floors)
+            error_at_order += error
+        overpaid = np.maximum(shares - np.sum(floors_by_product, axis=0), 0.0)
         bounds = overpaid.sum(axis=0)
-        bounds[_ORDER_NODE] += error_at_root
+        bounds[_ORDER_NODE] += error_at_order
         return bounds
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["NewsvendorGame"]:
         """Yield the game with the order that `costs` pay for, if that is another optimal order.
 
-        `costs` and `tolerance` are by node. The cost of the order tells its size only if there is
-        a single product, and it is not free.
+        `costs` and `tolerance` are by node. Their order is the cost at the order node over the cost
+        of a unit. So it can be found only if there is a single product, and that is not free.
         """
         pool = self._pools[0]
         market = pool.market
         if len(self._pools) > 1 or market.unit == 0:
             return
-        difference = abs(costs[_ORDER_NODE] - self._costs[_ORDER_NODE])
-        if difference <= tolerance[_ORDER_NODE]:
+        is_our_order = abs(costs[_ORDER_NODE] - self._costs[_ORDER_NODE]) <= tolerance[_ORDER_NODE]
+        if is_our_order:
             return
         their_order = max(costs[_ORDER_NODE] / market.unit, 0.0)
         group_demand = pool.demand.sum(axis=0)
         our_cost, their_cost = market.cost(group_demand, np.array([pool.order, their_order]))
-        if their_cost <= our_cost + abs(our_cost) * GAP:
+        optimality_tolerance = abs(our_cost) * GAP
+        if their_cost <= our_cost + optimality_tolerance:
             tied_pool = attrs.evolve(pool, order=float(their_order))
             yield NewsvendorGame(self.players, self.scenario_tree, [tied_pool])
 

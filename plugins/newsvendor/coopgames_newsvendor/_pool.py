@@ -115,7 +115,7 @@ class Pool:
 
     @cached_property
     def settlements(self) -> Floats:
-        """What each store pays in each scenario: λ times its demand less its part of the order."""
+        """What each store pays in each scenario: dual price · (its demand − the stock it owns)."""
         unmet = self.demand - self.owned[:, None]  # [store, scenario]
         return self.prices * unmet + 0.0  # adding 0.0 turns −0 into 0
 

@@ -7,6 +7,9 @@ For one product with the order q, and scenarios s with the chances p_s and the d
 
 m_s is the cost of the mismatch. Once a scenario has come, it is the only one, q is 0, and d is the
 demand less what each store owns. Each further product adds its own q and m.
+
+So that its numbers suit the solver, the program counts money, and m, in multiples of `units.money`.
+It counts q in multiples of `units.goods`.
 """
 
 from typing import NamedTuple
@@ -48,15 +51,18 @@ def most_aggrieved(
     outlook = _outlook_from(node, pools)
     units = _choose_units(market, outlook, tolerance)
     program = _build_program(market, outlook, shares, units)
+    scaled_tolerance = tolerance / units.money
+    allowed_gap = scaled_tolerance * _GAP_IN_TOLERANCES  # between the solution and the bound
     try:
-        solution = program.solve(seconds, tolerance / units.money * _GAP_IN_TOLERANCES)
+        solution = program.solve(seconds, allowed_gap)
     except TimeoutError:
         return SearchResult(None, bound=np.inf, timed_out=True)
     except RuleError:  # the solver failed, so nothing is proved
         return SearchResult(None, bound=np.inf)
     if solution is None:
         return SearchResult(None, bound=np.inf)
-    members = solution.point[: len(shares)] > 0
+    z = solution.point[: len(shares)]  # the first columns
+    members = z > 0
     largest_gain = -solution.bound * units.money  # the program minimises cost − shares
     return SearchResult(members, bound=largest_gain, timed_out=not solution.optimal)
 
@@ -76,13 +82,14 @@ def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
 def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units:
     """Return the units of money and of goods in which the program counts.
 
-    One unit of goods then costs at most one unit of money in mismatch.
+    The unit of money makes `tolerance` large enough for the solver to see, unless a mismatch would
+    then cost too much for it. The unit of goods is such that one costs at most 1 in mismatch.
     """
     steepest_price = max(market.shortage, abs(market.leftover))
     largest_mismatch = np.abs(outlook.demands).sum(axis=-1).max()  # summed over the stores
-    money = max(
-        tolerance / _SCALED_TOLERANCE, steepest_price * largest_mismatch / _MOST_SCALED_COST
-    )
+    unit_for_tolerance = tolerance / _SCALED_TOLERANCE
+    unit_for_largest_cost = steepest_price * largest_mismatch / _MOST_SCALED_COST
+    money = max(unit_for_tolerance, unit_for_largest_cost)
     if money == 0:
         money = 1.0
     if steepest_price == 0:
