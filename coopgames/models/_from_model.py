@@ -106,8 +106,8 @@ def from_model(
     }
     for_one_model = {"member": member, "common": common, "owners": owners}
     for_a_builder = {"derive": derive, "jobs": jobs, "cache": cache, "version": version}
-    is_builder = callable(model) and library_of(model) is None
-    with recording() as events:
+    is_builder = callable(model) and library_of(model) is None  # a Pyomo model is callable too
+    with recording() as events:  # which collects the notes that are made, and the files read
         if is_builder:
             _note_unused(for_one_model, _ONE_MODEL_DEFAULTS, _A_BUILDER)
             game = _game_of_builder(model, Field(for_both), **for_a_builder)

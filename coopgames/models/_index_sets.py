@@ -250,9 +250,12 @@ class IndexSets:
 
         It returns None if there is no such set, or if the user did not name it.
         """
-        for index_set in reversed(_with_supersets(position.index_set)):
-            if _has_exactly(index_set, self._labels["player"]):
-                return index_set if _is_named(index_set) else None
+        sets = _with_supersets(position.index_set)  # from the narrowest to the widest
+        matching = [
+            index_set for index_set in sets if _has_exactly(index_set, self._labels["player"])
+        ]
+        if matching and _is_named(matching[-1]):
+            return matching[-1]
         return None
 
     def _are_declared_alike(self, positions: list[Position]) -> bool:

@@ -288,14 +288,15 @@ def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
 
 
 def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
-    """Flag the columns that lack a bound, cost nothing, and are limited only as potentials are.
+    """Flag the potentials: unbounded columns with no cost, such as the places on a tour.
 
-    Each row of a potential limits its level or its difference from one other, and has no other
-    term that is unbounded. A candidate in any other row is struck off, until none is left there.
+    Each row that a potential is in must limit only its level, or its difference from one other
+    potential, and have no other unbounded term. A candidate in any other row is struck off. That
+    may spoil a row for another candidate, so it is repeated until none is struck off.
     """
     lower, upper = ranges
-    is_candidate = np.isinf(lower) | np.isinf(upper)
-    is_candidate[: len(form.cost)] &= form.cost == 0
+    column_costs = np.append(form.cost, np.zeros(form.owner_count))
+    is_candidate = (np.isinf(lower) | np.isinf(upper)) & (column_costs == 0)
     while True:
         rows = _PotentialRows(form, terms, ranges, is_candidate)
         others_are_bounded = np.isfinite(rows.other_terms).all(axis=0)
@@ -314,6 +315,7 @@ class _PotentialRows:
     """
 
     def __init__(self, form: Form, terms: _Terms, ranges: Floats, is_potential: Flags) -> None:
+        """Sort the rows into those two kinds, and find the range of each row's other terms."""
         self._row_limits = form.rows.limits
         row_count = len(form.rows.owners)
         is_potential_term = is_potential[terms.columns]

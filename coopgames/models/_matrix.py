@@ -94,6 +94,11 @@ class Matrix:
     """The sets of players who own something together, and are all needed for it."""
     objective: str = "objective"
 
+    @property
+    def sense(self) -> float:
+        """The factor that makes the objective a cost."""
+        return 1.0 if self.kind == "cost" else -1.0
+
     def players_of(self, owner: int, player_count: int) -> set[int]:
         """Return the positions of the players that make up an owner: none, one, or a team."""
         if owner == NOBODY:

@@ -105,12 +105,14 @@ def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
         x − lower·z ≥ 0     for each variable with a finite lower bound other than 0, and then
         x − upper·z ≤ 0     for each with such an upper bound.
 
-    A variable with an infinite bound stays open. The program then allows more than the game does,
-    and the search closes the variable when a plan misuses it.
+    Each bound is the tighter of the stated one and the one that the rows imply, in `x_ranges`. If
+    both are infinite, the program allows more than the game does, and its user must handle that.
     """
     variables = form.variables
-    lower = np.maximum(variables.limits[0], x_ranges[0])
-    upper = np.minimum(variables.limits[1], x_ranges[1])
+    stated_lower, stated_upper = variables.limits
+    implied_lower, implied_upper = x_ranges
+    lower = np.maximum(stated_lower, implied_lower)
+    upper = np.minimum(stated_upper, implied_upper)
     is_owned = variables.owners != form.group
     with_lower = np.flatnonzero(is_owned & np.isfinite(lower) & (lower != 0))
     with_upper = np.flatnonzero(is_owned & np.isfinite(upper) & (upper != 0))
@@ -118,8 +120,9 @@ def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
     bounds = np.append(lower[with_lower], upper[with_upper])
 
     rows = np.arange(len(switched))
-    x_columns = form.owner_count + switched
+    x_columns = form.owner_count + switched  # the x come after all the z
     z_columns = variables.owners[switched]
+    # Each row has two entries: 1 on its x, and −bound on its owner's z.
     values = np.append(np.ones(len(rows)), -bounds)
     positions = (np.append(rows, rows), np.append(x_columns, z_columns))
     is_first_kind = rows < len(with_lower)

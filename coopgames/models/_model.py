@@ -217,11 +217,9 @@ class Model:
         """
         matrix = self.matrix()
         variables = matrix.variables
-        sense = 1 if self.kind == "cost" else -1
+        cost = matrix.sense * matrix.cost
         whole_columns = np.flatnonzero(matrix.whole)
-        program = LinearProgram(
-            sense * matrix.cost, variables.lower, variables.upper, whole_columns
-        )
+        program = LinearProgram(cost, variables.lower, variables.upper, whole_columns)
         program.add_rows(matrix.weights, matrix.rows.lower, matrix.rows.upper)
         return program
 

@@ -66,7 +66,10 @@ class NameParser:
     def __init__(
         self, players: Sequence[str], times: Sequence[str], owners: Mapping[str, int]
     ) -> None:
-        """`owners` has further labels, such as of a player's site, with that player's position."""
+        """Index each label by its words, and list the labels' numbers of words from the largest.
+
+        `owners` has further labels, such as of a player's site, each with that player's position.
+        """
         meanings = [_Meaning("player", player, label) for player, label in enumerate(players)]
         meanings += [_Meaning("player", player, label) for label, player in owners.items()]
         meanings += [_Meaning("time", time, label) for time, label in enumerate(times)]

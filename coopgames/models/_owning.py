@@ -69,8 +69,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     is_membership = membership_flags(matrix, labels)
     x_columns = np.flatnonzero(~is_membership)
     z_columns = np.flatnonzero(is_membership)
-    weights = sparse.csr_array(matrix.weights, copy=True)
-    weights.eliminate_zeros()
+    weights = _without_zero_entries(matrix.weights)
     x_weights = weights[:, x_columns]
 
     variables = _placed_variables(matrix, labels, group)
@@ -79,14 +78,9 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     _require_known_times(matrix.variables, is_carried)
     holders = _holders(matrix.variables, labels, is_carried, owner_count=group + 1)
 
-    sense = 1.0 if matrix.kind == "cost" else -1.0
-    cost = sense * matrix.cost
-    fixed = np.zeros((group + 1, len(labels.tree.nodes)))  # owners × nodes
-    np.add.at(fixed, (variables.owners[z_columns], variables.nodes[z_columns]), cost[z_columns])
-    fixed[group, 0] += sense * matrix.constant
     return Form(
-        cost=cost[x_columns],
-        fixed=fixed,
+        cost=matrix.sense * matrix.cost[x_columns],
+        fixed=_fixed_costs(matrix, labels, variables.at(z_columns), group),
         weights=x_weights,
         # A membership's one holder is its player, so this moves its weights to that player's z.
         shifts=weights[:, z_columns] @ holders[z_columns],
@@ -96,6 +90,26 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
         whole=matrix.whole[x_columns],
         teams=matrix.teams,
     )
+
+
+def _without_zero_entries(matrix: Any) -> Any:
+    """Return a copy of a sparse matrix that stores no zeros, so that each entry is a real term."""
+    copy = sparse.csr_array(matrix, copy=True)
+    copy.eliminate_zeros()
+    return copy
+
+
+def _fixed_costs(matrix: Matrix, labels: Labels, memberships: FormItems, group: int) -> Floats:
+    """Return the costs that do not depend on any decision, as owners × nodes.
+
+    A membership variable's cost is its player's, in its node. The objective's constant is the
+    `group`'s, which is the last owner, in the first node. A profit counts as a negative cost.
+    """
+    fixed = np.zeros((group + 1, len(labels.tree.nodes)))
+    membership_costs = matrix.sense * matrix.cost[memberships.numbers]
+    np.add.at(fixed, (memberships.owners, memberships.nodes), membership_costs)
+    fixed[group, 0] += matrix.sense * matrix.constant
+    return fixed
 
 
 def _placed_variables(matrix: Matrix, labels: Labels, group: int) -> FormItems:

@@ -63,11 +63,13 @@ class SolvedModel:
     """
 
     def __init__(self, matrix: Matrix, labels: Labels, form: Form) -> None:
+        """`matrix` is the user's model, and `form` is the same as a function of the coalition."""
         self.matrix = matrix
         self.labels = labels
         self.form = form
-        self.sense = 1.0 if matrix.kind == "cost" else -1.0
+        self.sense = matrix.sense
         self.breaks_ties = False
+        """Whether the plan is the best one with the least sum of squares."""
         self.agreed: Floats | None = None
         """A plan that is to be followed, and not solved for."""
         self._everyone = np.ones(len(labels.players), dtype=bool)
@@ -77,7 +79,8 @@ class SolvedModel:
         """Players × 2: the lower and upper bound proved so far on each player's cost alone."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solvers": {}}
+        """Leave the solvers out of a copy or a pickle. They are made again when needed."""
+        return {**vars(self), "_solvers": {}}
 
     def following(self, plan: Floats) -> "SolvedModel":
         """Return a copy that follows this plan, and forgets what was cached from the old one."""
@@ -176,7 +179,10 @@ class SolvedModel:
 
     @cached_property
     def plan(self) -> Floats:
-        """The value of each variable in the plan that is followed: the agreed one, or the best."""
+        """The value of each variable in the plan that is followed: the agreed one, or the best.
+
+        Amounts in the best plan that are only rounding errors become 0.
+        """
         if self.agreed is not None:
             return self.agreed
         point = self.best.point
@@ -230,7 +236,9 @@ class SolvedModel:
         prices = by_node.prices[:, 0]
         constant = float(by_node.constants[0])
         self._require_prices_to_give_cost(node, members, solution, prices[members], constant)
-        value = None if form.whole.any() else self.sense * solution.cost
+        value = None
+        if not form.whole.any():  # then the relaxation is the model itself
+            value = self.sense * solution.cost
         return Prices(self.sense * prices, self.sense * constant, value)
 
     def _prices_of_whole_group(self, node: int) -> Prices:

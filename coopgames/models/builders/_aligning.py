@@ -82,6 +82,7 @@ class Aligner:
     """Aligns any coalition's build with one model of the whole group."""
 
     def __init__(self, group_model: Stated) -> None:
+        """Index the whole group's variables by name, and its entries by row and column."""
         self._group = group_model
         self._column_of = {name: column for column, name in enumerate(group_model.variables)}
         self._entries = group_model.weights.tocoo()
@@ -113,7 +114,7 @@ class Aligner:
         live_places = places.only(is_live, is_live_row)
 
         has_variable = _flags_at(places.columns, len(self._group.cost))
-        has_variable[places.columns[~is_live]] = False
+        has_variable[places.columns[~is_live]] = False  # even if another variable got the same name
         has_row = _flags_at(live_places.rows, len(self._group.rows))
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),

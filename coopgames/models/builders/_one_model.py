@@ -129,11 +129,15 @@ class OneModel:
     """Turns a pattern into one model of all coalitions, as this module's docstring describes."""
 
     def __init__(self, pattern: Pattern) -> None:
+        """Take the pattern's sums apart by kind, and give each variable and row its owner.
+
+        `_limits` and `_bounds` each get two `_Sums`: for the lower ends, and for the upper ends.
+        """
         self._model = pattern.group_model
         self._entries = pattern.entries
         self._player_count = pattern.parts.shape[1]
 
-        # The pattern has all numbers in one flat vector. This takes them apart by kind.
+        # The pattern has all numbers in one flat vector. `positions` says where each kind is.
         sums = _Sums(pattern.base, pattern.parts)
         positions = pattern.unflatten(np.arange(len(pattern.base)))
         self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]

@@ -164,6 +164,7 @@ class _Comparison:
     """
 
     def __init__(self, pattern: Pattern, members: Flags, build: Aligned) -> None:
+        """Work out which variables and rows the pattern expects, and with which numbers."""
         self._pattern = pattern
         self._group = pattern.group_model
         self._build = build
@@ -231,9 +232,9 @@ class _Comparison:
             reachable = actual.limits + difference_range
         least, most = reachable
         lower, upper = self._predicted.limits
-        lower_slack, upper_slack = GAP * np.where(
-            np.isfinite(reachable), np.abs(difference_range), 0.0
-        )
+        # Rounding is allowed for, relative to the second term.
+        difference_sizes = np.where(np.isfinite(reachable), np.abs(difference_range), 0.0)
+        lower_slack, upper_slack = GAP * difference_sizes
         return (least >= lower - lower_slack) & (most <= upper + upper_slack)
 
     def looser_place(self) -> str | None:

@@ -173,7 +173,9 @@ class _GameMaker:
         times = self._learn_times(fit.pattern.variable_needs)
         matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
         form = self._form_of_all_coalitions(matrix)
-        timeline = Timeline(self._timing, fit.numbering, form) if labels.times else None
+        timeline = None
+        if labels.times:
+            timeline = Timeline(self._timing, fit.numbering, form)
         definition = Definition(self._builds, labels, timeline)
         compared_count = compare_values(definition, fit, form)
 

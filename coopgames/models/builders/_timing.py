@@ -37,6 +37,7 @@ class Timing:
     """Learns from the whole group's model which label of each shape is the period."""
 
     def __init__(self, times: Sequence[str], players: Sequence[str]) -> None:
+        """`times` and `players` are the user's labels. Nothing is known of names until `learn`."""
         self._time_of_label = {label: time for time, label in enumerate(times)}
         self._periods = frozenset(times)
         self._label_of_words = {words_in(label): label for label in [*players, *times]}
@@ -136,38 +137,43 @@ class Timing:
     def _find_period_position(
         self, labels: _LabelsByPosition, needs: Any, example: str
     ) -> int | None:
-        """Return which position of one shape holds the period, or None. It raises if unclear.
+        """Return which position of one shape holds the period, or None.
 
-        Any position with some period's label is a candidate. Those where such a label has letters
-        come first. If all are numbers, those that number the players are dropped. Of several that
-        are left, one with all the periods wins. `needs` is the shape's variables × players.
+        Of several candidates, the one that has all the periods wins. If that does not decide it,
+        the error names the variable `example`. `needs` is the shape's variables × players.
         """
-        periods_at = [self._periods.intersection(at_position) for at_position in labels]
-        candidates = [position for position, periods in enumerate(periods_at) if periods]
-        if not candidates:
-            return None
-
-        with_letters = [
-            position for position in candidates if not _all_numbers(periods_at[position])
-        ]
-        if with_letters:
-            candidates = with_letters
-        else:
-            candidates = _without_player_positions(candidates, labels, needs)
+        candidates = self._candidate_positions(labels, needs)
         if not candidates:
             return None
         if len(candidates) == 1:
             return candidates[0]
-
-        with_all_periods = [
-            position for position in candidates if periods_at[position] == self._periods
-        ]
-        if len(with_all_periods) != 1:
+        complete = [position for position in candidates if self._periods.issubset(labels[position])]
+        if len(complete) != 1:
             raise InputError(
                 f"It is not clear which label of {quoted(example)} is its period. Give the periods "
                 "labels of their own, such as T1, and keep each variable to one period."
             )
-        return with_all_periods[0]
+        return complete[0]
+
+    def _candidate_positions(self, labels: _LabelsByPosition, needs: Any) -> list[int]:
+        """Return the positions of one shape that may hold the period.
+
+        A period's label with letters is strong evidence, so the positions with one come first.
+        Failing that, they are those with a period's number, unless the numbers stand for players.
+        """
+        with_lettered_period = []
+        with_numbered_period = []
+        for position, labels_there in enumerate(labels):
+            periods_there = self._periods.intersection(labels_there)
+            if any(not is_number(period) for period in periods_there):
+                with_lettered_period.append(position)
+            elif periods_there:
+                with_numbered_period.append(position)
+        if with_lettered_period:
+            return with_lettered_period
+        if with_numbered_period:
+            return _without_player_positions(with_numbered_period, labels, needs)
+        return []
 
     def _forget_positions_of_other_sets(
         self, labels_of_shape: dict[Shape, _LabelsByPosition]
@@ -275,10 +281,6 @@ class Timing:
 
 def _transposed(label_rows: list[list[str]]) -> _LabelsByPosition:
     return list(zip(*label_rows, strict=True))
-
-
-def _all_numbers(labels: frozenset[str]) -> bool:
-    return all(is_number(label) for label in labels)
 
 
 def _without_player_positions(

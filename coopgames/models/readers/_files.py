@@ -79,11 +79,9 @@ def _parse(text: str, path: Path) -> Any:
         require_sound_mps(text, str(path))
 
     model, cause = _read_by_highs(text, suffix)
-    if model is None:
-        faulty = faulty_statement(text, _is_readable_lp) if suffix == ".lp" else None
-        raise _unreadable_error(path, cause, faulty)
-    has_no_variables = model.lp_.num_col_ == 0
-    if has_no_variables:
+    if model is None and suffix == ".lp":
+        raise _unreadable_error(path, cause, faulty_statement(text, _is_readable_lp))
+    if model is None or model.lp_.num_col_ == 0:  # the latter has no variables
         raise _unreadable_error(path, cause, faulty=None)
     return model
 

@@ -214,7 +214,8 @@ class _Subgame(TUGame):
 
         No coalition costs less than its members' charges, and this one costs just that.
         """
-        cost, prices = next(self._solver.solve(members[np.newaxis]))
+        as_one_row = members[np.newaxis]
+        cost, prices = next(self._solver.solve(as_one_row))
         chances = self._problem.tree.chances
         # i is a maker, p a product, k a resource and t a period.
         needs_value = np.einsum("ipt,pt->i", self._needs, prices.demand * chances)

@@ -72,6 +72,7 @@ def _check_keys(settings: Field, products: dict[str, Field], players: dict[str, 
     for key, entries in (("products", products), ("players", players)):
         if not entries:
             raise settings[key].error("this is empty. Name at least one.")
+    # `entries` raises for any key but those that it is given.
     for product in products.values():
         product.entries(("cost", "holding", "outside", "uses"))
     for player in players.values():
