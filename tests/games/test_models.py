@@ -19,12 +19,14 @@ from homes import community, random_homes
 from models import Program, subtree
 from sweep import CLEAR, Truth, amounts
 
-PLAYERS, TIMES = ["Old Town", "B", "C"], ["t1", "t2", "t3"]
+PLAYERS = ["Old Town", "B", "C"]
+TIMES = ["t1", "t2", "t3"]
 
 
 def stores(seed, whole=False, tree=None):
     """Shops with limited stores of their own, who buy together and may hand goods to each other."""
-    rng, count = np.random.default_rng(seed), len(tree or TIMES)
+    rng = np.random.default_rng(seed)
+    count = len(tree or TIMES)
     return {
         "needs": amounts(rng, 3, count),
         "room": amounts(rng, 3),
@@ -36,17 +38,23 @@ def stores(seed, whole=False, tree=None):
 
 
 def walk(data, node):
+    """Each period from `node` on, as (position, parent's position, chance)."""
     line = {t: {"after": before} for t, before in zip(TIMES, [None, *TIMES], strict=False)}
     return list(subtree(data["tree"] or line, data["times"][node]))
 
 
 def in_pyomo(data):
-    m, times = pyo.ConcreteModel(), data["times"]
-    m.member, m.buy = pyo.Var(PLAYERS), pyo.Var(times, bounds=(0, None))
+    times = data["times"]
+    m = pyo.ConcreteModel()
+    m.member = pyo.Var(PLAYERS)
+    m.buy = pyo.Var(times, bounds=(0, None))
     m.order = pyo.Var(times, within=pyo.Binary if data["setup"] else pyo.UnitInterval)
-    m.take, m.stock = pyo.Var(PLAYERS, times), pyo.Var(PLAYERS, times, bounds=(0, None))
-    m.keep, m.full = pyo.Constraint(PLAYERS, times), pyo.Constraint(PLAYERS, times)
-    m.rows, cost = pyo.ConstraintList(), 0
+    m.take = pyo.Var(PLAYERS, times)
+    m.stock = pyo.Var(PLAYERS, times, bounds=(0, None))
+    m.keep = pyo.Constraint(PLAYERS, times)
+    m.full = pyo.Constraint(PLAYERS, times)
+    m.rows = pyo.ConstraintList()
+    cost = 0
     for k, parent, chance in walk(data, 0):
         t = times[k]
         for n, i in enumerate(PLAYERS):
@@ -61,21 +69,38 @@ def in_pyomo(data):
     return m
 
 
+def opening_stock(data, shop, node, plan):
+    """What the group's plan leaves in a shop's store at the start of a node."""
+    if node == 0:
+        return 0
+    parents = {position: parent for position, parent, _ in walk(data, 0)}
+    time_before = data["times"][parents[node]]
+    return plan.get(f"stock[{PLAYERS[shop]},{time_before}]", 0)
+
+
 def own_value(data, inside, node, plan):
-    program, held = Program(), {}
+    """The cost from a node on of the shops that `inside` flags, by a program of their own."""
+    program = Program()
+    held = {}
     for k, parent, chance in walk(data, node):
         buy = program.column(chance * data["price"][k])
-        program.row([(1, buy), (-100, program.column(chance * data["setup"], 1, True))], upper=0)
-        terms, due = [(1, buy)], 0
-        for n in np.flatnonzero(inside):
-            held[n, k] = program.column(chance * 0.1, data["room"][n])
-            terms += [(-1, held[n, k])] + [(1, held[n, up]) for up in [parent] if up is not None]
-            due += data["needs"][n][k]
-            if parent is None and node:
-                up = next(p for j, p, _ in walk(data, 0) if j == node)
-                due -= plan.get(f"stock[{PLAYERS[n]},{data['times'][up]}]", 0)
+        order = program.column(chance * data["setup"], upper=1, whole=True)
+        program.row([(1, buy), (-100, order)], upper=0)
+        terms = [(1, buy)]
+        due = 0
+        for shop in np.flatnonzero(inside):
+            held[shop, k] = program.column(chance * 0.1, data["room"][shop])
+            terms.append((-1, held[shop, k]))
+            due += data["needs"][shop][k]
+            if parent is None:
+                due -= opening_stock(data, shop, node, plan)
+            else:
+                terms.append((1, held[shop, parent]))
         program.row(terms, lower=due)
-    return program.least() + 0.5 * inside[1] * (node == 0)
+    pays_fee_of_b = inside[PLAYERS.index("B")] and node == 0
+    if pays_fee_of_b:
+        return program.least() + 0.5
+    return program.least()
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -85,7 +110,8 @@ def own_value(data, inside, node, plan):
 def test_values_and_claims_agree_with_brute_force(whole, on_a_tree, seed):
     data = stores(seed, whole, random_tree(seed) if on_a_tree else None)
     game = from_model(in_pyomo(data), PLAYERS, data["times"], tree=data["tree"])
-    result, truth = allocate(game), Truth(game)
+    result = allocate(game)
+    truth = Truth(game)
     for node, row in enumerate(truth.values):
         expected = [own_value(data, inside, node, result.details["plan"]) for inside in members(3)]
         assert row == pytest.approx(expected, abs=1e-5)
@@ -102,11 +128,11 @@ def test_values_and_claims_agree_with_brute_force(whole, on_a_tree, seed):
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 def test_pyomos_files_give_the_same_game(suffix, folder):
     model = in_pyomo(stores(3, whole=True))
-    model.cost.expr, model.cost.sense = 7 - model.cost.expr, pyo.maximize
+    model.cost.expr = 7 - model.cost.expr
+    model.cost.sense = pyo.maximize
     model.write(f"plan.{suffix}", io_options={"symbolic_solver_labels": True})
-    direct, written = (
-        from_model(m, PLAYERS, TIMES, common="cost") for m in (model, f"plan.{suffix}")
-    )
+    direct = from_model(model, PLAYERS, TIMES, common="cost")
+    written = from_model(f"plan.{suffix}", PLAYERS, TIMES, common="cost")
     assert written.kind == "profit" and written.summary()[1:] != []
     assert written.subgame(0).values() == pytest.approx(direct.subgame(0).values())
     with pytest.raises(InputError, match=r"plan\..*objective has the constant 7.*common"):
@@ -119,10 +145,8 @@ def test_pyomos_files_give_the_same_game(suffix, folder):
 def workshop():
     problem = pulp.LpProblem("workshop", pulp.LpMaximize)
     wood = {"Old Town": 4, "B": 1}
-    member, chairs = (
-        pulp.LpVariable.dicts("member", wood),
-        pulp.LpVariable("chairs", 0, cat="Integer"),
-    )
+    member = pulp.LpVariable.dicts("member", wood)
+    chairs = pulp.LpVariable("chairs", 0, cat="Integer")
     problem += 10 * chairs
     problem += 2.5 * chairs <= pulp.lpSum(wood[i] * member[i] for i in wood), "wood"
     return problem
@@ -130,7 +154,8 @@ def workshop():
 
 def test_pulp_and_its_files_maximise(cli, write):
     problem = workshop()
-    problem.writeMPS("plan.mps"), problem.writeLP("plan.lp")
+    problem.writeMPS("plan.mps")
+    problem.writeLP("plan.lp")
     for model in (problem, "plan.mps", "plan.lp"):
         game = from_model(model, ["Old Town", "B"])
         assert (game.kind, game.values().tolist()) == ("profit", [0, 10, 0, 20])
@@ -174,7 +199,9 @@ def test_what_is_unclear_is_refused(rows, keywords, message, write):
 
 def numbered():
     m = pyo.ConcreteModel()
-    m.T, m.I, m.K = pyo.RangeSet(3), pyo.RangeSet(3), pyo.RangeSet(2)
+    m.T = pyo.RangeSet(3)
+    m.I = pyo.RangeSet(3)
+    m.K = pyo.RangeSet(2)
     m.x = pyo.Var(m.T, m.K, m.I, bounds=lambda m, t, k, i: (10 * i + t, None))
     m.x[1, 1, 1].fix(100)
     m.cost = pyo.Objective(expr=sum(m.x.values()))
@@ -200,7 +227,8 @@ def test_blocks_and_trades_between_two_players():
     m = pyo.ConcreteModel()
     m.I = pyo.Set(initialize="ABC")
     m.links = pyo.Set(initialize=[("A", "B"), ("A", "C")], within=m.I * m.I)
-    m.send, m.site = pyo.Var(m.links, bounds=(0, 2)), pyo.Block(m.I)
+    m.send = pyo.Var(m.links, bounds=(0, 2))
+    m.site = pyo.Block(m.I)
     for i, need in zip("ABC", [-3, 3, 3], strict=True):
         m.site[i].buy = pyo.Var(bounds=(0, None))
         got = sum(m.send[a, b] * ((b == i) - (a == i)) for a, b in m.links)
@@ -213,12 +241,14 @@ def test_blocks_and_trades_between_two_players():
 
 
 def test_our_lot_sizing_game_as_a_model():
-    needs, model, ours = np.array(list(THREE["demand"].values())), Model(), load(THREE)
-    times, shops = np.arange(3), np.arange(3)[:, None]
+    ours = load(THREE)
+    needs = np.array(list(THREE["demand"].values()))
+    times = np.arange(3)
+    shops = np.arange(3)[:, None]
+    model = Model()
     order = model.variables("order", 100, upper=1, period=times, whole=True)
-    buy, stock = (
-        model.variables(n, c, player=shops, period=times) for n, c in (("buy", 0), ("stock", 1))
-    )
+    buy = model.variables("buy", cost=0, player=shops, period=times)
+    stock = model.variables("stock", cost=1, player=shops, period=times)
     before = (np.tile(times > 0, 3), np.roll(stock, 1, axis=1).ravel())
     terms = [(1, buy.ravel()), before, (-1, stock.ravel())]
     model.rows("meet", terms, needs.ravel(), needs.ravel(), player=shops.repeat(3))
@@ -231,19 +261,20 @@ def test_our_lot_sizing_game_as_a_model():
 
 
 def test_our_production_game_as_a_model():
-    needs, wood = np.array([[0, 6, 0], [0, 2, 4]]), np.array([[10, 0, 0], [0, 0, 1]])
+    needs = np.array([[0, 6, 0], [0, 2, 4]])
+    wood = np.array([[10, 0, 0], [0, 0, 1]])
     chair = {"cost": 3, "holding": 0.5, "outside": 9, "uses": {"wood": 1}}
     makers = {
         i: {"demand": {"chair": d}, "resources": {"wood": w}}
         for i, d, w in zip("AB", needs, wood, strict=True)
     }
     ours = allocate(load({"game": "production", "products": {"chair": chair}, "players": makers}))
-    model, times = Model(), np.arange(3)
+    model = Model()
+    times = np.arange(3)
     member = model.variables("member", player=[0, 1])
-    make, buy, stock = (
-        model.variables(n, c, period=times)
-        for n, c in zip(["make", "buy", "stock"], [3, 9, 0.5], strict=True)
-    )
+    make = model.variables("make", cost=3, period=times)
+    buy = model.variables("buy", cost=9, period=times)
+    stock = model.variables("stock", cost=0.5, period=times)
     carried = [(times > 0, np.roll(stock, 1)), (-1, stock)]
     model.rows("meet", [(1, make), (1, buy), *carried, (-needs.T, member)], 0, 0)
     model.rows("wood", [(1, make), (-wood.T, member)], upper=0)
@@ -257,15 +288,16 @@ def test_our_production_game_as_a_model():
 def test_a_split_may_pay_for_another_best_plan(write):
     text = "Minimize\n o: x_A_1 + x_A_2\nSubject To\n c_A: x_A_1 + x_A_2 >= 4\nEnd\n"
     game = from_model(write("plan.lp", text), ["A"], [1, 2])
-    assert [check(game, [[a, 4 - a]]).verdict for a in (0, 1, 4, 5)] == ["stable"] * 3 + [
-        "unstable"
-    ]
+    verdicts = [check(game, [[first, 4 - first]]).verdict for first in (0, 1, 4, 5)]
+    assert verdicts == ["stable", "stable", "stable", "unstable"]
 
 
 def homes(count, hours=24, **keywords):
     draws, prices = random_homes(count, count, hours)
     model = community(draws, prices, list(draws)[::3])
-    return from_model(model, model.homes, *[model.hours] * bool(keywords), **keywords)
+    if not keywords:
+        return from_model(model, model.homes)
+    return from_model(model, model.homes, model.hours, **keywords)
 
 
 @pytest.mark.parametrize("scanned", [20, 0])
@@ -274,7 +306,8 @@ def test_the_price_search_agrees_with_listing(scanned, monkeypatch):
     game = homes(8)
     table = TUGame.from_values(copy.copy(game).values(), players=game.players)
     for rule in ("nucleolus", "per-capita-nucleolus", "most-stable", "equal", "proportional"):
-        ours, listed = allocate(game, rule), allocate(table, rule)
+        ours = allocate(game, rule)
+        listed = allocate(table, rule)
         assert ours.allocation == pytest.approx(listed.allocation, abs=1e-7)
         assert ours.stability.bound == pytest.approx(listed.stability.bound, abs=1e-7)
 

@@ -20,34 +20,44 @@ def random_spec(seed, players=3):
     return {"game": "production", **spec}
 
 
+def pooled(makers, key, name, start, count):
+    """The makers' total demand for a product, or supply of a resource, in `count` periods."""
+    total = np.zeros(count)
+    for maker in makers:
+        total += maker[key][name][start:]
+    return total
+
+
 def own_lp(spec, names, start, stock):
-    """In cumulative form: stock is what came in less what went out, and is never negative."""
-    goods, makers = spec["products"], [spec["players"][name] for name in names]
+    """A coalition's cost from `start` on, by an LP that has no variables for stock.
+
+    Stock is what came in less what went out, and is never negative. For each product, the columns
+    are what is made in each period, and then what is bought in each.
+    """
+    goods = spec["products"]
+    makers = [spec["players"][name] for name in names]
     count = len(goods["G1"]["cost"]) - start
-    running, cost, constant, needs = np.tri(count), [], 0.0, []
+    running_sum = np.tri(count)
+    cost = []
+    constant = 0.0
+    limits = []
     for good, product in goods.items():
-        demand = sum((np.array(m["demand"][good][start:]) for m in makers), np.zeros(count))
-        short = running @ demand - sum(stock[name][good][start - 1] for name in names if start)
+        opening_stock = 0.0
+        if start > 0:
+            opening_stock = sum(stock[name][good][start - 1] for name in names)
+        needed_so_far = running_sum @ pooled(makers, "demand", good, start, count) - opening_stock
         holding = np.array(product["holding"][start:])
-        cost += [
-            product["cost"][start:] + holding @ running,
-            product["outside"] + holding @ running,
-        ]
-        constant -= holding @ short
-        needs.append(-short)
-    covering = np.kron(np.eye(len(goods)), -np.hstack([running, running]))
-    using = [
-        np.kron([x for p in goods.values() for x in (p["uses"][k], 0)], np.eye(count))
-        for k in ("R1", "R2")
-    ]
-    limits = [
-        sum((np.array(m["resources"][k][start:]) for m in makers), np.zeros(count))
-        for k in ("R1", "R2")
-    ]
-    return (
-        linprog(np.ravel(cost), np.vstack([covering, *using]), np.ravel([*needs, *limits])).fun
-        + constant
-    )
+        holding_to_the_end = holding @ running_sum
+        cost.append(product["cost"][start:] + holding_to_the_end)
+        cost.append(product["outside"] + holding_to_the_end)
+        constant -= holding @ needed_so_far
+        limits.append(-needed_so_far)
+    rows = [np.kron(np.eye(len(goods)), -np.hstack([running_sum, running_sum]))]
+    for resource in ("R1", "R2"):
+        uses_to_make_and_buy = [(product["uses"][resource], 0) for product in goods.values()]
+        rows.append(np.kron(np.ravel(uses_to_make_and_buy), np.eye(count)))
+        limits.append(pooled(makers, "resources", resource, start, count))
+    return linprog(np.ravel(cost), np.vstack(rows), np.ravel(limits)).fun + constant
 
 
 @given(seeds)
@@ -55,7 +65,8 @@ def own_lp(spec, names, start, stock):
 def test_dual_prices_hold_against_each_coalitions_own_lp(seed):
     spec = random_spec(seed)
     result = allocate(load(spec))
-    game, stock = result.game, result.details["stock"]
+    game = result.game
+    stock = result.details["stock"]
     assert (result.stability.verdict, result.stability.method) == ("stable", "certificate")
     for start in range(len(game.periods)):
         rows = members(3) > 0
@@ -72,7 +83,7 @@ def test_the_certificate_covers_two_hundred_makers():
 
 def test_the_certificate_rejects_bad_prices_and_bad_splits():
     game = load(EXAMPLES / "workshops.toml")
-    prices = game._optimum[1]
+    prices = game._prices
     assert price_faults(game._problem, prices)[0] < 1e-9
     assert price_faults(game._problem, Prices(prices.demand + 1, prices.resources))[0] > 1
     assert price_faults(game._problem, Prices(prices.demand, 0 * prices.resources))[0] > 1
