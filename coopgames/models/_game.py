@@ -213,7 +213,10 @@ class FromModel(Game):
         return game
 
     def alone_bounds(self) -> Floats | None:
-        """Return bounds on each player's value alone, or None if there are no whole numbers."""
+        """Return bounds on each player's value alone, in case time runs out before it is proved.
+
+        Without whole numbers those values are quick to find exactly, so it returns None.
+        """
         if not self.solved.form.whole.any():
             return None
         return self.solved.alone_bounds()

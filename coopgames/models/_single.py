@@ -81,7 +81,7 @@ def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) 
     with_two_players = _distinct_families(
         name for name in parsed_variables if len(name.players) > 1
     )
-    if with_two_players and not labels.owners:
+    if with_two_players and not labels.owners:  # `owners` has said what other labels mean
         warn_of_two_players_in_one_name(with_two_players)
 
 

@@ -216,7 +216,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     for members in _coalitions_to_solve(fit, builds.player_count):
         seconds_left = max(deadline - time.monotonic(), 0.0)
         try:
-            with step(seconds_left, at_least=0.0):
+            with step(seconds_left, at_least=0.0):  # a time limit with no grace
                 values_agree = _values_agree(definition, solver, members)
         except (TimeoutError, RuleError):
             continue

@@ -244,9 +244,11 @@ def optimum(
 ) -> Optimum:
     """Solve one coalition's program and prove the answer, or raise a RuleError.
 
-    Any opening stock must have been taken off the first demand. If the proof fails, the program is
-    solved again in other units. A proof from the first period on is enough in the end, but with
-    `in_every_period` the second try is made unless every period's remainder is proved.
+    There are up to two tries: with a unit for each amount, and then with one unit for all. An
+    answer counts if its total cost is proved. With `in_every_period`, the second try is also made
+    if the cost from some later period on is not proved, and its answer wins if that counts too.
+
+    Any opening stock must have been taken off the first period's demand.
     """
     best = None
     for one_unit in (False, True):
@@ -257,7 +259,8 @@ def optimum(
         plan, prices = scaled.feasible_answer(answer, demand, supply)
         remaining_costs = proved_costs(problem, plan, prices, demand, supply)
         is_proved = ~np.isnan(remaining_costs)
-        if not is_proved[0]:
+        total_is_proved = is_proved[0]
+        if not total_is_proved:
             continue
         best = Optimum(plan, prices, float(remaining_costs[0]))
         if is_proved.all() or not in_every_period:
