@@ -23,7 +23,8 @@ METHODS = ["auto", "exhaustive", "search"]
 def test_the_core_checker_finds_the_largest_excess(seed):
     game = TUGame.from_values(*random_values(seed))
     split = shaken(allocate(game).allocation, seed, 0.3)
-    largest, found = excess_table(game, split).max(), check(game, split)
+    largest = excess_table(game, split).max()
+    found = check(game, split)
     assert (found.verdict == "stable") == (largest < 1e-9)
     assert (found.worst.excess if found.worst else 0) == pytest.approx(largest, abs=1e-9)
 
@@ -32,9 +33,11 @@ def test_the_core_checker_finds_the_largest_excess(seed):
 def test_each_period_reports_its_own_worst_coalition(spec, seed):
     game = load(spec)
     split = shaken(allocate(game).allocation, seed, 2)
-    table, found = excess_table(game, split), check(game, split, "exhaustive")
+    table = excess_table(game, split)
+    found = check(game, split, "exhaustive")
     if found.notes:  # judged along a tied plan, which has other subgames
-        table, found = table[:1], [b for b in found.blocking if b.period == "1"]
+        table = table[:1]
+        found = [b for b in found.blocking if b.period == "1"]
     else:
         found = found.blocking
     expected = {game.periods[r]: row.max() for r, row in enumerate(table) if row.max() > 1e-7}

@@ -44,7 +44,8 @@ def test_every_claim_agrees_with_brute_force(first):
 
 
 def test_the_verifier_takes_only_a_true_witness():
-    game, pairs = TUGame.from_values([0, 0, 0, 6, 0, 6, 6, 6], "profit"), ["12", "13", "23"]
+    game = TUGame.from_values([0, 0, 0, 6, 0, 6, 6, 6], "profit")
+    pairs = ["12", "13", "23"]
     groups = [tuple(pair) for pair in pairs]
     assert least_gain(game, groups, [0.5] * 3) == pytest.approx(2)
     assert least_gain(game, groups, [0.6] * 3) is None

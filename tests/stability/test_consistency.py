@@ -37,7 +37,8 @@ class Muddled(DynamicGame):
 )
 def test_a_game_that_contradicts_itself_gets_no_verdict(plug, kind, whole, cause):
     plug([GameType("muddled", lambda settings: Muddled(kind, whole))], name="my-plugin")
-    game, split = load({"game": "muddled"}), np.ones((2, 3))
+    game = load({"game": "muddled"})
+    split = np.ones((2, 3))
     for verdict in (
         lambda: check(game, split),
         lambda: repair(game, split),

@@ -27,7 +27,8 @@ def test_shape_agrees_with_the_definitions(seed):
 @given(seeds)
 def test_the_least_core_agrees_with_the_whole_lp_and_proves_emptiness(seed):
     values, kind = random_values(seed)
-    game, sign = TUGame.from_values(values, kind), 1 if kind == "cost" else -1
+    game = TUGame.from_values(values, kind)
+    sign = 1 if kind == "cost" else -1
     count = len(game.players)
     proper = np.hstack([sign * members(count), -np.ones((len(values), 1))])[1:-1]
     everyone = [[1] * count + [0]]

@@ -10,8 +10,10 @@ from helpers import EXAMPLES, THREE, large_spec, members, random_values, seeds, 
 
 def least_distance(game, split, floor):
     """One LP with every coalition in every period. The columns are the bills, then the gaps."""
-    count, periods = len(game.players), len(game.periods)
-    sign, size = 1 if game.kind == "cost" else -1, count * periods
+    count = len(game.players)
+    periods = len(game.periods)
+    sign = 1 if game.kind == "cost" else -1
+    size = count * periods
     stable = np.vstack([np.kron(members(count), np.arange(periods) >= r) for r in range(periods)])
     values = np.concatenate([game.subgame(r).values() for r in range(periods)])
     eye = np.eye(size)
@@ -39,7 +41,8 @@ def test_a_repair_is_stable_nearest_and_never_negative(spec, seed):
 def test_static_games_are_repaired_exactly_when_they_have_a_core(seed):
     game = TUGame.from_values(*random_values(seed))
     split = allocate(game, "equal").allocation
-    mended, distance = repair(game, split), least_distance(game, split, 0)
+    mended = repair(game, split)
+    distance = least_distance(game, split, 0)
     assert mended.status == ("impossible" if distance is None else "repaired")
     assert mended.to_dict()["distance"] == pytest.approx(distance, abs=1e-7)
 
