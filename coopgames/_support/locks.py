@@ -31,6 +31,7 @@ else:
     import fcntl
 
     def _flock(file: IO[bytes], operation: int) -> None:
+        """Call `flock`, but do nothing where the file system has no locks."""
         try:
             fcntl.flock(file, operation)
         except OSError as error:

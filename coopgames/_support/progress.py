@@ -86,13 +86,15 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
-        _shown.set(False)  # for nested work
+        """Hide the progress of nested work, and tell the watcher, if any, that this work starts."""
+        _shown.set(False)
         watcher = _watcher.get()
         if self._is_visible and watcher:
             watcher(self._label, self._done, self._total)
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Let later work show its progress again, tell the watcher, and remove the bar."""
         if self._is_visible:
             _shown.set(True)  # as it was before this work
             watcher = _watcher.get()

@@ -57,10 +57,11 @@ class Projection:
                 self._limits[worst_row] -= shortfall
 
     def _move_onto(self, row: int) -> bool:
-        """Move the point onto this row, which becomes active. If it cannot, change nothing: False.
+        """Move the point onto this row and make it active. If it cannot, only return False.
 
-        Each step ends at the row, or sooner where an active row's multiplier falls to 0. That row
-        is then dropped, and the next step begins.
+        A step keeps the point on the active rows. It raises the new row's multiplier, and lowers
+        the others at their `fall_rates`. It ends at the new row, or sooner where a multiplier
+        reaches 0. That active row is then dropped, and the next step begins.
         """
         normal = self._rows[row]
         point = self.point

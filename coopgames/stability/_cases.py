@@ -64,18 +64,20 @@ class CaseProgram:
 
     def solve(self, memberships: Floats, deadline: float) -> CaseAnswer:
         """Search among the coalitions whose memberships are within these 2 × players bounds."""
-        model_columns = len(self._model.program.cost)
+        model_column_count = len(self._model.program.cost)
         bounds = self._program.bounds.copy()
-        bounds[:, :model_columns] = self._model.bounds_given(memberships)
+        bounds[:, :model_column_count] = self._model.bounds_given(memberships)
+        program = self._program.within(bounds)
+        # The objective is offset − overshoot, so this asks for an overshoot above the tolerance.
         cutoff = self._offset - self._tolerance
-        found = points_below(
-            self._program.within(bounds), cutoff, deadline, gap=self._tolerance / 4
-        )
+        found = points_below(program, cutoff, deadline, gap=self._tolerance / 4)
         overshoot_bound = self._offset - found.bound
         if found.best is None:
             return CaseAnswer([], None, overshoot_bound, found.finished)
+        # The first columns are the memberships.
         coalitions = [point[: self._model.players] > 0.5 for point in [found.best, *found.others]]
-        return CaseAnswer(coalitions, found.best[:model_columns], overshoot_bound, found.finished)
+        model_point = found.best[:model_column_count]
+        return CaseAnswer(coalitions, model_point, overshoot_bound, found.finished)
 
     def cut_off(self, members: Flags) -> None:
         """Exclude just this coalition S, by the row Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1 − |S|.

@@ -165,7 +165,8 @@ def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> 
     """The unstable verdict, with the periods whose core is proved empty.
 
     Bills that add up and are not blocked in a period lie in its core. So only the blocked periods
-    are examined, unless the bills do not add up.
+    are examined, unless the bills do not add up. A period that the audit left open may hide
+    another.
     """
     if is_unbalanced:
         examined = list(range(len(audit.game.periods)))

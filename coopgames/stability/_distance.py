@@ -50,7 +50,9 @@ class DistanceProgram:
 
     def _money_unit(self) -> float:
         """The money that the solver sees as 1: a player's average, or less if one is tiny."""
-        total = self._money_scale or float(np.abs(self._given).sum()) or 1.0  # the first not 0
+        total = self._money_scale
+        if total == 0:  # the plan costs nothing
+            total = float(np.abs(self._given).sum()) or 1.0
         unit = total / len(self._given)
         if self._small_stake:
             unit /= _FINER_UNIT

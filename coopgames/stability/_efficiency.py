@@ -34,13 +34,14 @@ def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance
 def _allowed_gaps(game: Game, bills: Floats, rounded: bool) -> Floats:
     """How far each period's bills may miss its cost.
 
-    Rounding adds a cent for each bill that is not 0, less a hundredth of a cent in all, so that
-    whole cents too many are caught. It adds at least half a cent.
+    If they are rounded, n bills that are not 0 may miss it by just under n cents more. A period
+    with no such bill gets half a cent, by which the cost itself may have been rounded.
     """
     if not rounded:
         return slack_of(game, bills)
     bills_per_period = np.count_nonzero(bills, axis=0)
-    cents = np.maximum(bills_per_period - 0.01, 0.5)
+    just_under_a_cent_each = bills_per_period - 0.01
+    cents = np.maximum(just_under_a_cent_each, 0.5)
     return slack_of(game, bills) + cents * CENT
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.lp import RowProgram, required
 from coopgames._support.tolerance import BINDING, GAP
+from coopgames.stability._coalition_search import distinct
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._row_generation import Gains, ListedGains
 
@@ -43,11 +44,15 @@ class ExcessProgram:
         # For each row of the LP: its coalition, and whether it is an equation.
         self._row_members = np.empty((0, players), dtype=bool)
         self._is_equation = np.empty(0, dtype=bool)
-        self._seen: set[bytes] = set()
-        self.fix(np.ones(players, dtype=bool), gains.surplus)
+        self._ever_added: set[bytes] = set()
+
+        whole_group = np.ones(players, dtype=bool)
+        self.fix(whole_group, gains.surplus)
         self._add_new_rows(first_coalitions(players))
+
         self._among = among
         if among is not None:
+            # Their rows are kept ready, and go into the LP only when they are violated.
             self._among_rows = np.column_stack([among, self.weights(among)])
             self._among_gains = gains.of(among)
             self.close_pinned(FreeDirections.keeping_total(players))  # drops the whole group
@@ -116,16 +121,15 @@ class ExcessProgram:
         return among[worst[is_violated]]
 
     def _add_new_rows(self, members: Flags) -> bool:
-        """Add a row for each of these coalitions that never had one. False if there is none."""
-        new = {row.tobytes(): row for row in members if row.tobytes() not in self._seen}
-        if not new:
+        """Add x(S) + w(S)·ε ≥ gain(S) for each S that never had a row. False if none is new."""
+        unseen = [coalition for coalition in members if coalition.tobytes() not in self._ever_added]
+        if not unseen:
             return False
-        self._seen.update(new)
-        members = np.array(list(new.values()))
-        rows = np.column_stack([members, self.weights(members)])
-        self._program.add_rows(rows, lower=self.gains.of(members))
-        self._row_members = np.vstack([self._row_members, members])
-        self._is_equation = np.append(self._is_equation, np.zeros(len(members), dtype=bool))
+        new = distinct(unseen, players=members.shape[1])
+        self._ever_added.update(coalition.tobytes() for coalition in new)
+        self._program.add_rows(np.column_stack([new, self.weights(new)]), lower=self.gains.of(new))
+        self._row_members = np.vstack([self._row_members, new])
+        self._is_equation = np.append(self._is_equation, np.zeros(len(new), dtype=bool))
         return True
 
 

@@ -39,6 +39,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
         return outcome.bills
     reason = outcome.reason or "solver"
     cause = _CAUSES[reason]
+    # The last try of a search by prices that ran out of time is used as it is.
     if reason == "time" and outcome.bills is not None and prefers_search(subgame_of(game, 0)):
         notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
         return outcome.bills

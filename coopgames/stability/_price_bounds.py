@@ -144,7 +144,10 @@ class PriceBounds:
         moves_without_record = 0
         for _ in range(self._players):
             is_new_record = walks.remember_best(directions)
-            moves_without_record = 0 if is_new_record else moves_without_record + 1
+            if is_new_record:
+                moves_without_record = 0
+            else:
+                moves_without_record += 1
             if moves_without_record > _PATIENCE and walks.best_bounds.max() > level:
                 break
             walks.move()

@@ -242,17 +242,14 @@ class Properties:
     def _ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
         gains = gains_for_core(self._first_subgame)
-        # A core without an interior may look empty by a rounding error. So it is allowed the least
-        # excess that the LP can reach, which a game's own search cannot work out.
+        # A core without an interior may look empty by a rounding error. So coalitions are allowed
+        # the tiny excess that makes the LP feasible. A game's own search cannot work that out.
         has_no_interior = self.least_core.value >= 0
+        allowed_excess = 0.0
         if has_no_interior and not isinstance(gains, OwnSearchGains):
-            level = core_level(gains, least=False)
-        else:
-            level = 0.0
-        ranges = core_ranges(gains, level).tolist()
-        return {
-            name: (low, high) for name, (low, high) in zip(self._game.players, ranges, strict=True)
-        }
+            allowed_excess = core_level(gains, least=False)
+        lows, highs = core_ranges(gains, allowed_excess).T.tolist()
+        return {name: (lows[i], highs[i]) for i, name in enumerate(self._game.players)}
 
     # The shape
 

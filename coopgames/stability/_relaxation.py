@@ -82,6 +82,7 @@ class Relaxation:
 
         The bound is −∞ if none of them has direction·m ≥ 1, and ∞ if the solver gives no answer.
         """
+        # direction·m is largest with each membership at whichever of its bounds gives more.
         largest_sum = (self._direction * memberships).max(axis=0).sum()
         if largest_sum < 1:
             return Relaxed(-np.inf, None)
@@ -91,7 +92,7 @@ class Relaxation:
             found = self._solver.solve()
         except SolverError:
             found = None
-        if found is None:  # the solver's word alone proves nothing
+        if found is None:  # even its "infeasible" proves nothing, since that comes without duals
             return Relaxed(np.inf, None)
         point = found.point * self._column_units
         least_cost = self._least_cost(found.duals * self._money_unit, bounds)

@@ -184,7 +184,7 @@ def _cut_until_stable(
     find_cuts = partial(_find_cuts, by_listing=may_list and should_list(game))
     if len(game.players) > 1 and not _bound_single_players(game, program):
         return None
-    allowed_excess = _unless_only_rounding(game, program.allowed_excess)
+    allowed_excess = _zeros_if_only_rounding(game, program.allowed_excess)
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
         while True:
@@ -193,9 +193,8 @@ def _cut_until_stable(
                 return None
             audit = find_blocking(game, bills, find_cuts, Allowance(per_coalition=allowed_excess))
             if audit.proves_stability:
-                return _success(program, bills, audit, is_stable=not allowed_excess.any())
-            listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
-            if listing_gave_up or not audit.blockers:
+                return _proved_outcome(program, bills, audit, is_stable=not allowed_excess.any())
+            if _is_inconclusive(audit):
                 return RepairOutcome(bills, reason=audit.stopped_by or "solver")
             if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
                 return RepairOutcome(bills, reason="solver")
@@ -203,7 +202,13 @@ def _cut_until_stable(
     return RepairOutcome(bills, reason="time")
 
 
-def _unless_only_rounding(game: Game, allowed_excess: Floats) -> Floats:
+def _is_inconclusive(audit: Audit) -> bool:
+    """Of an audit that proves no stability: whether it found nothing, or gave up its listing."""
+    listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
+    return listing_gave_up or not audit.blockers
+
+
+def _zeros_if_only_rounding(game: Game, allowed_excess: Floats) -> Floats:
     """Each period's allowed excess, or all zeros if none is more than the usual tolerance.
 
     The audit then works to the usual tolerance, so that it can give the usual verdict.
@@ -214,7 +219,7 @@ def _unless_only_rounding(game: Game, allowed_excess: Floats) -> Floats:
     return allowed_excess
 
 
-def _success(
+def _proved_outcome(
     program: DistanceProgram, bills: Floats, audit: Audit, is_stable: bool
 ) -> RepairOutcome:
     """The outcome for bills that passed their audit. The user is told if others may be as near.

@@ -220,9 +220,9 @@ class SearchedGains(Gains):
     def passing(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
 
-        An LP may miss a row that it has by a little. Its caller would then see nothing new, and
-        take that for a proof. So while all that is found passes by so little, the search is
-        repeated with a tolerance above that.
+        The caller's LP may violate rows that it already has by up to `RESIDUAL`. If the search gave
+        only those coalitions, the caller would see nothing new, and wrongly stop. So the search is
+        repeated, with a tolerance above what it found, until it finds a clear violation or nothing.
         """
         coalitions = np.empty((0, self._players), dtype=bool)
         tolerance = self._tolerance

@@ -190,11 +190,14 @@ class _Refinement:
             cost = float(program.cost @ point)
             self.best = Solution(point, duals, cost, bound=cost)
             self._uncertainty = uncertainty
-            # The first test is the stricter one, and mostly spares working out the stake.
-            self.is_done = uncertainty <= GAP * abs(cost) or uncertainty <= GAP * program.stake(
-                point
-            )
+            self.is_done = self._is_negligible(uncertainty, self.best)
         return uncertainty < np.inf
+
+    def _is_negligible(self, uncertainty: float, solution: Solution) -> bool:
+        """Whether the uncertainty is a tiny part of the money at stake in this solution."""
+        if uncertainty <= GAP * abs(solution.cost):  # a stricter test, but a much quicker one
+            return True
+        return uncertainty <= GAP * self._program.stake(solution.point)
 
     def units_to_try(self) -> list[_Units]:
         """Every pair of a unit of amount and a unit of money to start from, the smallest first."""

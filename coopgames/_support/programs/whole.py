@@ -94,7 +94,7 @@ class _BranchAndBound:
     """Best-first branch and bound. A node is the program within narrower bounds on its variables.
 
     A node is "settled" once it is proved to hold no point that is better than the best so far, or
-    than the cutoff. HiGHS gets to solve each node whole, and mostly settles the first.
+    than the cutoff. HiGHS solves each node as a MILP, and mostly settles the first.
     """
 
     def __init__(
@@ -279,7 +279,8 @@ class _BranchAndBound:
         if solved_again is None:
             return point if is_feasible else None
         cost_difference = abs(program.cost @ point - solved_again.cost)
-        if is_feasible and cost_difference <= GAP * abs(solved_again.cost) / 100:
+        is_as_good = cost_difference <= GAP * abs(solved_again.cost) / 100  # well within the gap
+        if is_feasible and is_as_good:
             return point
         return solved_again.point
 
@@ -293,7 +294,8 @@ class _BranchAndBound:
     def _split(self, node: Program, relaxed_point: Floats, spreads: Floats) -> None:
         """Queue the two halves of a node, split on a variable that is fractional in its relaxation.
 
-        That with the largest of the `spreads` is chosen, which is the one with the worst big M.
+        `spreads` say how far each variable's weights exceed the others in their rows. The one with
+        the largest, which is the worst big M, is chosen.
         """
         is_fractional = node.whole & (relaxed_point != np.round(relaxed_point))
         if not is_fractional.any():
