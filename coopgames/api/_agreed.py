@@ -38,7 +38,7 @@ class AgreedSplit:
     rounded: bool
     notes: tuple[Note, ...] = ()
 
-    def matching_plan(self) -> Game:
+    def game_along_matching_plan(self) -> Game:
         """Return the game along an optimal plan whose period costs the bills pay.
 
         If there is no such plan, or the search for one fails, the game is returned as it is.

@@ -116,7 +116,7 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     _require_game(game)
     given = agreed_split(game, split, time_limit)
     with step(time_limit), recording() as events:
-        game_along_plan = given.matching_plan()
+        game_along_plan = given.game_along_matching_plan()
         search = nearest_stable(game_along_plan, given.bills)
         # An obstacle proves that no stable split exists. Each gets the subsidy that would lift it.
         obstacles = with_subsidies(game_along_plan, search.obstacles)
@@ -142,7 +142,7 @@ def as_result(
 ) -> Result:
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with step(time_limit):
-        game_along_plan = split.matching_plan()
+        game_along_plan = split.game_along_matching_plan()
     return Result(game_along_plan, rule, Answer.of(split.bills), time_limit, stability)
 
 

@@ -25,7 +25,7 @@ from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer, Provenance
 from coopgames.hookspecs import GameType
 from coopgames.models._settings import MODEL_SUFFIXES
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.settings._issuer import ISSUER, read_issuer
 from coopgames.settings._meters import METER_SETTINGS
@@ -215,7 +215,7 @@ def _open_if_game_or_model_file(source: Field) -> Field:
         return source
     path = str(source.value)
     suffix = Path(path).suffix.lower()
-    if suffix in SUFFIXES:
+    if suffix in DOCUMENT_SUFFIXES:
         return source.document()
     if suffix in MODEL_SUFFIXES:  # it counts as a game file that names just this model
         model_setting = attrs.evolve(source, key="model")

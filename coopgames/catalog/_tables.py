@@ -19,7 +19,7 @@ from coopgames.catalog._loading import merged_settings, open_source, overridden
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
 from coopgames.models._settings import MODEL_SUFFIXES
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.settings._meters import METER_SETTINGS, ONLY_FOR_PANELS
 from coopgames.settings._settings import table_options
@@ -50,7 +50,7 @@ def _is_bare(source: Any) -> bool:
     """Whether it is a table by itself, and no game file or model."""
     if isinstance(source, Field):  # a game file that is open already
         return False
-    return Path(source).suffix.lower() not in (*SUFFIXES, *MODEL_SUFFIXES)
+    return Path(source).suffix.lower() not in (*DOCUMENT_SUFFIXES, *MODEL_SUFFIXES)
 
 
 def _table_field(document: Field, game_type: GameType) -> Field:
@@ -73,7 +73,7 @@ def names_a_table(source: Any, settings: _Settings) -> bool:
     return game_type.reads_panel and _table_field(document, game_type).is_table
 
 
-def names_meters(source: Any, settings: _Settings) -> bool:
+def names_a_meter_table(source: Any, settings: _Settings) -> bool:
     """Return whether the source is a meter table, or a game file that names one.
 
     The game type decides if there is one. Otherwise a setting that suits only one kind of table
@@ -95,7 +95,7 @@ def meter_game_for(table: str) -> GameType | None:
     """Return the first game type that reads meters, if this bare table is a meter table."""
     installed = registry().game_types_by_name().values()
     meter_readers = [game_type for game_type in installed if game_type.reads_meters]
-    if meter_readers and names_meters(table, settings={}):
+    if meter_readers and names_a_meter_table(table, settings={}):
         return meter_readers[0]
     return None
 

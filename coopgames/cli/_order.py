@@ -42,7 +42,7 @@ def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge
     """The itemised charges of the plan that was agreed in `--split`, or else of a new plan."""
     if options.split:
         split = agreed_split(game, options.split, options.time_limit, must_fit=True)
-        game_along_plan = split.matching_plan()
+        game_along_plan = split.game_along_matching_plan()
         # An order does not show how costs are split, so the rule's name can be blank.
         return game_along_plan.charges_in("", split.bills)
     result = allocate(game, time_limit=options.time_limit)

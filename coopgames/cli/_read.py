@@ -8,7 +8,12 @@ from typing import Any
 from coopgames._support.setting import Setting
 from coopgames._support.text import printable
 from coopgames.catalog._loading import FORMAT, load
-from coopgames.catalog._tables import names_a_table, names_meters, read_meter_table, read_table
+from coopgames.catalog._tables import (
+    names_a_meter_table,
+    names_a_table,
+    read_meter_table,
+    read_table,
+)
 from coopgames.cli import _shared
 from coopgames.games._game import Game
 from coopgames.models._settings import MODEL_SETTINGS
@@ -16,7 +21,7 @@ from coopgames.reports._meters import meters_document, meters_text, write_meters
 from coopgames.reports._output import require_writable
 from coopgames.reports._readings import reading_document, reading_text, write_tidy
 from coopgames.reports._tables import heading
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._meters import METER_SETTINGS
 from coopgames.settings._settings import TABLE_SETTINGS
 
@@ -44,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
     settings = {"game": options.game, **_shared.typed_settings(options)}
     if options.out:
         require_writable(options.out, [Path(options.file)], [".csv"])
-    if names_meters(options.file, settings):
+    if names_a_meter_table(options.file, settings):
         _show_meters(options, settings)
     elif options.out or names_a_table(options.file, settings):
         _show_table(options, settings)
@@ -98,7 +103,7 @@ def _show_meters(options: argparse.Namespace, settings: _Settings) -> None:
     def document() -> dict[str, Any]:
         """The reading as JSON. With a game file, the periods are those that it bills."""
         keys = meters_document(reading, meters)
-        is_game_file = Path(options.file).suffix.lower() in SUFFIXES
+        is_game_file = Path(options.file).suffix.lower() in DOCUMENT_SUFFIXES
         if is_game_file:
             game = load(options.file, **settings)
             keys["periods"] = game.periods

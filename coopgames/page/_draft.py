@@ -17,7 +17,7 @@ from coopgames.catalog._tables import meter_game_for
 from coopgames.hookspecs import GameType
 from coopgames.page._entries import entries_of, value_of
 from coopgames.page._outcome import GAME, Request
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._fields import Field
 
 
@@ -38,7 +38,7 @@ class Draft:
     @staticmethod
     def of(request: Request) -> "Draft":
         """The draft from the request's game file, or a new one that just names its bare table."""
-        is_game_file = Path(request.main).suffix.lower() in SUFFIXES
+        is_game_file = Path(request.main).suffix.lower() in DOCUMENT_SUFFIXES
         if is_game_file:
             return _draft_of_game_file(request.main)
         game_type = _game_type_for_table(request)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coopgames.catalog._registry import registry
-from coopgames.settings._documents import SUFFIXES, read_document
+from coopgames.settings._documents import DOCUMENT_SUFFIXES, read_document
 
 
 class Example(NamedTuple):
@@ -44,7 +44,7 @@ def files_named_in(file: Path) -> dict[str, Path]:
 
     Every string in the game file is tried as a name. Any other kind of file names none.
     """
-    if file.suffix.lower() not in SUFFIXES:
+    if file.suffix.lower() not in DOCUMENT_SUFFIXES:
         return {}
     folder = file.parent.resolve()
     named_files = {}

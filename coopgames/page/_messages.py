@@ -15,7 +15,7 @@ from coopgames._support.records import notes_in
 from coopgames._support.text import printable
 from coopgames.catalog._registry import registry
 from coopgames.page._outcome import INVOICE_PREFIX, SPLIT_PREFIX, Problem
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 
 _PREFIXES = {"split": SPLIT_PREFIX, "invoices": INVOICE_PREFIX}
 
@@ -31,7 +31,7 @@ def problem_of(error: Exception, part: str, main: str = "") -> Problem:
     doubt = _as_doubt(error, part)
     place = error.place or Place()
     entry = _entry_at(place, part, main)
-    is_bare_table = Path(main).suffix.lower() not in SUFFIXES
+    is_bare_table = Path(main).suffix.lower() not in DOCUMENT_SUFFIXES
     if entry is not None and doubt.answers and is_bare_table:
         place = attrs.evolve(place, file="")  # the key is on the form, and not in that table
     return Problem(

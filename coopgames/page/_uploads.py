@@ -27,7 +27,7 @@ from coopgames.page._outcome import SAVED_INVOICES, Outcome, Problem, Request
 from coopgames.page._pairing import pair_table_with_price_list
 from coopgames.page._saved import SavedState, saved_name, saved_state
 from coopgames.page._worker import Step, Worker
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.tables.formats._bytes import read_bytes
 
 _MOST_WORKERS = 3
@@ -101,7 +101,7 @@ class Upload:
     @property
     def is_table(self) -> bool:
         """Whether it began with a bare table, not with a game file."""
-        return Path(self.main).suffix.lower() not in SUFFIXES
+        return Path(self.main).suffix.lower() not in DOCUMENT_SUFFIXES
 
     @property
     def has_only_saved_bills(self) -> bool:

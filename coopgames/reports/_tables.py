@@ -34,7 +34,7 @@ from coopgames.reports._savings import (
     verbs_of,
 )
 from coopgames.results._allocation import Allocation
-from coopgames.rules._lift import closest
+from coopgames.rules._lift import closest_version
 from coopgames.stability._verdict import unproved_plan
 
 EXPECTED = "Totals are expected values, and everyone is taken to be neutral to risk."
@@ -95,7 +95,7 @@ def rule_line(result: Allocation) -> str:
     Several rules may share a name. The one that fits this game best is taken, or else the first.
     """
     namesakes = [rule for rule, _ in registry().rules.values() if rule.name == result.rule]
-    rule = closest(namesakes, result.game)
+    rule = closest_version(namesakes, result.game)
     if rule is None and namesakes:
         rule = namesakes[0]
     if rule and rule.summary:

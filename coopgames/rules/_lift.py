@@ -34,7 +34,7 @@ from coopgames.rules._returned import checked_replicates, cleared_of_dust
 from coopgames.rules._rule import Annotated, Estimate, Rule, missing_options, takes_option
 
 
-def closest(rules: Sequence[Rule], game: Game) -> Rule | None:
+def closest_version(rules: Sequence[Rule], game: Game) -> Rule | None:
     """Return the version written for the game's class or its nearest base class, or None."""
     for game_class in type(game).__mro__:
         for rule in rules:
@@ -44,7 +44,7 @@ def closest(rules: Sequence[Rule], game: Game) -> Rule | None:
 
 
 def _applies_to_every_stage(rules: Sequence[Rule], game: StagesGame) -> bool:
-    return all(closest(rules, stage) is not None for stage in game.stages)
+    return all(closest_version(rules, stage) is not None for stage in game.stages)
 
 
 def rule_for(rules: Sequence[Rule], game: Game) -> Rule | None:
@@ -52,14 +52,14 @@ def rule_for(rules: Sequence[Rule], game: Game) -> Rule | None:
 
     That is the version for the game itself, else for its subgames, else for its stages.
     """
-    rule = closest(rules, game)
+    rule = closest_version(rules, game)
     if rule is not None:
         return rule
-    rule = closest(rules, subgame_of(game, 0))
+    rule = closest_version(rules, subgame_of(game, 0))
     if rule is not None:
         return rule
     if isinstance(game, StagesGame) and _applies_to_every_stage(rules, game):
-        return closest(rules, game.stages[0])
+        return closest_version(rules, game.stages[0])
     return None
 
 
@@ -104,12 +104,12 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     3. A version that needs the structure of a single stage, which a sum of stages loses, splits
        each stage on its own.
     """
-    if closest(rules, game):
+    if closest_version(rules, game):
         answer = _call_rule(rules, game, options)
         if isinstance(game, TUGame):  # its shares still lack the axis of its one period
             return Answer.joined([answer], join=np.dstack)
         return answer
-    if closest(rules, subgame_of(game, 0)):
+    if closest_version(rules, subgame_of(game, 0)):
         subgames = (subgame_of(game, start) for start in range(len(game.periods)))
         answers = _answers_by_period(rules, game, subgames, options)
         return Answer.joined(answers, join=partial(_bills_from_subgame_shares, game))
@@ -147,10 +147,10 @@ def _bills_from_stage_shares(game: StagesGame, shares_by_stage: list[Floats]) ->
     return np.stack(in_game_order, axis=-1) * discount_by_period
 
 
-def require_options(rule: Rule, options: Mapping[str, Any], typed: bool = True) -> None:
+def require_options(rule: Rule, options: Mapping[str, Any], *, mention_flag: bool = True) -> None:
     """Refuse an option that the rule does not take, or the lack of one that it requires.
 
-    `typed` says that the user may be on the command line, so that the message names the flag too.
+    With `mention_flag`, the message for a missing option also gives its command-line flag.
     """
     for option in options:
         if not takes_option(rule, option):
@@ -159,7 +159,7 @@ def require_options(rule: Rule, options: Mapping[str, Any], typed: bool = True) 
     if missing:
         setting = missing[0]
         problem = f"The rule {rule.name} needs the option {setting.name}"
-        if typed:
+        if mention_flag:
             problem += f" ({flag(setting.name)})"
         if setting.help:
             problem += f": {setting.help}"
@@ -194,7 +194,7 @@ def _answers_by_period(
 
 def _call_rule(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answer:
     """Call the closest version of the rule on the game itself, without lifting."""
-    rule = closest(rules, game)
+    rule = closest_version(rules, game)
     if rule is None:
         raise RuleError(f"it does not apply to {game.name} games.")
     require_options(rule, options)

@@ -12,7 +12,7 @@ from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.formats._bytes import decode, read_bytes
 
-SUFFIXES = (".toml", ".json")
+DOCUMENT_SUFFIXES = (".toml", ".json")
 _TOO_DEEP = f"nested more than {limits.NESTING} levels deep. Flatten it."
 # tomllib needs time and memory that grow with the square of a dotted key's length.
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""

@@ -19,7 +19,7 @@ from coopgames._support.progress import notice
 from coopgames._support.text import counted, listing, quoted, tidy
 from coopgames._support.tolerance import CENT, NOISE, RESIDUAL
 from coopgames.games._game import Game
-from coopgames.settings._documents import SUFFIXES
+from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._fields import Field
 from coopgames.tables._axes import locate
 from coopgames.tables._lookup import defused, match_names, read_lookup
@@ -52,7 +52,7 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     or an array. `options` say how to read a table.
     """
     is_path = isinstance(source, str | os.PathLike)
-    if is_path and Path(source).suffix.lower() in SUFFIXES:  # TOML or JSON
+    if is_path and Path(source).suffix.lower() in DOCUMENT_SUFFIXES:
         return _from_document(game, Field(source).document())
     if is_path or is_frame(source):
         bills = _bills_from_table(game, source, options)

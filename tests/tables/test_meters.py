@@ -35,7 +35,7 @@ from meter_forms import (
 import coopgames
 from coopgames import InputError
 from coopgames._support.errors import Doubt
-from coopgames.catalog._tables import names_meters, read_meter_table
+from coopgames.catalog._tables import names_a_meter_table, read_meter_table
 from coopgames.page._outcome import Request
 from coopgames.page._work import Work
 from coopgames.tables.cells._numbers import read_numbers
@@ -77,7 +77,7 @@ def assert_is_the_community(meters, net=NET):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_is_recognised_and_read_without_a_question(read, form):
     assert_is_the_community(read(FORMS[form]))
-    assert names_meters("meters.csv", {})
+    assert names_a_meter_table("meters.csv", {})
 
 
 def test_workbooks_frames_and_decimal_commas(write):
@@ -522,7 +522,7 @@ def test_sales_with_times_are_no_meters(write):
     hourly = long_table(["time", "shop", "units"], lambda i, t: [iso(t), HOMES[i], t])
     daily = [["date", "shop", "MWh"], *([f"2027-06-{13 + k}", "A", k] for k in range(9))]
     for rows in (hourly, daily):
-        assert not names_meters(write("sales.csv", as_csv(rows)), {})
+        assert not names_a_meter_table(write("sales.csv", as_csv(rows)), {})
 
 
 def test_read_shows_a_bare_table_and_writes_one_that_reads_the_same(cli, write):
