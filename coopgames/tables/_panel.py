@@ -254,8 +254,8 @@ def _audit_players(
     players: Sequence[str], amounts: Floats, entries: Entries, place: Place, options: TableOptions
 ) -> None:
     """Run the checks that ask whether names are players. `amounts` has a row for each name."""
-    _labels.statistics_by_name(players, place, options)
-    _players.sum_of_others(players, amounts, place, options)
+    _labels.ask_about_statistics_as_players(players, place, options)
+    _players.ask_about_sums_of_others(players, amounts, place, options)
     _labels.ask_about_names_like_totals(players, amounts, entries, options)
     _labels.ask_about_headings_as_players(players, amounts, entries, options)
     _players.ask_about_codes_as_players(players, amounts, entries, options)

@@ -14,7 +14,12 @@ from numpy.typing import NDArray
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
-from coopgames.tables.cells._numbers import blanked, is_number, point_value, read_numbers
+from coopgames.tables.cells._numbers import (
+    is_number,
+    point_value,
+    read_numbers,
+    with_placeholders_blank,
+)
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 from coopgames.tables.meters._times import read_times
 from coopgames.tables.shape._rows import matching
@@ -23,8 +28,8 @@ from coopgames.tables.shape._words import (
     MONEY_WORDS,
     ROLE_WORDS,
     UNIT_WORDS,
-    among,
     is_money,
+    is_word_or_plural_of,
     names_a_code,
     unglued,
     vocabulary,
@@ -77,7 +82,9 @@ class Records:
         The words must be in lower case. A plural in -s matches its singular.
         """
         return [
-            title for title in self.titles if any(among(word, vocabulary) for word in words(title))
+            title
+            for title in self.titles
+            if any(is_word_or_plural_of(word, vocabulary) for word in words(title))
         ]
 
     def headed_as(self, role: str) -> list[str]:
@@ -108,7 +115,7 @@ class Records:
 
     def texts(self, title: str) -> list[str]:
         """Each row's text. A dash, or a mark such as n/a, is blank."""
-        return list(map(as_text, blanked(self._column(title)).entries()))
+        return list(map(as_text, with_placeholders_blank(self._column(title)).entries()))
 
     def has_number(self, title: str) -> NDArray[np.bool_]:
         """For each row, whether its cell is a number, with or without a currency."""
@@ -150,7 +157,7 @@ def _speaks_of(title: str, role: str) -> bool:
     title_words = unglued(title).split()
     if role == "price" and any(map(_COMPOUND_PRICE.search, title_words)):
         return True
-    return any(among(word, _WORDS_BY_ROLE[role]) for word in title_words)
+    return any(is_word_or_plural_of(word, _WORDS_BY_ROLE[role]) for word in title_words)
 
 
 def _text_around(table: Table) -> list[str]:
@@ -177,7 +184,7 @@ def _text_around(table: Table) -> list[str]:
 
 def _bare_amounts(column: Column) -> Column:
     """The column with a blank for each mark like n/a, and with `4,50 EUR` reduced to `4,50`."""
-    column = blanked(column)
+    column = with_placeholders_blank(column)
     if not column.words():  # it has no text, so no currency either
         return column
     return column.relabelled(map(_without_currency, column.distinct()))

@@ -23,7 +23,7 @@ from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._contents import holds_numbers, is_empty
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import LONG
-from coopgames.tables.shape._rows import marked
+from coopgames.tables.shape._rows import rows_with_value
 from coopgames.tables.shape._table import titled
 
 _LEDGER_SHARE = 0.4  # returns are rarely this part of all rows
@@ -62,7 +62,7 @@ def _marked_returns(entries: Entries, options: TableOptions) -> Flags:
     for title, value in options.returns:
         column = _unused_column(entries, title)
         if not _is_counted(column, value):
-            is_return |= marked(column, value, "returns")
+            is_return |= rows_with_value(column, value, "returns")
     return is_return
 
 

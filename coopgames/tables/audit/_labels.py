@@ -76,7 +76,9 @@ def ask_about_names_like_totals(
         ask("sums", problem, "They are all players", choices, options, place=entries.reading.place)
 
 
-def statistics_by_name(names: Sequence[str], place: Place, options: TableOptions) -> None:
+def ask_about_statistics_as_players(
+    names: Sequence[str], place: Place, options: TableOptions
+) -> None:
     """Ask whether to leave out names such as `Average` or `Year to date`, beside other names."""
     suspects = list(filter(names_a_statistic, names))
     if 0 < len(suspects) < len(names) and options.subtotals != "keep":

@@ -63,7 +63,7 @@ _SMALL_GROUP = 3  # a sum of so few players is always asked about
 _FEWEST_CONSTANT_PERIODS = 3
 
 
-def sum_of_others(
+def ask_about_sums_of_others(
     names: Sequence[str], amounts: Floats, place: Place, options: TableOptions
 ) -> None:
     """Ask about the first player whose amounts are the sum of others', too exactly for chance.

@@ -23,7 +23,7 @@ from coopgames.tables.cells._numbers import (
     readings,
     split_unit,
     unit_after,
-    with_marks_as,
+    with_placeholders_as,
 )
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
@@ -55,7 +55,7 @@ def read_amounts(
     """
     columns = _without_unit(columns)
     _ask_about_missing(columns, options)
-    columns = [with_marks_as(column, "0") for column in columns]
+    columns = [with_placeholders_as(column, "0") for column in columns]
     columns = _with_whole_thousands(columns, options.decimal)
     return read_numbers(columns, options.decimal, separator, signed=True)
 

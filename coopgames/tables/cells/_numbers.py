@@ -147,17 +147,19 @@ def stands_for_a_number(cell: Cell) -> bool:
     return is_number(cell) or is_a_mark or is_unit(unit_after(cell))
 
 
-def with_marks_as(column: Column, replacement: str) -> Column:
-    """The column with this text for each dash, and for each mark of a missing number."""
-    marks = {word for word in column.words() if _is_dash(word) or is_missing(word)}
-    if not marks:
+def with_placeholders_as(column: Column, replacement: str) -> Column:
+    """The column with `replacement` for each dash, and for each word like `n/a`."""
+    placeholders = {word for word in column.words() if _is_dash(word) or is_missing(word)}
+    if not placeholders:
         return column
-    return column.relabelled(replacement if cell in marks else cell for cell in column.distinct())
+    return column.relabelled(
+        replacement if cell in placeholders else cell for cell in column.distinct()
+    )
 
 
-def blanked(column: Column) -> Column:
-    """With a blank for each dash, and each mark of a missing number."""
-    return with_marks_as(column, "")
+def with_placeholders_blank(column: Column) -> Column:
+    """The column with a blank for each dash, and for each word like `n/a`."""
+    return with_placeholders_as(column, "")
 
 
 def read_numbers(

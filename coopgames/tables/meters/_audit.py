@@ -13,7 +13,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import quoted
-from coopgames.tables.audit._players import sum_of_others
+from coopgames.tables.audit._players import ask_about_sums_of_others
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._energy import Energy
 from coopgames.tables.meters._equipment import names_a_plant
@@ -68,7 +68,7 @@ def ask_about_totals(
         if len(group) >= 3 and is_large_enough:
             names = [members[member] for member in group]
             watt_hours = 1000 * kwh[group]
-            sum_of_others(names, watt_hours, series.layout.table.place, options.table)
+            ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
 
 
 def ask_about_net_total(

@@ -51,7 +51,7 @@ from coopgames.tables.meters._words import (
     role_of,
 )
 from coopgames.tables.shape._contents import holds_numbers
-from coopgames.tables.shape._rows import marked, matching
+from coopgames.tables.shape._rows import matching, rows_with_value
 from coopgames.tables.shape._table import Table
 
 _MOST_COMMODITIES = 4  # distinct cells in a column that tells gas from electricity
@@ -177,7 +177,7 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
         table = table.without(~is_wanted, reason="unwanted")
     for title, value in options.skip:
         column = table.named(title, "--skip")
-        is_skipped = marked(column, value, "skip")
+        is_skipped = rows_with_value(column, value, "skip")
         table = table.without(is_skipped, reason="unwanted")
     return table
 

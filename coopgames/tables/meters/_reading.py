@@ -16,7 +16,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.progress import notice
 from coopgames._support.records import record
 from coopgames._support.text import counted, listing, quantity, quoted, shorten
-from coopgames.tables.audit._labels import statistics_by_name
+from coopgames.tables.audit._labels import ask_about_statistics_as_players
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.meters._audit import (
     ask_about_generation_at_night,
@@ -167,7 +167,7 @@ def _audit_channels(
 def _audit_members(meters: MeterTable, series: Series, options: MeterOptions) -> None:
     """Raise Doubt if a member is named like a statistic such as `Mean`, or is a total of others."""
     members = list(meters.members)
-    statistics_by_name(members, series.layout.table.place, options.table)
+    ask_about_statistics_as_players(members, series.layout.table.place, options.table)
     ask_about_totals(members, meters.load, series, options)
     ask_about_totals(members, meters.generation, series, options)
     if meters.generation.any() and len(members) > 2:

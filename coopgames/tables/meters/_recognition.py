@@ -26,7 +26,7 @@ from coopgames.tables.meters._words import (
     words_of,
 )
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._words import MAYBE_MONEY, ROLE_WORDS, UNIT_WORDS, among
+from coopgames.tables.shape._words import MAYBE_MONEY, ROLE_WORDS, UNIT_WORDS, is_word_or_plural_of
 
 _SALES_WORDS = (UNIT_WORDS | MAYBE_MONEY | ROLE_WORDS["product"]) - {"value"}
 _WORDS_OF_SALES_AND_ENERGY = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
@@ -110,7 +110,7 @@ def _is_about_sales(titles: list[str]) -> bool:
     words = []
     for title in titles:
         words += words_of(title)
-    has_sales_word = any(among(word, _SALES_WORDS) for word in words)
+    has_sales_word = any(is_word_or_plural_of(word, _SALES_WORDS) for word in words)
     return has_sales_word and not any(_speaks_of_energy(title) for title in titles)
 
 
@@ -147,4 +147,6 @@ def _speaks_of_energy(label: str) -> bool:
     is_measured = role_of(label) in ENERGY_ROLES
     if not is_measured:
         return False
-    return not any(among(word, _WORDS_OF_SALES_AND_ENERGY) for word in words_of(label))
+    return not any(
+        is_word_or_plural_of(word, _WORDS_OF_SALES_AND_ENERGY) for word in words_of(label)
+    )

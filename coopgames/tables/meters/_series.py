@@ -19,7 +19,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, Place, choice
 from coopgames._support.text import counted, listing, quoted
-from coopgames.tables.cells._numbers import blanked, read_numbers
+from coopgames.tables.cells._numbers import read_numbers, with_placeholders_blank
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._layout import Layout
 from coopgames.tables.meters._lists import distinct
@@ -65,7 +65,7 @@ def read_sources(layout: Layout, source_numbers: list[int], options: MeterOption
     """These sources' amounts as `[source, entry]`, with NaN for a blank or a mark like n/a."""
     columns = []
     for number in source_numbers:
-        columns += [blanked(column) for column in layout.sources[number].columns]
+        columns += [with_placeholders_blank(column) for column in layout.sources[number].columns]
     parsed_already = [column.figures for column in columns]
     if all(figures is not None for figures in parsed_already):
         amounts = np.array(parsed_already)

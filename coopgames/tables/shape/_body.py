@@ -29,8 +29,8 @@ from coopgames.tables.shape._rows import (
     filled_down,
     filled_if_rows_continue,
     heading_rows,
-    marked,
     matching,
+    rows_with_value,
     total_rows,
 )
 from coopgames.tables.shape._table import Table
@@ -136,7 +136,7 @@ def _apply_where_and_skip(
     for title, value in skipped:
         column = table.named(title, flag_for("skip"))
         column = filled_if_rows_continue(column, table.current_versions(labels))
-        is_skipped = marked(column, value, "skip")
+        is_skipped = rows_with_value(column, value, "skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
         table = table.without(is_skipped, "unwanted", remark)
     return table

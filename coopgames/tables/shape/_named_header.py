@@ -14,7 +14,7 @@ from coopgames.tables.cells._numbers import is_number, stands_for_a_number
 from coopgames.tables.formats._grid import Cell, Grid, TableOptions, as_text
 from coopgames.tables.shape._header import filled_positions, padded_rows
 from coopgames.tables.shape._table import Table, find_table
-from coopgames.tables.shape._words import among, words
+from coopgames.tables.shape._words import is_word_or_plural_of, words
 
 _MOST_WORDS_IN_A_TITLE = 8  # words
 _Row = list[Cell]
@@ -57,7 +57,7 @@ def _is_known_title(cell: Cell, known: Collection[str]) -> bool:
     parts = words(cell)
     if as_text(cell).endswith(":") or len(parts) > _MOST_WORDS_IN_A_TITLE:
         return False
-    return any(among(word, known) for word in parts)
+    return any(is_word_or_plural_of(word, known) for word in parts)
 
 
 def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:

@@ -237,7 +237,7 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
     return column.where(lambda cell: as_text(cell) in kept)
 
 
-def marked(column: Column, value: str, setting: str) -> Flags:
+def rows_with_value(column: Column, value: str, setting: str) -> Flags:
     """Flag the rows in which the column has `value`, as given for the `setting` `skip` or
     `returns`.
 

@@ -148,8 +148,8 @@ def unglued(title: Cell) -> str:
     return " ".join(pieces)
 
 
-def among(word: str, known: Collection[str]) -> bool:
-    """Whether a word, or its singular, is one of these."""
+def is_word_or_plural_of(word: str, known: Collection[str]) -> bool:
+    """Whether a word is one of the `known` ones, as it stands or without a final s."""
     return word in known or word.removesuffix("s") in known
 
 
@@ -160,7 +160,7 @@ def has_separate_word(title: Cell, known: Collection[str]) -> bool:
     """
     title_words = words(title)
     is_a_name = any(word.isdecimal() or len(word) == 1 for word in title_words[1:])
-    return not is_a_name and any(among(word, known) for word in title_words)
+    return not is_a_name and any(is_word_or_plural_of(word, known) for word in title_words)
 
 
 def has_word(title: Cell, known: Collection[str]) -> bool:
@@ -178,7 +178,7 @@ def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()
     """
     title_words = [word for word in unglued(title).split() if word not in QUALIFIERS]
     title_words = [word for word in title_words if word not in extra]
-    return bool(title_words) and all(among(word, known) for word in title_words)
+    return bool(title_words) and all(is_word_or_plural_of(word, known) for word in title_words)
 
 
 def is_money(title: Cell) -> bool:
@@ -270,13 +270,16 @@ def names_a_statistic(label: str) -> bool:
     if has_no_statistic:
         return False
     return all(
-        _qualifies_a_total(word) or among(word, _STATISTIC_QUALIFIERS) for word in other_words
+        _qualifies_a_total(word) or is_word_or_plural_of(word, _STATISTIC_QUALIFIERS)
+        for word in other_words
     )
 
 
 def _qualifies_a_total(word: str) -> bool:
     """Whether a word could say what a total is of: `all`, `stores`, `units`, `March`, `2026`."""
-    if among(word, _TOTAL_QUALIFIERS | ROLE_WORDS["period"] | ROLE_WORDS["quantity"]):
+    if is_word_or_plural_of(
+        word, _TOTAL_QUALIFIERS | ROLE_WORDS["period"] | ROLE_WORDS["quantity"]
+    ):
         return True
     period = stamp_of(word)
     if period and (period.scale == "month name" or period.word in UNIT_OF):  # 'march', 'q1'
@@ -298,7 +301,7 @@ def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
     all_match = _ALL_OF_SOMETHING.fullmatch(cell)  # 'All', or 'All' and one more word
     if all_match:
         next_word = all_match["of"]
-        return not next_word or among(next_word.casefold(), _TOTAL_QUALIFIERS)
+        return not next_word or is_word_or_plural_of(next_word.casefold(), _TOTAL_QUALIFIERS)
     total_match = _TOTAL_LABEL.fullmatch(cell)  # a word like 'Total', with any text around it
     if total_match is None:
         return False
