@@ -543,7 +543,7 @@ def test_the_quick_way_through_figures_reads_what_the_csv_module_reads(odd_rows,
     rows = [["a", *["0.5"] * 22]] * 5 + [["b", *row, *["1"] * 18, row[0]] for row in odd_rows]
     text = as_csv(rows, ";").replace(".", "," if has_commas else ".")
     grid = read_csv(text, "table", TableOptions())
-    quick = grid.figures_from(0, None)
+    quick = grid.quick_columns_from(0, None)
     is_plain = not {"-", "1-2", "e"} & {cell for row in odd_rows for cell in row}
     assert (quick is not None) == is_plain
     if quick:

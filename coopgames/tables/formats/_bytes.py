@@ -81,8 +81,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(problem, place=place)
     if not data or data.isspace():
         raise InputError("the file is empty. Save it again with its contents.", place=place)
-    is_upload = stored is not path  # then `path` is only its name, and no place on the disk
-    record(path if is_upload else path.resolve())
+    are_files_uploads = _readable_files.get() is not None
+    if are_files_uploads:
+        record(path)  # it is only a name, and no place on the disk
+    else:
+        record(path.resolve())
     return data
 
 

@@ -50,7 +50,9 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
         head.append([to_cell(cell) for cell in row])
         lines_before_row.append(lines_read)
     body = _BodyReader(text, separator, source, head, lines_before_row)
-    return Grid(place, head, body.columns_from, separator, figures_from=body.figures_from)
+    return Grid(
+        place, head, body.columns_from, separator, quick_columns_from=body.quick_columns_from
+    )
 
 
 def _require_size(text: str, separator: str, place: Place) -> None:
@@ -76,7 +78,7 @@ class _BodyReader:
     def columns_from(self, first_row: int) -> list[Column]:
         """The columns from `first_row` down, through polars if the text is large and regular."""
         body = self._text_from(first_row)
-        header_row = max(first_row - 1, 0)
+        header_row = max(first_row - 1, 0)  # it may be wider than any row below it
         width = max(len(row) for row in self.head[header_row:])
         if len(body) > LARGE and width < _MANY_COLUMNS:
             columns = _read_with_polars(body, self.separator, width)
@@ -86,7 +88,7 @@ class _BodyReader:
         rows = _split_rows(lines, self.separator, self.source, self.lines_before_row[first_row])
         return to_columns([tuple(row) for row, _ in rows], Place(self.source))
 
-    def figures_from(self, first_row: int, decimal: str | None) -> list[Column] | None:
+    def quick_columns_from(self, first_row: int, decimal: str | None) -> list[Column] | None:
         """The columns from `first_row` down, if they are nearly all plain numbers; else None."""
         if first_row >= len(self.head):
             return None

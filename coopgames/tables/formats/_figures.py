@@ -32,7 +32,10 @@ def read_figures(
         sample_texts.append([as_text(cell) for cell in row])
     label_count = _count_label_columns(sample_texts)
     number_count = len(sample_texts[0]) - label_count
-    if number_count < _FEWEST_NUMBER_COLUMNS or separator not in ",;|\t" or '"' in body:
+    if number_count < _FEWEST_NUMBER_COLUMNS:
+        return None
+    has_plain_cells = separator in ",;|\t" and '"' not in body
+    if not has_plain_cells:
         return None
     split_body = _split_off_labels(body, separator, label_count)
     if split_body is None:
@@ -45,10 +48,15 @@ def read_figures(
     numbers = _parse_numbers(number_lines, separator, mark)  # [row, column]
     if numbers is None or numbers.shape != (len(number_lines), number_count):
         return None
-    codes = np.arange(len(number_lines), dtype=np.int32)  # each row has a cell of its own
     label_columns = [Column.of(labels) for labels in labels_by_column]
-    number_columns = [Column(Numerals.of(values), codes) for values in numbers.T.copy()]
-    return label_columns + number_columns
+    return label_columns + _number_columns(numbers)
+
+
+def _number_columns(numbers: Floats) -> list[Column]:
+    """A column for each of `numbers`, `[row, column]`. Equal values do not share a code."""
+    codes = np.arange(len(numbers), dtype=np.int32)
+    by_column = numbers.T.copy()  # the copy puts each column's values side by side in memory
+    return [Column(Numerals.of(values), codes) for values in by_column]
 
 
 def _split_off_labels(
@@ -102,8 +110,8 @@ def _parse_numbers(lines: list[str], separator: str, mark: str) -> Floats | None
     if mark == separator:
         return None
     allowed = f"0123456789-+eE{separator}{mark}".encode()
-    has_other_characters = any(line.encode().translate(None, delete=allowed) for line in lines)
-    if has_other_characters:
+    other_characters_by_line = (line.encode().translate(None, delete=allowed) for line in lines)
+    if any(other_characters_by_line):
         return None
     if mark == ",":
         lines = [line.replace(",", ".") for line in lines]

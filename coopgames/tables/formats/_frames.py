@@ -43,32 +43,30 @@ def polars_column(series: Any) -> Column:
     codes = _positions_in(distinct, series)
     if len(distinct) > MANY_NUMERALS and distinct.str.contains(_NUMERAL).all():
         return Column(_parse_numerals(distinct), codes)
-    # Tidying can make two texts equal, and `relabelled` then gives them one code.
-    tidy_cells = map(to_cell, distinct.to_list())
-    return Column([], codes).relabelled(tidy_cells)
+    return Column.of_coded(distinct.to_list(), codes)
 
 
 def _positions_in(distinct: Any, texts: Any) -> Integers:
     """The position of each of the `texts` among the `distinct` ones. Both are polars series."""
     import polars as pl
 
-    if len(distinct) < _LARGEST_ENUM:
+    if len(distinct) < _LARGEST_ENUM:  # an enum's codes are the positions, and quicker if few
         return texts.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
     positions = np.arange(len(distinct), dtype=np.int32)
     return texts.replace_strict(distinct, positions, return_dtype=pl.Int32).to_numpy()
 
 
 def _parse_numerals(texts: Any) -> Numerals:
-    """A polars series of plain numerals, with each one's value under either decimal mark.
+    """A polars series of texts like `12` or `1.250`, with their values for either decimal mark.
 
-    With a decimal comma, `1.250` is 1250, and any other numeral with a point has no value.
+    If the mark is a comma, a point can only group thousands: `1.250` is 1250, and `1.25` is NaN.
     """
-    with_point = texts.cast(float, strict=False).to_numpy()
+    if_mark_is_point = texts.cast(float, strict=False).to_numpy()
     has_a_point = texts.str.contains(".", literal=True).to_numpy()
-    is_grouped = texts.str.contains(_GROUPED_BY_A_POINT).to_numpy()
-    with_comma = np.where(has_a_point, np.nan, with_point)
-    with_comma = np.where(is_grouped, np.round(with_point * 1000), with_comma)
-    return Numerals(texts, np.column_stack([with_point, with_comma]))
+    may_group_thousands = texts.str.contains(_GROUPED_BY_A_POINT).to_numpy()
+    as_thousands = np.where(may_group_thousands, np.round(if_mark_is_point * 1000), np.nan)
+    if_mark_is_comma = np.where(has_a_point, as_thousands, if_mark_is_point)
+    return Numerals(texts, np.column_stack([if_mark_is_point, if_mark_is_comma]))
 
 
 def read_frame(frame: Any, source: str = "The data frame") -> Grid:
@@ -101,11 +99,15 @@ def _pandas_column(series: Any) -> Column:
 
 
 def _only_numbers_the_rows(index: Any) -> bool:
-    """Whether a pandas index is unnamed whole numbers. Exactly 1 to n may be periods, though."""
+    """Whether a pandas index is just pandas's own unnamed row numbers, and so holds no data.
+
+    Those start at 0. An index of exactly 1 to n is the user's, and may number periods.
+    """
     is_integer = index.dtype.kind in "iu"
     if any(index.names) or not is_integer:
         return False
-    return sorted(index) != list(range(1, len(index) + 1))
+    counts_from_one = sorted(index) == list(range(1, len(index) + 1))
+    return not counts_from_one
 
 
 def read_parquet(data: bytes, path: Path) -> Grid:

@@ -100,6 +100,11 @@ class Numerals:
         return cls(texts=None, values=under_both_marks)
 
     @property
+    def has_only_values(self) -> bool:
+        """Whether the cells are numbers whose spelling was not kept, and not texts."""
+        return self.texts is None
+
+    @property
     def with_decimal_point(self) -> Floats:
         """Each cell's value if the decimal mark is a point. NaN is a blank."""
         return self.values[:, 0]
@@ -108,21 +113,21 @@ class Numerals:
         return len(self.values)
 
     def __getitem__(self, code: int) -> Cell:
-        if self.texts is None:
+        if self.has_only_values:
             return to_cell(self.with_decimal_point[code])
         text: str = self.texts[int(code)]
         return text
 
     def first(self, most: int | None) -> list[Cell]:
         """The first `most` cells, or all if that is None."""
-        if self.texts is None:
+        if self.has_only_values:
             numbers = self.with_decimal_point[:most].tolist()
             return ["" if math.isnan(number) else number for number in numbers]
         return list(self.texts[:most].to_list())
 
     def take(self, codes: Integers) -> "Numerals":
         """The cells at these positions."""
-        texts = None if self.texts is None else self.texts.gather(codes)
+        texts = None if self.has_only_values else self.texts.gather(codes)
         return Numerals(texts, self.values[codes])
 
 
@@ -163,7 +168,16 @@ class Column:
         # since True and 1 would be the same key.
         keys = (value if type(value) is str else to_cell(value) for value in values)
         distinct_keys, codes = _encode(keys)
-        return cls([], codes).relabelled(map(to_cell, distinct_keys))
+        return cls.of_coded(distinct_keys, codes)
+
+    @classmethod
+    def of_coded(cls, distinct_values: list[Any], codes: Integers) -> "Column":
+        """A column whose entry k is `distinct_values[codes[k]]`, made a cell by `to_cell`.
+
+        Values that give the same cell, as ` a` and `a` do, get one code.
+        """
+        untidy = cls(distinct_values, codes)
+        return untidy.relabelled(map(to_cell, distinct_values))
 
     def relabelled(self, cells: Iterable[Cell]) -> "Column":
         """The column with a new cell in place of each distinct one. Equal ones become one."""
@@ -182,14 +196,14 @@ class Column:
         return cells.first(most)
 
     @property
-    def figures(self) -> Floats | None:
+    def parsed_numbers(self) -> Floats | None:
         """The entries as floats, with NaN for a blank, if the file's reader kept only their values.
 
         It is None if the cells are still to be parsed, or depend on the decimal mark.
         """
-        if isinstance(self.cells, list) or self.cells.texts is not None:
-            return None
-        return self.cells.with_decimal_point[self.codes]
+        if isinstance(self.cells, Numerals) and self.cells.has_only_values:
+            return self.cells.with_decimal_point[self.codes]
+        return None
 
     def entries(self) -> list[Cell]:
         """The cell of each entry."""
@@ -237,7 +251,7 @@ class Column:
     def spread(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, which may repeat.
 
-        All the distinct cells are kept, so the entries must use each. Otherwise call `take`.
+        Unlike `take`, it keeps `cells` as they are. So the entries must still use every one.
         """
 
         def original_place(entry: int) -> Place:
@@ -248,7 +262,8 @@ class Column:
     def take(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
         selection = self.spread(entries)
-        used_codes = _in_order_of_appearance(selection.codes, len(self.cells))
+        first_uses = first_positions(selection.codes, code_count=len(self.cells))
+        used_codes = selection.codes[first_uses]  # in order of appearance
         new_code_of_old = np.zeros(len(self.cells), dtype=np.int32)
         new_code_of_old[used_codes] = np.arange(len(used_codes))
         used_cells: list[Cell] | Numerals
@@ -259,14 +274,16 @@ class Column:
         return attrs.evolve(selection, cells=used_cells, codes=new_code_of_old[selection.codes])
 
 
-def _in_order_of_appearance(codes: Integers, count: int) -> Integers:
-    """The distinct codes, which are below `count`, as they first occur: 2 0 2 gives 2 0."""
+def first_positions(codes: Integers, code_count: int) -> Integers:
+    """The positions at which a code first occurs, in rising order: 2 2 0 2 1 gives 0 2 4.
+
+    All the codes are below `code_count`. This is quicker than `np.unique`, which sorts them all.
+    """
     never = len(codes)  # the first position of a code that does not occur
-    first_position = np.full(count, never)
+    first_position = np.full(code_count, never)
     # Written from the back, so that each code's first position is written last.
     first_position[codes[::-1]] = np.arange(len(codes))[::-1]
-    occurring_count = np.count_nonzero(first_position < never)
-    return np.argsort(first_position, kind="stable")[:occurring_count]
+    return np.sort(first_position[first_position < never])
 
 
 def joint_codes(columns: Sequence[Column]) -> Integers:
@@ -299,7 +316,7 @@ class Grid:
     separator: str | None = None
     header: int | None = None
     """The row of the header, if the format tells."""
-    figures_from: Callable[[int, str | None], list[Column] | None] | None = None
+    quick_columns_from: Callable[[int, str | None], list[Column] | None] | None = None
     """A quicker `columns_from`, given the decimal mark. It gives None for most tables."""
 
     @classmethod
@@ -308,21 +325,21 @@ class Grid:
         head = [[to_cell(value) for value in row] for row in rows[:HEAD_ROWS]]
         return cls(place, head, columns_from=lambda first_row: to_columns(rows[first_row:], place))
 
-    def with_plain_figures(self, decimal: str | None) -> "Grid":
-        """The same grid, whose `columns_from` tries the quick `figures_from` first.
+    def with_quick_number_reader(self, decimal: str | None) -> "Grid":
+        """The same grid, whose `columns_from` first tries `quick_columns_from`.
 
         It is for a reader that needs only the values of numbers, and not how they are spelt. The
         `cells` of a column that is read the quick way are not distinct.
         """
 
         def columns_from(first_row: int) -> list[Column]:
-            if self.figures_from is not None:
-                columns = self.figures_from(first_row, decimal)
+            if self.quick_columns_from is not None:
+                columns = self.quick_columns_from(first_row, decimal)
                 if columns:
                     return columns
             return self.columns_from(first_row)
 
-        return attrs.evolve(self, columns_from=columns_from, figures_from=None)
+        return attrs.evolve(self, columns_from=columns_from, quick_columns_from=None)
 
 
 def to_columns(rows: Sequence[Sequence[Any]], place: Place) -> list[Column]:

@@ -32,7 +32,7 @@ class _MergedCell(NamedTuple):
     """What a cell leaves in its column for the rows below it."""
 
     last_row: int
-    """The last row that it spans, counted from 1."""
+    """The last row that it spans, counted from 0."""
     text: str
 
 
@@ -49,9 +49,11 @@ class _OpenTable:
     def add_cell(self, text: str, row_span: int, column_span: int) -> None:
         """Add a cell to the last row, after any that reach down into it from above."""
         self._add_cells_from_above()
-        row = self.rows[-1]
-        last_row = len(self.rows) + row_span - 1
-        for cell in [text] + [""] * (column_span - 1):
+        row_number = len(self.rows) - 1
+        row = self.rows[row_number]
+        last_row = row_number + row_span - 1
+        blanks_to_the_right = [""] * (column_span - 1)
+        for cell in [text, *blanks_to_the_right]:
             column = len(row)
             row.append(cell)
             is_number = re.fullmatch(r"[-\d., ]+", cell)
@@ -60,12 +62,15 @@ class _OpenTable:
 
     def _add_cells_from_above(self) -> None:
         """Extend the last row for as long as its next column is spanned by a cell above."""
-        row = self.rows[-1]
-        while len(row) in self.merged_by_column:
-            merged = self.merged_by_column[len(row)]
-            if merged.last_row < len(self.rows):
+        row_number = len(self.rows) - 1
+        row = self.rows[row_number]
+        next_column = len(row)
+        while next_column in self.merged_by_column:
+            above = self.merged_by_column[next_column]
+            if above.last_row < row_number:
                 break
-            row.append(merged.text)
+            row.append(above.text)
+            next_column += 1
 
 
 class _TableParser(HTMLParser):

@@ -116,7 +116,7 @@ def _sheet_part(parts: Mapping[str, bytes], book_path: str, sheet_name: str) -> 
 def xlsx_faults(parts: Mapping[str, bytes], sheet: str) -> Faults:
     """A sheet's errors, and its formulas without a result. `parts` are the unzipped files."""
     book_paths = [path for path in parts if path.lower().endswith("workbook.xml")]
-    if not book_paths:
+    if not book_paths:  # of zipped Excel files, only xlsb has no such part
         raise ValueError("it is in the binary format xlsb")
     book_path = book_paths[0]
     xml = _sheet_part(parts, book_path, sheet)
@@ -184,7 +184,8 @@ class _XlsxCells:
         elif tag == "c":
             fault = self._current_fault()
             if fault is not None:
-                self.faults[self._row - 1, self._column - 1] = fault
+                position_from_zero = (self._row - 1, self._column - 1)
+                self.faults[position_from_zero] = fault
 
     def _current_fault(self) -> str | None:
         """The current cell's error, or UNCALCULATED for a formula without a result, or None."""

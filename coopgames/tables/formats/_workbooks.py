@@ -44,7 +44,7 @@ _PRICE_LIST_NAME = re.compile(
 
 
 def read_workbook(data: bytes, path: Path, options: TableOptions, topic: str) -> Grid:
-    """Read the sheet asked for, else the only one with a table, else the one named `topic`."""
+    """Read the sheet that the user named, else the one named `topic`, else the only likely one."""
     try:
         sheets = _open_sheets(data, path)
         name, rows = choose_sheet(sheets, path, options, topic)
@@ -97,9 +97,10 @@ def _sheet_named(sheets: Sheets, wanted: str, place: Place) -> str:
 
 
 def _likely_sheets(sheets: Sheets, topic: str) -> dict[str, Rows]:
-    """The rows of the visible sheet that is named `topic`, or else of those that could be meant.
+    """By name, the rows of each visible sheet that the user may mean.
 
-    Empty sheets never could. Of the rest, those that hold a table are preferred.
+    A sheet that is named `topic` is the only one. Otherwise they are the sheets with suitable names
+    that hold a table or, if none does, that are not empty.
     """
     visible_names = [name for name, sheet in sheets.items() if sheet.is_visible]
     for name in visible_names:

@@ -1,7 +1,8 @@
 """Checks of whether the members' kWh are plausible, given how the meter table was read.
 
 Each `ask_about_...` looks for one sign of a misreading, and changes nothing. `ask` raises a Doubt
-with the given answers, unless the user has already chosen to go on.
+that offers the given answers and one to go on. It returns if the user has already chosen that one,
+with `--accept` and the name that is its first argument.
 
 A channel is one series of a member's readings. `series.channels` are those that are billed, and
 `energy.kwh` has a row of kWh by step for each. A channel's `role` is how it is billed, LOAD or
@@ -10,7 +11,7 @@ GENERATION, while `role_of(channel.measure)` is what its header says, such as IM
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import quoted
 from coopgames.tables.audit._players import ask_about_sums_of_others
@@ -35,6 +36,7 @@ from coopgames.tables.meters._words import (
 from coopgames.tables.shape._asking import ask
 
 _MEMBERS_TRIED_AS_TOTAL = 5  # members that are tried as the total of others
+_SMALLEST_GROUP = 3  # a total and two parts
 _SUM_TOLERANCE = 0.01  # by which a part may exceed its total, as a share of the total's mean
 _SOLAR_WORDS = {"pv", "solar", "photovoltaic"}
 _STANDBY_SHARE = 0.005  # what an inverter shows at night, as a share of its highest reading
@@ -49,26 +51,33 @@ def ask_about_totals(
 ) -> None:
     """Ask about a member that may be the total of some others. `kwh` is `[member, step]`.
 
-    A total is in no step below its parts. So each of the largest members is compared only with
-    those that never exceed it, and only if they are together about as large as it is, or larger.
+    Each of the largest members is searched for in a sum, but only of those that could be its parts.
     """
     sizes = kwh.sum(axis=1)
-    if len(members) < 3 or not sizes.any():
+    if len(members) < _SMALLEST_GROUP or not sizes.any():
         return
     if kwh.min() < 0:  # then a part can exceed its total
         ask_about_net_total(members, kwh, series, options)
         return
     largest_first = np.argsort(-sizes)
     for suspect in largest_first[:_MEMBERS_TRIED_AS_TOTAL]:
-        ceiling = kwh[suspect] + _SUM_TOLERANCE * kwh[suspect].mean()
-        never_exceeds = (kwh <= ceiling).all(axis=1)
-        # The group includes the suspect, so a total and its parts make twice the suspect's size.
-        group = np.flatnonzero(never_exceeds & (sizes > 0))
+        group = _with_possible_parts(suspect, kwh, sizes)
+        # A total and its parts together make twice the total.
         is_large_enough = sizes[group].sum() >= (2 - _SUM_TOLERANCE) * sizes[suspect]
-        if len(group) >= 3 and is_large_enough:
+        if len(group) >= _SMALLEST_GROUP and is_large_enough:
             names = [members[member] for member in group]
             watt_hours = 1000 * kwh[group]
             ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
+
+
+def _with_possible_parts(total: int, kwh: Floats, sizes: Floats) -> Integers:
+    """The positions of the member `total` and of all that exceed it in no step, but are not all 0.
+
+    `kwh` is `[member, step]`, and `sizes` has its sum for each member.
+    """
+    ceiling = kwh[total] + _SUM_TOLERANCE * kwh[total].mean()
+    never_exceeds = (kwh <= ceiling).all(axis=1)
+    return np.flatnonzero(never_exceeds & (sizes > 0))
 
 
 def ask_about_net_total(
@@ -83,7 +92,9 @@ def ask_about_net_total(
     suspect = int(mismatches.argmin())
     equals_the_others = mismatches[suspect] < _SUM_TOLERANCE * np.abs(kwh[suspect]).sum()
     active_members_by_step = np.count_nonzero(kwh, axis=0)
-    has_enough_steps = (active_members_by_step >= 3).sum() >= _FEWEST_STEPS_FOR_A_TOTAL
+    has_enough_steps = (
+        active_members_by_step >= _SMALLEST_GROUP
+    ).sum() >= _FEWEST_STEPS_FOR_A_TOTAL
     if equals_the_others and has_enough_steps:
         name = members[suspect]
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
@@ -175,6 +186,23 @@ def ask_about_uncounted_own_use(
     own_use = [channel.measure for channel in all_channels if says_own_use(channel.measure)]
     if not own_use or options.generation_column:
         return
+    found = _find_load_during_export(series, energy)
+    if found is None:
+        return
+    load, export = found
+    own_use_measure = own_use[0]
+    problem = (
+        f"{quoted(load.measure)} of {quoted(load.member)} goes on while it exports, "
+        f"so it may include {quoted(own_use_measure)}."
+    )
+    settings = [("generation_column", export.measure), ("generation_column", own_use_measure)]
+    taking_off = [Choice(f"Take {quoted(own_use_measure)} off it", settings)]
+    place = series.layout.table.place
+    ask("net", problem, "It is all from the grid", taking_off, options.table, place=place)
+
+
+def _find_load_during_export(series: Series, energy: Energy) -> tuple[Channel, Channel] | None:
+    """The first load that is above 0 whenever its member exports, and that export; or None."""
     export_row_of_member = {}
     for row, channel in enumerate(series.channels):
         if role_of(channel.measure) == EXPORT:
@@ -185,16 +213,8 @@ def ask_about_uncounted_own_use(
         export_row = export_row_of_member[channel.member]
         is_exporting = energy.kwh[export_row] > 0
         if is_exporting.any() and (load[is_exporting] > 0).all():
-            problem = (
-                f"{quoted(channel.measure)} of {quoted(channel.member)} goes on while it exports, "
-                f"so it may include {quoted(own_use[0])}."
-            )
-            generation_measures = [series.channels[export_row].measure, own_use[0]]
-            settings = [("generation_column", measure) for measure in generation_measures]
-            taking_off = [Choice(f"Take {quoted(own_use[0])} off it", settings)]
-            place = series.layout.table.place
-            ask("net", problem, "It is all from the grid", taking_off, options.table, place=place)
-            return
+            return channel, series.channels[export_row]
+    return None
 
 
 def ask_about_uncounted_generation(

@@ -163,7 +163,9 @@ def _unit_question(series: Series, is_cumulative: bool) -> Doubt:
     strays = _stray_members(series)
     if strays:
         leaving_out = [("leave_out", member) for member in strays]
-        answers.insert(1, Choice(f"Leave out {quoted_listing(strays)}", leaving_out))
+        after_the_likeliest_unit = 1
+        label = f"Leave out {quoted_listing(strays)}"
+        answers.insert(after_the_likeliest_unit, Choice(label, leaving_out))
     problem = (
         f"nothing says what unit {first_channel.description} is in. Give it with --meter-unit."
     )
@@ -186,19 +188,29 @@ def _possible_units(step_hours: float, is_cumulative: bool) -> list[str]:
 
 
 def _units_by_likelihood(units: list[str], *, is_titled_power: bool, is_large: bool) -> list[str]:
-    """The units, with W and Wh first for large amounts, and then power first if it is so titled."""
-    if is_titled_power:
-        units = sorted(units, key=lambda unit: unit in KW_PER_POWER_UNIT, reverse=True)
-    if is_large:
-        units = sorted(units, key=lambda unit: unit in ("W", "Wh"), reverse=True)
-    return units
+    """The units, the likeliest first.
+
+    Large amounts favour W and Wh. Within that order, a title that says `power` favours kW and such.
+    """
+
+    def likelihood(unit: str) -> tuple[bool, bool]:
+        suits_the_size = is_large and unit in ("W", "Wh")
+        suits_the_title = is_titled_power and unit in KW_PER_POWER_UNIT
+        return suits_the_size, suits_the_title
+
+    return sorted(units, key=likelihood, reverse=True)
 
 
 def _stray_members(series: Series) -> list[str]:
-    """The members without a unit, if they are a few that have none at all among others that do."""
+    """The few members with no unit in any channel, where all others have one in every channel.
+
+    Such columns may be no meters at all. In any other table, the list is empty.
+    """
     without_a_unit = distinct(channel.member for channel in series.channels if not channel.unit)
     with_a_unit = {channel.member for channel in series.channels if channel.unit}
-    are_few = len(without_a_unit) <= _MOST_STRAY_MEMBERS
-    if are_few and with_a_unit and with_a_unit.isdisjoint(without_a_unit):
-        return without_a_unit
-    return []
+    if not with_a_unit or len(without_a_unit) > _MOST_STRAY_MEMBERS:
+        return []
+    some_member_has_both = any(member in with_a_unit for member in without_a_unit)
+    if some_member_has_both:
+        return []
+    return without_a_unit

@@ -103,7 +103,7 @@ def find_channels(layout: Layout, options: MeterOptions) -> list[Channel]:
     ]
     labeller = _ChannelLabeller.of(layout, header_channels)
     channels = []
-    for key, row in enumerate(layout.key_rows.tolist()):
+    for key, row in enumerate(layout.first_row_of_key.tolist()):
         row_member = _text_in_row(layout.labels.member, row) or DEFAULT_MEMBER_NAME
         for channel in header_channels:
             member = channel.member if channel.has_member_from_header else row_member
@@ -129,7 +129,7 @@ def _channel_from_header(layout: Layout, number: int, heading: Heading) -> Chann
         role=_role_of_source(source, heading),
         unit=source.unit or unit_in(source.title),
         source=number,
-        key=0,
+        key=0,  # a placeholder: the channel is later copied for each key
         has_member_from_header=heading.member is not None,
         names=frozenset(_comparable_name(name) for name in names if name),
     )

@@ -6,7 +6,8 @@ that a home uses and makes. So import goes with export, and load with generation
 would count solar power twice. A NET channel is both sides in one.
 
 The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
-no such column. `ask` raises a Doubt, unless the user has already chosen to go on.
+no such column. `ask` raises a Doubt that offers the given answers and one to go on, which comes
+first if it is the `likeliest`. It returns if the user has already chosen to go on.
 """
 
 import itertools
@@ -43,6 +44,7 @@ from coopgames.tables.shape._words import is_total, mentions_a_total
 
 _LOAD_SETTING = "load_column"
 _GENERATION_SETTING = "generation_column"
+_SIDE_OF_SETTING = {_LOAD_SETTING: LOAD, _GENERATION_SETTING: GENERATION}
 _FORECAST = re.compile(r"(?i)forecast|predict|expected|prognos|prévision|previsi|voorspel")
 _LAST_SHOWN_POSITION = 4  # among a question's answers; later ones are shown only on request
 
@@ -91,10 +93,9 @@ def measures_of(channels: list[Channel]) -> list[str]:
 def _without_forecasts(
     channels: list[Channel], options: MeterOptions, place: Place
 ) -> list[Channel]:
-    """The channels, less those headed like forecasts that no setting of the user mentions.
+    """The channels, less the forecasts that the user has not named. If all are forecasts, all stay.
 
-    If there are only forecasts, all stay. The user is asked first, unless a setting has named the
-    columns of the first forecast's side, which is load or generation.
+    The user is asked before any is left out.
     """
     energy_channels = _with_role(channels, UNKNOWN, *ENERGY_ROLES)
     forecasts = [channel for channel in energy_channels if _FORECAST.search(channel.measure)]
@@ -103,16 +104,25 @@ def _without_forecasts(
     unwanted = [channel for channel in forecasts if not _is_mentioned_in(options, channel)]
     if not unwanted:
         return channels
-
-    first = unwanted[0]
-    setting = _GENERATION_SETTING if first.role in FEEDING_ROLES else _LOAD_SETTING
-    if not getattr(options, setting):
-        problem = f"{quoted(first.measure)} is headed like a forecast, and not like a reading."
-        billing_it = [Choice(f"Bill {quoted(first.measure)}", [(setting, first.measure)])]
-        go_on = "Leave forecasts out"
-        ask("forecasts", problem, go_on, billing_it, options.table, likeliest=True, place=place)
+    _ask_about_forecast(unwanted[0], options, place)
     left_out = set(unwanted)
     return [channel for channel in channels if channel not in left_out]
+
+
+def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) -> None:
+    """Ask whether to bill a forecast, unless the user has named other columns for its side."""
+    if forecast.role in FEEDING_ROLES:
+        setting = _GENERATION_SETTING
+        named_columns = options.generation_column
+    else:
+        setting = _LOAD_SETTING
+        named_columns = options.load_column
+    if named_columns:
+        return
+    problem = f"{quoted(forecast.measure)} is headed like a forecast, and not like a reading."
+    billing_it = [Choice(f"Bill {quoted(forecast.measure)}", [(setting, forecast.measure)])]
+    go_on = "Leave forecasts out"
+    ask("forecasts", problem, go_on, billing_it, options.table, likeliest=True, place=place)
 
 
 def _is_mentioned_in(options: MeterOptions, channel: Channel) -> bool:
@@ -181,17 +191,31 @@ def _choose_loads_and_generation(
         candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
 
     if not loads and NONE not in options.load_column:
-        possible_generation = generation if generation else candidates
-        opposite_roles = _roles_of(possible_generation)
-        loads = _likely_loads(candidates, opposite_roles)
-        if not _is_one_measure(loads) or MIXED in _roles_of(loads):
-            has_generation = any(role in FEEDING_ROLES for role in opposite_roles)
-            raise _column_question(_LOAD_SETTING, loads, place, has_generation=has_generation)
+        loads = _choose_loads(candidates, named_generation=generation, place=place)
     if not generation:
         generation = _likely_generation(candidates, load_roles=_roles_of(loads))
         if not _is_one_measure(generation):
             raise _column_question(_GENERATION_SETTING, generation, place, has_generation=True)
     return loads, generation
+
+
+def _choose_loads(
+    candidates: list[Channel], named_generation: list[Channel], place: Place
+) -> list[Channel]:
+    """The candidates that are the member's load. Raises Doubt if that is not clear.
+
+    The load should pair with the generation that the user named or, if none, with any candidate.
+    """
+    if named_generation:
+        partner_roles = _roles_of(named_generation)
+    else:
+        partner_roles = _roles_of(candidates)
+    loads = _likely_loads(candidates, partner_roles)
+    has_words_of_both_sides = MIXED in _roles_of(loads)
+    if _is_one_measure(loads) and not has_words_of_both_sides:
+        return loads
+    has_generation = any(role in FEEDING_ROLES for role in partner_roles)
+    raise _column_question(_LOAD_SETTING, loads, place, has_generation=has_generation)
 
 
 def _without_redundant_counters(channels: list[Channel]) -> list[Channel]:
@@ -221,16 +245,16 @@ def _with_role(channels: list[Channel], *roles: str) -> list[Channel]:
     return [channel for channel in channels if channel.role in roles]
 
 
-def _likely_loads(candidates: list[Channel], opposite_roles: set[str]) -> list[Channel]:
+def _likely_loads(candidates: list[Channel], partner_roles: set[str]) -> list[Channel]:
     """The candidates that are most likely the load.
 
-    `opposite_roles` are the roles of the channels that may be billed as generation. A load that
+    `partner_roles` are the roles of the channels that may be billed as generation. A load that
     pairs with one of them is best, and one of unknown role is the last resort.
     """
     roles = _roles_of(candidates)
-    if IMPORT in roles and EXPORT in opposite_roles:
+    if IMPORT in roles and EXPORT in partner_roles:
         return _with_role(candidates, IMPORT)
-    if LOAD in roles and GENERATION in opposite_roles:
+    if LOAD in roles and GENERATION in partner_roles:
         return _with_role(candidates, LOAD)
     if LOAD in roles or IMPORT in roles:
         return _with_role(candidates, LOAD, IMPORT)
@@ -269,26 +293,42 @@ def _column_question(
     totals = [measure for measure in measures if mentions_a_total(measure)]
     parts = [measure for measure in measures if measure not in totals]
     are_unknown = _roles_of(channels) == {UNKNOWN}
-    side = setting.removesuffix("_column")
+    answers = _column_answers(
+        setting, totals, parts, are_unknown=are_unknown, has_generation=has_generation
+    )
 
-    # The likeliest answers come first.
-    answers = []
-    if are_unknown and len(parts) == 2 and not totals and not has_generation:
-        answers += _answers_as_load_and_generation(parts)
-    for measure in totals + parts:
-        answers.append(Choice(f"{quoted(measure)} is the {side}", [(setting, measure)]))
-    if len(parts) > 1:
-        label = "Add up all but the total" if totals else "Add them up"
-        is_likely = _are_likely_summands(parts, are_unknown, has_generation)
-        position = len(totals) if is_likely else _LAST_SHOWN_POSITION
-        answers.insert(position, Choice(label, [(setting, measure) for measure in parts]))
-
+    side = _SIDE_OF_SETTING[setting]
     among = quoted_listing(totals + parts, last="or")
     problem = f"the {side} could be {among}. Name it with {flag(setting)}, repeated for several."
     if setting == _LOAD_SETTING:
         problem += f" Name any generation with {flag(_GENERATION_SETTING)}."
     shown, more = shown_and_more(answers)
     return Doubt(problem, shown, place=place, more=more)
+
+
+def _column_answers(
+    setting: str, totals: list[str], parts: list[str], *, are_unknown: bool, has_generation: bool
+) -> list[Choice]:
+    """The ways to give `setting`, the likeliest first: each measure alone, or the parts' sum.
+
+    `totals` are the measures that are headed like a total, and `parts` the others. `are_unknown`
+    says that their words give no role, and `has_generation` that another channel is generation.
+    """
+    answers = []
+    are_just_two = len(parts) == 2 and not totals
+    if are_just_two and are_unknown and not has_generation:
+        answers += _answers_as_load_and_generation(parts)
+    side = _SIDE_OF_SETTING[setting]
+    for measure in totals + parts:
+        answers.append(Choice(f"{quoted(measure)} is the {side}", [(setting, measure)]))
+    if len(parts) > 1:
+        label = "Add up all but the total" if totals else "Add them up"
+        adding_up = Choice(label, [(setting, measure) for measure in parts])
+        if _are_likely_summands(parts, are_unknown=are_unknown, has_generation=has_generation):
+            answers.insert(len(totals), adding_up)  # only the totals are likelier
+        else:
+            answers.insert(_LAST_SHOWN_POSITION, adding_up)
+    return answers
 
 
 def _answers_as_load_and_generation(two_measures: list[str]) -> list[Choice]:
@@ -300,25 +340,28 @@ def _answers_as_load_and_generation(two_measures: list[str]) -> list[Choice]:
     return answers
 
 
-def _are_likely_summands(measures: list[str], are_unknown: bool, has_generation: bool) -> bool:
+def _are_likely_summands(measures: list[str], *, are_unknown: bool, has_generation: bool) -> bool:
     """Whether the measures are more likely parts to be added up than rivals to choose from.
 
-    `are_unknown` says that their words give no role. One of them may then be the generation,
-    unless the member `has_generation` in another channel.
+    `are_unknown` says that their words give no role, and `has_generation` that the member has
+    generation in another channel.
     """
     if _are_circuits(measures):
         return True
+    if are_unknown and has_generation:  # then all of these must be loads
+        return True
+    if are_unknown and len(measures) <= 2:  # `Meter 1` and `Meter 2` may be load and generation
+        return False
     without_numbers = {re.sub(r"\d+", "#", measure) for measure in measures}
-    differ_only_in_numbers = len(without_numbers) == 1
-    if not are_unknown:
-        return differ_only_in_numbers
-    return has_generation or (differ_only_in_numbers and len(measures) > 2)
+    return len(without_numbers) == 1  # they differ only in their numbers
 
 
 def _are_circuits(measures: list[str]) -> bool:
-    """Whether each is a separate part of a home's load, as `House load` and `EV load` are."""
-    others = [measure for measure in measures if not names_an_appliance(measure)]
-    return len(others) <= 1 and all(map(names_homes, others))
+    """Whether all are appliances, except perhaps one for the home: `House`, `EV`, `Boiler`."""
+    non_appliances = [measure for measure in measures if not names_an_appliance(measure)]
+    if not non_appliances:
+        return True
+    return len(non_appliances) == 1 and names_homes(non_appliances[0])
 
 
 def _report_unexplained_channels(
@@ -337,7 +380,7 @@ def _report_unexplained_channels(
     asked_measures = measures_of(doubtful)
     if asked_measures:
         problem = f"{quoted_listing(asked_measures)} could be load or generation."
-        answers = _answers_that_count(asked_measures[0], chosen)
+        answers = _answers_that_bill(asked_measures[0], chosen)
         ask("kinds", problem, "Leave them out", answers, options.table, place=place)
 
     energy_measures = measures_of([channel for channel in unexplained if channel.unit])
@@ -351,16 +394,20 @@ def _report_unexplained_channels(
         )
 
 
-def _answers_that_count(measure: str, chosen: list[Channel]) -> list[Choice]:
-    """The two answers that bill `measure` as generation or as load, the likelier first.
-
-    A setting replaces the automatic choice, so each answer also names the `chosen` of its role.
-    """
-    answers = []
-    for role, setting in {GENERATION: _GENERATION_SETTING, LOAD: _LOAD_SETTING}.items():
-        names = [*measures_of(_with_role(chosen, role)), measure]
-        settings = [(setting, name) for name in names]
-        answers.append(Choice(f"Count {quoted(measure)} as {role}", settings))
+def _answers_that_bill(measure: str, chosen: list[Channel]) -> list[Choice]:
+    """The two answers that bill `measure` too, as generation or as load, the likelier first."""
+    as_generation = _answer_that_adds(measure, GENERATION, _GENERATION_SETTING, chosen)
+    as_load = _answer_that_adds(measure, LOAD, _LOAD_SETTING, chosen)
     if names_an_appliance(measure):
-        answers.reverse()
-    return answers
+        return [as_load, as_generation]
+    return [as_generation, as_load]
+
+
+def _answer_that_adds(measure: str, role: str, setting: str, chosen: list[Channel]) -> Choice:
+    """The answer that bills `measure` in this role, beside the channels that are `chosen` already.
+
+    It must name those as well, since the `setting` replaces the automatic choice.
+    """
+    measures = [*measures_of(_with_role(chosen, role)), measure]
+    settings = [(setting, name) for name in measures]
+    return Choice(f"Count {quoted(measure)} as {role}", settings)

@@ -54,13 +54,14 @@ def _daily_restarts(series: Series) -> Flags:
     """
     values = series.values
     falls = np.diff(values, axis=1) < 0
-    if series.steps.minutes > HOUR:
+    if series.steps.minutes > HOUR:  # such long steps cannot show that a fall is at midnight
         return np.zeros_like(falls)
-    next_is_at_midnight = series.steps.clock[1:] % DAY <= series.steps.minutes
+    minute_of_day_of_next = series.steps.clock[1:] % DAY
+    next_starts_the_day = minute_of_day_of_next <= series.steps.minutes
     next_is_below_half = values[:, 1:] < values[:, :-1] / 2
-    restarts = falls & next_is_at_midnight & next_is_below_half
-    falls_only_then = (falls == restarts).all(axis=1, keepdims=True)
-    return np.asarray(restarts & falls_only_then)
+    is_like_a_restart = falls & next_starts_the_day & next_is_below_half
+    has_other_falls = (falls & ~is_like_a_restart).any(axis=1, keepdims=True)  # by channel
+    return np.asarray(is_like_a_restart & ~has_other_falls)
 
 
 def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
@@ -70,8 +71,10 @@ def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
     """
     read_steps = np.flatnonzero(~np.isnan(values))
     readings = values[read_steps]
-    is_restart = restarts[read_steps[:-1]]
-    changes = np.diff(readings)[~is_restart]
+    changes_to_next = np.diff(readings)
+    steps_with_a_next = read_steps[:-1]
+    restarts_before_next = restarts[steps_with_a_next]
+    changes = changes_to_next[~restarts_before_next]
     rise_count = np.count_nonzero(changes > 0)
     fall_count = np.count_nonzero(changes < 0)
     if rise_count < 2 or fall_count > rise_count / _RISES_PER_FALL:

@@ -2,7 +2,8 @@
 
 A channel is one series of a member's readings, and its measure is what the table calls it. Arrays
 of readings are `[channel, step]`, with NaN where one is missing. Times are in minutes. `ask`
-raises a Doubt, unless the user has already chosen to go on.
+raises a Doubt that offers to go on. It returns if the user has already chosen that, with `--accept`
+and the name that is its first argument.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
+from coopgames._support.errors import Place
 from coopgames._support.progress import notice
 from coopgames.tables.meters._channel_units import find_units
 from coopgames.tables.meters._channels import Channel
@@ -97,15 +99,23 @@ def _with_sparse_readings_spread(series: Series, units: list[str], options: Mete
         if stride == 1 or minutes_apart > HOUR:
             continue
         if not has_asked:
-            problem = (
-                f"{series.channels[index].description} is read every "
-                f"{minutes_apart} minutes, and others every {series.steps.minutes}."
-            )
-            place = series.place(index, read_steps[1])
-            ask("steps", problem, "Spread its readings evenly", [], options.table, place=place)
+            second_reading = series.place(index, read_steps[1])  # where the gap first shows
+            _ask_whether_to_spread(series, index, minutes_apart, options, second_reading)
             has_asked = True
         _spread_in_place(values[index], read_steps, stride, units[index])
     return values
+
+
+def _ask_whether_to_spread(
+    series: Series, index: int, minutes_apart: int, options: MeterOptions, place: Place
+) -> None:
+    """Raise Doubt, until the user agrees, that channel `index` is read less often than others."""
+    problem = (
+        f"{series.channels[index].description} is read every "
+        f"{minutes_apart} minutes, and others every {series.steps.minutes}."
+    )
+    go_on = "Spread its readings evenly"
+    ask("steps", problem, go_on, choices=[], options=options.table, place=place)
 
 
 def _steps_between_readings(read_steps: Integers) -> int:
@@ -119,15 +129,18 @@ def _steps_between_readings(read_steps: Integers) -> int:
 def _spread_in_place(values: Floats, read_steps: Integers, stride: int, unit: str) -> None:
     """Spread each of one channel's readings over the `stride` steps that it covers.
 
-    Energy is divided among the steps, while power holds in each. A reading covers the steps from
-    its own on or, if the first comes at the end of the first stride, those up to its own.
+    Energy is divided among the steps, while power holds in each. With a stride of 4, readings in
+    steps 0, 4, 8 start their spans, and those in steps 3, 7, 11 end them.
     """
     amounts = values[read_steps]
     if unit in KWH_PER_ENERGY_UNIT:
         amounts = amounts / stride
-    first_steps = read_steps
-    if read_steps[0] == stride - 1:
-        first_steps = read_steps - (stride - 1)
+    last_offset = stride - 1
+    readings_end_their_spans = read_steps[0] == last_offset
+    if readings_end_their_spans:
+        first_steps = read_steps - last_offset
+    else:
+        first_steps = read_steps
     for offset in range(stride):
         steps = first_steps + offset
         is_inside_table = steps < len(values)
@@ -153,7 +166,8 @@ def _flip_negative_generation(series: Series, kwh: Floats, options: MeterOptions
     most_negative = min(negative_rows, key=lambda row: row_totals[row])
     problem = f"generation is negative in {series.channels[most_negative].description}."
     place = series.place(most_negative, int(kwh[most_negative].argmin()))
-    ask("signs", problem, "Negative amounts are what is generated", [], options.table, place=place)
+    go_on = "Negative amounts are what is generated"
+    ask("signs", problem, go_on, choices=[], options=options.table, place=place)
     kwh[negative_rows] *= -1
 
 

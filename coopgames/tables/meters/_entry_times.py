@@ -29,9 +29,9 @@ from coopgames.tables.meters._timing import (
     HOUR_WORDS,
     Timing,
     columns_by_number,
-    counting_columns,
     header_time,
     steps_per_day,
+    whole_number_columns_titled,
 )
 from coopgames.tables.shape._rows import filled_down
 from coopgames.tables.shape._table import Table
@@ -44,27 +44,43 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     """The time of each row or, with times across, of each of those cells, row by row."""
     columns = columns_by_number(table)
     if timing.is_undated:
-        return _times_without_dates(columns[timing.in_rows[0]], timing, options)
+        only_time_column = columns[timing.row_time_columns[0]]
+        return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.across]
-    if not timing.dates:  # so the header has the dates too, and they hold for every row
-        times = read_times(_header_as_column(table, across), None, options.table.dates)
-        row_count = len(table.rows)
-        return Times(np.tile(times.local, row_count), np.tile(times.ahead, row_count))
+    if not timing.dates:
+        return _times_across_with_dates(table, across, options.table.dates)
 
+    row_times = _read_dates_and_clocks(columns, timing, options.table.dates)
+    if across:
+        midnights = row_times.local // DAY * DAY
+        return _times_across_days(table, midnights, across)
+    if timing.step_numbers:
+        step_columns = [columns[number] for number in timing.step_numbers]
+        return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.ahead)
+    if timing.clock is not None:
+        return Times(_with_closing_midnights_moved(row_times.local), row_times.ahead)
+    return row_times
+
+
+def _times_across_with_dates(table: Table, across: list[Column], date_order: str | None) -> Times:
+    """Each cell's time, row by row, where the titles of the columns `across` have the dates too."""
+    times = read_times(_header_as_column(table, across), clocks=None, dates=date_order)
+    row_count = len(table.rows)
+    return Times(np.tile(times.local, row_count), np.tile(times.ahead, row_count))
+
+
+def _read_dates_and_clocks(
+    columns: dict[int, Column], timing: Timing, date_order: str | None
+) -> Times:
+    """Each row's time by its date and, if there is such a column, its time of day.
+
+    `columns` are the table's, by their numbers.
+    """
     days = _joined_date_column([columns[number] for number in timing.dates])
-    if timing.clock is not None or timing.counts:
+    if timing.has_separate_time_of_day:
         days = _with_dates_filled_down(days)
     clocks = None if timing.clock is None else columns[timing.clock]
-    times = read_times(days, clocks, options.table.dates)
-    if across:
-        midnights = times.local // DAY * DAY
-        return _times_across_days(table, midnights, across)
-    if timing.counts:
-        step_numbers = [columns[number] for number in timing.counts]
-        return Times(_times_from_step_numbers(times.local, step_numbers), times.ahead)
-    if clocks:
-        return Times(_with_closing_midnights_moved(times.local), times.ahead)
-    return times
+    return read_times(days, clocks, date_order)
 
 
 def _with_dates_filled_down(days: Column) -> Column:
@@ -80,11 +96,11 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
 
     They count from the user's `first_day`, or else from a default day, of which the user is told.
     """
-    place = attrs.evolve(column.place(0), cell=None)
+    place = attrs.evolve(column.place(0), cell=None)  # the whole sheet
     if timing.clock is not None:
         minutes = read_clocks(column).local
     elif options.step_minutes:
-        step_numbers = _whole_numbers(column, limits.CELLS)
+        step_numbers = _whole_numbers(column, most=limits.CELLS)  # no table has more steps
         minutes = (step_numbers - step_numbers.min()) * int(options.step_minutes)
     else:
         raise Doubt(
@@ -98,7 +114,9 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
         problem = f"there are no dates, so it starts on {_FIRST_DAY}. --first-day changes that."
         notice(problem, place=place)
     start = _read_first_day(first_day, options.table.dates)
-    return Times(local=start + minutes, ahead=np.zeros(len(minutes)))
+    # Stating an offset keeps clock changes from being looked for in a day that may be made up.
+    as_if_in_utc = np.zeros(len(minutes))
+    return Times(local=start + minutes, ahead=as_if_in_utc)
 
 
 def _read_first_day(text: str, date_order: str | None) -> int:
@@ -199,7 +217,7 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
     minutes = read_clocks(_header_as_column(table, across)).local
     if minutes[-1] in (0, DAY):
         minutes[-1] = DAY
-        step_minutes = minutes[0]
+        step_minutes = minutes[0]  # since the first step starts at midnight
         return minutes - step_minutes
     return minutes
 
@@ -207,8 +225,8 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
 def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Integers:
     """Each row's local time, from the start of its day and one or two columns of numbers.
 
-    Two `columns` are the hour and the minute. One numbers the steps of the day, and its highest
-    number shows their length. Hours and steps may count from 0 or from 1.
+    Two `columns` are the hour and the minute. One numbers the steps of the day. Hours and steps
+    may count from 0 or from 1.
     """
     numbers_by_column = [_whole_numbers(column, most=DAY) for column in columns]
     step_numbers = numbers_by_column[0]
@@ -218,18 +236,26 @@ def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Inte
         minutes = numbers_by_column[1]
         return midnights + HOUR * step_numbers + minutes
 
-    step_count = steps_per_day(step_numbers.max() + 1)
-    if step_count is None and step_numbers.max() < 24 and counting_columns(columns, HOUR_WORDS):
-        step_count = 24  # it covers only part of a day, but its title says that it counts hours
-    if step_count is None:
-        problem = (
-            f"{quoted(columns[0].name)} does not count through a whole day, so the length of a "
-            "step is unknown. Write times such as 14:00."
-        )
-        raise InputError(problem, place=columns[0].place(0))
-    step_minutes = DAY // step_count
+    step_minutes = _minutes_per_numbered_step(columns[0], step_count=step_numbers.max() + 1)
     is_filled = np.ones(len(step_numbers), dtype=bool)
     return _clock_times(midnights, step_minutes * step_numbers, step_minutes, is_filled)
+
+
+def _minutes_per_numbered_step(column: Column, step_count: int) -> int:
+    """The length of a step, where `column` numbers `step_count` of them in a day.
+
+    If they make no whole day, only a title such as `Hour` can tell. Otherwise it is an InputError.
+    """
+    steps_in_a_day = steps_per_day(step_count)
+    if steps_in_a_day is not None:
+        return DAY // steps_in_a_day
+    if step_count <= 24 and whole_number_columns_titled([column], HOUR_WORDS):
+        return HOUR
+    problem = (
+        f"{quoted(column.name)} does not count through a whole day, so the length of a "
+        "step is unknown. Write times such as 14:00."
+    )
+    raise InputError(problem, place=column.place(0))
 
 
 def _clock_times(

@@ -36,18 +36,9 @@ _FAR_ABOVE = 20  # times a meter's largest other reading
 def without_missing_value_codes(series: Series) -> Series:
     """The series with NaN in place of loggers' codes for a missing reading, such as -9999.
 
-    Such a number is a code only if it stands out from the channel's ordinary readings: it is far
-    larger, or it alone is negative. The user is told of any.
+    The user is told of any.
     """
-    magnitudes = np.abs(series.values)
-    if not (magnitudes >= min(_MISSING_VALUE_CODES)).any():
-        return series
-    is_like_a_code = np.isin(magnitudes, _MISSING_VALUE_CODES)
-    ordinary = np.where(is_like_a_code, 0, np.nan_to_num(series.values))
-    largest_ordinary = np.abs(ordinary).max(axis=1, keepdims=True)
-    is_far_above = magnitudes > _FAR_ABOVE * largest_ordinary
-    is_alone_below_zero = (series.values < 0) & (ordinary >= 0).all(axis=1, keepdims=True)
-    is_code = is_like_a_code & (is_far_above | is_alone_below_zero) & (largest_ordinary > 0)
+    is_code = _is_missing_value_code(series.values)
     if not is_code.any():
         return series
     channel, step = np.argwhere(is_code)[0]
@@ -59,6 +50,25 @@ def without_missing_value_codes(series: Series) -> Series:
     return attrs.evolve(series, values=np.where(is_code, np.nan, series.values))
 
 
+def _is_missing_value_code(values: Floats) -> Flags:
+    """For each reading, whether it is a number such as -9999 that stands out from the rest.
+
+    It stands out if it is far larger than its channel's ordinary readings, or if it is negative
+    and none of them is. A channel with no ordinary reading but 0 has nothing to stand out from.
+    """
+    magnitudes = np.abs(values)
+    is_large_enough = magnitudes >= min(_MISSING_VALUE_CODES)
+    if not is_large_enough.any():  # the usual case, which is quick to see
+        return np.zeros(values.shape, dtype=bool)
+    is_like_a_code = np.isin(magnitudes, _MISSING_VALUE_CODES)
+    ordinary = np.where(is_like_a_code, 0, np.nan_to_num(values))
+    largest_ordinary = np.abs(ordinary).max(axis=1, keepdims=True)
+    is_far_above = magnitudes > _FAR_ABOVE * largest_ordinary
+    is_alone_below_zero = (values < 0) & (ordinary >= 0).all(axis=1, keepdims=True)
+    stands_out = (is_far_above | is_alone_below_zero) & (largest_ordinary > 0)
+    return np.asarray(is_like_a_code & stands_out)
+
+
 def without_gaps(series: Series, values: Floats, options: MeterOptions) -> Floats:
     """The `values` with each NaN counted as 0 or interpolated, as the user chooses.
 
@@ -68,7 +78,7 @@ def without_gaps(series: Series, values: Floats, options: MeterOptions) -> Float
     is_blank = np.isnan(values)
     if not is_blank.any():
         return values
-    joining_step = _joining_steps(series, is_blank)
+    joining_step = _first_steps_of_late_joiners(series, is_blank)
     _report_late_joiners(series, joining_step)
     first_steps = np.array([joining_step.get(channel.member, 0) for channel in series.channels])
     has_joined = np.arange(values.shape[1]) >= first_steps[:, np.newaxis]
@@ -103,24 +113,34 @@ def _has_stand_in(channels: list[Channel], is_read: Flags) -> Flags:
     """For each channel and step, whether another of the member's channels is read in its place.
 
     Two channels stand in for each other if they are never read in the same step, as the registers
-    for day and night are.
+    for day and night are. So only channels that have blanks need be compared.
     """
-    incomplete_by_member: dict[str, list[int]] = {}
-    for index in np.flatnonzero(~is_read.all(axis=1)).tolist():
-        incomplete_by_member.setdefault(channels[index].member, []).append(index)
+    has_blanks = ~is_read.all(axis=1)
+    rows_by_member: dict[str, list[int]] = {}
+    for row in np.flatnonzero(has_blanks).tolist():
+        rows_by_member.setdefault(channels[row].member, []).append(row)
     has_stand_in = np.zeros_like(is_read)
-    for siblings in incomplete_by_member.values():
-        sibling_is_read = is_read[siblings]  # [sibling, step]
-        for index in siblings:
-            ever_read_together = (sibling_is_read & is_read[index]).any(axis=1)
-            stand_in_is_read = sibling_is_read[~ever_read_together]
-            has_stand_in[index] = stand_in_is_read.any(axis=0)
+    for rows in rows_by_member.values():
+        members_channels = is_read[rows]
+        for row in rows:
+            has_stand_in[row] = _steps_covered_by_stand_ins(is_read[row], members_channels)
     return has_stand_in
 
 
-def _joining_steps(series: Series, is_blank: Flags) -> dict[str, int]:
+def _steps_covered_by_stand_ins(is_read: Flags, others_are_read: Flags) -> Flags:
+    """By step, whether one of the other channels is read that is never read with this one.
+
+    `is_read` is this channel's, by step, and `others_are_read` is `[channel, step]`.
+    """
+    is_ever_read_with_it = (others_are_read & is_read).any(axis=1)
+    stand_ins = others_are_read[~is_ever_read_with_it]
+    return np.asarray(stand_ins.any(axis=0))
+
+
+def _first_steps_of_late_joiners(series: Series, is_blank: Flags) -> dict[str, int]:
     """The first step with a reading, for each member who starts a day or more after the table."""
-    first_step_of_channel = is_blank.argmin(axis=1).tolist()
+    is_read = ~is_blank
+    first_step_of_channel = is_read.argmax(axis=1).tolist()  # the first True in each row
     first_step: dict[str, int] = {}
     for channel, step in zip(series.channels, first_step_of_channel, strict=True):
         first_step[channel.member] = min(step, first_step.get(channel.member, step))

@@ -22,6 +22,7 @@ from coopgames.tables.shape._table import Table, find_table
 _DATED_COLUMNS = 30  # the dates are looked for in this many columns from the left
 _CAPTION_COLUMNS = 3  # and a caption in this many
 _FEWEST_TIMES = 24  # in a header that has a time for each step of a day
+_ABOVE_THE_TABLE = "title"  # the reason that a report gives for leaving out such a row
 
 
 @attrs.frozen(eq=False)
@@ -80,19 +81,33 @@ def _with_header_rows(
     table = find_table(grid, attrs.evolve(options, header=str(first_reading)))
     filled_rows = [row for row in range(first_reading) if any(grid.head[row])]
     remark_rows = [row for row in filled_rows if row not in header_rows]
+    table = attrs.evolve(
+        table,
+        header_rows=range(header_rows[0], header_rows[-1] + 1),
+        omitted=_omissions_with_title_rows(table, remark_rows),
+    )
     remarks = _rows_as_text([grid.head[row] for row in remark_rows])
-    headed = HeadedTable(table, _read_levels(grid.head, header_rows), remarks)
+    levels = _read_levels(grid.head, header_rows)
+    return _with_titles_joined(HeadedTable(table, levels, remarks))
 
-    # `find_table` took all the upper rows for title rows. Only the remarks are that.
-    omitted = [omission for omission in table.omitted if omission.reason != "title"]
-    if remark_rows:
-        omitted.insert(0, Omission(np.array(remark_rows), "title"))
-    columns = [
-        attrs.evolve(column, title=" ".join(headed.labels(column))) for column in table.columns
-    ]
-    header_span = range(header_rows[0], header_rows[-1] + 1)
-    table = attrs.evolve(table, columns=columns, header_rows=header_span, omitted=tuple(omitted))
-    return attrs.evolve(headed, table=table)
+
+def _omissions_with_title_rows(table: Table, rows: list[int]) -> tuple[Omission, ...]:
+    """The table's record of rows left out, with just these `rows` listed as the sheet's title.
+
+    `find_table` lists every row above the header's last as such, though some belong to the header.
+    """
+    omitted = [omission for omission in table.omitted if omission.reason != _ABOVE_THE_TABLE]
+    if rows:
+        omitted.insert(0, Omission(np.array(rows), _ABOVE_THE_TABLE))
+    return tuple(omitted)
+
+
+def _with_titles_joined(headed: HeadedTable) -> HeadedTable:
+    """The table with each column titled by all its labels, as in `Birch Import kWh`."""
+    columns = []
+    for column in headed.table.columns:
+        columns.append(attrs.evolve(column, title=" ".join(headed.labels(column))))
+    return attrs.evolve(headed, table=attrs.evolve(headed.table, columns=columns))
 
 
 def _rows_as_text(rows: list[list[Cell]]) -> list[str]:
@@ -123,7 +138,7 @@ def _with_one_level(table: Table) -> HeadedTable:
 def _without_header(grid: Grid, options: TableOptions, first_reading: int) -> HeadedTable:
     """The table from row `first_reading` on, with no header. The rows above it are remarks."""
     table = find_table(grid, attrs.evolve(options, header="none"))
-    table = table.without(table.rows < first_reading, reason="title")
+    table = table.without(table.rows < first_reading, reason=_ABOVE_THE_TABLE)
     remarks = _rows_as_text(grid.head[:first_reading])
     return attrs.evolve(_with_one_level(table), remarks=remarks)
 
@@ -196,6 +211,7 @@ def _extends_header(
 ) -> bool:
     """Whether `row` belongs to the header, of which `header_rows` have been found below it.
 
+    It does if it labels half of the columns of readings, and with fewer labels in two cases.
     `used_columns` are those that the readings fill. The first of them usually has the times, so
     only the labels to its right count.
     """
@@ -204,12 +220,15 @@ def _extends_header(
     if label_count == 0:
         return False
     labels_half_the_columns = label_count >= (len(used_columns) - 1) / 2
-    if not header_rows:
-        may_be_units_under_titles = row > 0
-        return labels_half_the_columns or may_be_units_under_titles
-    if label_count == 1:
+
+    is_just_above_readings = not header_rows
+    if is_just_above_readings:
+        # First case: a row of units may be sparse, if there is a row above it for the titles.
+        has_row_above = row > 0
+        return labels_half_the_columns or has_row_above
+    if label_count == 1:  # it may be a remark such as `Exported: 3 May`
         return labels_half_the_columns and not _has_caption(head[row])
-    # A few labels are enough if each may span a block, as names above `Import, Export` do.
+    # Second case: each label spans a block, as names above `Import, Export, Import, Export` do.
     row_below = head[header_rows[0]]
     return labels_half_the_columns or _has_repeated_label(row_below)
 
@@ -247,7 +266,9 @@ def _read_levels(head: list[list[Cell]], header_rows: list[int]) -> list[HeaderL
         rows_below = [head[lower] for lower in header_rows[position + 1 :]]
         if any(_has_repeated_label(cells) for cells in rows_below):
             labels = _carried_right(labels, width=max(len(cells) for cells in rows_below))
-        name = labels[0].rstrip(":") if len(header_rows) > 1 else ""
+        name = ""
+        if len(header_rows) > 1:  # then a row's first cell says what it has, as `Member:` does
+            name = labels[0].rstrip(":")
         levels.append(HeaderLevel(name, dict(enumerate(labels))))
     return levels
 

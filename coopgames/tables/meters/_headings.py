@@ -7,6 +7,7 @@
 - role: what a text's words say is measured, such as LOAD or PRICE; UNKNOWN ('') if nothing.
 - nameless: a title that names no member, such as `Import (kWh)`.
 - register: the part of a meter for one tariff or phase, such as `T1` or `night`.
+- member code: a title such as `B1` that names a member, though it reads like a meter's channel.
 
 The user's option `layout` is LONG if all columns are one meter's, and DOWN if they are members.
 """
@@ -45,6 +46,7 @@ from coopgames.tables.meters._words import (
     member_name_in,
     member_title_rank,
     role_of,
+    suggests_members,
     words_of,
 )
 from coopgames.tables.shape._asking import ask
@@ -70,8 +72,8 @@ class Heading:
 class _SplitTitle(NamedTuple):
     """A title in two parts: `Birch import` has the start `Birch` and the ending `import`."""
 
-    start: str
-    ending: str
+    name: str
+    measure: str
 
 
 def holds_row_numbers(source: Source) -> bool:
@@ -130,7 +132,7 @@ def _headings_of_member_columns(
     heading_of_title = {}
     for title in _member_codes(titles):
         heading_of_title[title] = Heading(measure=title, member=without_unit(title), role=LOAD)
-    heading_of_title.update(_headings_by_shared_ending(titles))
+    heading_of_title.update(_headings_of_names_like_measures(titles))
     other_titles = [title for title in titles if title not in heading_of_title]
     heading_of_title.update(_headings_by_title(other_titles, place, options))
     return [heading_of_title[title] for title in titles]
@@ -148,36 +150,44 @@ def _member_codes(titles: list[str]) -> list[str]:
     return coded
 
 
-def _headings_by_shared_ending(titles: list[str]) -> dict[str, Heading]:
+def _headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
     """By title, the headings of members whose names read like measures.
 
     `Day import` alone is a register. But beside `Oak import` and `Elm import`, which share its
-    ending, `Day` is a member. Titles whose words give the right member anyway are left out.
+    ending, `Day` is a member. So what stands before a shared ending is tried as the name.
     """
     split_titles = _split_at_shared_endings(titles)
-    start_counts = Counter(split.start for split in split_titles.values())
-    register_starts = _starts_that_are_registers(list(start_counts))
+    title_count_of_name = Counter(split.name for split in split_titles.values())
+    names = list(title_count_of_name)
+    registers = _names_that_are_registers(names)
     headings = {}
-    for title, (start, ending) in split_titles.items():
-        words_give_this_member = member_name_in(title) == start and not is_nameless(title)
-        if words_give_this_member:
-            continue
-        # Beside `Oak import`, the title `Oak heating import` is a part of Oak's.
-        extends_another_name = any(_starts_with_name(start, other) for other in start_counts)
-        if extends_another_name:
+    for title, (name, measure) in split_titles.items():
+        if not _corrects_the_words(name, title, names):
             continue
         words_give_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
-        has_several_measures = start_counts[start] > 1 and start not in register_starts
+        has_several_measures = title_count_of_name[name] > 1 and name not in registers
         if words_give_no_member or has_several_measures:
-            headings[title] = Heading(measure=ending, member=start)
+            headings[title] = Heading(measure=measure, member=name)
     return headings
 
 
-def _starts_that_are_registers(starts: list[str]) -> set[str]:
-    """Those like `Oak day` and `Oak night`: one of several registers after the same name."""
-    with_register = [start for start in starts if ends_in_a_register(start)]
-    register_counts = Counter(member_name_in(start) for start in with_register)
-    return {start for start in with_register if register_counts[member_name_in(start)] > 1}
+def _corrects_the_words(name: str, title: str, all_names: list[str]) -> bool:
+    """Whether `name`, the start of `title`, may be a member that the title's words would miss.
+
+    It is not if they give that member anyway, or if it only extends another of `all_names`, as
+    `Oak heating` extends `Oak`.
+    """
+    words_give_this_member = member_name_in(title) == name and not is_nameless(title)
+    if words_give_this_member:
+        return False
+    return not any(_continues_name_with_a_word(name, other) for other in all_names)
+
+
+def _names_that_are_registers(names: list[str]) -> set[str]:
+    """Those of the names that are one of a member's several registers: `Oak day`, `Oak night`."""
+    with_register = [name for name in names if ends_in_a_register(name)]
+    register_count_of_member = Counter(member_name_in(name) for name in with_register)
+    return {name for name in with_register if register_count_of_member[member_name_in(name)] > 1}
 
 
 def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
@@ -192,9 +202,9 @@ def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
         if not endings or _says_total(title) or role_of(title) in (OTHER, PART):
             continue
         longest_ending = endings[0]
-        start = title.removesuffix(longest_ending).strip(" _-,:/|")
-        if start:
-            split_titles[title] = _SplitTitle(start, longest_ending)
+        name = title.removesuffix(longest_ending).strip(" _-,:/|")
+        if name:
+            split_titles[title] = _SplitTitle(name, measure=longest_ending)
     return split_titles
 
 
@@ -205,6 +215,7 @@ def _shared_measures(titles: list[str]) -> list[str]:
         if role_of(title) in ENERGY_ROLES and not is_nameless(title):
             measure_counts[_measure_in(title)] += 1
     repeated = [measure for measure, count in measure_counts.items() if count > 1]
+    # The word that gave a title its role may have gone with the name, as in `Producer 1 (kWh)`.
     return [measure for measure in repeated if role_of(measure) in ENERGY_ROLES]
 
 
@@ -235,7 +246,7 @@ def _find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | N
 def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
     """Whether a header row is full and is called something like `Member`, or mostly has names."""
     labels = _source_labels(layout, level)
-    if member_title_rank(level.name) and all(labels):
+    if suggests_members(level.name) and all(labels):
         return True
     names = [label for label in labels if role_of(label) == UNKNOWN and not is_nameless(label)]
     return len(set(names)) > 1 and len(names) > len(labels) / 2
@@ -248,41 +259,51 @@ def _names_device_signals(layout: Layout, level: HeaderLevel) -> bool:
 
 
 def _headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading]:
-    """Each source's heading, where the header row `member_level` names the members.
+    """Each source's heading, where the header row `member_level` names the members."""
+    member_labels = _source_labels(layout, member_level)
+    member_codes = _member_codes(member_labels)
+    measures = _measures_in_other_levels(layout, member_level)
+    headings = []
+    for source, label, measure in zip(layout.sources, member_labels, measures, strict=True):
+        only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
+        if only_label_has_role and label not in member_codes:  # as `Roof PV` above `kWh`
+            measure = f"{label} {measure}".strip()
+        headings.append(Heading(measure, member=_member_of_label(label, source)))
+    return headings
 
-    The measure is joined from the labels in the other rows that describe it.
-    """
+
+def _measures_in_other_levels(layout: Layout, member_level: HeaderLevel) -> list[str]:
+    """Each source's measure, joined from its labels in the header rows that describe measures."""
     measure_rows = []
     for level in layout.headed.levels:
         if level is not member_level and _may_describe_measures(layout, level):
             measure_rows.append(_source_labels(layout, level))
-    member_labels = _source_labels(layout, member_level)
-    member_codes = _member_codes(member_labels)
+    measures = []
+    for position in range(len(layout.sources)):
+        labels = distinct(row[position] for row in measure_rows if row[position])
+        measures.append(" ".join(labels))
+    return measures
 
-    headings = []
-    for position, label in enumerate(member_labels):
-        measure_labels = distinct(row[position] for row in measure_rows if row[position])
-        measure = " ".join(measure_labels)
-        only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
-        if only_label_has_role and label not in member_codes:  # as `Roof PV` above `kWh`
-            measure = f"{label} {measure}".strip()
-        if role_of(label) in PRICE_ROLES:
-            member = EVERYONE
-        elif without_unit(label):
-            member = without_unit(label)
-        else:
-            member = layout.sources[position].title
-        headings.append(Heading(measure, member))
-    return headings
+
+def _member_of_label(label: str, source: Source) -> str:
+    """The member that a source's label names; its whole title if the label is blank or a unit."""
+    if role_of(label) in PRICE_ROLES:
+        return EVERYONE
+    name = without_unit(label)
+    if not name:
+        return source.title
+    return name
 
 
 def _may_describe_measures(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether a header row states roles or units, or at least is no row of codes or of names."""
+    """Whether a header row may say what is measured. A row of codes or of names does not."""
     labels = _source_labels(layout, level)
     if any(role_of(label) or unit_in(label) for label in labels):
         return True
-    all_have_digits = all(re.search(r"\d", label) for label in labels if label)
-    return not (all_have_digits or member_title_rank(level.name))
+    if suggests_members(level.name):
+        return False
+    are_codes = all(re.search(r"\d", label) for label in labels if label)
+    return not are_codes
 
 
 def _columns_are_one_meter(layout: Layout) -> bool:
@@ -317,7 +338,7 @@ def _layout_question(
         choice("layout", LONG, "They are the measures of one meter"),
         choice("layout", DOWN, "Each is a member"),
     ]
-    likely_members = _headings_by_shared_ending(titles)
+    likely_members = _headings_of_names_like_measures(titles)
     if all(title in likely_members for title in nameless_loads):
         answers.reverse()  # the likelier answer comes first
     return Doubt(
@@ -381,6 +402,7 @@ def _headings_by_title(
 
     `A load` and `A solar` are both A's, but a lone `Solar farm` keeps its whole name.
     """
+    # A title with no word for a measure, such as `Birch (kWh)`, is just a member's name.
     bare_names = [without_unit(title) for title in titles if role_of(title) == UNKNOWN]
     confirmed_names = _confirmed_member_names(titles, bare_names)
     headings = {}
@@ -415,7 +437,7 @@ def _confirmed_member_of(title: str, confirmed_names: set[str]) -> str:
     name = member_name_in(title)
     if name in confirmed_names:
         return name
-    leading_names = [name for name in confirmed_names if _starts_with_name(title, name)]
+    leading_names = [name for name in confirmed_names if _continues_name_with_a_word(title, name)]
     return max(leading_names, key=len, default="")
 
 
@@ -439,11 +461,12 @@ def _heading_of_lone_title(
     return Heading(measure=title, member=without_unit(title) or title)
 
 
-def _starts_with_name(title: str, name: str) -> bool:
+def _continues_name_with_a_word(title: str, name: str) -> bool:
     """Whether the title is `name`, a separator and a word, as `H1_dishwasher` is for `H1`."""
     if not title.startswith(name):
         return False
-    return bool(re.match(r"[ _:/-]+[^\W\d_]{2}", title.removeprefix(name)))
+    separator_and_two_letters = r"[ _:/-]+[^\W\d_]{2}"
+    return bool(re.match(separator_and_two_letters, title.removeprefix(name)))
 
 
 def _measure_in(title: str) -> str:

@@ -1,7 +1,8 @@
 """Columns such as `Patel house`, `Patel EV` and `Patel PV`, which may all be one member's.
 
 Each such name is a part of the household `Patel`, its owner. This module only changes whose a
-channel (a series of readings) is, and only once the user has agreed.
+channel (a series of readings) is, and only once the user has agreed. `ask` raises a Doubt that
+offers the given answers and one to go on, and returns if the user has already chosen to go on.
 """
 
 import re
@@ -15,14 +16,14 @@ from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import is_equipment, owner_in
 from coopgames.tables.meters._lists import distinct, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
-from coopgames.tables.meters._words import member_title_rank, names_homes
+from coopgames.tables.meters._words import names_homes, suggests_members
 from coopgames.tables.shape._asking import ask
 
-_HOUSE = ("haus", "wohnung", "maison", "casa", "huis", "woning", "hus")
+_FOREIGN_WORDS_FOR_A_HOME = ("haus", "wohnung", "maison", "casa", "huis", "woning", "hus")
 
 
 def find_households(chosen: list[Channel], options: MeterOptions, place: Place) -> dict[str, str]:
-    """Map each member's name in the header that is only a part of a household to its owner.
+    """Map each name such as `Patel EV`, among the header's members, to its owner `Patel`.
 
     If there are any, this raises Doubt until the user has said whether to add them up.
     """
@@ -30,6 +31,7 @@ def find_households(chosen: list[Channel], options: MeterOptions, place: Place) 
         return {}
     names = distinct(channel.member for channel in chosen if channel.has_member_from_header)
     owner_of_part: dict[str, str] = {}
+    # The longest come first, so that `Oak Lodge EV` goes to `Oak Lodge`, and not to `Oak`.
     for owner in sorted(_possible_owners(names), key=len, reverse=True):
         unassigned = [name for name in names if name not in owner_of_part]
         parts = [name for name in unassigned if _is_part_of_household(name, owner)]
@@ -42,7 +44,7 @@ def find_households(chosen: list[Channel], options: MeterOptions, place: Place) 
 
 
 def _possible_owners(names: list[str]) -> list[str]:
-    """The owners that stand beside equipment in the names, and those that their pattern shows."""
+    """The names that may be households: `Patel` from `Patel EV`, or `Flat 1` from `Flat 1 oven`."""
     beside_equipment = [owner_in(name) for name in names]
     owners = beside_equipment + _owners_by_shared_last_words(names)
     return distinct(owner for owner in owners if owner)
@@ -69,7 +71,7 @@ def _owners_by_shared_last_words(names: list[str]) -> list[str]:
     for name in names:
         match = re.fullmatch(r"(?P<start>.+?)[ _:/-]+(?P<last_word>[^\W\d_]{3,})", name)
         # A last word such as `house` or `meter` is only part of a member's name.
-        if match and not member_title_rank(match["last_word"]):
+        if match and not suggests_members(match["last_word"]):
             matches.append(match)
     last_word_counts = Counter(match["last_word"] for match in matches)
     with_shared_word = [match for match in matches if last_word_counts[match["last_word"]] > 1]
@@ -84,13 +86,17 @@ def _is_part_of_household(name: str, owner: str) -> bool:
     """
     if owner not in name:
         return False
+    if name == owner:
+        return True
     if name.endswith(owner):
-        prefix = name.removesuffix(owner).rstrip(" _:/-")
-        is_a_home = names_homes(prefix) or prefix.casefold() in _HOUSE
-        if is_a_home or is_equipment(prefix):
+        before = name.removesuffix(owner).rstrip(" _:/-")
+        is_a_home = names_homes(before) or before.casefold() in _FOREIGN_WORDS_FOR_A_HOME
+        if is_a_home or is_equipment(before):
             return True
-    separator_and_words = r"[ _:/(-]+[^\W\d_]\D+"
-    return bool(re.fullmatch(rf"{re.escape(owner)}(?:{separator_and_words})?", name))
+    if not name.startswith(owner):
+        return False
+    separator_and_words_without_digits = r"[ _:/(-]+[^\W\d_]\D+"
+    return bool(re.fullmatch(separator_and_words_without_digits, name.removeprefix(owner)))
 
 
 def with_households_as_members(

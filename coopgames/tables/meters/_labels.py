@@ -29,6 +29,7 @@ from coopgames.tables.meters._words import (
     member_title_rank,
     role_of,
     says_direction,
+    suggests_members,
 )
 from coopgames.tables.shape._rows import filled_down
 
@@ -38,6 +39,7 @@ _MOST_CODE_COLUMNS = 30  # that are tried as the column of members
 _SAMPLE_SIZE = 20
 _LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
+_EACH_TWICE = 0.5  # distinct cells for each row, if each comes twice on average
 
 
 @attrs.frozen(eq=False)
@@ -52,16 +54,16 @@ class Labels:
     @property
     def columns(self) -> list[Column]:
         """All the label columns that the table has."""
-        return _present(self.member, *self.meters, self.kind, self.unit)
+        return _not_none(self.member, *self.meters, self.kind, self.unit)
 
 
-def _present(*columns: Column | None) -> list[Column]:
+def _not_none(*columns: Column | None) -> list[Column]:
     """Those of the columns that are not None."""
     return [column for column in columns if column is not None]
 
 
 def _distinct_share(column: Column) -> float:
-    """The number of distinct cells as a share of the rows. At 0.5, each comes twice on average."""
+    """The number of distinct cells as a share of the rows."""
     return len(column.cells) / len(column.codes)
 
 
@@ -95,24 +97,26 @@ class LabelFinder:
     has_times_across: bool
 
     def find_labels(self, options: TableOptions) -> Labels:
-        """The columns of the member, its meters, the kind of reading and the unit, if any."""
+        """The columns of the member, its meters, the kind of reading and the unit, if any.
+
+        The member's is the one that the user named, or else is found by its title, or else by its
+        cells.
+        """
         unit = self._find_unit_column()
         titled_as_members = self._columns_titled_as_members(except_for=unit)
         member = self._member_column_named_by_user(options)
         if member is None and titled_as_members:
             member = self._likeliest_member_column(titled_as_members)
-        kind_candidates = self._kind_candidates(titled_as_members, taken=_present(member, unit))
+        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
         if member is None and not options.player:
-            member = self._find_untitled_member_column(_present(unit, *kind_candidates[:1]))
+            likely_kind = kind_candidates[0] if kind_candidates else None
+            member = self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
 
-        meters = []
-        for column in titled_as_members:
-            is_taken = column is member or column in kind_candidates
-            if member is not None and not is_taken and _holds_meters_of(member, column):
-                meters.append(column)
+        meter_candidates = [column for column in titled_as_members if column not in kind_candidates]
+        meters = _meter_columns(meter_candidates, member)
         kind = self._choose_kind_column(kind_candidates, member)
         if kind is None:
-            kind = self._find_unworded_kind_column(_present(member, *meters, unit))
+            kind = self._find_coded_kind_column(known_labels=_not_none(member, *meters, unit))
         return _tidy_labels(Labels(member, tuple(meters), kind, unit))
 
     @property
@@ -129,7 +133,7 @@ class LabelFinder:
         pair_numbers = joint_codes(columns) * row_count + self.row_times
         return len(np.unique(pair_numbers))
 
-    def _identify_rows(self, columns: list[Column]) -> bool:
+    def _rows_are_unique_by(self, columns: list[Column]) -> bool:
         """Whether the time and these columns together are different in nearly every row."""
         return self._count_distinct_rows(columns) >= _NEARLY_ALL * len(self.row_times)
 
@@ -152,15 +156,16 @@ class LabelFinder:
         Text always suits. Numbers under `House 1` are more likely its readings, so they suit only
         if they look like codes, and either are constant or stand in rows that share times.
         """
-        rows_share_times = not self._identify_rows([])
+        rows_share_times = not self._rows_are_unique_by(columns=[])  # by their times alone
         text_columns = self._text_columns
         found = []
         for column in self.candidates:
             if column is except_for:
                 continue
             is_text = column in text_columns
-            may_be_labels = is_text or rows_share_times or len(column.cells) == 1
-            if not (may_be_labels and member_title_rank(column.title)):
+            is_constant = len(column.cells) == 1
+            are_likely_readings = not (is_text or is_constant or rows_share_times)
+            if are_likely_readings or not suggests_members(column.title):
                 continue
             if is_text or _holds_codes(column):
                 found.append(column)
@@ -187,17 +192,17 @@ class LabelFinder:
         None if the `known_labels` do that already, or no column does. Raises Doubt if several
         columns of text do, or only columns of numbers.
         """
-        if self._identify_rows(known_labels):
+        if self._rows_are_unique_by(known_labels):
             return None
         fitting = []
         for column in self._text_columns:
-            if column not in known_labels and self._identify_rows([*known_labels, column]):
+            if column not in known_labels and self._rows_are_unique_by([*known_labels, column]):
                 fitting.append(column)
         if len(fitting) == 1:
             return fitting[0]
         for column in self.numeric[:_MOST_CODE_COLUMNS]:
-            holds_recurring_codes = _holds_codes(column) and _distinct_share(column) <= 0.5
-            if holds_recurring_codes and self._identify_rows([*known_labels, column]):
+            holds_recurring_codes = _holds_codes(column) and _distinct_share(column) <= _EACH_TWICE
+            if holds_recurring_codes and self._rows_are_unique_by([*known_labels, column]):
                 fitting.append(column)
         if fitting:
             raise self._member_column_question(fitting)
@@ -230,36 +235,41 @@ class LabelFinder:
         return found
 
     def _choose_kind_column(self, candidates: list[Column], member: Column | None) -> Column | None:
-        """The candidate that says what each row measures, or None.
+        """The candidate that says what each row measures, or None. It is usually the first.
 
-        If the titles of the readings say what is measured, a candidate may only describe the
-        member, as `Producer` does. It must then vary among the rows of one member.
+        But if titles such as `Import` say that already, a label such as `Producer` may just
+        describe the member. A candidate then counts only if it varies among one member's rows.
         """
         titles_have_roles = any(role_of(column.title) in ENERGY_ROLES for column in self.numeric)
         titles_say_measure = titles_have_roles and not self.has_times_across
+        if not titles_say_measure:
+            return candidates[0] if candidates else None
         for column in candidates:
-            if not titles_say_measure or _varies_within_a_member(column, member):
+            if _varies_within_a_member(column, member):
                 return column
         return None
 
-    def _find_unworded_kind_column(self, known_labels: list[Column]) -> Column | None:
+    def _find_coded_kind_column(self, known_labels: list[Column]) -> Column | None:
         """A column of kinds in words or codes that are not known here, such as `A` and `B`.
 
         It has a few recurring labels, and identifies the rows where the `known_labels` alone do
         not. None if there is no such column.
         """
-        candidates = []
-        for column in self.candidates:
-            if column in known_labels or not 1 < len(column.cells) <= _MOST_KINDS:
-                continue
-            if column in self._text_columns or _holds_codes(column):
-                candidates.append(column)
-        if not candidates or self._identify_rows(known_labels):
+        others = [column for column in self.candidates if column not in known_labels]
+        with_few_labels = [column for column in others if self._has_a_few_labels(column)]
+        if not with_few_labels or self._rows_are_unique_by(known_labels):
             return None
-        for column in candidates:
-            if _distinct_share(column) < 0.5 and self._identify_rows([*known_labels, column]):
+        for column in with_few_labels:
+            labels_recur = _distinct_share(column) < _EACH_TWICE
+            if labels_recur and self._rows_are_unique_by([*known_labels, column]):
                 return column
         return None
+
+    def _has_a_few_labels(self, column: Column) -> bool:
+        """Whether the column has texts or codes, of which several but not many are distinct."""
+        if not 1 < len(column.cells) <= _MOST_KINDS:
+            return False
+        return column in self._text_columns or _holds_codes(column)
 
 
 def _tidy_labels(labels: Labels) -> Labels:
@@ -287,13 +297,22 @@ def _varies_within_a_member(column: Column, member: Column | None) -> bool:
     """Whether two rows of one member differ in `column`. With no `member` column, all are one's."""
     if member is None:
         return len(column.cells) > 1
-    differs_from_members_last_row = departures(member.codes, column)
-    return bool(differs_from_members_last_row.any())
+    # For each row, whether its cell differs from the one in the last row of the same member.
+    differs = departures(keys=member.codes, column=column)
+    return bool(differs.any())
+
+
+def _meter_columns(candidates: list[Column], member: Column | None) -> list[Column]:
+    """The candidates that tell a member's meters apart; none if there is no `member` column."""
+    if member is None:
+        return []
+    others = [column for column in candidates if column is not member]
+    return [column for column in others if _holds_meters_of(member, column)]
 
 
 def _holds_meters_of(member: Column, column: Column) -> bool:
     """Whether `column` names meters: its cells recur, and some member has several of them."""
-    return _distinct_share(column) <= 0.5 and _varies_within_a_member(column, member)
+    return _distinct_share(column) <= _EACH_TWICE and _varies_within_a_member(column, member)
 
 
 def _holds_codes(column: Column) -> bool:

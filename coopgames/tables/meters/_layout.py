@@ -26,6 +26,7 @@ from coopgames.tables.formats._grid import (
     Numerals,
     TableOptions,
     as_text,
+    first_positions,
     joint_codes,
     letters,
 )
@@ -47,8 +48,8 @@ from coopgames.tables.meters._units import has_other_unit, unit_in
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     is_other_commodity,
-    member_title_rank,
     role_of,
+    suggests_members,
 )
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._rows import matching, rows_with_value
@@ -87,12 +88,16 @@ class Layout:
     """By entry."""
     keys: Integers
     """By entry."""
-    key_rows: Integers
+    first_row_of_key: Integers
     """The first row of each key. Keys are numbered in that order."""
 
     @property
     def table(self) -> Table:
         return self.headed.table
+
+    @property
+    def key_count(self) -> int:
+        return len(self.first_row_of_key)
 
     @property
     def is_plain(self) -> bool:
@@ -117,10 +122,11 @@ def find_layout(headed: HeadedTable, options: MeterOptions) -> Layout:
     if not sources:
         problem = f"found no column of readings among {table.titles()}. Give them as numbers."
         raise InputError(problem, place=table.place)
-    key_of_row, key_rows = _number_keys(labels.columns, len(table.rows))
-    limits.require_size(table.place, players=len(key_rows))
+    key_of_row, first_row_of_key = _number_keys(labels.columns, len(table.rows))
+    key_count = len(first_row_of_key)
+    limits.require_size(table.place, players=key_count)  # each key may be a member
     key_of_entry = key_of_row.repeat(timing.entries_per_row)
-    return Layout(headed, timing, labels, sources, times, key_of_entry, key_rows)
+    return Layout(headed, timing, labels, sources, times, key_of_entry, first_row_of_key)
 
 
 def _find_labels_and_sources(
@@ -129,11 +135,10 @@ def _find_labels_and_sources(
     """Find the labels among the columns that are not times. Other numbers are the sources."""
     columns = _filled_non_time_columns(headed.table, timing)
     unit_right_of = _units_right_of_columns(columns)
-    unit_column_numbers = {number + 1 for number in unit_right_of}
-    columns = [column for column in columns if column.number not in unit_column_numbers]
+    # A column that gives the unit of its left neighbour has no other use.
+    columns = [column for column in columns if column.number - 1 not in unit_right_of]
     numeric = [column for column in columns if _holds_readings(column)]
-    first_time_of_row = times.local[:: timing.entries_per_row]
-    _, row_times = np.unique(first_time_of_row, return_inverse=True)
+    row_times = _time_code_of_each_row(times, timing)
     finder = LabelFinder(headed, columns, numeric, row_times, has_times_across=bool(timing.across))
     labels = finder.find_labels(options)
 
@@ -145,18 +150,26 @@ def _find_labels_and_sources(
     sources = []
     for column in numeric:
         if column.number not in label_numbers:
-            sources.append(_source_of_column(column, unit_right_of.get(column.number, "")))
+            unit_beside = unit_right_of.get(column.number, "")
+            sources.append(_source_of_column(column, unit_beside))
     return labels, _with_repeated_titles_told_apart(sources)
+
+
+def _time_code_of_each_row(times: Times, timing: Timing) -> Integers:
+    """A number from 0 up for each row, which rows share if their first entries have one time."""
+    first_time_of_row = times.local[:: timing.entries_per_row]
+    _, codes = np.unique(first_time_of_row, return_inverse=True)
+    return codes
 
 
 def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
     """The columns that are not wholly blank, give no reading's time, and hold no other dates."""
-    time_column_numbers = {*timing.in_rows, *timing.across}
+    time_column_numbers = {*timing.row_time_columns, *timing.across}
     columns = []
     for column in table.columns:
         if column.number in time_column_numbers or holds_dates(column):
             continue
-        is_all_blank = column.distinct(most=2) == [""]
+        is_all_blank = column.distinct(most=2) == [""]  # a blank, and no second value
         if not is_all_blank:
             columns.append(column)
     return columns
@@ -177,7 +190,7 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
         table = table.without(~is_wanted, reason="unwanted")
     for title, value in options.skip:
         column = table.named(title, "--skip")
-        is_skipped = rows_with_value(column, value, "skip")
+        is_skipped = rows_with_value(column, value, setting="skip")
         table = table.without(is_skipped, reason="unwanted")
     return table
 
@@ -190,10 +203,10 @@ def _without_other_commodities(table: Table, options: TableOptions) -> Table:
         labels = column.words()
         other_commodities = [label for label in labels if is_other_commodity(label)]
         is_mixed = 0 < len(other_commodities) < len(labels)
-        holds_members = member_title_rank(column.title) or column.title == options.player
+        holds_members = suggests_members(column.title) or column.title == options.player
         if is_mixed and not holds_members:
             remark = f"of {quoted_listing(other_commodities)}"
-            is_other = column.where(other_commodities.__contains__)
+            is_other = column.where(other_commodities.__contains__)  # by row
             table = table.without(is_other, "unwanted", remark)
     return table
 
@@ -300,11 +313,9 @@ def _number_keys(label_columns: list[Column], row_count: int) -> tuple[Integers,
         code_of_row = joint_codes(label_columns)  # like keys, but in any order
     else:
         code_of_row = np.zeros(row_count, dtype=int)
-    never = row_count  # the first row of a code that does not occur
-    first_row_of_code = np.full(code_of_row.max() + 1, never)
-    # Written from the bottom up, so that the first row is written last.
-    first_row_of_code[code_of_row[::-1]] = np.arange(row_count)[::-1]
-    code_of_key = np.argsort(first_row_of_code)
-    key_of_code = np.argsort(code_of_key)  # the inverse permutation
-    key_count = np.count_nonzero(first_row_of_code < never)
-    return key_of_code[code_of_row], first_row_of_code[code_of_key[:key_count]]
+    code_count = code_of_row.max() + 1
+    first_row_of_key = first_positions(code_of_row, code_count)
+    code_of_key = code_of_row[first_row_of_key]
+    key_of_code = np.zeros(code_count, dtype=int)
+    key_of_code[code_of_key] = np.arange(len(code_of_key))
+    return key_of_code[code_of_row], first_row_of_key

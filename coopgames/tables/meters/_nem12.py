@@ -1,7 +1,8 @@
 """Australia's NEM12 files, as a table with a row for each meter and day.
 
 A record of type 200 names a meter, its channel, its unit and its step. Each record of type 300
-below it has a date and that day's readings. These keep their cells, so that errors name them.
+below it has a date and that day's readings. Each reading keeps its row and column in the new table,
+so that an error names the right cell of the file.
 """
 
 import re
@@ -21,9 +22,15 @@ _DIRECTIONS = {"E": "Import", "B": "Export"}  # by the suffix's letter
 
 
 def is_nem12(grid: Grid) -> bool:
-    """Whether the first three rows start with record types in NEM12's order, as 100, 200, 300."""
+    """Whether the first three rows start with record types in NEM12's order.
+
+    That is 100 (the file's header), 200, 300. Some files lack the header, and have 200, 300 and
+    then any later type, up to 900 for the end.
+    """
     types = "".join(as_text(row[0]) for row in grid.head[:3] if row)
-    return bool(re.fullmatch(r"100200300|200300(?:[2-5]00|900)?", types))
+    with_header = "100200300"
+    without_header = "200300(?:[2-5]00|900)?"
+    return bool(re.fullmatch(f"{with_header}|{without_header}", types))
 
 
 def nem12_as_table(grid: Grid) -> Grid:

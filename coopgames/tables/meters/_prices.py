@@ -64,25 +64,35 @@ class Prices:
         if not channels:
             return None
         self._require_one_measure(channels, role)
-        prices = self._prices_by_member(channels)
-        is_listed = ~np.isnan(prices)
-        if not is_listed.any():
+        listed_prices = self._prices_by_member(channels)
+        if np.isnan(listed_prices).all():
             return None
+        example = channels[0]  # its header stands for all, since they have one measure
+        prices = self._completed(listed_prices, example)
+        return prices * self._find_scale(example, prices, role, selling_price)
+
+    def _completed(self, prices: Floats, channel: Channel) -> Floats:
+        """The `prices`, `[member, step]`, with no NaN left, and just by step if all members agree.
+
+        A price may be missing only where nothing is read. `channel` is for the error to name.
+        """
+        is_listed = ~np.isnan(prices)
         highest_by_step = np.fmax.reduce(prices, axis=0)  # which ignores NaN
         all_members_agree = (prices == highest_by_step)[is_listed].all()
         if all_members_agree:
-            is_listed_for_anyone = ~np.isnan(highest_by_step)
-            self._require_listed(channels[0], is_listed_for_anyone[np.newaxis])
-            prices = _forward_filled(highest_by_step)
-        else:
-            self._require_listed(channels[0], is_listed)
-            prices = np.array([_forward_filled(row) for row in prices])
-        return prices * self._find_scale(channels[0], prices, role, selling_price)
+            common_prices = highest_by_step
+            is_listed_for_anyone = ~np.isnan(common_prices)
+            self._require_listed(channel, is_listed_for_anyone[np.newaxis])
+            return _forward_filled(common_prices)
+        self._require_listed(channel, is_listed)
+        return np.array([_forward_filled(row) for row in prices])
 
     def _require_one_measure(self, channels: list[Channel], role: str) -> None:
         """Raise Doubt if differently named columns could each be the price of this role."""
         measures = measures_of(channels)
-        if len({channel.source for channel in channels}) > 1 and len(measures) > 1:
+        column_count = len({channel.source for channel in channels})
+        # Members' own columns, such as `Oak price` and `Elm price`, have one measure.
+        if column_count > 1 and len(measures) > 1:
             setting = _SETTING_OF_ROLE[role]
             raise Doubt(
                 f"the {role} could be {quoted_listing(measures, last='or')}. "
@@ -118,7 +128,7 @@ class Prices:
         readings = self.series.readings
         steps = self.series.steps
         values = read_sources(layout, sources, self.options)[:, readings.entries]
-        placed = np.full((len(sources), len(layout.key_rows), len(steps.clock)), np.nan)
+        placed = np.full((len(sources), layout.key_count, len(steps.clock)), np.nan)
         placed[:, readings.keys, steps.step_of_reading] = values
         return placed[:, :, : self.step_count]  # counters have one more time than steps
 
@@ -164,13 +174,10 @@ class Prices:
     ) -> float:
         """The factor that turns the prices into money for a kWh, with a note on how they were read.
 
-        It comes from the header, or else from the user, or else is 1. Raises Doubt if nothing
-        gives it and the prices are too large to be for a kWh.
+        If nothing states it, it is 1. Large prices then raise Doubt or, if they may be for a kWh
+        after all, get a caveat.
         """
-        layout = self.series.layout
-        scale = price_scale(layout.sources[channel.source].title)
-        if scale is None:
-            scale = PRICE_UNITS.get(self.options.price_unit)
+        scale = self._stated_scale(channel)
         is_doubtful = False
         if scale is None:
             scale = 1.0
@@ -183,8 +190,16 @@ class Prices:
         note = f"read the {role} from {quoted(channel.measure)}: on average {mean} for a kWh."
         if is_doubtful:
             note += " If that is in cents, or for a MWh, give --price-unit."
-        notice(note, caveat=is_doubtful, place=layout.table.place)
+        notice(note, caveat=is_doubtful, place=self.series.layout.table.place)
         return scale
+
+    def _stated_scale(self, channel: Channel) -> float | None:
+        """The factor to money for a kWh that the header states, or else the user; or None."""
+        title = self.series.layout.sources[channel.source].title
+        scale_in_title = price_scale(title)
+        if scale_in_title is not None:
+            return scale_in_title
+        return PRICE_UNITS.get(self.options.price_unit)
 
     def _price_unit_question(self, channel: Channel, median_price: float) -> Doubt:
         """The question of which unit large prices are in, with what a kWh costs in each."""

@@ -118,7 +118,7 @@ def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
 
     `source` is a path or a frame, and `topic` the sheet to prefer in a workbook.
     """
-    grid = open_grid(source, options.table, topic).with_plain_figures(options.table.decimal)
+    grid = open_grid(source, options.table, topic).with_quick_number_reader(options.table.decimal)
     layout = find_layout(find_header(grid, options.table), options)
     all_channels = find_channels(layout, options)
     chosen = choose_channels(all_channels, options, grid.place)
@@ -212,23 +212,19 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
     layout = series.layout
     table = layout.table
     role_of_column = _roles_of_time_and_label_columns(layout)
-    reason_of_column = {}
-    role_of_source = _roles_of_used_sources(series, prices)
+    role_of_column.update(_by_column(_roles_of_used_sources(series, prices), layout))
     reason_of_source = {
         channel.source: _REASON_LEFT_OUT.get(channel.role, "not counted")
         for channel in all_channels
     }
-    for number, source in enumerate(layout.sources):
-        for column in source.columns:
-            if number in role_of_source:
-                role_of_column[column.number] = role_of_source[number]
-            else:
-                reason_of_column[column.number] = reason_of_source[number]
+    reason_of_column = _by_column(reason_of_source, layout)
 
     uses = []
     for column in table.columns:
         role = role_of_column.get(column.number, "")
-        reason = "" if role else reason_of_column.get(column.number, "no readings")
+        reason = ""
+        if not role:
+            reason = reason_of_column.get(column.number, "no readings")
         uses.append(Use(column.number, column.title, role, reason))
     layout_name = _layout_name(series)
     return Reading(
@@ -236,11 +232,20 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
     )
 
 
+def _by_column(text_of_source: dict[int, str], layout: Layout) -> dict[int, str]:
+    """From a text for each source's number to the same text for each of its columns' numbers."""
+    text_of_column = {}
+    for source_number, text in text_of_source.items():
+        for column in layout.sources[source_number].columns:
+            text_of_column[column.number] = text
+    return text_of_column
+
+
 def _roles_of_time_and_label_columns(layout: Layout) -> dict[int, str]:
     """By column number, what the report calls each column that gives a row's time or a label."""
     labels = layout.labels
     roles = {}
-    for number in layout.timing.in_rows:
+    for number in layout.timing.row_time_columns:
         roles[number] = "period"
     for column in labels.meters:
         roles[column.number] = "meter"

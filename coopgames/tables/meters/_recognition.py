@@ -70,7 +70,7 @@ def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
     has_unit = any(unit_in(label) for label in labels)
     if not (has_unit or _may_hold_meters(grid, labels)):
         return False  # without the work of finding its header
-    table = find_header(grid.with_plain_figures(options.decimal), options).table
+    table = find_header(grid.with_quick_number_reader(options.decimal), options).table
     if not has_unit and _is_about_sales([column.title for column in table.columns]):
         return False
 

@@ -8,7 +8,9 @@ Its terms are:
 - entry: a row or, where the times run across the header, a cell.
 - slot: a pair of a key and a step, as one number. Each should have at most one reading.
 
-`ask` raises a Doubt, unless the user has already given that answer with `--accept`.
+`ask` raises a Doubt that offers the given answers and one to go on, which comes first if it is the
+`likeliest`. It returns if the user has already chosen to go on, with `--accept` and the name that
+is its first argument.
 """
 
 from typing import NamedTuple
@@ -66,8 +68,8 @@ def read_sources(layout: Layout, source_numbers: list[int], options: MeterOption
     columns = []
     for number in source_numbers:
         columns += [with_placeholders_blank(column) for column in layout.sources[number].columns]
-    parsed_already = [column.figures for column in columns]
-    if all(figures is not None for figures in parsed_already):
+    parsed_already = [column.parsed_numbers for column in columns]
+    if all(numbers is not None for numbers in parsed_already):  # by the file's quick reader
         amounts = np.array(parsed_already)
     else:
         separator = layout.table.grid.separator
@@ -102,7 +104,7 @@ def _collect_readings(
     Raises InputError if there are none.
     """
     values = read_sources(layout, source_numbers, options)  # [source, entry]
-    is_key_used = np.zeros(len(layout.key_rows), dtype=bool)
+    is_key_used = np.zeros(layout.key_count, dtype=bool)
     is_key_used[[channel.key for channel in channels]] = True
     has_a_value = ~np.isnan(values).all(axis=0)
     entries = np.flatnonzero(is_key_used[layout.keys] & has_a_value)
@@ -126,15 +128,19 @@ def _place_in_steps(
 
     If several fall in one slot, the user is asked once how to combine them.
     """
-    shape = (len(readings.values), len(layout.key_rows), len(steps.clock))
-    source_count, key_count, step_count = shape
+    source_count = len(readings.values)
+    step_count = len(steps.clock)
+    slot_count = layout.key_count * step_count
+    shape = (source_count, layout.key_count, step_count)
     slots = readings.keys * step_count + steps.step_of_reading
-    by_source_slot = np.full((source_count, key_count * step_count), np.nan)
-    if not _has_repeats(slots, slot_count=key_count * step_count):
+    by_source_slot = np.full((source_count, slot_count), np.nan)
+    if not _has_repeats(slots, slot_count):
         by_source_slot[:, slots] = readings.values
         return by_source_slot.reshape(shape)
 
-    is_copy = _ask_about_copied_rows(layout, readings, slots, steps, options)
+    is_copy = _flag_copied_rows(readings, slots, steps)
+    if is_copy.any():
+        _ask_about_copies(layout, readings.entries[is_copy], options)
     treatment = None
     for source, values in enumerate(readings.values):
         usable = np.flatnonzero(~is_copy & ~np.isnan(values))
@@ -163,14 +169,16 @@ class _Repeats(NamedTuple):
 
 
 def _find_repeats(usable: Integers, slots: Integers, values: Floats) -> _Repeats:
-    """The repeats among the readings at the positions `usable` of `slots` and `values`."""
+    """The readings whose slot an earlier one has taken, among those at the positions `usable`.
+
+    `slots` and `values` are by reading.
+    """
     _, first_of_slot, slot_index = np.unique(slots[usable], return_index=True, return_inverse=True)
     amounts = values[usable]
-    first_amount_in_same_slot = amounts[first_of_slot][slot_index]
-    return _Repeats(
-        positions=np.delete(usable, first_of_slot),
-        are_equal=bool((amounts == first_amount_in_same_slot).all()),
-    )
+    first_amount_by_slot = amounts[first_of_slot]
+    equals_first_in_slot = amounts == first_amount_by_slot[slot_index]
+    all_but_the_first = np.delete(usable, first_of_slot)
+    return _Repeats(positions=all_but_the_first, are_equal=bool(equals_first_in_slot.all()))
 
 
 def _fill_slots(by_slot: Floats, slots: Integers, values: Floats, treatment: str | None) -> None:
@@ -188,13 +196,11 @@ def _fill_slots(by_slot: Floats, slots: Integers, values: Floats, treatment: str
         by_slot /= np.maximum(counts, 1)
 
 
-def _ask_about_copied_rows(
-    layout: Layout, readings: Readings, slots: Integers, steps: Steps, options: MeterOptions
-) -> Flags:
-    """For each reading, whether it is an exact copy of an earlier one. Any copy is a question.
+def _flag_copied_rows(readings: Readings, slots: Integers, steps: Steps) -> Flags:
+    """For each reading, whether it is an exact copy of an earlier one.
 
     This matters only where some readings fall between the steps. Those may be added up, and a row
-    that was exported twice must not be added twice. In other tables nothing is marked.
+    that was exported twice must not be added twice. In other tables nothing is flagged.
     """
     if not steps.minutes_into_step.any():
         return np.zeros(len(slots), dtype=bool)
@@ -203,12 +209,14 @@ def _ask_about_copied_rows(
     _, first_of_each = np.unique(contents, axis=0, return_index=True)
     is_copy = np.ones(len(slots), dtype=bool)
     is_copy[first_of_each] = False
-    if is_copy.any():
-        problem = f"the table has {counted(int(is_copy.sum()), 'row')} twice, such as this one."
-        first_copy = int(readings.entries[is_copy.argmax()])
-        place = layout.time_place(first_copy)
-        ask("copies", problem, "Count each once", [], options.table, place=place)
     return is_copy
+
+
+def _ask_about_copies(layout: Layout, copied_entries: Integers, options: MeterOptions) -> None:
+    """Raise Doubt at the first copy of a row, until the user agrees to count each row once."""
+    problem = f"the table has {counted(len(copied_entries), 'row')} twice, such as this one."
+    place = layout.time_place(int(copied_entries[0]))
+    ask("copies", problem, "Count each once", choices=[], options=options.table, place=place)
 
 
 def _ask_how_to_treat(

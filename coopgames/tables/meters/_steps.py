@@ -4,6 +4,9 @@ Times are minutes since 1970, so HOUR is 60. A `local` time is what the clock sh
 an hour in autumn and skips one in spring. A `moment` is a time that runs on evenly through both.
 Arrays of times are by reading, a reading's key says which meter it is of, and its entry says where
 it stands in the table.
+
+Where the repeated hour gives a meter two readings for one local time, they are a pair. `upper` has
+the position of the one that stands higher in the table, and `lower` that of the other.
 """
 
 from typing import NamedTuple
@@ -70,9 +73,10 @@ def find_steps(layout: Layout, readings: Readings, options: MeterOptions) -> Ste
     local = layout.times.local[readings.entries]
     moments = _moments_of(layout, readings, local, options)
     step_minutes = _usual_gap(np.unique(moments))
-    minutes_into_step = _ask_about_times_between_steps(
-        layout, readings, moments, step_minutes, options
-    )
+    minutes_into_step = _minutes_into_steps(moments, step_minutes)
+    if minutes_into_step.any():
+        late_entries = readings.entries[minutes_into_step > 0]
+        _ask_about_times_between_steps(layout, late_entries, step_minutes, options)
     step_starts = moments - minutes_into_step
     first_start = step_starts.min()
     step_of_reading = (step_starts - first_start) // step_minutes
@@ -80,7 +84,8 @@ def find_steps(layout: Layout, readings: Readings, options: MeterOptions) -> Ste
     _require_dense(layout, readings, step_of_reading, step_count)
 
     moment_of_step = first_start + step_minutes * np.arange(step_count)
-    clock = moment_of_step + _clock_shift_by_step(local - moments, step_of_reading, step_count)
+    shift_of_reading = local - moments
+    clock = moment_of_step + _clock_shift_by_step(shift_of_reading, step_of_reading, step_count)
     return Steps(clock, step_minutes, step_of_reading, minutes_into_step)
 
 
@@ -130,27 +135,29 @@ def _commonest(numbers: Integers) -> int:
     return int(values[counts.argmax()])
 
 
-def _ask_about_times_between_steps(
-    layout: Layout, readings: Readings, moments: Integers, step_minutes: int, options: MeterOptions
-) -> Integers:
+def _minutes_into_steps(moments: Integers, step_minutes: int) -> Integers:
     """The minutes by which each reading is later than the start of its step, usually all 0.
 
-    Steps start where most readings fall: hourly ones at ten past, if most are at ten past. Any
-    reading in between raises Doubt, until the user has chosen to go on.
+    Steps start where most readings fall: hourly ones at ten past, if most are at ten past.
     """
     phases = moments % step_minutes
     if (phases == phases[0]).all():
         return np.zeros_like(moments)
-    minutes_into_step = (phases - _commonest(phases)) % step_minutes
-    late_readings = np.flatnonzero(minutes_into_step)
-    entry = int(readings.entries[late_readings[0]])
+    return (phases - _commonest(phases)) % step_minutes
+
+
+def _ask_about_times_between_steps(
+    layout: Layout, entries: Integers, step_minutes: int, options: MeterOptions
+) -> None:
+    """Raise Doubt at the first of these `entries`, which start no step, until the user goes on."""
+    first = int(entries[0])
     problem = (
-        f"{time_in_words(layout.times.local[entry])} falls between the table's steps of "
-        f"{step_minutes:,} minutes. The table has {counted(len(late_readings), 'such row')}."
+        f"{time_in_words(layout.times.local[first])} falls between the table's steps of "
+        f"{step_minutes:,} minutes. The table has {counted(len(entries), 'such row')}."
     )
     go_on = "Count each in the step that it falls in"
-    ask("uneven", problem, go_on, [], options.table, place=layout.time_place(entry))
-    return minutes_into_step
+    place = layout.time_place(first)
+    ask("uneven", problem, go_on, choices=[], options=options.table, place=place)
 
 
 def _require_dense(
@@ -160,12 +167,13 @@ def _require_dense(
 
     One mistyped year is enough to cause that.
     """
-    meter_count = len(layout.key_rows)
+    meter_count = layout.key_count
     slot_count = meter_count * step_count
     amount_count = slot_count * len(readings.values)  # one for each column of readings
     limits.require_size(layout.table.place, amounts=amount_count)
     reading_count = len(step_of_reading)
-    if amount_count > _MANY_AMOUNTS and slot_count > _MOST_SLOTS_PER_READING * reading_count:
+    is_nearly_empty = slot_count > _MOST_SLOTS_PER_READING * reading_count
+    if is_nearly_empty and amount_count > _MANY_AMOUNTS:  # a small table does no harm
         local = layout.times.local[readings.entries]
         first = time_in_words(local[step_of_reading.argmin()])
         last = time_in_words(local[step_of_reading.argmax()])
@@ -195,7 +203,9 @@ def _undo_spring_changes(layout: Layout, moments: Integers, local: Integers) -> 
     for time in expected_next_local[is_change]:
         problem = f"{date_in_words(time)} has 23 hours, as when clocks go forward."
         notice(problem, place=layout.table.place)
-    changes_before_reading = np.searchsorted(gap_starts[is_change], moments)
+    moments_of_changes = gap_starts[is_change]
+    # They are sorted, so a moment's position among them is the number that came before it.
+    changes_before_reading = np.searchsorted(moments_of_changes, moments)
     return moments - HOUR * changes_before_reading
 
 
@@ -204,7 +214,8 @@ def _undo_autumn_changes(
 ) -> Integers:
     """The readings' `local` times, plus an hour for each time that the clock went back before.
 
-    It went back where an hour comes twice, in a night when clocks may change.
+    It went back where an hour comes twice, in a night when clocks may change. If the user chose
+    `mean` for that hour, `readings.values` is changed.
     """
     candidates = np.flatnonzero(may_change_clocks(local))  # positions of readings
     if not candidates.size:
@@ -217,10 +228,17 @@ def _undo_autumn_changes(
         pairs = _find_repeated_pairs(night, readings.keys, local)
         if not _is_repeated_hour(night, pairs, readings.keys, local, step_minutes):
             continue
+        answer = options.repeated_hour  # the user's word on which of a pair came first
+        if not answer:
+            _require_known_order(layout, readings, local, pairs)
+        date = date_in_words(local[pairs.upper[0]])
+        notice(f"{date} has 25 hours, as when clocks go back.", place=layout.table.place)
+        if answer == "mean":
+            _average_pairs_in_place(readings.values, pairs)
+        later_of_each_pair = pairs.upper if answer == "reversed" else pairs.lower
+        moments[later_of_each_pair] += HOUR
         is_after_that_hour = local > local[pairs.lower].max()
         moments[is_after_that_hour] += HOUR
-        later_of_each_pair = _settle_repeated_hour(layout, readings, local, pairs, options)
-        moments[later_of_each_pair] += HOUR
     return moments
 
 
@@ -253,40 +271,31 @@ def _is_repeated_hour(
     return repeating_meter_count > meter_count / 2
 
 
-def _settle_repeated_hour(
-    layout: Layout,
-    readings: Readings,
-    local: Integers,
-    pairs: _RepeatedPairs,
-    options: MeterOptions,
-) -> Integers:
-    """The position of the later reading of each pair, in the hour that comes twice.
-
-    It is the lower row, unless the user says otherwise. Raises Doubt if the order matters and
-    nothing shows it. If the user chose `mean`, both get their mean, in `readings.values` itself.
-    """
+def _require_known_order(
+    layout: Layout, readings: Readings, local: Integers, pairs: _RepeatedPairs
+) -> None:
+    """Raise Doubt if it matters which reading of each pair came first, and nothing shows that."""
     values = readings.values  # [column, reading]
-    upper, lower = pairs
-    answer = options.repeated_hour
-    are_equal = np.array_equal(values[:, upper], values[:, lower], equal_nan=True)
-    if not (answer or are_equal or _rows_run_through_hour_twice(pairs, readings.keys)):
-        raise Doubt(
-            f"the hour from {time_in_words(local[upper].min())} comes twice, as when clocks go "
-            "back, and only the order of the rows could tell which reading is which.",
-            [
-                choice("repeated_hour", "in-order", "The upper row is the earlier hour"),
-                choice("repeated_hour", "reversed", "The lower row is the earlier hour"),
-                choice("repeated_hour", "mean", "Give both hours the mean of the two"),
-            ],
-            place=layout.time_place(int(readings.entries[lower.min()])),
-        )
-    day = date_in_words(local[upper[0]])
-    notice(f"{day} has 25 hours, as when clocks go back.", place=layout.table.place)
-    if answer == "mean":
-        means = (values[:, upper] + values[:, lower]) / 2
-        values[:, upper] = means
-        values[:, lower] = means
-    return upper if answer == "reversed" else lower
+    are_equal = np.array_equal(values[:, pairs.upper], values[:, pairs.lower], equal_nan=True)
+    if are_equal or _rows_run_through_hour_twice(pairs, readings.keys):
+        return
+    raise Doubt(
+        f"the hour from {time_in_words(local[pairs.upper].min())} comes twice, as when clocks go "
+        "back, and only the order of the rows could tell which reading is which.",
+        [
+            choice("repeated_hour", "in-order", "The upper row is the earlier hour"),
+            choice("repeated_hour", "reversed", "The lower row is the earlier hour"),
+            choice("repeated_hour", "mean", "Give both hours the mean of the two"),
+        ],
+        place=layout.time_place(int(readings.entries[pairs.lower.min()])),
+    )
+
+
+def _average_pairs_in_place(values: Floats, pairs: _RepeatedPairs) -> None:
+    """Give both readings of each pair their mean. `values` is `[column, reading]`."""
+    means = (values[:, pairs.upper] + values[:, pairs.lower]) / 2
+    values[:, pairs.upper] = means
+    values[:, pairs.lower] = means
 
 
 def _rows_run_through_hour_twice(pairs: _RepeatedPairs, keys: Integers) -> bool:
@@ -299,7 +308,9 @@ def _rows_run_through_hour_twice(pairs: _RepeatedPairs, keys: Integers) -> bool:
     for key in np.unique(key_of_pair):
         is_of_meter = key_of_pair == key
         has_several_steps = np.count_nonzero(is_of_meter) > 1
-        positions = np.concatenate([pairs.upper[is_of_meter], pairs.lower[is_of_meter]])
+        first_run = pairs.upper[is_of_meter]  # the pairs are in order of time
+        second_run = pairs.lower[is_of_meter]
+        positions = np.concatenate([first_run, second_run])
         are_in_table_order = (np.diff(positions) >= 0).all()
         if not (has_several_steps and are_in_table_order):
             return False

@@ -17,7 +17,7 @@ from coopgames._support.errors import Doubt
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.tables.cells._sequence import read_stamps
-from coopgames.tables.cells._stamps import SERIAL_ZERO, stamps
+from coopgames.tables.cells._stamps import SERIAL_ZERO, stamp_of, stamps
 from coopgames.tables.formats._grid import Cell, Column, as_text
 
 HOUR = 60  # minutes, as all times are here
@@ -35,17 +35,19 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _ISO_TIME = re.compile(r"[12]\d{3}-\d\d-\d\d[ T]\d\d:\d\d(?::00)?", re.ASCII)
-_SPAN = re.compile(r"(?<=\d)(?: ?[AP]M)?(?P<dash> +(?:-|–|to|bis) +|–)\d.*", re.IGNORECASE)
+_END_OF_SPAN = re.compile(r"(?<=\d)(?: ?[AP]M)?(?P<dash> +(?:-|–|to|bis) +|–)\d.*", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![.\d])|\d{4}年")
 _OBIS_CODE = re.compile(r"\d\.\d\d?\.\d\b|\d-\d:")
-_SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d{4,}|[.,]\d{0,2}5|[.,]0+)?")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[ T_:]?([0-2]\d)([0-5]\d)(?:00)?(Z?)")
-_UNIX = re.compile(r"(1\d{9})(?:000)*(?:\.0*)?")
+_SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}(?:[.,]\d{4,}|[.,]\d{0,2}5|[.,]0+)?")
+_YYYYMMDDHHMM = re.compile(
+    r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[ T_:]?([0-2]\d)([0-5]\d)(?:00)?(Z?)"
+)
+_UNIX_SECONDS = re.compile(r"(1\d{9})(?:000)*(?:\.0*)?")
 _SHORTEST_DATE = len("1/1/27")
 _USUAL_SPAN_LENGTHS = (5, 10, 15, 30, HOUR)
 _SPAN_LENGTHS_TO_MIDNIGHT = (15 - DAY, 30 - DAY, HOUR - DAY)  # 23:45-00:00 ends before it starts
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_FIRST_SUNDAY = 3  # in days from 1970-01-01, which was a Thursday
+_FIRST_SUNDAY_OF_1970 = 3  # in days from 1970-01-01, which was a Thursday
 
 
 class Times(NamedTuple):
@@ -71,8 +73,8 @@ def looks_dated(cell: Cell) -> bool:
     if not has_a_word:
         return False
     without_clock = _CLOCK.sub("", _start_of_span(cell))
-    parsed = stamps(without_clock)[0]
-    return parsed is not None and parsed.scale == "day"
+    period = stamp_of(without_clock)  # a day, a week, a month and so on, or None
+    return period is not None and period.scale == "day"
 
 
 def has_clock(cell: Cell) -> bool:
@@ -86,16 +88,20 @@ def is_coded_time(cell: Cell) -> bool:
     is_yyyymmdd = re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text)
     if is_yyyymmdd:
         return True
-    return any(pattern.fullmatch(text) for pattern in (_SERIAL, _COMPACT, _UNIX))
+    return any(
+        pattern.fullmatch(text) for pattern in (_SPREADSHEET_DAYS, _YYYYMMDDHHMM, _UNIX_SECONDS)
+    )
 
 
 def _start_of_span(text: str) -> str:
     """The start of a span such as `00:00 - 00:15`. Any other text stays as it is."""
-    span = _SPAN.search(text)
+    span = _END_OF_SPAN.search(text)  # all that follows the last digit of its start
     if span is None:
         return text
-    starts_with_a_clock = ":" in text[: span.start()]
-    return text[: span.start("dash")] if starts_with_a_clock else text
+    is_span_of_times = ":" in text[: span.start()]  # unlike `2027-06-07 - 14:00`
+    if not is_span_of_times:
+        return text
+    return text[: span.start("dash")]
 
 
 def read_times(days: Column, clocks: Column | None, dates: str | None) -> Times:
@@ -156,10 +162,14 @@ def _with_numeric_times_as_text(column: Column) -> Column:
 
     It stays as it is unless all its cells have the same one of these forms.
     """
-    converters = {_SERIAL: _serial_as_text, _COMPACT: _compact_as_text, _UNIX: _unix_as_text}
+    converters = {
+        _SPREADSHEET_DAYS: _serial_as_text,
+        _YYYYMMDDHHMM: _compact_as_text,
+        _UNIX_SECONDS: _unix_as_text,
+    }
     first_text = as_text(column.cells[0])
     for pattern, convert in converters.items():
-        if not pattern.fullmatch(first_text):
+        if not pattern.fullmatch(first_text):  # which spares a look at all the others
             continue
         matches = [pattern.fullmatch(as_text(cell)) for cell in column.distinct()]
         if all(matches):
@@ -195,9 +205,7 @@ def _read_midnights(column: Column, date_order: str | None) -> Integers:
         days_by_order = {
             order: _read_day_numbers(column, order) for order in ("day-first", "month-first")
         }
-        gapless_orders = [
-            order for order, days in days_by_order.items() if np.ptp(days) < len(days)
-        ]
+        gapless_orders = [order for order, days in days_by_order.items() if _are_consecutive(days)]
         if len(gapless_orders) != 1:
             raise
         order = gapless_orders[0]
@@ -207,16 +215,22 @@ def _read_midnights(column: Column, date_order: str | None) -> Integers:
     return DAY * day_numbers[column.codes]
 
 
+def _are_consecutive(day_numbers: Integers) -> bool:
+    """Whether these days, each given once and in any order, leave none out between them."""
+    days_spanned = day_numbers.max() - day_numbers.min() + 1
+    return bool(days_spanned <= len(day_numbers))
+
+
 def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
     """Each distinct cell's date, in days from 1970. A cell that is no date is an InputError."""
     for code, cell in enumerate(column.distinct()):
-        can_be_parsed = any(stamps(cell))
-        if not can_be_parsed:
+        day_first, month_first = stamps(cell)  # the cell parsed in either order, or None
+        if day_first is None and month_first is None:
             raise column.error(code, _not_a_date_message(cell))
     dates = read_stamps(column, date_order)
     if dates[0].scale != "day":  # they are weeks, months or the like
         raise column.error(0, _not_a_date_message(column.cells[0]))
-    ordinals = np.array([date.tick for date in dates])
+    ordinals = np.array([date.tick for date in dates])  # as `date.toordinal` counts days
     return ordinals - EPOCH.toordinal()
 
 
@@ -246,7 +260,7 @@ def _read_times_of_day(
             raise column.error(code, f"{text} has no time of day. Write it as 14:00.")
         minutes.append(minute)
     offsets = _utc_offsets(matches)
-    if _are_span_ends(offsets, minutes):
+    if _are_span_ends(offsets, minutes):  # as the `-05:00` in `04:45-05:00` is
         offsets[:] = np.nan
     return Times(local=np.array(minutes)[column.codes], ahead=offsets[column.codes])
 
@@ -269,9 +283,10 @@ def _are_span_ends(offsets: Floats, start_minutes: list[int]) -> bool:
     `04:45-05:00` parses as 04:45 at an offset of minus five hours. It is a span if every such end
     comes one usual step after its start.
     """
-    end_minutes = -offsets
+    end_minutes = -offsets  # the minus sign was the span's dash
     lengths = end_minutes - start_minutes
-    return bool(np.isin(lengths, _USUAL_SPAN_LENGTHS + _SPAN_LENGTHS_TO_MIDNIGHT).all())
+    usual_lengths = [*_USUAL_SPAN_LENGTHS, *_SPAN_LENGTHS_TO_MIDNIGHT]
+    return bool(np.isin(lengths, usual_lengths).all())
 
 
 def _minute_of_day(match: re.Match[str]) -> int | None:
@@ -284,7 +299,8 @@ def _minute_of_day(match: re.Match[str]) -> int | None:
             hour += 12
     if minute >= HOUR or hour * HOUR + minute > DAY:
         return None
-    if match["second"] and match["second"] >= "30":
+    second = match["second"]  # two digits, if any, so they compare as text
+    if second and second >= "30":
         minute += 1
     return hour * HOUR + minute
 
@@ -307,7 +323,8 @@ def _minutes_ahead(zone: str | None, offset: str | None) -> float:
 def may_change_clocks(local: Integers) -> Flags:
     """For each time, whether it is before 04:00 on a Sunday in a month when clocks may change."""
     days, minute_of_day = np.divmod(local, DAY)
-    is_early_sunday = (days % 7 == _FIRST_SUNDAY) & (minute_of_day < 4 * HOUR)
+    is_sunday = days % 7 == _FIRST_SUNDAY_OF_1970
+    is_early_sunday = is_sunday & (minute_of_day < 4 * HOUR)
     sundays = days[is_early_sunday].astype("datetime64[D]")
     months_since_1970 = sundays.astype("datetime64[M]").astype(int)
     month_of_year = months_since_1970 % 12 + 1

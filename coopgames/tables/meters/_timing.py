@@ -86,7 +86,7 @@ class Timing:
     """The column of dates, or those of the year, the month and the day."""
     clock: int | None = None
     """A column of times of day, if the dates have none."""
-    counts: tuple[int, ...] = ()
+    step_numbers: tuple[int, ...] = ()
     """In its place, a column that numbers the steps of each day, or those of hour and minute."""
     across: tuple[int, ...] = ()
     """The columns that are each headed by a time."""
@@ -94,14 +94,19 @@ class Timing:
     """Whether the header says that times are the ends of their steps."""
 
     @property
-    def in_rows(self) -> list[int]:
+    def row_time_columns(self) -> list[int]:
         """The numbers of the columns that give a row's time."""
         clock = [] if self.clock is None else [self.clock]
-        return [*self.dates, *clock, *self.counts]
+        return [*self.dates, *clock, *self.step_numbers]
 
     @property
     def is_undated(self) -> bool:
         return not (self.dates or self.across)
+
+    @property
+    def has_separate_time_of_day(self) -> bool:
+        """Whether a column other than the dates gives a row's time of day or its step."""
+        return self.clock is not None or bool(self.step_numbers)
 
     @property
     def entries_per_row(self) -> int:
@@ -150,7 +155,7 @@ def _says_end(column: Column) -> bool:
     return _title_has_any(column, _END_WORDS)
 
 
-def counting_columns(columns: list[Column], vocabulary: set[str]) -> list[Column]:
+def whole_number_columns_titled(columns: list[Column], vocabulary: set[str]) -> list[Column]:
     """The columns of whole numbers whose titles have only words of `vocabulary`.
 
     Words such as those after `Hour` in `Hour ending` and `Hour of day` are ignored.
@@ -190,8 +195,8 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
         clock = _likeliest_time_column(table, clocks, date_column=dates[0])
         return Timing(dates=_positions(dates), clock=clock.number, marks_ends=_says_end(clock))
     others = [column for column in candidates if column not in dates]
-    counts = _find_step_number_columns(others, are_named=are_named)
-    return Timing(dates=_positions(dates), counts=_positions(counts))
+    step_columns = _find_step_number_columns(others, are_named=are_named)
+    return Timing(dates=_positions(dates), step_numbers=_positions(step_columns))
 
 
 def _positions(columns: list[Column]) -> tuple[int, ...]:
@@ -226,14 +231,14 @@ def _find_step_number_columns(candidates: list[Column], *, are_named: bool) -> l
     If no title fits, the list is empty, unless the user named the candidates (`are_named`). Then
     the first of them numbers the steps.
     """
-    step_columns = counting_columns(candidates, HOUR_WORDS)
+    step_columns = whole_number_columns_titled(candidates, HOUR_WORDS)
     if not step_columns:
-        step_columns = counting_columns(candidates, _STEP_WORDS)
+        step_columns = whole_number_columns_titled(candidates, _STEP_WORDS)
     if not step_columns and are_named:
         step_columns = candidates
     if not step_columns:
         return []
-    minute_columns = counting_columns(candidates, _MINUTE_WORDS)
+    minute_columns = whole_number_columns_titled(candidates, _MINUTE_WORDS)
     return step_columns[:1] + minute_columns[:1]
 
 
@@ -244,13 +249,13 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     """
     if clocks:
         return Timing(clock=_likeliest_time_column(table, clocks).number)
-    titled_as_steps = counting_columns(columns, _STEP_WORDS | _INDEX_WORDS)
+    titled_as_steps = whole_number_columns_titled(columns, _STEP_WORDS | _INDEX_WORDS)
     if titled_as_steps:
-        return Timing(counts=(titled_as_steps[0].number,))
+        return Timing(step_numbers=(titled_as_steps[0].number,))
     first = columns[0]
     may_be_an_index = len(columns) == 1 or not first.title
     if may_be_an_index and _most_cells_pass(_is_whole_number, first):
-        return Timing(counts=(first.number,))
+        return Timing(step_numbers=(first.number,))
     raise InputError(
         f"found no dates among {table.titles()}. Give each reading its date and time, as in "
         f"2027-01-31 14:00, or name their column with {flag_for('period')}.",
@@ -348,7 +353,7 @@ def _rows_are_whole_days(table: Table) -> bool:
     """
     if any(_holds_clocks(column) for column in table.columns):
         return False
-    if counting_columns(table.columns, _STEP_WORDS):
+    if whole_number_columns_titled(table.columns, _STEP_WORDS):
         return False
     date_columns = [column for column in table.columns if holds_dates(column)]
     return not any(_has_times_of_day(column) for column in date_columns)
@@ -383,32 +388,35 @@ def steps_per_day(count: int) -> int | None:
 
 
 def without_non_reading_rows(table: Table, timing: Timing) -> Table:
-    """The table without its totals, headings and footnotes, which the column of dates gives away.
-
-    A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
-    end. Each `is_...` array has a flag for each row.
-    """
+    """The table without its totals, headings and footnotes, which its column of dates reveals."""
     if not timing.dates:
         return table
+    row_numbers = table.rows  # in the sheet, so they hold while rows are removed
+    for reason, is_such_a_row in _non_reading_rows(table, timing).items():
+        table = table.without(np.isin(table.rows, row_numbers[is_such_a_row]), reason)
+    return table
+
+
+def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
+    """For `total`, `heading` and `footnote`, a flag for each row; empty if there can be none.
+
+    A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
+    end.
+    """
     dates = columns_by_number(table)[timing.dates[0]]
     non_dates = {text for text in dates.words() if not text[0].isdigit() and not looks_dated(text)}
     last_date_is_blank = dates.blanks()[-1]
     if not non_dates and not last_date_is_blank:
-        return table
+        return {}
 
     is_non_date = dates.where(lambda cell: cell in non_dates)
     is_sum = _total_rows(table, dates, non_dates)
     is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_sum
     is_undated = is_non_date | is_sum
-    may_type_date_once_a_day = timing.clock is not None or bool(timing.counts)
-    if not may_type_date_once_a_day:
+    if not timing.has_separate_time_of_day:  # or else a date may be typed only once a day
         is_undated |= dates.blanks()
     is_footnote = _final_run(is_undated) & ~is_sum
-
-    row_numbers = table.rows  # in the sheet, so they hold while rows are removed
-    for reason, flags in {"total": is_sum, "heading": is_heading, "footnote": is_footnote}.items():
-        table = table.without(np.isin(table.rows, row_numbers[flags]), reason)
-    return table
+    return {"total": is_sum, "heading": is_heading, "footnote": is_footnote}
 
 
 def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
@@ -418,6 +426,7 @@ def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
     """
     is_sum = dates.where(lambda cell: cell in non_dates and is_total(cell))
     for column in table.columns:
+        # Totals come late, so a column is searched only if one of its last new texts is such.
         last_texts = column.words()[-_TOTAL_LABELS_SEARCHED:]
         if any(is_total(text) for text in last_texts):
             is_sum |= column.where(is_total) & dates.blanks()
@@ -448,5 +457,5 @@ def time_place(table: Table, timing: Timing, entry: int) -> Place:
     if timing.across:
         column_number = timing.across[position_in_row]
     else:
-        column_number = timing.in_rows[0]
+        column_number = timing.row_time_columns[0]
     return columns_by_number(table)[column_number].place(row)

@@ -24,6 +24,10 @@ _WITHOUT = re.compile(r"(?<![a-z])w[/_]o?(?![a-z])(?= ?_?[a-z])", re.IGNORECASE)
 _PARTED_PREFIX = re.compile(r"(kilo|mega|[(\[/][km])[ _-](?=w)", re.IGNORECASE)
 _UNSURE_PREFIX = re.compile(rf"(?<!{_LETTER})[km][ _-]wh?(?!{_LETTER})|(?-i:mW)", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
+# The start of the text, punctuation, `in`, or the end of a word like `consumption` or `import`
+_LEADS_UP_TO_A_UNIT = re.compile(
+    r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
+)
 _UNIT_WITH_FACTOR = re.compile(r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])[km]?va(?:rh?|h)(?![a-z])|(?<![a-z])kva(?![a-z])|/ ?m\^?2|°|%|(?<![a-z])hz\b"
@@ -76,8 +80,7 @@ def _is_w_in_a_name(match: re.Match[str]) -> bool:
     after = match.string[match.end() :]
     is_at_the_end = after.strip(" )]}") == ""
     if is_at_the_end:
-        leads_to_a_unit = r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
-        return not re.search(leads_to_a_unit, before)
+        return not _LEADS_UP_TO_A_UNIT.search(before)
     is_in_brackets = before.endswith(("(", "[")) and after.startswith((")", "]"))
     return not is_in_brackets
 
@@ -108,17 +111,26 @@ def unit_in(header: str) -> str:
     ('Wh', '')
     """
     text = _normalised(header)
-    if _OTHER_UNIT.search(text) or _UNSURE_PREFIX.search(text):  # as in `flat_k_wh`, or `mWh`
+    if _OTHER_UNIT.search(text):  # such as kvarh
         return ""
-    brackets_with_unit = [part for part in _BRACKETS.findall(text) if _unit_matches(part)]
-    if brackets_with_unit:  # these overrule any unit outside them
-        text = " ".join(part for part in brackets_with_unit if not _UNIT_WITH_FACTOR.search(part))
-    else:
-        text = _BRACKETS.sub(" ", text).rstrip()
-    units = {_standard_spelling(match) for match in _unit_matches(text)}
+    if _UNSURE_PREFIX.search(text):  # as in `flat_k_wh`, or `mWh`
+        return ""
+    matches = _unit_matches(_part_that_states_the_unit(text))
+    units = {_standard_spelling(match) for match in matches}
     if len(units) != 1:
         return ""
     return units.pop()
+
+
+def _part_that_states_the_unit(header: str) -> str:
+    """The header's brackets that have a unit or, if none has, the text outside all brackets.
+
+    Brackets with a multiple of a unit, such as `(0.1 kWh)`, are left out, since it is no plain one.
+    """
+    brackets_with_unit = [part for part in _BRACKETS.findall(header) if _unit_matches(part)]
+    if not brackets_with_unit:
+        return _BRACKETS.sub(" ", header).rstrip()
+    return " ".join(part for part in brackets_with_unit if not _UNIT_WITH_FACTOR.search(part))
 
 
 def unit_in_remarks(remarks: list[str]) -> str:

@@ -180,7 +180,7 @@ def role_of(text: str) -> str:
     >>> [role_of(text) for text in ("Netzbezug", "Load w/o PV", "Export price", "Home A")]
     ['import', 'load', 'selling price', '']
     """
-    text = _EXCLUSION.sub(" ", _with_tariff_note_as_t1(text))
+    text = _EXCLUSION.sub(" ", _with_tariff_note_as_register(text))
     words = words_of(text)
     if "production" in words:  # in `Production usage`, the second word only means "amount"
         words = [word for word in words if word != "usage"]
@@ -216,10 +216,13 @@ def _mentioned_roles(text: str, words: list[str]) -> set[str]:
     return roles
 
 
-def _with_tariff_note_as_t1(header: str) -> str:
-    """The header with any note of a tariff replaced by `T1`, unless it is about money.
+def _with_tariff_note_as_register(header: str) -> str:
+    """The header with a note such as `(low tariff)` replaced by a register, unless it has money.
 
-    >>> _with_tariff_note_as_t1("Electricity 2 (normal tariff)")
+    The word `tariff` would otherwise make a column of energy look like a price. Which register it
+    is never matters, so it is always `T1`.
+
+    >>> _with_tariff_note_as_register("Electricity 2 (normal tariff)")
     'Electricity T1'
     """
     if not _TARIFF_NOTE.search(header) or mentions_money(header):
@@ -264,15 +267,23 @@ def member_name_in(header: str) -> str:
     >>> [member_name_in(text) for text in ("H01_grid_import_kwh", "Load Home A (kW)", "Power")]
     ['H01', 'Home A', '']
     """
-    text = without_unit(_with_tariff_note_as_t1(header))
-    text = _EXCLUSION.sub(" ", text)  # such as `without EV`
-    for phrase in _ROLE_PHRASES.values():  # such as `from grid`
-        text = phrase.sub(" ", text)
-    name = _without_leftover_punctuation(_WORD.sub(_blank_if_measure_word, text))
+    text = _without_unit_and_phrases(header)
+    without_measure_words = _WORD.sub(_blank_if_measure_word, text)
+    name = _without_leftover_punctuation(without_measure_words)
     name_without_register = _without_leftover_punctuation(_REGISTER.sub("", name))
     if name_without_register:  # otherwise `T1` or `Day` may itself be the name
         name = name_without_register
-    return _restore_dropped_words(name, text)
+    return _restore_dropped_words(name, text)  # such as the `Power` of `Sun Power Ltd`
+
+
+def _without_unit_and_phrases(header: str) -> str:
+    """The header without its unit, and without the phrases that say what is measured."""
+    text = _with_tariff_note_as_register(header)  # such as `(low tariff)`
+    text = without_unit(text)
+    text = _EXCLUSION.sub(" ", text)  # such as `without EV`
+    for phrase in _ROLE_PHRASES.values():  # such as `from grid`
+        text = phrase.sub(" ", text)
+    return text
 
 
 def _blank_if_measure_word(match: re.Match[str]) -> str:
@@ -303,23 +314,27 @@ def _restore_dropped_words(name: str, header: str) -> str:
     dropped_words = [word for word in words_of(spelling) if word not in words_of(name)]
     if not all(_is_in_vocabulary(word, _GENERIC_WORDS) for word in dropped_words):
         return name
-    return _dropped_first_word(name, text_before=header[: match.start()]) + spelling
+    first_word = _first_word_to_restore(name, text_before=header[: match.start()])
+    return first_word + spelling  # as in `High ` + `Street 4`; usually there is none
 
 
-def _dropped_first_word(name: str, text_before: str) -> str:
-    """The last word of `text_before` with its space, if it is the start of `name`; otherwise ''.
+def _first_word_to_restore(name: str, text_before: str) -> str:
+    """A word such as `High` or `Day` that was wrongly cut off the front of `name`, or else ''.
 
-    A word such as `High` or `Day` can mean a register, but starts a name in `High Street 4` and
-    `Day Centre`. Before a street it always does. Elsewhere it must follow a `:` or a `-`, or open
-    the header.
+    Such a word can mean a register, but is part of `High Street 4` and `Day Centre`. It must be the
+    last word of `text_before`, and comes back with its space.
     """
-    if re.match(_STREET, name):
-        first_word = re.search(rf"\b{_STARTS_A_NAME} $", text_before)
+    if not name[0].isupper():
+        return ""
+    is_a_street = re.match(_STREET, name)
+    if is_a_street:
+        allowed_before_word = r"\b"  # anything
     else:
-        first_word = re.search(rf"(?:^|: |- ){_STARTS_A_NAME} $", text_before)
-    if first_word and name[0].isupper():
-        return first_word[0].lstrip(":- ")
-    return ""
+        allowed_before_word = r"(?:^|: |- )"  # nothing, a colon or a dash
+    word = re.search(rf"{allowed_before_word}{_STARTS_A_NAME} $", text_before)
+    if word is None:
+        return ""
+    return word[0].lstrip(":- ")
 
 
 def _without_leftover_punctuation(name: str) -> str:
@@ -340,16 +355,20 @@ def is_nameless(header: str) -> bool:
     starts_like_a_register = re.match(r"(?i)[tl]\d", header)
     if starts_like_a_register:  # in front, `T1` is a member's code
         return False
-    name = member_name_in(header)
-    name_without_register = _REGISTER.sub("", name)
-    states_a_role = role_of(header) or _TARIFF_NOTE.search(header)
-    if states_a_role:  # then a word for any member, such as `House`, is no name
-        remaining_words = words_of(name_without_register)
-        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in remaining_words)
-    name_is_whole_header = name == without_unit(header)
-    if name_is_whole_header:  # even `Day` may be a member, if it stands alone
-        return name == ""
-    return _without_leftover_punctuation(name_without_register) == ""  # as in `Energy T1`
+    leftover = member_name_in(header)  # without the unit and the words for measures
+    leftover_without_register = _REGISTER.sub("", leftover)
+
+    # `House load`: beside a role, a word for any member is no name.
+    states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
+    if states_a_role:
+        words = words_of(leftover_without_register)
+        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in words)
+    # `Day (kWh)`: with no word for a measure, anything but the unit is a name.
+    has_no_measure_word = leftover == without_unit(header)
+    if has_no_measure_word:
+        return leftover == ""
+    # `Energy T1`: beside a generic word for a measure, a register is no name.
+    return _without_leftover_punctuation(leftover_without_register) == ""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -359,7 +378,7 @@ def measure_key(measure: str) -> str:
     >>> measure_key("Import day"), measure_key("ImportNight")
     ('import *', 'import *')
     """
-    text = _split_camel_case(_with_tariff_note_as_t1(measure))
+    text = _split_camel_case(_with_tariff_note_as_register(measure))
     return _REGISTER.sub("*", text.casefold())
 
 
@@ -390,6 +409,11 @@ def member_title_rank(header: str) -> int:
     if any(_is_word_for_a_code(word) for word in words) or _has_any(words, _METER_WORDS):
         return TITLED_AS_CODES
     return _TITLED_OTHERWISE
+
+
+def suggests_members(header: str) -> bool:
+    """Whether a header is like `Customer` or `Meter ID`, so that its column may name members."""
+    return member_title_rank(header) != _TITLED_OTHERWISE
 
 
 def _is_word_for_a_code(word: str) -> bool:
