@@ -1,7 +1,8 @@
 """The data of an energy community: its meters, tariffs, batteries and billing periods.
 
 A step is the interval of one meter reading, and a billing period is a run of steps. A member's
-draw is its load less its generation, so it is negative while the member feeds in.
+draw is its load less its generation, so it is negative while the member feeds in. `meters.hours` is
+the length of a step, and `starts` has the first step of each period.
 """
 
 from collections.abc import Mapping
@@ -93,8 +94,9 @@ class Community:
 
         That is so if all have one tariff, sharing is free, and no kWh sells for more than it costs.
         """
-        sharing_pays = bool((self.sell[0] <= self.buy[0]).all())
-        return sharing_pays and not self.fee.any() and self.has_one_tariff
+        # The first member's tariff stands for all, if they have one.
+        never_sells_above_cost = bool((self.sell[0] <= self.buy[0]).all())
+        return never_sells_above_cost and not self.fee.any() and self.has_one_tariff
 
     def since(self, period: int, charges: Floats) -> "Community":
         """The community from this period on, when its batteries hold `charges` by member."""
@@ -126,7 +128,7 @@ class Community:
 
     def peak_costs(self, imports: Floats) -> Floats:
         """Each billing period's peak charge. `imports` has the kWh from the grid in each step."""
-        highest_kwh = np.maximum.reduceat(imports, self.starts, axis=-1)
+        highest_kwh = np.maximum.reduceat(imports, self.starts, axis=-1)  # by period
         return self.peak * highest_kwh / self.meters.hours
 
 

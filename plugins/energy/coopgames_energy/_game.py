@@ -147,8 +147,9 @@ class EnergyGame(DynamicGame):
         columns = _statement.as_columns(self._lines_at(rates), bills)
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)
-            columns.append(Series("Credit, included", credits, "money", "Battery"))
-            columns.append(Series("kWh left", self._closing_charges(), "level", "Battery"))
+            columns.append(Series("Credit, included", credits, measure="money", group="Battery"))
+            kwh_left = self._closing_charges()
+            columns.append(Series("kWh left", kwh_left, measure="level", group="Battery"))
         return columns
 
     def charges(self, rule: str) -> Sequence[Charge]:
@@ -162,7 +163,7 @@ class EnergyGame(DynamicGame):
         charges = _statement.as_charges(self._lines_at(rates))
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)
-            charges.append(Charge("Your battery's credit", credits, "included"))
+            charges.append(Charge("Your battery's credit", credits, kind="included"))
         return charges
 
     def close_up(self) -> tuple[str, Sequence[str], Sequence[Series]]:

@@ -76,12 +76,13 @@ class Market:
         total_demand = self._draws.clip(min=0).sum(axis=0)
         tolerance = NOISE * kwh_passed[-1]
 
-        # The lowest clearing price is the first limit with any kWh at which they reach the demand.
-        falls_short = (kwh_passed < total_demand - tolerance) | (kwh_passed == 0)
-        lowest_rank = falls_short.sum(axis=0)
-        # The highest is the first at which they exceed it. If they never do, take the lowest.
-        exceeds = kwh_passed > total_demand + tolerance
-        highest_rank = np.where(exceeds[-1], (~exceeds).sum(axis=0), lowest_rank)
+        # The lowest clearing price is the first limit at which some kWh are passed, and enough.
+        meets_demand = (kwh_passed >= total_demand - tolerance) & (kwh_passed > 0)
+        lowest_rank = _first_rank_where(meets_demand)
+        # The highest is the first at which too many are. If there is none, take the lowest.
+        exceeds_demand = kwh_passed > total_demand + tolerance
+        ever_exceeds = exceeds_demand[-1]
+        highest_rank = np.where(ever_exceeds, _first_rank_where(exceeds_demand), lowest_rank)
         return (self._limit_at(lowest_rank) + self._limit_at(highest_rank)) / 2
 
     def match(self, fee: Floats | float, most_imported: Floats | float = np.inf) -> Flows:
@@ -91,17 +92,19 @@ class Market:
         """
         limits = self._limits
         drawn = self._draws.clip(min=0)
-        fed = drawn - self._draws
+        fed = drawn - self._draws  # 0 where a member draws, and its surplus where it does not
         worth_sharing = self._kwh_worth_sharing(drawn, fed, fee)
         needed_for_import_limit = np.minimum(drawn.sum(axis=0) - most_imported, fed.sum(axis=0))
         shared = np.maximum(worth_sharing, needed_for_import_limit)
 
         last_bid = self._last_bid_served(shared)
         last_ask = self._last_ask_served(shared)
-        received = _allot(
+        received = _share_out(
             shared, in_full=drawn * (limits > last_bid), tied=drawn * (limits == last_bid)
         )
-        given = _allot(shared, in_full=fed * (limits < last_ask), tied=fed * (limits == last_ask))
+        given = _share_out(
+            shared, in_full=fed * (limits < last_ask), tied=fed * (limits == last_ask)
+        )
         return Flows(
             from_grid=drawn - received, from_group=received, to_grid=fed - given, to_group=given
         )
@@ -153,7 +156,15 @@ class Market:
         return savings
 
 
-def _allot(total: Floats, in_full: Floats, tied: Floats) -> Floats:
+def _first_rank_where(holds: Flags) -> Integers:
+    """By step, the first rank at which `holds` is True; the number of ranks if it never is.
+
+    `holds` is `[rank, step]`, and stays True from that rank on.
+    """
+    return np.asarray((~holds).sum(axis=0))
+
+
+def _share_out(total: Floats, in_full: Floats, tied: Floats) -> Floats:
     """Hand out each step's `total`: all the kWh `in_full`, and the rest in proportion to `tied`."""
     rest = total - in_full.sum(axis=0)
     share_of_tied = ratio(rest, tied.sum(axis=0))

@@ -12,10 +12,10 @@ def read_meters(settings: Field) -> Meters:
     The table's prices are read only where the settings `buy` and `sell` do not take their place.
     """
     table = settings.meters("meters")
-    prices = None
+    buy_prices = None
     if not settings["buy"].given:
         # The selling price helps to judge whether prices without a unit are in cents.
-        prices = table.buying_prices(selling_price=_highest_price(settings["sell"]))
+        buy_prices = table.buying_prices(selling_price=_highest_price(settings["sell"]))
     sell_prices = None
     if not settings["sell"].given:
         sell_prices = table.selling_prices()
@@ -24,8 +24,8 @@ def read_meters(settings: Field) -> Meters:
         clock=table.clock,
         hours=table.hours,
         draws=table.load - table.generation,
-        prices=prices,
-        reading=table.summary,
+        prices=buy_prices,
+        reading=table.summary,  # a sentence on how the table was read
         sell_prices=sell_prices,
     )
 

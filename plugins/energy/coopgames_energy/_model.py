@@ -8,6 +8,8 @@ one step, which loses energy and so could pay at a negative price.
 A variable here is an array of the model's variable numbers, one for each step. `Terms` are pairs
 of a coefficient and a variable, and `model.rows(name, terms, lower, upper)` bounds their sum in
 each step. Results store their plans by the names of the variables, so the names must stay.
+`model.variables(name, cost, period=steps)` adds one for each of these steps, and `player` says
+whose a variable or a row is. `meters.hours` is the length of a step.
 """
 
 from typing import Any, NamedTuple
@@ -93,7 +95,7 @@ class CommunityModel:
         for owner in self._owners:
             battery = self._add_battery(owner)
             balance += [(-1, battery.stored), (1, battery.released)]
-        self.price_rows = self.model.rows("balance", balance, 0, 0)
+        self.price_rows = self.model.rows("balance", balance, lower=0, upper=0)
         return [(1, bought)]
 
     def _add_own_meters(self) -> Terms:
@@ -107,8 +109,9 @@ class CommunityModel:
         meters = pooled_meters + owners_meters
         received: Terms = [(1, meter.received) for meter in meters]
         given: Terms = [(1, meter.given) for meter in meters]
-        self.model.rows("received", [(-1, shared), *received], 0, 0)
-        self.price_rows = self.model.rows("given", [(-1, shared), *given], 0, 0)
+        self.model.rows("received", [(-1, shared), *received], lower=0, upper=0)
+        # The duals of these rows are what a kWh earns its giver. Its receiver also pays the fee.
+        self.price_rows = self.model.rows("given", [(-1, shared), *given], lower=0, upper=0)
         for meter in owners_meters:
             self._forbid_sharing_with_itself(meter, shared)
         return [(1, meter.bought) for meter in meters]
@@ -134,10 +137,12 @@ class CommunityModel:
         )
         draws = self._community.meters.draws[members].T  # [step, member]
         membership = self._membership[members]
-        drawn: Terms = [(1, meter.bought), (1, meter.received), (-draws.clip(min=0), membership)]
-        fed: Terms = [(1, meter.sold), (1, meter.given), (draws.clip(max=0), membership)]
-        self.model.rows(f"drawn {label}", drawn, 0, 0)
-        self.model.rows(f"fed in {label}", fed, 0, 0)
+        kwh_drawn = draws.clip(min=0)
+        kwh_fed = -draws.clip(max=0)
+        drawn: Terms = [(1, meter.bought), (1, meter.received), (-kwh_drawn, membership)]
+        fed: Terms = [(1, meter.sold), (1, meter.given), (-kwh_fed, membership)]
+        self.model.rows(f"drawn {label}", drawn, lower=0, upper=0)
+        self.model.rows(f"fed in {label}", fed, lower=0, upper=0)
         return meter
 
     def _add_owner(self, owner: int) -> _MeterVariables:
@@ -157,16 +162,22 @@ class CommunityModel:
         drawn: Terms = [(1, meter.bought), (1, meter.received)]
         fed: Terms = [(1, meter.sold), (1, meter.given)]
         balance = [*drawn, *_negated(fed), (-1, battery.stored), (1, battery.released)]
-        self.model.rows(f"meter of {name}", balance, draws, draws, player=owner)
+        self.model.rows(f"meter of {name}", balance, lower=draws, upper=draws, player=owner)
 
         can_run_either_way = (most_drawn > 0) & (most_fed > 0)
         needs_binary = can_run_either_way & could_gain_both_ways(self._community, owner)
         storing = _BatteryFlow(battery.stored, most_stored)
         releasing = _BatteryFlow(battery.released, most_released)
-        with_load = needs_binary & (draws >= 0)  # releasing could make the meter feed in
-        with_surplus = needs_binary & (draws < 0)  # storing could make it draw
-        self._add_meter_reversal(owner, "feeds in", with_load, fed, releasing, storing)
-        self._add_meter_reversal(owner, "draws", with_surplus, drawn, storing, releasing)
+        # Where the home has a load, releasing could make the meter feed in.
+        with_load = needs_binary & (draws >= 0)
+        self._keep_meter_one_way(
+            owner, "feeds in", with_load, reverse_flow=fed, offsetting=releasing, opposite=storing
+        )
+        # Where it has a surplus, storing could make the meter draw.
+        with_surplus = needs_binary & (draws < 0)
+        self._keep_meter_one_way(
+            owner, "draws", with_surplus, reverse_flow=drawn, offsetting=storing, opposite=releasing
+        )
         return meter
 
     def _add_meter(
@@ -189,7 +200,7 @@ class CommunityModel:
             given=add_variable("given", 0.0, most_fed),
         )
 
-    def _add_meter_reversal(
+    def _keep_meter_one_way(
         self,
         owner: int,
         verb: str,
@@ -202,29 +213,32 @@ class CommunityModel:
 
         Say that the home has a load of w kWh. Then `offsetting` is its battery's releasing, with
         the limit P, `opposite` is its storing, with the limit Q, and `reverse_flow` is what the
-        meter feeds in. For a home with a surplus of w, all three are the other way round.
+        meter feeds in. For a home with a surplus of w, all three are the other way round. `verb`
+        only names the binaries and the rows.
 
         If z = 0, nothing flows in reverse, and offsetting ≤ w. If z = 1, the battery covers all of
         w and the rest flows in reverse. The rows are the convex hull of these two cases:
 
-            w z ≤ offsetting − reverse_flow ≤ w,   reverse_flow ≤ (P − w) z,   opposite ≤ Q (1 − z).
+            (1) offsetting − reverse_flow ≤ w        (3) reverse_flow ≤ (P − w) z
+            (2) offsetting − reverse_flow ≥ w z      (4) opposite ≤ Q (1 − z)
         """
         if not steps.any():
             return
         name = f"{self._names[owner]} {verb}"
-        is_reversed = self._add_binaries(name, owner, steps)  # z
+        is_reversed = self._add_battery_binaries(name, owner, steps)  # z
         home_kwh = np.abs(self._community.meters.draws[owner, steps])  # w
         reverse_flow = _in_steps(reverse_flow, steps)
 
         for_the_home: Terms = [(1, offsetting.variable[steps]), *_negated(reverse_flow)]
-        self.model.rows(name, for_the_home, upper=home_kwh, player=owner)
-        self.model.rows(name, [*for_the_home, (-home_kwh, is_reversed)], lower=0, player=owner)
+        self.model.rows(name, for_the_home, upper=home_kwh, player=owner)  # (1)
+        covered_if_reversed: Terms = [*for_the_home, (-home_kwh, is_reversed)]
+        self.model.rows(name, covered_if_reversed, lower=0, player=owner)  # (2)
 
         only_if_reversed: Terms = [*reverse_flow, (home_kwh - offsetting.limit, is_reversed)]
-        self.model.rows(name, only_if_reversed, upper=0, player=owner)
+        self.model.rows(name, only_if_reversed, upper=0, player=owner)  # (3)
 
         idle_if_reversed: Terms = [(1, opposite.variable[steps]), (opposite.limit, is_reversed)]
-        self.model.rows(name, idle_if_reversed, upper=opposite.limit, player=owner)
+        self.model.rows(name, idle_if_reversed, upper=opposite.limit, player=owner)  # (4)
 
     def _add_battery(self, owner: int) -> BatteryVariables:
         """Add a battery's variables and rows, record them in `batteries`, and return them."""
@@ -242,23 +256,26 @@ class CommunityModel:
         return self.batteries[owner]
 
     def _add_charge_balance(self, owner: int) -> None:
-        """Add charge = charge before + efficiency · stored − released, for each step.
+        """Add charge before + efficiency · stored − released − charge = 0, for each step.
 
-        In the first step, the charge before is the opening charge, which is a constant.
+        In the first step, the charge before is the opening charge. That is a constant, and so
+        moves to the right-hand side.
         """
         battery = self._community.batteries[owner]
         variables = self.batteries[owner]
-        has_step_before = self._steps > 0  # as a coefficient, it is 0 in the first step
+        is_first_step = self._steps == 0
+        # Rolling gives the first step the last one's variable, which its weight of 0 then drops.
         charge_before = np.roll(variables.charge, 1)
+        weight_of_charge_before = np.where(is_first_step, 0.0, 1.0)
         balance: Terms = [
             (-1, variables.charge),
-            (has_step_before, charge_before),
+            (weight_of_charge_before, charge_before),
             (battery.efficiency, variables.stored),
             (-1, variables.released),
         ]
-        constant = np.where(has_step_before, 0.0, -battery.opening_charge)
+        right_side = np.where(is_first_step, -battery.opening_charge, 0.0)
         name = f"battery of {self._names[owner]}"
-        self.model.rows(name, balance, constant, constant, player=owner)
+        self.model.rows(name, balance, lower=right_side, upper=right_side, player=owner)
 
     def _forbid_burning(self, owner: int) -> None:
         """Keep a battery from storing and releasing in one step, where that could pay.
@@ -268,22 +285,22 @@ class CommunityModel:
             stored ≤ most_stored · z,    released ≤ most_released · (1 − z).
         """
         most_stored, most_released = self._step_limits(owner)
-        steps = could_gain_by_burning(self._community, owner)
-        if not steps.any():
+        could_pay = could_gain_by_burning(self._community, owner)  # by step
+        if not could_pay.any():
             return
         name = f"{self._names[owner]} stores"
-        stores = self._add_binaries(name, owner, steps)
+        stores = self._add_battery_binaries(name, owner, could_pay)  # z
         variables = self.batteries[owner]
-        storing: Terms = [(1, variables.stored[steps]), (-most_stored, stores)]
-        releasing: Terms = [(1, variables.released[steps]), (most_released, stores)]
+        storing: Terms = [(1, variables.stored[could_pay]), (-most_stored, stores)]
+        releasing: Terms = [(1, variables.released[could_pay]), (most_released, stores)]
         self.model.rows(name, storing, upper=0, player=owner)
         self.model.rows(name, releasing, upper=most_released, player=owner)
 
-    def _add_binaries(self, name: str, owner: int, steps: Flags) -> Integers:
-        """Add and return a binary variable for each of an owner's flagged `steps`.
+    def _add_battery_binaries(self, name: str, owner: int, steps: Flags) -> Integers:
+        """Add and return a binary variable for each flagged step. The caller gives it its meaning.
 
-        Each comes with two rows that speed up the search. They hold for any battery that does not
-        store and release at once:
+        Each such step also gets two rows that speed up the search. They hold for any battery that
+        does not store and release at once, where `charge` is that at the end of the step:
 
             efficiency · stored ≤ charge,    released + charge ≤ capacity.
         """
@@ -313,9 +330,11 @@ class CommunityModel:
         Σ bought ≤ hours · the period's peak.
         """
         community = self._community
-        self.peaks = self.model.variables("peak", community.peak, period=community.starts)
-        allowed = (-community.meters.hours, self.peaks[community.period_of_step])
-        self.peak_rows = self.model.rows("peak", [*imports, allowed], upper=0)
+        # Each period's variable belongs to its first step.
+        self.peaks = self.model.variables("peak", cost=community.peak, period=community.starts)
+        peak_of_step = self.peaks[community.period_of_step]
+        imports_above_peak: Terms = [*imports, (-community.meters.hours, peak_of_step)]
+        self.peak_rows = self.model.rows("peak", imports_above_peak, upper=0)
 
 
 def could_gain_both_ways(community: Community, owner: int) -> Flags:
@@ -329,14 +348,16 @@ def could_gain_both_ways(community: Community, owner: int) -> Flags:
     may_feed = community.meters.draws < 0
     may_draw[owners] = True
     may_feed[owners] = True
-    highest_bid = community.buy.max(axis=0, where=may_draw, initial=-np.inf) - community.fee
-    lowest_ask = community.sell.min(axis=0, where=may_feed, initial=np.inf) + community.fee
+    # By step, the best prices at which the owner could trade with a member, after the fee.
+    best_group_income = community.buy.max(axis=0, where=may_draw, initial=-np.inf) - community.fee
+    least_group_cost = community.sell.min(axis=0, where=may_feed, initial=np.inf) + community.fee
 
     buy = community.buy[owner]
     sell = community.sell[owner]
-    resells_to_the_grid = sell > np.minimum(buy, lowest_ask)
-    resells_to_the_group = buy < highest_bid
-    return resells_to_the_grid | resells_to_the_group | (community.fee < 0)
+    gains_by_selling_to_grid = sell > np.minimum(buy, least_group_cost)
+    gains_by_selling_to_group = best_group_income > buy
+    is_sharing_rewarded = community.fee < 0
+    return gains_by_selling_to_grid | gains_by_selling_to_group | is_sharing_rewarded
 
 
 def could_gain_by_burning(community: Community, owner: int) -> Flags:

@@ -18,10 +18,15 @@ from coopgames_energy._rates import Rates, at_price
 
 
 class ModelledGame(EnergyGame, ModelGame):
-    """The game of any community. Without `forbids_burning`, a battery may store as it releases."""
+    """The game of any community.
+
+    Burning is storing and releasing in one step, which wastes energy and so could pay at a negative
+    price. No real battery does it, and `forbids_burning` rules it out by binary variables.
+    """
 
     def __init__(self, community: Community, forbids_burning: bool = True) -> None:
         self.community = community
+        # Batteries can often be run in several equally cheap ways. The evenest is then chosen.
         self.breaks_ties = bool(community.batteries)
         self._community_model = CommunityModel(community, forbids_burning)
         period_of_step = {
@@ -37,13 +42,20 @@ class ModelledGame(EnergyGame, ModelGame):
         Only binaries make that possible. It is looked into only if the plan is proved the best,
         and for at most half of the time that is left.
         """
-        if not self._community_model.has_binaries or self.plan_gap():
+        if not self._community_model.has_binaries:
+            return "dual-price"
+        is_plan_proved_best = self.plan_gap() == 0
+        if not is_plan_proved_best:
             return "dual-price"
         stability = check(self, self.safest_bills(), time_limit=time_left() / 2)
         return "most-stable" if stability.verdict == "unstable" else "dual-price"
 
     def safest_bills(self) -> Floats:
-        """The plan's kWh at the dual prices. With binaries, those are the relaxation's."""
+        """The bills of `dual-price`: the plan's kWh at the dual prices.
+
+        A linear model gives these bills itself. One with binaries has no duals of its own, so the
+        plan's kWh are priced at those of its relaxation.
+        """
         if self._community_model.has_binaries:
             return self.bills_at(self.dual_rates())
         return self.dual_price()
@@ -103,6 +115,7 @@ class ModelledGame(EnergyGame, ModelGame):
         duals = self.row_prices()
         peak: Floats = np.zeros(len(self.community.steps))
         if self.community.peak:
+            # Loosening a peak row saves money, so its dual is the charge with a minus sign.
             peak = -duals[self._community_model.peak_rows]
         return at_price(self.community, duals[self._community_model.price_rows], peak)
 

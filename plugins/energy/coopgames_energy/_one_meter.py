@@ -36,7 +36,7 @@ class OneMeterGame(ModelledGame):
         DynamicGame.__init__(self, community.meters.members, community.periods)
         self.community = community
         self._net = _net_of(community.meters.draws)
-        self._prices = _marginal_prices(community, self._net)
+        self._price_by_step = _marginal_prices(community, self._net)
 
     @cached_property
     def solved(self) -> Any:  # type: ignore[override]
@@ -48,17 +48,21 @@ class OneMeterGame(ModelledGame):
 
     def period_costs(self) -> Floats:
         """The whole group's cost in each period."""
-        by_step = self._net * self._prices
+        by_step = self._net * self._price_by_step
         costs = self.community.by_period(by_step)
-        turnover = self.community.by_period(np.abs(by_step))
+        turnover = self.community.by_period(np.abs(by_step))  # the scale of rounding errors
         return without_noise(costs, turnover)
 
     def dual_rates(self) -> Rates:
-        return at_price(self.community, self._prices, peak=np.zeros(len(self._prices)))
+        return at_price(
+            self.community,
+            self._price_by_step,
+            peak=np.zeros(len(self._price_by_step)),
+        )
 
     def dual_price(self) -> Floats:
         """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""
-        return self.community.by_period(self.community.meters.draws * self._prices)
+        return self.community.by_period(self.community.meters.draws * self._price_by_step)
 
     def safest_bills(self) -> Floats:
         return self.dual_price()
@@ -109,7 +113,8 @@ class _OneMeterSubgame(TUGame):
     def __init__(self, community: Community, start: int) -> None:
         super().__init__(community.meters.members)
         self._community = community
-        self._start = Field(start, "start").integer(0, len(community.periods) - 1)
+        last_period = len(community.periods) - 1
+        self._start = Field(start, "start").integer(0, last_period)  # or raises an InputError
 
     def alone(self) -> Floats:
         return self._costs(self._community.meters.draws)

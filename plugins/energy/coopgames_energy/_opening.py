@@ -25,7 +25,7 @@ def opening_charges(
     """
     if not field.given:
         return {}
-    names_a_file = field.is_table
+    names_a_file = field.is_table  # which holds for any path
     if names_a_file:
         entries = _charges_left_by(field.document(), start)
     elif isinstance(field["details"].value, Mapping):  # only a result has these
@@ -112,8 +112,9 @@ def _period_before(start: np.datetime64, periods: list[Field], result: Field) ->
         end = _read_time(stated_end)
     else:  # older results do not say when they end
         end = start
-    starts_too_early = start < end or start <= beginnings[-1]
-    if starts_too_early:
+    is_after_last_beginning = start > beginnings[-1]  # all that an older result can show
+    is_after_the_result = start >= end and is_after_last_beginning
+    if not is_after_the_result:
         raise result["periods"].error(
             f"the new readings start at {_in_words(start)}, which is neither after this result "
             "nor at the end of one of its periods. Give the result of the month before."

@@ -109,19 +109,23 @@ def _read_price_by_step(field: Field, meters: Meters) -> Floats:
 
 
 def _read_grid_prices(
-    key: str, settings: Field, tariffs: dict[str, Field], meters: Meters, in_table: Floats | None
+    key: str,
+    settings: Field,
+    tariffs: dict[str, Field],
+    meters: Meters,
+    listed_prices: Floats | None,
 ) -> Floats:
     """The prices under `key`, which is `buy` or `sell`, as `[member, step]`.
 
-    A member's own entry in `tariffs` comes first, then the common setting, and then the prices
-    `in_table` that the meter table lists.
+    A member's own entry in `tariffs` comes first, then the common setting, and then the
+    `listed_prices` of the meter table, if it has any.
     """
     own_prices = {member: tariff[key] for member, tariff in tariffs.items() if tariff[key].given}
     without_tariff = [member for member in meters.members if member not in own_prices]
     if settings[key].given:
         common = _read_price_by_step(settings[key], meters)
-    elif in_table is not None:
-        common = in_table
+    elif listed_prices is not None:
+        common = listed_prices
     elif without_tariff:
         whom = f" for {without_tariff[0]!r}, who has no tariff of its own" if own_prices else ""
         raise settings[key].error(f"this is missing. Give a number{whom}.")

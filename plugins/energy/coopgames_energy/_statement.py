@@ -75,8 +75,8 @@ def _peak_shares(community: Community, flows: Flows, rates: Rates) -> Floats:
 def battery_credits(community: Community, flows: Flows, rates: Rates) -> Floats:
     """What each member's battery saves it, as `[member, period]`; 0 for those without one.
 
-    It is the value of the kWh that the meter draws less, and feeds in more, than the home alone
-    would, at the prices that the member faces in each step.
+    The meter's kWh are compared with those of the home without its battery. Each kWh less that is
+    drawn, and each kWh more that is fed in, counts at the price that the member faces in that step.
     """
     price_drawn, price_fed = _prices_faced(flows, rates)
     home_draws = community.meters.draws
@@ -93,7 +93,7 @@ def _prices_faced(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
     At dual rates, it takes the better of the grid and the group. At others, it has their mix.
     """
     group_price = rates.from_group + rates.fee
-    if rates.peak is not None:
+    if rates.peak is not None:  # they are dual rates
         price_drawn = np.minimum(rates.from_grid + rates.peak, group_price)
         price_fed = np.maximum(rates.to_grid, rates.to_group)
     else:
@@ -129,9 +129,9 @@ def as_columns(lines: Sequence[Line], bills: Floats) -> list[Series]:
     for line in lines:
         if line.kwh is not None:
             kwh, prices = _kwh_and_prices(line.kwh, line.amounts)
-            columns.append(Series("kWh", np.abs(kwh), "flow", line.label))
-            columns.append(Series("Price", prices, "price", line.label))
-        columns.append(Series("Amount", line.amounts, "money", line.label))
+            columns.append(Series("kWh", np.abs(kwh), measure="flow", group=line.label))
+            columns.append(Series("Price", prices, measure="price", group=line.label))
+        columns.append(Series("Amount", line.amounts, measure="money", group=line.label))
     return columns
 
 
@@ -144,5 +144,6 @@ def as_charges(lines: Sequence[Line]) -> list[Charge]:
             continue
         kwh, prices = _kwh_and_prices(line.kwh, line.amounts)
         label = f"{line.label} (kWh)"
-        charges.append(Charge(label, line.amounts, "shared", kwh, np.nan_to_num(prices), "kWh"))
+        prices = np.nan_to_num(prices)
+        charges.append(Charge(label, line.amounts, quantities=kwh, prices=prices, product="kWh"))
     return charges
