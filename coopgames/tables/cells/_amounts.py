@@ -32,7 +32,7 @@ _THOUSANDS_RATIO = 8  # whole numbers this many times the decimals speak for tho
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
 # Numbers like 13.25 or 13.250, by their mark. The group is the digits after it.
-_ONE_GROUP = {mark: re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](\d{{1,3}})") for mark in ".,"}
+_ONE_MARK_NUMBER = {mark: re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](\d{{1,3}})") for mark in ".,"}
 _BELOW_A_THOUSAND = re.compile(r"-?\d{1,3}")
 _COLUMNS_SAMPLED = 50
 
@@ -56,7 +56,7 @@ def read_amounts(
     columns = _without_unit(columns)
     _ask_about_missing(columns, options)
     columns = [with_placeholders_as(column, "0") for column in columns]
-    columns = _with_whole_thousands(columns, options.decimal)
+    columns = _with_thousands_repaired(columns, options.decimal)
     return read_numbers(columns, options.decimal, separator, signed=True)
 
 
@@ -64,9 +64,12 @@ def _first_with_a_unit(columns: Sequence[Column]) -> str | None:
     """The first text in these columns that is a number with a unit, like `5 kg`, or None."""
     for column in columns:
         for word in column.words():
-            # A quick test first: a unit ends in a letter, unless it is m2 or m3.
-            may_have_one = not word[-1].isdecimal() or word[-2:-1] == "m"
-            if may_have_one and unit_after(word):
+            # Most cells end in a digit. They need no closer look, unless they end like m2 or m3.
+            ends_in_a_digit = word[-1].isdecimal()
+            last_but_one = word[-2:-1]
+            if ends_in_a_digit and last_but_one != "m":
+                continue
+            if unit_after(word):
                 return word
     return None
 
@@ -127,25 +130,27 @@ def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None
     notice(f"read {counted(count, 'missing amount')} such as {mark} as 0.", place=place)
 
 
-def _with_whole_thousands(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
+def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
     """The columns, with 13.25 as 13.250 again if the user says that its mark parts thousands.
 
-    This applies only if every sampled cell is either like that, or a whole number below 1000. If
-    the numbers look like damaged thousands and the user has not given the decimal mark, it asks.
+    This applies only if every sampled cell is either like that, or a whole number below 1000, as
+    in 950, 2.125, 13.25. If such numbers look like thousands and the user has not given the decimal
+    mark, it asks.
     """
     sample = []
     for column in columns[:_COLUMNS_SAMPLED]:
         sample += [_SampledCell(column, as_text(cell)) for cell in column.sample()]
     whole_numbers = [float(cell.text) for cell in sample if _BELOW_A_THOUSAND.fullmatch(cell.text)]
     for mark in ".,":
-        marked = [cell for cell in sample if _ONE_GROUP[mark].fullmatch(cell.text)]
-        has_other_cells = len(marked) + len(whole_numbers) < len(sample)
-        if has_other_cells or not _may_be_thousands(marked, whole_numbers, mark, decimal):
+        with_mark = [cell for cell in sample if _ONE_MARK_NUMBER[mark].fullmatch(cell.text)]
+        has_other_cells = len(with_mark) + len(whole_numbers) < len(sample)
+        if has_other_cells or not _may_be_thousands(with_mark, whole_numbers, mark, decimal):
             continue
-        if decimal == _OTHER_MARK[mark]:
+        user_says_it_parts_thousands = decimal == _OTHER_MARK[mark]
+        if user_says_it_parts_thousands:
             return [_with_zeros_restored(column, mark) for column in columns]
-        damaged = _with_lost_zeros(marked, mark)
-        example = damaged[0] if damaged else marked[0]
+        damaged = _with_lost_zeros(with_mark, mark)
+        example = damaged[0] if damaged else with_mark[0]
         _ask_about_thousands(example.column, example.text, mark, max(whole_numbers), decimal)
     return columns
 
@@ -156,29 +161,32 @@ def _with_lost_zeros(marked: list[_SampledCell], mark: str) -> list[_SampledCell
 
 
 def _may_be_thousands(
-    marked: list[_SampledCell], whole_numbers: list[float], mark: str, decimal: str | None
+    with_mark: list[_SampledCell], whole_numbers: list[float], mark: str, decimal: str | None
 ) -> bool:
-    """Whether the `marked` cells, like 13.250, may be thousands and not decimals.
+    """Whether the cells `with_mark`, like 2.125 and 13.25, may be thousands and not decimals.
 
-    At least half must have three digits after the mark, and as decimals they must be far smaller
-    than the largest of the `whole_numbers` beside them.
+    At least half must have three digits after the mark, since few thousands end in a zero that
+    could be lost. And as decimals they must be far smaller than the largest of the `whole_numbers`
+    beside them, as 2.125 is beside 950.
     """
-    if not marked or not any(whole_numbers):
+    if not with_mark or not any(whole_numbers):
         return False
-    damaged = _with_lost_zeros(marked, mark)
-    if len(damaged) > len(marked) / 2:
+    damaged = _with_lost_zeros(with_mark, mark)
+    if len(damaged) > len(with_mark) / 2:
         return False
-    are_stored_as_floats = any(type(cell) is float for cell in marked[0].column.sample())
-    if decimal and not damaged and not are_stored_as_floats:
-        return False  # the text is intact, so the user's decimal mark settles it
-    as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in marked]
+    # A float has already been read as a decimal by another program, perhaps wrongly.
+    are_stored_as_floats = any(type(cell) is float for cell in with_mark[0].column.sample())
+    is_intact_text = not damaged and not are_stored_as_floats
+    if decimal and is_intact_text:
+        return False  # the user's decimal mark settles it
+    as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))
     return bool(largest_whole >= _THOUSANDS_RATIO * np.median(as_decimals))
 
 
 def _padded_to_three_digits(cell: Cell, mark: str) -> Cell:
     """With three digits after the mark, so that 13.25 is 13.250 again."""
-    match = _ONE_GROUP[mark].fullmatch(as_text(cell))
+    match = _ONE_MARK_NUMBER[mark].fullmatch(as_text(cell))
     if match is None:
         return cell
     digits_after_mark = match[1]
@@ -198,9 +206,10 @@ def _ask_about_thousands(
     If the user has already given it as the `decimal` mark, there is only a caveat. `largest_whole`
     is a whole number from the same table, for comparison.
     """
-    code = [as_text(cell) for cell in column.distinct()].index(text)
-    place = column.place_of(code)
-    in_thousands = int(as_text(_padded_to_three_digits(text, mark)).replace(mark, ""))
+    distinct_texts = [as_text(cell) for cell in column.distinct()]
+    place = column.place_of(distinct_texts.index(text))
+    padded = as_text(_padded_to_three_digits(text, mark))  # '13.250'
+    in_thousands = int(padded.replace(mark, ""))  # 13250
     problem = (
         f"{quoted(text)} stands beside numbers like {largest_whole:g}, "
         f"so it may be {in_thousands:,}"

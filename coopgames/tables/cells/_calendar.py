@@ -294,16 +294,11 @@ def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> I
 def _position_finder(known: list[Stamp]) -> Callable[[Stamp], int]:
     """Return a function that gives a stamp's position among the `known` ones, or -1.
 
-    If the known stamps are dates, each in a week or a month of its own, then that week or month
-    stands for its date. If they are months, a date stands for its month.
+    If the known stamps are months, a date in one of them gets its position. If they are dates, a
+    week or a month may get the position of the date in it.
     """
     positions = {(stamp.scale, stamp.tick): position for position, stamp in enumerate(known)}
-    days = {stamp.tick: position for position, stamp in enumerate(known) if stamp.scale == "day"}
-    by_week = {("week", _week_of(day)): position for day, position in days.items()}
-    by_month = {("month", _month_of(day)): position for day, position in days.items()}
-    for coarser in (by_week, by_month):
-        if len(coarser) == len(known):
-            positions.update(coarser)
+    positions.update(_positions_of_weeks_and_months(known))
 
     def position_of(stamp: Stamp) -> int:
         """Its position, or for a day that of its month; `_UNKNOWN` if neither is known."""
@@ -316,22 +311,45 @@ def _position_finder(known: list[Stamp]) -> Callable[[Stamp], int]:
     return position_of
 
 
+def _positions_of_weeks_and_months(known: list[Stamp]) -> dict[tuple[str, int], int]:
+    """Map the (scale, tick) of each known date's week and month to the position of that date.
+
+    The weeks are included only if all the `known` stamps are dates in different weeks, and
+    likewise the months. So with the dates 1 May and 1 June, the month of June has position 1.
+    """
+    by_week = {}
+    by_month = {}
+    for position, stamp in enumerate(known):
+        if stamp.scale == "day":
+            by_week["week", _week_of(stamp.tick)] = position
+            by_month["month", _month_of(stamp.tick)] = position
+    positions = {}
+    if len(by_week) == len(known):
+        positions.update(by_week)
+    if len(by_month) == len(known):
+        positions.update(by_month)
+    return positions
+
+
 def _orders_that_fit(
     texts: list[str], position_of: Callable[[Stamp], int], period_count: int
 ) -> list[list[Stamp]]:
     """Read the texts day-first and month-first, and return the stamps of each order that fits.
 
-    An order fits if it reads every text, and its dates fall on different known periods: all of the
-    dates, or enough to cover every period. `position_of` gives a stamp's known period, or -1.
+    An order fits if it reads every text, and its dates fall on as many of the `period_count` known
+    periods as they possibly could. So if those are May and June 2027, then 1/5/2027 and 1/6/2027
+    fit only day-first. `position_of` gives a stamp's known period, or `_UNKNOWN`.
     """
     fitting = []
     for order in (DAY_FIRST, MONTH_FIRST):
-        parsed = [stamps(text)[order] for text in texts]
-        readable = [stamp for stamp in parsed if stamp]
-        periods_hit = set(map(position_of, readable)) - {_UNKNOWN}
-        most_possible = min(period_count, len(set(readable)))
-        if len(readable) == len(texts) and len(periods_hit) == most_possible:
-            fitting.append(readable)
+        parsed = [stamps(text)[order] for text in texts]  # `stamps` gives one for each order
+        dates = [stamp for stamp in parsed if stamp is not None]
+        if len(dates) < len(texts):
+            continue
+        periods_hit = set(map(position_of, dates)) - {_UNKNOWN}
+        distinct_date_count = len(set(dates))
+        if len(periods_hit) == min(period_count, distinct_date_count):
+            fitting.append(dates)
     return fitting
 
 

@@ -8,7 +8,6 @@ labels, and no amounts.
 """
 
 import bisect
-import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -39,8 +38,11 @@ class _Cycle(NamedTuple):
 
     length: int
     """How many labels there are until they start again; 0 if they do not."""
-    is_named: bool
-    """Whether a word says what they count."""
+    is_surely_a_year: bool
+    """Whether a word like `Week` shows that they count through a year; plain numbers may not."""
+
+
+_NO_CYCLE = _Cycle(length=0, is_surely_a_year=False)
 
 
 def ticks_across_years(pairs: Sequence[tuple[int, int]], letter: str) -> Ticks:
@@ -53,31 +55,38 @@ def ticks_across_years(pairs: Sequence[tuple[int, int]], letter: str) -> Ticks:
     >>> ticks, label(52)
     ([51, 53], '2027-W01')
     """
-    numbers_by_year = _numbers_of_each_year(pairs, letter)
-    years = list(numbers_by_year)
-    year_lengths = [len(numbers) for numbers in numbers_by_year.values()]
-    first_ticks = [0, *itertools.accumulate(year_lengths)]  # by position in `years`
-
-    def label(tick: int) -> str:
-        """The label of a tick, such as `2027-W01`."""
-        position = bisect.bisect(first_ticks, tick) - 1
-        year = years[position]
-        number = numbers_by_year[year].start + tick - first_ticks[position]
-        return f"{year}-{letter}{number:02}"
+    numbers_by_year = _numbers_of_each_year(pairs, are_weeks=letter == "W")
+    first_tick_by_year = {}
+    tick_count = 0
+    for year, numbers in numbers_by_year.items():
+        first_tick_by_year[year] = tick_count
+        tick_count += len(numbers)
 
     ticks = []
     for year, number in pairs:
-        first_tick = first_ticks[year - years[0]]
-        ticks.append(first_tick + number - numbers_by_year[year].start)
+        steps_into_year = number - numbers_by_year[year].start
+        ticks.append(first_tick_by_year[year] + steps_into_year)
+
+    years = list(numbers_by_year)
+
+    def label(tick: int) -> str:
+        """The label of a tick, such as `2027-W01`."""
+        years_begun = bisect.bisect(years, tick, key=lambda year: first_tick_by_year[year])
+        year = years[years_begun - 1]
+        steps_into_year = tick - first_tick_by_year[year]
+        number = numbers_by_year[year].start + steps_into_year
+        return f"{year}-{letter}{number:02}"
+
     return ticks, label
 
 
-def _numbers_of_each_year(pairs: Sequence[tuple[int, int]], letter: str) -> dict[int, range]:
+def _numbers_of_each_year(pairs: Sequence[tuple[int, int]], are_weeks: bool) -> dict[int, range]:
     """Map each year, from the first in the (year, number) `pairs` to the last, to its numbers.
 
-    They run from 1 to the usual length of a year, and further where a pair lies outside that.
+    The numbers are weeks, or else fiscal periods. They run from 1 to the usual length of a year,
+    and further where a pair lies outside that, as week 0 and week 53 do.
     """
-    if letter == "W":
+    if are_weeks:
         usual_length = _WEEKS_A_YEAR
     else:
         usual_length = _periods_a_year(max(number for _, number in pairs))
@@ -102,28 +111,29 @@ def _periods_a_year(highest: int) -> int:
 
 
 def _cycle_of(cell_stamps: Sequence[Stamp], title: str) -> _Cycle:
-    """After how many periods a column's labels start again, if they do.
+    """After how many periods a column's labels start again. The length is 0 if they do not.
 
-    Labels like `Q1` or `Week 9` say so by their own word. Plain numbers start again only if they
-    run from 1 to a usual length for the unit of time in the column's `title`, such as 12.
+    Labels like `Jan`, `Q1` or `Week 9` say so by their own word. Plain numbers and days may well
+    count on for ever. So they start again only if they run from 1 to a usual length for their unit
+    of time, as 1 to 12 do under the `title` `Month`.
     """
     first = cell_stamps[0]
     if first.scale == "month name":
-        return _Cycle(length=12, is_named=True)
+        return _Cycle(length=12, is_surely_a_year=True)
     numbers = [stamp.tick for stamp in cell_stamps]
     if first.scale != "count" or min(numbers) < 1:
-        return _Cycle(length=0, is_named=False)
+        return _NO_CYCLE
 
-    if not first.word:
+    if not first.word:  # plain numbers
         unit = _unit_in_title(title)
-        is_named = unit not in ("", "day", "period")  # those do not tell how long a year is
-        return _Cycle(_length_if_a_full_cycle(numbers, unit), is_named)
-    if first.word not in UNIT_OF:
-        return _Cycle(length=0, is_named=False)
+        is_surely_a_year = unit not in ("", "day", "period")
+        return _Cycle(_length_if_a_full_cycle(numbers, unit), is_surely_a_year)
+    if first.word not in UNIT_OF:  # as in 'Round 7'
+        return _NO_CYCLE
     unit = UNIT_OF[first.word]
     if unit == "day":
-        return _Cycle(_length_if_a_full_cycle(numbers, unit), is_named=False)
-    return _Cycle(_shortest_length_that_fits(numbers, unit), is_named=True)
+        return _Cycle(_length_if_a_full_cycle(numbers, unit), is_surely_a_year=False)
+    return _Cycle(_shortest_length_that_fits(numbers, unit), is_surely_a_year=True)
 
 
 def _unit_in_title(title: str) -> str:
@@ -164,8 +174,9 @@ def ticks_without_years(
         numbers = [number + 1 for number in numbers]  # so that January is 1
     cycle = _cycle_of(cell_stamps, column.title)
     ticks = numbers
-    if cycle.length:
+    if cycle.length:  # it is 0 if the labels never start again
         start = _starting_number(column, numbers, cycle, player_of_entry)
+        # A number below the starting one lies in the next year.
         ticks = [number + cycle.length if number < start else number for number in numbers]
 
     texts = [as_text(cell) for cell in column.distinct()]
@@ -178,8 +189,9 @@ def ticks_without_years(
         """The label as it was typed, or one in the same style if the period is not listed."""
         if tick in typed_labels:
             return typed_labels[tick]
-        is_after_new_year = tick > cycle.length
-        return write_label(tick - cycle.length if is_after_new_year else tick)
+        if tick > cycle.length:  # it lies after New Year
+            return write_label(tick - cycle.length)
+        return write_label(tick)
 
     return ticks, label
 
@@ -195,10 +207,12 @@ def _label_writer(texts: list[str], example: Stamp) -> Callable[[int], str]:
         if are_abbreviated:
             month_names = [name[:3] for name in MONTH_NAMES]
         return lambda number: month_names[number - 1]
-    prefix = re.split(r"\d", texts[0])[0]
+    prefix = re.split(r"\d", texts[0])[0]  # the 'W' of 'W03'
     if not example.word or not prefix:
-        return str
-    digit_count = min(len(re.sub(r"\D", "", text)) for text in texts)
+        return lambda number: f"{number}"
+    # The shortest number shows how far they are padded with zeros.
+    numbers_as_typed = [re.sub(r"\D", "", text) for text in texts]
+    digit_count = min(map(len, numbers_as_typed))
     return lambda number: f"{prefix}{number:0{digit_count}}"
 
 
@@ -215,17 +229,17 @@ def _starting_number(
     smallest = min(listed)
     if listed == sorted(listed):
         return smallest
+
+    # The span of Nov, Dec, Jan is 2 steps from Nov, but 11 from Jan. So crossing New Year saves 9.
     span_by_start = {start: _span_from(start, listed, cycle.length) for start in listed}
     shortest_span = min(span_by_start.values())
     saved_by_wrapping = span_by_start[smallest] - shortest_span
 
-    steps_from_first = [(number - first) % cycle.length for number in listed]
-    wraps_in_order = steps_from_first == sorted(steps_from_first)
-    if wraps_in_order and span_by_start[first] == shortest_span:
-        # If wrapping saves nothing, as with all twelve months, the players' own lists decide.
-        if saved_by_wrapping > 0 or _every_player_wraps(
-            column, numbers, cycle.length, player_of_entry
-        ):
+    if _runs_forwards(listed, cycle.length) and span_by_start[first] == shortest_span:
+        if saved_by_wrapping > 0:
+            return first
+        # Any start would do, as with all twelve months. So the players' own lists decide.
+        if _every_player_wraps(column, numbers, cycle.length, player_of_entry):
             return first
         return smallest
     if _may_cross_new_year(listed, cycle, saved_by_wrapping):
@@ -233,6 +247,12 @@ def _starting_number(
             0, "these periods may run past New Year. Add the years, or put the rows in time order."
         )
     return smallest
+
+
+def _runs_forwards(numbers: list[int], cycle_length: int) -> bool:
+    """Whether the numbers go forwards round the cycle at most once, as months 11, 12, 2 do."""
+    steps_from_first = [(number - numbers[0]) % cycle_length for number in numbers]
+    return steps_from_first == sorted(steps_from_first)
 
 
 def _span_from(start: int, numbers: list[int], cycle_length: int) -> int:
@@ -243,12 +263,13 @@ def _span_from(start: int, numbers: list[int], cycle_length: int) -> int:
 def _may_cross_new_year(numbers: list[int], cycle: _Cycle, saved_by_wrapping: int) -> bool:
     """Whether months, weeks or the like have both ends of a year, and a telling gap in between.
 
-    `saved_by_wrapping` is how many periods shorter the horizon would be if it crossed New Year.
+    Jan, Nov, Dec do, and may mean November to January. `saved_by_wrapping` is how many periods
+    shorter the horizon would then be.
     """
     has_both_ends = min(numbers) == 1 and max(numbers) == cycle.length
     are_weeks = cycle.length >= _WEEKS_A_YEAR
     harmless_gap = _HARMLESS_GAP_IN_WEEKS if are_weeks else 0
-    return cycle.is_named and has_both_ends and saved_by_wrapping > harmless_gap
+    return cycle.is_surely_a_year and has_both_ends and saved_by_wrapping > harmless_gap
 
 
 def _every_player_wraps(
@@ -262,24 +283,29 @@ def _every_player_wraps(
     if player_of_entry is None:
         return True
     number_of_entry = np.array(numbers)[column.codes]
-    entries = _first_mentions_by_player(number_of_entry, player_of_entry, cycle_length)
-    listed_numbers = number_of_entry[entries]
+    # Lay the players' own lists end to end, each without its repeats.
+    listed_entries = _first_mentions_by_player(number_of_entry, player_of_entry, cycle_length)
+    listed_players = player_of_entry[listed_entries]
+    listed_numbers = number_of_entry[listed_entries]
     steps_since_start = (listed_numbers - numbers[0]) % cycle_length
-    # These arrays compare each of those entries with the next.
-    is_same_player = np.diff(player_of_entry[entries]) == 0
+
+    # These have a flag for each step from one item to the next.
+    is_within_a_list = np.diff(listed_players) == 0
     moves_forwards = np.diff(steps_since_start) > 0
     passes_new_year = np.diff(listed_numbers) < 0
-    return bool(moves_forwards[is_same_player].all() and passes_new_year[is_same_player].any())
+    return bool(moves_forwards[is_within_a_list].all() and passes_new_year[is_within_a_list].any())
 
 
 def _first_mentions_by_player(
     number_of_entry: Integers, player_of_entry: Integers, highest_number: int
 ) -> Integers:
     """The entries at which a player first lists each number, sorted by player and then by row."""
-    pair_of_entry = player_of_entry.astype(np.int64) * (highest_number + 1) + number_of_entry
-    _, first_entries = np.unique(pair_of_entry, return_index=True)
-    by_player_then_row = np.lexsort((first_entries, player_of_entry[first_entries]))
-    return first_entries[by_player_then_row]
+    # Give each pair of a player and a number its own key, and find the first entry with each key.
+    key_of_entry = player_of_entry.astype(np.int64) * (highest_number + 1) + number_of_entry
+    _, first_entries = np.unique(key_of_entry, return_index=True)
+    in_row_order = np.sort(first_entries)
+    by_player = np.argsort(player_of_entry[in_row_order], kind="stable")
+    return in_row_order[by_player]
 
 
 def labels_numbered_by_year(column: Column) -> list[str] | None:

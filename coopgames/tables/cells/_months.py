@@ -54,10 +54,15 @@ def _month_by_word() -> dict[str, int]:
     months_by_name: dict[str, set[int]] = defaultdict(set)
     for language in (*_FREELY_ABBREVIATED, *_OTHER_LANGUAGES):
         for name, number in _names_in(language, "months"):
-            months_by_name[name].add(number - 1)
-    meanings = _months_by_abbreviation()
-    meanings.update(months_by_name)
-    return {word: min(months) for word, months in meanings.items() if len(months) == 1}
+            months_by_name[name].add(number - 1)  # Babel counts from 1
+    possible_months = _months_by_abbreviation()
+    possible_months.update(months_by_name)
+
+    month_by_word = {}
+    for word, months in possible_months.items():
+        if len(months) == 1:  # unlike the French 'jui', which starts both June and July
+            month_by_word[word] = months.pop()
+    return month_by_word
 
 
 def _months_by_abbreviation() -> dict[str, set[int]]:

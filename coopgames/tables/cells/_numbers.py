@@ -21,7 +21,7 @@ from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import UNCALCULATED, Cell, Column, as_text, is_fault
+from coopgames.tables.formats._grid import UNCALCULATED, Cell, Column, Numerals, as_text, is_fault
 
 _MARKS = ".,"  # the decimal marks, in the order of `readings`
 _POINT = 0
@@ -57,6 +57,7 @@ _UNITS = (
 )
 _DASHES = frozenset({"-", "–", "—", "−", "--"})
 _MISSING = frozenset({"na", "n/a", "n.a.", "n.a", "..", "...", "…", ":", "nan", "null", "none"})
+_OTHER_MARK = {_POINT: _COMMA, _COMMA: _POINT}
 
 
 def readings(cell: Cell) -> tuple[float, float]:
@@ -178,12 +179,11 @@ def read_numbers(
         mark = _MARKS.index(decimal)
     else:
         mark = _decimal_mark(columns, both_readings, separator)
-    other_mark = _COMMA if mark == _POINT else _POINT
     numbers = []
     for column, both in zip(columns, both_readings, strict=True):
         values = both[:, mark]
         unfit = f"does not fit the decimal mark '{_MARKS[mark]}'. Use one mark throughout."
-        _refuse_if_any(column, _fits_only(other_mark, both), unfit)
+        _refuse_if_any(column, _fits_only(_OTHER_MARK[mark], both), unfit)
         _refuse_if_any(
             column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit."
         )
@@ -203,15 +203,16 @@ def _refuse_if_any(column: Column, faulty: Flags, problem: str) -> None:
 def _fits_only(mark: int, both: Floats) -> Flags:
     """For each row of `both` readings, whether it is a number only with this decimal mark."""
     fits_this = ~np.isnan(both[:, mark])
-    fails_other = np.isnan(both[:, 1 - mark])
+    fails_other = np.isnan(both[:, _OTHER_MARK[mark]])
     return fits_this & fails_other
 
 
 def _both_readings(column: Column) -> Floats:
     """The two readings of each distinct cell, with NaN for a blank. Any other text is an error."""
-    if not isinstance(column.cells, list):  # a large column of numerals comes with its readings
+    if isinstance(column.cells, Numerals):  # a large column, which the file's reader has parsed
         return column.cells.values
-    both = np.array([readings(cell) for cell in column.cells]).reshape(-1, 2)
+    pairs = [readings(cell) for cell in column.cells]
+    both = np.array(pairs).reshape(-1, 2)  # so that it has two axes even without any cells
     has_no_reading = np.isnan(both).all(axis=1)
     for code in np.flatnonzero(has_no_reading).tolist():
         if column.cells[code] != "":
@@ -256,8 +257,9 @@ def _ask_or_note_the_mark(
 ) -> None:
     """Ask for the decimal mark of cells like 1.234, or note that they are read with a point.
 
-    `ambiguous` has the column and code of each such cell. A note is enough in a file whose
-    `separator` is a comma or a tab, unless the points seem to part thousands.
+    `ambiguous` has the column and code of each such cell. A file whose `separator` is a comma or a
+    tab most likely has decimal points. There a note is enough, unless the points seem to part
+    thousands.
     """
     texts = [str(column.cells[code]) for column, code in ambiguous]
     first_column, first_code = ambiguous[0]
@@ -283,11 +285,15 @@ def _ask_or_note_the_mark(
 def _points_seem_to_part_thousands(ambiguous_texts: list[str], columns: Sequence[Column]) -> bool:
     """Whether a text like 1.200 stands beside a whole number like 950 in the columns.
 
-    No program pads some decimals with zeros and writes other numbers without any.
+    A program that padded the decimal 1.2 to 1.200 would have written 950.000 too. So 1.200 is more
+    likely twelve hundred. A bare 0 proves nothing.
     """
-    if not any("." in text and text.endswith("0") for text in ambiguous_texts):
+    some_look_padded = any("." in text and text.endswith("0") for text in ambiguous_texts)
+    if not some_look_padded:
         return False
     for column in columns:
-        if any(str(cell).isdecimal() and cell != "0" for cell in column.sample()):
-            return True
+        for cell in column.sample():
+            is_only_digits = str(cell).isdecimal()
+            if is_only_digits and cell != "0":
+                return True
     return False

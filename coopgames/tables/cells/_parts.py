@@ -65,6 +65,8 @@ def part_value(unit: str, cell: Cell) -> int | None:
 
     >>> part_value("year", "FY26"), part_value("month", "Fev"), part_value("quarter", "Qtr 3")
     (2026, 2, 3)
+    >>> part_value("month", "13"), part_value("month", "Week 3")
+    (None, None)
     """
     if unit == "year":
         return _year_in(cell)
@@ -72,14 +74,21 @@ def part_value(unit: str, cell: Cell) -> int | None:
     if stamp is None:
         return None
     if stamp.scale == "month name" and unit == "month":
-        return stamp.tick + 1
-    if stamp.scale != "count" or stamp.tick not in _VALID_NUMBERS.get(unit, ()):
-        return None
-    if stamp.word in UNIT_OF:
-        word_fits = UNIT_OF[stamp.word] == unit
-    else:
-        word_fits = len(stamp.word) <= 1  # no word, or one letter, which may stand for any unit
-    return stamp.tick if word_fits else None
+        return stamp.tick + 1  # January's tick is 0
+    is_a_valid_number = stamp.scale == "count" and stamp.tick in _VALID_NUMBERS.get(unit, ())
+    if is_a_valid_number and _may_name_unit(stamp.word, unit):
+        return stamp.tick
+    return None
+
+
+def _may_name_unit(word: str, unit: str) -> bool:
+    """Whether the word before a number suits a unit of time, as `wk` suits `week`.
+
+    No word at all, or a single unknown letter, suits any unit.
+    """
+    if word in UNIT_OF:
+        return UNIT_OF[word] == unit
+    return len(word) <= 1
 
 
 def _says_more_than_a_number(cell: Cell) -> bool:
@@ -95,9 +104,10 @@ def _year_in(cell: Cell) -> int | None:
     if plain_year:
         year, suffix = plain_year.groups()  # such as '2026' and '/27'
         if suffix:
-            is_the_next_year = (int(suffix[1:]) - int(year)) % 100 == 1
+            second_year = int(suffix.lstrip("/-"))
+            is_the_next_year = second_year % 100 == (int(year) + 1) % 100
             if not is_the_next_year:
-                return None
+                return None  # 2026-03 is a month
         return full_year(year)
     year_with_remark = _YEAR_WITH_REMARK.fullmatch(text)
     if year_with_remark and not _says_more_than_a_number(cell):
@@ -131,6 +141,7 @@ def combine(parts: Mapping[str, Column]) -> Periods:
     ['2026-12', '2027-01']
     """
     columns = list(parts.values())
+    # Each distinct combination of parts is read only once, at the first row that has it.
     combination_of_row, example_rows = _distinct_combinations(columns)
     numbers = {unit: _numbers_at_rows(unit, column, example_rows) for unit, column in parts.items()}
     if "year-month" in numbers:
@@ -138,21 +149,25 @@ def combine(parts: Mapping[str, Column]) -> Periods:
         numbers["year"] = [tick // 12 for tick in month_ticks]
         numbers["month"] = [tick % 12 + 1 for tick in month_ticks]
 
-    unlabelled = Column(cells=[], codes=combination_of_row, title="period", place=columns[-1].place)
-    labels, order = _labels_from_numbers(numbers, unlabelled, parts)
-    return Periods(unlabelled.relabelled(labels), order)
+    # The new column has no cells yet. But it knows each row's place, so errors can point into it.
+    periods = Column(cells=[], codes=combination_of_row, title="period", place=columns[-1].place)
+    labels, time_order = _labels_from_numbers(numbers, periods, parts)
+    return Periods(periods.relabelled(labels), time_order)
 
 
 def _distinct_combinations(columns: list[Column]) -> tuple[Integers, list[int]]:
     """Number the distinct combinations of the columns' cells, from 0 in order of appearance.
 
     It returns each row's number, and the first row that has each number.
+
+    >>> _distinct_combinations([Column.of([2026, 2027, 2027, 2026]), Column.of([1, 1, 1, 2])])
+    (array([0, 1, 1, 2]), [0, 1, 3])
     """
-    unordered_codes = joint_codes(columns)
-    _, first_rows = np.unique(unordered_codes, return_index=True)
-    codes_by_appearance = np.argsort(first_rows)
-    rank_of_code = np.argsort(codes_by_appearance)
-    return rank_of_code[unordered_codes], first_rows[codes_by_appearance].tolist()
+    key_of_row = joint_codes(columns)  # these number the combinations too, but in another order
+    _, first_row_by_key = np.unique(key_of_row, return_index=True)
+    first_rows = np.sort(first_row_by_key)
+    number_by_key = np.searchsorted(first_rows, first_row_by_key)  # its position in `first_rows`
+    return number_by_key[key_of_row], first_rows.tolist()
 
 
 def _part_number(unit: str, cell: Cell) -> int | None:
@@ -275,7 +290,7 @@ def _month_or_quarter_labels(
     If each year is listed from July to June, say, they are fiscal labels like `FY2026 Jul`. For
     quarters, that also takes a header that says so (`is_fiscal`). Errors point into `column`.
     """
-    per_year = len(_VALID_NUMBERS[unit])
+    per_year = 12 if unit == "month" else 4
     start = _first_number_of_the_year(pairs, per_year)
     if start > 1 and (is_fiscal or unit == "month"):
         return _fiscal_labels(_ticks_from(start, pairs, per_year), start, per_year)

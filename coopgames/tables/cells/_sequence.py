@@ -52,15 +52,23 @@ def read_stamps(column: Column, dates: str | None) -> list[Stamp]:
     days = _serial_days(column)
     if days:
         return days
-    both_orders = _stamps_in_both_orders(column)
-    order = _date_order(column, both_orders, dates)
-    in_that_order = [pair[order] for pair in both_orders]
-    cell_stamps = [stamp for stamp in in_that_order if stamp]  # all are, once the order fits
+    cell_stamps = _stamps_in_one_order(column, dates)
     _require_one_kind(column, cell_stamps)
     are_plain_numbers = cell_stamps[0].scale == "count" and not cell_stamps[0].word
     if are_plain_numbers:
         return _dates_from_digits(column, cell_stamps)
     return cell_stamps
+
+
+def _stamps_in_one_order(column: Column, dates: str | None) -> list[Stamp]:
+    """The stamp of each distinct cell, with dates like 1/2/2027 all day-first or all month-first.
+
+    It raises, or asks the user, unless one such order reads every cell.
+    """
+    both_orders = _stamps_in_both_orders(column)
+    order = _date_order(column, both_orders, dates)  # an index into each pair
+    in_that_order = [pair[order] for pair in both_orders]
+    return [stamp for stamp in in_that_order if stamp is not None]  # by now none is None
 
 
 def _stamps_in_both_orders(column: Column) -> list[_BothOrders]:

@@ -95,12 +95,13 @@ def day_stamp(year: int, month: int, day: int) -> Stamp | None:
 
 
 def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
-    """The stamp of the week, month, quarter or fiscal `period` (the `unit`) with this number in a
-    year.
+    """The stamp of the week, month or other `unit` that has this `number` in a `year`.
 
-    It is None if the year has no such number, or the unit is any other.
+    The unit is `week`, `month`, `quarter` or `period` (a fiscal one). It is None for any other
+    unit, or if the year has no such number.
     """
     if unit == "period":
+        # Fiscal years differ in length, so this tick just packs both numbers, as in 2026_003.
         return Stamp("fiscal", year * FISCAL_TICKS + number)
     if unit == "week":
         try:
@@ -108,7 +109,7 @@ def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
         except ValueError:
             return None
         return Stamp("week", monday.toordinal() // 7)
-    if unit in _COUNT_IN_A_YEAR and 1 <= number <= _COUNT_IN_A_YEAR[unit]:
+    if unit in _COUNT_IN_A_YEAR and 1 <= number <= _COUNT_IN_A_YEAR[unit]:  # months and quarters
         return Stamp(unit, year * _COUNT_IN_A_YEAR[unit] + number - 1)
     return None
 
@@ -251,15 +252,20 @@ def _stamp_by_shape(text: str) -> Stamp | None:
     """
     tokens = re.findall(r"\d+|[^\W\d_]+", _FILLERS.sub(" ", text))
     shape = "".join(map(_shape_of, tokens))
-    token_of = dict(zip(shape, tokens, strict=True))
     if "M" in shape:
         return _stamp_with_month_name(shape, tokens, text)
     if shape == "Ynn":  # 2027-01-05
         year, month, day = map(int, tokens)
         return day_stamp(year, month, day)
-    if shape in ("Yn", "nY", "Ywn", "wnY") and int(token_of["Y"]) in _PLAUSIBLE_YEARS:
-        unit = UNIT_OF.get(token_of["w"]) if "w" in shape else "month"  # 2027 Q1, or 2027-01
-        return stamp_in_year(unit, int(token_of["Y"]), int(token_of["n"]))
+    if shape in ("Yn", "nY", "Ywn", "wnY"):  # 2027-01, or 2027 Q1
+        token_by_letter = dict(zip(shape, tokens, strict=True))
+        year = int(token_by_letter["Y"])
+        if year not in _PLAUSIBLE_YEARS:
+            return None
+        unit: str | None = "month"
+        if "w" in shape:
+            unit = UNIT_OF.get(token_by_letter["w"])
+        return stamp_in_year(unit, year, int(token_by_letter["n"]))
     if shape in ("wn", "wN", "wY"):  # Week 9
         word, digits = tokens
         if len(digits) <= _MOST_DIGITS_IN_A_COUNT:
@@ -273,21 +279,21 @@ def _stamp_with_month_name(shape: str, tokens: list[str], text: str) -> Stamp | 
     `shape` has a letter for each of its `tokens`: M for the month, Y for a year of four digits,
     and n for one or two digits.
     """
-    token_of = dict(zip(shape, tokens, strict=True))
-    month = month_named(token_of["M"])  # counted from 0
+    token_by_letter = dict(zip(shape, tokens, strict=True))
+    month = month_named(token_by_letter["M"])  # counted from 0
     if month is None:
         return None
     if shape == "M":
         return Stamp("month name", month)
     if shape in ("nMY", "MnY", "YMn"):  # 5 Jan 2027
-        return day_stamp(int(token_of["Y"]), month + 1, int(token_of["n"]))
+        return day_stamp(int(token_by_letter["Y"]), month + 1, int(token_by_letter["n"]))
     if shape in ("nMn", "Mnn"):  # 5 Jan 27: the day is the first number, and the year the last
         day = int(tokens[shape.index("n")])
         return day_stamp(full_year(tokens[-1]), month + 1, day)
     if shape in ("MY", "YM"):  # Jan 2027
-        return Stamp("month", int(token_of["Y"]) * 12 + month)
+        return Stamp("month", int(token_by_letter["Y"]) * 12 + month)
     if shape == "Mn" and re.search("[-'’]", text):  # Jan-27, whereas Jan 27 may be a day
-        return Stamp("month", full_year(token_of["n"]) * 12 + month)
+        return Stamp("month", full_year(token_by_letter["n"]) * 12 + month)
     return None
 
 
