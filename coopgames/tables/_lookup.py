@@ -28,8 +28,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 def defused(name: str) -> str:
-    """A name as CSV holds it: after an apostrophe, if a spreadsheet would take it for a formula."""
-    if name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS):
+    """The name with an apostrophe before it, if a spreadsheet would take it for a formula.
+
+    >>> defused("=A"), defused(" +B"), defused("Oak")
+    ("'=A", "' +B", 'Oak')
+    """
+    starts_as_a_formula = name.startswith(_FORMULA_STARTS)  # a leading tab or newline counts too
+    does_so_after_spaces = name.lstrip().startswith(_FORMULA_STARTS)
+    if starts_as_a_formula or does_so_after_spaces:
         return f"'{name}"
     return name
 
@@ -47,17 +53,20 @@ def undefused(text: str) -> str:
 def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
     """The position among `names` of each of the column's distinct cells.
 
-    A name may have the apostrophe before it that `defused` adds. Any other cell is an error, which
-    says that there is no such `noun`.
+    If the cells do not all match as they stand, they may be from a CSV file that this program
+    wrote, so `'=A` matches the name `=A` too. Any other cell is an error, which says that there is
+    no such `noun`.
     """
     texts = [as_text(cell) for cell in column.distinct()]
-    position_by_name = {tidy(name): position for position, name in enumerate(names)}
-    if not all(text in position_by_name for text in texts):
-        position_by_name |= {tidy(defused(name)): position for position, name in enumerate(names)}
+    position_by_text = {tidy(name): position for position, name in enumerate(names)}
+    if not all(text in position_by_text for text in texts):
+        for position, name in enumerate(names):
+            position_by_text[tidy(defused(name))] = position
     for code, text in enumerate(texts):
-        if text not in position_by_name:
-            raise column.error(code, f"there is no {noun} {quoted(text)}. {choices(text, names)}")
-    return np.array([position_by_name[text] for text in texts])
+        if text not in position_by_text:
+            did_you_mean = choices(text, names)
+            raise column.error(code, f"there is no {noun} {quoted(text)}. {did_you_mean}")
+    return np.array([position_by_text[text] for text in texts])
 
 
 def read_lookup(
@@ -74,11 +83,8 @@ def read_lookup(
     where no row gives a number. A number may be negative only if `signed`.
     """
     roles = _assign_roles(table, options, keys, values, optional)
-    first_key = next(iter(keys))
-    is_total_row, remark = total_rows(table, roles.of(first_key), known=keys[first_key])
-    body = _wanted_rows(table.without(is_total_row, "total", remark), options)
-    columns = body.current_versions(list(roles.given))
-    column_by_role = dict(zip(roles.given.values(), columns, strict=True))
+    body = _wanted_rows(_without_total_rows(roles, keys), options)
+    column_by_role = _columns_by_role(body, roles)
     _announce_reading(body, column_by_role, table.place)
 
     shape = tuple(len(labels) if key in column_by_role else 1 for key, labels in keys.items())
@@ -91,6 +97,19 @@ def read_lookup(
     for name, numbers in zip(names, numbers_by_column, strict=True):
         arrays[name] = _scattered(numbers, positions, shape)
     return arrays
+
+
+def _without_total_rows(roles: Roles, keys: Mapping[str, Sequence[str]]) -> Table:
+    """The table of `roles`, less the rows with a word like `Total` in place of their first key."""
+    first_key = next(iter(keys))
+    is_total_row, remark = total_rows(roles.table, roles.of(first_key), known=keys[first_key])
+    return roles.table.without(is_total_row, "total", remark)
+
+
+def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
+    """Map each role that has a column to that column, with only the rows that `body` has kept."""
+    columns = body.current_versions(list(roles.role_by_column))
+    return dict(zip(roles.role_by_column.values(), columns, strict=True))
 
 
 def _scattered(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:
@@ -165,9 +184,9 @@ def _assign_or_refuse_spare_numbers(roles: Roles, values: Collection[str]) -> No
         return
     if len(values) > 1:
         title = spare[0].title
+        did_you_mean = choices(title, values)
         raise InputError(
-            f"the column {quoted(title)} is not known. {choices(title, values)} "
-            "Rename it or delete it.",
+            f"the column {quoted(title)} is not known. {did_you_mean} Rename it or delete it.",
             place=roles.table.place,
         )
     if len(spare) == 1:
@@ -190,18 +209,27 @@ def _flat_positions(
     is_outside = np.zeros(row_count, dtype=bool)
     for (key, labels), axis_length in zip(keys.items(), shape, strict=True):
         if key not in column_by_role:
-            continue
-        column = column_by_role[key]
-        if key == "period":
-            index_by_code = match_periods(column, labels, options.dates)
-        else:
-            index_by_code = match_names(column, labels, key)
-        index_of_row = index_by_code[column.codes]
-        flat_positions = flat_positions * axis_length + index_of_row
+            continue  # its axis has length 1
+        index_of_row = _index_among_labels(column_by_role[key], key, labels, options)
+        flat_positions = flat_positions * axis_length + index_of_row  # the last axis runs fastest
         is_outside |= index_of_row < 0
     flat_positions[is_outside] = -1
     _require_no_repeated_rows(flat_positions, first_key_column)
     return flat_positions
+
+
+def _index_among_labels(
+    column: Column, key: str, labels: Sequence[str], options: TableOptions
+) -> Integers:
+    """Each row's index among the `labels` of a key.
+
+    An unknown period gives -1. An unknown label of any other key is an error.
+    """
+    if key == "period":
+        index_by_code = match_periods(column, labels, options.dates)
+    else:
+        index_by_code = match_names(column, labels, noun=key)
+    return index_by_code[column.codes]
 
 
 def _require_no_repeated_rows(positions: Integers, labels: Column) -> None:

@@ -36,6 +36,8 @@ from coopgames.tables.shape._rows import (
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
+_MOST_TOTAL_ROWS_ADDED = limits.PERIODS  # enough for a subtotal in every period
+
 
 def data_rows(
     roles: Roles, layout: str, wanted: dict[str, list[str]], known_players: Collection[str]
@@ -53,13 +55,18 @@ def data_rows(
     if layout == DOWN:
         stated_totals += _sums_of_total_columns(table)
 
-    is_total_above_data = is_total_row[:-1] & ~is_total_row[1:]
-    table = _resolve_sections(table, roles, layout, has_subtotals=bool(is_total_above_data.any()))
+    table = _resolve_sections(table, roles, layout, has_subtotals=_has_subtotals(is_total_row))
     table = _apply_where_and_skip(table, labels, wanted, roles.options.skip)
     for label in labels:
-        (column,) = table.current_versions([label])
-        table = _without_blanks(table, column, roles.given[label], roles)
+        column = table.current_versions([label])[0]  # the same column, in the rows that are left
+        table = _without_blanks(table, column, roles.role_by_column[label], roles)
     return table, stated_totals
+
+
+def _has_subtotals(is_total_row: Flags) -> bool:
+    """Whether some row of totals has a row of another kind straight below it."""
+    next_row_is_no_total = ~is_total_row[1:]
+    return bool((is_total_row[:-1] & next_row_is_no_total).any())
 
 
 def _sums_of_total_columns(table: Table) -> list[float]:
@@ -110,7 +117,7 @@ def _sums_stated_by_rows(amounts: list[Column], is_total_row: Flags) -> list[flo
     for row in (0, last_row):
         if is_total_row[row]:
             candidates.append(_sum_of_cells(amounts, [row]))
-    if candidates and 1 < is_total_row.sum() <= limits.PERIODS:
+    if candidates and 1 < is_total_row.sum() <= _MOST_TOTAL_ROWS_ADDED:
         rows_of_totals = np.flatnonzero(is_total_row).tolist()
         candidates.append(_sum_of_cells(amounts, rows_of_totals))
     return candidates
@@ -167,13 +174,17 @@ def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Ta
 
 
 def _possible_treatments(blanks: Flags, role: str) -> dict[str, str]:
-    """Map each value of the setting `blank` that can apply to these rows to its description."""
+    """Map each value of the setting `blank` that can apply to its description.
+
+    `blanks` flags the rows in which the column with this `role` is blank.
+    """
     rows = counted(int(blanks.sum()), "row")
     descriptions = {}
-    if role != "period":
+    if role != "period":  # a period needs a place in time, so it cannot be named '(blank)'
         descriptions["keep"] = f"Keep the {rows} under the name '(blank)'"
     descriptions["drop"] = f"Leave out the {rows}"
-    if not blanks[0]:
+    first_row_is_blank = blanks[0]
+    if not first_row_is_blank:
         descriptions["above"] = f"A blank repeats the {role} above it"
     return descriptions
 
@@ -204,18 +215,20 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
     )
 
 
-def _likeliest_treatment(table: Table, blanks: Flags, role: str) -> str:
-    """`above`, `drop` or `keep`: what most likely suits the rows that are flagged in `blanks`.
+def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
+    """`above`, `drop` or `keep`: what most likely suits the rows that lack the label of a `role`.
 
     It is `above` if they are the further lines of an order. Else it is `drop` for rows with no
     player or no date, which cannot be billed.
     """
-    if any(_shows_further_order_lines(column, blanks) for column in table.columns):
+    if any(_shows_further_order_lines(column, lacks_label) for column in table.columns):
         return "above"
-    date_columns = [column for column in table.columns if holds_dates(column)]
-    are_undated = any(column.blanks()[blanks].all() for column in date_columns)
-    if role == "player" or are_undated:
+    if role == "player":
         return "drop"
+    for dates in filter(holds_dates, table.columns):
+        lacks_date = dates.blanks()
+        if lacks_date[lacks_label].all():
+            return "drop"
     return "keep"
 
 

@@ -18,7 +18,7 @@ from coopgames.tables.cells._months import is_weekday
 from coopgames.tables.cells._numbers import point_value, stands_for_a_number, unit_after
 from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness_to_periods
-from coopgames.tables.formats._grid import Cell, Column, as_text, departures
+from coopgames.tables.formats._grid import Cell, Column, as_text, departures, joint_codes
 from coopgames.tables.shape._kind_words import Kind, kind_named
 from coopgames.tables.shape._words import (
     MEASURE_TITLES,
@@ -103,12 +103,33 @@ def varies_within(column: Column, groups: Integers) -> bool:
     >>> varies_within(Column.of(["Oak", "Oak", "Elm"]), groups=np.array([0, 0, 1]))
     False
     """
-    return bool(departures(groups, column).any())
+    differs_from_last_in_group = departures(groups, column)
+    return bool(differs_from_last_in_group.any())
+
+
+def column_of_codes(codes: Integers) -> Column:
+    """Wrap a number for each row as a column without cells, so that rows can be compared by it."""
+    return Column(cells=[], codes=codes)
+
+
+def count_combinations(columns: list[Column]) -> int:
+    """How many different combinations of cells the rows have in these columns.
+
+    >>> count_combinations([Column.of(["Oak", "Oak", "Oak"]), Column.of(["May", "June", "May"])])
+    2
+    """
+    combination_of_row = joint_codes(columns)  # numbered from 0, without gaps
+    return int(combination_of_row.max()) + 1
+
+
+def has_repeated_values(column: Column) -> bool:
+    """Whether the column has fewer distinct values than rows."""
+    return len(column.cells) < len(column.codes)
 
 
 def has_one_value_each(values: Integers, groups: Integers) -> bool:
     """Whether all the rows of each group have the same value. Both arrays go by row."""
-    return not varies_within(Column(cells=[], codes=values), groups)
+    return not varies_within(column_of_codes(values), groups)
 
 
 def match_one_to_one(first: Column, second: Column) -> bool:
@@ -177,20 +198,22 @@ def counts_lines(column: Column) -> bool:
     """
     if not 1 < len(column.cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
         return False
-    distinct_values = np.array([point_value(cell) for cell in column.distinct()])
-    line_numbers = distinct_values[column.codes[:_ROWS_CHECKED_FOR_LINES]]
+    number_by_code = np.array([point_value(cell) for cell in column.distinct()])
+    line_numbers = number_by_code[column.codes[:_ROWS_CHECKED_FOR_LINES]]
     step = line_numbers.min()
-    order_starts = np.flatnonzero(line_numbers == step)
-    is_regular = (line_numbers[1:] == step) | (np.diff(line_numbers) == step)
-    if step not in _LINE_STEPS or len(order_starts) < 2:
+    starts_an_order = line_numbers == step
+    if step not in _LINE_STEPS or starts_an_order.sum() < 2:
         return False
+
+    is_one_step_on = np.diff(line_numbers) == step  # for each row after the first
+    is_regular = starts_an_order[1:] | is_one_step_on
     if is_regular.mean() < _SHARE_OF_REGULAR_LINES:
         return False
     if step > 1:
         return True
     # Products numbered 1, 2, 3 in each period look the same, but their runs are equally long.
-    order_lengths = set(np.diff(order_starts).tolist())
-    return len(order_lengths) > 1
+    order_lengths = np.diff(np.flatnonzero(starts_an_order))
+    return len(np.unique(order_lengths)) > 1
 
 
 @_cached_per_column
@@ -199,21 +222,28 @@ def holds_measures(column: Column) -> bool:
 
     Either its header says so, as `Metric` does, or its labels name measures.
     """
-    may_be_numbered = column.title.casefold() in ("version", "scenario", "heading")
-    if (holds_numbers(column) or holds_dates(column)) and not may_be_numbered:
+    # Numbers and dates name no measure, except that versions and the like may be numbered.
+    is_headed_as_versions = column.title.casefold() in ("version", "scenario", "heading")
+    if (holds_numbers(column) or holds_dates(column)) and not is_headed_as_versions:
         return False
     if consists_of(column.title, MEASURE_TITLES, extra=("type", "name")):
         return True
-    labels = _sample_without_totals(column)
+    return _are_names_of_measures(_sample_without_totals(column))
+
+
+def _are_names_of_measures(labels: list[Cell]) -> bool:
+    """Whether a column's distinct labels name measures, as `Units` and `Value` do.
+
+    Two words for measures are enough. One is enough only beside at most one other label, as in
+    `Units` and `Weight`, and not if a label names returns or the like, as in `Sale` and `Return`.
+    """
     measure_count = sum(map(is_measure, labels))
     if measure_count == 0:
         return False
     if measure_count > 1:
         return True
-    # A single measure counts beside at most one other label, unless that one names a kind of row:
-    # 'Sale' beside 'Return' is no measure.
-    kinds_besides_sales = set(map(kind_named, labels)) - {None, Kind.SALE}
-    return len(labels) <= 2 and not kinds_besides_sales
+    kinds_of_row_besides_sales = set(map(kind_named, labels)) - {None, Kind.SALE}
+    return len(labels) <= 2 and not kinds_of_row_besides_sales
 
 
 @_cached_per_column
@@ -249,37 +279,45 @@ def _time_words_in_header(title: str) -> list[str]:
 def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
     """The part of a date, such as `month` or `time`, that these cells under this header hold.
 
-    It is None if they hold no such part.
+    A header like `Hour` or `Weekday` decides alone. Otherwise the cells must all be times of day,
+    or all weekdays, or mostly valid for a likely unit, as 1 to 12 are under `Month`. It is None if
+    they are none of these.
     """
     time_words = _time_words_in_header(title)
     for word in time_words:
         if word in _PARTS_SHORTER_THAN_A_WEEK:
             return _PARTS_SHORTER_THAN_A_WEEK[word]
-    is_headed_as_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    if not cells or (is_headed_as_names and not time_words):
+    if not cells:
         return None
+    is_headed_as_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
+    if is_headed_as_names and not time_words:
+        return None  # under 'Customer', April and May are people
+
     if all(_CLOCK.fullmatch(as_text(cell)) for cell in cells):
         return "time"
-    could_be_weekdays = bool(time_words) or len(cells) > 2  # one or two such words may be names
+    # Without such a header, just one or two words like 'Sun' may be names.
+    could_be_weekdays = bool(time_words) or len(cells) > 2
     if could_be_weekdays and all(is_weekday(as_text(cell)) for cell in cells):
         return "weekday"
     for unit in _likeliest_time_units(time_words, cells):
-        fitting_count = sum(part_value(unit, cell) is not None for cell in cells)
-        if fitting_count > len(cells) / 2:
+        valid_count = sum(part_value(unit, cell) is not None for cell in cells)
+        if valid_count > len(cells) / 2:
             return unit
     return None
 
 
 def _likeliest_time_units(time_words: list[str], cells: tuple[Cell, ...]) -> list[str]:
-    """The two likeliest units of time for a column, or fewer. `time_words` are from its header.
+    """Up to two units of time that a column may hold, the likelier first.
 
-    A unit that the cells show, as `Q1` shows a quarter, comes before those that the header names.
+    A unit that the cells show, as `Q1` shows a quarter, comes before those that the `time_words`
+    of the header name. Cells that show a year or a day need such a header too, since an amount may
+    well look like 2026.
     """
-    units = [UNIT_OF[word] for word in time_words if word in UNIT_OF]
-    shown_units = [time_unit_shown(cell) for cell in cells]
-    distinct_units = {unit for unit in shown_units if unit}
-    if len(distinct_units) == 1:
-        (shown_unit,) = distinct_units
+    units = []
+    shown_units = {unit for unit in map(time_unit_shown, cells) if unit}
+    if len(shown_units) == 1:
+        shown_unit = shown_units.pop()
         if time_words or shown_unit in _UNITS_CLEAR_WITHOUT_HEADER:
-            units.insert(0, shown_unit)
+            units.append(shown_unit)
+    units += [UNIT_OF[word] for word in time_words if word in UNIT_OF]
     return units[:2]

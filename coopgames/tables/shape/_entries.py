@@ -5,7 +5,8 @@ a row for each player and period, one laid out `ACROSS` has a column for each pe
 out `DOWN` a column for each player. The last two are *wide*. Their entries run down the first
 column of amounts, then down the next, and so on.
 
-A *level* is one row of the header, held as a `Column` with a cell for each column of amounts.
+A *level* is one row of the header, held as a `Column` with a cell for each column of amounts. The
+*main* level names the periods or the players, and comes first in `levels`.
 `Roles` records which column has which role, such as player, period, quantity or product. A `Column`
 keeps its distinct values in `cells`, and in `codes` each row's index into them.
 """
@@ -31,6 +32,7 @@ from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._body import data_rows
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_repeated_values,
     holds_dates,
     holds_numbers,
     holds_periods,
@@ -113,7 +115,8 @@ def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
     # A `--where` filters the rows if it names a column, and the columns if it names a header row.
     row_filters = {}
     for title, values in _wanted_values_by_title(options).items():
-        names_a_header_row = not table.titled(title) and table.titled(title, levels[1:])
+        other_levels = levels[1:]  # all but the main one, which has the periods or the players
+        names_a_header_row = not table.titled(title) and table.titled(title, among=other_levels)
         if names_a_header_row:
             levels = _drop_unwanted_columns(roles, levels, title, values)
         else:
@@ -157,7 +160,7 @@ def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
     if layout == LONG and not table.grid.separator:
         return  # it is no text file, so no number can have been split
     for column in table.columns[1:]:
-        if column.title or column in roles.given:
+        if column.title or column in roles.role_by_column:
             continue
         numeric_rows = np.flatnonzero(column.where(is_number))
         if numeric_rows.size:
@@ -186,7 +189,9 @@ def _header_levels(roles: Roles, layout: str) -> list[Column]:
     labels = [label for label, _ in split_titles]
     measures = [measure for _, measure in split_titles]
     if _should_split_measures(titles, labels, measures, layout):
-        other_levels.append(attrs.evolve(main_level.relabelled(measures), title=""))
+        # The main row's own name, such as 'Month', would not suit the measures.
+        measure_level = attrs.evolve(main_level.relabelled(measures), title="")
+        other_levels.append(measure_level)
         main_level = main_level.relabelled(labels)
     return [main_level, *(_with_usable_name(level, table) for level in other_levels)]
 
@@ -228,8 +233,8 @@ def _drop_unwanted_columns(
     kept_flags = matching(named_level, values, roles.table.place)
     for column, is_kept in zip(roles.amounts(), kept_flags, strict=True):
         if not is_kept:
-            del roles.given[column]
-            roles.reasons[column] = "not kept by --where"
+            del roles.role_by_column[column]
+            roles.why_left_out[column] = "not kept by --where"
     kept_positions = np.flatnonzero(kept_flags)
     return [level.take(kept_positions) for level in levels]
 
@@ -244,9 +249,10 @@ def _list_entries(
     """
     block = _AmountBlock(body.current_versions(roles.amounts()), is_wide=layout != LONG)
     amounts, is_blank = _read_block(block, roles.options, body.grid.separator)
-    name_columns = body.current_versions(roles.of("player") + roles.of("product"))
-    for column in (*name_columns, *levels[:1]):
-        _require_no_faults(column)
+    for column in body.current_versions(roles.of("player") + roles.of("product")):
+        _require_no_spreadsheet_errors(column)
+    if levels:
+        _require_no_spreadsheet_errors(levels[0])
 
     if layout == ACROSS:
         periods, unused_levels = _periods_in_header(block, body, roles, levels)
@@ -300,7 +306,7 @@ def _lazy_unused_columns(
 
     They can be large, so they are expanded only when it is called.
     """
-    used_numbers = {column.number for column in roles.given}
+    used_numbers = {column.number for column in roles.role_by_column}
     unused = [column for column in body.columns if column.number not in used_numbers]
 
     def expand() -> list[Column]:
@@ -337,7 +343,7 @@ def _read_block(
     return np.where(is_blank, 0.0, amounts), is_blank
 
 
-def _require_no_faults(labels: Column) -> None:
+def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
     for word in labels.words():
         if is_fault(word):
@@ -348,12 +354,13 @@ def _require_no_faults(labels: Column) -> None:
 def _adds_to_the_period(level: Column, main_level: Column) -> bool:
     """Whether a header row is needed to make the periods, as years above month names are.
 
-    It is not if the main row has whole periods, such as dates, and any years in `level` run
-    forwards. Otherwise it is if it holds anything about time.
+    It is needed if it holds anything about time. But whole periods in the main row, such as dates,
+    keep their own labels and their order, provided that any years above them run forwards.
     """
     years = [part_value("year", cell) or 0 for cell in level.sample()]  # 0 where it is no year
+    years_run_forwards = years == sorted(years)
     main_has_whole_periods = holds_periods(main_level) and not calendar_part(main_level)
-    if main_has_whole_periods and years == sorted(years):
+    if main_has_whole_periods and years_run_forwards:
         return False
     shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
     return shows_time_units or bool(calendar_part(level)) or holds_periods(level)
@@ -399,16 +406,16 @@ def _periods_over_several_years(
 
     Jan, ..., Dec, Jan becomes Jan, ..., Dec, Jan (2), and the user gets a note of it.
     """
-    distinct_count = len(labels.cells)
-    has_repeats = distinct_count < len(labels.codes)
-    if not has_repeats:
+    if not has_repeated_values(labels):
         return None
     unique_labels = labels_numbered_by_year(labels)
     if unique_labels is None:
         return None
-    first_repeat = labels.place(distinct_count)
+    periods_per_year = len(labels.cells)  # the first year has each distinct label once
+    first_repeat = labels.place(periods_per_year)
     notice("the periods start again, so they run on into another year.", place=first_repeat)
-    renamed = attrs.evolve(labels, cells=list(unique_labels), codes=np.arange(len(unique_labels)))
+    one_code_per_row = np.arange(len(unique_labels))
+    renamed = attrs.evolve(labels, cells=list(unique_labels), codes=one_code_per_row)
     return Periods(expand_to_entries(renamed), order=tuple(unique_labels))
 
 
@@ -431,10 +438,10 @@ def _periods_from_parts(parts: list[Column]) -> Periods:
 def _use_of(column: Column, roles: Roles) -> Use:
     """The record of a column's role, or of the reason why it has none."""
     use = Use(column.number, column.title)
-    if column in roles.given:
-        return attrs.evolve(use, role=roles.given[column])
-    if column in roles.reasons:
-        return attrs.evolve(use, reason=roles.reasons[column])
+    if column in roles.role_by_column:
+        return attrs.evolve(use, role=roles.role_by_column[column])
+    if column in roles.why_left_out:
+        return attrs.evolve(use, reason=roles.why_left_out[column])
     if column in roles.passed_over:
         role = roles.passed_over[column]
         return attrs.evolve(use, reason=f"passed over for the {role}", passed_over_for=role)

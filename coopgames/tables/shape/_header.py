@@ -60,10 +60,10 @@ def _likeliest_header_row(grid: Grid, options: TableOptions) -> int:
     """The number of the row that is most likely the header.
 
     It is the row with the columns that the user has named. Failing that, it is the first row that
-    spans the table, unless a wide row above it or just below has more words like `Store` and
-    `Date`.
+    spans the table, unless a wide row near it has words for several roles, as `Store` and `Date`.
     """
     filled_by_row = [set(filled_positions(row)) for row in grid.head]
+    # A row with one cell is a title or a note.
     table_rows = [row for row, filled in enumerate(filled_by_row) if len(filled) > 1]
     if not table_rows:
         raise InputError(
@@ -79,11 +79,19 @@ def _likeliest_header_row(grid: Grid, options: TableOptions) -> int:
     ]
     spanning_row = _first_spanning_row(wide_rows, table_rows, filled_by_row)
     nearby_rows = [row for row in wide_rows if row <= spanning_row + _ROWS_SEARCHED_BELOW]
-    role_counts = {row: _count_roles_named(grid.head[row]) for row in nearby_rows}
-    best_named_row = max(nearby_rows, key=lambda row: role_counts[row])
-    if role_counts[best_named_row] > 1:
-        return best_named_row
+    row_with_roles = _row_naming_most_roles(grid, nearby_rows)
+    if row_with_roles is not None:
+        return row_with_roles
     return spanning_row
+
+
+def _row_naming_most_roles(grid: Grid, rows: list[int]) -> int | None:
+    """The first of these rows with words for the most roles; None if none has words for two."""
+    role_counts = {row: _count_roles_named(grid.head[row]) for row in rows}
+    best_row = max(rows, key=lambda row: role_counts[row])
+    if role_counts[best_row] < 2:
+        return None
+    return best_row
 
 
 def _first_spanning_row(

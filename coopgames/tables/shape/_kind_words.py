@@ -112,7 +112,7 @@ _COUNTS_UNITS = _any_of(
     r"qty quantity units? items? pcs pieces cases menge anzahl stuck aantal quantite qte",
     r"cantidad unidades quantita quantidade qtd",
 )
-_NO_PLAIN_COUNT = _any_of(
+_NOT_A_PLAIN_COUNT = _any_of(
     r"net netto after before less minus excl\w* incl\w* without ohne rate share per price cost",
     r"amount value id code number reason suppliers? vendors?",
 )
@@ -260,11 +260,14 @@ def is_returned_units_header(title: str) -> bool:
     [True, False, False]
     """
     text = _normalised(title)
-    if _VAGUE.search(text) or _NEGATION.search(text) or _NO_PLAIN_COUNT.search(text):
+    if _VAGUE.search(text) or _NEGATION.search(text):  # 'Draft units', 'Not returned'
+        return False
+    if _NOT_A_PLAIN_COUNT.search(text):  # 'Return rate', 'Units net of returns'
         return False
     if _COUNTS_UNITS.search(text):
         return bool(_RETURN.search(text) or _VOID.search(text)) or "credited" in text
-    # Without a word for units, the header must be just like 'Returns' or 'Sales returns'.
+    # Without a word for units, the header must be just like 'Returns' or 'Sales returns'. German
+    # joins its word for quantity to the end, as in 'Retourenmenge'.
     bare_title = re.sub(r"^(?:sales?|total|customer) |menge$", "", text)
     return bool(_RETURN.fullmatch(bare_title) or _VOID.fullmatch(bare_title))
 

@@ -20,9 +20,10 @@ from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, are_periods, likeness_to_periods
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Cell, Column, TableOptions, joint_codes
+from coopgames.tables.formats._grid import Cell, Column, TableOptions
 from coopgames.tables.shape._contents import (
     calendar_part,
+    count_combinations,
     has_unheaded_numbers,
     holds_dates,
     holds_measures,
@@ -115,6 +116,7 @@ def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str
     """The roles that the columns have in this layout. It raises if they cannot be filled."""
     roles = Roles(table, options)
     if layout == LONG:
+        # The players are known beforehand only when a game's bills are read.
         fill_long(roles, is_bills=bool(known.players))
     elif layout == ACROSS:
         fill_across(roles, known.periods)
@@ -170,7 +172,11 @@ def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
 
 
 def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
-    """The layouts that the user's options, the known labels and the header speak for."""
+    """The layouts that the user's options, the known labels and the header speak for.
+
+    Mostly it turns on where the periods are: in the headers of the `period_headed` columns, or in
+    the cells of the `period_holding` ones.
+    """
     columns = roles.table.columns
     period_headed = columns_headed_by_periods(roles, known.periods)
     if not any(map(holds_numbers, period_headed)) and any(map(holds_dates, columns)):
@@ -181,16 +187,23 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
         return [DOWN]
 
     period_holding = _columns_with_periods(roles, period_headed, known)
-    if period_headed and not period_holding:
-        # One column of numbers is allowed for the players, who may be numbered.
-        amount_column_count = sum(map(holds_numbers, columns)) - 1
-        if len(period_headed) >= amount_column_count / 2:
-            return _across_or_down(roles, period_headed, known)
+    if not period_holding and _periods_head_most_amounts(period_headed, columns):
+        return _across_or_down(roles, period_headed, known)
     if _header_has_the_periods(period_headed, period_holding):
         return [ACROSS]
     if not period_holding:
-        period_holding = [max(columns[:2], key=period_likeness)]  # the likelier of the first two
+        likelier_of_first_two = max(columns[:2], key=period_likeness)
+        period_holding = [likelier_of_first_two]
     return _long_or_down(roles, period_holding)
+
+
+def _periods_head_most_amounts(period_headed: list[Column], columns: list[Column]) -> bool:
+    """Whether some columns are headed by periods, and at least half as many as hold amounts."""
+    if not period_headed:
+        return False
+    # One column of numbers is allowed for the players, who may be numbered.
+    amount_column_count = sum(map(holds_numbers, columns)) - 1
+    return len(period_headed) >= amount_column_count / 2
 
 
 def _is_named_as_long(roles: Roles, period_headed: list[Column]) -> bool:
@@ -233,7 +246,8 @@ def _columns_with_periods(roles: Roles, period_headed: list[Column], known: Know
     if date_parts:
         return date_parts
     if period_headed:
-        return []
+        return []  # beside Jan and Feb in the header, dates are just a detail, like 'Opened'
+    # The first column is left out, since it is tried as the periods anyway if no other is found.
     return [column for column in columns[1:] if holds_dates(column)]
 
 
@@ -255,7 +269,8 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
     """The possible layouts, where the headers of the `period_headed` columns could be periods.
 
     The cells of the first column could be the periods instead. Whichever looks more like periods
-    decides. Where plain numbers in the header could also be data, it asks.
+    decides: `Jan` does more than `7`, and `7` more than `Store 7`. Where plain numbers in the
+    header could also be data, it asks.
     """
     table = roles.table
     header_has_known_periods = any(column.title in known.periods for column in period_headed)
@@ -263,17 +278,19 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
         return [ACROSS]
     first_column = table.columns[0]
     titles: list[Cell] = [column.title for column in period_headed if column is not first_column]
-    header_grade = likeness_to_periods(titles)
-    first_column_grade = period_likeness(first_column)
-    if header_grade < first_column_grade:
+    header_likeness = likeness_to_periods(titles)
+    first_column_likeness = period_likeness(first_column)
+    if header_likeness < first_column_likeness:
         return [DOWN]
 
-    header_is_numbers = header_grade == PLAIN_NUMBER
+    header_is_numbers = header_likeness == PLAIN_NUMBER
+    # Only a header of several rows has further `levels`, or a name like 'Week' for its main row.
     header_has_several_rows = bool(table.levels or table.header.title)
     if header_is_numbers and header_has_several_rows:
         return [ACROSS]
-    if header_grade == first_column_grade:
+    if header_likeness == first_column_likeness:
         return [ACROSS, DOWN]
+    # A row like 'Oak, 5, 3, 8' is more likely a player's amounts than a header.
     header_may_be_data = header_is_numbers and first_column.title and not counts_up(titles)
     if header_may_be_data:
         raise _doubt_about_the_layout(table, [ACROSS, DOWN])
@@ -287,13 +304,17 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
     gives itself away by repeating each period, once for each player.
     """
     products = roles.headed("product")
-    keys = _likeliest_period_columns(roles, period_holding) + products
-    others = _group_other_columns(roles, keys)
-    periods_repeat = _rows_repeat(keys, others.measures)
-    names_are_headed_as_players = any(column in roles.headed("player") for column in others.names)
-    has_one_amount_at_most = len(others.numbers) <= 1
-    if others.names and (periods_repeat or has_one_amount_at_most or names_are_headed_as_players):
-        return [LONG]
+    period_and_product = _likeliest_period_columns(roles, period_holding) + products
+    others = _group_other_columns(roles, period_and_product)
+    # A period that comes again only for another product, measure or scenario is no repeat.
+    periods_repeat = _rows_repeat(period_and_product, others.measures)
+
+    # A column of text may name the players, or only hold remarks beside the players' columns.
+    if others.names:
+        is_headed_as_players = any(column in roles.headed("player") for column in others.names)
+        too_few_columns_for_players = len(others.numbers) <= 1
+        if periods_repeat or is_headed_as_players or too_few_columns_for_players:
+            return [LONG]
     # 'Store' or 'Units sold' heads a long table's column; 'Corner Store' and 'Value Mart' do not.
     role_words = ROLE_WORDS["player"] | ROLE_WORDS["quantity"]
     if any(consists_of(column.title, role_words) for column in others.numbers):
@@ -352,6 +373,6 @@ def _rows_repeat(keys: list[Column], measures: list[Column]) -> bool:
     """
     if len(keys) > 1 and any(column.blanks().any() for column in keys):
         return False
-    combination_of_row = joint_codes(keys + measures)
-    combination_count = combination_of_row.max() + 1
-    return bool(combination_count < len(combination_of_row))
+    columns = keys + measures
+    row_count = len(columns[0].codes)
+    return count_combinations(columns) < row_count

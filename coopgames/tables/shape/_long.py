@@ -17,6 +17,7 @@ from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, stamp_of
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
     calendar_part,
+    has_repeated_values,
     has_unheaded_numbers,
     holds_measures,
     holds_numbers,
@@ -115,21 +116,22 @@ def _spare_columns(roles: Roles) -> list[Column]:
 def _could_count_periods(column: Column) -> bool:
     """Whether a column whose header says nothing of periods could hold them.
 
-    Labels like dates or `Week 9` could. Plain numbers could if they are evenly spaced, start at 1
-    or below, or are as large as a spreadsheet's dates.
+    Labels like dates or `Week 9` could. Plain numbers could only if they are unlike amounts: evenly
+    spaced as 10, 11, 12, counted from 0 or 1, or as large as a spreadsheet's dates.
     """
-    grade = period_likeness(column)
-    if grade == NO_PERIOD:
+    likeness = period_likeness(column)
+    if likeness == NO_PERIOD:
         return False
-    if grade != PLAIN_NUMBER:
+    if likeness != PLAIN_NUMBER:
         return True
     if is_money(column.title):
         return False
     parsed_cells = [stamp_of(cell) for cell in column.sample()]
-    numbers = sorted({stamp.tick for stamp in parsed_cells if stamp})
-    gaps = set(np.diff(numbers).tolist())
+    numbers = sorted({stamp.tick for stamp in parsed_cells if stamp})  # a number is its own tick
+    distinct_gaps = set(np.diff(numbers).tolist())
+    are_evenly_spaced = len(distinct_gaps) <= 1
     smallest = numbers[0]
-    return len(gaps) <= 1 or smallest <= 1 or smallest >= _SPREADSHEET_DAY_OF_1970
+    return are_evenly_spaced or smallest <= 1 or smallest >= _SPREADSHEET_DAY_OF_1970
 
 
 def _player_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> list[Column]:
@@ -169,7 +171,7 @@ def _could_number_players(roles: Roles, column: Column) -> bool:
         return False
     values = [point_value(cell) for cell in column.sample()]
     are_whole = all(np.isnan(value) or value.is_integer() for value in values)
-    periods_repeat = all(len(period.cells) < len(period.codes) for period in roles.of("period"))
+    periods_repeat = all(map(has_repeated_values, roles.of("period")))
     is_one_player = len(column.cells) == 1
     return are_whole and (periods_repeat or is_one_player)
 
@@ -216,23 +218,36 @@ def _best_demand_columns(
     Columns that are about neither money nor stock are preferred. The plausible rivals that lose
     are recorded in `roles`, so that the user is told of them.
     """
-    unpriced_others = [column for column in other_numbers if not _is_priced(column)]
+    others_without_money = [column for column in other_numbers if not _is_priced(column)]
     if not headed:
-        return roles.prefer("quantity", unpriced_others, other_numbers)
+        return roles.prefer("quantity", others_without_money, other_numbers)
     demand_columns = [column for column in headed if not _is_money_or_stock(column)]
-    if not demand_columns and unpriced_others:
-        return headed + other_numbers
-    if not demand_columns:
-        return roles.prefer("quantity", headed, headed + other_numbers)
+    if demand_columns:
+        best, rivals = _best_and_rivals(demand_columns, other_numbers)
+        return roles.prefer("quantity", best, headed + rivals)
 
+    # All the headed columns are like 'Sales $' or 'Units in stock', so they are a last resort.
+    if others_without_money:
+        return headed + other_numbers  # none is clearly best, so the user will be asked
+    return roles.prefer("quantity", headed, headed + other_numbers)
+
+
+def _best_and_rivals(
+    demand_columns: list[Column], other_numbers: list[Column]
+) -> tuple[list[Column], list[Column]]:
+    """Return the best candidates for the quantity, and the `other_numbers` worth a mention.
+
+    `demand_columns` are headed as a quantity. If one is plainly in units, as `Qty` is, it beats one
+    like `Sales`, and only money and versions like `Budget` are worth a mention. Without that,
+    `Sales` may mean money, so any other number could be the units.
+    """
     if any(map(_is_in_units, demand_columns)):
         best = [column for column in demand_columns if not _may_mean_money(column)]
         rivals = [column for column in other_numbers if _is_a_version(column) or _is_priced(column)]
-    else:  # a header like 'Sales' may mean money, so any other number could be the units
+    else:
         best = demand_columns
         rivals = other_numbers
-    best = _with_other_versions(best, demand_columns + other_numbers)
-    return roles.prefer("quantity", best, headed + rivals)
+    return _with_other_versions(best, demand_columns + other_numbers), rivals
 
 
 def _is_money_or_stock(column: Column) -> bool:

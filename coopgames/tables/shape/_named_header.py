@@ -16,7 +16,7 @@ from coopgames.tables.shape._header import filled_positions, padded_rows
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import is_word_or_plural_of, words
 
-_MOST_WORDS_IN_A_TITLE = 8  # words
+_MOST_WORDS_IN_A_TITLE = 8
 _Row = list[Cell]
 _FEWEST_KNOWN_TITLES = 2
 
@@ -63,22 +63,21 @@ def _is_known_title(cell: Cell, known: Collection[str]) -> bool:
 def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:
     """The number of the row with the most known titles, two at least; None if there is none.
 
-    The later row wins a tie. The search ends at the first wide row with numbers, which counts only
-    if no row above it did.
+    The later row wins a tie. The search ends at the first wide row with numbers, which is probably
+    data. But it may be a header like `Item, Price, 10, 50`, so it counts if no row above it did.
     """
     greatest_width = max(len(filled_positions(row)) for row in rows)
     best_row = None
-    most_titles = _FEWEST_KNOWN_TITLES
+    count_to_match = _FEWEST_KNOWN_TITLES
     for number, row in enumerate(rows):
         is_wide = len(filled_positions(row)) > greatest_width / 2
-        is_data = is_wide and any(map(is_number, row))
-        if is_data and best_row is not None:
-            break
+        looks_like_data = is_wide and any(map(is_number, row))
+        may_be_the_header = best_row is None or not looks_like_data
         title_count = sum(_is_known_title(cell, known) for cell in row)
-        if title_count >= most_titles:
+        if may_be_the_header and title_count >= count_to_match:
             best_row = number
-            most_titles = title_count
-        if is_data:
+            count_to_match = title_count
+        if looks_like_data:
             break
     return best_row
 
@@ -99,7 +98,7 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
 
     It has not if it is the first item of the list, or the heading of a section.
     """
-    body = rows[header + 2 :]
+    body = rows[header + 2 :]  # what is under both rows
     if not body:
         return False
     upper = rows[header]
@@ -114,21 +113,23 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
 
     text_columns = _columns_of_text(body)
     if not text_columns:
-        return False
+        return False  # then nothing tells titles from an item
+    # A lone cell like 'Drinks' is a heading, unless it stands between a title and its numbers.
     is_a_heading = len(new_columns) == 1 and (upper[first_new] == "" or first_new in text_columns)
-    if is_a_heading:
-        return False
-    names_an_item = any(column in new_columns for column in _item_name_columns(body, text_columns))
-    return not names_an_item
+    return not is_a_heading and not _names_an_item(new_columns, body, text_columns)
 
 
-def _item_name_columns(body: list[_Row], text_columns: list[int]) -> tuple[int, int]:
-    """Where the items may be named: the first column of text, and the one with the most text."""
+def _names_an_item(filled_columns: list[int], body: list[_Row], text_columns: list[int]) -> bool:
+    """Whether a row with these `filled_columns` has a cell where the `body` names its items.
+
+    That is the first of the `text_columns`, or the one with the most text.
+    """
 
     def text_length(column: int) -> int:
         return sum(len(as_text(row[column])) for row in body)
 
-    return text_columns[0], max(text_columns, key=text_length)
+    with_most_text = max(text_columns, key=text_length)
+    return text_columns[0] in filled_columns or with_most_text in filled_columns
 
 
 def _continues_above(rows: list[_Row], header: int, known: Collection[str]) -> bool:

@@ -136,22 +136,27 @@ def _free_date_parts(roles: Roles) -> dict[Column, str]:
 def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool) -> list[Column]:
     """The columns whose cells are periods by themselves.
 
-    They are those with a header like `Date`, less the implausible ones. If there are none, and no
-    month, week or the like has such a header, then with `allow_any_dates` any column of dates
-    counts.
+    Those with a header like `Date` or `Period` come first. Failing those, with `allow_any_dates`,
+    a column of dates under any header counts, such as `Created`. It does not if a header like
+    `Month` or `Week` already says where the periods are.
     """
     headed = [column for column in roles.headed("period") if not is_time_or_weekday(column)]
     whole = [column for column in headed if column not in parts]
+    # A header like 'Lead time' has a word for time too. It is dropped if there is a better column.
     if parts:
         whole = [column for column in whole if _could_rival_parts(column)]
     if any(map(holds_dates, whole)):
         whole = [column for column in whole if _could_rival_dates(column)]
     if whole:
         return whole
-    has_a_headed_part = any(unit != "year" and column in headed for column, unit in parts.items())
-    if allow_any_dates and not has_a_headed_part:
-        return [column for column in roles.free() if holds_dates(column) and _time_scale(column)]
-    return []
+
+    has_headed_part_of_a_year = any(
+        unit != "year" and column in headed for column, unit in parts.items()
+    )
+    if has_headed_part_of_a_year or not allow_any_dates:
+        return []
+    dates = [column for column in roles.free() if holds_dates(column)]
+    return [column for column in dates if _time_scale(column)]  # those that include their year
 
 
 def _could_rival_parts(column: Column) -> bool:
@@ -214,26 +219,29 @@ def _choose_among_parts(parts: dict[Column, str]) -> list[Column] | None:
 
 
 def _columns_for(units: tuple[str, ...], column_by_unit: dict[str, Column]) -> list[Column] | None:
-    """The columns that make a period from these units, with the year's first if it is needed.
+    """The columns that make a period from these units, such as year, month and day; or None.
 
-    It is None if a unit has no column. Without a column of years, only a single unit will do.
+    It is None if a unit has no column. The column of years comes first, if there is one and it is
+    needed.
     """
     if any(unit not in column_by_unit for unit in units):
         return None
     columns = [column_by_unit[unit] for unit in units]
     if "year" not in column_by_unit:
+        # Months alone are periods, but a month and a day make a date only with a year.
         return columns if len(columns) == 1 else None
     years = column_by_unit["year"]
     may_count_past_a_year = units in (("week",), ("period",), ("day",))
     if may_count_past_a_year and _counts_through_new_year(years, columns[0]):
-        return columns
+        return columns  # weeks 52, 53, 54 need no year
     return [years, *columns]
 
 
 def _is_blank_or_total(cell: Cell) -> bool:
     """Whether a cell is blank or marks a total, as `Total` and `2026 Total` do."""
     before_the_last_word, _, _ = str(cell).rpartition(" ")
-    # `is_total` accepts 'X Total' only if X is among the other labels, so X is passed as one.
+    # `is_total` takes '2026 Total' for a subtotal only if '2026' is among the `others`. Here any
+    # label will do, so the cell's own first words are passed.
     return cell == "" or is_total(cell, others=[before_the_last_word])
 
 

@@ -6,7 +6,7 @@ only gives a note if `--accept` has answered it.
 
 An *entry* is one amount of the table, with its player, period and other labels. `slots` has each
 entry's flat position in the result, so repeats share a slot. A `Column` keeps its distinct values
-in `slots`, and in `codes` each row's index into them.
+in `cells`, and in `codes` each row's index into them.
 """
 
 import numpy as np
@@ -44,20 +44,26 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
     if entries.products:
         _ask_if_names_are_measures(entries.products, "product", options)
     unused = _not_named_by_where(entries.unused_columns(), options)
-    unit_columns = [column for column in unused if _mixes_units(column, entries)]
-    for column in unit_columns:
+    with_mixed_units = [column for column in unused if _mixes_units(column, entries)]
+    for column in with_mixed_units:
         _ask_to_keep_one(column, "and amounts in mixed units cannot be compared", options)
 
     amounts = entries.amounts
-    filled_slot_count = int(np.count_nonzero(np.bincount(slots, minlength=size)))
-    repeat_count = len(slots) - filled_slot_count
+    repeat_count = _count_repeats(slots, size)
     if repeat_count:
-        for column in unused:
-            if column not in unit_columns and _tells_repeats_apart(column, slots):
+        not_yet_asked_about = [column for column in unused if column not in with_mixed_units]
+        for column in not_yet_asked_about:
+            if _tells_repeats_apart(column, slots):
                 amounts = _without_totals(column, slots, amounts, options)
         _explain_repeats(entries, slots, repeat_count, options)
     sums = np.bincount(slots, weights=amounts, minlength=size)
     return sums.astype(float, copy=False)
+
+
+def _count_repeats(slots: Integers, size: int) -> int:
+    """How many entries fall into one of the `size` slots that an earlier entry has filled."""
+    entries_per_slot = np.bincount(slots, minlength=size)
+    return len(slots) - int(np.count_nonzero(entries_per_slot))
 
 
 def _not_named_by_where(columns: list[Column], options: TableOptions) -> list[Column]:

@@ -85,16 +85,17 @@ class Roles:
         """Give their roles to the columns that `options` name. All other columns start free."""
         self.table = table
         self.options = options
-        self.given: dict[Column, str] = {}
-        self.reasons: dict[Column, str] = {}
+        self.role_by_column: dict[Column, str] = {}
+        """The roles that have been given so far."""
+        self.why_left_out: dict[Column, str] = {}
         """Why a column that could have had a role has none."""
         self.passed_over: dict[Column, str] = {}
         """The role for which another column was preferred to each of these."""
         self._has_no_products = (options.product or "").casefold() == "none"
-        for role in (*ROLE_WORDS, "scenario"):
+        for role in ("player", "period", "quantity", "product", "scenario"):
             for title in self._titles_named_for(role):
                 self._give_named(title, role)
-        self._named_by_the_user = list(self.given)
+        self._named_by_the_user = list(self.role_by_column)
 
     def _titles_named_for(self, role: str) -> list[str]:
         """The headers that the user's options name for this role.
@@ -118,20 +119,20 @@ class Roles:
     def _give_named(self, title: str, role: str) -> None:
         """Give the role to the column that the user named. It raises if that has a role already."""
         column = self.table.named(title, flag_for(role))
-        if column in self.given:
+        if column in self.role_by_column:
             raise InputError(
                 f"the column {quoted(title)} is named for two roles. Name another for one of them.",
                 place=self.table.place,
             )
-        self.given[column] = role
+        self.role_by_column[column] = role
 
     def of(self, role: str) -> list[Column]:
         """The columns that have this role so far."""
-        return [column for column, given in self.given.items() if given == role]
+        return [column for column, given in self.role_by_column.items() if given == role]
 
     def free(self) -> list[Column]:
         """The columns that have no role so far."""
-        return [column for column in self.table.columns if column not in self.given]
+        return [column for column in self.table.columns if column not in self.role_by_column]
 
     def amounts(self) -> list[Column]:
         """The columns of numbers in a wide table, or the quantity's in a long one."""
@@ -140,20 +141,21 @@ class Roles:
     def labels(self) -> list[Column]:
         """The columns that have a role other than holding the amounts."""
         return [
-            column for column, role in self.given.items() if role not in ("amounts", "quantity")
+            column
+            for column, role in self.role_by_column.items()
+            if role not in ("amounts", "quantity")
         ]
 
     def give(self, role: str, columns: Sequence[Column]) -> None:
         """Give all these columns the role."""
         for column in columns:
-            self.given[column] = role
+            self.role_by_column[column] = role
 
     def headed(self, role: str, vocabulary: Collection[str] | None = None) -> list[Column]:
         """The free columns whose header has a word for the role, and whose cells suit it.
 
-        If the cells of none suit it, the header alone counts, unless another column has the right
-        contents. Once the role is given, the result is the columns that have it. `vocabulary`
-        replaces the role's usual words.
+        Once the role is given, the result is the columns that have it. `vocabulary` replaces the
+        role's usual words.
         """
         if self.of(role):
             return self.of(role)
@@ -166,18 +168,21 @@ class Roles:
         suitable = [column for column in headed if _cells_suit(column, role)]
         if suitable:
             return suitable
-        if self._has_contents_for(role):
+        # Say that 'Units' holds no numbers. If another column does, that may be the quantity. If
+        # none does, 'Units' is taken all the same, so that the error points at its bad cells.
+        if self._some_column_has_cells_for(role):
             return []
         return headed
 
     def _with_a_word_for(self, role: str, known: Collection[str]) -> list[Column]:
         """The free columns whose header has one of the `known` words.
 
-        A word that is glued to others, as in `UNITSSOLD`, counts only for the quantity, or if no
-        header has such a word standing apart.
+        A word that stands apart, as in `Store name`, beats one that is glued to others, as in
+        `STORETOTAL`. But for the quantity both count alike, so that `Sales` does not beat
+        `UNITSSOLD`.
         """
         free = self.free()
-        if role == "product":
+        if role == "product":  # a table need not have products, so an empty column is ignored
             free = [column for column in free if not is_empty(column)]
         with_word_apart = [column for column in free if has_separate_word(column.title, known)]
         if with_word_apart and role != "quantity":
@@ -186,18 +191,19 @@ class Roles:
             column for column in free if column in with_word_apart or has_word(column.title, known)
         ]
 
-    def _has_contents_for(self, role: str) -> bool:
-        """Whether any available column has dates, if the role is the period, or else numbers.
+    def _some_column_has_cells_for(self, role: str) -> bool:
+        """Whether an available column has dates for the period, or numbers for a quantity or value.
 
-        It is False for players and products, whose cells have no telling form. A column that was
-        only guessed to hold the players counts as available, if it has enough rows to judge by.
+        It is False for players and products, whose cells have no telling form. The free columns are
+        available. So is one that was only guessed to hold the players, as the guess may be wrong.
         """
         if role in ("player", "product"):
             return False
         available = self.free()
         for column in self.of("player"):
-            row_count = len(column.codes)
-            if column not in self._named_by_the_user and row_count > 2:
+            was_guessed = column not in self._named_by_the_user
+            has_enough_rows_to_judge = len(column.codes) > 2
+            if was_guessed and has_enough_rows_to_judge:
                 available.append(column)
         if role == "period":
             return any(map(holds_dates, available))

@@ -20,7 +20,7 @@ from coopgames._support.errors import InputError, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, listing, quoted
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Cell, Column, as_text, joint_codes
+from coopgames.tables.formats._grid import Cell, Column, Numerals, as_text, joint_codes
 from coopgames.tables.shape._contents import holds_numbers, texts_of
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
@@ -67,7 +67,7 @@ def total_rows(
 
 def _marks_of_totals(column: Column) -> set[str]:
     """The column's distinct texts that mark a total, such as `Total` or `All stores`."""
-    if not isinstance(column.cells, list):  # it has nothing but numerals
+    if isinstance(column.cells, Numerals):  # a large column with nothing but numbers
         return set()
     texts = set(texts_of(column))
     return {text for text in texts if is_total(text, texts)}
@@ -96,23 +96,29 @@ def _note_filling(column: Column, name: str) -> None:
 def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
     """Return the column with its blanks filled from above, if each such row continues the last.
 
-    A row continues the one above if two of its `labels` (or its only one) are the same or blank.
-    If any blank is in another row, the column is returned unchanged.
+    That suits an order whose status is typed only in its first line. If any blank is in a row that
+    does not continue the one above, the column is returned unchanged.
     """
     blanks = column.blanks()
-    if not blanks.any() or blanks[0]:
+    if not blanks.any() or blanks[0]:  # a blank in the first row has no cell above it
         return column
-    # These arrays have an item for each row after the first.
-    unchanged_label_count = np.zeros(len(blanks) - 1, dtype=int)
-    for label in labels:
-        is_same_as_above = label.codes[1:] == label.codes[:-1]
-        unchanged_label_count += is_same_as_above | label.blanks()[1:]
-    continues_the_last = unchanged_label_count >= min(len(labels), 2)
-    is_blank = blanks[1:]
-    if not continues_the_last[is_blank].all():
+    continues_row_above = _continues_row_above(labels, row_count=len(blanks))
+    if not continues_row_above[blanks].all():
         return column
     _note_filling(column, column.name)
     return filled_down(column)
+
+
+def _continues_row_above(labels: Sequence[Column], row_count: int) -> Flags:
+    """For each row, whether two of its `labels` (or its only one) are blank or as in the row above.
+
+    The lines of one order have the same player and date, for example, but different products.
+    """
+    unchanged_label_count = np.zeros(row_count, dtype=int)
+    for label in labels:
+        is_same_as_above = np.append(False, label.codes[1:] == label.codes[:-1])
+        unchanged_label_count += is_same_as_above | label.blanks()
+    return unchanged_label_count >= min(len(labels), 2)
 
 
 def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:
@@ -142,21 +148,23 @@ def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column
 def _is_typed_in_blocks(column: Column, is_label: bool) -> bool:
     """Whether the column's blanks seem to stand for the cell above them.
 
-    They do if no value is typed twice. For a label it is enough that each typed cell differs from
-    the last, and that half of them or more are followed by blanks.
+    They do if no value is typed twice, as in Oak, '', Elm, ''. A label (`is_label`) may also come
+    again in a later block, as in Oak, '', Elm, '', Oak, ''. Then each typed cell must differ from
+    the one typed before it, and half of them or more must have a blank below.
     """
     blanks = column.blanks()
-    if not blanks.any() or blanks[0]:
+    if not blanks.any() or blanks[0]:  # a blank in the first row has no cell above it
         return False
-    typed_values = column.codes[~blanks]
-    if len(np.unique(typed_values)) == len(typed_values):
+    typed_codes = column.codes[~blanks]
+    if len(np.unique(typed_codes)) == len(typed_codes):
         return True
     if not is_label:
         return False
-    is_typed_above_a_blank = ~blanks[:-1] & blanks[1:]
-    often_has_blanks_below = is_typed_above_a_blank.sum() >= len(typed_values) / 2
-    always_changes = (typed_values[1:] != typed_values[:-1]).all()
-    return bool(often_has_blanks_below and always_changes)
+    always_changes = (np.diff(typed_codes) != 0).all()
+    next_row_is_blank = blanks[1:]
+    is_typed_above_a_blank = ~blanks[:-1] & next_row_is_blank
+    often_has_a_blank_below = is_typed_above_a_blank.sum() >= len(typed_codes) / 2
+    return bool(always_changes and often_has_a_blank_below)
 
 
 def _would_repeat_a_row(
@@ -164,22 +172,24 @@ def _would_repeat_a_row(
 ) -> bool:
     """Whether filling in a label would give a row with amounts the same texts as another such row.
 
-    That row is more likely a total with no name. `filled` maps columns to their filled forms.
+    In the rows `Oak, 5`, `Elm, 3` and `'', 8`, the last would become a second Elm. It is more
+    likely a total with no name. `filled` maps columns to their filled forms.
     """
     filled_labels = [column for column in filled if column in labels]
     if not filled_labels:
         return False
     texts_after_filling = []
     for column in table.columns:
-        is_text = column in labels or not (column in amounts or holds_numbers(column))
+        is_text = column in labels or (column not in amounts and not holds_numbers(column))
         if is_text:
             texts_after_filling.append(filled.get(column, column))
     key_of_row = joint_codes(texts_after_filling)  # rows with the same texts share a key
+
     has_amounts = ~_blank_in_all(amounts)
-    row_count_by_key = np.bincount(key_of_row, weights=has_amounts)
+    rows_with_amounts_by_key = np.bincount(key_of_row, weights=has_amounts)
+    has_a_twin = has_amounts & (rows_with_amounts_by_key[key_of_row] > 1)
     was_filled = _blank_in_any(filled_labels)
-    keys_of_filled_rows = key_of_row[was_filled & has_amounts]
-    return bool((row_count_by_key[keys_of_filled_rows] > 1).any())
+    return bool((was_filled & has_a_twin).any())
 
 
 def heading_rows(
@@ -187,18 +197,20 @@ def heading_rows(
 ) -> Flags:
     """For each row, whether it is the heading of a section: it has one cell, and no amounts.
 
-    In a wide table such a row may be a player without demand. There they count only if the table
-    starts with one, does not end with one, and has several of them or has subtotals.
+    In a wide table, with a column for each period or player, such a row may just have no demand.
+    There they count only if the table is plainly in sections: it starts with such a row, does not
+    end with one, and has several of them or has subtotals.
     """
     is_heading = _blank_in_all(amounts)
-    if is_heading.any():
-        filled_cell_counts = np.sum([~column.blanks() for column in table.columns], axis=0)
-        is_heading &= filled_cell_counts == 1
+    if is_heading.any():  # otherwise the counting can be spared
+        is_filled = [~column.blanks() for column in table.columns]  # [column, row]
+        is_heading &= np.sum(is_filled, axis=0) == 1
+    if not is_wide:
+        return is_heading
     has_several_sections = is_heading.sum() > 1 or has_subtotals
-    is_in_sections = is_heading[0] and not is_heading[-1] and has_several_sections
-    if is_wide and not is_in_sections:
-        return np.zeros_like(is_heading)
-    return is_heading
+    if is_heading[0] and not is_heading[-1] and has_several_sections:
+        return is_heading
+    return np.zeros_like(is_heading)
 
 
 def column_of_headings(table: Table, is_heading: Flags) -> Column:
@@ -227,10 +239,10 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
     for value in values:
         matches = _texts_matching(value, texts)
         if not matches:
-            suggestions = [text for text in texts[:_MOST_SUGGESTIONS] if text]
+            did_you_mean = choices(value, [text for text in texts[:_MOST_SUGGESTIONS] if text])
             raise InputError(
                 f"nothing under {quoted(column.title)} is {quoted(value)} ({flag_for('where')}). "
-                + choices(value, suggestions),
+                + did_you_mean,
                 place=place,
             )
         kept.update(matches)
@@ -238,10 +250,10 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
 
 
 def rows_with_value(column: Column, value: str, setting: str) -> Flags:
-    """Flag the rows in which the column has `value`, as given for the `setting` `skip` or
-    `returns`.
+    """Flag the rows in which the column has `value`, which may be in another case or a wildcard.
 
-    If no row has it, that is only noted, since a month's file may well have no returns.
+    `setting` is where the user gave it: `skip` or `returns`. If no row has it, the user only gets a
+    note, since a month's file may well have no returns.
     """
     matches = set(_texts_matching(value, texts_of(column)))
     if not matches:

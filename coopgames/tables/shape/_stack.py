@@ -6,6 +6,8 @@ cells over the columns of numbers, and its *corner* is its last cell before thos
 *main* row names the columns of numbers. A *measure* is a label like `Units` or `Forecast`.
 """
 
+from typing import NamedTuple
+
 import attrs
 
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
@@ -34,6 +36,15 @@ _MOST_ROWS_BELOW = 15
 _FEWEST_LABELS_AFTER_A_COLON = 3  # with fewer, a row like 'Year: 2026' is a line of a form
 
 
+class HeaderRow(NamedTuple):
+    """A row of a header besides the main one, such as the years above the months."""
+
+    name: str
+    """What stands before its labels, such as `Year`; blank if nothing does."""
+    labels: list[Cell]
+    """One for each column of the sheet. A label is repeated over all the columns that it spans."""
+
+
 @attrs.frozen
 class Header:
     """The rows that make up a table's header, and the title that they give to each column."""
@@ -42,8 +53,8 @@ class Header:
     titles: list[Cell]
     main: int
     """The row that names the columns of numbers."""
-    levels: dict[int, tuple[str, list[Cell]]] = attrs.Factory(dict)
-    """The other rows, each with its name and with every label repeated across its block."""
+    other_rows: dict[int, HeaderRow] = attrs.Factory(dict)
+    """The rows besides the main one, by their number."""
     corner: str = ""
     """The name of the main row, such as `Month`, where rows are stacked."""
 
@@ -55,6 +66,11 @@ class Header:
 def stacked_header(rows: list[list[Cell]], widest: int) -> Header:
     """The header around the `widest` of these rows, which all have the same length."""
     return _HeaderFinder(rows, widest).header()
+
+
+def _is_period_or_part_of_a_date(label: Cell) -> bool:
+    """Whether a label is plainly about time, as `2026`, `Jan` and a date are, and `7` is not."""
+    return time_unit_shown(label) is not None or are_periods([label])
 
 
 def _has_repeats(labels: list[Cell]) -> bool:
@@ -117,8 +133,9 @@ class _HeaderFinder:
         other_rows = {}
         for row in header_rows:
             if row != main_row:
-                other_rows[row] = (self._corner(row), self._row_filled_rightwards(row))
-        return Header(header_rows, titles, main_row, other_rows, self._corner(main_row))
+                labels = self._row_filled_rightwards(row)
+                other_rows[row] = HeaderRow(name=self._corner(row), labels=labels)
+        return Header(header_rows, titles, main_row, other_rows, corner=self._corner(main_row))
 
     def _labels(self, row: int) -> list[Cell]:
         """The row's cells over the columns of numbers, without blanks and words for totals."""
@@ -161,10 +178,7 @@ class _HeaderFinder:
         corner_names_time = names_a_unit_of_time(self._corner(row).rstrip(":"))
         if corner_names_time and likeness_to_periods(labels) != NO_PERIOD:
             return True
-        period_labels = [
-            label for label in labels if time_unit_shown(label) or are_periods([label])
-        ]
-        return len(period_labels) > len(labels) / 2
+        return sum(map(_is_period_or_part_of_a_date, labels)) > len(labels) / 2
 
     def _has_only_period_numbers(self, row: int) -> bool:
         """Whether each of the row's labels could be the number of a period."""
@@ -181,22 +195,28 @@ class _HeaderFinder:
     def _period_row_above(self, row: int) -> int | None:
         """If this row is really a player's amounts, the row of periods just above it; else None.
 
-        Gaps in a row of periods can make the first player's row the widest.
+        Gaps in a row of periods can make the first player's row, such as `Oak, 5, 3`, the widest.
         """
         if self._corner_suits_a_header(row) or self._has_period_labels(row):
             return None
-        amounts = self._labels(row)
-        if not all(map(stands_for_a_number, amounts)):
+        cells = self._labels(row)
+        if not all(map(stands_for_a_number, cells)):
             return None
         filled_rows_upwards = [above for above in reversed(range(row)) if any(self._rows[above])]
         for above in filled_rows_upwards[:2]:  # a row of units may lie between
-            labels = self._labels(above)
-            covers_most_amounts = len(labels) > len(amounts) / 2
-            are_years = all(time_unit_shown(label) == "year" for label in labels)
-            has_a_year_for_each = are_years and len(set(labels)) == len(amounts)
-            if covers_most_amounts and (are_periods(labels) or has_a_year_for_each):
+            if self._has_periods_for(above, amount_count=len(cells)):
                 return above
         return None
+
+    def _has_periods_for(self, row: int, amount_count: int) -> bool:
+        """Whether the row has periods for most of so many amounts, or a different year for each."""
+        labels = self._labels(row)
+        if len(labels) <= amount_count / 2:
+            return False
+        if are_periods(labels):
+            return True
+        are_years = all(time_unit_shown(label) == "year" for label in labels)
+        return are_years and len(set(labels)) == amount_count
 
     def _first_header_row(self) -> int:
         """The first row of the header, at most `_MOST_ROWS_ABOVE` rows above the widest."""
@@ -209,13 +229,14 @@ class _HeaderFinder:
     def _belongs_above(self, row: int) -> bool:
         """Whether the row groups the header row below it, as years group months.
 
-        It needs two different labels. Then it does if the labels below repeat, if its own are
-        measures, or if both rows are about time.
+        It does if the labels below repeat (Jan, Feb, Jan, Feb), if its own labels are measures, or
+        if both rows are about time. A title or a line of a form never does.
         """
         labels = self._labels(row)
+        may_be_a_title = len(set(labels)) < 2
         has_a_colon = self._corner(row).endswith(":")
-        is_a_form_line = has_a_colon and len(labels) < _FEWEST_LABELS_AFTER_A_COLON
-        if len(set(labels)) < 2 or is_a_form_line:
+        is_a_form_line = has_a_colon and len(labels) < _FEWEST_LABELS_AFTER_A_COLON  # 'From: ...'
+        if may_be_a_title or is_a_form_line:
             return False
         labels_below = self._labels(row + 1)
         if _has_repeats(labels_below) or self._has_only_measures(row):
@@ -225,22 +246,26 @@ class _HeaderFinder:
     def _last_header_row(self) -> int:
         """The last row of the header, found by walking down from the widest row.
 
-        The walk normally stops at the first row that does not belong. But if the data rows start
-        with dates, and the header has grown already, it goes on to the first date: rows of numbers
-        are then notes too, if a header row of words follows them.
+        The walk normally stops at the first row that does not belong. But a table of statistics may
+        have a block of notes under its titles, such as `Unit: kg`, `Multiplier: 1` and `Source: X`.
+        So if the data rows start with dates, and one note has been found, the walk goes on to the
+        first date. The rows that it skips are in the header if a note in words follows them.
         """
         bottom = self._widest
         rows_start_with_dates = self._periods_run_down()
         search_end = min(self._widest + _MOST_ROWS_BELOW, len(self._rows) - 1)
         for row in range(self._widest + 1, search_end):
-            if rows_start_with_dates and any(stamps(self._first_cell(row))):
+            starts_with_a_date = rows_start_with_dates and any(stamps(self._first_cell(row)))
+            if starts_with_a_date:
                 break
-            is_adjacent = row == bottom + 1
+            is_next_to_the_header = row == bottom + 1
             has_only_words = not any(map(is_number, self._labels(row)))
-            may_be_skipped = rows_start_with_dates and bottom > self._widest
-            if self._belongs_below(row) and (is_adjacent or has_only_words):
+            if self._belongs_below(row) and (is_next_to_the_header or has_only_words):
                 bottom = row
-            elif not may_be_skipped:
+                continue
+            has_found_a_note = bottom > self._widest
+            may_skip_this_row = rows_start_with_dates and has_found_a_note
+            if not may_skip_this_row:
                 break
         return bottom
 
@@ -272,27 +297,32 @@ class _HeaderFinder:
         return self._corner_suits_a_header(row) and _has_repeats(labels_above)
 
     def _is_note(self, row: int) -> bool:
-        """Whether a row with words over the numbers is a note, such as their units, and no data."""
-        first_cell = self._first_cell(row)
+        """Whether a row with words over the numbers is a note, such as their units, and no data.
+
+        It is if it lacks a period that the data have, lacks a name, or has only units like `(kg)`.
+        Where no column holds periods, a name like `Source` or `Note` shows it too.
+        """
+        name = self._first_cell(row)
         later_rows = range(row + 1, len(self._rows))
-        if first_cell != "" and any(self._first_cell(later) == first_cell for later in later_rows):
-            return False  # a first cell that comes again is a player's name
+        if name != "" and any(self._first_cell(later) == name for later in later_rows):
+            return False  # a name that comes again is a player's
 
         period_cells = [self._rows[row][column] for column in self._period_columns()]
-        if period_cells and not any(could_be_periods([cell]) for cell in period_cells):
-            return True  # every row of data has a period, and this one has none
-
-        bare_labels = [as_text(label).strip("()[]").casefold() for label in self._labels(row)]
-        if first_cell == "" or all(map(is_unit, bare_labels)):
+        data_have_periods = bool(period_cells)
+        if data_have_periods and not any(could_be_periods([cell]) for cell in period_cells):
             return True
-        return not period_cells and consists_of(first_cell, _NOTE_WORDS)
+        bare_labels = [as_text(label).strip("()[]").casefold() for label in self._labels(row)]
+        if name == "" or all(map(is_unit, bare_labels)):
+            return True
+        return not data_have_periods and consists_of(name, _NOTE_WORDS)
 
     def _period_columns(self) -> list[int]:
         """The columns whose data are periods, or that have data under a header like `Week`."""
         titles = self._rows[self._widest]
+        words_for_time = UNIT_OF.keys()
         period_columns = []
         for column, cells in enumerate(self._data_by_column):
-            if cells and (are_periods(cells) or has_separate_word(titles[column], UNIT_OF)):
+            if cells and (are_periods(cells) or has_separate_word(titles[column], words_for_time)):
                 period_columns.append(column)
         return period_columns
 
@@ -340,17 +370,18 @@ class _HeaderFinder:
         return self._title_from_own_cells(column, header_rows, main_row)
 
     def _title_from_own_cells(self, column: int, header_rows: range, main_row: int) -> Cell:
-        """A column's lowest filled cell in the header, down to the main or the widest row.
+        """A column's lowest filled cell in the header, leaving out any notes below; '' if none.
 
-        It is '' if there is none, or if that cell names the main row instead, as `Month` beside
-        `Jan` and `Feb` does when the column under it holds no periods.
+        It is '' too if that cell is the name of the main row. In `Month, Jan, Feb` above
+        `Oak, 5, 3`, the word `Month` is no title for the column of shops.
         """
+        last_row_of_titles = max(main_row, self._widest)
         title: Cell = ""
-        for row in range(header_rows.start, max(main_row, self._widest) + 1):
+        for row in range(header_rows.start, last_row_of_titles + 1):
             if self._rows[row][column] != "":
                 title = self._rows[row][column]
-        may_name_the_row = self._has_period_labels(main_row) and names_a_unit_of_time(title)
-        if may_name_the_row and not are_periods(self._data_by_column[column]):
+        may_name_the_main_row = self._has_period_labels(main_row) and names_a_unit_of_time(title)
+        if may_name_the_main_row and not are_periods(self._data_by_column[column]):
             return ""
         return title
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Doubt, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
@@ -50,7 +50,7 @@ class _Split:
         return len(self.outermost) > 1 and all(row in self.members for row in self.outermost)
 
     @property
-    def sizes(self) -> list[int]:
+    def member_counts(self) -> list[int]:
         """How many members each section has."""
         return [len(members) for members in self.members.values()]
 
@@ -94,14 +94,18 @@ def _split_into_sections(amounts: Floats, order: Sequence[int], fewest_members: 
 
 
 def _start_of_matching_run(prefix_sums: list[float], target: float) -> int | None:
-    """The latest `start` from which some numbers, to their end, add up to about `target`.
+    """The latest `start` at which `sum(numbers[start:])` is about `target`; None if there is none.
 
-    `prefix_sums[k]` is the sum of the first k of those numbers. It is None if there is no such
-    start, or `target` is not positive.
+    The numbers are given by their running totals: `prefix_sums[k]` is `sum(numbers[:k])`. It is
+    None too if `target` is not positive.
+
+    >>> _start_of_matching_run([0.0, 9.0, 11.0, 14.0], target=5.0)  # the numbers are 9, 2, 3
+    1
     """
     whole_sum = prefix_sums[-1]
     least_run_sum = target * (1 - RELATIVE_ROUNDING)
     greatest_run_sum = target * (1 + RELATIVE_ROUNDING)
+    # The run from k adds up to whole_sum - prefix_sums[k]. Find the last k where that is enough.
     start = bisect.bisect(prefix_sums, whole_sum - least_run_sum) - 1
     if target > 0 and start >= 0 and whole_sum - prefix_sums[start] <= greatest_run_sum:
         return start
@@ -114,34 +118,55 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     This quick test spares most tables the full search. Fingerprints give each row the one run
     that could match, and that run is then compared with it in the first few periods.
     """
-    fingerprints = _fingerprints(amounts)[order]
-    fingerprint_prefix = np.append(0.0, np.cumsum(fingerprints))  # [k] sums the first k rows
-    # A row's run starts at the latest row that leaves enough of a sum to reach its fingerprint.
-    prefix_at_start = fingerprint_prefix[:-1] - fingerprints * (1 - RELATIVE_ROUNDING)
-    run_starts = np.searchsorted(fingerprint_prefix, prefix_at_start, side="right") - 1
-
-    first_periods = amounts[order, :_PERIODS_IN_QUICK_TEST]
-    under_a_row_of_zeros = np.pad(first_periods, [(1, 0), (0, 0)])
-    amount_prefix = np.cumsum(under_a_row_of_zeros, axis=0)  # [k, period] sums the first k rows
-    row_amounts = np.diff(amount_prefix, axis=0)
-    run_sums = amount_prefix[:-1] - amount_prefix[run_starts]
-    allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * amount_prefix[1:]
+    run_starts = _starts_of_runs_that_reach(_fingerprints(amounts)[order])
+    totals = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # [k, period] sums k rows
+    total_before_row = totals[:-1]
+    total_after_row = totals[1:]
+    row_amounts = total_after_row - total_before_row
+    run_sums = total_before_row - totals[run_starts]
+    # The floating-point error in these differences grows with the running total.
+    allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * total_after_row
     row_matches_its_run = (np.abs(run_sums - row_amounts) <= allowed_gaps).all(axis=1)
     return bool(row_matches_its_run.any())
+
+
+def _running_totals(amounts: Floats) -> Floats:
+    """An array, [k, period], of the sums of the first k rows, for k from 0 to all of them."""
+    no_rows = np.zeros((1, amounts.shape[1]))
+    return np.cumsum(np.vstack([no_rows, amounts]), axis=0)
+
+
+def _starts_of_runs_that_reach(fingerprints: Floats) -> Integers:
+    """For each row, the start of the shortest run just before it that reaches its fingerprint.
+
+    The run's fingerprints may fall short by a rounding error. It is -1 if even all the rows before
+    it are too small.
+
+    >>> _starts_of_runs_that_reach(np.array([9.0, 2.0, 3.0, 5.0])).tolist()
+    [-1, 0, 0, 1]
+    """
+    prefix_sums = np.append(0.0, np.cumsum(fingerprints))  # [k] sums the first k rows
+    sum_before_row = prefix_sums[:-1]
+    most_before_start = sum_before_row - fingerprints * (1 - RELATIVE_ROUNDING)
+    return np.searchsorted(prefix_sums, most_before_start, side="right") - 1
 
 
 def independent_totals(parts: Floats, total: Floats) -> Floats:
     """The amounts of `total` in those periods where matching the `parts` is separate evidence.
 
     `parts` is indexed [row, period]. A period counts only if two parts or more are positive in it.
-    Periods in which the first part has the same share of the total are taken for copies of one
-    another, and count once.
+    Periods in which the first part has the same share of the total count once: if 1 + 2 = 3 holds
+    by chance, then 2 + 4 = 6 in a period of double demand is no further surprise.
+
+    >>> independent_totals(np.array([[1.0, 2, 5, 0], [2, 4, 2, 9]]), np.array([3.0, 6, 7, 9]))
+    array([3., 7.])
     """
-    has_several_parts = (parts > 0).sum(axis=0) > 1
+    has_several_parts = (parts > 0).sum(axis=0) > 1  # by period
     totals = total[has_several_parts]
-    first_part_shares = (parts[0, has_several_parts] / totals).round(3)
-    _, first_with_each_share = np.unique(first_part_shares, return_index=True)
-    return totals[first_with_each_share]
+    first_part = parts[0, has_several_parts]
+    shares = (first_part / totals).round(3)
+    _, first_period_with_each_share = np.unique(shares, return_index=True)
+    return totals[first_period_with_each_share]
 
 
 def common_step(amounts: Floats) -> float:
@@ -182,7 +207,8 @@ def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
 def _possible_splits(amounts: Floats) -> list[_Split]:
     """The ways to split the rows into sections. Those that cover the whole table come first.
 
-    Subtotals are tried above their members and below, with at least two members and with one.
+    A walk up the rows finds subtotals above their members, and a walk down finds those below. Each
+    is tried with two members at least, and then with one, as for a region with a single shop.
     """
     downwards = list(range(len(amounts)))
     upwards = downwards[::-1]
@@ -191,7 +217,9 @@ def _possible_splits(amounts: Floats) -> list[_Split]:
     for fewest_members in (2, 1):
         for order in orders:
             splits.append(_split_into_sections(amounts, order, fewest_members))
-    return sorted(splits, key=lambda split: not split.is_complete)
+    complete = [split for split in splits if split.is_complete]
+    incomplete = [split for split in splits if not split.is_complete]
+    return complete + incomplete
 
 
 def find_subtotals(
@@ -208,24 +236,39 @@ def find_subtotals(
     """
     row_sums = amounts.sum(axis=1)
     sum_of_all = float(row_sums.sum())
-    if setting == "keep" or len(names) < 2 or _is_stated(sum_of_all, stated_totals):
+    if setting == "keep" or len(names) < 2:
         return []
-    doubtful: list[int] = []
+    if _is_stated(sum_of_all, stated_totals):
+        return []  # the table's own total shows that no row is counted twice
+
+    doubtful_rows: list[int] = []  # those of the first split that has any
     for split in _possible_splits(amounts):
         if not split.subtotals:
             continue
         evidence = _weigh_split(amounts, split)
-        sum_without_subtotals = float(np.delete(row_sums, split.subtotals).sum())
-        table_confirms_it = _is_stated(sum_without_subtotals, stated_totals)
-        user_confirms_it = setting == "drop" and (split.is_complete or min(split.sizes) > 1)
-        if evidence.is_conclusive or table_confirms_it or user_confirms_it:
+        if evidence.is_conclusive or _is_confirmed(split, row_sums, stated_totals, setting):
             return split.subtotals
-        if not doubtful:
-            doubtful = evidence.doubtful_rows
-    if doubtful:
-        raise _doubt_about_subtotals([names[row] for row in doubtful], place)
+        if not doubtful_rows:
+            doubtful_rows = evidence.doubtful_rows
+    if doubtful_rows:
+        raise _doubt_about_subtotals([names[row] for row in doubtful_rows], place)
     _ask_if_total_is_doubled(sum_of_all, stated_totals, place)
-    return _sum_of_all_others(names, amounts, setting, place)
+    return _drop_or_note_sum_of_all_others(names, amounts, setting, place)
+
+
+def _is_confirmed(
+    split: _Split, row_sums: Floats, stated_totals: Sequence[float], setting: str | None
+) -> bool:
+    """Whether the table or the user confirms that a split's subtotals are to be left out.
+
+    The table does if the other rows add up to one of its `stated_totals`. The user does with the
+    `setting` `drop`, unless some section has one member and the split leaves other rows over. That
+    section may be just two players with the same demand.
+    """
+    sum_without_subtotals = float(np.delete(row_sums, split.subtotals).sum())
+    if _is_stated(sum_without_subtotals, stated_totals):
+        return True
+    return setting == "drop" and (split.is_complete or min(split.member_counts) > 1)
 
 
 class _Evidence(NamedTuple):
@@ -276,7 +319,7 @@ def _ask_if_total_is_doubled(total: float, stated_totals: Sequence[float], place
         )
 
 
-def _sum_of_all_others(
+def _drop_or_note_sum_of_all_others(
     names: Sequence[str], amounts: Floats, setting: str | None, place: Place
 ) -> list[int]:
     """Look for a row that is the sum of all others, and return the rows to leave out.
@@ -309,6 +352,6 @@ def is_all_sections(amounts: Floats) -> bool:
     for fewest_members in (2, 1):
         for order in (downwards, downwards[::-1]):
             split = _split_into_sections(amounts, order, fewest_members)
-            if split.is_complete and max(split.sizes) > 1:
+            if split.is_complete and max(split.member_counts) > 1:
                 return True
     return False

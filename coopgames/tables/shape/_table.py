@@ -68,8 +68,8 @@ class Table:
         if matches:
             problem = f"more than one column is headed {quoted(title)} ({flag}). Rename one."
         else:
-            hint = choices(title, (column.title for column in self.columns if column.title))
-            problem = f"no column is headed {quoted(title)} ({flag}). {hint}"
+            did_you_mean = choices(title, (column.title for column in self.columns if column.title))
+            problem = f"no column is headed {quoted(title)} ({flag}). {did_you_mean}"
         raise InputError(problem, place=self.place)
 
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
@@ -150,9 +150,9 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
     """Each header row besides the main one, as a column with an entry for each of `columns`."""
     levels = []
-    for row, (name, cells) in header.levels.items():
-        labels = [_cell_or_blank(cells, column.number) for column in columns]
-        levels.append(_header_row_as_column(labels, name, row, columns, sheet))
+    for row_number, row in header.other_rows.items():
+        labels = [_cell_or_blank(row.labels, column.number) for column in columns]
+        levels.append(_header_row_as_column(labels, row.name, row_number, columns, sheet))
     return levels
 
 
@@ -165,7 +165,7 @@ def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
     """The table without the footnotes at its end, and without the rows flagged in `is_empty`."""
     is_footnote = _footnote_flags(table.columns, height=len(is_empty)) & ~is_empty
     table = table.without(is_footnote, "footnote")
-    is_empty_among_the_rest = is_empty[~is_footnote]
+    is_empty_among_the_rest = is_empty[~is_footnote]  # a flag for each row that is left
     return table.without(is_empty_among_the_rest, "empty")
 
 

@@ -86,7 +86,7 @@ def counts_up(cells: list[Cell]) -> bool:
 
 
 def columns_headed_by_periods(roles: Roles, known_periods: Collection[str]) -> list[Column]:
-    """The free columns whose header is a period, or is one of the known `known_periods`.
+    """The free columns whose header is a period, or is one of the `known_periods`.
 
     A column of text is none, whatever its header.
     """
@@ -128,15 +128,17 @@ def fill_across(roles: Roles, known_periods: Collection[str]) -> None:
     # The players or products may have taken one of those columns.
     period_headed = columns_headed_by_periods(roles, known_periods)
     if not period_headed:
-        place = roles.table.header.place(1)
-        raise InputError("found no periods in the header. Write them as in 1, 2, 3.", place=place)
-    if not roles.of("period"):
+        second_title = roles.table.header.place(1)  # where the first period would be
+        raise InputError(
+            "found no periods in the header. Write them as in 1, 2, 3.", place=second_title
+        )
+    if not roles.of("period"):  # a column of years, say, may go with months in the header
         roles.give("period", _columns_completing_the_header(roles, period_headed))
 
     quarter_sums = _quarters_beside_their_months(period_headed)
     for column in roles.free():
         if column in quarter_sums or _heads_a_summary(column.title):
-            roles.reasons[column] = _REASON_SUMMARY
+            roles.why_left_out[column] = _REASON_SUMMARY
         elif column in period_headed or _may_be_a_misspelt_period(column, period_headed):
             roles.give("amounts", [column])
     _require_amounts(roles)
@@ -208,7 +210,7 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
     candidates = roles.headed("player")
     if not candidates:
         candidates = _unheaded_names(roles, period_headed)
-    if not candidates or _may_be_measures(roles, candidates):
+    if not candidates or _may_be_measures_and_no_players(roles, candidates):
         offered = roles.of("product") + roles.free()
         raise Doubt(
             f"found no column of players among {table.titles()}. "
@@ -218,11 +220,12 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
         )
     players = roles.choose("player", candidates)
     title_is_also_a_player = players.title and players.title in players.distinct()
-    if title_is_also_a_player:
-        raise table.header.error(0, "the table seems to have no header row. Add one.")
+    if title_is_also_a_player:  # then the supposed header is that player's first row
+        first_title = table.header.place(0)
+        raise InputError("the table seems to have no header row. Add one.", place=first_title)
 
 
-def _may_be_measures(roles: Roles, candidates: list[Column]) -> bool:
+def _may_be_measures_and_no_players(roles: Roles, candidates: list[Column]) -> bool:
     """Whether the candidates for the players all lack a header and stand after the products.
 
     Such labels may be measures like `Units`, and no players. It is False if the user named the
@@ -278,9 +281,9 @@ def fill_down(roles: Roles, known_players: Collection[str], known_periods: Colle
         if column.title in known_players:
             roles.give("amounts", [column])
         elif is_total(column.title, titles):
-            roles.reasons[column] = _REASON_SUMMARY
+            roles.why_left_out[column] = _REASON_SUMMARY
         elif calendar_part(column):
-            roles.reasons[column] = "a part of the date"
+            roles.why_left_out[column] = "a part of the date"
         elif _could_be_a_players_amounts(column):
             roles.give("amounts", [column])
     _require_amounts(roles)
@@ -302,7 +305,7 @@ def _choose_period_columns(
         if not known_periods and _is_likelier_amounts(guess):
             raise roles.doubt("period", candidates=[])
         chosen = [guess]
-    role_so_far = roles.given.get(chosen[0])
+    role_so_far = roles.role_by_column.get(chosen[0])
     if role_so_far not in (None, "period"):
         raise roles.doubt("period", candidates=[])
     return chosen
@@ -338,7 +341,7 @@ def _could_be_a_players_amounts(column: Column) -> bool:
 def _ask_if_headers_name_no_players(roles: Roles, known_players: Collection[str]) -> None:
     """Ask if the headers of the amounts are all measures or years, and so name no players.
 
-    Known `known_players` do not count, and it does not ask if the user gave the layout.
+    Headers among the `known_players` do not count, and it does not ask if the user gave the layout.
     """
     amounts = roles.of("amounts")
     names = [column.title for column in amounts if column.title not in known_players]
