@@ -5,9 +5,10 @@ a note if `--accept` has answered it.
 
 An *entry* is one amount of the table, with its player, period and other labels. `period_of_entry`
 has the position of each entry's period, and `slots` its flat position in the result, so entries
-with the same slot are added up. A `Column` keeps its distinct values in `slots`, and in `codes`
-each row's index into them. A `Stamp` is a parsed period: a `scale` such as day or month, and a
-whole number, its `tick`, that rises by 1 from one period to the next.
+with the same slot are added up. A *group* is the entries with the same slot and the same date. A
+`Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. A `Stamp`
+is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that rises by 1
+from one period to the next.
 """
 
 import datetime
@@ -33,6 +34,8 @@ from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_of_codes,
+    count_combinations,
     counts_lines,
     has_one_value_each,
     holds_dates,
@@ -116,22 +119,28 @@ def ask_about_unused_dates(
 def _ask_if_column_has_dates(
     column: Column, periods: Column, period_of_entry: Integers, options: TableOptions
 ) -> None:
-    """Ask if this unused column has dates finer than the `periods`, or years that they ignore."""
+    """Ask if this unused column has dates finer than the `periods`, or years that they ignore.
+
+    An example of the first is `Order date`, where `Month` was taken for the periods. An example of
+    the second is `Season 2026` and `Season 2027`, where the periods are just Jan to Dec.
+    """
     texts = [text for text in sampled_texts(column) if not is_total(text)]
-    year_by_text = _year_in_each(texts)
     has_day_numbers = _holds_day_numbers(column, periods)
-    # An order's number may have a year in it, but has no month and day.
-    looks_like_dates = bool(year_by_text) and all(map(_THREE_NUMBERS.search, texts))
-    has_dates = holds_dates(column) or has_day_numbers or looks_like_dates
+    has_dates = holds_dates(column) or has_day_numbers or _look_like_dates(texts)
     if has_dates and _is_finer_than_periods(column, period_of_entry):
         _ask_about_finer_dates(column, has_day_numbers, options)
-        return
-
-    each_text_is_another_year = len(texts) > 1 and len(set(year_by_text.values())) == len(texts)
-    if each_text_is_another_year and _years_run_backwards(column, year_by_text, period_of_entry):
+    elif _has_years_that_periods_ignore(column, texts, period_of_entry):
         name = quoted(column.name)
         problem = f"{name} has years that the periods do not follow. Write each as a plain year."
         ask("years", problem, "Keep the periods as they are", [], options, place=column.place(0))
+
+
+def _look_like_dates(texts: list[str]) -> bool:
+    """Whether each text has a year and two more numbers, as a date in an unknown format would.
+
+    A year alone is not enough, since an order's number may have one too.
+    """
+    return bool(_year_in_each(texts)) and all(map(_THREE_NUMBERS.search, texts))
 
 
 def _is_finer_than_periods(column: Column, period_of_entry: Integers) -> bool:
@@ -163,14 +172,22 @@ def _year_in_each(texts: list[str]) -> dict[str, int]:
     return years
 
 
-def _years_run_backwards(
-    column: Column, year_by_text: dict[str, int], period_of_entry: Integers
+def _has_years_that_periods_ignore(
+    column: Column, texts: list[str], period_of_entry: Integers
 ) -> bool:
-    """Whether the column gives a period two years, or an earlier one than the period before it."""
+    """Whether the column's `texts` each name a different year, and the periods do not follow those.
+
+    They do not if a period has two years, or an earlier year than the period before it.
+    """
+    year_by_text = _year_in_each(texts)
+    distinct_year_count = len(set(year_by_text.values()))
+    if len(texts) < 2 or distinct_year_count < len(texts):
+        return False
     year_by_code = np.array([year_by_text.get(text, 0) for text in texts_of(column)])  # 0: no year
     year_of_entry = year_by_code[column.codes]
-    # Sort by period, with the latest year first, so that two years in one period step back too.
-    order = np.lexsort((-year_of_entry, period_of_entry))
+    # Sort by period, and within a period put the latest year first. Then either fault shows as a
+    # step back in the years.
+    order = np.lexsort((-year_of_entry, period_of_entry))  # it sorts by the last key first
     sorted_years = year_of_entry[order]
     known_years = sorted_years[sorted_years > 0]
     return bool((np.diff(known_years) < 0).any())
@@ -232,22 +249,23 @@ def _holds_day_numbers(column: Column, periods: Column) -> bool:
 def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOptions) -> None:
     """Ask if many rows are added up, although unused labels tell nearly all of them apart.
 
-    Such labels may be the products, the real players, or measures like units and value.
+    Such labels may be the products, the real players, or measures like units and value. An example
+    is a table with two rows for each shop and week, and an unused column that says Tea or Coffee.
     """
-    if np.bincount(slots).max() < 2:
+    entries_per_slot = np.bincount(slots)
+    if entries_per_slot.max() < 2:
         return
     # Rows with different dates are no repeats, even if they fall into one longer period.
-    slot_and_date = [Column(cells=[], codes=slots), entries.periods.column]
-    group_of_entry = joint_codes(slot_and_date)
+    slot_and_date = [column_of_codes(slots), entries.periods.column]
+    group_of_entry = joint_codes(slot_and_date)  # the groups are numbered from 0, without gaps
     entry_count = len(group_of_entry)
     group_count = int(group_of_entry.max()) + 1
     repeat_count = entry_count - group_count
     if repeat_count < _SYSTEMATIC_SHARE * entry_count:
-        return
+        return  # so few are just stray lines of orders
 
     labels = _labels_that_tell_apart(group_of_entry, entries)
-    group_count_with_labels = joint_codes(slot_and_date + labels).max() + 1
-    if not labels or group_count_with_labels < _NEARLY_ALL * entry_count:
+    if not labels or count_combinations(slot_and_date + labels) < _NEARLY_ALL * entry_count:
         return
     suspects = [column for column in labels if not _is_safe_to_add_over(column, entries, options)]
     if suspects:
@@ -269,10 +287,12 @@ def _is_safe_to_add_over(column: Column, entries: Entries, options: TableOptions
 
 
 def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[Column]:
-    """The unused columns of recurring text that differ within a group of entries.
+    """The unused columns of recurring text that differ within a group, those with fewest labels
+    first.
 
-    Those with the fewest labels come first, and any with a word for a total is left out. There
-    are none if some column shows that the rows are the lines of orders.
+    A column with a label like `Total` is left out, since totals have checks of their own. There are
+    none at all if some column shows that the rows are the lines of orders, which are meant to be
+    added up.
     """
     varying = [
         column for column in entries.unused_columns() if varies_within(column, group_of_entry)
@@ -309,7 +329,15 @@ def _ask_whether_to_add(
     )
     adding_is_likeliest = not are_measures and not role_choices
     place = column.place(0)
-    ask("added", problem, "Add them up", choices, options, adding_is_likeliest, place=place)
+    ask(
+        "added",
+        problem,
+        "Add them up",
+        choices,
+        options,
+        likeliest=adding_is_likeliest,
+        place=place,
+    )
 
 
 def _labels_look_like_measures(column: Column, amounts: Floats) -> bool:
@@ -381,7 +409,10 @@ def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entrie
 
     An ID has a digit and no decimal mark, and occurs in only one group of entries.
     """
-    if calendar_part(column) == "time" or (counts_lines(column) and entries.products):
+    if calendar_part(column) == "time":
+        return True
+    # If no other column holds the products, numbers like 10, 20, 30 could be those.
+    if entries.products and counts_lines(column):
         return True
     if not all(_ORDER_ID.fullmatch(text) for text in sampled_texts(column)):
         return False

@@ -1,9 +1,12 @@
 """Finding rows that are no demand: returns, cancelled orders and the receipts of a stock ledger.
 
-An unused column marks such rows by a label, a tick, a negative sum of money, or the prefix of a
-document's number. Numbers with one prefix, such as `CN-`, make a *series*. This module changes
-nothing, and only asks. The answers are the settings `skip`, `returns` and `where`, whose values may
-be wildcards like `CN-*`.
+An unused column marks such rows by a label, a *tick* (a yes under a header like `Cancelled`), a
+negative sum of money, or the prefix of a document's number. Numbers with one prefix, such as `CN-`,
+make a *series*. A `_Marking` has a column of labels, and maps the suspect ones to their `Kind`, or
+to None if that is unknown.
+
+This module changes nothing, and only asks. The answers are the settings `skip`, `returns` and
+`where`. Their values may be wildcards like `CN-*`, so a marking's labels may be wildcards too.
 
 An *entry* is one amount of the table, with its player, period and other labels. A `Column` keeps
 its distinct values in `cells`, and in `codes` each row's index into them. `ask` raises a question
@@ -12,7 +15,7 @@ for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 
 import glob
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import attrs
 import numpy as np
@@ -26,6 +29,7 @@ from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_of_codes,
     holds_dates,
     holds_numbers,
     sampled_texts,
@@ -84,7 +88,7 @@ def _markings(
     """Yield each way in which an unused column marks some rows as perhaps no demand.
 
     Columns that `--where` names are skipped. Of ticks, labels and document numbers, a column yields
-    only the first that applies.
+    only the first that applies. Negative money comes last, after those of all the columns.
     """
     filtered = {title.casefold() for title, _ in options.where}
     unused = [
@@ -93,24 +97,26 @@ def _markings(
     money_signs = [_signs_of_first_rows(column) for column in unused if holds_numbers(column)]
     for column in unused:
         if len(column.cells) < 2:
-            continue
-        marking = (
-            _marking_by_ticks(column)
-            or _marking_by_labels(column, entries, money_signs)
-            or _marking_by_document_numbers(column, entries, period_of_entry)
-        )
-        if marking:
+            continue  # it tells no rows apart
+        marking = _marking_by_ticks(column)
+        if marking is None:
+            marking = _marking_by_labels(column, entries, money_signs)
+        if marking is None:
+            marking = _marking_by_document_numbers(column, entries, period_of_entry)
+        if marking is not None:
             yield marking
     for column in unused:
         marking = _marking_by_negative_takings(column)
-        if marking:
+        if marking is not None:
             yield marking
 
 
 def _marking_by_negative_takings(column: Column) -> _Marking | None:
     """Mark as returns the rows with negative money, in a column like `Revenue`.
 
-    It is None for any other column, and unless the money is mostly positive but sometimes not.
+    Each negative cell is labelled with a wildcard that a setting can name, such as `*-*` for -5.00,
+    and any other cell with ''. It is None for any other column, and unless the money is mostly
+    positive but sometimes negative.
     """
     if not (kind_words.is_takings_header(column.title) and holds_numbers(column)):
         return None
@@ -151,12 +157,15 @@ def _marking_by_ticks(column: Column) -> _Marking | None:
     if kind is None:
         return None
     if holds_dates(column) and column.blanks().any():
+        # As under 'Cancelled on', any date is a tick. So one wildcard labels all the dates.
         labels = ["" if cell == "" else _ANY_FILLED_CELL for cell in column.distinct()]
         return _Marking(column.relabelled(labels), {_ANY_FILLED_CELL: kind})
-    ticks = [label for label in texts_of(column) if kind_words.says_yes(label)]
-    is_a_count = any(abs(point_value(cell)) > 1 for cell in column.sample())
-    if ticks and len(column.cells) <= _MOST_TICK_VALUES and not is_a_count:
-        return _Marking(column, dict.fromkeys(ticks, kind))
+
+    yes_labels = [label for label in texts_of(column) if kind_words.says_yes(label)]
+    # A 1 means yes, unless larger numbers show that the column counts units.
+    counts_units = any(abs(point_value(cell)) > 1 for cell in column.sample())
+    if yes_labels and len(column.cells) <= _MOST_TICK_VALUES and not counts_units:
+        return _Marking(column, dict.fromkeys(yes_labels, kind))
     return None
 
 
@@ -165,35 +174,37 @@ def _marking_by_labels(
 ) -> _Marking | None:
     """Mark rows by a column of a few labels, such as Sale and Refund; None if it marks nothing.
 
-    A label marks its rows if its words name a kind other than a sale, or if its money is always
-    negative. Failing that, if the header is about kinds, the unread labels are marked with the kind
-    None, for unknown. `money_signs` has the signs in each unused column of numbers.
+    `money_signs` has the signs of the first rows in each unused column of numbers.
     """
     if len(column.cells) > _MOST_KINDS:
         return None
     labels = texts_of(column)
-    kinds_in_words = kind_words.kinds_named(column.title, labels)
-    kinds: dict[str, Kind | None] = {
-        label: kind for label, kind in kinds_in_words.items() if kind != Kind.SALE
+    # A label is suspect if its words name any kind but a sale.
+    named_kinds = kind_words.kinds_named(column.title, labels)
+    suspects: dict[str, Kind | None] = {
+        label: kind for label, kind in named_kinds.items() if kind != Kind.SALE
     }
+    # Whatever its words, it is suspect too if its rows always have negative money.
     if not holds_numbers(column):
         for code in _labels_always_paid_back(column, money_signs):
-            kinds.setdefault(labels[code], Kind.RETURN)
-    if not kinds and _may_hold_kinds(column, entries):
-        kinds = {label: None for label in labels if label not in kinds_in_words}
-    if not kinds:
+            suspects.setdefault(labels[code], Kind.RETURN)
+    # Failing both, a header like 'Movement' makes every label of unknown meaning suspect.
+    if not suspects and _may_hold_kinds(column, entries):
+        suspects = {label: None for label in labels if label not in named_kinds}
+    if not suspects:
         return None
-    return _Marking(column, kinds)
+    return _Marking(column, suspects)
 
 
 def _signs_of_first_rows(column: Column) -> Floats:
     """The sign (1, 0 or -1) of the number in each of the column's first rows; NaN for no number."""
-    # Each distinct cell is parsed only once.
-    codes, position_of_row = np.unique(column.codes[:_ROWS_OF_MONEY], return_inverse=True)
-    both_readings = np.array([readings(column.cells[code]) for code in codes.tolist()])
-    with_point, with_comma = both_readings.T
-    values = np.fmax(with_point, with_comma)  # whichever is not NaN
-    return np.sign(values)[position_of_row]
+    # Only the distinct cells of those rows are parsed, each once.
+    used_codes, index_of_row = np.unique(column.codes[:_ROWS_OF_MONEY], return_inverse=True)
+    both_readings = np.array([readings(column.cells[code]) for code in used_codes.tolist()])
+    with_decimal_point, with_decimal_comma = both_readings.T
+    # Either decimal mark gives the same sign, so take whichever value is not NaN.
+    used_signs = np.sign(np.fmax(with_decimal_point, with_decimal_comma))
+    return used_signs[index_of_row]
 
 
 def _labels_always_paid_back(column: Column, money_signs: list[Floats]) -> Iterator[int]:
@@ -220,7 +231,8 @@ def _may_hold_kinds(column: Column, entries: Entries) -> bool:
     if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):
         return False
     if kind_words.is_movement_header(column.title):
-        return len(labels) < len(entries.sheet_rows) / 2
+        row_count = len(entries.sheet_rows)
+        return row_count > 2 * len(labels)  # on average, a label is in more than two rows
     are_codes = all(len(label) <= _LONGEST_CODE and label.isupper() for label in labels)
     if not (are_codes and kind_words.is_bare_type(column.title)):
         return False
@@ -239,24 +251,32 @@ def _marking_by_document_numbers(
     series of unknown kind are.
     """
     prefixes = _document_prefixes(column)
-    if not 1 < len(prefixes) <= _MOST_SERIES or not _has_one_date_each(column, period_of_entry):
+    has_a_few_series = 1 < len(prefixes) <= _MOST_SERIES
+    if not has_a_few_series or not _has_one_date_each(column, period_of_entry):
         return None
     wildcard_by_prefix = {prefix: _wildcard_for(prefix, prefixes) for prefix in prefixes}
-    wildcards = [wildcard_by_prefix.get(_prefix_of(number), "") for number in texts_of(column)]
-    series = column.relabelled(wildcards)
+    series = _relabelled_by_series(column, wildcard_by_prefix)
     if not varies_within(series, groups=entries.players.codes):
-        return None  # each player numbers its documents in its own way
+        return None  # each player just has its own prefix
 
-    kinds = _kinds_of_series(series, wildcard_by_prefix)
+    kind_by_series = _kinds_of_series(series, wildcard_by_prefix)
     not_sales: dict[str, Kind | None] = {
-        wildcard: kind for wildcard, kind in kinds.items() if kind not in (None, Kind.SALE)
+        wildcard: kind for wildcard, kind in kind_by_series.items() if kind not in (None, Kind.SALE)
     }
     if not_sales:
         return _Marking(series, not_sales)
-    series_share_periods = varies_within(series, groups=period_of_entry)  # unlike one for each year
+    # Series that never share a period are just successive, as with a new prefix for each year.
+    series_share_periods = varies_within(series, groups=period_of_entry)
     if kind_words.is_invoice_header(column.title) and series_share_periods:
-        return _Marking(series, {wildcard: None for wildcard in kinds if kinds[wildcard] is None})
+        unknown = [wildcard for wildcard, kind in kind_by_series.items() if kind is None]
+        return _Marking(series, dict.fromkeys(unknown, None))
     return None
+
+
+def _relabelled_by_series(column: Column, wildcard_by_prefix: dict[str, str]) -> Column:
+    """The column with `CN-*` in place of `CN-17`, and '' for a cell that is in no series."""
+    prefixes = map(_prefix_of, texts_of(column))
+    return column.relabelled(wildcard_by_prefix.get(prefix, "") for prefix in prefixes)
 
 
 def _has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
@@ -264,26 +284,22 @@ def _has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
 
     The number of a document does, unlike the code of a product or of a customer.
     """
-    periods = Column(cells=[], codes=period_of_entry)
-    is_in_another_period = departures(column.codes, periods)
+    # Each entry's period is compared with that of the last entry with the same value.
+    is_in_another_period = departures(keys=column.codes, column=column_of_codes(period_of_entry))
     return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
 
 
 def _kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict[str, Kind | None]:
     """Map the wildcard of each series of documents to its kind, or to None if that is unknown.
 
-    `series` has each entry's wildcard. A bare `C` (credit note) or `R` counts as a return if it is
-    the rare one of two series, or if other numbers have no prefix at all.
+    `series` has each entry's wildcard.
     """
     row_shares = np.bincount(series.codes) / len(series.codes)
     share_by_wildcard = dict(zip(texts_of(series), row_shares, strict=True))
-    are_two_series = len(wildcard_by_prefix) == 2
-    some_have_no_prefix = "" in wildcard_by_prefix
     kinds: dict[str, Kind | None] = {}
     for prefix, wildcard in wildcard_by_prefix.items():
-        is_c_or_r = prefix.strip("-/ ") in ("C", "R")
-        is_rare = share_by_wildcard.get(wildcard, 0) < _SHARE_OF_RETURNS
-        if is_c_or_r and ((are_two_series and is_rare) or some_have_no_prefix):
+        row_share = share_by_wildcard.get(wildcard, 0)
+        if _is_a_letter_for_returns(prefix, row_share, all_prefixes=wildcard_by_prefix.keys()):
             kinds[wildcard] = Kind.RETURN
         else:
             kinds[wildcard] = kind_words.kind_of_series(prefix)
@@ -293,6 +309,19 @@ def _kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict
             if kinds[wildcard] == Kind.STOCK and kind_words.may_also_number_sales(prefix):
                 kinds[wildcard] = None
     return kinds
+
+
+def _is_a_letter_for_returns(prefix: str, row_share: float, all_prefixes: Collection[str]) -> bool:
+    """Whether a prefix is a bare `C` (credit note) or `R` that marks returns.
+
+    One letter could mean anything. So it counts only if other numbers have no prefix at all, as
+    with C1002 beside 1001, or if it is one of just two series and has a small share of the rows.
+    """
+    if prefix.strip("-/ ") not in ("C", "R"):
+        return False
+    if "" in all_prefixes:
+        return True
+    return len(all_prefixes) == 2 and row_share < _SHARE_OF_RETURNS
 
 
 def _prefix_of(label: str) -> str:
@@ -311,25 +340,38 @@ def _document_prefixes(column: Column) -> set[str]:
 
     The set is empty for any other column.
     """
-    is_headed_as_names = has_separate_word(
-        column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"]
-    )
-    if is_headed_as_names and not kind_words.is_invoice_header(column.title):
+    if not _may_hold_document_numbers(column):
         return set()
-    sample = sampled_texts(column)
-    numbered = [label for label in sample if _DOCUMENT_NUMBER.fullmatch(label)]
-    if len(numbered) < _SHARE_OF_NUMBERED * len(sample):
-        return set()
-    sampled_prefixes = {_prefix_of(label) for label in numbered}
-    if len(sampled_prefixes) > _MOST_SERIES or holds_dates(column) or calendar_part(column):
-        return set()
-    # One search through all the cells, a line for each, is faster than a search for each cell.
-    all_cells = "\n".join([*numbered, *column.words()])
-    prefixes = set(_BEFORE_THE_NUMBER.findall(all_cells))
+    # `words` has only the cells that are text. A cell that is a plain number has the prefix '', so
+    # the sample is searched too.
+    texts = [*_sampled_document_numbers(column), *column.words()]
+    # One search through all of them, a line for each, is faster than a search for each.
+    prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
     has_a_letter = any(character.isalpha() for character in "".join(prefixes))
     if not has_a_letter:
         return set()  # they are the signs and currencies of amounts
     return prefixes
+
+
+def _may_hold_document_numbers(column: Column) -> bool:
+    """Whether nearly all sampled cells are like `INV-17`, with only a few different prefixes.
+
+    Dates look like that too, and so do the codes under `Customer` or `Item`. They do not count.
+    """
+    name_words = ROLE_WORDS["player"] | ROLE_WORDS["product"]
+    is_headed_as_names = has_separate_word(column.title, name_words)
+    if is_headed_as_names and not kind_words.is_invoice_header(column.title):
+        return False
+    numbers = _sampled_document_numbers(column)
+    if len(numbers) < _SHARE_OF_NUMBERED * len(column.sample()):
+        return False
+    prefixes = set(map(_prefix_of, numbers))
+    return len(prefixes) <= _MOST_SERIES and not holds_dates(column) and not calendar_part(column)
+
+
+def _sampled_document_numbers(column: Column) -> list[str]:
+    """Those of the column's first cells that have a short prefix, or none, and then a number."""
+    return [text for text in sampled_texts(column) if _DOCUMENT_NUMBER.fullmatch(text)]
 
 
 def _wildcard_for(prefix: str, prefixes: set[str]) -> str:
@@ -369,20 +411,21 @@ def _ask_about_known_kinds(
 ) -> None:
     """Ask whether to take marked rows off as returns, leave them out, or count them as demand.
 
-    `kinds` has the column's marked labels, and `demand_by_label` has all its labels. If no other
-    label has any demand, counting the marked rows is offered first.
+    `kinds` has the column's marked labels, and `demand_by_label` has all its labels.
     """
     unmarked = [label for label in demand_by_label if label not in kinds]
-    is_all_the_demand = not any(demand_by_label[label] for label in unmarked)
+    # If nothing would be left without the marked rows, they are most likely demand after all.
+    are_likely_demand = not any(demand_by_label[label] for label in unmarked)
     is_marked = column.where(lambda cell: as_text(cell) in kinds)
+    first_marked_row = int(is_marked.argmax())
     ask(
-        _question_name(kinds, options),
-        _describe_marked_rows(column, kinds, demand_by_label),
-        "They are demand",
-        _choices_for_marked_rows(column, kinds, demand_by_label),
-        options,
-        likeliest=is_all_the_demand,
-        place=column.place(int(is_marked.argmax())),
+        name=_question_name(kinds, options),
+        problem=_describe_marked_rows(column, kinds, demand_by_label),
+        go_on="They are demand",
+        choices=_choices_for_marked_rows(column, kinds, demand_by_label),
+        options=options,
+        likeliest=are_likely_demand,
+        place=column.place(first_marked_row),
     )
 
 
@@ -426,13 +469,13 @@ def _choices_for_marked_rows(
     returns = [label for label in marked if kinds[label] == Kind.RETURN]
     other_kinds = [label for label in marked if label not in returns]
     choices = [_choice_to_take_off_or_skip(column, returns=returns, skipped=other_kinds)]
-    if returns:
+    if returns:  # the returns may be left out too
         choices.append(_choice_to_take_off_or_skip(column, returns=[], skipped=marked))
-    elif Kind.STOCK not in kinds.values():
+    elif Kind.STOCK not in kinds.values():  # a cancellation may undo another row, as a return does
         choices.append(_choice_to_take_off_or_skip(column, returns=marked, skipped=[]))
 
     unmarked = [label for label in demand_by_label if label not in kinds]
-    if len(unmarked) > 1:
+    if len(unmarked) > 1:  # to keep the only one would be the same as to leave out the marked
         largest_first = sorted(unmarked, key=lambda label: -demand_by_label[label])
         choices += _choices_to_keep_each(column, largest_first)
     return choices + _choices_to_keep_each(column, marked)
@@ -454,7 +497,7 @@ def _ask_about_unknown_kinds(
         f"{quoted(column.name)} tells {quoted_few(commonest_first)} apart, which may be kinds of "
         "row, such as sales, credit notes and receipts. Are they all demand?"
     )
-    choices = _choices_to_keep_each(column, commonest_first)
-    rarest = commonest_first[-1]
-    choices.insert(1, _choice_to_take_off_or_skip(column, returns=[rarest], skipped=[]))
+    keep_commonest, *keep_others = _choices_to_keep_each(column, commonest_first)
+    take_off_rarest = _choice_to_take_off_or_skip(column, returns=[commonest_first[-1]], skipped=[])
+    choices = [keep_commonest, take_off_rarest, *keep_others]
     ask("kinds", problem, "They are all demand", choices, options, place=column.place(0))

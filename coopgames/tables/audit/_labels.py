@@ -4,7 +4,7 @@ They change nothing, and only ask. `ask` raises a question for the user as a `Do
 a note if `--accept` has answered it.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts_by_name`
-is indexed [name, period]. A `Column` keeps its distinct values in `slots`, and in `codes` each
+is indexed [name, period]. A `Column` keeps its distinct values in `cells`, and in `codes` each
 row's index into them. A `LONG` table has a row for each player and period, one laid out `ACROSS`
 has a column for each period, and one laid out `DOWN` a column for each player.
 """
@@ -17,9 +17,9 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Place, choice
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import point_value
-from coopgames.tables.formats._grid import Column, TableOptions, as_text, joint_codes
+from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._asking import ask, quoted_few
-from coopgames.tables.shape._contents import holds_numbers, texts_of
+from coopgames.tables.shape._contents import count_combinations, holds_numbers, texts_of
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING, choice_to_keep_only
@@ -41,6 +41,7 @@ _FEWEST_SUMS_BEYOND_CHANCE = 4  # so many different sums do not all match by acc
 _STRONG_CORRELATION = 0.5
 _MOST_PRODUCTS_SHARE = 0.8
 _NEARLY_ALL = 0.98
+_FEWEST_LABELS_WITH_A_TOTAL = 3  # the total, and two parts
 
 
 def choice_to_leave_out(label: str, names: Sequence[str]) -> Choice:
@@ -113,11 +114,14 @@ def _is_sum_of_neighbours(amounts: Floats, others: Floats) -> bool:
     From each first row, only one run can match: the shortest whose grand total reaches that of
     `amounts`. So only that run is compared period by period.
     """
-    total_before_row = np.append(0.0, np.cumsum(others.sum(axis=1)))
+    row_totals = others.sum(axis=1)
+    total_before_row = np.append(0.0, np.cumsum(row_totals))  # [k] is the total of rows 0 to k - 1
     needed_total = amounts.sum() * (1 - _FLOAT_SLACK)
+    # The run from row k ends where the running total has grown by `needed_total` since k.
     run_ends = np.searchsorted(total_before_row, total_before_row + needed_total)
     for start, end in enumerate(run_ends.tolist()):
-        if end - start >= 2 and np.allclose(others[start:end].sum(axis=0), amounts, atol=0):
+        has_several_rows = end - start >= 2
+        if has_several_rows and np.allclose(others[start:end].sum(axis=0), amounts, atol=0):
             return True
     return False
 
@@ -154,8 +158,10 @@ def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | 
     That must hold in every slot, which is one player's period. To rule out chance, the label must
     have a word like `total`, or match in several different sums.
     """
-    if not 2 < len(column.cells) <= _MOST_LABELS or holds_numbers(column):
+    has_a_few_labels = _FEWEST_LABELS_WITH_A_TOTAL <= len(column.cells) <= _MOST_LABELS
+    if not has_a_few_labels or holds_numbers(column):
         return None
+    # A quick test first: such a label would be the largest, and have half of the whole sum.
     sum_by_label = np.bincount(column.codes, weights=amounts)
     largest = int(sum_by_label.argmax())
     is_half_of_all = np.isclose(
@@ -205,8 +211,10 @@ def _likely_headings(without_demand: set[str], entries: Entries, is_blank: Flags
     """
     players = entries.players
     labels = texts_of(players)
-    has_a_number = np.bincount(players.codes, weights=~is_blank) > 0  # by code
-    others_have_blanks = is_blank[has_a_number[players.codes]].any()
+    number_count_by_code = np.bincount(players.codes, weights=~is_blank)
+    has_a_number = number_count_by_code > 0
+    is_entry_of_name_with_numbers = has_a_number[players.codes]
+    others_have_blanks = (is_blank & is_entry_of_name_with_numbers).any()
     heading_codes = []
     for code, label in enumerate(labels):
         if label not in without_demand or has_a_number[code]:
@@ -277,12 +285,11 @@ def _is_listed_in_full(products: Column, entries: Entries) -> bool:
     Real products are often listed so, but counts would not be.
     """
     player_and_period = [entries.players, entries.periods.column]
-    pair_count = joint_codes(player_and_period).max() + 1
-    possible_combinations = pair_count * len(products.cells)
-    listed_combinations = joint_codes([*player_and_period, products]).max() + 1
+    possible_combinations = count_combinations(player_and_period) * len(products.cells)
+    listed_combinations = count_combinations([*player_and_period, products])
     lists_most = listed_combinations >= _MOST_PRODUCTS_SHARE * possible_combinations
     hardly_repeats = listed_combinations >= _NEARLY_ALL * len(entries.amounts)
-    return bool(lists_most and hardly_repeats)
+    return lists_most and hardly_repeats
 
 
 def _could_be_counts(column: Column) -> bool:

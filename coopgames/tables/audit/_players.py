@@ -47,10 +47,10 @@ from coopgames.tables.shape._subtotals import (
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
 _TOTALS_TRIED = 5  # so many of the largest players may be sums
-_MOST_FOR_ALL_SUBSETS = 12  # up to this many players, every subset is tried as the parts of a sum
-_MOST_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
-_MOST_FOR_ASKING = 50  # among more, a sum of only some of them is a caveat, and not a question
-_MOST_FOR_SMALL_SUBSETS = 20  # pairs and triples are tried among so many of the largest
+_MOST_PLAYERS_FOR_ALL_SUBSETS = 12  # up to so many, every subset is tried as the parts of a sum
+_MOST_PLAYERS_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
+_MOST_PLAYERS_FOR_ASKING = 50  # among more, a sum of only some is a caveat, and no question
+_LARGEST_TRIED_IN_SMALL_SETS = 20  # pairs and triples are tried among so many of the largest
 _TOTAL_TOLERANCE = 0.02
 _MOST_PERIODS_FITTED = 600
 _LARGE_CODE = 1000
@@ -112,6 +112,8 @@ def _ask_about_a_sum(
     """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
 
     It only gives a note if the user keeps subtotals, or this is one group among very many names.
+    Any remaining names may lie within the members, as shops do within regions, so the user may also
+    keep only one of those two levels. `may_be_grand_total` puts that answer first.
     """
     problem = (
         f"{quoted(total)} is the sum of {quoted_few(members)}, "
@@ -119,7 +121,7 @@ def _ask_about_a_sum(
     )
     is_sum_of_all = len(members) == len(names) - 1
     is_one_group_of_many = (
-        len(names) > _MOST_FOR_ASKING and len(members) > _SMALL_GROUP and not is_sum_of_all
+        len(names) > _MOST_PLAYERS_FOR_ASKING and len(members) > _SMALL_GROUP and not is_sum_of_all
     )
     if options.subtotals == "keep" or is_one_group_of_many:
         note = f"{problem} It is billed as a player; --leave-out changes that."
@@ -131,7 +133,6 @@ def _ask_about_a_sum(
     member_set = set(members)
     non_members = [name for name in names if name not in member_set]
     keep_members = choice_to_leave_out("Keep only those parts", non_members)
-    # Any remaining names may be within the members, as shops are within regions.
     if is_sum_of_all:
         choices = [drop_total]
     elif may_be_grand_total:
@@ -145,8 +146,8 @@ def _ask_about_a_sum(
 def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
     """Yield pairs of a large player and a list of smaller ones whose amounts may add up to it.
 
-    The first guess is always all the smaller players. The more players there are, the fewer other
-    guesses are made. The caller still has to compare the sums period by period.
+    The first guess is always that the largest is the sum of all the others. Among very many
+    players it is the only one. The caller still has to compare the sums period by period.
     """
     sizes = amounts.sum(axis=1)
     largest_first = [int(player) for player in np.argsort(-sizes) if sizes[player] > 0]
@@ -154,13 +155,14 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
     for rank, total in enumerate(largest_first[:_TOTALS_TRIED]):
         smaller = largest_first[rank + 1 :]
         yield total, smaller
-        if player_count > _MOST_FOR_FITTING:
+        if player_count > _MOST_PLAYERS_FOR_FITTING:
             return
-        if player_count <= _MOST_FOR_ALL_SUBSETS:
+        if player_count <= _MOST_PLAYERS_FOR_ALL_SUBSETS:
             subsets = _subsets(smaller, sizes=range(2, len(smaller)))
         else:
-            yield total, _fitted_parts(amounts, total, smaller)
-            subsets = _subsets(smaller[:_MOST_FOR_SMALL_SUBSETS], sizes=(2, 3))
+            # There are too many subsets. So fit one, and try only pairs and triples of the largest.
+            yield total, _parts_by_least_squares(amounts, total, smaller)
+            subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], sizes=(2, 3))
         for parts in _subsets_near_total(subsets, sizes.tolist(), total):
             yield total, parts
 
@@ -185,7 +187,7 @@ def _subsets(players: list[int], sizes: Iterable[int]) -> Iterator[tuple[int, ..
         yield from itertools.combinations(players, size)
 
 
-def _fitted_parts(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
+def _parts_by_least_squares(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
     """Guess by least squares which of the `smaller` players add up to the player `total`.
 
     In a true sum each part has the weight 1 and every other player 0, so those above 1/2 are
@@ -193,7 +195,9 @@ def _fitted_parts(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
     """
     stride = amounts.shape[1] // _MOST_PERIODS_FITTED + 1
     sample = amounts[:, ::stride]
-    weights = np.linalg.lstsq(sample[smaller].T, sample[total], rcond=None)[0]
+    candidates = sample[smaller].T  # [period, smaller player]
+    # These weights bring `candidates @ weights` closest to the total's amounts.
+    weights = np.linalg.lstsq(candidates, sample[total], rcond=None)[0]
     return [player for player, weight in zip(smaller, weights, strict=True) if weight > 0.5]
 
 
@@ -216,12 +220,13 @@ def _allowed_gaps(total: Floats, part_count: int) -> Floats:
     """For each period, how far a total may be from the sum of its parts because of rounding.
 
     A large total may be off by a fixed share. A small one may be off by half a unit for each part,
-    but by no more than one unit in each full hundred.
+    but by no more than one unit in each full hundred. Floating-point error comes on top.
     """
+    full_hundreds = total // 100
+    rounding_if_small = np.minimum(part_count / 2, full_hundreds)
     rounding_if_large = RELATIVE_ROUNDING * total
-    rounding_if_small = np.minimum(total // 100, part_count / 2)
-    rounding = np.where(total > SMALLEST_ROUNDED, rounding_if_large, rounding_if_small)
-    return rounding + TOLERANCE * total
+    is_large = total > SMALLEST_ROUNDED
+    return np.where(is_large, rounding_if_large, rounding_if_small) + TOLERANCE * total
 
 
 def ask_about_codes_as_players(
@@ -275,23 +280,24 @@ def ask_about_measures_as_players(
 def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
     """In words, the first sign that the rows of a `DOWN` table are single sales; else None.
 
-    The entries run down each column in turn, so the first `row_count` of them are the first column.
+    A table with a column for each player would have one row for each period and product.
     """
     row_count = len(entries.sheet_rows)
     for column in entries.unused_columns():
         if _names_single_rows(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
 
-    has_one_player = len(entries.players.cells) == 1
+    has_one_column_of_amounts = len(entries.players.cells) == 1
     products = entries.products
     if products and len(products.cells) > 1:
         rows_in_a_full_table = len(products.cells) * period_count
-        if has_one_player or row_count <= rows_in_a_full_table / 2:
+        is_half_empty = row_count <= rows_in_a_full_table / 2
+        if has_one_column_of_amounts or is_half_empty:
             return f"{quoted(products.name)} names each row"
 
-    first_column = entries.amounts[:row_count]
+    first_column = entries.amounts[:row_count]  # the entries run down each column in turn
     counts_up = row_count >= _FEWEST_COUNTED_ROWS and (np.diff(first_column) == 1).all()
-    if counts_up and not has_one_player:
+    if counts_up and not has_one_column_of_amounts:  # as the numbers of receipts would
         return "the first counts the rows"
     if _count_distinct_rows(entries) < _SHARE_OF_DISTINCT_ROWS * row_count:
         return "the same periods come again"
@@ -319,11 +325,13 @@ def _names_single_rows(column: Column, row_count: int, period_count: int) -> boo
     """
     if holds_numbers(column) or calendar_part(column) or holds_dates(column):
         return False
-    # An unused row of the header has its first value, the code 0, all down the first column.
+    # The first `row_count` entries cover each row once. If they all have the first value, whose
+    # code is 0, then this "column" may be an unused row of the header.
     varies_by_row = (column.codes[:row_count] != 0).any()
     name_count = len(column.cells)
-    recurs_irregularly = name_count < row_count < name_count * period_count
-    return bool(varies_by_row and recurs_irregularly and not column.blanks().any())
+    names_recur = name_count < row_count
+    some_miss_a_period = row_count < name_count * period_count
+    return bool(varies_by_row and names_recur and some_miss_a_period and not column.blanks().any())
 
 
 def ask_about_codes_as_amounts(
