@@ -57,7 +57,9 @@ def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptio
 
     period_of_entry = calendar.positions[entries.periods.column.codes]
     layer_of_entry = scenario_of_entry * len(products) + product_of_entry
-    slots = (layer_of_entry * len(players) + player_of_entry) * period_count + period_of_entry
+    # Flattened, the array has one run of periods for each layer and player in turn.
+    run_of_entry = layer_of_entry * len(players) + player_of_entry
+    slots = run_of_entry * period_count + period_of_entry
     return Axes(
         scenarios, products, players, calendar, shape, player_of_entry, period_of_entry, slots
     )
@@ -122,14 +124,15 @@ def require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
 
 
 def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
-    """The position among `periods` of each of the column's distinct cells; an error if one has
-    none.
+    """The position among `periods` of each of the column's distinct cells.
 
-    `dates` is `day-first` or `month-first`, if the user has said which.
+    It is an error if a cell is none of the periods. `dates` is `day-first` or `month-first`, if
+    the user has said which.
     """
     positions = match_periods(column, periods, dates)
-    if (positions < 0).any():
-        code = int(positions.argmin())
+    unmatched_codes = np.flatnonzero(positions < 0)
+    if unmatched_codes.size:
+        code = int(unmatched_codes[0])
         raise column.error(
             code,
             f"{quoted(as_text(column.distinct()[code]))} is not one of the periods, "
@@ -139,7 +142,10 @@ def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integer
 
 
 def _names_and_positions_if_any(column: Column | None) -> tuple[tuple[str, ...], Integers | int]:
-    """A column's names, and each entry's position among them. With no column, all are named ''."""
+    """Return a column's names, and each entry's position among them.
+
+    With no column, the only name is ''. A single 0 then stands for every entry's position.
+    """
     if column is None:
         return ("",), 0
     return _names_and_positions(column)

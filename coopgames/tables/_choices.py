@@ -33,7 +33,7 @@ Read = Callable[[Table, TableOptions], object]
 _ROLE_SETTINGS = ("player", "period", "quantity", "product")
 _SHAPE_SETTINGS = ("layout", "header", "columns")
 _MOST_TRIED = 8  # choices of one question
-_MOST_FOLLOWED = 7  # further questions after a choice
+_MOST_FURTHER_QUESTIONS = 7  # further questions after a choice
 # How many signs more than the likeliest column make another far-fetched
 _FAR_FETCHED_MARGIN = {"period": 2, "player": 3, "quantity": 3, "product": 3}
 _SAMPLE_BLOCKS = 5
@@ -82,7 +82,8 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
         untried = [choice for choice in choices if choice not in tried]
         shown, more = shown_and_more(tester.ranked(trials), untried)
         questions.append(question.offering(shown, more))
-    is_a_single_question = len(questions) == 1 and doubt.asked[0] is doubt
+    # A bundle of questions lists its parts in `asked`, and a single question lists itself.
+    is_a_single_question = doubt.asked == [doubt]
     if is_a_single_question:
         return questions[0]
     return Doubt(doubt.problem, parts=questions, place=doubt.place)
@@ -91,6 +92,13 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
 def _is_at_a_cell(error: InputError) -> bool:
     """Whether the error points at one cell, and not at the table as a whole."""
     return bool(error.place and error.place.cell)
+
+
+def _first_answer_offered(error: InputError) -> Choice | None:
+    """The first answer to the first question that an error asks; None if it offers no answer."""
+    if isinstance(error, Doubt) and error.asked:
+        return error.asked[0].answers[0]
+    return None
 
 
 class _ChoiceTester:
@@ -126,7 +134,8 @@ class _ChoiceTester:
             penalty = self._column_penalty(choice)
             if setting not in best_penalty:
                 best_penalty[setting] = penalty
-            if penalty < best_penalty[setting] + _FAR_FETCHED_MARGIN.get(setting, 1):
+            gives_a_role = setting in _ROLE_SETTINGS
+            if not gives_a_role or penalty < best_penalty[setting] + _FAR_FETCHED_MARGIN[setting]:
                 kept.append(choice)
         return kept
 
@@ -146,19 +155,19 @@ class _ChoiceTester:
     def _try(self, choice: Choice) -> _Trial:
         """Read the table with this choice, and give each further question its first answer.
 
-        If the questions do not end, that counts as one sign against it.
+        Those answers are the trial's guesses. If the questions do not end, that counts as one sign
+        against the choice.
         """
         guesses: tuple[tuple[str, str], ...] = ()
-        for _ in range(_MOST_FOLLOWED):
+        for _ in range(_MOST_FURTHER_QUESTIONS):
             options = _with_settings(self._options, [*choice.settings, *guesses])
             try:
                 return _Trial(choice, signs=self._count_signs_against(options), guesses=guesses)
             except InputError as error:
-                questions = error.asked if isinstance(error, Doubt) else []
-                if not questions:
+                answer = _first_answer_offered(error)
+                if answer is None:
                     return _Trial(choice, error=error, guesses=guesses)
-                first_answer = questions[0].answers[0]
-                guesses += tuple(first_answer.settings)
+                guesses += tuple(answer.settings)
         return _Trial(choice, signs=1, guesses=guesses)
 
     def _count_signs_against(self, options: TableOptions) -> int:
@@ -174,6 +183,7 @@ class _ChoiceTester:
             table = _sample_of(find_table(table.grid, options))
         with rehearsing() as events:
             self._read(table, options)
+        # A trial accepts every question, so a check that objects records an `Accepted` and goes on.
         objections = {event.name for event in events if isinstance(event, Accepted)}
         return len(objections.difference(_SIGNS_ABOUT_ROWS))
 
@@ -334,7 +344,9 @@ def _sample_of(table: Table) -> Table:
 def _codes_to_sample(column: Column) -> list[int]:
     """The positions, among a column's distinct cells, of the values that a sample must include.
 
-    They are all of them if there are few, and otherwise some of the dates that cannot be read.
+    If there are few, they are all of them, since a choice like `--where Type=Sale` needs its label.
+    Otherwise they are some of the dates that cannot be read, so that a trial fails where the full
+    reading would.
     """
     if len(column.cells) <= _FEW_LABELS:
         return list(range(len(column.cells)))

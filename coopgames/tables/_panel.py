@@ -54,7 +54,8 @@ class Panel:
     """A table's amounts, as `Field.panel` gives them.
 
     `values` has an axis for each of `products`, `players` and `periods`, in that order. Without
-    products, the one product is ''.
+    products, the one product is ''. `unlisted` has the periods that the table passes over, which
+    have 0 for all. `captions` has the quantity's header and the text above the table.
 
     >>> from coopgames import Field
     >>> panel = Field({"A": [4, 0], "B": [1, 2]}).panel(["May", "June"])
@@ -72,9 +73,10 @@ class Panel:
     """The quantity's header and the text above the table, which may say what the amounts count."""
 
     def days(self) -> list[datetime.date] | None:
-        """The day on which each period starts, and then the one after the last; None if undated.
+        """Return the day on which each period starts, and then the day after the last one ends.
 
-        A single dated period has no known length, unless it is a week, a month or a quarter.
+        It is None unless the periods are dates, weeks, months or quarters with their years. It is
+        None for a single date too, since nothing tells how long that period is.
 
         >>> from coopgames import Field
         >>> panel = Field({"A": [4, 0]}).panel(["2027-01", "2027-02"])
@@ -84,19 +86,13 @@ class Panel:
         starts = first_days(self.periods)
         if starts is None:
             return None
-        last_start = starts[-1]
         if len(starts) > 1:
-            period_days = (last_start - starts[-2]).days
+            days_per_period = (starts[-1] - starts[-2]).days
         else:
-            period_days = _usual_days_in(self.periods[0])
-        if not period_days:
+            days_per_period = _usual_days_in(self.periods[0])
+        if not days_per_period:
             return None
-        steps_by_months = period_days >= _SHORTEST_MONTH and last_start.day == starts[0].day
-        if steps_by_months:
-            end = _months_later(last_start, round(period_days / _MEAN_MONTH))
-        else:
-            end = last_start + datetime.timedelta(period_days)
-        return [*starts, end]
+        return [*starts, _next_start(starts, days_per_period)]
 
 
 def _usual_days_in(label: str) -> int:
@@ -105,6 +101,19 @@ def _usual_days_in(label: str) -> int:
     if stamp is None:
         return 0
     return _DAYS_IN_A_PERIOD.get(stamp.scale, 0)
+
+
+def _next_start(starts: list[datetime.date], days_per_period: int) -> datetime.date:
+    """The day on which the period after the last of these `starts` would begin.
+
+    Months differ in length. So if the periods are a month or longer, and the first and the last
+    start on the same day of a month, the step is in whole months: 1 March follows 1 February.
+    """
+    first = starts[0]
+    last = starts[-1]
+    if days_per_period >= _SHORTEST_MONTH and last.day == first.day:
+        return _months_later(last, months=round(days_per_period / _MEAN_MONTH))
+    return last + datetime.timedelta(days=days_per_period)
 
 
 def _months_later(day: datetime.date, months: int) -> datetime.date:
@@ -138,7 +147,7 @@ def read_panels(
         return read(table, options)
     except Doubt as doubt:
         if not doubt.asked:
-            raise
+            raise  # it offers no choices to try out
         raise with_tried_choices(doubt, table, options, read) from None
 
 
@@ -198,7 +207,8 @@ def _without_unwanted_players(
     """
     players = axes.players
     place = entries.reading.place
-    amounts_by_player = values.transpose(1, 0, 2).reshape(len(players), -1)
+    with_players_first = values.swapaxes(0, 1)  # [player, layer, period]
+    amounts_by_player = with_players_first.reshape(len(players), -1)  # one long row for each
     dropped = _players_named_to_leave_out(players, options, place)
     if not dropped:
         dropped = find_subtotals(
@@ -224,11 +234,13 @@ def _without_positions(labels: Sequence[str], positions: list[int] | Integers) -
 def _split_by_scenario(kept: _KeptPlayers, axes: Axes) -> list[Panel]:
     """Make a panel for each scenario, from its own run of layers in the array of amounts."""
     periods = axes.calendar.labels
-    unlisted = _without_positions(periods, axes.calendar.positions)
-    captions = _captions(kept.reading)
+    positions_with_entries = axes.calendar.positions
+    periods_without_entries = _without_positions(periods, positions_with_entries)
+    captions = _texts_describing_the_amounts(kept.reading)
+    values_by_scenario = np.split(kept.values, len(axes.scenarios))
     return [
-        Panel(axes.products, kept.players, periods, values, unlisted, captions)
-        for values in np.split(kept.values, len(axes.scenarios))
+        Panel(axes.products, kept.players, periods, values, periods_without_entries, captions)
+        for values in values_by_scenario
     ]
 
 
@@ -261,7 +273,7 @@ def _audit_players(
     _players.ask_about_codes_as_players(players, amounts, entries, options)
 
 
-def _captions(reading: Reading) -> tuple[str, ...]:
+def _texts_describing_the_amounts(reading: Reading) -> tuple[str, ...]:
     """The titles of the quantity's columns, and the text of each cell above the header."""
     captions = [use.title for use in reading.columns if use.role == "quantity"]
     for row in reading.head[: reading.header_rows.start]:
@@ -305,10 +317,10 @@ def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
     for note in reading.notes():
         notice(note.problem, place=note.place)
     notice(f"read {reading.roles()}: {_size_in_words(panel, calendar)}.", place=reading.place)
-    unlisted = listing(panel.unlisted, most=4)
-    if unlisted:
+    periods_without_entries = listing(panel.unlisted, most=4)
+    if periods_without_entries:
         notice(
-            f"nobody lists {unlisted}. Such a period still passes, with 0 for all.",
+            f"nobody lists {periods_without_entries}. Such a period still passes, with 0 for all.",
             place=reading.place,
         )
 
@@ -354,8 +366,8 @@ def _players_named_to_leave_out(
     """The positions of the players in `leave_out`. It is an error to name a stranger, or all."""
     for name in options.leave_out:
         if name not in players:
-            problem = f"--leave-out names {quoted(name)}. {choices(name, players)}"
-            raise InputError(problem, place=place)
+            did_you_mean = choices(name, players)
+            raise InputError(f"--leave-out names {quoted(name)}. {did_you_mean}", place=place)
     if set(players) <= set(options.leave_out):
         raise InputError("--leave-out leaves no player. Name fewer.", place=place)
     return [position for position, name in enumerate(players) if name in options.leave_out]
@@ -387,7 +399,10 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
 
 
 def _with_columns_unused(reading: Reading, quoted_titles: list[str], reason: str) -> Reading:
-    """The record of the reading, in which the columns with these titles have no role."""
+    """A copy of the `reading` in which some columns are recorded as left out, for this `reason`.
+
+    They are the columns whose title, as a message quotes it, is one of the `quoted_titles`.
+    """
     uses = []
     for use in reading.columns:
         if quoted(use.title) in quoted_titles:

@@ -22,6 +22,7 @@ from coopgames.tables.cells._numbers import (
 )
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 from coopgames.tables.meters._times import read_times
+from coopgames.tables.shape._contents import texts_of
 from coopgames.tables.shape._rows import matching
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import (
@@ -49,8 +50,11 @@ _CURRENCY = re.compile(
 
 
 class Records:
-    """The rows under a header. Columns go by their titles, and rows count from 0.
+    """The rows under a header, as `Field.records` gives them. Columns go by their titles.
 
+    Rows count from 0. `source` names the file and `titles` has the headers. `unheaded` names the
+    columns without one, and `remarks` has the text above and below the table. To ask for a title
+    that no column has, or that two have, raises an InputError.
     >>> import polars as pl
     >>> from coopgames import Field
     >>> table = Field(pl.DataFrame({"Item": ["Tea"], "Nettopreis": ["4,50 EUR"]})).records()
@@ -66,7 +70,9 @@ class Records:
         self._table = table
         self._options = options
         self.source = table.source
+        """The file or frame that the table comes from, as messages name it."""
         self.titles = [column.title for column in table.columns if column.title]
+        """The headers that are not blank, from left to right."""
         self.unheaded = [column.name for column in table.columns if not column.title]
         """The columns that have cells and no header, each as in `column H`."""
         self.remarks = _text_around(table)
@@ -74,12 +80,18 @@ class Records:
 
     def _column(self, title: str) -> Column:
         """The column with this title. It is an error if there is none."""
-        return self._table.named(title, "as asked")
+        return self._table.named(title, flag="as asked")  # the error has this in a flag's place
 
     def headed(self, vocabulary: Collection[str]) -> list[str]:
-        """The titles that have any word of `vocabulary`, whatever their case or punctuation.
+        """Return the titles that have any word of `vocabulary`, whatever their case or punctuation.
 
         The words must be in lower case. A plural in -s matches its singular.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Rider": ["Ann"], "Fares (net)": [6]})).records()
+        >>> table.headed(["fare", "ticket"])
+        ['Fares (net)']
         """
         return [
             title
@@ -88,37 +100,83 @@ class Records:
         ]
 
     def headed_as(self, role: str) -> list[str]:
-        """The titles that speak of a `product`, `quantity`, `price`, `code` or of any `money`.
+        """Return the titles that have one of the reader's own words for a `role`.
 
-        The words are those that every table is read with, in a dozen languages.
+        `role` is `product`, `quantity`, `price`, `code` (as in `Item no`) or `money` (any sum,
+        price or percentage). The words are those that every table is read with, in a dozen
+        languages.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Artikel": ["Tea"], "Menge": [3]})).records()
+        >>> table.headed_as("product"), table.headed_as("quantity"), table.headed_as("price")
+        (['Artikel'], ['Menge'], [])
         """
         return [title for title in self.titles if _speaks_of(title, role)]
 
     def error(self, title: str, row: int, problem: str) -> InputError:
-        """Return an error that points at the cell under `title` in this `row`, counted from 0.
+        """Return an error, for you to raise, that points at the cell under `title` in this `row`.
 
-        `problem` is its message, which should say what is wrong and then the cure.
+        `row` counts the rows of data from 0. `problem` is the message, which should say what is
+        wrong and then the cure.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Rider": ["Ann"], "Fare": [0]})).records()
+        >>> table.error("Fare", 0, "the fare is 0. Correct it.").problem
+        'the fare is 0. Correct it.'
         """
         return InputError(problem, place=self._column(title).place(row))
 
     def notice(self, message: str) -> None:
-        """Tell the user how this table was read."""
+        """Add `message` to the notes that tell the user how this table was read.
+
+        The note starts with the table's name, so `message` should begin in lower case.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Rider": ["Ann"], "Fare": [6]})).records()
+        >>> table.notice("read the fares as euros.")
+        """
         notice(message, place=self._table.place)
 
     def labels(self, title: str) -> tuple[list[str], Integers]:
-        """Return the distinct texts under `title` in order of appearance, and each row's index in
-        them.
+        """Return the distinct texts under `title`, and each row's index into them.
+
+        The texts are in order of appearance.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Rider": ["Bo", "Al", "Bo"], "Fare": [6, 9, 4]})).records()
+        >>> riders, rider_of_row = table.labels("Rider")
+        >>> riders, rider_of_row.tolist()
+        (['Bo', 'Al'], [0, 1, 0])
         """
         column = self._column(title)
-        column = column.relabelled(map(as_text, column.distinct()))
-        return list(map(str, column.distinct())), column.codes
+        # A number and the text that spells it are different cells, but one label.
+        labels = column.relabelled(texts_of(column))
+        return texts_of(labels), labels.codes
 
     def texts(self, title: str) -> list[str]:
-        """Each row's text. A dash, or a mark such as n/a, is blank."""
+        """Return each row's cell under `title` as text. A dash, or a word like n/a, gives ''.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> table = Field(pl.DataFrame({"Item": ["Tea", "Jam"], "Size": ["1 kg", "n/a"]})).records()
+        >>> table.texts("Size")
+        ['1 kg', '']
+        """
         return list(map(as_text, with_placeholders_blank(self._column(title)).entries()))
 
     def has_number(self, title: str) -> NDArray[np.bool_]:
-        """For each row, whether its cell is a number, with or without a currency."""
+        """Return for each row whether its cell under `title` is a number, with any currency.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> frame = pl.DataFrame({"Item": ["Tea", "Jam"], "Price": ["4,50 EUR", "on request"]})
+        >>> Field(frame).records().has_number("Price").tolist()
+        [True, False]
+        """
         return _bare_amounts(self._column(title)).where(is_number)
 
     def numbers(
@@ -126,9 +184,17 @@ class Records:
     ) -> list[Floats]:
         """Return an array for each of the `titles`, with a number for each row.
 
-        A blank, or a mark such as n/a, gives NaN. The columns share one decimal mark, and a
-        negative number is an error unless `signed`. If `rows` lists the rows that are needed, a bad
-        cell in any other row is NaN too, and no error.
+        A currency is ignored, and a blank, a dash or a word like n/a gives NaN. The columns share
+        one decimal mark. Other text raises an InputError, and so does a negative number unless
+        `signed`. If `rows` lists the rows that you need, then in all other rows text and negative
+        numbers give NaN instead.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> frame = pl.DataFrame({"Item": ["Tea", "Jam"], "Price": ["4,50 EUR", "on request"]})
+        >>> (prices,) = Field(frame).records().numbers(["Price"], rows=[0])
+        >>> prices.tolist()
+        [4.5, nan]
         """
         columns = [_bare_amounts(self._column(title)) for title in titles]
         if rows is not None:
@@ -138,8 +204,15 @@ class Records:
     def times(self, titles: Sequence[str]) -> tuple[NDArray[np.datetime64], Floats]:
         """Return each row's local date and time, and how many minutes that is ahead of UTC.
 
-        `titles` names one column with both, or a column of dates and then one of times. The
-        minutes are NaN where a time has no offset.
+        `titles` names one column with both, or a column of dates and then one of times. The minutes
+        are NaN where a time has no offset.
+
+        >>> import polars as pl
+        >>> from coopgames import Field
+        >>> frame = pl.DataFrame({"Rider": ["Ann"], "Start": ["2027-06-07 12:30+02:00"]})
+        >>> starts, minutes_ahead = Field(frame).records().times(["Start"])
+        >>> str(starts[0]), minutes_ahead.tolist()
+        ('2027-06-07T12:30', [120.0])
         """
         times_of_day = None
         if len(titles) > 1:
@@ -156,7 +229,7 @@ def _speaks_of(title: str, role: str) -> bool:
         return is_money(title)
     title_words = unglued(title).split()
     if role == "price" and any(map(_COMPOUND_PRICE.search, title_words)):
-        return True
+        return True  # a compound that ends in a word for price, such as 'Nettopreis'
     return any(is_word_or_plural_of(word, _WORDS_BY_ROLE[role]) for word in title_words)
 
 
@@ -199,7 +272,10 @@ def _without_currency(cell: Cell) -> Cell:
 
 
 def _with_bad_cells_blank(column: Column, needed_rows: Collection[int]) -> Column:
-    """The column with a blank for each cell that is negative or no number, but in `needed_rows`."""
+    """The column with a blank for each cell that is negative or no number.
+
+    The cells in `needed_rows` stay as they are, so that a bad one is reported later.
+    """
     cells: list[Cell] = []
     for row, cell in enumerate(column.entries()):
         is_bad = not is_number(cell) or point_value(cell) < 0

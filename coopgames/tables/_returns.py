@@ -2,8 +2,12 @@
 
 An *entry* is one amount of the table, with its player, period and other labels. The setting
 `returns` has (column, value) pairs: the rows with that value are returns, or with the value
-`count`, the column counts returned units. The setting `is_negative` says what to do about negative
-amounts, and `_WAYS` has its values.
+`count`, the column counts returned units.
+
+The setting `negative` has a *way* to treat negative amounts. With `earlier` or `later`, a return
+that is larger than its period's demand is carried to the periods on that side, and with `zero` the
+excess is dropped. With `demand`, the table is a *ledger*, whose negative amounts are the goods that
+went out. `_WAYS` maps each way to its description.
 
 This module changes the signs of entries and nets the sums. It does not look at a table's shape.
 """
@@ -33,36 +37,41 @@ _WAYS = {
     "zero": "Count such a period as 0",
     "demand": "The negative amounts are the demand; leave out the positive ones",
 }
+_FEWEST_ISSUES_IN_A_LEDGER = 3
 
 
 def as_demand(entries: Entries, options: TableOptions) -> Entries:
     """Return the entries with demand positive and returns negative, however the table signs them.
 
     With `--negative demand`, the table is a ledger: negative amounts are demand, and positive ones
-    are receipts, which become 0.
+    are receipts, which become 0. Units that a column counts as returned are taken off their rows.
     """
     amounts = entries.amounts
-    is_return = _marked_returns(entries, options)
+    is_return = _entries_marked_as_returns(entries, options)
     if options.negative == "demand":
-        receipts = counted(int((amounts[~is_return] > 0).sum()), "positive amount")
+        is_receipt = (amounts > 0) & ~is_return
+        receipts = counted(int(is_receipt.sum()), "positive amount")
         notice(
             f"read negative amounts as demand; left out {receipts}.", place=entries.reading.place
         )
         amounts = np.maximum(-amounts, 0.0)
     elif not options.negative:
-        _ask_if_a_ledger(entries, (amounts < 0) & ~is_return, options)
-    if is_return.any():
+        is_negative_but_no_return = (amounts < 0) & ~is_return
+        _ask_if_a_ledger(entries, is_negative_but_no_return, options)
+
+    if is_return.any():  # a return is negative, whichever sign the table gave it
         amounts = np.where(is_return, -np.abs(entries.amounts), amounts)
-    return attrs.evolve(entries, amounts=amounts - _counted_returns(entries, options))
+    returned_units = _counted_returns(entries, options)
+    return attrs.evolve(entries, amounts=amounts - returned_units)
 
 
-def _marked_returns(entries: Entries, options: TableOptions) -> Flags:
-    """The entries that the setting `returns` names."""
+def _entries_marked_as_returns(entries: Entries, options: TableOptions) -> Flags:
+    """For each entry, whether a setting like `--returns Type=Refund` marks it as a return."""
     is_return = np.zeros(len(entries.amounts), dtype=bool)
     for title, value in options.returns:
         column = _unused_column(entries, title)
-        if not _is_counted(column, value):
-            is_return |= rows_with_value(column, value, "returns")
+        if not _is_a_count_of_returns(column, value):
+            is_return |= rows_with_value(column, value, setting="returns")
     return is_return
 
 
@@ -73,19 +82,19 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
     distinct_settings = dict.fromkeys(options.returns)  # a flag given twice counts once
     for title, value in distinct_settings:
         column = _unused_column(entries, title)
-        if not _is_counted(column, value):
+        if not _is_a_count_of_returns(column, value):
             continue
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
-        (numbers,) = read_amounts([column], options, separator=None)
+        numbers = read_amounts([column], options, separator=None)[0]
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         notice(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
         returned += units
     return returned
 
 
-def _is_counted(column: Column, value: str) -> bool:
+def _is_a_count_of_returns(column: Column, value: str) -> bool:
     """Whether `returns` says that the column's numbers count returned units, and they can."""
     return value == COUNT and (holds_numbers(column) or is_empty(column))
 
@@ -95,20 +104,25 @@ def _unused_column(entries: Entries, title: str) -> Column:
     unused = entries.unused_columns()
     matches = titled(title, unused)
     if len(matches) != 1:
-        hint = choices(title, (column.name for column in unused))
+        did_you_mean = choices(title, (column.name for column in unused))
         raise InputError(
-            f"--returns needs one unused column headed {quoted(title)}. {hint}",
+            f"--returns needs one unused column headed {quoted(title)}. {did_you_mean}",
             place=entries.reading.place,
         )
     return matches[0]
 
 
 def _ask_if_a_ledger(entries: Entries, is_negative: Flags, options: TableOptions) -> None:
-    """Raise Doubt if so many entries are `is_negative` that they may be a stock ledger's issues."""
+    """Ask if the entries flagged in `is_negative` are too many to be returns.
+
+    The table may then be a ledger, with -5 for goods that went out and 40 for a delivery.
+    """
     count = int(is_negative.sum())
-    if count > 2 and count >= _LEDGER_SHARE * np.count_nonzero(entries.amounts):
+    nonzero_count = np.count_nonzero(entries.amounts)
+    if count >= _FEWEST_ISSUES_IN_A_LEDGER and count >= _LEDGER_SHARE * nonzero_count:
+        first = int(is_negative.argmax())
         problem = f"like {count - 1:,} others, so this may be a ledger of issues and receipts"
-        raise _doubt_about_negative(entries, int(is_negative.argmax()), problem, "demand", options)
+        raise _doubt_about_negative(entries, first, problem, likeliest="demand", options=options)
 
 
 def _doubt_about_negative(
@@ -196,6 +210,7 @@ def _carry_and_note_returns(values: Floats, way: str, place: Place) -> None:
         explanation = "What is left of it is taken off the periods before it."
     total_before = values.sum()
     _carry_returns(values, way)
+    # Carrying keeps the total, so it rises only by the returns that no period could absorb.
     uncarried = values.sum() - total_before
     note = f"a return is larger than its period. {explanation}"
     if uncarried > NOISE * abs(total_before):
@@ -208,14 +223,20 @@ def _carry_returns(values: Floats, way: str) -> None:
 
     With the way `earlier` or `later`, as much is taken off the periods on that side, nearest first,
     and what no period can absorb is dropped. With `zero`, nothing is carried.
+
+    >>> values = np.array([[[5.0, 1.0, -3.0]]])
+    >>> _carry_returns(values, "earlier")
+    >>> values.tolist()
+    [[[3.0, 0.0, 0.0]]]
     """
     if way == "zero":
         np.maximum(values, 0.0, out=values)
         return
-    periods = list(range(values.shape[2]))
+    product_count, player_count, period_count = values.shape
+    periods = list(range(period_count))
     if way == "earlier":
         periods.reverse()
-    carried = np.zeros(values.shape[:2])
+    carried = np.zeros((product_count, player_count))  # 0 or negative
     for period in periods:
         values[:, :, period] += carried
         carried = np.minimum(values[:, :, period], 0.0)
