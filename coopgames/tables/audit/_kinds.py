@@ -13,9 +13,8 @@ its distinct values in `cells`, and in `codes` each row's index into them. `ask`
 for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 """
 
-import glob
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -23,13 +22,20 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice
 from coopgames._support.text import quoted
+from coopgames.tables.audit._documents import (
+    MOST_SERIES,
+    document_prefixes,
+    has_one_date_each,
+    kinds_of_series,
+    relabelled_by_series,
+    wildcard_for,
+)
 from coopgames.tables.cells._numbers import point_value, readings
-from coopgames.tables.formats._grid import Column, TableOptions, as_text, departures
+from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
-    column_of_codes,
     holds_dates,
     holds_numbers,
     sampled_texts,
@@ -39,20 +45,13 @@ from coopgames.tables.shape._contents import (
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import Kind
 from coopgames.tables.shape._repeats import choice_to_keep_only
-from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 _MOST_KINDS = 30
-_MOST_SERIES = 8
 _ROWS_OF_MONEY = 2000  # how many rows' money is looked at
 _WILDCARD_BY_MINUS_SIGN = {"-": "*-*", "−": "*−*", "(": "*(*"}
-_BEFORE_THE_NUMBER = re.compile(r"^[^\d\n]*(?=\d)", re.MULTILINE)
-_DOCUMENT_NUMBER = re.compile(r"\D{0,12}\d\S*")  # a short prefix, a digit, and no space after
 _ANY_FILLED_CELL = "?*"  # a wildcard
 _MOST_TICK_VALUES = 3  # yes, no and blank
 _LONGEST_CODE = 3  # letters
-_SHARE_OF_NUMBERED = 0.9  # at least this share of a column of documents must look like them
-_SHARE_ON_OTHER_DATES = 0.1  # at most this share of rows may differ from their document's date
-_SHARE_OF_RETURNS = 1 / 3  # returns are rarer than this
 
 
 @attrs.frozen
@@ -250,16 +249,16 @@ def _marking_by_document_numbers(
     Series that are known not to be sales are marked. Failing those, in a column of invoices, the
     series of unknown kind are.
     """
-    prefixes = _document_prefixes(column)
-    has_a_few_series = 1 < len(prefixes) <= _MOST_SERIES
-    if not has_a_few_series or not _has_one_date_each(column, period_of_entry):
+    prefixes = document_prefixes(column)
+    has_a_few_series = 1 < len(prefixes) <= MOST_SERIES
+    if not has_a_few_series or not has_one_date_each(column, period_of_entry):
         return None
-    wildcard_by_prefix = {prefix: _wildcard_for(prefix, prefixes) for prefix in prefixes}
-    series = _relabelled_by_series(column, wildcard_by_prefix)
+    wildcard_by_prefix = {prefix: wildcard_for(prefix, prefixes) for prefix in prefixes}
+    series = relabelled_by_series(column, wildcard_by_prefix)
     if not varies_within(series, groups=entries.players.codes):
         return None  # each player just has its own prefix
 
-    kind_by_series = _kinds_of_series(series, wildcard_by_prefix)
+    kind_by_series = kinds_of_series(series, wildcard_by_prefix)
     not_sales: dict[str, Kind | None] = {
         wildcard: kind for wildcard, kind in kind_by_series.items() if kind not in (None, Kind.SALE)
     }
@@ -271,118 +270,6 @@ def _marking_by_document_numbers(
         unknown = [wildcard for wildcard, kind in kind_by_series.items() if kind is None]
         return _Marking(series, dict.fromkeys(unknown, None))
     return None
-
-
-def _relabelled_by_series(column: Column, wildcard_by_prefix: dict[str, str]) -> Column:
-    """The column with `CN-*` in place of `CN-17`, and '' for a cell that is in no series."""
-    prefixes = map(_prefix_of, texts_of(column))
-    return column.relabelled(wildcard_by_prefix.get(prefix, "") for prefix in prefixes)
-
-
-def _has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
-    """Whether each of the column's values keeps to one period, in nearly all rows.
-
-    The number of a document does, unlike the code of a product or of a customer.
-    """
-    # Each entry's period is compared with that of the last entry with the same value.
-    is_in_another_period = departures(keys=column.codes, column=column_of_codes(period_of_entry))
-    return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
-
-
-def _kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict[str, Kind | None]:
-    """Map the wildcard of each series of documents to its kind, or to None if that is unknown.
-
-    `series` has each entry's wildcard.
-    """
-    row_shares = np.bincount(series.codes) / len(series.codes)
-    share_by_wildcard = dict(zip(texts_of(series), row_shares, strict=True))
-    kinds: dict[str, Kind | None] = {}
-    for prefix, wildcard in wildcard_by_prefix.items():
-        row_share = share_by_wildcard.get(wildcard, 0)
-        if _is_a_letter_for_returns(prefix, row_share, all_prefixes=wildcard_by_prefix.keys()):
-            kinds[wildcard] = Kind.RETURN
-        else:
-            kinds[wildcard] = kind_words.kind_of_series(prefix)
-
-    if Kind.SALE not in kinds.values():  # then a series like PO- may itself be the sales
-        for prefix, wildcard in wildcard_by_prefix.items():
-            if kinds[wildcard] == Kind.STOCK and kind_words.may_also_number_sales(prefix):
-                kinds[wildcard] = None
-    return kinds
-
-
-def _is_a_letter_for_returns(prefix: str, row_share: float, all_prefixes: Collection[str]) -> bool:
-    """Whether a prefix is a bare `C` (credit note) or `R` that marks returns.
-
-    One letter could mean anything. So it counts only if other numbers have no prefix at all, as
-    with C1002 beside 1001, or if it is one of just two series and has a small share of the rows.
-    """
-    if prefix.strip("-/ ") not in ("C", "R"):
-        return False
-    if "" in all_prefixes:
-        return True
-    return len(all_prefixes) == 2 and row_share < _SHARE_OF_RETURNS
-
-
-def _prefix_of(label: str) -> str:
-    """What stands before a label's first digit, as `CN-` in `CN-17`.
-
-    A label without digits comes back with a newline added, so that it equals no real prefix.
-    """
-    match = _BEFORE_THE_NUMBER.match(label)
-    if match:
-        return match[0]
-    return label + "\n"
-
-
-def _document_prefixes(column: Column) -> set[str]:
-    """The prefixes, such as `INV-` and `CN-`, in a column of the numbers of documents.
-
-    The set is empty for any other column.
-    """
-    if not _may_hold_document_numbers(column):
-        return set()
-    # `words` has only the cells that are text. A cell that is a plain number has the prefix '', so
-    # the sample is searched too.
-    texts = [*_sampled_document_numbers(column), *column.words()]
-    # One search through all of them, a line for each, is faster than a search for each.
-    prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
-    has_a_letter = any(character.isalpha() for character in "".join(prefixes))
-    if not has_a_letter:
-        return set()  # they are the signs and currencies of amounts
-    return prefixes
-
-
-def _may_hold_document_numbers(column: Column) -> bool:
-    """Whether nearly all sampled cells are like `INV-17`, with only a few different prefixes.
-
-    Dates look like that too, and so do the codes under `Customer` or `Item`. They do not count.
-    """
-    name_words = ROLE_WORDS["player"] | ROLE_WORDS["product"]
-    is_headed_as_names = has_separate_word(column.title, name_words)
-    if is_headed_as_names and not kind_words.is_invoice_header(column.title):
-        return False
-    numbers = _sampled_document_numbers(column)
-    if len(numbers) < _SHARE_OF_NUMBERED * len(column.sample()):
-        return False
-    prefixes = set(map(_prefix_of, numbers))
-    return len(prefixes) <= _MOST_SERIES and not holds_dates(column) and not calendar_part(column)
-
-
-def _sampled_document_numbers(column: Column) -> list[str]:
-    """Those of the column's first cells that have a short prefix, or none, and then a number."""
-    return [text for text in sampled_texts(column) if _DOCUMENT_NUMBER.fullmatch(text)]
-
-
-def _wildcard_for(prefix: str, prefixes: set[str]) -> str:
-    """The wildcard that matches the numbers with this prefix, and none with the other `prefixes`.
-
-    It is `CN*` for `CN`, but `C[0-9]*` for `C` beside that.
-    """
-    starts_another = any(other != prefix and other.startswith(prefix) for other in prefixes)
-    if starts_another:
-        return glob.escape(prefix) + "[0-9]*"
-    return glob.escape(prefix) + "*"
 
 
 def _choices_to_keep_each(column: Column, labels: list[str]) -> list[Choice]:
