@@ -161,6 +161,17 @@ def test_a_shop_without_demand_is_no_heading(read, rows):
     assert read(rows).json["totals"] == OAK_AND_ELM | {"Ash": 0}
 
 
+@pytest.mark.parametrize("types", [("Each", "", "Moved"), ("Moved", "Each", "")])
+def test_steady_prices_are_not_added_to_units_beside_a_blank_type(read, types):
+    rows = ["Shop,Week,Type,Units"]
+    for shop in ("Oak", "Elm"):
+        for week, units in enumerate((3, 40, 9, 77, 21), start=1):
+            amounts = {"Moved": units, "Each": 20 + week % 2, "": 30 + week % 2}
+            rows += [f"{shop},{week},{kind},{amounts[kind]}" for kind in types]
+    run = read("|".join(rows))
+    assert run.status and "Are they parts of one amount?" in run.json["questions"][0]["text"]
+
+
 @pytest.mark.parametrize(
     "rows",
     [

@@ -70,6 +70,7 @@ _FEWEST_FOR_A_SPREAD = 4
 _ALIKE_SPREAD_RATIO = 4
 _LARGE_SERIAL_NUMBER = 1000
 _ORDER_ID = re.compile(r"[^.,]*\d[^.,]*")
+_MOST_LABELS_COMPARED = 200
 
 
 def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
@@ -395,7 +396,8 @@ def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:
     if not consists_of(column.title, ("type", "channel")) or any(map(is_money, column.sample())):
         return False
     relative_spreads = []
-    for code in range(len(column.sample())):
+    label_count = min(len(column.cells), _MOST_LABELS_COMPARED)  # a blank is a label too
+    for code in range(label_count):
         label_amounts = np.abs(amounts[column.codes == code])
         if len(label_amounts) >= _FEWEST_FOR_A_SPREAD and label_amounts.any():
             relative_spreads.append(label_amounts.std() / label_amounts.mean())
