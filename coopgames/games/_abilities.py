@@ -106,7 +106,8 @@ class Charge:
             return ""
         if self.kind == "goods":
             return self.label
-        return self.label.rpartition(", ")[0]
+        before_last_comma, _, _ = self.label.rpartition(", ")  # "" if there is no comma
+        return before_last_comma
 
 
 class Certifies(Protocol):

@@ -94,12 +94,12 @@ def by_size(players: int) -> NDArray[np.intp]:
     >>> by_size(3).tolist()
     [0, 1, 2, 4, 3, 5, 6, 7]
     """
-    # Sort by a sum of weights. Each member weighs 2^n less a discount. All discounts together are
-    # below 2^n, so size decides first. Each discount is above all later players' together, so
-    # within a size the earliest member decides.
-    discounts = 2 ** np.arange(players)[::-1]
-    weights = 2**players - discounts
-    return np.argsort(subset_sums(weights))
+    # Each coalition is sorted by the key 2^n · size − earliness. Its *earliness* is its number with
+    # the bits reversed, so that A outweighs all later players together. That is below 2^n, so it
+    # only breaks ties in size. The key is a sum of one term for each member.
+    earliness = 2 ** np.arange(players)[::-1]  # 4, 2, 1 for A, B, C
+    keys = subset_sums(2**players - earliness)
+    return np.argsort(keys)
 
 
 def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

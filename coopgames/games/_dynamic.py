@@ -109,7 +109,9 @@ class StagesGame(DynamicGame):
 
     `stages` have the same players and kind. With a `tree`, there is one for each of its nodes.
     `discount` is one factor, or one for each stage. A stage's money is multiplied by its own factor
-    and by those of the stages before it, but never by the first stage's.
+    and by those of the stages before it, but never by the first stage's. `weights[r]` is that
+    product for stage r. A stage may list the players in its own order, and `player_indices[r]` has
+    their positions in `players`.
 
     >>> stage = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
     >>> StagesGame([stage, stage], discount=0.5).period_costs()
@@ -137,9 +139,10 @@ class StagesGame(DynamicGame):
         """Return present values [stage, coalition], for `start` and each stage that may follow."""
         rows = []
         for node in self.scenario_tree.below(start):
-            members_in_stage_order = members[:, self.player_indices[node]]
-            values = evaluated(self.stages[node], members_in_stage_order)
-            rows.append(self.weights[node] * values)
+            stage_order = self.player_indices[node]
+            discount = self.weights[node]
+            values = evaluated(self.stages[node], members[:, stage_order])
+            rows.append(discount * values)
         return np.array(rows)
 
     def period_costs(self) -> Floats:
@@ -163,15 +166,16 @@ class StagesGame(DynamicGame):
         bills = self.scenario_tree.instalments(shares)  # [player, period]
         stage_bounds = []
         for node, stage in enumerate(self.stages):
-            weight = self.weights[node]
-            if weight == 0:
+            discount = self.weights[node]
+            if discount == 0:  # then the bills cannot be turned back into the stage's money
                 return None
             # The stage is a game of one period, with its own order of players and no discount.
-            stage_shares = bills[self.player_indices[node], node] / weight
+            stage_order = self.player_indices[node]
+            stage_shares = bills[stage_order, node] / discount
             bounds = stage.excess_bounds(stage_shares[:, None])
             if bounds is None:
                 return None
-            stage_bounds.append(weight * bounds[0])
+            stage_bounds.append(discount * bounds[0])
         return self.scenario_tree.remaining(np.array(stage_bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
@@ -179,6 +183,12 @@ class StagesGame(DynamicGame):
         members = members_of(np.arange(first, last), len(self.players))
         by_coalition = self.stage_values(members).T  # the tree wants its nodes on the last axis
         return self.scenario_tree.remaining(by_coalition).T
+
+
+def positions_in_stage(game: StagesGame, node: int) -> Integers:
+    """Return where each of the game's players stands among the players of the stage at `node`."""
+    positions_in_game = game.player_indices[node]
+    return np.argsort(positions_in_game)  # the inverse permutation
 
 
 def _require_same_kind_and_players(stages: Sequence[TUGame]) -> None:
@@ -240,8 +250,7 @@ class _LaterStages(TUGame):
             stage_means = game.stages[node].mean_contributions()
             if stage_means is None:
                 return None
-            # A stage has its own order of players, so its rows are put into the game's order.
-            position_in_stage = np.argsort(game.player_indices[node])  # the inverse permutation
+            means_in_game_order = stage_means[positions_in_stage(game, node)]
             discount = game.weights[node]
-            means = means + chance * discount * stage_means[position_in_stage]
+            means = means + chance * discount * means_in_game_order
         return means

@@ -517,13 +517,18 @@ def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
 
 def marginals(game: TUGame) -> Floats:
     """Return v(N) − v(N − i) for each player i."""
-    total = game.period_costs()[0]
-    return total - _value_for_each_player(game, of_all_others=True)
+    return whole_group_value(game) - _value_for_each_player(game, of_all_others=True)
+
+
+def whole_group_value(game: TUGame) -> float:
+    """Return v(N), which is the cost (or profit) of a static game's only period."""
+    value: float = game.period_costs()[0]
+    return value
 
 
 def total_value(game: TUGame) -> float:
     """Return v(N), or 0 if that is only rounding error."""
-    return float(without_dust(game, game.period_costs()[0]))
+    return float(without_dust(game, whole_group_value(game)))
 
 
 def names_of(game: Game, members: Flags) -> tuple[str, ...]:

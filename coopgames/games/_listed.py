@@ -38,23 +38,31 @@ def in_binary_order(values: Any, order: str) -> Floats:
     """
     if order not in ORDERS:
         raise InputError(f"There is no order {quoted(order)}. {choices(str(order), ORDERS)}")
-    table = finite(values, "The values").copy()
-    lacks_the_empty_coalition = table.ndim == 1 and _is_power_of_two(table.size + 1)
+    listed = finite(values, "The values").copy()
+    given_count = listed.size
+    lacks_the_empty_coalition = listed.ndim == 1 and _is_power_of_two(given_count + 1)
     if order == "size" and lacks_the_empty_coalition:
-        table = np.append(0.0, table)
-    is_whole_table = table.ndim == 1 and table.size >= 2 and _is_power_of_two(table.size)
+        listed = np.append(0.0, listed)
+    _require_whole_table(listed, given_count)
+    if order == "binary":
+        return listed
+    coalition_numbers = by_size(player_count(listed))  # of each entry in the list
+    table = np.empty_like(listed)
+    table[coalition_numbers] = listed
+    return table
+
+
+def _require_whole_table(values: Floats, given_count: int) -> None:
+    """Refuse anything but 2^n values that start with a 0. The user gave `given_count` of them."""
+    is_whole_table = values.ndim == 1 and values.size >= 2 and _is_power_of_two(values.size)
     if not is_whole_table:
         raise InputError(
-            f"A game of n players needs a flat list of 2^n values, not {np.size(values)}, in the "
+            f"A game of n players needs a flat list of 2^n values, not {given_count}, in the "
             'order "binary": the empty coalition, 1, 2, 12, 3, 13, 23, 123. For 2^n − 1 values in '
             'the order 1, 2, 3, 12, 13, 23, 123, as in R\'s CoopGame, give order="size".'
         )
-    if table[0] != 0:
-        raise InputError(f"The first value is the empty coalition's: 0, not {table[0]}.")
-    if order == "size":
-        numbers_as_listed = by_size(player_count(table))
-        table[numbers_as_listed] = table.copy()
-    return table
+    if values[0] != 0:
+        raise InputError(f"The first value is the empty coalition's: 0, not {values[0]}.")
 
 
 def _is_power_of_two(number: int) -> bool:

@@ -84,8 +84,9 @@ class Tree:
         parents = _parent_positions(table)
         given = np.array([_probability(name, table[name]) for name in nodes])
         tree = Tree(nodes, parents, _normalised_among_siblings(nodes, parents, given))
-        least_likely = tree.chances.argmin()
-        if tree.chances[least_likely] < 1 / limits.MAGNITUDE:
+        chances_from_root = tree.chances
+        least_likely = chances_from_root.argmin()
+        if chances_from_root[least_likely] < 1 / limits.MAGNITUDE:
             raise InputError(f"{quoted(nodes[least_likely])} is too unlikely. Remove it.")
         return tree
 
@@ -98,15 +99,13 @@ class Tree:
         >>> len(Tree.random(np.random.default_rng(0), periods=3, branches=2).nodes)
         7
         """
-        # If a deep tree branches, its first levels alone have too many nodes. So count only those.
-        counted_levels = min(periods, _TOO_MANY_LEVELS)
-        if branches < 1 or _node_count(counted_levels, branches) > limits.PERIODS:
+        if branches < 1 or _has_too_many_nodes(periods, branches):
             raise InputError(f"branches starts at 1, and a tree ends at {limits.PERIODS:,} nodes.")
         node_count = _node_count(periods, branches)
         labels = [str(number) for number in range(1, node_count + 1)]
         if branches == 1:
             return Tree.line(labels)
-        parent_count = node_count // branches  # each has `branches` children; the root is left over
+        parent_count = (node_count - 1) // branches  # every node but the root is a child
         weights = rng.uniform(1, 3, size=(parent_count, branches))
         child_probabilities = weights / weights.sum(axis=1, keepdims=True)
         probabilities = np.append(1.0, child_probabilities)
@@ -252,8 +251,7 @@ class Tree:
         >>> Tree.line(["May", "June"]).remaining(np.array([1.0, 8.0]))
         array([9., 8.])
         """
-        cumsum_is_slow = bills.ndim == 2 and len(bills) > _CUMSUM_ROWS and bills.flags.f_contiguous
-        if self.is_line and not cumsum_is_slow:
+        if self.is_line and not _is_cumsum_slow(bills):
             sums_from_the_end = np.cumsum(bills[..., ::-1], axis=-1)
             return sums_from_the_end[..., ::-1]
         sums = _copy_with_nodes_first(bills)
@@ -284,6 +282,23 @@ class Tree:
 def _copy_with_nodes_first(amounts: Floats) -> Floats:
     """Return a transposed copy of `amounts[..., node]`, in which each node's row is contiguous."""
     return np.array(amounts.T, dtype=float, order="C")
+
+
+def _is_cumsum_slow(amounts: Floats) -> bool:
+    """Whether adding whole columns in a loop is faster than `np.cumsum` along each row.
+
+    It is for a matrix of many rows that is stored column by column.
+    """
+    return amounts.ndim == 2 and len(amounts) > _CUMSUM_ROWS and amounts.flags.f_contiguous
+
+
+def _has_too_many_nodes(levels: int, branches: int) -> bool:
+    """Whether a tree of so many `levels` and `branches` is seen to be past the limit on periods.
+
+    Only the first levels are counted, to avoid huge powers. If the tree branches, that is enough.
+    """
+    counted_levels = min(levels, _TOO_MANY_LEVELS)
+    return _node_count(counted_levels, branches) > limits.PERIODS
 
 
 def _node_count(levels: int, branches: int) -> int:
