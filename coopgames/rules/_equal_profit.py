@@ -39,13 +39,17 @@ def equal_profit(game: TUGame) -> Floats:
     """
     alone = without_dust(game, game.alone())
     total = abs(total_value(game))
-    smallest_nonzero_alone = smallest_value(game.alone(), noise_of(game))
-    least_resolvable = TOLERANCE * min(total, np.abs(alone).max())
-    if smallest_nonzero_alone < least_resolvable:
+    _require_no_tiny_player(game, money_at_stake=min(total, np.abs(alone).max()))
+    return best_in_time(game, partial(_least_spread_in_core, game, alone, total))
+
+
+def _require_no_tiny_player(game: TUGame, money_at_stake: float) -> None:
+    """Refuse a value alone that is not 0, but too small for a solver to see beside this money."""
+    smallest_nonzero_alone = smallest_value(game.alone(), noise=noise_of(game))
+    if smallest_nonzero_alone < TOLERANCE * money_at_stake:
         raise SolverError(
             f"the smallest player's saving is lost in rounding. {too_far_apart(game)}"
         )
-    return best_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
 
 def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gains) -> Floats:
@@ -71,7 +75,8 @@ def _least_spread(gains: Gains, sizes: Floats) -> Floats:
     program.add_rate_rows()
     point = program.minimise_and_fix_spread()
     point = program.raise_lowest_rates(point)
-    return gains.shares(point[: len(sizes)])
+    savings = point[: len(sizes)]  # the program's own columns follow these
+    return gains.shares(savings)
 
 
 class _RateProgram:
@@ -134,9 +139,9 @@ class _RateProgram:
                 break
             point = solution.point
             is_stuck = self._cannot_rise(solution.duals)
-            self._fix_players(is_stuck, point)
             if not is_stuck.any():
                 break
+            self._fix_players(is_stuck, point)
         return point
 
     def _cannot_rise(self, duals: Floats) -> Flags:
@@ -167,6 +172,7 @@ class _RateProgram:
 def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
     """Return each player's size: its value `alone` over `scale`, or 0 if it has no rate.
 
+    `scale` is a typical amount of money, by which the sizes come near 1, as suits the solver.
     A player who is worth 0 alone and adds 0 to the rest gets 0 in the core, and needs no rate.
     Any other player without a positive value alone makes the rule undefined.
     """

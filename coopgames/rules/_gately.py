@@ -5,7 +5,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import TUGame, marginals, noise_of, sign
+from coopgames.games._game import TUGame, marginals, noise_of, whole_group_value
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 
@@ -18,17 +18,24 @@ def gately(game: TUGame) -> Floats:
     array([2.5 , 3.75, 3.75])
     """
     alone = game.alone()
-    total = game.period_costs()[0]
-    # These are d_i and v(N) − Σ v(j), negated for costs so that more is always better.
-    added_beyond_alone = sign(game) * (alone - marginals(game))
-    surplus = sign(game) * (alone.sum() - total)
+    total = whole_group_value(game)
+    added_beyond_alone = marginals(game) - alone  # d_i
+    surplus = total - alone.sum()
     # The tolerance is relative to the surplus, but covers the error in working the surplus out.
     subtraction_error = ROUNDING * (np.abs(alone).sum() + abs(total))
     tolerance = TOLERANCE * abs(surplus) + subtraction_error + noise_of(game)
-    if surplus < -tolerance:
+    group_gain = surplus if game.kind == "profit" else -surplus
+    if group_gain < -tolerance:
         raise RuleError(NO_IMPUTATION)
-    if surplus <= tolerance:  # the values alone are the only imputation
-        return alone + (total - alone.sum()) / len(alone)
+    if group_gain <= tolerance:  # the values alone are the only imputation
+        return alone + surplus / len(alone)
+    _require_one_sign(added_beyond_alone, tolerance)
+    parts_of_surplus = added_beyond_alone / added_beyond_alone.sum()
+    return alone + surplus * parts_of_surplus
+
+
+def _require_one_sign(added_beyond_alone: Floats, tolerance: float) -> None:
+    """Refuse the game if what players add beyond their values alone is all 0, or of both signs."""
     some_add_more = added_beyond_alone.max() > tolerance
     some_add_less = added_beyond_alone.min() < -tolerance
     if np.abs(added_beyond_alone).max() <= tolerance:
@@ -38,5 +45,3 @@ def gately(game: TUGame) -> Floats:
             "some players add more than their own value to the group and others less, "
             "so no imputation makes their propensities to disrupt equal."
         )
-    parts_of_surplus = added_beyond_alone / added_beyond_alone.sum()
-    return alone - sign(game) * surplus * parts_of_surplus

@@ -17,7 +17,7 @@ from coopgames._support.progress import notice
 from coopgames._support.records import notes_in, recording
 from coopgames._support.text import counted, money, printable
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, TUGame, period_noun, share_scale, sign
+from coopgames.games._game import Game, TUGame, period_noun, share_scale, whole_group_value
 from coopgames.rules._lift import apply
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.rules._rule import Rule
@@ -41,7 +41,8 @@ def happy_nucleolus(game: Game) -> Floats:
     """
     static_rule = Rule("happy-nucleolus", _static_happy_nucleolus)
     with recording() as events:
-        bills: Floats = apply([static_rule], game, options={}).replicates[0]  # [player, period]
+        answer = apply([static_rule], game, options={})  # to each subgame, if there are several
+    bills = answer.exact_bills
     ran_out_of_time = any(note.kind == "time" for note in notes_in(events))
     _give_notice_of_subsidies(game, bills, is_finished=not ran_out_of_time)
     if isinstance(game, TUGame):
@@ -54,7 +55,8 @@ def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> N
 
     `is_finished` is False if time ran out, so that the true subsidies may be larger.
     """
-    subsidies = sign(game) * (period_costs(game) - bills.sum(axis=0))
+    unbilled = period_costs(game) - bills.sum(axis=0)
+    subsidies = unbilled if game.kind == "cost" else -unbilled
     tolerances = slack_of(game, bills)  # by period, the largest amount that counts as none
     subsidies[np.abs(subsidies) <= tolerances] = 0.0
     if not subsidies.any():
@@ -62,7 +64,8 @@ def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> N
     if len(game.periods) == 1:
         notice(_static_note(game, float(subsidies[0]), is_finished))
     else:
-        notice(_dynamic_note(game, subsidies, float(tolerances[0]), is_finished))
+        tolerance_in_all = float(tolerances[0])  # the first period's covers all that lies ahead
+        notice(_dynamic_note(game, subsidies, tolerance_in_all, is_finished))
 
 
 def _static_happy_nucleolus(game: TUGame) -> Floats:
@@ -70,13 +73,22 @@ def _static_happy_nucleolus(game: TUGame) -> Floats:
     return best_in_time(game, partial(_subsidised_prenucleolus, game))
 
 
+def _least_subsidy(gains: Gains) -> float:
+    """Return how much must be added to `gains.surplus` for the game to have a core.
+
+    Each round of `shortfalls` bounds that from below, by what some overlapping coalitions could
+    `gain` over the whole group. The last round's bound is exact.
+    """
+    rounds = list(shortfalls(gains))
+    return rounds[-1].gain
+
+
 def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:
     """Add to `gains.surplus` the least subsidy that gives a core, and return the prenucleolus."""
     if len(game.players) > 1:
-        lower_bounds_on_subsidy = list(shortfalls(gains))  # the last one is exact
-        least_subsidy = lower_bounds_on_subsidy[-1].gain
+        least_subsidy = _least_subsidy(gains)
         # A subsidy that is only rounding error is left out, so that the bills still add up.
-        scaled_total = abs(game.period_costs()[0] / gains.unit)
+        scaled_total = abs(whole_group_value(game) / gains.unit)
         rounding_error = TOLERANCE * scaled_total + gains.noise
         if least_subsidy > rounding_error:
             gains.surplus += least_subsidy
@@ -88,7 +100,7 @@ def _static_note(game: Game, subsidy: float, is_finished: bool) -> str:
 
     `is_finished` is False if time ran out, so that `subsidy` is only a lower bound.
     """
-    amount = money(subsidy, share_scale(game))
+    amount = money(subsidy, scale=share_scale(game))  # as text, in cents unless it is no money
     if game.kind == "profit":
         miss = f"the shares come to {amount} more than the group's profit"
     else:

@@ -23,7 +23,7 @@ from coopgames._support.progress import Progress
 from coopgames._support.setting import flag
 from coopgames._support.text import choices, printable, quoted
 from coopgames._support.tolerance import NOISE
-from coopgames.games._dynamic import StagesGame
+from coopgames.games._dynamic import StagesGame, positions_in_stage
 from coopgames.games._game import (
     Game,
     TUGame,
@@ -79,6 +79,12 @@ class Answer:
     def of(bills: Floats, notes: tuple[str, ...] = ()) -> "Answer":
         """Return the exact answer whose one replicate is these bills [player, period]."""
         return Answer(bills[np.newaxis], beside={}, notes=notes)
+
+    @property
+    def exact_bills(self) -> Floats:
+        """The bills [player, period] of a rule that does not sample: its only replicate."""
+        bills: Floats = self.replicates[0]
+        return bills
 
     @staticmethod
     def joined(answers: Sequence["Answer"], join: Callable[[list[Floats]], Floats]) -> "Answer":
@@ -140,9 +146,8 @@ def _bills_from_stage_shares(game: StagesGame, shares_by_stage: list[Floats]) ->
     `shares_by_stage[r]` is [replicate, player], with the players in that stage's own order.
     """
     in_game_order = []
-    for shares, position_in_game in zip(shares_by_stage, game.player_indices, strict=True):
-        position_in_stage = np.argsort(position_in_game)  # the inverse permutation
-        in_game_order.append(shares[:, position_in_stage])
+    for node, shares in enumerate(shares_by_stage):
+        in_game_order.append(shares[:, positions_in_stage(game, node)])
     discount_by_period = game.weights
     return np.stack(in_game_order, axis=-1) * discount_by_period
 
@@ -167,6 +172,7 @@ def require_options(rule: Rule, options: Mapping[str, Any], *, mention_flag: boo
 
 
 def _unknown_option_error(rule: Rule, option: str) -> InputError:
+    """Return the error for an option that the rule lacks. It offers the rule's own, if any."""
     if rule.options:
         cure = choices(option, [declared.name for declared in rule.options])
     else:

@@ -5,7 +5,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import TooManyPlayers
-from coopgames.games._game import TUGame, sign
+from coopgames.games._game import TUGame
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._row_generation import ListedGains
 
@@ -25,12 +25,13 @@ def modiclus(game: TUGame) -> Floats:
             f"{players:,} players have too many pairs of coalitions; "
             f"the limit is {limits.MODICLUS_PLAYERS}."
         )
-    to_profit = -sign(game)  # −1 for a cost game
+    to_profit = 1.0 if game.kind == "profit" else -1.0  # a cost is a negative profit
     profits = to_profit * game.values()
     cover = TUGame.from_values(_dual_cover(profits), "profit")
-    # What counts as rounding error, and how large the players are, is judged by the original game.
-    cover.money_scale = game.money_scale
-    gains = ListedGains.over_alone(cover, stakes=game.alone())
+    cover.money_scale = game.money_scale  # so that the same amounts count as rounding error
+    # The linear programs need a unit that is fine enough for the smallest original player.
+    player_sizes = game.alone()
+    gains = ListedGains.over_alone(cover, stakes=player_sizes)
     cover_prenucleolus = minimise_excesses(gains, individually_rational=False)
     return to_profit * cover_prenucleolus[:players]
 

@@ -64,11 +64,13 @@ class _PerCapita(ExcessProgram):
         return members.sum(axis=1)
 
     def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
-        """Restate "excess ≤ level·|S| at `point`" as "excess ≤ 0" at the point that is returned.
+        """Return a point and a level that restate "excess ≤ level·|S| at `point`" without |S|.
 
         Giving every player `level` more lowers each coalition's excess by level·|S|.
         """
-        return point + level, 0.0
+        shifted_point = point + level
+        new_level = 0.0
+        return shifted_point, new_level
 
 
 class _Round(NamedTuple):
@@ -117,14 +119,20 @@ def _nucleolus_by_search(
     known = first_coalitions(players)  # each player alone, and all but each player
     while True:
         met_in_searches = gains.known()
-        known = distinct(np.vstack([known, met_in_searches]), players)
+        known = _union(known, met_in_searches)
         program = make_program(known)
         point, rounds = _solve_level_by_level(program, progress)
         found = _search_above_levels(gains, program, point, rounds)
-        known_and_found = distinct(np.vstack([known, found]), players)
-        if len(known_and_found) == len(known):
+        known_and_found = _union(known, found)
+        nothing_is_new = len(known_and_found) == len(known)
+        if nothing_is_new:
             return point
         known = known_and_found
+
+
+def _union(coalitions: Flags, others: Flags) -> Flags:
+    """Return the rows of both arrays [coalition, player], in order and without repeats."""
+    return distinct(np.vstack([coalitions, others]), players=coalitions.shape[1])
 
 
 def _search_above_levels(
@@ -155,11 +163,13 @@ def _solve_level_by_level(
     rounds = []
     while True:
         best = program.solve()
+        at_level_in_every_optimum = best.binding  # [coalition, player]
         free_directions, lost_directions = _fix_coalitions(
-            program, best.binding, best.point, free_directions
+            program, at_level_in_every_optimum, best.point, free_directions
         )
         rounds.append(_Round(best.level, lost_directions))
-        if not free_directions.vectors:
+        point_is_unique = not free_directions.vectors
+        if point_is_unique:
             return best.point, rounds
         program.close_pinned(free_directions)  # drops coalitions whose sums can no longer change
         progress.advance()

@@ -34,9 +34,9 @@ class _BlocGame(TUGame):
 def owen(game: TUGame, unions: Any) -> Floats:
     """What a player adds, averaged over the orders that keep each union together.
 
-    Within a union it is the Shapley value of w(T) = Σ_R p_R · (v(R + T) − v(R)). Here R is made of
-    r of the other m − 1 unions, and p_R = r!(m−1−r)!/m!. A player who is in no union is one
-    by itself.
+    Within a union it is the Shapley value of w(T) = Σ_R p_R · (v(R + T) − v(R)). Here T is a set of
+    its members, and R a set of other unions. p_R is the chance that just those come before it,
+    which for r of the other m − 1 is r!(m−1−r)!/m!. A player in no union is one by itself.
 
     >>> majority = TUGame.from_values([0, 0, 0, 1, 0, 1, 1, 1], kind="profit")
     >>> owen(majority, [[1, 2]]).round(9) + 0
@@ -56,18 +56,30 @@ def _game_within_union(game: TUGame, union: list[int], other_unions: list[list[i
     R is a set of the `other_unions`, and p_R is the chance that just those come before this union
     in a random order of all unions. Each union is a list of players' positions.
     """
+    values = _values_with_other_unions(game, union, other_unions)  # v(R + T), as [R, T]
+    other_count = len(other_unions)
+    chance_by_size = np.array(predecessor_chances(other_count + 1))
+    sizes = np.bitwise_count(np.arange(2**other_count))  # the number of unions in each R
+    chances = chance_by_size[sizes]  # p_R
+    expected_values = chances @ values  # by T
+    expected_without_members = expected_values[0]  # for the empty T
+    return TUGame.from_values(expected_values - expected_without_members, game.kind)
+
+
+def _values_with_other_unions(
+    game: TUGame, union: list[int], other_unions: list[list[int]]
+) -> Floats:
+    """Return v(R + T) as [R, T], for each set R of `other_unions` and T of the members of `union`.
+
+    Both kinds of set are numbered with bit i for the i-th entry of their list.
+    """
     # The union's members act singly, and each other union acts as one.
     blocs = [[player] for player in union] + other_unions
     everyone = np.arange(len(game.players))
-    bloc_members = np.array([np.isin(everyone, bloc) for bloc in blocs])
-    bloc_values = _BlocGame(game, bloc_members).values()
-    # The members are the low bits of a coalition's number, so this is v(R + T) as [R, T].
-    others = len(other_unions)
-    values = bloc_values.reshape(2**others, -1)
-    chance_by_size = np.array(predecessor_chances(others + 1))
-    union_counts = np.bitwise_count(np.arange(2**others))  # of each R
-    expected_values = chance_by_size[union_counts] @ values
-    return TUGame.from_values(expected_values - expected_values[0], game.kind)
+    bloc_members = np.array([np.isin(everyone, bloc) for bloc in blocs])  # [bloc, player]
+    values = _BlocGame(game, bloc_members).values()
+    # The members are the first blocs, so T changes fastest in the list of values.
+    return values.reshape(2 ** len(other_unions), 2 ** len(union))
 
 
 def _all_unions(game: TUGame, unions: Any) -> list[list[int]]:

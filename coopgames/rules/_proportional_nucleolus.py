@@ -17,7 +17,7 @@ from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.text import listing
 from coopgames._support.tolerance import CENT, SIGNIFICANT
 from coopgames.games._coalitions import members_of, numbers_of
-from coopgames.games._game import TUGame, evaluated, names_of, noise_of
+from coopgames.games._game import TUGame, evaluated, names_of, noise_of, whole_group_value
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, ListedGains, SearchedGains
@@ -58,9 +58,11 @@ def _by_listing(game: TUGame) -> Floats:
             return relative_values[numbers_of(members)]
 
         def violated(self, point: Floats, level: float) -> Flags:
-            """Return the 2n coalitions whose excess passes `level` times their weight by most."""
-            # `gains.table` has what each coalition could gain by itself.
-            required_gains = gains.table - level * relative_values
+            """Return up to 2n coalitions whose excess is far above `level` times their weight."""
+            gains_by_themselves = gains.table
+            allowed_excesses = level * relative_values
+            required_gains = gains_by_themselves - allowed_excesses
+            # The allowance is in `required_gains` already, so the scan's own level is 0.
             coalitions = most_violated(required_gains, point, level=0.0, most=2 * players)
             return members_of(coalitions, players)
 
@@ -86,7 +88,7 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
     if not isinstance(gains, SearchedGains):  # the values were listed after all
         raise _NeedsListing
     _require_positive_costs(game, gains)
-    total = float(game.period_costs()[0])
+    total = float(whole_group_value(game))
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
@@ -110,18 +112,13 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
     """Refuse a game in which a coalition costs nothing or less.
 
     Raise `_NeedsListing` if a cost is positive but tiny, since the search is too coarse for that.
-
-    If nobody pays anything, a coalition's excess is minus its cost. So the search for a large
-    excess at that point finds the cheap coalitions.
     """
-    total = float(game.period_costs()[0])
+    total = float(whole_group_value(game))
     if total <= noise_of(game):
         everyone = np.ones(len(game.players), dtype=bool)
         raise _not_positive_error(game, everyone, total)
-    point_where_nobody_pays = -gains.alone / gains.unit
-    tiny_cost = SIGNIFICANT * total / abs(gains.unit)  # the least that a search never overlooks
-    # These have an excess above −tiny_cost, and so cost less than tiny_cost.
-    cheap_coalitions = gains.violated(point_where_nobody_pays, level=-tiny_cost)
+    tiny_cost = SIGNIFICANT * total  # the least amount that a search never overlooks
+    cheap_coalitions = _search_for_costs_below(gains, tiny_cost)
     if not len(cheap_coalitions):
         return
     costs = evaluated(game, cheap_coalitions)
@@ -130,9 +127,21 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
     raise _not_positive_error(game, cheap_coalitions[costs.argmin()], float(costs.min()))
 
 
+def _search_for_costs_below(gains: SearchedGains, cost: float) -> Flags:
+    """Return some coalitions [coalition, player] that cost less than `cost`, if there are any.
+
+    If nobody pays anything, a coalition's excess is minus its cost. So they are those whose excess
+    at that point is above −`cost`.
+    """
+    point_where_nobody_pays = -gains.alone / gains.unit
+    scaled_cost = cost / abs(gains.unit)  # the unit of a cost game is negative
+    return gains.violated(point_where_nobody_pays, level=-scaled_cost)
+
+
 def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError:
     """The error for a coalition whose value is not positive, or too small beside the others."""
-    if value > CENT / 2:  # it shows as real money, so only the others' size makes it noise
+    rounds_to_a_cent_or_more = value > CENT / 2
+    if rounds_to_a_cent_or_more:  # it is positive, but was taken for the others' rounding error
         return SolverError(f"the smallest value is lost in rounding. {too_far_apart(game)}")
     names = listing(names_of(game, members))
     return RuleError(f"it needs positive values, and that of {names} is {value:zg}.")

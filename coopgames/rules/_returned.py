@@ -50,27 +50,33 @@ def cleared_of_dust(game: Game, bills: Floats) -> Floats:
         return _zero_periods_of_only_dust(game, bills)
     total = total_value(game)
     if total == 0:
-        return _clear_dust_for_total_of_zero(game, without_dust(game, bills))
+        return _clear_dust_for_total_of_zero(game, bills)
     return _spread_gap_if_dust(game, bills, total)
 
 
 def _zero_periods_of_only_dust(game: Game, bills: Floats) -> Floats:
     """Return the bills, with 0 throughout each period in which every bill is dust."""
     # This is the largest absolute bill of each period, without a copy of all bills.
-    largest_by_period = np.maximum(bills.max(axis=(0, 1)), -bills.min(axis=(0, 1)))
+    replicates_and_players = (0, 1)
+    highest = bills.max(axis=replicates_and_players)
+    lowest = bills.min(axis=replicates_and_players)
+    largest_by_period = np.maximum(highest, -lowest)
     has_only_dust = largest_by_period <= noise_of(game)
-    if bills[..., has_only_dust].any():
-        return np.where(has_only_dust, 0.0, bills)
-    return bills
+    is_zero_already = not bills[..., has_only_dust].any()
+    if is_zero_already:
+        return bills
+    return np.where(has_only_dust, 0.0, bills)
 
 
 def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
-    """Return the shares, with their gap to `total` spread evenly if it is dust that would show.
+    """Return the shares, with their gap to `total` spread evenly if that gap is only dust.
 
-    A gap within the tolerance needs no mending. A gap larger than dust is the rule's own.
+    Dust is measured against the values alone, which a rule may have subtracted. Shares that miss
+    the total by more than that are left as the rule gave them.
     """
     gap = total - shares.sum()
-    if abs(gap) <= TOLERANCE * abs(total):
+    counts_as_adding_up = abs(gap) <= TOLERANCE * abs(total)
+    if counts_as_adding_up:
         return shares
     if len(game.players) > limits.LISTED_PLAYERS:  # finding all values alone may take too long
         return shares
@@ -84,9 +90,10 @@ def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
 
     A total of 0 leaves no relative tolerance, so even dust from the players' values alone would
-    make the shares miss it. An amount counts as dust here if it is both negligible beside the
-    game's money, and no more than rounding those values could leave.
+    make the shares miss it. So beyond the game's usual dust, an amount is cleared if it is both
+    negligible beside the game's money, and no more than rounding those values could leave.
     """
+    shares = without_dust(game, shares)
     negligible = TOLERANCE * game.money_scale
     shares_and_sum = np.abs(np.append(shares, shares.sum()))
     may_be_dust = (shares_and_sum > 0) & (shares_and_sum <= negligible)

@@ -20,7 +20,7 @@ from coopgames._support.progress import Progress, notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import TUGame, contributions, evaluated, value_blocks
+from coopgames.games._game import TUGame, contributions, evaluated, value_blocks, whole_group_value
 from coopgames.rules._rule import Estimate, standard_errors
 
 _MOST_BATCHES = 100  # their spread gives the standard errors
@@ -30,7 +30,7 @@ _FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16  # of the orders sampled between two look
 # The first round is large enough that a player who seldom adds anything is likely to be seen.
 _FIRST_ORDERS = 1000
 _FIRST_ORDERS_PER_PLAYER = 20
-_TIME_GROWTH = 1.5  # each further round adds half as many orders again, and so half as much time
+_GROWTH_PER_ROUND = 1.5  # each round adds half as many orders again, and so half as much time
 
 
 OPTIONS = [
@@ -106,7 +106,7 @@ def exact_shapley(game: TUGame) -> Floats:
     chances = predecessor_chances(players)
     weight_by_size = np.append(chances, 0.0) + np.append(0.0, chances)  # w_s + w_{s−1}
     sums = _weighted_sums_by_member(game, weight_by_size)
-    constant = (game.period_costs()[0] - sums.sum()) / players
+    constant = (whole_group_value(game) - sums.sum()) / players
     return sums + constant
 
 
@@ -135,9 +135,10 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
 
 
 def _row_weights(weight_by_size: Floats, early_players: int, late_players: int) -> list[Floats]:
-    """Return the weights of coalitions as [number of late members][coalition of early players].
+    """Return `weight_by_size[|S|]` as [number of late members of S][early part of S].
 
-    The first `early_players` players are the early ones. A weight depends only on the total size.
+    There are `early_players` early players, and then `late_players` late ones. The early part of a
+    coalition is given by its number.
     """
     early_coalitions = np.arange(2**early_players)
     early_sizes = np.bitwise_count(early_coalitions).astype(np.intp)
@@ -231,7 +232,8 @@ def _estimate_to_standard_error(
         if extra_size < 1:
             _give_notice_of_early_stop(error, order_count, limiting_flag="--samples")
             break
-        seconds_after_next_round = _TIME_GROWTH * (time.monotonic() - started)
+        seconds_so_far = time.monotonic() - started
+        seconds_after_next_round = _GROWTH_PER_ROUND * seconds_so_far
         if seconds_after_next_round > seconds_allowed:
             _give_notice_of_early_stop(error, order_count, limiting_flag="--time-limit")
             break

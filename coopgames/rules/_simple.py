@@ -10,7 +10,13 @@ from coopgames._support.errors import InputError, RuleError
 from coopgames._support.setting import Setting
 from coopgames._support.text import listing
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import TUGame, marginals, total_value, without_dust
+from coopgames.games._game import (
+    TUGame,
+    marginals,
+    total_value,
+    whole_group_value,
+    without_dust,
+)
 from coopgames.games._listed import finite
 
 
@@ -20,7 +26,7 @@ def equal(game: TUGame) -> Floats:
     >>> equal(TUGame.from_values([0, 100, 110, 130]))
     array([65., 65.])
     """
-    return np.full(len(game.players), game.period_costs()[0] / len(game.players))
+    return np.full(len(game.players), whole_group_value(game) / len(game.players))
 
 
 def proportional(game: TUGame) -> Floats:
@@ -57,7 +63,7 @@ def weighted(game: TUGame, weights: Any) -> Floats:
     has_one_for_each_player = numbers.shape == (len(game.players),)
     if not has_one_for_each_player or numbers.min() < 0 or not numbers.any():
         raise InputError("weights has a number from 0 up for each player, and not all are 0.")
-    return game.period_costs()[0] * (numbers / numbers.sum())
+    return whole_group_value(game) * (numbers / numbers.sum())
 
 
 def _in_player_order(game: TUGame, weights: Mapping[Any, Any]) -> list[Any]:
@@ -79,4 +85,4 @@ def equal_charge(game: TUGame) -> Floats:
     array([60., 70.])
     """
     separable = marginals(game)
-    return separable + (game.period_costs()[0] - separable.sum()) / len(separable)
+    return separable + (whole_group_value(game) - separable.sum()) / len(separable)

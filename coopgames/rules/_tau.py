@@ -7,7 +7,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import player_count, subset_sums, without_and_with
-from coopgames.games._game import TUGame, marginals, noise_of, sign
+from coopgames.games._game import TUGame, marginals, noise_of
 
 
 def tau(game: TUGame) -> Floats:
@@ -20,7 +20,7 @@ def tau(game: TUGame) -> Floats:
     >>> tau(TUGame.from_values([0, 0, 0, 2, 0, 2, 3, 5], kind="profit"))
     array([1.25 , 1.875, 1.875])
     """
-    to_profit = -sign(game)  # −1 for a cost game
+    to_profit = 1.0 if game.kind == "profit" else -1.0  # a cost is a negative profit
     values = to_profit * game.values()
     utopia = to_profit * marginals(game)
     gaps = subset_sums(utopia) - values  # by coalition, with the whole group last

@@ -16,7 +16,7 @@ from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.projection import Projection
 from coopgames._support.tolerance import NOISE, RESIDUAL, TOLERANCE
-from coopgames.games._game import TUGame
+from coopgames.games._game import TUGame, whole_group_value
 from coopgames.stability._core import core_level, require_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._sizes import too_far_apart
@@ -51,7 +51,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     if players == 1:
         return game.period_costs()
     allowed_excess = core_level(gains, least=in_least_core)
-    equal_share = game.period_costs()[0] / players
+    equal_share = whole_group_value(game) / players
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
     # `missed` is the most by which the point breaks a coalition's constraint.

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import NotSimple
 from coopgames.games._coalitions import player_count, without_and_with
-from coopgames.games._game import TUGame
+from coopgames.games._game import TUGame, whole_group_value
 
 
 def winning_table(game: TUGame) -> Flags:
     """Return whether each coalition wins. Raise `NotSimple` unless it is a monotone 0–1 game."""
-    if game.kind == "profit" and game.period_costs()[0] == 1:
+    if game.kind == "profit" and whole_group_value(game) == 1:
         values = game.values()
         wins = values == 1
         is_all_or_nothing = (wins | (values == 0)).all()
@@ -30,7 +30,8 @@ def _is_monotone(wins: Flags) -> bool:
     """Return whether no winning coalition loses when a player joins it."""
     for player in range(player_count(wins)):
         wins_without, wins_with = without_and_with(wins, player)
-        if (wins_without > wins_with).any():
+        loses_by_joining = wins_without & ~wins_with
+        if loses_by_joining.any():
             return False
     return True
 
