@@ -63,8 +63,8 @@ def agreed_split(
     split = _read_bills_and_plan(game, source)
     agreed = AgreedSplit(game, split.bills, split.rounded)
     with step(time_limit):
-        if split.result is not None:
-            agreed = _along_stored_plan(agreed, split.result, must_fit=must_fit)
+        if split.document is not None:
+            agreed = _along_stored_plan(agreed, split.document, must_fit=must_fit)
         # This needs the game's plan. If that cannot be found, the amounts stay as they were given.
         with suppress(TimeoutError, SolverError):
             agreed = _with_own_costs(agreed)
@@ -85,14 +85,19 @@ def _read_bills_and_plan(game: Game, source: Any) -> Split:
     can_follow = type(game).along is not Game.along
     if source.game is game or not can_follow:
         return split
-    plan = {
-        "periods": list(source.game.periods),
-        "players": list(source.game.players),
-        "total": source.total,
-        "plan_gap": source.game.plan_gap(),
-        "details": source.details,
+    return attrs.evolve(split, document=_plan_document(source))
+
+
+def _plan_document(result: Allocation) -> Field:
+    """Return those keys of the result's JSON from which `Game.along` reads a plan."""
+    keys = {
+        "periods": list(result.game.periods),
+        "players": list(result.game.players),
+        "total": result.total,
+        "plan_gap": result.game.plan_gap(),
+        "details": result.details,
     }
-    return attrs.evolve(split, result=Field(plan, "The result"))
+    return Field(keys, source="The result")
 
 
 def _along_stored_plan(split: AgreedSplit, result: Field, must_fit: bool) -> AgreedSplit:

@@ -124,17 +124,19 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
         return Repair(
             "impossible",
             obstacles=obstacles,
-            scale=share_scale(game_along_plan),
+            scale=share_scale(game_along_plan),  # for writing amounts that are not money
             obstacles_complete=search.obstacles_complete,
         )
-    if search.reason or search.bills is None:
+    if search.reason or search.bills is None:  # a reason says why the search gave up
         return Repair("undecided", reason=search.reason)
     answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
     verdict = None  # the result then makes its own check
     if search.stability:
         verdict = with_caveats(game, search.stability)  # adds the warnings from loading the game
     result = Result(game_along_plan, "repair", answer, time_limit, verdict)
-    return Repair("repaired", result, changes=search.bills - given.bills, nearest=search.nearest)
+    changes = search.bills - given.bills
+    is_proved_nearest = search.nearest
+    return Repair("repaired", result, changes, nearest=is_proved_nearest)
 
 
 def as_result(
@@ -151,8 +153,8 @@ def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Resu
     stored = read_split(game, path, TableOptions())
     split = agreed_split(game, stored, time_limit, must_fit=True)
     stability = check(game, split, time_limit=time_limit)
-    if stored.result is not None and stored.result["rule"].given:
-        return as_result(split, stability, time_limit, rule=stored.result["rule"].text())
+    if stored.document is not None and stored.document["rule"].given:
+        return as_result(split, stability, time_limit, rule=stored.document["rule"].text())
     return as_result(split, stability, time_limit)
 
 

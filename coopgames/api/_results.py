@@ -58,6 +58,15 @@ def _repeat_each(entries: Iterable[Any], times: int) -> list[Any]:
     return repeated
 
 
+def _why_no_repair(reason: Reason | None) -> str:
+    """Return the sentence for the reason why a repair is undecided. The default reason is time."""
+    if reason == "size":  # a repair has its own limits on the size of a game
+        return _TOO_LARGE
+    if reason:
+        return WHY_UNDECIDED[reason]
+    return WHY_UNDECIDED["time"]
+
+
 def _checked_target(
     path: str | os.PathLike[str], game: Game, formats: Sequence[str] = _output.FORMATS
 ) -> tuple[Path, str]:
@@ -297,13 +306,7 @@ class Repair:
             if self.obstacles:
                 lines += no_split_lines(self.obstacles, self._scale, self.obstacles_complete)
             return "\n".join(lines)
-        if self.reason == "size":
-            cause = _TOO_LARGE
-        elif self.reason:
-            cause = WHY_UNDECIDED[self.reason]
-        else:
-            cause = WHY_UNDECIDED["time"]
-        return f"No repair was proved stable. {cause}"
+        return f"No repair was proved stable. {_why_no_repair(self.reason)}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the `repair` object that `check --repair --json` adds.

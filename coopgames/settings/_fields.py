@@ -52,6 +52,7 @@ _DIGITS_THEN_SIGN = re.compile(r"([\d.,' ]+?) ?[$€£¥]")
 _NO_PRODUCT = ""  # the product's name where a player has just one list
 _NO_SCENARIO = ""  # the scenario's name where there is just one panel
 _SEQUENCES = (list, tuple, np.ndarray, range)
+_USUAL_TOPIC = "demand"  # what a panel is taken to be about, if it stands under no key
 
 
 @attrs.frozen(eq=False)
@@ -82,10 +83,9 @@ class Field:
     @property
     def _place(self) -> Place:
         """Where this value stands: its file, and the keys and list positions that lead to it."""
-        if self._key:
-            path = (self._key, *self._steps)
-        else:
-            path = self._steps
+        path = self._steps  # taken by `field[key]`, `entries` and `elements` to get here
+        if self._key:  # given when the outermost field was made
+            path = (self._key, *path)
         return Place(self._source, key=path, is_flag=self.is_flag)
 
     def error(self, problem: str) -> InputError:
@@ -120,14 +120,16 @@ class Field:
         setting = self._setting_name
         if isinstance(values, Mapping):
             answers = [
-                choice(setting, _as_flag_text(value), label) for label, value in values.items()
+                choice(setting, value=_as_flag_text(value), label=label)
+                for label, value in values.items()
             ]
         else:
             texts = [_as_flag_text(value) for value in values]
-            answers = [choice(setting, text) for text in texts]
+            answers = [choice(setting, value=text) for text in texts]
             quoted_texts = [quoted(text) for text in texts]
             problem += f" Write {listing(quoted_texts, last='or')}."
-        if not setting.isidentifier():  # a value inside a setting, like costs[2], has no flag
+        is_part_of_a_setting = not setting.isidentifier()  # like costs[2], which no flag can set
+        if is_part_of_a_setting:
             answers = []
         return self.error(problem).offering(answers)
 
@@ -141,9 +143,7 @@ class Field:
         """
         texts = {name: _as_flag_text(value) for name, value in values.items()}
         record(Offer(reason, texts))  # for the page
-        as_an_answer = Choice(label=reason, settings=list(texts.items()))
-        flags = as_an_answer.flags  # such as ["--setup", "12"]
-        notice(f"{reason} To use that, add {shlex.join(flags)}", kind="offer", place=self._place)
+        notice(f"{reason} To use that, add {_as_flags(texts)}", kind="offer", place=self._place)
 
     def infer(self, value: str) -> None:
         """Record that this setting was given `value` from a table's captions, and not by the user.
@@ -356,9 +356,9 @@ class Field:
         """
         # Try all at once. If that gives None, going one by one names the element at fault.
         if np.iterable(self.value) and isinstance(self.value, Sized):
-            one_row = matrix_if_all_valid([self.value], width=len(self.value), signed=signed)
-            if one_row is not None:
-                return one_row[0]
+            matrix = matrix_if_all_valid(rows=[self.value], width=len(self.value), signed=signed)
+            if matrix is not None:
+                return matrix[0]
         return np.array([field.number(signed=signed) for field in self.elements()])
 
     def per_period(self, periods: int, default: float | None = None) -> Floats:
@@ -449,7 +449,8 @@ class Field:
         is_among_periods = positions[0] >= 0
         if is_among_periods:
             return int(positions[0])
-        if follows(periods, self.text()):
+        is_next_period = follows(periods, self.text())
+        if is_next_period:
             return len(periods)
         return None
 
@@ -497,7 +498,7 @@ class Field:
         12.0
         """
         path = self._path_or_frame()
-        return Field(read_document(path), str(path), folder=path.parent)
+        return Field(read_document(path), source=str(path), folder=path.parent)
 
     def panel(self, periods: Sequence[str] | None = None) -> Panel:
         """Return amounts from a long or wide table, or from lists by player (and then by product).
@@ -546,10 +547,13 @@ class Field:
         return {_NO_SCENARIO: self.panel(periods)}
 
     def _panels(self, periods: Sequence[str] | None, by_scenario: bool) -> dict[str, Panel]:
-        """Read the table that this names, and return its panels by scenario."""
-        topic = self._topic
+        """Read the table that this names, and return its panels by scenario.
+
+        Without `by_scenario` there is just one. `periods` are their labels, if those are known.
+        """
+        topic = self._topic  # this field's key, as a hint at what the table is about
         if not topic:
-            topic = "demand"
+            topic = _USUAL_TOPIC
         return read_panels(self._path_or_frame(), self._options, topic, periods, by_scenario)
 
     def records(self, main: bool = False, words: Collection[str] = ()) -> Records:
@@ -568,9 +572,9 @@ class Field:
         grid = open_grid(self._path_or_frame(), options, self._topic)
         if words:
             usual_and_given_words = HEADER_WORDS.union(words)
-            table = find_list(grid, options, usual_and_given_words)
+            table = find_list(grid, options, known=usual_and_given_words)  # by its header's words
         else:
-            table = find_table(grid, options)
+            table = find_table(grid, options)  # by the layout of the cells
         return Records(table, options)
 
     def meters(self, key: str) -> MeterTable:
@@ -631,6 +635,12 @@ class Field:
         return read_lookup(find_table(grid, options), options, keys, values, optional)
 
 
+def _as_flags(text_by_setting: Mapping[str, str]) -> str:
+    """Return what to type for these settings: `{"setup": "12"}` gives `--setup 12`."""
+    words = Choice(label="", settings=list(text_by_setting.items())).flags
+    return shlex.join(words)
+
+
 def _as_flag_text(value: object) -> str:
     """The value as the text that would follow its flag."""
     if isinstance(value, Mapping):
@@ -648,7 +658,8 @@ def _possible_amounts(text: str) -> list[float]:
         match = pattern.fullmatch(text.strip())
         if match:
             digits = match[1]
-            return [amount for amount in readings(digits) if not math.isnan(amount)]
+            with_point_and_with_comma = readings(digits)  # each is NaN if the digits do not fit it
+            return [amount for amount in with_point_and_with_comma if not math.isnan(amount)]
     return []
 
 

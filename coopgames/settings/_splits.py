@@ -41,7 +41,7 @@ class Split:
     """Players × periods."""
     rounded: bool = False
     """Whether these are invoices: a table in whole cents."""
-    result: Field | None = None
+    document: Field | None = None
     """The document that the bills stand in, which may state their plan too."""
 
 
@@ -62,7 +62,8 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     field = Field(source, "The split")
     if not isinstance(source, Mapping):
         return Split(_bills_by_position(game, field))
-    if isinstance(source.get("allocation"), Mapping):
+    is_dict_of_a_result = isinstance(source.get("allocation"), Mapping)
+    if is_dict_of_a_result:
         return _from_document(game, field)
     return Split(_bills_by_name(game, field))
 
@@ -106,7 +107,7 @@ def _from_document(game: Game, document: Field) -> Split:
                 f"the split is for {listing(labels, 3)}, but the game's periods are "
                 f"{listing(game.periods, 3)}. Check it against the game it was made for."
             )
-    return Split(_bills_by_name(game, document["allocation"]), result=document)
+    return Split(_bills_by_name(game, document["allocation"]), document=document)
 
 
 def _bills_by_name(game: Game, allocation: Field) -> Floats:
@@ -146,10 +147,12 @@ def _undated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Flo
 
     Return the bills [player, the only period], and whether the table lists each player.
     """
-    keys = {"player": game.players}
-    header_words = {"quantity": ROLE_WORDS["quantity"]}
-    arrays = read_lookup(table, options, keys, values=header_words, optional={}, signed=True)
-    amounts = arrays["quantity"]  # NaN for a player without a row
+    row_labels = {"player": game.players}
+    wanted_column = {"quantity": ROLE_WORDS["quantity"]}  # with the words that may head it
+    columns = read_lookup(
+        table, options, keys=row_labels, values=wanted_column, optional={}, signed=True
+    )
+    amounts = columns["quantity"]  # by player, with NaN for one without a row
     return amounts[:, None], ~np.isnan(amounts)
 
 
@@ -164,9 +167,10 @@ def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Float
     player_of_entry, period_of_entry, is_listed = _match_to_game(game, entries, options)
     player_count = len(game.players)
     period_count = len(game.periods)
-    # Entries for the same player and period are added up.
-    flat_positions = player_of_entry * period_count + period_of_entry
-    flat_bills = add_up(entries, flat_positions, player_count * period_count, options)
+    # The bills are first made flat, player after player. Entries for the same bill are added up.
+    bill_count = player_count * period_count
+    bill_of_entry = player_of_entry * period_count + period_of_entry
+    flat_bills = add_up(entries, bill_of_entry, bill_count, options)
     for note in entries.reading.notes():
         notice(note.problem, place=note.place)
     return flat_bills.reshape(player_count, period_count), is_listed
@@ -183,10 +187,12 @@ def _match_to_game(
     player_column = entries.players
     period_column = entries.periods.column
     player_of_label = match_names(player_column, game.players, game.player_noun)
-    period_labels = _with_original_labels(period_column, game)
-    period_of_label = locate(period_labels, game.periods, options.dates)
+    undefused_periods = _with_original_labels(period_column, game)
+    period_of_label = locate(undefused_periods, game.periods, options.dates)
+    player_of_entry = player_of_label[player_column.codes]
+    period_of_entry = period_of_label[period_column.codes]
     is_named = np.isin(np.arange(len(game.players)), player_of_label)
-    return player_of_label[player_column.codes], period_of_label[period_column.codes], is_named
+    return player_of_entry, period_of_entry, is_named
 
 
 def _spellings(names: tuple[str, ...]) -> set[str]:
@@ -199,6 +205,6 @@ def _spellings(names: tuple[str, ...]) -> set[str]:
 def _with_original_labels(periods: Column, game: Game) -> Column:
     """Return the column with each defused label of a period changed back to the game's own."""
     original_of: dict[Any, str] = {defused(period): period for period in game.periods}
-    # A column stores each distinct label once, in its `cells`. So only those need replacing.
-    labels = [original_of.get(cell, cell) for cell in periods.distinct()]
-    return attrs.evolve(periods, cells=labels)
+    distinct_cells = periods.distinct()  # a column stores each only once, however often it occurs
+    original_cells = [original_of.get(cell, cell) for cell in distinct_cells]
+    return attrs.evolve(periods, cells=original_cells)
