@@ -25,7 +25,7 @@ from coopgames.catalog._registry import registry
 from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import members_of, numbers_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, names_of, sign, wrong_answer
+from coopgames.games._game import Game, TUGame, names_of, wrong_answer
 from coopgames.games._series import Series
 from coopgames.results._allocation import plain, run_rule
 from coopgames.results._alone import bounds_alone
@@ -155,9 +155,10 @@ def _check_proofs(
 
     `shares` is [player, period], from each period on, and `values` is [period, coalition].
     """
-    excesses = sign(game) * (subset_sums(shares.T) - values)  # [period, coalition]
+    above_value = subset_sums(shares.T) - values  # [period, coalition]
+    excesses = above_value if game.kind == "cost" else -above_value
     _check_certificate(game, shares, excesses, tolerance)
-    without_whole_group = excesses[:, :-1]
+    without_whole_group = excesses[:, :-1]  # which has the last number
     _check_certificate(game, shares, without_whole_group, tolerance, method="subgroup_bounds")
     for start, subgame in enumerate(subgames):
         is_checked_already = subgame is game  # a static game is its own subgame
@@ -202,7 +203,7 @@ class _Batch(NamedTuple):
 def _check_batches(game: Game, subgames: list[TUGame], values: Floats, tolerance: float) -> None:
     """Every way to value many coalitions at once must agree with `values[period, coalition]`."""
     single_players = 1 << np.arange(len(game.players))  # the number of each coalition {i}
-    batches = [_Batch("alone()", 0, single_players, game.alone())]
+    batches = [_Batch(method="alone()", start=0, numbers=single_players, values=game.alone())]
     for start, subgame in enumerate(subgames):
         batches += _batches_of_subgame(subgame, start, len(game.players))
     if isinstance(game, DynamicGame):
@@ -316,8 +317,10 @@ def _check_price_bounds(
     all_members = members_of(np.arange(len(values)), len(subgame.players))
     # A matrix product would turn a non-member's infinite price into NaN.
     bounds = found.constant + np.where(all_members, found.prices, 0.0).sum(axis=1)
-    better_than_bound_by = sign(subgame) * (bounds - values)
-    holds = better_than_bound_by <= tolerance
+    if subgame.kind == "cost":
+        holds = bounds - values <= tolerance
+    else:
+        holds = values - bounds <= tolerance
     holds[0] = True  # prices say nothing of the empty coalition
     beaten = _first_fault(~holds)
     if beaten is not None:

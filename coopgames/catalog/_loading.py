@@ -131,7 +131,10 @@ def overridden(document: Field, game_type: GameType, settings: Mapping[str, Any]
 
 
 def _field_for_setting(setting: Setting, value: Any) -> Field:
-    """Wrap a flag's or a keyword's value as a `Field`, whose errors name that flag or keyword."""
+    """Wrap a flag's or a keyword's value as a `Field`, whose errors name that flag or keyword.
+
+    Both are marked `is_flag`, which says that the value does not come from a file.
+    """
     if isinstance(value, Field):
         return value
     if isinstance(value, FlagText):
@@ -242,7 +245,9 @@ def _document_for_table(
     game_type = _game_type_for_table(chosen_type, settings, label)
     key = game_type.table_key
     assert key is not None
-    return Field({key: attrs.evolve(table, key=key)}, label), game_type
+    table_setting = attrs.evolve(table, key=key)  # so that its errors name that key
+    document = Field({key: table_setting}, source=label)
+    return document, game_type
 
 
 def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label: str) -> GameType:

@@ -22,9 +22,12 @@ def gini(result: Any) -> float:
     is_clearly_positive = savings.sum() > TOLERANCE * np.abs(result.alone).sum()  # False for NaN
     if not is_clearly_positive:
         return np.nan
-    # With the savings sorted, each one's weight is the number below it less the number above it.
-    weights = 2 * np.arange(count) - count + 1
-    return float(weights @ savings / (count * savings.sum()))
+    # In the sum of |a − b| over all pairs, a saving is added once for each that is below it, and
+    # subtracted once for each that is above it.
+    counts_below = np.arange(count)
+    counts_above = count - 1 - counts_below
+    sum_of_differences = (counts_below - counts_above) @ savings
+    return float(sum_of_differences / (count * savings.sum()))
 
 
 def least_saving(result: Any) -> float:
@@ -61,12 +64,16 @@ def worst_excess(result: Any) -> float:
 
 
 def swing(result: Any) -> float:
-    """How unsteady the bills are: E Σ |bill − previous bill| / E Σ |bill|, over all players."""
+    """How unsteady the bills are: the sum of |bill − previous bill| over the sum of |bill|.
+
+    The sums run over all players and periods. On a tree, they are expected values.
+    """
     tree = result.game.scenario_tree
-    bills = result.bills  # [player, node], where node 0 is the root and has no previous bill
-    previous_bills = bills[:, tree.parents[1:]]
-    changes = np.abs(bills[:, 1:] - previous_bills)
-    expected_changes = changes @ tree.chances[1:]
+    bills = result.bills  # [player, node]
+    after_root = slice(1, None)  # the nodes that have a previous bill
+    previous_bills = bills[:, tree.parents[after_root]]
+    changes = np.abs(bills[:, after_root] - previous_bills)
+    expected_changes = changes @ tree.chances[after_root]
     expected_money = tree.expected(np.abs(bills)).sum()
     if not expected_money:
         return 0.0

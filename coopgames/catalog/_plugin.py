@@ -147,9 +147,7 @@ def _usual_split(game: Game) -> Floats:
     """
 
     def split_by(name: str) -> Floats:
-        answer = apply(registry().versions_of(name), game, options={})
-        bills: Floats = answer.replicates[0]  # an exact rule gives just one
-        return bills
+        return apply(registry().versions_of(name), game, options={}).exact_bills
 
     for name in ("pro-rata", "proportional"):
         with suppress(RuleError):

@@ -202,10 +202,10 @@ class Registry:
         """Describe an error, with the plugin and the line if it arose in a plugin's code."""
         if isinstance(error, InputError):
             return describe(error)
-        found = faulty_line(error, self._homes)
-        if found is None:
+        file_and_line = faulty_line(error, self._homes)
+        if file_and_line is None:  # no code of a plugin or of the user is in the traceback
             return describe(error)
-        file, line = found
+        file, line = file_and_line
         place = f"{file.name}, line {line}"
         owners = [origin for home, origin in self._homes.items() if file.is_relative_to(home)]
         if owners:

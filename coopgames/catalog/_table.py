@@ -60,7 +60,8 @@ def generate(
     sizes = members.sum(axis=1)
     exponent = -synergy if kind == "cost" else synergy
     alone = rng.uniform(10, 100, players)
-    values = subset_sums(alone)[1:] * sizes**exponent
+    sums_alone = subset_sums(alone)[1:]  # in the same order, and also without the empty coalition
+    values = sums_alone * sizes**exponent
     values *= 1 + noise * rng.uniform(-1, 1, len(values))
     keys = [_coalition_key(row) for row in members]
     return {"kind": kind, "values": dict(zip(keys, values.round(2).tolist(), strict=True))}

@@ -85,8 +85,10 @@ def names_a_meter_table(source: Any, settings: _Settings) -> bool:
         return game_type.reads_meters and _table_field(document, game_type).is_table
     if any(setting.name in settings for setting in METER_SETTINGS):
         return True
-    if any(name in settings for name in ("periods", *ONLY_FOR_PANELS)):
+    panel_setting_names = ("periods", *ONLY_FOR_PANELS)
+    if any(name in settings for name in panel_setting_names):
         return False
+    # The settings may say how to open the table, such as which sheet it is on.
     merged, _ = _settings_and_game_type(source, settings, _STAND_IN_PANEL_TYPE)
     return holds_meters(source, table_options(merged))
 

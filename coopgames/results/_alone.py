@@ -54,7 +54,8 @@ class ValuesAlone:
             try:
                 bounds = bounds_alone(self._game)
             except (TimeoutError, OutOfTime):
-                bounds = np.tile([-np.inf, np.inf], (len(self._game.players), 1))
+                nothing_proved = [-np.inf, np.inf]
+                bounds = np.array([nothing_proved] * len(self._game.players))
             self._give_notice_if_unproved(bounds)
         return _BoundsAndNotes(bounds, notes_in(events))
 
@@ -66,8 +67,9 @@ class ValuesAlone:
         all_are_exact = not np.isnan(proved_values(bounds)).any()
         if all_are_exact:
             return
-        # Without the user's own limit, time is blamed once half of the default limit is spent.
-        if self._time_limit is not None or time_left() < limits.SECONDS / 2:
+        user_set_a_limit = self._time_limit is not None
+        half_of_default_is_spent = time_left() < limits.SECONDS / 2
+        if user_set_a_limit or half_of_default_is_spent:
             notice(_ONLY_BOUNDS_AS_TIME_RAN_OUT, kind="time")
         else:
             notice(_ONLY_BOUNDS_THOUGH_TIME_IS_LEFT, kind="time")

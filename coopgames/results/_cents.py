@@ -123,6 +123,7 @@ def _changes_to_close_gap(units: Integers, gap: int) -> Integers:
         return np.zeros_like(units)
     total_change = min(abs(gap), headroom.sum())
     # Rounding the running sums, and not each change, keeps their total exact.
-    running_changes = np.round(np.cumsum(headroom) / headroom.sum() * total_change)
+    running_parts = np.cumsum(headroom) / headroom.sum()  # these rise to 1
+    running_changes = np.round(running_parts * total_change)
     changes = np.diff(running_changes, prepend=0).astype(np.int64)
     return np.sign(gap) * changes

@@ -130,12 +130,13 @@ def _apply_within_limit(
 ) -> Answer:
     """Return the answer of the rule of this name, with the notes that it gave on the way.
 
-    No rule may hold up the others. So the default time limit applies even to exact work, which
-    elsewhere has none, and `at_least=0` denies such work its usual least number of seconds.
+    Elsewhere, exact work has no time limit by default, and gets some seconds of grace under a short
+    one. Here it gets neither favour, so that no rule holds up the others.
     """
     if time_limit is None:
         time_limit = limits.SECONDS
-    with step(time_limit, at_least=0), recording() as events:
+    no_grace_seconds = 0
+    with step(time_limit, at_least=no_grace_seconds), recording() as events:
         answer = apply(registry().rules_named(rule), game, options)
     return attrs.evolve(answer, notes=notes_in(events))
 
@@ -166,16 +167,15 @@ def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
     """
     if isinstance(entries, str | Mapping):
         entries = [entries]
-    choice_by_label = {}
-    version_by_label = {}
+    chosen_by_label = {}  # a label has the name and the options
     for entry in entries:
         if isinstance(entry, str):
             choice = Choice(entry)
         else:
             choice = Choice.read(Field(entry, "rules"))
-        choice_by_label[choice.label] = choice
-        version_by_label[choice.label] = rule_for(registry().rules_named(choice.name), game)
-    return {choice: version_by_label[label] for label, choice in choice_by_label.items()}
+        version = rule_for(registry().rules_named(choice.name), game)
+        chosen_by_label[choice.label] = (choice, version)
+    return dict(chosen_by_label.values())
 
 
 def _all_usable_choices(game: Game, options: Mapping[str, Any]) -> dict[Choice, Rule | None]:
@@ -210,6 +210,10 @@ def _shared_options(
 
 
 def _unused_option_error(option: str) -> InputError:
+    """Return the error for an option that no chosen rule takes.
+
+    If no other rule takes it either, it may be misspelt, so the error offers the known options.
+    """
     known_options = registry().rule_options()
     if option in known_options:
         cure = "Leave it out."

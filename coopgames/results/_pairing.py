@@ -44,11 +44,16 @@ def _swap_neighbours(cells: Integers) -> Integers:
 
 
 def _column_partners(columns: Integers) -> Integers:
-    """Return each cell's partner in its column: the first has the second, the third the fourth."""
+    """Return each cell's partner in its column. A column's cells are paired off from the top.
+
+    >>> _column_partners(np.array([0, 1, 0, 1]))
+    array([2, 3, 0, 1])
+    """
     # On 16-bit numbers, numpy's stable sort is a fast radix sort.
     cells_by_column = np.argsort(columns.astype(np.uint16), kind="stable")
+    partners_by_column = _swap_neighbours(cells_by_column)  # no pair spans two columns
     partners = np.empty(len(columns), dtype=np.intp)
-    partners[cells_by_column] = _swap_neighbours(cells_by_column)
+    partners[cells_by_column] = partners_by_column
     return partners
 
 
