@@ -36,7 +36,8 @@ class BankruptcyGame(GameWithExactSuspects):
         outsiders = ~members
         claims_of_outsiders = outsiders @ self.claims
         left_over = np.maximum(self.estate - claims_of_outsiders, 0.0)
-        return np.where(members.any(axis=1), left_over, 0.0)
+        is_empty = ~members.any(axis=1)
+        return np.where(is_empty, 0.0, left_over)
 
     def suspects(self, shares: Floats) -> Flags:
         """Return two coalitions: those paid below 0, and those paid less than their claims.

@@ -14,13 +14,15 @@ from coopgames_classic._shared import Flags, Floats, GameWithExactSuspects
 class GloveGame(GameWithExactSuspects):
     """A glove game. `left` and `right` name the owners of each side, and a pair is worth `price`.
 
+    `lefts` is the number of left gloves. Their owners are the first players.
+
     >>> GloveGame(["A"], ["B", "C"], price=10.0).value(["A", "B", "C"])
     10.0
     """
 
     def __init__(self, left: list[str], right: list[str], price: float) -> None:
         super().__init__([*left, *right], "profit")
-        self.lefts = len(left)  # how many own a left glove; they are the first players
+        self.lefts = len(left)
         self.price = price
 
     def evaluate(self, members: Flags) -> Floats:
@@ -63,10 +65,12 @@ def build(settings: Field) -> GloveGame:
 def generate(rng: np.random.Generator, players: int = 4, left: float = 0.5) -> dict[str, Any]:
     """Return the keys of a random game. `left` is the chance of owning a left glove.
 
-    The first two gloves, before shuffling, are a left and a right one, so that there is a pair.
+    Two of the gloves are always a left and a right one, so that there is a pair.
     """
-    one_of_each_first = np.append([True, False], rng.random(players) < left)
-    is_left = rng.permutation(one_of_each_first[:players])
+    one_pair = [True, False]
+    drawn_at_random = rng.random(players) < left
+    unshuffled = np.append(one_pair, drawn_at_random)[:players]  # the last two draws go unused
+    is_left = rng.permutation(unshuffled)
     names = np.array([f"P{i + 1}" for i in range(players)])
     price = round(float(rng.uniform(5, 15)), 2)
     return {"left": names[is_left].tolist(), "right": names[~is_left].tolist(), "price": price}

@@ -31,8 +31,9 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     """
     voters = len(weights)
     votes, votes_to_win = _in_whole_votes(weights, quota)
-    # S is a swing for winning just if the rest of the others are a swing for blocking. So either
-    # quota will do, with the sizes reversed, and the smaller one needs the smaller table.
+    # A coalition *blocks* if those outside it cannot win. A voter makes s others win just if it
+    # makes the remaining n − 1 − s block. So either quota gives the counts, and the smaller one
+    # needs the smaller table.
     votes_to_block = sum(votes) - votes_to_win + 1
     table_cells = voters * min(votes_to_win, votes_to_block)
     if _prefers_halves(voters, table_cells):
@@ -41,7 +42,8 @@ def swings(weights: Floats, quota: float) -> Floats | None:
         return None
     if votes_to_win <= votes_to_block:
         return _swings_by_table(votes, votes_to_win)
-    return _swings_by_table(votes, votes_to_block)[:, ::-1]
+    swings_for_blocking = _swings_by_table(votes, votes_to_block)
+    return swings_for_blocking[:, ::-1]  # turns the size n − 1 − s into s
 
 
 def _prefers_halves(voters: int, table_cells: int) -> bool:
@@ -167,12 +169,12 @@ def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple
     strongest_first = np.argsort(-other.votes)
     votes_needed = quota - half.votes
     partner_totals = _count_at_least(other.votes[strongest_first], votes_needed)
-    # [k, s] is how many of the first k have size s.
-    size_counts = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
+    # For each k, how many of the first k there are of each size.
+    sizes_of_first = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
     for size in range(len(half.voters) + 1):
         check_time()
-        has_this_size = half.sizes == size
-        partners_by_size = size_counts[partner_totals[has_this_size]]
+        totals_for_this_size = partner_totals[half.sizes == size]  # the k of each such coalition
+        partners_by_size = sizes_of_first[totals_for_this_size]
         yield size, partners_by_size.astype(float)
 
 
@@ -206,7 +208,8 @@ def _swings_by_halves(weights: Floats, quota: float) -> Floats:
     second = _Half(second_voters, weights)
     winners_from_first, winners_with_first = _count_winners(first, second, quota)
     winners_from_second, winners_with_second = _count_winners(second, first, quota)
-    winners = (winners_from_first + winners_from_second) / 2  # by size; each side counts them all
+    # Each of the two calls has counted all winners by size, so either count or their mean will do.
+    winners = (winners_from_first + winners_from_second) / 2
     winners_with = np.vstack([winners_with_first, winners_with_second])  # [voter, size]
     winners_without = winners - winners_with
     # Both are [voter, s], for s = 0, ..., n − 1 other voters.

@@ -60,9 +60,12 @@ class VotingGame(TUGame):
         votes_to_win = _less_rounding_error(self.quota)
         # The others must fall short by a further margin, so that rounding never gives a veto.
         has_veto = votes_of_others < _less_rounding_error(votes_to_win)
-        paid_to_veto_holders = shares[has_veto].clip(min=0).sum(axis=0)
-        paid_below_zero = -shares.clip(max=0).sum(axis=0)
-        return np.maximum(1 - paid_to_veto_holders, 0) + paid_below_zero
+        positive_shares = shares.clip(min=0)
+        negative_shares = shares.clip(max=0)
+        paid_to_veto_holders = positive_shares[has_veto].sum(axis=0)
+        paid_below_zero = -negative_shares.sum(axis=0)
+        most_gained_by_winning = np.maximum(1 - paid_to_veto_holders, 0)
+        return most_gained_by_winning + paid_below_zero
 
 
 def build(settings: Field) -> VotingGame:

@@ -140,12 +140,12 @@ class NewsvendorGame(DynamicGame):
         """Return for each product its order, and what is short or left over in each scenario."""
         columns = []
         for pool in self._pools:
-            order = _by_node(pool.order, np.zeros(len(pool.unmet)))
-            short = _by_node(0.0, np.maximum(pool.unmet, 0.0))
-            left_over = _by_node(0.0, np.maximum(-pool.unmet, 0.0))
-            columns.append(Series("Order", order, "flow", pool.name))
-            columns.append(Series("Short", short, "flow", pool.name))
-            columns.append(Series("Left over", left_over, "flow", pool.name))
+            order = _by_node(at_order=pool.order, by_scenario=np.zeros(len(pool.unmet)))
+            short = _by_node(at_order=0.0, by_scenario=np.maximum(pool.unmet, 0.0))
+            left_over = _by_node(at_order=0.0, by_scenario=np.maximum(-pool.unmet, 0.0))
+            columns.append(Series("Order", order, group=pool.name))
+            columns.append(Series("Short", short, group=pool.name))
+            columns.append(Series("Left over", left_over, group=pool.name))
         return columns
 
     def stated_costs(self) -> Sequence[Series]:
@@ -169,13 +169,14 @@ class NewsvendorGame(DynamicGame):
         """
         columns = []
         for pool in self._pools:
-            units = _by_node(pool.owned, pool.demand - pool.owned[:, None])
-            columns.append(Series("Demand", _by_node(0.0, pool.demand), "flow", pool.name))
-            columns.append(Series("Units taken or passed on", units, "flow", pool.name))
+            demand = _by_node(at_order=0.0, by_scenario=pool.demand)
+            units = _by_node(at_order=pool.owned, by_scenario=pool.demand - pool.owned[:, None])
+            columns.append(Series("Demand", demand, group=pool.name))
+            columns.append(Series("Units taken or passed on", units, group=pool.name))
             if rule == "dual-price":
-                price_by_node = _by_node(pool.market.unit, pool.prices)
-                prices = np.broadcast_to(price_by_node, bills.shape)
-                columns.append(Series("Price a unit", prices, "price", pool.name))
+                price_by_node = _by_node(at_order=pool.market.unit, by_scenario=pool.prices)
+                prices = np.broadcast_to(price_by_node, bills.shape)  # the same for each store
+                columns.append(Series("Price a unit", prices, measure="price", group=pool.name))
         return columns
 
 

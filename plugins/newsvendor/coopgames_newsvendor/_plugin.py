@@ -90,10 +90,15 @@ def generate(
     common_shocks = rng.normal(size=periods)
     store_shocks = rng.normal(size=(players, periods))
     shocks = np.sqrt(together) * common_shocks + np.sqrt(1 - together) * store_shocks
-    store_sizes = 20 * rng.lognormal(0, unequal, (players, 1))
-    demand = (store_sizes * np.exp(shocks / 2)).round().astype(int)  # [store, scenario]
+    median_size = 20
+    store_sizes = median_size * rng.lognormal(0, unequal, (players, 1))
+    log_demand_deviation = 0.5  # between one store's scenarios
+    demand_factors = np.exp(shocks * log_demand_deviation)
+    demand = (store_sizes * demand_factors).round().astype(int)  # [store, scenario]
     rows = {f"S{number}": row for number, row in enumerate(demand.tolist(), start=1)}
-    return {"unit": 4, "shortage": 4 * (1 + markup), "leftover": -1, "demand": rows}
+    unit = 4
+    salvage = 1
+    return {"unit": unit, "shortage": unit * (1 + markup), "leftover": -salvage, "demand": rows}
 
 
 @hookimpl

@@ -120,16 +120,22 @@ class Pool:
         return self.prices * unmet + 0.0  # adding 0.0 turns −0 into 0
 
     def cost_floors(self) -> tuple[Floats, float]:
-        """Return amounts [store, node] whose sum no coalition's cost is below, and an error term.
+        """Return floors [store, node], and the rounding error that those at the root may have.
 
-        By LP duality, a coalition's cost at the root is at least E[λ · its demand],
-        if the expected λ is at most `unit`. If rounding puts it above, the cost may be less by that
-        excess times the largest sensible order. That is the error, which applies only at the root.
-        In a scenario, a coalition's cost is at least its members' settlements.
+        A coalition costs at least the sum of its members' floors. By LP duality, a store's floor at
+        the root is its expected demand at the dual prices. In a scenario, it is its settlement.
         """
-        market = self.market
-        expected_price = float(self.prices @ market.chances)
-        price_excess = max(expected_price - market.unit, 0.0)
-        largest_order = self.demand.sum(axis=0).max()
-        at_root = self.demand @ (self.prices * market.chances)
-        return np.column_stack([at_root, self.settlements]), price_excess * largest_order
+        at_root = self.demand @ (self.prices * self.market.chances)
+        floors = np.column_stack([at_root, self.settlements])
+        return floors, self._error_of_floors_at_root()
+
+    def _error_of_floors_at_root(self) -> float:
+        """Return by how much a coalition's expected cost may be below its members' floors.
+
+        Their proof needs the expected dual price to be at most the price of a unit. If rounding
+        puts it above, each unit ordered may save the difference.
+        """
+        expected_price = float(self.prices @ self.market.chances)
+        saving_per_unit = max(expected_price - self.market.unit, 0.0)
+        largest_useful_order: float = self.demand.sum(axis=0).max()  # the group's highest demand
+        return saving_per_unit * largest_useful_order

@@ -21,7 +21,7 @@ from coopgames_newsvendor._pool import Floats, Market, Pool
 
 _SCALED_TOLERANCE = 1e-5  # money is scaled so that the checker's tolerance is this large
 _MOST_SCALED_COST = 1e7  # the most that a mismatch may cost in scaled money
-_GAP_IN_TOLERANCES = 0.25  # how near to optimal the solver must get
+_PART_OF_TOLERANCE_FOR_GAP = 0.25  # how near to optimal the solver must get
 
 
 class _Outlook(NamedTuple):
@@ -30,7 +30,8 @@ class _Outlook(NamedTuple):
     demands: list[Floats]
     """For each product, d as [scenario, store]."""
     chances: Floats
-    largest_order: float
+    may_order: bool
+    """False once a scenario has come."""
 
 
 class _Units(NamedTuple):
@@ -52,7 +53,7 @@ def most_aggrieved(
     units = _choose_units(market, outlook, tolerance)
     program = _build_program(market, outlook, shares, units)
     scaled_tolerance = tolerance / units.money
-    allowed_gap = scaled_tolerance * _GAP_IN_TOLERANCES  # between the solution and the bound
+    allowed_gap = scaled_tolerance * _PART_OF_TOLERANCE_FOR_GAP  # between solution and bound
     try:
         solution = program.solve(seconds, allowed_gap)
     except TimeoutError:
@@ -61,7 +62,7 @@ def most_aggrieved(
         return SearchResult(None, bound=np.inf)
     if solution is None:
         return SearchResult(None, bound=np.inf)
-    z = solution.point[: len(shares)]  # the first columns
+    z = solution.point[: len(shares)]  # the first columns, each exactly 0 or 1
     members = z > 0
     largest_gain = -solution.bound * units.money  # the program minimises cost − shares
     return SearchResult(members, bound=largest_gain, timed_out=not solution.optimal)
@@ -71,12 +72,12 @@ def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
     """Return what lies ahead at the root, which is node 0, or in the scenario `node` − 1."""
     if node == 0:
         demands = [pool.demand.T for pool in pools]
-        return _Outlook(demands, pools[0].market.chances, largest_order=np.inf)
+        return _Outlook(demands, pools[0].market.chances, may_order=True)
     demands = []
     for pool in pools:
         demand_less_stock = pool.demand[:, node - 1] - pool.owned
         demands.append(demand_less_stock[np.newaxis])  # the only scenario
-    return _Outlook(demands, chances=np.ones(1), largest_order=0.0)
+    return _Outlook(demands, chances=np.ones(1), may_order=False)
 
 
 def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units:
@@ -104,10 +105,12 @@ def _build_program(
     stores = len(shares)
     products = len(outlook.demands)
     scenarios = len(outlook.chances)
+    order_cost = market.unit * units.goods / units.money  # of one scaled unit of q
+    largest_order = np.inf if outlook.may_order else 0.0
     # One product's columns: q, and then each m_s.
-    product_cost = np.append(market.unit * units.goods / units.money, outlook.chances)
+    product_cost = np.append(order_cost, outlook.chances)
     product_lower = np.append(0.0, np.full(scenarios, -np.inf))
-    product_upper = np.append(outlook.largest_order, np.full(scenarios, np.inf))
+    product_upper = np.append(largest_order, np.full(scenarios, np.inf))
 
     cost = np.append(-shares / units.money, np.tile(product_cost, products))
     lower = np.append(np.zeros(stores), np.tile(product_lower, products))
