@@ -99,6 +99,8 @@ class Tree:
         >>> len(Tree.random(np.random.default_rng(0), periods=3, branches=2).nodes)
         7
         """
+        if periods < 1:
+            raise InputError(f"periods starts at 1, not {periods}.")
         if branches < 1 or _has_too_many_nodes(periods, branches):
             raise InputError(f"branches starts at 1, and a tree ends at {limits.PERIODS:,} nodes.")
         node_count = _node_count(periods, branches)

@@ -146,3 +146,10 @@ def test_studies_draw_trees(folder):
 def test_faults_in_a_tree_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         load(STAGES, tree=FORK | changes)
+
+
+@pytest.mark.parametrize("branches", [1, 2])
+@pytest.mark.parametrize("periods", [0, -1])
+def test_a_random_tree_needs_a_period(periods, branches):
+    with pytest.raises(InputError, match=f"periods starts at 1, not {periods}"):
+        Tree.random(np.random.default_rng(0), periods, branches)
