@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 import attrs
+import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.deadline import step
@@ -167,6 +168,10 @@ def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
     """
     if isinstance(entries, str | Mapping):
         entries = [entries]
+    if not np.iterable(entries):
+        raise InputError(
+            f"rules is a list of names, such as ['shapley', 'equal'], not {quoted(entries)}."
+        )
     chosen_by_label = {}  # a label has the name and the options
     for entry in entries:
         if isinstance(entry, str):

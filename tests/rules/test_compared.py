@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from coopgames import InputError, RuleError, TUGame, allocate, inspect
+from coopgames import InputError, RuleError, TUGame, allocate, compare, inspect
 from helpers import members, random_values, seeds
 
 
@@ -79,3 +79,9 @@ def test_weights_charges_limits_and_abbreviations():
         allocate(TUGame.from_function("ABCDEFGHIJKLM", len), "modiclus")
     with pytest.raises(InputError, match="called 'gately'"):
         allocate(game, "ACAM")
+
+
+@pytest.mark.parametrize("rules", [3, 2.5, True, len, np.array(3)])
+def test_compare_refuses_rules_that_are_no_list(rules):
+    with pytest.raises(InputError, match="rules is a list of names"):
+        compare(TUGame.from_values([0, 4, 6, 8]), rules)
