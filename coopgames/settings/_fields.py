@@ -254,9 +254,7 @@ class Field:
         >>> [name.text() for name in Field(["Ann", "Bo"]).elements()]
         ['Ann', 'Bo']
         """
-        # An array without axes is of the right type, but cannot be iterated.
-        is_list = isinstance(self.value, _SEQUENCES) and np.iterable(self.value)
-        if not is_list:
+        if not _is_list(self.value):
             raise self._expectation_error("a list")
         return [self._child(value, position) for position, value in enumerate(self.value, start=1)]
 
@@ -369,7 +367,7 @@ class Field:
         >>> Field(5).per_period(3), Field([5, 6, 7]).per_period(3)
         (array([5., 5., 5.]), array([5., 6., 7.]))
         """
-        if not isinstance(self.value, _SEQUENCES):
+        if not _is_list(self.value):
             return np.full(periods, self.number(default))
         if len(self.value) != periods:
             raise self.error(
@@ -633,6 +631,11 @@ class Field:
         options = self._side_table_options
         grid = open_grid(self._path_or_frame(), options, self._topic)
         return read_lookup(find_table(grid, options), options, keys, values, optional)
+
+
+def _is_list(value: Any) -> bool:
+    """Whether the value is a list, a tuple, a range, or an array with at least one axis."""
+    return isinstance(value, _SEQUENCES) and np.iterable(value)
 
 
 def _as_flags(text_by_setting: Mapping[str, str]) -> str:

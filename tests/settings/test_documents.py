@@ -1,8 +1,9 @@
 """Game files and splits."""
 
+import numpy as np
 import pytest
 
-from coopgames import InputError, allocate, check, load
+from coopgames import Field, InputError, allocate, check, load
 from helpers import THREE, TWO
 
 GAME = 'game = "lot-sizing"\nsetup = 100\nholding = 1\n[demand]\nA = [10, 0, 0]\nB = [0, 10, 10]\n'
@@ -93,3 +94,8 @@ def test_a_static_split_needs_no_period(write):
 def test_slips_in_a_split_are_named(write, name, content, message):
     with pytest.raises(InputError, match=message):
         check(load(TWO), write(name, content))
+
+
+def test_an_array_without_axes_is_refused_as_an_amount_per_period():
+    with pytest.raises(InputError, match="key setup: expected a number"):
+        Field(np.array(5.0), "shops.toml", "setup").per_period(3)
