@@ -122,3 +122,10 @@ def test_many_products_that_come_late_get_one_note(caplog):
     assert caplog.text.count(" late: ") == 1
     assert "4 products until they can arrive, which is 2027-02-01" in caplog.text
     assert "come late: A 80, B 10." in caplog.text
+
+
+def test_a_result_is_among_the_games_files_once_for_each_setting(january, tmp_path):
+    """A study's stored keys digest this list, so with another list the study would not resume."""
+    path = tmp_path.resolve() / "january.json"
+    path.write_text(json.dumps(january))
+    assert february(str(path)).provenance.files == (path, path)

@@ -150,7 +150,7 @@ def _read_earlier_results(
 ) -> tuple[_EarlierResult | None, _EarlierResult | None]:
     """The results that `opening_stock` and `on_order` give, with None for one that gives none.
 
-    If both name the same file, it is read once, and the two are the same object.
+    If both name the same file, it is parsed once, and the two are the same object.
     """
 
     def read(setting: Field) -> _EarlierResult | None:
@@ -161,6 +161,9 @@ def _read_earlier_results(
 
     stock_result = read(settings["opening_stock"])
     if stock_result and _name_the_same_file(settings["opening_stock"], settings["on_order"]):
+        # Reading the bytes lists the file among the game's inputs for this setting too. Studies
+        # store a digest of that list, so it must have an entry for each setting.
+        settings["on_order"].contents()
         return stock_result, stock_result
     return stock_result, read(settings["on_order"])
 
