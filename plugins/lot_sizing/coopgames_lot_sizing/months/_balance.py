@@ -2,7 +2,10 @@
 
 A `Record` reads that result. Its `bought` are the units that its plan ordered, and its `on_order`
 those that were ordered before it. *Overdue* or *late* units are demand that is still unmet. An axis
-of *ages* counts past periods, the oldest first.
+of *ages* counts past periods, the oldest first, and a *lot* is the stock of one age.
+
+Stock is used, and demand is met, oldest first. So what remains of either is the newest:
+`newest_first(history, remaining)` spreads it over the last periods of its history.
 """
 
 from collections.abc import Sequence
@@ -106,14 +109,22 @@ def _stock_by_age(opening: Balance, received: Floats, closing_stock: Floats) -> 
     `received` is products × retailers × the periods since the `opening`. The last age is the period
     that starts next, and is empty.
     """
-    older_lots = opening.lots[..., :-1]
-    newest_lot = opening.lots[..., -1]  # which counts as received in the first of these periods
-    deliveries = np.concatenate([older_lots, received], axis=-1)
-    first_period = older_lots.shape[-1]
-    deliveries[..., first_period] += newest_lot
+    deliveries = _deliveries_by_age(opening.lots, received)
     lots = _without_empty_ages(newest_first(deliveries, closing_stock))
     next_period = np.zeros((*closing_stock.shape, 1))
     return np.concatenate([lots, next_period], axis=-1)
+
+
+def _deliveries_by_age(opening_lots: Floats, received: Floats) -> Floats:
+    """The opening lots and then the units received since, joined along the last axis.
+
+    The newest opening lot belongs to the first period of `received`, so those two are added up.
+    """
+    older_lots = opening_lots[..., :-1]
+    newest_lot = opening_lots[..., -1]
+    since_opening = received.copy()
+    since_opening[..., 0] += newest_lot
+    return np.concatenate([older_lots, since_opening], axis=-1)
 
 
 def _overdue_by_age(opening: Balance, demand: Floats, closing_late: Floats) -> Floats:
@@ -162,11 +173,12 @@ def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) ->
     """
     opening_stock = record.by_player("opening_stock", entry_shape=())
     arrived = record.by_player("on_order")[..., :periods_passed].sum(axis=-1)
-    supply = opening_stock + arrived
+    supply = opening_stock + arrived  # products × retailers, as are the next
     wanted = past_demand.sum(axis=-1)
     shortfall = wanted - supply
     waiting = np.where(shortfall > TOLERANCE * wanted, shortfall, 0.0)
-    waiting[~awaits_first_delivery(record, periods_passed)] = 0.0
+    product_may_be_waiting = awaits_first_delivery(record, periods_passed)
+    waiting[~product_may_be_waiting] = 0.0
     return newest_first(past_demand, waiting)
 
 
@@ -176,11 +188,11 @@ def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:
     That happens only in a result of an older format, which has order dates but no `inputs`, for a
     product whose first delivery is still to come.
     """
-    orders = record.by_product("orders")
+    orders = record.by_product("orders")  # products × periods
     is_older_format = record["order_by"].given and not record["inputs"].given
-    if not is_older_format or not periods_passed:
-        return np.zeros(len(orders), dtype=bool)
+    if not is_older_format or periods_passed == 0:
+        return np.zeros(len(record.products), dtype=bool)
     none_came = orders[:, :periods_passed].sum(axis=1) == 0
-    none_is_late = record.by_player("late").sum(axis=(1, 2)) == 0
+    none_is_late = record.by_player("late").sum(axis=(1, 2)) == 0  # over retailers and periods
     some_is_ordered = orders.sum(axis=1) > 0
     return none_came & none_is_late & some_is_ordered

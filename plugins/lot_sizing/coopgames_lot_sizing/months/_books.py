@@ -79,11 +79,10 @@ class Books:
         """
         planned = purchase.product
         physical = self.physical[product_index]
-        if physical.opening is planned.opening:
+        starts_as_planned = physical.opening is planned.opening  # it is replaced if packs differ
+        if starts_as_planned:
             physical = planned
-            needs_packing = not is_whole(purchase.bought)
-        else:
-            needs_packing = True
+        needs_packing = not starts_as_planned or not is_whole(purchase.bought)
         if needs_packing and has_whole_demand(physical):
             group_orders = purchase.bought.sum(axis=0)
             return pack(planned, physical, group_orders, self.inputs.players)
@@ -192,6 +191,7 @@ def _padded_to_same_ages(
     for table, fallback in zip(tables, fallbacks, strict=True):
         if table is None:
             table = fallback[:, None]
-        missing_ages = age_count - table.shape[1]
-        padded.append(np.pad(table, [(0, 0), (missing_ages, 0)]))
+        retailer_count, own_age_count = table.shape
+        missing_ages = np.zeros((retailer_count, age_count - own_age_count), dtype=table.dtype)
+        padded.append(np.hstack([missing_ages, table]))
     return padded

@@ -19,19 +19,29 @@ def first_open_period(today: Field, periods: Sequence[str], lead_time: int) -> i
     """
     if not today.given:
         return 0
-    start_days = Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0)).days()
+    start_days = _start_days(periods)
     if start_days is None:
         current_period = today.position(periods)
         if current_period is None:
             raise today.error("the periods have no dates, so give one of them, such as the first.")
         return current_period + lead_time
 
-    days_before_the_first = [
-        _start_of_earlier_period(start_days, steps_back) for steps_back in range(lead_time, 0, -1)
-    ]
-    deadlines = [*days_before_the_first, *start_days][: len(periods)]
+    deadlines = [_start_of(period - lead_time, start_days) for period in range(len(periods))]
     missed_deadlines = [deadline for deadline in deadlines if deadline < today.day()]
     return len(missed_deadlines)
+
+
+def _start_days(periods: Sequence[str]) -> Sequence[datetime.date] | None:
+    """Each period's first day, and the day after the last. None if the labels are no dates."""
+    # It is a `Panel` that reads labels as dates, so this makes one that has nothing else.
+    return Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0)).days()
+
+
+def _start_of(period: int, start_days: Sequence[datetime.date]) -> datetime.date:
+    """The first day of a period, whose number is negative if it lies before the first."""
+    if period < 0:
+        return _start_of_earlier_period(start_days, steps_back=-period)
+    return start_days[period]
 
 
 def _start_of_earlier_period(start_days: Sequence[datetime.date], steps_back: int) -> datetime.date:
@@ -54,7 +64,10 @@ def _months_before(day: datetime.date, month_count: int) -> datetime.date:
 
     A day that the month lacks, such as 31 April, runs on into the next month.
     """
-    months_since_year_0 = day.year * 12 + day.month - 1 - month_count
-    year, month_index = divmod(max(months_since_year_0, 12), 12)
-    first_of_month = datetime.date(year, month_index + 1, 1)
+    year_shift, months_after_january = divmod(day.month - 1 - month_count, 12)
+    year = day.year + year_shift  # `year_shift` is 0 or negative
+    if year < datetime.MINYEAR:
+        first_of_month = datetime.date.min
+    else:
+        first_of_month = datetime.date(year, months_after_january + 1, day=1)
     return first_of_month + datetime.timedelta(days=day.day - 1)

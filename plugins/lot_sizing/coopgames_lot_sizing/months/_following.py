@@ -59,10 +59,11 @@ class _Comparison(NamedTuple):
 def follow(game: Game, result: Field) -> Game | None:
     """The game along the plan of a stored `result`, or None if the result states no plan.
 
-    Raises InputError if the plan no longer fits the game's inputs. If those have changed, a plan
-    that was proved best must also be best still.
+    Raises InputError if the plan no longer fits the game's inputs. What the result has proved holds
+    only for the same inputs. If those have changed, a plan that was proved best must be best still.
     """
-    if not (result["details"]["orders"].given and result["details"]["stock"].given):
+    states_a_plan = result["details"]["orders"].given and result["details"]["stock"].given
+    if not states_a_plan:
         return None
     record = _record_for(game, result)
     orders = record.by_product("orders")
@@ -76,13 +77,22 @@ def follow(game: Game, result: Field) -> Game | None:
         raise _misfit_error(record, _why_unmet(game, orders))
     _require_same_units_and_money(followed, record)
 
-    if has_same_inputs:
+    if has_same_inputs:  # the result's bounds on what each retailer would pay alone still hold
         followed.books = attrs.evolve(followed.books, alone_bounds=record.alone_bounds())
-    elif record.plan_gap() == 0:
-        saving = followed.confirm_plan()
-        if saving:
-            raise _misfit_error(record, f"with them, another plan costs {saving:,.2f} less")
+    else:
+        _require_best_plan_to_stay_best(followed, record)
     return followed
+
+
+def _require_best_plan_to_stay_best(followed: Follower, record: Record) -> None:
+    """Raise InputError if the result's plan was proved best, but the game now has a cheaper one."""
+    was_proved_best = record.plan_gap() == 0
+    if not was_proved_best:
+        return
+    saving_of_better_plan = followed.confirm_plan()  # 0 if none is found
+    if saving_of_better_plan:
+        difference = f"with them, another plan costs {saving_of_better_plan:,.2f} less"
+        raise _misfit_error(record, difference)
 
 
 def _require_orders_still_possible(game: Follower, record: Record, orders: Floats) -> None:
@@ -131,11 +141,16 @@ def _product_names(game: Follower) -> list[str]:
 
 
 def _can_order_sooner_now(game: Follower, record: Record, periods_passed: int) -> bool:
-    """Whether some product can now be delivered in an earlier period than the result allowed."""
+    """Whether some product can now be delivered in an earlier period than the result allowed.
+
+    The game starts once `periods_passed` of the result's periods have passed.
+    """
     first_deliveries_then = record.integers_by_product(record["inputs"]["first_delivery"])
-    closed_period_counts = _is_too_late_to_order(game).sum(axis=1)
-    first_deliveries_now = closed_period_counts + periods_passed  # counted as the result counts
-    return bool((first_deliveries_now < np.array(first_deliveries_then)).any())
+    for product, first_then in zip(game.books.inputs.products, first_deliveries_then, strict=True):
+        first_now = periods_passed + product.opening.first_delivery
+        if first_now < first_then:
+            return True
+    return False
 
 
 def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Floats:
@@ -151,14 +166,17 @@ def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Fl
 
 
 def _remaining_bills(followed: Follower, record: Record, periods_passed: int) -> Floats | None:
-    """Retailers × the game's periods: what the result has them pay, less the orders now placed.
+    """Retailers × the game's periods: the part of the result's bills that is left for this game.
 
-    Returns None unless these bills add up to the `followed` game's cost in every period.
+    By the result, retailers pay its bills and its charges for older orders. The `followed` game
+    charges for the orders that are placed by now on top of its own bills, so those are taken off.
+    Returns None unless what is left adds up to that game's cost in every period.
     """
     agreed_payments = record.bills()
     for charge in record.earlier_charges():
         agreed_payments += charge.amounts
-    bills = agreed_payments[:, periods_passed:] - followed.books.earlier_payments()
+    payments_to_come = agreed_payments[:, periods_passed:]
+    bills = payments_to_come - followed.books.earlier_payments()
 
     money_scale = np.abs(agreed_payments).sum()
     largest_imbalance = np.abs(bills.sum(axis=0) - followed.period_costs()).max()
@@ -257,8 +275,9 @@ def _difference_in_units(game: Follower, record: Record, periods_passed: int) ->
             units_then = comparison.recorded[product_index, :, periods_passed:]
             units_now = comparison.current[product_index]
             product = purchase.product
-            retailer_scales = product.demand.sum(axis=1) + product.opening_stock
-            cell = _earliest_difference(units_then, units_now, scale=retailer_scales[:, None])
+            # A difference is judged against all the units that pass through the retailer's hands.
+            units_handled = product.demand.sum(axis=1) + product.opening_stock
+            cell = _earliest_difference(units_then, units_now, scale=units_handled[:, None])
             if cell is not None:
                 player, period = cell
                 return (
@@ -296,8 +315,8 @@ def _difference_in_money(game: Follower, record: Record) -> str | None:
     if abs(cost - recorded_cost) > ALIKE * abs(recorded_cost):
         return f"it cost {recorded_cost:,.2f}, and would now cost {cost:,.2f}"
     for description, paid_then, paid_now in _money_comparisons(game, record):
-        scale = np.abs(paid_then).sum() + abs(cost)
-        cell = _earliest_difference(paid_then, paid_now, scale)
+        money_involved = np.abs(paid_then).sum() + abs(cost)  # to tell rounding errors by
+        cell = _earliest_difference(paid_then, paid_now, scale=money_involved)
         if cell is not None:
             player, period = cell
             return (
@@ -319,13 +338,16 @@ def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
         keeping = total(purchase.keeping for purchase in purchases)
         comparisons.append(_Comparison("holding and lateness", recorded_keeping, keeping))
 
-        goods_by_product = record.by_player("bought") * record.by_product("paid")[:, None, :]
+        recorded_units = record.by_player("bought")  # products × retailers × periods
+        recorded_goods = (recorded_units * record.unit_prices()[:, None, :]).sum(axis=0)
         goods = total(purchase.bought * purchase.prices for purchase in purchases)
-        comparisons.append(_Comparison("goods", goods_by_product.sum(axis=0), goods))
-    if record["inputs"].given:
-        zeros = np.zeros((len(game.players), len(game.periods)))
-        recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), zeros)
-        earlier = zeros + game.books.earlier_payments()
+        comparisons.append(_Comparison("goods", recorded_goods, goods))
+
+    is_current_format = record["inputs"].given
+    if is_current_format:
+        zeros = np.zeros((len(game.players), len(game.periods)))  # for where there is no charge
+        recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), start=zeros)
+        earlier = sum((charge.amounts for charge in game.books.earlier), start=zeros)
         comparisons.append(_Comparison("earlier orders", recorded_earlier, earlier))
     return comparisons
 
@@ -335,11 +357,12 @@ def _earliest_difference(
 ) -> tuple[int, int] | None:
     """The (retailer, period) of the earliest cell in which two tables differ, or None.
 
-    Both are retailers × periods. A difference counts if it is over the fraction `ALIKE` of `scale`.
+    Both are retailers × periods. A difference counts only if it is not negligible beside `scale`.
     """
     differs = np.abs(recorded - current) > ALIKE * scale
-    cells_by_period = np.argwhere(differs.T).tolist()
-    if not cells_by_period:
+    periods_that_differ = np.flatnonzero(differs.any(axis=0))
+    if not periods_that_differ.size:
         return None
-    period, player = cells_by_period[0]
-    return player, period
+    period = int(periods_that_differ[0])
+    retailers_that_differ = np.flatnonzero(differs[:, period])
+    return int(retailers_that_differ[0]), period

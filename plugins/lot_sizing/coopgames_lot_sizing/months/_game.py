@@ -54,6 +54,7 @@ def _day_before_the_first(periods: Sequence[str], steps: int) -> datetime.date |
     Returns None unless the first few labels are dates like 2027-03-01, evenly spaced and less than
     a month apart.
     """
+    # `fromisoformat` would also read a label with fewer hyphens, such as the week 2027-W09.
     date_labels = [label for label in periods[:3] if label.count("-") == 2]
     try:
         days = [datetime.date.fromisoformat(label) for label in date_labels]
@@ -82,10 +83,11 @@ def _as_purchase(plan: Plan) -> Purchase:
     setups = np.zeros(len(is_ordered))
     prices = np.zeros(len(is_ordered))
     if isinstance(order_cost, Tiers):  # its arrays are periods × tiers; the first has no discount
+        list_prices = order_cost.units[:, 0]
+        prices += list_prices
         setups += order_cost.setups[:, 0] * is_ordered
-        prices += order_cost.units[:, 0]
     goods = plan.order_costs - setups
-    np.divide(goods, plan.orders, out=prices, where=is_ordered)
+    prices[is_ordered] = goods[is_ordered] / plan.orders[is_ordered]
     return Purchase(
         product=plan.product,
         bought=plan.bought,
@@ -132,13 +134,13 @@ class GroupGame(LotSizingGame):
         """
         if gap:
             return None
-        plans = []
+        intervals_by_product = []
         for product, orders in zip(self._products, units, strict=True):
-            intervals = intervals_of(orders, product.group_needs, ALIKE)
-            if intervals is None:
+            intervals = intervals_of(orders, product.group_needs, ALIKE)  # a relative tolerance
+            if intervals is None:  # some order does not last exactly until the next
                 return None
-            plans.append(intervals)
-        return self._along(plans)
+            intervals_by_product.append(intervals)
+        return self._along(intervals_by_product)
 
     def confirm_plan(self) -> float:
         """What the best plan saves against the one that this game follows; 0 if that is as good.
@@ -148,8 +150,9 @@ class GroupGame(LotSizingGame):
         """
         cost = float(self.period_costs().sum())
         least_cost = 0.0
-        for plan, (_, costs_to_go) in zip(self._plans, self._shortest_paths, strict=True):
-            least_cost += plan.sunk[:, 0].sum() + costs_to_go[0]
+        for plan, shortest_path in zip(self._plans, self._shortest_paths, strict=True):
+            sunk_cost = plan.sunk[:, 0].sum()  # `sunk` is retailers × periods
+            least_cost += sunk_cost + shortest_path.to_go[0]
         saving = cost - least_cost
         if saving > TOLERANCE * cost:
             return saving
@@ -168,7 +171,10 @@ class GroupGame(LotSizingGame):
         return [*charges(self.purchases(), self._shared_charges(), rule), *self.books.earlier]
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
-        """The charges as invoices state them: in whole packs, with VAT, and then the keeping."""
+        """The charges as invoices state them: in whole packs, and with VAT.
+
+        Holding and lateness come last. The `rule` decides how the costs of delivery are shared.
+        """
         if self.books.payers_left_out:
             raise InputError(
                 f"Orders are placed already for {', '.join(self.books.payers_left_out)}, whom "
@@ -200,10 +206,11 @@ class GroupGame(LotSizingGame):
         order_columns = [column for column in self._plan_columns() if column.label == "Order"]
         deadlines_by_product = {}
         for column, lead_time in zip(order_columns, self.books.lead_times, strict=True):
+            product_name = column.group  # the plan's columns are grouped by product
+            delivery_periods = np.flatnonzero(column.values).tolist()
             deadlines: list[str | None] = [None] * len(self.periods)
-            for period in np.flatnonzero(column.values).tolist():
+            for period in delivery_periods:
                 deadlines[period] = self._period_label(period - lead_time)
-            product_name = column.group
             deadlines_by_product[product_name] = deadlines
         return deadlines_by_product
 
@@ -222,8 +229,8 @@ class GroupGame(LotSizingGame):
     def _lead_details(self) -> dict[str, Any]:
         """The keys of `details` on order dates and lead times. Empty if there are no lead times.
 
-        Where lead times differ, a later game may take over a delivery in part. It then needs the
-        key `shares`, which has each retailer's cost of each product.
+        Where lead times differ, a later game may take over only some products of a delivery. For
+        that it needs the key `shares`: by retailer and product, the cost at the dual prices.
         """
         deadlines = self._order_by()
         if not deadlines:
@@ -233,9 +240,10 @@ class GroupGame(LotSizingGame):
         details: dict[str, Any] = {"order_by": deadlines, "lead_time": lead_times}
         if "" in product_names:  # the only product has no name, so it needs no key
             details = {"order_by": deadlines[""], "lead_time": lead_times[""]}
-        if len(set(self.books.lead_times)) > 1:
-            labeller = Labeller(self.players, product_names)
-            details["shares"] = labeller.by_player(self._dual_shares())
+        lead_times_differ = len(set(self.books.lead_times)) > 1
+        if lead_times_differ:
+            shares_by_product = self._dual_shares()  # each is retailers × periods
+            details["shares"] = Labeller(self.players, product_names).by_player(shares_by_product)
         return details
 
     def _dual_shares(self) -> list[Floats]:
@@ -254,7 +262,9 @@ class GroupGame(LotSizingGame):
         columns = []
         for product, lead_time in zip(self._products, self.books.lead_times, strict=True):
             values = np.full(len(self.periods), lead_time)
-            columns.append(Series("Lead time in periods", values, "price", product.name))
+            # As a "price", it is averaged over the periods, and not added up.
+            column = Series("Lead time in periods", values, measure="price", group=product.name)
+            columns.append(column)
         return columns
 
     def stated_costs(self) -> Sequence[Series]:

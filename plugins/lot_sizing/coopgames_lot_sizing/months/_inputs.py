@@ -65,9 +65,11 @@ class Inputs:
             stock_column = opening.stock[:, None]
             for table in (stock_column, opening.lots, opening.overdue, opening.on_order):
                 digest.update(self._bytes_of_table(table) + b";")
-        if self.supplier is not None and self.supplier.placed.comes.any():
-            placed_fields = attrs.astuple(self.supplier.placed)
-            digest.update(np.array(placed_fields, dtype=float).tobytes())
+        if self.supplier is not None:
+            placed = self.supplier.placed  # by period: whether goods come, their value, their bulk
+            if placed.comes.any():
+                placed_table = np.array([placed.comes, placed.value, placed.load], dtype=float)
+                digest.update(placed_table.tobytes())
         return digest.hexdigest()
 
     def to_dict(self) -> dict[str, Any]:
@@ -157,8 +159,8 @@ def _supplier_terms(supplier: Supplier, products: Sequence[Product]) -> dict[str
         if tariff.backlog is not None:
             terms[f"{product.name}/may be late"] = 1
             terms[f"{product.name}/backlog"] = tariff.backlog
-        for number, price_break in enumerate(tariff.breaks):
-            terms[f"{product.name}/break {number}"] = np.column_stack(price_break)
+        for number, (starts, fractions_off) in enumerate(tariff.breaks):  # both are by period
+            terms[f"{product.name}/break {number}"] = np.column_stack([starts, fractions_off])
     return terms
 
 

@@ -65,7 +65,7 @@ def invoiced_charges(
         charges += _goods_and_surplus(earlier_orders)
         charges += _rest_of_earlier(books, earlier_orders)
     rounding = total(order.rounding for order in new_orders + earlier_orders)
-    charges.append(Charge(_ROUNDED_UP_LABEL, rounding, "extra"))
+    charges.append(Charge(_ROUNDED_UP_LABEL, rounding, kind="extra"))  # paid on top of the bills
     return charges
 
 
@@ -76,7 +76,8 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     is 0, they are the units that are bought.
     """
     paid_for = purchase.bought.sum(axis=0)
-    np.divide(purchase.goods, purchase.prices, out=paid_for, where=purchase.prices > 0)
+    has_price = purchase.prices > 0  # by period
+    paid_for[has_price] = purchase.goods[has_price] / purchase.prices[has_price]
     if books.inputs.supplier is not None:
         paid_for = books.inputs.supplier.tariffs[product_index].in_cases(paid_for)
     packed = books.packs(product_index, purchase).bought
@@ -84,54 +85,63 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
 
 
 def _placed_goods(books: Books, product_index: int, product_name: str) -> Iterator[Charge]:
-    """Yield the charges for earlier plans' orders of one product, with `packed` and `paid_for`.
-
-    The books know the whole packs and the surplus only for all that comes in a period. So those are
-    used where a charge covers all of it, and the charge's own quantities elsewhere.
-    """
-    packs_coming = books.physical[product_index].on_order  # retailers × periods
+    """Yield the charges for earlier plans' orders of one product, with `packed` and `paid_for`."""
     for charge in books.earlier:
-        if charge.quantities is None or charge.product != product_name:
-            continue
-        charged_units = charge.quantities.sum(axis=0)
-        # More may be coming that was listed in a table. A gap of under a unit is only rounding.
-        gap = np.abs(packs_coming.sum(axis=0) - charged_units)
-        covers_all = (charged_units > 0) & (gap < 1)
-        packed = np.where(covers_all, packs_coming, charge.quantities)
-        paid_for = charged_units
-        if books.placed_units is not None:
-            with_surplus = np.maximum(books.placed_units[product_index], charged_units)
-            paid_for = np.where(covers_all, with_surplus, charged_units)
-        yield attrs.evolve(charge, packed=packed, paid_for=paid_for)
+        if charge.quantities is not None and charge.product == product_name:
+            yield _with_packs_and_surplus(charge, books, product_index)
+
+
+def _with_packs_and_surplus(charge: Charge, books: Books, product_index: int) -> Charge:
+    """A charge for an earlier order of this product, with its `packed` and `paid_for` filled in.
+
+    The books have those units only for all that comes in a period. That may be more than this
+    charge is for, as when the user listed further orders in a table. In such a period, both are
+    taken to be the charge's own quantities.
+    """
+    assert charge.quantities is not None
+    packs_coming = books.physical[product_index].on_order  # retailers × periods
+    charged_units = charge.quantities.sum(axis=0)  # by period, as are the next two
+    differs_only_by_rounding = np.abs(packs_coming.sum(axis=0) - charged_units) < 1
+    is_all_that_comes = (charged_units > 0) & differs_only_by_rounding
+
+    packed = np.where(is_all_that_comes, packs_coming, charge.quantities)
+    paid_for = charged_units
+    if books.placed_units is not None:
+        units_with_surplus = np.maximum(books.placed_units[product_index], charged_units)
+        paid_for = np.where(is_all_that_comes, units_with_surplus, charged_units)
+    return attrs.evolve(charge, packed=packed, paid_for=paid_for)
 
 
 def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
-    """One product's `goods` as they are ordered, with VAT, and what their extra units cost.
+    """One product's `goods` as they are ordered, with VAT, and the cost of surplus and rounding.
 
     If demand is whole, each order is rounded up to whole units. None is rounded down, since it
-    might then miss a price or free delivery. Retailers share extra units as they share the order.
+    might then miss a price or free delivery. Retailers share both costs as they share the order.
     """
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
+    # All these units are the whole group's, by period.
+    planned_units = goods.paid_for
     handed_out = goods.packed.sum(axis=0)
-    units_ordered = goods.paid_for
+    ordered_units = planned_units
     if has_whole_demand(books.physical[product_index]):
-        units_ordered = rounded_up(np.maximum(units_ordered, handed_out))
-    units_added = units_ordered - goods.paid_for
-    units_added[np.abs(units_added) <= DUST] = 0.0
+        ordered_units = rounded_up(np.maximum(planned_units, handed_out))
+    surplus_units = ordered_units - handed_out
+    added_by_rounding = ordered_units - planned_units
+    added_by_rounding[np.abs(added_by_rounding) <= DUST] = 0.0
 
-    cost_per_extra_unit = parts_of(goods.quantities) * goods.prices  # retailers × periods
-    stated_goods = attrs.evolve(
+    shares_of_price = parts_of(goods.quantities) * goods.prices  # retailers × periods
+    ordered_goods = attrs.evolve(
         goods,
-        paid_for=units_ordered,
+        paid_for=ordered_units,
         vat=books.paperwork.vat[product_index],
         article=books.paperwork.articles[product_index],
     )
     return _ProductOrders(
-        goods=stated_goods,
-        surplus=cost_per_extra_unit * (units_ordered - handed_out),
-        rounding=cost_per_extra_unit * units_added,
-        planned_value=goods.paid_for * goods.prices,
+        goods=ordered_goods,
+        surplus=shares_of_price * surplus_units,
+        rounding=shares_of_price * added_by_rounding,
+        planned_value=planned_units * goods.prices,
     )
 
 
@@ -157,17 +167,25 @@ def _rest_of_earlier(books: Books, placed_orders: Sequence[_ProductOrders]) -> l
     The second is whatever is left, which the retailers pay one another.
     """
     agreed_payments = total(charge.amounts for charge in books.earlier)  # retailers × periods
-    units = np.zeros(agreed_payments.shape)
+    delivery_shares = _earlier_delivery_shares(agreed_payments, placed_orders)
     goods_and_surplus = np.zeros(agreed_payments.shape)
-    delivery_costs = agreed_payments.sum(axis=0)
     for order in placed_orders:
-        assert order.goods.quantities is not None
-        units += order.goods.quantities
         goods_and_surplus += order.goods.amounts + order.surplus
-        delivery_costs -= order.planned_value
-    delivery_shares = parts_of(units) * delivery_costs
     left_over = agreed_payments - goods_and_surplus - delivery_shares
     return [
         Charge(AGREED_SHARE_LABEL, delivery_shares, "earlier", vat=books.paperwork.delivery_vat),
         Charge("As agreed earlier", left_over, "balancing"),
     ]
+
+
+def _earlier_delivery_shares(
+    agreed_payments: Floats, placed_orders: Sequence[_ProductOrders]
+) -> Floats:
+    """Retailers × periods: what the group agreed to pay beyond the goods, shared by units."""
+    delivery_costs = agreed_payments.sum(axis=0)  # by period, once the goods are taken off
+    units = np.zeros(agreed_payments.shape)
+    for order in placed_orders:
+        assert order.goods.quantities is not None
+        delivery_costs -= order.planned_value
+        units += order.goods.quantities
+    return parts_of(units) * delivery_costs

@@ -50,14 +50,24 @@ def has_whole_demand(product: Product) -> bool:
 
 
 def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[str]) -> Packs:
-    """Hand out the group's `orders`, which are by period, to the retailers in whole units."""
+    """Hand out the group's `orders`, which are by period, to the retailers in whole units.
+
+    The stock and the late units that come back are those that the opening alone would leave (its
+    `cover`), plus what the new units are ahead of the needs or behind them.
+    """
     deliveries = _whole_deliveries(planned, physical, orders)
-    bought = _hand_out(deliveries, np.rint(physical.cover.queue), players)
+    queue = np.rint(physical.cover.queue)
+    bought = _hand_out(deliveries, queue, players)  # retailers × periods, as are the next
+
     units_ahead_of_needs = np.cumsum(bought - np.rint(physical.needs), axis=1)
-    # `cover` has the stock and the late units that follow from the opening alone.
-    stock = np.maximum(units_ahead_of_needs, 0.0) + physical.cover.left
-    late = np.maximum(-units_ahead_of_needs, 0.0) + physical.cover.late
-    return Packs(physical, bought, stock, late)
+    new_units_in_stock = np.maximum(units_ahead_of_needs, 0.0)
+    unmet_needs = np.maximum(-units_ahead_of_needs, 0.0)
+    return Packs(
+        product=physical,
+        bought=bought,
+        stock=new_units_in_stock + physical.cover.left,
+        late=unmet_needs + physical.cover.late,
+    )
 
 
 def _hand_out(deliveries: Floats, queue: Floats, players: Sequence[str]) -> Floats:
@@ -86,21 +96,36 @@ def _hand_out(deliveries: Floats, queue: Floats, players: Sequence[str]) -> Floa
 def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Floats:
     """By period, the whole units to hand out from the plan's `orders`, which may be fractions.
 
-    The running total of the orders is rounded up. If the plan has met the needs of n periods by
-    then, that total is kept between the physical needs of n and of n + 1 periods.
+    It works on running totals, so that rounding does not pile up. Each total is rounded up, after
+    taking off any fraction that the group has received already. It is then kept within bounds, so
+    that it lasts for as many periods as the plan's total does.
     """
-    planned_total = np.cumsum(orders)
-    periods_met = np.searchsorted(np.cumsum(planned.group_needs), planned_total + DUST)
-    needs_of_first_n = np.append(0.0, np.cumsum(np.rint(physical.group_needs)))
-    least_total = needs_of_first_n[periods_met]
-    most_total = needs_of_first_n[np.minimum(periods_met + 1, len(orders))]
+    planned_totals = np.cumsum(orders)
+    totals = rounded_up(planned_totals - _fraction_received_ahead(planned, physical))
+    least_totals, most_totals = _bounds_to_last_as_long(planned, physical, planned_totals)
+    totals = np.clip(totals, least_totals, most_totals)
 
-    whole_total = rounded_up(planned_total - _fraction_received_ahead(planned, physical))
-    whole_total = np.clip(whole_total, least_total, most_total)
     # In a period without an order nothing comes, so the total stays at its highest so far.
-    whole_total[orders <= 0] = 0.0
-    whole_total = np.maximum.accumulate(whole_total)
-    return np.diff(whole_total, prepend=0.0)
+    totals_at_orders = np.where(orders > 0, totals, 0.0)
+    totals_so_far = np.maximum.accumulate(totals_at_orders)
+    return np.diff(totals_so_far, prepend=0.0)
+
+
+def _bounds_to_last_as_long(
+    planned: Product, physical: Product, planned_totals: Floats
+) -> tuple[Floats, Floats]:
+    """For each running total of the plan's orders, the least and the most whole units to match it.
+
+    If a total meets the planned needs of the first n periods in full, those bounds are the
+    physical needs of the first n and of the first n + 1 periods.
+    """
+    period_count = len(planned_totals)
+    planned_running_needs = np.cumsum(planned.group_needs)
+    periods_met = np.searchsorted(planned_running_needs, planned_totals + DUST)
+    one_period_more = np.minimum(periods_met + 1, period_count)
+    physical_running_needs = np.cumsum(np.rint(physical.group_needs))
+    needs_of_first_n = np.append(0.0, physical_running_needs)  # indexed by n, from 0
+    return needs_of_first_n[periods_met], needs_of_first_n[one_period_more]
 
 
 def _fraction_received_ahead(planned: Product, physical: Product) -> float:
@@ -154,27 +179,38 @@ def _net_stock_over_time(opening: Opening) -> Floats:
 def evens_out(planned: Product, physical: Product) -> bool:
     """Whether any plan for the planned opening, once packed, suits the physical one too.
 
-    The group must need the same whole units at the same times, have less than a unit more late in
-    any period, and each retailer must be level with the plan in the end. That is always so if the
-    forecast has not changed.
+    That is always so if the forecast has not changed since the packs were handed out.
     """
-    if not has_whole_demand(physical):
-        return False
+    return (
+        has_whole_demand(physical)
+        and _group_needs_same_whole_units(planned, physical)
+        and _group_is_no_later(planned, physical)
+        and _each_retailer_ends_level(planned, physical)
+    )
 
+
+def _group_needs_same_whole_units(planned: Product, physical: Product) -> bool:
+    """Whether, up to each period, the group's planned needs round up to its physical needs.
+
+    Any fraction that it has received ahead of the plan is taken off the planned needs first.
+    """
     fraction_ahead = _fraction_received_ahead(planned, physical)
     planned_running_needs = rounded_up(np.cumsum(planned.group_needs) - fraction_ahead)
     physical_running_needs = np.cumsum(np.rint(physical.group_needs))
-    if (planned_running_needs != physical_running_needs).any():
-        return False
+    return bool((planned_running_needs == physical_running_needs).all())
 
-    extra_late_by_period = (physical.cover.late - planned.cover.late).sum(axis=0)
-    is_no_later = (extra_late_by_period < 1 - DUST).all()
 
-    # A retailer ends level if it needs as many units fewer as it has received ahead of the plan.
-    fewer_needs = (planned.needs - physical.needs).sum(axis=1)
+def _group_is_no_later(planned: Product, physical: Product) -> bool:
+    """Whether, in each period, the physical opening leaves less than one more unit late in all."""
+    extra_late = physical.cover.late - planned.cover.late  # retailers × periods
+    return bool((extra_late.sum(axis=0) < 1 - DUST).all())
+
+
+def _each_retailer_ends_level(planned: Product, physical: Product) -> bool:
+    """Whether each retailer needs just as many units fewer as it has received ahead of the plan."""
+    fewer_needs = (planned.needs - physical.needs).sum(axis=1)  # over the periods
     received_ahead = units_ahead(planned.opening, physical.opening)
-    all_end_level = (np.abs(fewer_needs - received_ahead) <= DUST).all()
-    return bool(is_no_later and all_end_level)
+    return bool((np.abs(fewer_needs - received_ahead) <= DUST).all())
 
 
 def in_whole_units(opening: Opening, players: Sequence[str]) -> Opening:
@@ -194,10 +230,10 @@ def in_whole_units(opening: Opening, players: Sequence[str]) -> Opening:
 
 
 def _with_net_stock(opening: Opening, net_stock: Floats) -> Opening:
-    """The opening, changed to have this whole stock less overdue demand.
+    """A copy of the opening whose stock, overdue demand and units on order give this net stock.
 
-    `net_stock` is retailers × moments: first now, and then after each period's units on order.
-    Overdue demand gets a single age, and the newest lot of stock makes up for rounding the others.
+    `net_stock` is stock less overdue demand in whole units, as retailers × moments: first now, and
+    then after each period's units on order. Overdue demand gets a single age.
     """
     net_stock_now = net_stock[:, 0]
     stock = np.maximum(net_stock_now, 0.0)
@@ -208,7 +244,7 @@ def _with_net_stock(opening: Opening, net_stock: Floats) -> Opening:
     if opening.on_order is not None:
         changed = attrs.evolve(changed, on_order=np.diff(net_stock, axis=1))
     if opening.lots is not None:
-        lots = np.rint(opening.lots)
-        lots[:, -1] += stock - lots.sum(axis=1)
+        lots = np.rint(opening.lots)  # the stock as retailers × ages, the newest last
+        lots[:, -1] += stock - lots.sum(axis=1)  # so that the rounded lots add up to the stock
         changed = attrs.evolve(changed, lots=lots)
     return changed

@@ -72,19 +72,27 @@ class PlacedOrders:
     def charges(self, fixed_costs: Floats) -> list[Charge]:
         """The charges for each product's goods, for the rest of what is paid, and for older orders.
 
-        A partial delivery costs the value of its goods plus its `fixed_costs`, which are by period.
+        A partial delivery costs the `value` of its goods plus its `fixed_costs`, both by period.
         That is shared in proportion to `payments`. Charges of nothing are left out.
         """
-        partial_payments = parts_of(self.payments) * (self.value + fixed_costs)
-        payments = np.where(self.is_partial, partial_payments, self.payments)
-        goods_charges = []
-        for product, units, prices in zip(self.products, self.bought, self.prices, strict=True):
-            label = f"{_name_on_invoices(product)}, ordered earlier"
-            goods_charges.append(Charge(label, units * prices, "earlier", units, prices))
+        retailers_fractions = parts_of(self.payments)  # they add up to 1 in each period
+        payments_if_partial = retailers_fractions * (self.value + fixed_costs)
+        payments = np.where(self.is_partial, payments_if_partial, self.payments)
+
+        goods_charges = self._goods_charges()
         paid_for_goods = sum(charge.amounts for charge in goods_charges)
-        rest = Charge(AGREED_SHARE_LABEL, payments - paid_for_goods, "earlier")
+        rest = Charge(AGREED_SHARE_LABEL, payments - paid_for_goods, kind="earlier")
         all_charges = [*goods_charges, rest, *self.older_charges]
         return [charge for charge in all_charges if _has_money_or_units(charge)]
+
+    def _goods_charges(self) -> list[Charge]:
+        """For each product, the charge for the units that the earlier plan has ordered by now."""
+        charges = []
+        for product, units, prices in zip(self.products, self.bought, self.prices, strict=True):
+            label = f"{_name_on_invoices(product)}, ordered earlier"
+            amounts = units * prices
+            charges.append(Charge(label, amounts, kind="earlier", quantities=units, prices=prices))
+        return charges
 
 
 def _name_on_invoices(product: str) -> str:
@@ -107,27 +115,30 @@ def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> Place
 
 def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     """What the result has placed by `today`, with arrays over the result's own periods."""
-    is_placed = _is_placed_by(record, today)  # products × periods
+    # `bought` is products × retailers × periods. The other arrays are products × periods.
+    is_past_deadline = _is_past_deadline(record, today)
     bought = record.by_player("bought")
     orders = record.by_product("orders")
-    prices = record.by_product("paid")
-    paid_units = orders + record.by_product("surplus")
-    is_closed, is_partial = _closed_and_partial(record, is_placed, is_ordered=orders > 0)
+    prices = record.unit_prices()
+    paid_units = orders + record.by_product("surplus")  # a surplus is paid for and not taken
+    is_closed, is_partial = _closed_and_partial(record, is_past_deadline, is_ordered=orders > 0)
     return PlacedOrders(
         products=record.products,
-        bought=bought * is_placed[:, None, :],
+        bought=bought * is_past_deadline[:, None, :],
         prices=prices,
-        value=(prices * paid_units * is_placed).sum(axis=0),
-        payments=_payments(record, is_placed, is_closed, is_partial),
+        value=(prices * paid_units * is_past_deadline).sum(axis=0),
+        payments=_payments(record, is_past_deadline, is_closed, is_partial),
         is_partial=is_partial,
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
         older_value=record["placed_value"].per_period(len(record.periods), default=0.0),
-        paid_for=paid_units * is_placed + record.by_product("placed_units"),
+        paid_for=paid_units * is_past_deadline + record.by_product("placed_units"),
     )
 
 
-def _closed_and_partial(record: Record, is_placed: Flags, is_ordered: Flags) -> tuple[Flags, Flags]:
+def _closed_and_partial(
+    record: Record, is_past_deadline: Flags, is_ordered: Flags
+) -> tuple[Flags, Flags]:
     """By period, whether the delivery is closed, and whether it is partial.
 
     The arguments are products × periods: whether the time to order has passed, and whether the plan
@@ -135,22 +146,27 @@ def _closed_and_partial(record: Record, is_placed: Flags, is_ordered: Flags) -> 
     if it has orders and all of them are placed.
     """
     is_in_result = np.isin(record.products, record.recorded_products)
-    is_too_late_for_all = is_placed[is_in_result].all(axis=0)
-    has_placed_order = (is_ordered & is_placed).any(axis=0)
-    has_open_order = (is_ordered & ~is_placed).any(axis=0)
-    is_closed = is_too_late_for_all | (has_placed_order & ~has_open_order)
+    is_too_late_for_all = is_past_deadline[is_in_result].all(axis=0)
+    has_placed_order = (is_ordered & is_past_deadline).any(axis=0)
+    has_open_order = (is_ordered & ~is_past_deadline).any(axis=0)
+    has_only_placed_orders = has_placed_order & ~has_open_order
+    is_closed = is_too_late_for_all | has_only_placed_orders
     is_partial = has_placed_order & has_open_order
     return np.asarray(is_closed), np.asarray(is_partial)
 
 
-def _payments(record: Record, is_placed: Flags, is_closed: Flags, is_partial: Flags) -> Floats:
-    """Retailers × periods: the agreed payment for a closed delivery, or a weight if it is partial.
+def _payments(
+    record: Record, is_past_deadline: Flags, is_closed: Flags, is_partial: Flags
+) -> Floats:
+    """Retailers × periods: what each pays for the placed orders, or 0 where none is placed.
 
-    Other periods have 0. `is_placed` is products × periods, and the other two are by period.
+    For a closed delivery that is the agreed payment. What a partial one costs is not known yet, so
+    it gets only the weights by which that cost will be shared. `is_past_deadline` is products ×
+    periods, and the other two are by period.
     """
     agreed = _agreed_payments(record)
     payments = np.where(is_closed, agreed, 0.0)
-    weights = _weights_of_placed_part(record, agreed, is_placed)
+    weights = _weights_of_placed_part(record, agreed, is_past_deadline)
     payments[:, is_partial] = weights[:, is_partial]
     return payments
 
@@ -182,10 +198,15 @@ def _moved_to_later_periods(placed: PlacedOrders, period_map: Floats) -> PlacedO
     )
 
 
-def _is_placed_by(record: Record, today: Field) -> Flags:
-    """Products × the result's periods: whether an order for that period had to be placed by now."""
+def _is_past_deadline(record: Record, today: Field) -> Flags:
+    """Products × the result's periods: whether an order for that period had to be placed by now.
+
+    A result of an older format does not say who ordered what. It has nothing placed, and is
+    refused if it has lead times.
+    """
     has_lead_time = record["order_by"].given
-    if not record["bought"].given:
+    says_who_ordered = record["bought"].given
+    if not says_who_ordered:
         if has_lead_time:
             raise record.result.error(
                 "this result does not say who ordered what. Make it again, or give a table."
@@ -193,12 +214,14 @@ def _is_placed_by(record: Record, today: Field) -> Flags:
         return np.zeros((len(record.products), len(record.periods)), dtype=bool)
     if has_lead_time and not today.given:
         raise today.error("give today's date, which tells the orders that are placed already.")
-    leads = record.integers_by_product(record["lead_time"])
-    first_open_by_lead = {
-        lead: first_open_period(today, record.periods, lead) for lead in set(leads)
-    }
+
+    lead_times = record.integers_by_product(record["lead_time"])
     period_numbers = np.arange(len(record.periods))
-    return np.array([period_numbers < first_open_by_lead[lead] for lead in leads])
+    row_by_lead_time = {}
+    for lead_time in set(lead_times):
+        first_open = first_open_period(today, record.periods, lead_time)
+        row_by_lead_time[lead_time] = period_numbers < first_open
+    return np.array([row_by_lead_time[lead_time] for lead_time in lead_times])
 
 
 def _agreed_payments(record: Record) -> Floats:
@@ -213,25 +236,29 @@ def _agreed_payments(record: Record) -> Floats:
     return payments
 
 
-def _weights_of_placed_part(record: Record, agreed: Floats, is_placed: Flags) -> Floats:
+def _weights_of_placed_part(record: Record, agreed: Floats, is_past_deadline: Flags) -> Floats:
     """Retailers × periods: the part of each `agreed` payment that is for the products placed.
 
     A payment is split over the products by the result's `shares`, or else by the value of the
     goods. In a period in which all those parts are 0, the units placed are the weights instead.
-    `is_placed` is products × periods.
+    `is_past_deadline` is products × periods.
     """
-    bought = record.by_player("bought")  # products × retailers × periods, as are the next two
-    shares: Floats = bought * record.by_product("paid")[:, None, :]
+    # These three are products × retailers × periods.
+    is_placed = is_past_deadline[:, None, :]
+    bought = record.by_player("bought")
+    shares: Floats = bought * record.unit_prices()[:, None, :]
     if record["shares"].given:
         shares = record.by_player("shares")
-    is_placed_for_all = is_placed[:, None, :]
 
+    # These are summed over the products.
     all_shares = shares.sum(axis=0)
-    placed_shares = (shares * is_placed_for_all).sum(axis=0)
+    placed_shares = (shares * is_placed).sum(axis=0)
+    placed_units = (bought * is_placed).sum(axis=0)
+
     nonzero_divisor = np.where(all_shares > 0, all_shares, 1.0)
     weights = np.maximum(agreed, 0.0) * placed_shares / nonzero_divisor
-    placed_units = (bought * is_placed_for_all).sum(axis=0)
-    return np.where(weights.any(axis=0), weights, placed_units)
+    period_has_weights = weights.any(axis=0)
+    return np.where(period_has_weights, weights, placed_units)
 
 
 def _period_map(record: Record, periods: Sequence[str], has_activity: Flags) -> Floats:
@@ -242,13 +269,15 @@ def _period_map(record: Record, periods: Sequence[str], has_activity: Flags) -> 
     """
     period_map = np.zeros((len(record.periods), len(periods)))
     periods_passed = record.position_of(periods[0])
+    game_goes_on_from_result = periods_passed is not None
     for old_index in np.flatnonzero(has_activity).tolist():
-        if periods_passed is not None and old_index < periods_passed:
+        has_passed = periods_passed is not None and old_index < periods_passed
+        if has_passed:
             continue
         new_index = _index_of_same_period(record, old_index, periods)
         if new_index is not None:
             period_map[old_index, new_index] = 1.0
-        elif periods_passed is not None:
+        elif game_goes_on_from_result:
             raise record.result.error(
                 f"by this result, an order for {record.periods[old_index]} is placed already, but "
                 "the new forecast has no such period. Give a forecast that has it."

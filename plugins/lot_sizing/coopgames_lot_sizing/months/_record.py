@@ -72,8 +72,14 @@ class Record:
     def money_by_period(self, key: str) -> Floats:
         """The amount of money that this key of `details` has for each period."""
         field = self[key]
-        one_row = _checked_array(field, [field.value], (len(self.periods),), signed=True)
-        return one_row[0]
+        (amounts,) = _checked_array(
+            field, entries=[field.value], entry_shape=(len(self.periods),), signed=True
+        )
+        return amounts
+
+    def unit_prices(self) -> Floats:
+        """Products × periods: the price of a unit as ordered, or its list price if none is."""
+        return self.by_product("paid")
 
     def by_product(self, key: str) -> Floats:
         """The numbers under this key of `details`, as products × periods."""
@@ -186,7 +192,8 @@ def is_result(field: Field) -> bool:
     """Whether a setting names a result's file, or holds what such a file holds."""
     if isinstance(field.value, Mapping):
         return isinstance(field.value.get("details"), Mapping)
-    return field.is_table and str(field.value).lower().endswith(".json")
+    is_file_or_frame = field.is_table
+    return is_file_or_frame and str(field.value).lower().endswith(".json")
 
 
 def read_record(field: Field, products: Sequence[str]) -> Record:
@@ -196,7 +203,8 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
     result that names no product is taken to be about that game's only one.
     """
     result = field
-    if field.is_table:  # it names a file
+    names_a_file = field.is_table
+    if names_a_file:
         result = field.document()
     stock = result["details"]["stock"]
     if not stock.given or not stock.entries():
@@ -206,16 +214,10 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
 
     first_players_stock = stock[players[0]]
     is_by_product = isinstance(first_players_stock.value, Mapping)
+    _require_matching_products(result, is_by_product, products)
+    recorded_products = list(products)
     if is_by_product:
-        if not any(products):
-            raise result.error("this result is by product, but the demand is not. Give --product.")
         recorded_products = list(first_players_stock.entries())
-    else:
-        if len(products) > 1:
-            raise result.error(
-                "this result is for one product, but the demand has several. Give --product none."
-            )
-        recorded_products = list(products)
     return Record(
         result=result,
         periods=periods,
@@ -224,6 +226,17 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
         is_by_product=is_by_product,
         recorded_products=recorded_products,
     )
+
+
+def _require_matching_products(result: Field, is_by_product: bool, products: Sequence[str]) -> None:
+    """Raise InputError if only one of the result and the later game tells products apart."""
+    game_names_products = any(products)
+    if is_by_product and not game_names_products:
+        raise result.error("this result is by product, but the demand is not. Give --product.")
+    if not is_by_product and len(products) > 1:
+        raise result.error(
+            "this result is for one product, but the demand has several. Give --product none."
+        )
 
 
 def _entry_or_none(value: Any, key: str) -> Any:

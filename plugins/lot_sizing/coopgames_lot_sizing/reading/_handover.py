@@ -98,13 +98,14 @@ def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
     if record["period_costs"].given:
         costs = record.money_by_period("period_costs")
         return costs, costs
-    keeping = record.money_by_player(record["keeping"]).sum(axis=0)
-    orders = record.by_product("orders")
-    goods = (orders * record.by_product("paid")).sum(axis=0)
+    keeping = record.money_by_player(record["keeping"]).sum(axis=0)  # over the retailers
+    orders = record.by_product("orders")  # products × periods
+    goods = (orders * record.unit_prices()).sum(axis=0)
     # Goods that join a placed delivery may save its charge, and so cost less than their value.
     has_placed_delivery = record.by_player("on_order").any(axis=(0, 1))
     least = np.where(has_placed_delivery, -np.inf, keeping + goods)
-    most = np.where(orders.any(axis=0), np.inf, keeping)
+    has_order = orders.any(axis=0)
+    most = np.where(has_order, np.inf, keeping)
     return least, most
 
 

@@ -65,16 +65,16 @@ def _start_from_packs(
     if evens_out(planned, physical):
         return Start(planned=planned, physical=physical)
 
-    ahead = units_ahead(planned.opening, physical.opening)
-    some_got_more = (ahead > DUST).any()
+    ahead = units_ahead(planned.opening, physical.opening)  # by retailer; negative if behind
+    some_got_more = (ahead > DUST).any()  # by more than a rounding error
     some_got_less = (ahead < -DUST).any()
     owed = None
     if some_got_more and some_got_less:
-        owed = _units_to_pay_for(ahead) * _mean_price(packed_account, planned.name)
+        owed = _units_owed_to_others(ahead) * _mean_price(packed_account, planned.name)
     return Start(planned=physical, physical=physical, owed=owed)
 
 
-def _units_to_pay_for(units_ahead_of_plan: Floats) -> Floats:
+def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
     """For each retailer, the units that it pays the others for; negative if it is paid. Sums to 0.
 
     Only the units that moved between retailers are settled, in proportion on each side. If a
@@ -89,7 +89,7 @@ def _units_to_pay_for(units_ahead_of_plan: Floats) -> Floats:
 def _mean_price(account: Account, product: str) -> float:
     """The mean price that the earlier result paid for the product; or else its first list price."""
     record = account.records[0].for_names(products=[product], players=[])
-    (prices,) = record.by_product("paid")
+    (prices,) = record.unit_prices()
     (orders,) = record.by_product("orders")
     if not orders.any():
         return float(prices[0])
@@ -104,17 +104,26 @@ def _starts_without_packs(
     The planned opening always stays, so that plans made from older results do not change. If that
     result's demand was in whole units, the physical opening is the planned one rounded.
     """
-    starts = [Start(planned=product, physical=product) for product in products]
     if not account.records:
-        return starts
-    record = account.records[0]
+        return [Start(planned=product, physical=product) for product in products]
+    record = account.records[0]  # the result that gave the stock, if one did
     record = record.for_names([product.name for product in products], record.players)
-    for index in np.flatnonzero(had_whole_demand(record)).tolist():
-        planned = products[index]
-        rounded_opening = in_whole_units(planned.opening, players)
-        if rounded_opening is not planned.opening:
-            starts[index] = Start(planned, physical=attrs.evolve(planned, opening=rounded_opening))
+    starts = []
+    for planned, was_whole in zip(products, had_whole_demand(record), strict=True):
+        physical = planned
+        if was_whole:
+            physical = _with_opening_rounded(planned, players)
+        starts.append(Start(planned, physical))
     return starts
+
+
+def _with_opening_rounded(product: Product, players: Sequence[str]) -> Product:
+    """The product with its opening in whole units. If rounding changes nothing, it is no copy."""
+    opening = in_whole_units(product.opening, players)
+    is_unchanged = opening is product.opening
+    if is_unchanged:
+        return product
+    return attrs.evolve(product, opening=opening)
 
 
 def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
@@ -127,4 +136,5 @@ def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
         return []
     amounts = np.zeros(starts[0].planned.forecast.shape)  # retailers × periods
     amounts[:, 0] = np.sum(owed_by_product, axis=0)
-    return [Charge(_SETTLEMENT, amounts, "earlier")]
+    # A charge of the kind "earlier" is paid on top of this game's bills.
+    return [Charge(_SETTLEMENT, amounts, kind="earlier")]
