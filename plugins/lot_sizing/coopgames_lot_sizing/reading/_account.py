@@ -182,7 +182,8 @@ def _distinct_records(
     records = []
     if stock_result:
         records.append(stock_result.record)
-    if order_result and order_result is not stock_result:
+    is_same_file = order_result is stock_result  # one file is parsed into one object
+    if order_result and not is_same_file:
         records.append(order_result.record)
     return records
 
@@ -226,17 +227,21 @@ def _with_those_who_hold(panel: Panel, result: _EarlierResult) -> Panel:
     Stock of a product that is no longer planned is left out, with a note.
     """
     record = result.record
-    stock = result.balance.stock  # products × retailers, as is the next
-    overdue = result.balance.overdue.sum(axis=2)
+    stock = result.balance.stock  # products × retailers
+    overdue = result.balance.overdue.sum(axis=2)  # the same, summed over the ages
 
-    overdue_products = _names_where(record.products, overdue.sum(axis=1) > 0)
-    panel = _with_rows_added(panel, overdue_products, players=[])
-    is_planned = np.isin(record.products, panel.products)
-    _note_dropped_stock(record, _names_where(record.products, ~is_planned & stock.any(axis=1)))
+    product_is_overdue = overdue.sum(axis=1) > 0
+    panel = _with_rows_added(panel, _names_where(record.products, product_is_overdue), players=[])
 
-    holds_stock = stock[is_planned].sum(axis=0) > 0
-    _note_idle_holders(record, _names_where(record.players, holds_stock), panel)
-    players = _names_where(record.players, holds_stock | overdue.any(axis=0))
+    product_is_planned = np.isin(record.products, panel.products)
+    product_is_in_stock = stock.any(axis=1)
+    dropped_products = _names_where(record.products, product_is_in_stock & ~product_is_planned)
+    _note_dropped_stock(record, dropped_products)
+
+    retailer_has_stock = stock[product_is_planned].sum(axis=0) > 0
+    retailer_is_owed = overdue.any(axis=0)
+    _note_idle_holders(record, _names_where(record.players, retailer_has_stock), panel)
+    players = _names_where(record.players, retailer_has_stock | retailer_is_owed)
     return _with_rows_added(panel, products=[], players=players)
 
 
@@ -273,12 +278,12 @@ def select_rows(panel: Panel, products: Sequence[str], players: Sequence[str]) -
     """The panel's rows for these names, in their order, with no demand for a name that it lacks."""
     if tuple(products) == tuple(panel.products) and tuple(players) == tuple(panel.players):
         return panel
-    # One more product and one more retailer, all zeros, go at the end. A missing name has the
-    # position −1, which picks them.
-    with_zeros = np.pad(panel.values, [(0, 1), (0, 1), (0, 0)])
     product_rows = _positions(products, panel.products)
     player_rows = _positions(players, panel.players)
-    values = with_zeros[np.ix_(product_rows, player_rows)]
+    # A missing name has the position −1. So a last product and a last retailer of zeros are added.
+    one_at_the_end = (0, 1)
+    with_zeros = np.pad(panel.values, [one_at_the_end, one_at_the_end, (0, 0)])
+    values = with_zeros[np.ix_(product_rows, player_rows)]  # each product for each retailer
     return attrs.evolve(panel, products=tuple(products), players=tuple(players), values=values)
 
 

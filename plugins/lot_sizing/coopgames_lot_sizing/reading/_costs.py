@@ -100,9 +100,11 @@ class ProductSettings:
         column = self.index if has_column_per_product else 0
         values = by_period_and_product[:, column]
         is_gap = np.isnan(values)
+        is_first_product = self.index == 0
         if is_gap.any():
-            self._report_gap(key, first_gap=self.panel.periods[is_gap.argmax()])
-        elif self[key].given and self.index == 0:  # one note is enough for all the products
+            first_gap = np.flatnonzero(is_gap)[0]
+            self._report_gap(key, first_gap=self.panel.periods[first_gap])
+        elif self[key].given and is_first_product:  # one note is enough for all the products
             self[key].notice(f"the costs table gives {key} too, and wins over this key.")
         return np.where(is_gap, fallback, values)
 
@@ -184,7 +186,8 @@ def read_costs(settings: ProductSettings) -> Costs:
     unit, less any discounts.
     """
     given_keys = {key for key in (*_COST_KEYS, "truck", "joint_setup") if settings.has(key)}
-    if given_keys <= {"discounts"}:
+    given_costs = given_keys - {"discounts"}  # a discount alone is no cost
+    if not given_costs:
         raise settings.shared.error(
             f"no costs are given{settings.for_product}. Give the cost of an order and of holding "
             "a unit for a period, as in --setup 100 --holding 1, or a table with --costs."
@@ -199,7 +202,8 @@ def read_costs(settings: ProductSettings) -> Costs:
         curve = _read_curve(order_cost, demand=settings.panel.values[settings.index])
         return Costs(curve, settings.by_period("holding"))
 
-    if given_keys.isdisjoint({"setup", "truck", "joint_setup"}):
+    has_fixed_cost = given_keys & {"setup", "truck", "joint_setup"}
+    if not has_fixed_cost:
         _note_missing_cost(settings, "setup", "orders are free to place")
     return Costs(_read_tiers(settings), settings.by_period("holding"))
 

@@ -2,7 +2,8 @@
 
 The *account* has all that is taken over from before the game. A product's *opening* is its part of
 that: stock, overdue demand, units on order, and the first period in which a new order can come. Its
-`cover` says how far the opening goes, and its `needs` are the demand that is left to order.
+`cover` says how far the opening goes, and its `needs` are the demand that is left to order. Its
+*lots* are the stock by age, which matters only if the product has a shelf life.
 
 `in_game` says for each retailer of the account whether it is in the game.
 """
@@ -121,7 +122,7 @@ def _period_after_placed_orders(settings: ProductSettings, account: Account) -> 
 
 
 def _lots_unless_all_new(lots: Floats) -> Floats | None:
-    """Retailers × ages of stock, or None if all of it has the last age, which is the newest."""
+    """The lots, as retailers × ages with the newest last; or None if all the stock is new."""
     older_lots = lots[:, :-1]
     if older_lots.any():
         return lots
@@ -197,11 +198,12 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     """
     if not product.opening.has_backlog:
         return
-    # Each of these has a flag for each retailer.
-    has_later_order = product.on_order[:, product.opening.first_delivery + 1 :].any(axis=1)
+    # The product's arrays are retailers × periods, so these have a flag for each retailer.
+    after_first_new_delivery = slice(product.opening.first_delivery + 1, None)
+    has_later_order = product.on_order[:, after_first_new_delivery].any(axis=1)
     buys_new_units = product.needs.any(axis=1)
-    has_units_left_at_the_end = product.opening_left[:, -1] > 0
-    if (has_later_order & buys_new_units & has_units_left_at_the_end).any():
+    has_opening_left_at_the_end = product.opening_left[:, -1] > 0
+    if (has_later_order & buys_new_units & has_opening_left_at_the_end).any():
         settings.shared["on_order"].notice(
             f"some units on order{settings.for_product} are never used, because they meet demand "
             "only from the period in which they come. If earlier demand is to wait for them, move "

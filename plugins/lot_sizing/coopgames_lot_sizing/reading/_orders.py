@@ -32,9 +32,10 @@ def read_orders(field: Field, panel: Panel) -> Floats:
     What the table does not list is 0. It must have a column for each axis that has several labels.
     """
     labels_by_axis = {"period": panel.periods, "player": panel.players, "product": panel.products}
-    units = field.lookup(labels_by_axis, _HEADERS)["quantity"]
+    units = field.lookup(labels_by_axis, _HEADERS)["quantity"]  # periods × retailers × products
     # An axis for which the table has no column comes back with the length 1.
-    for length, (axis, labels) in zip(units.shape, labels_by_axis.items(), strict=True):
-        if length != len(labels):
+    length_by_axis = dict(zip(labels_by_axis, units.shape, strict=True))
+    for axis, labels in labels_by_axis.items():
+        if length_by_axis[axis] != len(labels):
             raise field.error(f"the table does not say which {axis}. Add a column '{axis}'.")
     return np.nan_to_num(units.T)

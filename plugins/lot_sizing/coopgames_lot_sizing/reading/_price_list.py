@@ -86,6 +86,7 @@ PRICE_SETTINGS = [
         label="Columns of the price list",
     ),
 ]
+_TYPED_COLUMNS = tuple(_EXAMPLE_ROW)
 _KEY_BY_TYPED_COLUMN = {"price": "unit", "case": "case", "shelf_life": "shelf_life"}
 _NO_ITEMS = Items({}, {}, [], [])
 
@@ -146,7 +147,9 @@ def _match_products(
 ) -> dict[str, str]:
     """For each of the forecast's products, its name among the sheet's `items` or the typed rows.
 
-    A forecast that names no product has one, called "". The list must then price only one.
+    An *alias* is a `normalized` text that stands for a name, such as an article number. The typed
+    lines go by such aliases too. A forecast that names no product has one, called "". The list must
+    then price only one.
     """
     name_by_alias = {}
     for alias, lines in typed_lines.items():
@@ -197,7 +200,7 @@ def _read_typed_lines(price_rows: Field) -> dict[str, list[Line]]:
         return {}
     lines_by_name: dict[str, list[Line]] = {}
     for row in price_rows.elements():
-        filled_columns = row.entries(_EXAMPLE_ROW).keys()
+        filled_columns = row.entries(_TYPED_COLUMNS).keys()  # it refuses any other column
         if filled_columns - {"product"}:
             line = _typed_line(row)
             name = normalized(row["product"].text(default=""))
@@ -239,13 +242,16 @@ def _merge_lines(lines: Sequence[Line]) -> dict[str, Field]:
     for line in lines:
         breaks += line.breaks
         for key, field in line.keys.items():
-            first_field = keys.setdefault(key, field)
+            if key not in keys:  # the first line that has a key gives it
+                keys[key] = field
             is_numeric = key not in ("product", "article")
-            if is_numeric and first_field.number() != field.number():
+            if is_numeric and keys[key].number() != field.number():
                 raise field.error(
                     "this product's rows disagree. For a lower price, give a discount."
                 )
     keys.pop("product", None)
-    if breaks:  # errors about them will name the place of the first
-        keys["price_breaks"] = attrs.evolve(breaks[0], value=[entry.value for entry in breaks])
+    if breaks:
+        # One field holds them all. It is a copy of the first, so errors name that one's place.
+        break_values = [entry.value for entry in breaks]
+        keys["price_breaks"] = attrs.evolve(breaks[0], value=break_values)
     return keys

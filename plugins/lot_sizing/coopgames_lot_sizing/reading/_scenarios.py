@@ -89,18 +89,22 @@ def merge_scenarios(probabilities: Field, panels: Mapping[str, Panel]) -> Demand
 def _nodes_of(panels: Mapping[str, Panel]) -> list[_Node]:
     """The tree's nodes, period by period.
 
-    If the scenarios differ from the first period on, a root without demand comes before it.
+    If the scenarios agree in the first period, its node is the root. Otherwise a root without
+    demand comes before it.
     """
     names = list(panels)
     demands = [panel.values for panel in panels.values()]
-    root = _Node(_ROOT, None, _BEFORE_THE_FIRST, scenarios=list(range(len(names))))
-    nodes = [root]
-    latest_nodes = [root]
-    for period, label in enumerate(panels[names[0]].periods):
-        latest_nodes = _children(latest_nodes, period, label, names, demands)
-        if period == 0 and len(latest_nodes) == 1:  # this node can be the root itself
-            latest_nodes = [attrs.evolve(latest_nodes[0], parent=None)]
-            nodes.clear()
+    labels = panels[names[0]].periods
+    added_root = _Node(_ROOT, None, _BEFORE_THE_FIRST, scenarios=list(range(len(names))))
+    latest_nodes = _children([added_root], 0, labels[0], names, demands)
+    if len(latest_nodes) == 1:
+        latest_nodes = [attrs.evolve(latest_nodes[0], parent=None)]
+        nodes = [*latest_nodes]
+    else:
+        nodes = [added_root, *latest_nodes]
+
+    for period in range(1, len(labels)):
+        latest_nodes = _children(latest_nodes, period, labels[period], names, demands)
         nodes += latest_nodes
     return nodes
 
@@ -150,7 +154,8 @@ def _group_by_demand(
     """The scenarios in groups that have the same demand in this period."""
     groups = defaultdict(list)
     for scenario in scenarios:
-        demand = demands[scenario][..., period] + 0.0  # or -0.0 would differ from 0.0
+        # The bytes serve as a key. Adding 0.0 turns -0.0, whose bytes differ, into 0.0.
+        demand = demands[scenario][..., period] + 0.0
         groups[demand.tobytes()].append(scenario)
     return list(groups.values())
 
@@ -191,9 +196,9 @@ def _refuse_keys_unfit_for_a_tree(settings: ProductSettings) -> None:
 def _costs_at_nodes(settings: ProductSettings, demand_tree: DemandTree) -> Costs:
     """One product's costs at each node, which are those of the node's period.
 
-    A root before the first period has that period's prices, and no holding.
+    A root that was added before the first period has the prices of period 0, and no holding.
     """
     is_added_root = np.array(demand_tree.periods) == _BEFORE_THE_FIRST
-    cost_periods = [max(period, 0) for period in demand_tree.periods]
+    cost_periods = np.where(is_added_root, 0, demand_tree.periods).tolist()
     costs = at_nodes(read_costs(settings), cost_periods)
     return Costs(costs.order, np.where(is_added_root, 0.0, costs.holding))

@@ -113,7 +113,7 @@ def _game_on_scenarios(
     for name, scenario in scenarios.items():
         panel = _cut_to_horizon(settings, scenario)
         panel = select_rows(panel, game_panel.products, game_panel.players)
-        panels[name] = _with_overdue(panel, account, in_game)
+        panels[name] = _with_overdue_in_first_period(panel, account, in_game)
     demand_tree = merge_scenarios(settings["probabilities"], panels)
     return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
 
@@ -122,7 +122,7 @@ def _game_on_given_tree(
     all_settings: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
 ) -> Game:
     """The game on the user's own tree, whose nodes are the periods of the forecast."""
-    demand = _with_overdue(all_settings[0].panel, account, in_game).values
+    demand = _with_overdue_in_first_period(all_settings[0].panel, account, in_game).values
     demand_tree = DemandTree(tree, demand, periods=range(len(tree.nodes)))
     return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
 
@@ -149,8 +149,10 @@ def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_ga
         physical=[start.physical for start in starts],
     )
     for record in account.records:
-        if game.books.agreed is None:
-            game = continue_agreed_plan(game, record)
+        game = continue_agreed_plan(game, record)  # which is the same game if anything has changed
+        keeps_agreed_bills = game.books.agreed is not None
+        if keeps_agreed_bills:
+            break
     return game
 
 
@@ -170,7 +172,7 @@ def _read_period_labels(settings: Field, tree: Tree | None) -> Sequence[str] | N
     return labels
 
 
-def _with_overdue(panel: Panel, account: Account, in_game: Flags) -> Panel:
+def _with_overdue_in_first_period(panel: Panel, account: Account, in_game: Flags) -> Panel:
     """The forecast, with the account's overdue demand of all ages added to its first period."""
     demand = panel.values.copy()
     demand[..., 0] += account.balance.overdue[:, in_game].sum(axis=-1)
@@ -178,24 +180,26 @@ def _with_overdue(panel: Panel, account: Account, in_game: Flags) -> Panel:
 
 
 def _read_names(field: Field, allowed: dict[str, int] | None = None) -> list[str]:
-    """The names in a setting that has one name or a list. Those not `allowed` are refused.
-
-    A flag may hold several names between commas, unless its whole text is an allowed name.
-    """
+    """The names in a setting that has one name or a list. Those not `allowed` are refused."""
     entries = [field]
     if isinstance(field.value, list | tuple | range):
         entries = field.elements()
     names = []
     for entry in entries:
-        text = entry.text()
-        is_one_name = allowed is not None and text in allowed
-        parts = [text]
-        if field.is_flag and not is_one_name:
-            parts = text.split(",")
-        for part in parts:
-            part_as_field = attrs.evolve(entry, value=part)  # so that an error names the setting
-            names.append(part_as_field.text(allowed))
+        texts = [entry.text()]
+        if field.is_flag:
+            texts = _split_at_commas(entry.text(), allowed)
+        for text in texts:
+            one_name = attrs.evolve(entry, value=text)  # a field, whose error names the setting
+            names.append(one_name.text(allowed))
     return names
+
+
+def _split_at_commas(text: str, allowed: dict[str, int] | None) -> list[str]:
+    """The names that are typed between commas. An allowed name such as "Oak, Ltd" stays whole."""
+    if allowed is not None and text in allowed:
+        return [text]
+    return text.split(",")
 
 
 def _cut_to_horizon(settings: Field, panel: Panel) -> Panel:

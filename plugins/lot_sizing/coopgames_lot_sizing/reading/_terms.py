@@ -79,9 +79,9 @@ def game_with_terms(
     earlier_charges: list[Charge] = []
     placed_value = None
     if placed is not None:
-        charges = placed.charges(_fixed_costs(placed, supplier, products))
+        charges = placed.charges(fixed_costs=_fixed_costs(placed, supplier, products))
         earlier_charges = [_for_retailers(charge, in_game) for charge in charges]
-        placed_value = placed.older_value + placed.value
+        placed_value = placed.older_value + placed.value  # of all the goods to come, by period
         if supplier is not None:
             supplier = _with_placed(supplier, placed)
 
@@ -93,12 +93,18 @@ def game_with_terms(
     )
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
+    _note_unlike_lead_times(all_settings[0].shared, supplier, lead_times)
+    supplier = supplier.simplified()  # without limits on the first delivery that change nothing
+    return _simplest_game(supplier, panel.periods, products, books)
+
+
+def _note_unlike_lead_times(settings: Field, supplier: Supplier, lead_times: list[int]) -> None:
+    """Tell the user what is proved, if products share a charge but differ in their lead times."""
     if supplier.couples_products and len(set(lead_times)) > 1:
-        all_settings[0].shared.notice(
+        settings.notice(
             "lead times differ between products that share deliveries. The proof is about groups "
             "that leave from one delivery on, with all their products."
         )
-    return _simplest_game(supplier.simplified(), panel.periods, products, books)
 
 
 def _supplier_if_needed(
@@ -116,7 +122,9 @@ def _supplier_if_needed(
         terms_in_use.append("today")
     if not terms_in_use:
         return None
-    if not all(isinstance(product.costs.order, Tiers) for product in products):
+    # The cost of an order is either `Tiers` of setups and prices, or the user's Python function.
+    has_cost_function = any(not isinstance(product.costs.order, Tiers) for product in products)
+    if has_cost_function:
         raise all_settings[0].shared.error(
             f"order_cost is the whole cost of an order, and a function hides the prices that "
             f"{terms_in_use[0]} needs. Write it as setup, unit and discounts."
@@ -132,18 +140,28 @@ def _fixed_costs(
     That is each ordered product's setup, plus whatever they add to the charges on a whole delivery,
     over what the older orders in it cost alone.
     """
-    is_ordered = placed.bought.sum(axis=1) > 0  # products × periods
-    setup_costs = np.zeros(is_ordered.shape[1])
-    for product, has_order in zip(products, is_ordered, strict=True):
-        if isinstance(product.costs.order, Tiers):
-            first_tier_setups = product.costs.order.setups[:, 0]
-            setup_costs += first_tier_setups * has_order
+    setup_costs = _setup_costs(placed, products)
     if supplier is None:
         return setup_costs
     older_deliveries = Placed.of(placed.older_billed_units, placed.older_value, supplier.sizes)
+    # `prepaid` gives the delivery charge and the cost of trucks, by period.
     charges_with_all = supplier.prepaid(_placed_deliveries(supplier, placed))
     charges_with_older_only = supplier.prepaid(older_deliveries)
     return setup_costs + charges_with_all - charges_with_older_only
+
+
+def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
+    """By period, the setups of the earlier plan's own placed orders.
+
+    A product whose cost is a Python function states no setup, and adds nothing.
+    """
+    is_ordered = placed.bought.sum(axis=1) > 0  # products × periods
+    setup_costs = np.zeros(is_ordered.shape[1])
+    for product, has_order in zip(products, is_ordered, strict=True):
+        order_cost = product.costs.order
+        if isinstance(order_cost, Tiers):  # periods × tiers, of which the first has no discount
+            setup_costs += order_cost.setups[:, 0] * has_order
+    return setup_costs
 
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
@@ -153,14 +171,16 @@ def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
-    """The supplier with the placed orders in its deliveries, if products share those.
+    """The supplier with the placed orders in its deliveries, if products share a charge on those.
 
-    Placed orders matter to the planning only where another product can still join them.
+    A placed order matters to the planning only if another product can still join it. So those that
+    come before any new order can are left out.
     """
     if not supplier.couples_products:
         return supplier
-    first = min(tariff.first_delivery for tariff in supplier.tariffs)
-    return attrs.evolve(supplier, placed=_placed_deliveries(supplier, placed).from_period(first))
+    first_open_period = min(tariff.first_delivery for tariff in supplier.tariffs)
+    open_deliveries = _placed_deliveries(supplier, placed).from_period(first_open_period)
+    return attrs.evolve(supplier, placed=open_deliveries)
 
 
 def _for_retailers(charge: Charge, in_game: Flags) -> Charge:
@@ -180,7 +200,8 @@ def _simplest_game(
     if has_backlog or supplier.has_extra_terms or not supplier.is_concave:
         return TermsGame(players, periods, products, books, supplier)
 
-    # Any delivery charge that is left is for a single product, so it is just more setup.
+    # A delivery charge that several products share is among the extra terms above. So any charge
+    # here is for the only product, and can be added to its setups.
     plain_products = []
     for product, tariff in zip(products, supplier.tariffs, strict=True):
         setups = tariff.tiers.setups + supplier.joint_setup[:, None]  # periods × tiers
@@ -234,7 +255,8 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     size = _read_size(settings.own_entry["size"])
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
-    if not tiers.units.any():
+    has_unit_price = tiers.units.any()
+    if not has_unit_price:
         no_effect = f"this changes nothing{settings.for_product} while the unit price is 0."
         if minimum.any():
             settings["minimum_order"].notice(no_effect)

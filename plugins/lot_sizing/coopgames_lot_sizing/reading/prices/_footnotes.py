@@ -62,7 +62,7 @@ def offer_terms(settings: Field, panel: Panel, remarks: Sequence[str]) -> None:
     other_remarks = []
     for remark in remarks:
         remark_terms = terms_in(remark, panel)
-        terms = remark_terms | terms
+        terms = remark_terms | terms  # on the right, the earlier values win
         if remark_terms:
             remarks_with_terms.append(remark)
         else:

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from coopgames import Field, Panel, Records
+from coopgames import Field, InputError, Panel, Records
 from coopgames_lot_sizing.reading.prices._columns import Columns, Tier
 from coopgames_lot_sizing.reading.prices._packs import (
     PackSizes,
@@ -29,6 +29,8 @@ _DAYS_BY_UNIT_PATTERN = {
     r"month|\bmths?\b|monat|mois|maand": 365 / 12,
     r"year|\byrs?\b|jahr|jaar": 365.0,
 }
+_NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
+_PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
 _PERIOD_SLACK = 0.05  # a shelf life that is this much short of whole periods does not lose one
 
@@ -133,7 +135,9 @@ class Sheet:
             texts = self._texts[title]
             numbers = self._numbers[title]
             bad_rows = [row for row in rows if texts[row] and math.isnan(numbers[row])]
-            if bad_rows:  # asked for these rows, the table's reader raises and says what is wrong
+            if bad_rows:
+                # The table's reader has the best message. It raises that when it is told that
+                # these rows must hold numbers.
                 self._table.numbers([title], rows=bad_rows)
 
     def first_text(self, title: str, product: str) -> str:
@@ -175,26 +179,30 @@ class Sheet:
             return size_of(self._texts[title][row])
         if number == 0:
             number = 1.0
-        title_without_pack = re.sub(r"(?i)pack|case|carton|box|sack|bag", "", title)
-        if basis_of(title_without_pack) == KG:
+        # The word for the pack is cut out, or `basis_of` would take `Pack (kg)` to count packs.
+        is_in_kg = basis_of(_PACK_WORD.sub("", title)) == KG
+        if is_in_kg:
             return Size(units=number, kg=number)
         return Size(units=number)
 
     def _read_pack_sizes(self) -> PackSizes:
         """The products' pack sizes, whether all are plain counts, and an example for a question."""
-        title = self._columns.pack
-        if not title:
+        if not self._columns.pack:
             return PackSizes(sizes=[], are_counts=False, example="")
-        is_filled = [text != "" for text in self._texts[title]]
-        is_in_words = ~self._table.has_number(title) & is_filled
-        if self._columns.price:  # a row without a price is a heading or a note
-            is_in_words &= self._table.has_number(self._columns.price)
+        are_counts = not self._has_pack_size_in_words()
         sizes = {product: self._pack_size(product) for product in self._rows_by_product}
-        return PackSizes(
-            sizes=list(sizes.values()),
-            are_counts=not is_in_words.any(),
-            example=self._example_pack(sizes),
-        )
+        return PackSizes(list(sizes.values()), are_counts, example=self._example_pack(sizes))
+
+    def _has_pack_size_in_words(self) -> bool:
+        """Whether any item of the list has a size such as `6 x 1 L`, which is no plain number."""
+        title = self._columns.pack
+        # Each of these has a flag for each row.
+        is_filled = [text != "" for text in self._texts[title]]
+        is_number = self._table.has_number(title)
+        is_in_words = ~is_number & is_filled
+        if self._columns.price:  # a row without a price is no item, but a heading or a note
+            is_in_words &= self._table.has_number(self._columns.price)
+        return bool(is_in_words.any())
 
     def _example_pack(self, size_by_product: Mapping[str, Size | None]) -> str:
         """A sentence that quotes one product's pack, to add to a question. Blank if none has one.
@@ -221,18 +229,24 @@ class Sheet:
         if basis == self.bases.forecast:
             return 1.0
         size = self._pack_size(product)
-        if size is not None:
-            return size.amount_in(self.bases.forecast) / size.amount_in(basis)
+        if size is None:
+            raise self._unknown_pack_size_error(product)
+        pack_in_forecast_units = size.amount_in(self.bases.forecast)
+        pack_in_basis = size.amount_in(basis)
+        return pack_in_forecast_units / pack_in_basis
+
+    def _unknown_pack_size_error(self, product: str) -> InputError:
+        """The error for a list without pack sizes, or else for this product's unclear one."""
         title = self._columns.pack
         if not title:
-            raise self._settings["prices"].error(
+            return self._settings["prices"].error(
                 "the list counts in other units than the forecast, and does not say what a pack "
                 "holds. Give it a column 'Pack size'."
             )
         text = self.first_text(title, product)
         first_row = self._rows_by_product[product][0]
         problem = f"{text!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L."
-        raise self._table.error(title, first_row, problem)
+        return self._table.error(title, first_row, problem)
 
     def _vat_rate(self, product: str) -> float:
         """The product's rate of VAT: the list's, else its own setting, else the shared one."""
@@ -311,12 +325,13 @@ class Sheet:
         if not math.isnan(number):
             return number, _days_in_unit(title)
         text = self._texts[title][row]
-        number_and_word = re.fullmatch(r"(\d+(?:[.,]\d)?) ?[^\W\d]+\.?", text)
-        days_per_unit = _days_in_unit(re.sub(r"\d", "", text))
+        number_and_word = _NUMBER_AND_WORD.fullmatch(text)
+        text_without_digits = re.sub(r"\d", "", text)  # so that the unit in "6wks" is a word
+        days_per_unit = _days_in_unit(text_without_digits)
         if number_and_word is None or days_per_unit is None:
             problem = f"{text!r} is no clear shelf life. Write it as 12 or as 10 days."
             raise self._table.error(title, row, problem)
-        return float(number_and_word[1].replace(",", ".")), days_per_unit
+        return float(number_and_word["number"].replace(",", ".")), days_per_unit
 
     def _price_line(self, product: str) -> Line:
         """The product's unit price before VAT, its price breaks, and any least order.
@@ -378,13 +393,14 @@ class Sheet:
     def _break_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
         """This row's quote in the column of a break, or None if the row has no such break.
 
-        A row that gives only the break's value, or only its quantity, is refused.
+        The break's quantity is in the tier's title, or else in a column of its own. A row that
+        gives only the break's value, or only its quantity, is refused.
         """
         value = self._price_or_discount(tier, row)
         start = self._tier_start(tier, row)
         # Lists leave a blank or put 0 where a product has no such break.
         has_value = not math.isnan(value) and value != 0
-        has_start_column = isinstance(tier.start, str)
+        has_start_column = isinstance(tier.start, str)  # then it is that column's title
         row_gives_quantity = has_start_column and start is not None and start.quantity != 0
         if not has_value and not row_gives_quantity:
             return None
@@ -394,7 +410,7 @@ class Sheet:
 
         is_titled_price = not tier.is_discount and not has_start_column
         if is_titled_price and start.quantity <= 1:  # a column such as `1-9` covers any order
-            return _Quote(0.0, value, tier.title, row)
+            return _Quote(start=0.0, value=value, title=tier.title, row=row)
         return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
     def _in_forecast_units(self, start: Break, product: str) -> float:

@@ -42,17 +42,19 @@ def listed_names(
 ) -> dict[str, str]:
     """For each product, its name in the list. Raises a question if some product is not found.
 
-    `listed_by_alias` has the listed name for each `normalized` text that stands for it, such as its
-    article number. The question offers those of the `priced_names` that no product has.
+    An *alias* is a `normalized` text that stands for a listed name, such as its article number. A
+    product is looked up in `listed_by_alias` under what `same_as` says it is called, or else under
+    its own name. The question offers those of the `priced_names` that no product has.
     """
     user_matches = {}
     if same_as.given:
         user_matches = {name: field.text() for name, field in same_as.entries().items()}
-    user_aliases = {normalized(product): alias for product, alias in user_matches.items()}
+    stated_names = {normalized(product): name for product, name in user_matches.items()}
 
     found = {}
     for product in products:
-        alias = normalized(user_aliases.get(normalized(product), product))
+        name_to_look_up = stated_names.get(normalized(product), product)
+        alias = normalized(name_to_look_up)
         if alias in listed_by_alias:
             found[product] = listed_by_alias[alias]
 

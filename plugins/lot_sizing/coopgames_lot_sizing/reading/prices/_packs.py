@@ -74,19 +74,26 @@ def size_of(text: str) -> Size | None:
     text = _without_thousands_marks(text.casefold())
     measure = _MEASURE.search(text)
     if measure is None:
-        is_a_count = re.search(_NUMBER, text) or _SINGLE_UNIT_WORD.fullmatch(text)
-        units = _product_of_counts(text)
-        if is_a_count and units:
-            return Size(units)
-        return None
+        return _counted_size(text)
 
-    units = _product_of_counts(text.replace(measure[0], " ", 1))
+    text_without_measure = text.replace(measure.group(), " ", 1)
+    units = _product_of_counts(text_without_measure)
     if units is None:
         return None
-    kg = units * _kg_of_measure(amount=measure[1], unit=measure[2])
-    if not kg:
+    amount, unit = measure.groups()
+    kg = units * _kg_of_measure(amount, unit)
+    if kg == 0:
         return None
     return Size(units, round(kg, 9))
+
+
+def _counted_size(text: str) -> Size | None:
+    """The size for a text without a measure, such as `4 x 6` or `each`. None if unclear, or 0."""
+    states_a_count = re.search(_NUMBER, text) or _SINGLE_UNIT_WORD.fullmatch(text)
+    units = _product_of_counts(text)
+    if states_a_count and units:
+        return Size(units)
+    return None
 
 
 def _without_thousands_marks(text: str) -> str:
@@ -184,11 +191,12 @@ def _price_basis_beside_packs(
     for all six, but a 'unit price' may be for one or for six.
     """
     title_basis = basis_in_list(columns.price, columns)
-    if packs.are_counts and not _only_says_what_a_break_counts(columns.price):
-        if title_basis is not None:
-            return title_basis
-        if forecast_basis != PACK:
-            return UNIT
+    # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
+    title_decides = packs.are_counts and not _is_break_with_unit(columns.price)
+    if title_decides and title_basis is not None:
+        return title_basis
+    if title_decides and forecast_basis != PACK:
+        return UNIT
 
     may_be_per_unit = packs.are_counts or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
@@ -202,12 +210,13 @@ def _price_basis_beside_packs(
     return PACK
 
 
-def _only_says_what_a_break_counts(price_title: str) -> bool:
-    """Whether the title is like `1-9 cases`, whose "cases" does not say what a price is for."""
+def _is_break_with_unit(price_title: str) -> bool:
+    """Whether the title is like `1-9 cases`: a break, what that counts, and no word like "per"."""
     start = break_of(price_title)
-    if start is None or basis_of(start.unit_words) is None:
+    if start is None:
         return False
-    return not has_word(price_title, _PER_WORDS)
+    names_a_unit = basis_of(start.unit_words) is not None
+    return names_a_unit and not has_word(price_title, _PER_WORDS)
 
 
 def basis_in_list(text: str, columns: Columns) -> str | None:
@@ -230,28 +239,42 @@ def _forecast_basis(
     """What the forecast counts: `PACK`, `UNIT` or `KG`. Asks if the packs leave it open.
 
     The setting `counted_in` decides. Otherwise goods that are sold singly are counted singly,
-    unless the forecast's captions name the list's own packs. For other goods the captions decide.
+    unless a caption of the forecast, such as `Forecast (cases)`, names the list's own packs. For
+    other goods that caption decides.
     """
     caption_word = _word_for_amounts(panel)
     caption_basis = basis_in_list(caption_word, columns)
     if counted_in.given:
-        given_basis = COUNTED_IN[counted_in.text(COUNTED_IN)]
-        if caption_basis in (PACK, KG) and caption_basis != given_basis:
-            counted_in.notice(
-                f"the forecast says that it counts {caption_word}. Your setting is used."
-            )
-        return given_basis
+        return _read_counted_in(counted_in, caption_word, caption_basis)
 
-    is_sold_singly = price_basis != PACK and (packs.are_counts or not columns.pack)
     has_same_pack_word = pack_word_stem(caption_word) == pack_word_stem(columns.pack)
     counts_the_lists_packs = caption_basis == PACK and has_same_pack_word
-    if is_sold_singly and not counts_the_lists_packs:
+    if _is_sold_singly(columns, packs, price_basis) and not counts_the_lists_packs:
         return KG if price_basis == KG else UNIT
 
     if caption_basis is not None and _is_caption_decisive(caption_basis, columns, packs):
-        counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])
+        counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])  # record it as the setting's value
         return caption_basis
     return _packs_or_ask(counted_in, columns, packs)
+
+
+def _read_counted_in(counted_in: Field, caption_word: str, caption_basis: str | None) -> str:
+    """The basis that the setting gives, with a note if the forecast's caption contradicts it.
+
+    A caption that says "units" contradicts nothing, since people say that of packs too.
+    """
+    basis = COUNTED_IN[counted_in.text(COUNTED_IN)]
+    if caption_basis in (PACK, KG) and caption_basis != basis:
+        counted_in.notice(f"the forecast says that it counts {caption_word}. Your setting is used.")
+    return basis
+
+
+def _is_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None) -> bool:
+    """Whether nothing says that prices are by the pack, and any pack sizes are plain counts."""
+    if price_basis == PACK:
+        return False
+    has_pack_sizes = bool(columns.pack)
+    return packs.are_counts or not has_pack_sizes
 
 
 def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:

@@ -48,7 +48,7 @@ def find_columns(table: Records, price_columns: Field, products: Sequence[str]) 
     price = _first_price_title(tiers)
     vat = pool.take_first("vat", _vat_candidates(pool))
     article = pool.take_first("article", _article_candidates(pool))
-    if not article and product in pool.table.headed_as("code"):
+    if not article and product in pool.table.headed_as("code"):  # products go by their numbers
         article = product
     pack, inner_pack = _take_pack_columns(pool, price)
 
@@ -110,10 +110,10 @@ def _vat_candidates(pool: ColumnPool) -> list[str]:
         if not is_an_amount:
             candidates.append(title)
 
-    def rank(title: str) -> tuple[bool, bool]:
-        return "%" not in title, not pool.is_mostly_numbers(title)
+    def signs_of_rates(title: str) -> tuple[bool, bool]:
+        return "%" in title, pool.is_mostly_numbers(title)
 
-    return sorted(candidates, key=rank)
+    return sorted(candidates, key=signs_of_rates, reverse=True)  # ties keep their order
 
 
 def _article_candidates(pool: ColumnPool) -> list[str]:

@@ -33,18 +33,21 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
 
     paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
     unpaired_starts = pool.still_free(start_titles)
-    discount_tier = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
-    if discount_tier is not None:
-        paired_tiers.append(discount_tier)
+    lone_discount = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
+    if lone_discount is not None:
+        paired_tiers.append(lone_discount)
 
-    base_price = _take_base_price(pool, pool.still_free(price_titles), titled_tiers)
-    if not base_price:
+    base_title = _take_base_price(pool, pool.still_free(price_titles), titled_tiers)
+    if not base_title:
         return [*titled_tiers, *paired_tiers]
+
+    # A list may give a product one row for each break, with all the prices in the base column.
+    may_have_row_per_break = lone_discount is None and not titled_tiers
     base_start = None
-    if discount_tier is None and not titled_tiers:  # a product may have a row for each break
-        base_start = _take_start_of_rows(pool, unpaired_starts, base_price)
-    base_tier = Tier(base_price, base_start)
-    return [base_tier, *_breaks_beyond(base_price, titled_tiers), *paired_tiers]
+    if may_have_row_per_break:
+        base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
+    base_tier = Tier(base_title, base_start)
+    return [base_tier, *_titled_breaks_after(base_title, titled_tiers), *paired_tiers]
 
 
 def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
@@ -116,7 +119,8 @@ def _price_candidates(pool: ColumnPool) -> list[str]:
     candidates = []
     for title in without(pool.free_titles, vat_or_discounts):
         is_money = title in titled_as_money and "%" not in title
-        if is_money and titles.has_only_price_words(title) and pool.has_any_number(title):
+        is_plain_money = is_money and titles.has_only_price_words(title)  # and no deposit, say
+        if is_plain_money and pool.has_any_number(title):
             candidates.append(title)
     return candidates
 
@@ -129,16 +133,17 @@ def _take_paired_tiers(
     An example is `Bulk qty` with `Bulk price`. The first of the `price_titles` is left for the
     base price, unless the user has chosen that.
     """
-    if len(discount_titles) == 1:  # this is taken later, as its quantities may stand anywhere
-        discount_titles = []
-    if "price" not in pool.user_choices:
-        price_titles = price_titles[1:]
-    break_prices = _likely_break_prices(pool, price_titles)
+    # A lone column of discounts is taken later, since its quantities need not stand beside it.
+    has_several_discounts = len(discount_titles) > 1
+    if "price" in pool.user_choices:
+        break_prices = _likely_break_prices(pool, price_titles)
+    else:
+        break_prices = _likely_break_prices(pool, price_titles[1:])
 
     tiers = []
     for start_title in start_titles:
         for neighbour in pool.still_free(pool.neighbours(start_title)):
-            is_discount = neighbour in discount_titles
+            is_discount = has_several_discounts and neighbour in discount_titles
             is_price = neighbour in break_prices and _belong_together(start_title, neighbour)
             if is_discount or is_price:
                 pool.take(neighbour)
@@ -172,12 +177,13 @@ def _take_base_price(
 ) -> str:
     """Take the column of the price for the smallest order, and return its title.
 
-    If a column of prices such as `1-9` covers that order, only the user's choice is taken.
-    `titled_tiers` has the prices first, by rising quantity.
+    If one of the `titled_tiers`, such as `1-9`, has that price already, no other column is guessed.
+    The title is then blank, unless the user has chosen a column.
     """
-    has_titled_prices = any(not tier.is_discount for tier in titled_tiers)
-    if has_titled_prices and _titled_quantity(titled_tiers[0]) <= 1:
-        return pool.take_first("price", [])
+    titled_prices = [tier for tier in titled_tiers if not tier.is_discount]
+    covers_smallest_order = any(_titled_quantity(tier) <= 1 for tier in titled_prices)
+    if covers_smallest_order:
+        return pool.take_first("price", candidates=[])  # which takes only the user's choice
     return pool.take_or_ask("price", _likeliest_base_prices(pool, price_titles))
 
 
@@ -214,7 +220,7 @@ def _likeliest_base_prices(pool: ColumnPool, price_titles: list[str]) -> list[st
     return price_titles
 
 
-def _take_start_of_rows(
+def _take_start_column_for_base_price(
     pool: ColumnPool, start_titles: Sequence[str], price_title: str
 ) -> str | None:
     """Take the column of the quantity from which each row's price holds. None if there is none.
@@ -251,7 +257,7 @@ def _has_row_per_break(pool: ColumnPool, start_title: str, price_title: str) -> 
     return False
 
 
-def _breaks_beyond(base_price: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
+def _titled_breaks_after(base_price: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
     """The tiers that start above one unit, and so are breaks after the column `base_price`.
 
     Those that include VAT are left out, unless the base price includes it too.
@@ -265,8 +271,8 @@ def _breaks_beyond(base_price: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
 def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
     """The break that each of these titles names, for those that name one.
 
-    `Qty 10` and `Qty 40` are breaks, but `Qty 2` and `Qty 3` only number the columns. So numbers
-    without a mark such as `+` are dropped if they go no higher than a count from 1 or 2 would.
+    `Qty 10` and `Qty 40` are breaks, but `Qty 2` and `Qty 3` only number the columns. That can
+    happen only to *unmarked* numbers, which lack a mark such as `+`.
     """
     breaks = {}
     for title in column_titles:
@@ -274,9 +280,15 @@ def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
         if start is not None:
             breaks[title] = start
     unmarked_numbers = {start.quantity for start in breaks.values() if start.is_unmarked}
-    if unmarked_numbers and max(unmarked_numbers) <= len(unmarked_numbers) + 1:
+    if _only_number_the_columns(unmarked_numbers):
         return {title: start for title, start in breaks.items() if not start.is_unmarked}
     return breaks
+
+
+def _only_number_the_columns(numbers: set[float]) -> bool:
+    """Whether these numbers go no higher than they would by counting 2, 3, 4 and so on."""
+    last_when_counting = len(numbers) + 1
+    return all(number <= last_when_counting for number in numbers)
 
 
 def _titled_quantity(tier: Tier) -> float:

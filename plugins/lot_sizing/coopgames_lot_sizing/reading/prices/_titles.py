@@ -165,22 +165,27 @@ def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | No
     Returns None if the number is no quantity after all, or if the rest of the title is about
     something else than prices.
     """
-    count = int(re.sub(r"\D", "", match["count"]))
+    count = int(re.sub(r"\D", "", match["count"]))  # without any marks between thousands
     text_before = title[: match.start()]
     text_after = title[match.end() :]
     if count in _YEARS or _is_amount_of_money(text_before, text_after, form):
         return None
 
-    inner_word = match.groupdict().get("word") or ""  # "cases" in "10 cases or more"
-    words_after_count = f"{inner_word} {text_after}"
-    other_words = f"{text_before} {words_after_count}"
-    has_another_number = re.search(r"\d", other_words)
-    if has_another_number or not has_only_price_words(other_words):
+    word_inside_match = match.groupdict().get("word") or ""  # "cases" in "10 cases or more"
+    words_after_count = f"{word_inside_match} {text_after}"
+    if not _is_about_prices_only(f"{text_before} {words_after_count}"):
         return None
 
     # In "10+ cases (per kg)", only "cases" says what the quantity counts.
     unit_words = _START_OF_PRICE_BASIS.split(words_after_count)[0]
-    return Break(_first_quantity(form, count), unit_words, is_unmarked=form == "bare")
+    is_unmarked = form == "bare"  # as in "Qty 10", which has no mark such as "+" or "from"
+    return Break(_first_quantity(form, count), unit_words, is_unmarked)
+
+
+def _is_about_prices_only(text: str) -> bool:
+    """Whether a text has no number, and only words that could describe a price or a break."""
+    has_number = re.search(r"\d", text)
+    return not has_number and has_only_price_words(text)
 
 
 def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
