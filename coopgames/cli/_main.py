@@ -51,6 +51,7 @@ BAD_INPUT = 2
 FAULT = 70
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+_NEW_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -196,7 +197,7 @@ def _collect_garbage_rarely() -> None:
     Most of its objects belong to modules and never become garbage. Freezing them at exit spares
     the last search.
     """
-    gc.set_threshold(100_000)
+    gc.set_threshold(_NEW_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 

@@ -77,9 +77,10 @@ def _answers_by_header(answers: list[Choice]) -> dict[str, Choice]:
     """
     by_header: dict[str, Choice] = {}
     for answer in answers:
-        setting, value = answer.settings[0]
+        setting, value = answer.settings[0]  # such as ("player", "Shop")
         if setting in _COLUMN_ROLES:
-            by_header.setdefault(value.casefold(), answer)
+            header = value.casefold()
+            by_header.setdefault(header, answer)
     return by_header
 
 

@@ -81,8 +81,7 @@ def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
     game_settings = settings_of(game_type)
     values = {}
     for name, typed in typed_settings(options).items():
-        is_rule_option = typed.spare
-        if is_rule_option and name not in game_settings:
+        if name in options.rule_options and name not in game_settings:
             values[name] = parse_flag(options.rule_options[name], typed.texts)
     return values
 

@@ -4,6 +4,7 @@
 """
 
 import datetime
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -58,6 +59,15 @@ class _Positions(NamedTuple):
     periods: Integers
 
 
+class _ListedDeliveries(NamedTuple):
+    """What a table of deliveries says. The arrays are products × players × periods."""
+
+    units: Floats
+    has_row: Flags
+    source: str
+    """The table's name in messages."""
+
+
 def read_date(typed: str) -> datetime.date:
     """The date of the documents: today, unless one is typed."""
     if not typed:
@@ -73,34 +83,45 @@ def read_delivered(
     `planned` has the same shape. Where the table has no row for a planned amount of this month,
     that amount is taken if `actual.unlisted` is "planned", and otherwise 0.
     """
-    options = TableOptions(has_flags=False)
-    table = find_table(open_grid(actual.delivered, options, "delivered"), options)
-    entries = read_entries(table, options, Known(periods=game.periods))
-    positions = _positions_of(entries, game, products, table.source)
-    flat_cells = np.ravel_multi_index(positions, planned.shape)
-    delivered = add_up(entries, flat_cells, planned.size, options).reshape(planned.shape)
-    _note_rows_of_other_months(table.source, is_row_in_month=in_month[positions.periods])
-
-    is_listed = np.zeros(planned.shape, dtype=bool)
-    is_listed[positions] = True
+    listed = _read_deliveries(actual.delivered, game, products, in_month)
     is_expected = (planned.round(6) > 0) & in_month
-    is_missing = is_expected & ~is_listed
+    is_missing = is_expected & ~listed.has_row
     if actual.unlisted == "planned":
-        return np.where(is_missing, planned, delivered)
+        return np.where(is_missing, planned, listed.units)
     if is_missing.any():
         problem = _describe_missing(game, products, is_missing, is_expected)
         most_are_missing = 2 * is_missing.sum() > is_expected.sum()
         must_ask = most_are_missing and not actual.unlisted
-        _report_missing(f"{table.source}: {problem}", must_ask)
-    return delivered
+        _report_missing(f"{listed.source}: {problem}", must_ask)
+    return listed.units
+
+
+def _read_deliveries(
+    name: str, game: Game, products: Sequence[str], in_month: Flags
+) -> _ListedDeliveries:
+    """Read the table of deliveries with this file name, and note its rows of other months."""
+    options = TableOptions(has_flags=False)  # no flags of the command apply to this table
+    table = find_table(open_grid(name, options, topic="delivered"), options)
+    entries = read_entries(table, options, Known(periods=game.periods))
+    positions = _positions_of(entries, game, products, table.source)
+
+    # Entries for the same cell are added up. `add_up` works on the cells of a flattened array.
+    shape = (len(products), len(game.players), len(game.periods))
+    flat_positions = np.ravel_multi_index(positions, shape)
+    units = add_up(entries, flat_positions, math.prod(shape), options).reshape(shape)
+    has_row = np.zeros(shape, dtype=bool)
+    has_row[positions] = True
+    _note_rows_of_other_months(table.source, is_row_in_month=in_month[positions.periods])
+    return _ListedDeliveries(units, has_row, table.source)
 
 
 def _positions_of(entries: Entries, game: Game, products: Sequence[str], source: str) -> _Positions:
     """Where each entry of the table `source` belongs. A name that is not known raises InputError.
 
-    Each column's distinct names are matched once, and its `codes` say which one each entry has.
+    A column holds each distinct name once, and its `codes` have the number of each entry's name.
+    So only the distinct names are matched, and the codes then pick the match for each entry.
     """
-    has_one_unnamed_product = list(products) == ["Goods"]
+    has_one_unnamed_product = list(products) == ["Goods"]  # the label that such a product gets
     if entries.products and not has_one_unnamed_product:
         product_by_code = match_names(entries.products, products, "product")
         product_indices = product_by_code[entries.products.codes]
@@ -163,6 +184,7 @@ def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
     if actual.invoiced_is_file or extension.isalpha():
         return _sum_of_table(typed, game, in_month)
     amount: float | str = typed
+    # Any other text is passed on as it is, for the field to read or to refuse.
     if _AMOUNT_WITH_DECIMAL_POINT.fullmatch(typed):
         amount = float(typed.replace(",", ""))
     return Field(amount, key="--invoiced", is_flag=True).number()
@@ -173,20 +195,19 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
     If it has a column of dates, only the rows of this month count. A note tells the user the sum.
     """
-    options = TableOptions(has_flags=False)
-    table = find_table(open_grid(name, options, "invoice"), options)
+    options = TableOptions(has_flags=False)  # no flags of the command apply to this table
+    table = find_table(open_grid(name, options, topic="invoice"), options)
     roles = Roles(table, options)
     roles.choose_optional("period")
     numeric_columns = [column for column in roles.free() if holds_numbers(column)]
     amount_column = _choose_amount_column(roles, numeric_columns)
 
     body = _without_total_rows(table, numeric_columns)
-    body_amounts = body.current_versions([amount_column])  # with only the rows that are left
-    (amounts,) = read_numbers(body_amounts, None, table.grid.separator, signed=True)
-    amounts = np.nan_to_num(amounts)
-    date_columns = body.current_versions(roles.of("period"))
+    amounts = _amounts_in(body, amount_column)
+    date_columns = body.current_versions(roles.of("period"))  # with only the body's rows
     if date_columns:
-        amounts = amounts[in_month[_period_of_each_row(date_columns[0], game)]]
+        row_periods = _period_of_each_row(date_columns[0], game)
+        amounts = amounts[in_month[row_periods]]
     if not len(amounts):
         raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")
     notice(
@@ -212,3 +233,12 @@ def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
         return table
     is_total, _ = total_rows(table, label_columns)
     return table.without(is_total, "total")
+
+
+def _amounts_in(body: Table, column: Column) -> Floats:
+    """The column's numbers in the rows that `body` has kept of its table. A blank counts as 0."""
+    body_columns = body.current_versions([column])
+    (amounts,) = read_numbers(
+        body_columns, decimal=None, separator=body.grid.separator, signed=True
+    )
+    return np.nan_to_num(amounts)

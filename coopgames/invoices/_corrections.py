@@ -5,7 +5,6 @@ between what a member was invoiced and what it should pay. Money is in whole cen
 """
 
 import itertools
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -72,8 +71,10 @@ def _count_numbered_documents(history: Sequence[Month]) -> int:
 def _correcting_note(old: Invoice, new: Invoice, month_name: str) -> Invoice:
     """The credit or debit note that turns a member's `old` invoice into the `new` one."""
     lines = _changed_lines(old.lines, new.lines)
-    vat_change_by_rate = Counter({tax.rate: tax.vat_cents for tax in new.taxes})
-    vat_change_by_rate.subtract({tax.rate: tax.vat_cents for tax in old.taxes})
+    vat_change_by_rate = {tax.rate: tax.vat_cents for tax in new.taxes}
+    for old_tax in old.taxes:
+        new_vat_cents = vat_change_by_rate.get(old_tax.rate, 0)
+        vat_change_by_rate[old_tax.rate] = new_vat_cents - old_tax.vat_cents
     if old.number:
         subject = f"invoice {old.number}"
     else:
@@ -94,25 +95,31 @@ def _changed_lines(old: Sequence[Line], new: Sequence[Line]) -> list[Line]:
     An old line for an item that is gone is labelled "Cancelled", or its reversal would read like a
     new charge.
     """
-    net_by_key: dict[Line, Line] = {}
-    for line in [*map(_negated, old), *new]:
-        key = _line_key(line)
-        if key in net_by_key:
-            line = _sum_of_lines(line, net_by_key[key])
-        net_by_key[key] = line
-
-    new_keys = {_line_key(line) for line in new}
+    reversals = [_negated(line) for line in old]
+    new_items = {_item_of(line) for line in new}
     changes = []
-    for key, line in net_by_key.items():
-        if key not in new_keys:
+    for line in _added_up_by_item([*reversals, *new]):
+        if _item_of(line) not in new_items:
             line = attrs.evolve(line, label=f"Cancelled: {line.label}")
         if line.cents or line.quantity:
             changes.append(line)
     return changes
 
 
-def _line_key(line: Line) -> Line:
-    """The line without its amount, quantity and article: a key for lines that can be added."""
+def _added_up_by_item(lines: Sequence[Line]) -> list[Line]:
+    """One line for each item, with the sum of its lines, in the order in which the items come."""
+    sum_by_item: dict[Line, Line] = {}
+    for line in lines:
+        item = _item_of(line)
+        if item in sum_by_item:
+            sum_by_item[item] = _sum_of_lines(line, sum_by_item[item])
+        else:
+            sum_by_item[item] = line
+    return list(sum_by_item.values())
+
+
+def _item_of(line: Line) -> Line:
+    """What the line is for, as a key: the line without its amount, quantity and article."""
     return attrs.evolve(line, cents=0, quantity=None, article="")
 
 

@@ -30,10 +30,10 @@ from coopgames.invoices._records import (
 )
 from coopgames.invoices._writing import (
     remove_replaceable,
+    reporting_write_errors,
     write_all_or_nothing,
     write_file,
     write_replaceable,
-    writing_to,
 )
 
 _FIRST_SUMMARY = "summary.xlsx"
@@ -64,7 +64,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     Asking for the same invoices again only restores missing files. Other invoices for any of their
     periods are refused.
     """
-    with writing_to(folder):
+    with reporting_write_errors(folder):
         records = records_of(folder, billing.month)
         if records:
             return _repeat_issue(billing, folder, records)
@@ -72,7 +72,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         other_months = first_records(folder)
         _require_no_period_invoiced(month, folder, other_months)
         summary = _FIRST_SUMMARY
-        if other_months:
+        if other_months:  # the first month in the folder has taken the plain name
             summary = f"summary {file_name(month.name)}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction=0)
         remove_replaceable(folder, draft_files(month))  # or one might be sent by mistake
@@ -84,7 +84,7 @@ def correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
 
     It has no notes if no member's amount changes. Raises InputError if the month is not issued.
     """
-    with writing_to(folder):
+    with reporting_write_errors(folder):  # a folder that cannot be read cannot be corrected either
         records = records_of(folder, billing.month)
     if not records:
         raise _folder_error(folder, f"{quoted(billing.month)} is not issued here. Issue it first.")
@@ -102,7 +102,7 @@ def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     if not month.notes:
         notice("no member's amount changes, so there is nothing to correct.")
         return Outcome(month, [])
-    with writing_to(folder):
+    with reporting_write_errors(folder):
         number = len(records_of(folder, month.name))  # the first issue counts as 0
         summary = f"summary {file_name(month.name)} correction {number}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction=number)
@@ -139,6 +139,7 @@ def _reconstruct_first_issue(billing: Billing, folder: Path, record: Record) -> 
             f"invoices for {quoted(month.name)} are issued already, and their amounts are in "
             f"{quoted(record.summary)}, which is gone or altered. Put it back as it was.",
         )
+    # Any warnings are about the amounts just worked out, and not about those that were issued.
     return attrs.evolve(month, invoices=invoices, warnings=())
 
 
@@ -188,8 +189,8 @@ def _restore_missing_files(
 ) -> list[Path]:
     """Write again each file of the first issue and its corrections that is gone; return those."""
     written = []
-    for number, (record, month) in enumerate(zip(records, history, strict=False)):
-        files = files_of(month, summary_name=Path(record.summary).name, correction=number)
+    for number, month in enumerate(history):  # the first issue is number 0
+        files = files_of(month, records[number].summary_file_name, correction=number)
         for name, render in files.items():
             path = folder / name
             if not path.exists():

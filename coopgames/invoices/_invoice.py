@@ -59,7 +59,7 @@ def taxes_of(lines: Iterable[Line], vat_cents_by_rate: Mapping[float, int]) -> l
     net_cents_by_rate = cents_by_rate(lines)
     taxes = []
     for rate in sorted({*net_cents_by_rate, *vat_cents_by_rate}):
-        tax = Tax(rate, net_cents_by_rate[rate], vat_cents_by_rate.get(rate, 0))
+        tax = Tax(rate, net_cents_by_rate.get(rate, 0), vat_cents_by_rate.get(rate, 0))
         if tax.net_cents or tax.vat_cents:
             taxes.append(tax)
     return taxes

@@ -289,8 +289,9 @@ def _remainder_weights(
 ) -> dict[tuple[int, float], float]:
     """The weights by which a remainder is shared, keyed by (player, rate of VAT).
 
-    They are the value of the goods with VAT. If there are none, they are the absolute amount of all
-    the lines with VAT. If that is 0 too, the players share equally.
+    In a game that `has_goods`, they are the value with VAT of the lines that count units. In other
+    games, or if that value is 0, they are the absolute amount of all the lines with VAT. If that is
+    0 too, the players share equally.
     """
     by_goods = {}
     by_size = {}

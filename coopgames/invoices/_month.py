@@ -106,13 +106,14 @@ def _invoices(
         has_vat = any(account.vat.values())
         remarks = remarks_on_charges(charges, player, in_month)
         remarks += remarks_on_total(result, player, account.cents, planned_cents, has_vat)
+        has_left_the_group = game.closing_note(player) is not None
         invoice = Invoice(
             member=game.players[player],
             lines=account.lines,
             taxes=taxes_of(account.lines, account.vat),
             planned_cents=planned_cents,
             remarks=remarks,
-            closing=game.closing_note(player) is not None,
+            closing=has_left_the_group,
         )
         invoices.append(invoice)
     return invoices
@@ -137,14 +138,21 @@ def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
     if basis == "plan":
         charges = list(game.charges(result.rule))
     else:
-        charges = list(game.charges_in(result.rule, result.bills))
-    if basis == "fractions":  # drop the packs, and the "extra" that rounding up to them costs
-        charges = [charge for charge in charges if charge.kind != "extra"]
-        charges = [attrs.evolve(charge, packed=None) for charge in charges]
+        charges = list(game.charges_in(result.rule, result.bills))  # in whole packs, with VAT
+    if basis == "fractions":
+        charges = _without_packs(charges)
+
     # An "included" charge is only a remark on amounts that other charges have.
-    if all(charge.kind == "included" for charge in charges):
-        charges.append(Charge("Share of the total", sign(game) * result.bills))
+    itemises_nothing = all(charge.kind == "included" for charge in charges)
+    if itemises_nothing:
+        payments = sign(game) * result.bills  # a share of a profit is a negative payment
+        charges.append(Charge("Share of the total", payments))
     return charges
+
+
+def _without_packs(charges: Sequence[Charge]) -> list[Charge]:
+    """The charges in the plan's fractions, without the "extra" cost of rounding up to packs."""
+    return [attrs.evolve(charge, packed=None) for charge in charges if charge.kind != "extra"]
 
 
 def _warnings_on_gap(invoiced: float, expected: float) -> list[str]:

@@ -23,24 +23,23 @@ class Period:
 def periods_of(game: Game) -> list[Period]:
     """Each period of the game, with its start and its month.
 
-    Periods that are shorter than a day keep their label as their start. Without dates, each period
-    is a month of its own.
+    A period's start is its first day if no two periods share that, and else its label. Without
+    dates, each period is a month of its own.
     """
     labels = game.periods
-    days = first_days(labels)
-    if days:
-        have_own_days = len(set(days)) == len(days)
+    days = first_days(labels)  # None unless each label is a day, a week, a month or a quarter
+    if days and len(set(days)) == len(days):
+        starts = [str(day) for day in days]
     else:
-        have_own_days = False
-        days = first_days([_without_time_of_day(label) for label in labels])
-    if not days:
-        return [Period(label, start=label, month=label) for label in labels]
+        starts = list(labels)
 
-    periods = []
-    for label, day in zip(labels, days, strict=True):
-        start = str(day) if have_own_days else label
-        periods.append(Period(label, start, month=f"{day:%Y-%m}"))
-    return periods
+    if not days:  # the labels may be times, such as "2027-03-01T08:00"
+        days = first_days([_without_time_of_day(label) for label in labels])
+    if days:
+        months = [f"{day:%Y-%m}" for day in days]
+    else:
+        months = list(labels)
+    return list(map(Period, labels, starts, months))
 
 
 def _without_time_of_day(label: str) -> str:

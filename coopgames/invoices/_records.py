@@ -57,6 +57,11 @@ class Record:
             raise InputError(problem, place=Place(str(path.parent)))
         return cls(digest, summary, starts, month)
 
+    @property
+    def summary_file_name(self) -> str:
+        """The summary's name without any folders, which an altered record might put before it."""
+        return Path(self.summary).name
+
     def to_bytes(self) -> bytes:
         """The content of the record's file, with one field on each line."""
         assert self.month is not None
@@ -140,7 +145,7 @@ def _invoice_from_json(stored: dict[str, Any]) -> Invoice:
 
 def invoices_in_summary(folder: Path, record: Record) -> list[Invoice] | None:
     """An old record's invoices, read from its summary; None if that is gone or does not add up."""
-    path = folder / Path(record.summary).name
+    path = folder / record.summary_file_name
     try:
         return _read_summary(path)
     except (InputError, ValueError, TypeError):
@@ -180,11 +185,11 @@ def _read_summary_lines(path: Path) -> dict[str, list[Line]]:
 def _sheet_rows(path: Path, sheet: str) -> list[list[Cell]]:
     """The rows of a workbook's sheet, below the header."""
     with reading_only({path.name: path}):  # the table reader opens files by name
-        grid = open_grid(path.name, TableOptions(sheet=sheet), "")
+        grid = open_grid(path.name, TableOptions(sheet=sheet), topic="")
         columns = grid.columns_from(1)  # every column, from the second row on
     if not columns:
         return []
-    row_count = len(columns[0].codes)
+    row_count = len(columns[0].codes)  # a column has one code for each of its cells
     rows = []
     for row in range(row_count):
         rows.append([column.cell(row) for column in columns])

@@ -21,6 +21,8 @@ _VERDICTS = {
     "unstable": "This split is not stable: some members could gain by leaving.",
     "undecided": "It is not proved that no members could gain by leaving.",
 }
+_IN_CENTS = 1.0
+"""The `scale` at which an amount is written with two decimals, however small it is."""
 _OF_THE_PLAN = "That is about the plan, not about what was really delivered or invoiced."
 _PACKED = (
     "Goods are packed in whole units. Where the plan gives you a fraction more or less, the "
@@ -93,7 +95,7 @@ def _verdict_sentence(stability: Stability) -> str:
         return _VERDICTS[stability.verdict]
     if bound == 0:
         return "It is proved that no member or smaller group gains by leaving."
-    most = money_bound(bound, upper=True, scale=1)
+    most = money_bound(bound, upper=True, scale=_IN_CENTS)
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
@@ -103,18 +105,21 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     The saving may be known only between bounds. The phrase is then "save at least" or "lose at
     least" with the bound nearer to 0, or blank if the bounds do not tell which it is.
     """
-    least, most = result.saving_bounds[player]
-    if least == most:
-        verb = "save" if least > -CENT / 2 else "lose"
-        amount = money(abs(least), scale=1)
-        alone = money(result.alone[player], scale=1)
-    elif least >= CENT or most <= -CENT:
-        verb = "save" if least > 0 else "lose"
-        nearer_bound = min(abs(least), abs(most))
-        amount = f"at least {money_bound(nearer_bound, upper=False, scale=1)}"
+    least_saving, most_saving = result.saving_bounds[player]
+    is_known_exactly = least_saving == most_saving
+    surely_saves = least_saving >= CENT
+    surely_loses = most_saving <= -CENT
+    if is_known_exactly:
+        verb = "save" if least_saving > -CENT / 2 else "lose"  # what rounds to 0.00 is no loss
+        amount = money(abs(least_saving), scale=_IN_CENTS)
+        alone = money(result.alone[player], scale=_IN_CENTS)
+    elif surely_saves or surely_loses:
+        verb = "save" if least_saving > 0 else "lose"
+        nearer_bound = min(abs(least_saving), abs(most_saving))
+        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_IN_CENTS)}"
         least_alone, most_alone = result.alone_bounds[player]
-        alone = money_range(least_alone, most_alone, scale=1)
+        alone = money_range(least_alone, most_alone, scale=_IN_CENTS)
     else:
         return ""
-    together = money(result.totals[player], scale=1)
+    together = money(result.totals[player], scale=_IN_CENTS)
     return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"

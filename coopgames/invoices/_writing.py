@@ -17,7 +17,7 @@ _REPLACEABLE_MANIFEST = ".replaceable"
 
 
 @contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
+def reporting_write_errors(folder: Path) -> Iterator[None]:
     """A context in which an `OSError` becomes an `InputError` that names the folder."""
     try:
         yield
@@ -34,7 +34,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 def write_replaceable(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     """Write drafts or orders, in place of earlier ones with their names; return the paths."""
-    with writing_to(folder):
+    with reporting_write_errors(folder):
         manifest = folder / _REPLACEABLE_MANIFEST
         _refuse_to_replace_users_files(manifest, files)
         _add_to_manifest(manifest, files.values())
