@@ -65,9 +65,11 @@ class LinearProgram(HighsProgram):
 
     def _as_stated(self) -> Program:
         """The program with its numbers as they were given, to check answers against."""
-        row_count = self._row_limits.shape[1]
         # Weights change only when rows are added, so they are kept until then.
-        if self._checked_weights is None or self._checked_weights.by_row.shape[0] != row_count:
+        if (
+            self._checked_weights is None
+            or self._checked_weights.by_row.shape[0] != self._row_count
+        ):
             self._checked_weights = Weights(self._matrix())
         is_whole = np.zeros(len(self._cost), dtype=bool)
         is_whole[self._whole_columns] = True
@@ -86,7 +88,12 @@ def _why_unconfirmed(program: Program, deadline: float) -> str:
     column = runaway_column(program, deadline)
     if column is not None:
         return f"the program is unbounded in variable {column}. Bound it."
-    return refusal(program, name=lambda noun, position: f"{noun} {position}")
+    return refusal(program, name=_name_by_position)
+
+
+def _name_by_position(noun: str, position: int) -> str:
+    """Words such as "row 3", for a program whose rows and variables have no names."""
+    return f"{noun} {position}"
 
 
 def required(solution: Solution | None) -> Solution:
@@ -160,9 +167,11 @@ class RowProgram(HighsProgram):
         """
         at_corner = matrix @ corner
         is_same_at_both = np.abs(matrix @ interior - at_corner) <= RESIDUAL
-        is_tight = np.abs(limits - at_corner).min(axis=0) <= RESIDUAL
-        face_rows = np.vstack([matrix[is_same_at_both & is_tight], self._cost])
-        move = np.linalg.lstsq(face_rows, face_rows @ (corner - interior))[0]
+        distance_to_nearer_limit = np.abs(limits - at_corner).min(axis=0)
+        is_tight_at_both = is_same_at_both & (distance_to_nearer_limit <= RESIDUAL)
+        face_rows = np.vstack([matrix[is_tight_at_both], self._cost])
+        misses = face_rows @ (corner - interior)
+        move = np.linalg.lstsq(face_rows, misses)[0]  # the shortest with face_rows·move = misses
         return interior + move
 
     def _interior_point(self) -> Floats | None:
@@ -192,7 +201,7 @@ class RowProgram(HighsProgram):
     def delete_rows(self, rows: Integers) -> None:
         """Remove these rows from the solver and from our own copy. Later rows move up."""
         require_ok(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
-        is_row_kept = np.ones(self._row_limits.shape[1], dtype=bool)
+        is_row_kept = np.ones(self._row_count, dtype=bool)
         is_row_kept[rows] = False
         new_row_numbers = np.cumsum(is_row_kept) - 1
         is_entry_kept = is_row_kept[self._entries.rows]

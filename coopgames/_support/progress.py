@@ -82,12 +82,12 @@ class Progress:
         self._started = time.monotonic()
         self._seconds_spent = 0.0
         self._slowest_step = 0.0
-        self._is_visible = _shown.get()
+        self._is_visible = _shown.get()  # false if progress is turned off, or this work is nested
         self._bar: Any = None
 
     def __enter__(self) -> Self:
         """Hide the progress of nested work, and tell the watcher, if any, that this work starts."""
-        _shown.set(False)
+        _shown.set(False)  # until `__exit__`
         watcher = _watcher.get()
         if self._is_visible and watcher:
             watcher(self._label, self._done, self._total)
@@ -106,9 +106,10 @@ class Progress:
     def advance(self, steps: int = 1) -> None:
         """Count and show finished steps. Raises TimeoutError if the work cannot end in time."""
         self._done += steps
-        seconds_spent = time.monotonic() - self._started
-        self._slowest_step = max(self._slowest_step, seconds_spent - self._seconds_spent)
-        self._seconds_spent = seconds_spent
+        seconds_before = self._seconds_spent
+        self._seconds_spent = time.monotonic() - self._started
+        step_seconds = self._seconds_spent - seconds_before
+        self._slowest_step = max(self._slowest_step, step_seconds)
         self._give_up_if_late()
         if self._is_visible:
             self._show(steps)

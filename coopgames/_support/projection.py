@@ -49,7 +49,7 @@ class Projection:
             shortfalls[self._active] = 0.0
             worst_row = int(shortfalls.argmax())
             shortfall = shortfalls[worst_row]
-            if shortfall <= GAP / 2:
+            if shortfall <= GAP / 2:  # well within the GAP at which callers see a violation
                 return
             has_moved = self._move_onto(worst_row)
             if not has_moved:

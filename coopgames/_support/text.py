@@ -77,9 +77,11 @@ def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
         return ""
     earlier_names = ", ".join(shown[:-1])
     final_name = shown[-1]
-    if earlier_names and final_name:
-        return f"{earlier_names} {last} {final_name}"
-    return earlier_names + final_name  # at most one of them is not blank
+    if not earlier_names:
+        return final_name
+    if not final_name:  # a blank name
+        return earlier_names
+    return f"{earlier_names} {last} {final_name}"
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

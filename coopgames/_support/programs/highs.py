@@ -140,6 +140,10 @@ class HighsProgram:
         if self._has_integers:
             self._declare_integers()
 
+    @property
+    def _row_count(self) -> int:
+        return int(self._row_limits.shape[1])
+
     def _declare_integers(self) -> None:
         """Tell HiGHS which columns are whole, and set its options for a mixed-integer program."""
         count = len(self._whole_columns)
@@ -228,7 +232,7 @@ class HighsProgram:
         )
         limits = _limits_array(lower, upper, row_count)
         self._send_rows_to_solver(new, limits)
-        first_new_row = self._row_limits.shape[1]
+        first_new_row = self._row_count
         self._entries = Entries(
             rows=np.concatenate([self._entries.rows, first_new_row + new.rows]),
             columns=np.concatenate([self._entries.columns, new.columns]),
@@ -251,16 +255,15 @@ class HighsProgram:
     def _matrix(self) -> Any:
         """The weights as a sparse rows × columns matrix."""
         rows, columns, weights = self._entries
-        shape = (self._row_limits.shape[1], len(self._cost))
+        shape = (self._row_count, len(self._cost))
         return sparse.coo_array((weights, (rows, columns)), shape).tocsr()
 
     def _fits(self, point: Floats) -> bool:
         """Whether the point meets the bounds and rows as given, within the solver's tolerance."""
         rows, columns, weights = self._entries
         terms = weights * point[columns]
-        row_count = self._row_limits.shape[1]
-        row_sums = np.bincount(rows, weights=terms, minlength=row_count)
-        row_sizes = np.bincount(rows, weights=np.abs(terms), minlength=row_count)
+        row_sums = np.bincount(rows, weights=terms, minlength=self._row_count)
+        row_sizes = np.bincount(rows, weights=np.abs(terms), minlength=self._row_count)
         in_bounds = _is_within_limits(point, self._column_limits, np.abs(point))
         return in_bounds and _is_within_limits(row_sums, self._row_limits, row_sizes)
 
@@ -297,11 +300,15 @@ class HighsProgram:
                 raise TimeoutError
             if status == "kInfeasible" and self._cutoff < np.inf:
                 return None  # under a cutoff this is the usual outcome, and is not tried again
-            require_ok(self._highs.clearSolver())
-            self._set_options(presolve="off", simplex_scale_strategy=0)
+            self._drop_basis_presolve_and_scaling()
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
         raise _failure(status)
+
+    def _drop_basis_presolve_and_scaling(self) -> None:
+        """Make the next run start from nothing, and all later ones take the program as it is."""
+        require_ok(self._highs.clearSolver())
+        self._set_options(presolve="off", simplex_scale_strategy=0)
 
     def _run_until(self, deadline: float) -> str:
         """Run HiGHS until the deadline at most, and return its status, such as "kOptimal"."""
@@ -326,7 +333,8 @@ class HighsProgram:
         This gets half of the `seconds`. It is worth trying because branching is slow to set up.
         """
         self._set_options(solver="choose", solve_relaxation=True)
-        self._set_options(time_limit=self._highs.getRunTime() + seconds / 2)
+        earlier_seconds = self._highs.getRunTime()  # which count against an LP's time limit
+        self._set_options(time_limit=earlier_seconds + seconds / 2)
         run_status = self._run_in_thread()
         solution = None
         if run_status.name == "kOk" and self._highs.getModelStatus().name == "kOptimal":
@@ -348,6 +356,7 @@ class HighsProgram:
         solver_bound = cost
         if self._has_integers:
             solver_bound = self._highs.getInfo().mip_dual_bound
+        # Points that cost more than the cutoff were not searched, so no higher bound is proved.
         bound = min(solver_bound, cost, self._cutoff)
         point[self._whole_columns] = np.round(point[self._whole_columns])
         return Solution(point, np.array(found.row_dual), cost, bound, optimal)

@@ -31,6 +31,7 @@ from coopgames._support.programs.program import (
     group_means,
     least_size,
     power_of_two,
+    same_ends,
 )
 from coopgames._support.tolerance import (
     CENT,
@@ -119,10 +120,9 @@ def _elastic_program(program: Program) -> Program:
     The columns are x, then each row's shortfall s, and then each row's surplus t.
     """
     column_count = len(program.cost)
-    row_count = program.limits.shape[1]
-    slack_count = 2 * row_count
-    identity = sparse.eye_array(row_count)
-    slack_bounds = np.tile([[0.0], [np.inf]], slack_count)
+    slack_count = 2 * program.row_count
+    identity = sparse.eye_array(program.row_count)
+    slack_bounds = same_ends(slack_count, lower=0.0, upper=np.inf)
     return Program(
         cost=np.append(np.zeros(column_count), np.ones(slack_count)),
         weights=Weights(sparse.hstack([program.weights.by_row, identity, -identity])),
@@ -208,7 +208,7 @@ class _Refinement:
     def solve_from(self, units: _Units) -> None:
         """Solve in these units. Until the answer passes, correct it in the units of its errors."""
         program = self._program
-        answer = Answer(_point_nearest_zero(program), duals=np.zeros(program.limits.shape[1]))
+        answer = Answer(_point_nearest_zero(program), duals=np.zeros(program.row_count))
         for _ in range(_CORRECTION_ROUNDS):
             corrected = self._corrector.corrected(answer, units)
             if corrected is None:
@@ -235,11 +235,14 @@ class _Refinement:
         return self.best
 
     def _allowed_uncertainty(self, point: Floats) -> float:
-        """The most uncertainty with which this point is still accepted as optimal."""
-        # If the total is a small difference of large terms, their last digits are all there is.
-        sum_of_term_sizes = float(np.abs(self._program.cost) @ np.abs(point))
-        unavoidable = min(TOLERANCE * sum_of_term_sizes, CENT / 10)
-        return max(CONSISTENT * self._program.stake(point), unavoidable)
+        """The most uncertainty with which this point is still accepted as optimal.
+
+        That is a tiny part of its cost. But the cost may be a small difference of large terms. So a
+        tiny part of those terms is allowed too, up to a tenth of a cent.
+        """
+        part_of_cost = CONSISTENT * self._program.stake(point)
+        part_of_terms = TOLERANCE * float(np.abs(self._program.cost) @ np.abs(point))
+        return max(part_of_cost, min(part_of_terms, CENT / 10))
 
 
 def _point_nearest_zero(program: Program) -> Floats:
@@ -281,7 +284,7 @@ class _Corrector:
         self._is_free = program.bounds[0] < program.bounds[1]
         self._free_count = int(self._is_free.sum())
         rows, columns, weights = _entries_of_columns(program, self._is_free)
-        shape = (program.limits.shape[1], self._free_count)
+        shape = (program.row_count, self._free_count)
         self._row_units, self._variable_units = balanced_units(weights, rows, columns, shape)
         self._step_units = np.append(self._variable_units, self._row_units)
         scaled_weights = weights * self._variable_units[columns] / self._row_units[rows]
@@ -293,7 +296,7 @@ class _Corrector:
 
     def starting_step_costs(self) -> Floats:
         """The cost of each step while all duals are 0."""
-        return self._step_costs(duals=np.zeros(self._program.limits.shape[1]))
+        return self._step_costs(duals=np.zeros(self._program.row_count))
 
     def _step_limits(self, point: Floats) -> Floats:
         """2 × columns: the least and the largest scaled step that is allowed from `point`."""
@@ -318,8 +321,11 @@ class _Corrector:
         """
         least_steps, largest_steps = self._step_limits(answer.point)
         costs = self._step_costs(answer.duals)
+        # The answer is feasible where a step of 0 is allowed: least ≤ 0 ≤ largest.
         infeasibilities = np.maximum(least_steps, -largest_steps)
-        can_save = np.where(costs > 0, least_steps < 0, largest_steps > 0)
+        can_fall = least_steps < 0
+        can_rise = largest_steps > 0
+        can_save = np.where(costs > 0, can_fall, can_rise)
         amount_error = float(infeasibilities.max(initial=0.0))
         money_error = float(np.abs(costs[can_save]).max(initial=0.0))
         return amount_error, money_error

@@ -78,7 +78,8 @@ class Weights:
 class Program:
     """Minimise cost·x with x within `bounds` and weights·x within `limits`.
 
-    `bounds` and `limits` each have a row of lower ends and a row of upper ends.
+    `bounds` and `limits` each have a row of lower ends and a row of upper ends. `whole` flags the
+    integer variables. A row's `noise` is the rounding error that its limits may have.
     """
 
     cost: Floats
@@ -89,14 +90,17 @@ class Program:
     noise: Floats | float = 0.0
     """How far each row's limits may be off, if they were themselves worked out."""
 
+    @property
+    def row_count(self) -> int:
+        return int(self.limits.shape[1])
+
     def within(self, bounds: Floats) -> "Program":
         """The same program with other bounds on its variables."""
         return attrs.evolve(self, bounds=bounds)
 
     def with_rows(self, weights: Any, limits: Floats, noise: Floats) -> "Program":
         """The program with further rows, which have these sparse `weights`, limits and noise."""
-        row_count = self.limits.shape[1]
-        noise_by_row = np.broadcast_to(self.noise, row_count)
+        noise_by_row = np.broadcast_to(self.noise, self.row_count)
         return attrs.evolve(
             self,
             weights=Weights(sparse.vstack([self.weights.by_row, weights])),
@@ -127,6 +131,16 @@ class Program:
         total = abs(float(self.cost @ point))
         least_money = least_size(self.cost) * self.least_amount()
         return max(total, least_money)
+
+
+def same_ends(count: int, *, lower: float, upper: float) -> Floats:
+    """The 2 × count bounds of variables, or limits of rows, that all have these two ends."""
+    return np.array([[lower], [upper]], dtype=float).repeat(count, axis=1)
+
+
+def lower_median(numbers: Floats) -> float:
+    """The middle number. Of two middle ones it is the lower, and not their mean."""
+    return float(np.quantile(numbers, 0.5, method="lower"))
 
 
 def least_size(numbers: Floats) -> float:
@@ -190,7 +204,7 @@ def _role_in_words(
         column = position % len(program.cost)
         return f"a bound of {name('variable', column)}"
     if kind == "limit":
-        row = position % program.limits.shape[1]
+        row = position % program.row_count
         return f"the constant of {name('row', row)}"
     entries = program.weights.entries
     variable = name("variable", entries.col[position])

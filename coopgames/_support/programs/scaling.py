@@ -16,7 +16,7 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.programs.checks import without_far_ends
 from coopgames._support.programs.highs import WHOLE_TOLERANCE, HighsProgram
-from coopgames._support.programs.program import Entries, Program, Solution
+from coopgames._support.programs.program import Entries, Program, Solution, lower_median
 from coopgames._support.tolerance import NOISE, SIGNIFICANT
 
 _MOST_SPREAD = 3e7  # the solver's tolerance then leaks 3% of the least number of a row
@@ -71,7 +71,8 @@ class ScaledProgram:
         """HiGHS's unchecked answer, in the program's own units. None if it finds no point.
 
         With a `query`, only points below its cutoff count, and those met are added to the query.
-        The cutoff and the bound are both loosened by the solver's tolerance.
+        The bound is lowered by the solver's tolerance. The cutoff is raised by twice that, so that
+        a lowered bound can still reach it.
         """
         costs, money_unit, constant = self.objective
         whole_columns = np.flatnonzero(self.program.whole)
@@ -104,6 +105,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> 
     is_fixed = program.bounds[0] == program.bounds[1]
     amount_unit = _typical_amount(program, relaxed_point, is_fixed)
     column_units = np.where(program.whole, 1.0, amount_unit)
+    # A fixed variable is held at 0, since its value goes into the limits and the constant cost.
     free_bounds = np.where(is_fixed, 0.0, program.bounds)
     bounds = without_far_ends(free_bounds / column_units, _MOST_SPREAD)
     rows = _scaled_rows(program, column_units, is_fixed)
@@ -121,26 +123,38 @@ def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _Sc
 
     The terms of the fixed variables are moved into the limits, and far limits are left out.
     """
-    entries = program.weights.entries
-    is_kept = ~is_fixed[entries.col]
-    rows = entries.row[is_kept]
-    columns = entries.col[is_kept]
-    weights = entries.data[is_kept] * column_units[columns]
-    least_in_row = _least_weights(program, Entries(rows, columns, weights))
+    entries = _free_entries_in_units(program, column_units, is_fixed)
+    rows, columns, weights = entries
+    least_in_row = _least_weights(program, entries)
     row_units = _nearest_unit(least_in_row)
-
-    spreads = np.zeros(len(column_units))
-    np.maximum.at(spreads, columns, np.abs(weights) / least_in_row[rows])
+    spreads = _column_spreads(entries, least_in_row, column_count=len(column_units))
 
     # A weight of 1e15 can crash the solver's presolve, so weights are capped. Such a form is not
     # reliable anyway, and only serves to find a plan, which is then checked.
-    largest_in_row = _MOST_SPREAD * least_in_row
-    weights = np.clip(weights, -largest_in_row[rows], largest_in_row[rows])
-    matrix = sparse.csr_array((weights / row_units[rows], (rows, columns)), entries.shape)
+    cap_by_row = _MOST_SPREAD * least_in_row
+    capped_weights = np.clip(weights, -cap_by_row[rows], cap_by_row[rows])
+    shape = (program.row_count, len(column_units))
+    matrix = sparse.csr_array((capped_weights / row_units[rows], (rows, columns)), shape)
 
     fixed_values = np.where(is_fixed, program.bounds[0], 0.0)
     limits = program.limits - program.weights.by_row @ fixed_values
-    return _ScaledRows(matrix, without_far_ends(limits, largest_in_row) / row_units, spreads)
+    return _ScaledRows(matrix, without_far_ends(limits, cap_by_row) / row_units, spreads)
+
+
+def _free_entries_in_units(program: Program, column_units: Floats, is_fixed: Flags) -> Entries:
+    """The entries of the variables that are not fixed, each weight times its column's unit."""
+    entries = program.weights.entries
+    is_kept = ~is_fixed[entries.col]
+    columns = entries.col[is_kept]
+    return Entries(entries.row[is_kept], columns, entries.data[is_kept] * column_units[columns])
+
+
+def _column_spreads(entries: Entries, least_in_row: Floats, column_count: int) -> Floats:
+    """Each column's spread, given each row's smallest weight. It is 0 for an empty column."""
+    ratios = np.abs(entries.weights) / least_in_row[entries.rows]
+    spreads = np.zeros(column_count)
+    np.maximum.at(spreads, entries.columns, ratios)
+    return spreads
 
 
 def _scaled_costs(
@@ -166,11 +180,13 @@ def _scaled_costs(
 def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats | float:
     """A unit near the median size of the point's free continuous variables that are not 0, or 1."""
     amounts = np.abs(point[~program.whole & ~is_fixed])
-    negligible = min(NOISE * np.abs(point).max(initial=0.0), SIGNIFICANT * program.least_amount())
-    amounts = amounts[amounts > negligible]
+    # An amount counts as 0 if it is tiny both beside the point and beside every limit and bound.
+    noise_of_point = NOISE * np.abs(point).max(initial=0.0)
+    part_of_least_end = SIGNIFICANT * program.least_amount()
+    amounts = amounts[amounts > min(noise_of_point, part_of_least_end)]
     if not amounts.size:
         return 1.0
-    return _nearest_unit(np.quantile(amounts, 0.5, method="lower"))
+    return _nearest_unit(lower_median(amounts))
 
 
 def _least_weights(program: Program, entries: Entries) -> Floats:
@@ -182,7 +198,7 @@ def _least_weights(program: Program, entries: Entries) -> Floats:
     is_whole = program.whole[entries.columns]
 
     def least_by_row(is_counted: Flags) -> Floats:
-        least = np.full(program.limits.shape[1], np.inf)
+        least = np.full(program.row_count, np.inf)
         np.minimum.at(least, entries.rows[is_counted], sizes[is_counted])
         return least
 

@@ -60,7 +60,8 @@ def _rows_over_free_variables(
     fixed_values = np.where(is_free, 0.0, feasible)
     row_limits = row_limits - matrix @ fixed_values
     matrix = matrix[:, is_free]
-    has_entries = np.diff(matrix.indptr) > 0
+    entries_per_row = np.diff(matrix.indptr)  # `indptr` has where each row's entries start
+    has_entries = entries_per_row > 0
     bound_rows = sparse.eye_array(int(is_free.sum()))
     all_rows = sparse.vstack([matrix[has_entries], bound_rows], format="csr")
     all_limits = np.hstack([row_limits[:, has_entries], bounds[:, is_free]])
@@ -80,10 +81,13 @@ def _solve_and_polish(weights: Floats, matrix: Any, limits: Floats, margin: floa
     The exact point is returned if it is feasible and about as good. Otherwise the first point is,
     if the solver finished and it is feasible. Otherwise the answer is None.
     """
-    widened = limits + np.array([[-margin], [margin]])
+    lower, upper = limits
+    widened = np.array([lower - margin, upper + margin])
     interior, is_solved = _solve(weights, matrix, widened)
     objective = weights @ interior**2
-    highest_objective = objective + (GAP + _STEEPEST_FALL * margin) * (1 + objective)
+    # The exact point may be a little worse: by the solver's gap, and by what the margin gained.
+    allowed_rise = (GAP + _STEEPEST_FALL * margin) * (1 + objective)
+    highest_objective = objective + allowed_rise
     row_values = matrix @ interior
     nearer_limits = nearer_ends(row_values, limits)
     for distance in _TOUCHING_DISTANCES:

@@ -6,7 +6,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.programs import checks
-from coopgames._support.programs.program import Program, Solution, power_of_two
+from coopgames._support.programs.program import Program, Solution, lower_median, power_of_two
 from coopgames._support.tolerance import GAP
 
 _TIE_TOLERANCE = 10 * GAP  # for the chosen point's rows and cost, relative to their size
@@ -29,15 +29,16 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     """
     face = _optimal_face(program, best)
     sizes = np.abs(best.point[best.point != 0])
-    if not sizes.size:
+    if not sizes.size:  # no point is shorter than 0
         return best.point
-    amount_unit = power_of_two(np.quantile(sizes, 0.5, method="lower"))
+    amount_unit = power_of_two(lower_median(sizes))
     point = _least_norm_point(face, best.point, amount_unit)
     if point is None:
         return None
     is_as_good = abs(program.cost @ point - best.cost) <= _TIE_TOLERANCE * program.stake(best.point)
     allowed_misses = program.noise + _TIE_TOLERANCE * amount_unit * program.weights.row_units
-    if is_as_good and checks.fits(attrs.evolve(face, noise=allowed_misses), point):
+    lenient_face = attrs.evolve(face, noise=allowed_misses)
+    if is_as_good and checks.fits(lenient_face, point):
         return point
     return None
 

@@ -22,21 +22,31 @@ def tightened(program: Program, most_cost: float) -> Program:
     """The program with smaller big Ms, and the same whole points that cost up to `most_cost`."""
     entries = program.weights.entries
     # Each row with one limit is read as Σ weight·x ≤ limit, so a ≥ row changes its sign.
-    has_lower_limit, has_upper_limit = np.isfinite(program.limits)
-    row_signs = np.where(has_upper_limit, 1.0, -1.0)
-    limits = np.where(has_upper_limit, program.limits[1], -program.limits[0])
-    weights = entries.data * row_signs[entries.row]
+    lower_limits, upper_limits = program.limits
+    has_upper_limit = np.isfinite(upper_limits)
+    has_one_limit = np.isfinite(lower_limits) != has_upper_limit
+    limits = np.where(has_upper_limit, upper_limits, -lower_limits)
+    entry_signs = np.where(has_upper_limit[entries.row], 1.0, -1.0)
+    weights = entries.data * entry_signs
 
-    is_binary = program.whole & (program.bounds[0] == 0) & (program.bounds[1] == 1)
-    has_one_limit = has_lower_limit != has_upper_limit
-    is_switch = is_binary[entries.col] & (weights < 0) & has_one_limit[entries.row]
-
+    is_binary = _is_binary(program)
     bounds = np.where(is_binary, program.bounds, _implied_bounds(program, most_cost))
     big_m_by_row = _sufficient_big_ms(Entries(entries.row, entries.col, weights), limits, bounds)
-    weights[is_switch] = np.maximum(weights[is_switch], -big_m_by_row[entries.row[is_switch]])
 
-    matrix = sparse.csr_array((weights * row_signs[entries.row], entries.coords), entries.shape)
+    # A switch has the weight −M, which is raised to minus its row's sufficient M.
+    is_switch = is_binary[entries.col] & (weights < 0) & has_one_limit[entries.row]
+    sufficient_ms = big_m_by_row[entries.row[is_switch]]
+    weights[is_switch] = np.maximum(weights[is_switch], -sufficient_ms)
+
+    matrix = sparse.csr_array((weights * entry_signs, entries.coords), entries.shape)
     return attrs.evolve(program, weights=Weights(matrix))
+
+
+def _is_binary(program: Program) -> Flags:
+    """For each variable, whether it is a whole number from 0 to 1."""
+    lower, upper = program.bounds
+    is_binary: Flags = program.whole & (lower == 0) & (upper == 1)
+    return is_binary
 
 
 def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
@@ -83,9 +93,26 @@ def _as_upper_limits(program: Program, most_cost: float) -> tuple[Entries, Float
 
 
 def _propagated_once(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
-    """New bounds, from weight·x ≤ limit − (the least that the row's other terms can be).
+    """The variables' bounds, narrowed by what each row Σ weight·x ≤ limit implies by itself."""
+    _, columns, weights = entries
+    largest_terms, is_limited = _largest_allowed_terms(entries, limits, bounds)
+    # weight·x ≤ largest term bounds x from above, or from below if the weight is negative.
+    implied_bounds = largest_terms / weights
+    gives_upper = is_limited & (weights > 0)
+    gives_lower = is_limited & (weights < 0)
+    lower, upper = bounds.copy()
+    np.minimum.at(upper, columns[gives_upper], implied_bounds[gives_upper])
+    np.maximum.at(lower, columns[gives_lower], implied_bounds[gives_lower])
+    return np.array([lower, upper])
 
-    The arrays inside have one number for each entry of the rows Σ weight·x ≤ limit.
+
+def _largest_allowed_terms(
+    entries: Entries, limits: Floats, bounds: Floats
+) -> tuple[Floats, Flags]:
+    """For each entry of the rows Σ weight·x ≤ limit: the most that its term weight·x can be.
+
+    That is the limit, less the least that the row's other terms can be. The flags say where it
+    holds, which is wherever none of those other terms is unbounded below.
     """
     rows, columns, weights = entries
 
@@ -93,17 +120,11 @@ def _propagated_once(entries: Entries, limits: Floats, bounds: Floats) -> Floats
         row_sums: Any = np.bincount(rows, terms, minlength=len(limits))
         return row_sums[rows]
 
-    least_terms = (weights * bounds[:, columns]).min(axis=0)
+    terms_at_both_bounds = weights * bounds[:, columns]
+    least_terms = terms_at_both_bounds.min(axis=0)
     is_unbounded = np.isinf(least_terms)
-    least_terms[is_unbounded] = 0.0
+    least_terms[is_unbounded] = 0.0  # these are counted apart
+    unbounded_others = sum_over_row(is_unbounded) - is_unbounded
     least_of_others = sum_over_row(least_terms) - least_terms
     rounding_margin = SIGNIFICANT * (sum_over_row(np.abs(least_terms)) + np.abs(limits[rows]))
-    implied = (limits[rows] - least_of_others + rounding_margin) / weights
-
-    unbounded_others = sum_over_row(is_unbounded) - is_unbounded
-    gives_upper = (unbounded_others == 0) & (weights > 0)
-    gives_lower = (unbounded_others == 0) & (weights < 0)
-    narrower = bounds.copy()
-    np.minimum.at(narrower[1], columns[gives_upper], implied[gives_upper])
-    np.maximum.at(narrower[0], columns[gives_lower], implied[gives_lower])
-    return narrower
+    return limits[rows] - least_of_others + rounding_margin, unbounded_others == 0

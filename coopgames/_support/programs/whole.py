@@ -47,6 +47,7 @@ def solve_whole(
 
 def prove_whole(program: Program, guess: Guess | None = None) -> Solution | None:
     """As `solve_whole` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
+    # Any query makes HiGHS aim at a proof. With an infinite cutoff, it excludes no point.
     query = CutoffQuery(cutoff=np.inf)
     return _BranchAndBound(program, deadline=np.inf, gap=0.0, guess=guess, query=query).run()
 
@@ -78,7 +79,8 @@ def points_below(program: Program, cutoff: float, deadline: float, gap: float) -
         return PointsBelow(best=None, others=[], bound=search.proved_bound(), finished=False)
     if found is None:
         return PointsBelow(best=None, others=[], bound=search.proved_bound(), finished=True)
-    others = [point for point in reversed(query.points_met) if program.cost @ point < cutoff]
+    latest_first = reversed(query.points_met)  # the solver meets better points as it goes
+    others = [point for point in latest_first if program.cost @ point < cutoff]
     return PointsBelow(found.point, others, found.bound, finished=found.optimal)
 
 
@@ -113,15 +115,19 @@ class _BranchAndBound:
         self._cutoff = np.inf if query is None else query.cutoff
         self._best: Solution | None = None
         self._queue: list[_Node] = []
-        self._tie_breakers = itertools.count(step=-1)
+        self._tie_breakers = itertools.count(step=-1)  # so that of equal nodes the newest is first
         self._node_bound = -np.inf
         """A lower bound on the cost in the node that is being explored."""
         self._settled_bound = self._cutoff
         """The same for all settled nodes."""
 
     def run(self) -> Solution | None:
-        """Explore nodes until none is left or time runs out, and return the best point, if any."""
+        """Explore nodes until none is left or time runs out, and return the best point, if any.
+
+        Raises TimeoutError if time runs out without a point, and Unconfirmed after too many nodes.
+        """
         lower, upper = self._program.bounds
+        # A whole variable's bounds are rounded inwards, but 2.9999999999999 counts as 3.
         whole_bounds = [np.ceil(lower - GAP), np.floor(upper + GAP)]
         self._enqueue(np.where(self._program.whole, whole_bounds, self._program.bounds))
         for _ in range(_MOST_NODES):
@@ -160,7 +166,11 @@ class _BranchAndBound:
         return max(self._gap, GAP * self._program.stake(point))
 
     def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
-        """Raise the current node's bound to `new_bound`, and return whether that settles it."""
+        """Raise the current node's bound to `new_bound`, and return whether that settles it.
+
+        The bound may be short of the best cost by two tolerances: one is the gap that HiGHS leaves,
+        and the other is room for the rounding of its bound and its point.
+        """
         self._node_bound = max(self._node_bound, new_bound)
         if self._best is None:
             sufficient_bound = self._cutoff - self._gap
@@ -195,7 +205,8 @@ class _BranchAndBound:
             scaled = self._scaled_form(node, relaxed.point)
             if self._try_to_settle_with_highs(scaled, relaxed.point):
                 return
-            if self._best is best_before:
+            has_found_better_point = self._best is not best_before
+            if not has_found_better_point:
                 break
         self._split(node, relaxed.point, scaled.rows.spreads)
 
@@ -288,7 +299,7 @@ class _BranchAndBound:
         """Make this the best point, if it costs less than the cutoff and than the best so far."""
         cost = float(self._program.cost @ point)
         if cost < self._cutoff and (self._best is None or cost < self._best.cost):
-            no_duals = np.zeros(self._program.limits.shape[1])
+            no_duals = np.zeros(self._program.row_count)
             self._best = Solution(point, no_duals, cost, bound=cost)
 
     def _split(self, node: Program, relaxed_point: Floats, spreads: Floats) -> None:
