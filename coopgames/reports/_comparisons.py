@@ -18,7 +18,7 @@ from coopgames.reports._savings import plan_remark, saving_cell, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
-from coopgames.stability._verdict import Stability, at_stake, no_split_lines
+from coopgames.stability._verdict import Stability, gain_bound_lines, no_split_lines
 
 _FAILURES_SHOWN = 4
 _PAPER_PLAYERS = 100
@@ -157,7 +157,7 @@ def _undecided_notes(results: Sequence[Allocation]) -> list[str]:
     for result in results:
         stability = result.stability
         if stability.verdict == "undecided":
-            remark = " ".join([*at_stake(stability), *stability.notes])
+            remark = " ".join([*gain_bound_lines(stability), *stability.notes])
             remarks.append((result.rule, remark))
     return _merged_by_remark(remarks)
 

@@ -22,7 +22,7 @@ from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, ListedGains, SearchedGains
 from coopgames.stability._scanning import most_violated
-from coopgames.stability._searches import prefers_search
+from coopgames.stability._searches import is_searched_by_prices
 from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._unfinished import best_in_time
 
@@ -39,7 +39,7 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     """
     # All values must be proved positive. A search for the largest excess can find the least cost,
     # but not the least profit. So a profit game is always listed.
-    if game.kind == "cost" and prefers_search(game):
+    if game.kind == "cost" and is_searched_by_prices(game):
         with suppress(_NeedsListing):
             return best_in_time(game, partial(_by_search, game))
     return _by_listing(game)

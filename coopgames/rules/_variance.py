@@ -17,7 +17,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.projection import Projection
 from coopgames._support.tolerance import NOISE, RESIDUAL, TOLERANCE
 from coopgames.games._game import TUGame, whole_group_value
-from coopgames.stability._core import core_level, require_core
+from coopgames.stability._core import core_level, least_core_level, require_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._unfinished import best_in_time
@@ -50,7 +50,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     players = len(game.players)
     if players == 1:
         return game.period_costs()
-    allowed_excess = core_level(gains, least=in_least_core)
+    allowed_excess = least_core_level(gains) if in_least_core else core_level(gains)
     equal_share = whole_group_value(game) / players
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)

@@ -3,7 +3,7 @@
 There are three methods. A certificate is the game's own bound on every gain. Listing values every
 coalition. A search first guesses at likely coalitions, and then solves for the worst. Each writes
 into an `Audit`, where a period is "settled" once its largest gain is known. `bills` are players ×
-periods.
+periods. `sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 from collections.abc import Callable
@@ -18,10 +18,10 @@ from coopgames._support.tolerance import SIGNIFICANT, TOLERANCE
 from coopgames.games._game import Game, TUGame, noise_of, sign, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import certify
-from coopgames.stability._consistency import noise_in, slack_of
+from coopgames.stability._consistency import absolute, noise_in, slack_of
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess_blockers, offers_search, search_exactly
-from coopgames.stability._searches import prefers_search
+from coopgames.stability._searches import is_searched_by_prices
 
 _QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _QUICK_LISTING_PLAYERS = 20
@@ -42,8 +42,7 @@ NO_ALLOWANCE = Allowance()
 def should_list(game: Game) -> bool:
     """Whether listing every coalition is the best way to find each period's worst."""
     first_subgame = subgame_of(game, 0)
-    # The first is true of a game with prices, and the second is the game's own wish.
-    if prefers_search(first_subgame) or first_subgame.prefers_search():
+    if is_searched_by_prices(first_subgame) or first_subgame.prefers_search():
         return False
     players = len(game.players)
     if players <= _QUICK_LISTING_PLAYERS:
@@ -94,9 +93,7 @@ def small_stake(game: Game, bills: Floats) -> float | None:
     A stake is the sum of a player's absolute bills. In a small static game it is at least the
     player's absolute value alone. Stakes that are only rounding noise do not count.
     """
-    if bills.min() < 0:  # otherwise a copy of all bills is spared
-        bills = np.abs(bills)
-    stakes = bills.sum(axis=1)
+    stakes = absolute(bills).sum(axis=1)
     if isinstance(game, TUGame) and len(game.players) <= limits.LISTED_PLAYERS:
         stakes = np.maximum(stakes, np.abs(game.alone()))
     least_stake = float(stakes[stakes > noise_of(game)].min(initial=np.inf))
@@ -114,8 +111,9 @@ def new_audit(game: Game, bills: Floats, allowance: Allowance) -> Audit:
     shares = game.scenario_tree.remaining(bills)
     if np.any(allowance.per_member):
         shares = shares - sign(game) * allowance.per_member
-    tolerance = slack_of(game, bills) + allowance.per_coalition * (1 + TOLERANCE)
-    return Audit(game, shares, tolerance)
+    # A coalition may gain exactly what is allowed, and a rounding error must not make it block.
+    allowed_gain = allowance.per_coalition * (1 + TOLERANCE)
+    return Audit(game, shares, tolerance=slack_of(game, bills) + allowed_gain)
 
 
 def find_blocking(
@@ -142,9 +140,11 @@ def find_blocking(
 
 
 def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake: float) -> Audit:
-    """A new audit that holds each player to a part of its own share, and not of everyone's money.
+    """A new audit that can see the gain of a small player, whose money is only `least_stake`.
 
-    That part is taken off each share. The common tolerance then need only suit the `least_stake`.
+    The first `audit` has one tolerance, which is a part of everyone's money. Here each share is
+    instead moved in its player's favour by a part of itself. The tolerance that is common to all
+    coalitions can then be as small as a part of `least_stake`.
     """
     game = audit.game
     lenient_shares = audit.shares - sign(game) * TOLERANCE * np.abs(audit.shares)

@@ -13,7 +13,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import SolverError
-from coopgames._support.programs.program import Program, Weights
+from coopgames._support.programs.program import Program, Weights, same_ends
 from coopgames._support.programs.whole import points_below
 from coopgames.stability._memberships import MembershipModel
 
@@ -70,7 +70,8 @@ class CaseProgram:
         program = self._program.within(bounds)
         # The objective is offset − overshoot, so this asks for an overshoot above the tolerance.
         cutoff = self._offset - self._tolerance
-        found = points_below(program, cutoff, deadline, gap=self._tolerance / 4)
+        gap = self._tolerance / 4  # so that the proved overshoot is little above the tolerance
+        found = points_below(program, cutoff, deadline, gap)
         overshoot_bound = self._offset - found.bound
         if found.best is None:
             return CaseAnswer([], None, overshoot_bound, found.finished)
@@ -89,7 +90,7 @@ class CaseProgram:
             raise SolverError("the model allows too much more than the game does.")
         weights = np.zeros((1, len(self._program.cost)))
         weights[0, : len(members)] = np.where(members, -1.0, 1.0)
-        limits = np.array([[1.0 - members.sum()], [np.inf]])
+        limits = same_ends(1, lower=1.0 - members.sum(), upper=np.inf)
         self._program = self._program.with_rows(
             sparse.csr_array(weights), limits, noise=np.zeros(1)
         )
@@ -108,18 +109,19 @@ def _program_choosing_a_case(
     cost = np.concatenate([base.cost, [case.level for case in cases], [offset]])
     cost[: model.players] -= shares
 
-    zeros_in_new_columns = sparse.csr_array((base.limits.shape[1], case_count + 1))
-    binary_bounds = np.tile([[0.0], [1.0]], case_count)
+    zeros_in_new_columns = sparse.csr_array((base.row_count, case_count + 1))
+    binary_bounds = same_ends(case_count, lower=0.0, upper=1.0)
+    offset_bounds = same_ends(1, lower=1.0, upper=1.0)
     with_new_columns = Program(
         cost=cost,
         weights=Weights(sparse.hstack([base.weights.by_row, zeros_in_new_columns])),
         limits=base.limits,
-        bounds=np.hstack([base.bounds, binary_bounds, np.ones((2, 1))]),
+        bounds=np.hstack([base.bounds, binary_bounds, offset_bounds]),
         whole=np.concatenate([base.whole, np.ones(case_count, dtype=bool), [False]]),
         noise=base.noise,
     )
     weights, limits = _case_rows(model, np.array([case.direction for case in cases]))
-    return with_new_columns.with_rows(weights, limits, noise=np.zeros(limits.shape[1]))
+    return with_new_columns.with_rows(weights, limits, noise=np.zeros(weights.shape[0]))
 
 
 def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]:
@@ -134,11 +136,13 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
     """
     case_count, player_count = directions.shape
     least_sums = np.minimum(directions, 0.0).sum(axis=1)
-    excludes_whole_group = (directions.sum(axis=1) == 0).all()
+    whole_group_sums = directions.sum(axis=1)  # d_k·m where every m_i is 1
+    excludes_whole_group = (whole_group_sums == 0).all()
     most_members = player_count - 1 if excludes_whole_group else player_count
     lower = [*least_sums, 1, 1]
     upper = [*np.full(case_count, np.inf), 1, most_members]
 
+    # Four blocks of columns stand side by side. Each has the rows in the order given above.
     on_memberships = np.vstack([directions, np.zeros(player_count), np.ones(player_count)])
     on_rest_of_model = sparse.csr_array((len(lower), len(model.program.cost) - player_count))
     on_binaries = np.vstack([np.diag(least_sums - 1), np.ones(case_count), np.zeros(case_count)])

@@ -3,7 +3,8 @@
 An excess is what a coalition gains by leaving. A period is "cleared" if its bound is within the
 tolerance. A certificate is only as good as the game's code, so a few players are valued afresh. If
 one of them gains in a cleared period, the game is "contradicted", and its bounds are never used
-again. `shares` are players × periods, and hold each player's bills from that period on.
+again. `shares` are players × periods, and hold each player's bills from that period on. `sign` is 1
+for a game of costs, and −1 for one of profits.
 """
 
 from collections.abc import Iterator
@@ -83,20 +84,27 @@ def extend_bounds_to_whole_group(audit: Audit) -> None:
 
 def certify(audit: Audit) -> None:
     """Settle the periods that the game's bounds clear, unless a fresh value contradicts them."""
-    game = audit.game
-    with audit.trying("certificate"):
-        audit.bounds = np.fmin(audit.bounds, certificate(game, audit.shares))
-        if (audit.bounds > audit.tolerance).any():
-            # The game may still bound the coalitions other than the whole group.
-            subgroup_bounds = _bounds_from_hook(game, "subgroup_bounds", audit.shares)
-            audit.subgroup_bounds = np.fmin(audit.subgroup_bounds, subgroup_bounds)
-            extend_bounds_to_whole_group(audit)
+    with audit.trying("certificate"):  # a time-out or a solver's error ends only this block
+        _tighten_by_game_bounds(audit)
     _spot_check(audit)
-    if is_contradicted(game):
+    if is_contradicted(audit.game):
         audit.bounds[:] = np.inf
         audit.subgroup_bounds[:] = np.inf
         audit.stopped_by = "solver"
     audit.settled |= audit.bounds <= audit.tolerance
+
+
+def _tighten_by_game_bounds(audit: Audit) -> None:
+    """Lower the audit's bounds to the game's certificate.
+
+    If that does not clear every period, the game's bounds on the subgroups, which are all the
+    coalitions but the whole group, are used too.
+    """
+    audit.bounds = np.fmin(audit.bounds, certificate(audit.game, audit.shares))
+    if (audit.bounds > audit.tolerance).any():
+        subgroup_bounds = _bounds_from_hook(audit.game, "subgroup_bounds", audit.shares)
+        audit.subgroup_bounds = np.fmin(audit.subgroup_bounds, subgroup_bounds)
+        extend_bounds_to_whole_group(audit)
 
 
 def _spot_check(audit: Audit) -> None:
@@ -110,6 +118,7 @@ def _spot_check(audit: Audit) -> None:
     if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW in findings:
         return
     try:
+        # The samples have a short time limit of their own, with no least time for exact work.
         with step(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
             for period, members in _samples(audit.shares, cleared_periods):
                 if not time_left():

@@ -100,16 +100,17 @@ def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded:
     try. Bills that pay for no plan are judged along the game's own.
     """
     failures: list[Stability] = []
-    for game_along_plan in itertools.islice(
-        matching_plans(game, bills, rounded), limits.TIED_PLANS
-    ):
+    plans_to_try = itertools.islice(matching_plans(game, bills, rounded), limits.TIED_PLANS)
+    for game_along_plan in plans_to_try:
         stability = _judge_along_own_plan(game_along_plan, bills, method, rounded)
-        if game_along_plan is not game:
+        is_own_plan = game_along_plan is game
+        if not is_own_plan:
             stability = attrs.evolve(stability, notes=(_OTHER_PLAN, *stability.notes))
         if stability.verdict != "unstable":
             return stability
         # The first subgame is the same along every plan, so no other plan can mend it.
-        if stability.blocking[0].period == game.periods[0]:
+        earliest_blocked_period = stability.blocking[0].period
+        if earliest_blocked_period == game.periods[0]:
             return stability
         failures.append(stability)
     if len(failures) == limits.TIED_PLANS:
@@ -157,6 +158,7 @@ def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
+    # A settled period's largest gain is known, so it must not leave the verdict without a bound.
     is_settled_without_bound = exact.settled & (exact.bounds == np.inf)
     audit.bounds = np.where(is_settled_without_bound, 0.0, exact.bounds)
 
@@ -218,6 +220,7 @@ def _without_advice_on_limits(stability: Stability) -> Stability:
     reason = stability.reason
     if reason not in _WHY_WITHOUT_ADVICE or stability.bound is None:
         return stability
+    # The advice is the note whose kind is that reason. A plain string has no kind.
     notes = [note for note in stability.notes if getattr(note, "kind", None) != reason]
     are_subgroups_settled = stability.subgroup_bound == 0
     if not are_subgroups_settled:

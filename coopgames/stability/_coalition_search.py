@@ -3,6 +3,7 @@
 One goes by prices, and the other by a program over the memberships. Rules and checks ask both the
 same question: does any coalition gain more by leaving than a `Ceiling` allows? The amount by which
 it does is its "overshoot". `members` has a row of flags, one for each player, for each coalition.
+`sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +17,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import within
 from coopgames._support.errors import SolverError
 from coopgames.games._abilities import SearchResult
-from coopgames.games._game import TUGame, evaluated, sign
+from coopgames.games._game import TUGame, evaluated, sign, whole_group_value
 from coopgames.stability._consistency import static_slack
 from coopgames.stability._directions import FreeDirections
 
@@ -105,7 +106,7 @@ class CoalitionSearch(ABC):
 
     def _record_bound(self, shares: Floats, subgroup_bound: float) -> None:
         """Keep a bound on all gains under these shares, given one that omits the whole group."""
-        whole_group_gain = sign(self._game) * (shares.sum() - self._game.period_costs()[0])
+        whole_group_gain = sign(self._game) * (shares.sum() - whole_group_value(self._game))
         self._proved_bounds.append((shares.copy(), max(subgroup_bound, float(whole_group_gain))))
 
     def worst(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
@@ -117,6 +118,8 @@ class CoalitionSearch(ABC):
         fine as usual.
         """
         precision = min(tolerance, static_slack(self._game)) / 2
+        # Finding nothing proves level + PROOF_FACTOR × precision. As that factor is below 2, a
+        # proof at this first level is within the tolerance.
         level = tolerance - 2 * precision
         worst_members = None
         try:
@@ -125,14 +128,16 @@ class CoalitionSearch(ABC):
                     coalitions = self.blocking([Ceiling(shares, level)], precision)
                     if not len(coalitions):
                         return SearchResult(worst_members, bound=level + PROOF_FACTOR * precision)
-                    gains = sign(self._game) * (
-                        coalitions @ shares - evaluated(self._game, coalitions)
-                    )
+                    gains = self._gains(coalitions, shares)
                     worst_members = coalitions[gains.argmax()]
                     level = float(gains.max())
         except (TimeoutError, SolverError) as error:
             bound = max(self.bound(shares), level)
             return SearchResult(worst_members, bound, timed_out=isinstance(error, TimeoutError))
+
+    def _gains(self, members: Flags, shares: Floats) -> Floats:
+        """What each coalition gains by leaving, under these shares."""
+        return sign(self._game) * (members @ shares - evaluated(self._game, members))
 
 
 def distinct(rows: Sequence[Flags] | Flags, players: int) -> Flags:

@@ -56,7 +56,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         verdict = "unstable"
     elif not complete:
         verdict = "undecided"
-        reason = audit.stopped_by or "method"
+        reason = audit.stopped_by or "method"  # if nothing stopped it, the method can prove no more
     return Stability(
         verdict=verdict,
         reason=reason,
@@ -70,7 +70,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking),
         allowed_rounding=rounded,
         notes=_verdict_notes(audit, reason),
-        size=bills.shape[:2],
+        size=bills.shape[:2],  # the numbers of players and of periods
         noun=period_noun(game),
         scale=share_scale(game),
     )
@@ -100,7 +100,7 @@ def undecided_verdict(
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking=()),
         allowed_rounding=rounded,
         notes=(Note(explanation, reason), *_certificate_warnings(game)),
-        size=bills.shape[:2],
+        size=bills.shape[:2],  # the numbers of players and of periods
         noun=period_noun(game),
         scale=share_scale(game),
     )
@@ -130,11 +130,13 @@ def _verified_blocking(audit: Audit, bills: Floats) -> tuple[Blocking, ...]:
 
 
 def _verified_gain(audit: Audit, period: int, members: Flags) -> float | None:
-    """The coalition's gain by the game's plain definition, if that is above half the tolerance.
+    """The gain of a coalition that was found to block, by the game's plain definition.
 
-    Otherwise, or if it cannot be valued, the answer is None, and `audit.stopped_by` says why.
+    This second valuation may differ a little from the first, so a gain above half the tolerance
+    confirms it. Otherwise, or if it times out or fails, the answer is None, and `audit.stopped_by`
+    says why.
     """
-    with audit.trying(audit.method):
+    with audit.trying(audit.method):  # which swallows those errors, and records their reason
         gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
         if gain > audit.tolerance[period] / 2:
             return gain

@@ -11,7 +11,7 @@ from coopgames._support.places import place_of
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import CONSISTENT, NOISE, TOLERANCE
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, checked, noise_of, subgame_of
+from coopgames.games._game import Game, TUGame, checked, noise_of, subgame_of, whole_group_value
 from coopgames.games._memory import memory_of
 
 
@@ -33,14 +33,19 @@ def slack_of(game: Game, bills: Floats) -> Floats:
 
 def static_slack(game: TUGame) -> float:
     """The largest excess that counts as none in a static game: a part of its total, and noise."""
-    return TOLERANCE * abs(float(game.period_costs()[0])) + noise_of(game)
+    return TOLERANCE * abs(float(whole_group_value(game))) + noise_of(game)
 
 
 def noise_in(game: Game, bills: Floats) -> float:
     """The largest amount that rounding errors in the game or in the bills could explain."""
-    if bills.min() < 0:  # otherwise a large table is spared its copy
-        bills = np.abs(bills)
-    return max(noise_of(game), NOISE * float(bills.sum()))
+    return max(noise_of(game), NOISE * float(absolute(bills).sum()))
+
+
+def absolute(bills: Floats) -> Floats:
+    """The absolute bills. If none is negative, the same array comes back, to spare a large copy."""
+    if bills.min() < 0:
+        return np.abs(bills)
+    return bills
 
 
 def _contradiction(game: Game, cause: str) -> InputError:
@@ -80,10 +85,11 @@ def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
         if values_at_once is not None:
             for start in {0, period_count - 1}:
                 _checked_subgame(game, start)
-            return checked(game, values_at_once, (period_count,))
+            return checked(game, values_at_once, shape=(period_count,))
     subgames = [_checked_subgame(game, start) for start in range(period_count)]
+    # A subgame is static, so it has one period, whose cost is the whole group's value.
     values = np.ravel([subgame.period_costs() for subgame in subgames])
-    return checked(game, values, (period_count,))
+    return checked(game, values, shape=(period_count,))
 
 
 def require_consistent(game: Game, thoroughly: bool = False) -> None:

@@ -19,15 +19,19 @@ from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._sizes import too_far_apart
 
 
-def core_level(gains: Gains, least: bool) -> float:
-    """The excess that the core allows, or with `least` the least core."""
-    if len(gains.alone) == 1:
+def least_core_level(gains: Gains) -> float:
+    """The excess that the least core allows: the least level at which some point exists."""
+    if len(gains.alone) == 1:  # a single player
         return 0.0
-    least_level = ExcessProgram(gains).solve().level
-    if least:
-        return least_level
-    # A core that is one point may look empty by a rounding error, so it gets that much room.
-    return max(least_level, 0.0)
+    return ExcessProgram(gains).solve().level
+
+
+def core_level(gains: Gains) -> float:
+    """The level for a core that is not empty: 0, or the hair more that rounding errors call for.
+
+    Without that room, a core that is one point could look empty.
+    """
+    return max(least_core_level(gains), 0.0)
 
 
 def point_to_ask(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
@@ -49,7 +53,7 @@ class CoreProgram:
 
     def __init__(self, gains: Gains, extra: int = 0, level: float | None = None) -> None:
         if level is None:
-            level = core_level(gains, least=False)
+            level = core_level(gains)
         self._gains = gains
         self._players = len(gains.alone)
         self._seen: set[bytes] = set()
@@ -103,13 +107,16 @@ def core_ranges(gains: Gains, level: float) -> Floats:
     """Players × 2: each player's least and largest share, in money, in a core that is not empty."""
     core = CoreProgram(gains, level=level)
     players = len(gains.alone)
-    extreme_gains = np.empty((2, players))
-    with Progress("Ranges", extreme_gains.size) as progress:
-        # Minimise each x_i, and then maximise it by minimising −x_i.
-        for side, direction in enumerate((1, -1)):
-            for player, unit_vector in enumerate(np.eye(players)):
-                extreme_gains[side, player] = direction * core.least_value(direction * unit_vector)
-                progress.advance()
+    least_gains = []
+    largest_gains = []
+    with Progress("Ranges", 2 * players) as progress:
+        for only_this_player in np.eye(players):
+            least_gains.append(core.least_value(only_this_player))
+            progress.advance()
+        for only_this_player in np.eye(players):
+            largest_gains.append(-core.least_value(-only_this_player))  # max x = −min −x
+            progress.advance()
+    extreme_shares = gains.shares(np.array([least_gains, largest_gains]))
     # In a cost game, the least gain is the largest share.
-    ranges = np.sort(gains.shares(extreme_gains).T, axis=1)
+    ranges = np.sort(extreme_shares.T, axis=1)
     return ranges + 0.0  # which turns −0.0 into 0.0

@@ -64,7 +64,11 @@ class FreeDirections:
         return FreeDirections(tuple(remaining)), pivot
 
     def both_ways(self) -> Floats:
-        """Each direction and its opposite, as rows. One sums to ≥ 1 over any moved coalition."""
+        """Each direction and its opposite, as rows.
+
+        The entries are whole numbers. So if a coalition is moved, some row sums to 1 or more over
+        it.
+        """
         vectors = np.array(self.vectors, dtype=float)
         return np.vstack([vectors, -vectors])
 

@@ -4,7 +4,7 @@
 
 and y^r, the players' "shares" or bills from period r on, must cover the costs from r on and leave
 no known coalition a gain. On a scenario tree the periods are nodes, and each is weighed by its
-chance.
+chance. `sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 import numpy as np
@@ -35,11 +35,12 @@ class DistanceProgram:
         """False if the last solve could not break its ties."""
         self._tree = game.scenario_tree
         self._sign = sign(game)
-        self._given = bills
+        self._given_bills = bills
         self._costs = period_costs(game)
         self._slack = slack_of(game, bills)
         self._money_scale = game.money_scale
-        self._small_stake = small_stake(game, bills)
+        self._tiny_player_stake = small_stake(game, bills)
+        """The smallest player's money if that is tiny beside the game's, and otherwise None."""
         self._unit = self._money_unit()
         self._known_cuts: set[tuple[int, bytes]] = set()
         self._needs_negative_bills = False
@@ -52,9 +53,10 @@ class DistanceProgram:
         """The money that the solver sees as 1: a player's average, or less if one is tiny."""
         total = self._money_scale
         if total == 0:  # the plan costs nothing
-            total = float(np.abs(self._given).sum()) or 1.0
-        unit = total / len(self._given)
-        if self._small_stake:
+            total = float(np.abs(self._given_bills).sum()) or 1.0
+        player_count = len(self._given_bills)
+        unit = total / player_count
+        if self._tiny_player_stake:
             unit /= _FINER_UNIT
         return unit
 
@@ -63,19 +65,22 @@ class DistanceProgram:
 
         It starts by minimising the money moved, with the negative parts held at 0.
         """
-        count = self._given.size
-        blocks = np.arange(4 * count).reshape(4, *self._given.shape)
+        column_count = 4 * self._given_bills.size
+        blocks = np.arange(column_count).reshape(4, *self._given_bills.shape)
         self._share_columns, self._rise_columns, self._cut_columns, self._negative_columns = blocks
 
         period_weights = np.maximum(self._tree.chances, _LEAST_WEIGHT)
-        weights = np.tile(period_weights, len(self._given))
-        zeros = np.zeros(count)
-        self._money_moved = np.concatenate([zeros, weights, weights, zeros])
-        self._negative_total = np.concatenate([zeros, zeros, zeros, weights])
+        self._money_moved_costs = np.zeros(column_count)
+        self._money_moved_costs[self._rise_columns] = period_weights
+        self._money_moved_costs[self._cut_columns] = period_weights
+        self._negative_part_costs = np.zeros(column_count)
+        self._negative_part_costs[self._negative_columns] = period_weights
 
-        lower = np.repeat([-np.inf, 0.0, 0.0, 0.0], count)
-        upper = np.repeat([np.inf, np.inf, np.inf, 0.0], count)
-        self._program = RowProgram(self._money_moved, lower, upper)
+        lower = np.zeros(column_count)
+        lower[self._share_columns] = -np.inf
+        upper = np.full(column_count, np.inf)
+        upper[self._negative_columns] = 0.0
+        self._program = RowProgram(self._money_moved_costs, lower, upper)
 
     def _add_bill_rows(self) -> None:
         """Add the rows that tie the shares to the bills, in batches whose rows are equally long."""
@@ -87,9 +92,13 @@ class DistanceProgram:
     def _add_bill_rows_for(self, nodes: list[int]) -> None:
         """For each player, and each of these nodes v with equally many children c, add
 
-        y^v − rise + cut − Σ_c p(c)·y^c = the given bill.
+            y^v − rise + cut − Σ_c p(c)·y^c = the given bill,
+
+        where p(c) is the probability that c follows v. On a line, the only child is the next
+        period.
         """
         children = np.array([self._tree.children[node] for node in nodes], dtype=int)
+        # The terms are in the formula's order: the node's own three, and one for each child.
         # The columns are players × nodes × terms. The weights, nodes × terms, suit every player.
         own_columns = np.stack(
             [self._share_columns, self._rise_columns, self._cut_columns], axis=-1
@@ -99,7 +108,7 @@ class DistanceProgram:
         weights = np.hstack([own_weights, -self._tree.probabilities[children]])
 
         player_count, _, term_count = columns.shape
-        given = self._given[:, nodes].ravel() / self._unit
+        given = self._given_bills[:, nodes].ravel() / self._unit
         self._program.add_rows(
             np.tile(weights, (player_count, 1)),
             lower=given,
@@ -113,7 +122,8 @@ class DistanceProgram:
             [self._rise_columns.ravel(), self._cut_columns.ravel(), self._negative_columns.ravel()]
         )
         weights = np.tile([1, -1, 1], (len(columns), 1))
-        self._program.add_rows(weights, lower=-self._given.ravel() / self._unit, columns=columns)
+        given = self._given_bills.ravel() / self._unit
+        self._program.add_rows(weights, lower=-given, columns=columns)
 
     def _add_total_rows(self) -> None:
         """For each period r, add: Σ_i y_i^r = the plan's cost from r on."""
@@ -123,7 +133,7 @@ class DistanceProgram:
 
     def allow_given_negative_bills(self) -> None:
         """Let each bill be as negative as the given one is, and no more."""
-        given_negative_parts = np.maximum(-self._given, 0.0).ravel() / self._unit
+        given_negative_parts = np.maximum(-self._given_bills, 0.0).ravel() / self._unit
         self._program.bound_columns(self._negative_columns.ravel(), 0.0, given_negative_parts)
 
     def bound_player_shares(self, period: int, subgame: TUGame) -> bool:
@@ -177,12 +187,12 @@ class DistanceProgram:
         """Make the negative bills least, and then the money moved. None if no bills fit."""
         program = self._program
         program.bound_columns(self._negative_columns.ravel(), 0.0, np.inf)
-        program.set_cost(self._negative_total)
+        program.set_cost(self._negative_part_costs)
         least_negative = program.solve(time_left())
         if least_negative is None:
             return None
         with program.kept_optimal(least_negative):
-            program.set_cost(self._money_moved)
+            program.set_cost(self._money_moved_costs)
             return self._evenest_bills(required(program.solve(time_left())))
 
     def _evenest_bills(self, solution: Solution) -> Floats:
@@ -191,13 +201,14 @@ class DistanceProgram:
         If they are not found, the solution's own bills are used, and `is_unique` becomes false.
         """
         with self._program.kept_optimal(solution):
-            point = self._program.least_squares(self._money_moved, solution.point)
+            weights = self._money_moved_costs  # which count each rise and cut, and nothing else
+            point = self._program.least_squares(weights, feasible=solution.point)
         self.is_unique = point is not None
         if point is None:
             point = solution.point
-        moves_money = self._money_moved @ point > GAP
-        if self._small_stake and moves_money:
-            note_lost_digits(self._small_stake, self._money_scale, GAP)
+        moves_money = self._money_moved_costs @ point > GAP
+        if self._tiny_player_stake and moves_money:
+            note_lost_digits(self._tiny_player_stake, self._money_scale, GAP)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
         return self._rebalanced(self._snapped(bills))
@@ -205,7 +216,8 @@ class DistanceProgram:
     def _snapped(self, bills: Floats) -> Floats:
         """The bills, each set to the given one or to 0 if it is within the solver's error of it."""
         solver_error = GAP * self._unit
-        bills = np.where(np.abs(bills - self._given) <= solver_error, self._given, bills)
+        is_as_given = np.abs(bills - self._given_bills) <= solver_error
+        bills = np.where(is_as_given, self._given_bills, bills)
         return tiny_to_zero(bills, solver_error)
 
     def _rebalanced(self, bills: Floats) -> Floats:
@@ -215,7 +227,7 @@ class DistanceProgram:
         If those are all 0, it is spread equally over everyone.
         """
         gaps = tiny_to_zero(self._costs - bills.sum(axis=0), NOISE * np.abs(self._costs))
-        is_changed = bills != self._given
+        is_changed = bills != self._given_bills
         is_period_unchanged = ~is_changed.any(axis=0)
         weights = np.where(is_changed | is_period_unchanged, np.abs(bills), 0.0)
         has_no_weight = ~weights.any(axis=0)

@@ -4,7 +4,8 @@ This is stage-wise efficiency, (4a) and (4b) in Toriello and Uhan (2013):
 
     Σ_{i∈N} χ_i^t = the plan's cost in t   for every period t.
 
-The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents.
+The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents. `sign`
+is 1 for a game of costs, and −1 for one of profits.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from coopgames.games._game import Game, sign
 from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
 from coopgames.stability._consistency import period_costs, slack_of
 from coopgames.stability._verdict import Imbalance
+
+_JUST_UNDER = 0.01  # of a cent: n rounded bills cannot miss their sum by a full n cents
 
 
 def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
@@ -40,9 +43,8 @@ def _allowed_gaps(game: Game, bills: Floats, rounded: bool) -> Floats:
     if not rounded:
         return slack_of(game, bills)
     bills_per_period = np.count_nonzero(bills, axis=0)
-    just_under_a_cent_each = bills_per_period - 0.01
-    cents = np.maximum(just_under_a_cent_each, 0.5)
-    return slack_of(game, bills) + cents * CENT
+    allowed_cents = np.maximum(bills_per_period - _JUST_UNDER, 0.5)
+    return slack_of(game, bills) + allowed_cents * CENT
 
 
 def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
@@ -89,8 +91,9 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
         # On a scenario tree, only each single bill is sure to be within a cent.
         return tree.remaining(np.full(period_count, CENT))
     # Our invoices keep each player's sum within a cent. They first cut each bill to `CENT_BITS`
-    # binary digits of a cent, which adds a trace for each period.
-    in_our_invoices = CENT * (1 + period_count * 2 ** (1 - CENT_BITS))
+    # binary digits of a cent, for which each period is allowed two of the last digit.
+    last_digit_in_cents = 2**-CENT_BITS
+    in_our_invoices = CENT * (1 + period_count * 2 * last_digit_in_cents)
     # They also meet each cost to half a cent. Bills that do not were rounded one by one.
     were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
     if not were_rounded_singly:

@@ -3,7 +3,7 @@
 The game comes as `Gains`: what each coalition gains over its members alone, scaled to about 1. A
 "point" x splits the whole group's gain, the surplus, and a coalition's excess is its gain less
 x(S). ε is also called the "level". A coalition is "open" until equations fix its sum, which
-"is_pinned" it.
+"pins" it.
 """
 
 from typing import NamedTuple
@@ -116,7 +116,8 @@ class ExcessProgram:
     def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:
         """The most violated of the given coalitions at (x, ε), at most two for each player."""
         shortfalls = self._among_gains - self._among_rows @ point_and_level
-        worst = np.argsort(-shortfalls, kind="stable")[: 2 * among.shape[1]]
+        _, player_count = among.shape
+        worst = np.argsort(-shortfalls, kind="stable")[: 2 * player_count]
         is_violated = shortfalls[worst] > GAP
         return among[worst[is_violated]]
 

@@ -4,7 +4,7 @@
 
 Coalitions are numbered so that bit i is player i. So 0 is the empty one, and 2^n − 1 the whole
 group. They are valued a "block" at a time: a range whose length is a power of two that divides its
-start.
+start. `sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 import time
@@ -25,43 +25,45 @@ _SEARCH_SECONDS = 2.0  # of listing ahead, above which the game's search is like
 _SECONDS_TO_FORECAST = 0.4  # of listing, before that forecast is trusted
 
 
-def _block_values(game: Game, first: int, last: int) -> Floats:
-    """Periods × coalitions: the values of the coalitions numbered `first` to `last` − 1."""
+def _block_values(game: Game, first: int, stop: int) -> Floats:
+    """Periods × coalitions: the values of the coalitions numbered `first` to `stop` − 1."""
     if isinstance(game, DynamicGame):
-        values = game.evaluate_subgames(first, last)
+        values = game.evaluate_subgames(first, stop)
     else:
-        values = np.asarray(game.subgame(0).evaluate_range(first, last))[np.newaxis]
-    return checked(game, values, (len(game.periods), last - first))
+        values = np.asarray(game.subgame(0).evaluate_range(first, stop))[np.newaxis]
+    return checked(game, values, (len(game.periods), stop - first))
 
 
 class _WorstSoFar:
     """Each period's largest excess among the blocks seen. The whole group's is kept apart.
 
-    A block's coalitions differ only in the first few players, who are called "varying" here. The
-    other, "fixed", players are in all of them or in none.
+    The other coalitions are "subgroups". A block's coalitions differ only in the first few players,
+    who are called "varying" here. The other, "fixed", players are in all of them or in none. A
+    coalition's "gap" is its varying members' shares less its value.
     """
 
     def __init__(self, audit: Audit) -> None:
         self._game = audit.game
         self._shares = audit.shares.T  # periods × players
         period_count = len(self._shares)
-        self.excesses = audit.tolerance.copy()
+        self.subgroup_excesses = audit.tolerance.copy()
         """Each period's largest excess, or its tolerance if no excess is above that."""
-        self.coalitions = np.zeros(period_count, dtype=np.int64)
+        self.subgroups = np.zeros(period_count, dtype=np.int64)
         """The number of the coalition with that excess, or 0 if there is none."""
         self.whole_group_excesses = np.full(period_count, -np.inf)
         self._varying_shares = np.empty((period_count, 0))
         """Periods × coalitions of a block: the sum of the varying members' shares."""
         self._gap_buffer = np.empty((period_count, 0))
+        """An array of the same shape, into which each block's gaps are written."""
 
-    def add_block(self, first: int, last: int) -> None:
-        """Update each period's worst with the coalitions numbered `first` to `last` − 1."""
+    def add_block(self, first: int, stop: int) -> None:
+        """Update each period's worst with the coalitions numbered `first` to `stop` − 1."""
         game = self._game
         period_count, player_count = self._shares.shape
-        gaps = self._varying_shares_less_values(first, last)
-        # The fixed members are those of the block's first coalition. They add the same to each gap.
+        gaps = self._gaps(first, stop)  # periods × coalitions
+        # excess = sign × (gap + fixed shares). The first coalition has just the fixed members.
         fixed_shares = self._shares @ members_of(first, player_count)
-        ends_with_whole_group = last == 2**player_count
+        ends_with_whole_group = stop == 2**player_count
         if ends_with_whole_group:
             self.whole_group_excesses = sign(game) * (gaps[:, -1] + fixed_shares)
             gaps[:, -1] = -sign(game) * np.inf  # so that it is not chosen below
@@ -69,21 +71,23 @@ class _WorstSoFar:
             worst_columns = gaps.argmax(axis=1)
         else:
             worst_columns = gaps.argmin(axis=1)
-        excesses = sign(game) * (gaps[np.arange(period_count), worst_columns] + fixed_shares)
-        self.coalitions = np.where(excesses > self.excesses, first + worst_columns, self.coalitions)
-        self.excesses = np.maximum(self.excesses, excesses)
+        worst_gaps = gaps[np.arange(period_count), worst_columns]
+        excesses = sign(game) * (worst_gaps + fixed_shares)
+        is_worse = excesses > self.subgroup_excesses
+        self.subgroups = np.where(is_worse, first + worst_columns, self.subgroups)
+        self.subgroup_excesses = np.maximum(self.subgroup_excesses, excesses)
 
-    def _varying_shares_less_values(self, first: int, last: int) -> Floats:
-        """Periods × coalitions of a block: the varying members' shares, less the coalition's value.
+    def _gaps(self, first: int, stop: int) -> Floats:
+        """Periods × coalitions: the gaps of the coalitions numbered `first` to `stop` − 1.
 
         The sums of shares, and the array that is returned, are reused for blocks of one size.
         """
-        block_size = last - first
+        block_size = stop - first
         if self._varying_shares.shape[1] != block_size:
             varying_count = block_size.bit_length() - 1  # log2 of the size
             self._varying_shares = subset_sums(self._shares[:, :varying_count])
             self._gap_buffer = np.empty_like(self._varying_shares)
-        values = _block_values(self._game, first, last)
+        values = _block_values(self._game, first, stop)
         return np.subtract(self._varying_shares, values, out=self._gap_buffer)
 
 
@@ -98,14 +102,16 @@ class _Forecast:
         self._left_per_listed = 0.0
         """How many coalitions are left for each that is listed."""
 
-    def record_block(self, first: int, last: int) -> None:
-        """Note that the coalitions numbered `first` to `last` − 1 have just been listed."""
+    def record_block(self, first: int, stop: int) -> None:
+        """Note that the coalitions numbered `first` to `stop` − 1 have just been listed."""
         if first == 0:  # the first block may include compiling, so the clock starts after it
             self._started = time.monotonic()
-        block_seconds = time.monotonic() - self._started - self._seconds_spent
+        seconds_before = self._seconds_spent
+        self._seconds_spent = time.monotonic() - self._started
+        block_seconds = self._seconds_spent - seconds_before
         self._slowest_block = max(self._slowest_block, block_seconds)
-        self._seconds_spent += block_seconds
-        self._left_per_listed = (self._coalition_count - last) / last
+        listed_count = stop
+        self._left_per_listed = (self._coalition_count - listed_count) / listed_count
 
     def is_hopeless(self) -> bool:
         """Whether the listing has run for a while, and would need far more time than is left."""
@@ -125,15 +131,17 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
 
     It stops early if time is too short, or with `may_search` if a search looks quicker.
     """
-    coalition_count = 2 ** len(audit.game.players)
+    player_count = len(audit.game.players)
+    values_per_coalition = len(audit.game.periods)
+    coalition_count = 2**player_count
     worst = _WorstSoFar(audit)
     forecast = _Forecast(coalition_count)
     listed_count = 0
     with audit.trying("exhaustive"):
-        for first, last in blocks(len(audit.game.players), rows=len(audit.game.periods)):
-            worst.add_block(first, last)
-            listed_count = last
-            forecast.record_block(first, last)
+        for first, stop in blocks(player_count, rows=values_per_coalition):
+            worst.add_block(first, stop)
+            listed_count = stop
+            forecast.record_block(first, stop)
             if may_search and forecast.search_looks_quicker():
                 break
             if forecast.is_hopeless() or not time_left():
@@ -141,17 +149,17 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     if listed_count == coalition_count:
         _record_full_listing(audit, worst)
     else:
-        _record_blockers(audit, worst.coalitions, worst.excesses)
+        _record_blockers(audit, worst.subgroups, worst.subgroup_excesses)
 
 
 def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
     """Settle every period, given its worst subgroup and the whole group's excess."""
     audit.settled[:] = True
-    audit.subgroup_bounds = worst.excesses
-    audit.bounds = np.maximum(worst.excesses, worst.whole_group_excesses)
+    audit.subgroup_bounds = worst.subgroup_excesses
+    audit.bounds = np.maximum(worst.subgroup_excesses, worst.whole_group_excesses)
     whole_group = 2 ** len(audit.game.players) - 1
-    is_whole_group_worst = worst.whole_group_excesses > worst.excesses
-    worst_coalitions = np.where(is_whole_group_worst, whole_group, worst.coalitions)
+    is_whole_group_worst = worst.whole_group_excesses > worst.subgroup_excesses
+    worst_coalitions = np.where(is_whole_group_worst, whole_group, worst.subgroups)
     _record_blockers(audit, worst_coalitions, audit.bounds)
 
 
@@ -182,8 +190,8 @@ def _largest_subgroup_excess(audit: Audit, period: int) -> float:
     for first in range(1, whole_group, _SUBGROUPS_AT_ONCE):
         if not time_left():
             raise TimeoutError
-        last = min(first + _SUBGROUPS_AT_ONCE, whole_group)
-        members = members_of(np.arange(first, last), player_count)
+        stop = min(first + _SUBGROUPS_AT_ONCE, whole_group)
+        members = members_of(np.arange(first, stop), player_count)
         values = evaluated(audit.subgames[period], members)
         largest = max(largest, float(audit.excesses(period, members, values).max()))
     return largest

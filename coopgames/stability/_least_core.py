@@ -4,7 +4,7 @@
 
 The optimal ε is the "level". If it is positive, the duals are weights on "balanced" coalitions,
 under which each player counts once. They are the witness, which is verified before a core is called
-empty.
+empty. `sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 import attrs
@@ -23,6 +23,7 @@ from coopgames.games._game import (
     noise_of,
     sign,
     total_value,
+    whole_group_value,
     without_dust,
 )
 from coopgames.stability._consistency import static_slack
@@ -57,9 +58,8 @@ def least_core(game: TUGame, gains: Gains | None = None) -> LeastCore:
     if gains is None:
         gains = gains_of(game)
     best = ExcessProgram(gains).solve()
-    order = np.lexsort(
-        best.binding.T
-    )  # so that the witness is in the same order however it was found
+    # The binding coalitions are sorted, so that the witness is the same however it was found.
+    order = np.lexsort(best.binding.T)
     level_in_money = best.level * abs(gains.unit)
     return _verified_least_core(game, level_in_money, best.binding[order], best.weights[order])
 
@@ -88,7 +88,8 @@ def _by_own_search(game: TUGame) -> LeastCore:
         solution = required(program.solve(time_left()))
         level = solution.cost * abs(unit)
         # The centre of the best splits is the least likely to be blocked.
-        central_shares = program.middle(solution)[:-1] * unit
+        central_shares = program.middle(solution)[:-1] * unit  # without ε
+        # The search gets half of the slack, so that its bound can come within the whole of it.
         result = game.search(central_shares, slack / 2, time_left())
         if result is not None and result.bound <= level + slack:
             break
@@ -106,7 +107,7 @@ def _program_without_coalitions(game: TUGame, unit: float) -> RowProgram:
     costs = np.append(np.zeros(players), 1.0)
     lower = np.append(np.full(players, -np.inf), 0)
     program = RowProgram(costs, lower)
-    total = float(game.period_costs()[0]) / unit
+    total = float(whole_group_value(game)) / unit
     program.add_rows(np.ones(players), lower=total, upper=total)
     return program
 
@@ -148,17 +149,22 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
     if proved_gain:
         return LeastCore(proved_gain, empty=True, balanced=balanced)
     # The witness failed. If rounding cannot explain the level, the question stays open.
-    rounding = (
-        ROUNDING * np.abs(evaluated(game, members)).sum() + NOISE * np.abs(game.alone()).sum()
-    )
-    if level > 2 * slack + rounding:
+    # The solver and the verifier are each allowed the slack.
+    if level > 2 * slack + _rounding_in_values(game, members):
         return LeastCore(level, empty=None, balanced={})
     return LeastCore(level, empty=False, balanced={})
 
 
+def _rounding_in_values(game: TUGame, members: Flags) -> float:
+    """The rounding error that the values of these coalitions, and of the single players, allow."""
+    of_coalitions = ROUNDING * np.abs(evaluated(game, members)).sum()
+    of_single_players = NOISE * np.abs(game.alone()).sum()
+    return float(of_coalitions + of_single_players)
+
+
 def _emptiness_slack(game: TUGame) -> float:
     """The largest least-core value at which the core still counts as not empty."""
-    part_of_total = TOLERANCE * abs(float(game.period_costs()[0]))
+    part_of_total = TOLERANCE * abs(float(whole_group_value(game)))
     # A part of everyone's money must not hide an empty core among small players.
     part_of_smallest_player = SIGNIFICANT * smallest_value(game.alone(), noise_of(game))
     return min(part_of_total, part_of_smallest_player) + noise_of(game)

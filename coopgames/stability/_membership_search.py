@@ -6,7 +6,8 @@ into "cases": for each of its directions d and each sign, the coalitions with d�
 
 A few linear programs for each case find most coalitions that pass, and "clear" many cases, by
 proving that they have none. One mixed-integer program then decides all the cases that are left.
-Whatever either suggests is valued by the game itself before it counts.
+Whatever either suggests is valued by the game itself before it counts. `sign` is 1 for a game of
+costs, and −1 for one of profits.
 """
 
 import time
@@ -58,6 +59,11 @@ class _Question:
     @property
     def lowest_level(self) -> float:
         return min(ceiling.level for ceiling in self.ceilings)
+
+    @property
+    def proof_slack(self) -> float:
+        """A proof that no overshoot is above this is good enough for the answer "no"."""
+        return PROOF_FACTOR * self.tolerance
 
     def cases(self) -> Iterator[Case]:
         """A case for each ceiling and direction. Without directions, one for each player."""
@@ -158,8 +164,10 @@ class MembershipSearch(CoalitionSearch):
         found = self._known_blocking(questions)
         if len(found) or quickly:
             return found
+        # Together the ceilings cover every coalition but the whole group. So a lone question does.
+        covers_all_coalitions = len(questions) == 1
         for question, cases in zip(questions, open_cases, strict=True):
-            self._decide_by_milp(question, cases, covers_all_coalitions=len(questions) == 1)
+            self._decide_by_milp(question, cases, covers_all_coalitions)
             found = self._known_blocking([question])
             if len(found):
                 break
@@ -173,49 +181,61 @@ class MembershipSearch(CoalitionSearch):
         overshoot = overshoots(ceilings, members, values, sign(self._game))
         worst = np.argsort(-overshoot, kind="stable")[: 2 * self._players]
         tolerance = questions[0].tolerance  # the same in all
-        return members[worst[overshoot[worst] > tolerance]]
+        does_pass = overshoot[worst] > tolerance
+        return members[worst[does_pass]]
 
     def _cases_left_by_lps(self, question: _Question) -> list[Case]:
         """The cases that no bound and no linear program clears. What the LPs suggest is valued."""
-        slack = PROOF_FACTOR * question.tolerance
+        slack = question.proof_slack
         if self.bound(question.shares) <= question.lowest_level + slack:
             return []
         check_time()
         # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
         self._relaxation.set_shares(question.cost_shares)
-        with self._relaxation.along(np.ones(self._players)):
+        with self._relaxation.with_direction(np.ones(self._players)):
             relaxed = self._relaxation.solve(self._model.free_memberships())
             self._record_bound(question.shares, relaxed.bound)
-        bound = self.bound(question.shares)
-        doubtful = [case for case in question.cases() if bound > case.level + slack]
-        return [case for case in doubtful if not self._try_to_clear(case, question.tolerance)]
+        bound = self.bound(question.shares)  # which now takes that LP into account
+        cases_left = []
+        for case in question.cases():
+            is_doubtful = bound > case.level + slack
+            if is_doubtful and not self._try_to_clear(case, question.tolerance):
+                cases_left.append(case)
+        return cases_left
 
     def _try_to_clear(self, case: Case, tolerance: float) -> bool:
         """Whether a few LPs prove that no coalition of this case passes its level by `tolerance`.
 
-        This is a short depth-first branching on the memberships. If it reaches a whole coalition,
-        it values that and gives up.
+        This is a short depth-first branching on the memberships. A branch is dropped if its LP
+        bounds the gain well enough, and is split otherwise. One that cannot be split ends the try.
         """
         branches = [self._model.free_memberships()]
-        with self._relaxation.along(case.direction):
+        with self._relaxation.with_direction(case.direction):
             for _ in range(_LPS_PER_CASE):
                 branch = branches.pop()
                 relaxed = self._relaxation.solve(branch)
-                may_pass = relaxed.bound > case.level + tolerance
-                if may_pass:
-                    if relaxed.memberships is None:  # the solver gave no answer
+                if relaxed.bound > case.level + tolerance:
+                    both_halves = self._split_or_value(branch, relaxed.memberships)
+                    if not both_halves:
                         return False
-                    nearest_coalition = relaxed.memberships > 0.5
-                    fractions = np.abs(relaxed.memberships - nearest_coalition)
-                    if fractions.max() <= RESIDUAL:
-                        self.values(nearest_coalition[np.newaxis])
-                        return False
-                    branches += _likelier_half_last(
-                        branch, int(fractions.argmax()), nearest_coalition
-                    )
+                    branches += both_halves
                 if not branches:
                     return True
         return False
+
+    def _split_or_value(self, branch: Floats, lp_memberships: Floats | None) -> list[Floats]:
+        """The halves of a branch, split on the most fractional membership in its LP's answer.
+
+        There are none if the LP gave no answer, or a whole coalition, which is then valued.
+        """
+        if lp_memberships is None:
+            return []
+        nearest_coalition = lp_memberships > 0.5
+        fractions = np.abs(lp_memberships - nearest_coalition)
+        if fractions.max() <= RESIDUAL:
+            self.values(nearest_coalition[np.newaxis])
+            return []
+        return _likelier_half_last(branch, int(fractions.argmax()), nearest_coalition)
 
     def _decide_by_milp(
         self, question: _Question, cases: list[Case], covers_all_coalitions: bool
@@ -225,24 +245,23 @@ class MembershipSearch(CoalitionSearch):
         Raises TimeoutError if it does neither. If the question covers all coalitions, the bound
         that is proved is kept for later searches.
         """
-        slack = PROOF_FACTOR * question.tolerance
-        overshoot_bound = slack
+        slack = question.proof_slack
+        overshoot_bound = slack  # which is proved already for the cases that are cleared
         if cases:
             overshoot_bound = max(self._bound_by_milp(question, cases), slack)
         if covers_all_coalitions:
             self._record_bound(question.shares, question.highest_level + overshoot_bound)
-        if overshoot_bound > slack and not len(self._known_blocking([question])):
+        is_unproved = overshoot_bound > slack
+        if is_unproved and not len(self._known_blocking([question])):
             raise TimeoutError
 
     def _bound_by_milp(self, question: _Question, cases: list[Case]) -> float:
         """A proved bound on the overshoot of these cases' coalitions. Those suggested are valued.
 
         It stops at the first that really passes, or when time runs out. The model may suggest one
-        that does not, by understating its cost. That answer is then ruled out, and the search goes
-        on.
+        that does not, by understating its cost. That answer is ruled out, and the search goes on.
         """
-        offset = self._game.money_scale or 1.0
-        program = CaseProgram(self._model, question.cost_shares, cases, question.tolerance, offset)
+        program = self._case_program(question, cases)
         deadline = time.monotonic() + time_for_exact_work()
         branches = [_Branch(self._model.free_memberships(), overshoot_bound=np.inf)]
         settled_bound = -np.inf  # on the coalitions that are in no open branch
@@ -256,19 +275,23 @@ class MembershipSearch(CoalitionSearch):
             self._value_first_few(answer.coalitions)
             is_late = not answer.finished or time_for_exact_work() <= 0
             if is_late or len(self._known_blocking([question])):
-                return max(settled_bound, bound, *(other.overshoot_bound for other in branches))
+                open_bounds = [other.overshoot_bound for other in branches]
+                return max(settled_bound, bound, *open_bounds)
             absent_player = self._absent_player_used_by(answer)
             if absent_player is None:
+                # The coalition is now known to be within the tolerance, so it can be cut off.
                 program.cut_off(answer.coalitions[0])
-                settled_bound = max(
-                    settled_bound, question.tolerance
-                )  # that coalition is within it
+                settled_bound = max(settled_bound, question.tolerance)
                 branches.append(_Branch(branch.memberships, bound))
             else:
-                branches += [
-                    _Branch(half, bound) for half in halves(branch.memberships, absent_player)
-                ]
+                without_player, with_player = halves(branch.memberships, absent_player)
+                branches += [_Branch(without_player, bound), _Branch(with_player, bound)]
         return settled_bound
+
+    def _case_program(self, question: _Question, cases: list[Case]) -> CaseProgram:
+        """The mixed-integer program for these cases of the question."""
+        offset = self._game.money_scale or 1.0  # keeps the objective away from 0
+        return CaseProgram(self._model, question.cost_shares, cases, question.tolerance, offset)
 
     def _value_first_few(self, coalitions: list[Flags]) -> None:
         """Value and remember the first few of these coalitions, as far as time allows."""

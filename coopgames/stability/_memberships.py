@@ -18,7 +18,8 @@ class MembershipModel:
     """A mixed-integer program whose first columns are 1 for a coalition's members, or else 0.
 
     With those columns fixed, its least cost is no more than the coalition's. A profit is a negative
-    cost. The two are mostly equal, but no proof relies on that.
+    cost. The two are mostly equal, but no proof relies on that. `needs` (columns × players) flags
+    the players who must be members for a column to be other than 0.
     """
 
     program: Program
@@ -43,7 +44,8 @@ class MembershipModel:
 
     def absent_but_used(self, point: Floats) -> Flags:
         """For each player: whether it is no member at this point, yet a column of its is used."""
-        is_needed = self.needs.T @ (point != 0)
+        is_column_used = point != 0
+        is_needed = self.needs.T @ is_column_used
         is_absent = point[: self.players] == 0
         return is_needed & is_absent
 

@@ -14,7 +14,7 @@ from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._repair import RepairOutcome, nearest_stable, repair_heuristically
 from coopgames.stability._search import offers_search
-from coopgames.stability._searches import prefers_search
+from coopgames.stability._searches import is_searched_by_prices
 from coopgames.stability._sizes import too_far_apart
 from coopgames.stability._verdict import Reason
 
@@ -30,8 +30,8 @@ _CAUSES: dict[Reason, str] = {
 def most_stable(game: Game, wanted: Floats) -> Floats:
     """The bills nearest to `wanted` that leave the least to gain.
 
-    Where that cannot be proved, a note says so, and they are the search's last try, or else come
-    from the game's safest bills. With neither, it raises.
+    Where that cannot be proved, a note says so. If a search by prices ran out of time, its last try
+    is returned. Otherwise the game's safest bills are the fallback, and without those it raises.
     """
     safest = game.safest_bills()
     outcome = _try_exactly(game, wanted, has_fallback=safest is not None)
@@ -39,10 +39,10 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
         return outcome.bills
     reason = outcome.reason or "solver"
     cause = _CAUSES[reason]
-    # The last try of a search by prices that ran out of time is used as it is.
-    if reason == "time" and outcome.bills is not None and prefers_search(subgame_of(game, 0)):
+    last_try = outcome.bills
+    if reason == "time" and last_try is not None and is_searched_by_prices(subgame_of(game, 0)):
         notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
-        return outcome.bills
+        return last_try
     if safest is None:
         raise _error_for(game, reason)
     notice(

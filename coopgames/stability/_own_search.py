@@ -2,6 +2,7 @@
 
 A `Gains` gives what each coalition makes or saves over its members alone, in multiples of its
 `unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less x(S).
+`sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 import numpy as np
@@ -28,7 +29,8 @@ class OwnSearchGains(Gains):
         total = total_value(game)
         self._slack = TOLERANCE * abs(total) + noise_of(game)
         self.alone = game.alone()
-        self.unit = -sign(game) * (abs(total) or game.money_scale or 1.0)
+        scale = abs(total) or game.money_scale or 1.0  # the first that is not 0
+        self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
         self.noise = noise_of(game) / abs(self.unit)
         self.surplus = (total - float(self.alone.sum())) / self.unit
 
@@ -36,9 +38,10 @@ class OwnSearchGains(Gains):
         return (evaluated(self._game, members) - members @ self.alone) / self.unit
 
     def violated(self, point: Floats, level: float) -> Flags:
-        """One coalition whose excess is above `level`, as a row. No row proves that none is.
+        """One coalition whose excess is above `level`, as a row. If none comes back, none exists.
 
-        It raises if the game's search gives neither.
+        That proof may be off by the slack, and a coalition must pass the level by half of it. The
+        search works to that half, so it should give one or the other. If it does not, this raises.
         """
         if not time_left():
             raise TimeoutError
@@ -64,7 +67,10 @@ def has_only_own_search(game: TUGame) -> bool:
 
 
 def gains_for_core(game: TUGame) -> Gains:
-    """The quickest source of rows for a program that allows no excess above 0."""
+    """The game's gains, from the quickest source that serves a program over the core.
+
+    A game's own search will do there, since only excesses above 0 matter.
+    """
     if len(game.players) > QUICKLY_LISTED and has_only_own_search(game):
         return OwnSearchGains(game)
     return gains_of(game)

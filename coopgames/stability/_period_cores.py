@@ -70,7 +70,7 @@ class PeriodCores:
         if players <= QUICKLY_LISTED:
             return self.with_value(period)
         if period in self._certified_periods:
-            return finding_without_value(empty=False, reason="method")
+            return _not_empty_by_quick_proof()
         if players <= limits.SEARCHED_CORE_PLAYERS and has_only_own_search(subgame):
             return self._emptiness_by_own_search(period)
         return self.with_value(period)
@@ -83,7 +83,7 @@ class PeriodCores:
         except (TimeoutError, RuleError) as error:
             return self._without_value(period, reason_for(error))
         if core.empty is False:
-            return finding_without_value(empty=False, reason="method")
+            return _not_empty_by_quick_proof()
         return _finding_from(core)
 
     def _without_value(self, period: int, reason: Reason) -> CoreFinding:
@@ -98,7 +98,9 @@ class PeriodCores:
             subsidy = least_subsidy(subgame)
             if subsidy.balanced:  # a witness that the core is empty
                 core = LeastCore(math.nan, empty=True, balanced=dict(subsidy.balanced))
-                mean_gain = subsidy.at_least / sum(subsidy.balanced.values())
+                # Under any split, the witness's weighted gains add up to that subsidy.
+                total_weight = sum(subsidy.balanced.values())
+                mean_gain = subsidy.at_least / total_weight
                 return CoreFinding(core, reason, least_gain=mean_gain)
             if subsidy.amount == 0:
                 return finding_without_value(empty=False, reason=reason)
@@ -118,6 +120,11 @@ class PeriodCores:
 def finding_without_value(empty: bool | None, reason: Reason) -> CoreFinding:
     """A finding with no least-core value and no witness. `empty` is None if that is open too."""
     return CoreFinding(LeastCore(math.nan, empty, balanced={}), reason)
+
+
+def _not_empty_by_quick_proof() -> CoreFinding:
+    """The finding that a core is not empty, by a method that does not give its value."""
+    return finding_without_value(empty=False, reason="method")
 
 
 def _finding_from(core: LeastCore) -> CoreFinding:

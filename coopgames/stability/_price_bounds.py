@@ -23,6 +23,8 @@ from coopgames.stability._tabu import TabuWalks
 
 SCANNED_PLAYERS = 20  # up to here, a table of all coalitions is kept
 _STARTS = 8  # of each kind, for the local search
+_RESTARTS = 4 * _STARTS  # from the solved coalitions that gain most
+_RESTART_POOL_PER_PLAYER = 4  # so many of those, for each player, are drawn from
 _PATIENCE = 3  # moves without a better bound
 _SCALED_TOLERANCE = 1e-5  # money is scaled so that the tolerance is this large for the MILP
 _LARGEST_SCALED_WEIGHT = 1e6  # unless a weight would then be above this
@@ -54,18 +56,22 @@ class PriceBounds:
     def add_prices(self, constant: float, prices: Floats) -> None:
         """Keep the lower bound constant + prices(S) on the cost of every coalition S.
 
-        A price of −∞ says nothing of the coalitions with that player. It is replaced by one so low
-        that the first price set, which is finite, says more of each of them. So the bounds stay
-        true.
+        A price of −∞ says nothing of the coalitions with that player. It is raised to a finite one
+        that says nothing new either. The first price set has no such price.
         """
         if len(self._prices):
-            size_of_new_set = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
-            lowest_price = -(
-                size_of_new_set + np.abs(self._prices[0]).sum() + abs(self._constants[0])
-            )
-            prices = np.maximum(prices, lowest_price)
+            prices = np.maximum(prices, self._harmless_price(constant, prices))
         self._constants = np.append(self._constants, constant)
         self._prices = np.vstack([self._prices, prices])
+
+    def _harmless_price(self, constant: float, prices: Floats) -> float:
+        """A price so low that, with it, this new price set proves no more than the first one does.
+
+        It cancels all that the new set could add to a cost, and all that the first could take off.
+        """
+        size_of_new_set = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
+        size_of_both = size_of_new_set + np.abs(self._prices[0]).sum() + abs(self._constants[0])
+        return -float(size_of_both)
 
     def solved(self) -> Flags:
         """The coalitions whose costs are known, as coalitions × players."""
@@ -102,31 +108,33 @@ class PriceBounds:
     def table(self) -> Floats:
         """Minus the `least_cost` of every coalition, at the index whose bit i is player i.
 
-        The empty coalition has −∞. The table is kept, and only what is new since the last call is
-        worked in.
+        With that sign, a coalition's entry plus its shares bounds its gain. The table is kept, and
+        only what is new since the last call is worked in.
         """
         if self._table is None:
-            self._table = np.full(2**self._players, np.inf)
+            self._table = np.full(2**self._players, np.inf)  # nothing is known of any cost
         self._put_new_prices_into(self._table)
         self._put_new_costs_into(self._table)
-        self._table[0] = -np.inf
+        self._table[0] = -np.inf  # the empty coalition never counts
         return self._table
 
-    def _put_new_prices_into(self, table: Floats) -> None:
-        """Lower the table of minus the costs to −(constant + prices(S)), for each new price set."""
-        # As a matrix, a coalition's sum is that of its row's players plus that of its column's.
-        matrix = as_matrix(table)
+    def _put_new_prices_into(self, minus_costs: Floats) -> None:
+        """Lower each coalition's entry to −(constant + prices(S)), for each new price set."""
+        # The table is viewed as a matrix, with some players in the row's index and the rest in the
+        # column's. A sum over a coalition is then its row's sum plus its column's.
+        matrix = as_matrix(minus_costs)
         for price_set in range(self._price_sets_in_table, len(self._prices)):
             row_sums, column_sums = split_sums(-self._prices[price_set])
             np.minimum(matrix, (row_sums - self._constants[price_set]) + column_sums, out=matrix)
         self._price_sets_in_table = len(self._prices)
 
-    def _put_new_costs_into(self, table: Floats) -> None:
+    def _put_new_costs_into(self, minus_costs: Floats) -> None:
         """Write minus the cost of each newly solved coalition, where index bit i is player i."""
         player_bits = 1 << np.arange(self._players)
-        for key, cost in itertools.islice(self.known_costs.items(), self._costs_in_table, None):
-            members = np.frombuffer(key, dtype=bool)
-            table[members @ player_bits] = -cost
+        newly_solved = itertools.islice(self.known_costs.items(), self._costs_in_table, None)
+        for flag_bytes, cost in newly_solved:
+            members = np.frombuffer(flag_bytes, dtype=bool)
+            minus_costs[members @ player_bits] = -cost
         self._costs_in_table = len(self.known_costs)
 
     def by_local_moves(
@@ -138,11 +146,11 @@ class PriceBounds:
         or else after a move for each player. With `directions`, only coalitions that they move
         count.
         """
-        walks = TabuWalks(
-            self._starts(shares), shares - self._prices, self._constants, self._random
-        )
+        shares_over_prices = shares - self._prices
+        walks = TabuWalks(self._starts(shares), shares_over_prices, self._constants, self._random)
+        most_moves = self._players
         moves_without_record = 0
-        for _ in range(self._players):
+        for _ in range(most_moves):
             is_new_record = walks.remember_best(directions)
             if is_new_record:
                 moves_without_record = 0
@@ -156,7 +164,11 @@ class PriceBounds:
         return walks.best_coalitions[order[passes_level]]
 
     def _starts(self, shares: Floats) -> Flags:
-        """The coalitions (rows × players) at which the local search starts, of four kinds."""
+        """The coalitions (rows × players) at which the local search starts.
+
+        They are the overcharged players of some price sets, the coalitions solved last, a draw from
+        the solved ones that gain most, and random ones.
+        """
         # Under each of the tightest price sets: the players whose share is above their price.
         tightest_sets = np.argsort(self._bounds_by_prices(shares))[:_STARTS]
         overcharged = shares > self._prices[tightest_sets]
@@ -165,8 +177,10 @@ class PriceBounds:
         latest = solved[-_STARTS:]
 
         densities = self._random.random((_STARTS, 1))  # each random coalition's chance for a member
-        most_gaining = np.argsort(-self.solved_gains(shares))[: 4 * self._players]
-        some_most_gaining = solved[self._random.permutation(most_gaining)[: 4 * _STARTS]]
+        pool_size = _RESTART_POOL_PER_PLAYER * self._players
+        most_gaining = np.argsort(-self.solved_gains(shares))[:pool_size]
+        drawn = self._random.permutation(most_gaining)[:_RESTARTS]
+        some_most_gaining = solved[drawn]
         at_random = self._random.random((_STARTS, self._players)) < densities
         return np.vstack([overcharged, latest, some_most_gaining, at_random])
 
@@ -176,36 +190,47 @@ class PriceBounds:
         Bounds that are half the `tolerance` below the ceiling's level are of no interest. Solved
         coalitions whose cost the prices understate are left out, so the caller must check those.
         """
-        shares_over_prices = ceiling.shares - self._prices
-        money_unit = max(
-            tolerance / _SCALED_TOLERANCE, np.abs(shares_over_prices).max() / _LARGEST_SCALED_WEIGHT
-        )
+        money_unit = self._milp_money_unit(ceiling.shares, tolerance)
+        precision = tolerance / 4  # for the solver's gap, and for telling an understated cost
+        program = self._milp(ceiling, money_unit, precision)
+        harmless_bound = ceiling.level - tolerance / 2
+        program.aim_at_proof(-harmless_bound / money_unit)  # the program minimises minus the bound
+        solution = program.solve_directly(seconds, gap=precision / money_unit)
+        if solution is None:
+            no_coalitions = np.empty((0, self._players), dtype=bool)
+            return MilpAnswer(no_coalitions, harmless_bound, finished=True)
+        best_first = np.array([solution.point, *reversed(program.points_met())])
+        coalitions = best_first[:, : self._players] > 0.5  # the first columns are the memberships
+        return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
+
+    def _milp_money_unit(self, shares: Floats, tolerance: float) -> float:
+        """A unit in which the solver can see the `tolerance`, unless weights would then be huge."""
+        largest_weight = np.abs(shares - self._prices).max()
+        return float(max(tolerance / _SCALED_TOLERANCE, largest_weight / _LARGEST_SCALED_WEIGHT))
+
+    def _milp(self, ceiling: Ceiling, money_unit: float, margin: float) -> HighsProgram:
+        """The program for the largest bound of a coalition that the ceiling covers, in this unit.
+
+        It leaves out the solved coalitions whose cost the prices understate by more than `margin`.
+        """
         directions: Floats = np.empty((0, self._players))
         if ceiling.directions is not None:
             directions = ceiling.directions.both_ways()
+        shares_over_prices = ceiling.shares - self._prices
         program = _largest_bound_program(
             shares_over_prices / money_unit, self._constants / money_unit, len(directions)
         )
-        self._exclude_understated(program, tolerance / 4)
+        self._exclude_understated(program, margin)
         if len(directions):
             _require_some_direction(program, directions)
-
-        harmless_bound = ceiling.level - tolerance / 2
-        program.aim_at_proof(-harmless_bound / money_unit)  # the program minimises minus the bound
-        solution = program.solve_directly(seconds, gap=tolerance / money_unit / 4)
-        if solution is None:
-            return MilpAnswer(
-                np.empty((0, self._players), dtype=bool), harmless_bound, finished=True
-            )
-        points = np.array([solution.point, *reversed(program.points_met())])
-        coalitions = points[:, : self._players] > 0.5
-        return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
+        return program
 
     def _exclude_understated(self, program: HighsProgram, margin: float) -> None:
         """Cut off each solved coalition S that costs more than its prices say, by over `margin`.
 
-        The program's first columns are the memberships m. The row is Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1
-        − |S|.
+        The program's first columns are the memberships m. Only S itself breaks the row
+
+            Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1 − |S|.
         """
         for members, cost in zip(self.solved(), self.known_costs.values(), strict=True):
             if cost > self._priced_cost(members) + margin:

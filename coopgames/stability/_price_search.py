@@ -3,7 +3,8 @@
 A "ceiling" has some shares, and the level that no coalition's gain may pass. Asking the game for a
 coalition's prices gives a lower bound on the cost of every coalition. A "candidate" is a coalition
 that might pass the ceiling, by the bounds so far. Only candidates are priced or solved, and each
-tightens the bounds, until one really passes or none is left.
+tightens the bounds, until one really passes or none is left. `sign` is 1 for a game of costs, and
+−1 for one of profits.
 """
 
 from collections.abc import Sequence
@@ -34,10 +35,13 @@ class PriceSearch(CoalitionSearch):
         super().__init__(game)
         self._players = len(game.players)
         self._unit = sign(game) * (game.money_scale or 1.0)
+        """The game's money for a scaled cost of 1. It is negative in a profit game."""
         self._bounds = PriceBounds(self._players)
-        self.is_sure_to_end = self._players <= SCANNED_PLAYERS
+        self.is_sure_to_end = self._players <= SCANNED_PLAYERS  # then a table holds all coalitions
         self._priced: set[bytes] = set()
-        self._fetch_prices(np.ones(self._players, dtype=bool))
+        """The coalitions whose prices are kept, by the bytes of their flags."""
+        whole_group = np.ones(self._players, dtype=bool)
+        self._fetch_prices(whole_group)
 
     def values(self, members: Flags) -> Floats:
         """The game's value of each coalition. The prices of each new one are kept too."""
@@ -83,17 +87,25 @@ class PriceSearch(CoalitionSearch):
 
     def _fetch_prices(self, members: Flags) -> None:
         """Ask the game for a coalition's prices and keep them, with its value if that comes too."""
-        memory = memory_of(self._game)
-        with memory.budget.timing():
+        with memory_of(
+            self._game
+        ).budget.timing():  # the game's memory keeps track of how slow the game is
             answer = self._game.prices(members)
         scaled_prices = self._checked_prices(answer, members)
-        assert answer is not None
+        assert answer is not None  # that check has refused None
         self._priced.add(members.tobytes())
         self._bounds.add_prices(answer.constant / self._unit, scaled_prices)
         if answer.value is not None:
-            # The game's memory takes this value, unless it has one already, which then counts.
-            values = memory.values(members[np.newaxis], lambda _: np.array([answer.value]))
-            self._bounds.known_costs[members.tobytes()] = float(values[0]) / self._unit
+            self._keep_value(members, answer.value)
+
+    def _keep_value(self, members: Flags, value: float) -> None:
+        """Keep a coalition's value, here and in the game's memory. A value already there wins."""
+
+        def value_if_missing(_members: Flags) -> Floats:
+            return np.array([value])
+
+        remembered = memory_of(self._game).values(members[np.newaxis], value_if_missing)
+        self._bounds.known_costs[members.tobytes()] = float(remembered[0]) / self._unit
 
     def _checked_prices(self, answer: Prices | None, members: Flags) -> Floats:
         """The game's prices for a coalition, as scaled costs. Only an outsider's may be −∞."""
@@ -101,7 +113,8 @@ class PriceSearch(CoalitionSearch):
             raise wrong_answer(self._game, "prices", "Prices with a price for each player")
         prices = np.asarray(answer.prices) / self._unit
         is_own_cost_finite = np.isfinite([*prices[members], answer.constant]).all()
-        if not (is_own_cost_finite and (prices < np.inf).all()):
+        has_no_nan_or_plus_infinity = (prices < np.inf).all()
+        if not (is_own_cost_finite and has_no_nan_or_plus_infinity):
             raise wrong_answer(self._game, "prices", "finite prices for the coalition's members")
         return prices
 
@@ -159,8 +172,14 @@ class PriceSearch(CoalitionSearch):
         if ceiling.directions is not None:  # leave out the coalitions that the ceiling is not about
             minus_costs = minus_costs.copy()
             ceiling.directions.close_pinned(minus_costs)
-        # This finds −cost(S) + shares(S) above the level. It adds GAP to that, so GAP is taken off.
-        numbers = most_violated(minus_costs, -ceiling.shares, ceiling.level - GAP, _MOST_CANDIDATES)
+        # The scan finds table[S] − point(S) > level + GAP. With these arguments, that is
+        # shares(S) − cost(S) > the ceiling's level.
+        numbers = most_violated(
+            table=minus_costs,
+            point=-ceiling.shares,
+            level=ceiling.level - GAP,
+            most=_MOST_CANDIDATES,
+        )
         return members_of(numbers, self._players)
 
     def _search_with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
@@ -198,10 +217,12 @@ class PriceSearch(CoalitionSearch):
             return [], False
         candidates = self._candidates(answer.coalitions, ceiling)
         is_proved = answer.bound <= ceiling.level and not candidates
-        if answer.finished and not is_proved and not candidates:
+        is_inconclusive = not is_proved and not candidates
+        if answer.finished and is_inconclusive:
             raise SolverError("the search is not precise enough for this game.")
         covers_all_coalitions = ceiling.directions is None
         if covers_all_coalitions:
+            # The solved coalitions that the MILP leaves out are known to be within the level.
             bound = max(answer.bound, ceiling.level)
             self._record_bound(ceiling.shares * self._unit, bound * abs(self._unit))
             if is_proved:

@@ -242,14 +242,15 @@ class Properties:
     def _ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
         gains = gains_for_core(self._first_subgame)
-        # A core without an interior may look empty by a rounding error. So coalitions are allowed
-        # the tiny excess that makes the LP feasible. A game's own search cannot work that out.
+        # A core without an interior may look empty by a rounding error. `core_level` is the tiny
+        # excess that makes its LP feasible, but a game's own search cannot work that out.
         has_no_interior = self.least_core.value >= 0
         allowed_excess = 0.0
         if has_no_interior and not isinstance(gains, OwnSearchGains):
-            allowed_excess = core_level(gains, least=False)
-        lows, highs = core_ranges(gains, allowed_excess).T.tolist()
-        return {name: (lows[i], highs[i]) for i, name in enumerate(self._game.players)}
+            allowed_excess = core_level(gains)
+        ranges = core_ranges(gains, allowed_excess).tolist()
+        names_and_ranges = zip(self._game.players, ranges, strict=True)
+        return {name: (least, most) for name, (least, most) in names_and_ranges}
 
     # The shape
 

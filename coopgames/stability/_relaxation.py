@@ -17,7 +17,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram
 from coopgames._support.programs.checks import dual_value, reduced_costs
 from coopgames._support.programs.linear import balanced_units
-from coopgames._support.programs.program import power_of_two
+from coopgames._support.programs.program import power_of_two, same_ends
 from coopgames.games._game import typical_size
 from coopgames.stability._memberships import MembershipModel
 
@@ -43,7 +43,11 @@ def _row_and_column_units(model: MembershipModel) -> tuple[Floats, Floats]:
 
 
 class Relaxation:
-    """max shares·m − cost·x, over fractional memberships m with direction·m ≥ 1."""
+    """max shares·m − cost·x, over fractional memberships m with direction·m ≥ 1.
+
+    The "direction" has a number for each player, and selects the coalitions that are bounded. With
+    all ones, it selects all but the empty one. The model's columns x start with m.
+    """
 
     def __init__(self, model: MembershipModel) -> None:
         program = model.program
@@ -52,7 +56,8 @@ class Relaxation:
         self._direction: Floats = np.ones(model.players)
         self._row_units, self._column_units = _row_and_column_units(model)
         self._money_unit = float(power_of_two(typical_size(program.cost * self._column_units)))
-        direction_limits = np.array([[1.0], [np.inf]])  # of the last row, which `along` adds
+        # The last row, direction·m ≥ 1, is in the solver only inside `with_direction`.
+        direction_limits = same_ends(1, lower=1.0, upper=np.inf)
         self._scaled_limits = np.hstack([program.limits / self._row_units, direction_limits])
 
         self._solver = RowProgram(program.cost * self._column_units / self._money_unit)
@@ -67,7 +72,7 @@ class Relaxation:
         self._solver.set_cost(self._cost * self._column_units / self._money_unit)
 
     @contextmanager
-    def along(self, direction: Floats) -> Iterator[None]:
+    def with_direction(self, direction: Floats) -> Iterator[None]:
         """Inside the block, the program has the further row direction·m ≥ 1."""
         self._direction = direction
         self._solver.add_rows(direction * self._column_units[: len(direction)], lower=1.0)

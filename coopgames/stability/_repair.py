@@ -76,9 +76,9 @@ def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> R
 def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> RepairOutcome:
     """The outcome after the solver has found no stable bills, which in itself proves nothing.
 
-    If some periods' cores are proved empty, those obstacles are the answer. If there are none,
-    rounding was the cause. Then, and with `least_unstable`, each period is allowed its least-core
-    value.
+    The answer is the "obstacles": the periods whose core is proved empty. The repair is instead
+    tried again if there are none, so that rounding was the cause, or if the caller wants the
+    `least_unstable` bills. Each period's coalitions may then gain its least-core value.
     """
     allowed_excess = np.zeros(len(game.periods))
     obstacles = []
@@ -106,7 +106,9 @@ def _repair_with_allowance(
     outcome = _cut_until_stable(game, DistanceProgram(game, bills, allowed_excess))
     if outcome is None:
         return RepairOutcome(reason="solver")
-    holds_only_with_allowance = outcome.reason is None and outcome.stability is None
+    has_finished = outcome.reason is None
+    has_stable_verdict = outcome.stability is not None
+    holds_only_with_allowance = has_finished and not has_stable_verdict
     if holds_only_with_allowance and not least_unstable:
         return RepairOutcome(reason="solver")
     return outcome
@@ -182,9 +184,12 @@ def _cut_until_stable(
     outcome has the last bills and the reason.
     """
     find_cuts = partial(_find_cuts, by_listing=may_list and should_list(game))
-    if len(game.players) > 1 and not _bound_single_players(game, program):
-        return None
-    allowed_excess = _zeros_if_only_rounding(game, program.allowed_excess)
+    if len(game.players) > 1:
+        is_feasible = _add_player_bounds(game, program)
+        if not is_feasible:
+            return None
+    allowed_excess = _allowance_for_audit(game, program.allowed_excess)
+    allows_no_gain = not allowed_excess.any()
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
         while True:
@@ -193,7 +198,7 @@ def _cut_until_stable(
                 return None
             audit = find_blocking(game, bills, find_cuts, Allowance(per_coalition=allowed_excess))
             if audit.proves_stability:
-                return _proved_outcome(program, bills, audit, is_stable=not allowed_excess.any())
+                return _proved_outcome(program, bills, audit, is_stable=allows_no_gain)
             if _is_inconclusive(audit):
                 return RepairOutcome(bills, reason=audit.stopped_by or "solver")
             if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
@@ -208,13 +213,14 @@ def _is_inconclusive(audit: Audit) -> bool:
     return listing_gave_up or not audit.blockers
 
 
-def _zeros_if_only_rounding(game: Game, allowed_excess: Floats) -> Floats:
+def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
     """Each period's allowed excess, or all zeros if none is more than the usual tolerance.
 
     The audit then works to the usual tolerance, so that it can give the usual verdict.
     """
     no_bills = np.zeros((1, len(allowed_excess)))
-    if (allowed_excess <= slack_of(game, no_bills) + noise_of(game)).all():
+    usual_tolerance = slack_of(game, no_bills)  # the least that any bills get
+    if (allowed_excess <= usual_tolerance + noise_of(game)).all():
         return np.zeros(len(allowed_excess))
     return allowed_excess
 
@@ -233,7 +239,7 @@ def _proved_outcome(
     return RepairOutcome(bills)
 
 
-def _bound_single_players(game: Game, program: DistanceProgram) -> bool:
+def _add_player_bounds(game: Game, program: DistanceProgram) -> bool:
     """Bound each player's share in every period. False if some bounds cross, so no bills hold."""
     for period in range(len(game.periods)):
         if not time_left():

@@ -2,7 +2,8 @@
 
 Both give a static game as `Gains`: what each coalition makes or saves over its members alone, in a
 unit of money that brings the gains near 1. A "point" x is a split of the gains in that unit, and a
-coalition's excess is its gain less x(S). `members` has a row of flags for each coalition.
+coalition's excess is its gain less x(S). `members` has a row of flags for each coalition. `sign` is
+1 for a game of costs, and −1 for one of profits.
 """
 
 from abc import ABC, abstractmethod
@@ -15,14 +16,15 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left, within
 from coopgames._support.tolerance import GAP, NOISE, RESIDUAL, TOLERANCE
 from coopgames.games._coalitions import as_matrix, members_of, split_sums
-from coopgames.games._game import TUGame, noise_of, sign
+from coopgames.games._game import TUGame, noise_of, sign, whole_group_value
 from coopgames.stability._coalition_search import Ceiling, distinct, overshoots
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._scanning import most_violated
-from coopgames.stability._searches import prefers_search, search_of
+from coopgames.stability._searches import is_searched_by_prices, search_of
 from coopgames.stability._sizes import note_lost_digits, smallest_value
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
+_MOST_LOWERING = 1000  # the factor by which the scale may be below what it is derived from
 _LISTED_IF_FAR_APART = 12  # players
 _SMALL_PLAYER = 1e-5  # of the scale: the solver's tolerance could reach such a player's digits
 _FINER_UNIT = 2.0**14  # how much finer the unit then is; that tolerance stays above the last digit
@@ -65,7 +67,7 @@ def gains_of(game: TUGame) -> Gains:
 
     A search is precise to a part of the total, so players far apart in size are listed.
     """
-    if not prefers_search(game):
+    if not is_searched_by_prices(game):
         return ListedGains.over_alone(game)
     searched = SearchedGains(game)
     smallest = smallest_value(searched.alone, noise_of(game))
@@ -86,19 +88,22 @@ def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: 
     """The money that counts as a gain of 1: the first of the candidates that is more than `noise`.
 
     Verdicts are relative to the game's `total`, which may be far smaller. So the scale is lowered
-    towards that, but by no more than a factor of 1000.
+    towards that, but by no more than the factor `_MOST_LOWERING`.
     """
     scale = game.money_scale or 1.0  # if all are noise
     for candidate in candidates:
         if candidate > noise:
             scale = float(candidate)
             break
-    return min(scale, max(total, scale / 1000))
+    if total >= scale:
+        return scale
+    return max(total, scale / _MOST_LOWERING)
 
 
 def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
     """From each coalition's entry in a table of all, subtract its members' amounts, in place."""
-    # As a matrix, a coalition's sum is that of its row's players plus that of its column's.
+    # The table is viewed as a matrix, with some players in the row's index and the rest in the
+    # column's. A sum over a coalition is then its row's sum plus its column's.
     matrix = as_matrix(table)
     row_sums, column_sums = split_sums(amounts)
     matrix -= row_sums
@@ -115,12 +120,11 @@ def _scale_of_table(
     else:
         largest_gain = differences.max()
     whole_group_difference = abs(differences[-1])
-    candidates = [
-        max(largest_gain, whole_group_difference),
-        np.abs(differences).max(),
-        np.abs(alone).sum(),
-    ]
-    return _gain_scale(game, candidates, total, noise)
+    largest_that_may_bind = max(largest_gain, whole_group_difference)
+    largest_gain_or_loss = np.abs(differences).max()
+    size_alone = np.abs(alone).sum()  # for a game in which no coalition gains or loses
+    best_first = [largest_that_may_bind, largest_gain_or_loss, size_alone]
+    return _gain_scale(game, best_first, total, noise)
 
 
 class ListedGains(Gains):
@@ -154,6 +158,8 @@ class ListedGains(Gains):
         smallest_player = smallest_value(alone if stakes is None else stakes, noise)
         note_lost_digits(smallest_player, scale, NOISE)
         if smallest_player < _SMALL_PLAYER * scale:
+            # The solver's tolerance would blur that player. So a finer unit is taken, but one in
+            # which the tolerance is still above the last digit of the largest amount.
             largest_amount = max(scale, total, float(np.abs(alone).sum()))
             scale = min(scale, largest_amount / _FINER_UNIT)
 
@@ -162,9 +168,13 @@ class ListedGains(Gains):
 
     @classmethod
     def from_nothing(cls, game: TUGame) -> "ListedGains":
-        """List gains over 0, in units of the total, where the values alone would drown that."""
-        table = TUGame.values(game)
-        unit = -sign(game) * abs(float(table[-1]))
+        """List each coalition's gain over a share of 0, in multiples of the whole group's value.
+
+        This is for games whose values alone are so large that gains over them would lose the total.
+        """
+        table = TUGame.values(game)  # a fresh array, whatever a subclass caches
+        total = float(table[-1])
+        unit = -sign(game) * abs(total)  # a lower cost is a gain
         gains = np.maximum(table / unit, -_LARGEST_LOSS)  # a coalition with such a loss never binds
         return cls(gains, alone=np.zeros(len(game.players)), unit=unit, noise=NOISE)
 
@@ -188,17 +198,18 @@ class SearchedGains(Gains):
         self._known_only = known_only
         self._players = len(game.players)
         self.alone = self._search.values(np.eye(self._players, dtype=bool))
-        total = float(game.period_costs()[0])
+        total = float(whole_group_value(game))
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
         # No other gain is known yet, so the whole group's sets the scale, unless it is tiny.
-        likely_scale = max(abs(total_less_alone), abs(total) / 1000)
+        likely_scale = max(abs(total_less_alone), abs(total) / _MOST_LOWERING)
         scale = _gain_scale(game, [likely_scale], abs(total), noise)
         self.unit = -sign(game) * scale
         self.noise = noise / scale
         self.surplus = total_less_alone / self.unit
-        # The search is precise to a part of the total.
-        self._tolerance = GAP * max(1.0, abs(total) / scale) + self.noise
+        # The search is precise to a part of the total, or of the unit if that is larger.
+        scaled_total = abs(total) / scale
+        self._tolerance = GAP * max(1.0, scaled_total) + self.noise
         self._all_but_whole_group = FreeDirections.keeping_total(self._players)
 
     def of(self, members: Flags) -> Floats:
@@ -232,9 +243,10 @@ class SearchedGains(Gains):
                 return coalitions
             coalitions = distinct(np.vstack([coalitions, found]), self._players)
             largest_overshoot = self._overshoots(found, ceilings).max()
-            if largest_overshoot > RESIDUAL + self._tolerance:
+            is_clear_violation = largest_overshoot > RESIDUAL + self._tolerance
+            if is_clear_violation:
                 return coalitions
-            tolerance = 2 * max(largest_overshoot, tolerance)
+            tolerance = 2 * max(largest_overshoot, tolerance)  # doubling keeps the rounds few
 
     def _search_once(self, ceilings: Sequence[Ceiling], tolerance: float) -> Flags:
         """Coalitions that pass a ceiling by more than `tolerance`, both given in scaled gains."""

@@ -14,9 +14,10 @@ _CACHED_VALUES = 2**15  # so many fit in the processor's cache
 
 
 def most_violated(table: Floats, point: Floats, level: float, most: int) -> Integers:
-    """The indices of up to `most` coalitions S with table[S] − point(S) above `level`, worst first.
+    """The indices of up to `most` coalitions S with table[S] − point(S) > level + GAP, worst first.
 
-    Only the worst of each row of the matrix is considered, which keeps the coalitions varied.
+    `GAP` is the solver's own error. Only the worst of each row of the matrix is considered, which
+    keeps the coalitions varied.
     """
     matrix = as_matrix(table)
     row_count, column_count = matrix.shape

@@ -2,7 +2,8 @@
 
 Both look for a coalition that "blocks", which means that it gains by leaving, and write into an
 `Audit`. A period there is "open" until its largest gain is known. A game may have a search of its
-own. If it only has prices, which bound the coalitions' values, it gets the core's search.
+own. If it only has prices, which bound the coalitions' values, it gets the core's search. `sign` is
+1 for a game of costs, and −1 for one of profits.
 """
 
 import time

@@ -17,7 +17,7 @@ _ALWAYS_PRICED = 7  # players; at worst the price search values them all, which 
 _SEARCHES_WITH_MEMORY = 32  # among one game's subgames; older ones drop their tables and solvers
 
 
-def prefers_search(game: TUGame) -> bool:
+def is_searched_by_prices(game: TUGame) -> bool:
     """Whether the game has prices, and too many players for listing to be quicker than a search."""
     return len(game.players) > _ALWAYS_LISTED and offers(game, HasPrices)
 

@@ -118,7 +118,7 @@ class Shape:
         return self._are_equal(with_earlier_only, with_later_only)
 
     def _are_equal(self, some: Floats, others: Floats | float) -> bool:
-        """Whether all entries agree with_player the slack."""
+        """Whether all entries agree to within the slack."""
         # Most pairs differ in their first entry already.
         if abs(some.flat[0] - np.asarray(others).flat[0]) > self._slack:
             return False

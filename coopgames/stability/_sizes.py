@@ -23,7 +23,8 @@ def too_far_apart(game: Game) -> str:
     sizes = np.abs(game.alone())
     largest = max(float(sizes.max()), game.money_scale)
     smallest = sizes[sizes > 0].min(initial=largest)
-    if smallest > largest / _FAR_APART:
+    are_close = smallest > largest / _FAR_APART
+    if are_close:  # no number stands out, so the advice is general
         return "Bring the game's largest and smallest values closer together."
     return f"The number {largest:g} is too far in size from {smallest:g}. Bring them closer."
 

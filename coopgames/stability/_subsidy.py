@@ -121,14 +121,22 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
         verified = _verified_subsidy(game, last_round)
     except (TimeoutError, RuleError) as error:
         return _unfinished_subsidy(game, last_round, reason_for(error))
-    money_per_unit = abs(gains.unit)
-    slack = CONSISTENT * verified.at_least + (TOLERANCE + gains.noise) * money_per_unit
-    differs_from_lp = abs(last_round.gain * money_per_unit - verified.at_least) > slack
+    differs_from_lp = _differs_from_lp(verified.at_least, last_round, gains)
     # If a witness shows that the core is empty, the subsidy cannot be 0, however small it is.
-    contradicts_witness = bool(witness) and not verified.balanced
+    is_zero = not verified.balanced  # only a subsidy above 0 has coalitions that prove it
+    contradicts_witness = bool(witness) and is_zero
     if differs_from_lp or contradicts_witness:
         return attrs.evolve(verified, stopped_by="solver")
     return verified
+
+
+def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains) -> bool:
+    """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
+    money_per_unit = abs(gains.unit)
+    lp_amount = shortfall.gain * money_per_unit
+    error_of_values = CONSISTENT * verified_amount
+    error_of_lp = (TOLERANCE + gains.noise) * money_per_unit
+    return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
 
 
 def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reason) -> Subsidy:

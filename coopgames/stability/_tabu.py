@@ -10,6 +10,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.tolerance import NOISE
 from coopgames.stability._directions import FreeDirections
 
+_PLAYERS_PER_BARRED_MOVE = 4  # a player is barred for up to one further move for so many players
 _TIGHTEST_SETS = 32  # only so many price sets are looked at to choose a move
 
 
@@ -68,7 +69,8 @@ class TabuWalks:
         self._coalitions[walks, movers] = ~self._coalitions[walks, movers]
         self._margins = self._current_margins()
         self._moves_made += 1
-        extra_moves = self._random.integers(1 + player_count // 4, size=walk_count)
+        most_extra_moves = player_count // _PLAYERS_PER_BARRED_MOVE
+        extra_moves = self._random.integers(most_extra_moves + 1, size=walk_count)
         self._barred_until[walks, movers] = self._moves_made + 1 + extra_moves
 
     def _bounds_after_each_move(self) -> Floats:

@@ -19,16 +19,16 @@ from coopgames.games._memory import memory_of
 from coopgames.stability._consistency import static_slack
 from coopgames.stability._excess_program import ExcessProgram, first_coalitions
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
-from coopgames.stability._searches import prefers_search, search_of
+from coopgames.stability._searches import is_searched_by_prices, search_of
 
 _TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so far
 _TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
 
 
-class _PlaceInTime(NamedTuple):
+class _SubgamePeriod(NamedTuple):
     """Where a subgame stands among the periods of its whole game."""
 
-    prefix: str
+    message_prefix: str
     """The start of a sentence, such as "in period May, ". It is blank for a static game."""
     later_periods: int
 
@@ -38,18 +38,18 @@ def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
     gains = gains_of(game)
     if not isinstance(gains, SearchedGains):
         return rule(gains)
-    place = _place_in_time(game)
+    period = _period_of_subgame(game)
     time_share = _TIME_SHARE
-    if place.later_periods:
+    if period.later_periods:
         time_share = _TIME_SHARE_IF_PERIODS_FOLLOW
         _value_first_coalitions_of_all_periods(game)
     with suppress(TimeoutError), gains.at_most(time_share * time_left()):
         return rule(gains)
-    return _shares_for_known_coalitions(game, rule, place)
+    return _shares_for_known_coalitions(game, rule, period)
 
 
 def _shares_for_known_coalitions(
-    game: TUGame, rule: Callable[[Gains], Floats], place: _PlaceInTime
+    game: TUGame, rule: Callable[[Gains], Floats], period: _SubgamePeriod
 ) -> Floats:
     """The rule's shares if only the coalitions found so far count. A note says what is proved."""
     known_gains = SearchedGains(game, known_only=True)
@@ -57,10 +57,10 @@ def _shares_for_known_coalitions(
     # The least-core value of some coalitions is a lower bound on that of all.
     unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
     tolerance = static_slack(game)
-    seconds = time_left() / (place.later_periods + 1)
+    seconds = time_left() / (period.later_periods + 1)  # an equal part for each period still to do
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
-    notice(f"{place.prefix}time ran out. {proved}", kind="time")
+    notice(f"{period.message_prefix}time ran out. {proved}", kind="time")
     return shares
 
 
@@ -76,7 +76,7 @@ def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
     members = first_coalitions(len(game.players))
     for start in range(len(whole_game.periods)):
         subgame = subgame_of(whole_game, start)
-        if prefers_search(subgame):
+        if is_searched_by_prices(subgame):
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
                 search_of(subgame).values(members)
@@ -99,12 +99,12 @@ def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: floa
     return f"{with_bound}, and under every split some group gains at least {least}."
 
 
-def _place_in_time(game: TUGame) -> _PlaceInTime:
+def _period_of_subgame(game: TUGame) -> _SubgamePeriod:
     """Look the game up among the subgames of its whole game, if it has one."""
     whole_game = memory_of(game).whole_game
     if whole_game is not None:
         for start, subgame in memory_of(whole_game).subgames.items():
             if subgame is game:
                 prefix = f"in {period_noun(whole_game)} {printable(whole_game.periods[start])}, "
-                return _PlaceInTime(prefix, later_periods=len(whole_game.periods) - start - 1)
-    return _PlaceInTime(prefix="", later_periods=0)
+                return _SubgamePeriod(prefix, later_periods=len(whole_game.periods) - start - 1)
+    return _SubgamePeriod(message_prefix="", later_periods=0)

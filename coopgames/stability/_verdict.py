@@ -37,6 +37,8 @@ WHY_UNDECIDED: dict[Reason, str] = {
 }
 
 _MOST_NODES_SHOWN = 8  # of a way through a tree
+_FIRST_NODES_SHOWN = 3  # of a longer way
+_LAST_NODES_SHOWN = 4
 _MOST_MEMBERS_SHOWN = 8  # of a blocking coalition
 _MOST_GROUPS_SHOWN = 6  # of an obstacle
 _MOST_IMBALANCES_SHOWN = 5
@@ -84,7 +86,7 @@ def _moment_in_words(period: str, way: Sequence[str]) -> str:
     if len(way) == 1:
         return f"at the node {printable(period)}"
     if len(way) > _MOST_NODES_SHOWN:
-        way = [*way[:3], "…", *way[-4:]]
+        way = [*way[:_FIRST_NODES_SHOWN], "…", *way[-_LAST_NODES_SHOWN:]]
     return printable(f"at the node {period}, reached by {' > '.join(way)}")
 
 
@@ -366,14 +368,14 @@ class Stability:
             lines.append(f"Before that, {earliest.in_words(self.scale)}.")
         if not self.complete:
             lines.append("That is the worst group found; a worse one may exist.")
-            lines += at_stake(self)
+            lines += gain_bound_lines(self)
         return lines
 
     def _undecided_lines(self) -> list[str]:
         """The lines of an undecided verdict: what is open, and what is proved all the same."""
         if self.imbalances:
             unbalanced = f"The bills do not add up to our plan in {self._imbalances_in_words()}."
-            return [_INCOMPLETE, unbalanced, *self._proved_periods_lines(), *at_stake(self)]
+            return [_INCOMPLETE, unbalanced, *self._proved_periods_lines(), *gain_bound_lines(self)]
         if self.subgroup_bound is None:
             return [_INCOMPLETE, *self._proved_periods_lines(), *self._plan_gap_lines()]
         no_subgroup_gains = self.subgroup_bound == 0
@@ -381,17 +383,20 @@ class Stability:
             assurance = " ".join(["No member or group gains by leaving.", *self._plan_gap_lines()])
             return ["the bills are safe to send; only the plan is in doubt.", assurance]
         if no_subgroup_gains:
-            return [_INCOMPLETE, *at_stake(self)]
-        most = money_bound(self.subgroup_bound, upper=True, scale=self.scale)
-        bound_line = (
-            f"No member or group could gain more than {most} by leaving. {self._beside_bound}"
-        )
+            return [_INCOMPLETE, *gain_bound_lines(self)]
         return [
             "the bills add up, but it is not proved that nobody gains by leaving.",
-            bound_line.rstrip(),
+            self._subgroup_bound_line(self.subgroup_bound),
             *self._proved_periods_lines(),
             *self._plan_gap_lines(),
         ]
+
+    def _subgroup_bound_line(self, bound: float) -> str:
+        """A line on the most that a subgroup could gain. It may go on to put that in proportion."""
+        most = money_bound(bound, upper=True, scale=self.scale)
+        in_proportion = self._beside_bound  # a sentence, or blank
+        line = f"No member or group could gain more than {most} by leaving. {in_proportion}"
+        return line.rstrip()
 
     def _proved_periods_lines(self) -> list[str]:
         """A line that names the periods that are proved, if there are any."""
@@ -410,24 +415,26 @@ class Stability:
         return [f"The plan is within {most} of the best possible."]
 
 
-def at_stake(stability: Stability) -> list[str]:
+def gain_bound_lines(stability: Stability) -> list[str]:
     """Lines on the most that a coalition could gain. Subgroups get their own if theirs differs."""
+    subgroup_lines = _lines_if_subgroups_differ(stability)
+    if stability.bound is None:
+        return subgroup_lines
+    most = money_bound(stability.bound, upper=True, scale=stability.scale)
+    if subgroup_lines:
+        return [*subgroup_lines, f"The whole group could gain at most {most}."]
+    return [f"No group could gain more than {most}."]
 
-    def rounded_up(bound: float) -> str:
-        return money_bound(bound, upper=True, scale=stability.scale)
 
+def _lines_if_subgroups_differ(stability: Stability) -> list[str]:
+    """A line on the subgroups' bound, if that is proved and would not read like the overall one."""
     bound = stability.bound
     subgroup_bound = stability.subgroup_bound
-    subgroup_lines = []
+    if subgroup_bound is None or subgroup_bound == bound == 0:
+        return []
     if subgroup_bound == 0:
-        if bound != 0:
-            subgroup_lines = ["No group short of the whole gains by leaving."]
-    elif subgroup_bound is not None:
-        most = rounded_up(subgroup_bound)
-        if bound is None or most != rounded_up(bound):
-            subgroup_lines = [f"No group short of the whole could gain more than {most}."]
-    if bound is None:
-        return subgroup_lines
-    if subgroup_lines:
-        return [*subgroup_lines, f"The whole group could gain at most {rounded_up(bound)}."]
-    return [f"No group could gain more than {rounded_up(bound)}."]
+        return ["No group short of the whole gains by leaving."]
+    most = money_bound(subgroup_bound, upper=True, scale=stability.scale)
+    if bound is not None and most == money_bound(bound, upper=True, scale=stability.scale):
+        return []
+    return [f"No group short of the whole could gain more than {most}."]

@@ -30,9 +30,10 @@ class _Constraints(NamedTuple):
 def core_vertices(gains: ListedGains) -> Floats:
     """The core's vertices (vertices × players) in money, in the order of the players' gains."""
     players = len(gains.alone)
+    # The table has −∞ for the empty coalition and the whole group, so their gains are put back.
     coalition_gains = np.concatenate([[0.0], gains.table[1:-1], [gains.surplus]])
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
-    slack = 2 * TOLERANCE + gains.noise
+    slack = 2 * TOLERANCE + gains.noise  # generous, as a core may be empty by the tolerance
     vertices = _imputation_vertices(gains.surplus, players, slack)
 
     # The coalitions that define the polytope: at first the single players and the whole group.

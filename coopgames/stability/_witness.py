@@ -1,6 +1,7 @@
 """The verifier. Nothing is said against a split or a game until it has passed here.
 
 It uses only `value`, the game's plain definition, and nothing of the code that found the claim.
+`sign` is 1 for a game of costs, and −1 for one of profits.
 """
 
 from collections.abc import Sequence
