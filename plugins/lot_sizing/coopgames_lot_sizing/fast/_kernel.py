@@ -5,8 +5,11 @@ coalitions, each in one *lane* of the processor's vector instructions. Blocks ar
 threads. There is no fast-math, and a block never depends on another, so the number of threads
 cannot change an answer. `_batch._in_numpy` is the plain twin, and only `_batch` calls this module.
 
-The working arrays are flat: row j of a table of rows × lanes starts at position j·64. `_Work`
-describes them.
+Amounts come as `Blocks`. With S *sets* of lanes, block b has lanes[b % S] + offsets[b // S], so
+either all blocks share one set and differ in their offsets, or each has a set of its own.
+
+The working arrays of `_Work` are flat: row j of a table of rows × lanes starts at position j·64.
+`work.best` has two rows: the least cost so far from the current period, without stock and with it.
 """
 
 from typing import Any, NamedTuple
@@ -64,18 +67,23 @@ def run(
 ) -> Floats:
     """Starts × coalitions: the least cost of `demand` from each start on, plus `sunk`.
 
-    The lanes of `demand` are G groups × periods × 64, and block b has the demand
-    lanes[b % G] + offsets[b // G]. `sunk` has a single group, and its periods are the starts.
+    The lanes of `demand` are sets × periods × 64, and those of `sunk` are starts × 64.
     `uncovered[r]` is the first period that the stock in period r does not cover.
     """
-    # The kernel counts periods from the first start.
+    # The kernel counts periods from the first start. It needs to know of the stock for as long as
+    # that of the last start lasts.
     start = starts[0]
-    stop = max(starts[-1] + 1, uncovered[starts[-1]])
+    last_start = starts[-1]
+    stop = max(last_start + 1, uncovered[last_start])
     costs = _Costs(
-        _packed(tiers.setups[start:]), _packed(tiers.units[start:]), _packed(holding[start:])
+        _contiguous_copy(tiers.setups[start:]),
+        _contiguous_copy(tiers.units[start:]),
+        _contiguous_copy(holding[start:]),
     )
-    demand = Blocks(_packed(demand.lanes[:, start:]), _packed(demand.offsets[:, start:]))
-    sunk = Blocks(_packed(sunk.lanes), _packed(sunk.offsets))
+    demand = Blocks(
+        _contiguous_copy(demand.lanes[:, start:]), _contiguous_copy(demand.offsets[:, start:])
+    )
+    sunk = Blocks(_contiguous_copy(sunk.lanes), _contiguous_copy(sunk.offsets))
     uncovered = (uncovered[start:stop] - start).astype(np.int64)
 
     block_count = len(demand.lanes) * len(demand.offsets)
@@ -94,7 +102,7 @@ def run(
     return values
 
 
-def _packed(array: Floats) -> Floats:
+def _contiguous_copy(array: Floats) -> Floats:
     """A copy in the one layout that the kernel is compiled for."""
     return np.array(array, dtype=float, order="C")
 
@@ -111,34 +119,35 @@ def _value_blocks(
 ) -> None:
     """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
-    `values` is starts × coalitions, and the starts are the first periods. Block b has the demand
-    lanes[b % groups] + offsets[b // groups]. `uncovered[j]` is the first period that the plan's
-    stock in period j does not cover.
+    `values` is starts × coalitions, and the starts are the first periods. `uncovered[j]` is the
+    first period that the plan's stock in period j does not cover. Periods past its end have none.
     """
-    groups, periods, lanes = demand.lanes.shape
+    set_count, periods, lanes = demand.lanes.shape
     lane_count = _index(lanes)
     work = _new_work(periods)
-    least_of_lanes = np.empty(periods)
+    smallest_lane = np.empty(periods)  # by period, the least demand of any lane in the current set
     for block in range(begin, end):
-        group = block % groups
-        offset_row = block // groups
-        has_new_lanes = groups > 1 or block == begin
+        lane_set = block % set_count
+        offset_row = block // set_count
+        is_new_set = set_count > 1 or block == begin
         work.best[:] = 0.0
         for j in range(periods - 1, -1, -1):
             offset = demand.offsets[offset_row, j]
-            if has_new_lanes:
-                least_of_lanes[j] = demand.lanes[group, j].min()
-            work.least_demand[j] = work.least_demand[j + 1] + (least_of_lanes[j] + offset)
-            _load_period(work, demand.lanes, group, j, offset)
+            if is_new_set:
+                smallest_lane[j] = demand.lanes[lane_set, j].min()
+            # No lane needs less than this from j on, which lets long orders be ruled out in all.
+            work.least_demand[j] = work.least_demand[j + 1] + (smallest_lane[j] + offset)
+            _load_period(work, demand.lanes, lane_set, j, offset)
 
             first_uncovered = uncovered[j] if j < len(uncovered) else j
-            answer = _solve_period(costs, work, j, first_uncovered, lane_count)
-            if j < len(values):
-                column = _index(block * _LANES)
+            solved_row = _solve_period(costs, work, j, first_uncovered, lane_count)
+            is_a_start = j < len(values)
+            if is_a_start:
+                first_column = _index(block * _LANES)
                 sunk_offset = sunk.offsets[offset_row, j]
                 for lane in range(lane_count):
                     sunk_cost = sunk.lanes[j, lane] + sunk_offset
-                    values[j, column + lane] = work.best[answer + lane] + sunk_cost
+                    values[j, first_column + lane] = work.best[solved_row + lane] + sunk_cost
 
 
 @step
@@ -156,15 +165,16 @@ def _new_work(periods: int) -> _Work:
 
 
 @step
-def _load_period(work: _Work, lanes: Floats, group: int, j: int, offset: float) -> None:
-    """Set period j's demand to `lanes[group, j]` plus the offset, and reset the best costs.
+def _load_period(work: _Work, lanes: Floats, lane_set: int, j: int, offset: float) -> None:
+    """Set period j's demand to the set's lanes plus the offset, and reset the best costs.
 
-    The first row of `work.best` holds F(j + 1). A lane without demand in j can just wait, and keeps
-    that cost. Any other lane must order, so its cost becomes ∞ until an order is tried.
+    `lanes` is sets × periods × lanes. The first row of `work.best` holds F(j + 1). A lane without
+    demand in j can just wait, and keeps that cost. Any other lane must order, so its cost becomes ∞
+    until an order is tried.
     """
     period_start = _index(j * _LANES)
     for lane in range(_index(lanes.shape[2])):
-        needed = lanes[group, j, lane] + offset
+        needed = lanes[lane_set, j, lane] + offset
         work.demand[period_start + lane] = needed
         work.best[lane] += 0.0 if needed == 0 else np.inf
 
@@ -173,21 +183,25 @@ def _load_period(work: _Work, lanes: Floats, group: int, j: int, offset: float) 
 def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane_count: Any) -> Any:
     """Find each lane's least cost from period j, and return where in `work.best` those costs start.
 
-    The first row of `work.best` gets F(j), the cost without stock, which is also stored in
-    `work.to_go`. If the plan has stock in j, the second row gets the cost of the demand from
-    `first_uncovered` on, and that is the answer. It starts as the cost of waiting for a period.
+    The row without stock gets F(j), which is also stored in `work.to_go`. If the plan has stock in
+    j, the row with stock gets the cost of the demand from `first_uncovered` on, and is the answer.
+    That row begins as the cost of waiting, which is its own value from period j + 1.
     """
-    width = _index(_LANES)
-    period_start = _index(j * _LANES)
-    rows_to_solve = 2 if first_uncovered > j else 1
-    for row in range(rows_to_solve):
-        first = j if row == 0 else first_uncovered
-        row_start = _index(row * _LANES)
-        if first == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
-            _copy_lanes(work.best, width, work.to_go, period_start + width, lane_count)
-        _try_orders(costs, work, j, first, row_start)
-    _copy_lanes(work.to_go, period_start, work.best, _index(0), lane_count)
-    return row_start
+    without_stock = _index(0)  # where the two rows of `work.best` start
+    with_stock = _index(_LANES)
+    this_period = _index(j * _LANES)  # where F(j) and F(j + 1) start in `work.to_go`
+    next_period = this_period + _index(_LANES)
+    has_stock = first_uncovered > j
+    if first_uncovered == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
+        _copy_lanes(work.best, with_stock, work.to_go, next_period, lane_count)
+
+    # The rows share a loop so that `_try_orders`, which is inlined, is compiled only once.
+    row_count = 2 if has_stock else 1
+    for row in range(row_count):
+        first_to_order_for = j if row == 0 else first_uncovered
+        _try_orders(costs, work, j, first_to_order_for, _index(row * _LANES))
+    _copy_lanes(work.to_go, this_period, work.best, without_stock, lane_count)
+    return with_stock if has_stock else without_stock
 
 
 @step
@@ -204,6 +218,7 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
     """Lower one row of `work.best` by each order in period j for the demand from `first` on.
 
     For each tier, the order is extended by four periods at a time until a second order would pay.
+    `unit_costs[t]` is kept as the cost of a unit of that order with its holding until period t.
     """
     setups, units, holding = costs
     unit_costs = work.unit_costs
@@ -215,22 +230,26 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
     for tier in range(tiers):
         setup = setups[j, tier]
         unit_costs[first] = units[j, tier] + holding_until_first
-        if first > j and setup >= setups[first, tier] and unit_costs[first] >= units[first, tier]:
-            continue  # ordering early is no cheaper than ordering when the stock runs out
+        is_early = first > j
+        if is_early and setup >= setups[first, tier] and unit_costs[first] >= units[first, tier]:
+            continue  # neither the setup nor a unit is cheaper than when the stock runs out
         for k in range(first, periods, _ARCS_AT_ONCE):
             if _second_order_pays(costs, work, first, k, tier):
                 break
             for t in range(k, k + _ARCS_AT_ONCE):
+                # The four may run past the last period, where there is no demand to hold for.
                 unit_costs[t + 1] = unit_costs[t] + holding[min(t, periods - 1)]
-            _try_four_arcs(work, k, k == first, setup, row_start)
+            is_new_order = k == first
+            _try_four_arcs(work, k, is_new_order, setup, row_start)
 
 
 @step
 def _second_order_pays(costs: _Costs, work: _Work, first: int, k: int, tier: int) -> bool:
     """Whether an order for the periods `first` to k loses to adding a second one, in every lane.
 
-    An order in m pays if it saves more than its setup on the demand of m..k. Only three m are
-    tried, so False proves nothing.
+    An order in m pays if it saves more than its setup on the demand of m..k. `work.unit_costs[m]`
+    is a unit of the first order held until m, and `work.least_demand` sums the least demand of any
+    lane from each period on. Only three m are tried, so False proves nothing.
     """
     halfway = (first + k + 1) // 2
     three_quarters = (first + 3 * k + 3) // 4
@@ -270,8 +289,8 @@ def _try_four_arcs(work: _Work, k: int, is_new_order: bool, setup: float, row_st
         spent[lane] = cost3
         shorter_arcs = _smaller(cost0 + to_go[at1], cost1 + to_go[at2])
         longer_arcs = _smaller(cost2 + to_go[at3], cost3 + to_go[at4])
-        # With the old value last, LLVM would emit a slow masked store.
         at_best = row_start + lane
+        # The old best must be the first argument: as the last, it compiles to a slow masked store.
         best[at_best] = _smaller(_smaller(best[at_best], shorter_arcs), longer_arcs)
 
 

@@ -11,10 +11,15 @@ Any spread gives a bound, and `tighten` looks for a good one by subgradient step
 only arrays, with retailers last; `_search.py` makes them and does the branching. The compiled parts
 stay in this one file, because numba's cache watches no other.
 
+Branching puts a retailer IN the group, so that it picks every arc, or OUT of it, or leaves it FREE.
+An arc with the tier `_WAIT` has no order, and only puts off the first one.
+
     spread     products × periods × retailers, adding up to each retailer's budget
     picked     like `spread`: 1 where a retailer picks the longest path's arc over that period
     own_costs  by retailer: the cost of its own units along the paths, without the setups
     group      by retailer: 1 for a member, and 0 for the others
+    floors     by retailer: the least that it counts for on an arc, which is −∞ if it is IN, or 0
+    reach      by retailer: the last node to which it may pick an arc of some order
 """
 
 from typing import NamedTuple
@@ -32,7 +37,7 @@ _OVERSHOOT = 1.7  # the first stride; the aim is to get under the target, not on
 _SHORTEST_STRIDE = 0.1
 _PATIENCE = 20  # passes without progress, before the stride is halved
 _KEPT_DIRECTION = 0.6  # the part of the last direction that goes into the next
-_USABLE_TOLERANCE = 0.9  # the rest of the tolerance is left for rounding errors
+_PART_OF_TOLERANCE = 0.9  # the rest of the tolerance is left for rounding errors
 _HASH_BASE = 1_000_003  # a prime
 _HASH_OFFSET = 7  # so that the empty group's key is not 0, which marks an unused slot
 
@@ -90,6 +95,16 @@ class _Path(NamedTuple):
     """The discount tier of its order, or `_WAIT` if it has no order."""
 
 
+class _Scratch(NamedTuple):
+    """Working arrays that every pass reuses. On a small game, making them anew would show."""
+
+    path: _Path
+    own_costs: Floats
+    group: Floats
+    ignored_picks: Floats
+    """Periods × retailers, in place of `picked` for a path that is not a longest one."""
+
+
 class _Descent(NamedTuple):
     """The arrays of the subgradient steps. Each is (products · periods) × retailers."""
 
@@ -100,17 +115,18 @@ class _Descent(NamedTuple):
     direction: Floats
     weights: Floats
     """How readily each part of a budget moves."""
-    fractions: Floats
+    weight_shares: Floats
     """The weights, scaled to add up to 1 for each retailer."""
 
 
 def closing_bound(best_excess: float, tolerance: float) -> float:
     """The bound at or below which no group is worth finding, given the best excess so far.
 
-    An excess within the tolerance counts as none.
+    An excess within the tolerance counts as none. A group is worth finding if it beats the best by
+    most of the tolerance: the rest of that is left for rounding errors.
     """
     to_beat = best_excess if best_excess > tolerance else 0.0
-    return to_beat + _USABLE_TOLERANCE * tolerance
+    return to_beat + _PART_OF_TOLERANCE * tolerance
 
 
 _compiled_closing_bound = step(closing_bound)
@@ -132,6 +148,7 @@ def tighten(
     retailers, say how readily each budget moves. Three arguments change in place: `spread` ends
     where the bound was least, and `best` and `scores` are updated.
     """
+    # The steps treat all products' periods alike, so they get views with a row for each of those.
     flat_spread = spread.reshape(weights.shape)
     picked = np.zeros_like(spread)
     descent = _Descent(
@@ -140,11 +157,10 @@ def tighten(
         best_spread=flat_spread.copy(),
         direction=np.zeros_like(flat_spread),
         weights=weights,
-        fractions=weights / weights.sum(axis=0),
+        weight_shares=weights / weights.sum(axis=0),
     )
-    retailers = _Retailers(
-        budgets=flat_spread.sum(axis=0), states=states, floors=np.where(states == IN, -np.inf, 0.0)
-    )
+    floors = np.where(states == IN, -np.inf, 0.0)
+    retailers = _Retailers(budgets=flat_spread.sum(axis=0), states=states, floors=floors)
     return _descend(
         problem, retailers, spread, picked, descent, best, scores, float(tolerance), passes
     )
@@ -165,13 +181,16 @@ def _descend(
     """The least bound in so many passes, each of which is followed by a subgradient step.
 
     A step has Polyak's length, stride · (bound − best excess) / ‖direction‖². The stride is halved
-    when the bound stalls. The spread is left where the bound was least.
+    when the bound stalls. `descent.spread` is a flat view of `spread`, so a step moves both, and
+    they are left where the bound was least. It stops early once no group can beat the `best`.
     """
+    _, periods, retailer_count = spread.shape
+    scratch = _empty_scratch(periods, retailer_count)
     least_bound = np.inf
     stride = _OVERSHOOT
     stalled_passes = 0
     for _ in range(passes):
-        bound = _bound_and_try_groups(problem, retailers, spread, picked, best)
+        bound = _bound_and_try_groups(problem, retailers, spread, picked, best, scratch)
         stalled_passes += 1
         if bound < least_bound:
             least_bound = bound
@@ -196,27 +215,39 @@ def _descend(
 
 @step
 def _bound_and_try_groups(
-    problem: Problem, retailers: _Retailers, spread: Floats, picked: Floats, best: BestGroups
+    problem: Problem,
+    retailers: _Retailers,
+    spread: Floats,
+    picked: Floats,
+    best: BestGroups,
+    scratch: _Scratch,
 ) -> float:
     """The bound at this spread, which is the sum of the products' longest paths.
 
-    It also fills `picked` for those paths, and adds the groups that they suggest to the `best`.
+    It also fills `picked` for those paths. They make a plan too, so the groups that would gain by
+    following it are valued, and may be added to the `best`.
     """
-    products, periods, retailer_count = spread.shape
-    path = _empty_path(periods)
-    own_costs = np.empty(retailer_count)
+    path = scratch.path
+    own_costs = scratch.own_costs
     _fill(own_costs, 0.0)
     bound = 0.0
-    for p in range(products):
+    for p in range(len(spread)):
         bound += _longest_path(problem, p, spread[p], retailers, path)
         _walk_path(problem, p, spread[p], retailers.states, path, picked[p], own_costs)
-    _keep_best_replies(problem, retailers, spread, own_costs, best)
+    _try_groups_from_plan(problem, retailers, spread, best, scratch)
     return bound
 
 
 @step
-def _empty_path(periods: int) -> _Path:
-    return _Path(heads=np.empty(periods, dtype=np.int64), tiers=np.empty(periods, dtype=np.int64))
+def _empty_scratch(periods: int, retailer_count: int) -> _Scratch:
+    """Working arrays for one product's path over so many periods."""
+    path = _Path(heads=np.empty(periods, dtype=np.int64), tiers=np.empty(periods, dtype=np.int64))
+    return _Scratch(
+        path=path,
+        own_costs=np.empty(retailer_count),
+        group=np.empty(retailer_count),
+        ignored_picks=np.empty((periods, retailer_count)),
+    )
 
 
 @part
@@ -235,7 +266,7 @@ def _longest_path(
     gains = np.empty(retailer_count)
     for j in range(periods - 1, -1, -1):
         to_go[j] = -np.inf
-        _set_arc(path, j, j + 1, 0)
+        _set_arc(path, j, j + 1, 0)  # so that there is a path even if every arc has the length −∞
         for tier in range(setups.shape[2]):
             unit_cost = units[p, j, tier]  # with its holding until the arc's last period
             order_reach = reach[p, j, tier]
@@ -248,6 +279,7 @@ def _longest_path(
                 if length > to_go[j]:
                     to_go[j] = length
                     _set_arc(path, j, k, tier)
+    # The path may also begin with an arc that has no order.
     _try_waiting(needs[p], spread, retailers, to_go, path)
     return to_go[0]
 
@@ -341,11 +373,12 @@ def _walk_path(
     picks_arc = np.empty(retailer_count)
     j = 0
     while j < periods:
-        k = path.heads[j]
+        k = path.heads[j]  # the path's arc from j is (j, k)
         tier = path.tiers[j]
         _price_arc(problem, p, spread, j, k, tier, gains, own_costs)
         for i in range(retailer_count):
-            would_pick = gains[i] > 0 and (tier == _WAIT or problem.reach[p, j, tier, i] >= k)
+            is_within_reach = tier == _WAIT or problem.reach[p, j, tier, i] >= k
+            would_pick = gains[i] > 0 and is_within_reach
             picks_arc[i] = states[i] == IN or (states[i] == FREE and would_pick)
         for t in range(j, k):
             for i in range(retailer_count):
@@ -398,11 +431,12 @@ def _cheapest_plan(problem: Problem, p: int, group: Floats, path: _Path) -> floa
             for k in range(j + 1, periods + 1):
                 arc_cost += unit_cost * demand[k - 1]
                 unit_cost += holding[p, k - 1]
-                if arc_cost > to_go[j]:
+                if arc_cost > to_go[j]:  # and a longer arc costs still more
                     break
                 if arc_cost + to_go[k] < to_go[j]:
                     to_go[j] = arc_cost + to_go[k]
                     _set_arc(path, j, k, tier)
+    # Every arc above pays a setup, which the first periods need not if they have no demand.
     _put_off_first_order(demand, to_go, path)
     return to_go[0]
 
@@ -461,19 +495,18 @@ def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
 
 
 @part
-def _keep_best_replies(
-    problem: Problem, retailers: _Retailers, spread: Floats, own_costs: Floats, best: BestGroups
+def _try_groups_from_plan(
+    problem: Problem, retailers: _Retailers, spread: Floats, best: BestGroups, scratch: _Scratch
 ) -> None:
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
 
     The best group for a plan has everyone whose budget is above its `own_costs` under that plan.
-    Those are overwritten for each new plan. It stops at a group that is old or not worth keeping.
+    `scratch` comes with those of the first plan, and they are overwritten for each new one. It
+    stops at a group that is old or not worth keeping.
     """
-    products, periods, retailer_count = spread.shape
+    products, _, retailer_count = spread.shape
     budgets = retailers.budgets
-    path = _empty_path(periods)
-    group = np.empty(retailer_count)
-    ignored_picks = np.empty((periods, retailer_count))
+    path, own_costs, group, ignored_picks = scratch
     while True:
         excess = 0.0  # the members' budgets, less the cost of their plans
         for i in range(retailer_count):
@@ -496,7 +529,8 @@ def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
 
     A step against the direction moves each budget off the arcs that its owner picks. The
     subgradient is `picked` less each retailer's weighted mean of it, so that a step keeps every
-    budget's total.
+    budget's total. That mean is the part of the arcs that it picks, and the `scores` for branching
+    add up how near it is to ½, and on which side.
     """
     picked = descent.picked
     direction = descent.direction
@@ -505,7 +539,7 @@ def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
     _fill(mean_picked, 0.0)
     for t in range(row_count):
         for i in range(retailer_count):
-            mean_picked[i] += descent.fractions[t, i] * picked[t, i]
+            mean_picked[i] += descent.weight_shares[t, i] * picked[t, i]
     for t in range(row_count):
         for i in range(retailer_count):
             direction[t, i] = _KEPT_DIRECTION * direction[t, i] + picked[t, i] - mean_picked[i]

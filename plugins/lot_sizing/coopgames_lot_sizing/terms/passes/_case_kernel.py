@@ -11,6 +11,9 @@ at or below it. That running minimum would also let an order throw old stock awa
 therefore a lower bound, and it is exact unless throwing away could pay for an order.
 
 Throughout, `before` and `after` are the costs to go by place, before and after a period's order.
+They are needed only in a *window* of places, which in period t begins at `lows[t]`. It stops short
+of `ends[t]` before the order, and of `ends[t + 1]` after it. One flat array holds `after` for all
+windows, with period t's from `offsets[t]` on. Each entry of it is one *cell* of work.
 """
 
 from typing import NamedTuple
@@ -33,11 +36,7 @@ class _Lattice(NamedTuple):
 
 
 class _Windows(NamedTuple):
-    """The places that a best plan can visit in each period t.
-
-    They run from `lows[t]` up to `ends[t]` before the period's order, and up to `ends[t + 1]` after
-    it. The ends are exclusive. `offsets[t]` counts the places after the orders of earlier periods.
-    """
+    """The places that a best plan can visit in each period, as the module describes them."""
 
     lows: Integers
     ends: Integers
@@ -75,21 +74,23 @@ class _Offer(NamedTuple):
 
 @kernel
 def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results: Results) -> int:
-    """Fill `results` by one backward pass for each row. Returns the number of levels visited.
+    """Fill `results` by one backward pass for each row of demand. Returns the number of cells.
 
-    A row that would visit more than `most_cells` levels over all periods is skipped.
+    A row that would need more than `most_cells` is skipped.
     """
     periods = rows.starts.shape[1]
+    wants_plans = len(results.levels) > 0
     windows = _empty_windows(periods)
     storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
     work = 0
     for row in range(len(rows.products)):
         product = rows.products[row]
-        dues = rows.dues[row]
+        dues = rows.dues[row]  # the demand before each period
+        whole_demand = dues[periods]
         case = goods.case[product]
-        if dues[periods] > case * most_cells:
+        if whole_demand > case * most_cells:  # each case takes a cell at least
             continue
-        lattice = _lattice(dues, rows.starts[row], case, ROUNDING * dues[periods])
+        lattice = _lattice(dues, rows.starts[row], case, ROUNDING * whole_demand)
         _fill_windows(windows, lattice, dues, rows.ceilings[row], goods.lateness[product])
         cells = int(windows.offsets[periods])
         if cells > most_cells:
@@ -98,9 +99,10 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
             storage = np.empty(cells)
         work += cells
 
-        table = _Table(lattice, _levels(lattice, int(windows.ends[periods])), windows, storage)
+        place_count = int(windows.ends[periods])
+        table = _Table(lattice, _levels(lattice, place_count), windows, storage)
         results.exact[row] = _pass_backwards(costs, goods, rows, row, table, results.values[row])
-        if len(results.levels):
+        if wants_plans:
             _trace_plan(costs, product, table, results.levels[row])
     return work
 
@@ -123,8 +125,8 @@ def _pass_backwards(
     is_exact = True
     for t in range(len(values) - 1, -1, -1):
         low = lows[t]
-        levels = table.levels[low:]
-        due = rows.dues[row, t + 1]
+        levels = table.levels[low:]  # from here on, places count from the start of the window
+        due = rows.dues[row, t + 1]  # the demand up to and including this period
 
         # After the order come this period's holding or lateness, and then the next period.
         after = table.after[offsets[t] : offsets[t + 1]]
@@ -136,7 +138,8 @@ def _pass_backwards(
 
         offers = _offers_in(costs, product, t, lattice.case)
         stride = len(lattice.residues)
-        is_exact &= _fill_before(before[low : ends[t]], after, levels, stride, offers, scratch)
+        before_in_window = before[low : ends[t]]
+        is_exact &= _fill_before(before_in_window, after, levels, stride, offers, scratch)
         values[t] = before[_place(lattice, rows.starts[row, t])]
     return is_exact
 
@@ -151,8 +154,9 @@ def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) ->
         low = lows[t]
         after = table.after[offsets[t] : offsets[t + 1]]
         offers = _offers_in(costs, product, t, table.lattice.case)
-        place_in_window = max(place - low, 0)
-        place = low + _best_place(after, table.levels[low:], place_in_window, stride, offers)
+        start_in_window = max(place - low, 0)
+        end_in_window = _best_place(after, table.levels[low:], start_in_window, stride, offers)
+        place = low + end_in_window
         plan[t] = table.levels[place]
 
 
@@ -227,6 +231,7 @@ def _levels(lattice: _Lattice, count: int) -> Floats:
 
 @step
 def _empty_windows(periods: int) -> _Windows:
+    """Windows for so many periods, for `_fill_windows` to set."""
     return _Windows(
         lows=np.zeros(periods, dtype=np.int64),
         ends=np.zeros(periods + 1, dtype=np.int64),
@@ -238,9 +243,10 @@ def _empty_windows(periods: int) -> _Windows:
 def _fill_windows(
     windows: _Windows, lattice: _Lattice, dues: Floats, ceilings: Floats, lateness: Floats
 ) -> None:
-    """Set each period's window of places, which ends at the period's ceiling.
+    """Set each period's window to the places that a best plan can visit then.
 
-    It begins at the demand before the period, or at place 0 if goods may be late.
+    It begins at `dues[t]`, the demand before the period, or at place 0 if goods may be late. It
+    ends at the ceiling: `ceilings[t]` is the highest level that a best plan has before period t.
     """
     lows, ends, offsets = windows
     ends[0] = _place(lattice, ceilings[0]) + 1
@@ -249,7 +255,8 @@ def _fill_windows(
         lows[t] = 0 if may_be_late else _place(lattice, dues[t])
         ends[t + 1] = _place(lattice, ceilings[t + 1]) + 1
         ends[t] = max(ends[t], lows[t] + 1)  # no window is empty
-        offsets[t + 1] = offsets[t] + ends[t + 1] - lows[t]
+        places_after_order = ends[t + 1] - lows[t]
+        offsets[t + 1] = offsets[t] + places_after_order
 
 
 @step
@@ -269,6 +276,7 @@ def _add_keeping(
     """
     for i in range(due_place):
         after[i] += lateness * (due - levels[i])
+    # A loop over slices, from index 0, is one that the compiler can vectorise.
     after_with_stock = after[due_place + 1 :]
     levels_with_stock = levels[due_place + 1 :]
     for i in range(len(after_with_stock)):
@@ -281,11 +289,12 @@ def _fill_before(
 ) -> bool:
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
-    The charge per_unit · (level reached − level now) is added in two halves, so that the offers
-    need only count cases. Returns whether the costs are exact, which they are if throwing stock
-    away saves no more than the smallest order costs.
+    Of the charge per_unit · (level reached − level now), the first term goes into `least` and the
+    second is taken off at the end, so that the offers need only count cases. `scratch` is two rows
+    of working space. Returns whether the costs are exact, which they are if throwing stock away
+    saves no more than the smallest order costs.
     """
-    least = scratch[0, : len(after)]
+    least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
     most_saved = _fill_running_minimum(least, after, levels, offers.per_unit)
     is_exact = True
     for i in range(len(before)):
@@ -326,23 +335,33 @@ def _lower_by_offer(
 ) -> None:
     """Lower each place's cost in `before` to that of ordering from there under this offer.
 
-    `least` is the cost to go at the place that an order pays up to. An order either takes the cases
-    that the floor pays for anyway, or it takes more and pays the price for each case.
+    Under the offer, n cases cost fixed + max(floor, case_price · n). So an order either takes the
+    cases that the floor pays for anyway, or it takes more and pays the price for each. `least` is
+    the cost to go at the place that an order pays up to, and `scratch` is working space.
     """
     place_count = len(least)
-    floor_cases = place_count  # more than any order needs, unless the floor is low
-    if offer.floor < offer.case_price * place_count:
-        floor_cases = int(offer.floor / offer.case_price * (1 + ROUNDING))
+    floor_cases = _cases_within_floor(offer, place_count)
     if floor_cases:
         _lower_to_shifted(before, least, floor_cases * stride, offer.fixed + offer.floor)
-    if floor_cases * stride >= place_count:
+    floor_reaches_every_place = floor_cases * stride >= place_count
+    if floor_reaches_every_place:
         return
 
-    fewest_cases = floor_cases + 1  # of an order above the floor
+    # An order above the floor buys the fewest cases that exceed it, and then any number more.
+    fewest_cases = floor_cases + 1
     shift = fewest_cases * stride
+    first_place_reached = min(shift, place_count - 1)
     with_more = scratch[:place_count]
-    _fill_with_more_cases(with_more, least, offer.case_price, stride, min(shift, place_count - 1))
+    _fill_with_more_cases(with_more, least, offer.case_price, stride, first_place_reached)
     _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
+
+
+@step
+def _cases_within_floor(offer: _Offer, most_cases: int) -> int:
+    """How many whole cases the offer's floor pays for, up to `most_cases`."""
+    if offer.floor < offer.case_price * most_cases:
+        return int(offer.floor / offer.case_price * (1 + ROUNDING))
+    return most_cases
 
 
 @step
@@ -353,10 +372,11 @@ def _fill_with_more_cases(
 
         with_more[i] = min(least[i], case_price + with_more[i + stride]).
 
-    A case that would lead past the last place ends there.
+    `least` is the cost to go if none is. A case that would lead past the last place ends there.
     """
     last = len(least) - 1
     last_with_room = last - stride  # the last place from which a whole case fits
+    # Downwards: first the places whose next case ends at the last one, and then the others.
     for i in range(last, max(last_with_room, first - 1), -1):
         with_more[i] = min(least[i], case_price + least[last])
     for i in range(last_with_room, first - 1, -1):
@@ -370,19 +390,19 @@ def _lower_to_shifted(target: Floats, source: Floats, shift: int, extra: float) 
 
     Past its end, the source repeats its last value.
     """
-    within_source = max(min(len(target), len(source) - shift), 0)
-    shifted = source[min(shift, len(source)) :]
-    for i in range(within_source):
+    shifted = source[shift:]
+    overlap = min(len(target), len(shifted))
+    for i in range(overlap):
         target[i] = min(target[i], shifted[i] + extra)
-    past_source = target[within_source:]
+    rest_of_target = target[overlap:]
     last_value = source[len(source) - 1] + extra
-    for i in range(len(past_source)):
-        past_source[i] = min(past_source[i], last_value)
+    for i in range(len(rest_of_target)):
+        rest_of_target[i] = min(rest_of_target[i], last_value)
 
 
 @part
 def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: _Offers) -> int:
-    """The place at which a best order from the place `start` ends, or `start` if none is best.
+    """The place at which a best order from the place `start` ends, or `start` for no order.
 
     Of tied orders it takes the smallest.
     """
@@ -390,11 +410,11 @@ def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: 
     lowest_cost = after[start]
     cases = 0
     quote = np.inf  # for that many cases
-    needs_another_case = start + 1  # the first place that those cases do not reach
+    first_unpaid_place = start + 1  # the first that those cases do not reach
     for place in range(start + 1, len(after)):
-        if place == needs_another_case:
+        if place == first_unpaid_place:
             cases += 1
-            needs_another_case += stride
+            first_unpaid_place += stride
             quote = _cheapest_quote(offers, cases)
         cost = quote + offers.per_unit * (levels[place] - levels[start]) + after[place]
         if cost * (1 + ROUNDING) < lowest_cost:

@@ -27,11 +27,15 @@ class _Lines(NamedTuple):
 
 @kernel
 def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
-    """Fill `rows.ceilings`. They never fall over time, and are never below `rows.starts`."""
+    """Fill `rows.ceilings[row, t]`: the most units that a best plan has received before period t.
+
+    `dues[row, t]` is the demand before t, and `starts[row, t]` is the units that the row has if it
+    begins in t. Ceilings never fall over time, and are never below those starts.
+    """
     products, dues, starts, ceilings = rows
     periods = starts.shape[1]
-    lines = _Lines(np.empty(periods), np.empty(periods), np.empty(periods))
-    allowances = np.empty((periods, periods))
+    lines = _Lines(rate=np.empty(periods), below=np.empty(periods), above=np.empty(periods))
+    allowances = np.empty((periods, periods))  # [t, m]: held after t for the periods from m on
     for row in range(len(products)):
         product = products[row]
         is_new_product = row == 0 or product != products[row - 1]
@@ -42,7 +46,7 @@ def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
         ceilings[row, 0] = starts[row, 0]
         for t in range(periods):
             spoils_in = min(t + goods.shelf_life[product], periods)
-            ceiling = dues[row, spoils_in]
+            ceiling = dues[row, spoils_in]  # any more would spoil
             for m in range(t + 1, periods):
                 unmovable = max(dues[row, m], starts[row, t])  # needed before m, or there already
                 ceiling = min(ceiling, unmovable + allowances[t, m])
@@ -61,12 +65,12 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> 
         fixed = costs.fixed[product, t]
         rate = costs.rate[product, t]
         cheapest = _open_offer_of_least_rate(fixed, rate)
-        if cheapest < 0:
+        if cheapest < 0:  # no order is taken in this period
             lines.rate[t] = np.inf
             lines.below[t] = 0.0
             lines.above[t] = 0.0
             continue
-        least_fixed = 0.0
+        least_fixed = 0.0  # at most 0, since the lower line must hold for no order too
         for offer in range(len(fixed)):
             least_fixed = min(least_fixed, fixed[offer])
         price = rate[cheapest]
@@ -91,21 +95,23 @@ def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
 
 @part
 def _largest_surcharge(fixed: Floats, rate: Floats, floor: Floats, cheapest: int) -> float:
-    """A bound on what an order of x units costs above rate[cheapest]·x, whatever x is.
+    """A bound on the surcharge: what an order of x units costs above rate[cheapest]·x, for any x.
 
     Offer k charges fixed[k] + max(floor[k], rate[k]·x). Under the `cheapest` offer alone, the
-    surcharge is largest at x = 0, where all of its floor is wasted. A smaller bound comes from
-    using another offer for small orders, up to the amount at which the two charge the same. The
-    surcharge then peaks at x = 0, at that amount, or for large x.
+    surcharge is largest at x = 0, where it is that offer's `flat_cost`. Another offer may give a
+    smaller bound, if it is used for the orders up to the amount at which it charges the `flat_cost`
+    too. The surcharge then peaks at x = 0, at that amount, or for large x.
     """
     flat_cost = fixed[cheapest] + floor[cheapest]
     bound = flat_cost
     for offer in range(len(fixed)):
-        if fixed[offer] < flat_cost and rate[offer] > 0:
-            meeting = (flat_cost - fixed[offer]) / rate[offer]
+        rises_through_flat_cost = fixed[offer] < flat_cost and rate[offer] > 0
+        if rises_through_flat_cost:
+            switching_amount = (flat_cost - fixed[offer]) / rate[offer]
             at_zero = fixed[offer] + floor[offer]
-            at_meeting = flat_cost - rate[cheapest] * meeting
-            bound = min(bound, max(at_zero, fixed[cheapest], at_meeting))
+            at_switch = flat_cost - rate[cheapest] * switching_amount
+            for_large_orders = fixed[cheapest]
+            bound = min(bound, max(at_zero, for_large_orders, at_switch))
     return bound
 
 
@@ -114,7 +120,9 @@ def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None
     """Set [t, m], for t < m, to the most that is held after period t for the periods from m on.
 
     That is stake / saving for moving units from the orders up to t into an order in m, or ∞ if the
-    move might save nothing.
+    move might save nothing. Before the move, each of those orders costs at least its lower line.
+    After it, two may cost as much as their upper lines: the one in m, and the one that is left
+    partly emptied. The stake is the difference between those intercepts.
     """
     unit_costs = np.empty(len(holding))  # of a unit that is ordered in t and held until m
     for m in range(len(holding)):

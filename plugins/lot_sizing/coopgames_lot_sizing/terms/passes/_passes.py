@@ -1,7 +1,9 @@
 """Backward passes for many products and demands at once. This module picks the kernel for each.
 
-A *pass* is the recursion of `_plain.py` for one *row*, which is one demand for one product. Only
-this module calls the kernels, and it loads them when the first pass is run.
+A *pass* is the recursion of `_plain.py` for one *row*, which is one demand for one product. A
+*level* is a number of units received so far. The case kernel values each level of each period,
+which is one *cell* of work. The piece kernel works on the *pieces* of piecewise linear functions.
+Only this module calls the kernels, and it loads them when the first pass is run.
 """
 
 from collections.abc import Callable
@@ -16,9 +18,11 @@ _MOST_CELLS = 2**21  # levels of a product with cases, in all periods; beyond it
 _MOST_PIECES = 4_096  # of one period's cost to go
 
 # Work is counted in cells, that is in levels visited.
-_CELLS_A_PIECE = 25  # a piece takes about as long as this many levels
-_CELLS_A_ROW = 500
-_CELLS_A_CALL = 30_000
+_CELLS_PER_PIECE = 25  # a piece takes about as long as this many levels
+_CELLS_PER_ROW = 500
+_CELLS_PER_CALL = 30_000
+
+_NO_ROWS = np.empty(0, dtype=np.intp)
 
 
 @attrs.frozen(eq=False)
@@ -50,10 +54,12 @@ def run_passes(
 
     Here 3 and then 4 units are needed, in cases of 5 at 2 a unit. The first order takes only 3:
 
-    >>> offer = np.ones((1, 2, 1))
-    >>> costs = OrderCosts.without_trucks(0 * offer, 2 * offer, 0 * offer, np.zeros((1, 2)))
-    >>> goods = Goods(np.array([5.0]), np.ones((1, 2)), np.full((1, 2), np.inf), np.array([2]))
-    >>> passed = run_passes(costs, goods, np.array([[3.0, 4.0]]))
+    >>> zeros = np.zeros((1, 2))  # one product × two periods
+    >>> offer = np.zeros((1, 2, 1))  # the same × one offer
+    >>> costs = OrderCosts.without_trucks(fixed=offer, rate=offer + 2, floor=offer, per_unit=zeros)
+    >>> case, shelf_life = np.array([5.0]), np.array([2])
+    >>> goods = Goods(case, holding=zeros + 1, lateness=zeros + np.inf, shelf_life=shelf_life)
+    >>> passed = run_passes(costs, goods, needs=np.array([[3.0, 4.0]]))
     >>> float(passed.values[0, 0]), passed.orders.tolist()
     (20.0, [[3.0, 4.0]])
     """
@@ -61,23 +67,24 @@ def run_passes(
 
     batch = _Batch(goods, needs, products, starts)
     has_cases = (goods.case[batch.products] > 0) & batch.has_demand
-    cells = batch.sweep(_case_kernel.sweep, _with_even_fares(costs), has_cases, _MOST_CELLS)
-    # What is left are the rows without cases, and those with too many levels.
+    cells = batch.sweep(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
+    # The rows without cases, and those with too many cells, have no values yet.
     is_left = np.isnan(batch.values[:, 0])
     pieces = batch.sweep(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
     # One kernel ignores cases and the other whole trucks, so each then gives only a lower bound.
     has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
     batch.exact[has_cases & (is_left | has_trucks)] = False
-    orders = np.diff(batch.levels, axis=1, prepend=0.0)
-    work = cells + _CELLS_A_PIECE * pieces + _CELLS_A_ROW * len(needs) + _CELLS_A_CALL
-    return Passed(batch.values, batch.exact, orders, work)
+    work = cells + _CELLS_PER_PIECE * pieces + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
+    return Passed(batch.values, batch.exact, batch.orders(), work)
 
 
 class _Batch:
     """The rows of one call of `run_passes`, and the `values`, `exact` and `levels` found so far.
 
-    Those are as in `Results`. A row without demand is solved from the start, at no cost.
+    `values` is rows × periods of costs to go, NaN until a kernel has found them, and `exact` flags
+    the rows in which they are more than bounds. `levels` has each plan's level after each period's
+    order. A row without demand is solved from the start, at no cost.
     """
 
     def __init__(
@@ -93,7 +100,8 @@ class _Batch:
         self.products = products
         self._starts = starts
         self._dues = np.zeros((row_count, periods + 1))
-        np.cumsum(needs, axis=1, out=self._dues[:, 1:])
+        """[row, t] is the demand before period t, so the last column is the whole demand."""
+        needs.cumsum(axis=1, out=self._dues[:, 1:])
         self.has_demand = self._dues[:, -1] != 0
 
         self.exact = ~self.has_demand
@@ -105,11 +113,12 @@ class _Batch:
         self, kernel: Callable[..., int], costs: OrderCosts, is_chosen: Flags, size_limit: int
     ) -> int:
         """Run a kernel on the chosen rows and store its results. Returns the work that it did."""
-        chosen = np.flatnonzero(is_chosen)
+        (chosen,) = is_chosen.nonzero()
         if not len(chosen):
             return 0
         rows = self._rows_with_ceilings(costs, chosen)
-        planned = chosen if self._wants_plans else chosen[:0]
+        # A kernel traces plans only if it gets rows of `levels` to write them in.
+        planned = chosen if self._wants_plans else _NO_ROWS
         # Indexing makes copies, which the kernel fills and which are then written back.
         results = Results(
             values=np.ascontiguousarray(self.values[chosen]),
@@ -122,6 +131,12 @@ class _Batch:
         self.levels[planned] = results.levels
         return work
 
+    def orders(self) -> Floats:
+        """Rows × periods: the plans' orders, which are the rises in their levels."""
+        orders = self.levels.copy()
+        orders[:, 1:] -= self.levels[:, :-1]  # several times quicker than `np.diff` on a few rows
+        return orders
+
     def _rows_with_ceilings(self, costs: OrderCosts, chosen: Integers) -> Rows:
         """The rows with these numbers as a kernel takes them, with their ceilings at `costs`."""
         from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_ceilings
@@ -133,7 +148,7 @@ class _Batch:
         return rows
 
 
-def _with_even_fares(costs: OrderCosts) -> OrderCosts:
+def _with_fares_per_unit(costs: OrderCosts) -> OrderCosts:
     """Costs that are no higher and have no trucks: each unit pays its part of a full truck.
 
     Where a truck has spare room, some units travel free, so none is charged.

@@ -24,7 +24,7 @@ from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results
 
 _OVERFLOW = -1
 _MOST_TRUCKS = 400  # in one order; beyond that a MILP is quicker
-_MARGIN = 100  # a function stays finite for this many tolerances above its highest level
+_TOLERANCES_ABOVE_TOP = 100  # for which a function stays finite, in case a level rounds up
 START, VALUE, SLOPE = range(3)  # the rows of a function, which has a column for each piece
 END, FIXED, RATE = range(3)  # the columns of an order's cost, which has a row for each stretch
 
@@ -106,13 +106,14 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results
     """
     periods = rows.starts.shape[1]
     wants_plans = len(results.levels) > 0
-    table = _empty_table(periods, costs.fixed.shape[2], most_pieces, wants_plans)
+    _, _, offer_count = costs.fixed.shape
+    table = _empty_table(periods, offer_count, most_pieces, wants_plans)
     buffers = _empty_buffers(most_pieces)
     work = 0
     for row in range(len(rows.products)):
         product = rows.products[row]
         is_new_product = row == 0 or product != rows.products[row - 1]
-        if is_new_product:
+        if is_new_product:  # the rows of one product share its stretches
             for t in range(periods):
                 offers = _offers_in(costs, product, t)
                 _fill_stretches(table.stretches[t], offers, costs.per_unit[product, t])
@@ -122,7 +123,8 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results
         work += piece_count
         results.exact[row] = is_finished
         if wants_plans and is_finished:
-            tolerance = ROUNDING * rows.dues[row, periods]
+            whole_demand = rows.dues[row, periods]
+            tolerance = ROUNDING * whole_demand
             _trace_plan(costs, product, table, tolerance, results.levels[row])
     return work
 
@@ -130,11 +132,12 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results
 @step
 def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: bool) -> _Table:
     """A table with room for every period's stretches, and for its pieces if plans are wanted."""
+    # Each offer is flat and then rises, and each pair of offers crosses at most twice.
     most_stretches = (offer_count + 1) ** 2
     kept_periods = periods if wants_plans else 1
     return _Table(
-        stretches=np.empty((periods, most_stretches, 3)),
-        after=np.empty((kept_periods, 3, most_pieces)),
+        stretches=np.empty((periods, most_stretches, 3)),  # END, FIXED and RATE
+        after=np.empty((kept_periods, 3, most_pieces)),  # START, VALUE and SLOPE
         sizes=np.zeros(periods, dtype=np.int64),
     )
 
@@ -174,18 +177,23 @@ def _pass_backwards(
 ) -> tuple[int, bool]:
     """Fill `table.after`, and `values` with the row's cost from each period's starting level.
 
-    Returns the number of pieces made, and whether the pass got to the first period.
+    Each period turns the next one's `buffers.before` into its own `after`, by adding its holding or
+    lateness, and that into its own `before`, by trying its orders. `size` counts the pieces of
+    whichever was written last. Returns the number of pieces made, and whether the pass finished.
     """
     product = rows.products[row]
-    dues = rows.dues[row]
-    tolerance = ROUNDING * dues[-1]
+    dues = rows.dues[row]  # the demand before each period
+    whole_demand = dues[-1]
+    tolerance = ROUNDING * whole_demand
+    keeps_every_period = len(table.after) > 1
     # In the end the whole demand must have been received, and then nothing more is paid.
-    size = _append(buffers.before, 0, dues[-1], 0.0, 0.0)
+    size = _append(buffers.before, size=0, start=whole_demand, value=0.0, slope=0.0)
     piece_count = 0
     for t in range(len(values) - 1, -1, -1):
         holding = goods.holding[product, t]
         lateness = goods.lateness[product, t]
-        after = table.after[t % len(table.after)]
+        after = table.after[t if keeps_every_period else 0]
+        # The levels after the order at which nothing is late, up to the highest of a best plan.
         in_stock = _Span(dues[t + 1], rows.ceilings[row, t + 1], tolerance)
         size = _with_keeping(_Function(buffers.before, size), holding, lateness, in_stock, after)
         table.sizes[t] = size
@@ -207,7 +215,8 @@ def _levels_before_order(due: float, ceiling: float, lateness: float, tolerance:
     If goods may be late, which they may at a finite `lateness`, the levels begin at 0.
     """
     low = due if lateness == np.inf else 0.0
-    return _Span(low, max(low, ceiling) + _MARGIN * tolerance, tolerance)
+    rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
+    return _Span(low, max(low, ceiling) + rounding_margin, tolerance)
 
 
 @step
@@ -246,7 +255,7 @@ def _cost_at(function: _Function, level: float, tolerance: float) -> float:
 
 
 @step
-def _force_append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
+def _append_unmerged(out: Floats, size: int, start: float, value: float, slope: float) -> int:
     """Add a piece to the `size` in `out`, even if it continues the last. Returns the new size."""
     if size < 0 or size == out.shape[1]:
         return _OVERFLOW
@@ -258,18 +267,21 @@ def _force_append(out: Floats, size: int, start: float, value: float, slope: flo
 
 @part
 def _append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
-    """Add a piece to the `size` in `out`, unless it continues the last. Returns the new size."""
+    """Add a piece to the `size` in `out`, unless it continues the last. Returns the new size.
+
+    It does if both are infinite, or if it has the same slope and makes no jump.
+    """
     last = size - 1
     if value == np.inf:
         if size > 0 and out[VALUE, last] == np.inf:
             return size
-        return _force_append(out, size, start, value, 0.0)
+        return _append_unmerged(out, size, start, value, 0.0)
     has_same_slope = size > 0 and abs(slope - out[SLOPE, last]) <= NOISE * abs(slope)
     if has_same_slope:
         jump = _value_at(out, last, start) - value
         if abs(jump) <= NOISE * abs(value):
             return size
-    return _force_append(out, size, start, value, slope)
+    return _append_unmerged(out, size, start, value, slope)
 
 
 @part
@@ -288,14 +300,15 @@ def _minimum(
     j = -1  # the current piece of `second`
     size = 0
     while level <= span.high and size >= 0:
-        i = _advance(first, i, 0.0, level + span.tolerance)
-        j = _advance(second, j, shift, level + span.tolerance)
+        i = _piece_at(first, level + span.tolerance, shift=0.0, piece=i)
+        j = _piece_at(second, level + span.tolerance, shift=shift, piece=j)
         end = min(_end_of(first, i), _end_of(second, j) - shift)
-        first_line = _line_at(first, i, level, 0.0)
+        first_line = _line_at(first, i, level, extra=0.0)
         second_line = _line_at(second, j, level + shift, extra)
         lower, upper = _lower_first(first_line, second_line)
         size = _append(out, size, level, lower.value, lower.slope)
-        if upper.value < np.inf and upper.slope < lower.slope:
+        lines_converge = upper.value < np.inf and upper.slope < lower.slope
+        if lines_converge:
             crossing = level + (upper.value - lower.value) / (lower.slope - upper.slope)
             if crossing < min(end - span.tolerance, span.high):
                 value = lower.value + lower.slope * (crossing - level)
@@ -305,7 +318,7 @@ def _minimum(
 
 
 @part
-def _advance(function: _Function, piece: int, shift: float, level: float) -> int:
+def _piece_at(function: _Function, level: float, shift: float, piece: int) -> int:
     """Move on from `piece` to the last piece whose start, less `shift`, is at most `level`."""
     pieces, size = function
     while piece + 1 < size and pieces[START, piece + 1] - shift <= level:
@@ -423,8 +436,9 @@ def _with_keeping(
     # A piece must start at the top itself, because a best order may fill up to the shelf life.
     last = size - 1
     if size > 0 and out[START, last] < top - tolerance:
-        size = _force_append(out, size, top, _value_at(out, last, top), out[SLOPE, last])
-    return _append(out, size, top + _MARGIN * tolerance, np.inf, 0.0)
+        size = _append_unmerged(out, size, top, _value_at(out, last, top), out[SLOPE, last])
+    rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
+    return _append(out, size, top + rounding_margin, value=np.inf, slope=0.0)
 
 
 @part
@@ -463,19 +477,27 @@ def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> f
     return float(max(meets_rising_part, amount))
 
 
+@step
+def _cheapest_for_small_order(offers: _Offers) -> int:
+    """The first offer with the least fixed + floor, which is all that a very small order pays."""
+    fixed, _, floor = offers
+    cheapest = 0
+    for offer in range(len(fixed)):
+        if fixed[offer] + floor[offer] < fixed[cheapest] + floor[cheapest]:
+            cheapest = offer
+    return cheapest
+
+
 @part
 def _fill_stretches(stretches: Floats, offers: _Offers, per_unit: float) -> None:
     """Write the least cost over the offers, plus per_unit · x, as one line for each stretch.
 
-    A row of `stretches` says that up to END units, an order of x costs FIXED + RATE · x. The last
-    row that is written has an infinite END.
+    An offer costs fixed + max(floor, rate · x), so it is flat and then rises. This follows the
+    cheapest one as x grows. A row of `stretches` says that up to END units, an order of x costs
+    FIXED + RATE · x. The last row that is written has an infinite END.
     """
     fixed, rate, floor = offers
-    offer = 0  # the cheapest for a very small order
-    for other in range(len(fixed)):
-        if fixed[other] + floor[other] < fixed[offer] + floor[offer]:
-            offer = other
-
+    offer = _cheapest_for_small_order(offers)
     amount = 0.0  # where the previous stretch ends
     for stretch in range(len(stretches)):
         stretches[stretch, FIXED] = fixed[offer]
@@ -504,11 +526,12 @@ def _before_order(
     which the stretch and the number of trucks stay the same.
     """
     nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
-    size = _minimum(after, nothing, 0.0, 0.0, span, buffers.before)
-    is_closed = stretches[0, FIXED] == np.inf
-    if is_closed:
+    size = _minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
+    no_order_is_taken = stretches[0, FIXED] == np.inf
+    if no_order_is_taken:
         return size
-    largest_order = after.pieces[START, after.size - 1] - span.low
+    highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
+    largest_order = highest_level - span.low
     if largest_order > _MOST_TRUCKS * truck.capacity:
         return _OVERFLOW
 
@@ -525,7 +548,8 @@ def _before_order(
         high = min(stretches[stretch, END], room, largest_order)
         fixed = stretches[stretch, FIXED] + trucks * truck.fare
         orders = _OrderRange(low, high, fixed, stretches[stretch, RATE])
-        size = _lower_by_orders(buffers, size, after, orders, span, high != largest_order)
+        ends_on_breakpoint = high != largest_order  # so a stretch ends there, or a truck is full
+        size = _lower_by_orders(buffers, size, after, orders, span, ends_on_breakpoint)
         low = high
     return size
 
@@ -539,18 +563,21 @@ def _lower_by_orders(
     span: _Span,
     ends_on_breakpoint: bool,
 ) -> int:
-    """Lower the `size` pieces of `buffers.before` by these orders, and return its new size.
+    """Lower the `size` pieces of `buffers.before` by a range of orders, and return its new size.
 
-    A best one of them ends on a start of `after`, or else is the largest. That one is tried only
-    if the range `ends_on_breakpoint` of the order's cost.
+    The orders' cost is one line, so a best one either ends on the start of a piece of `after`, or
+    is the largest of the range. The first kind is always tried. The largest is tried only if the
+    range `ends_on_breakpoint`, that is where the order's cost bends or jumps.
     """
+    # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
     to_starts_size = _orders_to_starts(after, orders, buffers.queue, buffers.to_starts)
     to_starts = _Function(buffers.to_starts, to_starts_size)
-    interim_size = _minimum(before, to_starts, 0.0, 0.0, span, buffers.interim)
+    interim_size = _minimum(before, to_starts, shift=0.0, extra=0.0, span=span, out=buffers.interim)
     interim = _Function(buffers.interim, interim_size)
 
-    # A function of no pieces is ∞ everywhere, and lowers nothing.
+    # before(X) = min(interim(X), after(X + the largest order) + its cost). If that order is not
+    # tried, a function of no pieces takes the place of `after`: it is ∞, and lowers nothing.
     after_largest = _Function(after.pieces, after.size if ends_on_breakpoint else 0)
     largest_cost = orders.fixed + orders.rate * orders.high
     return _minimum(interim, after_largest, orders.high, largest_cost, span, buffers.before)
