@@ -82,6 +82,16 @@ class Tiers:
         units = np.outer(unit, 1 - off)
         return cls(setups, units, discounts)
 
+    @property
+    def base_setups(self) -> Floats:
+        """By period, the cost of placing an order, to which a discount tier's `setups` add."""
+        return self.setups[:, 0]
+
+    @property
+    def list_prices(self) -> Floats:
+        """By period, the price of a unit without any discount."""
+        return self.units[:, 0]
+
     def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
         """c_t(x) for each quantity x. `period` is one t, or an array that broadcasts with them."""
         costs = self.units[period, 0] * quantities

@@ -68,11 +68,13 @@ def _beats_order_in_last_period(weights: Floats) -> Flags:
     `weights[j, k]` is the cost of one order for j..k. The result is true for j = k, and false for
     j > k.
     """
-    periods = len(weights)
-    single_periods = weights.diagonal()
-    two_orders = weights[:, :-1] + single_periods[1:]  # column k − 1 is about the periods j..k
-    beats = ~np.tri(periods, k=-1, dtype=bool)  # so far, whether j ≤ k
-    beats[:, 1:] &= weights[:, 1:] < two_orders
+    is_reversed = np.tri(len(weights), k=-1, dtype=bool)  # j > k
+    beats = ~is_reversed
+    # These three have a column for each k ≥ 1.
+    whole_interval = weights[:, 1:]  # j..k
+    without_last_period = weights[:, :-1]  # j..k−1
+    last_period_alone = weights.diagonal()[1:]  # k..k
+    beats[:, 1:] &= whole_interval < without_last_period + last_period_alone
     np.fill_diagonal(beats, True)
     return beats
 

@@ -136,17 +136,19 @@ def _queue_for_first_delivery(forecast: Floats, opening: Opening, waiting: Float
 
 
 def _late_outside_queue(short: Floats, early_queue: Floats, first_delivery: int) -> Floats:
-    """What is `short` at the end of each period before the first delivery, and not in the queue.
+    """Retailers × periods: demand that is late only because it waits for units on order.
 
-    The last column of `early_queue` is the period of that delivery. It may begin with columns of
-    overdue demand.
+    Before the first delivery, that is what is `short` at a period's end, less what has joined the
+    queue by then. Later it is 0. `early_queue` is the queue's columns: any of overdue demand, and
+    then one for each period up to and including that of the first delivery.
     """
     overdue_columns = early_queue.shape[1] - (first_delivery + 1)
-    queued_so_far = np.cumsum(early_queue, axis=1)
-    queued_by_period = queued_so_far[:, overdue_columns:-1]
+    queued_so_far = np.cumsum(early_queue, axis=1)[:, overdue_columns:]  # by period
+    early = slice(first_delivery)  # the periods before the first delivery
     late = np.zeros(short.shape)
-    late[:, :first_delivery] = short[:, :first_delivery] - queued_by_period
-    late[late <= TOLERANCE * short] = 0.0
+    late[:, early] = short[:, early] - queued_so_far[:, early]
+    is_rounding_error = late <= TOLERANCE * short
+    late[is_rounding_error] = 0.0
     return late
 
 
@@ -200,10 +202,11 @@ def _still_fresh_after(period: int, shelf_life: int, opening: Opening, arrivals:
     """
     next_period = period + 1
     oldest_fresh = next_period - (shelf_life - 1)  # as a period of delivery
-    lots = opening.lots
-    if lots is None:
-        lots = opening.stock[:, None]
-    lot_periods = np.arange(1 - lots.shape[1], 1)  # the last lot came in period 0
-    from_stock = lots[:, lot_periods >= oldest_fresh].sum(axis=1)
+    stock_by_delivery = opening.lots  # retailers × the periods in which the opening stock came
+    if stock_by_delivery is None:  # then all of it counts as new
+        stock_by_delivery = opening.stock[:, None]
+    delivery_count = stock_by_delivery.shape[1]
+    delivered_in = np.arange(1 - delivery_count, 1)  # …, −2, −1, 0
+    from_stock = stock_by_delivery[:, delivered_in >= oldest_fresh].sum(axis=1)
     from_orders = arrivals[:, max(oldest_fresh, 0) : next_period].sum(axis=1)
     return from_stock + from_orders

@@ -28,22 +28,30 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
     """
     prices = np.full(len(demand), np.nan)
     periods_with_demand = np.flatnonzero(demand > 0)
-    if not periods_with_demand.size:
-        return prices
+    if periods_with_demand.size:
+        prices[periods_with_demand] = _ascend(costs, demand, periods_with_demand)
+    return prices
 
-    # Periods without demand need no price, so there is a column only for each of the others.
-    intervals = _intervals_ending_in(periods_with_demand, costs, demand)
-    column_demand = demand[periods_with_demand]
-    column_prices = np.zeros(len(periods_with_demand))
-    order_periods = np.arange(periods_with_demand[-1] + 1)
-    first_columns = np.searchsorted(periods_with_demand, order_periods).tolist()
+
+def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
+    """The dual price of each of the `priced_periods`, which are all the periods with demand.
+
+    For each order period j, from last to first, the prices from j on are capped at λ + H_jt. The
+    `cap` λ is the largest that the constraints (2b) from j allow, and is also j's own price.
+    """
+    # The tables have a row for each order period j, and a column for each priced period.
+    intervals = _intervals_ending_in(priced_periods, costs, demand)
+    priced_demand = demand[priced_periods]
+    prices = np.zeros(len(priced_periods))
+    order_periods = np.arange(priced_periods[-1] + 1)
+    first_column_from = np.searchsorted(priced_periods, order_periods).tolist()
 
     for j in reversed(range(len(order_periods))):
-        first = first_columns[j]  # the first column that an order in j can serve
-        later_prices = column_prices[first:]  # a view, which is changed in place
+        first = first_column_from[j]  # the first column that an order in j can serve
+        later_prices = prices[first:]  # a view, which is changed in place
         holding = intervals.carrying[j, first:]
         # Period j has no price yet. Its 0 does no harm, since the cap always replaces it.
-        charged = (column_demand[first:] * (later_prices - holding)).cumsum()
+        charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
         cap = _largest_cap(
             charged,
             intervals.quantities[j, first:],
@@ -51,10 +59,9 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
             intervals.least_averages[j, first:],
         )
         np.minimum(later_prices, cap + holding, out=later_prices)
-        if periods_with_demand[first] == j:
-            later_prices[0] = cap
-
-    prices[periods_with_demand] = column_prices
+        has_own_demand = priced_periods[first] == j
+        if has_own_demand:
+            prices[first] = cap
     return prices
 
 

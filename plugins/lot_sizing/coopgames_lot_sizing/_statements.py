@@ -55,7 +55,7 @@ def closing_note(products: Sequence[Product], player: int) -> str | None:
         return None
     held = []
     for product in products:
-        units = round(product.opening_stock[player], 6)
+        units = round(product.opening_stock[player], 6)  # so that a rounding error is no stock
         if units:
             held.append(_amount_text(units, product.name))
     if not held:
@@ -87,8 +87,8 @@ def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
         order = product.costs.order
         costs = {}
         if isinstance(order, Tiers):
-            costs["Placing an order"] = order.setups[:, 0]  # tier 0 has no discount
-            costs["A unit"] = order.units[:, 0]
+            costs["Placing an order"] = order.base_setups
+            costs["A unit"] = order.list_prices
             for above, off in order.discounts:
                 costs[f"% off the units past {above:,g}"] = np.full(len(order.units), 100 * off)
         costs["Holding a unit for a period"] = product.costs.holding

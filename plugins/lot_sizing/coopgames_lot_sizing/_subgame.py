@@ -72,8 +72,10 @@ class Subgame(TUGame):
         """`value` for each retailer by itself."""
         ordering = []
         for plan in self._plans:
-            make_demand = plan.product.needs.transpose  # each retailer is a coalition
-            ordering.append(remembered_costs(plan, b"alone", make_demand, self._start))
+            # Each retailer is a coalition, so the demand is the needs as periods × retailers.
+            make_demand = partial(np.transpose, plan.product.needs)
+            costs = remembered_costs(plan, key=b"alone", make_demand=make_demand, start=self._start)
+            ordering.append(costs)
         return self._sunk_costs() + total(ordering)
 
     def excess_bounds(self, shares: Floats) -> Floats:

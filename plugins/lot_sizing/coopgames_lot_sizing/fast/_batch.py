@@ -6,7 +6,9 @@ networkx definition. A `demand` here is periods × coalitions, and `starts` are 
 they leave. This module reads a `Plan`, and changes only its `known_costs`.
 """
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,9 +50,11 @@ def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) 
     its stock lasts, a coalition either orders early, in r, or waits for a period.
     """
     to_go, _ = backward_pass(costs, demand, uncovered[starts[0]])
-    values = to_go[uncovered]
-    # The last start's value depends on those of the later periods that its stock covers.
-    stop = max(starts[-1] + 1, uncovered[starts[-1]])
+    values = to_go[uncovered]  # periods × coalitions, so far without any early order
+    # To wait is to take the next period's value, so every period that the last start's stock
+    # covers needs a value too.
+    last_start = starts[-1]
+    stop = max(last_start + 1, uncovered[last_start])
     for period in reversed(range(starts[0], stop)):
         first_uncovered = uncovered[period]
         has_stock = first_uncovered > period
@@ -59,7 +63,8 @@ def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) 
             continue
         early_orders = costs.intervals(demand, period, first_uncovered)
         cost_by_head = early_orders + to_go[first_uncovered + 1 :]
-        if period + 1 < first_uncovered:
+        has_stock_next_period = period + 1 < first_uncovered
+        if has_stock_next_period:
             waiting = values[period + 1]
         else:
             waiting = to_go[first_uncovered]
@@ -101,9 +106,11 @@ def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Float
     from coopgames_lot_sizing.fast import _kernel
 
     periods, coalition_count = demand.shape
-    padding = -coalition_count % LANES
-    padded = np.pad(demand, [(0, 0), (0, padding)])
-    lanes = padded.reshape(periods, -1, LANES).transpose(1, 0, 2)  # blocks × periods × lanes
+    block_count = math.ceil(coalition_count / LANES)
+    padded = np.zeros((periods, block_count * LANES))
+    padded[:, :coalition_count] = demand
+    lanes = padded.reshape(periods, block_count, LANES).swapaxes(0, 1)  # blocks × periods × lanes
+    # The kernel adds an offset to each block's demand, and sunk costs to its values. All are 0.
     blocks = _kernel.Blocks(lanes, offsets=np.zeros((1, periods)))
     nothing_sunk = _kernel.Blocks(
         lanes=np.zeros((len(starts), LANES)), offsets=np.zeros((1, len(starts)))
@@ -125,7 +132,8 @@ def remembered_costs(
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    fits_in_memory = len(key) * periods <= _LARGEST_REMEMBERED
+    batch_size = len(key)  # a long key has a byte for each coalition and retailer
+    fits_in_memory = batch_size * periods <= _LARGEST_REMEMBERED
     if is_second_start and fits_in_memory:
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
     _store_as_newest(plan.known_costs, key, known)
@@ -150,40 +158,53 @@ def _members_sums(amounts: Floats, coalitions: Integers) -> Floats:
     return np.einsum("ci,it->ct", members.astype(float), amounts)
 
 
-def _every_sum(lanes: Floats, offsets: Floats) -> Floats:
-    """Periods × coalitions: each block's offset plus each lane's amount, block after block.
+class _RangeSums(NamedTuple):
+    """An amount of each coalition in a range: that of its lane, plus its block's offset."""
 
-    `lanes` is periods × lanes, and `offsets` is blocks × periods.
+    lanes: Floats
+    """Periods × lanes."""
+    offsets: Floats
+    """Blocks × periods."""
+
+    def by_coalition(self) -> Floats:
+        """Periods × coalitions: the amounts written out, block after block."""
+        by_period_block_and_lane = self.offsets.T[:, :, None] + self.lanes[:, None, :]
+        return by_period_block_and_lane.reshape(len(self.lanes), -1)
+
+
+def _range_sums(amounts: Floats, first: int, last: int) -> _RangeSums:
+    """The members' sums of retailers × periods of `amounts`, for the coalitions first..last−1.
+
+    A coalition's number has one bit for each member. The lowest six retailers vary from lane to
+    lane, and the others from block to block, so each sum splits into a lane's and a block's.
     """
-    by_period_block_and_lane = offsets.T[:, :, None] + lanes[:, None, :]
-    return by_period_block_and_lane.reshape(len(lanes), -1)
+    within_block = np.arange(min(LANES, last - first))
+    block_starts = np.arange(first, last, LANES)
+    return _RangeSums(
+        lanes=_members_sums(amounts, within_block).T, offsets=_members_sums(amounts, block_starts)
+    )
 
 
 def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     """Starts × coalitions: the cost of leaving, f_r, for the coalitions numbered first..last−1.
 
-    A coalition's number has one bit for each member, and the range is made of aligned blocks of 64,
-    or is smaller than one. The lowest six retailers vary within a block, and the others from block
-    to block. So a coalition's demand is that of its lane plus the offset of its block, and so is
-    its sunk cost of holding stock.
+    That is the cost of ordering their demand, plus the sunk cost of holding their stock. The range
+    is made of whole aligned blocks, or is smaller than one.
     """
-    within_block = np.arange(min(LANES, last - first))
-    block_starts = np.arange(first, last, LANES)
     needs = plan.product.needs
-    demand_lanes = _members_sums(needs, within_block).T
-    demand_offsets = _members_sums(needs, block_starts)
-    sunk = plan.sunk[:, starts.start : starts.stop]
-    sunk_lanes = _members_sums(sunk, within_block).T
-    sunk_offsets = _members_sums(sunk, block_starts)
+    demand = _range_sums(needs, first, last)
+    sunk = _range_sums(plan.sunk[:, starts.start : starts.stop], first, last)
 
-    tiers = _kernel_tiers(plan, coalitions=2 ** len(needs))  # the other ranges will follow
-    if tiers and len(within_block) == LANES:
+    # The other ranges will follow, so it is the whole game that must repay loading the kernel.
+    tiers = _kernel_tiers(plan, coalitions=2 ** len(needs))
+    has_full_blocks = last - first >= LANES
+    if tiers and has_full_blocks:
         from coopgames_lot_sizing.fast import _kernel
 
-        demand_blocks = _kernel.Blocks(demand_lanes[None], demand_offsets)
-        sunk_blocks = _kernel.Blocks(sunk_lanes, sunk_offsets)
+        one_set_of_lanes = demand.lanes[None]  # which all blocks share
+        demand_blocks = _kernel.Blocks(one_set_of_lanes, demand.offsets)
+        sunk_blocks = _kernel.Blocks(sunk.lanes, sunk.offsets)
         holding = plan.product.costs.holding
         return _kernel.run(tiers, holding, demand_blocks, sunk_blocks, plan.uncovered, starts)
 
-    ordering = demand_costs(plan, _every_sum(demand_lanes, demand_offsets), starts)
-    return ordering + _every_sum(sunk_lanes, sunk_offsets)
+    return demand_costs(plan, demand.by_coalition(), starts) + sunk.by_coalition()

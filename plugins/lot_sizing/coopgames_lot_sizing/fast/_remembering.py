@@ -20,7 +20,11 @@ class Remembered:
     def __init__(self, compute: Callable[[Flags], Floats], periods: int) -> None:
         self._compute = compute
         self._most_coalitions = _MOST_KEPT // periods
-        self.known: dict[bytes, Floats] = {}
+        self._known: dict[bytes, Floats] = {}
+
+    def store(self, members: Flags, values: Floats) -> None:
+        """Keep one coalition's values by period, so that they are never computed."""
+        self._known[members.tobytes()] = values
 
     def rows(self, members: Flags) -> list[Floats]:
         """For each coalition in `members`, which is coalitions × retailers, its values by period.
@@ -28,13 +32,13 @@ class Remembered:
         The arrays are the stored ones, so a change to one is remembered too.
         """
         keys = [row.tobytes() for row in members]
-        values_by_key = {key: self.known[key] for key in keys if key in self.known}
+        values_by_key = {key: self._known[key] for key in keys if key in self._known}
         unknown = [position for position, key in enumerate(keys) if key not in values_by_key]
         for first in range(0, len(unknown), BATCH):
             batch = unknown[first : first + BATCH]
             computed = self._compute(members[batch])
             for position, values in zip(batch, computed, strict=True):
                 values_by_key[keys[position]] = values
-        if len(self.known) < self._most_coalitions:
-            self.known.update(values_by_key)
+        if len(self._known) < self._most_coalitions:
+            self._known.update(values_by_key)
         return [values_by_key[key] for key in keys]

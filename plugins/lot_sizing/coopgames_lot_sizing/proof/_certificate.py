@@ -21,6 +21,10 @@ class ShareBounds(NamedTuple):
     faults: Floats
     """By period: the most that those prices could overcharge any coalition. 0 if they are sound."""
 
+    def from_first_period(self) -> tuple[Floats, float]:
+        """Each retailer's floor for the whole horizon, and the fault of the prices over it."""
+        return self.floors[:, 0], self.faults[0]
+
     def excess_bounds(self, shares: Floats) -> Floats:
         """By period, the most that any coalition could gain by leaving.
 

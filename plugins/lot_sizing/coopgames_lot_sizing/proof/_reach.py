@@ -13,7 +13,7 @@ from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.fast._compiling import kernel, part
 
-_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
+_CLEAR_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
 
 
 def reaches(
@@ -26,12 +26,13 @@ def reaches(
     periods, which may be none. They are copied, and only the earlier ones are worked out.
     """
     _, periods, retailers = needs.shape
+    # Every order begins by reaching the last node, and is then shortened.
     reach = np.full((*setups.shape, retailers), periods, dtype=np.int32)
     for product, product_needs in enumerate(needs):
         first_known = periods - len(known[product])
         reach[product, first_known:] = known[product]
-        after_a_row_of_zeros = np.pad(product_needs, [(1, 0), (0, 0)])
-        needed_before = np.ascontiguousarray(after_a_row_of_zeros.cumsum(axis=0).T)
+        needed_before = np.zeros((retailers, periods + 1))  # [i, k]: i's needs before node k
+        needed_before[:, 1:] = product_needs.cumsum(axis=0).T
         setups_by_tier = setups[product].T.copy()
         units_by_tier = units[product].T.copy()
         unknown_reach = reach[product, :first_known]
@@ -69,10 +70,13 @@ def _shorten(
         unit_cost += holding[m - 1]
         saving = unit_cost - units[m]
         if saving > TOLERANCE * unit_cost:
-            break_even_units = setups[m] / saving * _MARGIN
+            break_even_units = setups[m] / saving * _CLEAR_MARGIN
             farthest = 0
             for i in range(len(reach)):
-                limit = break_even_units + needed_before[i, m] + ROUNDING * needed_before[i, -1]
+                # The second order pays on any arc by whose end the needs have passed `limit`.
+                break_even = break_even_units + needed_before[i, m]
+                rounding_error = ROUNDING * needed_before[i, -1]
+                limit = break_even + rounding_error
                 while reach[i] > m and needed_before[i, reach[i]] > limit:
                     reach[i] -= 1
                 farthest = max(farthest, reach[i])

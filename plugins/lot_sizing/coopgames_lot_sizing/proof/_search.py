@@ -33,12 +33,12 @@ from coopgames_lot_sizing.proof._reach import reaches
 _KEPT_GROUPS = 10
 _HASH_SLOTS = 4093
 _PASSES = 150  # at a node, before branching
-_GUESSING_PASSES = 25
+_PASSES_FOR_A_GUESS = 25
 _CALL_WORK = 2e8  # arcs × retailers between two looks at the clock
 _USUAL_MARKUP_DIVISOR = 1000  # for the least that counts as a retailer's usual markup
 _BASE_WEIGHT_DIVISOR = 20  # for the weight that every part of a budget gets
 
-_FIRST_REACHES: WeakKeyDictionary[Plan, Integers] = WeakKeyDictionary()
+_REACHES_FROM_PERIOD_0: WeakKeyDictionary[Plan, Integers] = WeakKeyDictionary()
 """Each plan's reaches in the subgame of the first period, which later subgames reuse."""
 
 
@@ -73,21 +73,22 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
 def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Integers]:
     """For each product, the reaches of the last periods that need not be worked out again.
 
-    A *reach* is the last node to which an order may last for a retailer. Orders placed once the
-    plan's stock has run out reach as far as in the first subgame, whose reaches are cached here.
-    Each array is those periods × tiers × retailers, with nodes counted from `start`.
+    A *reach* is the last node to which an order may last for a retailer. Once the plan's stock has
+    run out, the demand is that of the subgame from period 0, and so are the reaches. That subgame's
+    are worked out on first use, and cached by plan. Each array is those last periods × tiers ×
+    retailers, with nodes counted from `start`.
     """
     if start == 0:
         retailers = len(plans[0].bought)
         no_periods = np.empty((0, tiers, retailers), dtype=np.int32)
         return [no_periods for _ in plans]
-    if plans[0] not in _FIRST_REACHES:
+    if plans[0] not in _REACHES_FROM_PERIOD_0:
         first_problem = _problem_of(plans, 0)
-        _FIRST_REACHES.update(zip(plans, first_problem.reach, strict=True))
+        _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
     known = []
     for plan in plans:
         stock_runs_out = plan.uncovered[start]
-        known.append(_FIRST_REACHES[plan][stock_runs_out:] - start)
+        known.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
     return known
 
 
@@ -112,8 +113,10 @@ def _step_weights(needs: Floats, markups: Floats) -> Floats:
     if not markup_paid.any():
         return np.ones_like(markup_paid)
     overall_mean = markup_paid.mean()
-    usual_by_retailer = np.maximum(markup_paid.mean(axis=0), overall_mean / _USUAL_MARKUP_DIVISOR)
-    base_weights = usual_by_retailer / _BASE_WEIGHT_DIVISOR
+    # A retailer's base weight is a small part of its mean markup, which must not count as 0.
+    least_mean = overall_mean / _USUAL_MARKUP_DIVISOR
+    mean_by_retailer = np.maximum(markup_paid.mean(axis=0), least_mean)
+    base_weights = mean_by_retailer / _BASE_WEIGHT_DIVISOR
     return (markup_paid + base_weights) / overall_mean
 
 
@@ -146,21 +149,34 @@ class Search:
         self._spread_at_dual_prices = needs * prices[..., None]
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))
         markups = np.maximum(prices - cheapest, 0)
-        self._weights = _step_weights(needs, markups)
+        self._step_weights = _step_weights(needs, markups)
         periods = needs.shape[1]
         work_per_pass = self._problem.reach.size * periods  # about the arcs × the retailers
         self._passes_per_call = max(1, int(_CALL_WORK / work_per_pass))
 
     def suspects(self, budgets: Floats, tolerance: float) -> tuple[Flags, float]:
-        """Groups × retailers that a few passes find to gain, and a bound on every group's gain."""
+        """Groups × retailers that seem to gain most by leaving, and a bound on every group's gain.
+
+        This is the search without any branching: a few subgradient passes tighten the bound at its
+        root, and record the best groups that they meet in `found`.
+        """
         root = self._root(budgets)
         found = _no_groups_yet(len(budgets))
-        scores = _zero_scores(len(budgets))
-        passes = min(_GUESSING_PASSES, self._passes_per_call)
+        unused_scores = _zero_scores(len(budgets))  # only branching reads them
+        passes = min(_PASSES_FOR_A_GUESS, self._passes_per_call)
+        weights = self._step_weights
         bound = tighten(
-            self._problem, root.spread, self._weights, root.states, found, scores, tolerance, passes
+            self._problem,
+            root.spread,
+            weights,
+            root.states,
+            found,
+            unused_scores,
+            tolerance,
+            passes,
         )
-        return found.groups[found.excesses > 0], bound
+        gains_by_leaving = found.excesses > 0
+        return found.groups[gains_by_leaving], bound
 
     def run(self, budgets: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The best group found, and a bound on every group's gain that holds if time runs out.
@@ -202,7 +218,7 @@ class Search:
         What is missing is added in proportion to the step weights.
         """
         missing = budgets - spread.sum(axis=(0, 1))
-        additions = self._weights * (missing / self._weights.sum(axis=0))
+        additions = self._step_weights * (missing / self._step_weights.sum(axis=0))
         return spread + additions.reshape(spread.shape)
 
     def _tightened(
@@ -222,19 +238,29 @@ class Search:
             if _can_close(bound, found, tolerance) or time.monotonic() >= deadline:
                 break
             batch_bound = tighten(
-                self._problem, spread, self._weights, node.states, found, scores, tolerance, batch
+                self._problem,
+                spread,
+                self._step_weights,
+                node.states,
+                found,
+                scores,
+                tolerance,
+                batch,
             )
             bound = min(bound, batch_bound)
         return _Node(bound, spread, node.states), scores
 
     def _children(self, node: _Node, scores: BranchingScores) -> list[_Node]:
-        """The two nodes in which the most undecided FREE retailer, by weight, is IN and is OUT.
+        """The two nodes in which one more retailer is IN and is OUT.
 
-        The side that it leans to comes last, so that it is searched first.
+        That is the FREE retailer on which the passes were most undecided, weighted by how much of
+        its budget can move. The side that it leans to comes last, so that it is searched first.
         """
-        priorities = scores.indecision * self._weights.sum(axis=0)
-        retailer = np.where(node.states == FREE, priorities, -1).argmax()
-        if scores.leaning[retailer] > 0:
+        priorities = scores.indecision * self._step_weights.sum(axis=0)
+        free_retailers = np.flatnonzero(node.states == FREE)
+        retailer = free_retailers[priorities[free_retailers].argmax()]
+        leans_to_joining = scores.leaning[retailer] > 0
+        if leans_to_joining:
             sides = (OUT, IN)
         else:
             sides = (IN, OUT)

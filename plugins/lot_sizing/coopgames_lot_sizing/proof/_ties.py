@@ -111,7 +111,7 @@ class _Choice(NamedTuple):
     arcs: _Arcs
     untried: Iterator[_Arcs]
     """The choices for the next period that are still to be tried."""
-    plans_before: int
+    plans_found_earlier: int
     """How many plans had been found when this choice was made."""
 
 
@@ -124,8 +124,10 @@ def plans_costing(
     stack of its own, since a recursion could be too deep.
     """
     matcher = _Matcher(products, costs, tolerance)
-    no_arcs = ((0, 0),) * len(products)
-    stack = [_Choice(no_arcs, untried=matcher.matching_arcs(0, no_arcs), plans_before=0)]
+    no_arcs = ((0, 0),) * len(products)  # arcs that have ended before the first period
+    # Above its root, the stack has the arcs chosen for each period so far, each with the choices
+    # for the next period that are still untried.
+    stack = [_Choice(no_arcs, untried=matcher.matching_arcs(0, no_arcs), plans_found_earlier=0)]
     dead_ends: set[tuple[int, _Arcs]] = set()  # a period, and arcs in it that lead to no plan
     plan_count = 0
     while stack:
@@ -133,13 +135,14 @@ def plans_costing(
         arcs = next(stack[-1].untried, None)
         if arcs is None:
             exhausted = stack.pop()
-            if exhausted.plans_before == plan_count:
+            led_to_no_plan = plan_count == exhausted.plans_found_earlier
+            if led_to_no_plan:
                 dead_ends.add((period - 1, exhausted.arcs))
         elif (period, arcs) in dead_ends:
             continue
         elif period + 1 < len(costs):
             stack.append(_Choice(arcs, matcher.matching_arcs(period + 1, arcs), plan_count))
-        else:
+        else:  # the last period, so the plan is complete
             plan_count += 1
             earlier_arcs = [choice.arcs for choice in stack[1:]]
             yield _intervals_along(products, [*earlier_arcs, arcs])

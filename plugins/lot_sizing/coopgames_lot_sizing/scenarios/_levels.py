@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames import ROUNDING, Tree, check_time
-from coopgames_lot_sizing._costs import Costs, Floats, Tiers
+from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
 
 _CELLS = 2**17  # groups × nodes in one pass
 
@@ -85,22 +85,27 @@ def expected_costs(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Fl
     return values
 
 
+def _sorted_falling(table: Floats) -> tuple[Floats, Integers]:
+    """The table with each column in falling order, and the row to which each entry has moved."""
+    old_rows = np.argsort(-table, axis=0, kind="stable")
+    new_rows = np.argsort(old_rows, axis=0)  # the inverse of that permutation
+    return np.take_along_axis(table, old_rows, axis=0), new_rows
+
+
 def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floats:
     """Groups × nodes: the least cost from each node on, with `stock` in hand on reaching it.
 
     All arrays but `needs`, `stock` and the result have the groups along their last axis.
     """
     group_count = len(needs)
-    due = tree.so_far(needs).T
-    due_at_parent = np.vstack([np.zeros(group_count), due[tree.parents[1:]]])
+    due = tree.so_far(needs).T  # D_n
+    nothing_before_root = np.zeros(group_count)
+    due_at_parent = np.vstack([nothing_before_root, due[tree.parents[1:]]])
     levels_on_arrival = due_at_parent + stock.T
 
-    # The pass wants each group's levels in falling order: those on arrival, and those that an order
-    # may reach. Row n of `positions` says where the level on arrival at node n has gone.
-    levels = np.vstack([levels_on_arrival, due])
-    falling_order = np.argsort(-levels, axis=0, kind="stable")
-    falling_levels = np.take_along_axis(levels, falling_order, axis=0)
-    positions = np.argsort(falling_order, axis=0)
+    # The pass needs the levels on arrival, and those that an order may reach. The first come first,
+    # so `positions[n]` says where the level on arrival at node n has gone.
+    falling_levels, positions = _sorted_falling(np.vstack([levels_on_arrival, due]))
 
     groups = np.arange(group_count)
     values = np.empty(needs.shape)

@@ -122,10 +122,11 @@ class TreePlan:
         choices = self.product.choices
         descendants = tree.below(node)[1:]  # without the node itself
         later = descendants[group_needs[descendants] > 0]
-        # Both of these count the group's units from the root on.
+        # The stock left on reaching a later node is all that the group has received by now, less
+        # all its needs from the root up to that node's parent.
         received = choices.levels[self.reached[node]]
-        used_before = choices.due[tree.parents[later]]
-        left_on_arrival = received - used_before
+        needs_up_to_parent = choices.due[tree.parents[later]]
+        left_on_arrival = received - needs_up_to_parent
         parts_met = np.clip(left_on_arrival / group_needs[later], 0.0, 1.0)
         parts_met[left_on_arrival <= ROUNDING * stock] = 0.0
         return self.product.needs[:, later] @ (parts_met * tree.chances[later])
@@ -166,8 +167,9 @@ def plans_costing(
 ) -> list[TreePlan] | None:
     """Best plans, one for each product, whose costs at each node add up to `costs`, or None.
 
-    It lists the best orders that have those costs from the root down, drops those that lead
-    nowhere, and follows the first that is left at each node.
+    A *move* is a best order for each product. `moves[node][levels]` lists the levels that the moves
+    with the right cost reach, if the node is entered at `levels`. Those that lead nowhere are
+    dropped, and the plans follow the first that is left at each node.
     """
     tree = products[0].tree
     holding_opening_stock = sum(
@@ -176,13 +178,15 @@ def plans_costing(
     nothing_received = (0,) * len(products)
     moves = _moves_costing(products, costs - holding_opening_stock, tolerance, nothing_received)
     _drop_dead_ends(tree, moves)
-    if not moves[0][nothing_received]:
+    moves_from_root = moves[0][nothing_received]
+    if not moves_from_root:
         return None
 
     reached: list[_Levels] = []
     for node, parent in enumerate(tree.parents):
         arrival = reached[parent] if node > 0 else nothing_received
-        reached.append(moves[node][arrival][0])
+        first_move = moves[node][arrival][0]
+        reached.append(first_move)
     plans = []
     for position, product in enumerate(products):
         plans.append(TreePlan(product, [levels[position] for levels in reached]))

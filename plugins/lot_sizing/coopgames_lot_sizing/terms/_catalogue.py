@@ -38,8 +38,8 @@ class Catalogue:
     def of(cls, tariffs: Sequence[Tariff]) -> "Catalogue":
         """The catalogue of these tariffs, of which there is one for each product."""
         periods = len(tariffs[0].holding)
-        setups = np.array([tariff.tiers.setups[:, 0] for tariff in tariffs], dtype=float)
-        offers_by_product = [tariff.flat_offers for tariff in tariffs]
+        setups = np.array([tariff.tiers.base_setups for tariff in tariffs], dtype=float)
+        offers_by_product = [tariff.flat_offers for tariff in tariffs]  # arrays of periods × offers
         most_offers = max(offers.rate.shape[1] for offers in offers_by_product)
         shape = (len(tariffs), periods, most_offers)
         fixed = np.full(shape, np.inf)
@@ -47,13 +47,14 @@ class Catalogue:
         floor = np.zeros(shape)
         for product, offers in enumerate(offers_by_product):
             count = offers.rate.shape[1]
+            # A tariff's offer costs fixed + rate · max(y, least), and its `fixed` has the setup.
             fixed[product, :, :count] = offers.fixed - setups[product, :, None]
             rate[product, :, :count] = offers.rate
             floor[product, :, :count] = offers.rate * offers.least
 
         sizes = np.array([tariff.size for tariff in tariffs], dtype=float)
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
-        closed = np.arange(periods) < first_deliveries[:, None]
+        closed = np.arange(periods) < first_deliveries[:, None]  # nothing can be delivered yet
         return cls(setups, fixed, rate, floor, sizes, closed, _goods_of(tariffs, periods))
 
     def of_product(self, product: int) -> "Catalogue":

@@ -83,9 +83,11 @@ class CoalitionPasses:
         It runs the passes for one typical coalition, every other retailer, and multiplies their
         work by the mean number of passes that a product needs: one for each distinct set of buyers.
         """
-        half = np.arange(len(self.opening_costs)) % 2 == 0
-        needs = np.array([half @ holdings.product.needs for holdings in self.holdings])
-        starts = np.array([half @ holdings.received for holdings in self.holdings])
+        _, retailer_count = self._buyers.shape
+        is_member = np.arange(retailer_count) % 2 == 0
+        # Both are products × periods. A pass starts from the units received before each period.
+        needs = np.array([is_member @ holdings.product.needs for holdings in self.holdings])
+        starts = np.array([is_member @ holdings.received for holdings in self.holdings])
         sample = run_passes(costs, self.supplier.catalogue.goods, needs, starts=starts)
 
         buyer_counts = self._buyers.sum(axis=1)

@@ -47,14 +47,26 @@ def _single_delivery_costs(supplier: Supplier, needs: Floats, j: int) -> Floats:
 
     It is infinite if some product would spoil by then, or cannot be delivered in j.
     """
-    catalogue = supplier.catalogue
-    later_needs = needs[:, j:]  # products × m, as are the next arrays
-    carrying = np.zeros(later_needs.shape)
-    carrying[:, 1:] = np.cumsum(catalogue.goods.holding[:, j:-1], axis=1)
-    is_spoilt = np.arange(later_needs.shape[1]) >= catalogue.goods.shelf_life[:, None]
-    is_unmet = (is_spoilt | catalogue.closed[:, j, None]) & (later_needs > 0)
+    amounts = np.cumsum(needs[:, j:], axis=1)  # products × m
+    only_period_j = slice(j, j + 1)  # so that every column of `amounts` is priced as delivered in j
+    delivery_costs = supplier.delivery_costs(amounts, only_period_j)
+    return delivery_costs + np.cumsum(_holding_costs_from(j, supplier, needs))
 
-    holding_by_period = (carrying * later_needs).sum(axis=0)
-    holding_by_period[is_unmet.any(axis=0)] = np.inf
-    delivery_costs = supplier.delivery_costs(np.cumsum(later_needs, axis=1), slice(j, j + 1))
-    return delivery_costs + np.cumsum(holding_by_period)
+
+def _holding_costs_from(j: int, supplier: Supplier, needs: Floats) -> Floats:
+    """Entry m is the cost of holding all products' needs of period j + m, if they come in j.
+
+    It is infinite if one of them would spoil by then, or cannot be delivered in j.
+    """
+    goods = supplier.catalogue.goods
+    later_needs = needs[:, j:]  # products × m
+    holding_per_unit = np.zeros(later_needs.shape)  # h_j + … + h_{j+m−1}
+    holding_per_unit[:, 1:] = np.cumsum(goods.holding[:, j:-1], axis=1)
+    costs = (holding_per_unit * later_needs).sum(axis=0)
+
+    periods_held = np.arange(later_needs.shape[1])
+    is_spoilt = periods_held >= goods.shelf_life[:, None]
+    cannot_come_yet = supplier.catalogue.closed[:, j, None]
+    is_unmet = (is_spoilt | cannot_come_yet) & (later_needs > 0)
+    costs[is_unmet.any(axis=0)] = np.inf
+    return costs

@@ -35,7 +35,7 @@ from coopgames_lot_sizing.terms._milp import PlanningProgram
 from coopgames_lot_sizing.terms._planner import EXACTLY, Orders, Planner, roughly
 from coopgames_lot_sizing.terms._price_program import dual_prices
 from coopgames_lot_sizing.terms._prices import Prices, price_faults
-from coopgames_lot_sizing.terms._responses import joining_costs
+from coopgames_lot_sizing.terms._responses import true_order_costs
 from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices, pro_rata
 from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
@@ -43,9 +43,7 @@ from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._values import Values
 
 _LEAST_SECONDS_FOR_PRICES = 0.5
-_MOST_SOLVER_PLANS = (
-    1_000  # for coalitions and periods, beyond which most-stable is not the default
-)
+_MOST_SOLVER_PLANS = 1_000  # coalitions × periods, beyond which most-stable is not the default
 _MOST_LISTING_WORK = 5e9  # in the passes' measure
 _MOST_LISTED_BY_SOLVER = 5  # retailers
 _MOST_EVER_LISTED = 26  # retailers
@@ -96,7 +94,7 @@ class TermsGame(GroupGame):
     @cached_property
     def _share_bounds(self) -> ShareBounds:
         """Each retailer's needs from each period on at the prices, and how far those may be off."""
-        pairs = zip(self._holdings, self._prices.demand, strict=True)
+        pairs = zip(self._holdings, self._prices.unit_prices, strict=True)
         floors = total(owned.share_floors(prices) for owned, prices in pairs)
         faults_by_delivery = price_faults(self._needs, self._prices)
         return ShareBounds(floors, from_then_on(faults_by_delivery))
@@ -137,19 +135,23 @@ class TermsGame(GroupGame):
 
     @cached_property
     def is_slow_to_list(self) -> bool:
-        """Whether it is better to clear coalitions by bounds than to value them one by one."""
+        """Whether it is better to clear coalitions by bounds than to value them one by one.
+
+        Where passes cannot give exact values, each takes the solver, so only a very small group is
+        quick. Passes are always quick under simple terms. Under others, their work is estimated.
+        """
         supplier = self.supplier
-        if not supplier.suits_passes:  # so each value takes the solver
+        if not supplier.suits_passes:
             is_quick = len(self.players) <= _MOST_LISTED_BY_SOLVER and self._solver_can_list
             return not is_quick
-        if not supplier.has_extra_terms:  # so passes are quick
+        if not supplier.has_extra_terms:
             return False
-        true_costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
         coalitions = 2.0 ** min(len(self.players), _MOST_EVER_LISTED)
-        return self._passes.estimated_work(true_costs, coalitions) > _MOST_LISTING_WORK
+        work = self._passes.estimated_work(true_order_costs(supplier), coalitions)
+        return work > _MOST_LISTING_WORK
 
     @property
-    def _relies_on_bounds(self) -> bool:
+    def _cannot_list_in_time(self) -> bool:
         """Whether the coalitions can be valued in time neither by passes nor by the solver."""
         return self.is_slow_to_list and not self._solver_can_list
 
@@ -161,10 +163,10 @@ class TermsGame(GroupGame):
         bounds are all there is. Otherwise it is most-stable, which needs the coalitions' values.
         Without those, it is safest.
         """
-        is_worth_trying_prices = self._relies_on_bounds or self.supplier.is_concave
+        is_worth_trying_prices = self._cannot_list_in_time or self.supplier.is_concave
         if is_worth_trying_prices and self._prices_prove_stable(self.dual_price()):
             return "dual-price"
-        if self._relies_on_bounds:
+        if self._cannot_list_in_time:
             return self._simplest_name_for_safest()
         return "most-stable"
 
@@ -189,12 +191,13 @@ class TermsGame(GroupGame):
     def plan_gap(self) -> float:
         """The most that a better plan could save, or 0 if this one is proved best.
 
-        It is the smaller of the planner's gap and what the plan costs above the prices' bound.
+        It is the smaller of the planner's gap and what the plan costs above the prices' bound. That
+        bound is all retailers' needs at the prices, less the most that those could overcharge.
         """
         if not self._orders.gap:
             return 0.0
-        floors, faults = self._share_bounds  # of which only the first period matters here
-        above_prices = self.period_costs().sum() - floors[:, 0].sum() + faults[0]
+        priced_needs, overcharge = self._share_bounds.from_first_period()
+        above_prices = self.period_costs().sum() - priced_needs.sum() + overcharge
         gap = float(min(self._orders.gap, above_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
@@ -243,7 +246,7 @@ class TermsGame(GroupGame):
             return None
         bounds = self.lower_bounds
         bounds.raise_for(shares)
-        if self._relies_on_bounds and not self._is_only_rounding(bounds.gains(shares), shares):
+        if self._cannot_list_in_time and not self._is_only_rounding(bounds.gains(shares), shares):
             # Finding the safest bills raises more bounds, which may be those that the shares need.
             self.safest()
         return bounds.gains(shares)
@@ -277,7 +280,7 @@ class TermsGame(GroupGame):
 
     def safest_bills(self) -> Floats:
         """The safest bills where coalitions cannot be valued in time, else the dual-price ones."""
-        if self._relies_on_bounds:
+        if self._cannot_list_in_time:
             return self.safest()
         return self.dual_price()
 
@@ -328,7 +331,7 @@ class TermsGame(GroupGame):
 
         `gap` is the most that a better plan is known to save. If it is None, it is bounded anew.
         """
-        if not self.supplier.can_deliver(units, self._needs, dust=ALIKE):
+        if not self.supplier.can_deliver(units, self._needs, tolerance=ALIKE):
             return None
         if gap is None:
             orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)
@@ -360,9 +363,9 @@ class TermsGame(GroupGame):
         """
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
-        floors, faults = self._share_bounds
+        priced_needs, overcharge = self._share_bounds.from_first_period()
         least, most = self.coalition_values.alone(start=0, effort=roughly(len(self.players))).T
-        least_by_prices = np.minimum(floors[:, 0] - faults[0], most)
+        least_by_prices = np.minimum(priced_needs - overcharge, most)
         return np.column_stack([np.maximum(least, least_by_prices), most])
 
     def cost(
@@ -378,14 +381,13 @@ class TermsGame(GroupGame):
         cost of all products together.
         """
         all_names = [entry.name for entry in self._products]
-        wanted_names: Sequence[str | None] = [product]
-        if product is None and not stock:
-            wanted_names = all_names
-        needs = np.zeros(self._needs.shape)
+        wants_all_products = product is None and not stock
+        wanted_names: Sequence[str | None] = all_names if wants_all_products else [product]
+        needs = np.zeros(self._needs.shape)  # products × periods, and 0 for those not wanted
         holding = 0.0
         for name in wanted_names:
             # A lone product may have the empty name, and is then asked for as None.
-            chosen, demand = self._demand_of(coalition, start, stock, name or None)
+            chosen, demand = self._demand_of(coalition, start, stock, product=name or None)
             product_needs, product_holding = after_stock(chosen.costs, demand, start, stock)
             needs[all_names.index(chosen.name)] = product_needs
             holding += product_holding
@@ -450,7 +452,7 @@ def _purchase(owned: Holdings, goods: Floats, setups: Floats) -> Purchase:
     the list price.
     """
     units_paid_for = owned.orders + _statements.surplus_units(owned)
-    prices = owned.tariff.tiers.units[:, 0].astype(float)
+    prices = owned.tariff.tiers.list_prices.astype(float)
     np.divide(goods, units_paid_for, out=prices, where=units_paid_for > 0)
     return Purchase(
         product=owned.product,

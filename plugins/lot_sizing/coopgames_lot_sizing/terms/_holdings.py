@@ -84,6 +84,11 @@ class Holdings:
         """[j, c] is the holding, or the lateness, of a unit of column c that comes in period j."""
         return self.tariff.carrying[:, self._due_periods]
 
+    @property
+    def _finite_carrying(self) -> Floats:
+        """`_carrying`, with 0 for the ∞ of a forbidden delay, so that 0 units of it cost 0."""
+        return np.nan_to_num(self._carrying, posinf=0.0)
+
     def _by_retailer(self, per_unit: Floats) -> Floats:
         """Retailers × periods: Σ_c queue[i, c] · per_unit[t, c], over the queue's columns c."""
         return self.product.cover.queue @ per_unit.T
@@ -159,24 +164,30 @@ class Holdings:
         needs = self.unmet(members, start)
         needs[start] = needs[: start + 1].sum()
         needs[:start] = 0.0
-        received_by_column = (members @ self.product.cover.queue) * self._covered[start]
+
+        # These are by column of the queue.
+        group_queue = members @ self.product.cover.queue
+        part_received = self._covered[start]
+        received = group_queue * part_received
         is_due_later = self._due_periods >= start
-        holding = received_by_column[is_due_later] @ self._carrying[start, is_due_later]
+        holding_until_due = self._carrying[start, is_due_later]
+        holding = received[is_due_later] @ holding_until_due
         return Remainder(needs, float(holding))
 
     def share_floors(self, prices: Floats) -> Floats:
         """Retailers × periods: what each one's needs cost from that period on, at these `prices`.
 
         A unit that has come costs its holding until it is due. One that has not costs the price of
-        its period, less the lateness paid for it so far.
+        its period, less the lateness paid for it so far. To these come the `opening_costs`, which
+        are the keeping that no order can change.
         """
         # These arrays are periods × columns of the queue.
-        carrying = np.nan_to_num(self._carrying, posinf=0.0)
+        carrying = self._finite_carrying  # a unit's holding until it is due, or its lateness since
         holding_ahead = np.where(self._is_due, 0.0, carrying)
         lateness_paid = np.where(self._is_due, carrying, 0.0)
-        covered = self._covered_at_start
+        part_come = self._covered_at_start
         price_left = prices[self._due_periods] - lateness_paid
-        per_unit = covered * holding_ahead + (1 - covered) * price_left
+        per_unit = part_come * holding_ahead + (1 - part_come) * price_left
         return self._by_retailer(per_unit) + self.opening_costs
 
     def at_prices(self, prices: Floats) -> Floats:
@@ -185,6 +196,7 @@ class Holdings:
         A unit has the price of the period in which it is due, less its holding or lateness, which
         is billed apart. That is never below 0.
         """
+        # [j, c] is about a unit of column c that comes in period j.
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
         return self._by_retailer(self._delivered * net_prices)
 
@@ -193,17 +205,23 @@ class Holdings:
 
         `unit_costs[j]` is the cost of a unit in period j's delivery.
         """
-        carrying = np.nan_to_num(self._carrying, posinf=0.0)
-        cost_by_delivery_and_column = unit_costs[:, None] + carrying
-        by_column = (self._delivered * cost_by_delivery_and_column).sum(axis=0)
-        periods = len(self.orders)
-        means = by_column[-periods:].copy()  # without the overdue columns
-        # Those count as the first period's, whose mean is then weighted by their units.
+        # Both are deliveries × columns of the queue.
+        cost_per_unit = unit_costs[:, None] + self._finite_carrying
+        part_delivered = self._delivered
+        mean_by_column = (part_delivered * cost_per_unit).sum(axis=0)
+        return self._means_by_period(mean_by_column)
+
+    def _means_by_period(self, mean_by_column: Floats) -> Floats:
+        """Turn a mean per unit for each column of the queue into one for each period.
+
+        Overdue columns count as the first period's, whose mean is then weighted by their units.
+        """
+        overdue_columns = len(mean_by_column) - len(self.orders)
+        means = mean_by_column[overdue_columns:].copy()
         is_due_first = self._due_periods == 0
-        has_overdue_columns = is_due_first.sum() > 1
         units_due_first = self.product.cover.queue[:, is_due_first].sum(axis=0)
-        if has_overdue_columns and units_due_first.any():
-            means[0] = np.average(by_column[is_due_first], weights=units_due_first)
+        if overdue_columns and units_due_first.any():
+            means[0] = np.average(mean_by_column[is_due_first], weights=units_due_first)
         return means
 
 

@@ -2,8 +2,9 @@
 
 A coalition is a number, with one bit for each member. Its bound starts as its demand at prices that
 no group can undercut. If bills exceed that, it gets backward *passes* under a few *relaxations*,
-one after another. Each is a set of order costs that are never too high. At last it gets a plan of
-its own for one period, which proves a bound and shows a cost that it can really reach.
+which are numbered, and tried in that order. Each is a set of order costs that are never too high.
+At last it gets a plan of its own for one period, which proves a bound and shows a cost that it can
+really reach.
 """
 
 import time
@@ -19,8 +20,8 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._multipliers import Multipliers
-from coopgames_lot_sizing.terms._planner import EXACTLY, Effort, is_patient, roughly
-from coopgames_lot_sizing.terms._responses import joining_costs
+from coopgames_lot_sizing.terms._planner import EXACTLY, Effort, roughly, user_allows_long_run
+from coopgames_lot_sizing.terms._responses import true_order_costs
 from coopgames_lot_sizing.terms._search import PlanSearch
 from coopgames_lot_sizing.terms._values import Values
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
@@ -36,8 +37,8 @@ class _Relaxation(NamedTuple):
     """Costs under which each product can be planned alone, and no plan costs more than it does."""
 
     order_costs: OrderCosts
-    constants: Floats
-    """What to add to the products' costs in each period."""
+    costs_of_placed_goods: Floats
+    """By period, what an earlier plan's goods add to the products' costs."""
 
 
 @attrs.define
@@ -72,15 +73,18 @@ class LowerBounds:
     ) -> None:
         self._passes = passes
         self._values = values
-        retailers = len(share_bounds.floors)
+        # By retailer and period, the needs from then on at the prices, and by period the most that
+        # those prices could overcharge any coalition.
+        priced_needs, overcharge = share_bounds
+        retailers = len(priced_needs)
         self._whole_group = 2**retailers - 1
         self.members: Flags = members_of(np.arange(2**retailers), retailers)
-        self.table = self.members @ share_bounds.floors - share_bounds.faults
-        self.table[0] = 0.0
+        self.table = self.members @ priced_needs - overcharge
+        self.table[0] = 0.0  # the empty coalition
         self.table[self._whole_group] = to_go
         self._rounding_error = NOISE * np.abs(to_go).max()
 
-        self._typical_groups = _typical_groups(share_bounds.floors[:, 0])
+        self._typical_groups = _typical_groups(sizes=priced_needs[:, 0])
         self._relaxations: dict[int, _Relaxation | None] = {}
         """Those that were made so far, by number."""
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
@@ -105,22 +109,22 @@ class LowerBounds:
         within `margin` of gaining counts too. Each gets each relaxation at most once.
         """
         has_run = False
-        for number in range(_RELAXATION_COUNT):
+        for relaxation in range(_RELAXATION_COUNT):
             gains = (self.members @ shares - self.table[:, periods]).max(axis=1)
             may_gain = gains > self._rounding_error - margin
-            needs_pass = may_gain & (self._next_relaxation == number)
+            needs_pass = may_gain & (self._next_relaxation == relaxation)
             if needs_pass.any() and time_left():
-                has_run |= self._raise_by_passes(np.flatnonzero(needs_pass), number)
+                has_run |= self._raise_by_passes(np.flatnonzero(needs_pass), relaxation)
         return has_run
 
     def raise_coalitions(self, coalitions: Sequence[int]) -> bool:
         """Give these coalitions all the passes they have not had. Returns whether any were run."""
         chosen = np.unique(coalitions)
         has_run = False
-        for number in range(_RELAXATION_COUNT):
-            waiting = chosen[self._next_relaxation[chosen] == number]
-            if len(waiting):
-                has_run |= self._raise_by_passes(waiting, number)
+        for relaxation in range(_RELAXATION_COUNT):
+            is_its_turn = self._next_relaxation[chosen] == relaxation
+            if is_its_turn.any():  # the passes move these on to the next relaxation
+                has_run |= self._raise_by_passes(chosen[is_its_turn], relaxation)
         return has_run
 
     def _raise_by_passes(self, coalitions: Integers, number: int) -> bool:
@@ -144,7 +148,7 @@ class LowerBounds:
             bounds, _ = self._passes.lower_bounds(relaxation.order_costs, self.members[coalitions])
         except TimeoutError:
             return False
-        bounds += from_then_on(relaxation.constants)
+        bounds += from_then_on(relaxation.costs_of_placed_goods)
         # fmax ignores the NaN of a pass that gave up.
         self.table[coalitions] = np.fmax(self.table[coalitions], bounds)
         self._next_relaxation[coalitions] += 1
@@ -153,20 +157,22 @@ class LowerBounds:
     def _new_relaxation(self, number: int) -> _Relaxation | None:
         """The relaxation with this number, or None if it would add nothing to the first.
 
-        If products share no charge, the first has the true costs. Otherwise multipliers stand in
-        for the shared charges: none in the first, and those of a typical group in each later one.
+        If products share no charge, the first has the true costs. Otherwise Lagrangian multipliers
+        stand in for the shared charges: all 0 in the first, and those that suit a typical group in
+        each later one.
         """
         supplier = self._passes.supplier
+        is_first = number == 0
         if not supplier.couples_products:
-            if number > 0:
+            if not is_first:
                 return None
-            true_costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-            return _Relaxation(true_costs, constants=np.zeros(self.table.shape[1]))
-        if number == 0:
+            nothing_to_add = np.zeros(len(supplier.joint_setup))  # by period
+            return _Relaxation(true_order_costs(supplier), nothing_to_add)
+        if is_first:
             multipliers = Multipliers.none(supplier)
         else:
             multipliers = self._multipliers_of(self._typical_groups[number - 1])
-            if not (multipliers.for_delivery.any() or multipliers.for_trucks.any()):
+            if multipliers.are_all_zero:
                 return None
         return _Relaxation(multipliers.order_costs(), multipliers.placed_costs())
 
@@ -195,6 +201,7 @@ class LowerBounds:
         """Plan for one coalition from one period. Store the bound proved and the plan's cost."""
         least, most = self._values.bounds(self.members[coalition], period, seconds, effort)
         best_bound = max(self.table[coalition, period], least)
+        # Rounding must not leave a lower bound above the cost of a real plan.
         self.table[coalition, period] = min(best_bound, most)
         self._plan_costs[coalition, period] = most
 
@@ -208,16 +215,17 @@ class LowerBounds:
         return bool(gap <= self._rounding_error)
 
     def worst(
-        self, shares: Floats, period: int, tolerance: float, seconds: float, plans: float
+        self, shares: Floats, period: int, tolerance: float, seconds: float, rough_plans: float
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
         its bound raised, again and again, until its gain is certain or none may gain. At most so
-        many rough `plans` are made. The whole group's plan must be a best one.
+        many `rough_plans` are made. The whole group's plan must be a best one.
         """
-        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans=plans)
+        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans=rough_plans)
         self.raise_for(shares[:, None], slice(period, period + 1))
+        # The whole group's entry is the cost of its best plan, so it needs no other.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
         billed = self.members @ shares
         while True:
@@ -229,7 +237,8 @@ class LowerBounds:
             if self._is_exact(coalition, period):
                 return SearchResult(self.members[coalition], gain)
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
-            if not self._plan_further(coalition, period, budget, is_sure_to_gain):
+            has_planned = self._plan_further(coalition, period, budget, is_sure_to_gain)
+            if not has_planned:
                 return SearchResult(None, gain, timed_out=True)
 
     def _plan_further(
@@ -244,7 +253,7 @@ class LowerBounds:
         if budget.rough_plans > 0 and self.plan_for(coalition, period, seconds):
             budget.rough_plans -= 1
             return True
-        is_worthwhile = is_sure_to_gain or is_patient()
+        is_worthwhile = is_sure_to_gain or user_allows_long_run()
         if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:
             return False
         budget.planned_exactly.add(coalition)

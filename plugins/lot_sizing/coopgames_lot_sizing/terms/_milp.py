@@ -17,6 +17,8 @@ For each delivery, with the minimum value M and free delivery from F, they are
     top_up_j       money that is paid only to reach M or F
 
 *Placed* goods were ordered by an earlier plan. A method whose docstring is a formula adds its rows.
+The solver counts `amount` in a product's typical *lots*, and `paid` in *packs*, which are its cases
+or else lots. `sources[j, t]` says whether there is a variable fraction_jot.
 """
 
 import attrs
@@ -31,6 +33,7 @@ from coopgames_lot_sizing.terms._tariff import Offers, Tariff
 _SCALE = 1e4  # what a known plan costs in the solver's money
 _COST_CAP = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
 _COST_CAP_IF_WHOLE = 2 * _SCALE  # a whole unit that costs more than a known plan is never bought
+_SOLVER_GAP = _SCALE * ROUNDING  # a rounding error in the cost of a plan
 
 
 @attrs.frozen(eq=False)
@@ -108,7 +111,8 @@ class PlanningProgram:
         self._supplier = supplier
         self._needs = needs
         self._lots = typical_lots(needs)
-        # A placed delivery is made to come, and the program pays its charges a second time.
+        # A placed delivery is made to come, so the program pays its charges again. They are
+        # `_prepaid`, by period, and are taken off its cost afterwards.
         self._placed = supplier.placed.from_period(start)
         self._prepaid = supplier.prepaid(self._placed)
         money_in_all = known_cost + self._prepaid.sum()
@@ -119,14 +123,22 @@ class PlanningProgram:
         self._goods_value: Terms = []
         """The terms of each delivery's value of goods."""
 
-        self._charged = self._add_payments(supplier.joint_setup, upper=1, whole=True)
-        self._comes = self._charged  # without free delivery, every delivery is charged
-        if supplier.free_delivery < np.inf:
-            self._comes = self._add_payments(0 * supplier.joint_setup, upper=1, whole=True)
-        has_trucks = bool(supplier.truck_cost.any())
-        self._trucks = self._add_payments(supplier.truck_cost, upper=np.inf, whole=has_trucks)
+        self._charged, self._comes, self._trucks = self._add_delivery_variables()
         self._amounts = np.array([self._add_product(k, start) for k in range(len(needs))])
         self._add_delivery_rows()
+
+    def _add_delivery_variables(self) -> tuple[Integers, Integers, Integers]:
+        """Add the variables charged_j, comes_j and trucks_j, and return them in that order."""
+        supplier = self._supplier
+        charged = self._add_payments(supplier.joint_setup, upper=1, whole=True)
+        comes = charged  # without free delivery, every delivery is charged
+        if supplier.free_delivery < np.inf:
+            no_cost = np.zeros(len(supplier.joint_setup))
+            comes = self._add_payments(no_cost, upper=1, whole=True)
+        # Trucks that cost nothing limit nothing, so the solver need not keep them whole.
+        has_fares = bool(supplier.truck_cost.any())
+        trucks = self._add_payments(supplier.truck_cost, upper=np.inf, whole=has_fares)
+        return charged, comes, trucks
 
     def _add_delivery_rows(self) -> None:
         """Add the rows for those of the supplier's terms that are about a whole delivery."""
@@ -143,13 +155,21 @@ class PlanningProgram:
             self._loads_fit_trucks()
             self._deliveries_take_a_truck()
 
+    def _in_solver_money(self, costs: Floats, whole: bool = False) -> Floats:
+        """The costs of some variables in the solver's money, cut to a size that it can handle.
+
+        That can only lower the bound. The cap is lower if the variables are `whole` numbers, since
+        one that costs more than the known plan is never bought.
+        """
+        cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
+        return np.minimum(costs / self._money, cap)
+
     def _add_payments(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
         """Add variables at these costs, whose first axis is the period, and return them.
 
         Their costs are scaled and capped for the solver, and count towards each period's spending.
         """
-        cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
-        scaled = np.minimum(costs / self._money, cap)
+        scaled = self._in_solver_money(costs, whole=whole)
         columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
         return columns
@@ -180,20 +200,21 @@ class PlanningProgram:
         tariff = self._supplier.tariffs[k]
         needs = self._needs[k]
         offers = _offers_up_to(needs.sum(), tariff)
-        pack = tariff.case or self._lots[k]  # `paid` counts cases, or else typical lots
+        lot = self._lots[k]
+        pack = tariff.case or lot
         pack_price = offers.rate * pack
         taken = self._add_payments(offers.fixed, upper=1, whole=True)
         paid = self._add_payments(pack_price, upper=np.inf, whole=bool(tariff.case))
 
         # All that an offer charges counts towards the delivery's value, except the setup.
-        fixed_value = (offers.fixed - tariff.tiers.setups[:, :1]) / self._money
-        self._goods_value.append((np.minimum(fixed_value, _COST_CAP_IF_WHOLE), taken))
-        self._goods_value.append((np.minimum(pack_price / self._money, _COST_CAP), paid))
+        fixed_value = offers.fixed - tariff.tiers.base_setups[:, None]
+        self._goods_value.append((self._in_solver_money(fixed_value, whole=True), taken))
+        self._goods_value.append((self._in_solver_money(pack_price), paid))
 
         sources = _useful_sources(self._supplier, tariff, needs, start)
-        fractions = [self._add_fractions(k, sources) for _ in range(offers.fixed.shape[1])]
+        _, offer_count = taken.shape
+        fractions = [self._add_fractions(k, sources) for _ in range(offer_count)]
         amounts = self._model.variables("amount", np.zeros(len(needs)))
-        lot = self._lots[k]
         return _ProductColumns(
             tariff, needs, lot, pack, offers.least, sources, taken, paid, fractions, amounts
         )
@@ -205,7 +226,7 @@ class PlanningProgram:
         """
         delivered_in, needed_in = np.nonzero(sources)
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
-        costs = np.minimum(carrying * self._needs[k, needed_in] / self._money, _COST_CAP)
+        costs = self._in_solver_money(carrying * self._needs[k, needed_in])
         return as_table(self._model.variables("fraction", costs, upper=1), sources)
 
     def _meet_needs(self, product: _ProductColumns) -> None:
@@ -332,7 +353,7 @@ class PlanningProgram:
 
     def solve(self, seconds: float) -> SolvedPlan | None:
         """The best orders found in the time. None if no plan fits."""
-        solution = self._model.program().solve(seconds, _SCALE * ROUNDING)
+        solution = self._model.program().solve(seconds, gap=_SOLVER_GAP)
         if solution is None:
             return None
         amounts = np.maximum(solution.point[self._amounts], 0) * self._lots[:, None]

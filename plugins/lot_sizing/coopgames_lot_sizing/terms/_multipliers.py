@@ -5,6 +5,7 @@ K, be free from the value F, and have the minimum value M. For a *rebate* μ fro
 at any value V is at least a(μ) − μ·V, where a(μ) = min(K + μ·M, μ·F). Trucks at the fare f cost at
 least (1 − θ)·f + θ·f·load. The fixed parts a(μ) and (1 − θ)·f are shared out among the products as
 further setups, and those are the *multipliers*. No delivery then pays more than it really does.
+The *kink* of a(μ) is where its two lines, K + μ·M and μ·F, meet.
 
 Goods that an earlier plan has *placed* count as one more product, which orders in just those
 periods. They bring both thresholds nearer by their value.
@@ -20,7 +21,7 @@ from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
-_LONGEST_STEP = 30.0  # times the trial step
+_MOST_LENGTHENING = 30.0  # of a step, in times the trial step
 # The rows of the multipliers.
 _PRODUCTS = slice(None, -1)
 _PLACED = -1
@@ -28,7 +29,7 @@ _PLACED = -1
 
 @attrs.frozen(eq=False, slots=False)
 class Thresholds:
-    """A supplier's K, M and F by period, less the value that is placed."""
+    """A supplier's `charge` K, `minimum` M and `free` F by period, less the value placed."""
 
     charge: Floats
     minimum: Floats
@@ -52,13 +53,17 @@ class Thresholds:
 
     @cached_property
     def kink(self) -> Floats:
-        """The value of a(μ) where its two lines meet, at μ = K / (F − M), and at most a(1)."""
+        """By period, the value of a(μ) at its kink, where μ = K / (F − M), and at most a(1)."""
         rebate = _ratio_or_zero(self.charge, self.free - self.minimum)
-        rebate[self.free <= self.minimum] = 1.0
+        lines_never_meet = self.free <= self.minimum
+        rebate[lines_never_meet] = 1.0
         return np.minimum(self.charge + rebate * self.minimum, self.largest_charge)
 
     def rebates(self, shared_out: Floats) -> Floats:
-        """By period, the least μ for which both lines of a(μ) reach the setups `shared_out`."""
+        """By period, the least rebate μ at which a(μ) covers the setups that are `shared_out`.
+
+        That takes both μ·F ≥ shared_out and K + μ·M ≥ shared_out.
+        """
         for_free_line = _ratio_or_zero(shared_out, self.free)
         for_minimum_line = _ratio_or_zero(shared_out - self.charge, self.minimum)
         return np.clip(np.maximum(for_free_line, for_minimum_line), 0.0, 1.0)
@@ -99,6 +104,11 @@ class Multipliers:
         by_load = self.supplier.truck_cost - self.for_trucks.sum(axis=0)
         return by_load / self.supplier.truck_capacity
 
+    @property
+    def are_all_zero(self) -> bool:
+        """Whether no setups are shared out at all."""
+        return not (self.for_delivery.any() or self.for_trucks.any())
+
     def order_costs(self) -> OrderCosts:
         """Each product's costs of ordering by itself under these multipliers.
 
@@ -125,23 +135,26 @@ class Multipliers:
         setups = (self.for_delivery[_PLACED] + self.for_trucks[_PLACED]) * placed.comes
         return setups + self._fare_per_room * placed.load - self.supplier.prepaid(placed)
 
-    def after_step(self, orders: Floats, gain: float) -> "Multipliers":
+    def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":
         """New multipliers, by a subgradient step that aims to raise the bound by `gain`.
 
-        `orders` is the products × periods that are best under the present ones. If no step changes
-        anything, this very object comes back.
+        `orders` is the products × periods that are best under the present ones. The result is None
+        if no step changes anything.
+
+        Most of a step is cut off again, since only so much may be shared out. So a trial step
+        measures what is left of it, and the real one is longer by as much as the trial fell short.
         """
         deliveries = _deliveries_of(orders, self.supplier)
-        # Most of a step is cut off again by the projection, so a trial measures what is left of it.
-        trial_size = gain / max(int(deliveries.is_ordering.sum()), 1)
+        order_count = max(int(deliveries.is_ordering.sum()), 1)
+        trial_size = gain / order_count
         trial = self._stepped(deliveries, trial_size)
         squared_distance = np.square(trial.for_delivery - self.for_delivery).sum()
         squared_distance += np.square(trial.for_trucks - self.for_trucks).sum()
         if not squared_distance:
-            return self
-        # The trial gains about squared_distance / trial_size.
-        stretch = min(gain * trial_size / squared_distance, _LONGEST_STEP)
-        return self._stepped(deliveries, trial_size * stretch)
+            return None
+        # The trial gains about squared_distance / trial_size, and this is `gain` over that.
+        lengthening = min(gain * trial_size / squared_distance, _MOST_LENGTHENING)
+        return self._stepped(deliveries, trial_size * lengthening)
 
     def _stepped(self, deliveries: _Deliveries, size: float) -> "Multipliers":
         """The multipliers after a step of this size, cut back to what may be shared out.
@@ -150,14 +163,22 @@ class Multipliers:
         are lowered, because they are paid for by a rebate on all its goods or freight.
         """
         rise = size * deliveries.is_ordering
-        for_delivery = self._projected_setups(self.for_delivery + rise, size * deliveries.value)
-        raised_for_trucks = self.for_trucks + rise
-        cut_to_fare = _common_cut(raised_for_trucks, self.supplier.truck_cost)
-        cut = np.maximum(size * deliveries.load, cut_to_fare)
-        for_trucks = np.maximum(raised_for_trucks - cut, 0.0)
+        for_delivery = self._cut_for_delivery(self.for_delivery + rise, size * deliveries.value)
+        for_trucks = self._cut_for_trucks(self.for_trucks + rise, size * deliveries.load)
         return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
 
-    def _projected_setups(self, setups: Floats, value: Floats) -> Floats:
+    def _cut_for_trucks(self, setups: Floats, load: Floats) -> Floats:
+        """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
+
+        `load` is each delivery's number of full trucks, times the size of the step. Sharing out one
+        more unit of money takes it off the freight of each, so the best cut is that load. It is
+        larger if the setups' sum would still exceed a truck's fare.
+        """
+        least_cut = _common_cut(setups, total=self.supplier.truck_cost)
+        cut = np.maximum(load, least_cut)
+        return np.maximum(setups - cut, 0.0)
+
+    def _cut_for_delivery(self, setups: Floats, value: Floats) -> Floats:
         """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
 
         `value` is each delivery's value of goods, times the size of the step. Sharing out one more
@@ -170,9 +191,9 @@ class Multipliers:
         loss_below_kink = _ratio_or_zero(value, thresholds.free)
         has_minimum = thresholds.minimum > 0
         loss_above_kink = np.where(has_minimum, _ratio_or_zero(value, thresholds.minimum), np.inf)
-        cut_to_kink = _common_cut(setups, thresholds.kink)
+        cut_to_kink = _common_cut(setups, total=thresholds.kink)
         best_cut = np.clip(cut_to_kink, loss_below_kink, loss_above_kink)
-        least_cut = _common_cut(setups, thresholds.largest_charge)
+        least_cut = _common_cut(setups, total=thresholds.largest_charge)
         cut = np.maximum(best_cut, least_cut)
         return np.maximum(setups - cut, 0.0)
 

@@ -17,7 +17,7 @@ from coopgames_lot_sizing.terms._supplier import Supplier
 
 _USUAL_LIMIT = 60.0  # seconds; whoever allows more is waiting for the solver
 _SOLVER_SHARE = 0.8  # of the time, if a search may have to follow
-_IMPROVING_EVERY = 5  # subgradient steps
+_STEPS_BETWEEN_IMPROVEMENTS = 5  # subgradient steps
 _WORK_FOR_ALL_ROUGH_PLANS = 3e8
 _SOLVER_TRIES = 2
 
@@ -52,25 +52,40 @@ class Effort:
     """For each stage of the search, in the passes' measure: about 1e8 to a second."""
     close_enough: float = 0.0
     """The search stops at this gap, as a part of the cost."""
-    solves_above: float = 0.0
+    gap_worth_solving: float = 0.0
     """If the search leaves a larger gap, the solver gets the time that remains."""
     plans: int = 1
     """How many such plans are wanted in all."""
 
 
-FOR_THE_GROUP = Effort(work=2e8, solves_above=0.01)
+FOR_THE_GROUP = Effort(work=2e8, gap_worth_solving=0.01)
 EXACTLY = Effort(work=2e7)
 
 
 def roughly(plans: int) -> Effort:
-    """The effort for one of so many plans whose costs are only wanted within bounds."""
+    """The effort for one of so many plans whose costs are only wanted within bounds.
+
+    They share a fixed amount of work. The search stops within 0.5% of the best cost, and the solver
+    follows it only if it leaves more than 5%.
+    """
     work = min(EXACTLY.work, _WORK_FOR_ALL_ROUGH_PLANS / plans)
-    return Effort(work, close_enough=0.005, solves_above=0.05, plans=plans)
+    return Effort(work, close_enough=0.005, gap_worth_solving=0.05, plans=plans)
 
 
-def is_patient() -> bool:
+def user_allows_long_run() -> bool:
     """Whether more time is left than the usual limit, so that the user must have raised it."""
     return time_left() > _USUAL_LIMIT
+
+
+def _narrow_gap_by_passes(search: PlanSearch, work: float) -> None:
+    """Run the search's three stages, each of which stops early once the gap is small enough.
+
+    Raising the lower bound gets all the `work`. The stages before and after it only look for a
+    cheaper plan, and get a quarter and a half as much.
+    """
+    search.improve(search.units, work / 4)
+    search.raise_bound(work, improving_every=_STEPS_BETWEEN_IMPROVEMENTS)
+    search.move_deliveries(work / 2)
 
 
 @attrs.frozen(eq=False)
@@ -145,7 +160,7 @@ class Planner:
         and the search cannot close the gap either.
         """
         deadline = time.monotonic() + seconds
-        tolerated_gap = 0.0 if is_patient() else effort.solves_above
+        tolerated_gap = 0.0 if user_allows_long_run() else effort.gap_worth_solving
         search = PlanSearch(self.supplier, needs, start, effort.close_enough, deadline)
         search.begin()
 
@@ -155,9 +170,7 @@ class Planner:
             solver_seconds = _SOLVER_SHARE * (deadline - time.monotonic())
             solver_failed = self._solve(search, needs, start, solver_seconds) == "failed"
 
-        search.improve(search.units, effort.work / 4)
-        search.raise_bound(effort.work, _IMPROVING_EVERY)
-        search.move_deliveries(effort.work / 2)
+        _narrow_gap_by_passes(search, effort.work)
 
         if not suits_solver and search.is_worth_solving(tolerated_gap):
             self._solve(search, needs, start, deadline - time.monotonic())

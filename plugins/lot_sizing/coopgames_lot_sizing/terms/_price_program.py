@@ -9,10 +9,13 @@ j for period t has the holding or lateness c_jt, the variables are
     above_jt                         what α charges for d_t above its variable cost from j
     part_j                           the product's part of the fixed costs of delivery j
 
-and θ_j is the part of a truck's fare F that goes by load. Prices and needs are products × periods.
+and θ_j is the part of a truck's fare F that goes by load. A *corner* is an order size at which the
+cost bends or ends, so a line that is below the cost at each corner is below it everywhere.
+Prices and needs are products × periods.
 """
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +24,10 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typical_lots
 from coopgames_lot_sizing.terms._prices import Prices, ascended_prices, corners, freight
 from coopgames_lot_sizing.terms._supplier import Supplier
+from coopgames_lot_sizing.terms._tariff import Tariff
 
-_EVENNESS = 1e-4  # the weight of staying near the even prices, too small to cost any total
-_NEARBY = 3.0  # the first try keeps prices within this many times the usual markup
+_COST_OF_CHANGE = 1e-4  # the weight of staying near the even prices, too small to cost any total
+_MARKUPS_TO_TIGHT_CAP = 3.0  # the first try keeps prices within this many times the usual markup
 _MOST_CELLS = 30_000  # products × periods², unless costs are concave and prices may prove all
 
 
@@ -32,8 +36,10 @@ def dual_prices(
 ) -> Prices:
     """The sound prices that charge most in all, and then are nearest to the `even` ones.
 
-    `cost` is the plan's, which the even prices add up to. Each relaxation of the supplier gets
-    prices by an ascent, and then by the program unless that is too large.
+    `cost` is the plan's, which the even prices add up to. The supplier's *relaxations* are simpler
+    suppliers who never charge more, so prices that are sound for one are sound here. Each gets
+    prices by a quick ascent, and then by the program. A large program is solved only under concave
+    costs, where its prices may prove the bills stable by themselves.
     """
     products, periods = needs.shape
     is_large = products > 1 and products * periods**2 > _MOST_CELLS
@@ -84,7 +90,7 @@ def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tu
     # Where nothing can be delivered yet, the even price may be higher than that.
     loose = np.where(supplier.catalogue.closed, np.maximum(even, loose), loose)
     markups = _mean_markups(supplier, needs, even)
-    tight = np.minimum(loose, even + _NEARBY * markups[:, None])
+    tight = np.minimum(loose, even + _MARKUPS_TO_TIGHT_CAP * markups[:, None])
     return tight, loose
 
 
@@ -96,6 +102,30 @@ def _mean_markups(supplier: Supplier, needs: Floats, even: Floats) -> Floats:
         least_costs[product] = (least_rates[:, None] + tariff.carrying).min(axis=0)
     units = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
     return ((even - least_costs) * needs).sum(axis=1) / units
+
+
+class _LineLimits(NamedTuple):
+    """What limits the lines a + b·x below one product's costs."""
+
+    least_slopes: Floats
+    """Periods × tiers, as is `most_slopes`."""
+    most_slopes: Floats
+    corner_amounts: Floats
+    """Periods × corners × tiers, as is `corner_costs`."""
+    corner_costs: Floats
+
+
+def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
+    """The range of each slope b, and the corners at which the line must be below the cost.
+
+    Under concave costs each tier is a line already. Then b is fixed at the tier's price, and only
+    the first corner, at 0 units, is needed.
+    """
+    prices = tariff.tiers.units  # periods × tiers
+    amounts, costs = corners(tariff, largest_order)  # periods × corners × tiers
+    if tariff.is_concave:
+        return _LineLimits(prices, prices, amounts[:, :1], costs[:, :1])
+    return _LineLimits(np.zeros(prices.shape), np.full(prices.shape, np.inf), amounts, costs)
 
 
 class _PriceProgram:
@@ -125,9 +155,11 @@ class _PriceProgram:
 
         self._more, self._less = self._add_price_changes()
         self._by_load = self._model.variables("by load", np.zeros(needs.shape[1]), upper=1)
+        """θ by period."""
         self._parts = self._model.variables("part", np.zeros(needs.shape))
         self._share_deliveries()
-        self._rates = [self._add_product(k) for k in range(len(needs))]
+        self._slopes = [self._add_product(k) for k in range(len(needs))]
+        """For each product, b as periods × tiers."""
 
     def _add_price_changes(self) -> tuple[Integers, Integers]:
         """Add the variables `more` and `less`, as money for a period's whole need, and return them.
@@ -138,8 +170,8 @@ class _PriceProgram:
         ones = np.ones(self._needs.shape)
         most_more = (self._caps - self._even) * self._needs / self._money
         most_less = self._even * self._needs / self._money
-        more = self._model.variables("more", (_EVENNESS - 1) * ones, upper=most_more)
-        less = self._model.variables("less", (_EVENNESS + 1) * ones, upper=most_less)
+        more = self._model.variables("more", (_COST_OF_CHANGE - 1) * ones, upper=most_more)
+        less = self._model.variables("less", (_COST_OF_CHANGE + 1) * ones, upper=most_less)
         return more, less
 
     def _share_deliveries(self) -> None:
@@ -152,29 +184,25 @@ class _PriceProgram:
     def _add_product(self, k: int) -> Integers:
         """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
 
-        Under concave costs each tier is a line already. Then b is fixed at the tier's price, and
-        only the corner at 0 units is needed to keep the line below the cost.
+        In each tier, the line a + b·x must be below the cost. What the prices charge above the
+        variable costs must then fit within a and the product's part of the delivery.
         """
         tariff = self._supplier.tariffs[k]
-        least_slopes: Floats = np.zeros(tariff.tiers.units.shape)
-        most_slopes: Floats = np.full(tariff.tiers.units.shape, np.inf)
-        amounts, costs = corners(tariff, float(self._needs[k].sum()))  # periods × corners × tiers
-        if tariff.is_concave:
-            least_slopes = tariff.tiers.units
-            most_slopes = tariff.tiers.units
-            amounts = amounts[:, :1]
-            costs = costs[:, :1]
-        scale = self._lots[k] / self._money
-        no_cost = np.zeros(least_slopes.shape)
-        slopes = self._model.variables("rate", no_cost, least_slopes * scale, most_slopes * scale)
-
+        limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
+        to_solver_units = self._lots[k] / self._money  # for a price
+        slopes = self._model.variables(
+            "rate",
+            np.zeros(limits.least_slopes.shape),
+            lower=limits.least_slopes * to_solver_units,
+            upper=limits.most_slopes * to_solver_units,
+        )
         for tier, slope in enumerate(slopes.T):
             intercept = self._model.variables("fixed", np.zeros(len(slope)), lower=-np.inf)
-            lots = amounts[..., tier] / self._lots[k]
-            self._line_below_cost(intercept, slope, lots, costs[..., tier])
+            corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
+            self._line_below_cost(intercept, slope, corner_lots, limits.corner_costs[..., tier])
             # [j, t]: above_jt is needed only if α_t may exceed the variable cost from j.
-            may_exceed = tariff.sourcing + least_slopes[:, tier, None] < self._caps[k]
-            used = may_exceed & (self._needs[k] > 0)
+            least_variable_costs = tariff.sourcing + limits.least_slopes[:, tier, None]
+            used = (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
             above = self._charges_above(k, slope, used)
             self._within_fixed_costs(k, above, used, intercept)
         return slopes
@@ -194,7 +222,8 @@ class _PriceProgram:
 
             above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(even_t − c_jt).
 
-        Returns the new variables `above` as a table like `used`.
+        `slope` has the variables b_j, and `_by_load` has θ_j. Returns the new variables `above` as
+        a table like `used`.
         """
         delivered_in, needed_in = np.nonzero(used)
         units = self._needs[k, needed_in]
@@ -214,7 +243,10 @@ class _PriceProgram:
     def _within_fixed_costs(
         self, k: int, above: Integers, used: Flags, intercept: Integers
     ) -> None:
-        """Σ_t above_jt ≤ a_j + part_j."""
+        """Σ_t above_jt ≤ a_j + part_j for product k, where `intercept` has the variables a_j.
+
+        `above[j, t]` is a variable only where `used[j, t]`, so `used` is its coefficient, 1 or 0.
+        """
         terms: Terms = [(used, above), (-1, intercept), (-1, self._parts[k])]
         self._model.rows("order", terms, upper=0)
 
@@ -225,10 +257,11 @@ class _PriceProgram:
             return None
         point = solution.point
         changes = (point[self._more] - point[self._less]) * self._money
-        demand = self._even + changes / np.where(self._needs > 0, self._needs, 1.0)
-        rates = [
+        # Each change is money for a period's whole need, and each slope is for a typical lot.
+        unit_prices = self._even + changes / np.where(self._needs > 0, self._needs, 1.0)
+        slopes = [
             point[columns] * self._money / lot
-            for columns, lot in zip(self._rates, self._lots, strict=True)
+            for columns, lot in zip(self._slopes, self._lots, strict=True)
         ]
         by_load = np.clip(point[self._by_load], 0.0, 1.0)
-        return Prices(demand, rates, by_load, self._supplier)
+        return Prices(unit_prices, slopes, by_load, self._supplier)

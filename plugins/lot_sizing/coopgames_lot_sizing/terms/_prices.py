@@ -20,9 +20,9 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 class Prices:
     """Prices for the demand, and the lines below the costs that show how sound they are."""
 
-    demand: Floats
+    unit_prices: Floats
     """Products × periods: α, the price of a unit of that period's needs."""
-    rates: Sequence[Floats]
+    slopes: Sequence[Floats]
     """For each product, b as periods × tiers."""
     by_load: Floats
     """θ in each period: the part of a truck's fare that goes by its load."""
@@ -31,7 +31,7 @@ class Prices:
 
     def charged(self, needs: Floats) -> float:
         """What products × periods of `needs` cost in all at these prices."""
-        return float((self.demand * needs).sum())
+        return float((self.unit_prices * needs).sum())
 
 
 def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
@@ -66,7 +66,7 @@ def price_faults(needs: Floats, prices: Prices) -> Floats:
     beyond_lines = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
         beyond_lines += _charged_beyond_lines(
-            tariff, needs[k], prices.demand[k], prices.rates[k], unit_freight[k]
+            tariff, needs[k], prices.unit_prices[k], prices.slopes[k], unit_freight[k]
         )
     shared_fixed_costs = supplier.joint_setup + (1 - prices.by_load) * supplier.truck_cost
     return np.maximum(beyond_lines - shared_fixed_costs, 0.0)
@@ -131,12 +131,14 @@ class _Ascent:
         self, supplier: Supplier, needs: Floats, unit_costs: Floats, fixed_costs: Floats
     ) -> None:
         self._needs = needs
-        sourcing = np.array([tariff.sourcing for tariff in supplier.tariffs])
-        self._variable_costs = sourcing + unit_costs[:, :, None]
+        # [k, j, t] is a unit's holding or lateness, or ∞ if delivery j cannot serve period t.
+        keeping = np.array([tariff.sourcing for tariff in supplier.tariffs])
+        self._variable_costs = keeping + unit_costs[:, :, None]
         """[k, j, t] is the cost of a unit of product k that is delivered in j for period t."""
         self._unused = fixed_costs
         """[k, j] is what the prices have not used up yet of those fixed costs."""
-        least_variable_costs = self._variable_costs.min(axis=1)
+        # Each price starts at the least variable cost, where it uses up no fixed costs yet.
+        least_variable_costs = self._variable_costs.min(axis=1)  # over the deliveries
         self._can_be_served = least_variable_costs < np.inf
         self.prices = np.where(self._can_be_served, least_variable_costs, unit_costs)
 

@@ -3,6 +3,8 @@
 An *offer* is one way to be charged: x units cost fixed + max(floor, rate · x).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
@@ -11,39 +13,72 @@ from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 
+class _Offers(NamedTuple):
+    """The terms of the offers, each as products × periods × offers."""
+
+    fixed: Floats
+    rate: Floats
+    floor: Floats
+
+
+def true_order_costs(supplier: Supplier) -> OrderCosts:
+    """What an order of each product costs if no other goods come but those of an earlier plan."""
+    return joining_costs(supplier, supplier.catalogue, others=supplier.placed)
+
+
 def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> OrderCosts:
     """What an order of each product in the `catalogue` adds to deliveries that hold the `others`.
+
+    It pays for its goods and the delivery charge by one of the offers, and for the trucks that it
+    needs once the spare room in the others' trucks is full.
+    """
+    offers = _offers_with_delivery_charge(supplier, catalogue, others)
+    # By period. A truck that costs nothing counts as unlimited.
+    truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
+    spare_room = supplier.trucks_for(others.load) * supplier.truck_capacity - others.load
+    room_per_unit = catalogue.sizes[:, None]
+    products_by_periods = catalogue.setups.shape
+    costs = OrderCosts(
+        fixed=offers.fixed,
+        rate=offers.rate,
+        floor=offers.floor,
+        per_unit=np.zeros(products_by_periods),
+        fare=np.full(products_by_periods, supplier.truck_cost, dtype=float),
+        capacity=truck_room / room_per_unit,
+        spare=np.maximum(spare_room, 0.0) / room_per_unit,
+    )
+    return costs.closed_in(catalogue.closed)
+
+
+def _offers_with_delivery_charge(
+    supplier: Supplier, catalogue: Catalogue, others: Placed
+) -> _Offers:
+    """The catalogue's offers, with the setup and what an order adds to the delivery's charge.
 
     With the charge K, the minimum value M and free delivery from F, goods of the value V cost
 
         min(K + max(V, M), max(V, F, M))
 
-    in all. So each offer becomes two, each with a floor: one that is charged, and one that is free.
+    in all. So each offer pays K and has a floor that reaches M. If delivery can be free, the offer
+    has a twin that pays no K and has a floor that reaches F.
     """
     already_charged = supplier.delivery_charge(supplier.joint_setup, others.value) * others.comes
-    # Products × periods × offers. The order takes over the delivery's whole charge.
+    # The order takes over the delivery's whole charge, so what the others paid is taken off.
     fixed = catalogue.fixed + (catalogue.setups - already_charged)[:, :, None]
-    fixed_parts = [fixed + supplier.joint_setup[:, None]]
-    floors = [_floors_to_reach(supplier.minimum_value, catalogue, others)]
-    if supplier.free_delivery < np.inf:
-        free_from = max(supplier.free_delivery, supplier.minimum_value)
-        fixed_parts.append(fixed)
-        floors.append(_floors_to_reach(free_from, catalogue, others))
-
-    truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
-    spare_room = supplier.trucks_for(others.load) * supplier.truck_capacity - others.load
-    sizes = catalogue.sizes[:, None]
-    shape = catalogue.setups.shape
-    costs = OrderCosts(
-        fixed=np.concatenate(fixed_parts, axis=2),
-        rate=np.tile(catalogue.rate, len(floors)),
-        floor=np.concatenate(floors, axis=2),
-        per_unit=np.zeros(shape),
-        fare=np.zeros(shape) + supplier.truck_cost,
-        capacity=truck_room / sizes,
-        spare=np.maximum(spare_room, 0.0) / sizes,
+    charged = _Offers(
+        fixed=fixed + supplier.joint_setup[:, None],
+        rate=catalogue.rate,
+        floor=_floors_to_reach(supplier.minimum_value, catalogue, others),
     )
-    return costs.closed_in(catalogue.closed)
+    if supplier.free_delivery == np.inf:
+        return charged
+    free_from = max(supplier.free_delivery, supplier.minimum_value)
+    free_floors = _floors_to_reach(free_from, catalogue, others)
+    return _Offers(
+        fixed=np.concatenate([charged.fixed, fixed], axis=2),
+        rate=np.concatenate([charged.rate, catalogue.rate], axis=2),
+        floor=np.concatenate([charged.floor, free_floors], axis=2),
+    )
 
 
 def _floors_to_reach(threshold: float, catalogue: Catalogue, others: Placed) -> Floats:

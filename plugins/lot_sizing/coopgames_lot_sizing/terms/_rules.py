@@ -53,7 +53,7 @@ def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices)
     than it costs, they are scaled down.
     """
     shares_at_prices = []
-    for owned, product_prices in zip(holdings, prices.demand, strict=True):
+    for owned, product_prices in zip(holdings, prices.unit_prices, strict=True):
         shares_at_prices.append(owned.at_prices(product_prices))
     # These four are by period.
     costs = supplier.delivery_costs(group_orders(holdings))

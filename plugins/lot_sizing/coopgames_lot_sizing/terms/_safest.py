@@ -68,25 +68,25 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     """
     margin = TOLERANCE * np.abs(usual).sum()
     for attempt in range(_ROUNDS + _LAST_TRIES):
-        game = _GameOfBounds(limits.table(), usual.sum(axis=0))
+        game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
         repaired = repair(game, usual, time_limit=time_left())
-        may_raise_bounds = attempt < _ROUNDS and not limits.allowed_gains.any()
-        if repaired.result is not None:
-            bills = repaired.result.bills
-            if not may_raise_bounds:
-                return bills
-            # Higher bounds on the groups that are only just held may allow nearer bills.
-            has_raised = bounds.raise_for(from_then_on(bills), margin=margin)
-            if not has_raised:
-                return bills
-        elif repaired.obstacles:
-            has_raised = False
-            if may_raise_bounds:
-                has_raised = _raise_obstacle_bounds(bounds, repaired.obstacles, limits.buyers)
-            if not has_raised:
-                limits.allow_gains_of(repaired.obstacles, margin)
-        else:  # time ran out
+        is_out_of_time = repaired.result is None and not repaired.obstacles
+        if is_out_of_time:
             return None
+
+        may_raise = attempt < _ROUNDS and not limits.allowed_gains.any()
+        if repaired.result is None:  # no bills keep within the limits
+            obstacles = repaired.obstacles
+            has_raised = may_raise and _raise_obstacle_bounds(bounds, obstacles, limits.buyers)
+            if not has_raised:
+                limits.allow_gains_of(obstacles, margin)
+            continue
+
+        # Higher bounds on the groups that are at their limits may allow nearer bills.
+        bills = repaired.result.bills
+        has_raised = may_raise and bounds.raise_for(from_then_on(bills), margin=margin)
+        if not has_raised:
+            return bills
     return None
 
 

@@ -17,15 +17,19 @@ from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
 from coopgames_lot_sizing.terms._multipliers import Multipliers
-from coopgames_lot_sizing.terms._responses import joining_costs
+from coopgames_lot_sizing.terms._responses import joining_costs, true_order_costs
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
 from coopgames_lot_sizing.terms.passes._passes import Passed, run_passes
 
 _PATIENCE = 5  # steps without a better bound, after which steps are shortened
 _SHORTENING = 0.6
-_SHORTEST = 1e-3
-_CELLS_A_PRICING = 30  # for each product and period, in the passes' measure of work
+_SHORTEST_STEP = 1e-3
+_WORK_TO_PRICE_AN_ORDER = 30  # for each product and period, in the passes' measure of work
+# By how many periods a delivery is moved. Its old date is closed, so a move by 0 drops it.
+_DROP = 0
+_SOONER = -1
+_LATER = 1
 
 
 class PlanSearch:
@@ -75,7 +79,7 @@ class PlanSearch:
 
     def _cost_of(self, units: Floats) -> float:
         """The total cost of products × periods of orders. Pricing them counts as work."""
-        self.work += _CELLS_A_PRICING * units.size
+        self.work += _WORK_TO_PRICE_AN_ORDER * units.size
         return float(self._supplier.period_costs(units, self._needs).sum())
 
     def consider(self, units: Floats) -> None:
@@ -122,9 +126,7 @@ class PlanSearch:
 
     def _plan_separately(self) -> None:
         """Take the plan and the bound from one pass for each product, at its true costs."""
-        supplier = self._supplier
-        costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-        units, self.bound = self._plan_each_product(costs)
+        units, self.bound = self._plan_each_product(true_order_costs(self._supplier))
         self.consider(units)
 
     def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
@@ -149,7 +151,7 @@ class PlanSearch:
         highest_bound = -np.inf
         steps = 0
         stalled = 0  # steps since the bound last rose
-        while not self.is_done and self.work < work_limit and step_length > _SHORTEST:
+        while not self.is_done and self.work < work_limit and step_length > _SHORTEST_STEP:
             units, bound = self._try_multipliers(multipliers)
             steps += 1
             stalled += 1
@@ -160,16 +162,16 @@ class PlanSearch:
                 step_length *= _SHORTENING
             if improving_every and steps % improving_every == 0:
                 self.improve(units, work_limit - self.work)
-            next_multipliers = multipliers.after_step(units, step_length * (self.cost - bound))
-            if next_multipliers is multipliers:  # no step changes them
+            next_multipliers = multipliers.after_step(units, gain=step_length * (self.cost - bound))
+            if next_multipliers is None:  # no step changes them
                 return
             multipliers = next_multipliers
 
     def improve(self, units: Floats, work: float) -> None:
         """From this plan, let each product in turn take its best orders given the others.
 
-        That is repeated until it comes to a plan that was improved before, or the `work` is done.
-        A plan that is the cheapest so far is kept.
+        That is repeated until it comes to a plan that was improved before. Once the `work` is done,
+        the plan stays as it is, which ends it too. A plan that is the cheapest so far is kept.
         """
         work_limit = self.work + work
         placed_value = self._supplier.placed.value
@@ -189,26 +191,31 @@ class PlanSearch:
         cost_before = np.inf
         while self.cost < cost_before:
             cost_before = self.cost
-            for date, shift in itertools.product(periods, (0, -1, 1)):
+            for date, shift in itertools.product(periods, (_DROP, _SOONER, _LATER)):
                 if self.is_done or self.work >= work_limit:
                     return
                 if self.units[:, date].any():
                     self._try_moving(date, date + shift, ample_value, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
-        """By period, a value of goods that is sure to meet the minimum and to get free delivery."""
-        thresholds = self.multipliers.thresholds
-        value = self._supplier.placed.value + self.cost + thresholds.minimum
-        return value + np.where(thresholds.free < np.inf, thresholds.free, 0.0)
+        """By period, a value of goods that is sure to meet the minimum and to get free delivery.
+
+        Any large value would do. This is the sum of the placed goods' value, what they lack of each
+        threshold, and the plan's whole cost as a margin.
+        """
+        lacking = self.multipliers.thresholds
+        lacking_for_free = np.where(lacking.free < np.inf, lacking.free, 0.0)  # 0 if never free
+        return self._supplier.placed.value + self.cost + lacking.minimum + lacking_for_free
 
     def _try_moving(
         self, old_date: int, new_date: int, ample_value: Floats, work_limit: float
     ) -> None:
-        """Try the best plan with a delivery moved, or dropped if the two dates are the same.
+        """Try the best plan with its delivery of `old_date` moved to `new_date`.
 
         No single product gains by such a change. So all first respond as if the old date were
         closed, and as if goods of an `ample_value` had paid the new date's charges. That plan is
-        then improved at the true costs.
+        then improved at the true costs. If the dates are the same, that date stays closed, and the
+        delivery is just dropped.
         """
         periods = np.arange(self._needs.shape[1])
         closed = self._is_before_start | (periods == old_date)
@@ -237,15 +244,27 @@ class PlanSearch:
 
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).closed_in(closed)
-            passed = self._run_passes(costs, own_catalogue.goods, self._needs[[product]])
-            has_plan = np.isfinite(passed.values[0, 0])  # its one row, from the first period on
-            units[product] = passed.orders[0] if has_plan else old_orders
-            values[product] = own_catalogue.values(units[[product]])[0]
+            best_orders = self._best_orders(costs, own_catalogue.goods, self._needs[product])
+            units[product] = old_orders if best_orders is None else best_orders
+            (values[product],) = own_catalogue.values(units[[product]])  # a table of one row
         return units
+
+    def _best_orders(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Floats | None:
+        """One product's best orders for its `needs` by period, or None if no plan is found."""
+        passed = self._run_passes(costs, goods, needs[None])  # as a table of one row
+        (costs_to_go,) = passed.values
+        if not np.isfinite(costs_to_go[0]):
+            return None
+        (orders,) = passed.orders
+        return orders
 
 
 def _with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
-    """The deliveries of these `units` and the supplier's placed goods, with this total value."""
+    """Deliveries of these products × periods of `units` and of what an earlier plan has placed.
+
+    `value` is that of all their goods, by period. It may be a pretended one, and then the delivery
+    counts as coming even if it has no units.
+    """
     return Placed(
         comes=supplier.placed.comes | units.any(axis=0) | (value > 0),
         value=value,

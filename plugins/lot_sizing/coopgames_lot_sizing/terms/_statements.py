@@ -65,7 +65,10 @@ class _TruckUse(NamedTuple):
 
 
 def _truck_use(supplier: Supplier, holdings: Sequence[Holdings]) -> _TruckUse:
-    """How many trucks the plan adds in each period, and how full they are."""
+    """How many trucks the plan adds in each period, and how full all that period's trucks are.
+
+    Those include the trucks of an earlier plan's orders. The fill is NaN where none is added.
+    """
     orders = group_orders(holdings)
     added = supplier.trucks(orders)
     all_trucks = added + supplier.trucks_for(supplier.placed.load)
@@ -80,7 +83,7 @@ def details(
     """The plan's figures for a result's details, by period, labelled by product and retailer."""
     label = Labeller(players, [owned.product.name for owned in holdings])
     has_needs = [owned.product.group_needs > 0 for owned in holdings]
-    prices_of_needs = np.where(has_needs, prices.demand, np.nan)
+    prices_of_needs = np.where(has_needs, prices.unit_prices, np.nan)
     trucks = _truck_use(supplier, holdings)
     return {
         "orders": label.by_product([owned.orders for owned in holdings]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopgames import SearchResult, TUGame
 from coopgames_lot_sizing._costs import Flags, Floats
-from coopgames_lot_sizing.terms._planner import EXACTLY, is_patient
+from coopgames_lot_sizing.terms._planner import EXACTLY, user_allows_long_run
 
 if TYPE_CHECKING:
     from coopgames_lot_sizing.terms._game import TermsGame
@@ -60,9 +60,10 @@ class SearchedSubgame(Subgame):
     def prefers_search(self) -> bool:
         """Whether the checker should search, and not list every coalition.
 
-        It lists only a group that is too large for lower bounds, and only for a patient user.
+        It should if there is a table of lower bounds to search. If the group is too large for that,
+        listing is the only way to a verdict, but needs more than the usual time limit.
         """
-        return self._game.has_lower_bounds or not is_patient()
+        return self._game.has_lower_bounds or not user_allows_long_run()
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """Look for a coalition that gains more than `tolerance` under these retailers' shares.
@@ -72,9 +73,10 @@ class SearchedSubgame(Subgame):
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():
-            plans = _PLANS_FOR_A_SEARCH
-            if game.suits_solver or is_patient():
-                plans = np.inf
-            return game.lower_bounds.worst(shares, self._start, tolerance, seconds, plans)
+            # Only a few coalitions get a plan, unless going on is likely to settle the search.
+            most_plans = _PLANS_FOR_A_SEARCH
+            if game.suits_solver or user_allows_long_run():
+                most_plans = np.inf
+            return game.lower_bounds.worst(shares, self._start, tolerance, seconds, most_plans)
         bound = float(self.excess_bounds(shares[:, None])[0])
         return SearchResult(None, bound, timed_out=True)

@@ -177,6 +177,7 @@ class Supplier:
 
         Without backlog nothing is needed before the first delivery. While the terms stay the same,
         an earlier delivery is no cheaper than adding it to that first one, and it costs holding.
+        The limits are dropped only if that leaves no extra terms at all, such as cases.
         """
         tariffs = [attrs.evolve(tariff, first_delivery=0) for tariff in self.tariffs]
         unrestricted = attrs.evolve(self, tariffs=tariffs)
@@ -231,20 +232,21 @@ class Supplier:
         factors = parts[:, None]  # for periods × tiers
         tariffs = []
         for tariff in self.tariffs:
-            setup = tariff.tiers.setups[:, :1]
+            setup = tariff.tiers.base_setups[:, None]
             setups = setup + factors * (tariff.tiers.setups - setup)
             tiers = Tiers(setups, factors * tariff.tiers.units)
             tariffs.append(attrs.evolve(tariff, tiers=tiers))
         return attrs.evolve(self, tariffs=tariffs)
 
-    def can_deliver(self, orders: Floats, needs: Floats, dust: float) -> bool:
-        """Whether the orders meet the needs in time and fresh, to within the part `dust` of them.
+    def can_deliver(self, orders: Floats, needs: Floats, tolerance: float) -> bool:
+        """Whether the orders meet the needs in time and fresh.
 
-        `orders` and `needs` are products × periods.
+        `orders` and `needs` are products × periods. An amount may be off by the fraction
+        `tolerance` of all its product's needs.
         """
         by_product = zip(self.tariffs, orders, needs, strict=True)
         return all(
-            _meets_needs(tariff, units, wanted, dust) for tariff, units, wanted in by_product
+            _meets_needs(tariff, units, wanted, tolerance) for tariff, units, wanted in by_product
         )
 
     def period_costs(self, orders: Floats, needs: Floats) -> Floats:
@@ -261,16 +263,16 @@ def _has_same_terms_until(last_period: int, supplier: Supplier) -> bool:
     return all((by_period[: last_period + 1] == by_period[0]).all() for by_period in terms)
 
 
-def _meets_needs(tariff: Tariff, orders: Floats, needs: Floats, dust: float) -> bool:
+def _meets_needs(tariff: Tariff, orders: Floats, needs: Floats, tolerance: float) -> bool:
     """Whether one product's orders come in time, and never for more than its shelf life covers.
 
     A product that may be late need only have come in full by the last period. Amounts may be off
-    by the part `dust` of all the needs.
+    by the fraction `tolerance` of all the needs.
     """
     periods = len(needs)
     received = np.cumsum(orders)
     due = np.cumsum(needs)
-    slack = dust * due[-1]
+    slack = tolerance * due[-1]
 
     shelf_life = tariff.shelf_life or periods
     last_fresh_period = np.minimum(np.arange(periods) + shelf_life - 1, periods - 1)

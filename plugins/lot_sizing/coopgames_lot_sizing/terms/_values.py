@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames import check_time, time_left
-from coopgames_lot_sizing._costs import Flags, Floats
+from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
 from coopgames_lot_sizing.fast._threads import for_each_in_threads
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._planner import EXACTLY, CostBounds, Effort, Planner
-from coopgames_lot_sizing.terms._responses import joining_costs
+from coopgames_lot_sizing.terms._responses import true_order_costs
 
 _WORKERS = 2
 _FAIR_SHARES_OF_TIME = 3  # that one plan may take, since most finish early
@@ -32,20 +32,20 @@ class Values:
         self._passes = passes
         self._planner = Planner(passes.supplier)
         self._retailer_count, self._period_count = passes.opening_costs.shape
-        self._store = Remembered(self._by_passes, self._period_count)
+        self._remembered = Remembered(self._by_passes, self._period_count)
         nobody = np.zeros(self._retailer_count, dtype=bool)
-        self._store.known[nobody.tobytes()] = np.zeros(self._period_count)
+        self._remembered.store(nobody, np.zeros(self._period_count))
+        # Under simple terms the whole group is as quick to value as any other.
         if whole_group_costs is not None and passes.supplier.has_extra_terms:
             everybody = ~nobody
-            self._store.known[everybody.tobytes()] = whole_group_costs
+            self._remembered.store(everybody, whole_group_costs)
 
     def _by_passes(self, members: Flags) -> Floats:
         """Coalitions × periods: the values that passes give exactly, and NaN for the others."""
         supplier = self._passes.supplier
         if not supplier.suits_passes:
             return np.full((len(members), self._period_count), np.nan)
-        costs = joining_costs(supplier, supplier.catalogue, supplier.placed)
-        values, exact = self._passes.lower_bounds(costs, members)
+        values, exact = self._passes.lower_bounds(true_order_costs(supplier), members)
         values[~exact] = np.nan
         return values
 
@@ -54,7 +54,7 @@ class Values:
 
         Unless the value is known, the coalition gets a plan. If its bounds meet, it is stored.
         """
-        (stored_values,) = self._store.rows(members[None])
+        (stored_values,) = self._remembered.rows(members[None])
         if not np.isnan(stored_values[start]):
             return CostBounds(stored_values[start], stored_values[start])
         needs, sunk_cost = self._needs_and_sunk_cost(members, start)
@@ -83,7 +83,7 @@ class Values:
         Raises TimeoutError if one cannot be proved in time.
         """
         deadline = time.monotonic() + time_left()
-        stored_values = np.array(self._store.rows(members)).reshape(-1, self._period_count)
+        stored_values = np.array(self._remembered.rows(members)).reshape(-1, self._period_count)
         values = stored_values[:, starts]
         periods = range(self._period_count)[starts]
 
@@ -102,6 +102,13 @@ class Values:
         for_each_in_threads(fill_cell, missing_cells, _WORKERS)
         return values
 
+    def _known_alone(self, retailers: Integers, start: int) -> Floats:
+        """What each of these retailers pays by itself from `start` on. NaN if that takes a plan."""
+        singletons = retailers[:, None] == np.arange(
+            self._retailer_count
+        )  # a coalition in each row
+        return np.array([values[start] for values in self._remembered.rows(singletons)])
+
     def alone(self, start: int, effort: Effort) -> Floats:
         """Retailers × 2: the least and the most that each would pay by itself from `start` on.
 
@@ -119,8 +126,7 @@ class Values:
 
         for first in range(0, count, BATCH):
             retailers = np.arange(first, min(first + BATCH, count))
-            singletons = np.eye(len(retailers), count, k=first, dtype=bool)  # one row for each
-            known = np.array([values[start] for values in self._store.rows(singletons)])
+            known = self._known_alone(retailers, start)
             bounds[retailers] = known[:, None]  # as both the least and the most
             need_plans = retailers[np.isnan(known)].tolist()
             for_each_in_threads(fill_by_plan, need_plans, _WORKERS)
