@@ -60,8 +60,10 @@ def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
         demand_from_node_on = tree.remaining(problem.demand[:, product]).T  # nodes × players
         for node in np.flatnonzero(stock[product]).tolist():
             children = tree.children[node]
+            # Each player's claim is its expected demand after this node.
             claims = tree.probabilities[children] @ demand_from_node_on[children]
-            if not claims.any() and node > 0:
+            has_parent = node > 0
+            if not claims.any() and has_parent:
                 claims = owned[tree.parents[node], product]
             if not claims.any():
                 claims = np.ones(player_count)
@@ -81,8 +83,8 @@ def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
     net_charges -= np.einsum("ikt,kt->it", problem.supply, prices.resources)
     shares = problem.tree.remaining(net_charges)
     total_closing_stock = owned.sum(axis=(0, 1))
-    periods_with_stock = np.flatnonzero(problem.opening_stock(total_closing_stock))
-    for period in periods_with_stock:
+    total_opening_stock = problem.in_period_before(total_closing_stock)
+    for period in np.flatnonzero(total_opening_stock):
         opening_stock = owned[:, :, problem.tree.parents[period]]
         shares[:, period] -= opening_stock @ prices.demand[:, period]
     return shares
@@ -98,8 +100,8 @@ def price_faults(problem: Problem, prices: Prices) -> Floats:
     demand, supply = problem.totals
     over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
     over_buying = prices.demand - problem.outside
-    expected_rise = -problem.tree.instalments(prices.demand)  # E[π_next] − π
-    over_holding = expected_rise - problem.holding
+    expected_fall = problem.tree.instalments(prices.demand)  # this gives π − E[π_next]
+    over_holding = -expected_fall - problem.holding
     if problem.game_is_line:
         over_holding[:, -1] = 0.0  # nothing is left at the end
     faults_a_unit = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)

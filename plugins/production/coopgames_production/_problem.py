@@ -63,11 +63,14 @@ class Problem:
             tree=self.tree.since(start),
         )
 
-    def opening_stock(self, closing_stock: Floats) -> Floats:
-        """Return the stock at the start of each period: that at the end of the one before, or 0."""
-        opening = closing_stock[..., self.tree.parents]
-        opening[..., 0] = 0.0
-        return opening
+    def in_period_before(self, amounts: Floats) -> Floats:
+        """For each period, return the amount of the one before it. The first period gets 0.
+
+        So the stock at the end of each period gives the stock at the start of each.
+        """
+        before = amounts[..., self.tree.parents]
+        before[..., 0] = 0.0
+        return before
 
     def most_needed(self, demand: Floats) -> Floats:
         """Return, as products × periods, the most that a best plan makes, buys or holds.

@@ -31,7 +31,7 @@ from coopgames_production._proof import (
 
 Integers = NDArray[np.integer]
 
-_DEAREST = 1e7  # a scaled cost above this is as good as forbidden
+_LARGEST_SCALED_COST = 1e7  # a scaled cost above this is as good as forbidden
 _BATCH_VARIABLES = 2**16  # coalitions are proved in batches of about this many variables in all
 
 
@@ -72,7 +72,8 @@ def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> F
 
 def _money_unit(problem: Problem, demand: Floats) -> float:
     """Return the cost of all demand at the cheaper of making and buying in, or 1 if that is 0."""
-    cheapest = np.minimum(problem.cost, problem.outside)  # which no prohibitive price spoils
+    # A user may forbid one of the two by a huge price, which must not set the unit.
+    cheapest = np.minimum(problem.cost, problem.outside)
     least_total = float(problem.tree.expected(cheapest * np.abs(demand)).sum())
     if least_total == 0:
         return 1.0
@@ -145,7 +146,7 @@ class ScaledProgram:
         product_count = len(made)
         row_units = self.row_units[:product_count]
         stock_before = stock[:, self._problem.tree.parents]
-        stock_before_units = self._problem.opening_stock(stock_units)  # 0 in the first period
+        stock_before_units = self._problem.in_period_before(stock_units)  # 0 in the first period
         terms = [
             (made_units / row_units, made),
             (bought_units / row_units, bought),
@@ -163,21 +164,36 @@ class ScaledProgram:
         resource_count = len(self._problem.uses)
         made_units, _, _ = self.units
         resource_units = self.row_units[product_count:]
-        # These three are resources × periods × products.
+        # These three broadcast to resources × periods × products.
         uses = self._problem.uses[:, np.newaxis, :]
         row_units = resource_units[:, :, np.newaxis]
         weights = uses * made_units.T / row_units
         # There is a row for each resource and period, with a term for each product.
-        variables = np.tile(made.T, (resource_count, 1))
-        model.rows("resource", [(weights.reshape(-1, product_count), variables)])
+        row_weights = weights.reshape(-1, product_count)
+        row_variables = np.tile(made.T, (resource_count, 1))  # the same x for each resource
+        model.rows("resource", [(row_weights, row_variables)])
+
+    def add_period_cost_rows(self, program: LinearProgram, lower: Floats, upper: Floats) -> None:
+        """Add a row for each period: lower ≤ what its x, y and s cost, if it is reached ≤ upper."""
+        cost_if_reached = self.costs / self._problem.tree.chances
+        # A prohibitive cost is capped, since the solver cannot work with so large a weight.
+        weights = np.minimum(cost_if_reached, _LARGEST_SCALED_COST)
+        variables = np.arange(weights.size)  # they are numbered in the order of `self.costs`
+        period_count = len(lower)
+        weights_by_period = weights.reshape(-1, period_count).T
+        variables_by_period = variables.reshape(-1, period_count).T
+        program.add_rows(
+            weights_by_period, lower / self.money_unit, upper / self.money_unit, variables_by_period
+        )
 
     def limits(self, demand: Floats, supply: Floats) -> Floats:
         """Return the rows' scaled right sides as a flat vector, or one such for each coalition.
 
         For several, `demand` and `supply` have the coalitions as a first axis.
         """
+        # This is (coalitions ×) (products + resources) × periods.
         scaled = np.concatenate([demand, supply], axis=ITEM_AXIS) / self.row_units
-        coalition_axes = scaled.shape[:ITEM_AXIS]
+        *coalition_axes, _item_count, _period_count = scaled.shape
         return scaled.reshape(*coalition_axes, -1)
 
     def solve(self, program: LinearProgram, limits: Floats) -> Answer | None:
@@ -228,11 +244,14 @@ class ScaledProgram:
         coalition_axes = duals.shape[:-1]
         per_unit = duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
         in_money = per_unit * (self.money_unit / problem.tree.chances)
-        demand_duals, resource_duals = np.split(in_money, [len(problem.products)], axis=ITEM_AXIS)
+        product_count = len(problem.products)
+        demand_duals = in_money[..., :product_count, :]
+        resource_duals = in_money[..., product_count:, :]
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
 
-        # The solver's duals cap the products' prices. But on a line the highest feasible price
-        # gives the best bound, so the cap is kept only where stock makes the demand negative.
+        # Each product's price starts at a ceiling, and is then lowered until it is feasible. That
+        # is the solver's dual. But on a line, a higher price proves more wherever demand is not
+        # negative (as opening stock can make it), so there it starts at infinity.
         ceilings = demand_duals
         if problem.game_is_line:
             ceilings = np.where(demand < 0, demand_duals, np.inf)
@@ -240,13 +259,14 @@ class ScaledProgram:
 
 
 def optimum(
-    problem: Problem, demand: Floats, supply: Floats, *, in_every_period: bool = True
+    problem: Problem, demand: Floats, supply: Floats, *, prove_every_period: bool = True
 ) -> Optimum:
     """Solve one coalition's program and prove the answer, or raise a RuleError.
 
     There are up to two tries: with a unit for each amount, and then with one unit for all. An
-    answer counts if its total cost is proved. With `in_every_period`, the second try is also made
-    if the cost from some later period on is not proved, and its answer wins if that counts too.
+    answer counts if its total cost is proved, and the last that counts is returned. The second try
+    is skipped if the first counts. With `prove_every_period`, it is skipped only if the first also
+    proves the cost from each later period on.
 
     Any opening stock must have been taken off the first period's demand.
     """
@@ -263,7 +283,7 @@ def optimum(
         if not total_is_proved:
             continue
         best = Optimum(plan, prices, float(remaining_costs[0]))
-        if is_proved.all() or not in_every_period:
+        if is_proved.all() or not prove_every_period:
             break
     if best is None:
         raise RuleError(
@@ -308,7 +328,9 @@ class CoalitionSolver:
         self._problem = problem
         self._needs = needs
         _, supply = problem.totals
-        self._scaled = ScaledProgram(problem, np.abs(needs).sum(axis=0), supply)
+        # Stock can make a need negative, so the sizes are summed. No coalition's exceeds that.
+        largest_demand = np.abs(needs).sum(axis=0)
+        self._scaled = ScaledProgram(problem, largest_demand, supply)
         self._program = self._scaled.program()
 
     def solve(self, members: NDArray[np.bool_]) -> Iterator[tuple[float, Prices]]:
@@ -337,7 +359,7 @@ class CoalitionSolver:
         for coalition, cost in enumerate(costs_from_start.tolist()):
             if np.isnan(cost):
                 afresh = optimum(
-                    self._problem, demand[coalition], supply[coalition], in_every_period=False
+                    self._problem, demand[coalition], supply[coalition], prove_every_period=False
                 )
                 yield afresh.cost, afresh.prices
             else:
@@ -370,14 +392,7 @@ def plan_costing(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
     scaled = ScaledProgram(problem, demand, supply, money_unit=expected_total)
     program = scaled.program()
 
-    # One more row for each period limits what its x, y and s cost, if that period is reached.
-    cost_if_reached = np.minimum(scaled.costs / problem.tree.chances, _DEAREST)
-    by_amount_and_period = cost_if_reached.reshape(-1, len(costs))
-    variables = np.arange(by_amount_and_period.size).reshape(by_amount_and_period.shape)
-    lower = (costs - slack) / scaled.money_unit
-    upper = (costs + slack) / scaled.money_unit
-    program.add_rows(by_amount_and_period.T, lower, upper, variables.T)
-
+    scaled.add_period_cost_rows(program, lower=costs - slack, upper=costs + slack)
     answer = scaled.solve(program, scaled.limits(demand, supply))
     if answer is None:
         return None

@@ -7,6 +7,7 @@ has a price π for each product p and ρ ≥ 0 for each resource k. In each peri
 
 The solver's plan and prices are first mended until they are feasible. Nothing here calls a solver.
 Arrays are products × periods, or resources × periods, and may have coalitions as a first axis.
+ITEM_AXIS is the axis of those products or resources.
 """
 
 import attrs
@@ -56,13 +57,13 @@ def feasible_plan(
     """Mend a plan: make no more than the resources allow, and buy in whatever is then short."""
     tree = problem.tree
     made = _within_supply(problem, made, supply)
-    balance = tree.so_far(made + bought - demand)
+    balance = tree.so_far(made + bought - demand)  # the stock, which is negative if short
     rounding = ROUNDING * tree.so_far(made + bought + np.abs(demand))
     shortage = np.where(balance < -rounding, -balance, 0.0)
 
     # By each period, the extra purchases must add up to the worst shortage on the way to it.
     extra_so_far = _largest_so_far(problem, shortage)
-    extra = extra_so_far - problem.opening_stock(extra_so_far)  # less that of the period before
+    extra = extra_so_far - problem.in_period_before(extra_so_far)
     stock = balance + extra_so_far
     return Plan(made, bought + extra, np.where(stock > rounding, stock, 0.0))
 
@@ -71,7 +72,7 @@ def _largest_so_far(problem: Problem, amounts: Floats) -> Floats:
     """For each period, return the largest amount on the way to it, its own included."""
     if not amounts.any():
         return amounts
-    largest = amounts.copy(order="K")
+    largest = amounts.copy(order="K")  # in the same memory layout, which the sums are quick in
     for period in range(1, len(problem.tree.nodes)):
         before = largest[..., problem.tree.parents[period]]
         largest[..., period] = np.maximum(largest[..., period], before)
@@ -98,9 +99,10 @@ def feasible_prices(
 ) -> Prices:
     """Return prices that meet this module's dual constraints, starting from the solver's.
 
-    Each π starts at its ceiling, and is lowered to the cost of buying in, of making at the given
-    `resource_prices` ρ, and of holding from the period before. Where a product cannot be made for
-    lack of a resource, that resource's ρ is raised instead. That is free, since nobody has any.
+    Each π starts at its value in `ceilings`, and is lowered to the cost of buying in, of making at
+    the given `resource_prices` ρ, and of holding from the period before. Where a product cannot be
+    made for lack of a resource, that resource's ρ is raised instead. That leaves the dual value as
+    it is, since the supply there is 0.
     """
     making_cost = problem.cost + problem.uses.T @ resource_prices
     is_lacking = supply <= 0
@@ -113,6 +115,7 @@ def feasible_prices(
         prices = _within_holding_on_tree(problem, prices)
 
     if cannot_make.any():
+        # Only such a product's price may still be above its cost of making.
         margins = np.maximum(prices - making_cost, 0.0)
         rises = _resource_prices_that_absorb(problem, margins)
         resource_prices = resource_prices + np.where(is_lacking, rises, 0.0)
@@ -135,7 +138,8 @@ def _resource_prices_that_absorb(problem: Problem, margins: Floats) -> Floats:
     uses = np.where(problem.uses > 0, problem.uses, np.inf)  # so an unused resource gets 0
     # (Coalitions ×) resources × products × periods.
     margin_per_unit_used = margins[..., np.newaxis, :, :] / uses[:, :, np.newaxis]
-    return margin_per_unit_used.max(axis=ITEM_AXIS)
+    product_axis = -2
+    return margin_per_unit_used.max(axis=product_axis)
 
 
 def _within_holding_on_tree(problem: Problem, prices: Floats) -> Floats:
@@ -172,7 +176,7 @@ def proved_costs(
     demand_value_by_product = prices.demand * demand
     demand_value = demand_value_by_product.sum(axis=ITEM_AXIS)
     supply_value = (prices.resources * supply).sum(axis=ITEM_AXIS)
-    stock_value = (prices.demand * problem.opening_stock(plan.stock)).sum(axis=ITEM_AXIS)
+    stock_value = (prices.demand * problem.in_period_before(plan.stock)).sum(axis=ITEM_AXIS)
     duality_gaps = costs - tree.remaining(demand_value - supply_value) + stock_value
 
     demand_value_sizes = np.abs(demand_value_by_product).sum(axis=ITEM_AXIS)
