@@ -100,19 +100,21 @@ class Aligner:
         an absent player's variables, and add rows that hold them at 0. Only the other variables
         are *live*, with the rows that have a live variable or can bind. The rest count as absent.
         """
+        # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
         misfit = self._describe_misfit(build, columns)
         is_known = columns != MISSING
-        build = build.only(is_known, np.ones(len(build.rows), dtype=bool))
+        build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])
 
+        # Find what is live. These flags are for the build's own variables and rows.
         is_extra_row = places.rows == MISSING
         is_live = ~_held_at_zero(build, is_extra_row)
-        live_bounds = np.where(is_live, build.bounds, 0.0)
-        can_bind = ~always_hold(build.weights, build.limits, live_bounds)
+        can_bind = _rows_that_can_bind(build, is_live)
         is_live_row = rows_with_any(build.weights, is_live) | can_bind
         live_places = places.only(is_live, is_live_row)
 
+        # These flags are for the whole group's variables and rows.
         has_variable = _flags_at(places.columns, len(self._group.cost))
         has_variable[places.columns[~is_live]] = False  # even if another variable got the same name
         has_row = _flags_at(live_places.rows, len(self._group.rows))
@@ -139,10 +141,10 @@ class Aligner:
     def _find_entries(self, rows: Integers, columns: Integers) -> Integers:
         """For each (row, column), return the number of the whole group's entry, or MISSING."""
         keys = self._keys_of(rows, columns)
+        # The group's keys are sorted, so a binary search finds where each key would be.
         positions = np.searchsorted(self._entry_keys, keys)
-        # A key above all of the group's gets the position past the end, so one is added there.
-        keys_found = np.append(self._entry_keys, MISSING)[positions]
-        is_found = (keys_found == keys) & (rows != MISSING)
+        padded_keys = np.append(self._entry_keys, MISSING)  # since that may be past the end
+        is_found = (padded_keys[positions] == keys) & (rows != MISSING)
         return np.where(is_found, positions, MISSING)
 
     def _laid_out(
@@ -185,14 +187,19 @@ class Aligner:
         return None
 
     def _has_other_cost(self, build: Stated, columns: Integers) -> Flags:
-        """Flag a build's variables whose linear or quadratic costs differ from the group's."""
+        """Flag a build's variables whose linear or quadratic costs differ from the group's.
+
+        `columns` has the whole group's column for each of the build's variables.
+        """
         differs = ~np.isclose(build.cost, self._group.cost[columns], rtol=GAP, atol=0.0)
         if build.squares is None and self._group.squares is None:
             return differs
         build_squares = _squares_or_zeros(build)
-        group_squares = _squares_or_zeros(self._group)[columns][:, columns]
-        beyond_tolerance = abs(build_squares - group_squares) - GAP * abs(build_squares)
-        differing_variables, _ = (beyond_tolerance > 0).nonzero()
+        all_group_squares = _squares_or_zeros(self._group)
+        group_squares = all_group_squares[columns][:, columns]  # of the build's variables only
+        excess = abs(build_squares - group_squares) - GAP * abs(build_squares)
+        is_other_product = excess > 0  # variables × variables, sparse
+        differing_variables, _their_partners = is_other_product.nonzero()
         differs[differing_variables] = True
         return differs
 
@@ -229,16 +236,24 @@ def _held_at_zero(build: Stated, is_chosen_row: Flags) -> Flags:
 
     A row lower ≤ w·x ≤ upper keeps x between lower / w and upper / w.
     """
-    weights = build.weights  # in CSR format, where `indptr` has each row's first entry
-    has_one_variable = np.diff(weights.indptr) == 1
+    matrix = build.weights
+    row_starts = matrix.indptr  # the number of each row's first entry, and then of all entries
+    has_one_variable = np.diff(row_starts) == 1
     rows = np.flatnonzero(is_chosen_row & has_one_variable)
-    entries = weights.indptr[rows]
-    columns = weights.indices[entries]
-    least_allowed, most_allowed = np.sort(build.limits[:, rows] / weights.data[entries], axis=0)
+    only_entries = row_starts[rows]
+    columns = matrix.indices[only_entries]
+    both_ends = build.limits[:, rows] / matrix.data[only_entries]
+    least_allowed, most_allowed = np.sort(both_ends, axis=0)  # a negative weight swaps the ends
     lower, upper = build.bounds.copy()
     np.maximum.at(lower, columns, least_allowed)
     np.minimum.at(upper, columns, most_allowed)
     return (lower == 0) & (upper == 0)
+
+
+def _rows_that_can_bind(build: Stated, may_be_nonzero: Flags) -> Flags:
+    """Flag the rows that some point within the bounds breaks, with all other variables at 0."""
+    bounds = np.where(may_be_nonzero, build.bounds, 0.0)
+    return ~always_hold(build.weights, build.limits, bounds)
 
 
 def row_ranges(weights: Any, bounds: Floats) -> Floats:

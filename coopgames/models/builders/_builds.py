@@ -37,7 +37,7 @@ from coopgames.models.readers._stated import (
 )
 from coopgames.settings._fields import Field
 
-_KEPT_ITEMS = 1_000_000  # variables and rows, of the builds that were used last
+_MOST_KEPT_SIZE = 1_000_000  # the most that the kept builds may hold, as `_size` counts it
 
 
 class Builds:
@@ -49,18 +49,19 @@ class Builds:
         self._players = players
         self._kept: dict[bytes, Stated] = {}
         """By the bytes of the coalition's flags, the oldest first."""
-        self._kept_items = 0
+        self._kept_size = 0
         self._lock_file: Path | None = None
+        """The file by which processes take turns, once the builder has returned a file's path."""
         self.player_count = len(players)
         self.everyone = np.ones(len(players), dtype=bool)
         self.taken_for_binary: list[str] = []
-        """Whole numbers that an MPS file gave no bounds."""
+        """The whole-number variables that were read as binary, since an MPS file gave no bounds."""
         self.group_model = self.build_afresh(self.everyone)
         """The whole group's build."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the kept builds out of what is sent to a worker process."""
-        return {**vars(self), "_kept": {}, "_kept_items": 0}
+        return {**vars(self), "_kept": {}, "_kept_size": 0}
 
     def describe(self, members: Flags) -> str:
         """Return words for a coalition in a message, such as "the coalition of A and B"."""
@@ -98,17 +99,17 @@ class Builds:
 
     def _keep(self, key: bytes, build: Stated) -> None:
         """Keep a build, after dropping the oldest ones while too much is kept."""
-        while self._kept_items > _KEPT_ITEMS:
+        while self._kept_size > _MOST_KEPT_SIZE:
             oldest_key = next(iter(self._kept))
             dropped = self._kept.pop(oldest_key)
-            self._kept_items -= _size(dropped)
+            self._kept_size -= _size(dropped)
         self._kept[key] = build
-        self._kept_items += _size(build)
+        self._kept_size += _size(build)
 
     def build_afresh(self, members: Flags) -> Stated:
         """Call the builder for a coalition, and return its model checked and tidied."""
         check_time()
-        with self._file_lock():
+        with self._file_lock():  # so that no other process overwrites a file before it is read
             model = self._call_builder(members)
             try:
                 build = self._read_model(model)
@@ -236,7 +237,8 @@ def _used_variables(build: Stated, is_kept_row: Flags) -> Flags:
     Crossed bounds make the model infeasible, so such a variable must stay even if it is unused.
     """
     lower, upper = build.bounds
-    is_in_kept_row = rows_with_any(build.weights.T, is_kept_row)
+    variables_by_rows = build.weights.T
+    is_in_kept_row = rows_with_any(variables_by_rows, is_kept_row)
     is_used = is_in_kept_row | (build.cost != 0) | (lower > upper)
     if build.squares is not None:
         is_used[build.squares.indices] = True  # the columns of its entries
@@ -252,6 +254,7 @@ def _dust_size(numbers: Floats) -> float:
     """Return the size up to which a number counts as 0, beside these numbers.
 
     Such dust is left by a sum that cancels, as in 0.1 + 0.2 − 0.3. No solver takes it as meant.
+    It is a tiny fraction of the median size, but at most ROUNDING however large the numbers are.
     """
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not sizes.size:

@@ -31,7 +31,9 @@ from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
 _ALL_TESTED = 6  # up to this many players, every coalition is built
 _HALVES = 24  # random coalitions that have each player with probability ½
-_VALUED = 3  # coalitions that are solved both ways, where the builds agree in every number
+_MOST_SIZES_SOLVED = (
+    3  # coalitions that are solved both ways, where the builds agree in every number
+)
 _VALUE_SECONDS = 10.0
 
 
@@ -49,7 +51,7 @@ class Fit:
     """The number of coalitions whose builds were compared with it."""
     looser_coalitions: list[Flags]
     """Those of them for which it allows more than the build does."""
-    looser_place: str | None
+    looser_item: str | None
     """Words for one row or bound where it does."""
 
 
@@ -58,8 +60,8 @@ class _TestResult(NamedTuple):
 
     non_sums: Flags
     """The pattern's flat numbers that proved to be no sums, and are not held yet."""
-    looser_places: dict[int, str]
-    """By a coalition's position in the test, words for a place where the pattern is looser."""
+    looser_items: dict[int, str]
+    """By a coalition's position in the test, words for a row or bound that is looser there."""
 
 
 def tested_coalitions(player_count: int) -> Flags:
@@ -88,9 +90,12 @@ def _sampled_coalitions(player_count: int) -> Flags:
     """
     rng = np.random.default_rng(0)
     single_players = np.eye(player_count, dtype=bool)
-    with_next_player = single_players | np.roll(single_players, 1, axis=1)
-    pairs = with_next_player[::2]  # 0 with 1, 2 with 3, and so on
-    one_of_each_size = [rng.permutation(player_count) < size for size in range(3, player_count - 1)]
+    firsts = np.arange(0, player_count, 2)  # 0 goes with 1, 2 with 3, and an odd last one with 0
+    pairs = single_players[firsts] | single_players[(firsts + 1) % player_count]
+    one_of_each_size = []
+    for size in range(3, player_count - 1):
+        random_ranks = rng.permutation(player_count)
+        one_of_each_size.append(random_ranks < size)
     halves = rng.random((_HALVES, player_count)) < 0.5
     return np.vstack([pairs, one_of_each_size, halves])
 
@@ -135,44 +140,49 @@ class Fitter:
         to_hold = unswitchable_weights(pattern)
         while True:
             pattern = pattern.with_numbers_held(to_hold)
-            non_sums, looser_places = self._test(pattern, coalitions)
+            non_sums, looser_items = self._test(pattern, coalitions)
             if not non_sums.any():
                 break
-            to_hold = non_sums | unswitchable_weights(pattern.with_numbers_held(non_sums))
+            # Holding those changes the pattern, and so which of its weights can be stated.
+            with_non_sums_held = pattern.with_numbers_held(non_sums)
+            to_hold = non_sums | unswitchable_weights(with_non_sums_held)
 
-        if 0 in looser_places:  # the first tested coalition is the whole group
+        # `looser_items` names a looser row or bound, by the coalition's position in the test.
+        position_of_whole_group = 0
+        if position_of_whole_group in looser_items:
             raise NotDerived("the players' parts do not add up to the whole group's model")
         return Fit(
             pattern=pattern,
             numbering=self._numbering,
             tested_count=len(coalitions),
-            looser_coalitions=[coalitions[position] for position in looser_places],
-            looser_place=next(iter(looser_places.values()), None),
+            looser_coalitions=[coalitions[position] for position in looser_items],
+            looser_item=next(iter(looser_items.values()), None),  # the first, as an example
         )
 
     def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
         """Compare the pattern with the build of each of these coalitions, or raise NotDerived.
 
-        Once a number has proved to be no sum, the pattern must change and be tested again. So from
-        then on, only further such numbers are looked for.
+        The result flags the numbers that proved to be no sums. For each coalition in which the
+        pattern is looser, it also names a row or a bound where it is. Once a number has proved to
+        be no sum, the test must be run again anyway, so only further such numbers are looked for.
         """
         non_sums = np.zeros(len(pattern.base), dtype=bool)
-        looser_places = {}
+        looser_items = {}
         with Progress("Builds", len(coalitions)) as progress:
             for position, members in enumerate(coalitions):
                 build = self.aligned_build(members)
-                place = None
+                looser_item = None
                 try:
                     non_sums |= pattern.new_non_sums(members, build)
                     if not non_sums.any():
-                        place = pattern.looser_place(members, build)
+                        looser_item = pattern.looser_item(members, build)
                 except NotLinear as error:
                     coalition = self._builds.describe(members)
                     raise NotDerived(f"the model of {coalition} {error}") from None
-                if place is not None:
-                    looser_places[position] = place
+                if looser_item is not None:
+                    looser_items[position] = looser_item
                 progress.advance()
-        return _TestResult(non_sums, looser_places)
+        return _TestResult(non_sums, looser_items)
 
 
 def fit_of(builds: Builds) -> Fit:
@@ -209,8 +219,9 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     NotDerived.
     """
     builds = definition.builds
-    no_plan_yet = np.zeros(len(form.cost))
-    solver = Solver(form.since(definition.labels.tree, 0, no_plan_yet), grain_of(form))
+    # At the first node nothing is decided yet, so what is left there is the whole model.
+    whole_model = form.since(definition.labels.tree, node=0, plan=np.zeros(len(form.cost)))
+    solver = Solver(whole_model, grain_of(form))
     deadline = time.monotonic() + _VALUE_SECONDS
     compared_count = 0
     for members in _coalitions_to_solve(fit, builds.player_count):
@@ -221,9 +232,9 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
         except (TimeoutError, RuleError):
             continue
         if not values_agree:
-            place = fit.looser_place or "a part of the model"
+            culprit = fit.looser_item or "a part of the model"
             raise NotDerived(
-                f"{place} is no sum over the members, and that changes the value of "
+                f"{culprit} is no sum over the members, and that changes the value of "
                 f"{builds.describe(members)}"
             )
         compared_count += 1
@@ -239,9 +250,11 @@ def _coalitions_to_solve(fit: Fit, player_count: int) -> list[Flags]:
     if fit.looser_coalitions:
         return sorted(fit.looser_coalitions, key=np.count_nonzero)
     tested = tested_coalitions(player_count)
-    _, first_of_each_size = np.unique(tested.sum(axis=1), return_index=True)
-    without_whole_group = first_of_each_size[:-1]
-    return list(tested[without_whole_group[:_VALUED]])
+    first_of_size: dict[int, Flags] = {}
+    for members in tested:
+        first_of_size.setdefault(int(members.sum()), members)
+    sizes = sorted(size for size in first_of_size if size < player_count)
+    return [first_of_size[size] for size in sizes[:_MOST_SIZES_SOLVED]]
 
 
 def _values_agree(definition: Definition, derived_solver: Solver, members: Flags) -> bool:
@@ -251,14 +264,15 @@ def _values_agree(definition: Definition, derived_solver: Solver, members: Flags
     is asked for.
     """
     try:
-        built_cost = definition.builds.group_model.sense * definition.value(0, members)
+        built_value = definition.value(node=0, members=members)
+        built_cost = definition.builds.group_model.sense * built_value  # a profit is negative
     except NoBestPlan:
         built_cost = None
     try:
         derived = derived_solver.exact(members)
     except NoBestPlan:
         return built_cost is None
-    if derived.gap:
+    if derived.gap:  # the search was stopped before its proof
         raise TimeoutError
     if built_cost is None:
         return False

@@ -26,7 +26,7 @@ from coopgames.models._game import FromModel, ModelGame, ModelSubgame, checked_s
 from coopgames.models._solved import SolvedModel, spending_by_node
 from coopgames.models._stored_plan import nonzero_by_name
 from coopgames.models.builders._deriving import agree
-from coopgames.models.builders._one_model import MEMBER
+from coopgames.models.builders._one_model import MEMBER_FAMILY
 from coopgames.models.builders._own_values import (
     Definition,
     OwnValues,
@@ -102,13 +102,13 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         """
         members = self.members(coalition)
         as_one_row = members[np.newaxis]
-        usual_value = float(evaluated(self, as_one_row)[0])
-        if not self.is_exact:  # then that came from the build already
-            return usual_value
+        if not self.is_exact:  # then `evaluate` uses the builds itself
+            return float(evaluated(self, as_one_row)[0])
+        derived_value = float(evaluated(self, as_one_row)[0])
         game = self._whole_game()
         built_value = float(game.own_values.values(self._node, as_one_row)[0])
-        if not self._values_agree(built_value, usual_value):
-            game.source.refutation = self._refutation(members, built_value, usual_value)
+        if not self._values_agree(built_value, derived_value):
+            game.source.refutation = self._refutation(members, built_value, derived_value)
             raise InputError(game.source.refutation)
         return built_value
 
@@ -167,9 +167,8 @@ class Derived(FromModel):
     def details(self) -> dict[str, Any]:
         """Return the plan to store, without the membership variables that deriving added."""
         details = super().details()
-        details["plan"] = {
-            name: value for name, value in details["plan"].items() if not name.startswith(MEMBER)
-        }
+        plan = details["plan"]  # a value by each variable's name, which starts with its family
+        details["plan"] = {name: plan[name] for name in plan if not name.startswith(MEMBER_FAMILY)}
         return details
 
 
@@ -240,7 +239,8 @@ class _BuiltSubgame(_TakesMembersAsGiven):
 
     def evaluate(self, members: Flags) -> Floats:
         """The whole group's value comes from its plan, and every other from its own build."""
-        values = np.full(len(members), self._game.whole_group_values()[self._node])
+        whole_group_value = self._game.whole_group_values()[self._node]
+        values = np.full(len(members), whole_group_value)
         lacks_someone = ~members.all(axis=1)
         values[lacks_someone] = self._game.own_values.values(self._node, members[lacks_someone])
         return values
@@ -327,6 +327,6 @@ class BuiltGame(Built, DynamicGame):
         game = copy.copy(self)
         game.source = attrs.evolve(self.source, options=self.source.options.without_cache())
         game.best_plan = plan
-        for cached_name in ("own_values", "money_scale"):
-            vars(game).pop(cached_name, None)
+        for name in ("own_values", "money_scale"):
+            vars(game).pop(name, None)  # which is where a cached property keeps its value
         return game

@@ -2,7 +2,8 @@
 
 Rows are matched by name and content, and then by content alone, since their names often only count.
 Each row's *features*, such as its name or its weights, are hashed to 64 bits, so that all rows are
-compared at once. A false match cannot pass unseen, since every number is compared afterwards.
+compared at once. A *test* is a list of features in which two rows must agree to be matched. A false
+match cannot pass unseen, since every number is compared afterwards.
 """
 
 from collections.abc import Sequence
@@ -54,11 +55,10 @@ def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integer
         if not build_rows.size:
             break
         group_rows = np.flatnonzero(~is_taken)
-        _, in_group, in_build = np.intersect1d(
-            _signatures(group_features, test, group_rows),
-            _signatures(build_features, test, build_rows),
-            return_indices=True,
-        )
+        group_hashes = _signatures(group_features, test, group_rows)
+        build_hashes = _signatures(build_features, test, build_rows)
+        # For each hash that both sides have, this gives its position on each side.
+        _, in_group, in_build = np.intersect1d(group_hashes, build_hashes, return_indices=True)
         matches[build_rows[in_build]] = group_rows[in_group]
         is_taken[group_rows[in_group]] = True
     return matches
@@ -67,7 +67,8 @@ def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integer
 def _variable_hashes(variable_count: int, present_columns: Integers) -> Hashes:
     """Return a hash for each of the whole group's variables, which is 0 unless it is present."""
     hashes = np.zeros(variable_count, dtype=np.uint64)
-    hashes[present_columns] = _scrambled(present_columns.astype(np.uint64) + np.uint64(1))
+    counted_from_one = present_columns.astype(np.uint64) + np.uint64(1)  # since 0 would hash to 0
+    hashes[present_columns] = _scrambled(counted_from_one)
     return hashes
 
 
@@ -94,24 +95,27 @@ def _row_features(model: Stated, variable_hashes: Hashes, is_whole: Flags) -> di
     `variable_hashes` is 0 for the variables that the coalition lacks. Those count as a row's
     "losses", and in no other feature. A sum of hashes does not depend on the order of the terms.
     """
-    weights = model.weights
-    lower, upper = model.limits
-    # These have a value for each entry of the matrix.
-    entry_variables = variable_hashes[weights.indices]
+    # These have a value for each entry of the sparse matrix.
+    entry_columns = model.weights.indices
+    entry_variables = variable_hashes[entry_columns]
     is_lost = entry_variables == 0
-    is_continuous = ~is_whole[weights.indices]
-    entry_hashes = _scrambled(entry_variables + _float_hashes(weights.data))
+    is_continuous = ~is_whole[entry_columns]
+    entry_terms = _scrambled(entry_variables + _float_hashes(model.weights.data))
 
-    which_limits = np.isfinite(lower) + 2 * np.isfinite(upper)  # 1: lower, 2: upper, 3: both
+    row_starts = model.weights.indptr
+    lower, upper = model.limits
+    finite_sides = np.isfinite(lower) + 2 * np.isfinite(upper)  # 1: lower, 2: upper, 3: both
     name_hashes = np.array([hash(name) for name in model.rows], dtype=np.int64)
+    # The factor keeps the two limits apart, which a plain sum would not.
+    limit_hashes = _float_hashes(lower) + _MULTIPLIER * _float_hashes(upper)
     return {
-        "sides": which_limits.astype(np.uint64),
+        "sides": finite_sides.astype(np.uint64),
         "name": name_hashes.view(np.uint64),
-        "limits": _float_hashes(lower) + _MULTIPLIER * _float_hashes(upper),
-        "losses": _row_sums(is_lost.astype(np.uint64), weights.indptr),
-        "weights": _row_sums(entry_hashes * ~is_lost, weights.indptr),
-        "variables": _row_sums(entry_variables, weights.indptr),
-        "continuous": _row_sums(entry_variables * is_continuous, weights.indptr),
+        "limits": limit_hashes,
+        "losses": _row_sums(is_lost.astype(np.uint64), row_starts),
+        "weights": _row_sums(entry_terms * ~is_lost, row_starts),
+        "variables": _row_sums(entry_variables, row_starts),
+        "continuous": _row_sums(entry_variables * is_continuous, row_starts),
     }
 
 
@@ -137,7 +141,8 @@ def _count_earlier_equals(values: Hashes) -> Hashes:
     """For each value, count the equal ones before it: 7, 3, 7, 7 gives 0, 0, 1, 2."""
     order = np.argsort(values, kind="stable")
     sorted_values = values[order]
-    first_equal = np.searchsorted(sorted_values, sorted_values)
+    # Equal values now stand together in their old order. Each is so far from the first of them.
+    first_equal = np.searchsorted(sorted_values, sorted_values, side="left")
     counts = np.empty(len(values), dtype=np.uint64)
     counts[order] = np.arange(len(values)) - first_equal
     return counts

@@ -5,7 +5,8 @@ from the builder's model, whoever has left. A `Numbering` is a guess at what the
 `_deriving.py` then tests.
 
 A name such as `x[3,7]` is split into its *texts* `x[`, `,`, `]` and its numbers 3 and 7. A *place*
-is one position for a number among given texts. `members` has a flag for each player.
+is one position for a number among given texts. At a place that counts, each player *brings* some of
+the numbers. The rest are *shared*, as a depot's is. `members` has a flag for each player.
 """
 
 import re
@@ -47,19 +48,20 @@ class _Count:
         """How many of the numbers no player brings, such as a depot's."""
         return len(self.numbers) - int(self.brought.sum())
 
-    def translation(self, members: Flags, leading: int | None) -> dict[str, str]:
+    def translation(self, members: Flags, shared_before: int | None) -> dict[str, str]:
         """Map each number in a coalition's names to the whole group's number that it stands for.
 
-        The group's numbers are taken to be `leading` shared ones (all, if it is None), then each
-        player's in turn, and then the other shared ones. A coalition closes the gaps that absent
-        players leave. So if 0, 1, 2 are A, B, C, then for B and C the 0 means 1, and the 1 means 2.
+        The group's numbers are taken to be `shared_before` shared ones (all, if it is None), then
+        each player's in turn, and then the other shared ones. A coalition closes the gaps that
+        absent players leave. So if 0, 1, 2 are A, B, C, then for B and C, 0 means 1 and 1 means 2.
         """
         players_start = self.shared_count
-        if leading is not None:
-            players_start = min(leading, self.shared_count)
+        if shared_before is not None:
+            players_start = min(shared_before, self.shared_count)
         players_end = players_start + self.brought.sum()
+        is_brought_by_member = members.repeat(self.brought)  # a flag for each number of each player
         is_present = np.ones(len(self.numbers), dtype=bool)
-        is_present[players_start:players_end] = members.repeat(self.brought)
+        is_present[players_start:players_end] = is_brought_by_member
         present_numbers = [self.numbers[position] for position in np.flatnonzero(is_present)]
         coalition_numbers = self.numbers[: len(present_numbers)]
         return dict(zip(coalition_numbers, present_numbers, strict=True))
@@ -71,7 +73,7 @@ class Numbering:
 
     counts: dict[Place, _Count] = attrs.Factory(dict)
     """The places whose numbers count the members."""
-    leading: int | None = None
+    shared_before: int | None = None
     """How many shared numbers, such as a depot's, come before the players'; None for all."""
     ignores_family_digits: bool = False
     """Whether a number before the bracket, as in `var3[0]`, is taken for plain text."""
@@ -81,7 +83,8 @@ class Numbering:
         if not self.counts:
             return names
         translations = {
-            place: count.translation(members, self.leading) for place, count in self.counts.items()
+            place: count.translation(members, self.shared_before)
+            for place, count in self.counts.items()
         }
         return [self._translate(name, translations) for name in names]
 
@@ -101,9 +104,10 @@ class Numbering:
 
     @property
     def is_evident(self) -> bool:
-        """Whether some place loses its last number without any of several players.
+        """Whether at some place, more than one player brings numbers.
 
-        A player's own label would go missing only with that player, so such a number surely counts.
+        The last number there goes missing whichever of those players leaves. A player's own label
+        would go missing only with that one player, so this number surely counts the members.
         """
         return any(np.count_nonzero(count.brought) > 1 for count in self.counts.values())
 
@@ -153,8 +157,8 @@ def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place,
             numbers_left = remaining.get(place, [])
             count.brought[player] = len(count.numbers) - len(numbers_left)
             lost_only_the_last = numbers_left == count.numbers[: len(numbers_left)]
-            players_bring_too_many = count.shared_count < 0
-            if players_bring_too_many or not lost_only_the_last:
+            players_bring_more_than_all = count.brought.sum() > len(count.numbers)
+            if players_bring_more_than_all or not lost_only_the_last:
                 del candidates[place]
     return {place: count for place, count in candidates.items() if count.brought.any()}
 
@@ -185,13 +189,15 @@ def _has_family_digits(names: Sequence[str]) -> bool:
 
 
 def _counting_guesses(builds: Builds, ignores_family_digits: bool) -> list[Numbering]:
-    """Return a guess for each likely number of shared numbers that come before the players'.
+    """Return guesses that differ in how many of the shared numbers come before the players'.
 
-    The list is empty if no place counts the members.
+    The first guess is that all do, and the next that 0, 1, 2 and so on do. The list is empty if no
+    place counts the members.
     """
     counts = _counting_places(builds, ignores_family_digits)
     if not counts:
         return []
     most_shared = max(count.shared_count for count in counts.values())
-    leading_options = [None, *range(min(most_shared, _MOST_LEADING_TRIED))]  # None is for all
-    return [Numbering(counts, leading, ignores_family_digits) for leading in leading_options]
+    all_shared = None
+    options = [all_shared, *range(min(most_shared, _MOST_LEADING_TRIED))]
+    return [Numbering(counts, shared_before, ignores_family_digits) for shared_before in options]

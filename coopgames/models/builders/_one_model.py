@@ -9,6 +9,9 @@ model is linear, and exact wherever each m_i is 0 or 1:
 - A weight may change only on a binary y, which is then a *switch*. The row w·x + a(m)·y ≤ b(m)
   becomes one row for y = 0 and one for y = 1.
 
+A *side* is the lower or the upper one of a row or a variable. It has a `position` in each pair of
+limits, and a `sign` that turns it into the form … ≤ limit.
+
 An *entry* is a non-zero weight of the whole group's matrix, and entries are numbered row by row.
 """
 
@@ -25,20 +28,20 @@ from coopgames.models._matrix import NO_TIME, Items, Matrix, OwnerNumbers, numbe
 from coopgames.models.builders._pattern import DUST, Pattern, needed_players
 from coopgames.models.readers._stated import names_at
 
-MEMBER = "(member)"  # the family of the m_i, which no library's own name can be
+MEMBER_FAMILY = "(member)"  # the family of the m_i, which no library's own name can be
 _MOST_SWITCHES = 3  # in one row, which becomes a row for each of their settings
 
 
 class _Side(NamedTuple):
     """The lower or the upper side of a row or of a variable."""
 
-    end: int
-    """Which of a pair of limits is meant."""
+    position: int
+    """0 for the lower of a pair of limits, and 1 for the upper."""
     sign: float
     """The factor that turns this side into one of the form … ≤ limit."""
 
 
-_SIDES = (_Side(end=0, sign=-1.0), _Side(end=1, sign=1.0))
+_SIDES = (_Side(position=0, sign=-1.0), _Side(position=1, sign=1.0))
 
 
 @attrs.frozen(eq=False)
@@ -60,6 +63,10 @@ class _Sums:
         parts = self.parts - other.parts
         is_beyond_rounding = abs(parts) > DUST * (abs(self.parts) + abs(other.parts))
         return _Sums(self.base - other.base, sparse.csr_array(parts.multiply(is_beyond_rounding)))
+
+    def plus(self, amounts: Floats) -> "_Sums":
+        """Return the sums with an amount added to each base."""
+        return _Sums(self.base + amounts, self.parts)
 
     def changes(self) -> Flags:
         """For each number, whether any player has a part in it."""
@@ -112,16 +119,16 @@ def unswitchable_weights(pattern: Pattern) -> Flags:
     """
     model = pattern.group_model
     entries = pattern.entries
-    changes = pattern.unflatten(pattern.has_parts)
+    changes = pattern.unflatten(pattern.has_parts)  # flags for the limits, bounds and weights
     lower, upper = model.bounds
     has_changing_bound = changes.bounds.any(axis=0)
     is_binary = model.whole & (lower >= 0) & (upper <= 1) & ~has_changing_bound
     changing_in_row = np.bincount(entries.row, weights=changes.weights, minlength=len(model.rows))
     can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
 
+    positions_of_weights: Any = pattern.unflatten(np.arange(len(pattern.base))).weights
     is_unswitchable = np.zeros(len(pattern.base), dtype=bool)
-    weight_flags = pattern.unflatten(is_unswitchable).weights  # a view, through which they are set
-    weight_flags[:] = changes.weights & ~can_be_switch
+    is_unswitchable[positions_of_weights] = changes.weights & ~can_be_switch
     return is_unswitchable
 
 
@@ -143,7 +150,7 @@ class OneModel:
         self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]
         self._bounds = [sums[lower_or_upper] for lower_or_upper in positions.bounds]
         self._weights = sums[positions.weights]
-        self._constant = sums[[positions.constant]]
+        self._constant = sums[[positions.constant]]  # a `_Sums` that has a single number
 
         self._owners = OwnerNumbers(self._player_count)
         self._variable_owners = assign_owners(pattern.variable_needs, self._owners)
@@ -157,11 +164,11 @@ class OneModel:
         model = self._model
         blocks = self._model_rows() + [self._bound_rows(side) for side in _SIDES]
         # Each player's part of the objective's constant becomes the cost of its m_i.
-        membership_costs = self._constant.parts.toarray()[0]
+        membership_costs = self._constant.parts.toarray().ravel()
         return Matrix(
             kind=model.kind,
             cost=np.append(model.cost, membership_costs),
-            constant=float(self._constant.base[0]),
+            constant=float(self._constant.base.item()),
             weights=sparse.vstack([block.weights for block in blocks], format="csr"),
             variables=self._variables(times, families, players),
             rows=_as_items(blocks),
@@ -172,11 +179,14 @@ class OneModel:
     def _variables(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Items:
         """Return the whole group's variables, and then each m_i, fixed at 1 and owned by i."""
         lower_sums, upper_sums = self._bounds
-        lower = -self._safe_upper_bounds(lower_sums.times(-1.0))  # by an upper bound of −x
+        upper_of_minus_x = self._safe_upper_bounds(lower_sums.times(-1.0))
+        lower = -upper_of_minus_x
         upper = self._safe_upper_bounds(upper_sums)
         ones = np.ones(self._player_count)
-        family_numbers, family_names = number_names([*families] + [MEMBER] * self._player_count)
-        names = [*self._model.variables] + [f"{MEMBER}[{player}]" for player in players]
+        family_numbers, family_names = number_names(
+            [*families] + [MEMBER_FAMILY] * self._player_count
+        )
+        names = [*self._model.variables] + [f"{MEMBER_FAMILY}[{player}]" for player in players]
         return Items(
             lower=np.append(lower, ones),
             upper=np.append(upper, ones),
@@ -223,10 +233,10 @@ class OneModel:
         """Return lower ≤ w·x − Σ part_i·m_i ≤ upper, for rows whose limits have the same parts."""
         model = self._model
         lower, upper = self._limits
-        # The parts are the upper limit's. A row without one has none there, and takes the lower's.
+        # A row takes the parts of its upper limit, or of its lower one if it has no upper.
         _, has_upper = np.isfinite(model.limits)
-        keep_rows_without_upper = sparse.diags_array(1.0 - has_upper)
-        parts = upper.parts + keep_rows_without_upper @ lower.parts
+        factors_for_lower = np.where(has_upper, 0.0, 1.0)
+        parts = upper.parts + sparse.diags_array(factors_for_lower) @ lower.parts
         return _Rows(
             weights=sparse.hstack([model.weights[rows], -parts[rows]]),
             limits=np.array([lower.base[rows], upper.base[rows]]),
@@ -237,7 +247,7 @@ class OneModel:
     def _one_sided_rows(self, rows: Integers, side: _Side) -> _Rows:
         """Return w·x ≤ upper(m), or for the lower side −w·x ≤ −lower(m), for these rows."""
         weights = side.sign * self._model.weights[rows]
-        limit = self._limits[side.end][rows].times(side.sign)
+        limit = self._limits[side.position][rows].times(side.sign)
         return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
 
     def _switched_rows(
@@ -248,12 +258,13 @@ class OneModel:
         `switch_entries` lists the entries that change, and `switch_counts` has how many each row
         has. Rows with equally many are handled together.
         """
-        has_this_side = np.isfinite(self._model.limits[side.end])
+        has_this_side = np.isfinite(self._model.limits[side.position])
         row_of_switch = self._entries.row[switch_entries]
         blocks = []
         for count in np.unique(switch_counts[switch_counts > 0]).tolist():
             is_chosen_row = has_this_side & (switch_counts == count)
-            entries_by_row = switch_entries[is_chosen_row[row_of_switch]].reshape(-1, count)
+            chosen_entries = switch_entries[is_chosen_row[row_of_switch]]
+            entries_by_row = chosen_entries.reshape(-1, count)  # as they are numbered row by row
             for setting in itertools.product((0, 1), repeat=count):
                 blocks.append(self._rows_for_setting(entries_by_row, setting, side))
         return blocks
@@ -263,26 +274,28 @@ class OneModel:
     ) -> _Rows:
         """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
 
-            for y = 0:   w·x − M_1·y ≤ b(m),                with M_1 = max(0, max −a(m))
-            for y = 1:   w·x + M_0·y ≤ b(m) − a(m) + M_0,   with M_0 = max(0, max a(m))
+            for y = 0:   w·x − M_1·y ≤ b(m),                  with M_1 = max(0, max −a(m))
+            for y = 1:   w·x + M_0·y ≤ b(m) − (a(m) − M_0),   with M_0 = max(0, max a(m))
 
         At the other value of y, each M is large enough that the row cuts nothing off. Several
         switches are treated so in turn. `entries_by_row` is rows × switches.
         """
-        rows = self._entries.row[entries_by_row[:, 0]]
+        first_switches = entries_by_row[:, 0]
+        rows = self._entries.row[first_switches]
         weights = side.sign * self._model.weights[rows]
-        b = self._limits[side.end][rows].times(side.sign)
+        b = self._limits[side.position][rows].times(side.sign)
         for entries, y in zip(entries_by_row.T, setting, strict=True):
             # The whole group's weight of y is taken out, and then an M is put in its place.
-            weights -= self._on_variables_of(entries, side.sign * self._entries.data[entries])
+            group_weights = side.sign * self._entries.data[entries]
+            weights -= self._on_variables_of(entries, group_weights)
             a = self._weights[entries].times(side.sign)
             if y == 0:
-                m_1 = a.times(-1.0).largest().clip(0)
-                weights -= self._on_variables_of(entries, m_1)
+                big_m_1 = a.times(-1.0).largest().clip(min=0)
+                weights -= self._on_variables_of(entries, big_m_1)
             else:
-                m_0 = a.largest().clip(0)
-                weights += self._on_variables_of(entries, m_0)
-                b = b.minus(_Sums(a.base - m_0, a.parts))
+                big_m_0 = a.largest().clip(min=0)
+                weights += self._on_variables_of(entries, big_m_0)
+                b = b.minus(a.plus(-big_m_0))
         return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
 
     def _on_variables_of(self, entries: Integers, weights: Floats) -> Any:
@@ -293,7 +306,7 @@ class OneModel:
 
     def _bound_rows(self, side: _Side) -> _Rows:
         """Return x ≤ upper(m), or for the lower side −x ≤ −lower(m), for the bounds that change."""
-        bounds = self._bounds[side.end]
+        bounds = self._bounds[side.position]
         columns = np.flatnonzero(bounds.changes())
         identity = sparse.eye_array(len(self._model.cost), format="csr")
         return _at_most(

@@ -6,6 +6,9 @@ whole group's value of each variable.
 
 From a later node on, the build's earlier variables are fixed at the coalition's part of the plan,
 by name. Their costs are sunk, and rows that hold only such variables are dropped.
+
+A build is solved as a `Form`, which is a model as a function of who is in it. Nobody can leave a
+build, so that form has no players. Its one owner is the group, and its one coalition is NO_PLAYERS.
 """
 
 import os
@@ -94,7 +97,7 @@ class Definition:
             capitalised = subject[0].upper() + subject[1:]
             raise NoBestPlan(f"{capitalised} {error}") from None
         except SolverError as error:
-            subject = self.describe(node, members).rstrip(",")
+            subject = self.describe(node, members).rstrip(",")  # as in "…, from 'May' on,"
             raise error.within(f"For {subject}: ") from None
 
     def describe(self, node: int, members: Flags) -> str:
@@ -107,27 +110,21 @@ class Definition:
     def _remaining_problem(
         self, build: Stated, node: int, members: Flags, plan: Floats
     ) -> _Problem:
-        """Return what is left of a coalition's build at a node, after the whole group's plan.
-
-        A product of an earlier variable and a remaining one becomes a linear cost of the latter.
-        """
+        """Return what is left of a coalition's build at a node, after the whole group's plan."""
         assert self.timeline is not None
         tree = self.labels.tree
+        # The periods and the plan are known by the variables' names in the whole group's model.
         names = self.timeline.numbering.group_names(build.variables, members)
         variable_nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
-        held = self._held_amounts(names, members, plan)
+        held = self._held_amounts(names, members, plan)  # NaN for a variable that the plan lacks
         is_unplanned = np.isnan(held) & (variable_nodes < node)
         self._require_none_carried(is_unplanned, build, members, variable_nodes)
-        held = np.nan_to_num(held)
+        held = np.nan_to_num(held, nan=0.0)
+
         form = _form_over_time(build, variable_nodes, len(tree.nodes)).since(tree, node, held)
         if build.squares is None:
             return _Problem(form, squares=None)
-
-        remaining = form.variables.numbers
-        held[remaining] = 0.0  # so that it has only the earlier variables
-        squares = build.squares[remaining] / tree.chances[node]  # remaining × all variables
-        cost = form.cost + build.sense * (squares @ held)
-        return _Problem(attrs.evolve(form, cost=cost), squares[:, remaining])
+        return _with_remaining_squares(form, build, held, chance=tree.chances[node])
 
     def _held_amounts(self, names: Sequence[str], members: Flags, plan: Floats) -> Floats:
         """Return the coalition's part of each named variable's value in the whole group's plan.
@@ -136,7 +133,8 @@ class Definition:
         """
         assert self.timeline is not None
         form = self.timeline.form
-        fractions_held = form.holders @ form.z_of(members)
+        has_owner = form.z_of(members)  # 1 for each player or team that the coalition has
+        fractions_held = form.holders @ has_owner  # `holders` is variables × owners
         amounts = (fractions_held * plan).tolist()
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
@@ -180,12 +178,16 @@ def carried_variables(links: Any, variable_nodes: Integers) -> Flags:
 
 def static_form(build: Stated) -> Form:
     """Return a build as a `Form` with a single node, in which the group owns everything."""
+    owner_count = 1
+    node_count = 1
+    no_shifts = sparse.csr_array((len(build.rows), owner_count))  # no constant depends on a player
+    group_holds_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
     return Form(
         cost=build.sense * build.cost,
-        fixed=np.array([[build.sense * build.constant]]),
+        fixed=np.full((owner_count, node_count), build.sense * build.constant),
         weights=build.weights,
-        shifts=sparse.csr_array((len(build.rows), 1)),
-        holders=sparse.csr_array(np.ones((len(build.cost), 1))),
+        shifts=no_shifts,
+        holders=group_holds_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
         whole=build.whole,
@@ -208,10 +210,24 @@ def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) ->
     form = static_form(build)
     return attrs.evolve(
         form,
-        fixed=np.zeros((1, node_count)),
+        fixed=np.zeros((form.owner_count, node_count)),
         variables=attrs.evolve(form.variables, nodes=variable_nodes),
         rows=attrs.evolve(form.rows, nodes=latest_nodes(build.weights, variable_nodes)),
     )
+
+
+def _with_remaining_squares(form: Form, build: Stated, held: Floats, chance: float) -> _Problem:
+    """Add a build's quadratic costs to the `form` that is left of it at a node of this `chance`.
+
+    A product of two remaining variables stays. One of a remaining variable and an earlier one
+    becomes a linear cost, with the earlier one at its amount in `held`.
+    """
+    remaining = form.variables.numbers  # their positions in the build
+    earlier_amounts = held.copy()
+    earlier_amounts[remaining] = 0.0
+    squares = build.squares[remaining] / chance  # remaining × all variables
+    cost = form.cost + build.sense * (squares @ earlier_amounts)
+    return _Problem(attrs.evolve(form, cost=cost), squares[:, remaining])
 
 
 def solver_of(build: Stated, form: Form) -> Solver:
@@ -231,7 +247,7 @@ def _solve(build: Stated, problem: _Problem) -> _Optimum:
         return _solve_quadratic(build, problem)
     solver = solver_of(build, problem.form)
     solution = solver.exact(NO_PLAYERS)
-    if solution.gap:
+    if solution.gap:  # the search was stopped before its proof
         raise TimeoutError
     return _Optimum(solution.cost, solver.without_dust(solution.point))
 
@@ -252,7 +268,9 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
     feasible_point = solver_of(build, form_without_costs).exact(NO_PLAYERS).point
     point = best_point(program, cost_squares, feasible_point)
-    point[np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()] = 0.0
+    # An interior-point solver stops just short of 0.
+    is_nearly_zero = np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()
+    point[is_nearly_zero] = 0.0
     cost = cost_of(program, cost_squares, point) + float(form.fixed.sum())
     return _Optimum(cost, point)
 
@@ -284,9 +302,11 @@ class _ValueFunction:
         """Return the value of the members among `numbers`, from the node among them on."""
         player_count = len(self.definition.labels.players)
         members = np.isin(np.arange(player_count), list(numbers))
+        last_player = player_count - 1
+        highest = max(numbers)
         node = 0
-        if max(numbers) >= player_count:
-            node = 1 + max(numbers) - player_count
+        if highest > last_player:  # the numbers after the last player's stand for nodes 1, 2, …
+            node = highest - last_player
         return self.definition.value(node, members, self.plan)
 
 
@@ -321,6 +341,7 @@ class OwnValues:
 
     def values(self, node: int, members: Flags) -> Floats:
         """Return the value, from a node on, of each row of a coalitions × players matrix."""
+        # Coalitions × the nodes after the first, so that node 1 has the column 0.
         has_node_player = np.zeros((len(members), self._later_node_count), dtype=bool)
         if node > 0:
             # An empty coalition stays empty, so that it is worth 0 without any call.

@@ -86,8 +86,9 @@ class Pattern:
 
     def with_numbers_held(self, is_chosen: Flags) -> "Pattern":
         """Return the pattern with the chosen flat numbers held at the whole group's value."""
-        keep_others = sparse.diags_array(1.0 - is_chosen)
-        parts = sparse.csr_array(keep_others @ self.parts)
+        # A held number has no parts, and the whole group's value as its base.
+        row_factors = np.where(is_chosen, 0.0, 1.0)
+        parts = sparse.csr_array(sparse.diags_array(row_factors) @ self.parts)
         parts.eliminate_zeros()
         base = np.where(is_chosen, self.group_numbers.flat(), self.base)
         return attrs.evolve(self, base=base, parts=parts, is_held=self.is_held | is_chosen)
@@ -113,12 +114,14 @@ class Pattern:
     def new_non_sums(self, members: Flags, build: Aligned) -> Flags:
         """Flag the flat numbers that this build shows to be no sums, and that are not yet held.
 
-        It raises NotLinear for a difference that holding a number cannot mend.
+        It raises NotLinear for a difference that holding a number cannot mend: in the variables
+        or their costs, in the objective's constant, or in a continuous variable's weight.
         """
-        if build.misfit:
+        if build.misfit:  # words for a variable that is new, or has another cost or kind
             raise NotLinear(build.misfit)
         is_contradicted = self.predict(members, build).is_contradicted
-        if self.unflatten(is_contradicted).constant:
+        constant_is_contradicted = self.unflatten(is_contradicted).constant
+        if constant_is_contradicted:
             raise NotLinear("has a constant in the objective that is not the sum of its members'")
         self._require_same_continuous_weights(build, is_contradicted)
         return is_contradicted & ~self.is_held
@@ -141,7 +144,7 @@ class Pattern:
             row = self.group_model.rows[self.entries.row[entry]]
             raise NotLinear(f"changes the weight of {quoted(variable)} in the row {quoted(row)}")
 
-    def looser_place(self, members: Flags, build: Aligned) -> str | None:
+    def looser_item(self, members: Flags, build: Aligned) -> str | None:
         """Name a row or bound in which the pattern allows more than this build, or return None.
 
         It raises NotLinear if the pattern may forbid a plan that the build allows.
@@ -149,7 +152,7 @@ class Pattern:
         comparison = _Comparison(self, members, build)
         comparison.require_no_tighter_variables()
         comparison.require_no_tighter_rows()
-        return comparison.looser_place()
+        return comparison.looser_item()
 
     def matrix_with(self, weights: Floats) -> Any:
         """Return the whole group's matrix with these weights in place of its entries."""
@@ -168,10 +171,9 @@ class _Comparison:
         self._pattern = pattern
         self._group = pattern.group_model
         self._build = build
-        # A variable or a row is expected if none of the players whom it needs is absent.
-        absences = (~members).astype(float)
-        self._expects_variable = pattern.variable_needs @ absences == 0
-        self._expects_row = pattern.row_needs @ absences == 0
+        self._expects_variable = _has_all_it_needs(pattern.variable_needs, members)
+        self._expects_row = _has_all_it_needs(pattern.row_needs, members)
+        # The prediction's flat vectors are each split into limits, bounds, weights and constant.
         prediction = pattern.predict(members, build)
         self._predicted = pattern.unflatten(prediction.numbers)
         self._is_contradicted = pattern.unflatten(prediction.is_contradicted)
@@ -181,16 +183,24 @@ class _Comparison:
     def _predict_bounds(self) -> Floats:
         """Return the predicted bounds, as 2 × variables, which are 0 for an absent variable.
 
-        A build also leaves out a variable that nothing uses, so its bounds count as 0 too.
+        A build also leaves out a variable that nothing uses. That is no difference from the
+        pattern, so the predicted bounds of such a variable are 0 too.
         """
         bounds = np.where(self._expects_variable, self._predicted.bounds, 0.0)
         lower, upper = bounds
-        entries = self._pattern.entries
-        is_in_expected_row = np.zeros(len(lower), dtype=bool)
-        is_in_expected_row[entries.col[self._expects_row[entries.row]]] = True
-        says_nothing = (self._group.cost == 0) & ~is_in_expected_row & (lower <= upper)
-        bounds[:, says_nothing & ~self._build.has_variable] = 0.0
+        bounds_cross = ~(lower <= upper)  # then the variable matters, since no plan exists
+        is_used = (self._group.cost != 0) | self._is_in_expected_row() | bounds_cross
+        is_left_out = ~is_used & ~self._build.has_variable
+        bounds[:, is_left_out] = 0.0
         return bounds
+
+    def _is_in_expected_row(self) -> Flags:
+        """Flag the variables that are in some row which the pattern expects."""
+        entries = self._pattern.entries  # the `row` and `col` of each weight
+        is_expected_entry = self._expects_row[entries.row]
+        flags = np.zeros(len(self._group.cost), dtype=bool)
+        flags[entries.col[is_expected_entry]] = True
+        return flags
 
     def require_no_tighter_variables(self) -> None:
         """Raise NotLinear if the pattern lacks a variable of the build, or bounds it tighter."""
@@ -225,6 +235,7 @@ class _Comparison:
         term, and the bounds of x confine the second.
         """
         actual = self._build.numbers
+        # A weight that the build lacks is NaN, and makes no difference.
         weight_differences = np.nan_to_num(self._predicted.weights - actual.weights)
         difference_matrix = self._pattern.matrix_with(weight_differences)
         difference_range = row_ranges(difference_matrix, self._actual_bounds)  # 2 × rows
@@ -232,12 +243,12 @@ class _Comparison:
             reachable = actual.limits + difference_range
         least, most = reachable
         lower, upper = self._predicted.limits
-        # Rounding is allowed for, relative to the second term.
+        # Each side may be missed by a tiny fraction of the second term, if that side is finite.
         difference_sizes = np.where(np.isfinite(reachable), np.abs(difference_range), 0.0)
         lower_slack, upper_slack = GAP * difference_sizes
         return (least >= lower - lower_slack) & (most <= upper + upper_slack)
 
-    def looser_place(self) -> str | None:
+    def looser_item(self) -> str | None:
         """Name a row or a bound in which the pattern allows more than the build, or return None.
 
         The pattern is known to be nowhere tighter, so any difference makes it looser.
@@ -265,6 +276,12 @@ class _Comparison:
         can_bind = ~always_hold(actual_matrix, actual.limits, self._actual_bounds)
         is_unexpected = self._build.has_row & ~self._expects_row
         return has_other_numbers | (is_unexpected & can_bind)
+
+
+def _has_all_it_needs(needs: Any, members: Flags) -> Flags:
+    """Flag the variables or rows that need no absent player. `needs` is those items × players."""
+    absent_players_needed: Floats = needs @ (~members).astype(float)
+    return np.equal(absent_players_needed, 0)
 
 
 def _raise_for_first(is_faulty: Flags, names: Sequence[str], problem: str) -> None:
@@ -298,8 +315,9 @@ def pattern_of(
         parts.append(_sparse_column(_differences(group_numbers, without.numbers.flat())))
 
     base = _base_of(group_numbers, sparse.hstack(parts, format="csr"))
+    # Where q_0 is 0, q_i is just the number of i alone, which has lost no digits in a difference.
     for player, alone in enumerate(single_players):
-        parts[player] = _with_all_digits(parts[player], base, aligned_build(alone))
+        parts[player] = _with_parts_from_own_build(parts[player], base, aligned_build(alone))
     return Pattern(
         group_model=group_model,
         variable_needs=sparse.hstack(variable_needs, format="csr"),
@@ -340,7 +358,7 @@ def _base_of(group_numbers: Floats, parts: Any) -> Floats:
     return base
 
 
-def _with_all_digits(player_parts: Any, base: Floats, build_alone: Aligned) -> Any:
+def _with_parts_from_own_build(player_parts: Any, base: Floats, build_alone: Aligned) -> Any:
     """Return a player's sparse column of q_i, taken from its own build wherever q_0 is 0.
 
     There q_i = q({i}). That has all its digits, while a difference of two large sums loses some.

@@ -25,6 +25,7 @@ _FAILED = (
     "the model's largest and smallest numbers closer together."
 )
 _MOST_ITERATIONS = 100
+_RELATIVE_GAP = TOLERANCE / 2  # the duality gap that is allowed, as a fraction of the money moved
 _GAP_AT_ZERO = 10 * ROUNDING  # the duality gap that is allowed even where no money moves
 
 
@@ -98,7 +99,7 @@ def _solve_under_tangents(
 
     A convex function lies above its tangents, so that cost is a lower bound on the true one.
     """
-    solution = solve_whole(_tangent_program(program, squares, tangent_points), np.inf)
+    solution = solve_whole(_tangent_program(program, squares, tangent_points), deadline=np.inf)
     if solution is None:
         raise SolverError(_FAILED)
     if not solution.optimal:
@@ -167,7 +168,7 @@ def _tangent_rows(squares: Any, in_block: Any, point: Floats) -> tuple[Any, Floa
 
 @attrs.frozen(eq=False)
 class _Scaled:
-    """The program with its bounds as further rows, in units that make its numbers about 1."""
+    """The program with its bounds as further rows, in the units in which PIQP is to solve it."""
 
     cost: Floats
     squares: Any
@@ -186,19 +187,27 @@ def _continuous_optimum(program: Program, squares: Any) -> Floats:
     bounds_as_rows = sparse.eye_array(len(program.cost))
     weights = sparse.vstack([scaled_rows, bounds_as_rows]).tocsr()
     limits = np.hstack([program.limits / row_units, program.bounds])
+    with_rows_scaled = _Scaled(program.cost, squares, weights, limits)
     for unit in _amount_units_to_try(limits):
-        cost_sizes = np.abs(np.append(program.cost * unit, squares.data * unit**2))
-        money_unit = np.median(cost_sizes[cost_sizes > 0])
-        scaled = _Scaled(
-            cost=program.cost * unit / money_unit,
-            squares=squares * unit**2 / money_unit,
-            weights=weights,
-            limits=limits / unit,
-        )
+        scaled = _in_units(with_rows_scaled, unit)
         point, prices = _solve_by_piqp(scaled)
         if _is_feasible(scaled, point) and _prices_prove_optimum(scaled, point, prices):
             return program.clipped(point * unit)
     raise SolverError(_FAILED)
+
+
+def _in_units(program: _Scaled, unit: float) -> _Scaled:
+    """Restate the program in the variables x / `unit`, with money in units of the median cost."""
+    cost = program.cost * unit
+    squares = program.squares * unit**2
+    cost_sizes = np.abs(np.append(cost, squares.data))
+    money_unit = np.median(cost_sizes[cost_sizes > 0])
+    return _Scaled(
+        cost=cost / money_unit,
+        squares=squares / money_unit,
+        weights=program.weights,
+        limits=program.limits / unit,
+    )
 
 
 def _amount_units_to_try(limits: Floats) -> list[float]:
@@ -255,28 +264,32 @@ def _is_feasible(program: _Scaled, point: Floats) -> bool:
     """Whether the point meets each row, up to a tiny fraction of the sizes of that row's terms."""
     missed_by = checks.outside(program.weights @ point, program.limits)
     term_sizes = abs(program.weights) @ np.abs(point)
-    return bool((missed_by <= TOLERANCE * term_sizes + GAP).all())
+    allowed_miss = TOLERANCE * term_sizes + GAP  # the latter is for rows whose terms are all near 0
+    return bool((missed_by <= allowed_miss).all())
 
 
 def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bool:
     """Whether a feasible point and its prices meet the KKT conditions, up to rounding.
 
-    The objective's gradient must equal prices·weights, and each row with a price must be at the
-    limit that the price presses on. What is missed of either adds to the duality gap.
+    The program has its bounds among its rows. A positive price presses on its row's lower limit,
+    and a negative one on the upper.
     """
     lower, upper = program.limits
     pressed_limits = np.where(prices > 0, lower, upper)
     prices = np.where(np.isfinite(pressed_limits), prices, 0.0)  # no price without a limit
 
+    # Stationarity: cost + squares·x = prices·weights, for each variable.
     gradient = program.cost + program.squares @ point
     gradient_errors = np.abs(gradient - prices @ program.weights)
     term_sizes = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
     term_sizes += np.abs(prices) @ abs(program.weights)
     is_stationary = (gradient_errors <= TOLERANCE * term_sizes + GAP).all()
 
+    # Complementarity: each row with a price is at its pressed limit. What is missed of either
+    # condition adds to the duality gap, which must be a tiny fraction of the objective's terms.
     row_values = program.weights @ point
     distances_to_limits = np.where(prices != 0, np.abs(row_values - pressed_limits), 0.0)
     duality_gap = np.abs(prices) @ distances_to_limits + gradient_errors @ np.abs(point)
     money_moved = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
-    allowed_gap = TOLERANCE * money_moved / 2 + _GAP_AT_ZERO
+    allowed_gap = _RELATIVE_GAP * money_moved + _GAP_AT_ZERO
     return bool(is_stationary and duality_gap <= allowed_gap)

@@ -62,7 +62,7 @@ from coopgames.models.builders._games import (
     StaticDerivedGame,
 )
 from coopgames.models.builders._numbering import Numbering, numberings
-from coopgames.models.builders._one_model import MEMBER, OneModel, assign_owners
+from coopgames.models.builders._one_model import MEMBER_FAMILY, OneModel, assign_owners
 from coopgames.models.builders._own_values import (
     Definition,
     RunOptions,
@@ -88,9 +88,11 @@ def game_of_builder(
 ) -> Game:
     """Return a builder's game: a derived one if that is wanted and passes, and else a built one."""
     builds = Builds(builder, players)
-    if builds.taken_for_binary:
+    if builds.taken_for_binary:  # whole numbers to which the builder's MPS file gives no bounds
         notice(about_binaries(builds.taken_for_binary), caveat=True)
-    maker = _GameMaker(builds, attrs.evolve(labels, member=MEMBER), options)
+    # Deriving adds a family of membership variables. No variable of the user's is taken for one.
+    labels = attrs.evolve(labels, member=MEMBER_FAMILY)
+    maker = _GameMaker(builds, labels, options)
     game = _derived_or_built_game(maker, builds, derive=derive)
     # This cached property refuses a bad `jobs`, or another game's cache. That should happen now.
     _ = game.own_values
@@ -157,7 +159,7 @@ class _GameMaker:
         self._families = [self._timing.family_of(name) for name in builds.group_model.variables]
         self._fit: Fit | None = None
         """The builder's pattern, once one has passed the comparison with the builds."""
-        self._evidence = ""
+        self._description_of_tests = ""
         """Sentences on how the derived model was tested."""
 
     def derived_game(self) -> DerivedGame | StaticDerivedGame:
@@ -179,7 +181,7 @@ class _GameMaker:
         definition = Definition(self._builds, labels, timeline)
         compared_count = compare_values(definition, fit, form)
 
-        self._evidence = _describe_tests(fit, compared_count, len(labels.players))
+        self._description_of_tests = _describe_tests(fit, compared_count, len(labels.players))
         summary = self._derived_summary(fit, matrix, form)
         source = Source(definition, self._options, summary, is_exact=not fit.looser_coalitions)
         solved = SolvedModel(matrix, labels, form)
@@ -193,7 +195,8 @@ class _GameMaker:
         assert fit is not None
         coalition_count = 2 ** len(self._labels.players) - 1
         if fit.tested_count < coalition_count:
-            record(Note(self._evidence, "caveat"))
+            # This is usual with many players. So it is kept for the verdicts, but is no warning.
+            record(Note(self._description_of_tests, "caveat"))
         pattern = fit.pattern
         # Each entry of these sparse matrices is a way in which the model depends on a player.
         dependencies = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
@@ -261,13 +264,14 @@ class _GameMaker:
         """
         evident_guesses = [guess for guess in numberings(self._builds) if guess.is_evident]
         if evident_guesses and self._fit is None:
-            with suppress(NotDerived):
+            with suppress(NotDerived):  # the pattern is sought here only to confirm a guess
                 self._fit = fit_of(self._builds)
         if self._fit is not None:
             return self._fit.numbering
         if evident_guesses:
-            self._require_nothing_counted_is_carried(evident_guesses[0])
-        return Numbering()
+            likeliest_guess = evident_guesses[0]
+            self._require_nothing_counted_is_carried(likeliest_guess)
+        return Numbering()  # in which no number counts
 
     def _require_nothing_counted_is_carried(self, numbering: Numbering) -> None:
         """Refuse a variable that carries over into a later period, if its name counts members."""
@@ -314,10 +318,10 @@ class _GameMaker:
             lines.append(f"Summed over the members: {'; '.join(sums)}.")
         if fit.numbering.counts:
             lines.append("Numbers in the variables' names count the members, in their order.")
-        lines.append(self._evidence)
+        lines.append(self._description_of_tests)
         if fit.looser_coalitions:
             lines.append(
-                f"It allows more than some builds do, as in {fit.looser_place}. So it gives only "
+                f"It allows more than some builds do, as in {fit.looser_item}. So it gives only "
                 "prices and bounds, and each value comes from its own build."
             )
         return lines

@@ -6,6 +6,8 @@ number of labels. All names of one shape have their period at the same position,
 
 A *state*, such as a battery's charge, may be stated for the start of each period and once more
 after the last. It is then decided in the period before its label.
+
+`needs` is variables × players, sparse, and is 1 where the variable is missing without the player.
 """
 
 import re
@@ -59,7 +61,10 @@ class Timing:
         start = 0
         while start < len(words):
             end = start + self._longest_label_at(words, start)
-            pieces.append(self._label_of_words.get(words[start:end], words[start]))
+            if words[start:end] in self._label_of_words:
+                pieces.append(self._label_of_words[words[start:end]])
+            else:
+                pieces.append(words[start])
             start = end
         return pieces
 
@@ -215,7 +220,7 @@ class Timing:
             return set()
         with_period: set[Shape] = set()
         with_closing_label: set[Shape] = set()
-        no_states: set[Shape] = set()
+        cannot_be_states: set[Shape] = set()
         for name, could_be_state in zip(names, may_be_state, strict=True):
             shape, labels = self._shape_and_labels(name)
             position = self._period_position[shape]
@@ -225,8 +230,10 @@ class Timing:
             if labels[position] == closing_label:
                 with_closing_label.add(shape)
             if not could_be_state:
-                no_states.add(shape)
-        if with_closing_label == with_period or with_closing_label & no_states:
+                cannot_be_states.add(shape)
+        all_go_that_far = with_closing_label == with_period
+        a_non_state_does = not with_closing_label.isdisjoint(cannot_be_states)
+        if all_go_that_far or a_non_state_does:
             return set()
         return with_closing_label
 
@@ -304,17 +311,23 @@ def _without_player_positions(
 def _labels_stand_for_players(variable_labels: Sequence[str], needs: Any) -> bool:
     """Whether most of the distinct labels at one position go missing when some player leaves.
 
-    `variable_labels` has each variable's label, and `needs` is those variables × players. A player
-    with whom all the labels go missing tells none of them apart, and does not count.
+    `variable_labels` has the label of each variable in `needs`. A player with whom all the labels
+    go missing tells none of them apart, and does not count.
     """
+    goes_missing = _labels_lost_with_players(variable_labels, needs)  # labels × players
+    tells_labels_apart = ~goes_missing.all(axis=0)
+    is_some_players_label = goes_missing[:, tells_labels_apart].any(axis=1)
+    label_count = len(goes_missing)
+    return bool(is_some_players_label.sum() > label_count / 2)
+
+
+def _labels_lost_with_players(variable_labels: Sequence[str], needs: Any) -> Flags:
+    """Return distinct labels × players: whether all the label's variables need that player."""
     labels, label_of_variable, variables_with_label = np.unique(
         variable_labels, return_inverse=True, return_counts=True
     )
-    player_count = needs.shape[1]
-    entries = needs.tocoo()
-    variables_lost = np.zeros((len(labels), player_count))  # by label and by leaving player
+    _, player_count = needs.shape
+    entries = needs.tocoo()  # each `row` is a variable, and its `col` a player whom it needs
+    variables_lost = np.zeros((len(labels), player_count))
     np.add.at(variables_lost, (label_of_variable[entries.row], entries.col), 1)
-    goes_missing = variables_lost == variables_with_label[:, np.newaxis]
-    takes_all_labels = goes_missing.all(axis=0)
-    missing_label_count = goes_missing[:, ~takes_all_labels].any(axis=1).sum()
-    return bool(missing_label_count > len(labels) / 2)
+    return variables_lost == variables_with_label[:, np.newaxis]
