@@ -15,6 +15,6 @@ def warn_of_doubtful_reading(reading: str) -> None:
 def warn_of_two_players_in_one_name(families: list[str]) -> None:
     """Add the caveat that two labels in the names of these families were both read as players."""
     warn_of_doubtful_reading(
-        f"Two labels of {listing(families, 4)} were read as two players who are both needed, "
+        f"Two labels of {listing(families, most=4)} were read as two players who are both needed, "
         "though one might be something else of that name, such as a site."
     )

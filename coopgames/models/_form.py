@@ -96,7 +96,7 @@ class Form:
     whole: Flags
     """For each variable, whether it must be a whole number."""
     teams: Sequence[tuple[int, ...]]
-    carried: Any = None
+    carried_sizes: Any = None
     """Rows × owners: the size of what `shifts` has from earlier periods, before any cancels."""
 
     @property
@@ -144,20 +144,22 @@ class Form:
 
         weights = self.weights[is_row_ahead]
         decided_plan = plan * ~is_undecided
-        held_by_owner = sparse.diags_array(decided_plan) @ self.holders
+        held_by_owner = sparse.diags_array(decided_plan) @ self.holders  # variables × owners
         shifts = self.shifts[is_row_ahead] + weights @ held_by_owner
+        # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
+        carried_sizes = abs(weights) @ abs(held_by_owner)
         fixed_ahead = self.fixed[:, is_node_ahead].sum(axis=1, keepdims=True)
         return Form(
             cost=self.cost[is_undecided] / chance,
             fixed=fixed_ahead / chance,
             weights=weights[:, is_undecided],
             shifts=shifts,
-            holders=None,
+            holders=None,  # with a single node, nothing is carried over
             variables=self.variables.in_one_node(is_undecided),
             rows=self.rows.in_one_node(is_row_ahead),
             whole=self.whole[is_undecided],
             teams=self.teams,
-            carried=abs(weights) @ abs(held_by_owner),
+            carried_sizes=carried_sizes,
         )
 
     def charges(self, duals: Floats, plan: Floats | None = None) -> Floats:

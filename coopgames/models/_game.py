@@ -34,8 +34,9 @@ from coopgames.settings._fields import Field
 from coopgames.stability._consistency import slack_of
 from coopgames.stability._memberships import MembershipModel
 
+_FEWEST_TO_SCHEDULE = 2 * RUN_LENGTH  # coalitions; fewer are solved here, one after another
 _BYTES_TO_LOOK_AHEAD = 2**24  # values are worked out ahead only while this much memory is free
-_LISTED_UNTIL = "listed until"  # the key, in a game's memory, of the end of what has been valued
+_VALUED_UNTIL = "listed until"  # the key, in a game's memory, of the end of what has been valued
 
 
 class ModelSubgame(TUGame):
@@ -52,7 +53,7 @@ class ModelSubgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         """Return each coalition's value. Many are split into runs, which workers may solve."""
-        if len(members) < 2 * RUN_LENGTH:
+        if len(members) < _FEWEST_TO_SCHEDULE:
             return np.array([self.solved.value(self._node, coalition) for coalition in members])
         runs = runs_as_given(members)
         return self._run_scheduler().values(self.solved, self._node, members, runs)
@@ -61,22 +62,33 @@ class ModelSubgame(TUGame):
         """Return the values of the coalitions numbered `first` to `last` − 1.
 
         A short range would leave workers idle, so the next coalitions are valued with it and kept
-        in the game's memory.
+        in the game's memory. That is needless if the game is small, or if its model gives only
+        bounds.
         """
         player_count = len(self.players)
-        fits_in_one_run = 2**player_count <= RUN_LENGTH
-        if not self.is_exact or fits_in_one_run:
+        is_small = 2**player_count <= RUN_LENGTH
+        if not self.is_exact or is_small:
             return super().evaluate_range(first, last)
         memory = memory_of(self)
-        listed_until = memory.findings.get(_LISTED_UNTIL, 0)
+        valued_until = memory.findings.get(_VALUED_UNTIL, 0)
         end = last
-        if last > listed_until and memory.budget.left > _BYTES_TO_LOOK_AHEAD:
-            end_of_batch = min(first + self._run_scheduler().batch_size(), 2**player_count)
-            end = max(last, end_of_batch)
+        if last > valued_until:  # something must be solved anyway
+            end = self._end_of_look_ahead(first, last)
         members = members_of(np.arange(first, end), player_count)
-        values = memory.values(members, self._solve_in_gray_code_runs)
-        memory.findings[_LISTED_UNTIL] = max(end, listed_until)
+        values = memory.values(members, evaluate=self._solve_in_gray_code_runs)
+        memory.findings[_VALUED_UNTIL] = max(end, valued_until)
         return values[: last - first]
+
+    def _end_of_look_ahead(self, first: int, last: int) -> int:
+        """Extend a range of coalition numbers to a full batch for the workers, and return its end.
+
+        It stays as it is if there is too little memory to keep the further values.
+        """
+        if memory_of(self).budget.left <= _BYTES_TO_LOOK_AHEAD:
+            return last
+        coalition_count = 2 ** len(self.players)
+        end_of_batch: int = min(first + self._run_scheduler().batch_size(), coalition_count)
+        return max(last, end_of_batch)
 
     def _solve_in_gray_code_runs(self, members: Flags) -> Floats:
         """Return each coalition's value, solved in an order that changes one player a step."""
@@ -166,7 +178,7 @@ class FromModel(Game):
         prices, constants = self.solved.prices
         overpayments = self.solved.sense * shares - prices
         # The sum is largest for all who overpay. If nobody does, S still needs one player.
-        of_all_who_overpay = overpayments.clip(0).sum(axis=0)
+        of_all_who_overpay = overpayments.clip(min=0).sum(axis=0)
         of_best_player = overpayments.max(axis=0)
         someone_overpays = (overpayments > 0).any(axis=0)
         largest_sum = np.where(someone_overpays, of_all_who_overpay, of_best_player)
@@ -186,10 +198,10 @@ class FromModel(Game):
         stored_plan = result["details"]["plan"]
         if not isinstance(stored_plan.value, Mapping):
             return None
-        subclass_writes_details = type(self).details is not FromModel.details
-        if subclass_writes_details:
-            names_no_variable = stored_plan.value.keys().isdisjoint(variable_names(self.solved))
-            if names_no_variable:
+        subclass_overrides_details = type(self).details is not FromModel.details
+        if subclass_overrides_details:  # so the table may be of the subclass's own form
+            stored_names = stored_plan.value.keys()
+            if stored_names.isdisjoint(variable_names(self.solved)):
                 return None
         return self.along_values(read_values(self.solved, stored_plan), result)
 
@@ -207,9 +219,10 @@ class FromModel(Game):
         game = copy.copy(self)
         game.solved = solved
         for name in vars(self):
-            is_cached = isinstance(getattr(type(self), name, None), cached_property)
+            class_attribute = getattr(type(self), name, None)
+            is_cached = isinstance(class_attribute, cached_property)
             if is_cached and name != "scenario_tree":  # the tree does not depend on the plan
-                del vars(game)[name]
+                delattr(game, name)  # so that it is worked out again
         return game
 
     def alone_bounds(self) -> Floats | None:
@@ -317,9 +330,11 @@ def game_of(settings: Field) -> Game:
 def dual_price(game: FromModel) -> Floats:
     """The rule dual-price: its bills as players × periods, or one for each player if static."""
     bills = game.dual_price()
+    # A model game has this rule as its default just if these bills add up to the costs.
     bills_do_not_add_up = game.default_rule == "most-stable"
     if bills_do_not_add_up:
         notice("the dual prices leave out common constants and the cost of whole numbers.")
-    if isinstance(game, TUGame):
+    is_static = isinstance(game, TUGame)
+    if is_static:
         return bills[:, 0]
     return bills

@@ -32,6 +32,9 @@ _DECLARE = (
 )
 
 
+_PositionKey = tuple[int, frozenset[str]]
+
+
 @attrs.frozen(eq=False)
 class Position:
     """One place in a component's index."""
@@ -42,7 +45,7 @@ class Position:
     """The labels that the component's entries have there."""
 
     @property
-    def key(self) -> tuple[int, frozenset[str]]:
+    def key(self) -> _PositionKey:
         """What is equal for positions, of any components, that have the same set and labels."""
         return id(self.index_set), self.labels
 
@@ -63,9 +66,15 @@ def _with_supersets(index_set: Any) -> list[Any]:
 
 
 def _is_named(index_set: Any) -> bool:
-    """Whether the user declared the set by name. Pyomo also makes an unnamed set of any list."""
+    """Whether the user declared the set by name, as in `model.shops = Set(...)`.
+
+    Pyomo also makes a set of any plain list, but that is no attribute of a block of the model.
+    """
     block = index_set.parent_block()
-    return block is not None and index_set.local_name in vars(block)
+    if block is None:
+        return False
+    attribute_names = vars(block)
+    return index_set.local_name in attribute_names
 
 
 def _widest_named_set(position: Position) -> Any:
@@ -84,6 +93,7 @@ def sets_behind(index_set: Any, width: int) -> list[Any]:
     """
     sets: list[Any] = []
     for factor in index_set.subsets(expand_all_set_operators=False):
+        # A factor that is empty, or has members of several lengths, does not know its width.
         factor_width = factor.dimen if isinstance(factor.dimen, int) else 0
         product = _product_containing(factor)
         if product is not None:
@@ -92,7 +102,7 @@ def sets_behind(index_set: Any, width: int) -> list[Any]:
             sets.append(factor)
         else:
             sets += [None] * factor_width
-    if len(sets) != width:
+    if len(sets) != width:  # then it is not clear which set is behind which position
         return [None] * width
     return sets
 
@@ -136,7 +146,7 @@ class IndexSets:
                 roles.append(role)
         return roles
 
-    def _sure_roles(self, position: Position) -> list[str]:
+    def _clearly_shown_roles(self, position: Position) -> list[str]:
         """Return the roles that a position is declared to have, or else that its labels show."""
         declared_roles = self._declared_roles(position)
         if declared_roles:
@@ -157,15 +167,16 @@ class IndexSets:
         candidates = [position.labels, *_with_supersets(position.index_set)]
         return any(_has_exactly(candidate, role_labels) for candidate in candidates)
 
-    def _ruled_out_roles(
-        self, positions: _PositionsByComponent
-    ) -> dict[tuple[int, frozenset[str]], set[str]]:
-        """Return, by each position's `key`, the roles that it cannot get on weak evidence.
+    def _ruled_out_roles(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
+        """Return the roles that each position cannot get on weak evidence.
 
         If one position of a component surely has a role, its other positions do not. The exception
         is a second position with exactly the players' labels, as in `trade[shop, shop]`.
+
+        Positions with the same set and the same labels have one `key`. So what is ruled out for one
+        of them is ruled out in every component.
         """
-        ruled_out: dict[tuple[int, frozenset[str]], set[str]] = defaultdict(set)
+        ruled_out: dict[_PositionKey, set[str]] = defaultdict(set)
         for its_positions in positions.values():
             taken_roles = self._surely_taken_roles(its_positions)
             for position in its_positions:
@@ -176,17 +187,21 @@ class IndexSets:
         return ruled_out
 
     def _surely_taken_roles(self, positions: list[Position]) -> set[str]:
-        """Return each role that is the only sure role of one of these positions."""
+        """Return each role that some position here clearly shows, while it shows no other."""
         taken_roles = set()
         for position in positions:
-            sure_roles = self._sure_roles(position)
-            if len(sure_roles) == 1:
-                taken_roles.add(sure_roles[0])
+            shown_roles = self._clearly_shown_roles(position)
+            if len(shown_roles) == 1:
+                taken_roles.add(shown_roles[0])
         return taken_roles
 
     def _role(self, component: str, position: Position, ruled_out: set[str]) -> str:
-        """Return one position's role, or NO_ROLE. It raises if it may or may not hold players."""
-        candidates = self._sure_roles(position)
+        """Return one position's role, or NO_ROLE. It raises if it may or may not hold players.
+
+        If the sets and labels clearly show one role, that is it. If they show both or neither, the
+        evidence is weak. The roles in `ruled_out` are then dropped, and the rest are weighed.
+        """
+        candidates = self._clearly_shown_roles(position)
         if len(candidates) == 1:
             return candidates[0]
         if not candidates:  # then any label in common makes a role possible
@@ -207,19 +222,22 @@ class IndexSets:
     ) -> None:
         """Refuse a position with some of the players' labels, unless it is clearly another set.
 
-        That can be told only if the players' set was given. The position must then have a label
-        that is no player's, or have all the players' labels in a named set of its own. It must
-        also be clear that it holds no times.
+        That can be told only if the players' set was given, and then in two ways. With
+        `may_be_time`, the position has labels of periods too, which adds to the doubt.
         """
         if self._given_sets["player"] is None:
             raise _unclear_index_error(component, position, _PASS_SETS)
         players = self._labels["player"]
+
+        # Either it has a label that is no player's, as the sites 1 to 5 do for the players 1 to 3.
         has_other_labels = not position.labels.issubset(players)
         if has_other_labels and not may_be_time:
             return
-        is_named_twin = position.labels == players and _widest_named_set(position) is not None
-        times_have_own_set = self._given_sets["time"] is not None
-        if is_named_twin and (times_have_own_set or not may_be_time):
+
+        # Or it has exactly the players' labels, but the user declared it as another set.
+        is_declared_apart = position.labels == players and _widest_named_set(position) is not None
+        is_surely_no_time = self._given_sets["time"] is not None or not may_be_time
+        if is_declared_apart and is_surely_no_time:
             return
         raise _unclear_index_error(component, position, _DECLARE)
 
@@ -233,6 +251,7 @@ class IndexSets:
         players_are_numbers = all(is_number(label) for label in self._labels["player"])
         if self._given_sets["player"] is not None or not players_are_numbers:
             return
+        # Pyomo's sets are equal if their labels are, so they are told apart by their `id`.
         named_set_ids: set[int] = set()  # over all components so far
         for component, its_positions in positions.items():
             player_positions = _player_positions(its_positions, roles[component])
@@ -240,9 +259,11 @@ class IndexSets:
                 named_set = self._named_set_with_players_labels(position)
                 if named_set is not None:
                     named_set_ids.add(id(named_set))
-            own_set_ids = {id(position.index_set) for position in player_positions}
-            has_several_unnamed_sets = len(own_set_ids) > 1 and not named_set_ids
-            if len(named_set_ids) > 1 or has_several_unnamed_sets:
+            if named_set_ids:
+                set_count = len(named_set_ids)
+            else:  # each plain list is a set of its own, so those count only within one component
+                set_count = len({id(position.index_set) for position in player_positions})
+            if set_count > 1:
                 raise _unclear_index_error(component, player_positions[-1], _PASS_SETS)
 
     def _named_set_with_players_labels(self, position: Position) -> Any:
@@ -283,20 +304,27 @@ class IndexSets:
                 f"The set {listing(sets_without_role)} has the players' labels, and is nobody's."
             )
 
-        doubtful_components = []
-        for component, its_positions in positions.items():
-            player_positions = _player_positions(its_positions, roles[component])
-            if len(player_positions) > 1 and not self._are_declared_alike(player_positions):
-                doubtful_components.append(component)
+        # Of the two caveats on different sets read as players, only the more exact one is given.
+        doubtful_components = self._components_with_unlike_players(positions, roles)
         if doubtful_components:
             warn_of_two_players_in_one_name(doubtful_components)
             return
-
         player_sets = self._player_like_sets_read_as("player", positions, roles)
         if len(player_sets) > 1:
             warn_of_doubtful_reading(
                 f"The sets {listing(player_sets)} were all read as the players."
             )
+
+    def _components_with_unlike_players(
+        self, positions: _PositionsByComponent, roles: _RolesByComponent
+    ) -> list[str]:
+        """Return the components with several positions of players that are not declared alike."""
+        components = []
+        for component, its_positions in positions.items():
+            player_positions = _player_positions(its_positions, roles[component])
+            if len(player_positions) > 1 and not self._are_declared_alike(player_positions):
+                components.append(component)
+        return components
 
     def _player_like_sets_read_as(
         self, role: str, positions: _PositionsByComponent, roles: _RolesByComponent
@@ -331,6 +359,6 @@ def _has_exactly(index_set: Any, labels: frozenset[str]) -> bool:
 
 def _unclear_index_error(component: str, position: Position, cure: str) -> InputError:
     return InputError(
-        f"it is not clear whether the index {listing(sorted(position.labels), 4)} of "
+        f"it is not clear whether the index {listing(sorted(position.labels), most=4)} of "
         f"{quoted(component)} means players. {cure}. Or {USE_A_BUILDER}."
     )

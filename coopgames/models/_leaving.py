@@ -21,7 +21,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.tolerance import SIGNIFICANT
-from coopgames.models._form import Form
+from coopgames.models._form import Form, FormItems
 
 _MOST_NARROWING_PASSES = 10
 
@@ -49,8 +49,10 @@ def with_absent_rows_relaxed(form: Form) -> Form:
         return form
     ranges = implied_ranges(form, needs)
     leftovers = _leftovers(form, needs, ranges)
-    if np.isinf(leftovers).any() and form.node_count == 1:
+    has_one_period = form.node_count == 1
+    if np.isinf(leftovers).any() and has_one_period:
         # Try again with bounds on variables such as the places on a tour, which often have none.
+        # Their bounds are shown to be harmless only if no variable is fixed at an earlier plan.
         form = _with_bounded_potentials(form, ranges)
         ranges = implied_ranges(form, needs)
         leftovers = _leftovers(form, needs, ranges)
@@ -127,15 +129,18 @@ def _leftovers(form: Form, needs: Flags, ranges: Floats) -> Floats:
     worst player counts. The result is 0 on a side on which the row has no limit.
     """
     terms = _terms_of(form)
-    can_outlast_row = (terms.row_owners != terms.column_owners) & (terms.row_owners != form.group)
-    terms = terms.only(can_outlast_row)
+    row_can_leave = terms.row_owners != form.group
+    leaves_with_row = terms.column_owners == terms.row_owners
+    terms = terms.only(row_can_leave & ~leaves_with_row)
     least_terms, most_terms = terms.extremes(ranges)
     row_count = len(form.rows.owners)
     lowest = np.zeros(row_count)
     highest = np.zeros(row_count)
     for player in range(form.player_count):
         needs_player = needs[:, player]
-        stays = needs_player[terms.row_owners] & ~needs_player[terms.column_owners]
+        row_leaves = needs_player[terms.row_owners]
+        column_leaves = needs_player[terms.column_owners]
+        stays = row_leaves & ~column_leaves
         if not stays.any():
             continue
         rows = terms.rows[stays]
@@ -168,19 +173,20 @@ def implied_ranges(form: Form, needs: Flags) -> Floats:
 class _Narrower:
     """Narrows the ranges of the variables, using only what holds in every coalition.
 
-    A row limits a variable if the row is there whenever the variable is. Rows of single players
-    limit it too if every player has such a row, since a coalition has at least one player.
+    A row is *sure* for a variable if it is there whenever the variable is, and then it limits the
+    variable. Other rows of single players limit it too if every player has such a row, since a
+    coalition has at least one player.
     """
 
     def __init__(self, form: Form, needs: Flags, terms: _Terms) -> None:
-        """Flag the terms of variables whose row is always there, and those in a player's row."""
+        """Flag the variables' terms that are in a sure row, and those in another player's row."""
         self._terms = terms
         self._player_count = form.player_count
-        is_variable = terms.columns < len(form.cost)
-        row_comes_with_column = _needs_all_players_of(needs, terms.column_owners, terms.row_owners)
-        row_is_one_players = terms.row_owners < form.player_count
-        self._is_in_sure_row = is_variable & row_comes_with_column
-        self._is_in_players_row = is_variable & ~row_comes_with_column & row_is_one_players
+        is_variable = terms.columns < len(form.cost)  # and not an entry of z
+        row_is_sure = _row_comes_with_column(terms, needs)
+        row_has_single_owner = terms.row_owners < form.player_count  # teams are numbered after
+        self._is_in_sure_row = is_variable & row_is_sure
+        self._is_in_players_row = is_variable & ~row_is_sure & row_has_single_owner
 
     def upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
         """Return each column's new upper end, which is never below 0.
@@ -208,16 +214,19 @@ class _Narrower:
         return columns, tightest.max(axis=1)
 
 
-def _needs_all_players_of(needs: Flags, owners: Integers, other_owners: Integers) -> Flags:
-    """Flag each k for which `owners[k]` needs all the players that `other_owners[k]` needs."""
-    # The same pairs come up many times, so each is coded as one number and tested only once.
+def _row_comes_with_column(terms: _Terms, needs: Flags) -> Flags:
+    """Flag the terms whose row is in every coalition that has their column.
+
+    That is so if the row's owner needs no player that the column's owner does not need too.
+    """
+    # The same pairs of owners come up many times, so each is coded as a number and tested once.
     owner_count = len(needs)
-    pair_codes = owners.astype(int) * owner_count + other_owners
-    distinct_codes, distinct_position = np.unique(pair_codes, return_inverse=True)
-    owner, other_owner = np.divmod(distinct_codes, owner_count)
-    only_other_needs = needs[other_owner] & ~needs[owner]  # distinct pairs × players
-    lacking_players = np.count_nonzero(only_other_needs, axis=1)
-    return lacking_players[distinct_position] == 0
+    pair_of_term = terms.column_owners.astype(int) * owner_count + terms.row_owners
+    pairs, position_in_pairs = np.unique(pair_of_term, return_inverse=True)
+    column_owners, row_owners = np.divmod(pairs, owner_count)
+    only_row_needs = needs[row_owners] & ~needs[column_owners]  # pairs × players
+    row_needs_more = np.count_nonzero(only_row_needs, axis=1) > 0
+    return ~row_needs_more[position_in_pairs]
 
 
 def _allowed_by_rows(terms: _Terms, ranges: Floats, limits: Floats) -> Floats:
@@ -236,10 +245,10 @@ def _allowed_by_rows(terms: _Terms, ranges: Floats, limits: Floats) -> Floats:
 
 
 def _sums_of_other_terms(rows: Integers, values: Floats, infinity: float) -> Floats:
-    """For each term, return the sum of the other terms in its row, or `infinity` if one is so.
+    """For each term, return the sum of the other terms in its row.
 
-    Term k has the value `values[k]`, and is in the row `rows[k]`. `infinity` is ∞ or −∞, and a sum
-    that may have lost digits is moved towards it, so that no range becomes too narrow.
+    Term k has the value `values[k]`, and is in the row `rows[k]`. `infinity` is ∞ if an upper
+    bound on the sum is wanted, and −∞ for a lower one. It is returned if another term is infinite.
     """
 
     def row_total(amounts: Floats | Flags) -> Any:
@@ -250,10 +259,12 @@ def _sums_of_other_terms(rows: Integers, values: Floats, infinity: float) -> Flo
     finite_values = np.where(is_infinite, 0.0, values)
     sums = row_total(finite_values) - finite_values
 
-    dwarfs_the_others = np.abs(sums) < SIGNIFICANT * np.abs(finite_values)
+    # Taking a huge term off its row's total loses the digits of the small ones. Such a sum is
+    # moved to the safe side, by a tiny fraction of the huge term.
+    margin = SIGNIFICANT * np.abs(finite_values)
     has_others = row_total(finite_values != 0) > 1
-    margin = np.sign(infinity) * SIGNIFICANT * np.abs(finite_values)
-    sums += margin * (dwarfs_the_others & has_others)
+    may_have_lost_digits = has_others & (np.abs(sums) < margin)
+    sums += np.sign(infinity) * margin * may_have_lost_digits
 
     other_infinite_terms = row_total(is_infinite) - is_infinite
     return np.where(other_infinite_terms > 0, infinity, sums)
@@ -262,29 +273,39 @@ def _sums_of_other_terms(rows: Integers, values: Floats, infinity: float) -> Flo
 def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
     """Return the form with bounds on its potentials, which rule out no plan of the other variables.
 
-    A potential, such as a place on a tour, is a variable that costs nothing and whose rows limit
-    only its level or its difference from one other. If such rows have a solution, shortest paths
-    give one in which each of the k potentials is within k steps of a stated level.
+    A *potential*, such as a place on a tour, is an unbounded variable that costs nothing, and
+    whose rows limit only its level or its difference from one other potential.
     """
     terms = _terms_of(form)
     is_potential = _find_potentials(form, terms, ranges)
     potentials = np.flatnonzero(is_potential)
+    if not potentials.size:
+        return form
     is_whole = form.whole[potentials]
-    mixes_whole_and_continuous = is_whole.any() and not is_whole.all()
-    if not potentials.size or mixes_whole_and_continuous:
+    if is_whole.any() and not is_whole.all():  # the bound is proved only if all are of one kind
         return form
 
-    rows = _PotentialRows(form, terms, ranges, is_potential)
-    forced = rows.forced_amounts()
     stated_bounds = form.variables.limits[:, potentials]
+    rows = _PotentialRows(form, terms, ranges, is_potential)
+    size = _size_enough_for_potentials(rows, stated_bounds)
+    bounds = form.variables.limits.copy()
+    bounds[:, potentials] = np.clip(stated_bounds, -size, size)
+    return attrs.evolve(form, variables=attrs.evolve(form.variables, limits=bounds))
+
+
+def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -> Any:
+    """Return a size that no potential need exceed. `stated_bounds` is 2 × potentials.
+
+    Rows and bounds force a potential to some level, or to some step away from another one. If
+    they have a solution, shortest paths give one in which each of the k potentials is within k
+    steps of a forced level. So level + k·step is enough. Both are rounded up, and 1 is added.
+    """
+    _, potential_count = stated_bounds.shape
+    forced = rows.forced_amounts()
     largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
     largest_level = max(forced[rows.limits_level].max(initial=0.0), largest_bound)
     largest_step = forced[rows.limits_difference].max(initial=0.0)
-    reach = np.ceil(largest_level) + len(potentials) * np.ceil(largest_step) + 1
-
-    bounds = form.variables.limits.copy()
-    bounds[:, potentials] = np.clip(stated_bounds, -reach, reach)
-    return attrs.evolve(form, variables=attrs.evolve(form.variables, limits=bounds))
+    return np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1
 
 
 def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
@@ -308,10 +329,11 @@ def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
 
 
 class _PotentialRows:
-    """What each row of a form says about the columns that are taken for potentials.
+    """What each row of a form says about the *potentials*, which are some chosen columns.
 
-    A row limits the level of a potential u if it reads lower ≤ w·u + others ≤ upper. It limits a
-    difference if it has w·(u − v) in the place of w·u.
+    They are unbounded and cost nothing, as the places on a tour do. A row limits the *level* of a
+    potential u if it reads lower ≤ w·u + others ≤ upper, with no potential among the others. It
+    limits a *difference* if it has w·(u − v) in the place of w·u, for a second potential v.
     """
 
     def __init__(self, form: Form, terms: _Terms, ranges: Floats, is_potential: Flags) -> None:
@@ -327,17 +349,23 @@ class _PotentialRows:
         self.limits_difference = (potentials_in_row == 2) & weights_cancel
 
         others = terms.only(~is_potential_term)
-        self.other_terms = np.array(
-            [others.sum_by_row(side, row_count) for side in others.extremes(ranges)]
-        )
+        least_terms, most_terms = others.extremes(ranges)
+        least = others.sum_by_row(least_terms, row_count)
+        most = others.sum_by_row(most_terms, row_count)
+        self.other_terms = np.array([least, most])
         """2 × rows: the least and the most that the terms without a potential add up to."""
 
     def forced_amounts(self) -> Floats:
-        """For each row, return how far from 0 it can force its level or its difference."""
+        """For each row, return how far from 0 it can force its level u, or its difference u − v.
+
+        At worst, the row demands w·u ≥ lower − min(others), or −w·u ≥ max(others) − upper.
+        """
         lower, upper = self._row_limits
         least_others, most_others = self.other_terms
-        forced_term = np.maximum(lower - least_others, most_others - upper).clip(0)
-        weight_sizes = np.ones(len(lower))
+        forced_up = lower - least_others
+        forced_down = most_others - upper
+        forced_term = np.maximum(forced_up, forced_down).clip(min=0)
+        weight_sizes = np.ones(len(lower))  # |w|, or 1 for a row without a potential
         weight_sizes[self._potential_terms.rows] = np.abs(self._potential_terms.weights)
         return forced_term / weight_sizes
 
@@ -350,42 +378,55 @@ def _error_for_infinite_leftover(
     It names an unbounded variable in that row, and a player whose leaving takes the row away but
     not the variable. `leftovers` is 2 × rows, for the lower and the upper side.
     """
-    side, row = np.argwhere(np.isinf(leftovers))[0]
+    side, row = _first_flagged(np.isinf(leftovers))
     terms = _terms_of(form)
-    is_unbounded = np.isinf(terms.extremes(ranges)[side])
-    suspects = terms.only(is_unbounded & (terms.rows == row))
-    row_needs = needs[form.rows.owners[row]]
-    stays_without = row_needs & ~needs[suspects.column_owners]  # suspects × players
-    suspect, player = np.argwhere(stays_without)[0]
-    column = suspects.columns[suspect]
+    extremes_on_side = terms.extremes(ranges)[side]
+    unbounded_terms = terms.only(np.isinf(extremes_on_side) & (terms.rows == row))
+    takes_row = needs[form.rows.owners[row]]  # for each player, whether the row leaves with it
+    takes_column = needs[unbounded_terms.column_owners]  # terms × players
+    term, player = _first_flagged(takes_row & ~takes_column)
+    column = unbounded_terms.columns[term]
     return StillBinds(
         row=int(form.rows.numbers[row]),
         variable=int(form.variables.numbers[column]),
-        player=int(player),
+        player=player,
     )
+
+
+def _first_flagged(table: Flags) -> tuple[int, int]:
+    """Return the two indices of the first flag that is set in a table, reading row by row."""
+    first_index, second_index = np.argwhere(table)[0]
+    return int(first_index), int(second_index)
 
 
 def _with_leftovers_allowed(form: Form, leftovers: Floats) -> Form:
     """Return the form with R·(1 − z) added to each row's limit. `leftovers` (2 × rows) has R.
 
-    A row with two limits needs another R for each. So it keeps only its upper limit, and a copy
-    of it with only the lower limit is added at the end.
+    A row with two limits needs another R for each, so it is first split into two rows.
     """
-    rows = form.rows
-    row_count = len(rows.owners)
-    has_two_limits = np.isfinite(rows.limits).all(axis=0)
-    copied_rows = np.flatnonzero(leftovers.any(axis=0) & has_two_limits)
-    source_rows = np.append(np.arange(row_count), copied_rows)  # the old row behind each new one
+    has_two_limits = np.isfinite(form.rows.limits).all(axis=0)
+    has_leftover = leftovers.any(axis=0)
+    rows, source_rows = _split_into_sides(form.rows, np.flatnonzero(has_leftover & has_two_limits))
+    # A row with a leftover now has one limit, and takes the leftover of that side.
+    leftovers_by_side = np.where(np.isfinite(rows.limits), leftovers[:, source_rows], 0.0)
+    row_leftovers = leftovers_by_side.sum(axis=0)
+    shifts = form.shifts[source_rows] + _leftover_shifts(form, row_leftovers, rows.owners)
+    return attrs.evolve(form, weights=form.weights[source_rows], shifts=shifts, rows=rows)
+
+
+def _split_into_sides(rows: FormItems, chosen: Integers) -> tuple[FormItems, Integers]:
+    """Split the `chosen` rows in two. Return all the new rows, and the old row behind each.
+
+    A chosen row keeps only its upper limit. A copy with only the lower one is added at the end.
+    """
+    old_count = len(rows.owners)
+    source_rows = np.append(np.arange(old_count), chosen)
+    copies = np.arange(old_count, len(source_rows))
     new_rows = rows.at(source_rows)
     lower, upper = new_rows.limits  # views, through which the new rows are changed
-    lower[copied_rows] = -np.inf
-    upper[row_count:] = np.inf
-    # Each new row takes the leftover of the side on which it has a limit.
-    row_leftovers = np.where(np.isfinite(new_rows.limits), leftovers[:, source_rows], 0.0).sum(
-        axis=0
-    )
-    shifts = form.shifts[source_rows] + _leftover_shifts(form, row_leftovers, new_rows.owners)
-    return attrs.evolve(form, weights=form.weights[source_rows], shifts=shifts, rows=new_rows)
+    lower[chosen] = -np.inf
+    upper[copies] = np.inf
+    return new_rows, source_rows
 
 
 def _leftover_shifts(form: Form, row_leftovers: Floats, row_owners: Integers) -> Any:

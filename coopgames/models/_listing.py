@@ -81,10 +81,15 @@ class RunScheduler:
         return values
 
     def _solve_all(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
-        """Yield each run's costs, in any order. Workers take over once that pays."""
+        """Yield each run's costs, in any order.
+
+        Runs are solved here, one by one, until that has proved slow. Workers then take all the
+        rest. If they fail, whatever still waits is solved here after all.
+        """
         waiting = {run.number: run for run in runs}
         while waiting:
-            if len(waiting) > 1 and self._worker_count() > 1:
+            workers_would_help = len(waiting) > 1 and self._worker_count() > 1
+            if workers_would_help:
                 for solved_run in self._solve_in_workers(solve, list(waiting.values())):
                     del waiting[solved_run.number]
                     yield solved_run
@@ -132,11 +137,14 @@ def gray_code_runs(members: Flags) -> list[Integers]:
     """
     player_count = members.shape[1]
     coalition_numbers = members @ 2 ** np.arange(player_count)  # player i is the bit 2^i
-    run_numbers, first_six_bits = np.divmod(coalition_numbers, RUN_LENGTH)
-    step_of_code = np.argsort(_gray_codes(RUN_LENGTH))
-    rows = np.lexsort([step_of_code[first_six_bits], run_numbers])  # by run, and then by step
-    run_starts = np.flatnonzero(np.diff(run_numbers[rows])) + 1
-    return np.split(rows, run_starts)
+    # RUN_LENGTH is 2^6. So the remainder codes the first six players, and the quotient the others.
+    run_numbers, codes = np.divmod(coalition_numbers, RUN_LENGTH)
+    step_of_code = np.empty(RUN_LENGTH, dtype=int)
+    step_of_code[_gray_codes(RUN_LENGTH)] = np.arange(RUN_LENGTH)
+    sorted_rows = np.lexsort([step_of_code[codes], run_numbers])  # by run, and within it by step
+    is_last_of_run = np.diff(run_numbers[sorted_rows]) != 0
+    run_starts = np.flatnonzero(is_last_of_run) + 1
+    return np.split(sorted_rows, run_starts)
 
 
 def _gray_codes(count: int) -> Integers:

@@ -34,24 +34,41 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
     `noise` says how far rounding may have moved the constants of each of the form's rows.
     """
     needs = needs_of(form)  # owners × players
-    x_ranges = implied_ranges(form, needs)[:, : len(form.cost)]
+    ranges_of_x_and_z = implied_ranges(form, needs)  # the least and the most that each can be
+    x_ranges = ranges_of_x_and_z[:, : len(form.cost)]
     model_rows, source_rows = _model_rows(form, noise)
-    families = [model_rows, _switching_rows(form, x_ranges), _team_rows(form, needs)]
-    lower = np.concatenate([family.lower for family in families])
-    upper = np.concatenate([family.upper for family in families])
-    added_row_count = len(lower) - len(source_rows)
+    rows = _stacked([model_rows, _switching_rows(form, x_ranges), _team_rows(form, needs)])
+    row_noise = np.zeros(len(rows.lower))  # only the form's own rows, which come first, have any
+    row_noise[: len(source_rows)] = noise[source_rows]
 
-    is_players_z = np.arange(form.owner_count) < form.player_count
+    z_costs = form.fixed.sum(axis=1)  # over all periods
+    z_is_whole = np.arange(form.owner_count) < form.player_count
     program = Program(
-        cost=np.append(form.fixed.sum(axis=1), form.cost),
-        weights=Weights(sparse.vstack([family.weights for family in families])),
-        limits=np.array([lower, upper]),
+        cost=np.append(z_costs, form.cost),
+        weights=Weights(rows.weights),
+        limits=np.array([rows.lower, rows.upper]),
         bounds=_column_bounds(form, x_ranges),
-        whole=np.append(is_players_z, form.whole),
-        noise=np.append(noise[source_rows], np.zeros(added_row_count)),
+        whole=np.append(z_is_whole, form.whole),
+        noise=row_noise,
     )
     column_owners = np.append(np.arange(form.owner_count), form.variables.owners)
-    return MembershipModel(program, sparse.csr_array(needs)[column_owners])
+    column_needs = sparse.csr_array(needs)[column_owners]  # columns × players
+    return MembershipModel(program, column_needs)
+
+
+def _stacked(families: list[_Rows]) -> _Rows:
+    """Return the rows of all these families, in order."""
+    return _Rows(
+        weights=sparse.vstack([family.weights for family in families]),
+        lower=np.concatenate([family.lower for family in families]),
+        upper=np.concatenate([family.upper for family in families]),
+    )
+
+
+def _one_entry_per_row(values: Floats, columns: Integers, column_count: int) -> Any:
+    """Return the sparse matrix whose row k has only `values[k]`, in the column `columns[k]`."""
+    rows = np.arange(len(values))
+    return sparse.csr_array((values, (rows, columns)), (len(rows), column_count))
 
 
 def _column_bounds(form: Form, x_ranges: Floats) -> Floats:
@@ -74,29 +91,35 @@ def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
         (shifts − lower)·z + weights·x ≥ 0     for each row with a lower limit, and then
         (shifts − upper)·z + weights·x ≤ 0     for each row with an upper limit.
 
-    An equation is only in the first kind, with = 0. A weight of z within the row's `noise` is 0.
+    An equation is stated once, in the first kind with = 0. A weight of z is taken for 0 if it is
+    within its row's `noise`, which is what rounding may have left there.
     """
     lower, upper = form.rows.limits
     is_equation = lower == upper
     with_lower = np.flatnonzero(np.isfinite(lower))
     with_upper = np.flatnonzero(np.isfinite(upper) & ~is_equation)
     source_rows = np.append(with_lower, with_upper)
-    new_rows = np.arange(len(source_rows))
 
     limits = np.append(lower[with_lower], upper[with_upper])
-    owners = form.rows.owners[source_rows]
-    limits_on_z = sparse.csr_array((limits, (new_rows, owners)), (len(new_rows), form.owner_count))
-    z_weights = (form.shifts[source_rows] - limits_on_z).tocoo()
-    is_noise = np.abs(z_weights.data) <= noise[source_rows][z_weights.row]
-    z_weights.data[is_noise] = 0.0
+    limits_on_z = _one_entry_per_row(limits, form.rows.owners[source_rows], form.owner_count)
+    z_weights = _without_noise(form.shifts[source_rows] - limits_on_z, noise[source_rows])
 
-    is_first_kind = new_rows < len(with_lower)
+    is_at_least_zero = np.arange(len(source_rows)) < len(with_lower)
+    is_at_most_zero = ~is_at_least_zero | is_equation[source_rows]
     rows = _Rows(
         weights=sparse.hstack([z_weights, form.weights[source_rows]]),
-        lower=np.where(is_first_kind, 0.0, -np.inf),
-        upper=np.where(is_first_kind & ~is_equation[source_rows], np.inf, 0.0),
+        lower=np.where(is_at_least_zero, 0.0, -np.inf),
+        upper=np.where(is_at_most_zero, 0.0, np.inf),
     )
     return rows, source_rows
+
+
+def _without_noise(matrix: Any, row_noise: Floats) -> Any:
+    """Return a sparse matrix with 0 for each entry whose size is at most its row's noise."""
+    entries = matrix.tocoo()
+    is_noise = np.abs(entries.data) <= row_noise[entries.row]
+    entries.data[is_noise] = 0.0
+    return entries
 
 
 def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
@@ -119,17 +142,14 @@ def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
     switched = np.append(with_lower, with_upper)  # the variable of each new row
     bounds = np.append(lower[with_lower], upper[with_upper])
 
-    rows = np.arange(len(switched))
     x_columns = form.owner_count + switched  # the x come after all the z
-    z_columns = variables.owners[switched]
-    # Each row has two entries: 1 on its x, and −bound on its owner's z.
-    values = np.append(np.ones(len(rows)), -bounds)
-    positions = (np.append(rows, rows), np.append(x_columns, z_columns))
-    is_first_kind = rows < len(with_lower)
+    x = _one_entry_per_row(np.ones(len(switched)), x_columns, _column_count(form))
+    bound_times_z = _one_entry_per_row(bounds, variables.owners[switched], _column_count(form))
+    is_lower_bound = np.arange(len(switched)) < len(with_lower)
     return _Rows(
-        weights=sparse.csr_array((values, positions), (len(rows), _column_count(form))),
-        lower=np.where(is_first_kind, 0.0, -np.inf),
-        upper=np.where(is_first_kind, np.inf, 0.0),
+        weights=x - bound_times_z,
+        lower=np.where(is_lower_bound, 0.0, -np.inf),
+        upper=np.where(is_lower_bound, np.inf, 0.0),
     )
 
 

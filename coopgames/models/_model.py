@@ -124,6 +124,7 @@ class Model:
         self.kind = kind
         self._variables = _Blocks()
         self._rows = _Blocks()
+        # These two get an array for each block. The empty one lets them be joined without any.
         self._cost: list[Floats] = [np.empty(0)]
         self._whole: list[Flags] = [np.empty(0, dtype=bool)]
         self._entries: list[_Entries] = []

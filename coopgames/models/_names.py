@@ -121,10 +121,12 @@ class NameParser:
         The part is the longest label that begins there, which is added to `seen_labels`. If there
         is none, it is that one word. A label with two meanings is refused.
         """
-        for length in self._label_lengths:
-            end = start + length
-            meanings = self._meanings_of_words.get(words[start:end])
-            if not meanings or end > len(words):
+        words_left = len(words) - start
+        for length in self._label_lengths:  # from the longest down
+            if length > words_left:
+                continue
+            meanings = self._meanings_of_words.get(words[start : start + length])
+            if not meanings:
                 continue
             if len(meanings) > 1:
                 raise _ambiguous_label_error(name, meanings)

@@ -46,8 +46,10 @@ class Labels:
 
         What has no time, or an unknown one, is decided in the first node.
         """
-        # NO_TIME (−1) and UNKNOWN_TIME (−2) index from the end, where they find node 0.
-        node_of_time = np.append(self.nodes, [0, 0])
+        # UNKNOWN_TIME is −2 and NO_TIME is −1. As indices, they find the last two entries.
+        node_of_unknown_time = 0
+        node_of_no_time = 0
+        node_of_time = np.append(self.nodes, [node_of_unknown_time, node_of_no_time])
         return node_of_time[times]
 
 
@@ -105,7 +107,8 @@ def _fixed_costs(matrix: Matrix, labels: Labels, memberships: FormItems, group: 
     A membership variable's cost is its player's, in its node. The objective's constant is the
     `group`'s, which is the last owner, in the first node. A profit counts as a negative cost.
     """
-    fixed = np.zeros((group + 1, len(labels.tree.nodes)))
+    owner_count = group + 1
+    fixed = np.zeros((owner_count, len(labels.tree.nodes)))
     membership_costs = matrix.sense * matrix.cost[memberships.numbers]
     np.add.at(fixed, (memberships.owners, memberships.nodes), membership_costs)
     fixed[group, 0] += matrix.sense * matrix.constant
@@ -134,7 +137,8 @@ def _placed_rows(
     rows = matrix.rows
     entries = x_weights.tocoo()
     nodes = labels.nodes_of(rows.times)
-    nodes[entries.row] = latest_nodes(entries, x_nodes)[entries.row]
+    rows_with_variables = entries.row
+    nodes[rows_with_variables] = latest_nodes(entries, x_nodes)[rows_with_variables]
     if not labels.tree.is_line:
         _require_one_scenario_in_each_row(rows, labels.tree, entries, nodes, x_nodes)
     return FormItems(
@@ -165,9 +169,9 @@ def _require_one_scenario_in_each_row(
 
     `entries` is the matrix of rows × variables, in scipy's coordinate format.
     """
-    node_pairs = zip(
-        row_nodes[entries.row].tolist(), variable_nodes[entries.col].tolist(), strict=True
-    )
+    row_node_of_entry = row_nodes[entries.row].tolist()
+    variable_node_of_entry = variable_nodes[entries.col].tolist()
+    node_pairs = zip(row_node_of_entry, variable_node_of_entry, strict=True)
     # Each pair of nodes is tested once, and keeps one of its rows for the message.
     example_rows = dict(zip(node_pairs, entries.row, strict=True))
     for (row_node, variable_node), row in example_rows.items():
@@ -232,7 +236,8 @@ def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> 
     for key, weights_by_node in labels.ownership.items():
         is_named = _shared_variables_named(variables, key)
         columns = np.flatnonzero(is_named & lacks_holders)
-        holdings.append(_divided_by_weights(variables, columns, weights_by_node[:, nodes[columns]]))
+        weights = weights_by_node[:, nodes[columns]]  # players × columns, each in its own node
+        holdings.append(_divided_by_weights(variables, columns, weights))
         lacks_holders &= ~is_named
     if lacks_holders.any():
         stray = int(lacks_holders.argmax())

@@ -161,24 +161,32 @@ class PyomoLabels:
 
     def _owners_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
         """Return the owner of each entry of a family: the players in its name and in its index."""
-        entry_count = len(family.indices)
-        # A column has a player, or NOBODY, for each entry.
-        columns = [[player] * entry_count for player in self._name_parser.parse(name).players]
+        players_by_source = self._players_by_source(name, family, roles)
+        if not players_by_source:
+            return [NOBODY] * len(family.indices)
+        if len(players_by_source) == 1:  # a single player's number is also its number as an owner
+            return players_by_source[0]
+        owners = []
+        for players_of_entry in zip(*players_by_source, strict=True):
+            team = [player for player in players_of_entry if player != NOBODY]
+            owners.append(self._owners.assign(team))
+        return owners
+
+    def _players_by_source(self, name: str, family: _Family, roles: list[str]) -> list[list[int]]:
+        """Return sources × entries: the player that each source gives each entry, or NOBODY.
+
+        A source is a player's label in the family's name, or an index position that has players.
+        """
+        players_by_source = []
+        for player in self._name_parser.parse(name).players:
+            players_by_source.append([player] * len(family.indices))
         for role, labels in zip(roles, family.labels_by_position(), strict=True):
             if role == "time":
                 continue
             player_of_label = self._find_owning_labels(role, labels)
             if player_of_label:
-                columns.append(_look_up(labels, player_of_label, default=NOBODY))
-        if not columns:
-            return [NOBODY] * entry_count
-        if len(columns) == 1:  # a single player's number is also its number as an owner
-            return columns[0]
-        owners = []
-        for players_of_entry in zip(*columns, strict=True):
-            team = [player for player in players_of_entry if player != NOBODY]
-            owners.append(self._owners.assign(team))
-        return owners
+                players_by_source.append(_look_up(labels, player_of_label, default=NOBODY))
+        return players_by_source
 
     def _find_owning_labels(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
         """Map the labels that make an entry a player's, at one index position, to those players.
@@ -189,10 +197,12 @@ class PyomoLabels:
         owners = self._labels.owners
         labels = _distinct_texts(entry_labels)
         owned_labels = {label: owners[label] for label in labels if label in owners}
-        # A number could mean anything, so it counts only if `owners` covers the whole position.
-        is_whole_position_owned = role == NO_ROLE and len(owned_labels) == len(labels)
-        if any(is_number(label) for label in owned_labels) and not is_whole_position_owned:
-            owned_labels = {}
+        if any(is_number(label) for label in owned_labels):
+            # A number could mean anything. So `owners` counts here only if it has every label of
+            # the position, and the position has no role of its own.
+            some_label_is_unowned = len(owned_labels) < len(labels)
+            if some_label_is_unowned or role != NO_ROLE:
+                owned_labels = {}
         self.seen_labels.update(owned_labels)
         if role == "player":
             return {**self._player_of_label, **owned_labels}
@@ -260,7 +270,7 @@ def _check_factors_leave_with_owners(
             f"{USE_A_BUILDER}.",
             caveat=True,
         )
-        return
+        return  # one such caveat is enough
 
 
 def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bool:
@@ -327,7 +337,11 @@ def _locate(component: Any) -> _Location:
 
 
 def _group_by_family(entries: Sequence[Any], tuple_players: set[_Index]) -> dict[str, _Family]:
-    """Group Pyomo's variables or rows by their dotted name without indices, such as `site.x`."""
+    """Group Pyomo's variables or rows by their dotted name without indices, such as `site.x`.
+
+    `tuple_players` are the players whose label is a tuple, such as an arc. Pyomo spreads such a
+    label over several positions of an index, and here it is put back into one.
+    """
     families: dict[str, _Family] = {}
     # Each component is located once. This keeps its family and its blocks' indices, by its id.
     known_components: dict[int, tuple[_Family, _Index]] = {}

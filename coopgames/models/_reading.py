@@ -200,7 +200,8 @@ def _billing_period(billing: Field, time: Any) -> str:
         return str(time)
     if not isinstance(billing.value, Mapping):
         raise billing.error("give each time label its billing period, as in { h1 = 'Monday' }.")
-    period = billing.value.get(time, billing.value.get(str(time)))
+    period_by_text = billing.value.get(str(time))  # a game file's keys are always text
+    period = billing.value.get(time, period_by_text)
     if period is None:
         raise billing.error(f"the time {quoted(time)} has no billing period. Add it.")
     return str(period)
@@ -219,9 +220,9 @@ def _node_positions(field: Field, periods: list[str], tree: Tree) -> Integers:
             f"{quoted(unmatched[0])} is not both a period and a node of the tree. Make it both."
         )
     positions = np.array([position_of[period] for period in periods], dtype=int)
-    is_plain_line = tree.to_dict() is None
+    user_gave_tree = tree.to_dict() is not None  # a line that we made has no table of nodes
     steps_back = np.flatnonzero(np.diff(positions) < 0)
-    if is_plain_line and steps_back.size:
+    if steps_back.size and not user_gave_tree:
         before = steps_back[0]
         raise field.error(
             f"the period {quoted(periods[before + 1])} comes back after {quoted(periods[before])}. "

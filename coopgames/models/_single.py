@@ -46,7 +46,8 @@ _TRIED_VARIABLES = 20_000  # a larger model is not solved just to be read
 def require_linear(stated: Stated) -> None:
     """Refuse a model whose objective has a product of variables."""
     if stated.squares is not None:
-        name = stated.variables[stated.squares.indices[0]]
+        columns_in_products = stated.squares.indices  # the column of each entry of that matrix
+        name = stated.variables[columns_in_products[0]]
         raise InputError(
             f"{quoted(name)} is in a product, and one model for all coalitions must be linear. "
             f"For a convex quadratic objective, {USE_A_BUILDER}."
@@ -75,8 +76,8 @@ def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) 
         with_number.remove(labels.member)
     if with_number:
         warn_of_doubtful_reading(
-            f"A number in the names of {listing(with_number, 4)} was read as a player, though it "
-            "might count something else, such as sites."
+            f"A number in the names of {listing(with_number, most=4)} was read as a player, "
+            "though it might count something else, such as sites."
         )
     with_two_players = _distinct_families(
         name for name in parsed_variables if len(name.players) > 1
@@ -107,9 +108,9 @@ def require_owned_labels(labels: Labels, seen: Collection[str], stated: Stated) 
     unseen = [quoted(label) for label in labels.owners if label not in seen]
     if unseen:
         raise InputError(
-            f"owners: no variable or row clearly has the label {listing(unseen, 4)}. Spell it as "
-            f"the model does, such as in {quoted(stated.variables[0])}, and with a letter in it. "
-            f"Or {USE_A_BUILDER}."
+            f"owners: no variable or row clearly has the label {listing(unseen, most=4)}. Spell "
+            f"it as the model does, such as in {quoted(stated.variables[0])}, and with a letter in "
+            f"it. Or {USE_A_BUILDER}."
         )
 
 
@@ -167,15 +168,15 @@ def _require_every_label(matrix: Matrix, labels: Labels) -> None:
     unused_players = _quoted_unused(labels.players, used_owners)
     if unused_players:
         raise InputError(
-            f"no variable or row has the player {listing(unused_players, 4)}. {spelling_hint} If "
-            f"what a player owns has other labels, give them as owners. Or {USE_A_BUILDER}."
+            f"no variable or row has the player {listing(unused_players, most=4)}. {spelling_hint} "
+            f"If what a player owns has other labels, give them as owners. Or {USE_A_BUILDER}."
         )
 
     used_times = {*variables.times.tolist(), *matrix.rows.times.tolist()}
     unused_times = _quoted_unused(labels.times, used_times)
     if unused_times:
         raise InputError(
-            f"no variable or row has the period {listing(unused_times, 4)}. {spelling_hint}"
+            f"no variable or row has the period {listing(unused_times, most=4)}. {spelling_hint}"
         )
 
 
@@ -214,9 +215,9 @@ def _require_owned_constants(matrix: Matrix, labels: Labels) -> None:
     faulty_rows = np.flatnonzero(needs_owner & is_constant.any(axis=0))
     if faulty_rows.size:
         row = int(faulty_rows[0])
-        side = is_constant[:, row].argmax()  # the lower limit if that is one, and else the upper
+        constants = limits[is_constant[:, row], row]  # one or both of that row's limits
         place = f"the row {quoted(rows.name(row))}"
-        raise _unowned_constant_error(matrix, labels, place, limits[side, row], rows.family_of(row))
+        raise _unowned_constant_error(matrix, labels, place, constants[0], rows.family_of(row))
 
     objective_is_common = any(_names_objective(key, matrix) for key in labels.common)
     if matrix.constant and not objective_is_common:
@@ -263,7 +264,10 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
 def _some_single_players(player_count: int) -> Flags:
     """Return a few one-player coalitions, as coalitions × players, spread over all the players."""
     chosen_players = np.unique(np.linspace(0, player_count - 1, _TRIED_PLAYERS).round())
-    return np.equal.outer(chosen_players, np.arange(player_count))
+    members = np.zeros((len(chosen_players), player_count), dtype=bool)
+    for coalition, player in enumerate(chosen_players):
+        members[coalition, int(player)] = True
+    return members
 
 
 def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:

@@ -35,12 +35,13 @@ _ROUNDS_ALONE = 2  # the second gives the hard players the time that the easy on
 
 
 def _seconds_to_search() -> float:
-    """Return the time that a search for whole numbers may take.
+    """Return the seconds that a search for whole numbers may take.
 
-    That is the time left for searching. But even under the shortest limit it is a few seconds of
-    grace, if exact work has those, so that a small model is still solved.
+    That is what is left of the searches' time limit, but at least GRACE, so that a small model is
+    still solved. The grace never runs past the hard deadline, at which all work is stopped.
     """
-    grace = min(time_for_exact_work(), GRACE)
+    until_hard_deadline = time_for_exact_work()
+    grace = min(until_hard_deadline, GRACE)
     return max(time_left(), grace)
 
 
@@ -85,8 +86,8 @@ class SolvedModel:
     def following(self, plan: Floats) -> "SolvedModel":
         """Return a copy that follows this plan, and forgets what was cached from the old one."""
         other = copy.copy(self)
-        for cached_name in ("plan", "period_costs", "prices"):
-            vars(other).pop(cached_name, None)
+        for name in ("plan", "period_costs", "prices"):
+            vars(other).pop(name, None)  # which is where a cached property keeps its value
         other.agreed = plan
         return other
 
@@ -174,7 +175,7 @@ class SolvedModel:
         """The whole group's optimum. With whole numbers, time may run out and leave a gap."""
         if not self.form.whole.any():
             return self.relaxed
-        seconds = _seconds_to_search() / 2  # the other half is for the bills
+        seconds = _seconds_to_search() / 2  # the rest is kept for finding and checking the bills
         return self.solve(0, self._everyone, whole_numbers=True, seconds=seconds)
 
     @cached_property
@@ -258,13 +259,13 @@ class SolvedModel:
         money_moved = (
             np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
         )
-        tolerance = CONSISTENT * money_moved + NOISE * self._turnover
+        tolerance = CONSISTENT * money_moved + NOISE * self._sum_of_cost_sizes
         agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
         if not agrees:
             raise solver.unconfirmed_error(members)
 
     @property
-    def _turnover(self) -> float:
+    def _sum_of_cost_sizes(self) -> float:
         """The sum of the sizes of the period costs, as a scale for tolerances."""
         return float(np.abs(self.period_costs).sum())
 
@@ -275,32 +276,36 @@ class SolvedModel:
         """
         if not members.any():
             return 0.0
-        if members.all() and not self.best.gap:
+        if members.all() and not self.best.gap:  # the plan is proved best, so its own costs count
             remaining_costs = self.labels.tree.remaining(self.period_costs)
             return self.sense * float(remaining_costs[node])
-        if node == 0 and members.sum() == 1:
-            player = int(members.argmax())
-            least, most = self._narrow_cost_alone(player, seconds=np.inf)
-            if least < most:
-                raise TimeoutError
-            return self.sense * float(most)
+        if node == 0 and members.sum() == 1:  # these costs are kept, since the bounds share them
+            return self.sense * self._proved_cost_alone(player=int(members.argmax()))
         solution = self.solve(node, members, whole_numbers=True)
-        if solution.gap:
+        if solution.gap:  # the search was stopped before its proof
             raise TimeoutError
         return self.sense * solution.cost
 
-    def _narrow_cost_alone(self, player: int, seconds: float) -> tuple[float, float]:
+    def _proved_cost_alone(self, player: int) -> float:
+        """Return a player's cost alone, or raise TimeoutError if only bounds on it are proved."""
+        least, most = self._search_cost_alone(player, seconds=np.inf)
+        if least < most:
+            raise TimeoutError
+        return float(most)
+
+    def _search_cost_alone(self, player: int, seconds: float) -> tuple[float, float]:
         """Search for a player's cost alone, then store and return its lower and upper bound.
 
         The two are equal once the cost is proved, and then nothing more is solved.
         """
         least, most = self._alone_costs[player]
         if least < most:
-            members = np.arange(len(self._everyone)) == player
-            solution = self.solve(0, members, whole_numbers=True, seconds=seconds)
-            if solution.gap:
+            only_player = np.arange(len(self._everyone)) == player
+            solution = self.solve(0, only_player, whole_numbers=True, seconds=seconds)
+            if solution.gap:  # time ran out, so keep the better of the old and the new bounds
                 most = min(most, solution.cost)
-                least = min(max(least, solution.bound), most)
+                least = max(least, solution.bound)
+                least = min(least, most)  # rounding must not let the two cross
             else:
                 most = solution.cost
                 least = solution.cost
@@ -314,13 +319,13 @@ class SolvedModel:
         game's own sign.
         """
         for _ in range(_ROUNDS_ALONE):
-            self._narrow_unproved_costs_alone()
+            self._search_unproved_costs_alone()
             if not time_left():
                 break
         values = np.sort(self.sense * self._alone_costs, axis=1)  # a profit swaps the two ends
         return values + 0.0  # which turns −0 into 0
 
-    def _narrow_unproved_costs_alone(self) -> None:
+    def _search_unproved_costs_alone(self) -> None:
         """Give each player whose cost alone is not proved an equal part of the time left."""
         least, most = self._alone_costs.T
         unproved = np.flatnonzero(least < most).tolist()
@@ -328,7 +333,7 @@ class SolvedModel:
             players_to_go = len(unproved) - turn
             seconds = _seconds_to_search() / players_to_go
             with suppress(TimeoutError):
-                self._narrow_cost_alone(player, seconds)
+                self._search_cost_alone(player, seconds)
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["SolvedModel"]:
         """Yield this model along other best plans, whose periods cost `costs` within `tolerance`.
@@ -354,10 +359,10 @@ class SolvedModel:
 
     def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
-        variable_costs = costs - self._fixed_costs()
+        variable_costs = costs - self._fixed_costs()  # what is left for the plan to spend
         for plan in self.solver(0).plans_costing(self._spending, variable_costs, tolerance):
             extra_cost = self.form.cost @ (plan - self.plan)
-            if extra_cost <= GAP * self._turnover:
+            if extra_cost <= GAP * self._sum_of_cost_sizes:  # it ties with our own plan
                 return plan
         return None
 
@@ -370,11 +375,13 @@ class SolvedModel:
         form = self.form
         player_count = len(self._everyone)
         is_carried = carried_over(form.weights, form.variables.nodes, form.rows.nodes)
-        if not 1 < player_count <= _MOST_PLAYERS_FOR_TIES or not is_carried.any():
+        has_few_players = 1 < player_count <= _MOST_PLAYERS_FOR_TIES
+        if not has_few_players or not is_carried.any():
             return
-        # Players × variables, so that holdings[i]·x is all that player i carries over.
-        holdings = form.holders[:, :player_count].toarray().T * is_carried
-        objectives = np.vstack([holdings, -holdings])
+        # `holders` is variables × owners, and the first owners are the single players.
+        fractions_held = form.holders[:, :player_count].toarray().T  # players × variables
+        holdings = fractions_held * is_carried  # so holdings[i]·x is all that i carries over
+        objectives = np.vstack([holdings, -holdings])  # for the least, and then for the most
         seen_amounts = [plan[is_carried]]
         for other_plan in self._minimise_at_same_period_costs(plan, objectives):
             amounts = other_plan[is_carried]

@@ -62,8 +62,8 @@ class Solver:
         self._everyone = np.ones(form.player_count, dtype=bool)
         self._constant_sizes = abs(form.shifts)
         """Rows × owners: how large the parts of each row's constant are, before any cancel."""
-        if form.carried is not None:
-            self._constant_sizes += form.carried
+        if form.carried_sizes is not None:  # the parts that earlier periods' variables became
+            self._constant_sizes += form.carried_sizes
 
     @cached_property
     def _warm_solver(self) -> WarmSolver:
@@ -74,9 +74,10 @@ class Solver:
         """
         form = self.form
         row_units = form.checked_weights.row_units
-        limits = np.append(form.rows.limits / row_units, form.variables.limits)
-        shifts = form.shifts.T / row_units
-        amounts = np.append(limits[np.isfinite(limits)], shifts.data)
+        scaled_limits = form.rows.limits / row_units  # 2 × rows
+        scaled_shifts = form.shifts.T / row_units  # owners × rows, sparse
+        limits_and_bounds = np.append(scaled_limits, form.variables.limits)
+        amounts = np.append(limits_and_bounds[np.isfinite(limits_and_bounds)], scaled_shifts.data)
         return WarmSolver(typical_size(amounts), typical_size(form.cost))
 
     def program(self, members: Flags, *, fix_absent: bool = True) -> Program:
@@ -111,7 +112,9 @@ class Solver:
 
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
-        dust = self._dust_of_constants(self._constant_sizes.sum(axis=1))
+        # Each row's constant has its largest size, and so the most dust, when all owners are there.
+        sizes_with_all_owners = self._constant_sizes.sum(axis=1)
+        dust = self._dust_of_constants(sizes_with_all_owners)
         return membership_model(self.form, noise=dust)
 
     def relaxed(self, members: Flags) -> Solution:
@@ -210,9 +213,11 @@ class Solver:
     def _solve_linear(self, program: Program) -> Solution | None:
         """Return the checked optimum without whole numbers, or None if the program has no plan."""
         no_deadline = np.inf
-        return solve_linear(
-            program, no_deadline, lambda: self._warm_solver.guess(program, no_deadline)
-        )
+
+        def guess_from_last_basis() -> Any:
+            return self._warm_solver.guess(program, no_deadline)
+
+        return solve_linear(program, no_deadline, guess_from_last_basis)
 
     def _solve_or_explain(
         self, members: Flags, solve: Callable[[Program], Solution | None]
@@ -240,14 +245,14 @@ class Solver:
 
     def _require_bounded(self, program: Program) -> None:
         """Raise NoBestPlan if the cost can fall without limit, and name a variable to blame."""
-        column = runaway_column(program, np.inf)
+        column = runaway_column(program, deadline=np.inf)
         if column is not None:
             variable = self._name_form_item("variable", column)
             raise NoBestPlan(f"can gain without limit through {variable}. Give it a bound.")
 
     def _infeasible_error(self, program: Program) -> NoBestPlan:
         """Return the error that names a row which cannot be met, or else blames whole numbers."""
-        row = unmet_row(program, np.inf)
+        row = unmet_row(program, deadline=np.inf)
         if row is None:
             return NoBestPlan(f"has no plan in whole numbers. {_FALL_BACK}")
         name = self._name_form_item("row", row)

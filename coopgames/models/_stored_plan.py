@@ -63,7 +63,7 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     `values` is that plan, with an entry for each variable of the user's model.
     """
     details = result["details"]
-    plan = values[solved.form.variables.numbers]
+    plan = values[solved.form.variables.numbers]  # which leaves out the membership variables
     _require_bounds_met(solved, plan, details)
     _require_rows_met(solved, plan, details)
 
@@ -74,10 +74,8 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     )
     _require_stored_total(solved, cost, result)
 
-    gap = result["plan_gap"].number(default=0.0)
-    if not _stored_gap_is_of_this_model(solved, details):
-        _require_no_better_plan(solved, cost, gap, result)
-        gap = _gap_to_new_bound(solved.best, cost)
+    # The stored plan takes the place of the solver's best one, so that none is searched for.
+    gap = _proved_gap(solved, cost, result)
     no_duals = np.empty(0)
     bound = cost.amount - max(gap, 0.0)
     followed.best = Solution(plan, no_duals, cost.amount, bound, optimal=gap <= 0)
@@ -112,6 +110,19 @@ def _require_stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -
         )
 
 
+def _proved_gap(solved: SolvedModel, cost: _PlanCost, result: Field) -> float:
+    """Return the stored plan's gap, or refuse the plan if it is no longer a best one.
+
+    The stored gap is trusted only if it was proved for this very model. Otherwise the model is
+    solved again.
+    """
+    stored_gap = result["plan_gap"].number(default=0.0)
+    if _stored_gap_is_of_this_model(solved, result["details"]):
+        return stored_gap
+    _require_no_better_plan(solved, cost, stored_gap, result)
+    return _gap_to_new_bound(solved.best, cost)
+
+
 def _stored_gap_is_of_this_model(solved: SolvedModel, details: Field) -> bool:
     """Whether the result has this very model's digest, so that its gap need not be proved again.
 
@@ -136,12 +147,15 @@ def _require_no_better_plan(
 
 
 def _gap_to_new_bound(best: Solution, cost: _PlanCost) -> float:
-    """Return how far the stored plan's cost is above the bound of a new solve, `best`.
+    """Return how far the stored plan's cost may be above the optimum, by a new solve, `best`.
 
-    It is 0 if that solve proved its optimum, and the two costs agree up to rounding.
+    That is how far it is above the new plan's cost, plus the new plan's own gap. It is 0 if the
+    new plan is proved best, and the two costs agree up to rounding.
     """
-    gap = cost.amount - best.cost + best.gap
-    if not best.gap and gap <= cost.tolerance(TOLERANCE):
+    above_new_plan = cost.amount - best.cost
+    gap = above_new_plan + best.gap
+    new_plan_is_proved = not best.gap
+    if new_plan_is_proved and gap <= cost.tolerance(TOLERANCE):
         return 0.0
     return gap
 
@@ -182,9 +196,12 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     """
     solver = solved.solver(0)
     program = solver.group_program()
-    missed_by = checks.outside(program.weights.by_row @ plan, program.limits)
-    term_sizes = program.weights.sizes_by_row @ np.abs(plan)
-    allowed_miss = RESIDUAL * term_sizes + program.noise + solver.dust_in(plan)
+    row_values = program.weights.by_row @ plan
+    missed_by = checks.outside(row_values, program.limits)
+    term_sizes = program.weights.sizes_by_row @ np.abs(plan)  # Σ |weight·x| for each row
+    rounding_in_limits = program.noise
+    rounding_in_plan = solver.dust_in(plan)
+    allowed_miss = RESIDUAL * term_sizes + rounding_in_limits + rounding_in_plan
     unmet_rows = np.flatnonzero(missed_by > allowed_miss)
     if unmet_rows.size:
         row = unmet_rows[0]

@@ -64,13 +64,16 @@ def read_object(model: Any) -> Stated:
         from coopgames.models.readers._cvxpy import read_cvxpy
 
         return read_cvxpy(model)
-    cure = "".join(_CURE_FOR_CLASS.get(class_name, "") for class_name in _class_names(model))
+    cure = ""
+    for class_name in _class_names(model):
+        if class_name in _CURE_FOR_CLASS:  # such as a PyPSA network, which can make a model
+            cure += _CURE_FOR_CLASS[class_name]
     raise InputError(f"expected {MODELS}, not {quoted(model)}.{cure}")
 
 
 def about_binaries(names: list[str]) -> str:
     """Return the note on the whole numbers that `read_file` took for binary."""
     return (
-        f"The MPS file gives no bounds for the whole numbers {listing(names, 4)}, so they were "
-        "read as 0 or 1. If they may be larger, give them bounds or write an LP file."
+        f"The MPS file gives no bounds for the whole numbers {listing(names, most=4)}, so they "
+        "were read as 0 or 1. If they may be larger, give them bounds or write an LP file."
     )

@@ -33,7 +33,7 @@ class _Receiver(HIGHS):  # type: ignore[misc]
 def read_cvxpy(problem: Any) -> Stated:
     """Return a cvxpy problem's numbers and names. The problem is left unchanged."""
     data = _solver_data(problem)
-    compiled = data["param_prob"]
+    compiled = data["param_prob"]  # cvxpy's own program, which has what the matrices leave out
     whole = np.zeros(len(data["q"]), dtype=bool)
     whole[[*data["bool_vars_idx"], *data["int_vars_idx"]]] = True
     # The equations A·x = b come first, and then F·x ≤ G.
@@ -82,7 +82,7 @@ def _solver_data(problem: Any) -> dict[str, Any]:
         copy = cvxpy.Problem(problem.objective, problem.constraints)
         data, _chain, _inverse = copy.get_problem_data(_Receiver(), ignore_dpp=True)
     except Exception as error:  # cvxpy has several types for what it cannot compile
-        cause = shorten(" ".join(str(error).split()), 300)
+        cause = shorten(" ".join(str(error).split()), most=300)
         raise InputError(
             f"cvxpy cannot make it a linear or quadratic program ({cause}). Keep the rows linear, "
             "and the objective linear or convex quadratic."

@@ -39,6 +39,7 @@ _OBJECTIVE = re.compile(r"^ *+(?:m(?:in|ax)\w*+\s++([^\s:]++)\s*+:|N ++(\S++) *+
 _END = re.compile(r"^ *+(end|endata) *+$", _IN_LINES)
 _PULP_MAXIMISES = re.compile(r"^\*SENSE: ?Max", _IN_LINES)  # its MPS says so only in a comment
 _BOUNDS_SECTION = re.compile(r"^BOUNDS\b(.*?)^\S", _IN_LINES | re.DOTALL)  # up to the next heading
+_MAXIMISE = -1  # HiGHS's code for that sense of the objective
 _CONTINUOUS = 0  # HiGHS's codes for the kinds of variable; higher ones are semi-continuous
 _WHOLE = 1
 _CURE = "The rows must be linear, with no SOS or indicator rows."
@@ -116,7 +117,7 @@ def _unreadable_error(path: Path, cause: str, faulty: Statement | None) -> Input
         our_cause = f"a fault in {quoted(_unmasked(faulty.text))}"
     if not cause:
         cause = our_cause
-    message = f"{_cannot_be_read(path)} ({shorten(cause, 200)}). Correct it. {_CURE}"
+    message = f"{_cannot_be_read(path)} ({shorten(cause, most=200)}). Correct it. {_CURE}"
     return InputError(message, place=place)
 
 
@@ -166,7 +167,7 @@ def _masked(found: re.Match[str]) -> str:
 
 def _unmasked(name: str) -> str:
     """The name with the characters that `_masked` replaced put back."""
-    if "@" in name:
+    if "@" in name:  # each stand-in has one, and most names have none
         for character, mask in _MASKS.items():
             name = name.replace(mask, character)
     return name
@@ -185,7 +186,7 @@ def _stated_of_highs_model(model: Any, text: str) -> Stated:
     matrix = program.a_matrix_
     shape = (len(rows), len(variables))
     weights = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
-    is_maximised = int(program.sense_) < 0 or _PULP_MAXIMISES.search(text)
+    is_maximised = int(program.sense_) == _MAXIMISE or _PULP_MAXIMISES.search(text)
     return Stated(
         kind="profit" if is_maximised else "cost",
         cost=np.array(program.col_cost_),
@@ -206,7 +207,7 @@ def _whole_number_flags(program: Any, names: list[str]) -> Flags:
     kinds = np.array([int(kind) for kind in program.integrality_])
     if not kinds.size:  # HiGHS lists none if all are continuous
         kinds = np.full(len(names), _CONTINUOUS)
-    is_semi_continuous = kinds > _WHOLE
+    is_semi_continuous = (kinds != _CONTINUOUS) & (kinds != _WHOLE)  # HiGHS has no other kinds
     if is_semi_continuous.any():
         name = names[is_semi_continuous.argmax()]
         raise InputError(f"{quoted(name)} is semi-continuous. State it with a binary variable.")

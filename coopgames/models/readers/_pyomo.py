@@ -102,10 +102,11 @@ def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> C
     used_columns = collector.used_columns()
     variables = [collector.variables[column] for column in used_columns.tolist()]
     objective_and_rows = collector.weights()[:, used_columns]
+    objective_row = objective_and_rows[:1]
     squares = collector.squares()[used_columns][:, used_columns]
     stated = Stated(
         kind="cost" if objective.is_minimizing() else "profit",
-        cost=objective_and_rows[[0]].toarray()[0],
+        cost=objective_row.toarray().ravel(),
         constant=constant,
         weights=objective_and_rows[1:],
         bounds=_lower_and_upper([_bounds(variable) for variable in variables]),
@@ -272,7 +273,8 @@ class _TermCollector:
         If one of them is fixed, its value becomes part of the other's weight. A product of two
         free variables is allowed only in the objective.
         """
-        factor, kept = sorted(pair, key=self._claim_to_stay_variable)
+        # If either is fixed, then `factor` is. Of two fixed ones, it is the one of lower rank.
+        factor, kept = sorted(pair, key=self._priority_to_stay_variable)
         if id(factor) in self._fixed_ids:
             kept_column = self._assign_column(kept)
             self._term_rows.append(row)
@@ -285,7 +287,7 @@ class _TermCollector:
         elif weight != 0:
             raise _not_linear_error(component, row)
 
-    def _claim_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
+    def _priority_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
         """Return a sort key that is higher for a free variable, and then for a higher rank."""
         is_free = id(variable) not in self._fixed_ids
         return is_free, self._rank(variable)
@@ -343,7 +345,7 @@ def _errors_naming(component: Any) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # Pyomo has several types for what it cannot evaluate
-        cause = shorten(" ".join(str(error).split()), 300)
+        cause = shorten(" ".join(str(error).split()), most=300)
         raise InputError(
             f"Pyomo cannot work out {quoted(component.name)} ({cause}). Correct its data."
         ) from None
