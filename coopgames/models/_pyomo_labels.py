@@ -18,9 +18,8 @@ from pyomo import environ
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
 from coopgames._support.text import quoted
-from coopgames.models._doubts import USE_A_BUILDER
+from coopgames.models._doubts import USE_A_BUILDER, warn_of_doubtful_reading
 from coopgames.models._index_sets import NO_ROLE, IndexSets, Position, sets_behind
 from coopgames.models._matrix import (
     NO_TIME,
@@ -254,23 +253,20 @@ def _check_factors_leave_with_owners(
     weight, the model is refused. If it stays in some other non-linear term, a caveat is added.
     """
     variables = matrix.variables
-    for factor in factors:
-        if not _outlasts_its_owner(matrix, factor, player_count):
-            continue
-        fixed_name = quoted(variables.name(factor.variable))
+    staying = [factor for factor in factors if _outlasts_its_owner(matrix, factor, player_count)]
+    for factor in staying:
         if factor.multiplied is not None:
             raise InputError(
-                f"the fixed variable {fixed_name} multiplies "
+                f"the fixed variable {quoted(variables.name(factor.variable))} multiplies "
                 f"{quoted(variables.name(factor.multiplied))}, which would keep that weight after "
                 f"its owner has left. Instead, {USE_A_BUILDER}."
             )
-        notice(
-            f"The fixed variable {fixed_name} is in a term that is "
-            f"not linear, so every coalition has its value. If that is not meant, "
-            f"{USE_A_BUILDER}.",
-            caveat=True,
+    if staying:
+        example = quoted(variables.name(staying[0].variable))
+        warn_of_doubtful_reading(
+            f"The fixed variable {example} is in a term that is not linear, so every coalition "
+            "has its value."
         )
-        return  # one such caveat is enough
 
 
 def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bool:

@@ -195,6 +195,16 @@ def test_a_fixed_variable_keeps_its_owner(caplog):
         from_model(m, "AB")
 
 
+def test_a_caveat_on_one_fixed_variable_does_not_hide_the_fault_of_another():
+    m = fixed_loads()
+    m.cubed = pyo.Constraint(expr=m.buy >= m.use["A"] ** 3)
+    game = from_model(m, "AB", common="cubed")
+    assert "'use[A]' is in a term that is not linear" in caveats(game)
+    m.spoilt = pyo.Constraint(expr=m.use["B"] * m.buy >= 0)
+    with pytest.raises(InputError, match=r"'use\[B\]' multiplies 'buy'"):
+        from_model(m, "AB", common="cubed")
+
+
 def test_what_pyomo_cannot_give_is_explained(folder):
     m = fixed_loads()
     m.buy.fix()
