@@ -46,6 +46,9 @@ class Labels:
 
         What has no time, or an unknown one, is decided in the first node.
         """
+        is_static = not self.times
+        if is_static:
+            return np.zeros(len(times), dtype=int)
         # UNKNOWN_TIME is −2 and NO_TIME is −1. As indices, they find the last two entries.
         node_of_unknown_time = 0
         node_of_no_time = 0

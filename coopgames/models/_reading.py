@@ -20,7 +20,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, quoted
 from coopgames.games._tree import Tree
-from coopgames.models._matrix import Matrix
+from coopgames.models._matrix import Items, Matrix
 from coopgames.models._model import Model
 from coopgames.models._owning import Labels
 from coopgames.models._settings import MODEL_SETTINGS
@@ -134,10 +134,32 @@ def _matrix_of_object(settings: Field, labels: Labels) -> Matrix:
     if isinstance(model, Model):
         if labels.owners:
             raise InputError("a Model has no labels for owners. Give each part its player.")
-        return model.matrix()
+        matrix = model.matrix()
+        _require_known_positions(matrix, labels)
+        return matrix
     if library_of(model) == "pyomo":
         return _matrix_of_pyomo_model(settings, labels)
     return matrix_from_names(read_object(model), labels)
+
+
+def _require_known_positions(matrix: Matrix, labels: Labels) -> None:
+    """Refuse a Model that gives a `player` or a `period` a position beyond the user's labels."""
+    variables = matrix.variables
+    _require_below(len(labels.players), variables.owners, variables, "player")
+    _require_below(len(labels.players), matrix.rows.owners, matrix.rows, "player")
+    if labels.times:  # a static game takes no notice of periods
+        _require_below(len(labels.times), variables.times, variables, "period")
+
+
+def _require_below(count: int, positions: Integers, items: Items, noun: str) -> None:
+    """Refuse the first variable or row whose player or period is at `count` or beyond."""
+    strays = np.flatnonzero(positions >= count)
+    if strays.size:
+        stray = int(strays[0])
+        raise InputError(
+            f"{quoted(items.name(stray))} has the {noun} {positions[stray]}, but the {noun}s given "
+            f"are numbered from 0 to {count - 1}. Correct that, or give more {noun}s."
+        )
 
 
 def _matrix_of_pyomo_model(settings: Field, labels: Labels) -> Matrix:

@@ -8,7 +8,7 @@ import pyomo.kernel as pmo
 import pytest
 
 from built import coalitions, shortest_tour, towns
-from coopgames import InputError, allocate, from_model, load
+from coopgames import InputError, Model, allocate, from_model, load
 
 OWNER = {"coal": "North", "gas": "South"}
 LOAD = {"North": 50, "South": 80}
@@ -203,6 +203,29 @@ def test_a_caveat_on_one_fixed_variable_does_not_hide_the_fault_of_another():
     m.spoilt = pyo.Constraint(expr=m.use["B"] * m.buy >= 0)
     with pytest.raises(InputError, match=r"'use\[B\]' multiplies 'buy'"):
         from_model(m, "AB", common="cubed")
+
+
+def three_purchases(last_player, last_period):
+    model = Model()
+    model.variables("buy", cost=1, lower=1, player=[0, 1, last_player], period=[0, 1, last_period])
+    return model
+
+
+@pytest.mark.parametrize("position", [2, 3, 4])
+def test_a_model_may_use_only_the_players_and_periods_given(position):
+    with pytest.raises(InputError, match=rf"'buy\[2\]' has the player {position}, .* 0 to 1"):
+        from_model(three_purchases(position, 1), "AB", ["May", "June"])
+    with pytest.raises(InputError, match=rf"'buy\[2\]' has the period {position}, .* 0 to 1"):
+        from_model(three_purchases(1, position), "AB", ["May", "June"])
+    model = three_purchases(1, 1)
+    model.rows("most", [(1, [0])], upper=5, player=position)
+    with pytest.raises(InputError, match=rf"'most\[0\]' has the player {position}"):
+        from_model(model, ["A", "B"])
+
+
+def test_a_static_game_takes_no_notice_of_a_models_periods():
+    game = from_model(three_purchases(1, 4), ["A", "B"])
+    assert game.values().tolist() == [0, 1, 2, 3]
 
 
 def test_what_pyomo_cannot_give_is_explained(folder):
