@@ -17,7 +17,7 @@ from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.months._books import AgreedBills, Books
 from coopgames_lot_sizing.months._record import Record, read_record
 
-ALIKE = 1e-7
+PLAN_TOLERANCE = 1e-7
 """Two amounts of one plan are the same if they are this close, relative to all of their kind."""
 
 
@@ -180,7 +180,7 @@ def _remaining_bills(followed: Follower, record: Record, periods_passed: int) ->
 
     money_scale = np.abs(agreed_payments).sum()
     largest_imbalance = np.abs(bills.sum(axis=0) - followed.period_costs()).max()
-    if largest_imbalance > ALIKE * money_scale:
+    if largest_imbalance > PLAN_TOLERANCE * money_scale:
         return None
     is_rounding_error = np.abs(bills) <= np.finfo(float).eps * money_scale
     bills[is_rounding_error] = 0.0
@@ -251,7 +251,7 @@ def _why_unmet(game: Follower, orders: Floats) -> str:
     for product, product_orders in zip(game.books.inputs.products, orders, strict=True):
         ordered = product_orders.sum()
         needed = product.group_needs.sum()
-        if abs(ordered - needed) > ALIKE * needed:
+        if abs(ordered - needed) > PLAN_TOLERANCE * needed:
             units = _units_of(product.name)
             return f"it orders {ordered:,.10g} {units} in all, but {needed:,.10g} are needed"
     return "its deliveries do not come when they are needed"
@@ -312,7 +312,7 @@ def _difference_in_money(game: Follower, record: Record) -> str | None:
     """
     cost = game.period_costs().sum()
     recorded_cost = record.result["total"].number(default=cost, signed=True)
-    if abs(cost - recorded_cost) > ALIKE * abs(recorded_cost):
+    if abs(cost - recorded_cost) > PLAN_TOLERANCE * abs(recorded_cost):
         return f"it cost {recorded_cost:,.2f}, and would now cost {cost:,.2f}"
     for description, paid_then, paid_now in _money_comparisons(game, record):
         money_involved = np.abs(paid_then).sum() + abs(cost)  # to tell rounding errors by
@@ -359,7 +359,7 @@ def _earliest_difference(
 
     Both are retailers × periods. A difference counts only if it is not negligible beside `scale`.
     """
-    differs = np.abs(recorded - current) > ALIKE * scale
+    differs = np.abs(recorded - current) > PLAN_TOLERANCE * scale
     periods_that_differ = np.flatnonzero(differs.any(axis=0))
     if not periods_that_differ.size:
         return None

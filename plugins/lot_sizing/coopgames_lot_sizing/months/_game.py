@@ -29,7 +29,7 @@ from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._rules import dual_price
 from coopgames_lot_sizing._statements import Labeller, closing_note
 from coopgames_lot_sizing.months._books import Books, account_details
-from coopgames_lot_sizing.months._following import ALIKE, follow
+from coopgames_lot_sizing.months._following import PLAN_TOLERANCE, follow
 from coopgames_lot_sizing.months._invoicing import invoiced_charges
 
 _SHORTEST_MONTH = datetime.timedelta(days=28)
@@ -136,7 +136,7 @@ class GroupGame(LotSizingGame):
             return None
         intervals_by_product = []
         for product, orders in zip(self._products, units, strict=True):
-            intervals = intervals_of(orders, product.group_needs, ALIKE)  # a relative tolerance
+            intervals = intervals_of(orders, product.group_needs, PLAN_TOLERANCE)
             if intervals is None:  # some order does not last exactly until the next
                 return None
             intervals_by_product.append(intervals)

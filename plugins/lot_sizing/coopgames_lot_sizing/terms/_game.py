@@ -24,7 +24,7 @@ from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._statements import cost_series
 from coopgames_lot_sizing.months._books import Books, account_details
-from coopgames_lot_sizing.months._following import ALIKE
+from coopgames_lot_sizing.months._following import PLAN_TOLERANCE
 from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms import _statements
@@ -331,7 +331,7 @@ class TermsGame(GroupGame):
 
         `gap` is the most that a better plan is known to save. If it is None, it is bounded anew.
         """
-        if not self.supplier.can_deliver(units, self._needs, tolerance=ALIKE):
+        if not self.supplier.can_deliver(units, self._needs, tolerance=PLAN_TOLERANCE):
             return None
         if gap is None:
             orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)

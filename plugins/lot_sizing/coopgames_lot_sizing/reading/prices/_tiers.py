@@ -119,8 +119,8 @@ def _price_candidates(pool: ColumnPool) -> list[str]:
     candidates = []
     for title in without(pool.free_titles, vat_or_discounts):
         is_money = title in titled_as_money and "%" not in title
-        is_plain_money = is_money and titles.has_only_price_words(title)  # and no deposit, say
-        if is_plain_money and pool.has_any_number(title):
+        # A word that does not describe a price, such as "deposit", rules the title out.
+        if is_money and titles.has_only_price_words(title) and pool.has_any_number(title):
             candidates.append(title)
     return candidates
 
