@@ -402,6 +402,20 @@ def test_two_columns_with_one_header_are_not_added_unasked(answer):
     assert_is_the_community(answer(rows, "column D")[0])
 
 
+def test_one_of_two_time_columns_with_one_header_can_be_chosen(answer):
+    later = datetime.timedelta(days=7)
+    titles = ["Start", "Start", "home", "Usage kWh"]
+    rows = long_table(titles, lambda i, t: [f"{TIMES[t] + later}", iso(t), HOMES[i], NET[i, t]])
+    assert_is_the_community(answer(rows, "column B")[0])
+    assert answer(rows, "column A")[0].clock[0] == TIMES[0] + later
+
+
+def test_one_of_two_member_columns_with_one_header_can_be_chosen(answer):
+    titles = ["time", "Name", "Name", "Usage kWh"]
+    rows = long_table(titles, lambda i, t: [iso(t), "XY"[i % 2], HOMES[i], NET[i, t]])
+    assert_is_the_community(answer(rows, "column C")[0])
+
+
 def test_steps_that_are_only_numbered_are_asked_about(answer):
     rows = [
         ["t", *(f"load_{home}_kw" for home in HOMES)],

@@ -160,3 +160,11 @@ def test_a_terminal_asks_and_prints_the_flags_for_next_time(cli, write, monkeypa
     run = cli("allocate", write("d.csv", SUMMED), "--setup", 9, "--holding", 1)
     assert run.status == 0 and "Realm" not in run.out
     assert "Next time, add: --leave-out Realm" in run.err
+
+
+def test_either_of_two_columns_with_one_header_can_be_the_period(read):
+    lines = [f"{shop},2027-0{k},2027-0{k + 1},{k + 3}" for shop in "AB" for k in (1, 2, 3)]
+    rows = "|".join(["Shop,Month,Month,Qty", *lines])
+    choices = read(rows).json["questions"][0]["choices"]
+    first_periods = [read(rows, *choice["flags"]).json["periods"][0] for choice in choices]
+    assert first_periods == ["2027-01", "2027-02"]

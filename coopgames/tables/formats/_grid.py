@@ -159,7 +159,12 @@ class Column:
     @property
     def name(self) -> str:
         """What flags and messages call it: its header, or else as in `column B`."""
-        return self.title or f"column {letters(self.number)}"
+        return self.title or self.name_by_position
+
+    @property
+    def name_by_position(self) -> str:
+        """A name such as `column B`, which no other column of its sheet has."""
+        return f"column {letters(self.number)}"
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":

@@ -214,7 +214,7 @@ class LabelFinder:
         return Doubt(
             f"the members could be under {table.titles(columns)}. "
             f"Name their column with {flag_for('player')}.",
-            [("player", column.name) for column in columns],
+            [("player", table.unique_name(column)) for column in columns],
             place=table.place,
         )
 

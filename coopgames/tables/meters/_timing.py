@@ -300,10 +300,10 @@ def _likeliest_time_column(
     columns = preferring(columns, lambda column: not _says_end(column))
     if len(columns) == 1:
         return columns[0]
-    prefix = f"{date_column.name}," if date_column else ""
+    prefix = f"{table.unique_name(date_column)}," if date_column else ""
     raise Doubt(
         f"the time could be any of {table.titles(columns)}. Name it with {flag_for('period')}.",
-        [("period", prefix + column.name) for column in columns],
+        [("period", prefix + table.unique_name(column)) for column in columns],
         place=table.place,
     )
 

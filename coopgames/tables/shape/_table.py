@@ -72,6 +72,12 @@ class Table:
             problem = f"no column is headed {quoted(title)} ({flag}). {did_you_mean}"
         raise InputError(problem, place=self.place)
 
+    def unique_name(self, column: Column) -> str:
+        """What an answer must call this column: its name or, if others share it, as `column B`."""
+        if len(self.titled(column.name)) > 1:
+            return column.name_by_position
+        return column.name
+
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
         """This table's versions of columns from an earlier table, which had more rows or more
         blanks.
@@ -106,14 +112,21 @@ class Table:
 
 
 def titled(title: str, columns: Sequence[Column]) -> list[Column]:
-    """The columns with exactly this name, or else with its words in any case and spacing."""
+    """The columns with exactly this name, or else with its words in any case and spacing.
+
+    Failing both, a title such as `column B` gives the column at that position.
+    """
     exact_matches = [column for column in columns if column.name == title.strip()]
     if exact_matches:
         return exact_matches
     bare_title = "".join(words(title))
     if not bare_title:
         return []
-    return [column for column in columns if "".join(words(column.title)) == bare_title]
+    loose_matches = [column for column in columns if "".join(words(column.title)) == bare_title]
+    if loose_matches:
+        return loose_matches
+    in_the_sheet = [column for column in columns if column.number >= 0]
+    return [column for column in in_the_sheet if column.name_by_position == title.strip()]
 
 
 def find_table(grid: Grid, options: TableOptions) -> Table:
