@@ -416,6 +416,24 @@ def test_one_of_two_member_columns_with_one_header_can_be_chosen(answer):
     assert_is_the_community(answer(rows, "column C")[0])
 
 
+@pytest.mark.parametrize(
+    ("titles", "formats", "words"),
+    [
+        ("Date|Date|Time", "%Y-%m-%d|%Y-%m-%d|%H:%M", "column B,Time"),
+        ("Date|Time|Date|Time", "%Y-%m-%d|%H:%M|%Y-%m-%d|%H:%M", "column C,column D"),
+        ("Read|Billed|Hour|Minute", "%Y-%m-%d|%Y-%m-%d|%H|%M", "Read,Hour,Minute"),
+        ("Year|Month|Day|Local|Other", "%Y|%m|%d|%H:%M|%H:%M", "Year,Month,Day,Local"),
+        ("Date|Time, local|Other", "%Y-%m-%d|%H:%M|%H:%M", "Date,column B"),
+    ],
+)
+def test_an_answer_names_all_the_columns_of_the_time(answer, titles, formats, words):
+    header = [*titles.split("|"), "home", "Usage kWh"]
+    rows = long_table(
+        header, lambda i, t: [*TIMES[t].strftime(formats).split("|"), HOMES[i], NET[i, t]]
+    )
+    assert_is_the_community(answer(rows, words)[0])
+
+
 def test_steps_that_are_only_numbered_are_asked_about(answer):
     rows = [
         ["t", *(f"load_{home}_kw" for home in HOMES)],

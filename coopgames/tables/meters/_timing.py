@@ -192,7 +192,7 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     if _has_times_of_day(dates[0]) and not user_named_a_clock:
         return Timing(dates=_positions(dates), marks_ends=_says_end(dates[0]))
     if clocks:
-        clock = _likeliest_time_column(table, clocks, date_column=dates[0])
+        clock = _choose_clock_column(table, clocks, dates)
         return Timing(dates=_positions(dates), clock=clock.number, marks_ends=_says_end(clock))
     others = [column for column in candidates if column not in dates]
     step_columns = _find_step_number_columns(others, are_named=are_named)
@@ -215,7 +215,8 @@ def _find_date_columns(
     others = [column for column in candidates if column not in clocks]
     dated = [column for column in others if holds_dates(column)]
     if dated:
-        return [_likeliest_time_column(table, dated)]
+        undated = [column for column in others if column not in dated]
+        return [_choose_date_column(table, dated, clocks, others=undated)]
     may_be_year_month_day = len(candidates) >= 3
     if are_named and not may_be_year_month_day:
         # Trust the user: the first that is neither clocks nor step numbers must have the dates.
@@ -248,7 +249,7 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     `columns` are those that may give the time, and `clocks` those of them with times of day.
     """
     if clocks:
-        return Timing(clock=_likeliest_time_column(table, clocks).number)
+        return Timing(clock=_choose_clock_column(table, clocks, dates=[]).number)
     titled_as_steps = whole_number_columns_titled(columns, _STEP_WORDS | _INDEX_WORDS)
     if titled_as_steps:
         return Timing(step_numbers=(titled_as_steps[0].number,))
@@ -288,24 +289,62 @@ def _has_times_of_day(column: Column) -> bool:
     return any(has_clock(text) and not re.search(midnight, text) for text in texts)
 
 
-def _likeliest_time_column(
-    table: Table, columns: list[Column], date_column: Column | None = None
-) -> Column:
-    """The column to take the time from. Raises Doubt if several are as good.
-
-    Give `date_column` when choosing among clocks, since each answer must then name both.
-    """
+def _likeliest_time_columns(columns: list[Column]) -> list[Column]:
+    """Those of the columns that are best to take the time from. Usually there is only one."""
     columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
     columns = preferring(columns, _has_times_of_day)
-    columns = preferring(columns, lambda column: not _says_end(column))
-    if len(columns) == 1:
-        return columns[0]
-    prefix = f"{table.unique_name(date_column)}," if date_column else ""
-    raise Doubt(
-        f"the time could be any of {table.titles(columns)}. Name it with {flag_for('period')}.",
-        [("period", prefix + table.unique_name(column)) for column in columns],
+    return preferring(columns, lambda column: not _says_end(column))
+
+
+def _choose_clock_column(table: Table, clocks: list[Column], dates: list[Column]) -> Column:
+    """The column of times of day that goes with the `dates`. Raises Doubt if several could."""
+    likeliest = _likeliest_time_columns(clocks)
+    if len(likeliest) > 1:
+        raise _time_question(table, likeliest, answers=[[*dates, clock] for clock in likeliest])
+    return likeliest[0]
+
+
+def _choose_date_column(
+    table: Table, dated: list[Column], clocks: list[Column], others: list[Column]
+) -> Column:
+    """The one of the `dated` columns to take the dates from. Raises Doubt if several could be.
+
+    The answer for a date without a time of day also names one of the `clocks` or else, among the
+    `others`, the columns that number the steps.
+    """
+    likeliest = _likeliest_time_columns(dated)
+    if len(likeliest) == 1:
+        return likeliest[0]
+    answers = []
+    for date in likeliest:
+        if _has_times_of_day(date):
+            answers.append([date])
+        elif clocks:
+            answers += [[date, clock] for clock in _likeliest_time_columns(clocks)]
+        else:
+            answers.append([date, *_find_step_number_columns(others, are_named=False)])
+    raise _time_question(table, likeliest, answers)
+
+
+def _time_question(table: Table, rivals: list[Column], answers: list[list[Column]]) -> Doubt:
+    """The question of which of the `rivals` gives the time.
+
+    Each answer has all the columns of one whole time, since those that it omits will be ignored.
+    """
+    return Doubt(
+        f"the time could be any of {table.titles(rivals)}. Name it with {flag_for('period')}.",
+        [("period", _as_period_setting(table, columns)) for columns in answers],
         place=table.place,
     )
+
+
+def _as_period_setting(table: Table, columns: list[Column]) -> str:
+    """The value of the setting `period` that names these columns, as in `Date,Time`."""
+    names = []
+    for column in columns:
+        would_be_split = len(columns) > 1 and "," in column.name
+        names.append(column.name_by_position if would_be_split else table.unique_name(column))
+    return ",".join(names)
 
 
 def _year_month_day_columns(columns: list[Column]) -> list[Column]:
