@@ -8,6 +8,7 @@ tree, which is a line unless the user gives one.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from coopgames.games._tree import Tree
 from coopgames.models._matrix import Items, Matrix
 from coopgames.models._model import Model
 from coopgames.models._owning import Labels
+from coopgames.models._period_order import warn_if_periods_are_out_of_order
 from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.models._single import (
     DEFAULT_MEMBER,
@@ -64,7 +66,7 @@ def read_labels(settings: Field) -> Labels:
 def _read_times(settings: Field, tree: Tree | None) -> list[Any]:
     """Return the model's time labels: `periods`, or else `billing`'s keys, or else the nodes."""
     billing = settings["billing"]
-    times = labels_in(settings["periods"])
+    times = _labels_in_order(settings["periods"])
     if not times and isinstance(billing.value, Mapping):
         times = list(billing.value)
     if not times and tree is not None:
@@ -74,6 +76,16 @@ def _read_times(settings: Field, tree: Tree | None) -> list[Any]:
             "there are no periods to bill. Give the model's time labels as periods."
         )
     return times
+
+
+def _labels_in_order(field: Field) -> list[Any]:
+    """Return a field's labels. A Python set has no order, so it is sorted or else refused."""
+    labels = labels_in(field)
+    if not isinstance(field.value, set | frozenset) or len(labels) <= 1:
+        return labels
+    if all(isinstance(label, Real) for label in labels):
+        return sorted(labels)
+    raise field.error("a set has no order. Give a list, in the order of time.")
 
 
 def _line_of(periods: list[str]) -> Tree:
@@ -117,6 +129,7 @@ def read_model(settings: Field) -> SolvedModel:
     if not isinstance(model.value, Model):  # a Model says itself whose each part is
         warn_of_what_is_given_in_full(matrix, labels)
         warn_if_worth_nothing(solved)
+        warn_if_periods_are_out_of_order(matrix.weights, matrix.variables.times, labels)
     return solved
 
 

@@ -36,6 +36,7 @@ from coopgames.models._matrix import (
     number_names,
 )
 from coopgames.models._owning import Labels, form_of, membership_flags
+from coopgames.models._period_order import warn_if_periods_are_out_of_order
 from coopgames.models._solved import SolvedModel
 from coopgames.models._summary import (
     carrying_lines,
@@ -94,6 +95,8 @@ def game_of_builder(
     labels = attrs.evolve(labels, member=MEMBER_FAMILY)
     maker = _GameMaker(builds, labels, options)
     game = _derived_or_built_game(maker, builds, derive=derive)
+    if labels.times:
+        maker.check_order_of_periods()
     # This cached property refuses a bad `jobs`, or another game's cache. That should happen now.
     _ = game.own_values
     return game
@@ -206,6 +209,11 @@ class _GameMaker:
                 "use the list of members that it is given.",
                 caveat=True,
             )
+
+    def check_order_of_periods(self) -> None:
+        """Add a caveat if the whole group's rows lead through the periods in another order."""
+        times = self._timing.times_of(self._group_model.variables)
+        warn_if_periods_are_out_of_order(self._group_model.weights, times, self._labels)
 
     def built_game(self, why_not_derived: str) -> BuiltGame | StaticBuiltGame:
         """Return the game that builds and solves each coalition.
