@@ -32,6 +32,7 @@ from coopgames.games._game import (
 )
 from coopgames.rules._returned import checked_replicates, cleared_of_dust
 from coopgames.rules._rule import Annotated, Estimate, Rule, missing_options, takes_option
+from coopgames.stability._consistency import checked_subgame
 
 
 def closest_version(rules: Sequence[Rule], game: Game) -> Rule | None:
@@ -122,6 +123,7 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     if isinstance(game, StagesGame) and _applies_to_every_stage(rules, game):
         answers = _answers_by_period(rules, game, game.stages, options)
         return Answer.joined(answers, join=partial(_bills_from_stage_shares, game))
+    checked_subgame(game, 0)  # which raises if the fault is the game's, and not the rule's
     where = "" if game.scenario_tree.is_line else " on a tree"
     raise RuleError(f"it does not apply to {game.name} games{where}.")
 

@@ -338,10 +338,14 @@ class Field:
         >>> Field(3).integer(1, 12)
         3
         """
+        expected = f"a whole number from {least:,} to {most:,}"
+        is_a_word = isinstance(self.value, str) and not _possible_amounts(self.value)
+        if is_a_word:
+            raise self._expectation_error(expected)
         number = self.number(default, signed=True)
         is_allowed = number == int(number) and least <= number <= most
         if not is_allowed:
-            raise self._expectation_error(f"a whole number from {least:,} to {most:,}")
+            raise self._expectation_error(expected)
         if self.given:
             return int(self.value)  # as a float, a large one would have lost digits
         return int(number)

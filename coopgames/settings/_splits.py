@@ -59,6 +59,8 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
         # Money in whole cents is taken to be invoices, whose check must allow for their rounding.
         are_invoices = _are_whole_cents(bills) and not game.values_are_shares
         return Split(bills, rounded=are_invoices)
+    if _is_pandas_series(source):
+        source = source.to_dict()  # its index names the players
     field = Field(source, "The split")
     if not isinstance(source, Mapping):
         return Split(_bills_by_position(game, field))
@@ -66,6 +68,12 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     if is_dict_of_a_result:
         return _from_document(game, field)
     return Split(_bills_by_name(game, field))
+
+
+def _is_pandas_series(value: object) -> bool:
+    """Whether it is a pandas Series. pandas is not imported to find out."""
+    value_type = type(value)
+    return value_type.__name__ == "Series" and value_type.__module__.startswith("pandas")
 
 
 def _are_whole_cents(bills: Floats) -> bool:
@@ -85,7 +93,9 @@ def _bills_by_position(game: Game, field: Field) -> Floats:
 
 
 def _bills_of_player(game: Game, field: Field) -> Floats:
-    """One player's bills: a list by period, or a single number for a single period."""
+    """One player's bills: a list or a dict by period, or a single number for a single period."""
+    if isinstance(field.value, Mapping):
+        return _bills_by_period_label(game, field)
     if np.iterable(field.value):
         bills = field.numbers(signed=True)
     else:
@@ -95,6 +105,17 @@ def _bills_of_player(game: Game, field: Field) -> Floats:
             f"{counted(len(bills), 'bill')} for {counted(len(game.periods), 'period')}. "
             "Give one for each period, with 0 for none."
         )
+    return bills
+
+
+def _bills_by_period_label(game: Game, field: Field) -> Floats:
+    """One player's bills from a dict by the periods' labels. A period that is left out is 0."""
+    labels = [tidy(period) for period in game.periods]
+    by_label = field.entries(allowed=labels)
+    bills = np.zeros(len(labels))
+    for period, label in enumerate(labels):
+        if label in by_label:
+            bills[period] = by_label[label].number(signed=True)
     return bills
 
 

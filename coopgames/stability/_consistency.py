@@ -55,7 +55,7 @@ def _contradiction(game: Game, cause: str) -> InputError:
     return InputError(f"{subject} contradicts itself: {cause} See {place_of(game)}.")
 
 
-def _checked_subgame(game: Game, start: int) -> TUGame:
+def checked_subgame(game: Game, start: int) -> TUGame:
     """The subgame from `start` on. It must be a TUGame with the game's kind and players."""
     subgame = subgame_of(game, start)
     if not isinstance(subgame, TUGame):
@@ -84,9 +84,9 @@ def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
         values_at_once = game.whole_group_values()
         if values_at_once is not None:
             for start in {0, period_count - 1}:
-                _checked_subgame(game, start)
+                checked_subgame(game, start)
             return checked(game, values_at_once, shape=(period_count,))
-    subgames = [_checked_subgame(game, start) for start in range(period_count)]
+    subgames = [checked_subgame(game, start) for start in range(period_count)]
     # A subgame is static, so it has one period, whose cost is the whole group's value.
     values = np.ravel([subgame.period_costs() for subgame in subgames])
     return checked(game, values, shape=(period_count,))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 
@@ -143,3 +144,36 @@ def test_a_value_that_is_not_a_number_proves_nothing():
     game = TUGame.from_function("AB", lambda s: np.nan if len(s) == 1 else 2)
     with pytest.raises(coopgames.InputError, match="finite"):
         check(game, [1, 1])
+
+
+def test_a_split_may_be_a_dict_by_period_or_a_series():
+    game = coopgames.load({"game": "lot-sizing", "setup": 10, "demand": {"A": [1, 0], "B": [0, 1]}})
+    as_lists = check(game, {"A": [11, 0], "B": [-1, 0]})
+    by_period = check(game, {"A": {"1": 11}, "B": {2: 0, 1: -1}})
+    assert by_period.to_dict() == as_lists.to_dict()
+    assert by_period.worst.coalition == ("A",)
+    with pytest.raises(coopgames.InputError, match="may"):
+        check(game, {"A": {"may": 11}, "B": {"1": -1}})
+
+    static = TUGame.from_values({"A": 4, "B": 6, "A,B": 8})
+    assert check(static, pd.Series({"B": 6, "A": 2})).verdict == "stable"
+    assert check(static, pd.Series({"B": 2, "A": 6})).verdict == "unstable"
+
+
+@pytest.mark.parametrize("returned", [None, len])
+def test_a_subgame_that_is_no_game_is_not_blamed_on_the_rule(returned):
+    class Forgetful(coopgames.DynamicGame):
+        def period_costs(self):
+            return np.array([2.0, 2.0])
+
+        def subgame(self, start):
+            return returned
+
+    with pytest.raises(coopgames.InputError, match="It must be a TUGame"):
+        allocate(Forgetful("AB", 2), "shapley")
+
+
+def test_a_label_for_a_subgame_is_answered_with_the_numbers_to_use():
+    game = coopgames.load({"game": "lot-sizing", "setup": 10, "demand": {"A": [1, 0]}})
+    with pytest.raises(coopgames.InputError, match="a whole number from 0 to 1, not 'may'"):
+        game.subgame("may")
