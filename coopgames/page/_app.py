@@ -33,10 +33,12 @@ from coopgames.page._renewal import move_to_next_month, settings_renewed_by
 from coopgames.page._uploads import Upload, UploadStore, plain_name
 from coopgames.settings._settings import READING_SETTINGS
 
-SECONDS_BEFORE_PROGRESS = 2.0  # seconds before progress is shown
+SECONDS_BEFORE_PROGRESS = 2.0
 _TOO_LARGE = f"That is larger than the limit of {limits.TABLE_BYTES >> 20:,} MiB. Split the file."
 _ANCHORS = {**dict.fromkeys(PAPERWORK_ACTIONS, "invoices"), "order": "orders", "read": "table"}
-_LIST_SETTINGS = tuple(setting.name for setting in READING_SETTINGS if setting.kind == "names")
+_SETTINGS_WITH_SEVERAL_VALUES = tuple(
+    setting.name for setting in READING_SETTINGS if setting.kind == "names"
+)
 _ANSWER_SEPARATOR = "\x1f"  # the template `controls.html` joins an answer's assignments with it
 _TOO_MANY = (
     f"That is over the limit of {limits.FORM_PARTS:,} files and entries at once, "
@@ -136,7 +138,7 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
         with store.lock:
             try:
                 action = _apply_form(upload)
-                if action == "next":
+                if action == "next":  # the form came with next month's table
                     move_to_next_month(upload)
                     action = "allocate"
                 store.run(upload, action)
@@ -242,9 +244,11 @@ class _SubmittedForm:
 
 
 def _read_form() -> _SubmittedForm:
-    """Sort the request's text fields: `do-...` are commands, `offer-...` suggested entries.
+    """Sort the request's text fields into commands, suggested entries and typed entries.
 
-    All others are the entries that the user typed.
+    A suggested entry is named `offer-...`, and counts only with the command `do-confirm`. Other
+    commands are `do-action`, `do-answer` (a button under a question) and `do-run` (the number of
+    the run whose result the page showed).
     """
     fields = request.form.to_dict()
     action = fields.pop("do-action", "read")
@@ -265,11 +269,10 @@ def _read_form() -> _SubmittedForm:
 def _apply_form(upload: Upload) -> str:
     """Store the submitted form's entries and files in the upload, and return the action to run."""
     form = _read_form()
-    if form.shown_run is not None and form.shown_run != str(upload.runs):
+    relies_on_shown_result = form.shown_run is not None
+    if relies_on_shown_result and form.shown_run != str(upload.run_count):
         raise InputError("That result has been replaced. Show the bills, and try again.")
-    # A rule that was chosen by its button lasts only while the user goes on with its result.
-    goes_on_with_result = form.answer is not None or form.action in (*PAPERWORK_ACTIONS, "next")
-    if RULE_BUTTON not in form.entries and not goes_on_with_result:
+    if not _keeps_rule_button(form):
         upload.entries.pop(RULE_BUTTON, None)
     upload.entries.update(form.entries)
     _store_sent_files(upload)
@@ -277,6 +280,17 @@ def _apply_form(upload: Upload) -> str:
     if form.answer is not None:
         _apply_answer(upload, form.answer)
     return _action_to_run(upload, form)
+
+
+def _keeps_rule_button(form: _SubmittedForm) -> bool:
+    """Whether the entry for a rule that was chosen by its button still counts after this form.
+
+    It does if such a button sent the form, or if the user goes on with the rule's result: by
+    answering a question, by ordering or invoicing, or by moving to the next month.
+    """
+    if RULE_BUTTON in form.entries or form.answer is not None:
+        return True
+    return form.action in (*PAPERWORK_ACTIONS, "next")
 
 
 def _action_to_run(upload: Upload, form: _SubmittedForm) -> str:
@@ -309,7 +323,7 @@ def _store_sent_files(upload: Upload) -> None:
                 upload.entries[control.removeprefix("file-")] = unused_name
             else:
                 upload.add(name, content)
-                if upload.is_table:
+                if upload.main_is_table:
                     upload.main = name
 
 
@@ -334,7 +348,7 @@ def _apply_answer(upload: Upload, answer: str) -> None:
         has_several_boxes = name in settings and parts_of(settings[name])
         if has_several_boxes:
             upload.entries |= answered_entries(settings[name], value, upload.entries)
-        elif name.endswith(_LIST_SETTINGS):  # its box has a line for each value
+        elif name.endswith(_SETTINGS_WITH_SEVERAL_VALUES):  # its box has a line for each value
             earlier_lines = upload.entries.get(name, "")
             upload.entries[name] = f"{earlier_lines}\n{value}".strip()
         else:
@@ -349,8 +363,11 @@ def _upload_page(upload: Upload) -> str:
     """The HTML of an upload's page: its form, and its latest outcome or the work under way."""
     step = upload.step
     outcome = upload.outcome
-    entries = {**outcome.saved, **upload.entries}  # what the user typed overrides the game file
-    game_types = _selectable_game_types(upload.is_table, outcome.game)
+    entries = {
+        **outcome.file_entries,
+        **upload.entries,
+    }  # what the user typed overrides the game file
+    game_types = _selectable_game_types(upload.main_is_table, outcome.game)
     months = outcome.report.months if outcome.report else ()
     return render_template(
         "upload.html",
@@ -358,10 +375,10 @@ def _upload_page(upload: Upload) -> str:
         step=step,
         outcome=outcome,
         entries=entries,
-        form=form_of(outcome, entries, upload.is_table),
+        form=form_of(outcome, entries, upload.main_is_table),
         rule_buttons=rule_buttons_of(outcome.game),
-        monthly_settings=settings_renewed_by(outcome.game, "typed"),
-        carries_over=bool(settings_renewed_by(outcome.game, "result")),
+        monthly_settings=settings_renewed_by(outcome.game, source="typed"),
+        carries_over=bool(settings_renewed_by(outcome.game, source="result")),
         games=game_types,
         issued_months=[month for month in months if is_issued(upload.issued, month)],
     )

@@ -27,7 +27,8 @@ from coopgames.reports._readings import write_tidy
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS
 from coopgames.tables._panel import Panel
-from coopgames.tables.formats._archives import ZIP, Archive
+from coopgames.tables.formats._archives import ZIP as ZIP_SIGNATURE
+from coopgames.tables.formats._archives import Archive
 from coopgames.tables.formats._bytes import reading_only
 
 GAME_FILE = "game.toml"
@@ -35,14 +36,17 @@ GAME_FILE = "game.toml"
 
 @attrs.frozen(eq=False)
 class Bundle:
-    """All that a saved group is written from, apart from the result and the group's name."""
+    """All that a saved group is written from, apart from the result and the group's name.
+
+    `files` has the path of every uploaded file, by its name. `other_files` names those that the
+    result needs beside its main table. `issued` is the folder of the invoices.
+    """
 
     game_type: GameType
     keys: Mapping[str, Any]
     panels: Mapping[str, Panel] | None
     files: Mapping[str, Path]
     other_files: Collection[str]
-    """The names of the files that the result needs beside its main table."""
     command: str
     issued: Path
 
@@ -78,12 +82,16 @@ class Bundle:
         The main table, if any, is written to `tidy_path` as a tidy table. The keys name that one if
         it reads back exactly, and otherwise the user's own table, which is then saved too.
         """
-        files = {name: path for name, path in self.files.items() if tidy(name) in self.other_files}
+        files = {
+            name: path
+            for name, path in self.files.items()
+            if normalised_name(name) in self.other_files
+        }
         table_key = self.game_type.table_key
         if not self.panels or not table_key:
             return self.keys, files
 
-        write_tidy(tidy_path, self.panels, unlisted=False)
+        write_tidy(tidy_path, self.panels, with_skipped_periods=False)
         tidy_name = "tidy.csv"
         while tidy_name in files:
             tidy_name = "_" + tidy_name
@@ -94,7 +102,7 @@ class Bundle:
                 return keys, files
 
         users_table = self.keys[table_key]
-        files[users_table] = self.files[tidy(Path(users_table).as_posix())]
+        files[users_table] = self.files[normalised_name(Path(users_table).as_posix())]
         return self.keys, files
 
     def _candidate_keys(
@@ -119,14 +127,23 @@ class Bundle:
             yield {**keys_with_layout, "periods": list(panel.periods)}
 
     def _keys_without_reading_settings(self) -> dict[str, Any]:
-        """The game file's keys, without those that only say how to read the user's main table."""
+        """The game file's keys, without those that only say how to read the user's main table.
+
+        The tidy table needs none of those. But one stays if the game type declares it as its own,
+        and so do the formats of dates and decimals, which other tables and keys may use too.
+        """
+        reading_settings = {setting.name for setting in TABLE_SETTINGS}
         still_needed = {setting.name for setting in self.game_type.settings}
-        # How dates and numbers are written may matter to other tables and keys too.
         still_needed.add("dates")
         if self.other_files:
             still_needed.add("decimal")
-        obsolete = {setting.name for setting in TABLE_SETTINGS} - still_needed
+        obsolete = reading_settings - still_needed
         return {name: value for name, value in self.keys.items() if name not in obsolete}
+
+
+def normalised_name(name: str) -> str:
+    """A file's name as an upload lists it: without outer spaces, and in Unicode's normal form."""
+    return tidy(name)
 
 
 def _reads_as(
@@ -135,7 +152,7 @@ def _reads_as(
     """Whether a game file with these keys and files gives exactly these panels."""
     try:
         with reading_only(files):
-            _reading, read_back, _paths = read_table(Field(keys), {})
+            _reading, read_back, _paths = read_table(Field(keys), settings={})
     except InputError:
         return False
     if _labels(read_back) != _labels(panels):
@@ -156,14 +173,14 @@ def saved_group_files_in(name: str, content: IO[bytes]) -> Iterator[tuple[str, I
 
     A saved group is a zip archive that holds a game.toml. Each file is unpacked when it is reached.
     """
-    is_zip = name.lower().endswith(".zip") and content.read(len(ZIP)) == ZIP
+    is_zip = name.lower().endswith(".zip") and content.read(len(ZIP_SIGNATURE)) == ZIP_SIGNATURE
     if not is_zip:
         return None
     archive = Archive(content, Place(name))
     if GAME_FILE not in archive.names:
         return None
-    distinct_names = {tidy(inner_name) for inner_name in archive.names}
+    distinct_names = {normalised_name(inner_name) for inner_name in archive.names}
     if len(distinct_names) < len(archive.names):
         problem = "two files in it have the same name. Save the group again."
         raise InputError(problem, place=Place(name))
-    return ((tidy(inner_name), io.BytesIO(data)) for inner_name, data in archive.files())
+    return ((normalised_name(inner_name), io.BytesIO(data)) for inner_name, data in archive.files())

@@ -2,7 +2,7 @@
 
 `entries` has the text in each box of the form. A split is a table of bills, and a repair is the
 nearest stable split. `seconds` is the time limit, or None for the default. Each result comes with
-the command-line arguments that give the same one.
+the command-line arguments that give the same one. `status.begin` tells the user of each stage.
 """
 
 import json
@@ -51,12 +51,12 @@ class Status:
     """The part of the page in which an error is to be shown."""
     source: Source | None = None
     """The table that is being read, which is shown with an error."""
-    bills: Sequence[Sequence[str]] = ()
+    totals: Sequence[Sequence[str]] = ()
     """The totals to show while the proof is under way."""
 
     def begin(self, stage: str) -> None:
         """Tell the user that this stage of the work has begun."""
-        self.tell(stage, self.bills)
+        self.tell(stage, self.totals)
 
 
 @attrs.frozen
@@ -91,6 +91,7 @@ def compute(game: Game, request: Request, status: Status) -> Computed:
 
 def _time_limit(entries: Mapping[str, str]) -> tuple[float | None, list[str]]:
     """The seconds in the box `time-limit` and the flag that says the same; (None, []) if blank."""
+    # A setting's name cannot have a hyphen, so this box is the setting "limit" with a prefix.
     typed_limit = value_of(Setting("limit"), entries, prefix="time-")
     if typed_limit is None:
         return None, []
@@ -116,11 +117,11 @@ def _allocate_and_check(
     rule_options = _options_taken_by(rule, options)
     status.begin("Finding the plan and the bills")
     result = allocate(game, rule, time_limit=seconds, **rule_options)
-    status.bills = _first_totals_as_text(game, result)
+    status.totals = _first_totals_as_text(game, result)
     # In the command line's order, since a model's last digits depend on what was solved before.
     _find_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
-    _compute_now(result.stability)
+    _force_lazy(result.stability)
     return Computed(result, ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)])
 
 
@@ -147,14 +148,14 @@ def _find_values_alone(result: Result | Comparison, status: Status) -> None:
     """Work out now how each member would do alone, for the result or each compared result."""
     status.begin("Working out how each member would do alone")
     if isinstance(result, Result):
-        _compute_now(result.alone_bounds)
+        _force_lazy(result.alone_bounds)
         return
     for trial in result.trials:
         if trial.result:
-            _compute_now(trial.result.alone_bounds)
+            _force_lazy(trial.result.alone_bounds)
 
 
-def _compute_now(figure: object) -> None:
+def _force_lazy(lazy_property: object) -> None:
     """Do nothing. Passing a result's lazy property to this is what makes the result compute it.
 
     So the wait falls under the stage that the user has just been told of.
@@ -180,10 +181,12 @@ def _check_and_repair(
     status.begin("Looking for the nearest stable split")
     repaired = repair(game, split, time_limit=seconds)
     if repaired.result is None or repaired.changes is None:
-        why_no_repair = str(repaired).splitlines()[:1]
+        why_no_repair = str(repaired).splitlines()[:1]  # its first line gives the reason
         audit = attrs.evolve(audit, repair=why_no_repair)
         return Computed(as_result(split, stability, seconds), arguments, audit)
-    summary, table = _tables.changes(split.game, repaired.changes, MOST_ROWS, repaired.nearest)
+    summary, table = _tables.changes(
+        split.game, repaired.changes, most_rows=MOST_ROWS, nearest=repaired.nearest
+    )
     audit = attrs.evolve(audit, repair=[summary], changes=table)
     return Computed(repaired.result, [*arguments, "--repair", "repaired.xlsx"], audit)
 

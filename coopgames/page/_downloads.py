@@ -68,13 +68,13 @@ def of_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
         abort(404)
     with store.lock:
         report = upload.outcome.report
-        if run != upload.runs or report is None or upload.worker is None:
+        if run != upload.run_count or report is None or upload.worker is None:
             abort(409, "That result has been replaced. Open its file below, and download again.")
         path = upload.new_path(Path(name).suffix)
         job = upload.worker.submit("write", path, upload.group)
     description = _CONTENTS[name]
-    if report.start:
-        description += f" from {report.start}"
+    if report.first_period:
+        description += f" from {report.first_period}"
     return _attachment(upload, _read_and_delete(job, path), description + path.suffix)
 
 

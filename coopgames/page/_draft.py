@@ -1,7 +1,8 @@
 """The game file that an upload and the entries on the form amount to.
 
 An entry is the text in one box of the form. `request.main` names the uploaded game file, or a bare
-table that came without one. A `Field` is a value together with its place, which errors name.
+table that came without one. A game type's `table_key` is the key that names its main table. A
+`Field` is a value together with its place, which errors name.
 """
 
 from collections.abc import Collection, Mapping
@@ -30,10 +31,10 @@ class Draft:
 
     game_type: GameType
     document: Field
-    saved: Mapping[str, str]
+    file_entries: Mapping[str, str]
     """The game file's settings as entries."""
-    kept: frozenset[str]
-    """Those of its settings that do not fit the form."""
+    unshown_settings: frozenset[str]
+    """Those of its settings that do not fit the form's boxes. They still apply."""
 
     @staticmethod
     def of(request: Request) -> "Draft":
@@ -43,8 +44,12 @@ class Draft:
             return _draft_of_game_file(request.main)
         game_type = _game_type_for_table(request)
         keys = {GAME: game_type.name, game_type.table_key: request.main}
-        kept = frozenset([game_type.table_key or ""])
-        return Draft(game_type, Field(keys, request.main), saved={}, kept=kept)
+        return Draft(
+            game_type=game_type,
+            document=Field(keys, request.main),
+            file_entries={},
+            unshown_settings=frozenset([game_type.table_key or ""]),  # the table's name has no box
+        )
 
     def filled(self, request: Request, only: Collection[str] | None = None) -> Field:
         """The game file with the form's changes applied, to all settings or `only` some.
@@ -52,19 +57,19 @@ class Draft:
         A changed value carries its own place, so that an error names the form and not the file.
         """
         keys = dict(self.document.value)
-        entries = {**self.saved, **request.entries}
+        entries = {**self.file_entries, **request.entries}
         for name, setting in settings_of(self.game_type).items():
             if only is not None and name not in only:
                 continue
             value_on_form = value_of(setting, entries, files=request.files)
-            value_in_file = value_of(setting, self.saved, files=request.files)
+            value_in_file = value_of(setting, self.file_entries, files=request.files)
             if value_on_form != value_in_file:
                 keys[name] = Field(value_on_form, key=name)
         return attrs.evolve(self.document, value=keys)
 
 
 def _draft_of_game_file(file_name: str) -> Draft:
-    """Read a game file, and turn its settings into entries. Those that do not fit are `kept`."""
+    """Read a game file, and turn each of its settings into entries if the boxes can show it."""
     document = Field(file_name).document()
     require_format(document)
     game_types = registry().game_types
@@ -72,21 +77,24 @@ def _draft_of_game_file(file_name: str) -> Draft:
     game_type, _ = game_types[game_name]
     settings = settings_of(game_type)
     document.entries({GAME, "format", *settings})  # refuses any other key
-    saved = {}
-    kept = set()
+    file_entries = {}
+    unshown_settings = set()
     for name, setting in settings.items():
         if not document[name].given:
             continue
         entries = entries_of(setting, document.value[name])
         if entries is None:
-            kept.add(name)
+            unshown_settings.add(name)
         else:
-            saved.update(entries)
-    return Draft(game_type, document, saved, frozenset(kept))
+            file_entries.update(entries)
+    return Draft(game_type, document, file_entries, frozenset(unshown_settings))
 
 
 def plain_keys(document: Field) -> dict[str, Any]:
-    """The keys that the document gives, with plain values as a game file holds them."""
+    """The document as a dict of plain values, without the keys that have no value.
+
+    A value from the form is held as a `Field`, and is unwrapped here.
+    """
     fields = {key: document[key] for key in document.value}
     return {key: field.value for key, field in fields.items() if field.given}
 
@@ -105,7 +113,7 @@ def _game_type_for_table(request: Request) -> GameType:
     meter_game = meter_game_for(request.main)
     if meter_game:
         return meter_game
-    game_types = table_games({})
+    game_types = table_games(settings={})
     if not game_types:
         raise InputError(f"{request.main}: no installed plugin reads tables. Write a game file.")
     for game_type in game_types:

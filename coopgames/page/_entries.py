@@ -27,8 +27,8 @@ from coopgames.settings._settings import parse_flag
 _LONGEST = 600  # characters of a value that is shown
 _MOST_NAMED_ROWS = 60
 PRODUCT = "product"
-_NAME = "name"
-_MEANS = "means"
+_NAME_PART = "name"
+_TEXT_PART = "means"
 _FEWEST_ROWS = 2
 _CURRENCY_SIGNS = tuple("$€£¥")
 _UNSIGNED_NUMBER = re.compile(r"\d*\.?\d+")
@@ -45,7 +45,7 @@ def _is_tables_by_name(setting: Setting) -> bool:
     if not isinstance(example, Mapping) or len(example) != 1:
         return False
     (table,) = example.values()
-    return isinstance(table, Mapping) and _NAME not in table
+    return isinstance(table, Mapping) and _NAME_PART not in table
 
 
 def _is_texts_by_name(setting: Setting) -> bool:
@@ -72,12 +72,12 @@ def parts_of(setting: Setting) -> Mapping[str, Any]:
     example = setting.example
     if _is_tables_by_name(setting):
         ((name, table),) = example.items()
-        return {_NAME: name, **table}
+        return {_NAME_PART: name, **table}
     if _is_texts_by_name(setting):
         ((name, text),) = example.items()
-        return {_NAME: name, _MEANS: text}
+        return {_NAME_PART: name, _TEXT_PART: text}
     if isinstance(example, list) and example:
-        example = example[0]
+        example = example[0]  # in a list of tables, every row has the parts of the first
     if isinstance(example, Mapping):
         return example
     return {}
@@ -181,12 +181,13 @@ def _texts_by_name(setting: Setting, rows: list[dict[str, str]]) -> dict[str, An
 
     If the example is a percentage, a plain number such as "0.07" is read as a number.
     """
-    takes_fraction = "%" in parts_of(setting)[_MEANS]
+    (example_text,) = setting.example.values()
+    takes_fraction = "%" in example_text
     values: dict[str, Any] = {}
     for name, texts in _named_rows(setting, rows):
-        if _MEANS not in texts:
+        if _TEXT_PART not in texts:
             continue
-        text = texts[_MEANS]
+        text = texts[_TEXT_PART]
         if takes_fraction and _UNSIGNED_NUMBER.fullmatch(text):
             values[name] = float(text)
         else:
@@ -224,7 +225,7 @@ def _named_rows(
         if not texts:
             continue
         other_texts = dict(texts)
-        name = other_texts.pop(_NAME, "")
+        name = other_texts.pop(_NAME_PART, "")
         if not name:
             raise place.error(f"row {number} has no name. Fill it in, or empty the row.")
         if name in seen_names:
@@ -331,7 +332,7 @@ def _entries_of_texts_by_name(setting_name: str, value: dict[str, Any]) -> dict[
     """A row of two boxes for each name and its text; None if there are too many."""
     if len(value) > limits.PRODUCTS:
         return None
-    rows = [{_NAME: name, _MEANS: text} for name, text in value.items()]
+    rows = [{_NAME_PART: name, _TEXT_PART: text} for name, text in value.items()]
     return _row_entries(setting_name, rows)
 
 
@@ -343,7 +344,7 @@ def _entries_of_tables_by_name(setting_name: str, value: Any) -> dict[str, str] 
     for name, table in value.items():
         if not isinstance(table, dict) or _is_long(table):
             return None
-        rows.append({_NAME: name, **table})
+        rows.append({_NAME_PART: name, **table})
     return _row_entries(setting_name, rows)
 
 

@@ -32,6 +32,8 @@ _MOST_ROWS = 40
 _TIME_LIMIT_SETTING = Setting(
     "limit", f"seconds until a search ends as undecided (default {limits.SECONDS:g})"
 )
+_FLAG_IN_TEXT = re.compile(r"(?<=[ (])--([a-z][a-z0-9_-]*)")
+"""A flag after a space or a bracket. Its name is the one group."""
 _COLUMN_SETTINGS = ("player", "period", "quantity", "product", "scenario")
 _PAPERWORK_FLAG_LABELS = {"--invoiced": "The supplier's invoice", "--date": "Date on the documents"}
 """What the page calls the flags of invoices."""
@@ -82,7 +84,7 @@ class Form:
 
         `part` is the part of the page that the text is about. A flag with no control stays text.
         """
-        pieces = re.split(r"(?<=[ (])--([a-z][a-z0-9_-]*)", text)
+        pieces = _FLAG_IN_TEXT.split(text)
         # The split leaves the flags' names at the odd positions.
         for position in range(1, len(pieces), 2):
             flag_name = pieces[position]
@@ -125,20 +127,27 @@ class Form:
     def _link(self, setting_name: str, part: str) -> Markup | None:
         """An HTML link to the setting's control, or None if the form has none.
 
-        The main table and a split are read with settings of the same names. The split's controls
-        are meant only if `part`, the part of the page, is "split".
+        `part` is the part of the page in which the link will stand.
         """
-        control_by_setting = {}
+        control = self._controls_by_setting(part).get(setting_name.replace("-", "_"))
+        if control is None:
+            return None
+        return Markup('<a href="#{}">{}</a>').format(control.name, control.label)
+
+    def _controls_by_setting(self, part: str) -> dict[str, Control]:
+        """The controls that a text in this `part` of the page can name, by their setting's name.
+
+        Of two with one name, the later counts. So in the part "split", the settings for reading a
+        split take the place of those for the main table, which have the same names.
+        """
+        by_setting = {}
         for control in [*self.issuer, *self.options, *self.more, *self.usual, *self.reading]:
             name = control.name.removeprefix(OPTION_PREFIX).replace("-", "_")
-            control_by_setting[name] = control
+            by_setting[name] = control
         if part == "split":
             for control in self.split:
-                control_by_setting[control.name.removeprefix(SPLIT_PREFIX)] = control
-        target = control_by_setting.get(setting_name.replace("-", "_"))
-        if target is None:
-            return None
-        return Markup('<a href="#{}">{}</a>').format(target.name, target.label)
+                by_setting[control.name.removeprefix(SPLIT_PREFIX)] = control
+        return by_setting
 
 
 def _step_in_words(step: str | int) -> str:
@@ -154,33 +163,46 @@ def label_of(name: str) -> str:
     return re.sub(r"[_-]", " ", bare_name).capitalize()
 
 
-def form_of(outcome: Outcome, entries: Mapping[str, str], is_table: bool) -> Form:
+def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -> Form:
     """The form for the outcome's game type, with these entries in its boxes.
 
-    The game's usual settings, and any others that are filled in, are shown at once; the rest are
-    folded away under `more`. `is_table` says that the upload began with a bare table.
+    `main_is_table` says that the upload began with a bare table, and not with a game file.
     """
     if not outcome.game:
         return Form()
     game_type, _ = registry().game_types[outcome.game]
-    settings = [setting for setting in settings_of(game_type).values() if setting.kind != "code"]
+    settings = _typeable(settings_of(game_type).values())
     entries = {**_product_rows(settings, outcome), **entries}
     replaced_grids = _grids_replaced_by_file(game_type, entries)
-    maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.kept)
+    maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.unshown_settings)
 
-    shows_main_table = is_table or outcome.table is not None
+    shows_main_table = main_is_table or outcome.table is not None
     game_settings = _game_settings(settings, game_type, shows_main_table)
-    usual = [setting for setting in _usual_settings(game_settings) if setting not in replaced_grids]
-    other_controls = maker.controls(setting for setting in game_settings if setting not in usual)
-    rule_options = maker.controls(_rule_options(), OPTION_PREFIX)
+    shown_at_once, folded_away = _game_controls(maker, game_settings, replaced_grids)
+    rule_options = _typeable(registry().described_options().values())
+    option_controls = maker.controls(rule_options, prefix=OPTION_PREFIX)
     return Form(
         reading=maker.controls(_reading_settings(settings, game_type.reads_meters)),
-        usual=maker.controls(usual) + [control for control in other_controls if control.filled],
-        more=[control for control in other_controls if not control.filled],
-        options=rule_options + maker.controls([_TIME_LIMIT_SETTING], "time-"),
-        split=maker.controls(SPLIT_SETTINGS, SPLIT_PREFIX),
+        usual=shown_at_once,
+        more=folded_away,
+        options=option_controls + maker.controls([_TIME_LIMIT_SETTING], prefix="time-"),
+        split=maker.controls(SPLIT_SETTINGS, prefix=SPLIT_PREFIX),
         issuer=maker.controls(setting for setting in settings if setting is ISSUER),
     )
+
+
+def _game_controls(
+    maker: "_ControlMaker", settings: list[Setting], replaced_grids: list[Setting]
+) -> tuple[list[Control], list[Control]]:
+    """The controls of the game's settings that are shown at once, and those that are folded away.
+
+    Shown are the usual ones, but for grids that a side table replaces, and any that are filled in.
+    """
+    usual = [setting for setting in _usual_settings(settings) if setting not in replaced_grids]
+    other_controls = maker.controls(setting for setting in settings if setting not in usual)
+    filled = [control for control in other_controls if control.filled]
+    empty = [control for control in other_controls if not control.filled]
+    return maker.controls(usual) + filled, empty
 
 
 def _game_settings(
@@ -249,8 +271,8 @@ def _reading_settings(declared: list[Setting], reads_meters: bool) -> list[Setti
     """
     if not reads_meters:
         return [setting for setting in declared if setting in TABLE_SETTINGS]
-    shared = [setting for setting in TABLE_SETTINGS if setting.name not in ONLY_FOR_PANELS]
-    return [setting for setting in (*METER_SETTINGS, *shared) if setting in declared]
+    for_any_table = [setting for setting in TABLE_SETTINGS if setting.name not in ONLY_FOR_PANELS]
+    return [setting for setting in (*METER_SETTINGS, *for_any_table) if setting in declared]
 
 
 def rule_buttons_of(game: str) -> list[Rule]:
@@ -280,10 +302,9 @@ def _product_rows(settings: Iterable[Setting], outcome: Outcome) -> dict[str, st
     return entries
 
 
-def _rule_options() -> Iterable[Setting]:
-    """The rules' options that can be typed on a form."""
-    described = registry().described_options().values()
-    return [option for option in described if option.kind != "code"]
+def _typeable(settings: Iterable[Setting]) -> list[Setting]:
+    """The settings that can be typed on a form: all but those whose value is a Python object."""
+    return [setting for setting in settings if setting.kind != "code"]
 
 
 @attrs.frozen
@@ -291,7 +312,7 @@ class _ControlMaker:
     """Makes controls whose boxes hold these `entries`."""
 
     entries: Mapping[str, str]
-    kept: frozenset[str]
+    unshown_settings: frozenset[str]
     """The settings whose value in the game file cannot be shown in boxes."""
 
     def controls(self, settings: Iterable[Setting], prefix: str = "") -> list[Control]:
@@ -304,6 +325,7 @@ class _ControlMaker:
         rows = self._rows_of_boxes(setting, prefix)
         first_box = rows[0][0]
         shape = _shape(setting, prefix)
+        takes_side_table = shape == "file" and setting.usual
         return Control(
             name=name,
             label=setting.label or label_of(name),
@@ -311,18 +333,18 @@ class _ControlMaker:
             shape=shape,
             rows=rows,
             choices=_choices(setting, current_value=first_box.value),
-            has_preview=shape == "file" and setting.usual,
+            has_preview=takes_side_table,
         )
 
     def _rows_of_boxes(self, setting: Setting, prefix: str) -> list[list[Box]]:
         """The setting's boxes, row by row, each with its text and its placeholder."""
-        is_kept = prefix + setting.name in self.kept
+        has_unshown_value = prefix + setting.name in self.unshown_settings
         rows = []
         for name_by_part in boxes(setting, self.entries, prefix):
             row = []
             for part, name in name_by_part.items():
                 text = self.entries.get(name, "")
-                row.append(Box(name, part, text, _placeholder(setting, part, is_kept)))
+                row.append(Box(name, part, text, _placeholder(setting, part, has_unshown_value)))
             rows.append(row)
         return rows
 
@@ -336,12 +358,12 @@ def _choices(setting: Setting, current_value: str) -> list[str]:
     return choices
 
 
-def _placeholder(setting: Setting, part: str, kept: bool) -> str:
+def _placeholder(setting: Setting, part: str, has_unshown_value: bool) -> str:
     """The hint in the empty box for one part of a setting, which is mostly an example.
 
-    `kept` says that the game file has a value that the boxes cannot show, and which still applies.
+    `has_unshown_value` says that the game file has a value that applies but does not fit the boxes.
     """
-    if kept:
+    if has_unshown_value:
         return "as in the game file"
     example = parts_of(setting).get(part, setting.example)
     if example is None:

@@ -6,58 +6,69 @@ An entry is one box of the form.
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
 
-from coopgames._support.errors import Doubt, InputError, Place
+from coopgames._support.errors import Choice, Doubt, InputError, Place
 from coopgames._support.records import notes_in
 from coopgames._support.text import printable
 from coopgames.catalog._registry import registry
 from coopgames.page._outcome import INVOICE_PREFIX, SPLIT_PREFIX, Problem
 from coopgames.settings._documents import DOCUMENT_SUFFIXES
 
-_PREFIXES = {"split": SPLIT_PREFIX, "invoices": INVOICE_PREFIX}
+_ENTRY_PREFIX_BY_PART = {"split": SPLIT_PREFIX, "invoices": INVOICE_PREFIX}
 
 
-def problem_of(error: Exception, part: str, main: str = "") -> Problem:
+def problem_of(error: Exception, part: str, main_file: str = "") -> Problem:
     """The error as the page shows it, with its answers and the entry at fault, if known.
 
-    `part` is where on the page it arose. `main` names the uploaded game file or bare table.
+    `part` is where on the page it arose. `main_file` names the uploaded game file or bare table.
     """
-    message = printable(registry().blame(error))
+    message = printable(registry().blame(error))  # with the plugin and line, if one is at fault
     if not isinstance(error, InputError):
         return Problem(f"A fault in coopgames or a plugin: {message}", part)
-    doubt = _as_doubt(error, part)
+    answers, unlikely_answers = _offered_answers(error, part)
     place = error.place or Place()
-    entry = _entry_at(place, part, main)
-    is_bare_table = Path(main).suffix.lower() not in DOCUMENT_SUFFIXES
-    if entry is not None and doubt.answers and is_bare_table:
-        place = attrs.evolve(place, file="")  # the key is on the form, and not in that table
+    entry = _entry_at(place, part, main_file)
+    is_question_on_entry = entry is not None and bool(answers)
+    is_bare_table = Path(main_file).suffix.lower() not in DOCUMENT_SUFFIXES
+    if is_question_on_entry and is_bare_table:
+        # A bare table has no settings, so the one in question is on the form and in no file.
+        place = attrs.evolve(place, file="")
     return Problem(
         message=message,
         part=part,
-        answers=doubt.answers,
+        answers=answers,
         entry=entry or "",
         place=place,
         detail=printable(error.problem),
-        more=doubt.more,
+        unlikely_answers=unlikely_answers,
     )
 
 
-def _as_doubt(error: InputError, part: str) -> Doubt:
-    """The error with answers that name the entries of this part of the page, or with no answers."""
-    if isinstance(error, Doubt):
-        return error.prefixed(_PREFIXES.get(part, ""))
-    return error.offering([])
+def _offered_answers(error: InputError, part: str) -> tuple[Sequence[Choice], Sequence[Choice]]:
+    """The likely and the unlikely answers that the error offers; none unless it is a `Doubt`.
+
+    An answer sets some settings. Each gets the prefix that its entry has in this `part` of the
+    page, so that "player" becomes "split-player" in the part "split".
+    """
+    if not isinstance(error, Doubt):
+        return [], []
+    doubt = error.prefixed(_ENTRY_PREFIX_BY_PART.get(part, ""))
+    return doubt.answers, doubt.more
 
 
-def _entry_at(place: Place, part: str, main: str) -> str | None:
+def _entry_at(place: Place, part: str, main_file: str) -> str | None:
     """The name of the entry that an error's place stands for, such as "tiers.2.rate", or None.
 
-    Only a key on the form, or in the main uploaded file, has an entry.
+    Only a setting on the form, or in the `main_file`, has an entry. `part` is the part of the page,
+    and the entries for reading an uploaded split of the bills have a prefix.
     """
-    if not place.key or place.is_flag or place.file not in ("", main):
+    is_setting = bool(place.key) and not place.is_flag
+    is_on_form = place.file == ""
+    if not is_setting or not (is_on_form or place.file == main_file):
         return None
     entry = ".".join(map(str, place.key))
     if part == "split":
@@ -85,7 +96,8 @@ def table_notes(events: list[object], table: Place) -> list[str]:
     for note in notes_in(events):
         place = note.place
         if place and (place.file, place.sheet) == (table.file, table.sheet):
-            texts.append(Place(cell=place.cell).says(note.problem))
+            cell_only = Place(cell=place.cell)
+            texts.append(cell_only.says(note.problem))  # as in "cell B3: PROBLEM"
         else:
             texts.append(note)
     return [printable(as_sentence(text)) for text in texts]

@@ -67,8 +67,8 @@ class Problem:
     place: Place = attrs.Factory(Place)
     detail: str = ""
     """The message without its place."""
-    more: Sequence[Choice] = ()
-    """The less likely answers, which are shown on request."""
+    unlikely_answers: Sequence[Choice] = ()
+    """They are shown on request."""
 
 
 @attrs.frozen
@@ -143,8 +143,8 @@ class Report:
     command: str
     """What gives the same result from the game file."""
     audit: Audit | None = None
-    start: str = ""
-    """The first period, if there are several."""
+    first_period: str = ""
+    """Blank if the game has only one."""
     months: Sequence[str] = ()
     """Those that can be invoiced."""
     deliveries: Sequence[str] = ()
@@ -158,10 +158,10 @@ class Outcome:
 
     game: str = ""
     """The game type, unless a game file could not be read."""
-    saved: Mapping[str, str] = attrs.Factory(dict)
+    file_entries: Mapping[str, str] = attrs.Factory(dict)
     """A game file's settings as entries."""
-    kept: frozenset[str] = frozenset()
-    """Those of its settings that do not fit the form."""
+    unshown_settings: frozenset[str] = frozenset()
+    """Those of its settings that do not fit the form's boxes. They still apply."""
     rules: Sequence[tuple[str, str]] = ()
     """Names and summaries."""
     table: TableView | None = None

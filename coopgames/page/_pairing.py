@@ -44,7 +44,7 @@ def _price_list_setting() -> str | None:
 
     That is the first type that reads a table of amounts. None if there is no such type or setting.
     """
-    game_types = [game_type for game_type in table_games({}) if game_type.reads_panel]
+    game_types = [game_type for game_type in table_games(settings={}) if game_type.reads_panel]
     if not game_types:
         return None
     settings = side_settings(game_types[0])
@@ -56,11 +56,12 @@ def _price_list_setting() -> str | None:
 def _price_list_score(name: str, path: Path, topic: str) -> int:
     """How much a file looks like a price list, from -1 to 3. A large or unreadable one gets 0.
 
-    `topic` is a word by which to pick the sheet of a workbook.
+    A column of prices adds 2, having no periods adds 1, and a column of players takes 1 away. The
+    file is opened by its uploaded `name`, and lies at `path`. `topic` picks a workbook's sheet.
     """
     if path.stat().st_size > _LARGEST_LIST:
         return 0
-    options = TableOptions(has_flags=False)
+    options = TableOptions(has_flags=False)  # no setting can say how to read a price list
     try:
         table = find_list(open_grid(name, options, topic), options, HEADER_WORDS)
     except InputError:

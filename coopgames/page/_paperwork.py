@@ -23,7 +23,7 @@ from coopgames.invoices._periods import months_of
 from coopgames.invoices._records import is_issued
 from coopgames.invoices._totals import order_table, totals_table
 from coopgames.invoices._writing import write_replaceable
-from coopgames.page._outcome import DELIVERY, INVOICE_ENTRIES, INVOICE_PREFIX, Papers, Request
+from coopgames.page._outcome import DELIVERY, INVOICE_PREFIX, Papers, Request
 
 STAGES = {
     "order": "Writing the order and the packing list",
@@ -32,6 +32,22 @@ STAGES = {
     "correct": "Writing the credit and debit notes",
 }
 _LOOK_FIRST = "Nothing is issued yet. If the amounts are right, press the button again."
+
+
+def _invoice_entry(request: Request, key: str) -> str:
+    """The text in one of the form's boxes for invoices; blank if it is empty or missing."""
+    return request.entries.get(INVOICE_PREFIX + key, "").strip()
+
+
+def _actual_figures(request: Request) -> Actual:
+    """What the form says was really delivered in the month, and what the supplier invoiced."""
+    invoiced = _invoice_entry(request, "invoiced")  # a typed total, or an uploaded table's name
+    return Actual(
+        delivered=_invoice_entry(request, "delivered"),
+        unlisted=_invoice_entry(request, "unlisted"),
+        invoiced=invoiced,
+        invoiced_is_file=invoiced in request.files,
+    )
 
 
 class Paperwork:
@@ -70,14 +86,8 @@ class Paperwork:
         shutil.rmtree(request.papers, ignore_errors=True)
         if request.action == "order":
             return self._write_order(request)
-        typed = {
-            key: request.entries.get(INVOICE_PREFIX + key, "").strip() for key in INVOICE_ENTRIES
-        }
-        # The supplier's invoice is either a typed total or the name of an uploaded table.
-        invoiced_is_file = typed["invoiced"] in request.files
-        actual = Actual(typed["delivered"], typed["unlisted"], typed["invoiced"], invoiced_is_file)
-        billing = Billing(self._result, typed["month"], actual)
-        date = read_date(typed["date"])
+        billing = Billing(self._result, _invoice_entry(request, "month"), _actual_figures(request))
+        date = read_date(_invoice_entry(request, "date"))
         if is_issued(request.issued, billing.month):
             return self._correct_issued_month(billing, date, request)
         return self._draft_or_issue(billing, date, request)

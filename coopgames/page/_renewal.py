@@ -67,9 +67,9 @@ def _renew_entries(entries: dict[str, str], game: str, last_result_name: str) ->
 
     Some take the name of the last result's file, and some what was typed in their `next-` box.
     """
-    for setting in settings_renewed_by(game, "result"):
+    for setting in settings_renewed_by(game, source="result"):
         entries[setting.name] = last_result_name
-    for setting in settings_renewed_by(game, "typed"):
+    for setting in settings_renewed_by(game, source="typed"):
         entries[setting.name] = entries.pop(NEXT_PREFIX + setting.name, "")
     entries.pop(DELIVERY, None)
     for key in INVOICE_ENTRIES:
@@ -82,7 +82,7 @@ def _replace_main_table(upload: Upload, game: str, table: str) -> None:
     A game file is never edited. So if the upload has one, entries are set that override it. They
     name the new table, and blank the periods and all settings for reading it but the date format.
     """
-    if upload.is_table:
+    if upload.main_is_table:
         upload.main = table
         return
     for setting in TABLE_SETTINGS:
@@ -90,4 +90,5 @@ def _replace_main_table(upload: Upload, game: str, table: str) -> None:
             upload.entries[setting.name] = ""
     upload.entries["periods"] = ""
     game_type, _ = registry().game_types[game]
-    upload.entries[game_type.table_key or ""] = table
+    main_table_entry = game_type.table_key or ""
+    upload.entries[main_table_entry] = table

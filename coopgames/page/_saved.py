@@ -51,7 +51,7 @@ def saved_state(files: Mapping[str, Path]) -> SavedState | None:
         stability = result["stability"]
         verdict = stability["verdict"].text(_VERDICTS)
         bills = None
-        if not result["tree"].given:
+        if not result["tree"].given:  # on a scenario tree, the bills do not simply add up
             bills = _total_bills_table(result["allocation"])
     except InputError:
         return None

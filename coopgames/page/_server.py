@@ -24,7 +24,7 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
     `file`, if given, is opened at once. `announce` is called with the address to visit.
     """
     _treat_stop_signals_as_ctrl_c()
-    logging.getLogger("waitress.queue").disabled = True
+    logging.getLogger("waitress.queue").disabled = True  # it warns whenever a request must wait
     with (
         suppress(KeyboardInterrupt),
         tempfile.TemporaryDirectory(prefix="coopgames-") as folder,
@@ -38,7 +38,7 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
             address += f"uploads/{first_upload.key}/"
             if first_upload.action != "reopen":  # a saved group has something to show already
                 first_upload.wait(SECONDS_BEFORE_PROGRESS)
-        store.prepare()  # starts a spare worker
+        store.ensure_spare_worker()
         announce(address)
         server.run()
 

@@ -21,8 +21,8 @@ _MOST_NOTABLE_COLUMNS = 40
 _MOST_TITLES = 200
 _OMITTED_ROWS_SHOWN = 3  # for each reason
 _LONGEST_CELL = 48
-_ROLES = ("player", "period", "quantity", "product", "scenario")
-_METERED = ("load", "generation", "readings")
+_ROLES_WITH_OWN_MARK = ("player", "period", "quantity", "product", "scenario")
+_METER_ROLES = ("load", "generation", "readings")
 
 
 @attrs.frozen
@@ -68,7 +68,7 @@ class _Marks:
     """By column."""
     omitted: Mapping[int, str] = attrs.Factory(dict)
     """The first few rows that were left out for each reason."""
-    across: str = "player"
+    amounts_column_role: str = "player"
     """What the columns of amounts stand for."""
     fault: tuple[int, int] | None = None
 
@@ -82,10 +82,17 @@ class _Marks:
         for omission in reading.omitted:
             for row in omission.rows[:_OMITTED_ROWS_SHOWN]:
                 reason_by_row[int(row)] = omission.reason
-        across = "period" if reading.layout == ACROSS else "player"
-        return _Marks(reading.header_rows, uses, reason_by_row, across, fault)
+        has_column_per_period = reading.layout == ACROSS
+        amounts_column_role = "period" if has_column_per_period else "player"
+        return _Marks(
+            header=reading.header_rows,
+            uses=uses,
+            omitted=reason_by_row,
+            amounts_column_role=amounts_column_role,
+            fault=fault,
+        )
 
-    def rows(self) -> list[int]:
+    def rows_to_show(self) -> list[int]:
         """The rows to show: the top of the table, some omitted ones, and those around the fault."""
         rows = [*range(self.header.stop + _FIRST_ROWS), *self.omitted]
         if self.fault:
@@ -93,7 +100,7 @@ class _Marks:
             rows += [fault_row - 1, fault_row, fault_row + 1]
         return rows
 
-    def columns(self, width: int) -> list[int]:
+    def columns_to_show(self, width: int) -> list[int]:
         """The columns to show of a table that has `width` of them, perhaps with repeats.
 
         They are the first few, those that hold something other than amounts, the last, and that of
@@ -107,18 +114,22 @@ class _Marks:
         return [column for column in columns if 0 <= column < width]
 
     def heading(self, column: int) -> Heading:
-        return _heading(column, self.uses.get(column), self.across)
+        return _heading(column, self.uses.get(column), self.amounts_column_role)
 
     def of_cell(self, row: int, column: int) -> str:
-        """A cell's mark: `fault`, `out`, `header` with any role, or else its column's mark."""
+        """A cell's mark: "fault", "out", "header", or in the table's body its column's mark.
+
+        The header over a column of amounts names a player or a period, and has that mark too.
+        """
         if (row, column) == self.fault:
             return "fault"
-        if row in self.omitted or row < self.header.start:
+        is_above_header = row < self.header.start
+        if row in self.omitted or is_above_header:
             return "out"
         if row not in self.header:
             return self.heading(column).mark
         if column in self.uses and self.uses[column].role == "amounts":
-            return f"header {self.across}"
+            return f"header {self.amounts_column_role}"
         return "header"
 
 
@@ -130,9 +141,9 @@ def sheet_of(
     In its headings and its lines, None stands for a run of columns or rows that is not shown.
     """
     marks = _Marks.of(reading, fault)
-    cells_by_row, height = _read_rows(grid, marks.rows())
+    cells_by_row, height = _read_rows(grid, marks.rows_to_show())
     width = max((len(cells) for cells in cells_by_row.values()), default=0)
-    columns = list(_with_gaps(marks.columns(width), width))
+    columns = list(_with_none_for_gaps(marks.columns_to_show(width), width))
     headings: list[Heading | None] = []
     for column in columns:
         if column is None:
@@ -140,7 +151,7 @@ def sheet_of(
         else:
             headings.append(marks.heading(column))
     lines: list[Line | None] = []
-    for row in _with_gaps(cells_by_row, height):
+    for row in _with_none_for_gaps(cells_by_row, height):
         if row is None:
             lines.append(None)
         else:
@@ -187,6 +198,8 @@ def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], in
     """
     head_height = len(grid.head)
     rows = {row: grid.head[row] for row in wanted if 0 <= row < head_height}
+    # A short head is the whole table, except in a data frame. That states the row of its header,
+    # and has nothing else in its head.
     head_is_whole_table = grid.header is None and head_height < HEAD_ROWS
     if head_is_whole_table or max(wanted) < head_height:
         return rows, head_height
@@ -204,10 +217,10 @@ def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], in
     return rows, height
 
 
-def _with_gaps(numbers: Iterable[int], end: int) -> Iterator[int | None]:
+def _with_none_for_gaps(numbers: Iterable[int], end: int) -> Iterator[int | None]:
     """The numbers in order, with one None for each run that is missing from `range(end)`.
 
-    >>> list(_with_gaps([4, 0, 1], end=7))
+    >>> list(_with_none_for_gaps([4, 0, 1], end=7))
     [0, 1, None, 4, None]
     """
     expected = 0
@@ -220,23 +233,23 @@ def _with_gaps(numbers: Iterable[int], end: int) -> Iterator[int | None]:
         yield None
 
 
-def _heading(number: int, use: Use | None, across: str) -> Heading:
+def _heading(number: int, use: Use | None, amounts_column_role: str) -> Heading:
     """A column's heading: its letter, its title, a mark to colour it, and a note on its use.
 
-    `across` is what each column of amounts stands for: "player" or "period". A column that could
-    have had a role, but was passed over, gets a button that offers that role.
+    `amounts_column_role` is what each column of amounts stands for: "player" or "period". A column
+    that could have had a role, but was passed over, gets a button that offers that role.
     """
     letter = letters(number)
     if use is None:
         return Heading(letter)
     if use.role == "amounts":
-        return Heading(letter, use.title, mark="quantity", note=f"a {across}")
-    if use.role in _METERED:
+        return Heading(letter, use.title, mark="quantity", note=f"a {amounts_column_role}")
+    if use.role in _METER_ROLES:
         return Heading(letter, use.title, mark="quantity", note=use.role)
-    if use.role in _ROLES:
+    if use.role in _ROLES_WITH_OWN_MARK:
         return Heading(letter, use.title, mark=use.role, note=use.role)
     if use.role:
         return Heading(letter, use.title, mark="other", note=use.role)
-    if use.passed_over_for in _ROLES:
+    if use.passed_over_for in _ROLES_WITH_OWN_MARK:
         return Heading(letter, use.title, mark="out", note="left out", offer=use.passed_over_for)
     return Heading(letter, use.title, mark="out", note=f"left out: {use.reason}")

@@ -35,11 +35,16 @@ def side_view(
 def _notes_on_side_tables(
     events: Sequence[object], game_type: GameType, shown_elsewhere: Sequence[object]
 ) -> list[str]:
-    """The notes whose place is a file, or a setting that names a side table, as sentences."""
+    """The notes whose place is a file, or a setting that names a side table, as sentences.
+
+    Left out are those `shown_elsewhere`, and those of offers, which have a view of their own.
+    """
+    # A place's key is the path to a value, which for a whole setting is just its name.
     side_table_keys = [(setting.name,) for setting in side_settings(game_type)]
-    sentences = []
     # The notes after the last preview are about the rest of the game.
-    for note in notes_in(_before_last_preview(events)):
+    notes = notes_in(_before_last_preview(events))
+    sentences = []
+    for note in notes:
         place = note.place
         if place is None or note.kind == "offer" or note in shown_elsewhere:
             continue
@@ -57,7 +62,7 @@ def _before_last_preview(events: Sequence[object]) -> list[object]:
     return list(events[: positions[-1]])
 
 
-def inferred_keys(events: Sequence[object]) -> dict[str, str]:
+def keys_from_captions(events: Sequence[object]) -> dict[str, str]:
     """The settings that the captions of a table gave."""
     return {event.setting: event.value for event in events if isinstance(event, Inference)}
 

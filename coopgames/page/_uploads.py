@@ -30,7 +30,7 @@ from coopgames.page._worker import Step, Worker
 from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.tables.formats._bytes import read_bytes
 
-_MOST_WORKERS = 3
+_MOST_IDLE_WORKERS = 3
 _PAPERS = "papers"
 _SAFE_INVOICE_NAME = re.compile(r"\.?\w[\w ~-]*(\.pdf|\.xlsx)?")
 _DIED = "The work stopped suddenly, perhaps for lack of memory. Try a smaller table."
@@ -39,7 +39,7 @@ _DIED = "The work stopped suddenly, perhaps for lack of memory. Try a smaller ta
 def plain_name(name: str) -> str:
     """A file's name without any folders before it. It only labels the file, and is never a path."""
     last_part = re.split(r"[/\\]", name)[-1]
-    plain = tidy(last_part)
+    plain = tidy(last_part)  # without outer spaces, and in Unicode's normal form
     if not plain.strip("."):
         raise InputError(f"{quoted(name)} cannot be a file's name. Rename the file.")
     return plain
@@ -50,7 +50,8 @@ class Upload:
     """One group's files, the entries on its form, and the work on them.
 
     `files` has where each file is stored, by the user's name for it, and `main` names the game file
-    or the main table. `action` is the latest one, `runs` counts them, and `job` is its future.
+    or the main table. `action` is the latest one, `job` is its future, and `run_count` is the
+    number of actions so far.
     """
 
     key: str
@@ -59,12 +60,12 @@ class Upload:
     files: dict[str, Path] = attrs.Factory(dict)
     entries: dict[str, str] = attrs.Factory(dict)
     action: str = "read"
-    runs: int = 0
+    run_count: int = 0
     worker: Worker | None = None
     job: futures.Future[Outcome] | None = None
     name: str = ""
     """What the group is called if it names no issuer."""
-    saved: SavedState | None = None
+    saved_state: SavedState | None = None
     """What a saved group held when it was opened."""
     _outcome: Outcome = attrs.Factory(Outcome)
 
@@ -88,7 +89,7 @@ class Upload:
     @property
     def group(self) -> str:
         """The group's name: that of the invoices' issuer if one is given, and otherwise `name`."""
-        entries = {**self._outcome.saved, **self.entries}
+        entries = {**self._outcome.file_entries, **self.entries}
         issuer_name = entries.get("issuer.name", "").strip()
         if issuer_name:
             return issuer_name
@@ -99,14 +100,14 @@ class Upload:
         self.name = Path(file).stem
 
     @property
-    def is_table(self) -> bool:
+    def main_is_table(self) -> bool:
         """Whether it began with a bare table, not with a game file."""
         return Path(self.main).suffix.lower() not in DOCUMENT_SUFFIXES
 
     @property
     def has_only_saved_bills(self) -> bool:
         """Whether it is a saved group whose bills could not be checked again."""
-        is_reopened = self.action == "reopen" and self.saved is not None
+        is_reopened = self.action == "reopen" and self.saved_state is not None
         return is_reopened and not self.is_working and self.outcome.report is None
 
     def unused_name(self, name: str) -> str:
@@ -183,7 +184,7 @@ class Upload:
         self.drop_report()
         self.worker = worker
         self.action = action
-        self.runs += 1
+        self.run_count += 1
         request = Request(
             action=action,
             main=self.main,
@@ -216,16 +217,24 @@ class UploadStore:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._spare: list[Worker] = []
+        self._spare_worker: Worker | None = None
         self.uploads: dict[str, Upload] = {}
-        """The one that was used last comes last."""
+        """By key, in the order of their last use."""
         self.lock = threading.RLock()
 
-    def prepare(self) -> None:
+    def ensure_spare_worker(self) -> None:
         """Start a spare worker if there is none, so that nobody waits while one loads libraries."""
         with self.lock:
-            if not self._spare:
-                self._spare.append(Worker())
+            if self._spare_worker is None:
+                self._spare_worker = Worker()
+
+    def _take_spare_worker(self) -> Worker:
+        """Hand out the spare worker, or a new one if there is none."""
+        worker = self._spare_worker
+        self._spare_worker = None
+        if worker is None:
+            return Worker()
+        return worker
 
     def open(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None = None) -> Upload:
         """Make an upload of these files, each a name and its content, and start to read them.
@@ -252,7 +261,7 @@ class UploadStore:
         upload.name = saved_name(upload.files)
         if not upload.name:
             upload.name_after(archive_name)
-        upload.saved = saved_state(upload.files)
+        upload.saved_state = saved_state(upload.files)
         self.run(upload, "reopen")
         return upload
 
@@ -295,25 +304,25 @@ class UploadStore:
             if upload.is_working:
                 upload.stop()
             upload.drop_report()  # this also finds out whether its worker has died
-            self.prepare()
             worker = upload.worker
             if worker is None:
-                worker = self._spare.pop()
+                worker = self._take_spare_worker()
             upload.start(worker, action)
             self._mark_as_used_last(upload)
             self._stop_surplus_workers()
-            self.prepare()  # in case the spare worker was taken
+            self.ensure_spare_worker()  # in case the spare worker was taken
 
     def _mark_as_used_last(self, upload: Upload) -> None:
         self.uploads.pop(upload.key, None)
         self.uploads[upload.key] = upload
 
     def _stop_surplus_workers(self) -> None:
-        """Kill the idle workers, except the `_MOST_WORKERS` that were used last."""
+        """Kill the idle workers, except the `_MOST_IDLE_WORKERS` that were used last."""
         idle = [
             upload for upload in self.uploads.values() if upload.worker and not upload.is_working
         ]
-        for upload in idle[:-_MOST_WORKERS]:
+        unused_the_longest = idle[:-_MOST_IDLE_WORKERS]  # `uploads` is in the order of last use
+        for upload in unused_the_longest:
             upload.stop()
 
     def close(self) -> None:
@@ -321,8 +330,8 @@ class UploadStore:
         with self.lock:
             for upload in self.uploads.values():
                 upload.stop()
-            for worker in self._spare:
-                worker.stop()
+            if self._spare_worker is not None:
+                self._spare_worker.stop()
 
 
 def _require_distinct(names: list[str]) -> None:

@@ -55,7 +55,7 @@ class MainTable:
 def read_panels(document: Field, source: Source) -> MainTable:
     """Read the game's table of amounts, with the view that shows how it was read."""
     with recording() as events:
-        reading, panels, _ = read_table(document, {})
+        reading, panels, _ = read_table(document, settings={})
     view = TableView(
         sheet=source.sheet(reading),
         size=_readings.size_line(panels),
@@ -69,7 +69,7 @@ def read_panels(document: Field, source: Source) -> MainTable:
 def read_meters(document: Field, source: Source) -> MainTable:
     """Read the game's table of meters, with the view that shows how it was read."""
     with recording() as events:
-        reading, meters, _ = read_meter_table(document, {})
+        reading, meters, _ = read_meter_table(document, settings={})
     view = TableView(
         sheet=source.sheet(reading),
         size=_meters.meters_line(meters),

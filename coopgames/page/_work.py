@@ -18,24 +18,26 @@ import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.records import notes_in, recording
-from coopgames._support.text import printable, tidy
+from coopgames._support.text import printable
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import load, settings_of
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.hookspecs import GameType
 from coopgames.invoices._periods import has_paperwork
-from coopgames.page._bundle import Bundle
+from coopgames.page._bundle import Bundle, normalised_name
 from coopgames.page._computing import Computed, Status, compute
 from coopgames.page._draft import Draft, plain_keys
 from coopgames.page._form import side_settings
 from coopgames.page._messages import problem_of, without_folder
 from coopgames.page._outcome import PAPERWORK_ACTIONS, SPLIT, Outcome, Problem, Report, Request
 from coopgames.page._paperwork import STAGES, Paperwork
-from coopgames.page._side_tables import inferred_keys, side_view
+from coopgames.page._side_tables import keys_from_captions, side_view
 from coopgames.page._views import MainTable, Source, read_meters, read_panels
 from coopgames.reports import _html
 from coopgames.rules._lift import rule_for
 from coopgames.rules._rule import is_general
+from coopgames.settings._fields import Field
 from coopgames.settings._issuer import ISSUER, read_issuer
 from coopgames.settings._settings import READING_SETTINGS, table_options
 from coopgames.tables._panel import Panel
@@ -59,8 +61,8 @@ class Work:
         """`tell` is called with the name of each new stage, and any totals to show meanwhile."""
         self._tell = tell
         self._outcome = Outcome()
-        self._table_cache: dict[str, MainTable] = {}
-        """The last one, by all that its reading depends on."""
+        self._last_table_by_inputs: dict[str, MainTable] = {}
+        """At most one table, under a text of all the files and settings that it was read with."""
         self._last_result: _LastResult | None = None
         # Nobody waits for a spare worker, so this is the time to load what is slow.
         registry()
@@ -127,7 +129,7 @@ class Work:
         draft = Draft.of(request)
         self._show_game_file(draft)
         panels = self._read_main_table(draft, request, status)
-        status.source = None  # a later error is not about the main table
+        status.source = None  # a later error is not to be shown with the main table
         if request.action != "read":
             status.part = "game"
             self._compute_and_report(draft, panels, request, status)
@@ -141,31 +143,32 @@ class Work:
         if not rules:
             rules = _general_rules()
         self._update_outcome(
-            game=draft.game_type.name, saved=draft.saved, kept=draft.kept, rules=rules
+            game=draft.game_type.name,
+            file_entries=draft.file_entries,
+            unshown_settings=draft.unshown_settings,
+            rules=rules,
         )
 
     def _compute_and_report(
         self, draft: Draft, panels: Mapping[str, Panel] | None, request: Request, status: Status
     ) -> None:
         """Load the game, compute what the request asks for, keep the result and show its report."""
-        game, keys = self._load_game(draft, request, status)
+        game, game_file_keys = self._load_game(draft, request, status)
         with recording() as events:
             computed = compute(game, request, status)
             result = computed.result
             self._update_outcome(rules=_rules_for(result.game))
             status.begin("Drawing the report")
             html = _report_html(result)
-        bundle = _bundle(draft, keys, panels, request, computed)
+        bundle = _bundle(draft, game_file_keys, panels, request, computed)
         self._last_result = _LastResult(result, bundle)
-        start = ""
-        if len(game.periods) > 1:
-            start = game.periods[0]
+
         report = Report(
             html=html,
             notes=_notes_not_in_report(events, result),
             command=printable(bundle.command),
             audit=computed.audit,
-            start=start,
+            first_period=game.periods[0] if len(game.periods) > 1 else "",
         )
         if isinstance(result, Result) and has_paperwork(game):
             paperwork = Paperwork(result)
@@ -189,10 +192,10 @@ class Work:
                 game = load(document)
             finally:
                 main_table_notes = [
-                    note for table in self._table_cache.values() for note in table.notes
+                    note for table in self._last_table_by_inputs.values() for note in table.notes
                 ]
                 self._update_outcome(side=side_view(events, draft.game_type, main_table_notes))
-        return game, plain_keys(document) | inferred_keys(events)
+        return game, plain_keys(document) | keys_from_captions(events)
 
     def _read_main_table(
         self, draft: Draft, request: Request, status: Status
@@ -202,32 +205,45 @@ class Work:
         It returns the panels by scenario, or None for meters and for a game without such a table.
         """
         game_type = draft.game_type
-        table_key = game_type.table_key or ""
-        reading_keys = [
-            table_key,
-            "periods",
-            "tree",
-            *(setting.name for setting in READING_SETTINGS),
-        ]
+        table_key = game_type.table_key or ""  # the game file's key that names the table
+        reading_keys = _keys_that_affect_reading(table_key)
         document = draft.filled(request, only=reading_keys)
         takes_a_table = game_type.reads_panel or game_type.reads_meters
         if not takes_a_table or not document[table_key].is_table:
             return None
+
         reading_values = [document[key].value for key in reading_keys]
-        cache_key = repr([table_key, request.files, reading_values])
-        if cache_key not in self._table_cache:
-            options = table_options(document, [setting.name for setting in game_type.settings])
-            status.source = Source(document[table_key].value, options, table_key)
-            read_table = read_meters if game_type.reads_meters else read_panels
-            self._table_cache = {cache_key: read_table(document, status.source)}
-        table = self._table_cache[cache_key]
+        inputs = repr([table_key, request.files, reading_values])
+        if inputs not in self._last_table_by_inputs:
+            table = _read_table_afresh(document, game_type, table_key, status)
+            self._last_table_by_inputs = {inputs: table}
+        table = self._last_table_by_inputs[inputs]
         self._update_outcome(table=table.view)
         return table.panels
 
 
+def _keys_that_affect_reading(table_key: str) -> list[str]:
+    """The keys of a game file that say which table is the main one, and how to read it."""
+    return [table_key, "periods", "tree", *(setting.name for setting in READING_SETTINGS)]
+
+
+def _read_table_afresh(
+    document: Field, game_type: GameType, table_key: str, status: Status
+) -> MainTable:
+    """Read the table that the game file `document` names under `table_key`.
+
+    The table is noted in `status` first, so that an error can be shown with its cells.
+    """
+    options = table_options(document, [setting.name for setting in game_type.settings])
+    status.source = Source(document[table_key].value, options, topic=table_key)
+    if game_type.reads_meters:
+        return read_meters(document, status.source)
+    return read_panels(document, status.source)
+
+
 def _names_a_side_table(draft: Draft, request: Request) -> bool:
     """Whether the game file or the form gives a table beside the main one, such as prices."""
-    entries = {**draft.saved, **request.entries}
+    entries = {**draft.file_entries, **request.entries}
     return any(entries.get(setting.name) for setting in side_settings(draft.game_type))
 
 
@@ -258,14 +274,15 @@ def _bundle(
     computed: Computed,
 ) -> Bundle:
     """What a saved group needs to give this result again: its keys, files and command."""
-    other_files = [tidy(path.as_posix()) for path in computed.result.game.provenance.files]
+    files_read = computed.result.game.provenance.files
+    other_files = [normalised_name(path.as_posix()) for path in files_read]
     if panels:
         # The main table is saved from the panels. Its file is still needed if another key names
         # it too, as when one workbook also holds the prices.
         main_table = keys[draft.game_type.table_key or ""]
         times_named = list(keys.values()).count(main_table)
         if times_named == 1:
-            other_files.remove(tidy(Path(main_table).as_posix()))
+            other_files.remove(normalised_name(Path(main_table).as_posix()))
     if computed.audit:  # the result is the check of a split that the user uploaded
         other_files.append(request.entries[SPLIT])
     return Bundle(
@@ -281,7 +298,7 @@ def _bundle(
 
 def _problem_with_sheet(error: Exception, request: Request, status: Status) -> Problem:
     """The error as a problem. If it arose in a table, that is attached with the cell marked."""
-    upload_folder = request.issued.parent
+    upload_folder = request.issued.parent  # `issued` is its folder of invoices
     problem = without_folder(problem_of(error, status.part, request.main), upload_folder)
     place = problem.place
     source = status.source  # the table that was being read, if any

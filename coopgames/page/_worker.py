@@ -13,6 +13,7 @@ from coopgames._support.progress import showing_progress
 from coopgames.page._work import Work
 
 _SECONDS_BETWEEN_STEPS = 0.2
+_NEVER = 0.0  # as a time of the monotonic clock, it is long ago
 
 
 @attrs.frozen
@@ -64,26 +65,26 @@ class _Reporter:
     def __init__(self, pipe: Any) -> None:
         self._pipe = pipe
         self._stage = Step()
-        self._last_sent_at = 0.0
-        self._label = ""
+        self._last_sent_at = _NEVER
+        self._last_label = ""
 
     def begin(self, stage: str, bills: Sequence[Sequence[str]]) -> None:
-        """Report a new stage, which has no count yet."""
+        """Report a new stage, which has no count yet. `bills` has any totals to show meanwhile."""
         self._stage = Step(stage, bills=bills)
-        self._last_sent_at = 0.0
-        self._label = ""
+        self._last_sent_at = _NEVER  # so that its first count is sent at once
+        self._last_label = ""
         self._pipe.send(self._stage)
 
     def advance(self, label: str, done: int, total: int | None) -> None:
         """Report a count within the stage, unless one was sent a moment ago.
 
-        A blank `label` says that the count has ended, which is always sent at once.
+        `label` names what is counted. A blank one ends a count that was sent, and goes out at once.
         """
-        has_ended = bool(self._label) and not label
+        has_ended = bool(self._last_label) and not label
         is_due = time.monotonic() > self._last_sent_at + _SECONDS_BETWEEN_STEPS
         if has_ended or is_due:
             self._last_sent_at = time.monotonic()
-            self._label = label
+            self._last_label = label
             self._pipe.send(attrs.evolve(self._stage, label=label, done=done, total=total))
 
 

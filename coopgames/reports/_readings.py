@@ -54,15 +54,17 @@ def _has_products(panels: Mapping[str, Panel]) -> bool:
     return any(any(panel.products) for panel in panels.values())
 
 
-def _tidy_rows(panels: Mapping[str, Panel], unlisted: bool = True) -> Iterator[list[Any]]:
+def _tidy_rows(
+    panels: Mapping[str, Panel], with_skipped_periods: bool = True
+) -> Iterator[list[Any]]:
     """Yield a row for each amount: player, period and amount, and then any product and scenario.
 
-    `unlisted` says whether to include the periods that the table passed over, which hold zeros.
+    The periods that the table skipped hold zeros, and get rows only `with_skipped_periods`.
     """
     has_products = _has_products(panels)
     has_scenarios = _has_scenarios(panels)
     for scenario, panel in panels.items():
-        skipped_periods = set() if unlisted else set(panel.unlisted)
+        periods_left_out = set() if with_skipped_periods else set(panel.unlisted)
         for player, product, amounts in _amounts_by_player_and_product(panel):
             extra_cells = []
             if has_products:
@@ -70,7 +72,7 @@ def _tidy_rows(panels: Mapping[str, Panel], unlisted: bool = True) -> Iterator[l
             if has_scenarios:
                 extra_cells.append(scenario)
             for period, amount in zip(panel.periods, amounts, strict=True):
-                if period not in skipped_periods:
+                if period not in periods_left_out:
                     yield [player, period, amount, *extra_cells]
 
 
@@ -82,14 +84,14 @@ def _amounts_by_player_and_product(panel: Panel) -> Iterator[tuple[str, str, lis
             yield player, product, amounts
 
 
-def write_tidy(path: Path, panels: Mapping[str, Panel], unlisted: bool = True) -> None:
+def write_tidy(path: Path, panels: Mapping[str, Panel], with_skipped_periods: bool = True) -> None:
     """Write the panels as a CSV file with one amount in each row.
 
-    `unlisted` writes zeros for the periods that the table passed over.
+    `with_skipped_periods` writes zeros for the periods that the table skipped.
     """
     with replacing(path) as file:
         file.write(csv_line(_tidy_headers(panels)))
-        for player, period, amount, *extra_cells in _tidy_rows(panels, unlisted):
+        for player, period, amount, *extra_cells in _tidy_rows(panels, with_skipped_periods):
             file.write(csv_line([player, period, exact_text(amount), *extra_cells]))
 
 
