@@ -33,9 +33,9 @@ from coopgames.reports._tables import series_title
 from coopgames.reports._tree_chart import tree_chart
 from coopgames.results._allocation import Allocation
 
-_PANELS = 6  # the most that one chart has
-_STACKED = 6  # the players who get a layer of their own
-_BARS = 60  # the most players that are drawn
+_MOST_PANELS = 6  # in one chart
+_MOST_NAMED_LAYERS = 6  # the players who get a layer of their own
+_MOST_PLAYERS = 60  # the most players that are drawn
 _HALF_BAR_WIDTH = 0.42  # in periods
 _WIDE_BAR = 0.8  # in rows
 _NARROW_BAR = 0.45
@@ -60,7 +60,10 @@ def allocation_charts(result: Allocation, width: float = WIDTH) -> dict[str, Cha
 
 
 def _legend_above(axes: Axes, width: float, *handles_and_names: Any) -> None:
-    """Put a legend above the axes. With no handles and names, it lists what has a label."""
+    """Put a legend above the axes, with fewer columns on a phone.
+
+    `handles_and_names` go to matplotlib's `legend`. Without them, it lists all that has a label.
+    """
     column_count = 4 if width == WIDTH else 2
     axes.legend(
         *handles_and_names,
@@ -101,7 +104,7 @@ def _draw_series(axes: Axes, panel: Sequence[Series], step_count: int) -> list[A
             handles += _draw_price(axes, values, position)
         elif series.measure == "level":
             follows_a_level = position > 0 and panel[position - 1].measure == "level"
-            colour = BLACK if follows_a_level else VERMILION
+            colour = BLACK if follows_a_level else VERMILION  # to tell two such lines apart
             handles += axes.plot(values, color=colour, linewidth=1.2)
         else:
             base = np.where(values < 0, 0.0, stack_height)  # a negative flow hangs from 0
@@ -131,9 +134,11 @@ def _series_chart(
     `unit` labels the y axes. Without it, each group's name is taken to be its unit.
     """
     panels = _drawable_groups(columns)
-    shown = panels[:_PANELS]
+    shown = panels[:_MOST_PANELS]
     most_letters = 40 if width == WIDTH else 20
-    with new_chart(height=0.4 + 2.1 * len(shown), width=width) as chart:
+    margin = 0.4
+    panel_height = 2.1
+    with new_chart(margin + panel_height * len(shown), width) as chart:
         grid = chart.subplots(nrows=len(shown), squeeze=False)
         for axes, panel in zip(grid.flat, shown, strict=True):
             handles = _draw_series(axes, panel, len(step_names))
@@ -146,8 +151,8 @@ def _series_chart(
             _legend_above(axes, width, handles, [short_label(name, most_letters) for name in names])
             format_amounts_axis(axes)
             format_periods_axis(axes, step_names)
-        if len(panels) > _PANELS:
-            chart.supxlabel(f"The first {_PANELS} of {len(panels)}", fontsize=9)
+        if len(panels) > _MOST_PANELS:
+            chart.supxlabel(f"The first {_MOST_PANELS} of {len(panels)}", fontsize=9)
     return chart
 
 
@@ -173,8 +178,8 @@ def _layers(result: Allocation) -> list[_Layer]:
     """A layer for each of the players with the largest bills, and one for all the others."""
     sizes = np.abs(result.bills).sum(axis=1)
     players = np.argsort(-sizes, kind="stable")
-    named_count = _STACKED
-    if len(players) == _STACKED + 1:  # a single other player may as well be named
+    named_count = _MOST_NAMED_LAYERS
+    if len(players) == _MOST_NAMED_LAYERS + 1:  # a single other player may as well be named
         named_count = len(players)
     layers = []
     for position, player in enumerate(players[:named_count]):
@@ -261,11 +266,13 @@ def _draw_values_alone(axes: Axes, bounds: Floats) -> None:
 def _savings_chart(result: Allocation, width: float) -> Chart:
     """A row for each of the largest players, which compares its total with its value alone."""
     game = result.game
-    shown = largest_first(result)[:_BARS]
-    row_height = 0.3 if len(shown) < 15 else 0.15
+    shown = largest_first(result)[:_MOST_PLAYERS]
+    has_few_rows = len(shown) < 15
+    row_height = 0.3 if has_few_rows else 0.15
+    height_of_legend_and_axis = 0.9
     most_letters = 28 if width == WIDTH else 14
     names = [short_label(game.players[player], most_letters) for player in shown]
-    with new_chart(height=0.9 + len(shown) * row_height, width=width) as chart:
+    with new_chart(height_of_legend_and_axis + len(shown) * row_height, width) as chart:
         axes = chart.subplots()
         _draw_player_bars(axes, result, shown)
         axes.set_yticks(np.arange(len(shown)), names, fontsize=8)
@@ -274,7 +281,7 @@ def _savings_chart(result: Allocation, width: float) -> Chart:
         axes.locator_params("x", nbins=int(width))  # about one tick to the inch
         format_amounts_axis(axes, "x")
         if len(shown) < len(game.players):
-            axes.set_xlabel(f"The {_BARS} largest of {len(game.players):,}")
+            axes.set_xlabel(f"The {_MOST_PLAYERS} largest of {len(game.players):,}")
     return chart
 
 

@@ -35,11 +35,11 @@ from coopgames.reports._savings import verbs_of
 from coopgames.results._allocation import Allocation
 from coopgames.stability._properties import Properties
 
-_PLAYERS = 25
-_PERIODS = 24
+_MOST_PLAYERS = 25
+_MOST_PERIODS = 24
 _MARKERS = "os^Dv<>P*Xhp"
-_CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
-"""Of an equilateral triangle, as [player, (x, y)]."""
+_UNIT_TRIANGLE = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+"""The corners of an equilateral triangle, as [player, (x, y)]."""
 
 
 def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Chart]:
@@ -65,7 +65,7 @@ def _chart_heights(game: Game, results: Sequence[Allocation]) -> tuple[float, fl
     Each is a margin, and so many inches for each row of the chart or of its legend.
     """
     least_height = 2.2
-    height_of_player_rows = 0.8 + 0.4 * min(len(game.players), _PLAYERS)
+    height_of_player_rows = 0.8 + 0.4 * min(len(game.players), _MOST_PLAYERS)
     height_of_legend = 0.6 + 0.19 * len(results)
     savings_height = max(least_height, height_of_player_rows, height_of_legend)
     excess_height = 0.8 + 0.25 * len(results)
@@ -103,7 +103,7 @@ def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None
 
     A game of shares has no savings, so the shares are marked.
     """
-    shown = largest_first(results[0])[:_PLAYERS]
+    shown = largest_first(results[0])[:_MOST_PLAYERS]
     rows = np.arange(len(shown))
     offsets = _offsets_within_row(len(results))
     legend_marks = []
@@ -154,8 +154,8 @@ def _savings_caption(game: Game, has_unproved: bool) -> str:
     caption = f"What each {game.player_noun} {verbs_of(game).saves} against going alone"
     if game.values_are_shares:
         caption = "Share"
-    if len(game.players) > _PLAYERS:
-        caption += f" (the {_PLAYERS} largest)"
+    if len(game.players) > _MOST_PLAYERS:
+        caption += f" (the {_MOST_PLAYERS} largest)"
     if has_unproved:
         caption += ":\nthe least that is proved, and a line to the most"
     return caption
@@ -187,7 +187,7 @@ def _draw_excesses(axes: Axes, results: Sequence[Allocation]) -> None:
 
 def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
     """For three players, a grid of panels with the core from each of the first periods on."""
-    panel_count = min(len(game.periods), _PERIODS)
+    panel_count = min(len(game.periods), _MOST_PERIODS)
     column_count = min(panel_count, 3)
     row_count = math.ceil(panel_count / column_count)
     row_height = 2.7 if column_count == 3 else 3.8
@@ -224,6 +224,15 @@ class _SavingsPlane:
     def tolerance(self) -> float:
         return TOLERANCE * self.largest_value
 
+    def point_of(self, shares: Floats) -> Floats:
+        """The (x, y) of a split. In `shares` the last axis is the player, and may follow others."""
+        return self.savings(shares) @ _UNIT_TRIANGLE
+
+    def contains(self, shares: Floats) -> bool:
+        """Whether this split lies in the plane: its savings add up to about the group's."""
+        gap = abs(self.savings(shares).sum() - self.group_saving)
+        return bool(gap <= 10 * self.tolerance)
+
     def savings(self, shares: Floats) -> Floats:
         """What each player saves with these shares. The last axis is the player."""
         return self.sign * (self.alone - shares)
@@ -233,10 +242,11 @@ def _savings_plane(game: Game, values: Floats) -> _SavingsPlane:
     """The plane for a game of three players. `values` is indexed by a coalition's bit mask."""
     alone = values[[0b001, 0b010, 0b100]]
     together = values[0b111]
+    cost_sign = sign(game)  # 1 for costs, and -1 for profits
     return _SavingsPlane(
-        sign=sign(game),
+        sign=cost_sign,
         alone=alone,
-        group_saving=sign(game) * (alone.sum() - together),
+        group_saving=cost_sign * (alone.sum() - together),
         largest_value=float(np.abs(values).max()),
     )
 
@@ -254,9 +264,9 @@ def _draw_core_panel(
     properties = Properties(subgame)
     vertices = properties.core_vertices  # [vertex, player]
     if plane.group_saving > plane.tolerance:
-        _draw_triangle(axes, game.players, plane.group_saving * _CORNERS)
+        _draw_triangle(axes, game.players, corners=plane.group_saving * _UNIT_TRIANGLE)
     if vertices is not None and len(vertices):
-        _draw_polygon(axes, plane.savings(vertices) @ _CORNERS)
+        _draw_polygon(axes, plane.point_of(vertices))
     mark_by_rule = _mark_splits(axes, game, start, results, plane)
     period = f"{period_noun(game).capitalize()} {short_label(game.periods[start])}"
     axes.set_title(period + _remark_on_core(properties, plane), loc="center")
@@ -274,10 +284,9 @@ def _mark_splits(
     mark_by_rule = {}
     for rule_number, result in enumerate(results):
         remaining_bills = game.scenario_tree.remaining(result.bills)  # [player, from period]
-        savings = plane.savings(remaining_bills[:, start])
-        adds_up = abs(savings.sum() - plane.group_saving) <= 10 * plane.tolerance
-        if adds_up:
-            x, y = savings @ _CORNERS  # each player's saving pulls towards its corner
+        shares = remaining_bills[:, start]
+        if plane.contains(shares):
+            x, y = plane.point_of(shares)
             mark_by_rule[result.rule] = _draw_marks(axes, rule_number, x, y)
     return mark_by_rule
 

@@ -20,7 +20,7 @@ from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 from coopgames.stability._verdict import Stability, gain_bound_lines, no_split_lines
 
-_FAILURES_SHOWN = 4
+_MOST_FAILURES_NAMED = 4
 _PAPER_PLAYERS = 100
 _RULES_NAMED = 20  # in one note
 
@@ -80,16 +80,16 @@ def _verdict_row(result: Allocation, seconds: float) -> list[str]:
 
 def verdicts_table(trials: Sequence[Trial]) -> TextTable:
     """A row for each rule. If many rules gave no split, they share one last row."""
-    failures = sum(trial.result is None for trial in trials)
-    no_split = ["no split", "", "", "", "", ""]
+    failure_count = sum(trial.result is None for trial in trials)
+    no_split = ["no split", "", "", "", "", ""]  # a verdict, and blanks under the other headers
     rows = []
     for trial in trials:
         if trial.result is not None:
             rows.append(_verdict_row(trial.result, trial.seconds))
-        elif failures <= _FAILURES_SHOWN:
+        elif failure_count <= _MOST_FAILURES_NAMED:
             rows.append([trial.rule, *no_split])
-    if failures > _FAILURES_SHOWN:
-        rows.append([f"{failures} more rules", *no_split])
+    if failure_count > _MOST_FAILURES_NAMED:
+        rows.append([f"{failure_count} more rules", *no_split])
     headers = [
         "Rule",
         "Verdict",
@@ -123,8 +123,8 @@ def _first_to_leave(result: Allocation) -> str:
     game = result.game
     first = result.stability.blocking[0]
     start = game.periods.index(first.period)
-    members = game.subgame(start).members(first.coalition)
-    bills_by_period = result.bills[members].sum(axis=0)
+    is_member = game.subgame(start).members(first.coalition)  # [player]
+    bills_by_period = result.bills[is_member].sum(axis=0)
     inside = game.scenario_tree.remaining(bills_by_period)[start]  # the sum from `start` on
     outside = inside - sign(game) * first.excess  # lower for costs, higher for profits
     scale = scale_of(game)
@@ -144,7 +144,7 @@ def _verdict_notes(result: Allocation) -> list[str]:
     stability = result.stability
     notes = []
     if stability.imbalances:
-        periods = listing([imbalance.period for imbalance in stability.imbalances], 4)
+        periods = listing([imbalance.period for imbalance in stability.imbalances], most=4)
         notes.append(f"* {result.rule}: the bills do not add up in these periods: {periods}.")
     elif stability.blocking and stability.verdict == "unstable":
         notes.append(_first_to_leave(result))
@@ -219,7 +219,7 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
         stability = result.stability
         worst_cells = ["", ""]
         if stability.worst:
-            worst_cells = [listing(stability.worst.coalition, 3), stability.worst.period]
+            worst_cells = [listing(stability.worst.coalition, most=3), stability.worst.period]
         rows.append([result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)])
     headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
     caption = f"{heading(game)}. Which splits hold."

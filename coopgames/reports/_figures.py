@@ -27,7 +27,7 @@ DARK_GREY = "#8a939c"
 WIDTH = 9.0  # inches
 PAPER_WIDTH = 6.5
 PHONE_WIDTH = 3.8
-_LETTERS_ACROSS = 90  # that fit along the axis of a chart of `WIDTH`
+_LETTERS_AT_FULL_WIDTH = 90  # that fit along the axis of a chart of `WIDTH`
 _MISSING_FONT_WARNINGS = "Glyph|Matplotlib currently"
 _STYLE: Any = {
     "font.size": 9,
@@ -114,12 +114,14 @@ def format_amounts_axis(axes: Axes, which: str = "y") -> None:
 def format_periods_axis(axes: Axes, periods: Sequence[str]) -> None:
     """Name as many evenly spaced periods along the x axis as there is room for."""
     figure = axes.figure
-    room_in_letters = int(_LETTERS_ACROSS * figure.bbox.width / figure.dpi / WIDTH)
+    # A narrower figure has room for proportionally fewer letters. Pixels / dpi gives inches.
+    room_in_letters = int(_LETTERS_AT_FULL_WIDTH * figure.bbox.width / figure.dpi / WIDTH)
     letters_between_labels = 3
     letters_per_label = max(len(short_label(period)) for period in periods) + letters_between_labels
     most_labels = max(room_in_letters // letters_per_label, 2)
     last_period = len(periods) - 1
-    ticks = MaxNLocator(most_labels, integer=True).tick_values(0, max(last_period, 1))
+    axis_end = max(last_period, 1)  # the locator needs a range that is more than a point
+    ticks = MaxNLocator(most_labels, integer=True).tick_values(0, axis_end)
     shown = [int(tick) for tick in ticks if 0 <= tick < len(periods)]
     axes.set_xticks(shown, [short_label(periods[period]) for period in shown])
     axes.set_xlim(-0.6, len(periods) - 0.4)  # a little beyond the first and the last bar

@@ -19,6 +19,7 @@ from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 
+_MOST_PLAYERS = limits.STATEMENTS  # that a report lists
 _NOTEBOOK_ROWS = 20
 _UNSORTED_PLAYERS = 20  # with more, a name is hard to find by eye
 _PHONE_PLAYERS = 40  # up to here, charts are drawn a second time for a narrow screen
@@ -111,29 +112,30 @@ def _statements(result: Allocation, shown: Sequence[int]) -> list[_Statement]:
     """
     game = result.game
     scale = _tables.scale_of(game)
-    tables = Statements(result)
-    if not tables.columns and len(game.periods) == 1:
+    table_maker = Statements(result)
+    if not table_maker.columns and len(game.periods) == 1:
         return []
-    cells_per_period = len(tables.columns) + 2  # with the period's name and its bill
-    most_with_periods = limits.STATEMENT_CELLS // (len(game.periods) * cells_per_period)
+    cells_per_period = len(table_maker.columns) + 2  # with the period's name and its bill
+    cells_per_player = len(game.periods) * cells_per_period
+    most_with_periods = limits.STATEMENT_CELLS // cells_per_player
     statements = []
     for position, player in enumerate(shown):
         saving = _savings.player_sentence(result, player, scale)
         periods = None
         if position < most_with_periods:
-            periods = tables.by_period(player)
+            periods = table_maker.by_period(player)
         name = printable(game.players[player])
-        statements.append(_Statement(name, saving, tables.totals(player), periods))
+        statements.append(_Statement(name, saving, table_maker.totals(player), periods))
     return statements
 
 
 def _players_to_show(game: Game) -> list[int]:
-    """A few players in the game's own order; many sorted by name, up to the limit on statements."""
+    """The indices of the players to list: a few in the game's order, or else the first by name."""
     players = list(range(len(game.players)))
     if len(players) <= _UNSORTED_PLAYERS:
         return players
     players.sort(key=lambda player: _natural_sort_key(game.players[player]))
-    return players[: limits.STATEMENTS]
+    return players[:_MOST_PLAYERS]
 
 
 def _allocation_title(game: Game) -> str:
@@ -179,7 +181,7 @@ def allocation_page(result: Allocation) -> str:
         heading=_tables.heading(game),
         rule=printable(_tables.rule_line(result)),
         figures=_savings.headline_figures(result, _tables.scale_of(game)),
-        narrow=_phone_charts(result, len(shown)),
+        phone_charts=_phone_charts(result, len(shown)),
         verdict=result.stability.verdict,
         proof=result.stability.proof,
         findings=_tables.findings(result),
@@ -187,12 +189,12 @@ def allocation_page(result: Allocation) -> str:
         noun=game.player_noun,
         players=players,
         tree=_tables.tree_table(game),
-        expected=_tables.EXPECTED,
-        close_up=_close_up_caption(game),
+        note_on_expected_values=_tables.NOTE_ON_EXPECTED_VALUES,
+        close_up_caption=_close_up_caption(game),
         plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, most_rows=None),
         statements=statements,
-        detailed=sum(statement.periods is not None for statement in statements),
+        count_with_periods=sum(statement.periods is not None for statement in statements),
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
     )
@@ -210,8 +212,8 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
     tables_by_player = []
     if results:
         saving = _tables.saving_line(results[0])
-        totals = _comparisons.totals_table(game, results, limits.STATEMENTS)
-        savings = _comparisons.savings_table(game, results, limits.STATEMENTS)
+        totals = _comparisons.totals_table(game, results, _MOST_PLAYERS)
+        savings = _comparisons.savings_table(game, results, _MOST_PLAYERS)
         tables_by_player = [totals.transposed(), savings.transposed()]
     return page(
         "comparison.html",
@@ -219,14 +221,14 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         title="Rules side by side",
         heading=_tables.heading(game),
         saving=saving,
-        bounded=any(np.isnan(result.savings).any() for result in results),
+        has_unproved_savings=any(np.isnan(result.savings).any() for result in results),
         verdicts=_comparisons.verdicts_table(trials),
         notes=_comparison_notes(trials),
         noun=game.player_noun,
         verbs=_savings.verbs_of(game),
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
-        shares=tables_by_player,
+        tables_by_player=tables_by_player,
     )
 
 
@@ -239,7 +241,7 @@ def _shares_comparison_page(game: Game, trials: Sequence[Trial]) -> str:
     tables = []
     if results:
         charts["savings"] = comparison_charts(game, results)["savings"]
-        tables.append(_comparisons.totals_table(game, results, limits.STATEMENTS).transposed())
+        tables.append(_comparisons.totals_table(game, results, _MOST_PLAYERS).transposed())
     return page(
         "shares.html",
         charts,

@@ -17,6 +17,7 @@ _ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
     "*": "{*}",
     "…": r"\ldots{}",
 }
+_HYPHEN_THAT_STARTS_A_NUMBER = re.compile(r"(?<![\w-])-(?=\d)")  # in "-5", but not in "3-5"
 _ROWS_PER_PAGE = 36  # that fit on a page
 # In points: the line of the class article, and a character and a column's margins in \small.
 _LINE_WIDTH = 345
@@ -124,7 +125,7 @@ def _row_line(cells: Sequence[str]) -> str:
 def _cell(text: str, is_number: bool) -> str:
     """The text as LaTeX. In a number, a leading hyphen becomes a true minus sign."""
     if is_number:
-        return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped(text))
+        return _HYPHEN_THAT_STARTS_A_NUMBER.sub("$-$", escaped(text))
     return escaped(text)
 
 

@@ -17,7 +17,7 @@ from coopgames.reports._terminal import paragraphs, render
 from coopgames.stability._properties import Properties
 from coopgames.stability._verdict import Obstacle, Reason, remedies
 
-_ROWS = 15
+_MOST_ROWS = 15
 _PLAYERS_NAMED = 26
 _ANSWERS = {True: "yes", False: "no"}
 _CORE_STATES = {True: "empty", False: "not empty"}
@@ -44,7 +44,7 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
     parts = [_tables.heading(game), render(answers, widest=200)]
     if properties.empty_periods:
         parts.append(_emptiness_proof(game, properties))
-    most_rows = None if everything else _ROWS
+    most_rows = None if everything else _MOST_ROWS
     parts.append(_core_ranges_text(game, properties))
     parts.append(_vertices_text(game, properties, most_rows))
     parts.append(_dividends_text(game, properties, most_rows))
@@ -87,7 +87,7 @@ def _least_core_value_text(properties: Properties, undecided: dict[str, str], sc
 def _least_subsidy_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
     """The least subsidy; else a lower bound from the proof that the core is empty; else why."""
     if "least_subsidy" not in undecided:
-        return money(properties.least_subsidy or 0.0, scale)
+        return money(properties.least_subsidy or 0.0, scale)  # it is None only if undecided
     if properties.least_core.empty:
         return money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
     return undecided["least_subsidy"]
@@ -116,7 +116,7 @@ def _player_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[
 
 
 def _emptiness_proof(game: Game, properties: Properties) -> str:
-    """The proof that the first empty core is empty, and the remedies for all of them.
+    """The proof that the first empty core is empty, and the remedies, such as a subsidy, for all.
 
     The remedies count as complete if every period was examined and every least-core value is known.
     """
@@ -125,11 +125,16 @@ def _emptiness_proof(game: Game, properties: Properties) -> str:
     least_cores = properties.empty_periods.values()
     has_unknown_value = any(math.isnan(least_core.value) for least_core in least_cores)
     is_complete = properties.empty_periods_complete and not has_unknown_value
-    return paragraphs(_obstacle_text(game, obstacles[0]), remedies(obstacles, scale, is_complete))
+    proof = _obstacle_text(game, obstacles[0])
+    return paragraphs(proof, remedies(obstacles, scale, is_complete))
 
 
 def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
-    """In words and as a table, the weighted coalitions that prove a period's core empty."""
+    """In words and as a table, the weighted coalitions that prove a period's core empty.
+
+    They cover each player exactly once, and yet do better in all than the whole group does from
+    that period on. So no split satisfies them all (Bondareva and Shapley).
+    """
     subgame = subgame_of(game, game.periods.index(obstacle.period))
     scale = _tables.scale_of(game)
     values = subgame.values(obstacle.groups)

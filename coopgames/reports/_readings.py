@@ -26,16 +26,16 @@ from coopgames.tables.shape._reading import Reading, Use
 
 _ROWS = 12
 _FIRST_TIDY_ROWS = 5
-_ROW_NUMBERS = 8
-_SCENARIO_COLUMNS = 8
-_PRODUCT_COLUMNS = 6
+_MOST_ROW_NUMBERS = 8
+_MOST_SCENARIO_COLUMNS = 8
+_MOST_PRODUCT_COLUMNS = 6
 
 
 def _has_scenarios(panels: Mapping[str, Panel]) -> bool:
     return any(name != "" for name in panels)
 
 
-def _first(panels: Mapping[str, Panel]) -> Panel:
+def _first_panel(panels: Mapping[str, Panel]) -> Panel:
     """Any panel tells the players, periods and products of all."""
     return next(iter(panels.values()))
 
@@ -101,28 +101,36 @@ def columns_table(reading: Reading) -> TextTable:
     for _, run in itertools.groupby(reading.columns, key=attrgetter("role", "reason")):
         uses = list(run)
         if len(uses) > 3:
-            rows.append(_column_row([uses[0], uses[-1]]))
+            rows.append(_row_for_run(first=uses[0], last=uses[-1]))
         else:
-            rows += [_column_row([use]) for use in uses]
+            rows += [_row_for_column(use) for use in uses]
     return TextTable(["Column", "Header", "Read as"], rows, left=(0, 1, 2))
 
 
-def _column_row(ends: list[Use]) -> list[str]:
-    """The letters, header and use of one column, or of a run from its first to its last column."""
-    columns = " to ".join(letters(use.number) for use in ends)
-    titles = " to ".join(use.title for use in ends)
-    first = ends[0]
-    if first.role:
-        return [columns, printable(titles), first.role]
-    return [columns, printable(titles), f"left out: {first.reason}"]
+def _row_for_column(use: Use) -> list[str]:
+    """A column's letter, its header, and how it is read."""
+    return [letters(use.number), printable(use.title), _read_as(use)]
+
+
+def _row_for_run(first: Use, last: Use) -> list[str]:
+    """The letters, headers and use of neighbouring columns that are read alike, as in "B to M"."""
+    columns = f"{letters(first.number)} to {letters(last.number)}"
+    return [columns, printable(f"{first.title} to {last.title}"), _read_as(first)]
+
+
+def _read_as(use: Use) -> str:
+    """A column's role, or else why it was left out."""
+    if use.role:
+        return use.role
+    return f"left out: {use.reason}"
 
 
 def omitted_lines(reading: Reading) -> list[str]:
     """A sentence for each kind of row that was left out, with the first rows' numbers."""
     lines = []
     for omission in reading.omitted:
-        numbers = [str(row + 1) for row in omission.rows[:_ROW_NUMBERS]]
-        if len(omission.rows) > _ROW_NUMBERS:
+        numbers = [str(row + 1) for row in omission.rows[:_MOST_ROW_NUMBERS]]
+        if len(omission.rows) > _MOST_ROW_NUMBERS:
             numbers.append("…")
         lines.append(f"Left out {omission}: row {', '.join(numbers)}.")
     return lines
@@ -134,13 +142,15 @@ def totals_table(panels: Mapping[str, Panel], most_players: int | None) -> TextT
     With scenarios there is a column for each, since those do not add up. Otherwise there is a
     total, after a column for each product if there are only a few.
     """
-    first = _first(panels)
+    first = _first_panel(panels)
     titles: list[str] = []
     columns = []
-    if 1 < len(first.products) <= _PRODUCT_COLUMNS and not _has_scenarios(panels):
+    has_a_few_products = 1 < len(first.products) <= _MOST_PRODUCT_COLUMNS
+    if has_a_few_products and not _has_scenarios(panels):
+        product_totals = first.values.sum(axis=2)  # [product, player]
         titles += first.products
-        columns += list(first.values.sum(axis=2))  # [product, player]
-    for scenario, panel in itertools.islice(panels.items(), _SCENARIO_COLUMNS):
+        columns += list(product_totals)
+    for scenario, panel in itertools.islice(panels.items(), _MOST_SCENARIO_COLUMNS):
         titles.append(scenario or "Total")
         columns.append(_player_totals(panel))
 
@@ -159,7 +169,7 @@ def _player_totals(panel: Panel) -> Floats:
 
 def size_line(panels: Mapping[str, Panel]) -> str:
     """As in: 3 players, 2 products and 12 periods (Jan to Dec); 480 in all."""
-    panel = _first(panels)
+    panel = _first_panel(panels)
     players_and_products = counted(len(panel.players), "player")
     if any(panel.products):
         players_and_products += f", {counted(len(panel.products), 'product')}"
@@ -239,7 +249,7 @@ def columns_document(reading: Reading) -> dict[str, Any]:
 
 def reading_document(reading: Reading, panels: Mapping[str, Panel]) -> dict[str, Any]:
     """What `read --json` prints. Each player's total is the mean over any scenarios."""
-    first = _first(panels)
+    first = _first_panel(panels)
     totals = np.mean([_player_totals(panel) for panel in panels.values()], axis=0)
     return columns_document(reading) | {
         "players": list(first.players),

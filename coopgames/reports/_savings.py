@@ -104,13 +104,17 @@ def _group_saving(result: Allocation) -> _Saving:
 
 
 def _saving_phrase(game: Game, saving: _Saving, scale: float) -> str:
-    """The saving in words with its percentage, as in "saves 20.00 (12.5%)"; blank if unknown."""
+    """The saving in words, as in "saves 20.00 (12.5%)"; blank if it is unknown.
+
+    An unproved saving gets the least percentage that is proved, or none if it may be a loss.
+    """
     least, most = saving.bounds
     phrase = saving_in_words(least, most, scale, verbs_of(game).saves)
     least_ratio, most_ratio = saving.ratio_bounds
     if least_ratio == most_ratio:
-        return f"{phrase} ({abs(least_ratio):.1%})"
-    if least_ratio >= -TOLERANCE:
+        return f"{phrase} ({abs(least_ratio):.1%})"  # the words tell a loss from a saving
+    is_sure_not_to_lose = least_ratio >= -TOLERANCE  # False for NaN too
+    if is_sure_not_to_lose:
         return f"{phrase} ({_percent_down(least_ratio)})"
     return phrase
 

@@ -45,7 +45,8 @@ def exact_text(amount: float) -> str:
     Three decimals get a fourth, as in 1.1250, lest 1.125 be read as a thousand and more.
     """
     text = as_text(amount + 0.0)  # adding 0 turns -0.0 into 0.0
-    has_three_decimals = text[-4:-3] == "." and "e" not in text
+    _, _, decimals = text.partition(".")
+    has_three_decimals = len(decimals) == 3 and "e" not in text
     if has_three_decimals:
         return text + "0"
     return text
@@ -158,7 +159,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
     tree = _tables.tree_table(game)
     if tree:
         sheets["Tree"] = [tree.headers, *tree.rows]
-        lines.append(_tables.EXPECTED)
+        lines.append(_tables.NOTE_ON_EXPECTED_VALUES)
     lines += _tables.findings(result)
     last_sheet = "Rule" if game.values_are_shares else "Verdict"
     sheets[last_sheet] = [[line] for line in lines]
@@ -172,18 +173,26 @@ def _rows_from_columns(columns: Iterable[Sequence[Any]]) -> Iterator[Row]:
 def _summary_rows(result: Allocation) -> list[Row]:
     """A header, and a row of figures for each player: its total, value alone, saving and so on."""
     game = result.game
-    columns = {name.lower(): figures for name, figures in _tables.player_columns(result).items()}
-    # The first column is the total. Here it is the sum of the invoices, which are in whole cents.
-    total_header = next(iter(columns))
-    columns[total_header] = game.scenario_tree.expected(result.invoices)
+    columns = _summary_columns(result)
     figures = np.array(list(columns.values()))  # [column, player]
     bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
         figures = figures.round(2)
-        bound_columns = _bound_columns(result, _savings.verbs_of(game).saves)
-    all_figures = np.vstack([figures, *bound_columns.values()]).tolist()
+        bound_columns = _bound_columns(result, saving_header=_savings.verbs_of(game).saves)
     headers = ["player", *columns, *bound_columns]
-    return [headers, *_rows_from_columns([game.players, *all_figures])]
+    number_columns = np.vstack([figures, *bound_columns.values()]).tolist()
+    return [headers, *_rows_from_columns([game.players, *number_columns])]
+
+
+def _summary_columns(result: Allocation) -> dict[str, Floats]:
+    """The columns of the report's table of players, under lower-case headers.
+
+    The first is each player's total. Here it is that of the invoices, which are in whole cents.
+    """
+    columns = {name.lower(): figures for name, figures in _tables.player_columns(result).items()}
+    total_header = next(iter(columns))
+    columns[total_header] = result.game.scenario_tree.expected(result.invoices)
+    return columns
 
 
 def _source_sheet(game: Game) -> dict[str, Iterable[Row]]:
@@ -262,8 +271,8 @@ def workbook(sheets: Mapping[str, Iterable[Row]], number_format: str) -> bytes:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column("A:A", width=20)
-            sheet.set_column("B:P", width=20)
+            for columns in ("A:A", "B:P"):  # the names, and the first columns of figures
+                sheet.set_column(columns, width=20)
             _write_rows(sheet, rows, bold, number_style)
     return content.getvalue()
 

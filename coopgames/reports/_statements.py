@@ -33,11 +33,12 @@ class Statements:
         self._scale = scale_of(result.game)
         self.columns: Sequence[Series] = result.game.explain(result.rule, result.bills)
         groups = _distinct(series.group for series in self.columns if series.group)
-        # The series that have no group, such as the bill, share the last row.
-        self._last_row_name = ""
+        # The series that have no group, such as the bill, share the last row. It needs a name only
+        # beside groups, and must not take that of a group.
+        self._ungrouped_row_name = ""
         if groups and "All" not in groups:
-            self._last_row_name = "All"
-        self._row_names = [*groups, self._last_row_name]
+            self._ungrouped_row_name = "All"
+        self._row_names = [*groups, self._ungrouped_row_name]
 
     def totals(self, player: int) -> TextTable:
         """The player's expected sum over all periods, for each series and for the bill.
@@ -102,18 +103,17 @@ class Statements:
         """
         texts_by_row_and_label = {}
         for series, texts in columns:
-            row_name = series.group or self._last_row_name
+            row_name = series.group or self._ungrouped_row_name
             texts_by_row_and_label[row_name, series.label] = texts
         blanks = [""] * period_count
         rows = []
         for period in range(period_count):
             for row_name in self._row_names:
-                rows.append(
-                    [
-                        texts_by_row_and_label.get((row_name, label), blanks)[period]
-                        for label in labels
-                    ]
-                )
+                row = []
+                for label in labels:
+                    text_by_period = texts_by_row_and_label.get((row_name, label), blanks)
+                    row.append(text_by_period[period])
+                rows.append(row)
         return rows
 
     def _prepend_group_names(self, rows: list[list[str]]) -> None:

@@ -24,7 +24,7 @@ SummaryRow = dict[str, Any]
 SummaryRows = Sequence[SummaryRow]
 Captioned = tuple[str, TextTable]
 
-KEY = (
+LEGEND = (
     "Stable is the share of splits proved stable, with its 95% Wilson interval. Excess is what "
     "the worst coalition gains, against the total, where one is found to block; it says 'at least' "
     "if a check did not finish. Fails later is the share of splits in the static core that are "
@@ -61,7 +61,7 @@ _CHARTS = {
     ),
 }
 _MOST_DECIMALS = 6
-_WHISKERS = {
+_WHISKER_END_COLUMNS = {
     "stable_share": ("stable_low", "stable_high"),
     "mean_excess": ("mean_excess", "worst_excess"),
 }
@@ -174,7 +174,7 @@ class _Layout:
     """Of the columns after the rule's name."""
     cells_of: Callable[[SummaryRow], list[str]]
     """Gives a row's cells for those columns, or [] to leave the row out."""
-    text_column_count: int = 1
+    leading_text_columns: int = 1
     """How many columns hold words, counted from the rule's name."""
 
 
@@ -216,7 +216,7 @@ def further_tables(
             caption=f"Differences from {baseline}, game by game, with paired t-tests.",
             headers=["Metric", "Games", "Difference", "95% interval", "p"],
             cells_of=_pair_cells,
-            text_column_count=2,
+            leading_text_columns=2,  # the rule and the metric
         )
         captioned_tables += _tables_of_layout(pairs_layout, pairs, sweeps)
     return captioned_tables
@@ -257,7 +257,8 @@ def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Ca
         previous_settings = row["settings"]
         rows.append([*axis_cells, row["rule"], *layout.cells_of(row)])
     headers = [*axes, "Rule", *layout.headers]
-    table = TextTable(headers, rows, left=range(len(axes) + layout.text_column_count))
+    text_columns = range(len(axes) + layout.leading_text_columns)
+    table = TextTable(headers, rows, left=text_columns)
     return f"{printable(sweep.title)}. {layout.caption}", table
 
 
@@ -268,7 +269,7 @@ def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
         rows.append([title])
         for row in rows_of_section:
             rows.append([row["rule"], *layout.cells_of(row)])
-    table = TextTable(["Rule", *layout.headers], rows, left=range(layout.text_column_count))
+    table = TextTable(["Rule", *layout.headers], rows, left=range(layout.leading_text_columns))
     return layout.caption, table
 
 
@@ -333,9 +334,9 @@ def study_page(
         charts={},
         title="Rules across games",
         heading=heading,
-        sections=bar_charts,
-        key=KEY,
-        further=further,
+        bar_charts=bar_charts,
+        legend=LEGEND,
+        further_tables=further,
         by_game=tables(by_game),
         by_cell=tables(by_cell),
     )
@@ -367,7 +368,7 @@ def _value_at_full_width(summary_rows: SummaryRows, measure: str) -> float:
     """What a full bar stands for: 1 for a share, and else the largest value or whisker's end."""
     if measure.endswith("share"):
         return 1.0
-    columns = [measure, *_WHISKERS.get(measure, ())]
+    columns = [measure, *_WHISKER_END_COLUMNS.get(measure, ())]
     values = [row[column] for row in summary_rows for column in columns]
     nonzero_values = [value for value in values if value]
     return max(nonzero_values, default=1.0)
@@ -378,7 +379,8 @@ def _bar(row: SummaryRow, measure: str, full_width: float) -> _Bar:
     text = _bar_text(row, measure)
     if row[measure] is None:
         return _Bar(row["rule"], length=0.0, whisker=[], text=text)
-    whisker = [row[column] / full_width for column in _WHISKERS.get(measure, ())]
+    end_columns = _WHISKER_END_COLUMNS.get(measure, ())  # none if the measure has no whisker
+    whisker = [row[column] / full_width for column in end_columns]
     return _Bar(row["rule"], row[measure] / full_width, whisker, text)
 
 

@@ -60,21 +60,42 @@ def study_charts(
 
 
 def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measure]:
-    """What can be drawn, by name: "stable", "excess", and "metric-NAME" for each metric."""
-    stable = "Share of games proved stable, with 95% interval"
-    excess = "Gain of the worst coalition, of the total: mean to largest"
-    if any(row["unfinished_checks"] and row["mean_excess"] for row in by_game):
-        excess += "\nA hollow triangle means at least, since a check did not finish"
+    """What can be drawn, by name: "stable", "excess", and "metric-NAME" for each metric.
+
+    Each names the summary's columns for its mark, and for the low and high ends of its whisker.
+    """
     measures = {
-        "stable": _Measure("stable_share", "stable_low", "stable_high", stable, is_percent=True),
-        "excess": _Measure("mean_excess", "mean_excess", "worst_excess", excess, is_percent=True),
+        "stable": _Measure(
+            middle="stable_share",
+            low="stable_low",
+            high="stable_high",
+            caption="Share of games proved stable, with 95% interval",
+            is_percent=True,
+        ),
+        "excess": _Measure(
+            middle="mean_excess",
+            low="mean_excess",
+            high="worst_excess",
+            caption=_excess_caption(by_game),
+            is_percent=True,
+        ),
     }
     for name in metrics:
-        caption = f"Mean {short_label(name, 40)}, with 95% interval"
         measures[f"metric-{name}"] = _Measure(
-            f"{name}_mean", f"{name}_low", f"{name}_high", caption
+            middle=f"{name}_mean",
+            low=f"{name}_low",
+            high=f"{name}_high",
+            caption=f"Mean {short_label(name, most=40)}, with 95% interval",
         )
     return measures
+
+
+def _excess_caption(by_game: SummaryRows) -> str:
+    """The caption of a chart of excesses. It explains the mark for a lower bound, if any is one."""
+    caption = "Gain of the worst coalition, of the total: mean to largest"
+    if any(row["unfinished_checks"] and row["mean_excess"] for row in by_game):
+        caption += "\nA hollow triangle means at least, since a check did not finish"
+    return caption
 
 
 def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
@@ -84,12 +105,12 @@ def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
     panels = []
     for title, rows in list(sections.items())[:_MOST_PANELS]:
         titles.append(_wrapped_title(title))
-        panels.append([row for row in rows if row["stable_share"] is not None])
+        rules_with_a_split = [row for row in rows if row["stable_share"] is not None]
+        panels.append(rules_with_a_split)
     column_count = min(len(panels), _MOST_COLUMNS)
     lines_by_grid_row = _lines_by_grid_row(panels, column_count)
-    with new_chart(
-        _rules_chart_height(lines_by_grid_row, titles), _chart_width(column_count)
-    ) as chart:
+    height = _rules_chart_height(lines_by_grid_row, titles)
+    with new_chart(height, _chart_width(column_count)) as chart:
         grid = chart.subplots(
             nrows=len(lines_by_grid_row),
             ncols=column_count,
@@ -146,10 +167,10 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
             axes.plot(row[measure.middle], y, ">", markersize=5, markerfacecolor="white", **style)
         else:
             axes.plot(row[measure.middle], y, "o", markersize=4, **style)
-    axes.set_yticks(range(len(rows)), [short_label(row["rule"], 24) for row in rows])
+    axes.set_yticks(range(len(rows)), [short_label(row["rule"], most=24) for row in rows])
     axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)  # reversed, so that the first rule is on top
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    axes.tick_params(labelbottom=True)
+    axes.xaxis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 2.5, 5, 10]))
+    axes.tick_params(labelbottom=True)  # a shared axis would label only the lowest panels
     axes.grid(True)
 
 
@@ -170,8 +191,7 @@ def _keyword_chart(
     styles = _styles_of_drawn_rules(by_game, panels, measure)
     column_count = min(len(panels), _MOST_COLUMNS)
     row_count = math.ceil(len(panels) / column_count)
-    legend_rows = math.ceil(len(styles) / _LEGEND_COLUMNS)
-    height = 0.5 + 2.0 * row_count + 0.2 * legend_rows
+    height = _keyword_chart_height(row_count, rule_count=len(styles))
     with new_chart(height, _chart_width(column_count)) as chart:
         grid = chart.subplots(row_count, column_count, squeeze=False, sharey=True)
         for axes, panel in zip(grid.flat, panels, strict=False):
@@ -184,6 +204,15 @@ def _keyword_chart(
             _add_legend_of_rules(chart, styles)
         chart.supxlabel(_caption(measure, len(all_panels)), fontsize=9)
     return chart
+
+
+def _keyword_chart_height(row_count: int, rule_count: int) -> float:
+    """The height for a caption, so many rows of panels, and a legend of so many rules."""
+    caption_height = 0.5
+    panel_height = 2.0
+    legend_row_height = 0.2
+    legend_rows = math.ceil(rule_count / _LEGEND_COLUMNS)
+    return caption_height + panel_height * row_count + legend_row_height * legend_rows
 
 
 def _draw_keyword_panel(

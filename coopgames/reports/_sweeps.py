@@ -23,13 +23,13 @@ class Sweep:
 
     name: str
     """The `game` of its rows in a summary."""
-    points: dict[str, dict[str, Any]]
+    keywords_by_cell: dict[str, dict[str, Any]]
     """The keywords of each cell, by the `settings` of its rows."""
 
     @property
     def keywords(self) -> list[str]:
         """Every keyword that some cell has, each once."""
-        names = [name for keywords in self.points.values() for name in keywords]
+        names = [name for keywords in self.keywords_by_cell.values() for name in keywords]
         return list(dict.fromkeys(names))
 
     @property
@@ -46,16 +46,16 @@ class Sweep:
 
     def values(self, keyword: str) -> list[Any]:
         """The distinct values of a keyword, with "default" for cells that leave it out."""
-        given = (point.get(keyword, _NOT_GIVEN) for point in self.points.values())
+        given = (keywords.get(keyword, _NOT_GIVEN) for keywords in self.keywords_by_cell.values())
         return list(dict.fromkeys(given))
 
     def contains_row(self, row: dict[str, Any]) -> bool:
         """Whether a summary's row is of one of these cells."""
-        return row["game"] == self.name and row["settings"] in self.points
+        return row["game"] == self.name and row["settings"] in self.keywords_by_cell
 
     def value_in(self, row: dict[str, Any], keyword: str) -> Any:
         """The keyword's value in the cell that a summary's row is of."""
-        return self.points[row["settings"]].get(keyword, _NOT_GIVEN)
+        return self.keywords_by_cell[row["settings"]].get(keyword, _NOT_GIVEN)
 
 
 class PlannedChart(NamedTuple):

@@ -37,7 +37,7 @@ from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import closest_version
 from coopgames.stability._verdict import unproved_plan
 
-EXPECTED = "Totals are expected values, and everyone is taken to be neutral to risk."
+NOTE_ON_EXPECTED_VALUES = "Totals are expected values, and everyone is taken to be neutral to risk."
 _STANDARD_ERROR = "Standard error"
 _MOST_GROUPS_NAMED = 3  # that the plan's one line tells apart
 
@@ -65,9 +65,9 @@ def scale_of(game: Game) -> float:
     has a fixed scale.
     """
     expected_size = float(game.scenario_tree.expected(np.abs(game.period_costs())))
-    scale_for_shares = share_scale(game)
-    if scale_for_shares:
-        return scale_for_shares
+    fixed_scale = share_scale(game)  # None unless the values are shares
+    if fixed_scale:
+        return fixed_scale
     if expected_size == 0:
         return 1.0
     return expected_size
@@ -114,7 +114,7 @@ def saving_line(result: Allocation) -> str:
     line = group_sentence(result, scale_of(game))
     if game.scenario_tree.is_line:
         return line
-    return f"{line}\n{EXPECTED}"
+    return f"{line}\n{NOTE_ON_EXPECTED_VALUES}"
 
 
 def findings(result: Allocation) -> list[str]:
@@ -124,7 +124,8 @@ def findings(result: Allocation) -> list[str]:
     """
     if result.game.values_are_shares:
         return []
-    stability = attrs.evolve(result.stability, beside_bound=bound_beside_saving(result))
+    sentence_on_saving = bound_beside_saving(result)  # the verdict prints it after its own bound
+    stability = attrs.evolve(result.stability, beside_bound=sentence_on_saving)
     return str(stability).splitlines()
 
 
@@ -155,8 +156,8 @@ def _negative_bills_sentence(result: Allocation) -> str:
     game = result.game
     player, period = np.unravel_index(result.bills.argmin(), result.bills.shape)
     count = counted(result.negative_bills, "negative bill")
-    lowest = money(result.bills[player, period], share_scale(game))
-    player_name = listing([game.players[player]])
+    lowest = money(result.bills[player, period], scale=share_scale(game))  # None means cents
+    player_name = listing([game.players[player]])  # which makes a name printable and short
     period_name = f"{period_noun(game)} {printable(game.periods[period])}"
     return f"{count}; the lowest is {lowest} for {player_name} in {period_name}."
 
@@ -209,13 +210,18 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     names = [printable(game.players[player]) for player in players]
     cells_by_header = {game.player_noun.capitalize(): names}
     for header, figures in player_columns(result).items():
+        # A standard error is small beside the game's money, so it is not written to that scale.
         column_scale = None if header == _STANDARD_ERROR else scale
         cells_by_header[header] = [money(figure, column_scale) for figure in figures[players]]
     headers = list(cells_by_header)
+
     if not game.values_are_shares:
+        # The values alone and the savings are written again, now with ranges for those that are
+        # unproved. The column "%" is new, and goes after the savings.
         saving_header = verbs_of(game).saves.capitalize()
         cells_by_header.update(_saving_columns(result, players, saving_header, scale))
         headers.insert(headers.index(saving_header) + 1, "%")
+
     rows = []
     for position in range(len(players)):
         rows.append([cells_by_header[header][position] for header in headers])
@@ -269,7 +275,11 @@ def plan_line(game: Game) -> str:
 
 
 def _totals_say_more_than_counts(flows: list[Series]) -> bool:
-    """Whether there are several plain, ungrouped flows, and one is nonzero in every period."""
+    """Whether to sum up the plan by its flows' totals, and not by the periods in which they occur.
+
+    A count of periods says nothing of a flow that never stops. But totals are given only for
+    several flows of goods, none of which belongs to a group.
+    """
     are_all_plain = all(series.measure == "flow" and not series.group for series in flows)
     one_never_stops = any(np.all(series.values) for series in flows)
     return len(flows) > 1 and are_all_plain and one_never_stops
@@ -302,12 +312,13 @@ def plan_table(
 
     Levels such as stock are left out. A limit of None means no limit.
     """
-    flows = [series for series in game.plan() if series.measure != "level"]
-    if not flows:
+    columns = [series for series in game.plan() if series.measure != "level"]
+    if not columns:
         return None
-    amounts = [series.values for series in flows if series.measure != "text"]
-    busy_periods = np.flatnonzero(np.any(amounts, axis=0))
-    shown = flows[:most_columns]
+    amounts = [series.values for series in columns if series.measure != "text"]  # [series, period]
+    has_any_amount = np.any(amounts, axis=0)
+    busy_periods = np.flatnonzero(has_any_amount)
+    shown = columns[:most_columns]
     rows = []
     for period in busy_periods[:most_rows]:
         cells = [cell_text(series.values[period]) for series in shown]
@@ -372,7 +383,7 @@ def source_lines(game: Game) -> list[str]:
             lines.append(note)
         else:
             place = attrs.evolve(note.place, file=Path(note.place.file).name)
-            lines.append(place.says(note.problem))
+            lines.append(place.says(note.problem))  # as in "demand.csv, cell B3: PROBLEM"
     lines += game.summary()
     return [printable(line) for line in lines]
 

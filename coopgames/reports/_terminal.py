@@ -14,9 +14,9 @@ from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
 
-_ROWS = 12
-_SHARE_ROWS = 60
-_COLUMNS = 6
+_MOST_ROWS = 12
+_MOST_ROWS_OF_SHARES = 60
+_MOST_PLAN_COLUMNS = 6
 _WIDEST_CELL = 40
 _COLUMN_GAP = "  "
 _TERMINAL_WIDTH = 102
@@ -28,7 +28,7 @@ def _display_width(text: str) -> int:
         return len(text)
     from wcwidth import wcswidth
 
-    return max(wcswidth(text), 0)
+    return max(wcswidth(text), 0)  # it gives -1 for a text with a control character
 
 
 def render(table: TextTable, noun: str = "row", widest: int = _WIDEST_CELL) -> str:
@@ -77,10 +77,10 @@ def _limit(everything: bool, usual: int) -> int | None:
 def allocation_text(result: Allocation, everything: bool = False) -> str:
     """Savings, each player against going alone, the plan and the verdict, in that order."""
     game = result.game
-    usual_rows = _SHARE_ROWS if game.values_are_shares else _ROWS
+    usual_rows = _MOST_ROWS_OF_SHARES if game.values_are_shares else _MOST_ROWS
     most_rows = _limit(everything, usual_rows)
     players = _tables.players_table(result, range(len(game.players))[:most_rows])
-    plan = _tables.plan_table(game, most_rows, _limit(everything, _COLUMNS))
+    plan = _tables.plan_table(game, most_rows, _limit(everything, _MOST_PLAN_COLUMNS))
     parts = [
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
         "\n".join(map(printable, game.summary())),
@@ -98,7 +98,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
 
 
 def _bills_fit_on_screen(game: Game) -> bool:
-    return len(game.players) <= _ROWS and len(game.periods) <= _COLUMNS
+    return len(game.players) <= _MOST_ROWS and len(game.periods) <= _MOST_PLAN_COLUMNS
 
 
 def _hints(game: Game, players: TextTable, plan: TextTable | None) -> str:
@@ -114,7 +114,7 @@ def _hints(game: Game, players: TextTable, plan: TextTable | None) -> str:
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
     """Each rule's verdict, and then the players' totals and savings under each distinct split."""
     results = list(_comparisons.distinct_splits(trials))
-    most_players = _limit(everything, _ROWS)
+    most_players = _limit(everything, _MOST_ROWS)
     notes = "\n".join(_comparisons.trial_notes(trials))
     parts = [_tables.heading(game)]
     if game.values_are_shares:
@@ -145,10 +145,10 @@ def _render_in_parts(table: TextTable, noun: str) -> str:
     widths = [len(_COLUMN_GAP) + min(width, _WIDEST_CELL) for width in cell_widths]
     parts = _columns_by_part(widths)
     texts = []
-    for columns in parts:
+    for part_number, columns in enumerate(parts, 1):
         headers = [table.headers[column] for column in columns]
         rows = [[row[column] for column in columns] for row in table.rows]
-        is_last_part = columns is parts[-1]
+        is_last_part = part_number == len(parts)
         omitted = table.omitted if is_last_part else 0
         texts.append(render(TextTable(headers, rows, omitted), noun))
     return paragraphs(*texts)
@@ -176,7 +176,7 @@ def changes_text(
     game: Game, changes: Floats, everything: bool = False, nearest: bool = True
 ) -> str:
     """How a repair changes the bills. `nearest` is whether it is proved to change the least."""
-    line, table = _tables.changes(game, changes, _limit(everything, _ROWS), nearest)
+    line, table = _tables.changes(game, changes, _limit(everything, _MOST_ROWS), nearest)
     if table is None:
         return line
     return paragraphs(line, render(table, game.player_noun))

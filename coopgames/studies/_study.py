@@ -84,7 +84,7 @@ class Study:
     def __str__(self) -> str:
         tables = _studies.tables(self.by_game)
         table_texts = [f"{title}\n{render(table)}" for title, table in tables.items()]
-        legend = textwrap.fill(_studies.KEY, width=100)
+        legend = textwrap.fill(_studies.LEGEND, width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
         return paragraphs(_heading(self._design), *table_texts, legend, files)
 
