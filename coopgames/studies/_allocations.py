@@ -73,7 +73,7 @@ def result_of(record: Record, game: Game, time_limit: float, alone: ValuesAlone)
     bills = np.reshape(record["amount"], (len(game.players), -1))  # [player, period]
     stability = _stability_of(record["stability"])
     result = Result(game, record["rule"], Answer.of(bills), time_limit, stability, alone)
-    result.total = record["total"]
+    result.total = record["total"]  # else the result would solve the game for it, when asked
     return result
 
 

@@ -219,7 +219,7 @@ def _read_choice(field: Field) -> Choice:
     errors = []
     for rule in registry().rules_named(choice.name):
         try:
-            require_options(rule, choice.own, mention_flag=False)
+            require_options(rule, options=choice.own, mention_flag=False)
         except InputError as error:
             errors.append(error)
         else:

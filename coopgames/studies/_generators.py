@@ -163,7 +163,7 @@ class Generators:
     def _require_first_game(self, entry: Field, cell: Cell) -> None:
         """Build the cell's first game, and report a failure at its entry in the study."""
         try:
-            cell.build(self._seed, 0)
+            cell.build(self._seed, instance=0)
         except TimeoutError:
             pass  # not a fault: this game's rows of results will say "timeout"
         except InputError as error:
@@ -191,10 +191,10 @@ def _axis(entry: Field, key: str) -> list[_KeywordValue]:
     if not values:
         raise entry[key].error("this list is empty. Give at least one value.")
     axis = []
-    for place, value in enumerate(values, 1):
+    for position, value in enumerate(values, 1):
         shown = _short_form(value)
         if shown is None:
-            shown = _stand_in_name(value, place, values)
+            shown = _stand_in_name(value, position, values)
         axis.append(_KeywordValue(value, shown))
     return axis
 
@@ -221,16 +221,16 @@ def _short_form(value: Any) -> str | float | None:
     return text
 
 
-def _stand_in_name(value: Any, place: int, axis: Sequence[Any]) -> str:
-    """What to show for a value that has no short text. `place` counts from 1 along `axis`.
+def _stand_in_name(value: Any, position: int, axis: Sequence[Any]) -> str:
+    """What to show for a value that has no short text. `position` counts from 1 along `axis`.
 
     That is its `__name__` if no other value has the same, and otherwise as in `DataFrame#2`.
     """
     names = [getattr(other, "__name__", None) for other in axis]
-    name = names[place - 1]
+    name = names[position - 1]
     if isinstance(name, str) and names.count(name) == 1:
         return name
-    return f"{type(value).__name__}#{place}"
+    return f"{type(value).__name__}#{position}"
 
 
 def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[str]) -> None:

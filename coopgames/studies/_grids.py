@@ -38,7 +38,7 @@ from coopgames.studies._rows import SHORT_DIGEST_LENGTH, Row
 
 _ENTRY_KEYS = ("game", "paired", "title")
 # A static game type gets these too: with several periods, each is a stage drawn on its own.
-_STAGING = {"periods": 1, "discount": 1.0, "branches": 1}
+_STAGE_DEFAULTS = {"periods": 1, "discount": 1.0, "branches": 1}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -83,12 +83,12 @@ class GridCell(Cell):
         go to `generate`. With one period, the result is the static game itself.
         """
         settings = dict(self.settings)
-        periods = settings.pop("periods", _STAGING["periods"])
-        discount = settings.pop("discount", _STAGING["discount"])
+        periods = settings.pop("periods", _STAGE_DEFAULTS["periods"])
+        discount = settings.pop("discount", _STAGE_DEFAULTS["discount"])
         branches = 1
         generator_takes_branches = "branches" in inspect.signature(generate).parameters
         if not generator_takes_branches:
-            branches = settings.pop("branches", _STAGING["branches"])
+            branches = settings.pop("branches", _STAGE_DEFAULTS["branches"])
         tree = Tree.random(rng, int(periods), int(branches))
         stages = [{"game": self.game, **generate(rng, **settings)} for _ in tree.nodes]
         if periods == 1:
@@ -117,7 +117,8 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
     axes = _read_axes(entry, defaults)
     paired = is_paired(entry)
     for settings in combinations(entry, axes):
-        if settings.get("players", 1) * settings.get("periods", 1) > limits.CELLS:
+        bill_count = settings.get("players", 1) * settings.get("periods", 1)
+        if bill_count > limits.CELLS:  # the limit on the entries of any one array
             raise entry.error(f"players × periods is over {limits.CELLS:,}. Use fewer.")
         non_default = {name: value for name, value in settings.items() if value != defaults[name]}
         if paired:
@@ -162,7 +163,7 @@ def _default_settings(field: Field, game: str) -> dict[str, Any]:
     defaults = {parameter.name: parameter.default for parameter in parameters}
     if "periods" in defaults:
         return defaults
-    return _STAGING | defaults
+    return _STAGE_DEFAULTS | defaults
 
 
 def _read_setting(name: str, field: Field, default: Any) -> Any:

@@ -161,8 +161,9 @@ class Ledger:
     def _why_compute_again(self, row: Row) -> str:
         """The reason why a row's rule must be run again, or "" if there is none. No rule is run."""
         design = self.design
-        key, instance = split_game_id(row["id"])
-        cell = self.cells.get(key)
+        cell_key, instance = split_game_id(row["id"])
+        cell = self.cells.get(cell_key)
+        # Other losses of a cell or a rule were refused on opening, so a game file is the cause.
         if cell is None or instance not in cell.instances or row["rule"] not in design.rules:
             return "their file changed or is gone"
         if self._stored.get("version", "") != design.version:
@@ -382,7 +383,8 @@ def _stored_identity(folder: Path, design: Design) -> dict[str, Any]:
         return {}
     stored = Field(folder / IDENTITY).document()
     identity_now = design.identity()
-    if not all(stored[key].given for key in identity_now):
+    has_keys_of_a_study = all(stored[key].given for key in identity_now)
+    if not has_keys_of_a_study:
         raise foreign_file_error(folder / IDENTITY)
     require_format(stored)
     conflicts = _conflicting_settings(stored, design, identity_now["games"])

@@ -4,8 +4,8 @@ import copy
 
 import numpy as np
 
+from coopgames._support import deadline
 from coopgames._support.arrays import Flags
-from coopgames._support.deadline import step
 from coopgames._support.digest import digest_of
 from coopgames.games._game import Game, TableGame, evaluated, subgame_of
 from coopgames.studies._rows import SHORT_DIGEST_LENGTH
@@ -30,6 +30,7 @@ def probe_digest(game: Game, time_limit: float) -> str:
         amounts = game.values().tobytes()
     else:
         try:
+            # A copy is probed, so that the game itself does not remember the values found here.
             amounts = _sampled_amounts(copy.copy(game), time_limit)
         except Exception:  # the error comes again, and is reported, when the rules run
             return UNKNOWN
@@ -43,10 +44,10 @@ def _sampled_amounts(game: Game, time_limit: float) -> bytes:
 
     A plan that is not proved best raises TimeoutError, since another run may find another.
     """
-    with step(time_limit):
+    with deadline.step(time_limit):
         if game.plan_gap():
             raise TimeoutError
-        whole_horizon = subgame_of(game, 0)
+        whole_horizon = subgame_of(game, start=0)
         values = evaluated(whole_horizon, _sample_coalitions(len(game.players)))
         amounts = [*game.period_costs(), *values]
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()

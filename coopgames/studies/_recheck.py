@@ -48,9 +48,7 @@ class Changes:
         game = stored.row["game"]
         rule = stored.row["rule"]
         self.compared.add((game, rule))
-        if not _same_game(stored.row, fresh.row) or not _same_values_alone(
-            stored.record, fresh.record
-        ):
+        if _game_differs(stored, fresh):
             self.games.add(game)
         elif not _same_bills(stored.record, fresh.record):
             self.rules.add(rule)
@@ -134,6 +132,13 @@ def _is_repeatable(row: Row) -> bool:
     return unfinished_parts(row).isdisjoint({"plan", "rule"})
 
 
+def _game_differs(stored: Outcome, fresh: Outcome) -> bool:
+    """Whether a digest, a total, the players or their values alone show another game."""
+    if not _same_game(stored.row, fresh.row):
+        return True
+    return not _same_values_alone(stored.record, fresh.record)
+
+
 def _same_game(old: Row, new: Row) -> bool:
     """Whether neither the digests nor the totals show that two rows' games differ."""
     if digests_conflict(game_digest_of(old), game_digest_of(new)):
@@ -199,8 +204,9 @@ def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) 
     new = _numbers(fresh)
     if old.shape != new.shape:
         return False
-    tolerance += NOISE * float(np.nansum(np.abs(new)))
-    return bool(np.allclose(old, new, rtol=CONSISTENT, atol=tolerance, equal_nan=True))
+    rounding_noise = NOISE * float(np.nansum(np.abs(new)))
+    allowed_gap = tolerance + rounding_noise
+    return bool(np.allclose(old, new, rtol=CONSISTENT, atol=allowed_gap, equal_nan=True))
 
 
 def _numbers(cells: Iterable[Any]) -> Floats:

@@ -163,9 +163,10 @@ def proof_columns(result: Allocation, alone: ValuesAlone, plan_gap: float) -> Ro
     """
     stability = result.stability
     unfinished = _unfinished_steps(result, alone, plan_gap)
-    excess_at_most = stability.bound
     if stability.complete:
         excess_at_most = _excess(result)
+    else:
+        excess_at_most = stability.bound  # on what any coalition gains; None if none is proved
     no_stable_split = None
     if stability.obstacles:  # each is a proof that no split can be stable
         no_stable_split = 1
@@ -187,6 +188,7 @@ def _unfinished_steps(result: Allocation, alone: ValuesAlone, plan_gap: float) -
     if plan_gap > 0:
         unfinished.append("plan")
     notes_of_rule = [note for note in result.notes if note not in alone.notes]
+    # A search that the time limit stopped leaves a note of this kind. A plain text has no kind.
     if any(getattr(note, "kind", None) == "time" for note in notes_of_rule):
         unfinished.append("rule")
     if not result.stability.complete:
@@ -231,7 +233,7 @@ def _static_core(result: Allocation) -> int | None:
     when the whole horizon still lies ahead.
     """
     first_period = result.game.periods[0]
-    tolerance_by_period = slack_of(result.game, result.bills)
+    tolerance_by_period = slack_of(result.game, result.bills)  # the gaps that count as none
     if abs(result.totals.sum() - result.total) > tolerance_by_period[0]:
         return 0
     if any(blocking.period == first_period for blocking in result.stability.blocking):

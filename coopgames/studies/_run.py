@@ -40,25 +40,25 @@ def _task(
     ledger: Ledger,
     game_id: str,
     rules: Sequence[str],
-    kept: Mapping[Key, Record],
+    reusable: Mapping[Key, Record],
     code: Mapping[str, str],
 ) -> Task:
-    """The task of running these rules on one game. `kept` has allocations to reuse, by key."""
+    """The task of running these rules on one game. `reusable` has stored allocations, by key."""
     design = ledger.design
     key, instance = split_game_id(game_id)
     cell = ledger.cells[key]
-    kept_by_rule = {rule: kept[game_id, rule] for rule in rules if (game_id, rule) in kept}
+    kept_by_rule = {rule: reusable[game_id, rule] for rule in rules if (game_id, rule) in reusable}
     return Task(
-        cell=cell.only(instance),
+        cell=cell.only(instance),  # a worker is not sent the cell's other games
         seed=design.seed,
         instance=instance,
         rules=[design.choices[rule] for rule in rules],
         time_limit=design.time_limit,
         metrics=design.metrics,
-        known=ledger.known_columns(cell, instance),
-        kept=kept_by_rule,
+        known_columns=ledger.known_columns(cell, instance),
+        kept_records=kept_by_rule,
         plugins=registry().registered,
-        code=code,
+        code_digests=code,
     )
 
 
@@ -92,7 +92,7 @@ def _recompute_and_compare(
     for game_id, rule in stored_rows:
         rules_by_game[game_id].append(rule)
     tasks = (
-        _task(ledger, game_id, rules, kept={}, code=code)
+        _task(ledger, game_id, rules, reusable={}, code=code)
         for game_id, rules in rules_by_game.items()
     )
     changes = Changes()
@@ -113,17 +113,13 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
     of the game's generator.
     """
     design = ledger.design
-    kept = ledger.reusable_allocations()
+    reusable = ledger.reusable_allocations()
     stored_by_id = {row["id"]: row for row in ledger.stored_rows() if game_digest_of(row)}
     done = len(ledger.rows)
     total = sum(len(cell.instances) for cell in design.cells) * len(design.rules)
-    if done or kept:
-        notice(
-            f"{done:,} of {total:,} rows are in {RESULTS} already; {len(kept):,} are "
-            f"measured from kept allocations, and {total - done - len(kept):,} computed."
-        )
+    _announce_resuming(total, done, reusable_count=len(reusable))
     with Progress("Rows", total, done) as progress:
-        for outcomes in run(_tasks_for_missing_rows(ledger, kept, code)):
+        for outcomes in run(_tasks_for_missing_rows(ledger, reusable, code)):
             fresh_row = outcomes[0].row  # all outcomes of a task are from one game
             stored_row = stored_by_id.get(fresh_row["id"])
             if stored_row and _are_from_different_games(stored_row, fresh_row):
@@ -133,17 +129,26 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
     return None
 
 
+def _announce_resuming(total: int, done: int, reusable_count: int) -> None:
+    """If an earlier run left rows or allocations, tell the user how many rows are still to do."""
+    if done or reusable_count:
+        notice(
+            f"{done:,} of {total:,} rows are in {RESULTS} already; {reusable_count:,} are "
+            f"measured from kept allocations, and {total - done - reusable_count:,} computed."
+        )
+
+
 def _are_from_different_games(row: Row, other: Row) -> bool:
     return digests_conflict(game_digest_of(row), game_digest_of(other))
 
 
 def _tasks_for_missing_rows(
-    ledger: Ledger, kept: Mapping[Key, Record], code: Mapping[str, str]
+    ledger: Ledger, reusable: Mapping[Key, Record], code: Mapping[str, str]
 ) -> Iterator[Task]:
-    """Yield a task for each game that lacks some rule's row. `kept` has allocations to reuse."""
+    """Yield a task for each game that lacks some rule's row. `reusable` has stored allocations."""
     design = ledger.design
     for cell, instance in design.tasks():
         game_id = cell.id_of(instance)
         missing_rules = [rule for rule in design.rules if (game_id, rule) not in ledger.rows]
         if missing_rules:
-            yield _task(ledger, game_id, missing_rules, kept, code)
+            yield _task(ledger, game_id, missing_rules, reusable, code)

@@ -161,10 +161,12 @@ def by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
         cells_by_section[cell.section].append(cell)
     entries = []
     for (game, settings), cells in cells_by_section.items():
+        # Cells that differ in a generator's keywords are not pooled, so any one has the section's.
+        any_cell = cells[0]
         for rule in design.rules:
             pooled_rows = [row for cell in cells for row in grouped[cell.key, rule]]
             labels = {"game": game, "settings": settings, "rule": rule}
-            entries.append(_summary_row(design, labels, pooled_rows, cells[0]))
+            entries.append(_summary_row(design, labels, pooled_rows, any_cell))
     return entries
 
 
@@ -189,7 +191,7 @@ def _summary_row(design: Design, labels: dict[str, str], rows: Rows, cell: Cell)
     return entry
 
 
-def _proved_figure(row: dict[str, str], metric: str) -> str | None:
+def _proved_figure_text(row: dict[str, str], metric: str) -> str | None:
     """The row's value of this metric as text, or None if it is missing or only a lower bound.
 
     After an unfinished stability check, the excess is only the largest found so far.
@@ -209,10 +211,10 @@ def _differences(rows: Rows, baseline_rows: Rows, metric: str) -> list[float]:
     differences = []
     for row in rows:
         baseline_row = baseline_by_id[row["id"]]
-        figure = _proved_figure(row, metric)
-        baseline_figure = _proved_figure(baseline_row, metric)
-        if figure and baseline_figure and _have_same_plan(row, baseline_row):
-            differences.append(float(figure) - float(baseline_figure))
+        text = _proved_figure_text(row, metric)
+        baseline_text = _proved_figure_text(baseline_row, metric)
+        if text and baseline_text and _have_same_plan(row, baseline_row):
+            differences.append(float(text) - float(baseline_text))
     return differences
 
 

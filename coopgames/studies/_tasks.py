@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import attrs
 
-from coopgames._support.deadline import step
+from coopgames._support import deadline
 from coopgames._support.errors import InputError
 from coopgames._support.progress import rehearsing
 from coopgames._support.text import printable
@@ -33,8 +33,8 @@ from coopgames.studies._probe import probe_digest
 from coopgames.studies._rows import Row, proof_columns, verdict_columns
 from coopgames.studies._versions import source_digests
 
-_checked_code: list[Mapping[str, str]] = []
-"""The last `Task.code` that was found to match this worker's source, if any."""
+_matched_digests: dict[str, str] = {}
+"""The last `Task.code_digests` that were found to match this worker's source, if any."""
 
 
 class Outcome(NamedTuple):
@@ -55,15 +55,15 @@ class Task:
     rules: Sequence[Choice]
     time_limit: float
     metrics: Sequence[str]
-    known: Row
+    known_columns: Row
     """The columns that the parent knows. If `made_by` is blank, it is taken from the game."""
-    kept: Mapping[str, Record]
+    kept_records: Mapping[str, Record]
     """The allocations that an earlier run has left, by rule."""
     plugins: dict[str, object]
     """Those that the parent registered while it ran, which a worker cannot discover."""
-    code: Mapping[str, str]
+    code_digests: Mapping[str, str]
     """The parent's `source_digests`, if the worker may be on another machine."""
-    parent: int = attrs.field(factory=os.getpid)
+    parent_pid: int = attrs.field(factory=os.getpid)
 
 
 def run_task(task: Task) -> list[Outcome]:
@@ -71,20 +71,21 @@ def run_task(task: Task) -> list[Outcome]:
 
     Whatever goes wrong in a game, a rule or a metric is reported in the row, and is not raised.
     """
-    if os.getpid() != task.parent:
+    is_in_worker_process = os.getpid() != task.parent_pid
+    if is_in_worker_process:
         _register_plugins_of_parent(task)
         _require_same_code_as_parent(task)
     common_columns = _columns_known_in_advance(task)
     try:
         with rehearsing():  # silences the notices, which would be the same for every game
             game = task.cell.build(task.seed, task.instance)
-        has_rule_to_run = any(rule.label not in task.kept for rule in task.rules)
+        has_rule_to_run = any(rule.label not in task.kept_records for rule in task.rules)
         if has_rule_to_run:
-            with step(task.time_limit):
+            with deadline.step(task.time_limit):
                 common_columns["total"] = total_of(game)
     except Exception as error:
         return _outcomes_of_failed_game(task, common_columns, error)
-    if common_columns["made_by"] is None:
+    if common_columns["made_by"] is None:  # the game's digest, which the parent left to the worker
         common_columns["made_by"] = probe_digest(game, task.time_limit)
     common_columns["players"] = len(game.players)
     common_columns["periods"] = len(game.periods)
@@ -101,7 +102,7 @@ def _columns_known_in_advance(task: Task) -> Row:
         "settings": cell.label,
         "id": cell.id_of(task.instance),
         **cell.columns(task.instance),
-        **task.known,
+        **task.known_columns,
     }
 
 
@@ -119,7 +120,7 @@ def _register_plugins_of_parent(task: Task) -> None:
     A cluster's worker outlives a run, so its plugins are replaced. A local worker serves one run.
     It keeps what a generator's file has registered in it, which fits that file's classes.
     """
-    is_on_cluster = bool(task.code)
+    is_on_cluster = bool(task.code_digests)  # only those workers are sent any
     for name, plugin in task.plugins.items():
         if is_on_cluster or name not in registry().registered:
             register(plugin, name)
@@ -128,15 +129,17 @@ def _register_plugins_of_parent(task: Task) -> None:
 def _require_same_code_as_parent(task: Task) -> None:
     """Raise an InputError if a package has other source code on this worker than in the parent.
 
-    `task.code` has the parent's digest of each package, and is empty for a local worker. A match
-    is remembered, so that the files are not read again for every task.
+    The task has the parent's digest of each package, or none for a local worker. A match is
+    remembered, so that the files are not read again for every task.
     """
-    if not task.code or task.code in _checked_code:
+    parent_digests = task.code_digests
+    if not parent_digests or parent_digests == _matched_digests:
         return
     for name, digest in source_digests().items():
-        if name in task.code and task.code[name] != digest:
+        if name in parent_digests and parent_digests[name] != digest:
             raise InputError(f"its {name} is other code than here. Update and restart the workers.")
-    _checked_code[:] = [task.code]
+    _matched_digests.clear()
+    _matched_digests.update(parent_digests)
 
 
 def _outcome_of_rule(
@@ -147,7 +150,7 @@ def _outcome_of_rule(
     `alone` has each player's value on its own, which all the rules share.
     """
     row = common_columns | {"rule": rule.label}
-    kept = task.kept.get(rule.label)
+    kept = task.kept_records.get(rule.label)
     if kept is None:
         return _run_rule(task, game, rule, row, alone)
     if is_from_earlier_release(kept):
@@ -166,7 +169,7 @@ def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone
     if trial.result is None:
         failed_row = row | {"seconds": seconds} | _failure_columns(trial)
         return Outcome(failed_row, record=None)
-    with step(task.time_limit):
+    with deadline.step(task.time_limit):
         findings = verdict_columns(trial.result)
         findings |= proof_columns(trial.result, alone, game.plan_gap())
     findings["seconds"] = seconds

@@ -147,12 +147,25 @@ def _wrap_callable(field: Field, reach: Reach) -> UserFunction:
     modules = {}
     if file:
         modules = _user_modules_beside(Path(file).absolute())
-    pickled = None
-    if reach == "cluster":
-        pickled = _pickled_with_modules(function, modules)
-    if reach != "here" and pickled is None:
-        pickled = _pickled_or_refused(field, name)
+    pickled = _pickled_for_workers(field, name, modules, reach)
     return UserFunction(name, tuple(modules.values()), function, script=None, pickled=pickled)
+
+
+def _pickled_for_workers(
+    field: Field, name: str, module_names: Iterable[str], reach: Reach
+) -> bytes | None:
+    """The field's function, which is called `name`, pickled; None if no worker will call it.
+
+    A cluster cannot import the user's modules, so their code is included if that is possible.
+    Otherwise, and for local processes, the pickle only refers to them.
+    """
+    if reach == "here":
+        return None
+    if reach == "cluster":
+        with_modules = _pickled_with_modules(field.value, module_names)
+        if with_modules is not None:
+            return with_modules
+    return _pickled_or_refused(field, name)
 
 
 def _without_partials(function: Callable[..., Any]) -> Callable[..., Any]:

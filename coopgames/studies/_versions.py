@@ -81,7 +81,8 @@ def installed_plugin_paths() -> set[Path]:
     paths: set[Path] = set()
     for origin in _plugin_origins():
         if origin.plugin not in registered_at_run_time:
-            paths.update(registry().homes_of(origin))
+            packages_and_files = registry().homes_of(origin)
+            paths.update(packages_and_files)
     return paths
 
 
@@ -90,7 +91,8 @@ def source_digests() -> dict[str, str]:
     coopgames_folder = Path(__file__).parents[1]
     source_paths = {coopgames_folder}
     for origin in _plugin_origins():
-        source_paths.update(registry().homes_of(origin))
+        packages_and_files = registry().homes_of(origin)
+        source_paths.update(packages_and_files)
     return {path.name: _source_digest(path) for path in source_paths if path.exists()}
 
 

@@ -31,10 +31,11 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
             threads = sum(client.nthreads().values())
             if not threads:
                 notice(f"{scheduler} has no workers yet; waiting for one.")
-            executor = client.get_executor(pure=False)
-            yield partial(_run_on_executor, executor, max(threads, _FEWEST_DASK_WORKERS))
+            executor = client.get_executor(pure=False)  # Dask must not reuse an earlier result
+            expected_workers = max(threads, _FEWEST_DASK_WORKERS)  # more may still join
+            yield partial(_run_on_executor, executor, expected_workers)
     elif jobs > 1:
-        with own_pool(jobs, prepare=registry) as pool:
+        with own_pool(jobs, prepare=registry) as pool:  # each process first loads the plugins
             yield partial(_run_on_executor, pool, jobs)
     else:
         yield partial(map, run_task)
