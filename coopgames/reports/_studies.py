@@ -145,7 +145,6 @@ def _heading(title: str, rows: SummaryRows) -> str:
 
 def _summary_cells(row: SummaryRow) -> list[str]:
     """One rule's summary as text, in the order of `_HEADERS`."""
-    no_split = row["undefined"] + row["errors"] + row["timeouts"]
     return [
         row["rule"],
         _percent(row["stable_share"]),
@@ -155,10 +154,15 @@ def _summary_cells(row: SummaryRow) -> list[str]:
         _percent(row["fails_later_share"]),
         _percent(row["negative_share"]),
         _blank_if_zero(row["undecided"]),
-        _blank_if_zero(no_split),
+        _blank_if_zero(_games_without_split(row)),
         _milliseconds(row, "mean_seconds"),
         _milliseconds(row, "mean_value_seconds"),
     ]
+
+
+def _games_without_split(row: SummaryRow) -> int:
+    """In how many games the rule was undefined, failed or ran out of time."""
+    return row["undefined"] + row["errors"] + row["timeouts"]
 
 
 def _blank_if_zero(count: int) -> str:
@@ -185,14 +189,29 @@ def paper_tables(
     baseline: str | None,
     sweeps: Sequence[Sweep],
 ) -> list[Captioned]:
-    """The tables of stability, and the `further_tables`. Rules with no split are left out."""
+    """The tables of stability, and then the `further_tables`."""
+    stability = _tables_of_layout(_stability_layout(by_game), by_game, sweeps)
+    return stability + further_tables(by_game, pairs, metrics, baseline, sweeps)
+
+
+def _stability_layout(summary_rows: SummaryRows) -> _Layout:
+    """What the table of stability shows. If some rule failed to split a game, it says so too."""
     caption = (
         "How often each rule is proved stable. Excess is the worst coalition's gain against the "
         "total, where one is found to block."
     )
     headers = ["Games", "Stable", "95% interval", "Mean excess", "Worst excess"]
-    stability = _tables_of_layout(_Layout(caption, headers, _stability_cells), by_game, sweeps)
-    return stability + further_tables(by_game, pairs, metrics, baseline, sweeps)
+    if not any(_games_without_split(row) for row in summary_rows):
+        return _Layout(caption, headers, _stability_cells)
+
+    def cells_with_no_split_count(row: SummaryRow) -> list[str]:
+        return [*_stability_cells(row), f"{_games_without_split(row):,}"]
+
+    caption += (
+        " The figures are of the games that the rule split. No split counts the other games, in "
+        "which it is undefined, failed or ran out of time."
+    )
+    return _Layout(caption, [*headers, "No split"], cells_with_no_split_count)
 
 
 def further_tables(
@@ -274,9 +293,7 @@ def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
 
 
 def _stability_cells(row: SummaryRow) -> list[str]:
-    """The splits, stable share, interval and excesses of a rule; [] if it has no split."""
-    if not _has_splits(row):
-        return []
+    """The splits, stable share, interval and excesses of a rule. With no split, four are blank."""
     splits = row["stable"] + row["unstable"] + row["undecided"]
     return [
         f"{splits:,}",

@@ -249,3 +249,16 @@ def test_a_generator_may_hand_from_model_a_builder(no_figures, write):
     done = study({"rules": ["shapley"], "games": games}, "out")
     assert {(row["rent"], row["total"]) for row in rows()} == {("30", "30.0"), ("60", "60.0")}
     assert [row["stable"] for row in done.by_game] == [1, 1]
+
+
+def test_a_papers_table_counts_the_games_that_a_rule_did_not_split():
+    def pairs(rng, pair_cost):
+        """Three cost 12, so the core is empty if a pair costs less than 8."""
+        return TUGame.from_values([6, 6, 6, pair_cost, pair_cost, pair_cost, 12], order="size")
+
+    games = [{"generator": pairs, "pair_cost": [7, 9]}]
+    study({"instances": 2, "rules": ["equal", "variance-core"], "games": games}, "out")
+    tables = re.sub(r" +", " ", Path("out/tables.tex").read_text())
+    assert "Worst excess & No split" in tables
+    assert r"& variance-core & 0 & & & & & 2 \\" in tables
+    assert r"& variance-core & 2 & 100\% & 34--100\% & & & 0 \\" in tables
