@@ -23,8 +23,9 @@ def reference(row: int, column: int) -> str:
     """
     letters = ""
     while column >= 0:
-        letters = chr(ord("A") + column % 26) + letters
-        column = column // 26 - 1
+        full_alphabets, last_letter = divmod(column, 26)
+        letters = chr(ord("A") + last_letter) + letters
+        column = full_alphabets - 1  # after one full alphabet comes the prefix A, which is column 0
     return f"{letters}{row + 1}"
 
 
@@ -121,7 +122,8 @@ class InputError(ValueError):
     def within(self, before: str = "", after: str = "") -> Self:
         """A copy of this error, with the texts `before` and `after` around its message."""
         error = copy.copy(self)
-        error.__dict__ = dict(vars(self))  # once Dask is imported, a copy shares its fields
+        # Once Dask is imported, a copied error shares the original's `__dict__`. Give it its own.
+        error.__dict__ = dict(vars(self))
         error.args = (f"{before}{self}{after}",)
         error.problem = f"{before}{self.problem}{after}"
         return error

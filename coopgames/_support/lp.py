@@ -40,7 +40,7 @@ class LinearProgram(HighsProgram):
     5.0
     """
 
-    _checked_weights: Weights | None = None
+    _kept_weights: Weights | None = None
 
     def solve(self, seconds: float = np.inf, gap: float = GAP) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
@@ -65,22 +65,25 @@ class LinearProgram(HighsProgram):
 
     def _as_stated(self) -> Program:
         """The program with its numbers as they were given, to check answers against."""
-        # Weights change only when rows are added, so they are kept until then.
-        if (
-            self._checked_weights is None
-            or self._checked_weights.by_row.shape[0] != self._row_count
-        ):
-            self._checked_weights = Weights(self._matrix())
         is_whole = np.zeros(len(self._cost), dtype=bool)
         is_whole[self._whole_columns] = True
         return Program(
             cost=self._cost,
-            weights=self._checked_weights,
+            weights=self._current_weights(),
             limits=self._row_limits,
             bounds=self._column_limits,
             whole=is_whole,
             noise=NOISE,
         )
+
+    def _current_weights(self) -> Weights:
+        """The weights of all rows. They are kept, and made again only after rows are added."""
+        if self._kept_weights is not None:
+            kept_row_count, _ = self._kept_weights.by_row.shape
+            if kept_row_count == self._row_count:
+                return self._kept_weights
+        self._kept_weights = Weights(self._matrix())
+        return self._kept_weights
 
 
 def _why_unconfirmed(program: Program, deadline: float) -> str:

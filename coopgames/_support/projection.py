@@ -13,6 +13,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.tolerance import GAP, TOLERANCE
 
+_NEGLIGIBLE_SHORTFALL = GAP / 2  # so a row that is met here passes a check that allows `GAP`
+
 
 class Projection:
     """The point nearest to `target` that adds up to `total`, as rows a·x ≥ b are added.
@@ -49,7 +51,7 @@ class Projection:
             shortfalls[self._active] = 0.0
             worst_row = int(shortfalls.argmax())
             shortfall = shortfalls[worst_row]
-            if shortfall <= GAP / 2:  # well within the GAP at which callers see a violation
+            if shortfall <= _NEGLIGIBLE_SHORTFALL:
                 return
             has_moved = self._move_onto(worst_row)
             if not has_moved:

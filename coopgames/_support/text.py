@@ -119,9 +119,11 @@ def counted(number: int, noun: str) -> str:
 
 
 def _needs_significant_digits(amount: float, scale: float | None) -> bool:
-    """Whether two decimals would not do: the scale is below 0.1, or the amount is huge."""
-    size = abs(amount if scale is None else scale)
-    return 0 < size < 0.1 or abs(amount) >= _HUGE
+    """Whether two decimals would not do, as typical amounts are tiny, or this one is huge."""
+    typical_amount = amount if scale is None else scale
+    is_tiny = 0 < abs(typical_amount) < 0.1
+    is_huge = abs(amount) >= _HUGE
+    return is_tiny or is_huge
 
 
 def money(amount: float, scale: float | None = None) -> str:

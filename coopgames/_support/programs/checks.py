@@ -88,12 +88,21 @@ def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
     is_only_rounding = row_misses <= ROUNDING * row_sizes + program.noise
     if not is_only_rounding.all():
         return np.inf
-    of_rows = np.abs(duals) @ (row_misses + LAST_DIGIT * row_sizes)
-    of_objective = LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
-    uncertainty = of_rows + of_objective
+    row_errors = row_misses + LAST_DIGIT * row_sizes
+    worth_of_row_errors = np.abs(duals) @ row_errors  # a dual is the price of a unit of its row
+    rounding_in_cost = LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
+    uncertainty = worth_of_row_errors + rounding_in_cost
     if row_misses.any():
-        # What is rounding in a row of huge terms can be all of a small amount, whatever its dual.
-        # Such a miss is valued at the highest cost.
-        large_misses = row_misses[row_misses > SIGNIFICANT * program.least_amount()]
-        uncertainty += large_misses.sum() * np.abs(program.cost).max()
+        uncertainty += _worth_of_large_misses(program, row_misses)
     return float(uncertainty)
+
+
+def _worth_of_large_misses(program: Program, row_misses: Floats) -> float:
+    """The rows' misses that matter beside the program's smallest amount, at its highest unit cost.
+
+    In a row of huge terms, a miss that passes for rounding can be all of a small demand. The row's
+    dual may then be 0, and would not show what that is worth.
+    """
+    is_large = row_misses > SIGNIFICANT * program.least_amount()
+    highest_cost = np.abs(program.cost).max()
+    return float(row_misses[is_large].sum() * highest_cost)

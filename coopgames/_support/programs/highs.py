@@ -207,11 +207,13 @@ class HighsProgram:
         require_ok(self._highs.changeRowsBounds(len(chosen), chosen, new_lower, new_upper))
 
     def change_limits(self, rows: Floats, columns: Floats) -> None:
-        """Set the lower and upper ends of all rows and columns. Only changes reach the solver."""
+        """Set all limits, as 2 × n arrays for `rows` and `columns`. Only changes reach HiGHS."""
         changed_rows = np.flatnonzero((rows != self._row_limits).any(axis=0))
-        self.bound_rows(changed_rows, *rows[:, changed_rows])
+        lower, upper = rows[:, changed_rows]
+        self.bound_rows(changed_rows, lower, upper)
         changed_columns = np.flatnonzero((columns != self._column_limits).any(axis=0))
-        self.bound_columns(changed_columns, *columns[:, changed_columns])
+        lower, upper = columns[:, changed_columns]
+        self.bound_columns(changed_columns, lower, upper)
 
     def add_rows(
         self,
@@ -291,19 +293,26 @@ class HighsProgram:
         self._set_options(solver=solver, solve_relaxation=False, mip_abs_gap=gap)
         for _attempt in range(2):
             status = self._run_until(deadline)
-            may_have_point = status == "kOptimal" or (self._has_integers and status == "kTimeLimit")
-            if may_have_point:
-                solution = self._checked_solution(optimal=status == "kOptimal")
-                if solution is not None:
-                    return solution
+            solution = self._solution_after(status)
+            if solution is not None:
+                return solution
             if status == "kTimeLimit":
                 raise TimeoutError
-            if status == "kInfeasible" and self._cutoff < np.inf:
+            has_cutoff = self._cutoff < np.inf
+            if status == "kInfeasible" and has_cutoff:
                 return None  # under a cutoff this is the usual outcome, and is not tried again
             self._drop_basis_presolve_and_scaling()
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
         raise _failure(status)
+
+    def _solution_after(self, status: str) -> Solution | None:
+        """The checked solution of a run that ended in this status, or None if it left none."""
+        if status == "kOptimal":
+            return self._checked_solution(optimal=True)
+        if status == "kTimeLimit" and self._has_integers:  # it may have met a whole point by then
+            return self._checked_solution(optimal=False)
+        return None
 
     def _drop_basis_presolve_and_scaling(self) -> None:
         """Make the next run start from nothing, and all later ones take the program as it is."""

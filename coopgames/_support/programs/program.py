@@ -169,25 +169,34 @@ def refusal(program: Program, name: Callable[[str, int], str]) -> str:
     It blames the number that is the most powers of ten away from 1. `name("variable", 3)` and
     `name("row", 3)` must give the words for that variable or row.
     """
+    culprit = _most_extreme_number_in_words(program, name)
+    return (
+        f"No answer of the solver holds in the model as it is given. The number {culprit} is too "
+        "far in size from the others. Bring it closer to them."
+    )
+
+
+def _most_extreme_number_in_words(program: Program, name: Callable[[str, int], str]) -> str:
+    """Words such as "1e+12, the cost of x," for the number most powers of ten away from 1.
+
+    Zeros and infinities do not count. `name` gives the words for a variable or a row.
+    """
     numbers_by_kind = {
         "cost": program.cost,
         "bound": program.bounds.ravel(),
         "limit": program.limits.ravel(),
         "weight": program.weights.entries.data,
     }
-    most_digits = -1.0
-    culprit = "one of its numbers"
+    most_powers = -np.inf
+    words = "one of its numbers"
     for kind, numbers in numbers_by_kind.items():
         positions = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
-        digits_from_one = np.abs(np.log10(np.abs(numbers[positions])))
-        if positions.size and digits_from_one.max() > most_digits:
-            most_digits = digits_from_one.max()
-            position = int(positions[digits_from_one.argmax()])
-            culprit = f"{numbers[position]:g}, {_role_in_words(program, kind, position, name)},"
-    return (
-        f"No answer of the solver holds in the model as it is given. The number {culprit} is too "
-        "far in size from the others. Bring it closer to them."
-    )
+        powers_from_one = np.abs(np.log10(np.abs(numbers[positions])))
+        if positions.size and powers_from_one.max() > most_powers:
+            most_powers = powers_from_one.max()
+            position = int(positions[powers_from_one.argmax()])
+            words = f"{numbers[position]:g}, {_role_in_words(program, kind, position, name)},"
+    return words
 
 
 def _role_in_words(

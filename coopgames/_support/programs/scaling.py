@@ -182,8 +182,9 @@ def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats 
     amounts = np.abs(point[~program.whole & ~is_fixed])
     # An amount counts as 0 if it is tiny both beside the point and beside every limit and bound.
     noise_of_point = NOISE * np.abs(point).max(initial=0.0)
-    part_of_least_end = SIGNIFICANT * program.least_amount()
-    amounts = amounts[amounts > min(noise_of_point, part_of_least_end)]
+    part_of_least_limit = SIGNIFICANT * program.least_amount()
+    negligible = min(noise_of_point, part_of_least_limit)
+    amounts = amounts[amounts > negligible]
     if not amounts.size:
         return 1.0
     return _nearest_unit(lower_median(amounts))

@@ -84,12 +84,10 @@ def _solve_and_polish(weights: Floats, matrix: Any, limits: Floats, margin: floa
     lower, upper = limits
     widened = np.array([lower - margin, upper + margin])
     interior, is_solved = _solve(weights, matrix, widened)
-    objective = weights @ interior**2
-    # The exact point may be a little worse: by the solver's gap, and by what the margin gained.
-    allowed_rise = (GAP + _STEEPEST_FALL * margin) * (1 + objective)
-    highest_objective = objective + allowed_rise
+    highest_objective = _highest_acceptable(float(weights @ interior**2), margin)
     row_values = matrix @ interior
     nearer_limits = nearer_ends(row_values, limits)
+    # Which limits the optimum touches is a guess, so several distances are tried.
     for distance in _TOUCHING_DISTANCES:
         is_touched = np.abs(row_values - nearer_limits) <= distance + margin
         exact = _solve_on_equations(weights, matrix[is_touched], nearer_limits[is_touched])
@@ -98,6 +96,16 @@ def _solve_and_polish(weights: Floats, matrix: Any, limits: Floats, margin: floa
     if is_solved and _is_feasible(interior, matrix, limits):
         return interior
     return None
+
+
+def _highest_acceptable(objective: float, margin: float) -> float:
+    """The highest objective that is about as good as one found with limits wider by `margin`.
+
+    It may be worse by the solver's gap, and by what the wider limits are assumed to have gained.
+    """
+    gain_from_margin = _STEEPEST_FALL * margin
+    allowed_rise = (GAP + gain_from_margin) * (1 + objective)  # absolute or relative to it
+    return objective + allowed_rise
 
 
 def _is_feasible(point: Floats, matrix: Any, limits: Floats) -> bool:
@@ -115,9 +123,11 @@ def _solve_on_equations(weights: Floats, matrix: Any, values: Floats) -> Floats:
     point, _ = _solve(weights, matrix, limits=np.array([values, values]))
     missed = values - matrix @ point
     largest_miss = np.abs(missed).max(initial=0.0)
-    is_worth_correcting = NOISE / _MAGNIFICATION < largest_miss <= GAP
-    if not is_worth_correcting:
+    is_above_noise = largest_miss > NOISE / _MAGNIFICATION  # once it is magnified
+    is_small = largest_miss <= GAP
+    if not (is_above_noise and is_small):
         return point
+    # The solver would overlook so small a miss, so it gets a magnified one.
     magnified = missed * _MAGNIFICATION
     correction, _ = _solve(weights, matrix, limits=np.array([magnified, magnified]))
     return point + correction / _MAGNIFICATION

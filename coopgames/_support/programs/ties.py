@@ -35,9 +35,11 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     point = _least_norm_point(face, best.point, amount_unit)
     if point is None:
         return None
-    is_as_good = abs(program.cost @ point - best.cost) <= _TIE_TOLERANCE * program.stake(best.point)
-    allowed_misses = program.noise + _TIE_TOLERANCE * amount_unit * program.weights.row_units
-    lenient_face = attrs.evolve(face, noise=allowed_misses)
+    cost_difference = abs(program.cost @ point - best.cost)
+    is_as_good = cost_difference <= _TIE_TOLERANCE * program.stake(best.point)
+    # The solver saw each row in its own unit. What it may miss there is excused as the row's noise.
+    solver_errors = _TIE_TOLERANCE * amount_unit * program.weights.row_units
+    lenient_face = attrs.evolve(face, noise=program.noise + solver_errors)
     if is_as_good and checks.fits(lenient_face, point):
         return point
     return None

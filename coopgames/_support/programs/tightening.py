@@ -21,25 +21,31 @@ _SAFETY_FACTOR = 2  # a tightened M is this many times what it must be, so that 
 def tightened(program: Program, most_cost: float) -> Program:
     """The program with smaller big Ms, and the same whole points that cost up to `most_cost`."""
     entries = program.weights.entries
-    # Each row with one limit is read as Σ weight·x ≤ limit, so a ≥ row changes its sign.
-    lower_limits, upper_limits = program.limits
-    has_upper_limit = np.isfinite(upper_limits)
-    has_one_limit = np.isfinite(lower_limits) != has_upper_limit
-    limits = np.where(has_upper_limit, upper_limits, -lower_limits)
-    entry_signs = np.where(has_upper_limit[entries.row], 1.0, -1.0)
-    weights = entries.data * entry_signs
+    row_signs, limits = _signs_and_upper_limits(program)
+    entry_signs = row_signs[entries.row]
+    weights = entries.data * entry_signs  # now each row with one limit is Σ weight·x ≤ limit
 
     is_binary = _is_binary(program)
     bounds = np.where(is_binary, program.bounds, _implied_bounds(program, most_cost))
     big_m_by_row = _sufficient_big_ms(Entries(entries.row, entries.col, weights), limits, bounds)
 
     # A switch has the weight −M, which is raised to minus its row's sufficient M.
+    has_one_limit = np.isfinite(program.limits).sum(axis=0) == 1
     is_switch = is_binary[entries.col] & (weights < 0) & has_one_limit[entries.row]
     sufficient_ms = big_m_by_row[entries.row[is_switch]]
     weights[is_switch] = np.maximum(weights[is_switch], -sufficient_ms)
 
-    matrix = sparse.csr_array((weights * entry_signs, entries.coords), entries.shape)
+    in_original_signs = weights * entry_signs
+    matrix = sparse.csr_array((in_original_signs, entries.coords), entries.shape)
     return attrs.evolve(program, weights=Weights(matrix))
+
+
+def _signs_and_upper_limits(program: Program) -> tuple[Floats, Floats]:
+    """For each row, the factor 1 or −1 that makes it a ≤ row, and the limit that it then has."""
+    lower_limits, upper_limits = program.limits
+    has_upper_limit = np.isfinite(upper_limits)
+    signs = np.where(has_upper_limit, 1.0, -1.0)
+    return signs, np.where(has_upper_limit, upper_limits, -lower_limits)
 
 
 def _is_binary(program: Program) -> Flags:
@@ -55,11 +61,17 @@ def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floa
     That takes the most by which the row's terms can pass its limit within the variables' `bounds`.
     """
     rows, columns, weights = entries
-    largest_terms = (weights * bounds[:, columns]).max(axis=0)
-    largest_overrun = np.bincount(rows, largest_terms, minlength=len(limits)) - limits
-    row_sizes = np.bincount(rows, np.abs(largest_terms), minlength=len(limits)) + np.abs(limits)
+
+    def sum_by_row(terms: Floats) -> Any:
+        return np.bincount(rows, weights=terms, minlength=len(limits))
+
+    terms_at_both_bounds = weights * bounds[:, columns]  # 2 × entries
+    largest_terms = terms_at_both_bounds.max(axis=0)
+    largest_overrun = sum_by_row(largest_terms) - limits
+    row_sizes = sum_by_row(np.abs(largest_terms)) + np.abs(limits)
     # An M that is tiny beside the rest of its row would be lost in rounding.
-    return _SAFETY_FACTOR * np.maximum(largest_overrun, SIGNIFICANT * row_sizes)
+    least_ms: Floats = np.maximum(largest_overrun, SIGNIFICANT * row_sizes)
+    return _SAFETY_FACTOR * least_ms
 
 
 def _implied_bounds(program: Program, most_cost: float) -> Floats:
@@ -117,6 +129,7 @@ def _largest_allowed_terms(
     rows, columns, weights = entries
 
     def sum_over_row(terms: Floats | Flags) -> Floats:
+        """For each entry, the sum of the `terms` of all entries in its row."""
         row_sums: Any = np.bincount(rows, terms, minlength=len(limits))
         return row_sums[rows]
 
@@ -124,7 +137,9 @@ def _largest_allowed_terms(
     least_terms = terms_at_both_bounds.min(axis=0)
     is_unbounded = np.isinf(least_terms)
     least_terms[is_unbounded] = 0.0  # these are counted apart
-    unbounded_others = sum_over_row(is_unbounded) - is_unbounded
+    unbounded_other_count = sum_over_row(is_unbounded) - is_unbounded
     least_of_others = sum_over_row(least_terms) - least_terms
     rounding_margin = SIGNIFICANT * (sum_over_row(np.abs(least_terms)) + np.abs(limits[rows]))
-    return limits[rows] - least_of_others + rounding_margin, unbounded_others == 0
+    largest_terms = limits[rows] - least_of_others + rounding_margin
+    is_limited = unbounded_other_count == 0
+    return largest_terms, is_limited

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from coopgames._support import sparse
+from coopgames._support.arrays import Floats
 from coopgames._support.programs.highs import HighsProgram
 from coopgames._support.programs.linear import Answer
 from coopgames._support.programs.program import Program, power_of_two
@@ -31,13 +32,22 @@ class WarmSolver:
         solver = self._kept_solver
         self._kept_solver = None
         if solver is None:
-            costs = np.append(program.cost / self._money_unit, 0.0)
-            solver = HighsProgram(costs, lower=bounds[0], upper=bounds[1])
-            solver.add_rows(sparse.diags_array(1 / row_units) @ program.weights.by_row)
+            solver = self._new_solver(program, bounds)
         solver.change_limits(limits, bounds)
         found = solver.solve(deadline - time.monotonic())
         self._kept_solver = solver
         if found is None:
             return None
-        point = found.point[:-1] * self._amount_unit
+        point = found.point[:-1] * self._amount_unit  # without the spare column
         return Answer(point, duals=found.duals * self._money_unit / row_units)
+
+    def _new_solver(self, program: Program, scaled_bounds: Floats) -> HighsProgram:
+        """A solver with the program's scaled costs and weights. Its rows have no limits yet.
+
+        `scaled_bounds` include those of a spare last column, which costs nothing.
+        """
+        costs = np.append(program.cost / self._money_unit, 0.0)
+        lower, upper = scaled_bounds
+        solver = HighsProgram(costs, lower, upper)
+        solver.add_rows(sparse.diags_array(1 / program.weights.row_units) @ program.weights.by_row)
+        return solver

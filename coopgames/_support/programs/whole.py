@@ -36,11 +36,12 @@ Guess = Callable[[Program, float], Answer | None]
 def solve_whole(
     program: Program, deadline: float, gap: float = 0.0, guess: Guess | None = None
 ) -> Solution | None:
-    """The optimum to within `gap` or the rounding of its total, or None if there is no point.
+    """The optimum, or None if there is no point.
 
-    At the `deadline` of `time.monotonic` it gives the best point so far, or raises TimeoutError.
-    It raises Unconfirmed if too many branches stay open. `guess` is a quick way to an answer of a
-    relaxation, by a deadline.
+    Its cost is within twice the larger of `gap` and `GAP` × the money at stake. At the `deadline`
+    of `time.monotonic` it gives the best point so far, or raises TimeoutError. It raises
+    Unconfirmed if too many branches stay open. `guess` is a quick way to an answer of a relaxation,
+    by a deadline.
     """
     return _BranchAndBound(program, deadline, gap, guess).run()
 
@@ -69,7 +70,8 @@ class PointsBelow:
 def points_below(program: Program, cutoff: float, deadline: float, gap: float) -> PointsBelow:
     """Search for whole points that cost less than `cutoff`, until the `deadline`.
 
-    If it finishes, the bound is within about `gap` of the best point, or else of the cutoff.
+    If it finishes, the bound is within about twice `gap` of the best point's cost. Without a point,
+    it is within about `gap` of the cutoff.
     """
     query = CutoffQuery(cutoff)
     search = _BranchAndBound(program, deadline, gap, guess=None, query=query)
@@ -168,8 +170,8 @@ class _BranchAndBound:
     def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
         """Raise the current node's bound to `new_bound`, and return whether that settles it.
 
-        The bound may be short of the best cost by two tolerances: one is the gap that HiGHS leaves,
-        and the other is room for the rounding of its bound and its point.
+        The bound may be two tolerances short of the best cost. One would often not do: HiGHS may
+        stop with a gap of one tolerance, and its bound is then lowered a little for safety.
         """
         self._node_bound = max(self._node_bound, new_bound)
         if self._best is None:
@@ -227,12 +229,13 @@ class _BranchAndBound:
 
         An unreliable form proves nothing. It serves only to find a first point, so any will do.
         """
+        has_point = self._best is not None
+        if has_point and not scaled.is_reliable:
+            return False
         if scaled.is_reliable:
             gap = self._gap_for_highs(relaxed_point)
-        elif self._best is None:
-            gap = np.inf
         else:
-            return False
+            gap = np.inf  # so that HiGHS stops at its first point
         try:
             found = scaled.solve(self._deadline, gap, self._query)
         except SolverError:
@@ -290,7 +293,8 @@ class _BranchAndBound:
         if solved_again is None:
             return point if is_feasible else None
         cost_difference = abs(program.cost @ point - solved_again.cost)
-        is_as_good = cost_difference <= GAP * abs(solved_again.cost) / 100  # well within the gap
+        usual_gap = GAP * abs(solved_again.cost)
+        is_as_good = cost_difference <= usual_gap / 100  # so that it uses up next to none of that
         if is_feasible and is_as_good:
             return point
         return solved_again.point
@@ -312,9 +316,10 @@ class _BranchAndBound:
         if not is_fractional.any():
             raise Unconfirmed
         column = int(np.where(is_fractional, spreads, -np.inf).argmax())
-        lower_half = node.bounds.copy()
-        lower_half[1, column] = np.floor(relaxed_point[column])
-        upper_half = node.bounds.copy()
-        upper_half[0, column] = np.ceil(relaxed_point[column])
-        self._enqueue(lower_half)
-        self._enqueue(upper_half)
+        lower, upper = node.bounds
+        upper_rounded_down = upper.copy()
+        upper_rounded_down[column] = np.floor(relaxed_point[column])
+        lower_rounded_up = lower.copy()
+        lower_rounded_up[column] = np.ceil(relaxed_point[column])
+        self._enqueue(np.array([lower, upper_rounded_down]))
+        self._enqueue(np.array([lower_rounded_up, upper]))
