@@ -46,6 +46,7 @@ def should_list(game: Game) -> bool:
         return False
     players = len(game.players)
     if players <= _QUICK_LISTING_PLAYERS:
+        # Each coalition is valued in each period's subgame, which spans up to all the periods.
         listing_work = 2**players * len(game.periods) ** 2
         if listing_work <= _QUICK_LISTING_WORK:
             return True

@@ -136,11 +136,8 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
     """
     case_count, player_count = directions.shape
     least_sums = np.minimum(directions, 0.0).sum(axis=1)
-    whole_group_sums = directions.sum(axis=1)  # d_k·m where every m_i is 1
-    excludes_whole_group = (whole_group_sums == 0).all()
-    most_members = player_count - 1 if excludes_whole_group else player_count
     lower = [*least_sums, 1, 1]
-    upper = [*np.full(case_count, np.inf), 1, most_members]
+    upper = [*np.full(case_count, np.inf), 1, _most_members(directions)]
 
     # Four blocks of columns stand side by side. Each has the rows in the order given above.
     on_memberships = np.vstack([directions, np.zeros(player_count), np.ones(player_count)])
@@ -156,3 +153,13 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
         ]
     )
     return weights, np.array([lower, upper])
+
+
+def _most_members(directions: Floats) -> int:
+    """A limit on the size of a coalition m with d·m ≥ 1 for some row d of the `directions`."""
+    _, player_count = directions.shape
+    whole_group_sums = directions.sum(axis=1)
+    excludes_whole_group = (whole_group_sums == 0).all()
+    if excludes_whole_group:
+        return int(player_count) - 1
+    return int(player_count)

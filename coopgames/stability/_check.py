@@ -134,7 +134,9 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
     run = partial(run_methods, method=method, guess_only=is_unbalanced)
     audit = find_blocking(game, bills, run, rounding_allowance(game, bills, rounded))
     if rounded and audit.blockers:
-        _adopt_exact_findings(audit, exact=find_blocking(game, bills, run))
+        # The allowance for cents has decided the verdict, but the report gives the exact gains.
+        without_allowance = find_blocking(game, bills, run)
+        _adopt_exact_findings(audit, exact=without_allowance)
     stability = verdict_on(bills, audit, rounded)
     # Obstacles are out of reach if even the audit could not finish, and the game has no search.
     if stability.verdict == "unstable" and (stability.complete or offers_search(game)):
@@ -151,14 +153,16 @@ def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
     if not exact.blockers:
         return
     worst_period = max(exact.blockers, key=exact.largest_gain_found)
-    for period in {*audit.blockers, worst_period}:
+    reported_periods = {*audit.blockers, worst_period}
+    for period in reported_periods:
         if period in exact.blockers:
             audit.blockers[period] = exact.blockers[period]
         audit.settled[period] = exact.settled[period]
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
-    # A settled period's largest gain is known, so it must not leave the verdict without a bound.
+    # A settled period's largest gain is that of its blocker, or none. The verdict's bound covers
+    # the blockers anyway, so 0 can stand in for a missing bound there.
     is_settled_without_bound = exact.settled & (exact.bounds == np.inf)
     audit.bounds = np.where(is_settled_without_bound, 0.0, exact.bounds)
 
@@ -218,12 +222,15 @@ def _without_advice_on_limits(stability: Stability) -> Stability:
     Only a verdict that is undecided for one of those reasons, and has a proved bound, is changed.
     """
     reason = stability.reason
-    if reason not in _WHY_WITHOUT_ADVICE or stability.bound is None:
+    if reason not in _WHY_WITHOUT_ADVICE:  # whose keys are "time" and "size"
+        return stability
+    if stability.bound is None:
         return stability
     # The advice is the note whose kind is that reason. A plain string has no kind.
     notes = [note for note in stability.notes if getattr(note, "kind", None) != reason]
-    are_subgroups_settled = stability.subgroup_bound == 0
-    if not are_subgroups_settled:
+    # Once it is proved that no group short of the whole gains, no explanation is needed.
+    may_subgroup_gain = stability.subgroup_bound != 0
+    if may_subgroup_gain:
         notes.insert(0, Note(_WHY_WITHOUT_ADVICE[reason], reason))
     return attrs.evolve(stability, notes=tuple(notes))
 

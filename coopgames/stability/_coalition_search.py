@@ -113,10 +113,9 @@ class CoalitionSearch(ABC):
         """The coalition that gains most, as far as found in time, and a bound on every gain.
 
         It asks for coalitions that gain more than a level, and raises the level to the worst of
-        them, until there are none. The `tolerance` may be large, if it includes an allowed gain
-        that some coalition has exactly. So the level starts just below it, and the search stays as
-        fine as usual.
+        them, until there are none. Gains up to `tolerance` count as none.
         """
+        # The tolerance is large if it includes an allowed gain. The search stays as fine as usual.
         precision = min(tolerance, static_slack(self._game)) / 2
         # Finding nothing proves level + PROOF_FACTOR × precision. As that factor is below 2, a
         # proof at this first level is within the tolerance.

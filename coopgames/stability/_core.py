@@ -34,7 +34,7 @@ def core_level(gains: Gains) -> float:
     return max(least_core_level(gains), 0.0)
 
 
-def point_to_ask(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
+def point_to_check(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
     """The optimal point at which to look for violated coalitions.
 
     For a table it is the solver's own. A search is costly, so it gets the centre of all optimal
@@ -58,7 +58,7 @@ class CoreProgram:
         self._players = len(gains.alone)
         self._seen: set[bytes] = set()
         self._level = level
-        # The single players' rows are bounds, and the extra columns are free.
+        # A single player's x_i ≥ gain − level needs no row, only a bound. Extra columns are free.
         least_for_players = gains.of(np.eye(self._players, dtype=bool)) - level
         lower = np.append(least_for_players, np.full(extra, -np.inf))
         self.program = RowProgram(np.zeros(self._players + extra), lower)
@@ -88,7 +88,9 @@ class CoreProgram:
         self.program.set_cost(costs)
         while True:
             solution = required(self.program.solve())
-            if not self.add_violated(point_to_ask(self._gains, self.program, solution)):
+            optimal_point = point_to_check(self._gains, self.program, solution)
+            has_new_rows = self.add_violated(optimal_point)
+            if not has_new_rows:
                 return solution.cost
 
 

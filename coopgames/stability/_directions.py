@@ -90,12 +90,15 @@ class FreeDirections:
 
     def close_pinned(self, table: Floats) -> None:
         """In a table of all 2^n coalitions, overwrite the entries of the pinned ones with −∞."""
-        # As a matrix, a coalition's sum is its row's plus its column's. That is 0 if it is pinned.
+        # A coalition is pinned if it sums to 0 in a random combination of the directions. The table
+        # is viewed as a matrix, with some players in the row's index and the rest in the column's.
+        # That sum is then the row's plus the column's.
         matrix = as_matrix(table)
         row_sums, column_sums = split_sums(self._random_combination)
         rows_with_pinned = np.flatnonzero(np.isin(-row_sums, column_sums))
         for row in rows_with_pinned:
-            matrix[row, column_sums == -row_sums[row]] = -np.inf
+            cancels_row = column_sums == -row_sums[row]
+            matrix[row, cancels_row] = -np.inf
 
 
 def _reduced_combination(a: int, first: Direction, b: int, second: Direction) -> Direction:

@@ -98,14 +98,18 @@ class DistanceProgram:
         period.
         """
         children = np.array([self._tree.children[node] for node in nodes], dtype=int)
-        # The terms are in the formula's order: the node's own three, and one for each child.
-        # The columns are players × nodes × terms. The weights, nodes × terms, suit every player.
-        own_columns = np.stack(
-            [self._share_columns, self._rise_columns, self._cut_columns], axis=-1
+        # The terms are in the formula's order. The columns are players × nodes × terms.
+        columns = np.dstack(
+            [
+                self._share_columns[:, nodes],
+                self._rise_columns[:, nodes],
+                self._cut_columns[:, nodes],
+                self._share_columns[:, children],
+            ]
         )
-        columns = np.concatenate([own_columns[:, nodes], self._share_columns[:, children]], axis=-1)
-        own_weights = np.tile([1, -1, 1], (len(nodes), 1))
-        weights = np.hstack([own_weights, -self._tree.probabilities[children]])
+        # The weights are nodes × terms, and the same for every player.
+        ones = np.ones(len(nodes))
+        weights = np.column_stack([ones, -ones, ones, -self._tree.probabilities[children]])
 
         player_count, _, term_count = columns.shape
         given = self._given_bills[:, nodes].ravel() / self._unit

@@ -90,13 +90,20 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
     if not tree.is_line:
         # On a scenario tree, only each single bill is sure to be within a cent.
         return tree.remaining(np.full(period_count, CENT))
-    # Our invoices keep each player's sum within a cent. They first cut each bill to `CENT_BITS`
-    # binary digits of a cent, for which each period is allowed two of the last digit.
-    last_digit_in_cents = 2**-CENT_BITS
-    in_our_invoices = CENT * (1 + period_count * 2 * last_digit_in_cents)
-    # They also meet each cost to half a cent. Bills that do not were rounded one by one.
+    in_our_invoices = _invoice_rounding_error(period_count)
+    # Our invoices meet each cost to half a cent. Bills that do not were rounded one by one.
     were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
     if not were_rounded_singly:
         return in_our_invoices
     half_cent_per_bill = np.where(bills.any(axis=0), CENT / 2, 0)
     return np.maximum(in_our_invoices, tree.remaining(half_cent_per_bill))
+
+
+def _invoice_rounding_error(period_count: int) -> float:
+    """The most by which our own invoices move one player's bills from any period on.
+
+    They keep that sum within a cent. But they first cut each bill to `CENT_BITS` binary digits of a
+    cent, for which each period is allowed twice the last of those digits.
+    """
+    last_digit_in_cents = 2.0**-CENT_BITS
+    return CENT * (1 + period_count * 2 * last_digit_in_cents)

@@ -61,12 +61,14 @@ class _WorstSoFar:
         game = self._game
         period_count, player_count = self._shares.shape
         gaps = self._gaps(first, stop)  # periods × coalitions
-        # excess = sign × (gap + fixed shares). The first coalition has just the fixed members.
-        fixed_shares = self._shares @ members_of(first, player_count)
+        fixed_members = members_of(first, player_count)  # the first coalition has no varying ones
+        fixed_shares = self._shares @ fixed_members
+        # A coalition's excess is sign × (its gap + the fixed shares).
         ends_with_whole_group = stop == 2**player_count
         if ends_with_whole_group:
             self.whole_group_excesses = sign(game) * (gaps[:, -1] + fixed_shares)
-            gaps[:, -1] = -sign(game) * np.inf  # so that it is not chosen below
+            gap_that_is_never_worst = -sign(game) * np.inf
+            gaps[:, -1] = gap_that_is_never_worst
         if game.kind == "cost":
             worst_columns = gaps.argmax(axis=1)
         else:

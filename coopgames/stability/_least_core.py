@@ -79,7 +79,8 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
     The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
     """
-    unit = sign(game) * (abs(total_value(game)) or game.money_scale or 1.0)
+    scale = abs(total_value(game)) or game.money_scale or 1.0  # the first that is not 0
+    unit = sign(game) * scale  # negative for profits, which makes them costs
     slack = static_slack(game)
     program = _program_without_coalitions(game, unit)
     coalitions = np.eye(len(game.players), dtype=bool)
@@ -148,9 +149,10 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
     proved_gain = least_gain(game, list(balanced), list(balanced.values()))
     if proved_gain:
         return LeastCore(proved_gain, empty=True, balanced=balanced)
-    # The witness failed. If rounding cannot explain the level, the question stays open.
-    # The solver and the verifier are each allowed the slack.
-    if level > 2 * slack + _rounding_in_values(game, members):
+    # The witness failed. The verifier rejects any gain up to the slack, so a level just above it
+    # may fail by rounding alone. Twice the slack is excused, and more leaves the question open.
+    excused_level = 2 * slack + _rounding_in_values(game, members)
+    if level > excused_level:
         return LeastCore(level, empty=None, balanced={})
     return LeastCore(level, empty=False, balanced={})
 

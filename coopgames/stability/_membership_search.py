@@ -179,15 +179,21 @@ class MembershipSearch(CoalitionSearch):
         values = np.array(list(self._values.values()))
         ceilings = [ceiling for question in questions for ceiling in question.ceilings]
         overshoot = overshoots(ceilings, members, values, sign(self._game))
-        worst = np.argsort(-overshoot, kind="stable")[: 2 * self._players]
+        worst_first = np.argsort(-overshoot, kind="stable")
+        worst = worst_first[: 2 * self._players]
         tolerance = questions[0].tolerance  # the same in all
         does_pass = overshoot[worst] > tolerance
         return members[worst[does_pass]]
 
+    def _knows_passing_coalition(self, question: _Question) -> bool:
+        """Whether a coalition that has been valued passes one of the question's ceilings."""
+        return len(self._known_blocking([question])) > 0
+
     def _cases_left_by_lps(self, question: _Question) -> list[Case]:
         """The cases that no bound and no linear program clears. What the LPs suggest is valued."""
         slack = question.proof_slack
-        if self.bound(question.shares) <= question.lowest_level + slack:
+        earlier_bound = self.bound(question.shares)  # on every gain, from earlier searches
+        if earlier_bound <= question.lowest_level + slack:
             return []
         check_time()
         # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
@@ -206,17 +212,18 @@ class MembershipSearch(CoalitionSearch):
     def _try_to_clear(self, case: Case, tolerance: float) -> bool:
         """Whether a few LPs prove that no coalition of this case passes its level by `tolerance`.
 
-        This is a short depth-first branching on the memberships. A branch is dropped if its LP
-        bounds the gain well enough, and is split otherwise. One that cannot be split ends the try.
+        This is a short depth-first branching, in which a branch is the bounds on the memberships.
+        It is dropped if its LP bounds the gain well enough, and is split otherwise.
         """
         branches = [self._model.free_memberships()]
         with self._relaxation.with_direction(case.direction):
             for _ in range(_LPS_PER_CASE):
                 branch = branches.pop()
                 relaxed = self._relaxation.solve(branch)
-                if relaxed.bound > case.level + tolerance:
+                may_pass = relaxed.bound > case.level + tolerance
+                if may_pass:
                     both_halves = self._split_or_value(branch, relaxed.memberships)
-                    if not both_halves:
+                    if not both_halves:  # the LP failed, or its memberships are whole already
                         return False
                     branches += both_halves
                 if not branches:
@@ -252,7 +259,7 @@ class MembershipSearch(CoalitionSearch):
         if covers_all_coalitions:
             self._record_bound(question.shares, question.highest_level + overshoot_bound)
         is_unproved = overshoot_bound > slack
-        if is_unproved and not len(self._known_blocking([question])):
+        if is_unproved and not self._knows_passing_coalition(question):
             raise TimeoutError
 
     def _bound_by_milp(self, question: _Question, cases: list[Case]) -> float:
@@ -274,16 +281,16 @@ class MembershipSearch(CoalitionSearch):
                 continue
             self._value_first_few(answer.coalitions)
             is_late = not answer.finished or time_for_exact_work() <= 0
-            if is_late or len(self._known_blocking([question])):
+            if is_late or self._knows_passing_coalition(question):
                 open_bounds = [other.overshoot_bound for other in branches]
                 return max(settled_bound, bound, *open_bounds)
+            # The coalition does not pass, so the model has understated its cost.
             absent_player = self._absent_player_used_by(answer)
             if absent_player is None:
-                # The coalition is now known to be within the tolerance, so it can be cut off.
                 program.cut_off(answer.coalitions[0])
-                settled_bound = max(settled_bound, question.tolerance)
+                settled_bound = max(settled_bound, question.tolerance)  # which that one is within
                 branches.append(_Branch(branch.memberships, bound))
-            else:
+            else:  # its plan uses a non-member, which fixing that player's membership forbids
                 without_player, with_player = halves(branch.memberships, absent_player)
                 branches += [_Branch(without_player, bound), _Branch(with_player, bound)]
         return settled_bound

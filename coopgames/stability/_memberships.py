@@ -12,6 +12,9 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.programs.program import Program
 
+_LOWER = 0  # the row of the lower ends in an array of bounds
+_UPPER = 1
+
 
 @attrs.frozen(eq=False)
 class MembershipModel:
@@ -37,7 +40,7 @@ class MembershipModel:
         """
         bounds = self.program.bounds.copy()
         bounds[:, : self.players] = memberships
-        is_absent = memberships[1] == 0
+        is_absent = memberships[_UPPER] == 0
         needs_absent_player = self.needs @ is_absent
         bounds[:, needs_absent_player] = 0.0
         return bounds
@@ -45,8 +48,9 @@ class MembershipModel:
     def absent_but_used(self, point: Floats) -> Flags:
         """For each player: whether it is no member at this point, yet a column of its is used."""
         is_column_used = point != 0
-        is_needed = self.needs.T @ is_column_used
-        is_absent = point[: self.players] == 0
+        is_needed = self.needs.T @ is_column_used  # for each player: by any of the used columns
+        memberships = point[: self.players]
+        is_absent = memberships == 0
         return is_needed & is_absent
 
     def free_memberships(self) -> Floats:
@@ -57,9 +61,9 @@ class MembershipModel:
 def halves(memberships: Floats, player: int) -> tuple[Floats, Floats]:
     """Two copies of the bounds of the memberships: with the player fixed out, and fixed in."""
     without_player = memberships.copy()
-    without_player[1, player] = 0.0
+    without_player[_UPPER, player] = 0.0
     with_player = memberships.copy()
-    with_player[0, player] = 1.0
+    with_player[_LOWER, player] = 1.0
     return without_player, with_player
 
 

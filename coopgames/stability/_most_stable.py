@@ -38,13 +38,19 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
     if outcome.bills is not None and not outcome.reason:
         return outcome.bills
     reason = outcome.reason or "solver"
-    cause = _CAUSES[reason]
     last_try = outcome.bills
     if reason == "time" and last_try is not None and is_searched_by_prices(subgame_of(game, 0)):
+        cause = _CAUSES[reason]
         notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
         return last_try
     if safest is None:
         raise _error_for(game, reason)
+    return _fall_back_on_safest(game, safest, reason)
+
+
+def _fall_back_on_safest(game: Game, safest: Floats, reason: Reason) -> Floats:
+    """The `safest` bills, repaired where that can be done. A note gives the user the `reason`."""
+    cause = _CAUSES[reason]
     notice(
         f"{cause}, so most-stable starts from the split that has the least proved bound.",
         kind=reason,
@@ -63,7 +69,8 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
         with within(time_share * time_left()):
             return nearest_stable(game, wanted, least_unstable=True)
-    if not game.plan_gap() and find_blocking(game, wanted, certify).proves_stability:
+    is_plan_proved_best = not game.plan_gap()
+    if is_plan_proved_best and find_blocking(game, wanted, certify).proves_stability:
         return RepairOutcome(wanted)
     return RepairOutcome(reason="size")
 

@@ -53,8 +53,9 @@ class OwnSearchGains(Gains):
             return np.empty((0, len(point)), dtype=bool)
         if result.members is not None:
             coalition = result.members[np.newaxis]
-            excess = (self.of(coalition) - coalition @ point)[0]
-            if (excess - level) * money_per_unit > self._slack / 2:
+            [excess] = self.of(coalition) - coalition @ point
+            money_above_level = (excess - level) * money_per_unit
+            if money_above_level > self._slack / 2:
                 return coalition
         if result.timed_out or not time_left():
             raise TimeoutError

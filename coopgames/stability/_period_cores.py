@@ -70,7 +70,7 @@ class PeriodCores:
         if players <= QUICKLY_LISTED:
             return self.with_value(period)
         if period in self._certified_periods:
-            return _not_empty_by_quick_proof()
+            return _not_empty_without_value()
         if players <= limits.SEARCHED_CORE_PLAYERS and has_only_own_search(subgame):
             return self._emptiness_by_own_search(period)
         return self.with_value(period)
@@ -83,7 +83,7 @@ class PeriodCores:
         except (TimeoutError, RuleError) as error:
             return self._without_value(period, reason_for(error))
         if core.empty is False:
-            return _not_empty_by_quick_proof()
+            return _not_empty_without_value()
         return _finding_from(core)
 
     def _without_value(self, period: int, reason: Reason) -> CoreFinding:
@@ -122,7 +122,7 @@ def finding_without_value(empty: bool | None, reason: Reason) -> CoreFinding:
     return CoreFinding(LeastCore(math.nan, empty, balanced={}), reason)
 
 
-def _not_empty_by_quick_proof() -> CoreFinding:
+def _not_empty_without_value() -> CoreFinding:
     """The finding that a core is not empty, by a method that does not give its value."""
     return finding_without_value(empty=False, reason="method")
 

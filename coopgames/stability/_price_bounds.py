@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.programs.highs import HighsProgram
 from coopgames.games._coalitions import as_matrix, split_sums
 from coopgames.stability._coalition_search import Ceiling, coalitions_from_keys
@@ -143,8 +143,8 @@ class PriceBounds:
         """Coalitions (rows × players) whose bound passes `level`, the largest bound first.
 
         They come from a tabu search, which ends once it has passed `level` and stopped improving,
-        or else after a move for each player. With `directions`, only coalitions that they move
-        count.
+        or else after a move for each player. With `directions`, only coalitions count whose sum of
+        shares would change along one of those vectors.
         """
         shares_over_prices = shares - self._prices
         walks = TabuWalks(self._starts(shares), shares_over_prices, self._constants, self._random)
@@ -176,13 +176,17 @@ class PriceBounds:
         solved = self.solved()
         latest = solved[-_STARTS:]
 
-        densities = self._random.random((_STARTS, 1))  # each random coalition's chance for a member
+        # Each random coalition takes in players with a chance of its own, so that all sizes occur.
+        chances = self._random.random((_STARTS, 1))
+        some_most_gaining = solved[self._draw_among_most_gaining(shares)]
+        at_random = self._random.random((_STARTS, self._players)) < chances
+        return np.vstack([overcharged, latest, some_most_gaining, at_random])
+
+    def _draw_among_most_gaining(self, shares: Floats) -> Integers:
+        """The positions, among the solved coalitions, of a random few of those that gain most."""
         pool_size = _RESTART_POOL_PER_PLAYER * self._players
         most_gaining = np.argsort(-self.solved_gains(shares))[:pool_size]
-        drawn = self._random.permutation(most_gaining)[:_RESTARTS]
-        some_most_gaining = solved[drawn]
-        at_random = self._random.random((_STARTS, self._players)) < densities
-        return np.vstack([overcharged, latest, some_most_gaining, at_random])
+        return self._random.permutation(most_gaining)[:_RESTARTS]
 
     def by_milp(self, ceiling: Ceiling, tolerance: float, seconds: float) -> MilpAnswer:
         """Solve for the coalition with the largest bound, among those that the ceiling covers.

@@ -87,9 +87,8 @@ class PriceSearch(CoalitionSearch):
 
     def _fetch_prices(self, members: Flags) -> None:
         """Ask the game for a coalition's prices and keep them, with its value if that comes too."""
-        with memory_of(
-            self._game
-        ).budget.timing():  # the game's memory keeps track of how slow the game is
+        memory = memory_of(self._game)
+        with memory.budget.timing():  # which keeps track of how slow the game is
             answer = self._game.prices(members)
         scaled_prices = self._checked_prices(answer, members)
         assert answer is not None  # that check has refused None
@@ -190,9 +189,7 @@ class PriceSearch(CoalitionSearch):
         seconds = _FIRST_MILP_SECONDS
         while not self._is_cleared(ceiling):
             check_time()
-            # The MILP leaves solved coalitions out. Their costs are exact, so any candidate passes.
-            solved = self._bounds.solved()
-            found = self._candidates(solved[ceiling.covers(solved)], ceiling)
+            found = self._solved_that_pass(ceiling)  # the MILP may leave these out
             if found:
                 return found
             candidates, is_proved = self._run_milp(ceiling, tolerance, seconds)
@@ -207,6 +204,11 @@ class PriceSearch(CoalitionSearch):
                 return found
         return []
 
+    def _solved_that_pass(self, ceiling: Ceiling) -> list[Flags]:
+        """A few solved coalitions that pass the ceiling. With exact costs, any candidate does."""
+        solved = self._bounds.solved()
+        return self._candidates(solved[ceiling.covers(solved)], ceiling)
+
     def _run_milp(
         self, ceiling: Ceiling, tolerance: float, seconds: float
     ) -> tuple[list[Flags], bool]:
@@ -216,15 +218,17 @@ class PriceSearch(CoalitionSearch):
         except TimeoutError:
             return [], False
         candidates = self._candidates(answer.coalitions, ceiling)
-        is_proved = answer.bound <= ceiling.level and not candidates
-        is_inconclusive = not is_proved and not candidates
-        if answer.finished and is_inconclusive:
-            raise SolverError("the search is not precise enough for this game.")
+        is_proved = False
+        if not candidates:
+            is_proved = answer.bound <= ceiling.level
+            if answer.finished and not is_proved:
+                raise SolverError("the search is not precise enough for this game.")
         covers_all_coalitions = ceiling.directions is None
         if covers_all_coalitions:
             # The solved coalitions that the MILP leaves out are known to be within the level.
             bound = max(answer.bound, ceiling.level)
-            self._record_bound(ceiling.shares * self._unit, bound * abs(self._unit))
+            shares_in_money = ceiling.shares * self._unit
+            self._record_bound(shares_in_money, bound * abs(self._unit))
             if is_proved:
                 self._keep_shares_as_prices(ceiling.shares, answer.bound)
         return candidates, is_proved

@@ -112,9 +112,13 @@ class Properties:
         """The least core of the first subgame. What stays open has its reason recorded."""
         with self._on_the_clock():
             found = self._cores.with_value(0)
-        if found.reason and math.isnan(found.core.value):
+        if not found.reason:
+            return found
+        is_value_open = math.isnan(found.core.value)
+        if is_value_open:
             self._reasons["least_core_value"] = found.reason
-        if found.reason and found.core.empty is None:
+        is_emptiness_open = found.core.empty is None
+        if is_emptiness_open:
             self._reasons["core_empty"] = found.reason
         return found
 

@@ -111,10 +111,14 @@ class Relaxation:
         program = self._model.program
         duals = scaled_duals[:-1] / self._row_units
         # Any duals give a bound. One that belongs to an infinite limit would give −∞, so it goes.
-        duals[(duals > 0) & np.isinf(program.limits[0])] = 0.0
-        duals[(duals < 0) & np.isinf(program.limits[1])] = 0.0
+        lower_limits, upper_limits = program.limits
+        duals[(duals > 0) & np.isinf(lower_limits)] = 0.0
+        duals[(duals < 0) & np.isinf(upper_limits)] = 0.0
+        # The row direction·m ≥ 1 goes into the costs, and its limit adds 1 × its dual to the bound.
         direction_dual = max(float(scaled_duals[-1]), 0.0)
         cost = self._cost.copy()
         cost[: len(self._direction)] -= direction_dual * self._direction
         reduced = reduced_costs(cost, program.weights, duals)
-        return direction_dual + dual_value(program.limits, duals) + dual_value(bounds, reduced)
+        from_rows = direction_dual + dual_value(program.limits, duals)
+        from_bounds = dual_value(bounds, reduced)
+        return from_rows + from_bounds

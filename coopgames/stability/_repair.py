@@ -163,8 +163,10 @@ def repair_heuristically(game: Game, bills: Floats) -> Floats:
     Nothing is proved, and no bill gets more negative. The bills come back unchanged if guessing
     finds no blocking coalition, or if the repair fails.
     """
-    audit = find_blocking(game, bills, partial(guess_blockers, seconds_after_finding=0.0))
-    if not audit.blockers or bills.size > limits.REPAIRED_BILLS:
+    guess_until_first_find = partial(guess_blockers, seconds_after_finding=0.0)
+    audit = find_blocking(game, bills, guess_until_first_find)
+    is_too_large = bills.size > limits.REPAIRED_BILLS
+    if not audit.blockers or is_too_large:
         return bills
     with suppress(TimeoutError, RuleError):
         program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
@@ -181,7 +183,7 @@ def _cut_until_stable(
     """Solve for the nearest bills and add the coalitions that block them, until none does.
 
     None if the solver finds that no bills hold all the coalitions. If it must stop early, the
-    outcome has the last bills and the reason.
+    outcome has the last bills and the reason. Unless `may_list`, no audit lists all coalitions.
     """
     find_cuts = partial(_find_cuts, by_listing=may_list and should_list(game))
     if len(game.players) > 1:
@@ -199,7 +201,8 @@ def _cut_until_stable(
             audit = find_blocking(game, bills, find_cuts, Allowance(per_coalition=allowed_excess))
             if audit.proves_stability:
                 return _proved_outcome(program, bills, audit, is_stable=allows_no_gain)
-            if _is_inconclusive(audit):
+            listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
+            if listing_gave_up or not audit.blockers:
                 return RepairOutcome(bills, reason=audit.stopped_by or "solver")
             if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
                 return RepairOutcome(bills, reason="solver")
@@ -207,20 +210,16 @@ def _cut_until_stable(
     return RepairOutcome(bills, reason="time")
 
 
-def _is_inconclusive(audit: Audit) -> bool:
-    """Of an audit that proves no stability: whether it found nothing, or gave up its listing."""
-    listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
-    return listing_gave_up or not audit.blockers
-
-
 def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
     """Each period's allowed excess, or all zeros if none is more than the usual tolerance.
 
     The audit then works to the usual tolerance, so that it can give the usual verdict.
     """
-    no_bills = np.zeros((1, len(allowed_excess)))
-    usual_tolerance = slack_of(game, no_bills)  # the least that any bills get
-    if (allowed_excess <= usual_tolerance + noise_of(game)).all():
+    # An audit's tolerance grows with the size of the bills, so it is least for bills of 0.
+    zero_bills = np.zeros((1, len(allowed_excess)))
+    least_tolerance = slack_of(game, zero_bills)
+    is_negligible = allowed_excess <= least_tolerance + noise_of(game)
+    if is_negligible.all():
         return np.zeros(len(allowed_excess))
     return allowed_excess
 

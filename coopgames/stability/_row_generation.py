@@ -90,14 +90,15 @@ def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: 
     Verdicts are relative to the game's `total`, which may be far smaller. So the scale is lowered
     towards that, but by no more than the factor `_MOST_LOWERING`.
     """
-    scale = game.money_scale or 1.0  # if all are noise
-    for candidate in candidates:
-        if candidate > noise:
-            scale = float(candidate)
-            break
+    above_noise = [float(candidate) for candidate in candidates if candidate > noise]
+    if above_noise:
+        scale = above_noise[0]
+    else:
+        scale = game.money_scale or 1.0
     if total >= scale:
         return scale
-    return max(total, scale / _MOST_LOWERING)
+    lowest_scale = scale / _MOST_LOWERING
+    return max(total, lowest_scale)
 
 
 def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
@@ -152,10 +153,11 @@ class ListedGains(Gains):
         alone = table[single_players]
         total = abs(float(table[-1]))
         noise = _money_noise(game, alone)
-        _subtract_member_sums(table, alone)
+        _subtract_member_sums(table, alone)  # now each entry is a value less the members' alone
         scale = _scale_of_table(game, table, alone, total, noise)
 
-        smallest_player = smallest_value(alone if stakes is None else stakes, noise)
+        player_sizes = alone if stakes is None else stakes
+        smallest_player = smallest_value(player_sizes, noise)
         note_lost_digits(smallest_player, scale, NOISE)
         if smallest_player < _SMALL_PLAYER * scale:
             # The solver's tolerance would blur that player. So a finer unit is taken, but one in
@@ -204,7 +206,7 @@ class SearchedGains(Gains):
         # No other gain is known yet, so the whole group's sets the scale, unless it is tiny.
         likely_scale = max(abs(total_less_alone), abs(total) / _MOST_LOWERING)
         scale = _gain_scale(game, [likely_scale], abs(total), noise)
-        self.unit = -sign(game) * scale
+        self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
         self.noise = noise / scale
         self.surplus = total_less_alone / self.unit
         # The search is precise to a part of the total, or of the unit if that is larger.

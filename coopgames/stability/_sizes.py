@@ -12,7 +12,10 @@ _SAFE_MARGIN = 100  # a value this many times a method's error still has digits 
 
 
 def smallest_value(alone: Floats, noise: float) -> float:
-    """The smallest absolute value that is above `noise` or half a cent. Infinite if none is."""
+    """The smallest absolute value that counts, or infinity if none does.
+
+    A value is ignored if it is no more than `noise`, and also no more than half a cent.
+    """
     sizes = np.abs(alone)
     negligible = min(noise, CENT / 2)
     return float(sizes[sizes > negligible].min(initial=np.inf))

@@ -20,7 +20,7 @@ from coopgames._support.lp import RowProgram, required
 from coopgames._support.tolerance import BINDING, CONSISTENT, TOLERANCE
 from coopgames.games._game import TUGame, names_of
 from coopgames.games._memory import memory_of
-from coopgames.stability._core import point_to_ask
+from coopgames.stability._core import point_to_check
 from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core
 from coopgames.stability._row_generation import Gains
@@ -82,7 +82,8 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         weights = solution.duals[1:]  # row 0 is the whole group's
         is_binding = weights > BINDING
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
-        violated = gains.violated(point_to_ask(gains, program, solution), level=0.0)
+        optimal_point = point_to_check(gains, program, solution)
+        violated = gains.violated(optimal_point, level=0.0)
         is_new = [coalition.tobytes() not in seen for coalition in violated]
         new_members = violated[is_new]
 

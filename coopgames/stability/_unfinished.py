@@ -71,7 +71,8 @@ def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
     that. So this is done when `game` is the first subgame, and its search may not end.
     """
     whole_game = memory_of(game).whole_game
-    if game is not subgame_of(whole_game, 0) or search_of(game).is_sure_to_end:
+    is_first_subgame = game is subgame_of(whole_game, 0)
+    if not is_first_subgame or search_of(game).is_sure_to_end:
         return
     members = first_coalitions(len(game.players))
     for start in range(len(whole_game.periods)):
@@ -79,7 +80,7 @@ def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
         if is_searched_by_prices(subgame):
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
-                search_of(subgame).values(members)
+                search_of(subgame).values(members)  # which that search remembers
 
 
 def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: float) -> str:

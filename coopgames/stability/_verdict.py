@@ -430,7 +430,8 @@ def _lines_if_subgroups_differ(stability: Stability) -> list[str]:
     """A line on the subgroups' bound, if that is proved and would not read like the overall one."""
     bound = stability.bound
     subgroup_bound = stability.subgroup_bound
-    if subgroup_bound is None or subgroup_bound == bound == 0:
+    nobody_gains = subgroup_bound == 0 and bound == 0
+    if subgroup_bound is None or nobody_gains:
         return []
     if subgroup_bound == 0:
         return ["No group short of the whole gains by leaving."]

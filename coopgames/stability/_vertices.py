@@ -16,6 +16,7 @@ from coopgames._support.tolerance import RESIDUAL, TOLERANCE
 from coopgames.games._coalitions import members_of
 from coopgames.stability._row_generation import ListedGains
 
+_CUT_TOLERANCE = 2 * TOLERANCE  # in scaled gains; a vertex this near to a cut lies on it
 _PAIRS_AT_ONCE = 2**22  # of vertices
 _SORTED_DECIMALS = 9  # so that rounding errors do not decide the order of the vertices
 
@@ -30,16 +31,19 @@ class _Constraints(NamedTuple):
 def core_vertices(gains: ListedGains) -> Floats:
     """The core's vertices (vertices × players) in money, in the order of the players' gains."""
     players = len(gains.alone)
-    # The table has −∞ for the empty coalition and the whole group, so their gains are put back.
-    coalition_gains = np.concatenate([[0.0], gains.table[1:-1], [gains.surplus]])
+    coalition_gains = gains.table.copy()  # which has −∞ at both ends, so those gains are put back
+    coalition_gains[0] = 0.0
+    coalition_gains[-1] = gains.surplus
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
-    slack = 2 * TOLERANCE + gains.noise  # generous, as a core may be empty by the tolerance
+    slack = _CUT_TOLERANCE + gains.noise
     vertices = _imputation_vertices(gains.surplus, players, slack)
 
     # The coalitions that define the polytope: at first the single players and the whole group.
     is_defining = np.zeros(len(coalition_gains), dtype=bool)
-    is_defining[1 << np.arange(players)] = True
-    is_defining[-1] = True
+    single_players = 1 << np.arange(players)
+    whole_group = 2**players - 1
+    is_defining[single_players] = True
+    is_defining[whole_group] = True
     other_coalitions = np.flatnonzero(~is_defining)
     with Progress("Vertices", len(other_coalitions)) as progress:
         for coalition in other_coalitions:
@@ -69,14 +73,16 @@ def _cut(vertices: Floats, margins: Floats, constraints: _Constraints, slack: fl
     outside = np.flatnonzero(margins < -slack)
     is_tight = np.abs(vertices @ constraints.rows.T - constraints.limits) <= slack
     tight = is_tight.astype(np.float32)  # as numbers, to be counted by quick matrix products
-    new_vertices = [vertices[margins >= -slack]]
+    kept_vertices = vertices[margins >= -slack]
+    new_vertices = []
+    # Any inside vertex may share an edge with any outside one. Batches of pairs save memory.
     batch_count = 1 + len(inside) * len(outside) // _PAIRS_AT_ONCE
     for outside_batch in np.array_split(outside, batch_count):
         starts, ends = _edges(inside, outside_batch, tight, constraints.rows)
         fractions = margins[starts] / (margins[starts] - margins[ends])
         edge_vectors = vertices[ends] - vertices[starts]
         new_vertices.append(vertices[starts] + edge_vectors * fractions[:, np.newaxis])
-    return np.vstack(new_vertices)
+    return np.vstack([kept_vertices, *new_vertices])
 
 
 def _edges(
