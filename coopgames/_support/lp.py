@@ -58,7 +58,7 @@ class LinearProgram(HighsProgram):
 
         try:
             if program.whole.any():
-                return solve_whole(program, deadline, gap)
+                return solve_whole(program, deadline, gap / 2)  # it solves to twice what it gets
             return solve_linear(program, deadline, guess=from_last_basis)
         except Unconfirmed:
             raise SolverError(_why_unconfirmed(program, deadline)) from None

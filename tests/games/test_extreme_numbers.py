@@ -119,6 +119,13 @@ def test_an_answer_that_fails_its_check_is_refused_with_the_number(game_of, monk
         game.period_costs()
 
 
+def test_the_public_program_is_solved_to_within_its_gap():
+    # The relaxation costs 6, and rounding it gives 10, which is between one and two gaps above 6.5.
+    program = LinearProgram([10, 6.5], lower=0, upper=1, whole=[0, 1])
+    program.add_rows([[1, 0.6]], lower=0.6)
+    assert program.solve(gap=2.1).cost == pytest.approx(6.5)
+
+
 def test_the_public_program_is_checked_too():
     program = LinearProgram([100, 1, 5000], 0, [1, np.inf, np.inf], whole=[0])
     program.add_rows([[0, 1, 1]], lower=0.05)
