@@ -14,6 +14,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import RESIDUAL, TOLERANCE
 from coopgames.games._coalitions import members_of
+from coopgames.stability._core import core_level
 from coopgames.stability._row_generation import ListedGains
 
 _CUT_TOLERANCE = 2 * TOLERANCE  # in scaled gains; a vertex this near to a cut lies on it
@@ -29,14 +30,30 @@ class _Constraints(NamedTuple):
 
 
 def core_vertices(gains: ListedGains) -> Floats:
-    """The core's vertices (vertices × players) in money, in the order of the players' gains."""
+    """The vertices (vertices × players) of a core that counts as not empty, in money.
+
+    They are in the order of the players' gains. Such a core may still be empty by a part of the
+    game's total, which can be far more than the slack. The least core then stands for it.
+    """
+    vertices = _vertices_at(gains, level=0.0)
+    if not len(vertices):
+        vertices = _vertices_at(gains, level=core_level(gains))
+    return gains.shares(_sorted_rows(vertices)) + 0.0  # which turns −0.0 into 0.0
+
+
+def _vertices_at(gains: ListedGains, level: float) -> Floats:
+    """The vertices (vertices × players) of the points with x(S) ≥ gain(S) − `level` for all S.
+
+    The whole group gets exactly the surplus.
+    """
     players = len(gains.alone)
-    coalition_gains = gains.table.copy()  # which has −∞ at both ends, so those gains are put back
+    coalition_gains = gains.table - level  # which has −∞ at both ends, so those gains are put back
     coalition_gains[0] = 0.0
     coalition_gains[-1] = gains.surplus
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
     slack = _CUT_TOLERANCE + gains.noise
-    vertices = _imputation_vertices(gains.surplus, players, slack)
+    # A player alone gains 0, so each starts from −level, and the rest is there to share.
+    vertices = _imputation_vertices(gains.surplus + players * level, players, slack) - level
 
     # The coalitions that define the polytope: at first the single players and the whole group.
     is_defining = np.zeros(len(coalition_gains), dtype=bool)
@@ -53,7 +70,7 @@ def core_vertices(gains: ListedGains) -> Floats:
                 vertices = _cut(vertices, margins, constraints, slack)
                 is_defining[coalition] = True
             progress.advance()
-    return gains.shares(_sorted_rows(vertices)) + 0.0  # which turns −0.0 into 0.0
+    return vertices
 
 
 def _imputation_vertices(surplus: float, players: int, slack: float) -> Floats:

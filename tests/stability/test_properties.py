@@ -24,6 +24,16 @@ def test_shape_agrees_with_the_definitions(seed):
     assert found.subadditive == (disjoint.max() < 1e-9)
 
 
+@pytest.mark.parametrize(("kind", "sign"), [("profit", 1), ("cost", -1)])
+@pytest.mark.parametrize(("alone", "excess"), [(1e6, 1e-4), (100, 1e-8)])
+def test_a_core_that_is_empty_only_by_the_tolerance_has_its_vertex(kind, sign, alone, excess):
+    pair = 2 * alone + sign * (2 / 3 + excess)
+    values = [alone] * 3 + [pair] * 3 + [3 * alone + sign]
+    found = inspect(TUGame.from_values(values, order="size", kind=kind))
+    assert found.least_core.empty is False
+    assert found.core_vertices - alone == pytest.approx(np.full((1, 3), sign / 3))
+
+
 @given(seeds)
 def test_the_least_core_agrees_with_the_whole_lp_and_proves_emptiness(seed):
     values, kind = random_values(seed)
