@@ -44,7 +44,8 @@ def _fractions_met(stock: Floats, demand: Floats) -> Floats:
     used_before = np.cumsum(demand, axis=1) - demand
     stock_left = stock_column - used_before
     is_beyond_rounding = stock_left > NOISE * stock_column
-    return np.clip(stock_left * is_beyond_rounding / ones_for_zeros(demand), 0.0, 1.0)
+    available = stock_left * is_beyond_rounding  # 0 once the stock is used up
+    return np.clip(available / ones_for_zeros(demand), 0.0, 1.0)
 
 
 def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
@@ -93,19 +94,26 @@ def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
 def price_faults(problem: Problem, prices: Prices) -> Floats:
     """Return how far Owen's shares could exceed any coalition's cost, from each period on.
 
-    That is 0 if the prices meet the dual constraints: π is no more than the cost of making or of
-    buying in, and is not expected to rise by more than the holding cost. Each constraint that fails
-    is charged for the most units that its variable can take, and a negative ρ for the whole supply.
+    That is 0 if the prices meet the dual constraints. Where a product's π breaks one, that is
+    charged for the most units that a plan can need. A negative ρ is charged for the whole supply.
     """
     demand, supply = problem.totals
-    over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
-    over_buying = prices.demand - problem.outside
-    expected_fall = problem.tree.instalments(prices.demand)  # this gives π − E[π_next]
-    over_holding = -expected_fall - problem.holding
-    if problem.game_is_line:
-        over_holding[:, -1] = 0.0  # nothing is left at the end
-    faults_a_unit = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
-
-    product_faults = faults_a_unit * problem.most_needed(demand)
+    product_faults = _faults_a_unit(problem, prices) * problem.most_needed(demand)
     resource_faults = np.maximum(-prices.resources, 0.0) * supply
     return problem.tree.remaining(product_faults.sum(axis=0) + resource_faults.sum(axis=0))
+
+
+def _faults_a_unit(problem: Problem, prices: Prices) -> Floats:
+    """Return by how much π breaks its three dual constraints in all, as products × periods.
+
+    π may exceed neither the cost of making nor that of buying in, and may not be expected to rise
+    by more than the holding cost.
+    """
+    over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
+    over_buying = prices.demand - problem.outside
+    expected_rise = -problem.tree.instalments(prices.demand)  # `instalments` gives π − E[π_next]
+    over_holding = expected_rise - problem.holding
+    if problem.game_is_line:
+        over_holding[:, -1] = 0.0  # nothing is left at the end
+    faults: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
+    return faults

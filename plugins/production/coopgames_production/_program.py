@@ -70,7 +70,7 @@ def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> F
     return np.array([most_made, most_needed, most_held])
 
 
-def _money_unit(problem: Problem, demand: Floats) -> float:
+def _cost_at_cheapest_source(problem: Problem, demand: Floats) -> float:
     """Return the cost of all demand at the cheaper of making and buying in, or 1 if that is 0."""
     # A user may forbid one of the two by a huge price, which must not set the unit.
     cheapest = np.minimum(problem.cost, problem.outside)
@@ -100,10 +100,11 @@ class ScaledProgram:
         money_unit: float = 0,
         one_unit: bool = False,
     ) -> None:
+        """Choose the units of money, of the variables and of the rows, and scale the costs."""
         self._problem = problem
-        self.money_unit = money_unit
         if money_unit == 0:
-            self.money_unit = _money_unit(problem, demand)
+            money_unit = _cost_at_cheapest_source(problem, demand)
+        self.money_unit = money_unit
         most_needed = problem.most_needed(demand)
         self.units = _largest_amounts(problem, most_needed, supply)
         self.row_units = np.vstack([ones_for_zeros(most_needed), ones_for_zeros(supply)])
@@ -145,8 +146,9 @@ class ScaledProgram:
         made_units, bought_units, stock_units = self.units
         product_count = len(made)
         row_units = self.row_units[:product_count]
+        # The first period has none before it. Its unit is 0, so that term drops out.
         stock_before = stock[:, self._problem.tree.parents]
-        stock_before_units = self._problem.in_period_before(stock_units)  # 0 in the first period
+        stock_before_units = self._problem.in_period_before(stock_units)
         terms = [
             (made_units / row_units, made),
             (bought_units / row_units, bought),
@@ -180,6 +182,7 @@ class ScaledProgram:
         weights = np.minimum(cost_if_reached, _LARGEST_SCALED_COST)
         variables = np.arange(weights.size)  # they are numbered in the order of `self.costs`
         period_count = len(lower)
+        # Both go from 3 × products × periods to periods × terms, with a term for each x, y and s.
         weights_by_period = weights.reshape(-1, period_count).T
         variables_by_period = variables.reshape(-1, period_count).T
         program.add_rows(
@@ -238,24 +241,30 @@ class ScaledProgram:
     def _prices(self, duals: Floats, demand: Floats, supply: Floats) -> Prices:
         """Turn the solver's flat, scaled duals into feasible prices.
 
-        A price is in money for each real unit, given that its period or node is reached.
+        Each product's price π starts at a ceiling, which `feasible_prices` then lowers.
         """
         problem = self._problem
-        coalition_axes = duals.shape[:-1]
-        per_unit = duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
-        in_money = per_unit * (self.money_unit / problem.tree.chances)
+        in_money = self._unscaled_duals(duals)
         product_count = len(problem.products)
         demand_duals = in_money[..., :product_count, :]
         resource_duals = in_money[..., product_count:, :]
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
 
-        # Each product's price starts at a ceiling, and is then lowered until it is feasible. That
-        # is the solver's dual. But on a line, a higher price proves more wherever demand is not
-        # negative (as opening stock can make it), so there it starts at infinity.
         ceilings = demand_duals
         if problem.game_is_line:
+            # The dual value has π·demand, so the highest feasible π proves the most. The exception
+            # is a demand that opening stock has made negative.
             ceilings = np.where(demand < 0, demand_duals, np.inf)
         return feasible_prices(problem, ceilings, resource_prices, supply)
+
+    def _unscaled_duals(self, duals: Floats) -> Floats:
+        """Return flat, scaled duals in money for each real unit, given that the period is reached.
+
+        The result is (products + resources) × periods, after any first axis of coalitions.
+        """
+        coalition_axes = duals.shape[:-1]
+        per_unit = duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
+        return per_unit * (self.money_unit / self._problem.tree.chances)
 
 
 def optimum(
@@ -263,10 +272,9 @@ def optimum(
 ) -> Optimum:
     """Solve one coalition's program and prove the answer, or raise a RuleError.
 
-    There are up to two tries: with a unit for each amount, and then with one unit for all. An
-    answer counts if its total cost is proved, and the last that counts is returned. The second try
-    is skipped if the first counts. With `prove_every_period`, it is skipped only if the first also
-    proves the cost from each later period on.
+    The first try has a unit for each amount, and the second has one unit for all. The second is
+    made if the first does not prove the total cost, or with `prove_every_period`, the cost from
+    each period on. The last answer whose total is proved is returned.
 
     Any opening stock must have been taken off the first period's demand.
     """
@@ -278,12 +286,12 @@ def optimum(
             continue
         plan, prices = scaled.feasible_answer(answer, demand, supply)
         remaining_costs = proved_costs(problem, plan, prices, demand, supply)
-        is_proved = ~np.isnan(remaining_costs)
-        total_is_proved = is_proved[0]
-        if not total_is_proved:
+        total_cost = float(remaining_costs[0])  # from the first period on; NaN if not proved
+        if np.isnan(total_cost):
             continue
-        best = Optimum(plan, prices, float(remaining_costs[0]))
-        if is_proved.all() or not prove_every_period:
+        best = Optimum(plan, prices, total_cost)
+        needs_better_proof = prove_every_period and np.isnan(remaining_costs).any()
+        if not needs_better_proof:
             break
     if best is None:
         raise RuleError(
@@ -338,7 +346,7 @@ class CoalitionSolver:
         variables_in_all = len(members) * self._scaled.units.size
         batch_count = 1 + variables_in_all // _BATCH_VARIABLES
         for batch in np.array_split(members.astype(float), batch_count):
-            if len(batch):
+            if len(batch):  # a huge program may give more batches than there are coalitions
                 yield from self._solve_batch(batch)
 
     def _solve_batch(self, members: Floats) -> Iterator[tuple[float, Prices]]:

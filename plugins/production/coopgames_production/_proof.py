@@ -145,22 +145,33 @@ def _resource_prices_that_absorb(problem: Problem, margins: Floats) -> Floats:
 def _within_holding_on_tree(problem: Problem, prices: Floats) -> Floats:
     """Return the prices on a tree, mended so that E[π_next] ≤ π + holding.
 
-    A unit that is held for ever is worth minus its expected holding, and that is the floor of a
-    price. The constraint then says that the part above the floor is not expected to rise. Where it
-    is, the children's parts are scaled down, from the root on.
+    Holding a unit for ever is worth floor = −(the expected holding from then on), and no price is
+    left below that. Since E[floor_next] = floor + holding, the constraint says that π − floor is
+    not expected to rise.
     """
-    tree = problem.tree
-    floor = -tree.remaining(problem.holding)
+    floor = -problem.tree.remaining(problem.holding)
     above_floor = np.maximum(prices - floor, 0.0)
-    expected_fall = tree.instalments(above_floor)  # a node's amount less the mean of its children's
-    if (expected_fall < -NOISE * above_floor).any():
-        for node, children in enumerate(tree.children):
-            expected_next = above_floor[..., children] @ tree.probabilities[children]
-            fraction_kept = np.minimum(above_floor[..., node] / ones_for_zeros(expected_next), 1)
-            above_floor[..., children] *= fraction_kept[..., np.newaxis]
+    _scale_down_expected_rises(problem, above_floor)
     # Taking the floor off and adding it again would lose digits of the prices that need no change.
     is_unchanged = above_floor == prices - floor
     return np.where(is_unchanged, prices, above_floor + floor)
+
+
+def _scale_down_expected_rises(problem: Problem, amounts: Floats) -> None:
+    """Scale each node's children down in place, from the root on, until their mean is at most it.
+
+    `amounts` are not negative, and their last axis is the nodes. If all rises are only rounding,
+    nothing is changed.
+    """
+    tree = problem.tree
+    expected_fall = tree.instalments(amounts)  # a node's amount less the mean of its children's
+    rises_beyond_rounding = expected_fall < -NOISE * amounts
+    if not rises_beyond_rounding.any():
+        return
+    for node, children in enumerate(tree.children):
+        expected_next = amounts[..., children] @ tree.probabilities[children]
+        fraction_kept = np.minimum(amounts[..., node] / ones_for_zeros(expected_next), 1)
+        amounts[..., children] *= fraction_kept[..., np.newaxis]
 
 
 def proved_costs(
@@ -177,8 +188,10 @@ def proved_costs(
     demand_value = demand_value_by_product.sum(axis=ITEM_AXIS)
     supply_value = (prices.resources * supply).sum(axis=ITEM_AXIS)
     stock_value = (prices.demand * problem.in_period_before(plan.stock)).sum(axis=ITEM_AXIS)
-    duality_gaps = costs - tree.remaining(demand_value - supply_value) + stock_value
+    net_value_from_then_on = tree.remaining(demand_value - supply_value)
+    duality_gaps = costs - net_value_from_then_on + stock_value  # the cost less the dual value
 
+    # Rounding grows with the sizes of the terms, however much they cancel.
     demand_value_sizes = np.abs(demand_value_by_product).sum(axis=ITEM_AXIS)
     term_sizes = demand_value_sizes + supply_value + np.abs(stock_value)
     allowed_gaps = GAP * costs + NOISE * tree.remaining(term_sizes)

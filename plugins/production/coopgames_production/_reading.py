@@ -39,8 +39,11 @@ def build(settings: Field) -> ProductionGame:
         tree = _line_as_long_as_demand(settings["players"], demand)
     period_count = len(tree.nodes)
 
-    settings.require_size(amounts=len(players) * (len(products) + len(resources)) * period_count)
-    settings["products"].require_size(amounts=len(products) * len(resources))
+    # Arrays that would be too large are refused before they are made.
+    size_of_demand_and_supply = len(players) * (len(products) + len(resources)) * period_count
+    settings.require_size(amounts=size_of_demand_and_supply)
+    size_of_uses = len(products) * len(resources)
+    settings["products"].require_size(amounts=size_of_uses)
     _note_resources_that_nobody_has(settings["players"], resources, supply)
 
     uses = _uses(products, resources)
