@@ -97,8 +97,8 @@ class Aligner:
         """Put a build's numbers in the places of the whole group's, and say what does not fit.
 
         `names` are the build's variables, as the whole group's model calls them. A builder may keep
-        an absent player's variables, and add rows that hold them at 0. Only the other variables
-        are *live*, with the rows that have a live variable or can bind. The rest count as absent.
+        an absent player's variables, and add extra rows that hold them at 0. Such variables are not
+        *live*, and count as absent. So do the rows that say nothing without them.
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
@@ -107,24 +107,28 @@ class Aligner:
         build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])
 
-        # Find what is live. These flags are for the build's own variables and rows.
         is_extra_row = places.rows == MISSING
-        is_live = ~_held_at_zero(build, is_extra_row)
-        can_bind = _rows_that_can_bind(build, is_live)
-        is_live_row = rows_with_any(build.weights, is_live) | can_bind
-        live_places = places.only(is_live, is_live_row)
-
-        # These flags are for the whole group's variables and rows.
-        has_variable = _flags_at(places.columns, len(self._group.cost))
-        has_variable[places.columns[~is_live]] = False  # even if another variable got the same name
+        live = _live_parts(build, is_extra_row)
+        live_places = places.only(live.variables, live.rows)
+        has_variable = self._group_variables_present(places.columns, live.variables)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
             has_variable=has_variable,
             has_row=has_row,
-            extra_row=first_name(build.rows, is_extra_row & can_bind),
+            extra_row=first_name(build.rows, is_extra_row & live.rows_that_can_bind),
             misfit=misfit,
         )
+
+    def _group_variables_present(self, columns: Integers, is_live: Flags) -> Flags:
+        """Flag the whole group's variables that a build has, and does not hold at 0.
+
+        For each of the build's variables, `columns` has the group's column, and `is_live` is False
+        if it is held at 0. If several have one column, they must all be live.
+        """
+        is_present = _flags_at(columns, len(self._group.cost))
+        is_present[columns[~is_live]] = False
+        return is_present
 
     def _find_places(self, build: Stated, columns: Integers) -> _Places:
         """Match a build's rows and entries, given the group's column for each of its variables.
@@ -144,7 +148,9 @@ class Aligner:
         # The group's keys are sorted, so a binary search finds where each key would be.
         positions = np.searchsorted(self._entry_keys, keys)
         padded_keys = np.append(self._entry_keys, MISSING)  # since that may be past the end
-        is_found = (padded_keys[positions] == keys) & (rows != MISSING)
+        keys_found_there = padded_keys[positions]
+        row_was_matched = rows != MISSING  # the key of any other row means nothing
+        is_found = row_was_matched & (keys_found_there == keys)
         return np.where(is_found, positions, MISSING)
 
     def _laid_out(
@@ -197,8 +203,9 @@ class Aligner:
         build_squares = _squares_or_zeros(build)
         all_group_squares = _squares_or_zeros(self._group)
         group_squares = all_group_squares[columns][:, columns]  # of the build's variables only
-        excess = abs(build_squares - group_squares) - GAP * abs(build_squares)
-        is_other_product = excess > 0  # variables × variables, sparse
+        differences = abs(build_squares - group_squares)
+        rounding = GAP * abs(build_squares)
+        is_other_product = differences - rounding > 0  # variables × variables, sparse
         differing_variables, _their_partners = is_other_product.nonzero()
         differs[differing_variables] = True
         return differs
@@ -229,6 +236,25 @@ def _squares_or_zeros(model: Stated) -> Any:
     if model.squares is None:
         return sparse.csr_array((len(model.cost), len(model.cost)))
     return model.squares
+
+
+class _LiveParts(NamedTuple):
+    """Flags for those of a build's own variables and rows that say something."""
+
+    variables: Flags
+    rows: Flags
+    rows_that_can_bind: Flags
+
+
+def _live_parts(build: Stated, is_extra_row: Flags) -> _LiveParts:
+    """Find the variables that may be other than 0, and the rows that have one of them or can bind.
+
+    Of the rows, only the extra ones, which the whole group lacks, count as holding a variable at 0.
+    """
+    is_live = ~_held_at_zero(build, is_extra_row)
+    can_bind = _rows_that_can_bind(build, is_live)
+    is_live_row = rows_with_any(build.weights, is_live) | can_bind
+    return _LiveParts(variables=is_live, rows=is_live_row, rows_that_can_bind=can_bind)
 
 
 def _held_at_zero(build: Stated, is_chosen_row: Flags) -> Flags:

@@ -162,7 +162,7 @@ class Builds:
     def _read_model(self, model: Any) -> Stated:
         """Read what the builder returned: a model, a tuple that holds one, or a file's path."""
         if isinstance(model, tuple):  # as in `return model, x`
-            library_models = [part for part in model if library_of(part) not in (None, "file")]
+            library_models = [part for part in model if _is_library_model(part)]
             if len(library_models) == 1:
                 model = library_models[0]
         if isinstance(model, Model):
@@ -188,6 +188,12 @@ class Builds:
 def _size(stated: Stated) -> int:
     """A rough measure of a model's memory, in which four weights count as one item."""
     return len(stated.variables) + len(stated.rows) + stated.weights.nnz // 4
+
+
+def _is_library_model(value: Any) -> bool:
+    """Whether this is a modelling library's object. The path of a model's file is none."""
+    library = library_of(value)
+    return library is not None and library != "file"
 
 
 def _tidied(build: Stated) -> Stated:

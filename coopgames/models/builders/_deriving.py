@@ -31,9 +31,7 @@ from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
 _ALL_TESTED = 6  # up to this many players, every coalition is built
 _HALVES = 24  # random coalitions that have each player with probability ½
-_MOST_SIZES_SOLVED = (
-    3  # coalitions that are solved both ways, where the builds agree in every number
-)
+_MOST_SIZES_SOLVED = 3  # of coalitions solved both ways, where the builds agree in every number
 _VALUE_SECONDS = 10.0
 
 
@@ -89,15 +87,20 @@ def _sampled_coalitions(player_count: int) -> Flags:
     The draws are seeded, so a builder is always tested on the same coalitions.
     """
     rng = np.random.default_rng(0)
-    single_players = np.eye(player_count, dtype=bool)
-    firsts = np.arange(0, player_count, 2)  # 0 goes with 1, 2 with 3, and an odd last one with 0
-    pairs = single_players[firsts] | single_players[(firsts + 1) % player_count]
     one_of_each_size = []
-    for size in range(3, player_count - 1):
+    for size in range(3, player_count - 1):  # pairs, and all but one player, are tested anyway
         random_ranks = rng.permutation(player_count)
         one_of_each_size.append(random_ranks < size)
-    halves = rng.random((_HALVES, player_count)) < 0.5
-    return np.vstack([pairs, one_of_each_size, halves])
+    halves = rng.random((_HALVES, player_count)) < 0.5  # each player joins with probability ½
+    return np.vstack([_pairs_of_neighbours(player_count), one_of_each_size, halves])
+
+
+def _pairs_of_neighbours(player_count: int) -> Flags:
+    """Return the coalitions {0, 1}, {2, 3} and so on. An odd last player goes with player 0."""
+    single_players = np.eye(player_count, dtype=bool)
+    firsts = np.arange(0, player_count, 2)
+    seconds = (firsts + 1) % player_count
+    return single_players[firsts] | single_players[seconds]
 
 
 class Fitter:
@@ -128,36 +131,41 @@ class Fitter:
         return sparse.csr_array(np.array(is_missing_without).T, dtype=float)
 
     def fit(self) -> Fit:
-        """Find the pattern and test it, or raise NotDerived.
-
-        Numbers that prove to be no sums over the members are held at the whole group's value, and
-        so are changing weights that one model cannot state. The test is repeated until it shows no
-        more of them.
-        """
+        """Find the pattern and test it, or raise NotDerived."""
         builds = self._builds
         coalitions = tested_coalitions(builds.player_count)
-        pattern = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
-        to_hold = unswitchable_weights(pattern)
-        while True:
-            pattern = pattern.with_numbers_held(to_hold)
-            non_sums, looser_items = self._test(pattern, coalitions)
-            if not non_sums.any():
-                break
-            # Holding those changes the pattern, and so which of its weights can be stated.
-            with_non_sums_held = pattern.with_numbers_held(non_sums)
-            to_hold = non_sums | unswitchable_weights(with_non_sums_held)
+        guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
+        pattern, looser_items = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        # `looser_items` names a looser row or bound, by the coalition's position in the test.
-        position_of_whole_group = 0
-        if position_of_whole_group in looser_items:
+        # `looser_items` names a looser row or bound, by its coalition's position in `coalitions`.
+        looser_coalitions = [coalitions[position] for position in looser_items]
+        if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
         return Fit(
             pattern=pattern,
             numbering=self._numbering,
             tested_count=len(coalitions),
-            looser_coalitions=[coalitions[position] for position in looser_items],
+            looser_coalitions=looser_coalitions,
             looser_item=next(iter(looser_items.values()), None),  # the first, as an example
         )
+
+    def _hold_numbers_until_it_passes(
+        self, pattern: Pattern, coalitions: Flags
+    ) -> tuple[Pattern, dict[int, str]]:
+        """Test the pattern, hold the numbers that prove to be no sums, and repeat until none does.
+
+        Changing weights that one linear model cannot state are held too. It returns the last
+        pattern, and the name of a looser row or bound by the position of each looser coalition.
+        """
+        to_hold = unswitchable_weights(pattern)
+        while True:
+            pattern = pattern.with_numbers_held(to_hold)
+            non_sums, looser_items = self._test(pattern, coalitions)
+            if not non_sums.any():
+                return pattern, looser_items
+            # Holding those changes the pattern, and so which of its weights can be stated.
+            with_non_sums_held = pattern.with_numbers_held(non_sums)
+            to_hold = non_sums | unswitchable_weights(with_non_sums_held)
 
     def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
         """Compare the pattern with the build of each of these coalitions, or raise NotDerived.

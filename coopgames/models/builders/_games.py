@@ -55,7 +55,11 @@ class Source:
 
 class _TakesMembersAsGiven(TUGame):
     def members(self, coalition: Iterable[Any]) -> Flags:
-        """A player may be named as the builder gets it, such as by a number or a pair."""
+        """Flag a coalition's players, who may be named as the builder gets them, as by numbers.
+
+        The game knows its players as text, so each name is turned into that. A coalition that is
+        one text is passed on whole, and not letter by letter.
+        """
         if not isinstance(coalition, str):
             coalition = map(str, coalition)
         return super().members(coalition)
@@ -102,10 +106,15 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         """
         members = self.members(coalition)
         as_one_row = members[np.newaxis]
-        if not self.is_exact:  # then `evaluate` uses the builds itself
-            return float(evaluated(self, as_one_row)[0])
-        derived_value = float(evaluated(self, as_one_row)[0])
+        value = float(evaluated(self, as_one_row)[0])  # by `evaluate`, unless it is remembered
+        if self.is_exact:  # then that came from the derived model, and not from the build
+            return self._confirm_by_build(members, derived_value=value)
+        return value
+
+    def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
+        """Return the value of a coalition's own build. If it differs, refute the derived model."""
         game = self._whole_game()
+        as_one_row = members[np.newaxis]
         built_value = float(game.own_values.values(self._node, as_one_row)[0])
         if not self._values_agree(built_value, derived_value):
             game.source.refutation = self._refutation(members, built_value, derived_value)
@@ -311,11 +320,12 @@ class BuiltGame(Built, DynamicGame):
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
         form = static_form(self._group_model)
         solver = solver_of(self._group_model, form)
-        variable_costs = costs.copy()
-        variable_costs[0] -= self._group_model.constant
-        allowed_extra_cost = GAP * np.abs(self.period_costs()).sum()
+        variable_costs = costs.copy()  # what is left for the plan to spend
+        variable_costs[0] -= self._group_model.constant  # which is paid in the first period
+        rounding = GAP * np.abs(self.period_costs()).sum()
         for plan in solver.plans_costing(self._spending, variable_costs, tolerance):
-            if form.cost @ (plan - self.best_plan) <= allowed_extra_cost:
+            extra_cost = form.cost @ (plan - self.best_plan)
+            if extra_cost <= rounding:  # it ties with our own plan
                 return plan
         return None
 

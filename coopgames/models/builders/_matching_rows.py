@@ -23,18 +23,18 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # odd, so multiplying by it modulo 
 # What is left of an absent player's row may look like another row, so rows that have lost no
 # variable come first.
 _TESTS = (
-    ("losses", "name", "weights", "limits"),
-    ("losses", "weights", "limits"),
-    ("losses", "name", "weights"),
-    ("losses", "weights"),
+    ("lost_variables", "name", "weights", "limits"),
+    ("lost_variables", "weights", "limits"),
+    ("lost_variables", "name", "weights"),
+    ("lost_variables", "weights"),
     ("name", "weights", "limits"),
     ("weights", "limits"),
     ("name", "weights"),
     ("weights",),
     ("name", "variables"),
     ("variables",),
-    ("name", "continuous"),
-    ("continuous",),
+    ("name", "continuous_variables"),
+    ("continuous_variables",),
 )
 
 
@@ -92,8 +92,9 @@ def _float_hashes(numbers: Floats) -> Hashes:
 def _row_features(model: Stated, variable_hashes: Hashes, is_whole: Flags) -> dict[str, Hashes]:
     """For each feature, return its hash in each row.
 
-    `variable_hashes` is 0 for the variables that the coalition lacks. Those count as a row's
-    "losses", and in no other feature. A sum of hashes does not depend on the order of the terms.
+    `variable_hashes` is 0 for the variables that the coalition lacks. "lost_variables" counts those
+    in each row, and the other features leave them out. A set of variables or of terms is hashed as
+    the sum of its members' hashes, which does not depend on their order.
     """
     # These have a value for each entry of the sparse matrix.
     entry_columns = model.weights.indices
@@ -112,10 +113,10 @@ def _row_features(model: Stated, variable_hashes: Hashes, is_whole: Flags) -> di
         "sides": finite_sides.astype(np.uint64),
         "name": name_hashes.view(np.uint64),
         "limits": limit_hashes,
-        "losses": _row_sums(is_lost.astype(np.uint64), row_starts),
+        "lost_variables": _row_sums(is_lost.astype(np.uint64), row_starts),
         "weights": _row_sums(entry_terms * ~is_lost, row_starts),
         "variables": _row_sums(entry_variables, row_starts),
-        "continuous": _row_sums(entry_variables * is_continuous, row_starts),
+        "continuous_variables": _row_sums(entry_variables * is_continuous, row_starts),
     }
 
 

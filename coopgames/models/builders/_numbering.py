@@ -198,6 +198,8 @@ def _counting_guesses(builds: Builds, ignores_family_digits: bool) -> list[Numbe
     if not counts:
         return []
     most_shared = max(count.shared_count for count in counts.values())
-    all_shared = None
-    options = [all_shared, *range(min(most_shared, _MOST_LEADING_TRIED))]
-    return [Numbering(counts, shared_before, ignores_family_digits) for shared_before in options]
+    all_come_before = Numbering(counts, ignores_family_digits=ignores_family_digits)
+    guesses = [all_come_before]
+    for shared_before in range(min(most_shared, _MOST_LEADING_TRIED)):
+        guesses.append(Numbering(counts, shared_before, ignores_family_digits))
+    return guesses

@@ -126,7 +126,7 @@ def unswitchable_weights(pattern: Pattern) -> Flags:
     changing_in_row = np.bincount(entries.row, weights=changes.weights, minlength=len(model.rows))
     can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
 
-    positions_of_weights: Any = pattern.unflatten(np.arange(len(pattern.base))).weights
+    positions_of_weights: Any = pattern.flat_positions().weights
     is_unswitchable = np.zeros(len(pattern.base), dtype=bool)
     is_unswitchable[positions_of_weights] = changes.weights & ~can_be_switch
     return is_unswitchable
@@ -144,9 +144,8 @@ class OneModel:
         self._entries = pattern.entries
         self._player_count = pattern.parts.shape[1]
 
-        # The pattern has all numbers in one flat vector. `positions` says where each kind is.
-        sums = _Sums(pattern.base, pattern.parts)
-        positions = pattern.unflatten(np.arange(len(pattern.base)))
+        sums = _Sums(pattern.base, pattern.parts)  # all kinds of number, in one flat vector
+        positions = pattern.flat_positions()
         self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]
         self._bounds = [sums[lower_or_upper] for lower_or_upper in positions.bounds]
         self._weights = sums[positions.weights]
@@ -178,10 +177,7 @@ class OneModel:
 
     def _variables(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Items:
         """Return the whole group's variables, and then each m_i, fixed at 1 and owned by i."""
-        lower_sums, upper_sums = self._bounds
-        upper_of_minus_x = self._safe_upper_bounds(lower_sums.times(-1.0))
-        lower = -upper_of_minus_x
-        upper = self._safe_upper_bounds(upper_sums)
+        lower, upper = [self._loose_bounds(side) for side in _SIDES]
         ones = np.ones(self._player_count)
         family_numbers, family_names = number_names(
             [*families] + [MEMBER_FAMILY] * self._player_count
@@ -197,16 +193,17 @@ class OneModel:
             name=names.__getitem__,
         )
 
-    def _safe_upper_bounds(self, upper: _Sums) -> Floats:
-        """Return an upper bound for each variable that holds in every coalition.
+    def _loose_bounds(self, side: _Side) -> Floats:
+        """Return each variable's bound on one side, loose enough to hold in every coalition.
 
-        A bound that changes is also stated as a row. For a continuous variable it is widened here,
-        so that it never binds and only that row gets a dual price.
+        A bound that changes is also stated exactly, as a row. So that the row gets the dual price,
+        and not the bound, that of a continuous variable is moved outwards by its own size.
         """
-        bounds = upper.largest()
-        is_widened = upper.changes() & ~self._model.whole
-        bounds[is_widened] += np.abs(bounds[is_widened])
-        return bounds
+        as_upper_bounds = self._bounds[side.position].times(side.sign)
+        loosest = as_upper_bounds.largest()  # over all coalitions
+        is_widened = as_upper_bounds.changes() & ~self._model.whole
+        loosest[is_widened] += np.abs(loosest[is_widened])
+        return side.sign * loosest
 
     def _model_rows(self) -> list[_Rows]:
         """Return the builder's own rows, which are of three kinds.
@@ -233,10 +230,10 @@ class OneModel:
         """Return lower ≤ w·x − Σ part_i·m_i ≤ upper, for rows whose limits have the same parts."""
         model = self._model
         lower, upper = self._limits
-        # A row takes the parts of its upper limit, or of its lower one if it has no upper.
+        # An infinite upper limit has no parts, so such a row takes those of its lower limit.
         _, has_upper = np.isfinite(model.limits)
-        factors_for_lower = np.where(has_upper, 0.0, 1.0)
-        parts = upper.parts + sparse.diags_array(factors_for_lower) @ lower.parts
+        only_rows_without_upper = sparse.diags_array(np.where(has_upper, 0.0, 1.0))
+        parts = upper.parts + only_rows_without_upper @ lower.parts
         return _Rows(
             weights=sparse.hstack([model.weights[rows], -parts[rows]]),
             limits=np.array([lower.base[rows], upper.base[rows]]),
@@ -274,11 +271,12 @@ class OneModel:
     ) -> _Rows:
         """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
 
-            for y = 0:   w·x − M_1·y ≤ b(m),                  with M_1 = max(0, max −a(m))
-            for y = 1:   w·x + M_0·y ≤ b(m) − (a(m) − M_0),   with M_0 = max(0, max a(m))
+            for y = 0:   w·x − M_1·y ≤ b(m),                with M_1 ≥ −a(m) in every coalition
+            for y = 1:   w·x + M_0·y ≤ b(m) − a(m) + M_0,   with M_0 ≥ a(m) in every coalition
 
-        At the other value of y, each M is large enough that the row cuts nothing off. Several
-        switches are treated so in turn. `entries_by_row` is rows × switches.
+        At its own value of y, each is the true row. At the other value, its M makes it no tighter
+        than the true row. Each M is the least that does so and is not negative. Several switches
+        are treated in turn. `entries_by_row` is rows × switches.
         """
         first_switches = entries_by_row[:, 0]
         rows = self._entries.row[first_switches]

@@ -97,7 +97,8 @@ class Definition:
             capitalised = subject[0].upper() + subject[1:]
             raise NoBestPlan(f"{capitalised} {error}") from None
         except SolverError as error:
-            subject = self.describe(node, members).rstrip(",")  # as in "…, from 'May' on,"
+            # The description may end in "from 'May' on,", but here a colon follows it.
+            subject = self.describe(node, members).rstrip(",")
             raise error.within(f"For {subject}: ") from None
 
     def describe(self, node: int, members: Flags) -> str:
@@ -116,17 +117,23 @@ class Definition:
         # The periods and the plan are known by the variables' names in the whole group's model.
         names = self.timeline.numbering.group_names(build.variables, members)
         variable_nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
-        held = self._held_amounts(names, members, plan)  # NaN for a variable that the plan lacks
-        is_unplanned = np.isnan(held) & (variable_nodes < node)
-        self._require_none_carried(is_unplanned, build, members, variable_nodes)
+        held = self._coalitions_part_of_plan(names, members, plan)
+
+        # A variable that the plan lacks has NaN. It may count as 0 if no later node depends on it.
+        is_decided = variable_nodes < node
+        is_unplanned = is_decided & np.isnan(held)
+        self._require_no_unplanned_carry_over(is_unplanned, build, members, variable_nodes)
         held = np.nan_to_num(held, nan=0.0)
 
-        form = _form_over_time(build, variable_nodes, len(tree.nodes)).since(tree, node, held)
+        form_of_all_nodes = _form_over_time(build, variable_nodes, len(tree.nodes))
+        form = form_of_all_nodes.since(tree, node, plan=held)
         if build.squares is None:
             return _Problem(form, squares=None)
         return _with_remaining_squares(form, build, held, chance=tree.chances[node])
 
-    def _held_amounts(self, names: Sequence[str], members: Flags, plan: Floats) -> Floats:
+    def _coalitions_part_of_plan(
+        self, names: Sequence[str], members: Flags, plan: Floats
+    ) -> Floats:
         """Return the coalition's part of each named variable's value in the whole group's plan.
 
         It is NaN for a name that the whole group's model does not have.
@@ -139,7 +146,7 @@ class Definition:
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
 
-    def _require_none_carried(
+    def _require_no_unplanned_carry_over(
         self, is_unplanned: Flags, build: Stated, members: Flags, variable_nodes: Integers
     ) -> None:
         """Refuse an earlier variable that the whole group's plan lacks, if a later node uses it."""
@@ -302,11 +309,12 @@ class _ValueFunction:
         """Return the value of the members among `numbers`, from the node among them on."""
         player_count = len(self.definition.labels.players)
         members = np.isin(np.arange(player_count), list(numbers))
-        last_player = player_count - 1
+        number_of_node_1 = player_count
         highest = max(numbers)
-        node = 0
-        if highest > last_player:  # the numbers after the last player's stand for nodes 1, 2, …
-            node = highest - last_player
+        if highest >= number_of_node_1:
+            node = 1 + highest - number_of_node_1
+        else:  # they are all members
+            node = 0
         return self.definition.value(node, members, self.plan)
 
 

@@ -84,11 +84,15 @@ class Pattern:
         """View a flat vector as limits, bounds, weights and constant."""
         return self.group_numbers.unflatten(flat)
 
+    def flat_positions(self) -> Numbers:
+        """Return the position in the flat vector of each limit, bound, weight and the constant."""
+        return self.unflatten(np.arange(len(self.base)))
+
     def with_numbers_held(self, is_chosen: Flags) -> "Pattern":
         """Return the pattern with the chosen flat numbers held at the whole group's value."""
         # A held number has no parts, and the whole group's value as its base.
-        row_factors = np.where(is_chosen, 0.0, 1.0)
-        parts = sparse.csr_array(sparse.diags_array(row_factors) @ self.parts)
+        clear_chosen_rows = sparse.diags_array(np.where(is_chosen, 0.0, 1.0))
+        parts = sparse.csr_array(clear_chosen_rows @ self.parts)
         parts.eliminate_zeros()
         base = np.where(is_chosen, self.group_numbers.flat(), self.base)
         return attrs.evolve(self, base=base, parts=parts, is_held=self.is_held | is_chosen)
@@ -129,11 +133,13 @@ class Pattern:
     def _require_same_continuous_weights(self, build: Aligned, is_contradicted: Flags) -> None:
         """Raise NotLinear if a build gives a continuous variable another weight than the group's.
 
-        Such a weight times its variable would not be linear. Only a weight that the pattern lets
-        change, or that the build contradicts, can differ.
+        A weight that depends on the members, times a continuous variable, would not be linear.
+        `is_contradicted` flags the flat numbers in which the build differs from the pattern.
         """
         weights = build.numbers.weights
-        may_differ = self.unflatten(is_contradicted | self.has_parts).weights
+        # Any other number has no parts and is as predicted, so it is the whole group's.
+        flat_may_differ = self.has_parts | is_contradicted
+        may_differ = self.unflatten(flat_may_differ).weights
         is_continuous = ~self.group_model.whole[self.entries.col]
         is_in_build = ~np.isnan(weights)
         differs = ~np.isclose(weights, self.group_numbers.weights, rtol=GAP, atol=0.0)
@@ -188,9 +194,9 @@ class _Comparison:
         """
         bounds = np.where(self._expects_variable, self._predicted.bounds, 0.0)
         lower, upper = bounds
-        bounds_cross = ~(lower <= upper)  # then the variable matters, since no plan exists
-        is_used = (self._group.cost != 0) | self._is_in_expected_row() | bounds_cross
-        is_left_out = ~is_used & ~self._build.has_variable
+        allows_a_value = lower <= upper  # otherwise the variable matters, since no plan exists
+        is_unused = (self._group.cost == 0) & ~self._is_in_expected_row() & allows_a_value
+        is_left_out = is_unused & ~self._build.has_variable
         bounds[:, is_left_out] = 0.0
         return bounds
 
@@ -231,22 +237,27 @@ class _Comparison:
     def _implied_by_actual_rows(self) -> Flags:
         """Flag the predicted rows that hold wherever the build's own row and its bounds do.
 
-        The predicted row is actual·x + (predicted − actual)·x. The actual limits confine the first
-        term, and the bounds of x confine the second.
+        The predicted row is actual·x + (predicted − actual)·x. The build's limits confine the first
+        term, and the bounds of x the second. The sum must stay within the predicted limits.
         """
-        actual = self._build.numbers
-        # A weight that the build lacks is NaN, and makes no difference.
-        weight_differences = np.nan_to_num(self._predicted.weights - actual.weights)
-        difference_matrix = self._pattern.matrix_with(weight_differences)
-        difference_range = row_ranges(difference_matrix, self._actual_bounds)  # 2 × rows
+        # These three are 2 × rows, with the least and then the most.
+        first_term = self._build.numbers.limits
+        second_term = self._range_of_weight_differences()
         with np.errstate(invalid="ignore"):  # ∞ − ∞ is NaN, which implies nothing
-            reachable = actual.limits + difference_range
+            reachable = first_term + second_term
         least, most = reachable
         lower, upper = self._predicted.limits
-        # Each side may be missed by a tiny fraction of the second term, if that side is finite.
-        difference_sizes = np.where(np.isfinite(reachable), np.abs(difference_range), 0.0)
-        lower_slack, upper_slack = GAP * difference_sizes
+        # A side that is finite may be missed by the rounding in the second term.
+        lower_slack, upper_slack = GAP * np.where(np.isfinite(reachable), np.abs(second_term), 0.0)
         return (least >= lower - lower_slack) & (most <= upper + upper_slack)
+
+    def _range_of_weight_differences(self) -> Floats:
+        """Return the least and the most of (predicted − actual weights)·x, as 2 × rows.
+
+        x ranges over the build's bounds. A weight that the build lacks is NaN, and counts as equal.
+        """
+        differences = np.nan_to_num(self._predicted.weights - self._build.numbers.weights)
+        return row_ranges(self._pattern.matrix_with(differences), self._actual_bounds)
 
     def looser_item(self) -> str | None:
         """Name a row or a bound in which the pattern allows more than the build, or return None.

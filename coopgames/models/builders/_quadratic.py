@@ -125,6 +125,8 @@ def _tangent_program(program: Program, squares: Any, tangent_points: list[Floats
         weights.append(tangent_weights)
         limits.append(tangent_limits)
     height_bounds = np.array([np.zeros(block_count), np.full(block_count, np.inf)])
+    # A row's noise is how far rounding may have moved its limits. The tangents are given none.
+    own_noise = np.broadcast_to(program.noise, row_count)
     tangent_noise = np.zeros(block_count * len(tangent_points))
     return Program(
         cost=np.append(program.cost, np.ones(block_count)),
@@ -132,7 +134,7 @@ def _tangent_program(program: Program, squares: Any, tangent_points: list[Floats
         limits=np.hstack(limits),
         bounds=np.hstack([program.bounds, height_bounds]),
         whole=np.append(program.whole, np.zeros(block_count, dtype=bool)),
-        noise=np.append(np.broadcast_to(program.noise, row_count), tangent_noise),
+        noise=np.append(own_noise, tangent_noise),
     )
 
 
@@ -281,9 +283,7 @@ def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bo
     # Stationarity: cost + squares·x = prices·weights, for each variable.
     gradient = program.cost + program.squares @ point
     gradient_errors = np.abs(gradient - prices @ program.weights)
-    term_sizes = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
-    term_sizes += np.abs(prices) @ abs(program.weights)
-    is_stationary = (gradient_errors <= TOLERANCE * term_sizes + GAP).all()
+    is_stationary = (gradient_errors <= _allowed_gradient_errors(program, point, prices)).all()
 
     # Complementarity: each row with a price is at its pressed limit. What is missed of either
     # condition adds to the duality gap, which must be a tiny fraction of the objective's terms.
@@ -293,3 +293,14 @@ def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bo
     money_moved = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
     allowed_gap = _RELATIVE_GAP * money_moved + _GAP_AT_ZERO
     return bool(is_stationary and duality_gap <= allowed_gap)
+
+
+def _allowed_gradient_errors(program: _Scaled, point: Floats, prices: Floats) -> Floats:
+    """For each variable, return how far cost + squares·x − prices·weights may be from 0.
+
+    That is a tiny fraction of the sizes of its terms, and a little more in case they are all 0.
+    """
+    term_sizes = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
+    term_sizes += np.abs(prices) @ abs(program.weights)
+    allowed_errors: Floats = TOLERANCE * term_sizes + GAP
+    return allowed_errors

@@ -198,7 +198,7 @@ class _GameMaker:
         assert fit is not None
         coalition_count = 2 ** len(self._labels.players) - 1
         if fit.tested_count < coalition_count:
-            # This is usual with many players. So it is kept for the verdicts, but is no warning.
+            # This is usual with many players. So it is only recorded, while `notice` also warns.
             record(Note(self._description_of_tests, "caveat"))
         pattern = fit.pattern
         # Each entry of these sparse matrices is a way in which the model depends on a player.
@@ -239,9 +239,10 @@ class _GameMaker:
         model = self._group_model
         if not self._labels.times:
             return np.full(len(model.cost), NO_TIME)
-        # A state, such as a battery's charge, costs nothing. It shows by a label after the last
-        # period, so it can be told only on a line.
-        may_be_state = (model.cost == 0) & self._labels.tree.is_line
+        # A *state*, such as a battery's charge, has no cost and is stated once more after the last
+        # period. That can be told only if the periods form a line, and not a branching tree.
+        has_no_cost = model.cost == 0
+        may_be_state = has_no_cost & self._labels.tree.is_line
         self._timing.learn(model.variables, needs, may_be_state)
         return self._timing.times_of(model.variables)
 
@@ -314,8 +315,9 @@ class _GameMaker:
             families=families,
             name=model.variables.__getitem__,
         )
-        links = links_of(model)
-        matrix = matrix_of(model, variables, _links_as_rows(model, links.shape[0]), owners)
+        links = links_of(model)  # a row for each of the model's own, and for each product x·y
+        rows = _links_as_rows(model, link_count=links.shape[0])
+        matrix = matrix_of(model, variables, rows, owners)
         return attrs.evolve(matrix, weights=links)
 
     def _derived_summary(self, fit: Fit, matrix: Matrix, form: Form) -> list[str]:

@@ -75,6 +75,10 @@ class Timing:
                 return length
         return 1
 
+    def _is_label(self, text: str) -> bool:
+        """Whether a text has the same words as a player's or a period's label."""
+        return words_in(text) in self._label_of_words
+
     def family_of(self, name: str) -> str:
         """Return a name without its brackets, or else its words before the first label or number.
 
@@ -84,7 +88,7 @@ class Timing:
             return _BRACKETS.sub("", name)
         leading_words = []
         for word in self._words_and_labels(name):
-            if word.isdecimal() or words_in(word) in self._label_of_words:
+            if word.isdecimal() or self._is_label(word):
                 break
             leading_words.append(word)
         if not leading_words:
