@@ -181,7 +181,7 @@ class Form:
             variables.dual_values(reduced), variables.owners, variables.nodes
         )
         charges = self.fixed + for_limits + for_bounds
-        if self.node_count == 1:
+        if self.node_count == 1:  # all terms fall in that node, and nothing is carried over
             for_shifts = duals @ self.shifts  # one for each owner
             return charges - for_shifts[:, np.newaxis]
 
@@ -199,9 +199,9 @@ class Form:
 
     def _sum_by_owner_and_node(self, amounts: Floats, owners: Integers, nodes: Integers) -> Floats:
         """Add up amounts that each have an owner and a node, into an owners × nodes table."""
-        flat_cells = owners * self.node_count + nodes
-        sums = np.bincount(flat_cells, weights=amounts, minlength=self.fixed.size)
-        return sums.astype(float).reshape(self.fixed.shape)
+        cells = owners * self.node_count + nodes  # the table's cells are numbered row by row
+        sums = np.bincount(cells, weights=amounts, minlength=self.owner_count * self.node_count)
+        return sums.astype(float).reshape(self.owner_count, self.node_count)
 
     def _carried_values(self, duals: Floats, plan: Floats | None) -> tuple[Floats, Floats]:
         """Value what the plan carries from one node into another, at the dual prices.
@@ -232,13 +232,14 @@ class Form:
     def player_prices(self, charges: Floats, members: Flags) -> PlayerPrices:
         """Restate charges of owners × nodes as a price for each player and a constant.
 
-        The group's charge is the constant, and each team's is passed on to its players. This
-        raises no coalition's sum, and leaves that of `members` as it is. It uses, for a team T,
+        The group's charge is the constant. The charge of a team T is passed on to its players, by a
+        bound that holds for every coalition and is exact for `members`:
 
-            Σ z_i − (|T| − 1)  ≤  z_T  ≤  the mean of z_i over any of its players.
+            a credit c < 0:   c·z_T ≥ c·(the mean of z_i over some players of T)
+            a debit d > 0:    d·z_T ≥ d·(Σ z_i − (|T| − 1)),   and   d·z_T ≥ 0.
 
-        A credit (a negative charge) is spread by the right side, and a debit by the left side.
-        If `members` lacks some of T, those players get the credit, and the debit is dropped.
+        If `members` has all of T, the mean is over them all. If not, it is over the absent ones,
+        and the debit is dropped.
         """
         player_count = len(members)
         prices = charges[:player_count].copy()

@@ -114,11 +114,16 @@ def from_model(
         else:
             _note_unused(for_a_builder, _BUILDER_DEFAULTS, _ONE_MODEL)
             game = game_of(Field({"model": model, **for_both, **for_one_model}))
+    game.provenance = _provenance_of(events, is_builder=is_builder)
+    return game
+
+
+def _provenance_of(events: list[Any], *, is_builder: bool) -> Provenance:
+    """Return the input files and the notes among the `events` recorded while a model was read."""
     input_files: tuple[Path, ...] = ()
     if not is_builder:  # the files that a builder writes are no input, and may be gone by now
         input_files = tuple(event for event in events if isinstance(event, Path))
-    game.provenance = Provenance(input_files, notes_in(events))
-    return game
+    return Provenance(input_files, notes_in(events))
 
 
 def _note_unused(arguments: dict[str, Any], defaults: Mapping[str, Any], kind: str) -> None:
@@ -136,7 +141,7 @@ def _game_of_builder(
     from coopgames.models.builders._own_values import RunOptions
     from coopgames.models.builders._reading import game_of_builder
 
-    members = labels_in(settings["players"], required=True)
-    labels = read_labels(settings)
+    players_as_given = labels_in(settings["players"], required=True)  # for calling the builder
+    labels = read_labels(settings)  # which has the players as text, with the periods and the rest
     options = RunOptions(**run_options)
-    return game_of_builder(builder, members, labels, options, derive=bool(derive))
+    return game_of_builder(builder, players_as_given, labels, options, derive=bool(derive))

@@ -4,6 +4,9 @@ These classes answer the framework's questions from a `SolvedModel`, which does 
 That holds every amount as a cost, and multiplying by its `sense` gives the game's own sign. Adding
 0.0 afterwards turns −0 into 0. A *node* is a billing period, or a node of the scenario tree.
 `members` flags a coalition's players, or is coalitions × players for several.
+
+A game's *memory* is the framework's cache for it. That has the coalitions' values, and a dict of
+other `findings`. A *run* is a list of coalitions that one solver values in turn.
 """
 
 import copy
@@ -67,12 +70,14 @@ class ModelSubgame(TUGame):
         """
         player_count = len(self.players)
         is_small = 2**player_count <= RUN_LENGTH
-        if not self.is_exact or is_small:
+        gives_only_bounds = not self.is_exact
+        if gives_only_bounds or is_small:
             return super().evaluate_range(first, last)
         memory = memory_of(self)
-        valued_until = memory.findings.get(_VALUED_UNTIL, 0)
-        end = last
-        if last > valued_until:  # something must be solved anyway
+        valued_until = memory.findings.get(_VALUED_UNTIL, 0)  # the furthest end of earlier ranges
+        if last <= valued_until:
+            end = last
+        else:  # the range has new coalitions, so a batch is solved now
             end = self._end_of_look_ahead(first, last)
         members = members_of(np.arange(first, end), player_count)
         values = memory.values(members, evaluate=self._solve_in_gray_code_runs)
@@ -96,12 +101,16 @@ class ModelSubgame(TUGame):
         return self._run_scheduler().values(self.solved, self._node, members, runs)
 
     def _run_scheduler(self) -> RunScheduler:
-        """Return the scheduler that all subgames share, which the whole game's memory keeps."""
+        """Return the scheduler that all subgames of one game share. The first call makes it.
+
+        It is kept in the memory of the whole game, or in this game's own if it is no subgame.
+        """
         whole_game = memory_of(self).whole_game
-        if whole_game is None:  # this is no subgame of another
-            whole_game = self
-        findings = memory_of(whole_game).findings
-        scheduler: RunScheduler = findings.setdefault("run scheduler", RunScheduler())
+        if whole_game is None:
+            shared_memory = memory_of(self)
+        else:
+            shared_memory = memory_of(whole_game)
+        scheduler: RunScheduler = shared_memory.findings.setdefault("run scheduler", RunScheduler())
         return scheduler
 
     def prices(self, members: Flags) -> Prices:
@@ -157,7 +166,7 @@ class FromModel(Game):
         array([[1., 2.],
                [3., 6.]])
         """
-        owed_from_each_period_on = self.solved.prices.prices
+        owed_from_each_period_on, _constants = self.solved.prices
         bills = self.scenario_tree.instalments(owed_from_each_period_on)
         return self.solved.sense * bills + 0.0
 
@@ -260,7 +269,8 @@ class FromModel(Game):
         >>> ModelGame(model, ["A", "B"], ["May"]).row_prices()[needs]
         array([2., 5.])
         """
-        return self.solved.sense * self.solved.relaxed.duals
+        optimum_without_whole_numbers = self.solved.relaxed
+        return self.solved.sense * optimum_without_whole_numbers.duals
 
     def details(self) -> dict[str, Any]:
         return plan_details(self.solved, self.variable_values())
@@ -330,7 +340,7 @@ def game_of(settings: Field) -> Game:
 def dual_price(game: FromModel) -> Floats:
     """The rule dual-price: its bills as players × periods, or one for each player if static."""
     bills = game.dual_price()
-    # A model game has this rule as its default just if these bills add up to the costs.
+    # `default_rule` is "dual-price" if these bills add up to the costs, and else "most-stable".
     bills_do_not_add_up = game.default_rule == "most-stable"
     if bills_do_not_add_up:
         notice("the dual prices leave out common constants and the cost of whole numbers.")

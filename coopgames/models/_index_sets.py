@@ -109,8 +109,9 @@ def sets_behind(index_set: Any, width: int) -> list[Any]:
 
 def _product_containing(index_set: Any) -> Any:
     """Return the narrowest product of sets that this set is declared within, or None."""
-    for superset in _with_supersets(index_set)[1:]:
-        factors = list(superset.subsets())
+    _itself, *supersets = _with_supersets(index_set)
+    for superset in supersets:
+        factors = list(superset.subsets())  # Pyomo's word for them; a plain set has only itself
         if len(factors) > 1:
             return superset
     return None
@@ -198,8 +199,8 @@ class IndexSets:
     def _role(self, component: str, position: Position, ruled_out: set[str]) -> str:
         """Return one position's role, or NO_ROLE. It raises if it may or may not hold players.
 
-        If the sets and labels clearly show one role, that is it. If they show both or neither, the
-        evidence is weak. The roles in `ruled_out` are then dropped, and the rest are weighed.
+        If the sets and labels clearly show one role, that is it. Otherwise each possible role that
+        is not `ruled_out` has only weak evidence. That is enough for times, but never for players.
         """
         candidates = self._clearly_shown_roles(position)
         if len(candidates) == 1:
@@ -210,7 +211,6 @@ class IndexSets:
         may_be_player = "player" in candidates and "player" not in ruled_out
 
         if may_be_player:
-            # Players are never assumed on weak evidence, so it must prove to be another set.
             self._require_other_set_than_players(component, position, may_be_time)
             return NO_ROLE
         if may_be_time:  # it is usual for a component to have only some of the numbered periods
@@ -222,24 +222,22 @@ class IndexSets:
     ) -> None:
         """Refuse a position with some of the players' labels, unless it is clearly another set.
 
-        That can be told only if the players' set was given, and then in two ways. With
-        `may_be_time`, the position has labels of periods too, which adds to the doubt.
+        That can be told only if the players' set was given. With `may_be_time`, the position has
+        labels of periods too, so the periods' set must have been given as well.
         """
         if self._given_sets["player"] is None:
             raise _unclear_index_error(component, position, _PASS_SETS)
         players = self._labels["player"]
-
-        # Either it has a label that is no player's, as the sites 1 to 5 do for the players 1 to 3.
-        has_other_labels = not position.labels.issubset(players)
-        if has_other_labels and not may_be_time:
-            return
-
-        # Or it has exactly the players' labels, but the user declared it as another set.
+        # Such as the sites 1 to 5, beside the players 1 to 3.
+        has_further_labels = not position.labels.issubset(players)
+        # Such as the sites 1 to 3, if the user declared them as a set with a name of its own.
         is_declared_apart = position.labels == players and _widest_named_set(position) is not None
-        is_surely_no_time = self._given_sets["time"] is not None or not may_be_time
-        if is_declared_apart and is_surely_no_time:
-            return
-        raise _unclear_index_error(component, position, _DECLARE)
+        if may_be_time:
+            is_other_set = is_declared_apart and self._given_sets["time"] is not None
+        else:
+            is_other_set = is_declared_apart or has_further_labels
+        if not is_other_set:
+            raise _unclear_index_error(component, position, _DECLARE)
 
     def _require_one_set_of_players(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
@@ -247,24 +245,29 @@ class IndexSets:
         """Refuse numbered players if several different sets were read as the players.
 
         Sites may be numbered as the customers are. Only the model's own set tells which is which.
+        Named sets are counted over all components. Pyomo makes a new set of each plain list, so
+        those are counted only within one component, and only until a named set is met.
         """
         players_are_numbers = all(is_number(label) for label in self._labels["player"])
-        if self._given_sets["player"] is not None or not players_are_numbers:
+        set_was_given = self._given_sets["player"] is not None
+        if set_was_given or not players_are_numbers:
             return
         # Pyomo's sets are equal if their labels are, so they are told apart by their `id`.
-        named_set_ids: set[int] = set()  # over all components so far
+        named_set_ids: set[int] = set()
         for component, its_positions in positions.items():
             player_positions = _player_positions(its_positions, roles[component])
-            for position in player_positions:
-                named_set = self._named_set_with_players_labels(position)
-                if named_set is not None:
-                    named_set_ids.add(id(named_set))
+            named_set_ids |= self._ids_of_named_player_sets(player_positions)
             if named_set_ids:
-                set_count = len(named_set_ids)
-            else:  # each plain list is a set of its own, so those count only within one component
-                set_count = len({id(position.index_set) for position in player_positions})
-            if set_count > 1:
+                set_ids = named_set_ids
+            else:
+                set_ids = {id(position.index_set) for position in player_positions}
+            if len(set_ids) > 1:
                 raise _unclear_index_error(component, player_positions[-1], _PASS_SETS)
+
+    def _ids_of_named_player_sets(self, positions: list[Position]) -> set[int]:
+        """Return the `id` of each named set with the players' labels behind these positions."""
+        named_sets = [self._named_set_with_players_labels(position) for position in positions]
+        return {id(named_set) for named_set in named_sets if named_set is not None}
 
     def _named_set_with_players_labels(self, position: Position) -> Any:
         """Return the widest set behind a position that has exactly the players' labels.

@@ -122,16 +122,21 @@ def _stated_ranges(form: Form) -> Floats:
     return np.hstack([x_ranges, z_ranges])
 
 
+def _terms_that_may_stay(form: Form) -> _Terms:
+    """Return the terms whose row's owner can leave, and whose column has another owner."""
+    terms = _terms_of(form)
+    row_can_leave = terms.row_owners != form.group
+    has_other_owner = terms.column_owners != terms.row_owners
+    return terms.only(row_can_leave & has_other_owner)
+
+
 def _leftovers(form: Form, needs: Flags, ranges: Floats) -> Floats:
     """Return how far below and above 0 each row can be without its owner, as 2 × rows.
 
     For each player, this adds up the terms that stay in that player's rows after it has left. The
     worst player counts. The result is 0 on a side on which the row has no limit.
     """
-    terms = _terms_of(form)
-    row_can_leave = terms.row_owners != form.group
-    leaves_with_row = terms.column_owners == terms.row_owners
-    terms = terms.only(row_can_leave & ~leaves_with_row)
+    terms = _terms_that_may_stay(form)
     least_terms, most_terms = terms.extremes(ranges)
     row_count = len(form.rows.owners)
     lowest = np.zeros(row_count)
@@ -144,9 +149,12 @@ def _leftovers(form: Form, needs: Flags, ranges: Floats) -> Floats:
         if not stays.any():
             continue
         rows = terms.rows[stays]
-        lowest = np.minimum(lowest, np.bincount(rows, least_terms[stays], minlength=row_count))
-        highest = np.maximum(highest, np.bincount(rows, most_terms[stays], minlength=row_count))
-    return np.where(np.isfinite(form.rows.limits), [lowest, highest], 0.0)
+        least_sums = np.bincount(rows, weights=least_terms[stays], minlength=row_count)
+        most_sums = np.bincount(rows, weights=most_terms[stays], minlength=row_count)
+        lowest = np.minimum(lowest, least_sums)
+        highest = np.maximum(highest, most_sums)
+    has_limit = np.isfinite(form.rows.limits)
+    return np.where(has_limit, [lowest, highest], 0.0)
 
 
 def implied_ranges(form: Form, needs: Flags) -> Floats:
@@ -189,9 +197,10 @@ class _Narrower:
         self._is_in_players_row = is_variable & ~row_is_sure & row_has_single_owner
 
     def upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
-        """Return each column's new upper end, which is never below 0.
+        """Return each column's new upper end: its old one, or less if the rows allow only less.
 
-        `most_allowed` has, for each term, the most that its row allows its column to be.
+        `most_allowed` has, for each term, the most that its row allows its column to be. No end is
+        below 0, since every column is 0 in a coalition that lacks its owner.
         """
         ends = old_ends.copy()
         is_sure = self._is_in_sure_row
@@ -245,29 +254,36 @@ def _allowed_by_rows(terms: _Terms, ranges: Floats, limits: Floats) -> Floats:
 
 
 def _sums_of_other_terms(rows: Integers, values: Floats, infinity: float) -> Floats:
-    """For each term, return the sum of the other terms in its row.
+    """For each term, return a bound on the sum of the other terms in its row.
 
-    Term k has the value `values[k]`, and is in the row `rows[k]`. `infinity` is ∞ if an upper
-    bound on the sum is wanted, and −∞ for a lower one. It is returned if another term is infinite.
+    Term k has the value `values[k]`, and is in the row `rows[k]`. `infinity` is ∞ for an upper
+    bound and −∞ for a lower one, and is the result wherever another term is infinite.
     """
-
-    def row_total(amounts: Floats | Flags) -> Any:
-        """For each term, return the sum of these amounts over its whole row."""
-        return np.bincount(rows, weights=amounts)[rows]
-
     is_infinite = np.isinf(values)
     finite_values = np.where(is_infinite, 0.0, values)
-    sums = row_total(finite_values) - finite_values
+    sums = _row_totals(rows, finite_values) - finite_values
+    outwards = np.sign(infinity)  # up for an upper bound, and down for a lower one
+    sums += outwards * _margins_for_lost_digits(rows, finite_values, sums)
+    infinite_others = _row_totals(rows, is_infinite) - is_infinite
+    return np.where(infinite_others > 0, infinity, sums)
 
-    # Taking a huge term off its row's total loses the digits of the small ones. Such a sum is
-    # moved to the safe side, by a tiny fraction of the huge term.
-    margin = SIGNIFICANT * np.abs(finite_values)
-    has_others = row_total(finite_values != 0) > 1
-    may_have_lost_digits = has_others & (np.abs(sums) < margin)
-    sums += np.sign(infinity) * margin * may_have_lost_digits
 
-    other_infinite_terms = row_total(is_infinite) - is_infinite
-    return np.where(other_infinite_terms > 0, infinity, sums)
+def _row_totals(rows: Integers, amounts: Floats | Flags) -> Any:
+    """For each term k, return the sum of the amounts of all terms in its row, `rows[k]`."""
+    total_of_row = np.bincount(rows, weights=amounts)
+    return total_of_row[rows]
+
+
+def _margins_for_lost_digits(rows: Integers, values: Floats, sums_of_others: Floats) -> Floats:
+    """For each term, return a safety margin for the sum of the other terms in its row.
+
+    That sum was found by taking the term off the row's total, which loses digits if the term
+    dwarfs the others. The margin is then a tiny fraction of the term, and otherwise 0.
+    """
+    margins = SIGNIFICANT * np.abs(values)
+    nonzero_terms_in_row = _row_totals(rows, values != 0)
+    dwarfs_others = (nonzero_terms_in_row > 1) & (np.abs(sums_of_others) < margins)
+    return np.where(dwarfs_others, margins, 0.0)
 
 
 def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
@@ -309,19 +325,17 @@ def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -
 
 
 def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
-    """Flag the potentials: unbounded columns with no cost, such as the places on a tour.
+    """Flag the *potentials*: unbounded columns with no cost, such as the places on a tour.
 
-    Each row that a potential is in must limit only its level, or its difference from one other
-    potential, and have no other unbounded term. A candidate in any other row is struck off. That
-    may spoil a row for another candidate, so it is repeated until none is struck off.
+    A potential u may be only in rows that limit u itself, or u − v for a second potential v,
+    and whose other terms are bounded. A candidate in any other row is struck off. That may spoil a
+    row for another candidate, so it is repeated until none is struck off.
     """
     lower, upper = ranges
     column_costs = np.append(form.cost, np.zeros(form.owner_count))
     is_candidate = (np.isinf(lower) | np.isinf(upper)) & (column_costs == 0)
     while True:
-        rows = _PotentialRows(form, terms, ranges, is_candidate)
-        others_are_bounded = np.isfinite(rows.other_terms).all(axis=0)
-        is_suitable_row = (rows.limits_level | rows.limits_difference) & others_are_bounded
+        is_suitable_row = _PotentialRows(form, terms, ranges, is_candidate).suit_potentials()
         is_misplaced_term = is_candidate[terms.columns] & ~is_suitable_row[terms.rows]
         if not is_misplaced_term.any():
             return is_candidate
@@ -352,8 +366,13 @@ class _PotentialRows:
         least_terms, most_terms = others.extremes(ranges)
         least = others.sum_by_row(least_terms, row_count)
         most = others.sum_by_row(most_terms, row_count)
-        self.other_terms = np.array([least, most])
+        self.range_of_others = np.array([least, most])
         """2 × rows: the least and the most that the terms without a potential add up to."""
+
+    def suit_potentials(self) -> Flags:
+        """Flag the rows that limit a level or a difference, and whose other terms are bounded."""
+        others_are_bounded = np.isfinite(self.range_of_others).all(axis=0)
+        return (self.limits_level | self.limits_difference) & others_are_bounded
 
     def forced_amounts(self) -> Floats:
         """For each row, return how far from 0 it can force its level u, or its difference u − v.
@@ -361,7 +380,7 @@ class _PotentialRows:
         At worst, the row demands w·u ≥ lower − min(others), or −w·u ≥ max(others) − upper.
         """
         lower, upper = self._row_limits
-        least_others, most_others = self.other_terms
+        least_others, most_others = self.range_of_others
         forced_up = lower - least_others
         forced_down = most_others - upper
         forced_term = np.maximum(forced_up, forced_down).clip(min=0)
@@ -380,11 +399,12 @@ def _error_for_infinite_leftover(
     """
     side, row = _first_flagged(np.isinf(leftovers))
     terms = _terms_of(form)
-    extremes_on_side = terms.extremes(ranges)[side]
-    unbounded_terms = terms.only(np.isinf(extremes_on_side) & (terms.rows == row))
-    takes_row = needs[form.rows.owners[row]]  # for each player, whether the row leaves with it
-    takes_column = needs[unbounded_terms.column_owners]  # terms × players
-    term, player = _first_flagged(takes_row & ~takes_column)
+    is_unbounded = np.isinf(terms.extremes(ranges))  # 2 × terms, for the same two sides
+    unbounded_terms = terms.only(is_unbounded[side] & (terms.rows == row))
+
+    row_needs_player = needs[form.rows.owners[row]]  # a flag for each player
+    column_needs_player = needs[unbounded_terms.column_owners]  # terms × players
+    term, player = _first_flagged(row_needs_player & ~column_needs_player)
     column = unbounded_terms.columns[term]
     return StillBinds(
         row=int(form.rows.numbers[row]),

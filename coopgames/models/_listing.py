@@ -24,7 +24,7 @@ from coopgames.models._solver import Solver, grain_of
 RUN_LENGTH = 64  # coalitions, which is all the settings of six players
 _SECONDS_ALONE = 2.0  # of solving here before workers are started, which takes about as long
 _BATCH_SECONDS = 1.0  # of work for each worker between two waits for the slowest
-_MOST_RUNS_EACH = 32  # for one worker in one batch
+_MOST_RUNS_FOR_A_WORKER = 32  # for one worker in one batch
 _SHORTEST_SECONDS = 1e-3  # a measured time counts as at least this, so that it can divide
 
 
@@ -46,37 +46,46 @@ class RunScheduler:
     """Solves one model's runs in this process, and in worker processes once that proves slow."""
 
     def __init__(self) -> None:
-        self._seconds_here = 0.0
-        self._runs_here = 0
+        self._seconds_in_this_process = 0.0
+        self._runs_in_this_process = 0
         self._workers_failed = False
 
     def _worker_count(self) -> int:
         """How many processes to use: 1 until solving here has proved slow, or if workers failed."""
-        if self._seconds_here < _SECONDS_ALONE or self._workers_failed:
+        if self._seconds_in_this_process < _SECONDS_ALONE or self._workers_failed:
             return 1
         return spare_cores()
 
     def batch_size(self) -> int:
-        """How many coalitions to ask for at once, so that every worker has enough to do."""
+        """Return how many coalitions to ask for at once, to keep each worker busy for a while.
+
+        That while is _BATCH_SECONDS, at the speed at which this process has solved its runs.
+        """
         workers = self._worker_count()
         if workers == 1:
             return RUN_LENGTH
-        runs_per_second = self._runs_here / max(self._seconds_here, _SHORTEST_SECONDS)
+        seconds_so_far = max(self._seconds_in_this_process, _SHORTEST_SECONDS)  # never 0
+        runs_per_second = self._runs_in_this_process / seconds_so_far
         runs_each = max(int(_BATCH_SECONDS * runs_per_second), 1)
-        return RUN_LENGTH * workers * min(runs_each, _MOST_RUNS_EACH)
+        return RUN_LENGTH * workers * min(runs_each, _MOST_RUNS_FOR_A_WORKER)
 
     def values(
         self, solved: SolvedModel, node: int, members: Flags, runs: list[Integers]
     ) -> Floats:
-        """Return the value of each coalition. Each of the `runs` lists some rows of `members`."""
-        runs = _without_extreme_coalitions(runs, members)
+        """Return the value of each coalition. Each of the `runs` lists some rows of `members`.
+
+        The empty coalition, single players and the whole group are left to `solved`, which keeps
+        their values. So is a coalition that a run fails on, so that its error is raised here.
+        """
+        runs = _only_middle_sizes(runs, members)
         tasks = [_Run(number, members[rows]) for number, rows in enumerate(runs)]
-        solve = partial(_solve_run, solved.solver(node).form, grain_of(solved.form))
+        remaining_form = solved.solver(node).form
+        solve = partial(_solve_run, remaining_form, grain_of(solved.form))
         values = np.full(len(members), np.nan)
         for number, costs in self._solve_all(solve, tasks):
             values[runs[number]] = solved.sense * costs
-        # The model values those that were left out, and raises the error for those that failed.
-        for row in np.flatnonzero(np.isnan(values)):
+        unsolved_rows = np.flatnonzero(np.isnan(values))
+        for row in unsolved_rows:
             values[row] = solved.value(node, members[row])
         return values
 
@@ -101,23 +110,24 @@ class RunScheduler:
         """Solve a run in this process, and record how long that took."""
         started = time.monotonic()
         solved_run = solve(run)
-        self._seconds_here += time.monotonic() - started
-        self._runs_here += 1
+        self._seconds_in_this_process += time.monotonic() - started
+        self._runs_in_this_process += 1
         return solved_run
 
     def _solve_in_workers(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
         """Yield the runs' costs as worker processes finish them. It ends early if those fail."""
         workers = self._worker_count()
+        most_submitted = 2 * workers  # so that each has a run to solve, and one waiting
         try:
             with shared_pool(workers) as pool:
-                yield from as_they_finish(pool, solve, iter(runs), window=2 * workers)
+                yield from as_they_finish(pool, solve, iter(runs), window=most_submitted)
         except TimeoutError:  # which is an OSError too, but means that the user's time is up
             raise
         except (OSError, BrokenExecutor):  # nobody asked for workers, so do without them
             self._workers_failed = True
 
 
-def _without_extreme_coalitions(runs: list[Integers], members: Flags) -> list[Integers]:
+def _only_middle_sizes(runs: list[Integers], members: Flags) -> list[Integers]:
     """Remove the empty coalition, single players and the whole group from the runs' rows.
 
     The model keeps those values itself. A run that has no other coalition is dropped.

@@ -199,7 +199,7 @@ class Model:
         """
         broadcast_terms = [np.broadcast_arrays(weights, variables) for weights, variables in terms]
         first_weights, _ = broadcast_terms[0]
-        rows_shape = first_weights.shape[:1]
+        rows_shape = first_weights.shape[:1]  # only the first axis runs over the rows
         row_numbers = self._rows.add(name, rows_shape, lower, upper, player, NO_TIME)
         for weights, variables in broadcast_terms:
             is_used = weights != 0

@@ -227,9 +227,10 @@ def _checked_time(name: str, parsed: ParsedName, shapes_in_family: set[_Shape]) 
 
 
 def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
-    """Return the roles that other shapes of this length have, where this one has no label.
+    """Return the roles that a name's unknown parts may have been meant in, by its family's shapes.
 
-    An unknown number may have been meant in any role. An unknown word counts only against a time.
+    Shapes of equal length are compared part by part. A number that is no label may have been meant
+    in the other shape's role there. So may a word that is no label, but only if that is a time.
 
     >>> _missed_roles(("word", "number"), {("word", "player")})
     {'player'}
@@ -239,6 +240,8 @@ def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
         if len(other_shape) != len(shape):
             continue
         for role, other_role in zip(shape, other_shape, strict=True):
-            if role == "number" or (role == "word" and other_role == "time"):
+            if role == "number":
                 missed.add(other_role)
+            elif role == "word" and other_role == "time":
+                missed.add("time")
     return missed

@@ -49,10 +49,9 @@ class Labels:
         is_static = not self.times
         if is_static:
             return np.zeros(len(times), dtype=int)
-        # UNKNOWN_TIME is −2 and NO_TIME is −1. As indices, they find the last two entries.
-        node_of_unknown_time = 0
-        node_of_no_time = 0
-        node_of_time = np.append(self.nodes, [node_of_unknown_time, node_of_no_time])
+        # UNKNOWN_TIME is −2 and NO_TIME is −1, so as indices they find the two entries added here.
+        first_node = 0
+        node_of_time = np.append(self.nodes, [first_node, first_node])
         return node_of_time[times]
 
 

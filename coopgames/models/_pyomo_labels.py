@@ -42,7 +42,7 @@ from coopgames.models.readers._pyomo import (
     read_pyomo,
 )
 
-_LISTS = (environ.ConstraintList, environ.VarList)  # their indices only count, and are no labels
+_LISTS_WITHOUT_LABELS = (environ.ConstraintList, environ.VarList)  # their indices only count
 
 _Index = tuple[Any, ...]
 
@@ -284,9 +284,12 @@ def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bo
 
 
 def _index_of(entry: Any, component: Any) -> _Index:
-    """Return an entry's index as a tuple. It is empty for a scalar, or an entry of a Pyomo list."""
+    """Return an entry's index as a tuple.
+
+    It is empty for a scalar, and in a ConstraintList or a VarList, whose indices only count.
+    """
     index = entry.index()
-    if index is None or isinstance(component, _LISTS):
+    if index is None or isinstance(component, _LISTS_WITHOUT_LABELS):
         return ()
     if type(index) is tuple:
         return index
@@ -320,15 +323,21 @@ class _Location(NamedTuple):
 
 
 def _locate(component: Any) -> _Location:
-    """Walk from a component up through its blocks. The model itself is left out."""
+    """Return the path to a component through the blocks around it, and those blocks' indices.
+
+    For `site[A].x`, the path is `site` and `x`, and the indices are `(A,)`.
+    """
     path = [component]
     block_indices: _Index = ()
     block = component.parent_block()
-    while block is not None and block.parent_block() is not None:
-        block_component = block.parent_component()
+    while block is not None:
+        outer_block = block.parent_block()
+        if outer_block is None:  # then `block` is the model itself, which is left out
+            break
+        block_component = block.parent_component()  # `site`, for the block `site[A]`
         path.insert(0, block_component)
         block_indices = _index_of(block, block_component) + block_indices
-        block = block.parent_block()
+        block = outer_block
     return _Location(path, block_indices)
 
 
@@ -360,14 +369,23 @@ def _group_by_family(entries: Sequence[Any], tuple_players: set[_Index]) -> dict
 def _positions_of(family: _Family) -> list[Position]:
     """For each index position of a family, return its labels and, if known, the set behind it."""
     labels_by_position = family.labels_by_position()
-    sets = []
-    for part in family.path:
-        if part.is_indexed() and not isinstance(part, _LISTS):
-            width = part.dim() or 0  # it is None if the indices differ in length
-            sets += sets_behind(part.index_set(), width)
-    if len(sets) != len(labels_by_position):
+    sets = _sets_along(family.path)
+    if len(sets) != len(labels_by_position):  # then it is not clear which set is behind which
         sets = [None] * len(labels_by_position)
     return [
         Position(index_set, _distinct_texts(labels))
         for index_set, labels in zip(sets, labels_by_position, strict=True)
     ]
+
+
+def _sets_along(path: Sequence[Any]) -> list[Any]:
+    """Return the Pyomo set, or None, behind each index position of some blocks and a component.
+
+    The `path` of `site[s].x[p, t]` is `site` and `x`, which gives the sets behind s, p and t.
+    """
+    sets = []
+    for part in path:
+        if part.is_indexed() and not isinstance(part, _LISTS_WITHOUT_LABELS):
+            width = part.dim() or 0  # `dim` is None if the indices differ in length
+            sets += sets_behind(part.index_set(), width)
+    return sets

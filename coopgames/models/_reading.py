@@ -255,15 +255,24 @@ def _node_positions(field: Field, periods: list[str], tree: Tree) -> Integers:
             f"{quoted(unmatched[0])} is not both a period and a node of the tree. Make it both."
         )
     positions = np.array([position_of[period] for period in periods], dtype=int)
-    user_gave_tree = tree.to_dict() is not None  # a line that we made has no table of nodes
+    users_table_of_nodes = tree.to_dict()  # None for a line that was made from the periods
+    if users_table_of_nodes is None:
+        _require_rising(field, periods, positions)
+    return positions
+
+
+def _require_rising(field: Field, periods: list[str], positions: Integers) -> None:
+    """Refuse the first time whose billing period comes before that of the time before it.
+
+    `periods` has each time's billing period, and `positions` has where that is in the line.
+    """
     steps_back = np.flatnonzero(np.diff(positions) < 0)
-    if steps_back.size and not user_gave_tree:
+    if steps_back.size:
         before = steps_back[0]
         raise field.error(
             f"the period {quoted(periods[before + 1])} comes back after {quoted(periods[before])}. "
             "List the times in order, and bill neighbours together."
         )
-    return positions
 
 
 def _read_owners(field: Field, players: list[str]) -> dict[str, int]:

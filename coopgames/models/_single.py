@@ -8,7 +8,6 @@ What has no clear owner is refused. What could be read in two ways gets a *cavea
 beside every verdict. Each message offers a builder instead, which has no need of labels.
 """
 
-import itertools
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -149,9 +148,9 @@ def _require_members(matrix: Matrix, labels: Labels) -> None:
             f"member: no row and no cost uses a variable {quoted(labels.member)}. {hint} Or "
             f"{USE_A_BUILDER}."
         )
-    # Teams of several players are numbered after the single ones.
-    has_one_player = (variables.owners != NOBODY) & (variables.owners < len(labels.players))
-    strays = np.flatnonzero(is_membership & ~has_one_player)
+    is_shared = variables.owners == NOBODY
+    needs_several_players = variables.owners >= len(labels.players)  # teams come after players
+    strays = np.flatnonzero(is_membership & (is_shared | needs_several_players))
     if strays.size:
         name = quoted(variables.name(strays[0]))
         raise InputError(f"{name} is no player's. Add its label to the players.")
@@ -235,7 +234,8 @@ def _unowned_constant_error(
         f"Multiply each player's part by a variable {labels.member}[player] that is not fixed, or "
         f"{USE_A_BUILDER}."
     )
-    if common_key == "objective" or _players_may_have_plans(matrix, labels):
+    is_in_objective = common_key == "objective"  # such a constant rules out no plan
+    if is_in_objective or _players_may_have_plans(matrix, labels):
         cures += f" If every coalition has it in full, add {quoted(common_key)} to common."
     return InputError(f"{place} has the constant {amount:g}, which no player owns. {cures}")
 
@@ -303,10 +303,18 @@ def _is_worth_nothing(solved: SolvedModel) -> bool:
     # A solver of its own, so that the game's prices do not depend on this trial.
     trial = SolvedModel(solved.matrix, solved.labels, solved.form)
     try:
-        with step(_TRIAL_SECONDS):
-            for whole_numbers, members in itertools.product((False, True), coalitions):
-                if trial.solve(0, members, whole_numbers=whole_numbers).cost != 0:
-                    return False
+        with step(limit=_TRIAL_SECONDS):  # which raises TimeoutError once that time is up
+            if not _all_cost_nothing(trial, coalitions, whole_numbers=False):
+                return False
+            return _all_cost_nothing(trial, coalitions, whole_numbers=True)
     except (TimeoutError, InputError):
         return False
+
+
+def _all_cost_nothing(solved: SolvedModel, coalitions: list[Flags], *, whole_numbers: bool) -> bool:
+    """Whether each coalition's optimum over all periods is 0, with or without whole numbers."""
+    for members in coalitions:
+        solution = solved.solve(node=0, members=members, whole_numbers=whole_numbers)
+        if solution.cost != 0:
+            return False
     return True

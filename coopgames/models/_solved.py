@@ -31,18 +31,20 @@ from coopgames.models._solver import NoBestPlan, Solver, grain_of
 
 _MOST_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the solvers used longest ago are dropped
 _MOST_PLAYERS_FOR_TIES = 8  # up to this many, tied plans that differ in who holds what are tried
-_ROUNDS_ALONE = 2  # the second gives the hard players the time that the easy ones have left
+_ROUNDS_ALONE = 2  # of searches for each player's cost alone
 
 
 def _seconds_to_search() -> float:
     """Return the seconds that a search for whole numbers may take.
 
-    That is what is left of the searches' time limit, but at least GRACE, so that a small model is
-    still solved. The grace never runs past the hard deadline, at which all work is stopped.
+    There are two deadlines. At the soft one searches should end, and at the hard one all work is
+    stopped. So that a small model is still solved, a search gets at least GRACE seconds, unless
+    the hard deadline comes first.
     """
     until_hard_deadline = time_for_exact_work()
+    until_soft_deadline = time_left()
     grace = min(until_hard_deadline, GRACE)
-    return max(time_left(), grace)
+    return max(until_soft_deadline, grace)
 
 
 def spending_by_node(cost: Floats, variable_nodes: Integers, tree: Tree) -> Any:
@@ -318,6 +320,7 @@ class SolvedModel:
         It first spends the time that is left on those that are not proved. The values are in the
         game's own sign.
         """
+        # A later round gives the hard players the time that the easy ones have left.
         for _ in range(_ROUNDS_ALONE):
             self._search_unproved_costs_alone()
             if not time_left():
@@ -327,7 +330,7 @@ class SolvedModel:
 
     def _search_unproved_costs_alone(self) -> None:
         """Give each player whose cost alone is not proved an equal part of the time left."""
-        least, most = self._alone_costs.T
+        least, most = self._alone_costs.T  # each player's lower and upper bound so far
         unproved = np.flatnonzero(least < most).tolist()
         for turn, player in enumerate(unproved):
             players_to_go = len(unproved) - turn

@@ -60,10 +60,8 @@ class Solver:
         self._grain = grain
         self._name_item = name_item
         self._everyone = np.ones(form.player_count, dtype=bool)
-        self._constant_sizes = abs(form.shifts)
+        self._constant_sizes = _sizes_of_constants(form)
         """Rows × owners: how large the parts of each row's constant are, before any cancel."""
-        if form.carried_sizes is not None:  # the parts that earlier periods' variables became
-            self._constant_sizes += form.carried_sizes
 
     @cached_property
     def _warm_solver(self) -> WarmSolver:
@@ -102,13 +100,12 @@ class Solver:
         return self.program(self._everyone)
 
     def _dust_of_constants(self, sizes: Floats) -> Floats:
-        """For each row, return how much may be left when constants of this total size cancel.
-
-        It is a tiny fraction of the size, and is kept far below the grain. But it is never less
-        than the size's last digit, which no sum can be trusted in.
-        """
-        dust = np.minimum(GAP * sizes, SIGNIFICANT * self._grain)
-        return np.maximum(dust, LAST_DIGIT * sizes)
+        """For each row, return how much may be left when constants of this total size cancel."""
+        tiny_fraction_of_size = GAP * sizes
+        far_below_grain = SIGNIFICANT * self._grain
+        dust = np.minimum(tiny_fraction_of_size, far_below_grain)
+        last_digit_of_size = LAST_DIGIT * sizes  # no sum is more exact than this
+        return np.maximum(dust, last_digit_of_size)
 
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
@@ -141,8 +138,9 @@ class Solver:
         """
         if not self.form.whole.any():
             return self.relaxed(members)
-        if seconds == np.inf and not members.all():
-            # Only the proved value is of use here, so no effort goes into good plans on the way.
+        # A good plan that is not proved is of use only to the whole group, or after `seconds`.
+        needs_only_proof = seconds == np.inf and not members.all()
+        if needs_only_proof:  # `prove_whole` spends little effort on good plans along the way
             solve = partial(prove_whole, guess=self._warm_solver.guess)
         else:
             deadline = time.monotonic() + seconds
@@ -259,6 +257,18 @@ class Solver:
         return NoBestPlan(
             f"has no plan that meets the row {name} together with the others. {_FALL_BACK}"
         )
+
+
+def _sizes_of_constants(form: Form) -> Any:
+    """Return rows × owners, sparse: the size of each shift, plus that of the terms summed into it.
+
+    In a later period, the shifts include the terms of the variables that were decided earlier.
+    Those may have cancelled, so `form.carried_sizes` keeps the sum of their sizes.
+    """
+    sizes = abs(form.shifts)
+    if form.carried_sizes is not None:
+        sizes += form.carried_sizes
+    return sizes
 
 
 def grain_of(form: Form) -> float:

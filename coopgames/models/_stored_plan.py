@@ -179,12 +179,14 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
     solver = solved.solver(0)
     program = solver.group_program()
     allowed_miss = RESIDUAL * np.abs(plan) + solver.dust_in(plan)
-    breaks_bound = checks.outside(plan, program.bounds) > allowed_miss
+    missed_by = checks.outside(plan, program.bounds)
+    breaks_bound = missed_by > allowed_miss
     is_fraction = program.whole & (plan != np.round(plan))
     faulty_columns = np.flatnonzero(breaks_bound | is_fraction)
     if faulty_columns.size:
         column = faulty_columns[0]
-        name = quoted(solved.matrix.variables.name(int(solved.form.variables.numbers[column])))
+        position_in_users_model = int(solved.form.variables.numbers[column])
+        name = quoted(solved.matrix.variables.name(position_in_users_model))
         raise details.error(f"the model does not let {name} be {plan[column]:.10g}. {_CURE}")
 
 
@@ -205,5 +207,6 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     unmet_rows = np.flatnonzero(missed_by > allowed_miss)
     if unmet_rows.size:
         row = unmet_rows[0]
-        name = quoted(solved.matrix.rows.name(int(solved.form.rows.numbers[row])))
+        position_in_users_model = int(solved.form.rows.numbers[row])
+        name = quoted(solved.matrix.rows.name(position_in_users_model))
         raise details.error(f"this plan misses the row {name} by {missed_by[row]:.6g}. {_CURE}")

@@ -70,21 +70,36 @@ def _with_plain_whitespace(text: str) -> str:
 
 def _parse(text: str, path: Path) -> Any:
     """Return HiGHS's model of the file's text. A fault is refused, with its line if known."""
-    suffix = path.suffix.lower()
     _require_ending(text, path)
-    if suffix == ".lp":
-        text = _LINOPY_NAME.sub(_masked, text)
-        text = _GUROBI_INDEX.sub(_masked, text)
-        require_sound_lp(text, str(path))
-    else:
-        require_sound_mps(text, str(path))
+    if path.suffix.lower() == ".lp":
+        return _parse_lp(text, path)
+    return _parse_mps(text, path)
 
-    model, cause = _read_by_highs(text, suffix)
-    if model is None and suffix == ".lp":
+
+def _parse_lp(text: str, path: Path) -> Any:
+    """Return HiGHS's model of an LP text, with linopy's and Gurobi's odd names masked."""
+    text = _LINOPY_NAME.sub(_masked, text)
+    text = _GUROBI_INDEX.sub(_masked, text)
+    require_sound_lp(text, str(path))
+    model, cause = _read_by_highs(text, ".lp")
+    if model is None:
         raise _unreadable_error(path, cause, faulty_statement(text, _is_readable_lp))
-    if model is None or model.lp_.num_col_ == 0:  # the latter has no variables
+    if not _has_variables(model):
         raise _unreadable_error(path, cause, faulty=None)
     return model
+
+
+def _parse_mps(text: str, path: Path) -> Any:
+    """Return HiGHS's model of an MPS text, or raise an InputError."""
+    require_sound_mps(text, str(path))
+    model, cause = _read_by_highs(text, ".mps")
+    if model is None or not _has_variables(model):
+        raise _unreadable_error(path, cause, faulty=None)
+    return model
+
+
+def _has_variables(highs_model: Any) -> bool:
+    return bool(highs_model.lp_.num_col_ > 0)
 
 
 def _cannot_be_read(path: Path) -> str:
@@ -239,18 +254,20 @@ def _without_writers_additions(stated: Stated) -> Stated:
     Pyomo writes a constant as the weight of a variable that a row fixes at 1. Those weights move
     back into the constants. PuLP's dummy variable is always 0, and is just dropped.
     """
-    is_one = np.array([name == _PYOMO_ONE for name in stated.variables], dtype=bool)
-    is_dummy = np.array([name == PULP_DUMMY for name in stated.variables], dtype=bool)
+    is_pyomos_one = np.array([name == _PYOMO_ONE for name in stated.variables], dtype=bool)
+    is_pulps_dummy = np.array([name == PULP_DUMMY for name in stated.variables], dtype=bool)
     is_users_row = np.array([_PYOMO_ONE not in name for name in stated.rows], dtype=bool)
-    helper_values = is_one.astype(float)
+    only_pyomos_one = is_pyomos_one.astype(float)  # the point with 1 there, and 0 elsewhere
+    objective_constant = float(stated.cost @ only_pyomos_one)
+    row_constants = stated.weights @ only_pyomos_one
     stated = attrs.evolve(
         stated,
-        constant=stated.constant + float(stated.cost @ helper_values),
-        limits=stated.limits - stated.weights @ helper_values,
+        constant=stated.constant + objective_constant,
+        limits=stated.limits - row_constants,
         variables=[_without_linopy_number(name) for name in stated.variables],
         rows=[_users_row_name(name) for name in stated.rows],
     )
-    return stated.only(~is_one & ~is_dummy, is_users_row)
+    return stated.only(~is_pyomos_one & ~is_pulps_dummy, is_users_row)
 
 
 def _without_linopy_number(name: str) -> str:

@@ -24,10 +24,11 @@ def read_pulp(problem: Any) -> Stated:
     rows = data["constraints"]
     lower_bounds = _bounds(variables, "lowBound", default=-np.inf)
     upper_bounds = _bounds(variables, "upBound", default=np.inf)
-    is_minimised = problem.sense > 0
+    is_minimised = problem.sense > 0  # PuLP has 1 for minimising, and −1 for maximising
+    objective_as_one_row = _weights([data["objective"]], column_of)
     return Stated(
         kind="cost" if is_minimised else "profit",
-        cost=_weights([data["objective"]], column_of).toarray()[0],
+        cost=objective_as_one_row.toarray().ravel(),
         constant=float(problem.objective.constant),
         weights=_weights(rows, column_of),
         bounds=np.array([lower_bounds, upper_bounds]),

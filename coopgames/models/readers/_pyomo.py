@@ -273,19 +273,22 @@ class _TermCollector:
         If one of them is fixed, its value becomes part of the other's weight. A product of two
         free variables is allowed only in the objective.
         """
-        # If either is fixed, then `factor` is. Of two fixed ones, it is the one of lower rank.
-        factor, kept = sorted(pair, key=self._priority_to_stay_variable)
-        if id(factor) in self._fixed_ids:
-            kept_column = self._assign_column(kept)
-            self._term_rows.append(row)
-            self._term_columns.append(kept_column)
-            self._term_weights.append(weight * factor.value)
-            self._factors.append(Factor(self._assign_column(factor), row, multiplied=kept_column))
+        # A fixed variable comes first. Of two fixed ones, that of lower rank does.
+        x, y = sorted(pair, key=self._priority_to_stay_variable)
+        if id(x) in self._fixed_ids:
+            self._add_linear_product(fixed=x, kept=y, weight=weight, row=row)
         elif row == OBJECTIVE:
-            product = _Product(self._assign_column(factor), self._assign_column(kept), weight)
-            self._products.append(product)
+            self._products.append(_Product(self._assign_column(x), self._assign_column(y), weight))
         elif weight != 0:
             raise _not_linear_error(component, row)
+
+    def _add_linear_product(self, fixed: Any, kept: Any, weight: float, row: int) -> None:
+        """Add weight·fixed·kept as a linear term in `kept`, and record `fixed` as its factor."""
+        kept_column = self._assign_column(kept)
+        self._term_rows.append(row)
+        self._term_columns.append(kept_column)
+        self._term_weights.append(weight * fixed.value)
+        self._factors.append(Factor(self._assign_column(fixed), row, multiplied=kept_column))
 
     def _priority_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
         """Return a sort key that is higher for a free variable, and then for a higher rank."""
@@ -317,7 +320,8 @@ class _TermCollector:
 
     def weights(self) -> Any:
         """Return a sparse matrix over all variables: the objective's weights, then each row's."""
-        matrix_rows = np.array(self._term_rows, dtype=int) + 1  # OBJECTIVE is −1, and becomes 0
+        # A term's row is OBJECTIVE (−1), 0, 1 and so on. In the matrix these become 0, 1, 2.
+        matrix_rows = np.array(self._term_rows, dtype=int) + 1
         shape = (1 + len(self.rows), len(self.variables))
         return sparse_matrix(self._term_weights, matrix_rows, self._term_columns, shape)
 
@@ -333,10 +337,13 @@ class _TermCollector:
     def factors_among(self, used_columns: Integers) -> list[Factor]:
         """Return the factors, with their variables renumbered by position in `used_columns`."""
         position_of = {column: position for position, column in enumerate(used_columns.tolist())}
-        return [
-            Factor(position_of[factor.variable], factor.row, position_of.get(factor.multiplied))
-            for factor in self._factors
-        ]
+        factors = []
+        for factor in self._factors:
+            multiplied = None
+            if factor.multiplied is not None:
+                multiplied = position_of[factor.multiplied]
+            factors.append(Factor(position_of[factor.variable], factor.row, multiplied))
+        return factors
 
 
 @contextmanager
