@@ -108,12 +108,21 @@ class PeriodCores:
 
     @cached_property
     def _certified_periods(self) -> set[int]:
-        """The periods in which the game's certificate shows that its safest bills hold."""
+        """The periods whose core the game shows not to be empty, by offering bills that lie in it.
+
+        Those "safest bills" must add up to each period's cost, and the game's certificate, its own
+        bound on every coalition's gain, must clear them. If time runs out or a solver fails, no
+        period counts.
+        """
         with suppress(TimeoutError, RuleError):
             bills = self._game.safest_bills()
-            if bills is not None and not find_imbalances(self._game, bills, rounded=False):
-                audit = find_blocking(self._game, bills, certify)
-                return set(np.flatnonzero(audit.is_proved_stable).tolist())
+            if bills is None:
+                return set()
+            imbalances = find_imbalances(self._game, bills, rounded=False)  # no cent is excused
+            if imbalances:
+                return set()
+            audit = find_blocking(self._game, bills, run=certify)  # with no listing or search
+            return set(np.flatnonzero(audit.is_proved_stable).tolist())
         return set()
 
 
