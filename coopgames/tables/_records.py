@@ -15,8 +15,8 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.progress import notice
 from coopgames.tables.cells._numbers import (
+    as_number,
     is_number,
-    point_value,
     read_numbers,
     with_placeholders_blank,
 )
@@ -278,7 +278,7 @@ def _with_bad_cells_blank(column: Column, needed_rows: Collection[int]) -> Colum
     """
     cells: list[Cell] = []
     for row, cell in enumerate(column.entries()):
-        is_bad = not is_number(cell) or point_value(cell) < 0
+        is_bad = not is_number(cell) or as_number(cell) < 0
         if is_bad and row not in needed_rows:
             cells.append("")
         else:

@@ -20,7 +20,7 @@ import numpy as np
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import counted, listing, quoted
-from coopgames.tables.cells._numbers import point_value
+from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.cells._stamps import NO_PERIOD, SERIAL_ZERO, Stamp, is_day, stamp_of
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
@@ -33,13 +33,13 @@ from coopgames.tables.formats._grid import (
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
+    as_column,
     calendar_part,
-    column_of_codes,
     count_combinations,
     counts_lines,
-    has_one_value_each,
     holds_dates,
     holds_numbers,
+    is_constant_within,
     is_empty,
     is_part_of_a_year,
     period_likeness,
@@ -257,7 +257,7 @@ def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOption
     if entries_per_slot.max() < 2:
         return
     # Rows with different dates are no repeats, even if they fall into one longer period.
-    slot_and_date = [column_of_codes(slots), entries.periods.column]
+    slot_and_date = [as_column(slots), entries.periods.column]
     group_of_entry = joint_codes(slot_and_date)  # the groups are numbered from 0, without gaps
     entry_count = len(group_of_entry)
     group_count = int(group_of_entry.max()) + 1
@@ -420,7 +420,7 @@ def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entrie
         return False
     if holds_numbers(column) and not _looks_serial(column):
         return False
-    return has_one_value_each(group_of_entry, groups=column.codes)
+    return is_constant_within(group_of_entry, groups=column.codes)
 
 
 def _looks_serial(column: Column) -> bool:
@@ -428,7 +428,7 @@ def _looks_serial(column: Column) -> bool:
 
     They do if they always rise, or if they are large and within a factor of two of one another.
     """
-    numbers = np.array([point_value(cell) for cell in column.sample()])
+    numbers = np.array([as_number(cell) for cell in column.sample()])
     are_large_and_close = (
         numbers.max() > _LARGE_SERIAL_NUMBER and numbers.min() >= numbers.max() / 2
     )

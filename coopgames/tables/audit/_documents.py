@@ -15,11 +15,11 @@ from collections.abc import Collection
 import numpy as np
 
 from coopgames._support.arrays import Integers
-from coopgames.tables.formats._grid import Column, departures
+from coopgames.tables.formats._grid import Column, differs_from_last_with_key
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._contents import (
+    as_column,
     calendar_part,
-    column_of_codes,
     holds_dates,
     sampled_texts,
     texts_of,
@@ -47,7 +47,9 @@ def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
     The number of a document does, unlike the code of a product or of a customer.
     """
     # Each entry's period is compared with that of the last entry with the same value.
-    is_in_another_period = departures(keys=column.codes, column=column_of_codes(period_of_entry))
+    is_in_another_period = differs_from_last_with_key(
+        keys=column.codes, column=as_column(period_of_entry)
+    )
     return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
 
 

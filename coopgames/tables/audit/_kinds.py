@@ -30,7 +30,7 @@ from coopgames.tables.audit._documents import (
     relabelled_by_series,
     wildcard_for,
 )
-from coopgames.tables.cells._numbers import point_value, readings
+from coopgames.tables.cells._numbers import as_number, readings
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
@@ -162,7 +162,7 @@ def _marking_by_ticks(column: Column) -> _Marking | None:
 
     yes_labels = [label for label in texts_of(column) if kind_words.says_yes(label)]
     # A 1 means yes, unless larger numbers show that the column counts units.
-    counts_units = any(abs(point_value(cell)) > 1 for cell in column.sample())
+    counts_units = any(abs(as_number(cell)) > 1 for cell in column.sample())
     if yes_labels and len(column.cells) <= _MOST_TICK_VALUES and not counts_units:
         return _Marking(column, dict.fromkeys(yes_labels, kind))
     return None

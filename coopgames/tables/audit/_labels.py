@@ -16,7 +16,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Place, choice
 from coopgames._support.text import quoted
-from coopgames.tables.cells._numbers import point_value
+from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import count_combinations, holds_numbers, texts_of
@@ -274,7 +274,7 @@ def _grows_with(column: Column, amounts: Floats) -> bool:
     """Whether the numbers in a column are strongly correlated with the `amounts` in their rows."""
     if amounts.std() == 0:
         return False
-    number_by_code = np.array([point_value(cell) for cell in column.distinct()])
+    number_by_code = np.array([as_number(cell) for cell in column.distinct()])
     correlation = np.corrcoef(number_by_code[column.codes], amounts)[0, 1]
     return bool(correlation >= _STRONG_CORRELATION)
 
@@ -296,5 +296,5 @@ def _could_be_counts(column: Column) -> bool:
     """Whether it has several small whole numbers, and nothing else."""
     if not 2 <= len(column.cells) <= _LARGEST_COUNT or not holds_numbers(column):
         return False
-    numbers = np.array([point_value(cell) for cell in column.distinct()])
+    numbers = np.array([as_number(cell) for cell in column.distinct()])
     return bool((numbers == numbers.round()).all() and numbers.max() <= _LARGEST_COUNT)

@@ -28,9 +28,9 @@ from coopgames.tables.formats._grid import Column, TableOptions, joint_codes
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
     calendar_part,
-    has_one_value_each,
     holds_dates,
     holds_numbers,
+    is_constant_within,
     sampled_texts,
     varies_within,
 )
@@ -404,7 +404,7 @@ def _may_number_other_players(column: Column, players: Column, period_of_entry: 
     """
     if not (names_a_code(column.title) and holds_numbers(column)):
         return False
-    if has_one_value_each(period_of_entry, groups=column.codes):
+    if is_constant_within(period_of_entry, groups=column.codes):
         return False
     return varies_within(players, groups=column.codes)
 
@@ -422,7 +422,7 @@ def ask_about_single_periods(
     player_count = player_of_entry.max() + 1
     if player_count < _FEWEST_ORDERS:
         return
-    if not has_one_value_each(period_of_entry, groups=player_of_entry):
+    if not is_constant_within(period_of_entry, groups=player_of_entry):
         return
     if len(np.unique(period_of_entry)) < _FEWEST_ORDER_PERIODS:
         return

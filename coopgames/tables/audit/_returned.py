@@ -6,7 +6,7 @@ question for the user as a `Doubt`, or only gives a note if `--accept` has answe
 
 from coopgames._support.errors import choice
 from coopgames._support.text import quoted
-from coopgames.tables.cells._numbers import point_value
+from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._contents import has_fractions, holds_numbers
@@ -59,7 +59,7 @@ def _counts_returns(column: Column) -> bool:
     """
     if not (is_returned_units_header(column.title) and holds_numbers(column)):
         return False
-    magnitudes = {abs(point_value(cell)) for cell in column.distinct()}
+    magnitudes = {abs(as_number(cell)) for cell in column.distinct()}
     if kind_of_ticked_rows(column.title):
         return any(magnitude > 1 for magnitude in magnitudes)
     return any(magnitude > 0 for magnitude in magnitudes)

@@ -52,7 +52,7 @@ class Calendar:
 
 
 @attrs.frozen
-class _Scale:
+class _Timeline:
     """A line on which neighbouring periods differ by 1."""
 
     ticks: list[int]
@@ -76,34 +76,34 @@ def build_calendar(
     cell_stamps = read_stamps(column, options.dates)
     if options.bucket:
         cell_stamps = [_grouped_into(stamp, options.bucket, column) for stamp in cell_stamps]
-    scale = _scale_of(column, cell_stamps, options.bucket, player_of_entry)
-    first = min(scale.ticks)
-    last = max(scale.ticks)
+    timeline = _timeline_of(column, cell_stamps, options.bucket, player_of_entry)
+    first = min(timeline.ticks)
+    last = max(timeline.ticks)
     if last - first >= limits.PERIODS:
         answers = []
         if cell_stamps[0].scale == "day":
             answers = [("bucket", size) for size in ("week", "month") if size != options.bucket]
-        raise _too_many_periods(column, scale).offering(answers)
-    labels = tuple(map(scale.label, range(first, last + 1)))
-    positions = np.array(scale.ticks, dtype=np.int32) - first
-    return Calendar(labels, positions, scale.step)
+        raise _too_many_periods(column, timeline).offering(answers)
+    labels = tuple(map(timeline.label, range(first, last + 1)))
+    positions = np.array(timeline.ticks, dtype=np.int32) - first
+    return Calendar(labels, positions, timeline.step)
 
 
-def _too_many_periods(column: Column, scale: _Scale) -> InputError:
+def _too_many_periods(column: Column, timeline: _Timeline) -> InputError:
     """The error for a scale that spans more periods than the limit.
 
     The error points at the end that is further from the median, as a mistyped year would be.
     """
-    ticks = sorted(scale.ticks)
+    ticks = sorted(timeline.ticks)
     first = ticks[0]
     median = ticks[len(ticks) // 2]
     last = ticks[-1]
     first_is_further = median - first > last - median
     outlier = first if first_is_further else last
     return column.error(
-        scale.ticks.index(outlier),
-        f"{scale.label(first)} to {scale.label(last)} makes {last - first + 1:,} periods; the "
-        f"limit is {limits.PERIODS:,}. Correct this period, or group dates with --bucket.",
+        timeline.ticks.index(outlier),
+        f"{timeline.label(first)} to {timeline.label(last)} makes {last - first + 1:,} periods; "
+        f"the limit is {limits.PERIODS:,}. Correct this period, or group dates with --bucket.",
     )
 
 
@@ -138,31 +138,31 @@ def _grouped_into(stamp: Stamp, bucket: str, column: Column) -> Stamp:
     return Stamp("day", _monday_of(_week_of(stamp.tick)))
 
 
-def _scale_of(
+def _timeline_of(
     column: Column, cell_stamps: list[Stamp], bucket: str | None, player_of_entry: Integers | None
-) -> _Scale:
+) -> _Timeline:
     """The line of periods for a column, given a stamp for each distinct cell, all on one scale."""
     ticks = [stamp.tick for stamp in cell_stamps]
     first_stamp = cell_stamps[0]
     match first_stamp.scale:
         case "day":
-            return _scale_of_dates(ticks, bucket)
+            return _timeline_of_dates(ticks, bucket)
         case "week":
-            return _Scale(ticks, _week_label, step="one week")
+            return _Timeline(ticks, _week_label, step="one week")
         case "month":
-            return _Scale(ticks, _month_label, step="one month")
+            return _Timeline(ticks, _month_label, step="one month")
         case "quarter":
-            return _Scale(ticks, _quarter_label, step="one quarter")
+            return _Timeline(ticks, _quarter_label, step="one quarter")
         case "fiscal":  # its tick is FISCAL_TICKS × year + number
             years_and_numbers = [divmod(tick, FISCAL_TICKS) for tick in ticks]
             ticks, label = ticks_across_years(years_and_numbers, letter=first_stamp.word or "P")
-            return _Scale(ticks, label)
+            return _Timeline(ticks, label)
         case "month name":
             ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
-            return _Scale(ticks, label, step="one month")
+            return _Timeline(ticks, label, step="one month")
         case _:  # numbers, with or without a word before them
             ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
-            return _Scale(ticks, label)
+            return _Timeline(ticks, label)
 
 
 def _week_label(tick: int) -> str:
@@ -180,14 +180,14 @@ def _quarter_label(tick: int) -> str:
     return f"{tick // 4}-Q{tick % 4 + 1}"
 
 
-def _scale_of_dates(days: list[int], bucket: str | None) -> _Scale:
+def _timeline_of_dates(days: list[int], bucket: str | None) -> _Timeline:
     """The line of periods for these ordinals of days, with the first of them at tick 0.
 
     It steps by months if the dates share a day of the month, by weeks if they share a weekday,
     and otherwise by days.
     """
     if not bucket:
-        monthly = _monthly_scale(days)
+        monthly = _monthly_timeline(days)
         if monthly is not None:
             return monthly
     step = _step_in_days(days, bucket)
@@ -202,7 +202,7 @@ def _scale_of_dates(days: list[int], bucket: str | None) -> _Scale:
         return _date_of_ordinal(days[0] + tick * step).isoformat()
 
     ticks = [(day - days[0]) // step for day in days]
-    return _Scale(ticks, label, step_in_words)
+    return _Timeline(ticks, label, step_in_words)
 
 
 def _step_in_days(days: list[int], bucket: str | None) -> int:
@@ -223,7 +223,7 @@ def _days_in(year: int, month: int) -> int:
     return calendar.monthrange(year, month)[1]
 
 
-def _monthly_scale(days: list[int]) -> _Scale | None:
+def _monthly_timeline(days: list[int]) -> _Timeline | None:
     """A line of periods in steps of months, if these ordinals share a day of the month; else None.
 
     A month that is too short for that day has its last day instead. The first date is at tick 0.
@@ -244,7 +244,7 @@ def _monthly_scale(days: list[int]) -> _Scale | None:
 
     ticks = [(month - months[0]) // step for month in months]
     step_in_words = "one month" if step == 1 else f"{step} months"
-    return _Scale(ticks, label, step_in_words)
+    return _Timeline(ticks, label, step_in_words)
 
 
 def _day_in_month(month_tick: int, day: int) -> datetime.date:

@@ -21,7 +21,14 @@ from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import UNCALCULATED, Cell, Column, Numerals, as_text, is_fault
+from coopgames.tables.formats._grid import (
+    UNCALCULATED,
+    Cell,
+    Column,
+    Numerals,
+    as_text,
+    is_spreadsheet_error,
+)
 
 _MARKS = ".,"  # the decimal marks, in the order of `readings`
 _POINT = 0
@@ -32,8 +39,8 @@ _NUMBER = re.compile(
     rf"[+-]?(?:{_IN_THOUSANDS}|{_IN_LAKHS}|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][+-]?\d+)?", re.ASCII
 )
 _PLAIN_SIGNS = str.maketrans({"−": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
-_SWAP_MARKS = str.maketrans(",.", ".,")
-_UNGROUP = str.maketrans("", "", ", '")
+_SWAP_POINT_AND_COMMA = str.maketrans(",.", ".,")
+_DROP_THOUSANDS_MARKS = str.maketrans("", "", ", '")
 _NUMBER_AND_SUFFIX = re.compile(r"(.*[\d)-]) ?([^\W\d_]{1,12}[23]?)\.?")
 _SUFFIXES_THAT_ARE_NO_UNITS = (
     "k",
@@ -69,10 +76,12 @@ def readings(cell: Cell) -> tuple[float, float]:
     if not isinstance(cell, str) or cell.isdecimal():
         return float(cell), float(cell)
     text = _with_plain_signs(cell)
-    return _with_a_point(text), _with_a_point(text.translate(_SWAP_MARKS))
+    return _parse_with_decimal_point(text), _parse_with_decimal_point(
+        text.translate(_SWAP_POINT_AND_COMMA)
+    )
 
 
-def point_value(cell: Cell) -> float:
+def as_number(cell: Cell) -> float:
     """A cell's value with a decimal point, or NaN. That is enough to look at counts and codes."""
     return readings(cell)[0]
 
@@ -89,11 +98,11 @@ def _with_plain_signs(text: str) -> str:
     return text
 
 
-def _with_a_point(text: str) -> float:
+def _parse_with_decimal_point(text: str) -> float:
     """The value of a number with a decimal point and any thousands marks; NaN if it is none."""
     if not _NUMBER.fullmatch(text):
         return math.nan
-    return float(text.translate(_UNGROUP))
+    return float(text.translate(_DROP_THOUSANDS_MARKS))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -144,7 +153,7 @@ def is_missing(cell: Cell) -> bool:
 @functools.lru_cache(maxsize=4096)
 def stands_for_a_number(cell: Cell) -> bool:
     """Whether a cell is a number, or what people put in its place: `-`, `n/a`, `#REF!`, `5 kg`."""
-    is_a_mark = _is_dash(cell) or is_missing(cell) or is_fault(cell)
+    is_a_mark = _is_dash(cell) or is_missing(cell) or is_spreadsheet_error(cell)
     return is_number(cell) or is_a_mark or is_unit(unit_after(cell))
 
 
@@ -183,7 +192,7 @@ def read_numbers(
     for column, both in zip(columns, both_readings, strict=True):
         values = both[:, mark]
         unfit = f"does not fit the decimal mark '{_MARKS[mark]}'. Use one mark throughout."
-        _refuse_if_any(column, _fits_only(_OTHER_MARK[mark], both), unfit)
+        _refuse_if_any(column, _is_number_only_with(_OTHER_MARK[mark], both), unfit)
         _refuse_if_any(
             column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit."
         )
@@ -200,7 +209,7 @@ def _refuse_if_any(column: Column, faulty: Flags, problem: str) -> None:
         raise column.error(code, f"{quoted(as_text(column.cells[code]))} {problem}")
 
 
-def _fits_only(mark: int, both: Floats) -> Flags:
+def _is_number_only_with(mark: int, both: Floats) -> Flags:
     """For each row of `both` readings, whether it is a number only with this decimal mark."""
     fits_this = ~np.isnan(both[:, mark])
     fails_other = np.isnan(both[:, _OTHER_MARK[mark]])
@@ -239,8 +248,8 @@ def _decimal_mark(
     Each distinct cell that fits only one mark votes for it. Without votes it is the point, but if
     the mark matters for some cell, the user is asked or told.
     """
-    point_votes = sum(_fits_only(_POINT, both).sum() for both in both_readings)
-    comma_votes = sum(_fits_only(_COMMA, both).sum() for both in both_readings)
+    point_votes = sum(_is_number_only_with(_POINT, both).sum() for both in both_readings)
+    comma_votes = sum(_is_number_only_with(_COMMA, both).sum() for both in both_readings)
     if point_votes or comma_votes:
         return _COMMA if comma_votes > point_votes else _POINT
     ambiguous = []

@@ -293,7 +293,7 @@ def _month_or_quarter_labels(
     per_year = 12 if unit == "month" else 4
     start = _first_number_of_the_year(pairs, per_year)
     if start > 1 and (is_fiscal or unit == "month"):
-        return _fiscal_labels(_ticks_from(start, pairs, per_year), start, per_year)
+        return _fiscal_labels(_ticks_if_years_start_at(start, pairs, per_year), start, per_year)
     if unit == "quarter":
         return _Labels([f"{year}-Q{quarter}" for year, quarter in pairs])
     if is_fiscal and pairs != sorted(pairs):
@@ -303,7 +303,7 @@ def _month_or_quarter_labels(
     return _Labels([f"{year}-{month:02}" for year, month in pairs])
 
 
-def _ticks_from(start: int, pairs: list[tuple[int, int]], per_year: int) -> list[int]:
+def _ticks_if_years_start_at(start: int, pairs: list[tuple[int, int]], per_year: int) -> list[int]:
     """The tick of each (year, number) pair, if a year begins with the month or quarter `start`."""
     return [year * per_year + (number - start) % per_year for year, number in pairs]
 
@@ -317,7 +317,7 @@ def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> in
     span_by_start = {}
     starts_in_order = []
     for start in range(1, per_year + 1):
-        ticks = _ticks_from(start, pairs, per_year)
+        ticks = _ticks_if_years_start_at(start, pairs, per_year)
         span_by_start[start] = max(ticks) - min(ticks)
         if ticks == sorted(ticks):
             starts_in_order.append(start)

@@ -79,7 +79,7 @@ def require_cells(rows: int, columns: int, place: Place) -> None:
         )
 
 
-def is_fault(cell: Cell) -> bool:
+def is_spreadsheet_error(cell: Cell) -> bool:
     """Whether the cell is a spreadsheet's error such as `#DIV/0!`, or an uncalculated formula."""
     return isinstance(cell, str) and cell[:1] == "#" and bool(_FAULT.fullmatch(cell))
 
@@ -301,7 +301,7 @@ def joint_codes(columns: Sequence[Column]) -> Integers:
     return codes
 
 
-def departures(keys: Integers, column: Column) -> Flags:
+def differs_from_last_with_key(keys: Integers, column: Column) -> Flags:
     """For each entry, whether its cell differs from that of the last entry with the same key.
 
     `keys` has a number from 0 up for each entry. Nothing is flagged if the key determines the cell.

@@ -17,7 +17,7 @@ from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
     as_text,
-    departures,
+    differs_from_last_with_key,
     joint_codes,
 )
 from coopgames.tables.meters._header import HeadedTable
@@ -298,7 +298,7 @@ def _varies_within_a_member(column: Column, member: Column | None) -> bool:
     if member is None:
         return len(column.cells) > 1
     # For each row, whether its cell differs from the one in the last row of the same member.
-    differs = departures(keys=member.codes, column=column)
+    differs = differs_from_last_with_key(keys=member.codes, column=column)
     return bool(differs.any())
 
 

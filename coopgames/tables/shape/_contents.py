@@ -15,10 +15,16 @@ import numpy as np
 
 from coopgames._support.arrays import Integers
 from coopgames.tables.cells._months import is_weekday
-from coopgames.tables.cells._numbers import point_value, stands_for_a_number, unit_after
+from coopgames.tables.cells._numbers import as_number, stands_for_a_number, unit_after
 from coopgames.tables.cells._parts import part_value, time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness_to_periods
-from coopgames.tables.formats._grid import Cell, Column, as_text, departures, joint_codes
+from coopgames.tables.formats._grid import (
+    Cell,
+    Column,
+    as_text,
+    differs_from_last_with_key,
+    joint_codes,
+)
 from coopgames.tables.shape._kind_words import Kind, kind_named
 from coopgames.tables.shape._words import (
     MEASURE_TITLES,
@@ -92,7 +98,7 @@ def sampled_texts(column: Column) -> list[str]:
 
 def has_fractions(column: Column) -> bool:
     """Whether any sampled cell is a number that is not whole."""
-    return any(point_value(cell) % 1 > 0 for cell in column.sample())
+    return any(as_number(cell) % 1 > 0 for cell in column.sample())
 
 
 def varies_within(column: Column, groups: Integers) -> bool:
@@ -103,11 +109,11 @@ def varies_within(column: Column, groups: Integers) -> bool:
     >>> varies_within(Column.of(["Oak", "Oak", "Elm"]), groups=np.array([0, 0, 1]))
     False
     """
-    differs_from_last_in_group = departures(groups, column)
+    differs_from_last_in_group = differs_from_last_with_key(groups, column)
     return bool(differs_from_last_in_group.any())
 
 
-def column_of_codes(codes: Integers) -> Column:
+def as_column(codes: Integers) -> Column:
     """Wrap a number for each row as a column without cells, so that rows can be compared by it."""
     return Column(cells=[], codes=codes)
 
@@ -127,9 +133,9 @@ def has_repeated_values(column: Column) -> bool:
     return len(column.cells) < len(column.codes)
 
 
-def has_one_value_each(values: Integers, groups: Integers) -> bool:
+def is_constant_within(values: Integers, groups: Integers) -> bool:
     """Whether all the rows of each group have the same value. Both arrays go by row."""
-    return not varies_within(column_of_codes(values), groups)
+    return not varies_within(as_column(values), groups)
 
 
 def match_one_to_one(first: Column, second: Column) -> bool:
@@ -198,7 +204,7 @@ def counts_lines(column: Column) -> bool:
     """
     if not 1 < len(column.cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
         return False
-    number_by_code = np.array([point_value(cell) for cell in column.distinct()])
+    number_by_code = np.array([as_number(cell) for cell in column.distinct()])
     line_numbers = number_by_code[column.codes[:_ROWS_CHECKED_FOR_LINES]]
     step = line_numbers.min()
     starts_an_order = line_numbers == step

@@ -27,7 +27,7 @@ from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import Periods, combine, part_value, time_unit_shown
 from coopgames.tables.cells._worded import looks_like_dates_in_words, with_plain_dates
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_fault
+from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_spreadsheet_error
 from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._body import data_rows
 from coopgames.tables.shape._contents import (
@@ -346,7 +346,7 @@ def _read_block(
 def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
     for word in labels.words():
-        if is_fault(word):
+        if is_spreadsheet_error(word):
             code = labels.distinct().index(word)
             raise labels.error(code, f"{quoted(word)} is not a label. Correct the cell.")
 

@@ -12,7 +12,7 @@ distinct values in `cells`, and in `codes` each row's index into them.
 import numpy as np
 
 from coopgames._support.errors import Doubt
-from coopgames.tables.cells._numbers import point_value
+from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, stamp_of
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
@@ -169,7 +169,7 @@ def _could_number_players(roles: Roles, column: Column) -> bool:
     """
     if is_money(column.title) or is_measure(column.title) or holds_periods(column):
         return False
-    values = [point_value(cell) for cell in column.sample()]
+    values = [as_number(cell) for cell in column.sample()]
     are_whole = all(np.isnan(value) or value.is_integer() for value in values)
     periods_repeat = all(map(has_repeated_values, roles.of("period")))
     is_one_player = len(column.cells) == 1

@@ -45,7 +45,7 @@ _MOST_WEEKS_A_MONTH = 6
 _FEWEST_DIGITS_IN_A_DATE = 5
 
 
-def _time_scale(column: Column) -> str:
+def _dated_scale(column: Column) -> str:
     """The scale, such as `day` or `month`, of the column's first dated period; '' if it has none.
 
     A dated period is one that includes its year. `stamps` parses a cell day-first and month-first.
@@ -93,7 +93,7 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
         (shown_unit,) = shown_units
         if shown_unit:
             return shown_unit
-    if _time_scale(column):  # its periods include their year
+    if _dated_scale(column):  # its periods include their year
         return "year-month"
     return "day" if follows_a_month else "period"
 
@@ -156,7 +156,7 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     if has_headed_part_of_a_year or not allow_any_dates:
         return []
     dates = [column for column in roles.free() if holds_dates(column)]
-    return [column for column in dates if _time_scale(column)]  # those that include their year
+    return [column for column in dates if _dated_scale(column)]  # those that include their year
 
 
 def _could_rival_parts(column: Column) -> bool:
@@ -182,8 +182,8 @@ def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[C
     It is None if several are equally fine, or if the choice does not determine every other calendar
     column.
     """
-    finest_scale = min(map(_time_scale, whole), key=_SCALES_FINEST_FIRST.index)
-    chosen = [column for column in whole if _time_scale(column) == finest_scale]
+    finest_scale = min(map(_dated_scale, whole), key=_SCALES_FINEST_FIRST.index)
+    chosen = [column for column in whole if _dated_scale(column) == finest_scale]
     if len(chosen) > 1:
         return None
     if finest_scale == "month":
