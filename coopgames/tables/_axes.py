@@ -23,6 +23,8 @@ from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._contents import texts_of
 from coopgames.tables.shape._entries import Entries
 
+_SPACES_OR_FINAL_DOT = re.compile(r"[\s\0]+|\.$")  # a NUL character is as invisible as a space
+
 
 @attrs.frozen(eq=False)
 class Axes:
@@ -167,7 +169,7 @@ def _note_near_duplicates(names: Column) -> None:
     first_spelling: dict[str, str] = {}
     for code, name in enumerate(texts_of(names)):
         lower_case = unicodedata.normalize("NFKC", name).casefold()
-        bare = re.sub(r"[\s\0]+|\.$", "", lower_case)
+        bare = _SPACES_OR_FINAL_DOT.sub("", lower_case)
         if bare in first_spelling:
             problem = f"{quoted(name)} and {quoted(first_spelling[bare])} count as two names."
             notice(problem, place=names.place_of(code))

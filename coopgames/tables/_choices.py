@@ -107,7 +107,7 @@ class _ChoiceTester:
     def __init__(self, table: Table, options: TableOptions, read: Read) -> None:
         """Keep a sample of the table, and the options to which each trial adds its choice."""
         self._table = _sample_of(table)
-        self._has_all_rows = self._table is table
+        self._has_all_rows = len(self._table.rows) == len(table.rows)
         # Accepting every question makes the checks record their objections, and not raise them.
         self._options = attrs.evolve(options, accept=QUESTION_NAMES, on_trial=True)
         self._read = read
@@ -176,12 +176,11 @@ class _ChoiceTester:
         Objections to single rows do not count, since a wrong role can hide those.
         """
         table = self._table
-        moves_the_table = (
-            options.header != self._options.header or options.columns != self._options.columns
-        )
-        if moves_the_table:
+        has_another_header = options.header != self._options.header
+        has_other_columns = options.columns != self._options.columns
+        if has_another_header or has_other_columns:  # the table must be found in the sheet anew
             table = _sample_of(find_table(table.grid, options))
-        with rehearsing() as events:
+        with rehearsing() as events:  # this collects what is recorded, and shows no notes
             self._read(table, options)
         # A trial accepts every question, so a check that objects records an `Accepted` and goes on.
         objections = {event.name for event in events if isinstance(event, Accepted)}

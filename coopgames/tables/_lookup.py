@@ -108,8 +108,9 @@ def _without_total_rows(roles: Roles, keys: Mapping[str, Sequence[str]]) -> Tabl
 
 def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
     """Map each role that has a column to that column, with only the rows that `body` has kept."""
-    columns = body.current_versions(list(roles.role_by_column))
-    return dict(zip(roles.role_by_column.values(), columns, strict=True))
+    full_columns = list(roles.role_by_column.keys())
+    shortened_columns = body.current_versions(full_columns)
+    return dict(zip(roles.role_by_column.values(), shortened_columns, strict=True))
 
 
 def _scattered(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:

@@ -31,8 +31,10 @@ from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 _THOUSANDS_RATIO = 8  # whole numbers this many times the decimals speak for thousands
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
-# Numbers like 13.25 or 13.250, by their mark. The group is the digits after it.
-_ONE_MARK_NUMBER = {mark: re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](\d{{1,3}})") for mark in ".,"}
+# Numbers like 13.25 or 13.250, by their mark
+_ONE_MARK_NUMBER = {
+    mark: re.compile(rf"-?[1-9]\d{{0,2}}[{mark}](?P<after_mark>\d{{1,3}})") for mark in ".,"
+}
 _BELOW_A_THOUSAND = re.compile(r"-?\d{1,3}")
 _COLUMNS_SAMPLED = 50
 
@@ -85,16 +87,25 @@ def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:
     return bare_columns
 
 
+def _stem_of(unit: str) -> str:
+    """The unit without any e or s at its end, so that a plural equals its singular.
+
+    >>> [_stem_of(unit) for unit in ("box", "boxes", "case", "cases")]
+    ['box', 'box', 'ca', 'ca']
+    """
+    return unit.rstrip("es")
+
+
 def _strip_unit(column: Column, example: str) -> Column:
     """The column without the unit after its numbers, which must be that of `example`.
 
     A zero needs no unit. Cells that are no numbers are left for a later check to refuse.
     """
-    expected_stem = unit_after(example).rstrip("es")  # so that a plural matches its singular
+    expected_stem = _stem_of(unit_after(example))
     numbers = []
     for code, cell in enumerate(column.distinct()):
         number, unit = split_unit(cell)
-        has_the_unit = unit and unit.rstrip("es") == expected_stem
+        has_the_unit = unit != "" and _stem_of(unit) == expected_stem
         if not has_the_unit and _is_a_nonzero_number(number):
             raise column.error(
                 code,
@@ -137,9 +148,7 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
     in 950, 2.125, 13.25. If such numbers look like thousands and the user has not given the decimal
     mark, it asks.
     """
-    sample = []
-    for column in columns[:_COLUMNS_SAMPLED]:
-        sample += [_SampledCell(column, as_text(cell)) for cell in column.sample()]
+    sample = _sampled_cells(columns)
     whole_numbers = [float(cell.text) for cell in sample if _BELOW_A_THOUSAND.fullmatch(cell.text)]
     for mark in ".,":
         with_mark = [cell for cell in sample if _ONE_MARK_NUMBER[mark].fullmatch(cell.text)]
@@ -149,8 +158,7 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
         user_says_it_parts_thousands = decimal == _OTHER_MARK[mark]
         if user_says_it_parts_thousands:
             return [_with_zeros_restored(column, mark) for column in columns]
-        damaged = _with_lost_zeros(with_mark, mark)
-        example = damaged[0] if damaged else with_mark[0]
+        example = _clearest_example(with_mark, mark)
         _ask_about_thousands(example.column, example.text, mark, max(whole_numbers), decimal)
     return columns
 
@@ -158,6 +166,30 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
 def _with_lost_zeros(marked: list[_SampledCell], mark: str) -> list[_SampledCell]:
     """Those of the cells that have fewer than three digits after the mark, as 13.25 has."""
     return [cell for cell in marked if len(cell.text.partition(mark)[2]) < 3]
+
+
+def _sampled_cells(columns: Sequence[Column]) -> list[_SampledCell]:
+    """The first distinct texts in each of the first columns, each with its column."""
+    sample = []
+    for column in columns[:_COLUMNS_SAMPLED]:
+        sample += [_SampledCell(column, as_text(cell)) for cell in column.sample()]
+    return sample
+
+
+def _clearest_example(with_mark: list[_SampledCell], mark: str) -> _SampledCell:
+    """The cell to show in a question: the first that has lost zeros, or else the very first."""
+    damaged = _with_lost_zeros(with_mark, mark)
+    return damaged[0] if damaged else with_mark[0]
+
+
+def _are_intact_text(with_mark: list[_SampledCell], damaged: list[_SampledCell]) -> bool:
+    """Whether the cells `with_mark` are still as they were typed: text, and none is `damaged`.
+
+    A float is not, since another program has already read it as a decimal, perhaps wrongly.
+    """
+    first_column = with_mark[0].column
+    are_stored_as_floats = any(type(cell) is float for cell in first_column.sample())
+    return not damaged and not are_stored_as_floats
 
 
 def _may_be_thousands(
@@ -174,10 +206,7 @@ def _may_be_thousands(
     damaged = _with_lost_zeros(with_mark, mark)
     if len(damaged) > len(with_mark) / 2:
         return False
-    # A float has already been read as a decimal by another program, perhaps wrongly.
-    are_stored_as_floats = any(type(cell) is float for cell in with_mark[0].column.sample())
-    is_intact_text = not damaged and not are_stored_as_floats
-    if decimal and is_intact_text:
+    if decimal and _are_intact_text(with_mark, damaged):
         return False  # the user's decimal mark settles it
     as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))
@@ -185,12 +214,13 @@ def _may_be_thousands(
 
 
 def _padded_to_three_digits(cell: Cell, mark: str) -> Cell:
-    """With three digits after the mark, so that 13.25 is 13.250 again."""
-    match = _ONE_MARK_NUMBER[mark].fullmatch(as_text(cell))
+    """A number like 13.25 with three digits after its mark, as 13.250. Other cells stay."""
+    text = as_text(cell)
+    match = _ONE_MARK_NUMBER[mark].fullmatch(text)
     if match is None:
         return cell
-    digits_after_mark = match[1]
-    return match[0] + "0" * (3 - len(digits_after_mark))
+    lost_zero_count = 3 - len(match["after_mark"])
+    return text + "0" * lost_zero_count
 
 
 def _with_zeros_restored(column: Column, mark: str) -> Column:

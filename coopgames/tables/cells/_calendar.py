@@ -5,6 +5,9 @@ rises by 1 from one period to the next. A day's tick is its ordinal, as in `date
 12 × year + month, and a quarter's 4 × year + quarter, both counted from 0. A `Column` keeps its
 distinct values in `cells`, and in `codes` each row's index into them. `dates` is `day-first` or
 `month-first`, if the user has said which.
+
+A `_Timeline` numbers the periods without gaps. It has such a tick for each distinct cell, a
+function that labels any tick, and the length of a step in words.
 """
 
 import calendar
@@ -53,7 +56,7 @@ class Calendar:
 
 @attrs.frozen
 class _Timeline:
-    """A line on which neighbouring periods differ by 1."""
+    """A numbering of periods in which neighbours differ by 1."""
 
     ticks: list[int]
     """Where each distinct cell lies on it."""
@@ -64,8 +67,7 @@ class _Timeline:
 def build_calendar(
     column: Column, options: TableOptions, player_of_entry: Integers | None = None
 ) -> Calendar:
-    """Return every period from the column's earliest to its latest, including those that nobody
-    lists.
+    """Return every period from the column's earliest to its latest, listed there or not.
 
     `options.bucket` groups dates by week or month. `player_of_entry` says whose each row is, if the
     column has several players' lists.
@@ -90,7 +92,7 @@ def build_calendar(
 
 
 def _too_many_periods(column: Column, timeline: _Timeline) -> InputError:
-    """The error for a scale that spans more periods than the limit.
+    """The error for a timeline that spans more periods than the limit.
 
     The error points at the end that is further from the median, as a mistyped year would be.
     """
@@ -141,7 +143,7 @@ def _grouped_into(stamp: Stamp, bucket: str, column: Column) -> Stamp:
 def _timeline_of(
     column: Column, cell_stamps: list[Stamp], bucket: str | None, player_of_entry: Integers | None
 ) -> _Timeline:
-    """The line of periods for a column, given a stamp for each distinct cell, all on one scale."""
+    """The timeline of a column, given a stamp for each distinct cell, all on one scale."""
     ticks = [stamp.tick for stamp in cell_stamps]
     first_stamp = cell_stamps[0]
     match first_stamp.scale:
@@ -155,7 +157,8 @@ def _timeline_of(
             return _Timeline(ticks, _quarter_label, step="one quarter")
         case "fiscal":  # its tick is FISCAL_TICKS × year + number
             years_and_numbers = [divmod(tick, FISCAL_TICKS) for tick in ticks]
-            ticks, label = ticks_across_years(years_and_numbers, letter=first_stamp.word or "P")
+            letter = first_stamp.word if first_stamp.word else "P"  # as in 2027-W53 or 2027-P03
+            ticks, label = ticks_across_years(years_and_numbers, letter)
             return _Timeline(ticks, label)
         case "month name":
             ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
@@ -181,10 +184,10 @@ def _quarter_label(tick: int) -> str:
 
 
 def _timeline_of_dates(days: list[int], bucket: str | None) -> _Timeline:
-    """The line of periods for these ordinals of days, with the first of them at tick 0.
+    """The timeline of these `days`, which are ordinals. `days[0]` is at tick 0.
 
-    It steps by months if the dates share a day of the month, by weeks if they share a weekday,
-    and otherwise by days.
+    It steps by months if the dates share a day of the month, by weeks if they share a weekday, and
+    otherwise by days. If the user has grouped them by a `bucket`, that sets the step.
     """
     if not bucket:
         monthly = _monthly_timeline(days)
@@ -224,12 +227,14 @@ def _days_in(year: int, month: int) -> int:
 
 
 def _monthly_timeline(days: list[int]) -> _Timeline | None:
-    """A line of periods in steps of months, if these ordinals share a day of the month; else None.
+    """A timeline in steps of months, if the `days` (ordinals) share a day of the month; else None.
 
-    A month that is too short for that day has its last day instead. The first date is at tick 0.
+    A month that is too short for that day has its last day instead, as in 30 January, 28 February,
+    30 March. `days[0]` is at tick 0.
     """
     dates = [_date_of_ordinal(day) for day in days]
-    if all(date.day == _days_in(date.year, date.month) for date in dates):
+    are_ends_of_months = all(date.day == _days_in(date.year, date.month) for date in dates)
+    if are_ends_of_months:
         usual_day = _LAST_DAY
     else:
         usual_day = max(date.day for date in dates)

@@ -235,11 +235,12 @@ def _starting_number(
     shortest_span = min(span_by_start.values())
     saved_by_wrapping = span_by_start[smallest] - shortest_span
 
-    if _runs_forwards(listed, cycle.length) and span_by_start[first] == shortest_span:
+    first_gives_shortest_span = span_by_start[first] == shortest_span
+    if _runs_forwards(listed, cycle.length) and first_gives_shortest_span:
         if saved_by_wrapping > 0:
             return first
-        # Any start would do, as with all twelve months. So the players' own lists decide.
-        if _every_player_wraps(column, numbers, cycle.length, player_of_entry):
+        # `first` and `smallest` tie, as with all twelve months. So the players' own lists decide.
+        if _players_list_through_new_year(column, numbers, cycle.length, player_of_entry):
             return first
         return smallest
     if _may_cross_new_year(listed, cycle, saved_by_wrapping):
@@ -272,13 +273,14 @@ def _may_cross_new_year(numbers: list[int], cycle: _Cycle, saved_by_wrapping: in
     return cycle.is_surely_a_year and has_both_ends and saved_by_wrapping > harmless_gap
 
 
-def _every_player_wraps(
+def _players_list_through_new_year(
     column: Column, numbers: list[int], cycle_length: int, player_of_entry: Integers | None
 ) -> bool:
-    """Whether each player lists its periods in an order like Nov, Dec, Jan, and some pass New Year.
+    """Whether every player lists its periods forwards from `numbers[0]`, and one passes New Year.
 
-    `numbers` has the number of each distinct cell, and that order starts at `numbers[0]`. Without
-    players, the column is one list, and the answer is True.
+    So if the file starts with Nov, one player may list Nov, Dec, Jan and another Dec, Feb, but none
+    Jan, Nov. `numbers` has the number of each distinct cell. Without players, the column is one
+    list, and the answer is True.
     """
     if player_of_entry is None:
         return True
@@ -293,7 +295,9 @@ def _every_player_wraps(
     is_within_a_list = np.diff(listed_players) == 0
     moves_forwards = np.diff(steps_since_start) > 0
     passes_new_year = np.diff(listed_numbers) < 0
-    return bool(moves_forwards[is_within_a_list].all() and passes_new_year[is_within_a_list].any())
+    all_move_forwards = moves_forwards[is_within_a_list].all()
+    one_passes_new_year = passes_new_year[is_within_a_list].any()
+    return bool(all_move_forwards and one_passes_new_year)
 
 
 def _first_mentions_by_player(

@@ -73,12 +73,12 @@ def readings(cell: Cell) -> tuple[float, float]:
     >>> readings("1.234,5"), readings("1,234"), readings("ten")
     ((nan, 1234.5), (1234.0, 1.234), (nan, nan))
     """
-    if not isinstance(cell, str) or cell.isdecimal():
+    if not isinstance(cell, str) or cell.isdecimal():  # it has no mark to interpret
         return float(cell), float(cell)
     text = _with_plain_signs(cell)
-    return _parse_with_decimal_point(text), _parse_with_decimal_point(
-        text.translate(_SWAP_POINT_AND_COMMA)
-    )
+    with_point = _parse_with_decimal_point(text)
+    with_comma = _parse_with_decimal_point(text.translate(_SWAP_POINT_AND_COMMA))
+    return with_point, with_comma
 
 
 def as_number(cell: Cell) -> float:
@@ -153,8 +153,8 @@ def is_missing(cell: Cell) -> bool:
 @functools.lru_cache(maxsize=4096)
 def stands_for_a_number(cell: Cell) -> bool:
     """Whether a cell is a number, or what people put in its place: `-`, `n/a`, `#REF!`, `5 kg`."""
-    is_a_mark = _is_dash(cell) or is_missing(cell) or is_spreadsheet_error(cell)
-    return is_number(cell) or is_a_mark or is_unit(unit_after(cell))
+    is_a_placeholder = _is_dash(cell) or is_missing(cell) or is_spreadsheet_error(cell)
+    return is_number(cell) or is_a_placeholder or is_unit(unit_after(cell))
 
 
 def with_placeholders_as(column: Column, replacement: str) -> Column:
@@ -190,20 +190,32 @@ def read_numbers(
         mark = _decimal_mark(columns, both_readings, separator)
     numbers = []
     for column, both in zip(columns, both_readings, strict=True):
-        values = both[:, mark]
-        unfit = f"does not fit the decimal mark '{_MARKS[mark]}'. Use one mark throughout."
-        _refuse_if_any(column, _is_number_only_with(_OTHER_MARK[mark], both), unfit)
-        _refuse_if_any(
-            column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit."
-        )
-        if not signed:
-            _refuse_if_any(column, values < 0, "is negative. Give 0 or more.")
-        numbers.append(values[column.codes])
+        _require_valid_numbers(column, both, mark, signed)
+        number_by_code = both[:, mark]
+        numbers.append(number_by_code[column.codes])
     return numbers
 
 
+def _require_valid_numbers(column: Column, both: Floats, mark: int, signed: bool) -> None:
+    """Raise if a cell needs the other decimal `mark`, is too large, or is negative.
+
+    `both` has the column's readings. Negative numbers are allowed if `signed`.
+    """
+    needs_other_mark = _is_number_only_with(_OTHER_MARK[mark], both)
+    problem = f"does not fit the decimal mark '{_MARKS[mark]}'. Use one mark throughout."
+    _refuse_if_any(column, needs_other_mark, problem)
+
+    values = both[:, mark]
+    _refuse_if_any(column, np.abs(values) > limits.MAGNITUDE, "is too large. Use a larger unit.")
+    if not signed:
+        _refuse_if_any(column, values < 0, "is negative. Give 0 or more.")
+
+
 def _refuse_if_any(column: Column, faulty: Flags, problem: str) -> None:
-    """Raise an error at the first of the distinct cells that is `faulty`, if any is."""
+    """Raise an error at the first distinct cell that is flagged in `faulty`, if any is.
+
+    The message is the cell's text, followed by the `problem`, such as `is too large.`
+    """
     if faulty.any():
         code = int(faulty.argmax())
         raise column.error(code, f"{quoted(as_text(column.cells[code]))} {problem}")

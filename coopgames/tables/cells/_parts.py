@@ -276,10 +276,11 @@ def _week_labels(pairs: list[tuple[int, int]]) -> _Labels:
 
 
 def _is_fiscal(years: Column | None) -> bool:
-    """Whether the header or the first cell says that these are fiscal years."""
+    """Whether the header or the first cell shows fiscal years, as `FY26` and `2026/27` do."""
     if years is None:
         return False
-    return bool(re.search("fiscal|financial|fy|/", f"{years.title} {years.cell(0)}", re.I))
+    header_and_first_cell = f"{years.title} {years.cell(0)}"
+    return bool(re.search("fiscal|financial|fy|/", header_and_first_cell, re.IGNORECASE))
 
 
 def _month_or_quarter_labels(
@@ -292,11 +293,16 @@ def _month_or_quarter_labels(
     """
     per_year = 12 if unit == "month" else 4
     start = _first_number_of_the_year(pairs, per_year)
-    if start > 1 and (is_fiscal or unit == "month"):
-        return _fiscal_labels(_ticks_if_years_start_at(start, pairs, per_year), start, per_year)
+    may_start_midyear = unit == "month" or is_fiscal
+    if start > 1 and may_start_midyear:
+        ticks = _ticks_if_years_start_at(start, pairs, per_year)
+        return _fiscal_labels(ticks, start, per_year)
+
+    # The years are taken to start in January.
     if unit == "quarter":
         return _Labels([f"{year}-Q{quarter}" for year, quarter in pairs])
-    if is_fiscal and pairs != sorted(pairs):
+    is_in_calendar_order = pairs == sorted(pairs)
+    if is_fiscal and not is_in_calendar_order:
         raise column.error(
             0, "cannot tell in which month these fiscal years begin. Put the rows in time order."
         )
@@ -311,20 +317,25 @@ def _ticks_if_years_start_at(start: int, pairs: list[tuple[int, int]], per_year:
 def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> int:
     """The month or quarter with which the years of these (year, number) pairs seem to begin.
 
-    Of the starts that put the pairs in time order, it is the one that gives the shortest horizon,
-    or the earliest such. It is 1 if there is none, or if 1 would give a shorter horizon still.
+    It is the start that puts the pairs in time order. Of several, the one with the shortest horizon
+    wins, and then the earliest. But the calendar year, which starts at 1, is kept if no start puts
+    them in order, or if its horizon is shorter still.
+
+    >>> _first_number_of_the_year([(2026, 3), (2026, 4), (2026, 1), (2026, 2)], per_year=4)
+    3
     """
-    span_by_start = {}
-    starts_in_order = []
+    horizon_by_start = {}
+    starts_in_time_order = []
     for start in range(1, per_year + 1):
         ticks = _ticks_if_years_start_at(start, pairs, per_year)
-        span_by_start[start] = max(ticks) - min(ticks)
+        horizon_by_start[start] = max(ticks) - min(ticks)
         if ticks == sorted(ticks):
-            starts_in_order.append(start)
-    best_start = min(starts_in_order, key=lambda start: span_by_start[start], default=1)
-    if span_by_start[best_start] <= span_by_start[1]:
-        return best_start
-    return 1
+            starts_in_time_order.append(start)
+    if not starts_in_time_order:
+        return 1
+    best_start = min(starts_in_time_order, key=lambda start: horizon_by_start[start])
+    calendar_year_is_shorter = horizon_by_start[1] < horizon_by_start[best_start]
+    return 1 if calendar_year_is_shorter else best_start
 
 
 def _fiscal_labels(ticks: list[int], start: int, per_year: int) -> _Labels:

@@ -10,6 +10,7 @@ month or a week, and whether plain numbers are dates.
 
 import re
 from collections import Counter
+from typing import cast
 
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
@@ -65,10 +66,10 @@ def _stamps_in_one_order(column: Column, dates: str | None) -> list[Stamp]:
 
     It raises, or asks the user, unless one such order reads every cell.
     """
-    both_orders = _stamps_in_both_orders(column)
+    both_orders = _stamps_in_both_orders(column)  # a (day-first, month-first) pair for each cell
     order = _date_order(column, both_orders, dates)  # an index into each pair
-    in_that_order = [pair[order] for pair in both_orders]
-    return [stamp for stamp in in_that_order if stamp is not None]  # by now none is None
+    # `_date_order` has raised if this order gives None for any cell.
+    return cast("list[Stamp]", [pair[order] for pair in both_orders])
 
 
 def _stamps_in_both_orders(column: Column) -> list[_BothOrders]:
