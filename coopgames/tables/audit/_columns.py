@@ -37,6 +37,7 @@ from coopgames.tables.shape._contents import (
     calendar_part,
     count_combinations,
     counts_lines,
+    has_repeated_values,
     holds_dates,
     holds_numbers,
     is_constant_within,
@@ -153,7 +154,7 @@ def _is_finer_than_periods(column: Column, period_of_entry: Integers) -> bool:
 def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: TableOptions) -> None:
     """Ask whether to keep the periods, and offer this column instead if it can be read as dates.
 
-    `has_day_numbers` says that its cells are numbers like 20260302 that stand for days.
+    `has_day_numbers` says that its cells are numbers that stand for days, as 20260302 does.
     """
     choices = []
     if holds_dates(column) or (has_day_numbers and period_likeness(column) != NO_PERIOD):
@@ -185,10 +186,16 @@ def _has_years_that_periods_ignore(
     if len(texts) < 2 or distinct_year_count < len(texts):
         return False
     year_by_code = np.array([year_by_text.get(text, 0) for text in texts_of(column)])  # 0: no year
-    year_of_entry = year_by_code[column.codes]
-    # Sort by period, and within a period put the latest year first. Then either fault shows as a
-    # step back in the years.
-    order = np.lexsort((-year_of_entry, period_of_entry))  # it sorts by the last key first
+    return _years_disagree_with_periods(year_by_code[column.codes], period_of_entry)
+
+
+def _years_disagree_with_periods(year_of_entry: Integers, period_of_entry: Integers) -> bool:
+    """Whether a period has two years, or an earlier year than some period before it.
+
+    Entries with the year 0 have none, and are ignored. The rest are sorted by period, and within a
+    period with the latest year first. Then either fault shows as a step back in the years.
+    """
+    order = np.lexsort((-year_of_entry, period_of_entry))  # the last key is the main one
     sorted_years = year_of_entry[order]
     known_years = sorted_years[sorted_years > 0]
     return bool((np.diff(known_years) < 0).any())
@@ -201,8 +208,9 @@ def _date_from_number(text: str) -> datetime.date | None:
     if len(text) == _SPREADSHEET_DAY_DIGITS:
         return SERIAL_ZERO.date() + datetime.timedelta(days=int(text))
     if len(text) in (_UNIX_SECOND_DIGITS, _UNIX_MILLISECOND_DIGITS):
-        return _UNIX_ZERO + datetime.timedelta(seconds=int(text[:_UNIX_SECOND_DIGITS]))
-    if len(text) in _COMPACT_DATE_DIGITS:
+        seconds = int(text[:_UNIX_SECOND_DIGITS])  # without any milliseconds
+        return _UNIX_ZERO + datetime.timedelta(seconds=seconds)
+    if len(text) in _COMPACT_DATE_DIGITS:  # 20260302, perhaps followed by the time of day
         iso_date = f"{text[:4]}-{text[4:6]}-{text[6:8]}"
         stamp = stamp_of(iso_date)
         if stamp:
@@ -211,10 +219,10 @@ def _date_from_number(text: str) -> datetime.date | None:
 
 
 def _falls_in(day: datetime.date, period: Stamp) -> bool:
-    """Whether a day lies in a period.
+    """Whether a day lies in a period that is a week, a month, a quarter or a plain number.
 
-    A period that is a plain number may be the day's year, month, week or quarter. On any other
-    scale, the day is given its own tick, and the two ticks are compared.
+    A plain number may be the day's year, month, week or quarter. For the others, the day is given
+    its own tick, and the two ticks are compared. It is False for a single day or a fiscal period.
     """
     quarter = (day.month + 2) // 3
     match period.scale:
@@ -233,9 +241,10 @@ def _falls_in(day: datetime.date, period: Stamp) -> bool:
 
 
 def _holds_day_numbers(column: Column, periods: Column) -> bool:
-    """Whether the column has numbers like 20260302 for days that fall in their rows' periods.
+    """Whether the column's numbers stand for days that fall in their rows' periods.
 
-    Only some evenly spaced rows are tried.
+    A number may be like 20260302, a spreadsheet's 46083, or a Unix time. Only some evenly spaced
+    rows are tried.
     """
     row_count = len(column.codes)
     stride = row_count // _ROWS_TRIED_AS_DAYS + 1
@@ -288,12 +297,11 @@ def _is_safe_to_add_over(column: Column, entries: Entries, options: TableOptions
 
 
 def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[Column]:
-    """The unused columns of recurring text that differ within a group, those with fewest labels
-    first.
+    """The unused columns of recurring text that differ within a group, sorted by fewest labels.
 
-    A column with a label like `Total` is left out, since totals have checks of their own. There are
-    none at all if some column shows that the rows are the lines of orders, which are meant to be
-    added up.
+    A column with a label like `Total` is left out, since totals have checks of their own. The list
+    is empty if some column shows that the rows are the lines of orders, which are meant to be added
+    up.
     """
     varying = [
         column for column in entries.unused_columns() if varies_within(column, group_of_entry)
@@ -302,7 +310,7 @@ def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[
         return []
     labels = []
     for column in varying:
-        is_recurring_text = not holds_numbers(column) and len(column.cells) < len(group_of_entry)
+        is_recurring_text = not holds_numbers(column) and has_repeated_values(column)
         if is_recurring_text and not any(map(is_total, column.sample())):
             labels.append(column)
     return sorted(labels, key=lambda column: len(column.cells))
@@ -426,7 +434,8 @@ def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entrie
 def _looks_serial(column: Column) -> bool:
     """Whether a column's numbers look like serial numbers, and not like prices or counts.
 
-    They do if they always rise, or if they are large and within a factor of two of one another.
+    They do if its first distinct numbers always rise, or are large and within a factor of two of
+    one another.
     """
     numbers = np.array([as_number(cell) for cell in column.sample()])
     are_large_and_close = (

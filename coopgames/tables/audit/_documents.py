@@ -46,10 +46,8 @@ def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
 
     The number of a document does, unlike the code of a product or of a customer.
     """
-    # Each entry's period is compared with that of the last entry with the same value.
-    is_in_another_period = differs_from_last_with_key(
-        keys=column.codes, column=as_column(period_of_entry)
-    )
+    periods = as_column(period_of_entry)
+    is_in_another_period = differs_from_last_with_key(keys=column.codes, column=periods)
     return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
 
 

@@ -284,7 +284,9 @@ def _choice_to_take_off_or_skip(column: Column, returns: list[str], skipped: lis
         steps.append(f"take {quoted_few(returns)} off as returns")
     if skipped:
         steps.append(f"leave out {quoted_few(skipped)}")
-    label = ", and ".join(steps).replace(f"'{_ANY_FILLED_CELL}'", "those rows")
+    label = ", and ".join(steps)
+    # The wildcard for any filled cell is no label of the user's, so it is put into words.
+    label = label.replace(f"'{_ANY_FILLED_CELL}'", "those rows")
     settings = [("returns", f"{column.name}={value}") for value in returns]
     settings += [("skip", f"{column.name}={value}") for value in skipped]
     return Choice(label[0].upper() + label[1:], settings)
@@ -376,8 +378,9 @@ def _ask_about_unknown_kinds(
     The user may keep just one label, or take the rarest off as the returns. `demand_by_label` has
     the labels in the order of their codes.
     """
-    row_counts = np.bincount(column.codes).tolist()
-    row_count_by_label = dict(zip(demand_by_label, row_counts, strict=False))
+    labels = list(demand_by_label)
+    row_count_by_code = np.bincount(column.codes, minlength=len(labels)).tolist()
+    row_count_by_label = {label: row_count_by_code[code] for code, label in enumerate(labels)}
     with_demand = [label for label, demand in demand_by_label.items() if demand]
     commonest_first = sorted(with_demand, key=lambda label: -row_count_by_label[label])
     problem = (

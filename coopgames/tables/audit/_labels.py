@@ -114,16 +114,26 @@ def _is_sum_of_neighbours(amounts: Floats, others: Floats) -> bool:
     From each first row, only one run can match: the shortest whose grand total reaches that of
     `amounts`. So only that run is compared period by period.
     """
-    row_totals = others.sum(axis=1)
-    total_before_row = np.append(0.0, np.cumsum(row_totals))  # [k] is the total of rows 0 to k - 1
     needed_total = amounts.sum() * (1 - _FLOAT_SLACK)
-    # The run from row k ends where the running total has grown by `needed_total` since k.
-    run_ends = np.searchsorted(total_before_row, total_before_row + needed_total)
-    for start, end in enumerate(run_ends.tolist()):
+    run_ends = _ends_of_runs_that_reach(others.sum(axis=1), needed_total)
+    for start, end in enumerate(run_ends):
         has_several_rows = end - start >= 2
         if has_several_rows and np.allclose(others[start:end].sum(axis=0), amounts, atol=0):
             return True
     return False
+
+
+def _ends_of_runs_that_reach(numbers: Floats, target: float) -> list[int]:
+    """For each `start`, the least `end` at which `numbers[start:end]` adds up to `target` or more.
+
+    With n numbers, the starts run from 0 to n. Where too little is left, the end is n + 1.
+
+    >>> _ends_of_runs_that_reach(np.array([2.0, 3.0, 9.0]), target=5.0)
+    [2, 3, 3, 4]
+    """
+    prefix_sums = np.append(0.0, np.cumsum(numbers))  # [k] is the sum of numbers[:k]
+    ends: list[int] = np.searchsorted(prefix_sums, prefix_sums + target).tolist()
+    return ends
 
 
 def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: TableOptions) -> None:
@@ -211,17 +221,17 @@ def _likely_headings(without_demand: set[str], entries: Entries, is_blank: Flags
     """
     players = entries.players
     labels = texts_of(players)
-    number_count_by_code = np.bincount(players.codes, weights=~is_blank)
-    has_a_number = number_count_by_code > 0
-    is_entry_of_name_with_numbers = has_a_number[players.codes]
-    others_have_blanks = (is_blank & is_entry_of_name_with_numbers).any()
+    has_a_number = np.bincount(players.codes, weights=~is_blank) > 0  # by code
+    codes_with_a_blank = players.codes[is_blank]
+    others_have_blanks = has_a_number[codes_with_a_blank].any()
+
     heading_codes = []
     for code, label in enumerate(labels):
         if label not in without_demand or has_a_number[code]:
             continue
         is_last = code == len(labels) - 1
-        needs_another_sign = others_have_blanks or is_last
-        if not needs_another_sign or _is_set_apart(code, labels, entries):
+        blanks_are_sign_enough = not others_have_blanks and not is_last
+        if blanks_are_sign_enough or _is_set_apart(code, labels, entries):
             heading_codes.append(code)
     return heading_codes
 

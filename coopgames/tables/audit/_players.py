@@ -42,7 +42,7 @@ from coopgames.tables.shape._subtotals import (
     SMALLEST_ROUNDED,
     SPARE_BITS,
     common_step,
-    independent_totals,
+    totals_in_independent_periods,
 )
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
@@ -158,11 +158,11 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
         if player_count > _MOST_PLAYERS_FOR_FITTING:
             return
         if player_count <= _MOST_PLAYERS_FOR_ALL_SUBSETS:
-            subsets = _subsets(smaller, sizes=range(2, len(smaller)))
+            subsets = _subsets(smaller, member_counts=range(2, len(smaller)))
         else:
             # There are too many subsets. So fit one, and try only pairs and triples of the largest.
             yield total, _parts_by_least_squares(amounts, total, smaller)
-            subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], sizes=(2, 3))
+            subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], member_counts=(2, 3))
         for parts in _subsets_near_total(subsets, sizes.tolist(), total):
             yield total, parts
 
@@ -181,10 +181,10 @@ def _subsets_near_total(
             yield list(subset)
 
 
-def _subsets(players: list[int], sizes: Iterable[int]) -> Iterator[tuple[int, ...]]:
-    """Every set of the players that has one of these sizes."""
-    for size in sizes:
-        yield from itertools.combinations(players, size)
+def _subsets(players: list[int], member_counts: Iterable[int]) -> Iterator[tuple[int, ...]]:
+    """Yield every set of the players that has one of these numbers of members."""
+    for member_count in member_counts:
+        yield from itertools.combinations(players, member_count)
 
 
 def _parts_by_least_squares(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
@@ -212,7 +212,7 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
         return 0.0
     resolution = common_step(parts) + gaps.max()
-    possible_value_counts = independent_totals(parts, total) / resolution
+    possible_value_counts = totals_in_independent_periods(parts, total) / resolution
     return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
 
 
@@ -220,7 +220,8 @@ def _allowed_gaps(total: Floats, part_count: int) -> Floats:
     """For each period, how far a total may be from the sum of its parts because of rounding.
 
     A large total may be off by a fixed share. A small one may be off by half a unit for each part,
-    but by no more than one unit in each full hundred. Floating-point error comes on top.
+    which is the most that rounding a part changes it. But that is capped at one unit for each full
+    hundred, so a total below 100 must be exact. Floating-point error comes on top.
     """
     full_hundreds = total // 100
     rounding_if_small = np.minimum(part_count / 2, full_hundreds)
@@ -325,9 +326,9 @@ def _names_single_rows(column: Column, row_count: int, period_count: int) -> boo
     """
     if holds_numbers(column) or calendar_part(column) or holds_dates(column):
         return False
-    # The first `row_count` entries cover each row once. If they all have the first value, whose
-    # code is 0, then this "column" may be an unused row of the header.
-    varies_by_row = (column.codes[:row_count] != 0).any()
+    code_of_row = column.codes[:row_count]  # the first entries cover each row once
+    # An unused row of the header comes as a column too, but is the same all the way down.
+    varies_by_row = (code_of_row != 0).any()  # 0 is the code of the first row's value
     name_count = len(column.cells)
     names_recur = name_count < row_count
     some_miss_a_period = row_count < name_count * period_count
@@ -404,9 +405,10 @@ def _may_number_other_players(column: Column, players: Column, period_of_entry: 
     """
     if not (names_a_code(column.title) and holds_numbers(column)):
         return False
-    if is_constant_within(period_of_entry, groups=column.codes):
+    each_code_has_one_period = is_constant_within(period_of_entry, groups=column.codes)
+    if each_code_has_one_period:
         return False
-    return varies_within(players, groups=column.codes)
+    return varies_within(players, groups=column.codes)  # some code has several names
 
 
 def ask_about_single_periods(
@@ -435,6 +437,7 @@ def ask_about_single_periods(
         for column in entries.unused_columns()
         if not holds_dates(column) and len(column.cells) < player_count
     ]
-    choices = [choice("player", column.name) for column in sorted(rivals, key=holds_numbers)]
+    text_first = sorted(rivals, key=holds_numbers)  # False sorts first
+    choices = [choice("player", column.name) for column in text_first]
     place = entries.players.place(0)
     ask("players", problem, "They are the players", choices, options, place=place)

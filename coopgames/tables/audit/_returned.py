@@ -55,11 +55,13 @@ def _may_be_included(column: Column, quantity_title: str) -> bool:
 def _counts_returns(column: Column) -> bool:
     """Whether the column is headed like returned units, and has numbers that count them.
 
-    Under `Returned`, ones and zeros alone are ticks, which mark whole rows.
+    Under a header like `Returned`, ones and zeros may just say yes or no for whole rows. There it
+    takes a larger number.
     """
     if not (is_returned_units_header(column.title) and holds_numbers(column)):
         return False
     magnitudes = {abs(as_number(cell)) for cell in column.distinct()}
-    if kind_of_ticked_rows(column.title):
+    may_head_yes_or_no = kind_of_ticked_rows(column.title) is not None
+    if may_head_yes_or_no:
         return any(magnitude > 1 for magnitude in magnitudes)
     return any(magnitude > 0 for magnitude in magnitudes)
