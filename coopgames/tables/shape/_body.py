@@ -232,13 +232,14 @@ def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
     return "keep"
 
 
-def _shows_further_order_lines(column: Column, blanks: Flags) -> bool:
-    """Whether a column, read as order numbers, shows that the flagged rows continue an order.
+def _shows_further_order_lines(column: Column, lacks_label: Flags) -> bool:
+    """Whether a column numbers orders, and the rows flagged in `lacks_label` are further lines.
 
-    It must repeat the cell above in just the rows flagged in `blanks`, and have a value of its
-    own in every other row.
+    With the numbers 7, 7, 8, just the second row must be flagged. So the column repeats the cell
+    above in the flagged rows, has a new value in every other row, and has no blank.
     """
     repeats_the_row_above = np.append(False, column.codes[1:] == column.codes[:-1])
-    has_one_value_per_order = len(column.cells) == np.count_nonzero(~blanks)
-    is_full = not column.blanks().any()
-    return bool(has_one_value_per_order and is_full and (repeats_the_row_above == blanks).all())
+    first_line_count = np.count_nonzero(~lacks_label)
+    if len(column.cells) != first_line_count or column.blanks().any():
+        return False
+    return bool((repeats_the_row_above == lacks_label).all())

@@ -109,8 +109,7 @@ def varies_within(column: Column, groups: Integers) -> bool:
     >>> varies_within(Column.of(["Oak", "Oak", "Elm"]), groups=np.array([0, 0, 1]))
     False
     """
-    differs_from_last_in_group = differs_from_last_with_key(groups, column)
-    return bool(differs_from_last_in_group.any())
+    return bool(differs_from_last_with_key(keys=groups, column=column).any())
 
 
 def as_column(codes: Integers) -> Column:
@@ -157,10 +156,14 @@ def holds_numbers(column: Column) -> bool:
     number_count = sum(stands_for_a_number(cell) and not is_code(cell) for cell in cells)
     if number_count >= len(cells) / 2:
         return True
-    # `unit_after` gives '' for a cell that is not a number followed by a word.
-    units = {unit_after(cell) for cell in cells if not stands_for_a_number(cell)}
-    share_one_unit = len(units) == 1 and "" not in units
-    return share_one_unit and len(cells) > 1
+    other_cells = [cell for cell in cells if not stands_for_a_number(cell)]
+    return len(cells) > 1 and _are_numbers_with_one_unit(other_cells)
+
+
+def _are_numbers_with_one_unit(cells: list[Cell]) -> bool:
+    """Whether there are cells, and each is a number followed by the same word, as `5 crates` is."""
+    units = {unit_after(cell) for cell in cells}  # '' for a cell of any other form
+    return len(units) == 1 and "" not in units
 
 
 def has_unheaded_numbers(column: Column) -> bool:
@@ -228,7 +231,8 @@ def holds_measures(column: Column) -> bool:
 
     Either its header says so, as `Metric` does, or its labels name measures.
     """
-    # Numbers and dates name no measure, except that versions and the like may be numbered.
+    # Numbers and dates name no measure, but they may name versions. `heading` is the title of the
+    # column that is made from the headings of a table's sections.
     is_headed_as_versions = column.title.casefold() in ("version", "scenario", "heading")
     if (holds_numbers(column) or holds_dates(column)) and not is_headed_as_versions:
         return False

@@ -207,8 +207,7 @@ def _with_usable_name(level: Column, table: Table) -> Column:
 def _should_split_measures(
     titles: list[str], labels: list[str], measures: list[str], layout: str
 ) -> bool:
-    """Whether to split titles like `Jan Units` into their `labels` (`Jan`) and `measures`
-    (`Units`).
+    """Whether to split titles like `Jan Units` into `labels` (`Jan`) and `measures` (`Units`).
 
     A measure is '' where a title has none. Titles of periods are split if all have a measure. A
     player's name may just happen to end in such a word, so those are split only if the measures
@@ -351,16 +350,26 @@ def _require_no_spreadsheet_errors(labels: Column) -> None:
             raise labels.error(code, f"{quoted(word)} is not a label. Correct the cell.")
 
 
+def _years_never_go_back(level: Column) -> bool:
+    """Whether the labels of a header row, read as years, never fall from left to right.
+
+    A label that is no year counts as the year 0, so a row without any years passes.
+    """
+    years = []
+    for cell in level.sample():
+        year = part_value("year", cell)
+        years.append(0 if year is None else year)
+    return years == sorted(years)
+
+
 def _adds_to_the_period(level: Column, main_level: Column) -> bool:
     """Whether a header row is needed to make the periods, as years above month names are.
 
     It is needed if it holds anything about time. But whole periods in the main row, such as dates,
     keep their own labels and their order, provided that any years above them run forwards.
     """
-    years = [part_value("year", cell) or 0 for cell in level.sample()]  # 0 where it is no year
-    years_run_forwards = years == sorted(years)
     main_has_whole_periods = holds_periods(main_level) and not calendar_part(main_level)
-    if main_has_whole_periods and years_run_forwards:
+    if main_has_whole_periods and _years_never_go_back(level):
         return False
     shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
     return shows_time_units or bool(calendar_part(level)) or holds_periods(level)

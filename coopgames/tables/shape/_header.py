@@ -48,7 +48,8 @@ def _lettered_header(grid: Grid) -> Header:
             titles.append(f"column {letters(number)}")
         else:
             titles.append("")
-    return Header(rows=range(0), titles=titles, main=0)
+    no_rows = range(0)  # so the data start in the first row
+    return Header(rows=no_rows, titles=titles, main=0)  # messages about a title point at row 0
 
 
 def filled_positions(row: list[Cell]) -> list[int]:
@@ -128,12 +129,16 @@ def _row_with_the_named_columns(grid: Grid, rows: list[int], options: TableOptio
 
 
 def _usual_columns(filled_by_row: list[set[int]]) -> set[int]:
-    """The columns that most of these rows fill, but for the leftmost, whose header may be blank."""
+    """The columns that most rows fill, given the set of columns that each row fills.
+
+    The leftmost of them is left out. It holds the labels, over which a header may well be blank.
+    """
     fill_counts: Counter[int] = Counter()
     for filled in filled_by_row:
         fill_counts.update(filled)
-    usual = [column for column, count in fill_counts.items() if count > len(filled_by_row) / 2]
-    return set(sorted(usual)[1:])
+    half_of_the_rows = len(filled_by_row) / 2
+    usual = sorted(column for column, count in fill_counts.items() if count > half_of_the_rows)
+    return set(usual[1:])
 
 
 def _count_roles_named(row: list[Cell]) -> int:

@@ -126,9 +126,7 @@ def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str
 
 
 def _may_fit(table: Table, options: TableOptions, known: Known, layout: str) -> bool:
-    """Whether the roles can be assigned in this layout, at once or after the user answers a
-    question.
-    """
+    """Whether the roles can be assigned in this layout, at once or after a question."""
     try:
         _assign_roles(table, options, known, layout)
     except InputError as error:
@@ -179,7 +177,8 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
     """
     columns = roles.table.columns
     period_headed = columns_headed_by_periods(roles, known.periods)
-    if not any(map(holds_numbers, period_headed)) and any(map(holds_dates, columns)):
+    periods_head_numbers = any(map(holds_numbers, period_headed))
+    if not periods_head_numbers and any(map(holds_dates, columns)):
         period_headed = []  # they only look so, as Q1 and Q2 over the answers to a survey do
     if _is_named_as_long(roles, period_headed):
         return [LONG]
@@ -187,9 +186,9 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
         return [DOWN]
 
     period_holding = _columns_with_periods(roles, period_headed, known)
-    if not period_holding and _periods_head_most_amounts(period_headed, columns):
+    if not period_holding and _periods_head_half_the_amounts(period_headed, columns):
         return _across_or_down(roles, period_headed, known)
-    if _header_has_the_periods(period_headed, period_holding):
+    if _header_surely_has_the_periods(period_headed, period_holding):
         return [ACROSS]
     if not period_holding:
         likelier_of_first_two = max(columns[:2], key=period_likeness)
@@ -197,8 +196,11 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
     return _long_or_down(roles, period_holding)
 
 
-def _periods_head_most_amounts(period_headed: list[Column], columns: list[Column]) -> bool:
-    """Whether some columns are headed by periods, and at least half as many as hold amounts."""
+def _periods_head_half_the_amounts(period_headed: list[Column], columns: list[Column]) -> bool:
+    """Whether the `period_headed` columns make up at least half of the columns of amounts.
+
+    They are the columns whose header is a period, and there must be one at least.
+    """
     if not period_headed:
         return False
     # One column of numbers is allowed for the players, who may be numbered.
@@ -251,9 +253,10 @@ def _columns_with_periods(roles: Roles, period_headed: list[Column], known: Know
     return [column for column in columns[1:] if holds_dates(column)]
 
 
-def _header_has_the_periods(period_headed: list[Column], period_holding: list[Column]) -> bool:
-    """Whether the header surely has periods, or has years that a column of months or weeks
-    completes.
+def _header_surely_has_the_periods(
+    period_headed: list[Column], period_holding: list[Column]
+) -> bool:
+    """Whether the header plainly has periods, or years that a column of months or weeks completes.
 
     `period_headed` are the columns whose header is a period, and `period_holding` those whose cells
     may be.
@@ -263,6 +266,14 @@ def _header_has_the_periods(period_headed: list[Column], period_holding: list[Co
     titles: list[Cell] = [column.title for column in period_headed]
     are_years = all(time_unit_shown(title) == "year" for title in titles)
     return are_periods(titles) or (are_years and any(map(is_part_of_a_year, period_holding)))
+
+
+def _has_a_stacked_header(table: Table) -> bool:
+    """Whether the header has several rows.
+
+    Only then does it have further `levels`, or a title like `Week` for its main row.
+    """
+    return bool(table.levels or table.header.title)
 
 
 def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> list[str]:
@@ -284,9 +295,7 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
         return [DOWN]
 
     header_is_numbers = header_likeness == PLAIN_NUMBER
-    # Only a header of several rows has further `levels`, or a name like 'Week' for its main row.
-    header_has_several_rows = bool(table.levels or table.header.title)
-    if header_is_numbers and header_has_several_rows:
+    if header_is_numbers and _has_a_stacked_header(table):  # such as weeks under their years
         return [ACROSS]
     if header_likeness == first_column_likeness:
         return [ACROSS, DOWN]
@@ -295,6 +304,14 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
     if header_may_be_data:
         raise _doubt_about_the_layout(table, [ACROSS, DOWN])
     return [ACROSS]
+
+
+def _is_headed_as_in_a_long_table(column: Column) -> bool:
+    """Whether the header has only words for players or quantities, as `Store` or `Units sold`.
+
+    A player's name like `Corner Store` or `Value Mart` has other words too.
+    """
+    return consists_of(column.title, ROLE_WORDS["player"] | ROLE_WORDS["quantity"])
 
 
 def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
@@ -315,9 +332,7 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
         too_few_columns_for_players = len(others.numbers) <= 1
         if periods_repeat or is_headed_as_players or too_few_columns_for_players:
             return [LONG]
-    # 'Store' or 'Units sold' heads a long table's column; 'Corner Store' and 'Value Mart' do not.
-    role_words = ROLE_WORDS["player"] | ROLE_WORDS["quantity"]
-    if any(consists_of(column.title, role_words) for column in others.numbers):
+    if any(map(_is_headed_as_in_a_long_table, others.numbers)):
         return [LONG]
     if periods_repeat and len(others.numbers) == 2:  # one of the two may number the players
         return [LONG, DOWN]

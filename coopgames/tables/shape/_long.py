@@ -78,7 +78,9 @@ def _give_by_elimination(
     returns the candidates of each role that is still open, which are none or several.
     """
     candidates: dict[str, list[Column]] = {}
-    for _ in range(len(_REQUIRED_ROLES) + 1):
+    # A round either gives a role or changes nothing. One more finds the final candidates.
+    round_count = len(_REQUIRED_ROLES) + 1
+    for _ in range(round_count):
         for role in wanted:
             if roles.of(role):
                 continue

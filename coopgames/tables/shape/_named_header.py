@@ -68,15 +68,16 @@ def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:
     """
     greatest_width = max(len(filled_positions(row)) for row in rows)
     best_row = None
-    count_to_match = _FEWEST_KNOWN_TITLES
+    titles_needed = _FEWEST_KNOWN_TITLES
     for number, row in enumerate(rows):
         is_wide = len(filled_positions(row)) > greatest_width / 2
         looks_like_data = is_wide and any(map(is_number, row))
-        may_be_the_header = best_row is None or not looks_like_data
+        if looks_like_data and best_row is not None:
+            break
         title_count = sum(_is_known_title(cell, known) for cell in row)
-        if may_be_the_header and title_count >= count_to_match:
+        if title_count >= titles_needed:
             best_row = number
-            count_to_match = title_count
+            titles_needed = title_count
         if looks_like_data:
             break
     return best_row
@@ -107,16 +108,27 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
     new_columns = [column for column in filled_positions(lower) if lower[column] != upper[column]]
     if not new_columns:
         return False
-    first_new = new_columns[0]
-    if first_new == filled_positions(upper)[0]:  # an item starts where the header does
+    if new_columns[0] == filled_positions(upper)[0]:  # an item starts where the header does
         return False
 
     text_columns = _columns_of_text(body)
     if not text_columns:
         return False  # then nothing tells titles from an item
-    # A lone cell like 'Drinks' is a heading, unless it stands between a title and its numbers.
-    is_a_heading = len(new_columns) == 1 and (upper[first_new] == "" or first_new in text_columns)
-    return not is_a_heading and not _names_an_item(new_columns, body, text_columns)
+    if _is_a_heading(new_columns, upper, text_columns):
+        return False
+    return not _names_an_item(new_columns, body, text_columns)
+
+
+def _is_a_heading(filled_columns: list[int], titles: _Row, text_columns: list[int]) -> bool:
+    """Whether a row under the `titles`, with these `filled_columns`, is the heading of a section.
+
+    A lone cell like `Drinks` is, unless it stands between a title and a column of numbers.
+    """
+    if len(filled_columns) != 1:
+        return False
+    (column,) = filled_columns
+    is_between_title_and_numbers = titles[column] != "" and column not in text_columns
+    return not is_between_title_and_numbers
 
 
 def _names_an_item(filled_columns: list[int], body: list[_Row], text_columns: list[int]) -> bool:

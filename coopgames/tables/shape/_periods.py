@@ -21,11 +21,11 @@ from coopgames.tables.shape._contents import (
     calendar_part,
     holds_dates,
     holds_numbers,
+    is_constant_within,
     is_part_of_a_year,
     is_time_or_weekday,
     period_likeness,
     sampled_texts,
-    varies_within,
 )
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_total
@@ -55,6 +55,11 @@ def _dated_scale(column: Column) -> str:
             if stamp and stamp.scale in _SCALES_FINEST_FIRST:
                 return stamp.scale
     return ""
+
+
+def _has_dated_periods(column: Column) -> bool:
+    """Whether the column has periods that include their year, as `2026-03` does and `Mar` not."""
+    return _dated_scale(column) != ""
 
 
 def counts_weeks_of_the_year(weeks: Column) -> bool:
@@ -93,7 +98,7 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
         (shown_unit,) = shown_units
         if shown_unit:
             return shown_unit
-    if _dated_scale(column):  # its periods include their year
+    if _has_dated_periods(column):  # such as 2026-03, which a column of days may complete
         return "year-month"
     return "day" if follows_a_month else "period"
 
@@ -150,13 +155,11 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     if whole:
         return whole
 
-    has_headed_part_of_a_year = any(
-        unit != "year" and column in headed for column, unit in parts.items()
-    )
-    if has_headed_part_of_a_year or not allow_any_dates:
+    units_with_a_header = {unit for column, unit in parts.items() if column in headed}
+    a_header_names_the_periods = bool(units_with_a_header - {"year"})
+    if a_header_names_the_periods or not allow_any_dates:
         return []
-    dates = [column for column in roles.free() if holds_dates(column)]
-    return [column for column in dates if _dated_scale(column)]  # those that include their year
+    return [column for column in roles.free() if holds_dates(column) and _has_dated_periods(column)]
 
 
 def _could_rival_parts(column: Column) -> bool:
@@ -179,8 +182,8 @@ def _could_rival_dates(column: Column) -> bool:
 def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
     """Choose the whole column with the finest scale. If that is months, add any column of days.
 
-    It is None if several are equally fine, or if the choice does not determine every other calendar
-    column.
+    So days beat weeks and months, and periods without a year come last. It is None if several are
+    equally fine, or if the choice does not determine every other calendar column.
     """
     finest_scale = min(map(_dated_scale, whole), key=_SCALES_FINEST_FIRST.index)
     chosen = [column for column in whole if _dated_scale(column) == finest_scale]
@@ -211,7 +214,7 @@ def _choose_among_parts(parts: dict[Column, str]) -> list[Column] | None:
 
         others = [column for column in parts if column not in chosen]
         if units == ("week",) and counts_weeks_of_the_year(column_by_unit["week"]):
-            # Such a week may straddle two months, so it need not determine them.
+            # A week of the year may straddle two months or quarters, so it need not determine them.
             others = [column for column in others if parts[column] not in ("month", "quarter")]
         if all(_determines(chosen, other) for other in others):
             return chosen
@@ -239,10 +242,11 @@ def _columns_for(units: tuple[str, ...], column_by_unit: dict[str, Column]) -> l
 
 def _is_blank_or_total(cell: Cell) -> bool:
     """Whether a cell is blank or marks a total, as `Total` and `2026 Total` do."""
-    before_the_last_word, _, _ = str(cell).rpartition(" ")
-    # `is_total` takes '2026 Total' for a subtotal only if '2026' is among the `others`. Here any
-    # label will do, so the cell's own first words are passed.
-    return cell == "" or is_total(cell, others=[before_the_last_word])
+    if cell == "":
+        return True
+    # `is_total` accepts '2026 Total' if it is told that '2026' is a label. Here any label will do.
+    supposed_label, _, _last_word = str(cell).rpartition(" ")
+    return is_total(cell, others=[supposed_label])
 
 
 def _determines(chosen: list[Column], other: Column) -> bool:
@@ -258,7 +262,7 @@ def _determines(chosen: list[Column], other: Column) -> bool:
     if not data_rows.size:
         return True
     period_of_row = joint_codes(chosen)[data_rows]
-    return not varies_within(other.spread(data_rows), groups=period_of_row)
+    return is_constant_within(other.codes[data_rows], groups=period_of_row)
 
 
 def _counts_through_new_year(years: Column, counts: Column) -> bool:
@@ -271,7 +275,7 @@ def _counts_through_new_year(years: Column, counts: Column) -> bool:
     years_and_numbers = []
     for row in first_rows.tolist():
         year = part_value("year", years.cell(row))
-        number = part_value("period", counts.cell(row))
+        number = part_value("period", counts.cell(row))  # this unit takes any number up to 366
         if year is not None and number is not None:
             years_and_numbers.append((year, number))
     spans_years = len({year for year, _ in years_and_numbers}) > 1

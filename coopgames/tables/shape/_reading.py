@@ -79,8 +79,7 @@ class Reading:
         return ", ".join(phrases)
 
     def notes(self) -> list[Note]:
-        """Notes for the user on the rows and columns that were left out but could be taken for
-        data.
+        """Notes for the user on the rows and columns that were left out but could pass for data.
 
         For a wide table they name every unused column. For a long one, they name only those that
         could have had a role.

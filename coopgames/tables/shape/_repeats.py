@@ -54,8 +54,9 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
         not_yet_asked_about = [column for column in unused if column not in with_mixed_units]
         for column in not_yet_asked_about:
             if _tells_repeats_apart(column, slots):
+                _ask_if_column_holds_measures(column, options)
                 amounts = _without_totals(column, slots, amounts, options)
-        _explain_repeats(entries, slots, repeat_count, options)
+        _check_and_note_repeats(entries, slots, repeat_count, options)
     sums = np.bincount(slots, weights=amounts, minlength=size)
     return sums.astype(float, copy=False)
 
@@ -81,7 +82,7 @@ def _tells_repeats_apart(column: Column, slots: Integers) -> bool:
     return bool(column.title) and varies_within(column, groups=slots)
 
 
-def _explain_repeats(
+def _check_and_note_repeats(
     entries: Entries, slots: Integers, repeat_count: int, options: TableOptions
 ) -> None:
     """Tell the user that repeats were added up, and in which unused columns they differ.
@@ -175,16 +176,20 @@ def _mixes_units(column: Column, entries: Entries) -> bool:
     return varies_within(column, groups=entries.products.codes)
 
 
+def _ask_if_column_holds_measures(column: Column, options: TableOptions) -> None:
+    """Ask which label to keep, if the column has labels like Units and Value or Plan and Actual."""
+    if holds_measures(column):
+        _ask_to_keep_one(column, "and these may be measures or versions of one figure", options)
+
+
 def _without_totals(
     column: Column, slots: Integers, amounts: Floats, options: TableOptions
 ) -> Floats:
     """Return the amounts, with 0 for those that this column marks as the total of their slot.
 
-    A total that is alone in its slot stays. It asks if the column holds measures, or if its totals
-    are not the sum of its other rows.
+    A total that is alone in its slot stays. It asks if the totals are not the sum of the column's
+    other rows.
     """
-    if holds_measures(column):
-        _ask_to_keep_one(column, "and these may be measures or versions of one figure", options)
     labels = set(column.words())
     total_labels = {label for label in labels if is_total(label, others=labels)}
     if not total_labels:

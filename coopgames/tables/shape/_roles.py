@@ -36,6 +36,8 @@ from coopgames.tables.shape._words import (
     names_a_line_number,
 )
 
+_FEWEST_ROWS_TO_JUDGE = 3
+
 
 def _has_misleading_header(column: Column, role: str) -> bool:
     """Whether a column is about something else, although its header has a word for the role."""
@@ -194,20 +196,22 @@ class Roles:
     def _some_column_has_cells_for(self, role: str) -> bool:
         """Whether an available column has dates for the period, or numbers for a quantity or value.
 
-        It is False for players and products, whose cells have no telling form. The free columns are
-        available. So is one that was only guessed to hold the players, as the guess may be wrong.
+        It is False for players and products, whose cells have no telling form.
         """
         if role in ("player", "product"):
             return False
-        available = self.free()
-        for column in self.of("player"):
-            was_guessed = column not in self._named_by_the_user
-            has_enough_rows_to_judge = len(column.codes) > 2
-            if was_guessed and has_enough_rows_to_judge:
-                available.append(column)
+        available = self.free() + self._doubtful_player_columns()
         if role == "period":
             return any(map(holds_dates, available))
         return any(map(holds_numbers, available))
+
+    def _doubtful_player_columns(self) -> list[Column]:
+        """The players' column, if it was only guessed and so may turn out to have another role.
+
+        The list is empty if the user named it, or if it has too few rows to judge its cells by.
+        """
+        guessed = [column for column in self.of("player") if column not in self._named_by_the_user]
+        return [column for column in guessed if len(column.codes) >= _FEWEST_ROWS_TO_JUDGE]
 
     def prefer(self, role: str, better: list[Column], others: Sequence[Column]) -> list[Column]:
         """Return the `better` columns, and record the `others` as passed over for the role.

@@ -1,5 +1,4 @@
-"""Telling a table's rows apart: totals, headings, and rows with a given value. It also fills
-blanks.
+"""Telling a table's rows apart (totals, headings, rows with a given value), and filling blanks.
 
 The *amounts* are the columns of quantities, and the *labels* are those that say the player, period
 or product. A label may be typed only once for a *block* of rows, with blanks below it. A `Column`
@@ -110,15 +109,17 @@ def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
 
 
 def _continues_row_above(labels: Sequence[Column], row_count: int) -> Flags:
-    """For each row, whether two of its `labels` (or its only one) are blank or as in the row above.
+    """For each row, whether it seems to be a further line of the order in the row above.
 
-    The lines of one order have the same player and date, for example, but different products.
+    The lines of one order have the same player and date, say, but different products. So two of the
+    `labels` must be unchanged, or the only one if there is just one. A blank counts as unchanged.
     """
     unchanged_label_count = np.zeros(row_count, dtype=int)
     for label in labels:
         is_same_as_above = np.append(False, label.codes[1:] == label.codes[:-1])
         unchanged_label_count += is_same_as_above | label.blanks()
-    return unchanged_label_count >= min(len(labels), 2)
+    needed_count = min(len(labels), 2)
+    return unchanged_label_count >= needed_count
 
 
 def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:

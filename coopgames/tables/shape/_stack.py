@@ -204,12 +204,16 @@ class _HeaderFinder:
             return None
         filled_rows_upwards = [above for above in reversed(range(row)) if any(self._rows[above])]
         for above in filled_rows_upwards[:2]:  # a row of units may lie between
-            if self._has_periods_for(above, amount_count=len(cells)):
+            if self._could_head_amounts_with_periods(above, amount_count=len(cells)):
                 return above
         return None
 
-    def _has_periods_for(self, row: int, amount_count: int) -> bool:
-        """Whether the row has periods for most of so many amounts, or a different year for each."""
+    def _could_head_amounts_with_periods(self, row: int, amount_count: int) -> bool:
+        """Whether the row could be the header of periods over a row with `amount_count` amounts.
+
+        It must have labels for more than half of them. These must be periods, or else a different
+        year for every amount.
+        """
         labels = self._labels(row)
         if len(labels) <= amount_count / 2:
             return False
@@ -244,35 +248,41 @@ class _HeaderFinder:
         return self._has_period_labels(row) and likeness_to_periods(labels_below) != NO_PERIOD
 
     def _last_header_row(self) -> int:
-        """The last row of the header, found by walking down from the widest row.
+        """The last row of the header, found by walking down from the widest while rows belong."""
+        search_end = min(self._widest + _MOST_ROWS_BELOW, len(self._rows) - 1)
+        rows_below = range(self._widest + 1, search_end)
+        if self._periods_run_down():
+            return self._last_header_row_above_dates(rows_below)
+        bottom = self._widest
+        for row in rows_below:
+            if not self._belongs_below(row):
+                break
+            bottom = row
+        return bottom
 
-        The walk normally stops at the first row that does not belong. But a table of statistics may
-        have a block of notes under its titles, such as `Unit: kg`, `Multiplier: 1` and `Source: X`.
-        So if the data rows start with dates, and one note has been found, the walk goes on to the
-        first date. The rows that it skips are in the header if a note in words follows them.
+    def _last_header_row_above_dates(self, rows_below: range) -> int:
+        """The last row of the header, in a table whose rows of data start with a period.
+
+        Such a table may have a block of notes under its titles, such as `Unit: kg`, `Multiplier: 1`
+        and `Source: X`. So once one of the `rows_below` the widest belongs to the header, the walk
+        goes on to the first period. A row like `Multiplier: 1` is then in the header if a note in
+        words follows it.
         """
         bottom = self._widest
-        rows_start_with_dates = self._periods_run_down()
-        search_end = min(self._widest + _MOST_ROWS_BELOW, len(self._rows) - 1)
-        for row in range(self._widest + 1, search_end):
-            starts_with_a_date = rows_start_with_dates and any(stamps(self._first_cell(row)))
-            if starts_with_a_date:
+        for row in rows_below:
+            starts_with_a_period = any(stamps(self._first_cell(row)))
+            if starts_with_a_period:
                 break
             is_next_to_the_header = row == bottom + 1
             has_only_words = not any(map(is_number, self._labels(row)))
             if self._belongs_below(row) and (is_next_to_the_header or has_only_words):
                 bottom = row
-                continue
-            has_found_a_note = bottom > self._widest
-            may_skip_this_row = rows_start_with_dates and has_found_a_note
-            if not may_skip_this_row:
-                break
+            elif bottom == self._widest:
+                break  # there is no block of notes
         return bottom
 
     def _belongs_below(self, row: int) -> bool:
-        """Whether a row under the header continues it, with periods, measures or a note and no
-        amounts.
-        """
+        """Whether a row under the header continues it: with periods, measures or a note."""
         labels = self._labels(row)
         if not labels or is_total(self._first_cell(row)):
             return False
@@ -303,18 +313,25 @@ class _HeaderFinder:
         Where no column holds periods, a name like `Source` or `Note` shows it too.
         """
         name = self._first_cell(row)
-        later_rows = range(row + 1, len(self._rows))
-        if name != "" and any(self._first_cell(later) == name for later in later_rows):
+        if name != "" and self._starts_a_later_row(name, after=row):
             return False  # a name that comes again is a player's
 
-        period_cells = [self._rows[row][column] for column in self._period_columns()]
-        data_have_periods = bool(period_cells)
-        if data_have_periods and not any(could_be_periods([cell]) for cell in period_cells):
+        period_columns = self._period_columns()
+        has_a_period = any(could_be_periods([self._rows[row][column]]) for column in period_columns)
+        if period_columns and not has_a_period:
             return True
+        if name == "" or self._has_only_units(row):
+            return True
+        return not period_columns and consists_of(name, _NOTE_WORDS)
+
+    def _starts_a_later_row(self, name: Cell, after: int) -> bool:
+        """Whether `name` is the first cell of any row below the row `after`."""
+        return any(self._first_cell(row) == name for row in range(after + 1, len(self._rows)))
+
+    def _has_only_units(self, row: int) -> bool:
+        """Whether all the row's labels are units of goods, such as `kg` or `(cases)`."""
         bare_labels = [as_text(label).strip("()[]").casefold() for label in self._labels(row)]
-        if name == "" or all(map(is_unit, bare_labels)):
-            return True
-        return not data_have_periods and consists_of(name, _NOTE_WORDS)
+        return all(map(is_unit, bare_labels))
 
     def _period_columns(self) -> list[int]:
         """The columns whose data are periods, or that have data under a header like `Week`."""
@@ -386,8 +403,7 @@ class _HeaderFinder:
         return title
 
     def _is_under_a_merged_label(self, column: int, lower_rows: range) -> bool:
-        """Whether the main row's label to the left of this column spans it too, as a merged cell
-        does.
+        """Whether the main row's label to the left of this column is merged over it too.
 
         The sign is that the `lower_rows` of the header label this column, and that their labels
         repeat, as `Units`, `Value`, `Units`, `Value` do.

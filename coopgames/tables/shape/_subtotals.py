@@ -15,7 +15,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
@@ -123,6 +123,7 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     total_before_row = totals[:-1]
     total_after_row = totals[1:]
     row_amounts = total_after_row - total_before_row
+    # A row without a run has the start -1, which gives it a run sum of 0 or less.
     run_sums = total_before_row - totals[run_starts]
     # The floating-point error in these differences grows with the running total.
     allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * total_after_row
@@ -147,21 +148,29 @@ def _starts_of_runs_that_reach(fingerprints: Floats) -> Integers:
     """
     prefix_sums = np.append(0.0, np.cumsum(fingerprints))  # [k] sums the first k rows
     sum_before_row = prefix_sums[:-1]
-    most_before_start = sum_before_row - fingerprints * (1 - RELATIVE_ROUNDING)
-    return np.searchsorted(prefix_sums, most_before_start, side="right") - 1
+    least_run_sums = fingerprints * (1 - RELATIVE_ROUNDING)
+    # The run from k adds up to sum_before_row - prefix_sums[k]. Find the last k that gives enough.
+    return np.searchsorted(prefix_sums, sum_before_row - least_run_sums, side="right") - 1
 
 
-def independent_totals(parts: Floats, total: Floats) -> Floats:
+def _has_several_parts(parts: Floats) -> Flags:
+    """For each period, whether two or more of the `parts`, [row, period], are positive in it."""
+    has_several: Flags = (parts > 0).sum(axis=0) > 1
+    return has_several
+
+
+def totals_in_independent_periods(parts: Floats, total: Floats) -> Floats:
     """The amounts of `total` in those periods where matching the `parts` is separate evidence.
 
     `parts` is indexed [row, period]. A period counts only if two parts or more are positive in it.
     Periods in which the first part has the same share of the total count once: if 1 + 2 = 3 holds
     by chance, then 2 + 4 = 6 in a period of double demand is no further surprise.
 
-    >>> independent_totals(np.array([[1.0, 2, 5, 0], [2, 4, 2, 9]]), np.array([3.0, 6, 7, 9]))
+    >>> parts = np.array([[1.0, 2, 5, 0], [2, 4, 2, 9]])
+    >>> totals_in_independent_periods(parts, total=np.array([3.0, 6, 7, 9]))
     array([3., 7.])
     """
-    has_several_parts = (parts > 0).sum(axis=0) > 1  # by period
+    has_several_parts = _has_several_parts(parts)
     totals = total[has_several_parts]
     first_part = parts[0, has_several_parts]
     shares = (first_part / totals).round(3)
@@ -185,14 +194,15 @@ def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> flo
     """The evidence, in bits, that row `subtotal` is the sum of the rows `members` by no accident.
 
     A total t made of multiples of a step s could have had about t / s values. So a period in which
-    it matches is worth log2(t / s) bits, and at most `BITS_A_CELL`.
+    it matches is worth log2(t / s) bits, and at most `BITS_A_CELL`. Periods in which fewer than two
+    members have amounts prove nothing, and neither do those that only scale up another period.
     """
     if len(members) == 1:
         return 0.0  # two players often have the same demand
     parts = amounts[members]
-    has_several_parts = (parts > 0).sum(axis=0) > 1
-    step = common_step(parts[:, has_several_parts])
-    possible_value_counts = independent_totals(parts, amounts[subtotal]) / step
+    step = common_step(parts[:, _has_several_parts(parts)])
+    totals = totals_in_independent_periods(parts, amounts[subtotal])
+    possible_value_counts = totals / step
     return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
 
 
@@ -308,9 +318,13 @@ def _doubt_about_subtotals(subtotals: list[str], place: Place) -> Doubt:
 
 
 def _ask_if_total_is_doubled(total: float, stated_totals: Sequence[float], place: Place) -> None:
-    """Ask if the players' `total` is within a tenth of twice the largest of the `stated_totals`."""
+    """Ask if the players' `total` is about twice the largest of the table's own `stated_totals`.
+
+    Subtotals that are taken for players count every amount a second time, and so double the total.
+    """
     grand_total = max(stated_totals, default=0)
-    if 1.8 * grand_total < total < 2.2 * grand_total:
+    is_about_double = 1.8 * grand_total < total < 2.2 * grand_total
+    if is_about_double:
         raise Doubt(
             "the players add up to about twice the table's own total, so some may be "
             "subtotals. Label those 'Total', or give --subtotals keep.",
@@ -324,8 +338,8 @@ def _drop_or_note_sum_of_all_others(
 ) -> list[int]:
     """Look for a row that is the sum of all others, and return the rows to leave out.
 
-    That is this one row if `setting` is `drop`. Otherwise it is none, and the user only gets a
-    note about the row.
+    That is this one row if the user's `setting` of `--subtotals` is `drop`. Otherwise it is none,
+    and the user only gets a note about the row.
     """
     row_sums = amounts.sum(axis=1)
     if len(names) <= 2 or not row_sums.any():

@@ -79,9 +79,7 @@ class Table:
         return column.name
 
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
-        """This table's versions of columns from an earlier table, which had more rows or more
-        blanks.
-        """
+        """This table's versions of columns that were taken before rows were dropped or filled."""
         by_number = {column.number: column for column in self.columns}
         return [by_number[column.number] for column in columns]
 
@@ -125,6 +123,7 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     loose_matches = [column for column in columns if "".join(words(column.title)) == bare_title]
     if loose_matches:
         return loose_matches
+    # A column that the reader has made up has a negative number, and so no position.
     in_the_sheet = [column for column in columns if column.number >= 0]
     return [column for column in in_the_sheet if column.name_by_position == title.strip()]
 
@@ -253,21 +252,26 @@ def _with_title_and_place(
 def _header_row_as_column(
     cells: Sequence[Cell], name: str, row: int, columns: list[Column], sheet: Place
 ) -> Column:
-    """A row of the header as a column of its own, with an entry for each of the `columns`."""
+    """Turn the `cells` of a header row, one over each of the `columns`, into a `Column`.
 
-    def place(entry: int) -> Place:
-        column_number = max(columns[entry].number, 0)  # a made-up column has a negative number
+    Its title is the row's `name`, such as `Year`, and its `number` is that of the `row`.
+    """
+
+    def place(position: int) -> Place:
+        """Where the cell over `columns[position]` is in the sheet."""
+        column_number = max(columns[position].number, 0)  # a made-up column has a negative number
         return attrs.evolve(sheet, cell=(row, column_number))
 
     return attrs.evolve(Column.of(cells), title=name, place=place, number=row)
 
 
 def _omitted_title_rows(grid: Grid, header: Header) -> tuple[Omission, ...]:
-    """One `Omission` for all the filled rows above the header, or none if there are none."""
-    rows = [row for row in range(header.rows.start) if any(grid.head[row])]
-    if not rows:
+    """A tuple with one record of all the filled rows above the header; empty if there are none."""
+    rows_above_header = range(header.rows.start)
+    title_rows = [row for row in rows_above_header if any(grid.head[row])]
+    if not title_rows:
         return ()
-    return (Omission(np.array(rows, dtype=int), "title"),)
+    return (Omission(np.array(title_rows, dtype=int), reason="title"),)
 
 
 def _with_row_numbers(columns: list[Column], place: Place) -> list[Column]:
@@ -285,7 +289,10 @@ def _with_row_numbers(columns: list[Column], place: Place) -> list[Column]:
 
 
 def _looks_like_a_players_amounts(column: Column) -> bool:
-    """Whether a column has only numbers, under a header with no word like `Date` or `Store`."""
+    """Whether a column has only numbers, under a header with no word like `Date` or `Store`.
+
+    The column is a data frame's, whose numbers come as floats and not as text.
+    """
     names_a_role = any(has_separate_word(column.title, known) for known in ROLE_WORDS.values())
     is_numeric = all(isinstance(cell, float) for cell in column.sample())
     return bool(column.title) and is_numeric and not names_a_role
@@ -294,12 +301,13 @@ def _looks_like_a_players_amounts(column: Column) -> bool:
 def _footnote_flags(columns: list[Column], height: int) -> Flags:
     """For each of the `height` rows, whether it belongs to the footnotes at the end of the sheet.
 
-    It walks up from the last row, while rows have at most one cell and no number. The footnotes
-    start at the highest such row that is empty or reads as a note. The first row is never one.
+    It walks up through the last rows, while they have at most one cell and no number. The footnotes
+    start at the highest such row that is empty or reads as a note. The first of those last rows is
+    never a footnote, so neither is the table's first row.
     """
     is_footnote = np.zeros(height, dtype=bool)
-    highest_searched = max(height - _MOST_FOOTNOTES, 0) + 1
-    for row in reversed(range(highest_searched, height)):
+    last_rows = range(height)[-_MOST_FOOTNOTES:]
+    for row in reversed(last_rows[1:]):
         row_cells = [column.cell(row) for column in columns]
         filled = [cell for cell in row_cells if cell != ""]
         is_data = len(filled) > 1 or any(map(is_number, filled))

@@ -86,9 +86,9 @@ def counts_up(cells: list[Cell]) -> bool:
 
 
 def columns_headed_by_periods(roles: Roles, known_periods: Collection[str]) -> list[Column]:
-    """The free columns whose header is a period, or is one of the `known_periods`.
+    """The free columns whose header is one of the `known_periods`, or reads as a period.
 
-    A column of text is none, whatever its header.
+    A header that only reads so does not count over a column of text.
     """
     return [
         column

@@ -264,11 +264,12 @@ def names_a_statistic(label: str) -> bool:
     >>> [names_a_statistic(name) for name in ("Average per shop", "Year to date", "Mean Bean")]
     [True, True, False]
     """
-    title_words = words(re.sub(r"(?i)\b(?:year|month|quarter)[ -]to[ -]date", "ytd", label))
-    other_words = [word for word in title_words if word not in _STATISTICS]
-    has_no_statistic = len(other_words) == len(title_words)
-    if has_no_statistic:
+    # A phrase like 'month to date' is turned into 'ytd', which is one of the words for statistics.
+    shortened = re.sub(r"(?i)\b(?:year|month|quarter)[ -]to[ -]date", "ytd", label)
+    label_words = words(shortened)
+    if not any(word in _STATISTICS for word in label_words):
         return False
+    other_words = [word for word in label_words if word not in _STATISTICS]
     return all(
         _qualifies_a_total(word) or is_word_or_plural_of(word, _STATISTIC_QUALIFIERS)
         for word in other_words
