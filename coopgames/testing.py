@@ -36,11 +36,15 @@ __all__ = ["check_game", "check_game_type"]
 
 _MOST_PLAYERS = 10
 _SEARCH_SECONDS = 30.0
-_SEARCH_PRECISION = 100  # a search is asked to be this many times more exact than the checks
+_TIMES_FINER_FOR_SEARCH = 100  # a search is asked to be this many times more exact than the checks
 _LEAST_SEEDS_TO_COMPARE = 3  # that are tried, to see whether a generator's games differ
-_PRICED_COALITIONS = 16  # about this many have their prices checked
-_TIED_PLANS = 3  # the most that are checked
-_PROBE_SHIFTS = (0.001, 0.05, 0.5)  # how far shares are moved at random, relative to the values
+_ROUGH_COUNT_OF_COALITIONS_TO_PRICE = 16  # about this many have their prices checked
+_MOST_TIED_PLANS_CHECKED = 3  # the most that are checked
+_RELATIVE_SHIFT_SIZES = (
+    0.001,
+    0.05,
+    0.5,
+)  # how far shares are moved at random, relative to the values
 
 
 def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:
@@ -295,7 +299,7 @@ def _check_prices(subgame: TUGame, values: Floats, tolerance: float) -> None:
     An answer is a bound on all of `values`, and may also state the value of the coalition priced.
     """
     whole_group = len(values) - 1
-    stride = 1 + len(values) // _PRICED_COALITIONS
+    stride = 1 + len(values) // _ROUGH_COUNT_OF_COALITIONS_TO_PRICE
     for priced in range(whole_group, 0, -stride):
         found = subgame.prices(members_of(priced, len(subgame.players)))
         if found is None:  # the subgame has no prices
@@ -372,7 +376,7 @@ def _check_tied_plans(game: Game, costs: Floats, tolerance: float) -> None:
     """The first few tied plans that are asked to have these period `costs` must have them."""
     tied_games = game.tied_plans(costs, np.full(len(costs), tolerance))
     allowed_miss = 2 * tolerance  # once as it was asked for, and once more for rounding
-    for tied in itertools.islice(tied_games, _TIED_PLANS):
+    for tied in itertools.islice(tied_games, _MOST_TIED_PLANS_CHECKED):
         if not isinstance(tied, Game) or (np.abs(tied.period_costs() - costs) > allowed_miss).any():
             expected = "games that have the period costs asked for"
             raise _wrong_answer_failure(game, "tied_plans", expected)
@@ -454,7 +458,7 @@ def _shares_to_probe(game: Game, values: Floats) -> Iterator[Floats]:
             continue
         shares = game.scenario_tree.remaining(bills)
         yield shares
-        for size in _PROBE_SHIFTS:
+        for size in _RELATIVE_SHIFT_SIZES:
             shift = rng.normal(size=shares.shape) * size * largest_by_period
             yield shares + shift - shift.mean(axis=0)  # each period keeps its total
 
@@ -483,7 +487,9 @@ def _check_certificate(
 def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, tolerance: float) -> None:
     """The subgame's search, if it has one, must find and bound the largest of `excesses`."""
     _check_suspects(subgame, shares)
-    finer_tolerance = tolerance / _SEARCH_PRECISION  # so that the error it is allowed cannot show
+    finer_tolerance = (
+        tolerance / _TIMES_FINER_FOR_SEARCH
+    )  # so that the error it is allowed cannot show
     result = search(subgame, shares, finer_tolerance, _SEARCH_SECONDS)
     if result is None:
         return

@@ -21,11 +21,11 @@ from coopgames.settings._splits import Split, read_split
 from coopgames.stability._efficiency import adds_up, matching_plans
 from coopgames.tables.formats._grid import TableOptions
 
-_OWN_COSTS = Note(
+_NOTE_ON_ADDED_OWN_COSTS = Note(
     "The amounts add up to the supplier's charges, so each member's own holding and other own "
     "costs were added to them."
 )
-_NEW_PLAN = "The bills were judged against a new plan for these inputs."
+_JUDGED_AGAINST_NEW_PLAN = "The bills were judged against a new plan for these inputs."
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +67,7 @@ def agreed_split(
             agreed = _along_stored_plan(agreed, split.document, must_fit=must_fit)
         # This needs the game's plan. If that cannot be found, the amounts stay as they were given.
         with suppress(TimeoutError, SolverError):
-            agreed = _with_own_costs(agreed)
+            agreed = _as_full_bills_if_only_payments(agreed)
     return agreed
 
 
@@ -112,7 +112,7 @@ def _along_stored_plan(split: AgreedSplit, result: Field, must_fit: bool) -> Agr
     except InputError as error:
         if must_fit:
             raise
-        caveat = Note(f"{error} {_NEW_PLAN}", "caveat")
+        caveat = Note(f"{error} {_JUDGED_AGAINST_NEW_PLAN}", "caveat")
         return attrs.evolve(split, notes=(caveat,))
     if game_along_plan is None:
         return split
@@ -126,7 +126,7 @@ def _copy_name_and_provenance(game: Game, *, to: Game) -> None:
     to.provenance = game.provenance
 
 
-def _with_own_costs(split: AgreedSplit) -> AgreedSplit:
+def _as_full_bills_if_only_payments(split: AgreedSplit) -> AgreedSplit:
     """Return the split as full bills, if its amounts are only the payments to the supplier.
 
     A full bill also has the member's "own" costs, such as holding stock, and lacks what was billed
@@ -147,4 +147,4 @@ def _with_own_costs(split: AgreedSplit) -> AgreedSplit:
             bills = bills - charge.amounts
     if not adds_up(game, bills, split.rounded):
         return split
-    return attrs.evolve(split, bills=bills, notes=(*split.notes, _OWN_COSTS))
+    return attrs.evolve(split, bills=bills, notes=(*split.notes, _NOTE_ON_ADDED_OWN_COSTS))

@@ -82,7 +82,7 @@ def load(source: Any, /, **settings: Any) -> Game:
     <table game (profit): 2 players, 1 period>
     """
     with recording() as events:  # the files that are opened, and the notes that are given
-        document, game_type = merged_settings(source, settings)
+        document, game_type = open_with_settings(source, settings)
         issuer = _issuer_of(document, game_type)
         game = game_type.build(document)
     if not isinstance(game, Game):
@@ -102,13 +102,15 @@ def _issuer_of(document: Field, game_type: GameType) -> Issuer:
     return Issuer()
 
 
-def merged_settings(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
+def open_with_settings(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
     """The source's keys with the flags or keywords over them, and the game type that they name."""
     document, game_type = open_source(source, settings)
-    return overridden(document, game_type, settings), game_type
+    return with_settings_applied(document, game_type, settings), game_type
 
 
-def overridden(document: Field, game_type: GameType, settings: Mapping[str, Any]) -> Field:
+def with_settings_applied(
+    document: Field, game_type: GameType, settings: Mapping[str, Any]
+) -> Field:
     """Return the document with `settings` in place of its own keys. Unknown names are refused.
 
     If the game type reads a table, the result also carries the options for reading it.
@@ -156,7 +158,7 @@ def _unknown_setting_error(name: str, game_type: GameType, is_flag: bool) -> Inp
     )
 
 
-def table_games(settings: Mapping[str, Any]) -> list[GameType]:
+def game_types_that_fit_a_table(settings: Mapping[str, Any]) -> list[GameType]:
     """Return the game types that a bare table may be meant for, given these settings.
 
     Two tests narrow them down: a type should know every setting given, and be given every setting
@@ -257,7 +259,7 @@ def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label:
     """
     if chosen_type.given:
         return read_game_type(chosen_type, among=_table_readers())
-    candidates = table_games(settings)
+    candidates = game_types_that_fit_a_table(settings)
     if not candidates:
         problem = "no installed plugin reads bare tables. Write a game file."
         raise InputError(problem, place=Place(label))

@@ -263,7 +263,7 @@ class Registry:
         """Return the versions of the rule of this name. There are none if it is unknown."""
         return [rule for rule, _ in self.rules.values() if rule.name == name]
 
-    def rules_named(self, name: str) -> list[Rule]:
+    def versions_or_refuse(self, name: str) -> list[Rule]:
         """Return the versions of a rule that a user named. An unknown name is refused."""
         versions = self.versions_of(name)
         if not versions:

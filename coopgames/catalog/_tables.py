@@ -15,7 +15,7 @@ from typing import Any
 from coopgames._support.errors import InputError
 from coopgames._support.records import recording
 from coopgames._support.setting import Setting
-from coopgames.catalog._loading import merged_settings, open_source, overridden
+from coopgames.catalog._loading import open_source, open_with_settings, with_settings_applied
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
 from coopgames.models._settings import MODEL_SUFFIXES
@@ -110,9 +110,9 @@ def _settings_and_game_type(
     A bare table has no game type, and gets the `stand_in`.
     """
     if not _is_bare(source):
-        return merged_settings(source, settings)
+        return open_with_settings(source, settings)
     document = Field({stand_in.table_key: source}, str(source))
-    return overridden(document, stand_in, settings), stand_in
+    return with_settings_applied(document, stand_in, settings), stand_in
 
 
 def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Panel], list[Path]]:

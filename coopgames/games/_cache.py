@@ -31,7 +31,9 @@ _FILE_START_BYTES = 80  # enough to hold the random `id`, which tells a file fro
 _DRAWS_TO_MEASURE_SCATTER = (
     4  # of a value that differs, to learn how much the function differs from itself
 )
-_ALLOWED_SCATTERS = 10  # a random function's value may lie this many ranges of those draws away
+_MOST_SCATTERS_FROM_MEAN = (
+    10  # a random function's value may lie this many ranges of those draws away
+)
 
 Values = dict[int, float]
 """By coalition, which is a number with bit i for player i."""
@@ -61,12 +63,12 @@ class Cache:
         # A missing file is created now, so that a path that cannot be written fails at once.
         mode = "rb" if os.path.lexists(self._path) else "a+b"
         with self._open(mode) as file:
-            self._read_new_values(file)
+            self._load_new_values(file)
 
     def add(self, coalition: int, value: float) -> None:
         """Store a value. If another game has stored it meanwhile, check that the two agree."""
         with self._open("a+b") as file, locked(file):
-            self._read_new_values(file)
+            self._load_new_values(file)
             if coalition in self.values:
                 self._require_same_value(coalition, self.values, fresh=value)
             else:
@@ -104,7 +106,7 @@ class Cache:
         }
         return json.dumps(heading)
 
-    def _read_new_values(self, file: IO[bytes]) -> None:
+    def _load_new_values(self, file: IO[bytes]) -> None:
         """Load what others have appended since the last reading, or all of a replaced file."""
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
@@ -115,11 +117,11 @@ class Cache:
         file.seek(self._bytes_read)
         data = file.read()
         if data:
-            self._load_checked_values(data.decode(errors="replace"))
+            self._spot_check_and_load(data.decode(errors="replace"))
         self._file_start = file_start
         self._bytes_read += len(data)
 
-    def _load_checked_values(self, text: str) -> None:
+    def _spot_check_and_load(self, text: str) -> None:
         """Add the values in newly read `text` to `values`, if they pass their spot checks."""
         lines = _split_lines(text)
         is_start_of_file = self._bytes_read == 0
@@ -178,7 +180,7 @@ class Cache:
         further_draws = [self._compute(coalition) for _ in range(_DRAWS_TO_MEASURE_SCATTER - 1)]
         draws = [fresh, *further_draws]
         scatter = max(draws) - min(draws)
-        if abs(stored - statistics.fmean(draws)) > _ALLOWED_SCATTERS * scatter:
+        if abs(stored - statistics.fmean(draws)) > _MOST_SCATTERS_FROM_MEAN * scatter:
             names = members_among(self._players, coalition)
             raise self._other_game_error(
                 f"the value of {listing(names)} ({stored:.10g} there, {fresh:.10g} here)"

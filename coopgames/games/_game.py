@@ -46,14 +46,14 @@ from coopgames.games._coalitions import (
     player_count,
     require_listable,
 )
-from coopgames.games._labels import Labels, labels_of, refuse_a_count
-from coopgames.games._listed import finite, in_binary_order, tabulate
+from coopgames.games._labels import Labels, labels_of, refuse_number_in_place_of_names
+from coopgames.games._listed import finite, in_binary_order, players_and_table_from_dict
 from coopgames.games._memory import VALUE_BYTES, memory_of
 from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
 
 Kind = Literal["cost", "profit"]
-_FEW_VALUES = 4096  # the most values that are listed just to find a game's scale
+_MOST_VALUES_LISTED_FOR_SCALE = 4096  # the most values that are listed just to find a game's scale
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
 _SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
 _TABLE_OF_ALL_VALUES = "listed"  # its key among the findings in a game's memory
@@ -142,7 +142,7 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
         if typical_alone != 0:
             return typical_alone
         value_count = len(self.periods) * 2 ** len(self.players)
-        if value_count > _FEW_VALUES:
+        if value_count > _MOST_VALUES_LISTED_FOR_SCALE:
             return 0.0
         tables = [self.subgame(start).values() for start in range(len(self.periods))]
         return typical_size(np.concatenate(tables))
@@ -277,7 +277,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         4.0
         """
         if isinstance(values, Mapping):
-            players, values = tabulate(values, players)
+            players, values = players_and_table_from_dict(values, players)
             order = "binary"
         table = in_binary_order(values, order)
         count = player_count(table)
@@ -454,7 +454,7 @@ def evaluated(game: TUGame, members: Flags) -> Floats:
     return memory_of(game).values(members, compute)  # calls `compute` on the unknown rows
 
 
-def contributions(game: TUGame) -> Floats | None:
+def checked_mean_contributions(game: TUGame) -> Floats | None:
     """Return the game's `mean_contributions` [player, size], checked, or None if it has none."""
     means = game.mean_contributions()
     if means is None:
@@ -493,7 +493,7 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
         if table is not None:
             table[first:last] = block
         yield first, block
-    if table is not None and memory.budget.reserve(table.nbytes):
+    if table is not None and memory.budget.reserve_bytes(table.nbytes):
         memory.findings[_TABLE_OF_ALL_VALUES] = table
 
 
@@ -515,7 +515,7 @@ def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
     return values
 
 
-def marginals(game: TUGame) -> Floats:
+def added_to_all_others(game: TUGame) -> Floats:
     """Return v(N) − v(N − i) for each player i."""
     return whole_group_value(game) - _value_for_each_player(game, of_all_others=True)
 
@@ -526,7 +526,7 @@ def whole_group_value(game: TUGame) -> float:
     return value
 
 
-def total_value(game: TUGame) -> float:
+def whole_value_without_dust(game: TUGame) -> float:
     """Return v(N), or 0 if that is only rounding error."""
     return float(without_dust(game, whole_group_value(game)))
 
@@ -570,7 +570,7 @@ class _FunctionGame(TUGame):
         cache: str | os.PathLike[str] | None,
         version: str | None,
     ) -> None:
-        refuse_a_count(players, "player")
+        refuse_number_in_place_of_names(players, "player")
         # `Labels` is a tuple of names that are checked already. A copy would be checked again.
         if not isinstance(players, Labels):
             players = tuple(players)

@@ -12,7 +12,7 @@ class Labels(tuple[str, ...]):
     """Names that are checked already, as a game hands them to each of its subgames."""
 
 
-def refuse_a_count(names: object, noun: str) -> None:
+def refuse_number_in_place_of_names(names: object, noun: str) -> None:
     """Refuse a number that was given in place of the names."""
     if isinstance(names, Integral):
         raise InputError(f"Give the names of the {noun}s, such as ['A', 'B'], not their number.")
@@ -25,7 +25,7 @@ def labels_of(names: Iterable[str], noun: str) -> tuple[str, ...]:
     """
     if isinstance(names, Labels):  # checked before
         return names
-    refuse_a_count(names, noun)
+    refuse_number_in_place_of_names(names, noun)
     labels = Labels(map(str, names))
     if not labels:
         raise InputError(f"A game needs at least one {noun}.")

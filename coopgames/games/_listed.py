@@ -80,14 +80,14 @@ def _names_in(key: Any) -> list[str]:
     return [str(key)]
 
 
-def tabulate(
+def players_and_table_from_dict(
     values: Mapping[Any, float], players: Sequence[str] | None
 ) -> tuple[Sequence[str], Floats]:
     """Return the players and the table, from a dict that has a value for every coalition.
 
     If no `players` are given, they are the names that have a value alone, in the dict's order.
 
-    >>> tabulate({"A": 1, "B": 2, ("B", "A"): 4}, None)
+    >>> players_and_table_from_dict({"A": 1, "B": 2, ("B", "A"): 4}, None)
     (['A', 'B'], array([0., 1., 2., 4.]))
     """
     names_by_key = {key: _names_in(key) for key in values}

@@ -21,7 +21,7 @@ VALUE_BYTES = 8  # of one value in a table
 _MOST_PLAYERS_FOR_TABLE = 20  # the most players for whom a table of all values is kept
 _SMALL_REQUEST_ROWS_PER_PLAYER = 4  # a larger request than this suggests that many more will follow
 _ENTRY_BYTES = 120  # of one entry in a dict, without its key
-_VALUES_TO_JUDGE_SPEED = 1000  # the fewest from which a game's speed is judged
+_TOO_FEW_ROWS_TO_TIME = 1000  # the fewest from which a game's speed is judged
 _SECONDS_PER_LOOKUP = 2e-6  # a game that computes a value in less is slowed by looking values up
 
 
@@ -43,7 +43,7 @@ class Budget:
         finally:
             self.seconds = before + time.perf_counter() - started
 
-    def reserve(self, size: int) -> bool:
+    def reserve_bytes(self, size: int) -> bool:
         """Reserve `size` bytes if that many are left, and return whether they were."""
         if size > self.left:
             return False
@@ -73,10 +73,10 @@ class Memory:
         if self._table is None:
             self._start_table_if_worthwhile(members)
         if self._table is not None:
-            return _values_from_table(self._table, members, evaluate)
+            return _fill_table_and_look_up(self._table, members, evaluate)
         if self._computing_beats_lookup:
             return evaluate(members)
-        return self._values_from_dict(members, evaluate)
+        return self._fill_dict_and_look_up(members, evaluate)
 
     def _start_table_if_worthwhile(self, members: Flags) -> None:
         """Copy the known values into a table, if `members` is a large request and a table fits."""
@@ -84,14 +84,14 @@ class Memory:
         is_small_request = row_count <= _SMALL_REQUEST_ROWS_PER_PLAYER * players
         if is_small_request or players > _MOST_PLAYERS_FOR_TABLE:
             return
-        if not self.budget.reserve(VALUE_BYTES * 2**players):
+        if not self.budget.reserve_bytes(VALUE_BYTES * 2**players):
             return
         self._table = np.full(2**players, np.nan)
         for key, value in self._value_by_key.items():
             coalition_number = int.from_bytes(key, "little")
             self._table[coalition_number] = value
 
-    def _values_from_dict(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
+    def _fill_dict_and_look_up(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
         """Look each row up in the dict. New ones are evaluated once, and kept if they fit."""
         known = self._value_by_key
         keys = packed_rows(members)
@@ -99,26 +99,26 @@ class Memory:
         new_values: dict[bytes, float] = {}
         if row_of_new_key:
             new_members = members[list(row_of_new_key.values())]
-            values = self._evaluate_and_judge_speed(new_members, evaluate)
+            values = self._evaluate_and_record_speed(new_members, evaluate)
             new_values = dict(zip(row_of_new_key, values, strict=True))
             bytes_per_entry = _ENTRY_BYTES + len(keys[0])
-            if self.budget.reserve(len(new_values) * bytes_per_entry):
+            if self.budget.reserve_bytes(len(new_values) * bytes_per_entry):
                 known.update(new_values)
         return np.array([new_values[key] if key in new_values else known[key] for key in keys])
 
-    def _evaluate_and_judge_speed(
+    def _evaluate_and_record_speed(
         self, members: Flags, evaluate: Callable[[Flags], Floats]
     ) -> list[float]:
         """Return the rows' values, and record whether computing them is quicker than a lookup."""
         started = time.perf_counter()
         values = evaluate(members).tolist()
         seconds = time.perf_counter() - started
-        can_judge = len(members) > _VALUES_TO_JUDGE_SPEED
+        can_judge = len(members) > _TOO_FEW_ROWS_TO_TIME
         self._computing_beats_lookup = can_judge and seconds < _SECONDS_PER_LOOKUP * len(members)
         return values
 
 
-def _values_from_table(
+def _fill_table_and_look_up(
     table: Floats, members: Flags, evaluate: Callable[[Flags], Floats]
 ) -> Floats:
     """Look each row up in `table`, after filling in those of its entries that are still NaN.

@@ -129,7 +129,7 @@ def _options_taken_by(rule_name: str | None, options: Mapping[str, Any]) -> dict
     """Those of the options that some rule of this name takes. With no name there are none."""
     if not rule_name:
         return {}
-    rules = registry().rules_named(rule_name)
+    rules = registry().versions_or_refuse(rule_name)
     taken = {}
     for name, value in options.items():
         if any(takes_option(rule, name) for rule in rules):

@@ -35,7 +35,7 @@ from coopgames.page._paperwork import STAGES, Paperwork
 from coopgames.page._side_tables import keys_from_captions, side_view
 from coopgames.page._views import MainTable, Source, read_meters, read_panels
 from coopgames.reports import _html
-from coopgames.rules._lift import rule_for
+from coopgames.rules._lift import version_for_game
 from coopgames.rules._rule import is_general
 from coopgames.settings._fields import Field
 from coopgames.settings._issuer import ISSUER, read_issuer
@@ -327,7 +327,7 @@ def _general_rules() -> list[tuple[str, str]]:
 
     Where several rules share a name, only the first is considered.
     """
-    rules = [registry().rules_named(name)[0] for name in registry().rule_names()]
+    rules = [registry().versions_or_refuse(name)[0] for name in registry().rule_names()]
     return [(rule.name, rule.summary) for rule in rules if is_general(rule)]
 
 
@@ -335,7 +335,7 @@ def _rules_for(game: Game) -> list[tuple[str, str]]:
     """The name and the summary of each rule that fits the game, with the general rules last."""
     rules = []
     for name in registry().rule_names():
-        rule = rule_for(registry().rules_named(name), game)
+        rule = version_for_game(registry().versions_or_refuse(name), game)
         if rule:
             rules.append(rule)
     rules.sort(key=is_general)

@@ -45,7 +45,7 @@ def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer
         with recording() as events:
             if rule is None:
                 rule = game.default_rule
-            answer = apply(registry().rules_named(rule), game, options)
+            answer = apply(registry().versions_or_refuse(rule), game, options)
     except TimeoutError:
         what = f"The rule {rule}" if rule else "The plan"
         raise OutOfTime(f"{what} {NEEDS_MORE_TIME}") from None

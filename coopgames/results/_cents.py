@@ -14,7 +14,7 @@ from coopgames.games._tree import Tree
 from coopgames.results._pairing import raise_one_of_each_pair
 
 _UNITS_PER_CENT = 2**CENT_BITS  # fractions of a cent are worked on as whole numbers of these units
-_MATCHING_CENTS = 0.25  # bills whose sum is this near to a period's cost are taken to pay it
+_MOST_CENTS_OFF_COST = 0.25  # bills whose sum is this near to a period's cost are taken to pay it
 
 
 def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Floats:
@@ -31,7 +31,7 @@ def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Fl
     exact_cents = bills * 100
     rounded_down = np.floor(exact_cents)
     fractions = exact_cents - rounded_down
-    spare_cents = _period_cents(exact_cents, costs) - rounded_down.sum(axis=0)
+    spare_cents = _period_totals_in_cents(exact_cents, costs) - rounded_down.sum(axis=0)
     if tree and not tree.is_line:
         return rounded_down + _raised_on_a_tree(fractions, spare_cents, tree)
     # Reversed in time, because stability concerns the sums from a period on.
@@ -39,14 +39,14 @@ def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Fl
     return rounded_down + raised_backwards[:, ::-1] + 0.0  # adding 0.0 turns −0 into 0
 
 
-def _period_cents(exact_cents: Floats, costs: Floats) -> Floats:
+def _period_totals_in_cents(exact_cents: Floats, costs: Floats) -> Floats:
     """Return what each period's bills must add up to, in whole cents with halves away from 0.
 
     That is the period's cost, unless its bills do not pay that. Then it is their own total.
     """
     cost_cents = costs * 100
     billed_cents = exact_cents.sum(axis=0)
-    pays_cost = np.abs(billed_cents - cost_cents) < _MATCHING_CENTS
+    pays_cost = np.abs(billed_cents - cost_cents) < _MOST_CENTS_OFF_COST
     totals = np.where(pays_cost, cost_cents, billed_cents)
     # `RESIDUAL` rounds up a half that floating point has made slightly less than a half.
     return np.sign(totals) * np.floor(np.abs(totals) + 0.5 + RESIDUAL)

@@ -26,7 +26,7 @@ from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
 from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation, by_player, plain
 from coopgames.results._alone import ValuesAlone, proved_values
-from coopgames.rules._lift import Answer, apply, require_options, rule_for
+from coopgames.rules._lift import Answer, apply, require_options, version_for_game
 from coopgames.rules._rule import Rule, is_general, missing_options, takes_option
 from coopgames.settings._fields import Field
 from coopgames.stability._consistency import require_consistent, total_of
@@ -83,7 +83,7 @@ class Choice:
             name_field = field
         name = name_field.text()
         try:
-            registry().rules_named(name)
+            registry().versions_or_refuse(name)
         except InputError as error:
             raise name_field.error(str(error)) from None
         return Choice(name, options)
@@ -138,7 +138,7 @@ def _apply_within_limit(
         time_limit = limits.SECONDS
     no_grace_seconds = 0
     with step(time_limit, at_least=no_grace_seconds), recording() as events:
-        answer = apply(registry().rules_named(rule), game, options)
+        answer = apply(registry().versions_or_refuse(rule), game, options)
     return attrs.evolve(answer, notes=notes_in(events))
 
 
@@ -178,7 +178,7 @@ def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
             choice = Choice(entry)
         else:
             choice = Choice.read(Field(entry, "rules"))
-        version = rule_for(registry().rules_named(choice.name), game)
+        version = version_for_game(registry().versions_or_refuse(choice.name), game)
         chosen_by_label[choice.label] = (choice, version)
     return dict(chosen_by_label.values())
 

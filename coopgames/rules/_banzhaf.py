@@ -8,7 +8,12 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._coalitions import without_and_with
-from coopgames.games._game import TUGame, contributions, noise_of, total_value
+from coopgames.games._game import (
+    TUGame,
+    checked_mean_contributions,
+    noise_of,
+    whole_value_without_dust,
+)
 from coopgames.rules._rule import Annotated
 
 
@@ -21,7 +26,7 @@ def banzhaf(game: TUGame) -> Annotated:
     array([0.6, 0.2, 0.2])
     """
     raw = _raw_banzhaf_values(game)
-    total = total_value(game)
+    total = whole_value_without_dust(game)
     negligible_sum = TOLERANCE * np.abs(raw).sum() + noise_of(game)
     if abs(raw.sum()) > negligible_sum:
         return Annotated(total * (raw / raw.sum()), beside={"raw": raw})
@@ -34,7 +39,9 @@ def banzhaf(game: TUGame) -> Annotated:
 
 def _raw_banzhaf_values(game: TUGame) -> Floats:
     """Return for each player i the mean of v(S + i) − v(S) over the coalitions S of the others."""
-    means_by_size = contributions(game)  # [player, size of S], if the game has this shortcut
+    means_by_size = checked_mean_contributions(
+        game
+    )  # [player, size of S], if the game has this shortcut
     if means_by_size is not None:
         others = len(game.players) - 1
         size_chances = [math.comb(others, size) / 2**others for size in range(others + 1)]

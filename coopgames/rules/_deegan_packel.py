@@ -4,7 +4,12 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import critical_counts, is_minimal_winning, power_index, winning_table
+from coopgames.rules._winning import (
+    critical_counts,
+    is_minimal_winning,
+    shares_of_points_where_critical,
+    winning_table,
+)
 
 
 def deegan_packel(game: TUGame) -> Floats:
@@ -21,4 +26,4 @@ def deegan_packel(game: TUGame) -> Floats:
     sizes = np.maximum(critical_counts(wins), 1)
     has_prize = is_minimal_winning(wins)  # by coalition; the prize is 1
     prize_per_member = has_prize / sizes
-    return power_index(wins, prize_per_member)
+    return shares_of_points_where_critical(wins, prize_per_member)

@@ -18,7 +18,13 @@ from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import required
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import BINDING, TOLERANCE
-from coopgames.games._game import TUGame, marginals, noise_of, total_value, without_dust
+from coopgames.games._game import (
+    TUGame,
+    added_to_all_others,
+    noise_of,
+    whole_value_without_dust,
+    without_dust,
+)
 from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._sizes import smallest_value, too_far_apart
@@ -38,7 +44,7 @@ def equal_profit(game: TUGame) -> Floats:
     array([ 50., 150.])
     """
     alone = without_dust(game, game.alone())
-    total = abs(total_value(game))
+    total = abs(whole_value_without_dust(game))
     _require_no_tiny_player(game, money_at_stake=min(total, np.abs(alone).max()))
     return best_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
@@ -179,7 +185,7 @@ def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
     tolerance = TOLERANCE * scale + noise_of(game)
     is_zero = np.abs(alone) <= tolerance
     is_negative = alone < -tolerance
-    adds_something = np.abs(marginals(game)) > tolerance
+    adds_something = np.abs(added_to_all_others(game)) > tolerance
     has_undefined_rate = is_negative | (is_zero & adds_something)
     if has_undefined_rate.any():
         player = int(has_undefined_rate.argmax())

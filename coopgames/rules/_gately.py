@@ -5,7 +5,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import TUGame, marginals, noise_of, whole_group_value
+from coopgames.games._game import TUGame, added_to_all_others, noise_of, whole_group_value
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 
@@ -19,7 +19,7 @@ def gately(game: TUGame) -> Floats:
     """
     alone = game.alone()
     total = whole_group_value(game)
-    added_beyond_alone = marginals(game) - alone  # d_i
+    added_beyond_alone = added_to_all_others(game) - alone  # d_i
     surplus = total - alone.sum()
     # The tolerance is relative to the surplus, but covers the error in working the surplus out.
     subtraction_error = ROUNDING * (np.abs(alone).sum() + abs(total))

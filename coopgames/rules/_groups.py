@@ -11,7 +11,7 @@ from coopgames.games._game import TUGame
 _LISTS = (list, tuple, set, frozenset)
 
 
-def groups_of(game: TUGame, option: str, value: Any) -> list[list[int]]:
+def read_groups_of_positions(game: TUGame, option: str, value: Any) -> list[list[int]]:
     """Turn a list of lists of names into the players' positions.
 
     `value` is what the user gave for the option that is named `option`.

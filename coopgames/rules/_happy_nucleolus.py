@@ -26,7 +26,7 @@ from coopgames.stability._row_generation import Gains
 from coopgames.stability._subsidy import shortfalls
 from coopgames.stability._unfinished import best_in_time
 
-_NAMED_PERIODS = 5  # the most that a note lists
+_MOST_PERIODS_NAMED = 5  # the most that a note lists
 
 
 def happy_nucleolus(game: Game) -> Floats:
@@ -73,7 +73,7 @@ def _static_happy_nucleolus(game: TUGame) -> Floats:
     return best_in_time(game, partial(_subsidised_prenucleolus, game))
 
 
-def _least_subsidy(gains: Gains) -> float:
+def _least_scaled_subsidy(gains: Gains) -> float:
     """Return how much must be added to `gains.surplus` for the game to have a core.
 
     Each round of `shortfalls` bounds that from below, by what some overlapping coalitions could
@@ -86,7 +86,7 @@ def _least_subsidy(gains: Gains) -> float:
 def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:
     """Add to `gains.surplus` the least subsidy that gives a core, and return the prenucleolus."""
     if len(game.players) > 1:
-        least_subsidy = _least_subsidy(gains)
+        least_subsidy = _least_scaled_subsidy(gains)
         # A subsidy that is only rounding error is left out, so that the bills still add up.
         scaled_total = abs(whole_group_value(game) / gains.unit)
         rounding_error = TOLERANCE * scaled_total + gains.noise
@@ -119,8 +119,8 @@ def _dynamic_note(game: Game, subsidies: Floats, tolerance: float, is_finished: 
     scale = share_scale(game)
     periods = np.flatnonzero(subsidies).tolist()
     amounts = [f"{printable(game.periods[t])} ({money(subsidies[t], scale)})" for t in periods]
-    if len(amounts) > _NAMED_PERIODS:
-        amounts = [*amounts[:_NAMED_PERIODS], "and others"]
+    if len(amounts) > _MOST_PERIODS_NAMED:
+        amounts = [*amounts[:_MOST_PERIODS_NAMED], "and others"]
     total = float(game.scenario_tree.expected(subsidies))
     if abs(total) <= tolerance:
         total = 0.0

@@ -48,7 +48,7 @@ def _applies_to_every_stage(rules: Sequence[Rule], game: StagesGame) -> bool:
     return all(closest_version(rules, stage) is not None for stage in game.stages)
 
 
-def rule_for(rules: Sequence[Rule], game: Game) -> Rule | None:
+def version_for_game(rules: Sequence[Rule], game: Game) -> Rule | None:
     """Return the version that `apply` would use, or None if the rule does not apply.
 
     That is the version for the game itself, else for its subgames, else for its stages.

@@ -14,7 +14,7 @@ from coopgames._support.setting import Setting
 from coopgames._support.text import counted
 from coopgames.games._coalitions import blocks
 from coopgames.games._game import TUGame
-from coopgames.rules._groups import groups_of
+from coopgames.rules._groups import read_groups_of_positions
 from coopgames.rules._shapley import exact_shapley
 
 OPTIONS = [Setting("links", """the pairs who can talk, as in '[["A", "B"]]'""", required=True)]
@@ -62,7 +62,7 @@ def _reach_by_one_link(neighbours: list[int]) -> Integers:
 def _neighbours(game: TUGame, links: Any) -> list[int]:
     """Return for each player the coalition of itself and all those that it is linked to."""
     neighbours = [1 << player for player in range(len(game.players))]
-    for link in groups_of(game, "links", links):
+    for link in read_groups_of_positions(game, "links", links):
         if len(link) != 2:
             raise InputError(f"In links: a link has {counted(len(link), 'name')}. Give two.")
         one, other = link

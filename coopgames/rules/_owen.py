@@ -10,7 +10,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._game import TUGame, evaluated
-from coopgames.rules._groups import groups_of
+from coopgames.rules._groups import read_groups_of_positions
 from coopgames.rules._shapley import exact_shapley, predecessor_chances
 
 OPTIONS = [Setting("unions", """who acts together, as in '[["A", "B"], ["C"]]'""", required=True)]
@@ -84,7 +84,7 @@ def _values_with_other_unions(
 
 def _all_unions(game: TUGame, unions: Any) -> list[list[int]]:
     """Return the players' positions in each of the `unions`, and then each other player alone."""
-    groups = [group for group in groups_of(game, "unions", unions) if group]
+    groups = [group for group in read_groups_of_positions(game, "unions", unions) if group]
     mentions = Counter(player for group in groups for player in group)
     for player, times in mentions.items():
         if times > 1:

@@ -2,7 +2,11 @@
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import is_minimal_winning, power_index, winning_table
+from coopgames.rules._winning import (
+    is_minimal_winning,
+    shares_of_points_where_critical,
+    winning_table,
+)
 
 
 def public_good(game: TUGame) -> Floats:
@@ -15,4 +19,4 @@ def public_good(game: TUGame) -> Floats:
     """
     wins = winning_table(game)
     one_point_if_minimal = is_minimal_winning(wins).astype(float)
-    return power_index(wins, one_point_if_minimal)
+    return shares_of_points_where_critical(wins, one_point_if_minimal)

@@ -15,7 +15,7 @@ from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import RuleError
 from coopgames._support.places import place_of
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import Game, TUGame, noise_of, total_value, without_dust
+from coopgames.games._game import Game, TUGame, noise_of, whole_value_without_dust, without_dust
 from coopgames.rules._rule import Rule
 
 
@@ -48,7 +48,7 @@ def cleared_of_dust(game: Game, bills: Floats) -> Floats:
     """Return an exact rule's one replicate, mended where dust keeps it from adding up."""
     if not isinstance(game, TUGame):
         return _zero_periods_of_only_dust(game, bills)
-    total = total_value(game)
+    total = whole_value_without_dust(game)
     if total == 0:
         return _clear_dust_for_total_of_zero(game, bills)
     return _spread_gap_if_dust(game, bills, total)

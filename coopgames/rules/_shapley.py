@@ -20,11 +20,19 @@ from coopgames._support.progress import Progress, notice
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import TUGame, contributions, evaluated, value_blocks, whole_group_value
+from coopgames.games._game import (
+    TUGame,
+    checked_mean_contributions,
+    evaluated,
+    value_blocks,
+    whole_group_value,
+)
 from coopgames.rules._rule import Estimate, standard_errors
 
 _MOST_BATCHES = 100  # their spread gives the standard errors
-_EARLY_PLAYERS = 14  # 2^this values are weighted and added up while the processor still holds them
+_MOST_EARLY_PLAYERS = (
+    14  # 2^this values are weighted and added up while the processor still holds them
+)
 _FLAGS_AT_ONCE = 2**22  # the largest coalitions × players matrix that is evaluated in one call
 _FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16  # of the orders sampled between two looks at the clock
 # The first round is large enough that a player who seldom adds anything is likely to be seen.
@@ -52,7 +60,9 @@ def shapley(
     array([9.5, 8. , 6.5])
     """
     if samples is None and standard_error is None:
-        means_by_size = contributions(game)  # [player, size of S], if the game has this shortcut
+        means_by_size = checked_mean_contributions(
+            game
+        )  # [player, size of S], if the game has this shortcut
         if means_by_size is not None:
             return means_by_size.mean(axis=1)
         require_listable(len(game.players), "Ask for an estimate with `--samples 1000`.")
@@ -118,7 +128,7 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
     early players' answers follow from its column sums, and the late ones' from its row sums. So
     only those sums are kept, and the matrix is never held whole.
     """
-    early_players = min(_EARLY_PLAYERS, len(game.players))
+    early_players = min(_MOST_EARLY_PLAYERS, len(game.players))
     late_players = len(game.players) - early_players
     weights_by_late_size = _row_weights(weight_by_size, early_players, late_players)
     width = 2**early_players

@@ -12,9 +12,9 @@ from coopgames._support.text import listing
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._game import (
     TUGame,
-    marginals,
-    total_value,
+    added_to_all_others,
     whole_group_value,
+    whole_value_without_dust,
     without_dust,
 )
 from coopgames.games._listed import finite
@@ -36,7 +36,7 @@ def proportional(game: TUGame) -> Floats:
     array([ 50., 150.])
     """
     alone = without_dust(game, game.alone())
-    total = total_value(game)
+    total = whole_value_without_dust(game)
     money_involved = np.abs(alone).sum()
     can_divide_by_sum = abs(alone.sum()) > TOLERANCE * money_involved
     if can_divide_by_sum:
@@ -84,5 +84,5 @@ def equal_charge(game: TUGame) -> Floats:
     >>> equal_charge(TUGame.from_values([0, 100, 110, 130]))
     array([60., 70.])
     """
-    separable = marginals(game)
+    separable = added_to_all_others(game)
     return separable + (whole_group_value(game) - separable.sum()) / len(separable)

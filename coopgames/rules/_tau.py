@@ -7,7 +7,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import player_count, subset_sums, without_and_with
-from coopgames.games._game import TUGame, marginals, noise_of
+from coopgames.games._game import TUGame, added_to_all_others, noise_of
 
 
 def tau(game: TUGame) -> Floats:
@@ -22,7 +22,7 @@ def tau(game: TUGame) -> Floats:
     """
     to_profit = 1.0 if game.kind == "profit" else -1.0  # a cost is a negative profit
     values = to_profit * game.values()
-    utopia = to_profit * marginals(game)
+    utopia = to_profit * added_to_all_others(game)
     gaps = subset_sums(utopia) - values  # by coalition, with the whole group last
     total_gap = gaps[-1]  # which the players must give up between them
     concessions = _least_gap_by_player(gaps)

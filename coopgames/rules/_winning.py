@@ -61,7 +61,7 @@ def is_minimal_winning(wins: Flags) -> Flags:
     return wins & (critical_counts(wins) == sizes)
 
 
-def power_index(wins: Flags, points: Floats) -> Floats:
+def shares_of_points_where_critical(wins: Flags, points: Floats) -> Floats:
     """Give each player the `points` of each coalition in which it is critical, and scale to 1.
 
     `points` has an entry for each coalition, like `wins`.

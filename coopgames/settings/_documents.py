@@ -16,7 +16,9 @@ DOCUMENT_SUFFIXES = (".toml", ".json")
 _TOO_DEEP = f"nested more than {limits.NESTING} levels deep. Flatten it."
 # tomllib needs time and memory that grow with the square of a dotted key's length.
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
-_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{limits.NESTING}}}", re.M)
+_TOO_DEEPLY_DOTTED_KEY = re.compile(
+    rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{limits.NESTING}}}", re.M
+)
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def _parse(text: str, language: str) -> Any:
     """Parse "JSON" or "TOML". A repeated key is refused, and so is a very long dotted key."""
     if language == "JSON":
         return json.loads(text, object_pairs_hook=_without_repeats)
-    if _LONG_KEY.search(text):
+    if _TOO_DEEPLY_DOTTED_KEY.search(text):
         raise InputError(_TOO_DEEP)
     return tomllib.loads(text)
 

@@ -13,7 +13,7 @@ from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.lp import RowProgram, Solution, required
 from coopgames._support.tolerance import GAP, NOISE
-from coopgames.games._game import Game, TUGame, marginals, sign
+from coopgames.games._game import Game, TUGame, added_to_all_others, sign
 from coopgames.stability._blocking import small_stake
 from coopgames.stability._consistency import period_costs, slack_of
 from coopgames.stability._sizes import note_lost_digits
@@ -147,11 +147,11 @@ class DistanceProgram:
         tolerance, so that no bills are stable.
         """
         if subgame.kind == "cost":
-            low = marginals(subgame)
+            low = added_to_all_others(subgame)
             high = subgame.alone()
         else:
             low = subgame.alone()
-            high = marginals(subgame)
+            high = added_to_all_others(subgame)
         low = low - self.allowed_excess[period]
         high = high + self.allowed_excess[period]
         do_cross = low > high + self._slack[period]

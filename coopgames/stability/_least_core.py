@@ -22,8 +22,8 @@ from coopgames.games._game import (
     names_of,
     noise_of,
     sign,
-    total_value,
     whole_group_value,
+    whole_value_without_dust,
     without_dust,
 )
 from coopgames.stability._consistency import static_slack
@@ -79,7 +79,8 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
     The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
     """
-    scale = abs(total_value(game)) or game.money_scale or 1.0  # the first that is not 0
+    total = abs(whole_value_without_dust(game))
+    scale = total or game.money_scale or 1.0  # the first that is not 0
     unit = sign(game) * scale  # negative for profits, which makes them costs
     slack = static_slack(game)
     program = _program_without_coalitions(game, unit)

@@ -12,7 +12,7 @@ from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._abilities import HasPrices, Searches, offers
-from coopgames.games._game import TUGame, evaluated, noise_of, sign, total_value
+from coopgames.games._game import TUGame, evaluated, noise_of, sign, whole_value_without_dust
 from coopgames.stability._row_generation import Gains, gains_of
 
 QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
@@ -26,7 +26,7 @@ class OwnSearchGains(Gains):
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        total = total_value(game)
+        total = whole_value_without_dust(game)
         self._slack = TOLERANCE * abs(total) + noise_of(game)
         self.alone = game.alone()
         scale = abs(total) or game.money_scale or 1.0  # the first that is not 0

@@ -16,7 +16,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.progress import Progress
 from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResult, offers
-from coopgames.games._game import Game, TUGame, marginals, sign, subgame_of, wrong_answer
+from coopgames.games._game import Game, TUGame, added_to_all_others, sign, subgame_of, wrong_answer
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._coalition_search import Ceiling
@@ -99,7 +99,7 @@ def _obvious_suspects(game: TUGame, shares: Floats) -> Flags:
     whole_group = np.ones(len(shares), dtype=bool)
     coalitions = [players == keenest_to_leave, whole_group]
     if len(shares) <= _MOST_PLAYERS_FOR_MARGINALS:
-        most_subsidised = np.argmin(sign(game) * (shares - marginals(game)))
+        most_subsidised = np.argmin(sign(game) * (shares - added_to_all_others(game)))
         coalitions.append(players != most_subsidised)
     return np.array(coalitions)
 

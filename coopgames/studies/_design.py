@@ -217,7 +217,7 @@ def _read_choice(field: Field) -> Choice:
     """
     choice = Choice.read(field)
     errors = []
-    for rule in registry().rules_named(choice.name):
+    for rule in registry().versions_or_refuse(choice.name):
         try:
             require_options(rule, options=choice.own, mention_flag=False)
         except InputError as error:

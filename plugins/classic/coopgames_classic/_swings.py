@@ -21,7 +21,7 @@ from coopgames_classic._shared import Floats
 _MOST_VOTERS = 1_000  # 2^n must fit a float
 _MOST_CELLS = 2**25  # of a table by size and votes
 _MOST_VOTERS_BY_HALVES = 40  # the most voters whose halves are listed
-_CELLS_PER_HALF_COALITION = 64  # listing one takes about as long as filling this many cells
+_CELLS_FILLED_WHILE_LISTING_ONE = 64  # listing one takes about as long as filling this many cells
 
 
 def swings(weights: Floats, quota: float) -> Floats | None:
@@ -36,7 +36,7 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     # needs the smaller table.
     votes_to_block = sum(votes) - votes_to_win + 1
     table_cells = voters * min(votes_to_win, votes_to_block)
-    if _prefers_halves(voters, table_cells):
+    if _prefers_meeting_in_the_middle(voters, table_cells):
         return _swings_by_halves(weights, quota)
     if table_cells > _MOST_CELLS or voters > _MOST_VOTERS:
         return None
@@ -46,12 +46,12 @@ def swings(weights: Floats, quota: float) -> Floats | None:
     return swings_for_blocking[:, ::-1]  # turns the size n − 1 − s into s
 
 
-def _prefers_halves(voters: int, table_cells: int) -> bool:
+def _prefers_meeting_in_the_middle(voters: int, table_cells: int) -> bool:
     """Return whether meeting in the middle is possible, and the table is slower or too large."""
     if voters > _MOST_VOTERS_BY_HALVES:
         return False
     coalitions_of_a_half: int = 2 ** (voters // 2)
-    cells_in_the_same_time = _CELLS_PER_HALF_COALITION * coalitions_of_a_half
+    cells_in_the_same_time = _CELLS_FILLED_WHILE_LISTING_ONE * coalitions_of_a_half
     return table_cells > cells_in_the_same_time or table_cells > _MOST_CELLS
 
 
@@ -125,10 +125,10 @@ def _tables_leaving_one_out(table: Floats, weights: list[int]) -> Iterator[tuple
     if len(weights) == 1:
         yield weights[0], table
         return
-    low = weights[: len(weights) // 2]
-    high = weights[len(weights) // 2 :]
-    yield from _tables_leaving_one_out(_table_with_voters(table, high), low)
-    yield from _tables_leaving_one_out(_table_with_voters(table, low), high)
+    first_half = weights[: len(weights) // 2]
+    second_half = weights[len(weights) // 2 :]
+    yield from _tables_leaving_one_out(_table_with_voters(table, second_half), first_half)
+    yield from _tables_leaving_one_out(_table_with_voters(table, first_half), second_half)
 
 
 class _Half:
@@ -170,11 +170,13 @@ def _winning_partners(half: _Half, other: _Half, quota: float) -> Iterator[tuple
     votes_needed = quota - half.votes
     partner_totals = _count_at_least(other.votes[strongest_first], votes_needed)
     # For each k, how many of the first k there are of each size.
-    sizes_of_first = _size_counts_of_prefixes(other.sizes[strongest_first], len(other.voters))
+    size_counts_of_first_k = _size_counts_of_prefixes(
+        other.sizes[strongest_first], len(other.voters)
+    )
     for size in range(len(half.voters) + 1):
         check_time()
         totals_for_this_size = partner_totals[half.sizes == size]  # the k of each such coalition
-        partners_by_size = sizes_of_first[totals_for_this_size]
+        partners_by_size = size_counts_of_first_k[totals_for_this_size]
         yield size, partners_by_size.astype(float)
 
 

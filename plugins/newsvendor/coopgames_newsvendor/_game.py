@@ -49,7 +49,7 @@ class NewsvendorGame(DynamicGame):
         """The group's cost at each node: of its order, and then of each scenario's mismatch."""
         costs_by_product = []
         for pool in self._pools:
-            order_cost = pool.market.unit * pool.order
+            order_cost = pool.market.unit_cost * pool.order
             mismatch_costs = pool.market.mismatch_cost(pool.unmet)
             costs_by_product.append(_by_node(order_cost, mismatch_costs))
         return np.sum(costs_by_product, axis=0)
@@ -70,7 +70,7 @@ class NewsvendorGame(DynamicGame):
         """
         bills_by_product = []
         for pool in self._pools:
-            cost_of_own_part = pool.market.unit * pool.owned
+            cost_of_own_part = pool.market.unit_cost * pool.owned
             bills_by_product.append(_by_node(cost_of_own_part, pool.settlements))
         return np.sum(bills_by_product, axis=0)
 
@@ -102,12 +102,12 @@ class NewsvendorGame(DynamicGame):
         """
         pool = self._pools[0]
         market = pool.market
-        if len(self._pools) > 1 or market.unit == 0:
+        if len(self._pools) > 1 or market.unit_cost == 0:
             return
         is_our_order = abs(costs[_ORDER_NODE] - self._costs[_ORDER_NODE]) <= tolerance[_ORDER_NODE]
         if is_our_order:
             return
-        their_order = max(costs[_ORDER_NODE] / market.unit, 0.0)
+        their_order = max(costs[_ORDER_NODE] / market.unit_cost, 0.0)
         group_demand = pool.demand.sum(axis=0)
         our_cost, their_cost = market.cost(group_demand, np.array([pool.order, their_order]))
         optimality_tolerance = abs(our_cost) * GAP
@@ -118,7 +118,7 @@ class NewsvendorGame(DynamicGame):
     def details(self) -> dict[str, Any]:
         """Return the order, a unit's price at each node, and each store's part of the order."""
         orders = [pool.order for pool in self._pools]
-        prices = [_by_node(pool.market.unit, pool.prices) for pool in self._pools]
+        prices = [_by_node(pool.market.unit_cost, pool.prices) for pool in self._pools]
         stock = {}
         for position, store in enumerate(self.players):
             stock[store] = self._by_product([pool.owned[position] for pool in self._pools])
@@ -152,7 +152,7 @@ class NewsvendorGame(DynamicGame):
         """Return the market's three costs, which are the same at every node."""
         market = self._pools[0].market
         costs = {
-            "A unit": market.unit,
+            "A unit": market.unit_cost,
             "A unit short": market.shortage,
             "A unit left": market.leftover,
         }
@@ -174,7 +174,7 @@ class NewsvendorGame(DynamicGame):
             columns.append(Series("Demand", demand, group=pool.name))
             columns.append(Series("Units taken or passed on", units, group=pool.name))
             if rule == "dual-price":
-                price_by_node = _by_node(at_order=pool.market.unit, by_scenario=pool.prices)
+                price_by_node = _by_node(at_order=pool.market.unit_cost, by_scenario=pool.prices)
                 prices = np.broadcast_to(price_by_node, bills.shape)  # the same for each store
                 columns.append(Series("Price a unit", prices, measure="price", group=pool.name))
         return columns

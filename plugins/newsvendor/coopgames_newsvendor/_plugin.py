@@ -27,9 +27,9 @@ def _read_market(settings: Field, chances: Floats) -> Market:
     shortage = settings["shortage"].number()
     leftover = settings["leftover"].number(default=0.0, signed=True)
     if -leftover > min(unit, shortage):
-        ceiling = "it costs" if unit < shortage else "a unit sold"
+        limit_in_words = "it costs" if unit < shortage else "a unit sold"
         raise settings["leftover"].error(
-            f"a unit left would bring in more than {ceiling}. "
+            f"a unit left would bring in more than {limit_in_words}. "
             f"Give at least {-min(unit, shortage):zg}."
         )
     if shortage <= unit:

@@ -30,7 +30,7 @@ def _unmet_demand(demand: Floats, stock: Floats | float) -> Floats:
 class Market:
     """The costs of a unit bought, short and left over, and the chance of each scenario."""
 
-    unit: float
+    unit_cost: float
     shortage: float
     leftover: float
     chances: Floats
@@ -42,21 +42,21 @@ class Market:
     def cost(self, demand: Floats, orders: Floats) -> Floats:
         """Return each group's expected cost, given `demand[group, scenario]` and its order."""
         unmet = demand - orders[:, None]
-        return self.unit * orders + self.mismatch_cost(unmet) @ self.chances
+        return self.unit_cost * orders + self.mismatch_cost(unmet) @ self.chances
 
     def best_orders(self, demand: Floats) -> Floats:
         """Return each group's best order, given `demand[group, scenario]`.
 
         That is the critical fractile: the least q with
-        P(demand ≤ q) ≥ (shortage − unit) / (shortage + leftover).
+        P(demand ≤ q) ≥ (shortage − unit_cost) / (shortage + leftover).
         """
-        if self.shortage <= self.unit:  # going short is no dearer than buying
+        if self.shortage <= self.unit_cost:  # going short is no dearer than buying
             return np.zeros(len(demand), dtype=demand.dtype)
         scenarios_by_rising_demand = np.argsort(demand, axis=1)
         chance_of_enough = np.cumsum(self.chances[scenarios_by_rising_demand], axis=1)
         # The inequality is multiplied out, and eased by rounding so that a tie counts as enough.
         denominator = self.shortage + self.leftover
-        threshold = self.shortage - self.unit - denominator * ROUNDING
+        threshold = self.shortage - self.unit_cost - denominator * ROUNDING
         is_enough = denominator * chance_of_enough >= threshold
         first_enough = is_enough.argmax(axis=1)
         groups = np.arange(len(demand))
@@ -101,7 +101,7 @@ class Pool:
         """The dual price λ of a unit in each scenario.
 
         It is `shortage` where stock is short, and −`leftover` where some is left. Where stock just
-        meets demand, it is the price between those that makes the expected λ equal `unit`.
+        meets demand, it is the price between those that makes the expected λ equal `unit_cost`.
         """
         market = self.market
         prices = np.where(self.unmet > 0, market.shortage, -market.leftover)
@@ -109,7 +109,7 @@ class Pool:
         if is_just_met.any():
             expected_from_others = prices[~is_just_met] @ market.chances[~is_just_met]
             chance_just_met = market.chances[is_just_met].sum()
-            price = (market.unit - expected_from_others) / chance_just_met
+            price = (market.unit_cost - expected_from_others) / chance_just_met
             prices[is_just_met] = np.clip(price, -market.leftover, market.shortage)
         return prices
 
@@ -136,6 +136,6 @@ class Pool:
         puts it above, each unit ordered may save the difference.
         """
         expected_price = float(self.prices @ self.market.chances)
-        saving_per_unit = max(expected_price - self.market.unit, 0.0)
+        saving_per_unit = max(expected_price - self.market.unit_cost, 0.0)
         largest_useful_order: float = self.demand.sum(axis=0).max()  # the group's highest demand
         return saving_per_unit * largest_useful_order

@@ -2,7 +2,7 @@
 
 For one product with the order q, and scenarios s with the chances p_s and the demands d_s:
 
-    min  unit·q + Σ p_s·m_s − shares·z
+    min  unit_cost·q + Σ p_s·m_s − shares·z
     such that  m_s ≥ shortage·(d_s·z − q)  and  m_s ≥ −leftover·(d_s·z − q).
 
 m_s is the cost of the mismatch. Once a scenario has come, it is the only one, q is 0, and d is the
@@ -64,8 +64,8 @@ def most_aggrieved(
         return SearchResult(None, bound=np.inf)
     z = solution.point[: len(shares)]  # the first columns, each exactly 0 or 1
     members = z > 0
-    largest_gain = -solution.bound * units.money  # the program minimises cost − shares
-    return SearchResult(members, bound=largest_gain, timed_out=not solution.optimal)
+    bound_on_gains = -solution.bound * units.money  # the program minimises cost − shares
+    return SearchResult(members, bound=bound_on_gains, timed_out=not solution.optimal)
 
 
 def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
@@ -105,7 +105,7 @@ def _build_program(
     stores = len(shares)
     products = len(outlook.demands)
     scenarios = len(outlook.chances)
-    order_cost = market.unit * units.goods / units.money  # of one scaled unit of q
+    order_cost = market.unit_cost * units.goods / units.money  # of one scaled unit of q
     largest_order = np.inf if outlook.may_order else 0.0
     # One product's columns: q, and then each m_s.
     product_cost = np.append(order_cost, outlook.chances)
