@@ -156,17 +156,18 @@ def _matrix_of_object(settings: Field, labels: Labels) -> Matrix:
 
 
 def _require_known_positions(matrix: Matrix, labels: Labels) -> None:
-    """Refuse a Model that gives a `player` or a `period` a position beyond the user's labels."""
+    """Refuse a Model whose `player` or `period` is neither −1 nor a position in the labels."""
     variables = matrix.variables
-    _require_below(len(labels.players), variables.owners, variables, "player")
-    _require_below(len(labels.players), matrix.rows.owners, matrix.rows, "player")
+    _require_known(len(labels.players), variables.owners, variables, "player")
+    _require_known(len(labels.players), matrix.rows.owners, matrix.rows, "player")
     if labels.times:  # a static game takes no notice of periods
-        _require_below(len(labels.times), variables.times, variables, "period")
+        _require_known(len(labels.times), variables.times, variables, "period")
 
 
-def _require_below(count: int, positions: Integers, items: Items, noun: str) -> None:
-    """Refuse the first variable or row whose player or period is at `count` or beyond."""
-    strays = np.flatnonzero(positions >= count)
+def _require_known(count: int, positions: Integers, items: Items, noun: str) -> None:
+    """Refuse the first variable or row whose player or period is not from −1 to `count` − 1."""
+    none = -1  # a Model's position for no player, or for no period
+    strays = np.flatnonzero((positions < none) | (positions >= count))
     if strays.size:
         stray = int(strays[0])
         raise InputError(

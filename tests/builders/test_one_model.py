@@ -211,7 +211,7 @@ def three_purchases(last_player, last_period):
     return model
 
 
-@pytest.mark.parametrize("position", [2, 3, 4])
+@pytest.mark.parametrize("position", [-3, -2, 2, 3, 4])
 def test_a_model_may_use_only_the_players_and_periods_given(position):
     with pytest.raises(InputError, match=rf"'buy\[2\]' has the player {position}, .* 0 to 1"):
         from_model(three_purchases(position, 1), "AB", ["May", "June"])
