@@ -171,8 +171,9 @@ class IndexSets:
     def _ruled_out_roles(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
         """Return the roles that each position cannot get on weak evidence.
 
-        If one position of a component surely has a role, its other positions do not. The exception
-        is a second position with exactly the players' labels, as in `trade[shop, shop]`.
+        A role that one position surely has is ruled out at all positions of that component. The
+        sure one needs no weak evidence, and so keeps it. But a position with exactly the players'
+        labels may always hold players, as the second one of `trade[shop, shop]` does.
 
         Positions with the same set and the same labels have one `key`. So what is ruled out for one
         of them is ruled out in every component.

@@ -18,7 +18,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import choices, quoted
 from coopgames.games._tree import Tree
 from coopgames.models._form import Form, FormItems
-from coopgames.models._matrix import NOBODY, UNKNOWN_TIME, Items, Matrix
+from coopgames.models._matrix import NO_TIME, NOBODY, UNKNOWN_TIME, Items, Matrix
 from coopgames.models.readers._stated import rounded_inwards, with_infinities
 
 
@@ -46,13 +46,12 @@ class Labels:
 
         What has no time, or an unknown one, is decided in the first node.
         """
+        nodes = np.zeros(len(times), dtype=int)
         is_static = not self.times
-        if is_static:
-            return np.zeros(len(times), dtype=int)
-        # UNKNOWN_TIME is −2 and NO_TIME is −1, so as indices they find the two entries added here.
-        first_node = 0
-        node_of_time = np.append(self.nodes, [first_node, first_node])
-        return node_of_time[times]
+        if not is_static:
+            has_period = (times != NO_TIME) & (times != UNKNOWN_TIME)
+            nodes[has_period] = self.nodes[times[has_period]]
+        return nodes
 
 
 def membership_flags(matrix: Matrix, labels: Labels) -> Flags:

@@ -215,6 +215,7 @@ class Solver:
         def guess_from_last_basis() -> Any:
             return self._warm_solver.guess(program, no_deadline)
 
+        # The guess is only a first proposal, which is checked as any other answer is.
         return solve_linear(program, no_deadline, guess_from_last_basis)
 
     def _solve_or_explain(
