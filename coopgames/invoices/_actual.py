@@ -18,6 +18,7 @@ from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import notice
 from coopgames._support.text import counted, money, quoted
 from coopgames.games._game import Game
+from coopgames.invoices._invoice import DECIMALS_KEPT
 from coopgames.settings._fields import Field
 from coopgames.tables._axes import locate
 from coopgames.tables._lookup import match_names
@@ -84,7 +85,7 @@ def read_delivered(
     that amount is taken if `actual.unlisted` is "planned", and otherwise 0.
     """
     listed = _read_deliveries(actual.delivered, game, products, in_month)
-    is_expected = (planned.round(6) > 0) & in_month
+    is_expected = (planned.round(DECIMALS_KEPT) > 0) & in_month
     is_missing = is_expected & ~listed.has_row
     if actual.unlisted == "planned":
         return np.where(is_missing, planned, listed.units)
@@ -139,8 +140,9 @@ def _positions_of(entries: Entries, game: Game, products: Sequence[str], source:
 
 def _period_of_each_row(labels: Column, game: Game) -> Integers:
     """For each cell of a column of periods, the index of that period in the game."""
-    period_by_code = locate(labels, game.periods, dates=None)
-    return period_by_code[labels.codes]
+    period_by_distinct_label = locate(labels, game.periods, dates=None)
+    distinct_label_by_row = labels.codes
+    return period_by_distinct_label[distinct_label_by_row]
 
 
 def _note_rows_of_other_months(source: str, is_row_in_month: Flags) -> None:
@@ -231,8 +233,8 @@ def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
     label_columns = [column for column in table.columns if column not in numeric_columns]
     if not label_columns:
         return table
-    is_total, _ = total_rows(table, label_columns)
-    return table.without(is_total, "total")
+    is_total, _remark = total_rows(table, label_columns)
+    return table.without(is_total, reason="total")
 
 
 def _amounts_in(body: Table, column: Column) -> Floats:

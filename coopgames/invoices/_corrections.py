@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from coopgames.invoices._invoice import Invoice, Line, Month, taxes_of
+from coopgames.invoices._invoice import DECIMALS_KEPT, Invoice, Line, Month, taxes_of
 from coopgames.invoices._layout import format_cents
 
 
@@ -71,10 +71,7 @@ def _count_numbered_documents(history: Sequence[Month]) -> int:
 def _correcting_note(old: Invoice, new: Invoice, month_name: str) -> Invoice:
     """The credit or debit note that turns a member's `old` invoice into the `new` one."""
     lines = _changed_lines(old.lines, new.lines)
-    vat_change_by_rate = {tax.rate: tax.vat_cents for tax in new.taxes}
-    for old_tax in old.taxes:
-        new_vat_cents = vat_change_by_rate.get(old_tax.rate, 0)
-        vat_change_by_rate[old_tax.rate] = new_vat_cents - old_tax.vat_cents
+    taxes = taxes_of(lines, _vat_change_by_rate(old, new))
     if old.number:
         subject = f"invoice {old.number}"
     else:
@@ -85,8 +82,14 @@ def _correcting_note(old: Invoice, new: Invoice, month_name: str) -> Invoice:
     ]
     if new.cents < old.cents:
         remarks.append("Take this amount off what you owe, or the group pays it back.")
-    taxes = taxes_of(lines, vat_change_by_rate)
     return Invoice(new.member, lines, taxes, remarks=remarks, is_note=True)
+
+
+def _vat_change_by_rate(old: Invoice, new: Invoice) -> dict[float, int]:
+    """For each rate on either invoice, the new cents of VAT less the old."""
+    old_vat = {tax.rate: tax.vat_cents for tax in old.taxes}
+    new_vat = {tax.rate: tax.vat_cents for tax in new.taxes}
+    return {rate: new_vat.get(rate, 0) - old_vat.get(rate, 0) for rate in [*new_vat, *old_vat]}
 
 
 def _changed_lines(old: Sequence[Line], new: Sequence[Line]) -> list[Line]:
@@ -96,10 +99,10 @@ def _changed_lines(old: Sequence[Line], new: Sequence[Line]) -> list[Line]:
     new charge.
     """
     reversals = [_negated(line) for line in old]
-    new_items = {_item_of(line) for line in new}
+    new_items = {_item_key(line) for line in new}
     changes = []
     for line in _added_up_by_item([*reversals, *new]):
-        if _item_of(line) not in new_items:
+        if _item_key(line) not in new_items:
             line = attrs.evolve(line, label=f"Cancelled: {line.label}")
         if line.cents or line.quantity:
             changes.append(line)
@@ -107,10 +110,13 @@ def _changed_lines(old: Sequence[Line], new: Sequence[Line]) -> list[Line]:
 
 
 def _added_up_by_item(lines: Sequence[Line]) -> list[Line]:
-    """One line for each item, with the sum of its lines, in the order in which the items come."""
+    """One line for each item, with the sum of its lines, in the order in which the items come.
+
+    Lines are for the same *item* if they differ at most in amount, quantity and article number.
+    """
     sum_by_item: dict[Line, Line] = {}
     for line in lines:
-        item = _item_of(line)
+        item = _item_key(line)
         if item in sum_by_item:
             sum_by_item[item] = _sum_of_lines(line, sum_by_item[item])
         else:
@@ -118,7 +124,7 @@ def _added_up_by_item(lines: Sequence[Line]) -> list[Line]:
     return list(sum_by_item.values())
 
 
-def _item_of(line: Line) -> Line:
+def _item_key(line: Line) -> Line:
     """What the line is for, as a key: the line without its amount, quantity and article."""
     return attrs.evolve(line, cents=0, quantity=None, article="")
 
@@ -135,4 +141,4 @@ def _sum_of_lines(line: Line, other: Line) -> Line:
     line = attrs.evolve(line, cents=line.cents + other.cents)
     if line.quantity is None or other.quantity is None:
         return line
-    return attrs.evolve(line, quantity=round(line.quantity + other.quantity, 6))
+    return attrs.evolve(line, quantity=round(line.quantity + other.quantity, DECIMALS_KEPT))

@@ -15,7 +15,7 @@ from coopgames._support.digest import digest_of
 from coopgames._support.progress import Progress
 from coopgames._support.text import file_name
 from coopgames.games._provenance import Issuer
-from coopgames.invoices._invoice import Invoice, Line, Month, Tax
+from coopgames.invoices._invoice import DECIMALS_KEPT, Invoice, Line, Month, Tax
 from coopgames.invoices._layout import Column, Document, Table, Value, format_cents, percent
 from coopgames.invoices._order import Order
 from coopgames.invoices._pdf import as_pdf
@@ -301,7 +301,7 @@ def _packing_overview(order: Order) -> Document:
     counts = [Column(title, "units") for title in ("Ordered", "Packed", "Spare")]
     rows: list[list[Value]] = []
     for line in order.lines:
-        packed = round(line.quantity - line.spare, 6)
+        packed = round(line.quantity - line.spare, DECIMALS_KEPT)
         rows.append([line.product, line.article, line.quantity, packed, line.spare])
     table = _without_unused_columns(Table([Column("Product"), _ARTICLE, *counts], rows))
     remarks = []

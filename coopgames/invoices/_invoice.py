@@ -13,6 +13,9 @@ import attrs
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._periods import Period
 
+DECIMALS_KEPT = 6
+"""Units and prices are rounded to so many decimals, which clears a solver's rounding errors."""
+
 
 @attrs.frozen
 class Line:

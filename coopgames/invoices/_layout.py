@@ -60,9 +60,11 @@ def as_written(value: Value, measure: Measure) -> str:
         return value
     # The `z` in each format turns -0 into 0.
     if measure == "units":
-        return f"{value:z,.4f}".rstrip("0").rstrip(".")
+        without_trailing_zeros = f"{value:z,.4f}".rstrip("0")
+        return without_trailing_zeros.rstrip(".")
     if measure == "price":
-        return f"{value:z,.4f}".removesuffix("0").removesuffix("0")
+        three_or_four_decimals = f"{value:z,.4f}".removesuffix("0")
+        return three_or_four_decimals.removesuffix("0")
     if measure == "rate":
         return percent(value)
     return f"{value:z,.2f}"

@@ -22,7 +22,7 @@ from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
 from coopgames.games._game import Game, sign
 from coopgames.invoices._actual import Actual, read_delivered
-from coopgames.invoices._invoice import Line, cents_by_rate
+from coopgames.invoices._invoice import DECIMALS_KEPT, Line, cents_by_rate
 from coopgames.results._cents import round_to_cents
 
 _BALANCE_LABEL = (
@@ -33,6 +33,9 @@ _REMAINDER_LABEL = "Share of the rest of the difference from the supplier's invo
 _PAID_ON_TOP = ("earlier", "extra", "balancing")
 WITH_LINES = ("goods", "shared", "earlier")
 """The kinds of charge that have lines of their own."""
+
+_Weights = dict[tuple[int, float], float]
+"""A weight for each pair of a player and a rate of VAT."""
 
 
 def whole_cents(amounts: Floats) -> list[int]:
@@ -129,15 +132,15 @@ def _lines_of(
 
     # Prices are by period, or by player and period.
     prices = np.broadcast_to(charge.prices, amounts.shape)[player]
-    has_units = units[player].round(6) != 0
+    has_units = units[player].round(DECIMALS_KEPT) != 0
     lines = []
     for period in np.flatnonzero(in_month & has_units):
         line = Line(
             label=charge.label,
             cents=round(100 * amounts[player, period]),
             period=game.periods[period],
-            quantity=round(float(units[player, period]), 6),
-            price=round(float(prices[period]), 6),
+            quantity=round(float(units[player, period]), DECIMALS_KEPT),
+            price=round(float(prices[period]), DECIMALS_KEPT),
             vat_rate=charge.vat,
             article=charge.article,
         )
@@ -179,7 +182,7 @@ def delivery_difference_lines(
     planned = _planned_goods(game, charges, products)
     delivered = read_delivered(actual, game, products, planned.units, in_month)
 
-    extra_units = ((delivered - planned.units) * in_month).round(6)
+    extra_units = ((delivered - planned.units) * in_month).round(DECIMALS_KEPT)
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
     for cell, cents in _cents_by_cell(extra_units, planned.prices).items():
         product, player, period = cell
@@ -189,7 +192,7 @@ def delivery_difference_lines(
             cents=cents,
             period=game.periods[period],
             quantity=float(extra_units[cell]),
-            price=round(float(planned.prices[product, period]), 6),
+            price=round(float(planned.prices[product, period]), DECIMALS_KEPT),
             vat_rate=goods[product].vat,
             article=goods[product].article,
         )
@@ -284,25 +287,37 @@ def with_remainder(accounts: Sequence[Account], invoiced: float, has_goods: bool
     return completed
 
 
-def _remainder_weights(
-    accounts: Sequence[Account], has_goods: bool
-) -> dict[tuple[int, float], float]:
+def _remainder_weights(accounts: Sequence[Account], has_goods: bool) -> _Weights:
     """The weights by which a remainder is shared, keyed by (player, rate of VAT).
 
-    In a game that `has_goods`, they are the value with VAT of the lines that count units. In other
-    games, or if that value is 0, they are the absolute amount of all the lines with VAT. If that is
-    0 too, the players share equally.
+    In a game that `has_goods`, it is shared by the value of the goods. In other games, or if that
+    value is 0, it is shared by all the lines. If those come to 0 too, the players share equally.
     """
-    by_goods = {}
-    by_size = {}
+    if has_goods:
+        by_goods = _gross_values_of_goods(accounts)
+        if any(by_goods.values()):
+            return by_goods
+    by_all_lines = _absolute_gross_amounts(accounts)
+    if any(by_all_lines.values()):
+        return by_all_lines
+    no_vat = 0.0
+    return {(player, no_vat): 1.0 for player in range(len(accounts))}
+
+
+def _gross_values_of_goods(accounts: Sequence[Account]) -> _Weights:
+    """By (player, rate of VAT), the cents with VAT of the lines that count units; at least 0."""
+    values = {}
     for player, account in enumerate(accounts):
         goods = [line for line in account.lines if line.quantity is not None]
-        for rate, cents in sorted(cents_by_rate(goods).items()):
-            by_goods[player, rate] = max(cents, 0) * (1 + rate)
-        for rate, cents in sorted(cents_by_rate(account.lines).items()):
-            by_size[player, rate] = abs(cents) * (1 + rate)
-    if has_goods and any(by_goods.values()):
-        return by_goods
-    if any(by_size.values()):
-        return by_size
-    return {(player, 0.0): 1.0 for player in range(len(accounts))}
+        for rate, net_cents in sorted(cents_by_rate(goods).items()):
+            values[player, rate] = max(net_cents, 0) * (1 + rate)
+    return values
+
+
+def _absolute_gross_amounts(accounts: Sequence[Account]) -> _Weights:
+    """By (player, rate of VAT), the cents with VAT that all the lines come to, without a sign."""
+    amounts = {}
+    for player, account in enumerate(accounts):
+        for rate, net_cents in sorted(cents_by_rate(account.lines).items()):
+            amounts[player, rate] = abs(net_cents) * (1 + rate)
+    return amounts

@@ -137,10 +137,11 @@ def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
     game = result.game
     if basis == "plan":
         charges = list(game.charges(result.rule))
-    else:
-        charges = list(game.charges_in(result.rule, result.bills))  # in whole packs, with VAT
-    if basis == "fractions":
-        charges = _without_packs(charges)
+    elif basis == "fractions":
+        in_whole_packs = list(game.charges_in(result.rule, result.bills))
+        charges = _without_packs(in_whole_packs)
+    else:  # "packs"
+        charges = list(game.charges_in(result.rule, result.bills))
 
     # An "included" charge is only a remark on amounts that other charges have.
     itemises_nothing = all(charge.kind == "included" for charge in charges)

@@ -17,7 +17,7 @@ from coopgames._support.text import listing, quoted
 from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer
-from coopgames.invoices._invoice import Tax, Taxed
+from coopgames.invoices._invoice import DECIMALS_KEPT, Tax, Taxed
 from coopgames.invoices._lines import WITH_LINES, amounts_as_packed, handed_out
 from coopgames.invoices._periods import require_paperwork
 from coopgames.settings._fields import Field
@@ -118,12 +118,15 @@ def deliveries(game: Game, charges: Sequence[Charge]) -> list[str]:
     """The labels of the periods in which any goods come."""
     has_delivery = np.zeros(len(game.periods), dtype=bool)
     for goods in _goods_among(charges):
-        has_delivery |= _units_paid_for(goods).round(6) > 0
+        has_delivery |= _units_paid_for(goods).round(DECIMALS_KEPT) > 0
     return [game.periods[period] for period in np.flatnonzero(has_delivery)]
 
 
 def period_named(game: Game, label: str) -> int:
-    """The position of the period that `--period` names. It raises if there is no such period."""
+    """The position of the period that `--period` names.
+
+    Raises InputError if there is no such period, or if the game cannot have orders at all.
+    """
     require_paperwork(game)
     field = Field(label, key="--period", is_flag=True)
     period = field.position(game.periods)
@@ -143,7 +146,7 @@ def order_for(game: Game, charges: Sequence[Charge], period: int) -> Order:
         raise InputError(f"A {game.name} game has no goods, so there is nothing to order.")
     lines = []
     for goods in all_goods:
-        if round(_units_paid_for(goods)[period], 6) > 0:
+        if round(_units_paid_for(goods)[period], DECIMALS_KEPT) > 0:
             lines.append(_order_line(game, goods, period))
     if not lines:
         raise _no_delivery_error(game.periods[period], deliveries(game, charges))
@@ -162,11 +165,11 @@ def _no_delivery_error(label: str, delivery_labels: Sequence[str]) -> InputError
 
 
 def _tidy_units(units: float) -> float:
-    """The units rounded to six decimals, which clears a solver's rounding errors.
+    """The units, rounded so as to clear a solver's rounding errors.
 
     Whole units are an int, so that JSON has no point.
     """
-    units = round(float(units), 6)
+    units = round(float(units), DECIMALS_KEPT)
     if units.is_integer():
         return int(units)
     return units
@@ -190,7 +193,7 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
         product=goods.product,
         article=goods.article,
         quantity=quantity,
-        price=round(price, 6),
+        price=round(price, DECIMALS_KEPT),
         cents=round(100 * quantity * price),
         vat_rate=goods.vat,
         order_by=order_by,

@@ -25,6 +25,7 @@ _TEXT_WIDTH = pagesizes.A4[0] - 2 * _MARGIN - 2 * _FRAME_PADDING
 _FONT_SIZE = 8.5
 _LINE_SPACING = 1.35  # times the size of the font
 _CELL_PADDING = 4
+_VERTICAL_CELL_PADDING = 2
 _LEAST_FIRST_COLUMN_WIDTH = 130
 _MOST_TEXT_COLUMN_WIDTH = 85
 _MOST_CHARACTERS = 1000
@@ -32,7 +33,11 @@ _THIN_RULE = 0.4
 _THICK_RULE = 0.8
 _FOOTER_FONT_SIZE = 7.5
 _FOOTER_CHARACTERS = 80
+_FOOTER_HEIGHT = 20
+_FOOTER_TITLE_BOTTOM = 25  # above the page's lower edge, as is the next
+_PAGE_NUMBER_BASELINE = 28
 _PAGE_NUMBER_WIDTH = 60
+_LAST_COLUMN = -1
 _FIRST_CELL = (0, 0)
 _LAST_CELL = (-1, -1)
 
@@ -70,11 +75,12 @@ def as_pdf(documents: Sequence[Document]) -> bytes:
 def _draw_footer(title: str, canvas: Any, template: Any) -> None:
     """Draw the title at the bottom left of the page, and the page's number at the bottom right."""
     canvas.setFont(REGULAR, _FOOTER_FONT_SIZE)
-    canvas.drawRightString(x=_TEXT_LEFT + _TEXT_WIDTH, y=28, text=f"Page {template.page}")
+    text_right = _TEXT_LEFT + _TEXT_WIDTH
+    canvas.drawRightString(x=text_right, y=_PAGE_NUMBER_BASELINE, text=f"Page {template.page}")
     # As a paragraph, the title can have characters from other fonts.
     paragraph = _paragraph(shorten(title, _FOOTER_CHARACTERS), size=_FOOTER_FONT_SIZE)
-    paragraph.wrap(availWidth=_TEXT_WIDTH - _PAGE_NUMBER_WIDTH, availHeight=20)
-    paragraph.drawOn(canvas, x=_TEXT_LEFT, y=25)
+    paragraph.wrap(availWidth=_TEXT_WIDTH - _PAGE_NUMBER_WIDTH, availHeight=_FOOTER_HEIGHT)
+    paragraph.drawOn(canvas, x=_TEXT_LEFT, y=_FOOTER_TITLE_BOTTOM)
 
 
 def _paragraph(text: str, font: str = REGULAR, size: float = _FONT_SIZE) -> platypus.Paragraph:
@@ -115,6 +121,7 @@ def _letterhead(document: Document) -> platypus.Table:
         ("VALIGN", _FIRST_CELL, _LAST_CELL, "TOP"),
         ("LEFTPADDING", _FIRST_CELL, _LAST_CELL, 0),
     ]
+    # With `splitInRow`, a row that is taller than the page runs on to the next.
     return platypus.Table([row], widths, style=style, splitInRow=1)
 
 
@@ -159,14 +166,14 @@ def _cell_style(font_size: float, bold_rows: set[int]) -> list[Any]:
     leading = _LINE_SPACING * font_size
     style: list[Any] = [("FONT", _FIRST_CELL, _LAST_CELL, REGULAR, font_size, leading)]
     for row in bold_rows:
-        style.append(("FONT", (0, row), (-1, row), BOLD, font_size, leading))
+        style.append(("FONT", (0, row), (_LAST_COLUMN, row), BOLD, font_size, leading))
     style += [
         ("ALIGN", _FIRST_CELL, _LAST_CELL, "RIGHT"),
         ("VALIGN", _FIRST_CELL, _LAST_CELL, "TOP"),
         ("LEFTPADDING", _FIRST_CELL, _LAST_CELL, _CELL_PADDING),
         ("RIGHTPADDING", _FIRST_CELL, _LAST_CELL, _CELL_PADDING),
-        ("TOPPADDING", _FIRST_CELL, _LAST_CELL, 2),
-        ("BOTTOMPADDING", _FIRST_CELL, _LAST_CELL, 2),
+        ("TOPPADDING", _FIRST_CELL, _LAST_CELL, _VERTICAL_CELL_PADDING),
+        ("BOTTOMPADDING", _FIRST_CELL, _LAST_CELL, _VERTICAL_CELL_PADDING),
     ]
     return style
 
@@ -177,14 +184,16 @@ def _rule_style(table: Table) -> list[Any]:
     Any totals get a black rule above them, and stay on one page with the last row of the body.
     """
     last_body_row = len(table.rows)  # the header is row 0
+    end_of_header = (_LAST_COLUMN, 0)
+    start_of_last_row = (0, last_body_row)
+    end_of_last_row = (_LAST_COLUMN, last_body_row)
     style: list[Any] = [
-        ("LINEBELOW", _FIRST_CELL, (-1, last_body_row), _THIN_RULE, colors.lightgrey),
-        ("LINEBELOW", _FIRST_CELL, (-1, 0), _THICK_RULE, colors.black),
+        ("LINEBELOW", _FIRST_CELL, end_of_last_row, _THIN_RULE, colors.lightgrey),
+        ("LINEBELOW", _FIRST_CELL, end_of_header, _THICK_RULE, colors.black),
     ]
     if table.totals:
-        row_start = (0, last_body_row)
-        style.append(("LINEBELOW", row_start, (-1, last_body_row), _THICK_RULE, colors.black))
-        style.append(("NOSPLIT", row_start, _LAST_CELL))
+        style.append(("LINEBELOW", start_of_last_row, end_of_last_row, _THICK_RULE, colors.black))
+        style.append(("NOSPLIT", start_of_last_row, _LAST_CELL))
     return style
 
 

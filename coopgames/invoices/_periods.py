@@ -1,5 +1,8 @@
 """Which periods of a game belong to which month."""
 
+import datetime
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -21,25 +24,29 @@ class Period:
 
 
 def periods_of(game: Game) -> list[Period]:
-    """Each period of the game, with its start and its month.
-
-    A period's start is its first day if no two periods share that, and else its label. Without
-    dates, each period is a month of its own.
-    """
+    """Each period of the game, with its start and its month."""
     labels = game.periods
     days = first_days(labels)  # None unless each label is a day, a week, a month or a quarter
-    if days and len(set(days)) == len(days):
-        starts = [str(day) for day in days]
-    else:
-        starts = list(labels)
+    return list(map(Period, labels, _starts(labels, days), _months(labels, days)))
 
+
+def _starts(labels: Sequence[str], days: Sequence[datetime.date] | None) -> list[str]:
+    """Each period's first day, from `days`; or its label, unless all have a day of their own."""
+    if days and len(set(days)) == len(days):
+        return [str(day) for day in days]
+    return list(labels)
+
+
+def _months(labels: Sequence[str], days: Sequence[datetime.date] | None) -> list[str]:
+    """The month of each period's first day, as in "2027-03". Without dates, it is the label.
+
+    `days` has those first days, if the labels are plain dates.
+    """
     if not days:  # the labels may be times, such as "2027-03-01T08:00"
         days = first_days([_without_time_of_day(label) for label in labels])
-    if days:
-        months = [f"{day:%Y-%m}" for day in days]
-    else:
-        months = list(labels)
-    return list(map(Period, labels, starts, months))
+    if not days:
+        return list(labels)
+    return [f"{day:%Y-%m}" for day in days]
 
 
 def _without_time_of_day(label: str) -> str:

@@ -81,11 +81,12 @@ def _parse_month(month_json: str, expected_digest: str) -> Month | None:
     """The month in a record's line, or None if it is unreadable or its figures were changed."""
     try:
         month = _month_from_json(json.loads(month_json))
-        if figures_digest(month) == expected_digest:
-            return month
+        digest = figures_digest(month)
     except (ValueError, TypeError, KeyError):
         return None
-    return None
+    if digest != expected_digest:
+        return None
+    return month
 
 
 def figures_digest(month: Month) -> str:
@@ -200,7 +201,13 @@ def _line_from_cells(label: Cell, period: Cell, quantity: Cell, price: Cell, amo
     """An invoice line from its cells in a summary. One without a quantity is only an amount."""
     if quantity == "":
         return Line(as_text(label), _as_cents(amount))
-    return Line(as_text(label), _as_cents(amount), as_text(period), float(quantity), float(price))
+    return Line(
+        label=as_text(label),
+        cents=_as_cents(amount),
+        period=as_text(period),
+        quantity=float(quantity),
+        price=float(price),
+    )
 
 
 def _as_cents(amount: Cell) -> int:

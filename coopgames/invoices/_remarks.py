@@ -12,6 +12,7 @@ from coopgames._support.arrays import Flags
 from coopgames._support.text import money, money_bound, money_range
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
+from coopgames.invoices._invoice import DECIMALS_KEPT
 from coopgames.invoices._layout import format_cents
 from coopgames.results._allocation import Allocation
 from coopgames.stability._verdict import Stability
@@ -21,7 +22,7 @@ _VERDICTS = {
     "unstable": "This split is not stable: some members could gain by leaving.",
     "undecided": "It is not proved that no members could gain by leaving.",
 }
-_IN_CENTS = 1.0
+_WITH_TWO_DECIMALS = 1.0
 """The `scale` at which an amount is written with two decimals, however small it is."""
 _OF_THE_PLAN = "That is about the plan, not about what was really delivered or invoiced."
 _PACKED = (
@@ -50,7 +51,7 @@ def _is_packed_unlike_the_plan(charge: Charge, player: int, in_month: Flags) -> 
     if charge.packed is None or charge.quantities is None:
         return False
     differences = charge.packed[player, in_month] - charge.quantities[player, in_month]
-    return bool(np.round(differences, 6).any())
+    return bool(np.round(differences, DECIMALS_KEPT).any())
 
 
 def remarks_on_total(
@@ -95,7 +96,7 @@ def _verdict_sentence(stability: Stability) -> str:
         return _VERDICTS[stability.verdict]
     if bound == 0:
         return "It is proved that no member or smaller group gains by leaving."
-    most = money_bound(bound, upper=True, scale=_IN_CENTS)
+    most = money_bound(bound, upper=True, scale=_WITH_TWO_DECIMALS)
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
@@ -111,15 +112,15 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     surely_loses = most_saving <= -CENT
     if is_known_exactly:
         verb = "save" if least_saving > -CENT / 2 else "lose"  # what rounds to 0.00 is no loss
-        amount = money(abs(least_saving), scale=_IN_CENTS)
-        alone = money(result.alone[player], scale=_IN_CENTS)
+        amount = money(abs(least_saving), scale=_WITH_TWO_DECIMALS)
+        alone = money(result.alone[player], scale=_WITH_TWO_DECIMALS)
     elif surely_saves or surely_loses:
         verb = "save" if least_saving > 0 else "lose"
         nearer_bound = min(abs(least_saving), abs(most_saving))
-        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_IN_CENTS)}"
+        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_WITH_TWO_DECIMALS)}"
         least_alone, most_alone = result.alone_bounds[player]
-        alone = money_range(least_alone, most_alone, scale=_IN_CENTS)
+        alone = money_range(least_alone, most_alone, scale=_WITH_TWO_DECIMALS)
     else:
         return ""
-    together = money(result.totals[player], scale=_IN_CENTS)
+    together = money(result.totals[player], scale=_WITH_TWO_DECIMALS)
     return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"
