@@ -49,10 +49,7 @@ def run(options: argparse.Namespace) -> int:
     The exit status is that of the verdict on the split as it was given.
     """
     game = _shared.load_game(options)
-    outputs = list(options.out)
-    if options.repair:
-        outputs.append(options.repair)
-    _shared.require_outputs(outputs, [*game.provenance.files, options.split])
+    _shared.require_outputs(_output_paths(options), inputs=[*game.provenance.files, options.split])
     split = agreed_split(game, _read_split(game, options), options.time_limit)
     stability = check(game, split, options.method, time_limit=options.time_limit)
 
@@ -69,6 +66,13 @@ def run(options: argparse.Namespace) -> int:
         text = paragraphs(text, _repair_text(repaired, split, stability, options.all))
     _shared.show(options, lambda: document, lambda: text)
     return _EXIT_STATUS[stability.verdict]
+
+
+def _output_paths(options: argparse.Namespace) -> list[Path]:
+    """The files that `--out` and `--repair` ask for."""
+    if options.repair:
+        return [*options.out, options.repair]
+    return list(options.out)
 
 
 def _read_split(game: Game, options: argparse.Namespace) -> Split:
@@ -102,7 +106,7 @@ def _repair_if_needed(
     if stability.verdict == "stable" and not must_be_made_exact:
         result = as_result(split, stability, options.time_limit)
         no_changes = np.zeros_like(split.bills)
-        return Repair("repaired", result, no_changes)
+        return Repair("repaired", result=result, changes=no_changes)
     return repair(game, split, time_limit=options.time_limit)
 
 

@@ -39,11 +39,14 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge]:
-    """The itemised charges of the plan that was agreed in `--split`, or else of a new plan."""
+    """The itemised charges of the plan that was agreed in `--split`, or else of a new plan.
+
+    An agreed plan that no longer fits the game's inputs raises InputError.
+    """
     if options.split:
         split = agreed_split(game, options.split, options.time_limit, must_fit=True)
         game_along_plan = split.game_along_matching_plan()
-        # An order does not show how costs are split, so the rule's name can be blank.
-        return game_along_plan.charges_in("", split.bills)
+        no_rule = ""  # an order does not show how costs are split
+        return game_along_plan.charges_in(no_rule, split.bills)
     result = allocate(game, time_limit=options.time_limit)
     return game.charges_in(result.rule, result.bills)

@@ -42,25 +42,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Show how the file is read: as meters, as a game that sums itself up, or as a table.
-
-    With `--out`, anything but meters is read as a table. So is a game that has no summary.
-    """
+    """Show how the file is read: as meters, as a game that sums itself up, or else as a table."""
     settings = {"game": options.game, **_shared.typed_settings(options)}
     if options.out:
         require_writable(options.out, [Path(options.file)], [".csv"])
     if names_a_meter_table(options.file, settings):
         _show_meters(options, settings)
-    elif options.out or names_a_table(options.file, settings):
+    elif options.out or names_a_table(options.file, settings):  # only a table can be written out
         _show_table(options, settings)
     else:
-        game = load(options.file, **settings)
-        summary = _summary_lines(game)
-        if summary:
-            _show_summary(options, game, summary)
-        else:
-            _show_table(options, settings)
+        _show_game(options, settings)
     return 0
+
+
+def _show_game(options: argparse.Namespace, settings: _Settings) -> None:
+    """Print the game's own summary. If it has none, try to show the file as a table instead."""
+    game = load(options.file, **settings)
+    summary = _summary_lines(game)
+    if summary:
+        _show_summary(options, game, summary)
+    else:
+        _show_table(options, settings)
 
 
 def _summary_lines(game: Game) -> list[str]:

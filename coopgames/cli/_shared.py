@@ -87,7 +87,7 @@ def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable[Setting]) -> None:
-    """Add a group of flags for these settings. Each flag collects the texts typed after it.
+    """Add a group of flags for these settings.
 
     A flag may exist already, since game types share flags and the command has its own. It is then
     only named in the group's help, unless it is one of those that every game has.
@@ -96,18 +96,24 @@ def add_settings(parser: argparse.ArgumentParser, title: str, settings: Iterable
     existing_flags = []
     for setting in settings:
         try:
-            group.add_argument(
-                flag(setting.name),
-                dest=_SETTING_PREFIX + setting.name,
-                action="append",
-                metavar=setting.kind.upper().removesuffix("S"),  # "NAME" for the kind "names"
-                help=setting.help.replace("%", "%%"),
-            )
+            _add_setting_flag(group, setting)
         except argparse.ArgumentError:  # the parser has this flag already
-            if setting not in (*TABLE_SETTINGS, ISSUER):
+            every_game_has_it = setting in (*TABLE_SETTINGS, ISSUER)
+            if not every_game_has_it:
                 existing_flags.append(flag(setting.name))
     if existing_flags:
         group.description = f"Also {', '.join(existing_flags)}."
+
+
+def _add_setting_flag(group: argparse._ArgumentGroup, setting: Setting) -> None:
+    """Add the flag for one setting. It may be repeated, and collects the texts typed after it."""
+    group.add_argument(
+        flag(setting.name),
+        dest=_SETTING_PREFIX + setting.name,
+        action="append",
+        metavar=setting.kind.upper().removesuffix("S"),  # "NAME" for the kind "names"
+        help=setting.help.replace("%", "%%"),  # argparse takes a single % for a placeholder
+    )
 
 
 def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
