@@ -78,7 +78,8 @@ def balance_after(record: Record, periods_passed: int) -> Balance:
     stock = record.by_player("stock")[..., :periods_passed]
     late = record.by_player("late")[..., :periods_passed]
     received = _received(record)[..., :periods_passed]
-    demand = np.maximum(_implied_demand(opening, received, net_stock=stock - late), 0.0)
+    implied_demand = _implied_demand(opening, received, net_stock=stock - late)
+    demand = np.maximum(implied_demand, 0.0)  # a difference may fall below 0, but demand cannot
 
     closing_stock = stock[..., -1]
     return Balance(
@@ -185,12 +186,12 @@ def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) ->
 def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:
     """For each product, whether demand may be waiting although the result lists none as late.
 
-    That happens only in a result of an older format, which has order dates but no `inputs`, for a
-    product whose first delivery is still to come.
+    That happens only in a result of an older format, if it has order dates, for a product whose
+    first delivery is still to come.
     """
     orders = record.by_product("orders")  # products × periods
-    is_older_format = record["order_by"].given and not record["inputs"].given
-    if not is_older_format or periods_passed == 0:
+    may_omit_late_units = record["order_by"].given and record.has_older_format
+    if not may_omit_late_units or periods_passed == 0:
         return np.zeros(len(record.products), dtype=bool)
     none_came = orders[:, :periods_passed].sum(axis=1) == 0
     none_is_late = record.by_player("late").sum(axis=(1, 2)) == 0  # over retailers and periods

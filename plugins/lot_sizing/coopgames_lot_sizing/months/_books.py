@@ -79,7 +79,8 @@ class Books:
         """
         planned = purchase.product
         physical = self.physical[product_index]
-        starts_as_planned = physical.opening is planned.opening  # it is replaced if packs differ
+        # The two share one `Opening` object, unless earlier packs gave the physical one its own.
+        starts_as_planned = physical.opening is planned.opening
         if starts_as_planned:
             physical = planned
         needs_packing = not starts_as_planned or not is_whole(purchase.bought)
@@ -103,7 +104,7 @@ def account_details(
     keeping = total(purchase.keeping for purchase in purchases)
     details: dict[str, Any] = {
         "bought": labeller.by_player([purchase.bought for purchase in purchases]),
-        "paid": labeller.by_product([purchase.prices for purchase in purchases]),
+        "paid": labeller.by_product([purchase.prices for purchase in purchases]),  # for each unit
         "keeping": dict(zip(players, keeping, strict=True)),
         "period_costs": period_costs,
     }
@@ -171,11 +172,12 @@ def _age_details(labeller: Labeller, products: Sequence[Product]) -> dict[str, A
     lots = [opening.lots for opening in openings]
     if any(table is not None for table in lots):
         stocks = [opening.stock for opening in openings]
-        details["opening_lots"] = labeller.by_player(_padded_to_same_ages(lots, stocks))
+        details["opening_lots"] = labeller.by_player(_padded_to_same_ages(lots, fallbacks=stocks))
     overdue = [opening.overdue for opening in openings]
     if any(table is not None for table in overdue):
-        zeros = [np.zeros(len(labeller.players))] * len(products)
-        details["opening_late"] = labeller.by_player(_padded_to_same_ages(overdue, zeros))
+        nothing_overdue = [np.zeros(len(labeller.players)) for _ in products]
+        overdue_by_age = _padded_to_same_ages(overdue, fallbacks=nothing_overdue)
+        details["opening_late"] = labeller.by_player(overdue_by_age)
     return details
 
 

@@ -160,8 +160,9 @@ def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Fl
     """
     orders = record.by_product("orders")[:, periods_passed:]
     orders[_is_too_late_to_order(game)] = 0.0
-    needs_nothing = [not product.group_needs.any() for product in game.books.inputs.products]
-    orders[needs_nothing] = 0.0
+    for product_index, product in enumerate(game.books.inputs.products):
+        if not product.group_needs.any():
+            orders[product_index] = 0.0
     return orders
 
 
@@ -295,7 +296,7 @@ def _unit_comparisons(purchases: list[Purchase], record: Record) -> list[_Compar
     """
     stock = np.array([purchase.stock for purchase in purchases])
     comparisons = [_Comparison("in stock after", record.by_player("stock"), stock)]
-    if record["inputs"].given:
+    if not record.has_older_format:
         late = np.array([purchase.late for purchase in purchases])
         comparisons.append(_Comparison("late after", record.by_player("late"), late))
     if record["bought"].given:
@@ -333,7 +334,8 @@ def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
     """
     purchases = game.purchases()
     comparisons = []
-    if record["keeping"].given:
+    itemises_costs = record["keeping"].given
+    if itemises_costs:
         recorded_keeping = record.money_by_player(record["keeping"])
         keeping = total(purchase.keeping for purchase in purchases)
         comparisons.append(_Comparison("holding and lateness", recorded_keeping, keeping))
@@ -343,8 +345,7 @@ def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
         goods = total(purchase.bought * purchase.prices for purchase in purchases)
         comparisons.append(_Comparison("goods", recorded_goods, goods))
 
-    is_current_format = record["inputs"].given
-    if is_current_format:
+    if not record.has_older_format:
         zeros = np.zeros((len(game.players), len(game.periods)))  # for where there is no charge
         recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), start=zeros)
         earlier = sum((charge.amounts for charge in game.books.earlier), start=zeros)

@@ -48,18 +48,23 @@ def _label_before_the_first(periods: Sequence[str], steps: int) -> str:
     return f"{steps} periods before {periods[0]}"
 
 
+def _dates_among(labels: Sequence[str]) -> list[datetime.date]:
+    """The dates of the labels that look like 2027-03-01. Empty if one of those is no date."""
+    # `fromisoformat` would also read a label with fewer hyphens, such as the week 2027-W09.
+    date_labels = [label for label in labels if label.count("-") == 2]
+    try:
+        return [datetime.date.fromisoformat(label) for label in date_labels]
+    except ValueError:
+        return []
+
+
 def _day_before_the_first(periods: Sequence[str], steps: int) -> datetime.date | None:
     """The date that lies so many `steps` before the first period.
 
-    Returns None unless the first few labels are dates like 2027-03-01, evenly spaced and less than
-    a month apart.
+    Returns None unless the first three labels are dates like 2027-03-01, evenly spaced and less
+    than a month apart.
     """
-    # `fromisoformat` would also read a label with fewer hyphens, such as the week 2027-W09.
-    date_labels = [label for label in periods[:3] if label.count("-") == 2]
-    try:
-        days = [datetime.date.fromisoformat(label) for label in date_labels]
-    except ValueError:
-        return None
+    days = _dates_among(periods[:3])
     spacings = {later - earlier for earlier, later in itertools.pairwise(days)}
     if len(spacings) != 1:
         return None
@@ -143,20 +148,25 @@ class GroupGame(LotSizingGame):
         return self._along(intervals_by_product)
 
     def confirm_plan(self) -> float:
-        """What the best plan saves against the one that this game follows; 0 if that is as good.
-
-        A product's least cost is the cost that no order can change (`sunk`), plus the length of the
-        shortest path through its periods. Both are taken from period 0 on.
-        """
+        """What the best plan saves against the one that this game follows; 0 if that is as good."""
         cost = float(self.period_costs().sum())
-        least_cost = 0.0
-        for plan, shortest_path in zip(self._plans, self._shortest_paths, strict=True):
-            sunk_cost = plan.sunk[:, 0].sum()  # `sunk` is retailers × periods
-            least_cost += sunk_cost + shortest_path.to_go[0]
-        saving = cost - least_cost
+        saving = cost - self._cost_of_best_plan()
         if saving > TOLERANCE * cost:
             return saving
         return 0.0
+
+    def _cost_of_best_plan(self) -> float:
+        """The least that the whole group can pay, for all products and periods.
+
+        For each product, that is the cost that no order can change (`sunk`), plus the length of
+        the shortest path through its periods (`to_go`). Both are given from each period on.
+        """
+        first_period = 0
+        cost = 0.0
+        for plan, shortest_path in zip(self._plans, self._shortest_paths, strict=True):
+            sunk_by_retailer = plan.sunk[:, first_period]
+            cost += sunk_by_retailer.sum() + shortest_path.to_go[first_period]
+        return cost
 
     def purchases(self) -> list[Purchase]:
         """Each product's units and costs along the plan."""
@@ -237,9 +247,12 @@ class GroupGame(LotSizingGame):
             return {}
         product_names = list(deadlines)
         lead_times = dict(zip(product_names, self.books.lead_times, strict=True))
-        details: dict[str, Any] = {"order_by": deadlines, "lead_time": lead_times}
-        if "" in product_names:  # the only product has no name, so it needs no key
+        details: dict[str, Any]
+        has_one_unnamed_product = "" in product_names
+        if has_one_unnamed_product:  # its values are stored bare, and not by product
             details = {"order_by": deadlines[""], "lead_time": lead_times[""]}
+        else:
+            details = {"order_by": deadlines, "lead_time": lead_times}
         lead_times_differ = len(set(self.books.lead_times)) > 1
         if lead_times_differ:
             shares_by_product = self._dual_shares()  # each is retailers × periods

@@ -107,7 +107,8 @@ def _with_packs_and_surplus(charge: Charge, books: Books, product_index: int) ->
     packed = np.where(is_all_that_comes, packs_coming, charge.quantities)
     paid_for = charged_units
     if books.placed_units is not None:
-        units_with_surplus = np.maximum(books.placed_units[product_index], charged_units)
+        paid_for_by_the_books = books.placed_units[product_index]
+        units_with_surplus = np.maximum(paid_for_by_the_books, charged_units)
         paid_for = np.where(is_all_that_comes, units_with_surplus, charged_units)
     return attrs.evolve(charge, packed=packed, paid_for=paid_for)
 
@@ -150,10 +151,11 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
 
     The orders are either all new or all placed earlier.
     """
+    are_placed_earlier = any(order.goods.kind == "earlier" for order in orders)
     charges = [order.goods for order in orders]
     for rate in sorted({order.goods.vat for order in orders}):
         amounts = total(order.surplus for order in orders if order.goods.vat == rate)
-        if orders[0].goods.kind == "earlier":
+        if are_placed_earlier:
             charges.append(Charge(f"{SURPLUS}, ordered earlier", amounts, "earlier", vat=rate))
         else:
             charges.append(Charge(SURPLUS, amounts, vat=rate))

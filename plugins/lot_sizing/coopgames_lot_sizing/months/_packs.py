@@ -21,6 +21,8 @@ from coopgames_lot_sizing._problem import Product
 
 DUST = 1e-6
 """A number of units that is this small is a rounding error."""
+DECIMALS_ABOVE_DUST = 6
+"""Rounding units to so many decimals clears such errors."""
 
 
 @attrs.frozen(eq=False)
@@ -52,8 +54,7 @@ def has_whole_demand(product: Product) -> bool:
 def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[str]) -> Packs:
     """Hand out the group's `orders`, which are by period, to the retailers in whole units.
 
-    The stock and the late units that come back are those that the opening alone would leave (its
-    `cover`), plus what the new units are ahead of the needs or behind them.
+    New units that are ahead of the needs add to the stock, and those behind add to what is late.
     """
     deliveries = _whole_deliveries(planned, physical, orders)
     queue = np.rint(physical.cover.queue)
@@ -62,11 +63,13 @@ def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[
     units_ahead_of_needs = np.cumsum(bought - np.rint(physical.needs), axis=1)
     new_units_in_stock = np.maximum(units_ahead_of_needs, 0.0)
     unmet_needs = np.maximum(-units_ahead_of_needs, 0.0)
+    left_of_the_opening = physical.cover.left
+    late_whatever_is_ordered = physical.cover.late
     return Packs(
         product=physical,
         bought=bought,
-        stock=new_units_in_stock + physical.cover.left,
-        late=unmet_needs + physical.cover.late,
+        stock=new_units_in_stock + left_of_the_opening,
+        late=unmet_needs + late_whatever_is_ordered,
     )
 
 
@@ -81,9 +84,11 @@ def _hand_out(deliveries: Floats, queue: Floats, players: Sequence[str]) -> Floa
     oldest_column = 0
     for period, units_left in enumerate(deliveries):
         while units_left > 0:
-            wanted = unmet[:, oldest_column]
-            if wanted.sum() > units_left:
-                taken = largest_remainders(wanted * units_left / wanted.sum(), players)
+            wanted = unmet[:, oldest_column]  # by retailer
+            is_met_in_part = wanted.sum() > units_left
+            if is_met_in_part:
+                proportional_shares = wanted * units_left / wanted.sum()
+                taken = largest_remainders(proportional_shares, players)
                 unmet[:, oldest_column] -= taken
             else:
                 taken = wanted
@@ -121,6 +126,7 @@ def _bounds_to_last_as_long(
     """
     period_count = len(planned_totals)
     planned_running_needs = np.cumsum(planned.group_needs)
+    # For each total, this is n: the count of running needs that it reaches, give or take dust.
     periods_met = np.searchsorted(planned_running_needs, planned_totals + DUST)
     one_period_more = np.minimum(periods_met + 1, period_count)
     physical_running_needs = np.cumsum(np.rint(physical.group_needs))
@@ -147,7 +153,7 @@ def largest_remainders(amounts: Floats, players: Sequence[str]) -> Floats:
     array([3., 0., 1.])
     """
     whole = np.floor(amounts + DUST)
-    remainders = (amounts - whole).round(6)
+    remainders = (amounts - whole).round(DECIMALS_ABOVE_DUST)  # so that equal remainders tie
     by_remainder = sorted(
         range(len(players)), key=lambda player: (-remainders[player], players[player])
     )
@@ -203,7 +209,9 @@ def _group_needs_same_whole_units(planned: Product, physical: Product) -> bool:
 def _group_is_no_later(planned: Product, physical: Product) -> bool:
     """Whether, in each period, the physical opening leaves less than one more unit late in all."""
     extra_late = physical.cover.late - planned.cover.late  # retailers × periods
-    return bool((extra_late.sum(axis=0) < 1 - DUST).all())
+    group_extra_late = extra_late.sum(axis=0)
+    nearly_one_unit = 1 - DUST
+    return bool((group_extra_late < nearly_one_unit).all())
 
 
 def _each_retailer_ends_level(planned: Product, physical: Product) -> bool:

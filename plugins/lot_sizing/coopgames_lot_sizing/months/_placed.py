@@ -52,6 +52,16 @@ class PlacedOrders:
         return self.bought + self.older_units
 
     @property
+    def group_bought(self) -> Floats:
+        """Products × periods: `bought`, added up over the retailers."""
+        return self.bought.sum(axis=1)
+
+    @property
+    def value_with_older(self) -> Floats:
+        """By period, the value of the goods in the plan's own orders and in the older ones."""
+        return self.older_value + self.value
+
+    @property
     def older_billed_units(self) -> Floats:
         """Products × periods of the units that the charges for older orders bill."""
         units = np.zeros(self.prices.shape)
@@ -122,17 +132,19 @@ def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     prices = record.unit_prices()
     paid_units = orders + record.by_product("surplus")  # a surplus is paid for and not taken
     is_closed, is_partial = _closed_and_partial(record, is_past_deadline, is_ordered=orders > 0)
+    placed_paid_units = paid_units * is_past_deadline  # 0 where the order is still open
     return PlacedOrders(
         products=record.products,
         bought=bought * is_past_deadline[:, None, :],
         prices=prices,
-        value=(prices * paid_units * is_past_deadline).sum(axis=0),
+        value=(prices * placed_paid_units).sum(axis=0),
         payments=_payments(record, is_past_deadline, is_closed, is_partial),
         is_partial=is_partial,
+        # The result's keys `on_order`, `placed_value` and `placed_units` are of the older orders.
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
         older_value=record["placed_value"].per_period(len(record.periods), default=0.0),
-        paid_for=paid_units * is_past_deadline + record.by_product("placed_units"),
+        paid_for=placed_paid_units + record.by_product("placed_units"),
     )
 
 
@@ -173,10 +185,11 @@ def _payments(
 
 def _has_activity(placed: PlacedOrders) -> Flags:
     """By period, whether any units come or any money is paid."""
-    has_activity = placed.units.any(axis=(0, 1)) | placed.payments.any(axis=0)
+    units_come = placed.units.any(axis=(0, 1))  # over products and retailers
+    money_is_paid = placed.payments.any(axis=0)  # over retailers
     for charge in placed.older_charges:
-        has_activity |= charge.amounts.any(axis=0)
-    return np.asarray(has_activity)
+        money_is_paid |= charge.amounts.any(axis=0)
+    return np.asarray(units_come | money_is_paid)
 
 
 def _moved_to_later_periods(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
@@ -237,28 +250,36 @@ def _agreed_payments(record: Record) -> Floats:
 
 
 def _weights_of_placed_part(record: Record, agreed: Floats, is_past_deadline: Flags) -> Floats:
-    """Retailers × periods: the part of each `agreed` payment that is for the products placed.
+    """Retailers × periods of the weights by which the cost of a partial delivery is shared.
 
-    A payment is split over the products by the result's `shares`, or else by the value of the
-    goods. In a period in which all those parts are 0, the units placed are the weights instead.
-    `is_past_deadline` is products × periods.
+    A weight is the part of an `agreed` payment that is for the products placed. In a period in
+    which all those parts are 0, it is the units placed. `is_past_deadline` is products × periods.
     """
     # These three are products × retailers × periods.
     is_placed = is_past_deadline[:, None, :]
     bought = record.by_player("bought")
-    shares: Floats = bought * record.unit_prices()[:, None, :]
-    if record["shares"].given:
-        shares = record.by_player("shares")
+    costs = _costs_by_product(record, bought)
 
     # These are summed over the products.
-    all_shares = shares.sum(axis=0)
-    placed_shares = (shares * is_placed).sum(axis=0)
+    all_costs = costs.sum(axis=0)
+    placed_costs = (costs * is_placed).sum(axis=0)
     placed_units = (bought * is_placed).sum(axis=0)
 
-    nonzero_divisor = np.where(all_shares > 0, all_shares, 1.0)
-    weights = np.maximum(agreed, 0.0) * placed_shares / nonzero_divisor
+    nonzero_all_costs = np.where(all_costs > 0, all_costs, 1.0)
+    weights = np.maximum(agreed, 0.0) * placed_costs / nonzero_all_costs
     period_has_weights = weights.any(axis=0)
     return np.where(period_has_weights, weights, placed_units)
+
+
+def _costs_by_product(record: Record, bought: Floats) -> Floats:
+    """What each product costs each retailer: the result's `shares`, or else its goods' value.
+
+    Like the units `bought`, it is products × retailers × periods.
+    """
+    prices = record.unit_prices()  # products × periods
+    if record["shares"].given:
+        return record.by_player("shares")
+    return bought * prices[:, None, :]
 
 
 def _period_map(record: Record, periods: Sequence[str], has_activity: Flags) -> Floats:

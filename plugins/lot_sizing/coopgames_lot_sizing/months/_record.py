@@ -44,6 +44,11 @@ class Record:
         """The same result, read for these products and players."""
         return attrs.evolve(self, products=products, players=players)
 
+    @property
+    def has_older_format(self) -> bool:
+        """Whether the result was written before results had digests of their `inputs`."""
+        return not self["inputs"].given
+
     def in_packs(self) -> "Record":
         """The same result, with the whole packs that were handed out in place of planned units.
 
@@ -174,9 +179,12 @@ class Record:
         amounts = self._rows_by_name(line["amounts"], stored_players)
         quantities = self._rows_by_name(line["quantities"], stored_players)
         charge = Charge(label, amounts, "earlier", quantities, prices)
-        # A result for one product does not name it, but the later game may.
-        if not self.is_by_product and self.recorded_products[0]:
-            return attrs.evolve(charge, product=self.recorded_products[0])
+        if self.is_by_product:
+            return charge
+        # A result for one product does not name it. The name is the later game's, if that has one.
+        only_product = self.recorded_products[0]
+        if only_product:
+            return attrs.evolve(charge, product=only_product)
         return charge
 
     def _rows_by_name(self, field: Field, stored_players: Sequence[str]) -> Floats:
@@ -192,8 +200,12 @@ def is_result(field: Field) -> bool:
     """Whether a setting names a result's file, or holds what such a file holds."""
     if isinstance(field.value, Mapping):
         return isinstance(field.value.get("details"), Mapping)
-    is_file_or_frame = field.is_table
-    return is_file_or_frame and str(field.value).lower().endswith(".json")
+    return _names_a_file(field) and str(field.value).lower().endswith(".json")
+
+
+def _names_a_file(field: Field) -> bool:
+    """Whether a setting is the path of any file, JSON too. A data frame counts as a file."""
+    return field.is_table
 
 
 def read_record(field: Field, products: Sequence[str]) -> Record:
@@ -203,8 +215,7 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
     result that names no product is taken to be about that game's only one.
     """
     result = field
-    names_a_file = field.is_table
-    if names_a_file:
+    if _names_a_file(field):
         result = field.document()
     stock = result["details"]["stock"]
     if not stock.given or not stock.entries():
