@@ -48,7 +48,7 @@ class Account:
     placed: PlacedOrders | None
     """The same orders with their money, if an earlier result tells it."""
     records: Sequence[Record]
-    """The earlier results that were given."""
+    """The earlier results that were given: that of the stock, and then that of the orders."""
     calendar: Sequence[str]
     """The periods of the forecast, with those before them that are known."""
     in_packs: PackedUnits | None = None
@@ -215,33 +215,42 @@ def _calendar(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
 
 def _with_those_who_ordered(panel: Panel, result: _EarlierResult) -> Panel:
     """The panel, with rows added for the products and retailers in the result's placed orders."""
-    units_by_product = result.placed.units.sum(axis=(1, 2))
+    units_by_product = result.placed.units.sum(axis=(1, 2))  # over retailers and periods
     products = _names_where(result.record.products, units_by_product > 0)
     players = _names_where(result.record.players, result.placed.involves_retailer())
     return _with_rows_added(panel, products, players)
 
 
 def _with_those_who_hold(panel: Panel, result: _EarlierResult) -> Panel:
-    """The panel, with rows added for what is overdue and for retailers who still hold stock.
+    """The panel, with rows added for what is overdue and for retailers who still hold stock."""
+    panel = _with_overdue_products(panel, result)
+    return _with_retailers_in_balance(panel, result)
 
-    Stock of a product that is no longer planned is left out, with a note.
+
+def _with_overdue_products(panel: Panel, result: _EarlierResult) -> Panel:
+    """The panel, with rows added for the products of which the result leaves demand overdue.
+
+    Stock of any other product that the panel lacks is left out, with a note.
     """
+    products = result.record.products
+    overdue_units = result.balance.overdue.sum(axis=(1, 2))  # over retailers and ages
+    panel = _with_rows_added(panel, _names_where(products, overdue_units > 0), players=[])
+
+    is_in_panel = np.isin(products, panel.products)
+    is_in_stock = result.balance.stock.any(axis=1)  # over retailers
+    _note_dropped_stock(result.record, _names_where(products, is_in_stock & ~is_in_panel))
+    return panel
+
+
+def _with_retailers_in_balance(panel: Panel, result: _EarlierResult) -> Panel:
+    """The panel, with rows added for retailers who hold stock of its products or are owed units."""
     record = result.record
-    stock = result.balance.stock  # products × retailers
-    overdue = result.balance.overdue.sum(axis=2)  # the same, summed over the ages
-
-    product_is_overdue = overdue.sum(axis=1) > 0
-    panel = _with_rows_added(panel, _names_where(record.products, product_is_overdue), players=[])
-
-    product_is_planned = np.isin(record.products, panel.products)
-    product_is_in_stock = stock.any(axis=1)
-    dropped_products = _names_where(record.products, product_is_in_stock & ~product_is_planned)
-    _note_dropped_stock(record, dropped_products)
-
-    retailer_has_stock = stock[product_is_planned].sum(axis=0) > 0
-    retailer_is_owed = overdue.any(axis=0)
-    _note_idle_holders(record, _names_where(record.players, retailer_has_stock), panel)
-    players = _names_where(record.players, retailer_has_stock | retailer_is_owed)
+    product_is_in_panel = np.isin(record.products, panel.products)
+    stock = result.balance.stock[product_is_in_panel]  # products × retailers
+    has_stock = stock.sum(axis=0) > 0
+    is_owed = result.balance.overdue.any(axis=(0, 2))  # over products and ages
+    _note_idle_holders(record, _names_where(record.players, has_stock), panel)
+    players = _names_where(record.players, has_stock | is_owed)
     return _with_rows_added(panel, products=[], players=players)
 
 

@@ -157,13 +157,14 @@ def _check_own_entries(products: Field, panel: Panel) -> None:
     """Refuse unknown products or keys under `products`, and keys that belong to a delivery."""
     if not any(panel.products):
         raise products.error("the demand names no products. Give --product.")
-    for product_keys in products.entries(panel.products).values():
+    for product_keys in products.entries(allowed=panel.products).values():
         for key in _DELIVERY_KEYS:
             if product_keys[key].given:
                 raise product_keys[key].error(
                     "all products share a delivery. Give this key once, for all."
                 )
-        product_keys.entries((*_COST_KEYS, *_TERM_KEYS, *_PAPERWORK_KEYS))  # which refuses others
+        known_keys = (*_COST_KEYS, *_TERM_KEYS, *_PAPERWORK_KEYS)
+        product_keys.entries(allowed=known_keys)  # which refuses other keys
 
 
 def _note_missing_cost(settings: ProductSettings, key: str, consequence: str) -> None:
@@ -246,7 +247,7 @@ def _read_discounts(field: Field) -> list[tuple[float, float]]:
 
 def _read_discount(entry: Field) -> _Discount:
     """One entry such as `{ above = 500, off = 0.1 }`. More than the whole price off is refused."""
-    entry.entries(("above", "off"))  # which refuses other keys
+    entry.entries(allowed=("above", "off"))  # which refuses other keys
     above = entry["above"].number()
     off = entry["off"].number(signed=True)
     if off > 1:

@@ -84,8 +84,9 @@ def _first_unbalanced_period(record: Record, bills: Floats, total_cost: float) -
     allowed_gaps = _CENT * bill_counts + _HALF_A_CENT + TOLERANCE * abs(total_cost)
     least_costs, most_costs = _period_cost_bounds(record)
     is_unbalanced = (billed < least_costs - allowed_gaps) | (billed > most_costs + allowed_gaps)
-    if is_unbalanced.any():
-        return record.periods[int(is_unbalanced.argmax())]
+    unbalanced_periods = np.flatnonzero(is_unbalanced).tolist()
+    if unbalanced_periods:
+        return record.periods[unbalanced_periods[0]]
     return None
 
 
@@ -102,7 +103,8 @@ def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
     orders = record.by_product("orders")  # products × periods
     goods = (orders * record.unit_prices()).sum(axis=0)
     # Goods that join a placed delivery may save its charge, and so cost less than their value.
-    has_placed_delivery = record.by_player("on_order").any(axis=(0, 1))
+    on_order = record.by_player("on_order")  # products × retailers × periods
+    has_placed_delivery = on_order.any(axis=(0, 1))
     least = np.where(has_placed_delivery, -np.inf, keeping + goods)
     has_order = orders.any(axis=0)
     most = np.where(has_order, np.inf, keeping)

@@ -31,9 +31,9 @@ def holding_costs(field: Field, prices: Floats, panel: Panel, periods_per_year: 
     cost_per_span = rate * prices
     if span == "period":
         return cost_per_span
-    period_count = periods_per_year.number(default=0.0)
-    if period_count:
-        return cost_per_span * 365 / period_count / _DAYS_IN_SPAN[span]
+    periods_in_a_year = periods_per_year.number(default=0.0)
+    if periods_in_a_year:
+        return cost_per_span * _DAYS_IN_SPAN["year"] / periods_in_a_year / _DAYS_IN_SPAN[span]
 
     boundaries = panel.days()  # each period's first day, and the day after the last period
     if boundaries is None:

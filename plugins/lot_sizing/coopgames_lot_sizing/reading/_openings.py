@@ -16,6 +16,7 @@ from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._opening import Opening
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing.months._calendar import first_open_period
+from coopgames_lot_sizing.months._packs import DECIMALS_ABOVE_DUST
 from coopgames_lot_sizing.reading._account import Account
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_costs
 
@@ -143,7 +144,8 @@ def _units_waiting_for_first_delivery(product: Product) -> Floats:
     first_delivery = product.opening.first_delivery
     if product.opening.has_backlog or first_delivery == 0:
         return np.zeros(len(product.demand))
-    return product.cover.late[:, first_delivery - 1].round(6)
+    late_at_end_of_period = product.cover.late  # retailers × periods
+    return late_at_end_of_period[:, first_delivery - 1].round(DECIMALS_ABOVE_DUST)
 
 
 def _list_amounts(players: Sequence[str], amounts: Floats) -> str:
@@ -183,7 +185,7 @@ def _note_late_products(settings: ProductSettings, products: Sequence[Product]) 
 
 def _note_spoilage(settings: ProductSettings, product: Product) -> None:
     """Note it if units of the opening reach the end of their shelf life unused."""
-    spoiled = round(product.cover.spoiled, 6)
+    spoiled = round(product.cover.spoiled, DECIMALS_ABOVE_DUST)
     if spoiled:
         settings["shelf_life"].notice(
             f"{spoiled:,.10g} units that are in stock or on order{settings.for_product} spoil "

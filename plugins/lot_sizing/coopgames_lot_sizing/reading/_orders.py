@@ -23,7 +23,7 @@ ORDER_SETTINGS = [
         renewed="result",
     ),
 ]
-_HEADERS = {"quantity": ("quantity", "qty", "unit", "amount")}
+_HEADER_WORDS = {"quantity": ("quantity", "qty", "unit", "amount")}
 
 
 def read_orders(field: Field, panel: Panel) -> Floats:
@@ -32,7 +32,9 @@ def read_orders(field: Field, panel: Panel) -> Floats:
     What the table does not list is 0. It must have a column for each axis that has several labels.
     """
     labels_by_axis = {"period": panel.periods, "player": panel.players, "product": panel.products}
-    units = field.lookup(labels_by_axis, _HEADERS)["quantity"]  # periods × retailers × products
+    units = field.lookup(labels_by_axis, _HEADER_WORDS)[
+        "quantity"
+    ]  # periods × retailers × products
     # An axis for which the table has no column comes back with the length 1.
     length_by_axis = dict(zip(labels_by_axis, units.shape, strict=True))
     for axis, labels in labels_by_axis.items():

@@ -88,8 +88,9 @@ def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
 
 def _mean_price(account: Account, product: str) -> float:
     """The mean price that the earlier result paid for the product; or else its first list price."""
-    record = account.records[0].for_names(products=[product], players=[])
-    (prices,) = record.unit_prices()
+    record = account.records[0]  # the result that gave the stock, if one did
+    record = record.for_names(products=[product], players=[])  # only the group's figures are read
+    (prices,) = record.unit_prices()  # by period, as are the orders
     (orders,) = record.by_product("orders")
     if not orders.any():
         return float(prices[0])

@@ -147,14 +147,9 @@ def _match_products(
 ) -> dict[str, str]:
     """For each of the forecast's products, its name among the sheet's `items` or the typed rows.
 
-    An *alias* is a `normalized` text that stands for a name, such as an article number. The typed
-    lines go by such aliases too. A forecast that names no product has one, called "". The list must
-    then price only one.
+    A forecast that names no product has one, called "". The list must then price only one.
     """
-    name_by_alias = {}
-    for alias, lines in typed_lines.items():
-        name_by_alias[alias] = lines[0].keys["product"].text(default="")
-    name_by_alias.update(items.by_alias)
+    name_by_alias = _names_by_alias(typed_lines, items)
     typed_names = [name_by_alias[alias] for alias in typed_lines]
     priced_names = list(dict.fromkeys(items.priced + typed_names))  # each name once
 
@@ -167,6 +162,18 @@ def _match_products(
             "column of products with --product, or keep one row of the list."
         )
     return {"": priced_names[0]}
+
+
+def _names_by_alias(typed_lines: Mapping[str, list[Line]], items: Items) -> dict[str, str]:
+    """The name that each alias stands for: an item of the sheet, or else a product as typed.
+
+    An *alias* is a `normalized` name or article number. The keys of `typed_lines` are aliases.
+    """
+    name_by_alias = {}
+    for alias, lines in typed_lines.items():
+        name_by_alias[alias] = lines[0].keys["product"].text(default="")
+    name_by_alias.update(items.by_alias)
+    return name_by_alias
 
 
 def _note_columns(table: Records, columns: Columns) -> None:
@@ -225,9 +232,10 @@ def _typed_breaks(row: Field) -> list[Field]:
     off = 0.0
     if discount.given:
         off = fraction_off(discount)
-    if off == 0 and start.number(default=0.0) == 0:
+    has_size = off != 0
+    if not has_size and start.number(default=0.0) == 0:  # both are blank or 0
         return []
-    if off == 0 or not start.given:
+    if not (has_size and start.given):
         raise discount.error("a discount needs both its size and the units it starts from.")
     return [attrs.evolve(discount, value={"from": start.number(), "off": off})]
 
@@ -242,10 +250,9 @@ def _merge_lines(lines: Sequence[Line]) -> dict[str, Field]:
     for line in lines:
         breaks += line.breaks
         for key, field in line.keys.items():
-            if key not in keys:  # the first line that has a key gives it
-                keys[key] = field
+            first_field = keys.setdefault(key, field)  # the first line that has a key gives it
             is_numeric = key not in ("product", "article")
-            if is_numeric and keys[key].number() != field.number():
+            if is_numeric and first_field.number() != field.number():
                 raise field.error(
                     "this product's rows disagree. For a lower price, give a discount."
                 )

@@ -95,16 +95,23 @@ def _nodes_of(panels: Mapping[str, Panel]) -> list[_Node]:
     names = list(panels)
     demands = [panel.values for panel in panels.values()]
     labels = panels[names[0]].periods
-    added_root = _Node(_ROOT, None, _BEFORE_THE_FIRST, scenarios=list(range(len(names))))
-    latest_nodes = _children([added_root], 0, labels[0], names, demands)
-    if len(latest_nodes) == 1:
-        latest_nodes = [attrs.evolve(latest_nodes[0], parent=None)]
-        nodes = [*latest_nodes]
+
+    def children_of(parents: list[_Node], period: int) -> list[_Node]:
+        return _children(parents, period, labels[period], names, demands)
+
+    all_scenarios = list(range(len(names)))
+    added_root = _Node(_ROOT, parent=None, period=_BEFORE_THE_FIRST, scenarios=all_scenarios)
+    latest_nodes = children_of([added_root], period=0)
+    agree_in_first_period = len(latest_nodes) == 1
+    if agree_in_first_period:
+        root = attrs.evolve(latest_nodes[0], parent=None)
+        latest_nodes = [root]
+        nodes = [root]
     else:
         nodes = [added_root, *latest_nodes]
 
     for period in range(1, len(labels)):
-        latest_nodes = _children(latest_nodes, period, labels[period], names, demands)
+        latest_nodes = children_of(latest_nodes, period)
         nodes += latest_nodes
     return nodes
 

@@ -6,7 +6,7 @@ retailers whether the settings `only` and `without` keep it.
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -15,6 +15,7 @@ import numpy as np
 from coopgames import Field, Game, Panel, Setting, Tree
 from coopgames_lot_sizing._costs import Flags
 from coopgames_lot_sizing.months._following import continue_agreed_plan
+from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.reading._account import Account, read_account, select_rows
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_product_settings
 from coopgames_lot_sizing.reading._handover import check_handover, payers_left_out
@@ -148,6 +149,14 @@ def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_ga
         paperwork=read_paperwork(all_settings),
         physical=[start.physical for start in starts],
     )
+    return _along_first_unchanged_plan(game, account)
+
+
+def _along_first_unchanged_plan(game: GroupGame, account: Account) -> GroupGame:
+    """The game with the plan and bills of the first earlier result since which nothing has changed.
+
+    If there is no such result, the game comes back as it is.
+    """
     for record in account.records:
         game = continue_agreed_plan(game, record)  # which is the same game if anything has changed
         keeps_agreed_bills = game.books.agreed is not None
@@ -179,8 +188,11 @@ def _with_overdue_in_first_period(panel: Panel, account: Account, in_game: Flags
     return attrs.evolve(panel, values=demand)
 
 
-def _read_names(field: Field, allowed: dict[str, int] | None = None) -> list[str]:
-    """The names in a setting that has one name or a list. Those not `allowed` are refused."""
+def _read_names(field: Field, allowed: Collection[str] | None = None) -> list[str]:
+    """The names in a setting that has one name or a list. Those not `allowed` are refused.
+
+    After a flag on the command line, one text may have several names between commas.
+    """
     entries = [field]
     if isinstance(field.value, list | tuple | range):
         entries = field.elements()
@@ -190,12 +202,12 @@ def _read_names(field: Field, allowed: dict[str, int] | None = None) -> list[str
         if field.is_flag:
             texts = _split_at_commas(entry.text(), allowed)
         for text in texts:
-            one_name = attrs.evolve(entry, value=text)  # a field, whose error names the setting
-            names.append(one_name.text(allowed))
+            name_field = attrs.evolve(entry, value=text)  # so that an error names the setting
+            names.append(name_field.text(allowed))
     return names
 
 
-def _split_at_commas(text: str, allowed: dict[str, int] | None) -> list[str]:
+def _split_at_commas(text: str, allowed: Collection[str] | None) -> list[str]:
     """The names that are typed between commas. An allowed name such as "Oak, Ltd" stays whole."""
     if allowed is not None and text in allowed:
         return [text]

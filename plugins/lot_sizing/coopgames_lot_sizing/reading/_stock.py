@@ -7,7 +7,9 @@ import numpy as np
 from coopgames import Field, Panel
 from coopgames_lot_sizing._costs import Floats
 
-_HEADERS = {"stock": ("stock", "opening", "inventory", "quantity", "qty", "unit", "amount", "hand")}
+_HEADER_WORDS = {
+    "stock": ("stock", "opening", "inventory", "quantity", "qty", "unit", "amount", "hand")
+}
 
 
 def read_stock(field: Field, panel: Panel) -> Floats:
@@ -22,8 +24,9 @@ def read_stock(field: Field, panel: Panel) -> Floats:
 def _stock_from_table(field: Field, panel: Panel) -> Floats:
     """Products × retailers of stock, from a table. With several products, it must name them."""
     labels_by_axis = {"player": panel.players, "product": panel.products}
-    by_player_and_product = field.lookup(labels_by_axis, _HEADERS)["stock"]
-    if by_player_and_product.shape[1] != len(panel.products):
+    by_player_and_product = field.lookup(labels_by_axis, _HEADER_WORDS)["stock"]
+    _, product_count = by_player_and_product.shape  # it is 1 without a column of products
+    if product_count != len(panel.products):
         raise field.error("the table does not say which product. Add a column 'product'.")
     return np.nan_to_num(by_player_and_product.T)
 

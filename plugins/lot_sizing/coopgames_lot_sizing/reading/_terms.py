@@ -76,26 +76,37 @@ def game_with_terms(
     panel = all_settings[0].panel
     lead_times = [read_lead_time(settings) for settings in all_settings]
     supplier = _supplier_if_needed(all_settings, products)
-    earlier_charges: list[Charge] = []
-    placed_value = None
+    books = Books(Inputs(panel.players, products, supplier))
+    if any(lead_times):
+        books = attrs.evolve(books, lead_times=lead_times)
     if placed is not None:
-        charges = placed.charges(fixed_costs=_fixed_costs(placed, supplier, products))
-        earlier_charges = [_for_retailers(charge, in_game) for charge in charges]
-        placed_value = placed.older_value + placed.value  # of all the goods to come, by period
-        if supplier is not None:
-            supplier = _with_placed(supplier, placed)
+        books = _books_with_placed(books, products, placed, in_game)
 
-    books = Books(
-        inputs=Inputs(panel.players, products, supplier),
-        lead_times=lead_times if any(lead_times) else (),
-        earlier=earlier_charges,
-        placed_value=placed_value,
-    )
+    supplier = books.inputs.supplier  # which now knows of the placed orders
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
     _note_unlike_lead_times(all_settings[0].shared, supplier, lead_times)
     supplier = supplier.simplified()  # without limits on the first delivery that change nothing
     return _simplest_game(supplier, panel.periods, products, books)
+
+
+def _books_with_placed(
+    books: Books, products: list[Product], placed: PlacedOrders, in_game: Flags
+) -> Books:
+    """The books with the placed orders: their charges, their value and the supplier's deliveries.
+
+    The charges are kept only for the retailers who are `in_game`.
+    """
+    supplier = books.inputs.supplier
+    charges = placed.charges(fixed_costs=_fixed_costs(placed, supplier, products))
+    if supplier is not None:
+        supplier = _with_placed(supplier, placed)
+    return attrs.evolve(
+        books,
+        inputs=Inputs(books.inputs.players, products, supplier),
+        earlier=[_for_retailers(charge, in_game) for charge in charges],
+        placed_value=placed.value_with_older,
+    )
 
 
 def _note_unlike_lead_times(settings: Field, supplier: Supplier, lead_times: list[int]) -> None:
@@ -144,10 +155,10 @@ def _fixed_costs(
     if supplier is None:
         return setup_costs
     older_deliveries = Placed.of(placed.older_billed_units, placed.older_value, supplier.sizes)
-    # `prepaid` gives the delivery charge and the cost of trucks, by period.
-    charges_with_all = supplier.prepaid(_placed_deliveries(supplier, placed))
-    charges_with_older_only = supplier.prepaid(older_deliveries)
-    return setup_costs + charges_with_all - charges_with_older_only
+    all_deliveries = _placed_deliveries(supplier, placed)
+    delivery_and_trucks_for_all = supplier.prepaid(all_deliveries)
+    delivery_and_trucks_for_older = supplier.prepaid(older_deliveries)
+    return setup_costs + delivery_and_trucks_for_all - delivery_and_trucks_for_older
 
 
 def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
@@ -155,7 +166,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
     A product whose cost is a Python function states no setup, and adds nothing.
     """
-    is_ordered = placed.bought.sum(axis=1) > 0  # products × periods
+    is_ordered = placed.group_bought > 0  # products × periods
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
         order_cost = product.costs.order
@@ -166,8 +177,8 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
     """Each period's delivery of all the billed orders that are placed, old and new."""
-    units = placed.older_billed_units + placed.bought.sum(axis=1)
-    return Placed.of(units, placed.older_value + placed.value, supplier.sizes)
+    units = placed.older_billed_units + placed.group_bought  # products × periods
+    return Placed.of(units, placed.value_with_older, supplier.sizes)
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
@@ -239,7 +250,7 @@ def _read_truck(truck: Field, period_count: int) -> tuple[Floats, Floats]:
         return np.ones(period_count), np.zeros(period_count)
     if isinstance(truck.value, str | int | float):
         raise truck.error("write a truck as in { capacity = 170, cost = 110 }.")
-    truck.entries(("capacity", "cost"))  # which refuses other keys
+    truck.entries(allowed=("capacity", "cost"))  # which refuses other keys
     capacity = truck["capacity"].per_period(period_count)
     cost = truck["cost"].per_period(period_count)
     if not capacity.all():
@@ -248,7 +259,7 @@ def _read_truck(truck: Field, period_count: int) -> tuple[Floats, Floats]:
 
 
 def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
-    """Read one product's terms. A shelf life that outlasts all the periods counts as none."""
+    """Read the terms that one product has of its own, and note those that can have no effect."""
     tiers = product.costs.order
     assert isinstance(tiers, Tiers)
     period_count = len(settings.panel.periods)
@@ -256,19 +267,14 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
     has_unit_price = tiers.units.any()
-    if not has_unit_price:
-        no_effect = f"this changes nothing{settings.for_product} while the unit price is 0."
-        if minimum.any():
-            settings["minimum_order"].notice(no_effect)
-        if breaks:
-            settings["price_breaks"].notice(no_effect)
+    if minimum.any() and not has_unit_price:
+        _note_no_effect_without_price(settings, "minimum_order")
+    if breaks and not has_unit_price:
+        _note_no_effect_without_price(settings, "price_breaks")
 
     backlog = None
     if settings.has("backlog"):
         backlog = settings.by_period("backlog")
-    shelf_life = product.opening.shelf_life
-    if shelf_life is not None and shelf_life >= period_count:
-        shelf_life = None
     return Tariff(
         tiers,
         product.costs.holding,
@@ -277,9 +283,21 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
         breaks,
         size=size,
         case=settings["case"].number(default=0.0),
-        shelf_life=shelf_life,
+        shelf_life=_binding_shelf_life(product, period_count),
         first_delivery=product.opening.first_delivery,
     )
+
+
+def _note_no_effect_without_price(settings: ProductSettings, key: str) -> None:
+    settings[key].notice(f"this changes nothing{settings.for_product} while the unit price is 0.")
+
+
+def _binding_shelf_life(product: Product, period_count: int) -> int | None:
+    """The product's shelf life in periods, or None if it has none or lasts for all the periods."""
+    shelf_life = product.opening.shelf_life
+    if shelf_life is None or shelf_life >= period_count:
+        return None
+    return shelf_life
 
 
 def _read_size(field: Field) -> float:
@@ -320,7 +338,7 @@ def _read_breaks(field: Field, period_count: int) -> list[tuple[Floats, Floats]]
 
 def _read_break(entry: Field, period_count: int) -> _Break:
     """One entry such as `{ from = 150, off = 0.1 }`. More than the whole price off is refused."""
-    entry.entries(("from", "off"))  # which refuses other keys
+    entry.entries(allowed=("from", "off"))  # which refuses other keys
     start = entry["from"].per_period(period_count)
     off = entry["off"].per_period(period_count)
     if (off > 1).any():

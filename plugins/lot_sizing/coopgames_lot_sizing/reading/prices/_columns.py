@@ -23,6 +23,11 @@ class Tier:
     each row; None if the tier holds for any quantity."""
     is_discount: bool = False
 
+    @property
+    def has_start_column(self) -> bool:
+        """Whether the quantity is given for each row, in a column of its own."""
+        return isinstance(self.start, str)
+
 
 @attrs.frozen
 class Columns:

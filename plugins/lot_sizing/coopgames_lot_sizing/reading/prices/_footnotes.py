@@ -133,11 +133,13 @@ def _terms_of_clause(clause: str, panel: Panel, follows_free_delivery: bool) -> 
     """
     holding = _HOLDING.search(clause)
     if holding:
-        return _holding_term(percent=holding[1], span=holding[2])
+        percent, span = holding.groups()
+        return _holding_term(percent, span)
 
     duration = _DURATION.search(clause)
     if duration and re.search(_IN_ADVANCE, clause):
-        return _lead_time_term(count=int(duration[1]), unit=duration[2], panel=panel)
+        count, unit = duration.groups()
+        return _lead_time_term(int(count), unit, panel)
 
     amounts = _amounts_in(clause)
     if len(amounts) == 1:
@@ -214,12 +216,18 @@ def _lead_time_term(count: int, unit: str, panel: Panel) -> Terms:
     boundaries = panel.days()  # each period's first day, and the day after the last period
     if boundaries is None:
         return {}
-    days = float(count)
-    if re.match("working|business|werk|arbeit|jours ouvr", unit):
-        days = count * 7 / 5
-    elif re.match("week|woche|semaine", unit):
-        days = count * 7
-    elif re.match("h|stunden", unit):
-        days = count / 24
     days_per_period = (boundaries[-1] - boundaries[0]).days / len(panel.periods)
-    return {"lead_time": float(math.ceil(days / days_per_period))}
+    periods = _calendar_days(count, unit) / days_per_period
+    return {"lead_time": float(math.ceil(periods))}
+
+
+def _calendar_days(count: int, unit: str) -> float:
+    """The days that `count` working days, weeks, hours or days last, as the word `unit` says."""
+    is_working_days = unit.startswith(("working", "business", "werk", "arbeit", "jours ouvr"))
+    if is_working_days:
+        return count * 7 / 5  # a week has five of them
+    if unit.startswith(("week", "woche", "semaine")):
+        return count * 7
+    if unit.startswith(("hours", "hrs", "stunden")):
+        return count / 24
+    return count

@@ -140,11 +140,13 @@ def _items_by_alias(rows_by_item: dict[str, list[int]], cells: _Cells) -> dict[s
     Those are its name, its name with its pack size, and its article number. If two items have the
     same text, the kind that comes first in this order wins.
     """
-    by_name = {normalized(item): item for item in rows_by_item}
+    by_alias = {normalized(item): item for item in rows_by_item}
     for item, rows in rows_by_item.items():
         pack = cells.packs[rows[0]]
-        by_name.setdefault(normalized(item + pack), item)
-    return _items_by_article(rows_by_item, cells.articles) | by_name
+        by_alias.setdefault(normalized(item + pack), item)
+    for article, item in _items_by_article(rows_by_item, cells.articles).items():
+        by_alias.setdefault(article, item)
+    return by_alias
 
 
 def _items_by_article(rows_by_item: dict[str, list[int]], articles: list[str]) -> dict[str, str]:

@@ -30,6 +30,8 @@ _DAYS_BY_UNIT_PATTERN = {
     r"year|\byrs?\b|jahr|jaar": 365.0,
 }
 _NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
+_PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
+_ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
 _PERIOD_SLACK = 0.05  # a shelf life that is this much short of whole periods does not lose one
@@ -386,8 +388,11 @@ class Sheet:
         start = self._tier_start(tier, row)
         if math.isnan(value):
             return None
-        if start is None or (start.quantity <= 1 and not tier.is_discount):  # any order gets it
-            return _Quote(0.0, value, tier.title, row)
+        if start is None:
+            return _Quote(_ANY_ORDER, value, tier.title, row)
+        is_price_from_first_unit = start.quantity <= 1 and not tier.is_discount
+        if is_price_from_first_unit:
+            return _Quote(_ANY_ORDER, value, tier.title, row)
         return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
     def _break_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
@@ -400,17 +405,16 @@ class Sheet:
         start = self._tier_start(tier, row)
         # Lists leave a blank or put 0 where a product has no such break.
         has_value = not math.isnan(value) and value != 0
-        has_start_column = isinstance(tier.start, str)  # then it is that column's title
-        row_gives_quantity = has_start_column and start is not None and start.quantity != 0
+        row_gives_quantity = tier.has_start_column and start is not None and start.quantity != 0
         if not has_value and not row_gives_quantity:
             return None
         if not has_value or start is None:
             problem = "a discount needs both its size and the units it starts from."
             raise self._table.error(tier.title, row, problem)
 
-        is_titled_price = not tier.is_discount and not has_start_column
+        is_titled_price = not tier.is_discount and not tier.has_start_column
         if is_titled_price and start.quantity <= 1:  # a column such as `1-9` covers any order
-            return _Quote(start=0.0, value=value, title=tier.title, row=row)
+            return _Quote(_ANY_ORDER, value, tier.title, row)
         return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
     def _in_forecast_units(self, start: Break, product: str) -> float:
@@ -420,7 +424,8 @@ class Sheet:
         "units" is trusted only if the list counts the units in a pack.
         """
         basis = basis_in_list(start.unit_words, self._columns)
-        if basis is None or (basis == UNIT and not self._pack_sizes.are_counts):
+        is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_counts
+        if basis is None or is_vague_word_for_units:
             basis = self.bases.price
         return start.quantity * self._forecast_units_in_one(basis, product)
 
@@ -431,7 +436,7 @@ class Sheet:
         text = self._texts[tier.title][row]
         if not text:
             return math.nan
-        if "%" in tier.title and re.fullmatch(r"[1-9][\d.,]*", text):  # there, 5 means 5%
+        if "%" in tier.title and _PLAIN_NUMBER_FROM_ONE.fullmatch(text):  # there, 5 means 5%
             text += "%"
         return fraction_off(self._cell_field(text, tier.title, row))
 

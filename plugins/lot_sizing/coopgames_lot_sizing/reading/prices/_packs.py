@@ -4,6 +4,7 @@ A *basis* is what a price or a quantity refers to: `PACK`, `UNIT` (a single item
 (kilograms or litres). A wrong guess would multiply the cost, so what no title settles is asked.
 """
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -39,6 +40,7 @@ _COUNTED_WORD = re.compile(
     r"|cajas|colli|units|pieces|stück|kg|kilos|litres|liters)\b",
     re.IGNORECASE,
 )
+_KG_DECIMALS = 9  # rounding to so many clears floating-point errors, as in 3 × 0.1
 _PER_WORDS = ("per", "pro", "par", "por", "je")
 _UNKNOWN_UNIT_OR_BRACKET = re.compile(r"\d ?(?:oz|gal|in|cm|mm|m)\b|\(|doz")
 _IN_SINGULAR = {PACK: "pack", UNIT: "single unit", KG: "kilogram or litre"}
@@ -77,20 +79,20 @@ def size_of(text: str) -> Size | None:
         return _counted_size(text)
 
     text_without_measure = text.replace(measure.group(), " ", 1)
-    units = _product_of_counts(text_without_measure)
+    units = _counts_multiplied(text_without_measure)
     if units is None:
         return None
     amount, unit = measure.groups()
     kg = units * _kg_of_measure(amount, unit)
     if kg == 0:
         return None
-    return Size(units, round(kg, 9))
+    return Size(units, round(kg, _KG_DECIMALS))
 
 
 def _counted_size(text: str) -> Size | None:
     """The size for a text without a measure, such as `4 x 6` or `each`. None if unclear, or 0."""
     states_a_count = re.search(_NUMBER, text) or _SINGLE_UNIT_WORD.fullmatch(text)
-    units = _product_of_counts(text)
+    units = _counts_multiplied(text)
     if states_a_count and units:
         return Size(units)
     return None
@@ -101,8 +103,8 @@ def _without_thousands_marks(text: str) -> str:
     return re.sub(r"(?<=[1-9])[.,](?=000\b)", "", text)
 
 
-def _product_of_counts(text: str) -> float | None:
-    """The product of the numbers in a text: 24 for `4 x 6`, and 1 if it has no number.
+def _counts_multiplied(text: str) -> float | None:
+    """The numbers in a text, multiplied: 24 for `4 x 6`, and 1 if it has no number.
 
     Returns None if signs of multiplication do not join them all, or if the text has a measure,
     another unit such as `oz`, dozens or a bracket.
@@ -113,10 +115,7 @@ def _product_of_counts(text: str) -> float | None:
         return None
     if _UNKNOWN_UNIT_OR_BRACKET.search(text) or _MEASURE.search(text):
         return None
-    product = 1.0
-    for count in counts:
-        product *= float(count.replace(",", "."))
-    return product
+    return math.prod((float(count.replace(",", ".")) for count in counts), start=1.0)
 
 
 def _kg_of_measure(amount: str | None, unit: str) -> float:
@@ -174,9 +173,9 @@ def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes
     forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, title_basis)
     if columns.pack and columns.price:
         price_basis = _price_basis_beside_packs(priced_per, columns, packs, forecast_basis)
-    elif title_basis == PACK:
+    elif title_basis == PACK:  # as in `Price per case`, although no column says what a case holds
         price_basis = PACK
-    else:
+    else:  # a price is taken to be for whatever the forecast counts
         price_basis = forecast_basis
     return Bases(price_basis, forecast_basis)
 
@@ -193,10 +192,11 @@ def _price_basis_beside_packs(
     title_basis = basis_in_list(columns.price, columns)
     # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
     title_decides = packs.are_counts and not _is_break_with_unit(columns.price)
-    if title_decides and title_basis is not None:
-        return title_basis
-    if title_decides and forecast_basis != PACK:
-        return UNIT
+    if title_decides:
+        if title_basis is not None:
+            return title_basis
+        if forecast_basis != PACK:
+            return UNIT
 
     may_be_per_unit = packs.are_counts or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
@@ -236,11 +236,12 @@ def basis_in_list(text: str, columns: Columns) -> str | None:
 def _forecast_basis(
     counted_in: Field, panel: Panel, columns: Columns, packs: PackSizes, price_basis: str | None
 ) -> str:
-    """What the forecast counts: `PACK`, `UNIT` or `KG`. Asks if the packs leave it open.
+    """What the forecast counts: `PACK`, `UNIT` or `KG`. The first of these that applies decides:
 
-    The setting `counted_in` decides. Otherwise goods that are sold singly are counted singly,
-    unless a caption of the forecast, such as `Forecast (cases)`, names the list's own packs. For
-    other goods that caption decides.
+    1. The setting `counted_in`.
+    2. Goods sold singly are counted as they are priced, unless the forecast names the list's packs.
+    3. A caption of the forecast, such as `Forecast (cases)`.
+    4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """
     caption_word = _word_for_amounts(panel)
     caption_basis = basis_in_list(caption_word, columns)
@@ -301,7 +302,8 @@ def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:
             answers["It counts the single units in a pack"] = "units"
         if packs.may_differ(KG, UNIT):
             answers["It counts kilograms or litres"] = "kg"
-        if len(answers) == 1:
+        all_bases_agree = len(answers) == 1
+        if all_bases_agree:
             return PACK
         cure = "Say which with --counted-in."
     else:

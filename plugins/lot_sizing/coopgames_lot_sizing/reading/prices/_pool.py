@@ -90,10 +90,10 @@ class ColumnPool:
         It offers the free columns of text for the product, and those of numbers for other roles.
         """
         problem = f"found no {_in_words(role)} column among {_quoted(self.table.titles)}"
-        needs_numbers = role != "product"
-        candidates = [
-            title for title in self.free_titles if self.is_mostly_numbers(title) == needs_numbers
-        ]
+        if role == "product":
+            candidates = [title for title in self.free_titles if not self.is_mostly_numbers(title)]
+        else:
+            candidates = [title for title in self.free_titles if self.is_mostly_numbers(title)]
         return self._question(role, problem, candidates)
 
     def _question(self, role: str, problem: str, candidates: Sequence[str]) -> InputError:

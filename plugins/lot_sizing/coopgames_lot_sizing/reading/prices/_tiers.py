@@ -134,7 +134,7 @@ def _take_paired_tiers(
     base price, unless the user has chosen that.
     """
     # A lone column of discounts is taken later, since its quantities need not stand beside it.
-    has_several_discounts = len(discount_titles) > 1
+    break_discounts = discount_titles if len(discount_titles) > 1 else []
     if "price" in pool.user_choices:
         break_prices = _likely_break_prices(pool, price_titles)
     else:
@@ -142,15 +142,27 @@ def _take_paired_tiers(
 
     tiers = []
     for start_title in start_titles:
-        for neighbour in pool.still_free(pool.neighbours(start_title)):
-            is_discount = has_several_discounts and neighbour in discount_titles
-            is_price = neighbour in break_prices and _belong_together(start_title, neighbour)
-            if is_discount or is_price:
-                pool.take(neighbour)
-                pool.take(start_title)
-                tiers.append(Tier(neighbour, start_title, is_discount))
-                break
+        tier = _tier_beside(pool, start_title, break_discounts, break_prices)
+        if tier is not None:
+            pool.take(tier.title)
+            pool.take(start_title)
+            tiers.append(tier)
     return tiers
+
+
+def _tier_beside(
+    pool: ColumnPool, start_title: str, discount_titles: list[str], price_titles: list[str]
+) -> Tier | None:
+    """The tier that a column of quantities forms with a free column beside it, or None.
+
+    That neighbour is one of the discounts, or one of the prices if their two titles go together.
+    """
+    for neighbour in pool.still_free(pool.neighbours(start_title)):
+        if neighbour in discount_titles:
+            return Tier(neighbour, start_title, is_discount=True)
+        if neighbour in price_titles and _belong_together(start_title, neighbour):
+            return Tier(neighbour, start_title, is_discount=False)
+    return None
 
 
 def _take_discount_tier(
@@ -205,7 +217,7 @@ def _signs_of_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], object
 
 
 def _likely_break_prices(pool: ColumnPool, price_titles: list[str]) -> list[str]:
-    """The titles that show no sign of being an unlikely price."""
+    """The titles that remain once each test for an unlikely price has dropped those it finds."""
     for is_unlikely in _signs_of_an_unlikely_price(pool):
         price_titles = [title for title in price_titles if not is_unlikely(title)]
     return price_titles
@@ -230,8 +242,8 @@ def _take_start_column_for_base_price(
     """
     candidates = []
     for title in start_titles:
-        has_date = any(map(str.isdecimal, title))  # as 'From 1 March' has
-        if has_date:
+        has_digit = any(character.isdecimal() for character in title)
+        if has_digit:  # it may be a date, as in `From 1 March`
             continue
         if has_word(title, titles.FROM_WORDS) or _has_row_per_break(pool, title, price_title):
             candidates.append(title)
@@ -280,13 +292,16 @@ def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
         if start is not None:
             breaks[title] = start
     unmarked_numbers = {start.quantity for start in breaks.values() if start.is_unmarked}
-    if _only_number_the_columns(unmarked_numbers):
+    if _are_column_numbers(unmarked_numbers):
         return {title: start for title, start in breaks.items() if not start.is_unmarked}
     return breaks
 
 
-def _only_number_the_columns(numbers: set[float]) -> bool:
-    """Whether these numbers go no higher than they would by counting 2, 3, 4 and so on."""
+def _are_column_numbers(numbers: set[float]) -> bool:
+    """Whether numbers in titles merely count the columns, as in `Qty`, `Qty 2` and `Qty 3`.
+
+    They do if none is higher than counting from 2 on would reach.
+    """
     last_when_counting = len(numbers) + 1
     return all(number <= last_when_counting for number in numbers)
 

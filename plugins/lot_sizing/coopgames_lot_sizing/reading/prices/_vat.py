@@ -112,12 +112,20 @@ def _numbers_are_rates(title: str, texts: Sequence[str]) -> bool:
     numbers.discard(0)
     if not numbers or "%" in title:
         return True
+    return not _are_codes(title, numbers) and _are_plausible_rates(numbers)
 
-    look_like_codes = all(number.is_integer() and number <= _HIGHEST_CODE for number in numbers)
+
+def _are_codes(title: str, numbers: set[float]) -> bool:
+    """Whether a VAT column's numbers are all small integers, or 1 or more under a title `Code`."""
+    are_small_integers = all(number.is_integer() and number <= _HIGHEST_CODE for number in numbers)
     are_titled_as_codes = has_word(title, ("code", "key", "schlüssel")) and min(numbers) >= 1
-    if look_like_codes or are_titled_as_codes or len(numbers) > _MOST_RATES:
-        return False
+    return are_small_integers or are_titled_as_codes
 
+
+def _are_plausible_rates(numbers: set[float]) -> bool:
+    """Whether these are few, and all fractions such as 0.2 or all percentages such as 5.5."""
+    if len(numbers) > _MOST_RATES:
+        return False
     are_fractions = all(100 * number <= _HIGHEST_PERCENT for number in numbers)
     are_in_percent_range = all(1 <= number <= _HIGHEST_PERCENT for number in numbers)
     have_one_decimal_at_most = all(round(number, 1) == number for number in numbers)
