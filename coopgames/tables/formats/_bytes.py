@@ -59,7 +59,7 @@ def _file_to_open(path: Path) -> Path:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The contents of a file of at most `limit` bytes. Any fault is an InputError with its cure.
+    """The contents of a file of at most `limit` bytes. Any failure is an InputError.
 
     The file is recorded as an input of the running work.
     """
@@ -145,10 +145,12 @@ def _unicode_encoding_shown_by(data: bytes) -> str | None:
     if start.isascii() and len(utf7_escapes) > 1:
         return "utf-7"
     # In UTF-16, an ASCII character is two bytes, of which the high one is 0.
-    half_the_characters = len(start) / 4
-    if start[1::2].count(0) > half_the_characters:
+    character_count = len(start) / 2
+    first_bytes = start[::2]
+    second_bytes = start[1::2]
+    if second_bytes.count(0) > character_count / 2:
         return "utf-16-le"
-    if start[::2].count(0) > half_the_characters:
+    if first_bytes.count(0) > character_count / 2:
         return "utf-16-be"
     return None
 

@@ -43,16 +43,25 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
         separator = _guess_separator(first_lines)
     _require_size(text, separator, place)
 
+    head, lines_before_row = _read_head(text, separator, source)
+    body = _BodyReader(text, separator, source, head, lines_before_row)
+    return Grid(
+        place, head, body.columns_from, separator, quick_columns_from=body.quick_columns_from
+    )
+
+
+def _read_head(text: str, separator: str, source: str) -> tuple[list[list[Cell]], list[int]]:
+    """The first rows, and how many lines come before each of them and before the next row.
+
+    Rows and lines differ, since a quoted cell may have a line break in it.
+    """
     head = []
     lines_before_row = [0]
     rows = _split_rows(_lines(text), separator, source)
     for row, lines_read in itertools.islice(rows, HEAD_ROWS):
         head.append([to_cell(cell) for cell in row])
         lines_before_row.append(lines_read)
-    body = _BodyReader(text, separator, source, head, lines_before_row)
-    return Grid(
-        place, head, body.columns_from, separator, quick_columns_from=body.quick_columns_from
-    )
+    return head, lines_before_row
 
 
 def _require_size(text: str, separator: str, place: Place) -> None:
@@ -137,9 +146,9 @@ def _guess_separator(lines: list[str]) -> str:
     declaration = _DECLARATION.match(text)
     if declaration:
         return declaration[1]
-    scores = {
-        separator: _regularity(lines, separator) for separator in "\t;|," if separator in text
-    }
+    by_preference = ["\t", ";", "|", ","]  # of equal scores, `max` takes the first
+    candidates = [separator for separator in by_preference if separator in text]
+    scores = {separator: _regularity(lines, separator) for separator in candidates}
     if not any(scores.values()):
         return " "
     return max(scores, key=lambda separator: scores[separator])
@@ -156,15 +165,10 @@ def _regularity(lines: list[str], separator: str) -> int:
         widths = [len(row) for row in rows if any(cell.strip() for cell in row)]
     except csv.Error:
         return 0
-    longest_even_run = 0
-    for width, run in itertools.groupby(widths):
-        if width > 1:
-            longest_even_run = max(longest_even_run, len(list(run)))
-    longest_split_run = 0
-    for is_split, run in itertools.groupby(widths, key=lambda width: width > 1):
-        if is_split:
-            longest_split_run = max(longest_split_run, len(list(run)))
-    return longest_even_run + longest_split_run
+    even_runs = [len(list(run)) for width, run in itertools.groupby(widths) if width > 1]
+    row_is_split = [width > 1 for width in widths]
+    split_runs = [len(list(run)) for is_split, run in itertools.groupby(row_is_split) if is_split]
+    return max(even_runs, default=0) + max(split_runs, default=0)
 
 
 def _read_with_polars(body: str, separator: str, width: int) -> list[Column] | None:
@@ -181,17 +185,23 @@ def _read_with_polars(body: str, separator: str, width: int) -> list[Column] | N
         )
     except pl.exceptions.PolarsError:
         return None
-    frame = frame[1:]
+    frame = frame[1:]  # without the dummy line
 
-    line_count = body.count("\n")
-    if not body.endswith("\n"):
-        line_count += 1
-    if frame.height != line_count:
+    has_a_row_for_each_line = frame.height == _count_lines(body)
+    if not has_a_row_for_each_line:
         return None
-    longest_allowed = csv.field_size_limit()
-    if any((series.str.len_bytes() > longest_allowed).any() for series in frame):
+    longest_cell_for_csv = csv.field_size_limit()  # the csv module refuses a longer one
+    if any((series.str.len_bytes() > longest_cell_for_csv).any() for series in frame):
         return None
     return [polars_column(series) for series in frame]
+
+
+def _count_lines(text: str) -> int:
+    """The number of lines, of which the last need not end in a line feed."""
+    line_count = text.count("\n")
+    if not text.endswith("\n"):
+        line_count += 1
+    return line_count
 
 
 def _suits_polars(body: str, separator: str) -> bool:

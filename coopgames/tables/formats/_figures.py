@@ -107,11 +107,7 @@ def _parse_numbers(lines: list[str], separator: str, mark: str) -> Floats | None
 
     Without a decimal `mark`, only whole numbers are read.
     """
-    if mark == separator:
-        return None
-    allowed = f"0123456789-+eE{separator}{mark}".encode()
-    other_characters_by_line = (line.encode().translate(None, delete=allowed) for line in lines)
-    if any(other_characters_by_line):
+    if mark == separator or not _has_only_characters(lines, f"0123456789-+eE{separator}{mark}"):
         return None
     if mark == ",":
         lines = [line.replace(",", ".") for line in lines]
@@ -120,8 +116,18 @@ def _parse_numbers(lines: list[str], separator: str, mark: str) -> Floats | None
         numbers = _load_text((_with_nan(line, separator) for line in lines), separator)
     if numbers is None:
         return None
-    largest = max(np.nanmax(numbers, initial=0), -np.nanmin(numbers, initial=0))
-    return numbers if largest <= limits.MAGNITUDE else None
+    highest = np.nanmax(numbers, initial=0)
+    lowest = np.nanmin(numbers, initial=0)
+    if highest > limits.MAGNITUDE or lowest < -limits.MAGNITUDE:
+        return None
+    return numbers
+
+
+def _has_only_characters(lines: list[str], allowed: str) -> bool:
+    """Whether nothing is left of any line once the `allowed` characters are deleted from it."""
+    allowed_bytes = allowed.encode()
+    leftovers = (line.encode().translate(None, delete=allowed_bytes) for line in lines)
+    return not any(leftovers)
 
 
 def _load_text(lines: Iterable[str], separator: str) -> Floats | None:

@@ -1,4 +1,7 @@
-"""How a cure spells the flags for reading a table. Those for a second table have a prefix."""
+"""The flags that an error message tells the user to give, for the table that is being read.
+
+A command may read a second table, whose flags have a prefix: `--split-sheet` for `--sheet`.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -21,9 +24,9 @@ def flag_for(setting: str) -> str:
 
 
 @contextmanager
-def flags_renamed(names: Mapping[str, str]) -> Iterator[None]:
-    """Inside, `flag_for` gives each setting in `names` the flag of the name that it maps to."""
-    token = _renamed.set(names)
+def flags_renamed(new_name_of_setting: Mapping[str, str]) -> Iterator[None]:
+    """In this block, `flag_for` spells the flags of these settings by their new names."""
+    token = _renamed.set(new_name_of_setting)
     try:
         yield
     finally:

@@ -15,7 +15,7 @@ from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.formats._archives import too_large
-from coopgames.tables.formats._grid import Column, Grid, Numerals, require_cells, to_cell
+from coopgames.tables.formats._grid import Cell, Column, Grid, Numerals, require_cells, to_cell
 
 MANY_NUMERALS = 1_000  # distinct ones; fewer are quick enough to read one by one
 _NUMERAL = r"^(?:-?[0-9]{1,20}(?:\.[0-9]{1,30})?)?$"
@@ -81,15 +81,21 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
     is_pandas = hasattr(frame, "iloc")
     if is_pandas:
         columns = [_pandas_column(series) for _, series in frame.items()]
-        index = frame.index
-        if not _only_numbers_the_rows(index):
-            index_titles = [to_cell(name or "") for name in index.names]
-            index_columns = [Column.of(index.get_level_values(k)) for k in range(index.nlevels)]
-            titles = index_titles + titles
-            columns = index_columns + columns
+        index_titles, index_columns = _index_as_columns(frame.index)
+        titles = index_titles + titles
+        columns = index_columns + columns
     else:
         columns = [polars_column(series) for series in frame.get_columns()]
     return Grid(place, head=[titles], columns_from=lambda first_row: columns, header=0)
+
+
+def _index_as_columns(index: Any) -> tuple[list[Cell], list[Column]]:
+    """A title and a column for each level of a pandas index; none if it only numbers the rows."""
+    if _only_numbers_the_rows(index):
+        return [], []
+    titles = [to_cell(name or "") for name in index.names]
+    columns = [Column.of(index.get_level_values(level)) for level in range(index.nlevels)]
+    return titles, columns
 
 
 def _pandas_column(series: Any) -> Column:

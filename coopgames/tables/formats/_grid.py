@@ -86,7 +86,12 @@ def is_spreadsheet_error(cell: Cell) -> bool:
 
 @attrs.frozen(eq=False)
 class Numerals:
-    """Very many cells like `12.50`, parsed all at once. It stands in for a list of cells."""
+    """Very many cells like `12.50`, parsed all at once. It stands in for a list of cells.
+
+    The cells are `texts` whose decimal mark is not known yet, so each has two `values`: one for a
+    point, and one for a comma. Or else the file's reader has settled the mark and kept no texts.
+    The cells are then floats, and their two values are equal.
+    """
 
     texts: Any
     """A polars series; None if the cells are numbers, and not text."""
@@ -95,39 +100,41 @@ class Numerals:
 
     @classmethod
     def of(cls, numbers: Floats) -> "Numerals":
-        """Cells that are these numbers under either decimal mark. NaN is a blank."""
-        under_both_marks = np.broadcast_to(numbers[:, np.newaxis], (len(numbers), 2))
+        """Cells that are these numbers, whatever the decimal mark. NaN is a blank."""
+        mark_count = 2  # the point and the comma
+        under_both_marks = np.broadcast_to(numbers[:, np.newaxis], (len(numbers), mark_count))
         return cls(texts=None, values=under_both_marks)
 
     @property
-    def has_only_values(self) -> bool:
+    def are_floats(self) -> bool:
         """Whether the cells are numbers whose spelling was not kept, and not texts."""
         return self.texts is None
 
     @property
-    def with_decimal_point(self) -> Floats:
-        """Each cell's value if the decimal mark is a point. NaN is a blank."""
+    def floats(self) -> Floats:
+        """Where `are_floats`, those floats, with NaN for a blank."""
         return self.values[:, 0]
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, code: int) -> Cell:
-        if self.has_only_values:
-            return to_cell(self.with_decimal_point[code])
+        """The cell at this position: a float or a blank if the spelling was not kept, else text."""
+        if self.are_floats:
+            return to_cell(self.floats[code])
         text: str = self.texts[int(code)]
         return text
 
     def first(self, most: int | None) -> list[Cell]:
         """The first `most` cells, or all if that is None."""
-        if self.has_only_values:
-            numbers = self.with_decimal_point[:most].tolist()
+        if self.are_floats:
+            numbers = self.floats[:most].tolist()
             return ["" if math.isnan(number) else number for number in numbers]
         return list(self.texts[:most].to_list())
 
     def take(self, codes: Integers) -> "Numerals":
         """The cells at these positions."""
-        texts = None if self.has_only_values else self.texts.gather(codes)
+        texts = None if self.are_floats else self.texts.gather(codes)
         return Numerals(texts, self.values[codes])
 
 
@@ -206,8 +213,8 @@ class Column:
 
         It is None if the cells are still to be parsed, or depend on the decimal mark.
         """
-        if isinstance(self.cells, Numerals) and self.cells.has_only_values:
-            return self.cells.with_decimal_point[self.codes]
+        if isinstance(self.cells, Numerals) and self.cells.are_floats:
+            return self.cells.floats[self.codes]
         return None
 
     def entries(self) -> list[Cell]:
@@ -234,13 +241,13 @@ class Column:
         """For each entry, whether it is blank."""
         if isinstance(self.cells, list):
             return self.where(lambda cell: cell == "")
-        return self._flags_by_entry(np.isnan(self.cells.with_decimal_point))
+        return self._flags_by_entry(np.isnan(self.cells.floats))
 
-    def _flags_by_entry(self, marked: Flags) -> Flags:
+    def _flags_by_entry(self, flag_of_cell: Flags) -> Flags:
         """From a flag for each distinct cell to one for each entry."""
-        if not marked.any():
+        if not flag_of_cell.any():  # which spares a look-up for every entry
             return np.zeros(len(self.codes), dtype=bool)
-        return marked[self.codes]
+        return flag_of_cell[self.codes]
 
     def cell(self, entry: int) -> Cell:
         return self.cells[self.codes[entry]]
@@ -266,7 +273,7 @@ class Column:
 
     def take(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
-        selection = self.spread(entries)
+        selection = self.spread(entries)  # which has these entries, but still all the cells
         first_uses = first_positions(selection.codes, code_count=len(self.cells))
         used_codes = selection.codes[first_uses]  # in order of appearance
         new_code_of_old = np.zeros(len(self.cells), dtype=np.int32)

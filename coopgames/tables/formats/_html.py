@@ -126,6 +126,7 @@ class _TableParser(HTMLParser):
         words = "".join(self._cell_pieces).split()
         self._cell_pieces = None
         self._cell_count += self._row_span * self._column_span
+        # The limit is on all the page's cells together, so they are counted as one long column.
         require_cells(rows=self._cell_count, columns=1, place=Place(self._source))
         self._open_tables[-1].add_cell(" ".join(words), self._row_span, self._column_span)
 

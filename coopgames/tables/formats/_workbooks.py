@@ -29,6 +29,7 @@ class Sheet(NamedTuple):
 
 Sheets = dict[str, Sheet]  # by name
 _ROWS_SEARCHED_FOR_A_TABLE = 200
+_LIKE_A_NUMBER = re.compile(r"[-\d., ]+")
 _OLE = b"\xd0\xcf\x11\xe0"
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -129,13 +130,16 @@ def _names_that_suit(topic: str, sheet_names: list[str]) -> list[str]:
 
 
 def _holds_table(rows: Rows) -> bool:
-    """Whether the first rows have a header of several cells, above a wide row with a number."""
+    """Whether the first rows have a header and, below it, a row with a number.
+
+    Only rows with at least two filled cells count, and the first of them is taken for the header.
+    """
     has_seen_header = False
     for row in rows[:_ROWS_SEARCHED_FOR_A_TABLE]:
         cells = [cell for cell in row if cell != ""]
         if len(cells) < 2:
             continue
-        if has_seen_header and any(re.fullmatch(r"[-\d., ]+", str(cell)) for cell in cells):
+        if has_seen_header and any(_LIKE_A_NUMBER.fullmatch(str(cell)) for cell in cells):
             return True
         has_seen_header = True
     return False
@@ -205,9 +209,14 @@ def _fill_merged_cell_down(rows: Rows, top: int, bottom: int, column: int) -> No
 
     A number is not copied, since it must count only once.
     """
-    for row in rows[top + 1 : bottom + 1]:
-        if column < len(row) and not isinstance(rows[top][column], int | float):
-            row[column] = rows[top][column]
+    rows_to_fill = [row for row in rows[top + 1 : bottom + 1] if column < len(row)]
+    if not rows_to_fill:
+        return
+    value = rows[top][column]
+    if isinstance(value, int | float):
+        return
+    for row in rows_to_fill:
+        row[column] = value
 
 
 def _unzipped(data: bytes, path: Path) -> dict[str, bytes]:
