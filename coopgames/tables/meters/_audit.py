@@ -51,7 +51,8 @@ def ask_about_totals(
 ) -> None:
     """Ask about a member that may be the total of some others. `kwh` is `[member, step]`.
 
-    Each of the largest members is searched for in a sum, but only of those that could be its parts.
+    The largest members are the suspects. For each, the search is narrowed to the members that never
+    exceed it, since only those can be its parts.
     """
     sizes = kwh.sum(axis=1)
     if len(members) < _SMALLEST_GROUP or not sizes.any():
@@ -66,7 +67,7 @@ def ask_about_totals(
         is_large_enough = sizes[group].sum() >= (2 - _SUM_TOLERANCE) * sizes[suspect]
         if len(group) >= _SMALLEST_GROUP and is_large_enough:
             names = [members[member] for member in group]
-            watt_hours = 1000 * kwh[group]
+            watt_hours = 1000 * kwh[group]  # the search allows for rounding to whole units
             ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
 
 
@@ -92,10 +93,8 @@ def ask_about_net_total(
     suspect = int(mismatches.argmin())
     equals_the_others = mismatches[suspect] < _SUM_TOLERANCE * np.abs(kwh[suspect]).sum()
     active_members_by_step = np.count_nonzero(kwh, axis=0)
-    has_enough_steps = (
-        active_members_by_step >= _SMALLEST_GROUP
-    ).sum() >= _FEWEST_STEPS_FOR_A_TOTAL
-    if equals_the_others and has_enough_steps:
+    telling_step_count = np.count_nonzero(active_members_by_step >= _SMALLEST_GROUP)
+    if equals_the_others and telling_step_count >= _FEWEST_STEPS_FOR_A_TOTAL:
         name = members[suspect]
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
         leaving_out = [choice("leave_out", name, f"Leave out {quoted(name)}")]
@@ -173,7 +172,9 @@ def _stops_in_the_sun(imported: Floats, solar: Floats) -> bool:
     never_run_together = is_idle[is_sunny].all()
     if is_sunny.all() or never_run_together:
         return False
-    return bool(is_idle[is_sunny].mean() > is_idle[~is_sunny].mean() + _MUCH_OFTENER)
+    idle_share_in_the_sun = is_idle[is_sunny].mean()
+    idle_share_otherwise = is_idle[~is_sunny].mean()
+    return bool(idle_share_in_the_sun > idle_share_otherwise + _MUCH_OFTENER)
 
 
 def ask_about_uncounted_own_use(

@@ -84,7 +84,8 @@ def _is_plainly_kwh(series: Series) -> bool:
     A plain table, such as `time, home, load, solar`, is in kWh by definition. But nothing in it
     may hint at another unit, and its amounts must be of a likely size.
     """
-    if not series.layout.is_plain or _has_unit_in_a_cell(series.layout.table):
+    layout = series.layout
+    if not layout.has_member_rows_and_measure_columns or _has_unit_in_a_cell(layout.table):
         return False
     if any(channel.unit not in ("", "kWh") for channel in series.channels):
         return False
@@ -141,9 +142,27 @@ def _may_be_businesses(series: Series) -> bool:
 def _unit_question(series: Series, is_cumulative: bool) -> Doubt:
     """The question of which unit the channels without one are in.
 
-    Each answer says how many kWh a day it would give the first of them.
+    If only a few members lack a unit, they may be no meters, so leaving them out is offered too.
     """
     unitless = [index for index, channel in enumerate(series.channels) if not channel.unit]
+    answers = _unit_answers(series, unitless, is_cumulative)
+    doubtful_members = _few_members_without_any_unit(series)
+    if doubtful_members:
+        leaving_out = [("leave_out", member) for member in doubtful_members]
+        after_the_likeliest_unit = 1
+        label = f"Leave out {quoted_listing(doubtful_members)}"
+        answers.insert(after_the_likeliest_unit, Choice(label, leaving_out))
+    example = series.channels[unitless[0]]
+    problem = f"nothing says what unit {example.description} is in. Give it with --meter-unit."
+    shown, more = shown_and_more(answers)
+    return Doubt(problem, shown, place=series.layout.table.place, more=more)
+
+
+def _unit_answers(series: Series, unitless: list[int], is_cumulative: bool) -> list[Choice]:
+    """An answer for each unit that the channels at the positions `unitless` could be in.
+
+    The likeliest comes first. Each says how many kWh a day it would give the first channel.
+    """
     first_channel = series.channels[unitless[0]]
     step_hours = series.steps.minutes / HOUR
     amounts = series.values[unitless]
@@ -160,17 +179,7 @@ def _unit_question(series: Series, is_cumulative: bool) -> Doubt:
         kwh_per_day = np.nanmean(amounts[0]) * kwh_per_unit(unit, step_hours) * 24 / step_hours
         label = f"{unit}: {quoted(first_channel.member)} has {quantity(kwh_per_day)} kWh a day"
         answers.append(choice("meter_unit", unit, label))
-    strays = _stray_members(series)
-    if strays:
-        leaving_out = [("leave_out", member) for member in strays]
-        after_the_likeliest_unit = 1
-        label = f"Leave out {quoted_listing(strays)}"
-        answers.insert(after_the_likeliest_unit, Choice(label, leaving_out))
-    problem = (
-        f"nothing says what unit {first_channel.description} is in. Give it with --meter-unit."
-    )
-    shown, more = shown_and_more(answers)
-    return Doubt(problem, shown, place=series.layout.table.place, more=more)
+    return answers
 
 
 def _mean_rise_per_step(counters: Floats) -> Floats:
@@ -201,7 +210,7 @@ def _units_by_likelihood(units: list[str], *, is_titled_power: bool, is_large: b
     return sorted(units, key=likelihood, reverse=True)
 
 
-def _stray_members(series: Series) -> list[str]:
+def _few_members_without_any_unit(series: Series) -> list[str]:
     """The few members with no unit in any channel, where all others have one in every channel.
 
     Such columns may be no meters at all. In any other table, the list is empty.

@@ -39,14 +39,13 @@ from coopgames.tables.meters._words import (
     names_homes,
     says_cumulative,
 )
-from coopgames.tables.shape._asking import ask, shown_and_more
+from coopgames.tables.shape._asking import MOST_SHOWN, ask, shown_and_more
 from coopgames.tables.shape._words import is_total, mentions_a_total
 
 _LOAD_SETTING = "load_column"
 _GENERATION_SETTING = "generation_column"
 _SIDE_OF_SETTING = {_LOAD_SETTING: LOAD, _GENERATION_SETTING: GENERATION}
 _FORECAST = re.compile(r"(?i)forecast|predict|expected|prognos|prévision|previsi|voorspel")
-_LAST_SHOWN_POSITION = 4  # among a question's answers; later ones are shown only on request
 
 
 def choose_channels(channels: list[Channel], options: MeterOptions, place: Place) -> list[Channel]:
@@ -327,7 +326,8 @@ def _column_answers(
         if _are_likely_summands(parts, are_unknown=are_unknown, has_generation=has_generation):
             answers.insert(len(totals), adding_up)  # only the totals are likelier
         else:
-            answers.insert(_LAST_SHOWN_POSITION, adding_up)
+            last_shown_at_once = MOST_SHOWN - 1  # later answers are shown only on request
+            answers.insert(last_shown_at_once, adding_up)
     return answers
 
 

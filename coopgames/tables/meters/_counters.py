@@ -28,7 +28,7 @@ _HIGH_START = 20  # times the largest rise; a counter has usually run long befor
 def are_cumulative(series: Series, options: MeterOptions) -> bool:
     """Whether the readings are counters: as the user says, or as headers and amounts both do.
 
-    Raises Doubt if neither settles it, and a channel rises like a counter.
+    Otherwise they are not, but if a channel rises like a counter, Doubt is raised.
     """
     if options.cumulative:
         return options.cumulative == "yes"
@@ -71,10 +71,9 @@ def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
     """
     read_steps = np.flatnonzero(~np.isnan(values))
     readings = values[read_steps]
-    changes_to_next = np.diff(readings)
-    steps_with_a_next = read_steps[:-1]
-    restarts_before_next = restarts[steps_with_a_next]
-    changes = changes_to_next[~restarts_before_next]
+    # Each change is from one reading to the next, and `restarts` flags it at the earlier step.
+    is_restart = restarts[read_steps[:-1]]
+    changes = np.diff(readings)[~is_restart]
     rise_count = np.count_nonzero(changes > 0)
     fall_count = np.count_nonzero(changes < 0)
     if rise_count < 2 or fall_count > rise_count / _RISES_PER_FALL:
@@ -125,7 +124,7 @@ def counter_differences(series: Series) -> Floats:
         missing = counted(filled_count, "missing reading")
         problem = f"what the counters gain across {missing} is spread evenly."
         notice(problem, caveat=True, place=series.layout.table.place)
-    return np.diff(levels, axis=1).clip(min=0)
+    return np.diff(levels, axis=1).clip(min=0)  # any fall that is left is a rounding error
 
 
 def _require_no_fall(series: Series, index: int, level: Floats, read_steps: Integers) -> None:
@@ -150,15 +149,16 @@ def _levels_without_restarts(series: Series) -> Floats:
     1 3 3 5. The user is told if any restarts.
     """
     levels = series.values.copy()
-    restarts = _daily_restarts(series)
-    if restarts.any():
-        index, step = np.argwhere(restarts)[0].tolist()
-        problem = (
-            f"the counter {series.channels[index].description} starts again each day. What such a "
-            "counter gains before its first reading, or between a day's last reading and its "
-            "restart, is not counted."
-        )
-        notice(problem, caveat=True, place=series.place(index, step + 1))
-        lost_at_restart = np.where(restarts, series.values[:, :-1], 0.0)
-        levels[:, 1:] += lost_at_restart.cumsum(axis=1)
+    restarts_after = _daily_restarts(series)  # [channel, step], for all steps but the last
+    if not restarts_after.any():
+        return levels
+    index, step_before = np.argwhere(restarts_after)[0].tolist()
+    problem = (
+        f"the counter {series.channels[index].description} starts again each day. What such a "
+        "counter gains before its first reading, or between a day's last reading and its "
+        "restart, is not counted."
+    )
+    notice(problem, caveat=True, place=series.place(index, step_before + 1))
+    shown_before_restart = np.where(restarts_after, series.values[:, :-1], 0.0)
+    levels[:, 1:] += shown_before_restart.cumsum(axis=1)  # from the following step on
     return levels

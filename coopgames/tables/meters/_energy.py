@@ -148,19 +148,9 @@ def _spread_in_place(values: Floats, read_steps: Integers, stride: int, unit: st
 
 
 def _flip_negative_generation(series: Series, kwh: Floats, options: MeterOptions) -> None:
-    """Ask about generation that is written as negative, and flip its sign in `kwh`, in place.
-
-    An inverter draws a little at night, so a measure is flipped only if its sum over all members
-    and steps is negative.
-    """
-    measure_of_row = {
-        row: series.channels[row].measure for row in _generation_rows(series.channels)
-    }
+    """Ask about generation that is written as negative, and flip its sign in `kwh`, in place."""
     row_totals = kwh.sum(axis=1)
-    measure_totals: dict[str, float] = defaultdict(float)
-    for row, measure in measure_of_row.items():
-        measure_totals[measure] += row_totals[row]
-    negative_rows = [row for row, measure in measure_of_row.items() if measure_totals[measure] < 0]
+    negative_rows = _rows_of_negative_generation(series.channels, row_totals)
     if not negative_rows:
         return
     most_negative = min(negative_rows, key=lambda row: row_totals[row])
@@ -169,6 +159,19 @@ def _flip_negative_generation(series: Series, kwh: Floats, options: MeterOptions
     go_on = "Negative amounts are what is generated"
     ask("signs", problem, go_on, choices=[], options=options.table, place=place)
     kwh[negative_rows] *= -1
+
+
+def _rows_of_negative_generation(channels: list[Channel], row_totals: Floats) -> list[int]:
+    """The positions of the channels of generation that are written as negative.
+
+    `row_totals` has each channel's sum. An inverter draws a little at night, so a channel counts
+    only if the sum of its measure over all members is negative.
+    """
+    rows = _generation_rows(channels)
+    total_of_measure: dict[str, float] = defaultdict(float)
+    for row in rows:
+        total_of_measure[channels[row].measure] += row_totals[row]
+    return [row for row in rows if total_of_measure[channels[row].measure] < 0]
 
 
 def _generation_rows(channels: list[Channel]) -> list[int]:

@@ -47,7 +47,8 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.across]
-    if not timing.dates:
+    dates_are_in_header = not timing.dates  # since the table has dates, and no column has them
+    if dates_are_in_header:
         return _times_across_with_dates(table, across, options.table.dates)
 
     row_times = _read_dates_and_clocks(columns, timing, options.table.dates)
@@ -127,8 +128,8 @@ def _read_first_day(text: str, date_order: str | None) -> int:
 
 def _whole_numbers(column: Column, most: int) -> Integers:
     """The column's numbers. One that is blank, not whole or above `most` is an InputError."""
-    (values,) = read_numbers([column], decimal=None, separator=",")
-    is_whole = values == values.round()
+    (values,) = read_numbers([column], decimal=None, separator=",")  # as from a plain CSV file
+    is_whole = values == values.round()  # which is False for a blank's NaN
     faults = np.flatnonzero(~is_whole | (values > most))
     if faults.size:
         row = int(faults[0])
@@ -228,17 +229,25 @@ def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Inte
     Two `columns` are the hour and the minute. One numbers the steps of the day. Hours and steps
     may count from 0 or from 1.
     """
-    numbers_by_column = [_whole_numbers(column, most=DAY) for column in columns]
-    step_numbers = numbers_by_column[0]
-    if step_numbers.min() == 1:
-        step_numbers = step_numbers - 1
+    minutes_in_a_day = DAY  # which no hour, minute or number of a step can exceed
+    numbers_by_column = [_whole_numbers(column, most=minutes_in_a_day) for column in columns]
     if len(columns) > 1:
+        hours = _counted_from_zero(numbers_by_column[0])
         minutes = numbers_by_column[1]
-        return midnights + HOUR * step_numbers + minutes
+        return midnights + HOUR * hours + minutes
 
-    step_minutes = _minutes_per_numbered_step(columns[0], step_count=step_numbers.max() + 1)
-    is_filled = np.ones(len(step_numbers), dtype=bool)
-    return _clock_times(midnights, step_minutes * step_numbers, step_minutes, is_filled)
+    steps = _counted_from_zero(numbers_by_column[0])
+    step_minutes = _minutes_per_numbered_step(columns[0], step_count=steps.max() + 1)
+    every_row = np.ones(len(steps), dtype=bool)
+    elapsed = step_minutes * steps
+    return _clock_times(midnights, elapsed, step_minutes, is_filled=every_row)
+
+
+def _counted_from_zero(numbers: Integers) -> Integers:
+    """The numbers less 1, if the smallest is 1. Otherwise they stay as they are."""
+    if numbers.min() == 1:
+        return numbers - 1
+    return numbers
 
 
 def _minutes_per_numbered_step(column: Column, step_count: int) -> int:

@@ -167,7 +167,7 @@ def _gaps_in_words(series: Series, is_gap: Flags) -> str:
     time = time_in_words(series.steps.clock[step])
     first_gap = f"{quoted(channel.member)} has no reading for {time}"
     table_has_that_row = series.place(index, step).cell is not None
-    if table_has_that_row and channel.has_separate_measure:
+    if table_has_that_row and channel.measure_adds_to_member_name:
         first_gap = f"the reading under {quoted(channel.measure)} is missing, so {first_gap}"
     members = {series.channels[row].member for row in np.flatnonzero(is_gap.any(axis=1))}
     return (

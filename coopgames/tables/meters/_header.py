@@ -150,16 +150,15 @@ def _find_first_reading_row(head: list[list[Cell]]) -> int | None:
     blank readings, unless they have a caption such as `Exported:`.
     """
     dated_columns_by_row = [_dated_columns(cells) for cells in head]
-    reading_rows = []
-    date_counts: Counter[int] = Counter()  # by column
-    for row, cells in enumerate(head):
-        if dated_columns_by_row[row] and _is_reading_row(cells):
-            reading_rows.append(row)
-            date_counts.update(dated_columns_by_row[row])
+    dated_rows = [row for row, columns in enumerate(dated_columns_by_row) if columns]
+    reading_rows = [row for row in dated_rows if _is_reading_row(head[row])]
     if not reading_rows:
         return None
 
-    date_column = max(date_counts, key=lambda column: date_counts[column])
+    date_count_of_column: Counter[int] = Counter()
+    for row in reading_rows:
+        date_count_of_column.update(dated_columns_by_row[row])
+    date_column = max(date_count_of_column, key=lambda column: date_count_of_column[column])
     is_dated = [date_column in columns for columns in dated_columns_by_row]
     first = min(row for row in reading_rows if is_dated[row])
     while first > 0 and is_dated[first - 1] and not _has_caption(head[first - 1]):
@@ -180,10 +179,11 @@ def _is_reading_row(row: list[Cell]) -> bool:
 def _is_amount(cell: Cell) -> bool:
     """Whether the cell is a number, perhaps followed by a unit such as kWh."""
     text = as_text(cell)
-    has_digit_before_letters = re.match(r"\W*\d", text)
-    if not has_digit_before_letters:
+    starts_like_a_number = re.match(r"\W*\d", text)  # a digit, perhaps after a sign or a bracket
+    if not starts_like_a_number:
         return False
-    text_without_unit = text.rstrip("kKMWh ")
+    letters_of_units = "kKMWh "
+    text_without_unit = text.rstrip(letters_of_units)
     return is_number(cell) or is_number(text_without_unit)
 
 
@@ -211,26 +211,27 @@ def _extends_header(
 ) -> bool:
     """Whether `row` belongs to the header, of which `header_rows` have been found below it.
 
-    It does if it labels half of the columns of readings, and with fewer labels in two cases.
     `used_columns` are those that the readings fill. The first of them usually has the times, so
-    only the labels to its right count.
+    only the labels to its right count. A row that labels less than half of those is sparse.
     """
-    first_column = min(used_columns)
-    label_count = sum(number > first_column for number in _filled_columns(head[row]))
+    time_column = min(used_columns)
+    label_count = sum(number > time_column for number in _filled_columns(head[row]))
     if label_count == 0:
         return False
-    labels_half_the_columns = label_count >= (len(used_columns) - 1) / 2
+    reading_column_count = len(used_columns) - 1
+    is_sparse = label_count < reading_column_count / 2
 
     is_just_above_readings = not header_rows
     if is_just_above_readings:
-        # First case: a row of units may be sparse, if there is a row above it for the titles.
+        # A row of units may be sparse, if there is a row above it for the titles.
         has_row_above = row > 0
-        return labels_half_the_columns or has_row_above
+        return has_row_above or not is_sparse
     if label_count == 1:  # it may be a remark such as `Exported: 3 May`
-        return labels_half_the_columns and not _has_caption(head[row])
-    # Second case: each label spans a block, as names above `Import, Export, Import, Export` do.
-    row_below = head[header_rows[0]]
-    return labels_half_the_columns or _has_repeated_label(row_below)
+        return not is_sparse and not _has_caption(head[row])
+    if is_sparse:  # each label may span a block, as names above `Import, Export, Import, Export` do
+        row_below = head[header_rows[0]]
+        return _has_repeated_label(row_below)
+    return True
 
 
 def _holds_statistics(row: list[Cell]) -> bool:
@@ -242,10 +243,16 @@ def _holds_statistics(row: list[Cell]) -> bool:
     has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts)
     if not (has_decimals and all(is_number(text) for text in texts)):
         return False
-    decimal_time = r"\d\d?(?:[.,](?:00?|15|25|30?|45|5|75))?"
-    are_like_times = all(re.fullmatch(decimal_time, text) for text in texts)
-    may_be_times = are_like_times and len(texts) >= _FEWEST_TIMES
-    return not may_be_times
+    return not _may_be_times_of_a_day(texts)
+
+
+def _may_be_times_of_a_day(numerals: list[str]) -> bool:
+    """Whether there are enough for a day, and each is an hour or its quarter: 13, 13.30 or 13.5."""
+    hour = r"\d\d?"
+    as_minutes = "00?|15|30?|45"
+    as_fraction = "25|5|75"
+    time = rf"{hour}(?:[.,](?:{as_minutes}|{as_fraction}))?"
+    return len(numerals) >= _FEWEST_TIMES and all(re.fullmatch(time, text) for text in numerals)
 
 
 def _has_repeated_label(row: list[Cell]) -> bool:
@@ -279,7 +286,10 @@ def _carried_right(labels: list[str], width: int) -> list[str]:
     The first cell names the whole row, so it is not carried.
     """
     padded = labels + [""] * (width - len(labels))
-    for position in range(2, len(padded)):
-        if not padded[position]:
-            padded[position] = padded[position - 1]
-    return padded
+    carried = padded[:1]
+    last_label = ""
+    for label in padded[1:]:
+        if label:
+            last_label = label
+        carried.append(last_label)
+    return carried

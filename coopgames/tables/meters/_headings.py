@@ -98,14 +98,15 @@ def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
     """
     titles = [source.title for source in layout.sources]
     without_members = [Heading(measure=title) for title in titles]
-    rows_give_members = layout.labels.member or layout.timing.across
-    if rows_give_members or options.table.layout == LONG:
+    has_member_column = layout.labels.member is not None
+    header_has_times = bool(layout.timing.across)
+    if has_member_column or header_has_times or options.table.layout == LONG:
         return without_members
 
     user_said_columns_are_members = options.table.layout == DOWN
     if not user_said_columns_are_members:
         for level in layout.headed.levels:
-            if _names_device_signals(layout, level):
+            if _labels_are_signals_of_one_device(layout, level):
                 return [Heading(measure=label) for label in _source_labels(layout, level)]
 
     member_level = _find_member_level(layout, options)
@@ -162,23 +163,24 @@ def _headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
     registers = _names_that_are_registers(names)
     headings = {}
     for title, (name, measure) in split_titles.items():
-        if not _corrects_the_words(name, title, names):
+        if not _may_be_a_missed_member(name, title, names):
             continue
-        words_give_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
-        has_several_measures = title_count_of_name[name] > 1 and name not in registers
-        if words_give_no_member or has_several_measures:
+        seems_to_name_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
+        name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import`, `Net Ltd export`
+        is_a_register = name in registers  # as `Oak day` is, beside `Oak night`
+        if seems_to_name_no_member or (name_recurs and not is_a_register):
             headings[title] = Heading(measure=measure, member=name)
     return headings
 
 
-def _corrects_the_words(name: str, title: str, all_names: list[str]) -> bool:
-    """Whether `name`, the start of `title`, may be a member that the title's words would miss.
+def _may_be_a_missed_member(name: str, title: str, all_names: list[str]) -> bool:
+    """Whether `name`, the start of `title`, may be a member that `member_name_in` would miss.
 
-    It is not if they give that member anyway, or if it only extends another of `all_names`, as
-    `Oak heating` extends `Oak`.
+    It misses `Day` in `Day import`, but finds `Oak` in `Oak import`. And a name that only extends
+    another of `all_names`, as `Oak heating` extends `Oak`, is no member of its own.
     """
-    words_give_this_member = member_name_in(title) == name and not is_nameless(title)
-    if words_give_this_member:
+    is_found_anyway = member_name_in(title) == name and not is_nameless(title)
+    if is_found_anyway:
         return False
     return not any(_continues_name_with_a_word(name, other) for other in all_names)
 
@@ -244,15 +246,18 @@ def _find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | N
 
 
 def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether a header row is full and is called something like `Member`, or mostly has names."""
+    """Whether a header row may have the members' names, by its first cell or else by its labels."""
     labels = _source_labels(layout, level)
-    if suggests_members(level.name) and all(labels):
+    labels_every_column = all(labels)
+    if suggests_members(level.name) and labels_every_column:  # as after `Member:`
         return True
     names = [label for label in labels if role_of(label) == UNKNOWN and not is_nameless(label)]
-    return len(set(names)) > 1 and len(names) > len(labels) / 2
+    has_several_names = len(set(names)) > 1
+    are_mostly_names = len(names) > len(labels) / 2
+    return has_several_names and are_mostly_names
 
 
-def _names_device_signals(layout: Layout, level: HeaderLevel) -> bool:
+def _labels_are_signals_of_one_device(layout: Layout, level: HeaderLevel) -> bool:
     """Whether its labels are one device's signals, such as `Metering.TotWhOut`, and no members."""
     signals = [label for label in _source_labels(layout, level) if _SIGNAL.match(label)]
     return len(signals) == len(layout.sources) and any("Wh" in label for label in signals)
@@ -338,8 +343,9 @@ def _layout_question(
         choice("layout", LONG, "They are the measures of one meter"),
         choice("layout", DOWN, "Each is a member"),
     ]
-    likely_members = _headings_of_names_like_measures(titles)
-    if all(title in likely_members for title in nameless_loads):
+    # `Day import` seems nameless, but beside `Oak import` and `Elm import` it is likely a member's.
+    titles_of_likely_members = _headings_of_names_like_measures(titles).keys()
+    if all(title in titles_of_likely_members for title in nameless_loads):
         answers.reverse()  # the likelier answer comes first
     return Doubt(
         f"{quoted(nameless_loads[0])} names no member, but {quoted_listing(named, most=3)} may. "
@@ -370,7 +376,8 @@ def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
         headings.append(Heading(measure=match["last_word"], member=match["start"]))
     members = {heading.member for heading in headings}
     measures = {heading.measure for heading in headings}
-    has_each_pair_once = len(set(headings)) == len(headings) == len(members) * len(measures)
+    are_all_distinct = len(set(headings)) == len(headings)
+    has_each_pair_once = are_all_distinct and len(headings) == len(members) * len(measures)
     if has_each_pair_once and len(members) > 1 and len(measures) == 2:
         return headings
     return None
@@ -433,7 +440,11 @@ def _confirmed_member_names(titles: list[str], bare_names: list[str]) -> set[str
 
 
 def _confirmed_member_of(title: str, confirmed_names: set[str]) -> str:
-    """The name in the title if that is confirmed, or the longest such that starts it, or ''."""
+    """Which of the `confirmed_names` the title belongs to; '' if none.
+
+    It is the title's own name, if that is confirmed. Otherwise it is the longest that the title
+    continues with a word, as `H1_dishwasher` continues `H1`.
+    """
     name = member_name_in(title)
     if name in confirmed_names:
         return name

@@ -95,8 +95,10 @@ def _is_part_of_household(name: str, owner: str) -> bool:
             return True
     if not name.startswith(owner):
         return False
-    separator_and_words_without_digits = r"[ _:/(-]+[^\W\d_]\D+"
-    return bool(re.fullmatch(separator_and_words_without_digits, name.removeprefix(owner)))
+    separator = r"[ _:/(-]+"
+    letter = r"[^\W\d_]"
+    more_without_digits = r"\D+"
+    return bool(re.fullmatch(separator + letter + more_without_digits, name.removeprefix(owner)))
 
 
 def with_households_as_members(

@@ -39,7 +39,7 @@ _MOST_CODE_COLUMNS = 30  # that are tried as the column of members
 _SAMPLE_SIZE = 20
 _LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
-_EACH_TWICE = 0.5  # distinct cells for each row, if each comes twice on average
+_IF_EACH_COMES_TWICE = 0.5  # distinct cells for each row, if each comes twice on average
 
 
 @attrs.frozen(eq=False)
@@ -62,9 +62,14 @@ def _not_none(*columns: Column | None) -> list[Column]:
     return [column for column in columns if column is not None]
 
 
-def _distinct_share(column: Column) -> float:
+def _distinct_cells_per_row(column: Column) -> float:
     """The number of distinct cells as a share of the rows."""
     return len(column.cells) / len(column.codes)
+
+
+def _cells_recur(column: Column) -> bool:
+    """Whether each distinct cell comes at least twice, on average."""
+    return _distinct_cells_per_row(column) <= _IF_EACH_COMES_TWICE
 
 
 def _as_text_labels(column: Column) -> Column:
@@ -108,7 +113,8 @@ class LabelFinder:
         if member is None and titled_as_members:
             member = self._likeliest_member_column(titled_as_members)
         kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
-        if member is None and not options.player:
+        user_said_where_members_are = bool(options.player)  # in a column, or in a header row
+        if member is None and not user_said_where_members_are:
             likely_kind = kind_candidates[0] if kind_candidates else None
             member = self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
 
@@ -127,7 +133,7 @@ class LabelFinder:
     def _count_distinct_rows(self, columns: list[Column]) -> int:
         """The number of distinct combinations of a time and the cells of these columns."""
         if not columns:
-            return int(self.row_times.max()) + 1
+            return int(self.row_times.max()) + 1  # the distinct times, whose codes have no gaps
         # Each time's code is below the row count, so every pair gets a number of its own.
         row_count = np.int64(len(self.row_times))
         pair_numbers = joint_codes(columns) * row_count + self.row_times
@@ -158,18 +164,16 @@ class LabelFinder:
         """
         rows_share_times = not self._rows_are_unique_by(columns=[])  # by their times alone
         text_columns = self._text_columns
-        found = []
-        for column in self.candidates:
-            if column is except_for:
-                continue
-            is_text = column in text_columns
+
+        def has_suitable_cells(column: Column) -> bool:
+            if column in text_columns:
+                return True
             is_constant = len(column.cells) == 1
-            are_likely_readings = not (is_text or is_constant or rows_share_times)
-            if are_likely_readings or not suggests_members(column.title):
-                continue
-            if is_text or _holds_codes(column):
-                found.append(column)
-        return found
+            return (is_constant or rows_share_times) and _holds_codes(column)
+
+        others = [column for column in self.candidates if column is not except_for]
+        suitable = [column for column in others if has_suitable_cells(column)]
+        return [column for column in suitable if suggests_members(column.title)]
 
     def _likeliest_member_column(self, columns: list[Column]) -> Column:
         """The column of members, among `columns` whose titles all suggest one.
@@ -178,10 +182,12 @@ class LabelFinder:
         """
         columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
         columns = preferring(columns, lambda column: not column.blanks().any())
-        columns = preferring(columns, lambda column: _distinct_share(column) < 1)  # that repeat
+        columns = preferring(
+            columns, lambda column: _distinct_cells_per_row(column) < 1
+        )  # that repeat
         best_rank = max(member_title_rank(column.title) for column in columns)
         best = [column for column in columns if member_title_rank(column.title) == best_rank]
-        if len(best) > 1 and not _group_rows_alike(best):
+        if len(best) > 1 and not _match_one_to_one(best):
             raise self._member_column_question(best)
         text_first = preferring(best, lambda column: column not in self.numeric)
         return text_first[0]
@@ -194,15 +200,16 @@ class LabelFinder:
         """
         if self._rows_are_unique_by(known_labels):
             return None
-        fitting = []
-        for column in self._text_columns:
-            if column not in known_labels and self._rows_are_unique_by([*known_labels, column]):
-                fitting.append(column)
+
+        def identifies_rows(column: Column) -> bool:
+            return self._rows_are_unique_by([*known_labels, column])
+
+        text_columns = [column for column in self._text_columns if column not in known_labels]
+        fitting = [column for column in text_columns if identifies_rows(column)]
         if len(fitting) == 1:
             return fitting[0]
         for column in self.numeric[:_MOST_CODE_COLUMNS]:
-            holds_recurring_codes = _holds_codes(column) and _distinct_share(column) <= _EACH_TWICE
-            if holds_recurring_codes and self._rows_are_unique_by([*known_labels, column]):
+            if _holds_codes(column) and _cells_recur(column) and identifies_rows(column):
                 fitting.append(column)
         if fitting:
             raise self._member_column_question(fitting)
@@ -260,7 +267,7 @@ class LabelFinder:
         if not with_few_labels or self._rows_are_unique_by(known_labels):
             return None
         for column in with_few_labels:
-            labels_recur = _distinct_share(column) < _EACH_TWICE
+            labels_recur = _distinct_cells_per_row(column) < _IF_EACH_COMES_TWICE
             if labels_recur and self._rows_are_unique_by([*known_labels, column]):
                 return column
         return None
@@ -284,7 +291,7 @@ def _tidy_labels(labels: Labels) -> Labels:
     return Labels(member, meters, kind, labels.unit)
 
 
-def _group_rows_alike(columns: list[Column]) -> bool:
+def _match_one_to_one(columns: list[Column]) -> bool:
     """Whether the columns match one to one, as customers' names and their numbers do.
 
     They do if each has as many distinct labels as all of them have distinct combinations.
@@ -312,13 +319,16 @@ def _meter_columns(candidates: list[Column], member: Column | None) -> list[Colu
 
 def _holds_meters_of(member: Column, column: Column) -> bool:
     """Whether `column` names meters: its cells recur, and some member has several of them."""
-    return _distinct_share(column) <= _EACH_TWICE and _varies_within_a_member(column, member)
+    return _cells_recur(column) and _varies_within_a_member(column, member)
 
 
 def _holds_codes(column: Column) -> bool:
     """Whether the column has whole numbers, and its title names no unit or measure."""
-    is_measured = unit_in(column.title) or role_of(column.title)
-    return _holds_whole_numbers(column) and not is_measured and bool(column.sample())
+    is_titled_as_amounts = unit_in(column.title) or role_of(column.title)
+    if is_titled_as_amounts or not _holds_whole_numbers(column):
+        return False
+    filled_cells = column.sample()
+    return len(filled_cells) > 0
 
 
 def holds_units(column: Column) -> bool:

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.arrays import Integers
+from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import is_number, split_unit
@@ -100,7 +100,7 @@ class Layout:
         return len(self.first_row_of_key)
 
     @property
-    def is_plain(self) -> bool:
+    def has_member_rows_and_measure_columns(self) -> bool:
         """Whether it has a row for each member and time, and a column for each measure."""
         return bool(self.labels.member and not self.labels.kind and not self.timing.across)
 
@@ -136,7 +136,8 @@ def _find_labels_and_sources(
     columns = _filled_non_time_columns(headed.table, timing)
     unit_right_of = _units_right_of_columns(columns)
     # A column that gives the unit of its left neighbour has no other use.
-    columns = [column for column in columns if column.number - 1 not in unit_right_of]
+    unit_column_numbers = {number + 1 for number in unit_right_of}
+    columns = [column for column in columns if column.number not in unit_column_numbers]
     numeric = [column for column in columns if _holds_readings(column)]
     row_times = _time_code_of_each_row(times, timing)
     finder = LabelFinder(headed, columns, numeric, row_times, has_times_across=bool(timing.across))
@@ -206,9 +207,13 @@ def _without_other_commodities(table: Table, options: TableOptions) -> Table:
         holds_members = suggests_members(column.title) or column.title == options.player
         if is_mixed and not holds_members:
             remark = f"of {quoted_listing(other_commodities)}"
-            is_other = column.where(other_commodities.__contains__)  # by row
-            table = table.without(is_other, "unwanted", remark)
+            table = table.without(_has_one_of(column, other_commodities), "unwanted", remark)
     return table
+
+
+def _has_one_of(column: Column, labels: list[str]) -> Flags:
+    """For each row, whether its cell in the column is one of the labels."""
+    return column.where(lambda cell: cell in labels)
 
 
 def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:

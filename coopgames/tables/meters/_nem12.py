@@ -42,7 +42,7 @@ def nem12_as_table(grid: Grid) -> Grid:
     minutes = _step_minutes(grid, records)
     times = [f"{start // HOUR:02}:{start % HOUR:02}" for start in range(0, DAY, minutes)]
     rows: list[list[Cell]] = [["NMI", "Date", *times, "Direction", "Unit"]]
-    meter = records[0]
+    meter = records[0]  # it is one if the file has no header; otherwise the next record replaces it
     for record in records[1:]:
         record_type = record[0]
         if record_type == "200":
@@ -67,7 +67,9 @@ def _row_of_day(meter: tuple[str, ...], day: tuple[str, ...], step_count: int) -
     _, date, *fields = day
     readings = fields[:step_count]
     readings += [""] * (step_count - len(readings))
-    return [meter[_NMI], date, *readings, _kind_of_suffix(meter[_SUFFIX]), meter[_UNIT]]
+    meter_number = meter[_NMI]
+    direction = _kind_of_suffix(meter[_SUFFIX])  # such as `Import T1`
+    return [meter_number, date, *readings, direction, meter[_UNIT]]
 
 
 def _kind_of_suffix(suffix: str) -> str:

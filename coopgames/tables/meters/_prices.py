@@ -20,7 +20,7 @@ from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import NONE, MeterOptions
 from coopgames.tables.meters._series import Series, read_sources
 from coopgames.tables.meters._times import time_in_words
-from coopgames.tables.meters._units import PRICE_UNITS, names_small_money, price_scale
+from coopgames.tables.meters._units import PRICE_UNITS, names_low_value_currency, price_scale
 from coopgames.tables.meters._words import PRICE, SELLING_PRICE
 
 _SETTING_OF_ROLE = {PRICE: "price_column", SELLING_PRICE: "sell_column"}
@@ -68,10 +68,10 @@ class Prices:
         if np.isnan(listed_prices).all():
             return None
         example = channels[0]  # its header stands for all, since they have one measure
-        prices = self._completed(listed_prices, example)
+        prices = self._with_gaps_filled(listed_prices, example)
         return prices * self._find_scale(example, prices, role, selling_price)
 
-    def _completed(self, prices: Floats, channel: Channel) -> Floats:
+    def _with_gaps_filled(self, prices: Floats, channel: Channel) -> Floats:
         """The `prices`, `[member, step]`, with no NaN left, and just by step if all members agree.
 
         A price may be missing only where nothing is read. `channel` is for the error to name.
@@ -81,8 +81,8 @@ class Prices:
         all_members_agree = (prices == highest_by_step)[is_listed].all()
         if all_members_agree:
             common_prices = highest_by_step
-            is_listed_for_anyone = ~np.isnan(common_prices)
-            self._require_listed(channel, is_listed_for_anyone[np.newaxis])
+            one_row_for_all = common_prices.reshape(1, -1)
+            self._require_listed(channel, is_listed=~np.isnan(one_row_for_all))
             return _forward_filled(common_prices)
         self._require_listed(channel, is_listed)
         return np.array([_forward_filled(row) for row in prices])
@@ -160,12 +160,12 @@ class Prices:
     ) -> bool:
         """Whether a large price could be that of a kWh after all, as one in yen or kronor is.
 
-        The header may name such a currency. Or, in a plain table, the `selling_price` that the
-        user gave may be of a like size, or 0 and so say nothing against it.
+        It could if the header names such a currency. In a table like `time, home, load, price`, it
+        also could if the user's `selling_price` is of a like size, or is 0 and so tells nothing.
         """
-        if names_small_money(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
+        if names_low_value_currency(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
             return True
-        if selling_price is None or not self.series.layout.is_plain:
+        if selling_price is None or not self.series.layout.has_member_rows_and_measure_columns:
             return False
         return selling_price == 0 or median_price < _MOST_MARKUP * abs(selling_price)
 

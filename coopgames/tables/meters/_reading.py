@@ -170,7 +170,8 @@ def _audit_members(meters: MeterTable, series: Series, options: MeterOptions) ->
     ask_about_statistics_as_players(members, series.layout.table.place, options.table)
     ask_about_totals(members, meters.load, series, options)
     ask_about_totals(members, meters.generation, series, options)
-    if meters.generation.any() and len(members) > 2:
+    has_room_for_a_total = len(members) > 2  # a total and at least two parts
+    if meters.generation.any() and has_room_for_a_total:
         ask_about_net_total(members, meters.load - meters.generation, series, options)
 
 

@@ -29,7 +29,7 @@ from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import MAYBE_MONEY, ROLE_WORDS, UNIT_WORDS, is_word_or_plural_of
 
 _SALES_WORDS = (UNIT_WORDS | MAYBE_MONEY | ROLE_WORDS["product"]) - {"value"}
-_WORDS_OF_SALES_AND_ENERGY = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
+_WORDS_THAT_SALES_USE_TOO = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
 # How much of the sheet's top left corner is searched for labels and for times of day.
 _LABEL_ROWS = 30
 _LABEL_COLUMNS = 100
@@ -46,7 +46,7 @@ def holds_meters(source: Any, options: TableOptions) -> bool:
     try:
         grid = open_grid(source, options, topic="meters")
     except Doubt as sheet_question:
-        sheets = [_value_of(answer) for answer in sheet_question.answers]
+        sheets = [_value_set_by(answer) for answer in sheet_question.answers]
         return any(holds_meters(source, attrs.evolve(options, sheet=name)) for name in sheets)
     except InputError:
         return False
@@ -56,7 +56,7 @@ def holds_meters(source: Any, options: TableOptions) -> bool:
         return False
 
 
-def _value_of(answer: Choice) -> str:
+def _value_set_by(answer: Choice) -> str:
     """The value that an answer gives to its one setting."""
     _, value = answer.settings[0]
     return value
@@ -68,16 +68,18 @@ def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
         return True
     labels = _labels_near_the_top(grid)
     has_unit = any(unit_in(label) for label in labels)
-    if not (has_unit or _may_hold_meters(grid, labels)):
-        return False  # without the work of finding its header
+    is_worth_finding_header = has_unit or _may_hold_meters(grid, labels)
+    if not is_worth_finding_header:
+        return False
     table = find_header(grid.with_quick_number_reader(options.decimal), options).table
     if not has_unit and _is_about_sales([column.title for column in table.columns]):
         return False
 
     timing = _timing_by_first_answer(table, options)
-    has_unit_and_clock = has_unit and timing.clock is not None
-    if timing.is_undated and not has_unit_and_clock:
-        return False
+    if timing.is_undated:  # then it takes both a unit such as kWh and a column of times of day
+        has_unit_and_clock = has_unit and timing.clock is not None
+        if not has_unit_and_clock:
+            return False
     table = without_non_reading_rows(table, timing)
     return _has_short_even_steps(_times_in_either_date_order(table, timing, options).local)
 
@@ -119,7 +121,7 @@ def _timing_by_first_answer(table: Table, options: TableOptions) -> Timing:
     try:
         return find_timing(table, options)
     except Doubt as column_question:
-        title = _value_of(column_question.answers[0])
+        title = _value_set_by(column_question.answers[0])
         return find_timing(table, attrs.evolve(options, period=(title,)))
 
 
@@ -133,7 +135,10 @@ def _times_in_either_date_order(table: Table, timing: Timing, options: TableOpti
 
 
 def _has_short_even_steps(times: Integers) -> bool:
-    """Whether most gaps between the times, of those under a day, are equal and at most an hour."""
+    """Whether most gaps between the distinct times have one length, of at most an hour.
+
+    Gaps of a day or more are ignored.
+    """
     gaps = np.diff(np.unique(times))
     gaps = gaps[gaps < DAY]
     if not gaps.size:
@@ -148,5 +153,5 @@ def _speaks_of_energy(label: str) -> bool:
     if not is_measured:
         return False
     return not any(
-        is_word_or_plural_of(word, _WORDS_OF_SALES_AND_ENERGY) for word in words_of(label)
+        is_word_or_plural_of(word, _WORDS_THAT_SALES_USE_TOO) for word in words_of(label)
     )

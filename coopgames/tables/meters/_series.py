@@ -249,10 +249,10 @@ def _ask_how_to_treat(
 def _likeliest_treatment(
     repeats: _Repeats, channels: list[Channel], accepted: tuple[str, ...]
 ) -> str:
-    """The treatment that the user has `accepted`, or else the one to suggest.
+    """How to combine several readings in one slot: as the user has `accepted`, or as is likeliest.
 
-    Repeats are usually corrections. But if they differ and the user has accepted uneven times,
-    they are parts of one step: power is then averaged, and energy is added up.
+    Usually a repeat corrects the reading before it, so the last is kept. But if they differ and the
+    user has accepted uneven times, they are parts of one step: power is averaged, and energy added.
     """
     for treatment in _TREATMENT_LABELS:
         if treatment in accepted:

@@ -228,18 +228,25 @@ def _undo_autumn_changes(
         pairs = _find_repeated_pairs(night, readings.keys, local)
         if not _is_repeated_hour(night, pairs, readings.keys, local, step_minutes):
             continue
-        answer = options.repeated_hour  # the user's word on which of a pair came first
-        if not answer:
+        if not options.repeated_hour:  # the user has not said which of a pair came first
             _require_known_order(layout, readings, local, pairs)
         date = date_in_words(local[pairs.upper[0]])
         notice(f"{date} has 25 hours, as when clocks go back.", place=layout.table.place)
-        if answer == "mean":
+        if options.repeated_hour == "mean":
             _average_pairs_in_place(readings.values, pairs)
-        later_of_each_pair = pairs.upper if answer == "reversed" else pairs.lower
-        moments[later_of_each_pair] += HOUR
-        is_after_that_hour = local > local[pairs.lower].max()
-        moments[is_after_that_hour] += HOUR
+        upper_is_later = options.repeated_hour == "reversed"
+        _delay_from_repeated_hour(moments, local, pairs, upper_is_later=upper_is_later)
     return moments
+
+
+def _delay_from_repeated_hour(
+    moments: Integers, local: Integers, pairs: _RepeatedPairs, *, upper_is_later: bool
+) -> None:
+    """Add an hour, in place, to the `moments` of each pair's later reading and all after them."""
+    later_of_each_pair = pairs.upper if upper_is_later else pairs.lower
+    moments[later_of_each_pair] += HOUR
+    is_after_that_hour = local > local[pairs.lower].max()
+    moments[is_after_that_hour] += HOUR
 
 
 def _find_repeated_pairs(night: Integers, keys: Integers, local: Integers) -> _RepeatedPairs:

@@ -30,7 +30,7 @@ _HOURS_AHEAD |= {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -
 _HOURS_AHEAD |= {"PDT": -7, "PST": -8}
 _CLOCK = re.compile(
     r"(?:^|[ T,_]|(?<=\d{4}):)(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
-    rf" ?(?P<half>[AP]M)?(?: Uhr)? ?\(?(?P<zone>{'|'.join(_HOURS_AHEAD)})?"
+    rf" ?(?P<am_or_pm>[AP]M)?(?: Uhr)? ?\(?(?P<zone>{'|'.join(_HOURS_AHEAD)})?"
     r" ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?$",
     re.IGNORECASE,
 )
@@ -95,13 +95,14 @@ def is_coded_time(cell: Cell) -> bool:
 
 def _start_of_span(text: str) -> str:
     """The start of a span such as `00:00 - 00:15`. Any other text stays as it is."""
-    span = _END_OF_SPAN.search(text)  # all that follows the last digit of its start
-    if span is None:
+    span_end = _END_OF_SPAN.search(text)
+    if span_end is None:
         return text
-    is_span_of_times = ":" in text[: span.start()]  # unlike `2027-06-07 - 14:00`
+    before_dash = text[: span_end.start("dash")]
+    is_span_of_times = ":" in before_dash  # unlike `2027-06-07 - 14:00`
     if not is_span_of_times:
         return text
-    return text[: span.start("dash")]
+    return before_dash
 
 
 def read_times(days: Column, clocks: Column | None, dates: str | None) -> Times:
@@ -285,6 +286,7 @@ def _are_span_ends(offsets: Floats, start_minutes: list[int]) -> bool:
     """
     end_minutes = -offsets  # the minus sign was the span's dash
     lengths = end_minutes - start_minutes
+    # A span such as 23:45-00:00 seems to end before it starts, so its length is negative.
     usual_lengths = [*_USUAL_SPAN_LENGTHS, *_SPAN_LENGTHS_TO_MIDNIGHT]
     return bool(np.isin(lengths, usual_lengths).all())
 
@@ -293,16 +295,17 @@ def _minute_of_day(match: re.Match[str]) -> int | None:
     """The minutes from midnight in a `_CLOCK` match, rounded; None if there is no such time."""
     hour = int(match["hour"])
     minute = int(match["minute"])
-    if match["half"]:  # AM or PM
+    if match["am_or_pm"]:
         hour %= 12
-        if match["half"].upper() == "PM":
+        if match["am_or_pm"].upper() == "PM":
             hour += 12
-    if minute >= HOUR or hour * HOUR + minute > DAY:
+    minute_of_day = hour * HOUR + minute
+    if minute > 59 or minute_of_day > DAY:  # 24:00 is allowed
         return None
     second = match["second"]  # two digits, if any, so they compare as text
     if second and second >= "30":
-        minute += 1
-    return hour * HOUR + minute
+        return minute_of_day + 1
+    return minute_of_day
 
 
 def _minutes_ahead(zone: str | None, offset: str | None) -> float:

@@ -72,7 +72,7 @@ _SAMPLE_SIZE = 12
 _FILLER_WORDS = {"of", "day", "settlement", "id", "no"}  # as in `Hour of day`
 _INDEX_WORDS = {"t", "index", "unnamed", "0"}  # pandas calls an untitled column `Unnamed: 0`
 _STEP_PREFIXES = {"h", "q", "p", "t", "v", "value"}  # as in `Q1` to `Q96`
-_TOTAL_LABELS_SEARCHED = 3  # of a column's last distinct texts
+_LAST_TEXTS_SEARCHED_FOR_TOTAL = 3  # of a column's last distinct texts
 
 
 @attrs.frozen(eq=False)
@@ -114,7 +114,7 @@ class Timing:
         return max(len(self.across), 1)
 
 
-def _most_cells_pass(test: Callable[[Cell], bool], column: Column) -> bool:
+def _half_or_more_pass(test: Callable[[Cell], bool], column: Column) -> bool:
     """Whether at least half of the column's first distinct filled cells pass; False if none."""
     cells = [cell for cell in column.distinct(_SAMPLE_SIZE) if cell != ""]
     if not cells:
@@ -133,10 +133,10 @@ def holds_dates(column: Column) -> bool:
     Times that are written as numbers, such as Unix times, could as well be amounts. So they count
     only under a title such as `timestamp`, or under none.
     """
-    if column.words() and _most_cells_pass(looks_dated, column):
+    if column.words() and _half_or_more_pass(looks_dated, column):
         return True
     title_allows_times = not column.title or _title_has_any(column, _TIME_WORDS)
-    return title_allows_times and _most_cells_pass(is_coded_time, column)
+    return title_allows_times and _half_or_more_pass(is_coded_time, column)
 
 
 def _holds_clocks(column: Column) -> bool:
@@ -147,7 +147,7 @@ def _holds_clocks(column: Column) -> bool:
     is_on_day_zero = as_text(column.cell(0)).startswith(("1899", "1900"))
     if holds_dates(column) and not is_on_day_zero:
         return False
-    return _most_cells_pass(has_clock, column)
+    return _half_or_more_pass(has_clock, column)
 
 
 def _says_end(column: Column) -> bool:
@@ -158,13 +158,13 @@ def _says_end(column: Column) -> bool:
 def whole_number_columns_titled(columns: list[Column], vocabulary: set[str]) -> list[Column]:
     """The columns of whole numbers whose titles have only words of `vocabulary`.
 
-    Words such as those after `Hour` in `Hour ending` and `Hour of day` are ignored.
+    End words and filler words are ignored, so `Hour ending` and `Hour of day` count as `Hour`.
     """
     found = []
     for column in columns:
         words = set(words_of(column.title)) - _END_WORDS - _FILLER_WORDS
         is_so_titled = bool(words) and words.issubset(vocabulary)
-        if is_so_titled and _most_cells_pass(_is_whole_number, column):
+        if is_so_titled and _half_or_more_pass(_is_whole_number, column):
             found.append(column)
     return found
 
@@ -175,41 +175,43 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     The time of day is looked for in the header, in the dates, in a column of clock times, and last
     in a column that numbers the steps.
     """
-    are_named = bool(options.period)
-    if are_named:
+    named_by_user = bool(options.period)
+    if named_by_user:
         candidates = _columns_named_as_period(table, options)
     else:
         candidates = table.columns
     clocks = [column for column in candidates if _holds_clocks(column)]
-    across = _columns_headed_by_times(table)
-    dates = _find_date_columns(table, candidates, clocks, are_named=are_named)
+    headed_by_times = _columns_headed_by_times(table)
+    dates = _find_date_columns(table, candidates, clocks, named_by_user=named_by_user)
 
-    if across and (dates or looks_dated(across[0].title)):
-        return Timing(dates=_positions(dates), across=_positions(across))
+    if headed_by_times:
+        header_has_dates = looks_dated(headed_by_times[0].title)
+        if dates or header_has_dates:
+            return Timing(dates=_column_numbers(dates), across=_column_numbers(headed_by_times))
     if not dates:
         return _timing_without_dates(table, candidates, clocks)
-    user_named_a_clock = are_named and bool(clocks)
+    user_named_a_clock = named_by_user and bool(clocks)
     if _has_times_of_day(dates[0]) and not user_named_a_clock:
-        return Timing(dates=_positions(dates), marks_ends=_says_end(dates[0]))
+        return Timing(dates=_column_numbers(dates), marks_ends=_says_end(dates[0]))
     if clocks:
         clock = _choose_clock_column(table, clocks, dates)
-        return Timing(dates=_positions(dates), clock=clock.number, marks_ends=_says_end(clock))
+        return Timing(dates=_column_numbers(dates), clock=clock.number, marks_ends=_says_end(clock))
     others = [column for column in candidates if column not in dates]
-    step_columns = _find_step_number_columns(others, are_named=are_named)
-    return Timing(dates=_positions(dates), step_numbers=_positions(step_columns))
+    step_columns = _find_step_number_columns(others, named_by_user=named_by_user)
+    return Timing(dates=_column_numbers(dates), step_numbers=_column_numbers(step_columns))
 
 
-def _positions(columns: list[Column]) -> tuple[int, ...]:
+def _column_numbers(columns: list[Column]) -> tuple[int, ...]:
     """Where each column stands in the sheet."""
     return tuple(column.number for column in columns)
 
 
 def _find_date_columns(
-    table: Table, candidates: list[Column], clocks: list[Column], *, are_named: bool
+    table: Table, candidates: list[Column], clocks: list[Column], *, named_by_user: bool
 ) -> list[Column]:
     """The one column of dates, or else those of year, month and day, or else none.
 
-    `clocks` are the candidates that hold times of day. `are_named` says that the user named the
+    `clocks` are the candidates that hold times of day. `named_by_user` says that the user named the
     candidates as the time columns.
     """
     others = [column for column in candidates if column not in clocks]
@@ -217,25 +219,25 @@ def _find_date_columns(
     if dated:
         undated = [column for column in others if column not in dated]
         return [_choose_date_column(table, dated, clocks, others=undated)]
-    may_be_year_month_day = len(candidates) >= 3
-    if are_named and not may_be_year_month_day:
+    too_few_for_year_month_day = len(candidates) < 3
+    if named_by_user and too_few_for_year_month_day:
         # Trust the user: the first that is neither clocks nor step numbers must have the dates.
         for column in others:
-            if not _most_cells_pass(_is_whole_number, column):
+            if not _half_or_more_pass(_is_whole_number, column):
                 return [column]
     return _year_month_day_columns(candidates)
 
 
-def _find_step_number_columns(candidates: list[Column], *, are_named: bool) -> list[Column]:
+def _find_step_number_columns(candidates: list[Column], *, named_by_user: bool) -> list[Column]:
     """The column that numbers each day's hours or steps, followed by that of minutes, if any.
 
-    If no title fits, the list is empty, unless the user named the candidates (`are_named`). Then
-    the first of them numbers the steps.
+    If no title fits, the list is empty. But if the candidates were `named_by_user`, the first of
+    them then numbers the steps.
     """
     step_columns = whole_number_columns_titled(candidates, HOUR_WORDS)
     if not step_columns:
         step_columns = whole_number_columns_titled(candidates, _STEP_WORDS)
-    if not step_columns and are_named:
+    if not step_columns and named_by_user:
         step_columns = candidates
     if not step_columns:
         return []
@@ -255,7 +257,7 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
         return Timing(step_numbers=(titled_as_steps[0].number,))
     first = columns[0]
     may_be_an_index = len(columns) == 1 or not first.title
-    if may_be_an_index and _most_cells_pass(_is_whole_number, first):
+    if may_be_an_index and _half_or_more_pass(_is_whole_number, first):
         return Timing(step_numbers=(first.number,))
     raise InputError(
         f"found no dates among {table.titles()}. Give each reading its date and time, as in "
@@ -309,21 +311,32 @@ def _choose_date_column(
 ) -> Column:
     """The one of the `dated` columns to take the dates from. Raises Doubt if several could be.
 
-    The answer for a date without a time of day also names one of the `clocks` or else, among the
-    `others`, the columns that number the steps.
+    The user is then offered each of them, with whichever of the `clocks` or the `others` would
+    give its time of day.
     """
     likeliest = _likeliest_time_columns(dated)
     if len(likeliest) == 1:
         return likeliest[0]
     answers = []
     for date in likeliest:
-        if _has_times_of_day(date):
-            answers.append([date])
-        elif clocks:
-            answers += [[date, clock] for clock in _likeliest_time_columns(clocks)]
-        else:
-            answers.append([date, *_find_step_number_columns(others, are_named=False)])
+        answers += _ways_to_complete_date(date, clocks, others)
     raise _time_question(table, likeliest, answers)
+
+
+def _ways_to_complete_date(
+    date: Column, clocks: list[Column], others: list[Column]
+) -> list[list[Column]]:
+    """The sets of columns that each give a whole time, with the dates from the column `date`.
+
+    The time of day is in that column too, or else in one of the `clocks`, or else in those of the
+    `others` that number the steps.
+    """
+    if _has_times_of_day(date):
+        return [[date]]
+    if clocks:
+        return [[date, clock] for clock in _likeliest_time_columns(clocks)]
+    step_number_columns = _find_step_number_columns(others, named_by_user=False)
+    return [[date, *step_number_columns]]
 
 
 def _time_question(table: Table, rivals: list[Column], answers: list[list[Column]]) -> Doubt:
@@ -342,8 +355,10 @@ def _as_period_setting(table: Table, columns: list[Column]) -> str:
     """The value of the setting `period` that names these columns, as in `Date,Time`."""
     names = []
     for column in columns:
-        would_be_split = len(columns) > 1 and "," in column.name
-        names.append(column.name_by_position if would_be_split else table.unique_name(column))
+        if len(columns) > 1 and "," in column.name:  # a list is split at every comma
+            names.append(column.name_by_position)
+        else:
+            names.append(table.unique_name(column))
     return ",".join(names)
 
 
@@ -449,13 +464,14 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
         return {}
 
     is_non_date = dates.where(lambda cell: cell in non_dates)
-    is_sum = _total_rows(table, dates, non_dates)
-    is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_sum
-    is_undated = is_non_date | is_sum
-    if not timing.has_separate_time_of_day:  # or else a date may be typed only once a day
+    is_total_row = _total_rows(table, dates, non_dates)
+    is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_total_row
+    is_undated = is_non_date | is_total_row
+    may_be_typed_once_a_day = timing.has_separate_time_of_day  # so a blank is the date above it
+    if not may_be_typed_once_a_day:
         is_undated |= dates.blanks()
-    is_footnote = _final_run(is_undated) & ~is_sum
-    return {"total": is_sum, "heading": is_heading, "footnote": is_footnote}
+    is_footnote = _final_run(is_undated) & ~is_total_row
+    return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
 
 
 def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
@@ -463,13 +479,13 @@ def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
 
     `non_dates` are the texts in the column `dates` that are no dates.
     """
-    is_sum = dates.where(lambda cell: cell in non_dates and is_total(cell))
+    is_total_row = dates.where(lambda cell: cell in non_dates and is_total(cell))
     for column in table.columns:
-        # Totals come late, so a column is searched only if one of its last new texts is such.
-        last_texts = column.words()[-_TOTAL_LABELS_SEARCHED:]
+        # Distinct texts are in order of appearance, and `Total` is usually among the last.
+        last_texts = column.words()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
         if any(is_total(text) for text in last_texts):
-            is_sum |= column.where(is_total) & dates.blanks()
-    return is_sum
+            is_total_row |= column.where(is_total) & dates.blanks()
+    return is_total_row
 
 
 def _rows_with_a_number(table: Table) -> Flags:

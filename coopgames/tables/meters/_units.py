@@ -45,7 +45,9 @@ _MONEY = re.compile(
     re.IGNORECASE,
 )
 # A kWh costs many of these, and nobody quotes a hundredth of one.
-_SMALL_MONEY = re.compile(rf"[円₩]|(?<!{_LETTER})(?:jpy|yen|krw|isk)(?!{_LETTER})", re.IGNORECASE)
+_LOW_VALUE_CURRENCY = re.compile(
+    rf"[円₩]|(?<!{_LETTER})(?:jpy|yen|krw|isk)(?!{_LETTER})", re.IGNORECASE
+)
 _CENTS_FOR_ENERGY = re.compile(
     rf"(?<!{_LETTER})(?:ct?|p|cents?|pence|[öøo]re|rp|snt)\.? ?/ ?[km]?w", re.IGNORECASE
 )
@@ -70,19 +72,20 @@ def _normalised(header: str) -> str:
 
 
 def _is_w_in_a_name(match: re.Match[str]) -> bool:
-    """Whether a matched unit is a lone W that may be part of a name, as in `Flat 3W` or `W Smith`.
-
-    A lone W means watts only in brackets, or at the end after a word such as `load`.
-    """
+    """Whether a matched unit is a lone W that may be part of a name: `Flat 3W`, `W Smith`."""
     if match[0].casefold() != "w":
         return False
     before = match.string[: match.start()].casefold()
     after = match.string[match.end() :]
+    return not _w_means_watts(before, after)
+
+
+def _w_means_watts(before: str, after: str) -> bool:
+    """Whether a lone W between these texts is a unit: in brackets, or last as in `Load W`."""
     is_at_the_end = after.strip(" )]}") == ""
     if is_at_the_end:
-        return not _LEADS_UP_TO_A_UNIT.search(before)
-    is_in_brackets = before.endswith(("(", "[")) and after.startswith((")", "]"))
-    return not is_in_brackets
+        return bool(_LEADS_UP_TO_A_UNIT.search(before))  # such as `load`, `in` or a bracket
+    return before.endswith(("(", "[")) and after.startswith((")", "]"))
 
 
 def _unit_matches(text: str) -> list[re.Match[str]]:
@@ -164,9 +167,9 @@ def mentions_money(header: str) -> bool:
     return any(money.search(text) for money in (_MONEY, _CENTS_FOR_ENERGY))
 
 
-def names_small_money(header: str) -> bool:
+def names_low_value_currency(header: str) -> bool:
     """Whether it names a currency such as the yen, in which a kWh has a large price."""
-    return bool(_SMALL_MONEY.search(_normalised(header)))
+    return bool(_LOW_VALUE_CURRENCY.search(_normalised(header)))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -208,6 +211,7 @@ def price_scale(header: str) -> float | None:
     scale = 1 / KWH_PER_ENERGY_UNIT[energy_unit]
     if is_in_cents:
         return scale / 100
-    if energy_unit == "kWh" and not _MONEY.search(text):
+    may_be_in_cents = energy_unit == "kWh" and not _MONEY.search(text)  # it names no currency
+    if may_be_in_cents:
         return None
     return scale

@@ -328,13 +328,13 @@ def _first_word_to_restore(name: str, text_before: str) -> str:
         return ""
     is_a_street = re.match(_STREET, name)
     if is_a_street:
-        allowed_before_word = r"\b"  # anything
+        allowed_before_word = r"\b"  # anything, as in `Import High Street 4`
     else:
-        allowed_before_word = r"(?:^|: |- )"  # nothing, a colon or a dash
-    word = re.search(rf"{allowed_before_word}{_STARTS_A_NAME} $", text_before)
-    if word is None:
+        allowed_before_word = r"(?:^|: |- )"  # nothing, a colon or a dash: `Import: Day Centre`
+    match = re.search(rf"{allowed_before_word}(?P<word>{_STARTS_A_NAME} )$", text_before)
+    if match is None:
         return ""
-    return word[0].lstrip(":- ")
+    return match["word"]
 
 
 def _without_leftover_punctuation(name: str) -> str:
@@ -355,20 +355,16 @@ def is_nameless(header: str) -> bool:
     starts_like_a_register = re.match(r"(?i)[tl]\d", header)
     if starts_like_a_register:  # in front, `T1` is a member's code
         return False
-    leftover = member_name_in(header)  # without the unit and the words for measures
-    leftover_without_register = _REGISTER.sub("", leftover)
+    possible_name = member_name_in(header)  # the header without its unit and words for measures
+    without_register = _REGISTER.sub("", possible_name)
 
-    # `House load`: beside a role, a word for any member is no name.
     states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
-    if states_a_role:
-        words = words_of(leftover_without_register)
-        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in words)
-    # `Day (kWh)`: with no word for a measure, anything but the unit is a name.
-    has_no_measure_word = leftover == without_unit(header)
-    if has_no_measure_word:
-        return leftover == ""
-    # `Energy T1`: beside a generic word for a measure, a register is no name.
-    return _without_leftover_punctuation(leftover_without_register) == ""
+    if states_a_role:  # as `House load` does, where `House` could be any member
+        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in words_of(without_register))
+    has_a_measure_word = possible_name != without_unit(header)
+    if has_a_measure_word:  # as `Energy T1` has, where `T1` is only a register
+        return _without_leftover_punctuation(without_register) == ""
+    return possible_name == ""  # so `kWh` is nameless, but `Day (kWh)` has a name
 
 
 @functools.lru_cache(maxsize=4096)
