@@ -53,7 +53,7 @@ class LinearPlanGame(ModelledGame):
         return self._with_binaries.alone_bounds()
 
 
-def game_of_one_meter(community: Community) -> ModelledGame:
+def game_of_one_meter_with_batteries(community: Community) -> ModelledGame:
     """The game of one meter with batteries: the linear one if its plan burns nothing."""
     if any(could_gain_by_burning(community, owner).any() for owner in community.batteries):
         linear = LinearPlanGame(community)

@@ -48,6 +48,8 @@ class MatchedGame(EnergyGame):
         A member trades only where that beats its limit. No coalition can pay less than the sum.
         """
         draws = self.community.meters.draws
+        # A buyer gains bid − price on each kWh. A seller's draw is negative, so it gains
+        # price − ask.
         gain_if_trading = draws * (self.limits - shared_prices)
         return self.costs_alone - self.community.by_period(gain_if_trading.clip(min=0))
 
@@ -117,7 +119,7 @@ class _MatchedSubgame(TUGame):
         step_count = draws.shape[1]
         batch_count = 1 + len(members) * step_count // _CELLS_IN_A_BATCH
         batches = np.array_split(members[:, is_needed], batch_count)
-        savings = np.concatenate([market.gains(batch) for batch in batches])
+        savings = np.concatenate([market.savings_by_sharing(batch) for batch in batches])
         costs = members @ self._costs_alone - savings
         return without_noise(costs, turnover=members @ self._turnover)
 

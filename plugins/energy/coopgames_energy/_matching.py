@@ -86,25 +86,19 @@ class Market:
         return (self._limit_at(lowest_rank) + self._limit_at(highest_rank)) / 2
 
     def match(self, fee: Floats | float, most_imported: Floats | float = np.inf) -> Flows:
-        """The cheapest sharing. Bids and asks better than the last one served are served in full.
+        """The flows of the cheapest sharing: first how much is shared, and then by whom.
 
-        To keep the group's kWh from the grid within `most_imported`, by step, more may be shared.
+        `most_imported` caps the group's kWh from the grid, by step. To keep within it, kWh may be
+        shared at a loss.
         """
-        limits = self._limits
         drawn = self._draws.clip(min=0)
         fed = drawn - self._draws  # 0 where a member draws, and its surplus where it does not
         worth_sharing = self._kwh_worth_sharing(drawn, fed, fee)
         needed_for_import_limit = np.minimum(drawn.sum(axis=0) - most_imported, fed.sum(axis=0))
         shared = np.maximum(worth_sharing, needed_for_import_limit)
 
-        last_bid = self._last_bid_served(shared)
-        last_ask = self._last_ask_served(shared)
-        received = _share_out(
-            shared, in_full=drawn * (limits > last_bid), tied=drawn * (limits == last_bid)
-        )
-        given = _share_out(
-            shared, in_full=fed * (limits < last_ask), tied=fed * (limits == last_ask)
-        )
+        received = self._serve_highest_bids(shared, drawn)
+        given = self._serve_lowest_asks(shared, fed)
         return Flows(
             from_grid=drawn - received, from_group=received, to_grid=fed - given, to_group=given
         )
@@ -122,6 +116,20 @@ class Market:
         supply = (fed * would_sell).sum(axis=0)
         return np.minimum(demand, supply)
 
+    def _serve_highest_bids(self, shared: Floats, drawn: Floats) -> Floats:
+        """How much of each step's `shared` kWh each member receives, of the kWh it has `drawn`."""
+        last_bid = self._last_bid_served(shared)
+        kwh_bid_higher = drawn * (self._limits > last_bid)
+        kwh_bid_equal = drawn * (self._limits == last_bid)
+        return _share_out(shared, in_full=kwh_bid_higher, tied=kwh_bid_equal)
+
+    def _serve_lowest_asks(self, shared: Floats, fed: Floats) -> Floats:
+        """How much of each step's `shared` kWh each member gives, of the kWh it has `fed` in."""
+        last_ask = self._last_ask_served(shared)
+        kwh_asking_less = fed * (self._limits < last_ask)
+        kwh_asking_equal = fed * (self._limits == last_ask)
+        return _share_out(shared, in_full=kwh_asking_less, tied=kwh_asking_equal)
+
     def _last_bid_served(self, shared: Floats) -> Floats:
         """By step, the bid at which the `shared` kWh run out, going down from the highest."""
         drawn_from_the_top = self._sorted_draws[::-1].clip(min=0).cumsum(axis=0)
@@ -135,7 +143,7 @@ class Market:
         ranks_passed = (fed_from_the_bottom < shared).sum(axis=0)
         return self._limit_at(ranks_passed)
 
-    def gains(self, coalitions: Flags) -> Floats:
+    def savings_by_sharing(self, coalitions: Flags) -> Floats:
         """What sharing saves each coalition over all steps. `coalitions` is `[coalition, member]`.
 
         This is the area between the curves of demand and supply. It is summed over the intervals
@@ -168,6 +176,7 @@ def _share_out(total: Floats, in_full: Floats, tied: Floats) -> Floats:
     """Hand out each step's `total`: all the kWh `in_full`, and the rest in proportion to `tied`."""
     rest = total - in_full.sum(axis=0)
     share_of_tied = ratio(rest, tied.sum(axis=0))
+    # A share that is 0 or 1 but for rounding is made exact, so that no specks of kWh are left.
     share_of_tied[share_of_tied < ROUNDING] = 0.0
     share_of_tied[share_of_tied > 1 - ROUNDING] = 1.0
     return in_full + tied * share_of_tied

@@ -166,19 +166,29 @@ class CommunityModel:
 
         can_run_either_way = (most_drawn > 0) & (most_fed > 0)
         needs_binary = can_run_either_way & could_gain_both_ways(self._community, owner)
-        storing = _BatteryFlow(battery.stored, most_stored)
-        releasing = _BatteryFlow(battery.released, most_released)
+        self._forbid_running_both_ways(owner, needs_binary, drawn, fed)
+        return meter
+
+    def _forbid_running_both_ways(self, owner: int, steps: Flags, drawn: Terms, fed: Terms) -> None:
+        """In the flagged steps, let an owner's meter have kWh `drawn` or `fed` in, but not both.
+
+        Without the battery, the meter would run the way of the home's own load or surplus. One of
+        the battery's two flows offsets that, and may turn the meter round. The other adds to it.
+        """
+        draws = self._community.meters.draws[owner]
+        most_stored, most_released = self._step_limits(owner)
+        storing = _BatteryFlow(self.batteries[owner].stored, most_stored)
+        releasing = _BatteryFlow(self.batteries[owner].released, most_released)
         # Where the home has a load, releasing could make the meter feed in.
-        with_load = needs_binary & (draws >= 0)
+        with_load = steps & (draws >= 0)
         self._keep_meter_one_way(
             owner, "feeds in", with_load, reverse_flow=fed, offsetting=releasing, opposite=storing
         )
         # Where it has a surplus, storing could make the meter draw.
-        with_surplus = needs_binary & (draws < 0)
+        with_surplus = steps & (draws < 0)
         self._keep_meter_one_way(
             owner, "draws", with_surplus, reverse_flow=drawn, offsetting=storing, opposite=releasing
         )
-        return meter
 
     def _add_meter(
         self, tariff_of: int, label: str, most_drawn: Any, most_fed: Any, player: int

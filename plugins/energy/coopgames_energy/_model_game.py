@@ -103,7 +103,7 @@ class ModelledGame(EnergyGame, ModelGame):
 
     def battery_charges(self) -> Floats:
         """The kWh that the plan leaves in each battery after each step, as `[member, step]`."""
-        charges = super().battery_charges()
+        charges = np.zeros(self.community.meters.draws.shape)
         if self.community.batteries:
             plan = self.variable_values()
             for owner, variables in self._community_model.batteries.items():
@@ -121,8 +121,8 @@ class ModelledGame(EnergyGame, ModelGame):
 
     def details(self) -> dict[str, Any]:
         """What a result stores. With batteries it includes the plan, for a later run to follow."""
+        energy_details = super().details()  # those of `EnergyGame`, the first base class
         if not self.community.batteries:
-            return super().details()
-        energy_details = super().details()
-        model_details = ModelGame.details(self)
-        return energy_details | model_details
+            return energy_details
+        stored_plan = ModelGame.details(self)
+        return energy_details | stored_plan

@@ -54,11 +54,9 @@ class OneMeterGame(ModelledGame):
         return without_noise(costs, turnover)
 
     def dual_rates(self) -> Rates:
-        return at_price(
-            self.community,
-            self._price_by_step,
-            peak=np.zeros(len(self._price_by_step)),
-        )
+        """Rates at which a shared kWh costs what a further kWh would cost the whole group."""
+        no_peak_charge = np.zeros(len(self._price_by_step))
+        return at_price(self.community, self._price_by_step, peak=no_peak_charge)
 
     def dual_price(self) -> Floats:
         """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""

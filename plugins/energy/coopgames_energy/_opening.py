@@ -107,19 +107,16 @@ def _period_before(start: np.datetime64, periods: list[Field], result: Field) ->
     beginnings = [_read_time(period) for period in periods]
     if start in beginnings[1:]:  # a period ends when the next begins
         return beginnings.index(start) - 1
-    stated_end = result["details"]["end"]
-    if stated_end.given:
-        end = _read_time(stated_end)
-    else:  # older results do not say when they end
-        end = start
-    is_after_last_beginning = start > beginnings[-1]  # all that an older result can show
-    is_after_the_result = start >= end and is_after_last_beginning
+    end = None  # older results do not say when they end
+    if result["details"]["end"].given:
+        end = _read_time(result["details"]["end"])
+    is_after_the_result = start > beginnings[-1] and (end is None or start >= end)
     if not is_after_the_result:
         raise result["periods"].error(
             f"the new readings start at {_in_words(start)}, which is neither after this result "
             "nor at the end of one of its periods. Give the result of the month before."
         )
-    if start > end:
+    if end is not None and start > end:
         result.notice(
             f"this ends at {_in_words(end)}, but the new readings start at {_in_words(start)}. "
             "The batteries count as idle in between."

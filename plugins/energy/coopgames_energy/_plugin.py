@@ -3,7 +3,7 @@
 from coopgames import Field, GameType, Rule, hookimpl
 from coopgames_energy._game import EnergyGame
 from coopgames_energy._generate import generate
-from coopgames_energy._lossy import game_of_one_meter
+from coopgames_energy._lossy import game_of_one_meter_with_batteries
 from coopgames_energy._matched_game import MatchedGame
 from coopgames_energy._model_game import ModelledGame
 from coopgames_energy._one_meter import OneMeterGame, PeakGame
@@ -16,7 +16,7 @@ def build(settings: Field) -> EnergyGame:
     community = read_community(settings)
     if community.acts_as_one_meter:
         if community.batteries:
-            return game_of_one_meter(community)
+            return game_of_one_meter_with_batteries(community)
         if community.peak:
             return PeakGame(community)
         return OneMeterGame(community)

@@ -29,9 +29,13 @@ def dual_price(game: EnergyGame) -> Floats:
 
 
 def flat_price(game: EnergyGame, price: Any) -> Floats:
-    """Each shared kWh goes at `price`, and its receiver pays the fee."""
-    shared = Field(price, key="price").number(signed=True)
-    return game.bills_at(_rates.at_price(game.community, shared))
+    """The bills if each kWh that members share costs `price`, a number of any sign.
+
+    Its receiver also pays any fee on sharing. All other kWh go at each member's own tariff.
+    """
+    price_of_shared_kwh = Field(price, key="price").number(signed=True)
+    rates = _rates.at_price(game.community, price_of_shared_kwh)
+    return game.bills_at(rates)
 
 
 def all_rules() -> list[Rule]:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from coopgames import TOLERANCE, Charge, Series
-from coopgames_energy._community import Community, Floats, ratio
+from coopgames_energy._community import Community, Flags, Floats, ratio
 from coopgames_energy._matching import Flows
 from coopgames_energy._rates import Rates
 
@@ -63,13 +63,20 @@ def _peak_shares(community: Community, flows: Flows, rates: Rates) -> Floats:
     Otherwise it goes by what each member draws while the group's import is highest.
     """
     imports = flows.from_grid.sum(axis=0)
-    highest_by_period = np.maximum.reduceat(imports, community.starts)
-    is_peak_step = imports >= highest_by_period[community.period_of_step] * (1 - TOLERANCE)
-    weights = community.by_period(flows.drawn * is_peak_step)
+    weights = community.by_period(flows.drawn * _is_peak_step(community, imports))
     if rates.peak is not None:
         dual_charges = community.by_period(flows.from_grid * rates.peak)
-        weights = np.where(dual_charges.sum(axis=0) > 0, dual_charges, weights)
-    return community.peak_costs(imports) * ratio(weights, weights.sum(axis=0))
+        period_has_dual_charge = dual_charges.sum(axis=0) > 0
+        weights = np.where(period_has_dual_charge, dual_charges, weights)
+    fractions = ratio(weights, weights.sum(axis=0))
+    return community.peak_costs(imports) * fractions
+
+
+def _is_peak_step(community: Community, imports: Floats) -> Flags:
+    """By step, whether the group's `imports` are the highest of their period, up to rounding."""
+    highest_by_period = np.maximum.reduceat(imports, community.starts)
+    highest_by_step = highest_by_period[community.period_of_step]
+    return imports >= highest_by_step * (1 - TOLERANCE)
 
 
 def battery_credits(community: Community, flows: Flows, rates: Rates) -> Floats:
@@ -92,15 +99,20 @@ def _prices_faced(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
 
     At dual rates, it takes the better of the grid and the group. At others, it has their mix.
     """
+    if rates.peak is None:  # dual rates always have one, if only of 0
+        return _mixed_prices(flows, rates)
+    price_drawn = np.minimum(rates.from_grid + rates.peak, rates.from_group + rates.fee)
+    price_fed = np.maximum(rates.to_grid, rates.to_group)
+    return price_drawn, price_fed
+
+
+def _mixed_prices(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
+    """The mean price of each member's kWh drawn, and of those fed in, over grid and group."""
     group_price = rates.from_group + rates.fee
-    if rates.peak is not None:  # they are dual rates
-        price_drawn = np.minimum(rates.from_grid + rates.peak, group_price)
-        price_fed = np.maximum(rates.to_grid, rates.to_group)
-    else:
-        share_received = _group_share(flows.from_group, flows.drawn)
-        share_given = _group_share(flows.to_group, flows.fed)
-        price_drawn = share_received * group_price + (1 - share_received) * rates.from_grid
-        price_fed = share_given * rates.to_group + (1 - share_given) * rates.to_grid
+    share_received = _group_share(flows.from_group, flows.drawn)
+    share_given = _group_share(flows.to_group, flows.fed)
+    price_drawn = share_received * group_price + (1 - share_received) * rates.from_grid
+    price_fed = share_given * rates.to_group + (1 - share_given) * rates.to_grid
     return price_drawn, price_fed
 
 
