@@ -141,7 +141,7 @@ def _offers(program, tariff, j, comes, total):
 def true_value(game, members, start):
     weights = members.astype(float)
     rests = [part.left_to_order(weights, start) for part in game._holdings]
-    own = sum(weights @ part.opening_costs[:, start] for part in game._holdings)
+    own = sum(weights @ part.unavoidable_costs_to_go[:, start] for part in game._holdings)
     needs = np.array([rest for rest, _ in rests])
     return own + sum(holding for _, holding in rests) + least_cost(game.supplier, needs, start)
 
@@ -150,13 +150,13 @@ def claims_of(seed):
     """Small games suit the solver, so every other draw is planned as if it were too large."""
     if seed % 2:
         return _claims(seed)
-    usual = _planner.Planner._solve, _planner.Planner.suits_solver
-    _planner.Planner._solve = lambda *_: None
+    usual = _planner.Planner._improve_by_solver, _planner.Planner.suits_solver
+    _planner.Planner._improve_by_solver = lambda *_: None
     _planner.Planner.suits_solver = lambda *_, **__: False
     try:
         return _claims(seed)
     finally:
-        _planner.Planner._solve, _planner.Planner.suits_solver = usual
+        _planner.Planner._improve_by_solver, _planner.Planner.suits_solver = usual
 
 
 def _claims(seed):
@@ -188,7 +188,7 @@ def _claims(seed):
         assert bounds.table[coalition, start] <= value + CLOSE, seed
         claims["lower bounds on coalitions"] += 1
         worst = max(worst, shares[members, start].sum() - value)
-        least, most = game.coalition_values.bounds(members, start, 60, _planner.roughly(1000))
+        least, most = game.coalition_values.bounds(members, start, 60, _planner.rough_effort(1000))
         assert least - CLOSE <= value <= most + CLOSE, seed
         claims["values proved" if least == most else "values within bounds"] += 1
         if start == 0 and members.sum() == 1:

@@ -79,7 +79,8 @@ def keeping_charge(purchases: Sequence[Purchase]) -> Charge:
 
 def _surplus_shares(purchase: Purchase) -> Floats:
     """Retailers × periods: each one's share of the goods' cost, beyond its units at their price."""
-    share_of_goods = purchase.goods * parts_of(purchase.bought)
+    cost_of_goods = purchase.goods  # by period, with any units that are paid for and not taken
+    share_of_goods = cost_of_goods * parts_of(purchase.bought)
     return share_of_goods - purchase.bought * purchase.prices
 
 

@@ -22,7 +22,7 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
-_LARGEST_KEPT = 2**18  # arcs
+_MOST_ARCS_KEPT = 2**18  # arcs
 # A cost function is tested on two grids below the largest order, and on single retailers' demands.
 _EVEN_GRID = np.linspace(0, 1, 65)
 _GRID_NEAR_ZERO = np.geomspace(1e-4, 1, 17)
@@ -44,10 +44,10 @@ def _upper_triangle(size: int) -> Flags:
     return ~np.tri(size, k=-1, dtype=bool)
 
 
-def onward(amounts: Floats) -> Floats:
+def as_upper_triangle(amounts: Floats) -> Floats:
     """A square whose row j has the amounts from period j on, and zeros before.
 
-    >>> onward(np.array([1.0, 2.0]))
+    >>> as_upper_triangle(np.array([1.0, 2.0]))
     array([[1., 2.],
            [0., 2.]])
     """
@@ -172,9 +172,9 @@ def _sample_quantities(demand: Floats, period: int) -> Floats:
 class ArcTable(NamedTuple):
     """Squares whose entry [j, k] is about one order in j for the demand of j..k, for k ≥ j."""
 
-    totals: Floats
+    quantities: Floats
     """The units ordered, d^[j,k]."""
-    orders: Floats
+    order_costs: Floats
     """The cost of ordering them, c_j(d^[j,k])."""
     arcs: Floats
     """That cost and their holding together: the coefficient of x_jk in (1a)."""
@@ -202,7 +202,7 @@ class Costs:
         """
         periods = len(self.holding)
         costs = np.zeros((periods, periods))
-        holding_from_j = onward(self.holding)
+        holding_from_j = as_upper_triangle(self.holding)
         # Column t is the sum h_j + … + h_{t−1}, so the sums are shifted by one column.
         np.cumsum(holding_from_j[:, :-1], axis=1, out=costs[:, 1:])
         return costs
@@ -221,23 +221,23 @@ class Costs:
             return self._last_table[key]
         self._last_table.clear()
         table = self._new_table(demand)
-        if table.arcs.size <= _LARGEST_KEPT:
+        if table.arcs.size <= _MOST_ARCS_KEPT:
             self._last_table[key] = table
         return table
 
     def _new_table(self, demand: Floats) -> ArcTable:
         """Every interval's units, order cost and whole cost, for a demand by period."""
-        later_demand = onward(demand)
-        totals = later_demand.cumsum(axis=1)
+        later_demand = as_upper_triangle(demand)
+        quantities = later_demand.cumsum(axis=1)
         order_periods = np.arange(len(demand))[:, None]
-        orders = self.order(order_periods, totals)
-        # arcs[j, k] = Σ_{t=j..k} carrying[j, t]·d[t] + orders[j, k]. The squares can be large, so
-        # this overwrites `later_demand`.
+        order_costs = self.order(order_periods, quantities)
+        # arcs[j, k] = Σ_{t=j..k} carrying[j, t]·d[t] + order_costs[j, k]. The squares can be large,
+        # so this overwrites `later_demand`.
         arcs = later_demand
         arcs *= self.carrying
         arcs.cumsum(axis=1, out=arcs)
-        arcs += orders
-        return ArcTable(totals, orders, arcs)
+        arcs += order_costs
+        return ArcTable(quantities, order_costs, arcs)
 
     def intervals(self, demand: Floats, period: int, first: int | None = None) -> Floats:
         """The costs of one order in `period` for the demand of first..k, for each k ≥ `first`.

@@ -24,7 +24,7 @@ from coopgames_lot_sizing._network import (
 )
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._rules import ORDER_SHARES, bills, dual_price, pro_rata
+from coopgames_lot_sizing._rules import ORDER_SHARES_BY_RULE, bills, dual_price, pro_rata
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing.fast._batch import range_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
@@ -41,10 +41,11 @@ class ShortestPath(NamedTuple):
 
 def _shortest_path(product: Product) -> ShortestPath:
     """Solve (1) for the whole group's demand for this product."""
+    # Pruning drops only arcs that no node's cost to go needs.
     graph = replenishment_graph(product.costs, product.group_needs, prune=True)
     to_go = costs_to_go(graph)
     intervals = replenishment_intervals(graph, to_go, product.group_needs)
-    return ShortestPath(intervals, np.array([to_go[node] for node in graph]))
+    return ShortestPath(intervals, np.array([to_go[node] for node in graph]))  # the nodes are 0..T
 
 
 class LotSizingGame(DynamicGame):
@@ -148,11 +149,11 @@ class LotSizingGame(DynamicGame):
         default_name = None
         if len(products_by_name) == 1:
             default_name = self._products[0].name
-        name = Field(product, "product").text(products_by_name, default=default_name)
+        name = Field(product, "product").text(allowed=products_by_name, default=default_name)
         chosen = products_by_name[name]
         if coalition is None:
             coalition = self.players
-        members = self.subgame(start).members(coalition)
+        members = self.subgame(start).members(coalition)  # flags; it checks `start` and the names
         return chosen, chosen.demand[members].sum(axis=0)
 
     def period_costs(self) -> Floats:
@@ -177,7 +178,7 @@ class LotSizingGame(DynamicGame):
         by_product = []
         for plan, path in zip(self._plans, self._shortest_paths, strict=True):
             holding_the_stock = plan.sunk.sum(axis=0)
-            after_the_stock = path.to_go[plan.uncovered]
+            after_the_stock = path.to_go[plan.first_uncovered]
             by_product.append(holding_the_stock + after_the_stock)
         return total(by_product)
 
@@ -231,7 +232,7 @@ class LotSizingGame(DynamicGame):
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """The columns of the retailers' statements. Only dual-price and pro-rata show a price."""
         shares = []
-        if rule in ORDER_SHARES:
-            order_shares = ORDER_SHARES[rule]
+        if rule in ORDER_SHARES_BY_RULE:
+            order_shares = ORDER_SHARES_BY_RULE[rule]
             shares = [order_shares(plan) for plan in self._plans]
         return _statements.statement_columns(self._plans, shares, bills)

@@ -48,10 +48,10 @@ def generate(
     period_of_node = tree.so_far(np.ones(len(tree.nodes))) - 1  # its depth in the tree
     demand = _random_demand(rng, players, period_of_node, lumpy, unequal, seasons)
 
-    def random_costs(level: float) -> list[float]:
-        """A cost for each node, drawn evenly within the part `moving_costs` of this level."""
+    def random_costs(mean: float) -> list[float]:
+        """A cost for each node, drawn evenly within the part `moving_costs` of this mean."""
         swings = moving_costs * rng.uniform(-1, 1, len(period_of_node))
-        return (level * (1 + swings)).round(2).tolist()
+        return (mean * (1 + swings)).round(2).tolist()
 
     group_demand = _MEAN_DEMAND * players  # in a period
     usual_order = group_demand * cycle

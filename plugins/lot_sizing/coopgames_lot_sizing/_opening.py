@@ -95,7 +95,7 @@ def newest_first(history: Floats, amounts: Floats) -> Floats:
     """
     in_later_columns = from_then_on(history) - history
     traced = np.clip(amounts[..., None] - in_later_columns, 0.0, history)
-    traced[traced <= ROUNDING * amounts[..., None]] = 0.0
+    traced[traced <= ROUNDING * amounts[..., None]] = 0.0  # these are only rounding errors
     unexplained = amounts - traced.sum(axis=-1)
     traced[..., -1] += np.where(unexplained > TOLERANCE * amounts, unexplained, 0.0)
     return traced

@@ -43,7 +43,7 @@ class Plan:
     """The last few batches of coalitions that were valued, for `fast.remembered_costs`."""
 
     @cached_property
-    def _held(self) -> Floats:
+    def _ordered_stock(self) -> Floats:
         """What each retailer has left of the plan's orders at the end of each period.
 
         Within an interval, that is its demand of the interval's later periods.
@@ -60,17 +60,17 @@ class Plan:
     def bought(self) -> Floats:
         """Each retailer's part of each period's order: d_i^[a,b] in period a."""
         needs = self.product.needs
-        bought = np.zeros(needs.shape, order="F")
+        bought = np.zeros(needs.shape, order="F")  # stored period by period, as it is filled
         for order, _ in self.intervals:
-            bought[:, order] = self._held[:, order] + needs[:, order]
+            bought[:, order] = self._ordered_stock[:, order] + needs[:, order]
         return bought
 
     @cached_property
     def stock(self) -> Floats:
         """ŝ: each retailer's stock at the end of each period."""
         if self.product.starts_with_stock:
-            return self._held + self.product.opening_left
-        return self._held
+            return self._ordered_stock + self.product.opening_left
+        return self._ordered_stock
 
     @cached_property
     def orders(self) -> Floats:
@@ -89,7 +89,7 @@ class Plan:
         return self.stock * self.product.costs.holding
 
     @cached_property
-    def uncovered(self) -> Integers:
+    def first_uncovered(self) -> Integers:
         """τ of (1) for each period r: the first period that the stock at the start of r misses."""
         first_uncovered = np.arange(len(self.orders))  # r itself, where there is no stock
         for order, end in self.intervals:
@@ -104,7 +104,7 @@ class Plan:
         """
         holding = self.product.costs.holding
         # Begin with each period's own holding, and add that of the interval's later periods.
-        costs = self._held * holding
+        costs = self._ordered_stock * holding
         for order, end in self.intervals:
             costs[:, order] = 0.0  # nothing of an order is in stock before it is placed
             for t in reversed(range(order + 1, end - 1)):
@@ -116,5 +116,5 @@ class Plan:
     def needs_from(self, start: int) -> Floats:
         """The demand that retailers who leave at `start` must still order."""
         needs = self.product.needs.copy()
-        needs[:, : self.uncovered[start]] = 0.0
+        needs[:, : self.first_uncovered[start]] = 0.0
         return needs

@@ -33,7 +33,7 @@ def _up_front(game: LotSizingGame) -> Floats:
 
 
 def _equal_delivery(game: LotSizingGame) -> Floats:
-    """Retailers × periods: the sum of the rule's charges, without those for earlier orders."""
+    """Retailers × periods: the sum of the rule's charges, except those that earlier bills had."""
     charges = game.charges("equal-delivery")
     return total(charge.amounts for charge in charges if charge.kind != "earlier")
 

@@ -50,7 +50,8 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         first = first_column_from[j]  # the first column that an order in j can serve
         later_prices = prices[first:]  # a view, which is changed in place
         holding = intervals.carrying[j, first:]
-        # Period j has no price yet. Its 0 does no harm, since the cap always replaces it.
+        # The left side of (2b) for each interval from j, at the prices so far. Period j has no
+        # price yet. Its 0 does no harm, since the cap always replaces it.
         charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
         cap = _largest_cap(
             charged,
@@ -81,8 +82,8 @@ class _Intervals(NamedTuple):
 def _intervals_ending_in(last_periods: Integers, costs: Costs, demand: Floats) -> _Intervals:
     """The tables of the intervals j..k, with a column for each k of the `last_periods`."""
     table = costs.table(demand)
-    quantities = _columns(table.totals, last_periods)
-    order_costs = _columns(table.orders, last_periods)
+    quantities = _columns(table.quantities, last_periods)
+    order_costs = _columns(table.order_costs, last_periods)
     return _Intervals(
         carrying=_columns(costs.carrying, last_periods),
         quantities=quantities,

@@ -35,7 +35,10 @@ def pro_rata(plan: Plan) -> Floats:
     return plan.bought * unit_prices
 
 
-ORDER_SHARES: dict[str, Callable[[Plan], Floats]] = {"dual-price": dual_price, "pro-rata": pro_rata}
+ORDER_SHARES_BY_RULE: dict[str, Callable[[Plan], Floats]] = {
+    "dual-price": dual_price,
+    "pro-rata": pro_rata,
+}
 
 
 def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:

@@ -50,7 +50,10 @@ def details(players: Sequence[str], plans: "Sequence[Plan | TreePlan]") -> dict[
 
 
 def closing_note(products: Sequence[Product], player: int) -> str | None:
-    """A sentence on the stock that a retailer keeps if it has no more demand. Otherwise None."""
+    """A sentence on the stock that a retailer keeps if it has no more demand. Otherwise None.
+
+    `player` is the retailer's index.
+    """
     if any(product.demand[player].any() for product in products):
         return None
     held = []

@@ -58,8 +58,10 @@ class Subgame(TUGame):
         holding = np.einsum("ci,i->c", weights, self._sunk_costs())
         ordering = []
         for plan in self._plans:
+            # The plan remembers recent batches by their key, and makes the demand only if needed.
             make_demand = partial(_pooled_needs, plan, weights)
-            ordering.append(remembered_costs(plan, members.tobytes(), make_demand, self._start))
+            key = members.tobytes()
+            ordering.append(remembered_costs(plan, key, make_demand, self._start))
         return holding + total(ordering)
 
     def evaluate_range(self, first: int, last: int) -> Floats:
@@ -93,9 +95,9 @@ class Subgame(TUGame):
 class TieredSubgame(Subgame):
     """A subgame with setups, unit prices and discounts, in which groups can be searched for."""
 
-    _guessed_shares = b""
+    _last_guess_shares = b""
     """The bytes of the last shares that `suspects` was given."""
-    _guessed_bound = np.inf
+    _last_guess_bound = np.inf
     """The bound on every group's gain against them, which came with the guesses."""
 
     def _new_search(self) -> "Search":
@@ -112,8 +114,8 @@ class TieredSubgame(Subgame):
         tolerance = TOLERANCE * float(np.abs(shares).sum())
         budgets = shares - self._sunk_costs()
         groups, bound = self._new_search().suspects(budgets, tolerance)
-        self._guessed_shares = shares.tobytes()
-        self._guessed_bound = bound
+        self._last_guess_shares = shares.tobytes()
+        self._last_guess_bound = bound
         if bound <= tolerance:
             return groups
         gains_alone = shares - self.alone()
@@ -124,8 +126,9 @@ class TieredSubgame(Subgame):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The group that gains most by leaving, and a bound on the gain of every group."""
-        was_just_guessed = self._guessed_shares == shares.tobytes()
-        if was_just_guessed and self._guessed_bound <= tolerance:  # `suspects` has proved it stable
-            return SearchResult(None, max(self._guessed_bound, 0.0))
+        was_just_guessed = self._last_guess_shares == shares.tobytes()
+        # `suspects` may have proved these very shares stable.
+        if was_just_guessed and self._last_guess_bound <= tolerance:
+            return SearchResult(None, max(self._last_guess_bound, 0.0))
         budgets = shares - self._sunk_costs()
         return self._new_search().run(budgets, tolerance, seconds)

@@ -32,7 +32,7 @@ def group(shops, products, weeks, **changes):
 @pytest.fixture
 def no_solver(monkeypatch):
     """Whatever these tests prove, passes must prove by themselves."""
-    monkeypatch.setattr(Planner, "_solve", lambda *_: None)
+    monkeypatch.setattr(Planner, "_improve_by_solver", lambda *_: None)
 
 
 def test_the_organiser_is_told_that_the_bills_are_safe(no_solver, tmp_path):
@@ -110,7 +110,7 @@ def test_time_that_ends_within_the_passes_leaves_the_plan_and_its_bounds(no_solv
         raise TimeoutError
 
     monkeypatch.setattr(_coalition_passes, "check_time", too_late)
-    monkeypatch.setattr(_coalition_passes, "_ROWS", 2)
+    monkeypatch.setattr(_coalition_passes, "_ROWS_PER_BATCH", 2)
     result = allocate(load(group(6, 3, 10, free_delivery=1200)))
     assert result.bills.sum(axis=0) == pytest.approx(result.game.period_costs())
     assert 0 < result.stability.subgroup_bound < 0.1 * result.total

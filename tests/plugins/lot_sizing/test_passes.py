@@ -65,9 +65,9 @@ def random_starts(rng, dues, goods):
     periods = np.arange(count)
     lowest = np.where(goods.lateness[0] < np.inf, 0, dues[:-1])
     highest = dues[np.minimum(periods + int(goods.shelf_life[0]) - 1, count)]
-    starts = rng.integers(lowest, highest + 1)
-    starts[0] = 0
-    return np.maximum.accumulate(starts)
+    start_levels = rng.integers(lowest, highest + 1)
+    start_levels[0] = 0
+    return np.maximum.accumulate(start_levels)
 
 
 def checked_plan_cost(orders, dues, costs, goods, seed):
@@ -88,12 +88,12 @@ def claims_of(seed):
     costs, goods, needs = random_problem(rng)
     dues = np.append(0, needs.cumsum())
     table = costs_to_go(dues.tolist(), *plain_terms(costs, goods), int(goods.shelf_life[0]))
-    starts = random_starts(rng, dues, goods)
-    true_costs = np.array([table[t][start] for t, start in enumerate(starts)])
+    start_levels = random_starts(rng, dues, goods)
+    true_costs = np.array([table[t][start] for t, start in enumerate(start_levels)])
 
     unit = rng.choice([1, 0.1, 1 / 3, 1e9])
     terms = in_units_of(unit, costs, goods)
-    passed = run_passes(*terms, needs[None] * unit, starts=starts[None] * unit)
+    passed = run_passes(*terms, needs[None] * unit, start_levels=start_levels[None] * unit)
     assert (passed.values[0] <= true_costs + 1e-8).all(), seed
     assert passed.exact[0] or goods.case[0], seed
     if passed.exact[0]:

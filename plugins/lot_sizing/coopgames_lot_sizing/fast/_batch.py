@@ -19,8 +19,8 @@ from coopgames_lot_sizing._plan import KnownCosts, Plan
 
 KERNEL_WORK = 3e7  # arcs in the whole job, above which the kernel repays loading it
 LANES = 64
-_CHUNK = 2**17  # entries of demand in one pass of numpy
-_REMEMBERED = 8  # batches of coalitions
+_ENTRIES_PER_CHUNK = 2**17  # entries of demand in one pass of numpy
+_MOST_BATCHES_KEPT = 8  # batches of coalitions
 _LARGEST_REMEMBERED = 2**26  # periods × bytes of a batch's key
 
 
@@ -72,7 +72,7 @@ def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) 
     return values[starts.start : starts.stop]
 
 
-def _kernel_tiers(plan: Plan, coalitions: int) -> Tiers | None:
+def _tiers_if_kernel_pays(plan: Plan, coalitions: int) -> Tiers | None:
     """The plan's order costs if the kernel should value this many coalitions, and otherwise None.
 
     It should if the costs are `Tiers` and the job is large enough to repay loading it.
@@ -89,13 +89,13 @@ def _kernel_tiers(plan: Plan, coalitions: int) -> Tiers | None:
 
 def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     """Starts × coalitions: the cost of ordering what the plan's stock leaves of `demand`."""
-    tiers = _kernel_tiers(plan, demand.shape[1])
+    tiers = _tiers_if_kernel_pays(plan, demand.shape[1])
     if tiers:
         return _in_kernel(plan, tiers, demand, starts)
     costs = plan.product.costs
-    chunk_count = 1 + demand.size // _CHUNK
+    chunk_count = 1 + demand.size // _ENTRIES_PER_CHUNK
     chunks = np.array_split(demand, chunk_count, axis=1)
-    return np.hstack([_in_numpy(costs, chunk, plan.uncovered, starts) for chunk in chunks])
+    return np.hstack([_in_numpy(costs, chunk, plan.first_uncovered, starts) for chunk in chunks])
 
 
 def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
@@ -116,7 +116,7 @@ def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Float
         lanes=np.zeros((len(starts), LANES)), offsets=np.zeros((1, len(starts)))
     )
     holding = plan.product.costs.holding
-    values = _kernel.run(tiers, holding, blocks, nothing_sunk, plan.uncovered, starts)
+    values = _kernel.run(tiers, holding, blocks, nothing_sunk, plan.first_uncovered, starts)
     return values[:, :coalition_count]
 
 
@@ -132,7 +132,7 @@ def remembered_costs(
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    batch_size = len(key)  # a long key has a byte for each coalition and retailer
+    batch_size = len(key)  # a large batch's key is its flags: a byte per coalition and retailer
     fits_in_memory = batch_size * periods <= _LARGEST_REMEMBERED
     if is_second_start and fits_in_memory:
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
@@ -144,9 +144,9 @@ def remembered_costs(
 
 
 def _store_as_newest(batches: dict[bytes, KnownCosts], key: bytes, known: KnownCosts) -> None:
-    """Add a batch at the end, and forget the oldest ones beyond `_REMEMBERED`."""
+    """Add a batch at the end, and forget the oldest ones beyond `_MOST_BATCHES_KEPT`."""
     batches[key] = known
-    while len(batches) > _REMEMBERED:
+    while len(batches) > _MOST_BATCHES_KEPT:
         oldest = next(iter(batches))
         del batches[oldest]
 
@@ -196,7 +196,7 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     sunk = _range_sums(plan.sunk[:, starts.start : starts.stop], first, last)
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
-    tiers = _kernel_tiers(plan, coalitions=2 ** len(needs))
+    tiers = _tiers_if_kernel_pays(plan, coalitions=2 ** len(needs))
     has_full_blocks = last - first >= LANES
     if tiers and has_full_blocks:
         from coopgames_lot_sizing.fast import _kernel
@@ -205,6 +205,6 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
         demand_blocks = _kernel.Blocks(one_set_of_lanes, demand.offsets)
         sunk_blocks = _kernel.Blocks(sunk.lanes, sunk.offsets)
         holding = plan.product.costs.holding
-        return _kernel.run(tiers, holding, demand_blocks, sunk_blocks, plan.uncovered, starts)
+        return _kernel.run(tiers, holding, demand_blocks, sunk_blocks, plan.first_uncovered, starts)
 
     return demand_costs(plan, demand.by_coalition(), starts) + sunk.by_coalition()

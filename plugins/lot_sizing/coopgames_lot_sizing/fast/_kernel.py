@@ -38,10 +38,10 @@ class Blocks(NamedTuple):
 
 
 class _Costs(NamedTuple):
-    """One product's costs. `setups` and `units` are periods × tiers, and `holding` is by period."""
+    """One product's costs. `setups` and `unit_prices` are periods × tiers, `holding` by period."""
 
     setups: Floats
-    units: Floats
+    unit_prices: Floats
     holding: Floats
 
 
@@ -65,7 +65,7 @@ class _Work(NamedTuple):
 def run(
     tiers: Tiers, holding: Floats, demand: Blocks, sunk: Blocks, uncovered: Integers, starts: range
 ) -> Floats:
-    """Starts × coalitions: the least cost of `demand` from each start on, plus `sunk`.
+    """Starts × coalitions: the least cost of `demand` from each start on, plus the `sunk` costs.
 
     The lanes of `demand` are sets × periods × 64, and those of `sunk` are starts × 64.
     `uncovered[r]` is the first period that the stock in period r does not cover.
@@ -158,9 +158,9 @@ def _new_work(periods: int) -> _Work:
         demand=np.zeros(rows * _LANES),
         to_go=np.zeros(rows * _LANES),
         best=np.zeros(2 * _LANES),
-        spent=np.zeros(_LANES),
-        unit_costs=np.empty(rows + 1),
-        least_demand=np.zeros(periods + 1),
+        spent=np.zeros(_LANES),  # by lane, on the order that is being extended
+        unit_costs=np.empty(rows + 1),  # by period, of that order with its holding
+        least_demand=np.zeros(periods + 1),  # of any lane, from each period on
     )
 
 
@@ -220,7 +220,7 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
     For each tier, the order is extended by four periods at a time until a second order would pay.
     `unit_costs[t]` is kept as the cost of a unit of that order with its holding until period t.
     """
-    setups, units, holding = costs
+    setups, unit_prices, holding = costs
     unit_costs = work.unit_costs
     periods = len(holding)
     holding_until_first = 0.0
@@ -229,9 +229,10 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
     tiers = setups.shape[1] if first < periods else 0  # stock to the end needs no order
     for tier in range(tiers):
         setup = setups[j, tier]
-        unit_costs[first] = units[j, tier] + holding_until_first
+        unit_costs[first] = unit_prices[j, tier] + holding_until_first
         is_early = first > j
-        if is_early and setup >= setups[first, tier] and unit_costs[first] >= units[first, tier]:
+        saves_no_setup = setup >= setups[first, tier]
+        if is_early and saves_no_setup and unit_costs[first] >= unit_prices[first, tier]:
             continue  # neither the setup nor a unit is cheaper than when the stock runs out
         for k in range(first, periods, _ARCS_AT_ONCE):
             if _second_order_pays(costs, work, first, k, tier):
@@ -255,7 +256,7 @@ def _second_order_pays(costs: _Costs, work: _Work, first: int, k: int, tier: int
     three_quarters = (first + 3 * k + 3) // 4
     pays = False
     for m in (halfway, three_quarters, k):
-        saving_per_unit = work.unit_costs[m] - costs.units[m, tier]
+        saving_per_unit = work.unit_costs[m] - costs.unit_prices[m, tier]
         least_units = work.least_demand[m] - work.least_demand[k + 1]
         pays |= saving_per_unit * least_units > costs.setups[m, tier]
     return pays
@@ -266,7 +267,8 @@ def _try_four_arcs(work: _Work, k: int, is_new_order: bool, setup: float, row_st
     """Extend an order through the periods k to k + 3, and lower one row of `work.best` by it.
 
     The order may end after each of the four. It then costs what it has so far, plus the cost to go
-    from the next period. A new order has so far cost its setup, and an old one `work.spent`.
+    from the next period. So far, a new order has cost its setup. One that an earlier call began has
+    cost `work.spent`, which is updated. `row_start` is where the row begins in `work.best`.
     """
     demand, to_go, best, spent, unit_costs, _ = work
     width = _index(_LANES)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from coopgames_lot_sizing._costs import Flags, Floats
 
-_MOST_KEPT = 2**25  # values
+_MOST_VALUES_KEPT = 2**25  # values
 BATCH = 1024
 
 
@@ -19,14 +19,14 @@ class Remembered:
 
     def __init__(self, compute: Callable[[Flags], Floats], periods: int) -> None:
         self._compute = compute
-        self._most_coalitions = _MOST_KEPT // periods
+        self._most_coalitions = _MOST_VALUES_KEPT // periods
         self._known: dict[bytes, Floats] = {}
 
     def store(self, members: Flags, values: Floats) -> None:
         """Keep one coalition's values by period, so that they are never computed."""
         self._known[members.tobytes()] = values
 
-    def rows(self, members: Flags) -> list[Floats]:
+    def values_of(self, members: Flags) -> list[Floats]:
         """For each coalition in `members`, which is coalitions × retailers, its values by period.
 
         The arrays are the stored ones, so a change to one is remembered too.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Costs, Floats, from_then_on, onward
+from coopgames_lot_sizing._costs import Costs, Floats, as_upper_triangle, from_then_on
 from coopgames_lot_sizing._plan import Plan
 
 
@@ -47,7 +47,7 @@ def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
 
     # The second: [j, k] becomes what the capped prices charge for the demand of j..k, less the cost
     # of one order for it. That is by how much (2b) fails. The table is large, so this is in place.
-    violations = onward(demand * capped)
+    violations = as_upper_triangle(demand * capped)
     violations.cumsum(axis=1, out=violations)
     violations -= costs.arcs(demand)
     worst_by_order = np.maximum(violations.max(axis=1), 0.0)
@@ -94,7 +94,7 @@ def _subtract_uncovered_demand(amounts: Floats, plan: Plan, prices: Floats) -> N
     """
     needs = plan.product.needs
     prices = np.where(plan.product.group_needs > 0, prices, 0.0)  # in place of NaN
-    uncovered = plan.uncovered.tolist()
+    uncovered = plan.first_uncovered.tolist()
     sums = np.zeros(len(amounts))
     summed_from = len(prices)  # `sums` covers the demand from this period on
     for start in reversed(range(len(uncovered))):

@@ -33,7 +33,7 @@ FREE = 0
 IN = 1
 OUT = 2
 _WAIT = -1  # in place of a tier: an arc without an order, before the first
-_OVERSHOOT = 1.7  # the first stride; the aim is to get under the target, not onto it
+_FIRST_STRIDE = 1.7  # above 1, since the aim is to get under the target, not onto it
 _SHORTEST_STRIDE = 0.1
 _PATIENCE = 20  # passes without progress, before the stride is halved
 _KEPT_DIRECTION = 0.6  # the part of the last direction that goes into the next
@@ -48,8 +48,8 @@ class Problem(NamedTuple):
     needs: Floats
     """Products × periods × retailers."""
     setups: Floats
-    """Products × periods × tiers, as is `units`."""
-    units: Floats
+    """Products × periods × tiers, as is `unit_prices`."""
+    unit_prices: Floats
     holding: Floats
     """Products × periods."""
     reach: Integers
@@ -187,7 +187,7 @@ def _descend(
     _, periods, retailer_count = spread.shape
     scratch = _empty_scratch(periods, retailer_count)
     least_bound = np.inf
-    stride = _OVERSHOOT
+    stride = _FIRST_STRIDE
     stalled_passes = 0
     for _ in range(passes):
         bound = _bound_and_try_groups(problem, retailers, spread, picked, best, scratch)
@@ -232,8 +232,11 @@ def _bound_and_try_groups(
     _fill(own_costs, 0.0)
     bound = 0.0
     for p in range(len(spread)):
-        bound += _longest_path(problem, p, spread[p], retailers, path)
-        _walk_path(problem, p, spread[p], retailers.states, path, picked[p], own_costs)
+        path_length = _fill_longest_path(problem, p, spread[p], retailers, path)
+        bound += path_length
+        _fill_picks_and_add_costs(
+            problem, p, spread[p], retailers.states, path, picked[p], own_costs
+        )
     _try_groups_from_plan(problem, retailers, spread, best, scratch)
     return bound
 
@@ -251,7 +254,7 @@ def _empty_scratch(periods: int, retailer_count: int) -> _Scratch:
 
 
 @part
-def _longest_path(
+def _fill_longest_path(
     problem: Problem, p: int, spread: Floats, retailers: _Retailers, path: _Path
 ) -> float:
     """The length of product p's longest path, by one backward pass. The path goes into `path`.
@@ -259,7 +262,7 @@ def _longest_path(
     `spread` is that product's, periods × retailers. An order in j is extended a period at a time,
     and `gains` has each retailer's g_i on the arc so far.
     """
-    needs, setups, units, holding, reach = problem
+    needs, setups, unit_prices, holding, reach = problem
     periods, retailer_count = spread.shape
     to_go = np.empty(periods + 1)  # the longest path from each node
     to_go[periods] = 0.0
@@ -268,7 +271,7 @@ def _longest_path(
         to_go[j] = -np.inf
         _set_arc(path, j, j + 1, 0)  # so that there is a path even if every arc has the length −∞
         for tier in range(setups.shape[2]):
-            unit_cost = units[p, j, tier]  # with its holding until the arc's last period
+            unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
             order_reach = reach[p, j, tier]
             _reset_gains(gains, retailers.states)
             for k in range(j + 1, _farthest(order_reach) + 1):
@@ -354,7 +357,7 @@ def _try_waiting(
 
 
 @part
-def _walk_path(
+def _fill_picks_and_add_costs(
     problem: Problem,
     p: int,
     spread: Floats,
@@ -375,7 +378,7 @@ def _walk_path(
     while j < periods:
         k = path.heads[j]  # the path's arc from j is (j, k)
         tier = path.tiers[j]
-        _price_arc(problem, p, spread, j, k, tier, gains, own_costs)
+        _fill_gains_and_add_costs(problem, p, spread, j, k, tier, gains, own_costs)
         for i in range(retailer_count):
             is_within_reach = tier == _WAIT or problem.reach[p, j, tier, i] >= k
             would_pick = gains[i] > 0 and is_within_reach
@@ -387,7 +390,7 @@ def _walk_path(
 
 
 @step
-def _price_arc(
+def _fill_gains_and_add_costs(
     problem: Problem,
     p: int,
     spread: Floats,
@@ -402,7 +405,7 @@ def _price_arc(
     An arc without an order costs ∞ for a retailer who needs anything on it.
     """
     is_waiting = tier == _WAIT
-    unit_cost = problem.units[p, j, max(tier, 0)]  # when waiting, any tier will do
+    unit_cost = problem.unit_prices[p, j, max(tier, 0)]  # when waiting, any tier will do
     _fill(gains, 0.0)
     for t in range(j, k):
         for i in range(len(gains)):
@@ -415,9 +418,9 @@ def _price_arc(
 
 
 @part
-def _cheapest_plan(problem: Problem, p: int, group: Floats, path: _Path) -> float:
+def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) -> float:
     """The group's least cost for product p, by a shortest path, which goes into `path`."""
-    needs, setups, units, holding, _ = problem
+    needs, setups, unit_prices, holding, _ = problem
     periods = needs.shape[1]
     demand = np.empty(periods)
     _fill_group_demand(demand, needs[p], group)
@@ -426,7 +429,7 @@ def _cheapest_plan(problem: Problem, p: int, group: Floats, path: _Path) -> floa
     for j in range(periods - 1, -1, -1):
         to_go[j] = np.inf
         for tier in range(setups.shape[2]):
-            unit_cost = units[p, j, tier]  # with its holding until the arc's last period
+            unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
             arc_cost = setups[p, j, tier]
             for k in range(j + 1, periods + 1):
                 arc_cost += unit_cost * demand[k - 1]
@@ -501,8 +504,8 @@ def _try_groups_from_plan(
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
 
     The best group for a plan has everyone whose budget is above its `own_costs` under that plan.
-    `scratch` comes with those of the first plan, and they are overwritten for each new one. It
-    stops at a group that is old or not worth keeping.
+    `scratch.own_costs` comes with those of the first plan, and is overwritten for each new one. It
+    stops at a group that was tried before, or that gains too little to be among the `best`.
     """
     products, _, retailer_count = spread.shape
     budgets = retailers.budgets
@@ -517,8 +520,11 @@ def _try_groups_from_plan(
             return
         _fill(own_costs, 0.0)
         for p in range(products):
-            excess -= _cheapest_plan(problem, p, group, path)
-            _walk_path(problem, p, spread[p], retailers.states, path, ignored_picks, own_costs)
+            least_cost = _fill_cheapest_path(problem, p, group, path)
+            excess -= least_cost
+            _fill_picks_and_add_costs(
+                problem, p, spread[p], retailers.states, path, ignored_picks, own_costs
+            )
         if not _keep_if_better(best, group, excess):
             return
 

@@ -17,12 +17,12 @@ _CLEAR_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep th
 
 
 def reaches(
-    needs: Floats, setups: Floats, units: Floats, holding: Floats, known: Sequence[Integers]
+    needs: Floats, setups: Floats, unit_prices: Floats, holding: Floats, known: Sequence[Integers]
 ) -> Integers:
     """Products × periods × tiers × retailers: each retailer's reach for each order.
 
-    `needs` is products × periods × retailers, `setups` and `units` are products × periods × tiers,
-    and `holding` is products × periods. `known` has each product's reaches for its last few
+    `needs` is products × periods × retailers, `setups` and `unit_prices` are products × periods ×
+    tiers, and `holding` is products × periods. `known` has each product's reaches for its last few
     periods, which may be none. They are copied, and only the earlier ones are worked out.
     """
     _, periods, retailers = needs.shape
@@ -34,28 +34,33 @@ def reaches(
         needed_before = np.zeros((retailers, periods + 1))  # [i, k]: i's needs before node k
         needed_before[:, 1:] = product_needs.cumsum(axis=0).T
         setups_by_tier = setups[product].T.copy()
-        units_by_tier = units[product].T.copy()
+        prices_by_tier = unit_prices[product].T.copy()
         unknown_reach = reach[product, :first_known]
-        _shorten_all(unknown_reach, needed_before, setups_by_tier, units_by_tier, holding[product])
+        _shorten_all(unknown_reach, needed_before, setups_by_tier, prices_by_tier, holding[product])
     return reach
 
 
 @kernel
 def _shorten_all(
-    reach: Integers, needed_before: Floats, setups: Floats, units: Floats, holding: Floats
+    reach: Integers, needed_before: Floats, setups: Floats, unit_prices: Floats, holding: Floats
 ) -> None:
     """Lower `reach`, which is periods × tiers × retailers, for every order, in place.
 
-    `setups` and `units` are tiers × periods, and `needed_before` is retailers × nodes.
+    `setups` and `unit_prices` are tiers × periods, and `needed_before` is retailers × nodes.
     """
     for j in range(len(reach)):
         for tier in range(len(setups)):
-            _shorten(reach[j, tier], j, needed_before, setups[tier], units[tier], holding)
+            _shorten(reach[j, tier], j, needed_before, setups[tier], unit_prices[tier], holding)
 
 
 @part
 def _shorten(
-    reach: Integers, j: int, needed_before: Floats, setups: Floats, units: Floats, holding: Floats
+    reach: Integers,
+    j: int,
+    needed_before: Floats,
+    setups: Floats,
+    unit_prices: Floats,
+    holding: Floats,
 ) -> None:
     """Lower each retailer's `reach` for an order in j, until no second order would pay.
 
@@ -65,10 +70,10 @@ def _shorten(
 
     `needed_before[i, k]` is retailer i's needs before node k. The costs are one tier's, by period.
     """
-    unit_cost = units[j]  # with its holding until m
+    unit_cost = unit_prices[j]  # with its holding until m
     for m in range(j + 1, len(holding)):
         unit_cost += holding[m - 1]
-        saving = unit_cost - units[m]
+        saving = unit_cost - unit_prices[m]
         if saving > TOLERANCE * unit_cost:
             break_even_units = setups[m] / saving * _CLEAR_MARGIN
             farthest = 0

@@ -32,9 +32,9 @@ from coopgames_lot_sizing.proof._reach import reaches
 
 _KEPT_GROUPS = 10
 _HASH_SLOTS = 4093
-_PASSES = 150  # at a node, before branching
+_PASSES_PER_NODE = 150  # at a node, before branching
 _PASSES_FOR_A_GUESS = 25
-_CALL_WORK = 2e8  # arcs × retailers between two looks at the clock
+_WORK_PER_CALL = 2e8  # arcs × retailers between two looks at the clock
 _USUAL_MARKUP_DIVISOR = 1000  # for the least that counts as a retailer's usual markup
 _BASE_WEIGHT_DIVISOR = 20  # for the weight that every part of a budget gets
 
@@ -62,12 +62,12 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
         return by_tier[start:].take(columns, axis=1)
 
     setups = np.array([widened(order.setups) for order in tiers])
-    units = np.array([widened(order.units) for order in tiers])
+    unit_prices = np.array([widened(order.units) for order in tiers])
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
     known = _known_reaches(plans, start, most_tiers)
-    reach = reaches(needs, setups, units, holding, known)
-    return Problem(needs, setups, units, holding, reach)
+    reach = reaches(needs, setups, unit_prices, holding, known)
+    return Problem(needs, setups, unit_prices, holding, reach)
 
 
 def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Integers]:
@@ -87,14 +87,14 @@ def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Intege
         _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
     known = []
     for plan in plans:
-        stock_runs_out = plan.uncovered[start]
+        stock_runs_out = plan.first_uncovered[start]
         known.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
     return known
 
 
-def _cheapest_units(problem: Problem) -> Floats:
+def _least_unit_costs(problem: Problem) -> Floats:
     """Products × periods: the least that a unit for each period can cost, setups aside."""
-    cheapest = problem.units.min(axis=2)
+    cheapest = problem.unit_prices.min(axis=2)
     for t in range(1, cheapest.shape[1]):
         from_stock = cheapest[:, t - 1] + problem.holding[:, t - 1]
         cheapest[:, t] = np.minimum(cheapest[:, t], from_stock)
@@ -144,7 +144,8 @@ class Search:
     def __init__(self, plans: Sequence[Plan], start: int) -> None:
         self._problem = _problem_of(plans, start)
         needs = self._problem.needs  # products × periods × retailers
-        cheapest = _cheapest_units(self._problem)
+        cheapest = _least_unit_costs(self._problem)
+        # The dual prices, products × periods, with 0 for the NaN of a period without demand.
         prices = np.nan_to_num([plan.product.prices[start:] for plan in plans])
         self._spread_at_dual_prices = needs * prices[..., None]
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))
@@ -152,7 +153,7 @@ class Search:
         self._step_weights = _step_weights(needs, markups)
         periods = needs.shape[1]
         work_per_pass = self._problem.reach.size * periods  # about the arcs × the retailers
-        self._passes_per_call = max(1, int(_CALL_WORK / work_per_pass))
+        self._passes_per_call = max(1, int(_WORK_PER_CALL / work_per_pass))
 
     def suspects(self, budgets: Floats, tolerance: float) -> tuple[Flags, float]:
         """Groups × retailers that seem to gain most by leaving, and a bound on every group's gain.
@@ -188,7 +189,8 @@ class Search:
         open_nodes = [self._root(budgets)]
         closed_bound = 0.0  # the largest bound of a node that was not branched on
         while open_nodes and time.monotonic() < deadline:
-            node, scores = self._tightened(open_nodes.pop(), budgets, found, tolerance, deadline)
+            node = open_nodes.pop()
+            node, scores = self._tighten_and_record(node, budgets, found, tolerance, deadline)
             is_single_group = FREE not in node.states
             if is_single_group or _can_close(node.bound, found, tolerance):
                 closed_bound = max(closed_bound, node.bound)
@@ -215,13 +217,14 @@ class Search:
     def _balanced(self, spread: Floats, budgets: Floats) -> Floats:
         """A copy of a spread that adds up to each retailer's budget, as the bound requires.
 
-        What is missing is added in proportion to the step weights.
+        What is missing is added in proportion to the step weights, which are (products · periods) ×
+        retailers.
         """
         missing = budgets - spread.sum(axis=(0, 1))
         additions = self._step_weights * (missing / self._step_weights.sum(axis=0))
         return spread + additions.reshape(spread.shape)
 
-    def _tightened(
+    def _tighten_and_record(
         self, node: _Node, budgets: Floats, found: BestGroups, tolerance: float, deadline: float
     ) -> tuple[_Node, BranchingScores]:
         """The node with its bound lowered by subgradient passes, and the scores to branch by.
@@ -232,11 +235,13 @@ class Search:
         bound = node.bound
         spread = self._balanced(node.spread, budgets)
         scores = _zero_scores(len(budgets))
-        all_passes = _PASSES if FREE in node.states else 1  # for a single group, one pass is exact
+        # With no FREE retailer the node is a single group, for which one pass is exact.
+        all_passes = _PASSES_PER_NODE if FREE in node.states else 1
         batch = min(all_passes, self._passes_per_call)
         for _ in range(0, all_passes, batch):
             if _can_close(bound, found, tolerance) or time.monotonic() >= deadline:
                 break
+            # This moves `spread`, and updates `found` and `scores`, all in place.
             batch_bound = tighten(
                 self._problem,
                 spread,
@@ -256,7 +261,8 @@ class Search:
         That is the FREE retailer on which the passes were most undecided, weighted by how much of
         its budget can move. The side that it leans to comes last, so that it is searched first.
         """
-        priorities = scores.indecision * self._step_weights.sum(axis=0)
+        movable_budgets = self._step_weights.sum(axis=0)  # by retailer
+        priorities = scores.indecision * movable_budgets
         free_retailers = np.flatnonzero(node.states == FREE)
         retailer = free_retailers[priorities[free_retailers].argmax()]
         leans_to_joining = scores.leaning[retailer] > 0

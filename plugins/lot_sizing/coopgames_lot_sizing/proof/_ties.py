@@ -50,11 +50,12 @@ class _OptimalArcs:
 
         These are the right sides of (4a) and (4b).
         """
-        order, end = arc
-        remaining_demand = from_then_on(self._demand[order:end])
+        start, end = arc
+        remaining_demand = from_then_on(self._demand[start:end])
         closing_stock = np.append(remaining_demand[1:], 0.0)
-        costs = closing_stock * self._costs.holding[order:end]
-        (order_cost,) = self._costs.order(order, remaining_demand[:1])
+        costs = closing_stock * self._costs.holding[start:end]
+        units_ordered = remaining_demand[:1]  # as an array of one
+        (order_cost,) = self._costs.order(start, units_ordered)
         costs[0] += order_cost
         return costs
 
@@ -70,6 +71,7 @@ class _Matcher:
         self._target = costs - holding_opening_stock
         self._tolerance = tolerance
         self._steps = itertools.count()
+        """Counts the combinations of arcs that have been tried."""
 
     def matching_arcs(self, period: int, before: _Arcs) -> Iterator[_Arcs]:
         """Yield each choice of arcs, one for each product, whose costs match this period's total.
@@ -141,7 +143,8 @@ def plans_costing(
         elif (period, arcs) in dead_ends:
             continue
         elif period + 1 < len(costs):
-            stack.append(_Choice(arcs, matcher.matching_arcs(period + 1, arcs), plan_count))
+            next_choices = matcher.matching_arcs(period + 1, arcs)
+            stack.append(_Choice(arcs, untried=next_choices, plans_found_earlier=plan_count))
         else:  # the last period, so the plan is complete
             plan_count += 1
             earlier_arcs = [choice.arcs for choice in stack[1:]]

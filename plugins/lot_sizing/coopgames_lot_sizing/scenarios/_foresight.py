@@ -55,12 +55,13 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
     faults = np.zeros(len(tree.nodes))
     for leaf in tree.leaves:
         check_time()
-        way = tree.way(leaf)
+        way = tree.way(leaf)  # the nodes from the root to the leaf
         scenario = _scenario_along(way, product)
         chances = tree.chances[leaf] / tree.chances[way]  # of this scenario, seen from each node
         faults[way] += chances * price_faults(scenario.costs, scenario.group_needs, scenario.prices)
         for start, node in enumerate(way):
             floors[:, node] += chances[start] * _floors_in(scenario, start, stock[:, node])
+    # Its expected cost from each node on.
     holding_opening_stock = tree.remaining(product.opening_left * product.costs.holding)
     return ShareBounds(floors + holding_opening_stock, faults)
 
@@ -79,7 +80,7 @@ def _floors_in(scenario: _Scenario, start: int, stock: Floats) -> Floats:
     carrying = scenario.costs.carrying[start, start:]
     net_prices = np.nan_to_num(scenario.prices[start:]) - carrying
     has_run_out = np.cumsum(scenario.group_needs[start:]) > stock.sum() * (1 + TOLERANCE)
-    stock_value = -scenario.costs.holding[start:].sum()
+    stock_value = -scenario.costs.holding[start:].sum()  # a unit that is never used only costs
     if has_run_out.any():
         runs_out_in = has_run_out.argmax()
         stock_value = max(net_prices[runs_out_in], stock_value)

@@ -33,7 +33,7 @@ class TreeGame(DynamicGame):
         self, players: Iterable[str], products: list[Forecast], agreed: list[TreePlan] | None = None
     ) -> None:
         tree = products[0].tree
-        super().__init__(players, tree.nodes, "cost", tree)
+        super().__init__(players, periods=tree.nodes, kind="cost", tree=tree)
         self._products = products
         self._agreed = agreed
         self.coalition_values = Remembered(self._expected_costs, len(self.periods))
@@ -69,7 +69,8 @@ class TreeGame(DynamicGame):
             stock_on_arrival = weights @ on_arrival(tree, plan.owned)
             costs.append(expected_costs(tree, product.costs, needs, stock_on_arrival))
             opening_left = weights @ product.opening_left
-            costs.append(tree.remaining(opening_left * product.costs.holding))
+            expected_holding_to_go = tree.remaining(opening_left * product.costs.holding)
+            costs.append(expected_holding_to_go)
         return total(costs)
 
     def period_costs(self) -> Floats:
@@ -84,12 +85,12 @@ class TreeGame(DynamicGame):
     def evaluate_subgames(self, first: int, last: int) -> Floats:
         """Nodes × coalitions: the costs on leaving, for the bit masks `first` to `last` − 1."""
         members = members_of(np.arange(first, last), len(self.players))
-        return np.array(self.coalition_values.rows(members)).T
+        return np.array(self.coalition_values.values_of(members)).T
 
     def whole_group_values(self) -> Floats:
         """By node, the least expected cost of all retailers together from there on."""
         everyone = np.ones((1, len(self.players)), dtype=bool)
-        return self.coalition_values.rows(everyone)[0]
+        return self.coalition_values.values_of(everyone)[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
         """By node, the most that any coalition could gain by leaving, as the prices prove it.
@@ -110,7 +111,7 @@ class TreeGame(DynamicGame):
         """
         tree = self.scenario_tree
         floors = self._share_bounds.floors
-        pro_rata_shares = tree.remaining(self.pro_rata())
+        pro_rata_shares = tree.remaining(self.pro_rata())  # the expected bills from each node on
         weights = np.maximum(pro_rata_shares - floors, 0.0)
         nobody_is_above = ~weights.any(axis=0)
         weights[:, nobody_is_above] = 1.0
@@ -160,5 +161,5 @@ class _Subgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's expected cost on leaving. `members` is coalitions × retailers."""
-        costs_by_node = self._game.coalition_values.rows(members)
+        costs_by_node = self._game.coalition_values.values_of(members)
         return np.array([costs[self._start] for costs in costs_by_node])

@@ -19,7 +19,7 @@ import numpy as np
 from coopgames import ROUNDING, Tree, check_time
 from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
 
-_CELLS = 2**17  # groups × nodes in one pass
+_CELLS_PER_BATCH = 2**17  # groups × nodes in one pass
 
 
 class _NodeCosts(NamedTuple):
@@ -51,12 +51,12 @@ def _pass_backwards(tree: Tree, costs: Costs, due: Floats, levels: Floats) -> It
         yield _NodeCosts(node, after, before)
 
 
-def _before_order(after: Floats, stock: Floats, setups: Floats, units: Floats) -> Floats:
+def _before_order(after: Floats, stock: Floats, setups: Floats, unit_prices: Floats) -> Floats:
     """Levels × groups: the least of `after` and of ordering up to a higher level in some tier.
 
-    `setups` and `units` are by tier. In one tier, the best order from the stock y costs
+    `setups` and `unit_prices` are by tier. In one tier, the best order from the stock y costs
 
-        setup + min over z ≥ y of (after(z) + unit·z) − unit·y.
+        setup + min over z ≥ y of (after(z) + unit_price·z) − unit_price·y.
 
     Levels fall along the first axis, so that minimum over z is a running minimum.
     """
@@ -64,8 +64,8 @@ def _before_order(after: Floats, stock: Floats, setups: Floats, units: Floats) -
     # No order leads to less than this. It keeps the rounding errors of a prohibitive price from
     # passing for a saving.
     least_after = np.minimum.accumulate(after)
-    for setup, unit in zip(setups, units, strict=True):
-        stock_cost = unit * stock
+    for setup, unit_price in zip(setups, unit_prices, strict=True):
+        stock_cost = unit_price * stock
         ordering = np.minimum.accumulate(after + stock_cost) - stock_cost
         before = np.minimum(before, setup + np.maximum(ordering, least_after))
     return before
@@ -77,7 +77,7 @@ def expected_costs(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Fl
     `needs` and `stock` are groups × nodes too. The groups are valued in batches that fit in memory.
     """
     groups, nodes = needs.shape
-    groups_per_batch = _CELLS // nodes
+    groups_per_batch = _CELLS_PER_BATCH // nodes
     batch_count = 1 + groups // groups_per_batch
     values = np.empty(needs.shape)
     for rows in np.array_split(np.arange(groups), batch_count):
@@ -103,8 +103,8 @@ def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floa
     due_at_parent = np.vstack([nothing_before_root, due[tree.parents[1:]]])
     levels_on_arrival = due_at_parent + stock.T
 
-    # The pass needs the levels on arrival, and those that an order may reach. The first come first,
-    # so `positions[n]` says where the level on arrival at node n has gone.
+    # The pass needs the levels on arrival, and those that an order may reach, in one sorted table.
+    # Row n of the stack is the level on arrival at node n, and `positions[n]` is its sorted row.
     falling_levels, positions = _sorted_falling(np.vstack([levels_on_arrival, due]))
 
     groups = np.arange(group_count)

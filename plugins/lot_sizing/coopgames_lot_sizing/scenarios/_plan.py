@@ -41,7 +41,7 @@ class Forecast:
     @cached_property
     def needs(self) -> Floats:
         """The demand that opening stock does not meet."""
-        stock_on_arrival = on_arrival(self.tree, self.opening_left, self.opening_stock)
+        stock_on_arrival = on_arrival(self.tree, self.opening_left, opening=self.opening_stock)
         short = self.demand - stock_on_arrival
         return np.where(short > ROUNDING * self.opening_stock[:, None], short, 0.0)
 
@@ -129,7 +129,8 @@ class TreePlan:
         left_on_arrival = received - needs_up_to_parent
         parts_met = np.clip(left_on_arrival / group_needs[later], 0.0, 1.0)
         parts_met[left_on_arrival <= ROUNDING * stock] = 0.0
-        return self.product.needs[:, later] @ (parts_met * tree.chances[later])
+        chances_from_root = tree.chances[later]
+        return self.product.needs[:, later] @ (parts_met * chances_from_root)
 
     @cached_property
     def stock(self) -> Floats:

@@ -17,9 +17,9 @@ from coopgames_lot_sizing.fast._threads import thread_count, thread_pool
 from coopgames_lot_sizing.terms._holdings import Holdings
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
-from coopgames_lot_sizing.terms.passes._passes import Passed, run_passes
+from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
 
-_ROWS = 64  # between two looks at the clock
+_ROWS_PER_BATCH = 64  # between two looks at the clock
 _LARGEST_EXPONENT = 60  # so that the number of subsets of buyers cannot overflow
 
 
@@ -31,9 +31,9 @@ class CoalitionPasses:
     holdings: Sequence[Holdings]
 
     @cached_property
-    def opening_costs(self) -> Floats:
+    def unavoidable_costs_to_go(self) -> Floats:
         """Retailers × periods: what their own units cost them from then on, whatever is ordered."""
-        return np.sum([holdings.opening_costs for holdings in self.holdings], axis=0)
+        return np.sum([holdings.unavoidable_costs_to_go for holdings in self.holdings], axis=0)
 
     @cached_property
     def _buyers(self) -> Flags:
@@ -46,7 +46,7 @@ class CoalitionPasses:
         A bound is NaN where a pass gave up. Coalitions that have the same buyers of a product
         share one pass for it.
         """
-        values = members @ self.opening_costs
+        values = members @ self.unavoidable_costs_to_go
         exact = np.ones(len(members), dtype=bool)
         with thread_pool(thread_count(), wait=True) as pool:
             for product in range(len(self.holdings)):
@@ -58,21 +58,21 @@ class CoalitionPasses:
 
     def _passes_for_product(
         self, costs: OrderCosts, product: int, members: Flags, pool: ThreadPoolExecutor
-    ) -> list[Passed]:
+    ) -> list[PassResults]:
         """The passes for one product and all these coalitions, in batches on the threads."""
         holdings = self.holdings[product]
         needs = members @ holdings.product.needs
-        starts = members @ holdings.received
+        start_levels = members @ holdings.received
         goods = self.supplier.catalogue.goods
 
-        def pass_batch(first: int) -> Passed:
+        def pass_batch(first: int) -> PassResults:
             """The passes for the batch of coalitions that begins at this row."""
-            rows = slice(first, first + _ROWS)
+            rows = slice(first, first + _ROWS_PER_BATCH)
             products = np.full(len(needs[rows]), product)
-            return run_passes(costs, goods, needs[rows], products, starts[rows])
+            return run_passes(costs, goods, needs[rows], products, start_levels[rows])
 
         batches = [pass_batch(0)]  # by itself, since it may have to compile the kernels
-        for batch in pool.map(pass_batch, range(_ROWS, len(members), _ROWS)):
+        for batch in pool.map(pass_batch, range(_ROWS_PER_BATCH, len(members), _ROWS_PER_BATCH)):
             batches.append(batch)
             check_time()
         return batches
@@ -80,15 +80,15 @@ class CoalitionPasses:
     def estimated_work(self, costs: OrderCosts, coalitions: float) -> float:
         """About how much work `lower_bounds` would be for so many coalitions at these `costs`.
 
-        It runs the passes for one typical coalition, every other retailer, and multiplies their
+        It runs the passes for one typical coalition, every second retailer, and multiplies their
         work by the mean number of passes that a product needs: one for each distinct set of buyers.
         """
         _, retailer_count = self._buyers.shape
         is_member = np.arange(retailer_count) % 2 == 0
         # Both are products × periods. A pass starts from the units received before each period.
         needs = np.array([is_member @ holdings.product.needs for holdings in self.holdings])
-        starts = np.array([is_member @ holdings.received for holdings in self.holdings])
-        sample = run_passes(costs, self.supplier.catalogue.goods, needs, starts=starts)
+        start_levels = np.array([is_member @ holdings.received for holdings in self.holdings])
+        sample = run_passes(costs, self.supplier.catalogue.goods, needs, start_levels=start_levels)
 
         buyer_counts = self._buyers.sum(axis=1)
         buyer_subsets = 2.0 ** np.minimum(buyer_counts, _LARGEST_EXPONENT)

@@ -25,7 +25,8 @@ def all_together(supplier: Supplier, needs: Floats, start: int) -> Floats:
     The `needs` and the orders that come back are products × periods of units, from `start` on. A
     backward recursion finds when each delivery is best followed by the next.
     """
-    needs = just_in_time(supplier, needs)  # moves early needs to the first delivery
+    # A need from before its product's first possible delivery counts as due in that period.
+    needs = just_in_time(supplier, needs)
     periods = needs.shape[1]
     to_go = np.zeros(periods + 1)  # the least cost from a delivery in each period on
     next_delivery = np.zeros(periods, dtype=int)

@@ -32,7 +32,7 @@ from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._holdings import Holdings
 from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._milp import PlanningProgram
-from coopgames_lot_sizing.terms._planner import EXACTLY, Orders, Planner, roughly
+from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
 from coopgames_lot_sizing.terms._prices import Prices, price_faults
 from coopgames_lot_sizing.terms._responses import true_order_costs
@@ -47,7 +47,7 @@ _MOST_SOLVER_PLANS = 1_000  # coalitions × periods, beyond which most-stable is
 _MOST_LISTING_WORK = 5e9  # in the passes' measure
 _MOST_LISTED_BY_SOLVER = 5  # retailers
 _MOST_EVER_LISTED = 26  # retailers
-_SLACKS = (0.0, 0.99)  # parts of the tolerance that the solver may use to match a plan's costs
+_PARTS_OF_TOLERANCE = (0.0, 0.99)  # that the solver may use to match a plan's costs
 
 
 class TermsGame(GroupGame):
@@ -245,11 +245,13 @@ class TermsGame(GroupGame):
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
-        bounds.raise_for(shares)
-        if self._cannot_list_in_time and not self._is_only_rounding(bounds.gains(shares), shares):
-            # Finding the safest bills raises more bounds, which may be those that the shares need.
+        bounds.raise_where_gaining(shares)
+        if not self._cannot_list_in_time:
+            return bounds.largest_gains(shares)
+        if not self._is_only_rounding(bounds.largest_gains(shares), shares):
+            # Called only for its side effect: it raises more `bounds`, perhaps those needed here.
             self.safest()
-        return bounds.gains(shares)
+        return bounds.largest_gains(shares)
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
@@ -306,16 +308,18 @@ class TermsGame(GroupGame):
         """
         best_cost = self._orders.cost
         # The program knows nothing of the opening stock's holding and lateness.
-        opening_keeping = total(owned.opening_keeping.sum(axis=0) for owned in self._holdings)
-        for slack in _SLACKS:
+        unavoidable_keeping = total(
+            owned.unavoidable_keeping.sum(axis=0) for owned in self._holdings
+        )
+        for part in _PARTS_OF_TOLERANCE:
             program = PlanningProgram(
                 self.supplier, self._needs, start=0, known_cost=best_cost, seconds=time_left()
             )
-            program.require_period_costs(costs - opening_keeping, slack * tolerance)
+            program.require_period_costs(costs - unavoidable_keeping, slack=part * tolerance)
             solved = program.solve(time_left())
             if solved is None:
                 continue
-            orders = self._planner.with_cost(solved.units, self._needs)
+            orders = self._planner.priced_orders(solved.units, self._needs)
             if orders.cost <= best_cost * (1 + GAP):
                 return orders
         return None
@@ -336,14 +340,14 @@ class TermsGame(GroupGame):
         if gap is None:
             orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)
             return self._following(orders)
-        orders = self._planner.with_cost(units, self._needs)
+        orders = self._planner.priced_orders(units, self._needs)
         known_gap = min(gap, orders.cost)  # no plan saves more than all of the cost
         return self._following(attrs.evolve(orders, gap=known_gap))
 
     def confirm_plan(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
 
-        The plan stays as it is. If none is cheaper, its gap becomes the one that was now proved.
+        The units ordered stay as they are. If no plan is cheaper, `_orders` gets the new gap.
         """
         if not self.plan_gap():
             return 0.0
@@ -352,19 +356,21 @@ class TermsGame(GroupGame):
         saving = ours.cost - best.cost
         if saving > TOLERANCE * ours.cost:
             return saving
-        self._orders = self._planner.with_cost(ours.units, self._needs, bound=best.cost - best.gap)
+        proved_bound = best.cost - best.gap
+        self._orders = self._planner.priced_orders(ours.units, self._needs, proved_bound)
         return 0.0
 
     def alone_bounds(self) -> Floats:
         """Retailers × 2: the least and the most that each would pay if it bought alone.
 
-        They are those in the books, if any. Otherwise each retailer gets a rough plan, and its
-        lower bound is raised to what the prices prove.
+        They are those on record in `books`, if any. Otherwise each retailer gets a rough plan, and
+        its lower bound is raised to what the prices prove.
         """
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
         priced_needs, overcharge = self._share_bounds.from_first_period()
-        least, most = self.coalition_values.alone(start=0, effort=roughly(len(self.players))).T
+        effort = rough_effort(plan_count=len(self.players))
+        least, most = self.coalition_values.bounds_alone(start=0, effort=effort).T
         least_by_prices = np.minimum(priced_needs - overcharge, most)
         return np.column_stack([np.maximum(least, least_by_prices), most])
 
@@ -391,7 +397,7 @@ class TermsGame(GroupGame):
             product_needs, product_holding = after_stock(chosen.costs, demand, start, stock)
             needs[all_names.index(chosen.name)] = product_needs
             holding += product_holding
-        return self._planner.best(needs, start, seconds=np.inf, effort=EXACTLY).cost + holding
+        return self._planner.best(needs, start, seconds=np.inf, effort=EXACT_EFFORT).cost + holding
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         """Always raises InputError, since this game has no graph of orders."""
@@ -414,8 +420,8 @@ class TermsGame(GroupGame):
         units = self._orders.units
         units_bought = total(owned.bought for owned in self._holdings)
         room_taken = total(owned.bought * owned.tariff.size for owned in self._holdings)
-        fares = supplier.truck_cost * supplier.trucks(units)
-        return [(supplier.delivery_charges(units), units_bought), (fares, room_taken)]
+        fares = supplier.truck_cost * supplier.added_trucks(units)
+        return [(supplier.added_delivery_charges(units), units_bought), (fares, room_taken)]
 
     def _plan_columns(self) -> Sequence[Series]:
         return _statements.plan_series(self.supplier, self._holdings)

@@ -3,6 +3,8 @@
 The *queue* is the demand that must be ordered, as retailers × columns. It has a *column* for each
 period's needs, after any columns of overdue demand. A column that is met in part is shared in
 proportion to the retailers' demand in it. *Keeping* is the cost of holding and of lateness.
+A product's `cover` says what the retailers' opening stock and earlier orders leave: the `queue`,
+and what is `late` whatever is ordered now.
 """
 
 from collections.abc import Sequence
@@ -48,7 +50,7 @@ class Holdings:
         return self._due_periods <= np.arange(len(self.orders))[:, None]
 
     @cached_property
-    def _covered(self) -> Floats:
+    def _part_come(self) -> Floats:
         """[r, c] is the part of column c, from 0 to 1, that has come before period r.
 
         r runs from 0 to T, so the last row is about the end of the last period.
@@ -65,19 +67,19 @@ class Holdings:
         return np.clip(covered_parts, 0.0, 1.0)
 
     @property
-    def _covered_at_start(self) -> Floats:
+    def _part_come_by_start(self) -> Floats:
         """[t, c] is the part of column c that has come before period t."""
-        return self._covered[:-1]
+        return self._part_come[:-1]
 
     @property
-    def _covered_at_end(self) -> Floats:
+    def _part_come_by_end(self) -> Floats:
         """[t, c] is the part of column c that has come by the end of period t."""
-        return self._covered[1:]
+        return self._part_come[1:]
 
     @property
-    def _delivered(self) -> Floats:
+    def _part_delivered(self) -> Floats:
         """[j, c] is the part of column c that comes in period j."""
-        return np.diff(self._covered, axis=0)
+        return np.diff(self._part_come, axis=0)
 
     @property
     def _carrying(self) -> Floats:
@@ -89,31 +91,32 @@ class Holdings:
         """`_carrying`, with 0 for the ∞ of a forbidden delay, so that 0 units of it cost 0."""
         return np.nan_to_num(self._carrying, posinf=0.0)
 
-    def _by_retailer(self, per_unit: Floats) -> Floats:
+    def _summed_over_queue(self, per_unit: Floats) -> Floats:
         """Retailers × periods: Σ_c queue[i, c] · per_unit[t, c], over the queue's columns c."""
         return self.product.cover.queue @ per_unit.T
 
     @cached_property
     def received(self) -> Floats:
         """The units that each retailer has received from the plan before each period."""
-        return self._by_retailer(self._covered_at_start)
+        return self._summed_over_queue(self._part_come_by_start)
 
     @cached_property
     def bought(self) -> Floats:
         """Each retailer's units in each period's delivery."""
-        return self._by_retailer(self._delivered)
+        return self._summed_over_queue(self._part_delivered)
 
     @cached_property
     def stock(self) -> Floats:
         """Each retailer's closing stock in each period: what came early, and its opening stock."""
-        early = np.where(self._is_due, 0.0, self._covered_at_end)
-        return self._by_retailer(early) + self.product.opening_left
+        part_early = np.where(self._is_due, 0.0, self._part_come_by_end)  # periods × columns
+        return self._summed_over_queue(part_early) + self.product.opening_left
 
     @cached_property
     def late(self) -> Floats:
         """Each retailer's backlog at the end of each period."""
-        missing = np.where(self._is_due, 1 - self._covered_at_end, 0.0)
-        return self._by_retailer(missing) + self.product.cover.late
+        part_missing = np.where(self._is_due, 1 - self._part_come_by_end, 0.0)  # periods × columns
+        late_outside_queue = self.product.cover.late  # it waits for units that were ordered earlier
+        return self._summed_over_queue(part_missing) + late_outside_queue
 
     @property
     def holding_costs(self) -> Floats:
@@ -136,15 +139,16 @@ class Holdings:
         return self.tariff.backlog
 
     @cached_property
-    def opening_keeping(self) -> Floats:
+    def unavoidable_keeping(self) -> Floats:
         """The holding of opening stock, and the lateness that no order can prevent, by period."""
-        cover = self.product.cover
-        return cover.left * self.tariff.holding + cover.late * self._lateness_rate
+        own_stock = self.product.opening_left
+        late_outside_queue = self.product.cover.late
+        return own_stock * self.tariff.holding + late_outside_queue * self._lateness_rate
 
     @cached_property
-    def opening_costs(self) -> Floats:
-        """`opening_keeping` from each period on."""
-        return from_then_on(self.opening_keeping)
+    def unavoidable_costs_to_go(self) -> Floats:
+        """`unavoidable_keeping` from each period on."""
+        return from_then_on(self.unavoidable_keeping)
 
     def unmet(self, members: Floats, start: int) -> Floats:
         """By period, the needs of a group that have not come before `start`.
@@ -152,7 +156,7 @@ class Holdings:
         `members` has a 1 for each retailer in the group and a 0 for the others.
         """
         queue = members @ self.product.cover.queue
-        not_received = queue * (1 - self._covered[start])
+        not_received = queue * (1 - self._part_come[start])
         (needs,) = by_period(not_received[None], len(self.orders))  # as a table of one row
         return needs
 
@@ -167,7 +171,7 @@ class Holdings:
 
         # These are by column of the queue.
         group_queue = members @ self.product.cover.queue
-        part_received = self._covered[start]
+        part_received = self._part_come[start]
         received = group_queue * part_received
         is_due_later = self._due_periods >= start
         holding_until_due = self._carrying[start, is_due_later]
@@ -178,17 +182,17 @@ class Holdings:
         """Retailers × periods: what each one's needs cost from that period on, at these `prices`.
 
         A unit that has come costs its holding until it is due. One that has not costs the price of
-        its period, less the lateness paid for it so far. To these come the `opening_costs`, which
-        are the keeping that no order can change.
+        its period, less the lateness paid for it so far. The holding and lateness that no
+        order can change are added.
         """
         # These arrays are periods × columns of the queue.
         carrying = self._finite_carrying  # a unit's holding until it is due, or its lateness since
         holding_ahead = np.where(self._is_due, 0.0, carrying)
         lateness_paid = np.where(self._is_due, carrying, 0.0)
-        part_come = self._covered_at_start
+        part_come = self._part_come_by_start
         price_left = prices[self._due_periods] - lateness_paid
         per_unit = part_come * holding_ahead + (1 - part_come) * price_left
-        return self._by_retailer(per_unit) + self.opening_costs
+        return self._summed_over_queue(per_unit) + self.unavoidable_costs_to_go
 
     def at_prices(self, prices: Floats) -> Floats:
         """Retailers × periods: each one's units in each delivery, valued at these `prices`.
@@ -198,17 +202,16 @@ class Holdings:
         """
         # [j, c] is about a unit of column c that comes in period j.
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
-        return self._by_retailer(self._delivered * net_prices)
+        return self._summed_over_queue(self._part_delivered * net_prices)
 
     def mean_costs(self, unit_costs: Floats) -> Floats:
         """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
 
         `unit_costs[j]` is the cost of a unit in period j's delivery.
         """
-        # Both are deliveries × columns of the queue.
+        # The arrays are deliveries × columns of the queue.
         cost_per_unit = unit_costs[:, None] + self._finite_carrying
-        part_delivered = self._delivered
-        mean_by_column = (part_delivered * cost_per_unit).sum(axis=0)
+        mean_by_column = (self._part_delivered * cost_per_unit).sum(axis=0)
         return self._means_by_period(mean_by_column)
 
     def _means_by_period(self, mean_by_column: Floats) -> Floats:

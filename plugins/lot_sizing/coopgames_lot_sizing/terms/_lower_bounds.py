@@ -20,7 +20,12 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._multipliers import Multipliers
-from coopgames_lot_sizing.terms._planner import EXACTLY, Effort, roughly, user_allows_long_run
+from coopgames_lot_sizing.terms._planner import (
+    EXACT_EFFORT,
+    Effort,
+    rough_effort,
+    user_allows_long_run,
+)
 from coopgames_lot_sizing.terms._responses import true_order_costs
 from coopgames_lot_sizing.terms._search import PlanSearch
 from coopgames_lot_sizing.terms._values import Values
@@ -30,7 +35,7 @@ MOST_PLAYERS = 16
 _MOST_WORK = 4e9  # for all passes, in their own measure
 _WORK_FOR_MULTIPLIERS = 2e7
 _RELAXATION_COUNT = 4  # one without multipliers, and one for each typical group
-_ONE_OF_MANY = roughly(plans=60)
+_ROUGH_EFFORT = rough_effort(plan_count=60)
 
 
 class _Relaxation(NamedTuple):
@@ -54,7 +59,7 @@ class _Budget:
 def _typical_groups(sizes: Floats) -> list[Integers]:
     """The members of three groups whose deliveries differ most, given each retailer's size.
 
-    They are the whole group, every other retailer by size, and the retailer of median size.
+    They are the whole group, every second retailer by size, and the retailer of median size.
     """
     by_size = np.argsort(sizes, kind="stable")
     middle = len(sizes) // 2
@@ -85,6 +90,7 @@ class LowerBounds:
         self._rounding_error = NOISE * np.abs(to_go).max()
 
         self._typical_groups = _typical_groups(sizes=priced_needs[:, 0])
+        """Each relaxation after the first is tuned to the demand of one of these."""
         self._relaxations: dict[int, _Relaxation | None] = {}
         """Those that were made so far, by number."""
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
@@ -94,7 +100,7 @@ class LowerBounds:
         self._plan_costs: dict[tuple[int, int], float] = {}
         """For a coalition and a period, the cost of the best plan of its own that was found."""
 
-    def gains(self, shares: Floats) -> Floats:
+    def largest_gains(self, shares: Floats) -> Floats:
         """By period, the most that a coalition short of the whole group can gain by leaving.
 
         `shares` is retailers × periods: what each is billed from that period on.
@@ -102,7 +108,9 @@ class LowerBounds:
         smaller = slice(self._whole_group)
         return (self.members[smaller] @ shares - self.table[smaller]).max(axis=0)
 
-    def raise_for(self, shares: Floats, periods: slice = slice(None), margin: float = 0.0) -> bool:
+    def raise_where_gaining(
+        self, shares: Floats, periods: slice = slice(None), margin: float = 0.0
+    ) -> bool:
         """Raise by passes the bounds of the coalitions that may gain. Returns whether any were run.
 
         `shares` is retailers × `periods`: what each is billed from then on. A coalition that is
@@ -117,7 +125,7 @@ class LowerBounds:
                 has_run |= self._raise_by_passes(np.flatnonzero(needs_pass), relaxation)
         return has_run
 
-    def raise_coalitions(self, coalitions: Sequence[int]) -> bool:
+    def raise_by_remaining_passes(self, coalitions: Sequence[int]) -> bool:
         """Give these coalitions all the passes they have not had. Returns whether any were run."""
         chosen = np.unique(coalitions)
         has_run = False
@@ -166,15 +174,15 @@ class LowerBounds:
         if not supplier.couples_products:
             if not is_first:
                 return None
-            nothing_to_add = np.zeros(len(supplier.joint_setup))  # by period
-            return _Relaxation(true_order_costs(supplier), nothing_to_add)
+            zeros = np.zeros(len(supplier.joint_setup))  # by period
+            return _Relaxation(true_order_costs(supplier), costs_of_placed_goods=zeros)
         if is_first:
             multipliers = Multipliers.none(supplier)
         else:
             multipliers = self._multipliers_of(self._typical_groups[number - 1])
             if multipliers.are_all_zero:
                 return None
-        return _Relaxation(multipliers.order_costs(), multipliers.placed_costs())
+        return _Relaxation(multipliers.order_costs(), multipliers.costs_of_placed_goods())
 
     def _multipliers_of(self, group: Integers) -> Multipliers:
         """The multipliers that best bound the cost of these retailers, after a short search."""
@@ -187,14 +195,14 @@ class LowerBounds:
         search.raise_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
-    def plan_for(self, coalition: int, period: int, seconds: float) -> bool:
+    def try_rough_plan(self, coalition: int, period: int, seconds: float) -> bool:
         """Raise one bound by a rough plan for that coalition and period, and return True.
 
         It does nothing and returns False if there is such a plan already, or no time.
         """
         if (coalition, period) in self._plan_costs or seconds <= 0:
             return False
-        self._raise_by_plan(coalition, period, seconds, _ONE_OF_MANY)
+        self._raise_by_plan(coalition, period, seconds, _ROUGH_EFFORT)
         return True
 
     def _raise_by_plan(self, coalition: int, period: int, seconds: float, effort: Effort) -> None:
@@ -220,11 +228,11 @@ class LowerBounds:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
-        its bound raised, again and again, until its gain is certain or none may gain. At most so
-        many `rough_plans` are made. The whole group's plan must be a best one.
+        its bound raised, again and again, until its gain is certain or none may gain. `rough_plans`
+        is the most that may be made, and may be ∞. The whole group's plan must be a best one.
         """
         budget = _Budget(deadline=time.monotonic() + seconds, rough_plans=rough_plans)
-        self.raise_for(shares[:, None], slice(period, period + 1))
+        self.raise_where_gaining(shares[:, None], slice(period, period + 1))
         # The whole group's entry is the cost of its best plan, so it needs no other.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
         billed = self.members @ shares
@@ -250,12 +258,12 @@ class LowerBounds:
         coalition is sure to gain, or if the user has raised the time limit.
         """
         seconds = budget.deadline - time.monotonic()
-        if budget.rough_plans > 0 and self.plan_for(coalition, period, seconds):
+        if budget.rough_plans > 0 and self.try_rough_plan(coalition, period, seconds):
             budget.rough_plans -= 1
             return True
         is_worthwhile = is_sure_to_gain or user_allows_long_run()
         if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:
             return False
         budget.planned_exactly.add(coalition)
-        self._raise_by_plan(coalition, period, seconds, EXACTLY)
+        self._raise_by_plan(coalition, period, seconds, EXACT_EFFORT)
         return True

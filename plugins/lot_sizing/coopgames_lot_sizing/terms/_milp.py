@@ -30,10 +30,11 @@ from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typic
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Offers, Tariff
 
-_SCALE = 1e4  # what a known plan costs in the solver's money
-_COST_CAP = 1e5 * _SCALE  # costs are cut to this, which can only lower the bound
-_COST_CAP_IF_WHOLE = 2 * _SCALE  # a whole unit that costs more than a known plan is never bought
-_SOLVER_GAP = _SCALE * ROUNDING  # a rounding error in the cost of a plan
+_SCALED_KNOWN_COST = 1e4  # what a known plan costs in the solver's money
+_COST_CAP = 1e5 * _SCALED_KNOWN_COST  # costs are cut to this, which can only lower the bound
+# A whole unit that costs more than a known plan is never bought.
+_COST_CAP_IF_WHOLE = 2 * _SCALED_KNOWN_COST
+_SOLVER_GAP = _SCALED_KNOWN_COST * ROUNDING  # a rounding error in the cost of a plan
 
 
 @attrs.frozen(eq=False)
@@ -73,11 +74,11 @@ def _useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: in
     Under concave costs, it never does if that costs more than a delivery of their own in t.
     """
     is_open = np.arange(len(needs)) >= start
-    is_source = (tariff.sourcing < np.inf) & (needs > 0) & is_open[:, None]
+    is_source = (tariff.carrying_if_deliverable < np.inf) & (needs > 0) & is_open[:, None]
     if supplier.is_concave:
         own_delivery_cost = tariff.quotes(needs).min(axis=1) + supplier.joint_setup  # by t
         own_delivery_cost[: tariff.first_delivery] = np.inf
-        least_price = tariff.tiers.units.min(axis=1)  # by j
+        least_price = tariff.tiers.units.min(axis=1)  # by j, over the tiers
         least_unit_cost = np.where(is_source, tariff.carrying, 0) + least_price[:, None]
         is_source &= least_unit_cost * needs <= own_delivery_cost * (1 + TOLERANCE)
     return is_source
@@ -101,8 +102,9 @@ def _offers_up_to(largest_order: float, tariff: Tariff) -> Offers:
 class PlanningProgram:
     """The MILP for the orders from `start` on that meet products × periods of `needs`.
 
-    The solver counts money in units of `_money`, which is a fixed part of `known_cost`, the cost of
-    some plan. Building it raises TimeoutError if it grows too large to solve in the `seconds`.
+    The solver counts money in units of `_money_unit`, which is a fixed part of `known_cost`, the
+    cost of some plan. Building it raises TimeoutError if it grows too large to solve in the
+    `seconds`.
     """
 
     def __init__(
@@ -116,7 +118,7 @@ class PlanningProgram:
         self._placed = supplier.placed.from_period(start)
         self._prepaid = supplier.prepaid(self._placed)
         money_in_all = known_cost + self._prepaid.sum()
-        self._money = (money_in_all or 1.0) / _SCALE
+        self._money_unit = (money_in_all or 1.0) / _SCALED_KNOWN_COST
         self._model = TimedModel(seconds)
         self._spending: Terms = []
         """The terms of each period's cost, apart from holding and lateness."""
@@ -144,16 +146,16 @@ class PlanningProgram:
         """Add the rows for those of the supplier's terms that are about a whole delivery."""
         supplier = self._supplier
         if self._placed.comes.any():
-            self._placed_deliveries_come()
-        if supplier.looks_at_value:
+            self._require_placed_deliveries()
+        if supplier.has_value_thresholds:
             self._add_top_ups()
-            self._reach_minimum_value()
+            self._require_minimum_value()
         if supplier.free_delivery < np.inf:
-            self._charge_only_deliveries()
-            self._charge_below_free_value()
+            self._require_delivery_if_charged()
+            self._require_charge_or_free_value()
         if supplier.truck_cost.any():
-            self._loads_fit_trucks()
-            self._deliveries_take_a_truck()
+            self._require_room_in_trucks()
+            self._require_truck_for_each_delivery()
 
     def _in_solver_money(self, costs: Floats, whole: bool = False) -> Floats:
         """The costs of some variables in the solver's money, cut to a size that it can handle.
@@ -162,7 +164,7 @@ class PlanningProgram:
         one that costs more than the known plan is never bought.
         """
         cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
-        return np.minimum(costs / self._money, cap)
+        return np.minimum(costs / self._money_unit, cap)
 
     def _add_payments(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
         """Add variables at these costs, whose first axis is the period, and return them.
@@ -177,26 +179,29 @@ class PlanningProgram:
     def _add_top_ups(self) -> None:
         """Add top_up_j, each unit of which costs one of the solver's money and adds that value."""
         periods = self._needs.shape[1]
-        top_ups = self._add_payments(np.full(periods, self._money), upper=np.inf)
+        top_ups = self._add_payments(np.full(periods, self._money_unit), upper=np.inf)
         self._goods_value.append((1, top_ups))
 
     def _add_product(self, k: int, start: int) -> Integers:
         """Add one product's variables and rows. Returns its variables `amount_j`."""
         product = self._add_product_variables(k, start)
-        self._meet_needs(product)
+        self._require_needs_met(product)
         self._define_amounts(product)
-        self._take_one_offer(product)
+        self._require_one_offer_at_most(product)
         for offer in range(len(product.fractions)):
-            self._draw_on_taken_offer(product, offer)
-            self._pay_for_units(product, offer)
+            self._require_offer_taken(product, offer)
+            self._require_units_paid(product, offer)
         if product.least.any():
-            self._pay_least_units(product)
+            self._require_least_units_paid(product)
         if product.tariff.case and product.tariff.backlog is None:
-            self._pay_whole_cases_so_far(product)
+            self._require_whole_cases_so_far(product)
         return product.amounts
 
     def _add_product_variables(self, k: int, start: int) -> _ProductColumns:
-        """Add the variables of product number `k`, and return them with the data that rows need."""
+        """Add the variables of product number `k`, and return them with the data that rows need.
+
+        What they pay for goods is also added to `_goods_value`, the terms of each delivery's value.
+        """
         tariff = self._supplier.tariffs[k]
         needs = self._needs[k]
         offers = _offers_up_to(needs.sum(), tariff)
@@ -229,7 +234,7 @@ class PlanningProgram:
         costs = self._in_solver_money(carrying * self._needs[k, needed_in])
         return as_table(self._model.variables("fraction", costs, upper=1), sources)
 
-    def _meet_needs(self, product: _ProductColumns) -> None:
+    def _require_needs_met(self, product: _ProductColumns) -> None:
         """Σ_jo fraction_jot = 1, wherever d_t > 0."""
         has_need = product.needs > 0
         # Transposed to [t, j], for one row for each t. A cell that is no source gets the weight 0.
@@ -239,15 +244,15 @@ class PlanningProgram:
 
     def _define_amounts(self, product: _ProductColumns) -> None:
         """amount_j = Σ_ot d_t · fraction_jot."""
-        lots = product.sources * product.needs / product.lot
-        brought: Terms = [(lots, fractions) for fractions in product.fractions]
+        needs_in_lots = product.sources * product.needs / product.lot  # [j, t]; 0 for no source
+        brought: Terms = [(needs_in_lots, fractions) for fractions in product.fractions]
         self._model.rows("amount", [*brought, (-1, product.amounts)], lower=0, upper=0)
 
-    def _take_one_offer(self, product: _ProductColumns) -> None:
+    def _require_one_offer_at_most(self, product: _ProductColumns) -> None:
         """Σ_o taken_jo ≤ comes_j."""
         self._model.rows("offer", [(1, product.taken), (-1, self._comes)], upper=0)
 
-    def _draw_on_taken_offer(self, product: _ProductColumns, offer: int) -> None:
+    def _require_offer_taken(self, product: _ProductColumns, offer: int) -> None:
         """fraction_jot ≤ taken_jo."""
         delivered_in, needed_in = np.nonzero(product.sources)
         terms = [
@@ -256,43 +261,43 @@ class PlanningProgram:
         ]
         self._model.rows("source", terms, upper=0)
 
-    def _pay_for_units(self, product: _ProductColumns, offer: int) -> None:
+    def _require_units_paid(self, product: _ProductColumns, offer: int) -> None:
         """Σ_t d_t · fraction_jot ≤ paid_jo. More may be paid for than is delivered."""
-        packs = product.sources * product.needs / product.pack
-        terms: Terms = [(packs, product.fractions[offer]), (-1, product.paid[:, offer])]
+        needs_in_packs = product.sources * product.needs / product.pack  # [j, t]; 0 for no source
+        terms: Terms = [(needs_in_packs, product.fractions[offer]), (-1, product.paid[:, offer])]
         self._model.rows("paid", terms, upper=0)
 
-    def _pay_least_units(self, product: _ProductColumns) -> None:
+    def _require_least_units_paid(self, product: _ProductColumns) -> None:
         """paid_jo ≥ least_jo · taken_jo."""
         packs = product.least.ravel() / product.pack
         terms: Terms = [(1, product.paid.ravel()), (-packs, product.taken.ravel())]
         self._model.rows("least", terms, lower=0)
 
-    def _pay_whole_cases_so_far(self, product: _ProductColumns) -> None:
+    def _require_whole_cases_so_far(self, product: _ProductColumns) -> None:
         """Σ_{j ≤ t} Σ_o paid_jo ≥ d_1 + … + d_t in whole cases. This only tightens the program."""
         periods, offers = product.paid.shape
         so_far = np.tri(periods).repeat(offers, axis=1)  # [t, (j, o)] is 1 where j ≤ t
         cases = product.tariff.in_cases(np.cumsum(product.needs)) / product.pack
         self._model.rows("cases", [(so_far, product.paid.ravel())], lower=cases)
 
-    def _placed_deliveries_come(self) -> None:
+    def _require_placed_deliveries(self) -> None:
         """comes_j = 1, wherever goods are placed."""
         self._model.rows("placed", [(1, self._comes[self._placed.comes])], lower=1)
 
     def _value_lacking(self, threshold: float) -> Floats:
         """By period, the value that the placed goods lack of a threshold, in the solver's money."""
-        return np.clip((threshold - self._placed.value) / self._money, 0.0, _COST_CAP_IF_WHOLE)
+        return np.clip((threshold - self._placed.value) / self._money_unit, 0.0, _COST_CAP_IF_WHOLE)
 
-    def _reach_minimum_value(self) -> None:
+    def _require_minimum_value(self) -> None:
         """value_j + top_up_j ≥ M · comes_j, where M is less the value of the placed goods."""
         minimum = self._value_lacking(self._supplier.minimum_value)
         self._model.rows("minimum", [*self._goods_value, (-minimum, self._comes)], lower=0)
 
-    def _charge_only_deliveries(self) -> None:
+    def _require_delivery_if_charged(self) -> None:
         """charged_j ≤ comes_j."""
         self._model.rows("charged", [(1, self._charged), (-1, self._comes)], upper=0)
 
-    def _charge_below_free_value(self) -> None:
+    def _require_charge_or_free_value(self) -> None:
         """value_j + top_up_j ≥ F · comes_j − (F − M) · charged_j.
 
         So a delivery that is not charged must reach F. M and F are less the placed goods' value.
@@ -302,7 +307,7 @@ class PlanningProgram:
         threshold: Terms = [(-free, self._comes), (free - minimum, self._charged)]
         self._model.rows("free", [*self._goods_value, *threshold], lower=0)
 
-    def _loads_fit_trucks(self) -> None:
+    def _require_room_in_trucks(self) -> None:
         """placed_j + Σ_k size_k · amount_kj ≤ capacity_j · trucks_j, wherever trucks cost money."""
         supplier = self._supplier
         has_fare = supplier.truck_cost > 0
@@ -313,7 +318,7 @@ class PlanningProgram:
         terms: Terms = [(trucks_per_lot, self._amounts.T[has_fare]), (-1, self._trucks[has_fare])]
         self._model.rows("load", terms, upper=-placed_trucks)
 
-    def _deliveries_take_a_truck(self) -> None:
+    def _require_truck_for_each_delivery(self) -> None:
         """comes_j ≤ trucks_j. This only tightens the program."""
         has_fare = self._supplier.truck_cost > 0
         terms = [(1, self._comes[has_fare]), (-1, self._trucks[has_fare])]
@@ -327,12 +332,12 @@ class PlanningProgram:
         terms = list(self._spending)
         for k, tariff in enumerate(self._supplier.tariffs):
             stock, late = self._add_balances(k)
-            terms.append((tariff.holding * self._lots[k] / self._money, stock))
+            terms.append((tariff.holding * self._lots[k] / self._money_unit, stock))
             if tariff.backlog is not None:
-                terms.append((tariff.backlog * self._lots[k] / self._money, late))
+                terms.append((tariff.backlog * self._lots[k] / self._money_unit, late))
         wanted = costs + self._prepaid  # the program pays the placed goods' charges again
-        lower = (wanted - slack) / self._money
-        upper = (wanted + slack) / self._money
+        lower = (wanted - slack) / self._money_unit
+        upper = (wanted + slack) / self._money_unit
         self._model.rows("period cost", terms, lower, upper)
 
     def _add_balances(self, k: int) -> tuple[Integers, Integers]:
@@ -357,7 +362,8 @@ class PlanningProgram:
         if solution is None:
             return None
         amounts = np.maximum(solution.point[self._amounts], 0) * self._lots[:, None]
-        bound = solution.bound * self._money - self._prepaid.sum()
+        # The program pays the placed goods' charges, which an earlier plan has paid already.
+        bound = solution.bound * self._money_unit - self._prepaid.sum()
         return SolvedPlan(without_dust(amounts, self._needs), bound, solution.optimal)
 
 
@@ -382,7 +388,7 @@ def _cleared_levels(received: Floats, needs: Floats) -> Floats:
     nearest = _nearest(cumulative_needs, received)
     is_near = np.abs(received - nearest) <= tolerance
     levels = np.where(is_near, nearest, np.minimum(received, all_needs))
-    smallest_order = tolerance / 10
+    smallest_order = tolerance / 10  # a rise of no more than this is next to nothing
     for t in range(1, len(levels)):
         if levels[t] <= levels[t - 1] + smallest_order:
             levels[t] = levels[t - 1]

@@ -23,8 +23,8 @@ from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 _MOST_LENGTHENING = 30.0  # of a step, in times the trial step
 # The rows of the multipliers.
-_PRODUCTS = slice(None, -1)
-_PLACED = -1
+_PRODUCT_ROWS = slice(None, -1)
+_PLACED_ROW = -1
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -47,17 +47,17 @@ class Thresholds:
         )
 
     @cached_property
-    def largest_charge(self) -> Floats:
+    def charge_at_full_rebate(self) -> Floats:
         """a(1), the charge on a delivery of next to nothing."""
         return np.minimum(self.charge + self.minimum, self.free)
 
     @cached_property
-    def kink(self) -> Floats:
+    def charge_at_kink(self) -> Floats:
         """By period, the value of a(μ) at its kink, where μ = K / (F − M), and at most a(1)."""
         rebate = _ratio_or_zero(self.charge, self.free - self.minimum)
         lines_never_meet = self.free <= self.minimum
         rebate[lines_never_meet] = 1.0
-        return np.minimum(self.charge + rebate * self.minimum, self.largest_charge)
+        return np.minimum(self.charge + rebate * self.minimum, self.charge_at_full_rebate)
 
     def rebates(self, shared_out: Floats) -> Floats:
         """By period, the least rebate μ at which a(μ) covers the setups that are `shared_out`.
@@ -117,7 +117,9 @@ class Multipliers:
         catalogue = self.supplier.catalogue
         rebates = self.thresholds.rebates(self.for_delivery.sum(axis=0))
         paid_part = 1 - rebates[:, None]  # periods × 1, for every offer alike
-        setups = catalogue.setups + self.for_delivery[_PRODUCTS] + self.for_trucks[_PRODUCTS]
+        for_delivery = self.for_delivery[_PRODUCT_ROWS]
+        for_trucks = self.for_trucks[_PRODUCT_ROWS]
+        setups = catalogue.setups + for_delivery + for_trucks
         # A closed offer has an infinite fixed cost, which must not be multiplied by 0.
         is_offered = catalogue.fixed < np.inf
         fixed = np.where(is_offered, catalogue.fixed, 0.0) * paid_part + setups[:, :, None]
@@ -129,10 +131,10 @@ class Multipliers:
         )
         return costs.closed_in(catalogue.closed)
 
-    def placed_costs(self) -> Floats:
+    def costs_of_placed_goods(self) -> Floats:
         """By period, what the placed goods add to the bound, less the charges paid for them."""
         placed = self.supplier.placed
-        setups = (self.for_delivery[_PLACED] + self.for_trucks[_PLACED]) * placed.comes
+        setups = (self.for_delivery[_PLACED_ROW] + self.for_trucks[_PLACED_ROW]) * placed.comes
         return setups + self._fare_per_room * placed.load - self.supplier.prepaid(placed)
 
     def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":
@@ -191,9 +193,9 @@ class Multipliers:
         loss_below_kink = _ratio_or_zero(value, thresholds.free)
         has_minimum = thresholds.minimum > 0
         loss_above_kink = np.where(has_minimum, _ratio_or_zero(value, thresholds.minimum), np.inf)
-        cut_to_kink = _common_cut(setups, total=thresholds.kink)
+        cut_to_kink = _common_cut(setups, total=thresholds.charge_at_kink)
         best_cut = np.clip(cut_to_kink, loss_below_kink, loss_above_kink)
-        least_cut = _common_cut(setups, total=thresholds.largest_charge)
+        least_cut = _common_cut(setups, total=thresholds.charge_at_full_rebate)
         cut = np.maximum(best_cut, least_cut)
         return np.maximum(setups - cut, 0.0)
 
@@ -201,7 +203,7 @@ class Multipliers:
 def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
     """Who orders in each delivery, its value and its load, for products × periods of orders.
 
-    Where goods are placed, they alone count as ordering.
+    In a period with placed goods, only the last row of `is_ordering`, which is theirs, is true.
     """
     placed = supplier.placed
     is_new_order = (orders > 0) & ~placed.comes

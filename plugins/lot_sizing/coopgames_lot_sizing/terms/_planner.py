@@ -54,22 +54,22 @@ class Effort:
     """The search stops at this gap, as a part of the cost."""
     gap_worth_solving: float = 0.0
     """If the search leaves a larger gap, the solver gets the time that remains."""
-    plans: int = 1
+    plan_count: int = 1
     """How many such plans are wanted in all."""
 
 
-FOR_THE_GROUP = Effort(work=2e8, gap_worth_solving=0.01)
-EXACTLY = Effort(work=2e7)
+GROUP_EFFORT = Effort(work=2e8, gap_worth_solving=0.01)
+EXACT_EFFORT = Effort(work=2e7)
 
 
-def roughly(plans: int) -> Effort:
+def rough_effort(plan_count: int) -> Effort:
     """The effort for one of so many plans whose costs are only wanted within bounds.
 
     They share a fixed amount of work. The search stops within 0.5% of the best cost, and the solver
     follows it only if it leaves more than 5%.
     """
-    work = min(EXACTLY.work, _WORK_FOR_ALL_ROUGH_PLANS / plans)
-    return Effort(work, close_enough=0.005, gap_worth_solving=0.05, plans=plans)
+    work = min(EXACT_EFFORT.work, _WORK_FOR_ALL_ROUGH_PLANS / plan_count)
+    return Effort(work, close_enough=0.005, gap_worth_solving=0.05, plan_count=plan_count)
 
 
 def user_allows_long_run() -> bool:
@@ -94,7 +94,7 @@ class Planner:
 
     supplier: Supplier
 
-    def with_cost(self, units: Floats, needs: Floats, bound: float = np.inf) -> Orders:
+    def priced_orders(self, units: Floats, needs: Floats, bound: float = np.inf) -> Orders:
         """These `units` as `Orders`, with their cost and their gap above a proved lower `bound`.
 
         A gap within the tolerance counts as 0, and so does that of the default bound.
@@ -104,14 +104,14 @@ class Planner:
             return Orders(units, cost, cost - bound)
         return Orders(units, cost)
 
-    def suits_solver(self, needs: Floats, start: int, plans: int = 1) -> bool:
+    def suits_solver(self, needs: Floats, start: int, plan_count: int = 1) -> bool:
         """Whether a solver is likely to finish so many programs like this one in a short while.
 
         That is judged by their number of yes-or-no choices. Under concave costs the relaxation is
         nearly exact, so many more are allowed.
         """
         choices = self._choice_count(needs, start)
-        choices_in_all = choices * plans
+        choices_in_all = choices * plan_count
         if self.supplier.is_concave:
             return choices_in_all <= _MOST_CONCAVE_CHOICES
         return choices <= _MOST_CHOICES and choices_in_all <= _MOST_CHOICES_IN_ALL
@@ -130,11 +130,11 @@ class Planner:
         return int(choices_by_product[is_needed].sum())
 
     def best(
-        self, needs: Floats, start: int, seconds: float, effort: Effort = FOR_THE_GROUP
+        self, needs: Floats, start: int, seconds: float, effort: Effort = GROUP_EFFORT
     ) -> Orders:
         """The best orders found in the time, for needs that all lie from `start` on."""
         search = self._run_search(needs, start, seconds, effort)
-        return self.with_cost(without_dust(search.units, needs), needs, search.bound)
+        return self.priced_orders(without_dust(search.units, needs), needs, search.bound)
 
     def with_proved_gap(self, units: Floats, needs: Floats, seconds: float) -> Orders:
         """These `units` as `Orders`, with the gap that the search can prove without the solver."""
@@ -142,8 +142,8 @@ class Planner:
         search = PlanSearch(self.supplier, needs, start=0, close_enough=0.0, deadline=deadline)
         search.consider(units)
         search.begin()
-        search.raise_bound(FOR_THE_GROUP.work)
-        return self.with_cost(units, needs, search.bound)
+        search.raise_bound(GROUP_EFFORT.work)
+        return self.priced_orders(units, needs, search.bound)
 
     def cost_bounds(self, needs: Floats, start: int, seconds: float, effort: Effort) -> CostBounds:
         """The least and the most that a best plan can cost, as far as is proved in the time."""
@@ -164,16 +164,17 @@ class Planner:
         search = PlanSearch(self.supplier, needs, start, effort.close_enough, deadline)
         search.begin()
 
-        suits_solver = self.suits_solver(needs, start, effort.plans)
+        suits_solver = self.suits_solver(needs, start, effort.plan_count)
         solver_failed = False
-        if suits_solver and search.is_worth_solving(gap=0.0):
+        if suits_solver and search.has_time_and_gap_above(gap=0.0):
             solver_seconds = _SOLVER_SHARE * (deadline - time.monotonic())
-            solver_failed = self._solve(search, needs, start, solver_seconds) == "failed"
+            outcome = self._improve_by_solver(search, needs, start, solver_seconds)
+            solver_failed = outcome == "failed"
 
         _narrow_gap_by_passes(search, effort.work)
 
-        if not suits_solver and search.is_worth_solving(tolerated_gap):
-            self._solve(search, needs, start, deadline - time.monotonic())
+        if not suits_solver and search.has_time_and_gap_above(tolerated_gap):
+            self._improve_by_solver(search, needs, start, deadline - time.monotonic())
         if solver_failed and search.relative_gap > TOLERANCE:
             raise RuleError(
                 "the solver could not prove a plan best. Bring the largest and smallest amounts "
@@ -181,7 +182,7 @@ class Planner:
             )
         return search
 
-    def _solve(
+    def _improve_by_solver(
         self, search: PlanSearch, needs: Floats, start: int, seconds: float
     ) -> Literal["proved", "stopped", "failed"]:
         """Solve the MILP, and update the search's plan and bound with what it finds.

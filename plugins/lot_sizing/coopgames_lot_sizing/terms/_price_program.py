@@ -22,13 +22,13 @@ import numpy as np
 from coopgames import GAP, TOLERANCE, RuleError
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typical_lots
-from coopgames_lot_sizing.terms._prices import Prices, ascended_prices, corners, freight
+from coopgames_lot_sizing.terms._prices import Prices, ascended_prices, corners, full_truck_freight
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
 
 _COST_OF_CHANGE = 1e-4  # the weight of staying near the even prices, too small to cost any total
 _MARKUPS_TO_TIGHT_CAP = 3.0  # the first try keeps prices within this many times the usual markup
-_MOST_CELLS = 30_000  # products × periods², unless costs are concave and prices may prove all
+_LARGEST_QUICK_PROGRAM = 30_000  # products × periods²
 
 
 def dual_prices(
@@ -42,7 +42,7 @@ def dual_prices(
     costs, where its prices may prove the bills stable by themselves.
     """
     products, periods = needs.shape
-    is_large = products > 1 and products * periods**2 > _MOST_CELLS
+    is_large = products > 1 and products * periods**2 > _LARGEST_QUICK_PROGRAM
     relaxations = supplier.relaxations()
     candidates = []
     for relaxed in relaxations:
@@ -86,7 +86,7 @@ def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tu
     lies a few of the product's mean markups above the `even` price, if that is lower.
     """
     own_delivery = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
-    loose = own_delivery / np.where(needs > 0, needs, 1.0) + freight(supplier)
+    loose = own_delivery / np.where(needs > 0, needs, 1.0) + full_truck_freight(supplier)
     # Where nothing can be delivered yet, the even price may be higher than that.
     loose = np.where(supplier.catalogue.closed, np.maximum(even, loose), loose)
     markups = _mean_markups(supplier, needs, even)
@@ -131,8 +131,8 @@ def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
 class _PriceProgram:
     """The linear program for sound prices, none of which is above its cap.
 
-    `cost` is the plan's cost. The solver counts money in units of `_money`, the mean cost of one
-    period's need, and each product in its typical lot, `_lots`.
+    `cost` is the plan's cost. The solver counts money in units of `_money_unit`, the mean cost of
+    one period's need, and each product in its typical lot, `_lots`.
     """
 
     def __init__(
@@ -148,16 +148,16 @@ class _PriceProgram:
         self._needs = needs
         self._even = np.minimum(even, caps)
         self._caps = caps
-        self._money = (cost or 1.0) / needs.size
+        self._money_unit = (cost or 1.0) / needs.size
         self._lots = typical_lots(needs)
-        self._freight = freight(supplier)
+        self._freight = full_truck_freight(supplier)
         self._model = TimedModel(seconds)
 
         self._more, self._less = self._add_price_changes()
-        self._by_load = self._model.variables("by load", np.zeros(needs.shape[1]), upper=1)
+        self._part_by_load = self._model.variables("by load", np.zeros(needs.shape[1]), upper=1)
         """θ by period."""
         self._parts = self._model.variables("part", np.zeros(needs.shape))
-        self._share_deliveries()
+        self._limit_parts_of_deliveries()
         self._slopes = [self._add_product(k) for k in range(len(needs))]
         """For each product, b as periods × tiers."""
 
@@ -168,18 +168,18 @@ class _PriceProgram:
         charges the most, plus a slight cost for each change from the even prices.
         """
         ones = np.ones(self._needs.shape)
-        most_more = (self._caps - self._even) * self._needs / self._money
-        most_less = self._even * self._needs / self._money
+        most_more = (self._caps - self._even) * self._needs / self._money_unit
+        most_less = self._even * self._needs / self._money_unit
         more = self._model.variables("more", (_COST_OF_CHANGE - 1) * ones, upper=most_more)
         less = self._model.variables("less", (_COST_OF_CHANGE + 1) * ones, upper=most_less)
         return more, less
 
-    def _share_deliveries(self) -> None:
+    def _limit_parts_of_deliveries(self) -> None:
         """Σ_k part_kj ≤ joint_setup_j + (1 − θ_j)·F_j, over the products k."""
-        fares = self._supplier.truck_cost / self._money
-        shared = self._supplier.joint_setup / self._money + fares
-        terms: Terms = [(1, self._parts.T), (fares, self._by_load)]
-        self._model.rows("delivery", terms, upper=shared)
+        fares = self._supplier.truck_cost / self._money_unit
+        fixed_costs = self._supplier.joint_setup / self._money_unit + fares
+        terms: Terms = [(1, self._parts.T), (fares, self._part_by_load)]
+        self._model.rows("delivery", terms, upper=fixed_costs)
 
     def _add_product(self, k: int) -> Integers:
         """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
@@ -189,7 +189,7 @@ class _PriceProgram:
         """
         tariff = self._supplier.tariffs[k]
         limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
-        to_solver_units = self._lots[k] / self._money  # for a price
+        to_solver_units = self._lots[k] / self._money_unit  # for a price
         slopes = self._model.variables(
             "rate",
             np.zeros(limits.least_slopes.shape),
@@ -199,55 +199,63 @@ class _PriceProgram:
         for tier, slope in enumerate(slopes.T):
             intercept = self._model.variables("fixed", np.zeros(len(slope)), lower=-np.inf)
             corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
-            self._line_below_cost(intercept, slope, corner_lots, limits.corner_costs[..., tier])
+            corner_costs = limits.corner_costs[..., tier]
+            self._require_line_below_cost(intercept, slope, corner_lots, corner_costs)
             # [j, t]: above_jt is needed only if α_t may exceed the variable cost from j.
-            least_variable_costs = tariff.sourcing + limits.least_slopes[:, tier, None]
-            used = (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
-            above = self._charges_above(k, slope, used)
-            self._within_fixed_costs(k, above, used, intercept)
+            least_slope = limits.least_slopes[:, tier, None]  # by delivery j
+            least_variable_costs = tariff.carrying_if_deliverable + least_slope
+            may_exceed = (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
+            above = self._add_charges_above(k, slope, may_exceed)
+            self._require_within_fixed_costs(k, above, may_exceed, intercept)
         return slopes
 
-    def _line_below_cost(
+    def _require_line_below_cost(
         self, intercept: Integers, slope: Integers, lots: Floats, costs: Floats
     ) -> None:
-        """a_j + b_j·x ≤ cost_j(x), at each corner x. `lots` and `costs` are periods × corners."""
+        """a_j + b_j·x ≤ cost_j(x), at each corner x.
+
+        `lots` is the corners' amounts in typical lots. It and `costs` are periods × corners.
+        """
         for amount, cost in zip(lots.T, costs.T, strict=True):
             terms: Terms = [(1, intercept), (amount, slope)]
-            self._model.rows("corner", terms, upper=cost / self._money)
+            self._model.rows("corner", terms, upper=cost / self._money_unit)
 
-    def _charges_above(self, k: int, slope: Integers, used: Flags) -> Integers:
-        """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k, where `used[j, t]`.
+    def _add_charges_above(self, k: int, slope: Integers, may_exceed: Flags) -> Integers:
+        """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
 
-        With α written out, and `more` and `less` in money, the row is
+        It is added only where `may_exceed[j, t]`: α_t may exceed the variable cost from j. With α
+        written out, and `more` and `less` in money, the row is
 
             above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(even_t − c_jt).
 
-        `slope` has the variables b_j, and `_by_load` has θ_j. Returns the new variables `above` as
-        a table like `used`.
+        `slope` has the variables b_j, and `_part_by_load` has θ_j. Returns the new variables
+        `above` as a table like `may_exceed`.
         """
-        delivered_in, needed_in = np.nonzero(used)
+        delivered_in, needed_in = np.nonzero(may_exceed)
         units = self._needs[k, needed_in]
+        freight = units * self._freight[k, delivered_in] / self._money_unit
         above = self._model.variables("above", np.zeros(len(delivered_in)))
         terms: Terms = [
             (1, above),
             (-1, self._more[k, needed_in]),
             (1, self._less[k, needed_in]),
             (units / self._lots[k], slope[delivered_in]),
-            (units * self._freight[k, delivered_in] / self._money, self._by_load[delivered_in]),
+            (freight, self._part_by_load[delivered_in]),
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
         margins = self._even[k, needed_in] - carrying
-        self._model.rows("above", terms, lower=margins * units / self._money)
-        return as_table(above, used)
+        self._model.rows("above", terms, lower=margins * units / self._money_unit)
+        return as_table(above, may_exceed)
 
-    def _within_fixed_costs(
-        self, k: int, above: Integers, used: Flags, intercept: Integers
+    def _require_within_fixed_costs(
+        self, k: int, above: Integers, may_exceed: Flags, intercept: Integers
     ) -> None:
         """Σ_t above_jt ≤ a_j + part_j for product k, where `intercept` has the variables a_j.
 
-        `above[j, t]` is a variable only where `used[j, t]`, so `used` is its coefficient, 1 or 0.
+        `above[j, t]` is a variable only where `may_exceed[j, t]`, so `may_exceed` is its
+        coefficient, 1 or 0.
         """
-        terms: Terms = [(used, above), (-1, intercept), (-1, self._parts[k])]
+        terms: Terms = [(may_exceed, above), (-1, intercept), (-1, self._parts[k])]
         self._model.rows("order", terms, upper=0)
 
     def solve(self, seconds: float) -> Prices | None:
@@ -256,12 +264,12 @@ class _PriceProgram:
         if solution is None:
             return None
         point = solution.point
-        changes = (point[self._more] - point[self._less]) * self._money
+        changes = (point[self._more] - point[self._less]) * self._money_unit
         # Each change is money for a period's whole need, and each slope is for a typical lot.
         unit_prices = self._even + changes / np.where(self._needs > 0, self._needs, 1.0)
         slopes = [
-            point[columns] * self._money / lot
+            point[columns] * self._money_unit / lot
             for columns, lot in zip(self._slopes, self._lots, strict=True)
         ]
-        by_load = np.clip(point[self._by_load], 0.0, 1.0)
-        return Prices(unit_prices, slopes, by_load, self._supplier)
+        part_by_load = np.clip(point[self._part_by_load], 0.0, 1.0)  # θ
+        return Prices(unit_prices, slopes, part_by_load, self._supplier)

@@ -24,7 +24,7 @@ class Prices:
     """Products × periods: α, the price of a unit of that period's needs."""
     slopes: Sequence[Floats]
     """For each product, b as periods × tiers."""
-    by_load: Floats
+    part_by_load: Floats
     """θ in each period: the part of a truck's fare that goes by its load."""
     supplier: Supplier
     """The relaxation that they were found for."""
@@ -50,7 +50,7 @@ def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
     return amounts.reshape(periods, -1, tiers), costs.reshape(periods, -1, tiers)
 
 
-def freight(supplier: Supplier) -> Floats:
+def full_truck_freight(supplier: Supplier) -> Floats:
     """Products × periods: a unit's part of the fare of a full truck."""
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
@@ -62,13 +62,13 @@ def price_faults(needs: Floats, prices: Prices) -> Floats:
     products share: the joint setup, and the part of a fare that does not go by load.
     """
     supplier = prices.supplier
-    unit_freight = freight(supplier) * prices.by_load
+    unit_freight = full_truck_freight(supplier) * prices.part_by_load
     beyond_lines = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
         beyond_lines += _charged_beyond_lines(
             tariff, needs[k], prices.unit_prices[k], prices.slopes[k], unit_freight[k]
         )
-    shared_fixed_costs = supplier.joint_setup + (1 - prices.by_load) * supplier.truck_cost
+    shared_fixed_costs = supplier.joint_setup + (1 - prices.part_by_load) * supplier.truck_cost
     return np.maximum(beyond_lines - shared_fixed_costs, 0.0)
 
 
@@ -86,7 +86,7 @@ def _charged_beyond_lines(
     intercepts = (costs - rates[:, None] * amounts).min(axis=1)
     above_variable = np.empty(intercepts.shape)
     for tier, rate in enumerate(rates.T):
-        variable = tariff.sourcing + (rate + unit_freight)[:, None]
+        variable = tariff.carrying_if_deliverable + (rate + unit_freight)[:, None]
         above_variable[:, tier] = np.maximum(prices - variable, 0.0) @ needs
     return np.maximum(above_variable - intercepts, 0.0).max(axis=1)
 
@@ -99,7 +99,7 @@ def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
     periods do not take it all. `needs` and `even` are products × periods.
     """
     rates = _least_mean_rates(supplier, needs)
-    unit_costs = rates + freight(supplier)
+    unit_costs = rates + full_truck_freight(supplier)
     ascent = _Ascent(supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, even))
     ascent.raise_prices(caps=even)
     ascent.raise_prices(caps=np.full(even.shape, np.inf))
@@ -132,14 +132,15 @@ class _Ascent:
     ) -> None:
         self._needs = needs
         # [k, j, t] is a unit's holding or lateness, or ∞ if delivery j cannot serve period t.
-        keeping = np.array([tariff.sourcing for tariff in supplier.tariffs])
+        keeping = np.array([tariff.carrying_if_deliverable for tariff in supplier.tariffs])
         self._variable_costs = keeping + unit_costs[:, :, None]
         """[k, j, t] is the cost of a unit of product k that is delivered in j for period t."""
-        self._unused = fixed_costs
-        """[k, j] is what the prices have not used up yet of those fixed costs."""
+        self._fixed_costs_left = fixed_costs
+        """[k, j] is what the prices have not used up yet. The given array is lowered in place."""
         # Each price starts at the least variable cost, where it uses up no fixed costs yet.
         least_variable_costs = self._variable_costs.min(axis=1)  # over the deliveries
         self._can_be_served = least_variable_costs < np.inf
+        # A period that no delivery can serve gets its own unit cost, so that no price is infinite.
         self.prices = np.where(self._can_be_served, least_variable_costs, unit_costs)
 
     def raise_prices(self, caps: Floats) -> None:
@@ -159,13 +160,13 @@ class _Ascent:
         units = self._needs[products, period, None]
         # These two are products × deliveries.
         draws_above = np.maximum(self._variable_costs[products, :, period], old_prices[:, None])
-        uses_up_at = draws_above + self._unused[products] / units
+        uses_up_at = draws_above + self._fixed_costs_left[products] / units
 
         highest = np.minimum(uses_up_at.min(axis=1), caps[products])
         new_prices = np.maximum(old_prices, highest)
         self.prices[products, period] = new_prices
         used = np.maximum(new_prices[:, None] - draws_above, 0.0) * units
-        self._unused[products] = np.maximum(self._unused[products] - used, 0.0)
+        self._fixed_costs_left[products] = np.maximum(self._fixed_costs_left[products] - used, 0.0)
 
 
 def _least_mean_rates(supplier: Supplier, needs: Floats) -> Floats:

@@ -35,7 +35,7 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
     offers = _offers_with_delivery_charge(supplier, catalogue, others)
     # By period. A truck that costs nothing counts as unlimited.
     truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
-    spare_room = supplier.trucks_for(others.load) * supplier.truck_capacity - others.load
+    spare_room = supplier.trucks_for_load(others.load) * supplier.truck_capacity - others.load
     room_per_unit = catalogue.sizes[:, None]
     products_by_periods = catalogue.setups.shape
     costs = OrderCosts(
@@ -62,7 +62,7 @@ def _offers_with_delivery_charge(
     in all. So each offer pays K and has a floor that reaches M. If delivery can be free, the offer
     has a twin that pays no K and has a floor that reaches F.
     """
-    already_charged = supplier.delivery_charge(supplier.joint_setup, others.value) * others.comes
+    already_charged = supplier.charge_at_value(supplier.joint_setup, others.value) * others.comes
     # The order takes over the delivery's whole charge, so what the others paid is taken off.
     fixed = catalogue.fixed + (catalogue.setups - already_charged)[:, :, None]
     charged = _Offers(

@@ -25,9 +25,9 @@ def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     The delivery charge is shared by units, and trucks by the room taken.
     """
     orders = group_orders(holdings)
-    fares = supplier.truck_cost * supplier.trucks(orders)
+    fares = supplier.truck_cost * supplier.added_trucks(orders)
     fare_per_room = _divided(fares, supplier.sizes @ orders)
-    charge_per_unit = _divided(supplier.delivery_charges(orders), orders.sum(axis=0))
+    charge_per_unit = _divided(supplier.added_delivery_charges(orders), orders.sum(axis=0))
     delivery_per_unit = charge_per_unit + supplier.sizes[:, None] * fare_per_room
     return _divided(supplier.goods_costs(orders), orders) + delivery_per_unit
 

@@ -15,8 +15,8 @@ from coopgames import TOLERANCE, DynamicGame, TUGame, repair, time_left
 from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.terms._lower_bounds import LowerBounds
 
-_ROUNDS = 8  # in which bounds are raised
-_LAST_TRIES = 3  # to allow for the gains that are left
+_ROUNDS_TO_RAISE_BOUNDS = 8  # in which bounds are raised
+_ROUNDS_TO_ALLOW_GAINS = 3  # to allow for the gains that are left
 _PLANS_A_ROUND = 10
 
 
@@ -31,7 +31,7 @@ class _GameOfBounds(DynamicGame):
     def __init__(self, table: Floats, period_costs: Floats) -> None:
         player_count = len(table).bit_length() - 1  # the table is 2ⁿ coalitions × periods
         players = [str(index) for index in range(player_count)]
-        super().__init__(players, len(period_costs), "cost")
+        super().__init__(players, periods=len(period_costs), kind="cost")
         self._table = table
         self._period_costs = period_costs
 
@@ -52,7 +52,7 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     not keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.raise_for(usual_shares)
+    bounds.raise_where_gaining(usual_shares)
     limits = _Limits(bounds, usual_shares, is_buying)
     gains = bounds.members @ usual_shares - limits.table()
     if (gains <= TOLERANCE * usual_shares.sum(axis=0)).all():
@@ -67,25 +67,29 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     that helps no more, the limits allow the gains that no bills can avoid.
     """
     margin = TOLERANCE * np.abs(usual).sum()
-    for attempt in range(_ROUNDS + _LAST_TRIES):
+    for attempt in range(_ROUNDS_TO_RAISE_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
         game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
         repaired = repair(game, usual, time_limit=time_left())
         is_out_of_time = repaired.result is None and not repaired.obstacles
         if is_out_of_time:
             return None
 
-        may_raise = attempt < _ROUNDS and not limits.allowed_gains.any()
+        may_raise_bounds = attempt < _ROUNDS_TO_RAISE_BOUNDS and not limits.allowed_gains.any()
         if repaired.result is None:  # no bills keep within the limits
             obstacles = repaired.obstacles
-            has_raised = may_raise and _raise_obstacle_bounds(bounds, obstacles, limits.buyers)
-            if not has_raised:
+            has_worked_on_bounds = False
+            if may_raise_bounds:
+                has_worked_on_bounds = _raise_obstacle_bounds(bounds, obstacles, limits.buyers)
+            if not has_worked_on_bounds:
                 limits.allow_gains_of(obstacles, margin)
             continue
 
         # Higher bounds on the groups that are at their limits may allow nearer bills.
         bills = repaired.result.bills
-        has_raised = may_raise and bounds.raise_for(from_then_on(bills), margin=margin)
-        if not has_raised:
+        if not may_raise_bounds:
+            return bills
+        has_run_passes = bounds.raise_where_gaining(from_then_on(bills), margin=margin)
+        if not has_run_passes:
             return bills
     return None
 
@@ -94,6 +98,7 @@ class _Limits:
     """The most that each coalition may be billed from each period on, at the present `bounds`."""
 
     def __init__(self, bounds: LowerBounds, usual_shares: Floats, is_buying: Flags) -> None:
+        """`usual_shares` and `is_buying` are retailers × periods, about each period onwards."""
         self._bounds = bounds
         self._usual_shares = usual_shares
         retailers, periods = usual_shares.shape
@@ -145,12 +150,12 @@ def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers
             coalition = sum(1 << int(player) for player in group)
             buying_members = coalition & int(buyers[period])
             targets.append((buying_members, period))
-    if bounds.raise_coalitions([coalition for coalition, _ in targets]):
+    if bounds.raise_by_remaining_passes([coalition for coalition, _ in targets]):
         return True
     plans_made = 0
     for coalition, period in targets:
         if plans_made == _PLANS_A_ROUND:
             break
-        if bounds.plan_for(coalition, period, time_left() / _PLANS_A_ROUND):
+        if bounds.try_rough_plan(coalition, period, time_left() / _PLANS_A_ROUND):
             plans_made += 1
     return plans_made > 0

@@ -20,7 +20,7 @@ from coopgames_lot_sizing.terms._multipliers import Multipliers
 from coopgames_lot_sizing.terms._responses import joining_costs, true_order_costs
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
-from coopgames_lot_sizing.terms.passes._passes import Passed, run_passes
+from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
 
 _PATIENCE = 5  # steps without a better bound, after which steps are shortened
 _SHORTENING = 0.6
@@ -73,7 +73,7 @@ class PlanSearch:
     def _is_out_of_time(self) -> bool:
         return time.monotonic() >= self._deadline
 
-    def is_worth_solving(self, gap: float) -> bool:
+    def has_time_and_gap_above(self, gap: float) -> bool:
         """Whether time is left, and the relative gap is still above this one."""
         return self.relative_gap > max(gap, TOLERANCE) and not self._is_out_of_time
 
@@ -89,11 +89,11 @@ class PlanSearch:
             self.units = units
             self.cost = cost
 
-    def _run_passes(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Passed:
+    def _run_passes(self, costs: OrderCosts, goods: Goods, needs: Floats) -> PassResults:
         """Run the passes with no orders before the start, and count their work."""
-        passed = run_passes(costs.closed_in(self._is_before_start), goods, needs)
-        self.work += passed.work
-        return passed
+        results = run_passes(costs.closed_in(self._is_before_start), goods, needs)
+        self.work += results.work
+        return results
 
     def _plan_each_product(self, costs: OrderCosts) -> tuple[Floats, float]:
         """Each product's best orders at these costs, and a lower bound on what they all cost.
@@ -101,18 +101,18 @@ class PlanSearch:
         A product whose pass finds no plan gets its needs just in time. If the pass gave up, it adds
         nothing to the bound.
         """
-        passed = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
-        product_bounds = passed.values[:, 0]  # from the first period on
+        results = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
+        product_bounds = results.values[:, 0]  # from the first period on
         has_plan = np.isfinite(product_bounds)
-        units = np.where(has_plan[:, None], passed.orders, self._just_in_time)
+        units = np.where(has_plan[:, None], results.orders, self._just_in_time)
         return units, float(np.nansum(product_bounds))
 
     def begin(self) -> None:
         """Get a first plan and bound, by one pass for each product.
 
-        That is all it takes unless deliveries matter. If a gap is left, it also tries the plan in
-        which every delivery brings all products. Under simple terms the passes are so quick that
-        they run even after the deadline.
+        That is usually enough if the products share no charge. If a gap is left, it also tries the
+        plan in which every delivery brings all products. Without extra terms, such as cases or
+        shared charges, the passes are so quick that they run even after the deadline.
         """
         is_too_late = self._is_out_of_time and self._supplier.has_extra_terms
         if is_too_late or self.relative_gap == 0:
@@ -132,7 +132,7 @@ class PlanSearch:
     def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
         """The plan and the lower bound under these multipliers. Each is kept if it is the best."""
         units, bound = self._plan_each_product(multipliers.order_costs())
-        bound += float(multipliers.placed_costs()[self._start :].sum())
+        bound += float(multipliers.costs_of_placed_goods()[self._start :].sum())
         if bound > self.bound:
             self.bound = bound
             self.multipliers = multipliers
@@ -195,7 +195,8 @@ class PlanSearch:
                 if self.is_done or self.work >= work_limit:
                     return
                 if self.units[:, date].any():
-                    self._try_moving(date, date + shift, ample_value, work_limit)
+                    new_date = date + shift  # the same date means that the delivery is dropped
+                    self._try_moving(date, new_date, ample_value, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
         """By period, a value of goods that is sure to meet the minimum and to get free delivery.
@@ -203,7 +204,7 @@ class PlanSearch:
         Any large value would do. This is the sum of the placed goods' value, what they lack of each
         threshold, and the plan's whole cost as a margin.
         """
-        lacking = self.multipliers.thresholds
+        lacking = self.multipliers.thresholds  # which are net of the placed goods' value
         lacking_for_free = np.where(lacking.free < np.inf, lacking.free, 0.0)  # 0 if never free
         return self._supplier.placed.value + self.cost + lacking.minimum + lacking_for_free
 
@@ -251,19 +252,19 @@ class PlanSearch:
 
     def _best_orders(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Floats | None:
         """One product's best orders for its `needs` by period, or None if no plan is found."""
-        passed = self._run_passes(costs, goods, needs[None])  # as a table of one row
-        (costs_to_go,) = passed.values
+        results = self._run_passes(costs, goods, needs[None])  # as a table of one row
+        (costs_to_go,) = results.values
         if not np.isfinite(costs_to_go[0]):
             return None
-        (orders,) = passed.orders
+        (orders,) = results.orders
         return orders
 
 
 def _with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
     """Deliveries of these products × periods of `units` and of what an earlier plan has placed.
 
-    `value` is that of all their goods, by period. It may be a pretended one, and then the delivery
-    counts as coming even if it has no units.
+    `value` is that of all their goods, by period. A caller may overstate it, to try out a delivery
+    whose charges are paid already. So a delivery with a value counts as coming even without units.
     """
     return Placed(
         comes=supplier.placed.comes | units.any(axis=0) | (value > 0),

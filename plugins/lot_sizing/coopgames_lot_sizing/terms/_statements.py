@@ -46,12 +46,12 @@ def _units_paid_for(owned: Holdings) -> Floats:
 
 
 def _fractions_off(owned: Holdings) -> Floats:
-    """By period, the fraction off of the best break that a product's order reaches, or 0."""
+    """By period, the largest discount among the breaks that a product's order reaches, or 0."""
     paid = _units_paid_for(owned)
     best_off = np.zeros(len(paid))
-    for start, off in owned.tariff.breaks:
-        is_reached = paid >= start * (1 - TOLERANCE)
-        best_off = np.maximum(best_off, off * is_reached)
+    for from_units, fraction_off in owned.tariff.breaks:
+        is_reached = paid >= from_units * (1 - TOLERANCE)
+        best_off = np.maximum(best_off, fraction_off * is_reached)
     return best_off * (owned.orders > 0)
 
 
@@ -70,8 +70,8 @@ def _truck_use(supplier: Supplier, holdings: Sequence[Holdings]) -> _TruckUse:
     Those include the trucks of an earlier plan's orders. The fill is NaN where none is added.
     """
     orders = group_orders(holdings)
-    added = supplier.trucks(orders)
-    all_trucks = added + supplier.trucks_for(supplier.placed.load)
+    added = supplier.added_trucks(orders)
+    all_trucks = added + supplier.trucks_for_load(supplier.placed.load)
     room = np.where(added > 0, all_trucks * supplier.truck_capacity, np.nan)
     load = supplier.placed.load + supplier.sizes @ orders
     return _TruckUse(added, fill=load / room)
@@ -197,9 +197,9 @@ def _product_terms(tariff: Tariff, has_trucks: bool) -> dict[str, Floats]:
         "Units in a case": np.full(periods, tariff.case, dtype=float),
         "Shelf life in periods": np.full(periods, tariff.shelf_life or 0, dtype=float),
     }
-    for number, (start, off) in enumerate(tariff.breaks, 1):
-        terms[f"Break {number}, from units"] = start
-        terms[f"Break {number}, % off"] = 100 * off
+    for number, (from_units, fraction_off) in enumerate(tariff.breaks, 1):
+        terms[f"Break {number}, from units"] = from_units
+        terms[f"Break {number}, % off"] = 100 * fraction_off
     if tariff.backlog is not None:
         terms[_LATENESS] = tariff.backlog
     if has_trucks and tariff.size != 1:
@@ -232,6 +232,7 @@ def statement_columns(
     Under pro-rata and dual-price, units × price + holding + lateness = bill. Other rules set no
     price, so their share of the orders is the bill less holding and lateness.
     """
+    # For each product, retailers × periods of shares of its orders, if the rule sets a price.
     shares: Sequence[Floats | None] = [None] * len(holdings)
     if rule == "pro-rata":
         shares = pro_rata(supplier, holdings)
@@ -274,5 +275,6 @@ def _for_those_who_buy(remarks: list[Series], bought: Floats) -> list[Series]:
     columns = []
     for remark in remarks:
         texts = np.where(bought > 0, remark.values, "")
-        columns.append(Series(remark.label, texts, "text", remark.group))
+        product_name = remark.group
+        columns.append(Series(remark.label, texts, "text", product_name))
     return columns

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopgames import SearchResult, TUGame
 from coopgames_lot_sizing._costs import Flags, Floats
-from coopgames_lot_sizing.terms._planner import EXACTLY, user_allows_long_run
+from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, user_allows_long_run
 
 if TYPE_CHECKING:
     from coopgames_lot_sizing.terms._game import TermsGame
@@ -32,7 +32,7 @@ class Subgame(TUGame):
 
     def alone(self) -> Floats:
         """Each retailer's exact cost on its own. Raises TimeoutError if one is not proved."""
-        least, most = self._game.coalition_values.alone(self._start, EXACTLY).T
+        least, most = self._game.coalition_values.bounds_alone(self._start, EXACT_EFFORT).T
         if (least < most).any():
             raise TimeoutError
         return most
@@ -49,7 +49,8 @@ class Subgame(TUGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """An array of one number: the most that any coalition can gain against the `shares`.
 
-        They are retailers × 1. The game bounds every period at them, and the start's bound is kept.
+        They are retailers × 1. The game's method bounds all periods at once, with these shares in
+        each, and only the start's bound is kept.
         """
         return self._game.excess_bounds(shares)[[self._start]]
 

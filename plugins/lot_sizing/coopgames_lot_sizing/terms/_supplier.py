@@ -61,14 +61,16 @@ class Supplier:
         return Placed.nothing(len(self.joint_setup))
 
     @property
-    def looks_at_value(self) -> bool:
+    def has_value_thresholds(self) -> bool:
         """Whether a delivery's charge depends on the value of its goods."""
         return self.free_delivery < np.inf or self.minimum_value > 0
 
     @property
     def couples_products(self) -> bool:
         """Whether several products share a charge, so that they cannot be planned one by one."""
-        has_shared_charge = self.joint_setup.any() or self.truck_cost.any() or self.looks_at_value
+        has_shared_charge = (
+            self.joint_setup.any() or self.truck_cost.any() or self.has_value_thresholds
+        )
         return len(self.tariffs) > 1 and bool(has_shared_charge)
 
     @property
@@ -78,7 +80,7 @@ class Supplier:
         Those are charges that products share, thresholds on a delivery's value, cases, shelf lives
         and periods in which nothing can be delivered yet.
         """
-        if self.couples_products or self.looks_at_value:
+        if self.couples_products or self.has_value_thresholds:
             return True
         return any(
             tariff.case or tariff.shelf_life or tariff.first_delivery for tariff in self.tariffs
@@ -98,7 +100,7 @@ class Supplier:
     @property
     def is_concave(self) -> bool:
         """Whether there are no trucks, thresholds, breaks, minimums or cases to spoil concavity."""
-        if self.truck_cost.any() or self.looks_at_value:
+        if self.truck_cost.any() or self.has_value_thresholds:
             return False
         return all(tariff.is_concave for tariff in self.tariffs)
 
@@ -111,12 +113,12 @@ class Supplier:
         """By product, the room that a unit takes in a truck."""
         return self.catalogue.sizes
 
-    def trucks(self, orders: Floats) -> Floats:
+    def added_trucks(self, orders: Floats) -> Floats:
         """By period, how many trucks the orders add to those of the placed goods."""
         load = self.placed.load + self.sizes @ orders
-        return self.trucks_for(load) - self.trucks_for(self.placed.load)
+        return self.trucks_for_load(load) - self.trucks_for_load(self.placed.load)
 
-    def trucks_for(self, load: Floats, periods: slice = slice(None)) -> Floats:
+    def trucks_for_load(self, load: Floats, periods: slice = slice(None)) -> Floats:
         """The whole trucks that each period's load fills, or 0 where trucks cost nothing."""
         # The tolerance keeps a rounding error from starting another truck.
         trucks = np.ceil(load / self.truck_capacity[periods] * (1 - TOLERANCE))
@@ -124,11 +126,11 @@ class Supplier:
 
     def prepaid(self, placed: Placed) -> Floats:
         """By period, the delivery charge and the trucks of placed orders on their own."""
-        return self._placed_charges(placed) + self.truck_cost * self.trucks_for(placed.load)
+        return self._charges_paid_for(placed) + self.truck_cost * self.trucks_for_load(placed.load)
 
-    def _placed_charges(self, placed: Placed) -> Floats:
+    def _charges_paid_for(self, placed: Placed) -> Floats:
         """By period, the delivery charge of the placed goods on their own."""
-        return self.delivery_charge(self.joint_setup, placed.value) * placed.comes
+        return self.charge_at_value(self.joint_setup, placed.value) * placed.comes
 
     def goods_costs(self, orders: Floats) -> Floats:
         """What each order costs by its product's own tariff."""
@@ -138,7 +140,7 @@ class Supplier:
         """Products × periods: each product's own setup, wherever it is ordered."""
         return self.catalogue.setups * (orders > 0)
 
-    def delivery_charge(self, joint_setup: Floats, value: Floats) -> Floats:
+    def charge_at_value(self, joint_setup: Floats, value: Floats) -> Floats:
         """What a delivery costs on top of goods of this value, trucks aside.
 
         The buyer either pays the joint setup and tops the goods up to the minimum value, or tops
@@ -149,14 +151,14 @@ class Supplier:
         top_up_to_free = np.maximum(free_from - value, 0.0)
         return np.minimum(with_setup, top_up_to_free)
 
-    def delivery_charges(self, orders: Floats) -> Floats:
+    def added_delivery_charges(self, orders: Floats) -> Floats:
         """By period, what products × periods of orders add to the delivery charge.
 
         It is negative where an order makes up a value that placed orders were topped up to.
         """
         value = self.catalogue.values(orders).sum(axis=0)
-        charges = self.delivery_charge(self.joint_setup, self.placed.value + value)
-        return (charges - self._placed_charges(self.placed)) * orders.any(axis=0)
+        charges = self.charge_at_value(self.joint_setup, self.placed.value + value)
+        return (charges - self._charges_paid_for(self.placed)) * orders.any(axis=0)
 
     def delivery_costs(self, orders: Floats, periods: slice = slice(None)) -> Floats:
         """What each delivery costs in all, for products × periods of units.
@@ -167,9 +169,10 @@ class Supplier:
         value = self.catalogue.values(orders, periods).sum(axis=0)
         setups = (self.catalogue.setups[:, periods] * (orders > 0)).sum(axis=0)
         load = self.placed.load[periods] + self.sizes @ orders
-        charge = self.delivery_charge(self.joint_setup[periods], self.placed.value[periods] + value)
-        fares = self.truck_cost[periods] * self.trucks_for(load, periods)
-        added_charges = charge + fares - self.prepaid(self.placed)[periods]
+        charge = self.charge_at_value(self.joint_setup[periods], self.placed.value[periods] + value)
+        fares = self.truck_cost[periods] * self.trucks_for_load(load, periods)
+        paid_for_placed_goods = self.prepaid(self.placed)[periods]
+        added_charges = charge + fares - paid_for_placed_goods
         return value + setups + added_charges * orders.any(axis=0)
 
     def simplified(self) -> "Supplier":
@@ -201,7 +204,7 @@ class Supplier:
             return [plain]
         joint_setup = np.minimum(plain.joint_setup, self.free_delivery)
         part_off = joint_setup / (self.free_delivery or 1.0)  # if F is 0, so is the setup
-        with_cheaper_goods = plain.with_goods_at(1 - part_off)
+        with_cheaper_goods = plain.with_prices_scaled(1 - part_off)
         return [
             attrs.evolve(plain, joint_setup=0 * joint_setup),
             attrs.evolve(with_cheaper_goods, joint_setup=joint_setup),
@@ -218,13 +221,13 @@ class Supplier:
         joint_setup = np.where(is_new, self.joint_setup, 0.0)
         truck_cost = np.where(is_new, self.truck_cost, 0.0)
         plain = Supplier(self.tariffs, joint_setup, self.truck_capacity, truck_cost)
-        may_be_free = self._placed_charges(self.placed) > 0
-        if self.looks_at_value and may_be_free.any():
+        may_be_free = self._charges_paid_for(self.placed) > 0  # by period
+        if self.has_value_thresholds and may_be_free.any():
             part_of_price = np.where(may_be_free, 0.0, 1.0)
-            return plain.with_goods_at(part_of_price)
+            return plain.with_prices_scaled(part_of_price)
         return plain
 
-    def with_goods_at(self, parts: Floats) -> "Supplier":
+    def with_prices_scaled(self, parts: Floats) -> "Supplier":
         """A copy whose goods cost these parts of their price, by period. Setups stay as they are.
 
         What a discount tier adds to the first tier's setup is a price of goods, so it is scaled.

@@ -93,7 +93,7 @@ class Tariff:
 
         It is infinite for j > t if nothing may be late.
         """
-        holding = Costs(self.tiers, self.holding).carrying
+        holding = Costs(self.tiers, self.holding).carrying  # [j, t] is h_j + … + h_{t−1}
         is_late = np.tri(len(holding), k=-1, dtype=bool)  # j > t
         if self.backlog is None:
             return np.where(is_late, np.inf, holding)
@@ -102,7 +102,7 @@ class Tariff:
         return np.where(is_late, lateness, holding)
 
     @cached_property
-    def sourcing(self) -> Floats:
+    def carrying_if_deliverable(self) -> Floats:
         """[j, t] is `carrying[j, t]`, or ∞ if goods from j would spoil by t or cannot come in j."""
         needed_in = np.arange(len(self.holding))
         delivered_in = needed_in[:, None]

@@ -14,10 +14,10 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
 from coopgames_lot_sizing.fast._threads import for_each_in_threads
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
-from coopgames_lot_sizing.terms._planner import EXACTLY, CostBounds, Effort, Planner
+from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, CostBounds, Effort, Planner
 from coopgames_lot_sizing.terms._responses import true_order_costs
 
-_WORKERS = 2
+_THREADS = 2
 _FAIR_SHARES_OF_TIME = 3  # that one plan may take, since most finish early
 
 
@@ -31,11 +31,11 @@ class Values:
     def __init__(self, passes: CoalitionPasses, whole_group_costs: Floats | None) -> None:
         self._passes = passes
         self._planner = Planner(passes.supplier)
-        self._retailer_count, self._period_count = passes.opening_costs.shape
+        self._retailer_count, self._period_count = passes.unavoidable_costs_to_go.shape
         self._remembered = Remembered(self._by_passes, self._period_count)
         nobody = np.zeros(self._retailer_count, dtype=bool)
         self._remembered.store(nobody, np.zeros(self._period_count))
-        # Under simple terms the whole group is as quick to value as any other.
+        # Without extra terms, such as cases or shared charges, one quick pass values it anyway.
         if whole_group_costs is not None and passes.supplier.has_extra_terms:
             everybody = ~nobody
             self._remembered.store(everybody, whole_group_costs)
@@ -54,13 +54,13 @@ class Values:
 
         Unless the value is known, the coalition gets a plan. If its bounds meet, it is stored.
         """
-        (stored_values,) = self._remembered.rows(members[None])
+        (stored_values,) = self._remembered.values_of(members[None])
         if not np.isnan(stored_values[start]):
             return CostBounds(stored_values[start], stored_values[start])
         needs, sunk_cost = self._needs_and_sunk_cost(members, start)
         least, most = self._planner.cost_bounds(needs, start, seconds, effort)
         if least == most:
-            stored_values[start] = sunk_cost + most
+            stored_values[start] = sunk_cost + most  # this writes into the remembered array
         return CostBounds(sunk_cost + least, sunk_cost + most)
 
     def _needs_and_sunk_cost(self, members: Flags, start: int) -> tuple[Floats, float]:
@@ -69,7 +69,7 @@ class Values:
         Also returns what the units that it already has will cost it, whatever it orders.
         """
         weights = members.astype(float)
-        sunk_cost = float(weights @ self._passes.opening_costs[:, start])
+        sunk_cost = float(weights @ self._passes.unavoidable_costs_to_go[:, start])
         needs = []
         for owned in self._passes.holdings:
             remainder = owned.left_to_order(weights, start)
@@ -83,7 +83,8 @@ class Values:
         Raises TimeoutError if one cannot be proved in time.
         """
         deadline = time.monotonic() + time_left()
-        stored_values = np.array(self._remembered.rows(members)).reshape(-1, self._period_count)
+        stored_rows = self._remembered.values_of(members)
+        stored_values = np.array(stored_rows).reshape(-1, self._period_count)  # 2-D even if empty
         values = stored_values[:, starts]
         periods = range(self._period_count)[starts]
 
@@ -93,23 +94,22 @@ class Values:
             seconds = deadline - time.monotonic()
             if seconds <= 0:
                 raise TimeoutError
-            least, most = self.bounds(members[row], periods[column], seconds, EXACTLY)
+            least, most = self.bounds(members[row], periods[column], seconds, EXACT_EFFORT)
             if least < most:
                 raise TimeoutError
             values[row, column] = most
 
         missing_cells = np.argwhere(np.isnan(values)).tolist()
-        for_each_in_threads(fill_cell, missing_cells, _WORKERS)
+        for_each_in_threads(fill_cell, missing_cells, _THREADS)
         return values
 
     def _known_alone(self, retailers: Integers, start: int) -> Floats:
         """What each of these retailers pays by itself from `start` on. NaN if that takes a plan."""
-        singletons = retailers[:, None] == np.arange(
-            self._retailer_count
-        )  # a coalition in each row
-        return np.array([values[start] for values in self._remembered.rows(singletons)])
+        everyone = np.arange(self._retailer_count)
+        singletons = retailers[:, None] == everyone  # a coalition of one in each row
+        return np.array([values[start] for values in self._remembered.values_of(singletons)])
 
-    def alone(self, start: int, effort: Effort) -> Floats:
+    def bounds_alone(self, start: int, effort: Effort) -> Floats:
         """Retailers × 2: the least and the most that each would pay by itself from `start` on.
 
         Values that are stored, or that passes give, are exact. The other retailers get a plan.
@@ -129,12 +129,12 @@ class Values:
             known = self._known_alone(retailers, start)
             bounds[retailers] = known[:, None]  # as both the least and the most
             need_plans = retailers[np.isnan(known)].tolist()
-            for_each_in_threads(fill_by_plan, need_plans, _WORKERS)
+            for_each_in_threads(fill_by_plan, need_plans, _THREADS)
         return bounds
 
 
 def _seconds_for_next_plan(deadline: float, plans_left: int) -> float:
     """A few times one plan's fair share of the time until the deadline, and at most all of it."""
-    plans_per_thread = plans_left / _WORKERS
+    plans_per_thread = plans_left / _THREADS
     time_slots = max(plans_per_thread / _FAIR_SHARES_OF_TIME, 1)
     return (deadline - time.monotonic()) / time_slots

@@ -65,7 +65,7 @@ class Rows(NamedTuple):
     """The number of each row's product."""
     dues: Floats
     """[row, t] is the demand before period t. The last column is the whole demand."""
-    starts: Floats
+    start_levels: Floats
     """[row, t] is the level from which the cost from period t on is wanted."""
     ceilings: Floats
     """Shaped like `dues`: the highest level that a best plan can have before period t."""

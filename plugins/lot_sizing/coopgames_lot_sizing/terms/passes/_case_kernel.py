@@ -76,9 +76,9 @@ class _Offer(NamedTuple):
 def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results: Results) -> int:
     """Fill `results` by one backward pass for each row of demand. Returns the number of cells.
 
-    A row that would need more than `most_cells` is skipped.
+    A row that would need more than `most_cells` is skipped, and its results are left as they are.
     """
-    periods = rows.starts.shape[1]
+    periods = rows.start_levels.shape[1]
     wants_plans = len(results.levels) > 0
     windows = _empty_windows(periods)
     storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
@@ -90,7 +90,8 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
         case = goods.case[product]
         if whole_demand > case * most_cells:  # each case takes a cell at least
             continue
-        lattice = _lattice(dues, rows.starts[row], case, ROUNDING * whole_demand)
+        tolerance = ROUNDING * whole_demand
+        lattice = _lattice(dues, rows.start_levels[row], case, tolerance)
         _fill_windows(windows, lattice, dues, rows.ceilings[row], goods.lateness[product])
         cells = int(windows.offsets[periods])
         if cells > most_cells:
@@ -101,6 +102,7 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
 
         place_count = int(windows.ends[periods])
         table = _Table(lattice, _levels(lattice, place_count), windows, storage)
+        # This fills the table and the row's values, and returns whether they are exact.
         results.exact[row] = _pass_backwards(costs, goods, rows, row, table, results.values[row])
         if wants_plans:
             _trace_plan(costs, product, table, results.levels[row])
@@ -140,7 +142,7 @@ def _pass_backwards(
         stride = len(lattice.residues)
         before_in_window = before[low : ends[t]]
         is_exact &= _fill_before(before_in_window, after, levels, stride, offers, scratch)
-        values[t] = before[_place(lattice, rows.starts[row, t])]
+        values[t] = before[_place(lattice, rows.start_levels[row, t])]
     return is_exact
 
 
@@ -173,13 +175,13 @@ def _offers_in(costs: OrderCosts, product: int, t: int, case: float) -> _Offers:
 
 
 @part
-def _lattice(dues: Floats, starts: Floats, case: float, tolerance: float) -> _Lattice:
-    """The lattice that has the level 0, all the `dues` and all the `starts`."""
-    residues = np.zeros(len(dues) + len(starts) + 1)
+def _lattice(dues: Floats, start_levels: Floats, case: float, tolerance: float) -> _Lattice:
+    """The lattice that has the level 0, the cumulative demands `dues` and the `start_levels`."""
+    residues = np.zeros(len(dues) + len(start_levels) + 1)
     count = 1  # the first residue is 0
     for level in dues:
         count = _insert_residue(residues, count, level, case, tolerance)
-    for level in starts:
+    for level in start_levels:
         count = _insert_residue(residues, count, level, case, tolerance)
     return _Lattice(residues[:count], case, tolerance)
 
@@ -289,9 +291,11 @@ def _fill_before(
 ) -> bool:
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
-    Of the charge per_unit · (level reached − level now), the first term goes into `least` and the
-    second is taken off at the end, so that the offers need only count cases. `scratch` is two rows
-    of working space. Returns whether the costs are exact, which they are if throwing stock away
+    An order also pays per_unit · (level reached − level now). So that the offers need only count
+    cases, per_unit · level reached is added to `after` first, and per_unit · level now is taken off
+    at the end. `scratch` is two rows of working space.
+
+    Returns whether the costs are exact, which they are if throwing stock away
     saves no more than the smallest order costs.
     """
     least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place

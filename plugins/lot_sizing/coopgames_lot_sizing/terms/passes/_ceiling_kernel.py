@@ -29,11 +29,11 @@ class _Lines(NamedTuple):
 def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
     """Fill `rows.ceilings[row, t]`: the most units that a best plan has received before period t.
 
-    `dues[row, t]` is the demand before t, and `starts[row, t]` is the units that the row has if it
-    begins in t. Ceilings never fall over time, and are never below those starts.
+    `dues[row, t]` is the demand before t, and `start_levels[row, t]` is the units that the row
+    has if it begins in t. Ceilings never fall over time, and are never below those levels.
     """
-    products, dues, starts, ceilings = rows
-    periods = starts.shape[1]
+    products, dues, start_levels, ceilings = rows
+    periods = start_levels.shape[1]
     lines = _Lines(rate=np.empty(periods), below=np.empty(periods), above=np.empty(periods))
     allowances = np.empty((periods, periods))  # [t, m]: held after t for the periods from m on
     for row in range(len(products)):
@@ -43,14 +43,15 @@ def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
             _fill_lines(lines, costs, product, goods.case[product])
             _fill_allowances(allowances, lines, goods.holding[product])
 
-        ceilings[row, 0] = starts[row, 0]
+        ceilings[row, 0] = start_levels[row, 0]
         for t in range(periods):
             spoils_in = min(t + goods.shelf_life[product], periods)
             ceiling = dues[row, spoils_in]  # any more would spoil
             for m in range(t + 1, periods):
-                unmovable = max(dues[row, m], starts[row, t])  # needed before m, or there already
+                # These units are needed before m, or are there already.
+                unmovable = max(dues[row, m], start_levels[row, t])
                 ceiling = min(ceiling, unmovable + allowances[t, m])
-            next_start = starts[row, min(t + 1, periods - 1)]
+            next_start = start_levels[row, min(t + 1, periods - 1)]
             ceilings[row, t + 1] = max(ceiling, ceilings[row, t], next_start)
 
 

@@ -26,7 +26,7 @@ _NO_ROWS = np.empty(0, dtype=np.intp)
 
 
 @attrs.frozen(eq=False)
-class Passed:
+class PassResults:
     """What the passes found. Each row is one demand for one product."""
 
     values: Floats
@@ -44,13 +44,13 @@ def run_passes(
     goods: Goods,
     needs: Floats,
     products: Integers | None = None,
-    starts: Floats | None = None,
-) -> Passed:
+    start_levels: Floats | None = None,
+) -> PassResults:
     """Run one backward pass for each row of `needs`, which is rows × periods.
 
-    `products` has each row's product, and by default row k is for product k. `starts[row, t]` is
-    the units received before period t, from which the cost from t on is wanted. Without `starts`,
-    every row begins with nothing, and gets a plan too.
+    `products` has each row's product, and by default row k is for product k. `start_levels[row, t]`
+    is the units received before period t, from which the cost from t on is wanted. Without
+    `start_levels`, every row begins with nothing, and gets a plan too.
 
     Here 3 and then 4 units are needed, in cases of 5 at 2 a unit. The first order takes only 3:
 
@@ -65,18 +65,19 @@ def run_passes(
     """
     from coopgames_lot_sizing.terms.passes import _case_kernel, _piece_kernel
 
-    batch = _Batch(goods, needs, products, starts)
+    batch = _Batch(goods, needs, products, start_levels)
     has_cases = (goods.case[batch.products] > 0) & batch.has_demand
     cells = batch.sweep(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
     # The rows without cases, and those with too many cells, have no values yet.
     is_left = np.isnan(batch.values[:, 0])
     pieces = batch.sweep(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
-    # One kernel ignores cases and the other whole trucks, so each then gives only a lower bound.
+    # A row with cases has only a lower bound if it was left to the piece kernel, which ignores
+    # cases, or if it has trucks, which the case kernel charges by the unit.
     has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
     batch.exact[has_cases & (is_left | has_trucks)] = False
     work = cells + _CELLS_PER_PIECE * pieces + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
-    return Passed(batch.values, batch.exact, batch.orders(), work)
+    return PassResults(batch.values, batch.exact, batch.orders(), work)
 
 
 class _Batch:
@@ -88,17 +89,17 @@ class _Batch:
     """
 
     def __init__(
-        self, goods: Goods, needs: Floats, products: Integers | None, starts: Floats | None
+        self, goods: Goods, needs: Floats, products: Integers | None, start_levels: Floats | None
     ) -> None:
         row_count, periods = needs.shape
-        self._wants_plans = starts is None
+        self._wants_plans = start_levels is None
         if products is None:
             products = np.arange(row_count)
-        if starts is None:
-            starts = np.zeros(needs.shape)
+        if start_levels is None:
+            start_levels = np.zeros(needs.shape)
         self._goods = goods
         self.products = products
-        self._starts = starts
+        self._start_levels = start_levels
         self._dues = np.zeros((row_count, periods + 1))
         """[row, t] is the demand before period t, so the last column is the whole demand."""
         needs.cumsum(axis=1, out=self._dues[:, 1:])
@@ -112,7 +113,10 @@ class _Batch:
     def sweep(
         self, kernel: Callable[..., int], costs: OrderCosts, is_chosen: Flags, size_limit: int
     ) -> int:
-        """Run a kernel on the chosen rows and store its results. Returns the work that it did."""
+        """Run a kernel on the chosen rows and store its results. Returns the work that it did.
+
+        The kernel gives up on a row that needs more than `size_limit` cells, or pieces in a period.
+        """
         (chosen,) = is_chosen.nonzero()
         if not len(chosen):
             return 0
@@ -142,8 +146,8 @@ class _Batch:
         from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_ceilings
 
         dues = self._dues[chosen]
-        starts = np.ascontiguousarray(self._starts[chosen])
-        rows = Rows(self.products[chosen], dues, starts, ceilings=np.empty(dues.shape))
+        start_levels = np.ascontiguousarray(self._start_levels[chosen])
+        rows = Rows(self.products[chosen], dues, start_levels, ceilings=np.empty(dues.shape))
         fill_ceilings(costs, self._goods, rows)
         return rows
 

@@ -104,7 +104,7 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results
     A pass gives up in the period in which a function outgrows `most_pieces`. The row's values for
     that period and the earlier ones are then left as they are.
     """
-    periods = rows.starts.shape[1]
+    periods = rows.start_levels.shape[1]
     wants_plans = len(results.levels) > 0
     _, _, offer_count = costs.fixed.shape
     table = _empty_table(periods, offer_count, most_pieces, wants_plans)
@@ -195,16 +195,20 @@ def _pass_backwards(
         after = table.after[t if keeps_every_period else 0]
         # The levels after the order at which nothing is late, up to the highest of a best plan.
         in_stock = _Span(dues[t + 1], rows.ceilings[row, t + 1], tolerance)
-        size = _with_keeping(_Function(buffers.before, size), holding, lateness, in_stock, after)
+        size = _write_with_keeping(
+            _Function(buffers.before, size), holding, lateness, in_stock, after
+        )
         table.sizes[t] = size
         if size > 0:
             span = _levels_before_order(dues[t], rows.ceilings[row, t], lateness, tolerance)
             truck = _truck_in(costs, product, t)
-            size = _before_order(_Function(after, size), table.stretches[t], truck, span, buffers)
+            size = _write_before_order(
+                _Function(after, size), table.stretches[t], truck, span, buffers
+            )
         if size == _OVERFLOW:
             break
         piece_count += table.sizes[t]
-        values[t] = _cost_at(_Function(buffers.before, size), rows.starts[row, t], tolerance)
+        values[t] = _cost_at(_Function(buffers.before, size), rows.start_levels[row, t], tolerance)
     return piece_count, size != _OVERFLOW
 
 
@@ -212,7 +216,8 @@ def _pass_backwards(
 def _levels_before_order(due: float, ceiling: float, lateness: float, tolerance: float) -> _Span:
     """The levels at which a period can begin: from the demand `due` before it, up to its ceiling.
 
-    If goods may be late, which they may at a finite `lateness`, the levels begin at 0.
+    A finite `lateness` means that goods may be late, and then the levels begin at 0. They end a
+    little above the ceiling, in case a level was rounded up.
     """
     low = due if lateness == np.inf else 0.0
     rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
@@ -285,7 +290,7 @@ def _append(out: Floats, size: int, start: float, value: float, slope: float) ->
 
 
 @part
-def _minimum(
+def _write_minimum(
     first: _Function, second: _Function, shift: float, extra: float, span: _Span, out: Floats
 ) -> int:
     """Write min(first(X), second(X + shift) + extra) into `out`, for the levels X of the span.
@@ -357,7 +362,9 @@ def _lower_first(first: _Line, second: _Line) -> tuple[_Line, _Line]:
 
 
 @part
-def _orders_to_starts(after: _Function, orders: _OrderRange, queue: Integers, out: Floats) -> int:
+def _write_orders_to_starts(
+    after: _Function, orders: _OrderRange, queue: Integers, out: Floats
+) -> int:
     """Write into `out`, by level, the least cost to go by an order that ends on a piece's start.
 
     From the level X, the `orders` reach the starts s from X + low to X + high, at the cost
@@ -406,7 +413,7 @@ def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
 
 
 @part
-def _with_keeping(
+def _write_with_keeping(
     later: _Function, holding: float, lateness: float, in_stock: _Span, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
@@ -517,7 +524,7 @@ def _fill_stretches(stretches: Floats, offers: _Offers, per_unit: float) -> None
 
 
 @part
-def _before_order(
+def _write_before_order(
     after: _Function, stretches: Floats, truck: _Truck, span: _Span, buffers: _Buffers
 ) -> int:
     """Write the cost to go before a period's order into `buffers.before`, and return its size.
@@ -526,9 +533,9 @@ def _before_order(
     which the stretch and the number of trucks stay the same.
     """
     nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
-    size = _minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
-    no_order_is_taken = stretches[0, FIXED] == np.inf
-    if no_order_is_taken:
+    size = _write_minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
+    all_offers_are_closed = stretches[0, FIXED] == np.inf
+    if all_offers_are_closed:
         return size
     highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
     largest_order = highest_level - span.low
@@ -571,16 +578,20 @@ def _lower_by_orders(
     """
     # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
-    to_starts_size = _orders_to_starts(after, orders, buffers.queue, buffers.to_starts)
+    to_starts_size = _write_orders_to_starts(after, orders, buffers.queue, buffers.to_starts)
     to_starts = _Function(buffers.to_starts, to_starts_size)
-    interim_size = _minimum(before, to_starts, shift=0.0, extra=0.0, span=span, out=buffers.interim)
+    interim_size = _write_minimum(
+        before, to_starts, shift=0.0, extra=0.0, span=span, out=buffers.interim
+    )
     interim = _Function(buffers.interim, interim_size)
 
     # before(X) = min(interim(X), after(X + the largest order) + its cost). If that order is not
     # tried, a function of no pieces takes the place of `after`: it is ∞, and lowers nothing.
     after_largest = _Function(after.pieces, after.size if ends_on_breakpoint else 0)
     largest_cost = orders.fixed + orders.rate * orders.high
-    return _minimum(interim, after_largest, orders.high, largest_cost, span, buffers.before)
+    return _write_minimum(
+        interim, after_largest, shift=orders.high, extra=largest_cost, span=span, out=buffers.before
+    )
 
 
 @part
