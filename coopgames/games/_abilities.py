@@ -150,7 +150,7 @@ class Certifies(Protocol):
         return None
 
     def safest_bills(self) -> Floats | None:
-        """Return the bills [player, period] for which `excess_bounds` proves the most, or None.
+        """Return the bills [player, period] for which `excess_bounds` is lowest, or None.
 
         >>> import numpy as np
         >>> from coopgames import TUGame
@@ -216,8 +216,8 @@ class Plans(Protocol):
         """This game along the plan of a stored result, without solving for a plan.
 
         `result` is a `Field` that holds the result's JSON. Raise its `error` if the plan does not
-        fit this game. None means that the game always finds the same plan, or that the result
-        states none.
+        fit this game. Return None if there is nothing to follow: the game always finds the same
+        plan anyway, or the result states no plan.
 
         >>> from coopgames import Field, TUGame, allocate
         >>> game = TUGame.from_values({"A": 4, "B": 6, "A,B": 8})
@@ -448,7 +448,8 @@ class Searches(Protocol):
 class HasPrices(Protocol):
     """A static game or subgame in which solving one coalition bounds them all.
 
-    The core then searches for it, and finds its least core and nucleolus without listing.
+    The library then uses those bounds to search its coalitions, and finds its least core and
+    nucleolus without listing them.
     """
 
     def prices(self, members: Flags) -> Prices | None:

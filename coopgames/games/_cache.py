@@ -84,7 +84,8 @@ class Cache:
 
     def _append(self, file: IO[bytes], text: str) -> None:
         """Write `text` at the end of the file. An empty file gets its heading first."""
-        if not self._bytes_read:
+        file_is_empty = not self._bytes_read  # the caller has just read it to its end
+        if file_is_empty:
             text = self._new_heading() + text
         data = text.encode()
         try:
@@ -107,7 +108,10 @@ class Cache:
         return json.dumps(heading)
 
     def _load_new_values(self, file: IO[bytes]) -> None:
-        """Load what others have appended since the last reading, or all of a replaced file."""
+        """Add to `values` what others have appended since the last reading.
+
+        If the file was replaced, it is read from its start.
+        """
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
         file_start = file.read(_FILE_START_BYTES)
@@ -179,7 +183,7 @@ class Cache:
             return
         further_draws = [self._compute(coalition) for _ in range(_DRAWS_TO_MEASURE_SCATTER - 1)]
         draws = [fresh, *further_draws]
-        scatter = max(draws) - min(draws)
+        scatter = max(draws) - min(draws)  # 0 unless the function is random
         if abs(stored - statistics.fmean(draws)) > _MOST_SCATTERS_FROM_MEAN * scatter:
             names = members_among(self._players, coalition)
             raise self._other_game_error(

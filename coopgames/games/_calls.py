@@ -44,6 +44,7 @@ def _as_value(returned: Any, coalition: frozenset[Any]) -> float:
 
     It must be one finite number, which may come as an array with one entry.
     """
+    # This is the quick way for the usual case. NaN, ∞ and huge numbers get the full check below.
     is_plain_number = isinstance(returned, float | int) and abs(returned) < limits.MAGNITUDE
     if is_plain_number:
         return float(returned)
@@ -72,6 +73,7 @@ class Calls:
         self._players = players
         self._jobs = jobs
         self._task_size = 1
+        """The number of coalitions in the next task. It is adjusted to the function's speed."""
         self._cache: Cache | None = None
 
     def use_cache_file(

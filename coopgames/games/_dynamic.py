@@ -141,7 +141,8 @@ class StagesGame(DynamicGame):
         for node in self.scenario_tree.below(start):
             stage_order = self.player_indices[node]
             discount = self.weights[node]
-            values = evaluated(self.stages[node], members[:, stage_order])
+            members_in_stage_order = members[:, stage_order]
+            values = evaluated(self.stages[node], members_in_stage_order)
             rows.append(discount * values)
         return np.array(rows)
 
@@ -179,7 +180,10 @@ class StagesGame(DynamicGame):
         return self.scenario_tree.remaining(np.array(stage_bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
-        """Return f_r(S) as [period, coalition]: the expected sum of the stages from r on."""
+        """Return f_r(S) as [period, coalition], for the coalitions numbered `first` to `last` − 1.
+
+        That is the expected sum of the stages from r on.
+        """
         members = members_of(np.arange(first, last), len(self.players))
         by_coalition = self.stage_values(members).T  # the tree wants its nodes on the last axis
         return self.scenario_tree.remaining(by_coalition).T

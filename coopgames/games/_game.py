@@ -126,7 +126,8 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
 
         It is the most that the plan has yet to spend, so it does not vanish in a period that costs
         nothing. If the plan spends nothing at all, it is a typical value of a single player, or
-        failing that of a coalition. A subgame has the scale of its whole game.
+        failing that of a coalition, or 0 if those are too many to list. A subgame has the scale of
+        its whole game.
 
         >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).money_scale
         130.0
@@ -301,7 +302,8 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         """A game that calls `function` on a non-empty set of names only when it needs the value.
 
         `players` are named by their text, and `kind` is "cost" or "profit".
-        With `as_given` the set holds the players themselves, such as numbers, not their names.
+        With `as_given` the set holds the players themselves, such as numbers, not their names. The
+        default, None, acts as False, but adds a hint if the players are not text.
         `jobs` is a number of processes that call the function.
         `cache` is a file that keeps the values between runs. It is refused if a few of its values,
         computed again, differ.
@@ -360,7 +362,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
             return evaluated(self, members)
         require_listable(len(self.players))
         table = np.empty(2 ** len(self.players))
-        for first, block in value_blocks(self):
+        for first, block in value_blocks(self):  # `first` is the number of its first coalition
             table[first : first + len(block)] = block
         return table
 
@@ -418,7 +420,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
 
 def wrong_answer(game: Game, method: str, expected: str) -> InputError:
     """Return the error for a `method` of a user's game that does not give what is `expected`."""
-    place = place_of(getattr(game, method))
+    place = place_of(getattr(game, method))  # the file and line that define it
     return InputError(f"{method} of the {game.name} game ({place}) must give {expected}.")
 
 
@@ -435,14 +437,16 @@ def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
                 f"The {game.name} game gave values of shape {numbers.shape}, not {shape}."
             )
     except InputError as error:
-        raise InputError(f"{error} See {place_of(game)}.") from None
+        file_and_line = place_of(game)  # where its class is defined
+        raise InputError(f"{error} See {file_and_line}.") from None
     return numbers
 
 
 def evaluated(game: TUGame, members: Flags) -> Floats:
     """Return `game.evaluate(members)`, checked. Values are remembered, and so computed only once.
 
-    The seconds spent computing them are added up in the game's `budget`, for studies to report.
+    *Checked* means that there must be one finite number for each row. The time spent computing is
+    added to `budget.seconds` in the game's memory, for studies to report.
     """
 
     def compute(rows: Flags) -> Floats:
@@ -460,7 +464,7 @@ def checked_mean_contributions(game: TUGame) -> Floats | None:
     if means is None:
         return None
     players = len(game.players)
-    return checked(game, means, (players, players))
+    return checked(game, means, shape=(players, players))
 
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
@@ -485,13 +489,14 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     memory = memory_of(game)
     coalition_count = 2 ** len(game.players)
     table = None
-    if VALUE_BYTES * coalition_count <= memory.budget.left:
+    table_bytes = VALUE_BYTES * coalition_count
+    if table_bytes <= memory.budget.bytes_left:
         table = np.empty(coalition_count)
-    for first, last in blocks(len(game.players)):
+    for first, stop in blocks(len(game.players)):
         with memory.budget.timing():
-            block = checked(game, game.evaluate_range(first, last), shape=(last - first,))
+            block = checked(game, game.evaluate_range(first, stop), shape=(stop - first,))
         if table is not None:
-            table[first:last] = block
+            table[first:stop] = block
         yield first, block
     if table is not None and memory.budget.reserve_bytes(table.nbytes):
         memory.findings[_TABLE_OF_ALL_VALUES] = table
@@ -543,7 +548,7 @@ class TableGame(TUGame):
 
     def __init__(self, players: Iterable[str], kind: Kind, table: Floats) -> None:
         super().__init__(players, kind)
-        table.flags.writeable = False
+        table.flags.writeable = False  # the caller's array is kept, not copied
         self._table = table
 
     def evaluate(self, members: Flags) -> Floats:

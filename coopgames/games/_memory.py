@@ -21,7 +21,7 @@ VALUE_BYTES = 8  # of one value in a table
 _MOST_PLAYERS_FOR_TABLE = 20  # the most players for whom a table of all values is kept
 _SMALL_REQUEST_ROWS_PER_PLAYER = 4  # a larger request than this suggests that many more will follow
 _ENTRY_BYTES = 120  # of one entry in a dict, without its key
-_TOO_FEW_ROWS_TO_TIME = 1000  # the fewest from which a game's speed is judged
+_TOO_FEW_ROWS_TO_TIME = 1000  # a game's speed is judged only from more rows than this
 _SECONDS_PER_LOOKUP = 2e-6  # a game that computes a value in less is slowed by looking values up
 
 
@@ -29,7 +29,7 @@ _SECONDS_PER_LOOKUP = 2e-6  # a game that computes a value in less is slowed by 
 class Budget:
     """The memory budget that a game shares with its subgames, and the time their values took."""
 
-    left: int = limits.KEPT_BYTES
+    bytes_left: int = limits.KEPT_BYTES
     """The bytes that may still be filled with remembered values."""
     seconds: float = 0.0
 
@@ -45,9 +45,9 @@ class Budget:
 
     def reserve_bytes(self, size: int) -> bool:
         """Reserve `size` bytes if that many are left, and return whether they were."""
-        if size > self.left:
+        if size > self.bytes_left:
             return False
-        self.left -= size
+        self.bytes_left -= size
         return True
 
 
@@ -56,6 +56,7 @@ class Memory:
 
     def __init__(self) -> None:
         self.budget = Budget()
+        """The bytes left for remembering values, and the seconds spent on computing them."""
         self.whole_game: Any = None
         """For a subgame, the game that it is part of."""
         self.subgames: dict[int, Any] = {}
@@ -67,6 +68,7 @@ class Memory:
         self._value_by_key: dict[bytes, float] = {}
         """By coalition, as `packed_rows` writes it."""
         self._computing_beats_lookup = False
+        """Whether the game was seen to compute a value faster than the dict finds one."""
 
     def values(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
         """Return the value of each row of `members`, from memory where possible."""
@@ -121,7 +123,7 @@ class Memory:
 def _fill_table_and_look_up(
     table: Floats, members: Flags, evaluate: Callable[[Flags], Floats]
 ) -> Floats:
-    """Look each row up in `table`, after filling in those of its entries that are still NaN.
+    """Return each row's entry in `table`. Those that are NaN are first computed and written there.
 
     `table` is by coalition number. A coalition that stands in several rows is evaluated once.
     """

@@ -243,7 +243,7 @@ class Tree:
         sums = _copy_with_nodes_first(amounts)
         for node, parent, _ in self._arcs:
             sums[node] += sums[parent]
-        return sums.T
+        return sums.T  # with the nodes last again
 
     def remaining(self, bills: Floats) -> Floats:
         """Return the expected sum of `bills[..., node]` from each node on.
@@ -262,7 +262,7 @@ class Tree:
                 sums[parent] += sums[node]
             else:
                 sums[parent] += probability * sums[node]
-        return sums.T
+        return sums.T  # with the nodes last again
 
     def instalments(self, owed: Floats) -> Floats:
         """Return each node's bill, given y = `owed[..., node]`, what is owed from each node on.
@@ -382,7 +382,7 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
         raise InputError(
             f"the probabilities {where} add up to {sibling_sums[node]:.10g}. Make that 1."
         )
-    is_only_rounding = misses <= NOISE  # those are kept exactly as they were given
+    is_only_rounding = misses <= NOISE  # a floating-point error, so they are kept as given
     return np.where(is_only_rounding, given, given / sibling_sums)
 
 

@@ -89,7 +89,7 @@ class ModelSubgame(TUGame):
 
         It stays as it is if there is too little memory to keep the further values.
         """
-        if memory_of(self).budget.left <= _BYTES_TO_LOOK_AHEAD:
+        if memory_of(self).budget.bytes_left <= _BYTES_TO_LOOK_AHEAD:
             return last
         coalition_count = 2 ** len(self.players)
         end_of_batch: int = min(first + self._run_scheduler().batch_size(), coalition_count)
