@@ -44,7 +44,7 @@ class AgreedSplit:
         If there is no such plan, or the search for one fails, the game is returned as it is.
         """
         with suppress(TimeoutError, SolverError):
-            candidates = matching_plans(self.game, self.bills, self.rounded)
+            candidates = matching_plans(self.game, self.bills, rounded=self.rounded)
             game_along_plan = next(candidates, self.game)
             _copy_name_and_provenance(self.game, to=game_along_plan)
             return game_along_plan

@@ -44,9 +44,9 @@ def allocate(
 ) -> Result:
     """Compute the bills of a `game` under a rule, or under the game's own default.
 
-    `rule` is a name from `coopgames plugins`, and `options` go to it. `time_limit` is in seconds,
-    and bounds the plan with its bills, and again the check and the values alone. Without it,
-    searches stop after 60 seconds and exact work takes its time.
+    `rule` is a name from `coopgames plugins`, and `options` go to it. `time_limit` is in seconds.
+    Finding the plan and its bills gets that long. So do the check and the values alone, later on.
+    Without it, searches stop after 60 seconds and exact work takes its time.
 
     A game that is just what is left of an earlier result keeps that result's bills, unless
     another rule or an option is given.
@@ -118,7 +118,7 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     with step(time_limit), recording() as events:
         game_along_plan = given.game_along_matching_plan()
         search = nearest_stable(game_along_plan, given.bills)
-        # An obstacle proves that no stable split exists. Each gets the subsidy that would lift it.
+        # An obstacle proves that no stable split exists. Add the subsidy that would remove it.
         obstacles = with_subsidies(game_along_plan, search.obstacles)
     if obstacles:
         return Repair(
@@ -145,7 +145,8 @@ def as_result(
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with step(time_limit):
         game_along_plan = split.game_along_matching_plan()
-    return Result(game_along_plan, rule, Answer.of(split.bills), time_limit, stability)
+    answer = Answer.of(split.bills)  # as if a rule had given them
+    return Result(game_along_plan, rule, answer, time_limit, stability)
 
 
 def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Result:

@@ -120,7 +120,10 @@ class Result(Allocation):
         return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:
-        """The report's matplotlib figures: `savings`; and `plan` and `bills`, or else `tree`.
+        """The report's matplotlib figures, by name. There is always `savings`.
+
+        A branching tree adds `tree`. A line of several periods adds `bills`, and `plan` if the game
+        states one. A game with a `close_up` adds `close-up`.
 
         >>> from coopgames import TUGame, allocate
         >>> "savings" in allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8})).charts()
@@ -299,8 +302,10 @@ class Repair:
     """False if time ran out, so that another stable split may be nearer than `result`."""
 
     def __str__(self) -> str:
+        """The changes to the bills, or else why no stable split exists or none was found."""
         if self.result is not None and self.changes is not None:
-            return _terminal.changes_text(self.result.game, self.changes, nearest=self.nearest)
+            is_proved_nearest = self.nearest
+            return _terminal.changes_text(self.result.game, self.changes, nearest=is_proved_nearest)
         if self.status == "impossible":
             lines = ["No stable split exists: the strong sequential core is empty."]
             if self.obstacles:
@@ -312,6 +317,8 @@ class Repair:
         """Return the `repair` object that `check --repair --json` adds.
 
         Its `distance` is the money moved in all, and its `changes` are each player's net change.
+        `nearest` says whether it is proved that no stable split is nearer, and
+        `obstacles_complete` whether it is proved that no other period has an obstacle.
 
         >>> from coopgames import TUGame, repair
         >>> mended = repair(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), [5, 3])

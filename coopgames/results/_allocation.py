@@ -120,7 +120,8 @@ class Allocation:
         self.beside: dict[str, Floats] = {}
         """The rule's further figures by name, each shaped like `allocation`."""
         for name, replicates in answer.beside.items():
-            self.beside[name] = self._without_period_axis_if_static(replicates[0])
+            figures = replicates[0]  # only an exact rule gives these, so there is no other
+            self.beside[name] = self._without_period_axis_if_static(figures)
 
     def _without_period_axis_if_static(self, table: Floats) -> Floats:
         """Return `table[player, period]`, or for a static game its only column."""
@@ -207,7 +208,7 @@ class Allocation:
         >>> result.savings
         array([1., 1.])
         """
-        return sign(self.game) * (self.alone - self.totals)
+        return sign(self.game) * (self.alone - self.totals)  # the sign is −1 for profits
 
     @cached_property
     def saving_bounds(self) -> Floats:
@@ -216,7 +217,7 @@ class Allocation:
 
     @cached_property
     def relative_saving_bounds(self) -> Floats:
-        """Players × 2: bounds on each saving over the size of its value alone.
+        """Players × 2: bounds on each saving divided by the size of its value alone.
 
         They are NaN where that value may be 0.
 

@@ -67,6 +67,7 @@ class ValuesAlone:
         all_are_exact = not np.isnan(proved_values(bounds)).any()
         if all_are_exact:
             return
+        # The game does not say why its search stopped, so these two signs are taken to mean time.
         user_set_a_limit = self._time_limit is not None
         half_of_default_is_spent = time_left() < limits.SECONDS / 2
         if user_set_a_limit or half_of_default_is_spent:

@@ -74,7 +74,7 @@ class Choice:
 
     @staticmethod
     def read(field: Field) -> "Choice":
-        """Read a known rule's name, or a table that has its `name` and its options."""
+        """Read a known rule's name, or a dict that has its `name` and its options."""
         if isinstance(field.value, Mapping):
             options = {key: entry.value for key, entry in field.entries().items() if key != "name"}
             name_field = field["name"]
@@ -83,7 +83,7 @@ class Choice:
             name_field = field
         name = name_field.text()
         try:
-            registry().versions_or_refuse(name)
+            registry().versions_or_refuse(name)  # called only to refuse an unknown name
         except InputError as error:
             raise name_field.error(str(error)) from None
         return Choice(name, options)
@@ -113,13 +113,13 @@ def try_rule(
     started = time.perf_counter()
     options = dict(shared or {})
     options.update(choice.own)
-    budget = memory_of(game).budget  # its `seconds` add up the time spent on coalitions' values
-    value_seconds_before = budget.seconds
+    stopwatch = memory_of(game).budget  # its `seconds` add up the time spent on coalitions' values
+    value_seconds_before = stopwatch.seconds
     try:
         answer = _apply_within_limit(game, choice.name, options, time_limit)
         result = Allocation(game, choice.label, answer, time_limit, alone=alone)
         seconds = time.perf_counter() - started
-        value_seconds = budget.seconds - value_seconds_before
+        value_seconds = stopwatch.seconds - value_seconds_before
         _ = result.stability  # runs the check now, so that a crash in it is caught here too
     except Exception as error:
         return _failed_trial(choice, error, seconds=time.perf_counter() - started)
@@ -147,7 +147,7 @@ def _failed_trial(choice: Choice, error: Exception, seconds: float) -> Trial:
     if isinstance(error, TimeoutError | OutOfTime):
         return Trial(choice.label, None, seconds, reason=f"It {NEEDS_MORE_TIME}", timed_out=True)
     if isinstance(error, TooManyPlayers):
-        reason = error.cause
+        reason = error.cause  # its message without the cure
     else:
         reason = registry().blame(error)  # its message, and the plugin at fault if there is one
     return Trial(
@@ -250,12 +250,13 @@ def try_rules(
         chosen = _all_usable_choices(game, options)
     shared = _shared_options(chosen, options)
     for choice, rule in chosen.items():
-        if rule is not None:
+        if rule is not None:  # None means that it has no version for this game
             require_options(rule, {**shared[choice], **choice.own})
     alone = ValuesAlone(game, time_limit)
     with Progress("Rules", len(chosen)) as progress:
         for choice in chosen:
             trial = try_rule(game, choice, time_limit, shared[choice], alone)
+            # A voting index is `out_of_place` on a game that is no vote.
             suits_game = not trial.out_of_place
             if were_named or suits_game:
                 yield trial
@@ -268,7 +269,7 @@ def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
     if results:
         bounds = results[0].alone_bounds  # all results share them
     else:
-        bounds = ValuesAlone(game, limits.SECONDS).bounds
+        bounds = ValuesAlone(game, time_limit=limits.SECONDS).bounds
     return {
         "format": FORMAT,
         "game": game.name,

@@ -49,7 +49,7 @@ def _column_partners(columns: Integers) -> Integers:
     >>> _column_partners(np.array([0, 1, 0, 1]))
     array([2, 3, 0, 1])
     """
-    # On 16-bit numbers, numpy's stable sort is a fast radix sort.
+    # On 16-bit numbers, numpy's stable sort is a fast radix sort. So it takes up to 2^16 columns.
     cells_by_column = np.argsort(columns.astype(np.uint16), kind="stable")
     partners_by_column = _swap_neighbours(cells_by_column)  # no pair spans two columns
     partners = np.empty(len(columns), dtype=np.intp)

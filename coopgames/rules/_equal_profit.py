@@ -53,9 +53,8 @@ def _require_no_tiny_player(game: TUGame, money_at_stake: float) -> None:
     """Refuse a value alone that is not 0, but too small for a solver to see beside this money."""
     smallest_nonzero_alone = smallest_value(game.alone(), noise=noise_of(game))
     if smallest_nonzero_alone < TOLERANCE * money_at_stake:
-        raise SolverError(
-            f"the smallest player's saving is lost in rounding. {too_far_apart(game)}"
-        )
+        advice = too_far_apart(game)
+        raise SolverError(f"the smallest player's saving is lost in rounding. {advice}")
 
 
 def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gains) -> Floats:
@@ -68,7 +67,7 @@ def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gain
     alone_dwarfs_total = game.kind == "cost" and total > 0 and alone.sum() > _DWARFING_RATIO * total
     if alone_dwarfs_total and isinstance(gains, ListedGains):
         with suppress(SolverError):  # if this fails, the usual scale is tried below
-            gains_from_zero = ListedGains.from_nothing(game)
+            gains_from_zero = ListedGains.from_nothing(game)  # over a share of 0
             return _least_spread(gains_from_zero, _sizes(game, alone, scale=total))
     return _least_spread(gains, _sizes(game, alone, scale=np.abs(alone).max()))
 
@@ -94,7 +93,7 @@ class _RateProgram:
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
-        self._core = CoreProgram(gains, extra=3)
+        self._core = CoreProgram(gains, extra=3)  # the columns `highest`, `lowest` and `level`
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
         self._highest_column = len(sizes)
@@ -176,9 +175,9 @@ class _RateProgram:
 
 
 def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
-    """Return each player's size: its value `alone` over `scale`, or 0 if it has no rate.
+    """Return each player's size: its value `alone` over a common divisor, or 0 if it has no rate.
 
-    `scale` is a typical amount of money, by which the sizes come near 1, as suits the solver.
+    The divisor is normally `scale`, a typical amount of money, so that sizes are near 1.
     A player who is worth 0 alone and adds 0 to the rest gets 0 in the core, and needs no rate.
     Any other player without a positive value alone makes the rule undefined.
     """

@@ -100,7 +100,8 @@ def _static_note(game: Game, subsidy: float, is_finished: bool) -> str:
 
     `is_finished` is False if time ran out, so that `subsidy` is only a lower bound.
     """
-    amount = money(subsidy, scale=share_scale(game))  # as text, in cents unless it is no money
+    scale = share_scale(game)  # tells `money` whether to write cents or significant digits
+    amount = money(subsidy, scale)
     if game.kind == "profit":
         miss = f"the shares come to {amount} more than the group's profit"
     else:
@@ -116,7 +117,7 @@ def _dynamic_note(game: Game, subsidies: Floats, tolerance: float, is_finished: 
     `subsidies` are by how much each period's bills miss its total. Their sum is stated as 0 if it
     is within `tolerance`. `is_finished` is False if time ran out.
     """
-    scale = share_scale(game)
+    scale = share_scale(game)  # tells `money` whether to write cents or significant digits
     periods = np.flatnonzero(subsidies).tolist()
     amounts = [f"{printable(game.periods[t])} ({money(subsidies[t], scale)})" for t in periods]
     if len(amounts) > _MOST_PERIODS_NAMED:

@@ -114,7 +114,7 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     if closest_version(rules, game):
         answer = _call_rule(rules, game, options)
         if isinstance(game, TUGame):  # its shares still lack the axis of its one period
-            return Answer.joined([answer], join=np.dstack)
+            return Answer.joined([answer], join=np.dstack)  # `dstack` adds it as the last axis
         return answer
     if closest_version(rules, subgame_of(game, 0)):
         subgames = (subgame_of(game, start) for start in range(len(game.periods)))

@@ -39,12 +39,12 @@ def _sums_over_components(values: Floats, neighbours: list[int]) -> Floats:
     """Return w(S) for every coalition S: the sum of `values` over the components of S."""
     reach = _reach_by_one_link(neighbours)
     sums = np.zeros(len(values))
-    for first, last in blocks(len(neighbours)):
+    for first, stop in blocks(len(neighbours)):  # ranges that cover all coalitions' numbers
         # Take one component at a time off every coalition, until all are empty and add v(∅) = 0.
-        members_left = np.arange(first, last, dtype=np.int32)
+        members_left = np.arange(first, stop, dtype=np.int32)
         while members_left.any():
             components = _components_of_first_members(members_left, reach)
-            sums[first:last] += values[components]
+            sums[first:stop] += values[components]
             members_left ^= components  # removes them
     return sums
 

@@ -103,7 +103,8 @@ def minimise_excesses(
         if isinstance(gains, SearchedGains):
             point = _nucleolus_by_search(gains, make_program, progress)
         else:
-            point, _ = _solve_level_by_level(make_program(), progress)
+            program = make_program()  # not limited to known coalitions
+            point, _ = _solve_level_by_level(program, progress)
     return gains.shares(point)
 
 
@@ -140,8 +141,9 @@ def _search_above_levels(
 ) -> Flags:
     """Return some coalitions whose excess at `point` passes a round's level, or none if none does.
 
-    A `Ceiling` is the claim that no excess passes a level, among the coalitions whose sums could
-    change in the directions that the round lost. One search tests the claims of all rounds.
+    A round's *lost directions* are the moves of the point that it ruled out by fixing coalitions.
+    A `Ceiling` is the claim that no excess passes the round's level, among the coalitions whose
+    sums those moves would change. One search, `gains.passing`, finds coalitions that break a claim.
     """
     ceilings = []
     for level, lost_directions in rounds:
@@ -185,6 +187,7 @@ def _fix_coalitions(
     """
     lost_directions = []
     for members in binding:
+        # Keep only the moves that leave this coalition's sum as it is. That may lose one direction.
         free_directions, lost = free_directions.pin(members)
         if lost is not None:  # otherwise the coalitions fixed so far determine this one's sum
             program.fix(members, float(point @ members))

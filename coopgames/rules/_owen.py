@@ -39,7 +39,7 @@ def owen(game: TUGame, unions: Any) -> Floats:
     which for r of the other m − 1 is r!(m−1−r)!/m!. A player in no union is one by itself.
 
     >>> majority = TUGame.from_values([0, 0, 0, 1, 0, 1, 1, 1], kind="profit")
-    >>> owen(majority, [[1, 2]]).round(9) + 0
+    >>> owen(majority, [[1, 2]]).round(9) + 0  # adding 0 turns −0 into 0
     array([0.5, 0.5, 0. ])
     """
     all_unions = _all_unions(game, unions)

@@ -32,13 +32,14 @@ class _NeedsListing(Exception):
 
 
 def proportional_nucleolus(game: TUGame) -> Floats:
-    """The prenucleolus of each coalition's excess over its own value.
+    """The prenucleolus, with each coalition's excess divided by its own value.
 
     >>> proportional_nucleolus(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
     # All values must be proved positive. A search for the largest excess can find the least cost,
-    # but not the least profit. So a profit game is always listed.
+    # but not the least profit. So a profit game is always listed, and so is a game that is small
+    # or has no `prices` to search by.
     if game.kind == "cost" and is_searched_by_prices(game):
         with suppress(_NeedsListing):
             return best_in_time(game, partial(_by_search, game))
@@ -51,7 +52,7 @@ def _by_listing(game: TUGame) -> Floats:
     players = len(game.players)
     _require_positive_values(game, values)
     relative_values = values / values[-1]  # v(S) / v(N)
-    gains = ListedGains.over_alone(game)
+    gains = ListedGains.over_alone(game)  # what each coalition gains over its members alone
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
@@ -59,7 +60,7 @@ def _by_listing(game: TUGame) -> Floats:
 
         def violated(self, point: Floats, level: float) -> Flags:
             """Return up to 2n coalitions whose excess is far above `level` times their weight."""
-            gains_by_themselves = gains.table
+            gains_by_themselves = gains.table  # by coalition number
             allowed_excesses = level * relative_values
             required_gains = gains_by_themselves - allowed_excesses
             # The allowance is in `required_gains` already, so the scan's own level is 0.
@@ -98,7 +99,7 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
             """Restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r)."""
             level_in_money = level * abs(gains.unit)
             ratio = level_in_money / total  # r, since a coalition's weight is v(S) / total
-            is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT
+            is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT  # a tiny positive threshold
             if is_too_small_to_divide_by:
                 raise _NeedsListing
             scaled_shares = gains.shares(point) / (1 + ratio)
@@ -142,6 +143,7 @@ def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError
     """The error for a coalition whose value is not positive, or too small beside the others."""
     rounds_to_a_cent_or_more = value > CENT / 2
     if rounds_to_a_cent_or_more:  # it is positive, but was taken for the others' rounding error
-        return SolverError(f"the smallest value is lost in rounding. {too_far_apart(game)}")
+        advice = too_far_apart(game)
+        return SolverError(f"the smallest value is lost in rounding. {advice}")
     names = listing(names_of(game, members))
     return RuleError(f"it needs positive values, and that of {names} is {value:zg}.")

@@ -20,7 +20,10 @@ from coopgames.rules._rule import Rule
 
 
 def checked_replicates(rule: Rule, game: Game, returned: Any) -> Floats:
-    """Return the rule's replicates as an array, if they are finite and have the game's shape."""
+    """Return the rule's replicates as an array, if they are finite and have the game's shape.
+
+    `returned` has the replicates along its first axis, even if there is only one.
+    """
     shape: tuple[int, ...]
     if isinstance(game, TUGame):
         shape = (len(game.players),)
@@ -89,9 +92,9 @@ def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
 def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
 
-    A total of 0 leaves no relative tolerance, so even dust from the players' values alone would
-    make the shares miss it. So beyond the game's usual dust, an amount is cleared if it is both
-    negligible beside the game's money, and no more than rounding those values could leave.
+    Shares must add up to the total within a relative tolerance, which for a total of 0 is none.
+    So more than the game's usual dust is cleared here. An amount is also made 0 if it is negligible
+    beside the game's money, and could be the rounding error of adding up the values alone.
     """
     shares = without_dust(game, shares)
     negligible = TOLERANCE * game.money_scale

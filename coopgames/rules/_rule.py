@@ -34,8 +34,9 @@ class Estimate:
 def standard_errors(replicates: Floats, draws: int) -> Floats:
     """Return the standard errors of the mean of `replicates[replicate, player(, period)]`.
 
-    Samples that all agree may all have missed something, so their error is not given as 0. It is
-    what one more of the `draws` would change if it moved all the money in the split.
+    `draws` is the number of samples behind all replicates together. Samples that all agree may all
+    have missed something, so their error is not given as 0. It is given as the money in the split
+    divided by `draws`: about what one sample that moved all that money would do to the mean.
     """
     errors = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
     money_by_replicate = np.abs(replicates).sum(axis=1)  # over the players

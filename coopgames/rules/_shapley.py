@@ -147,8 +147,8 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
 def _row_weights(weight_by_size: Floats, early_players: int, late_players: int) -> list[Floats]:
     """Return `weight_by_size[|S|]` as [number of late members of S][early part of S].
 
-    There are `early_players` early players, and then `late_players` late ones. The early part of a
-    coalition is given by its number.
+    The first `early_players` players are called *early*, and the other `late_players` *late*. The
+    *early part* of S is the coalition of its early members, given by its number.
     """
     early_coalitions = np.arange(2**early_players)
     early_sizes = np.bitwise_count(early_coalitions).astype(np.intp)
@@ -254,6 +254,7 @@ def _estimate_to_standard_error(
 
 
 def _give_notice_of_early_stop(error: float, order_count: int, limiting_flag: str) -> None:
+    """Tell the user what standard `error` was reached, and which flag kept it from falling."""
     notice(
         f"sampling stopped at a standard error of {error:.3g}, after {order_count:,} "
         f"orders. Raise {limiting_flag} to go further."

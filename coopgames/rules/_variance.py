@@ -50,14 +50,18 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     players = len(game.players)
     if players == 1:
         return game.period_costs()
-    allowed_excess = least_core_level(gains) if in_least_core else core_level(gains)
+    if in_least_core:
+        allowed_excess = least_core_level(gains)
+    else:
+        allowed_excess = core_level(gains)  # 0, or just above it to allow for rounding
     equal_share = whole_group_value(game) / players
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
     # `missed` is the most by which the point breaks a coalition's constraint.
     allowed_miss = RESIDUAL + gains.noise
     if projection.missed > allowed_miss:
-        raise SolverError(f"the solver could not find the nearest point. {too_far_apart(game)}")
+        advice = too_far_apart(game)
+        raise SolverError(f"the solver could not find the nearest point. {advice}")
     shares = gains.shares(projection.point)
     # Taking the gains off the values alone can leave rounding error where a share should be 0.
     rounding_error = _SUBTRACTION_ERROR * np.abs(gains.alone).sum()

@@ -50,6 +50,7 @@ def critical_counts(wins: Flags) -> NDArray[np.uint8]:
     counts = np.zeros(len(wins), dtype=np.uint8)
     for player in range(player_count(wins)):
         _, counts_with_player = without_and_with(counts, player)
+        # Both sides have an entry for each coalition with the player, in the same layout.
         counts_with_player += _is_critical(wins, player)  # a view, so this changes `counts`
     return counts
 
