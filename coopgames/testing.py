@@ -157,7 +157,9 @@ def _check_proofs(
 ) -> None:
     """Every certificate and search must agree with the true excesses under these shares.
 
-    `shares` is [player, period], from each period on, and `values` is [period, coalition].
+    A *certificate* is a game's own upper bound on the excesses, from `excess_bounds` or
+    `subgroup_bounds`. `shares` is [player, period], from each period on, and `values` is
+    [period, coalition].
     """
     above_value = subset_sums(shares.T) - values  # [period, coalition]
     excesses = above_value if game.kind == "cost" else -above_value
@@ -190,7 +192,7 @@ def _check_consistency(game: Game) -> None:
     if np.shape(game.period_costs()) != (len(game.periods),):
         raise AssertionError(f"period_costs() must give {len(game.periods)} numbers, one a period.")
     try:
-        require_consistent(game, thoroughly=True)
+        require_consistent(game, thoroughly=True)  # without the game's shortcuts
     except InputError as error:
         raise AssertionError(str(error)) from None
 
@@ -236,9 +238,11 @@ def _batches_of_all_periods(game: DynamicGame) -> list[_Batch]:
     """
     count = 2 ** len(game.players)
     batches = []
-    for first in (0, count // 2):
-        for start, values in enumerate(game.evaluate_subgames(first, count)):
-            batches.append(_Batch("evaluate_subgames", start, np.arange(first, count), values))
+    for first_coalition in (0, count // 2):
+        values_by_period = game.evaluate_subgames(first_coalition, count)
+        numbers = np.arange(first_coalition, count)
+        for start, values in enumerate(values_by_period):
+            batches.append(_Batch("evaluate_subgames", start, numbers, values))
     whole_group_values = game.whole_group_values()
     if whole_group_values is not None:
         whole_group = np.array([count - 1])
@@ -361,7 +365,7 @@ def _check_plan(game: Game) -> None:
 
 
 def _check_safest_bills(game: Game, costs: Floats, tolerance: float) -> None:
-    """The safest bills, if the game has any, must be [player, period] and add up to `costs`."""
+    """What `safest_bills` gives, if anything, must be [player, period] and add up to `costs`."""
     bills = game.safest_bills()
     if bills is None:
         return
@@ -373,7 +377,7 @@ def _check_safest_bills(game: Game, costs: Floats, tolerance: float) -> None:
 
 
 def _check_tied_plans(game: Game, costs: Floats, tolerance: float) -> None:
-    """The first few tied plans that are asked to have these period `costs` must have them."""
+    """Ask for the other optimal plans with these period `costs`. The first few must have them."""
     tied_games = game.tied_plans(costs, np.full(len(costs), tolerance))
     allowed_miss = 2 * tolerance  # once as it was asked for, and once more for rounding
     for tied in itertools.islice(tied_games, _MOST_TIED_PLANS_CHECKED):
@@ -388,7 +392,7 @@ def _check_reports(game: Game) -> None:
     if not all(isinstance(line, str) for line in game.summary()):
         raise _wrong_answer_failure(game, "summary", "a list of lines")
     _check_charges(game)
-    game.closing_note(0)  # it only must not raise
+    game.closing_note(0)  # for the first player; it only must not raise
     details = game.details()
     try:
         json.dumps(plain(dict(details)))
@@ -406,7 +410,7 @@ def _check_all_series(game: Game) -> None:
     _check_series(game, "stated_costs", game.stated_costs(), shape=(periods,))
     for rule in (game.default_rule, "equal"):
         _check_series(game, "explain", game.explain(rule, equal_bills), shape=(players, periods))
-    close_up = game.close_up()
+    close_up = game.close_up()  # part of the plan in finer steps, or None
     if close_up:
         _caption, step_labels, columns = close_up
         _check_series(game, "close_up", columns, shape=(len(step_labels),))

@@ -67,7 +67,7 @@ def settings_of(game_type: GameType) -> dict[str, Setting]:
 
 def require_format(document: Field) -> None:
     """Raise if the file's format is newer than this release's. Without the key, it is 1."""
-    file_format = document["format"].integer(1, _LARGEST_FORMAT_NUMBER, default=1)
+    file_format = document["format"].integer(least=1, most=_LARGEST_FORMAT_NUMBER, default=1)
     if file_format > FORMAT:
         raise document["format"].error("this file is from a later release. Upgrade coopgames.")
 
@@ -116,7 +116,7 @@ def with_settings_applied(
     If the game type reads a table, the result also carries the options for reading it.
     """
     declared = settings_of(game_type)
-    fields = document.entries({"game", "format", *declared})
+    fields = document.entries(allowed={"game", "format", *declared})
     for name, value in settings.items():
         if name == "game":  # it has chosen the game type already
             continue
@@ -139,7 +139,7 @@ def _field_for_setting(setting: Setting, value: Any) -> Field:
     """
     if isinstance(value, Field):
         return value
-    if isinstance(value, FlagText):
+    if isinstance(value, FlagText):  # as typed on the command line, and not parsed yet
         return Field(parse_flag(setting, value.texts), key=flag(setting.name), is_flag=True)
     return Field(value, key=f"keyword {setting.name}", is_flag=True)
 
@@ -211,7 +211,8 @@ def read_game_type(name: Field, among: Mapping[str, GameType]) -> GameType:
     try:
         return among[name.text(allowed=among)]
     except InputError as error:
-        raise error.within(after=_HINT_ON_MORE_GAME_TYPES) from None
+        error_with_hint = error.within(after=_HINT_ON_MORE_GAME_TYPES)
+        raise error_with_hint from None
 
 
 def _open_if_game_or_model_file(source: Field) -> Field:

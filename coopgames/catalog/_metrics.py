@@ -31,7 +31,7 @@ def gini(result: Any) -> float:
 
 
 def least_saving(result: Any) -> float:
-    """The least saving over its value alone, of the players whose value alone is not 0."""
+    """The least ratio saving / |value alone|, among the players whose value alone is not 0."""
     has_value_alone = result.alone != 0
     if not has_value_alone.any():
         return np.nan
@@ -54,7 +54,7 @@ def least_saving_bound(result: Any) -> float:
 
 
 def worst_excess(result: Any) -> float:
-    """The excess of the worst coalition: 0 if there is none, and NaN if the check is incomplete."""
+    """The most that a coalition gains by leaving: 0 if none does, NaN if the check is partial."""
     stability = result.stability
     if not stability.complete:
         return np.nan
@@ -73,7 +73,8 @@ def swing(result: Any) -> float:
     after_root = slice(1, None)  # the nodes that have a previous bill
     previous_bills = bills[:, tree.parents[after_root]]
     changes = np.abs(bills[:, after_root] - previous_bills)
-    expected_changes = changes @ tree.chances[after_root]
+    chances_from_root = tree.chances[after_root]
+    expected_changes = changes @ chances_from_root
     expected_money = tree.expected(np.abs(bills)).sum()
     if not expected_money:
         return 0.0

@@ -121,7 +121,7 @@ def _most_stable(game: Game) -> Floats:
 
     They are [player, period], or just by player for a static game. The usual split is the simple
     one that a group would otherwise use, such as in proportion to the values alone. If time runs
-    out on it, the game's `safest_bills` stand in.
+    out on it, the game's `safest_bills` stand in: those that it can itself prove most stable.
     """
     game.period_costs()  # This solves for the plan, before the usual split can use up the time.
     try:

@@ -100,9 +100,11 @@ class Registry:
         self.rules: dict[tuple[str, type], tuple[Rule, Origin]] = {}
         self.metrics: dict[str, tuple[Metric, Origin]] = {}
         self.problems: list[tuple[Origin, str]] = []
+        """Each plugin that failed to load or offered a name that was taken, with the message."""
         self.registered: dict[str, object] = {}
         """The plugins added by the running program."""
         self._homes: dict[Path, Origin] = {}
+        """The plugin whose code is in each folder or file."""
         self._manager = pluggy.PluginManager(project_name=_CORE_PACKAGE)
         self._manager.add_hookspecs(hookspecs)
 
@@ -234,7 +236,7 @@ class Registry:
         return list(dict.fromkeys(names))
 
     def rule_options(self) -> dict[str, Setting]:
-        """Return all rules' options by name. Of several with one name, the first rule's counts."""
+        """Return all rules' options by name. Where names clash, the earliest rule wins."""
         options: list[Setting] = []
         for rule, _ in self.rules.values():
             options += rule.options
@@ -320,7 +322,7 @@ def register(plugin: object, name: str | None = None) -> str:
     try:
         registry().add(plugin, _origin_in_this_program(name))
     except Exception as error:
-        problem = registry().blame(error)
+        problem = registry().blame(error)  # its message, with the line at fault if that is known
         if isinstance(plugin, type):
             problem += f"\nIf its hooks are methods, register an instance: {plugin.__name__}()."
         raise InputError(f"Plugin {name} failed to load: {problem}") from error

@@ -26,7 +26,7 @@ def _read_stage(stage: Field, kind: Field) -> TUGame:
     game = _game_in(stage, kind)
     if not isinstance(game, TUGame):
         raise stage.error("a stage must be a static game. Choose another game type.")
-    if kind.given and game.kind != kind.text(_table.KINDS):
+    if kind.given and game.kind != kind.text(allowed=_table.KINDS):
         raise stage.error(f"this is a {game.kind} game. Set kind = '{game.kind}' or leave it out.")
     return game
 
@@ -39,11 +39,11 @@ def _game_in(stage: Field, kind: Field) -> Game:
     if isinstance(stage.value, TUGame):
         return stage.value
     if not stage["game"].given:
-        stage.entries({"game", "values", "order"})  # called only to refuse other keys
-        return _table.read_values(stage["values"], kind.text(_table.KINDS), stage["order"])
+        stage.entries(allowed={"game", "values", "order"})  # called only to refuse other keys
+        return _table.read_values(stage["values"], kind.text(allowed=_table.KINDS), stage["order"])
     inherits_kind = stage["game"].value == "table" and kind.given and not stage["kind"].given
     if inherits_kind:
-        return load(stage, kind=kind.text(_table.KINDS))
+        return load(stage, kind=kind.text(allowed=_table.KINDS))
     return load(stage)
 
 

@@ -22,7 +22,7 @@ def read_values(values: Field, kind: str, order: Field) -> TUGame:
     table: Any
     if isinstance(values.value, list):
         table = values.numbers(signed=True)
-        order_name = order.text(ORDERS)
+        order_name = order.text(allowed=ORDERS)
     else:
         table = {key: field.number(signed=True) for key, field in values.entries().items()}
         order_name = "binary"  # a dict needs no order
@@ -36,8 +36,9 @@ def read_values(values: Field, kind: str, order: Field) -> TUGame:
 
 def build(settings: Field) -> TUGame:
     """The static game that the settings `values`, `kind`, `order` and `amounts` state."""
-    game = read_values(settings["values"], settings["kind"].text(KINDS), settings["order"])
-    amounts = settings["amounts"].text(("money", "shares"), default="money")
+    kind = settings["kind"].text(allowed=KINDS)
+    game = read_values(settings["values"], kind, settings["order"])
+    amounts = settings["amounts"].text(allowed=("money", "shares"), default="money")
     game.values_are_shares = amounts == "shares"
     return game
 

@@ -124,9 +124,9 @@ def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Pan
             raise InputError(f"{source}: this game file names no table. Give a table.")
         tree = merged["tree"].tree()
         if tree:
-            panels = table.scenarios(tree.nodes)
+            panels = table.scenarios(periods=tree.nodes)
         else:
-            panels = table.scenarios(_period_labels(merged["periods"]))
+            panels = table.scenarios(periods=_period_labels(merged["periods"]))
     return _main_reading(events), panels, _input_files(events, merged)
 
 
@@ -134,7 +134,7 @@ def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTa
     """Read the source's meter table. Return its reading, its contents, and the input files."""
     with recording() as events:
         merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_METER_TYPE)
-        meters = merged.meters(_table_key(game_type))
+        meters = merged.meters(key=_table_key(game_type))
     return _main_reading(events), meters, _input_files(events, merged)
 
 

@@ -98,7 +98,10 @@ class Field:
 
     @property
     def _setting_name(self) -> str:
-        """The setting's name: "lead_time" for that key, `--lead-time` or "keyword lead_time"."""
+        """The setting's name, however its place is written.
+
+        The places "lead_time", "--lead-time" and "keyword lead_time" all give "lead_time".
+        """
         as_written = self._place.path.removeprefix("keyword ")
         return as_written.lstrip("-").replace("-", "_")
 
@@ -314,10 +317,10 @@ class Field:
         if not amounts:
             raise self.error(f"{quoted(text)} is not a number. Write digits, without quotes.")
         if "€" in text and len(set(amounts)) > 1:
-            with_decimal_point, with_decimal_comma = amounts
+            amount_if_point, amount_if_comma = amounts  # by which one is the decimal mark
             raise self.ask(
-                f"{quoted(self.value)} could be {with_decimal_point:g} or {with_decimal_comma:g}.",
-                amounts,
+                f"{quoted(self.value)} could be {amount_if_point:g} or {amount_if_comma:g}.",
+                values=amounts,
             )
         return amounts[0]
 
@@ -487,7 +490,7 @@ class Field:
         """
         if not most_bytes:
             most_bytes = limits.TABLE_BYTES
-        path = self._path_or_frame()
+        path = self._path_or_frame()  # a path, since this names a file
         return path, read_bytes(path, most_bytes)
 
     def document(self) -> "Field":
@@ -499,7 +502,7 @@ class Field:
         ...     Field("terms.toml", folder=Path(folder)).document()["setup"].number()
         12.0
         """
-        path = self._path_or_frame()
+        path = self._path_or_frame()  # a path, since this names a file
         return Field(read_document(path), source=str(path), folder=path.parent)
 
     def panel(self, periods: Sequence[str] | None = None) -> Panel:
@@ -524,7 +527,8 @@ class Field:
         lists = {player: _lists_by_product(field) for player, field in self.entries().items()}
         first_list_by_product = _first_list_by_product(lists)
         products = tuple(first_list_by_product)
-        mixes_both_forms = _NO_PRODUCT in products and len(products) > 1
+        has_bare_list = _NO_PRODUCT in products
+        mixes_both_forms = has_bare_list and len(products) > 1
         if not products or mixes_both_forms:
             raise self.error("give each player a list of numbers, or each a list for each product.")
         if not periods:
@@ -551,7 +555,7 @@ class Field:
     def _panels(self, periods: Sequence[str] | None, by_scenario: bool) -> dict[str, Panel]:
         """Read the table that this names, and return its panels by scenario.
 
-        Without `by_scenario` there is just one. `periods` are their labels, if those are known.
+        Without `by_scenario` there is just one. `periods` are the periods' labels, if known.
         """
         topic = self._topic  # this field's key, as a hint at what the table is about
         if not topic:
@@ -619,8 +623,9 @@ class Field:
         `keys` maps some of "player", "period" and "product" to their labels. Only the first key
         must have a column. Rows for other periods are skipped.
         `values` maps the name of each value to the words that its header may use.
-        `optional` has further values, whose headers are matched first. If one of `values` has no
-        column, an unknown column of numbers is taken for it or refused. That is not done for these.
+        If one of them has no column, an unknown column of numbers is taken for it or refused.
+        `optional` has further values, which are read only from a column that their words match.
+        Their headers are matched first.
 
         Each value that is found has one axis for each key, of length 1 if the key has no column.
         It is NaN where nothing is given.
@@ -644,6 +649,7 @@ def _is_list(value: Any) -> bool:
 
 def _as_flags(text_by_setting: Mapping[str, str]) -> str:
     """Return what to type for these settings: `{"setup": "12"}` gives `--setup 12`."""
+    # A `Choice` is an answer that an error offers. It is made here only to spell the flags.
     words = Choice(label="", settings=list(text_by_setting.items())).flags
     return shlex.join(words)
 
@@ -656,7 +662,9 @@ def _as_flag_text(value: object) -> str:
 
 
 def _possible_amounts(text: str) -> list[float]:
-    """Return what the digits beside a currency sign can mean, with a decimal point first.
+    """Return the amounts that the digits beside a currency sign can mean.
+
+    They are read with "." as the decimal mark, and then with ",". A reading that fails is left out.
 
     >>> _possible_amounts("€1,250"), _possible_amounts("2,5 €"), _possible_amounts("12")
     ([1250.0, 1.25], [2.5], [])

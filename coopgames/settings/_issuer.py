@@ -28,7 +28,7 @@ def read_issuer(field: Field) -> Issuer:
     texts = {key: _as_written(entry) for key, entry in entries.items()}
     days_to_pay = None
     if days_field is not None:
-        days_to_pay = days_field.integer(0, _MOST_DAYS_TO_PAY)
+        days_to_pay = days_field.integer(least=0, most=_MOST_DAYS_TO_PAY)
     return Issuer(**texts, days_to_pay=days_to_pay)
 
 

@@ -123,16 +123,17 @@ def _from_document(game: Game, document: Field) -> Split:
     """The split under a document's key `allocation`. Any `periods` must be the game's."""
     if document["periods"].given:
         labels = [field.text() for field in document["periods"].elements()]
-        if labels != [tidy(period) for period in game.periods]:
+        tidy_periods = [tidy(period) for period in game.periods]  # trimmed as `text` trims
+        if labels != tidy_periods:
             raise document["periods"].error(
-                f"the split is for {listing(labels, 3)}, but the game's periods are "
-                f"{listing(game.periods, 3)}. Check it against the game it was made for."
+                f"the split is for {listing(labels, most=3)}, but the game's periods are "
+                f"{listing(game.periods, most=3)}. Check it against the game it was made for."
             )
     return Split(_bills_by_name(game, document["allocation"]), document=document)
 
 
 def _bills_by_name(game: Game, allocation: Field) -> Floats:
-    """The bills, [player, period], from lists by the players' names. None may be missing."""
+    """The bills, [player, period], from a dict that has a list for every player's name."""
     tidy_names = dict.fromkeys(tidy(name) for name in game.players)  # ordered, and quick to search
     rows = allocation.entries(allowed=tidy_names)
     absent = [name for name in tidy_names if name not in rows]
@@ -191,7 +192,7 @@ def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Float
     # The bills are first made flat, player after player. Entries for the same bill are added up.
     bill_count = player_count * period_count
     bill_of_entry = player_of_entry * period_count + period_of_entry
-    flat_bills = add_up(entries, bill_of_entry, bill_count, options)
+    flat_bills = add_up(entries, bill_of_entry, bill_count, options)  # one sum for each bill
     for note in entries.reading.notes():
         notice(note.problem, place=note.place)
     return flat_bills.reshape(player_count, period_count), is_listed
@@ -209,7 +210,8 @@ def _match_to_game(
     period_column = entries.periods.column
     player_of_label = match_names(player_column, game.players, game.player_noun)
     undefused_periods = _with_original_labels(period_column, game)
-    period_of_label = locate(undefused_periods, game.periods, options.dates)
+    date_order = options.dates  # "day-first" or "month-first", if the user has said which
+    period_of_label = locate(undefused_periods, game.periods, date_order)
     player_of_entry = player_of_label[player_column.codes]
     period_of_entry = period_of_label[period_column.codes]
     is_named = np.isin(np.arange(len(game.players)), player_of_label)

@@ -36,7 +36,7 @@ class BankruptcyGame(GameWithExactSuspects):
         outsiders = ~members
         claims_of_outsiders = outsiders @ self.claims
         left_over = np.maximum(self.estate - claims_of_outsiders, 0.0)
-        is_empty = ~members.any(axis=1)
+        is_empty = ~members.any(axis=1)  # worth 0, even if the estate is above all claims
         return np.where(is_empty, 0.0, left_over)
 
     def suspects(self, shares: Floats) -> Flags:

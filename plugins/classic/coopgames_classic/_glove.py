@@ -26,8 +26,9 @@ class GloveGame(GameWithExactSuspects):
         self.price = price
 
     def evaluate(self, members: Flags) -> Floats:
-        left_gloves = members[:, : self.lefts].sum(axis=1)
-        right_gloves = members[:, self.lefts :].sum(axis=1)
+        first_right_owner = self.lefts
+        left_gloves = members[:, :first_right_owner].sum(axis=1)
+        right_gloves = members[:, first_right_owner:].sum(axis=1)
         return self.price * np.minimum(left_gloves, right_gloves)
 
     def suspects(self, shares: Floats) -> Flags:
@@ -36,8 +37,9 @@ class GloveGame(GameWithExactSuspects):
         It has everyone who is paid below 0, and so costs nothing to pair. Beyond those, it pairs
         the worst paid owners of the two sides for as long as they get less than a pair is worth.
         """
-        left_by_share = np.argsort(shares[: self.lefts])
-        right_by_share = self.lefts + np.argsort(shares[self.lefts :])
+        first_right_owner = self.lefts
+        left_by_share = np.argsort(shares[:first_right_owner])
+        right_by_share = first_right_owner + np.argsort(shares[first_right_owner:])
         members = shares < 0
         cost_of_adding = np.maximum(shares, 0)
         for left_owner, right_owner in zip(left_by_share, right_by_share, strict=False):

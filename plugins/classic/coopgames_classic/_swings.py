@@ -193,7 +193,7 @@ def _count_winners(half: _Half, other: _Half, quota: float) -> tuple[Floats, Flo
         # Both arrays have a row for each of `half`'s coalitions of this size. `partner_counts` is
         # [coalition, partner's size], and `members` is [coalition, voter].
         members = half.members[half.sizes == size]
-        joint_sizes = slice(size, size + len(other.voters) + 1)
+        joint_sizes = slice(size, size + len(other.voters) + 1)  # `size` plus each partner's size
         winners[joint_sizes] += partner_counts.sum(axis=0)
         winners_with_voter[:, joint_sizes] += members.T @ partner_counts
     return winners, winners_with_voter

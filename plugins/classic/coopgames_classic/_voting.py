@@ -42,6 +42,7 @@ class VotingGame(TUGame):
     def mean_contributions(self) -> Floats | None:
         """Return [i, s]: the fraction of coalitions of s other voters that lose, but win with i."""
         voters = len(self.players)
+        # [i, s]: the number of such coalitions.
         swing_counts = swings(self.weights, _less_rounding_error(self.quota))
         if swing_counts is None:  # there are too many to count
             raise RuleError(

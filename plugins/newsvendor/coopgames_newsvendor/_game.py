@@ -2,7 +2,8 @@
 
 The game is on a tree. Node 0 is the order, and node 1 + s is scenario s. There is one `Pool` for
 each product, with its `demand[store, scenario]`, the group's `order`, the part of that which each
-store has `owned`, and the dual `prices` by scenario. All pools have the same `market` of costs.
+store has `owned`, and the dual `prices` by scenario. Its `unmet` demand by scenario is negative
+where stock is left over. All pools have the same `market` of costs.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -51,7 +52,7 @@ class NewsvendorGame(DynamicGame):
         for pool in self._pools:
             order_cost = pool.market.unit_cost * pool.order
             mismatch_costs = pool.market.mismatch_cost(pool.unmet)
-            costs_by_product.append(_by_node(order_cost, mismatch_costs))
+            costs_by_product.append(_by_node(at_order=order_cost, by_scenario=mismatch_costs))
         return np.sum(costs_by_product, axis=0)
 
     def period_costs(self) -> Floats:
@@ -59,7 +60,7 @@ class NewsvendorGame(DynamicGame):
 
     def subgame(self, start: int) -> TUGame:
         # A `Field` gives the usual error for a number that is out of range.
-        node = Field(start, "start").integer(0, len(self.periods) - 1)
+        node = Field(start, "start").integer(least=0, most=len(self.periods) - 1)
         return _Subgame(self.players, self._pools, node)
 
     def dual_price(self) -> Floats:
@@ -71,7 +72,9 @@ class NewsvendorGame(DynamicGame):
         bills_by_product = []
         for pool in self._pools:
             cost_of_own_part = pool.market.unit_cost * pool.owned
-            bills_by_product.append(_by_node(cost_of_own_part, pool.settlements))
+            bills_by_product.append(
+                _by_node(at_order=cost_of_own_part, by_scenario=pool.settlements)
+            )
         return np.sum(bills_by_product, axis=0)
 
     safest_bills = dual_price
@@ -97,8 +100,9 @@ class NewsvendorGame(DynamicGame):
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["NewsvendorGame"]:
         """Yield the game with the order that `costs` pay for, if that is another optimal order.
 
-        `costs` and `tolerance` are by node. Their order is the cost at the order node over the cost
-        of a unit. So it can be found only if there is a single product, and that is not free.
+        `costs` and `tolerance` are by node. Below, *our* order is this game's, and *their* order is
+        the one paid for: the cost at the order node divided by the cost of a unit. So it can be
+        found only if there is a single product, and that is not free.
         """
         pool = self._pools[0]
         market = pool.market
@@ -110,7 +114,7 @@ class NewsvendorGame(DynamicGame):
         their_order = max(costs[_ORDER_NODE] / market.unit_cost, 0.0)
         group_demand = pool.demand.sum(axis=0)
         our_cost, their_cost = market.cost(group_demand, np.array([pool.order, their_order]))
-        optimality_tolerance = abs(our_cost) * GAP
+        optimality_tolerance = abs(our_cost) * GAP  # the relative gap that still counts as optimal
         if their_cost <= our_cost + optimality_tolerance:
             tied_pool = attrs.evolve(pool, order=float(their_order))
             yield NewsvendorGame(self.players, self.scenario_tree, [tied_pool])
@@ -118,7 +122,10 @@ class NewsvendorGame(DynamicGame):
     def details(self) -> dict[str, Any]:
         """Return the order, a unit's price at each node, and each store's part of the order."""
         orders = [pool.order for pool in self._pools]
-        prices = [_by_node(pool.market.unit_cost, pool.prices) for pool in self._pools]
+        prices = [
+            _by_node(at_order=pool.market.unit_cost, by_scenario=pool.prices)
+            for pool in self._pools
+        ]
         stock = {}
         for position, store in enumerate(self.players):
             stock[store] = self._by_product([pool.owned[position] for pool in self._pools])

@@ -123,7 +123,8 @@ class Pool:
         """Return floors [store, node], and the rounding error that those at the root may have.
 
         A coalition costs at least the sum of its members' floors. By LP duality, a store's floor at
-        the root is its expected demand at the dual prices. In a scenario, it is its settlement.
+        the root is its expected demand at the dual prices. In a scenario, it is its *settlement*:
+        the dual price times its unmet demand.
         """
         at_root = self.demand @ (self.prices * self.market.chances)
         floors = np.column_stack([at_root, self.settlements])
@@ -132,8 +133,9 @@ class Pool:
     def _error_of_floors_at_root(self) -> float:
         """Return by how much a coalition's expected cost may be below its members' floors.
 
-        Their proof needs the expected dual price to be at most the price of a unit. If rounding
-        puts it above, each unit ordered may save the difference.
+        A store's *floor* is its expected demand at the dual prices. Floors bound a coalition's cost
+        from below only if the expected dual price is at most the cost of a unit. If rounding puts
+        it above, each unit ordered may save the difference.
         """
         expected_price = float(self.prices @ self.market.chances)
         saving_per_unit = max(expected_price - self.market.unit_cost, 0.0)

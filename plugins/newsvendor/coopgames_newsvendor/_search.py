@@ -83,8 +83,9 @@ def _outlook_from(node: int, pools: list[Pool]) -> _Outlook:
 def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units:
     """Return the units of money and of goods in which the program counts.
 
-    The unit of money makes `tolerance` large enough for the solver to see, unless a mismatch would
-    then cost too much for it. The unit of goods is such that one costs at most 1 in mismatch.
+    The unit of money is small enough that the solver can see `tolerance`. It is made larger if the
+    dearest mismatch would otherwise be too large a number for the solver. A mismatch of one unit of
+    goods costs at most one unit of money.
     """
     steepest_price = max(market.shortage, abs(market.leftover))
     largest_mismatch = np.abs(outlook.demands).sum(axis=-1).max()  # summed over the stores
