@@ -124,7 +124,7 @@ def _offers(program, tariff, j, comes, total):
     pack = tariff.case or 1
     setup = tariff.tiers.setups[j, 0]
     breaks = [(0, 0), *((start[j], off[j]) for start, off in tariff.breaks)]
-    tiers = zip(tariff.tiers.setups[j] - setup, tariff.tiers.units[j], strict=True)
+    tiers = zip(tariff.tiers.setups[j] - setup, tariff.tiers.unit_prices[j], strict=True)
     for (start, off), (fixed, price) in itertools.product(breaks, tiers):
         least = max(start, tariff.minimum[j])
         taken = program.column(setup + (1 - off) * fixed, 1, True)

@@ -56,10 +56,10 @@ def as_upper_triangle(amounts: Floats) -> Floats:
 
 @attrs.frozen(eq=False)
 class Tiers:
-    """c_t(x) = the least of setups[t, m] + units[t, m]·x over the tiers m, for x > 0."""
+    """c_t(x) = the least of setups[t, m] + unit_prices[t, m]·x over the tiers m, for x > 0."""
 
     setups: Floats
-    units: Floats
+    unit_prices: Floats
     discounts: Sequence[tuple[float, float]] = ()
 
     @classmethod
@@ -79,8 +79,8 @@ class Tiers:
         # What the earlier units pay over each tier's price, if the full price is 1.
         earlier_surcharge = np.cumsum(further_off * above)
         setups = setup[:, None] + np.outer(unit, earlier_surcharge)
-        units = np.outer(unit, 1 - off)
-        return cls(setups, units, discounts)
+        unit_prices = np.outer(unit, 1 - off)
+        return cls(setups, unit_prices, discounts)
 
     @property
     def base_setups(self) -> Floats:
@@ -90,14 +90,14 @@ class Tiers:
     @property
     def list_prices(self) -> Floats:
         """By period, the price of a unit without any discount."""
-        return self.units[:, 0]
+        return self.unit_prices[:, 0]
 
     def __call__(self, period: int | Integers, quantities: Floats) -> Floats:
         """c_t(x) for each quantity x. `period` is one t, or an array that broadcasts with them."""
-        costs = self.units[period, 0] * quantities
+        costs = self.unit_prices[period, 0] * quantities
         costs += self.setups[period, 0]
-        for tier in range(1, self.units.shape[1]):
-            line = self.setups[period, tier] + self.units[period, tier] * quantities
+        for tier in range(1, self.unit_prices.shape[1]):
+            line = self.setups[period, tier] + self.unit_prices[period, tier] * quantities
             np.minimum(costs, line, out=costs)
         costs *= quantities > 0  # c_t(0) = 0
         return costs

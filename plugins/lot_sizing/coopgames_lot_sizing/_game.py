@@ -177,7 +177,7 @@ class LotSizingGame(DynamicGame):
         """By period, the least that all retailers pay from then on, with the plan's stock."""
         by_product = []
         for plan, path in zip(self._plans, self._shortest_paths, strict=True):
-            holding_the_stock = plan.sunk.sum(axis=0)
+            holding_the_stock = plan.sunk_holding.sum(axis=0)
             after_the_stock = path.to_go[plan.first_uncovered]
             by_product.append(holding_the_stock + after_the_stock)
         return total(by_product)

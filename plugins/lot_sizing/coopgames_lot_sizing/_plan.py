@@ -97,7 +97,7 @@ class Plan:
         return first_uncovered
 
     @cached_property
-    def sunk(self) -> Floats:
+    def sunk_holding(self) -> Floats:
         """What each retailer will pay to hold the stock it has at the start of each period r.
 
         This is the first term of (1a), Σ_{t=r..τ−1} h_t·d_i^[t+1,τ−1].

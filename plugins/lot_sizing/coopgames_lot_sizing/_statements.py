@@ -93,7 +93,8 @@ def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
             costs["Placing an order"] = order.base_setups
             costs["A unit"] = order.list_prices
             for above, off in order.discounts:
-                costs[f"% off the units past {above:,g}"] = np.full(len(order.units), 100 * off)
+                periods = len(order.unit_prices)
+                costs[f"% off the units past {above:,g}"] = np.full(periods, 100 * off)
         costs["Holding a unit for a period"] = product.costs.holding
         series += [Series(label, row, "price", product.name) for label, row in costs.items()]
     return series

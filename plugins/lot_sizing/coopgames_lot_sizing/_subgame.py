@@ -40,7 +40,7 @@ class Subgame(TUGame):
 
     def _sunk_costs(self) -> Floats:
         """What each retailer will pay to hold the stock that it leaves with."""
-        return total(plan.sunk[:, self._start] for plan in self._plans)
+        return total(plan.sunk_holding[:, self._start] for plan in self._plans)
 
     def value(self, coalition: Iterable[str]) -> float:
         """By the definition: a shortest path in networkx for each product."""

@@ -35,7 +35,7 @@ def terms(game):
     found = []
     supplier = game.books.inputs.supplier
     for number, product in enumerate(game.books.inputs.products):
-        found += [product.costs.order.units[0, 0], product.opening.shelf_life or 0]
+        found += [product.costs.order.unit_prices[0, 0], product.opening.shelf_life or 0]
         if supplier is None:
             found += [0, 0]
             continue

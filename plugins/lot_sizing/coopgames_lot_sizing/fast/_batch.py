@@ -80,7 +80,7 @@ def _tiers_if_kernel_pays(plan: Plan, coalitions: int) -> Tiers | None:
     order = plan.product.costs.order
     if not isinstance(order, Tiers):
         return None
-    periods, tiers = order.units.shape
+    periods, tiers = order.unit_prices.shape
     arcs = coalitions * tiers * periods**2 / 2
     if arcs > KERNEL_WORK:
         return order
@@ -193,7 +193,7 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     """
     needs = plan.product.needs
     demand = _range_sums(needs, first, last)
-    sunk = _range_sums(plan.sunk[:, starts.start : starts.stop], first, last)
+    sunk = _range_sums(plan.sunk_holding[:, starts.start : starts.stop], first, last)
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
     tiers = _tiers_if_kernel_pays(plan, coalitions=2 ** len(needs))

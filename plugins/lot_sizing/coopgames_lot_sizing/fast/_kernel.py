@@ -77,7 +77,7 @@ def run(
     stop = max(last_start + 1, uncovered[last_start])
     costs = _Costs(
         _contiguous_copy(tiers.setups[start:]),
-        _contiguous_copy(tiers.units[start:]),
+        _contiguous_copy(tiers.unit_prices[start:]),
         _contiguous_copy(holding[start:]),
     )
     demand = Blocks(

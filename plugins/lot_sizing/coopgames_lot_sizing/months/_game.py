@@ -88,7 +88,7 @@ def _as_purchase(plan: Plan) -> Purchase:
     setups = np.zeros(len(is_ordered))
     prices = np.zeros(len(is_ordered))
     if isinstance(order_cost, Tiers):  # its arrays are periods × tiers; the first has no discount
-        list_prices = order_cost.units[:, 0]
+        list_prices = order_cost.unit_prices[:, 0]
         prices += list_prices
         setups += order_cost.setups[:, 0] * is_ordered
     goods = plan.order_costs - setups
@@ -164,7 +164,7 @@ class GroupGame(LotSizingGame):
         first_period = 0
         cost = 0.0
         for plan, shortest_path in zip(self._plans, self._shortest_paths, strict=True):
-            sunk_by_retailer = plan.sunk[:, first_period]
+            sunk_by_retailer = plan.sunk_holding[:, first_period]
             cost += sunk_by_retailer.sum() + shortest_path.to_go[first_period]
         return cost
 

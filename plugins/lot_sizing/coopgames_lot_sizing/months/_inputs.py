@@ -131,7 +131,7 @@ def _product_terms(products: Sequence[Product]) -> dict[str, Any]:
         tiers = product.costs.order
         assert isinstance(tiers, Tiers)
         terms[f"{product.name}/setups"] = tiers.setups
-        terms[f"{product.name}/units"] = tiers.units
+        terms[f"{product.name}/units"] = tiers.unit_prices
         terms[f"{product.name}/holding"] = product.costs.holding
         terms[f"{product.name}/life"] = product.opening.shelf_life or 0
     return terms

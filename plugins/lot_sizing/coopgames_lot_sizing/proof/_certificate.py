@@ -80,7 +80,7 @@ def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Fl
     for plan, product_prices in zip(plans, prices, strict=True):
         product = plan.product
         faults += price_faults(product.costs, product.group_needs, product_prices)
-        above_floors -= plan.sunk
+        above_floors -= plan.sunk_holding
         _subtract_uncovered_demand(above_floors, plan, product_prices)
     np.maximum(above_floors, 0.0, out=above_floors)
     return above_floors.sum(axis=0) + faults

@@ -54,7 +54,7 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
     """The arrays of the subgame from `start` on. A product with fewer tiers repeats its last."""
     order_costs = [plan.product.costs.order for plan in plans]
     tiers = [order for order in order_costs if isinstance(order, Tiers)]
-    most_tiers = max(order.units.shape[1] for order in tiers)
+    most_tiers = max(order.unit_prices.shape[1] for order in tiers)
 
     def widened(by_tier: Floats) -> Floats:
         """Periods from `start` × `most_tiers`, with the last tier repeated to fill the width."""
@@ -62,7 +62,7 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
         return by_tier[start:].take(columns, axis=1)
 
     setups = np.array([widened(order.setups) for order in tiers])
-    unit_prices = np.array([widened(order.units) for order in tiers])
+    unit_prices = np.array([widened(order.unit_prices) for order in tiers])
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
     known = _known_reaches(plans, start, most_tiers)

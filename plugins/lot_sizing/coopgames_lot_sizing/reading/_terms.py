@@ -266,7 +266,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     size = _read_size(settings.own_entry["size"])
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
-    has_unit_price = tiers.units.any()
+    has_unit_price = tiers.unit_prices.any()
     if minimum.any() and not has_unit_price:
         _note_no_effect_without_price(settings, "minimum_order")
     if breaks and not has_unit_price:

@@ -19,7 +19,7 @@ def at_nodes(costs: Costs, nodes: list[int]) -> Costs:
     """The costs at these nodes of a tree, as those of a line of periods."""
     order = costs.order
     assert isinstance(order, Tiers)
-    tiers = Tiers(order.setups[nodes], order.units[nodes], order.discounts)
+    tiers = Tiers(order.setups[nodes], order.unit_prices[nodes], order.discounts)
     return Costs(tiers, costs.holding[nodes])
 
 

@@ -35,7 +35,8 @@ def _pass_backwards(tree: Tree, costs: Costs, due: Floats, levels: Floats) -> It
 
     `due` is D, nodes × groups, and `levels` is levels × groups in falling order.
     """
-    assert isinstance(costs.order, Tiers)
+    tiers = costs.order
+    assert isinstance(tiers, Tiers)
     rounding_error = ROUNDING * due.max(axis=0)
     from_children: dict[int, Floats] = {}  # by node, Σ p_m·before_m over its children so far
     for node in reversed(range(len(due))):
@@ -43,7 +44,7 @@ def _pass_backwards(tree: Tree, costs: Costs, due: Floats, levels: Floats) -> It
         stock = levels - due[node]
         after = costs.holding[node] * np.maximum(stock, 0.0) + from_children.pop(node, 0.0)
         after[stock < -rounding_error] = np.inf  # demand must be met on time
-        before = _before_order(after, stock, costs.order.setups[node], costs.order.units[node])
+        before = _before_order(after, stock, tiers.setups[node], tiers.unit_prices[node])
         if node > 0:
             parent = int(tree.parents[node])
             expected = tree.probabilities[node] * before

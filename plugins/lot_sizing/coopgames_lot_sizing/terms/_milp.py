@@ -78,7 +78,7 @@ def _useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: in
     if supplier.is_concave:
         own_delivery_cost = tariff.quotes(needs).min(axis=1) + supplier.joint_setup  # by t
         own_delivery_cost[: tariff.first_delivery] = np.inf
-        least_price = tariff.tiers.units.min(axis=1)  # by j, over the tiers
+        least_price = tariff.tiers.unit_prices.min(axis=1)  # by j, over the tiers
         least_unit_cost = np.where(is_source, tariff.carrying, 0) + least_price[:, None]
         is_source &= least_unit_cost * needs <= own_delivery_cost * (1 + TOLERANCE)
     return is_source

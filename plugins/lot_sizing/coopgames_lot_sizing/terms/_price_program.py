@@ -121,7 +121,7 @@ def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
     Under concave costs each tier is a line already. Then b is fixed at the tier's price, and only
     the first corner, at 0 units, is needed.
     """
-    prices = tariff.tiers.units  # periods × tiers
+    prices = tariff.tiers.unit_prices  # periods × tiers
     amounts, costs = corners(tariff, largest_order)  # periods × corners × tiers
     if tariff.is_concave:
         return _LineLimits(prices, prices, amounts[:, :1], costs[:, :1])

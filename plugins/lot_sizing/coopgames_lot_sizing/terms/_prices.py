@@ -106,7 +106,8 @@ def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
 
     rates_by_tier = []  # all of a product's tiers get the same line
     for rate, tariff in zip(rates, supplier.tariffs, strict=True):
-        rates_by_tier.append(np.broadcast_to(rate[:, None], tariff.tiers.units.shape))
+        periods_by_tiers = tariff.tiers.unit_prices.shape
+        rates_by_tier.append(np.broadcast_to(rate[:, None], periods_by_tiers))
     all_by_load = np.ones(needs.shape[1])
     return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
 

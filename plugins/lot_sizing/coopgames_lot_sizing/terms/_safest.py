@@ -15,8 +15,8 @@ from coopgames import TOLERANCE, DynamicGame, TUGame, repair, time_left
 from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.terms._lower_bounds import LowerBounds
 
-_ROUNDS_TO_RAISE_BOUNDS = 8  # in which bounds are raised
-_ROUNDS_TO_ALLOW_GAINS = 3  # to allow for the gains that are left
+_ROUNDS_TO_RAISE_BOUNDS = 8
+_ROUNDS_TO_ALLOW_GAINS = 3  # after those
 _PLANS_A_ROUND = 10
 
 

@@ -237,7 +237,7 @@ class Supplier:
         for tariff in self.tariffs:
             setup = tariff.tiers.base_setups[:, None]
             setups = setup + factors * (tariff.tiers.setups - setup)
-            tiers = Tiers(setups, factors * tariff.tiers.units)
+            tiers = Tiers(setups, factors * tariff.tiers.unit_prices)
             tariffs.append(attrs.evolve(tariff, tiers=tiers))
         return attrs.evolve(self, tariffs=tariffs)
 

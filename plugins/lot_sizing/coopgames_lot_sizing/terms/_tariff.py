@@ -61,7 +61,7 @@ class Tariff:
         # From here on, arrays broadcast to periods × breaks × tiers.
         paid_part = 1 - break_offs[:, :, None]
         tier_setups = self.tiers.setups[:, None, :]
-        tier_prices = self.tiers.units[:, None, :]
+        tier_prices = self.tiers.unit_prices[:, None, :]
         # A break takes nothing off the setup itself. What a tier adds to it is a price of goods.
         setup = tier_setups[:, :, :1]
         fixed = setup + paid_part * (tier_setups - setup)
