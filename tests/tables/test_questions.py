@@ -168,3 +168,26 @@ def test_either_of_two_columns_with_one_header_can_be_the_period(read):
     choices = read(rows).json["questions"][0]["choices"]
     first_periods = [read(rows, *choice["flags"]).json["periods"][0] for choice in choices]
     assert first_periods == ["2027-01", "2027-02"]
+
+
+SHARED_HEADERS = {
+    "product": "Week,Shop,Info,Info,Qty|1,Oak,Tea,x,5|1,Oak,Jam,x,7|1,Elm,Tea,x,4|1,Elm,Jam,x,5",
+    "player": "Day,Customer,Town,Town,Qty|1,K1,Oak,N,5|2,K2,Oak,N,7|3,K3,Elm,S,4|4,K4,Elm,S,5",
+    "period": "Month,Sent,Sent,Shop,Qty|Mar 2026,2026-03-02,x,Oak,5|Mar 2026,2026-03-09,x,Oak,7|"
+    "Mar 2026,2026-03-02,x,Elm,9",
+    "kind": "Day,Shop,Type,Type,Qty|1,Oak,Sale,x,12|1,Elm,Sale,x,9|1,Elm,Return,x,2",
+    "returned": "Day,Shop,Qty sold,Returns,Returns|1,Oak,14,2,x|1,Elm,9,0,x",
+    "measure": "Day,Shop,Info,Info,Qty|1,Oak,Units,x,12|1,Oak,Value,x,90|1,Elm,Units,x,9|"
+    "1,Elm,Value,x,70",
+    "blank": "Day,Shop,Town,Town,Qty|1,A,Oak,N,5|2,,Oak,N,7|1,B,Elm,S,4|2,B,Elm,S,5|3,A,Oak,N,0",
+}
+
+
+@pytest.mark.parametrize("subject", SHARED_HEADERS)
+def test_a_choice_names_a_column_with_a_shared_header_by_its_position(read, subject):
+    rows = SHARED_HEADERS[subject]
+    choices = read(rows).json["questions"][0]["choices"]
+    by_position = [choice["flags"] for choice in choices if "column " in choice["flags"][1]]
+    assert by_position
+    for flags in by_position:
+        assert any(reachable(read, rows, flags)), flags

@@ -52,7 +52,7 @@ from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_staff_or_payment_header
 from coopgames.tables.shape._reading import DOWN
 from coopgames.tables.shape._repeats import choices_to_keep_one_label
-from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._table import Table, is_named_in
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, has_word, is_money, is_total
 
 _SYSTEMATIC_SHARE = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
@@ -158,7 +158,7 @@ def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: Table
     """
     choices = []
     if holds_dates(column) or (has_day_numbers and period_likeness(column) != NO_PERIOD):
-        choices.append(choice("period", column.name))
+        choices.append(choice("period", column.unique_name))
     problem = f"{quoted(column.name)} has dates that are finer than the periods, but is not used."
     ask("dates", problem, "Keep the longer periods", choices, options, place=column.place(0))
 
@@ -288,9 +288,8 @@ def _is_safe_to_add_over(column: Column, entries: Entries, options: TableOptions
     They may if `--where` or `--returns` names the column, so that the user has seen it, or if its
     labels are plainly details or parts of one amount.
     """
-    named_titles = {title.casefold() for title, _ in (*options.where, *options.returns)}
     return (
-        column.name.casefold() in named_titles
+        is_named_in((*options.where, *options.returns), column)
         or _is_detail(column, entries)
         or _names_parts_of_a_whole(column, entries.amounts)
     )
@@ -371,11 +370,15 @@ def _choices_to_give_a_role(
         choices.append(choice("layout", "long", "The players are in a column, not in the header"))
     if not entries.products and not options.product:
         for column in columns:
-            choices.append(choice("product", column.name, f"{quoted(column.name)} holds products"))
+            choices.append(
+                choice(
+                    "product", column.unique_name, f"{quoted(column.unique_name)} holds products"
+                )
+            )
     if not players_are_in_header and not options.player:
         for column in columns:
-            label = f"{quoted(column.name)} holds the players"
-            choices.append(choice("player", column.name, label))
+            label = f"{quoted(column.unique_name)} holds the players"
+            choices.append(choice("player", column.unique_name, label))
     return choices
 
 

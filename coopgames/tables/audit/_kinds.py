@@ -45,6 +45,7 @@ from coopgames.tables.shape._contents import (
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import Kind
 from coopgames.tables.shape._repeats import choice_to_keep_only
+from coopgames.tables.shape._table import is_named_in
 
 _MOST_KINDS = 30
 _ROWS_OF_MONEY = 2000  # how many rows' money is looked at
@@ -89,9 +90,8 @@ def _markings(
     Columns that `--where` names are skipped. Of ticks, labels and document numbers, a column yields
     only the first that applies. Negative money comes last, after those of all the columns.
     """
-    filtered = {title.casefold() for title, _ in options.where}
     unused = [
-        column for column in entries.unused_columns() if column.name.casefold() not in filtered
+        column for column in entries.unused_columns() if not is_named_in(options.where, column)
     ]
     money_signs = [_signs_of_first_rows(column) for column in unused if holds_numbers(column)]
     for column in unused:
@@ -287,8 +287,8 @@ def _choice_to_take_off_or_skip(column: Column, returns: list[str], skipped: lis
     label = ", and ".join(steps)
     # The wildcard for any filled cell is no label of the user's, so it is put into words.
     label = label.replace(f"'{_ANY_FILLED_CELL}'", "those rows")
-    settings = [("returns", f"{column.name}={value}") for value in returns]
-    settings += [("skip", f"{column.name}={value}") for value in skipped]
+    settings = [("returns", f"{column.unique_name}={value}") for value in returns]
+    settings += [("skip", f"{column.unique_name}={value}") for value in skipped]
     return Choice(label[0].upper() + label[1:], settings)
 
 

@@ -156,7 +156,7 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
             "other rows, so they may be totals that are counted twice."
         )
         choices = [
-            choice("skip", f"{column.name}={label}", f"Leave out {quoted(label)}"),
+            choice("skip", f"{column.unique_name}={label}", f"Leave out {quoted(label)}"),
             choice_to_keep_only(column, label),
         ]
         ask("sums", problem, "They are all demand", choices, options, place=column.place_of(code))
@@ -276,7 +276,7 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
         f"{quoted(products.name)} was taken for the products, but its numbers may be counts, and "
         f"{quoted(quantity_title)} money."
     )
-    choices = [choice("quantity", products.name, f"{quoted(products.name)} is the quantity")]
+    choices = [choice("quantity", products.unique_name, f"{quoted(products.name)} is the quantity")]
     ask("counts", problem, "They number products", choices, options, place=products.place(0))
 
 

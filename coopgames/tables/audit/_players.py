@@ -357,7 +357,7 @@ def ask_about_codes_as_amounts(
     rivals = [column for column in entries.unused_columns() if holds_numbers(column)]
     if rivals:
         problem = f"{quoted(title)} {sign}, so it may be no quantity."
-        choices = [choice("quantity", column.name) for column in rivals]
+        choices = [choice("quantity", column.unique_name) for column in rivals]
         place, _ = entries.place_and_text(0)
         ask("codes", problem, "It is the quantity", choices, options, place=place)
 
@@ -394,7 +394,7 @@ def ask_about_passed_over_codes(
             f"{quoted(players.name)} was taken for the players, but they may be "
             f"numbered under {quoted_few(column.name for column in rivals)}."
         )
-        choices = [choice("player", column.name) for column in rivals]
+        choices = [choice("player", column.unique_name) for column in rivals]
         ask("numbered", problem, "Keep those players", choices, options, place=players.place(0))
 
 
@@ -438,6 +438,6 @@ def ask_about_single_periods(
         if not holds_dates(column) and len(column.cells) < player_count
     ]
     text_first = sorted(rivals, key=holds_numbers)  # False sorts first
-    choices = [choice("player", column.name) for column in text_first]
+    choices = [choice("player", column.unique_name) for column in text_first]
     place = entries.players.place(0)
     ask("players", problem, "They are the players", choices, options, place=place)

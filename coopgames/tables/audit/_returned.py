@@ -13,6 +13,7 @@ from coopgames.tables.shape._contents import has_fractions, holds_numbers
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_returned_units_header, kind_of_ticked_rows
 from coopgames.tables.shape._reading import LONG
+from coopgames.tables.shape._table import is_named_in
 from coopgames.tables.shape._words import UNIT_WORDS, has_word
 
 COUNT = "count"  # as the value of `returns`, for a column whose numbers are the returns
@@ -30,13 +31,12 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
     if has_word(quantity_title, ("net", "netto")) or is_returned_units_header(quantity_title):
         return
     filters = (*options.where, *options.skip, *options.returns)
-    named_titles = {title.casefold() for title, _ in filters}
     for column in entries.unused_columns():
-        if column.name.casefold() not in named_titles and _may_be_included(column, quantity_title):
+        if not is_named_in(filters, column) and _may_be_included(column, quantity_title):
             name = quoted(column.name)
             problem = f"{name} may count units that {quoted(quantity_title)} still includes."
             label = f"Take {name} off {quoted(quantity_title)}"
-            choices = [choice("returns", f"{column.name}={COUNT}", label)]
+            choices = [choice("returns", f"{column.unique_name}={COUNT}", label)]
             go_on = "Leave that column out"
             ask("returned", problem, go_on, choices, options, place=column.place(0))
 

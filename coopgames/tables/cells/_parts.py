@@ -221,7 +221,7 @@ def _choices_to_keep_one_twin(column: Column, twins: list[str], labels: list[str
     other_labels = [label for label in labels if label not in twins]
     choices = []
     for twin in twins:
-        settings = [("where", f"{column.name}={kept}") for kept in (twin, *other_labels)]
+        settings = [("where", f"{column.unique_name}={kept}") for kept in (twin, *other_labels)]
         choices.append(Choice(f"Keep {quoted(twin)}", settings))
     return choices
 

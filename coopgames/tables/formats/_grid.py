@@ -162,6 +162,13 @@ class Column:
     """Names the file and cell of an entry."""
     number: int = -1
     """Where it stands in the sheet."""
+    shares_its_name: bool = False
+    """Whether another column of its table has the same name."""
+
+    @property
+    def unique_name(self) -> str:
+        """What an answer must call it: its name or, if that is shared, as in `column B`."""
+        return self.name_by_position if self.shares_its_name else self.name
 
     @property
     def name(self) -> str:

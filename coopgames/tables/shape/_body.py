@@ -204,7 +204,7 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
         for other in roles.free():
             holds_names = not holds_numbers(other) and not holds_dates(other)
             if holds_names and not other.blanks().any():
-                answers.append(choice(role, other.name))
+                answers.append(choice(role, other.unique_name))
     if not roles.options.has_flags:  # this table has no flags with which to answer
         answers = []
     return Doubt(

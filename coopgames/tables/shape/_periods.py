@@ -299,7 +299,7 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     is_filtered = any(table.titled(title, [years]) for title, _ in roles.options.where)
     if is_filtered:
         return
-    with_the_year = ",".join(column.title for column in (years, *named))
+    with_the_year = ",".join(column.unique_name for column in (years, *named))
     raise Doubt(
         f"{table.titles(named)} alone would add up the years in {quoted(years.title)}. "
         f"Give {flag_for('period')} {quoted(with_the_year)}, or keep one year "

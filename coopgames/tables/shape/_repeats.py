@@ -74,7 +74,11 @@ def _not_named_by_where(columns: list[Column], options: TableOptions) -> list[Co
         return "".join(name.casefold().split())
 
     filtered = {squeezed(title) for title, _ in options.where}
-    return [column for column in columns if squeezed(column.name) not in filtered]
+    return [
+        column
+        for column in columns
+        if squeezed(column.name) not in filtered and squeezed(column.unique_name) not in filtered
+    ]
 
 
 def _tells_repeats_apart(column: Column, slots: Integers) -> bool:
@@ -111,7 +115,7 @@ def _check_and_note_repeats(
 
 def choice_to_keep_only(column: Column, label: str) -> Choice:
     """The choice that keeps only the rows with this label in this column."""
-    return choice("where", f"{column.name}={label}", f"Keep only {quoted(label)}")
+    return choice("where", f"{column.unique_name}={label}", f"Keep only {quoted(label)}")
 
 
 def choices_to_keep_one_label(column: Column) -> list[Choice]:
@@ -130,7 +134,7 @@ def choices_to_keep_one_label(column: Column) -> list[Choice]:
 def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> None:
     """Ask which one of the column's labels to keep. `objection` says why not to add them up."""
     values = sampled_texts(column)
-    example = quoted(f"{column.name}={values[0]}")
+    example = quoted(f"{column.unique_name}={values[0]}")
     problem = (
         f"{quoted(column.name)} tells {quoted_few(values)} apart, {objection}. "
         f"Keep one, as in {flag_for('where')} {example}; repeat the flag to add several up."

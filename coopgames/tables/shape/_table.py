@@ -6,7 +6,8 @@ the sheet from 0, and a function `place` that says where a row's cell is, for me
 """
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -128,6 +129,15 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     return [column for column in in_the_sheet if column.name_by_position == title.strip()]
 
 
+def is_named_in(settings: Iterable[tuple[str, str]], column: Column) -> bool:
+    """Whether any of these (title, value) settings has the column's name or unique name.
+
+    Case is ignored.
+    """
+    names = (column.name.casefold(), column.unique_name.casefold())
+    return any(title.casefold() in names for title, _ in settings)
+
+
 def find_table(grid: Grid, options: TableOptions) -> Table:
     """The columns under a sheet's header, without the rows that are plainly no data.
 
@@ -145,6 +155,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     columns, is_empty = _used_columns(body, height, header, grid.place)
     if grid.header is not None:  # the format has named columns, as a data frame does
         columns = _with_row_numbers(columns, grid.place)
+    columns = _with_shared_names_marked(columns)
 
     titles = [column.title for column in columns]
     table = Table(
@@ -157,6 +168,14 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
         omitted=_omitted_title_rows(grid, header),
     )
     return _without_footnotes_and_empty_rows(table, is_empty)
+
+
+def _with_shared_names_marked(columns: list[Column]) -> list[Column]:
+    """The columns, each knowing whether another of them has the same name."""
+    name_counts = Counter(column.name for column in columns)
+    return [
+        attrs.evolve(column, shares_its_name=name_counts[column.name] > 1) for column in columns
+    ]
 
 
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
