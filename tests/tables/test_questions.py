@@ -191,3 +191,16 @@ def test_a_choice_names_a_column_with_a_shared_header_by_its_position(read, subj
     assert by_position
     for flags in by_position:
         assert any(reachable(read, rows, flags)), flags
+
+
+@pytest.mark.parametrize("kind", ["Return", "Cancelled"])
+def test_no_choice_keeps_only_the_rows_that_undo_sales(read, kind):
+    rows = f"Day,Shop,Type,Qty|1,Oak,Sale,12|1,Elm,Sale,9|1,Elm,{kind},2"
+    flags = [choice["flags"] for choice in read(rows).json["questions"][0]["choices"]]
+    assert ["--skip", f"Type={kind}"] in flags
+    assert ["--where", f"Type={kind}"] not in flags
+
+
+def test_receipts_of_stock_may_be_kept_alone(read):
+    rows = "Day,Shop,Type,Qty|1,Oak,Sale,3|1,Oak,Purchase,12|1,Elm,Purchase,9"
+    assert OAK_AND_ELM in reachable(read, rows)

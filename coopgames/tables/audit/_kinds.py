@@ -367,7 +367,9 @@ def _choices_for_marked_rows(
     if len(unmarked) > 1:  # to keep the only one would be the same as to leave out the marked
         largest_first = sorted(unmarked, key=lambda label: -demand_by_label[label])
         choices += _choices_to_keep_each(column, largest_first)
-    return choices + _choices_to_keep_each(column, marked)
+    # What looks like a receipt may be the demand, but a return or a cancellation only undoes it.
+    may_be_demand = [label for label in marked if kinds[label] not in (Kind.RETURN, Kind.VOID)]
+    return choices + _choices_to_keep_each(column, may_be_demand)
 
 
 def _ask_about_unknown_kinds(
