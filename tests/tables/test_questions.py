@@ -204,3 +204,10 @@ def test_no_choice_keeps_only_the_rows_that_undo_sales(read, kind):
 def test_receipts_of_stock_may_be_kept_alone(read):
     rows = "Day,Shop,Type,Qty|1,Oak,Sale,3|1,Oak,Purchase,12|1,Elm,Purchase,9"
     assert OAK_AND_ELM in reachable(read, rows)
+
+
+def test_a_column_of_returned_units_is_reported_as_used(cli, write):
+    path = write("d.csv", "Day,Shop,Qty sold,Qty returned\n1,Oak,14,2\n1,Elm,9,0\n")
+    run = cli("read", path, "--returns", "Qty returned=count")
+    assert "used by --returns" in run.out
+    assert "passed over" not in run.out + run.err

@@ -451,18 +451,26 @@ def _use_of(column: Column, roles: Roles) -> Use:
         return attrs.evolve(use, role=roles.role_by_column[column])
     if column in roles.why_left_out:
         return attrs.evolve(use, reason=roles.why_left_out[column])
+    setting = _setting_that_names(column, roles)
+    if setting is not None:
+        return attrs.evolve(use, reason=f"used by --{setting}")
     if column in roles.passed_over:
         role = roles.passed_over[column]
         return attrs.evolve(use, reason=f"passed over for the {role}", passed_over_for=role)
-    return attrs.evolve(use, reason=_why_unused(column, roles))
+    return attrs.evolve(use, reason=_contents_in_words(column))
 
 
-def _why_unused(column: Column, roles: Roles) -> str:
-    """The words that tell the user why a column has no role: a setting's use, or its contents."""
+def _setting_that_names(column: Column, roles: Roles) -> str | None:
+    """The first of the settings `where`, `skip` and `returns` that names the column, or None."""
     for setting in ("where", "skip", "returns"):
         titles = [title for title, _ in getattr(roles.options, setting)]
         if any(roles.table.titled(title, [column]) for title in titles):
-            return f"used by --{setting}"
+            return setting
+    return None
+
+
+def _contents_in_words(column: Column) -> str:
+    """The words that tell the user what a column without a role holds."""
     if calendar_part(column):
         return "a part of the date"
     if holds_numbers(column):
