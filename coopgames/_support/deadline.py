@@ -18,7 +18,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 
 GRACE = 1.0  # seconds that exact work gets under any limit, so that small games always finish
-_OVERRUN = 1.1  # of the limit, so that a search can hand over what it has
+_OVERRUN_FACTOR = 1.1  # of the limit, so that a search can hand over what it has
 
 
 @attrs.frozen
@@ -66,7 +66,7 @@ def check_time(ahead: float = 0.0) -> None:
         raise TimeoutError
 
 
-def require_limit(limit: float | None) -> None:
+def require_valid_time_limit(limit: float | None) -> None:
     """Refuse a time limit that is neither None nor a number from 0 up."""
     if limit is None:
         return
@@ -92,14 +92,14 @@ def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
     Exact work gets a little more than the limit, and no less than `at_least` seconds. If `limit` is
     None, searches get the default time, and exact work keeps the deadline that it had, if any.
     """
-    require_limit(limit)
+    require_valid_time_limit(limit)
     now = time.monotonic()
     if limit is None:
         search_seconds = limits.SECONDS
         exact_seconds = time_for_exact_work()
     else:
         search_seconds = min(limit, limits.MAGNITUDE)  # solvers need a finite number
-        exact_seconds = max(search_seconds * _OVERRUN, at_least)
+        exact_seconds = max(search_seconds * _OVERRUN_FACTOR, at_least)
     with _using_deadline(_Deadline(searches=now + search_seconds, exact_work=now + exact_seconds)):
         yield
 

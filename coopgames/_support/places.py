@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-_CORE = Path(__file__).parents[1]
+_COOPGAMES_FOLDER = Path(__file__).parents[1]
 _LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
 
@@ -28,7 +28,7 @@ def place_of(code: Any) -> str:
 
 def is_users_file(file: Path) -> bool:
     """Whether the file is outside coopgames, the standard library and the installed packages."""
-    return not any(file.is_relative_to(folder) for folder in [_CORE, *_LIBRARIES])
+    return not any(file.is_relative_to(folder) for folder in [_COOPGAMES_FOLDER, *_LIBRARIES])
 
 
 def faulty_line(error: BaseException, homes: Iterable[Path]) -> tuple[Path, int] | None:
@@ -44,16 +44,16 @@ def faulty_line(error: BaseException, homes: Iterable[Path]) -> tuple[Path, int]
     for file, line in reversed(lines):
         if any(file.is_relative_to(home) for home in homes):
             return file, line
-    for file, line in reversed(_from_first_call_into_core(lines)):
+    for file, line in reversed(_from_first_call_into_coopgames(lines)):
         is_generated = file.name.startswith(("<frozen", "<attrs")) or file.suffix == ".pyx"
         if is_users_file(file) and not is_generated:
             return file, line
     return None
 
 
-def _from_first_call_into_core(lines: list[tuple[Path, int]]) -> list[tuple[Path, int]]:
+def _from_first_call_into_coopgames(lines: list[tuple[Path, int]]) -> list[tuple[Path, int]]:
     """A traceback's files and lines, outermost first, without those that lead up to coopgames."""
     for position, (file, _) in enumerate(lines):
-        if file.is_relative_to(_CORE):
+        if file.is_relative_to(_COOPGAMES_FOLDER):
             return lines[position:]
     return []

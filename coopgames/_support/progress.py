@@ -21,7 +21,7 @@ _SECONDS_BEFORE_FORECAST = 10.0  # start-up and compiling would spoil an earlier
 _REDRAW_SECONDS_ON_TERMINAL = 0.2
 _REDRAW_SECONDS_IN_LOG = 5
 
-_shown: ContextVar[bool] = ContextVar("shown", default=False)
+_may_show_progress: ContextVar[bool] = ContextVar("shown", default=False)
 _is_rehearsal: ContextVar[bool] = ContextVar("is_rehearsal", default=False)
 Watcher = Callable[[str, int, int | None], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -60,13 +60,13 @@ def showing_progress(shown: bool = True, watcher: Watcher | None = None) -> Iter
     A `watcher` replaces the bar. It is called with the label, the steps done and their total, and
     with an empty label when a piece of work ends.
     """
-    shown_before = _shown.set(shown)
-    watcher_before = _watcher.set(watcher)
+    shown_token = _may_show_progress.set(shown)
+    watcher_token = _watcher.set(watcher)
     try:
         yield
     finally:
-        _shown.reset(shown_before)
-        _watcher.reset(watcher_before)
+        _may_show_progress.reset(shown_token)
+        _watcher.reset(watcher_token)
 
 
 class Progress:
@@ -81,13 +81,15 @@ class Progress:
         self._done = done
         self._started = time.monotonic()
         self._seconds_spent = 0.0
-        self._slowest_step = 0.0
-        self._is_visible = _shown.get()  # false if progress is turned off, or this work is nested
+        self._slowest_step_seconds = 0.0
+        self._is_visible = (
+            _may_show_progress.get()
+        )  # false if progress is turned off, or this work is nested
         self._bar: Any = None
 
     def __enter__(self) -> Self:
         """Hide the progress of nested work, and tell the watcher, if any, that this work starts."""
-        _shown.set(False)  # until `__exit__`
+        _may_show_progress.set(False)  # until `__exit__`
         watcher = _watcher.get()
         if self._is_visible and watcher:
             watcher(self._label, self._done, self._total)
@@ -96,7 +98,7 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         """Let later work show its progress again, tell the watcher, and remove the bar."""
         if self._is_visible:
-            _shown.set(True)  # as it was before this work
+            _may_show_progress.set(True)  # as it was before this work
             watcher = _watcher.get()
             if watcher:
                 watcher("", 0, None)  # an empty label says that the work has ended
@@ -109,7 +111,7 @@ class Progress:
         seconds_before = self._seconds_spent
         self._seconds_spent = time.monotonic() - self._started
         step_seconds = self._seconds_spent - seconds_before
-        self._slowest_step = max(self._slowest_step, step_seconds)
+        self._slowest_step_seconds = max(self._slowest_step_seconds, step_seconds)
         self._give_up_if_late()
         if self._is_visible:
             self._show(steps)
@@ -146,7 +148,7 @@ class Progress:
         seconds_to_go = 0.0
         if self._seconds_spent > _SECONDS_BEFORE_FORECAST and self._done and self._total:
             # The slowest step is left out, because it may have included compiling.
-            steady_seconds = self._seconds_spent - self._slowest_step
+            steady_seconds = self._seconds_spent - self._slowest_step_seconds
             steps_left_per_step_done = self._total / self._done - 1
             seconds_to_go = steady_seconds * steps_left_per_step_done
         check_time(ahead=seconds_to_go / 2)

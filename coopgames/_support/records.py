@@ -10,7 +10,7 @@ from typing import Literal, Self
 
 from coopgames._support.errors import Place
 
-_records: ContextVar[list[object] | None] = ContextVar("records", default=None)
+_running_recording: ContextVar[list[object] | None] = ContextVar("records", default=None)
 
 
 NoteKind = Literal["choice", "caveat", "offer", "time", "solver", "size", "method"]
@@ -47,7 +47,7 @@ class Note(str):
 
 def record(event: object) -> None:
     """Add the event to the running `recording`, if there is one."""
-    events = _records.get()
+    events = _running_recording.get()
     if events is not None:
         events.append(event)
 
@@ -59,12 +59,12 @@ def recording(passed_on: bool = True) -> Iterator[list[object]]:
     If `passed_on`, they are also added to the enclosing recording, if there is one, at the end.
     """
     events: list[object] = []
-    outer = _records.get()
-    token = _records.set(events)
+    outer = _running_recording.get()
+    token = _running_recording.set(events)
     try:
         yield events
     finally:
-        _records.reset(token)
+        _running_recording.reset(token)
         if outer is not None and passed_on:
             outer.extend(events)
 

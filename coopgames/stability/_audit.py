@@ -61,7 +61,7 @@ class Audit:
         return not self.blockers and bool(self.settled.all())
 
     @property
-    def is_proved_stable(self) -> Flags:
+    def stable_by_period(self) -> Flags:
         """For each period, whether it is settled and has no blocking coalition."""
         is_proved = self.settled.copy()
         is_proved[list(self.blockers)] = False

@@ -25,7 +25,9 @@ from coopgames.stability._searches import is_searched_by_prices
 
 _QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _QUICK_LISTING_PLAYERS = 20
-_SMALL_STAKE = 1e-5  # of the money scale; the usual tolerance could hide such a player's gain
+_TINY_STAKE_FRACTION = (
+    1e-5  # of the money scale; the usual tolerance could hide such a player's gain
+)
 _SECOND_LOOK_SECONDS = 5.0
 
 
@@ -88,7 +90,7 @@ def _run_search(audit: Audit, guess_only: bool) -> None:
         search_exactly(audit)
 
 
-def small_stake(game: Game, bills: Floats) -> float | None:
+def least_stake_if_tiny(game: Game, bills: Floats) -> float | None:
     """The smallest player's stake, if it is tiny beside the game's money. Otherwise None.
 
     A stake is the sum of a player's absolute bills. In a small static game it is at least the
@@ -98,7 +100,7 @@ def small_stake(game: Game, bills: Floats) -> float | None:
     if isinstance(game, TUGame) and len(game.players) <= limits.LISTED_PLAYERS:
         stakes = np.maximum(stakes, np.abs(game.alone()))
     least_stake = float(stakes[stakes > noise_of(game)].min(initial=np.inf))
-    if least_stake < _SMALL_STAKE * game.money_scale:
+    if least_stake < _TINY_STAKE_FRACTION * game.money_scale:
         return least_stake
     return None
 
@@ -129,7 +131,7 @@ def find_blocking(
     run(audit)
     if not audit.proves_stability:
         return audit
-    least_stake = small_stake(game, bills)
+    least_stake = least_stake_if_tiny(game, bills)
     if least_stake is None:
         return audit
     second_look = _finer_audit(audit, bills, allowance, least_stake)

@@ -76,7 +76,9 @@ class CaseProgram:
         if found.best is None:
             return CaseAnswer([], None, overshoot_bound, found.finished)
         # The first columns are the memberships.
-        coalitions = [point[: self._model.players] > 0.5 for point in [found.best, *found.others]]
+        coalitions = [
+            point[: self._model.player_count] > 0.5 for point in [found.best, *found.others]
+        ]
         model_point = found.best[:model_column_count]
         return CaseAnswer(coalitions, model_point, overshoot_bound, found.finished)
 
@@ -107,7 +109,7 @@ def _program_choosing_a_case(
     base = model.program
     case_count = len(cases)
     cost = np.concatenate([base.cost, [case.level for case in cases], [offset]])
-    cost[: model.players] -= shares
+    cost[: model.player_count] -= shares
 
     zeros_in_new_columns = sparse.csr_array((base.row_count, case_count + 1))
     binary_bounds = same_ends(case_count, lower=0.0, upper=1.0)

@@ -24,8 +24,8 @@ from coopgames.stability._consistency import period_costs
 
 _SAMPLED_PLAYERS = 8
 _SAMPLE_SECONDS = 0.5
-_CONTRADICTED = "certificate contradicted"  # keys of a game's findings
-_TOO_SLOW = "too slow to sample"
+_CONTRADICTED_KEY = "certificate contradicted"  # keys of a game's findings
+_TOO_SLOW_KEY = "too slow to sample"
 
 
 def _shared_findings(game: Game) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def _shared_findings(game: Game) -> dict[str, Any]:
 
 def is_contradicted(game: Game) -> bool:
     """Whether a value has shown that the game's bounds or prices do not hold."""
-    return _CONTRADICTED in _shared_findings(game)
+    return _CONTRADICTED_KEY in _shared_findings(game)
 
 
 def _bounds_from_hook(game: Game, hook_name: str, shares: Floats) -> Floats:
@@ -115,7 +115,7 @@ def _spot_check(audit: Audit) -> None:
     """
     findings = _shared_findings(audit.game)
     cleared_periods = np.flatnonzero(audit.best_subgroup_bounds <= audit.tolerance).tolist()
-    if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW in findings:
+    if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW_KEY in findings:
         return
     try:
         # The samples have a short time limit of their own, with no least time for exact work.
@@ -125,7 +125,7 @@ def _spot_check(audit: Audit) -> None:
                     raise TimeoutError
                 _record_contradictions(audit, period, members)
     except TimeoutError:
-        findings[_TOO_SLOW] = True
+        findings[_TOO_SLOW_KEY] = True
 
 
 def _samples(shares: Floats, periods: list[int]) -> Iterator[tuple[int, Flags]]:
@@ -161,5 +161,5 @@ def _record_contradictions(audit: Audit, period: int, members: Flags) -> None:
     # The game works out its bounds and its values in different ways, so they may differ a little.
     does_gain = excesses > audit.tolerance[period] + CONSISTENT * np.abs(values)
     for row in np.flatnonzero(does_gain):
-        _shared_findings(audit.game)[_CONTRADICTED] = True
+        _shared_findings(audit.game)[_CONTRADICTED_KEY] = True
         audit.add_blocker(period, excesses[row], members[row])

@@ -39,13 +39,17 @@ from coopgames.stability._verdict import WHY_UNDECIDED, Reason, Stability, reaso
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _OBSTACLE_SECONDS = 10.0
-_SUBGROUP_PLAYERS = 12  # up to here, subgroups are listed although the plan is not proved best
+_MOST_PLAYERS_TO_LIST_SUBGROUPS = (
+    12  # up to here, subgroups are listed although the plan is not proved best
+)
 _SUBGROUP_SECONDS = 2.0
 _WHY_WITHOUT_ADVICE: dict[Reason, str] = {
     "time": "The search stopped before it had settled every group.",
     "size": "There are too many members to check every group.",
 }
-_OTHER_PLAN = Note("The bills pay for another optimal plan than ours, and were judged against it.")
+_OTHER_PLAN_NOTE = Note(
+    "The bills pay for another optimal plan than ours, and were judged against it."
+)
 
 
 def judge(
@@ -105,7 +109,7 @@ def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded:
         stability = _judge_along_own_plan(game_along_plan, bills, method, rounded)
         is_own_plan = game_along_plan is game
         if not is_own_plan:
-            stability = attrs.evolve(stability, notes=(_OTHER_PLAN, *stability.notes))
+            stability = attrs.evolve(stability, notes=(_OTHER_PLAN_NOTE, *stability.notes))
         if stability.verdict != "unstable":
             return stability
         # The first subgame is the same along every plan, so no other plan can mend it.
@@ -191,7 +195,7 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     The whole group may gain from a better plan. Smaller coalitions can be bounded all the same.
     """
     audit = _audit_by_certificate(game, bills, rounded)
-    is_small = len(game.players) <= _SUBGROUP_PLAYERS
+    is_small = len(game.players) <= _MOST_PLAYERS_TO_LIST_SUBGROUPS
     is_quick_to_list = is_small and not subgame_of(game, 0).prefers_search()
     if method == "exhaustive":
         list_subgroups(audit)

@@ -18,7 +18,7 @@ from coopgames._support.deadline import within
 from coopgames._support.errors import SolverError
 from coopgames.games._abilities import SearchResult
 from coopgames.games._game import TUGame, evaluated, sign, whole_group_value
-from coopgames.stability._consistency import static_slack
+from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._directions import FreeDirections
 
 PROOF_FACTOR = 1.5  # a search that finds nothing proves no overshoot above this times its tolerance
@@ -116,7 +116,7 @@ class CoalitionSearch(ABC):
         them, until there are none. Gains up to `tolerance` count as none.
         """
         # The tolerance is large if it includes an allowed gain. The search stays as fine as usual.
-        precision = min(tolerance, static_slack(self._game)) / 2
+        precision = min(tolerance, static_excess_tolerance(self._game)) / 2
         # Finding nothing proves level + PROOF_FACTOR × precision. As that factor is below 2, a
         # proof at this first level is within the tolerance.
         level = tolerance - 2 * precision

@@ -31,10 +31,10 @@ from coopgames.stability._verdict import (
 )
 from coopgames.stability._witness import gain_of
 
-_TWO_VALUES = Note(
+_TWO_VALUES_NOTE = Note(
     "The game gave two different values for one coalition, so nothing rests on either.", "solver"
 )
-_FALSE_CERTIFICATE = Note(
+_FALSE_CERTIFICATE_NOTE = Note(
     "A coalition's value contradicts the game's certificate, so nothing rests on that.", "solver"
 )
 
@@ -47,7 +47,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     """
     game = audit.game
     with step(max(time_left(), GRACE)):  # verifying gets a moment even if time has run out
-        blocking = _verified_blocking(audit, bills)
+        blocking = _verify_blockers_or_reopen(audit, bills)
     imbalances = find_imbalances(game, bills, rounded)
     complete = bool(audit.settled.all())
     verdict: Verdict = "stable"
@@ -63,7 +63,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         method=audit.method,
         blocking=blocking,
         imbalances=imbalances,
-        proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.is_proved_stable)),
+        proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.stable_by_period)),
         complete=complete,
         obstacles_complete=verdict == "stable",
         bound=_bound_on_gain(audit, bills, audit.bounds, blocking),
@@ -106,7 +106,7 @@ def undecided_verdict(
     )
 
 
-def _verified_blocking(audit: Audit, bills: Floats) -> tuple[Blocking, ...]:
+def _verify_blockers_or_reopen(audit: Audit, bills: Floats) -> tuple[Blocking, ...]:
     """Each period's worst coalition, if it still gains when it is valued again.
 
     Where it does not, the period is reopened in the audit.
@@ -150,7 +150,7 @@ def _verdict_notes(audit: Audit, reason: Reason | None) -> tuple[Note, ...]:
     if reason is None:
         return warnings
     if reason == "solver" and audit.blockers:  # a coalition was found, but failed its verification
-        return (*warnings, _TWO_VALUES)
+        return (*warnings, _TWO_VALUES_NOTE)
     if reason == "solver" and warnings:  # the false certificate is the explanation
         return warnings
     return (*warnings, Note(WHY_UNDECIDED[reason], reason))
@@ -159,7 +159,7 @@ def _verdict_notes(audit: Audit, reason: Reason | None) -> tuple[Note, ...]:
 def _certificate_warnings(game: Game) -> tuple[Note, ...]:
     """A warning if a value has contradicted the game's certificate, and otherwise none."""
     if is_contradicted(game):
-        return (_FALSE_CERTIFICATE,)
+        return (_FALSE_CERTIFICATE_NOTE,)
     return ()
 
 
@@ -171,7 +171,7 @@ def _bound_on_gain(
     `period_bounds` bound each period's excess under the audit's shares. The answer is never below
     the excess of a `blocking` coalition.
     """
-    has_no_gain = audit.is_proved_stable | (period_bounds <= audit.tolerance)
+    has_no_gain = audit.stable_by_period | (period_bounds <= audit.tolerance)
     if has_no_gain.all() and not blocking:
         return 0.0
     true_shares = audit.game.scenario_tree.remaining(bills)

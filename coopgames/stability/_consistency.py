@@ -31,7 +31,7 @@ def slack_of(game: Game, bills: Floats) -> Floats:
     return TOLERANCE * costs_ahead + noise_in(game, bills)
 
 
-def static_slack(game: TUGame) -> float:
+def static_excess_tolerance(game: TUGame) -> float:
     """The largest excess that counts as none in a static game: a part of its total, and noise."""
     return TOLERANCE * abs(float(whole_group_value(game))) + noise_of(game)
 

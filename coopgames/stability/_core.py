@@ -55,18 +55,18 @@ class CoreProgram:
         if level is None:
             level = core_level(gains)
         self._gains = gains
-        self._players = len(gains.alone)
+        self._player_count = len(gains.alone)
         self._seen: set[bytes] = set()
         self._level = level
         # A single player's x_i ≥ gain − level needs no row, only a bound. Extra columns are free.
-        least_for_players = gains.of(np.eye(self._players, dtype=bool)) - level
+        least_for_players = gains.of(np.eye(self._player_count, dtype=bool)) - level
         lower = np.append(least_for_players, np.full(extra, -np.inf))
-        self.program = RowProgram(np.zeros(self._players + extra), lower)
-        self.program.add_rows(np.ones(self._players), lower=gains.surplus, upper=gains.surplus)
+        self.program = RowProgram(np.zeros(self._player_count + extra), lower)
+        self.program.add_rows(np.ones(self._player_count), lower=gains.surplus, upper=gains.surplus)
 
     def add_violated(self, point: Floats) -> bool:
         """Add rows for some coalitions that the point violates. False if none of them is new."""
-        violated = self._gains.violated(point[: self._players], self._level)
+        violated = self._gains.violated(point[: self._player_count], self._level)
         is_new = [members.tobytes() not in self._seen for members in violated]
         new = violated[is_new]
         if not len(new):

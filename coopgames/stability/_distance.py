@@ -14,12 +14,12 @@ from coopgames._support.deadline import time_left
 from coopgames._support.lp import RowProgram, Solution, required
 from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._game import Game, TUGame, added_to_all_others, sign
-from coopgames.stability._blocking import small_stake
+from coopgames.stability._blocking import least_stake_if_tiny
 from coopgames.stability._consistency import period_costs, slack_of
 from coopgames.stability._sizes import note_lost_digits
 
 _LEAST_WEIGHT = 1e-6  # of a change at an unlikely node, which the solver must still see
-_FINER_UNIT = 1000  # how much finer the solver's unit of money is where a player is small
+_FINER_UNIT_FACTOR = 1000  # how much finer the solver's unit of money is where a player is small
 
 
 class DistanceProgram:
@@ -36,13 +36,13 @@ class DistanceProgram:
         self._tree = game.scenario_tree
         self._sign = sign(game)
         self._given_bills = bills
-        self._costs = period_costs(game)
-        self._slack = slack_of(game, bills)
+        self._period_costs = period_costs(game)
+        self._excess_tolerances = slack_of(game, bills)
         self._money_scale = game.money_scale
-        self._tiny_player_stake = small_stake(game, bills)
+        self._tiny_player_stake = least_stake_if_tiny(game, bills)
         """The smallest player's money if that is tiny beside the game's, and otherwise None."""
         self._unit = self._money_unit()
-        self._known_cuts: set[tuple[int, bytes]] = set()
+        self._coalitions_with_rows: set[tuple[int, bytes]] = set()
         self._needs_negative_bills = False
         self._create_columns()
         self._add_bill_rows()
@@ -57,7 +57,7 @@ class DistanceProgram:
         player_count = len(self._given_bills)
         unit = total / player_count
         if self._tiny_player_stake:
-            unit /= _FINER_UNIT
+            unit /= _FINER_UNIT_FACTOR
         return unit
 
     def _create_columns(self) -> None:
@@ -131,7 +131,7 @@ class DistanceProgram:
 
     def _add_total_rows(self) -> None:
         """For each period r, add: Σ_i y_i^r = the plan's cost from r on."""
-        costs_ahead = self._tree.remaining(self._costs) / self._unit
+        costs_ahead = self._tree.remaining(self._period_costs) / self._unit
         columns = self._share_columns.T
         self._program.add_rows(np.ones(columns.shape), costs_ahead, costs_ahead, columns)
 
@@ -154,22 +154,22 @@ class DistanceProgram:
             high = added_to_all_others(subgame)
         low = low - self.allowed_excess[period]
         high = high + self.allowed_excess[period]
-        do_cross = low > high + self._slack[period]
+        do_cross = low > high + self._excess_tolerances[period]
         low, high = np.sort([low, high], axis=0)  # which mends those that cross only by rounding
         columns = self._share_columns[:, period]
         self._program.bound_columns(columns, low / self._unit, high / self._unit)
         return not do_cross.any()
 
-    def add_coalition_cuts(self, period: int, members: Flags, values: Floats) -> bool:
+    def add_coalition_rows(self, period: int, members: Flags, values: Floats) -> bool:
         """Add y^r(R) ≤ value + allowed excess for each new coalition R. False if none is new.
 
         `members` is coalitions × players. In a profit game, the shares and values change sign.
         """
         keys = [(period, coalition.tobytes()) for coalition in members]
-        is_new = [key not in self._known_cuts for key in keys]
+        is_new = [key not in self._coalitions_with_rows for key in keys]
         if not any(is_new):
             return False
-        self._known_cuts.update(keys)
+        self._coalitions_with_rows.update(keys)
         upper = (self._sign * values[is_new] + self.allowed_excess[period]) / self._unit
         columns = self._share_columns[:, period]
         self._program.add_rows(self._sign * members[is_new], upper=upper, columns=columns)
@@ -230,7 +230,9 @@ class DistanceProgram:
         A period's gap is spread by size over the bills that were changed, or over all if none was.
         If those are all 0, it is spread equally over everyone.
         """
-        gaps = tiny_to_zero(self._costs - bills.sum(axis=0), NOISE * np.abs(self._costs))
+        gaps = tiny_to_zero(
+            self._period_costs - bills.sum(axis=0), NOISE * np.abs(self._period_costs)
+        )
         is_changed = bills != self._given_bills
         is_period_unchanged = ~is_changed.any(axis=0)
         weights = np.where(is_changed | is_period_unchanged, np.abs(bills), 0.0)

@@ -21,8 +21,10 @@ from coopgames.stability._audit import Audit, Blocker
 _SUBGROUPS_AT_ONCE = 256  # between two looks at the clock
 _PATIENCE_SECONDS = 5.0  # before a listing that cannot finish in time is given up
 _HOPELESS_FACTOR = 3  # that is, one that needs this many times the time that is left
-_SEARCH_SECONDS = 2.0  # of listing ahead, above which the game's search is likely to be quicker
-_SECONDS_TO_FORECAST = 0.4  # of listing, before that forecast is trusted
+_USUAL_SEARCH_SECONDS = (
+    2.0  # of listing ahead, above which the game's search is likely to be quicker
+)
+_SECONDS_BEFORE_FORECAST = 0.4  # of listing, before that forecast is trusted
 
 
 def _block_values(game: Game, first: int, stop: int) -> Floats:
@@ -100,7 +102,7 @@ class _Forecast:
         self._coalition_count = coalition_count
         self._started = time.monotonic()
         self._seconds_spent = 0.0
-        self._slowest_block = 0.0
+        self._slowest_block_seconds = 0.0
         self._left_per_listed = 0.0
         """How many coalitions are left for each that is listed."""
 
@@ -111,21 +113,23 @@ class _Forecast:
         seconds_before = self._seconds_spent
         self._seconds_spent = time.monotonic() - self._started
         block_seconds = self._seconds_spent - seconds_before
-        self._slowest_block = max(self._slowest_block, block_seconds)
+        self._slowest_block_seconds = max(self._slowest_block_seconds, block_seconds)
         listed_count = stop
         self._left_per_listed = (self._coalition_count - listed_count) / listed_count
 
     def is_hopeless(self) -> bool:
         """Whether the listing has run for a while, and would need far more time than is left."""
         # A game may compile at any block, so the slowest is no reason to give up.
-        seconds_ahead = (self._seconds_spent - self._slowest_block) * self._left_per_listed
+        seconds_ahead = (self._seconds_spent - self._slowest_block_seconds) * self._left_per_listed
         has_waited = self._seconds_spent > _PATIENCE_SECONDS
         return has_waited and seconds_ahead > _HOPELESS_FACTOR * time_left()
 
     def search_looks_quicker(self) -> bool:
         """Whether the rest of the listing would take longer than a search usually does."""
         seconds_ahead = self._seconds_spent * self._left_per_listed
-        return self._seconds_spent > _SECONDS_TO_FORECAST and seconds_ahead > _SEARCH_SECONDS
+        return (
+            self._seconds_spent > _SECONDS_BEFORE_FORECAST and seconds_ahead > _USUAL_SEARCH_SECONDS
+        )
 
 
 def list_coalitions(audit: Audit, may_search: bool = False) -> None:

@@ -5,7 +5,7 @@ from coopgames._support.progress import notice
 from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
 
-_HIGHEST_LIMIT = "time limit of the unproved plan"
+_HIGHEST_LIMIT_KEY = "time limit of the unproved plan"
 
 
 def note_kept_plan(game: Game, time_limit: float | None) -> None:
@@ -18,9 +18,9 @@ def note_kept_plan(game: Game, time_limit: float | None) -> None:
         return
     seconds = limits.SECONDS if time_limit is None else time_limit
     findings = memory_of(game).findings
-    highest_so_far = findings.setdefault(_HIGHEST_LIMIT, seconds)
+    highest_so_far = findings.setdefault(_HIGHEST_LIMIT_KEY, seconds)
     if seconds > highest_so_far:
-        findings[_HIGHEST_LIMIT] = seconds
+        findings[_HIGHEST_LIMIT_KEY] = seconds
         notice(
             "this game keeps the plan that it found under a lower time limit, which is not proved "
             "best. Make the game again to search for longer.",

@@ -26,9 +26,9 @@ from coopgames.games._game import (
     whole_value_without_dust,
     without_dust,
 )
-from coopgames.stability._consistency import static_slack
+from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._own_search import QUICKLY_LISTED, has_only_own_search
+from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
 from coopgames.stability._row_generation import Gains, gains_of
 from coopgames.stability._sizes import smallest_value
 from coopgames.stability._witness import least_gain
@@ -69,7 +69,7 @@ def positive_least_core(game: TUGame) -> LeastCore:
 
     That lets a large game use its own search, which tells only of excesses above 0.
     """
-    if len(game.players) > QUICKLY_LISTED and has_only_own_search(game):
+    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_only_own_search(game):
         return _by_own_search(game)
     return least_core(game)
 
@@ -82,7 +82,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
     total = abs(whole_value_without_dust(game))
     scale = total or game.money_scale or 1.0  # the first that is not 0
     unit = sign(game) * scale  # negative for profits, which makes them costs
-    slack = static_slack(game)
+    slack = static_excess_tolerance(game)
     program = _program_without_coalitions(game, unit)
     coalitions = np.eye(len(game.players), dtype=bool)
     _add_excess_rows(program, game, coalitions, unit)

@@ -90,11 +90,11 @@ class MembershipSearch(CoalitionSearch):
 
     def __init__(self, game: TUGame) -> None:
         super().__init__(game)
-        self._players = len(game.players)
+        self._player_count = len(game.players)
         self._values: dict[bytes, float] = {}
         """The game's value of each coalition met so far, by the bytes of its flags."""
         self._price_search = PriceSearch(game)
-        self._has_handed_over = False
+        self._has_solver_failed = False
 
     @cached_property
     def _model(self) -> MembershipModel:
@@ -121,17 +121,17 @@ class MembershipSearch(CoalitionSearch):
         return np.array([self._values[coalition.tobytes()] for coalition in members])
 
     def valued_coalitions(self) -> Flags:
-        return coalitions_from_keys(self._values, self._players)
+        return coalitions_from_keys(self._values, self._player_count)
 
     def blocking(
         self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
     ) -> Flags:
         """Some coalitions that pass a ceiling. After a solver's first failure, prices find them."""
-        if not self._has_handed_over:
+        if not self._has_solver_failed:
             try:
                 return self._search_questions(self._grouped_by_shares(ceilings, tolerance), quickly)
             except SolverError:
-                self._has_handed_over = True
+                self._has_solver_failed = True
         coalitions = self._price_search.blocking(ceilings, tolerance, quickly)
         self.values(coalitions)  # so that they count as valued here too
         return coalitions
@@ -180,7 +180,7 @@ class MembershipSearch(CoalitionSearch):
         ceilings = [ceiling for question in questions for ceiling in question.ceilings]
         overshoot = overshoots(ceilings, members, values, sign(self._game))
         worst_first = np.argsort(-overshoot, kind="stable")
-        worst = worst_first[: 2 * self._players]
+        worst = worst_first[: 2 * self._player_count]
         tolerance = questions[0].tolerance  # the same in all
         does_pass = overshoot[worst] > tolerance
         return members[worst[does_pass]]
@@ -198,7 +198,7 @@ class MembershipSearch(CoalitionSearch):
         check_time()
         # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
         self._relaxation.set_shares(question.cost_shares)
-        with self._relaxation.with_direction(np.ones(self._players)):
+        with self._relaxation.with_direction(np.ones(self._player_count)):
             relaxed = self._relaxation.solve(self._model.free_memberships())
             self._record_bound(question.shares, relaxed.bound)
         bound = self.bound(question.shares)  # which now takes that LP into account
@@ -303,7 +303,7 @@ class MembershipSearch(CoalitionSearch):
     def _value_first_few(self, coalitions: list[Flags]) -> None:
         """Value and remember the first few of these coalitions, as far as time allows."""
         with suppress(TimeoutError):
-            self.values(distinct(coalitions, self._players)[:_VALUED_PER_MILP])
+            self.values(distinct(coalitions, self._player_count)[:_VALUED_PER_MILP])
 
     def _absent_player_used_by(self, answer: CaseAnswer) -> int | None:
         """A player outside the answer's coalition whose variable its plan uses, or None.

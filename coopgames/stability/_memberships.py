@@ -30,7 +30,7 @@ class MembershipModel:
     """A sparse matrix, columns × players: a column is 0 unless all these players are members."""
 
     @property
-    def players(self) -> int:
+    def player_count(self) -> int:
         return int(self.needs.shape[1])
 
     def bounds_given(self, memberships: Floats) -> Floats:
@@ -39,7 +39,7 @@ class MembershipModel:
         A column is fixed at 0 if it needs a player who cannot be a member.
         """
         bounds = self.program.bounds.copy()
-        bounds[:, : self.players] = memberships
+        bounds[:, : self.player_count] = memberships
         is_absent = memberships[_UPPER] == 0
         needs_absent_player = self.needs @ is_absent
         bounds[:, needs_absent_player] = 0.0
@@ -49,13 +49,13 @@ class MembershipModel:
         """For each player: whether it is no member at this point, yet a column of its is used."""
         is_column_used = point != 0
         is_needed = self.needs.T @ is_column_used  # for each player: by any of the used columns
-        memberships = point[: self.players]
+        memberships = point[: self.player_count]
         is_absent = memberships == 0
         return is_needed & is_absent
 
     def free_memberships(self) -> Floats:
         """The bounds of the memberships if anyone may be in or out."""
-        return np.tile([[0.0], [1.0]], self.players)
+        return np.tile([[0.0], [1.0]], self.player_count)
 
 
 def halves(memberships: Floats, player: int) -> tuple[Floats, Floats]:

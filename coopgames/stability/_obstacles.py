@@ -18,7 +18,7 @@ from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Obstacle, way_to
 
 
-def doubtful_cores(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, LeastCore]]:
+def cores_that_may_be_empty(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, LeastCore]]:
     """Yield each of these periods whose core may be empty, with its least core.
 
     A period is skipped if the game's certificate proves that its own safest bills hold there.
@@ -66,7 +66,7 @@ def find_obstacles(game: Game, periods: Iterable[int]) -> tuple[tuple[Obstacle, 
     obstacles = []
     all_decided = True
     try:
-        for period, core in doubtful_cores(game, periods):
+        for period, core in cores_that_may_be_empty(game, periods):
             if core.empty is None:
                 all_decided = False
             elif core.empty:

@@ -15,7 +15,7 @@ from coopgames.games._abilities import HasPrices, Searches, offers
 from coopgames.games._game import TUGame, evaluated, noise_of, sign, whole_value_without_dust
 from coopgames.stability._row_generation import Gains, gains_of
 
-QUICKLY_LISTED = 16  # players; above this a game's own search is asked first
+QUICKLY_LISTED_PLAYERS = 16  # players; above this a game's own search is asked first
 
 
 class OwnSearchGains(Gains):
@@ -72,6 +72,6 @@ def gains_for_core(game: TUGame) -> Gains:
 
     A game's own search will do there, since only excesses above 0 matter.
     """
-    if len(game.players) > QUICKLY_LISTED and has_only_own_search(game):
+    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_only_own_search(game):
         return OwnSearchGains(game)
     return gains_of(game)

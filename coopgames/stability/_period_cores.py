@@ -20,7 +20,7 @@ from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._least_core import LeastCore, least_core, positive_least_core
-from coopgames.stability._own_search import QUICKLY_LISTED, has_only_own_search
+from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
 from coopgames.stability._search import offers_search
 from coopgames.stability._subsidy import least_subsidy
 from coopgames.stability._verdict import Reason, reason_for
@@ -47,12 +47,12 @@ class PeriodCores:
     def __init__(self, game: Game) -> None:
         self._game = game
 
-    def with_value(self, period: int) -> CoreFinding:
+    def least_core_or_emptiness(self, period: int) -> CoreFinding:
         """The period's least core if possible, and otherwise at least whether its core is empty."""
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
         if players > limits.SEARCHED_CORE_PLAYERS:
-            return self._without_value(period, "size")
+            return self._emptiness_without_value(period, "size")
         if players > limits.LISTED_PLAYERS and has_only_own_search(subgame):
             return self.emptiness(period)
         try:
@@ -61,19 +61,19 @@ class PeriodCores:
             with within(_LEAST_CORE_TIME_SHARE * time_left()):
                 return _finding_from(least_core(subgame))
         except (TimeoutError, RuleError) as error:
-            return self._without_value(period, reason_for(error))
+            return self._emptiness_without_value(period, reason_for(error))
 
     def emptiness(self, period: int) -> CoreFinding:
         """Whether the period's core is empty, by the quickest proof. Its value may stay open."""
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
-        if players <= QUICKLY_LISTED:
-            return self.with_value(period)
+        if players <= QUICKLY_LISTED_PLAYERS:
+            return self.least_core_or_emptiness(period)
         if period in self._certified_periods:
             return _not_empty_without_value()
         if players <= limits.SEARCHED_CORE_PLAYERS and has_only_own_search(subgame):
             return self._emptiness_by_own_search(period)
-        return self.with_value(period)
+        return self.least_core_or_emptiness(period)
 
     def _emptiness_by_own_search(self, period: int) -> CoreFinding:
         """Whether the period's core is empty, by the game's own search, with its value if it is."""
@@ -81,12 +81,12 @@ class PeriodCores:
             with within(_LEAST_CORE_TIME_SHARE * time_left()):
                 core = positive_least_core(subgame_of(self._game, period))
         except (TimeoutError, RuleError) as error:
-            return self._without_value(period, reason_for(error))
+            return self._emptiness_without_value(period, reason_for(error))
         if core.empty is False:
             return _not_empty_without_value()
         return _finding_from(core)
 
-    def _without_value(self, period: int, reason: Reason) -> CoreFinding:
+    def _emptiness_without_value(self, period: int, reason: Reason) -> CoreFinding:
         """Whether the core is empty, if that can be proved although `reason` keeps its value open.
 
         The program of the least subsidy may prove the core empty long before it is finished.
@@ -122,7 +122,7 @@ class PeriodCores:
             if imbalances:
                 return set()
             audit = find_blocking(self._game, bills, run=certify)  # with no listing or search
-            return set(np.flatnonzero(audit.is_proved_stable).tolist())
+            return set(np.flatnonzero(audit.stable_by_period).tolist())
         return set()
 
 

@@ -21,11 +21,11 @@ from coopgames.stability._coalition_search import Ceiling, coalitions_from_keys
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._tabu import TabuWalks
 
-SCANNED_PLAYERS = 20  # up to here, a table of all coalitions is kept
-_STARTS = 8  # of each kind, for the local search
-_RESTARTS = 4 * _STARTS  # from the solved coalitions that gain most
+MOST_PLAYERS_IN_TABLE = 20  # up to here, a table of all coalitions is kept
+_STARTS_OF_EACH_KIND = 8  # of each kind, for the local search
+_RESTART_COUNT = 4 * _STARTS_OF_EACH_KIND  # from the solved coalitions that gain most
 _RESTART_POOL_PER_PLAYER = 4  # so many of those, for each player, are drawn from
-_PATIENCE = 3  # moves without a better bound
+_MOST_MOVES_WITHOUT_RECORD = 3  # moves without a better bound
 _SCALED_TOLERANCE = 1e-5  # money is scaled so that the tolerance is this large for the MILP
 _LARGEST_SCALED_WEIGHT = 1e6  # unless a weight would then be above this
 
@@ -43,14 +43,14 @@ class PriceBounds:
     """The price sets met so far, and the exact costs of the coalitions that have been solved."""
 
     def __init__(self, players: int) -> None:
-        self._players = players
+        self._player_count = players
         self._constants = np.empty(0)
         self._prices = np.empty((0, players))
         self.known_costs: dict[bytes, float] = {}
         """The cost of each coalition that is solved, by the bytes of its flags."""
         self._table: Floats | None = None
-        self._price_sets_in_table = 0
-        self._costs_in_table = 0
+        self._price_set_count_in_table = 0
+        self._cost_count_in_table = 0
         self._random = np.random.default_rng(0)
 
     def add_prices(self, constant: float, prices: Floats) -> None:
@@ -75,7 +75,7 @@ class PriceBounds:
 
     def solved(self) -> Flags:
         """The coalitions whose costs are known, as coalitions × players."""
-        return coalitions_from_keys(self.known_costs, self._players)
+        return coalitions_from_keys(self.known_costs, self._player_count)
 
     def solved_gains(self, shares: Floats) -> Floats:
         """The exact gain of each of the `solved` coalitions under these shares."""
@@ -93,17 +93,17 @@ class PriceBounds:
 
     def quick_bound(self, shares: Floats) -> float:
         """A bound on every coalition's gain: the tightest that one price set gives alone."""
-        return float(self._bounds_by_prices(shares).min())
+        return float(self._bound_of_each_price_set(shares).min())
 
-    def _bounds_by_prices(self, shares: Floats) -> Floats:
+    def _bound_of_each_price_set(self, shares: Floats) -> Floats:
         """For each set of prices k, the bound Σ_i max(share_i − price_ki, 0) − constant_k."""
         return np.maximum(shares - self._prices, 0).sum(axis=1) - self._constants
 
     def release_table(self) -> None:
         """Free the table of all coalitions. It is made again when it is next needed."""
         self._table = None
-        self._price_sets_in_table = 0
-        self._costs_in_table = 0
+        self._price_set_count_in_table = 0
+        self._cost_count_in_table = 0
 
     def table(self) -> Floats:
         """Minus the `least_cost` of every coalition, at the index whose bit i is player i.
@@ -112,7 +112,7 @@ class PriceBounds:
         only what is new since the last call is worked in.
         """
         if self._table is None:
-            self._table = np.full(2**self._players, np.inf)  # nothing is known of any cost
+            self._table = np.full(2**self._player_count, np.inf)  # nothing is known of any cost
         self._put_new_prices_into(self._table)
         self._put_new_costs_into(self._table)
         self._table[0] = -np.inf  # the empty coalition never counts
@@ -123,19 +123,19 @@ class PriceBounds:
         # The table is viewed as a matrix, with some players in the row's index and the rest in the
         # column's. A sum over a coalition is then its row's sum plus its column's.
         matrix = as_matrix(minus_costs)
-        for price_set in range(self._price_sets_in_table, len(self._prices)):
+        for price_set in range(self._price_set_count_in_table, len(self._prices)):
             row_sums, column_sums = split_sums(-self._prices[price_set])
             np.minimum(matrix, (row_sums - self._constants[price_set]) + column_sums, out=matrix)
-        self._price_sets_in_table = len(self._prices)
+        self._price_set_count_in_table = len(self._prices)
 
     def _put_new_costs_into(self, minus_costs: Floats) -> None:
         """Write minus the cost of each newly solved coalition, where index bit i is player i."""
-        player_bits = 1 << np.arange(self._players)
-        newly_solved = itertools.islice(self.known_costs.items(), self._costs_in_table, None)
+        player_bits = 1 << np.arange(self._player_count)
+        newly_solved = itertools.islice(self.known_costs.items(), self._cost_count_in_table, None)
         for flag_bytes, cost in newly_solved:
             members = np.frombuffer(flag_bytes, dtype=bool)
             minus_costs[members @ player_bits] = -cost
-        self._costs_in_table = len(self.known_costs)
+        self._cost_count_in_table = len(self.known_costs)
 
     def by_local_moves(
         self, shares: Floats, level: float, directions: FreeDirections | None
@@ -148,7 +148,7 @@ class PriceBounds:
         """
         shares_over_prices = shares - self._prices
         walks = TabuWalks(self._starts(shares), shares_over_prices, self._constants, self._random)
-        most_moves = self._players
+        most_moves = self._player_count
         moves_without_record = 0
         for _ in range(most_moves):
             is_new_record = walks.remember_best(directions)
@@ -156,7 +156,10 @@ class PriceBounds:
                 moves_without_record = 0
             else:
                 moves_without_record += 1
-            if moves_without_record > _PATIENCE and walks.best_bounds.max() > level:
+            if (
+                moves_without_record > _MOST_MOVES_WITHOUT_RECORD
+                and walks.best_bounds.max() > level
+            ):
                 break
             walks.move()
         order = np.argsort(-walks.best_bounds)
@@ -170,23 +173,23 @@ class PriceBounds:
         the solved ones that gain most, and random ones.
         """
         # Under each of the tightest price sets: the players whose share is above their price.
-        tightest_sets = np.argsort(self._bounds_by_prices(shares))[:_STARTS]
+        tightest_sets = np.argsort(self._bound_of_each_price_set(shares))[:_STARTS_OF_EACH_KIND]
         overcharged = shares > self._prices[tightest_sets]
 
         solved = self.solved()
-        latest = solved[-_STARTS:]
+        latest = solved[-_STARTS_OF_EACH_KIND:]
 
         # Each random coalition takes in players with a chance of its own, so that all sizes occur.
-        chances = self._random.random((_STARTS, 1))
+        chances = self._random.random((_STARTS_OF_EACH_KIND, 1))
         some_most_gaining = solved[self._draw_among_most_gaining(shares)]
-        at_random = self._random.random((_STARTS, self._players)) < chances
+        at_random = self._random.random((_STARTS_OF_EACH_KIND, self._player_count)) < chances
         return np.vstack([overcharged, latest, some_most_gaining, at_random])
 
     def _draw_among_most_gaining(self, shares: Floats) -> Integers:
         """The positions, among the solved coalitions, of a random few of those that gain most."""
-        pool_size = _RESTART_POOL_PER_PLAYER * self._players
+        pool_size = _RESTART_POOL_PER_PLAYER * self._player_count
         most_gaining = np.argsort(-self.solved_gains(shares))[:pool_size]
-        return self._random.permutation(most_gaining)[:_RESTARTS]
+        return self._random.permutation(most_gaining)[:_RESTART_COUNT]
 
     def by_milp(self, ceiling: Ceiling, tolerance: float, seconds: float) -> MilpAnswer:
         """Solve for the coalition with the largest bound, among those that the ceiling covers.
@@ -198,13 +201,17 @@ class PriceBounds:
         precision = tolerance / 4  # for the solver's gap, and for telling an understated cost
         program = self._milp(ceiling, money_unit, precision)
         harmless_bound = ceiling.level - tolerance / 2
-        program.aim_at_proof(-harmless_bound / money_unit)  # the program minimises minus the bound
+        program.search_only_below(
+            -harmless_bound / money_unit
+        )  # the program minimises minus the bound
         solution = program.solve_directly(seconds, gap=precision / money_unit)
         if solution is None:
-            no_coalitions = np.empty((0, self._players), dtype=bool)
+            no_coalitions = np.empty((0, self._player_count), dtype=bool)
             return MilpAnswer(no_coalitions, harmless_bound, finished=True)
         best_first = np.array([solution.point, *reversed(program.points_met())])
-        coalitions = best_first[:, : self._players] > 0.5  # the first columns are the memberships
+        coalitions = (
+            best_first[:, : self._player_count] > 0.5
+        )  # the first columns are the memberships
         return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
 
     def _milp_money_unit(self, shares: Floats, tolerance: float) -> float:
@@ -217,7 +224,7 @@ class PriceBounds:
 
         It leaves out the solved coalitions whose cost the prices understate by more than `margin`.
         """
-        directions: Floats = np.empty((0, self._players))
+        directions: Floats = np.empty((0, self._player_count))
         if ceiling.directions is not None:
             directions = ceiling.directions.both_ways()
         shares_over_prices = ceiling.shares - self._prices

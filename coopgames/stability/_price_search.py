@@ -20,7 +20,7 @@ from coopgames.games._coalitions import members_of
 from coopgames.games._game import TUGame, evaluated, sign, wrong_answer
 from coopgames.games._memory import memory_of
 from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, distinct
-from coopgames.stability._price_bounds import SCANNED_PLAYERS, PriceBounds
+from coopgames.stability._price_bounds import MOST_PLAYERS_IN_TABLE, PriceBounds
 from coopgames.stability._scanning import most_violated
 
 _MOST_CANDIDATES = 6  # from one look at the bounds
@@ -33,14 +33,16 @@ class PriceSearch(CoalitionSearch):
 
     def __init__(self, game: TUGame) -> None:
         super().__init__(game)
-        self._players = len(game.players)
+        self._player_count = len(game.players)
         self._unit = sign(game) * (game.money_scale or 1.0)
         """The game's money for a scaled cost of 1. It is negative in a profit game."""
-        self._bounds = PriceBounds(self._players)
-        self.is_sure_to_end = self._players <= SCANNED_PLAYERS  # then a table holds all coalitions
+        self._bounds = PriceBounds(self._player_count)
+        self.is_sure_to_end = (
+            self._player_count <= MOST_PLAYERS_IN_TABLE
+        )  # then a table holds all coalitions
         self._priced: set[bytes] = set()
         """The coalitions whose prices are kept, by the bytes of their flags."""
-        whole_group = np.ones(self._players, dtype=bool)
+        whole_group = np.ones(self._player_count, dtype=bool)
         self._fetch_prices(whole_group)
 
     def values(self, members: Flags) -> Floats:
@@ -72,13 +74,13 @@ class PriceSearch(CoalitionSearch):
         found = []
         for ceiling in scaled_ceilings:
             found += self._search_without_milp(ceiling)
-        if found or quickly or self._players <= SCANNED_PLAYERS:
-            return distinct(found, self._players)
+        if found or quickly or self._player_count <= MOST_PLAYERS_IN_TABLE:
+            return distinct(found, self._player_count)
         for ceiling in scaled_ceilings:
             found = self._search_with_milp(ceiling, tolerance / abs(self._unit))
             if found:
                 break
-        return distinct(found, self._players)
+        return distinct(found, self._player_count)
 
     def _scaled(self, ceiling: Ceiling, tolerance: float) -> Ceiling:
         """The ceiling as scaled costs, with the `tolerance` added to its level."""
@@ -136,7 +138,7 @@ class PriceSearch(CoalitionSearch):
 
     def _candidates(self, coalitions: Flags, ceiling: Ceiling) -> list[Flags]:
         """The first few distinct ones of these coalitions that may pass the ceiling."""
-        coalitions = distinct(coalitions, self._players)
+        coalitions = distinct(coalitions, self._player_count)
         candidates = [members for members in coalitions if self._may_block(members, ceiling)]
         return candidates[:_MOST_CANDIDATES]
 
@@ -151,7 +153,7 @@ class PriceSearch(CoalitionSearch):
         """
         while not self._is_cleared(ceiling):
             check_time()
-            if self._players <= SCANNED_PLAYERS:
+            if self._player_count <= MOST_PLAYERS_IN_TABLE:
                 suggested = self._largest_bounds_in_table(ceiling)
             else:
                 suggested = self._bounds.by_local_moves(
@@ -179,7 +181,7 @@ class PriceSearch(CoalitionSearch):
             level=ceiling.level - GAP,
             most=_MOST_CANDIDATES,
         )
-        return members_of(numbers, self._players)
+        return members_of(numbers, self._player_count)
 
     def _search_with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
         """Coalitions that pass the ceiling, found by mixed-integer programs over the prices.

@@ -16,7 +16,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import require_limit, step, time_left
+from coopgames._support.deadline import require_valid_time_limit, step, time_left
 from coopgames._support.errors import OutOfTime, RuleError
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, subgame_of
@@ -61,7 +61,7 @@ class Properties:
     """
 
     def __init__(self, game: Game, time_limit: float | None = None) -> None:
-        require_limit(time_limit)
+        require_valid_time_limit(time_limit)
         self._game = game
         self._seconds_left = time_limit
         self._reasons: dict[str, Reason] = {}
@@ -111,7 +111,7 @@ class Properties:
     def _first_core(self) -> CoreFinding:
         """The least core of the first subgame. What stays open has its reason recorded."""
         with self._on_the_clock():
-            found = self._cores.with_value(0)
+            found = self._cores.least_core_or_emptiness(0)
         if not found.reason:
             return found
         is_value_open = math.isnan(found.core.value)
@@ -241,9 +241,9 @@ class Properties:
         if len(self._game.players) > most_players:
             self._reasons["core_ranges"] = "size"
             return None
-        return self._attempt("core_ranges", self._ranges)
+        return self._attempt("core_ranges", self._solve_core_ranges)
 
-    def _ranges(self) -> dict[str, tuple[float, float]]:
+    def _solve_core_ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
         gains = gains_for_core(self._first_subgame)
         # A core without an interior may look empty by a rounding error. `core_level` is the tiny

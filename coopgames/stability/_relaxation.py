@@ -38,7 +38,7 @@ def _row_and_column_units(model: MembershipModel) -> tuple[Floats, Floats]:
     entries = model.program.weights.entries
     row_units, column_units = balanced_units(entries.data, entries.row, entries.col, entries.shape)
     # A common factor in all units does not change the scaled weights.
-    factor = power_of_two(np.median(column_units[: model.players]))
+    factor = power_of_two(np.median(column_units[: model.player_count]))
     return row_units / factor, column_units / factor
 
 
@@ -53,7 +53,7 @@ class Relaxation:
         program = model.program
         self._model = model
         self._cost = program.cost
-        self._direction: Floats = np.ones(model.players)
+        self._direction: Floats = np.ones(model.player_count)
         self._row_units, self._column_units = _row_and_column_units(model)
         self._money_unit = float(power_of_two(typical_size(program.cost * self._column_units)))
         # The last row, direction·m ≥ 1, is in the solver only inside `with_direction`.
@@ -101,7 +101,7 @@ class Relaxation:
             return Relaxed(np.inf, None)
         point = found.point * self._column_units
         least_cost = self._least_cost(found.duals * self._money_unit, bounds)
-        return Relaxed(-least_cost, point[: self._model.players])
+        return Relaxed(-least_cost, point[: self._model.player_count])
 
     def _least_cost(self, scaled_duals: Floats, bounds: Floats) -> float:
         """A lower bound on cost·x − shares·m within the columns' `bounds`, by weak duality.

@@ -27,12 +27,14 @@ from coopgames.stability._conclusion import verdict_on
 from coopgames.stability._consistency import require_consistent, slack_of
 from coopgames.stability._distance import DistanceProgram
 from coopgames.stability._exhaustive import list_coalitions
-from coopgames.stability._obstacles import doubtful_cores, obstacle
+from coopgames.stability._obstacles import cores_that_may_be_empty, obstacle
 from coopgames.stability._search import guess_blockers, offers_search, search_exactly
 from coopgames.stability._verdict import Obstacle, Reason, Stability, reason_for
 
 _CUTS_PER_PERIOD = 30  # in one round
-_TIME_SHARE = 0.6  # of the time left, for each try where there are proved bills to fall back on
+_TIME_SHARE_PER_TRY = (
+    0.6  # of the time left, for each try where there are proved bills to fall back on
+)
 _BLEND_FRACTIONS = (0.03, 0.1, 0.3, 1.0)  # of the way to those bills
 
 
@@ -83,7 +85,7 @@ def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> R
     allowed_excess = np.zeros(len(game.periods))
     obstacles = []
     try:
-        for period, core in doubtful_cores(game, range(len(game.periods))):
+        for period, core in cores_that_may_be_empty(game, range(len(game.periods))):
             allowed_excess[period] = max(core.value, 0.0) + noise_of(game)
             if core.empty and not least_unstable:
                 obstacles.append(obstacle(game, period, core))
@@ -126,7 +128,7 @@ def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
     if safest is None or not find_blocking(game, safest, certify).proves_stability:
         return _cut_until_stable(game, program)
-    with within(_TIME_SHARE * time_left()):
+    with within(_TIME_SHARE_PER_TRY * time_left()):
         outcome = _cut_until_stable(game, program)
     if outcome is not None and outcome.reason == "time" and outcome.bills is not None:
         return _blend_until_stable(game, bills, last_try=outcome.bills, safest=safest)
@@ -142,7 +144,7 @@ def _blend_until_stable(
     """
     for fraction in _BLEND_FRACTIONS:
         blended = last_try + fraction * (safest - last_try)
-        with within(_TIME_SHARE * time_left()):
+        with within(_TIME_SHARE_PER_TRY * time_left()):
             audit = find_blocking(game, blended, partial(_find_cuts, by_listing=False))
         if audit.proves_stability:
             moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
@@ -274,6 +276,6 @@ def _add_cuts(program: DistanceProgram, audit: Audit) -> bool:
         worst_first = sorted(blockers, key=lambda blocker: -blocker.excess)
         members = np.array([blocker.members for blocker in worst_first[:_CUTS_PER_PERIOD]])
         values = evaluated(audit.subgames[period], members)
-        if program.add_coalition_cuts(period, members, values):
+        if program.add_coalition_rows(period, members, values):
             any_added = True
     return any_added

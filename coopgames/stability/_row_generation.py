@@ -25,9 +25,13 @@ from coopgames.stability._sizes import note_lost_digits, smallest_value
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
 _MOST_LOWERING = 1000  # the factor by which the scale may be below what it is derived from
-_LISTED_IF_FAR_APART = 12  # players
-_SMALL_PLAYER = 1e-5  # of the scale: the solver's tolerance could reach such a player's digits
-_FINER_UNIT = 2.0**14  # how much finer the unit then is; that tolerance stays above the last digit
+_MOST_PLAYERS_LISTED_IF_FAR_APART = 12  # players
+_SMALL_PLAYER_FRACTION = (
+    1e-5  # of the scale: the solver's tolerance could reach such a player's digits
+)
+_FINER_UNIT_FACTOR = (
+    2.0**14
+)  # how much finer the unit then is; that tolerance stays above the last digit
 
 
 class Gains(ABC):
@@ -73,7 +77,7 @@ def gains_of(game: TUGame) -> Gains:
     smallest = smallest_value(searched.alone, noise_of(game))
     are_far_apart = smallest < RESIDUAL * game.money_scale
     if are_far_apart:
-        if len(game.players) <= _LISTED_IF_FAR_APART:
+        if len(game.players) <= _MOST_PLAYERS_LISTED_IF_FAR_APART:
             return ListedGains.over_alone(game)
         note_lost_digits(smallest, game.money_scale, TOLERANCE)
     return searched
@@ -159,11 +163,11 @@ class ListedGains(Gains):
         player_sizes = alone if stakes is None else stakes
         smallest_player = smallest_value(player_sizes, noise)
         note_lost_digits(smallest_player, scale, NOISE)
-        if smallest_player < _SMALL_PLAYER * scale:
+        if smallest_player < _SMALL_PLAYER_FRACTION * scale:
             # The solver's tolerance would blur that player. So a finer unit is taken, but one in
             # which the tolerance is still above the last digit of the largest amount.
             largest_amount = max(scale, total, float(np.abs(alone).sum()))
-            scale = min(scale, largest_amount / _FINER_UNIT)
+            scale = min(scale, largest_amount / _FINER_UNIT_FACTOR)
 
         table *= -sign(game) / scale  # a lower cost is a gain
         return cls(table, alone, unit=-sign(game) * scale, noise=noise / scale)
@@ -198,8 +202,8 @@ class SearchedGains(Gains):
     def __init__(self, game: TUGame, known_only: bool = False) -> None:
         self._search = search_of(game)
         self._known_only = known_only
-        self._players = len(game.players)
-        self.alone = self._search.values(np.eye(self._players, dtype=bool))
+        self._player_count = len(game.players)
+        self.alone = self._search.values(np.eye(self._player_count, dtype=bool))
         total = float(whole_group_value(game))
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
@@ -212,7 +216,7 @@ class SearchedGains(Gains):
         # The search is precise to a part of the total, or of the unit if that is larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.noise
-        self._all_but_whole_group = FreeDirections.keeping_total(self._players)
+        self._directions_keeping_total = FreeDirections.keeping_total(self._player_count)
 
     def of(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.unit
@@ -221,14 +225,14 @@ class SearchedGains(Gains):
         """The coalitions that the search has valued so far, one in each row."""
         return self._search.valued_coalitions()
 
-    def at_most(self, seconds: float) -> AbstractContextManager[None]:
+    def time_limited(self, seconds: float) -> AbstractContextManager[None]:
         """A context that limits its block to these seconds, unless the search is sure to end."""
         if self._search.is_sure_to_end:
             return nullcontext()
         return within(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
-        return self.passing([Ceiling(point, level, self._all_but_whole_group)])
+        return self.passing([Ceiling(point, level, self._directions_keeping_total)])
 
     def passing(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
@@ -237,13 +241,13 @@ class SearchedGains(Gains):
         only those coalitions, the caller would see nothing new, and wrongly stop. So the search is
         repeated, with a tolerance above what it found, until it finds a clear violation or nothing.
         """
-        coalitions = np.empty((0, self._players), dtype=bool)
+        coalitions = np.empty((0, self._player_count), dtype=bool)
         tolerance = self._tolerance
         while True:
             found = self._search_once(ceilings, tolerance)
             if not len(found):
                 return coalitions
-            coalitions = distinct(np.vstack([coalitions, found]), self._players)
+            coalitions = distinct(np.vstack([coalitions, found]), self._player_count)
             largest_overshoot = self._overshoots(found, ceilings).max()
             is_clear_violation = largest_overshoot > RESIDUAL + self._tolerance
             if is_clear_violation:
@@ -260,7 +264,7 @@ class SearchedGains(Gains):
             Ceiling(self.shares(ceiling.shares), ceiling.level * scale, ceiling.directions)
             for ceiling in ceilings
         ]
-        with self.at_most(time_left()):
+        with self.time_limited(time_left()):
             return self._search.blocking(in_money, tolerance * scale)
 
     def _overshoots(self, members: Flags, ceilings: Sequence[Ceiling]) -> Floats:

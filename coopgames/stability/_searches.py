@@ -12,14 +12,16 @@ from coopgames.stability._membership_search import MembershipSearch
 from coopgames.stability._memberships import HasMemberships
 from coopgames.stability._price_search import PriceSearch
 
-_ALWAYS_LISTED = 5  # players
-_ALWAYS_PRICED = 7  # players; at worst the price search values them all, which is as quick
+_MOST_PLAYERS_ALWAYS_LISTED = 5  # players
+_MOST_PLAYERS_ALWAYS_PRICED = (
+    7  # players; at worst the price search values them all, which is as quick
+)
 _SEARCHES_WITH_MEMORY = 32  # among one game's subgames; older ones drop their tables and solvers
 
 
 def is_searched_by_prices(game: TUGame) -> bool:
     """Whether the game has prices, and too many players for listing to be quicker than a search."""
-    return len(game.players) > _ALWAYS_LISTED and offers(game, HasPrices)
+    return len(game.players) > _MOST_PLAYERS_ALWAYS_LISTED and offers(game, HasPrices)
 
 
 def search_of(game: TUGame) -> CoalitionSearch:
@@ -49,7 +51,7 @@ def _mark_as_just_used(game: TUGame, search: CoalitionSearch) -> None:
 
 def _new_search(game: TUGame) -> CoalitionSearch:
     """The search over memberships for a large model with whole numbers, and else by prices."""
-    is_large = len(game.players) > _ALWAYS_PRICED
+    is_large = len(game.players) > _MOST_PLAYERS_ALWAYS_PRICED
     if is_large and isinstance(game, HasMemberships) and game.has_whole_numbers():
         return MembershipSearch(game)
     return PriceSearch(game)

@@ -21,7 +21,7 @@ class Shape:
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        self._players = len(game.players)
+        self._player_count = len(game.players)
         self._values = game.values()
         largest = float(np.abs(self._values).max())
         self._slack = TOLERANCE * typical_size(self._values) + NOISE * largest
@@ -49,9 +49,9 @@ class Shape:
         against its members alone. If that fails, this raises TooManyPlayers.
         """
         most_players = limits.DISJOINT_PAIRS_PLAYERS
-        if self._players <= most_players:
+        if self._player_count <= most_players:
             return self._all_have_sign(sign, self._merger_gains())
-        single_players = 1 << np.arange(self._players)
+        single_players = 1 << np.arange(self._player_count)
         gains_over_alone = self._values - subset_sums(self._values[single_players])
         if not self._all_have_sign(sign, [gains_over_alone]):
             return False
@@ -65,15 +65,17 @@ class Shape:
         # much of a dividend could be rounding.
         dividends = self._values.copy()
         term_sizes = np.abs(self._values)
-        for player in range(self._players):
+        for player in range(self._player_count):
             without, with_player = _without_and_with(dividends, player)
             with_player -= without
             without, with_player = _without_and_with(term_sizes, player)
             with_player += without
         is_nonzero = np.abs(dividends) > NOISE * term_sizes
-        order = by_size(self._players)
+        order = by_size(self._player_count)
         return {
-            names_of(self._game, members_of(coalition, self._players)): float(dividends[coalition])
+            names_of(self._game, members_of(coalition, self._player_count)): float(
+                dividends[coalition]
+            )
             for coalition in order[is_nonzero[order]]
         }
 
@@ -134,10 +136,10 @@ class Shape:
 
     def _second_differences(self) -> Iterator[Floats]:
         """v(S+i+j) − v(S+i) − v(S+j) + v(S) for all S, one array for each pair of players i < j."""
-        for i in range(self._players):
+        for i in range(self._player_count):
             without_i, with_i = _without_and_with(self._values, i)
             added_by_i = (with_i - without_i).ravel()
-            for j in range(i + 1, self._players):
+            for j in range(i + 1, self._player_count):
                 # That table has no bit for i, so j's bit has moved down by one.
                 without_j, with_j = _without_and_with(added_by_i, j - 1)
                 yield with_j - without_j

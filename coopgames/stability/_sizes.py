@@ -7,7 +7,7 @@ from coopgames._support.progress import notice
 from coopgames._support.tolerance import CENT
 from coopgames.games._game import Game
 
-_FAR_APART = 1e3  # from this ratio on, a message names the largest and the smallest value
+_FAR_APART_RATIO = 1e3  # from this ratio on, a message names the largest and the smallest value
 _SAFE_MARGIN = 100  # a value this many times a method's error still has digits that count
 
 
@@ -26,7 +26,7 @@ def too_far_apart(game: Game) -> str:
     sizes = np.abs(game.alone())
     largest = max(float(sizes.max()), game.money_scale)
     smallest = sizes[sizes > 0].min(initial=largest)
-    are_close = smallest > largest / _FAR_APART
+    are_close = smallest > largest / _FAR_APART_RATIO
     if are_close:  # no number stands out, so the advice is general
         return "Bring the game's largest and smallest values closer together."
     return f"The number {largest:g} is too far in size from {smallest:g}. Bring them closer."

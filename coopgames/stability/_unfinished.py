@@ -16,7 +16,7 @@ from coopgames._support.progress import notice
 from coopgames._support.text import money_bound, printable
 from coopgames.games._game import TUGame, period_noun, subgame_of
 from coopgames.games._memory import memory_of
-from coopgames.stability._consistency import static_slack
+from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram, first_coalitions
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
 from coopgames.stability._searches import is_searched_by_prices, search_of
@@ -30,7 +30,7 @@ class _SubgamePeriod(NamedTuple):
 
     message_prefix: str
     """The start of a sentence, such as "in period May, ". It is blank for a static game."""
-    later_periods: int
+    later_period_count: int
 
 
 def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
@@ -40,10 +40,10 @@ def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
         return rule(gains)
     period = _period_of_subgame(game)
     time_share = _TIME_SHARE
-    if period.later_periods:
+    if period.later_period_count:
         time_share = _TIME_SHARE_IF_PERIODS_FOLLOW
         _value_first_coalitions_of_all_periods(game)
-    with suppress(TimeoutError), gains.at_most(time_share * time_left()):
+    with suppress(TimeoutError), gains.time_limited(time_share * time_left()):
         return rule(gains)
     return _shares_for_known_coalitions(game, rule, period)
 
@@ -56,8 +56,10 @@ def _shares_for_known_coalitions(
     shares = rule(known_gains)
     # The least-core value of some coalitions is a lower bound on that of all.
     unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
-    tolerance = static_slack(game)
-    seconds = time_left() / (period.later_periods + 1)  # an equal part for each period still to do
+    tolerance = static_excess_tolerance(game)
+    seconds = time_left() / (
+        period.later_period_count + 1
+    )  # an equal part for each period still to do
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
     notice(f"{period.message_prefix}time ran out. {proved}", kind="time")
@@ -107,5 +109,7 @@ def _period_of_subgame(game: TUGame) -> _SubgamePeriod:
         for start, subgame in memory_of(whole_game).subgames.items():
             if subgame is game:
                 prefix = f"in {period_noun(whole_game)} {printable(whole_game.periods[start])}, "
-                return _SubgamePeriod(prefix, later_periods=len(whole_game.periods) - start - 1)
-    return _SubgamePeriod(message_prefix="", later_periods=0)
+                return _SubgamePeriod(
+                    prefix, later_period_count=len(whole_game.periods) - start - 1
+                )
+    return _SubgamePeriod(message_prefix="", later_period_count=0)

@@ -45,7 +45,7 @@ _MOST_IMBALANCES_SHOWN = 5
 _MOST_PLAYERS_COUNTED_OUT = 20  # above this, the number of coalitions is written as a power
 _INCOMPLETE = "the proof is not complete."
 
-_PROOFS = {
+_PROOF_WORDS_BY_METHOD = {
     "certificate": "by a certificate that covers",
     "exhaustive": "by checking",
     "search": "by an exact search over",
@@ -326,7 +326,7 @@ class Stability:
             coalitions = f"{2**players - 1:,}"
         else:
             coalitions = f"2^{players}"
-        proof = f"Proved {_PROOFS[self.method]} all {coalitions} coalitions"
+        proof = f"Proved {_PROOF_WORDS_BY_METHOD[self.method]} all {coalitions} coalitions"
         if periods > 1:
             proof += f" in all {periods:,} {self._noun}s"
         return f"{proof}."

@@ -302,7 +302,7 @@ def homes(count, hours=24, **keywords):
 
 @pytest.mark.parametrize("scanned", [20, 0])
 def test_the_price_search_agrees_with_listing(scanned, monkeypatch):
-    monkeypatch.setattr(_price_search, "SCANNED_PLAYERS", scanned)
+    monkeypatch.setattr(_price_search, "MOST_PLAYERS_IN_TABLE", scanned)
     game = homes(8)
     table = TUGame.from_values(copy.copy(game).values(), players=game.players)
     for rule in ("nucleolus", "per-capita-nucleolus", "most-stable", "equal", "proportional"):

@@ -27,8 +27,8 @@ from sweeps import whole_numbers
 @pytest.fixture
 def by_memberships(monkeypatch):
     """Games that are small enough to list get the search all the same."""
-    monkeypatch.setattr(_searches, "_ALWAYS_PRICED", 0)
-    monkeypatch.setattr(_searches, "_ALWAYS_LISTED", 0)
+    monkeypatch.setattr(_searches, "_MOST_PLAYERS_ALWAYS_PRICED", 0)
+    monkeypatch.setattr(_searches, "_MOST_PLAYERS_ALWAYS_LISTED", 0)
 
 
 def drawn(family, seed, count):
@@ -97,7 +97,7 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
     monkeypatch.setattr(MembershipSearch, "_bound_by_milp", fail)
     game, table = drawn(whole_numbers.workshops, 2, 5)
     assert whole_numbers.hold_rules(game, table, ["nucleolus"])
-    assert _searches.search_of(game)._has_handed_over
+    assert _searches.search_of(game)._has_solver_failed
 
 
 @pytest.mark.parametrize("rule", ["nucleolus", "variance-least-core"])

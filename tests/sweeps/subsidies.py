@@ -98,7 +98,7 @@ def hold_model(rng, counts):
     model, value = [depots, vans, workshops][rng.integers(3)](rng, count)
     table = table_of(value, count, model.kind)
     sign = 1 if model.kind == "cost" else -1
-    with mock.patch.object(_searches, "_ALWAYS_PRICED", 0):
+    with mock.patch.object(_searches, "_MOST_PLAYERS_ALWAYS_PRICED", 0):
         game = coopgames.from_model(model, table.players)
         hold_game(game, sign * table.values()[None], counts)
         ranges = coopgames.inspect(game).core_ranges or {}

@@ -136,7 +136,7 @@ def claims_of(seed, rules=RULES):
     count = int(rng.integers(6, 9))
     model, value = [depots, vans, workshops][seed % 3](rng, count)
     table = table_of(value, count, model.kind)
-    with mock.patch.object(_searches, "_ALWAYS_PRICED", 0):
+    with mock.patch.object(_searches, "_MOST_PLAYERS_ALWAYS_PRICED", 0):
         game = coopgames.from_model(model, table.players)
         counts = hold_rules(game, table, [*rules, "equal"])
         equal = np.full((count, 1), table.period_costs()[0] / count)

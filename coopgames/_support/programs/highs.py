@@ -172,7 +172,7 @@ class HighsProgram:
         if len(self._cost) >= _COLUMNS_TO_PRESOLVE:
             self._set_options(presolve="on")
 
-    def aim_at_proof(self, cutoff: float) -> None:
+    def search_only_below(self, cutoff: float) -> None:
         """From now on look only for whole points that cost less than `cutoff`, and save each one.
 
         If a solve then gives None, there is no such point. No solution's bound is above the cutoff.

@@ -44,7 +44,9 @@ from coopgames._support.tolerance import (
 )
 
 _CORRECTION_ROUNDS = 8  # from one choice of units
-_FAR = 1e5  # in the solver's units: a bound beyond this is left out, and a cost is capped
+_LARGEST_SCALED_NUMBER = (
+    1e5  # in the solver's units: a bound beyond this is left out, and a cost is capped
+)
 _BALANCING_PASSES = 4
 
 
@@ -255,7 +257,9 @@ def _without_dust(values: Floats) -> Floats:
 
 
 def _units_covering(numbers: Floats) -> list[float]:
-    """Rising units, such that each finite number is between 1 and `_FAR` in one of them, or is 0.
+    """Rising units, such that each finite number other than 0 is of moderate size in one of them.
+
+    That is between 1 and `_LARGEST_SCALED_NUMBER`.
 
     >>> _units_covering(np.array([2.0, 30.0, 1e9, 5e9]))
     [2.0, 1000000000.0]
@@ -265,7 +269,7 @@ def _units_covering(numbers: Floats) -> list[float]:
     while True:
         unit = least_size(sizes)
         units.append(unit)
-        sizes = sizes[sizes > _FAR * unit]
+        sizes = sizes[sizes > _LARGEST_SCALED_NUMBER * unit]
         if not sizes.size:
             return units
 
@@ -335,8 +339,12 @@ class _Corrector:
         amount_unit = power_of_two(units.amount)
         money_unit = power_of_two(units.money)
         limits = self._step_limits(answer.point) / amount_unit
-        costs = np.clip(self._step_costs(answer.duals) / money_unit, -_FAR, _FAR)
-        near_limits = checks.without_far_ends(limits, _FAR)
+        costs = np.clip(
+            self._step_costs(answer.duals) / money_unit,
+            -_LARGEST_SCALED_NUMBER,
+            _LARGEST_SCALED_NUMBER,
+        )
+        near_limits = checks.without_far_ends(limits, _LARGEST_SCALED_NUMBER)
         found = self._cheapest_steps(costs, near_limits)
         if found is None and (near_limits != limits).any():  # a far limit may be needed after all
             found = self._cheapest_steps(costs, limits)

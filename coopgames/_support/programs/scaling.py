@@ -80,7 +80,7 @@ class ScaledProgram:
         solver.add_rows(self.rows.weights, self.rows.limits[0], self.rows.limits[1])
         if query is not None:
             scaled_cutoff = (query.cutoff - constant) / money_unit
-            solver.aim_at_proof(scaled_cutoff + 2 * WHOLE_TOLERANCE)
+            solver.search_only_below(scaled_cutoff + 2 * WHOLE_TOLERANCE)
         found = solver.solve_directly(deadline - time.monotonic(), gap / money_unit)
         if found is None:
             return None

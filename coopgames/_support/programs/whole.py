@@ -111,9 +111,9 @@ class _BranchAndBound:
     ) -> None:
         self._program = program
         self._deadline = deadline
-        self._gap = gap
-        self._guess = guess
-        self._query = query
+        self._allowed_gap = gap
+        self._quick_lp_solver = guess
+        self._cutoff_query = query
         self._cutoff = np.inf if query is None else query.cutoff
         self._best: Solution | None = None
         self._queue: list[_Node] = []
@@ -165,7 +165,7 @@ class _BranchAndBound:
 
     def _tolerance(self, point: Floats) -> float:
         """The difference in cost that counts as none, near this point."""
-        return max(self._gap, GAP * self._program.stake(point))
+        return max(self._allowed_gap, GAP * self._program.stake(point))
 
     def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
         """Raise the current node's bound to `new_bound`, and return whether that settles it.
@@ -175,7 +175,7 @@ class _BranchAndBound:
         """
         self._node_bound = max(self._node_bound, new_bound)
         if self._best is None:
-            sufficient_bound = self._cutoff - self._gap
+            sufficient_bound = self._cutoff - self._allowed_gap
         else:
             sufficient_bound = self._best.cost - 2 * self._tolerance(self._best.point)
         if self._node_bound < sufficient_bound:
@@ -185,9 +185,9 @@ class _BranchAndBound:
 
     def _solve_relaxation(self, node: Program, deadline: float) -> Solution | None:
         """The node's optimum with whole numbers relaxed, or None if it has no point."""
-        if self._guess is None:
+        if self._quick_lp_solver is None:
             return solve_linear(node, deadline)
-        return solve_linear(node, deadline, partial(self._guess, node, deadline))
+        return solve_linear(node, deadline, partial(self._quick_lp_solver, node, deadline))
 
     def _explore(self, node: Program) -> None:
         """Settle a node by its inherited bound, its relaxation or HiGHS, or else split it."""
@@ -237,7 +237,7 @@ class _BranchAndBound:
         else:
             gap = np.inf  # so that HiGHS stops at its first point
         try:
-            found = scaled.solve(self._deadline, gap, self._query)
+            found = scaled.solve(self._deadline, gap, self._cutoff_query)
         except SolverError:
             return False
         if found is None:
@@ -247,8 +247,8 @@ class _BranchAndBound:
 
     def _gap_for_highs(self, relaxed_point: Floats) -> float:
         """The caller's gap, or if that is 0, the tolerance near the best point that is known."""
-        if self._gap:
-            return self._gap
+        if self._allowed_gap:
+            return self._allowed_gap
         if self._best is None:
             return self._tolerance(relaxed_point)
         return self._tolerance(self._best.point)
