@@ -47,7 +47,10 @@ def time_left() -> float:
 
 
 def time_for_exact_work() -> float:
-    """The seconds until `check_time` raises. They are infinite unless the user gave a limit."""
+    """The seconds until `check_time` raises.
+
+    They are infinite unless the user gave a limit, or the caller is inside `within`.
+    """
     deadline = _deadline.get()
     if deadline is None:
         return math.inf
@@ -57,7 +60,8 @@ def time_for_exact_work() -> float:
 def check_time(ahead: float = 0.0) -> None:
     """Raise TimeoutError if the user gave a limit, and `ahead` more seconds would pass it.
 
-    Call it in any long loop of a game or a rule, so that `time_limit` can stop it.
+    Call it in any long loop of a game or a rule, so that `time_limit` can stop it. Work that
+    is part of a search is held to that search's limit too.
 
     >>> for period in range(52):
     ...     check_time()
@@ -98,7 +102,7 @@ def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
         search_seconds = limits.SECONDS
         exact_seconds = time_for_exact_work()
     else:
-        search_seconds = min(limit, limits.MAGNITUDE)  # solvers need a finite number
+        search_seconds = min(limit, limits.MAGNITUDE)  # huge, but finite as solvers need it
         exact_seconds = max(search_seconds * _OVERRUN_FACTOR, at_least)
     with _using_deadline(_Deadline(searches=now + search_seconds, exact_work=now + exact_seconds)):
         yield

@@ -65,7 +65,7 @@ class Place:
 
     def __str__(self) -> str:
         parts = [self.file]
-        if self.is_html:
+        if self.is_html:  # then `sheet` names a table of a web page
             parts.append(f"HTML table {self.sheet}")
         elif self.sheet is not None:
             parts.append(f"sheet {quoted(self.sheet)}")
@@ -73,11 +73,11 @@ class Place:
             parts.append(f"line {self.line}")
         if self.cell:
             parts.append(f"cell {reference(*self.cell)}")
-        path = shorten(self.path, most=120)
-        if path and self.is_flag:
-            parts.append(path)
-        elif path:
-            parts.append(f"key {path}")
+        setting = shorten(self.path, most=120)  # such as tiers[2].rate
+        if setting and self.is_flag:
+            parts.append(setting)
+        elif setting:
+            parts.append(f"key {setting}")
         return ", ".join(part for part in parts if part)
 
     def says(self, problem: str) -> str:

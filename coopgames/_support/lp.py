@@ -2,6 +2,8 @@
 
 `LinearProgram` is public, and takes numbers of any size. `RowProgram` is for the core's own
 programs. An array of limits has a row of lower ends and a row of upper ends.
+
+`RESIDUAL` is how far a solver's answer may miss a row. A dual above `BINDING` counts as not 0.
 """
 
 import time
@@ -51,14 +53,15 @@ class LinearProgram(HighsProgram):
         program = self._as_stated()
 
         def from_last_basis() -> Answer | None:
-            found = self.solve_directly(seconds, gap)
+            found = self.solve_directly(seconds, gap)  # HiGHS's own answer
             if found is None:
                 return None
             return Answer(found.point, found.duals)
 
         try:
             if program.whole.any():
-                return solve_whole(program, deadline, gap / 2)  # it solves to twice what it gets
+                # Its answer may be off by twice the gap that it is given.
+                return solve_whole(program, deadline, gap / 2)
             return solve_linear(program, deadline, guess=from_last_basis)
         except Unconfirmed:
             raise SolverError(_why_unconfirmed(program, deadline)) from None
@@ -91,7 +94,7 @@ def _why_unconfirmed(program: Program, deadline: float) -> str:
     column = runaway_column(program, deadline)
     if column is not None:
         return f"the program is unbounded in variable {column}. Bound it."
-    return refusal(program, name=_name_by_position)
+    return refusal(program, name=_name_by_position)  # which blames its most extreme number
 
 
 def _name_by_position(noun: str, position: int) -> str:

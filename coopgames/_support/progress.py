@@ -82,9 +82,8 @@ class Progress:
         self._started = time.monotonic()
         self._seconds_spent = 0.0
         self._slowest_step_seconds = 0.0
-        self._is_visible = (
-            _may_show_progress.get()
-        )  # false if progress is turned off, or this work is nested
+        self._is_visible = _may_show_progress.get()
+        """False if progress is turned off, or this work is nested."""
         self._bar: Any = None
 
     def __enter__(self) -> Self:

@@ -118,6 +118,7 @@ class Audit:
             if method == "certificate":
                 yield
             else:
+                # Inside `within`, even work that has no partial answer is cut short.
                 with within(time_left()):
                     yield
         except (TimeoutError, RuleError) as error:

@@ -4,6 +4,9 @@ There are three methods. A certificate is the game's own bound on every gain. Li
 coalition. A search first guesses at likely coalitions, and then solves for the worst. Each writes
 into an `Audit`, where a period is "settled" once its largest gain is known. `bills` are players ×
 periods. `sign` is 1 for a game of costs, and −1 for one of profits.
+
+`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
+`noise_of` and `noise_in` give the money that rounding errors could explain.
 """
 
 from collections.abc import Callable
@@ -25,9 +28,7 @@ from coopgames.stability._searches import is_searched_by_prices
 
 _QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _QUICK_LISTING_PLAYERS = 20
-_TINY_STAKE_FRACTION = (
-    1e-5  # of the money scale; the usual tolerance could hide such a player's gain
-)
+_TINY_STAKE_FRACTION = 1e-5  # of the money scale; the usual tolerance could hide its gain
 _SECOND_LOOK_SECONDS = 5.0
 
 
@@ -111,7 +112,7 @@ def new_audit(game: Game, bills: Floats, allowance: Allowance) -> Audit:
     The allowance per member moves each player's shares in its favour. The allowance per coalition
     is added to the tolerance.
     """
-    shares = game.scenario_tree.remaining(bills)
+    shares = game.scenario_tree.remaining(bills)  # each player's bills from each period on
     if np.any(allowance.per_member):
         shares = shares - sign(game) * allowance.per_member
     # A coalition may gain exactly what is allowed, and a rounding error must not make it block.

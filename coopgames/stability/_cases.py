@@ -76,9 +76,8 @@ class CaseProgram:
         if found.best is None:
             return CaseAnswer([], None, overshoot_bound, found.finished)
         # The first columns are the memberships.
-        coalitions = [
-            point[: self._model.player_count] > 0.5 for point in [found.best, *found.others]
-        ]
+        points = [found.best, *found.others]
+        coalitions = [point[: self._model.player_count] > 0.5 for point in points]
         model_point = found.best[:model_column_count]
         return CaseAnswer(coalitions, model_point, overshoot_bound, found.finished)
 

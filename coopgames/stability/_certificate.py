@@ -83,7 +83,10 @@ def extend_bounds_to_whole_group(audit: Audit) -> None:
 
 
 def certify(audit: Audit) -> None:
-    """Settle the periods that the game's bounds clear, unless a fresh value contradicts them."""
+    """Settle the periods that the game's bounds clear, unless a fresh value contradicts them.
+
+    If one does, all the audit's bounds are dropped, and that counts as a solver's failure.
+    """
     with audit.trying("certificate"):  # a time-out or a solver's error ends only this block
         _tighten_by_game_bounds(audit)
     _spot_check(audit)
@@ -110,7 +113,7 @@ def _tighten_by_game_bounds(audit: Audit) -> None:
 def _spot_check(audit: Audit) -> None:
     """Test the bounds against the values of a few single players, in a few cleared periods.
 
-    This proves nothing, and only catches a false proof. So if it proves slow, it is never tried
+    This proves nothing, and only catches a false proof. So if it is too slow, it is never tried
     again for this game.
     """
     findings = _shared_findings(audit.game)
@@ -159,7 +162,8 @@ def _record_contradictions(audit: Audit, period: int, members: Flags) -> None:
     values = evaluated(subgame_of(audit.game, period), members)
     excesses = audit.excesses(period, members, values)
     # The game works out its bounds and its values in different ways, so they may differ a little.
-    does_gain = excesses > audit.tolerance[period] + CONSISTENT * np.abs(values)
+    allowed_differences = CONSISTENT * np.abs(values)
+    does_gain = excesses > audit.tolerance[period] + allowed_differences
     for row in np.flatnonzero(does_gain):
         _shared_findings(audit.game)[_CONTRADICTED_KEY] = True
         audit.add_blocker(period, excesses[row], members[row])

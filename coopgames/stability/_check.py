@@ -39,9 +39,7 @@ from coopgames.stability._verdict import WHY_UNDECIDED, Reason, Stability, reaso
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _OBSTACLE_SECONDS = 10.0
-_MOST_PLAYERS_TO_LIST_SUBGROUPS = (
-    12  # up to here, subgroups are listed although the plan is not proved best
-)
+_MOST_PLAYERS_TO_LIST_SUBGROUPS = 12  # where the plan is not proved best
 _SUBGROUP_SECONDS = 2.0
 _WHY_WITHOUT_ADVICE: dict[Reason, str] = {
     "time": "The search stopped before it had settled every group.",
@@ -175,8 +173,8 @@ def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> 
     """The unstable verdict, with the periods whose core is proved empty.
 
     Bills that add up and are not blocked in a period lie in its core. So only the blocked periods
-    are examined, unless the bills do not add up. A period that the audit left open may hide
-    another.
+    are examined, unless the bills do not add up. If the audit left a period open that is not
+    examined, the obstacles count as incomplete.
     """
     if is_unbalanced:
         examined = list(range(len(audit.game.periods)))

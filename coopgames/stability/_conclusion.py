@@ -71,7 +71,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         allowed_rounding=rounded,
         notes=_verdict_notes(audit, reason),
         size=bills.shape[:2],  # the numbers of players and of periods
-        noun=period_noun(game),
+        noun=period_noun(game),  # what the text calls a period
         scale=share_scale(game),
     )
 
@@ -90,7 +90,7 @@ def undecided_verdict(
     return Stability(
         verdict="undecided",
         reason=reason,
-        method="certificate",
+        method="certificate",  # which is what such an audit starts from
         blocking=(),
         imbalances=imbalances,
         proved_periods=(),
@@ -101,7 +101,7 @@ def undecided_verdict(
         allowed_rounding=rounded,
         notes=(Note(explanation, reason), *_certificate_warnings(game)),
         size=bills.shape[:2],  # the numbers of players and of periods
-        noun=period_noun(game),
+        noun=period_noun(game),  # what the text calls a period
         scale=share_scale(game),
     )
 

@@ -96,8 +96,8 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     """Raise an InputError if a dynamic game contradicts itself.
 
     Each subgame must have the game's kind and players, and must value the whole group at the plan's
-    costs from there on. A pass is remembered. With `thoroughly`, that and all shortcuts are
-    ignored.
+    costs from there on. A game that passes is not checked again, unless `thoroughly` is true. That
+    also makes every subgame, even if the game can give the whole group's values without them.
     """
     if isinstance(game, TUGame):
         return
@@ -107,7 +107,8 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     costs = period_costs(game)
     values = _whole_group_values(game, thoroughly)
     costs_ahead = game.scenario_tree.remaining(costs)
-    allowed_gap = CONSISTENT * max(np.abs(costs).sum(), game.money_scale)
+    money_at_stake = max(np.abs(costs).sum(), game.money_scale)
+    allowed_gap = CONSISTENT * money_at_stake  # a tiny part of it
     wrong_periods = np.flatnonzero(np.abs(values - costs_ahead) > allowed_gap)
     if wrong_periods.size:
         start = wrong_periods[0]

@@ -100,9 +100,8 @@ def require_core(game: TUGame, gains: Gains) -> None:
     if empty:
         raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
     if empty is None:
-        raise SolverError(
-            f"the solver could not tell whether the core is empty. {too_far_apart(game)}"
-        )
+        advice = too_far_apart(game)
+        raise SolverError(f"the solver could not tell whether the core is empty. {advice}")
 
 
 def core_ranges(gains: Gains, level: float) -> Floats:

@@ -37,6 +37,7 @@ class DistanceProgram:
         self._sign = sign(game)
         self._given_bills = bills
         self._period_costs = period_costs(game)
+        # For each period, the largest excess that counts as none.
         self._excess_tolerances = slack_of(game, bills)
         self._money_scale = game.money_scale
         self._tiny_player_stake = least_stake_if_tiny(game, bills)
@@ -212,7 +213,7 @@ class DistanceProgram:
             point = solution.point
         moves_money = self._money_moved_costs @ point > GAP
         if self._tiny_player_stake and moves_money:
-            note_lost_digits(self._tiny_player_stake, self._money_scale, GAP)
+            note_lost_digits(self._tiny_player_stake, self._money_scale, precision=GAP)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
         return self._rebalanced(self._snapped(bills))
@@ -230,9 +231,8 @@ class DistanceProgram:
         A period's gap is spread by size over the bills that were changed, or over all if none was.
         If those are all 0, it is spread equally over everyone.
         """
-        gaps = tiny_to_zero(
-            self._period_costs - bills.sum(axis=0), NOISE * np.abs(self._period_costs)
-        )
+        costs = self._period_costs
+        gaps = tiny_to_zero(costs - bills.sum(axis=0), NOISE * np.abs(costs))
         is_changed = bills != self._given_bills
         is_period_unchanged = ~is_changed.any(axis=0)
         weights = np.where(is_changed | is_period_unchanged, np.abs(bills), 0.0)

@@ -6,6 +6,8 @@ This is stage-wise efficiency, (4a) and (4b) in Toriello and Uhan (2013):
 
 The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents. `sign`
 is 1 for a game of costs, and −1 for one of profits.
+
+`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
 """
 
 from collections.abc import Iterator

@@ -55,7 +55,8 @@ class ExcessProgram:
             # Their rows are kept ready, and go into the LP only when they are violated.
             self._among_rows = np.column_stack([among, self.weights(among)])
             self._among_gains = gains.of(among)
-            self.close_pinned(FreeDirections.keeping_total(players))  # drops the whole group
+            # With only the total fixed, the whole group is pinned. So this drops it from `among`.
+            self.close_pinned(FreeDirections.keeping_total(players))
 
     def weights(self, members: Flags) -> Floats:
         """w(S) for each row."""
@@ -85,7 +86,7 @@ class ExcessProgram:
         """
         if self._among is None:
             assert isinstance(self.gains, ListedGains)
-            directions.close_pinned(self.gains.table)
+            directions.close_pinned(self.gains.table)  # in place
         else:
             self._among_gains[directions.is_pinned(self._among)] = -np.inf
         is_dropped = ~self._is_equation & directions.is_pinned(self._row_members)

@@ -21,9 +21,7 @@ from coopgames.stability._audit import Audit, Blocker
 _SUBGROUPS_AT_ONCE = 256  # between two looks at the clock
 _PATIENCE_SECONDS = 5.0  # before a listing that cannot finish in time is given up
 _HOPELESS_FACTOR = 3  # that is, one that needs this many times the time that is left
-_USUAL_SEARCH_SECONDS = (
-    2.0  # of listing ahead, above which the game's search is likely to be quicker
-)
+_USUAL_SEARCH_SECONDS = 2.0  # with more listing ahead, the game's search is likely to be quicker
 _SECONDS_BEFORE_FORECAST = 0.4  # of listing, before that forecast is trusted
 
 
@@ -127,9 +125,8 @@ class _Forecast:
     def search_looks_quicker(self) -> bool:
         """Whether the rest of the listing would take longer than a search usually does."""
         seconds_ahead = self._seconds_spent * self._left_per_listed
-        return (
-            self._seconds_spent > _SECONDS_BEFORE_FORECAST and seconds_ahead > _USUAL_SEARCH_SECONDS
-        )
+        can_forecast = self._seconds_spent > _SECONDS_BEFORE_FORECAST
+        return can_forecast and seconds_ahead > _USUAL_SEARCH_SECONDS
 
 
 def list_coalitions(audit: Audit, may_search: bool = False) -> None:
@@ -179,8 +176,8 @@ def _record_blockers(audit: Audit, coalitions: Integers, excesses: Floats) -> No
 def list_subgroups(audit: Audit) -> None:
     """Set the audit's bounds on all coalitions but the whole group, whose value may be unknown.
 
-    Only periods that are not cleared yet are listed. Late ones come first, as they are the
-    quickest.
+    Only periods whose bound is still above the tolerance are listed. Late ones come first, as they
+    are the quickest.
     """
     periods = np.flatnonzero(audit.best_subgroup_bounds > audit.tolerance).tolist()
     with audit.trying("exhaustive"):

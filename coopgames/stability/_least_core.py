@@ -5,6 +5,10 @@
 The optimal ε is the "level". If it is positive, the duals are weights on "balanced" coalitions,
 under which each player counts once. They are the witness, which is verified before a core is called
 empty. `sign` is 1 for a game of costs, and −1 for one of profits.
+
+`noise_of` gives the money that rounding errors could explain. `NOISE`, `ROUNDING`, `TOLERANCE` and
+`SIGNIFICANT` are relative tolerances, from the finest to the coarsest. A dual above `BINDING` marks
+a row that binds.
 """
 
 import attrs

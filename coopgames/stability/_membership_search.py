@@ -239,7 +239,8 @@ class MembershipSearch(CoalitionSearch):
             return []
         nearest_coalition = lp_memberships > 0.5
         fractions = np.abs(lp_memberships - nearest_coalition)
-        if fractions.max() <= RESIDUAL:
+        is_whole = fractions.max() <= RESIDUAL
+        if is_whole:
             self.values(nearest_coalition[np.newaxis])
             return []
         return _likelier_half_last(branch, int(fractions.argmax()), nearest_coalition)

@@ -70,7 +70,7 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
         with within(time_share * time_left()):
             return nearest_stable(game, wanted, least_unstable=True)
     is_plan_proved_best = not game.plan_gap()
-    if is_plan_proved_best and find_blocking(game, wanted, certify).proves_stability:
+    if is_plan_proved_best and find_blocking(game, wanted, run=certify).proves_stability:
         return RepairOutcome(wanted)
     return RepairOutcome(reason="size")
 
@@ -80,5 +80,6 @@ def _error_for(game: Game, reason: Reason) -> Exception:
     if reason == "time":
         return TimeoutError()
     if reason == "solver":
-        return SolverError(f"{_CAUSES[reason]}. {too_far_apart(game)}")
+        advice = too_far_apart(game)
+        return SolverError(f"{_CAUSES[reason]}. {advice}")
     return RuleError(f"{_CAUSES[reason]}.")

@@ -26,6 +26,7 @@ def cores_that_may_be_empty(game: Game, periods: Iterable[int]) -> Iterator[tupl
     safest = game.safest_bills()
     if safest is not None:
         bounds = certificate(game, game.scenario_tree.remaining(safest))
+        # `slack_of` gives each period's largest gain that counts as none.
         is_certified = bounds <= slack_of(game, safest)
         periods = [period for period in periods if not is_certified[period]]
     for period in periods:

@@ -27,6 +27,7 @@ class OwnSearchGains(Gains):
     def __init__(self, game: TUGame) -> None:
         self._game = game
         total = whole_value_without_dust(game)
+        # The largest excess, in money, that counts as none.
         self._slack = TOLERANCE * abs(total) + noise_of(game)
         self.alone = game.alone()
         scale = abs(total) or game.money_scale or 1.0  # the first that is not 0
@@ -53,7 +54,8 @@ class OwnSearchGains(Gains):
             return np.empty((0, len(point)), dtype=bool)
         if result.members is not None:
             coalition = result.members[np.newaxis]
-            [excess] = self.of(coalition) - coalition @ point
+            scaled_gain = self.of(coalition)
+            [excess] = scaled_gain - coalition @ point
             money_above_level = (excess - level) * money_per_unit
             if money_above_level > self._slack / 2:
                 return coalition

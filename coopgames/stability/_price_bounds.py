@@ -65,9 +65,9 @@ class PriceBounds:
         self._prices = np.vstack([self._prices, prices])
 
     def _harmless_price(self, constant: float, prices: Floats) -> float:
-        """A price so low that, with it, this new price set proves no more than the first one does.
+        """A price so low that, with it, this new price set proves no more than price set 0 does.
 
-        It cancels all that the new set could add to a cost, and all that the first could take off.
+        It cancels all that the new set could add to a cost, and all that set 0 could take off.
         """
         size_of_new_set = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
         size_of_both = size_of_new_set + np.abs(self._prices[0]).sum() + abs(self._constants[0])
@@ -156,10 +156,8 @@ class PriceBounds:
                 moves_without_record = 0
             else:
                 moves_without_record += 1
-            if (
-                moves_without_record > _MOST_MOVES_WITHOUT_RECORD
-                and walks.best_bounds.max() > level
-            ):
+            has_stalled = moves_without_record > _MOST_MOVES_WITHOUT_RECORD
+            if has_stalled and walks.best_bounds.max() > level:
                 break
             walks.move()
         order = np.argsort(-walks.best_bounds)
@@ -201,17 +199,15 @@ class PriceBounds:
         precision = tolerance / 4  # for the solver's gap, and for telling an understated cost
         program = self._milp(ceiling, money_unit, precision)
         harmless_bound = ceiling.level - tolerance / 2
-        program.search_only_below(
-            -harmless_bound / money_unit
-        )  # the program minimises minus the bound
+        # The program minimises minus the bound.
+        program.search_only_below(-harmless_bound / money_unit)
         solution = program.solve_directly(seconds, gap=precision / money_unit)
         if solution is None:
             no_coalitions = np.empty((0, self._player_count), dtype=bool)
             return MilpAnswer(no_coalitions, harmless_bound, finished=True)
         best_first = np.array([solution.point, *reversed(program.points_met())])
-        coalitions = (
-            best_first[:, : self._player_count] > 0.5
-        )  # the first columns are the memberships
+        memberships = best_first[:, : self._player_count]
+        coalitions = memberships > 0.5
         return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
 
     def _milp_money_unit(self, shares: Floats, tolerance: float) -> float:

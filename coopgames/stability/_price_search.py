@@ -37,9 +37,8 @@ class PriceSearch(CoalitionSearch):
         self._unit = sign(game) * (game.money_scale or 1.0)
         """The game's money for a scaled cost of 1. It is negative in a profit game."""
         self._bounds = PriceBounds(self._player_count)
-        self.is_sure_to_end = (
-            self._player_count <= MOST_PLAYERS_IN_TABLE
-        )  # then a table holds all coalitions
+        self.is_sure_to_end = self._player_count <= MOST_PLAYERS_IN_TABLE
+        """Whether a table holds all coalitions, so that no MILP is needed."""
         self._priced: set[bytes] = set()
         """The coalitions whose prices are kept, by the bytes of their flags."""
         whole_group = np.ones(self._player_count, dtype=bool)
@@ -169,10 +168,10 @@ class PriceSearch(CoalitionSearch):
 
     def _largest_bounds_in_table(self, ceiling: Ceiling) -> Flags:
         """A few coalitions whose gain may pass the ceiling, from the table of all coalitions."""
-        minus_costs = self._bounds.table()
+        minus_costs = self._bounds.table()  # minus a lower bound on each coalition's cost
         if ceiling.directions is not None:  # leave out the coalitions that the ceiling is not about
             minus_costs = minus_costs.copy()
-            ceiling.directions.close_pinned(minus_costs)
+            ceiling.directions.close_pinned(minus_costs)  # which sets their entries to −∞
         # The scan finds table[S] − point(S) > level + GAP. With these arguments, that is
         # shares(S) − cost(S) > the ceiling's level.
         numbers = most_violated(
@@ -207,7 +206,7 @@ class PriceSearch(CoalitionSearch):
         return []
 
     def _solved_that_pass(self, ceiling: Ceiling) -> list[Flags]:
-        """A few solved coalitions that pass the ceiling. With exact costs, any candidate does."""
+        """A few solved coalitions that pass the ceiling. Their costs are exact, so that is sure."""
         solved = self._bounds.solved()
         return self._candidates(solved[ceiling.covers(solved)], ceiling)
 

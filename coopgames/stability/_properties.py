@@ -81,6 +81,7 @@ class Properties:
         """Limit the block to the shared time that is left, and deduct what it takes. No nesting."""
         started = time.monotonic()
         try:
+            # This sets a new deadline. With None, only searches have one: the default.
             with step(self._seconds_left):
                 yield
         finally:
@@ -266,6 +267,7 @@ class Properties:
         """The answer to a question about all values, or None with a reason under `key`."""
         shape = self._shape
         if shape is None:
+            # The values could not be listed, and this question gets the same reason.
             self._reasons[key] = self._reasons["values"]
             return None
         return self._attempt(key, lambda: question(shape))

@@ -4,6 +4,9 @@ A linear program, `DistanceProgram`, gives the nearest bills that hold the coali
 audit then looks for coalitions that gain by leaving, and each becomes a new row, or "cut". That
 repeats until the audit proves that there is none. `bills` are players × periods. A game may offer
 "safest bills", for which its certificate proves the least bound.
+
+`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
+`noise_of` gives the money that rounding errors could explain.
 """
 
 from contextlib import suppress
@@ -32,9 +35,7 @@ from coopgames.stability._search import guess_blockers, offers_search, search_ex
 from coopgames.stability._verdict import Obstacle, Reason, Stability, reason_for
 
 _CUTS_PER_PERIOD = 30  # in one round
-_TIME_SHARE_PER_TRY = (
-    0.6  # of the time left, for each try where there are proved bills to fall back on
-)
+_TIME_SHARE_PER_TRY = 0.6  # of the time left, where there are proved bills to fall back on
 _BLEND_FRACTIONS = (0.03, 0.1, 0.3, 1.0)  # of the way to those bills
 
 
@@ -126,7 +127,7 @@ def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     if offers(subgame_of(game, 0), HasPrices):
         safest = game.safest_bills()
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
-    if safest is None or not find_blocking(game, safest, certify).proves_stability:
+    if safest is None or not find_blocking(game, safest, run=certify).proves_stability:
         return _cut_until_stable(game, program)
     with within(_TIME_SHARE_PER_TRY * time_left()):
         outcome = _cut_until_stable(game, program)
@@ -145,7 +146,7 @@ def _blend_until_stable(
     for fraction in _BLEND_FRACTIONS:
         blended = last_try + fraction * (safest - last_try)
         with within(_TIME_SHARE_PER_TRY * time_left()):
-            audit = find_blocking(game, blended, partial(_find_cuts, by_listing=False))
+            audit = find_blocking(game, blended, run=partial(_find_cuts, by_listing=False))
         if audit.proves_stability:
             moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
             moved_by_last_try = game.scenario_tree.expected(np.abs(last_try - given)).sum()
@@ -166,7 +167,7 @@ def repair_heuristically(game: Game, bills: Floats) -> Floats:
     finds no blocking coalition, or if the repair fails.
     """
     guess_until_first_find = partial(guess_blockers, seconds_after_finding=0.0)
-    audit = find_blocking(game, bills, guess_until_first_find)
+    audit = find_blocking(game, bills, run=guess_until_first_find)
     is_too_large = bills.size > limits.REPAIRED_BILLS
     if not audit.blockers or is_too_large:
         return bills
@@ -261,7 +262,7 @@ def _find_cuts(audit: Audit, by_listing: bool) -> None:
     if by_listing and not audit.settled.all():
         can_search = offers_search(audit.game)
         list_coalitions(audit, may_search=can_search)
-        if not can_search:
+        if not can_search:  # so the listing's findings stand, whether or not it has finished
             return
     if not audit.settled.all():
         guess_blockers(audit, seconds_after_finding=np.inf)

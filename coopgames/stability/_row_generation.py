@@ -25,13 +25,9 @@ from coopgames.stability._sizes import note_lost_digits, smallest_value
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
 _MOST_LOWERING = 1000  # the factor by which the scale may be below what it is derived from
-_MOST_PLAYERS_LISTED_IF_FAR_APART = 12  # players
-_SMALL_PLAYER_FRACTION = (
-    1e-5  # of the scale: the solver's tolerance could reach such a player's digits
-)
-_FINER_UNIT_FACTOR = (
-    2.0**14
-)  # how much finer the unit then is; that tolerance stays above the last digit
+_MOST_PLAYERS_LISTED_IF_FAR_APART = 12
+_SMALL_PLAYER_FRACTION = 1e-5  # of the scale: the solver's tolerance could reach its digits
+_FINER_UNIT_FACTOR = 2.0**14  # for such a player; that tolerance stays above the last digit
 
 
 class Gains(ABC):
@@ -69,17 +65,19 @@ class Gains(ABC):
 def gains_of(game: TUGame) -> Gains:
     """The game's gains: searched if it prefers that, and otherwise listed.
 
-    A search is precise to a part of the total, so players far apart in size are listed.
+    A search is precise to a part of the total, so players far apart in size are listed if they are
+    few. If they are many, the user is warned that the smallest may be lost.
     """
     if not is_searched_by_prices(game):
         return ListedGains.over_alone(game)
     searched = SearchedGains(game)
     smallest = smallest_value(searched.alone, noise_of(game))
-    are_far_apart = smallest < RESIDUAL * game.money_scale
+    solver_error = RESIDUAL * game.money_scale
+    are_far_apart = smallest < solver_error
     if are_far_apart:
         if len(game.players) <= _MOST_PLAYERS_LISTED_IF_FAR_APART:
             return ListedGains.over_alone(game)
-        note_lost_digits(smallest, game.money_scale, TOLERANCE)
+        note_lost_digits(smallest, game.money_scale, precision=TOLERANCE)
     return searched
 
 
@@ -162,7 +160,7 @@ class ListedGains(Gains):
 
         player_sizes = alone if stakes is None else stakes
         smallest_player = smallest_value(player_sizes, noise)
-        note_lost_digits(smallest_player, scale, NOISE)
+        note_lost_digits(smallest_player, scale, precision=NOISE)
         if smallest_player < _SMALL_PLAYER_FRACTION * scale:
             # The solver's tolerance would blur that player. So a finer unit is taken, but one in
             # which the tolerance is still above the last digit of the largest amount.
@@ -216,6 +214,7 @@ class SearchedGains(Gains):
         # The search is precise to a part of the total, or of the unit if that is larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.noise
+        # These move every coalition but the whole group, so a ceiling with them omits just that.
         self._directions_keeping_total = FreeDirections.keeping_total(self._player_count)
 
     def of(self, members: Flags) -> Floats:
@@ -260,6 +259,7 @@ class SearchedGains(Gains):
             known = self.known()
             return known[self._overshoots(known, ceilings) > tolerance]
         scale = abs(self.unit)
+        # Here a ceiling's `shares` are a point. `self.shares` turns that into shares in money.
         in_money = [
             Ceiling(self.shares(ceiling.shares), ceiling.level * scale, ceiling.directions)
             for ceiling in ceilings

@@ -35,6 +35,7 @@ def _argmax_in_each_row(matrix: Floats, minus: Floats) -> Integers:
     """`(matrix - minus).argmax(axis=1)`, a few rows at a time so that they stay in the cache."""
     row_count, column_count = matrix.shape
     rows_at_once = min(row_count, max(1, _CACHED_VALUES // column_count))
+    # `row_count` and `rows_at_once` are powers of two, so every batch is full.
     differences = np.empty((rows_at_once, column_count))
     columns = np.empty(row_count, dtype=np.intp)
     for first_row in range(0, row_count, rows_at_once):

@@ -73,7 +73,8 @@ def _while_time_lasts(
 def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     """In each open period, value some likely coalitions, and record those that block.
 
-    They are the game's own suspects. A game that has none gets a few obvious ones.
+    They are the game's own suspects. A game that has none gets a few obvious ones. Once a blocking
+    coalition is known, only `seconds_after_finding` go to finding worse ones.
     """
     periods = audit.open_periods()
     label = "Looking for a group that leaves"
@@ -109,6 +110,7 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
 
     In the first pass no period gets more than its share of the time, so that a time-out leaves as
     much proved as it can. The second gives all that is left to those that are still open.
+    Once a blocking coalition is known, only `seconds_after_finding` go to finding worse ones.
     """
     # The largest known gain comes first. Of equals, late periods do: their subgames are small.
     periods = sorted(

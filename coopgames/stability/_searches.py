@@ -12,10 +12,8 @@ from coopgames.stability._membership_search import MembershipSearch
 from coopgames.stability._memberships import HasMemberships
 from coopgames.stability._price_search import PriceSearch
 
-_MOST_PLAYERS_ALWAYS_LISTED = 5  # players
-_MOST_PLAYERS_ALWAYS_PRICED = (
-    7  # players; at worst the price search values them all, which is as quick
-)
+_MOST_PLAYERS_ALWAYS_LISTED = 5
+_MOST_PLAYERS_ALWAYS_PRICED = 7  # at worst the price search values them all, which is as quick
 _SEARCHES_WITH_MEMORY = 32  # among one game's subgames; older ones drop their tables and solvers
 
 

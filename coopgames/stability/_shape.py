@@ -46,12 +46,12 @@ class Shape:
         """Whether v(S+T) − v(S) − v(T) is 0 or has this sign, 1 or −1, for all disjoint S and T.
 
         With too many players to list the pairs, it can only be refuted, by holding each coalition
-        against its members alone. If that fails, this raises TooManyPlayers.
+        against its members alone. If that does not refute it, this raises TooManyPlayers.
         """
         most_players = limits.DISJOINT_PAIRS_PLAYERS
         if self._player_count <= most_players:
             return self._all_have_sign(sign, self._merger_gains())
-        single_players = 1 << np.arange(self._player_count)
+        single_players = 1 << np.arange(self._player_count)  # their indices in the table
         gains_over_alone = self._values - subset_sums(self._values[single_players])
         if not self._all_have_sign(sign, [gains_over_alone]):
             return False
@@ -71,11 +71,10 @@ class Shape:
             without, with_player = _without_and_with(term_sizes, player)
             with_player += without
         is_nonzero = np.abs(dividends) > NOISE * term_sizes
-        order = by_size(self._player_count)
+        player_count = self._player_count
+        order = by_size(player_count)  # the indices of all coalitions, the smallest first
         return {
-            names_of(self._game, members_of(coalition, self._player_count)): float(
-                dividends[coalition]
-            )
+            names_of(self._game, members_of(coalition, player_count)): float(dividends[coalition])
             for coalition in order[is_nonzero[order]]
         }
 

@@ -134,8 +134,8 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
 def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains) -> bool:
     """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
     money_per_unit = abs(gains.unit)
-    lp_amount = shortfall.gain * money_per_unit
-    error_of_values = CONSISTENT * verified_amount
+    lp_amount = shortfall.gain * money_per_unit  # that gain is the LP's subsidy, scaled
+    error_of_values = CONSISTENT * verified_amount  # a tiny part of it
     error_of_lp = (TOLERANCE + gains.noise) * money_per_unit
     return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
 

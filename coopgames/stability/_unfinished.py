@@ -25,7 +25,7 @@ _TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so
 _TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
 
 
-class _SubgamePeriod(NamedTuple):
+class _SubgamePosition(NamedTuple):
     """Where a subgame stands among the periods of its whole game."""
 
     message_prefix: str
@@ -38,18 +38,18 @@ def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
     gains = gains_of(game)
     if not isinstance(gains, SearchedGains):
         return rule(gains)
-    period = _period_of_subgame(game)
+    position = _position_of_subgame(game)
     time_share = _TIME_SHARE
-    if period.later_period_count:
+    if position.later_period_count:
         time_share = _TIME_SHARE_IF_PERIODS_FOLLOW
         _value_first_coalitions_of_all_periods(game)
     with suppress(TimeoutError), gains.time_limited(time_share * time_left()):
         return rule(gains)
-    return _shares_for_known_coalitions(game, rule, period)
+    return _shares_for_known_coalitions(game, rule, position)
 
 
 def _shares_for_known_coalitions(
-    game: TUGame, rule: Callable[[Gains], Floats], period: _SubgamePeriod
+    game: TUGame, rule: Callable[[Gains], Floats], position: _SubgamePosition
 ) -> Floats:
     """The rule's shares if only the coalitions found so far count. A note says what is proved."""
     known_gains = SearchedGains(game, known_only=True)
@@ -57,12 +57,11 @@ def _shares_for_known_coalitions(
     # The least-core value of some coalitions is a lower bound on that of all.
     unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
     tolerance = static_excess_tolerance(game)
-    seconds = time_left() / (
-        period.later_period_count + 1
-    )  # an equal part for each period still to do
+    periods_to_do = position.later_period_count + 1
+    seconds = time_left() / periods_to_do
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
-    notice(f"{period.message_prefix}time ran out. {proved}", kind="time")
+    notice(f"{position.message_prefix}time ran out. {proved}", kind="time")
     return shares
 
 
@@ -70,7 +69,7 @@ def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
     """In every period, value the few coalitions that any split at all needs.
 
     The bills need a split of every subgame, and the first period's search might leave no time for
-    that. So this is done when `game` is the first subgame, and its search may not end.
+    that. So this is done only if `game` is the first subgame, and its search is not sure to end.
     """
     whole_game = memory_of(game).whole_game
     is_first_subgame = game is subgame_of(whole_game, 0)
@@ -102,14 +101,13 @@ def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: floa
     return f"{with_bound}, and under every split some group gains at least {least}."
 
 
-def _period_of_subgame(game: TUGame) -> _SubgamePeriod:
+def _position_of_subgame(game: TUGame) -> _SubgamePosition:
     """Look the game up among the subgames of its whole game, if it has one."""
     whole_game = memory_of(game).whole_game
     if whole_game is not None:
         for start, subgame in memory_of(whole_game).subgames.items():
             if subgame is game:
                 prefix = f"in {period_noun(whole_game)} {printable(whole_game.periods[start])}, "
-                return _SubgamePeriod(
-                    prefix, later_period_count=len(whole_game.periods) - start - 1
-                )
-    return _SubgamePeriod(message_prefix="", later_period_count=0)
+                later_period_count = len(whole_game.periods) - start - 1
+                return _SubgamePosition(prefix, later_period_count)
+    return _SubgamePosition(message_prefix="", later_period_count=0)

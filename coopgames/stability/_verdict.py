@@ -3,6 +3,7 @@
 A "subgroup" is any coalition other than the whole group. A game's periods lie on a line, or are the
 nodes of a scenario tree. On a tree, a `way` is the nodes from the root to a period, and on a line
 it is empty. `scale` is the size of a typical share, which decides how money is written.
+`_noun` is what the text calls a period.
 """
 
 import math
@@ -108,7 +109,8 @@ class Blocking:
         members = listing(self.coalition, _MOST_MEMBERS_SHOWN)
         if len(self.coalition) > _MOST_MEMBERS_SHOWN:
             members = f"a group of {len(self.coalition):,} ({members})"
-        would_gain = "would expect to gain" if self.way else "would gain"
+        is_on_tree = bool(self.way)  # where the future is uncertain
+        would_gain = "would expect to gain" if is_on_tree else "would gain"
         when = _moment_in_words(self.period, self.way)
         return f"{members} {would_gain} {money(self.excess, scale)} by leaving {when}"
 
@@ -198,7 +200,8 @@ def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: b
     fee = max(obstacle.least_gain for obstacle in obstacles)
     costliest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
     subsidy_bound = money_bound(costliest.subsidy_at_least, upper=False, scale=scale)
-    if costliest.way:
+    is_on_tree = bool(costliest.way)
+    if is_on_tree:
         subsidy_bound += f", expected from the node {printable(costliest.period)} on"
     if not every_period:
         return (
@@ -220,7 +223,8 @@ def _subsidy_payment_in_words(
 ) -> str:
     """How much subsidy to pay and when, as in "45.00 in period May". `costliest` needs most."""
     amount = money(costliest.subsidy_at_least, scale)
-    if not costliest.way:
+    is_on_line = not costliest.way
+    if is_on_line:
         # On a line, money that comes in the last of these periods counts in every earlier one too.
         return f"{amount} in period {printable(obstacles[-1].period)}"
     if len(obstacles) == 1:
@@ -267,7 +271,9 @@ class Stability:
     """The number of players and of periods."""
     scale: float | None = attrs.field(default=None, repr=False)
     _noun: str = attrs.field(default="period", repr=False)
+    """What the text calls a period."""
     _plan_gap: float = attrs.field(default=0.0, repr=False)
+    """The most by which another plan may be better. It is 0 if the plan is proved best."""
     _beside_bound: str = attrs.field(default="", repr=False)
     """A sentence that puts a bound on the gain from leaving in proportion."""
 
@@ -286,7 +292,7 @@ class Stability:
         first = None
         if self.worst:
             worst = as_json(self.worst)
-            first = as_json(self.blocking[0])
+            first = as_json(self.blocking[0])  # the earliest
         return {
             "verdict": self.verdict,
             "reason": self.reason,
@@ -321,14 +327,14 @@ class Stability:
         """How it was proved stable, in a sentence. None unless it was."""
         if self.verdict != "stable":
             return None
-        players, periods = self._size
-        if players <= _MOST_PLAYERS_COUNTED_OUT:
-            coalitions = f"{2**players - 1:,}"
+        player_count, period_count = self._size
+        if player_count <= _MOST_PLAYERS_COUNTED_OUT:
+            coalitions = f"{2**player_count - 1:,}"
         else:
-            coalitions = f"2^{players}"
+            coalitions = f"2^{player_count}"
         proof = f"Proved {_PROOF_WORDS_BY_METHOD[self.method]} all {coalitions} coalitions"
-        if periods > 1:
-            proof += f" in all {periods:,} {self._noun}s"
+        if period_count > 1:
+            proof += f" in all {period_count:,} {self._noun}s"
         return f"{proof}."
 
     def _stable_lines(self) -> list[str]:
@@ -379,7 +385,8 @@ class Stability:
         if self.subgroup_bound is None:
             return [_INCOMPLETE, *self._proved_periods_lines(), *self._plan_gap_lines()]
         no_subgroup_gains = self.subgroup_bound == 0
-        if no_subgroup_gains and self._plan_gap:
+        is_plan_in_doubt = bool(self._plan_gap)
+        if no_subgroup_gains and is_plan_in_doubt:
             assurance = " ".join(["No member or group gains by leaving.", *self._plan_gap_lines()])
             return ["the bills are safe to send; only the plan is in doubt.", assurance]
         if no_subgroup_gains:

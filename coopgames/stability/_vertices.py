@@ -47,7 +47,8 @@ def _vertices_at(gains: ListedGains, level: float) -> Floats:
     The whole group gets exactly the surplus.
     """
     players = len(gains.alone)
-    coalition_gains = gains.table - level  # which has −∞ at both ends, so those gains are put back
+    coalition_gains = gains.table - level
+    # The table has −∞ for the empty coalition and the whole group, so their gains are put back.
     coalition_gains[0] = 0.0
     coalition_gains[-1] = gains.surplus
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
@@ -129,7 +130,8 @@ def _ranks(rows: Floats, chosen: Floats) -> Integers:
     row_count, width = rows.shape
     outer_products = np.einsum("ri,rj->rij", rows, rows).reshape(row_count, width * width)
     gram_matrices = (chosen @ outer_products).reshape(-1, width, width)
-    return (np.linalg.eigvalsh(gram_matrices) > RESIDUAL).sum(axis=1)
+    is_nonzero_eigenvalue = np.linalg.eigvalsh(gram_matrices) > RESIDUAL
+    return is_nonzero_eigenvalue.sum(axis=1)
 
 
 def _sorted_rows(points: Floats) -> Floats:

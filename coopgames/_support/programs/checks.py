@@ -6,6 +6,8 @@ is at the lower end wherever the price is positive, and at the upper end whereve
 
 Every row and every reduced cost is judged against the size of its own terms. So the units do not
 matter, and neither does a penalty that is not paid or a bound that is not reached.
+
+`LAST_DIGIT`, `ROUNDING` and `SIGNIFICANT` are relative tolerances, from the finest to the coarsest.
 """
 
 import numpy as np

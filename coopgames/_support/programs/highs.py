@@ -124,6 +124,7 @@ class HighsProgram:
 
         self._highs = highspy.Highs()
         self._options: dict[str, object] = {}
+        """The options that HiGHS has been given so far."""
         self._set_options(output_flag=False, **_BASE_OPTIONS)
         self._set_options(primal_feasibility_tolerance=GAP, dual_feasibility_tolerance=GAP)
 
@@ -348,7 +349,8 @@ class HighsProgram:
         solution = None
         if run_status.name == "kOk" and self._highs.getModelStatus().name == "kOptimal":
             values = np.array(self._highs.getSolution().col_value)[self._whole_columns]
-            if np.abs(values - np.round(values)).max() <= GAP:
+            are_whole = np.abs(values - np.round(values)).max() <= GAP
+            if are_whole:
                 solution = self._checked_solution(optimal=True)
         require_ok(self._highs.clearSolver())
         if solution is None:

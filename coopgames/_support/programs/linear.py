@@ -5,6 +5,9 @@ bounds left out and huge costs capped. Each further round magnifies what the ans
 wrong, and solves for a correction. If no answer passes the check, it starts again in larger units.
 
 An answer's "uncertainty" is how far its cost could be from the least, as `checks` works it out.
+
+`LAST_DIGIT`, `ROUNDING`, `GAP`, `TOLERANCE` and `CONSISTENT` are relative tolerances, from the
+finest to the coarsest.
 """
 
 import itertools
@@ -44,9 +47,7 @@ from coopgames._support.tolerance import (
 )
 
 _CORRECTION_ROUNDS = 8  # from one choice of units
-_LARGEST_SCALED_NUMBER = (
-    1e5  # in the solver's units: a bound beyond this is left out, and a cost is capped
-)
+_LARGEST_SCALED_NUMBER = 1e5  # a bound beyond this is left out, and a cost is capped
 _BALANCING_PASSES = 4
 
 
@@ -174,8 +175,9 @@ class _Refinement:
         return _Corrector(self._program, self._deadline)
 
     def keep_if_better(self, answer: Answer | None) -> bool:
-        """Check the answer, and keep it if it is the most certain so far. True if it passes.
+        """Check the answer, and keep it if it is the most certain so far.
 
+        True if it passes the check, which gives it a finite uncertainty, whether or not it is kept.
         An answer that fails is checked once more, with its tiniest numbers set to 0.
         """
         if answer is None:
@@ -339,11 +341,8 @@ class _Corrector:
         amount_unit = power_of_two(units.amount)
         money_unit = power_of_two(units.money)
         limits = self._step_limits(answer.point) / amount_unit
-        costs = np.clip(
-            self._step_costs(answer.duals) / money_unit,
-            -_LARGEST_SCALED_NUMBER,
-            _LARGEST_SCALED_NUMBER,
-        )
+        uncapped_costs = self._step_costs(answer.duals) / money_unit
+        costs = np.clip(uncapped_costs, -_LARGEST_SCALED_NUMBER, _LARGEST_SCALED_NUMBER)
         near_limits = checks.without_far_ends(limits, _LARGEST_SCALED_NUMBER)
         found = self._cheapest_steps(costs, near_limits)
         if found is None and (near_limits != limits).any():  # a far limit may be needed after all

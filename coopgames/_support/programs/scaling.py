@@ -107,7 +107,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> 
     column_units = np.where(program.whole, 1.0, amount_unit)
     # A fixed variable is held at 0, since its value goes into the limits and the constant cost.
     free_bounds = np.where(is_fixed, 0.0, program.bounds)
-    bounds = without_far_ends(free_bounds / column_units, _MOST_SPREAD)
+    bounds = without_far_ends(free_bounds / column_units, reach=_MOST_SPREAD)
     rows = _scaled_rows(program, column_units, is_fixed)
     objective = _scaled_costs(program, column_units, is_fixed, bounds, stake)
 

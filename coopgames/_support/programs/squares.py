@@ -5,6 +5,9 @@
 PIQP is an interior-point method, and stops a little short of the limits that the optimum touches.
 So those limits are made equations, which a second solve meets exactly. Every answer is checked
 against the limits. Importing this module loads PIQP and scipy.
+
+`NOISE`, `ROUNDING`, `GAP`, `RESIDUAL` and `SIGNIFICANT` are tolerances, from the finest to the
+coarsest.
 """
 
 from typing import Any

@@ -2,6 +2,8 @@
 
 In a row like x − M·y ≤ 0 with a binary y, M need be no more than the most that x can be. Such a
 binary, which loosens its row when it is 1, is called a "switch".
+
+`SIGNIFICANT` is a tiny fraction, but one that is well above rounding errors.
 """
 
 from typing import Any
@@ -56,7 +58,7 @@ def _is_binary(program: Program) -> Flags:
 
 
 def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
-    """For each row Σ weight·x ≤ limit, an M with which one switch lifts the row altogether.
+    """For each row Σ weight·x ≤ limit, an M with which the row always holds if a switch is 1.
 
     That takes the most by which the row's terms can pass its limit within the variables' `bounds`.
     """

@@ -6,6 +6,8 @@ numbers are too far apart to rely on that bound, big Ms are tightened. What is s
 settled by our own branch and bound, on linear programs that are checked.
 
 A "whole point" is a feasible point whose integer variables are whole numbers.
+
+`GAP` is the tiny relative tolerance to which the solvers work.
 """
 
 import heapq
@@ -114,6 +116,7 @@ class _BranchAndBound:
         self._allowed_gap = gap
         self._quick_lp_solver = guess
         self._cutoff_query = query
+        """If given, only points below its cutoff count, and it collects those that HiGHS meets."""
         self._cutoff = np.inf if query is None else query.cutoff
         self._best: Solution | None = None
         self._queue: list[_Node] = []
@@ -187,7 +190,7 @@ class _BranchAndBound:
         """The node's optimum with whole numbers relaxed, or None if it has no point."""
         if self._quick_lp_solver is None:
             return solve_linear(node, deadline)
-        return solve_linear(node, deadline, partial(self._quick_lp_solver, node, deadline))
+        return solve_linear(node, deadline, guess=partial(self._quick_lp_solver, node, deadline))
 
     def _explore(self, node: Program) -> None:
         """Settle a node by its inherited bound, its relaxation or HiGHS, or else split it."""
