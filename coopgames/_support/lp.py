@@ -3,7 +3,7 @@
 `LinearProgram` is public, and takes numbers of any size. `RowProgram` is for the core's own
 programs. An array of limits has a row of lower ends and a row of upper ends.
 
-`RESIDUAL` is how far a solver's answer may miss a row. A dual above `BINDING` counts as not 0.
+`RESIDUAL` is how far a solver's answer may miss a row.
 """
 
 import time
@@ -21,7 +21,7 @@ from coopgames._support.programs.linear import Answer, runaway_column, solve_lin
 from coopgames._support.programs.program import Entries, Program, Unconfirmed, Weights, refusal
 from coopgames._support.programs.program import Solution as Solution
 from coopgames._support.programs.whole import solve_whole
-from coopgames._support.tolerance import BINDING, GAP, NOISE, RESIDUAL, ROUNDING
+from coopgames._support.tolerance import BINDING_DUAL, GAP, NOISE, RESIDUAL, ROUNDING
 
 _INTERIOR_POINT_STEPS = 100
 _MOST_COLUMNS_TO_CENTRE = 300  # above this, the dense algebra of `middle` is too slow
@@ -112,7 +112,7 @@ def required(solution: Solution | None) -> Solution:
 def _fixed_where_priced(limits: Floats, values: Floats, duals: Floats) -> Floats:
     """The limits, with both ends at the one nearer to the value wherever the dual is not 0."""
     nearer = nearer_ends(values, limits)
-    is_binding = (np.abs(duals) > BINDING) & np.isfinite(nearer)
+    is_binding = (np.abs(duals) > BINDING_DUAL) & np.isfinite(nearer)
     return np.where(is_binding, nearer, limits)
 
 

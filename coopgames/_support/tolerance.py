@@ -11,7 +11,7 @@ NOISE = 1e-13  # what float64 arithmetic may lose, relative to the amounts it ad
 LAST_DIGIT = 2.0**-52  # what one float64 operation may lose
 
 RESIDUAL = 1e-7  # by which a solver's answer may miss a row, relative to the row's terms
-BINDING = 1e-8  # a dual value above this marks a row that binds
+BINDING_DUAL = 1e-8  # a dual value above this marks a row that binds
 CONSISTENT = 1e-7  # a plugin's two ways to one amount must agree this closely
 SIGNIFICANT = 1e-6  # a gain this large, relative to a player's own money, is never overlooked
 TYPED = 1e-6  # probabilities may miss 1 by this much, as thirds do

@@ -17,7 +17,7 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import required
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import BINDING, TOLERANCE
+from coopgames._support.tolerance import BINDING_DUAL, TOLERANCE
 from coopgames.games._game import (
     TUGame,
     added_to_all_others,
@@ -27,7 +27,7 @@ from coopgames.games._game import (
 )
 from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._row_generation import Gains, ListedGains
-from coopgames.stability._sizes import smallest_value, too_far_apart
+from coopgames.stability._sizes import advice_on_far_apart_values, smallest_value
 from coopgames.stability._unfinished import best_in_time
 
 _DWARFING_RATIO = 30  # values alone above this many totals leave too few digits for the shares
@@ -53,7 +53,7 @@ def _require_no_tiny_player(game: TUGame, money_at_stake: float) -> None:
     """Refuse a value alone that is not 0, but too small for a solver to see beside this money."""
     smallest_nonzero_alone = smallest_value(game.alone(), noise=noise_of(game))
     if smallest_nonzero_alone < TOLERANCE * money_at_stake:
-        advice = too_far_apart(game)
+        advice = advice_on_far_apart_values(game)
         raise SolverError(f"the smallest player's saving is lost in rounding. {advice}")
 
 
@@ -152,14 +152,14 @@ class _RateProgram:
     def _cannot_rise(self, duals: Floats) -> Flags:
         """Return for each free player whether its level row binds in every optimum.
 
-        That is so if the row's dual value is positive, which means above the threshold `BINDING`.
+        That is so if the row's dual value is positive, which means above `BINDING_DUAL`.
         """
         free = self._free_players
         level_duals = duals[_FIRST_LEVEL_ROW : _FIRST_LEVEL_ROW + len(free)]
         # To be comparable, the duals are scaled as if `level` had the coefficient 1 in every row.
         # Its actual coefficient is the player's size, capped at 1.
         scaled_duals = level_duals * np.minimum(self._sizes[free], 1.0)
-        return scaled_duals > BINDING
+        return scaled_duals > BINDING_DUAL
 
     def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
         """Keep the savings of these free players at `point` or above, and drop their level rows."""

@@ -80,7 +80,7 @@ def _least_scaled_subsidy(gains: Gains) -> float:
     `gain` over the whole group. The last round's bound is exact.
     """
     rounds = list(shortfalls(gains))
-    return rounds[-1].gain
+    return rounds[-1].scaled_subsidy
 
 
 def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:

@@ -173,7 +173,7 @@ def _solve_level_by_level(
         point_is_unique = not free_directions.vectors
         if point_is_unique:
             return best.point, rounds
-        program.close_pinned(free_directions)  # drops coalitions whose sums can no longer change
+        program.drop_pinned(free_directions)  # drops coalitions whose sums can no longer change
         progress.advance()
 
 

@@ -23,7 +23,7 @@ from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, ListedGains, SearchedGains
 from coopgames.stability._scanning import most_violated
 from coopgames.stability._searches import is_searched_by_prices
-from coopgames.stability._sizes import too_far_apart
+from coopgames.stability._sizes import advice_on_far_apart_values
 from coopgames.stability._unfinished import best_in_time
 
 
@@ -143,7 +143,7 @@ def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError
     """The error for a coalition whose value is not positive, or too small beside the others."""
     rounds_to_a_cent_or_more = value > CENT / 2
     if rounds_to_a_cent_or_more:  # it is positive, but was taken for the others' rounding error
-        advice = too_far_apart(game)
+        advice = advice_on_far_apart_values(game)
         return SolverError(f"the smallest value is lost in rounding. {advice}")
     names = listing(names_of(game, members))
     return RuleError(f"it needs positive values, and that of {names} is {value:zg}.")

@@ -19,7 +19,7 @@ from coopgames._support.tolerance import NOISE, RESIDUAL, TOLERANCE
 from coopgames.games._game import TUGame, whole_group_value
 from coopgames.stability._core import core_level, least_core_level, require_core
 from coopgames.stability._row_generation import Gains
-from coopgames.stability._sizes import too_far_apart
+from coopgames.stability._sizes import advice_on_far_apart_values
 from coopgames.stability._unfinished import best_in_time
 
 # A share below this fraction of the values alone is only left over from subtracting them.
@@ -60,7 +60,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     # `missed` is the most by which the point breaks a coalition's constraint.
     allowed_miss = RESIDUAL + gains.noise
     if projection.missed > allowed_miss:
-        advice = too_far_apart(game)
+        advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not find the nearest point. {advice}")
     shares = gains.shares(projection.point)
     # Taking the gains off the values alone can leave rounding error where a share should be 0.

@@ -16,7 +16,7 @@ from coopgames.games._game import TUGame
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._least_core import least_core
 from coopgames.stability._row_generation import Gains, ListedGains
-from coopgames.stability._sizes import too_far_apart
+from coopgames.stability._sizes import advice_on_far_apart_values
 
 
 def least_core_level(gains: Gains) -> float:
@@ -100,7 +100,7 @@ def require_core(game: TUGame, gains: Gains) -> None:
     if empty:
         raise RuleError("the core is empty. `coopgames inspect` shows the proof.")
     if empty is None:
-        advice = too_far_apart(game)
+        advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not tell whether the core is empty. {advice}")
 
 

@@ -88,7 +88,7 @@ class FreeDirections:
         """For each coalition (a row of flags), whether no direction moves it."""
         return members @ self._random_combination == 0
 
-    def close_pinned(self, table: Floats) -> None:
+    def set_pinned_to_minus_infinity(self, table: Floats) -> None:
         """In a table of all 2^n coalitions, overwrite the entries of the pinned ones with −∞."""
         # A coalition is pinned if it sums to 0 in a random combination of the directions. The table
         # is viewed as a matrix, with some players in the row's index and the rest in the column's.

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.lp import RowProgram, required
-from coopgames._support.tolerance import BINDING, GAP
+from coopgames._support.tolerance import BINDING_DUAL, GAP
 from coopgames.stability._coalition_search import distinct
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._row_generation import Gains, ListedGains
@@ -56,7 +56,7 @@ class ExcessProgram:
             self._among_rows = np.column_stack([among, self.weights(among)])
             self._among_gains = gains.of(among)
             # With only the total fixed, the whole group is pinned. So this drops it from `among`.
-            self.close_pinned(FreeDirections.keeping_total(players))
+            self.drop_pinned(FreeDirections.keeping_total(players))
 
     def weights(self, members: Flags) -> Floats:
         """w(S) for each row."""
@@ -79,14 +79,14 @@ class ExcessProgram:
         self._row_members = np.vstack([self._row_members, members])
         self._is_equation = np.append(self._is_equation, True)
 
-    def close_pinned(self, directions: FreeDirections) -> None:
+    def drop_pinned(self, directions: FreeDirections) -> None:
         """Drop the rows of the coalitions that these directions no longer move, and never add them.
 
         Their gains are set to −∞, in the table or in `among`. So this does not work with a search.
         """
         if self._among is None:
             assert isinstance(self.gains, ListedGains)
-            directions.close_pinned(self.gains.table)  # in place
+            directions.set_pinned_to_minus_infinity(self.gains.table)
         else:
             self._among_gains[directions.is_pinned(self._among)] = -np.inf
         is_dropped = ~self._is_equation & directions.is_pinned(self._row_members)
@@ -111,7 +111,7 @@ class ExcessProgram:
                 violated = self.violated(point, level)
             if not self._add_new_rows(violated):
                 break
-        is_binding = ~self._is_equation & (solution.duals > BINDING)
+        is_binding = ~self._is_equation & (solution.duals > BINDING_DUAL)
         return LeastExcess(point, level, self._row_members[is_binding], solution.duals[is_binding])
 
     def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:

@@ -7,8 +7,7 @@ under which each player counts once. They are the witness, which is verified bef
 empty. `sign` is 1 for a game of costs, and −1 for one of profits.
 
 `noise_of` gives the money that rounding errors could explain. `NOISE`, `ROUNDING`, `TOLERANCE` and
-`SIGNIFICANT` are relative tolerances, from the finest to the coarsest. A dual above `BINDING` marks
-a row that binds.
+`SIGNIFICANT` are relative tolerances, from the finest to the coarsest.
 """
 
 import attrs
@@ -18,7 +17,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram, required
-from coopgames._support.tolerance import BINDING, NOISE, ROUNDING, SIGNIFICANT, TOLERANCE
+from coopgames._support.tolerance import BINDING_DUAL, NOISE, ROUNDING, SIGNIFICANT, TOLERANCE
 from coopgames.games._abilities import SearchResult
 from coopgames.games._game import (
     TUGame,
@@ -103,7 +102,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
         _add_excess_rows(program, game, new_row, unit)
         coalitions = np.vstack([coalitions, new_row])
     weights = -solution.duals[1:]  # row 0 is the total, and a ≤ row has a negative dual
-    is_binding = weights > BINDING
+    is_binding = weights > BINDING_DUAL
     return _verified_least_core(game, level, coalitions[is_binding], weights[is_binding])
 
 

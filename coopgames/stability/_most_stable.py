@@ -15,7 +15,7 @@ from coopgames.stability._certificate import certify
 from coopgames.stability._repair import RepairOutcome, nearest_stable, repair_heuristically
 from coopgames.stability._search import offers_search
 from coopgames.stability._searches import is_searched_by_prices
-from coopgames.stability._sizes import too_far_apart
+from coopgames.stability._sizes import advice_on_far_apart_values
 from coopgames.stability._verdict import Reason
 
 _EXACT_TIME_SHARE = 0.7  # of the time, if there are safest bills to fall back on
@@ -80,6 +80,6 @@ def _error_for(game: Game, reason: Reason) -> Exception:
     if reason == "time":
         return TimeoutError()
     if reason == "solver":
-        advice = too_far_apart(game)
+        advice = advice_on_far_apart_values(game)
         return SolverError(f"{_CAUSES[reason]}. {advice}")
     return RuleError(f"{_CAUSES[reason]}.")

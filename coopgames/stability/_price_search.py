@@ -171,7 +171,7 @@ class PriceSearch(CoalitionSearch):
         minus_costs = self._bounds.table()  # minus a lower bound on each coalition's cost
         if ceiling.directions is not None:  # leave out the coalitions that the ceiling is not about
             minus_costs = minus_costs.copy()
-            ceiling.directions.close_pinned(minus_costs)  # which sets their entries to −∞
+            ceiling.directions.set_pinned_to_minus_infinity(minus_costs)
         # The scan finds table[S] − point(S) > level + GAP. With these arguments, that is
         # shares(S) − cost(S) > the ceiling's level.
         numbers = most_violated(

@@ -21,7 +21,7 @@ def smallest_value(alone: Floats, noise: float) -> float:
     return float(sizes[sizes > negligible].min(initial=np.inf))
 
 
-def too_far_apart(game: Game) -> str:
+def advice_on_far_apart_values(game: Game) -> str:
     """Advice for a game that defeats the solver. It names the extreme values, if far apart."""
     sizes = np.abs(game.alone())
     largest = max(float(sizes.max()), game.money_scale)

@@ -17,7 +17,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import GRACE, step
 from coopgames._support.errors import RuleError
 from coopgames._support.lp import RowProgram, required
-from coopgames._support.tolerance import BINDING, CONSISTENT, TOLERANCE
+from coopgames._support.tolerance import BINDING_DUAL, CONSISTENT, TOLERANCE
 from coopgames.games._game import TUGame, names_of
 from coopgames.games._memory import memory_of
 from coopgames.stability._core import point_to_check
@@ -55,7 +55,7 @@ class Shortfall:
     `members` (coalitions × players) are the binding coalitions, and `weights` their duals.
     """
 
-    gain: float
+    scaled_subsidy: float
     members: Flags
     weights: Floats
 
@@ -80,7 +80,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         members = np.vstack([members, new_members])
         solution = required(program.solve())
         weights = solution.duals[1:]  # row 0 is the whole group's
-        is_binding = weights > BINDING
+        is_binding = weights > BINDING_DUAL
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
         optimal_point = point_to_check(gains, program, solution)
         violated = gains.violated(optimal_point, level=0.0)
@@ -134,7 +134,7 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
 def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains) -> bool:
     """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
     money_per_unit = abs(gains.unit)
-    lp_amount = shortfall.gain * money_per_unit  # that gain is the LP's subsidy, scaled
+    lp_amount = shortfall.scaled_subsidy * money_per_unit
     error_of_values = CONSISTENT * verified_amount  # a tiny part of it
     error_of_lp = (TOLERANCE + gains.noise) * money_per_unit
     return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
@@ -151,7 +151,7 @@ def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reas
 
 def _verified_subsidy(game: TUGame, shortfall: Shortfall) -> Subsidy:
     """The subsidy that the shortfall's weights prove by the game's values, which may be 0."""
-    if shortfall.gain <= 0 or not len(shortfall.weights):
+    if shortfall.scaled_subsidy <= 0 or not len(shortfall.weights):
         return Subsidy(0.0, {})
     weights = exactly_balanced(shortfall.members, shortfall.weights)
     groups = [names_of(game, coalition) for coalition in shortfall.members]
