@@ -2,7 +2,8 @@
 
 A record is a dict with one rule's bills and verdict on one game. Its key is (game id, rule), like
 that of its row in results.csv. Records go to a journal as they come, and into one Parquet file
-when a run ends. A value "alone" is a player's value on its own, without the group.
+when a run ends. A value "alone" is a player's value on its own, without the group. In a record,
+`made_by` is the digest of the game, and `findings` is JSON with some columns of results.csv.
 """
 
 import json
@@ -34,7 +35,7 @@ def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float)
 
     `findings` are the columns of results.csv that come from the result. `value_seconds` is the
     time spent on coalitions' values. `player`, `period` and `amount` have one entry for each bill,
-    player by player.
+    player by player. `plain` makes values fit for JSON: arrays become lists, and NaN and ±∞ None.
     """
     game = result.game
     alone_least, alone_most = result.alone_bounds.T
@@ -123,11 +124,11 @@ class Allocations:
     """The records of a folder. Of two with one key, the later counts."""
 
     def __init__(self, folder: Path) -> None:
-        self._table = folder / ALLOCATIONS
-        self._journal = folder / JOURNAL
+        self._parquet_path = folder / ALLOCATIONS
+        self._journal_path = folder / JOURNAL
 
     def append(self, records: list[Record]) -> None:
-        with self._journal.open("a", encoding="utf-8") as file:
+        with self._journal_path.open("a", encoding="utf-8") as file:
             file.writelines(json.dumps(record) + "\n" for record in records)
 
     def partial_rows(self) -> dict[Key, Row]:
@@ -135,7 +136,7 @@ class Allocations:
 
         They include the verdict, but not the game's size or the metrics.
         """
-        if not self._table.exists() and not self._journal.exists():
+        if not self._parquet_path.exists() and not self._journal_path.exists():
             return {}
         table = self._collect(
             lambda records: records.select(*_KEY_COLUMNS, "made_by", "total", "findings")
@@ -155,9 +156,9 @@ class Allocations:
     def keep_only(self, wanted: Collection[Key]) -> None:
         """Rewrite the Parquet file with just the records of these keys, and delete the journal."""
         table = self._table_of(wanted)
-        with replacing(self._table) as file:
+        with replacing(self._parquet_path) as file:
             table.write_parquet(file)
-        self._journal.unlink(missing_ok=True)
+        self._journal_path.unlink(missing_ok=True)
 
     def value_seconds(self) -> dict[Key, float]:
         """By key, the seconds that each record's rule spent on coalitions' values."""
@@ -184,7 +185,7 @@ class Allocations:
             return query(self._scan()).collect()
         except pl.exceptions.PolarsError:
             raise InputError(
-                f"{self._table}: this is damaged. Delete it, and {JOURNAL} if it is there."
+                f"{self._parquet_path}: this is damaged. Delete it, and {JOURNAL} if it is there."
             ) from None
 
     def _scan(self) -> Any:
@@ -195,17 +196,17 @@ class Allocations:
         import polars as pl
 
         tables = [pl.LazyFrame(schema=_schema())]  # empty, but it has columns that old files lack
-        if self._table.exists():
-            parquet_table = pl.scan_parquet(self._table, glob=False)
+        if self._parquet_path.exists():
+            parquet_table = pl.scan_parquet(self._parquet_path, glob=False)
             is_from_a_study = {"made_by", "findings"} <= set(parquet_table.collect_schema())
             if not is_from_a_study:
-                raise foreign_file_error(self._table)
+                raise foreign_file_error(self._parquet_path)
             tables.append(parquet_table)
-        if self._journal.exists():
-            with self._journal.open("a+b") as file:
+        if self._journal_path.exists():
+            with self._journal_path.open("a+b") as file:
                 drop_torn_line(file)
-            if self._journal.stat().st_size:
-                journal_table = pl.read_ndjson(self._journal.read_bytes(), schema=_schema())
+            if self._journal_path.stat().st_size:
+                journal_table = pl.read_ndjson(self._journal_path.read_bytes(), schema=_schema())
                 tables.append(journal_table.lazy())
         records = pl.concat(tables, how="diagonal")
         return records.unique(_KEY_COLUMNS, keep="last", maintain_order=True)

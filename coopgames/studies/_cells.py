@@ -72,7 +72,7 @@ class Cell(ABC):
         """The keys of an instance's game file. If it can have none, an InputError says why."""
 
     @abstractmethod
-    def columns(self, instance: int) -> Row:
+    def instance_columns(self, instance: int) -> Row:
         """What each row says of this instance, even if its game cannot be built."""
 
     def only(self, instance: int) -> Self:
@@ -113,7 +113,7 @@ def random_numbers(seed: int, key: str, is_paired: bool, instance: int) -> np.ra
 
 
 def is_paired(entry: Field) -> bool:
-    """The entry's `paired` key, which is false if it is left out."""
+    """Whether the entry asks that its cells get the same random numbers. By default they do not."""
     paired = entry["paired"].value
     if not paired:
         return False

@@ -49,8 +49,8 @@ class Design:
 
     seed: int
     instances: int
-    choices: dict[str, Choice]
-    """The rules, by label."""
+    rule_by_label: dict[str, Choice]
+    """Each rule with its options, by the label that the results give it."""
     time_limit: float
     cells: tuple[Cell, ...]
     sources: tuple[Path, ...]
@@ -62,7 +62,7 @@ class Design:
 
     @property
     def rules(self) -> tuple[str, ...]:
-        return tuple(self.choices)
+        return tuple(self.rule_by_label)
 
     @cached_property
     def sweeps(self) -> list[Sweep]:
@@ -109,7 +109,7 @@ class Design:
             "games": {cell.key: f"{cell.game} {cell.label}" for cell in self.cells},
         }
 
-    def tasks(self) -> Iterator[tuple[Cell, int]]:
+    def cells_and_instances(self) -> Iterator[tuple[Cell, int]]:
         """Yield each cell with each of its instance numbers.
 
         Instance by instance, so that an unfinished study covers the whole grid evenly.
@@ -145,7 +145,7 @@ def read_design(source: Any, reach: Reach = "here") -> Design:
     return Design(
         seed=seed,
         instances=instances,
-        choices=rules,
+        rule_by_label=rules,
         time_limit=study["time_limit"].number(default=limits.SECONDS),
         cells=cells,
         sources=tuple(dict.fromkeys(sources)),
@@ -166,20 +166,21 @@ def _nonempty_elements(field: Field) -> list[Field]:
 def _read_cells(games: Field, seed: int, instances: int, reach: Reach) -> tuple[Cell, ...]:
     """The cells of all entries under `games`, each read as its keys ask.
 
-    A cell that two entries have is taken once.
+    A cell that two entries have is taken once. `instances` is how many games to draw for a cell,
+    and `reach` says where the user's generators will be called.
     """
     generators = Generators(seed, instances, reach)
     cells: dict[str, Cell] = {}
-    for number, entry in enumerate(_nonempty_elements(games), 1):
+    for entry_number, entry in enumerate(_nonempty_elements(games), 1):
         if isinstance(entry.value, Game):
             sample_of_one = attrs.evolve(entry, value={"files": [entry.value]})
-            entry_cells = sample_cells(sample_of_one, number)
+            entry_cells = sample_cells(sample_of_one, entry_number)
         elif entry["generator"].given:
             entry_cells = generators.cells(entry)
         elif entry["files"].given:
-            entry_cells = sample_cells(entry, number)
+            entry_cells = sample_cells(entry, entry_number)
         elif entry["file"].given:
-            entry_cells = file_cells(entry, number)
+            entry_cells = file_cells(entry, entry_number)
         else:
             entry_cells = grid_cells(entry, seed, instances)
         for cell in entry_cells:
@@ -219,6 +220,7 @@ def _read_choice(field: Field) -> Choice:
     errors = []
     for rule in registry().versions_or_refuse(choice.name):
         try:
+            # `own` has the options that the study gives this rule. A study has no flags to name.
             require_options(rule, options=choice.own, mention_flag=False)
         except InputError as error:
             errors.append(error)

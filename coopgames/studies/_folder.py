@@ -15,7 +15,7 @@ from coopgames.reports._output import replacing
 from coopgames.reports._sweeps import Sweep, chart_plan
 
 RESULTS = "results.csv"
-IDENTITY = "study.json"
+STUDY_JSON = "study.json"
 ALLOCATIONS = "allocations.parquet"
 JOURNAL = ".allocations.jsonl"
 LOCK = ".lock"
@@ -68,7 +68,7 @@ class Outputs:
             return False
         return digest_of(path.read_bytes()) in self.digests[path.name]
 
-    def require_free(self, names: Iterable[str]) -> None:
+    def require_replaceable(self, names: Iterable[str]) -> None:
         """Refuse to go on if a file of one of these names exists and is not the study's."""
         for name in names:
             path = self._folder / name
@@ -81,7 +81,7 @@ class Outputs:
         `save_digests` writes `self.digests` to study.json. While the files are being written, both
         their old and new digests are saved, so that a killed run leaves no file unrecognised.
         """
-        self.require_free(contents)
+        self.require_replaceable(contents)
         new_digests = {name: digest_of(content) for name, content in contents.items()}
         for name, digest in new_digests.items():
             old_digests = self.digests.get(name, [])

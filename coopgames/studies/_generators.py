@@ -62,12 +62,14 @@ class GeneratorCell(Cell):
         rng = random_numbers(seed, self.key, self.paired, instance)
         keywords = {name: _unshared(value) for name, value in self.keywords.items()}
         try:
-            function = self.function.get()
+            function = self.function.load()
             game = function(rng, **keywords)
         except TimeoutError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(f"{self.name} failed: {self.function.blame(error)}.") from error
+            raise InputError(
+                f"{self.name} failed: {self.function.describe_error(error)}."
+            ) from error
         if not isinstance(game, Game):
             raise InputError(
                 f"{self.name} ({place_of(function)}) must return a Game, not "
@@ -91,7 +93,7 @@ class GeneratorCell(Cell):
             f"In Python it is {self.function.name}({', '.join(arguments)})."
         )
 
-    def columns(self, instance: int) -> Row:
+    def instance_columns(self, instance: int) -> Row:
         return {"game": self.name}
 
 
@@ -106,7 +108,10 @@ def _unshared(value: Any) -> Any:
 
 
 class Generators:
-    """Reads the entries of one study. Entries that name one function share it."""
+    """Reads the entries of one study. Entries that name one function share it.
+
+    `instances` is the number of games in a cell, and `reach` is where the functions will be called.
+    """
 
     def __init__(self, seed: int, instances: int, reach: Reach) -> None:
         self._seed = seed
@@ -125,8 +130,8 @@ class Generators:
         _require_keywords(entry, function, list(axes))
         paired = is_paired(entry)
         for number, combination in enumerate(combinations(entry, axes)):
-            keywords = {key: value.given for key, value in combination.items()}
-            settings = {key: value.shown for key, value in combination.items()}
+            keywords = {key: value.for_function for key, value in combination.items()}
+            settings = {key: value.for_results for key, value in combination.items()}
             digest = json_digest(["generator", paired, settings])
             cell = GeneratorCell(
                 game=entry["title"].text(default=name),
@@ -176,12 +181,12 @@ class Generators:
 class _KeywordValue(NamedTuple):
     """A keyword's value as the function gets it, and as the results show it."""
 
-    given: Any
-    shown: Any
+    for_function: Any
+    for_results: Any
 
 
 def _axis(entry: Field, key: str) -> list[_KeywordValue]:
-    """The values of one keyword of the entry, each as it is given and as it is shown.
+    """The values of one keyword of the entry, each as the function gets it and as it is shown.
 
     The values go to the function untouched. To pass a list, put it in a list.
     """
@@ -236,12 +241,13 @@ def _stand_in_name(value: Any, position: int, axis: Sequence[Any]) -> str:
 def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[str]) -> None:
     """Refuse the entry unless `function(rng, **keywords)` fits the function's signature."""
     try:
-        signature = inspect.signature(function.get())
+        signature = inspect.signature(function.load())
     except (TypeError, ValueError):  # it is compiled, and does not say what it takes
         return
     parameters = list(signature.parameters.values())
-    name_and_place = f"{function.name} ({place_of(function.get())})"
+    name_and_place = f"{function.name} ({place_of(function.load())})"
 
+    # If the entry gives the first parameter as a keyword, that parameter cannot be the `rng`.
     lacks_rng = not parameters or parameters[0].name in keywords
     if lacks_rng:
         raise entry["generator"].error(

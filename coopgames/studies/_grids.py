@@ -98,7 +98,7 @@ class GridCell(Cell):
             document["tree"] = tree.to_dict()
         return document
 
-    def columns(self, instance: int) -> Row:
+    def instance_columns(self, instance: int) -> Row:
         return {"players": self.settings.get("players"), "periods": self.settings.get("periods")}
 
 
@@ -122,7 +122,7 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
             raise entry.error(f"players × periods is over {limits.CELLS:,}. Use fewer.")
         non_default = {name: value for name, value in settings.items() if value != defaults[name]}
         if paired:
-            non_default["paired"] = True
+            non_default["paired"] = True  # a paired cell has other games, so it gets another key
         cell = GridCell(
             game=game,
             settings=settings,
@@ -201,7 +201,7 @@ def _is_about_settings(error: Exception) -> bool:
         return False
     frames = traceback.extract_tb(error.__traceback__)
     other_files = [frame.filename for frame in frames if frame.filename != __file__]
-    generator_file = __file__
+    generator_file = __file__  # unless the error passed through some other file
     if other_files:
         generator_file = other_files[0]
     innermost = frames[-1]

@@ -29,10 +29,10 @@ from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design
 from coopgames.studies._folder import (
     ALLOCATIONS,
-    IDENTITY,
     JOURNAL,
     LOCK,
     RESULTS,
+    STUDY_JSON,
     Outputs,
     foreign_file_error,
     output_names,
@@ -71,16 +71,16 @@ class Ledger:
     """The rows and allocations of a study's folder. Opening deletes those that are out of date.
 
     `design` is the study as it is asked for now, and `_stored` is study.json as the last run left
-    it. `rows` has the rows by key. `_allocated` has, by key, the part of a row that is stored with
-    each allocation.
+    it. `rows` has the rows by key. `_partial_rows` has, by key, the part of a row that is stored
+    with each allocation. A study's `version` is a text that the user changes along with their code.
     """
 
     def __init__(self, folder: Path, design: Design) -> None:
         """Check that the folder holds this study, load its results, and drop the outdated ones."""
         self._folder = folder
-        self._stored = _stored_identity(folder, design)
+        self._stored = _read_study_json(folder, design)
         self.outputs = Outputs(folder, self._stored)
-        self.outputs.require_free(_output_names(design))
+        self.outputs.require_replaceable(_output_names(design))
 
         # The user's game files keep the instance numbers that earlier runs gave them.
         stored_files = self._stored.get("files", {})
@@ -99,7 +99,7 @@ class Ledger:
         self._require_rows_of_this_study()
         self._drop_rows_and_allocations(self._why_compute_again)
         self._drop_rows(self._why_measure_again)
-        self.write_identity()
+        self.write_study_json()
 
     def _assign_instance_numbers(self, cell: Cell) -> Cell:
         """The cell, with the user's game files under the instance numbers that they had before.
@@ -109,14 +109,17 @@ class Ledger:
         if not isinstance(cell, SampleCell):
             return cell
         file_names = self._file_names_by_cell.setdefault(cell.key, [])
-        return cell.numbered_as(file_names)
+        return cell.renumbered(file_names)  # which appends the new files' names
 
     def reload(self) -> None:
-        """Read the rows and allocations from the folder, including any that `append` has added."""
+        """Read the rows and allocations from the folder, including any that `append` has added.
+
+        A half-written last row, which a killed run may leave, is cut off the file first.
+        """
         drop_torn_row(self._folder)
         rows = read_rows(self._folder)
         self.rows: dict[Key, Row] = {row_key(row): row for row in rows}
-        self._allocated = self.allocations.partial_rows()
+        self._partial_rows = self.allocations.partial_rows()
         self._file_has_current_columns = bool(rows) and list(rows[0]) == self._columns
 
     def _require_rows_of_this_study(self) -> None:
@@ -150,7 +153,7 @@ class Ledger:
 
         In each, `game` is its cell's game type, or "" if the study no longer has that cell.
         """
-        rows_by_key = self._allocated | self.rows
+        rows_by_key = self._partial_rows | self.rows
         stored_rows = []
         for row in rows_by_key.values():
             cell = self.cells.get(cell_key_of(row))
@@ -181,7 +184,7 @@ class Ledger:
         """Whether this rule, or a game type of the cell, has a new version since the last run."""
         game_types = cell.game.split("+")  # a cell of files may mix types, as in "airport+voting"
         code_used = {f"game {name}" for name in game_types}
-        code_used.add(f"rule {self.design.choices[rule_label].name}")
+        code_used.add(f"rule {self.design.rule_by_label[rule_label].name}")
         return bool(code_used & self._upgraded_code)
 
     def _why_game_may_differ(self, stored_digest: str, current_digest: str | None) -> str:
@@ -213,6 +216,7 @@ class Ledger:
         if not has_proof_columns(row):
             return _PROOFS_NOT_STATED
         is_upgraded = any(f"metric {name}" in self._upgraded_code for name in self.design.metrics)
+        # The column `measured_by` has a digest of the list of metrics that the row was made with.
         if is_upgraded or row["measured_by"] != self._metrics_digest:
             return "the metrics changed"
         return ""
@@ -231,7 +235,7 @@ class Ledger:
             return ""
 
         def why_measure_again(row: Row) -> str:
-            if changes.metrics and row["verdict"] not in NO_SPLIT:
+            if changes.has_changed_metric and row["verdict"] not in NO_SPLIT:
                 return "a metric gives other values now"
             return ""
 
@@ -240,18 +244,19 @@ class Ledger:
 
     def _drop_rows_and_allocations(self, reason_to_drop: Callable[[Row], str]) -> None:
         """Delete each row for which `reason_to_drop` gives a reason, and its allocation too."""
-        outdated = _announce_outdated(self.stored_rows(), reason_to_drop)
-        if outdated & self._allocated.keys():
-            self._allocated = _without_keys(self._allocated, outdated)
-            self.allocations.keep_only(self._allocated.keys())
+        outdated = _find_and_announce_outdated(self.stored_rows(), reason_to_drop)
+        if outdated & self._partial_rows.keys():
+            self._partial_rows = _without_keys(self._partial_rows, outdated)
+            self.allocations.keep_only(self._partial_rows.keys())
         self._delete_rows(outdated)
 
     def _drop_rows(self, reason_to_drop: Callable[[Row], str]) -> None:
         """Delete each row for which `reason_to_drop` gives a reason, but keep its allocation."""
-        outdated = _announce_outdated(self.rows.values(), reason_to_drop)
+        outdated = _find_and_announce_outdated(self.rows.values(), reason_to_drop)
         self._delete_rows(outdated)
 
     def _delete_rows(self, keys: set[Key]) -> None:
+        """Remove any rows with these keys from `rows` and from results.csv."""
         if keys & self.rows.keys():
             self.rows = _without_keys(self.rows, keys)
             self._rewrite_results_file()
@@ -261,7 +266,7 @@ class Ledger:
         self._file_has_current_columns = True
 
     def allocations_of(self, keys: set[Key]) -> dict[Key, Record]:
-        return self.allocations.read(keys & self._allocated.keys())
+        return self.allocations.read(keys & self._partial_rows.keys())
 
     def reusable_allocations(self) -> dict[Key, Record]:
         """The stored allocations whose rows are missing, and can be rebuilt with no rule run.
@@ -269,9 +274,9 @@ class Ledger:
         One whose plan was not proved best is left out. The search may find another plan next time,
         and a metric would then see bills that do not belong to its game's plan.
         """
-        without_row = self._allocated.keys() - self.rows.keys()
+        without_row = self._partial_rows.keys() - self.rows.keys()
         with_proved_plan = {
-            key for key in without_row if "plan" not in unfinished_parts(self._allocated[key])
+            key for key in without_row if "plan" not in unfinished_parts(self._partial_rows[key])
         }
         return self.allocations_of(with_proved_plan)
 
@@ -282,7 +287,7 @@ class Ledger:
         self.allocations.append([outcome.record for outcome in outcomes if outcome.record])
         append_rows(self._folder, self._columns, [outcome.row for outcome in outcomes])
 
-    def write_identity(self) -> None:
+    def write_study_json(self) -> None:
         """Write study.json: the design, the software's versions and the digests of the outputs."""
         content = {
             **self.design.identity(),
@@ -291,10 +296,12 @@ class Ledger:
             "versions": versions(),
             "written": self.outputs.digests,
         }
-        write_text(self._folder / IDENTITY, json_text(content))
+        write_text(self._folder / STUDY_JSON, json_text(content))
 
 
-def _announce_outdated(rows: Iterable[Row], reason_to_drop: Callable[[Row], str]) -> set[Key]:
+def _find_and_announce_outdated(
+    rows: Iterable[Row], reason_to_drop: Callable[[Row], str]
+) -> set[Key]:
     """Tell the user how many rows are out of date for each reason, and return their keys.
 
     `reason_to_drop` gives "" for a row that still holds.
@@ -320,11 +327,11 @@ def _output_names(design: Design) -> list[str]:
 @contextmanager
 def open_ledger(folder: Path, design: Design) -> Iterator[Ledger]:
     """Make the folder if need be, lock it against other runs, and yield its ledger."""
-    names = [RESULTS, IDENTITY, ALLOCATIONS, *_output_names(design)]
+    names = [RESULTS, STUDY_JSON, ALLOCATIONS, *_output_names(design)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in names:
-            require_writable(folder / name, design.sources, [Path(name).suffix])
+            require_writable(folder / name, inputs=design.sources, formats=[Path(name).suffix])
         with (folder / LOCK).open("ab") as lock, locked(lock, wait=False):
             yield Ledger(folder, design)
     except BlockingIOError:
@@ -369,23 +376,23 @@ def _lacks_a_stored_cell(stored: Field, design: Design, games_now: dict[str, str
     return False
 
 
-def _stored_identity(folder: Path, design: Design) -> dict[str, Any]:
+def _read_study_json(folder: Path, design: Design) -> dict[str, Any]:
     """The content of the folder's study.json, or {} if no study was run there.
 
     Refuse a folder that holds another study, since its rows would be lost. A study may grow.
     """
-    if not (folder / IDENTITY).exists():
+    if not (folder / STUDY_JSON).exists():
         taken = [name for name in (RESULTS, ALLOCATIONS, JOURNAL) if (folder / name).exists()]
         if taken:
             raise InputError(
                 f"{folder}: holds {taken[0]} of an unknown study. Choose another --out."
             )
         return {}
-    stored = Field(folder / IDENTITY).document()
+    stored = Field(folder / STUDY_JSON).document()
     identity_now = design.identity()
     has_keys_of_a_study = all(stored[key].given for key in identity_now)
     if not has_keys_of_a_study:
-        raise foreign_file_error(folder / IDENTITY)
+        raise foreign_file_error(folder / STUDY_JSON)
     require_format(stored)
     conflicts = _conflicting_settings(stored, design, identity_now["games"])
     if conflicts:

@@ -45,10 +45,11 @@ def _sampled_amounts(game: Game, time_limit: float) -> bytes:
     A plan that is not proved best raises TimeoutError, since another run may find another.
     """
     with deadline.step(time_limit):
-        if game.plan_gap():
+        if game.plan_gap():  # it is 0 if the plan is proved best
             raise TimeoutError
         whole_horizon = subgame_of(game, start=0)
-        values = evaluated(whole_horizon, _sample_coalitions(len(game.players)))
+        coalitions = _sample_coalitions(len(game.players))
+        values = evaluated(whole_horizon, coalitions)
         amounts = [*game.period_costs(), *values]
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()
 

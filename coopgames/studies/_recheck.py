@@ -34,8 +34,8 @@ class Changes:
 
     games: set[str] = attrs.Factory(set)
     rules: set[str] = attrs.Factory(set)
-    metrics: bool = False
-    compared: set[tuple[str, str]] = attrs.Factory(set)
+    has_changed_metric: bool = False
+    compared_games_and_rules: set[tuple[str, str]] = attrs.Factory(set)
     """Each game type and rule of which a row could be compared."""
 
     def record_difference(self, stored: Outcome, fresh: Outcome, metrics: Sequence[str]) -> None:
@@ -47,7 +47,7 @@ class Changes:
             return
         game = stored.row["game"]
         rule = stored.row["rule"]
-        self.compared.add((game, rule))
+        self.compared_games_and_rules.add((game, rule))
         if _game_differs(stored, fresh):
             self.games.add(game)
         elif not _same_bills(stored.record, fresh.record):
@@ -61,7 +61,7 @@ class Changes:
             else:
                 self.rules.add(rule)
         elif not _same_metrics(stored.row, fresh.row, metrics):
-            self.metrics = True
+            self.has_changed_metric = True
 
 
 def rows_to_recheck(
@@ -184,7 +184,8 @@ def _same_verdict(old: Row, new: Row) -> bool:
         return False
     if "check" in unfinished_parts(old) or "check" in unfinished_parts(new):
         return True
-    return _agree([old["excess"]], [new["excess"]], tolerance=CONSISTENT * abs(new["total"]))
+    tolerance = CONSISTENT * abs(new["total"])  # a tiny fraction of the game's total
+    return _agree([old["excess"]], [new["excess"]], tolerance)
 
 
 def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
@@ -198,7 +199,8 @@ def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
 def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) -> bool:
     """Whether two lists of numbers are equal but for rounding. A blank equals only a blank.
 
-    `tolerance` is an absolute difference to allow, on top of the rounding noise of the amounts.
+    Each pair may differ by the tiny fraction `CONSISTENT` of its own size, plus the absolute
+    `tolerance`, plus what floating-point arithmetic may lose (`NOISE`) in the sum of the amounts.
     """
     old = _numbers(stored)
     new = _numbers(fresh)

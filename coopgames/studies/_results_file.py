@@ -46,7 +46,7 @@ def _checked_row(stored: dict[str, str]) -> dict[str, str]:
     """
     row = {undefused(column): undefused(cell) for column, cell in stored.items()}
     leading_columns = tuple(row)[: len(COLUMNS)]
-    if leading_columns != COLUMNS:
+    if leading_columns != COLUMNS:  # every release writes these first, and some add more
         raise ValueError
     # These calls are made only for the ValueError that a malformed cell raises.
     split_game_id(row["id"])

@@ -67,7 +67,7 @@ NUMERIC_COLUMNS = (
 )
 SHORT_DIGEST_LENGTH = 12
 """The characters that the columns `made_by` and `measured_by` keep of a digest."""
-_NO_STABLE_SPLIT = "No split of this game is stable."
+_NO_STABLE_SPLIT_SENTENCE = "No split of this game is stable."
 
 
 def row_key(row: Row) -> Key:
@@ -131,11 +131,14 @@ def has_no_stable_split(row: Row) -> bool:
     """
     if has_proof_columns(row):
         return bool(row["no_stable_split"])
-    return str(row["error"]).startswith(_NO_STABLE_SPLIT)
+    return str(row["error"]).startswith(_NO_STABLE_SPLIT_SENTENCE)
 
 
 def verdict_columns(result: Allocation) -> Row:
-    """The columns of a row that come from the stability check of `result`."""
+    """The columns of a row that come from the stability check of `result`.
+
+    Nothing has failed here. The column `error` only remarks that no split of the game is stable.
+    """
     stability = result.stability
     excess = _excess(result)
     relative_excess = None
@@ -143,7 +146,7 @@ def verdict_columns(result: Allocation) -> Row:
         relative_excess = excess / abs(result.total)
     error = None
     if stability.obstacles:  # each is a proof that no split can be stable
-        error = _NO_STABLE_SPLIT
+        error = _NO_STABLE_SPLIT_SENTENCE
     return {
         "verdict": stability.verdict,
         "excess": excess,
@@ -221,6 +224,7 @@ def _adds_up(result: Allocation) -> int | None:
     if result.stability.verdict != "undecided":
         return 1
     try:
+        # The bills were not rounded to cents, so no gap is excused as such rounding.
         return int(adds_up(result.game, result.bills, rounded=False))
     except (TimeoutError, RuleError):
         return None

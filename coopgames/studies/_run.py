@@ -32,7 +32,7 @@ def compute_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
         changed_generator = _compute_missing_rows(ledger, run, code)
         if not changed_generator:
             return
-        ledger.reload()
+        ledger.reload()  # so that the rows which were just appended can be dropped too
         ledger.drop_changed(Changes(games={changed_generator}))
 
 
@@ -52,12 +52,12 @@ def _task(
         cell=cell.only(instance),  # a worker is not sent the cell's other games
         seed=design.seed,
         instance=instance,
-        rules=[design.choices[rule] for rule in rules],
+        rules=[design.rule_by_label[rule] for rule in rules],
         time_limit=design.time_limit,
         metrics=design.metrics,
-        known_columns=ledger.known_columns(cell, instance),
+        known_columns=ledger.known_columns(cell, instance),  # digests, and a generator's keywords
         kept_records=kept_by_rule,
-        plugins=registry().registered,
+        plugins=registry().registered,  # those added at run time, which a worker cannot discover
         code_digests=code,
     )
 
@@ -65,16 +65,16 @@ def _task(
 def _drop_rows_that_fail_recheck(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
     """Compute a few stored rows again, and drop all rows of whatever gives other results now.
 
-    The user is told of any rows that could not be checked in this way.
+    The user is told of any rows that could not be checked in this way, unless the study has a
+    `version`, which is the user's own way to say that their code has changed.
     """
     design = ledger.design
     generator_cells = {cell.key for cell in design.cells if isinstance(cell, GeneratorCell)}
     sample = rows_to_recheck(ledger.stored_rows(), design.metrics, generator_cells)
     changes = _recompute_and_compare(ledger, sample, run, code)
     ledger.drop_changed(changes)
-    unchecked = [
-        row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in changes.compared
-    ]
+    compared = changes.compared_games_and_rules
+    unchecked = [row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in compared]
     if unchecked and not design.version:
         notice(
             f"{counted(len(unchecked), 'row')} that the time limit cut short cannot be compared, "
@@ -123,7 +123,7 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
             fresh_row = outcomes[0].row  # all outcomes of a task are from one game
             stored_row = stored_by_id.get(fresh_row["id"])
             if stored_row and _are_from_different_games(stored_row, fresh_row):
-                return str(stored_row["game"])
+                return str(stored_row["game"])  # in a generator's cell, that is its name or title
             ledger.append(outcomes)
             progress.advance(len(outcomes))
     return None
@@ -147,7 +147,7 @@ def _tasks_for_missing_rows(
 ) -> Iterator[Task]:
     """Yield a task for each game that lacks some rule's row. `reusable` has stored allocations."""
     design = ledger.design
-    for cell, instance in design.tasks():
+    for cell, instance in design.cells_and_instances():
         game_id = cell.id_of(instance)
         missing_rules = [rule for rule in design.rules if (game_id, rule) not in ledger.rows]
         if missing_rules:

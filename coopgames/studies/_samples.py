@@ -48,7 +48,7 @@ class SampleCell(Cell):
         A title replaces both the game's name and the file names among the settings.
         """
         if not self.title:
-            return self.game, self.label
+            return self.game, self.label  # the label is all the settings as text
         other_settings = {
             name: value for name, value in self.settings.items() if name not in ("file", "files")
         }
@@ -56,6 +56,7 @@ class SampleCell(Cell):
 
     @property
     def sources(self) -> list[Path]:
+        """The files that the cell's games were read from."""
         return [
             path for user_game in self.games.values() for path in user_game.game.provenance.files
         ]
@@ -73,14 +74,14 @@ class SampleCell(Cell):
     def document(self, seed: int, instance: int) -> dict[str, Any]:
         raise InputError(f"{self.id_of(instance)} is your own game, {self.games[instance].name}.")
 
-    def columns(self, instance: int) -> Row:
+    def instance_columns(self, instance: int) -> Row:
         user_game = self.games[instance]
         return {"game": user_game.game.name, "file": user_game.name}
 
     def only(self, instance: int) -> Self:
         return attrs.evolve(self, games={instance: self.games[instance]})
 
-    def numbered_as(self, names: list[str]) -> Self:
+    def renumbered(self, names: list[str]) -> Self:
         """A copy of this cell in which each game's instance number is its index in `names`.
 
         Names that `names` lacks are appended to it, in place. So a file keeps its number from run
@@ -119,7 +120,8 @@ def sample_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
     """Yield cells that each hold all the games under the entry's `files`, with patterns expanded.
 
     The entry's other keys are settings of the games, and may be lists. There is a cell for each
-    combination of their values.
+    combination of their values. A game from Python has no path, so the cell's settings call it
+    after the entry, as in "game 2".
     """
     listed = axis_of(entry["files"])
     sources = [source for field in listed for source in _expand_pattern(field)]

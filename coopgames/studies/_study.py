@@ -33,10 +33,10 @@ from coopgames.stability._consistency import total_of
 from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design, read_design
 from coopgames.studies._folder import (
-    IDENTITY,
     PAIRS,
     REPORT,
     RESULTS,
+    STUDY_JSON,
     SUMMARY,
     TABLES,
     figure_files,
@@ -57,7 +57,7 @@ class Study:
     """A finished study, as `study` gives it. `str()` is its summary as tables.
 
     Its files are in `folder`. `by_game` and `by_cell` have a dict of figures for each rule in each
-    game type and in each cell of the grid, and `pairs` compares the rules two at a time.
+    game type and in each cell of the grid, and `pairs` compares each rule with the baseline rule.
 
     >>> design = {"instances": 2, "rules": ["shapley"], "games": [{"game": "airport"}]}
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -177,7 +177,7 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
     """Summarise the finished rows, and write the summaries, tables and figures to the folder.
 
     `ledger` keeps the folder's files. Its stored allocations are compacted into one file, and each
-    of `rows` gains the column `value_seconds` from them.
+    of `rows` gains from them the column `value_seconds`, the time spent on coalitions' values.
     """
     design = ledger.design
     ledger.allocations.keep_only([row_key(row) for row in rows])
@@ -191,7 +191,7 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
         design=design,
         pairs=pairs(design, rows),
     )
-    ledger.outputs.replace(_output_files(result, design), save_digests=ledger.write_identity)
+    ledger.outputs.replace(_output_files(result, design), save_digests=ledger.write_study_json)
     return result
 
 
@@ -274,14 +274,14 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
 
     cell, instance = _find_instance(design, game_id)
     text = tomli_w.dumps(cell.document(design.seed, instance))
-    study_was_run = (folder / IDENTITY).exists()
+    study_was_run = (folder / STUDY_JSON).exists()
     if study_was_run and not _has_rows_from(design, cell, instance, folder):
         raise InputError(
             f"{folder / RESULTS}: no row is from the game that {game_id} gives today. The seed or "
             "the generator may have changed. Run the study first."
         )
     path = folder / f"{game_id}.toml"
-    require_writable(path, design.sources, [".toml"])
+    require_writable(path, inputs=design.sources, formats=[".toml"])
     if not path.exists():
         write_text(path, text)
     elif path.read_text(encoding="utf-8", errors="replace") != text:
@@ -304,7 +304,7 @@ def _has_rows_from(design: Design, cell: Cell, instance: int, folder: Path) -> b
     rows = [row for row in read_rows(folder) if row["id"] == game_id]
     if not rows:
         return False
-    stored_seed = Field(folder / IDENTITY).document()["seed"].value
+    stored_seed = Field(folder / STUDY_JSON).document()["seed"].value
     if stored_seed != design.seed:
         return False
     row = rows[0]

@@ -91,8 +91,9 @@ def _share_failing_later(splits: Rows) -> float | None:
 def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
     """The summary columns for the rows of one rule, in the order of summary.csv.
 
-    Shares and means are over the splits only. If `unfinished_checks` is not 0, the excesses,
-    `static_core` and `no_stable_split` are lower bounds.
+    Shares and means are over the splits only, and the excesses only over those that a coalition
+    blocks. `value_seconds` is the time spent on coalitions' values. If `unfinished_checks` is not
+    0, the excesses, `static_core` and `no_stable_split` are lower bounds.
     """
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]

@@ -101,8 +101,8 @@ def _columns_known_in_advance(task: Task) -> Row:
         "instance": task.instance,
         "settings": cell.label,
         "id": cell.id_of(task.instance),
-        **cell.columns(task.instance),
-        **task.known_columns,
+        **cell.instance_columns(task.instance),
+        **task.known_columns,  # digests, and a generator's keywords
     }
 
 
@@ -118,7 +118,8 @@ def _register_plugins_of_parent(task: Task) -> None:
     """Register in this worker the plugins that the parent process registered while it ran.
 
     A cluster's worker outlives a run, so its plugins are replaced. A local worker serves one run.
-    It keeps what a generator's file has registered in it, which fits that file's classes.
+    It keeps any plugin that a generator's file has registered there, since only that copy refers
+    to the classes of the file as this worker ran it.
     """
     is_on_cluster = bool(task.code_digests)  # only those workers are sent any
     for name, plugin in task.plugins.items():
@@ -156,7 +157,7 @@ def _outcome_of_rule(
     if is_from_earlier_release(kept):
         upgraded = _upgraded_record(kept, game, row, alone, task.time_limit)
         return Outcome(_completed_row(task, game, row, upgraded), upgraded)
-    return Outcome(_completed_row(task, game, row, kept), record=None)
+    return Outcome(_completed_row(task, game, row, kept), record=None)  # it is stored already
 
 
 def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone) -> Outcome:
@@ -199,7 +200,10 @@ def _completed_row(task: Task, game: Game, row: Row, record: Record) -> Row:
 
 
 def _failure_columns(trial: Trial) -> Row:
-    """The verdict and error columns of a trial that gave no split."""
+    """The verdict and error columns of a rule's run that gave no split.
+
+    Unless it ran out of time or crashed, the rule is "undefined" for this game.
+    """
     verdict = "undefined"
     if trial.timed_out:
         verdict = "timeout"

@@ -59,7 +59,7 @@ class UserFunction:
     def __reduce__(self) -> tuple[Any, ...]:
         return UserFunction, (self.name, self.files, None, self._script, self._pickled)
 
-    def get(self) -> Callable[..., Any]:
+    def load(self) -> Callable[..., Any]:
         """The function itself. A worker unpickles it, and failing that runs its file."""
         if self._function is not None:
             return self._function
@@ -74,7 +74,7 @@ class UserFunction:
         module = _run_once(self._script)
         return getattr(module, self.name)
 
-    def blame(self, error: BaseException) -> str:
+    def describe_error(self, error: BaseException) -> str:
         """Describe an error, with the innermost line of the user's code that led to it."""
         return _describe_with_line(error, self.files)
 
@@ -93,11 +93,12 @@ def read_function(field: Field, reach: Reach) -> UserFunction:
     if not callable(function):
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise field.error(f"{file} has no function {quoted(name)}. {choices(name, known)}")
-    modules = _user_modules_beside(script.path)
+    file_by_module = _user_modules_beside(script.path)
     pickled = None
     if reach == "cluster":
-        pickled = _pickled_with_modules(function, modules)
-    return UserFunction(name, (script.path, *modules.values()), function, script, pickled)
+        pickled = _pickled_with_modules(function, module_names=file_by_module)
+    files = (script.path, *file_by_module.values())
+    return UserFunction(name, files, function, script, pickled)
 
 
 def _file_and_function_name(field: Field) -> tuple[str, str]:
@@ -144,11 +145,12 @@ def _wrap_callable(field: Field, reach: Reach) -> UserFunction:
     name = str(getattr(inner, "__name__", type(inner).__name__))
     name = name.strip("<>")  # as in "<lambda>"
     file = getattr(inspect.getmodule(inner), "__file__", None)
-    modules = {}
+    file_by_module = {}
     if file:
-        modules = _user_modules_beside(Path(file).absolute())
-    pickled = _pickled_for_workers(field, name, modules, reach)
-    return UserFunction(name, tuple(modules.values()), function, script=None, pickled=pickled)
+        file_by_module = _user_modules_beside(Path(file).absolute())
+    pickled = _pickled_for_workers(field, name, module_names=file_by_module, reach=reach)
+    files = tuple(file_by_module.values())
+    return UserFunction(name, files, function, script=None, pickled=pickled)
 
 
 def _pickled_for_workers(
