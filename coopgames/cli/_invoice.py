@@ -14,7 +14,7 @@ from coopgames.invoices._layout import format_cents
 from coopgames.invoices._month import Billing
 from coopgames.invoices._periods import periods_in
 from coopgames.invoices._totals import totals_table
-from coopgames.reports._tables import findings
+from coopgames.reports._tables import verdict_lines
 from coopgames.reports._terminal import paragraphs, render
 from coopgames.results._allocation import Allocation
 
@@ -108,5 +108,5 @@ def _what_happened(options: argparse.Namespace) -> Actual:
 
 def _month_text(month: Month, result: Allocation) -> str:
     """The text for the terminal: the members' totals, any notes, and the verdict on stability."""
-    verdict = "\n".join([*findings(result), "The verdict is about the plan."])
+    verdict = "\n".join([*verdict_lines(result), "The verdict is about the plan."])
     return paragraphs(render(totals_table(month)), _notes_text(month), verdict)

@@ -40,7 +40,7 @@ _SETTINGS_WITH_SEVERAL_VALUES = tuple(
     setting.name for setting in READING_SETTINGS if setting.kind == "names"
 )
 _ANSWER_SEPARATOR = "\x1f"  # the template `controls.html` joins an answer's assignments with it
-_TOO_MANY = (
+_TOO_MANY_ENTRIES = (
     f"That is over the limit of {limits.FORM_PARTS:,} files and entries at once, "
     f"or of {limits.TYPED_BYTES >> 20} MiB typed. Send fewer."
 )
@@ -72,7 +72,7 @@ def _http_error_page(error: HTTPException) -> Any:
     elif error.code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
         # A request that is small enough in bytes has broken one of the form's other limits.
         byte_count = request.content_length or 0
-        message = _TOO_LARGE if byte_count > limits.TABLE_BYTES else _TOO_MANY
+        message = _TOO_LARGE if byte_count > limits.TABLE_BYTES else _TOO_MANY_ENTRIES
     else:
         message = error.description or ""
     return _start_page(message), error.code
@@ -143,7 +143,7 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
                     action = "allocate"
                 store.run(upload, action)
             except InputError as error:
-                upload.stop(problem_of(error, part="game"))
+                upload.stop_worker(problem_of(error, part="game"))
         return _redirect_to(upload, _anchor_to_show(upload))
 
 
@@ -156,7 +156,7 @@ def _add_progress_routes(app: Flask, store: UploadStore) -> None:
         upload = _upload_or_404(store, key)
         with store.lock:
             if upload.is_working:
-                upload.stop(Problem("Cancelled. Your entries are kept."))
+                upload.stop_worker(Problem("Cancelled. Your entries are kept."))
         return _redirect_to(upload, anchor="outcome")
 
     @app.get("/uploads/<key>/progress")
@@ -346,9 +346,11 @@ def _apply_answer(upload: Upload, answer: str) -> None:
     for assignment in answer.split(_ANSWER_SEPARATOR):
         name, _, value = assignment.partition("=")
         has_several_boxes = name in settings and parts_of(settings[name])
+        # The name may have a prefix, as "split-where" has.
+        has_line_for_each_value = name.endswith(_SETTINGS_WITH_SEVERAL_VALUES)
         if has_several_boxes:
             upload.entries |= answered_entries(settings[name], value, upload.entries)
-        elif name.endswith(_SETTINGS_WITH_SEVERAL_VALUES):  # its box has a line for each value
+        elif has_line_for_each_value:
             earlier_lines = upload.entries.get(name, "")
             upload.entries[name] = f"{earlier_lines}\n{value}".strip()
         else:
@@ -361,14 +363,14 @@ def _start_page(error: str = "") -> str:
 
 def _upload_page(upload: Upload) -> str:
     """The HTML of an upload's page: its form, and its latest outcome or the work under way."""
-    step = upload.step
+    step = upload.step  # how far the work is, or None if none is under way
     outcome = upload.outcome
-    entries = {
-        **outcome.file_entries,
-        **upload.entries,
-    }  # what the user typed overrides the game file
+    # What the user typed overrides the game file.
+    entries = {**outcome.file_entries, **upload.entries}
     game_types = _selectable_game_types(upload.main_is_table, outcome.game)
     months = outcome.report.months if outcome.report else ()
+    settings_typed_each_month = settings_renewed_by(outcome.game, source="typed")
+    settings_taking_last_result = settings_renewed_by(outcome.game, source="result")
     return render_template(
         "upload.html",
         upload=upload,
@@ -377,8 +379,8 @@ def _upload_page(upload: Upload) -> str:
         entries=entries,
         form=form_of(outcome, entries, upload.main_is_table),
         rule_buttons=rule_buttons_of(outcome.game),
-        monthly_settings=settings_renewed_by(outcome.game, source="typed"),
-        carries_over=bool(settings_renewed_by(outcome.game, source="result")),
+        monthly_settings=settings_typed_each_month,
+        carries_over=bool(settings_taking_last_result),
         games=game_types,
         issued_months=[month for month in months if is_issued(upload.issued, month)],
     )

@@ -161,7 +161,10 @@ def _reads_as(
 
 
 def _labels(panels: Mapping[str, Panel]) -> list[Any]:
-    """Everything but the amounts of each scenario's panel, in a form that can be compared."""
+    """The names along the axes of each scenario's panel, in a form that can be compared.
+
+    They include `unlisted`, the periods that the table skipped.
+    """
     return [
         (scenario, panel.products, panel.players, panel.periods, panel.unlisted)
         for scenario, panel in panels.items()

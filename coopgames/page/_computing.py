@@ -85,7 +85,7 @@ def compute(game: Game, request: Request, status: Status) -> Computed:
         computed = Computed(comparison, ["compare", GAME_FILE, *_flags(options)])
     else:
         computed = _allocate_and_check(game, _chosen_rule(entries), options, seconds, status)
-    _find_values_alone(computed.result, status)
+    _compute_values_alone(computed.result, status)  # any that are known already are kept
     return attrs.evolve(computed, arguments=[*computed.arguments, *time_limit_flags])
 
 
@@ -117,11 +117,12 @@ def _allocate_and_check(
     rule_options = _options_taken_by(rule, options)
     status.begin("Finding the plan and the bills")
     result = allocate(game, rule, time_limit=seconds, **rule_options)
-    status.totals = _first_totals_as_text(game, result)
-    # In the command line's order, since a model's last digits depend on what was solved before.
-    _find_values_alone(result, status)
+    status.totals = _first_totals_as_text(game, result)  # they are sent with each later stage
+    # The values alone come before the check, as on the command line, since a model's last digits
+    # depend on what was solved before.
+    _compute_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
-    _force_lazy(result.stability)
+    _compute_now(result.stability)
     return Computed(result, ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)])
 
 
@@ -144,18 +145,18 @@ def _first_totals_as_text(game: Game, result: Result) -> list[tuple[str, str]]:
     return [(printable(name), money(total, scale)) for name, total in totals]
 
 
-def _find_values_alone(result: Result | Comparison, status: Status) -> None:
+def _compute_values_alone(result: Result | Comparison, status: Status) -> None:
     """Work out now how each member would do alone, for the result or each compared result."""
     status.begin("Working out how each member would do alone")
     if isinstance(result, Result):
-        _force_lazy(result.alone_bounds)
+        _compute_now(result.alone_bounds)
         return
     for trial in result.trials:
         if trial.result:
-            _force_lazy(trial.result.alone_bounds)
+            _compute_now(trial.result.alone_bounds)
 
 
-def _force_lazy(lazy_property: object) -> None:
+def _compute_now(lazy_property: object) -> None:
     """Do nothing. Passing a result's lazy property to this is what makes the result compute it.
 
     So the wait falls under the stage that the user has just been told of.
@@ -182,12 +183,12 @@ def _check_and_repair(
     repaired = repair(game, split, time_limit=seconds)
     if repaired.result is None or repaired.changes is None:
         why_no_repair = str(repaired).splitlines()[:1]  # its first line gives the reason
-        audit = attrs.evolve(audit, repair=why_no_repair)
+        audit = attrs.evolve(audit, repair_lines=why_no_repair)
         return Computed(as_result(split, stability, seconds), arguments, audit)
     summary, table = _tables.changes(
-        split.game, repaired.changes, most_rows=MOST_ROWS, nearest=repaired.nearest
+        split.game, repaired.changes, most_rows=MOST_ROWS, is_proved_nearest=repaired.nearest
     )
-    audit = attrs.evolve(audit, repair=[summary], changes=table)
+    audit = attrs.evolve(audit, repair_lines=[summary], changes=table)
     return Computed(repaired.result, [*arguments, "--repair", "repaired.xlsx"], audit)
 
 
@@ -205,8 +206,9 @@ def _read_uploaded_split(
     status.begin("Reading the split, and finding the plan that it pays for")
     reading_settings = values_of(SPLIT_SETTINGS, entries, SPLIT_PREFIX)
     options = table_options(Field(reading_settings))
-    status.source = Source(file_name, options, topic="bills")
-    split = agreed_split(game, read_split(game, file_name, options), seconds)
+    status.source = Source(file_name, options, topic="bills")  # a workbook's sheet to prefer
+    bills = read_split(game, file_name, options)
+    split = agreed_split(game, bills, time_limit=seconds)  # the bills, with their plan
     flags = _flags({f"split_{name}": value for name, value in reading_settings.items()})
     return split, ["check", GAME_FILE, f"./{file_name}", *flags]
 

@@ -13,7 +13,7 @@ from flask import abort, send_file
 from coopgames._support.errors import InputError
 from coopgames.page._uploads import Upload, UploadStore
 
-_CONTENTS = {
+_DESCRIPTION_BY_NAME = {
     "invoices.xlsx": "bills",
     "invoices.csv": "bills",
     "rules.xlsx": "comparison of rules",
@@ -64,7 +64,7 @@ def of_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
     `run` is the number of the run that the link was made for. It is refused with a 409 if a later
     run has replaced that result, or if the worker that held it is gone.
     """
-    if name not in _CONTENTS:
+    if name not in _DESCRIPTION_BY_NAME:
         abort(404)
     with store.lock:
         report = upload.outcome.report
@@ -72,8 +72,8 @@ def of_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
             abort(409, "That result has been replaced. Open its file below, and download again.")
         path = upload.new_path(Path(name).suffix)
         job = upload.worker.submit("write", path, upload.group)
-    description = _CONTENTS[name]
-    if report.first_period:
+    description = _DESCRIPTION_BY_NAME[name]
+    if report.first_period:  # it is blank if the game has only one
         description += f" from {report.first_period}"
     return _attachment(upload, _read_and_delete(job, path), description + path.suffix)
 

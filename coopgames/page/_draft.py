@@ -26,7 +26,8 @@ from coopgames.settings._fields import Field
 class Draft:
     """A game file's keys, before the entries on the form are laid over them.
 
-    Entries count as keys of a game file, never as flags, so that the file can be handed out.
+    `file_entries` has the file's own settings, as the texts that the boxes would show. Entries
+    count as keys of a game file, never as flags, so that the file can be handed out.
     """
 
     game_type: GameType
@@ -73,7 +74,7 @@ def _draft_of_game_file(file_name: str) -> Draft:
     document = Field(file_name).document()
     require_format(document)
     game_types = registry().game_types
-    game_name = document[GAME].text(game_types)
+    game_name = document[GAME].text(game_types)  # refuses a name that is not among them
     game_type, _ = game_types[game_name]
     settings = settings_of(game_type)
     document.entries({GAME, "format", *settings})  # refuses any other key
@@ -90,7 +91,7 @@ def _draft_of_game_file(file_name: str) -> Draft:
     return Draft(game_type, document, file_entries, frozenset(unshown_settings))
 
 
-def plain_keys(document: Field) -> dict[str, Any]:
+def plain_values(document: Field) -> dict[str, Any]:
     """The document as a dict of plain values, without the keys that have no value.
 
     A value from the form is held as a `Field`, and is unwrapped here.

@@ -177,7 +177,7 @@ def _table_or_list_of_tables(setting: Setting, rows: list[dict[str, str]]) -> An
 
 
 def _texts_by_name(setting: Setting, rows: list[dict[str, str]]) -> dict[str, Any]:
-    """The text in each row's second box, by the name in its first. A lone name is left out.
+    """The text in each row's second box, by the name in its first. A row with no text is left out.
 
     If the example is a percentage, a plain number such as "0.07" is read as a number.
     """
@@ -279,7 +279,10 @@ def entries_of(setting: Setting, value: Any) -> dict[str, str] | None:
 
 
 def _reads_back(setting: Setting, entries: Mapping[str, str], value: Any) -> bool:
-    """Whether the entries parse to this value. A lone name may come back as a list of one."""
+    """Whether the entries parse to this value.
+
+    A setting of the kind "names" always parses to a list, so there ["A"] also counts for "A".
+    """
     try:
         read_back = value_of(setting, entries)
     except InputError:
@@ -322,7 +325,7 @@ def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:
             return {name: "\n".join(map(str, value))}
         return {name: _box_text(value)}
     if isinstance(value, dict):
-        return {f"{name}.{part}": _box_text(amount) for part, amount in value.items()}
+        return {f"{name}.{part}": _box_text(part_value) for part, part_value in value.items()}
     if isinstance(value, list) and all(isinstance(row, dict) for row in value):
         return _row_entries(name, value)
     return None
@@ -330,7 +333,7 @@ def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:
 
 def _entries_of_texts_by_name(setting_name: str, value: dict[str, Any]) -> dict[str, str] | None:
     """A row of two boxes for each name and its text; None if there are too many."""
-    if len(value) > limits.PRODUCTS:
+    if len(value) > limits.PRODUCTS:  # as many rows as a game may have products
         return None
     rows = [{_NAME_PART: name, _TEXT_PART: text} for name, text in value.items()]
     return _row_entries(setting_name, rows)

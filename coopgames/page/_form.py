@@ -68,13 +68,14 @@ class Control:
 class Form:
     """The controls of the form, by the section in which the page shows them.
 
-    They are for reading the main table, for the game's usual and further settings, for the rules'
-    options, for reading a split that is to be checked, and for the sender of invoices.
+    `reading` is for reading the main table, `shown_at_once` and `folded_away` for the game's
+    settings, `options` for the rules, `split` for reading a split that is to be checked, and
+    `issuer` for the sender of invoices.
     """
 
     reading: Sequence[Control] = ()
-    usual: Sequence[Control] = ()
-    more: Sequence[Control] = ()
+    shown_at_once: Sequence[Control] = ()
+    folded_away: Sequence[Control] = ()
     options: Sequence[Control] = ()
     split: Sequence[Control] = ()
     issuer: Sequence[Control] = ()
@@ -141,7 +142,8 @@ class Form:
         split take the place of those for the main table, which have the same names.
         """
         by_setting = {}
-        for control in [*self.issuer, *self.options, *self.more, *self.usual, *self.reading]:
+        game_controls = [*self.folded_away, *self.shown_at_once]
+        for control in [*self.issuer, *self.options, *game_controls, *self.reading]:
             name = control.name.removeprefix(OPTION_PREFIX).replace("-", "_")
             by_setting[name] = control
         if part == "split":
@@ -171,7 +173,7 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
     if not outcome.game:
         return Form()
     game_type, _ = registry().game_types[outcome.game]
-    settings = _typeable(settings_of(game_type).values())
+    settings = _without_python_objects(settings_of(game_type).values())
     entries = {**_product_rows(settings, outcome), **entries}
     replaced_grids = _grids_replaced_by_file(game_type, entries)
     maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.unshown_settings)
@@ -179,12 +181,12 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
     shows_main_table = main_is_table or outcome.table is not None
     game_settings = _game_settings(settings, game_type, shows_main_table)
     shown_at_once, folded_away = _game_controls(maker, game_settings, replaced_grids)
-    rule_options = _typeable(registry().described_options().values())
+    rule_options = _without_python_objects(registry().described_options().values())
     option_controls = maker.controls(rule_options, prefix=OPTION_PREFIX)
     return Form(
         reading=maker.controls(_reading_settings(settings, game_type.reads_meters)),
-        usual=shown_at_once,
-        more=folded_away,
+        shown_at_once=shown_at_once,
+        folded_away=folded_away,
         options=option_controls + maker.controls([_TIME_LIMIT_SETTING], prefix="time-"),
         split=maker.controls(SPLIT_SETTINGS, prefix=SPLIT_PREFIX),
         issuer=maker.controls(setting for setting in settings if setting is ISSUER),
@@ -226,9 +228,10 @@ def _without_entries_of(grids: list[Setting], entries: Mapping[str, str]) -> dic
 
 
 def side_settings(game_type: GameType) -> list[Setting]:
-    """The settings that name side tables: the usual ones that take a file, but for the main table.
+    """The settings that name side tables.
 
-    A setting takes a file if its example is a path.
+    They take a file (their example is a path), are marked `usual` (most users give them), and are
+    not the `table_key`, which names the main table.
     """
     files = [setting for setting in game_type.settings if isinstance(setting.example, PurePath)]
     return [setting for setting in files if setting.usual and setting.name != game_type.table_key]
@@ -267,7 +270,8 @@ def _usual_settings(settings: list[Setting]) -> list[Setting]:
 def _reading_settings(declared: list[Setting], reads_meters: bool) -> list[Setting]:
     """Those of the `declared` settings that say how the main table is read.
 
-    For meters, their own settings come first, and those that mean nothing there are left out.
+    For a table of meters, their own settings come first, and those that only a table of amounts
+    (a panel) has are left out.
     """
     if not reads_meters:
         return [setting for setting in declared if setting in TABLE_SETTINGS]
@@ -279,7 +283,7 @@ def rule_buttons_of(game: str) -> list[Rule]:
     """The rules that get a button of their own: those with a label, from the game's own plugin."""
     if not game:
         return []
-    _, plugin_of_game = registry().game_types[game]
+    _game_type, plugin_of_game = registry().game_types[game]
     rule_by_name = {}
     for rule, plugin in registry().rules.values():
         if rule.label and plugin == plugin_of_game:
@@ -302,7 +306,7 @@ def _product_rows(settings: Iterable[Setting], outcome: Outcome) -> dict[str, st
     return entries
 
 
-def _typeable(settings: Iterable[Setting]) -> list[Setting]:
+def _without_python_objects(settings: Iterable[Setting]) -> list[Setting]:
     """The settings that can be typed on a form: all but those whose value is a Python object."""
     return [setting for setting in settings if setting.kind != "code"]
 
@@ -384,8 +388,9 @@ def _help(setting: Setting) -> str:
 def _shape(setting: Setting, prefix: str) -> str:
     """Which kind of control the template draws for a setting.
 
-    "fields" and "parts" have a box for each part, "lines" is a text area, and "column" suggests the
-    main table's column titles. `prefix` is blank for the settings of the game and its main table.
+    "parts" has rows with a box for each part, and "fields" has the details of the invoices' sender
+    (`ISSUER`). "lines" is a text area, and "column" is a line that suggests the main table's column
+    titles. `prefix` is blank for the settings of the game and its main table.
     """
     if setting is ISSUER:
         return "fields"

@@ -57,7 +57,8 @@ def _offered_answers(error: InputError, part: str) -> tuple[Sequence[Choice], Se
     if not isinstance(error, Doubt):
         return [], []
     doubt = error.prefixed(_ENTRY_PREFIX_BY_PART.get(part, ""))
-    return doubt.answers, doubt.more
+    unlikely_answers = doubt.more
+    return doubt.answers, unlikely_answers
 
 
 def _entry_at(place: Place, part: str, main_file: str) -> str | None:
@@ -66,7 +67,7 @@ def _entry_at(place: Place, part: str, main_file: str) -> str | None:
     Only a setting on the form, or in the `main_file`, has an entry. `part` is the part of the page,
     and the entries for reading an uploaded split of the bills have a prefix.
     """
-    is_setting = bool(place.key) and not place.is_flag
+    is_setting = bool(place.key) and not place.is_flag  # `key` is a path, as ("tiers", 2, "rate")
     is_on_form = place.file == ""
     if not is_setting or not (is_on_form or place.file == main_file):
         return None
@@ -82,7 +83,10 @@ def as_sentence(text: str) -> str:
 
 
 def without_folder(problem: Problem, folder: Path) -> Problem:
-    """The problem with no mention of the server's own folder, which means nothing to the user."""
+    """The problem with no mention of the server's own folder, which means nothing to the user.
+
+    Its `message` is its place and then its `detail`. A place in that folder is dropped altogether.
+    """
     if Path(problem.place.file).is_relative_to(folder):
         problem = attrs.evolve(problem, message=as_sentence(problem.detail), place=Place())
     folder_pattern = re.compile(re.escape(str(folder)) + r"[/\\]?")
@@ -99,5 +103,5 @@ def table_notes(events: list[object], table: Place) -> list[str]:
             cell_only = Place(cell=place.cell)
             texts.append(cell_only.says(note.problem))  # as in "cell B3: PROBLEM"
         else:
-            texts.append(note)
+            texts.append(note)  # a note is a str, which names its whole place
     return [printable(as_sentence(text)) for text in texts]

@@ -114,7 +114,7 @@ class Audit:
 
     verdict: str
     findings: Sequence[str]
-    repair: Sequence[str] = ()
+    repair_lines: Sequence[str] = ()
     changes: TextTable | None = None
 
 

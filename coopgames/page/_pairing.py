@@ -63,9 +63,10 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
     """
     if path.stat().st_size > _LARGEST_LIST:
         return 0
-    options = TableOptions(has_flags=False)  # no setting can say how to read a price list
+    options = TableOptions(has_flags=False)  # no flag can name a price list's sheet or columns
     try:
-        table = find_list(open_grid(name, options, topic), options, HEADER_WORDS)
+        grid = open_grid(name, options, topic)
+        table = find_list(grid, options, HEADER_WORDS)  # under the row with the most such words
     except InputError:
         return 0
     records = Records(table, options)
@@ -81,10 +82,11 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
 
 
 def _has_periods(titles: Sequence[str], columns: Iterable[Column]) -> bool:
-    """Whether several titles are periods, a column holds dates, or a title says "period"."""
+    """Whether several titles are periods, a column holds dates, or a title is a word for period."""
     dated_titles = [title for title in titles if are_periods([title])]
     if len(dated_titles) > 1:
         return True
     if any(holds_dates(column) for column in columns):
         return True
-    return any(consists_of(title, ROLE_WORDS["period"]) for title in titles)
+    words_for_period = ROLE_WORDS["period"]
+    return any(consists_of(title, known=words_for_period) for title in titles)

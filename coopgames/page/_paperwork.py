@@ -40,7 +40,11 @@ def _invoice_entry(request: Request, key: str) -> str:
 
 
 def _actual_figures(request: Request) -> Actual:
-    """What the form says was really delivered in the month, and what the supplier invoiced."""
+    """What the form says was really delivered in the month, and what the supplier invoiced.
+
+    `delivered` names a table, and `unlisted` says what came where that table has no row: what was
+    "planned", or "nothing".
+    """
     invoiced = _invoice_entry(request, "invoiced")  # a typed total, or an uploaded table's name
     return Actual(
         delivered=_invoice_entry(request, "delivered"),
@@ -55,7 +59,7 @@ class Paperwork:
 
     A `Billing` is what a month is invoiced from, and a `Month` is its invoices or corrections.
     `Papers` is what the page then shows. Drafts and orders go to the folder `request.papers`, and
-    issued documents to `request.issued`.
+    issued documents to `request.issued`. `_charges` are the items that the bills are made of.
     """
 
     def __init__(self, result: Result) -> None:
@@ -74,7 +78,8 @@ class Paperwork:
     def deliveries(self) -> list[str]:
         """The periods that have an order.
 
-        There are none if the game refuses its paperwork. It says why when some is asked for.
+        There are none if working them out raises an InputError. The user is shown that error only
+        on asking for an order or for invoices.
         """
         try:
             return deliveries(self._result.game, self._charges)
@@ -140,11 +145,11 @@ class Paperwork:
             with suppress(AlreadyIssuedError):
                 month = issue(billing, request.issued, date).month
                 return Papers("invoices", unchanged, totals_table(month))
-        month = correction(billing, request.issued, date)
+        month = correction(billing, request.issued, date)  # a preview, which writes nothing
         if not month.notes:  # no member gets a credit or debit note
             return Papers("invoices", unchanged, totals_table(month))
         if request.action == "correct" and month == self._last_draft:
-            month = correct(billing, request.issued, date).month
+            month = correct(billing, request.issued, date).month  # this issues the notes
             return Papers("invoices", f"The correction for {name} is issued", totals_table(month))
         return self._draft_correction(month, name, request)
 

@@ -50,19 +50,19 @@ def move_to_next_month(upload: Upload) -> None:
 
     The last result becomes one of its files, for the settings that carry something over.
     """
-    game = upload.outcome.game
+    game_type_name = upload.outcome.game
     last_result_path = _last_result_file(upload)
     table = upload.entries.pop(NEXT_TABLE, "")
     if not table:
         raise InputError("No file came with that. Show the bills, then choose next month's table.")
     last_result_name = upload.unused_name("last month.json")
     upload.files[last_result_name] = last_result_path
-    _renew_entries(upload.entries, game, last_result_name)
-    upload.name_after(table)
-    _replace_main_table(upload, game, table)
+    _renew_entries_in_place(upload.entries, game_type_name, last_result_name)
+    upload.name_group_after(table)
+    _replace_main_table(upload, game_type_name, table)
 
 
-def _renew_entries(entries: dict[str, str], game: str, last_result_name: str) -> None:
+def _renew_entries_in_place(entries: dict[str, str], game: str, last_result_name: str) -> None:
     """Give the monthly settings their new values, and clear the entries of orders and invoices.
 
     Some take the name of the last result's file, and some what was typed in their `next-` box.
@@ -90,5 +90,5 @@ def _replace_main_table(upload: Upload, game: str, table: str) -> None:
             upload.entries[setting.name] = ""
     upload.entries["periods"] = ""
     game_type, _ = registry().game_types[game]
-    main_table_entry = game_type.table_key or ""
+    main_table_entry = game_type.table_key or ""  # the game file's key that names the table
     upload.entries[main_table_entry] = table

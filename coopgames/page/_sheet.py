@@ -15,7 +15,7 @@ from coopgames._support.text import shorten
 from coopgames.tables.formats._grid import HEAD_ROWS, Cell, Grid, as_text, letters
 from coopgames.tables.shape._reading import ACROSS, Reading, Use
 
-_FIRST_ROWS = 8
+_ROWS_BELOW_HEADER = 8
 _FIRST_COLUMNS = 12
 _MOST_NOTABLE_COLUMNS = 40
 _MOST_TITLES = 200
@@ -66,7 +66,7 @@ class _Marks:
     header: range = range(0)
     uses: Mapping[int, Use] = attrs.Factory(dict)
     """By column."""
-    omitted: Mapping[int, str] = attrs.Factory(dict)
+    reason_by_omitted_row: Mapping[int, str] = attrs.Factory(dict)
     """The first few rows that were left out for each reason."""
     amounts_column_role: str = "player"
     """What the columns of amounts stand for."""
@@ -87,14 +87,14 @@ class _Marks:
         return _Marks(
             header=reading.header_rows,
             uses=uses,
-            omitted=reason_by_row,
+            reason_by_omitted_row=reason_by_row,
             amounts_column_role=amounts_column_role,
             fault=fault,
         )
 
     def rows_to_show(self) -> list[int]:
         """The rows to show: the top of the table, some omitted ones, and those around the fault."""
-        rows = [*range(self.header.stop + _FIRST_ROWS), *self.omitted]
+        rows = [*range(self.header.stop + _ROWS_BELOW_HEADER), *self.reason_by_omitted_row]
         if self.fault:
             fault_row, _ = self.fault
             rows += [fault_row - 1, fault_row, fault_row + 1]
@@ -124,7 +124,7 @@ class _Marks:
         if (row, column) == self.fault:
             return "fault"
         is_above_header = row < self.header.start
-        if row in self.omitted or is_above_header:
+        if row in self.reason_by_omitted_row or is_above_header:
             return "out"
         if row not in self.header:
             return self.heading(column).mark
@@ -178,8 +178,8 @@ def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks
         if column < len(values):  # a row may be shorter than the table is wide
             text = _cell_text(values[column])
         cells.append(ShownCell(text, marks.of_cell(row, column)))
-    if row in marks.omitted and any(values):
-        return Line(row + 1, cells, f"left out: {marks.omitted[row]}")
+    if row in marks.reason_by_omitted_row and any(values):
+        return Line(row + 1, cells, f"left out: {marks.reason_by_omitted_row[row]}")
     return Line(row + 1, cells)
 
 

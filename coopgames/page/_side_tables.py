@@ -62,7 +62,7 @@ def _before_last_preview(events: Sequence[object]) -> list[object]:
     return list(events[: positions[-1]])
 
 
-def keys_from_captions(events: Sequence[object]) -> dict[str, str]:
+def settings_inferred_from_captions(events: Sequence[object]) -> dict[str, str]:
     """The settings that the captions of a table gave."""
     return {event.setting: event.value for event in events if isinstance(event, Inference)}
 

@@ -51,7 +51,7 @@ class Upload:
 
     `files` has where each file is stored, by the user's name for it, and `main` names the game file
     or the main table. `action` is the latest one, `job` is its future, and `run_count` is the
-    number of actions so far.
+    number of actions so far. `issued` is the folder of the invoices that were issued.
     """
 
     key: str
@@ -95,7 +95,7 @@ class Upload:
             return issuer_name
         return self.name
 
-    def name_after(self, file: str) -> None:
+    def name_group_after(self, file: str) -> None:
         """Call the group after this file, without its suffix."""
         self.name = Path(file).stem
 
@@ -167,7 +167,7 @@ class Upload:
         job = self.job
         if job and job.done():
             if job.exception():
-                self.stop(Problem(_DIED))
+                self.stop_worker(Problem(_DIED))
             else:
                 self._outcome = job.result()
                 self.job = None
@@ -202,7 +202,7 @@ class Upload:
         """
         self._outcome = attrs.evolve(self.outcome, report=None, problem=problem)
 
-    def stop(self, problem: Problem | None = None) -> None:
+    def stop_worker(self, problem: Problem | None = None) -> None:
         """Kill the worker, if there is one, and show this problem in place of any report."""
         worker = self.worker
         self.worker = None
@@ -249,7 +249,7 @@ class UploadStore:
             if unpacked is not None:
                 return self._open_saved_group(name, unpacked)
         upload = self._new_upload(listed, main)
-        upload.name_after(upload.main)
+        upload.name_group_after(upload.main)
         self.run(upload, "read")
         return upload
 
@@ -260,7 +260,7 @@ class UploadStore:
         upload = self._new_upload(files, main=GAME_FILE)
         upload.name = saved_name(upload.files)
         if not upload.name:
-            upload.name_after(archive_name)
+            upload.name_group_after(archive_name)
         upload.saved_state = saved_state(upload.files)
         self.run(upload, "reopen")
         return upload
@@ -302,8 +302,8 @@ class UploadStore:
         """Start this action for the upload, and cancel any work that it has under way."""
         with self.lock:
             if upload.is_working:
-                upload.stop()
-            upload.drop_report()  # this also finds out whether its worker has died
+                upload.stop_worker()
+            upload.drop_report()  # this reads the outcome, which clears a worker that has died
             worker = upload.worker
             if worker is None:
                 worker = self._take_spare_worker()
@@ -323,13 +323,13 @@ class UploadStore:
         ]
         unused_the_longest = idle[:-_MOST_IDLE_WORKERS]  # `uploads` is in the order of last use
         for upload in unused_the_longest:
-            upload.stop()
+            upload.stop_worker()
 
     def close(self) -> None:
         """Kill all workers."""
         with self.lock:
             for upload in self.uploads.values():
-                upload.stop()
+                upload.stop_worker()
             if self._spare_worker is not None:
                 self._spare_worker.stop()
 

@@ -26,13 +26,13 @@ MOST_ROWS = 200
 
 @attrs.frozen
 class Source:
-    """What it takes to open a table again."""
+    """What it takes to open a table again. `topic` is the sheet to prefer in a workbook."""
 
     name: str
     options: TableOptions
     topic: str = ""
 
-    def sheet(
+    def marked_sheet(
         self, reading: Reading | None = None, fault: tuple[int, int] | None = None
     ) -> Sheet | None:
         """The table opened again, with its reading or a faulty cell marked; None if that fails."""
@@ -53,11 +53,14 @@ class MainTable:
 
 
 def read_panels(document: Field, source: Source) -> MainTable:
-    """Read the game's table of amounts, with the view that shows how it was read."""
+    """Read the table of amounts that `document` names, with the view of how it was read.
+
+    `source` is the same table, which is opened again for the excerpt in the view.
+    """
     with recording() as events:
-        reading, panels, _ = read_table(document, settings={})
+        reading, panels, _paths = read_table(document, settings={})
     view = TableView(
-        sheet=source.sheet(reading),
+        sheet=source.marked_sheet(reading),
         size=_readings.size_line(panels),
         notes=table_notes(events, reading.place),
         totals=_readings.totals_table(panels, MOST_ROWS),
@@ -67,11 +70,14 @@ def read_panels(document: Field, source: Source) -> MainTable:
 
 
 def read_meters(document: Field, source: Source) -> MainTable:
-    """Read the game's table of meters, with the view that shows how it was read."""
+    """Read the table of meters that `document` names, with the view of how it was read.
+
+    `source` is the same table, which is opened again for the excerpt in the view.
+    """
     with recording() as events:
-        reading, meters, _ = read_meter_table(document, settings={})
+        reading, meters, _paths = read_meter_table(document, settings={})
     view = TableView(
-        sheet=source.sheet(reading),
+        sheet=source.marked_sheet(reading),
         size=_meters.meters_line(meters),
         notes=table_notes(events, reading.place),
         totals=_meters.kwh_table(meters, MOST_ROWS),

@@ -27,12 +27,12 @@ from coopgames.hookspecs import GameType
 from coopgames.invoices._periods import has_paperwork
 from coopgames.page._bundle import Bundle, normalised_name
 from coopgames.page._computing import Computed, Status, compute
-from coopgames.page._draft import Draft, plain_keys
+from coopgames.page._draft import Draft, plain_values
 from coopgames.page._form import side_settings
 from coopgames.page._messages import problem_of, without_folder
 from coopgames.page._outcome import PAPERWORK_ACTIONS, SPLIT, Outcome, Problem, Report, Request
 from coopgames.page._paperwork import STAGES, Paperwork
-from coopgames.page._side_tables import keys_from_captions, side_view
+from coopgames.page._side_tables import settings_inferred_from_captions, side_view
 from coopgames.page._views import MainTable, Source, read_meters, read_panels
 from coopgames.reports import _html
 from coopgames.rules._lift import version_for_game
@@ -65,7 +65,7 @@ class Work:
         """At most one table, under a text of all the files and settings that it was read with."""
         self._last_result: _LastResult | None = None
         # Nobody waits for a spare worker, so this is the time to load what is slow.
-        registry()
+        registry()  # the first call loads the plugins
         importlib.import_module("coopgames.reports._charts")
 
     def run(self, request: Request) -> Outcome:
@@ -112,7 +112,7 @@ class Work:
         status.begin(STAGES[request.action])
         # The previous papers must not be shown if this request fails.
         self._update_outcome(problem=None, report=attrs.evolve(report, papers=None))
-        _update_issuer(last_result, request)
+        _copy_issuer_into_result(last_result, request)
         with recording() as events:
             papers = last_result.paperwork.write_papers(request)
         papers = attrs.evolve(papers, remarks=_notes(events))
@@ -128,7 +128,7 @@ class Work:
         status.begin("Reading the table")
         draft = Draft.of(request)
         self._show_game_file(draft)
-        panels = self._read_main_table(draft, request, status)
+        panels = self._read_and_show_main_table(draft, request, status)
         status.source = None  # a later error is not to be shown with the main table
         if request.action != "read":
             status.part = "game"
@@ -163,12 +163,13 @@ class Work:
         bundle = _bundle(draft, game_file_keys, panels, request, computed)
         self._last_result = _LastResult(result, bundle)
 
+        first_period = game.periods[0] if len(game.periods) > 1 else ""  # for the downloads' names
         report = Report(
             html=html,
             notes=_notes_not_in_report(events, result),
             command=printable(bundle.command),
             audit=computed.audit,
-            first_period=game.periods[0] if len(game.periods) > 1 else "",
+            first_period=first_period,
         )
         if isinstance(result, Result) and has_paperwork(game):
             paperwork = Paperwork(result)
@@ -195,9 +196,10 @@ class Work:
                     note for table in self._last_table_by_inputs.values() for note in table.notes
                 ]
                 self._update_outcome(side=side_view(events, draft.game_type, main_table_notes))
-        return game, plain_keys(document) | keys_from_captions(events)
+        game_file_keys = plain_values(document) | settings_inferred_from_captions(events)
+        return game, game_file_keys
 
-    def _read_main_table(
+    def _read_and_show_main_table(
         self, draft: Draft, request: Request, status: Status
     ) -> Mapping[str, Panel] | None:
         """Read the main table, unless it is the last one read, and put its view into the outcome.
@@ -209,12 +211,13 @@ class Work:
         reading_keys = _keys_that_affect_reading(table_key)
         document = draft.filled(request, only=reading_keys)
         takes_a_table = game_type.reads_panel or game_type.reads_meters
+        # `is_table` is false if the key is missing, or if the game file lists the amounts itself.
         if not takes_a_table or not document[table_key].is_table:
             return None
 
         reading_values = [document[key].value for key in reading_keys]
         inputs = repr([table_key, request.files, reading_values])
-        if inputs not in self._last_table_by_inputs:
+        if inputs not in self._last_table_by_inputs:  # a cache of one table
             table = _read_table_afresh(document, game_type, table_key, status)
             self._last_table_by_inputs = {inputs: table}
         table = self._last_table_by_inputs[inputs]
@@ -234,7 +237,8 @@ def _read_table_afresh(
 
     The table is noted in `status` first, so that an error can be shown with its cells.
     """
-    options = table_options(document, [setting.name for setting in game_type.settings])
+    # The game type's own settings are about the game, even if a table option has the same name.
+    options = table_options(document, own=[setting.name for setting in game_type.settings])
     status.source = Source(document[table_key].value, options, topic=table_key)
     if game_type.reads_meters:
         return read_meters(document, status.source)
@@ -247,7 +251,7 @@ def _names_a_side_table(draft: Draft, request: Request) -> bool:
     return any(entries.get(setting.name) for setting in side_settings(draft.game_type))
 
 
-def _update_issuer(last_result: _LastResult, request: Request) -> None:
+def _copy_issuer_into_result(last_result: _LastResult, request: Request) -> None:
     """Copy the issuer (the invoices' sender) from the form into the last result and its bundle.
 
     No bill changes. Nothing is done if the game type has its own setting of that name.
@@ -306,7 +310,7 @@ def _problem_with_sheet(error: Exception, request: Request, status: Status) -> P
         source = Source(place.file, TableOptions(sheet=place.sheet))
     if source is None:
         return problem
-    return attrs.evolve(problem, sheet=source.sheet(fault=place.cell))
+    return attrs.evolve(problem, sheet=source.marked_sheet(fault=place.cell))
 
 
 def _notes(events: list[object]) -> list[str]:

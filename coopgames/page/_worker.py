@@ -54,6 +54,7 @@ class Worker:
             self.step = message
 
     def stop(self) -> None:
+        """Kill the process. A call that is under way then raises in its future."""
         self._process.kill()
         self._process.join()
         self._calls.shutdown(wait=False)

@@ -184,7 +184,8 @@ def _layers(result: Allocation) -> list[_Layer]:
     layers = []
     for position, player in enumerate(players[:named_count]):
         name = short_label(result.game.players[player])
-        layers.append(_Layer(name, result.bills[[player]], nth_colour(position)))
+        bills = result.bills[[player]]  # [player, period], with just this player
+        layers.append(_Layer(name, bills, nth_colour(position)))
     others = players[named_count:]
     if len(others):
         layers.append(_Layer(f"{len(others):,} others", result.bills[others], GREY))

@@ -14,7 +14,7 @@ from coopgames._support.text import listing, money, money_bound, money_range, pr
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game, period_noun, share_scale, sign
 from coopgames.reports._latex import fits_a_page
-from coopgames.reports._savings import plan_remark, saving_cell, verbs_of
+from coopgames.reports._savings import saving_cell, unproved_plan_remark, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
@@ -54,7 +54,7 @@ def _first_with_same_bills(
 
 
 def _verdict_cell(stability: Stability) -> str:
-    """A star marks bills that do not add up, whatever the verdict."""
+    """The verdict, with a star if the bills do not add up in some period."""
     if stability.imbalances:
         return f"{stability.verdict}*"
     return stability.verdict
@@ -66,7 +66,7 @@ def _verdict_row(result: Allocation, seconds: float) -> list[str]:
     first_to_leave_cells = ["", "", ""]
     if stability.blocking:
         first = stability.blocking[0]
-        gain = money(first.excess, share_scale(result.game))
+        gain = money(first.excess, scale=share_scale(result.game))  # None for money, so in cents
         first_to_leave_cells = [listing(first.coalition, most=3), printable(first.period), gain]
     negative = f"{result.negative_bills:,}"
     return [
@@ -123,7 +123,7 @@ def _first_to_leave(result: Allocation) -> str:
     game = result.game
     first = result.stability.blocking[0]
     start = game.periods.index(first.period)
-    is_member = game.subgame(start).members(first.coalition)  # [player]
+    is_member = game.subgame(start).members(first.coalition)  # its names as flags, [player]
     bills_by_period = result.bills[is_member].sum(axis=0)
     inside = game.scenario_tree.remaining(bills_by_period)[start]  # the sum from `start` on
     outside = inside - sign(game) * first.excess  # lower for costs, higher for profits
@@ -140,7 +140,10 @@ def _first_to_leave(result: Allocation) -> str:
 
 
 def _verdict_notes(result: Allocation) -> list[str]:
-    """At most one note: where the bills do not add up, or else who leaves first."""
+    """At most one note: where the bills do not add up, or else who leaves first.
+
+    The first kind starts with a star, as a footnote to the starred verdict in the table.
+    """
     stability = result.stability
     notes = []
     if stability.imbalances:
@@ -184,6 +187,7 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
     if complete_checks:
         checks = complete_checks
     check = checks[0]
+    # Two lines: the worst obstacle, and what would hold the group. No scale means in cents.
     reasons = no_split_lines(check.obstacles, scale=None, every_period=check.obstacles_complete)
     return ["No split of this game is stable.", *reasons]
 
@@ -204,8 +208,8 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
     return notes + _merged_by_remark(reasons)
 
 
-def figure_notes(trials: Sequence[Trial]) -> list[str]:
-    """The notes that the rules made on their figures, for a file. A terminal has shown them."""
+def notes_of_rules(trials: Sequence[Trial]) -> list[str]:
+    """The rules' own notes on their results, for a file. A terminal shows them as they arise."""
     remarks = []
     for result in results_of(trials):
         remarks += [(result.rule, printable(note)) for note in result.notes]
@@ -249,7 +253,7 @@ def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTab
 def _totals_caption(game: Game) -> str:
     """The caption of the paper's table of each player's total."""
     caption = f"What each {game.player_noun} {verbs_of(game).pays} in all"
-    remark = plan_remark(game)
+    remark = unproved_plan_remark(game)
     if remark:
         caption += f", {remark}"
     if len(game.players) > _PAPER_PLAYERS:

@@ -55,7 +55,7 @@ def allocation_summary(result: Allocation) -> str:
     return notebook_html(
         lines=[_tables.heading(game), _tables.rule_line(result), _tables.saving_line(result)],
         tables=[_tables.players_table(result, first_players)],
-        after=[*_tables.qualifications(result), *_tables.findings(result)],
+        after=[*_tables.warnings_and_notes(result), *_tables.verdict_lines(result)],
     )
 
 
@@ -71,7 +71,7 @@ def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
 
 
 def _comparison_notes(trials: Sequence[Trial]) -> list[str]:
-    return _comparisons.trial_notes(trials) + _comparisons.figure_notes(trials)
+    return _comparisons.trial_notes(trials) + _comparisons.notes_of_rules(trials)
 
 
 def _natural_sort_key(name: str) -> str:
@@ -92,7 +92,7 @@ def _shares_page(result: Allocation, shown: Sequence[int]) -> str:
         allocation_charts(result),
         title="Who has what share",
         heading=_tables.heading(game),
-        lines=[printable(_tables.rule_line(result)), *_tables.qualifications(result)],
+        lines=[printable(_tables.rule_line(result)), *_tables.warnings_and_notes(result)],
         tables=tables,
     )
 
@@ -113,9 +113,9 @@ def _statements(result: Allocation, shown: Sequence[int]) -> list[_Statement]:
     game = result.game
     scale = _tables.scale_of(game)
     table_maker = Statements(result)
-    if not table_maker.columns and len(game.periods) == 1:
+    if not table_maker.explaining_series and len(game.periods) == 1:
         return []
-    cells_per_period = len(table_maker.columns) + 2  # with the period's name and its bill
+    cells_per_period = len(table_maker.explaining_series) + 2  # with the period's name and its bill
     cells_per_player = len(game.periods) * cells_per_period
     most_with_periods = limits.STATEMENT_CELLS // cells_per_player
     statements = []
@@ -174,6 +174,7 @@ def allocation_page(result: Allocation) -> str:
         return _shares_page(result, shown)
     players = _tables.players_table(result, shown)
     statements = _statements(result, shown)
+    count_listing_every_period = sum(statement.periods is not None for statement in statements)
     return page(
         "allocation.html",
         allocation_charts(result),
@@ -184,8 +185,8 @@ def allocation_page(result: Allocation) -> str:
         phone_charts=_phone_charts(result, len(shown)),
         verdict=result.stability.verdict,
         proof=result.stability.proof,
-        findings=_tables.findings(result),
-        warnings=_tables.qualifications(result),
+        findings=_tables.verdict_lines(result),
+        warnings=_tables.warnings_and_notes(result),
         noun=game.player_noun,
         players=players,
         tree=_tables.tree_table(game),
@@ -194,7 +195,7 @@ def allocation_page(result: Allocation) -> str:
         plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, most_rows=None),
         statements=statements,
-        count_with_periods=sum(statement.periods is not None for statement in statements),
+        count_with_periods=count_listing_every_period,
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
     )

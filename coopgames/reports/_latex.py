@@ -111,9 +111,10 @@ def _relative_width(table: TextTable) -> float:
 def _type_size(table: TextTable) -> str:
     """The LaTeX commands for a type size at which the table fits the line, or the smallest."""
     tight = r"\setlength{\tabcolsep}{3pt}"
-    if _relative_width(table) <= 1:
+    fits_in_usual_type = _relative_width(table) <= 1
+    if fits_in_usual_type:
         return r"\small"
-    if fits_a_page(table):
+    if fits_a_page(table):  # which allows for one size smaller, with tight columns
         return r"\footnotesize" + tight
     return r"\scriptsize" + tight
 

@@ -18,7 +18,7 @@ from coopgames.reports._terminal import paragraphs, render
 from coopgames.tables.meters._reading import MeterTable
 from coopgames.tables.shape._reading import Reading
 
-_ROWS = 12
+_MOST_MEMBERS = 12
 
 
 def kwh_table(meters: MeterTable, most_members: int | None) -> TextTable:
@@ -40,13 +40,17 @@ def meters_line(meters: MeterTable) -> str:
 
 def meters_text(reading: Reading, meters: MeterTable, everything: bool) -> str:
     """What `read` prints for meters. `everything` asks for all members, not just the first few."""
-    most_members = None if everything else _ROWS
+    most_members = None if everything else _MOST_MEMBERS
     table = kwh_table(meters, most_members)
     return paragraphs(columns_text(reading), meters_line(meters), render(table, "member"))
 
 
 def meters_document(reading: Reading, meters: MeterTable) -> dict[str, Any]:
-    """What `read --json` prints: the keys of any table, with days as periods, and `meters`."""
+    """What `read --json` prints for meters: the keys that every table has, and the key `meters`.
+
+    The periods are days, and a member's total is its load less its generation. `units` are those
+    that the table was written in.
+    """
 
     def total_by_member(kwh: np.ndarray) -> dict[str, float]:
         return dict(zip(meters.members, kwh.sum(axis=1).tolist(), strict=True))

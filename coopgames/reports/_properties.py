@@ -20,7 +20,6 @@ from coopgames.stability._verdict import Obstacle, Reason, remedies
 _MOST_ROWS = 15
 _PLAYERS_NAMED = 26
 _ANSWERS = {True: "yes", False: "no"}
-_CORE_STATES = {True: "empty", False: "not empty"}
 _UNDECIDED: dict[Reason, str] = {
     "time": "undecided in the time allowed",
     "size": "undecided at this size",
@@ -67,7 +66,7 @@ def _core_rows(
 ) -> Iterator[list[str]]:
     """The rows on the core: whether it is empty, how far from stable, and the same over time."""
     scale = _tables.scale_of(game)
-    core_state = _CORE_STATES[bool(properties.least_core.empty)]
+    core_state = "empty" if properties.least_core.empty else "not empty"
     yield ["Core", undecided.get("core_empty", core_state)]
     yield ["Least-core value", _least_core_value_text(properties, undecided, scale)]
     yield ["Least subsidy", _least_subsidy_text(properties, undecided, scale)]
@@ -80,7 +79,8 @@ def _least_core_value_text(properties: Properties, undecided: dict[str, str], sc
     if "least_core_value" not in undecided:
         return money(properties.least_core.value, scale)
     if properties.least_core.empty:
-        return money_range(properties.obstacles[0].least_gain, math.inf, scale)
+        gain_under_any_split = properties.obstacles[0].least_gain  # of one of its coalitions
+        return money_range(gain_under_any_split, math.inf, scale)
     return undecided["least_core_value"]
 
 
@@ -99,7 +99,8 @@ def _sequential_core_text(game: Game, properties: Properties, undecided: dict[st
         return undecided.get("strong_sequential_core_empty", "not empty")
     text = f"empty in period {listing(list(properties.empty_periods), most=5)}"
     if not properties.empty_periods_complete:
-        text += f"; some other {period_noun(game)}s are {undecided['empty_periods']}"
+        undecided_and_why = undecided["empty_periods"]  # as in "undecided at this size"
+        text += f"; some other {period_noun(game)}s are {undecided_and_why}"
     return text
 
 
@@ -116,9 +117,10 @@ def _player_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[
 
 
 def _emptiness_proof(game: Game, properties: Properties) -> str:
-    """The proof that the first empty core is empty, and the remedies, such as a subsidy, for all.
+    """The proof for the first period whose core is empty, and then the remedies for all of them.
 
-    The remedies count as complete if every period was examined and every least-core value is known.
+    The remedies are an exit fee and a subsidy. They are given only as "at least", unless every
+    period was examined and every least-core value is known.
     """
     obstacles = properties.obstacles
     scale = _tables.scale_of(game)
@@ -161,7 +163,10 @@ def _render_rows(headers: list[str], rows: list[list[str]], count: int) -> str:
 
 
 def _core_ranges_text(game: Game, properties: Properties) -> str:
-    """The table of each player's least and most in the core, why it is undecided, or blank."""
+    """The table of each player's least and most in the core, why it is undecided, or blank.
+
+    A game "has a search" if it can find its worst coalition without listing them all.
+    """
     reason = properties.undecided.get("core_ranges")
     scale = _tables.scale_of(game)
     if properties.core_ranges:

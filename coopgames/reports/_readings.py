@@ -24,7 +24,7 @@ from coopgames.tables._panel import TIDY, Panel
 from coopgames.tables.formats._grid import letters
 from coopgames.tables.shape._reading import Reading, Use
 
-_ROWS = 12
+_MOST_PLAYERS = 12
 _FIRST_TIDY_ROWS = 5
 _MOST_ROW_NUMBERS = 8
 _MOST_SCENARIO_COLUMNS = 8
@@ -59,7 +59,8 @@ def _tidy_rows(
 ) -> Iterator[list[Any]]:
     """Yield a row for each amount: player, period and amount, and then any product and scenario.
 
-    The periods that the table skipped hold zeros, and get rows only `with_skipped_periods`.
+    The periods that the table skipped (`panel.unlisted`) hold zeros, and get rows only
+    `with_skipped_periods`.
     """
     has_products = _has_products(panels)
     has_scenarios = _has_scenarios(panels)
@@ -126,7 +127,10 @@ def _read_as(use: Use) -> str:
 
 
 def omitted_lines(reading: Reading) -> list[str]:
-    """A sentence for each kind of row that was left out, with the first rows' numbers."""
+    """A sentence for each kind of row that was left out, with the first rows' numbers.
+
+    As text, an omission gives its count and its kind of rows.
+    """
     lines = []
     for omission in reading.omitted:
         numbers = [str(row + 1) for row in omission.rows[:_MOST_ROW_NUMBERS]]
@@ -201,7 +205,7 @@ def reading_text(reading: Reading, panels: Mapping[str, Panel], everything: bool
 
     `everything` asks for the totals of all players.
     """
-    most_players = None if everything else _ROWS
+    most_players = None if everything else _MOST_PLAYERS
     return paragraphs(
         columns_text(reading),
         size_line(panels),

@@ -27,6 +27,7 @@ class Verbs(NamedTuple):
 
 
 def verbs_of(game: Game) -> Verbs:
+    """The verbs for a player's total and for its saving, in a game of costs or of profits."""
     if game.kind == "cost":
         return Verbs(pays="pays", saves="saves")
     return Verbs(pays="gets", saves="gains")
@@ -48,13 +49,13 @@ def _percent_down(ratio: float) -> str:
     return f"{math.floor(thousandths) / 1000:z.1%}"
 
 
-def _relative_savings(game: Game, alone: Floats, totals: Floats) -> Floats:
+def _relative_savings(game: Game, alone_bounds: Floats, totals: Floats) -> Floats:
     """Bounds on each player's saving divided by its value alone, as [player, (least, most)].
 
-    `alone` has the same axes. The result is NaN where the value alone may be 0 or negative.
+    `alone_bounds` has the same axes. The result is NaN where the value alone may be 0 or negative.
     """
-    ratios = relative_saving_bounds(game, alone, totals)
-    least_alone = alone[:, 0]
+    ratios = relative_saving_bounds(game, alone_bounds, totals)
+    least_alone = alone_bounds[:, 0]
     ratios[least_alone <= 0] = np.nan
     return ratios
 
@@ -71,9 +72,9 @@ def _percent_cell(least: float, most: float) -> str:
     return ""
 
 
-def percent_cells(game: Game, alone: Floats, totals: Floats) -> list[str]:
-    """Each saving as a percentage of its value alone, as far as proved."""
-    ratios = _relative_savings(game, alone, totals)
+def percent_cells(game: Game, alone_bounds: Floats, totals: Floats) -> list[str]:
+    """Each player's saving as a percentage of its value alone, as far as proved."""
+    ratios = _relative_savings(game, alone_bounds, totals)
     return [_percent_cell(least, most) for least, most in ratios]
 
 
@@ -111,7 +112,8 @@ def _saving_phrase(game: Game, saving: _Saving, scale: float) -> str:
     least, most = saving.bounds
     phrase = saving_in_words(least, most, scale, verbs_of(game).saves)
     least_ratio, most_ratio = saving.ratio_bounds
-    if least_ratio == most_ratio:
+    is_proved = least_ratio == most_ratio  # False for NaN
+    if is_proved:
         return f"{phrase} ({abs(least_ratio):.1%})"  # the words tell a loss from a saving
     is_sure_not_to_lose = least_ratio >= -TOLERANCE  # False for NaN too
     if is_sure_not_to_lose:
@@ -124,9 +126,9 @@ def _alone_text(saving: _Saving, scale: float) -> str:
     return money_range(least, most, scale)
 
 
-def plan_remark(game: Game) -> str:
-    """What qualifies the group's total, if anything does."""
-    if game.plan_gap():
+def unproved_plan_remark(game: Game) -> str:
+    """The words to add to the group's total if its plan is not proved best; otherwise blank."""
+    if game.plan_gap():  # how much better the best plan might be
         return "under the best plan found"
     return ""
 
@@ -135,7 +137,7 @@ def group_sentence(result: Allocation, scale: float) -> str:
     """A sentence on the group's total, and on what it saves as far as that is proved."""
     game = result.game
     total = money(result.total, scale)
-    remark = plan_remark(game)
+    remark = unproved_plan_remark(game)
     if remark:
         remark = f" {remark}"
     saving = _group_saving(result)
@@ -146,13 +148,13 @@ def group_sentence(result: Allocation, scale: float) -> str:
     return f"The group {saves_so_much}{remark}: {total} together, against {alone} alone."
 
 
-def bound_beside_saving(result: Allocation) -> str:
+def possible_gain_sentence(result: Allocation) -> str:
     """A sentence that sets the most a coalition might gain by leaving against the group's saving.
 
     For example, "That is 2.0% of the 500.00 that the whole group saves." It is blank unless the
     verdict is undecided, some gain is not ruled out, and the group is sure to save something.
     """
-    possible_gain = result.stability.subgroup_bound
+    possible_gain = result.stability.subgroup_bound  # for any coalition but the whole group
     if result.stability.verdict != "undecided" or not possible_gain:
         return ""
     least, most = _group_saving(result).bounds
@@ -190,6 +192,6 @@ def headline_figures(result: Allocation, scale: float) -> list[tuple[str, str, s
     alone_text = _alone_text(saving, scale) or "not known"
     return [
         (f"The group {verbs.saves}", saving_text, _percent_cell(*saving.ratio_bounds)),
-        (f"Together it {verbs.pays}", money(result.total, scale), plan_remark(game)),
+        (f"Together it {verbs.pays}", money(result.total, scale), unproved_plan_remark(game)),
         ("Everyone alone", alone_text, ""),
     ]

@@ -33,7 +33,7 @@ def _csv_cell(text: str) -> str:
 
     Also quoted at semicolons and tabs, where spreadsheets in some countries split cells.
     """
-    text = defused(text)
+    text = defused(text)  # an apostrophe goes before what looks like a formula
     if re.search(r'[",;|\t\r\n]|^ ', text):
         return '"' + text.replace('"', '""') + '"'
     return text
@@ -155,12 +155,12 @@ def write_invoices(path: Path, result: Allocation) -> None:
         columns = [np.nan_to_num(series.values).tolist() for series in plan]
         headers = ["period", *(_tables.series_title(series) for series in plan)]
         sheets["Plan"] = [headers, *_rows_from_columns([game.periods, *columns])]
-    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.qualifications(result)]
+    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings_and_notes(result)]
     tree = _tables.tree_table(game)
     if tree:
         sheets["Tree"] = [tree.headers, *tree.rows]
         lines.append(_tables.NOTE_ON_EXPECTED_VALUES)
-    lines += _tables.findings(result)
+    lines += _tables.verdict_lines(result)
     last_sheet = "Rule" if game.values_are_shares else "Verdict"
     sheets[last_sheet] = [[line] for line in lines]
     _write_workbook(path, game, sheets)
@@ -177,7 +177,7 @@ def _summary_rows(result: Allocation) -> list[Row]:
     figures = np.array(list(columns.values()))  # [column, player]
     bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
-        figures = figures.round(2)
+        figures = figures.round(2)  # to cents, which the bounds are in already
         bound_columns = _bound_columns(result, saving_header=_savings.verbs_of(game).saves)
     headers = ["player", *columns, *bound_columns]
     number_columns = np.vstack([figures, *bound_columns.values()]).tolist()
@@ -208,7 +208,7 @@ def _source_sheet(game: Game) -> dict[str, Iterable[Row]]:
 def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     """A workbook of each rule's verdict, and of what it gives each player."""
     verdicts = _comparisons.verdicts_table(trials)
-    notes = [*_comparisons.trial_notes(trials), *_comparisons.figure_notes(trials)]
+    notes = [*_comparisons.trial_notes(trials), *_comparisons.notes_of_rules(trials)]
     verdict_rows: list[Row] = [verdicts.headers, *verdicts.rows, []]
     verdict_rows += [[note] for note in notes]
     share_rows = _share_rows(game, _comparisons.results_of(trials))
@@ -240,12 +240,16 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
     if not game.values_are_shares:
         headers += ["alone", "saving"]
         if results:
-            headers += _bound_columns(results[0], "saving").keys()
+            headers += _bound_columns(results[0], saving_header="saving").keys()
     yield headers
     for result in results:
         columns = [result.totals]
         if not game.values_are_shares:
-            columns += [result.alone, result.savings, *_bound_columns(result, "saving").values()]
+            columns += [
+                result.alone,
+                result.savings,
+                *_bound_columns(result, saving_header="saving").values(),
+            ]
         figures_by_player = np.column_stack(columns).tolist()
         for name, figures in zip(game.players, figures_by_player, strict=True):
             yield [result.rule, name, *figures]

@@ -26,13 +26,16 @@ class _ColumnTexts(NamedTuple):
 
 
 class Statements:
-    """Makes each player's tables, with a row for each group of series and one for the bill."""
+    """Makes each player's tables, with a row for each group of series and one for the bill.
+
+    `_row_names` has the groups' names, and last that of the bill's row, which may be blank.
+    """
 
     def __init__(self, result: Allocation) -> None:
         self._result = result
         self._scale = scale_of(result.game)
-        self.columns: Sequence[Series] = result.game.explain(result.rule, result.bills)
-        groups = _distinct(series.group for series in self.columns if series.group)
+        self.explaining_series: Sequence[Series] = result.game.explain(result.rule, result.bills)
+        groups = _distinct(series.group for series in self.explaining_series if series.group)
         # The series that have no group, such as the bill, share the last row. It needs a name only
         # beside groups, and must not take that of a group.
         self._ungrouped_row_name = ""
@@ -50,7 +53,7 @@ class Statements:
         bill = Series("Bill in all", self._result.bills, "money")
         price_weights = chances
         columns = []
-        for series in [*self.columns, bill]:
+        for series in [*self.explaining_series, bill]:
             values = series.values[player]
             if series.measure == "price":
                 average = _average(values, price_weights)
@@ -64,7 +67,7 @@ class Statements:
     def by_period(self, player: int) -> TextTable:
         """Every series in every period, and then what is invoiced, in whole cents."""
         columns = []
-        for series in self.columns:
+        for series in self.explaining_series:
             values = series.values[player].tolist()
             columns.append(_ColumnTexts(series, [self._text(series, value) for value in values]))
         invoices = Series("Invoiced in all", self._result.invoices, "money")
@@ -73,6 +76,7 @@ class Statements:
         return self._table(self._result.game.periods, columns)
 
     def _text(self, series: Series, value: float) -> str:
+        """One value of the series, as a table's cell."""
         if series.measure == "money":
             return money(value, self._scale)
         return cell_text(value)

@@ -144,7 +144,11 @@ def _heading(title: str, rows: SummaryRows) -> str:
 
 
 def _summary_cells(row: SummaryRow) -> list[str]:
-    """One rule's summary as text, in the order of `_HEADERS`."""
+    """One rule's summary as text, in the order of `_HEADERS`.
+
+    A split "fails later" if it is in the static core, but unstable over time. `mean_value_seconds`
+    is the time spent on coalitions' values, which `mean_seconds` leaves out.
+    """
     return [
         row["rule"],
         _percent(row["stable_share"]),
@@ -246,7 +250,8 @@ def _tables_of_layout(
 ) -> list[Captioned]:
     """A table for each sweep that has axes, and before those one table for all other rows.
 
-    That first table is left out if the sweeps' tables hold every row.
+    That first table is left out if the sweeps' tables hold every row. A row for which the layout
+    gives no cells is in no table.
     """
     other_rows = [row for row in summary_rows if layout.cells_of(row)]
     sweep_tables = []

@@ -240,6 +240,7 @@ def _draw_keyword_panel(
 
 
 def _add_legend_of_rules(chart: Chart, styles: dict[str, dict[str, Any]]) -> None:
+    """Put a legend above the chart. `styles` has the keywords of each rule's line, by rule."""
     handles = [Line2D([], [], **style) for style in styles.values()]
     names = [short_label(rule, most=24) for rule in styles]
     chart.legend(handles, names, loc="outside upper center", ncols=_LEGEND_COLUMNS)

@@ -27,9 +27,9 @@ from coopgames.catalog._registry import registry
 from coopgames.games._game import Game, TUGame, period_noun, share_scale
 from coopgames.games._series import Series
 from coopgames.reports._savings import (
-    bound_beside_saving,
     group_sentence,
     percent_cells,
+    possible_gain_sentence,
     saving_cell,
     verbs_of,
 )
@@ -44,7 +44,7 @@ _MOST_GROUPS_NAMED = 3  # that the plan's one line tells apart
 
 @attrs.frozen
 class TextTable:
-    """A table whose cells are text. `omitted` counts the entries that are not shown."""
+    """A table whose cells are text. `omitted` counts what is left out, such as further players."""
 
     headers: list[str]
     rows: list[list[str]]
@@ -117,14 +117,14 @@ def saving_line(result: Allocation) -> str:
     return f"{line}\n{NOTE_ON_EXPECTED_VALUES}"
 
 
-def findings(result: Allocation) -> list[str]:
+def verdict_lines(result: Allocation) -> list[str]:
     """The stability verdict as lines of text; none for a game of shares.
 
     If it is undecided, a sentence sets what is in doubt against what the whole group saves.
     """
     if result.game.values_are_shares:
         return []
-    sentence_on_saving = bound_beside_saving(result)  # the verdict prints it after its own bound
+    sentence_on_saving = possible_gain_sentence(result)  # the verdict prints it after its own bound
     stability = attrs.evolve(result.stability, beside_bound=sentence_on_saving)
     return str(stability).splitlines()
 
@@ -138,10 +138,10 @@ def warnings(result: Allocation) -> list[str]:
     game = result.game
     lines = []
     # An unproved plan is normally mentioned in the verdict, but a game of shares shows no verdict.
-    if game.values_are_shares and game.plan_gap():
+    if game.values_are_shares and game.plan_gap():  # the gap is 0 if the plan is proved best
         lines.append(unproved_plan(game))
     if result.standard_errors is not None:
-        error = money(float(result.standard_errors.max()), share_scale(game))
+        error = money(float(result.standard_errors.max()), scale=share_scale(game))
         lines.append(
             f"These {_amounts_noun(game)} are an estimate from a sample; "
             f"standard errors reach {error}."
@@ -162,7 +162,7 @@ def _negative_bills_sentence(result: Allocation) -> str:
     return f"{count}; the lowest is {lowest} for {player_name} in {period_name}."
 
 
-def qualifications(result: Allocation) -> list[str]:
+def warnings_and_notes(result: Allocation) -> list[str]:
     """The warnings, and the result's notes as sentences, for a report that is written to a file.
 
     The terminal's report has only the warnings, since the notes were printed as they arose.
@@ -177,7 +177,7 @@ def player_columns(result: Allocation) -> dict[str, Floats]:
     """The columns of the table of players, by header. Each has a number for every player.
 
     The first is the total. `result.beside` has further amounts that the rule reports, by player
-    and period, and each of those is summed over the periods.
+    and period, and each of those is summed over the periods (on a tree, in expectation).
     """
     game = result.game
     tree = game.scenario_tree
@@ -259,13 +259,17 @@ def series_title(series: Series) -> str:
 
 
 def cell_text(value: float | str) -> str:
+    """One value of a series, as a table's cell."""
     if isinstance(value, str):
         return printable(value)
     return quantity(value)
 
 
 def plan_line(game: Game) -> str:
-    """A sentence on the plan: in how many periods each thing happens, or else their totals."""
+    """A sentence on the plan: in how many periods each thing happens, or else their totals.
+
+    Amounts of money and prices count as flows here.
+    """
     flows = [series for series in game.plan() if series.measure not in ("level", "text")]
     if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):
         totals = [f"{printable(series.label)} {quantity(series.values.sum())}" for series in flows]
@@ -380,7 +384,7 @@ def source_lines(game: Game) -> list[str]:
         lines.append(f"Source: {listing(distinct_names)}.")
     for note in game.provenance.notes:
         if note.place is None:
-            lines.append(note)
+            lines.append(note)  # a note is a str
         else:
             place = attrs.evolve(note.place, file=Path(note.place.file).name)
             lines.append(place.says(note.problem))  # as in "demand.csv, cell B3: PROBLEM"
@@ -410,6 +414,7 @@ def costs_tables(game: Game) -> list[TextTable]:
 
 
 def _cost_text(cost: float) -> str:
+    """A stated cost with up to ten digits, and so not rounded to cents; blank for NaN."""
     if np.isnan(cost):
         return ""
     return f"{cost:,.10g}"
@@ -425,12 +430,12 @@ def _net_change(net: float, scale: float) -> str:
 
 
 def changes(
-    game: Game, bill_changes: Floats, most_rows: int | None, nearest: bool = True
+    game: Game, bill_changes: Floats, most_rows: int | None, is_proved_nearest: bool = True
 ) -> tuple[str, TextTable | None]:
     """A sentence and a table on how a repair changes the bills; no table if nothing changes.
 
     `bill_changes` is [player, period]. The table has the players whose bills change, the largest
-    change first. `nearest` says whether the repair is proved to change the least.
+    change first. A repair is the nearest stable split, or the nearest that was found in time.
     """
     scale = scale_of(game)
     raised = game.scenario_tree.expected(np.maximum(bill_changes, 0))  # [player]
@@ -448,12 +453,12 @@ def changes(
     pays = verbs_of(game).pays.capitalize()
     headers = [game.player_noun.capitalize(), f"{pays} in all", "Raised by", "Cut by"]
     table = TextTable(headers, rows, omitted=len(affected) - len(rows))
-    return _changes_sentence(raised.sum(), cut.sum(), scale, nearest), table
+    return _changes_sentence(raised.sum(), cut.sum(), scale, is_proved_nearest), table
 
 
-def _changes_sentence(raised: float, cut: float, scale: float, nearest: bool) -> str:
-    """The sentence on a repair's sums. `nearest` says whether it is proved to be the smallest."""
+def _changes_sentence(raised: float, cut: float, scale: float, is_proved_nearest: bool) -> str:
+    """The sentence on how much a repair raises some bills and cuts others, in all."""
     split = "The nearest stable split"
-    if not nearest:
+    if not is_proved_nearest:
         split += " found in time"
     return f"{split} raises bills by {money(raised, scale)} and cuts others by {money(cut, scale)}."

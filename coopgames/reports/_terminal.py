@@ -69,8 +69,8 @@ def paragraphs(*parts: str | None) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def _limit(everything: bool, usual: int) -> int | None:
-    """How many rows or columns to show, as the end of a slice."""
+def _limit_unless(everything: bool, usual: int) -> int | None:
+    """The `usual` number of rows or columns to show, or None (no limit) for `everything`."""
     return None if everything else usual
 
 
@@ -78,21 +78,22 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
     """Savings, each player against going alone, the plan and the verdict, in that order."""
     game = result.game
     usual_rows = _MOST_ROWS_OF_SHARES if game.values_are_shares else _MOST_ROWS
-    most_rows = _limit(everything, usual_rows)
-    players = _tables.players_table(result, range(len(game.players))[:most_rows])
-    plan = _tables.plan_table(game, most_rows, _limit(everything, _MOST_PLAN_COLUMNS))
+    most_rows = _limit_unless(everything, usual_rows)  # None for no limit
+    first_players = range(len(game.players))[:most_rows]
+    players = _tables.players_table(result, first_players)
+    plan = _tables.plan_table(game, most_rows, _limit_unless(everything, _MOST_PLAN_COLUMNS))
     parts = [
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
         "\n".join(map(printable, game.summary())),
         _tables.saving_line(result),
-        render(players, game.player_noun),
+        render(players, noun=game.player_noun),
     ]
     if len(game.periods) > 1 and _bills_fit_on_screen(game):
         parts.append(render(_tables.bills_table(game, result.bills)))
     parts.append("\n".join(_tables.warnings(result)))
     if plan and plan.rows:
-        parts += [_tables.plan_line(game), render(plan, period_noun(game))]
-    parts.append("\n".join(_tables.findings(result)))
+        parts += [_tables.plan_line(game), render(plan, noun=period_noun(game))]
+    parts.append("\n".join(_tables.verdict_lines(result)))
     parts.append(_hints(game, players, plan))
     return paragraphs(*parts)
 
@@ -114,7 +115,7 @@ def _hints(game: Game, players: TextTable, plan: TextTable | None) -> str:
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
     """Each rule's verdict, and then the players' totals and savings under each distinct split."""
     results = list(_comparisons.distinct_splits(trials))
-    most_players = _limit(everything, _MOST_ROWS)
+    most_players = _limit_unless(everything, _MOST_ROWS)
     notes = "\n".join(_comparisons.trial_notes(trials))
     parts = [_tables.heading(game)]
     if game.values_are_shares:
@@ -176,7 +177,7 @@ def changes_text(
     game: Game, changes: Floats, everything: bool = False, nearest: bool = True
 ) -> str:
     """How a repair changes the bills. `nearest` is whether it is proved to change the least."""
-    line, table = _tables.changes(game, changes, _limit(everything, _MOST_ROWS), nearest)
+    line, table = _tables.changes(game, changes, _limit_unless(everything, _MOST_ROWS), nearest)
     if table is None:
         return line
-    return paragraphs(line, render(table, game.player_noun))
+    return paragraphs(line, render(table, noun=game.player_noun))

@@ -89,7 +89,8 @@ def _draw_edges(axes: Axes, tree: Tree, positions: Floats) -> None:
     starts = positions[tree.parents[1:]]
     ends = positions[1:]
     segments = np.stack([starts, ends], axis=1)
-    line_widths = 0.6 + 3 * tree.chances[1:]
+    probabilities_from_root = tree.chances[1:]
+    line_widths = 0.6 + 3 * probabilities_from_root
     axes.add_collection(LineCollection(list(segments), color=GREY, linewidth=line_widths))
 
 
@@ -119,7 +120,7 @@ def _draw_boxes(axes: Axes, result: Allocation, positions: Floats, flows: list[S
 
 
 def _box_lines(tree: Tree, node: int, flows: list[Series]) -> list[str]:
-    """A node's name, its probability unless it is certain, and up to two lines of the plan."""
+    """A node's name, its probability given its parent unless 1, and up to two lines of the plan."""
     lines = [tree.nodes[node]]
     if tree.probabilities[node] < 1:
         lines.append(probability_text(tree.probabilities[node]))
@@ -148,7 +149,8 @@ def _name_leaves(axes: Axes, result: Allocation, positions: Floats) -> None:
     """Beside each leaf, its name and all that is billed on the way to it."""
     tree = result.game.scenario_tree
     scale = scale_of(result.game)
-    billed_on_path = tree.so_far(result.bills.sum(axis=0))
+    billed_at_node = result.bills.sum(axis=0)
+    billed_on_path = tree.so_far(billed_at_node)  # summed from the root to each node
     for leaf in tree.leaves:
         text = f"{short_label(tree.nodes[leaf])}: {money(billed_on_path[leaf], scale)} in all"
         axes.annotate(
