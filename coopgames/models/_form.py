@@ -32,7 +32,7 @@ class FormItems:
     """2 × items: the lower limits, and then the upper ones."""
     owners: Integers
     nodes: Integers
-    numbers: Integers
+    model_positions: Integers
     """Each item's position in the user's model."""
 
     def at(self, positions: Integers) -> "FormItems":
@@ -41,7 +41,7 @@ class FormItems:
             limits=self.limits[:, positions],
             owners=self.owners[positions],
             nodes=self.nodes[positions],
-            numbers=self.numbers[positions],
+            model_positions=self.model_positions[positions],
         )
 
     def in_one_node(self, is_kept: Flags) -> "FormItems":
@@ -50,7 +50,7 @@ class FormItems:
             limits=self.limits[:, is_kept],
             owners=self.owners[is_kept],
             nodes=np.zeros(int(is_kept.sum()), dtype=int),
-            numbers=self.numbers[is_kept],
+            model_positions=self.model_positions[is_kept],
         )
 
     def limits_for(self, z: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Form:
         return self.owner_count - len(self.teams) - 1
 
     @cached_property
-    def checked_weights(self) -> Weights:
+    def weights_for_checks(self) -> Weights:
         """`weights` in the layouts in which a solver's answers are checked."""
         return Weights(self.weights)
 
@@ -175,7 +175,7 @@ class Form:
         """
         rows = self.rows
         variables = self.variables
-        reduced = reduced_costs(self.cost, self.checked_weights, duals)
+        reduced = reduced_costs(self.cost, self.weights_for_checks, duals)
         for_limits = self._sum_by_owner_and_node(rows.dual_values(duals), rows.owners, rows.nodes)
         for_bounds = self._sum_by_owner_and_node(
             variables.dual_values(reduced), variables.owners, variables.nodes

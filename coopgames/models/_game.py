@@ -254,7 +254,7 @@ class FromModel(Game):
         """
         # The solved plan leaves out the membership variables, which are 1 for the whole group.
         values = np.ones(len(self.solved.matrix.cost))
-        values[self.solved.form.variables.numbers] = self.solved.plan
+        values[self.solved.form.variables.model_positions] = self.solved.plan
         return values
 
     def row_prices(self) -> Floats:

@@ -25,8 +25,8 @@ from coopgames.models._names import is_number
 ROLES = ("player", "time")
 NO_ROLE = ""
 
-_PASS_SETS = "Pass the model's own sets as players and periods"
-_DECLARE = (
+_ADVICE_TO_PASS_SETS = "Pass the model's own sets as players and periods"
+_ADVICE_TO_DECLARE_SET = (
     "If it does, declare its set with within= the players' set. If not, give that set labels of "
     "its own"
 )
@@ -227,7 +227,7 @@ class IndexSets:
         labels of periods too, so the periods' set must have been given as well.
         """
         if self._given_sets["player"] is None:
-            raise _unclear_index_error(component, position, _PASS_SETS)
+            raise _unclear_index_error(component, position, _ADVICE_TO_PASS_SETS)
         players = self._labels["player"]
         # Such as the sites 1 to 5, beside the players 1 to 3.
         has_further_labels = not position.labels.issubset(players)
@@ -238,7 +238,7 @@ class IndexSets:
         else:
             is_other_set = is_declared_apart or has_further_labels
         if not is_other_set:
-            raise _unclear_index_error(component, position, _DECLARE)
+            raise _unclear_index_error(component, position, _ADVICE_TO_DECLARE_SET)
 
     def _require_one_set_of_players(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
@@ -263,7 +263,7 @@ class IndexSets:
             else:
                 set_ids = {id(position.index_set) for position in player_positions}
             if len(set_ids) > 1:
-                raise _unclear_index_error(component, player_positions[-1], _PASS_SETS)
+                raise _unclear_index_error(component, player_positions[-1], _ADVICE_TO_PASS_SETS)
 
     def _ids_of_named_player_sets(self, positions: list[Position]) -> set[int]:
         """Return the `id` of each named set with the players' labels behind these positions."""

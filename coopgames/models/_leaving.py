@@ -261,14 +261,14 @@ def _sums_of_other_terms(rows: Integers, values: Floats, infinity: float) -> Flo
     """
     is_infinite = np.isinf(values)
     finite_values = np.where(is_infinite, 0.0, values)
-    sums = _row_totals(rows, finite_values) - finite_values
+    sums = _row_total_for_each_term(rows, finite_values) - finite_values
     outwards = np.sign(infinity)  # up for an upper bound, and down for a lower one
     sums += outwards * _margins_for_lost_digits(rows, finite_values, sums)
-    infinite_others = _row_totals(rows, is_infinite) - is_infinite
+    infinite_others = _row_total_for_each_term(rows, is_infinite) - is_infinite
     return np.where(infinite_others > 0, infinity, sums)
 
 
-def _row_totals(rows: Integers, amounts: Floats | Flags) -> Any:
+def _row_total_for_each_term(rows: Integers, amounts: Floats | Flags) -> Any:
     """For each term k, return the sum of the amounts of all terms in its row, `rows[k]`."""
     total_of_row = np.bincount(rows, weights=amounts)
     return total_of_row[rows]
@@ -281,7 +281,7 @@ def _margins_for_lost_digits(rows: Integers, values: Floats, sums_of_others: Flo
     dwarfs the others. The margin is then a tiny fraction of the term, and otherwise 0.
     """
     margins = SIGNIFICANT * np.abs(values)
-    nonzero_terms_in_row = _row_totals(rows, values != 0)
+    nonzero_terms_in_row = _row_total_for_each_term(rows, values != 0)
     dwarfs_others = (nonzero_terms_in_row > 1) & (np.abs(sums_of_others) < margins)
     return np.where(dwarfs_others, margins, 0.0)
 
@@ -319,8 +319,8 @@ def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -
     _, potential_count = stated_bounds.shape
     forced = rows.forced_amounts()
     largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
-    largest_level = max(forced[rows.limits_level].max(initial=0.0), largest_bound)
-    largest_step = forced[rows.limits_difference].max(initial=0.0)
+    largest_level = max(forced[rows.is_level_row].max(initial=0.0), largest_bound)
+    largest_step = forced[rows.is_difference_row].max(initial=0.0)
     return np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1
 
 
@@ -335,7 +335,7 @@ def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
     column_costs = np.append(form.cost, np.zeros(form.owner_count))
     is_candidate = (np.isinf(lower) | np.isinf(upper)) & (column_costs == 0)
     while True:
-        is_suitable_row = _PotentialRows(form, terms, ranges, is_candidate).suit_potentials()
+        is_suitable_row = _PotentialRows(form, terms, ranges, is_candidate).suitable_rows()
         is_misplaced_term = is_candidate[terms.columns] & ~is_suitable_row[terms.rows]
         if not is_misplaced_term.any():
             return is_candidate
@@ -359,8 +359,8 @@ class _PotentialRows:
 
         potentials_in_row = terms.sum_by_row(is_potential_term, row_count)
         weights_cancel = terms.sum_by_row(terms.weights * is_potential_term, row_count) == 0
-        self.limits_level = potentials_in_row == 1
-        self.limits_difference = (potentials_in_row == 2) & weights_cancel
+        self.is_level_row = potentials_in_row == 1
+        self.is_difference_row = (potentials_in_row == 2) & weights_cancel
 
         others = terms.only(~is_potential_term)
         least_terms, most_terms = others.extremes(ranges)
@@ -369,10 +369,10 @@ class _PotentialRows:
         self.range_of_others = np.array([least, most])
         """2 × rows: the least and the most that the terms without a potential add up to."""
 
-    def suit_potentials(self) -> Flags:
+    def suitable_rows(self) -> Flags:
         """Flag the rows that limit a level or a difference, and whose other terms are bounded."""
         others_are_bounded = np.isfinite(self.range_of_others).all(axis=0)
-        return (self.limits_level | self.limits_difference) & others_are_bounded
+        return (self.is_level_row | self.is_difference_row) & others_are_bounded
 
     def forced_amounts(self) -> Floats:
         """For each row, return how far from 0 it can force its level u, or its difference u − v.
@@ -407,8 +407,8 @@ def _error_for_infinite_leftover(
     term, player = _first_flagged(row_needs_player & ~column_needs_player)
     column = unbounded_terms.columns[term]
     return StillBinds(
-        row=int(form.rows.numbers[row]),
-        variable=int(form.variables.numbers[column]),
+        row=int(form.rows.model_positions[row]),
+        variable=int(form.variables.model_positions[column]),
         player=player,
     )
 

@@ -22,7 +22,9 @@ from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import Solver, grain_of
 
 RUN_LENGTH = 64  # coalitions, which is all the settings of six players
-_SECONDS_ALONE = 2.0  # of solving here before workers are started, which takes about as long
+_SECONDS_BEFORE_WORKERS = (
+    2.0  # of solving here before workers are started, which takes about as long
+)
 _BATCH_SECONDS = 1.0  # of work for each worker between two waits for the slowest
 _MOST_RUNS_FOR_A_WORKER = 32  # for one worker in one batch
 _SHORTEST_SECONDS = 1e-3  # a measured time counts as at least this, so that it can divide
@@ -52,7 +54,7 @@ class RunScheduler:
 
     def _worker_count(self) -> int:
         """How many processes to use: 1 until solving here has proved slow, or if workers failed."""
-        if self._seconds_in_this_process < _SECONDS_ALONE or self._workers_failed:
+        if self._seconds_in_this_process < _SECONDS_BEFORE_WORKERS or self._workers_failed:
             return 1
         return spare_cores()
 
@@ -185,7 +187,7 @@ def _solve_run(form: Form, grain: float, run: _Run) -> _SolvedRun:
     for row, coalition in enumerate(run.members):
         check_time()
         try:
-            solution = solver.exact(coalition)
+            solution = solver.optimum(coalition)
         except InputError:
             break
         if solution.gap:

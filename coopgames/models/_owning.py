@@ -32,7 +32,7 @@ class Labels:
     nodes: Integers
     """The node in which each of those times is billed."""
     tree: Tree
-    member: str
+    membership_family: str
     """The family of the membership variables."""
     common: Collection[str]
     """The shared rows whose constants every coalition has in full, or "objective"."""
@@ -55,9 +55,11 @@ class Labels:
 
 
 def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
-    """Flag the matrix's membership variables, which are those of the family `labels.member`."""
+    """Flag the matrix's membership variables, by the name of their family."""
     variables = matrix.variables
-    is_member_family = np.array([name == labels.member for name in variables.families], dtype=bool)
+    is_member_family = np.array(
+        [name == labels.membership_family for name in variables.families], dtype=bool
+    )
     return is_member_family[variables.family]
 
 
@@ -75,8 +77,8 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     weights = _without_zero_entries(matrix.weights)
     x_weights = weights[:, x_columns]
 
-    variables = _placed_variables(matrix, labels, group)
-    rows = _placed_rows(matrix, labels, group, x_weights, variables.nodes[x_columns])
+    variables = _variables_with_nodes(matrix, labels, group)
+    rows = _rows_with_nodes(matrix, labels, group, x_weights, variables.nodes[x_columns])
     is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
     holders = _holders(matrix.variables, labels, is_carried, owner_count=group + 1)
@@ -110,24 +112,24 @@ def _fixed_costs(matrix: Matrix, labels: Labels, memberships: FormItems, group: 
     """
     owner_count = group + 1
     fixed = np.zeros((owner_count, len(labels.tree.nodes)))
-    membership_costs = matrix.sense * matrix.cost[memberships.numbers]
+    membership_costs = matrix.sense * matrix.cost[memberships.model_positions]
     np.add.at(fixed, (memberships.owners, memberships.nodes), membership_costs)
     fixed[group, 0] += matrix.sense * matrix.constant
     return fixed
 
 
-def _placed_variables(matrix: Matrix, labels: Labels, group: int) -> FormItems:
+def _variables_with_nodes(matrix: Matrix, labels: Labels, group: int) -> FormItems:
     """Return all variables with their bounds, owners and nodes. Shared ones are the `group`'s."""
     variables = matrix.variables
     return FormItems(
         limits=rounded_inwards(limits_of(variables), matrix.whole),
         owners=np.where(variables.owners == NOBODY, group, variables.owners),
         nodes=labels.nodes_of(variables.times),
-        numbers=np.arange(len(matrix.cost)),
+        model_positions=np.arange(len(matrix.cost)),
     )
 
 
-def _placed_rows(
+def _rows_with_nodes(
     matrix: Matrix, labels: Labels, group: int, x_weights: Any, x_nodes: Integers
 ) -> FormItems:
     """Return all rows with their limits, owners and nodes. Shared ones are the `group`'s.
@@ -146,7 +148,7 @@ def _placed_rows(
         limits=limits_of(rows),
         owners=np.where(rows.owners == NOBODY, group, rows.owners),
         nodes=nodes,
-        numbers=np.arange(len(nodes)),
+        model_positions=np.arange(len(nodes)),
     )
 
 

@@ -89,7 +89,7 @@ class PyomoLabels:
         variable whose index has a player's label or one of `owners`.
         """
         component = variable.parent_component()
-        if component.local_name == self._labels.member:
+        if component.local_name == self._labels.membership_family:
             return MEMBER_RANK
         for label in map(str, _index_of(variable, component)):
             if label in self._player_of_label or label in self._labels.owners:
@@ -112,7 +112,7 @@ class PyomoLabels:
         """For each family's name, return the role of each of its index positions."""
         given_sets = dict(self._passed_sets)
         # The index of the membership variables is the players' set, even if that was not passed.
-        membership = self._model.component(self._labels.member)
+        membership = self._model.component(self._labels.membership_family)
         if given_sets["player"] is None and membership is not None and membership.dim() == 1:
             given_sets["player"] = membership.index_set()
         labels = {"player": self._labels.players, "time": self._labels.times}
@@ -255,11 +255,12 @@ def _check_factors_leave_with_owners(
     variables = matrix.variables
     staying = [factor for factor in factors if _outlasts_its_owner(matrix, factor, player_count)]
     for factor in staying:
-        if factor.multiplied is not None:
+        if factor.multiplied_variable is not None:
+            fixed_name = quoted(variables.name(factor.variable))
+            other_name = quoted(variables.name(factor.multiplied_variable))
             raise InputError(
-                f"the fixed variable {quoted(variables.name(factor.variable))} multiplies "
-                f"{quoted(variables.name(factor.multiplied))}, which would keep that weight after "
-                f"its owner has left. Instead, {USE_A_BUILDER}."
+                f"the fixed variable {fixed_name} multiplies {other_name}, which would keep that "
+                f"weight after its owner has left. Instead, {USE_A_BUILDER}."
             )
     if staying:
         example = quoted(variables.name(staying[0].variable))
@@ -278,8 +279,8 @@ def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bo
     players = matrix.players_of(variable_owners[factor.variable], player_count)
     if factor.row != OBJECTIVE:
         players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
-    if factor.multiplied is not None:
-        players -= matrix.players_of(variable_owners[factor.multiplied], player_count)
+    if factor.multiplied_variable is not None:
+        players -= matrix.players_of(variable_owners[factor.multiplied_variable], player_count)
     return bool(players)
 
 

@@ -36,7 +36,7 @@ from coopgames.models._single import (
     warn_of_what_is_given_in_full,
 )
 from coopgames.models._solved import SolvedModel
-from coopgames.models.readers._any import about_binaries, library_of, read_object
+from coopgames.models.readers._any import library_of, note_on_assumed_binaries, read_object
 from coopgames.models.readers._files import read_file
 from coopgames.settings._fields import Field
 
@@ -56,7 +56,7 @@ def read_labels(settings: Field) -> Labels:
         times=[str(time) for time in times],
         nodes=_node_positions(field_to_blame, periods, tree),
         tree=tree,
-        member=settings["member"].text(default=DEFAULT_MEMBER),
+        membership_family=settings["member"].text(default=DEFAULT_MEMBER),
         common=_common_names(settings["common"]),
         ownership=_read_ownership(settings["ownership"], players, tree),
         owners=_read_owners(settings["owners"], players),
@@ -137,7 +137,7 @@ def _matrix_of_file(file: _ModelFile, labels: Labels) -> Matrix:
     """Read an LP or MPS file, and find the owners and times in its names."""
     stated, taken_for_binary = read_file(file.data, file.path)
     if taken_for_binary:
-        notice(about_binaries(taken_for_binary), caveat=True)
+        notice(note_on_assumed_binaries(taken_for_binary), caveat=True)
     return matrix_from_names(stated, labels)
 
 

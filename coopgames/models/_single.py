@@ -34,12 +34,12 @@ from coopgames.models._owning import Labels, form_of, limits_of, membership_flag
 from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
 from coopgames.models._summary import MOST_LISTED, families_in, shared_with_bounds
-from coopgames.models.readers._stated import Stated, require_numbers
+from coopgames.models.readers._stated import Stated, require_valid_numbers
 
 DEFAULT_MEMBER = "member"
-_TRIED_PLAYERS = 8  # a quick trial solves at most this many players alone
+_MOST_PLAYERS_IN_TRIAL = 8  # a quick trial solves at most this many players alone
 _TRIAL_SECONDS = 2.0
-_TRIED_VARIABLES = 20_000  # a larger model is not solved just to be read
+_MOST_VARIABLES_IN_TRIAL = 20_000  # a larger model is not solved just to be read
 
 
 def require_linear(stated: Stated) -> None:
@@ -71,8 +71,8 @@ def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
 def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) -> None:
     """Add a caveat for the families in which a number was read as a player, or two players were."""
     with_number = _distinct_families(name for name in parsed_variables if name.has_numbered_player)
-    if labels.member in with_number:  # a membership's index is surely a player
-        with_number.remove(labels.member)
+    if labels.membership_family in with_number:  # a membership's index is surely a player
+        with_number.remove(labels.membership_family)
     if with_number:
         warn_of_doubtful_reading(
             f"A number in the names of {listing(with_number, most=4)} was read as a player, "
@@ -120,8 +120,8 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
     """
     if not len(matrix.cost):
         raise InputError("it has no variables. Add one.")
-    require_numbers(stated_of(matrix))
-    _require_members(matrix, labels)
+    require_valid_numbers(stated_of(matrix))
+    _require_valid_memberships(matrix, labels)
     _require_every_label(matrix, labels)
     _require_owned_constants(matrix, labels)
     try:
@@ -135,18 +135,18 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
         ) from None
 
 
-def _require_members(matrix: Matrix, labels: Labels) -> None:
+def _require_valid_memberships(matrix: Matrix, labels: Labels) -> None:
     """Check the membership variables, each of which is 1 if its player is in the coalition.
 
     If the user named their family, the model must have it. Each must belong to a single player.
     """
     variables = matrix.variables
     is_membership = membership_flags(matrix, labels)
-    if labels.member != DEFAULT_MEMBER and not is_membership.any():
-        hint = choices(labels.member, variables.families)
+    if labels.membership_family != DEFAULT_MEMBER and not is_membership.any():
+        hint = choices(labels.membership_family, variables.families)
         raise InputError(
-            f"member: no row and no cost uses a variable {quoted(labels.member)}. {hint} Or "
-            f"{USE_A_BUILDER}."
+            f"member: no row and no cost uses a variable {quoted(labels.membership_family)}. "
+            f"{hint} Or {USE_A_BUILDER}."
         )
     is_shared = variables.owners == NOBODY
     needs_several_players = variables.owners >= len(labels.players)  # teams come after players
@@ -231,8 +231,8 @@ def _unowned_constant_error(
     It suggests adding `common_key` to `common`, unless a player alone would then have no plan.
     """
     cures = (
-        f"Multiply each player's part by a variable {labels.member}[player] that is not fixed, or "
-        f"{USE_A_BUILDER}."
+        f"Multiply each player's part by a variable {labels.membership_family}[player] that is "
+        f"not fixed, or {USE_A_BUILDER}."
     )
     is_in_objective = common_key == "objective"  # such a constant rules out no plan
     if is_in_objective or _players_may_have_plans(matrix, labels):
@@ -263,7 +263,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
 
 def _some_single_players(player_count: int) -> Flags:
     """Return a few one-player coalitions, as coalitions × players, spread over all the players."""
-    chosen_players = np.unique(np.linspace(0, player_count - 1, _TRIED_PLAYERS).round())
+    chosen_players = np.unique(np.linspace(0, player_count - 1, _MOST_PLAYERS_IN_TRIAL).round())
     members = np.zeros((len(chosen_players), player_count), dtype=bool)
     for coalition, player in enumerate(chosen_players):
         members[coalition, int(player)] = True
@@ -285,7 +285,7 @@ def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
 
 def warn_if_worth_nothing(solved: SolvedModel) -> None:
     """Add a caveat if a small model gives every coalition that is tried the value 0."""
-    if len(solved.matrix.cost) <= _TRIED_VARIABLES and _is_worth_nothing(solved):
+    if len(solved.matrix.cost) <= _MOST_VARIABLES_IN_TRIAL and _is_worth_nothing(solved):
         warn_of_doubtful_reading(
             "The whole group's value is 0, and so is that of each player who was tried alone. The "
             "players' data may have been summed into constants that cancel, or into something that "

@@ -31,7 +31,7 @@ from coopgames.models._solver import NoBestPlan, Solver, grain_of
 
 _MOST_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the solvers used longest ago are dropped
 _MOST_PLAYERS_FOR_TIES = 8  # up to this many, tied plans that differ in who holds what are tried
-_ROUNDS_ALONE = 2  # of searches for each player's cost alone
+_SEARCH_ROUNDS = 2  # of searches for each player's cost alone
 
 
 def _seconds_to_search() -> float:
@@ -73,7 +73,7 @@ class SolvedModel:
         self.sense = matrix.sense
         self.breaks_ties = False
         """Whether the plan is the best one with the least sum of squares."""
-        self.agreed: Floats | None = None
+        self.agreed_plan: Floats | None = None
         """A plan that is to be followed, and not solved for."""
         self._everyone = np.ones(len(labels.players), dtype=bool)
         self._solvers: dict[int, Solver] = {}
@@ -90,7 +90,7 @@ class SolvedModel:
         other = copy.copy(self)
         for name in ("plan", "period_costs", "prices"):
             vars(other).pop(name, None)  # which is where a cached property keeps its value
-        other.agreed = plan
+        other.agreed_plan = plan
         return other
 
     def _name_item(self, noun: str, position: int) -> str:
@@ -143,7 +143,7 @@ class SolvedModel:
             self._solve_whole_group_first()
         try:
             if whole_numbers:
-                return self.solver(node).exact(members, seconds)
+                return self.solver(node).optimum(members, seconds)
             return self.solver(node).relaxed(members)
         except NoBestPlan as error:
             raise InputError(f"{self._describe_coalition(node, members)} {error}") from None
@@ -186,15 +186,15 @@ class SolvedModel:
 
         Amounts in the best plan that are only rounding errors become 0.
         """
-        if self.agreed is not None:
-            return self.agreed
+        if self.agreed_plan is not None:
+            return self.agreed_plan
         point = self.best.point
         if self.breaks_ties and not self.form.whole.any():
             point = self.solver(0).evenest_plan(self.best)
         return self.solver(0).without_dust(point)
 
     @cached_property
-    def _spending(self) -> Any:
+    def _unit_costs_by_node(self) -> Any:
         return spending_by_node(self.form.cost, self.form.variables.nodes, self.labels.tree)
 
     def _fixed_costs(self) -> Floats:
@@ -207,8 +207,8 @@ class SolvedModel:
 
         Where costs and earnings cancel up to rounding, the result is exactly 0.
         """
-        costs = self._spending @ self.plan + self._fixed_costs()
-        gross_amounts = abs(self._spending) @ np.abs(self.plan)
+        costs = self._unit_costs_by_node @ self.plan + self._fixed_costs()
+        gross_amounts = abs(self._unit_costs_by_node) @ np.abs(self.plan)
         return np.where(np.abs(costs) > NOISE * gross_amounts, costs, 0.0)
 
     @cached_property
@@ -321,7 +321,7 @@ class SolvedModel:
         game's own sign.
         """
         # A later round gives the hard players the time that the easy ones have left.
-        for _ in range(_ROUNDS_ALONE):
+        for _ in range(_SEARCH_ROUNDS):
             self._search_unproved_costs_alone()
             if not time_left():
                 break
@@ -356,14 +356,16 @@ class SolvedModel:
                 return
             plan = other_plan
             yield self.following(plan)
-        if self.agreed is None and not self.breaks_ties:
+        if self.agreed_plan is None and not self.breaks_ties:
             for variant in self._plans_with_other_holdings(plan):
                 yield self.following(variant)
 
     def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
         variable_costs = costs - self._fixed_costs()  # what is left for the plan to spend
-        for plan in self.solver(0).plans_costing(self._spending, variable_costs, tolerance):
+        for plan in self.solver(0).plans_costing(
+            self._unit_costs_by_node, variable_costs, tolerance
+        ):
             extra_cost = self.form.cost @ (plan - self.plan)
             if extra_cost <= GAP * self._sum_of_cost_sizes:  # it ties with our own plan
                 return plan
@@ -400,13 +402,15 @@ class SolvedModel:
 
         An objective that is all 0, or that has no minimum, yields nothing.
         """
-        costs = self._spending @ plan
+        costs = self._unit_costs_by_node @ plan
         cost_limits = np.array([costs, costs])
         for objective in objectives:
             if not objective.any():
                 continue
             try:
-                other_plan = self.solver(0).plan_within(self._spending, cost_limits, objective)
+                other_plan = self.solver(0).plan_within(
+                    self._unit_costs_by_node, cost_limits, objective
+                )
             except SolverError:  # a holding that costs nothing may have no limit
                 continue
             if other_plan is not None:

@@ -30,7 +30,7 @@ from coopgames.models._form import Form
 from coopgames.models._memberships import membership_model
 from coopgames.stability._memberships import MembershipModel
 
-_FALL_BACK = (
+_ADVICE_TO_FALL_BACK = (
     "Let every coalition fall back on something, such as buying from outside or dumping a surplus."
 )
 
@@ -71,7 +71,7 @@ class Solver:
         bounds and shifts, after each row is divided by its own unit.
         """
         form = self.form
-        row_units = form.checked_weights.row_units
+        row_units = form.weights_for_checks.row_units
         scaled_limits = form.rows.limits / row_units  # 2 × rows
         scaled_shifts = form.shifts.T / row_units  # owners × rows, sparse
         limits_and_bounds = np.append(scaled_limits, form.variables.limits)
@@ -93,7 +93,7 @@ class Solver:
         if fix_absent:
             is_absent = z[form.variables.owners] == 0
             bounds[:, is_absent] = 0.0
-        return Program(form.cost, form.checked_weights, limits, bounds, form.whole, noise=dust)
+        return Program(form.cost, form.weights_for_checks, limits, bounds, form.whole, noise=dust)
 
     def group_program(self) -> Program:
         """Return the whole group's program."""
@@ -131,7 +131,7 @@ class Solver:
                 return self._with_fixed_costs(solution, members)
         return self._solve_or_explain(members, self._solve_linear)
 
-    def exact(self, members: Flags, seconds: float = np.inf) -> Solution:
+    def optimum(self, members: Flags, seconds: float = np.inf) -> Solution:
         """Return the coalition's optimum with whole numbers, or raise NoBestPlan or SolverError.
 
         After `seconds` it returns the best plan so far, with a bound.
@@ -201,12 +201,12 @@ class Solver:
 
         It names the number that is most likely to blame, in the user's own terms.
         """
-        return SolverError(refusal(self.program(members), self._name_form_item))
+        return SolverError(refusal(self.program(members), self._name_as_user_does))
 
-    def _name_form_item(self, noun: str, position: int) -> str:
+    def _name_as_user_does(self, noun: str, position: int) -> str:
         """Name the form's "row" or "variable" at this position, as the user's model does."""
         items = self.form.rows if noun == "row" else self.form.variables
-        return self._name_item(noun, items.numbers[position])
+        return self._name_item(noun, items.model_positions[position])
 
     def _solve_linear(self, program: Program) -> Solution | None:
         """Return the checked optimum without whole numbers, or None if the program has no plan."""
@@ -246,17 +246,18 @@ class Solver:
         """Raise NoBestPlan if the cost can fall without limit, and name a variable to blame."""
         column = runaway_column(program, deadline=np.inf)
         if column is not None:
-            variable = self._name_form_item("variable", column)
+            variable = self._name_as_user_does("variable", column)
             raise NoBestPlan(f"can gain without limit through {variable}. Give it a bound.")
 
     def _infeasible_error(self, program: Program) -> NoBestPlan:
         """Return the error that names a row which cannot be met, or else blames whole numbers."""
         row = unmet_row(program, deadline=np.inf)
         if row is None:
-            return NoBestPlan(f"has no plan in whole numbers. {_FALL_BACK}")
-        name = self._name_form_item("row", row)
+            return NoBestPlan(f"has no plan in whole numbers. {_ADVICE_TO_FALL_BACK}")
+        name = self._name_as_user_does("row", row)
         return NoBestPlan(
-            f"has no plan that meets the row {name} together with the others. {_FALL_BACK}"
+            f"has no plan that meets the row {name} together with the others. "
+            f"{_ADVICE_TO_FALL_BACK}"
         )
 
 

@@ -21,7 +21,7 @@ from coopgames.models._matrix import made_distinct
 from coopgames.models._solved import SolvedModel
 from coopgames.settings._fields import Field
 
-_CURE = "Use the inputs that the result was made from, or allocate again."
+_ADVICE_ON_INPUTS = "Use the inputs that the result was made from, or allocate again."
 
 
 def variable_names(solved: SolvedModel) -> Sequence[str]:
@@ -63,7 +63,9 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     `values` is that plan, with an entry for each variable of the user's model.
     """
     details = result["details"]
-    plan = values[solved.form.variables.numbers]  # which leaves out the membership variables
+    plan = values[
+        solved.form.variables.model_positions
+    ]  # which leaves out the membership variables
     _require_bounds_met(solved, plan, details)
     _require_rows_met(solved, plan, details)
 
@@ -106,7 +108,7 @@ def _require_stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -
     stored_total = _stored_total(solved, cost, result)
     if abs(total_now - stored_total) > cost.tolerance(CONSISTENT):
         raise result["details"].error(
-            f"this plan now comes to {total_now:.10g}, not {stored_total:.10g}. {_CURE}"
+            f"this plan now comes to {total_now:.10g}, not {stored_total:.10g}. {_ADVICE_ON_INPUTS}"
         )
 
 
@@ -142,7 +144,7 @@ def _require_no_better_plan(
         stored_total = _stored_total(solved, cost, result)
         raise result["details"].error(
             f"this plan is no longer the best: another comes to "
-            f"{solved.sense * best_cost:.10g}, against {stored_total:.10g}. {_CURE}"
+            f"{solved.sense * best_cost:.10g}, against {stored_total:.10g}. {_ADVICE_ON_INPUTS}"
         )
 
 
@@ -166,7 +168,9 @@ def read_values(solved: SolvedModel, stored_plan: Field) -> Floats:
     values = np.zeros(len(column_of))
     for name in stored_plan.value:
         if name not in column_of:
-            raise stored_plan.error(f"the model has no variable {quoted(name)}. {_CURE}")
+            raise stored_plan.error(
+                f"the model has no variable {quoted(name)}. {_ADVICE_ON_INPUTS}"
+            )
         values[column_of[name]] = stored_plan[name].number(signed=True)
     return values
 
@@ -185,9 +189,11 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
     faulty_columns = np.flatnonzero(breaks_bound | is_fraction)
     if faulty_columns.size:
         column = faulty_columns[0]
-        position_in_users_model = int(solved.form.variables.numbers[column])
+        position_in_users_model = int(solved.form.variables.model_positions[column])
         name = quoted(solved.matrix.variables.name(position_in_users_model))
-        raise details.error(f"the model does not let {name} be {plan[column]:.10g}. {_CURE}")
+        raise details.error(
+            f"the model does not let {name} be {plan[column]:.10g}. {_ADVICE_ON_INPUTS}"
+        )
 
 
 def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None:
@@ -207,6 +213,8 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     unmet_rows = np.flatnonzero(missed_by > allowed_miss)
     if unmet_rows.size:
         row = unmet_rows[0]
-        position_in_users_model = int(solved.form.rows.numbers[row])
+        position_in_users_model = int(solved.form.rows.model_positions[row])
         name = quoted(solved.matrix.rows.name(position_in_users_model))
-        raise details.error(f"this plan misses the row {name} by {missed_by[row]:.6g}. {_CURE}")
+        raise details.error(
+            f"this plan misses the row {name} by {missed_by[row]:.6g}. {_ADVICE_ON_INPUTS}"
+        )

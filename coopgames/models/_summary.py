@@ -71,7 +71,7 @@ def carrying_lines(variables: Items, form: Form) -> list[str]:
     """Return lines on the families that carry over between periods, by who takes them along."""
     # The form leaves out the membership variables, which never carry over.
     is_carried = np.zeros(len(variables.lower), dtype=bool)
-    is_carried[form.variables.numbers] = carried_over(
+    is_carried[form.variables.model_positions] = carried_over(
         form.weights, form.variables.nodes, form.rows.nodes
     )
     if not is_carried.any():

@@ -26,7 +26,7 @@ def buyers():
 
 
 def in_workers(monkeypatch):
-    monkeypatch.setattr(_listing, "_SECONDS_ALONE", 1e-9)
+    monkeypatch.setattr(_listing, "_SECONDS_BEFORE_WORKERS", 1e-9)
     monkeypatch.setattr(_listing, "spare_cores", lambda: 2)
 
 

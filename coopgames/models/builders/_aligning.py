@@ -58,7 +58,7 @@ class Aligned:
     has_variable: Flags
     """For each of the whole group's variables, whether the build has it and lets it be non-zero."""
     has_row: Flags
-    extra_row: str | None
+    extra_row_name: str | None
     """The name of a row of the build that can bind, and that the whole group does not have."""
     misfit: str | None
     """A difference that no change of `Numbers` can explain, as the end of a sentence."""
@@ -116,7 +116,7 @@ class Aligner:
             numbers=self._laid_out(build, live_places, has_variable, has_row),
             has_variable=has_variable,
             has_row=has_row,
-            extra_row=first_name(build.rows, is_extra_row & live.rows_that_can_bind),
+            extra_row_name=first_name(build.rows, is_extra_row & live.rows_that_can_bind),
             misfit=misfit,
         )
 

@@ -31,7 +31,7 @@ from coopgames.models.readers._any import library_of, read_object
 from coopgames.models.readers._files import read_file
 from coopgames.models.readers._stated import (
     Stated,
-    require_numbers,
+    require_valid_numbers,
     rounded_inwards,
     with_infinities,
 )
@@ -113,7 +113,7 @@ class Builds:
             model = self._call_builder(members)
             try:
                 build = self._read_model(model)
-                require_numbers(build)
+                require_valid_numbers(build)
             except InputError as error:
                 source = f"The model that the builder ({place_of(self._builder)}) gives"
                 raise error.within(f"{source} {self.describe(members)}: ") from None
@@ -202,7 +202,7 @@ def _tidied(build: Stated) -> Stated:
     Libraries differ in how many of those they keep, which would hide what differs between builds.
     A variable says nothing if it must be 0, or if nothing uses it.
     """
-    build = _normalised(build)
+    build = _in_comparable_form(build)
     lower, upper = build.bounds
     may_be_nonzero = (lower != 0) | (upper != 0)
     is_kept_row = _meaningful_rows(build, may_be_nonzero)
@@ -210,7 +210,7 @@ def _tidied(build: Stated) -> Stated:
     return build.only(is_kept_variable, is_kept_row)
 
 
-def _normalised(build: Stated) -> Stated:
+def _in_comparable_form(build: Stated) -> Stated:
     """Return the model in a form in which two builds can be compared number by number.
 
     The matrix has no repeated or zero entries, and the variables' names are distinct. Huge limits

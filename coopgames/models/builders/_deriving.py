@@ -29,7 +29,7 @@ from coopgames.models.builders._one_model import unswitchable_weights
 from coopgames.models.builders._own_values import Definition
 from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
-_ALL_TESTED = 6  # up to this many players, every coalition is built
+_MOST_PLAYERS_TO_TEST_ALL = 6  # up to this many players, every coalition is built
 _HALVES = 24  # random coalitions that have each player with probability ½
 _MOST_SIZES_SOLVED = 3  # of coalitions solved both ways, where the builds agree in every number
 _VALUE_SECONDS = 10.0
@@ -69,7 +69,7 @@ def tested_coalitions(player_count: int) -> Flags:
     found from those. With few players all other coalitions follow, and otherwise a sample.
     """
     single_players = np.eye(player_count, dtype=bool)
-    if player_count <= _ALL_TESTED:
+    if player_count <= _MOST_PLAYERS_TO_TEST_ALL:
         others = members_of(np.arange(1, 2**player_count), player_count)
     else:
         others = _sampled_coalitions(player_count)
@@ -277,7 +277,7 @@ def _values_agree(definition: Definition, derived_solver: Solver, members: Flags
     except NoBestPlan:
         built_cost = None
     try:
-        derived = derived_solver.exact(members)
+        derived = derived_solver.optimum(members)
     except NoBestPlan:
         return built_cost is None
     if derived.gap:  # the search was stopped before its proof

@@ -152,7 +152,7 @@ class Derived(FromModel):
     def own_values(self) -> OwnValues:
         """The source of values from each coalition's own build, along this game's plan."""
         options = self.source.options
-        follows_other_plan = self.solved.agreed is not None
+        follows_other_plan = self.solved.agreed_plan is not None
         if follows_other_plan:  # the cache file has the values along the solver's own plan
             options = options.without_cache()
         return OwnValues(self.source.definition, self._get_plan, options)
@@ -272,7 +272,7 @@ class BuiltGame(Built, DynamicGame):
         return _BuiltSubgame(self, checked_start(self, start))
 
     @cached_property
-    def _spending(self) -> Any:
+    def _unit_costs_by_node(self) -> Any:
         """Nodes × variables: what a unit of each costs, or earns, if its node is reached."""
         return spending_by_node(self._group_model.cost, self._variable_nodes, self.scenario_tree)
 
@@ -283,8 +283,8 @@ class BuiltGame(Built, DynamicGame):
         the first period.
         """
         plan = self.best_plan
-        costs = self._spending @ plan
-        gross_amounts = abs(self._spending) @ np.abs(plan)
+        costs = self._unit_costs_by_node @ plan
+        gross_amounts = abs(self._unit_costs_by_node) @ np.abs(plan)
         costs[np.abs(costs) <= NOISE * gross_amounts] = 0.0
         costs[0] += self._group_model.constant
         if self._group_model.squares is not None:
@@ -323,7 +323,7 @@ class BuiltGame(Built, DynamicGame):
         variable_costs = costs.copy()  # what is left for the plan to spend
         variable_costs[0] -= self._group_model.constant  # which is paid in the first period
         rounding = GAP * np.abs(self.period_costs()).sum()
-        for plan in solver.plans_costing(self._spending, variable_costs, tolerance):
+        for plan in solver.plans_costing(self._unit_costs_by_node, variable_costs, tolerance):
             extra_cost = form.cost @ (plan - self.best_plan)
             if extra_cost <= rounding:  # it ties with our own plan
                 return plan

@@ -21,7 +21,7 @@ from coopgames._support.arrays import Flags, Integers
 from coopgames.models.builders._builds import Builds
 
 _DIGITS = re.compile(r"(\d+)")
-_MOST_LEADING_TRIED = 4  # guesses at how many shared numbers come before the players'
+_MOST_FURTHER_GUESSES = 4  # guesses at how many shared numbers come before the players'
 
 _Texts = tuple[str, ...]
 Place = tuple[_Texts, int]
@@ -71,7 +71,7 @@ class _Count:
 class Numbering:
     """A guess at which numbers in names count the members. By default, none do."""
 
-    counts: dict[Place, _Count] = attrs.Factory(dict)
+    counting_places: dict[Place, _Count] = attrs.Factory(dict)
     """The places whose numbers count the members."""
     shared_before: int | None = None
     """How many shared numbers, such as a depot's, come before the players'; None for all."""
@@ -80,11 +80,11 @@ class Numbering:
 
     def group_names(self, names: Sequence[str], members: Flags) -> Sequence[str]:
         """Return the names that a coalition's variables have in the whole group's model."""
-        if not self.counts:
+        if not self.counting_places:
             return names
         translations = {
             place: count.translation(members, self.shared_before)
-            for place, count in self.counts.items()
+            for place, count in self.counting_places.items()
         }
         return [self._translate(name, translations) for name in names]
 
@@ -100,7 +100,7 @@ class Numbering:
     def counts_members_in(self, name: str) -> bool:
         """Whether any number in this name counts the members."""
         texts, numbers = _split(name, self.ignores_family_digits)
-        return any((texts, position) in self.counts for position in range(len(numbers)))
+        return any((texts, position) in self.counting_places for position in range(len(numbers)))
 
     @property
     def is_evident(self) -> bool:
@@ -109,7 +109,7 @@ class Numbering:
         The last number there goes missing whichever of those players leaves. A player's own label
         would go missing only with that one player, so this number surely counts the members.
         """
-        return any(np.count_nonzero(count.brought) > 1 for count in self.counts.values())
+        return any(np.count_nonzero(count.brought) > 1 for count in self.counting_places.values())
 
 
 def _split(name: str, ignores_family_digits: bool) -> _SplitName:
@@ -200,6 +200,6 @@ def _counting_guesses(builds: Builds, ignores_family_digits: bool) -> list[Numbe
     most_shared = max(count.shared_count for count in counts.values())
     all_come_before = Numbering(counts, ignores_family_digits=ignores_family_digits)
     guesses = [all_come_before]
-    for shared_before in range(min(most_shared, _MOST_LEADING_TRIED)):
+    for shared_before in range(min(most_shared, _MOST_FURTHER_GUESSES)):
         guesses.append(Numbering(counts, shared_before, ignores_family_digits))
     return guesses

@@ -25,7 +25,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames.models._matrix import NO_TIME, Items, Matrix, OwnerNumbers, number_names
-from coopgames.models.builders._pattern import DUST, Pattern, needed_players
+from coopgames.models.builders._pattern import DUST_FRACTION, Pattern, needed_players
 from coopgames.models.readers._stated import names_at
 
 MEMBER_FAMILY = "(member)"  # the family of the m_i, which no library's own name can be
@@ -61,7 +61,7 @@ class _Sums:
     def minus(self, other: "_Sums") -> "_Sums":
         """Return the difference of the sums, without the parts that cancel up to rounding."""
         parts = self.parts - other.parts
-        is_beyond_rounding = abs(parts) > DUST * (abs(self.parts) + abs(other.parts))
+        is_beyond_rounding = abs(parts) > DUST_FRACTION * (abs(self.parts) + abs(other.parts))
         return _Sums(self.base - other.base, sparse.csr_array(parts.multiply(is_beyond_rounding)))
 
     def plus(self, amounts: Floats) -> "_Sums":

@@ -117,19 +117,19 @@ class Definition:
         # The periods and the plan are known by the variables' names in the whole group's model.
         names = self.timeline.numbering.group_names(build.variables, members)
         variable_nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
-        held = self._coalitions_part_of_plan(names, members, plan)
+        planned_amounts = self._coalitions_part_of_plan(names, members, plan)
 
         # A variable that the plan lacks has NaN. It may count as 0 if no later node depends on it.
         is_decided = variable_nodes < node
-        is_unplanned = is_decided & np.isnan(held)
+        is_unplanned = is_decided & np.isnan(planned_amounts)
         self._require_no_unplanned_carry_over(is_unplanned, build, members, variable_nodes)
-        held = np.nan_to_num(held, nan=0.0)
+        planned_amounts = np.nan_to_num(planned_amounts, nan=0.0)
 
         form_of_all_nodes = _form_over_time(build, variable_nodes, len(tree.nodes))
-        form = form_of_all_nodes.since(tree, node, plan=held)
+        form = form_of_all_nodes.since(tree, node, plan=planned_amounts)
         if build.squares is None:
             return _Problem(form, squares=None)
-        return _with_remaining_squares(form, build, held, chance=tree.chances[node])
+        return _with_remaining_squares(form, build, planned_amounts, chance=tree.chances[node])
 
     def _coalitions_part_of_plan(
         self, names: Sequence[str], members: Flags, plan: Floats
@@ -206,7 +206,7 @@ def _of_one_owner_and_node(limits: Floats) -> FormItems:
     """Return variables or rows with these limits (2 × items), all of owner 0 and in node 0."""
     count = limits.shape[1]
     zeros = np.zeros(count, dtype=int)
-    return FormItems(limits, owners=zeros, nodes=zeros, numbers=np.arange(count))
+    return FormItems(limits, owners=zeros, nodes=zeros, model_positions=np.arange(count))
 
 
 def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) -> Form:
@@ -223,14 +223,16 @@ def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) ->
     )
 
 
-def _with_remaining_squares(form: Form, build: Stated, held: Floats, chance: float) -> _Problem:
+def _with_remaining_squares(
+    form: Form, build: Stated, planned_amounts: Floats, chance: float
+) -> _Problem:
     """Add a build's quadratic costs to the `form` that is left of it at a node of this `chance`.
 
     A product of two remaining variables stays. One of a remaining variable and an earlier one
-    becomes a linear cost, with the earlier one at its amount in `held`.
+    becomes a linear cost, with the earlier one at its amount in `planned_amounts`.
     """
-    remaining = form.variables.numbers  # their positions in the build
-    earlier_amounts = held.copy()
+    remaining = form.variables.model_positions  # their positions in the build
+    earlier_amounts = planned_amounts.copy()
     earlier_amounts[remaining] = 0.0
     squares = build.squares[remaining] / chance  # remaining × all variables
     cost = form.cost + build.sense * (squares @ earlier_amounts)
@@ -253,7 +255,7 @@ def _solve(build: Stated, problem: _Problem) -> _Optimum:
     if is_quadratic:
         return _solve_quadratic(build, problem)
     solver = solver_of(build, problem.form)
-    solution = solver.exact(NO_PLAYERS)
+    solution = solver.optimum(NO_PLAYERS)
     if solution.gap:  # the search was stopped before its proof
         raise TimeoutError
     return _Optimum(solution.cost, solver.without_dust(solution.point))
@@ -266,14 +268,14 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     cost_squares = build.sense * problem.squares
     concave = concave_variable(cost_squares)
     if concave is not None:
-        name = quoted(build.variables[form.variables.numbers[concave]])
+        name = quoted(build.variables[form.variables.model_positions[concave]])
         raise NoBestPlan(
             f"has an objective that curves the wrong way in {name}. Make a cost convex or a profit "
             "concave, or state that part in linear pieces."
         )
     # A linear solve without costs finds a plan to start from, or explains why there is none.
     form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-    feasible_point = solver_of(build, form_without_costs).exact(NO_PLAYERS).point
+    feasible_point = solver_of(build, form_without_costs).optimum(NO_PLAYERS).point
     point = best_point(program, cost_squares, feasible_point)
     # An interior-point solver stops just short of 0.
     is_nearly_zero = np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()

@@ -34,7 +34,9 @@ from coopgames.models.builders._aligning import (
 )
 from coopgames.models.readers._stated import Stated
 
-DUST = GAP / 10  # a sum this small beside its terms is 0, since files keep only 12 digits of each
+DUST_FRACTION = (
+    GAP / 10
+)  # a sum this small beside its terms is 0, since files keep only 12 digits of each
 
 
 class NotLinear(Exception):
@@ -271,8 +273,8 @@ class _Comparison:
         variable = first_name(self._group.variables, has_other_bounds)
         if variable is not None:
             return f"a bound of {quoted(variable)}"
-        if self._build.extra_row:
-            return f"the row {quoted(self._build.extra_row)}"
+        if self._build.extra_row_name:
+            return f"the row {quoted(self._build.extra_row_name)}"
         return None
 
     def _differing_rows(self) -> Flags:
@@ -364,7 +366,7 @@ def _base_of(group_numbers: Floats, parts: Any) -> Floats:
     """Return q_0 = q(N) − Σ q_i, which is exactly 0 where only dust is left of it."""
     base = group_numbers - parts.sum(axis=1)
     term_sizes = np.abs(group_numbers) + abs(parts).sum(axis=1)
-    is_dust = np.isfinite(group_numbers) & (np.abs(base) <= DUST * term_sizes)
+    is_dust = np.isfinite(group_numbers) & (np.abs(base) <= DUST_FRACTION * term_sizes)
     base[is_dust] = 0.0
     return base
 

@@ -20,7 +20,7 @@ from coopgames._support.programs.program import Program, Weights
 from coopgames._support.programs.whole import solve_whole
 from coopgames._support.tolerance import GAP, NOISE, ROUNDING, TOLERANCE
 
-_FAILED = (
+_FAILURE_MESSAGE = (
     "the solver of quadratic programs gave no answer that holds. Bound each variable, and bring "
     "the model's largest and smallest numbers closer together."
 )
@@ -101,7 +101,7 @@ def _solve_under_tangents(
     """
     solution = solve_whole(_tangent_program(program, squares, tangent_points), deadline=np.inf)
     if solution is None:
-        raise SolverError(_FAILED)
+        raise SolverError(_FAILURE_MESSAGE)
     if not solution.optimal:
         raise TimeoutError
     variable_count = len(program.cost)  # the tangent program has further ones after these
@@ -195,7 +195,7 @@ def _continuous_optimum(program: Program, squares: Any) -> Floats:
         point, prices = _solve_by_piqp(scaled)
         if _is_feasible(scaled, point) and _prices_prove_optimum(scaled, point, prices):
             return program.clipped(point * unit)
-    raise SolverError(_FAILED)
+    raise SolverError(_FAILURE_MESSAGE)
 
 
 def _in_units(program: _Scaled, unit: float) -> _Scaled:

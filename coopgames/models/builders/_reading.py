@@ -73,7 +73,7 @@ from coopgames.models.builders._own_values import (
 )
 from coopgames.models.builders._pattern import Pattern
 from coopgames.models.builders._timing import Timing
-from coopgames.models.readers._any import about_binaries
+from coopgames.models.readers._any import note_on_assumed_binaries
 from coopgames.models.readers._stated import Stated, names_at
 
 _EACH_IS_BUILT = "Each coalition is built and solved."
@@ -90,9 +90,9 @@ def game_of_builder(
     """Return a builder's game: a derived one if that is wanted and passes, and else a built one."""
     builds = Builds(builder, players)
     if builds.taken_for_binary:  # whole numbers to which the builder's MPS file gives no bounds
-        notice(about_binaries(builds.taken_for_binary), caveat=True)
+        notice(note_on_assumed_binaries(builds.taken_for_binary), caveat=True)
     # Deriving adds a family of membership variables. No variable of the user's is taken for one.
-    labels = attrs.evolve(labels, member=MEMBER_FAMILY)
+    labels = attrs.evolve(labels, membership_family=MEMBER_FAMILY)
     maker = _GameMaker(builds, labels, options)
     game = _derived_or_built_game(maker, builds, derive=derive)
     if labels.times:
@@ -112,7 +112,7 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
         except NotDerived as fault:
             why_not_derived = str(fault)
     # This comes last, since what a builder keeps between calls may show only after many.
-    if not _repeats_its_model(builds):
+    if not _rebuilding_gives_same_numbers(builds):
         _warn_of_changing_builder()
         derived_game = None
         why_not_derived = "two builds of the whole group differ"
@@ -125,7 +125,7 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
     return maker.built_game(why_not_derived)
 
 
-def _repeats_its_model(builds: Builds) -> bool:
+def _rebuilding_gives_same_numbers(builds: Builds) -> bool:
     """Build the whole group once more, and say whether that gives the same numbers.
 
     A builder that draws random numbers, or remembers its calls, defines no one game.
@@ -326,7 +326,7 @@ class _GameMaker:
         sums = self._describe_sums(fit.pattern, matrix.variables)
         if sums:
             lines.append(f"Summed over the members: {'; '.join(sums)}.")
-        if fit.numbering.counts:
+        if fit.numbering.counting_places:
             lines.append("Numbers in the variables' names count the members, in their order.")
         lines.append(self._description_of_tests)
         if fit.looser_coalitions:
@@ -344,12 +344,16 @@ class _GameMaker:
     def _variable_lines(self, matrix: Matrix, form: Form) -> list[str]:
         """Return the summary's lines on the model's size, and its variables' owners and periods."""
         variables = matrix.variables
-        is_builders = ~membership_flags(matrix, self._labels)  # deriving adds the memberships
+        is_builders_variable = ~membership_flags(
+            matrix, self._labels
+        )  # deriving adds the memberships
         lines = [self._size_line()]
-        lines += owner_lines("Variables", variables, len(self._labels.players), among=is_builders)
+        lines += owner_lines(
+            "Variables", variables, len(self._labels.players), among=is_builders_variable
+        )
         if not self._labels.times:
             return lines
-        has_no_period = is_builders & variables.has_no_period
+        has_no_period = is_builders_variable & variables.has_no_period
         if has_no_period.any():
             families = families_in(variables, has_no_period)
             lines.append(f"Variables with no period, which are paid for in the first: {families}.")

@@ -8,7 +8,7 @@ from coopgames._support.text import listing, quoted
 from coopgames.models.readers._pulp import read_pulp
 from coopgames.models.readers._stated import Stated
 
-MODELS = (
+ACCEPTED_MODELS = (
     "a Pyomo model, a PuLP problem, a linopy model, a cvxpy problem or the path of an LP or MPS "
     "file"
 )
@@ -25,7 +25,7 @@ _CURE_FOR_CLASS = {
 }
 
 
-def _class_names(model: Any) -> list[tuple[str, str]]:
+def _names_of_class_and_bases(model: Any) -> list[tuple[str, str]]:
     """Return the top package and the name of the model's class, and of each of its base classes.
 
     Comparing these names tells a library's model without importing that library.
@@ -41,7 +41,7 @@ def library_of(model: Any) -> str | None:
     """Return "pyomo", "pulp", "linopy", "cvxpy" or "file", or None if this is no such model."""
     if isinstance(model, str | os.PathLike):
         return "file"
-    for class_name in _class_names(model):
+    for class_name in _names_of_class_and_bases(model):
         if class_name in _LIBRARY_OF_CLASS:
             return _LIBRARY_OF_CLASS[class_name]
     return None
@@ -65,13 +65,13 @@ def read_object(model: Any) -> Stated:
 
         return read_cvxpy(model)
     cure = ""
-    for class_name in _class_names(model):
+    for class_name in _names_of_class_and_bases(model):
         if class_name in _CURE_FOR_CLASS:  # such as a PyPSA network, which can make a model
             cure += _CURE_FOR_CLASS[class_name]
-    raise InputError(f"expected {MODELS}, not {quoted(model)}.{cure}")
+    raise InputError(f"expected {ACCEPTED_MODELS}, not {quoted(model)}.{cure}")
 
 
-def about_binaries(names: list[str]) -> str:
+def note_on_assumed_binaries(names: list[str]) -> str:
     """Return the note on the whole numbers that `read_file` took for binary."""
     return (
         f"The MPS file gives no bounds for the whole numbers {listing(names, most=4)}, so they "

@@ -20,7 +20,7 @@ from coopgames._support.text import shorten
 from coopgames.models.readers._stated import Stated, squares_or_none
 
 
-class _Receiver(HIGHS):  # type: ignore[misc]
+class _StandInSolver(HIGHS):  # type: ignore[misc]
     """Stands for a solver that takes whole numbers and squares together. It never solves."""
 
     MIP_CAPABLE = True
@@ -80,7 +80,7 @@ def _solver_data(problem: Any) -> dict[str, Any]:
     try:
         # A copy, so that the user's problem does not remember our solver.
         copy = cvxpy.Problem(problem.objective, problem.constraints)
-        data, _chain, _inverse = copy.get_problem_data(_Receiver(), ignore_dpp=True)
+        data, _chain, _inverse = copy.get_problem_data(_StandInSolver(), ignore_dpp=True)
     except Exception as error:  # cvxpy has several types for what it cannot compile
         cause = shorten(" ".join(str(error).split()), most=300)
         raise InputError(

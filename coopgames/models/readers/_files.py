@@ -42,7 +42,7 @@ _BOUNDS_SECTION = re.compile(r"^BOUNDS\b(.*?)^\S", _IN_LINES | re.DOTALL)  # up 
 _MAXIMISE = -1  # HiGHS's code for that sense of the objective
 _CONTINUOUS = 0  # HiGHS's codes for the kinds of variable; higher ones are semi-continuous
 _WHOLE = 1
-_CURE = "The rows must be linear, with no SOS or indicator rows."
+_ADVICE_ON_ROWS = "The rows must be linear, with no SOS or indicator rows."
 
 
 def read_file(data: bytes, path: Path) -> tuple[Stated, list[str]]:
@@ -132,7 +132,7 @@ def _unreadable_error(path: Path, cause: str, faulty: Statement | None) -> Input
         our_cause = f"a fault in {quoted(_unmasked(faulty.text))}"
     if not cause:
         cause = our_cause
-    message = f"{_cannot_be_read(path)} ({shorten(cause, most=200)}). Correct it. {_CURE}"
+    message = f"{_cannot_be_read(path)} ({shorten(cause, most=200)}). Correct it. {_ADVICE_ON_ROWS}"
     return InputError(message, place=place)
 
 

@@ -23,7 +23,7 @@ _HEADING = re.compile(
 _COMMENT = re.compile(r"\\.*")
 _COMPARISON = re.compile(r"[<>=][-+\s]*[^-+\s<>=]")  # with the start of what follows it
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_MISREAD = [
+_MISREAD_PATTERNS = [
     (re.compile(r"(?<![^\s:<>=+-])\d+,\d+"), "has a comma. Write numbers such as 1250.5."),
     (re.compile(r"[−–≤≥]"), "is no sign of this format. Write -, <= or >=."),
 ]
@@ -110,7 +110,7 @@ def _silent_problem(statement: Statement) -> str | None:
     constant on the left side of a row.
     """
     _name, _, terms = statement.text.rpartition(":")
-    for pattern, problem in _MISREAD:
+    for pattern, problem in _MISREAD_PATTERNS:
         misread = pattern.search(terms)
         if misread:
             return f"{quoted(misread[0])} {problem}"

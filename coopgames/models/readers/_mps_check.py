@@ -24,7 +24,7 @@ _NOT_LINEAR = (
 _SECTIONS = {*_LINEAR_SECTIONS, *_NOT_LINEAR, "NAME", "OBJSENSE", "OBJNAME", "ENDATA"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))  # starts and ends
 _BOUNDS_WITH_NUMBER = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
-_BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
+_BOUNDS_WITHOUT_NUMBER = ("FR", "MI", "PL", "BV")
 
 
 def require_sound_mps(text: str, file: str) -> None:
@@ -143,7 +143,7 @@ class _Checker:
         It has a kind, then a set's name that may be left out, a variable, and for most kinds a
         number.
         """
-        is_known_kind = bool(fields) and fields[0] in _BOUNDS_WITH_NUMBER + _BOUNDS_WITHOUT
+        is_known_kind = bool(fields) and fields[0] in _BOUNDS_WITH_NUMBER + _BOUNDS_WITHOUT_NUMBER
         if not is_known_kind or not 2 <= len(fields) <= 4:
             raise InputError("this is no bound. Write one such as UP BND make 40.")
         if fields[0] in _BOUNDS_WITH_NUMBER:

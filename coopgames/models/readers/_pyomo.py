@@ -56,7 +56,7 @@ class Factor:
     variable: int
     row: int
     """The row that has that weight or constant, or OBJECTIVE."""
-    multiplied: int | None
+    multiplied_variable: int | None
     """The variable whose weight it became, if that is known."""
 
 
@@ -89,7 +89,7 @@ def read_pyomo(model: Any, rank: Callable[[Any], int] = lambda variable: SHARED_
     declared = _declared_variables(model)
     fixed = [variable for variable in declared if variable.fixed]
     _require_values(fixed)
-    with _temporarily(fixed, fixed=False):
+    with _set_temporarily(fixed, fixed=False):
         collector = _TermCollector(declared, fixed, rank)
         constant = collector.add_expression(objective, objective.expr, OBJECTIVE)
         for row in model.component_data_objects(environ.Constraint, active=True):
@@ -175,7 +175,7 @@ def _only_objective(model: Any) -> Any:
 
 
 @contextmanager
-def _temporarily(variables: Sequence[Any], *, fixed: bool) -> Iterator[None]:
+def _set_temporarily(variables: Sequence[Any], *, fixed: bool) -> Iterator[None]:
     """Fix or unfix the variables inside the block, and do the opposite afterwards."""
     for variable in variables:
         variable.fixed = fixed
@@ -288,7 +288,9 @@ class _TermCollector:
         self._term_rows.append(row)
         self._term_columns.append(kept_column)
         self._term_weights.append(weight * fixed.value)
-        self._factors.append(Factor(self._assign_column(fixed), row, multiplied=kept_column))
+        self._factors.append(
+            Factor(self._assign_column(fixed), row, multiplied_variable=kept_column)
+        )
 
     def _priority_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
         """Return a sort key that is higher for a free variable, and then for a higher rank."""
@@ -306,8 +308,10 @@ class _TermCollector:
         for variable in identify_variables(expression):
             if id(variable) in self._fixed_ids and self._rank(variable) < MEMBER_RANK:
                 variables.append(variable)
-                self._factors.append(Factor(self._assign_column(variable), row, multiplied=None))
-        with _temporarily(variables, fixed=True):
+                self._factors.append(
+                    Factor(self._assign_column(variable), row, multiplied_variable=None)
+                )
+        with _set_temporarily(variables, fixed=True):
             yield
 
     def used_columns(self) -> Integers:
@@ -340,8 +344,8 @@ class _TermCollector:
         factors = []
         for factor in self._factors:
             multiplied = None
-            if factor.multiplied is not None:
-                multiplied = position_of[factor.multiplied]
+            if factor.multiplied_variable is not None:
+                multiplied = position_of[factor.multiplied_variable]
             factors.append(Factor(position_of[factor.variable], factor.row, multiplied))
         return factors
 

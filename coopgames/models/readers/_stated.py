@@ -101,7 +101,7 @@ def rounded_inwards(bounds: Floats, whole: Flags) -> Floats:
     return np.where(whole, rounded, bounds)
 
 
-def require_numbers(stated: Stated) -> None:
+def require_valid_numbers(stated: Stated) -> None:
     """Refuse a model with NaN, a misplaced infinity or crossed limits, as missing data leaves."""
     _require_finite_weights(stated)
     if not np.isfinite(stated.constant):

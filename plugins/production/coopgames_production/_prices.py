@@ -14,7 +14,7 @@ from coopgames_production._proof import Prices, ones_for_zeros
 
 def owned_stock(problem: Problem, stock: Floats) -> Floats:
     """Players × products × periods: whose the group's `stock` is at the end of each period."""
-    if problem.game_is_line:
+    if problem.whole_game_is_line:
         return _by_next_demand(problem, stock)
     return _by_expected_demand(problem, stock)
 
@@ -98,12 +98,12 @@ def price_faults(problem: Problem, prices: Prices) -> Floats:
     charged for the most units that a plan can need. A negative ρ is charged for the whole supply.
     """
     demand, supply = problem.totals
-    product_faults = _faults_a_unit(problem, prices) * problem.most_needed(demand)
+    product_faults = _violations_per_unit(problem, prices) * problem.most_needed(demand)
     resource_faults = np.maximum(-prices.resources, 0.0) * supply
     return problem.tree.remaining(product_faults.sum(axis=0) + resource_faults.sum(axis=0))
 
 
-def _faults_a_unit(problem: Problem, prices: Prices) -> Floats:
+def _violations_per_unit(problem: Problem, prices: Prices) -> Floats:
     """Return by how much π breaks its three dual constraints in all, as products × periods.
 
     π may exceed neither the cost of making nor that of buying in, and may not be expected to rise
@@ -113,7 +113,7 @@ def _faults_a_unit(problem: Problem, prices: Prices) -> Floats:
     over_buying = prices.demand - problem.outside
     expected_rise = -problem.tree.instalments(prices.demand)  # `instalments` gives π − E[π_next]
     over_holding = expected_rise - problem.holding
-    if problem.game_is_line:
+    if problem.whole_game_is_line:
         over_holding[:, -1] = 0.0  # nothing is left at the end
     faults: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
     return faults

@@ -34,10 +34,10 @@ class Problem:
     """Players × resources × periods."""
 
     tree: Tree
-    game_is_line: bool = attrs.field()
+    whole_game_is_line: bool = attrs.field()
     """Whether the whole game, and not just this part, is a line. Then it ends without stock."""
 
-    @game_is_line.default
+    @whole_game_is_line.default
     def _tree_is_line(self) -> bool:
         return self.tree.is_line
 
@@ -78,7 +78,7 @@ class Problem:
         On a line, that is all the demand still to come. On a tree, it is the total demand of the
         busiest scenario. A demand is negative where opening stock exceeds it, so sizes are summed.
         """
-        if self.game_is_line:
+        if self.whole_game_is_line:
             return self.tree.remaining(np.abs(demand))
         in_busiest_scenario = self.tree.so_far(np.abs(demand)).max(axis=1, keepdims=True)
         return np.broadcast_to(in_busiest_scenario, demand.shape)

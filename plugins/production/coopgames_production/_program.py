@@ -64,7 +64,7 @@ def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> F
     """Return the most that a best plan makes, buys and holds, as 3 × products × periods."""
     most_made = np.minimum(most_needed, _capacity(problem, supply))
     most_held = most_needed
-    if problem.game_is_line:  # stock is only for the needs from the next period on
+    if problem.whole_game_is_line:  # stock is only for the needs from the next period on
         most_held = np.zeros_like(most_needed)
         most_held[:, :-1] = most_needed[:, 1:]
     return np.array([most_made, most_needed, most_held])
@@ -251,7 +251,7 @@ class ScaledProgram:
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
 
         ceilings = demand_duals
-        if problem.game_is_line:
+        if problem.whole_game_is_line:
             # The dual value has π·demand, so the highest feasible π proves the most. The exception
             # is a demand that opening stock has made negative.
             ceilings = np.where(demand < 0, demand_duals, np.inf)
@@ -295,13 +295,13 @@ def optimum(
             break
     if best is None:
         raise RuleError(
-            f"The solver gave no plan that could be proved optimal. The number {_outlier(problem)} "
-            "is too far in size from the others. Bring it closer to them."
+            "The solver gave no plan that could be proved optimal. The number "
+            f"{_name_outlier(problem)} is too far in size from the others. Bring it closer to them."
         )
     return best
 
 
-def _outlier(problem: Problem) -> str:
+def _name_outlier(problem: Problem) -> str:
     """Name the positive number that is most orders of magnitude from 1, as "1e+20 in outside"."""
     settings = {
         "cost": problem.cost,

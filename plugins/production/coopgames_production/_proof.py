@@ -109,8 +109,8 @@ def feasible_prices(
     cannot_make = (problem.uses > 0).T @ is_lacking  # true if it uses any resource that is lacking
     prices = np.minimum(ceilings, problem.outside)
     prices = np.minimum(prices, np.where(cannot_make, np.inf, making_cost))
-    if problem.game_is_line:
-        _lower_to_holding_on_line(problem, prices)
+    if problem.whole_game_is_line:
+        _cap_rises_on_line_in_place(problem, prices)
     else:
         prices = _within_holding_on_tree(problem, prices)
 
@@ -122,7 +122,7 @@ def feasible_prices(
     return Prices(prices, resource_prices)
 
 
-def _lower_to_holding_on_line(problem: Problem, prices: Floats) -> None:
+def _cap_rises_on_line_in_place(problem: Problem, prices: Floats) -> None:
     """Lower the prices in place, period by period, so that π_t ≤ π_{t−1} + holding_{t−1}."""
     for period in range(1, len(problem.tree.nodes)):
         from_stock = prices[..., period - 1] + problem.holding[:, period - 1]
@@ -151,13 +151,13 @@ def _within_holding_on_tree(problem: Problem, prices: Floats) -> Floats:
     """
     floor = -problem.tree.remaining(problem.holding)
     above_floor = np.maximum(prices - floor, 0.0)
-    _scale_down_expected_rises(problem, above_floor)
+    _remove_expected_rises_in_place(problem, above_floor)
     # Taking the floor off and adding it again would lose digits of the prices that need no change.
     is_unchanged = above_floor == prices - floor
     return np.where(is_unchanged, prices, above_floor + floor)
 
 
-def _scale_down_expected_rises(problem: Problem, amounts: Floats) -> None:
+def _remove_expected_rises_in_place(problem: Problem, amounts: Floats) -> None:
     """Scale each node's children down in place, from the root on, until their mean is at most it.
 
     `amounts` are not negative, and their last axis is the nodes. If all rises are only rounding,
