@@ -3,6 +3,10 @@
 This module puts the parts together: the program in `_program.py` and the shares in `_prices.py`.
 *Owen's shares* charge each maker for its demand, and credit it for its resources and its stock, at
 the whole group's dual prices. No coalition gains by leaving them. See docs/theory/production.md.
+
+`tree.remaining` gives the expected sum of some amounts from each period on.
+GAP is the relative accuracy to which solvers work. NOISE is the fraction of a sum's terms that
+rounding may lose.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -217,7 +221,8 @@ class _Subgame(TUGame):
         as_one_row = members[np.newaxis]
         cost, prices = next(self._solver.solve(as_one_row))
         chances = self._problem.tree.chances
-        # i is a maker, p a product, k a resource and t a period.
+        # i is a maker, p a product, k a resource and t a period. `prices.demand` has the price of a
+        # unit of demand, and `prices.resources` that of a unit of each resource.
         needs_value = np.einsum("ipt,pt->i", self._needs, prices.demand * chances)
         resource_value = np.einsum("ikt,kt->i", self._problem.supply, prices.resources * chances)
         return coopgames.Prices(needs_value - resource_value, value=cost)

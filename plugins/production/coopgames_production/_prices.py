@@ -3,6 +3,9 @@
 The group's plan and its dual prices are given: π for each product's demand, and ρ for each
 resource. *Owen's share* charges a player for its demand at π, and credits it for its resources at ρ
 and for its stock. The periods form a line, or are the nodes of a scenario tree. Nothing is solved.
+
+`tree.remaining` gives the expected sum of some amounts from each period on.
+NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 import numpy as np
@@ -61,7 +64,8 @@ def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
         demand_from_node_on = tree.remaining(problem.demand[:, product]).T  # nodes × players
         for node in np.flatnonzero(stock[product]).tolist():
             children = tree.children[node]
-            # Each player's claim is its expected demand after this node.
+            # Each player's claim is its expected demand after this node. A child's probability is
+            # that of following this node.
             claims = tree.probabilities[children] @ demand_from_node_on[children]
             has_parent = node > 0
             if not claims.any() and has_parent:

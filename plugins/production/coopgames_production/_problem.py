@@ -52,7 +52,7 @@ class Problem:
         if self.tree.is_line:
             kept = slice(start, None)  # which copies nothing
         else:
-            kept = self.tree.below(start)
+            kept = self.tree.below(start)  # which includes `start`
         return attrs.evolve(
             self,
             cost=self.cost[..., kept],
@@ -78,6 +78,7 @@ class Problem:
         On a line, that is all the demand still to come. On a tree, it is the total demand of the
         busiest scenario. A demand is negative where opening stock exceeds it, so sizes are summed.
         """
+        # `remaining` sums from each period on, and `so_far` from the first period up to each.
         if self.whole_game_is_line:
             return self.tree.remaining(np.abs(demand))
         in_busiest_scenario = self.tree.so_far(np.abs(demand)).max(axis=1, keepdims=True)

@@ -9,6 +9,8 @@ With x made, y bought in and s held, for each product p, resource k and period t
 
 Only this module calls the solver, and every answer goes through `_proof.py`, which mends it and
 proves it. A coalition's `demand` is products × periods, and its `supply` is resources × periods.
+
+NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 from collections.abc import Iterator
@@ -61,13 +63,17 @@ def _capacity(problem: Problem, supply: Floats) -> Floats:
 
 
 def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> Floats:
-    """Return the most that a best plan makes, buys and holds, as 3 × products × periods."""
+    """Return the most that a best plan makes, buys and holds, as 3 × products × periods.
+
+    `most_needed` is products × periods, and bounds all three by the demand that they could meet.
+    """
     most_made = np.minimum(most_needed, _capacity(problem, supply))
     most_held = most_needed
     if problem.whole_game_is_line:  # stock is only for the needs from the next period on
         most_held = np.zeros_like(most_needed)
         most_held[:, :-1] = most_needed[:, 1:]
-    return np.array([most_made, most_needed, most_held])
+    most_bought = most_needed
+    return np.array([most_made, most_bought, most_held])
 
 
 def _cost_at_cheapest_source(problem: Problem, demand: Floats) -> float:
@@ -105,7 +111,7 @@ class ScaledProgram:
         if money_unit == 0:
             money_unit = _cost_at_cheapest_source(problem, demand)
         self.money_unit = money_unit
-        most_needed = problem.most_needed(demand)
+        most_needed = problem.most_needed(demand)  # the most units that a best plan has any use for
         self.units = _largest_amounts(problem, most_needed, supply)
         self.row_units = np.vstack([ones_for_zeros(most_needed), ones_for_zeros(supply)])
         if one_unit:
@@ -146,7 +152,7 @@ class ScaledProgram:
         made_units, bought_units, stock_units = self.units
         product_count = len(made)
         row_units = self.row_units[:product_count]
-        # The first period has none before it. Its unit is 0, so that term drops out.
+        # The first period has none before it. `stock_before_units` is 0 there, so that term is too.
         stock_before = stock[:, self._problem.tree.parents]
         stock_before_units = self._problem.in_period_before(stock_units)
         terms = [
@@ -250,7 +256,7 @@ class ScaledProgram:
         resource_duals = in_money[..., product_count:, :]
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
 
-        ceilings = demand_duals
+        ceilings = demand_duals  # on a tree, the solver's own prices
         if problem.whole_game_is_line:
             # The dual value has π·demand, so the highest feasible π proves the most. The exception
             # is a demand that opening stock has made negative.
@@ -363,7 +369,8 @@ class CoalitionSolver:
 
         answers = self._solve_each(self._scaled.limits(demand, supply))
         plans, prices = self._scaled.feasible_answer(answers, demand, supply)
-        costs_from_start = proved_costs(self._problem, plans, prices, demand, supply)[:, 0]
+        costs_from_each_period_on = proved_costs(self._problem, plans, prices, demand, supply)
+        costs_from_start = costs_from_each_period_on[:, 0]  # NaN where the proof fails
         for coalition, cost in enumerate(costs_from_start.tolist()):
             if np.isnan(cost):
                 afresh = optimum(
@@ -404,5 +411,5 @@ def plan_costing(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
     answer = scaled.solve(program, scaled.limits(demand, supply))
     if answer is None:
         return None
-    plan, _prices = scaled.feasible_answer(answer, demand, supply)
+    plan, _prices = scaled.feasible_answer(answer, demand, supply)  # mended, and in real units
     return plan

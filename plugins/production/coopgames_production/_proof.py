@@ -8,6 +8,10 @@ has a price π for each product p and ρ ≥ 0 for each resource k. In each peri
 The solver's plan and prices are first mended until they are feasible. Nothing here calls a solver.
 Arrays are products × periods, or resources × periods, and may have coalitions as a first axis.
 ITEM_AXIS is the axis of those products or resources.
+
+`tree.remaining` gives the expected sum of some amounts from each period on.
+GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
+amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 import attrs
@@ -57,7 +61,8 @@ def feasible_plan(
     """Mend a plan: make no more than the resources allow, and buy in whatever is then short."""
     tree = problem.tree
     made = _within_supply(problem, made, supply)
-    balance = tree.so_far(made + bought - demand)  # the stock, which is negative if short
+    # `so_far` sums from the first period up to each. This gives the stock, negative if short.
+    balance = tree.so_far(made + bought - demand)
     rounding = ROUNDING * tree.so_far(made + bought + np.abs(demand))
     shortage = np.where(balance < -rounding, -balance, 0.0)
 
@@ -158,10 +163,10 @@ def _within_holding_on_tree(problem: Problem, prices: Floats) -> Floats:
 
 
 def _remove_expected_rises_in_place(problem: Problem, amounts: Floats) -> None:
-    """Scale each node's children down in place, from the root on, until their mean is at most it.
+    """Scale each node's children down in place, from the root on, so that no rise is expected.
 
-    `amounts` are not negative, and their last axis is the nodes. If all rises are only rounding,
-    nothing is changed.
+    The children's mean is then at most the node's own amount. `amounts` are not negative, and their
+    last axis is the nodes. If all rises are only rounding, nothing is changed.
     """
     tree = problem.tree
     expected_fall = tree.instalments(amounts)  # a node's amount less the mean of its children's

@@ -99,10 +99,15 @@ def _uses(products: dict[str, Field], resources: Sequence[str]) -> Floats:
 
 
 def _unit_costs(
-    products: dict[str, Field], key: str, periods: int, default: float | None = None
+    products: dict[str, Field], key: str, period_count: int, default: float | None = None
 ) -> Floats:
-    """Products × periods: each product's cost under `key`."""
-    return np.array([product[key].per_period(periods, default) for product in products.values()])
+    """Return each product's cost under `key`, as products × periods.
+
+    A cost that is left out is `default`, or is refused if that is None.
+    """
+    return np.array(
+        [product[key].per_period(period_count, default) for product in products.values()]
+    )
 
 
 def _amounts(tables: list[dict[str, Field]], names: Sequence[str], tree: Tree) -> Floats:
@@ -125,7 +130,7 @@ def _amounts(tables: list[dict[str, Field]], names: Sequence[str], tree: Tree) -
 def _line_as_long_as_demand(players: Field, demand: list[dict[str, Field]]) -> Tree:
     """Return the periods "1", "2" and so on, as many as the first list of demand has numbers.
 
-    `demand` has each player's lists by product.
+    `demand` has each player's lists by product. `players` is the field that an error names.
     """
     tables_with_demand = [table for table in demand if table]
     if not tables_with_demand:
@@ -134,5 +139,5 @@ def _line_as_long_as_demand(players: Field, demand: list[dict[str, Field]]) -> T
     period_count = len(first_list.numbers())
     if period_count == 0:
         raise first_list.error("the list is empty. Give a number for each period.")
-    first_list.require_size(periods=period_count)
+    first_list.require_size(periods=period_count)  # which refuses too many
     return Tree.line([str(period) for period in range(1, period_count + 1)])
