@@ -56,6 +56,7 @@ class FormItems:
     def limits_for(self, z: Floats) -> Floats:
         """Return lower·z and upper·z, as 2 × items. An infinite limit stays infinite."""
         is_finite = np.isfinite(self.limits)
+        # Only the finite limits are multiplied, since ∞·0 would be NaN. The rest are copied.
         return np.multiply(self.limits, z[self.owners], out=self.limits.copy(), where=is_finite)
 
     def dual_values(self, prices: Floats) -> Floats:
@@ -137,6 +138,7 @@ class Form:
         Earlier rows drop out, and earlier costs are sunk. The other costs are divided by the
         node's chance, since the node has been reached. The result has a single node.
         """
+        # The nodes *ahead* are this one and all that may follow it.
         is_node_ahead = np.isin(np.arange(len(tree.nodes)), tree.below(node))
         is_row_ahead = is_node_ahead[self.rows.nodes]
         is_undecided = is_node_ahead[self.variables.nodes]
@@ -144,7 +146,8 @@ class Form:
 
         weights = self.weights[is_row_ahead]
         decided_plan = plan * ~is_undecided
-        held_by_owner = sparse.diags_array(decided_plan) @ self.holders  # variables × owners
+        # These are variables × owners. `holders` has the fraction that each owner takes along.
+        held_by_owner = sparse.diags_array(decided_plan) @ self.holders
         shifts = self.shifts[is_row_ahead] + weights @ held_by_owner
         # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
         carried_sizes = abs(weights) @ abs(held_by_owner)
@@ -201,6 +204,7 @@ class Form:
         """Add up amounts that each have an owner and a node, into an owners × nodes table."""
         cells = owners * self.node_count + nodes  # the table's cells are numbered row by row
         sums = np.bincount(cells, weights=amounts, minlength=self.owner_count * self.node_count)
+        # With no amounts at all, `bincount` returns integers.
         return sums.astype(float).reshape(self.owner_count, self.node_count)
 
     def _carried_values(self, duals: Floats, plan: Floats | None) -> tuple[Floats, Floats]:

@@ -131,7 +131,8 @@ def _note_unused(arguments: dict[str, Any], defaults: Mapping[str, Any], kind: s
     for name, value in arguments.items():
         is_unset = value == defaults[name] or value in ([], {})
         if not is_unset:
-            Field(arguments)[name].notice(f"this changes nothing for {kind}.")
+            argument = Field(arguments)[name]  # whose notices start with the argument's name
+            argument.notice(f"this changes nothing for {kind}.")
 
 
 def _game_of_builder(

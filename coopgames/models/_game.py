@@ -85,9 +85,10 @@ class ModelSubgame(TUGame):
         return values[: last - first]
 
     def _end_of_look_ahead(self, first: int, last: int) -> int:
-        """Extend a range of coalition numbers to a full batch for the workers, and return its end.
+        """Return the end of a full batch for the workers that starts at the coalition `first`.
 
-        It stays as it is if there is too little memory to keep the further values.
+        The range that was asked for is `first` to `last` − 1. The result is at least `last`, and is
+        just that if there is too little memory to keep further values.
         """
         if memory_of(self).budget.bytes_left <= _BYTES_TO_LOOK_AHEAD:
             return last
@@ -142,7 +143,8 @@ class FromModel(Game):
         """The rule dual-price if its bills add up to each period's cost, and else most-stable."""
         bills = self.dual_price()
         gaps = np.abs(bills.sum(axis=0) - self.period_costs())
-        if (gaps <= slack_of(self, bills)).all():
+        allowed_gaps = slack_of(self, bills)  # for rounding, in each period
+        if (gaps <= allowed_gaps).all():
             return "dual-price"
         return "most-stable"
 
@@ -167,11 +169,16 @@ class FromModel(Game):
                [3., 6.]])
         """
         owed_from_each_period_on, _constants = self.solved.prices
+        # A period's bill is what is owed from it on, less what is expected to be owed after it.
         bills = self.scenario_tree.instalments(owed_from_each_period_on)
         return self.solved.sense * bills + 0.0
 
     def safest_bills(self) -> Floats:
-        """Return the dual-price bills, plus an equal part of what they leave unpaid each period."""
+        """Return the bills, as players × periods, to fall back on if no stabler ones are found.
+
+        They are the dual-price bills, plus an equal part of what those leave unpaid each period.
+        `excess_bounds` limits what any coalition can gain under them.
+        """
         bills = self.dual_price()
         unpaid = self.period_costs() - bills.sum(axis=0)
         return bills + unpaid / len(self.players)
@@ -312,6 +319,7 @@ class ModelGame(FromModel, DynamicGame):
         else:
             settings = Field({"model": model, "players": players, "periods": periods, **keywords})
             self.solved = read_model(settings)
+        # A subclass sets this to get, of the best plans, the one with the least sum of squares.
         self.solved.breaks_ties = self.breaks_ties
         labels = self.solved.labels
         kind = self.solved.matrix.kind

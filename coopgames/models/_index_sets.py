@@ -211,7 +211,7 @@ class IndexSets:
         may_be_time = "time" in candidates and "time" not in ruled_out
         may_be_player = "player" in candidates and "player" not in ruled_out
 
-        if may_be_player:
+        if may_be_player:  # this is refused, unless the position clearly holds something else
             self._require_other_set_than_players(component, position, may_be_time)
             return NO_ROLE
         if may_be_time:  # it is usual for a component to have only some of the numbered periods
@@ -346,6 +346,7 @@ class IndexSets:
 def _positions_with_role(
     wanted: str, positions: list[Position], roles: list[str]
 ) -> list[Position]:
+    """Return those of a component's positions whose entry in `roles` is the `wanted` one."""
     return [position for position, role in zip(positions, roles, strict=True) if role == wanted]
 
 
@@ -362,6 +363,7 @@ def _has_exactly(index_set: Any, labels: frozenset[str]) -> bool:
 
 
 def _unclear_index_error(component: str, position: Position, cure: str) -> InputError:
+    """Return the error for a position that may or may not hold players, with advice in `cure`."""
     return InputError(
         f"it is not clear whether the index {listing(sorted(position.labels), most=4)} of "
         f"{quoted(component)} means players. {cure}. Or {USE_A_BUILDER}."

@@ -11,6 +11,8 @@ every coalition, and its relaxation still gives prices. This module solves nothi
 
 The *columns* are the variables x and then the entries of z. `ranges` is 2 × columns, and holds the
 least and the most that each can be. `needs` is owners × players, and flags each owner's players.
+
+SIGNIFICANT is the smallest fraction of an amount that matters.
 """
 
 from typing import Any
@@ -160,7 +162,7 @@ def _leftovers(form: Form, needs: Flags, ranges: Floats) -> Floats:
 def implied_ranges(form: Form, needs: Flags) -> Floats:
     """Return the columns' ranges, narrowed by what each row allows given its other terms.
 
-    One narrower range may narrow others, so this is repeated until nothing changes.
+    One narrower range may narrow others, so this is repeated a few times, or until nothing changes.
     """
     terms = _terms_of(form)
     narrower = _Narrower(form, needs, terms)
@@ -187,7 +189,7 @@ class _Narrower:
     """
 
     def __init__(self, form: Form, needs: Flags, terms: _Terms) -> None:
-        """Flag the variables' terms that are in a sure row, and those in another player's row."""
+        """Flag the variables' terms in sure rows, and those in other rows of single players."""
         self._terms = terms
         self._player_count = form.player_count
         is_variable = terms.columns < len(form.cost)  # and not an entry of z

@@ -117,7 +117,11 @@ class RunScheduler:
         return solved_run
 
     def _solve_in_workers(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
-        """Yield the runs' costs as worker processes finish them. It ends early if those fail."""
+        """Yield the runs' costs as worker processes finish them.
+
+        If the workers fail, it ends early and sets `_workers_failed`, so that they are not tried
+        again.
+        """
         workers = self._worker_count()
         most_submitted = 2 * workers  # so that each has a run to solve, and one waiting
         try:
@@ -132,12 +136,12 @@ class RunScheduler:
 def _only_middle_sizes(runs: list[Integers], members: Flags) -> list[Integers]:
     """Remove the empty coalition, single players and the whole group from the runs' rows.
 
-    The model keeps those values itself. A run that has no other coalition is dropped.
+    `SolvedModel` gives those values itself. A run that has no other coalition is dropped.
     """
     player_count = members.shape[1]
     sizes = members.sum(axis=1)
-    is_kept = (sizes > 1) & (sizes < player_count)
-    shortened_runs = [rows[is_kept[rows]] for rows in runs]
+    is_middle_size = (sizes > 1) & (sizes < player_count)
+    shortened_runs = [rows[is_middle_size[rows]] for rows in runs]
     return [rows for rows in shortened_runs if rows.size]
 
 
@@ -172,8 +176,8 @@ def _gray_codes(count: int) -> Integers:
 def runs_as_given(members: Flags) -> list[Integers]:
     """Split the rows of `members` into runs in their own order, for unrelated coalitions."""
     rows = np.arange(len(members))
-    run_starts = range(RUN_LENGTH, len(rows), RUN_LENGTH)
-    return np.split(rows, run_starts)
+    starts_of_later_runs = range(RUN_LENGTH, len(rows), RUN_LENGTH)
+    return np.split(rows, starts_of_later_runs)
 
 
 def _solve_run(form: Form, grain: float, run: _Run) -> _SolvedRun:

@@ -65,6 +65,7 @@ class Items:
         names start with the words of `key`, so that "buy A" means `buy[A, Mon]` and `buy[A, Tue]`.
         """
         if key in self.families:
+            # Several families may have one name, as a Model's blocks can.
             family_numbers = [number for number, name in enumerate(self.families) if name == key]
             return np.isin(self.family, family_numbers)
         key_words = words_in(key)
@@ -215,6 +216,7 @@ class _LazyNames(Sequence[str]):
         return len(self.items.lower)
 
     def __getitem__(self, index: Any) -> Any:
+        """Return the name of the item at an integer `index`."""
         # A range resolves a negative index, and raises the IndexError that ends an iteration.
         position = range(len(self))[index]
         return self.items.name(position)

@@ -72,7 +72,7 @@ class _Blocks:
     def name_of(self, number: int) -> str:
         """Return an item's name, which is its block's name and its index there: `buy[0, 2]`."""
         offset = number
-        for block in self.blocks:
+        for block in self.blocks:  # this stops at the item's block, with its offset there
             block_size = len(block.lower)
             if offset < block_size:
                 break
@@ -124,7 +124,7 @@ class Model:
         self.kind = kind
         self._variables = _Blocks()
         self._rows = _Blocks()
-        # These two get an array for each block. The empty one lets them be joined without any.
+        # These two get an array for each block. The empty first one is for a model with no blocks.
         self._cost: list[Floats] = [np.empty(0)]
         self._whole: list[Flags] = [np.empty(0, dtype=bool)]
         self._entries: list[_Entries] = []

@@ -155,6 +155,7 @@ def _index_by_words(meanings: list[_Meaning]) -> dict[tuple[str, ...], list[_Mea
 
 
 def _ambiguous_label_error(name: str, meanings: list[_Meaning]) -> InputError:
+    """Return the error for a part of `name` that matches the labels of all these meanings."""
     options = [f"the {meaning.role} {quoted(meaning.label)}" for meaning in meanings]
     return InputError(
         f"in {quoted(name)}, a label could be {listing(options, last='or')}. Give "
@@ -171,6 +172,7 @@ def _family(name: str, words: tuple[str, ...], shape: _Shape) -> str:
     if before_bracket:
         return before_bracket[1]
     leading_words = []
+    # A label of several words has one role, so the two lists match only up to the first label.
     for word, role in zip(words, shape, strict=False):
         if role != "word":
             break
@@ -185,7 +187,8 @@ def items_of(
 ) -> Items:
     """Return a model's variables, or its rows, with the owners and times in their parsed names.
 
-    `limits` has a row of their lower limits and a row of their upper ones.
+    `limits` has a row of their lower limits and a row of their upper ones. `owners` gives each set
+    of players one number, and remembers any new set.
     """
     shapes_by_family: dict[str, set[_Shape]] = defaultdict(set)
     for parsed in parsed_names:

@@ -70,7 +70,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     `shifts`. The other variables are x. A row may still bind after its owner has left, which
     `_leaving.py` mends.
     """
-    group = len(labels.players) + len(matrix.teams)  # the last owner
+    group = len(labels.players) + len(matrix.teams)  # its number as an owner, which is the last
     is_membership = membership_flags(matrix, labels)
     x_columns = np.flatnonzero(~is_membership)
     z_columns = np.flatnonzero(is_membership)
@@ -178,7 +178,8 @@ def _require_one_scenario_in_each_row(
     # Each pair of nodes is tested once, and keeps one of its rows for the message.
     example_rows = dict(zip(node_pairs, entries.row, strict=True))
     for (row_node, variable_node), row in example_rows.items():
-        if variable_node not in tree.way(row_node):
+        nodes_from_root = tree.way(row_node)
+        if variable_node not in nodes_from_root:
             raise InputError(
                 f"the row {quoted(rows.name(row))} joins nodes of different scenarios. "
                 "State it for each scenario on its own."
@@ -231,7 +232,7 @@ def _holders(variables: Items, labels: Labels, is_carried: Flags, owner_count: i
 def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> list[_Holdings]:
     """Divide each shared variable that is carried over, by the first `ownership` key that names it.
 
-    It raises if no key names such a variable.
+    It raises if any of those variables is named by no key.
     """
     nodes = labels.nodes_of(variables.times)
     lacks_holders = is_carried & (variables.owners == NOBODY)

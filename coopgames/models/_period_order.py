@@ -25,11 +25,13 @@ def warn_if_periods_are_out_of_order(weights: Any, times: Integers, labels: Labe
     time labels, and is negative where it has none.
     """
     periods = labels.tree.nodes
+    # With fewer than three periods, none can be wrongly given between two others.
     if len(periods) < 3 or not labels.tree.is_line:
         return
     links = _links_between_periods(weights, times, labels)
     neighbours = {(period, period + 1) for period in range(len(periods) - 1)}
-    if neighbours <= links or not _is_one_chain(links, len(periods)):
+    given_order_fits = neighbours.issubset(links)
+    if given_order_fits or not _is_one_chain(links, len(periods)):
         return
     early, late = min(links - neighbours)
     notice(

@@ -159,7 +159,11 @@ class PyomoLabels:
         return _look_up(time_labels, self._time_of_label, default=UNKNOWN_TIME)
 
     def _owners_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
-        """Return the owner of each entry of a family: the players in its name and in its index."""
+        """Return the owner of each entry of a family: the players in its name and in its index.
+
+        An owner is one number. That of a team of several players comes from `self._owners`, which
+        remembers each new team.
+        """
         players_by_source = self._players_by_source(name, family, roles)
         if not players_by_source:
             return [NOBODY] * len(family.indices)

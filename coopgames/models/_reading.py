@@ -79,7 +79,11 @@ def _read_times(settings: Field, tree: Tree | None) -> list[Any]:
 
 
 def _labels_in_order(field: Field) -> list[Any]:
-    """Return a field's labels. A Python set has no order, so it is sorted or else refused."""
+    """Return a field's labels in the order of time.
+
+    A Python set has no order. One of numbers is sorted, and any other with several labels is
+    refused.
+    """
     labels = labels_in(field)
     if not isinstance(field.value, set | frozenset) or len(labels) <= 1:
         return labels
@@ -108,13 +112,15 @@ class _ModelFile(NamedTuple):
 
 def read_model(settings: Field) -> SolvedModel:
     """Read and check one model of the whole group. An error names the model or its file."""
+    # Every game file may have the keys "game" and "format".
     allowed_keys = ["game", "format", *(setting.name for setting in MODEL_SETTINGS)]
     settings.entries(allowed_keys)  # which refuses any other key
     labels = read_labels(settings)
     model = settings["model"]
     file = None
     if library_of(model.value) == "file":
-        file = _ModelFile(*model.contents(limits.MODEL_BYTES))
+        path, data = model.contents(limits.MODEL_BYTES)  # which refuses a larger file
+        file = _ModelFile(path, data)
     try:
         if file is None:
             matrix = _matrix_of_object(settings, labels)
@@ -283,7 +289,7 @@ def _read_owners(field: Field, players: list[str]) -> dict[str, int]:
     owners = {}
     for label, player in field.entries().items():
         if str(player.value) not in players:
-            hint = choices(str(player.value), players)
+            hint = choices(str(player.value), players)  # a sentence on what may have been meant
             raise player.error(f"{quoted(player.value)} is no player. {hint}")
         owners[label] = players.index(str(player.value))
     return owners

@@ -58,7 +58,7 @@ def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
     require_linear(stated)
     _require_names(stated, labels)
     parser = NameParser(labels.players, labels.times, labels.owners)
-    owners = OwnerNumbers(len(labels.players))
+    owners = OwnerNumbers(len(labels.players))  # to which `items_of` adds each team that it meets
     parsed_variables = [parser.parse(name) for name in stated.variables]
     variables = items_of(stated.variables, parsed_variables, stated.bounds, owners)
     parsed_rows = [parser.parse(name) for name in stated.rows]
@@ -103,7 +103,10 @@ def _require_names(stated: Stated, labels: Labels) -> None:
 
 
 def require_owned_labels(labels: Labels, seen: Collection[str], stated: Stated) -> None:
-    """Refuse a label in `owners` that was not `seen` in the model."""
+    """Refuse a label in `owners` that was not `seen` in the model.
+
+    `stated` is that model, from which the message takes a name as an example.
+    """
     unseen = [quoted(label) for label in labels.owners if label not in seen]
     if unseen:
         raise InputError(
@@ -241,7 +244,7 @@ def _unowned_constant_error(
 
 
 def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
-    """Try whether a few players alone have feasible plans, with all shared constants in full.
+    """Whether a few players alone may have feasible plans, with all shared constants in full.
 
     It returns False only if one is shown to have none. A trial that fails or times out gives True.
     """
@@ -249,7 +252,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     one_period = attrs.evolve(
         labels, nodes=np.zeros_like(labels.nodes), tree=Tree.line(["1"]), ownership={}
     )
-    with suppress(StillBinds, TimeoutError, RuleError), step(_TRIAL_SECONDS):
+    with suppress(StillBinds, TimeoutError, RuleError), step(limit=_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
         solver = Solver(form_without_costs, grain_of(form))
@@ -280,6 +283,7 @@ def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
         given.append(f"the constants of {listing(list(labels.common), MOST_LISTED)}")
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
+        # This is only recorded for the verdicts, while `notice` would also warn.
         record(Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat"))
 
 

@@ -4,7 +4,11 @@ A *node* is a billing period, or a node of the scenario tree, and node 0 is the 
 the whole group's value of each variable. From a later node on, a coalition solves what is left of
 the model, with the earlier variables fixed at the plan. `members` flags a coalition's players.
 
-Everything is solved when it is first asked for, through `_solver.py`.
+An *agreed* plan is one that was handed in, as a stored result's is, and is followed in place of the
+solver's. Everything is solved when it is first asked for, through `_solver.py`.
+
+GAP is the relative accuracy to which solvers work. NOISE is the fraction of a sum's terms that
+rounding may lose. CONSISTENT is the fraction by which two ways to one amount may differ.
 """
 
 import copy
@@ -128,7 +132,7 @@ class SolvedModel:
     def has_whole_numbers(self, node: int) -> bool:
         """Whether any whole-number variable is still to be chosen from a node on."""
         nodes_with_whole_numbers = self.form.variables.nodes[self.form.whole]
-        nodes_ahead = self.labels.tree.below(node)
+        nodes_ahead = self.labels.tree.below(node)  # which include the node itself
         return bool(np.isin(nodes_with_whole_numbers, nodes_ahead).any())
 
     def solve(
@@ -189,12 +193,13 @@ class SolvedModel:
         if self.agreed_plan is not None:
             return self.agreed_plan
         point = self.best.point
-        if self.breaks_ties and not self.form.whole.any():
-            point = self.solver(0).evenest_plan(self.best)
-        return self.solver(0).without_dust(point)
+        if self.breaks_ties and not self.form.whole.any():  # by the least sum of squares
+            point = self.solver(node=0).evenest_plan(self.best)
+        return self.solver(node=0).without_dust(point)
 
     @cached_property
     def _unit_costs_by_node(self) -> Any:
+        """Nodes × variables, sparse: what a unit of each costs, if its node is reached."""
         return spending_by_node(self.form.cost, self.form.variables.nodes, self.labels.tree)
 
     def _fixed_costs(self) -> Floats:
@@ -220,8 +225,9 @@ class SolvedModel:
         tree = self.labels.tree
         charges = self.form.charges(self.relaxed.duals, self.plan)  # owners × nodes
         if not np.isfinite(charges).all():
-            raise self.solver(0).unconfirmed_error(self._everyone)
-        charges_from_node_on = tree.remaining(charges / tree.chances)
+            raise self.solver(node=0).unconfirmed_error(self._everyone)
+        charges_if_reached = charges / tree.chances
+        charges_from_node_on = tree.remaining(charges_if_reached)
         return self.form.player_prices(charges_from_node_on, self._everyone)
 
     def prices_of(self, node: int, members: Flags) -> Prices:
@@ -279,8 +285,8 @@ class SolvedModel:
         if not members.any():
             return 0.0
         if members.all() and not self.best.gap:  # the plan is proved best, so its own costs count
-            remaining_costs = self.labels.tree.remaining(self.period_costs)
-            return self.sense * float(remaining_costs[node])
+            costs_from_each_node_on = self.labels.tree.remaining(self.period_costs)
+            return self.sense * float(costs_from_each_node_on[node])
         if node == 0 and members.sum() == 1:  # these costs are kept, since the bounds share them
             return self.sense * self._proved_cost_alone(player=int(members.argmax()))
         solution = self.solve(node, members, whole_numbers=True)
@@ -291,7 +297,7 @@ class SolvedModel:
     def _proved_cost_alone(self, player: int) -> float:
         """Return a player's cost alone, or raise TimeoutError if only bounds on it are proved."""
         least, most = self._search_cost_alone(player, seconds=np.inf)
-        if least < most:
+        if least < most:  # the overall time limit stopped the search
             raise TimeoutError
         return float(most)
 
@@ -341,9 +347,10 @@ class SolvedModel:
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["SolvedModel"]:
         """Yield this model along other best plans, whose periods cost `costs` within `tolerance`.
 
-        If our own plan has other period costs, one plan that has these comes first. Then come
-        plans with the same costs in which each player carries the most and the least over. Those
-        are left out if the plan was agreed, or if the game breaks ties itself.
+        There are none if `costs` come to another expected total than our own plan's. If our plan
+        has other period costs, one plan that has these comes first. Then come plans with the same
+        costs in which each player carries the most and the least over. Those are left out if our
+        plan was agreed, or was chosen among the ties by its sum of squares (`breaks_ties`).
         """
         differences = costs - self.period_costs
         has_other_total = abs(self.labels.tree.expected(differences)) > tolerance.sum()
@@ -362,9 +369,9 @@ class SolvedModel:
 
     def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
-        variable_costs = costs - self._fixed_costs()  # what is left for the plan to spend
-        for plan in self.solver(0).plans_costing(
-            self._unit_costs_by_node, variable_costs, tolerance
+        costs_to_spend = costs - self._fixed_costs()  # what is left for the plan to spend
+        for plan in self.solver(node=0).plans_costing(
+            self._unit_costs_by_node, costs_to_spend, tolerance
         ):
             extra_cost = self.form.cost @ (plan - self.plan)
             if extra_cost <= GAP * self._sum_of_cost_sizes:  # it ties with our own plan
@@ -408,10 +415,10 @@ class SolvedModel:
             if not objective.any():
                 continue
             try:
-                other_plan = self.solver(0).plan_within(
+                other_plan = self.solver(node=0).plan_within(
                     self._unit_costs_by_node, cost_limits, objective
                 )
-            except SolverError:  # a holding that costs nothing may have no limit
+            except SolverError:  # a stock that is free to carry over may grow without limit
                 continue
             if other_plan is not None:
                 yield other_plan

@@ -6,6 +6,10 @@ z flags the owners that the coalition S has, and `members` flags its players. On
 differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
 that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
 always far below it.
+
+GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
+amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose. SIGNIFICANT is
+the smallest fraction of an amount that matters.
 """
 
 import time
@@ -138,7 +142,7 @@ class Solver:
         """
         if not self.form.whole.any():
             return self.relaxed(members)
-        # A good plan that is not proved is of use only to the whole group, or after `seconds`.
+        # A plan that is not proved best is of use only for the whole group, or with a time limit.
         needs_only_proof = seconds == np.inf and not members.all()
         if needs_only_proof:  # `prove_whole` spends little effort on good plans along the way
             solve = partial(prove_whole, guess=self._warm_solver.guess)
@@ -162,7 +166,7 @@ class Solver:
 
         The further rows are limits[0] ≤ weights·x ≤ limits[1].
         """
-        noise = ROUNDING * np.abs(limits).max(axis=0)
+        noise = ROUNDING * np.abs(limits).max(axis=0)  # how far rounding may have moved each row
         program = self.group_program().with_rows(weights, limits, noise)
         program = attrs.evolve(program, cost=objective)
         solution = solve_whole(program, time.monotonic() + time_left())
@@ -175,7 +179,7 @@ class Solver:
 
         `spending` is periods × variables, so that spending·x is the cost of each period. The first
         try is for exactly these costs, since the solver uses all the slack that it gets. The
-        second is for the cheapest plan within `tolerance` of them.
+        second is for the cheapest plan that keeps just inside `tolerance` of them.
         """
         for part_of_tolerance in (0.0, _PART_OF_TOLERANCE):
             slack = part_of_tolerance * tolerance
@@ -201,7 +205,8 @@ class Solver:
 
         It names the number that is most likely to blame, in the user's own terms.
         """
-        return SolverError(refusal(self.program(members), self._name_as_user_does))
+        message = refusal(self.program(members), self._name_as_user_does)
+        return SolverError(message)
 
     def _name_as_user_does(self, noun: str, position: int) -> str:
         """Name the form's "row" or "variable" at this position, as the user's model does."""

@@ -3,6 +3,10 @@
 A *plan* is the whole group's value of each variable. A stored one must still meet the model's rows,
 give the stored total and be a best plan, or else it is refused. A plan's *gap* is how far its cost
 may be above the optimum. Costs are multiplied by `solved.sense` to get the game's own sign.
+
+TOLERANCE is the fraction by which two equal amounts may differ. NOISE is the fraction of a sum's
+terms that rounding may lose. RESIDUAL is the fraction of its terms by which a solver may miss a
+row. CONSISTENT is the fraction by which two ways to one amount may differ.
 """
 
 from collections.abc import Sequence
@@ -48,7 +52,7 @@ def plan_details(solved: SolvedModel, values: Floats) -> dict[str, Any]:
 
 def _model_digest(solved: SolvedModel) -> str:
     """Return a hash of all the numbers that the proof of the whole group's plan rests on."""
-    program = solved.solver(0).group_program()
+    program = solved.solver(node=0).group_program()
     entries = program.weights.entries
     arrays = [program.cost, program.limits, program.bounds, program.whole]
     arrays += [entries.row, entries.col, entries.data]
@@ -106,7 +110,7 @@ def _require_stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -
     """Refuse a result whose plan now comes to another total than the stored one."""
     total_now = solved.sense * cost.amount
     stored_total = _stored_total(solved, cost, result)
-    if abs(total_now - stored_total) > cost.tolerance(CONSISTENT):
+    if abs(total_now - stored_total) > cost.tolerance(relative=CONSISTENT):
         raise result["details"].error(
             f"this plan now comes to {total_now:.10g}, not {stored_total:.10g}. {_ADVICE_ON_INPUTS}"
         )
@@ -140,7 +144,7 @@ def _require_no_better_plan(
 ) -> None:
     """Solve the model, and refuse the result if a plan beats its own by more than its gap."""
     best_cost = solved.best.cost
-    if best_cost < cost.amount - stored_gap - cost.tolerance(CONSISTENT):
+    if best_cost < cost.amount - stored_gap - cost.tolerance(relative=CONSISTENT):
         stored_total = _stored_total(solved, cost, result)
         raise result["details"].error(
             f"this plan is no longer the best: another comes to "
@@ -157,7 +161,7 @@ def _gap_to_new_bound(best: Solution, cost: _PlanCost) -> float:
     above_new_plan = cost.amount - best.cost
     gap = above_new_plan + best.gap
     new_plan_is_proved = not best.gap
-    if new_plan_is_proved and gap <= cost.tolerance(TOLERANCE):
+    if new_plan_is_proved and gap <= cost.tolerance(relative=TOLERANCE):
         return 0.0
     return gap
 
@@ -180,7 +184,7 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
 
     A bound may be missed by as much as the solver of any release could miss it.
     """
-    solver = solved.solver(0)
+    solver = solved.solver(node=0)  # that of the whole model, from the first period on
     program = solver.group_program()
     allowed_miss = RESIDUAL * np.abs(plan) + solver.dust_in(plan)
     missed_by = checks.outside(plan, program.bounds)
@@ -202,7 +206,7 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     A row may be missed by as much as the solver of any release could miss it, which is a tiny
     fraction of the sizes of that row's own terms.
     """
-    solver = solved.solver(0)
+    solver = solved.solver(node=0)  # that of the whole model, from the first period on
     program = solver.group_program()
     row_values = program.weights.by_row @ plan
     missed_by = checks.outside(row_values, program.limits)

@@ -4,6 +4,8 @@ A *build* is the model that the user's builder returns for one coalition. Once i
 of its numbers stands where the whole group's does, so the two can be compared. Variables are
 matched by name, and rows by `_matching_rows.py`. An *entry* is a non-zero weight of the matrix, and
 entries are numbered row by row. Limits and bounds are 2 × items, with the lower ends first.
+
+GAP is the relative accuracy to which solvers work.
 """
 
 from collections.abc import Sequence
@@ -102,7 +104,7 @@ class Aligner:
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
-        misfit = self._describe_misfit(build, columns)
+        misfit = self._describe_misfit(build, columns)  # a new variable, or another cost or kind
         is_known = columns != MISSING
         build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])

@@ -2,6 +2,9 @@
 
 A *builder* is a function from a list of members to their model. A *build* is what it returns for
 one coalition, read as numbers and names. `members` has a flag for each player.
+
+ROUNDING is the fraction by which two tied amounts may differ. NOISE is the fraction of a sum's
+terms that rounding may lose.
 """
 
 import inspect
@@ -178,7 +181,7 @@ class Builds:
         """
         if self._lock_file is None:
             self._make_lock_file()
-        path, data = Field(file).contents(limits.MODEL_BYTES)
+        path, data = Field(file).contents(limits.MODEL_BYTES)  # which refuses a larger file
         build, taken_for_binary = read_file(data, path)
         if not self.taken_for_binary:
             self.taken_for_binary = taken_for_binary
@@ -229,7 +232,10 @@ def _in_comparable_form(build: Stated) -> Stated:
 
 
 def _meaningful_rows(build: Stated, may_be_nonzero: Flags) -> Flags:
-    """Flag the rows with a limit that have a variable which may be non-zero, or cannot hold."""
+    """Flag the rows that say something.
+
+    Such a row has a limit. It also has a variable that may be non-zero, or else 0 breaks the limit.
+    """
     lower, upper = build.limits
     has_limit = np.isfinite(lower) | np.isfinite(upper)
     has_variable = rows_with_any(build.weights, may_be_nonzero)

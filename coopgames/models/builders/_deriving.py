@@ -5,6 +5,9 @@ players each variable and row needs, and takes each number for a sum over the me
 proves to be no such sum is *held* at the whole group's value. The pattern may then be *looser* than
 a build, which means that it allows more plans. A `Numbering` says which numbers in the variables'
 names only count the members. `members` has a flag for each player.
+
+NOISE is the fraction of a sum's terms that rounding may lose. CONSISTENT is the fraction by which
+two ways to one amount may differ.
 """
 
 import time
@@ -82,7 +85,7 @@ def tested_coalitions(player_count: int) -> Flags:
 
 
 def _sampled_coalitions(player_count: int) -> Flags:
-    """Return a pair for each player, one coalition of each middle size, and some random halves.
+    """Return pairs that cover all players, a coalition of each middle size, and random halves.
 
     The draws are seeded, so a builder is always tested on the same coalitions.
     """
@@ -224,7 +227,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     """Solve some coalitions both by their builds and by the derived `form`, and return how many.
 
     One that runs out of time, or that a solver fails on, is skipped. Two values that differ raise
-    NotDerived.
+    NotDerived. `definition` gives the values of the builds.
     """
     builds = definition.builds
     # At the first node nothing is decided yet, so what is left there is the whole model.

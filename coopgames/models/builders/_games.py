@@ -6,6 +6,9 @@ every tested build, and otherwise gives only bounds. A later build may still *re
 
 A *node* is a billing period, or a node of the scenario tree. The *plan* is the whole group's value
 of each variable. `members` flags a coalition's players, or is coalitions × players for several.
+
+GAP is the relative accuracy to which solvers work. NOISE is the fraction of a sum's terms that
+rounding may lose.
 """
 
 import copy
@@ -54,8 +57,10 @@ class Source:
 
 
 class _TakesMembersAsGiven(TUGame):
+    """A static game that accepts players by the user's own labels, even if those are no text."""
+
     def members(self, coalition: Iterable[Any]) -> Flags:
-        """Flag a coalition's players, who may be named as the builder gets them, as by numbers.
+        """Flag a coalition's players, whose labels may be numbers or other objects.
 
         The game knows its players as text, so each name is turned into that. A coalition that is
         one text is passed on whole, and not letter by letter.
@@ -168,7 +173,7 @@ class Derived(FromModel):
         return super().period_costs()
 
     def alone_bounds(self) -> Floats | None:
-        """Return the derived model's bounds on each player's value alone, if it is exact."""
+        """Return bounds on each player's value alone, or None if the derived model is not exact."""
         if not self.source.is_exact:
             return None
         return super().alone_bounds()
@@ -229,6 +234,8 @@ class Built(Game):
 
 
 class StaticBuiltGame(Built, _TakesMembersAsGiven):
+    """A game without periods, in which each coalition's own model is built and solved."""
+
     def __init__(self, source: Source) -> None:
         definition = source.definition
         TUGame.__init__(self, definition.labels.players, definition.builds.group_model.kind)
@@ -239,6 +246,8 @@ class StaticBuiltGame(Built, _TakesMembersAsGiven):
 
 
 class _BuiltSubgame(_TakesMembersAsGiven):
+    """The static game that is left of a `BuiltGame` from one node on."""
+
     name = "model"
 
     def __init__(self, game: "BuiltGame", node: int) -> None:
@@ -292,7 +301,10 @@ class BuiltGame(Built, DynamicGame):
         return costs
 
     def _quadratic_costs(self, plan: Floats) -> Floats:
-        """Return ½ x·squares·x by node, if that is reached. A product falls in its later node."""
+        """Return the objective's quadratic part ½ x·squares·x in each node, if the node is reached.
+
+        A product of two variables counts in the later of their nodes.
+        """
         entries = self._group_model.squares.tocoo()
         terms = entries.data * plan[entries.row] * plan[entries.col] / 2
         nodes = np.maximum(self._variable_nodes[entries.row], self._variable_nodes[entries.col])
@@ -320,10 +332,10 @@ class BuiltGame(Built, DynamicGame):
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
         form = static_form(self._group_model)
         solver = solver_of(self._group_model, form)
-        variable_costs = costs.copy()  # what is left for the plan to spend
-        variable_costs[0] -= self._group_model.constant  # which is paid in the first period
+        costs_to_spend = costs.copy()  # what is left for the plan to spend
+        costs_to_spend[0] -= self._group_model.constant  # which is paid in the first period
         rounding = GAP * np.abs(self.period_costs()).sum()
-        for plan in solver.plans_costing(self._unit_costs_by_node, variable_costs, tolerance):
+        for plan in solver.plans_costing(self._unit_costs_by_node, costs_to_spend, tolerance):
             extra_cost = form.cost @ (plan - self.best_plan)
             if extra_cost <= rounding:  # it ties with our own plan
                 return plan

@@ -129,10 +129,11 @@ def _row_sums(entry_values: Hashes, row_starts: Integers) -> Hashes:
 def _distinct_signatures(
     features: dict[str, Hashes], test: Sequence[str], rows: Integers
 ) -> Hashes:
-    """Return a distinct hash for each of `rows`, of its finite sides and the features in `test`.
+    """Return a distinct hash for each of `rows`, made from the features in `test`.
 
-    Rows that agree in all of those are told apart by their order, so that the k-th of them in one
-    model matches the k-th in the other.
+    The feature "sides", which says which of a row's limits are finite, always counts too. Rows that
+    agree in all of those are told apart by their order, so that the k-th of them in one model
+    matches the k-th in the other.
     """
     hashes = features["sides"][rows]
     for feature in test:

@@ -166,7 +166,8 @@ def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place,
 def numberings(builds: Builds) -> list[Numbering]:
     """Return the ways to read the numbers in the builder's names, the likeliest first.
 
-    That nothing counts the members is the likeliest, unless it is evident that something does.
+    That nothing counts the members is the likeliest, unless a guess is *evident*. It is if a last
+    number goes missing with more than one player, which a player's own label would not.
     """
     nothing_counts = Numbering()
     if builds.player_count == 1:

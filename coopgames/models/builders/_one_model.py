@@ -96,7 +96,7 @@ def _at_most(weights: Any, limit: _Sums, owners: Integers, names: list[str]) -> 
 
 
 def _as_items(blocks: Sequence[_Rows]) -> Items:
-    """Join the blocks' rows into one family, with no times of their own."""
+    """Join these blocks of rows into one family, in which no row has a time of its own."""
     lower, upper = np.hstack([block.limits for block in blocks])
     names = []
     for block in blocks:
@@ -293,7 +293,7 @@ class OneModel:
             else:
                 big_m_0 = a.largest().clip(min=0)
                 weights += self._on_variables_of(entries, big_m_0)
-                b = b.minus(a.plus(-big_m_0))
+                b = b.minus(a.plus(-big_m_0))  # b − a + M_0
         return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
 
     def _on_variables_of(self, entries: Integers, weights: Floats) -> Any:

@@ -337,6 +337,7 @@ class OwnValues:
         later_nodes = labels.tree.nodes[1:]
         self._later_node_count = len(later_nodes)
         names = [*labels.players, *(f"from {node} on" for node in later_nodes)]
+        # This calls the function for coalitions of these numbered players, in `jobs` processes.
         self._calls = Calls(self._function, range(len(names)), options.jobs)
         if options.cache is None:
             return
@@ -356,7 +357,7 @@ class OwnValues:
         if node > 0:
             # An empty coalition stays empty, so that it is worth 0 without any call.
             has_node_player[:, node - 1] = members.any(axis=1)
-            self._function.plan = self._get_plan()
+            self._function.plan = self._get_plan()  # at which it fixes the earlier variables
         return self._calls.values(np.hstack([members, has_node_player]))
 
 

@@ -9,6 +9,9 @@ limit, bound and weight, and the objective's constant, is a *base* plus a *part*
 These numbers are kept in one *flat* vector. One that proves to be no such sum is *held* at the
 whole group's value. That is sound if the pattern then still allows every plan of every build. It is
 called *looser* than a build if it allows more. `members` has a flag for each player.
+
+GAP is the relative accuracy to which solvers work. NOISE is the fraction of a sum's terms that
+rounding may lose.
 """
 
 import itertools
@@ -139,7 +142,7 @@ class Pattern:
         `is_contradicted` flags the flat numbers in which the build differs from the pattern.
         """
         weights = build.numbers.weights
-        # Any other number has no parts and is as predicted, so it is the whole group's.
+        # A number that has no parts and is as predicted is the whole group's, so cannot differ.
         flat_may_differ = self.has_parts | is_contradicted
         may_differ = self.unflatten(flat_may_differ).weights
         is_continuous = ~self.group_model.whole[self.entries.col]
@@ -285,7 +288,8 @@ class _Comparison:
         has_other_numbers[rows_with_other_weight] = True
 
         actual = self._build.numbers
-        actual_matrix = self._pattern.matrix_with(np.nan_to_num(actual.weights))
+        actual_weights = np.nan_to_num(actual.weights)  # 0 for those that the build lacks
+        actual_matrix = self._pattern.matrix_with(actual_weights)
         can_bind = ~always_hold(actual_matrix, actual.limits, self._actual_bounds)
         is_unexpected = self._build.has_row & ~self._expects_row
         return has_other_numbers | (is_unexpected & can_bind)

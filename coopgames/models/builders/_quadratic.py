@@ -4,6 +4,9 @@ The solver PIQP proposes each answer, and it counts only if its dual prices prov
 are found by outer approximation, over checked mixed-integer linear programs. A *block* is a set of
 variables that products in `squares` link, so the quadratic term is a sum over the blocks. Limits
 and bounds are 2 × items, with the lower ends first.
+
+TOLERANCE is the fraction by which two equal amounts may differ. GAP is the relative accuracy to
+which solvers work. NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 from typing import Any
@@ -74,6 +77,7 @@ def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats
     best = feasible_point
     while _whole_numbers_in(program, proposal) not in tried_choices:
         tried_choices.add(_whole_numbers_in(program, proposal))
+        # Both bounds of each whole number become its proposed value.
         fixed_bounds = np.where(program.whole, proposal.round(), program.bounds)
         point = _continuous_optimum(program.within(fixed_bounds), squares)
         tangent_points.append(point)
@@ -184,7 +188,7 @@ def _continuous_optimum(program: Program, squares: Any) -> Floats:
     PIQP's tolerances are absolute, so the program is scaled first. Each row is divided by its own
     unit. Several units are tried for the amounts x, and money's is then the median cost.
     """
-    row_units = program.weights.row_units
+    row_units = program.weights.row_units  # a size for each row, taken from its weights
     scaled_rows = sparse.diags_array(1 / row_units) @ program.weights.by_row
     bounds_as_rows = sparse.eye_array(len(program.cost))
     weights = sparse.vstack([scaled_rows, bounds_as_rows]).tocsr()
@@ -194,7 +198,7 @@ def _continuous_optimum(program: Program, squares: Any) -> Floats:
         scaled = _in_units(with_rows_scaled, unit)
         point, prices = _solve_by_piqp(scaled)
         if _is_feasible(scaled, point) and _prices_prove_optimum(scaled, point, prices):
-            return program.clipped(point * unit)
+            return program.clipped(point * unit)  # to the variables' bounds
     raise SolverError(_FAILURE_MESSAGE)
 
 
@@ -231,6 +235,8 @@ def _solve_by_piqp(program: _Scaled) -> tuple[Floats, Floats]:
     is_equation = lower == upper
     is_inequality = ~is_equation & (np.isfinite(lower) | np.isfinite(upper))
     solver = _new_piqp_solver()
+    # PIQP takes the objective, the equations' weights and right sides, and then the inequalities'
+    # weights, lower limits and upper limits.
     solver.setup(
         sparse.csc_matrix(program.squares),
         program.cost,
@@ -302,5 +308,5 @@ def _allowed_gradient_errors(program: _Scaled, point: Floats, prices: Floats) ->
     """
     term_sizes = np.abs(program.cost) + abs(program.squares) @ np.abs(point)
     term_sizes += np.abs(prices) @ abs(program.weights)
-    allowed_errors: Floats = TOLERANCE * term_sizes + GAP
+    allowed_errors: Floats = TOLERANCE * term_sizes + GAP  # the program's numbers are near 1
     return allowed_errors

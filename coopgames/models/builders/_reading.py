@@ -6,6 +6,8 @@ each number is a sum over the members, that passed its tests. The pattern is *lo
 if it allows more plans. If nothing is derived, a *built* game solves each coalition's own build.
 
 A variable's *family* is its name without the labels. A *caveat* is a note beside every verdict.
+
+GAP is the relative accuracy to which solvers work.
 """
 
 import itertools
@@ -111,7 +113,7 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
             derived_game = maker.derived_game()
         except NotDerived as fault:
             why_not_derived = str(fault)
-    # This comes last, since what a builder keeps between calls may show only after many.
+    # This comes last, since a builder that remembers its calls may change only after many.
     if not _rebuilding_gives_same_numbers(builds):
         _warn_of_changing_builder()
         derived_game = None
@@ -136,6 +138,7 @@ def _rebuilding_gives_same_numbers(builds: Builds) -> bool:
 
 
 def _warn_of_changing_builder() -> None:
+    """Add the caveat that two calls of the builder gave the whole group different models."""
     notice(
         "The builder gave the whole group two different models, so each value is that of one "
         "build among many. Draw any random data once, outside the builder, and let it keep "
@@ -166,7 +169,11 @@ class _GameMaker:
         """Sentences on how the derived model was tested."""
 
     def derived_game(self) -> DerivedGame | StaticDerivedGame:
-        """Derive one model, test it on the builds and return its game, or raise NotDerived."""
+        """Derive one model, test it on the builds and return its game, or raise NotDerived.
+
+        It keeps the fit and the description of its tests, which the caveats use. A built game uses
+        the fit too, if a later step fails here.
+        """
         labels = self._labels
         if self._group_model.squares is not None:
             raise NotDerived("its objective is quadratic")
@@ -202,8 +209,8 @@ class _GameMaker:
             record(Note(self._description_of_tests, "caveat"))
         pattern = fit.pattern
         # Each entry of these sparse matrices is a way in which the model depends on a player.
-        dependencies = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
-        if dependencies == 0 and not fit.looser_coalitions:
+        dependency_count = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
+        if dependency_count == 0 and not fit.looser_coalitions:
             notice(
                 "The builder gave every coalition the same model. If that is not meant, make it "
                 "use the list of members that it is given.",
@@ -269,7 +276,8 @@ class _GameMaker:
         """Find which numbers in the variables' names only count the members, as in `x[k]`.
 
         A guess at that is trusted only if a pattern has passed its tests with it. Without one,
-        names are taken as they stand, and a variable that evidently counts may not carry over.
+        names are taken as they stand, and a variable that evidently counts is refused if it
+        carries over. A fit that is found here is kept in `_fit`.
         """
         evident_guesses = [guess for guess in numberings(self._builds) if guess.is_evident]
         if evident_guesses and self._fit is None:
@@ -337,6 +345,7 @@ class _GameMaker:
         return lines
 
     def _size_line(self) -> str:
+        """Return the summary's line on the aim and the size of the whole group's model."""
         model = self._group_model
         subject = "The whole group's model"
         return size_line(subject, model.kind, len(model.cost), len(model.rows), model.whole)
@@ -400,7 +409,10 @@ class _GameMaker:
 
 
 def _links_as_rows(model: Stated, link_count: int) -> Items:
-    """Return rows that have only names: the model's own, then one for each product of variables."""
+    """Return rows that have only names, one for each *link* that ties variables together.
+
+    The links are the model's own rows, and then the products of two variables in its objective.
+    """
     product_count = link_count - len(model.rows)
     names = [*model.rows] + ["a product in the objective"] * product_count
     family_numbers, families = number_names(names)

@@ -42,6 +42,7 @@ def read_cvxpy(problem: Any) -> Stated:
     # cvxpy minimises the negative of a profit, so the sign is turned back.
     is_profit = isinstance(problem.objective, cvxpy.Maximize)
     sense = -1.0 if is_profit else 1.0
+    # `data` lacks the objective's constant, which is the third of the numbers that this gives.
     _squares, _costs, constant, *_rows = compiled.apply_parameters(quad_obj=True)
     symmetric_squares = sense * (data["P"] + data["P"].T) / 2
     return Stated(
@@ -80,6 +81,7 @@ def _solver_data(problem: Any) -> dict[str, Any]:
     try:
         # A copy, so that the user's problem does not remember our solver.
         copy = cvxpy.Problem(problem.objective, problem.constraints)
+        # `ignore_dpp` makes cvxpy take the problem's parameters as constants.
         data, _chain, _inverse = copy.get_problem_data(_StandInSolver(), ignore_dpp=True)
     except Exception as error:  # cvxpy has several types for what it cannot compile
         cause = shorten(" ".join(str(error).split()), most=300)

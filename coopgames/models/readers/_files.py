@@ -83,7 +83,8 @@ def _parse_lp(text: str, path: Path) -> Any:
     require_sound_lp(text, str(path))
     model, cause = _read_by_highs(text, ".lp")
     if model is None:
-        raise _unreadable_error(path, cause, faulty_statement(text, _is_readable_lp))
+        faulty = faulty_statement(text, is_readable=_is_readable_lp)
+        raise _unreadable_error(path, cause, faulty)
     if not _has_variables(model):
         raise _unreadable_error(path, cause, faulty=None)
     return model
@@ -148,7 +149,7 @@ def _read_by_highs(text: str, suffix: str) -> tuple[Any, str]:
     solver = highspy.Highs()
     solver.setOptionValue("log_to_console", False)
     # By default HiGHS would drop tiny weights, refuse huge ones, and take a huge cost for infinite.
-    solver.setOptionValue("small_matrix_value", ROUNDING)
+    solver.setOptionValue("small_matrix_value", ROUNDING)  # it drops only weights up to this
     solver.setOptionValue("large_matrix_value", np.inf)
     solver.setOptionValue("infinite_cost", np.inf)
     log: list[str] = []
@@ -284,7 +285,7 @@ def _users_row_name(name: str) -> str:
     """Return a row's name as the user gave it, without Pyomo's `c_u_…_` or linopy's number."""
     wrapped = _PYOMO_ROW.fullmatch(name)
     if wrapped:
-        return wrapped[1]
+        return wrapped[1]  # what is between Pyomo's prefix and the last underscore
     return _without_linopy_number(name)
 
 
@@ -296,7 +297,8 @@ def _taken_for_binary(stated: Stated, text: str) -> list[str]:
     bounded_names: set[str] = set()
     section = _BOUNDS_SECTION.search(text)
     if section:
-        for line in section[1].splitlines():
+        text_under_heading = section[1]
+        for line in text_under_heading.splitlines():
             # A line is `UP BND x 40` or `UP x 40`, so the variable is the second or third word.
             bounded_names.update(line.split()[1:3])
     _, upper = stated.bounds

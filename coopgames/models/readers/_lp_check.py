@@ -82,7 +82,8 @@ class _PendingStatement:
 
     def is_complete(self) -> bool:
         """Whether the last line ends in no sign or colon, and a row has had its comparison."""
-        last_character = self.lines[-1][-1]
+        last_line = self.lines[-1]
+        last_character = last_line[-1]
         if last_character in "+-<>=:":
             return False
         is_row = self.section == "st"
@@ -110,14 +111,14 @@ def _silent_problem(statement: Statement) -> str | None:
     constant on the left side of a row.
     """
     _name, _, terms = statement.text.rpartition(":")
-    for pattern, problem in _MISREAD_PATTERNS:
+    for pattern, problem in _MISREAD_PATTERNS:  # for the comma, and for the typeset signs
         misread = pattern.search(terms)
         if misread:
             return f"{quoted(misread[0])} {problem}"
     # A range such as 1 <= x <= 5 has two comparisons, and may start with a constant.
     is_one_sided_row = statement.section == "st" and len(_COMPARISON.findall(terms)) == 1
     if is_one_sided_row:
-        constant = _CONSTANT_ON_THE_LEFT.search(terms)
+        constant = _CONSTANT_ON_THE_LEFT.search(terms)  # whose group 1 is the number
         if constant and float(constant[1]) != 0:
             return f"the number {constant[1]} has no variable. Move it to the right-hand side."
     return None

@@ -41,7 +41,7 @@ def require_sound_mps(text: str, file: str) -> None:
 
 
 def _lines_to_check(text: str) -> Iterator[tuple[int, str, str]]:
-    """Yield the number, the section and the text of each data line in the checked sections."""
+    """Yield the number, section and text of each data line under ROWS, COLUMNS and the like."""
     section = ""
     for line_number, line in enumerate(text.split("\n"), start=1):
         words = line.split(maxsplit=1)
@@ -101,7 +101,11 @@ class _Checker:
             self._check_pairs(fields)
 
     def _declare_row(self, fields: list[str]) -> None:
-        """Check a ROWS line, which has a row's kind and a new name, and remember that name."""
+        """Check a ROWS line, which has a row's kind and a new name, and remember that name.
+
+        The kinds are N for a row with no limit, such as the objective, E for =, L for ≤ and G for
+        ≥.
+        """
         if len(fields) != 2 or fields[0] not in ("N", "E", "L", "G"):
             raise InputError("this is no row. Write N, E, L or G, and then the row's name.")
         name = fields[1]

@@ -61,7 +61,7 @@ def _exported(problem: Any) -> dict[str, Any]:
             warnings.simplefilter("ignore", DeprecationWarning)  # of what PuLP 4 is to drop
             # The export adds a dummy variable to what it is called on.
             data: dict[str, Any] = problem.deepcopy().toDict()
-            keys = list(problem.constraints)
+            keys = list(problem.constraints)  # PuLP gives one to each row, even to an unnamed one
     except PulpError as error:
         raise InputError(
             f"PuLP cannot export it ({str(error)[:200]}). Give each variable a name of its own."

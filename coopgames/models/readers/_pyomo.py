@@ -101,7 +101,7 @@ def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> C
     """Turn the collected terms into matrices, over only the variables that the model uses."""
     used_columns = collector.used_columns()
     variables = [collector.variables[column] for column in used_columns.tolist()]
-    objective_and_rows = collector.weights()[:, used_columns]
+    objective_and_rows = collector.weights()[:, used_columns]  # the objective is the first row
     objective_row = objective_and_rows[:1]
     squares = collector.squares()[used_columns][:, used_columns]
     stated = Stated(
@@ -193,7 +193,10 @@ class _TermCollector:
     """
 
     def __init__(self, declared: list[Any], fixed: list[Any], rank: Callable[[Any], int]) -> None:
-        """`declared` has all the model's variables, and `fixed` those that the user had fixed."""
+        """`declared` has all the model's variables, and `fixed` those that the user had fixed.
+
+        `rank` returns a variable's rank. Each declared variable gets its column here.
+        """
         self.variables: list[Any] = []
         self._column_of_id: dict[int, int] = {}
         for variable in declared:
@@ -239,7 +242,9 @@ class _TermCollector:
         """Return a constraint as lower ≤ body ≤ upper, with ±∞ for a limit that it lacks."""
         try:
             lower, body, upper = row.to_bounded_expression()
-        except Exception:  # a limit is a fixed variable, or else the second try names the fault
+        except Exception:
+            # A limit may hold a fixed variable, so this tries again with its value. Any other
+            # fault comes up again, and is then named.
             with self._fixed_variables_as_values(row.expr, row_number), _errors_naming(row):
                 lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
         with _errors_naming(row):
@@ -301,8 +306,8 @@ class _TermCollector:
     def _fixed_variables_as_values(self, expression: Any, row: int) -> Iterator[None]:
         """Inside the block, fix the expression's variables that the user had fixed.
 
-        Pyomo then uses their values, so each is recorded as a factor in this row. Memberships are
-        left as variables.
+        Pyomo then uses their values, so each is recorded as a factor in this row, without saying
+        which variable it multiplies. Memberships are left as variables.
         """
         variables = []
         for variable in identify_variables(expression):
@@ -363,6 +368,7 @@ def _errors_naming(component: Any) -> Iterator[None]:
 
 
 def _not_linear_error(component: Any, row: int) -> InputError:
+    """Return the error for a non-linear constraint, or objective if `row` is OBJECTIVE."""
     if row == OBJECTIVE:
         cure = "linearly or as a convex quadratic"
     else:

@@ -97,6 +97,7 @@ def with_infinities(limits: Floats) -> Floats:
 def rounded_inwards(bounds: Floats, whole: Flags) -> Floats:
     """Return the bounds with those of whole numbers rounded inwards: [0.5, 3.7] becomes [1, 3]."""
     lower, upper = bounds
+    # The tiny TOLERANCE keeps an upper bound such as 2.9999999999999 from becoming 2.
     rounded = [np.ceil(lower - TOLERANCE), np.floor(upper + TOLERANCE)]
     return np.where(whole, rounded, bounds)
 
