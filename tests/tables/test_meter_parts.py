@@ -51,6 +51,24 @@ def test_names_that_only_start_alike_are_not_asked_about(read):
     assert len(read(columns)) == 3
 
 
+@pytest.mark.parametrize("name", ["Moss", "Day", "High Street 4"])
+@pytest.mark.parametrize(("unit", "per_kwh"), [("kWh", 1), ("Wh", 1000), ("kW", 1)])
+def test_a_members_name_does_not_depend_on_its_unit(read, name, unit, per_kwh):
+    columns = {
+        "Kaya import (kWh)": HOUSE,
+        "Lund import (kWh)": CAR,
+        f"{name} import ({unit})": per_kwh * OTHER,
+    }
+    expected = pytest.approx({"Kaya": HOUSE.sum(), "Lund": CAR.sum(), name: OTHER.sum()})
+    if name == "Day":  # it may be a register, so the user is asked
+        with pytest.raises(Doubt) as caught:
+            read(columns)
+        assert dict(caught.value.answers[0].settings) == {"layout": "periods-down"}
+        assert read(columns, layout="periods-down") == expected
+    else:
+        assert read(columns) == expected
+
+
 def test_a_car_is_added_to_the_house(read):
     columns = {"Home": ["Oak"] * 48, "House load (kWh)": HOUSE, "EV load (kWh)": CAR}
     assert by_first_choice(read, columns) == pytest.approx({"Oak": (HOUSE + CAR).sum()})

@@ -193,32 +193,44 @@ def _names_that_are_registers(names: list[str]) -> set[str]:
 
 
 def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
-    """Split each title that ends in a measure which several members have, at the longest such.
+    """Split each title that ends in a measure which several members have, in whatever unit.
 
     Totals, parts of other columns and columns that hold no energy are left out.
     """
-    shared_measures = sorted(_shared_measures(titles), key=len, reverse=True)
+    shared_measures = _shared_measures(titles)
     split_titles = {}
     for title in titles:
-        endings = [measure for measure in shared_measures if title.endswith(f" {measure}")]
-        if not endings or _says_total(title) or role_of(title) in (OTHER, PART):
+        ending = _longest_ending_among(shared_measures, title)
+        if not ending or _says_total(title) or role_of(title) in (OTHER, PART):
             continue
-        longest_ending = endings[0]
-        name = title.removesuffix(longest_ending).strip(" _-,:/|")
+        name = title.removesuffix(ending).strip(" _-,:/|")
         if name:
-            split_titles[title] = _SplitTitle(name, measure=longest_ending)
+            split_titles[title] = _SplitTitle(name, measure=ending)
     return split_titles
 
 
-def _shared_measures(titles: list[str]) -> list[str]:
-    """The measures of energy that stand beside a member's name in more than one title."""
+def _longest_ending_among(measures: set[str], title: str) -> str:
+    """The title's longest ending after a space that, less its unit, is one of these; or ''."""
+    if not measures:
+        return ""
+    for spaces in re.finditer(" +", title):
+        ending = title[spaces.end() :]
+        if without_unit(ending) in measures:
+            return ending
+    return ""
+
+
+def _shared_measures(titles: list[str]) -> set[str]:
+    """The measures of energy, without units, that stand beside a name in more than one title."""
     measure_counts: Counter[str] = Counter()
     for title in titles:
-        if role_of(title) in ENERGY_ROLES and not is_nameless(title):
-            measure_counts[_measure_in(title)] += 1
-    repeated = [measure for measure, count in measure_counts.items() if count > 1]
-    # The word that gave a title its role may have gone with the name, as in `Producer 1 (kWh)`.
-    return [measure for measure in repeated if role_of(measure) in ENERGY_ROLES]
+        if role_of(title) not in ENERGY_ROLES or is_nameless(title):
+            continue
+        measure = _measure_in(title)
+        # The word that gave a title its role may have gone with the name, as in `Producer 1 (kWh)`.
+        if role_of(measure) in ENERGY_ROLES:
+            measure_counts[without_unit(measure)] += 1
+    return {measure for measure, count in measure_counts.items() if count > 1}
 
 
 def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
@@ -425,15 +437,17 @@ def _headings_by_title(
 def _confirmed_member_names(titles: list[str], bare_names: list[str]) -> set[str]:
     """The names in titles of energy, where another title has the same name or the same measure.
 
-    `bare_names` are the titles that have no word for a measure, without their units.
+    Measures are compared without their units. `bare_names` are the titles that have no word for a
+    measure, also without their units.
     """
     energy_titles = [title for title in titles if role_of(title) in ENERGY_ROLES]
     name_counts = Counter(member_name_in(text) for text in energy_titles + bare_names)
-    measure_counts = Counter(_measure_in(title) for title in energy_titles)
+    measures = [without_unit(_measure_in(title)) for title in energy_titles]
+    measure_counts = Counter(measures)
     names = set()
-    for title in energy_titles:
+    for title, measure in zip(energy_titles, measures, strict=True):
         name = member_name_in(title)
-        is_confirmed = name_counts[name] > 1 or measure_counts[_measure_in(title)] > 1
+        is_confirmed = name_counts[name] > 1 or measure_counts[measure] > 1
         if name and is_confirmed:
             names.add(name)
     return names
