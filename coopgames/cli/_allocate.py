@@ -14,10 +14,10 @@ _SAMPLING_OPTIONS = ("samples", "seed")
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags, and those of the games and rules."""
     parser.add_argument("--rule", metavar="NAME", help="`coopgames plugins` lists the rules")
-    for name in _SAMPLING_OPTIONS:
+    for name in _SAMPLING_OPTIONS:  # `samples` and `seed`, which are options of the rule `shapley`
         summary = registry().rule_options()[name].help
         parser.add_argument(f"--{name}", type=int, metavar="N", help=f"shapley: {summary}")
-    _shared.add_run_flags(parser)
+    _shared.add_output_and_time_flags(parser)
     _shared.add_game(parser)
     _shared.add_rule_options(parser)
 

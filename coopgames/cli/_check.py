@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, default="auto", help="how to check")
     parser.add_argument("--exact", action="store_true", help="do not allow for rounding to cents")
-    _shared.add_run_flags(parser)
+    _shared.add_output_and_time_flags(parser)
     group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
     for name in _SPLIT_SETTINGS:
         may_repeat = name in ("where", "accept")
@@ -106,15 +106,18 @@ def _repair_if_needed(
     if stability.verdict == "stable" and not must_be_made_exact:
         result = as_result(split, stability, options.time_limit)
         no_changes = np.zeros_like(split.bills)
-        return Repair("repaired", result=result, changes=no_changes)
+        # "repaired" is the status of any outcome that has a stable split.
+        return Repair(status="repaired", result=result, changes=no_changes)
     return repair(game, split, time_limit=options.time_limit)
 
 
 def _repair_text(repaired: Repair, split: AgreedSplit, stability: Stability, show_all: bool) -> str:
     """The repair in words: its changes and warnings, or else why there is none."""
     if repaired.result is not None and repaired.changes is not None:
-        changes = changes_text(split.game, repaired.changes, show_all, repaired.nearest)
+        is_proved_least_change = repaired.nearest
+        changes = changes_text(split.game, repaired.changes, show_all, is_proved_least_change)
         return paragraphs(changes, *warnings(repaired.result))
-    if stability.obstacles:  # the verdict has listed them already, so the headline is enough
+    # Obstacles say why no split is stable. The verdict lists them, so the first line is enough.
+    if stability.obstacles:
         return str(repaired).splitlines()[0]
     return str(repaired)

@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rule", metavar="NAME", action="append", help="repeat for more (default: all that apply)"
     )
-    _shared.add_run_flags(parser)
+    _shared.add_output_and_time_flags(parser)
     _shared.add_game(parser)
     _shared.add_rule_options(parser)
 

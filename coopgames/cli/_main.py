@@ -151,7 +151,7 @@ def _run_with_questions(arguments: list[str]) -> int:
         options = _parse([*arguments, *answer_flags])
         try:
             with showing_progress():
-                status: int = options.run(options)
+                status: int = options.run(options)  # the `run` of the chosen subcommand
         except Doubt as doubt:
             answer_flags += _ask_or_raise(doubt, options)
             continue

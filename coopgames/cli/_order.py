@@ -41,7 +41,8 @@ def run(options: argparse.Namespace) -> int:
 def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge]:
     """The itemised charges of the plan that was agreed in `--split`, or else of a new plan.
 
-    An agreed plan that no longer fits the game's inputs raises InputError.
+    `charges_in` gives them as invoices state them: in whole packs, and with VAT. An agreed plan
+    that no longer fits the game's inputs raises InputError.
     """
     if options.split:
         split = agreed_split(game, options.split, options.time_limit, must_fit=True)

@@ -25,9 +25,10 @@ def ask(doubt: Doubt) -> list[str]:
     The user types an answer's number or a column's header, `m` to see the less likely answers too,
     or `q` to stop. Stopping, or the end of the input, raises InputError.
     """
-    question = doubt.asked[0]
+    question = doubt.asked[0]  # a doubt may bundle several questions
     shown = question.answers
-    all_answers = [*question.answers, *question.more]
+    less_likely_answers = question.more
+    all_answers = [*shown, *less_likely_answers]
     print(printable(str(question)), file=sys.stderr)
     _print_numbered(shown)
     while True:
@@ -63,7 +64,8 @@ def _prompt(shown: list[Choice], all_answers: list[Choice]) -> str:
     """The line that says what may be typed. The answers `shown` are the first of `all_answers`."""
     ways = [f"Choose 1 to {len(shown)}"]
     hidden = all_answers[len(shown) :]
-    if _answers_by_header(hidden):
+    some_hidden_answer_names_a_column = bool(_answers_by_header(hidden))
+    if some_hidden_answer_names_a_column:
         ways.append("type another column's header")
     if hidden:
         ways.append(f"m for {len(hidden)} more")

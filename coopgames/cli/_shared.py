@@ -32,7 +32,7 @@ def seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
 
 
-def add_run_flags(parser: argparse.ArgumentParser) -> None:
+def add_output_and_time_flags(parser: argparse.ArgumentParser) -> None:
     """Add `--out`, `--all` and `--time-limit`."""
     parser.add_argument(
         "--out",

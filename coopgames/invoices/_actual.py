@@ -82,7 +82,8 @@ def read_delivered(
     """The units delivered by the table `actual.delivered`, as products × players × periods.
 
     `planned` has the same shape. Where the table has no row for a planned amount of this month,
-    that amount is taken if `actual.unlisted` is "planned", and otherwise 0.
+    that amount is taken if `actual.unlisted` is "planned". Otherwise it is 0, with a note. But if
+    most of them lack a row and `unlisted` is not given, this raises a question.
     """
     listed = _read_deliveries(actual.delivered, game, products, in_month)
     is_expected = (planned.round(DECIMALS_KEPT) > 0) & in_month
@@ -102,7 +103,8 @@ def _read_deliveries(
 ) -> _ListedDeliveries:
     """Read the table of deliveries with this file name, and note its rows of other months."""
     options = TableOptions(has_flags=False)  # no flags of the command apply to this table
-    table = find_table(open_grid(name, options, topic="delivered"), options)
+    grid = open_grid(name, options, topic="delivered")  # `topic` is the sheet to prefer
+    table = find_table(grid, options)
     entries = read_entries(table, options, Known(periods=game.periods))
     positions = _positions_of(entries, game, products, table.source)
 
@@ -134,18 +136,20 @@ def _positions_of(entries: Entries, game: Game, products: Sequence[str], source:
     return _Positions(
         products=product_indices,
         players=player_by_code[entries.players.codes],
-        periods=_period_of_each_row(entries.periods.column, game),
+        periods=_period_of_each_row(labels=entries.periods.column, game=game),
     )
 
 
 def _period_of_each_row(labels: Column, game: Game) -> Integers:
     """For each cell of a column of periods, the index of that period in the game."""
+    # `dates=None` leaves it open whether a date has the day or the month first.
     period_by_distinct_label = locate(labels, game.periods, dates=None)
     distinct_label_by_row = labels.codes
     return period_by_distinct_label[distinct_label_by_row]
 
 
 def _note_rows_of_other_months(source: str, is_row_in_month: Flags) -> None:
+    """Tell the user how many rows of the table `source` are left out, if any are."""
     other_row_count = int((~is_row_in_month).sum())
     if other_row_count:
         notice(f"{source}: left out {counted(other_row_count, 'row')} of other months.")
@@ -174,7 +178,7 @@ def _report_missing(problem: str, must_ask: bool) -> None:
     if must_ask:
         raise Doubt(
             f"{problem} Did those come as planned, or did nothing come? Say so with --unlisted.",
-            [("unlisted", answer) for answer in UNLISTED],
+            answers=[("unlisted", value) for value in UNLISTED],  # each is a setting and its value
         )
     notice(f"{problem} They count as not delivered; --unlisted changes that.")
 
@@ -198,15 +202,18 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
     If it has a column of dates, only the rows of this month count. A note tells the user the sum.
     """
     options = TableOptions(has_flags=False)  # no flags of the command apply to this table
-    table = find_table(open_grid(name, options, topic="invoice"), options)
-    roles = Roles(table, options)
-    roles.choose_optional("period")
-    numeric_columns = [column for column in roles.free() if holds_numbers(column)]
+    grid = open_grid(name, options, topic="invoice")  # `topic` is the sheet to prefer
+    table = find_table(grid, options)
+    roles = Roles(table, options)  # keeps track of what each column is found to hold
+    roles.choose_optional("period")  # finds the column of dates, if there is one
+    other_columns = roles.free()
+    numeric_columns = [column for column in other_columns if holds_numbers(column)]
     amount_column = _choose_amount_column(roles, numeric_columns)
 
     body = _without_total_rows(table, numeric_columns)
     amounts = _amounts_in(body, amount_column)
-    date_columns = body.current_versions(roles.of("period"))  # with only the body's rows
+    date_columns_with_totals = roles.of("period")
+    date_columns = body.current_versions(date_columns_with_totals)  # with only the body's rows
     if date_columns:
         row_periods = _period_of_each_row(date_columns[0], game)
         amounts = amounts[in_month[row_periods]]
@@ -221,7 +228,7 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
 def _choose_amount_column(roles: Roles, numeric_columns: list[Column]) -> Column:
     """The column of numbers with a title like `Amount`, or else the only one. Asks if unclear."""
-    titled = roles.headed("amount", _AMOUNT_WORDS)
+    titled = roles.headed(role="amount", vocabulary=_AMOUNT_WORDS)
     candidates = [column for column in titled if column in numeric_columns]
     if not candidates:
         candidates = numeric_columns
@@ -239,7 +246,8 @@ def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
 
 def _amounts_in(body: Table, column: Column) -> Floats:
     """The column's numbers in the rows that `body` has kept of its table. A blank counts as 0."""
-    body_columns = body.current_versions([column])
+    body_columns = body.current_versions([column])  # the same column, without the dropped rows
+    # With `decimal=None` the decimal mark is inferred. `separator` is the one between cells.
     (amounts,) = read_numbers(
         body_columns, decimal=None, separator=body.grid.separator, signed=True
     )

@@ -36,8 +36,8 @@ from coopgames.invoices._writing import (
     write_replaceable,
 )
 
-_FIRST_SUMMARY = "summary.xlsx"
-_PENDING = ".issuing "
+_PLAIN_SUMMARY_NAME = "summary.xlsx"
+_PENDING_MANIFEST_PREFIX = ".issuing "
 
 
 class AlreadyIssuedError(InputError):
@@ -71,7 +71,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         month = numbered(attrs.evolve(bill_month(billing), date=date))
         other_months = first_records(folder)
         _require_no_period_invoiced(month, folder, other_months)
-        summary = _FIRST_SUMMARY
+        summary = _PLAIN_SUMMARY_NAME
         if other_months:  # the first month in the folder has taken the plain name
             summary = f"summary {file_name(month.name)}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction=0)
@@ -144,9 +144,9 @@ def _reconstruct_first_issue(billing: Billing, folder: Path, record: Record) -> 
 
 
 def _billed_in_the_old_way(billing: Billing) -> Month:
-    """The month billed by the plan's fractions and without VAT, with no notes to the user."""
-    with rehearsing():
-        return bill_month(billing, "plan")
+    """The month billed as older releases did it: without whole packs, and without VAT."""
+    with rehearsing():  # so that the user sees no messages from this trial
+        return bill_month(billing, basis="plan")
 
 
 def _billed_like(issued: Month, billing: Billing) -> Month:
@@ -219,7 +219,7 @@ def _covers(record: Record, issued_name: str, period: Period) -> bool:
     The oldest records do not list their periods. For them, the name must be that of the period or
     of its month.
     """
-    if record.starts is not None:
+    if record.starts is not None:  # the `start` of each period that it has invoiced
         return period.start in record.starts
     names_of_period = (period.label, period.start, period.month)
     return any(file_name(name) == issued_name for name in names_of_period)
@@ -238,5 +238,5 @@ def _write_issue(folder: Path, record: Record, correction: int) -> list[Path]:
         documents,
         record_name=record_name(month_name, correction),
         record=record.to_bytes(),
-        pending_name=f"{_PENDING}{file_name(month_name)}",
+        pending_name=f"{_PENDING_MANIFEST_PREFIX}{file_name(month_name)}",
     )

@@ -158,7 +158,7 @@ class Month:
         """The day by which to pay; None without a date, or if the issuer sets no term."""
         if self.date is None or self.issuer.days_to_pay is None:
             return None
-        return self.date + datetime.timedelta(self.issuer.days_to_pay)
+        return self.date + datetime.timedelta(days=self.issuer.days_to_pay)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `invoice --json` prints."""

@@ -254,7 +254,7 @@ def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
 
     At each rate, the members' VAT adds up to the VAT on all their lines together.
     """
-    accounts = [Account(lines, vat=Counter()) for lines in lines_by_player]
+    accounts = [Account(lines, vat=Counter()) for lines in lines_by_player]  # `vat`: cents by rate
     net_cents_by_player = [cents_by_rate(lines) for lines in lines_by_player]
     rates: set[float] = set()
     for net_cents in net_cents_by_player:

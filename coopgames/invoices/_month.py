@@ -121,18 +121,22 @@ def _invoices(
 
 def _require_balance(result: Allocation) -> None:
     """Raise if the bills do not add up to what is due, beyond the rounding that is allowed."""
-    imbalances = find_imbalances(result.game, result.bills, result.stability.allowed_rounding)
+    allows_rounding_to_cents = result.stability.allowed_rounding
+    imbalances = find_imbalances(result.game, result.bills, rounded=allows_rounding_to_cents)
     if imbalances:
+        period_and_amounts = str(imbalances[0])  # such as "May (12.00 against 10.00: 2.00 over)"
         raise InputError(
-            f"These bills do not add up to what is due in {imbalances[0]}. "
+            f"These bills do not add up to what is due in {period_and_amounts}. "
             "Mend them with `coopgames check --repair`."
         )
 
 
 def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
-    """The game's charges in whole "packs", in the plan's "fractions", or as the bare "plan".
+    """The game's charges on this `basis`. If it itemises nothing, the bills become one charge.
 
-    The first two have VAT. If the game itemises nothing, the bills become a single charge.
+    With "packs" they are as `game.charges_in` states them for invoices: in whole packs, with VAT.
+    With "fractions" they keep the VAT, but have the plan's units. With "plan" they are the plain
+    `game.charges`, which have neither packs nor VAT.
     """
     game = result.game
     if basis == "plan":

@@ -129,7 +129,8 @@ def _table_flowable(table: Table) -> platypus.Table:
     """The table for reportlab. Text wraps; the header and the last total are bold."""
     texts = _cell_texts(table)
     widths, font_size = _fit_columns(table, texts)
-    bold_rows = {0}
+    header_row = 0
+    bold_rows = {header_row}
     if table.totals:
         bold_rows.add(len(texts) - 1)
     rows = []
@@ -137,7 +138,7 @@ def _table_flowable(table: Table) -> platypus.Table:
         font = BOLD if row_index in bold_rows else REGULAR
         rows.append(_with_wrapping_text(table, row_texts, font, font_size))
     style = _cell_style(font_size, bold_rows) + _rule_style(table)
-    return platypus.Table(rows, widths, style=style, repeatRows=1)
+    return platypus.Table(rows, widths, style=style, repeatRows=1)  # the header is on every page
 
 
 def _cell_texts(table: Table) -> list[list[str]]:

@@ -31,7 +31,7 @@ def periods_of(game: Game) -> list[Period]:
 
 
 def _starts(labels: Sequence[str], days: Sequence[datetime.date] | None) -> list[str]:
-    """Each period's first day, from `days`; or its label, unless all have a day of their own."""
+    """The periods' first `days` as texts; or the labels, if there are no days or two are equal."""
     if days and len(set(days)) == len(days):
         return [str(day) for day in days]
     return list(labels)

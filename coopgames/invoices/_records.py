@@ -186,7 +186,8 @@ def _read_summary_lines(path: Path) -> dict[str, list[Line]]:
 def _sheet_rows(path: Path, sheet: str) -> list[list[Cell]]:
     """The rows of a workbook's sheet, below the header."""
     with reading_only({path.name: path}):  # the table reader opens files by name
-        grid = open_grid(path.name, TableOptions(sheet=sheet), topic="")
+        no_sheet_to_prefer = ""  # the options name the sheet
+        grid = open_grid(path.name, TableOptions(sheet=sheet), topic=no_sheet_to_prefer)
         columns = grid.columns_from(1)  # every column, from the second row on
     if not columns:
         return []

@@ -24,8 +24,8 @@ _VERDICTS = {
 }
 _WITH_TWO_DECIMALS = 1.0
 """The `scale` at which an amount is written with two decimals, however small it is."""
-_OF_THE_PLAN = "That is about the plan, not about what was really delivered or invoiced."
-_PACKED = (
+_ABOUT_THE_PLAN_ONLY = "That is about the plan, not about what was really delivered or invoiced."
+_REMARK_ON_PACKING = (
     "Goods are packed in whole units. Where the plan gives you a fraction more or less, the "
     "balancing amount makes up the difference."
 )
@@ -42,7 +42,7 @@ def remarks_on_charges(charges: Sequence[Charge], player: int, in_month: Flags) 
         if cents:
             remarks.append(f"{charge.label} is {amount:z,.2f}. The amounts above include it.")
     if any(_is_packed_unlike_the_plan(charge, player, in_month) for charge in charges):
-        remarks.append(_PACKED)
+        remarks.append(_REMARK_ON_PACKING)
     return remarks
 
 
@@ -67,7 +67,7 @@ def remarks_on_total(
         side = "more" if cents > planned_cents else "less"
         gap = format_cents(abs(cents - planned_cents))
         remarks.append(f"The plan was {format_cents(planned_cents)}, so this is {gap} {side}.")
-    if game.provenance.caveats:  # their own words may name other members
+    if game.provenance.caveats:  # doubts about the data: not quoted, as they may name other members
         remarks.append("The organiser went on although the reading of the data was in doubt.")
     if cents < 0:
         remarks.append("The group owes you this amount.")
@@ -81,7 +81,7 @@ def remarks_on_total(
         if has_vat:
             basis += " and before VAT"
         remarks.append(f"{basis}, you {saving}.")
-    remarks.append(f"{_verdict_sentence(result.stability)} {_OF_THE_PLAN}")
+    remarks.append(f"{_verdict_sentence(result.stability)} {_ABOUT_THE_PLAN_ONLY}")
     return remarks
 
 
@@ -104,7 +104,8 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     """The words after "you" on what a member saves or loses against going alone.
 
     The saving may be known only between bounds. The phrase is then "save at least" or "lose at
-    least" with the bound nearer to 0, or blank if the bounds do not tell which it is.
+    least" with the bound nearer to 0, or blank if the bounds do not tell which it is. It ends with
+    the member's total in the group, against its total alone.
     """
     least_saving, most_saving = result.saving_bounds[player]
     is_known_exactly = least_saving == most_saving
