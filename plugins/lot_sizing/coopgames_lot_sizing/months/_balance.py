@@ -58,7 +58,7 @@ def periods_before(record: Record, periods: Sequence[str]) -> int:
             f"the new forecast starts in period {periods[0]}, which is neither in this run "
             "nor straight after it. Give the run that covers it, or label the forecast's periods."
         )
-    tree = record.result["tree"].tree()
+    tree = record.result["tree"].tree()  # None if the result has no scenario tree
     if start == 0 or tree is None or tree.is_line:
         return start
     if start == len(record.periods):
@@ -152,7 +152,8 @@ def had_whole_demand(record: Record) -> Flags:
 
 def _opening_balance(record: Record) -> Balance:
     """The stock, its ages if recorded, and the overdue demand that the result started with."""
-    balance = Balance.of_stock(record.by_player("opening_stock", entry_shape=()))
+    stock = record.by_player("opening_stock", entry_shape=())  # products × retailers: no periods
+    balance = Balance.of_stock(stock)
     if record["opening_lots"].given:
         balance = attrs.evolve(balance, lots=record.by_age("opening_lots"))
     return attrs.evolve(balance, overdue=record.by_age("opening_late"))
@@ -172,7 +173,7 @@ def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) ->
     Results of an older format do not list these units as late. They are the part of `past_demand`
     that stock and older orders did not cover. Both arrays are products × retailers × past periods.
     """
-    opening_stock = record.by_player("opening_stock", entry_shape=())
+    opening_stock = record.by_player("opening_stock", entry_shape=())  # it has no axis of periods
     arrived = record.by_player("on_order")[..., :periods_passed].sum(axis=-1)
     supply = opening_stock + arrived  # products × retailers, as are the next
     wanted = past_demand.sum(axis=-1)

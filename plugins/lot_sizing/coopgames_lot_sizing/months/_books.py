@@ -129,9 +129,10 @@ def _placed_order_details(
         details["on_order"] = labeller.by_player([product.on_order for product in products])
         details["earlier"] = [_stored_fields(charge) for charge in books.earlier]
     if books.placed_value is not None and books.placed_value.any():
-        details["placed_value"] = books.placed_value
+        details["placed_value"] = books.placed_value  # by period, the value of the goods
     if books.placed_units is not None and books.placed_units.any():
-        details["placed_units"] = labeller.by_product(list(books.placed_units))
+        units_paid_for = list(books.placed_units)  # an array by period for each product
+        details["placed_units"] = labeller.by_product(units_paid_for)
     return details
 
 

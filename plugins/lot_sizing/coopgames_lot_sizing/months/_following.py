@@ -40,7 +40,7 @@ class Follower(Protocol):
     def period_costs(self) -> Floats:
         """What the plan costs the group in each period."""
 
-    def confirm_plan(self) -> float:
+    def search_for_saving(self) -> float:
         """Prove the plan best as far as time allows. Returns what a better plan found saves."""
 
 
@@ -89,8 +89,9 @@ def _require_best_plan_to_stay_best(followed: Follower, record: Record) -> None:
     was_proved_best = record.plan_gap() == 0
     if not was_proved_best:
         return
-    saving_of_better_plan = followed.confirm_plan()  # 0 if none is found
+    saving_of_better_plan = followed.search_for_saving()  # 0 if none is found
     if saving_of_better_plan:
+        # In the whole message, "them" are the inputs that no longer fit the plan.
         difference = f"with them, another plan costs {saving_of_better_plan:,.2f} less"
         raise _misfit_error(record, difference)
 
@@ -113,12 +114,12 @@ def _require_same_units_and_money(followed: Follower, record: Record) -> None:
 def continue_agreed_plan(game: Game, record: Record) -> Game:
     """The game along the rest of an earlier result's plan, with its bills, if nothing has changed.
 
-    Otherwise the game comes back as it is: if its forecast or terms differ, if more can be ordered
-    now, or if the rest of the plan or of the bills does not fit it.
+    Otherwise the game comes back as it is: if its forecast or terms differ, if a delivery can now
+    come sooner than the result allowed, or if the rest of the plan or of the bills does not fit it.
     """
     periods_passed = record.position_of(game.periods[0])
     record = record.for_names(_product_names(game), game.players)
-    if periods_passed is None or not _has_same_periods(game, record, periods_passed):
+    if periods_passed is None or not _has_same_forecast_and_terms(game, record, periods_passed):
         return game
     if _can_order_sooner_now(game, record, periods_passed):  # then a new plan may save more
         return game
@@ -159,7 +160,7 @@ def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Fl
     A product that the group needs no more of has none.
     """
     orders = record.by_product("orders")[:, periods_passed:]
-    orders[_is_too_late_to_order(game)] = 0.0
+    orders[_is_too_late_to_order(game)] = 0.0  # the mask is products × periods too
     for product_index, product in enumerate(game.books.inputs.products):
         if not product.group_needs.any():
             orders[product_index] = 0.0
@@ -220,12 +221,13 @@ def _record_for(game: Follower, result: Field) -> Record:
 
 def _has_same_inputs(game: Follower, record: Record) -> bool:
     """Whether the digests show that the result has the game's forecast, terms and opening."""
-    has_same_periods = _has_same_periods(game, record, periods_passed=0)
-    has_same_opening = record["inputs"]["opening"].value == game.books.inputs.opening_digest
-    return has_same_periods and has_same_opening
+    has_same_forecast_and_terms = _has_same_forecast_and_terms(game, record, periods_passed=0)
+    stored_opening_digest = record["inputs"]["opening"].value
+    has_same_opening = stored_opening_digest == game.books.inputs.opening_digest
+    return has_same_forecast_and_terms and has_same_opening
 
 
-def _has_same_periods(game: Follower, record: Record, periods_passed: int) -> bool:
+def _has_same_forecast_and_terms(game: Follower, record: Record, periods_passed: int) -> bool:
     """Whether the periods that the result has left have the game's forecast and terms.
 
     It compares their digests, so it is False for a result that has none.
@@ -268,7 +270,8 @@ def _units_of(product: str) -> str:
 def _difference_in_units(game: Follower, record: Record, periods_passed: int) -> str | None:
     """In words, the first place where a retailer's units differ from the result's, or None.
 
-    The game's first period is the one after the result's first `periods_passed`.
+    The game starts once `periods_passed` of the result's periods have passed. The words are like
+    "by it 'Ann' has 5 units of tea in stock after May, but now 7", where "it" is the result.
     """
     purchases = game.purchases()
     for comparison in _unit_comparisons(purchases, record):

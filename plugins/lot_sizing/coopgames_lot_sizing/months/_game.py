@@ -61,8 +61,8 @@ def _dates_among(labels: Sequence[str]) -> list[datetime.date]:
 def _day_before_the_first(periods: Sequence[str], steps: int) -> datetime.date | None:
     """The date that lies so many `steps` before the first period.
 
-    Returns None unless the first three labels are dates like 2027-03-01, evenly spaced and less
-    than a month apart.
+    The length of a period is read from the dates like 2027-03-01 among the first three labels.
+    Returns None unless there are at least two, evenly spaced and less than a month apart.
     """
     days = _dates_among(periods[:3])
     spacings = {later - earlier for earlier, later in itertools.pairwise(days)}
@@ -91,17 +91,17 @@ def _as_purchase(plan: Plan) -> Purchase:
         list_prices = order_cost.unit_prices[:, 0]
         prices += list_prices
         setups += order_cost.setups[:, 0] * is_ordered
-    goods = plan.order_costs - setups
-    prices[is_ordered] = goods[is_ordered] / plan.orders[is_ordered]
+    cost_of_goods = plan.order_costs - setups
+    prices[is_ordered] = cost_of_goods[is_ordered] / plan.orders[is_ordered]
     return Purchase(
         product=plan.product,
         bought=plan.bought,
         prices=prices,
-        goods=goods,
+        goods=cost_of_goods,
         setups=setups,
         stock=plan.stock,
         late=plan.product.cover.late,
-        keeping=plan.holding_costs,
+        keeping=plan.holding_costs,  # the cost of stock and lateness; lateness has no price here
     )
 
 
@@ -147,7 +147,7 @@ class GroupGame(LotSizingGame):
             intervals_by_product.append(intervals)
         return self._along(intervals_by_product)
 
-    def confirm_plan(self) -> float:
+    def search_for_saving(self) -> float:
         """What the best plan saves against the one that this game follows; 0 if that is as good."""
         cost = float(self.period_costs().sum())
         saving = cost - self._cost_of_best_plan()
@@ -192,8 +192,9 @@ class GroupGame(LotSizingGame):
                 "supplier's. To bill a retailer who leaves, take it out of the forecast instead."
             )
         purchases = self.purchases()
-        delivery = delivery_charge(purchases, self._shared_charges(), rule)
-        stated = invoiced_charges(self.books, purchases, delivery, self._order_by())
+        delivery_and_truck_costs = self._shared_charges()
+        delivery = delivery_charge(purchases, delivery_and_truck_costs, rule)
+        stated = invoiced_charges(self.books, purchases, delivery, self._order_deadlines())
         return [*stated, keeping_charge(purchases)]
 
     def closing_note(self, player: int) -> str | None:
@@ -206,7 +207,7 @@ class GroupGame(LotSizingGame):
             return _label_before_the_first(self.periods, -period)
         return self.periods[period]
 
-    def _order_by(self) -> dict[str, list[str | None]]:
+    def _order_deadlines(self) -> dict[str, list[str | None]]:
         """By product, the label of the period in which each period's delivery must be ordered.
 
         A period without a delivery has None. A game without lead times gives an empty dict.
@@ -231,9 +232,9 @@ class GroupGame(LotSizingGame):
     def plan(self) -> Sequence[Series]:
         """The plan's columns, and each product's dates to order by if there are lead times."""
         columns = list(self._plan_columns())
-        for name, dates in self._order_by().items():
+        for name, dates in self._order_deadlines().items():
             texts = np.array([date or "" for date in dates])
-            columns.append(Series("Order by", texts, "text", name))
+            columns.append(Series("Order by", texts, measure="text", group=name))
         return columns
 
     def _lead_details(self) -> dict[str, Any]:
@@ -242,7 +243,7 @@ class GroupGame(LotSizingGame):
         Where lead times differ, a later game may take over only some products of a delivery. For
         that it needs the key `shares`: by retailer and product, the cost at the dual prices.
         """
-        deadlines = self._order_by()
+        deadlines = self._order_deadlines()
         if not deadlines:
             return {}
         product_names = list(deadlines)
@@ -265,8 +266,8 @@ class GroupGame(LotSizingGame):
 
     def details(self) -> dict[str, Any]:
         """What a result stores of the plan, with all that a later game needs to go on from it."""
-        account = account_details(self.books, self.purchases(), self.period_costs())
-        return super().details() | account | self._lead_details()
+        units_and_money = account_details(self.books, self.purchases(), self.period_costs())
+        return super().details() | units_and_money | self._lead_details()
 
     def _lead_series(self) -> list[Series]:
         """A column with each product's lead time, or none if there are no lead times."""

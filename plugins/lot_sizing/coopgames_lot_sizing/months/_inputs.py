@@ -88,7 +88,7 @@ class Inputs:
     @cached_property
     def _sorted_retailers(self) -> _SortedRetailers:
         """The retailers' indices in the order of their names, and a 64-bit hash of each name."""
-        indices = np.argsort(np.array(self.players, dtype=object))
+        indices = np.argsort(np.array(self.players, dtype=object))  # compared as Python's strings
         names = [_encoded(self.players[index]) for index in indices]
         hashes = b"".join(hashlib.blake2b(name, digest_size=8).digest() for name in names)
         return _SortedRetailers(indices, np.frombuffer(hashes, dtype="<u8"))

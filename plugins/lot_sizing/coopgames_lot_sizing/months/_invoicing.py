@@ -77,7 +77,8 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     """
     paid_for = purchase.bought.sum(axis=0)
     has_price = purchase.prices > 0  # by period
-    paid_for[has_price] = purchase.goods[has_price] / purchase.prices[has_price]
+    cost_of_goods = purchase.goods  # by period
+    paid_for[has_price] = cost_of_goods[has_price] / purchase.prices[has_price]
     if books.inputs.supplier is not None:
         paid_for = books.inputs.supplier.tariffs[product_index].in_cases(paid_for)
     packed = books.packs(product_index, purchase).bought
@@ -122,7 +123,7 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
     # All these units are the whole group's, by period.
-    planned_units = goods.paid_for
+    planned_units = goods.paid_for  # those that the plan pays for, before any rounding up
     handed_out = goods.packed.sum(axis=0)
     ordered_units = planned_units
     if has_whole_demand(books.physical[product_index]):
@@ -156,7 +157,7 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     for rate in sorted({order.goods.vat for order in orders}):
         amounts = total(order.surplus for order in orders if order.goods.vat == rate)
         if are_placed_earlier:
-            charges.append(Charge(f"{SURPLUS}, ordered earlier", amounts, "earlier", vat=rate))
+            charges.append(Charge(f"{SURPLUS}, ordered earlier", amounts, kind="earlier", vat=rate))
         else:
             charges.append(Charge(SURPLUS, amounts, vat=rate))
     return charges
@@ -174,9 +175,10 @@ def _rest_of_earlier(books: Books, placed_orders: Sequence[_ProductOrders]) -> l
     for order in placed_orders:
         goods_and_surplus += order.goods.amounts + order.surplus
     left_over = agreed_payments - goods_and_surplus - delivery_shares
+    delivery_vat = books.paperwork.delivery_vat
     return [
-        Charge(AGREED_SHARE_LABEL, delivery_shares, "earlier", vat=books.paperwork.delivery_vat),
-        Charge("As agreed earlier", left_over, "balancing"),
+        Charge(AGREED_SHARE_LABEL, delivery_shares, kind="earlier", vat=delivery_vat),
+        Charge("As agreed earlier", left_over, kind="balancing"),
     ]
 
 
@@ -184,7 +186,7 @@ def _earlier_delivery_shares(
     agreed_payments: Floats, placed_orders: Sequence[_ProductOrders]
 ) -> Floats:
     """Retailers × periods: what the group agreed to pay beyond the goods, shared by units."""
-    delivery_costs = agreed_payments.sum(axis=0)  # by period, once the goods are taken off
+    delivery_costs = agreed_payments.sum(axis=0)  # by period; the loop takes the goods' value off
     units = np.zeros(agreed_payments.shape)
     for order in placed_orders:
         assert order.goods.quantities is not None

@@ -119,10 +119,10 @@ def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Fl
 def _bounds_to_last_as_long(
     planned: Product, physical: Product, planned_totals: Floats
 ) -> tuple[Floats, Floats]:
-    """For each running total of the plan's orders, the least and the most whole units to match it.
+    """By period, the least and the most whole units that last as long as the plan's orders so far.
 
-    If a total meets the planned needs of the first n periods in full, those bounds are the
-    physical needs of the first n and of the first n + 1 periods.
+    `planned_totals` are the running totals of those orders. If one meets the planned needs of the
+    first n periods in full, its bounds are the physical needs of the first n and n + 1 periods.
     """
     period_count = len(planned_totals)
     planned_running_needs = np.cumsum(planned.group_needs)
@@ -190,8 +190,8 @@ def evens_out(planned: Product, physical: Product) -> bool:
     return (
         has_whole_demand(physical)
         and _group_needs_same_whole_units(planned, physical)
-        and _group_is_no_later(planned, physical)
-        and _each_retailer_ends_level(planned, physical)
+        and _packing_adds_no_late_unit(planned, physical)
+        and _each_retailer_makes_up_its_difference(planned, physical)
     )
 
 
@@ -206,7 +206,7 @@ def _group_needs_same_whole_units(planned: Product, physical: Product) -> bool:
     return bool((planned_running_needs == physical_running_needs).all())
 
 
-def _group_is_no_later(planned: Product, physical: Product) -> bool:
+def _packing_adds_no_late_unit(planned: Product, physical: Product) -> bool:
     """Whether, in each period, the physical opening leaves less than one more unit late in all."""
     extra_late = physical.cover.late - planned.cover.late  # retailers × periods
     group_extra_late = extra_late.sum(axis=0)
@@ -214,7 +214,7 @@ def _group_is_no_later(planned: Product, physical: Product) -> bool:
     return bool((group_extra_late < nearly_one_unit).all())
 
 
-def _each_retailer_ends_level(planned: Product, physical: Product) -> bool:
+def _each_retailer_makes_up_its_difference(planned: Product, physical: Product) -> bool:
     """Whether each retailer needs just as many units fewer as it has received ahead of the plan."""
     fewer_needs = (planned.needs - physical.needs).sum(axis=1)  # over the periods
     received_ahead = units_ahead(planned.opening, physical.opening)

@@ -43,7 +43,7 @@ class PlacedOrders:
     """What is to be paid for `older_units`, where that is known."""
     older_value: Floats
     """By period, the value of the goods in those charges."""
-    paid_for: Floats
+    units_paid_for: Floats
     """Products × periods of the units that are paid for, in `bought` and in those charges."""
 
     @property
@@ -90,8 +90,8 @@ class PlacedOrders:
         payments = np.where(self.is_partial, payments_if_partial, self.payments)
 
         goods_charges = self._goods_charges()
-        paid_for_goods = sum(charge.amounts for charge in goods_charges)
-        rest = Charge(AGREED_SHARE_LABEL, payments - paid_for_goods, kind="earlier")
+        cost_of_goods = sum(charge.amounts for charge in goods_charges)
+        rest = Charge(AGREED_SHARE_LABEL, payments - cost_of_goods, kind="earlier")
         all_charges = [*goods_charges, rest, *self.older_charges]
         return [charge for charge in all_charges if _has_money_or_units(charge)]
 
@@ -144,7 +144,7 @@ def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
         older_value=record["placed_value"].per_period(len(record.periods), default=0.0),
-        paid_for=placed_paid_units + record.by_product("placed_units"),
+        units_paid_for=placed_paid_units + record.by_product("placed_units"),
     )
 
 
@@ -207,7 +207,7 @@ def _moved_to_later_periods(placed: PlacedOrders, period_map: Floats) -> PlacedO
         is_partial=(placed.is_partial @ period_map) > 0,
         older_charges=[_moved_charge(charge, period_map) for charge in placed.older_charges],
         older_value=placed.older_value @ period_map,
-        paid_for=placed.paid_for @ period_map,
+        units_paid_for=placed.units_paid_for @ period_map,
     )
 
 

@@ -77,9 +77,10 @@ class Record:
     def money_by_period(self, key: str) -> Floats:
         """The amount of money that this key of `details` has for each period."""
         field = self[key]
-        (amounts,) = _checked_array(
+        one_row = _checked_array(
             field, entries=[field.value], entry_shape=(len(self.periods),), signed=True
         )
+        amounts: Floats = one_row[0]
         return amounts
 
     def unit_prices(self) -> Floats:
@@ -174,14 +175,16 @@ class Record:
         stored_players = [field.text() for field in self.result["players"].elements()]
         label = line["label"].text()
         if not line["quantities"].given:
-            return Charge(label, self._rows_by_name(line["amounts"], stored_players), "earlier")
+            amounts = self._rows_by_name(line["amounts"], stored_players)
+            return Charge(label, amounts, kind="earlier")
         prices = line["prices"].per_period(len(self.periods))
         amounts = self._rows_by_name(line["amounts"], stored_players)
         quantities = self._rows_by_name(line["quantities"], stored_players)
-        charge = Charge(label, amounts, "earlier", quantities, prices)
+        charge = Charge(label, amounts, kind="earlier", quantities=quantities, prices=prices)
         if self.is_by_product:
             return charge
-        # A result for one product does not name it. The name is the later game's, if that has one.
+        # A result for one product stores no name for it, so `recorded_products` has the name that
+        # the later game gives it. That is blank if the later game names no product either.
         only_product = self.recorded_products[0]
         if only_product:
             return attrs.evolve(charge, product=only_product)
@@ -226,9 +229,10 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
     first_players_stock = stock[players[0]]
     is_by_product = isinstance(first_players_stock.value, Mapping)
     _require_matching_products(result, is_by_product, products)
-    recorded_products = list(products)
     if is_by_product:
         recorded_products = list(first_players_stock.entries())
+    else:
+        recorded_products = list(products)  # the later game's only product
     return Record(
         result=result,
         periods=periods,

@@ -105,9 +105,9 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
     """
     stock_result, order_result = _read_earlier_results(settings, panel)
     if order_result:
-        panel = _with_those_who_ordered(panel, order_result)
+        panel = _with_rows_for_placed_orders(panel, order_result)
     if stock_result:
-        panel = _with_those_who_hold(panel, stock_result)
+        panel = _with_rows_for_balance(panel, stock_result)
 
     balance = _read_balance(settings["opening_stock"], stock_result, panel, whole_forecast)
     on_order, placed = _read_on_order(settings["on_order"], order_result, panel)
@@ -161,8 +161,8 @@ def _read_earlier_results(
 
     stock_result = read(settings["opening_stock"])
     if stock_result and _name_the_same_file(settings["opening_stock"], settings["on_order"]):
-        # Reading the bytes lists the file among the game's inputs for this setting too. Studies
-        # store a digest of that list, so it must have an entry for each setting.
+        # `contents()` is called for its side effect: it adds the file to the list of the game's
+        # inputs once more. Studies store a digest of that list, with an entry for each setting.
         settings["on_order"].contents()
         return stock_result, stock_result
     return stock_result, read(settings["on_order"])
@@ -213,7 +213,7 @@ def _calendar(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
     return forecast.periods
 
 
-def _with_those_who_ordered(panel: Panel, result: _EarlierResult) -> Panel:
+def _with_rows_for_placed_orders(panel: Panel, result: _EarlierResult) -> Panel:
     """The panel, with rows added for the products and retailers in the result's placed orders."""
     units_by_product = result.placed.units.sum(axis=(1, 2))  # over retailers and periods
     products = _names_where(result.record.products, units_by_product > 0)
@@ -221,8 +221,8 @@ def _with_those_who_ordered(panel: Panel, result: _EarlierResult) -> Panel:
     return _with_rows_added(panel, products, players)
 
 
-def _with_those_who_hold(panel: Panel, result: _EarlierResult) -> Panel:
-    """The panel, with rows added for what is overdue and for retailers who still hold stock."""
+def _with_rows_for_balance(panel: Panel, result: _EarlierResult) -> Panel:
+    """The panel, plus rows for overdue products and for retailers with stock or overdue demand."""
     panel = _with_overdue_products(panel, result)
     return _with_retailers_in_balance(panel, result)
 

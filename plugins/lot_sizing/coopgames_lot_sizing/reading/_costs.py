@@ -35,8 +35,8 @@ _MOST_TIERS = 50
 class ProductSettings:
     """One product's keys, wherever each is given.
 
-    `index` is the product's position in `panel`, which is the forecast. `shared` has the settings
-    for all products, and `own_entry` this product's entry under `products`. `for_product` is
+    `index` is the product's position in `panel`, which is the forecast. `for_all_products` has the
+    shared settings, and `own_entry` this product's entry under `products`. `for_product` is
     " for tea", to put in messages, or blank if the product has no name.
     """
 
@@ -49,7 +49,7 @@ class ProductSettings:
         price_list_keys: dict[str, Field],
     ) -> None:
         """By key, `costs_table` has periods × products, or one column for all, with NaN in gaps."""
-        self.shared = settings
+        self.for_all_products = settings
         self.panel = panel
         self.index = index
         self.name = panel.products[index]
@@ -62,7 +62,7 @@ class ProductSettings:
 
     def __getitem__(self, key: str) -> Field:
         """The key's field: a flag, else the product's own, the price list's or the shared one."""
-        shared = self.shared[key]
+        shared = self.for_all_products[key]
         if shared.is_flag:
             return shared
         if self.own_entry[key].given:
@@ -81,7 +81,7 @@ class ProductSettings:
         """
         field = self[key]
         if key == "holding" and is_percentage(field):
-            per_year = self.shared["periods_per_year"]
+            per_year = self.for_all_products["periods_per_year"]
             values = holding_costs(field, self.by_period("unit"), self.panel, per_year)
         else:
             values = field.per_period(len(self.panel.periods), default=0.0)
@@ -103,18 +103,18 @@ class ProductSettings:
         is_first_product = self.index == 0
         if is_gap.any():
             first_gap = np.flatnonzero(is_gap)[0]
-            self._report_gap(key, first_gap=self.panel.periods[first_gap])
+            self._report_gap(key, period_label=self.panel.periods[first_gap])
         elif self[key].given and is_first_product:  # one note is enough for all the products
             self[key].notice(f"the costs table gives {key} too, and wins over this key.")
         return np.where(is_gap, fallback, values)
 
-    def _report_gap(self, key: str, first_gap: str) -> None:
+    def _report_gap(self, key: str, period_label: str) -> None:
         """Note that the setting `key` fills the costs table's gaps, or raise if it is not given."""
-        costs = self.shared["costs"]
+        costs = self.for_all_products["costs"]
         table_name: object = "the table"
         if isinstance(costs.value, str | os.PathLike):
             table_name = costs.value
-        problem = f"{table_name} has no {key}{self.for_product} in period {first_gap}"
+        problem = f"{table_name} has no {key}{self.for_product} in period {period_label}"
         if not self[key].given:
             raise costs.error(f"{problem}. Add it.")
         costs.notice(f"{problem}, so the key {key} applies wherever it has none.")
@@ -173,11 +173,11 @@ def _note_missing_cost(settings: ProductSettings, key: str, consequence: str) ->
     The note names the product only if some product has this key in its own entry. Otherwise all the
     products' notes read alike, and the user sees just one.
     """
-    products = settings.shared["products"]
+    products = settings.for_all_products["products"]
     for_product = ""
     if products.given and any(entry[key].given for entry in products.entries().values()):
         for_product = settings.for_product
-    settings.shared.notice(f"no {key} cost is given{for_product}, so {consequence}.")
+    settings.for_all_products.notice(f"no {key} cost is given{for_product}, so {consequence}.")
 
 
 def read_costs(settings: ProductSettings) -> Costs:
@@ -189,7 +189,7 @@ def read_costs(settings: ProductSettings) -> Costs:
     given_keys = {key for key in (*_COST_KEYS, "truck", "joint_setup") if settings.has(key)}
     given_costs = given_keys - {"discounts"}  # a discount alone is no cost
     if not given_costs:
-        raise settings.shared.error(
+        raise settings.for_all_products.error(
             f"no costs are given{settings.for_product}. Give the cost of an order and of holding "
             "a unit for a period, as in --setup 100 --holding 1, or a table with --costs."
         )

@@ -113,7 +113,7 @@ def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
 
 def _note_stock_left_out(record: Record, periods: Sequence[str]) -> None:
     """Note the units that the result leaves in stock, for a user who gave no opening stock."""
-    units = sum(_stock_by_product(record, periods).values())
+    units = sum(_stock_left_by_product(record, periods).values())
     if units:
         record.result.notice(
             f"by this result {units:,g} units are in stock, and they are left out. To take them "
@@ -121,7 +121,7 @@ def _note_stock_left_out(record: Record, periods: Sequence[str]) -> None:
         )
 
 
-def _stock_by_product(record: Record, periods: Sequence[str]) -> dict[str, float]:
+def _stock_left_by_product(record: Record, periods: Sequence[str]) -> dict[str, float]:
     """The group's units of each product that the result leaves in stock when `periods` start.
 
     Products without stock are left out. It is empty if the periods do not go on from the result's.
@@ -139,12 +139,12 @@ def _check_for_renamed(account: Account, forecast: Panel) -> None:
     The sign is that a name in the account has left the forecast, while a new one has come. Under a
     new name, whatever is in stock or on order would be bought again.
     """
-    record = account.records[0]
+    record = account.records[0]  # the result that gave the stock, if one did
     gone_players = set(account.panel.players) - set(forecast.players)
     new_players = set(forecast.players) - set(record.players)
     _report_renaming(record, "retailer", sorted(gone_players), sorted(new_players))
 
-    products_in_stock = _stock_by_product(record, account.panel.periods)
+    products_in_stock = _stock_left_by_product(record, account.panel.periods)
     gone_products = {*account.panel.products, *products_in_stock} - set(forecast.products)
     new_products = set(forecast.products) - set(record.products)
     _report_renaming(record, "product", sorted(gone_products), sorted(new_products))

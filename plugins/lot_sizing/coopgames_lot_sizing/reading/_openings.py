@@ -42,14 +42,14 @@ def read_product(settings: ProductSettings, account: Account, in_game: Flags) ->
     product = Product(settings.name, read_costs(settings), forecast, opening)
     is_too_late = _first_possible_delivery(settings, account) >= len(periods)
     if is_too_late and product.needs.any():
-        raise settings.shared["today"].error(
+        raise settings.for_all_products["today"].error(
             f"it is too late to order for {periods[-1]}, the last period. Give a longer forecast."
         )
     return product
 
 
 def read_opening(settings: ProductSettings, account: Account, in_game: Flags) -> Opening:
-    """One product's opening, whose first delivery is in the last period at the latest."""
+    """One product's opening. A first delivery that lies past the last period is moved into it."""
     last_period = len(settings.panel.periods) - 1
     first_delivery = min(_first_possible_delivery(settings, account), last_period)
     index = settings.index
@@ -103,7 +103,7 @@ def _first_possible_delivery(settings: ProductSettings, account: Account) -> int
     It may lie past the last. The account's calendar may start before the game does.
     """
     game_start = account.calendar.index(settings.panel.periods[0])
-    today = settings.shared["today"]
+    today = settings.for_all_products["today"]
     first_in_calendar = first_open_period(today, account.calendar, read_lead_time(settings))
     return max(first_in_calendar - game_start, _period_after_placed_orders(settings, account))
 
@@ -115,7 +115,8 @@ def _period_after_placed_orders(settings: ProductSettings, account: Account) -> 
     """
     if account.placed is None:
         return 0
-    placed_units = account.placed.bought[settings.index]  # retailers × periods
+    # These are retailers × periods, and only what the earlier plan has ordered itself.
+    placed_units = account.placed.bought[settings.index]
     placed_periods = np.flatnonzero(placed_units.any(axis=0))
     if not placed_periods.size:
         return 0
@@ -131,6 +132,7 @@ def _lots_unless_all_new(lots: Floats) -> Floats | None:
 
 
 def _none_if_all_zero(units: Floats) -> Floats | None:
+    """The units, or None if all are 0, which is how an `Opening` says that it has none."""
     if units.any():
         return units
     return None
@@ -162,10 +164,10 @@ def _list_amounts(players: Sequence[str], amounts: Floats) -> str:
 
 def _note_late_start(settings: ProductSettings, product: Product) -> None:
     """Note whose units of this product must wait for its first delivery."""
-    first = settings.panel.periods[product.opening.first_delivery]
+    first_label = settings.panel.periods[product.opening.first_delivery]
     waiting = _list_amounts(settings.panel.players, _units_waiting_for_first_delivery(product))
-    settings.shared["today"].notice(
-        f"nothing new can arrive before {first}, so what stock does not cover"
+    settings.for_all_products["today"].notice(
+        f"nothing new can arrive before {first_label}, so what stock does not cover"
         f"{settings.for_product} until then comes late, in that delivery: {waiting}."
     )
 
@@ -173,12 +175,12 @@ def _note_late_start(settings: ProductSettings, product: Product) -> None:
 def _note_late_products(settings: ProductSettings, products: Sequence[Product]) -> None:
     """One note for many products whose demand must wait, with each retailer's total."""
     earliest_delivery = min(product.opening.first_delivery for product in products)
-    first = settings.panel.periods[earliest_delivery]
+    first_label = settings.panel.periods[earliest_delivery]
     units_by_product = [_units_waiting_for_first_delivery(product) for product in products]
     waiting = _list_amounts(settings.panel.players, np.sum(units_by_product, axis=0))
-    settings.shared["today"].notice(
-        f"stock does not cover {len(products)} products until they can arrive, which is {first} "
-        f"at the earliest. In all, so many units come late: {waiting}. The plan "
+    settings.for_all_products["today"].notice(
+        f"stock does not cover {len(products)} products until they can arrive, which is "
+        f"{first_label} at the earliest. In all, so many units come late: {waiting}. The plan "
         "has them by product."
     )
 
@@ -206,7 +208,7 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     buys_new_units = product.needs.any(axis=1)
     has_opening_left_at_the_end = product.opening_left[:, -1] > 0
     if (has_later_order & buys_new_units & has_opening_left_at_the_end).any():
-        settings.shared["on_order"].notice(
+        settings.for_all_products["on_order"].notice(
             f"some units on order{settings.for_product} are never used, because they meet demand "
             "only from the period in which they come. If earlier demand is to wait for them, move "
             "it to that period."

@@ -32,9 +32,8 @@ def read_orders(field: Field, panel: Panel) -> Floats:
     What the table does not list is 0. It must have a column for each axis that has several labels.
     """
     labels_by_axis = {"period": panel.periods, "player": panel.players, "product": panel.products}
-    units = field.lookup(labels_by_axis, _HEADER_WORDS)[
-        "quantity"
-    ]  # periods × retailers × products
+    arrays_by_column = field.lookup(labels_by_axis, _HEADER_WORDS)
+    units = arrays_by_column["quantity"]  # periods × retailers × products
     # An axis for which the table has no column comes back with the length 1.
     length_by_axis = dict(zip(labels_by_axis, units.shape, strict=True))
     for axis, labels in labels_by_axis.items():

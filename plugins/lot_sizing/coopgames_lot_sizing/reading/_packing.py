@@ -23,7 +23,7 @@ from coopgames_lot_sizing.reading._account import Account
 from coopgames_lot_sizing.reading._costs import ProductSettings
 from coopgames_lot_sizing.reading._openings import note_openings, read_opening, read_product
 
-_SETTLEMENT = "For earlier deliveries, which were packed in whole units"
+_SETTLEMENT_LABEL = "For earlier deliveries, which were packed in whole units"
 
 
 @attrs.frozen(eq=False)
@@ -87,7 +87,10 @@ def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
 
 
 def _mean_price(account: Account, product: str) -> float:
-    """The mean price that the earlier result paid for the product; or else its first list price."""
+    """The mean price of the product's units in the earlier result's orders.
+
+    If the result orders none, it is the list price in the result's first period.
+    """
     record = account.records[0]  # the result that gave the stock, if one did
     record = record.for_names(products=[product], players=[])  # only the group's figures are read
     (prices,) = record.unit_prices()  # by period, as are the orders
@@ -138,4 +141,4 @@ def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
     amounts = np.zeros(starts[0].planned.forecast.shape)  # retailers × periods
     amounts[:, 0] = np.sum(owed_by_product, axis=0)
     # A charge of the kind "earlier" is paid on top of this game's bills.
-    return [Charge(_SETTLEMENT, amounts, kind="earlier")]
+    return [Charge(_SETTLEMENT_LABEL, amounts, kind="earlier")]

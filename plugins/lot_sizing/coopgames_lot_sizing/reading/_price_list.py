@@ -98,10 +98,10 @@ def read_price_list(settings: Field, panel: Panel) -> list[dict[str, Field]]:
         return _read_sheet(settings, panel, typed_lines)
     if not typed_lines:
         return [{} for _ in panel.products]
-    listed_name = _match_products(settings, panel, typed_lines, _NO_ITEMS)
+    listed_name_by_product = _match_products(settings, panel, typed_lines, _NO_ITEMS)
     keys_by_product = []
     for product in panel.products:
-        lines = typed_lines.get(normalized(listed_name[product]), [])
+        lines = typed_lines.get(normalized(listed_name_by_product[product]), [])
         keys_by_product.append(_merge_lines(lines))
     return keys_by_product
 
@@ -120,14 +120,16 @@ def _read_sheet(
     remarks = [*table.remarks, *items.notes]
     offer_terms(settings, panel, remarks)
 
-    listed_name = _match_products(settings, panel, typed_lines, items)
-    rows = {product: items.rows.get(listed_name[product], []) for product in panel.products}
-    sheet = Sheet(settings, panel, table, columns, rows, remarks)
+    listed_name_by_product = _match_products(settings, panel, typed_lines, items)
+    rows_by_product = {
+        product: items.rows.get(listed_name_by_product[product], []) for product in panel.products
+    }
+    sheet = Sheet(settings, panel, table, columns, rows_by_product, remarks)
     _note_bases(table, columns, sheet)
 
     keys_by_product = []
     descriptions = []
-    for product, name in listed_name.items():
+    for product, name in listed_name_by_product.items():
         lines = typed_lines.get(normalized(name), []) + sheet.lines(product)
         keys_by_product.append(_merge_lines(lines))
         descriptions.append(_describe(product, name, pack=sheet.first_text(columns.pack, product)))
@@ -186,7 +188,8 @@ def _note_columns(table: Records, columns: Columns) -> None:
 
     used = set(columns.used_titles())
     unused = [repr(title) for title in table.titles if title not in used]
-    unused += [name for name in table.unheaded if name not in used]
+    untitled_columns = table.unheaded  # named like "column H"
+    unused += [name for name in untitled_columns if name not in used]
     if unused:
         table.notice(f"not used: {', '.join(unused)}. --price-columns changes that.")
 
@@ -194,6 +197,7 @@ def _note_columns(table: Records, columns: Columns) -> None:
 def _note_bases(table: Records, columns: Columns, sheet: Sheet) -> None:
     """Tell the user what a price was taken to be for, and whether it includes VAT."""
     if columns.pack and columns.price:
+        # `bases` reads like "a price is for one pack, and the forecast counts packs".
         table.notice(f"{sheet.bases}; --priced-per and --counted-in change that.")
     if sheet.prices_include_vat and sheet.has_vat_rates:
         table.notice("the prices include VAT. It is taken out here, and added again on invoices.")
@@ -207,7 +211,7 @@ def _read_typed_lines(price_rows: Field) -> dict[str, list[Line]]:
         return {}
     lines_by_name: dict[str, list[Line]] = {}
     for row in price_rows.elements():
-        filled_columns = row.entries(_TYPED_COLUMNS).keys()  # it refuses any other column
+        filled_columns = row.entries(allowed=_TYPED_COLUMNS).keys()
         if filled_columns - {"product"}:
             line = _typed_line(row)
             name = normalized(row["product"].text(default=""))
@@ -232,10 +236,10 @@ def _typed_breaks(row: Field) -> list[Field]:
     off = 0.0
     if discount.given:
         off = fraction_off(discount)
-    has_size = off != 0
-    if not has_size and start.number(default=0.0) == 0:  # both are blank or 0
+    takes_something_off = off != 0
+    if not takes_something_off and start.number(default=0.0) == 0:  # both are blank or 0
         return []
-    if not (has_size and start.given):
+    if not (takes_something_off and start.given):
         raise discount.error("a discount needs both its size and the units it starts from.")
     return [attrs.evolve(discount, value={"from": start.number(), "off": off})]
 

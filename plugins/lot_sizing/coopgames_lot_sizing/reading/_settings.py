@@ -75,8 +75,9 @@ SETTINGS = [
 
 def build(settings: Field) -> Game:
     """The game that the settings describe: on a tree if demand is uncertain, else on a line."""
-    tree = settings["tree"].tree()
-    scenarios = settings["demand"].scenarios(_read_period_labels(settings, tree))
+    tree = settings["tree"].tree()  # the user's own scenario tree, or None
+    period_labels = _read_period_labels(settings, tree)
+    scenarios = settings["demand"].scenarios(period_labels)  # a `Panel` by each scenario's name
     first_forecast = next(iter(scenarios.values()))  # a table without scenarios has just one
     account = read_account(settings, _cut_to_horizon(settings, first_forecast), first_forecast)
     in_game = _retailers_in_game(settings, account.panel.players)
@@ -108,7 +109,7 @@ def _game_on_scenarios(
     in_game: Flags,
 ) -> Game:
     """The game on the tree that a table's scenarios form. Each is cut to the game's forecast."""
-    settings = all_settings[0].shared
+    settings = all_settings[0].for_all_products
     game_panel = all_settings[0].panel
     panels = {}
     for name, scenario in scenarios.items():
@@ -124,7 +125,8 @@ def _game_on_given_tree(
 ) -> Game:
     """The game on the user's own tree, whose nodes are the periods of the forecast."""
     demand = _with_overdue_in_first_period(all_settings[0].panel, account, in_game).values
-    demand_tree = DemandTree(tree, demand, periods=range(len(tree.nodes)))
+    period_of_each_node = range(len(tree.nodes))
+    demand_tree = DemandTree(tree, demand, periods=period_of_each_node)
     return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
 
 
@@ -133,6 +135,9 @@ def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_ga
 
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
+
+    A product's *start* has it twice: with the opening that it is `planned` from, and with the
+    `physical` one that the retailers really have after whole packs.
     """
     starts = read_starts(all_settings, account, in_game)
     game = game_with_terms(
@@ -140,10 +145,10 @@ def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_ga
     )
     placed_units = None
     if account.placed is not None:
-        placed_units = account.placed.paid_for
+        placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier=[*game.books.earlier, *settlement_charges(starts)],
+        earlier=[*game.books.earlier, *settlement_charges(starts)],  # charges for earlier orders
         placed_units=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(all_settings),
@@ -203,7 +208,7 @@ def _read_names(field: Field, allowed: Collection[str] | None = None) -> list[st
             texts = _split_at_commas(entry.text(), allowed)
         for text in texts:
             name_field = attrs.evolve(entry, value=text)  # so that an error names the setting
-            names.append(name_field.text(allowed))
+            names.append(name_field.text(allowed=allowed))
     return names
 
 

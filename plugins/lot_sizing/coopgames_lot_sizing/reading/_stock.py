@@ -35,7 +35,7 @@ def _typed_stock(field: Field, panel: Panel) -> Floats:
     """Products × retailers of stock, from a value such as `{ A = 5 }` or `{ A = { tea = 5 } }`."""
     stock = np.zeros((len(panel.products), len(panel.players)))
     player_index = {name: index for index, name in enumerate(panel.players)}
-    for name, entry in field.entries(player_index).items():
+    for name, entry in field.entries(allowed=player_index).items():
         for product_index, amount in _by_product(entry, panel).items():
             stock[product_index, player_index[name]] = amount.number()
     return stock
@@ -47,5 +47,5 @@ def _by_product(field: Field, panel: Panel) -> dict[int, Field]:
         return {0: field}
     if not any(panel.products):
         raise field.error("this stock is by product, but the demand is not. Give --product.")
-    entries = field.entries(panel.products)
+    entries = field.entries(allowed=panel.products)
     return {panel.products.index(name): amount for name, amount in entries.items()}

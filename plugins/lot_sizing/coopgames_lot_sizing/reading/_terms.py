@@ -85,7 +85,7 @@ def game_with_terms(
     supplier = books.inputs.supplier  # which now knows of the placed orders
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
-    _note_unlike_lead_times(all_settings[0].shared, supplier, lead_times)
+    _note_unlike_lead_times(all_settings[0].for_all_products, supplier, lead_times)
     supplier = supplier.simplified()  # without limits on the first delivery that change nothing
     return _simplest_game(supplier, panel.periods, products, books)
 
@@ -136,7 +136,7 @@ def _supplier_if_needed(
     # The cost of an order is either `Tiers` of setups and prices, or the user's Python function.
     has_cost_function = any(not isinstance(product.costs.order, Tiers) for product in products)
     if has_cost_function:
-        raise all_settings[0].shared.error(
+        raise all_settings[0].for_all_products.error(
             f"order_cost is the whole cost of an order, and a function hides the prices that "
             f"{terms_in_use[0]} needs. Write it as setup, unit and discounts."
         )
@@ -176,16 +176,17 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
-    """Each period's delivery of all the billed orders that are placed, old and new."""
+    """Each period's placed delivery: the earlier plan's orders, and the older ones it bills."""
     units = placed.older_billed_units + placed.group_bought  # products × periods
-    return Placed.of(units, placed.value_with_older, supplier.sizes)
+    room_per_unit = supplier.sizes  # in a truck, by product
+    return Placed.of(units, value=placed.value_with_older, sizes=room_per_unit)
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
-    """The supplier with the placed orders in its deliveries, if products share a charge on those.
+    """The supplier, told of the placed deliveries that a new order could still join.
 
-    A placed order matters to the planning only if another product can still join it. So those that
-    come before any new order can are left out.
+    Joining matters only if several products share a charge. Otherwise the supplier comes back as it
+    is. Deliveries before the first period that is open for new orders are left out.
     """
     if not supplier.couples_products:
         return supplier
@@ -223,7 +224,7 @@ def _simplest_game(
 
 def _read_supplier(all_settings: list[ProductSettings], products: list[Product]) -> Supplier:
     """Read the terms that a delivery's products share, and each product's tariff."""
-    shared = all_settings[0].shared
+    shared = all_settings[0].for_all_products
     period_count = len(all_settings[0].panel.periods)
     joint_setup = _read_joint_setup(all_settings)
     truck_capacity, truck_cost = _read_truck(shared["truck"], period_count)
@@ -239,7 +240,7 @@ def _read_joint_setup(all_settings: list[ProductSettings]) -> Floats:
     """The delivery charge in each period. A costs table that varies it by product is refused."""
     first, *others = [settings.by_period("joint_setup") for settings in all_settings]
     if any((other != first).any() for other in others):
-        costs_table = all_settings[0].shared["costs"]
+        costs_table = all_settings[0].for_all_products["costs"]
         raise costs_table.error("joint_setup differs by product. Give one for each period.")
     return first
 
@@ -263,7 +264,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     tiers = product.costs.order
     assert isinstance(tiers, Tiers)
     period_count = len(settings.panel.periods)
-    size = _read_size(settings.own_entry["size"])
+    room_in_truck = _read_size(settings.own_entry["size"])
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
     has_unit_price = tiers.unit_prices.any()
@@ -281,8 +282,8 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
         backlog,
         minimum,
         breaks,
-        size=size,
-        case=settings["case"].number(default=0.0),
+        size=room_in_truck,
+        case=settings["case"].number(default=0.0),  # the units in a case; 0 if they are sold loose
         shelf_life=_binding_shelf_life(product, period_count),
         first_delivery=product.opening.first_delivery,
     )

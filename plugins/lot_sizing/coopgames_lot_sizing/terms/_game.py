@@ -344,7 +344,7 @@ class TermsGame(GroupGame):
         known_gap = min(gap, orders.cost)  # no plan saves more than all of the cost
         return self._following(attrs.evolve(orders, gap=known_gap))
 
-    def confirm_plan(self) -> float:
+    def search_for_saving(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
 
         The units ordered stay as they are. If no plan is cheaper, `_orders` gets the new gap.

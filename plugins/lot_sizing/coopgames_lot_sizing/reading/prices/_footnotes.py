@@ -113,7 +113,8 @@ def terms_in(remark: str, panel: Panel) -> Terms:
 
     `panel` is the forecast, whose dates turn a lead time into periods.
 
-    >>> terms_in("Delivery £45 per drop; free on orders over £2,500 net.", Panel((), (), (), None))
+    >>> no_forecast = Panel((), (), (), None)
+    >>> terms_in("Delivery £45 per drop; free on orders over £2,500 net.", no_forecast)
     {'joint_setup': 45.0, 'free_delivery': 2500.0}
     """
     terms: Terms = {}

@@ -168,7 +168,8 @@ def _notes_by_row(table: Records, columns: Columns) -> dict[int, str]:
     Such a row has only one filled cell, or is a term such as "Delivery charge" with one value.
     """
     names = table.texts(columns.product)
-    all_columns = [table.texts(title) for title in [*unique_titles(table), *table.unheaded]]
+    untitled_columns = table.unheaded  # named like "column H"
+    all_columns = [table.texts(title) for title in [*unique_titles(table), *untitled_columns]]
     notes = {}
     for row, cells in enumerate(zip(*all_columns, strict=True)):
         filled_cells = [cell for cell in cells if cell]

@@ -267,7 +267,10 @@ class Sheet:
         return [self._price_line(product), *row_lines]
 
     def _keys_besides_prices(self, product: str, row: int) -> dict[str, Field]:
-        """The keys besides prices that one row gives: case, shelf life, VAT and article number."""
+        """The keys besides prices that one row gives: case, shelf life, VAT and article number.
+
+        `case` is how many of the forecast's units a pack holds. A forecast in packs needs none.
+        """
         columns = self._columns
         keys = {}
         has_pack_size = columns.pack and self._texts[columns.pack][row]
@@ -355,7 +358,8 @@ class Sheet:
     def _read_base_price(self, product: str, base: _Quote) -> dict[str, Field]:
         """The key `unit`, before VAT and in the forecast's units, from the product's first price.
 
-        If that price starts above 0, its quantity becomes the key `minimum_order`, with a note.
+        If that price holds only from some quantity on, the key `minimum_order` has that quantity,
+        and a note tells the user so.
         """
         price = base.value / self._forecast_units_in_one(self.bases.price, product)
         if self.prices_include_vat:

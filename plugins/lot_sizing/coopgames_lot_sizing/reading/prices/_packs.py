@@ -165,7 +165,7 @@ def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes
     """
     priced_per = settings["priced_per"]
     if priced_per.given:
-        price_basis = priced_per.text((PACK, UNIT, KG))
+        price_basis = priced_per.text(allowed=(PACK, UNIT, KG))
         forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, price_basis)
         return Bases(price_basis, forecast_basis)
 
@@ -254,7 +254,8 @@ def _forecast_basis(
         return KG if price_basis == KG else UNIT
 
     if caption_basis is not None and _is_caption_decisive(caption_basis, columns, packs):
-        counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])  # record it as the setting's value
+        # This notes the value that was inferred for the setting, so that a saved group keeps it.
+        counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])
         return caption_basis
     return _packs_or_ask(counted_in, columns, packs)
 
@@ -264,7 +265,8 @@ def _read_counted_in(counted_in: Field, caption_word: str, caption_basis: str | 
 
     A caption that says "units" contradicts nothing, since people say that of packs too.
     """
-    basis = COUNTED_IN[counted_in.text(COUNTED_IN)]
+    typed_word = counted_in.text(allowed=COUNTED_IN)  # such as "packs"
+    basis = COUNTED_IN[typed_word]
     if caption_basis in (PACK, KG) and caption_basis != basis:
         counted_in.notice(f"the forecast says that it counts {caption_word}. Your setting is used.")
     return basis

@@ -45,7 +45,8 @@ class ColumnPool:
     def free_titles_with(self, words: Collection[str]) -> list[str]:
         """The free titles that have one of these words.
 
-        Each is tried as written and split at its capitals: `MwSt` is one word, `ShelfLife` two.
+        `has_word` tries a title as written, in which `MwSt` is one word. `table.headed` splits it
+        at its capitals, which finds two words in `ShelfLife`.
         """
         return [
             title
@@ -54,6 +55,7 @@ class ColumnPool:
         ]
 
     def still_free(self, candidates: Sequence[str]) -> list[str]:
+        """Those of these titles that have no role yet, in their order."""
         return [title for title in candidates if title in self.free_titles]
 
     def take(self, title: str) -> None:
@@ -143,11 +145,12 @@ def _read_user_choices(table: Records, price_columns: Field) -> dict[str, str]:
     if not price_columns.given:
         return {}
     choices = {}
-    for role, field in price_columns.entries(ROLES).items():
+    for role, field in price_columns.entries(allowed=ROLES).items():
         if role == "breaks":
-            choices[role] = field.text([NO_COLUMN])
+            choices[role] = field.text(allowed=[NO_COLUMN])
         else:
-            choices[role] = field.text([*table.titles, *table.unheaded, NO_COLUMN])
+            untitled_columns = table.unheaded  # named like "column H"
+            choices[role] = field.text(allowed=[*table.titles, *untitled_columns, NO_COLUMN])
     return choices
 
 

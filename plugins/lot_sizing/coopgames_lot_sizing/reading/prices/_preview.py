@@ -42,7 +42,8 @@ def _cells_for_keys(keys: Mapping[str, Field]) -> dict[str, str]:
         price = keys["unit"].number()
         cells["Price"] = _format_price(price)
     if "price_breaks" in keys:
-        breaks = sorted(keys["price_breaks"].value, key=lambda entry: entry["from"])
+        entries = keys["price_breaks"].value  # each is like {"from": 300, "off": 0.1}
+        breaks = sorted(entries, key=lambda entry: entry["from"])
         cells["Breaks"] = "; ".join(_describe_break(entry, price) for entry in breaks)
     if "article" in keys:
         cells["Article"] = keys["article"].text()
@@ -55,7 +56,10 @@ def _cells_for_keys(keys: Mapping[str, Field]) -> dict[str, str]:
 
 
 def _describe_break(entry: Mapping[str, float], price: float | None) -> str:
-    """A break in words: "4.05 from 300", or "10% off from 300" if there is no price."""
+    """A break in words: "4.05 from 300", or "10% off from 300" if there is no price.
+
+    Its `entry` has the quantity `from` which it holds, and the fraction `off` the `price`.
+    """
     if price is None:
         return f"{100 * entry['off']:.3g}% off from {entry['from']:,.6g}"
     return f"{_format_price(price * (1 - entry['off']))} from {entry['from']:,.6g}"

@@ -78,7 +78,8 @@ def _start_candidates(pool: ColumnPool) -> list[str]:
     They are titled like `From`, `Minimum` or `Qty`. There are none if the user has chosen that
     column, or has turned breaks off.
     """
-    if "from" in pool.user_choices or "breaks" in pool.user_choices:
+    are_breaks_turned_off = "breaks" in pool.user_choices  # its only choice is "none"
+    if "from" in pool.user_choices or are_breaks_turned_off:
         return []
     titled_as_start = pool.free_titles_with(titles.FROM_WORDS | titles.LEAST_WORDS)
     for title in pool.table.headed_as("quantity"):
@@ -269,13 +270,13 @@ def _has_row_per_break(pool: ColumnPool, start_title: str, price_title: str) -> 
     return False
 
 
-def _titled_breaks_after(base_price: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
-    """The tiers that start above one unit, and so are breaks after the column `base_price`.
+def _titled_breaks_after(base_title: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
+    """The tiers that start above one unit, and so are breaks after the column `base_title`.
 
     Those that include VAT are left out, unless the base price includes it too.
     """
     breaks = [tier for tier in titled_tiers if _titled_quantity(tier) > 1]
-    if titles.INCLUDES_VAT.search(base_price):
+    if titles.INCLUDES_VAT.search(base_title):
         return breaks
     return [tier for tier in breaks if not titles.INCLUDES_VAT.search(tier.title)]
 
@@ -316,7 +317,8 @@ def _titled_quantity(tier: Tier) -> float:
 def _belong_together(start_title: str, price_title: str) -> bool:
     """Whether the titles of a quantity and of a price make one break.
 
-    `Bulk qty` and `Bulk price` do, as do `Qty 2` and `Price 2`, unlike `Qty` and `Cost`.
+    They do if they share a word, as `Bulk qty` and `Bulk price` do, or if either has a word that
+    speaks of a break, such as `From`. `Qty` and `Cost` do not.
     """
     shared_words = set(start_title.casefold().split()) & set(price_title.casefold().split())
     names_a_lower_price = has_word(price_title, _LOWER_PRICE_WORDS)

@@ -179,7 +179,9 @@ def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | No
     # In "10+ cases (per kg)", only "cases" says what the quantity counts.
     unit_words = _START_OF_PRICE_BASIS.split(words_after_count)[0]
     is_unmarked = form == "bare"  # as in "Qty 10", which has no mark such as "+" or "from"
-    return Break(_first_quantity(form, count), unit_words, is_unmarked)
+    return Break(
+        quantity=_first_quantity(form, count), unit_words=unit_words, is_unmarked=is_unmarked
+    )
 
 
 def _is_about_prices_only(text: str) -> bool:

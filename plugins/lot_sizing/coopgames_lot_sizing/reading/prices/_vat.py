@@ -165,7 +165,7 @@ def includes_vat(setting: Field, title: str, remarks: Sequence[str], has_rates: 
     if isinstance(setting.value, bool):
         return setting.value
     if setting.given:
-        return setting.text(("yes", "no")) == "yes"
+        return setting.text(allowed=("yes", "no")) == "yes"
     if INCLUDES_VAT.search(title):
         return True
     hints = _hints_that_vat_is_included(title, remarks)
