@@ -62,7 +62,7 @@ class CoalitionPasses:
         """The passes for one product and all these coalitions, in batches on the threads."""
         holdings = self.holdings[product]
         needs = members @ holdings.product.needs
-        start_levels = members @ holdings.received
+        start_levels = members @ holdings.received_before
         goods = self.supplier.catalogue.goods
 
         def pass_batch(first: int) -> PassResults:
@@ -87,7 +87,9 @@ class CoalitionPasses:
         is_member = np.arange(retailer_count) % 2 == 0
         # Both are products × periods. A pass starts from the units received before each period.
         needs = np.array([is_member @ holdings.product.needs for holdings in self.holdings])
-        start_levels = np.array([is_member @ holdings.received for holdings in self.holdings])
+        start_levels = np.array(
+            [is_member @ holdings.received_before for holdings in self.holdings]
+        )
         sample = run_passes(costs, self.supplier.catalogue.goods, needs, start_levels=start_levels)
 
         buyer_counts = self._buyers.sum(axis=1)

@@ -5,6 +5,9 @@ coalition may be slow. To *list* the coalitions is to value each of them, by a b
 each product or by the solver of a MILP. Where that is too slow, the game uses lower bounds: first
 from *prices* that no group can undercut, and for a small group from a table of all coalitions.
 A retailer's *share* in a period is the sum of its bills from then on.
+
+`books` is what the game takes over from earlier plans, and what its invoices need. The *safest*
+bills are those under which the bounds prove the least gain from leaving.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -87,7 +90,8 @@ class TermsGame(GroupGame):
     @cached_property
     def _prices(self) -> Prices:
         """Prices for each product and period that no group can undercut, and that charge most."""
-        even = even_prices(self.supplier, self._holdings)  # those of pro-rata, to stay near
+        # Of the prices that charge most, we want those nearest to what pro-rata charges.
+        even = even_prices(self.supplier, self._holdings)
         seconds = max(time_left() / 2, _LEAST_SECONDS_FOR_PRICES)
         return dual_prices(self.supplier, self._needs, even, self._orders.cost, seconds)
 
@@ -101,6 +105,7 @@ class TermsGame(GroupGame):
 
     @cached_property
     def _passes(self) -> CoalitionPasses:
+        """Runs the backward passes for coalitions that leave with their stock under this plan."""
         return CoalitionPasses(self.supplier, self._holdings)
 
     @cached_property
@@ -159,9 +164,9 @@ class TermsGame(GroupGame):
     def default_rule(self) -> str:  # type: ignore[override]
         """The name of the rule to use when none is asked for.
 
-        It is dual-price if the prices prove that stable, which is tried where it is likely or where
-        bounds are all there is. Otherwise it is most-stable, which needs the coalitions' values.
-        Without those, it is safest.
+        It is dual-price if the prices prove those bills stable. That is tried only under concave
+        costs, or if the coalitions cannot be valued in time. Otherwise it is most-stable if they
+        can be valued in time, and safest, or a simpler rule with the same bills, if they cannot.
         """
         is_worth_trying_prices = self._cannot_list_in_time or self.supplier.is_concave
         if is_worth_trying_prices and self._prices_prove_stable(self.dual_price()):
@@ -185,6 +190,7 @@ class TermsGame(GroupGame):
 
     def _is_only_rounding(self, gains: Floats, shares: Floats) -> bool:
         """Whether each period's gain is no more than a rounding error in that period's `shares`."""
+        # `money_scale` is the size of the game's costs, so some error is allowed at shares of 0.
         rounding = TOLERANCE * shares.sum(axis=0) + NOISE * self.money_scale
         return bool((gains <= rounding).all())
 
@@ -249,7 +255,8 @@ class TermsGame(GroupGame):
         if not self._cannot_list_in_time:
             return bounds.largest_gains(shares)
         if not self._is_only_rounding(bounds.largest_gains(shares), shares):
-            # Called only for its side effect: it raises more `bounds`, perhaps those needed here.
+            # The bills are not needed. Finding them raises more entries of `bounds` in place, and
+            # that may lower the gains.
             self.safest()
         return bounds.largest_gains(shares)
 
@@ -281,7 +288,11 @@ class TermsGame(GroupGame):
         return self.dual_price()
 
     def safest_bills(self) -> Floats:
-        """The safest bills where coalitions cannot be valued in time, else the dual-price ones."""
+        """The bills that the framework asks for as those with the best proof of stability.
+
+        They are those of the rule `safest` if the coalitions cannot be valued in time, and
+        otherwise the dual-price ones.
+        """
         if self._cannot_list_in_time:
             return self.safest()
         return self.dual_price()
@@ -307,7 +318,7 @@ class TermsGame(GroupGame):
         the `tolerance`.
         """
         best_cost = self._orders.cost
-        # The program knows nothing of the opening stock's holding and lateness.
+        # The program leaves out the holding and lateness that no new order can change.
         unavoidable_keeping = total(
             owned.unavoidable_keeping.sum(axis=0) for owned in self._holdings
         )
@@ -320,7 +331,8 @@ class TermsGame(GroupGame):
             if solved is None:
                 continue
             orders = self._planner.priced_orders(solved.units, self._needs)
-            if orders.cost <= best_cost * (1 + GAP):
+            is_as_cheap = orders.cost <= best_cost * (1 + GAP)  # to the solver's precision
+            if is_as_cheap:
                 return orders
         return None
 
@@ -424,6 +436,7 @@ class TermsGame(GroupGame):
         return [(supplier.added_delivery_charges(units), units_bought), (fares, room_taken)]
 
     def _plan_columns(self) -> Sequence[Series]:
+        """The report's columns for the group's orders, stock, backlog and trucks."""
         return _statements.plan_series(self.supplier, self._holdings)
 
     def details(self) -> dict[str, Any]:

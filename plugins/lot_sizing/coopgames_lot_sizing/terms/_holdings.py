@@ -5,6 +5,9 @@ period's needs, after any columns of overdue demand. A column that is met in par
 proportion to the retailers' demand in it. *Keeping* is the cost of holding and of lateness.
 A product's `cover` says what the retailers' opening stock and earlier orders leave: the `queue`,
 and what is `late` whatever is ordered now.
+
+`_carrying[j, c]` is the holding, or the lateness, of a unit of column c that comes in period j.
+`_part_come[r, c]` is the part of column c, from 0 to 1, that has come before period r.
 """
 
 from collections.abc import Sequence
@@ -96,7 +99,7 @@ class Holdings:
         return self.product.cover.queue @ per_unit.T
 
     @cached_property
-    def received(self) -> Floats:
+    def received_before(self) -> Floats:
         """The units that each retailer has received from the plan before each period."""
         return self._summed_over_queue(self._part_come_by_start)
 
@@ -107,7 +110,10 @@ class Holdings:
 
     @cached_property
     def stock(self) -> Floats:
-        """Each retailer's closing stock in each period: what came early, and its opening stock."""
+        """Each retailer's closing stock in each period: what came early, and `opening_left`.
+
+        That is what remains of its opening stock and of the orders of earlier plans.
+        """
         part_early = np.where(self._is_due, 0.0, self._part_come_by_end)  # periods × columns
         return self._summed_over_queue(part_early) + self.product.opening_left
 
@@ -120,10 +126,12 @@ class Holdings:
 
     @property
     def holding_costs(self) -> Floats:
+        """What each retailer pays for its closing stock in each period."""
         return self.stock * self.tariff.holding
 
     @property
     def late_costs(self) -> Floats:
+        """What each retailer pays for its backlog at the end of each period."""
         return self.late * self._lateness_rate
 
     @property
@@ -140,7 +148,10 @@ class Holdings:
 
     @cached_property
     def unavoidable_keeping(self) -> Floats:
-        """The holding of opening stock, and the lateness that no order can prevent, by period."""
+        """By retailer and period, the holding and lateness that no new order can change.
+
+        The holding is that of the opening stock and of the orders of earlier plans.
+        """
         own_stock = self.product.opening_left
         late_outside_queue = self.product.cover.late
         return own_stock * self.tariff.holding + late_outside_queue * self._lateness_rate
@@ -150,7 +161,7 @@ class Holdings:
         """`unavoidable_keeping` from each period on."""
         return from_then_on(self.unavoidable_keeping)
 
-    def unmet(self, members: Floats, start: int) -> Floats:
+    def _needs_not_received(self, members: Floats, start: int) -> Floats:
         """By period, the needs of a group that have not come before `start`.
 
         `members` has a 1 for each retailer in the group and a 0 for the others.
@@ -165,7 +176,7 @@ class Holdings:
 
         `members` has a 1 for each retailer in the group. Its backlog becomes due in `start`.
         """
-        needs = self.unmet(members, start)
+        needs = self._needs_not_received(members, start)
         needs[start] = needs[: start + 1].sum()
         needs[:start] = 0.0
 
@@ -204,10 +215,11 @@ class Holdings:
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
         return self._summed_over_queue(self._part_delivered * net_prices)
 
-    def mean_costs(self, unit_costs: Floats) -> Floats:
+    def mean_cost_by_due_period(self, unit_costs: Floats) -> Floats:
         """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
 
-        `unit_costs[j]` is the cost of a unit in period j's delivery.
+        `unit_costs[j]` is the cost of a unit in period j's delivery. A period's needs may come in
+        several deliveries, and each counts by the part that it brings.
         """
         # The arrays are deliveries × columns of the queue.
         cost_per_unit = unit_costs[:, None] + self._finite_carrying

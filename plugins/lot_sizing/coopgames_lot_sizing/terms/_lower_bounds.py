@@ -5,6 +5,8 @@ no group can undercut. If bills exceed that, it gets backward *passes* under a f
 which are numbered, and tried in that order. Each is a set of order costs that are never too high.
 At last it gets a plan of its own for one period, which proves a bound and shows a cost that it can
 really reach.
+
+A *rough* plan is one that may stop short of proving its cost, and an *exact* one tries to prove it.
 """
 
 import time
@@ -51,7 +53,7 @@ class _Budget:
     """What one search for the worst coalition may still spend on plans."""
 
     deadline: float
-    rough_plans: float
+    rough_plans_left: float
     planned_exactly: set[int] = attrs.Factory(set)
     """The coalitions that have had their one try at an exact plan."""
 
@@ -71,6 +73,7 @@ class LowerBounds:
 
     `members[c]` says who is in it. The table starts from the `share_bounds`. The whole group's row
     is no bound, but `to_go`: what it pays from each period on under its plan.
+    `_next_relaxation[c]` is the number of the first relaxation that coalition c has not had.
     """
 
     def __init__(
@@ -222,16 +225,16 @@ class LowerBounds:
         gap = self._plan_cost(coalition, period) - self.table[coalition, period]
         return bool(gap <= self._rounding_error)
 
-    def worst(
-        self, shares: Floats, period: int, tolerance: float, seconds: float, rough_plans: float
+    def find_worst_coalition(
+        self, shares: Floats, period: int, tolerance: float, seconds: float, most_plans: float
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
-        its bound raised, again and again, until its gain is certain or none may gain. `rough_plans`
-        is the most that may be made, and may be ∞. The whole group's plan must be a best one.
+        its bound raised, again and again, until its gain is certain or none may gain. `most_plans`
+        limits the number of rough plans, and may be ∞. The whole group's plan must be a best one.
         """
-        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans=rough_plans)
+        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=most_plans)
         self.raise_where_gaining(shares[:, None], slice(period, period + 1))
         # The whole group's entry is the cost of its best plan, so it needs no other.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
@@ -255,11 +258,12 @@ class LowerBounds:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
 
         An exact plan is tried only once. It takes the solver's time, which is worth it only if the
-        coalition is sure to gain, or if the user has raised the time limit.
+        coalition is sure to gain, or if the user has raised the time limit. The plan that is made
+        is charged to the `budget`, in place.
         """
         seconds = budget.deadline - time.monotonic()
-        if budget.rough_plans > 0 and self.try_rough_plan(coalition, period, seconds):
-            budget.rough_plans -= 1
+        if budget.rough_plans_left > 0 and self.try_rough_plan(coalition, period, seconds):
+            budget.rough_plans_left -= 1
             return True
         is_worthwhile = is_sure_to_gain or user_allows_long_run()
         if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:

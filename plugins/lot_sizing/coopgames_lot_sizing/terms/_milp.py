@@ -19,6 +19,9 @@ For each delivery, with the minimum value M and free delivery from F, they are
 *Placed* goods were ordered by an earlier plan. A method whose docstring is a formula adds its rows.
 The solver counts `amount` in a product's typical *lots*, and `paid` in *packs*, which are its cases
 or else lots. `sources[j, t]` says whether there is a variable fraction_jot.
+
+A tariff's `carrying[j, t]` is the holding or lateness of a unit that comes in j for period t. Its
+`backlog` is the cost b of a late unit, or None if none may be late. Its `case` is 0 without cases.
 """
 
 import attrs
@@ -132,14 +135,14 @@ class PlanningProgram:
     def _add_delivery_variables(self) -> tuple[Integers, Integers, Integers]:
         """Add the variables charged_j, comes_j and trucks_j, and return them in that order."""
         supplier = self._supplier
-        charged = self._add_payments(supplier.joint_setup, upper=1, whole=True)
+        charged = self._add_spending_variables(supplier.joint_setup, upper=1, whole=True)
         comes = charged  # without free delivery, every delivery is charged
         if supplier.free_delivery < np.inf:
             no_cost = np.zeros(len(supplier.joint_setup))
-            comes = self._add_payments(no_cost, upper=1, whole=True)
+            comes = self._add_spending_variables(no_cost, upper=1, whole=True)
         # Trucks that cost nothing limit nothing, so the solver need not keep them whole.
         has_fares = bool(supplier.truck_cost.any())
-        trucks = self._add_payments(supplier.truck_cost, upper=np.inf, whole=has_fares)
+        trucks = self._add_spending_variables(supplier.truck_cost, upper=np.inf, whole=has_fares)
         return charged, comes, trucks
 
     def _add_delivery_rows(self) -> None:
@@ -157,21 +160,22 @@ class PlanningProgram:
             self._require_room_in_trucks()
             self._require_truck_for_each_delivery()
 
-    def _in_solver_money(self, costs: Floats, whole: bool = False) -> Floats:
+    def _in_solver_money(self, costs: Floats, of_integers: bool = False) -> Floats:
         """The costs of some variables in the solver's money, cut to a size that it can handle.
 
-        That can only lower the bound. The cap is lower if the variables are `whole` numbers, since
-        one that costs more than the known plan is never bought.
+        That can only lower the bound. The cap is lower for the costs `of_integers`, since an
+        integer variable that costs more than the known plan stays at 0.
         """
-        cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
+        cap = _COST_CAP_IF_WHOLE if of_integers else _COST_CAP
         return np.minimum(costs / self._money_unit, cap)
 
-    def _add_payments(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
+    def _add_spending_variables(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
         """Add variables at these costs, whose first axis is the period, and return them.
 
         Their costs are scaled and capped for the solver, and count towards each period's spending.
+        They lie between 0 and `upper`, and with `whole` they are integers.
         """
-        scaled = self._in_solver_money(costs, whole=whole)
+        scaled = self._in_solver_money(costs, of_integers=whole)
         columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
         return columns
@@ -179,7 +183,7 @@ class PlanningProgram:
     def _add_top_ups(self) -> None:
         """Add top_up_j, each unit of which costs one of the solver's money and adds that value."""
         periods = self._needs.shape[1]
-        top_ups = self._add_payments(np.full(periods, self._money_unit), upper=np.inf)
+        top_ups = self._add_spending_variables(np.full(periods, self._money_unit), upper=np.inf)
         self._goods_value.append((1, top_ups))
 
     def _add_product(self, k: int, start: int) -> Integers:
@@ -208,12 +212,12 @@ class PlanningProgram:
         lot = self._lots[k]
         pack = tariff.case or lot
         pack_price = offers.rate * pack
-        taken = self._add_payments(offers.fixed, upper=1, whole=True)
-        paid = self._add_payments(pack_price, upper=np.inf, whole=bool(tariff.case))
+        taken = self._add_spending_variables(offers.fixed, upper=1, whole=True)
+        paid = self._add_spending_variables(pack_price, upper=np.inf, whole=bool(tariff.case))
 
         # All that an offer charges counts towards the delivery's value, except the setup.
         fixed_value = offers.fixed - tariff.tiers.base_setups[:, None]
-        self._goods_value.append((self._in_solver_money(fixed_value, whole=True), taken))
+        self._goods_value.append((self._in_solver_money(fixed_value, of_integers=True), taken))
         self._goods_value.append((self._in_solver_money(pack_price), paid))
 
         sources = _useful_sources(self._supplier, tariff, needs, start)
@@ -384,7 +388,7 @@ def _cleared_levels(received: Floats, needs: Floats) -> Floats:
     """
     cumulative_needs = np.append(0.0, np.cumsum(needs))
     all_needs = cumulative_needs[-1]
-    tolerance = GAP * all_needs
+    tolerance = GAP * all_needs  # GAP is the relative precision that solvers work to
     nearest = _nearest(cumulative_needs, received)
     is_near = np.abs(received - nearest) <= tolerance
     levels = np.where(is_near, nearest, np.minimum(received, all_needs))

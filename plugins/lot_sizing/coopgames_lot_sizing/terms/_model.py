@@ -23,7 +23,10 @@ class TimedModel(Model):
         self._columns_left = _ALWAYS_BUILT + _COLUMNS_A_SECOND * seconds
 
     def variables(self, name: str, cost: ArrayLike = 0.0, *limits: Any, **keys: Any) -> Integers:
-        """Add variables as `Model.variables` does, unless time is up or there would be too many."""
+        """Add variables as `Model.variables` does, one for each entry of `cost`.
+
+        Raises TimeoutError if time is up, or if there would be too many to solve in the time.
+        """
         check_time()
         self._columns_left -= np.size(cost)
         if self._columns_left < 0:

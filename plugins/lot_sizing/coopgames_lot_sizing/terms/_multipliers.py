@@ -56,7 +56,7 @@ class Thresholds:
         """By period, the value of a(μ) at its kink, where μ = K / (F − M), and at most a(1)."""
         rebate = _ratio_or_zero(self.charge, self.free - self.minimum)
         lines_never_meet = self.free <= self.minimum
-        rebate[lines_never_meet] = 1.0
+        rebate[lines_never_meet] = 1.0  # without a kink, the result is a(1)
         return np.minimum(self.charge + rebate * self.minimum, self.charge_at_full_rebate)
 
     def rebates(self, shared_out: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """Plans with a proved bound on their cost: by a search, and by a MILP where that does better.
 
 The *search* plans one product at a time by backward passes. The *solver* is that of the MILP.
+
+A *gap* is a plan's cost less the proved bound. *Work* is counted in the passes' steps.
 """
 
 import time
@@ -105,7 +107,7 @@ class Planner:
         return Orders(units, cost)
 
     def suits_solver(self, needs: Floats, start: int, plan_count: int = 1) -> bool:
-        """Whether a solver is likely to finish so many programs like this one in a short while.
+        """Whether a solver is likely to finish `plan_count` such programs in a short while.
 
         That is judged by their number of yes-or-no choices. Under concave costs the relaxation is
         nearly exact, so many more are allowed.
@@ -140,9 +142,9 @@ class Planner:
         """These `units` as `Orders`, with the gap that the search can prove without the solver."""
         deadline = time.monotonic() + seconds
         search = PlanSearch(self.supplier, needs, start=0, close_enough=0.0, deadline=deadline)
-        search.consider(units)
+        search.keep_if_cheapest(units)
         search.begin()
-        search.raise_bound(GROUP_EFFORT.work)
+        search.raise_bound(GROUP_EFFORT.work)  # as much work as in planning for the whole group
         return self.priced_orders(units, needs, search.bound)
 
     def cost_bounds(self, needs: Floats, start: int, seconds: float, effort: Effort) -> CostBounds:
@@ -160,6 +162,7 @@ class Planner:
         and the search cannot close the gap either.
         """
         deadline = time.monotonic() + seconds
+        # The largest gap that the search may leave without calling the solver after it.
         tolerated_gap = 0.0 if user_allows_long_run() else effort.gap_worth_solving
         search = PlanSearch(self.supplier, needs, start, effort.close_enough, deadline)
         search.begin()
@@ -201,7 +204,7 @@ class Planner:
                 return "stopped"
             if solved is None:
                 return "failed"
-            search.consider(solved.units)
+            search.keep_if_cheapest(solved.units)
             if not solved.finished:
                 search.bound = max(search.bound, solved.bound)
                 return "stopped"

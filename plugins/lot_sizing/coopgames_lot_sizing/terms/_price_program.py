@@ -11,7 +11,7 @@ j for period t has the holding or lateness c_jt, the variables are
 
 and θ_j is the part of a truck's fare F that goes by load. A *corner* is an order size at which the
 cost bends or ends, so a line that is below the cost at each corner is below it everywhere.
-Prices and needs are products × periods.
+Prices and needs are products × periods, and c_jt is a tariff's `carrying[j, t]`.
 """
 
 from contextlib import suppress
@@ -50,7 +50,7 @@ def dual_prices(
         if supplier.is_concave or not is_large:
             prices = _improved_by_program(prices, needs, even, cost, seconds / len(relaxations))
         candidates.append(prices)
-    return max(candidates, key=lambda prices: prices.charged(needs))
+    return max(candidates, key=lambda prices: prices.total_charge(needs))
 
 
 def _improved_by_program(
@@ -69,12 +69,13 @@ def _improved_by_program(
             if prices is None:
                 continue
             solutions.append(prices)
-            if prices.charged(needs) >= cost * (1 - GAP):
+            charges_whole_cost = prices.total_charge(needs) >= cost * (1 - GAP)
+            if charges_whole_cost:
                 break
     if not solutions:
         return known
-    best = max(reversed(solutions), key=lambda prices: prices.charged(needs))
-    if known.charged(needs) > best.charged(needs) + TOLERANCE * cost:
+    best = max(reversed(solutions), key=lambda prices: prices.total_charge(needs))
+    if known.total_charge(needs) > best.total_charge(needs) + TOLERANCE * cost:
         return known
     return best
 
@@ -85,7 +86,8 @@ def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tu
     A loose cap is what a unit costs if its period's need gets a delivery of its own. A tight one
     lies a few of the product's mean markups above the `even` price, if that is lower.
     """
-    own_delivery = supplier.goods_costs(needs) + supplier.joint_setup + supplier.truck_cost
+    goods_and_setups = supplier.goods_costs(needs)
+    own_delivery = goods_and_setups + supplier.joint_setup + supplier.truck_cost
     loose = own_delivery / np.where(needs > 0, needs, 1.0) + full_truck_freight(supplier)
     # Where nothing can be delivered yet, the even price may be higher than that.
     loose = np.where(supplier.catalogue.closed, np.maximum(even, loose), loose)

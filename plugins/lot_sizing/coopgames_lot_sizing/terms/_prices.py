@@ -29,7 +29,7 @@ class Prices:
     supplier: Supplier
     """The relaxation that they were found for."""
 
-    def charged(self, needs: Floats) -> float:
+    def total_charge(self, needs: Floats) -> float:
         """What products × periods of `needs` cost in all at these prices."""
         return float((self.unit_prices * needs).sum())
 

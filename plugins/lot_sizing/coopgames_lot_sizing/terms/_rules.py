@@ -14,7 +14,7 @@ from coopgames_lot_sizing.terms._prices import Prices
 from coopgames_lot_sizing.terms._supplier import Supplier
 
 
-def _divided(amounts: Floats, divisors: Floats) -> Floats:
+def _safe_ratio(amounts: Floats, divisors: Floats) -> Floats:
     """amounts / divisors, where a divisor that is not positive counts as 1."""
     return amounts / np.where(divisors > 0, divisors, 1.0)
 
@@ -26,10 +26,11 @@ def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     """
     orders = group_orders(holdings)
     fares = supplier.truck_cost * supplier.added_trucks(orders)
-    fare_per_room = _divided(fares, supplier.sizes @ orders)
-    charge_per_unit = _divided(supplier.added_delivery_charges(orders), orders.sum(axis=0))
+    fare_per_room = _safe_ratio(fares, supplier.sizes @ orders)
+    charge_per_unit = _safe_ratio(supplier.added_delivery_charges(orders), orders.sum(axis=0))
     delivery_per_unit = charge_per_unit + supplier.sizes[:, None] * fare_per_room
-    return _divided(supplier.goods_costs(orders), orders) + delivery_per_unit
+    goods_and_setups = supplier.goods_costs(orders)
+    return _safe_ratio(goods_and_setups, orders) + delivery_per_unit
 
 
 def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
@@ -40,14 +41,17 @@ def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
 
 def even_prices(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
     """Products × periods: what `pro-rata` charges for a unit of demand, with its holding."""
-    # An order that replaces a top-up which was paid earlier can have a negative cost.
+    # A cost can be negative: an earlier plan may have paid extra to reach a delivery's minimum
+    # value, and a new order makes that payment needless.
     unit_costs = np.maximum(_unit_costs(supplier, holdings), 0.0)
     pairs = zip(holdings, unit_costs, strict=True)
-    return np.array([owned.mean_costs(product_costs) for owned, product_costs in pairs])
+    return np.array(
+        [owned.mean_cost_by_due_period(product_costs) for owned, product_costs in pairs]
+    )
 
 
 def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices) -> list[Floats]:
-    """For each product, retailers × periods: the shares of its orders at these prices (χ̂).
+    """For each product, retailers × periods: the shares of its orders at these dual prices.
 
     What the prices leave of a delivery's cost is shared as under `pro-rata`. Where they charge more
     than it costs, they are scaled down.
@@ -58,8 +62,8 @@ def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices)
     # These four are by period.
     costs = supplier.delivery_costs(group_orders(holdings))
     charged = total(shares_at_prices).sum(axis=0)
-    uncharged_part = _divided(np.maximum(costs - charged, 0), costs)
-    scale = np.minimum(_divided(costs, charged), 1)
+    uncharged_part = _safe_ratio(np.maximum(costs - charged, 0), costs)
+    scale = np.minimum(_safe_ratio(costs, charged), 1)
 
     shares: list[Floats] = []
     for at_prices, by_volume in zip(shares_at_prices, pro_rata(supplier, holdings), strict=True):

@@ -48,12 +48,14 @@ class _GameOfBounds(DynamicGame):
 def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats | None:
     """The bills with the least proved gain in each period, and of those the nearest to `usual`.
 
+    `usual` is the bills of a simple rule, such as pro-rata, as retailers × periods.
     `is_buying` is retailers × periods: whether one gets anything new from then on. One that does
     not keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.raise_where_gaining(usual_shares)
+    bounds.raise_where_gaining(usual_shares)  # this tightens `bounds` in place
     limits = _Limits(bounds, usual_shares, is_buying)
+    # Coalitions × periods: what the usual bills charge above the most that each may be billed.
     gains = bounds.members @ usual_shares - limits.table()
     if (gains <= TOLERANCE * usual_shares.sum(axis=0)).all():
         return usual
@@ -69,6 +71,7 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     margin = TOLERANCE * np.abs(usual).sum()
     for attempt in range(_ROUNDS_TO_RAISE_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
         game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
+        # This finds the nearest stable bills of that game, or else the obstacles to any.
         repaired = repair(game, usual, time_limit=time_left())
         is_out_of_time = repaired.result is None and not repaired.obstacles
         if is_out_of_time:

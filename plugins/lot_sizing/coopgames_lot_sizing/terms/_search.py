@@ -49,7 +49,8 @@ class PlanSearch:
         self._deadline = deadline
         self._is_before_start = np.arange(needs.shape[1]) < start
         self._just_in_time = just_in_time(supplier, needs)
-        self._plans_improved: set[bytes] = set()
+        self._plans_improved_from: set[bytes] = set()
+        """The plans that `improve` has started a round from, so that none is tried twice."""
         self.work = 0
         self.units = self._just_in_time
         self.cost = self._cost_of(self.units)
@@ -82,7 +83,7 @@ class PlanSearch:
         self.work += _WORK_TO_PRICE_AN_ORDER * units.size
         return float(self._supplier.period_costs(units, self._needs).sum())
 
-    def consider(self, units: Floats) -> None:
+    def keep_if_cheapest(self, units: Floats) -> None:
         """Keep this plan if it is the cheapest so far."""
         cost = self._cost_of(units)
         if cost < self.cost * (1 - ROUNDING):
@@ -122,21 +123,25 @@ class PlanSearch:
         else:
             self._plan_separately()
         if self.relative_gap > TOLERANCE and not self._is_out_of_time:
-            self.consider(all_together(self._supplier, self._needs, self._start))
+            self.keep_if_cheapest(all_together(self._supplier, self._needs, self._start))
 
     def _plan_separately(self) -> None:
-        """Take the plan and the bound from one pass for each product, at its true costs."""
+        """Take the plan and the bound from one pass for each product, without multipliers.
+
+        Each product pays its true costs of ordering, as if no other product were ordered.
+        """
         units, self.bound = self._plan_each_product(true_order_costs(self._supplier))
-        self.consider(units)
+        self.keep_if_cheapest(units)
 
     def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
         """The plan and the lower bound under these multipliers. Each is kept if it is the best."""
         units, bound = self._plan_each_product(multipliers.order_costs())
+        # Goods that an earlier plan has ordered have multipliers too, and so a part of the bound.
         bound += float(multipliers.costs_of_placed_goods()[self._start :].sum())
         if bound > self.bound:
             self.bound = bound
             self.multipliers = multipliers
-        self.consider(units)
+        self.keep_if_cheapest(units)
         return units, bound
 
     def raise_bound(self, work: float, improving_every: int = 0) -> None:
@@ -147,11 +152,11 @@ class PlanSearch:
         """
         work_limit = self.work + work
         multipliers = self.multipliers
-        step_length = 1.0
+        part_of_gap = 1.0
         highest_bound = -np.inf
         steps = 0
         stalled = 0  # steps since the bound last rose
-        while not self.is_done and self.work < work_limit and step_length > _SHORTEST_STEP:
+        while not self.is_done and self.work < work_limit and part_of_gap > _SHORTEST_STEP:
             units, bound = self._try_multipliers(multipliers)
             steps += 1
             stalled += 1
@@ -159,10 +164,10 @@ class PlanSearch:
                 highest_bound = bound
                 stalled = 0
             elif stalled % _PATIENCE == 0:
-                step_length *= _SHORTENING
+                part_of_gap *= _SHORTENING
             if improving_every and steps % improving_every == 0:
                 self.improve(units, work_limit - self.work)
-            next_multipliers = multipliers.after_step(units, gain=step_length * (self.cost - bound))
+            next_multipliers = multipliers.after_step(units, gain=part_of_gap * (self.cost - bound))
             if next_multipliers is None:  # no step changes them
                 return
             multipliers = next_multipliers
@@ -170,15 +175,16 @@ class PlanSearch:
     def improve(self, units: Floats, work: float) -> None:
         """From this plan, let each product in turn take its best orders given the others.
 
-        That is repeated until it comes to a plan that was improved before. Once the `work` is done,
-        the plan stays as it is, which ends it too. A plan that is the cheapest so far is kept.
+        Such rounds are repeated until one gives a plan that a round has started from before. Once
+        the `work` is done, a round changes nothing, so that ends them too. A plan that is the
+        cheapest so far is kept.
         """
         work_limit = self.work + work
         placed_value = self._supplier.placed.value
-        while not self.is_done and units.tobytes() not in self._plans_improved:
-            self._plans_improved.add(units.tobytes())
+        while not self.is_done and units.tobytes() not in self._plans_improved_from:
+            self._plans_improved_from.add(units.tobytes())
             units = self._best_responses(units, work_limit, self._is_before_start, placed_value)
-            self.consider(units)
+            self.keep_if_cheapest(units)
 
     def move_deliveries(self, work: float) -> None:
         """Try the best plan without each of its deliveries, or with it a period sooner or later.
@@ -241,7 +247,9 @@ class PlanSearch:
             old_orders = units[product].copy()
             units[product] = 0.0
             values[product] = 0.0
-            others = _with_placed_goods(supplier, units, placed_value + values.sum(axis=0))
+            others = _deliveries_with_placed_goods(
+                supplier, units, placed_value + values.sum(axis=0)
+            )
 
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).closed_in(closed)
@@ -260,7 +268,7 @@ class PlanSearch:
         return orders
 
 
-def _with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
+def _deliveries_with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
     """Deliveries of these products × periods of `units` and of what an earlier plan has placed.
 
     `value` is that of all their goods, by period. A caller may overstate it, to try out a delivery

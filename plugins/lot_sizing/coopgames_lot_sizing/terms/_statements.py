@@ -3,6 +3,10 @@
 `holdings` has who owns what of each product. A `Series` is a column of a report: its label, its
 values, their kind and their product's name. A *break* is an all-units discount from some amount on,
 and an *offer* is one way to be charged for an order.
+
+`owned` is one product's holdings. Its `orders` are the group's units by period, and `bought` is
+each retailer's part of them. A tariff's `backlog` is the cost of a late unit, or None if none may
+be late. *Keeping* is holding and lateness.
 """
 
 from collections.abc import Sequence
@@ -81,18 +85,18 @@ def details(
     players: Sequence[str], supplier: Supplier, holdings: Sequence[Holdings], prices: Prices
 ) -> dict[str, Any]:
     """The plan's figures for a result's details, by period, labelled by product and retailer."""
-    label = Labeller(players, [owned.product.name for owned in holdings])
+    labeller = Labeller(players, [owned.product.name for owned in holdings])
     has_needs = [owned.product.group_needs > 0 for owned in holdings]
     prices_of_needs = np.where(has_needs, prices.unit_prices, np.nan)
     trucks = _truck_use(supplier, holdings)
     return {
-        "orders": label.by_product([owned.orders for owned in holdings]),
-        "prices": label.by_product(list(prices_of_needs)),
-        "stock": label.by_player([owned.stock for owned in holdings]),
-        "opening_stock": label.by_player([owned.product.opening_stock for owned in holdings]),
-        "late": label.by_player([owned.late for owned in holdings]),
-        "surplus": label.by_product([surplus_units(owned) for owned in holdings]),
-        "off": label.by_product([_fractions_off(owned) for owned in holdings]),
+        "orders": labeller.by_product([owned.orders for owned in holdings]),
+        "prices": labeller.by_product(list(prices_of_needs)),
+        "stock": labeller.by_player([owned.stock for owned in holdings]),
+        "opening_stock": labeller.by_player([owned.product.opening_stock for owned in holdings]),
+        "late": labeller.by_player([owned.late for owned in holdings]),
+        "surplus": labeller.by_product([surplus_units(owned) for owned in holdings]),
+        "off": labeller.by_product([_fractions_off(owned) for owned in holdings]),
         "trucks": trucks.added,
         "truck_fill": trucks.fill,
     }
@@ -136,7 +140,10 @@ def _order_remarks(owned: Holdings) -> list[Series]:
 
 
 def _truck_remarks(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Series]:
-    """A column that says how many trucks each period has and how full, or none without trucks."""
+    """A column that says how many trucks the plan adds in each period, and how full they are.
+
+    The list is empty if the plan adds no trucks.
+    """
     counts, fills = _truck_use(supplier, holdings)
     texts = [_trucks_text(count, fill) for count, fill in zip(counts, fills, strict=True)]
     if not any(texts):

@@ -74,10 +74,13 @@ class SearchedSubgame(Subgame):
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():
-            # Only a few coalitions get a plan, unless going on is likely to settle the search.
+            # Only a few coalitions get a rough plan, unless the plans are small enough for the
+            # solver or the user has raised the time limit.
             most_plans = _PLANS_FOR_A_SEARCH
             if game.suits_solver or user_allows_long_run():
                 most_plans = np.inf
-            return game.lower_bounds.worst(shares, self._start, tolerance, seconds, most_plans)
+            return game.lower_bounds.find_worst_coalition(
+                shares, self._start, tolerance, seconds, most_plans
+            )
         bound = float(self.excess_bounds(shares[:, None])[0])
         return SearchResult(None, bound, timed_out=True)

@@ -3,6 +3,9 @@
 A delivery costs its goods, each product's setup, the *delivery charge* and its trucks. The delivery
 charge is the joint setup, with whatever tops the goods up to a minimum value or to free delivery.
 *Placed* goods were ordered by an earlier plan. `orders` are always products × periods of units.
+
+`placed.comes` flags the periods that have placed goods, and `prepaid` is the delivery charge and
+the trucks that were paid for them. A tariff's `backlog` is None if its product may not be late.
 """
 
 from collections.abc import Sequence
@@ -106,6 +109,7 @@ class Supplier:
 
     @cached_property
     def catalogue(self) -> Catalogue:
+        """The tariffs as arrays with a row for each product."""
         return Catalogue.of(self.tariffs)
 
     @property
@@ -133,7 +137,7 @@ class Supplier:
         return self.charge_at_value(self.joint_setup, placed.value) * placed.comes
 
     def goods_costs(self, orders: Floats) -> Floats:
-        """What each order costs by its product's own tariff."""
+        """Products × periods: the value of each order's goods, plus its product's own setup."""
         return self.catalogue.values(orders) + self.setup_costs(orders)
 
     def setup_costs(self, orders: Floats) -> Floats:
@@ -220,6 +224,7 @@ class Supplier:
         is_new = ~self.placed.comes
         joint_setup = np.where(is_new, self.joint_setup, 0.0)
         truck_cost = np.where(is_new, self.truck_cost, 0.0)
+        # The thresholds and the placed goods are left at their defaults, which are none.
         plain = Supplier(self.tariffs, joint_setup, self.truck_capacity, truck_cost)
         may_be_free = self._charges_paid_for(self.placed) > 0  # by period
         if self.has_value_thresholds and may_be_free.any():

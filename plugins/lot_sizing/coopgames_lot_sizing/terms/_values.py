@@ -25,7 +25,8 @@ class Values:
     """Works out and keeps coalitions' costs from each period on.
 
     `whole_group_costs` is the whole group's costs from each period on, or None unless its plan is
-    proved best.
+    proved best. `_remembered` stores each coalition's values by period, and runs the passes for
+    a coalition that it has not seen.
     """
 
     def __init__(self, passes: CoalitionPasses, whole_group_costs: Floats | None) -> None:
@@ -35,7 +36,8 @@ class Values:
         self._remembered = Remembered(self._by_passes, self._period_count)
         nobody = np.zeros(self._retailer_count, dtype=bool)
         self._remembered.store(nobody, np.zeros(self._period_count))
-        # Without extra terms, such as cases or shared charges, one quick pass values it anyway.
+        # Without extra terms, such as cases or shared charges, one quick pass values the whole
+        # group anyway.
         if whole_group_costs is not None and passes.supplier.has_extra_terms:
             everybody = ~nobody
             self._remembered.store(everybody, whole_group_costs)
@@ -45,6 +47,7 @@ class Values:
         supplier = self._passes.supplier
         if not supplier.suits_passes:
             return np.full((len(members), self._period_count), np.nan)
+        # At the true costs of ordering, the bounds of the coalitions flagged `exact` are values.
         values, exact = self._passes.lower_bounds(true_order_costs(supplier), members)
         values[~exact] = np.nan
         return values

@@ -79,7 +79,7 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
     A row that would need more than `most_cells` is skipped, and its results are left as they are.
     """
     periods = rows.start_levels.shape[1]
-    wants_plans = len(results.levels) > 0
+    wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
     windows = _empty_windows(periods)
     storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
     work = 0

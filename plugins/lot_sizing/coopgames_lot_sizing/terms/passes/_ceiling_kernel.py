@@ -60,7 +60,8 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> 
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
     Their rate is that of the cheapest offer, with a unit's part of a full truck. The upper line
-    also allows for a case and a truck that are paid for and left nearly empty.
+    also allows for a case and a truck that are paid for and left nearly empty. The lower line
+    allows for the `spare` units, which travel free in trucks that other goods have paid for.
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
@@ -76,6 +77,7 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> 
             least_fixed = min(least_fixed, fixed[offer])
         price = rate[cheapest]
         freight = costs.fare[product, t] / costs.capacity[product, t]
+        # The most that an order's goods and fixed cost can come to above price · x.
         surcharge = _largest_surcharge(fixed, rate, costs.floor[product, t], cheapest)
         lines.rate[t] = price + costs.per_unit[product, t] + freight
         lines.below[t] = least_fixed - freight * costs.spare[product, t]

@@ -67,10 +67,10 @@ def run_passes(
 
     batch = _Batch(goods, needs, products, start_levels)
     has_cases = (goods.case[batch.products] > 0) & batch.has_demand
-    cells = batch.sweep(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
+    cells = batch.fill_rows(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
     # The rows without cases, and those with too many cells, have no values yet.
     is_left = np.isnan(batch.values[:, 0])
-    pieces = batch.sweep(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
+    pieces = batch.fill_rows(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
     # A row with cases has only a lower bound if it was left to the piece kernel, which ignores
     # cases, or if it has trucks, which the case kernel charges by the unit.
@@ -110,7 +110,7 @@ class _Batch:
         self.values[self.exact] = 0.0
         self.levels = np.zeros(needs.shape)
 
-    def sweep(
+    def fill_rows(
         self, kernel: Callable[..., int], costs: OrderCosts, is_chosen: Flags, size_limit: int
     ) -> int:
         """Run a kernel on the chosen rows and store its results. Returns the work that it did.

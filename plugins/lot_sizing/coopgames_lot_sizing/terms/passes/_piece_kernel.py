@@ -105,7 +105,7 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results
     that period and the earlier ones are then left as they are.
     """
     periods = rows.start_levels.shape[1]
-    wants_plans = len(results.levels) > 0
+    wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
     _, _, offer_count = costs.fixed.shape
     table = _empty_table(periods, offer_count, most_pieces, wants_plans)
     buffers = _empty_buffers(most_pieces)
@@ -530,7 +530,8 @@ def _write_before_order(
     """Write the cost to go before a period's order into `buffers.before`, and return its size.
 
     It begins as the cost of ordering nothing. Then it is lowered by each range of order sizes over
-    which the stretch and the number of trucks stay the same.
+    which the stretch and the number of trucks stay the same. `span` is the levels at which the
+    period can begin, and `truck.spare` is the units that fit in trucks which are paid for already.
     """
     nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
     size = _write_minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
@@ -626,6 +627,6 @@ def _best_level(
         amount = min(pieces[START, piece] - level, stretches[stretch, END], room)
         quote = stretches[stretch, FIXED] + stretches[stretch, RATE] * amount + trucks * truck.fare
         cost = quote + _cost_at(after, level + amount, tolerance)
-        if cost + GAP * abs(cost) < lowest_cost:
+        if cost + GAP * abs(cost) < lowest_cost:  # lower by more than a tiny relative tolerance
             best_level = level + amount
             lowest_cost = cost
