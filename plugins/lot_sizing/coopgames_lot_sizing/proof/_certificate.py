@@ -14,16 +14,19 @@ from coopgames_lot_sizing._plan import Plan
 
 
 class ShareBounds(NamedTuple):
-    """From period r on, a coalition pays at least its members' `floors[:, r]` less `faults[r]`."""
+    """From period r on, a coalition pays at least Σ `floors[i, r]` less `overcharges[r]`.
+
+    The sum is over its members i.
+    """
 
     floors: Floats
     """Retailers × periods: the cost of each one's stock, and of its later needs at some prices."""
-    faults: Floats
+    overcharges: Floats
     """By period: the most that those prices could overcharge any coalition. 0 if they are sound."""
 
     def from_first_period(self) -> tuple[Floats, float]:
-        """Each retailer's floor for the whole horizon, and the fault of the prices over it."""
-        return self.floors[:, 0], self.faults[0]
+        """Each retailer's floor for the whole horizon, and the most that prices overcharge."""
+        return self.floors[:, 0], self.overcharges[0]
 
     def excess_bounds(self, shares: Floats) -> Floats:
         """By period, the most that any coalition could gain by leaving.
@@ -31,7 +34,7 @@ class ShareBounds(NamedTuple):
         `shares` is retailers × periods: what each is billed from that period on.
         """
         above_floors = np.maximum(shares - self.floors, 0.0)
-        return above_floors.sum(axis=0) + self.faults
+        return above_floors.sum(axis=0) + self.overcharges
 
 
 def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:

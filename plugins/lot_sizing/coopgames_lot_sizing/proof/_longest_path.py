@@ -146,7 +146,8 @@ def tighten(
 
     It stops early once no group can beat the `best` ones. `weights`, (products · periods) ×
     retailers, say how readily each budget moves. Three arguments change in place: `spread` ends
-    where the bound was least, and `best` and `scores` are updated.
+    where the bound was least, `best` gets the groups that were found to gain most, and `scores`
+    gets how undecided the passes were about each retailer, for the choice of a branch.
     """
     # The steps treat all products' periods alike, so they get views with a row for each of those.
     flat_spread = spread.reshape(weights.shape)
@@ -405,7 +406,7 @@ def _fill_gains_and_add_costs(
     An arc without an order costs ∞ for a retailer who needs anything on it.
     """
     is_waiting = tier == _WAIT
-    unit_cost = problem.unit_prices[p, j, max(tier, 0)]  # when waiting, any tier will do
+    unit_cost = problem.unit_prices[p, j, max(tier, 0)]  # `_WAIT` is −1, and any tier will do
     _fill(gains, 0.0)
     for t in range(j, k):
         for i in range(len(gains)):

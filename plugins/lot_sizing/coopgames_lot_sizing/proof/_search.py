@@ -3,7 +3,8 @@
 A retailer's *budget* is its bills from the start on, less the cost of holding its stock. The search
 maximises a group's budgets less its least cost of ordering. It branches on whether a retailer is IN
 or OUT, and bounds by longest paths. Those need a *spread*, which divides each budget over the
-products and periods (products × periods × retailers).
+products and periods (products × periods × retailers). A group's *excess* is its gain from leaving.
+A retailer's *reach* for an order is the last node (period start) to which that order may last.
 
 This module turns plans into the arrays of `_longest_path.py`, and importing it loads numba.
 """
@@ -53,6 +54,7 @@ class _Node(NamedTuple):
 def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
     """The arrays of the subgame from `start` on. A product with fewer tiers repeats its last."""
     order_costs = [plan.product.costs.order for plan in plans]
+    # Only games whose order costs are all `Tiers` are searched, so this drops no product.
     tiers = [order for order in order_costs if isinstance(order, Tiers)]
     most_tiers = max(order.unit_prices.shape[1] for order in tiers)
 
@@ -121,7 +123,10 @@ def _step_weights(needs: Floats, markups: Floats) -> Floats:
 
 
 def _no_groups_yet(retailers: int) -> BestGroups:
-    """An empty record of the best groups, for the kernel to fill."""
+    """An empty record of the best groups and their gains, for the kernel to fill.
+
+    `tried` is a hash table of the groups that were valued already.
+    """
     return BestGroups(
         groups=np.zeros((_KEPT_GROUPS, retailers), dtype=bool),
         excesses=np.zeros(_KEPT_GROUPS),

@@ -69,6 +69,7 @@ class _Matcher:
             product.opening_left.sum(axis=0) * product.costs.holding for product in products
         )
         self._target = costs - holding_opening_stock
+        """By period, what the arcs must cost together. No arc pays for the opening stock."""
         self._tolerance = tolerance
         self._steps = itertools.count()
         """Counts the combinations of arcs that have been tried."""

@@ -61,7 +61,7 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
         faults[way] += chances * price_faults(scenario.costs, scenario.group_needs, scenario.prices)
         for start, node in enumerate(way):
             floors[:, node] += chances[start] * _floors_in(scenario, start, stock[:, node])
-    # Its expected cost from each node on.
+    # The expected cost, from each node on, of holding what is left of the opening stock.
     holding_opening_stock = tree.remaining(product.opening_left * product.costs.holding)
     return ShareBounds(floors + holding_opening_stock, faults)
 

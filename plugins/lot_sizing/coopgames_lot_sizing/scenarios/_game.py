@@ -2,6 +2,9 @@
 
 The nodes of the tree take the place of periods. This module only puts the parts together: the
 plan is in `_plan.py`, the values in `_levels.py` and the certificate in `_foresight.py`.
+
+`tree.remaining` turns amounts by node into their expected sum from each node on. A retailer's
+*floor* is such a sum, and no group pays less than its members' floors, but for any *overcharge*.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -51,7 +54,7 @@ class TreeGame(DynamicGame):
         by_product = [certified_share_bounds(plan) for plan in self._plans]
         return ShareBounds(
             floors=total(bounds.floors for bounds in by_product),
-            faults=total(bounds.faults for bounds in by_product),
+            overcharges=total(bounds.overcharges for bounds in by_product),
         )
 
     def _expected_costs(self, members: Flags) -> Floats:

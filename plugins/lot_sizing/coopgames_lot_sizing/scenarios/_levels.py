@@ -132,22 +132,22 @@ class Choices:
         for node, after, _ in _pass_backwards(tree, costs, self.due[:, None], falling_levels):
             self._after[node] = after[::-1, 0]
 
-    def best(self, node: int, level: int) -> list[int]:
+    def best_levels(self, node: int, level: int) -> list[int]:
         """The levels that a best order at this node reaches from `level`, the lowest first."""
         amounts = self.levels[level:] - self.levels[level]
         cost_by_amount = self._costs.order(node, amounts) + self._after[node][level:]
         is_best = cost_by_amount <= cost_by_amount.min() * (1 + ROUNDING)
         return (level + np.flatnonzero(is_best)).tolist()
 
-    def stock(self, node: int, reached: int) -> float:
+    def closing_stock(self, node: int, reached: int) -> float:
         """The units left at the end of a node, at the level `reached`."""
         left = self.levels[reached] - self.due[node]
         if left > ROUNDING * self.levels[-1]:
             return float(left)
         return 0.0
 
-    def cost(self, node: int, level: int, reached: int) -> float:
+    def node_cost(self, node: int, level: int, reached: int) -> float:
         """What a node costs: the order from `level` up to `reached`, and holding what is left."""
         amount = self.levels[reached] - self.levels[level]
         ordering = self._costs.order(node, np.array([amount]))[0]
-        return float(ordering + self._costs.holding[node] * self.stock(node, reached))
+        return float(ordering + self._costs.holding[node] * self.closing_stock(node, reached))

@@ -3,6 +3,9 @@
 Arrays are retailers × nodes, or by node where they are the group's. A *level* is the units that the
 group has received since the root, given as an index into `Choices.levels`. The best orders come
 from `_levels.py`, and nothing here values a coalition.
+
+`tree.so_far` sums amounts from the root up to each node. `on_arrival` gives each node the closing
+amount of its parent. A product's `opening_left` is what remains of the opening stock.
 """
 
 import itertools
@@ -63,7 +66,11 @@ def on_arrival(tree: Tree, closing: Floats, opening: Floats | float = 0.0) -> Fl
 
 @attrs.frozen(eq=False, slots=False)
 class TreePlan:
-    """What the whole group orders at each node, and whose it is."""
+    """What the whole group orders at each node, and whose it is.
+
+    `reached[node]` is the level after that node's order, as an index into `product.choices.levels`.
+    Those rise from 0 to the largest needs of any scenario.
+    """
 
     product: Forecast
     reached: Sequence[int]
@@ -75,7 +82,7 @@ class TreePlan:
         reached: list[int] = []
         for node, parent in enumerate(product.tree.parents.tolist()):
             level = reached[parent] if node > 0 else 0
-            lowest_best_level = product.choices.best(node, level)[0]
+            lowest_best_level = product.choices.best_levels(node, level)[0]
             reached.append(lowest_best_level)
         return TreePlan(product, reached)
 
@@ -101,7 +108,7 @@ class TreePlan:
         group_needs = product.needs.sum(axis=0)
         owned = np.zeros(product.needs.shape)
         for node, level in enumerate(self.reached):
-            stock = product.choices.stock(node, level)
+            stock = product.choices.closing_stock(node, level)
             if not stock:
                 continue
             weights = self._expected_use(node, stock, group_needs)
@@ -152,9 +159,10 @@ class TreePlan:
         return np.where(np.abs(units) > rounding_error, units, 0.0)
 
     def pro_rata(self) -> Floats:
-        """Retailers × nodes: the units bought, each at the mean price of the latest order.
+        """Retailers × nodes: the cost of the units bought, at the latest order's mean price.
 
-        That price holds too for units that change hands.
+        That is the node's own order, or else its nearest ancestor's. The price holds too for units
+        that one retailer passes to another.
         """
         prices = self.order_costs / np.where(self.orders > 0, self.orders, 1.0)
         for node, parent in enumerate(self.product.tree.parents.tolist()):
@@ -220,7 +228,8 @@ def _ends_costing(
     options = []  # for each product, pairs of a level reached and the node's cost then
     for product, level in zip(products, levels, strict=True):
         choices = product.choices
-        options.append([(end, choices.cost(node, level, end)) for end in choices.best(node, level)])
+        ends = choices.best_levels(node, level)
+        options.append([(end, choices.node_cost(node, level, end)) for end in ends])
     matching = []
     for combination in itertools.product(*options):
         combined_cost = sum(option_cost for _, option_cost in combination)
