@@ -141,7 +141,7 @@ class Curve:
 
         falls = np.diff(y) < -slack
         if falls.any():
-            k = int(falls.argmax())
+            k = int(falls.argmax())  # the first fall
             return f"it falls from {y[k]:g} for {x[k]:g} units to {y[k + 1]:g} for {x[k + 1]:g}"
 
         # A concave function lies on or above the chord between each point's two neighbours.

@@ -174,7 +174,10 @@ class LotSizingGame(DynamicGame):
         return total(range_costs(plan, first, last, starts) for plan in self._plans)
 
     def whole_group_values(self) -> Floats:
-        """By period, the least that all retailers pay from then on, with the plan's stock."""
+        """By period, the least that all retailers pay from then on, with the plan's stock.
+
+        That is the cost of holding the stock, plus the cost to go from where it runs out.
+        """
         by_product = []
         for plan, path in zip(self._plans, self._shortest_paths, strict=True):
             holding_the_stock = plan.sunk_holding.sum(axis=0)
@@ -217,8 +220,8 @@ class LotSizingGame(DynamicGame):
 
     def details(self) -> dict[str, Any]:
         """The plan's orders and stock, and the dual prices, for a result's details."""
-        label = _statements.Labeller(self.players, [product.name for product in self._products])
-        prices = label.by_product([product.prices for product in self._products])
+        labeller = _statements.Labeller(self.players, [product.name for product in self._products])
+        prices = labeller.by_product([product.prices for product in self._products])
         return _statements.details(self.players, self._plans) | {"prices": prices}
 
     def plan(self) -> Sequence[Series]:

@@ -45,7 +45,7 @@ def generate(
     if not 0 <= discounts <= 10:
         raise ValueError("discounts is a number of tiers from 0 to 10")
     tree = Tree.random(rng, periods, branches)
-    period_of_node = tree.so_far(np.ones(len(tree.nodes))) - 1  # its depth in the tree
+    period_of_node = tree.so_far(np.ones(len(tree.nodes))) - 1  # the number of its ancestors
     demand = _random_demand(rng, players, period_of_node, lumpy, unequal, seasons)
 
     def random_costs(mean: float) -> list[float]:

@@ -99,7 +99,7 @@ def _starts_shortest_path(weights: Floats, firsts: Integers, lasts: Integers) ->
     for j in reversed(range(len(weights))):
         to_go[j] = (weights[j, j:] + to_go[j + 1 :]).min()
     cost_by_arc = weights[firsts, lasts] + to_go[lasts + 1]
-    return cost_by_arc <= to_go[firsts] * (1 + GAP)
+    return cost_by_arc <= to_go[firsts] * (1 + GAP)  # GAP is a tiny relative tolerance
 
 
 def costs_to_go(graph: Any) -> dict[int, float]:

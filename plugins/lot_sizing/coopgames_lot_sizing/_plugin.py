@@ -13,6 +13,7 @@ from coopgames_lot_sizing.terms._game import TermsGame
 
 @hookimpl
 def coopgames_game_types() -> list[GameType]:
+    """The one type of game that the plugin adds. A plain table is read as its `demand`."""
     summary = "Retailers who pool their orders"
     return [
         GameType(
@@ -22,18 +23,22 @@ def coopgames_game_types() -> list[GameType]:
 
 
 def _dual_price(game: LotSizingGame) -> Floats:
-    """The dual-price bills. In the paper's game, those are its safest bills."""
+    """Retailers × periods: the bills when each unit costs its period's dual price."""
     if isinstance(game, TermsGame):
         return game.dual_price()
-    return game.safest_bills()
+    return game.safest_bills()  # without a supplier's terms, this gives the dual-price bills
 
 
 def _up_front(game: LotSizingGame) -> Floats:
+    """Retailers × periods: each one's dual-price bills, all moved into the first period."""
     return up_front(_dual_price(game))
 
 
 def _equal_delivery(game: LotSizingGame) -> Floats:
-    """Retailers × periods: the sum of the rule's charges, except those that earlier bills had."""
+    """Retailers × periods: the sum of the charges under the rule equal-delivery.
+
+    Charges of the kind "earlier" are left out, since an earlier plan's bills had them already.
+    """
     charges = game.charges("equal-delivery")
     return total(charge.amounts for charge in charges if charge.kind != "earlier")
 

@@ -52,7 +52,7 @@ def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
 def up_front(dual_price_bills: Floats) -> Floats:
     """The same total for each retailer, all billed in the first period.
 
-    From χ̂, that is the static core allocation Σ α_t d_i^t.
+    For the dual-price bills, retailer i's total is Σ_t α_t·d_i^t, the static core allocation.
     """
     at_once = np.zeros_like(dual_price_bills)
     at_once[:, 0] = dual_price_bills.sum(axis=1)

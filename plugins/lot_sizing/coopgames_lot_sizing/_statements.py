@@ -41,11 +41,11 @@ class Labeller:
 
 def details(players: Sequence[str], plans: "Sequence[Plan | TreePlan]") -> dict[str, Any]:
     """The orders, closing stock and opening stock for a result, by product and retailer."""
-    label = Labeller(players, [plan.product.name for plan in plans])
+    labeller = Labeller(players, [plan.product.name for plan in plans])
     return {
-        "orders": label.by_product([plan.orders for plan in plans]),
-        "stock": label.by_player([plan.stock for plan in plans]),
-        "opening_stock": label.by_player([plan.product.opening_stock for plan in plans]),
+        "orders": labeller.by_product([plan.orders for plan in plans]),
+        "stock": labeller.by_player([plan.stock for plan in plans]),
+        "opening_stock": labeller.by_player([plan.product.opening_stock for plan in plans]),
     }
 
 

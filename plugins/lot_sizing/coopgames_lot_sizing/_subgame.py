@@ -101,6 +101,7 @@ class TieredSubgame(Subgame):
     """The bound on every group's gain against them, which came with the guesses."""
 
     def _new_search(self) -> "Search":
+        """A search for the group that gains most. It is imported late, since it loads numba."""
         from coopgames_lot_sizing.proof._search import Search
 
         return Search(self._plans, self._start)

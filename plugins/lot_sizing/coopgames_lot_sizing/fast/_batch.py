@@ -90,7 +90,7 @@ def _tiers_if_kernel_pays(plan: Plan, coalitions: int) -> Tiers | None:
 def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     """Starts × coalitions: the cost of ordering what the plan's stock leaves of `demand`."""
     tiers = _tiers_if_kernel_pays(plan, demand.shape[1])
-    if tiers:
+    if tiers:  # otherwise None, and numpy does the job in chunks of coalitions
         return _in_kernel(plan, tiers, demand, starts)
     costs = plan.product.costs
     chunk_count = 1 + demand.size // _ENTRIES_PER_CHUNK

@@ -10,6 +10,8 @@ either all blocks share one set and differ in their offsets, or each has a set o
 
 The working arrays of `_Work` are flat: row j of a table of rows × lanes starts at position j·64.
 `work.best` has two rows: the least cost so far from the current period, without stock and with it.
+
+`_index(n)` is n as an unsigned integer, which spares numba the test for a negative index.
 """
 
 from typing import Any, NamedTuple
