@@ -17,7 +17,7 @@ from coopgames.tables.meters._lists import distinct
 from coopgames.tables.meters._nem12 import is_nem12, nem12_as_table
 from coopgames.tables.meters._times import looks_dated
 from coopgames.tables.shape._reading import Omission
-from coopgames.tables.shape._table import Table, find_table
+from coopgames.tables.shape._table import Table, find_table, with_shared_names_marked
 
 _DATED_COLUMNS = 30  # the dates are looked for in this many columns from the left
 _CAPTION_COLUMNS = 3  # and a caption in this many
@@ -107,6 +107,7 @@ def _with_titles_joined(headed: HeadedTable) -> HeadedTable:
     columns = []
     for column in headed.table.columns:
         columns.append(attrs.evolve(column, title=" ".join(headed.labels(column))))
+    columns = with_shared_names_marked(columns)  # the new titles decide which names are shared
     return attrs.evolve(headed, table=attrs.evolve(headed.table, columns=columns))
 
 

@@ -221,7 +221,7 @@ class LabelFinder:
         return Doubt(
             f"the members could be under {table.titles(columns)}. "
             f"Name their column with {flag_for('player')}.",
-            [("player", table.unique_name(column)) for column in columns],
+            [("player", column.unique_name) for column in columns],
             place=table.place,
         )
 

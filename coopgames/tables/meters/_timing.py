@@ -346,19 +346,19 @@ def _time_question(table: Table, rivals: list[Column], answers: list[list[Column
     """
     return Doubt(
         f"the time could be any of {table.titles(rivals)}. Name it with {flag_for('period')}.",
-        [("period", _as_period_setting(table, columns)) for columns in answers],
+        [("period", _as_period_setting(columns)) for columns in answers],
         place=table.place,
     )
 
 
-def _as_period_setting(table: Table, columns: list[Column]) -> str:
+def _as_period_setting(columns: list[Column]) -> str:
     """The value of the setting `period` that names these columns, as in `Date,Time`."""
     names = []
     for column in columns:
         if len(columns) > 1 and "," in column.name:  # a list is split at every comma
             names.append(column.name_by_position)
         else:
-            names.append(table.unique_name(column))
+            names.append(column.unique_name)
     return ",".join(names)
 
 

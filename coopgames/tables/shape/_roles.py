@@ -267,7 +267,7 @@ class Roles:
 
         columns = candidates + self._others_that_could_serve(role, candidates)
         columns.sort(key=lambda column: role_penalty(column, role))
-        answers = [choice(role, table.unique_name(column)) for column in columns]
+        answers = [choice(role, column.unique_name) for column in columns]
         cure = f"Name it with {flag_for(role)}"
         if role == "product":
             cure += ", or give --product none"

@@ -73,12 +73,6 @@ class Table:
             problem = f"no column is headed {quoted(title)} ({flag}). {did_you_mean}"
         raise InputError(problem, place=self.place)
 
-    def unique_name(self, column: Column) -> str:
-        """What an answer must call this column: its name or, if others share it, as `column B`."""
-        if len(self.titled(column.name)) > 1:
-            return column.name_by_position
-        return column.name
-
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
         """This table's versions of columns that were taken before rows were dropped or filled."""
         by_number = {column.number: column for column in self.columns}
@@ -155,7 +149,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     columns, is_empty = _used_columns(body, height, header, grid.place)
     if grid.header is not None:  # the format has named columns, as a data frame does
         columns = _with_row_numbers(columns, grid.place)
-    columns = _with_shared_names_marked(columns)
+    columns = with_shared_names_marked(columns)
 
     titles = [column.title for column in columns]
     table = Table(
@@ -170,7 +164,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     return _without_footnotes_and_empty_rows(table, is_empty)
 
 
-def _with_shared_names_marked(columns: list[Column]) -> list[Column]:
+def with_shared_names_marked(columns: list[Column]) -> list[Column]:
     """The columns, each knowing whether another of them has the same name."""
     name_counts = Counter(column.name for column in columns)
     return [

@@ -215,11 +215,7 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
         raise Doubt(
             f"found no column of players among {table.titles()}. "
             f"Add one, or name it with {flag_for('player')}.",
-            [
-                ("player", table.unique_name(column))
-                for column in offered
-                if column not in period_headed
-            ],
+            [("player", column.unique_name) for column in offered if column not in period_headed],
             place=table.place,
         )
     players = roles.choose("player", candidates)
