@@ -12,7 +12,7 @@ import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.text import shorten
-from coopgames.tables.formats._grid import HEAD_ROWS, Cell, Grid, as_text, letters
+from coopgames.tables.formats._grid import HEAD_ROWS, Cell, Grid, as_text, column_letters
 from coopgames.tables.shape._reading import ACROSS, Reading, Use
 
 _ROWS_BELOW_HEADER = 8
@@ -200,7 +200,7 @@ def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], in
     rows = {row: grid.head[row] for row in wanted if 0 <= row < head_height}
     # A short head is the whole table, except in a data frame. That states the row of its header,
     # and has nothing else in its head.
-    head_is_whole_table = grid.header is None and head_height < HEAD_ROWS
+    head_is_whole_table = grid.header_row_of_format is None and head_height < HEAD_ROWS
     if head_is_whole_table or max(wanted) < head_height:
         return rows, head_height
     try:
@@ -239,7 +239,7 @@ def _heading(number: int, use: Use | None, amounts_column_role: str) -> Heading:
     `amounts_column_role` is what each column of amounts stands for: "player" or "period". A column
     that could have had a role, but was passed over, gets a button that offers that role.
     """
-    letter = letters(number)
+    letter = column_letters(number)
     if use is None:
         return Heading(letter)
     if use.role == "amounts":

@@ -20,8 +20,8 @@ from coopgames.reports._output import replacing
 from coopgames.reports._spreadsheets import csv_line, exact_text
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, render
-from coopgames.tables._panel import TIDY, Panel
-from coopgames.tables.formats._grid import letters
+from coopgames.tables._panel import TIDY_TITLES, Panel
+from coopgames.tables.formats._grid import column_letters
 from coopgames.tables.shape._reading import Reading, Use
 
 _MOST_PLAYERS = 12
@@ -42,7 +42,7 @@ def _first_panel(panels: Mapping[str, Panel]) -> Panel:
 
 def _tidy_headers(panels: Mapping[str, Panel]) -> list[str]:
     """Player, period and quantity, and then product and scenario where the table has those."""
-    headers = list(TIDY)
+    headers = list(TIDY_TITLES)
     if _has_products(panels):
         headers.append("product")
     if _has_scenarios(panels):
@@ -110,12 +110,12 @@ def columns_table(reading: Reading) -> TextTable:
 
 def _row_for_column(use: Use) -> list[str]:
     """A column's letter, its header, and how it is read."""
-    return [letters(use.number), printable(use.title), _read_as(use)]
+    return [column_letters(use.number), printable(use.title), _read_as(use)]
 
 
 def _row_for_run(first: Use, last: Use) -> list[str]:
     """The letters, headers and use of neighbouring columns that are read alike, as in "B to M"."""
-    columns = f"{letters(first.number)} to {letters(last.number)}"
+    columns = f"{column_letters(first.number)} to {column_letters(last.number)}"
     return [columns, printable(f"{first.title} to {last.title}"), _read_as(first)]
 
 

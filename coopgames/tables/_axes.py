@@ -79,7 +79,7 @@ def _calendar_of(
     fixed_order = periods if periods else entries.periods.order
     if fixed_order:
         positions = locate(labels, fixed_order, options.dates)
-        return Calendar(tuple(fixed_order), positions, step="")
+        return Calendar(tuple(fixed_order), positions, step_in_words="")
     return build_calendar(labels, options, entries.players.codes)
 
 
@@ -97,7 +97,7 @@ def _require_size(
         ways_to_shrink = []
         if product_count > 1:
             ways_to_shrink.append(choice("product", "none", "Add all products up"))
-        if calendar.step in ("one day", "one week") and layers <= limits.PRODUCTS:
+        if calendar.step_in_words in ("one day", "one week") and layers <= limits.PRODUCTS:
             ways_to_shrink.append(choice("bucket", "month", "Group the dates by month"))
         raise error.offering(ways_to_shrink) from None
 
@@ -172,6 +172,6 @@ def _note_near_duplicates(names: Column) -> None:
         bare = _SPACES_OR_FINAL_DOT.sub("", lower_case)
         if bare in first_spelling:
             problem = f"{quoted(name)} and {quoted(first_spelling[bare])} count as two names."
-            notice(problem, place=names.place_of(code))
+            notice(problem, place=names.place_of_code(code))
             return
         first_spelling[bare] = name

@@ -107,7 +107,7 @@ class _ChoiceTester:
     def __init__(self, table: Table, options: TableOptions, read: Read) -> None:
         """Keep a sample of the table, and the options to which each trial adds its choice."""
         self._table = _sample_of(table)
-        self._has_all_rows = len(self._table.rows) == len(table.rows)
+        self._has_all_rows = self._table.row_count == table.row_count
         # Accepting every question makes the checks record their objections, and not raise them.
         self._options = attrs.evolve(options, accept=QUESTION_NAMES, on_trial=True)
         self._read = read
@@ -327,7 +327,7 @@ def _sample_of(table: Table) -> Table:
     The sample has a few evenly spaced blocks of rows. It also has the first row with each value
     that matters: every label of a column with few, and dates that cannot be read.
     """
-    height = len(table.rows)
+    height = table.row_count
     if height <= _SAMPLE_BLOCKS * _BLOCK_ROWS:
         return table
     kept = np.zeros(height, dtype=bool)
@@ -337,7 +337,7 @@ def _sample_of(table: Table) -> Table:
         for code in _codes_to_sample(column):
             first_row_with_it = np.argmax(column.codes == code)
             kept[first_row_with_it] = True
-    return table.without(~kept, "unsampled")
+    return table.without(~kept, reason="unsampled")
 
 
 def _codes_to_sample(column: Column) -> list[int]:

@@ -95,7 +95,7 @@ def read_lookup(
     numbers_by_column = read_numbers(value_columns, options.decimal, table.grid.separator, signed)
     arrays = {}
     for name, numbers in zip(names, numbers_by_column, strict=True):
-        arrays[name] = _scattered(numbers, positions, shape)
+        arrays[name] = _array_with_numbers_at(numbers, positions, shape)
     return arrays
 
 
@@ -103,7 +103,7 @@ def _without_total_rows(roles: Roles, keys: Mapping[str, Sequence[str]]) -> Tabl
     """The table of `roles`, less the rows with a word like `Total` in place of their first key."""
     first_key = next(iter(keys))
     is_total_row, remark = total_rows(roles.table, roles.of(first_key), known=keys[first_key])
-    return roles.table.without(is_total_row, "total", remark)
+    return roles.table.without(is_total_row, reason="total", remark=remark)
 
 
 def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
@@ -113,7 +113,7 @@ def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
     return dict(zip(roles.role_by_column.values(), shortened_columns, strict=True))
 
 
-def _scattered(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:
+def _array_with_numbers_at(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:
     """An array of NaN with each number put at its flat position. A position of -1 is skipped."""
     array = np.full(shape, np.nan)
     has_a_place = positions >= 0
@@ -124,8 +124,8 @@ def _scattered(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> 
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
     """The rows that pass every `--where`."""
     for title, value in options.where:
-        kept = matching(table.named(title, flag_for("where")), [value], table.place)
-        table = table.without(~kept, "unwanted")
+        kept = matching(table.named(title, flag=flag_for("where")), [value], table.place)
+        table = table.without(~kept, reason="unwanted")
     return table
 
 
@@ -167,7 +167,7 @@ def _assign_roles(
     if not any(roles.of(name) for name in (*values, *optional)):
         raise InputError(
             f"found no column for {listing(list(values), last='or')} among "
-            f"{table.titles()}. Use such a header.",
+            f"{table.names_in_words()}. Use such a header.",
             place=table.place,
         )
     return roles

@@ -27,7 +27,7 @@ from coopgames._support.text import choices, counted, listing, quoted
 from coopgames.tables._axes import Axes, axes_of, require_whole_scenarios
 from coopgames.tables._choices import with_tried_choices
 from coopgames.tables._lookup import undefused
-from coopgames.tables._returns import as_demand, remove_negative_sums
+from coopgames.tables._returns import as_demand, remove_negative_sums_in_place
 from coopgames.tables.audit import _columns, _kinds, _labels, _players, _returned
 from coopgames.tables.cells._calendar import Calendar, first_days
 from coopgames.tables.cells._stamps import stamp_of
@@ -38,14 +38,14 @@ from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import Known
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
 from coopgames.tables.shape._repeats import add_up
-from coopgames.tables.shape._subtotals import find_subtotals, is_all_sections
+from coopgames.tables.shape._subtotals import find_subtotals, is_only_subtotals_and_their_members
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import consists_of, is_measure
 
 _DAYS_IN_A_PERIOD = {"week": 7, "month": 30, "quarter": 91}
-TIDY = ["player", "period", "quantity"]
-_SHORTEST_MONTH = 28  # days
-_MEAN_MONTH = 30.4  # days
+TIDY_TITLES = ["player", "period", "quantity"]
+_FEWEST_DAYS_A_MONTH = 28  # days
+_MEAN_DAYS_A_MONTH = 30.4  # days
 _SCENARIO_WORDS = ("scenario", "szenario", "scénario", "escenario")
 
 
@@ -111,8 +111,8 @@ def _next_start(starts: list[datetime.date], days_per_period: int) -> datetime.d
     """
     first = starts[0]
     last = starts[-1]
-    if days_per_period >= _SHORTEST_MONTH and last.day == first.day:
-        return _months_later(last, months=round(days_per_period / _MEAN_MONTH))
+    if days_per_period >= _FEWEST_DAYS_A_MONTH and last.day == first.day:
+        return _months_later(last, months=round(days_per_period / _MEAN_DAYS_A_MONTH))
     return last + datetime.timedelta(days=days_per_period)
 
 
@@ -158,9 +158,9 @@ def _panels_of(
     _columns.ask_about_separate_tables(table, options)
     entries = read_entries(table, options, Known(periods=periods or ()))
     entries = as_demand(entries, options)
-    is_tidy_table = [column.title for column in table.columns[:3]] == TIDY
+    is_tidy_table = [column.title for column in table.columns[:3]] == TIDY_TITLES
     if is_tidy_table:
-        entries = _with_undefused_names(entries)
+        entries = _without_formula_guards(entries)
 
     axes = axes_of(entries, periods, options)
     values = _checked_sums(entries, axes, options)
@@ -182,7 +182,7 @@ def _checked_sums(entries: Entries, axes: Axes, options: TableOptions) -> Floats
     require_whole_scenarios(entries, axes.calendar)
     values = add_up(entries, axes.slots, math.prod(axes.shape), options).reshape(axes.shape)
     _audit_rows(entries, axes, options)
-    remove_negative_sums(entries, axes.slots, values, options)
+    remove_negative_sums_in_place(entries, axes.slots, values, options)
     return values
 
 
@@ -289,7 +289,7 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
     filtered_titles = [title for title, _ in options.where]
     named_titles = [options.player, options.product, *options.period, *filtered_titles]
     for column in table.columns:
-        is_named = any(table.titled(title, [column]) for title in named_titles if title)
+        is_named = any(table.titled(title, among=[column]) for title in named_titles if title)
         if is_named or not consists_of(column.title, _SCENARIO_WORDS):
             continue
         holds_versions = sum(map(is_measure, column.sample())) > 1
@@ -299,7 +299,7 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
     return None
 
 
-def _with_undefused_names(entries: Entries) -> Entries:
+def _without_formula_guards(entries: Entries) -> Entries:
     """The entries of a tidy table, without the apostrophes that guard names like `=A` in a CSV."""
 
     def undefuse(column: Column) -> Column:
@@ -316,7 +316,9 @@ def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
     record(reading)
     for note in reading.notes():
         notice(note.problem, place=note.place)
-    notice(f"read {reading.roles()}: {_size_in_words(panel, calendar)}.", place=reading.place)
+    notice(
+        f"read {reading.roles_in_words()}: {_size_in_words(panel, calendar)}.", place=reading.place
+    )
     periods_without_entries = listing(panel.unlisted, most=4)
     if periods_without_entries:
         notice(
@@ -332,8 +334,8 @@ def _size_in_words(panel: Panel, calendar: Calendar) -> str:
     if has_products:
         counts.append(counted(len(panel.products), "product"))
     periods = counted(len(panel.periods), "period")
-    if calendar.step:
-        periods += f" of {calendar.step}"
+    if calendar.step_in_words:
+        periods += f" of {calendar.step_in_words}"
     counts.append(periods)
     return f"{', '.join(counts)} from {panel.periods[0]} to {panel.periods[-1]}"
 
@@ -346,13 +348,13 @@ def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) ->
     """
     if entries.reading.layout != ACROSS or entries.products:
         return
-    row_count = len(entries.sheet_rows)
+    row_count = entries.row_count
     names = entries.players
     names_repeat = len(names.cells) < row_count
     if not names_repeat:
         return
     amounts = entries.amounts.reshape(-1, row_count).T  # [row, column]; entries run down columns
-    if is_all_sections(amounts):
+    if is_only_subtotals_and_their_members(amounts):
         problem = (
             "the same names come again under several subtotals, so either "
             "could be the players. Give each its own column, as a pivot table's tabular form does."
@@ -387,7 +389,7 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
         return _with_columns_unused(reading, quoted_names, reason)
 
     # The first column of amounts comes first among the entries, and has one for each row.
-    is_dropped_row = is_dropped[: len(entries.sheet_rows)]
+    is_dropped_row = is_dropped[: entries.row_count]
     rows = entries.sheet_rows[is_dropped_row]
     place = players.place(int(is_dropped.argmax()))
     since = f"since {listing(quoted_names, most=4)}"

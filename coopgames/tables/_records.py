@@ -32,8 +32,8 @@ from coopgames.tables.shape._words import (
     is_money,
     is_word_or_plural_of,
     names_a_code,
-    unglued,
     vocabulary,
+    with_glued_words_split,
     words,
 )
 
@@ -65,8 +65,8 @@ class Records:
     def __init__(self, table: Table, options: TableOptions) -> None:
         """Keep the rows of `table` that pass every `--where` in `options`."""
         for title, value in options.where:
-            unwanted = ~matching(table.named(title, "--where"), [value], table.place)
-            table = table.without(unwanted, "unwanted")
+            unwanted = ~matching(table.named(title, flag="--where"), [value], table.place)
+            table = table.without(unwanted, reason="unwanted")
         self._table = table
         self._options = options
         self.source = table.source
@@ -166,7 +166,7 @@ class Records:
         >>> table.texts("Size")
         ['1 kg', '']
         """
-        return list(map(as_text, with_placeholders_blank(self._column(title)).entries()))
+        return list(map(as_text, with_placeholders_blank(self._column(title)).cell_of_each_row()))
 
     def has_number(self, title: str) -> NDArray[np.bool_]:
         """Return for each row whether its cell under `title` is a number, with any currency.
@@ -177,7 +177,7 @@ class Records:
         >>> Field(frame).records().has_number("Price").tolist()
         [True, False]
         """
-        return _bare_amounts(self._column(title)).where(is_number)
+        return _without_currencies_and_placeholders(self._column(title)).where(is_number)
 
     def numbers(
         self, titles: Sequence[str], signed: bool = False, rows: Sequence[int] | None = None
@@ -196,7 +196,7 @@ class Records:
         >>> prices.tolist()
         [4.5, nan]
         """
-        columns = [_bare_amounts(self._column(title)) for title in titles]
+        columns = [_without_currencies_and_placeholders(self._column(title)) for title in titles]
         if rows is not None:
             columns = [_with_bad_cells_blank(column, set(rows)) for column in columns]
         return read_numbers(columns, self._options.decimal, self._table.grid.separator, signed)
@@ -227,7 +227,7 @@ def _speaks_of(title: str, role: str) -> bool:
         return names_a_code(title)
     if role == "money":
         return is_money(title)
-    title_words = unglued(title).split()
+    title_words = with_glued_words_split(title).split()
     if role == "price" and any(map(_COMPOUND_PRICE.search, title_words)):
         return True  # a compound that ends in a word for price, such as 'Nettopreis'
     return any(is_word_or_plural_of(word, _WORDS_BY_ROLE[role]) for word in title_words)
@@ -255,10 +255,10 @@ def _text_around(table: Table) -> list[str]:
     return texts
 
 
-def _bare_amounts(column: Column) -> Column:
+def _without_currencies_and_placeholders(column: Column) -> Column:
     """The column with a blank for each mark like n/a, and with `4,50 EUR` reduced to `4,50`."""
     column = with_placeholders_blank(column)
-    if not column.words():  # it has no text, so no currency either
+    if not column.text_cells():  # it has no text, so no currency either
         return column
     return column.relabelled(map(_without_currency, column.distinct()))
 
@@ -277,7 +277,7 @@ def _with_bad_cells_blank(column: Column, needed_rows: Collection[int]) -> Colum
     The cells in `needed_rows` stay as they are, so that a bad one is reported later.
     """
     cells: list[Cell] = []
-    for row, cell in enumerate(column.entries()):
+    for row, cell in enumerate(column.cell_of_each_row()):
         is_bad = not is_number(cell) or as_number(cell) < 0
         if is_bad and row not in needed_rows:
             cells.append("")

@@ -20,7 +20,7 @@ from coopgames._support.errors import Choice, Doubt, InputError, Place, choice
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, counted, quoted
 from coopgames._support.tolerance import NOISE
-from coopgames.tables.audit._returned import COUNT
+from coopgames.tables.audit._returned import COUNT_KEYWORD
 from coopgames.tables.cells._amounts import read_amounts
 from coopgames.tables.cells._stamps import is_day
 from coopgames.tables.formats._grid import Column, TableOptions
@@ -96,7 +96,7 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
 
 def _is_a_count_of_returns(column: Column, value: str) -> bool:
     """Whether `returns` says that the column's numbers count returned units, and they can."""
-    return value == COUNT and (holds_numbers(column) or is_empty(column))
+    return value == COUNT_KEYWORD and (holds_numbers(column) or is_empty(column))
 
 
 def _unused_column(entries: Entries, title: str) -> Column:
@@ -161,7 +161,7 @@ def _choices_for_negative(entries: Entries, likeliest: str, options: TableOption
     return answers
 
 
-def remove_negative_sums(
+def remove_negative_sums_in_place(
     entries: Entries, slots: Integers, values: Floats, options: TableOptions
 ) -> None:
     """Change `values` in place so that no sum is negative, and tell the user about the returns.

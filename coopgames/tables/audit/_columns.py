@@ -21,25 +21,25 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import counted, listing, quoted
 from coopgames.tables.cells._numbers import as_number
-from coopgames.tables.cells._stamps import NO_PERIOD, SERIAL_ZERO, Stamp, is_day, stamp_of
+from coopgames.tables.cells._stamps import NO_PERIOD, SPREADSHEET_DAY_ZERO, Stamp, is_day, stamp_of
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
     as_text,
+    column_letters,
     joint_codes,
-    letters,
 )
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
-    as_column,
     calendar_part,
+    codes_as_column,
     count_combinations,
-    counts_lines,
     has_repeated_values,
     holds_dates,
     holds_numbers,
+    holds_order_line_numbers,
     is_constant_within,
     is_empty,
     is_part_of_a_year,
@@ -79,7 +79,9 @@ def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
     tables = [block for block in _adjacent_blocks(table.columns) if _has_labels_and_amounts(block)]
     if len(tables) < 2:
         return
-    spans = [f"{letters(block[0].number)}:{letters(block[-1].number)}" for block in tables]
+    spans = [
+        f"{column_letters(block[0].number)}:{column_letters(block[-1].number)}" for block in tables
+    ]
     problem = (
         f"an empty column stands before this one, so the columns {listing(spans)} may be "
         f"separate tables. Choose one with {flag_for('columns')}."
@@ -206,7 +208,7 @@ def _date_from_number(text: str) -> datetime.date | None:
     if not text.isdecimal():
         return None
     if len(text) == _SPREADSHEET_DAY_DIGITS:
-        return SERIAL_ZERO.date() + datetime.timedelta(days=int(text))
+        return SPREADSHEET_DAY_ZERO.date() + datetime.timedelta(days=int(text))
     if len(text) in (_UNIX_SECOND_DIGITS, _UNIX_MILLISECOND_DIGITS):
         seconds = int(text[:_UNIX_SECOND_DIGITS])  # without any milliseconds
         return _UNIX_ZERO + datetime.timedelta(seconds=seconds)
@@ -266,7 +268,7 @@ def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOption
     if entries_per_slot.max() < 2:
         return
     # Rows with different dates are no repeats, even if they fall into one longer period.
-    slot_and_date = [as_column(slots), entries.periods.column]
+    slot_and_date = [codes_as_column(slots), entries.periods.column]
     group_of_entry = joint_codes(slot_and_date)  # the groups are numbered from 0, without gaps
     entry_count = len(group_of_entry)
     group_count = int(group_of_entry.max()) + 1
@@ -343,7 +345,7 @@ def _ask_whether_to_add(
         "Add them up",
         choices,
         options,
-        likeliest=adding_is_likeliest,
+        go_on_first=adding_is_likeliest,
         place=place,
     )
 
@@ -425,7 +427,7 @@ def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entrie
     if calendar_part(column) == "time":
         return True
     # If no other column holds the products, numbers like 10, 20, 30 could be those.
-    if entries.products and counts_lines(column):
+    if entries.products and holds_order_line_numbers(column):
         return True
     if not all(_ORDER_ID.fullmatch(text) for text in sampled_texts(column)):
         return False

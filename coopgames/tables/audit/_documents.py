@@ -18,8 +18,8 @@ from coopgames._support.arrays import Integers
 from coopgames.tables.formats._grid import Column, differs_from_last_with_key
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._contents import (
-    as_column,
     calendar_part,
+    codes_as_column,
     holds_dates,
     sampled_texts,
     texts_of,
@@ -46,7 +46,7 @@ def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
 
     The number of a document does, unlike the code of a product or of a customer.
     """
-    periods = as_column(period_of_entry)
+    periods = codes_as_column(period_of_entry)
     is_in_another_period = differs_from_last_with_key(keys=column.codes, column=periods)
     return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
 
@@ -104,9 +104,8 @@ def document_prefixes(column: Column) -> set[str]:
     """
     if not _may_hold_document_numbers(column):
         return set()
-    # `words` has only the cells that are text. A cell that is a plain number has the prefix '', so
-    # the sample is searched too.
-    texts = [*_sampled_document_numbers(column), *column.words()]
+    # A cell that is a plain number has the prefix '' but is no text, so the sample is searched too.
+    texts = [*_sampled_document_numbers(column), *column.text_cells()]
     # One search through all of them, a line for each, is faster than a search for each.
     prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
     has_a_letter = any(character.isalpha() for character in "".join(prefixes))

@@ -48,7 +48,7 @@ from coopgames.tables.shape._repeats import choice_to_keep_only
 from coopgames.tables.shape._table import is_named_in
 
 _MOST_KINDS = 30
-_ROWS_OF_MONEY = 2000  # how many rows' money is looked at
+_ROWS_CHECKED_FOR_SIGNS = 2000  # how many rows' money is looked at
 _WILDCARD_BY_MINUS_SIGN = {"-": "*-*", "−": "*−*", "(": "*(*"}
 _ANY_FILLED_CELL = "?*"  # a wildcard
 _MOST_TICK_VALUES = 3  # yes, no and blank
@@ -198,7 +198,9 @@ def _marking_by_labels(
 def _signs_of_first_rows(column: Column) -> Floats:
     """The sign (1, 0 or -1) of the number in each of the column's first rows; NaN for no number."""
     # Only the distinct cells of those rows are parsed, each once.
-    used_codes, index_of_row = np.unique(column.codes[:_ROWS_OF_MONEY], return_inverse=True)
+    used_codes, index_of_row = np.unique(
+        column.codes[:_ROWS_CHECKED_FOR_SIGNS], return_inverse=True
+    )
     both_readings = np.array([readings(column.cells[code]) for code in used_codes.tolist()])
     with_decimal_point, with_decimal_comma = both_readings.T
     # Either decimal mark gives the same sign, so take whichever value is not NaN.
@@ -212,7 +214,7 @@ def _labels_always_paid_back(column: Column, money_signs: list[Floats]) -> Itera
     `money_signs` has the signs of the first rows in each column of numbers. Only the columns that
     are mostly positive count.
     """
-    label_of_row = column.codes[:_ROWS_OF_MONEY]
+    label_of_row = column.codes[:_ROWS_CHECKED_FOR_SIGNS]
     row_counts = np.bincount(label_of_row)
     for signs in filter(_is_mostly_positive, money_signs):
         negative_counts = np.bincount(label_of_row, weights=signs < 0)
@@ -230,7 +232,7 @@ def _may_hold_kinds(column: Column, entries: Entries) -> bool:
     if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):
         return False
     if kind_words.is_movement_header(column.title):
-        row_count = len(entries.sheet_rows)
+        row_count = entries.row_count
         return row_count > 2 * len(labels)  # on average, a label is in more than two rows
     are_codes = all(len(label) <= _LONGEST_CODE and label.isupper() for label in labels)
     if not (are_codes and kind_words.is_bare_type(column.title)):
@@ -313,7 +315,7 @@ def _ask_about_known_kinds(
         go_on="They are demand",
         choices=_choices_for_marked_rows(column, kinds, demand_by_label),
         options=options,
-        likeliest=are_likely_demand,
+        go_on_first=are_likely_demand,
         place=column.place(first_marked_row),
     )
 

@@ -149,7 +149,7 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
         if code is None:
             continue
         label = as_text(column.cells[code])
-        if column is not entries.products and is_total(label, column.words()):
+        if column is not entries.products and is_total(label, others=column.text_cells()):
             continue  # such rows were left out when the repeats were added up
         problem = (
             f"the rows that {quoted(column.name)} marks {quoted(label)} are the sum of its "
@@ -159,7 +159,14 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
             choice("skip", f"{column.unique_name}={label}", f"Leave out {quoted(label)}"),
             choice_to_keep_only(column, label),
         ]
-        ask("sums", problem, "They are all demand", choices, options, place=column.place_of(code))
+        ask(
+            "sums",
+            problem,
+            "They are all demand",
+            choices,
+            options,
+            place=column.place_of_code(code),
+        )
 
 
 def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | None:
@@ -209,7 +216,7 @@ def ask_about_headings_as_players(
     shown_names = quoted_few(headings)
     problem = f"{shown_names} has no amounts at all, so it may be a heading and no player."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", headings)]
-    place = entries.players.place_of(heading_codes[0])
+    place = entries.players.place_of_code(heading_codes[0])
     ask("headings", problem, "It is a player without demand", choices, options, place=place)
 
 

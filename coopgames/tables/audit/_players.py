@@ -38,9 +38,9 @@ from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 from coopgames.tables.shape._subtotals import (
-    BITS_A_CELL,
-    SMALLEST_ROUNDED,
-    SPARE_BITS,
+    MOST_BITS_A_PERIOD,
+    SAFETY_MARGIN_BITS,
+    SMALLEST_ROUNDED_TOTAL,
     common_step,
     totals_in_independent_periods,
 )
@@ -76,7 +76,7 @@ def ask_about_sums_of_others(
             try_count = 1
         else:
             try_count = _TOTALS_TRIED * math.comb(len(names), len(parts))
-        needed_bits = math.log2(try_count) + SPARE_BITS
+        needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
         if _bits_of_evidence(amounts[parts], amounts[total]) >= needed_bits:
             members = [names[part] for part in sorted(parts)]
             may_be_grand_total = _may_be_the_grand_total(total, parts, names, amounts)
@@ -206,14 +206,14 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
 
     `parts` is indexed [part, period], and `total` by period. A total t that is matched to within a
     resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
-    at most `BITS_A_CELL`.
+    at most `MOST_BITS_A_PERIOD`.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
         return 0.0
     resolution = common_step(parts) + gaps.max()
     possible_value_counts = totals_in_independent_periods(parts, total) / resolution
-    return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
+    return float(np.log2(possible_value_counts).clip(0, MOST_BITS_A_PERIOD).sum())
 
 
 def _allowed_gaps(total: Floats, part_count: int) -> Floats:
@@ -226,7 +226,7 @@ def _allowed_gaps(total: Floats, part_count: int) -> Floats:
     full_hundreds = total // 100
     rounding_if_small = np.minimum(part_count / 2, full_hundreds)
     rounding_if_large = RELATIVE_ROUNDING * total
-    is_large = total > SMALLEST_ROUNDED
+    is_large = total > SMALLEST_ROUNDED_TOTAL
     return np.where(is_large, rounding_if_large, rounding_if_small) + TOLERANCE * total
 
 
@@ -283,7 +283,7 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
 
     A table with a column for each player would have one row for each period and product.
     """
-    row_count = len(entries.sheet_rows)
+    row_count = entries.row_count
     for column in entries.unused_columns():
         if _names_single_rows(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
@@ -315,7 +315,7 @@ def _count_distinct_rows(entries: Entries) -> int:
     ]
     key_of_entry = joint_codes([column for column in labels if column is not None])
     # The entries of the first column of amounts come first, and cover each row once.
-    key_of_row = key_of_entry[: len(entries.sheet_rows)]
+    key_of_row = key_of_entry[: entries.row_count]
     return len(np.unique(key_of_row))
 
 

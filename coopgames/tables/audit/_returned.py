@@ -16,7 +16,7 @@ from coopgames.tables.shape._reading import LONG
 from coopgames.tables.shape._table import is_named_in
 from coopgames.tables.shape._words import UNIT_WORDS, has_word
 
-COUNT = "count"  # as the value of `returns`, for a column whose numbers are the returns
+COUNT_KEYWORD = "count"  # as the value of `returns`, for a column whose numbers are the returns
 
 
 def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
@@ -36,7 +36,7 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
             name = quoted(column.name)
             problem = f"{name} may count units that {quoted(quantity_title)} still includes."
             label = f"Take {name} off {quoted(quantity_title)}"
-            choices = [choice("returns", f"{column.unique_name}={COUNT}", label)]
+            choices = [choice("returns", f"{column.unique_name}={COUNT_KEYWORD}", label)]
             go_on = "Leave that column out"
             ask("returned", problem, go_on, choices, options, place=column.place(0))
 

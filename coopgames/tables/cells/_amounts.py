@@ -65,7 +65,7 @@ def read_amounts(
 def _first_with_a_unit(columns: Sequence[Column]) -> str | None:
     """The first text in these columns that is a number with a unit, like `5 kg`, or None."""
     for column in columns:
-        for word in column.words():
+        for word in column.text_cells():
             # Most cells end in a digit. They need no closer look, unless they end like m2 or m3.
             ends_in_a_digit = word[-1].isdecimal()
             last_but_one = word[-2:-1]
@@ -123,7 +123,7 @@ def _is_a_nonzero_number(cell: Cell) -> bool:
 
 def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None:
     """Raise Doubt at a mark like `n/a`, unless the user counts those as 0. Then note how many."""
-    affected = [column for column in columns if any(map(is_missing, column.words()))]
+    affected = [column for column in columns if any(map(is_missing, column.text_cells()))]
     if not affected:
         return
     first = affected[0]
@@ -237,7 +237,7 @@ def _ask_about_thousands(
     is a whole number from the same table, for comparison.
     """
     distinct_texts = [as_text(cell) for cell in column.distinct()]
-    place = column.place_of(distinct_texts.index(text))
+    place = column.place_of_code(distinct_texts.index(text))
     padded = as_text(_padded_to_three_digits(text, mark))  # '13.250'
     in_thousands = int(padded.replace(mark, ""))  # 13250
     problem = (

@@ -29,7 +29,7 @@ from coopgames.tables.cells._cycles import (
 from coopgames.tables.cells._sequence import read_stamps
 from coopgames.tables.cells._stamps import (
     DAY_FIRST,
-    FISCAL_TICKS,
+    FISCAL_TICKS_A_YEAR,
     MONTH_FIRST,
     Stamp,
     stamps,
@@ -40,7 +40,7 @@ from coopgames.tables.formats._grid import Column, TableOptions, as_text
 _date_of_ordinal = datetime.date.fromordinal
 _UNKNOWN = -1  # the position of a label that is none of the known periods
 _FEWEST_DATES_FOR_A_RHYTHM = 4  # fewer cannot tell a step of several weeks from unlisted weeks
-_LAST_DAY = 31
+_HIGHEST_DAY_OF_A_MONTH = 31
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +50,7 @@ class Calendar:
     labels: tuple[str, ...]
     positions: Integers
     """The period of each distinct cell."""
-    step: str
+    step_in_words: str
     """The length of a period in words, if known."""
 
 
@@ -61,7 +61,7 @@ class _Timeline:
     ticks: list[int]
     """Where each distinct cell lies on it."""
     label: Callable[[int], str]
-    step: str = ""
+    step_in_words: str = ""
 
 
 def build_calendar(
@@ -88,7 +88,7 @@ def build_calendar(
         raise _too_many_periods(column, timeline).offering(answers)
     labels = tuple(map(timeline.label, range(first, last + 1)))
     positions = np.array(timeline.ticks, dtype=np.int32) - first
-    return Calendar(labels, positions, timeline.step)
+    return Calendar(labels, positions, timeline.step_in_words)
 
 
 def _too_many_periods(column: Column, timeline: _Timeline) -> InputError:
@@ -150,19 +150,19 @@ def _timeline_of(
         case "day":
             return _timeline_of_dates(ticks, bucket)
         case "week":
-            return _Timeline(ticks, _week_label, step="one week")
+            return _Timeline(ticks, _week_label, step_in_words="one week")
         case "month":
-            return _Timeline(ticks, _month_label, step="one month")
+            return _Timeline(ticks, _month_label, step_in_words="one month")
         case "quarter":
-            return _Timeline(ticks, _quarter_label, step="one quarter")
-        case "fiscal":  # its tick is FISCAL_TICKS × year + number
-            years_and_numbers = [divmod(tick, FISCAL_TICKS) for tick in ticks]
+            return _Timeline(ticks, _quarter_label, step_in_words="one quarter")
+        case "fiscal":  # its tick is FISCAL_TICKS_A_YEAR × year + number
+            years_and_numbers = [divmod(tick, FISCAL_TICKS_A_YEAR) for tick in ticks]
             letter = first_stamp.word if first_stamp.word else "P"  # as in 2027-W53 or 2027-P03
             ticks, label = ticks_across_years(years_and_numbers, letter)
             return _Timeline(ticks, label)
         case "month name":
             ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
-            return _Timeline(ticks, label, step="one month")
+            return _Timeline(ticks, label, step_in_words="one month")
         case _:  # numbers, with or without a word before them
             ticks, label = ticks_without_years(column, cell_stamps, player_of_entry)
             return _Timeline(ticks, label)
@@ -235,7 +235,7 @@ def _monthly_timeline(days: list[int]) -> _Timeline | None:
     dates = [_date_of_ordinal(day) for day in days]
     are_ends_of_months = all(date.day == _days_in(date.year, date.month) for date in dates)
     if are_ends_of_months:
-        usual_day = _LAST_DAY
+        usual_day = _HIGHEST_DAY_OF_A_MONTH
     else:
         usual_day = max(date.day for date in dates)
     months = [_month_of(day) for day in days]

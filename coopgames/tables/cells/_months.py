@@ -13,7 +13,7 @@ MONTH_NAMES = (
     *("August", "September", "October", "November", "December"),
 )
 # In these languages, any first three letters or more of a month's name will do.
-_FREELY_ABBREVIATED = ("en", "de", "fr", "es", "pt", "it", "nl")
+_LANGUAGES_WITH_ANY_ABBREVIATION = ("en", "de", "fr", "es", "pt", "it", "nl")
 _OTHER_LANGUAGES = ("sv", "da", "no", "fi", "pl", "cs", "hu", "ro", "el", "tr", "ru", "uk")
 _OTHER_SPELLINGS = {"mrz": 2, "maerz": 2, "janner": 0}
 _FEWEST_LETTERS = 3
@@ -52,7 +52,7 @@ def _month_by_word() -> dict[str, int]:
     start of another name, it counts as the name.
     """
     months_by_name: dict[str, set[int]] = defaultdict(set)
-    for language in (*_FREELY_ABBREVIATED, *_OTHER_LANGUAGES):
+    for language in (*_LANGUAGES_WITH_ANY_ABBREVIATION, *_OTHER_LANGUAGES):
         for name, number in _names_in(language, "months"):
             months_by_name[name].add(number - 1)  # Babel counts from 1
     possible_months = _months_by_abbreviation()
@@ -70,7 +70,7 @@ def _months_by_abbreviation() -> dict[str, set[int]]:
     months_by_start: dict[str, set[int]] = defaultdict(set)
     for word, month in _OTHER_SPELLINGS.items():
         months_by_start[word].add(month)
-    for language in _FREELY_ABBREVIATED:
+    for language in _LANGUAGES_WITH_ANY_ABBREVIATION:
         for name, number in _names_in(language, "months"):
             for length in range(_FEWEST_LETTERS, len(name)):
                 months_by_start[name[:length]].add(number - 1)
@@ -81,7 +81,7 @@ def _months_by_abbreviation() -> dict[str, set[int]]:
 def _weekdays() -> frozenset[str]:
     """The full and short names of the weekdays in all the languages, in bare lower-case letters."""
     names: set[str] = set()
-    for language in (*_FREELY_ABBREVIATED, *_OTHER_LANGUAGES):
+    for language in (*_LANGUAGES_WITH_ANY_ABBREVIATION, *_OTHER_LANGUAGES):
         names.update(name for name, _ in _names_in(language, "days"))
     return frozenset(names)
 

@@ -38,7 +38,9 @@ _IN_LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"
 _NUMBER = re.compile(
     rf"[+-]?(?:{_IN_THOUSANDS}|{_IN_LAKHS}|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][+-]?\d+)?", re.ASCII
 )
-_PLAIN_SIGNS = str.maketrans({"−": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
+_PLAIN_SIGNS_WITHOUT_CURRENCY = str.maketrans(
+    {"−": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None}
+)
 _SWAP_POINT_AND_COMMA = str.maketrans(",.", ".,")
 _DROP_THOUSANDS_MARKS = str.maketrans("", "", ", '")
 _NUMBER_AND_SUFFIX = re.compile(r"(.*[\d)-]) ?([^\W\d_]{1,12}[23]?)\.?")
@@ -75,7 +77,7 @@ def readings(cell: Cell) -> tuple[float, float]:
     """
     if not isinstance(cell, str) or cell.isdecimal():  # it has no mark to interpret
         return float(cell), float(cell)
-    text = _with_plain_signs(cell)
+    text = _with_plain_minus_and_no_currency(cell)
     with_point = _parse_with_decimal_point(text)
     with_comma = _parse_with_decimal_point(text.translate(_SWAP_POINT_AND_COMMA))
     return with_point, with_comma
@@ -86,11 +88,11 @@ def as_number(cell: Cell) -> float:
     return readings(cell)[0]
 
 
-def _with_plain_signs(text: str) -> str:
+def _with_plain_minus_and_no_currency(text: str) -> str:
     """The text without a currency sign, and with a negative number like `(2)` or `2-` as `-2`."""
     if not re.search("[²³¹]", text):  # normalising would turn a footnote's mark into a digit
         text = unicodedata.normalize("NFKC", text)
-    text = text.translate(_PLAIN_SIGNS).strip()
+    text = text.translate(_PLAIN_SIGNS_WITHOUT_CURRENCY).strip()
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1]
     if text.endswith("-"):
@@ -142,7 +144,9 @@ def unit_after(cell: Cell) -> str:
 
 def _is_dash(cell: Cell) -> bool:
     """Whether the cell is only a dash, perhaps with a currency sign."""
-    return isinstance(cell, str) and cell.translate(_PLAIN_SIGNS).strip() in _DASHES
+    return (
+        isinstance(cell, str) and cell.translate(_PLAIN_SIGNS_WITHOUT_CURRENCY).strip() in _DASHES
+    )
 
 
 def is_missing(cell: Cell) -> bool:
@@ -159,7 +163,7 @@ def stands_for_a_number(cell: Cell) -> bool:
 
 def with_placeholders_as(column: Column, replacement: str) -> Column:
     """The column with `replacement` for each dash, and for each word like `n/a`."""
-    placeholders = {word for word in column.words() if _is_dash(word) or is_missing(word)}
+    placeholders = {word for word in column.text_cells() if _is_dash(word) or is_missing(word)}
     if not placeholders:
         return column
     return column.relabelled(
@@ -284,7 +288,7 @@ def _ask_or_note_the_mark(
     """
     texts = [str(column.cells[code]) for column, code in ambiguous]
     first_column, first_code = ambiguous[0]
-    place = first_column.place_of(first_code)
+    place = first_column.place_of_code(first_code)
     example = quoted(texts[0])
     with_point, with_comma = readings(texts[0])
     flag = flag_for("decimal")

@@ -60,12 +60,14 @@ class Periods:
     order: tuple[str, ...] | None = None
 
 
-def part_value(unit: str, cell: Cell) -> int | None:
+def time_unit_number(unit: str, cell: Cell) -> int | None:
     """The number that a cell gives to a unit of time, or None if it gives none.
 
-    >>> part_value("year", "FY26"), part_value("month", "Fev"), part_value("quarter", "Qtr 3")
-    (2026, 2, 3)
-    >>> part_value("month", "13"), part_value("month", "Week 3")
+    >>> time_unit_number("year", "FY26"), time_unit_number("month", "Fev")
+    (2026, 2)
+    >>> time_unit_number("quarter", "Qtr 3")
+    3
+    >>> time_unit_number("month", "13"), time_unit_number("month", "Week 3")
     (None, None)
     """
     if unit == "year":
@@ -91,7 +93,7 @@ def _may_name_unit(word: str, unit: str) -> bool:
     return len(word) <= 1
 
 
-def _says_more_than_a_number(cell: Cell) -> bool:
+def _is_a_period_but_no_count(cell: Cell) -> bool:
     """Whether the cell is a date, week, month, quarter or fiscal period, and no mere count."""
     stamp = stamp_of(cell)
     return stamp is not None and stamp.scale != "count"
@@ -110,7 +112,7 @@ def _year_in(cell: Cell) -> int | None:
                 return None  # 2026-03 is a month
         return full_year(year)
     year_with_remark = _YEAR_WITH_REMARK.fullmatch(text)
-    if year_with_remark and not _says_more_than_a_number(cell):
+    if year_with_remark and not _is_a_period_but_no_count(cell):
         return int(year_with_remark[1])
     return None
 
@@ -122,7 +124,7 @@ def time_unit_shown(cell: Cell) -> str | None:
     ['month', 'quarter', 'year', None]
     """
     is_long_enough_for_a_year = len(as_text(cell)) >= 4  # a bare 26 could be anything
-    if is_long_enough_for_a_year and _year_in(cell) and not _says_more_than_a_number(cell):
+    if is_long_enough_for_a_year and _year_in(cell) and not _is_a_period_but_no_count(cell):
         return "year"
     stamp = stamp_of(cell)
     if stamp and stamp.scale == "month name":
@@ -173,7 +175,7 @@ def _distinct_combinations(columns: list[Column]) -> tuple[Integers, list[int]]:
 def _part_number(unit: str, cell: Cell) -> int | None:
     """The number that a cell gives to the unit, or None. For `year-month` it is a month's tick."""
     if unit != "year-month":
-        return part_value(unit, cell)
+        return time_unit_number(unit, cell)
     stamp = stamp_of(cell)
     if stamp and stamp.scale == "month":
         return stamp.tick
@@ -212,7 +214,7 @@ def _require_one_label_a_year(column: Column, years: list[int]) -> None:
                 f"{listing(list(map(quoted, twins)))} are the same year. "
                 f"Keep one of them with {flag_for('where')}.",
                 _choices_to_keep_one_twin(column, twins, labels),
-                place=column.place_of(code),
+                place=column.place_of_code(code),
             )
 
 

@@ -16,10 +16,10 @@ from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
 from coopgames.tables.cells._stamps import (
     DAY_FIRST,
-    FISCAL_TICKS,
+    FISCAL_TICKS_A_YEAR,
     MONTH_FIRST,
     NUMBERED_IN_A_YEAR,
-    SERIAL_ZERO,
+    SPREADSHEET_DAY_ZERO,
     UNIT_OF,
     Stamp,
     day_stamp,
@@ -106,7 +106,7 @@ def _serial_days(column: Column) -> list[Stamp] | None:
         match = re.fullmatch(r"(\d{5})(?:[.,]\d*)?", as_text(cell))
         if match is None or int(match[1]) not in _SERIAL_DAYS:
             return None
-        days.append(Stamp("day", SERIAL_ZERO.toordinal() + int(match[1])))
+        days.append(Stamp("day", SPREADSHEET_DAY_ZERO.toordinal() + int(match[1])))
     return days
 
 
@@ -127,7 +127,7 @@ def _numbered_weeks(column: Column) -> list[Stamp] | None:
     if len(iso_weeks) == len(pairs):
         return iso_weeks
     # A week 0, or a week 53 that the ISO calendar lacks, shows that they are counted another way.
-    return [Stamp("fiscal", year * FISCAL_TICKS + number, "W") for year, number in pairs]
+    return [Stamp("fiscal", year * FISCAL_TICKS_A_YEAR + number, "W") for year, number in pairs]
 
 
 def _years_and_numbers(column: Column) -> list[tuple[int, int]] | None:
@@ -197,7 +197,7 @@ def _ask_if_the_order_matters(column: Column, both_orders: list[_BothOrders]) ->
                 f"dates such as {quoted(column.cells[code])} fit both day-first and "
                 f"month-first. Give {flag} day-first or {flag} month-first.",
                 [("dates", name) for name in _ORDER_NAMES],
-                place=column.place_of(code),
+                place=column.place_of_code(code),
             )
 
 

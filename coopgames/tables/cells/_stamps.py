@@ -36,8 +36,8 @@ SURELY_A_PERIOD = 3
 DAY_FIRST = 0
 MONTH_FIRST = 1
 
-SERIAL_ZERO = datetime.datetime(1899, 12, 30)  # a spreadsheet counts days from here
-FISCAL_TICKS = 1000  # a fiscal period's tick is its year times this, plus its number
+SPREADSHEET_DAY_ZERO = datetime.datetime(1899, 12, 30)  # a spreadsheet counts days from here
+FISCAL_TICKS_A_YEAR = 1000  # a fiscal period's tick is its year times this, plus its number
 NUMBERED_IN_A_YEAR = re.compile(r"((?:19|20|21)\d\d) ?[-–/_. ] ?(\d\d?)")
 
 _UNITS = {
@@ -50,7 +50,7 @@ _UNITS = {
 }
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 """The unit of time that a word names."""
-_ONLY_ABOUT_TIME = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
+_WORDS_ONLY_ABOUT_TIME = UNIT_OF.keys() - {"p", "m", "mo", "per", "fp", "tag", "trim"}
 _COUNT_IN_A_YEAR = {"quarter": 4, "month": 12}
 _LONGEST_LABEL = 80  # characters that are read
 _MOST_DIGITS_IN_A_COUNT = 9
@@ -102,7 +102,7 @@ def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
     """
     if unit == "period":
         # Fiscal years differ in length, so this tick just packs both numbers, as in 2026_003.
-        return Stamp("fiscal", year * FISCAL_TICKS + number)
+        return Stamp("fiscal", year * FISCAL_TICKS_A_YEAR + number)
     if unit == "week":
         try:
             monday = datetime.date.fromisocalendar(year, number, 1)
@@ -307,7 +307,7 @@ def likeness_to_periods(cells: list[Cell]) -> int:
     """
     if not cells:
         return NO_PERIOD
-    grades = sorted(map(_grade, cells))
+    grades = sorted(map(_likeness_to_a_period, cells))
     return grades[(len(grades) - 1) // 2]
 
 
@@ -316,13 +316,15 @@ def are_periods(cells: list[Cell]) -> bool:
     return likeness_to_periods(cells) == SURELY_A_PERIOD
 
 
-def _grade(cell: Cell) -> int:
+def _likeness_to_a_period(cell: Cell) -> int:
     """How surely one cell is a period, from `NO_PERIOD` to `SURELY_A_PERIOD`."""
     day_first, month_first = stamps(cell)
     stamp = day_first if day_first else month_first
     if stamp is None:
         return NO_PERIOD
-    if stamp.scale != "count" or stamp.word in _ONLY_ABOUT_TIME:  # a date, a month, or 'Week 9'
+    if (
+        stamp.scale != "count" or stamp.word in _WORDS_ONLY_ABOUT_TIME
+    ):  # a date, a month, or 'Week 9'
         return SURELY_A_PERIOD
     if stamp.word:  # such as 'Store 7'
         return WORD_AND_NUMBER

@@ -15,7 +15,7 @@ _YEAR = re.compile(r"(?<![\w/#-])(?:19|20)\d\d(?![\d/-])")
 _DAY = re.compile(r"(?<![\w/#-])[0-3]?\d(?![\d/-])")
 _WORD = re.compile(r"[^\W\d_]")
 _LONGEST_DATE = 60
-_STRICTLY = {"STRICT_PARSING": True, "PARSERS": ["absolute-time"]}
+_FULL_DATES_ONLY = {"STRICT_PARSING": True, "PARSERS": ["absolute-time"]}
 _SHARE_OF_DATES = 0.8
 
 
@@ -46,7 +46,7 @@ def with_plain_dates(column: Column) -> Column:
 
 def _first_unread_date(column: Column) -> str | None:
     """The first text that has the form of a date but is no known period, without its time."""
-    distinct_texts = dict.fromkeys(map(without_clock, column.words()))
+    distinct_texts = dict.fromkeys(map(without_clock, column.text_cells()))
     for text in distinct_texts:
         if not any(stamps(text)) and _has_the_form_of_a_date(text):
             return text
@@ -77,7 +77,7 @@ def _language_of(text: str) -> str | None:
     """The locale in which dateparser reads the text as a full date, or None."""
     from dateparser.date import DateDataParser
 
-    found = DateDataParser(settings=_STRICTLY).get_date_data(text)
+    found = DateDataParser(settings=_FULL_DATES_ONLY).get_date_data(text)
     return found.locale if found.date_obj else None
 
 
@@ -86,7 +86,9 @@ def _date_in(language: str, text: str) -> datetime.date | None:
     """The date that the text gives in this language, or None."""
     from dateparser.date import DateDataParser
 
-    moment = DateDataParser(locales=[language], settings=_STRICTLY).get_date_data(text).date_obj
+    moment = (
+        DateDataParser(locales=[language], settings=_FULL_DATES_ONLY).get_date_data(text).date_obj
+    )
     if moment is None:
         return None
     # The library may fill in or move a part, so the day and the year must stand in the text.

@@ -86,7 +86,9 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
         columns = index_columns + columns
     else:
         columns = [polars_column(series) for series in frame.get_columns()]
-    return Grid(place, head=[titles], columns_from=lambda first_row: columns, header=0)
+    return Grid(
+        place, head=[titles], columns_from=lambda first_row: columns, header_row_of_format=0
+    )
 
 
 def _index_as_columns(index: Any) -> tuple[list[Cell], list[Column]]:

@@ -63,7 +63,7 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
-def letters(column: int) -> str:
+def column_letters(column: int) -> str:
     """A column's name in a spreadsheet, from its position: 0 is `A`, and 26 is `AA`."""
     top_cell = reference(0, column)  # such as A1
     return top_cell.removesuffix("1")
@@ -178,7 +178,7 @@ class Column:
     @property
     def name_by_position(self) -> str:
         """A name such as `column B`, which no other column of its sheet has."""
-        return f"column {letters(self.number)}"
+        return f"column {column_letters(self.number)}"
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
@@ -224,7 +224,7 @@ class Column:
             return self.cells.floats[self.codes]
         return None
 
-    def entries(self) -> list[Cell]:
+    def cell_of_each_row(self) -> list[Cell]:
         """The cell of each entry."""
         cells = self.distinct()
         return [cells[code] for code in self.codes.tolist()]
@@ -233,7 +233,7 @@ class Column:
         """The first distinct cells, without a blank, to judge the column by."""
         return [cell for cell in self.distinct(_SAMPLE_SIZE) if cell != ""]
 
-    def words(self) -> list[str]:
+    def text_cells(self) -> list[str]:
         """The distinct cells that are text and not blank. A column of `Numerals` has none."""
         if not isinstance(self.cells, list):
             return []
@@ -259,13 +259,13 @@ class Column:
     def cell(self, entry: int) -> Cell:
         return self.cells[self.codes[entry]]
 
-    def place_of(self, code: int) -> Place:
+    def place_of_code(self, code: int) -> Place:
         """The place of the first entry that holds a distinct cell."""
         return self.place(int(np.argmax(self.codes == code)))
 
     def error(self, code: int, problem: str) -> InputError:
         """An InputError at the first entry that holds the distinct cell `code`."""
-        return InputError(problem, place=self.place_of(code))
+        return InputError(problem, place=self.place_of_code(code))
 
     def spread(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, which may repeat.
@@ -333,7 +333,7 @@ class Grid:
     head: list[list[Cell]]
     columns_from: Callable[[int], list[Column]]
     separator: str | None = None
-    header: int | None = None
+    header_row_of_format: int | None = None
     """The row of the header, if the format tells."""
     quick_columns_from: Callable[[int, str | None], list[Column] | None] | None = None
     """A quicker `columns_from`, given the decimal mark. It gives None for most tables."""

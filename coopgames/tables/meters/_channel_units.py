@@ -98,7 +98,7 @@ def _is_plainly_kwh(series: Series) -> bool:
 def _has_unit_in_a_cell(table: Table) -> bool:
     """Whether one of the first texts in any column is a bare unit, or has one such as kvarh."""
     for column in table.columns:
-        for text in column.words()[:_TEXTS_SEARCHED_FOR_UNITS]:
+        for text in column.text_cells()[:_TEXTS_SEARCHED_FOR_UNITS]:
             is_bare_unit = unit_in(text) and without_unit(text) == ""
             if is_bare_unit or has_other_unit(text):
                 return True

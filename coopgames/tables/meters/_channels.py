@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import attrs
 
 from coopgames._support.text import quoted
-from coopgames.tables.formats._grid import Column, as_text, letters
+from coopgames.tables.formats._grid import Column, as_text, column_letters
 from coopgames.tables.meters._headings import (
     EVERYONE,
     Heading,
@@ -121,7 +121,7 @@ def _channel_from_header(layout: Layout, number: int, heading: Heading) -> Chann
     measure = heading.measure
     if source.distinguisher:  # since another column has the same title
         measure += f" ({source.distinguisher})"
-    names = [measure, source.title, f"column {letters(column.number)}"]
+    names = [measure, source.title, f"column {column_letters(column.number)}"]
     names += layout.headed.labels(column)
     return Channel(
         member=EVERYONE if heading.member is None else heading.member,

@@ -7,7 +7,7 @@ would count solar power twice. A NET channel is both sides in one.
 
 The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
 no such column. `ask` raises a Doubt that offers the given answers and one to go on, which comes
-first if it is the `likeliest`. It returns if the user has already chosen to go on.
+first with `go_on_first`. It returns if the user has already chosen to go on.
 """
 
 import itertools
@@ -121,7 +121,7 @@ def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) 
     problem = f"{quoted(forecast.measure)} is headed like a forecast, and not like a reading."
     billing_it = [Choice(f"Bill {quoted(forecast.measure)}", [(setting, forecast.measure)])]
     go_on = "Leave forecasts out"
-    ask("forecasts", problem, go_on, billing_it, options.table, likeliest=True, place=place)
+    ask("forecasts", problem, go_on, billing_it, options.table, go_on_first=True, place=place)
 
 
 def _is_mentioned_in(options: MeterOptions, channel: Channel) -> bool:

@@ -66,7 +66,7 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
 def _times_across_with_dates(table: Table, across: list[Column], date_order: str | None) -> Times:
     """Each cell's time, row by row, where the titles of the columns `across` have the dates too."""
     times = read_times(_header_as_column(table, across), clocks=None, dates=date_order)
-    row_count = len(table.rows)
+    row_count = table.row_count
     return Times(np.tile(times.local, row_count), np.tile(times.ahead, row_count))
 
 

@@ -58,7 +58,7 @@ def find_header(grid: Grid, options: TableOptions) -> HeadedTable:
     """
     if is_nem12(grid):
         return _with_one_level(find_table(nem12_as_table(grid), TableOptions(header="1")))
-    is_header_given = grid.header is not None or bool(options.header)
+    is_header_given = grid.header_row_of_format is not None or bool(options.header)
     if is_header_given:
         return _with_one_level(find_table(grid, options))
     first_reading = _find_first_reading_row(grid.head)
@@ -139,7 +139,7 @@ def _with_one_level(table: Table) -> HeadedTable:
 def _without_header(grid: Grid, options: TableOptions, first_reading: int) -> HeadedTable:
     """The table from row `first_reading` on, with no header. The rows above it are remarks."""
     table = find_table(grid, attrs.evolve(options, header="none"))
-    table = table.without(table.rows < first_reading, reason=_ABOVE_THE_TABLE)
+    table = table.without(table.sheet_rows < first_reading, reason=_ABOVE_THE_TABLE)
     remarks = _rows_as_text(grid.head[:first_reading])
     return attrs.evolve(_with_one_level(table), remarks=remarks)
 

@@ -59,7 +59,7 @@ def _ask_whether_to_add_up(
     problem = f"{quoted_listing(parts, most=4)} may all be meters of {quoted(first_owner)}."
     apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
     go_on = "Add up each household's meters"
-    ask("households", problem, go_on, apart, options.table, likeliest=True, place=place)
+    ask("households", problem, go_on, apart, options.table, go_on_first=True, place=place)
 
 
 def _owners_by_shared_last_words(names: list[str]) -> list[str]:

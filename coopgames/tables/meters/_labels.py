@@ -219,7 +219,7 @@ class LabelFinder:
         """The question of which of these columns has the members."""
         table = self.headed.table
         return Doubt(
-            f"the members could be under {table.titles(columns)}. "
+            f"the members could be under {table.names_in_words(columns)}. "
             f"Name their column with {flag_for('player')}.",
             [("player", column.unique_name) for column in columns],
             place=table.place,
@@ -333,7 +333,7 @@ def _holds_codes(column: Column) -> bool:
 
 def holds_units(column: Column) -> bool:
     """Whether the column's texts are units such as kWh or kvarh, and no amounts or names."""
-    texts = column.words()
+    texts = column.text_cells()
     if len(texts) > _MOST_KINDS:
         return False
     if not any(unit_in(text) or has_other_unit(text) for text in texts):
@@ -351,7 +351,7 @@ def _may_be_a_bare_unit(text: str) -> bool:
 
 def _holds_kinds(column: Column) -> bool:
     """Whether the column's few texts say what is measured, as `Import` and `Export` do."""
-    texts = column.words()
+    texts = column.text_cells()
     if len(texts) > _MOST_KINDS:
         return False
     if len(texts) > 1 and says_direction(column.title):

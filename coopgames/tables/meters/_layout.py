@@ -26,9 +26,9 @@ from coopgames.tables.formats._grid import (
     Numerals,
     TableOptions,
     as_text,
+    column_letters,
     first_positions,
     joint_codes,
-    letters,
 )
 from coopgames.tables.meters._entry_times import entry_times
 from coopgames.tables.meters._header import HeadedTable
@@ -120,9 +120,11 @@ def find_layout(headed: HeadedTable, options: MeterOptions) -> Layout:
 
     labels, sources = _find_labels_and_sources(headed, timing, times, options.table)
     if not sources:
-        problem = f"found no column of readings among {table.titles()}. Give them as numbers."
+        problem = (
+            f"found no column of readings among {table.names_in_words()}. Give them as numbers."
+        )
         raise InputError(problem, place=table.place)
-    key_of_row, first_row_of_key = _number_keys(labels.columns, len(table.rows))
+    key_of_row, first_row_of_key = _number_keys(labels.columns, table.row_count)
     key_count = len(first_row_of_key)
     limits.require_size(table.place, players=key_count)  # each key may be a member
     key_of_entry = key_of_row.repeat(timing.entries_per_row)
@@ -201,7 +203,7 @@ def _without_other_commodities(table: Table, options: TableOptions) -> Table:
     for column in table.columns:
         if len(column.cells) > _MOST_COMMODITIES:
             continue
-        labels = column.words()
+        labels = column.text_cells()
         other_commodities = [label for label in labels if is_other_commodity(label)]
         is_mixed = 0 < len(other_commodities) < len(labels)
         holds_members = suggests_members(column.title) or column.title == options.player
@@ -227,7 +229,7 @@ def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
         return {}
     unit_right_of = {}
     for column in unit_columns:
-        units = {word for word in column.words() if unit_in(word) or has_other_unit(word)}
+        units = {word for word in column.text_cells() if unit_in(word) or has_other_unit(word)}
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
         unit_right_of[column.number - 1] = units.pop()
@@ -243,7 +245,7 @@ def _with_repeated_titles_told_apart(sources: list[Source]) -> list[Source]:
     told_apart = []
     for source in sources:
         if title_counts[source.title] > 1:
-            letter = letters(source.columns[0].number)
+            letter = column_letters(source.columns[0].number)
             source = attrs.evolve(source, distinguisher=f"column {letter}")
         told_apart.append(source)
     return told_apart
@@ -269,7 +271,7 @@ def _holds_readings(column: Column) -> bool:
 
 def _unit_in_cells(column: Column) -> str:
     """The unit in the column's first text, as in `1.5 kWh`, or else ''."""
-    texts = column.words()
+    texts = column.text_cells()
     if not texts:
         return ""
     _, unit_text = split_unit(texts[0])

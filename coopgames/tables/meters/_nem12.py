@@ -58,7 +58,7 @@ def _read_records(grid: Grid) -> list[tuple[str, ...]]:
     """All the grid's rows, as text."""
     columns = []
     for column in grid.columns_from(0):
-        columns.append([as_text(cell) for cell in column.entries()])
+        columns.append([as_text(cell) for cell in column.cell_of_each_row()])
     return list(zip(*columns, strict=True))
 
 

@@ -26,9 +26,14 @@ from coopgames.tables.meters._words import (
     words_of,
 )
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._words import MAYBE_MONEY, ROLE_WORDS, UNIT_WORDS, is_word_or_plural_of
+from coopgames.tables.shape._words import (
+    MAYBE_MONEY_WORDS,
+    ROLE_WORDS,
+    UNIT_WORDS,
+    is_word_or_plural_of,
+)
 
-_SALES_WORDS = (UNIT_WORDS | MAYBE_MONEY | ROLE_WORDS["product"]) - {"value"}
+_SALES_WORDS = (UNIT_WORDS | MAYBE_MONEY_WORDS | ROLE_WORDS["product"]) - {"value"}
 _WORDS_THAT_SALES_USE_TOO = ("demand", "sold", "net", "last", "purchased", "bought", "prod")
 # How much of the sheet's top left corner is searched for labels and for times of day.
 _LABEL_ROWS = 30
@@ -98,7 +103,7 @@ def _may_hold_meters(grid: Grid, labels: set[str]) -> bool:
 
     A data frame shows only its header there, so it may always hold meters.
     """
-    is_frame = grid.header is not None
+    is_frame = grid.header_row_of_format is not None
     if is_frame:
         return True
     for row in grid.head:

@@ -8,8 +8,8 @@ Its terms are:
 - entry: a row or, where the times run across the header, a cell.
 - slot: a pair of a key and a step, as one number. Each should have at most one reading.
 
-`ask` raises a Doubt that offers the given answers and one to go on, which comes first if it is the
-`likeliest`. It returns if the user has already chosen to go on, with `--accept` and the name that
+`ask` raises a Doubt that offers the given answers and one to go on, which comes first with
+`go_on_first`. It returns if the user has already chosen to go on, with `--accept` and the name that
 is its first argument.
 """
 
@@ -242,7 +242,7 @@ def _ask_how_to_treat(
         if other != treatment
     ]
     go_on = _TREATMENT_LABELS[treatment]
-    ask(treatment, problem, go_on, other_answers, options.table, likeliest=True, place=place)
+    ask(treatment, problem, go_on, other_answers, options.table, go_on_first=True, place=place)
     return treatment
 
 

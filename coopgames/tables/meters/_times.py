@@ -17,7 +17,7 @@ from coopgames._support.errors import Doubt
 from coopgames._support.progress import notice
 from coopgames._support.text import quoted
 from coopgames.tables.cells._sequence import read_stamps
-from coopgames.tables.cells._stamps import SERIAL_ZERO, stamp_of, stamps
+from coopgames.tables.cells._stamps import SPREADSHEET_DAY_ZERO, stamp_of, stamps
 from coopgames.tables.formats._grid import Cell, Column, as_text
 
 HOUR = 60  # minutes, as all times are here
@@ -142,7 +142,7 @@ def _split_dates_from_clocks(column: Column) -> tuple[list[str], list[re.Match[s
 
 def _read_iso_times(column: Column) -> Integers | None:
     """Each distinct cell's minutes from 1970, if all are like 2027-01-31 14:00; else None."""
-    texts = column.words()
+    texts = column.text_cells()
     are_all_texts = len(texts) == len(column.cells)
     if not (are_all_texts and all(map(_ISO_TIME.fullmatch, texts))):
         return None
@@ -181,7 +181,7 @@ def _with_numeric_times_as_text(column: Column) -> Column:
 def _serial_as_text(match: re.Match[str]) -> str:
     """A spreadsheet's count of days as text: 46545.5 is `2027-06-07 12:00`."""
     minutes = round(float(match[0].replace(",", ".")) * DAY)
-    return f"{SERIAL_ZERO + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
+    return f"{SPREADSHEET_DAY_ZERO + datetime.timedelta(minutes=minutes):%Y-%m-%d %H:%M}"
 
 
 def _compact_as_text(match: re.Match[str]) -> str:

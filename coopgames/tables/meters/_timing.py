@@ -133,7 +133,7 @@ def holds_dates(column: Column) -> bool:
     Times that are written as numbers, such as Unix times, could as well be amounts. So they count
     only under a title such as `timestamp`, or under none.
     """
-    if column.words() and _half_or_more_pass(looks_dated, column):
+    if column.text_cells() and _half_or_more_pass(looks_dated, column):
         return True
     title_allows_times = not column.title or _title_has_any(column, _TIME_WORDS)
     return title_allows_times and _half_or_more_pass(is_coded_time, column)
@@ -141,7 +141,7 @@ def holds_dates(column: Column) -> bool:
 
 def _holds_clocks(column: Column) -> bool:
     """Whether the column mostly has times of day without dates."""
-    if not column.words():
+    if not column.text_cells():
         return False
     # A workbook stores a bare time of day on its day zero, which is in 1899 or 1900.
     is_on_day_zero = as_text(column.cell(0)).startswith(("1899", "1900"))
@@ -260,8 +260,8 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     if may_be_an_index and _half_or_more_pass(_is_whole_number, first):
         return Timing(step_numbers=(first.number,))
     raise InputError(
-        f"found no dates among {table.titles()}. Give each reading its date and time, as in "
-        f"2027-01-31 14:00, or name their column with {flag_for('period')}.",
+        f"found no dates among {table.names_in_words()}. Give each reading its date and time, "
+        f"as in 2027-01-31 14:00, or name their column with {flag_for('period')}.",
         place=table.place,
     )
 
@@ -345,7 +345,8 @@ def _time_question(table: Table, rivals: list[Column], answers: list[list[Column
     Each answer has all the columns of one whole time, since those that it omits will be ignored.
     """
     return Doubt(
-        f"the time could be any of {table.titles(rivals)}. Name it with {flag_for('period')}.",
+        f"the time could be any of {table.names_in_words(rivals)}. "
+        f"Name it with {flag_for('period')}.",
         [("period", _as_period_setting(columns)) for columns in answers],
         place=table.place,
     )
@@ -445,9 +446,9 @@ def without_non_reading_rows(table: Table, timing: Timing) -> Table:
     """The table without its totals, headings and footnotes, which its column of dates reveals."""
     if not timing.dates:
         return table
-    row_numbers = table.rows  # in the sheet, so they hold while rows are removed
+    row_numbers = table.sheet_rows  # in the sheet, so they hold while rows are removed
     for reason, is_such_a_row in _non_reading_rows(table, timing).items():
-        table = table.without(np.isin(table.rows, row_numbers[is_such_a_row]), reason)
+        table = table.without(np.isin(table.sheet_rows, row_numbers[is_such_a_row]), reason)
     return table
 
 
@@ -458,7 +459,9 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     end.
     """
     dates = columns_by_number(table)[timing.dates[0]]
-    non_dates = {text for text in dates.words() if not text[0].isdigit() and not looks_dated(text)}
+    non_dates = {
+        text for text in dates.text_cells() if not text[0].isdigit() and not looks_dated(text)
+    }
     last_date_is_blank = dates.blanks()[-1]
     if not non_dates and not last_date_is_blank:
         return {}
@@ -482,7 +485,7 @@ def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
     is_total_row = dates.where(lambda cell: cell in non_dates and is_total(cell))
     for column in table.columns:
         # Distinct texts are in order of appearance, and `Total` is usually among the last.
-        last_texts = column.words()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
+        last_texts = column.text_cells()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
         if any(is_total(text) for text in last_texts):
             is_total_row |= column.where(is_total) & dates.blanks()
     return is_total_row
@@ -490,7 +493,7 @@ def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
 
 def _rows_with_a_number(table: Table) -> Flags:
     """For each row, whether any of its cells is a number."""
-    has_number = np.zeros(len(table.rows), dtype=bool)
+    has_number = np.zeros(table.row_count, dtype=bool)
     for column in table.columns:
         has_number |= column.where(is_number)
     return has_number

@@ -35,7 +35,7 @@ def ask(
     go_on: str,
     choices: Sequence[Choice],
     options: TableOptions,
-    likeliest: bool = False,
+    go_on_first: bool = False,
     *,
     place: Place,
 ) -> None:
@@ -43,7 +43,7 @@ def ask(
 
     If they have, the problem is only recorded as a caveat, and the function returns. Otherwise the
     user is offered the `choices` and one more, to accept, which has the label `go_on`. That one
-    comes first if it is the `likeliest` answer, and otherwise last.
+    comes last, unless it is the likeliest answer and so `go_on_first` is set.
     """
     if name in options.accept:
         record(Accepted(name))
@@ -52,7 +52,7 @@ def ask(
     if not options.has_flags:
         raise Doubt(problem, place=place)
     accept = choice("accept", name, go_on)
-    if likeliest:
+    if go_on_first:
         raise Doubt(problem, [accept, *choices], place=place)
     raise Doubt(problem, [*choices, accept], place=place)
 

@@ -51,7 +51,7 @@ def data_rows(
     labels = roles.labels()
     is_total_row, remark = total_rows(table, labels, known_players)
     stated_totals = _sums_stated_by_rows(roles.amounts(), is_total_row)
-    table = table.without(is_total_row, "total", remark)
+    table = table.without(is_total_row, reason="total", remark=remark)
     if layout == DOWN:
         stated_totals += _sums_of_total_columns(table)
 
@@ -71,7 +71,7 @@ def _has_subtotals(is_total_row: Flags) -> bool:
 
 def _sums_of_total_columns(table: Table) -> list[float]:
     """The sum of each column that has a header like `Total`."""
-    all_rows = range(len(table.rows))
+    all_rows = range(table.row_count)
     total_columns = [column for column in table.columns if is_total(column.title)]
     return [_sum_of_cells([column], all_rows) for column in total_columns]
 
@@ -90,7 +90,7 @@ def _resolve_sections(table: Table, roles: Roles, layout: str, has_subtotals: bo
         new_columns.append(column_of_headings(table, is_heading))
     table = fill_blocks(table, labels, amounts)
     table = attrs.evolve(table, columns=table.columns + new_columns)
-    return table.without(is_heading, "heading")
+    return table.without(is_heading, reason="heading")
 
 
 def _sum_of_cells(columns: Sequence[Column], rows: Sequence[int]) -> float:
@@ -135,17 +135,17 @@ def _apply_where_and_skip(
     A blank cell in such a column counts as the value above it, if its row continues that one.
     """
     for title, values in wanted.items():
-        column = table.named(title, flag_for("where"))
+        column = table.named(title, flag=flag_for("where"))
         column = filled_if_rows_continue(column, table.current_versions(labels))
         is_wanted = matching(column, values, table.place)
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, values))}"
-        table = table.without(~is_wanted, "unwanted", remark)
+        table = table.without(~is_wanted, reason="unwanted", remark=remark)
     for title, value in skipped:
-        column = table.named(title, flag_for("skip"))
+        column = table.named(title, flag=flag_for("skip"))
         column = filled_if_rows_continue(column, table.current_versions(labels))
         is_skipped = rows_with_value(column, value, "skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
-        table = table.without(is_skipped, "unwanted", remark)
+        table = table.without(is_skipped, reason="unwanted", remark=remark)
     return table
 
 
@@ -163,7 +163,9 @@ def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Ta
     if treatment not in descriptions:
         raise _doubt_about_blanks(table, column, role, roles)
     if treatment == "drop":
-        return table.without(blanks, "unnamed", f"where {quoted(column.name)} is blank")
+        return table.without(
+            blanks, reason="unnamed", remark=f"where {quoted(column.name)} is blank"
+        )
 
     first_blank = column.place(int(blanks.argmax()))
     notice(f"{lower_first(descriptions[treatment])}, as you chose.", place=first_blank)

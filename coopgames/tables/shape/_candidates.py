@@ -20,8 +20,8 @@ from coopgames.tables.shape._kind_words import (
     says_yes,
 )
 from coopgames.tables.shape._words import (
-    MAYBE_MONEY,
-    NOT_DEMAND,
+    MAYBE_MONEY_WORDS,
+    NOT_DEMAND_WORDS,
     ROLE_WORDS,
     UNIT_WORDS,
     has_word,
@@ -36,23 +36,25 @@ SITE_WORDS = vocabulary(
     "bodega deposito depósito sede loja filial negozio magazzino winkel sklep magazyn toko cabang "
     "gudang mağaza магазин склад 店舗 门店 仓库 매장"
 )
-_AREAS = vocabulary(
+_AREA_WORDS = vocabulary(
     "region market country state province city town area zone territory "
     "região región ciudad cidade ville pays stadt"
 )
-_ATTRIBUTES = vocabulary(
+_ATTRIBUTE_WORDS = vocabulary(
     "category group class segment gender age phone email address zip postal rating note comment "
     "size color colour brand currency method mode priority reason unit uom address1 address2 street"
 )
-_INWARD = vocabulary("in inward inbound received receipt purchase purchased entrada eingang masuk")
-_OTHER_DATES = vocabulary(
+_INCOMING_GOODS_WORDS = vocabulary(
+    "in inward inbound received receipt purchase purchased entrada eingang masuk"
+)
+_WORDS_FOR_OTHER_DATES = vocabulary(
     "ship shipped shipping shipment due delivery delivered paid payment updated modified expiry "
     "expiration birth cancelled fulfilled required promised entry entrega vencimiento livraison"
 )
-_SENDERS = ("from", "source", "origin", "supplier", "vendor")
+_SENDER_WORDS = ("from", "source", "origin", "supplier", "vendor")
 _FEW_ROWS = 20  # in so few rows, cells may be all alike or all different by chance
 _NEARLY_ALL = 0.9
-_MOST_TICK_VALUES = 3  # yes, no and blank
+_MOST_YES_OR_NO_VALUES = 3  # yes, no and blank
 
 
 def role_penalty(column: Column, role: str) -> float:
@@ -79,7 +81,7 @@ def _hardly_repeats(column: Column) -> bool:
 
 def _holds_yes_or_no(column: Column) -> bool:
     """Whether the column has just a few words, one of which means yes."""
-    if len(column.cells) > _MOST_TICK_VALUES:
+    if len(column.cells) > _MOST_YES_OR_NO_VALUES:
         return False
     return any(map(says_yes, column.sample())) and not holds_numbers(column)
 
@@ -100,7 +102,9 @@ def _penalty_as_names(column: Column) -> float:
         is_numeric and not is_headed_as_code,
         holds_dates(column) or bool(calendar_part(column)),
         _holds_yes_or_no(column),
-        is_kind_header(title) or is_staff_or_payment_header(title) or has_word(title, _ATTRIBUTES),
+        is_kind_header(title)
+        or is_staff_or_payment_header(title)
+        or has_word(title, _ATTRIBUTE_WORDS),
         is_invoice_header(title) or has_word(title, ("order", "transaction")),
     ]
     blank_share = float(column.blanks().mean())
@@ -120,13 +124,13 @@ def _penalty_as_players(column: Column) -> float:
         header_penalty = 1.5
     elif has_word(column.title, SITE_WORDS):
         header_penalty = 0.0
-    elif has_word(column.title, _AREAS):
+    elif has_word(column.title, _AREA_WORDS):
         header_penalty = 0.6
     elif has_word(column.title, ROLE_WORDS["player"]):
         header_penalty = 0.3
     else:
         header_penalty = 1.0
-    if has_word(column.title, _SENDERS):
+    if has_word(column.title, _SENDER_WORDS):
         header_penalty += 0.5  # the players receive the goods
     return header_penalty + _penalty_as_names(column)
 
@@ -145,13 +149,13 @@ def _penalty_as_quantities(column: Column) -> float:
         not holds_numbers(column),
         not has_word(column.title, UNIT_WORDS),
         is_money(column.title),
-        has_word(column.title, NOT_DEMAND | _INWARD),
+        has_word(column.title, NOT_DEMAND_WORDS | _INCOMING_GOODS_WORDS),
         _is_constant(column),
     ]
     penalty = sum(signs_against)
     if names_a_code(column.title) or calendar_part(column):
         penalty += 2  # such numbers are labels
-    hints_of_money = [has_fractions(column), has_word(column.title, MAYBE_MONEY)]
+    hints_of_money = [has_fractions(column), has_word(column.title, MAYBE_MONEY_WORDS)]
     return penalty + 0.2 * sum(hints_of_money)
 
 
@@ -168,6 +172,6 @@ def _penalty_as_periods(column: Column) -> float:
     ]
     blank_share = float(column.blanks().mean())
     penalty = sum(signs_against) + 2 * blank_share
-    if has_word(column.title, _OTHER_DATES):
+    if has_word(column.title, _WORDS_FOR_OTHER_DATES):
         penalty += 0.3  # the date of an order is preferred to that of its delivery or payment
     return penalty

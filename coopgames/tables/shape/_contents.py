@@ -16,7 +16,7 @@ import numpy as np
 from coopgames._support.arrays import Integers
 from coopgames.tables.cells._months import is_weekday
 from coopgames.tables.cells._numbers import as_number, stands_for_a_number, unit_after
-from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, SURELY_A_PERIOD, UNIT_OF, likeness_to_periods
 from coopgames.tables.formats._grid import (
     Cell,
@@ -33,7 +33,7 @@ from coopgames.tables.shape._words import (
     has_separate_word,
     is_measure,
     is_total,
-    unglued,
+    with_glued_words_split,
 )
 
 _DATE_PART_QUALIFIERS = (
@@ -48,7 +48,7 @@ _DATE_PART_QUALIFIERS = (
     "financial",
 )
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.I)
-_PARTS_SHORTER_THAN_A_WEEK = {
+_TIME_OR_WEEKDAY_BY_WORD = {
     "hour": "time",
     "minute": "time",
     "weekday": "weekday",
@@ -76,7 +76,7 @@ def _cached_per_column(find: Callable[[Column], _Fact]) -> Callable[[Column], _F
     return remembered
 
 
-def is_code(cell: Cell) -> bool:
+def is_zero_padded_code(cell: Cell) -> bool:
     """Whether it is three digits or more with a leading zero, such as 007: a name, no number."""
     return isinstance(cell, str) and len(cell) > 2 and cell.isdecimal() and cell[0] == "0"
 
@@ -112,7 +112,7 @@ def varies_within(column: Column, groups: Integers) -> bool:
     return bool(differs_from_last_with_key(keys=groups, column=column).any())
 
 
-def as_column(codes: Integers) -> Column:
+def codes_as_column(codes: Integers) -> Column:
     """Wrap a number for each row as a column without cells, so that rows can be compared by it."""
     return Column(cells=[], codes=codes)
 
@@ -134,7 +134,7 @@ def has_repeated_values(column: Column) -> bool:
 
 def is_constant_within(values: Integers, groups: Integers) -> bool:
     """Whether all the rows of each group have the same value. Both arrays go by row."""
-    return not varies_within(as_column(values), groups)
+    return not varies_within(codes_as_column(values), groups)
 
 
 def match_one_to_one(first: Column, second: Column) -> bool:
@@ -153,7 +153,9 @@ def holds_numbers(column: Column) -> bool:
     cells = column.sample()
     if not cells:
         return False
-    number_count = sum(stands_for_a_number(cell) and not is_code(cell) for cell in cells)
+    number_count = sum(
+        stands_for_a_number(cell) and not is_zero_padded_code(cell) for cell in cells
+    )
     if number_count >= len(cells) / 2:
         return True
     other_cells = [cell for cell in cells if not stands_for_a_number(cell)]
@@ -174,7 +176,7 @@ def has_unheaded_numbers(column: Column) -> bool:
 def _sample_without_totals(column: Column) -> list[Cell]:
     """A sample of its cells, without those that mark totals."""
     cells = column.sample()
-    return [cell for cell in cells if not is_total(cell, cells)]
+    return [cell for cell in cells if not is_total(cell, others=cells)]
 
 
 @_cached_per_column
@@ -184,7 +186,7 @@ def period_likeness(column: Column) -> int:
     Codes like 007 without a header are no periods.
     """
     cells = _sample_without_totals(column)
-    if cells and is_code(cells[0]) and not column.title:
+    if cells and is_zero_padded_code(cells[0]) and not column.title:
         return NO_PERIOD
     return likeness_to_periods(cells)
 
@@ -199,7 +201,7 @@ def holds_dates(column: Column) -> bool:
     return not holds_numbers(column) and holds_periods(column)
 
 
-def counts_lines(column: Column) -> bool:
+def holds_order_line_numbers(column: Column) -> bool:
     """Whether the column numbers the lines of each order, as 10, 20, 30, 10, 20 does.
 
     The step is the smallest number, and must be a power of ten. Nearly every row must either start
@@ -278,8 +280,8 @@ def is_part_of_a_year(column: Column) -> bool:
 def _time_words_in_header(title: str) -> list[str]:
     """The words of a header like `Order month`, which names a unit of time; else an empty list."""
     title = re.sub(r"(?i)day ?of ?(the )?week|day ?name", "weekday", title)
-    spaced_title = unglued(title)
-    unit_words = UNIT_OF.keys() | _PARTS_SHORTER_THAN_A_WEEK.keys()
+    spaced_title = with_glued_words_split(title)
+    unit_words = UNIT_OF.keys() | _TIME_OR_WEEKDAY_BY_WORD.keys()
     if consists_of(spaced_title, unit_words, extra=_DATE_PART_QUALIFIERS):
         return spaced_title.split()
     return []
@@ -295,8 +297,8 @@ def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
     """
     time_words = _time_words_in_header(title)
     for word in time_words:
-        if word in _PARTS_SHORTER_THAN_A_WEEK:
-            return _PARTS_SHORTER_THAN_A_WEEK[word]
+        if word in _TIME_OR_WEEKDAY_BY_WORD:
+            return _TIME_OR_WEEKDAY_BY_WORD[word]
     if not cells:
         return None
     is_headed_as_names = has_separate_word(title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
@@ -310,7 +312,7 @@ def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
     if could_be_weekdays and all(is_weekday(as_text(cell)) for cell in cells):
         return "weekday"
     for unit in _likeliest_time_units(time_words, cells):
-        valid_count = sum(part_value(unit, cell) is not None for cell in cells)
+        valid_count = sum(time_unit_number(unit, cell) is not None for cell in cells)
         if valid_count > len(cells) / 2:
             return unit
     return None

@@ -24,7 +24,7 @@ from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._amounts import read_amounts
 from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._numbers import is_number
-from coopgames.tables.cells._parts import Periods, combine, part_value, time_unit_shown
+from coopgames.tables.cells._parts import Periods, combine, time_unit_number, time_unit_shown
 from coopgames.tables.cells._worded import looks_like_dates_in_words, with_plain_dates
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, is_spreadsheet_error
@@ -61,13 +61,18 @@ class Entries:
     place_and_text: Callable[[int], tuple[Place, str]]
     """Gives the place in the sheet and the text of an entry's amount."""
     sheet_rows: Integers
-    """The row of the sheet for each entry; in a wide table they repeat column after column."""
+    """Where each row of data stands in the sheet. In a wide table, a row has several entries."""
     unused_columns: Callable[[], list[Column]]
     """The labels that have no role, which may still tell entries apart."""
     stated_totals: list[float]
     scenarios: Column | None = None
     is_blank: Flags | None = None
     """The amounts that were blank and count as 0, if there are any."""
+
+    @property
+    def row_count(self) -> int:
+        """How many rows of data the table has."""
+        return len(self.sheet_rows)
 
 
 @attrs.frozen(eq=False)
@@ -118,7 +123,7 @@ def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
         other_levels = levels[1:]  # all but the main one, which has the periods or the players
         names_a_header_row = not table.titled(title) and table.titled(title, among=other_levels)
         if names_a_header_row:
-            levels = _drop_unwanted_columns(roles, levels, title, values)
+            levels = _unassign_unwanted_columns(roles, levels, title, values)
         else:
             row_filters[title] = values
     body, stated_totals = data_rows(roles, layout, row_filters, known.players)
@@ -141,7 +146,7 @@ def _with_plain_dates(table: Table, options: TableOptions, known: Known) -> Tabl
     """
     converted = {}
     for column in filter(looks_like_dates_in_words, table.columns):
-        is_named_by_user = any(table.titled(title, [column]) for title in options.period)
+        is_named_by_user = any(table.titled(title, among=[column]) for title in options.period)
         is_for_periods = is_named_by_user or has_separate_word(column.title, ROLE_WORDS["period"])
         has_other_dates = any(holds_dates(other) for other in table.columns if other is not column)
         if has_other_dates and not is_for_periods:
@@ -181,8 +186,8 @@ def _header_levels(roles: Roles, layout: str) -> list[Column]:
     table = roles.table
     amounts = set(roles.amounts())
     amount_positions = np.flatnonzero([column in amounts for column in table.columns])
-    main_level = table.header.take(amount_positions)
-    other_levels = [level.take(amount_positions) for level in table.levels]
+    main_level = table.main_header_row.take(amount_positions)
+    other_levels = [level.take(amount_positions) for level in table.other_header_rows]
 
     titles = texts_of(main_level)
     split_titles = [split_measure(title) for title in titles]
@@ -220,7 +225,7 @@ def _should_split_measures(
     return len(set(measures)) > 1 and (labels_repeat or are_bracketed)
 
 
-def _drop_unwanted_columns(
+def _unassign_unwanted_columns(
     roles: Roles, levels: list[Column], title: str, values: list[str]
 ) -> list[Column]:
     """Keep only the columns of amounts that have one of `values` in the header row named `title`.
@@ -228,7 +233,7 @@ def _drop_unwanted_columns(
     The other columns lose their role in `roles`, which is changed in place. It returns the
     `levels` over the columns that are left.
     """
-    named_level = roles.table.titled(title, levels[1:])[0]
+    named_level = roles.table.titled(title, among=levels[1:])[0]
     kept_flags = matching(named_level, values, roles.table.place)
     for column, is_kept in zip(roles.amounts(), kept_flags, strict=True):
         if not is_kept:
@@ -266,7 +271,7 @@ def _list_entries(
         products=_label_of_each_entry(block, body, roles.of("product")),
         amounts=amounts,
         place_and_text=block.place_and_text,
-        sheet_rows=body.rows,
+        sheet_rows=body.sheet_rows,
         unused_columns=_lazy_unused_columns(block, body, roles, unused_levels),
         stated_totals=stated_totals,
         scenarios=_label_of_each_entry(block, body, roles.of("scenario")),
@@ -344,7 +349,7 @@ def _read_block(
 
 def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
-    for word in labels.words():
+    for word in labels.text_cells():
         if is_spreadsheet_error(word):
             code = labels.distinct().index(word)
             raise labels.error(code, f"{quoted(word)} is not a label. Correct the cell.")
@@ -357,7 +362,7 @@ def _years_never_go_back(level: Column) -> bool:
     """
     years = []
     for cell in level.sample():
-        year = part_value("year", cell)
+        year = time_unit_number("year", cell)
         years.append(0 if year is None else year)
     return years == sorted(years)
 
@@ -464,7 +469,7 @@ def _setting_that_names(column: Column, roles: Roles) -> str | None:
     """The first of the settings `where`, `skip` and `returns` that names the column, or None."""
     for setting in ("where", "skip", "returns"):
         titles = [title for title, _ in getattr(roles.options, setting)]
-        if any(roles.table.titled(title, [column]) for title in titles):
+        if any(roles.table.titled(title, among=[column]) for title in titles):
             return setting
     return None
 

@@ -7,7 +7,7 @@ from collections import Counter
 
 from coopgames._support.errors import InputError
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Cell, Grid, TableOptions, letters
+from coopgames.tables.formats._grid import Cell, Grid, TableOptions, column_letters
 from coopgames.tables.shape._stack import Header, stacked_header
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, words
 
@@ -18,8 +18,8 @@ _CELLS_SEARCHED = 100
 
 def find_header(grid: Grid, options: TableOptions) -> Header:
     """The header that the file's format or the user names, or else the one the rows suggest."""
-    if grid.header is not None:
-        return Header.of_one_row(grid.head, grid.header)
+    if grid.header_row_of_format is not None:
+        return Header.of_one_row(grid.head, grid.header_row_of_format)
     if options.header == "none":
         return _lettered_header(grid)
     if options.header:
@@ -45,7 +45,7 @@ def _lettered_header(grid: Grid) -> Header:
     titles: list[Cell] = []
     for number in range(len(rows[0])):
         if any(row[number] != "" for row in rows):
-            titles.append(f"column {letters(number)}")
+            titles.append(f"column {column_letters(number)}")
         else:
             titles.append("")
     no_rows = range(0)  # so the data start in the first row

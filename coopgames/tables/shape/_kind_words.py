@@ -103,7 +103,7 @@ _TAKINGS_HEADERS = _any_of(
     r"amount total value sales revenue turnover takings price net gross umsatz betrag montant",
     r"importe valor importo bedrag",
 )
-_MAY_BE_NEGATIVE = _any_of(
+_PROFITS_AND_DISCOUNTS = _any_of(
     r"profit margin income discounts? rebate balance change growth variance diff\w* vs running",
     r"adjust\w* rounding fees? returns? refunds? stock",
 )
@@ -303,7 +303,7 @@ def is_kind_header(title: str) -> bool:
 def is_takings_header(title: str) -> bool:
     """Whether a header is about what a line brought in, and not about a profit or a discount."""
     text = _normalised(title)
-    return bool(_TAKINGS_HEADERS.search(text)) and not _MAY_BE_NEGATIVE.search(text)
+    return bool(_TAKINGS_HEADERS.search(text)) and not _PROFITS_AND_DISCOUNTS.search(text)
 
 
 def is_invoice_header(title: str) -> bool:

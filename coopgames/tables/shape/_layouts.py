@@ -32,16 +32,16 @@ from coopgames.tables.shape._contents import (
     is_part_of_a_year,
     period_likeness,
 )
-from coopgames.tables.shape._long import fill_long
+from coopgames.tables.shape._long import assign_long_roles
 from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._reading import ACROSS, DOWN, LAYOUTS, LONG
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import (
+    assign_across_roles,
+    assign_down_roles,
     columns_headed_by_periods,
     counts_up,
-    fill_across,
-    fill_down,
 )
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 
@@ -63,7 +63,7 @@ def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[st
     If none of the suggested layouts fits, the error offers any other layout that would.
     """
     named_roles = Roles(table, options)
-    header_was_guessed = not options.header and table.grid.header is None
+    header_was_guessed = not options.header and table.grid.header_row_of_format is None
     if header_was_guessed and _header_looks_like_data(table):
         raise _doubt_about_the_header(table)
     if options.layout:
@@ -108,7 +108,7 @@ def _doubt_about_the_header(table: Table) -> Doubt:
         "this row looks like data, so the table may have no header "
         f"row. Add one, or give {flag_for('header')} none.",
         answers,
-        place=table.header.place(0),
+        place=table.main_header_row.place(0),
     )
 
 
@@ -117,11 +117,11 @@ def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str
     roles = Roles(table, options)
     if layout == LONG:
         # The players are known beforehand only when a game's bills are read.
-        fill_long(roles, is_bills=bool(known.players))
+        assign_long_roles(roles, is_bills=bool(known.players))
     elif layout == ACROSS:
-        fill_across(roles, known.periods)
+        assign_across_roles(roles, known.periods)
     else:
-        fill_down(roles, known.players, known.periods)
+        assign_down_roles(roles, known.players, known.periods)
     return roles
 
 
@@ -165,7 +165,7 @@ def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
         f"cannot tell whether {open_point}. Add headers, or give "
         f"{flag_for('layout')} {' or '.join(layouts)}.",
         [("layout", layout) for layout in layouts],
-        place=table.header.place(0),
+        place=table.main_header_row.place(0),
     )
 
 
@@ -271,9 +271,9 @@ def _header_surely_has_the_periods(
 def _has_a_stacked_header(table: Table) -> bool:
     """Whether the header has several rows.
 
-    Only then does it have further `levels`, or a title like `Week` for its main row.
+    Only then does it have rows besides the main one, or a title like `Week` for that main row.
     """
-    return bool(table.levels or table.header.title)
+    return bool(table.other_header_rows or table.main_header_row.title)
 
 
 def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> list[str]:

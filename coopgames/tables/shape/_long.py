@@ -29,8 +29,8 @@ from coopgames.tables.shape._kind_words import is_movement_header
 from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._words import (
-    MAYBE_MONEY,
-    NOT_DEMAND,
+    MAYBE_MONEY_WORDS,
+    NOT_DEMAND_WORDS,
     UNIT_WORDS,
     VERSION_WORDS,
     has_word,
@@ -44,7 +44,7 @@ _SPREADSHEET_DAY_OF_1970 = 25_569  # 1 January 1970, as a spreadsheet counts
 _CELLS_SEARCHED_FOR_CURRENCY = 20
 
 
-def fill_long(roles: Roles, is_bills: bool) -> None:
+def assign_long_roles(roles: Roles, is_bills: bool) -> None:
     """Assign the roles of a long table in `roles`, first by the headers and then by the cells.
 
     The questions about all roles that stay open are raised together, as one `Doubt`.
@@ -195,9 +195,9 @@ def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> l
     return _best_demand_columns(roles, headed, other_numbers)
 
 
-def _is_priced(column: Column) -> bool:
+def _holds_money(column: Column) -> bool:
     """Whether the column's header is about money, or one of its first cells has a currency sign."""
-    first_texts = "".join(column.words()[:_CELLS_SEARCHED_FOR_CURRENCY])
+    first_texts = "".join(column.text_cells()[:_CELLS_SEARCHED_FOR_CURRENCY])
     has_a_currency = any(sign in first_texts for sign in "$€£¥")
     return is_money(column.title) or has_a_currency
 
@@ -209,7 +209,7 @@ def _is_in_units(column: Column) -> bool:
 
 def _is_a_version(column: Column) -> bool:
     """Whether it is headed as one version of a figure, as `Forecast` is, and is not money."""
-    return has_word(column.title, VERSION_WORDS) and not _is_priced(column)
+    return has_word(column.title, VERSION_WORDS) and not _holds_money(column)
 
 
 def _best_demand_columns(
@@ -220,7 +220,7 @@ def _best_demand_columns(
     Columns that are about neither money nor stock are preferred. The plausible rivals that lose
     are recorded in `roles`, so that the user is told of them.
     """
-    others_without_money = [column for column in other_numbers if not _is_priced(column)]
+    others_without_money = [column for column in other_numbers if not _holds_money(column)]
     if not headed:
         return roles.prefer("quantity", others_without_money, other_numbers)
     demand_columns = [column for column in headed if not _is_money_or_stock(column)]
@@ -245,7 +245,9 @@ def _best_and_rivals(
     """
     if any(map(_is_in_units, demand_columns)):
         best = [column for column in demand_columns if not _may_mean_money(column)]
-        rivals = [column for column in other_numbers if _is_a_version(column) or _is_priced(column)]
+        rivals = [
+            column for column in other_numbers if _is_a_version(column) or _holds_money(column)
+        ]
     else:
         best = demand_columns
         rivals = other_numbers
@@ -254,12 +256,12 @@ def _best_and_rivals(
 
 def _is_money_or_stock(column: Column) -> bool:
     """Whether the column is about money, or has a header like `Stock` or `Returned`."""
-    return _is_priced(column) or has_word(column.title, NOT_DEMAND)
+    return _holds_money(column) or has_word(column.title, NOT_DEMAND_WORDS)
 
 
 def _may_mean_money(column: Column) -> bool:
     """Whether the header has a word like `Sales` or `Amount`, and does not plainly count units."""
-    return has_word(column.title, MAYBE_MONEY) and not _is_in_units(column)
+    return has_word(column.title, MAYBE_MONEY_WORDS) and not _is_in_units(column)
 
 
 def _with_other_versions(best: list[Column], columns: list[Column]) -> list[Column]:

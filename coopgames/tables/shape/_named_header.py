@@ -26,10 +26,10 @@ def find_list(grid: Grid, options: TableOptions, known: Collection[str]) -> Tabl
 
     >>> from coopgames._support.errors import Place
     >>> rows = [["Item", "Price", ""], ["", "1-9", "10+"], ["Tea", 4, 3]]
-    >>> find_list(Grid.of(Place("a.csv"), rows), TableOptions(), ["item", "price"]).titles()
+    >>> find_list(Grid.of(Place("a.csv"), rows), TableOptions(), ["item", "price"]).names_in_words()
     "'Item', 'Price 1-9' and 'Price 10+'"
     """
-    header_is_given = grid.header is not None or options.header
+    header_is_given = grid.header_row_of_format is not None or options.header
     if header_is_given or not grid.head:
         return find_table(grid, options)
     rows = padded_rows(grid.head)

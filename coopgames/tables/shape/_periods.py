@@ -13,7 +13,7 @@ import numpy as np
 
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
-from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
 from coopgames.tables.cells._stamps import NO_PERIOD, UNIT_OF, stamps
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, joint_codes
@@ -274,8 +274,10 @@ def _counts_through_new_year(years: Column, counts: Column) -> bool:
     _, first_rows = np.unique(joint_codes([years, counts]), return_index=True)
     years_and_numbers = []
     for row in first_rows.tolist():
-        year = part_value("year", years.cell(row))
-        number = part_value("period", counts.cell(row))  # this unit takes any number up to 366
+        year = time_unit_number("year", years.cell(row))
+        number = time_unit_number(
+            "period", counts.cell(row)
+        )  # this unit takes any number up to 366
         if year is not None and number is not None:
             years_and_numbers.append((year, number))
     spans_years = len({year for year, _ in years_and_numbers}) > 1
@@ -296,12 +298,12 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     years = year_columns[0]
     if _determines(named, years):
         return
-    is_filtered = any(table.titled(title, [years]) for title, _ in roles.options.where)
+    is_filtered = any(table.titled(title, among=[years]) for title, _ in roles.options.where)
     if is_filtered:
         return
     with_the_year = ",".join(column.unique_name for column in (years, *named))
     raise Doubt(
-        f"{table.titles(named)} alone would add up the years in {quoted(years.title)}. "
+        f"{table.names_in_words(named)} alone would add up the years in {quoted(years.title)}. "
         f"Give {flag_for('period')} {quoted(with_the_year)}, or keep one year "
         f"with {flag_for('where')}.",
         [("period", with_the_year)],

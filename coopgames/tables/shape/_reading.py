@@ -65,7 +65,7 @@ class Reading:
         """The header of the first column that has this role."""
         return next(use.title for use in self.columns if use.role == role)
 
-    def roles(self) -> str:
+    def roles_in_words(self) -> str:
         """The roles in words, as in "player from 'Store', a column for each period"."""
         phrases = []
         for role in ("period", "quantity", "player", "product", "scenario"):

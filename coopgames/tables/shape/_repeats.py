@@ -194,7 +194,7 @@ def _without_totals(
     A total that is alone in its slot stays. It asks if the totals are not the sum of the column's
     other rows.
     """
-    labels = set(column.words())
+    labels = set(column.text_cells())
     total_labels = {label for label in labels if is_total(label, others=labels)}
     if not total_labels:
         return amounts
@@ -241,7 +241,7 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
     else:
         headers = entries.players
     # Entries run down each column in turn, so a new column starts every `height` entries.
-    height = len(entries.sheet_rows)
+    height = entries.row_count
     seen = set()
     for top_entry in range(0, len(entries.amounts), height):
         if headers.codes[top_entry] in seen:
@@ -268,4 +268,4 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
     starts_again = labels_numbered_by_year(first_series) is not None
     if starts_again:
         problem = "these periods start again after a year. Add a column of years."
-        ask("years", problem, "Add the years up", [], options, place=periods.place_of(0))
+        ask("years", problem, "Add the years up", [], options, place=periods.place_of_code(0))

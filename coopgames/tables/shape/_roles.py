@@ -16,10 +16,10 @@ from coopgames.tables.shape._asking import shown_and_more
 from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import (
     calendar_part,
-    counts_lines,
     holds_dates,
     holds_measures,
     holds_numbers,
+    holds_order_line_numbers,
     is_empty,
     match_one_to_one,
     period_likeness,
@@ -65,7 +65,7 @@ def _only_mentions_products(column: Column) -> bool:
         or names_a_line_number(title)  # 'Item position'
         or is_returned_units_header(title)  # 'Returned items'
     )
-    return (is_headed_as_a_number and holds_numbers(column)) or counts_lines(column)
+    return (is_headed_as_a_number and holds_numbers(column)) or holds_order_line_numbers(column)
 
 
 def _cells_suit(column: Column, role: str) -> bool:
@@ -120,7 +120,7 @@ class Roles:
 
     def _give_named(self, title: str, role: str) -> None:
         """Give the role to the column that the user named. It raises if that has a role already."""
-        column = self.table.named(title, flag_for(role))
+        column = self.table.named(title, flag=flag_for(role))
         if column in self.role_by_column:
             raise InputError(
                 f"the column {quoted(title)} is named for two roles. Name another for one of them.",
@@ -259,9 +259,9 @@ class Roles:
         """
         table = self.table
         if candidates:
-            problem = f"the {role} column could be any of {table.titles(candidates)}."
+            problem = f"the {role} column could be any of {table.names_in_words(candidates)}."
         else:
-            problem = f"found no {role} column among {table.titles()}."
+            problem = f"found no {role} column among {table.names_in_words()}."
         if not self.options.has_flags:  # the user cannot answer by a flag, and must edit the file
             return Doubt(f"{problem} Head it '{role}', and no other so.", place=table.place)
 

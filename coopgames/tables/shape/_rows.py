@@ -24,8 +24,10 @@ from coopgames.tables.shape._contents import holds_numbers, texts_of
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
-_HEADINGS_NUMBER = -2  # the column of headings stands nowhere in the sheet
-_MOST_SUGGESTIONS = 1000  # how many of a column's values are searched for a likely spelling
+_MADE_UP_COLUMN_NUMBER = -2  # the column of headings stands nowhere in the sheet
+_VALUES_SEARCHED_FOR_SPELLING = (
+    1000  # how many of a column's values are searched for a likely spelling
+)
 
 
 def _blank_in_any(columns: Sequence[Column]) -> Flags:
@@ -48,7 +50,7 @@ def total_rows(
     """
     lacks_a_label = _blank_in_any(labels)
     searched_columns = table.columns if lacks_a_label.any() else labels
-    is_total_row = np.zeros(len(table.rows), dtype=bool)
+    is_total_row = np.zeros(table.row_count, dtype=bool)
     all_marks: set[str] = set()
     for column in searched_columns:
         marks = _marks_of_totals(column).difference(known)
@@ -69,7 +71,7 @@ def _marks_of_totals(column: Column) -> set[str]:
     if isinstance(column.cells, Numerals):  # a large column with nothing but numbers
         return set()
     texts = set(texts_of(column))
-    return {text for text in texts if is_total(text, texts)}
+    return {text for text in texts if is_total(text, others=texts)}
 
 
 def filled_down(column: Column) -> Column:
@@ -224,7 +226,7 @@ def column_of_headings(table: Table, is_heading: Flags) -> Column:
     section_of_row = np.cumsum(is_heading.astype(int))
     heading_of_row = Column.of(headings).take(section_of_row)
     place = table.columns[0].place
-    return attrs.evolve(heading_of_row, title="heading", place=place, number=_HEADINGS_NUMBER)
+    return attrs.evolve(heading_of_row, title="heading", place=place, number=_MADE_UP_COLUMN_NUMBER)
 
 
 def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
@@ -240,7 +242,9 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
     for value in values:
         matches = _texts_matching(value, texts)
         if not matches:
-            did_you_mean = choices(value, [text for text in texts[:_MOST_SUGGESTIONS] if text])
+            did_you_mean = choices(
+                value, [text for text in texts[:_VALUES_SEARCHED_FOR_SPELLING] if text]
+            )
             raise InputError(
                 f"nothing under {quoted(column.title)} is {quoted(value)} ({flag_for('where')}). "
                 + did_you_mean,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
-from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
 from coopgames.tables.cells._stamps import (
     NO_PERIOD,
     UNIT_OF,
@@ -182,7 +182,7 @@ class _HeaderFinder:
 
     def _has_only_period_numbers(self, row: int) -> bool:
         """Whether each of the row's labels could be the number of a period."""
-        return all(part_value("period", cell) is not None for cell in self._labels(row))
+        return all(time_unit_number("period", cell) is not None for cell in self._labels(row))
 
     def _has_only_measures(self, row: int) -> bool:
         return all(map(is_measure, self._labels(row)))

@@ -23,9 +23,9 @@ from coopgames._support.tolerance import TOLERANCE
 from coopgames.tables.shape._asking import quoted_few
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 
-SPARE_BITS = 7  # a coincidence may be taken for a pattern in about one table of 2^7
-BITS_A_CELL = 8
-SMALLEST_ROUNDED = 500  # smaller amounts must add up exactly
+SAFETY_MARGIN_BITS = 7  # a coincidence may be taken for a pattern in about one table of 2^7
+MOST_BITS_A_PERIOD = 8
+SMALLEST_ROUNDED_TOTAL = 500  # smaller amounts must add up exactly
 _SMALLEST_ROUNDED_GRAND_TOTAL = 5000
 _PERIODS_IN_QUICK_TEST = 12
 _LARGEST_EXACT_AMOUNT = 1e15  # its hundredths still fit a 64-bit integer
@@ -66,7 +66,7 @@ def _adds_up(parts: Floats, total: Floats) -> bool:
     Only large totals may have been rounded. Small ones must be exact but for floating-point error.
     """
     sums = parts.sum(axis=0)
-    rounding = np.where(total > SMALLEST_ROUNDED, RELATIVE_ROUNDING * total, 0.0)
+    rounding = np.where(total > SMALLEST_ROUNDED_TOTAL, RELATIVE_ROUNDING * total, 0.0)
     return bool((np.abs(sums - total) <= rounding + TOLERANCE * sums).all())
 
 
@@ -118,7 +118,7 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     This quick test spares most tables the full search. Fingerprints give each row the one run
     that could match, and that run is then compared with it in the first few periods.
     """
-    run_starts = _starts_of_runs_that_reach(_fingerprints(amounts)[order])
+    run_starts = _starts_of_runs_adding_up_to_rows(_fingerprints(amounts)[order])
     totals = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # [k, period] sums k rows
     total_before_row = totals[:-1]
     total_after_row = totals[1:]
@@ -137,13 +137,13 @@ def _running_totals(amounts: Floats) -> Floats:
     return np.cumsum(np.vstack([no_rows, amounts]), axis=0)
 
 
-def _starts_of_runs_that_reach(fingerprints: Floats) -> Integers:
+def _starts_of_runs_adding_up_to_rows(fingerprints: Floats) -> Integers:
     """For each row, the start of the shortest run just before it that reaches its fingerprint.
 
     The run's fingerprints may fall short by a rounding error. It is -1 if even all the rows before
     it are too small.
 
-    >>> _starts_of_runs_that_reach(np.array([9.0, 2.0, 3.0, 5.0])).tolist()
+    >>> _starts_of_runs_adding_up_to_rows(np.array([9.0, 2.0, 3.0, 5.0])).tolist()
     [-1, 0, 0, 1]
     """
     prefix_sums = np.append(0.0, np.cumsum(fingerprints))  # [k] sums the first k rows
@@ -194,8 +194,8 @@ def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> flo
     """The evidence, in bits, that row `subtotal` is the sum of the rows `members` by no accident.
 
     A total t made of multiples of a step s could have had about t / s values. So a period in which
-    it matches is worth log2(t / s) bits, and at most `BITS_A_CELL`. Periods in which fewer than two
-    members have amounts prove nothing, and neither do those that only scale up another period.
+    it matches is worth log2(t / s) bits, and at most `MOST_BITS_A_PERIOD`. Periods in which fewer
+    than two members have amounts prove nothing, and neither do those that only scale up another.
     """
     if len(members) == 1:
         return 0.0  # two players often have the same demand
@@ -203,7 +203,7 @@ def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> flo
     step = common_step(parts[:, _has_several_parts(parts)])
     totals = totals_in_independent_periods(parts, amounts[subtotal])
     possible_value_counts = totals / step
-    return float(np.log2(possible_value_counts).clip(0, BITS_A_CELL).sum())
+    return float(np.log2(possible_value_counts).clip(0, MOST_BITS_A_PERIOD).sum())
 
 
 def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
@@ -296,7 +296,7 @@ def _weigh_split(amounts: Floats, split: _Split) -> _Evidence:
     add up. With half the bits that are needed, all its subtotals are doubtful. Otherwise a subtotal
     is doubtful only if it has enough bits by itself.
     """
-    needed_bits = np.log2(len(amounts)) + SPARE_BITS  # more rows give chance more tries
+    needed_bits = np.log2(len(amounts)) + SAFETY_MARGIN_BITS  # more rows give chance more tries
     bits_by_row = {
         row: _bits_of_evidence(amounts, row, members) for row, members in split.members.items()
     }
@@ -357,7 +357,7 @@ def _drop_or_note_sum_of_all_others(
     return []
 
 
-def is_all_sections(amounts: Floats) -> bool:
+def is_only_subtotals_and_their_members(amounts: Floats) -> bool:
     """Whether the rows are nothing but sections, one of which has several members.
 
     Subtotals may stand below their members or above them.

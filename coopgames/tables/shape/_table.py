@@ -17,7 +17,7 @@ from coopgames._support.errors import InputError, Place
 from coopgames._support.text import choices, listing, quoted
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._stamps import could_be_periods
-from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_text, letters
+from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_text, column_letters
 from coopgames.tables.shape._header import find_header
 from coopgames.tables.shape._reading import Omission
 from coopgames.tables.shape._stack import Header
@@ -35,14 +35,19 @@ class Table:
 
     grid: Grid
     columns: list[Column]
-    header: Column
+    main_header_row: Column
     """The titles as a column of their own, with one entry for each of `columns`."""
-    levels: list[Column]
+    other_header_rows: list[Column]
     """Likewise the other rows of a stacked header."""
     header_rows: range
-    rows: Integers
+    """Where all those rows stand in the sheet."""
+    sheet_rows: Integers
     """Where each row stands in the sheet."""
     omitted: tuple[Omission, ...] = ()
+
+    @property
+    def row_count(self) -> int:
+        return len(self.sheet_rows)
 
     @property
     def place(self) -> Place:
@@ -52,7 +57,7 @@ class Table:
     def source(self) -> str:
         return str(self.place)
 
-    def titles(self, columns: Sequence[Column] | None = None) -> str:
+    def names_in_words(self, columns: Sequence[Column] | None = None) -> str:
         """The names of these columns, or of all, as a message lists them."""
         chosen = self.columns if columns is None else columns
         return listing([quoted(column.name) for column in chosen], most=_MOST_TITLES_LISTED)
@@ -85,7 +90,8 @@ class Table:
     def without(self, is_dropped: Flags, reason: str, remark: str = "") -> "Table":
         """The table without the flagged rows, and with an `Omission` that records why they went.
 
-        `self.rows` has each row's number in the sheet. It is an error if no row would be left.
+        The `reason` is one word, such as `total`, and the `remark` may add to it in messages. It is
+        an error if no row would be left.
         """
         if is_dropped.all():
             raise InputError(
@@ -95,11 +101,11 @@ class Table:
             return self
         kept = np.flatnonzero(~is_dropped)
         first_place = self.columns[0].place(int(is_dropped.argmax()))
-        omission = Omission(self.rows[is_dropped], reason, first_place, remark)
+        omission = Omission(self.sheet_rows[is_dropped], reason, first_place, remark)
         return attrs.evolve(
             self,
             columns=[column.take(kept) for column in self.columns],
-            rows=self.rows[kept],
+            sheet_rows=self.sheet_rows[kept],
             omitted=(*self.omitted, omission),
         )
 
@@ -137,7 +143,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
 
     >>> grid = Grid.of(Place("a.csv"), [["Sales"], ["Shop", "Jan"], ["Oak", 5], ["Source: till"]])
     >>> table = find_table(grid, TableOptions())
-    >>> table.titles(), table.rows.tolist()
+    >>> table.names_in_words(), table.sheet_rows.tolist()
     ("'Shop' and 'Jan'", [2])
     """
     if options.columns:
@@ -147,7 +153,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     body = grid.columns_from(first_data_row)
     height = len(body[0].codes) if body else 0
     columns, is_empty = _used_columns(body, height, header, grid.place)
-    if grid.header is not None:  # the format has named columns, as a data frame does
+    if grid.header_row_of_format is not None:  # the format has named columns, as a data frame does
         columns = _with_row_numbers(columns, grid.place)
     columns = with_shared_names_marked(columns)
 
@@ -155,10 +161,12 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     table = Table(
         grid,
         columns,
-        header=_header_row_as_column(titles, header.corner, header.main, columns, grid.place),
-        levels=_other_header_rows(header, columns, grid.place),
+        main_header_row=_header_row_as_column(
+            titles, header.corner, header.main, columns, grid.place
+        ),
+        other_header_rows=_other_header_rows(header, columns, grid.place),
         header_rows=header.rows,
-        rows=np.arange(first_data_row, first_data_row + height, dtype=np.int32),
+        sheet_rows=np.arange(first_data_row, first_data_row + height, dtype=np.int32),
         omitted=_omitted_title_rows(grid, header),
     )
     return _without_footnotes_and_empty_rows(table, is_empty)
@@ -189,9 +197,9 @@ def _cell_or_blank(row: list[Cell], position: int) -> Cell:
 def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
     """The table without the footnotes at its end, and without the rows flagged in `is_empty`."""
     is_footnote = _footnote_flags(table.columns, height=len(is_empty)) & ~is_empty
-    table = table.without(is_footnote, "footnote")
+    table = table.without(is_footnote, reason="footnote")
     is_empty_among_the_rest = is_empty[~is_footnote]  # a flag for each row that is left
-    return table.without(is_empty_among_the_rest, "empty")
+    return table.without(is_empty_among_the_rest, reason="empty")
 
 
 def _restricted_to_columns(grid: Grid, span: str) -> Grid:
@@ -216,7 +224,7 @@ def _restricted_to_columns(grid: Grid, span: str) -> Grid:
 def _is_in_span(column_number: int, span: str) -> bool:
     """Whether a column, counted from 0, lies in a span like `A:D`."""
     first, last = span.split(":")
-    name = letters(column_number)
+    name = column_letters(column_number)
     # Shorter names come first in a sheet: Z is before AA.
     return (len(first), first) <= (len(name), name) <= (len(last), last)
 

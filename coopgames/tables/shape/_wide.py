@@ -12,7 +12,7 @@ from collections.abc import Collection
 
 from coopgames._support.errors import Doubt, InputError
 from coopgames.tables.cells._numbers import is_unit, stands_for_a_number, unit_after
-from coopgames.tables.cells._parts import part_value, time_unit_shown
+from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
 from coopgames.tables.cells._stamps import WORD_AND_NUMBER, could_be_periods, stamp_of, stamps
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column
@@ -45,8 +45,10 @@ _WORDS_THAT_NAME_NO_PLAYER = (
 )
 _REASON_SUMMARY = "a total or an average"
 _LAST_NUMBERS_OF_A_YEAR = (12, 13, 52, 53)
-_WORD_AFTER = re.compile(r"(?P<label>.+?)[ _:-]*(?:[ _-](?P<word>\w+)|[(\[](?P<bracketed>.+)[)\]])")
-_WORD_BEFORE = re.compile(r"(?P<word>[^\W_]+)[ _:-]+(?P<label>.+)")
+_LABEL_THEN_WORD = re.compile(
+    r"(?P<label>.+?)[ _:-]*(?:[ _-](?P<word>\w+)|[(\[](?P<bracketed>.+)[)\]])"
+)
+_WORD_THEN_LABEL = re.compile(r"(?P<word>[^\W_]+)[ _:-]+(?P<label>.+)")
 _LEADING_COLUMNS = 3  # the players' names are looked for in so many of the first columns
 
 
@@ -56,7 +58,7 @@ def split_measure(title: str) -> tuple[str, str]:
     >>> split_measure("Jan Units"), split_measure("Alder (kg)"), split_measure("Corner Shop")
     (('Jan', 'Units'), ('Alder', 'kg'), ('Corner Shop', ''))
     """
-    ending = _WORD_AFTER.fullmatch(title)
+    ending = _LABEL_THEN_WORD.fullmatch(title)
     if ending:
         last_word = ending["word"]
         bracketed = ending["bracketed"]
@@ -64,7 +66,7 @@ def split_measure(title: str) -> tuple[str, str]:
             return ending["label"], last_word
         if bracketed and (is_measure(bracketed) or is_unit(bracketed.casefold())):
             return ending["label"], bracketed
-    beginning = _WORD_BEFORE.fullmatch(title)
+    beginning = _WORD_THEN_LABEL.fullmatch(title)
     if beginning and is_measure(beginning["word"]):
         return beginning["label"], beginning["word"]
     return title, ""
@@ -117,7 +119,7 @@ def _holds_text(column: Column) -> bool:
     return not may_be_typing_errors
 
 
-def fill_across(roles: Roles, known_periods: Collection[str]) -> None:
+def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
     """Assign the roles in `roles`, for a table with a column for each period.
 
     `known_periods` are the labels of the periods, if a game has fixed them.
@@ -128,7 +130,7 @@ def fill_across(roles: Roles, known_periods: Collection[str]) -> None:
     # The players or products may have taken one of those columns.
     period_headed = columns_headed_by_periods(roles, known_periods)
     if not period_headed:
-        second_title = roles.table.header.place(1)  # where the first period would be
+        second_title = roles.table.main_header_row.place(1)  # where the first period would be
         raise InputError(
             "found no periods in the header. Write them as in 1, 2, 3.", place=second_title
         )
@@ -193,12 +195,12 @@ def _quarters_beside_their_months(period_headed: list[Column]) -> list[Column]:
     listed_months = set()
     for column in period_headed:
         if time_unit_shown(column.title) == "month":
-            listed_months.add(part_value("month", column.title))
+            listed_months.add(time_unit_number("month", column.title))
     quarter_columns = []
     for column in period_headed:
         if time_unit_shown(column.title) != "quarter":
             continue
-        quarter = part_value("quarter", column.title)
+        quarter = time_unit_number("quarter", column.title)
         if quarter and listed_months >= {3 * quarter - 2, 3 * quarter - 1, 3 * quarter}:
             quarter_columns.append(column)
     return quarter_columns
@@ -213,7 +215,7 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
     if not candidates or _may_be_measures_and_no_players(roles, candidates):
         offered = roles.of("product") + roles.free()
         raise Doubt(
-            f"found no column of players among {table.titles()}. "
+            f"found no column of players among {table.names_in_words()}. "
             f"Add one, or name it with {flag_for('player')}.",
             [("player", column.unique_name) for column in offered if column not in period_headed],
             place=table.place,
@@ -221,7 +223,7 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
     players = roles.choose("player", candidates)
     title_is_also_a_player = players.title and players.title in players.distinct()
     if title_is_also_a_player:  # then the supposed header is that player's first row
-        first_title = table.header.place(0)
+        first_title = table.main_header_row.place(0)
         raise InputError("the table seems to have no header row. Add one.", place=first_title)
 
 
@@ -265,10 +267,12 @@ def _could_label_rows(column: Column, period_headed: list[Column]) -> bool:
 
 
 def _has_digits(column: Column) -> bool:
-    return any(re.search(r"\d", word) for word in column.words())
+    return any(re.search(r"\d", word) for word in column.text_cells())
 
 
-def fill_down(roles: Roles, known_players: Collection[str], known_periods: Collection[str]) -> None:
+def assign_down_roles(
+    roles: Roles, known_players: Collection[str], known_periods: Collection[str]
+) -> None:
     """Assign the roles in `roles`, for a table with a column for each player.
 
     `known_players` and `known_periods` are the labels to expect, if a game has fixed them. Columns
@@ -280,7 +284,7 @@ def fill_down(roles: Roles, known_players: Collection[str], known_periods: Colle
     for column in roles.free():
         if column.title in known_players:
             roles.give("amounts", [column])
-        elif is_total(column.title, titles):
+        elif is_total(column.title, others=titles):
             roles.why_left_out[column] = _REASON_SUMMARY
         elif calendar_part(column):
             roles.why_left_out[column] = "a part of the date"
@@ -349,7 +353,7 @@ def _ask_if_headers_name_no_players(roles: Roles, known_players: Collection[str]
         return
     if all(is_measure(name) or time_unit_shown(name) == "year" for name in names):
         raise Doubt(
-            f"{roles.table.titles(amounts)} are not names of players. Add a "
+            f"{roles.table.names_in_words(amounts)} are not names of players. Add a "
             f"column of players, or if they are names give {flag_for('layout')} periods-down.",
             [("layout", "periods-down")],
             place=roles.table.place,
@@ -360,6 +364,6 @@ def _require_amounts(roles: Roles) -> None:
     """Raise unless some column has the role `amounts`."""
     if not roles.of("amounts"):
         raise InputError(
-            f"found no column of numbers among {roles.table.titles()}. Add one.",
+            f"found no column of numbers among {roles.table.names_in_words()}. Add one.",
             place=roles.table.place,
         )

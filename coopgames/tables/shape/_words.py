@@ -18,7 +18,7 @@ def vocabulary(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-NOT_DEMAND = vocabulary("stock inventory returned return per hand")
+NOT_DEMAND_WORDS = vocabulary("stock inventory returned return per hand")
 
 UNIT_WORDS = vocabulary(
     "quantity qty demand unit volume piece pcs boxes carton pallet case menge bedarf absatz stück "
@@ -30,7 +30,7 @@ MONEY_WORDS = vocabulary(
     "preis wert prix precio importe valor preço prezzo prijs cena fiyat harga цена сумма 単価 单价 "
     "金額 金额"
 )
-MAYBE_MONEY = vocabulary("sale value amount bill payment")
+MAYBE_MONEY_WORDS = vocabulary("sale value amount bill payment")
 VERSION_WORDS = vocabulary(
     "forecast actual budget plan planned target estimate projected predicted prediction fcst "
     "ist soll prognose trend adjusted original previous prior"
@@ -50,7 +50,7 @@ ROLE_WORDS = {
         "period date week month day time t wk quarter year timestamp datum woche monat periode "
         "période semaine mois fecha semana mes"
     ),
-    "quantity": UNIT_WORDS | MAYBE_MONEY | {"forecast"},
+    "quantity": UNIT_WORDS | MAYBE_MONEY_WORDS | {"forecast"},
     "product": vocabulary(
         "product item sku article produkt artikel produit producto produto prodotto articolo "
         "artículo articulo material produk prod barang ürün "
@@ -132,10 +132,10 @@ def _split_glued(word: str) -> tuple[str, ...]:
     return ()
 
 
-def unglued(title: Cell) -> str:
+def with_glued_words_split(title: Cell) -> str:
     """A header in lower case, with spaces between known words that were typed as one.
 
-    >>> unglued("QUANTITYORDERED"), unglued("Restore")
+    >>> with_glued_words_split("QUANTITYORDERED"), with_glued_words_split("Restore")
     ('quantity ordered', 'restore')
     """
     pieces: list[str] = []
@@ -165,7 +165,7 @@ def has_separate_word(title: Cell, known: Collection[str]) -> bool:
 
 def has_word(title: Cell, known: Collection[str]) -> bool:
     """Whether a header has one of the `known` words, even glued to others as in `UNITSSOLD`."""
-    return has_separate_word(unglued(title), known)
+    return has_separate_word(with_glued_words_split(title), known)
 
 
 def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()) -> bool:
@@ -176,7 +176,7 @@ def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()
     >>> consists_of("Units sold", UNIT_WORDS), consists_of("Case Corner", UNIT_WORDS)
     (True, False)
     """
-    title_words = [word for word in unglued(title).split() if word not in QUALIFIERS]
+    title_words = [word for word in with_glued_words_split(title).split() if word not in QUALIFIERS]
     title_words = [word for word in title_words if word not in extra]
     return bool(title_words) and all(is_word_or_plural_of(word, known) for word in title_words)
 
@@ -209,7 +209,7 @@ def names_a_count(title: Cell) -> bool:
     >>> names_a_count("No. of items"), names_a_count("Items sold"), names_a_count("Item no.")
     (True, True, False)
     """
-    title_words = unglued(title).split()
+    title_words = with_glued_words_split(title).split()
     is_like_number_of_items = (
         has_products_in_the_plural(title) and title_words[0] in _NUMBER_OF_WORDS
     )
@@ -224,7 +224,7 @@ def has_products_in_the_plural(title: Cell) -> bool:
     """Whether it has a word like `Items`, which may head their codes or their count."""
     return any(
         word in _PLURAL_PRODUCTS or (word.endswith("s") and word[:-1] in ROLE_WORDS["product"])
-        for word in unglued(title).split()
+        for word in with_glued_words_split(title).split()
     )
 
 
